@@ -1,0 +1,115 @@
+"""Confidence intervals for a mean, and the sample size that they call for."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri, stdtrit
+
+from distsim import checks
+from distsim.errors import InputError
+from distsim.stats.sums import Floats, Moments
+
+
+@dataclass(frozen=True)
+class Interval:
+    """An estimate of a mean from `n` observations, and its confidence interval."""
+
+    estimate: float
+    lower: float
+    upper: float
+    half_width: float
+    stderr: float
+    n: int
+    confidence: float
+
+
+@dataclass(frozen=True)
+class PairedDifference(Interval):
+    """A difference of means. `variance_ratio` is the gain of pairing over independent runs."""
+
+    variance_ratio: float
+
+
+def arms(sample: Moments, confidence: float, *, skewed: bool) -> tuple[Floats, Floats]:
+    """How far the interval reaches below and above the mean.
+
+    Student's t interval or, if `skewed`, Willink's, which moves both ends toward the long tail.
+    """
+    n = np.maximum(sample.n, 2)
+    t = stdtrit(n - 1, 0.5 + confidence / 2)
+    stderr = sample.stderr
+    if not skewed:
+        return t * stderr, t * stderr
+    a = sample.skewness / (6 * np.sqrt(n))
+
+    def reach(a: Floats) -> Floats:
+        # (root − 1)/(2a), rewritten so that it is exact as the skewness goes to zero.
+        root = np.cbrt(1 + 6 * a * (t - a))
+        return 3 * (t - a) / (root * root + root + 1) * stderr
+
+    return reach(a), reach(-a)
+
+
+def _observations(what: str, x: ArrayLike) -> Floats:
+    try:
+        values = np.asarray(x, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must hold numbers: {error}.") from None
+    if values.ndim != 1:
+        raise InputError(f"{what} must have one dimension, not the shape {values.shape}.")
+    if np.isinf(values).any():
+        raise InputError(f"{what}[{np.isinf(values).argmax()}] is infinite, so there is no mean.")
+    return values
+
+
+def mean_interval(
+    x: ArrayLike, confidence: float = 0.95, *, sigma: float | None = None
+) -> Interval:
+    """Student's t interval for the mean of independent observations; NaN is left out.
+
+    With a known standard deviation `sigma`, the z interval.
+    """
+    confidence = checks.fraction("confidence", confidence)
+    values = _observations("x", x)
+    values = values[~np.isnan(values)]
+    n, least = len(values), 2 if sigma is None else 1
+    if n < least:
+        raise InputError(f"an interval needs at least {least} observations, and there are {n}.")
+    level = 0.5 + confidence / 2
+    if sigma is None:
+        std, quantile = float(values.std(ddof=1)), float(stdtrit(n - 1, level))
+    else:
+        std, quantile = checks.positive("sigma", sigma), float(ndtri(level))
+    mean, stderr = float(values.mean()), std / math.sqrt(n)
+    half_width = quantile * stderr
+    return Interval(mean, mean - half_width, mean + half_width, half_width, stderr, n, confidence)
+
+
+def paired_difference(x: ArrayLike, y: ArrayLike, confidence: float = 0.95) -> PairedDifference:
+    """The t interval for the mean of x − y. A pair with a NaN is left out."""
+    first, second = _observations("x", x), _observations("y", y)
+    if len(first) != len(second):
+        raise InputError(f"pairs need equal lengths, not {len(first)} and {len(second)}.")
+    whole = ~np.isnan(first - second)
+    first, second = first[whole], second[whole]
+    interval = mean_interval(first - second, confidence)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = (first.var() + second.var()) / (first - second).var()
+    return PairedDifference(**vars(interval), variance_ratio=float(ratio))
+
+
+def required_replications(std: float, half_width: float, confidence: float = 0.95) -> int:
+    """The least r for which a t interval from r replications has this half-width."""
+    level = 0.5 + checks.fraction("confidence", confidence) / 2
+    ratio = checks.positive("std", std, or_zero=True) / checks.positive("half_width", half_width)
+    if ratio > 1e150:
+        raise InputError("half_width is too small beside std for any number of replications.")
+    # The normal quantile gives a lower bound, a handful of steps below the answer.
+    r = max(2, math.ceil((float(ndtri(level)) * ratio) ** 2))
+    while r < 2**50 and r < (float(stdtrit(r - 1, level)) * ratio) ** 2:
+        r += 1
+    return r

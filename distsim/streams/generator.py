@@ -1,0 +1,100 @@
+"""The `rng` that a model receives."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.random.bit_generator import ISpawnableSeedSequence
+
+from distsim.streams.derivation import Family
+
+_KEPT_STREAMS = 1024  # a model that names a stream per customer must not fill the memory
+
+
+class _Spawner(ISpawnableSeedSequence):
+    """Lets libraries that spawn from a bit generator, as scipy.stats.qmc does, be reproducible."""
+
+    def __init__(self, family: Family, name: str) -> None:
+        self.family, self.name = family, name
+        self.replication = self.spawned = 0
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        return np.zeros(n_words, dtype)  # the stream sets its key itself
+
+    def spawn(self, n_children: int) -> Any:
+        entropy = self.family.entropy(f"spawn/{self.name}", self.replication)
+        first, self.spawned = self.spawned, self.spawned + n_children
+        root = int.from_bytes(entropy, "little")
+        return [np.random.SeedSequence(root, spawn_key=(i,)) for i in range(first, self.spawned)]
+
+
+class Stream(np.random.Generator):
+    """A `numpy.random.Generator` at the start of one replication's part of a stream."""
+
+    def __init__(self, family: Family, replication: int = 0, name: str = "") -> None:
+        self._spawner = _Spawner(family, name)
+        self._bits = np.random.Philox(self._spawner)  # type: ignore[arg-type]
+        super().__init__(self._bits)
+        self._family, self._name = family, name
+        self._counter = [0, 0, 0, 0]
+        self._start: Any = {
+            "bit_generator": "Philox",
+            "state": {"counter": self._counter, "key": family.key(name)},
+            "buffer": (0, 0, 0, 0),
+            "buffer_pos": 4,
+            "has_uint32": 0,
+            "uinteger": 0,
+        }
+        self._known: dict[str, Stream] = {}
+        self._rewind(replication)
+
+    def _rewind(self, replication: int) -> None:
+        """Move to a replication's start, which costs a tenth of building a new generator."""
+        self.replication = self._counter[2] = self._spawner.replication = replication
+        self._spawner.spawned = 0
+        self._bits.state = self._start
+        self._open: dict[str, Stream] = {}
+
+    def _path(self, name: str) -> str:
+        escaped = name.replace("%", "%25").replace("/", "%2F")
+        return f"{self._name}/{escaped}"
+
+    def _key_of(self, name: str) -> tuple[int, int]:
+        """The key of `stream(name)`, from which a kernel makes the same uniforms."""
+        return self._family.key(self._path(name))
+
+    def stream(self, name: str | int) -> Stream:
+        """The generator for one source of randomness, such as "arrivals".
+
+        It is independent of this one and of every other name. Within a replication, asking again
+        returns the same generator, where it left off.
+        """
+        if not isinstance(name, str):
+            if not isinstance(name, int | np.integer):
+                raise TypeError(f"a stream's name is text or an integer, not {name!r}")
+            name = str(name)
+        stream = self._open.get(name)
+        if stream is None:
+            stream = self._known.get(name)
+            if stream is None:
+                stream = Stream(self._family, self.replication, self._path(name))
+                if len(self._known) < _KEPT_STREAMS:
+                    self._known[name] = stream
+            else:
+                stream._rewind(self.replication)
+            self._open[name] = stream
+        return stream
+
+    def spawn(self, n_children: int) -> list[np.random.Generator]:
+        return [np.random.Generator(bits) for bits in self._bits.spawn(n_children)]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        position = (self._bits.state, self._spawner.spawned, self._open)
+        return Stream, (self._family, self.replication, self._name), position
+
+    def __setstate__(self, position: Any) -> None:
+        self._bits.state, self._spawner.spawned, self._open = position
+
+    def __repr__(self) -> str:
+        return f"Stream({self._name or '/'!r}, replication={self.replication})"
