@@ -1,0 +1,1 @@
+"""Runs replications of any model, anywhere. It knows no particular model or study."""

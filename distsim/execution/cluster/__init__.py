@@ -1,0 +1,1 @@
+"""Dask. Nothing outside this package imports it."""

@@ -1,0 +1,39 @@
+"""The scheduler and worker processes of distsim's own cluster."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+
+import dask.config
+from distributed import Scheduler, Security, Worker
+
+from distsim.execution.processes import Parent
+
+_LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+
+
+async def _live(parent: Parent) -> None:
+    address, folder = parent.inbox.get()
+    dask.config.set(
+        {
+            "temporary-directory": folder,
+            "distributed.worker.profile.enabled": False,
+            "distributed.scheduler.worker-ttl": None,  # a laptop may sleep
+            "distributed.scheduler.idle-timeout": None,
+            "distributed.worker.lifetime.duration": None,
+        }
+    )
+    options: dict = {**_LOOPBACK, "protocol": "tcp", "security": Security(require_encryption=False)}  # type: ignore[type-arg]
+    if address is None:
+        node: Scheduler | Worker = await Scheduler(port=0, **options)
+    else:
+        node = await Worker(address, nthreads=1, memory_limit=0, **options)
+    parent.send(node.address)
+    await node.finished()
+
+
+def serve(parent: Parent) -> None:
+    logging.disable(logging.CRITICAL)  # the driver reports whatever matters to the user
+    asyncio.run(_live(parent))
+    parent.leave()

@@ -1,0 +1,151 @@
+"""Blocks as Dask tasks."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import itertools
+import pickle
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from distributed import Client, Future, KilledWorker
+
+from distsim.errors import DistsimError
+from distsim.execution.isolation import Order
+from distsim.execution.rows import Block, Reply
+from distsim.version import VERSION
+
+_INLINE = 50_000  # bytes of job that are cheaper to repeat in each task than to depend on
+_MOST_LOSSES = 20
+_LOST = "the connection to the Dask scheduler was lost, or it cancelled the work."
+
+
+def _task() -> Callable[..., Any]:
+    """Nested, so that it travels by value and can report a worker with no or another distsim."""
+
+    def distsim_block(order: bytes, block: bytes, versions: tuple[str, str, str]) -> Any:
+        import pickle
+
+        from distributed import get_worker
+
+        worker = get_worker()
+        state = worker.state.tasks.get(worker.get_current_task())
+        try:
+            import numpy
+
+            from distsim.version import VERSION
+        except ImportError as error:
+            return f"the worker {worker.address} lacks distsim ({error}). Install it there."
+        python = "{}.{}".format(*sys.version_info)
+        for name, theirs, ours in ("distsim", VERSION, versions[0]), ("Python", python, versions[1]):
+            if theirs != ours:
+                return (
+                    f"the worker {worker.address} has {name} {theirs}, and this process has "
+                    f"{ours}. Install the same version on both."
+                )
+        from distsim.errors import DistsimError
+        from distsim.execution import isolation
+
+        try:
+            reply = isolation.run_block(
+                pickle.loads(order),
+                pickle.loads(block),
+                lambda: state is None or state.state == "cancelled",
+            )
+        except isolation.Cancelled:
+            return None
+        except DistsimError as error:
+            return str(error)
+        if numpy.__version__ != versions[2]:
+            reply.doubts.append(
+                f"A worker has NumPy {numpy.__version__}, and this process has {versions[2]}. "
+                "Their random variates may differ, so the result may not be reproducible."
+            )
+        return reply
+
+    return distsim_block
+
+
+class Pool:
+    """Submits blocks, and delivers each one's reply or error from the client's own thread."""
+
+    def __init__(
+        self, client: Client, order: Order, deliver: Callable[[Block, Reply | Exception], None]
+    ) -> None:
+        self.client, self._deliver = client, deliver
+        self.adaptive = getattr(client.cluster, "_adaptive", None) is not None
+        self._task, self._name = _task(), f"distsim-{order.token}"
+        self._numbers = itertools.count()
+        self._versions = VERSION, "{}.{}".format(*sys.version_info), np.__version__
+        self._flying: set[Future[Any]] = set()
+        self._losses, self._counted, self._open = 0, time.monotonic(), True
+        self._order: Any = pickle.dumps(order, protocol=5)
+        with self._connected():
+            self.slots = sum(client.nthreads().values())
+            if len(self._order) > _INLINE:
+                # As a task's result it reaches each worker once and, unlike scattered data,
+                # survives the loss of them all.
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Sending large graph")
+                    self._order = client.submit(bytes, self._order, key=f"job-{order.token}")
+
+    @contextlib.contextmanager
+    def _connected(self) -> Any:
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, OSError) or self.client.status != "running":
+                raise DistsimError(_LOST) from None
+            raise
+
+    def submit(self, block: Block) -> None:
+        number = next(self._numbers)
+        arguments = self._order, pickle.dumps(block), self._versions
+        with self._connected():
+            future = self.client.submit(self._task, *arguments, key=(self._name, number))
+        self._flying.add(future)
+        self.client.loop.add_callback(self._fetch, future, block)
+
+    async def _fetch(self, future: Future[Any], block: Block) -> None:
+        outcome: Any
+        try:
+            outcome = await future
+            self._losses = 0
+        except KilledWorker:
+            # The model runs in its own process, so it is not what killed them: just try again.
+            self._losses += 1
+            outcome = Reply()
+            if self._losses > _MOST_LOSSES + 2 * self.slots:
+                outcome = "workers keep dying before they finish any block. See their logs."
+        except (asyncio.CancelledError, Exception) as error:
+            lost = future.cancelled() or isinstance(error, OSError | asyncio.CancelledError)
+            outcome = _LOST if lost else f"a Dask task failed: {error!r}"
+        self._flying.discard(future)
+        future.release()
+        if self._open:
+            failed = DistsimError(outcome) if isinstance(outcome, str) else None
+            self._deliver(block, failed or outcome or Reply())
+
+    async def _count(self) -> None:
+        with contextlib.suppress(Exception):  # `tend` reports a lost scheduler
+            self.slots = sum((await self.client.nthreads()).values())
+
+    def tend(self) -> None:
+        """Follow workers as they join and leave."""
+        if self.client.status != "running":
+            raise DistsimError(_LOST)
+        if time.monotonic() - self._counted > 0.5:
+            self._counted = time.monotonic()
+            self.client.loop.add_callback(self._count)
+
+    def close(self) -> None:
+        """Give up all futures. A worker then ends any block of ours that goes on for long."""
+        self._open = False
+        for future in [*self._flying.copy(), self._order]:
+            if isinstance(future, Future):
+                future.release()

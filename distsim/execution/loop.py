@@ -1,0 +1,62 @@
+"""The one loop: hand out blocks of rows until every point has stopped."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Protocol
+
+from distsim.execution.executors import Executor
+from distsim.execution.interrupts import INTERRUPTED, Interrupts
+from distsim.execution.planning import Planner
+from distsim.execution.rows import Reply, Rows
+
+_TICK = 0.1
+
+
+class Journal(Protocol):
+    def append(self, reply: Reply) -> None: ...
+    def sync(self) -> None: ...
+
+
+def restore(planner: Planner, stored: Iterable[Rows]) -> None:
+    """Pass rows of an earlier run through the rule, as if they had just been computed."""
+    for rows in stored:
+        planner.add(rows)
+    for tape in planner.active.values():
+        tape.resume()
+
+
+def sample(
+    planner: Planner,
+    executor: Executor,
+    journal: Journal | None,
+    deadline: float | None,
+    watch: Callable[[Iterable[str]], None],
+) -> str | None:
+    """Run until all points finish, or return why not. `watch` gets new doubts at every turn."""
+    flying = 0
+    with Interrupts(deadline) as interrupts:
+        try:
+            while planner.active:
+                with interrupts.welcome():
+                    executor.tend()
+                while block := planner.next_block(executor, flying):
+                    executor.submit(block)
+                    flying += 1
+                with interrupts.welcome():
+                    arrival = executor.receive(_TICK)
+                reply = arrival[1] if arrival else Reply()
+                if journal:
+                    journal.append(reply)
+                    journal.sync()
+                if arrival:
+                    flying -= 1
+                    planner.settle(*arrival)
+                for rows in reply.rows:
+                    planner.add(rows)
+                watch(reply.doubts)
+        except KeyboardInterrupt:
+            interrupts.reason = interrupts.reason or INTERRUPTED
+        finally:
+            executor.close(interrupted=interrupts.interrupted)
+    return interrupts.reason if planner.active or interrupts.interrupted else None

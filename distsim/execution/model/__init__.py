@@ -1,0 +1,1 @@
+"""Calling a user's model so that each replication depends on nothing but its inputs."""

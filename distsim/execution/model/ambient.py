@@ -1,0 +1,151 @@
+"""Generators that a model uses without asking for them: the global ones, and any that it holds."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import os
+import pickle
+import random
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distsim.execution.model.survey import is_own_path
+from distsim.streams import Family
+
+# Importing these makes or reseeds a global generator, so it must not happen within a replication.
+IMPORT_FIRST = ("ciw", "numba", "salabim")
+
+
+def global_generator(name: str) -> Any:
+    """A global generator by name. Pickles refer to them so: a copy would escape reseeding."""
+    return random._inst if name == "random" else np.random.mtrand._rand
+
+
+class _Control(NamedTuple):
+    get: Callable[[], Any]
+    set: Callable[[Any], object]
+    seed: Callable[[bytes], object]
+
+
+def _control(generator: Any) -> _Control:
+    if isinstance(generator, random.Random):
+        seed = functools.partial(_integer_seeder, generator.seed)
+        return _Control(generator.getstate, generator.setstate, seed)
+    if isinstance(generator, np.random.RandomState):
+        bits = generator._bit_generator
+
+        def seed_legacy(entropy: bytes) -> None:
+            if isinstance(bits, np.random.MT19937):
+                generator.seed(np.frombuffer(entropy, "<u4"))
+            else:
+                generator.set_state(_integer_seeder(type(bits), entropy).state)
+
+        return _Control(lambda: generator.get_state(legacy=False), generator.set_state, seed_legacy)
+    put = functools.partial(setattr, generator, "state")
+    kind = type(generator)
+    return _Control(lambda: generator.state, put, lambda e: put(_integer_seeder(kind, e).state))
+
+
+def _integer_seeder(seed: Callable[[int], Any], entropy: bytes) -> Any:
+    return seed(int.from_bytes(entropy, "little"))
+
+
+def _globals() -> Iterator[tuple[str, _Control]]:
+    for name in ("random", "numpy"):
+        yield name, _control(global_generator(name))
+    if hasattr(ciw := sys.modules.get("ciw"), "rng"):
+        put = functools.partial(setattr, ciw, "rng")
+        # Ciw replaces its generator when it is seeded, so the object is part of the state.
+        yield (
+            "ciw",
+            _Control(
+                lambda: (ciw.rng, ciw.rng.bit_generator.state),  # type: ignore[union-attr]
+                lambda was: (put(was[0]), setattr(was[0].bit_generator, "state", was[1])),
+                lambda entropy: put(_integer_seeder(np.random.default_rng, entropy)),
+            ),
+        )
+    if hasattr(numba := sys.modules.get("numba._helperlib"), "rnd_seed"):
+        for name in ("py", "np"):  # jitted code has its own `random` and `numpy.random`
+            state = getattr(numba, f"rnd_get_{name}_state_ptr")()
+            verbs = (getattr(numba, f"rnd_{verb}") for verb in ("get_state", "set_state", "seed"))
+            yield f"numba/{name}", _Control(*(functools.partial(verb, state) for verb in verbs))
+
+
+class Ambient:
+    """Seeds the generators for a replication, and puts them back as they were on leaving."""
+
+    def __init__(self, held: Iterable[Any] = ()) -> None:
+        self._controls = dict(_globals())
+        shared = global_generator("random"), global_generator("numpy")
+        own = (each for each in held if each is not shared[0] and each is not shared[1])
+        self._controls.update((f"held/{i}", _control(each)) for i, each in enumerate(own))
+
+    def __enter__(self) -> Ambient:
+        self._found = [control.get() for control in self._controls.values()]
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        for control, state in zip(self._controls.values(), self._found, strict=True):
+            control.set(state)
+
+    def seed(self, family: Family, replication: int) -> None:
+        for name, control in self._controls.items():
+            control.seed(family.entropy(name, replication))
+
+    def snapshot(self) -> bytes:
+        return pickle.dumps([control.get() for control in self._controls.values()])
+
+
+@contextlib.contextmanager
+def _replaced(owner: Any, name: str, wrap: Callable[[Any], Any]) -> Iterator[None]:
+    original = getattr(owner, name)
+    setattr(owner, name, wrap(original))
+    try:
+        yield
+    finally:
+        setattr(owner, name, original)
+
+
+@contextlib.contextmanager
+def guarded(doubts: set[str]) -> Iterator[None]:
+    """Notice generators that the model seeds from the system, and keep salabim from reseeding."""
+
+    def noticing(original: Any, skipped: int = 0) -> Any:
+        def seed(*args: Any, **options: Any) -> Any:
+            if all(value is None for value in (*args[skipped:], *options.values())):
+                frame = sys._getframe(1)
+                while frame.f_back and frame.f_code.co_filename == random.__file__:
+                    frame = frame.f_back
+                file = frame.f_code.co_filename
+                if is_own_path(file) and not file.startswith("<frozen"):
+                    doubts.add(
+                        f"The model seeds a generator from the system ({os.path.basename(file)}, "
+                        f"line {frame.f_lineno}), so its results cannot be reproduced, and share "
+                        "no random numbers. Use the rng or seed argument there."
+                    )
+            return original(*args, **options)
+
+        return seed
+
+    def unless_default(original: Any) -> Any:
+        def seed(seed: Any = None, randomstream: Any = None, **options: Any) -> None:
+            if randomstream is not None or seed not in (None, "*"):
+                original(seed, randomstream, **options)
+
+        return seed
+
+    first_is_not_a_seed = functools.partial(noticing, skipped=1)
+    with contextlib.ExitStack() as stack:
+        for owner, name, wrap in (
+            (np.random.bit_generator, "randbits", first_is_not_a_seed),
+            (random.Random, "seed", first_is_not_a_seed),
+            (sys.modules.get("salabim.salabim"), "_random_seed", unless_default),
+            (sys.modules.get("salabim.salabim"), "random_seed", unless_default),
+        ):
+            if hasattr(owner, name):
+                stack.enter_context(_replaced(owner, name, wrap))
+        yield

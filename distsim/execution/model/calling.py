@@ -1,0 +1,236 @@
+"""Computes blocks of rows, in whichever process the model runs."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import re
+from collections.abc import Callable
+from time import perf_counter
+from typing import Any
+
+from distsim.compiled import CompiledModel
+from distsim.errors import DistsimError
+from distsim.execution.model import ambient
+from distsim.execution.model.copies import Template
+from distsim.execution.model.outputs import Recorder
+from distsim.execution.model.signature import Signature
+from distsim.execution.model.survey import Survey
+from distsim.execution.rows import Block, Failure, Job, Reply, Rows, Span
+from distsim.streams import Family, Stream
+
+_MODEL = "the model"  # its key beside the parameters, where no keyword can be
+_TRIAL_ROWS = 8
+_SLOW = 2e-3  # seconds a replication, beside which seeding the global generators costs nothing
+_WROTE_TO_SHARED = re.compile("read-?only|not writ|non-writ", re.IGNORECASE)
+
+
+class Caller:
+    """Runs the spans of a block, one after another, until its time is up."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.doubts: set[str] = set()
+        self._rng = Stream(Family(job.seed))
+
+    def _stream(self, scenario: int, replication: int) -> Stream:
+        scope = self.job.scenarios[scenario].scope
+        if self._rng._family.scope != scope:
+            self._rng = Stream(Family(self.job.seed, scope))
+        self._rng._rewind(replication)
+        return self._rng
+
+    def _span(self, span: Span, deadline: float) -> list[Rows]:
+        """At least one of the span's rows."""
+        raise NotImplementedError
+
+    def run(self, block: Block) -> Reply:
+        reply, now = Reply(), perf_counter()
+        deadline = now + block.seconds
+        for span in block.spans:
+            started = now
+            reply.rows += self._span(span, deadline)
+            now = perf_counter()
+            reply.timings.append((reply.rows[-1].stop - span.start, now - started))
+            if now > deadline:
+                break
+        reply.doubts = sorted(self.doubts)
+        return reply
+
+
+class _CompiledCaller(Caller):
+    def __init__(self, job: Job, model: CompiledModel) -> None:
+        super().__init__(job)
+        self.model = model
+        self._cost: dict[int, float] = {}
+        # Compile now, so that it counts neither as a replication's cost nor against its timeout.
+        model.configure(**job.scenarios[0].params).replicate(self._rng, 0, [])
+
+    def _span(self, span: Span, deadline: float) -> list[Rows]:
+        system = self.model.configure(**self.job.scenarios[span.scenario].params)
+        names = tuple(name for name in system.metrics if name in (self.job.metrics or [name]))
+        rows: list[Rows] = []
+        start, now = span.start, perf_counter()
+        while start < span.stop and (not rows or now < deadline):
+            # A kernel cannot watch the clock, so it gets only what is known to fit.
+            fits = int((deadline - now) / self._cost.get(span.scenario, float("inf")))
+            count, rng = max(1, min(fits, span.stop - start)), self._stream(span.scenario, start)
+            try:
+                rows.append(Rows(span.scenario, start, names, system.replicate(rng, count, names)))
+            except DistsimError as error:
+                return [*rows, Rows.failed(span.scenario, start, Failure(str(error)))]
+            started, now = now, perf_counter()
+            self._cost[span.scenario] = max(now - started, 1e-7) / (rows[-1].stop - start)
+            start = rows[-1].stop
+        return rows
+
+
+class PythonCaller(Caller):
+    """Calls a user's model with fresh parameters and with every generator seeded."""
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        self._supplied = Signature(job.model).supplied
+        self.survey = self._survey()
+        for name in self.survey.imported.intersection(ambient.IMPORT_FIRST):
+            with contextlib.suppress(ImportError), ambient.Ambient():
+                importlib.import_module(name)
+        self._prepared: tuple[int, Template, list[Any]] | None = None
+        self._share_arrays = True
+        self._trials = _TRIAL_ROWS
+        self._always_seed = False
+
+    def _survey(self) -> Survey:
+        survey = Survey(thorough=False)
+        survey.digest(self.job.model)
+        return survey
+
+    def _prepare(self, scenario: int) -> tuple[Template, list[Any]]:
+        """A scenario's frozen arguments, and the generators that they or the model hold."""
+        if self._prepared is None or self._prepared[0] != scenario:
+            params = self.job.scenarios[scenario].params
+            template = Template({_MODEL: self.job.model, **params}, share_arrays=self._share_arrays)
+            self.doubts.update(
+                f"{name} cannot be copied, so a change to it would reach later replications."
+                for name in template.uncopied
+            )
+            survey = Survey(thorough=False)
+            survey.digest(dict(params))
+            held = {id(each): each for each in self.survey.generators + survey.generators}
+            self._prepared = scenario, template, list(held.values())
+        return self._prepared[1:]
+
+    def _call(self, scenario: int) -> Callable[[int], Any]:
+        """A function from a replication's index to the model's output."""
+        model, arguments = self.job.model, dict(self.job.scenarios[scenario].params)
+        template, rng = self._prepare(scenario)[0], self._stream(scenario, 0)
+        takes_rng, takes_seed = "rng" in self._supplied, "seed" in self._supplied
+        if takes_rng:
+            arguments["rng"] = rng
+
+        def call(replication: int) -> Any:
+            if takes_rng:
+                rng._rewind(replication)
+            if takes_seed:
+                arguments["seed"] = rng._family.integer_seed(replication)
+            if not template.needed:
+                return model(**arguments)
+            fresh = arguments | template.fresh()
+            return fresh.pop(_MODEL, model)(**fresh)
+
+        return call
+
+    def _must_copy_arrays(self, error: BaseException, scenario: int) -> bool:
+        """If the model wrote to a shared array, it gets its own copies from now on."""
+        if self._prepare(scenario)[0].shares_arrays and _WROTE_TO_SHARED.search(str(error)):
+            self._share_arrays, self._prepared = False, None
+            return True
+        return False
+
+    def _record(
+        self, recorder: Recorder, stop: int, deadline: float, seed: Callable[[int], None] | None
+    ) -> bool:
+        """Add rows up to `stop`; return whether the span may go on."""
+        call, traced = self._call(recorder.scenario), True
+        while recorder.stop < stop:
+            if seed:
+                seed(recorder.stop)
+            try:
+                recorder.add(call(recorder.stop))
+            except KeyboardInterrupt:
+                raise
+            except BaseException as error:
+                if self._must_copy_arrays(error, recorder.scenario):
+                    call = self._call(recorder.scenario)
+                    continue
+                recorder.fail(Failure.of(error, traced=traced))
+                if not self.job.skip_failures:
+                    return False
+                traced = False
+            if perf_counter() > deadline:
+                return False
+        return True
+
+    def _span(self, span: Span, deadline: float) -> list[Rows]:
+        held = self._prepare(span.scenario)[1]
+        family = self._stream(span.scenario, 0)._family
+        recorder = Recorder(span.scenario, span.start)
+        with ambient.Ambient(held) as generators, ambient.guarded(self.doubts):
+            before = b""
+
+            def seed(replication: int) -> None:
+                generators.seed(family, replication)
+
+            def seed_and_look(replication: int) -> None:
+                nonlocal before
+                seed(replication)
+                before = generators.snapshot()
+
+            # Seeding costs more than a cheap model does. So where the first rows leave the
+            # generators alone the rest go unseeded, and are done again if any was used after all.
+            going = True
+            while going and self._trials and recorder.stop < span.stop:
+                started = perf_counter()
+                going = self._record(recorder, recorder.stop + 1, deadline, seed_and_look)
+                slow = perf_counter() - started > _SLOW and self._trials == 1
+                self._always_seed |= slow or generators.snapshot() != before
+                self._trials -= 1
+                if self._trials in (0, _TRIAL_ROWS - 1):
+                    self._look_for_leaks()
+            rest = Recorder(span.scenario, recorder.stop)
+            if going and rest.stop < span.stop:
+                if not self._always_seed and not held:
+                    before = generators.snapshot()
+                    self._record(rest, span.stop, deadline, None)
+                    self._always_seed = generators.snapshot() != before
+                if self._always_seed or held:
+                    rest = Recorder(span.scenario, recorder.stop)
+                    self._record(rest, span.stop, deadline, seed)
+        self.doubts.update(
+            f'"{name}" is not a number, so it is left out.'
+            for name in recorder.left_out | rest.left_out
+            if name in (self.job.metrics or [name])
+        )
+        return recorder.rows() + rest.rows()
+
+    def _look_for_leaks(self) -> None:
+        before, after = self.survey.parts, self._survey().parts
+        self.doubts.update(
+            f'The model changes "{name}", a variable that outlives the replication. If it is more '
+            "than a cache or a log, replications are not independent: create it inside the model."
+            for name in after
+            if after[name] != before.get(name)
+        )
+
+    def replay(self, replication: int) -> Any:
+        """The first scenario's output, with any exception left as it is for a debugger."""
+        self._share_arrays = False
+        with ambient.Ambient(self._prepare(0)[1]) as generators, ambient.guarded(self.doubts):
+            call = self._call(0)
+            generators.seed(self._rng._family, replication)
+            return call(replication)
+
+
+def caller_for(job: Job) -> Caller:
+    compiled = job.model if isinstance(job.model, CompiledModel) else None
+    return _CompiledCaller(job, compiled) if compiled else PythonCaller(job)

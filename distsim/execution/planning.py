@@ -1,0 +1,140 @@
+"""Which rows go out next, and how many to a block. Nothing here can alter a result."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Protocol
+
+from distsim.execution.executors import Executor
+from distsim.execution.rows import Block, Reply, Rows, Span
+from distsim.execution.tape import Tape
+
+_LONGEST = 0.25  # seconds a block: long beside a task's overhead, short beside a person's patience
+_SHORTEST = 0.02
+_ADAPTIVE = 2.0  # an adaptive cluster grows only when it sees seconds of work waiting
+_MOST_ROWS = 1 << 18
+_MOST_SPANS = 256
+_FREE = 5e-4  # seconds of rows that cost less than coming back for them
+
+
+class Point(Protocol):
+    """Scenarios that are analysed, and that stop, together."""
+
+    scenarios: range
+    finished: bool
+    goal: int  # the rows of each scenario that will almost surely be needed
+    forecast: int  # the best guess of them
+    limit: int  # the most that can be
+
+    def take(self, rows: Rows) -> None:
+        """Receive a scenario's next rows."""
+
+
+class Planner:
+    def __init__(self, points: Sequence[Point]) -> None:
+        self.point_of = [point for point in points for _ in point.scenarios]
+        self.tapes = [Tape(scenario) for scenario in range(len(self.point_of))]
+        self.active = dict(enumerate(self.tapes))
+        self._short = dict(self.active)  # those that may have rows to claim, in turn
+        self._cost: float | None = None  # for scenarios not yet measured
+
+    def cost(self, tape: Tape) -> float:
+        return tape.cost or self._cost or math.inf
+
+    def add(self, rows: Rows) -> None:
+        point = self.point_of[rows.scenario]
+        if point.finished:
+            return
+        for prefix in self.tapes[rows.scenario].add(rows):
+            if not point.finished:
+                point.take(prefix)
+        for scenario in point.scenarios:
+            if point.finished:
+                self.active.pop(scenario, None)
+                self._short.pop(scenario, None)
+            else:
+                self._short.setdefault(scenario, self.tapes[scenario])
+
+    def settle(self, block: Block, reply: Reply) -> None:
+        """Learn a block's costs, and take back what it left undone."""
+        timings = itertools.chain(reply.timings, itertools.repeat((0, 0.0)))
+        for span, (count, seconds) in zip(block.spans, timings, strict=False):
+            tape = self.tapes[span.scenario]
+            tape.give_back(span.start + count, span.stop)
+            if count:
+                cost = max(seconds / count, 1e-9)
+                # A short block says little where costs vary.
+                weight = 1.0 if count >= 16 or tape.cost is None else 0.3
+                tape.cost = self._cost = weight * cost + (1 - weight) * (tape.cost or 0.0)
+            if span.scenario in self.active:
+                self._short.setdefault(span.scenario, tape)
+
+    def _goal(self, tape: Tape) -> int:
+        point = self.point_of[tape.scenario]
+        return min(point.limit, point.goal + int(_FREE / self.cost(tape)))
+
+    def _seconds(self, executor: Executor) -> float:
+        """Long blocks while there is much to do; shorter ones to share out the end evenly."""
+        longest, shares = _ADAPTIVE if executor.adaptive else _LONGEST, 2 * max(executor.slots, 1)
+        work = 0.0
+        for count, tape in enumerate(self._short.values()):
+            if rows := tape.unclaimed(self._goal(tape)):
+                work += rows * self.cost(tape)
+            if work > longest * shares or count > _MOST_SPANS * shares:
+                return longest
+        return max(work / shares, _SHORTEST)
+
+    def _rows_in(self, seconds: float, tape: Tape) -> int:
+        return min(max(1, int(seconds / self.cost(tape))), _MOST_ROWS)
+
+    def next_block(self, executor: Executor, flying: int) -> Block | None:
+        """A block to submit now, if any, given how many are in flight."""
+        slots = max(executor.slots, 1)
+        if executor.adaptive:
+            most = 4 * (slots + 1)
+        else:
+            # A long block should not wait behind another while some other worker falls idle.
+            most = 2 * slots if executor.queued and (self._cost or math.inf) < 1 else slots
+        if flying >= most:
+            return None
+        seconds = left = self._seconds(executor)
+        spans: list[Span] = []
+        room = _MOST_ROWS
+        while self._short and room > 0 and len(spans) < _MOST_SPANS:
+            tape = next(iter(self._short.values()))
+            if spans and self.cost(tape) > left:
+                break
+            del self._short[tape.scenario]
+            goal = self._goal(tape)
+            if tape.unclaimed(goal):
+                spans.append(span := tape.claim(min(self._rows_in(left, tape), room), goal))
+                left -= (span.stop - span.start) * self.cost(tape)
+                room -= span.stop - span.start
+                self._short[tape.scenario] = tape
+        if not spans and flying < slots + executor.queued:
+            spans = self._ahead(seconds, slots)
+        return Block(spans, 2 * seconds) if spans else None
+
+    def _ahead(self, seconds: float, slots: int) -> list[Span]:
+        """Rows that may never be needed, for a worker that would otherwise idle."""
+
+        def reach(tape: Tape) -> int:
+            point = self.point_of[tape.scenario]
+            return min(point.limit, 2 * point.goal + slots)
+
+        def lead(tape: Tape) -> float:
+            return (reach(tape) - tape.unclaimed(reach(tape))) / self.point_of[tape.scenario].forecast
+
+        tapes = itertools.islice(self.active.values(), _MOST_SPANS)
+        tape = min((each for each in tapes if each.unclaimed(reach(each))), key=lead, default=None)
+        if tape is None:
+            return []
+        seconds = min(max(seconds, tape.done * self.cost(tape) / (50 * slots)), _LONGEST)
+        return [tape.claim(self._rows_in(seconds, tape), reach(tape))]
+
+    def seconds_left(self, slots: int) -> float:
+        """Infinite while costs are unknown."""
+        rows = ((self.point_of[i].forecast - tape.done, tape) for i, tape in self.active.items())
+        return sum(count * self.cost(tape) for count, tape in rows if count > 0) / max(slots, 1)

@@ -1,0 +1,201 @@
+"""Packs a job for a process that has none of the user's files.
+
+The user's own modules travel by value, as they are in this process: what was edited on disk but
+not reloaded stays behind, and what was set at run time comes along. Where that cannot be pickled,
+their source travels instead.
+"""
+
+from __future__ import annotations
+
+import functools
+import importlib.abc
+import importlib.machinery
+import importlib.util
+import io
+import os
+import pickle
+import sys
+import threading
+import uuid
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from distsim.errors import InputError
+from distsim.execution.model.ambient import global_generator
+from distsim.execution.model.calling import Caller, PythonCaller, caller_for
+from distsim.execution.model.survey import Survey, is_own, is_own_path
+from distsim.execution.rows import Job
+
+_IDENTITY = ("__file__", "__package__", "__path__")
+_CACHED = type(functools.cache(len))
+_registry_lock = threading.Lock()
+
+
+def _identity(module: ModuleType) -> dict[str, Any]:
+    found = {key: vars(module)[key] for key in _IDENTITY if key in vars(module)}
+    return {key: list(value) if key == "__path__" else value for key, value in found.items()}
+
+
+def _shell(name: str, identity: dict[str, Any]) -> ModuleType:
+    """The worker's stand-in for one of the user's modules."""
+    if name not in Unpacker.shells:
+        sys.modules[name] = Unpacker.shells[name] = ModuleType(name)
+        vars(sys.modules[name]).update(identity)
+    return Unpacker.shells[name]
+
+
+def _namespace(name: str, identity: dict[str, Any]) -> dict[str, Any]:
+    return vars(_shell(name, identity))
+
+
+def _recache(function: Any, options: dict[str, Any]) -> Any:
+    return functools.lru_cache(**options)(function)
+
+
+@dataclass(eq=False)
+class _Globals:
+    """Stands for a module's namespace, so that it and its functions go on sharing one."""
+
+    module: ModuleType
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _namespace, (self.module.__name__, _identity(self.module))
+
+
+class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
+    def __init__(self, file: io.BytesIO, by_value: dict[str, ModuleType]) -> None:
+        super().__init__(file)
+        self.by_value = by_value
+        self.globals_ref.update({id(vars(each)): _Globals(each) for each in by_value.values()})
+
+    def reducer_override(self, value: Any) -> Any:
+        for name in ("random", "numpy"):
+            if value is global_generator(name):
+                return global_generator, (name,)
+        if isinstance(value, ModuleType) and self.by_value.get(value.__name__) is value:
+            contents = {k: v for k, v in vars(value).items() if not k.startswith("__")}
+            return _shell, (value.__name__, _identity(value)), contents
+        if type(value) is _CACHED and value.__module__ in self.by_value:
+            return _recache, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def _dumps(value: Any, by_value: dict[str, ModuleType]) -> bytes:
+    file = io.BytesIO()
+    with _registry_lock:
+        theirs = cloudpickle.list_registry_pickle_by_value()
+        ours = [module for name, module in by_value.items() if name not in theirs]
+        try:
+            for module in ours:
+                cloudpickle.register_pickle_by_value(module)
+            _Packer(file, by_value).dump(value)
+        finally:
+            for module in ours:
+                cloudpickle.unregister_pickle_by_value(module)
+    return file.getvalue()
+
+
+def _sources() -> dict[str, tuple[dict[str, Any], bytes]]:
+    sources = {}
+    for name, module in list(sys.modules.items()):
+        if name != "__main__" and is_own(module):
+            file = vars(module).get("__file__")
+            if not file or os.path.isfile(file):
+                with open(file or os.devnull, "rb") as source:
+                    sources[name] = _identity(module), source.read()
+    return sources
+
+
+def _culprit(job: Job, by_value: dict[str, ModuleType]) -> str:
+    values = {id(v): (k, v) for each in job.scenarios for k, v in each.params.items()}
+    for name, value in values.values():
+        try:
+            _dumps(value, by_value)
+        except Exception:
+            return f'the parameter "{name}"'
+    return "the model"
+
+
+def pack(job: Job, *, same_machine: bool) -> tuple[str, bytes]:
+    """A name for the job that is never used again, and its bytes."""
+    survey = Survey(thorough=False)
+    survey.digest(job.model)
+    variables = dict(survey.parts)
+    survey.digest([list(each.params.values()) for each in job.scenarios])
+    by_value = {name: each for name, each in survey.modules.items() if each.__name__ == name}
+    sources = None
+    try:
+        imported = [module for name, module in by_value.items() if name in survey.imported]
+        payload = _dumps((job, imported), by_value)
+    except Exception:
+        sources, by_value = _sources(), {"__main__": sys.modules["__main__"]}
+        try:
+            payload = _dumps((job, []), by_value)
+        except Exception as error:
+            raise InputError(
+                f"{_culprit(job, by_value)} cannot be sent to the workers: {error}. Create files, "
+                "locks and connections inside the model, or run with workers=0."
+            ) from None
+    path = [os.path.abspath(each) for each in sys.path if same_machine or is_own_path(each)]
+    environ = dict(os.environ) if same_machine else None
+    parcel = _Parcel(payload, sources, variables if sources else {}, os.getcwd(), path, environ)
+    return uuid.uuid4().hex, pickle.dumps(parcel, protocol=5)
+
+
+@dataclass(frozen=True)
+class _Parcel:
+    payload: bytes
+    sources: dict[str, tuple[dict[str, Any], bytes]] | None
+    variables: dict[str, str]
+    cwd: str
+    path: list[str]
+    environ: dict[str, str] | None
+
+
+class Unpacker(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """Sets this process up for one job at a time, and serves the sources that came with it."""
+
+    shells: dict[str, ModuleType] = {}  # noqa: RUF012
+
+    def __init__(self, defaults: dict[str, str]) -> None:
+        self.defaults, self.path = defaults, list(sys.path)
+        self.sources: dict[str, tuple[dict[str, Any], bytes]] = {}
+        sys.meta_path.insert(0, self)
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
+        return importlib.machinery.ModuleSpec(name, self) if name in self.sources else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        identity, source = self.sources[module.__name__]
+        vars(module).update(identity)
+        file = identity.get("__file__") or module.__name__
+        exec(compile(source, file, "exec", dont_inherit=True), vars(module))
+
+    def __call__(self, packed: bytes) -> Caller:
+        parcel: _Parcel = pickle.loads(packed)
+        for name, module in list(sys.modules.items()):
+            if name != "__main__" and (name in self.shells or is_own(module)):
+                del sys.modules[name]
+        self.shells.clear()
+        self.sources = parcel.sources or {}
+        sys.path[:] = dict.fromkeys(self.path + parcel.path)
+        importlib.invalidate_caches()
+        if os.path.isdir(parcel.cwd):
+            os.chdir(parcel.cwd)
+        if parcel.environ is not None:
+            os.environ.clear()
+            os.environ.update(self.defaults | parcel.environ)
+        caller = caller_for(pickle.loads(parcel.payload)[0])
+        if isinstance(caller, PythonCaller):
+            caller.doubts.update(
+                f'The workers had to import the model\'s files anew, and there "{name}" differs '
+                "from its value here. Pass it as a parameter, or reload the file if you edited it."
+                for name, digest in parcel.variables.items()
+                if caller.survey.parts.get(name) != digest
+            )
+        return caller
+
+

@@ -1,0 +1,170 @@
+"""A folder that holds every finished row, so that a study can be resumed or extended."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from distsim.errors import DistsimError, InputError
+from distsim.execution import records
+from distsim.execution.rows import Failure, Reply, Rows
+from distsim.files import PathLike, replacing
+
+FORMAT = 1
+MANIFEST, LOG, LOCK = "distsim-study.json", "distsim-rows.log", "distsim.lock"
+_SYNC_SECONDS = 1.0
+
+
+class Store:
+    """Reads a store, also while another process writes to it."""
+
+    def __init__(self, folder: PathLike) -> None:
+        self.folder = Path(folder)
+        self.doubts: list[str] = []
+        self._sound = 0
+
+    @property
+    def has_rows(self) -> bool:
+        return (self.folder / LOG).is_file() and (self.folder / LOG).stat().st_size > 0
+
+    def manifest(self) -> dict[str, Any] | None:
+        path = self.folder / MANIFEST
+        try:
+            manifest = json.loads(path.read_bytes())
+            version = int(manifest["format"])
+        except FileNotFoundError:
+            if not self.has_rows:
+                return None
+            raise InputError(
+                f"{path} is missing, so the rows beside it cannot be identified. "
+                "Restore it, or use another folder."
+            ) from None
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise InputError(f"cannot read {path}: {error}") from None
+        if version > FORMAT:
+            raise InputError(
+                f"the store {self.folder} has format {version}, and this distsim reads up to "
+                f"{FORMAT}. Upgrade distsim."
+            )
+        return manifest
+
+    def rows(self, keys: Sequence[str], *, skip: bool, timeout: float | None) -> Iterator[Rows]:
+        """The stored rows of the scenarios with these keys.
+
+        A stored failure stands only if failures are skipped and the timeout is the same.
+        """
+        if not self.has_rows:
+            return
+        scenarios: dict[str, list[int]] = {}
+        for scenario, key in enumerate(keys):
+            scenarios.setdefault(key, []).append(scenario)
+        with open(self.folder / LOG, "rb") as file:
+            reader = records.Reader(file)
+            for header, values in reader:
+                if "doubt" in header:
+                    self.doubts.append(header["doubt"])
+                for scenario in scenarios.get(header.get("key", ""), ()):
+                    names = tuple(header["names"])
+                    failures = {index: Failure(why) for index, why in header.get("failures", ())}
+                    table = values.reshape(len(names), header["count"])
+                    rows = Rows(scenario, header["start"], names, table, failures)
+                    if not failures or (skip and header["timeout"] == timeout):
+                        yield rows
+                        continue
+                    start = rows.start
+                    for stop in [*sorted(failures), rows.stop]:
+                        if start < stop:
+                            yield rows.cut(start, stop)
+                        start = stop + 1
+        self._sound, self.damaged = reader.end, reader.damaged
+
+    damaged = False
+
+
+class Writer(Store):
+    """The one process that may add to a store."""
+
+    def __init__(self, folder: PathLike) -> None:
+        super().__init__(folder)
+        self._lock = filelock.FileLock(self.folder / LOCK, timeout=0)
+        self._log: int | None = None
+        self._synced, self._unsynced = time.monotonic(), False
+
+    def __enter__(self) -> Writer:
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire()
+        except filelock.Timeout:
+            raise InputError(
+                f"another run is writing to the store {self.folder}. Wait for it to end, "
+                "or use another folder. `distsim show` reads a store while it is in use."
+            ) from None
+        except OSError as error:
+            reason = "it is a file" if self.folder.is_file() else error.strerror
+            raise InputError(f"cannot use {self.folder} as a store: {reason}.") from None
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        try:
+            if self._log is not None:
+                with contextlib.suppress(DistsimError) if error[0] else contextlib.nullcontext():
+                    self.sync(now=True)
+                os.close(self._log)
+        finally:
+            self._lock.release()
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise DistsimError(
+                f"cannot write to the store {self.folder}: {error.strerror}. What it holds is "
+                "intact: once that is mended, the same call resumes."
+            ) from None
+
+    def describe(self, manifest: dict[str, Any]) -> None:
+        with replacing(self.folder / MANIFEST) as draft:
+            draft.write_text(json.dumps({**manifest, "format": FORMAT}), encoding="utf-8")
+
+    def begin(self, keys: Sequence[str], timeout: float | None) -> None:
+        """Drop a torn tail and start appending. `rows` must have been read to its end."""
+        self._keys, self._timeout = keys, timeout
+        with self._writing():
+            flags = os.O_WRONLY | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0)
+            self._log = os.open(self.folder / LOG, flags, 0o666)
+            os.ftruncate(self._log, self._sound)
+
+    def append(self, reply: Reply) -> None:
+        new = [doubt for doubt in reply.doubts if doubt not in self.doubts]
+        self.doubts += new
+        encoded = [records.encode({"doubt": doubt}, ()) for doubt in new]
+        for rows in reply.rows:
+            header = {
+                "key": self._keys[rows.scenario],
+                "start": rows.start,
+                "count": rows.stop - rows.start,
+                "names": rows.names,
+            }
+            if rows.failures:
+                header["failures"] = [(index, why.reason) for index, why in rows.failures.items()]
+                header["timeout"] = self._timeout
+            encoded.append(records.encode(header, rows.values))
+        rest = memoryview(b"".join(encoded))
+        with self._writing():
+            while rest and self._log is not None:
+                rest, self._unsynced = rest[os.write(self._log, rest) :], True
+
+    def sync(self, *, now: bool = False) -> None:
+        due = now or time.monotonic() - self._synced > _SYNC_SECONDS
+        if due and self._unsynced and self._log is not None:
+            with self._writing():
+                os.fsync(self._log)
+            self._synced, self._unsynced = time.monotonic(), False
