@@ -1,0 +1,1 @@
+"""Compiled simulation code. Importing any module here but `layout` imports Numba."""

@@ -1,0 +1,38 @@
+"""The codes and array layouts that Python and the kernels share."""
+
+# A law is a row (kind, scale, a, b): a variate is scale times a function of one uniform, a and b.
+DETERMINISTIC, UNIFORM, EXPONENTIAL, ERLANG, HYPEREXPONENTIAL = range(5)
+LOGNORMAL, WEIBULL, PARETO, EMPIRICAL = range(5, 9)
+
+DISCIPLINES = ("fifo", "lifo", "sjf", "random", "ps")
+FIFO, LIFO, SJF, RANDOM_ORDER, SHARING = range(5)
+
+# How arriving customers find their station. Only in a network do they go on to another.
+ROUTINGS = ("alternate", "random", "shortest")
+ALTERNATE, RANDOM_QUEUE, SHORTEST, NETWORK = range(4)
+
+# A station of a network has one stream for each source; other systems have one set in all.
+SOURCES = ("arrivals", "service", "routing", "discipline", "initial")
+ARRIVALS, SERVICE, ROUTING, PICKING, INITIAL = range(5)
+SOURCE_COUNT = len(SOURCES)
+
+METRICS = (
+    "wait",
+    "sojourn",
+    "service_time",
+    "in_queue",
+    "in_system",
+    "utilization",
+    "blocking",
+    "time_blocking",
+)
+METRIC_COUNT = len(METRICS)
+
+# What a station, or the whole system, adds up during a replication.
+OFFERED, LOST, SERVED, WAITS, SERVICES, QUEUE_AREA, BUSY_AREA, FULL_TIME = range(8)
+TOTAL_COUNT = 8
+
+EVENTS = ("arrive", "start", "depart", "lost")
+ARRIVE, START, DEPART, LOSE = range(4)
+
+BUFFER = 256  # variates made at a time: enough to vectorise, and small enough for the first cache

@@ -1,0 +1,82 @@
+"""The arrays that describe a system of stations to the kernel, and those that it works in."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distsim.models.kernels import layout
+
+
+class Plant(NamedTuple):
+    """What stays the same in every replication. Arrays run over stations, or over streams."""
+
+    keys: Any
+    laws: Any
+    table: Any  # the measured values of empirical laws
+    servers: Any
+    capacities: Any
+    disciplines: Any
+    initial: Any
+    onward: Any  # each row of the routing matrix, cumulated
+    routing: int
+    customers: int
+    horizon: float
+
+
+CUSTOMER = np.dtype(
+    [
+        ("number", "i8"),  # in order of arrival from 0; negative for those there at the start
+        ("visit", "i8"),  # in order of joining any station: the tie-breaker
+        ("service", "f8"),
+        ("wait", "f8"),  # at this station; until it is known, the time or lag that it counts from
+        ("waits", "f8"),
+        ("services", "f8"),
+    ]
+)
+STATION = np.dtype(
+    [
+        ("serving", "i8"),
+        ("waiting", "i8"),
+        ("head", "i8"),
+        ("changed", "f8"),
+        ("lag", "f8"),  # how much service a shared server has withheld from each customer so far
+    ]
+)
+ENTRY = np.dtype([("key", "f8"), ("who", "i8")])
+CURSOR = np.dtype([("next", "i8"), ("filled", "i8"), ("drawn", "i8")])
+
+
+class Memory(NamedTuple):
+    """What changes during a replication."""
+
+    customers: Any
+    free: Any  # a stack of the places in `customers` that have been given back
+    stations: Any
+    serving: Any  # a heap for each station, by time of completion
+    lines: Any  # a ring for each station, or for shortest job first a heap
+    due: Any  # each station's next departure, then each source's next arrival
+    totals: Any  # a row for the system, then one for each station
+    metrics: Any
+    variates: Any
+    cursors: Any
+    log: Any  # (time, event, customer, station), for as many events as it holds
+
+    @classmethod
+    def allocate(cls, plant: Plant, room: int, events: int = 0) -> Memory:
+        """Room for a power of two of customers. Pages that are never reached cost nothing."""
+        stations, streams = len(plant.servers), len(plant.keys)
+        return cls(
+            customers=np.empty(room, CUSTOMER),
+            free=np.empty(room, np.int64),
+            stations=np.empty(stations, STATION),
+            serving=np.empty((stations, room), ENTRY),
+            lines=np.empty((stations, room), ENTRY),
+            due=np.empty(stations + streams // layout.SOURCE_COUNT),
+            totals=np.empty((stations + 1, layout.TOTAL_COUNT)),
+            metrics=np.empty((stations + 1) * layout.METRIC_COUNT),
+            variates=np.empty((streams, layout.BUFFER)),
+            cursors=np.empty(streams, CURSOR),
+            log=np.full((events, 4), np.nan),
+        )

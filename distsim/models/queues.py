@@ -1,0 +1,220 @@
+"""The built-in models: what their parameters mean, and which values they refuse."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from distsim import checks, tracing
+from distsim.compiled import CompiledModel
+from distsim.errors import InputError
+from distsim.models.distributions import Distribution, shape_of
+from distsim.models.kernels import layout
+from distsim.models.system import MAX_STATIONS, MAX_TRACE, Station, System, most_present
+from distsim.streams import Stream
+
+MAX_CUSTOMERS = 10**12
+
+
+class QueueingModel(CompiledModel):
+    configure: Callable[..., System]
+
+    def __call__(self, rng: Stream, **params: Any) -> dict[str, float]:
+        metrics = super().__call__(rng, **params)
+        if write := tracing.writer():
+            system, count = self.configure(**params), 0
+            for time, event, customer, station in system.events(rng):
+                place = f" at station {station}" if len(system.stations) > 1 else ""
+                write(tracing.line(time, f"{event:<7} customer {customer}{place}"))
+                count += 1
+            if count == MAX_TRACE:
+                write(f"(a trace ends after {MAX_TRACE:,} events)")
+        return metrics
+
+    def known_means(self, params: Mapping[str, Any]) -> dict[str, dict[str, float]]:
+        from distsim.models import theory
+
+        system = self.configure(**params)
+        return {"exact": theory.finite_run(system), "steady_state": theory.long_run(system)}
+
+
+def _station(given: Mapping[str, Any], names: Mapping[str, str], *, fed: bool = True) -> Station:
+    """Check one station's parameters, calling them by `names` where the user did."""
+
+    def named(key: str) -> tuple[str, Any]:
+        return names.get(key, key), given[key]
+
+    def scale(key: str, own: float | None, or_zero: bool = False) -> float:
+        what, value = named(key)
+        if value is None and own is None:
+            raise InputError(f"{what} is missing.")
+        return checks.positive(what, own if value is None else value, or_zero=or_zero)
+
+    interarrival, service = shape_of(*named("interarrival")), shape_of(*named("service"))
+    rate = scale("arrival_rate", interarrival.mean and 1 / interarrival.mean, or_zero=not fed)
+    servers = checks.whole(*named("servers"), 1, 10**9)
+    initial = checks.whole(*named("initial"))
+    what, capacity = named("capacity")
+    if capacity is None or (isinstance(capacity, float) and capacity == math.inf):
+        capacity = None
+    elif (capacity := checks.whole(what, capacity, 1, 10**12)) < servers:
+        raise InputError(
+            f"{what} is {capacity}, but it includes those in service at the {servers} servers. "
+            f"For no waiting room, make it {servers}."
+        )
+    what, discipline = named("discipline")
+    discipline = discipline.lower() if isinstance(discipline, str) else discipline
+    order = layout.DISCIPLINES.index(checks.choice(what, discipline, layout.DISCIPLINES))
+    mean = scale("service_mean", service.mean)
+    return Station(rate, interarrival, mean, service, servers, capacity, order, initial)
+
+
+def _system(
+    stations: Sequence[Station], customers: Any, horizon: Any, routing: int, matrix: Any = None
+) -> System:
+    if (customers is None) == (horizon is None):
+        raise InputError(
+            "give either customers (how many arrive) or horizon (how long the run lasts)"
+            f"{'.' if customers is None else ', not both.'}"
+        )
+    sources = stations if routing == layout.NETWORK else stations[:1]
+    if horizon is None:
+        customers = checks.whole("customers", customers, 1, MAX_CUSTOMERS)
+    else:
+        horizon = checks.positive("horizon", horizon)
+        if horizon * sum(station.arrival_rate for station in sources) > MAX_CUSTOMERS:
+            raise InputError(f"horizon brings more customers than the limit, {MAX_CUSTOMERS:,}.")
+    checks.whole("initial", sum(each.initial for each in stations), 0, most_present(len(stations)))
+    for station in stations:
+        if station.capacity is not None and station.initial > station.capacity:
+            raise InputError(
+                f"initial puts {station.initial} customers where capacity is {station.capacity}."
+            )
+    return System(stations, customers, horizon, routing, matrix)
+
+
+@QueueingModel
+def queue(
+    *,
+    arrival_rate: float | None = None,
+    service_mean: float | None = None,
+    servers: int = 1,
+    capacity: int | None = None,
+    discipline: str = "fifo",
+    interarrival: Distribution = "exponential",
+    service: Distribution = "exponential",
+    customers: int | None = None,
+    horizon: float | None = None,
+    initial: int = 0,
+) -> System:
+    """One line before identical servers: G/G/c/K, for some customers or up to a horizon."""
+    return _system([_station(locals(), {})], customers, horizon, layout.ALTERNATE)
+
+
+@QueueingModel
+def parallel_queues(
+    *,
+    arrival_rate: float | None = None,
+    service_mean: float | None = None,
+    queues: int = 2,
+    routing: str = "alternate",
+    servers: int = 1,
+    capacity: int | None = None,
+    discipline: str = "fifo",
+    interarrival: Distribution = "exponential",
+    service: Distribution = "exponential",
+    customers: int | None = None,
+    horizon: float | None = None,
+    initial: int = 0,
+) -> System:
+    """Identical queues that share one stream of arrivals. Servers and capacity are per queue."""
+    station = _station(locals(), {})
+    queues = checks.whole("queues", queues, 1, MAX_STATIONS)
+    rule = layout.ROUTINGS.index(checks.choice("routing", routing, layout.ROUTINGS))
+    each, extra = divmod(station.initial, queues)
+    stations = [replace(station, initial=each + (s < extra)) for s in range(queues)]
+    return _system(stations, customers, horizon, rule)
+
+
+def _is_list(value: Any) -> bool:
+    return not isinstance(value, str | Mapping) and hasattr(value, "__len__")
+
+
+def routing_matrix(routing: Any, stations: int) -> Any:
+    """Check that each row holds probabilities, and that every customer leaves in the end."""
+    if isinstance(routing, str) and routing == "tandem":
+        return np.eye(stations, k=1)
+    rows = list(routing) if _is_list(routing) else []
+    if len(rows) != stations or not all(_is_list(row) and len(row) == stations for row in rows):
+        raise InputError(
+            f'routing must be "tandem" or {stations} rows of {stations} probabilities, '
+            f"not {checks.brief(routing)}."
+        )
+    matrix = np.array(
+        [
+            [checks.positive(f"routing[{i}][{j}]", p, or_zero=True) for j, p in enumerate(row)]
+            for i, row in enumerate(rows)
+        ]
+    )
+    sums = matrix.sum(axis=1)
+    if sums.max() > 1 + 1e-9:
+        raise InputError(
+            f"routing[{sums.argmax()}] sums to {sums.max():.10g}, above 1. A row holds the "
+            "probabilities of going on to each station; what is left over leaves the network."
+        )
+    leaves = sums < 1 - 1e-9
+    while (more := ~leaves & (matrix @ leaves > 0)).any():
+        leaves |= more
+    if not leaves.all():
+        raise InputError(
+            f"routing lets no customer leave from station {leaves.argmin()}, by any path. "
+            "The network must be open: make some row sum to less than 1."
+        )
+    return matrix
+
+
+@QueueingModel
+def network(
+    *,
+    arrival_rates: Sequence[float],
+    service_means: Sequence[float],
+    routing: Sequence[Sequence[float]] | str,
+    servers: Sequence[int] | int = 1,
+    capacities: Sequence[int | None] | int | None = None,
+    discipline: Sequence[str] | str = "fifo",
+    interarrival: Sequence[Distribution] | Distribution = "exponential",
+    service: Sequence[Distribution] | Distribution = "exponential",
+    customers: int | None = None,
+    horizon: float | None = None,
+    initial: Sequence[int] | int = 0,
+) -> System:
+    """An open network. Each parameter is a list over the stations, or one value for them all."""
+    if not _is_list(arrival_rates):
+        raise InputError("arrival_rates must be a list, with a rate (or 0) for each station.")
+    count = checks.whole("the length of arrival_rates", len(arrival_rates), 1, MAX_STATIONS)
+    columns = {
+        "arrival_rate": ("arrival_rates", arrival_rates),
+        "service_mean": ("service_means", service_means),
+        "servers": ("servers", servers),
+        "capacity": ("capacities", capacities),
+        "discipline": ("discipline", discipline),
+        "interarrival": ("interarrival", interarrival),
+        "service": ("service", service),
+        "initial": ("initial", initial),
+    }
+    given: list[dict[str, Any]] = [{} for _ in range(count)]
+    names: list[dict[str, str]] = [{} for _ in range(count)]
+    for key, (name, column) in columns.items():
+        listed: Any = column if _is_list(column) else [column] * count
+        if len(listed) != count:
+            raise InputError(f"{name} has {len(listed)} entries, but there are {count} stations.")
+        for s, value in enumerate(listed):
+            given[s][key], names[s][key] = value, f"{name}[{s}]" if listed is column else name
+    stations = [_station(*each, fed=False) for each in zip(given, names, strict=True)]
+    if not any(station.arrival_rate for station in stations):
+        raise InputError("arrival_rates are all zero, so nobody arrives.")
+    return _system(stations, customers, horizon, layout.NETWORK, routing_matrix(routing, count))
