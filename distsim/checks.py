@@ -21,6 +21,13 @@ def brief(value: Any) -> str:
     return shortener.repr(value)
 
 
+def plain(text: str) -> str:
+    """Users' text with whatever could steer a terminal spelt out."""
+    if text.isprintable():
+        return text
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
 def nearest(name: object, known: Iterable[str]) -> str | None:
     """The known name that `name` is most likely a misspelling of."""
     lowered = {other.lower(): other for other in known}

@@ -10,7 +10,9 @@ from typing import Any
 
 
 class DistsimError(Exception):
-    """The base of every error that distsim raises."""
+    """The base of every error that distsim raises. `result` is what had been finished, if any."""
+
+    result: Any = None
 
 
 class InputError(DistsimError, ValueError):
@@ -18,23 +20,26 @@ class InputError(DistsimError, ValueError):
 
 
 class ModelError(DistsimError):
-    """A replication of the model failed."""
+    """A replication of the model failed. Its attributes say which one."""
 
-    def __init__(
-        self, message: str, params: Mapping[str, Any] | None = None, replication: int | None = None
-    ) -> None:
-        super().__init__(message)
-        self.params = dict(params or {})
-        self.replication = replication
+    params: Mapping[str, Any]
+    replication: int
+    seed: int
+    policy: str | None
+    point: int  # the sweep point's number in the grid
 
 
 class DistsimWarning(UserWarning):
     """A doubt about a result."""
 
+    final = False  # whether it comes with the finished result, whose table shows it too
 
-def warn(message: str) -> None:
+
+def warn(message: str, *, final: bool = False) -> None:
     """Warn at the user's line, however deep inside distsim the doubt arose."""
     package, frame, level = os.path.dirname(__file__) + os.sep, sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, DistsimWarning, stacklevel=level)
+    warning = DistsimWarning(message)
+    warning.final = final
+    warnings.warn(warning, stacklevel=level)

@@ -125,7 +125,9 @@ class Planner:
             return min(point.limit, 2 * point.goal + slots)
 
         def lead(tape: Tape) -> float:
-            return (reach(tape) - tape.unclaimed(reach(tape))) / self.point_of[tape.scenario].forecast
+            return (reach(tape) - tape.unclaimed(reach(tape))) / self.point_of[
+                tape.scenario
+            ].forecast
 
         tapes = itertools.islice(self.active.values(), _MOST_SPANS)
         tape = min((each for each in tapes if each.unclaimed(reach(each))), key=lead, default=None)

@@ -18,8 +18,8 @@ _START = """\
 import importlib, json, sys
 sys.path += [each for each in json.loads(sys.argv[2]) if each not in sys.path]
 from distsim.execution.processes import Parent
-parent = Parent(int(sys.argv[3]))
-importlib.import_module(sys.argv[1]).serve(parent)
+module, parent = sys.argv[1], Parent(int(sys.argv[3]))
+importlib.import_module(module).serve(parent)
 """
 GONE = object()
 
@@ -52,7 +52,15 @@ class Child:
         installed = [each for each in sys.path if each.endswith("-packages")]
         theirs, self._lifeline = os.pipe() if sys.platform == "linux" else (-1, -1)
         self.process: Any = subprocess.Popen(
-            [sys.executable, "-P", "-c", _START, module, json.dumps([*installed, home]), str(theirs)],
+            [
+                sys.executable,
+                "-P",
+                "-c",
+                _START,
+                module,
+                json.dumps([*installed, home]),
+                str(theirs),
+            ],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, **(environ or {})},

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,6 +12,7 @@ import numpy as np
 
 Model = Callable[..., Any]
 Params = Mapping[str, Any]
+LEFT_OUT = "not a number: "  # begins a doubt that only names a field of the model's output
 
 
 class Scenario(NamedTuple):
@@ -54,7 +56,7 @@ class Failure:
 
     @classmethod
     def of(cls, error: BaseException, *, traced: bool = True) -> Failure:
-        package = __file__.removesuffix("rows.py")
+        package = os.path.dirname(os.path.dirname(__file__)) + os.sep
         chain, seen = [], set()
         link: BaseException | None = error
         while traced and link is not None and id(link) not in seen:

@@ -197,5 +197,3 @@ class Unpacker(importlib.abc.MetaPathFinder, importlib.abc.Loader):
                 if caller.survey.parts.get(name) != digest
             )
         return caller
-
-

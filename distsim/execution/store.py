@@ -28,7 +28,7 @@ class Store:
     def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder)
         self.doubts: list[str] = []
-        self._sound = 0
+        self._sound, self.damaged = 0, False
 
     @property
     def has_rows(self) -> bool:
@@ -84,8 +84,6 @@ class Store:
                             yield rows.cut(start, stop)
                         start = stop + 1
         self._sound, self.damaged = reader.end, reader.damaged
-
-    damaged = False
 
 
 class Writer(Store):

@@ -7,13 +7,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from distsim import checks, tracing
 from distsim.compiled import CompiledModel
 from distsim.errors import InputError
+from distsim.models import theory
 from distsim.models.distributions import Distribution, shape_of
 from distsim.models.kernels import layout
+from distsim.models.routing import is_list, routing_matrix
 from distsim.models.system import MAX_STATIONS, MAX_TRACE, Station, System, most_present
 from distsim.streams import Stream
 
@@ -36,10 +36,11 @@ class QueueingModel(CompiledModel):
         return metrics
 
     def known_means(self, params: Mapping[str, Any]) -> dict[str, dict[str, float]]:
-        from distsim.models import theory
-
         system = self.configure(**params)
-        return {"exact": theory.finite_run(system), "steady_state": theory.long_run(system)}
+        exact = theory.finite_run(system)
+        if "wait" in exact:  # beside the run's own mean, the steady state would only mislead
+            return {"exact": exact}
+        return {"exact": exact, "steady_state": theory.long_run(system)}
 
 
 def _station(given: Mapping[str, Any], names: Mapping[str, str], *, fed: bool = True) -> Station:
@@ -59,12 +60,14 @@ def _station(given: Mapping[str, Any], names: Mapping[str, str], *, fed: bool = 
     servers = checks.whole(*named("servers"), 1, 10**9)
     initial = checks.whole(*named("initial"))
     what, capacity = named("capacity")
-    if capacity is None or (isinstance(capacity, float) and capacity == math.inf):
+    if isinstance(capacity, str):
+        capacity = checks.choice(what, capacity, ["servers"]) and servers
+    elif capacity is None or (isinstance(capacity, float) and capacity == math.inf):
         capacity = None
     elif (capacity := checks.whole(what, capacity, 1, 10**12)) < servers:
         raise InputError(
             f"{what} is {capacity}, but it includes those in service at the {servers} servers. "
-            f"For no waiting room, make it {servers}."
+            f'For no waiting room, make it {servers}, or "servers".'
         )
     what, discipline = named("discipline")
     discipline = discipline.lower() if isinstance(discipline, str) else discipline
@@ -103,7 +106,7 @@ def queue(
     arrival_rate: float | None = None,
     service_mean: float | None = None,
     servers: int = 1,
-    capacity: int | None = None,
+    capacity: int | str | None = None,
     discipline: str = "fifo",
     interarrival: Distribution = "exponential",
     service: Distribution = "exponential",
@@ -123,7 +126,7 @@ def parallel_queues(
     queues: int = 2,
     routing: str = "alternate",
     servers: int = 1,
-    capacity: int | None = None,
+    capacity: int | str | None = None,
     discipline: str = "fifo",
     interarrival: Distribution = "exponential",
     service: Distribution = "exponential",
@@ -140,43 +143,6 @@ def parallel_queues(
     return _system(stations, customers, horizon, rule)
 
 
-def _is_list(value: Any) -> bool:
-    return not isinstance(value, str | Mapping) and hasattr(value, "__len__")
-
-
-def routing_matrix(routing: Any, stations: int) -> Any:
-    """Check that each row holds probabilities, and that every customer leaves in the end."""
-    if isinstance(routing, str) and routing == "tandem":
-        return np.eye(stations, k=1)
-    rows = list(routing) if _is_list(routing) else []
-    if len(rows) != stations or not all(_is_list(row) and len(row) == stations for row in rows):
-        raise InputError(
-            f'routing must be "tandem" or {stations} rows of {stations} probabilities, '
-            f"not {checks.brief(routing)}."
-        )
-    matrix = np.array(
-        [
-            [checks.positive(f"routing[{i}][{j}]", p, or_zero=True) for j, p in enumerate(row)]
-            for i, row in enumerate(rows)
-        ]
-    )
-    sums = matrix.sum(axis=1)
-    if sums.max() > 1 + 1e-9:
-        raise InputError(
-            f"routing[{sums.argmax()}] sums to {sums.max():.10g}, above 1. A row holds the "
-            "probabilities of going on to each station; what is left over leaves the network."
-        )
-    leaves = sums < 1 - 1e-9
-    while (more := ~leaves & (matrix @ leaves > 0)).any():
-        leaves |= more
-    if not leaves.all():
-        raise InputError(
-            f"routing lets no customer leave from station {leaves.argmin()}, by any path. "
-            "The network must be open: make some row sum to less than 1."
-        )
-    return matrix
-
-
 @QueueingModel
 def network(
     *,
@@ -184,7 +150,7 @@ def network(
     service_means: Sequence[float],
     routing: Sequence[Sequence[float]] | str,
     servers: Sequence[int] | int = 1,
-    capacities: Sequence[int | None] | int | None = None,
+    capacities: Sequence[int | str | None] | int | str | None = None,
     discipline: Sequence[str] | str = "fifo",
     interarrival: Sequence[Distribution] | Distribution = "exponential",
     service: Sequence[Distribution] | Distribution = "exponential",
@@ -193,7 +159,7 @@ def network(
     initial: Sequence[int] | int = 0,
 ) -> System:
     """An open network. Each parameter is a list over the stations, or one value for them all."""
-    if not _is_list(arrival_rates):
+    if not is_list(arrival_rates):
         raise InputError("arrival_rates must be a list, with a rate (or 0) for each station.")
     count = checks.whole("the length of arrival_rates", len(arrival_rates), 1, MAX_STATIONS)
     columns = {
@@ -209,7 +175,7 @@ def network(
     given: list[dict[str, Any]] = [{} for _ in range(count)]
     names: list[dict[str, str]] = [{} for _ in range(count)]
     for key, (name, column) in columns.items():
-        listed: Any = column if _is_list(column) else [column] * count
+        listed: Any = column if is_list(column) else [column] * count
         if len(listed) != count:
             raise InputError(f"{name} has {len(listed)} entries, but there are {count} stations.")
         for s, value in enumerate(listed):

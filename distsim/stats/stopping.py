@@ -87,6 +87,11 @@ class Rule:
             budgets += [n for n in (CONSTANT_BUDGET, NEAR_ZERO_BUDGET) if n > self.floor]
         return np.union1d(np.array(counts[:-1], dtype=np.int64), budgets)
 
+    def patience(self, status: Status) -> int:
+        """How long an estimate in this state may hold the run."""
+        budgets = {Status.CONSTANT: CONSTANT_BUDGET, Status.NEAR_ZERO: NEAR_ZERO_BUDGET}
+        return self.max_replications or budgets.get(status, self.budget)
+
     def checkpoint_from(self, n: float) -> int:
         """The first checkpoint at or after `n`, or the last of all."""
         return int(self.checkpoints[self.checkpoints.searchsorted(min(n, self.budget))])
@@ -135,8 +140,7 @@ class Rule:
         nothing_varies = (constant | ~targets.wanted).all(axis=0)
         holding = (verdict.status != Status.MET) & (~constant | targets.named | nothing_varies)
         waiting = nothing_varies & ~targets.wanted.any()  # no metric has been returned yet
-        if self.max_replications is None:
-            holding &= ~(constant & (counts >= CONSTANT_BUDGET))
-            holding &= ~((verdict.status == Status.NEAR_ZERO) & (counts >= NEAR_ZERO_BUDGET))
-            waiting &= counts < CONSTANT_BUDGET
+        for status in (Status.CONSTANT, Status.NEAR_ZERO):
+            holding &= (verdict.status != status) | (counts < self.patience(status))
+        waiting &= counts < self.patience(Status.CONSTANT)
         return ~(holding.any(axis=0) | waiting) | (counts >= self.budget)

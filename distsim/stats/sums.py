@@ -27,6 +27,9 @@ class Moments:
     def __getitem__(self, index: object) -> Moments:
         return Moments(*(field[index] for field in vars(self).values()))
 
+    def reshape(self, *shape: int) -> Moments:
+        return Moments(*(field.reshape(shape) for field in vars(self).values()))
+
 
 class Sums:
     """Counts and the first three power sums of several columns, NaN left out.

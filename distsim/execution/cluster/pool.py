@@ -42,7 +42,10 @@ def _task() -> Callable[..., Any]:
         except ImportError as error:
             return f"the worker {worker.address} lacks distsim ({error}). Install it there."
         python = "{}.{}".format(*sys.version_info)
-        for name, theirs, ours in ("distsim", VERSION, versions[0]), ("Python", python, versions[1]):
+        for name, theirs, ours in (
+            ("distsim", VERSION, versions[0]),
+            ("Python", python, versions[1]),
+        ):
             if theirs != ours:
                 return (
                     f"the worker {worker.address} has {name} {theirs}, and this process has "

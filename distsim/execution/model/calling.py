@@ -16,7 +16,7 @@ from distsim.execution.model.copies import Template
 from distsim.execution.model.outputs import Recorder
 from distsim.execution.model.signature import Signature
 from distsim.execution.model.survey import Survey
-from distsim.execution.rows import Block, Failure, Job, Reply, Rows, Span
+from distsim.execution.rows import LEFT_OUT, Block, Failure, Job, Reply, Rows, Span
 from distsim.streams import Family, Stream
 
 _MODEL = "the model"  # its key beside the parameters, where no keyword can be
@@ -207,7 +207,7 @@ class PythonCaller(Caller):
                     rest = Recorder(span.scenario, recorder.stop)
                     self._record(rest, span.stop, deadline, seed)
         self.doubts.update(
-            f'"{name}" is not a number, so it is left out.'
+            LEFT_OUT + name
             for name in recorder.left_out | rest.left_out
             if name in (self.job.metrics or [name])
         )

@@ -98,7 +98,7 @@ class Command:
         if not isinstance(metrics, dict | int | float):
             got = f"its last line is {checks.brief(last[0])}" if last else "it printed nothing"
             raise DistsimError(
-                f'`{shlex.join(args)}` must end its output with one line of JSON, such as '
+                f"`{shlex.join(args)}` must end its output with one line of JSON, such as "
                 f'{{"wait": 1.5}}, but {got}.'
             )
         return metrics
@@ -117,7 +117,11 @@ def command(
     Write `{{word}}` for a literal `{word}`.
     """
     plain = str | int | float | os.PathLike
-    if not isinstance(args, list | tuple) or not args or not all(isinstance(a, plain) for a in args):
+    if (
+        not isinstance(args, list | tuple)
+        or not args
+        or not all(isinstance(a, plain) for a in args)
+    ):
         raise InputError(
             'command must be a list of arguments, such as ["./sim", "--seed", "{seed}"], '
             f"not {checks.brief(args)}."

@@ -103,7 +103,9 @@ class Recorder:
         self.stop += 1
 
     @staticmethod
-    def _plain(output: dict[str, Any], kinds: Any = frozenset({float, int, bool, np.float64})) -> Any:
+    def _plain(
+        output: dict[str, Any], kinds: Any = frozenset({float, int, bool, np.float64})
+    ) -> Any:
         return kinds.issuperset(map(type, output.values()))
 
     def fail(self, failure: Failure) -> None:

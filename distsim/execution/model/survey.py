@@ -161,9 +161,9 @@ class Survey:
 
     def _object(self, value: Any) -> Iterator[str]:
         yield self.digest(type(value))
-        wrapper = isinstance(value, staticmethod | classmethod) or type(value).__module__.startswith(
-            ("functools", "numba")
-        )
+        wrapper = isinstance(value, staticmethod | classmethod) or type(
+            value
+        ).__module__.startswith(("functools", "numba"))
         if wrapper and hasattr(value, "__wrapped__"):
             yield self.digest(value.__wrapped__)
             return

@@ -1,0 +1,1 @@
+"""The `distsim` command."""

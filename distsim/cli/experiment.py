@@ -1,0 +1,166 @@
+"""Experiment files: TOML whose keys are the Python options."""
+
+from __future__ import annotations
+
+import os
+import re
+import tomllib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from distsim import checks
+from distsim.cli.model_files import model_named
+from distsim.cli.text import open_text
+from distsim.errors import InputError
+from distsim.execution.model.command import command
+from distsim.execution.model.signature import Signature
+from distsim.execution.rows import Model
+from distsim.studies.options import Options, mapping
+
+_STUDIES: dict[str, list[str]] = {"run": [], "compare": ["policies"]}
+_OWN_KEYS = ["study", "model", "command"]
+_KEYS = [*_OWN_KEYS, *Options.__annotations__, *(key for own in _STUDIES.values() for key in own)]
+_TARGETS = ("rtol", "atol", "min_replications", "max_replications")
+_LARGEST = 20_000_000  # characters
+
+
+def _number(text: str) -> float:
+    """1e6 is how people write a million customers, and `range` refuses a float."""
+    number = float(text)
+    return (
+        int(number)
+        if "e" in text.lower() and number.is_integer() and abs(number) < 2**53
+        else number
+    )
+
+
+def _parse(path: str) -> dict[str, Any]:
+    with open_text(path) as file:
+        text = file.read(_LARGEST + 1).rstrip("\x1a")
+    if len(text) > _LARGEST or "\0" in text or "\ufffd" in text:
+        raise InputError(f"it is not a text file of at most {_LARGEST:,} characters.")
+    try:
+        return tomllib.loads(text, parse_float=_number)
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()[:200]
+        hints = {
+            "[“”‘’]": "Use straight quotes.",
+            "[\xa0\u200b]": "Replace the no-break or zero-width space.",
+            r"=\s*-?\d+,\d": "Write numbers with a decimal point and no commas.",
+            r"=\s*-?\.\d": "A number needs a digit before its point.",
+            r"=\s*(True|False)": "Write true or false in lower case.",
+            r"=\s*None": "TOML has no None: leave the key out.",
+            r'".*\\': "Put a path with backslashes in 'single quotes'.",
+            r"=\s*([A-Za-z]|[\d.]+\s*%)": 'Text and percentages go in "quotes".',
+        }
+        hint = next((f"\n{hint}" for sign, hint in hints.items() if re.search(sign, line)), "")
+        raise InputError(f"this is not valid TOML: {error}\n    {line}{hint}") from None
+
+
+def _override(keys: dict[str, Any], setting: str) -> None:
+    name, equals, text = (part.strip() for part in setting.partition("="))
+    if not equals or not name or not text:
+        raise InputError(f"--set takes KEY=VALUE, not {checks.brief(setting)}.")
+    try:
+        value = tomllib.loads(f"value = {text}", parse_float=_number)["value"]
+    except tomllib.TOMLDecodeError:
+        if text[0] in "[{\"'":
+            raise InputError(f"--set {name}: {text} is not a TOML value.") from None
+        value = {"True": True, "False": False, "None": None}.get(text, text)
+    *tables, last = path = name.split(".")
+    if path[0] not in _KEYS:
+        tables = ["params", *tables]
+    # What is set takes the place of whatever in the file would contradict it.
+    if tables in (["params"], ["sweep"]):
+        other = "sweep" if tables == ["params"] else "params"
+        if last in mapping(other, keys.get(other, {})):
+            keys[other] = {k: v for k, v in keys[other].items() if k != last} or None
+    rivals = {"replications": _TARGETS, "workers": ["client"], "client": ["workers"]}
+    rivals |= {"model": ["command"], "command": ["model"]} | dict.fromkeys(
+        _TARGETS, ("replications",)
+    )
+    for rival in rivals.get(path[0], ()):
+        keys.pop(rival, None)
+    table = keys
+    for part in tables:
+        if not isinstance(table.get(part), dict):
+            table[part] = {}
+        table = table[part]
+    table[last] = value
+    for key in [key for key, each in keys.items() if each is None]:
+        del keys[key]
+
+
+def _floats_where_declared(table: Any, signature: Signature) -> None:
+    """Turn whole numbers into floats for the parameters that the model declares so."""
+    for name, value in table.items() if isinstance(table, dict) else ():
+        if declared := signature.parameters.get(name):
+            if type(declared.default) is float or declared.annotation in (float, "float"):
+                table[name] = float(value) if type(value) is int and abs(value) < 2**53 else value
+
+
+def _check_keys(keys: dict[str, Any], study: str, signature: Signature) -> None:
+    own = _STUDIES[study]
+    for key in keys:
+        if key not in _KEYS:
+            misplaced = "It is a parameter of the model: put it under [params]."
+            hint = misplaced if key in signature.parameters else checks.suggest(key, _KEYS)
+            raise InputError(f'unknown key "{key}". {hint}')
+        for other, theirs in _STUDIES.items():
+            if key in theirs and key not in own:
+                raise InputError(f'"{key}" needs study = "{other}".')
+    for table in ("params", "sweep"):
+        for key in mapping(table, keys.get(table, {})):
+            if key in _KEYS and key not in signature.parameters and not signature.takes_any:
+                raise InputError(
+                    f'"{key}" is an option, but it stands under [{table}]. '
+                    "Move it above the first [table] line."
+                )
+    if study == "compare" and "policies" not in keys:
+        raise InputError("compare needs [policies.NAME] tables, each with the parameters it sets.")
+
+
+@dataclass(frozen=True)
+class Experiment:
+    study: str
+    model: Model
+    options: dict[str, Any]
+
+    @classmethod
+    def read(cls, path: str, settings: Iterable[str] = ()) -> Experiment:
+        """Paths in the file are relative to it, and those in `settings` to the current folder."""
+        keys, folder = _parse(path), os.path.dirname(os.path.abspath(path))
+        for key in ("store", "client"):
+            if (
+                isinstance(value := keys.get(key), str)
+                and value
+                and (key == "store" or ":" not in value)
+            ):
+                keys[key] = os.path.join(folder, os.path.expanduser(value))
+        for setting in settings:
+            _override(keys, setting)
+        study = checks.choice("study", keys.get("study", "run"), _STUDIES)
+        if ("model" in keys) == ("command" in keys):
+            for key in keys.keys() - _KEYS:
+                if checks.nearest(key, _OWN_KEYS):
+                    raise InputError(f'unknown key "{key}". {checks.suggest(key, _OWN_KEYS)}')
+            raise InputError(
+                'give either model = "queue" (or "file.py:function") or command = ["./program", …], '
+                "above the first [table] line."
+            )
+        model: Model
+        if "command" in keys:
+            model = command(keys["command"], cwd=folder)
+        else:
+            model = model_named(keys["model"], folder)
+        signature = Signature(model)
+        _check_keys(keys, study, signature)
+        policies = keys.get("policies")
+        for table in [
+            keys.get("params"),
+            *(policies.values() if isinstance(policies, dict) else ()),
+        ]:
+            _floats_where_declared(table, signature)
+        return cls(study, model, {key: each for key, each in keys.items() if key not in _OWN_KEYS})

@@ -1,0 +1,110 @@
+"""The command line's arguments and exit statuses. The work is imported only when it is needed."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from distsim.checks import plain, suggest
+from distsim.errors import DistsimError, InputError
+from distsim.version import VERSION
+
+DONE, FAILED, BAD_INPUT, UNMET, INTERRUPTED = 0, 1, 2, 3, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def _parser() -> tuple[_Parser, dict[str, Any]]:
+    parser = _Parser(
+        prog="distsim",
+        description="Run a stochastic simulation in parallel until its means are precise enough.",
+        epilog="Exit status: 0 done, 1 the run failed, 2 bad input, 3 a target is unmet, "
+        "130 interrupted.",
+    )
+    parser.add_argument("--version", action="version", version=f"distsim {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    run = command("run", "run the study that an experiment file describes")
+    show = command("show", "print a saved result, or a store as it stands")
+    replay = command("replay", "run one replication of an experiment again")
+    for each in (run, replay):
+        each.add_argument("file", metavar="FILE", help="an experiment file (TOML)")
+        each.add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="KEY=VALUE",
+            help="override an option or a parameter: rtol=0.01, servers=3, sweep.servers=[2,3]",
+        )
+    where = run.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help="local processes; 0 for none")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler's address or file")
+    run.add_argument("--store", metavar="DIR", help="a folder that makes the run resumable")
+    show.add_argument("path", metavar="PATH", help="a result file or a store")
+    for each in (run, show):
+        each.add_argument("--out", metavar="FILE", help="also save the result, as .nc or .json")
+        each.add_argument("--json", action="store_true", help="print JSON in place of the table")
+    replay.add_argument("replication", type=int, metavar="N", nargs="?", default=0, help="from 0")
+    replay.add_argument("--point", type=int, metavar="I", help="the sweep point's number, from 0")
+    replay.add_argument("--policy", metavar="NAME", help="the policy, in a comparison")
+    replay.add_argument("--trace", action="store_true", help="print each event")
+    return parser, commands.choices
+
+
+def _arguments(argv: Sequence[str]) -> argparse.Namespace:
+    parser, commands = _parser()
+    if argv and argv[0] in commands:
+        own = commands[argv[0]]
+        arguments, unknown = own.parse_known_intermixed_args(argv[1:])
+        if unknown:
+            flags = own._option_string_actions
+            raise InputError(f'unknown argument "{unknown[0]}". {suggest(unknown[0], flags)}')
+        arguments.command = argv[0]
+        return arguments
+    if argv and not argv[0].startswith("-"):
+        hint = f"Try `distsim run {argv[0]}`." if argv[0].endswith(".toml") else None
+        raise InputError(f'unknown command "{argv[0]}". {hint or suggest(argv[0], commands)}')
+    return parser.parse_args(argv or ["--help"])
+
+
+def _as_ctrl_c(number: int, frame: Any) -> None:
+    handler = signal.getsignal(signal.SIGINT)
+    (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, frame)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    previous = signal.signal(signal.SIGTERM, _as_ctrl_c)
+    try:
+        arguments = _arguments(sys.argv[1:] if argv is None else argv)
+        from distsim.cli import commands
+
+        result = getattr(commands, arguments.command)(arguments)
+        sys.stdout.flush()
+        if result is None or result.converged:
+            return DONE
+        return (
+            INTERRUPTED if arguments.command == "run" and result.ended == "interrupted" else UNMET
+        )
+    except DistsimError as error:
+        print("distsim:", "\n".join(map(plain, str(error).split("\n"))), file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return DONE
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,73 @@
+"""What a simulation measures: means over customers, and means over time."""
+
+from __future__ import annotations
+
+import math
+from typing import Protocol
+
+
+class Clock(Protocol):
+    now: float
+
+
+class Tally:
+    """The `count`, `total` and `mean` of observations, such as one wait for each customer."""
+
+    __slots__ = ("count", "total")
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def add(self, value: float) -> None:
+        self.count += 1
+        self.total += value
+
+    def reset(self) -> None:
+        self.count: int = 0
+        self.total: float = 0.0
+
+    @property
+    def mean(self) -> float:
+        """NaN while nothing has been observed."""
+        return self.total / self.count if self.count else math.nan
+
+
+class TimeAverage:
+    """A quantity that changes in steps, such as a queue's length, and its `mean` over time."""
+
+    __slots__ = ("_area", "_changed", "_clock", "_since", "_value")
+
+    def __init__(self, clock: Clock, value: float = 0) -> None:
+        self._clock, self._value = clock, value
+        self.reset()
+
+    @property
+    def value(self) -> float:
+        return self._value
+
+    def set(self, value: float) -> None:
+        now = self._clock.now
+        self._area += self._value * (now - self._changed)
+        self._value, self._changed = value, now
+
+    def add(self, change: float) -> None:
+        self.set(self._value + change)
+
+    def reset(self) -> None:
+        """Forget the past, and keep the value."""
+        self._area: float = 0.0
+        self._since = self._changed = self._clock.now
+
+    @property
+    def total(self) -> float:
+        """The integral up to now."""
+        return self._area + self._value * (self._clock.now - self._changed)
+
+    @property
+    def duration(self) -> float:
+        return self._clock.now - self._since
+
+    @property
+    def mean(self) -> float:
+        """NaN while no time has passed."""
+        return self.total / self.duration if self.duration else math.nan

@@ -1,0 +1,1 @@
+"""What a study gives back: datasets, the table, and files."""

@@ -1,0 +1,1 @@
+"""The questions that users ask, each a short recipe over the one loop."""

@@ -1,0 +1,186 @@
+"""The options that studies share, and their checks."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypedDict
+
+from distsim import checks
+from distsim.errors import InputError
+from distsim.execution.rows import Params
+from distsim.files import PathLike
+from distsim.stats.stopping import Rule, Tolerance
+from distsim.streams import MAX_REPLICATIONS
+
+DEFAULT_RTOL = 0.05
+MAX_WORKERS = 512
+MAX_SEED = 2**256
+
+
+class Options(TypedDict, total=False):
+    """See docs/options.md. None stands for an option's default."""
+
+    params: Params | None
+    sweep: Mapping[str, Iterable[Any]] | None
+    metrics: Iterable[str] | None
+    rtol: float | str | Mapping[str, float | str] | None
+    atol: float | Mapping[str, float] | None
+    confidence: float | str
+    replications: int | None
+    min_replications: int | None
+    max_replications: int | None
+    max_time: float | None
+    seed: int | None
+    crn: bool
+    workers: int | None
+    client: Any
+    store: PathLike | None
+    on_error: str
+    timeout: float | None
+    keep_samples: bool
+    progress: bool | None
+
+
+def seed_of(what: str, value: Any) -> int:
+    return checks.whole(what, value, 0, MAX_SEED)
+
+
+def mapping(what: str, value: Any) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{what} must map names to values, not be {checks.brief(value)}.")
+    return dict(value)
+
+
+def _count(what: str, value: Any) -> int:
+    return checks.whole(what, value, 1 if what == "replications" else 2, MAX_REPLICATIONS)
+
+
+def _metrics(what: str, value: Any) -> list[str]:
+    names = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise InputError(f"{what} must be a list of one or more names, not {checks.brief(value)}.")
+    return list(dict.fromkeys(map(str, names)))
+
+
+def _client(what: str, value: Any) -> Any:
+    if getattr(value, "asynchronous", False):
+        raise InputError(
+            f"{what} is asynchronous. Pass a blocking one, or the scheduler's address."
+        )
+    known = any(hasattr(value, name) for name in ("scheduler_info", "scheduler_address"))
+    if not value or not (known or isinstance(value, str | os.PathLike)):
+        raise InputError(
+            f"{what} must be a Dask client, a cluster, or a scheduler's address or file, "
+            f"not {checks.brief(value)}."
+        )
+    return value
+
+
+def _folder(what: str, value: Any) -> str:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+        raise InputError(f"{what} must be a folder's path, not {checks.brief(value)}.")
+    return os.path.abspath(os.path.expanduser(value))
+
+
+def _tolerance(what: str, value: Any, check: Callable[[str, Any], float], other: Any) -> Tolerance:
+    """Zero is allowed only where the `other` tolerance can end the run."""
+
+    def one(what: str, value: Any, backed: Any) -> float:
+        return (
+            0.0 if backed and isinstance(value, int | float) and not value else check(what, value)
+        )
+
+    if not isinstance(value, Mapping):
+        return None if value is None else one(what, value, other)
+    return {
+        name: one(
+            f'{what} of "{name}"', value[name], other.get(name) if hasattr(other, "get") else other
+        )
+        for name in _metrics(what, value)
+    }
+
+
+def _rule(given: Mapping[str, Any]) -> Rule:
+    rtol = _tolerance("rtol", given.get("rtol"), checks.fraction, given.get("atol"))
+    atol = _tolerance("atol", given.get("atol"), checks.positive, rtol)
+    confidence = checks.fraction("confidence", given.get("confidence", 0.95))
+    if confidence < 0.5:
+        raise InputError(
+            f"confidence must be at least 0.5, not {confidence:g}. "
+            f"It is the coverage wanted: perhaps {1 - confidence:g}?"
+        )
+    counts = {name: _count(name, given[name]) for name in given if name.endswith("replications")}
+    if "replications" in counts:
+        for name in ("rtol", "atol", "min_replications", "max_replications"):
+            if name in given:
+                raise InputError(
+                    f"replications fixes the count, so {name} cannot apply. Give one or the other; "
+                    "max_replications limits a run that has a target."
+                )
+    elif rtol is None and atol is None:
+        rtol = DEFAULT_RTOL
+    if counts.get("min_replications", 0) > counts.get("max_replications", MAX_REPLICATIONS):
+        raise InputError("min_replications is above max_replications.")
+    return Rule(rtol, atol, confidence, **counts)
+
+
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "params": mapping,
+    "sweep": mapping,
+    "metrics": _metrics,
+    "max_time": checks.positive,
+    "seed": seed_of,
+    "crn": checks.flag,
+    "workers": lambda what, value: checks.whole(what, value, 0, MAX_WORKERS),
+    "client": _client,
+    "store": _folder,
+    "on_error": lambda what, value: checks.choice(what, value, ("raise", "skip")),
+    "timeout": checks.positive,
+    "keep_samples": checks.flag,
+    "progress": checks.flag,
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Options that have been checked."""
+
+    rule: Rule
+    params: Params | None = None
+    sweep: Mapping[str, Any] | None = None
+    metrics: list[str] | None = None
+    max_time: float | None = None
+    seed: int | None = None
+    crn: bool = True
+    workers: int | None = None
+    client: Any = None
+    store: str | None = None
+    on_error: str = "raise"
+    timeout: float | None = None
+    keep_samples: bool = True
+    progress: bool | None = None
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any], parameters: Iterable[str] = ()) -> Settings:
+        known = list(Options.__annotations__)
+        for name in options:
+            if name not in known:
+                misplaced = f"It is a parameter of the model: write params={{{name!r}: …}}."
+                hint = misplaced if name in parameters else checks.suggest(name, known)
+                raise InputError(f'unknown option "{name}". {hint}')
+        given = {name: value for name, value in options.items() if value is not None}
+        if "workers" in given and "client" in given:
+            raise InputError("give workers (a local cluster) or client (another one), not both.")
+        checked = {
+            name: check(name, given[name]) for name, check in _CHECKS.items() if name in given
+        }
+        settings = cls(_rule(given), **checked)
+        for name in settings.rule.named:
+            if settings.metrics and name not in settings.metrics:
+                raise InputError(
+                    f'there is a target for "{name}", which is not among the metrics kept. '
+                    + checks.suggest(name, settings.metrics)
+                )
+        return settings

@@ -1,0 +1,117 @@
+"""From the `sweep` option to axes: values for the model, and labels for the result."""
+
+from __future__ import annotations
+
+import enum
+import itertools
+import math
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence, Set
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distsim import checks
+from distsim.errors import InputError
+from distsim.execution.model.survey import scalar_text
+
+MAX_POINTS = 200_000
+_RANGE = ("start", "stop", "step")
+
+Label = str | float | bool | None
+
+
+class Axis(NamedTuple):
+    labels: list[Label]
+    values: list[Any]
+
+
+def label_of(value: Any) -> Label:
+    """A plain value as it is, and any other as short text that is the same in every process."""
+    if scalar_text(value) is not None:
+        return value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, enum.Enum):
+        return value.name
+    if isinstance(value, os.PathLike):
+        return str(value)
+    text = getattr(value, "__name__", None)
+    if not isinstance(text, str):
+        text = " ".join(repr(value).split())
+    if " at 0x" in text:
+        text = type(value).__name__
+    return text if len(text) <= 60 else f"{text[:59]}…"
+
+
+def _too_many(count: str) -> InputError:
+    return InputError(f"the sweep has {count} points; the limit is {MAX_POINTS:,}.")
+
+
+def is_range(values: Any) -> bool:
+    return isinstance(values, Mapping) and sum(key in values for key in _RANGE) >= 2
+
+
+def _range(what: str, given: Mapping[str, Any]) -> list[Any]:
+    """From start to stop inclusive, in decimal arithmetic so that 0.1 steps land on 0.3."""
+    for key in given:
+        if key not in _RANGE:
+            raise InputError(f'{what}: unknown key "{key}". {checks.suggest(key, _RANGE)}')
+    whole = all(isinstance(each, int) for each in given.values())
+    given = {"step": 1, **given} if whole else given
+    for key in _RANGE:
+        if key not in given:
+            raise InputError(f"{what}: a range needs start, stop and step, and {key} is missing.")
+        checks.real(f"{what}: {key}", given[key])
+    start, stop, step = (Decimal(str(given[key])) for key in _RANGE)
+    if not step:
+        raise InputError(f"{what}: step must not be zero.")
+    count = math.floor((stop - start) / step + Decimal("1e-9")) + 1
+    if count < 1:
+        raise InputError(f"{what} is empty: steps of {step} from {start} lead away from {stop}.")
+    if count > MAX_POINTS:
+        raise _too_many(f"{count:,}" if count < 10**18 else "too many")
+    return [(int if whole else float)(start + i * step) for i in range(count)]
+
+
+def _axis(name: str, given: Any) -> Axis:
+    what = f'the sweep of "{name}"'
+    if is_range(given):
+        given = _range(what, given)
+    if isinstance(given, str | bytes) or not np.iterable(given):
+        raise InputError(
+            f"{what} must be a list of values, not {checks.brief(given)}. "
+            "A single value belongs in params."
+        )
+    keys = list(itertools.islice(given, MAX_POINTS + 1))
+    if not keys:
+        raise InputError(f"{what} is empty.")
+    if len(keys) > MAX_POINTS:
+        raise _too_many(f"more than {MAX_POINTS:,}")
+    if isinstance(given, Set):
+        keys.sort(key=lambda key: (0, key) if isinstance(key, int | float) else (1, repr(key)))
+    labels = list(map(label_of, keys))
+    counts = Counter(labels)
+    for place, (key, label) in enumerate(zip(keys, labels, strict=True)):
+        if label != label:
+            raise InputError(f"{what} holds NaN.")
+        if counts[label] > 1:
+            if scalar_text(key) is not None:
+                raise InputError(f"{what} holds {checks.brief(key)} more than once.")
+            labels[place] = f"{label} #{place}"
+    return Axis(labels, list(given.values()) if isinstance(given, Mapping) else keys)
+
+
+def axes_of(sweep: Mapping[str, Iterable[Any]] | None) -> dict[str, Axis]:
+    if sweep is not None and not sweep:
+        raise InputError("the sweep is empty. Give it a parameter and values, or leave it out.")
+    axes = {name: _axis(name, given) for name, given in (sweep or {}).items()}
+    if (count := math.prod(len(axis.values) for axis in axes.values())) > MAX_POINTS:
+        raise _too_many(f"{count:,}")
+    return axes
+
+
+def place_of(labels: Mapping[str, Sequence[Label]], point: int) -> dict[str, Label]:
+    """The labels of a sweep point, by its number in the grid."""
+    indices = np.unravel_index(point, [len(each) for each in labels.values()])
+    return {name: each[i] for (name, each), i in zip(labels.items(), indices, strict=True)}

@@ -1,0 +1,140 @@
+"""What is checked and shown while a study runs."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable
+
+import psutil
+
+from distsim import checks
+from distsim.errors import InputError, warn
+from distsim.execution.executors import Executor
+from distsim.execution.planning import Planner
+from distsim.execution.progress import Progress, duration
+from distsim.execution.rows import LEFT_OUT
+from distsim.stats.stopping import Status
+from distsim.studies.means import Estimator, Point
+
+_EARLY_ROWS, _EARLY_SECONDS = 1000, 5.0
+_MISSPELT_ROWS, _MISSPELT_SECONDS = 20, 2.5
+
+
+class Watch:
+    def __init__(self, estimator: Estimator, planner: Planner, wanted: Iterable[str]) -> None:
+        self.estimator, self.planner = estimator, planner
+        self.heard: set[str] = set()
+        self.said: set[str] = set()
+        self._unseen = list(wanted)
+        self._started = self._due = time.monotonic()
+        self._room = psutil.virtual_memory().available / 2
+        self._doubted = False
+
+    def on_trial(self) -> bool:
+        """Whether a metric that the user named has yet to be returned."""
+        self._unseen = [name for name in self._unseen if name not in self.estimator.returned]
+        return bool(self._unseen)
+
+    def turn(self, doubts: Iterable[str], executor: Executor, progress: Progress) -> None:
+        for doubt in doubts:
+            self.heard.add(doubt)
+            if doubt not in self.said and not doubt.startswith(LEFT_OUT):
+                self.said.add(doubt)
+                warn(doubt)
+        if (started := time.monotonic()) >= self._due:
+            self.check_metrics()
+            self._check_memory()
+            self._warn_early()
+            self._due = started + 50 * (time.monotonic() - started)  # sweeps can be large
+        progress.update(lambda: self._describe(executor))
+
+    def check_metrics(self) -> None:
+        if not self.on_trial():
+            return
+        name, returned, outline = self._unseen[0], self.estimator.returned, self.estimator.outline
+        if LEFT_OUT + name in self.heard:
+            raise InputError(f'the metric "{name}" of {outline.model}() is not a number.')
+        others = [each for each in returned if each not in (outline.metrics or outline.expected)]
+        enough = self.estimator.rule.floor
+        if checks.nearest(name, others):
+            slow = time.monotonic() - self._started > _MISSPELT_SECONDS
+            enough = min(enough, 1 if slow else _MISSPELT_ROWS)
+        if returned and all(min(point.have) >= enough for point in self.estimator.points):
+            raise InputError(
+                f'unknown metric "{name}": {outline.model}() does not return it. '
+                f"{checks.suggest(name, returned)} (A metric that is seldom observed should be "
+                "returned as NaN the other times.)"
+            )
+
+    def _check_memory(self) -> None:
+        estimator = self.estimator
+        if not estimator.keep_samples:
+            return
+        metrics = len(estimator.outline.metrics or estimator.returned)
+        rows = max(max(point.n, point.goal) for point in estimator.points)
+        if (size := 8 * metrics * rows * len(estimator.outline.keys)) > self._room:
+            estimator.keep_samples = False
+            for point in estimator.points:
+                point.samples.clear()
+            self.heard.add(
+                doubt := f"The samples would take {size / 1e9:,.1f} GB or more, which is over half "
+                "of the free memory, so they are not kept. The summary is not affected. "
+                "keep_samples=False says so beforehand."
+            )
+            self.said.add(doubt)
+            warn(doubt)
+
+    def _warn_early(self) -> None:
+        if self._doubted or not self.estimator.rule.sequential:
+            return
+        slow = time.monotonic() - self._started > _EARLY_SECONDS
+        for point in self.estimator.points:
+            name, status, _ = point.worst or ("", Status.CONSTANT, 0)
+            near_zero = status == Status.NEAR_ZERO
+            if point.doubtful and (slow or (near_zero and point.n >= _EARLY_ROWS)):
+                self._doubted = True
+                what = "difference" if self.estimator.arms > 1 else "mean"
+                trouble = (
+                    f'the {what} of "{name}" cannot be told from zero, and may never meet rtol: '
+                    "consider atol"
+                    if near_zero
+                    else "nothing that has a target has varied: does the model seed itself, or "
+                    "return nothing?"
+                )
+                most = self.estimator.rule.patience(status)
+                warn(f"After {point.n:,} replications {trouble} (going on, up to {most:,}).")
+                return
+
+    def _precision(self, point: Point) -> str:
+        if point.worst is None:
+            return ""
+        name, status, excess = point.worst
+        name = checks.plain(name)
+        if status != Status.WIDE:
+            return f"{name} {'is near zero' if status == Status.NEAR_ZERO else 'has not varied'}"
+        targets = self.estimator.rule.targets([point.worst[0]])
+        rtol, atol = targets.rtol.item(), targets.atol.item()
+        if rtol and atol:
+            return f"{name} at {excess:.2f} × its target"
+        goal, unit = (100 * rtol, "%") if rtol else (atol, "")
+        return f"{name} ±{excess * goal:.3g}{unit}, target ±{goal:g}{unit}"
+
+    def _describe(self, executor: Executor) -> tuple[float, str]:
+        points = self.estimator.points
+        going = [point for point in points if not point.finished]
+        done = sum(point.n if point.finished else min(point.have) for point in points)
+        left = sum(max(point.forecast - min(point.have), 0) for point in going)
+        parts = [f"{done * self.estimator.arms:,} replications"]
+        if len(points) > 1:
+            parts.append(f"{len(points) - len(going):,}/{len(points):,} points")
+        if going:
+            parts.append(self._precision(max(going, key=lambda each: each.forecast)))
+        seconds = self.planner.seconds_left(executor.slots)
+        if not executor.slots:
+            parts.append("waiting for workers")
+        elif math.isfinite(seconds):
+            guess = "at least" if any(each.forecast > each.n == 0 for each in going) else "about"
+            guess = guess if self.estimator.rule.sequential else "about"
+            parts.append(f"{guess} {duration(seconds)} left")
+        return done / max(done + left, 1), " · ".join(filter(None, parts))
