@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-
 import shlex
 import sys
 from argparse import Namespace

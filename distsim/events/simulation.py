@@ -15,9 +15,16 @@ from distsim.events.copying import Snapshot
 from distsim.events.tallies import Tally, TimeAverage
 
 Action = Callable[..., object]
+Condition = Callable[[], object]
 _Measure = TypeVar("_Measure", Tally, TimeAverage)
 _FOREVER = sys.float_info.max  # an event at infinity never happens
 _OVER, _SUSPENDED = -1, -2
+
+
+def _counting(events: int, condition: Condition | None) -> Condition:
+    """True after so many events, if it is asked once beforehand and once after each."""
+    asked = itertools.count()
+    return lambda: next(asked) >= events or (condition and condition())
 
 
 class Event:
@@ -163,7 +170,7 @@ class Simulation:
         until: float | None = None,
         *,
         events: int | None = None,
-        condition: Callable[[], object] | None = None,
+        condition: Condition | None = None,
         warmup: float | None = None,
     ) -> dict[str, float]:
         """Go on from now, and return the metrics.
@@ -172,22 +179,18 @@ class Simulation:
         at a call of `stop`, or when nothing is left to happen. At the time `warmup` it resets.
         """
         for what, time in ("until", until), ("warmup", warmup):
-            if time is not None and checks.real(what, time) < self.now:
+            if time is not None and self._on_grid(checks.real(what, time), math.floor) < self.now:
                 raise InputError(f"{what} is {time}, and the clock is already at {self.now}.")
-        cut = None
+        if events is not None:
+            condition = _counting(checks.whole("events", events), condition)
+        going = not (condition and condition())
         if warmup is not None:
             if until is not None and warmup >= until:
                 raise InputError(f"warmup ({warmup}) must be before until ({until}).")
-            cut = self.at(warmup, self.reset, priority=math.inf)
-        end = _FOREVER if until is None else self._on_grid(until, math.floor)
-        # Three steps of 0.1 are to reach 0.3, whichever way each was rounded.
-        self._until = end * (1 + 1e-12) if self._step and until is not None else end
-        count = None if events is None else checks.whole("events", events) + (cut is not None)
-        if self._advance(count, condition) and until is not None:
-            self.now = end
-        if cut and cut.pending:  # the run has ended within its warm-up, so nothing counts
-            self.cancel(cut)
-            self.reset()
+            going = going and self._advance(warmup, condition)
+            self.reset()  # if the run has ended within its warm-up, nothing counts
+        if going:
+            self._advance(until, condition)
         return self.metrics()
 
     def _on_grid(self, time: float, direction: Callable[[float], int]) -> float:
@@ -197,20 +200,20 @@ class Simulation:
         close = math.isclose(steps, round(steps), rel_tol=1e-12)
         return (round(steps) if close else direction(steps)) * self._step
 
-    def _advance(self, count: int | None, condition: Callable[[], object] | None) -> bool:
-        """Run events; return whether that ended for want of any that are due."""
+    def _advance(self, until: float | None, condition: Condition | None) -> bool:
+        """Run the events up to a time; return whether nothing ended the run before that."""
+        self._until = end = _FOREVER if until is None else self._on_grid(until, math.floor)
+        if self._step and until is not None:
+            self._until *= 1 + 1e-12  # three steps of 0.1 reach 0.3, however each was rounded
         entries, write = self._list, tracing.writer_for(self._trace) or tracing.writer()
         special = bool(write or self._step)
-        if condition and condition():
-            return False
-        for _ in itertools.repeat(None) if count is None else range(count):
-            while True:
-                if not entries or entries[0][0] > self._until:
-                    return self._until >= 0
-                time, _, serial, event = heappop(entries)
-                if serial == event._serial:
-                    break
+        while True:  # not `while entries`: Python 3.11 would never specialise that loop
+            if not entries or entries[0][0] > self._until:
+                break
+            time, _, serial, event = heappop(entries)
+            if serial != event._serial:
                 self._stale -= 1
+                continue
             event._serial = _OVER
             if special:
                 time = self._on_grid(time, math.ceil)
@@ -219,8 +222,11 @@ class Simulation:
             self.now = time
             event._action(*event._args)
             if condition and condition():
-                break
-        return False
+                return False
+        stopped = self._until < 0
+        if until is not None and not stopped:
+            self.now = end
+        return not stopped
 
     def copy(self) -> Self:
         """An independent simulation that goes on exactly as this one would.

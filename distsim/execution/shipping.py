@@ -12,13 +12,14 @@ import importlib.abc
 import importlib.machinery
 import importlib.util
 import io
+import marshal
 import os
 import pickle
 import sys
 import threading
 import uuid
 from dataclasses import dataclass
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -78,6 +79,8 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         if isinstance(value, ModuleType) and self.by_value.get(value.__name__) is value:
             contents = {k: v for k, v in vars(value).items() if not k.startswith("__")}
             return _shell, (value.__name__, _identity(value)), contents
+        if type(value) is CodeType:  # cloudpickle would drop the file's name from tracebacks
+            return marshal.loads, (marshal.dumps(value),)
         if type(value) is _CACHED and value.__module__ in self.by_value:
             return _recache, (value.__wrapped__, value.cache_parameters())
         return super().reducer_override(value)

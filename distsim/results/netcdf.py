@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import os
 import re
@@ -46,17 +47,21 @@ def write(
     differences: xr.Dataset | None,
     samples: xr.Dataset,
 ) -> None:
+    import xarray as xr
+
     path = os.path.expanduser(path)
     check_writable(path)
     own = {"distsim_format": FORMAT, "distsim_record": json.dumps(asdict(record))}
-    groups: dict[str | None, Any] = {None: _for_file(summary).assign_attrs(own)}
+    groups: dict[str, Any] = {"/": _for_file(summary).assign_attrs(own)}
     if differences is not None:
         groups["differences"] = _for_file(differences).rename(policy=_COMPARED)
     if samples.data_vars:
         groups["samples"] = _for_file(samples)
+    # Built in memory, because HDF5 does not recover from a disk that fills under it.
+    image = io.BytesIO()
+    xr.DataTree.from_dict(groups).to_netcdf(image, engine="h5netcdf")
     with replacing(path) as draft:
-        for group, dataset in groups.items():
-            dataset.to_netcdf(draft, mode="a" if group else "w", group=group, engine="h5netcdf")
+        draft.write_bytes(image.getbuffer())
 
 
 def read(path: PathLike) -> tuple[Record, dict[str, Any], dict[str, Any] | None, Any]:

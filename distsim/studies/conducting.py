@@ -35,7 +35,7 @@ from distsim.studies.watching import Watch
 def stored_study(store: Store) -> tuple[Outline, dict[str, Any]] | None:
     manifest = store.manifest()
     try:
-        return manifest and (Outline.from_json(manifest["outline"]), manifest["identity"]) or None
+        return (manifest and (Outline.from_json(manifest["outline"]), manifest["identity"])) or None
     except (KeyError, TypeError) as error:
         raise InputError(f"the description of the store {store.folder} lacks {error}.") from None
 

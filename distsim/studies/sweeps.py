@@ -56,7 +56,7 @@ def _range(what: str, given: Mapping[str, Any]) -> list[Any]:
     """From start to stop inclusive, in decimal arithmetic so that 0.1 steps land on 0.3."""
     for key in given:
         if key not in _RANGE:
-            raise InputError(f'{what}: unknown key "{key}". {checks.suggest(key, _RANGE)}')
+            raise InputError(f'{what}: unknown key "{key}". A range has start, stop and step.')
     whole = all(isinstance(each, int) for each in given.values())
     given = {"step": 1, **given} if whole else given
     for key in _RANGE:

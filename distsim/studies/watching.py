@@ -28,7 +28,7 @@ class Watch:
         self.said: set[str] = set()
         self._unseen = list(wanted)
         self._started = self._due = time.monotonic()
-        self._room = psutil.virtual_memory().available / 2
+        self._room = psutil.virtual_memory().available / 3
         self._doubted = False
 
     def on_trial(self) -> bool:
@@ -78,7 +78,8 @@ class Watch:
             for point in estimator.points:
                 point.samples.clear()
             self.heard.add(
-                doubt := f"The samples would take {size / 1e9:,.1f} GB or more, which is over half "
+                doubt
+                := f"The samples would take {size / 1e9:,.1f} GB or more, which is over a third "
                 "of the free memory, so they are not kept. The summary is not affected. "
                 "keep_samples=False says so beforehand."
             )

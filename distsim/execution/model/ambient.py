@@ -7,6 +7,7 @@ import functools
 import os
 import pickle
 import random
+import secrets
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
@@ -114,18 +115,21 @@ def _replaced(owner: Any, name: str, wrap: Callable[[Any], Any]) -> Iterator[Non
 def guarded(doubts: set[str]) -> Iterator[None]:
     """Notice generators that the model seeds from the system, and keep salabim from reseeding."""
 
-    def noticing(original: Any, skipped: int = 0) -> Any:
+    def noticing(original: Any) -> Any:
         def seed(*args: Any, **options: Any) -> Any:
-            if all(value is None for value in (*args[skipped:], *options.values())):
+            if all(value is None for value in (*args[1:], *options.values())):
                 frame = sys._getframe(1)
-                while frame.f_back and frame.f_code.co_filename == random.__file__:
+                while frame.f_back and frame.f_code.co_filename in (
+                    random.__file__,
+                    secrets.__file__,
+                ):
                     frame = frame.f_back
                 file = frame.f_code.co_filename
                 if is_own_path(file) and not file.startswith("<frozen"):
                     doubts.add(
-                        f"The model seeds a generator from the system ({os.path.basename(file)}, "
-                        f"line {frame.f_lineno}), so its results cannot be reproduced, and share "
-                        "no random numbers. Use the rng or seed argument there."
+                        f"The model takes randomness from the system ({os.path.basename(file)}, "
+                        f"line {frame.f_lineno}). Whatever depends on that cannot be reproduced, "
+                        "and shares no random numbers. Use the rng or seed argument there."
                     )
             return original(*args, **options)
 
@@ -138,11 +142,11 @@ def guarded(doubts: set[str]) -> Iterator[None]:
 
         return seed
 
-    first_is_not_a_seed = functools.partial(noticing, skipped=1)
     with contextlib.ExitStack() as stack:
         for owner, name, wrap in (
-            (np.random.bit_generator, "randbits", first_is_not_a_seed),
-            (random.Random, "seed", first_is_not_a_seed),
+            (os, "urandom", noticing),
+            (random, "_urandom", noticing),  # NumPy and `secrets` come here too
+            (random.Random, "seed", noticing),
             (sys.modules.get("salabim.salabim"), "_random_seed", unless_default),
             (sys.modules.get("salabim.salabim"), "random_seed", unless_default),
         ):

@@ -1,0 +1,96 @@
+import os
+import subprocess
+import sys
+import textwrap
+import time
+from types import SimpleNamespace
+
+import psutil
+import pytest
+from hypothesis import settings
+
+from distsim.cli.main import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Writes a file in the test's folder."""
+
+    def write(name, text):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(textwrap.dedent(text), encoding="utf-8")
+        return path
+
+    return write
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command line in this process, in the test's folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def cli(*arguments):
+        status = main([str(each) for each in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=status, out=out, err=err)
+
+    return cli
+
+
+@pytest.fixture
+def launch(tmp_path):
+    """Starts Python in the test's folder, and kills whatever is left of it afterwards."""
+    started = []
+
+    def launch(*arguments, env=None, **options):
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        options = {"cwd": tmp_path, "text": True, "start_new_session": True, **pipes, **options}
+        command = [sys.executable, *map(str, arguments)]
+        started.append(subprocess.Popen(command, env=os.environ | (env or {}), **options))
+        return started[-1]
+
+    yield launch
+    for process in started:
+        if process.poll() is None:
+            for each in [*psutil.Process(process.pid).children(recursive=True), process]:
+                each.kill()
+        process.wait()
+
+
+@pytest.fixture
+def python(launch):
+    """Runs Python to its end."""
+
+    def python(*arguments, stdin="", **options):
+        process = launch(*arguments, **options)
+        out, err = process.communicate(textwrap.dedent(stdin), timeout=120)
+        return SimpleNamespace(status=process.returncode, out=out, err=err)
+
+    return python
+
+
+@pytest.fixture(scope="session")
+def eventually():
+    def eventually(condition, seconds=60):
+        deadline = time.monotonic() + seconds
+        while not (value := condition()):
+            assert time.monotonic() < deadline, "it never came true"
+            time.sleep(0.02)
+        return value
+
+    return eventually
+
+
+@pytest.fixture(scope="session")
+def agrees():
+    """Whether estimates are within four standard errors of the truth: 1 false alarm in 15,000."""
+
+    def agrees(cell, truth):
+        return bool((abs(cell.estimate - truth) <= 4 * cell.stderr + 1e-9).all())
+
+    return agrees

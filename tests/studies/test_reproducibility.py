@@ -1,0 +1,84 @@
+import time
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import distsim
+from distsim.execution.model.calling import caller_for
+from distsim.execution.planning import Planner
+from distsim.execution.rows import Block, Job, Span
+from distsim.models import queue
+from distsim.studies.conducting import result_of
+from distsim.studies.means import Estimator
+from distsim.studies.options import Settings
+from distsim.studies.outline import Outline
+from distsim.studies.scenarios import Scenarios
+
+
+def model(rng, scale=1.0, delay=0.0):
+    time.sleep(delay * (time.perf_counter_ns() % 997) / 997)
+    return {"x": rng.exponential(scale), "y": rng.stream("y").normal(3)}
+
+
+def same(a, b):
+    return a.summary.identical(b.summary) and a.samples.identical(b.samples)
+
+
+def test_the_result_is_the_same_on_any_worker_count_and_with_random_delays():
+    options = {"sweep": {"scale": [1, 2]}, "rtol": 0.1, "seed": 3}
+    built_in = {"params": {"arrival_rate": 1, "service_mean": 0.9, "customers": 25}, "seed": 3}
+    alone = distsim.run(model, **options, workers=0)
+    compiled = distsim.run(queue, **built_in, rtol=0.005, workers=0)
+    for workers in (1, 3, 2):
+        assert same(alone, distsim.run(model, **options, params={"delay": 0.001}, workers=workers))
+        assert same(compiled, distsim.run(queue, **built_in, rtol=0.005, workers=workers))
+
+
+@given(st.randoms(use_true_random=True))
+def test_the_result_is_the_same_for_any_blocks_in_any_order(random):
+
+    def ragged(rng):
+        late = {"late": rng.random()} if rng.replication > 90 and rng.random() < 0.5 else {}
+        return late | {"x": rng.exponential()}
+
+    scenarios = Scenarios(ragged, {})
+    estimator = Estimator(Outline.of(scenarios, Settings.of({"rtol": 0.15}), 1))
+    planner, caller = Planner(estimator.points), caller_for(Job(ragged, scenarios.all, 1))
+    cuts = [0, *sorted(random.sample(range(1, 400), 12)), 400]
+    for i in random.sample(range(13), 13):
+        for rows in caller.run(Block([Span(0, cuts[i], cuts[i + 1])], 1e9)).rows:
+            planner.add(rows)
+    assert same(
+        result_of(estimator, [], "finished"), distsim.run(ragged, rtol=0.15, seed=1, workers=0)
+    )
+
+
+def run(**options):
+    return distsim.run(model, **{"seed": 1, "workers": 0, **options})
+
+
+def test_20_replications_are_a_prefix_of_200():
+    assert run(replications=20).samples.equals(run(replications=200).samples.head(replication=20))
+
+
+@pytest.mark.parametrize("crn", [True, False])
+def test_adding_or_reordering_sweep_values_changes_no_other_point(crn):
+    few = run(sweep={"scale": [1, 2]}, crn=crn, rtol=0.1)
+    more = run(sweep={"scale": [3, 2.0, 0.5, 1]}, crn=crn, rtol=0.1)
+    assert (few.summary == more.summary.sel(scale=[1, 2])).to_array().all()
+    alone = run(params={"scale": 2}, crn=crn, rtol=0.1)
+    assert alone.summary.equals(few.summary.sel(scale=2, drop=True))
+    shared = few.samples.y[0, 0] == few.samples.y[1, 0]
+    assert shared == crn
+
+
+def test_a_fresh_seed_is_recorded():
+    first, second = run(seed=None), run(seed=None)
+    assert first.seed != second.seed and same(first, run(seed=first.seed))
+
+
+def test_replay_gives_a_replication_again():
+    samples = run(replications=9, params={"scale": 2}).samples
+    again = distsim.replay(model, 8, params={"scale": 2}, seed=1)
+    assert again == {"x": samples.x[8], "y": samples.y[8]}
