@@ -6,31 +6,39 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from distsim.errors import DistsimError, DistsimWarning, InputError, ModelError
+from distsim.marks import REGENERATION, Weighted
 from distsim.version import VERSION
 
 if TYPE_CHECKING:
     from distsim import events, models, stats
     from distsim.execution.model.command import command
     from distsim.results.result import Result
-    from distsim.studies.loading import load
+    from distsim.studies.concluding import load
+    from distsim.studies.rare.recipe import restart
     from distsim.studies.replaying import replay
-    from distsim.studies.replicating import compare, run
+    from distsim.studies.replicating import compare, run, select_best
+    from distsim.studies.steady.recipe import steady_state
 
 __version__ = VERSION
 __all__ = [
+    "REGENERATION",
     "DistsimError",
     "DistsimWarning",
     "InputError",
     "ModelError",
     "Result",
+    "Weighted",
     "command",
     "compare",
     "events",
     "load",
     "models",
     "replay",
+    "restart",
     "run",
+    "select_best",
     "stats",
+    "steady_state",
 ]
 
 # Imported on first use, so that neither `distsim --help` nor a worker pays for xarray and SciPy.
@@ -38,9 +46,12 @@ _HOMES = {
     "Result": "results.result",
     "command": "execution.model.command",
     "compare": "studies.replicating",
-    "load": "studies.loading",
+    "load": "studies.concluding",
     "replay": "studies.replaying",
+    "restart": "studies.rare.recipe",
     "run": "studies.replicating",
+    "select_best": "studies.replicating",
+    "steady_state": "studies.steady.recipe",
 }
 
 

@@ -104,3 +104,12 @@ def fraction(what: str, value: Any) -> float:
             hint = f' For {number:g} percent, write {number / 100:g} or "{number:g}%".'
         raise InputError(f"{what} must be above 0 and below 1, not {brief(value)}.{hint}")
     return number
+
+
+def confidence(value: Any) -> float:
+    if (level := fraction("confidence", value)) < 0.5:
+        raise InputError(
+            f"confidence must be at least 0.5, not {level:g}. "
+            f"It is the coverage wanted: perhaps {1 - level:g}?"
+        )
+    return level

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 from distsim.streams import Stream
@@ -15,18 +16,40 @@ class Configured(Protocol):
     @property
     def metrics(self) -> list[str]: ...
 
+    @property
+    def extras(self) -> Sequence[str]:
+        """More metrics, which are computed only on request."""
+
     def replicate(self, rng: Stream, count: int, metrics: Sequence[str]) -> Any: ...
 
 
-class CompiledModel:
-    """A model that is callable like any other, made from a function that checks its parameters."""
+class Compiled:
+    """Whatever computes rows a block at a time."""
 
-    def __init__(self, configure: Callable[..., Configured]) -> None:
-        self.configure = configure
-        self.__name__ = self.__qualname__ = configure.__name__
-        self.__module__, self.__doc__ = configure.__module__, configure.__doc__
+    def configure(self, params: Mapping[str, Any]) -> Configured:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Recast(Compiled):
+    """Rows of another kind than replications, which a `method` of the model configures."""
+
+    model: CompiledModel
+    method: str
+    arguments: tuple[Any, ...]
+
+    def configure(self, params: Mapping[str, Any]) -> Configured:
+        return getattr(self.model, self.method)(params, *self.arguments)
+
+
+class CompiledModel(Compiled):
+    """A model that is callable like any other, with the name and parameters of a function."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.__name__ = self.__qualname__ = function.__name__
+        self.__module__, self.__doc__ = function.__module__, function.__doc__
         rng = inspect.Parameter("rng", inspect.Parameter.POSITIONAL_OR_KEYWORD)
-        parameters = inspect.signature(configure).parameters.values()
+        parameters = inspect.signature(function).parameters.values()
         self.__signature__ = inspect.Signature([rng, *parameters])
 
     def __call__(self, rng: Stream, **params: Any) -> dict[str, float]:
@@ -35,13 +58,9 @@ class CompiledModel:
                 f"{self.__name__}() needs the rng that distsim gives a model. "
                 f"For one replication, use distsim.replay({self.__name__}, 0, params=…, seed=…)."
             )
-        system = self.configure(**params)
+        system = self.configure(params)
         values = system.replicate(rng, 1, system.metrics)
         return dict(zip(system.metrics, values[:, 0].tolist(), strict=True))
-
-    def known_means(self, params: Mapping[str, Any]) -> dict[str, dict[str, float]]:
-        """What theory says of the metrics, under the headings "exact" and "steady_state"."""
-        return {}
 
     def __reduce__(self) -> str:
         return self.__name__  # by name, so that workers use their own compiled copy

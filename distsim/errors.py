@@ -25,8 +25,7 @@ class ModelError(DistsimError):
     params: Mapping[str, Any]
     replication: int
     seed: int
-    policy: str | None
-    point: int  # the sweep point's number in the grid
+    _place: Mapping[str, Any]  # the rest of what the command line needs to replay it
 
 
 class DistsimWarning(UserWarning):

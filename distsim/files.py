@@ -6,7 +6,7 @@ import contextlib
 import os
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 from distsim.errors import DistsimError, InputError
@@ -28,19 +28,19 @@ def check_writable(path: PathLike) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}.") from None
 
 
-@contextlib.contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
-    """A path to write to, which takes the place of `path` once it is complete and on the disk."""
-    target = Path(os.path.realpath(path))
+def write_whole(path: PathLike, content: Callable[[], bytes | memoryview]) -> None:
+    """Put the content in the place of `path`, once it is complete and on the disk."""
+    check_writable(path := os.path.expanduser(path))
+    target, data = Path(os.path.realpath(path)), content()
     draft = target.with_name(f".distsim-{uuid.uuid4().hex[:12]}.tmp")
     try:
-        yield draft
-        with open(draft, "rb+") as file:
+        with open(draft, "wb") as file:
+            file.write(data)
+            file.flush()
             os.fsync(file.fileno())
         os.replace(draft, target)
     except OSError as error:
-        reason = os.strerror(error.errno) if error.errno else error
-        raise DistsimError(f"cannot write {path}: {reason}.") from None
+        raise DistsimError(f"cannot write {path}: {error.strerror}.") from None
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()

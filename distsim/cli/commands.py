@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 import contextlib
+import functools
+import os
 import shlex
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
+from typing import Any
 
 from distsim import checks
-from distsim.cli.experiment import Experiment
+from distsim.cli.experiment import STUDIES, Experiment
 from distsim.cli.output import Output
 from distsim.errors import DistsimError, InputError, ModelError
 from distsim.execution.model.outputs import metrics_of
 from distsim.execution.rows import Failure
 from distsim.results.result import Result
+from distsim.studies import analysis, replaying
+from distsim.studies.concluding import load
 from distsim.studies.failures import REPLAY
-from distsim.studies.loading import load
-from distsim.studies.options import Settings
-from distsim.studies.replaying import replay as replay_one
-from distsim.studies.replicating import compare
-from distsim.studies.replicating import run as run_study
+from distsim.studies.options import Options, Settings
 from distsim.studies.scenarios import Scenarios, checked_policies, twin_suffix
-
-_STUDIES = {"run": run_study, "compare": compare}
+from distsim.tables.layout import DELIMITERS
+from distsim.tables.reading import read_data
 
 
 @contextlib.contextmanager
@@ -36,8 +37,11 @@ def _about(path: str) -> Iterator[None]:
 
 def _replay_line(arguments: Namespace, experiment: Experiment, error: ModelError) -> str:
     words = ["distsim", "replay", arguments.file, str(error.replication)]
-    words += ["--point", str(error.point)] * ("sweep" in experiment.options)
-    words += [] if error.policy is None else [f"--policy={error.policy}"]
+    place = error._place
+    words += ["--point", str(place["point"])] * ("sweep" in experiment.options)
+    words += [] if place["policy"] is None else [f"--policy={place['policy']}"]
+    words += ["--mirrored"] * place.get("mirrored", False)
+    words += [f"--observations={place['observations']}"] if "observations" in place else []
     for setting in arguments.set + [f"seed={error.seed}"] * ("seed" not in experiment.options):
         words += ["--set", setting]
     return shlex.join(words)
@@ -53,12 +57,12 @@ def run(arguments: Namespace) -> Result:
                 options |= {"workers": arguments.workers, "client": arguments.scheduler}
             if arguments.store is not None:
                 options["store"] = arguments.store
-            result = _STUDIES[experiment.study](experiment.model, **options)  # type: ignore[operator]
+            result = STUDIES[experiment.study](experiment.model, **options)
     except DistsimError as error:
         if error.result is not None and error.result.summary["n"].any():
             # Shown, but never saved over a file that may hold a whole result.
             Output(None, arguments.json).deliver(error.result)
-        if isinstance(error, ModelError):
+        if isinstance(error, ModelError) and REPLAY in str(error):
             story = str(error).rpartition(REPLAY)[0]
             error.args = (f"{story}{REPLAY}\n    {_replay_line(arguments, experiment, error)}",)
         raise
@@ -69,50 +73,106 @@ def show(arguments: Namespace) -> Result:
     return Output(arguments.out, arguments.json).deliver(load(arguments.path))
 
 
-def replay(arguments: Namespace) -> None:
-    out, output = sys.stdout, Output(None, False)
-    with _about(arguments.file), output.working():
-        experiment = Experiment.read(arguments.file, arguments.set)
-        options = dict(experiment.options)
-        policies = checked_policies(options.pop("policies")) if "policies" in options else {}
-        settings = Settings.of(options)
-        if settings.seed is None:
-            raise InputError("it has no seed. Give the one that the run printed: --set seed=N.")
-        every = Scenarios(
-            experiment.model, settings.params, settings.sweep, policies, crn=settings.crn
-        )
-        every.check_compiled([])
-        arms = list(policies) or [None]
-        points = len(every.all) // len(arms)
-        if points > 1 and arguments.point is None:
-            name = next(name for name, axis in every.axes.items() if len(axis.values) > 1)
-            raise InputError(
-                f"it has {points:,} sweep points. Choose: --set {name}=… or --point I."
-            )
-        point = checks.whole("--point", arguments.point or 0, 0, points - 1)
-        policy = arguments.policy
-        if policy is not None or policies:
-            policy = checks.choice("--policy", arms[0] if policy is None else policy, policies)
-        params, scope = every.all[point * len(arms) + arms.index(policy)]
-        replication = checks.whole("the replication", arguments.replication, 0, 2**32 - 1)
+def report(arguments: Namespace) -> None:
+    path = os.path.normpath(arguments.path)
+    page = arguments.out or arguments.page or f"{path.removesuffix('.nc')}.html"
+    if not page.lower().endswith((".html", ".htm")):
+        raise InputError(f"the page's name must end in .html, and it is {page}.")
+    load(path).report(page)
+    print(checks.plain(page))
+
+
+def _number(text: str) -> Any:
     try:
-        with output.working():
-            returned = replay_one(
-                experiment.model,
-                replication,
-                seed=settings.seed,
-                params=params,
-                trace=arguments.trace and (lambda line: print(line, file=out)),
-                crn=settings.crn,
-                twin=policy if policy and scope.endswith(twin_suffix(policy)) else None,
-            )
-        metrics = metrics_of(returned)
-    except BrokenPipeError:
-        raise
-    except (Exception, SystemExit) as error:
-        failure = Failure.of(error)
-        story = failure.traceback().rstrip() or failure.reason
-        raise DistsimError(f"replication {replication} failed:\n{story}") from None
+        return float(text)
+    except ValueError:
+        return text
+
+
+def analyze(arguments: Namespace) -> Result:
+    output = Output(arguments.out, arguments.json, arguments.file)
+    if arguments.warmup != "auto" and not arguments.series:
+        raise InputError("--warmup goes with --series.")
+    method = analysis.Analysis(
+        checks.confidence(_number(arguments.confidence)),
+        arguments.rtol and checks.fraction("--rtol", _number(arguments.rtol)),
+        arguments.series,
+        _number(arguments.warmup),
+    )
+    delimiter = {"\t": "tab", "\\t": "tab", " ": "space"}.get(
+        arguments.delimiter, arguments.delimiter
+    )
+    form = {
+        "decimal": arguments.decimal,
+        "delimiter": delimiter and DELIMITERS[checks.choice("--delimiter", delimiter, DELIMITERS)],
+        "header": arguments.header and checks.whole("--header", arguments.header),
+    }
+    with _about(arguments.file):
+        data = read_data(arguments.file, arguments.column, [*dict.fromkeys(arguments.by)], **form)
+        result = analysis.analyze(
+            os.path.basename(arguments.file), data, method, paired=arguments.paired
+        )
+    return output.deliver(result)
+
+
+def _replication(arguments: Namespace, experiment: Experiment) -> dict[str, Any]:
+    """The options of `replay` for the replication that the arguments name."""
+    if experiment.study == "restart":
+        raise InputError("a main trial cannot be replayed alone. Run the study with --workers 0.")
+    options = experiment.options
+    common = {
+        name: options[name]
+        for name in options.keys() & Options.__annotations__
+        if name != "replications"
+    }
+    settings = Settings.of(common, experiment.model)
+    if settings.seed is None:
+        raise InputError("it has no seed. Give the one that the run printed: --set seed=N.")
+    policies = checked_policies(options["policies"]) if "policies" in options else {}
+    every = Scenarios(experiment.model, settings.params, settings.sweep, policies, crn=settings.crn)
+    points = every.by_point(every.all)
+    if len(points) > 1 and arguments.point is None:
+        raise InputError(
+            f"it has {len(points):,} sweep points. Choose one: --point I, or --set NAME=VALUE."
+        )
+    arms, arm, policy = (
+        points[checks.whole("--point", arguments.point or 0, 0, len(points) - 1)],
+        0,
+        arguments.policy,
+    )
+    if policy is not None:
+        arm = list(policies).index(checks.choice("--policy", policy, policies))
+    params, scope, *_ = arms[arm]
+    return {
+        "replication": checks.whole("the replication", arguments.replication, 0, 2**32 - 1),
+        "seed": settings.seed,
+        "params": {**params, "initial": "stationary"}
+        if options.get("warmup") == "stationary"
+        else params,
+        "crn": settings.crn,
+        "twin": policy if policy and scope.endswith(twin_suffix(policy)) else None,
+        "mirrored": arguments.mirrored if settings.antithetic else None,
+        "observations": (arguments.observations or 100)
+        if experiment.study == "steady_state"
+        else None,
+    }
+
+
+def replay(arguments: Namespace) -> None:
+    trace = arguments.trace and functools.partial(print, file=sys.stdout)
+    with _about(arguments.file), Output(None, False).working():
+        experiment = Experiment.read(arguments.file, arguments.set)
+        options = _replication(arguments, experiment)
+        try:
+            metrics = metrics_of(replaying.replay(experiment.model, trace=trace, **options))
+        except BrokenPipeError:
+            raise
+        except (Exception, SystemExit) as error:
+            failure = Failure.of(error)
+            if isinstance(error, InputError) and not failure.traceback():
+                raise
+            story = failure.traceback().rstrip() or failure.reason
+            raise DistsimError(f"replication {arguments.replication} failed:\n{story}") from None
     for name, value in metrics.items():
         if value is not None:
             print(f"{checks.plain(name)} = {value!r}")

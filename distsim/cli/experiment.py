@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import re
 import tomllib
@@ -11,14 +12,24 @@ from typing import Any
 
 from distsim import checks
 from distsim.cli.model_files import model_named
-from distsim.cli.text import open_text
 from distsim.errors import InputError
 from distsim.execution.model.command import command
 from distsim.execution.model.signature import Signature
 from distsim.execution.rows import Model
-from distsim.studies.options import Options, mapping
+from distsim.studies.options import Options
+from distsim.studies.rare.recipe import restart
+from distsim.studies.replicating import compare, run, select_best
+from distsim.studies.steady.recipe import steady_state
+from distsim.tables.text import open_text
 
-_STUDIES: dict[str, list[str]] = {"run": [], "compare": ["policies"]}
+STUDIES: dict[str, Any] = {
+    each.__name__: each for each in (run, compare, steady_state, restart, select_best)
+}
+# Each study's own keys, with their parameters.
+_STUDIES = {
+    name: dict([*inspect.signature(each).parameters.items()][1:-1])
+    for name, each in STUDIES.items()
+}
 _OWN_KEYS = ["study", "model", "command"]
 _KEYS = [*_OWN_KEYS, *Options.__annotations__, *(key for own in _STUDIES.values() for key in own)]
 _TARGETS = ("rtol", "atol", "min_replications", "max_replications")
@@ -70,12 +81,13 @@ def _override(keys: dict[str, Any], setting: str) -> None:
             raise InputError(f"--set {name}: {text} is not a TOML value.") from None
         value = {"True": True, "False": False, "None": None}.get(text, text)
     *tables, last = path = name.split(".")
-    if path[0] not in _KEYS:
+    own = [*_OWN_KEYS, *Options.__annotations__, *_STUDIES.get(str(keys.get("study")), ())]
+    if path[0] not in own:
         tables = ["params", *tables]
     # What is set takes the place of whatever in the file would contradict it.
     if tables in (["params"], ["sweep"]):
         other = "sweep" if tables == ["params"] else "params"
-        if last in mapping(other, keys.get(other, {})):
+        if isinstance(keys.get(other), dict) and last in keys[other]:
             keys[other] = {k: v for k, v in keys[other].items() if k != last} or None
     rivals = {"replications": _TARGETS, "workers": ["client"], "client": ["workers"]}
     rivals |= {"model": ["command"], "command": ["model"]} | dict.fromkeys(
@@ -96,9 +108,12 @@ def _override(keys: dict[str, Any], setting: str) -> None:
 def _floats_where_declared(table: Any, signature: Signature) -> None:
     """Turn whole numbers into floats for the parameters that the model declares so."""
     for name, value in table.items() if isinstance(table, dict) else ():
-        if declared := signature.parameters.get(name):
-            if type(declared.default) is float or declared.annotation in (float, "float"):
-                table[name] = float(value) if type(value) is int and abs(value) < 2**53 else value
+        declared = signature.parameters.get(name)
+        wanted = declared and (
+            type(declared.default) is float or declared.annotation in (float, "float")
+        )
+        if wanted and type(value) is int and abs(value) < 2**53:
+            table[name] = float(value)
 
 
 def _check_keys(keys: dict[str, Any], study: str, signature: Signature) -> None:
@@ -108,18 +123,26 @@ def _check_keys(keys: dict[str, Any], study: str, signature: Signature) -> None:
             misplaced = "It is a parameter of the model: put it under [params]."
             hint = misplaced if key in signature.parameters else checks.suggest(key, _KEYS)
             raise InputError(f'unknown key "{key}". {hint}')
-        for other, theirs in _STUDIES.items():
-            if key in theirs and key not in own:
-                raise InputError(f'"{key}" needs study = "{other}".')
+        if others := [
+            f'"{name}"' for name, theirs in _STUDIES.items() if key in theirs and key not in own
+        ]:
+            hint = " Or put it under [params]." * (key in signature.parameters)
+            raise InputError(f'"{key}" needs study = {" or ".join(others)}.{hint}')
     for table in ("params", "sweep"):
-        for key in mapping(table, keys.get(table, {})):
+        for key in keys[table] if isinstance(keys.get(table), dict) else ():
             if key in _KEYS and key not in signature.parameters and not signature.takes_any:
                 raise InputError(
                     f'"{key}" is an option, but it stands under [{table}]. '
                     "Move it above the first [table] line."
                 )
-    if study == "compare" and "policies" not in keys:
-        raise InputError("compare needs [policies.NAME] tables, each with the parameters it sets.")
+    for key, parameter in own.items():
+        if key not in keys and parameter.default is parameter.empty:
+            what = (
+                "[policies.NAME] tables, each with the parameters it sets"
+                if key == "policies"
+                else f"{key} = …"
+            )
+            raise InputError(f"{study} needs {what}.")
 
 
 @dataclass(frozen=True)
@@ -132,12 +155,9 @@ class Experiment:
     def read(cls, path: str, settings: Iterable[str] = ()) -> Experiment:
         """Paths in the file are relative to it, and those in `settings` to the current folder."""
         keys, folder = _parse(path), os.path.dirname(os.path.abspath(path))
-        for key in ("store", "client"):
-            if (
-                isinstance(value := keys.get(key), str)
-                and value
-                and (key == "store" or ":" not in value)
-            ):
+        for key in ("store", "sweep", "client"):
+            value = keys.get(key)
+            if isinstance(value, str) and value and not (key == "client" and ":" in value):
                 keys[key] = os.path.join(folder, os.path.expanduser(value))
         for setting in settings:
             _override(keys, setting)

@@ -21,6 +21,32 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
 
+def _analysis_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a table whose rows are replications")
+    add("--by", action="append", default=[], metavar="COLUMN", help="a column that names scenarios")
+    add("--column", action="append", default=[], metavar="NAME", help="a column to analyse (all)")
+    add("--paired", action="store_true", help="differences from the first scenario, or column")
+    add("--series", action="store_true", help="each column is one long run: use batch means")
+    add(
+        "--warmup",
+        default="auto",
+        metavar="N",
+        help="of a series: a count, auto, mser, welch, deletion",
+    )
+    add(
+        "--rtol",
+        metavar="R",
+        help="a target such as 0.01 or 1%%, for which to give the size needed",
+    )
+    add("--confidence", default="0.95", metavar="C", help="of the intervals (0.95)")
+    add(
+        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if it is ambiguous"
+    )
+    add("--delimiter", metavar="D", help="one of , ; | tab space, if it is ambiguous")
+    add("--header", type=int, metavar="LINE", help="the header's line, or 0 if there is none")
+
+
 def _parser() -> tuple[_Parser, dict[str, Any]]:
     parser = _Parser(
         prog="distsim",
@@ -36,6 +62,8 @@ def _parser() -> tuple[_Parser, dict[str, Any]]:
 
     run = command("run", "run the study that an experiment file describes")
     show = command("show", "print a saved result, or a store as it stands")
+    report = command("report", "write one HTML page about a saved result or a store")
+    analyze = command("analyze", "give intervals for the output of any simulator, as CSV or TSV")
     replay = command("replay", "run one replication of an experiment again")
     for each in (run, replay):
         each.add_argument("file", metavar="FILE", help="an experiment file (TOML)")
@@ -50,13 +78,21 @@ def _parser() -> tuple[_Parser, dict[str, Any]]:
     where.add_argument("--workers", type=int, metavar="N", help="local processes; 0 for none")
     where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler's address or file")
     run.add_argument("--store", metavar="DIR", help="a folder that makes the run resumable")
-    show.add_argument("path", metavar="PATH", help="a result file or a store")
-    for each in (run, show):
-        each.add_argument("--out", metavar="FILE", help="also save the result, as .nc or .json")
+    for each in (show, report):
+        each.add_argument("path", metavar="PATH", help="a result file or a store")
+    report.add_argument("page", metavar="PAGE", nargs="?", help="the page (PATH, with .html)")
+    report.add_argument("--out", "-o", metavar="PAGE", help="the same")
+    _analysis_arguments(analyze)
+    for each in (run, show, analyze):
+        each.add_argument(
+            "--out", metavar="FILE", help="also save the result, as .nc, .csv, .json or .html"
+        )
         each.add_argument("--json", action="store_true", help="print JSON in place of the table")
     replay.add_argument("replication", type=int, metavar="N", nargs="?", default=0, help="from 0")
     replay.add_argument("--point", type=int, metavar="I", help="the sweep point's number, from 0")
     replay.add_argument("--policy", metavar="NAME", help="the policy, in a comparison")
+    replay.add_argument("--mirrored", action="store_true", help="the twin of an antithetic pair")
+    replay.add_argument("--observations", type=int, metavar="N", help="of a steady-state run (100)")
     replay.add_argument("--trace", action="store_true", help="print each event")
     return parser, commands.choices
 

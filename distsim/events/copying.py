@@ -36,7 +36,7 @@ def _furnish(function: FunctionType, state: tuple[Any, Any, Any]) -> None:
 _OWN = frozenset({_shared, _cell, _fill, _closure, _furnish})
 
 
-class Same:
+class _Same:
     """Wraps a value that copies share."""
 
     def __init__(self, value: Any) -> None:
@@ -45,6 +45,7 @@ class Same:
 
 class _Freezer(pickle.Pickler):
     shared: list[Any]
+    kinds: tuple[type, ...]
 
     def reducer_override(self, value: Any) -> Any:
         kind = type(value)
@@ -53,15 +54,15 @@ class _Freezer(pickle.Pickler):
                 return NotImplemented
             if value.__closure__ or value.__defaults__ or value.__kwdefaults__:
                 state = value.__defaults__, value.__kwdefaults__, value.__dict__
-                return _closure, (Same(value), value.__closure__), state, None, None, _furnish
+                return _closure, (_Same(value), value.__closure__), state, None, None, _furnish
         elif kind is CellType:
             try:
                 return _cell, (), (value.cell_contents,), None, None, _fill
             except ValueError:  # not assigned yet
                 return _cell, ()
-        elif kind is Same:
+        elif kind is _Same:
             value = value.value
-        elif kind is not object and not isinstance(value, type | ModuleType | CodeType):
+        elif kind is not object and not isinstance(value, self.kinds):
             return NotImplemented
         self.shared.append(value)
         return _shared, (len(self.shared) - 1,)
@@ -77,12 +78,16 @@ class _Thawer(pickle.Unpickler):
 
 
 class Snapshot:
-    """A value as it is now, from which any number of copies can be made."""
+    """A value as it is now, from which any number of copies can be made.
 
-    def __init__(self, value: Any) -> None:
+    Objects of the kinds in `share` are not copied.
+    """
+
+    def __init__(self, value: Any, share: tuple[type, ...] = ()) -> None:
         file = io.BytesIO()
         freezer = _Freezer(file, protocol=4)
         self.shared = freezer.shared = []
+        freezer.kinds = (type, ModuleType, CodeType, *share)
         try:
             freezer.dump(value)
         except (TypeError, AttributeError, pickle.PicklingError, RecursionError) as error:

@@ -66,7 +66,7 @@ class Simulation:
         self._step = None if step is None else checks.positive("step", step)
         self._trace = trace
         self._list: list[tuple[float, float, int, Event]] = []
-        self._serial = self._stale = 0
+        self._serial = self._stale = self._regenerations = 0
         self._until = _FOREVER
         self._measures: dict[str, Tally | TimeAverage] = {}
 
@@ -160,6 +160,10 @@ class Simulation:
     def metrics(self) -> dict[str, float]:
         """The mean of each tally and time average, up to now."""
         return {name: measure.mean for name, measure in self._measures.items()}
+
+    def regenerate(self) -> None:
+        """Mark that what follows the present event does not depend on what came before it."""
+        self._regenerations += 1
 
     def stop(self) -> None:
         """End the run when the present event is over."""

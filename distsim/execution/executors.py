@@ -11,10 +11,11 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from distsim.compiled import CompiledModel
+from distsim.compiled import Compiled
 from distsim.execution import isolation
 from distsim.execution.cluster import local
-from distsim.execution.model.calling import Caller, caller_for
+from distsim.execution.model.callers import caller_for
+from distsim.execution.model.calling import Caller
 from distsim.execution.model.command import Command
 from distsim.execution.rows import Block, Job, Reply
 
@@ -97,7 +98,8 @@ class _Threaded(Executor):
                 self._deliver(block, self._compute(block))
             except Exception as error:
                 self._deliver(block, error)
-        isolation.release()
+        if self.order:
+            isolation.release(self.order)
 
     def submit(self, block: Block) -> None:
         if self._thread.ident is None:
@@ -177,7 +179,7 @@ def executor_for(
     if workers is None and client is None:
         workers = 0 if isolation.INSIDE in os.environ else usable_cores()
     if workers == 0 and timeout is None and not isinstance(job.model, Command):
-        return _Threaded(job, None) if isinstance(job.model, CompiledModel) else Executor(job)
+        return _Threaded(job, None) if isinstance(job.model, Compiled) else Executor(job)
     from distsim.execution.shipping import pack
 
     token, parcel = pack(job, same_machine=client is None)

@@ -20,7 +20,6 @@ from distsim.execution.processes import GONE, Child, Parent
 from distsim.execution.rows import Block, Failure, Reply, Rows, Span
 
 INSIDE = "DISTSIM_INSIDE_MODEL"
-_mine = threading.local()
 
 
 def _environ() -> dict[str, str]:
@@ -52,83 +51,111 @@ class _TimedOut(Exception):
     pass
 
 
-def _ask(message: Any, cancelled: Callable[[], bool], timeout: float | None = None) -> Any:
-    child: Child = _mine.child
-    child.send(message)
-    deadline = time.monotonic() + (timeout or float("inf"))
-    doubted = False
-    while (answer := child.receive(min(0.25, deadline - time.monotonic()))) is None:
-        if time.monotonic() >= deadline:
-            child.kill()
-            raise _TimedOut(f"it ran past the timeout of {timeout:g} s.")
-        if doubted:  # a short block has had time to finish, which keeps the process warm
-            child.kill()
-            raise Cancelled
-        doubted = cancelled()
-    if answer is GONE:
-        raise _Died(f"its process {ending(child.kill())}.")
-    return answer
+class _Seat:
+    """One process for the model, the job that it has loaded, and the lane whose runs it keeps."""
+
+    def __init__(self) -> None:
+        self.child: Child | None = None
+        self.token: str | None = None
+        self.lane: int | None = None
+
+    def ask(self, message: Any, cancelled: Callable[[], bool], timeout: float | None = None) -> Any:
+        assert self.child
+        self.child.send(message)
+        deadline = time.monotonic() + (timeout or float("inf"))
+        doubted = False
+        while (answer := self.child.receive(min(0.25, deadline - time.monotonic()))) is None:
+            if time.monotonic() >= deadline:
+                self.child.kill()
+                raise _TimedOut(f"it ran past the timeout of {timeout:g} s.")
+            if doubted:  # a short block has had time to finish, which keeps the process warm
+                self.child.kill()
+                raise Cancelled
+            doubted = cancelled()
+        if answer is GONE:
+            raise _Died(f"its process {ending(self.child.kill())}.")
+        return answer
+
+    def load(self, order: Order, cancelled: Callable[[], bool]) -> None:
+        for last_try in (False, True):
+            if self.child is None or not self.child.alive:
+                self.child, self.token = Child(__name__, _environ()), None
+            if self.token == order.token:
+                return
+            self.token = None
+            try:
+                answer = self.ask(order, cancelled)
+            except _Died as death:
+                if not last_try:
+                    continue
+                answer = Failure(str(death))
+            if isinstance(answer, Failure):
+                raise DistsimError(
+                    f"a worker could not load the model: {answer.reason}\n{answer.traceback()}"
+                    "Workers need every installed package that the model uses."
+                )
+            self.token = order.token
+
+    def one_row(self, order: Order, block: Block, cancelled: Callable[[], bool]) -> Reply:
+        started, reason = time.monotonic(), ""
+        for _ in range(2):  # a process that dies only once was more likely killed from outside
+            self.load(order, cancelled)
+            try:
+                return self.ask(block, cancelled, order.timeout)
+            except (_Died, _TimedOut) as error:
+                reason = str(error)
+                if isinstance(error, _TimedOut):
+                    break
+        failed = Rows.failed(*block.spans[0][:2], Failure(reason))
+        return Reply([failed], [(1, time.monotonic() - started)])
+
+    def run(self, order: Order, block: Block, cancelled: Callable[[], bool]) -> Reply:
+        """Run a block whole or, to pin a crash or a timeout to its replication, row by row."""
+        self.load(order, cancelled)
+        if order.timeout is None:
+            with contextlib.suppress(_Died):
+                return self.ask(block, cancelled)
+        reply, deadline = Reply(), time.monotonic() + max(block.seconds, 0.25)
+        for scenario, start, stop, _ in block.spans:
+            reply.timings.append((0, 0.0))
+            started = time.monotonic()
+            for index in range(start, stop):
+                one = block._replace(spans=[Span(scenario, index, index + 1)], seconds=0.0)
+                row = self.one_row(order, one, cancelled)
+                reply.rows += row.rows
+                reply.doubts = row.doubts or reply.doubts
+                reply.timings[-1] = index + 1 - start, time.monotonic() - started
+                if time.monotonic() > deadline or (
+                    row.rows[0].failures and not order.skip_failures
+                ):
+                    return reply
+        return reply
 
 
-def _load(order: Order, cancelled: Callable[[], bool]) -> None:
-    for last_try in (False, True):
-        if getattr(_mine, "child", None) is None or not _mine.child.alive:
-            _mine.child, _mine.token = Child(__name__, _environ()), None
-        if _mine.token == order.token:
-            return
-        _mine.token = None
-        try:
-            answer = _ask(order, cancelled)
-        except _Died as death:
-            if not last_try:
-                continue
-            answer = Failure(str(death))
-        if isinstance(answer, Failure):
-            raise DistsimError(
-                f"a worker could not load the model: {answer.reason}\n{answer.traceback()}"
-                "Workers need every installed package that the model uses."
-            )
-        _mine.token = order.token
-
-
-def _one_row(order: Order, span: Span, cancelled: Callable[[], bool]) -> Reply:
-    started, reason = time.monotonic(), ""
-    for _ in range(2):  # a process that dies only once was more likely killed from outside
-        _load(order, cancelled)
-        try:
-            return _ask(Block([span], 0.0), cancelled, order.timeout)
-        except (_Died, _TimedOut) as error:
-            reason = str(error)
-            if isinstance(error, _TimedOut):
-                break
-    failed = Rows.failed(span.scenario, span.start, Failure(reason))
-    return Reply([failed], [(1, time.monotonic() - started)])
+_free: list[_Seat] = []
+_lock = threading.Lock()
 
 
 def run_block(order: Order, block: Block, cancelled: Callable[[], bool]) -> Reply:
-    """Run a block whole or, to pin a crash or a timeout to its replication, a row at a time."""
-    _load(order, cancelled)
-    if order.timeout is None:
-        with contextlib.suppress(_Died):
-            return _ask(block, cancelled)
-    reply, deadline = Reply(), time.monotonic() + max(block.seconds, 0.25)
-    for scenario, start, stop in block.spans:
-        reply.timings.append((0, 0.0))
-        started = time.monotonic()
-        for index in range(start, stop):
-            row = _one_row(order, Span(scenario, index, index + 1), cancelled)
-            reply.rows += row.rows
-            reply.doubts = row.doubts or reply.doubts
-            reply.timings[-1] = index + 1 - start, time.monotonic() - started
-            if time.monotonic() > deadline or (row.rows[0].failures and not order.skip_failures):
-                return reply
-    return reply
+    with _lock:
+        seats = [each for each in _free if each.token != order.token or each.lane == block.lane]
+        if seat := max(seats, key=lambda each: each.token == order.token, default=None):
+            _free.remove(seat)
+    seat = seat or _Seat()
+    seat.lane = block.lane
+    try:
+        return seat.run(order, block, cancelled)
+    finally:
+        with _lock:
+            _free.append(seat)
 
 
-def release() -> None:
-    """End this thread's process."""
-    if child := vars(_mine).pop("child", None):
-        child.kill()
+def release(order: Order) -> None:
+    """End the idle processes that hold this job."""
+    with _lock:
+        for seat in _free:
+            if seat.child and seat.token in (order.token, None):
+                seat.child.kill()
 
 
 def serve(parent: Parent) -> None:

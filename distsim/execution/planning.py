@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 from distsim.execution.executors import Executor
-from distsim.execution.rows import Block, Reply, Rows, Span
+from distsim.execution.rows import Block, Fold, Reply, Rows, Span
 from distsim.execution.tape import Tape
 
 _LONGEST = 0.25  # seconds a block: long beside a task's overhead, short beside a person's patience
@@ -28,15 +28,21 @@ class Point(Protocol):
     forecast: int  # the best guess of them
     limit: int  # the most that can be
 
-    def take(self, rows: Rows) -> None:
-        """Receive a scenario's next rows."""
+    def take(self, rows: Rows) -> Iterable[Point]:
+        """Receive a scenario's next rows; return any other points that this has changed."""
+
+    def fold(self, start: int, stop: int) -> Fold | None:
+        """How a worker may sum these rows up, if only their sums are needed."""
 
 
 class Planner:
     def __init__(self, points: Sequence[Point]) -> None:
+        self.folding = False
         self.point_of = [point for point in points for _ in point.scenarios]
         self.tapes = [Tape(scenario) for scenario in range(len(self.point_of))]
-        self.active = dict(enumerate(self.tapes))
+        self.active = {
+            i: tape for i, tape in enumerate(self.tapes) if not self.point_of[i].finished
+        }
         self._short = dict(self.active)  # those that may have rows to claim, in turn
         self._cost: float | None = None  # for scenarios not yet measured
 
@@ -47,15 +53,17 @@ class Planner:
         point = self.point_of[rows.scenario]
         if point.finished:
             return
+        changed = {point: None}
         for prefix in self.tapes[rows.scenario].add(rows):
             if not point.finished:
-                point.take(prefix)
-        for scenario in point.scenarios:
-            if point.finished:
-                self.active.pop(scenario, None)
-                self._short.pop(scenario, None)
-            else:
-                self._short.setdefault(scenario, self.tapes[scenario])
+                changed.update(dict.fromkeys(point.take(prefix)))
+        for point in changed:
+            for scenario in point.scenarios:
+                if point.finished:
+                    self.active.pop(scenario, None)
+                    self._short.pop(scenario, None)
+                else:
+                    self._short.setdefault(scenario, self.tapes[scenario])
 
     def settle(self, block: Block, reply: Reply) -> None:
         """Learn a block's costs, and take back what it left undone."""
@@ -115,6 +123,10 @@ class Planner:
                 self._short[tape.scenario] = tape
         if not spans and flying < slots + executor.queued:
             spans = self._ahead(seconds, slots)
+        if self.folding:
+            spans = [
+                each._replace(fold=self.point_of[each.scenario].fold(*each[1:3])) for each in spans
+            ]
         return Block(spans, 2 * seconds) if spans else None
 
     def _ahead(self, seconds: float, slots: int) -> list[Span]:

@@ -26,7 +26,8 @@ import cloudpickle
 
 from distsim.errors import InputError
 from distsim.execution.model.ambient import global_generator
-from distsim.execution.model.calling import Caller, PythonCaller, caller_for
+from distsim.execution.model.callers import caller_for
+from distsim.execution.model.calling import Caller, PythonCaller
 from distsim.execution.model.survey import Survey, is_own, is_own_path
 from distsim.execution.rows import Job
 

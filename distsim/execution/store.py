@@ -15,7 +15,7 @@ import filelock
 from distsim.errors import DistsimError, InputError
 from distsim.execution import records
 from distsim.execution.rows import Failure, Reply, Rows
-from distsim.files import PathLike, replacing
+from distsim.files import PathLike, write_whole
 
 FORMAT = 1
 MANIFEST, LOG, LOCK = "distsim-study.json", "distsim-rows.log", "distsim.lock"
@@ -129,13 +129,14 @@ class Writer(Store):
             ) from None
 
     def describe(self, manifest: dict[str, Any]) -> None:
-        with replacing(self.folder / MANIFEST) as draft:
-            draft.write_text(json.dumps({**manifest, "format": FORMAT}), encoding="utf-8")
+        write_whole(self.folder / MANIFEST, json.dumps({**manifest, "format": FORMAT}).encode)
 
     def begin(self, keys: Sequence[str], timeout: float | None) -> None:
         """Drop a torn tail and start appending. `rows` must have been read to its end."""
         self._keys, self._timeout = keys, timeout
         with self._writing():
+            if self._log is not None:
+                os.close(self._log)
             flags = os.O_WRONLY | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0)
             self._log = os.open(self.folder / LOG, flags, 0o666)
             os.ftruncate(self._log, self._sound)

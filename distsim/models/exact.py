@@ -45,7 +45,7 @@ def _means(rate: float, service_mean: float, wait: float, servers: int) -> dict[
     }
 
 
-def _distribution(load: float, servers: int, capacity: int) -> Any:
+def distribution(load: float, servers: int, capacity: int) -> Any:
     """Of the number in M/M/c/K, from ratios taken outward from the mode so that none overflows."""
     ratios = load / np.minimum(np.arange(1, capacity + 1), servers)
     mode = int(np.count_nonzero(ratios > 1))
@@ -59,7 +59,7 @@ def erlang_b(load: float, servers: int) -> float:
     """The fraction of calls lost by M/G/c/c, with `load` = arrival rate × mean service time."""
     load = checks.positive("load", load, or_zero=True)
     servers = checks.whole("servers", servers, 0, _MOST_TERMS)
-    return float(_distribution(load, servers, servers)[-1])
+    return float(distribution(load, servers, servers)[-1])
 
 
 def erlang_c(load: float, servers: int) -> float:
@@ -92,7 +92,7 @@ def mmck(arrival_rate: float, service_mean: float, servers: int, capacity: int) 
     """M/M/c/K, where `capacity` includes those in service. It is stable at any load."""
     servers = checks.whole("servers", servers, 1)
     capacity = checks.whole("capacity", capacity, servers, _MOST_TERMS)
-    p = _distribution(_load(arrival_rate, service_mean), servers, capacity)
+    p = distribution(_load(arrival_rate, service_mean), servers, capacity)
     admitted = arrival_rate * float(p[:-1].sum())
     in_queue = float(p[servers:] @ np.arange(capacity - servers + 1))
     means = _means(admitted, service_mean, in_queue / admitted, servers)

@@ -3,44 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from distsim import checks, tracing
-from distsim.compiled import CompiledModel
+from distsim import checks
 from distsim.errors import InputError
 from distsim.models import theory
 from distsim.models.distributions import Distribution, shape_of
 from distsim.models.kernels import layout
+from distsim.models.offering import QueueingModel
 from distsim.models.routing import is_list, routing_matrix
-from distsim.models.system import MAX_STATIONS, MAX_TRACE, Station, System, most_present
-from distsim.streams import Stream
+from distsim.models.system import MAX_STATIONS, Station, System, most_present
 
 MAX_CUSTOMERS = 10**12
-
-
-class QueueingModel(CompiledModel):
-    configure: Callable[..., System]
-
-    def __call__(self, rng: Stream, **params: Any) -> dict[str, float]:
-        metrics = super().__call__(rng, **params)
-        if write := tracing.writer():
-            system, count = self.configure(**params), 0
-            for time, event, customer, station in system.events(rng):
-                place = f" at station {station}" if len(system.stations) > 1 else ""
-                write(tracing.line(time, f"{event:<7} customer {customer}{place}"))
-                count += 1
-            if count == MAX_TRACE:
-                write(f"(a trace ends after {MAX_TRACE:,} events)")
-        return metrics
-
-    def known_means(self, params: Mapping[str, Any]) -> dict[str, dict[str, float]]:
-        system = self.configure(**params)
-        exact = theory.finite_run(system)
-        if "wait" in exact:  # beside the run's own mean, the steady state would only mislead
-            return {"exact": exact}
-        return {"exact": exact, "steady_state": theory.long_run(system)}
 
 
 def _station(given: Mapping[str, Any], names: Mapping[str, str], *, fed: bool = True) -> Station:
@@ -58,7 +34,10 @@ def _station(given: Mapping[str, Any], names: Mapping[str, str], *, fed: bool = 
     interarrival, service = shape_of(*named("interarrival")), shape_of(*named("service"))
     rate = scale("arrival_rate", interarrival.mean and 1 / interarrival.mean, or_zero=not fed)
     servers = checks.whole(*named("servers"), 1, 10**9)
-    initial = checks.whole(*named("initial"))
+    what, initial = named("initial")
+    if isinstance(initial, str):
+        initial = checks.choice(what, initial, ["stationary"]) and 0
+    initial = checks.whole(what, initial)
     what, capacity = named("capacity")
     if isinstance(capacity, str):
         capacity = checks.choice(what, capacity, ["servers"]) and servers
@@ -77,17 +56,13 @@ def _station(given: Mapping[str, Any], names: Mapping[str, str], *, fed: bool = 
 
 
 def _system(
-    stations: Sequence[Station], customers: Any, horizon: Any, routing: int, matrix: Any = None
+    stations: Sequence[Station], given: Mapping[str, Any], routing: int, matrix: Any = None
 ) -> System:
-    if (customers is None) == (horizon is None):
-        raise InputError(
-            "give either customers (how many arrive) or horizon (how long the run lasts)"
-            f"{'.' if customers is None else ', not both.'}"
-        )
+    customers, horizon = given["customers"], given["horizon"]
     sources = stations if routing == layout.NETWORK else stations[:1]
-    if horizon is None:
+    if customers is not None:
         customers = checks.whole("customers", customers, 1, MAX_CUSTOMERS)
-    else:
+    if horizon is not None:
         horizon = checks.positive("horizon", horizon)
         if horizon * sum(station.arrival_rate for station in sources) > MAX_CUSTOMERS:
             raise InputError(f"horizon brings more customers than the limit, {MAX_CUSTOMERS:,}.")
@@ -97,7 +72,12 @@ def _system(
             raise InputError(
                 f"initial puts {station.initial} customers where capacity is {station.capacity}."
             )
-    return System(stations, customers, horizon, routing, matrix)
+    system = System(stations, customers, horizon, routing, matrix)
+    if isinstance(given["initial"], str):
+        return replace(system, stationary=theory.stationary(system))
+    if is_list(given["initial"]) and any(isinstance(each, str) for each in given["initial"]):
+        raise InputError('initial = "stationary" is for the whole network, not for one station.')
+    return system
 
 
 @QueueingModel
@@ -112,10 +92,10 @@ def queue(
     service: Distribution = "exponential",
     customers: int | None = None,
     horizon: float | None = None,
-    initial: int = 0,
+    initial: int | str = 0,
 ) -> System:
     """One line before identical servers: G/G/c/K, for some customers or up to a horizon."""
-    return _system([_station(locals(), {})], customers, horizon, layout.ALTERNATE)
+    return _system([_station(locals(), {})], locals(), layout.ALTERNATE)
 
 
 @QueueingModel
@@ -132,7 +112,7 @@ def parallel_queues(
     service: Distribution = "exponential",
     customers: int | None = None,
     horizon: float | None = None,
-    initial: int = 0,
+    initial: int | str = 0,
 ) -> System:
     """Identical queues that share one stream of arrivals. Servers and capacity are per queue."""
     station = _station(locals(), {})
@@ -140,7 +120,7 @@ def parallel_queues(
     rule = layout.ROUTINGS.index(checks.choice("routing", routing, layout.ROUTINGS))
     each, extra = divmod(station.initial, queues)
     stations = [replace(station, initial=each + (s < extra)) for s in range(queues)]
-    return _system(stations, customers, horizon, rule)
+    return _system(stations, locals(), rule)
 
 
 @QueueingModel
@@ -156,7 +136,7 @@ def network(
     service: Sequence[Distribution] | Distribution = "exponential",
     customers: int | None = None,
     horizon: float | None = None,
-    initial: Sequence[int] | int = 0,
+    initial: Sequence[int] | int | str = 0,
 ) -> System:
     """An open network. Each parameter is a list over the stations, or one value for them all."""
     if not is_list(arrival_rates):
@@ -183,4 +163,4 @@ def network(
     stations = [_station(*each, fed=False) for each in zip(given, names, strict=True)]
     if not any(station.arrival_rate for station in stations):
         raise InputError("arrival_rates are all zero, so nobody arrives.")
-    return _system(stations, customers, horizon, layout.NETWORK, routing_matrix(routing, count))
+    return _system(stations, locals(), layout.NETWORK, routing_matrix(routing, count))

@@ -1,24 +1,22 @@
-"""A checked system of stations, and its replications on the kernels."""
+"""A checked system of stations, and how it is described to the kernels."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from distsim.errors import DistsimError
 from distsim.models.distributions import Shape
 from distsim.models.kernels import layout
-from distsim.models.kernels.memory import Memory, Plant
+from distsim.models.kernels.memory import Plant, Traits
 from distsim.streams import Stream
 
 MAX_STATIONS = 1000
-MAX_TRACE = 1_000_000
-_UNLIMITED = 2**62
+UNLIMITED = 2**62
 
 
 def most_present(stations: int) -> int:
@@ -37,6 +35,15 @@ class Station:
     discipline: int
     initial: int
 
+    @property
+    def poisson(self) -> bool:
+        return self.interarrival.kind == layout.EXPONENTIAL or not self.arrival_rate
+
+    @property
+    def markovian(self) -> bool:
+        """Whether the number present is all that matters of those who are there."""
+        return self.service.kind == layout.EXPONENTIAL and self.discipline != layout.SJF
+
 
 @dataclass(frozen=True)
 class System:
@@ -47,12 +54,34 @@ class System:
     horizon: float | None
     routing: int = layout.ALTERNATE
     matrix: Any = None
+    stationary: Any = None  # see `Plant`
+
+    @property
+    def is_network(self) -> bool:
+        return self.routing == layout.NETWORK
+
+    @property
+    def is_single(self) -> bool:
+        return len(self.stations) == 1 and not self.is_network
+
+    @property
+    def sources(self) -> Sequence[Station]:
+        """The stations that have streams of their own."""
+        return self.stations if self.is_network else self.stations[:1]
 
     @cached_property
-    def _places(self) -> dict[str, int]:
+    def rates(self) -> list[float]:
+        """The rate of arrivals at each station, if none were lost."""
+        outside, count = [each.arrival_rate for each in self.stations], len(self.stations)
+        if self.is_network:
+            return np.maximum(np.linalg.solve(np.eye(count) - self.matrix.T, outside), 0).tolist()
+        return [rate / count for rate in outside]
+
+    @cached_property
+    def places(self) -> dict[str, int]:
         """Each metric that applies, and its place in the kernel's output."""
         groups = [("", self.stations)]
-        if self.routing == layout.NETWORK:
+        if self.is_network:
             groups += [(f"_{s}", [station]) for s, station in enumerate(self.stations)]
         places = {}
         for group, (suffix, stations) in enumerate(groups):
@@ -61,37 +90,55 @@ class System:
                 absent = {"blocking", "time_blocking"}
             if all(station.capacity == station.servers for station in stations):
                 absent = {"wait", "in_queue"}
-            for place, name in enumerate(layout.METRICS, group * layout.METRIC_COUNT):
+            for figure, name in enumerate(layout.METRICS):
                 if name not in absent:
-                    places[name + suffix] = place
+                    places[name + suffix] = group * layout.GROUP + 3 * figure
         return places
 
-    @property
-    def metrics(self) -> list[str]:
-        return list(self._places)
+    def traits(self, mode: int) -> Traits:
+        stations = self.stations
+        sharing = any(each.discipline == layout.SHARING for each in stations)
+        rest = sharing or any(each.capacity or each.initial for each in stations)
+        rest |= self.stationary is not None
+        small, orders = len(stations) <= 4, {each.discipline for each in stations}
+        return Traits(
+            stations=len(stations) * small,
+            sources=(1 + max(s for s, each in enumerate(self.sources) if each.arrival_rate))
+            * small,
+            network=self.is_network,
+            order=orders.pop() if len(orders) == 1 else -1,
+            servers=sharing or any(each.servers > 1 for each in stations),
+            timed=rest or mode != layout.REPLICATIONS or self.horizon is not None,
+            rest=rest,
+        )
 
-    def _plant(self, rng: Stream) -> Plant:
-        network = self.routing == layout.NETWORK
+    def plant(self, rng: Stream, mode: int = layout.REPLICATIONS) -> Plant:
         uniform = Shape(layout.UNIFORM, 1 / 3, b=1.0), 1.0
         keys, laws, table = [], [], [np.empty(0)]
-        for s, station in enumerate(self.stations if network else self.stations[:1]):
+        for s, station in enumerate(self.sources):
             arrivals = Shape(layout.DETERMINISTIC, 0.0), math.inf
             if station.arrival_rate:
                 arrivals = station.interarrival, 1 / station.arrival_rate
             service = station.service, station.service_mean
-            sources = arrivals, service, uniform, uniform, service
+            sources = arrivals, service, uniform, uniform, service, uniform
             for name, (shape, mean) in zip(layout.SOURCES, sources, strict=True):
-                keys.append(rng._key_of(f"{name}_{s}" if network else name))
+                keys.append(rng._key_of(f"{name}_{s}" if self.is_network else name))
                 a = shape.a
                 if shape.kind == layout.EMPIRICAL:
                     a = sum(map(len, table))
                     table.append(shape.values)
                 laws.append((shape.kind, shape.scale * mean, a, shape.b))
         sizes = [
-            (each.servers, each.capacity or _UNLIMITED, each.discipline, each.initial)
+            (each.servers, each.capacity or UNLIMITED, each.discipline, each.initial)
             for each in self.stations
         ]
         servers, capacities, disciplines, initial = np.array(sizes, dtype=np.int64).T.copy()
+        nothing, feeders = (
+            np.empty((0, 0)),
+            np.array([each.arrival_rate > 0 for each in self.stations]),
+        )
+        if self.is_network:
+            feeders = feeders + np.count_nonzero(self.matrix, axis=0)
         return Plant(
             keys=np.array(keys, dtype=np.uint64),
             laws=np.array(laws, dtype=float),
@@ -100,58 +147,11 @@ class System:
             capacities=capacities,
             disciplines=disciplines,
             initial=initial,
-            onward=np.cumsum(self.matrix, axis=1) if network else np.empty((0, 0)),
+            onward=np.cumsum(self.matrix, axis=1) if self.is_network else nothing,
+            merges=np.append(feeders > 1, True),
+            stationary=nothing if self.stationary is None else self.stationary,
             routing=self.routing,
-            customers=self.customers or _UNLIMITED,
+            mode=mode,
+            customers=self.customers or UNLIMITED,
             horizon=self.horizon or math.inf,
         )
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether this is one unlimited single-server queue, from empty, for some customers."""
-        only = self.stations[0]
-        alone = len(self.stations) == 1 and self.routing != layout.NETWORK
-        simple = only.servers == 1 and only.capacity is None and not only.initial
-        return alone and simple and self.customers is not None
-
-    def replicate(self, rng: Stream, count: int, metrics: Sequence[str]) -> Any:
-        """The metrics (rows) of `count` replications (columns), starting with that of `rng`.
-
-        Only those before a replication that fails are returned, unless it is the first.
-        """
-        plant = self._plant(rng)
-        out = np.empty((len(metrics), count))
-        kept = np.array([self._places[name] for name in metrics], dtype=np.int64)
-        if self.is_plain and self.stations[0].discipline == layout.FIFO:
-            from distsim.models.kernels import lindley
-
-            work = np.zeros((4, layout.BUFFER))
-            inputs = plant.customers, plant.keys, plant.laws, plant.table
-            lindley.replicate(out, kept, rng.replication, *inputs, work)
-            return out
-        return out[:, : self._simulate(out, kept, rng.replication, plant)[0]]
-
-    def _simulate(
-        self, out: Any, kept: Any, first: int, plant: Plant, events: int = 0
-    ) -> tuple[int, Memory]:
-        from distsim.models.kernels import stations
-
-        room, limit = 1024, most_present(len(self.stations))
-        while True:
-            memory = Memory.allocate(plant, room, events)
-            done = stations.replicate(out, kept, first, plant, memory)
-            if done == out.shape[1] or (done and room == limit):
-                return done, memory
-            if room == limit:
-                raise DistsimError(
-                    f"more than {limit:,} customers are present at once, which is the limit. "
-                    "The system is overloaded: shorten the run, add servers or set a capacity."
-                )
-            room = min(room * 16, limit)
-
-    def events(self, rng: Stream) -> Iterator[tuple[float, str, int, int]]:
-        """One replication's first `MAX_TRACE` events: time, kind, customer and station."""
-        nothing = np.empty((0, 1)), np.empty(0, dtype=np.int64)
-        log = self._simulate(*nothing, rng.replication, self._plant(rng), MAX_TRACE)[1].log
-        for time, event, customer, station in log[~np.isnan(log[:, 0])].tolist():
-            yield time, layout.EVENTS[int(event)], int(customer), int(station)

@@ -13,69 +13,72 @@ import numpy as np
 
 from distsim.checks import plain
 from distsim.errors import InputError
-from distsim.files import PathLike, check_writable, replacing
+from distsim.files import PathLike
 from distsim.results.record import Record
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from distsim.results.result import Result
+
 FORMAT = 1
-_GROUPS = ("differences", "samples")
+_GROUPS = ("differences", "samples", "details")
 _COMPARED = "compared policy"  # a group may not give one of the root's dimensions another length
 
 
 def _name(name: str) -> str:
     """A name that netCDF accepts, and that no other is turned into."""
-    unsafe = r"^\W|[^\w .()\[\]+-]| $" if name not in (*_GROUPS, _COMPARED) else "^."
+    unsafe = r"^\W|[^\w.()\[\]+ -]| $" if name not in (*_GROUPS, _COMPARED) else "^."
     return re.sub(unsafe, lambda match: f"%{ord(match[0]):02X};", name) or "%"
 
 
 def _for_file(dataset: xr.Dataset) -> xr.Dataset:
     texts = {
-        dim: np.array([plain(str(label)) for label in each.values], dtype=str)
+        dim: (each.dims, np.array([plain(str(label)) for label in each.values], dtype=str))
         for dim, each in dataset.coords.items()
         if each.dtype.kind not in "biuf"
     }
     dataset = dataset.assign_coords(texts).drop_vars("replication", errors="ignore")
-    return dataset.rename({name: _name(str(name)) for name in dataset.variables})
+    return dataset.rename({name: _name(str(name)) for name in {*dataset.variables, *dataset.dims}})
 
 
-def write(
-    path: PathLike,
-    record: Record,
-    summary: xr.Dataset,
-    differences: xr.Dataset | None,
-    samples: xr.Dataset,
-) -> None:
+def image(result: Result) -> memoryview:
+    """The file's bytes. It is built in memory: HDF5 does not recover from a disk that fills."""
     import xarray as xr
 
-    path = os.path.expanduser(path)
-    check_writable(path)
-    own = {"distsim_format": FORMAT, "distsim_record": json.dumps(asdict(record))}
-    groups: dict[str, Any] = {"/": _for_file(summary).assign_attrs(own)}
-    if differences is not None:
-        groups["differences"] = _for_file(differences).rename(policy=_COMPARED)
-    if samples.data_vars:
-        groups["samples"] = _for_file(samples)
-    # Built in memory, because HDF5 does not recover from a disk that fills under it.
-    image = io.BytesIO()
-    xr.DataTree.from_dict(groups).to_netcdf(image, engine="h5netcdf")
-    with replacing(path) as draft:
-        draft.write_bytes(image.getbuffer())
+    own = {"distsim_format": FORMAT, "distsim_record": json.dumps(asdict(result._record))}
+    groups = {"/": _for_file(result.summary).assign_attrs(own)}
+    for name in _GROUPS:
+        if (dataset := getattr(result, name)) is not None and dataset.data_vars:
+            groups[name] = _for_file(dataset)
+    if "differences" in groups:
+        groups["differences"] = groups["differences"].rename(policy=_COMPARED)
+    file = io.BytesIO()
+    xr.DataTree.from_dict(groups).to_netcdf(file, engine="h5netcdf")
+    return file.getbuffer()
 
 
-def read(path: PathLike) -> tuple[Record, dict[str, Any], dict[str, Any] | None, Any]:
+def _with_policy(array: Any, dims: list[str], record: Record) -> Any:
+    """With the axis that a result without policies leaves out of its details."""
+    lacking = "policy" in dims and not record.options["policies"]
+    return np.expand_dims(array, dims.index("policy") - len(dims)) if lacking else array
+
+
+def read(
+    path: PathLike,
+) -> tuple[Record, dict[str, Any], dict[str, Any] | None, Any, dict[str, Any]]:
     """The arguments of `Result`."""
     if not os.path.isfile(path):
         raise InputError(f"there is no file or folder {path}.")
     import xarray as xr
 
     def arrays(dataset: xr.Dataset) -> dict[str, Any]:
-        return {str(name): each.values for name, each in dataset.data_vars.items()}
+        listed = {_name(name) for name in record.listed}
+        return {str(k): each.values for k, each in dataset.data_vars.items() if k not in listed}
 
     groups = {}
     try:
-        groups = xr.open_groups(path, engine="h5netcdf", phony_dims="sort")
+        groups = xr.open_groups(path, engine="h5netcdf", phony_dims="sort", decode_coords=False)
         attrs = groups["/"].attrs
         if attrs["distsim_format"] > FORMAT:
             raise InputError(
@@ -86,8 +89,12 @@ def read(path: PathLike) -> tuple[Record, dict[str, Any], dict[str, Any] | None,
         differences = arrays(groups["/differences"]) if "/differences" in groups else None
         samples = None
         if "/samples" in groups:
-            samples = [groups["/samples"][_name(name)].values for name in record.variables]
-        return record, arrays(groups["/"]), differences, samples
+            samples = [groups["/samples"][_name(name)].values for name in record.sampled]
+        details = {}
+        if record.details:
+            pairs = zip(record.details.items(), arrays(groups["/details"]).values(), strict=True)
+            details = {name: _with_policy(array, dims, record) for (name, dims), array in pairs}
+        return record, arrays(groups["/"]), differences, samples, details
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Container, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-_RESERVED = """estimate lower upper half_width stderr n converged variance_ratio failed warmup
-observations exact steady_state metric replication""".split()  # noqa: SIM905
 
-
-def _apart(names: Iterable[str], taken: Container[str]) -> list[str]:
+def apart(names: Iterable[str], taken: Container[str]) -> list[str]:
     """The names, with underscores added to those that are taken."""
     result = list(names)
     for place, name in enumerate(result):
@@ -24,13 +21,15 @@ def _apart(names: Iterable[str], taken: Container[str]) -> list[str]:
     return result
 
 
-def _coordinate(labels: Sequence[Any]) -> Any:
+def coordinate(labels: Sequence[Any]) -> Any:
     """Labels as an array that keeps each one's type: NumPy would make [1, None] floats."""
     kinds = set(map(type, labels))
     small = all(abs(each) < 2**53 for each in labels if type(each) is int)
     if small and (kinds <= {int, float} or kinds == {bool}) and kinds:
         return np.array(labels)
-    return np.array(labels, dtype=object)
+    return np.array(
+        [str(each) if isinstance(each, list | dict) else each for each in labels], object
+    )
 
 
 @dataclass(frozen=True)
@@ -42,41 +41,76 @@ class Record:
     options: dict[str, Any]
     versions: dict[str, str]
     metrics: list[str]
+    variables: list[str]  # of the summary
     interval: str
-    replications: int
-    ended: str
-    seconds: float | None
+    work: int
+    unit: str
     warnings: list[str]
     notes: list[str]
+    ended: str = "finished"
+    seconds: float | None = None
+    details: dict[str, list[str]] = field(default_factory=dict)  # dimensions after the sweep's
+    labels: dict[str, list[Any]] = field(default_factory=dict)  # of the details' own dimensions
+    best: int | None = None  # a sweep point's number
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        """What each swept parameter is called in the datasets, where some names are taken."""
+        given = list(dict.fromkeys([*self.options["sweep"], *self.options["swept"]]))
+        taken = [*self.variables, "metric", "replication"]
+        taken += ["policy", "variance_ratio"] * bool(self.options["policies"])
+        return dict(zip(given, apart(given, taken), strict=True))
+
+    @cached_property
+    def sweep(self) -> dict[str, Any]:
+        return {self.names[name]: coordinate(each) for name, each in self.options["sweep"].items()}
+
+    @cached_property
+    def listed(self) -> dict[str, tuple[str, Any]]:
+        """The parameters of a list of scenarios, as coordinates along its dimension."""
+        own = (name for name in self.options["swept"] if name not in self.options["sweep"])
+        return {
+            self.names[name]: (next(iter(self.sweep)), coordinate(self.options["swept"][name]))
+            for name in own
+        }
 
     @cached_property
     def coords(self) -> dict[str, Any]:
         """The sweep's dimensions, `policy` if there are any, and `metric`."""
-        sweep, policies = self.options["sweep"], list(self.options["policies"])
-        dims = _apart(sweep, _RESERVED + ["policy"] * bool(policies))
-        labels = dict(zip(dims, sweep.values(), strict=True))
-        labels |= {"policy": policies} if policies else {}
-        return {dim: _coordinate(each) for dim, each in (labels | {"metric": self.metrics}).items()}
+        policies = (
+            {"policy": coordinate([*self.options["policies"]])} if self.options["policies"] else {}
+        )
+        return self.sweep | policies | {"metric": coordinate(self.metrics)}
 
     @property
-    def variables(self) -> list[str]:
-        """Each metric's name in the samples, where it cannot be that of a dimension."""
-        return _apart(self.metrics, {*self.coords, "replication"} - {"metric"})
+    def sampled(self) -> list[str]:
+        """Each metric's name in the samples, where it cannot be that of a coordinate."""
+        return apart(self.metrics, {*self.coords, *self.listed, "replication"} - {"metric"})
+
+    def point(self, number: int) -> dict[str, Any]:
+        """The parameters that a sweep point sets, as far as they were recorded."""
+        sweep, swept = self.options["sweep"], self.options["swept"]
+        indices = np.unravel_index(number, [len(each) for each in sweep.values()])
+        if self.listed:
+            return {name: each[indices[0]] for name, each in swept.items()}
+        return {
+            name: swept.get(name, sweep[name])[i] for name, i in zip(sweep, indices, strict=True)
+        }
 
     @property
-    def renamings(self) -> list[str]:
-        """Notes on the names that had to change."""
-        sweep = zip(self.options["sweep"], self.coords, strict=False)
-        metrics = zip(self.metrics, self.variables, strict=True)
-        return [
+    def all_notes(self) -> list[str]:
+        metrics = zip(self.metrics, self.sampled, strict=True)
+        renamed = [
             f'The {what} "{old}" is called "{new}" in the {where}, where its name is taken.'
             for what, where, pairs in (
-                ("parameter", "result", sweep),
+                ("parameter", "result", self.names.items()),
                 ("metric", "samples", metrics),
             )
             for old, new in pairs
             if old != new
         ]
+        limit = ["The steady state is the limit of long runs; a finite run's mean differs."]
+        return self.notes + renamed + limit * ("steady_state" in self.variables)
 
     @property
     def attrs(self) -> dict[str, Any]:
@@ -84,7 +118,7 @@ class Record:
         return {
             "study": self.study,
             "model": ascii(self.model)[1:-1],
-            "seed": seed if seed < 2**63 else str(seed),
+            **({} if seed is None else {"seed": seed if seed < 2**63 else str(seed)}),
             "confidence": self.options["confidence"],
             "interval": self.interval,
         }

@@ -3,28 +3,28 @@
 from __future__ import annotations
 
 import copy
+import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from distsim import checks
 from distsim.errors import InputError
-from distsim.files import PathLike
-from distsim.results import netcdf, table
+from distsim.files import PathLike, write_whole
+from distsim.results import exports, netcdf, table
 from distsim.results.record import Record
 
 if TYPE_CHECKING:
     import pandas as pd
-    import xarray as xr
 
 
 class Result:
-    """Estimates with their intervals. Print it for a table; programs use its datasets.
+    """Estimates with their intervals. Print it for a table; programs use its xarray datasets.
 
     summary       over (sweep…, policy, metric): estimate, lower, upper, half_width, stderr, n, …
-    differences   from `compare`, the same for each policy minus the first; otherwise None
+    differences   with policies, the same for each policy minus the first; otherwise None
     samples       one variable for each metric, over (sweep…, policy, replication)
+    details       what the method adds: warm-up curves, controls' coefficients, RESTART's levels
+    best          from `select_best`, the chosen point's parameters; otherwise None
     warnings      the doubts about it, and `notes`, which are milder
     ended         "finished", or why not: "interrupted", "max_time", "failed" or "unfinished"
     seed, options, model, versions      what is needed to reproduce it
@@ -36,53 +36,92 @@ class Result:
         summary: Mapping[str, Any],
         differences: Mapping[str, Any] | None,
         samples: Any,
+        details: Mapping[str, Any],
     ) -> None:
-        import pandas as pd
-        import xarray as xr  # only now, so that bad input is refused without waiting for it
+        from distsim.results import datasets  # only now, so that bad input need not wait for xarray
 
-        def dataset(coords: dict[str, Any], arrays: Mapping[str, Any]) -> xr.Dataset:
-            shape = [len(each) for each in coords.values()]
-            data = {
-                k: (list(coords), np.require(v, None, "W").reshape(shape))
-                for k, v in arrays.items()
-            }
-            return xr.Dataset(data, coords, record.attrs)
-
-        self._record, coords = record, record.coords
-        self.summary = dataset(coords, summary)
-        self.differences: xr.Dataset | None = None
-        if differences is not None:
-            self.differences = dataset(coords | {"policy": coords["policy"][1:]}, differences)
-        self.samples = xr.Dataset(attrs=record.attrs)
-        if samples is not None and len(samples):
-            coords = {dim: each for dim, each in coords.items() if dim != "metric"}
-            coords["replication"] = pd.RangeIndex(samples[0].shape[-1])
-            self.samples = dataset(coords, dict(zip(record.variables, samples, strict=True)))
+        self._record, self._details = record, details
+        self.summary = datasets.summary(record, summary)
+        self.differences = (
+            None if differences is None else datasets.differences(record, differences)
+        )
+        self.samples, self.details = (
+            datasets.samples(record, samples),
+            datasets.details(record, details),
+        )
+        self.best = None if record.best is None else record.point(record.best)
         self.seed: int = record.options["seed"]
         self.model, self.ended = record.model, record.ended
         self.options, self.versions = copy.deepcopy(record.options), dict(record.versions)
-        self.warnings, self.notes = list(record.warnings), record.notes + record.renamings
+        self.warnings, self.notes = list(record.warnings), record.all_notes
 
     @property
     def converged(self) -> bool:
         """Whether the run was finished and met every target."""
-        return self.ended == "finished" and bool(self.summary["converged"].all())
+        met = self.summary["converged"]
+        return self.ended == "finished" and bool(met.size) and bool(met.all())
 
     def to_dataframe(self, which: str = "summary") -> pd.DataFrame:
         """The "summary", "differences" or "samples", with a column for each coordinate."""
+        from distsim.results.datasets import frame
+
         dataset = getattr(
             self, checks.choice("table", which, ("summary", "differences", "samples"))
         )
         if dataset is None or not dataset.data_vars:
             raise InputError(f"this result has no {which}.")
-        frame = table.frame(dataset)
         if which == "samples":
-            frame = frame.dropna(how="all", subset=list(dataset.data_vars), ignore_index=True)
-        return frame
+            return frame(dataset).dropna(how="all", subset=[*dataset.data_vars], ignore_index=True)
+        return frame(dataset)
 
     def save(self, path: PathLike) -> None:
-        """Write a netCDF file that `distsim.load` and plain xarray open. It is all or nothing."""
-        netcdf.write(path, self._record, self.summary, self.differences, self.samples)
+        """Write a netCDF file that `distsim.load` and plain xarray open. It is all or nothing.
+
+        A name that ends in .csv or .json gets the summary in that form, and .html the report.
+        """
+        suffix = os.path.splitext(path)[1].lower()
+        forms = {".csv": exports.as_csv, ".json": exports.as_json, ".html": Result._page}
+        write_whole(
+            path,
+            lambda: (
+                forms[suffix](self).encode(errors="replace")
+                if suffix in forms
+                else netcdf.image(self)
+            ),
+        )
+
+    def report(self, path: PathLike) -> None:
+        """Write one page that works offline: the answer, doubts, plots, tables and methods."""
+        write_whole(path, lambda: self._page().encode(errors="replace"))
+
+    def plot(
+        self,
+        kind: str | None = None,
+        *,
+        metric: str | list[str] | None = None,
+        at: Mapping[str, Any] | None = None,
+        ax: Any = None,
+        **options: Any,
+    ) -> Any:
+        """Draw the picture that suits the study, and return its axes, or an array of them.
+
+        `kind` is "estimates", "differences", "convergence", "spread", "warmup", "deletion",
+        "autocorrelation", "levels" or "path". `at` picks labels of the sweep or a policy. The
+        estimates of a list of scenarios take `x`, a parameter; a path takes `replication`.
+        """
+        from distsim.results.plots import plot
+
+        return plot(self, kind, metric, at, ax, options)
+
+    def _page(self) -> str:
+        from distsim.results.report import page
+
+        return page(self)
 
     def __repr__(self) -> str:
-        return table.text(self._record, self.summary, self.differences)
+        return table.text(self)
+
+    def _repr_html_(self) -> str:
+        from distsim.results.markup import fragment
+
+        return fragment(self)

@@ -28,8 +28,8 @@ class Interval:
 
 
 @dataclass(frozen=True)
-class PairedDifference(Interval):
-    """A difference of means. `variance_ratio` is the gain of pairing over independent runs."""
+class ReducedInterval(Interval):
+    """`variance_ratio` is the variance of plain simulation over this one's, at equal work."""
 
     variance_ratio: float
 
@@ -40,7 +40,7 @@ def arms(sample: Moments, confidence: float, *, skewed: bool) -> tuple[Floats, F
     Student's t interval or, if `skewed`, Willink's, which moves both ends toward the long tail.
     """
     n = np.maximum(sample.n, 2)
-    t = stdtrit(n - 1, 0.5 + confidence / 2)
+    t = stdtrit(np.maximum(sample.df, 1), 0.5 + confidence / 2)
     stderr = sample.stderr
     if not skewed:
         return t * stderr, t * stderr
@@ -54,16 +54,39 @@ def arms(sample: Moments, confidence: float, *, skewed: bool) -> tuple[Floats, F
     return reach(a), reach(-a)
 
 
-def _observations(what: str, x: ArrayLike) -> Floats:
+def observations(what: str, x: ArrayLike, dimensions: int = 1) -> Floats:
     try:
         values = np.asarray(x, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must hold numbers: {error}.") from None
-    if values.ndim != 1:
-        raise InputError(f"{what} must have one dimension, not the shape {values.shape}.")
+    if values.ndim != dimensions:
+        wanted = "one dimension" if dimensions == 1 else "a row for each run"
+        raise InputError(f"{what} must have {wanted}, not the shape {values.shape}.")
     if np.isinf(values).any():
-        raise InputError(f"{what}[{np.isinf(values).argmax()}] is infinite, so there is no mean.")
+        raise InputError(
+            f"{what}{np.argwhere(np.isinf(values))[0]} is infinite, so there is no mean."
+        )
     return values
+
+
+def interval_of(sample: Moments, confidence: float, *, skewed: bool = False) -> Interval:
+    """The interval for the first of these moments."""
+    confidence, sample = checks.fraction("confidence", confidence), sample.reshape(-1)[0]
+    if not sample.df > 0:
+        raise InputError(f"{int(sample.n)} observations are too few for this interval.")
+    below, above = map(float, arms(sample, confidence, skewed=skewed))
+    mean, stderr = float(sample.mean), float(sample.stderr)
+    ends = mean - below, mean + above, (below + above) / 2
+    return Interval(mean, *ends, stderr, int(sample.n), confidence)
+
+
+def alongside(x: ArrayLike, **others: ArrayLike) -> list[Floats]:
+    arrays = [observations(name, each) for name, each in {"x": x, **others}.items()]
+    if len(lengths := dict.fromkeys(map(len, arrays))) > 1:
+        raise InputError(f"the arrays need equal lengths, not {' and '.join(map(str, lengths))}.")
+    if not len(arrays[0]):
+        raise InputError("there are no observations.")
+    return arrays
 
 
 def mean_interval(
@@ -74,7 +97,7 @@ def mean_interval(
     With a known standard deviation `sigma`, the z interval.
     """
     confidence = checks.fraction("confidence", confidence)
-    values = _observations("x", x)
+    values = observations("x", x)
     values = values[~np.isnan(values)]
     n, least = len(values), 2 if sigma is None else 1
     if n < least:
@@ -89,17 +112,15 @@ def mean_interval(
     return Interval(mean, mean - half_width, mean + half_width, half_width, stderr, n, confidence)
 
 
-def paired_difference(x: ArrayLike, y: ArrayLike, confidence: float = 0.95) -> PairedDifference:
+def paired_difference(x: ArrayLike, y: ArrayLike, confidence: float = 0.95) -> ReducedInterval:
     """The t interval for the mean of x − y. A pair with a NaN is left out."""
-    first, second = _observations("x", x), _observations("y", y)
-    if len(first) != len(second):
-        raise InputError(f"pairs need equal lengths, not {len(first)} and {len(second)}.")
+    first, second = alongside(x, y=y)
     whole = ~np.isnan(first - second)
     first, second = first[whole], second[whole]
     interval = mean_interval(first - second, confidence)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = (first.var() + second.var()) / (first - second).var()
-    return PairedDifference(**vars(interval), variance_ratio=float(ratio))
+    return ReducedInterval(**vars(interval), variance_ratio=float(ratio))
 
 
 def required_replications(std: float, half_width: float, confidence: float = 0.95) -> int:

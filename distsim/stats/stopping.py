@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -29,6 +29,7 @@ class Status(IntEnum):
     WIDE = 1
     NEAR_ZERO = 2  # the interval holds zero and the target is relative
     CONSTANT = 3  # no two observations differ
+    UNSETTLED = 4  # a long run shows no steady state yet
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ class Rule:
     replications: int | None = None
     min_replications: int | None = None
     max_replications: int | None = None
+    default_patience: int | None = None  # in place of the two usual ones
 
     @property
     def sequential(self) -> bool:
@@ -76,6 +78,11 @@ class Rule:
     def floor(self) -> int:
         return self.replications or self.min_replications or min(FLOOR, self.budget)
 
+    @property
+    def least(self) -> int:
+        """A metric that is mostly NaN must reach the floor in observations, not only in rows."""
+        return min(self.floor, FLOOR)
+
     @cached_property
     def checkpoints(self) -> Integers:
         """The counts at which the rule may stop: the floor, steps of 5%, and the budget."""
@@ -84,13 +91,15 @@ class Rule:
             counts.append(counts[-1] + max(4, counts[-1] // 20))
         budgets = [self.budget]
         if self.sequential and self.max_replications is None:
-            budgets += [n for n in (CONSTANT_BUDGET, NEAR_ZERO_BUDGET) if n > self.floor]
+            ends = map(self.patience, (Status.CONSTANT, Status.NEAR_ZERO))
+            budgets += [n for n in ends if n > self.floor]
         return np.union1d(np.array(counts[:-1], dtype=np.int64), budgets)
 
     def patience(self, status: Status) -> int:
         """How long an estimate in this state may hold the run."""
         budgets = {Status.CONSTANT: CONSTANT_BUDGET, Status.NEAR_ZERO: NEAR_ZERO_BUDGET}
-        return self.max_replications or budgets.get(status, self.budget)
+        usual = (self.default_patience or budgets[status]) if status in budgets else self.budget
+        return self.max_replications or usual
 
     def checkpoint_from(self, n: float) -> int:
         """The first checkpoint at or after `n`, or the last of all."""
@@ -112,21 +121,21 @@ class Rule:
         mappings = [each for each in (self.rtol, self.atol) if isinstance(each, Mapping)]
         return list(dict.fromkeys(name for mapping in mappings for name in mapping))
 
-    def targets(self, metrics: Sequence[str]) -> Targets:
+    def targets(self, metrics: Sequence[str], exempt: Container[str] = ()) -> Targets:
         def column(tolerance: Tolerance) -> Floats:
             if isinstance(tolerance, Mapping):
                 return np.array([tolerance.get(name, 0.0) for name in metrics]).reshape(-1, 1)
             return np.full((len(metrics), 1), tolerance or 0.0)
 
         named = np.array([name in self.named for name in metrics], dtype=bool).reshape(-1, 1)
-        return Targets(column(self.rtol), column(self.atol), named)
+        subject = np.array([name not in exempt for name in metrics]).reshape(-1, 1)
+        return Targets(column(self.rtol) * subject, column(self.atol) * subject, named)
 
     def judge(self, sample: Moments, targets: Targets, confidence: float) -> Verdict:
         below, above = arms(sample, confidence, skewed=True)
         half_width = (below + above) / 2
         target = np.maximum(targets.rtol * np.abs(sample.mean), targets.atol)
-        # A metric that is mostly NaN must reach the floor in observations, not only in rows.
-        met = (half_width <= target) & (sample.n >= min(self.floor, FLOOR))
+        met = (half_width <= target) & (sample.n >= self.least)
         holds_zero = (sample.mean <= below) & (-sample.mean <= above) & (targets.atol == 0)
         status = np.where(met, Status.MET, np.where(holds_zero, Status.NEAR_ZERO, Status.WIDE))
         status = np.where(sample.variance > 0, status, Status.CONSTANT) * targets.wanted
@@ -140,7 +149,7 @@ class Rule:
         nothing_varies = (constant | ~targets.wanted).all(axis=0)
         holding = (verdict.status != Status.MET) & (~constant | targets.named | nothing_varies)
         waiting = nothing_varies & ~targets.wanted.any()  # no metric has been returned yet
-        for status in (Status.CONSTANT, Status.NEAR_ZERO):
+        for status in (Status.CONSTANT, Status.NEAR_ZERO, Status.UNSETTLED):
             holding &= (verdict.status != status) | (counts < self.patience(status))
         waiting &= counts < self.patience(Status.CONSTANT)
         return ~(holding.any(axis=0) | waiting) | (counts >= self.budget)

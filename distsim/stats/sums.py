@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,70 +20,99 @@ class Moments:
 
     n: Floats
     mean: Floats
-    variance: Floats
+    variance: Floats  # n times that of the mean
     skewness: Floats
+    df: Floats  # the degrees of freedom of the variance
+    plain: Floats  # the variance of plain simulation, for the same work
 
     @property
     def stderr(self) -> Floats:
         return np.sqrt(self.variance / np.maximum(self.n, 1))
 
-    def __getitem__(self, index: object) -> Moments:
+    def __getitem__(self, index: Any) -> Moments:
         return Moments(*(field[index] for field in vars(self).values()))
 
     def reshape(self, *shape: int) -> Moments:
-        return Moments(*(field.reshape(shape) for field in vars(self).values()))
+        return Moments(*(np.reshape(field, shape) for field in vars(self).values()))
+
+
+@functools.cache
+def terms(depth: int) -> list[tuple[int, ...]]:
+    """The products of up to three of `depth` components, by their indices: (), (0,), (0, 0), …"""
+    choose = itertools.combinations_with_replacement
+    return [term for degree in range(4) for term in choose(range(depth), degree)]
+
+
+def segment_sums(values: Floats, origin: Floats, ends: Integers) -> Floats:
+    """The sums (term, column, segment) of `values` (component, column, row) about `origin`."""
+    starts = np.concatenate([[0], ends[:-1]])
+    place = {term: i for i, term in enumerate(terms(len(values)))}
+    parts = np.empty((len(place), values.shape[1], len(ends)))
+    with np.errstate(over="ignore", invalid="ignore"):
+        x = np.ascontiguousarray(values - origin[..., None])
+        parts[0] = ends - starts
+        if (missing := np.isnan(x).any(axis=0)).any():
+            x[:, missing] = 0.0
+            parts[0] -= np.add.reduceat(missing, starts, axis=1, dtype=np.int64)
+        for i in range(len(x)):
+            parts[place[i,]] = np.add.reduceat(x[i], starts, axis=1)
+            for j in range(i, len(x)):
+                pair = x[i] * x[j]
+                parts[place[i, j]] = np.add.reduceat(pair, starts, axis=1)
+                for k in range(j, len(x)):
+                    parts[place[i, j, k]] = np.add.reduceat(pair * x[k], starts, axis=1)
+    return parts
 
 
 class Sums:
-    """Counts and the first three power sums of several columns, NaN left out.
+    """Counts and power sums up to the third of several columns, rows with NaN left out.
 
-    Powers are taken about each column's first observation. An offset of 10⁹ thus costs the variance
-    no digits, and a constant column sums to exactly zero.
+    A column has one component, or several of which an estimator takes a linear combination. Powers
+    are taken about the first observation. An offset of 10⁹ thus costs the variance no digits, and
+    a constant column sums to exactly zero.
     """
 
     __slots__ = ("origin", "totals")
 
-    def __init__(self, columns: int = 0) -> None:
-        self.origin = np.full(columns, np.nan)
-        self.totals = np.zeros((4, columns))
+    def __init__(self, columns: int = 0, depth: int = 1) -> None:
+        self.origin = np.full((depth, columns), np.nan)
+        self.totals = np.zeros((len(terms(depth)), columns))
+
+    @classmethod
+    def of(cls, *components: Floats) -> Sums:
+        """The sums of one column."""
+        sums = cls(1, len(components))
+        sums.add(np.array(components)[:, None], np.array([len(components[0])]))
+        return sums
 
     def widen(self, columns: int) -> None:
         """Append columns in which nothing has been observed yet."""
-        if more := columns - len(self.origin):
-            self.origin = np.concatenate([self.origin, np.full(more, np.nan)])
-            self.totals = np.concatenate([self.totals, np.zeros((4, more))], axis=1)
+        if more := columns - self.origin.shape[1]:
+            new = Sums(more, len(self.origin))
+            self.origin = np.concatenate([self.origin, new.origin], axis=1)
+            self.totals = np.concatenate([self.totals, new.totals], axis=1)
 
     def add(self, values: Floats, ends: Integers) -> Floats:
-        """Add `values` (column, row) in segments; return the totals at each segment's end.
+        """Add `values` (component, column, row); return the totals at each segment's end.
 
         Each segment is summed by itself and the segments in order, so the same `ends` give the
         same bits whether they come in one call or in many.
         """
-        missing = np.isnan(values)
-        if np.isnan(self.origin).any():
-            first = values[np.arange(len(values)), missing.argmin(axis=1)]
-            self.origin = np.where(np.isnan(self.origin), first, self.origin)
-        starts = np.concatenate([[0], ends[:-1]])
-        parts = np.empty((*self.totals.shape, len(ends)))
+        if (unset := np.isnan(self.origin).any(axis=0)).any():
+            first = np.isnan(values).any(axis=0).argmin(axis=1)
+            self.origin = np.where(unset, values[:, np.arange(len(first)), first], self.origin)
+        return self.extend(segment_sums(values, self.origin, ends))
+
+    def extend(self, parts: Floats) -> Floats:
         with np.errstate(over="ignore", invalid="ignore"):
-            deviations = np.ascontiguousarray(values - self.origin[:, None])
-            parts[0] = ends - starts
-            if missing.any():
-                deviations[missing] = 0.0
-                parts[0] -= np.add.reduceat(missing, starts, axis=1, dtype=np.int64)
-            power = deviations * deviations
-            parts[1] = np.add.reduceat(deviations, starts, axis=1)
-            parts[2] = np.add.reduceat(power, starts, axis=1)
-            power *= deviations
-            parts[3] = np.add.reduceat(power, starts, axis=1)
             parts[:, :, 0] += self.totals
             history = parts.cumsum(axis=2)
         self.totals = history[:, :, -1].copy()
         return history
 
 
-def moments(totals: Floats, origin: Floats) -> Moments:
-    """The moments that `Sums.totals` describe; `origin` broadcasts against each of the four."""
+def moments(totals: Any, origin: Floats) -> Moments:
+    """The moments of one component, from its four totals and its origin."""
     n, first, second, third = totals
     with np.errstate(all="ignore"):
         shift = first / n
@@ -88,4 +120,14 @@ def moments(totals: Floats, origin: Floats) -> Moments:
         cubes = third - shift * (3 * second - 2 * first * shift)
         variance = np.where(n > 1, squares / (n - 1), np.nan)
         skewness = n * cubes / ((n - 1) * (n - 2) * variance * np.sqrt(variance))
-    return Moments(n, origin + shift, variance, np.where(np.isfinite(skewness), skewness, 0.0))
+    skewness = np.where(np.isfinite(skewness), skewness, 0.0)
+    return Moments(n, origin + shift, variance, skewness, n - 1, variance)
+
+
+def moments_of(x: Floats) -> Moments:
+    """The moments along the last axis."""
+    deviations = x - x[..., :1]
+    squares = deviations * deviations
+    count = np.full(x.shape[:-1], float(x.shape[-1]))
+    powers = (each.sum(axis=-1) for each in (deviations, squares, squares * deviations))
+    return moments([count, *powers], x[..., 0])

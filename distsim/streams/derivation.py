@@ -20,6 +20,7 @@ class Family:
 
     seed: int
     scope: str = ""
+    mirrored: bool = False  # for the twin in an antithetic pair
 
     def _digest(self, use: str, name: str) -> bytes:
         text = f"distsim\n{use}\n{self.seed}\n{self.scope}\n{name}"
@@ -31,7 +32,7 @@ class Family:
 
     def entropy(self, name: str, replication: int) -> bytes:
         """128 bits with which to seed a generator that is not one of ours."""
-        return self._digest("entropy", f"{name}\n{replication}")[:16]
+        return self._digest("twin" if self.mirrored else "entropy", f"{name}\n{replication}")[:16]
 
     @cached_property
     def _round_keys(self) -> tuple[int, ...]:
@@ -39,7 +40,7 @@ class Family:
 
     def integer_seed(self, replication: int) -> int:
         """A keyed permutation of the 32-bit integers, so no two replications share a seed."""
-        x = replication
+        x = _MASK - replication if self.mirrored else replication
         for key in self._round_keys:
             x = ((x ^ key) * 0x9E3779B1) & _MASK
             x ^= x >> 16

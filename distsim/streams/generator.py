@@ -60,9 +60,9 @@ class Stream(np.random.Generator):
         escaped = name.replace("%", "%25").replace("/", "%2F")
         return f"{self._name}/{escaped}"
 
-    def _key_of(self, name: str) -> tuple[int, int]:
-        """The key of `stream(name)`, from which a kernel makes the same uniforms."""
-        return self._family.key(self._path(name))
+    def _key_of(self, name: str) -> tuple[int, int, int]:
+        """The key of `stream(name)` and the bits to flip, from which a kernel makes its uniforms."""
+        return *self._family.key(self._path(name)), (2**64 - 1) * self._family.mirrored
 
     def stream(self, name: str | int) -> Stream:
         """The generator for one source of randomness, such as "arrivals".
@@ -78,7 +78,7 @@ class Stream(np.random.Generator):
         if stream is None:
             stream = self._known.get(name)
             if stream is None:
-                stream = Stream(self._family, self.replication, self._path(name))
+                stream = type(self)(self._family, self.replication, self._path(name))
                 if len(self._known) < _KEPT_STREAMS:
                     self._known[name] = stream
             else:
@@ -91,7 +91,7 @@ class Stream(np.random.Generator):
 
     def __reduce__(self) -> tuple[Any, ...]:
         position = (self._bits.state, self._spawner.spawned, self._open)
-        return Stream, (self._family, self.replication, self._name), position
+        return type(self), (self._family, self.replication, self._name), position
 
     def __setstate__(self, position: Any) -> None:
         self._bits.state, self._spawner.spawned, self._open = position

@@ -3,161 +3,158 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import secrets
 import signal
 import time
-from collections.abc import Iterable
 from typing import Any
 
-from distsim.compiled import CompiledModel
+from distsim.compiled import Compiled
 from distsim.errors import DistsimError, InputError, warn
 from distsim.execution import loop
 from distsim.execution.executors import executor_for
 from distsim.execution.interrupts import TERMINATED
 from distsim.execution.model.ambient import Ambient
 from distsim.execution.model.command import Command
-from distsim.execution.planning import Planner
 from distsim.execution.progress import Progress
 from distsim.execution.rows import Job
-from distsim.execution.store import Store, Writer
+from distsim.execution.store import Writer
 from distsim.results.result import Result
-from distsim.studies.doubts import FAILED, FINISHED, Doubts
-from distsim.studies.estimates import Estimates
+from distsim.studies.concluding import estimator_for, restore, result_of, stored_study
+from distsim.studies.doubts import FAILED, FINISHED
+from distsim.studies.estimator import Estimator, Failed
 from distsim.studies.failures import model_error
 from distsim.studies.identity import Identity
-from distsim.studies.means import Estimator, Failed
 from distsim.studies.options import Settings
-from distsim.studies.outline import Outline
-from distsim.studies.scenarios import Scenarios
+from distsim.studies.outline import Outline, Study
 from distsim.studies.watching import Watch
 
-
-def stored_study(store: Store) -> tuple[Outline, dict[str, Any]] | None:
-    manifest = store.manifest()
-    try:
-        return (manifest and (Outline.from_json(manifest["outline"]), manifest["identity"])) or None
-    except (KeyError, TypeError) as error:
-        raise InputError(f"the description of the store {store.folder} lacks {error}.") from None
+PILOT = "pilot"
 
 
-def restore(planner: Planner, store: Store, outline: Outline) -> None:
-    skip = outline.on_error == "skip"
-    loop.restore(planner, store.rows(outline.keys, skip=skip, timeout=outline.timeout))
+def _job(study: Study, seed: int) -> Job:
+    settings, model = study.settings, study.sampler or study.scenarios.model
+    rows = study.rows or study.scenarios.all
+    if study.copies > 1:
+        rows = [row._replace(copy=copy) for row in rows for copy in range(study.copies)]
+    metrics = settings.metrics and [*settings.metrics, *study.expected]
+    if study.sampler or (settings.store and isinstance(model, Compiled)):
+        metrics = None  # a store gets every metric, so that a later call may ask for any
+    antithetic = bool(study.options.get("antithetic"))
+    return Job(model, rows, seed, metrics, settings.on_error == "skip", study.extras, antithetic)
 
 
-def result_of(
-    estimator: Estimator, heard: Iterable[str], ended: str, seconds: float | None = None
-) -> Result:
-    estimates = Estimates(estimator)
-    doubts = Doubts(estimates, heard, ended)
-    return estimates.result(list(doubts.warnings()), list(doubts.notes()), ended, seconds)
+class Conductor:
+    """Holds the seed, the store and the clock of one call, which may run a pilot and then a study."""
 
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.started, self.ended = settings, time.monotonic(), FINISHED
+        self.heard: set[str] = set()
+        self.said: set[str] = set()
 
-class _Run:
-    def __init__(self, scenarios: Scenarios, settings: Settings, store: Writer | None) -> None:
-        self.scenarios, self.settings, self.store = scenarios, settings, store
-        self.started = time.monotonic()
-        self.before = stored_study(store) if store and store.has_rows else None
-        seed = settings.seed
-        if seed is None:
-            seed = self.before[0].seed if self.before else secrets.randbits(48)
-        self.outline = Outline.of(scenarios, settings, seed)
-        self.estimator = Estimator(self.outline)
-        self.planner = Planner(self.estimator.points)
-        self.watch = Watch(self.estimator, self.planner, settings.metrics or self.outline.expected)
-        model = scenarios.model
-        if isinstance(model, Command) and not {"seed", "replication"} & {*model.placeholders}:
-            self.watch.heard.add(
-                "The command has no {seed} among its arguments, so its results cannot be "
-                "reproduced, and share no random numbers."
+    def __enter__(self) -> Conductor:
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(Ambient())  # Dask draws from the caller's global generators
+            self.store = (
+                (self.settings.store and stack.enter_context(Writer(self.settings.store))) or None
             )
+            self.before = stored_study(self.store) if self.store and self.store.has_rows else None
+            self._undo = stack.pop_all()
+        fresh = self.before[0].seed if self.before else secrets.randbits(48)
+        self.seed = fresh if self.settings.seed is None else self.settings.seed
+        return self
 
-    def _resume(self, store: Writer, afterwards: contextlib.ExitStack) -> None:
-        identity = Identity(self.scenarios, self.outline)
+    def __exit__(self, *error: Any) -> None:
+        self._undo.__exit__(*error)
+
+    def _resume(
+        self, store: Writer, study: Study, watch: Watch, afterwards: contextlib.ExitStack
+    ) -> None:
+        outline = watch.estimator.outline
+        identity = Identity(study.scenarios, outline)
         if self.before:
-            outline, old = self.before
-            self.watch.heard.update(identity.continue_from(old, outline, str(store.folder)))
-        restore(self.planner, store, self.outline)
-        self.watch.heard.update(store.doubts)
-        self.watch.check_metrics()
+            self.heard.update(
+                identity.continue_from(self.before[1], self.before[0], str(store.folder))
+            )
+        restore(watch.planner, store, outline)
+        self.heard.update(store.doubts)
+        watch.check_metrics()
         if store.damaged:
             warn(f"Damaged records in the store {store.folder} were passed over and are run again.")
 
         def describe() -> None:
-            store.describe({"outline": self.outline.to_json(), "identity": identity.to_json()})
+            store.describe({"outline": outline.to_json(), "identity": identity.to_json()})
 
-        describe()
-        afterwards.callback(lambda: identity.note_what_the_run_changed() and describe())
-        store.begin(self.outline.keys, self.settings.timeout)
+        if watch.planner.active or study.name != PILOT:
+            describe()
+            afterwards.callback(lambda: identity.note_what_the_run_changed() and describe())
+            store.begin(outline.row_keys, self.settings.timeout)
 
-    def sample(self) -> str:
-        settings, model = self.settings, self.scenarios.model
-        compiled = isinstance(model, CompiledModel)
-        # A store gets every metric, so that a later call may ask for any.
-        metrics = None if compiled and self.store else settings.metrics
-        job = Job(
-            model, self.scenarios.all, self.outline.seed, metrics, settings.on_error == "skip"
-        )
-        deadline = settings.max_time and self.started + settings.max_time
+    def _sample(self, study: Study, estimator: Estimator) -> None:
+        settings, planner = study.settings, estimator.planner(estimator.points)
+        planner.folding = not self.store
+        job = _job(study, self.seed)
+        unchecked = not isinstance(study.scenarios.model, Compiled) and study.estimator != "restart"
+        wanted = [*(settings.metrics or ()), *study.expected] * unchecked
+        watch = Watch(estimator, planner, wanted, self.heard, self.said)
         with contextlib.ExitStack() as afterwards:
             if self.store:
-                self._resume(self.store, afterwards)
-            if not self.planner.active:
-                return FINISHED
-            executor = executor_for(
-                job,
-                settings.workers,
-                settings.client,
-                settings.timeout,
-                lambda: not compiled and self.watch.on_trial(),
+                self._resume(self.store, study, watch, afterwards)
+            if planner.active:
+                where = settings.workers, settings.client, settings.timeout
+                executor = executor_for(job, *where, watch.on_trial)
+                progress = afterwards.enter_context(Progress(settings.progress))
+                deadline = settings.max_time and self.started + settings.max_time
+                turn = functools.partial(watch.turn, executor, progress)
+                self.ended = loop.sample(planner, executor, self.store, deadline, turn) or FINISHED
+        watch.check_metrics()
+        if self.ended == FINISHED and not any(
+            point.first or point.hopeless for point in estimator.points
+        ):
+            raise next(
+                (p.first_failure for p in estimator.points if p.first_failure), None
+            ) or DistsimError(
+                f"{estimator.outline.model}() returned no number in any replication. It must "
+                'return one, or named numbers such as {"wait": 1.5}.'
             )
-            progress = afterwards.enter_context(Progress(settings.progress))
-            ended = loop.sample(
-                self.planner,
-                executor,
-                self.store,
-                deadline,
-                lambda doubts: self.watch.turn(doubts, executor, progress),
-            )
-        self.watch.check_metrics()
-        return ended or FINISHED
 
-    def result(self, ended: str) -> Result:
-        return result_of(self.estimator, self.watch.heard, ended, time.monotonic() - self.started)
-
-    def complete(self) -> Result:
+    def sample(self, study: Study) -> Any:
+        """The study's estimator after the run. Once a run has been cut short, no other starts."""
+        estimator = estimator_for(Outline.of(study, self.seed))
         try:
-            ended = self.sample()
-            if ended == FINISHED and not self.estimator.returned:
-                for point in self.estimator.points:
-                    if point.first_failure:
-                        raise point.first_failure
-                raise DistsimError(
-                    f"{self.outline.model}() returned no number in any replication. It must "
-                    'return one, or named numbers such as {"wait": 1.5}.'
-                )
+            if self.ended == FINISHED:
+                self._sample(study, estimator)
+            return estimator
         except Failed as failed:
-            error: DistsimError = model_error(failed, self.scenarios, self.outline)
+            error: DistsimError = model_error(failed, study, estimator.outline)
         except InputError:
             raise
         except DistsimError as other:
             error = other
-        else:
-            return self.result(ended)
-        error.result = self.result(FAILED)
+        if study.name != PILOT:
+            error.result = result_of(estimator, self.heard, FAILED, time.monotonic() - self.started)
         raise error from None
 
+    def conclude(self, study: Study) -> Result:
+        model = study.scenarios.model
+        if isinstance(model, Command) and not {"seed", "replication"} & {*model.placeholders}:
+            self.heard.add(
+                "The command has no {seed} among its arguments, so its results cannot be "
+                "reproduced, and share no random numbers."
+            )
+        estimator = self.sample(study)
+        result = result_of(estimator, self.heard, self.ended, time.monotonic() - self.started)
+        if result.best is not None:  # the values themselves, where they are objects
+            result.best = study.scenarios.point(result._record.best or 0)
+        if self.ended == TERMINATED:
+            print(result, flush=True)
+            raise SystemExit(128 + signal.SIGTERM)
+        for message in result.warnings:
+            if message not in self.said:
+                warn(message, final=True)
+        return result
 
-def conduct(scenarios: Scenarios, settings: Settings) -> Result:
-    scenarios.check_compiled(settings.metrics or settings.rule.named)
-    # Dask itself draws from the global generators, which are the caller's.
-    with Ambient(), Writer(settings.store) if settings.store else contextlib.nullcontext() as store:
-        run = _Run(scenarios, settings, store)
-        result = run.complete()
-    if result.ended == TERMINATED:
-        print(result, flush=True)
-        raise SystemExit(128 + signal.SIGTERM)
-    for message in result.warnings:
-        if message not in run.watch.said:
-            warn(message, final=True)
-    return result
+
+def conduct(study: Study) -> Result:
+    with Conductor(study.settings) as conductor:
+        return conductor.conclude(study)

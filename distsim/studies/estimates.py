@@ -1,130 +1,148 @@
-"""From the sums of every sweep point to a `Result`."""
+"""From the state of every sweep point to the figures of a `Result`."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from distsim.results.record import Record
-from distsim.results.result import Result
 from distsim.stats.intervals import arms
 from distsim.stats.stopping import Status
-from distsim.stats.sums import Floats, Moments, moments
-from distsim.studies.means import Estimator
+from distsim.stats.sums import Floats, Moments
+from distsim.studies.estimator import Details, Estimator
+from distsim.studies.scenarios import listing
+from distsim.studies.sweeps import place_of
+
+
+def quoted(names: Any) -> str:
+    each = [f'"{name}"' for name in names]
+    return ", ".join(each[:6]) + (f" and {len(each) - 6} more" if len(each) > 6 else "")
 
 
 class Estimates:
-    """Every figure of a study, in arrays over (metric, policy, point)."""
+    """Every figure of a study, in arrays over (metric, policy, point).
+
+    `everything` also has the hidden columns, `columns`; the estimator's `amend` may use them.
+    """
 
     def __init__(self, estimator: Estimator) -> None:
         self.estimator, self.outline, self.points = estimator, estimator.outline, estimator.points
         for point in self.points:
             point.close()
-        self.names = self._names()
-        self._place = {name: i for i, name in enumerate(self.names)}
-        shape = len(self.names), estimator.width, len(self.points)
-        totals, origin = np.zeros((4, *shape)), np.full(shape, np.nan)
-        self.present = np.zeros((len(self.names), 1, len(self.points)), dtype=bool)
-        for p, point in enumerate(self.points):
-            rows = [self._place[name] for name in point.names]
-            totals[..., p][:, rows] = point.sums.totals.reshape(4, -1, estimator.width)
-            origin[rows, :, p] = point.sums.origin.reshape(-1, estimator.width)
-            self.present[rows, 0, p] = True
-        both = moments(totals, origin)
-        self.means, self.targeted = both[:, : estimator.arms], estimator.targeted(both)
-        self.twins = np.array([point.twins for point in self.points], dtype=bool).T
-        verdict = estimator.judge(self.targeted, self.names, self.twins)
+        self.names, self.columns = self._names()
+        self.everything = estimator.final(self.columns)
+        shown = self.everything[: len(self.names)]
+        self.means, self.targeted = shown[:, : estimator.arms], estimator.targeted(shown)
+        marks = (np.ones((len(point.names), 1)) for point in self.points)
+        self.present = estimator.gather(self.columns, marks, (1,), 0)[: len(self.names)] > 0
+        twins = np.array([point.twins for point in self.points]).T
+        self.certain = estimator.certain(self.targeted, twins)
+        verdict = estimator.judge(self.targeted, self.names, twins)
         self.status = verdict.status.reshape(self.targeted.n.shape) * self.present
-        self.finished = np.array([point.finished for point in self.points])
         self.rows = np.array([point.n for point in self.points])
         self.failed = np.array([point.failed for point in self.points]).T
-        self.converged = (self.status == Status.MET) & self.finished
-        self.converged &= (self.failed < self.rows).all(axis=0)
+        self.finished = np.array([point.finished and not point.hopeless for point in self.points])
+        self.finished &= (self.failed < self.rows).all(axis=0)
+        self.warnings: list[str] = []
+        self.notes = list(self.outline.notes)
+        self.more: dict[str, Any] = {}  # variables of the summary
+        self.details: Details = {}
+        self.labels: dict[str, Any] = {}  # the coordinates of the details' own dimensions
+        self.best: int | None = None
+        self.work = sum(point.work(point.n) for point in self.points)
+        if self.outline.skips:
+            self.more["failed"] = self.failed
+        if self.outline.options.get("antithetic") or self.outline.options.get("controls"):
+            self.more["variance_ratio"] = gain(self.targeted if estimator.arms == 1 else self.means)
+        estimator.amend(self)
 
-    def _names(self) -> list[str]:
+    def _names(self) -> tuple[list[str], list[str]]:
         """In the order asked for, or else in that of their first appearance."""
-        found: dict[str, None] = {}
+        found = dict.fromkeys(self.outline.metrics or self.outline.method.get("metrics", ()))
         for point in self.points:
             order = sorted(point.names, key=lambda name: point.first.get(name, (math.inf,)))
             found.update(dict.fromkeys(order))
-        return self.outline.metrics or list(found)
+        shown = [name for name in found if not self.estimator.hides(name)]
+        return shown, [*shown, *filter(self.estimator.hides, found)]
 
-    @property
-    def variance_ratio(self) -> Floats:
-        with np.errstate(all="ignore"):
-            apart = self.means.variance[:, :1] + self.means.variance[:, 1:]
-            return apart / self.targeted.variance
+    def hidden(self, name: str) -> Moments:
+        """Over (policy, point)."""
+        return self.everything[self.columns.index(name), : self.outline.arms]
+
+    def where(self, points: Any) -> str:
+        """The sweep points that a mask marks, as the end of a phrase."""
+        if not self.outline.sweep:
+            return ""
+        first, *others = np.flatnonzero(points).tolist()
+        more = f" and {len(others):,} more point{'s' * (len(others) > 1)}" * bool(others)
+        return f" at {listing(place_of(self.outline.sweep, first))}{more}"
+
+    def subject(self, mask: Any, *, targeted: bool = True) -> str:
+        """The metrics and sweep points that a mask over (metric, policy, point) marks."""
+        mask = np.broadcast_to(mask, (len(self.names), *mask.shape[1:]))
+        text = quoted(self.names[i] for i in np.flatnonzero(mask.any(axis=(1, 2))))
+        text = f"the difference in {text}" if targeted and self.outline.policies else text
+        return text + self.where(mask.any(axis=(0, 1)))
 
     def _intervals(self, sample: Moments, confidence: float, converged: Any) -> dict[str, Any]:
-        below, above = arms(sample, confidence, skewed=self.outline.rule.sequential)
+        below, above = arms(sample, confidence, skewed=self.estimator.skewed)
         return {
             "estimate": sample.mean,
             "lower": sample.mean - below,
             "upper": sample.mean + above,
             "half_width": (below + above) / 2,
             "stderr": sample.stderr,
-            "n": sample.n.astype(np.int64),
-            "converged": np.broadcast_to(converged, sample.n.shape),
+            "n": np.nan_to_num(sample.n).astype(np.int64),
+            "converged": converged,
         }
 
     def _known(self) -> dict[str, Floats]:
-        nothing = [None] * len(self.outline.keys)
+        nothing, shape = [None] * len(self.outline.keys), (len(self.points), self.outline.arms)
         return {
             heading: np.array([means.get(name, nothing) for name in self.names], dtype=float)
-            .reshape(len(self.names), len(self.points), self.outline.arms)
+            .reshape(len(self.names), *shape)
             .swapaxes(1, 2)
             for heading, means in self.outline.known.items()
+            if means.keys() & self.names
         }
 
-    def _tables(self) -> tuple[dict[str, Any], dict[str, Any] | None]:
-        converged = self.converged.all(axis=1, keepdims=True)
-        summary = self._intervals(self.means, self.outline.rule.confidence, converged)
-        if self.outline.on_error == "skip":
-            summary["failed"] = np.broadcast_to(self.failed, self.means.n.shape)
-        known = self._known()
-        if not self.outline.policies:
-            return summary | known, None
-        differences = self._intervals(self.targeted, self.estimator.confidence, self.converged)
-        differences["variance_ratio"] = self.variance_ratio
-        differences |= {heading: each[:, 1:] - each[:, :1] for heading, each in known.items()}
-        return summary | known, differences
+    def tables(self) -> tuple[dict[str, Any], dict[str, Any] | None]:
+        """The summary and the differences, over (point, policy, metric)."""
 
-    def _samples(self) -> Floats | None:
+        def turned(table: dict[str, Any]) -> dict[str, Any]:
+            return {k: np.broadcast_to(v, table["n"].shape).transpose() for k, v in table.items()}
+
+        converged, known = (self.status == Status.MET) & self.finished, self._known()
+        own = self.means if self.outline.policies else self.targeted
+        summary = self._intervals(
+            own, self.outline.rule.confidence, converged.all(1, keepdims=True)
+        )
+        if not self.outline.policies:
+            return turned(summary | self.more | known), None
+        differences = self._intervals(self.targeted, self.estimator.confidence, converged)
+        differences["variance_ratio"] = gain(self.targeted)
+        differences |= {heading: each[:, 1:] - each[:, :1] for heading, each in known.items()}
+        return turned(summary | self.more | known), turned(differences)
+
+    def samples(self) -> Floats | None:
         """Over (metric, point, policy, replication). The points' own pieces are given up."""
         if not self.estimator.keep_samples:
             return None
-        shape = len(self.names), len(self.points), self.outline.arms, self.rows.max()
-        samples = np.full(shape, np.nan)
-        for p, point in enumerate(self.points):
-            rows, stop = [self._place[name] for name in point.names], point.n
+        counts = [sum(piece.shape[2] for piece in point.samples) for point in self.points]
+        samples = np.full((len(self.names), len(counts), self.outline.arms, max(counts)), np.nan)
+        place = {name: i for i, name in enumerate(self.names)}
+        for p, (point, stop) in enumerate(zip(self.points, counts, strict=True)):
             while point.samples:
                 piece = point.samples.pop()
-                samples[:, p][rows[: len(piece)], :, stop - piece.shape[2] : stop] = piece
-                stop -= piece.shape[2]
+                start = stop - piece.shape[2]
+                for name, values in zip(point.names, piece, strict=False):
+                    if name in place:
+                        samples[place[name], p, :, start:stop] = values
+                stop = start
         return samples
 
-    def result(
-        self, warnings: Sequence[str], notes: Sequence[str], ended: str, seconds: float | None
-    ) -> Result:
-        outline = self.outline
-        record = Record(
-            study=outline.study,
-            model=outline.model,
-            options=outline.options,
-            versions=outline.versions,
-            metrics=self.names,
-            interval="Willink" if outline.rule.sequential else "Student's t",
-            replications=int(self.rows.sum()) * outline.arms,
-            ended=ended,
-            seconds=seconds,
-            warnings=list(warnings),
-            notes=list(notes),
-        )
-        summary, differences = (
-            table and {name: each.transpose(2, 1, 0) for name, each in table.items()}
-            for table in self._tables()
-        )
-        return Result(record, summary or {}, differences, self._samples())
+
+def gain(sample: Moments) -> Floats:
+    with np.errstate(all="ignore"):
+        return sample.plain / sample.variance

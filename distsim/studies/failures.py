@@ -8,9 +8,10 @@ from distsim.compiled import CompiledModel
 from distsim.errors import ModelError
 from distsim.execution.model.command import Command
 from distsim.execution.rows import Params
-from distsim.studies.means import Failed
-from distsim.studies.outline import Outline
-from distsim.studies.scenarios import Scenarios, listing, twin_suffix
+from distsim.studies.estimator import Failed
+from distsim.studies.outline import Outline, Study
+from distsim.studies.scenarios import listing, twin_suffix
+from distsim.studies.steady.sampler import GROUP, LONGEST_CYCLE
 from distsim.studies.sweeps import label_of
 
 REPLAY = "To run it again in this process:"
@@ -27,26 +28,33 @@ def _source(params: Params) -> str:
     return "error.params"
 
 
-def model_error(failed: Failed, scenarios: Scenarios, outline: Outline) -> ModelError:
-    model, (params, scope) = scenarios.model, scenarios.all[failed.scenario]
-    policy = list(outline.policies)[failed.scenario % outline.arms] if outline.policies else None
-    name = outline.model if outline.model == getattr(model, "__qualname__", None) else "model"
-    if isinstance(model, CompiledModel | Command):
-        name = repr(model)
-    arguments = [
-        name if name.isprintable() and name[0] != "<" else "model",
-        str(failed.replication),
-    ]
-    arguments += [f"params={_source(params)}"] * bool(params) + [f"seed={outline.seed}"]
-    arguments += ["crn=False"] * (not outline.crn)
+def model_error(failed: Failed, study: Study, outline: Outline) -> ModelError:
+    number, copy = divmod(failed.scenario, outline.copies)
+    model, (params, scope, *_) = study.scenarios.model, study.scenarios.all[number]
+    policy = outline.policies[number % outline.arms] if outline.policies else None
+    replication, own = failed.row, {}
+    if study.options.get("antithetic"):
+        own = {"mirrored": bool(copy)}
+    if schedule := study.rows and study.rows[number].schedule:
+        replication, own = copy, {"observations": int(schedule.edges()[failed.row + 1])}
+    elif outline.estimator == "cycles":
+        own = {"observations": GROUP + 2 * LONGEST_CYCLE}
+    if not outline.options["crn"]:
+        own["crn"] = False
     if policy is not None and scope.endswith(twin_suffix(policy)):
-        arguments.append(f"twin={policy!r}")
+        own["twin"] = policy  # type: ignore[assignment]
+    name = outline.model if outline.model == getattr(model, "__qualname__", None) else "model"
+    name = repr(model) if isinstance(model, CompiledModel | Command) else name
+    arguments = ["model" if name[0] == "<" else name, str(replication)]
+    arguments += [f"params={_source(params)}"] * bool(params) + [f"seed={outline.seed}"]
+    arguments += [f"{key}={value!r}" for key, value in own.items()]
+    what = {"pilot": "the pilot", "restart": f"main trial {replication}"}.get(study.name)
     where = "" if policy is None else f' of the policy "{policy}"'
     error = ModelError(
-        f"{outline.model}({listing(params)}) failed in replication {failed.replication}{where}: "
+        f"{outline.model}({listing(params)}) failed in {what or f'replication {replication}'}{where}: "
         f"{failed.failure.reason}\n\n{failed.failure.traceback()}".rstrip()
-        + f"\n\n{REPLAY}\n    distsim.replay({', '.join(arguments)})"
+        + f"\n\n{REPLAY}\n    distsim.replay({', '.join(arguments)})" * (not what)
     )
-    error.params, error.replication = dict(params), failed.replication
-    error.seed, error.policy, error.point = outline.seed, policy, failed.scenario // outline.arms
+    error.params, error.replication, error.seed = dict(params), replication, outline.seed
+    error._place = {"point": number // outline.arms, "policy": policy, **own}
     return error

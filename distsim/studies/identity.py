@@ -55,8 +55,8 @@ class Identity:
     def _changes(self, old: dict[str, Any], before: Outline) -> Iterator[str]:
         now = self.outline
         for name in ("seed", "crn"):
-            if getattr(before, name) != getattr(now, name):
-                yield f"{name} was {getattr(before, name)} and is now {getattr(now, name)}"
+            if before.options[name] != now.options[name]:
+                yield f"{name} was {before.options[name]} and is now {now.options[name]}"
         if old["code"] != self.code:
             minor = [each["python"].rpartition(".")[0] for each in (old["versions"], now.versions)]
             if before.model != now.model:
@@ -73,8 +73,8 @@ class Identity:
         for name in sorted({*old["fixed"], *fixed} - varied):
             if old["fixed"].get(name) != fixed.get(name):
                 was, is_now = (
-                    checks.brief(each.params[name]) if name in each.params else "its default"
-                    for each in (before, now)
+                    checks.brief(each[name]) if name in each else "its default"
+                    for each in (before.options["params"], now.options["params"])
                 )
                 change = "has changed" if was == is_now else f"was {was} and is now {is_now}"
                 yield f'the parameter "{name}" {change}'

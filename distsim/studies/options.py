@@ -9,7 +9,8 @@ from typing import Any, TypedDict
 
 from distsim import checks
 from distsim.errors import InputError
-from distsim.execution.rows import Params
+from distsim.execution.model.signature import Signature
+from distsim.execution.rows import Model, Params
 from distsim.files import PathLike
 from distsim.stats.stopping import Rule, Tolerance
 from distsim.streams import MAX_REPLICATIONS
@@ -23,7 +24,7 @@ class Options(TypedDict, total=False):
     """See docs/options.md. None stands for an option's default."""
 
     params: Params | None
-    sweep: Mapping[str, Iterable[Any]] | None
+    sweep: Any
     metrics: Iterable[str] | None
     rtol: float | str | Mapping[str, float | str] | None
     atol: float | Mapping[str, float] | None
@@ -34,6 +35,9 @@ class Options(TypedDict, total=False):
     max_time: float | None
     seed: int | None
     crn: bool
+    antithetic: bool
+    controls: Mapping[str, Any] | Iterable[str] | bool | None
+    coefficient: str | float | Mapping[str, float]
     workers: int | None
     client: Any
     store: PathLike | None
@@ -105,12 +109,7 @@ def _tolerance(what: str, value: Any, check: Callable[[str, Any], float], other:
 def _rule(given: Mapping[str, Any]) -> Rule:
     rtol = _tolerance("rtol", given.get("rtol"), checks.fraction, given.get("atol"))
     atol = _tolerance("atol", given.get("atol"), checks.positive, rtol)
-    confidence = checks.fraction("confidence", given.get("confidence", 0.95))
-    if confidence < 0.5:
-        raise InputError(
-            f"confidence must be at least 0.5, not {confidence:g}. "
-            f"It is the coverage wanted: perhaps {1 - confidence:g}?"
-        )
+    confidence = checks.confidence(given.get("confidence", 0.95))
     counts = {name: _count(name, given[name]) for name in given if name.endswith("replications")}
     if "replications" in counts:
         for name in ("rtol", "atol", "min_replications", "max_replications"):
@@ -128,7 +127,10 @@ def _rule(given: Mapping[str, Any]) -> Rule:
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "params": mapping,
-    "sweep": mapping,
+    "sweep": lambda what, value: value,
+    "antithetic": checks.flag,
+    "controls": lambda what, value: None if value is False else value,
+    "coefficient": lambda what, value: value,
     "metrics": _metrics,
     "max_time": checks.positive,
     "seed": seed_of,
@@ -149,7 +151,10 @@ class Settings:
 
     rule: Rule
     params: Params | None = None
-    sweep: Mapping[str, Any] | None = None
+    sweep: Any = None
+    antithetic: bool = False
+    controls: Any = None
+    coefficient: Any = "regression"
     metrics: list[str] | None = None
     max_time: float | None = None
     seed: int | None = None
@@ -163,14 +168,26 @@ class Settings:
     progress: bool | None = None
 
     @classmethod
-    def of(cls, options: Mapping[str, Any], parameters: Iterable[str] = ()) -> Settings:
-        known = list(Options.__annotations__)
+    def of(
+        cls,
+        options: Mapping[str, Any],
+        model: Model,
+        study: str = "",
+        without: Mapping[str, str] | None = None,
+    ) -> Settings:
+        """`without` gives the options that the `study` does not take, each with the reason."""
+        known, parameters = list(Options.__annotations__), Signature(model).parameters
         for name in options:
             if name not in known:
                 misplaced = f"It is a parameter of the model: write params={{{name!r}: …}}."
                 hint = misplaced if name in parameters else checks.suggest(name, known)
                 raise InputError(f'unknown option "{name}". {hint}')
         given = {name: value for name, value in options.items() if value is not None}
+        for name, reason in (without or {}).items():
+            if given.get(name, False) is not False:
+                raise InputError(f"{study} does not take {name}: {reason}.")
+        if "coefficient" in given and "controls" not in given:
+            raise InputError("coefficient goes with controls.")
         if "workers" in given and "client" in given:
             raise InputError("give workers (a local cluster) or client (another one), not both.")
         checked = {

@@ -1,15 +1,19 @@
-"""A study without its model: all that turns rows into a result, in a form that JSON can hold."""
+"""A study: what is to be run, and the outline that turns its rows into a result."""
 
 from __future__ import annotations
 
 import functools
+import hashlib
 import importlib.metadata
 import platform
 import sys
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from distsim.compiled import CompiledModel
+from distsim.execution.rows import Scenario
+from distsim.marks import HIDDEN
 from distsim.stats.stopping import Rule
 from distsim.studies.options import Settings
 from distsim.studies.scenarios import Scenarios
@@ -18,6 +22,27 @@ from distsim.version import VERSION
 
 _ALWAYS = ("numpy", "scipy", "numba", "distributed", "xarray")
 _IF_USED = ("simpy", "ciw", "salabim")
+PLAN = HIDDEN + "plan"  # a sampler's own argument, among a scenario's parameters
+
+
+@dataclass(frozen=True)
+class Study:
+    """A recipe's outcome. Only the first three have no sensible default."""
+
+    name: str
+    scenarios: Scenarios
+    settings: Settings
+    estimator: str = "means"
+    options: dict[str, Any] = field(default_factory=dict)  # the study's own, as users gave them
+    method: dict[str, Any] = field(default_factory=dict)  # what the estimator needs besides
+    sampler: Any = None  # what computes rows, if not the model itself
+    rows: Sequence[Scenario] = ()  # the scenarios as the sampler gets them, if they differ
+    tag: str = ""  # keeps its rows apart from other kinds in a store
+    copies: int = 1  # of each scenario: antithetic twins, or long runs
+    expected: Sequence[str] = ()  # metrics that count from the start, returned or not
+    extras: Sequence[str] = ()  # what a built-in model computes only on request
+    known: Sequence[Mapping[str, Mapping[str, float]]] = ()  # means by scenario, heading and metric
+    notes: Sequence[str] = ()
 
 
 @functools.cache
@@ -36,72 +61,98 @@ def _versions() -> dict[str, str]:
 
 def _recorded(value: Any) -> Any:
     """A parameter whole where it is small and plain, and otherwise by its label."""
-    if type(value) in (list, tuple) and len(value) <= 100:
+    if getattr(value, "ndim", 0) and value.size <= 1000 and hasattr(value, "tolist"):
+        value = value.tolist()
+    if type(value) in (list, tuple) and len(value) <= 1000:
         return [_recorded(each) for each in value]
-    if type(value) is dict and len(value) <= 100:
+    if type(value) is dict and len(value) <= 1000:
         return {str(key): _recorded(each) for key, each in value.items()}
     return label_of(value)
 
 
-def _known_means(scenarios: Scenarios, metrics: list[str] | None) -> dict[str, Any]:
+def _known(study: Study) -> dict[str, Any]:
     known: dict[str, dict[str, list[float | None]]] = {}
-    if isinstance(scenarios.model, CompiledModel):
-        for place, scenario in enumerate(scenarios.all):
-            for heading, means in scenarios.model.known_means(scenario.params).items():
-                for name in means.keys() & (metrics or means.keys()):
-                    if name not in known.setdefault(heading, {}):
-                        known[heading][name] = [None] * len(scenarios.all)
-                    known[heading][name][place] = means[name]
+    for place, headings in enumerate(study.known):
+        for heading, means in headings.items():
+            for name in means.keys() & (study.settings.metrics or means.keys()):
+                if name not in known.setdefault(heading, {}):
+                    known[heading][name] = [None] * len(study.known)
+                known[heading][name][place] = means[name]
     return known
+
+
+def _keys(study: Study) -> list[str]:
+    keys = []
+    for key, row in zip(study.scenarios.keys, study.rows or study.scenarios.all, strict=True):
+        if study.tag or study.extras:
+            kind = study.tag, sorted(study.extras), [*(row.schedule or ())], row.params.get(PLAN)
+            key = hashlib.sha256(f"{key}{kind!a}".encode()).hexdigest()[:24]
+        keys.append(key)
+    return keys
 
 
 @dataclass(frozen=True)
 class Outline:
+    """A study without its model, in a form that JSON can hold."""
+
     study: str
+    estimator: str
     model: str
     seed: int
     rule: Rule
-    params: dict[str, Any]
-    sweep: dict[str, list[Label]]
-    policies: dict[str, Any]
-    metrics: list[str] | None
-    expected: list[str]  # metrics that hold the run from the start, returned or not
-    crn: bool
-    on_error: str
-    timeout: float | None
-    max_time: float | None
-    keep_samples: bool
-    keys: list[str]
+    options: dict[str, Any]  # as `Result.options` gives them
+    method: dict[str, Any]
+    expected: list[str]
+    keys: list[str]  # by sweep point and policy; equal only where the rows are
+    copies: int
     known: dict[str, dict[str, list[float | None]]]  # by heading, metric and scenario
+    notes: list[str]
     versions: dict[str, str]
 
     @classmethod
-    def of(cls, scenarios: Scenarios, settings: Settings, seed: int) -> Outline:
-        copied = ("rule", "metrics", "crn", "on_error", "timeout", "max_time", "keep_samples")
-        return cls(
-            study="compare" if scenarios.policies else "run",
-            model=scenarios.signature.name,
-            seed=seed,
-            params={name: _recorded(each) for name, each in scenarios.params.items()},
-            sweep={name: axis.labels for name, axis in scenarios.axes.items()},
-            policies={name: _recorded(each) for name, each in scenarios.policies.items()},
-            expected=[] if isinstance(scenarios.model, CompiledModel) else settings.rule.named,
-            keys=scenarios.keys,
-            known=_known_means(scenarios, settings.metrics),
-            versions=_versions(),
+    def of(cls, study: Study, seed: int) -> Outline:
+        scenarios, settings = study.scenarios, study.settings
+        copied = ("metrics", "crn", "on_error", "timeout", "max_time", "keep_samples")
+        options = {
+            "seed": seed,
+            "built_in": isinstance(scenarios.model, CompiledModel),
+            "params": _recorded(scenarios.params),
+            "sweep": {name: axis.labels for name, axis in scenarios.axes.items()},
+            "swept": {name: [*map(_recorded, each)] for name, each in scenarios.columns.items()},
+            "policies": {name: _recorded(each) for name, each in scenarios.policies.items()},
+            **{k: v for k, v in asdict(settings.rule).items() if k != "default_patience"},
             **{name: getattr(settings, name) for name in copied},
-        )
+            **_recorded(study.options),
+        }
+        named = study.name, study.estimator, scenarios.signature.name, seed, settings.rule
+        rows = list(study.expected), _keys(study), study.copies
+        return cls(*named, options, study.method, *rows, _known(study), [*study.notes], _versions())
+
+    @property
+    def sweep(self) -> dict[str, list[Label]]:
+        return self.options["sweep"]
+
+    @property
+    def policies(self) -> list[str]:
+        return list(self.options["policies"])
+
+    @property
+    def metrics(self) -> list[str] | None:
+        return self.options["metrics"]
+
+    @property
+    def skips(self) -> bool:
+        return self.options["on_error"] == "skip"
 
     @property
     def arms(self) -> int:
-        """The scenarios at each sweep point."""
-        return len(self.policies) or 1
+        """The scenarios at each sweep point, copies apart."""
+        return len(self.options["policies"]) or 1
 
     @property
-    def options(self) -> dict[str, Any]:
-        """The options that bear on the result, as `Result.options` gives them."""
-        names = "params sweep policies metrics seed crn on_error timeout max_time keep_samples"
-        return asdict(self.rule) | {name: getattr(self, name) for name in names.split()}
+    def row_keys(self) -> list[str]:
+        """The store's key of each copy of each scenario."""
+        return [key + f".{copy}" * bool(copy) for key in self.keys for copy in range(self.copies)]
 
     def to_json(self) -> dict[str, Any]:
         return vars(self) | {"rule": asdict(self.rule)}

@@ -1,16 +1,76 @@
-"""Studies of independent replications: `run` and `compare`."""
+"""Studies of independent replications: `run`, `compare` and `select_best`."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Unpack
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Unpack
 
-from distsim.execution.model.signature import Signature
+from distsim import checks
+from distsim.errors import InputError
+from distsim.execution.model.command import Command
 from distsim.execution.rows import Model, Params
+from distsim.models.offering import QueueingModel
 from distsim.results.result import Result
-from distsim.studies.conducting import conduct
+from distsim.stats.stopping import Rule
+from distsim.studies import controls, race
+from distsim.studies.conducting import PILOT, Conductor, conduct
 from distsim.studies.options import Options, Settings
+from distsim.studies.outline import Study
 from distsim.studies.scenarios import Scenarios, checked_policies
+
+
+def _replications(
+    name: str, scenarios: Scenarios, settings: Settings, more: Sequence[str] = ()
+) -> Study:
+    """A study whose rows are the model's replications, or antithetic pairs of them."""
+    model, named = scenarios.model, [*settings.rule.named, *more]
+    scenarios.refuse_processes()
+    study = Study(name, scenarios, settings, expected=named)
+    if isinstance(model, QueueingModel):
+        extras = scenarios.extras(model.configure, [*(settings.metrics or ()), *named])
+        known = scenarios.each(model.known_means)
+        study = replace(study, expected=more, extras=extras, known=known)
+    if settings.antithetic:
+        if "rng" not in scenarios.signature.supplied or isinstance(model, Command):
+            raise InputError(
+                f"{scenarios.signature.name}() cannot be mirrored for antithetic=True: it must take "
+                "rng, and draw from that. A seed or a global generator has no mirror image."
+            )
+        study = replace(study, options={"antithetic": True}, tag="antithetic", copies=2)
+    return study
+
+
+def _estimate(
+    name: str, model: Model, policies: Mapping[str, Params] | None, options: Options
+) -> Result:
+    settings = Settings.of(options, model)
+    scenarios = Scenarios(model, settings.params, settings.sweep, policies, crn=settings.crn)
+    if settings.controls is None:
+        return conduct(_replications(name, scenarios, settings))
+    known = controls.known_means(settings.controls, scenarios)
+    fixed = controls.fixed_coefficients(settings.coefficient, list(known))
+    study = _replications(name, scenarios, settings, list(known))
+    own = study.options | {"controls": list(known), "coefficient": settings.coefficient}
+    study = replace(
+        study, estimator="controls", options=own, method={"controls": known, "fixed": fixed}
+    )
+    with Conductor(settings) as conductor:
+        if settings.coefficient == "pilot":
+            short = replace(
+                settings, rule=Rule(replications=controls.PILOT_ROWS), keep_samples=False
+            )
+            pilot = replace(
+                study,
+                name=PILOT,
+                settings=short,
+                rows=scenarios.apart(PILOT),
+                tag=study.tag + PILOT,
+            )
+            study = replace(
+                study, method=study.method | {"pilot": conductor.sample(pilot).fitted()}
+            )
+        return conductor.conclude(study)
 
 
 def run(model: Model, **options: Unpack[Options]) -> Result:
@@ -18,20 +78,20 @@ def run(model: Model, **options: Unpack[Options]) -> Result:
 
     The model gets its parameters by keyword, with `rng` or `seed` if it names them. The options:
 
-    params, sweep         fixed arguments; name → values, crossed into a grid
+    params, sweep         fixed arguments; name → values crossed into a grid, or a list of scenarios
     metrics               which outputs to keep (all)
     rtol, atol            stop at half-width ≤ max(rtol·|estimate|, atol) (rtol=0.05)
     confidence            of the intervals (0.95)
     replications          a fixed count, in place of a target
     min_replications, max_replications, max_time     the floor (80) and the budgets
     seed, crn             the root seed (a fresh one); whether sweep points share streams (True)
+    antithetic, controls, coefficient                variance reduction
     workers, client       local processes (all cores; 0 for this one), or a Dask cluster
     store                 a folder that makes the run resumable
     on_error, timeout     "raise" or "skip"; seconds allowed to a replication
     keep_samples, progress
     """
-    settings = Settings.of(options, Signature(model).parameters)
-    return conduct(Scenarios(model, settings.params, settings.sweep, crn=settings.crn), settings)
+    return _estimate("run", model, None, options)
 
 
 def compare(model: Model, policies: Mapping[str, Params], **options: Unpack[Options]) -> Result:
@@ -40,7 +100,45 @@ def compare(model: Model, policies: Mapping[str, Params], **options: Unpack[Opti
     `policies` maps a name to the parameters that it sets. The options are those of `run`, and the
     targets apply to `Result.differences`.
     """
-    settings = Settings.of(options, Signature(model).parameters)
-    arms = checked_policies(policies)
-    scenarios = Scenarios(model, settings.params, settings.sweep, arms, crn=settings.crn)
-    return conduct(scenarios, settings)
+    return _estimate("compare", model, checked_policies(policies), options)
+
+
+def select_best(
+    model: Model,
+    *,
+    indifference: float,
+    metric: str | None = None,
+    minimize: bool = True,
+    **options: Unpack[Options],
+) -> Result:
+    """Find the sweep point with the best mean of `metric`; `Result.best` holds its parameters.
+
+    With probability `confidence` it is the best, whenever that is `indifference` ahead of the
+    rest. Points are dropped as they fall behind. The options are those of `run`, without targets.
+    """
+    by_race = "indifference sets the precision"
+    without = dict.fromkeys(("rtol", "atol", "replications"), by_race)
+    without |= dict.fromkeys(("controls", "coefficient"), "its guarantee is for plain means")
+    settings = Settings.of(options, model, "select_best", without)
+    own: dict[str, Any] = {
+        "indifference": checks.positive("indifference", indifference),
+        "minimize": checks.flag("minimize", minimize),
+    }
+    only = settings.metrics[0] if settings.metrics and len(settings.metrics) == 1 else "value"
+    if not isinstance(metric := only if metric is None else metric, str):
+        raise InputError(f"metric must be the name of one metric, not {checks.brief(metric)}.")
+    if settings.sweep is None or settings.on_error == "skip":
+        raise InputError("select_best needs a sweep to choose from, and cannot skip failures.")
+    first = settings.rule.min_replications or min(race.FIRST_STAGE, settings.rule.budget)
+    rule = replace(settings.rule, rtol=None, min_replications=first)
+    settings = replace(
+        settings,
+        rule=rule,
+        metrics=settings.metrics and [*dict.fromkeys([*settings.metrics, metric])],
+    )
+    scenarios = Scenarios(model, settings.params, settings.sweep, crn=settings.crn)
+    checks.whole("the number of sweep points", len(scenarios.all), 1, race.MAX_ALTERNATIVES)
+    study = _replications("select_best", scenarios, settings, [metric])
+    return conduct(
+        replace(study, estimator="race", options=study.options | own | {"metric": metric})
+    )

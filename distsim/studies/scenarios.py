@@ -6,18 +6,24 @@ import functools
 import hashlib
 import inspect
 import itertools
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
 
 from distsim import checks
 from distsim.compiled import CompiledModel
 from distsim.errors import InputError
+from distsim.events import Simulation
 from distsim.execution.model.command import Command
 from distsim.execution.model.signature import Signature
 from distsim.execution.model.survey import Survey, scalar_text
 from distsim.execution.rows import Model, Params, Scenario
+from distsim.models.replications import CONDITIONS
 from distsim.studies.options import mapping
 from distsim.studies.sweeps import axes_of
+
+T = TypeVar("T")
 
 
 def _digests(params: Params) -> dict[str, str]:
@@ -41,16 +47,6 @@ def checked_policies(policies: Any) -> dict[str, Params]:
     return dict(checked)
 
 
-def _check_model(model: Model, name: str) -> None:
-    if inspect.isgeneratorfunction(model) or inspect.iscoroutinefunction(model):
-        raise InputError(
-            f"{name}() is a generator or a coroutine. A model runs one whole replication and "
-            "returns its metrics: wrap it in a function that does so."
-        )
-    if isinstance(model, Command) and "{" not in model.args[0] and not model.program():
-        raise InputError(f'the program "{model.args[0]}" is not there, or is not executable.')
-
-
 class Scenarios:
     """Each sweep point under each policy. A policy's parameters override the fixed ones."""
 
@@ -58,26 +54,43 @@ class Scenarios:
         self,
         model: Model,
         params: Params | None,
-        sweep: Mapping[str, Any] | None = None,
+        sweep: Any = None,
         policies: Mapping[str, Params] | None = None,
         *,
         crn: bool = True,
     ) -> None:
         params = dict(params or {})
         self.axes, self.policies = axes_of(sweep), dict(policies or {})
+        swept = {name: None for axis in self.axes.values() for each in axis.params for name in each}
         if type(model) is functools.partial and isinstance(model.func, CompiledModel):
-            bound = {name: each for name, each in model.keywords.items() if name not in self.axes}
+            bound = {name: each for name, each in model.keywords.items() if name not in swept}
             model, params = model.func, bound | params
         self.model, self.params, self.signature = model, params, Signature(model)
-        _check_model(model, self.signature.name)
+        if isinstance(model, Command) and "{" not in model.args[0] and not model.program():
+            raise InputError(f'the program "{model.args[0]}" is not there, or is not executable.')
         arms = self.policies or {"": {}}
         for policy, own in arms.items():
-            self.signature.check([*params, *self.axes, *own])
-            for name in self.axes:
-                if name in params or name in own:
+            for name in swept:
+                # In a list of scenarios, `params` holds what a scenario does not say.
+                if name in own or (name in params and name in self.axes):
                     where = "in params" if name in params else f'set by the policy "{policy}"'
                     raise InputError(f'"{name}" is both swept and {where}. Keep one of them.')
-        self.varied = {*self.axes, *itertools.chain(*arms.values())}
+        self.varied = {*swept, *itertools.chain(*arms.values())}
+        # What the labels do not already say: a list's parameters, and values that are objects.
+        self.columns = {
+            name: [
+                each.get(name, params.get(name, self.signature.defaults.get(name)))
+                for each in axis.params
+            ]
+            for dim, axis in self.axes.items()
+            for name in swept
+            if name == dim or name not in self.axes
+            if name != dim
+            or any(
+                each[name] is not label and scalar_text(each[name]) != scalar_text(label)
+                for label, each in zip(*axis, strict=True)
+            )
+        }
         self._defaults = _digests(self.signature.defaults)
         self.fixed = {k: v for k, v in _digests(params).items() if self._defaults.get(k) != v}
         self.all: list[Scenario] = []
@@ -85,14 +98,21 @@ class Scenarios:
         self._cross(arms, crn)
 
     def _cross(self, arms: Mapping[str, Params], crn: bool) -> None:
-        columns = [[(each, _digest(each)) for each in axis.values] for axis in self.axes.values()]
-        digests_of = {policy: self.fixed | _digests(own) for policy, own in arms.items()}
-        for point in itertools.product(*columns):
-            values = {name: each[0] for name, each in zip(self.axes, point, strict=True)}
-            digests = {name: each[1] for name, each in zip(self.axes, point, strict=True)}
+        axes = [[(each, _digests(each)) for each in axis.params] for axis in self.axes.values()]
+        digests_of = {policy: _digests(own) for policy, own in arms.items()}
+        checked = set()
+        for point in itertools.product(*axes):
+            values = {name: value for each, _ in point for name, value in each.items()}
+            digests = self.fixed | {
+                name: digest for _, each in point for name, digest in each.items()
+            }
+            if (names := tuple(values)) not in checked:
+                checked.add(names)
+                for own in arms.values():
+                    self.signature.check([*self.params, *names, *own])
             texts = set()
             for policy, own in arms.items():
-                text = self._text(digests_of[policy] | digests)
+                text = self._text(digests | digests_of[policy])
                 if text in texts and not crn:
                     text += twin_suffix(policy)
                 texts.add(text)
@@ -104,24 +124,67 @@ class Scenarios:
         own = (name for name in sorted(digests) if digests[name] != self._defaults.get(name))
         return "(" + ",".join(f"{name}={digests[name]}" for name in own) + ")"
 
-    def check_compiled(self, wanted: list[str]) -> None:
-        """Have a built-in model check every parameter set, and the names of the metrics."""
-        if not isinstance(self.model, CompiledModel):
-            return
-        offered: dict[str, None] = {}
+    def each(self, function: Callable[[Params], T]) -> list[T]:
+        """A function's value for each scenario. An error says in which."""
+        values = []
         for scenario in self.all:
             try:
-                offered |= dict.fromkeys(self.model.configure(**scenario.params).metrics)
+                values.append(function(scenario.params))
             except InputError as error:
                 varied = {k: v for k, v in scenario.params.items() if k in self.varied}
                 where = f" at {listing(varied)}" if varied else ""
                 raise InputError(f"{self.signature.name}(){where}: {error}") from None
-        for name in wanted:
-            if name not in offered:
-                raise InputError(
-                    f'unknown metric "{name}" for {self.signature.name}() with these parameters. '
-                    + checks.suggest(name, offered)
+        return values
+
+    def by_point(self, values: Sequence[T]) -> list[Sequence[T]]:
+        arms = len(self.policies) or 1
+        return [values[start : start + arms] for start in range(0, len(values), arms)]
+
+    def apart(self, purpose: str) -> list[Scenario]:
+        """The scenarios on other streams than the study's own."""
+        return [each._replace(scope=each.scope + purpose) for each in self.all]
+
+    def value(self, name: str, params: Params) -> Any:
+        known = {**self.signature.defaults, **params}
+        return known[checks.choice("parameter", name, known)]
+
+    def point(self, number: int) -> dict[str, Any]:
+        """The parameters that a sweep point sets."""
+        indices = np.unravel_index(number, [len(axis.labels) for axis in self.axes.values()])
+        chosen = (axis.params[i] for axis, i in zip(self.axes.values(), indices, strict=True))
+        return {name: value for each in chosen for name, value in each.items()}
+
+    def refuse_processes(self) -> None:
+        engine = isinstance(self.model, type) and issubclass(self.model, Simulation)
+        if (
+            engine
+            or inspect.isgeneratorfunction(self.model)
+            or inspect.iscoroutinefunction(self.model)
+        ):
+            raise InputError(
+                f"{self.signature.name}() is a generator or a simulation with no end. Use "
+                "steady_state for its long-run means, or wrap it in a function that runs one "
+                "replication and returns its metrics."
+            )
+
+    def extras(self, configure: Callable[[Params], Any], wanted: Sequence[str]) -> list[str]:
+        """Have a built-in model check each scenario; return the `wanted` that are not its usual metrics."""
+        usual: dict[str, None] = {}
+        self.each(lambda params: usual.update(dict.fromkeys(configure(params).metrics)))
+        extras = list(dict.fromkeys(name for name in wanted if name not in usual))
+        if extras:
+            self.each(lambda params: usual.update(dict.fromkeys(configure(params).extras)))
+        for name in extras:
+            if name not in usual:
+                hint = (
+                    f"It needs {CONDITIONS[name]}."
+                    if name in CONDITIONS
+                    else checks.suggest(name, usual)
                 )
+                raise InputError(
+                    f'unknown metric "{name}" for {self.signature.name}() with these parameters. {hint}'
+                )
+        return extras
 
 
 def twin_suffix(policy: str) -> str:

@@ -7,7 +7,7 @@ import itertools
 import math
 import os
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -16,16 +16,20 @@ import numpy as np
 from distsim import checks
 from distsim.errors import InputError
 from distsim.execution.model.survey import scalar_text
+from distsim.tables.scenarios import read_scenarios
 
 MAX_POINTS = 200_000
+SCENARIO = "scenario"
 _RANGE = ("start", "stop", "step")
 
 Label = str | float | bool | None
 
 
 class Axis(NamedTuple):
+    """A dimension of the result, and the parameters that each of its labels sets."""
+
     labels: list[Label]
-    values: list[Any]
+    params: list[dict[str, Any]]
 
 
 def label_of(value: Any) -> Label:
@@ -99,14 +103,44 @@ def _axis(name: str, given: Any) -> Axis:
             if scalar_text(key) is not None:
                 raise InputError(f"{what} holds {checks.brief(key)} more than once.")
             labels[place] = f"{label} #{place}"
-    return Axis(labels, list(given.values()) if isinstance(given, Mapping) else keys)
+    values = given.values() if isinstance(given, Mapping) else keys
+    return Axis(labels, [{name: value} for value in values])
 
 
-def axes_of(sweep: Mapping[str, Iterable[Any]] | None) -> dict[str, Axis]:
+def _listed(sweep: Any) -> Axis:
+    """Scenarios that are no grid: a list of parameter sets, a DataFrame, or a CSV file of them."""
+    if isinstance(sweep, str | os.PathLike):
+        sweep = read_scenarios(os.fspath(sweep), MAX_POINTS)
+    elif hasattr(sweep, "to_dict") and hasattr(sweep, "columns"):
+        if len(sweep) > MAX_POINTS or sweep.columns.has_duplicates:
+            raise (
+                _too_many(f"{len(sweep):,}")
+                if len(sweep) > MAX_POINTS
+                else InputError("the sweep has two columns of one name.")
+            )
+        rows, gaps = sweep.to_dict("records"), sweep.isna().to_numpy()
+        names = [{} if SCENARIO in sweep else {SCENARIO: label} for label in sweep.index]
+        sweep = [
+            name | {k: v for (k, v), gap in zip(row.items(), empty, strict=True) if not gap}
+            for name, row, empty in zip(names, rows, gaps, strict=True)
+        ]
+    sets = list(itertools.islice(sweep, MAX_POINTS + 1)) if np.iterable(sweep) else [None]
+    if not all(isinstance(each, Mapping) for each in sets):
+        raise InputError(
+            'sweep must be like {"servers": [1, 2]}, a list of parameter sets, a DataFrame or the '
+            f"name of a CSV file, not {checks.brief(sweep)}."
+        )
+    labels = _axis(SCENARIO, [each.get(SCENARIO, i) for i, each in enumerate(sets)]).labels
+    return Axis(labels, [{k: v for k, v in each.items() if k != SCENARIO} for each in sets])
+
+
+def axes_of(sweep: Any) -> dict[str, Axis]:
+    if sweep is not None and not isinstance(sweep, Mapping):
+        return {SCENARIO: _listed(sweep)}
     if sweep is not None and not sweep:
         raise InputError("the sweep is empty. Give it a parameter and values, or leave it out.")
     axes = {name: _axis(name, given) for name, given in (sweep or {}).items()}
-    if (count := math.prod(len(axis.values) for axis in axes.values())) > MAX_POINTS:
+    if (count := math.prod(len(axis.labels) for axis in axes.values())) > MAX_POINTS:
         raise _too_many(f"{count:,}")
     return axes
 

@@ -14,18 +14,26 @@ from distsim.execution.executors import Executor
 from distsim.execution.planning import Planner
 from distsim.execution.progress import Progress, duration
 from distsim.execution.rows import LEFT_OUT
-from distsim.stats.stopping import Status
-from distsim.studies.means import Estimator, Point
+from distsim.marks import HIDDEN
+from distsim.stats.stopping import FLOOR, Status
+from distsim.studies.estimator import Estimator, Point
 
 _EARLY_ROWS, _EARLY_SECONDS = 1000, 5.0
 _MISSPELT_ROWS, _MISSPELT_SECONDS = 20, 2.5
 
 
 class Watch:
-    def __init__(self, estimator: Estimator, planner: Planner, wanted: Iterable[str]) -> None:
-        self.estimator, self.planner = estimator, planner
-        self.heard: set[str] = set()
-        self.said: set[str] = set()
+    """`heard` gathers the doubts, and `said` those of them that the user has been warned of."""
+
+    def __init__(
+        self,
+        estimator: Estimator,
+        planner: Planner,
+        wanted: Iterable[str],
+        heard: set[str],
+        said: set[str],
+    ) -> None:
+        self.estimator, self.planner, self.heard, self.said = estimator, planner, heard, said
         self._unseen = list(wanted)
         self._started = self._due = time.monotonic()
         self._room = psutil.virtual_memory().available / 3
@@ -36,7 +44,7 @@ class Watch:
         self._unseen = [name for name in self._unseen if name not in self.estimator.returned]
         return bool(self._unseen)
 
-    def turn(self, doubts: Iterable[str], executor: Executor, progress: Progress) -> None:
+    def turn(self, executor: Executor, progress: Progress, doubts: Iterable[str]) -> None:
         for doubt in doubts:
             self.heard.add(doubt)
             if doubt not in self.said and not doubt.startswith(LEFT_OUT):
@@ -56,11 +64,13 @@ class Watch:
         if LEFT_OUT + name in self.heard:
             raise InputError(f'the metric "{name}" of {outline.model}() is not a number.')
         others = [each for each in returned if each not in (outline.metrics or outline.expected)]
-        enough = self.estimator.rule.floor
+        returned = {each: None for each in returned if not each.startswith(HIDDEN)}
+        enough = math.inf
         if checks.nearest(name, others):
             slow = time.monotonic() - self._started > _MISSPELT_SECONDS
-            enough = min(enough, 1 if slow else _MISSPELT_ROWS)
-        if returned and all(min(point.have) >= enough for point in self.estimator.points):
+            enough = 1 if slow else _MISSPELT_ROWS
+        points = self.estimator.points
+        if returned and all(p.finished or min(p.have) >= min(enough, p.floor) for p in points):
             raise InputError(
                 f'unknown metric "{name}": {outline.model}() does not return it. '
                 f"{checks.suggest(name, returned)} (A metric that is seldom observed should be "
@@ -69,7 +79,7 @@ class Watch:
 
     def _check_memory(self) -> None:
         estimator = self.estimator
-        if not estimator.keep_samples:
+        if not estimator.keep_samples or estimator.outline.estimator == "long_runs":
             return
         metrics = len(estimator.outline.metrics or estimator.returned)
         rows = max(max(point.n, point.goal) for point in estimator.points)
@@ -87,13 +97,24 @@ class Watch:
             warn(doubt)
 
     def _warn_early(self) -> None:
-        if self._doubted or not self.estimator.rule.sequential:
+        if (
+            self._doubted
+            or self.estimator.outline.study not in ("run", "compare")
+            or not self.estimator.skewed
+        ):
             return
         slow = time.monotonic() - self._started > _EARLY_SECONDS
         for point in self.estimator.points:
             name, status, _ = point.worst or ("", Status.CONSTANT, 0)
             near_zero = status == Status.NEAR_ZERO
-            if point.doubtful and (slow or (near_zero and point.n >= _EARLY_ROWS)):
+            doubtful = (
+                status != Status.WIDE and not point.finished and point.n >= max(point.floor, FLOOR)
+            )
+            if (
+                doubtful
+                and status != Status.UNSETTLED
+                and (slow or (near_zero and point.n >= _EARLY_ROWS))
+            ):
                 self._doubted = True
                 what = "difference" if self.estimator.arms > 1 else "mean"
                 trouble = (
@@ -113,7 +134,8 @@ class Watch:
         name, status, excess = point.worst
         name = checks.plain(name)
         if status != Status.WIDE:
-            return f"{name} {'is near zero' if status == Status.NEAR_ZERO else 'has not varied'}"
+            states = {Status.NEAR_ZERO: "is near zero", Status.UNSETTLED: "has not settled"}
+            return f"{name} {states.get(status, 'has not varied')}"
         targets = self.estimator.rule.targets([point.worst[0]])
         rtol, atol = targets.rtol.item(), targets.atol.item()
         if rtol and atol:
@@ -124,14 +146,18 @@ class Watch:
     def _describe(self, executor: Executor) -> tuple[float, str]:
         points = self.estimator.points
         going = [point for point in points if not point.finished]
-        done = sum(point.n if point.finished else min(point.have) for point in points)
-        left = sum(max(point.forecast - min(point.have), 0) for point in going)
-        parts = [f"{done * self.estimator.arms:,} replications"]
+        done = sum(point.work(point.n if point.finished else min(point.have)) for point in points)
+        left = sum(
+            max(point.work(point.forecast) - point.work(min(point.have)), 0) for point in going
+        )
+        parts = [f"{done:,} {self.estimator.unit}"]
         if len(points) > 1:
             parts.append(f"{len(points) - len(going):,}/{len(points):,} points")
         if going:
             parts.append(self._precision(max(going, key=lambda each: each.forecast)))
         seconds = self.planner.seconds_left(executor.slots)
+        if math.isnan(seconds) and done:
+            seconds = (time.monotonic() - self._started) * left / done
         if not executor.slots:
             parts.append("waiting for workers")
         elif math.isfinite(seconds):

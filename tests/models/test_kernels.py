@@ -212,7 +212,7 @@ def test_kernels_agree_with_the_engine_customer_by_customer(seed):
     plain = Plain(Stream(Family(seed), 3), params)
     expected = plain.run(params.get("horizon"))
     log = defaultdict(list)
-    for time, kind, customer, station in model.configure(**params).events(Stream(Family(seed), 3)):
+    for time, kind, customer, station in model.events(Stream(Family(seed), 3), params):
         log[customer].append((kind, station, pytest.approx(time, rel=1e-9)))
     assert plain.log == log
 

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import distsim
-from distsim.results.table import _rounded
+from distsim.results.digits import rounded
 
 AWKWARD = [
     "a/b",
@@ -102,7 +102,7 @@ def test_dataframes_are_flat():
     ],
 )
 def test_digits_fit_the_interval(value, half_width, text):
-    assert _rounded(value, half_width) == text
+    assert rounded(value, half_width) == text
 
 
 def test_a_long_table_is_cut_and_says_so():

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from distsim import InputError, stats
 from distsim.stats.intervals import arms
-from distsim.stats.sums import Sums, moments
+from distsim.stats.sums import moments_of
 
 FIRST = [1.051, 6.438, 2.646, 0.805, 1.505, 0.546, 2.281, 2.822, 0.414, 1.307]
 SECOND = [3.25, 17.83, 15.43, 7.71, 3.11, 4.91, 9.45, 5.27, 6.24, 11.83]
@@ -62,9 +62,7 @@ def test_bad_input_is_named(call, message):
 
 
 def test_the_skewed_interval_is_willinks():
-    x, sums = np.array([SECOND]), Sums(1)
-    sums.add(x, np.array([10]))
-    below, above = arms(moments(sums.totals, sums.origin), 0.95, skewed=True)
+    below, above = arms(moments_of(np.array([SECOND])), 0.95, skewed=True)
     a, t = scipy.stats.skew(SECOND, bias=False) / (6 * 10**0.5), scipy.stats.t.ppf(0.975, 9)
     reach = (np.cbrt(1 + 6 * a * (np.array([t, -t]) - a)) - 1) / (2 * a) * scipy.stats.sem(SECOND)
     assert (below[0], -above[0]) == pytest.approx(tuple(reach))

@@ -62,7 +62,7 @@ def test_the_intervals_of_several_policies_hold_jointly():
 
 
 def test_common_numbers_that_do_harm_draw_a_warning():
-    with pytest.warns(DistsimWarning, match="did not help.*ratio is 0.5"):
+    with pytest.warns(DistsimWarning, match="made the difference.*worse.*ratio is 0.5"):
         compare(noisy, {"a": {}, "b": {"sign": -1}}, replications=100)
 
 

@@ -5,14 +5,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import distsim
-from distsim.execution.model.calling import caller_for
+from distsim.execution.model.callers import caller_for
 from distsim.execution.planning import Planner
 from distsim.execution.rows import Block, Job, Span
 from distsim.models import queue
-from distsim.studies.conducting import result_of
-from distsim.studies.means import Estimator
+from distsim.studies.concluding import result_of
+from distsim.studies.means import Means
 from distsim.studies.options import Settings
-from distsim.studies.outline import Outline
+from distsim.studies.outline import Outline, Study
 from distsim.studies.scenarios import Scenarios
 
 
@@ -43,7 +43,7 @@ def test_the_result_is_the_same_for_any_blocks_in_any_order(random):
         return late | {"x": rng.exponential()}
 
     scenarios = Scenarios(ragged, {})
-    estimator = Estimator(Outline.of(scenarios, Settings.of({"rtol": 0.15}), 1))
+    estimator = Means(Outline.of(Study("run", scenarios, Settings.of({"rtol": 0.15}, ragged)), 1))
     planner, caller = Planner(estimator.points), caller_for(Job(ragged, scenarios.all, 1))
     cuts = [0, *sorted(random.sample(range(1, 400), 12)), 400]
     for i in random.sample(range(13), 13):

@@ -9,6 +9,7 @@ import pickle
 import sys
 import time
 import warnings
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -87,9 +88,10 @@ class Pool:
         self._versions = VERSION, "{}.{}".format(*sys.version_info), np.__version__
         self._flying: set[Future[Any]] = set()
         self._losses, self._counted, self._open = 0, time.monotonic(), True
+        self._homes: dict[int, str] = {}
         self._order: Any = pickle.dumps(order, protocol=5)
         with self._connected():
-            self.slots = sum(client.nthreads().values())
+            self._threads: dict[str, int] = client.nthreads()
             if len(self._order) > _INLINE:
                 # As a task's result it reaches each worker once and, unlike scattered data,
                 # survives the loss of them all.
@@ -106,11 +108,27 @@ class Pool:
                 raise DistsimError(_LOST) from None
             raise
 
+    @property
+    def slots(self) -> int:
+        return sum(self._threads.values())
+
+    def _placement(self, lane: int | None) -> dict[str, Any]:
+        """A lane stays on its worker for as long as that lives."""
+        threads = self._threads
+        if lane is None or not threads:
+            return {}
+        if self._homes.get(lane) not in threads:
+            taken = Counter(self._homes.values())
+            self._homes[lane] = min(threads, key=lambda worker: taken[worker] / threads[worker])
+        return {"workers": [self._homes[lane]], "allow_other_workers": True}
+
     def submit(self, block: Block) -> None:
         number = next(self._numbers)
         arguments = self._order, pickle.dumps(block), self._versions
         with self._connected():
-            future = self.client.submit(self._task, *arguments, key=(self._name, number))
+            future = self.client.submit(
+                self._task, *arguments, key=(self._name, number), **self._placement(block.lane)
+            )
         self._flying.add(future)
         self.client.loop.add_callback(self._fetch, future, block)
 
@@ -136,7 +154,7 @@ class Pool:
 
     async def _count(self) -> None:
         with contextlib.suppress(Exception):  # `tend` reports a lost scheduler
-            self.slots = sum((await self.client.nthreads()).values())
+            self._threads = await self.client.nthreads()
 
     def tend(self) -> None:
         """Follow workers as they join and leave."""

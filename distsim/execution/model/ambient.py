@@ -79,26 +79,32 @@ def _globals() -> Iterator[tuple[str, _Control]]:
 class Ambient:
     """Seeds the generators for a replication, and puts them back as they were on leaving."""
 
-    def __init__(self, held: Iterable[Any] = ()) -> None:
-        self._controls = dict(_globals())
+    def __init__(self, held: Iterable[Any] = (), *, none: bool = False) -> None:
+        self._controls = {} if none else dict(_globals())
         shared = global_generator("random"), global_generator("numpy")
         own = (each for each in held if each is not shared[0] and each is not shared[1])
         self._controls.update((f"held/{i}", _control(each)) for i, each in enumerate(own))
 
+    def get(self) -> list[Any]:
+        return [control.get() for control in self._controls.values()]
+
+    def set(self, states: list[Any]) -> None:
+        for control, state in zip(self._controls.values(), states, strict=False):
+            control.set(state)
+
     def __enter__(self) -> Ambient:
-        self._found = [control.get() for control in self._controls.values()]
+        self._found = self.get()
         return self
 
     def __exit__(self, *error: object) -> None:
-        for control, state in zip(self._controls.values(), self._found, strict=True):
-            control.set(state)
+        self.set(self._found)
 
     def seed(self, family: Family, replication: int) -> None:
         for name, control in self._controls.items():
             control.seed(family.entropy(name, replication))
 
     def snapshot(self) -> bytes:
-        return pickle.dumps([control.get() for control in self._controls.values()])
+        return pickle.dumps(self.get())
 
 
 @contextlib.contextmanager

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import contextlib
 import importlib
+import math
 import re
 from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
-from distsim.compiled import CompiledModel
+from distsim.compiled import Compiled
 from distsim.errors import DistsimError
 from distsim.execution.model import ambient
 from distsim.execution.model.copies import Template
+from distsim.execution.model.folding import folded
 from distsim.execution.model.outputs import Recorder
 from distsim.execution.model.signature import Signature
 from distsim.execution.model.survey import Survey
@@ -31,14 +33,17 @@ class Caller:
     def __init__(self, job: Job) -> None:
         self.job = job
         self.doubts: set[str] = set()
-        self._rng = Stream(Family(job.seed))
+        self._kind, self._streams = Stream, dict[Family, Stream]()
 
     def _stream(self, scenario: int, replication: int) -> Stream:
-        scope = self.job.scenarios[scenario].scope
-        if self._rng._family.scope != scope:
-            self._rng = Stream(Family(self.job.seed, scope))
-        self._rng._rewind(replication)
-        return self._rng
+        own = self.job.scenarios[scenario]
+        family = Family(self.job.seed, own.scope, self.job.antithetic and own.copy == 1)
+        if family not in self._streams:
+            if len(self._streams) > 1:  # two are kept, for the twins of a pair
+                self._streams.clear()
+            self._streams[family] = self._kind(family)
+        self._streams[family]._rewind(replication)
+        return self._streams[family]
 
     def _span(self, span: Span, deadline: float) -> list[Rows]:
         """At least one of the span's rows."""
@@ -49,7 +54,8 @@ class Caller:
         deadline = now + block.seconds
         for span in block.spans:
             started = now
-            reply.rows += self._span(span, deadline)
+            rows = self._span(span, deadline)
+            reply.rows += folded(rows, span.fold, self.job.metrics) if span.fold else rows
             now = perf_counter()
             reply.timings.append((reply.rows[-1].stop - span.start, now - started))
             if now > deadline:
@@ -58,31 +64,32 @@ class Caller:
         return reply
 
 
-class _CompiledCaller(Caller):
-    def __init__(self, job: Job, model: CompiledModel) -> None:
+class CompiledCaller(Caller):
+    def __init__(self, job: Job, model: Compiled) -> None:
         super().__init__(job)
         self.model = model
         self._cost: dict[int, float] = {}
         # Compile now, so that it counts neither as a replication's cost nor against its timeout.
-        model.configure(**job.scenarios[0].params).replicate(self._rng, 0, [])
+        model.configure(job.scenarios[0].params).replicate(self._stream(0, 0), 0, [])
 
     def _span(self, span: Span, deadline: float) -> list[Rows]:
-        system = self.model.configure(**self.job.scenarios[span.scenario].params)
+        system = self.model.configure(self.job.scenarios[span.scenario].params)
         names = tuple(name for name in system.metrics if name in (self.job.metrics or [name]))
+        names += tuple(name for name in self.job.extras if name in system.extras)
         rows: list[Rows] = []
         start, now = span.start, perf_counter()
         while start < span.stop and (not rows or now < deadline):
             # A kernel cannot watch the clock, so it gets only what is known to fit.
-            fits = int((deadline - now) / self._cost.get(span.scenario, float("inf")))
+            fits = int((deadline - now) / self._cost.get(span.scenario, math.inf))
             count, rng = max(1, min(fits, span.stop - start)), self._stream(span.scenario, start)
             try:
                 rows.append(Rows(span.scenario, start, names, system.replicate(rng, count, names)))
             except DistsimError as error:
-                return [*rows, Rows.failed(span.scenario, start, Failure(str(error)))]
+                return [*Rows.joined(rows), Rows.failed(span.scenario, start, Failure(str(error)))]
             started, now = now, perf_counter()
             self._cost[span.scenario] = max(now - started, 1e-7) / (rows[-1].stop - start)
             start = rows[-1].stop
-        return rows
+        return rows if len(rows) == 1 else Rows.joined(rows)
 
 
 class PythonCaller(Caller):
@@ -90,6 +97,8 @@ class PythonCaller(Caller):
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
+        if job.antithetic:
+            self._kind = importlib.import_module("distsim.streams.inversion").InvertingStream
         self._supplied = Signature(job.model).supplied
         self.survey = self._survey()
         for name in self.survey.imported.intersection(ambient.IMPORT_FIRST):
@@ -222,15 +231,10 @@ class PythonCaller(Caller):
             if after[name] != before.get(name)
         )
 
-    def replay(self, replication: int) -> Any:
+    def replay(self, replication: int, finish: Callable[[Any], Any] | None) -> Any:
         """The first scenario's output, with any exception left as it is for a debugger."""
         self._share_arrays = False
         with ambient.Ambient(self._prepare(0)[1]) as generators, ambient.guarded(self.doubts):
             call = self._call(0)
-            generators.seed(self._rng._family, replication)
-            return call(replication)
-
-
-def caller_for(job: Job) -> Caller:
-    compiled = job.model if isinstance(job.model, CompiledModel) else None
-    return _CompiledCaller(job, compiled) if compiled else PythonCaller(job)
+            generators.seed(self._stream(0, 0)._family, replication)
+            return finish(call(replication)) if finish else call(replication)

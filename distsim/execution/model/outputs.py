@@ -20,7 +20,7 @@ from distsim.execution.rows import Failure, Rows
 _VALUE = ("value",)
 
 
-def _number(value: Any) -> float | None:
+def number_of(value: Any) -> float | None:
     """The value as a float, or None if it is not one number."""
     pandas = sys.modules.get("pandas")
     if value is None or value is np.ma.masked or (pandas and value is pandas.NA):
@@ -33,7 +33,7 @@ def _number(value: Any) -> float | None:
     return None
 
 
-def _fields(output: Any) -> Any:
+def fields_of(output: Any) -> Any:
     """The (name, value) pairs of a record, or None if it is not one."""
     pandas = sys.modules.get("pandas")
     if pandas and isinstance(output, pandas.DataFrame):
@@ -52,16 +52,16 @@ def _flatten(fields: Any, prefix: str = "") -> Iterator[tuple[str, float | None]
         if isinstance(value, Mapping):
             yield from _flatten(value.items(), f"{prefix}{key}.")
         else:
-            yield f"{prefix}{key}", _number(value)
+            yield f"{prefix}{key}", number_of(value)
 
 
 def metrics_of(output: Any) -> dict[str, float | None]:
     """One replication's metrics by name, with None for a field that is not a number."""
     if output is None:
         return {}
-    if (number := _number(output)) is not None:
+    if (number := number_of(output)) is not None:
         return {"value": number}
-    if (fields := _fields(output)) is None:
+    if (fields := fields_of(output)) is None:
         raise DistsimError(
             f"the model returned a {type(output).__name__}, {brief(output)}. Return a number, or "
             'named numbers such as {"wait": 1.5}: a mapping, dataclass, named tuple, Series or '

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import hashlib
+import importlib.util
 import os
 import sys
 import tempfile
@@ -12,16 +14,30 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import filelock
-import numba
-from llvmlite import ir
-from numba.extending import intrinsic
 
+# Numba imports `coverage` if it can, and fails if that finds a mere folder of the name.
+_spec = None if "coverage" in sys.modules else importlib.util.find_spec("coverage")
+with contextlib.ExitStack() as _undo:
+    if _spec and not _spec.origin:
+        sys.modules["coverage"] = None  # type: ignore[assignment]
+        _undo.callback(sys.modules.pop, "coverage")
+    import numba
+    from llvmlite import binding, ir
+    from numba import types
+    from numba.extending import intrinsic, overload_method
+
+__all__ = ["WIDE_VECTORS", "compiled", "inlined", "intrinsic", "ir", "kernel", "method", "types"]
+WIDE_VECTORS = "+avx512dq" in (
+    numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
+)
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _cache_folder() -> Path | None:
     """A writable folder for this very source: Numba itself misses edits to the files it inlines."""
-    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    here = Path(__file__).parent
+    paths = [*sorted(here.glob("*.py")), here.parent.parent / "stats" / "splitting.py"]
+    source = b"".join(path.read_bytes() for path in paths)
     name = hashlib.sha256(source + numba.__version__.encode()).hexdigest()[:16]
     roots = [
         os.environ.get("NUMBA_CACHE_DIR"),
@@ -44,13 +60,22 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def compiled(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(
+        Function, numba.njit(no_cpython_wrapper=True, forceinline=False, **_OPTIONS)(function)
+    )
 
 
 def inlined(function: Function) -> Function:
     """Compile a function into each kernel that calls it."""
     options = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
     return cast(Function, numba.njit(**options)(function))
+
+
+def method(function: Function) -> Function:
+    """Let kernels call a function as a method of the named tuple that it takes first."""
+    typer = functools.wraps(function)(lambda *args: function)
+    overload_method(types.NamedTuple, function.__name__, jit_options=_OPTIONS, strict=False)(typer)
+    return function
 
 
 def kernel(function: Function) -> Function:
@@ -76,17 +101,6 @@ def kernel(function: Function) -> Function:
     return cast(Function, call)
 
 
-def _wide_product(context: Any, a: Any, b: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        wide, word = ir.IntType(128), ir.IntType(64)
-        product = builder.mul(builder.zext(args[0], wide), builder.zext(args[1], wide))
-        halves = [builder.lshr(product, ir.Constant(wide, 64)), product]
-        words = [builder.trunc(half, word) for half in halves]
-        return context.make_tuple(builder, signature.return_type, words)
-
-    return numba.types.UniTuple(numba.uint64, 2)(numba.uint64, numba.uint64), emit
-
-
 def _reinterpret(context: Any, x: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.bitcast(args[0], context.get_value_type(signature.return_type))
@@ -94,5 +108,13 @@ def _reinterpret(context: Any, x: Any) -> Any:
     return (numba.int64 if x == numba.float64 else numba.float64)(x), emit
 
 
-wide_product: Any = intrinsic(_wide_product)  # the high and low words of a 64 × 64-bit product
 reinterpret: Any = intrinsic(_reinterpret)  # a float's bits as an integer, and back
+
+
+@numba.njit(fastmath={"reassoc"}, no_cpython_wrapper=True, **_OPTIONS)  # type: ignore[untyped-decorator]
+def total(values: Any) -> float:
+    """A sum in vector lanes, in an order that depends only on the length and the processor."""
+    result = 0.0
+    for i in range(len(values)):
+        result += values[i]
+    return result

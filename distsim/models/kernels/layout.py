@@ -12,10 +12,15 @@ ROUTINGS = ("alternate", "random", "shortest")
 ALTERNATE, RANDOM_QUEUE, SHORTEST, NETWORK = range(4)
 
 # A station of a network has one stream for each source; other systems have one set in all.
-SOURCES = ("arrivals", "service", "routing", "discipline", "initial")
-ARRIVALS, SERVICE, ROUTING, PICKING, INITIAL = range(5)
+SOURCES = ("arrivals", "service", "routing", "discipline", "initial", "stationary")
+ARRIVALS, SERVICE, ROUTING, PICKING, INITIAL, STATIONARY = range(6)
 SOURCE_COUNT = len(SOURCES)
 
+# What a kernel's columns are: replications, stretches of one long run, or groups of cycles.
+REPLICATIONS, STRETCHES, CYCLES = range(3)
+
+# A kernel works out these for the system and then for each station, each as a ratio, its
+# numerator and its denominator.
 METRICS = (
     "wait",
     "sojourn",
@@ -26,13 +31,18 @@ METRICS = (
     "blocking",
     "time_blocking",
 )
-METRIC_COUNT = len(METRICS)
+FIGURES = (*METRICS, "loss_rate", "found", "gap", "cycles", "discarded")
+RATIO, NUMERATOR, DENOMINATOR = range(3)
+GROUP = 3 * len(FIGURES)
 
-# What a station, or the whole system, adds up during a replication.
+# What a station, or the whole system, adds up.
 OFFERED, LOST, SERVED, WAITS, SERVICES, QUEUE_AREA, BUSY_AREA, FULL_TIME = range(8)
-TOTAL_COUNT = 8
+FOUND, GAPS, CYCLE_COUNT, DISCARDED = range(8, 12)
+TOTAL_COUNT = 12
 
 EVENTS = ("arrive", "start", "depart", "lost")
 ARRIVE, START, DEPART, LOSE = range(4)
 
 BUFFER = 256  # variates made at a time: enough to vectorise, and small enough for the first cache
+CHUNK = 32  # the fewest
+LONGEST_CYCLE = 10**8  # customers

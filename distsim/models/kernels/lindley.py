@@ -1,38 +1,76 @@
-"""The single-server FIFO queue, which needs no event list: Lindley's recursion."""
+"""FIFO with unlimited room needs no event list: Lindley's recursion, or Kiefer and Wolfowitz's."""
 
 from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from distsim.models.kernels import layout
-from distsim.models.kernels.jit import kernel
-from distsim.models.kernels.metrics import measure
+from distsim.models.kernels.jit import compiled, kernel, total
+from distsim.models.kernels.memory import Plant
+from distsim.models.kernels.metrics import measure, report
 from distsim.models.kernels.variates import fill
 
 
+@compiled
+def _serve(gaps: Any, services: Any, ahead: Any, totals: Any) -> None:
+    """Admit customers. `ahead` is each server's work just after the last arrival, in order."""
+    waits, most, last = 0.0, ahead[len(ahead) - 1], np.uint64(len(ahead) - 1)
+    pairs = len(gaps) // 2 if last == 0 else 0
+    for i in range(pairs):
+        # Two customers at once, so that only one addition and one maximum wait for the last two.
+        gap, service = gaps[2 * i], services[2 * i]
+        next_gap, next_service = gaps[2 * i + 1], services[2 * i + 1]
+        slack = service - next_gap
+        wait = max(most - gap, 0.0)
+        waits += wait + max(wait + slack, 0.0)
+        most = max(most + (slack + next_service - gap), max(slack, 0.0) + next_service)
+    ahead[last] = most
+    for i in range(np.uint64(2 * pairs), np.uint64(len(gaps))):
+        gap = gaps[i]
+        wait = max(ahead[0] - gap, 0.0)
+        most = wait + services[i]
+        for server in range(last):
+            other = ahead[server + np.uint64(1)] - gap
+            ahead[server], most = min(other, most), max(other, most)
+        ahead[last] = most
+        waits += wait
+    totals[layout.WAITS] += waits
+    totals[layout.GAPS] += total(gaps)
+    totals[layout.SERVICES] += total(services)
+
+
 @kernel
-def replicate(
-    out: Any, kept: Any, first: int, customers: int, keys: Any, laws: Any, table: Any, work: Any
+def simulate(
+    out: Any, kept: Any, first: int, edges: Any, plant: Plant, work: Any, ahead: Any
 ) -> None:
-    """Write the metrics numbered `kept` for the replications from `first`, one to a column."""
-    gaps, services, totals, metrics = work[0], work[1], work[2], work[3]
+    """Write the figures numbered `kept`, for replications from `first` or between its `edges`."""
+    totals, figures, stretches = work[2], work[3], plant.mode == layout.STRETCHES
     for column in range(out.shape[1]):
-        sojourn = clock = waits = busy = 0.0
-        for drawn in range(0, customers, layout.BUFFER):
-            count = min(layout.BUFFER, customers - drawn)
+        start, stop, replication = 0, plant.customers, first + column
+        if stretches:
+            start, stop, replication = edges[column], edges[column + 1], first
+        if start == 0:
+            for server in range(len(ahead)):
+                ahead[server] = 0.0
+        totals[layout.WAITS] = totals[layout.GAPS] = totals[layout.SERVICES] = 0.0
+        for drawn in range(start & -layout.CHUNK, stop, layout.BUFFER):
+            skip, count = max(start - drawn, 0), min(layout.BUFFER, stop - drawn)
             for source in range(2):
-                variates = work[source, : (count + 3) // 4 * 4]
-                fill(variates, keys[source], laws[source], table, first + column, drawn)
-            for i in range(count):
-                # Written so that only one addition and one maximum wait for the customer before.
-                gap, service = gaps[i], services[i]
-                waits += max(sojourn - gap, 0.0)
-                sojourn = max(sojourn + (service - gap), service)
-                clock += gap
-                busy += service
-        totals[layout.OFFERED] = totals[layout.SERVED] = customers
-        totals[layout.WAITS] = totals[layout.QUEUE_AREA] = waits
-        totals[layout.SERVICES] = totals[layout.BUSY_AREA] = busy
-        measure(metrics, totals, clock + sojourn, 1.0, 1.0)
-        for row in range(len(kept)):
-            out[row, column] = metrics[kept[row]]
+                variates = work[source, : (count + layout.CHUNK - 1) & -layout.CHUNK]
+                fill(
+                    variates,
+                    plant.keys[source],
+                    plant.laws[source],
+                    plant.table,
+                    replication,
+                    drawn,
+                )
+            _serve(work[0, skip:count], work[1, skip:count], ahead, totals)
+        totals[layout.OFFERED] = totals[layout.SERVED] = stop - start
+        totals[layout.QUEUE_AREA] = totals[layout.WAITS]
+        totals[layout.BUSY_AREA] = totals[layout.SERVICES]
+        duration = totals[layout.GAPS] + (0.0 if stretches else ahead[len(ahead) - 1])
+        measure(figures, totals, duration, float(len(ahead)), 1.0)
+        report(out, column, kept, figures)

@@ -20,9 +20,24 @@ class Plant(NamedTuple):
     disciplines: Any
     initial: Any
     onward: Any  # each row of the routing matrix, cumulated
+    merges: Any  # whether several flows lead to a station; last, true for leaving
+    stationary: Any  # each station's distribution of the number present, cumulated; or no rows
     routing: int
+    mode: int
     customers: int
     horizon: float
+
+
+class Traits(NamedTuple):
+    """What a system has that its kernel must allow for."""
+
+    stations: int  # how many, or 0 for any number
+    sources: int  # the stations up to the last that has arrivals of its own, or 0 for any number
+    network: bool
+    order: int  # the discipline, or −1 if they differ
+    servers: bool  # more than one customer in service at a station
+    timed: bool  # false where all who come also leave, so that their times add up to the areas
+    rest: bool  # a capacity, sharing, an initial state, a trace, or the number that arrivals find
 
 
 CUSTOMER = np.dtype(
@@ -40,9 +55,13 @@ STATION = np.dtype(
         ("serving", "i8"),
         ("waiting", "i8"),
         ("head", "i8"),
+        ("unplaced", "i8"),  # of the customers present at the start
         ("changed", "f8"),
         ("lag", "f8"),  # how much service a shared server has withheld from each customer so far
     ]
+)
+RUN = np.dtype(
+    [("now", "f8"), *((name, "i8") for name in ("used", "free", "arrived", "visits", "unplaced"))]
 )
 ENTRY = np.dtype([("key", "f8"), ("who", "i8")])
 CURSOR = np.dtype([("next", "i8"), ("filled", "i8"), ("drawn", "i8")])
@@ -51,6 +70,7 @@ CURSOR = np.dtype([("next", "i8"), ("filled", "i8"), ("drawn", "i8")])
 class Memory(NamedTuple):
     """What changes during a replication."""
 
+    run: Any  # one record, from which a run that has paused goes on
     customers: Any
     free: Any  # a stack of the places in `customers` that have been given back
     stations: Any
@@ -58,7 +78,7 @@ class Memory(NamedTuple):
     lines: Any  # a ring for each station, or for shortest job first a heap
     due: Any  # each station's next departure, then each source's next arrival
     totals: Any  # a row for the system, then one for each station
-    metrics: Any
+    figures: Any
     variates: Any
     cursors: Any
     log: Any  # (time, event, customer, station), for as many events as it holds
@@ -68,6 +88,7 @@ class Memory(NamedTuple):
         """Room for a power of two of customers. Pages that are never reached cost nothing."""
         stations, streams = len(plant.servers), len(plant.keys)
         return cls(
+            run=np.empty(1, RUN),
             customers=np.empty(room, CUSTOMER),
             free=np.empty(room, np.int64),
             stations=np.empty(stations, STATION),
@@ -75,7 +96,7 @@ class Memory(NamedTuple):
             lines=np.empty((stations, room), ENTRY),
             due=np.empty(stations + streams // layout.SOURCE_COUNT),
             totals=np.empty((stations + 1, layout.TOTAL_COUNT)),
-            metrics=np.empty((stations + 1) * layout.METRIC_COUNT),
+            figures=np.empty((stations + 1) * layout.GROUP),
             variates=np.empty((streams, layout.BUFFER)),
             cursors=np.empty(streams, CURSOR),
             log=np.full((events, 4), np.nan),

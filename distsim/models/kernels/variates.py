@@ -1,4 +1,4 @@
-"""Uniforms from Philox4x64-10, the same as NumPy's, and variates from them by inversion."""
+"""Variates by inversion, a buffer at a time."""
 
 from __future__ import annotations
 
@@ -8,34 +8,11 @@ from typing import Any
 import numpy as np
 
 from distsim.models.kernels import layout
-from distsim.models.kernels.jit import compiled, inlined, reinterpret, wide_product
+from distsim.models.kernels.jit import compiled, inlined, reinterpret
+from distsim.models.kernels.philox import uniforms
 
-_MULTIPLIERS = np.uint64(0xD2E7470EE14C6C93), np.uint64(0xCA5A826395121157)
-_KEY_STEPS = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBB67AE8584CAA73B)
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of √½
 _LN2 = math.log(2)
-
-
-@inlined
-def _unit(word: Any) -> Any:
-    return np.int64(word >> np.uint64(11)) * 2.0**-53
-
-
-@compiled
-def _uniforms(out: Any, key0: Any, key1: Any, replication: int, drawn: int) -> None:
-    for block in range(len(out) // 4):
-        c0, c1 = np.uint64(drawn // 4 + block + 1), np.uint64(0)
-        c2, c3 = np.uint64(replication), np.uint64(0)
-        k0, k1 = key0, key1
-        for _ in range(10):
-            high0, low0 = wide_product(_MULTIPLIERS[0], c0)
-            high1, low1 = wide_product(_MULTIPLIERS[1], c2)
-            c0, c1, c2, c3 = high1 ^ c1 ^ k0, low1, high0 ^ c3 ^ k1, low0
-            k0, k1 = k0 + _KEY_STEPS[0], k1 + _KEY_STEPS[1]
-        out[4 * block] = _unit(c0)
-        out[4 * block + 1] = _unit(c1)
-        out[4 * block + 2] = _unit(c2)
-        out[4 * block + 3] = _unit(c3)
 
 
 @inlined
@@ -109,13 +86,13 @@ def _hyperexponential(u: float, p: float) -> float:
 
 @compiled
 def fill(out: Any, key: Any, law: Any, table: Any, replication: int, drawn: int) -> None:
-    """Write a stream's next variates. `drawn` and the length of `out` are multiples of four."""
+    """Write a stream's next variates. `drawn` and `len(out)` are multiples of `layout.CHUNK`."""
     kind, scale, a, b = law[0], law[1], law[2], law[3]
     if kind == layout.DETERMINISTIC:
         for i in range(len(out)):
             out[i] = scale
         return
-    _uniforms(out, key[0], key[1], replication, drawn)
+    uniforms(out, key, replication, drawn)
     if kind == layout.EXPONENTIAL:
         for i in range(len(out)):
             out[i] = scale * _exponential(out[i])
@@ -138,3 +115,18 @@ def fill(out: Any, key: Any, law: Any, table: Any, replication: int, drawn: int)
             else:
                 x = table[int(a) + int(b * u)]
             out[i] = scale * x
+
+
+@inlined
+def draw(plant: Any, memory: Any, replication: int, origin: int, source: int) -> Any:
+    """The next variate of one of a station's sources."""
+    stream = np.uint64(origin * layout.SOURCE_COUNT + source)
+    cursor = memory.cursors[stream]
+    if cursor.next == cursor.filled:
+        # Short replications would waste most of a full buffer.
+        cursor.next, cursor.filled = 0, min(max(cursor.drawn, layout.CHUNK), layout.BUFFER)
+        out = memory.variates[stream, : cursor.filled]
+        fill(out, plant.keys[stream], plant.laws[stream], plant.table, replication, cursor.drawn)
+        cursor.drawn += cursor.filled
+    cursor.next += 1
+    return memory.variates[stream, np.uint64(cursor.next - 1)]

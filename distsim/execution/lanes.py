@@ -1,0 +1,64 @@
+"""Plans long runs, whose rows must be computed in order by the process that holds the state."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+
+from distsim.execution.executors import Executor
+from distsim.execution.planning import Planner, Point
+from distsim.execution.rows import Block, Reply
+from distsim.execution.tape import Tape
+
+_SECONDS = 0.25
+_RUNS_A_LANE = 64  # whose states are held at one time
+
+
+class LanePlanner(Planner):
+    """Deals the runs out to lanes, one for each worker thread, with one block in flight in each."""
+
+    def __init__(self, points: Sequence[Point]) -> None:
+        super().__init__(points)
+        self._lanes: list[list[Tape]] = []
+        self._waiting = iter(())
+        self._busy: dict[int | None, Block] = {}
+
+    def _deal(self, slots: int) -> None:
+        # Moving a run means repeating it, which pays only for a much larger cluster.
+        if not 2 * slots // 3 < len(self._lanes) <= slots:
+            self._lanes = [[] for _ in range(slots)]
+            points = dict.fromkeys(self.point_of[scenario] for scenario in self.active)
+            self._waiting = iter(points)  # type: ignore[assignment]
+        for lane in self._lanes:
+            lane[:] = [tape for tape in lane if tape.scenario in self.active]
+        while sum(map(len, self._lanes)) < _RUNS_A_LANE * len(self._lanes):
+            point: Point | None = next(self._waiting, None)
+            if point is None:
+                break
+            for scenario in point.scenarios:
+                min(self._lanes, key=len).append(self.tapes[scenario])
+
+    def settle(self, block: Block, reply: Reply) -> None:
+        super().settle(block, reply)
+        del self._busy[block.lane]
+
+    def next_block(self, executor: Executor, flying: int) -> Block | None:
+        self._deal(max(executor.slots, 1) + executor.adaptive)
+        out = {span.scenario for block in self._busy.values() for span in block.spans}
+        for (lane, tapes), ahead in itertools.product(enumerate(self._lanes), (0, 2)):
+            if lane in self._busy or (ahead and not flying):
+                continue
+            spans = []
+            for tape in sorted(tapes, key=lambda each: each.done):
+                point = self.point_of[tape.scenario]
+                goal = min(point.goal + ahead, point.limit)
+                if tape.scenario not in out and not point.finished and tape.unclaimed(goal):
+                    spans.append(tape.claim(goal, goal))
+            if spans:
+                self._busy[lane] = Block(spans, _SECONDS, lane, [tape.scenario for tape in tapes])
+                return self._busy[lane]
+        return None
+
+    def seconds_left(self, slots: int) -> float:
+        return math.nan  # rows have no one cost

@@ -1,0 +1,92 @@
+"""Chooses a system's kernel, and gives it room."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from distsim.errors import DistsimError
+from distsim.models import system as limits
+from distsim.models.kernels import layout
+from distsim.models.kernels.memory import Memory, Plant, Traits
+from distsim.models.system import System
+from distsim.streams import Stream
+
+_FEW_SERVERS = 24  # up to which sorting their workloads beats an event list
+
+
+def recursion(
+    plant: Plant, first: int, places: Sequence[int], edges: Any, count: int, ahead: Any
+) -> Any:
+    from distsim.models.kernels import lindley
+
+    out, work = np.empty((len(places), count)), np.zeros((4, layout.BUFFER))
+    lindley.simulate(out, np.array(places, dtype=np.int64), first, edges, plant, work, ahead)
+    return out
+
+
+class Runner:
+    """Computes columns of figures, by their `places` in the kernel's output."""
+
+    def __init__(
+        self, system: System, rng: Stream, mode: int = layout.REPLICATIONS, *, general: bool = False
+    ) -> None:
+        self.plant, self.first = system.plant(rng, mode), rng.replication
+        self.traits = (
+            Traits(0, 0, system.is_network, -1, True, True, True)
+            if general
+            else system.traits(mode)
+        )
+        only = system.stations[0]
+        fifo = only.discipline == layout.FIFO and only.servers <= _FEW_SERVERS
+        simple = system.is_single and not (self.traits.rest or system.horizon)
+        self._ahead = np.zeros(only.servers) if fifo and simple and mode != layout.CYCLES else None
+        self._memory: Memory | None = None
+
+    def _simulate(self, places: Sequence[int], count: int, edges: Any) -> Any:
+        from distsim.models.kernels.stations import simulator
+
+        out, kept = np.empty((len(places), count)), np.array(places, dtype=np.int64)
+        return out[
+            :, : simulator(self.traits)(out, kept, self.first, edges, self.plant, self._memory)
+        ]
+
+    def columns(
+        self, places: Sequence[int], count: int, edges: Sequence[int] = (0,), events: int = 0
+    ) -> Any:
+        """Only those before one that fails are returned, unless it is the first."""
+        bounds = np.array(edges, dtype=np.int64)
+        if self._ahead is not None:
+            return recursion(self.plant, self.first, places, bounds, count, self._ahead)
+        self._memory = self._memory or Memory.allocate(self.plant, 1024, events)
+        limit = limits.most_present(len(self.plant.servers))
+        while (out := self._simulate(places, count, bounds)).shape[1] < count:
+            room, outgrown = len(self._memory.customers), self._memory.run["used"][0] < 0
+            if outgrown and room < limit:
+                self._memory = Memory.allocate(self.plant, min(room * 16, limit), events)
+                if self.plant.mode == layout.STRETCHES and bounds[0]:
+                    self._simulate([], 1, np.array([0, bounds[0]]))
+            elif self.plant.mode == layout.CYCLES or (
+                out.size and self.plant.mode == layout.REPLICATIONS
+            ):
+                break
+            else:
+                raise DistsimError(
+                    f"more than {limit:,} customers are present at once, which is the limit. "
+                    "The system is overloaded: shorten the run, add servers or set a capacity."
+                )
+        return out
+
+
+def events(system: System, rng: Stream, most: int) -> Iterator[tuple[float, str, int, int]]:
+    if system.customers:  # later arrivals cannot be among them
+        system = replace(system, customers=min(system.customers, most))
+    runner = Runner(system, rng, general=True)
+    runner.columns([], 1, events=most)
+    assert runner._memory
+    log = runner._memory.log
+    for time, event, customer, station in log[~np.isnan(log[:, 0])].tolist():
+        yield time, layout.EVENTS[int(event)], int(customer), int(station)

@@ -1,0 +1,75 @@
+"""A result's summary for other programs: JSON, and CSV for spreadsheets."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from distsim.results.result import Result
+
+FORMAT = 1
+
+
+def _rows(result: Result, which: str) -> list[dict[str, Any]]:
+    rows = result.to_dataframe(which).to_dict("records")
+    if (by := result.options.get("by")) and result.options["policies"]:
+        return [{by[-1]: row["policy"]} | row for row in rows]
+    return rows
+
+
+def _strict(value: Any) -> Any:
+    """A value that strict JSON can hold: null for NaN, and text for infinity."""
+    if isinstance(value, dict):
+        return {
+            key: _strict(None if key == "variance_ratio" and each == math.inf else each)
+            for key, each in value.items()
+        }
+    if isinstance(value, list | tuple):
+        return [_strict(each) for each in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def as_json(result: Result) -> str:
+    record = result._record
+    names = "model seed converged ended options versions warnings notes"
+    whole = {"format": FORMAT, "study": record.study} | {
+        name: getattr(result, name) for name in names.split()
+    }
+    whole["summary"] = _rows(result, "summary")
+    if result.differences is not None:
+        whole["differences"] = _rows(result, "differences")
+    if record.best is not None:
+        whole["best"] = record.point(record.best)
+    if record.study == "restart":
+        whole["details"] = {name: each.values.tolist() for name, each in result.details.items()}
+    return json.dumps(_strict(whole), allow_nan=False) + "\n"
+
+
+def _inert(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets an apostrophe."""
+    if isinstance(cell, str):
+        risky = cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
+        return "'" * risky + cell.replace("\0", "\\x00")
+    return "None" if cell is None else "" if cell != cell else cell
+
+
+def as_csv(result: Result) -> str:
+    """A row for each cell of the summary, then for each difference, which `minus` marks."""
+    rows = _rows(result, "summary")
+    if result.differences is not None:
+        first, name = next(iter(result.options["policies"])), "minus"
+        while name in result.summary.variables:
+            name += "_"
+        rows += [row | {name: first} for row in _rows(result, "differences")]
+    names = list({name: None for row in rows[:1] + rows[-1:] for name in row})
+    file = io.StringIO()
+    cells = ([row.get(name, "") for name in names] for row in rows)
+    csv.writer(file).writerows([*map(_inert, line)] for line in (names, *cells))
+    # Without the mark, Excel would read anything but ASCII in a code page.
+    return "\ufeff" * (not file.getvalue().isascii()) + file.getvalue()

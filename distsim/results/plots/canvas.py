@@ -1,0 +1,121 @@
+"""One metric's axes: which part of the result they show, and users' text kept as text."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from distsim import checks
+from distsim.errors import InputError
+from distsim.results import digits
+
+if TYPE_CHECKING:
+    from distsim.results.result import Result
+
+TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def short(label: Any, most: int = 34) -> str:
+    text = digits.label(label)
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+
+
+class Canvas:
+    def __init__(self, result: Result, ax: Any, metric: str, at: Mapping[str, Any]) -> None:
+        self.result, self.record, self.ax, self.metric = result, result._record, ax, metric
+        self.coords = {
+            dim: each.tolist() for dim, each in self.record.coords.items() if dim != "metric"
+        }
+        self.chosen: dict[str, int] = {}  # the index along each dimension that is not drawn
+        self._legend: list[tuple[Any, str]] = []
+        for name, label in at.items():
+            labels = self.coords[
+                dim := checks.choice("dimension", self.record.names.get(name, name), self.coords)
+            ]
+            if label not in labels:
+                raise InputError(
+                    f"{dim} has no label {label!r}. {checks.suggest(label, map(str, labels))}"
+                )
+            self.chosen[dim] = labels.index(label)
+
+    def free(self, most: int) -> list[str]:
+        """The dimensions to draw. Any beyond `most` are fixed at their first label, or the best."""
+        dims = [
+            dim for dim in self.record.sweep if dim not in self.chosen and len(self.coords[dim]) > 1
+        ]
+        best = np.unravel_index(
+            self.record.best or 0, [len(each) for each in self.record.sweep.values()]
+        )
+        for dim, index in zip(self.record.sweep, best, strict=True):
+            if dim not in dims[:most]:
+                self.chosen.setdefault(dim, int(index))
+        return dims[:most]
+
+    @property
+    def point(self) -> int:
+        """The one sweep point that is shown, by its number."""
+        self.free(0)
+        shape = [len(each) for each in self.record.sweep.values()]
+        return (
+            int(np.ravel_multi_index([self.chosen[dim] for dim in self.record.sweep], shape))
+            if shape
+            else 0
+        )
+
+    @property
+    def policy(self) -> int:
+        return self.chosen.setdefault("policy", 0) if "policy" in self.coords else 0
+
+    @property
+    def cell(self) -> Any:
+        """The summary at the one point and policy that are shown."""
+        self.free(0)
+        index = {"policy": self.policy} | self.chosen
+        return self.result.summary.isel(index, missing_dims="ignore").sel(metric=self.metric)
+
+    def detail(self, name: str) -> Any:
+        """A detail's array at the point, policy and metric that are shown."""
+        array, dims = self.result._details[name], self.record.details[name]
+        own = array.reshape(-1, *array.shape[array.ndim - len(dims) :])[self.point]
+        index = {"policy": self.policy, "metric": self.record.metrics.index(self.metric)}
+        return own[tuple(index.get(dim, slice(None)) for dim in dims)]
+
+    def axes(self, x: str, y: str) -> None:
+        self.ax.set_xlabel(short(x, 50), **TEXT)
+        self.ax.set_ylabel(short(y), **TEXT)
+
+    def categories(self, axis: Any, labels: Sequence[Any], most: int) -> None:
+        """Ticks for labels at 0, 1, 2, …, no more of them than can be read."""
+        places = range(0, len(labels), -(-len(labels) // most))
+        axis.set_ticks(
+            places, [short(labels[i], 20 if axis.axis_name == "y" else 8) for i in places], **TEXT
+        )
+
+    def key(self, artist: Any, label: Any) -> None:
+        if all(short(label, 24) != known for _, known in self._legend):
+            self._legend.append((artist, short(label, 24)))
+
+    def finish(self) -> None:
+        shown = {dim: self.coords[dim][i] for dim, i in self.chosen.items()}
+        title = ", ".join(f"{short(dim, 20)} = {short(label, 20)}" for dim, label in shown.items())
+        self.ax.set_title(
+            textwrap.fill(title, 46, max_lines=2), fontsize="small", loc="left", **TEXT
+        )
+        if self.ax.get_xscale() == "linear" and isinstance(
+            locator := self.ax.xaxis.get_major_locator(), MaxNLocator
+        ):
+            locator.set_params(nbins=5)
+        if self._legend:
+            artists, labels = zip(*self._legend[:12], strict=True)
+            # Below the axes, where it can hide no data.
+            place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.24), "frameon": False}
+            columns = max(1, 44 // (6 + max(map(len, labels))))
+            legend = self.ax.legend(
+                artists, labels, ncols=columns, fontsize="small", borderaxespad=0, **place
+            )
+            for text in legend.get_texts():
+                text.update(TEXT)

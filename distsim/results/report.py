@@ -1,0 +1,141 @@
+"""One self-contained page about a result."""
+
+from __future__ import annotations
+
+import base64
+import contextlib
+import io
+import json
+import warnings
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import matplotlib.style
+import numpy as np
+from matplotlib.figure import Figure
+
+from distsim.errors import InputError
+from distsim.results import digits, plots, wording
+from distsim.results.cells import Grid, grids
+from distsim.results.markup import escape, remarks, table, tag
+
+if TYPE_CHECKING:
+    from distsim.results.result import Result
+
+_MOST_ROWS, _MOST_ANSWERS, _DIAGNOSED = 2000, 6, 3
+_HEAD = """<!doctype html><html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+ content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<link rel="icon" href="data:,"><style>
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff; margin: 0 auto;
+  max-width: 64rem; padding: 1rem 1rem 3rem; overflow-wrap: anywhere }
+h1 { font-size: 1.6rem; margin-bottom: 0 } h2 { font-size: 1.2rem; margin: 2rem 0 .5rem }
+h1 + p, .note, figcaption { color: #525d6b } figcaption { font-size: .85rem }
+.answer p { font-size: 1.1rem; margin: .4rem 0 }
+.warning { background: #fff6e0; border-left: 4px solid #c77700; padding: .5rem .8rem }
+.plots { display: grid; gap: 1.2rem; grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)) }
+figure { margin: 0 } img { width: 100%; height: auto }
+table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; margin-bottom: 1rem }
+th, td { padding: .25rem .6rem; text-align: right; white-space: nowrap; border-bottom: 1px solid #dde2e8 }
+th { border-bottom: 2px solid #8a94a1 } .recipe td { white-space: normal } .recipe td:first-child { white-space: nowrap }
+</style>"""
+
+
+def _answers(result: Result) -> Iterator[str]:
+    from distsim.results.datasets import frame
+
+    if choice := wording.choice(result):
+        yield choice
+        return
+    compared = result.differences is not None
+    rows, record = (
+        frame(result.differences if result.differences is not None else result.summary),
+        result._record,
+    )
+    rows = rows[rows["estimate"].notna()]
+    level = digits.percent(result.options["confidence"])
+
+    def figure(row: dict[str, object]) -> str:
+        estimate, lower, upper = (
+            digits.rounded(row[k], row["half_width"]) for k in ("estimate", "lower", "upper")
+        )  # type: ignore[arg-type]
+        where = wording.settings({dim: row[dim] for dim in record.sweep})
+        interval = f" ({level} interval {lower} to {upper})" if lower else " (no interval)"
+        return f"{estimate}{interval}{f' at {where}' * bool(where)}"
+
+    groups = list(rows.groupby(["metric", *["policy"] * compared], sort=False))
+    for (metric, *policy), group in groups[:_MOST_ANSWERS]:
+        subject = (
+            f"{metric}, {policy[0]} minus {next(iter(result.options['policies']))}"
+            if policy
+            else metric
+        )
+        ends = np.unique([group["estimate"].argmin(), group["estimate"].argmax()])
+        low, *high = group.iloc[ends].sort_values("estimate").to_dict("records")
+        doubt = "" if group["converged"].all() else " Not converged."
+        yield (
+            f"{subject}: from {figure(low)} to {figure(high[0])}.{doubt}"
+            if high
+            else f"{subject}: {figure(low)}.{doubt}"
+        )
+    if len(groups) > _MOST_ANSWERS:
+        yield f"{len(groups) - _MOST_ANSWERS} more are in the tables below."
+    if not groups:
+        yield "There is no estimate."
+
+
+def _figures(result: Result) -> Iterator[str]:
+    """The main picture for each metric, then the diagnostics for the first few."""
+    metrics = result._record.metrics[: plots.MAX_METRICS]
+    for place, kind in enumerate(plots.kinds_for(result)):
+        for metric in metrics[: 1 if kind == "path" else _DIAGNOSED if place else None]:
+            file = io.BytesIO()
+            with (
+                contextlib.suppress(InputError),
+                matplotlib.style.context(
+                    ["default", {"svg.fonttype": "none", "svg.hashsalt": "distsim"}]
+                ),
+                warnings.catch_warnings(),
+            ):
+                warnings.filterwarnings("ignore", "Glyph")  # the browser has its own fonts
+                figure = Figure(figsize=plots.SIZE, layout="constrained")
+                result.plot(kind, metric=metric, ax=figure.subplots())
+                figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
+            if data := base64.b64encode(file.getvalue()).decode():
+                caption = plots.KINDS[kind].caption
+                image = f'<img alt="{escape(f"{metric}: {caption}")}" src="data:image/svg+xml;base64,{data}">'
+                yield f"<figure>{image}{tag('figcaption', caption)}</figure>"
+
+
+def _recipe(result: Result) -> Grid:
+    given = {name: each for name, each in result.options.items() if each not in (None, {}, [])}
+    texts = {name: json.dumps(each, ensure_ascii=False) for name, each in given.items()}
+    rows = [("study", result._record.study), ("model", result.model)]
+    rows += [
+        (name, text if len(text) < 3000 else f"{text[:3000]}…") for name, text in texts.items()
+    ]
+    rows.append(("versions", ", ".join(" ".join(each) for each in result.versions.items())))
+    return Grid("", [("setting", "value"), *rows], 2)
+
+
+def page(result: Result) -> str:
+    record, figures = result._record, "".join(_figures(result))
+    parts = [
+        _HEAD + tag("title", f"{record.model}: distsim report") + "</head><body>",
+        tag("h1", record.model)
+        + tag("p", wording.headline(record).removeprefix(f"{record.model}: ")),
+        f'<h2>Answer</h2><div class="answer">{"".join(tag("p", each) for each in _answers(result))}</div>',
+        ("<h2>Warnings</h2>" + remarks("Warning", result.warnings)) * bool(result.warnings),
+        f'<h2>Plots</h2><div class="plots">{figures}</div>' * bool(figures),
+        "<h2>Tables</h2>" + "".join(map(table, grids(result, _MOST_ROWS))),
+        tag("p", wording.footer(record)) + remarks("Note", result.notes),
+        "<h2>Methods</h2>" + tag("p", wording.methods(record)),
+        "<h2>To reproduce it</h2>",
+        tag(
+            "p",
+            "The same model with these settings and versions gives the same numbers, on any number of workers.",
+        ),
+        f'<div class="recipe">{table(_recipe(result))}</div></body></html>\n',
+    ]
+    return "\n".join(parts)

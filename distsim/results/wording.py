@@ -1,0 +1,166 @@
+"""The sentences that describe a result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from distsim.results import digits
+from distsim.results.record import Record
+
+if TYPE_CHECKING:
+    from distsim.results.result import Result
+
+_CUTS = {
+    "auto": "chosen with the marginal standard error rule (MSER)",
+    "mser": "chosen with the marginal standard error rule (MSER)",
+    "welch": "set to twice the point at which Welch's moving mean levels off",
+    "deletion": "set to twice the point at which the mean stops changing with the length deleted",
+    "relaxation": "set to ten relaxation times",
+    "stationary": "avoided by drawing the initial state from the stationary distribution",
+}
+
+
+def headline(record: Record) -> str:
+    took = "" if record.seconds is None else f" in {digits.significant(record.seconds, 2)} s"
+    seed = "" if record.options["seed"] is None else f", seed {record.options['seed']}"
+    unit = record.unit.removesuffix("s") if record.work == 1 else record.unit
+    return f"{record.model}: {record.work:,} {unit}{took}{seed}"
+
+
+def settings(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {digits.label(value)}" for name, value in values.items())
+
+
+def choice(result: Result) -> str:
+    record, options = result._record, result.options
+    if record.best is None:
+        return ""
+    place = np.unravel_index(record.best, [len(each) for each in record.sweep.values()])
+    labels = {dim: each[i] for (dim, each), i in zip(record.sweep.items(), place, strict=True)}
+    best = settings(labels | (record.point(record.best) if record.listed else {}))
+    goal = f'{"least" if options["minimize"] else "greatest"} mean of "{options["metric"]}"'
+    if not result.converged:
+        return f"Best so far, with no guarantee: {best}."
+    return (
+        f"Best: {best}. With {digits.percent(options['confidence'])} confidence it has the {goal}, "
+        f"unless another is within {options['indifference']:g}."
+    )
+
+
+def comparison(record: Record) -> str:
+    first, *others = record.options["policies"]
+    streams = f", on {'common' if record.options['crn'] else 'independent'} random numbers"
+    joint = "; a metric's intervals hold jointly" * (len(others) > 1)
+    return f"Each policy minus {first}{streams * (record.study != 'analyze')}{joint}:"
+
+
+def _target(options: Mapping[str, Any]) -> str:
+    def amounts(tolerance: Any, show: Any) -> str:
+        if isinstance(tolerance, Mapping):
+            return ", ".join(
+                f"±{show(each)} for {name}" for name, each in tolerance.items() if each
+            )
+        return f"±{show(tolerance)}" if tolerance else ""
+
+    return " or ".join(
+        filter(None, [amounts(options["rtol"], digits.percent), amounts(options["atol"], str)])
+    )
+
+
+def _interval(record: Record) -> str:
+    return "Willink's, corrected for skewness" if record.interval == "Willink" else record.interval
+
+
+def footer(record: Record) -> str:
+    options = record.options
+    counted = {
+        "replications": "n counts runs, and the warm-up is deleted from each.",
+        "batch_means": "n counts batches.",
+        "regenerative": "n counts groups of cycles.",
+    }
+    parts = [
+        (target := _target(options)) and f"Target {target}.",
+        f"Intervals are {_interval(record)}.",
+        counted.get("batch_means" if options.get("series") else options.get("method")),
+        options.get("antithetic") and "n counts antithetic pairs.",
+        options.get("controls") and f"Controls: {', '.join(options['controls'])}.",
+    ]
+    return " ".join(filter(None, parts))
+
+
+def _design(record: Record) -> Iterator[str]:
+    options, model = record.options, record.model
+    if record.study == "analyze":
+        how = (
+            "one long run each, and analysed by batch means"
+            if options["series"]
+            else "independent replications"
+        )
+        yield f"The columns of {model} were taken as {how}."
+    elif record.study == "steady_state":
+        yield (
+            f"Steady-state means of the model {model} were estimated "
+            + {
+                "replications": "by replication and deletion, with all runs lengthened together.",
+                "batch_means": "by batch means, from one long run regrouped into 32 batches.",
+                "regenerative": "by the regenerative method, from independent groups of whole cycles, "
+                "with Tin's correction of the ratio estimator.",
+            }[options["method"]]
+        )
+        if options["method"] != "regenerative":
+            warmup = options["warmup"]
+            yield f"The warm-up was {_CUTS.get(warmup) or f'{warmup:,} observations of each run'}."
+            yield "A run counted as settled if its batches showed no trend and a lag-1 correlation of at most 0.2."
+    elif record.study == "restart":
+        what = (
+            "probability of reaching"
+            if options["measure"] == "hitting"
+            else "fraction of time at or above"
+        )
+        yield f"The {what} the level {options['level']} in the model {model} was estimated by RESTART splitting."
+        if "auto" in (options["thresholds"], options["retrials"]):
+            yield "A pilot on separate random streams set the splitting."
+        yield "The intervals rest on independent main trials alone."
+    else:
+        yield f"Means of the model {model} were estimated from independent replications."
+    if record.study == "select_best":
+        yield (
+            "The best point was selected with Kim and Nelson's fully sequential procedure, with a "
+            f"first stage of {options['min_replications']} and an indifference zone of {options['indifference']:g}."
+        )
+    if options.get("antithetic"):
+        yield "Replications ran in antithetic pairs, each pair's mean being one observation."
+    if controls := options.get("controls"):
+        how = {"regression": "estimated by regression", "pilot": "from an independent pilot"}
+        yield f"The control variates were {', '.join(controls)}, with coefficients {how.get(str(options['coefficient']), 'fixed in advance')}."
+
+
+def methods(record: Record) -> str:
+    """A paragraph for a paper."""
+    options, sentences = record.options, list(_design(record))
+    if (options["sweep"] or options["policies"]) and record.study != "analyze":
+        sentences.append(
+            f"Scenarios ran on {'common' if options['crn'] else 'independent'} random numbers."
+        )
+    if options["policies"]:
+        joint = ", with Bonferroni's correction for several comparisons" * (
+            len(options["policies"]) > 2
+        )
+        sentences.append(
+            f"Differences from {next(iter(options['policies']))} were estimated from pairs{joint}."
+        )
+    if (target := _target(options)) and record.study != "analyze":
+        sentences.append(f"Sampling was sequential, with a target half-width of {target}.")
+    sentences.append(
+        f"The {digits.percent(options['confidence'])} confidence intervals are {_interval(record)}."
+    )
+    streams = (
+        "" if options["seed"] is None else f", on Philox streams from the seed {options['seed']}"
+    )
+    sentences.append(
+        f"In all, {record.work:,} {record.unit} were used, with distsim {record.versions['distsim']}{streams}."
+    )
+    return " ".join(sentences)

@@ -1,0 +1,224 @@
+"""The estimator of batch means, and of replications that lengthen: one long run, or several."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from distsim import marks
+from distsim.execution.lanes import LanePlanner
+from distsim.execution.rows import Schedule
+from distsim.stats.batching import CAUSES, SEQUENTIAL_WIDENING, Assessment, Trouble, assess
+from distsim.stats.stopping import Status
+from distsim.stats.sums import Floats, Moments
+from distsim.studies.estimates import Estimates
+from distsim.studies.estimator import Estimator, Point
+from distsim.studies.outline import Outline
+from distsim.studies.steady.rule import FLOOR, LongRule
+
+_CURVE = 300  # points that are kept of the warm-up curves
+_LAGS = 20
+
+
+class LongPoint(Point):
+    """Looks at its runs eight times each time that they double in length."""
+
+    estimator: LongRuns
+
+    def __init__(self, estimator: LongRuns, scenarios: range) -> None:
+        super().__init__(estimator, scenarios)
+        method, runs = estimator.outline.method, estimator.outline.copies
+        self.schedule = schedule = Schedule(*method["schedules"][self.number])
+        self.edges, self._stride = schedule.edges(), schedule.grain // 8
+        self._rows = np.zeros((0, estimator.arms, runs, 0))  # over (metric, policy, run, row)
+        self.found: dict[str, Assessment] = {}
+        self.warmups: dict[str, int] = {}
+        self.curves: dict[str, Floats] = {}
+        self.hopeless = method["hopeless"][self.number]
+        self.finished = bool(self.hopeless)
+        self.floor = self.limit = len(self.edges) - 1
+        if schedule.length is None:
+            self.limit = self._checkpoint(estimator.rule.budget / runs, within=True)
+            # Ten times as much is kept as is deleted.
+            self.floor = min(self._checkpoint(max(FLOOR / runs, 11 * schedule.warmup)), self.limit)
+        self.goal = self.forecast = self._next = self.floor
+
+    def _checkpoint(self, length: float, *, within: bool = False) -> int:
+        """The first checkpoint by which each run has this length, or the last that is within it."""
+        row = self.edges.searchsorted(length, "right" if within else "left") - within
+        strides = (row - self.schedule.skipped) / self._stride
+        return self.schedule.skipped + self._stride * max(
+            int(strides if within else np.ceil(strides)), 8
+        )
+
+    def work(self, rows: int) -> int:
+        return int(self.edges[min(rows, len(self.edges) - 1)]) * len(self.scenarios)
+
+    def _advance(self) -> Iterable[Point]:
+        while not self.finished and self.available >= self._next:
+            self._look(self._next)
+            self._next += self._stride
+        self._meet_fault()
+        return ()
+
+    def _parts(self, name: str) -> tuple[Floats, Floats]:
+        return self._rows[self.names.index(name)], self._rows[self.names.index(marks.WEIGHT + name)]
+
+    def _assess(self, stop: int) -> None:
+        self._admit(stop)
+        self.names += [
+            marks.WEIGHT + name
+            for name in self.estimator.outline.expected
+            if marks.WEIGHT + name not in self.names
+        ]
+        earlier = np.zeros((len(self.names), *self._rows.shape[1:]))
+        earlier[: len(self._rows)] = self._rows
+        self._rows = np.concatenate([earlier, np.nan_to_num(self._next_rows(stop)[0])], axis=3)
+        self.n, edges = stop, self.edges[self.schedule.skipped : stop + 1]
+        starts = edges[:-1]
+        if self.schedule.length is None:
+            starts = np.arange(edges[0], edges[-1], edges[-1] - edges[-2])
+        rows, method = self.edges.searchsorted(starts), self.estimator.outline.method
+        widening = SEQUENTIAL_WIDENING if self.estimator.skewed else 1.0
+        for name in self.names:
+            if not self.estimator.hides(name):
+                stretches = (np.add.reduceat(each, rows, axis=2) for each in self._parts(name))
+                self.found[name] = assess(*stretches, warmup=method["cut"], widening=widening)
+                self.warmups[name] = int(starts[self.found[name].cut])
+
+    def moments(self) -> Floats:
+        """The fields of `Moments`, over (metric, field, column)."""
+        table = np.full((len(self.names), len(fields(Moments)), self.estimator.width), np.nan)
+        for name, found in self.found.items():
+            own, arms = table[self.names.index(name)], self.estimator.arms
+            own[:] = [*vars(found.sample).values()]
+            own[-1, arms:] = own[-1, 1:arms] + own[-1, 0]
+            own[0] *= ~np.isnan(own[1])
+        return table
+
+    def _look(self, stop: int) -> None:
+        estimator, rule = self.estimator, self.estimator.rule
+        self._assess(stop)
+        sample = estimator.targeted(Moments(*self.moments().swapaxes(0, 1)[..., None]))
+        verdict = estimator.judge(sample, self.names, self.twins[:, None])
+        targets, length = estimator.targets(self.names), int(self.edges[stop])
+        unsettled = np.repeat(
+            [name in self.found and self.found[name].trouble > 0 for name in self.names],
+            max(estimator.arms - 1, 1),
+        )
+        verdict.status[unsettled.astype(bool) & (targets.wanted[:, 0] | (not estimator.skewed))] = (
+            Status.UNSETTLED
+        )
+        count = np.array([length * estimator.outline.copies])
+        if estimator.skewed or not self.names:
+            self.finished = bool(rule.stops(verdict, targets, count)[0])
+        else:
+            self.finished = not verdict.status.any() or count[0] >= rule.patience(Status.UNSETTLED)
+        if self.finished or stop + self._stride > self.limit:
+            self.finished = (
+                self._fault is None or stop + self._stride <= self.limit or self.finished
+            )
+            if self.finished:
+                self._sum_up()
+            return
+        goal, forecast = (
+            each / estimator.outline.copies for each in self._outlook(count[0], verdict, 64)
+        )
+        self.goal = min(max(self._checkpoint(min(goal, forecast)), stop + self._stride), self.limit)
+        self.forecast = min(max(self._checkpoint(forecast), self.goal), self.limit)
+
+    def close(self) -> None:
+        if not self.finished and self.n:
+            self._sum_up()
+
+    def _sum_up(self) -> None:
+        """Keep the samples and the curves, and give up the rows."""
+        rows = np.unique(np.linspace(0, self.n, _CURVE + 1).astype(int))
+        self.curves[marks.OBSERVED] = self.edges[rows[1:]]
+        for name in self.found:
+            sums, weights = (
+                np.add.reduceat(each.sum(axis=1), rows[:-1], axis=1) for each in self._parts(name)
+            )
+            tails = [np.cumsum(each[:, ::-1], axis=1)[:, ::-1] for each in (sums, weights)]
+            with np.errstate(all="ignore"):
+                self.curves[name] = np.array([sums / weights, tails[0] / tails[1]])
+        if self.found:
+            count = max(each.observations.shape[1] for each in self.found.values())
+            self.samples = [np.full((len(self.names), self.estimator.arms, count), np.nan)]
+        for name, found in self.found.items():
+            own = found.observations[: self.estimator.arms]
+            self.samples[0][self.names.index(name), :, : own.shape[1]] = own
+        self._rows = np.empty(0)
+
+
+class LongRuns(Estimator):
+    unit = "observations"
+    planner = LanePlanner
+    points: Sequence[LongPoint]
+
+    def __init__(self, outline: Outline) -> None:
+        super().__init__(outline)
+        self.rule = LongRule(**asdict(outline.rule), **outline.method["limits"])
+        self.points = [LongPoint(self, scenarios) for scenarios in self.ranges()]
+
+    @property
+    def skewed(self) -> bool:
+        return self.rule.rtol is not None or self.rule.atol is not None
+
+    def final(self, names: Sequence[str]) -> Moments:
+        shape = len(fields(Moments)), self.width
+        return Moments(
+            *self.gather(names, map(LongPoint.moments, self.points), shape).swapaxes(0, 1)
+        )
+
+    def _collect(
+        self, estimates: Estimates, shape: Sequence[int], read: Any, fill: float = np.nan
+    ) -> Any:
+        """What `read(point, name)` gives, over (metric, `shape`, point)."""
+        whole = np.full((len(estimates.names), *shape, len(self.points)), fill)
+        for p, point in enumerate(self.points):
+            for name in point.found:
+                value = np.asarray(read(point, name))
+                whole[(estimates.names.index(name), *map(slice, value.shape), p)] = value
+        return whole
+
+    def amend(self, estimates: Estimates) -> None:
+        trouble = self._collect(estimates, [1], lambda point, name: [point.found[name].trouble], 0)
+        estimates.status = np.where(trouble > 0, Status.UNSETTLED, estimates.status)
+        for kind in (Trouble.DRIFTING, Trouble.CORRELATED):
+            if (mask := (trouble == kind) & estimates.finished).any():
+                point = self.points[mask.any(axis=(0, 1)).argmax()]
+                estimates.warnings.append(
+                    f"No steady state was found for {estimates.subject(mask, targeted=False)} in "
+                    f"{point.work(point.n) // self.arms:,} observations: {CAUSES[kind]} "
+                    "max_observations allows a longer run."
+                )
+        estimates.more["warmup"] = self._collect(
+            estimates, [1], lambda point, name: [point.warmups[name]], 0
+        )
+        estimates.more["observations"] = np.array(
+            [each.work(each.n) // self.arms for each in self.points]
+        )
+        curves = self._collect(
+            estimates, [2, self.arms, _CURVE], lambda point, name: point.curves[name]
+        )
+        positions = np.full((len(self.points), _CURVE), np.nan)
+        for row, point in zip(positions, self.points, strict=True):
+            ends = point.curves.get(marks.OBSERVED, ())
+            row[: len(ends)] = ends
+        lags = self._collect(
+            estimates,
+            [self.arms, _LAGS],
+            lambda point, name: point.found[name].autocorrelation(_LAGS),
+        )
+        dims = "policy", "metric", "stretch"
+        estimates.labels["lag"] = list(range(1, _LAGS + 1))
+        estimates.details |= {
+            "stretch_end": (("stretch",), positions),
+            "stretch_mean": (dims, curves[:, 0].transpose(3, 1, 0, 2)),
+            "mean_from_stretch": (dims, curves[:, 1].transpose(3, 1, 0, 2)),
+            "batch_autocorrelation": (("policy", "metric", "lag"), lags.transpose(3, 1, 0, 2)),
+        }

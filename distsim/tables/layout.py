@@ -1,0 +1,143 @@
+"""Finds a table's delimiter and its header from its first lines."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from distsim.checks import brief
+from distsim.errors import InputError
+from distsim.tables.numbers import is_missing, is_number
+
+NONE = "\x1f"  # the delimiter of a file with one column
+DELIMITERS = {"tab": "\t", ";": ";", "|": "|", ",": ",", "space": " "}
+_SPREADSHEET_ERROR = re.compile(r"#(N/?[AV]|[A-Z/0]+[!?]|#*$)")
+_ONE_NUMBER = re.compile(r"[+\-−]?\d+(\.\d{3})*(,(\d+)([eE][+-]?\d+)?)?")
+
+
+def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def cells_of(line: str, delimiter: str) -> list[str]:
+    try:
+        return [cell.strip() for cell in next(split([line.strip(" \n")], delimiter), [])]
+    except csv.Error as error:
+        raise InputError(f"it is not a table: {error}.") from None
+
+
+def is_comment(cells: list[str], width: int) -> bool:
+    """A line that starts with #, unless that is a cell such as #N/A, or a label such as #1."""
+    if not cells or not cells[0].startswith("#"):
+        return False
+    own_cell = _SPREADSHEET_ERROR.match(cells[0]) or (cells[0][1] not in " #" and width > 1)
+    return not (own_cell and len(cells) == width and (width > 1 or cells[0] != "#"))
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    names: list[str]
+    start: int  # the lines before the data
+    notes: list[str]
+
+
+def _width(lines: list[str], delimiter: str) -> tuple[int, float]:
+    """The usual number of cells, and the share of the lines that have several."""
+    counts = [len(cells_of(line, delimiter)) for line in reversed(lines)]
+    return Counter(counts).most_common(1)[0][0], sum(count > 1 for count in counts) / len(counts)
+
+
+def _delimiter(lines: list[str], decimal: str | None) -> str:
+    with_digits = [line for line in lines if any(map(is_number, re.split(r'[\s;,|"]+', line)))]
+    body = with_digits if 2 * len(with_digits) >= len(lines) else lines
+    for delimiter in "\t;|":
+        if _width(body, delimiter)[1] > 0.5:
+            return delimiter
+    numbers = [match for line in lines if (match := _ONE_NUMBER.fullmatch(line.strip()))]
+    if 2 * len(numbers) > len(body) and any(match[3] for match in numbers) and decimal != ".":
+        # Either one column with decimal commas, or two of whole numbers.
+        above = lines[: [line.strip() for line in lines].index(numbers[0].string)]
+        if above and len(cells_of(above[-1], ",")) == 2 and not decimal:
+            return ","
+        if above or decimal or any(not each[3] or re.match(r"0\d", each[3]) for each in numbers):
+            return NONE
+        raise InputError(
+            f"{brief(numbers[0].string)} may be one number or two columns. "
+            "Add a header line, or give --decimal , or --delimiter ,"
+        )
+    if _width(body, ",")[1] > 0.5 and decimal != ",":
+        return ","
+    width, share = _width(body, " ")
+    grouped = all(map(is_number, map(str.strip, body[-5:])))  # as 1 234.5 is
+    return " " if share > 0.5 and width > 1 and not grouped else NONE
+
+
+def layout_of(
+    lines: list[str],
+    delimiter: str | None,
+    decimal: str | None,
+    header: int | None,
+    *,
+    labelled: bool = False,
+) -> Layout:
+    """`header` is the header's line, or 0 for none. If `labelled`, there is one and rows may be all text."""
+    declared = re.fullmatch(r'"?sep=(.)"?\n', lines[0] if lines else "")
+    filled = [
+        (i, line)
+        for i, line in enumerate(lines)
+        if line.strip(" \t\n;,\xa0") and (i or not declared)
+    ]
+    plain = [
+        line
+        for i, line in filled
+        if not line.lstrip(' "').startswith("#") and i + 1 >= (header or 0)
+    ]
+    if not plain:
+        raise InputError("it holds no data.")
+    delimiter = delimiter or (declared[1] if declared else _delimiter(plain, decimal))
+    width = _width(plain, delimiter)[0]
+    parsed = [(i, cells_of(line, delimiter)) for i, line in filled]
+    rows = [(i, cells) for i, cells in parsed if not is_comment(cells, width)]
+    used = max(sum(map(bool, cells)) for _, cells in rows[len(rows) // 2 :])
+
+    def is_full(cells: list[str]) -> bool:
+        return sum(map(bool, cells)) >= max(used - 1, min(used, 2)) and len(cells) >= used
+
+    def is_data(cells: list[str]) -> bool:
+        numbers = [cell for cell in cells if is_number(cell)]
+        words = [cell for cell in cells if not is_number(cell) and not is_missing(cell)]
+        return not words or (
+            bool(numbers) and len(cells) == width and (len(numbers) > len(words) or is_full(cells))
+        )
+
+    if header is None:
+        data = next((i for i, cells in rows if is_data(cells)), len(lines))
+        above = [i + 1 for i, cells in rows if i < data and is_full(cells)]
+        all_text = (
+            labelled
+            and (width > 1 or data == len(lines))
+            and not any(is_data(cells) for _, cells in rows[-1:])
+        )
+        header = above[0 if all_text else -1] if above else 0
+        start = header or data
+    elif (start := header) > len(lines):
+        raise InputError(
+            f"line {header} cannot be the header: it must be among the first {len(lines)}."
+        )
+    names = cells_of(lines[header - 1], delimiter) if header else []
+    comments = [line.lstrip("# ") for i, line in filled if i < start and line.startswith("#")]
+    if not names and comments and len(cells_of(comments[-1], delimiter)) == width > 1:
+        names = cells_of(comments[-1], delimiter)  # as numpy.savetxt writes it
+    if labelled and not names:
+        raise InputError("it needs a header line with the parameters' names.")
+    titles = [str(i + 1) for i, _ in rows if i < start - bool(header)]
+    notes = [f"Read as a title: line {', '.join(titles)}."] * bool(titles)
+    notes += ["There is no header, so the columns are numbered."] * (not names and width > 1)
+    names = [name or f"column {i + 1}" for i, name in enumerate(names or [""] * width)]
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"line {header} has two columns called {brief(twice[0])}.")
+    return Layout(delimiter, ["value"] if names == ["column 1"] else names, start, notes)

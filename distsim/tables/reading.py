@@ -1,0 +1,166 @@
+"""Reads a table a chunk of rows at a time, and drops nothing in silence."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TextIO
+
+import numpy as np
+
+from distsim import checks
+from distsim.errors import InputError
+from distsim.tables.layout import Layout, is_comment, layout_of, split
+from distsim.tables.numbers import MARKS, Column, is_missing, is_number
+from distsim.tables.text import open_text
+
+_HEAD, _CHUNK = 500, 20_000  # lines, and cells
+
+
+class Sheet:
+    """A file's rows under its header."""
+
+    def __init__(
+        self,
+        file: TextIO,
+        delimiter: str | None = None,
+        decimal: str | None = None,
+        header: int | None = None,
+        *,
+        labelled: bool = False,
+    ) -> None:
+        head = list(itertools.islice(file, _HEAD))
+        if any("\0" in line for line in head):
+            raise InputError("it is not a text file. Save it as CSV.")
+        self.layout: Layout = layout_of(head, delimiter, decimal, header, labelled=labelled)
+        self.names, self.marks = self.layout.names, decimal or MARKS
+        self._lines = itertools.chain(head[self.layout.start :], file)
+        self.blank = self.comments = 0
+
+    def _mended(self, row: list[str], line: int) -> list[str] | None:
+        """A row that is not plainly one of the table, as one if it is."""
+        width, row = len(self.names), [cell.strip(" \t\xa0\x1a") for cell in row]
+        if not any(row):
+            self.blank += 1
+        elif is_comment(row, width):
+            self.comments += 1
+        elif any(row[width:]) or (len(row) < width and self.layout.delimiter == " "):
+            raise InputError(
+                f"line {line:,} has {len(row)} cells, and the table has {width} columns."
+            )
+        else:
+            return (row + [""] * width)[:width]
+        return None
+
+    def chunks(self) -> Iterator[tuple[list[int], list[list[str]]]]:
+        """The line of each row, and the cells by column."""
+        reader: Any = split(self._lines, self.layout.delimiter)
+        width, size = len(self.names), max(_CHUNK // len(self.names), 200)
+        lines, cells = [], []
+        try:
+            for row in reader:
+                line = self.layout.start + reader.line_num
+                if len(row) != width or not row[0].strip("\x1a \t\xa0") or row[0][0] == "#":
+                    if (row := self._mended(row, line)) is None:
+                        continue
+                lines.append(line)
+                cells += row
+                if len(lines) == size:
+                    yield lines, [[*map(str.strip, cells[i::width])] for i in range(width)]
+                    lines, cells = [], []
+        except csv.Error as error:
+            raise InputError(f"line {self.layout.start + reader.line_num:,}: {error}.") from None
+        if lines:
+            yield lines, [[*map(str.strip, cells[i::width])] for i in range(width)]
+
+    def problem(self, name: str, place: tuple[int, str], what: str) -> InputError:
+        column = f"column {self.names.index(name) + 1} ({checks.brief(name)})"
+        return InputError(f"line {place[0]:,}, {column}: {checks.brief(place[1])} {what}")
+
+    def resolve(self, columns: Mapping[str, Column], remedy: str) -> dict[str, Any]:
+        """Each column's values, with the mark that it or the rest of the file calls for."""
+        shown = {mark for each in columns.values() if len(each.pieces) == 1 for mark in each.pieces}
+        values = {}
+        for name, column in columns.items():
+            marks = set(column.pieces)
+            if column.doubt and len(marks) == 2:
+                points = "." in column.doubt[1] and self.layout.delimiter != ";"
+                if len(marks := shown or ({"."} if points else marks)) == 2:
+                    raise self.problem(
+                        name, column.doubt, f"is ambiguous: is that a decimal mark? {remedy}"
+                    )
+            values[name] = np.concatenate([np.empty(0), *column.pieces[max(marks)]])
+            column.pieces.clear()
+        return values
+
+
+def mostly_numbers(cells: Sequence[str]) -> bool:
+    filled = [cell for cell in cells if not is_missing(cell)]
+    return 2 * sum(bool(is_number(cell)) for cell in filled) >= len(filled)
+
+
+@dataclass(frozen=True)
+class Data:
+    numbers: dict[str, Any]
+    labels: dict[str, tuple[list[str], Any]]  # each one's values in order, and each row's
+    notes: list[str]
+
+
+def read_data(path: str, columns: Collection[str], by: Collection[str], **form: Any) -> Data:
+    """The numeric `columns` (all, if none is named), and the labels in those of `by`."""
+    with open_text(path) as file:
+        sheet = Sheet(file, **form)
+        for name in (*columns, *by):
+            checks.choice("column", name, sheet.names)
+        numeric = {name: Column(sheet.marks) for name in columns or sheet.names if name not in by}
+        seen: dict[str, dict[str, int]] = {name: {} for name in by}
+        codes: dict[str, list[Any]] = {name: [] for name in by}
+        texts, begun = [], set(columns)
+        for lines, chunk in sheet.chunks():
+            for name, cells in zip(sheet.names, chunk, strict=True):
+                if name in by:
+                    if "" in cells:
+                        raise sheet.problem(
+                            name,
+                            (lines[cells.index("")], ""),
+                            "is empty, so the row is in no group.",
+                        )
+                    known = seen[name]
+                    codes[name].append(
+                        np.array([known.setdefault(cell, len(known)) for cell in cells])
+                    )
+                elif column := numeric.get(name):
+                    column.add(cells, lines)
+                    if not column.pieces and (
+                        name in begun or mostly_numbers(cells) or len(sheet.names) == 1
+                    ):
+                        raise sheet.problem(
+                            name,
+                            column.misfit or (0, ""),
+                            "is not a number like the rest. Mend it, or leave the cell empty.",
+                        )
+                    if not column.pieces:
+                        texts.append(
+                            f"{checks.brief(name)} (line {column.misfit[0]:,} has {checks.brief(column.misfit[1])})"
+                        )  # type: ignore[index]
+                        del numeric[name]
+                    elif name not in begun and not all(map(is_missing, cells)):
+                        begun.add(name)
+    numbers = sheet.resolve(numeric, "Say which it is: --decimal . or --decimal ,")
+    notes = list(sheet.layout.notes)
+    notes += [f"Left out, as text: {', '.join(texts)}."] * bool(texts)
+    gaps = {name: count for name, each in numbers.items() if (count := int(np.isnan(each).sum()))}
+    if gaps:
+        notes.append(
+            "Empty cells, left out: "
+            + ", ".join(f"{n:,} in {checks.brief(k)}" for k, n in gaps.items())
+            + "."
+        )
+    for count, what in (sheet.blank, "Blank rows"), (sheet.comments, "Comment lines"):
+        notes += [f"{what} among the data, passed over: {count:,}."] * bool(count)
+    numbers = {name: each for name, each in numbers.items() if gaps.get(name, 0) < len(each)}
+    if not numbers:
+        raise InputError(f"it has no column of numbers. {' '.join(notes)}".strip())
+    return Data(numbers, {name: ([*seen[name]], np.concatenate(codes[name])) for name in by}, notes)

@@ -1,0 +1,59 @@
+"""A CSV file of scenarios: a column for each parameter, and a row for each set of them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from distsim.errors import InputError
+from distsim.tables.numbers import Column, is_number
+from distsim.tables.reading import Sheet, mostly_numbers
+from distsim.tables.text import open_text
+
+_WORDS = {"true": True, "false": False, "none": None, "inf": float("inf")}
+
+
+def _read(sheet: Sheet, most: int) -> list[dict[str, Any]]:
+    lines: list[int] = []
+    table: dict[str, list[Any]] = {name: [] for name in sheet.names}
+    for more, chunk in sheet.chunks():
+        lines += more
+        for cells, column in zip(table.values(), chunk, strict=True):
+            cells += column
+        if len(lines) > most:
+            raise InputError(f"it has more scenarios than the limit, {most:,}.")
+    columns = {}
+    for name, cells in table.items():
+        others = ["" if cell.lower() in _WORDS else cell for cell in cells]
+        if name != "scenario" and lines and any(map(is_number, others)) and mostly_numbers(others):
+            (column := columns.setdefault(name, Column(sheet.marks))).add(others, lines)
+            if not column.pieces:
+                raise sheet.problem(
+                    name, column.misfit or (0, ""), "is not a number like the rest."
+                )
+    for name, values in sheet.resolve(columns, "Write it with more or fewer decimals.").items():
+        # Whole numbers become integers, since a count must be one and a rate may be.
+        whole = not (values % 1 > 0).any() and not (abs(values) > 2**53).any()
+        for i, value in enumerate(values.tolist()):
+            if value == value:
+                table[name][i] = int(value) if whole else value
+            elif table[name][i].lower() not in _WORDS:
+                table[name][i] = ""
+    return [
+        {
+            name: _WORDS.get(cell.lower(), cell)
+            if isinstance(cell, str) and name != "scenario"
+            else cell
+            for name, cell in zip(table, row, strict=True)
+            if cell != ""
+        }
+        for row in zip(*table.values(), strict=True)
+    ]
+
+
+def read_scenarios(path: str, most: int) -> list[dict[str, Any]]:
+    """An empty cell leaves its parameter out."""
+    try:
+        with open_text(path) as file:
+            return _read(Sheet(file, labelled=True), most)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
