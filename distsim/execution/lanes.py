@@ -52,7 +52,7 @@ class LanePlanner(Planner):
             spans = []
             for tape in sorted(tapes, key=lambda each: each.done):
                 point = self.point_of[tape.scenario]
-                goal = min(point.goal + ahead, point.limit)
+                goal = min(self._goal(tape) + ahead, point.limit)
                 if tape.scenario not in out and not point.finished and tape.unclaimed(goal):
                     spans.append(tape.claim(goal, goal))
             if spans:

@@ -135,9 +135,9 @@ def overload(system: System) -> str | None:
         if station.capacity is None and load > 1 + (1e-12 if regular else -1e-12):
             where = f" of station {s}" if system.is_network else ""
             return f"the load{where} is {load:.4g}, not below 1, so the queue grows without end"
-        if station.capacity is None and station.service.scv == math.inf:
-            if station.servers == 1 and station.discipline != layout.SHARING:
-                return "service times have no finite variance, so the mean wait is infinite"
+        blocks = station.servers == 1 and station.discipline != layout.SHARING
+        if station.capacity is None and station.service.scv == math.inf and blocks and rate:
+            return "service times have no finite variance, so the mean wait is infinite"
     return None
 
 

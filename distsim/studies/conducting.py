@@ -56,8 +56,8 @@ class Conductor:
         with contextlib.ExitStack() as stack:
             stack.enter_context(Ambient())  # Dask draws from the caller's global generators
             self.store = (
-                (self.settings.store and stack.enter_context(Writer(self.settings.store))) or None
-            )
+                self.settings.store and stack.enter_context(Writer(self.settings.store))
+            ) or None
             self.before = stored_study(self.store) if self.store and self.store.has_rows else None
             self._undo = stack.pop_all()
         fresh = self.before[0].seed if self.before else secrets.randbits(48)

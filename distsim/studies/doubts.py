@@ -75,7 +75,7 @@ class Doubts:
             )
 
     def _targets(self) -> Iterator[str]:
-        status, rule = self.all.status * self.all.finished, self.outline.rule
+        status = self.all.status * self.all.finished
         if (near := status == Status.NEAR_ZERO).any():
             remedy = "Set atol to the half-width that is good enough"
             yield (

@@ -63,7 +63,7 @@ class Estimates:
         for point in self.points:
             order = sorted(point.names, key=lambda name: point.first.get(name, (math.inf,)))
             found.update(dict.fromkeys(order))
-        shown = [name for name in found if not self.estimator.hides(name)]
+        shown = [name for name in found if not self.estimator.hides(name)] or ["value"]
         return shown, [*shown, *filter(self.estimator.hides, found)]
 
     def hidden(self, name: str) -> Moments:

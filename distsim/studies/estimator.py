@@ -44,6 +44,7 @@ class Estimator:
         self.returned: dict[str, None] = {}  # every metric seen, kept or not
         # Bonferroni's inequality makes a metric's differences hold jointly.
         self.confidence = 1 - (1 - self.rule.confidence) / max(self.arms - 1, 1)
+        self._kept: dict[tuple[str, ...], list[int]] = {}
         self._targets: dict[tuple[str, ...], Targets] = {}
 
     def ranges(self) -> Iterator[range]:
@@ -56,10 +57,16 @@ class Estimator:
         """Whether intervals are Willink's rather than Student's."""
         return self.rule.sequential
 
-    def keeps(self, name: str) -> bool:
+    def _keeps(self, name: str) -> bool:
         name, metrics = name.removeprefix(marks.WEIGHT), self.outline.metrics
         hidden = name.startswith(marks.HIDDEN) or name in self.outline.expected
         return metrics is None or name in metrics or hidden
+
+    def kept(self, names: tuple[str, ...]) -> list[int]:
+        """The places of the metrics that this study uses."""
+        if names not in self._kept:
+            self._kept[names] = [i for i, name in enumerate(names) if self._keeps(name)]
+        return self._kept[names]
 
     def hides(self, name: str) -> bool:
         """Whether a column only serves the others, and so has no target and is not shown."""
@@ -188,7 +195,7 @@ class Point:
 
     def _screened(self, rows: Rows) -> Rows:
         """The metrics that are kept, with a row that holds infinity turned into a failure."""
-        kept = [i for i, name in enumerate(rows.names) if self.estimator.keeps(name)]
+        kept = self.estimator.kept(rows.names)
         if len(kept) < len(rows.names):
             rows = replace(rows, names=tuple(rows.names[i] for i in kept), values=rows.values[kept])
         reason = '"{}" is infinite, so it has no mean. Return NaN where nothing was observed.'

@@ -62,9 +62,9 @@ class Sheet:
         try:
             for row in reader:
                 line = self.layout.start + reader.line_num
-                if len(row) != width or not row[0].strip("\x1a \t\xa0") or row[0][0] == "#":
-                    if (row := self._mended(row, line)) is None:
-                        continue
+                odd = len(row) != width or not row[0].strip("\x1a \t\xa0") or row[0][0] == "#"
+                if odd and (row := self._mended(row, line)) is None:
+                    continue
                 lines.append(line)
                 cells += row
                 if len(lines) == size:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import functools
 import os
 import pickle
@@ -30,12 +31,18 @@ class _Control(NamedTuple):
     get: Callable[[], Any]
     set: Callable[[Any], object]
     seed: Callable[[bytes], object]
+    peek: Callable[[], object] | None = None  # enough to tell a change by, if quicker than `get`
+
+
+def _twister(address: int) -> Callable[[], bytes]:
+    """Reads a Mersenne Twister's 624 words and its position, in a hundredth of the usual time."""
+    return functools.partial(ctypes.string_at, address, 625 * 4)
 
 
 def _control(generator: Any) -> _Control:
     if isinstance(generator, random.Random):
         seed = functools.partial(_integer_seeder, generator.seed)
-        return _Control(generator.getstate, generator.setstate, seed)
+        return _Control(generator.getstate, generator.setstate, seed, generator.getstate)
     if isinstance(generator, np.random.RandomState):
         bits = generator._bit_generator
 
@@ -45,7 +52,9 @@ def _control(generator: Any) -> _Control:
             else:
                 generator.set_state(_integer_seeder(type(bits), entropy).state)
 
-        return _Control(lambda: generator.get_state(legacy=False), generator.set_state, seed_legacy)
+        get = functools.partial(generator.get_state, legacy=False)
+        peek = _twister(bits.ctypes.state_address) if isinstance(bits, np.random.MT19937) else None
+        return _Control(get, generator.set_state, seed_legacy, peek)
     put = functools.partial(setattr, generator, "state")
     kind = type(generator)
     return _Control(lambda: generator.state, put, lambda e: put(_integer_seeder(kind, e).state))
@@ -67,20 +76,22 @@ def _globals() -> Iterator[tuple[str, _Control]]:
                 lambda: (ciw.rng, ciw.rng.bit_generator.state),  # type: ignore[union-attr]
                 lambda was: (put(was[0]), setattr(was[0].bit_generator, "state", was[1])),
                 lambda entropy: put(_integer_seeder(np.random.default_rng, entropy)),
+                lambda: repr(ciw.rng.bit_generator.state),  # type: ignore[union-attr]
             ),
         )
     if hasattr(numba := sys.modules.get("numba._helperlib"), "rnd_seed"):
         for name in ("py", "np"):  # jitted code has its own `random` and `numpy.random`
             state = getattr(numba, f"rnd_get_{name}_state_ptr")()
             verbs = (getattr(numba, f"rnd_{verb}") for verb in ("get_state", "set_state", "seed"))
-            yield f"numba/{name}", _Control(*(functools.partial(verb, state) for verb in verbs))
+            get, put, seed = (functools.partial(verb, state) for verb in verbs)
+            yield f"numba/{name}", _Control(get, put, seed, _twister(state))
 
 
 class Ambient:
     """Seeds the generators for a replication, and puts them back as they were on leaving."""
 
-    def __init__(self, held: Iterable[Any] = (), *, none: bool = False) -> None:
-        self._controls = {} if none else dict(_globals())
+    def __init__(self, held: Iterable[Any] = ()) -> None:
+        self._controls = dict(_globals())
         shared = global_generator("random"), global_generator("numpy")
         own = (each for each in held if each is not shared[0] and each is not shared[1])
         self._controls.update((f"held/{i}", _control(each)) for i, each in enumerate(own))
@@ -103,8 +114,9 @@ class Ambient:
         for name, control in self._controls.items():
             control.seed(family.entropy(name, replication))
 
-    def snapshot(self) -> bytes:
-        return pickle.dumps(self.get())
+    def snapshot(self) -> list[object]:
+        controls = self._controls.values()
+        return [each.peek() if each.peek else pickle.dumps(each.get()) for each in controls]
 
 
 @contextlib.contextmanager

@@ -106,6 +106,7 @@ class PythonCaller(Caller):
                 importlib.import_module(name)
         self._prepared: tuple[int, Template, list[Any]] | None = None
         self._share_arrays = True
+        self._globals = ambient.Ambient()
         self._trials = _TRIAL_ROWS
         self._always_seed = False
 
@@ -180,12 +181,20 @@ class PythonCaller(Caller):
                 return False
         return True
 
+    def run(self, block: Block) -> Reply:
+        with ambient.Ambient() as self._globals, ambient.guarded(self.doubts):
+            return super().run(block)
+
+    def _generators(self, held: list[Any]) -> contextlib.AbstractContextManager[ambient.Ambient]:
+        """The global ones are put back once a block, and any others after each span."""
+        return ambient.Ambient(held) if held else contextlib.nullcontext(self._globals)
+
     def _span(self, span: Span, deadline: float) -> list[Rows]:
         held = self._prepare(span.scenario)[1]
         family = self._stream(span.scenario, 0)._family
         recorder = Recorder(span.scenario, span.start)
-        with ambient.Ambient(held) as generators, ambient.guarded(self.doubts):
-            before = b""
+        with self._generators(held) as generators:
+            before: object = None
 
             def seed(replication: int) -> None:
                 generators.seed(family, replication)

@@ -8,7 +8,7 @@ from typing import Any
 
 from distsim.compiled import Compiled
 from distsim.execution.model import ambient
-from distsim.execution.model.calling import PythonCaller
+from distsim.execution.model.calling import Caller, PythonCaller
 from distsim.execution.model.observing import process_of
 from distsim.execution.rows import LEFT_OUT, Block, Failure, Job, Reply, Rows, Span
 
@@ -32,7 +32,8 @@ class LongRunCaller(PythonCaller):
 
     def run(self, block: Block) -> Reply:
         self._runs = {each: self._runs[each] for each in block.live if each in self._runs}
-        return super().run(block)
+        # A kernel runs in a helper thread, and must leave the global generators to the others.
+        return (Caller.run if self._compiled else PythonCaller.run)(self, block)
 
     def _open(self, scenario: int, generators: ambient.Ambient) -> _Run:
         own = self.job.scenarios[scenario]
@@ -58,15 +59,15 @@ class LongRunCaller(PythonCaller):
     def _span(self, span: Span, deadline: float) -> list[Rows]:
         rows: list[Rows] = []
         run = self._runs.pop(span.scenario, None)
-        generators = ambient.Ambient(self._prepare(span.scenario)[1], none=self._compiled)
         try:
-            with generators, ambient.guarded(self.doubts):
+            with self._generators(self._prepare(span.scenario)[1]) as generators:
                 if run is None or run.row > span.start:
                     run = self._open(span.scenario, generators)
-                else:
+                elif not self._compiled:
                     generators.set(run.generators)
                 self._extend(run, span, deadline, rows)
-                run.generators, self._runs[span.scenario] = generators.get(), run
+                run.generators = None if self._compiled else generators.get()
+                self._runs[span.scenario] = run
         except KeyboardInterrupt:
             raise
         except BaseException as error:

@@ -168,7 +168,8 @@ def trials(w: Walker, goal: Any, thresholds: Any, retrials: Any, frames: Any, ou
         for stream in range(len(w.cursors)):
             cursor = w.cursors[stream]
             cursor.next = cursor.filled = cursor.drawn = 0
-        if end := _main_trial(w, goal, thresholds, retrials, frames, out[row]):  # type: ignore[call-arg]
+        end = _main_trial(w, goal, thresholds, retrials, frames, out[row])
+        if end != splitting.DONE:
             return row, end
         w.replication[0] += 1
     return len(out), splitting.DONE

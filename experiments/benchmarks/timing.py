@@ -1,0 +1,42 @@
+"""Timing side by side, and the rows of the report."""
+
+import subprocess
+import sys
+import time
+
+
+def seconds(function, *arguments, **options):
+    started = time.perf_counter()
+    value = function(*arguments, **options)
+    return time.perf_counter() - started, value
+
+
+def contest(entrants, rounds=3):
+    """Each entrant's best time and last value. They take turns, so that a busy spell hits all."""
+    times, values = dict.fromkeys(entrants, float("inf")), {}
+    for _ in range(rounds):
+        for name, function in entrants.items():
+            took, values[name] = seconds(function)
+            times[name] = min(times[name], took)
+    return times, values
+
+
+def check(name, value, truth, tolerance):
+    if not abs(value - truth) <= tolerance:
+        raise SystemExit(f"{name} gives {value:.5g}, which is not {truth:.5g} ± {tolerance:.2g}")
+
+
+def row(work, against, figure, goal="", met=True):
+    print(f"| {work} | {against} | {figure} | {goal}{'' if met else ' (missed)'} |", flush=True)
+
+
+def times_faster(work, against, ratio, goal=None):
+    figure = f"{ratio:,.0f}×" if ratio >= 20 else f"{ratio:.1f}×"
+    row(work, against, figure, f"{goal:,}×" if goal else "", ratio >= (goal or 0))
+
+
+def in_new_process(code, **options):
+    """What a fresh interpreter prints."""
+    return subprocess.run(
+        [sys.executable, *code], check=True, capture_output=True, text=True, **options
+    ).stdout
