@@ -1,11 +1,13 @@
 """Whole studies on two warm workers, against other ways of running the same replications."""
 
 import multiprocessing
+import sys
 import tempfile
 import time
 from functools import partial
 
 import cimba_peers
+import cloudpickle
 import joblib
 import numpy as np
 import peers
@@ -82,7 +84,9 @@ def short_replications(parallel):
             "dask": lambda: np.mean(
                 client.gather(
                     client.map(
-                        numpy_waits, np.random.default_rng(1).spawn(sizes["dask"]), pure=False
+                        lambda rng: numpy_waits(rng),
+                        np.random.default_rng(1).spawn(sizes["dask"]),
+                        pure=False,
                     )
                 )
             ),
@@ -153,6 +157,7 @@ def against_bare_processes(pool, work, model, rtol, goal):
 
 
 def main():
+    cloudpickle.register_pickle_by_value(sys.modules[__name__])  # for the plain Dask tasks
     with joblib.Parallel(2) as parallel:
         short_replications(parallel)
         trivial_model(parallel)

@@ -55,7 +55,11 @@ def connect(scheduler: Any, *, own: bool = False) -> Client:
         with _quiet(), warnings.catch_warnings():
             warnings.simplefilter("ignore", VersionMismatchWarning)  # each block checks for itself
             return Client(
-                scheduler, timeout=_CONNECT_SECONDS, set_as_default=False, security=security
+                scheduler,
+                timeout=_CONNECT_SECONDS,
+                set_as_default=False,
+                security=security,
+                direct_to_workers=own or None,
             )
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise DistsimError(f"cannot connect to the scheduler {scheduler}: {error}") from None

@@ -83,8 +83,8 @@ def _globals() -> Iterator[tuple[str, _Control]]:
         for name in ("py", "np"):  # jitted code has its own `random` and `numpy.random`
             state = getattr(numba, f"rnd_get_{name}_state_ptr")()
             verbs = (getattr(numba, f"rnd_{verb}") for verb in ("get_state", "set_state", "seed"))
-            get, put, seed = (functools.partial(verb, state) for verb in verbs)
-            yield f"numba/{name}", _Control(get, put, seed, _twister(state))
+            read, write, seed = (functools.partial(verb, state) for verb in verbs)
+            yield f"numba/{name}", _Control(read, write, seed, _twister(state))
 
 
 class Ambient:

@@ -148,7 +148,12 @@ class PythonCaller(Caller):
             fresh = arguments | template.fresh()
             return fresh.pop(_MODEL, model)(**fresh)
 
-        return call
+        def plainly(replication: int, rewind: Any = rng._rewind) -> Any:
+            rewind(replication)
+            return model(**arguments) if parameters else model(rng=rng)
+
+        parameters = len(arguments) > 1
+        return plainly if takes_rng and not (takes_seed or template.needed) else call
 
     def _must_copy_arrays(self, error: BaseException, scenario: int) -> bool:
         """If the model wrote to a shared array, it gets its own copies from now on."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from distsim.models.kernels import layout
-from distsim.models.kernels.jit import compiled, kernel, total
+from distsim.models.kernels.jit import compiled, inlined, kernel, total
 from distsim.models.kernels.memory import Plant
 from distsim.models.kernels.metrics import measure, report
 from distsim.models.kernels.variates import fill
@@ -41,6 +41,19 @@ def _serve(gaps: Any, services: Any, ahead: Any, totals: Any) -> None:
     totals[layout.SERVICES] += total(services)
 
 
+@inlined
+def _fill(work: Any, count: int, plant: Plant, replication: int, drawn: int) -> None:
+    for source in (layout.ARRIVALS, layout.SERVICE):
+        fill(
+            work[source, :count],
+            plant.keys[source],
+            plant.laws[source],
+            plant.table,
+            replication,
+            drawn,
+        )
+
+
 @kernel
 def simulate(
     out: Any, kept: Any, first: int, edges: Any, plant: Plant, work: Any, ahead: Any
@@ -55,19 +68,16 @@ def simulate(
             for server in range(len(ahead)):
                 ahead[server] = 0.0
         totals[layout.WAITS] = totals[layout.GAPS] = totals[layout.SERVICES] = 0.0
-        for drawn in range(start & -layout.CHUNK, stop, layout.BUFFER):
-            skip, count = max(start - drawn, 0), min(layout.BUFFER, stop - drawn)
-            for source in range(2):
-                variates = work[source, : (count + layout.CHUNK - 1) & -layout.CHUNK]
-                fill(
-                    variates,
-                    plant.keys[source],
-                    plant.laws[source],
-                    plant.table,
-                    replication,
-                    drawn,
-                )
-            _serve(work[0, skip:count], work[1, skip:count], ahead, totals)
+        if plant.customers <= layout.CHUNK:
+            place = column * layout.CHUNK % layout.BUFFER
+            if place == 0:
+                _fill(work, layout.BUFFER, plant, replication, layout.ACROSS)
+            _serve(work[0, place : place + stop], work[1, place : place + stop], ahead, totals)
+        else:
+            for drawn in range(start & -layout.CHUNK, stop, layout.BUFFER):
+                skip, count = max(start - drawn, 0), min(layout.BUFFER, stop - drawn)
+                _fill(work, (count + layout.CHUNK - 1) & -layout.CHUNK, plant, replication, drawn)
+                _serve(work[0, skip:count], work[1, skip:count], ahead, totals)
         totals[layout.OFFERED] = totals[layout.SERVED] = stop - start
         totals[layout.QUEUE_AREA] = totals[layout.WAITS]
         totals[layout.BUSY_AREA] = totals[layout.SERVICES]

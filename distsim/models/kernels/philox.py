@@ -49,10 +49,13 @@ class _Vectors:
         high = b.add(b.add(b.mul(x1, m1), b.lshr(first, half)), b.lshr(second, half))
         return high, b.mul(x, self.all(multiplier))
 
-    def uniforms(self, block: Any, replication: Any, *key: Any) -> Any:
+    def uniforms(self, each: int, block: Any, replication: Any, *key: Any) -> Any:
+        """`each` lanes go to a replication, and any further ones to the next."""
         b, lanes = self.b, self.lanes
-        steps = ir.Constant(self.of(ir.IntType(64)), list(range(1, lanes + 1)))
-        c = b.add(self.spread(block), steps), self.all(0), self.spread(replication), self.all(0)
+        rows, steps = zip(*(divmod(lane, each) for lane in range(lanes)), strict=True)
+        c0 = b.add(self.spread(block), ir.Constant(self.of(ir.IntType(64)), [1 + s for s in steps]))
+        c2 = b.add(self.spread(replication), ir.Constant(c0.type, list(rows)))
+        c = c0, self.all(0), c2, self.all(0)
         k0, k1, mirror = map(self.spread, key)
         for _ in range(10):
             high0, low0 = self.product(c[0], _MULTIPLIERS[0])
@@ -66,9 +69,9 @@ class _Vectors:
         return self.shuffle(self.shuffle(u[0], u[1], both), self.shuffle(u[2], u[3], both), in_turn)
 
 
-def _writer(count: int) -> Any:
+def _writer(count: int, each: int) -> Any:
     def emit(context: Any, b: Any, signature: Any, args: Any) -> None:
-        values = _Vectors(b, count // 4).uniforms(*args[2:])
+        values = _Vectors(b, count // 4).uniforms(each // 4, *args[2:])
         address = b.gep(context.make_array(signature.args[0])(context, b, args[0]).data, [args[1]])
         b.store(values, b.bitcast(address, values.type.as_pointer()), align=8)
 
@@ -78,7 +81,8 @@ def _writer(count: int) -> Any:
     return intrinsic(write)
 
 
-_write_few, _write_many = _writer(layout.CHUNK), _writer(_MANY)
+_write_few, _write_many = _writer(layout.CHUNK, layout.CHUNK), _writer(_MANY, _MANY)
+_write_across = _writer(_MANY, layout.CHUNK)
 
 
 @inlined
@@ -86,6 +90,12 @@ def uniforms(out: Any, key: Any, replication: int, drawn: int) -> None:
     """Write a stream's next uniforms. The key's third word flips their bits, for a twin."""
     key0, key1, mirror = key[0], key[1], key[2]
     many = len(out) // _MANY * _MANY if WIDE_VECTORS else 0
+    if drawn == layout.ACROSS:
+        for i in range(0, many, _MANY):
+            _write_across(out, i, 0, replication + i // layout.CHUNK, key0, key1, mirror)
+        for i in range(many, len(out), layout.CHUNK):
+            _write_few(out, i, 0, replication + i // layout.CHUNK, key0, key1, mirror)
+        return
     for i in range(0, many, _MANY):
         _write_many(out, i, (drawn + i) >> 2, replication, key0, key1, mirror)
     for i in range(many, len(out), layout.CHUNK):
