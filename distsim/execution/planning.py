@@ -11,8 +11,10 @@ from distsim.execution.executors import Executor
 from distsim.execution.rows import Block, Fold, Reply, Rows, Span
 from distsim.execution.tape import Tape
 
-_LONGEST = 0.25  # seconds a block: long beside a task's overhead, short beside a person's patience
-_SHORTEST = 0.02
+# The seconds in a block: long beside a task's overhead, and short beside a person's patience. They
+# grow with the workers, so that the driver and the scheduler see no more blocks a second.
+_LONGEST, _LONGEST_A_SLOT, _CEILING = 0.25, 0.04, 4.0
+_SHORTEST, _SHORTEST_A_SLOT = 0.02, 0.005
 _ADAPTIVE = 2.0  # an adaptive cluster grows only when it sees seconds of work waiting
 _MOST_ROWS = 1 << 18
 _MOST_SPANS = 256
@@ -85,14 +87,18 @@ class Planner:
 
     def _seconds(self, executor: Executor) -> float:
         """Long blocks while there is much to do; shorter ones to share out the end evenly."""
-        longest, shares = _ADAPTIVE if executor.adaptive else _LONGEST, 2 * max(executor.slots, 1)
+        slots = max(executor.slots, 1)
+        longest = min(
+            max(_ADAPTIVE if executor.adaptive else _LONGEST, _LONGEST_A_SLOT * slots), _CEILING
+        )
+        shares = 2 * slots
         work = 0.0
         for count, tape in enumerate(self._short.values()):
             if rows := tape.unclaimed(self._goal(tape)):
                 work += rows * self.cost(tape)
             if work > longest * shares or count > _MOST_SPANS * shares:
                 return longest
-        return max(work / shares, _SHORTEST)
+        return min(max(work / shares, _SHORTEST, _SHORTEST_A_SLOT * slots), longest)
 
     def _rows_in(self, seconds: float, tape: Tape) -> int:
         return min(max(1, int(seconds / self.cost(tape))), _MOST_ROWS)
@@ -104,7 +110,8 @@ class Planner:
             most = 4 * (slots + 1)
         else:
             # A long block should not wait behind another while some other worker falls idle.
-            most = 2 * slots if executor.queued and (self._cost or math.inf) < 1 else slots
+            short = (self._cost or math.inf) < 1 and _LONGEST_A_SLOT * slots < 0.5
+            most = 2 * slots if executor.queued and short else slots
         if flying >= most:
             return None
         seconds = left = self._seconds(executor)
@@ -145,7 +152,7 @@ class Planner:
         tape = min((each for each in tapes if each.unclaimed(reach(each))), key=lead, default=None)
         if tape is None:
             return []
-        seconds = min(max(seconds, tape.done * self.cost(tape) / (50 * slots)), _LONGEST)
+        seconds = max(seconds, min(tape.done * self.cost(tape) / (50 * slots), _LONGEST))
         return [tape.claim(self._rows_in(seconds, tape), reach(tape))]
 
     def seconds_left(self, slots: int) -> float:

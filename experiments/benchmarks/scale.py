@@ -55,9 +55,9 @@ def many_workers():
     for who, spent in zip(("driver", "Dask scheduler"), busy, strict=True):
         cost = spent / len(blocks)
         row(
-            f"the {who}'s work for a block: {cost * 1e3:.1f} ms",
-            "a block of 0.25 s",
-            f"feeds {0.25 / cost:,.0f} cores",
+            f"the {who}: {cost * 1e3:.1f} ms a block",
+            "blocks of 4 s",
+            f"feeds {4 / cost:,.0f} cores",
         )
 
 
@@ -108,7 +108,7 @@ def in_proportion(work, unit, sizes, call, setup=WARM.format(2)):
     for size in sizes:
         took, _, growth, _ = measured(call(size), setup)
         figures = f"{took:.1f} s, {growth:,.0f} MB more"
-        row(f"{work} of {size:,} {unit}s", f"{1e6 * took / size:,.1f} µs a {unit}", figures)
+        row(f"{work} of {size:,} {unit}s", f"{1e6 * took / size:.3g} µs a {unit}", figures)
 
 
 def large_inputs():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import warnings
 
 import dask.config
 from distributed import Scheduler, Security, Worker
@@ -18,7 +19,12 @@ async def _live(parent: Parent) -> None:
     dask.config.set(
         {
             "temporary-directory": folder,
+            # Nobody watches this cluster, and with many workers its instruments would fill a core.
             "distributed.worker.profile.enabled": False,
+            "distributed.admin.tick.interval": "2s",
+            "distributed.admin.tick.cycle": "10s",
+            "distributed.admin.system-monitor.interval": "10s",
+            "distributed.admin.system-monitor.gil.enabled": False,
             "distributed.scheduler.worker-ttl": None,  # a laptop may sleep
             "distributed.scheduler.idle-timeout": None,
             "distributed.worker.lifetime.duration": None,
@@ -34,6 +40,7 @@ async def _live(parent: Parent) -> None:
 
 
 def serve(parent: Parent) -> None:
+    warnings.simplefilter("ignore")
     logging.disable(logging.CRITICAL)  # the driver reports whatever matters to the user
     asyncio.run(_live(parent))
     parent.leave()
