@@ -11,6 +11,7 @@ from hypothesis import settings
 
 from distsim.cli.main import main
 
+os.environ["MPLBACKEND"] = "agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 

@@ -110,6 +110,7 @@ def _figures(result: Result) -> Iterator[str]:
 
 def _recipe(result: Result) -> Grid:
     given = {name: each for name, each in result.options.items() if each not in (None, {}, [])}
+    given.pop("built_in", None)
     texts = {name: json.dumps(each, ensure_ascii=False) for name, each in given.items()}
     rows = [("study", result._record.study), ("model", result.model)]
     rows += [

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import distsim
 from distsim.execution.model.callers import caller_for
 from distsim.execution.planning import Planner
-from distsim.execution.rows import Block, Job, Span
+from distsim.execution.rows import Block, Folded, Job, Span
 from distsim.models import queue
 from distsim.studies.concluding import result_of
 from distsim.studies.means import Means
@@ -82,3 +82,19 @@ def test_replay_gives_a_replication_again():
     samples = run(replications=9, params={"scale": 2}).samples
     again = distsim.replay(model, 8, params={"scale": 2}, seed=1)
     assert again == {"x": samples.x[8], "y": samples.y[8]}
+
+
+def test_workers_that_send_only_sums_give_the_same_bits(monkeypatch):
+    def gappy(rng):
+        return {"x": rng.exponential(), "y": rng.random() if rng.replication % 7 else None}
+
+    add, kinds = Planner.add, set()
+    monkeypatch.setattr(Planner, "add", lambda self, rows: (kinds.add(type(rows)), add(self, rows)))
+    built_in = {"params": {"arrival_rate": 1, "service_mean": 0.9, "customers": 25}, "rtol": 0.002}
+    for model, options in (queue, built_in), (gappy, {"replications": 60_000}):
+        kinds.clear()
+        kept, bare = (
+            distsim.run(model, **options, seed=1, workers=2, keep_samples=keep)
+            for keep in (True, False)
+        )
+        assert bare.summary.identical(kept.summary) and Folded in kinds

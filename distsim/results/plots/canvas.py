@@ -91,6 +91,8 @@ class Canvas:
     def categories(self, axis: Any, labels: Sequence[Any], most: int) -> None:
         """Ticks for labels at 0, 1, 2, …, no more of them than can be read."""
         places = range(0, len(labels), -(-len(labels) // most))
+        rough = [float(f"{each:.3g}") if isinstance(each, float) else each for each in labels]
+        labels = rough if len({rough[i] for i in places}) == len(places) else labels
         axis.set_ticks(
             places, [short(labels[i], 20 if axis.axis_name == "y" else 8) for i in places], **TEXT
         )

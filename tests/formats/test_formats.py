@@ -1,0 +1,51 @@
+"""Files that releases wrote. They stay as they are: a new version of a format adds its own."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import distsim
+from distsim.models import queue
+
+HERE = Path(__file__).parent
+HALF = {"arrival_rate": 0.5, "service_mean": 1}
+STUDIES = {
+    "compare": lambda **options: distsim.compare(
+        queue,
+        {"one": {}, "two": {"servers": 2}},
+        params=HALF,
+        sweep={"customers": [10, 20]},
+        metrics=["wait"],
+        controls=["input_service"],
+        replications=12,
+        **options,
+    ),
+    "steady": lambda **options: distsim.steady_state(
+        queue, params=HALF, method="batch_means", metrics=["wait"], observations=30_000, **options
+    ),
+    "restart": lambda **options: distsim.restart(
+        queue, params=HALF, level=8, measure="time_fraction", replications=12, **options
+    ),
+}
+
+
+@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.filterwarnings("ignore:The store was begun with")
+def test_version_1_opens_whole_and_its_seed_gives_the_same_numbers(name, tmp_path):
+    expected = json.loads((HERE / f"1/{name}.json").read_text())["summary"]
+    store = shutil.copytree(HERE / f"1/{name}", tmp_path / "store")
+    results = [distsim.load(HERE / f"1/{name}.nc"), distsim.load(store)]
+    results += [STUDIES[name](seed=1, workers=0), STUDIES[name](workers=0, store=store)]
+    for result in results:
+        for key in ("estimate", "lower", "upper", "n"):
+            assert result.to_dataframe()[key].tolist() == pytest.approx(
+                [row[key] for row in expected]
+            )
+        for part in ("samples", "details"):
+            for variable, values in getattr(results[0], part).items():
+                assert np.allclose(getattr(result, part)[variable], values, equal_nan=True)
+    log = "distsim-rows.log"
+    assert (store / log).read_bytes() == (HERE / f"1/{name}" / log).read_bytes()

@@ -1,0 +1,58 @@
+"""Quick versions of the studies in experiments/coverage, with bounds that allow for their size."""
+
+import importlib
+from functools import partial
+
+import pytest
+import scipy.stats
+
+import distsim
+
+pytestmark = pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
+
+
+@pytest.fixture
+def studies(monkeypatch, pytestconfig):
+    monkeypatch.syspath_prepend(pytestconfig.rootpath / "experiments/coverage")
+    return importlib.import_module
+
+
+def plausible(successes, trials, rate):
+    return successes >= scipy.stats.binom.ppf(1e-4, trials, rate)
+
+
+def covers(study, truth, trials, rate):
+    cells = [study(seed=seed, workers=0).summary for seed in range(trials)]
+    return plausible(
+        sum((each.lower.item() <= truth <= each.upper.item()) for each in cells), trials, rate
+    )
+
+
+@pytest.mark.parametrize("case", [0, 3, 4, 5, 6, 7])
+def test_the_stopping_rule(studies, case):
+    model, truth, rtol, ideal, rate = [*studies("stopping").CASES.values()][case]
+    trials = 100 if ideal > 1000 else 400
+    options = {"sweep": {"trial": range(trials)}, "crn": False, "seed": 1, "workers": 0}
+    summary = distsim.run(lambda rng, trial: model(rng), rtol=rtol, **options).summary
+    assert plausible(((summary.lower <= truth) & (truth <= summary.upper)).sum(), trials, rate)
+    assert summary.n.mean() <= 1.35 * max(ideal, 60)
+
+
+def test_pairs_with_controls(studies):
+    module = studies("variance_reduction")
+    options = {"params": module.PARAMS, "metrics": "wait", **module.CASES["pairs and two controls"]}
+    assert covers(partial(distsim.run, distsim.models.queue, **options), 4.134185, 100, 0.93)
+
+
+@pytest.mark.parametrize("method", ["replications", "batch_means", "regenerative"])
+def test_the_steady_state(studies, method):
+    options = {"method": method, "metrics": "wait", "rtol": 0.15}
+    assert covers(partial(distsim.steady_state, studies("steady_state").MM1, **options), 9, 50, 0.9)
+
+
+def test_selection(studies):
+    module = studies("selection")
+    hard, spread = module.CASES.values()
+    assert plausible(sum(module.trial(hard, 1, seed)[0] for seed in range(30)), 30, 0.95)
+    _, ours, rinott = module.trial(spread, module.rinott_constant(100, 19), 1)
+    assert ours < rinott / 3
