@@ -107,7 +107,7 @@ def analyze(arguments: Namespace) -> Result:
         "delimiter": delimiter and DELIMITERS[checks.choice("--delimiter", delimiter, DELIMITERS)],
         "header": arguments.header and checks.whole("--header", arguments.header),
     }
-    with _about(arguments.file):
+    with _about(arguments.file), output.working():
         data = read_data(arguments.file, arguments.column, [*dict.fromkeys(arguments.by)], **form)
         result = analysis.analyze(
             os.path.basename(arguments.file), data, method, paired=arguments.paired

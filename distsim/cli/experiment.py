@@ -167,7 +167,8 @@ class Experiment:
                 if checks.nearest(key, _OWN_KEYS):
                     raise InputError(f'unknown key "{key}". {checks.suggest(key, _OWN_KEYS)}')
             raise InputError(
-                'give either model = "queue" (or "file.py:function") or command = ["./program", …], '
+                'give either model = "queue" (or "file.py:function") or command = '
+                '["./program", …], '
                 "above the first [table] line."
             )
         model: Model

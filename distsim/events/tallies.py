@@ -36,6 +36,7 @@ class TimeAverage:
     """A quantity that changes in steps, such as a queue's length, and its `mean` over time."""
 
     __slots__ = ("_area", "_changed", "_clock", "_since", "_value")
+    _changed: float
 
     def __init__(self, clock: Clock, value: float = 0) -> None:
         self._clock, self._value = clock, value
@@ -56,7 +57,8 @@ class TimeAverage:
     def reset(self) -> None:
         """Forget the past, and keep the value."""
         self._area: float = 0.0
-        self._since = self._changed = self._clock.now
+        self._since = self._clock.now
+        self._changed = self._since
 
     @property
     def total(self) -> float:

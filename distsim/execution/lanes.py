@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from distsim.execution.executors import Executor
 from distsim.execution.planning import Planner, Point
@@ -21,7 +21,7 @@ class LanePlanner(Planner):
     def __init__(self, points: Sequence[Point]) -> None:
         super().__init__(points)
         self._lanes: list[list[Tape]] = []
-        self._waiting = iter(())
+        self._waiting: Iterator[Point] = iter(())
         self._busy: dict[int | None, Block] = {}
 
     def _deal(self, slots: int) -> None:
@@ -29,7 +29,7 @@ class LanePlanner(Planner):
         if not 2 * slots // 3 < len(self._lanes) <= slots:
             self._lanes = [[] for _ in range(slots)]
             points = dict.fromkeys(self.point_of[scenario] for scenario in self.active)
-            self._waiting = iter(points)  # type: ignore[assignment]
+            self._waiting = iter(points)
         for lane in self._lanes:
             lane[:] = [tape for tape in lane if tape.scenario in self.active]
         while sum(map(len, self._lanes)) < _RUNS_A_LANE * len(self._lanes):

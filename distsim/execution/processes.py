@@ -70,6 +70,7 @@ class Child:
         if theirs >= 0:
             os.close(theirs)
         self._ending, self._ended = threading.Lock(), False
+        assert self.process.stdout
         self._inbox = _listen(self.process.stdout, self.kill)
 
     @property

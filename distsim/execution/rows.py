@@ -107,7 +107,7 @@ class Failure:
 
     reason: str
     # Frames travel without their source lines, which a remote worker may not have.
-    chain: Sequence[tuple[Sequence[tuple[str, int | None, str, None]], str]] = ()
+    chain: Sequence[tuple[Sequence[tuple[str, int, str, None]], str]] = ()
 
     @classmethod
     def of(cls, error: BaseException, *, traced: bool = True) -> Failure:
@@ -163,7 +163,7 @@ class Rows:
         return self.start + self.values.shape[1]
 
     def failing(self, wrong: Any, reason: str) -> Rows:
-        """With the rows that a mask over (metric, row) marks as failures; `reason` names a metric."""
+        """With failures where a mask over (metric, row) says so; `reason` names the metric."""
         if not wrong.any():
             return self
         columns = wrong.any(axis=0)

@@ -41,7 +41,8 @@ class Walks:
         for each in system.stations:
             if each.discipline in (layout.SJF, layout.SHARING) and not each.markovian:
                 raise InputError(
-                    "restart cannot split shortest job first, nor sharing without exponential service."
+                    "restart cannot split shortest job first, nor sharing without "
+                    "exponential service."
                 )
         checks.whole("the number of servers", sum(self._sizes), 1, _MOST_CLOCKS)
         fed = [system.stations[s] for s in self.counted if system.rates[s] > 1e-15]

@@ -11,7 +11,7 @@ import numpy as np
 from distsim.errors import DistsimError
 from distsim.models import system as limits
 from distsim.models.kernels import layout
-from distsim.models.kernels.memory import Memory, Plant, Traits
+from distsim.models.kernels.memory import Memory, Plant
 from distsim.models.system import System
 from distsim.streams import Stream
 
@@ -35,11 +35,7 @@ class Runner:
         self, system: System, rng: Stream, mode: int = layout.REPLICATIONS, *, general: bool = False
     ) -> None:
         self.plant, self.first = system.plant(rng, mode), rng.replication
-        self.traits = (
-            Traits(0, 0, system.is_network, -1, True, True, True)
-            if general
-            else system.traits(mode)
-        )
+        self.traits = system.traits(mode, general=general)
         only = system.stations[0]
         fifo = only.discipline == layout.FIFO and only.servers <= _FEW_SERVERS
         simple = system.is_single and not (self.traits.rest or system.horizon)

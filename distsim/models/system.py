@@ -95,11 +95,13 @@ class System:
                     places[name + suffix] = group * layout.GROUP + 3 * figure
         return places
 
-    def traits(self, mode: int) -> Traits:
+    def traits(self, mode: int, *, general: bool = False) -> Traits:
         stations = self.stations
-        sharing = any(each.discipline == layout.SHARING for each in stations)
-        rest = sharing or any(each.capacity or each.initial for each in stations)
-        rest |= self.stationary is not None
+        rest = any(
+            each.capacity or each.initial or each.discipline == layout.SHARING for each in stations
+        )
+        if general or rest or self.stationary is not None:
+            return Traits(0, 0, self.is_network, order=-1, servers=True, timed=True, rest=True)
         small, orders = len(stations) <= 4, {each.discipline for each in stations}
         return Traits(
             stations=len(stations) * small,
@@ -107,9 +109,9 @@ class System:
             * small,
             network=self.is_network,
             order=orders.pop() if len(orders) == 1 else -1,
-            servers=sharing or any(each.servers > 1 for each in stations),
-            timed=rest or mode != layout.REPLICATIONS or self.horizon is not None,
-            rest=rest,
+            servers=any(each.servers > 1 for each in stations),
+            timed=mode != layout.REPLICATIONS or self.horizon is not None,
+            rest=False,
         )
 
     def plant(self, rng: Stream, mode: int = layout.REPLICATIONS) -> Plant:

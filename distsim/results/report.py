@@ -8,7 +8,7 @@ import io
 import json
 import warnings
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import matplotlib.style
 import numpy as np
@@ -34,11 +34,15 @@ h1 { font-size: 1.6rem; margin-bottom: 0 } h2 { font-size: 1.2rem; margin: 2rem 
 h1 + p, .note, figcaption { color: #525d6b } figcaption { font-size: .85rem }
 .answer p { font-size: 1.1rem; margin: .4rem 0 }
 .warning { background: #fff6e0; border-left: 4px solid #c77700; padding: .5rem .8rem }
-.plots { display: grid; gap: 1.2rem; grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)) }
+.plots { display: grid; gap: 1.2rem;
+  grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)) }
 figure { margin: 0 } img { width: 100%; height: auto }
-table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; margin-bottom: 1rem }
-th, td { padding: .25rem .6rem; text-align: right; white-space: nowrap; border-bottom: 1px solid #dde2e8 }
-th { border-bottom: 2px solid #8a94a1 } .recipe td { white-space: normal } .recipe td:first-child { white-space: nowrap }
+table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums;
+  margin-bottom: 1rem }
+th, td { padding: .25rem .6rem; text-align: right; white-space: nowrap;
+  border-bottom: 1px solid #dde2e8 }
+th { border-bottom: 2px solid #8a94a1 }
+.recipe td { white-space: normal } .recipe td:first-child { white-space: nowrap }
 </style>"""
 
 
@@ -56,10 +60,10 @@ def _answers(result: Result) -> Iterator[str]:
     rows = rows[rows["estimate"].notna()]
     level = digits.percent(result.options["confidence"])
 
-    def figure(row: dict[str, object]) -> str:
+    def figure(row: dict[str, Any]) -> str:
         estimate, lower, upper = (
             digits.rounded(row[k], row["half_width"]) for k in ("estimate", "lower", "upper")
-        )  # type: ignore[arg-type]
+        )
         where = wording.settings({dim: row[dim] for dim in record.sweep})
         interval = f" ({level} interval {lower} to {upper})" if lower else " (no interval)"
         return f"{estimate}{interval}{f' at {where}' * bool(where)}"
@@ -104,7 +108,8 @@ def _figures(result: Result) -> Iterator[str]:
                 figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
             if data := base64.b64encode(file.getvalue()).decode():
                 caption = plots.KINDS[kind].caption
-                image = f'<img alt="{escape(f"{metric}: {caption}")}" src="data:image/svg+xml;base64,{data}">'
+                alt = escape(f"{metric}: {caption}")
+                image = f'<img alt="{alt}" src="data:image/svg+xml;base64,{data}">'
                 yield f"<figure>{image}{tag('figcaption', caption)}</figure>"
 
 
@@ -122,11 +127,12 @@ def _recipe(result: Result) -> Grid:
 
 def page(result: Result) -> str:
     record, figures = result._record, "".join(_figures(result))
+    answers = "".join(tag("p", each) for each in _answers(result))
     parts = [
         _HEAD + tag("title", f"{record.model}: distsim report") + "</head><body>",
         tag("h1", record.model)
         + tag("p", wording.headline(record).removeprefix(f"{record.model}: ")),
-        f'<h2>Answer</h2><div class="answer">{"".join(tag("p", each) for each in _answers(result))}</div>',
+        f'<h2>Answer</h2><div class="answer">{answers}</div>',
         ("<h2>Warnings</h2>" + remarks("Warning", result.warnings)) * bool(result.warnings),
         f'<h2>Plots</h2><div class="plots">{figures}</div>' * bool(figures),
         "<h2>Tables</h2>" + "".join(map(table, grids(result, _MOST_ROWS))),
@@ -135,7 +141,8 @@ def page(result: Result) -> str:
         "<h2>To reproduce it</h2>",
         tag(
             "p",
-            "The same model with these settings and versions gives the same numbers, on any number of workers.",
+            "The same model with these settings and versions gives the same numbers, on any "
+            "number of workers.",
         ),
         f'<div class="recipe">{table(_recipe(result))}</div></body></html>\n',
     ]

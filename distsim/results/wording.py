@@ -13,6 +13,11 @@ from distsim.results.record import Record
 if TYPE_CHECKING:
     from distsim.results.result import Result
 
+_METHODS = {
+    "replications": "replication and deletion, with all runs lengthened together",
+    "batch_means": "batch means, from one long run regrouped into 32 batches",
+    "regenerative": "the regenerative method, with Tin's correction of the ratio estimator",
+}
 _CUTS = {
     "auto": "chosen with the marginal standard error rule (MSER)",
     "mser": "chosen with the marginal standard error rule (MSER)",
@@ -84,7 +89,7 @@ def footer(record: Record) -> str:
     parts = [
         (target := _target(options)) and f"Target {target}.",
         f"Intervals are {_interval(record)}.",
-        counted.get("batch_means" if options.get("series") else options.get("method")),
+        counted.get("batch_means" if options.get("series") else options.get("method", "")),
         options.get("antithetic") and "n counts antithetic pairs.",
         options.get("controls") and f"Controls: {', '.join(options['controls'])}.",
     ]
@@ -101,26 +106,25 @@ def _design(record: Record) -> Iterator[str]:
         )
         yield f"The columns of {model} were taken as {how}."
     elif record.study == "steady_state":
-        yield (
-            f"Steady-state means of the model {model} were estimated "
-            + {
-                "replications": "by replication and deletion, with all runs lengthened together.",
-                "batch_means": "by batch means, from one long run regrouped into 32 batches.",
-                "regenerative": "by the regenerative method, from independent groups of whole cycles, "
-                "with Tin's correction of the ratio estimator.",
-            }[options["method"]]
-        )
+        method = _METHODS[options["method"]]
+        yield f"Steady-state means of the model {model} were estimated by {method}."
         if options["method"] != "regenerative":
             warmup = options["warmup"]
             yield f"The warm-up was {_CUTS.get(warmup) or f'{warmup:,} observations of each run'}."
-            yield "A run counted as settled if its batches showed no trend and a lag-1 correlation of at most 0.2."
+            yield (
+                "A run counted as settled if its batches showed no trend and a lag-1 correlation "
+                "of at most 0.2."
+            )
     elif record.study == "restart":
         what = (
             "probability of reaching"
             if options["measure"] == "hitting"
             else "fraction of time at or above"
         )
-        yield f"The {what} the level {options['level']} in the model {model} was estimated by RESTART splitting."
+        yield (
+            f"The {what} the level {options['level']} in the model {model} was estimated by "
+            "RESTART splitting."
+        )
         if "auto" in (options["thresholds"], options["retrials"]):
             yield "A pilot on separate random streams set the splitting."
         yield "The intervals rest on independent main trials alone."
@@ -129,13 +133,15 @@ def _design(record: Record) -> Iterator[str]:
     if record.study == "select_best":
         yield (
             "The best point was selected with Kim and Nelson's fully sequential procedure, with a "
-            f"first stage of {options['min_replications']} and an indifference zone of {options['indifference']:g}."
+            f"first stage of {options['min_replications']} and an indifference zone of "
+            f"{options['indifference']:g}."
         )
     if options.get("antithetic"):
         yield "Replications ran in antithetic pairs, each pair's mean being one observation."
     if controls := options.get("controls"):
-        how = {"regression": "estimated by regression", "pilot": "from an independent pilot"}
-        yield f"The control variates were {', '.join(controls)}, with coefficients {how.get(str(options['coefficient']), 'fixed in advance')}."
+        ways = {"regression": "estimated by regression", "pilot": "from an independent pilot"}
+        way = ways.get(str(options["coefficient"]), "fixed in advance")
+        yield f"The control variates were {', '.join(controls)}, with coefficients {way}."
 
 
 def methods(record: Record) -> str:
@@ -161,6 +167,7 @@ def methods(record: Record) -> str:
         "" if options["seed"] is None else f", on Philox streams from the seed {options['seed']}"
     )
     sentences.append(
-        f"In all, {record.work:,} {record.unit} were used, with distsim {record.versions['distsim']}{streams}."
+        f"In all, {record.work:,} {record.unit} were used, with distsim "
+        f"{record.versions['distsim']}{streams}."
     )
     return " ".join(sentences)

@@ -27,10 +27,14 @@ class Trouble(IntEnum):
 
 
 CAUSES = {
-    Trouble.CORRELATED: "batches of observations are still correlated. Either the process mixes too "
-    "slowly for a run of this length, or it has no steady state: an overloaded queue, a random walk.",
-    Trouble.DRIFTING: "the observations still drift. Either the start takes long to wear off, or "
-    "there is no steady state: an overloaded queue, a random walk, a trend.",
+    Trouble.CORRELATED: (
+        "batches of observations are still correlated. Either the process mixes too slowly for a "
+        "run of this length, or it has no steady state: an overloaded queue, a random walk."
+    ),
+    Trouble.DRIFTING: (
+        "the observations still drift. Either the start takes long to wear off, or there is no "
+        "steady state: an overloaded queue, a random walk, a trend."
+    ),
 }
 
 

@@ -19,7 +19,8 @@ def combined(totals: Floats, origin: Floats, weights: Sequence[Any]) -> Moments:
     for total, term in zip(totals, terms(len(origin)), strict=True):
         orders = len(set(itertools.permutations(term)))
         powers[len(term)] += orders * math.prod(weights[i] for i in term) * total
-    return moments(powers, sum(w * each for w, each in zip(weights, origin, strict=True)))
+    start: Any = sum(w * each for w, each in zip(weights, origin, strict=True))
+    return moments(powers, start)
 
 
 def _centred(totals: Floats, origin: Floats) -> tuple[Floats, Floats]:
@@ -78,7 +79,7 @@ def ratios(totals: Floats, origin: Floats) -> Moments:
     """
     with np.errstate(all="ignore"):
         means, products = _centred(totals, origin)
-        n, estimate, weights = totals[0], means[..., 0], [0.0]
+        n, estimate, weights = totals[0], means[..., 0], list[Any]([0.0])
         for x, sign in zip(range(1, len(origin), 2), (1, -1), strict=False):
             length = means[..., x + 1]
             ratio = means[..., x] / length

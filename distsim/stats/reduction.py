@@ -61,7 +61,7 @@ def controlled_interval(
 
 
 def ratio_interval(x: ArrayLike, lengths: ArrayLike, confidence: float = 0.95) -> Interval:
-    """The interval for E[x]/E[lengths], as of regeneration cycles, with the ratio's bias removed."""
+    """The interval for E[x]/E[lengths], as of regeneration cycles, corrected for bias."""
     sums, lengths = alongside(x, lengths=lengths)
     if not np.nansum(lengths):
         raise InputError("the lengths sum to zero.")

@@ -84,8 +84,10 @@ def _steady(
         start = checks.whole("warmup", warmup, 0, x.shape[1] - SHORTEST)
     count = min(x.shape[1] - start, _STRETCHES)
     starts = start + np.arange(count) * (x.shape[1] - start) // count
-    sums = (np.add.reduceat(each, starts, axis=1)[None] for each in (x * durations, durations))
-    found = assess(*sums, warmup=method)
+    sums, times = (
+        np.add.reduceat(each, starts, axis=1)[None] for each in (x * durations, durations)
+    )
+    found = assess(sums, times, method)
     if found.trouble:
         warn(f"The interval cannot be trusted: {CAUSES[found.trouble]}")
     return SteadyInterval(

@@ -60,7 +60,8 @@ class Pilot:
 
     def _unreachable(self, reached: float) -> DistsimError:
         return DistsimError(
-            f"the level {self.goal.level:g} seems out of reach: in the pilot the importance did not "
+            f"the level {self.goal.level:g} seems out of reach: in the pilot the "
+            "importance did not "
             f"rise above {reached:g}. If it can, it needs to change in smaller steps."
         )
 

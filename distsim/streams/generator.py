@@ -76,7 +76,7 @@ class Stream(np.random.Generator):
         return f"{self._name}/{escaped}"
 
     def _key_of(self, name: str) -> tuple[int, int, int]:
-        """The key of `stream(name)` and the bits to flip, from which a kernel makes its uniforms."""
+        """The key of `stream(name)` and the bits to flip, for a kernel's uniforms."""
         return *self._family.key(self._path(name)), (2**64 - 1) * self._family.mirrored
 
     def stream(self, name: str | int) -> Stream:

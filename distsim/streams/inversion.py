@@ -111,7 +111,7 @@ class InvertingStream(Stream):
         size: Any = None,
         dtype: Any = np.int64,
         endpoint: bool = False,
-    ) -> Any:  # type: ignore[override]
+    ) -> Any:
         drawn = super().integers(low, high, size, dtype, endpoint)
         low, high = (
             np.asarray(each, float) for each in ((0, low) if high is None else (low, high))

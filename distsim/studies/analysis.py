@@ -80,7 +80,8 @@ class Analysis:
                 self._doubt(
                     name,
                     "Successive rows are autocorrelated, so they are not independent replications "
-                    "and the interval is wrong. If they are one long run, use --series; if they are "
+                    "and the interval is wrong. If they are one long run, use --series; "
+                    "if they are "
                     "scenarios, --by. (Sorting the rows does this too.)",
                 )
         return stats.mean_interval(x, confidence)

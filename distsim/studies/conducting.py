@@ -45,7 +45,7 @@ def _job(study: Study, seed: int) -> Job:
 
 
 class Conductor:
-    """Holds the seed, the store and the clock of one call, which may run a pilot and then a study."""
+    """The seed, the store and the clock of one call, which may run a pilot before its study."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.started, self.ended = settings, time.monotonic(), FINISHED
@@ -87,7 +87,9 @@ class Conductor:
 
         if watch.planner.active or study.name != PILOT:
             describe()
-            afterwards.callback(lambda: identity.note_what_the_run_changed() and describe())
+            afterwards.callback(
+                lambda: describe() if identity.note_what_the_run_changed() else None
+            )
             store.begin(outline.row_keys, self.settings.timeout)
 
     def _sample(self, study: Study, estimator: Estimator) -> None:

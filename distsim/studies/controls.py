@@ -27,7 +27,7 @@ PILOT_ROWS = 200
 
 def known_means(controls: Any, scenarios: Scenarios) -> dict[str, list[float]]:
     """Each control's true mean in each scenario."""
-    model, offered = scenarios.model, [{}] * len(scenarios.all)
+    model, offered = scenarios.model, [dict[str, float]()] * len(scenarios.all)
     if isinstance(model, QueueingModel):
         offered = scenarios.each(lambda params: model.configure(params).controls)
     everywhere = [name for name in offered[0] if all(name in each for each in offered)]

@@ -36,7 +36,9 @@ class Doubts:
     def _ending(self) -> Iterator[str]:
         if self.ended != FINISHED and not all(point.finished for point in self.all.points):
             cause = {
-                OUT_OF_TIME: f"The run reached max_time ({self.outline.options['max_time'] or 0:g} s)",
+                OUT_OF_TIME: (
+                    f"The run reached max_time ({self.outline.options['max_time'] or 0:g} s)"
+                ),
                 FAILED: "The run failed",
                 UNFINISHED: "The store's run is still going, or stopped",
             }.get(self.ended, "The run was interrupted")
@@ -129,7 +131,10 @@ class Doubts:
                 "that observed it."
             )
         if not self.outline.policies and self.all.certain.any():
-            yield f"Variance reduction cancelled all the variation seen in {subject(self.all.certain)}."
+            yield (
+                "Variance reduction cancelled all the variation seen in "
+                f"{subject(self.all.certain)}."
+            )
         skewed = np.abs(sample.skewness) > _SKEWED * np.sqrt(sample.n)
         if (skewed := skewed & (sample.n >= 10) & (sample.variance > 0)).any():
             yield (

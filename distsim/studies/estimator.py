@@ -108,7 +108,8 @@ class Estimator:
         for p, (point, array) in enumerate(zip(self.points, arrays, strict=True)):
             if array is not None and len(array):
                 rows = [place[name] for name in point.names]
-                whole[(rows, *map(slice, np.shape(array)[1:]), p)] = array
+                index: Any = rows, *map(slice, np.shape(array)[1:]), p
+                whole[index] = array
         return whole
 
     def final(self, names: Sequence[str]) -> Moments:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+from typing import Any
 
 from distsim.compiled import CompiledModel
 from distsim.errors import ModelError
@@ -32,7 +33,7 @@ def model_error(failed: Failed, study: Study, outline: Outline) -> ModelError:
     number, copy = divmod(failed.scenario, outline.copies)
     model, (params, scope, *_) = study.scenarios.model, study.scenarios.all[number]
     policy = outline.policies[number % outline.arms] if outline.policies else None
-    replication, own = failed.row, {}
+    replication, own = failed.row, dict[str, Any]()
     if study.options.get("antithetic"):
         own = {"mirrored": bool(copy)}
     if schedule := study.rows and study.rows[number].schedule:
@@ -42,7 +43,7 @@ def model_error(failed: Failed, study: Study, outline: Outline) -> ModelError:
     if not outline.options["crn"]:
         own["crn"] = False
     if policy is not None and scope.endswith(twin_suffix(policy)):
-        own["twin"] = policy  # type: ignore[assignment]
+        own["twin"] = policy
     name = outline.model if outline.model == getattr(model, "__qualname__", None) else "model"
     name = repr(model) if isinstance(model, CompiledModel | Command) else name
     arguments = ["model" if name[0] == "<" else name, str(replication)]
@@ -51,7 +52,8 @@ def model_error(failed: Failed, study: Study, outline: Outline) -> ModelError:
     what = {"pilot": "the pilot", "restart": f"main trial {replication}"}.get(study.name)
     where = "" if policy is None else f' of the policy "{policy}"'
     error = ModelError(
-        f"{outline.model}({listing(params)}) failed in {what or f'replication {replication}'}{where}: "
+        f"{outline.model}({listing(params)}) failed in "
+        f"{what or f'replication {replication}'}{where}: "
         f"{failed.failure.reason}\n\n{failed.failure.traceback()}".rstrip()
         + f"\n\n{REPLAY}\n    distsim.replay({', '.join(arguments)})" * (not what)
     )

@@ -113,7 +113,7 @@ class Means(Estimator):
     """With antithetic pairs, each policy has a further column: the variance within a pair."""
 
     depth = 1  # components in a column
-    point = MeanPoint
+    point: Any = MeanPoint
     points: Sequence[MeanPoint]
 
     def __init__(self, outline: Outline) -> None:
@@ -122,7 +122,7 @@ class Means(Estimator):
         self.points = [self.point(self, scenarios) for scenarios in self.ranges()]
 
     def table(self, point: MeanPoint, values: Floats) -> tuple[Floats, Floats]:
-        """The samples (metric, policy, row), and what is summed (component, metric, column, row)."""
+        """The samples (metric, policy, row), and the table (component, metric, column, row)."""
         samples, within = values[:, :, 0], []
         if self.outline.copies == 2:
             within = [((samples - values[:, :, 1]) / 2) ** 2]

@@ -160,4 +160,5 @@ class Outline:
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> Outline:
         values = {each.name: saved[each.name] for each in fields(cls)}
-        return cls(**values | {"rule": Rule(**saved["rule"])})
+        values["rule"] = Rule(**saved["rule"])
+        return cls(**values)

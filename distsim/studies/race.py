@@ -134,7 +134,8 @@ class Race(Means):
         if len(self.alive) > 1:
             estimates.status[...] = Status.UNSETTLED * np.isnan(self.dropped)
             estimates.warnings.append(
-                f"{len(self.alive):,} points were still in the race, so the one named as best has no "
+                f"{len(self.alive):,} points were still in the race, so the one named as "
+                "best has no "
                 "guarantee. Allow more replications or time, or a larger indifference."
             )
         elif self._rule is not None and len(self.points) > 1:
@@ -144,6 +145,7 @@ class Race(Means):
                 own.variance > 5 * opening.var(axis=1, ddof=1)
             ).any():
                 estimates.warnings.append(
-                    f'The first {opening.shape[1]} replications showed too little of the variation in "{self.metric}", '
+                    f"The first {opening.shape[1]} replications showed too little of the "
+                    f'variation in "{self.metric}", '
                     "and the guarantee rests on them. Raise min_replications."
                 )

@@ -34,7 +34,8 @@ def _replications(
     if settings.antithetic:
         if "rng" not in scenarios.signature.supplied or isinstance(model, Command):
             raise InputError(
-                f"{scenarios.signature.name}() cannot be mirrored for antithetic=True: it must take "
+                f"{scenarios.signature.name}() cannot be mirrored for antithetic=True: "
+                "it must take "
                 "rng, and draw from that. A seed or a global generator has no mirror image."
             )
         study = replace(study, options={"antithetic": True}, tag="antithetic", copies=2)

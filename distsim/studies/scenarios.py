@@ -168,7 +168,7 @@ class Scenarios:
             )
 
     def extras(self, configure: Callable[[Params], Any], wanted: Sequence[str]) -> list[str]:
-        """Have a built-in model check each scenario; return the `wanted` that are not its usual metrics."""
+        """Have a built-in model check each scenario; return the `wanted` beyond its usual ones."""
         usual: dict[str, None] = {}
         self.each(lambda params: usual.update(dict.fromkeys(configure(params).metrics)))
         extras = list(dict.fromkeys(name for name in wanted if name not in usual))
@@ -182,7 +182,8 @@ class Scenarios:
                     else checks.suggest(name, usual)
                 )
                 raise InputError(
-                    f'unknown metric "{name}" for {self.signature.name}() with these parameters. {hint}'
+                    f'unknown metric "{name}" for {self.signature.name}() with these '
+                    f"parameters. {hint}"
                 )
         return extras
 

@@ -124,7 +124,9 @@ def _listed(sweep: Any) -> Axis:
             name | {k: v for (k, v), gap in zip(row.items(), empty, strict=True) if not gap}
             for name, row, empty in zip(names, rows, gaps, strict=True)
         ]
-    sets = list(itertools.islice(sweep, MAX_POINTS + 1)) if np.iterable(sweep) else [None]
+    sets: list[Any] = (
+        list(itertools.islice(sweep, MAX_POINTS + 1)) if np.iterable(sweep) else [None]
+    )
     if not all(isinstance(each, Mapping) for each in sets):
         raise InputError(
             'sweep must be like {"servers": [1, 2]}, a list of parameter sets, a DataFrame or the '
@@ -148,4 +150,4 @@ def axes_of(sweep: Any) -> dict[str, Axis]:
 def place_of(labels: Mapping[str, Sequence[Label]], point: int) -> dict[str, Label]:
     """The labels of a sweep point, by its number in the grid."""
     indices = np.unravel_index(point, [len(each) for each in labels.values()])
-    return {name: each[i] for (name, each), i in zip(labels.items(), indices, strict=True)}
+    return {name: labels[name][int(i)] for name, i in zip(labels, indices, strict=True)}

@@ -15,6 +15,7 @@ from distsim.tables.numbers import is_missing, is_number
 NONE = "\x1f"  # the delimiter of a file with one column
 DELIMITERS = {"tab": "\t", ";": ";", "|": "|", ",": ",", "space": " "}
 _SPREADSHEET_ERROR = re.compile(r"#(N/?[AV]|[A-Z/0]+[!?]|#*$)")
+_UNIT = re.compile(r"[\[(].*[\])]|[-%$€]|ms|sec(onds)?|min(utes)?|hours|days")
 _ONE_NUMBER = re.compile(r"[+\-−]?\d+(\.\d{3})*(,(\d+)([eE][+-]?\d+)?)?")
 
 
@@ -32,7 +33,7 @@ def cells_of(line: str, delimiter: str) -> list[str]:
 def is_comment(cells: list[str], width: int) -> bool:
     """A line that starts with #, unless that is a cell such as #N/A, or a label such as #1."""
     if not cells or not cells[0].startswith("#"):
-        return False
+        return bool(cells) and cells[0].startswith("```")
     own_cell = _SPREADSHEET_ERROR.match(cells[0]) or (cells[0][1] not in " #" and width > 1)
     return not (own_cell and len(cells) == width and (width > 1 or cells[0] != "#"))
 
@@ -84,7 +85,7 @@ def layout_of(
     *,
     labelled: bool = False,
 ) -> Layout:
-    """`header` is the header's line, or 0 for none. If `labelled`, there is one and rows may be all text."""
+    """`header` is its line, or 0 for none. A `labelled` table has one, and may be all text."""
     declared = re.fullmatch(r'"?sep=(.)"?\n', lines[0] if lines else "")
     filled = [
         (i, line)
@@ -94,7 +95,7 @@ def layout_of(
     plain = [
         line
         for i, line in filled
-        if not line.lstrip(' "').startswith("#") and i + 1 >= (header or 0)
+        if not line.lstrip(' "').startswith(("#", "```")) and i + 1 >= (header or 0)
     ]
     if not plain:
         raise InputError("it holds no data.")
@@ -124,6 +125,12 @@ def layout_of(
         )
         header = above[0 if all_text else -1] if above else 0
         start = header or data
+        if (
+            width > 1
+            and above[-2:] == [header - 1, header]
+            and any(map(_UNIT.fullmatch, cells_of(lines[header - 1], delimiter)))
+        ):
+            header -= 1
     elif (start := header) > len(lines):
         raise InputError(
             f"line {header} cannot be the header: it must be among the first {len(lines)}."
@@ -134,8 +141,8 @@ def layout_of(
         names = cells_of(comments[-1], delimiter)  # as numpy.savetxt writes it
     if labelled and not names:
         raise InputError("it needs a header line with the parameters' names.")
-    titles = [str(i + 1) for i, _ in rows if i < start - bool(header)]
-    notes = [f"Read as a title: line {', '.join(titles)}."] * bool(titles)
+    titles = [str(i + 1) for i, _ in rows if i < start and i + 1 != header]
+    notes = [f"Passed over, as a title or units: line {', '.join(titles)}."] * bool(titles)
     notes += ["There is no header, so the columns are numbered."] * (not names and width > 1)
     names = [name or f"column {i + 1}" for i, name in enumerate(names or [""] * width)]
     if twice := [name for name, count in Counter(names).items() if count > 1]:

@@ -17,7 +17,8 @@ def _number(mark: str) -> str:
     groups = re.escape(MARKS.replace(mark, "") + _SPACES)
     point = re.escape(mark)
     whole = rf"(?:[0-9]++(?![{groups}][0-9])|[1-9][0-9]{{0,2}}(?:[{groups}][0-9]{{3}})++)"
-    return rf"[+\-−]?+(?:{whole}(?:{point}[0-9]*+)?+|{point}[0-9]++)(?:[eEdD][+\-−]?[0-9]++)?+(?:[ \xa0\u202f]?%)?+"
+    exponent, percent = r"(?:[eEdD][+\-−]?[0-9]++)?+", r"(?:[ \xa0\u202f]?%)?+"
+    return rf"[+\-−]?+(?:{whole}(?:{point}[0-9]*+)?+|{point}[0-9]++){exponent}{percent}"
 
 
 _LINES = {mark: re.compile(rf"(?:(?:{_number(mark)}|{_MISSING})?\n)*+") for mark in MARKS}
@@ -54,9 +55,7 @@ class Column:
 
     def __init__(self, marks: str) -> None:
         self.pieces: dict[str, list[Any]] = {mark: [] for mark in marks}
-        self.misfit: tuple[int, str] | None = (
-            None  # the line and the cell that the last mark failed at
-        )
+        self.misfit = 0, ""  # the line and the cell at which the last mark failed
         self.doubt: tuple[int, str] | None = None  # the first that the marks read differently
 
     def add(self, cells: Sequence[str], lines: Sequence[int]) -> None:
@@ -66,7 +65,7 @@ class Column:
                 self.pieces[mark].append(values)
             else:
                 del self.pieces[mark]
-                self.misfit = max(self.misfit or (0, ""), (lines[bad], cells[bad]))
+                self.misfit = max(self.misfit, (lines[bad], cells[bad]))
         if len(self.pieces) == 2:
             first, second = (each[-1] for each in self.pieces.values())
             if not (differs := np.flatnonzero(np.abs(first - second) > 0)).size:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import itertools
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TextIO
@@ -16,6 +17,7 @@ from distsim.tables.layout import Layout, is_comment, layout_of, split
 from distsim.tables.numbers import MARKS, Column, is_missing, is_number
 from distsim.tables.text import open_text
 
+_TOTAL = "(?i)((grand )?totals?|sum|summe|gesamt{}):?"
 _HEAD, _CHUNK = 500, 20_000  # lines, and cells
 
 
@@ -38,6 +40,7 @@ class Sheet:
         self.names, self.marks = self.layout.names, decimal or MARKS
         self._lines = itertools.chain(head[self.layout.start :], file)
         self.blank = self.comments = 0
+        self._total = re.compile(_TOTAL.format("" if labelled else "|mean|average"))
 
     def _mended(self, row: list[str], line: int) -> list[str] | None:
         """A row that is not plainly one of the table, as one if it is."""
@@ -67,13 +70,25 @@ class Sheet:
                     continue
                 lines.append(line)
                 cells += row
-                if len(lines) == size:
-                    yield lines, [[*map(str.strip, cells[i::width])] for i in range(width)]
-                    lines, cells = [], []
+                if len(lines) == 2 * size:  # half is held back, so that the last rows come together
+                    yield lines[:size], self._columns(cells[: size * width])
+                    lines, cells = lines[size:], cells[size * width :]
         except csv.Error as error:
             raise InputError(f"line {self.layout.start + reader.line_num:,}: {error}.") from None
         if lines:
-            yield lines, [[*map(str.strip, cells[i::width])] for i in range(width)]
+            labels = (columns := self._columns(cells))[0]
+            for line, label in zip(lines[-4:], labels[-4:], strict=True):
+                if self._total.fullmatch(label) and labels.count(label) == 1:
+                    raise self.problem(
+                        self.names[0],
+                        (line, label),
+                        "marks a summary of the other rows. Delete that row.",
+                    )
+            yield lines, columns
+
+    def _columns(self, cells: list[str]) -> list[list[str]]:
+        width = len(self.names)
+        return [[*map(str.strip, cells[i::width])] for i in range(width)]
 
     def problem(self, name: str, place: tuple[int, str], what: str) -> InputError:
         column = f"column {self.names.index(name) + 1} ({checks.brief(name)})"
@@ -138,13 +153,14 @@ def read_data(path: str, columns: Collection[str], by: Collection[str], **form: 
                     ):
                         raise sheet.problem(
                             name,
-                            column.misfit or (0, ""),
+                            column.misfit,
                             "is not a number like the rest. Mend it, or leave the cell empty.",
                         )
                     if not column.pieces:
                         texts.append(
-                            f"{checks.brief(name)} (line {column.misfit[0]:,} has {checks.brief(column.misfit[1])})"
-                        )  # type: ignore[index]
+                            f"{checks.brief(name)} (line {column.misfit[0]:,} has "
+                            f"{checks.brief(column.misfit[1])})"
+                        )
                         del numeric[name]
                     elif name not in begun and not all(map(is_missing, cells)):
                         begun.add(name)

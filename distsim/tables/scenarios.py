@@ -14,22 +14,22 @@ _WORDS = {"true": True, "false": False, "none": None, "inf": float("inf")}
 
 def _read(sheet: Sheet, most: int) -> list[dict[str, Any]]:
     lines: list[int] = []
-    table: dict[str, list[Any]] = {name: [] for name in sheet.names}
+    table: dict[str, list[Any]] = {
+        "scenario" if name.lower() == "scenario" else name: [] for name in sheet.names
+    }
     for more, chunk in sheet.chunks():
         lines += more
-        for cells, column in zip(table.values(), chunk, strict=True):
-            cells += column
+        for cells, new in zip(table.values(), chunk, strict=True):
+            cells += new
         if len(lines) > most:
             raise InputError(f"it has more scenarios than the limit, {most:,}.")
-    columns = {}
+    columns: dict[str, Column] = {}
     for name, cells in table.items():
         others = ["" if cell.lower() in _WORDS else cell for cell in cells]
         if name != "scenario" and lines and any(map(is_number, others)) and mostly_numbers(others):
             (column := columns.setdefault(name, Column(sheet.marks))).add(others, lines)
             if not column.pieces:
-                raise sheet.problem(
-                    name, column.misfit or (0, ""), "is not a number like the rest."
-                )
+                raise sheet.problem(name, column.misfit, "is not a number like the rest.")
     for name, values in sheet.resolve(columns, "Write it with more or fewer decimals.").items():
         # Whole numbers become integers, since a count must be one and a rate may be.
         whole = not (values % 1 > 0).any() and not (abs(values) > 2**53).any()

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import codecs
 import io
+import re
 from typing import TextIO
 
-from distsim.errors import InputError
+from distsim.errors import InputError, warn
 
+_FOREIGN = re.compile(rb"[\x80-\xff]{4}|\xc3[\x80-\xbf]")  # no Western word looks so
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -45,5 +47,10 @@ def open_text(path: str) -> TextIO:
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}.") from None
     encoding = _encoding(file)
+    file.seek(0)
+    if encoding == "cp1252" and _FOREIGN.search(file.read(1 << 20)):
+        warn(
+            f"{path} is not UTF-8 or Windows-1252, so its letters may be garbled. Save it as UTF-8."
+        )
     file.seek(0)
     return io.TextIOWrapper(file, encoding, errors="replace")  # type: ignore[type-var]

@@ -22,10 +22,13 @@ before, started = peak(), time.perf_counter()
 value = {}
 print(time.perf_counter() - started, peak(), peak() - before, value)
 """
-WARM = "distsim.run(queue, params=dict(arrival_rate=1, service_mean=1, customers=2), replications=9, workers={})"
+WARM = (
+    "distsim.run(queue, params=dict(arrival_rate=1, service_mean=1, customers=2), "
+    "replications=9, workers=2)"
+)
 
 
-def measured(call, setup=WARM.format(2)):
+def measured(call, setup=WARM):
     """A call's seconds, its process's peak megabytes and their growth, and its value."""
     *figures, value = (
         in_new_process(["-c", MEASURED.format(setup, call)]).splitlines()[-1].split(" ", 3)
@@ -88,8 +91,10 @@ def waste():
 
 def many_replications():
     call = (
-        "distsim.run(queue, params=dict(arrival_rate=1, service_mean=0.9, customers=25), metrics='wait', "
-        "replications=10**8, seed=1, workers=2, keep_samples={}).summary.to_array().values.tobytes().hex()"
+        "distsim.run(queue, params=dict(arrival_rate=1, service_mean=0.9, customers=25), "
+        "metrics='wait', "
+        "replications=10**8, seed=1, workers=2, "
+        "keep_samples={}).summary.to_array().values.tobytes().hex()"
     )
     took, peak, _, sums = measured(call.format(False))
     _, kept_peak, _, rows = measured(call.format(True))
@@ -104,7 +109,7 @@ def many_replications():
     )
 
 
-def in_proportion(work, unit, sizes, call, setup=WARM.format(2)):
+def in_proportion(work, unit, sizes, call, setup=WARM):
     for size in sizes:
         took, _, growth, _ = measured(call(size), setup)
         figures = f"{took:.1f} s, {growth:,.0f} MB more"
@@ -112,7 +117,10 @@ def in_proportion(work, unit, sizes, call, setup=WARM.format(2)):
 
 
 def large_inputs():
-    sweep = "distsim.run(lambda rng, mean: rng.normal(mean), sweep=dict(mean=range(20, 20 + {})), workers=2).converged"
+    sweep = (
+        "distsim.run(lambda rng, mean: rng.normal(mean), sweep=dict(mean=range(20, 20 + {})), "
+        "workers=2).converged"
+    )
     in_proportion("a sweep", "point", (1000, 10_000, 100_000), sweep.format)
     with tempfile.TemporaryDirectory() as folder:
         for size in (10**6, 10**7):
@@ -120,9 +128,15 @@ def large_inputs():
         in_proportion(
             "`analyze`", "row", (10**6, 10**7), f"main(['analyze', '{folder}/{{}}'])".format, ""
         )
-    lifo = "distsim.replay(queue, 0, seed=1, params=dict(arrival_rate=0.9, service_mean=1, discipline='lifo', customers={}))['wait']"
+    lifo = (
+        "distsim.replay(queue, 0, seed=1, params=dict(arrival_rate=0.9, service_mean=1, "
+        "discipline='lifo', customers={}))['wait']"
+    )
     in_proportion("a LIFO run", "customer", (10**6, 10**8), lifo.format, lifo.format(9))
-    long_run = "distsim.steady_state(queue, params=dict(arrival_rate=0.9, service_mean=1), method='batch_means', rtol=1e-9, max_observations={}, workers=0).converged"
+    long_run = (
+        "distsim.steady_state(queue, params=dict(arrival_rate=0.9, service_mean=1), "
+        "method='batch_means', rtol=1e-9, max_observations={}, workers=0).converged"
+    )
     in_proportion(
         "a steady-state run", "customer", (10**7, 10**9), long_run.format, long_run.format(10**5)
     )

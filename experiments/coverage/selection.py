@@ -29,7 +29,7 @@ def rinott_constant(k, df, confidence=0.95):
 
 
 def trial(means, h, seed):
-    """Whether the choice is right, the replications used, and Rinott's from the same first stage."""
+    """Whether the choice is right, the replications used, and Rinott's from that first stage."""
     sweep = [{"mean": mean, "i": i} for i, mean in enumerate(means)]
     with warnings.catch_warnings(action="ignore", category=distsim.DistsimWarning):
         result = distsim.select_best(

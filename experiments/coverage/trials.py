@@ -1,4 +1,4 @@
-"""What the coverage studies share: independent trials on all cores, and a table of their outcome."""
+"""What the coverage studies share: trials on all cores, and a table of their outcome."""
 
 import argparse
 import warnings

@@ -40,13 +40,15 @@ def analyze(cli, tmp_path):
         "Run 7,\n" + CLEAN,
         "# attente cost\n" + ROWS.replace(",", "   "),
         ROWS,
+        f"```csv\n{CLEAN}```\n",
+        CLEAN.replace("cost\n", "cost\nmin,-\n"),
         EUROPEAN,
         "sep=;\n" + EUROPEAN.replace("1011", "1.011"),
         "Titel;\n" + EUROPEAN.replace("1011", "1\u202f011"),
         EUROPEAN.replace(";", "\t"),
         EUROPEAN.split("\n", 1)[1],
     ],
-    ids=range(19),
+    ids=range(21),
 )
 def test_a_file_as_people_save_it_gives_the_same_numbers(analyze, data):
     first, second = analyze(data).json["summary"]
@@ -89,11 +91,15 @@ def test_empty_cells_and_text_columns_are_reported(analyze):
         ("1,5\n2,25\n", "one number or two columns"),
         ("a,a\n1.5,2\n", "two columns called 'a'"),
         ("a\n" + "1.5\n" * 30_000 + "x\n", "line 30,002, column 1"),
+        (
+            "who,a\nx,1.5\ny,2\nAverage,1.75\n",
+            "line 4, column 1 ('who'): 'Average' marks a summary",
+        ),
         ("a,b\n", "no column of numbers"),
         ("", "no data"),
         (b"PK\3\4\0\0\0" + bytes(range(1, 200)), "not a text file"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_stray_text_and_ambiguity_get_a_message_with_their_place(analyze, data, message):
     done = analyze(data)
@@ -149,3 +155,8 @@ def test_one_long_run_is_noticed_and_analysed_as_a_series(analyze):
         and not done.err
     )
     assert analyze("\n".join(map(str, range(999))), "--series").status == 3
+
+
+def test_another_code_page_gives_the_numbers_and_a_warning(analyze):
+    done = analyze(CLEAN.replace("attente é", "ожидание").encode("cp1251"))
+    assert done.json["summary"][0]["n"] == 10 and "garbled" in done.err

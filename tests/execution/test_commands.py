@@ -9,7 +9,8 @@ SIM = """
     import json, random, sys
     random.seed(int(sys.argv[1]))
     print("starting")
-    print(json.dumps({"x": random.random() * float(sys.argv[2]), "length": len(sys.argv[3]) + random.random()}))
+    x, length = random.random() * float(sys.argv[2]), len(sys.argv[3]) + random.random()
+    print(json.dumps({"x": x, "length": length}))
 """
 
 

@@ -26,28 +26,37 @@ def run(model, params, **options):
 @pytest.mark.parametrize(
     ("model", "params"),
     [
-        *((queue, {"discipline": name, "servers": 2, "arrival_rate": 1.4}) for name in ("fifo", "lifo", "random", "ps")),
-        *((queue, {"service": shape}) for shape in [
-            "deterministic",
-            "uniform",
-            {"name": "erlang", "k": 3},
-            {"name": "hyperexponential", "cv": 2},
-            {"name": "lognormal", "cv": 1.5},
-            {"name": "weibull", "cv": 1.3},
-            {"name": "pareto", "cv": 0.3},
-            {"name": "empirical", "values": [1, 1, 7]},
-        ]),
+        *(
+            (queue, {"discipline": name, "servers": 2, "arrival_rate": 1.4})
+            for name in ("fifo", "lifo", "random", "ps")
+        ),
+        *(
+            (queue, {"service": shape})
+            for shape in [
+                "deterministic",
+                "uniform",
+                {"name": "erlang", "k": 3},
+                {"name": "hyperexponential", "cv": 2},
+                {"name": "lognormal", "cv": 1.5},
+                {"name": "weibull", "cv": 1.3},
+                {"name": "pareto", "cv": 0.3},
+                {"name": "empirical", "values": [1, 1, 7]},
+            ]
+        ),
         (queue, {"interarrival": "deterministic"}),
         (queue, {"interarrival": {"name": "erlang", "k": 2}}),
         (queue, {"discipline": "ps", "service": {"name": "weibull", "shape": 0.7}}),
         (queue, {"arrival_rate": 3, "servers": 2, "capacity": 6}),
-        (queue, {"arrival_rate": 9, "servers": 10, "capacity": "servers", "service": "deterministic"}),
+        (
+            queue,
+            {"arrival_rate": 9, "servers": 10, "capacity": "servers", "service": "deterministic"},
+        ),
         (parallel_queues, {"arrival_rate": 1.8, "queues": 3}),
         (parallel_queues, {"arrival_rate": 1.2, "routing": "random", "capacity": 4}),
         (network, FEEDBACK),
         (network, {"arrival_rates": [1, 0], "service_means": [0.5, 0.6], "routing": "tandem"}),
     ],
-)  # fmt: skip
+)
 def test_long_runs_agree_with_theory(model, params, agrees):
     params = params if model is network else BASE | params
     summary = run(model, params | {"horizon": 40_000}).summary
@@ -77,9 +86,17 @@ def test_a_hand_computed_path_up_to_the_horizon():
     got = distsim.replay(queue, 0, seed=1, params=params | fixed)
     # Two are present during 2–3, 4–6 and 6–9, so the arrival at 8 is lost.
     assert got == pytest.approx(
-        {"wait": 1.5, "sojourn": 4.5, "service_time": 3, "in_queue": 6 / 9.5, "in_system": 15.5 / 9.5,
-         "utilization": 1, "blocking": 1 / 4, "time_blocking": 6 / 9.5}
-    )  # fmt: skip
+        {
+            "wait": 1.5,
+            "sojourn": 4.5,
+            "service_time": 3,
+            "in_queue": 6 / 9.5,
+            "in_system": 15.5 / 9.5,
+            "utilization": 1,
+            "blocking": 1 / 4,
+            "time_blocking": 6 / 9.5,
+        }
+    )
 
 
 def test_a_network_with_feedback_agrees_with_ciw():

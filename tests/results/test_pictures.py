@@ -168,7 +168,8 @@ def test_the_report_works_offline_at_any_width(awkward, cli, tmp_path):
 def test_a_notebook_with_its_own_model_runs_under_a_real_kernel(tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     cells = [
-        "import time, distsim\ndef model(rng):\n    time.sleep(0.002)\n    return rng.exponential()",
+        "import time, distsim\ndef model(rng):\n    time.sleep(0.002)\n    return "
+        "rng.exponential()",
         "result = distsim.run(model, seed=1, workers=2)\nresult",
         "result.plot();",
     ]

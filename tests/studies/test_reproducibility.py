@@ -91,7 +91,7 @@ def test_workers_that_send_only_sums_give_the_same_bits(monkeypatch):
     add, kinds = Planner.add, set()
     monkeypatch.setattr(Planner, "add", lambda self, rows: (kinds.add(type(rows)), add(self, rows)))
     built_in = {"params": {"arrival_rate": 1, "service_mean": 0.9, "customers": 25}, "rtol": 0.002}
-    for model, options in (queue, built_in), (gappy, {"replications": 60_000}):
+    for model, options in (queue, built_in), (gappy, {"replications": 200_000}):
         kinds.clear()
         kept, bare = (
             distsim.run(model, **options, seed=1, workers=2, keep_samples=keep)

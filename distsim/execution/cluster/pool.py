@@ -84,6 +84,7 @@ class Pool:
         self.client, self._deliver = client, deliver
         self.adaptive = getattr(client.cluster, "_adaptive", None) is not None
         self._task, self._name = _task(), f"distsim-{order.token}"
+        self._loop: Any = client.loop
         self._numbers = itertools.count()
         self._versions = VERSION, "{}.{}".format(*sys.version_info), np.__version__
         self._flying: set[Future[Any]] = set()
@@ -130,7 +131,7 @@ class Pool:
                 self._task, *arguments, key=(self._name, number), **self._placement(block.lane)
             )
         self._flying.add(future)
-        self.client.loop.add_callback(self._fetch, future, block)
+        self._loop.add_callback(self._fetch, future, block)
 
     async def _fetch(self, future: Future[Any], block: Block) -> None:
         outcome: Any
@@ -162,7 +163,7 @@ class Pool:
             raise DistsimError(_LOST)
         if time.monotonic() - self._counted > 0.5:
             self._counted = time.monotonic()
-            self.client.loop.add_callback(self._count)
+            self._loop.add_callback(self._count)
 
     def close(self) -> None:
         """Give up all futures. A worker then ends any block of ours that goes on for long."""

@@ -69,12 +69,17 @@ def _globals() -> Iterator[tuple[str, _Control]]:
         yield name, _control(global_generator(name))
     if hasattr(ciw := sys.modules.get("ciw"), "rng"):
         put = functools.partial(setattr, ciw, "rng")
+
+        def restore(was: Any) -> None:
+            put(was[0])
+            was[0].bit_generator.state = was[1]
+
         # Ciw replaces its generator when it is seeded, so the object is part of the state.
         yield (
             "ciw",
             _Control(
                 lambda: (ciw.rng, ciw.rng.bit_generator.state),  # type: ignore[union-attr]
-                lambda was: (put(was[0]), setattr(was[0].bit_generator, "state", was[1])),
+                restore,
                 lambda entropy: put(_integer_seeder(np.random.default_rng, entropy)),
                 lambda: repr(ciw.rng.bit_generator.state),  # type: ignore[union-attr]
             ),

@@ -116,7 +116,7 @@ def command(
     In each argument, `{seed}`, `{replication}` and `{a_parameter}` are replaced by their values.
     Write `{{word}}` for a literal `{word}`.
     """
-    plain = str | int | float | os.PathLike
+    plain = str, int, float, os.PathLike
     if (
         not isinstance(args, list | tuple)
         or not args

@@ -67,7 +67,7 @@ class Template:
 
     def _freeze(self, value: Any) -> bytes | None:
         class Freezer(pickle.Pickler):
-            persistent_id = staticmethod(self._keep)  # type: ignore[assignment]
+            persistent_id = staticmethod(self._keep)
 
         file = io.BytesIO()
         try:

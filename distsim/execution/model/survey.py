@@ -46,7 +46,15 @@ def is_own(module: Any) -> bool:
         return True
     if file := namespace.get("__file__"):
         return file.endswith(".py") and is_own_path(file)
-    return any(map(is_own_path, namespace.get("__path__", ())))
+    if "__path__" in namespace:
+        return any(map(is_own_path, namespace["__path__"]))
+    made_by_hand = type(module) is ModuleType and namespace.get("__spec__") is None
+    return made_by_hand and any(
+        getattr(each, "__globals__", None) is namespace
+        for value in list(namespace.values())
+        for each in (vars(value).values() if isinstance(value, type) else [value])
+        if type(each) is FunctionType
+    )
 
 
 def _hash(*parts: str) -> str:
@@ -77,8 +85,8 @@ def _read(code: CodeType) -> tuple[list[str], list[str], list[tuple[int, str, An
     for step in dis.get_instructions(code):
         value = step.argval
         if isinstance(value, CodeType):
-            for mine, inner in zip((steps, names, imports), _read(value), strict=True):
-                mine.extend(inner)  # type: ignore[arg-type]
+            inner = _read(value)
+            steps, names, imports = steps + inner[0], names + inner[1], imports + inner[2]
             continue
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME", "STORE_GLOBAL"):
             names.append(value)
@@ -157,7 +165,9 @@ class Survey:
         if array.dtype.hasobject or array.dtype.kind == "T":
             yield self.digest(array.tolist())
         elif self.thorough or array.nbytes < _LARGE:
-            yield hashlib.sha256(np.ascontiguousarray(array).reshape(-1).view("u1")).hexdigest()
+            yield hashlib.sha256(
+                np.ascontiguousarray(array).reshape(-1).view("u1").data
+            ).hexdigest()
 
     def _object(self, value: Any) -> Iterator[str]:
         yield self.digest(type(value))

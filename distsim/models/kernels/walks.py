@@ -1,7 +1,7 @@
 """The built-in systems as RESTART walks.
 
 Only the numbers present matter here, so service times are drawn when service starts, and
-exponential clocks anew for each retrial. A saved state then holds as little of the future as it can.
+exponential clocks anew for each retrial. A saved state then holds little of the future.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ NOW, ARRIVED, PRESENT = range(3)
 class Walker(NamedTuple):
     """`state` holds the time, the arrivals so far, the number at each station, and the clocks.
 
-    The clocks are each source's, then each station's: one for all servers if service is exponential.
+    The clocks are each source's, then each server's. Exponential servers share one.
     """
 
     plant: Plant
@@ -156,9 +156,9 @@ def load(w: Walker, slot: int) -> None:
             _rewind_service(w, s)
 
 
-_main_trial, _probe, _wander = map(
-    compiled, (splitting.main_trial, splitting.probe, splitting.wander)
-)
+_main_trial: Any = compiled(splitting.main_trial)
+_probe: Any = compiled(splitting.probe)
+_wander: Any = compiled(splitting.wander)
 
 
 @kernel

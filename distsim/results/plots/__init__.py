@@ -1,4 +1,4 @@
-"""Pictures of a result, on matplotlib axes. Nothing outside this package and the report needs it."""
+"""Pictures of a result, on matplotlib axes."""
 
 from __future__ import annotations
 
@@ -92,7 +92,8 @@ def plot(
     )
     if not 0 < len(metrics) <= MAX_METRICS:
         raise InputError(
-            f"a figure holds 1 to {MAX_METRICS} metrics, and there are {len(metrics)}. Pass metric=[…]."
+            f"a figure holds 1 to {MAX_METRICS} metrics, and there are {len(metrics)}. "
+            "Pass metric=[…]."
         )
     for name in metrics:
         checks.choice("metric", name, known)

@@ -53,7 +53,8 @@ class RareEvent(Means):
             sample.variance[never] = np.nan
             estimates.status[..., never] = Status.CONSTANT
             estimates.warnings.append(
-                f"There were no hits of the level{estimates.where(never)}, so there is no interval: "
+                f"There were no hits of the level{estimates.where(never)}, so there is "
+                "no interval: "
                 "the probability is not known to be 0. The level may be out of reach, or need more "
                 "thresholds and retrials; the hits show how far the trials got."
             )
@@ -64,5 +65,6 @@ class RareEvent(Means):
         if (worse := (ratio < 1) & (count > 1)).any():
             estimates.warnings.append(
                 f"Splitting did worse than plain simulation{estimates.where(worse)}: the variance "
-                f"ratio is {ratio[worse].min():.3g}. The interval is valid, but the event is hardly rare."
+                f"ratio is {ratio[worse].min():.3g}. The interval is valid, but the event is "
+                "hardly rare."
             )

@@ -136,7 +136,12 @@ def restart(
         return plan, {} if exact is None else {"exact": {METRIC: exact}}
 
     plans, known = zip(*scenarios.each(plan_for), strict=True)
-    own = {"level": level, "measure": measure, "hysteresis": hysteresis, "station": station}
+    own: dict[str, Any] = {
+        "level": level,
+        "measure": measure,
+        "hysteresis": hysteresis,
+        "station": station,
+    }
     own |= {
         "thresholds": common[3] or thresholds,
         "retrials": common[4] or retrials,

@@ -100,7 +100,7 @@ class _CompiledTrials:
     def __init__(self, model: QueueingModel, params: dict[str, Any]) -> None:
         self.plan: Any = Plan(*params.pop(PLAN))
         self.walks = Walks(model.system(**params), self.plan.station)
-        self.metrics = columns(len(self.plan.thresholds))
+        self.metrics = columns(len(self.plan.thresholds or ()))
 
     def replicate(self, rng: Stream, count: int, metrics: Sequence[str]) -> Any:
         splits = self.plan.thresholds, self.plan.retrials

@@ -42,7 +42,8 @@ class _CyclePoint(MeanPoint):
             self.finished, self.hopeless = (
                 True,
                 (
-                    f"{fault.failure.reason}. Either the process has no steady state (an overloaded "
+                    f"{fault.failure.reason}. Either the process has no steady state "
+                    "(an overloaded "
                     "queue, a random walk), or it seldom or never regenerates, or it does not mark "
                     "that with distsim.REGENERATION. The other methods need no regeneration"
                 ),

@@ -85,8 +85,8 @@ class LongPoint(Point):
         widening = SEQUENTIAL_WIDENING if self.estimator.skewed else 1.0
         for name in self.names:
             if not self.estimator.hides(name):
-                stretches = (np.add.reduceat(each, rows, axis=2) for each in self._parts(name))
-                self.found[name] = assess(*stretches, warmup=method["cut"], widening=widening)
+                sums, weights = (np.add.reduceat(each, rows, axis=2) for each in self._parts(name))
+                self.found[name] = assess(sums, weights, method["cut"], widening)
                 self.warmups[name] = int(starts[self.found[name].cut])
 
     def moments(self) -> Floats:
@@ -151,7 +151,7 @@ class LongPoint(Point):
         for name, found in self.found.items():
             own = found.observations[: self.estimator.arms]
             self.samples[0][self.names.index(name), :, : own.shape[1]] = own
-        self._rows = np.empty(0)
+        self._rows = np.empty((0, 0, 0, 0))
 
 
 class LongRuns(Estimator):
@@ -182,7 +182,8 @@ class LongRuns(Estimator):
         for p, point in enumerate(self.points):
             for name in point.found:
                 value = np.asarray(read(point, name))
-                whole[(estimates.names.index(name), *map(slice, value.shape), p)] = value
+                index: Any = estimates.names.index(name), *map(slice, value.shape), p
+                whole[index] = value
         return whole
 
     def amend(self, estimates: Estimates) -> None:

@@ -101,7 +101,7 @@ def _long_runs(study: Study, counts: Mapping[str, Any]) -> Study:
     checks.whole("sweep points × policies × runs", len(scenarios.all) * runs, 1, 1_000_000)
     warmup, length = options["warmup"], options["observations"]
     deleted = [warmup if isinstance(warmup, int) else 0] * len(scenarios.all)
-    if warmup == "relaxation":
+    if warmup == "relaxation" and isinstance(model, QueueingModel):
         deleted = scenarios.each(
             lambda params: round(10 * theory.relaxation(model.endless(params)))
         )
@@ -173,7 +173,8 @@ def steady_state(
     built_in = isinstance(scenarios.model, QueueingModel)
     if warmup in _FROM_THEORY and not built_in:
         raise InputError(
-            f'warmup="{warmup}" needs a built-in model. For your own, give 3 to 10 relaxation times '
+            f'warmup="{warmup}" needs a built-in model. For your own, give 3 to 10 '
+            "relaxation times "
             "as a number of observations, or start it from its stationary law and give 0."
         )
     if warmup == "stationary":
