@@ -76,8 +76,6 @@ def show(arguments: Namespace) -> Result:
 def report(arguments: Namespace) -> None:
     path = os.path.normpath(arguments.path)
     page = arguments.out or arguments.page or f"{path.removesuffix('.nc')}.html"
-    if not page.lower().endswith((".html", ".htm")):
-        raise InputError(f"the page's name must end in .html, and it is {page}.")
     load(path).report(page)
     print(checks.plain(page))
 

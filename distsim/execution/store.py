@@ -131,9 +131,9 @@ class Writer(Store):
     def describe(self, manifest: dict[str, Any]) -> None:
         write_whole(self.folder / MANIFEST, json.dumps({**manifest, "format": FORMAT}).encode)
 
-    def begin(self, keys: Sequence[str], timeout: float | None) -> None:
+    def begin(self, keys: Sequence[str], timeout: float | None, *, skip: bool) -> None:
         """Drop a torn tail and start appending. `rows` must have been read to its end."""
-        self._keys, self._timeout = keys, timeout
+        self._keys, self._timeout, self._skip = keys, timeout, skip
         with self._writing():
             if self._log is not None:
                 os.close(self._log)
@@ -146,6 +146,8 @@ class Writer(Store):
         self.doubts += new
         encoded = [records.encode({"doubt": doubt}, ()) for doubt in new]
         for rows in reply.rows:
+            if not self._skip and len(rows.failures) == rows.stop - rows.start:
+                continue  # it is tried again anyway, and would bind the store to a broken model
             header = {
                 "key": self._keys[rows.scenario],
                 "start": rows.start,

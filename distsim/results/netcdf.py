@@ -100,7 +100,7 @@ def read(
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         reason = "it is not readable" if isinstance(error, PermissionError) else None
         raise InputError(
-            f"cannot load {path}: {reason or 'it is damaged, or not a result that distsim saved'}."
+            f"cannot load {path}: {reason or 'it is damaged, or not a result saved as netCDF'}."
         ) from None
     finally:
         for dataset in groups.values():

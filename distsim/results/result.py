@@ -16,6 +16,8 @@ from distsim.results.record import Record
 if TYPE_CHECKING:
     import pandas as pd
 
+_NOT_WRITTEN = (".xlsx", ".xls", ".tsv", ".txt", ".pdf", ".png", ".pkl", ".parquet", ".toml", ".py")
+
 
 class Result:
     """Estimates with their intervals. Print it for a table; programs use its xarray datasets.
@@ -80,18 +82,17 @@ class Result:
         A name that ends in .csv or .json gets the summary in that form, and .html the report.
         """
         suffix = os.path.splitext(path)[1].lower()
-        forms = {".csv": exports.as_csv, ".json": exports.as_json, ".html": Result._page}
+        if suffix in _NOT_WRITTEN:
+            raise InputError(f"distsim does not write {suffix}. Use .nc, .csv, .json or .html.")
+        form = {".csv": exports.as_csv, ".json": exports.as_json, ".html": Result._page}.get(suffix)
         write_whole(
-            path,
-            lambda: (
-                forms[suffix](self).encode(errors="replace")
-                if suffix in forms
-                else netcdf.image(self)
-            ),
+            path, lambda: form(self).encode(errors="replace") if form else netcdf.image(self)
         )
 
     def report(self, path: PathLike) -> None:
         """Write one page that works offline: the answer, doubts, plots, tables and methods."""
+        if os.path.splitext(path)[1].lower() not in (".html", ".htm"):
+            raise InputError(f"a report's name must end in .html, and it is {path}.")
         write_whole(path, lambda: self._page().encode(errors="replace"))
 
     def plot(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from distsim.stats.sums import Floats, Moments, moments_of
-from distsim.stats.transient import CUTS
+from distsim.stats.transient import CUTS, mser
 
 BATCHES = 32
 FINE_BATCHES = 200
@@ -96,12 +96,12 @@ def assess(sums: Floats, weights: Floats, warmup: str | None, widening: Any = 1.
     """`sums` and `weights` are over (policy, run, stretch); the stretches are equally long."""
     runs, stretches = sums.shape[1:]
     cut = 0
-    if warmup:
-        curves = np.nan_to_num(_linearised(sums, weights).mean(axis=1))
-        cut = max(CUTS[warmup](curve) for curve in curves)
-        if warmup == "auto":
-            # Several runs all share the bias that is left, so their cut must grow as they lengthen.
-            cut = max(2 * cut, stretches // 12) if runs > 1 else max(cut, stretches // 50)
+    curves = np.nan_to_num(_linearised(sums, weights).mean(axis=1))
+    if warmup == "auto" and runs > 1:
+        # The runs all share the bias that is left, so their cut must grow as they lengthen.
+        cut = max(stretches // 12, *(2 * mser(curve, least_gain=2) for curve in curves))
+    elif warmup:
+        cut = max(stretches // 50 * (warmup == "auto"), *map(CUTS[warmup], curves))
     too_long, cut = cut > stretches // 2, min(cut, stretches // 2)
     sums, weights = sums[..., cut:], weights[..., cut:]
     fine = _regrouped(sums, weights, FINE_BATCHES if runs == 1 else max(256 // runs, 4))

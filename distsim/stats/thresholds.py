@@ -59,6 +59,8 @@ class Pilot:
         return peaks, crossings, times
 
     def _unreachable(self, reached: float) -> DistsimError:
+        if not self.steps:
+            return DistsimError("every trial is finished at its start. Start it where it is not.")
         return DistsimError(
             f"the level {self.goal.level:g} seems out of reach: in the pilot the "
             "importance did not "

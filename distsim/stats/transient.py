@@ -22,15 +22,29 @@ def moving_means(x: Floats, window: int) -> Floats:
     return (sums[centre + reach + 1] - sums[centre - reach]) / (2 * reach + 1) + x[-1]
 
 
-def mser(x: Floats, least_gain: float = 1.0) -> int:
-    """The cut that leaves the least squared standard error, if it falls by that factor.
+def _marginal_errors(x: Floats) -> Floats:
+    """The squared standard error of what each cut leaves.
 
     The last quarter is not searched: a few values there can be close by chance.
     """
     centred, left = x - x[len(x) // 2 :].mean(), np.arange(len(x), 0, -1)
-    error = ((tail_means(centred**2) - tail_means(centred) ** 2) / left)[: 3 * len(x) // 4 + 1]
-    error = np.maximum(error, (1e-14 * x[-1]) ** 2)
-    return int(error.argmin()) if error[0] > least_gain * error.min() else 0
+    errors = ((tail_means(centred**2) - tail_means(centred) ** 2) / left)[: 3 * len(x) // 4 + 1]
+    return np.maximum(errors, (1e-14 * x[-1]) ** 2)
+
+
+def mser(x: Floats, least_gain: float = 1.0) -> int:
+    """The cut that leaves the least squared standard error, if it falls by that factor."""
+    errors = _marginal_errors(x)
+    return int(errors.argmin()) if errors[0] > least_gain * errors.min() else 0
+
+
+def sparing_mser(x: Floats) -> int:
+    """Twice the first cut that comes within a factor of 2 of the least squared error.
+
+    In one run, MSER itself goes on to delete chance excursions, which biases the mean.
+    """
+    errors = _marginal_errors(x)
+    return 2 * int(np.argmax(errors <= 2 * errors.min()))
 
 
 def _first_crossing(gaps: Floats) -> int:
@@ -49,8 +63,7 @@ def deletion(x: Floats) -> int:
 
 
 CUTS: dict[str, Callable[[Floats], int]] = {
-    # MSER alone also deletes a late, chance excursion for a slight gain, which biases the mean.
-    "auto": lambda x: mser(x, least_gain=2),
+    "auto": sparing_mser,
     "mser": mser,
     "welch": welch,
     "deletion": deletion,

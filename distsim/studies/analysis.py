@@ -22,6 +22,7 @@ from distsim.version import VERSION
 
 MAX_GROUPS = 10_000
 _COUNTER = re.compile(r"(?i)(rep(lication)?|run|trial|seed|index|id|pair)[ _]?(id|no|number|#)?|#")
+_CLOCK = re.compile(r"(?i)t|time|clock|step|n|i|index|customer|column 1")
 _FIELDS = ("estimate", "lower", "upper", "half_width", "stderr", "n")
 
 
@@ -135,6 +136,10 @@ def _pairs(
                 raise InputError(
                     f'the groups do not have the same values of "{name}", so they cannot be paired.'
                 )
+        else:
+            raise InputError(
+                f'"{name}" repeats within a group, so it cannot pair the rows. Add a --by.'
+            )
     for i, rows in enumerate(groups):
         if len(rows) != len(first := groups[i - i % arms]):
             raise InputError(f"groups of {len(first):,} and {len(rows):,} rows cannot be paired.")
@@ -149,6 +154,10 @@ def _stacked(cells: list[dict[str, Any]]) -> dict[str, Any]:
 def analyze(name: str, data: Data, analysis: Analysis, *, paired: bool) -> Result:
     """With `paired`, the last grouping, or if there is none the columns, are policies."""
     (sweep, groups), columns, notes = _groups(data), dict(data.numbers), list(data.notes)
+    for clock in [each for each in columns if analysis.series and _CLOCK.fullmatch(each)]:
+        if len(columns) > 1 and all((np.diff(columns[clock][rows]) >= 0).all() for rows in groups):
+            notes.append(f'"{clock}" only orders the rows, and is left out. They count equally.')
+            del columns[clock]
     policies: list[Any] = []
     if paired and sweep:
         policies = sweep.popitem()[1]

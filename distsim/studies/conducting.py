@@ -90,7 +90,7 @@ class Conductor:
             afterwards.callback(
                 lambda: describe() if identity.note_what_the_run_changed() else None
             )
-            store.begin(outline.row_keys, self.settings.timeout)
+            store.begin(outline.row_keys, self.settings.timeout, skip=outline.skips)
 
     def _sample(self, study: Study, estimator: Estimator) -> None:
         settings, planner = study.settings, estimator.planner(estimator.points)

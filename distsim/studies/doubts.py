@@ -55,6 +55,22 @@ class Doubts:
                 f"with the outcome. The first was replication {first.row}: {first.failure.reason}"
             )
 
+        if (lost := (self.all.failed >= self.all.rows) & (self.all.rows > 0)).any():
+            whose = quoted(
+                p for p, each in zip(self.outline.policies, lost, strict=False) if each.any()
+            )
+            yield (
+                f"Every replication{f' of {whose}' * bool(whose)} "
+                f"failed{self.all.where(lost.any(axis=0))}, "
+                f"so the {'comparison' if whose else 'point'} was given up."
+            )
+        if mixed := [name for name in self.all.names if LEFT_OUT + name in self.heard]:
+            yield (
+                f"Some values of {quoted(mixed)} were not single numbers, and were left "
+                "out. If they "
+                "stood for observations, the estimate is biased."
+            )
+
     def _constants(self) -> Iterator[str]:
         means, sample, subject = self.all.means, self.all.targeted, self.all.subject
         if self.outline.study == "restart":
@@ -119,7 +135,9 @@ class Doubts:
     def notes(self) -> Iterator[str]:
         yield from self.all.notes
         if fields := [
-            each.removeprefix(LEFT_OUT) for each in self.heard if each.startswith(LEFT_OUT)
+            each.removeprefix(LEFT_OUT)
+            for each in self.heard
+            if each.startswith(LEFT_OUT) and each.removeprefix(LEFT_OUT) not in self.all.names
         ]:
             yield f"Left out, for not being numbers: {quoted(fields)}."
         sample, subject = self.all.targeted, self.all.subject

@@ -128,8 +128,10 @@ def select_best(
     only = settings.metrics[0] if settings.metrics and len(settings.metrics) == 1 else "value"
     if not isinstance(metric := only if metric is None else metric, str):
         raise InputError(f"metric must be the name of one metric, not {checks.brief(metric)}.")
-    if settings.sweep is None or settings.on_error == "skip":
-        raise InputError("select_best needs a sweep to choose from, and cannot skip failures.")
+    if settings.sweep is None:
+        raise InputError("select_best needs a sweep to choose from.")
+    if settings.on_error == "skip":
+        raise InputError("select_best cannot skip failures: its guarantee needs every replication.")
     first = settings.rule.min_replications or min(race.FIRST_STAGE, settings.rule.budget)
     rule = replace(settings.rule, rtol=None, min_replications=first)
     settings = replace(

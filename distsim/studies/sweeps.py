@@ -107,23 +107,26 @@ def _axis(name: str, given: Any) -> Axis:
     return Axis(labels, [{name: value} for value in values])
 
 
+def _rows_of(frame: Any) -> list[dict[str, Any]]:
+    if len(frame) > MAX_POINTS:
+        raise _too_many(f"{len(frame):,}")
+    if frame.columns.has_duplicates:
+        raise InputError("the sweep has two columns of one name.")
+    rows = [{} if SCENARIO in frame else {SCENARIO: label} for label in frame.index]
+    for name, column in frame.items():
+        # One empty cell makes pandas hold a column of integers as floats.
+        whole = column.hasnans and column.dtype.kind == "f" and (column.dropna() % 1 == 0).all()
+        for row, value, gap in zip(rows, column.tolist(), column.isna(), strict=True):
+            row.update({} if gap else {name: int(value) if whole else value})
+    return rows
+
+
 def _listed(sweep: Any) -> Axis:
     """Scenarios that are no grid: a list of parameter sets, a DataFrame, or a CSV file of them."""
     if isinstance(sweep, str | os.PathLike):
         sweep = read_scenarios(os.fspath(sweep), MAX_POINTS)
     elif hasattr(sweep, "to_dict") and hasattr(sweep, "columns"):
-        if len(sweep) > MAX_POINTS or sweep.columns.has_duplicates:
-            raise (
-                _too_many(f"{len(sweep):,}")
-                if len(sweep) > MAX_POINTS
-                else InputError("the sweep has two columns of one name.")
-            )
-        rows, gaps = sweep.to_dict("records"), sweep.isna().to_numpy()
-        names = [{} if SCENARIO in sweep else {SCENARIO: label} for label in sweep.index]
-        sweep = [
-            name | {k: v for (k, v), gap in zip(row.items(), empty, strict=True) if not gap}
-            for name, row, empty in zip(names, rows, gaps, strict=True)
-        ]
+        sweep = _rows_of(sweep)
     sets: list[Any] = (
         list(itertools.islice(sweep, MAX_POINTS + 1)) if np.iterable(sweep) else [None]
     )

@@ -136,6 +136,7 @@ def test_scenarios_and_their_paired_differences(analyze):
         assert (row["lower"], row["variance_ratio"]) == pytest.approx(
             (expected.lower, expected.variance_ratio)
         )
+    assert "repeats" in analyze(data.replace("new,3", "new,4"), "--by", "case", "--paired").err
     assert (
         "cannot be paired"
         in analyze(data.replace("new,3", "new,33"), "--by", "case", "--paired").err

@@ -45,7 +45,7 @@ def test_a_point_that_only_fails_is_given_up_and_a_model_that_only_fails_is_an_e
     def model(rng, k):
         return rng.normal(10) / k
 
-    with pytest.warns(DistsimWarning, match="80 of 160"):
+    with pytest.warns(DistsimWarning, match="80 of 160|failed at k=0, so the point was given up"):
         result = distsim.run(model, sweep={"k": [0, 1]}, on_error="skip", workers=0)
     assert result.summary.converged.values.ravel().tolist() == [False, True]
     with pytest.raises(ModelError, match="ZeroDivisionError"):

@@ -249,3 +249,19 @@ def test_what_cannot_travel_is_named():
 def test_a_partial_of_a_built_in_model_stays_compiled():
     model = functools.partial(distsim.models.queue, arrival_rate=1, service_mean=0.9, customers=25)
     assert run(model, metrics="wait").summary.exact.item() == pytest.approx(2.124489)
+
+
+@pytest.mark.parametrize("module", [random, np.random, ciw])
+def test_a_leftover_constant_seed_draws_a_warning_and_a_varying_one_does_not(module):
+    def model(rng, seed, constant, point=0):
+        module.seed(42 if constant else seed)
+        return rng.random() + random.random()
+
+    run(model, params={"constant": False}, sweep={"point": range(4)})
+    with pytest.warns(DistsimWarning, match=r"random.seed\(42\) in every replication"):
+        run(model, params={"constant": True})
+
+
+def test_a_metric_that_is_sometimes_no_number_draws_a_warning():
+    with pytest.warns(DistsimWarning, match='Some values of "x" were not single numbers'):
+        run(lambda rng: {"x": rng.random(1) if rng.replication % 2 else rng.random()})

@@ -185,3 +185,33 @@ def test_a_notebook_with_its_own_model_runs_under_a_real_kernel(tmp_path, monkey
     assert "image/png" in notebook.cells[2].outputs[-1].data
     assert any("target ±5%" in each for each in updates)
     assert not any(each.output_type == "stream" for each in notebook.cells[1].outputs)
+
+
+@pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
+@pytest.mark.parametrize(
+    "study",
+    [
+        lambda: run(max_time=1e-9, sweep={"a": [1, 2], "b": [1, 2]}),
+        lambda: distsim.compare(model, {"x": {}, "y": {}}, max_time=1e-9, workers=0),
+        lambda: distsim.select_best(
+            model, sweep={"a": [1, 2]}, metric="m0", indifference=1, max_time=1e-9
+        ),
+        lambda: distsim.restart(queue, **QUEUE, level=9, measure="time_fraction", max_time=1e-9),
+        lambda: distsim.steady_state(queue, **QUEUE, method="regenerative", max_time=1e-9),
+        lambda: distsim.steady_state(
+            queue, params={"arrival_rate": 2, "service_mean": 1}, metrics="wait"
+        ),
+    ],
+)
+def test_a_result_with_no_observation_can_be_shown_and_saved_in_every_form(study, tmp_path):
+    result = study()
+    for suffix in (".nc", ".csv", ".json", ".html"):
+        result.save(tmp_path / f"r{suffix}")
+    assert not result.converged and str(distsim.load(tmp_path / "r.nc")) == str(result)
+    assert "There is no estimate" in (tmp_path / "r.html").read_text()
+
+
+def test_a_name_that_promises_another_format_is_refused(tmp_path):
+    for write, name in (run().save, "r.xlsx"), (run().report, "r.pdf"):
+        with pytest.raises(distsim.InputError, match=r"\.html"):
+            write(tmp_path / name)

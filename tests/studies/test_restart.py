@@ -216,6 +216,7 @@ def variant(**methods):
             {},
             "cannot be copied",
         ),
+        (variant(finished=lambda self, state: True), {}, "finished at its start"),
         (variant(step=lambda self, state, rng: state), {}, "must return"),
         (variant(finished=lambda self, state: False), {"level": 90}, "did not end"),
         (Walk, {"level": 40, "thresholds": range(1, 40), "retrials": 50}, "multiply without bound"),
@@ -255,3 +256,12 @@ def test_a_hopeless_study_ends_soon_with_its_cause(model, options, message, monk
 def test_bad_input_is_named(model, options, message):
     with pytest.raises(InputError, match=message):
         restart(model, **{"level": 12} | options)
+
+
+def test_state_that_is_kept_on_the_model_draws_a_warning():
+    def step(self, state, rng):
+        self.clock = getattr(self, "clock", 0) + 1
+        return Walk.step(self, state, rng)
+
+    with pytest.warns(DistsimWarning, match="own attribute clock"):
+        restart(variant(step=step), level=6, thresholds=[3], retrials=4, rtol=0.3)

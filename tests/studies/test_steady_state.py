@@ -258,6 +258,7 @@ def test_a_failure_is_pinned_to_its_run_and_can_be_replayed():
     [
         (lambda rng: iter([1.0] * 50), "ended after 50 observations"),
         (lambda rng: rng.random(), "must be a generator"),
+        (lambda rng: itertools.repeat((1.0, 2.0)), "the tuple"),
         (lambda rng: itertools.repeat("x"), "yielded 'x'"),
         (lambda rng: itertools.repeat(math.inf), "not finite"),
         (lambda rng: itertools.repeat(Weighted(1, -1)), "duration -1"),

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-import contextlib
 import ctypes
 import functools
-import os
 import pickle
 import random
-import secrets
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from distsim.execution.model.survey import is_own_path
 from distsim.streams import Family
 
 # Importing these makes or reseeds a global generator, so it must not happen within a replication.
@@ -122,57 +118,3 @@ class Ambient:
     def snapshot(self) -> list[object]:
         controls = self._controls.values()
         return [each.peek() if each.peek else pickle.dumps(each.get()) for each in controls]
-
-
-@contextlib.contextmanager
-def _replaced(owner: Any, name: str, wrap: Callable[[Any], Any]) -> Iterator[None]:
-    original = getattr(owner, name)
-    setattr(owner, name, wrap(original))
-    try:
-        yield
-    finally:
-        setattr(owner, name, original)
-
-
-@contextlib.contextmanager
-def guarded(doubts: set[str]) -> Iterator[None]:
-    """Notice generators that the model seeds from the system, and keep salabim from reseeding."""
-
-    def noticing(original: Any) -> Any:
-        def seed(*args: Any, **options: Any) -> Any:
-            if all(value is None for value in (*args[1:], *options.values())):
-                frame = sys._getframe(1)
-                while frame.f_back and frame.f_code.co_filename in (
-                    random.__file__,
-                    secrets.__file__,
-                ):
-                    frame = frame.f_back
-                file = frame.f_code.co_filename
-                if is_own_path(file) and not file.startswith("<frozen"):
-                    doubts.add(
-                        f"The model takes randomness from the system ({os.path.basename(file)}, "
-                        f"line {frame.f_lineno}). Whatever depends on that cannot be reproduced, "
-                        "and shares no random numbers. Use the rng or seed argument there."
-                    )
-            return original(*args, **options)
-
-        return seed
-
-    def unless_default(original: Any) -> Any:
-        def seed(seed: Any = None, randomstream: Any = None, **options: Any) -> None:
-            if randomstream is not None or seed not in (None, "*"):
-                original(seed, randomstream, **options)
-
-        return seed
-
-    with contextlib.ExitStack() as stack:
-        for owner, name, wrap in (
-            (os, "urandom", noticing),
-            (random, "_urandom", noticing),  # NumPy and `secrets` come here too
-            (random.Random, "seed", noticing),
-            (sys.modules.get("salabim.salabim"), "_random_seed", unless_default),
-            (sys.modules.get("salabim.salabim"), "random_seed", unless_default),
-        ):
-            if hasattr(owner, name):
-                stack.enter_context(_replaced(owner, name, wrap))
-        yield

@@ -15,6 +15,7 @@ from distsim.errors import DistsimError
 from distsim.execution.model import ambient
 from distsim.execution.model.copies import Template
 from distsim.execution.model.folding import folded
+from distsim.execution.model.guarding import Guard
 from distsim.execution.model.outputs import Recorder
 from distsim.execution.model.signature import Signature
 from distsim.execution.model.survey import Survey
@@ -106,7 +107,7 @@ class PythonCaller(Caller):
                 importlib.import_module(name)
         self._prepared: tuple[int, Template, list[Any]] | None = None
         self._share_arrays = True
-        self._globals = ambient.Ambient()
+        self._globals, self._guard = ambient.Ambient(), Guard(self.doubts)
         self._trials = _TRIAL_ROWS
         self._always_seed = False
 
@@ -187,7 +188,7 @@ class PythonCaller(Caller):
         return True
 
     def run(self, block: Block) -> Reply:
-        with ambient.Ambient() as self._globals, ambient.guarded(self.doubts):
+        with ambient.Ambient() as self._globals, self._guard.watching():
             return super().run(block)
 
     def _generators(self, held: list[Any]) -> contextlib.AbstractContextManager[ambient.Ambient]:
@@ -202,6 +203,7 @@ class PythonCaller(Caller):
             before: object = None
 
             def seed(replication: int) -> None:
+                self._guard.begin(replication)
                 generators.seed(family, replication)
 
             def seed_and_look(replication: int) -> None:
@@ -248,7 +250,7 @@ class PythonCaller(Caller):
     def replay(self, replication: int, finish: Callable[[Any], Any] | None) -> Any:
         """The first scenario's output, with any exception left as it is for a debugger."""
         self._share_arrays = False
-        with ambient.Ambient(self._prepare(0)[1]) as generators, ambient.guarded(self.doubts):
+        with ambient.Ambient(self._prepare(0)[1]) as generators, self._guard.watching():
             call = self._call(0)
             generators.seed(self._stream(0, 0)._family, replication)
             return finish(call(replication)) if finish else call(replication)

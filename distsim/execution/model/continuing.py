@@ -41,6 +41,7 @@ class LongRunCaller(PythonCaller):
         rng = self._stream(scenario, own.copy)
         if self._compiled:
             return _Run(self.job.model.long_run(rng, own.params, self.job.extras))
+        self._guard.begin(own.copy)
         generators.seed(rng._family, own.copy)
         return _Run(process_of(self._call(scenario)(own.copy)))
 
@@ -64,6 +65,7 @@ class LongRunCaller(PythonCaller):
                 if run is None or run.row > span.start:
                     run = self._open(span.scenario, generators)
                 elif not self._compiled:
+                    self._guard.begin(self.job.scenarios[span.scenario].copy)
                     generators.set(run.generators)
                 self._extend(run, span, deadline, rows)
                 run.generators = None if self._compiled else generators.get()

@@ -106,6 +106,12 @@ class _Generator(Process):
                 sums[0] += value * weight
                 sums[1] += weight
             return True
+        if type(value) is tuple:
+            raise DistsimError(
+                f"the process yielded the tuple {brief(value)}. Yield a mapping for "
+                "several metrics, "
+                "distsim.Weighted(value, duration) for a mean over time, or a list of observations."
+            )
         try:
             values, weights = np.broadcast_arrays(np.array(value, float), np.array(weight, float))
         except (TypeError, ValueError):

@@ -27,7 +27,7 @@ class Signature:
         if not callable(model):
             raise InputError(
                 f"the model must be a function or other callable, not {checks.brief(model)}. "
-                "Pass the function itself, without calling it."
+                "Pass the function or the class itself, without calling it."
             )
         self.name = name_of(model)
         try:

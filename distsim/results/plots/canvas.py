@@ -31,6 +31,14 @@ class Canvas:
             dim: each.tolist() for dim, each in self.record.coords.items() if dim != "metric"
         }
         self.chosen: dict[str, int] = {}  # the index along each dimension that is not drawn
+        counts = (
+            result.summary["n"]
+            .sel(metric=metric)
+            .values.reshape(-1, len(self.coords.get("policy", [0])))
+        )
+        self._usual = (
+            int(counts.any(axis=1).argmax()) if self.record.best is None else self.record.best
+        )
         self._legend: list[tuple[Any, str]] = []
         for name, label in at.items():
             labels = self.coords[
@@ -43,13 +51,11 @@ class Canvas:
             self.chosen[dim] = labels.index(label)
 
     def free(self, most: int) -> list[str]:
-        """The dimensions to draw. Any beyond `most` are fixed at their first label, or the best."""
+        """The dimensions to draw. Others are fixed at the best point, or the first with data."""
         dims = [
             dim for dim in self.record.sweep if dim not in self.chosen and len(self.coords[dim]) > 1
         ]
-        best = np.unravel_index(
-            self.record.best or 0, [len(each) for each in self.record.sweep.values()]
-        )
+        best = np.unravel_index(self._usual, [len(each) for each in self.record.sweep.values()])
         for dim, index in zip(self.record.sweep, best, strict=True):
             if dim not in dims[:most]:
                 self.chosen.setdefault(dim, int(index))

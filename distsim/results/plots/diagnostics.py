@@ -22,11 +22,16 @@ _MOST_EVENTS = 3000
 def _observations(canvas: Canvas) -> Any:
     name = canvas.record.sampled[canvas.record.metrics.index(canvas.metric)]
     samples = canvas.result.samples[name].values
-    own = samples.reshape(-1, len(canvas.result.options["policies"]) or 1, samples.shape[-1])[
-        canvas.point, canvas.policy
-    ]
+    arms = len(canvas.result.options["policies"]) or 1
+    own = (
+        samples.reshape(-1, arms, samples.shape[-1])[canvas.point, canvas.policy]
+        if samples.size
+        else samples
+    )
     if np.count_nonzero(~np.isnan(own)) < 2:
-        raise InputError(f'"{canvas.metric}" has too few observations there to plot.')
+        raise InputError(
+            f'"{canvas.metric}" has too few observations to plot. Pick another point with at=.'
+        )
     return own[~np.isnan(own)]
 
 
@@ -77,7 +82,9 @@ def spread(canvas: Canvas) -> None:
 def _curve(canvas: Canvas, name: str) -> tuple[Any, Any]:
     ends, values = canvas.detail("stretch_end"), canvas.detail(name)
     if np.isnan(values).all():
-        raise InputError(f'"{canvas.metric}" has no observations there to plot.')
+        raise InputError(
+            f'"{canvas.metric}" has no observations to plot. Pick another point with at=.'
+        )
     canvas.ax.set_xscale("log")
     _estimate(canvas, canvas.ax.axhline)
     if cut := canvas.cell["warmup"].item():

@@ -8,7 +8,8 @@ from distsim.stats.splitting import HITS, PLAIN_STEPS, SQUARE, STEPS
 from distsim.stats.stopping import Status
 from distsim.studies.estimates import Estimates
 from distsim.studies.means import Means
-from distsim.studies.rare.samplers import Plan, columns
+from distsim.studies.rare.samplers import CHANGED, Plan, columns
+from distsim.studies.rare.walking import stray_state
 
 
 class RareEvent(Means):
@@ -49,14 +50,21 @@ class RareEvent(Means):
                 (),
                 np.array([plan.horizon for plan in plans], dtype=float),
             )
+        if changed := [
+            each.removeprefix(CHANGED) for each in estimates.columns if each.startswith(CHANGED)
+        ]:
+            estimates.warnings.append(stray_state(changed))
         if (never := (sample.mean == 0) & (sample.n > 0)).any():
             sample.variance[never] = np.nan
             estimates.status[..., never] = Status.CONSTANT
             estimates.warnings.append(
-                f"There were no hits of the level{estimates.where(never)}, so there is "
-                "no interval: "
-                "the probability is not known to be 0. The level may be out of reach, or need more "
-                "thresholds and retrials; the hits show how far the trials got."
+                f"There were no hits of the level{estimates.where(never)}, so there is no "
+                "interval: the probability is not known to be 0. "
+                + (
+                    "The level may be out of reach, or need more thresholds and retrials."
+                    if means[STEPS][never].any()
+                    else "Every trial was finished at its start."
+                )
             )
         if (always := (sample.mean > 0) & (sample.variance == 0)).any():
             estimates.warnings.append(
@@ -65,6 +73,6 @@ class RareEvent(Means):
         if (worse := (ratio < 1) & (count > 1)).any():
             estimates.warnings.append(
                 f"Splitting did worse than plain simulation{estimates.where(worse)}: the variance "
-                f"ratio is {ratio[worse].min():.3g}. The interval is valid, but the event is "
-                "hardly rare."
+                f"ratio is {ratio[worse].min():.3g}. The event may not be rare enough to repay "
+                "the pilot, or the importance may be a poor guide to it."
             )

@@ -19,9 +19,10 @@ from distsim.stats.splitting import Goal
 from distsim.stats.thresholds import TROUBLES, Pilot
 from distsim.streams import Stream
 from distsim.studies.outline import PLAN
-from distsim.studies.rare.walking import PythonWalker
+from distsim.studies.rare.walking import PythonWalker, stray_state
 
 METRIC = "probability"
+CHANGED = HIDDEN + "changed "
 MOST_STEPS = 1_000_000, 100_000_000  # of a model in Python, and of a built-in one
 
 
@@ -57,7 +58,12 @@ class PilotRow(Wrapper):
         pilot = Pilot(
             explorer, plan.goal(built_in), None if plan.thresholds is None else [*plan.thresholds]
         )
-        thresholds, retrials, warmup = pilot.plan()
+        try:
+            thresholds, retrials, warmup = pilot.plan()
+        except DistsimError as error:
+            if not built_in and (changed := explorer.changed()):
+                raise DistsimError(f"{error} {stray_state(changed)}") from None
+            raise
         row = {"steps": pilot.steps, "warmup": warmup}
         for i, both in enumerate(zip(thresholds, retrials, strict=True)):
             row[f"threshold {i}"], row[f"retrials {i}"] = both
@@ -91,7 +97,7 @@ class MainTrial(Wrapper):
         out, frames = [0.0] * len(names), [[0.0] * 5 for _ in plan.thresholds]
         if end := splitting.main_trial(walker, goal, plan.thresholds, plan.retrials, frames, out):
             raise DistsimError(TROUBLES[end].format(goal.most_steps))
-        return dict(zip(names, out, strict=True))
+        return dict(zip(names, out, strict=True)) | {CHANGED + each: 1 for each in walker.changed()}
 
 
 class _CompiledTrials:

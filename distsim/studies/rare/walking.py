@@ -12,13 +12,23 @@ from distsim.checks import brief
 from distsim.errors import DistsimError
 from distsim.events import Simulation
 from distsim.events.copying import Snapshot
+from distsim.execution.model.survey import Survey
 from distsim.stats import splitting
 from distsim.streams import Stream
 
 _PLAIN = frozenset({int, float, bool, str, type(None), np.float64, np.int64})
 _GENERATORS = np.random.Generator, np.random.RandomState, random.Random
+_CHECKED = 100  # the main trials in which the model is watched for state of its own
 METHODS = "start(rng)", "step(state, rng)", "importance(state)", "finished(state)"
 _ENGINE_METHODS = "importance()", "finished()"
+
+
+def stray_state(names: list[str]) -> str:
+    return (
+        f"The model changes its own attribute {', '.join(names)}, and retrials get copies "
+        "only of the "
+        "state. Unless that is just a log, the estimate is wrong: keep it in the state."
+    )
 
 
 def lacking(model: Any, hitting: bool) -> str | None:
@@ -56,6 +66,7 @@ class PythonWalker:
         self._slots: dict[int, Any] = {}
         self._model: Any = None
         self._state: Any = None
+        self._attributes: dict[str, str] | None = None
 
     def start(self) -> None:
         if self._model is None or isinstance(self._model, _Engine):
@@ -67,6 +78,19 @@ class PythonWalker:
                 return
             self._model = built
         self._state = self._model.start(self._rng)
+        if self._attributes is None and self._rng.replication < _CHECKED:
+            self._attributes = self._digests()
+
+    def _digests(self) -> dict[str, str]:
+        own = getattr(self._model, "__dict__", {})
+        return {name: Survey(thorough=False).digest(each) for name, each in own.items()}
+
+    def changed(self) -> list[str]:
+        """The model's own attributes that have changed, and which no retrial has a copy of."""
+        before = self._attributes
+        return (
+            [] if before is None else [k for k, v in self._digests().items() if before.get(k) != v]
+        )
 
     def step(self) -> float:
         outcome = self._model.step(self._state, self._rng)

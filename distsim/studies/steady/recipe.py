@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import replace
 from types import SimpleNamespace
@@ -43,6 +44,8 @@ def _built_in(study: Study, model: QueueingModel) -> Study:
 
     extras = scenarios.extras(offer, [*(settings.metrics or ()), *settings.rule.named])
     reasons = scenarios.each(lambda params: theory.overload(model.endless(params)))
+    for i, policy in zip(range(len(reasons)), itertools.cycle(scenarios.policies), strict=False):
+        reasons[i] = reasons[i] and f'under the policy "{policy}" {reasons[i]}'
     hopeless = [next(filter(None, each), None) for each in scenarios.by_point(reasons)]
     method = {
         "hopeless": [each and f"there is no steady state, since {each}" for each in hopeless],
