@@ -51,13 +51,13 @@ class Conductor:
         self.settings, self.started, self.ended = settings, time.monotonic(), FINISHED
         self.heard: set[str] = set()
         self.said: set[str] = set()
+        self._identity: Identity | None = None
 
     def __enter__(self) -> Conductor:
         with contextlib.ExitStack() as stack:
             stack.enter_context(Ambient())  # Dask draws from the caller's global generators
-            self.store = (
-                self.settings.store and stack.enter_context(Writer(self.settings.store))
-            ) or None
+            folder = self.settings.store
+            self.store = stack.enter_context(Writer(folder)) if folder else None
             self.before = stored_study(self.store) if self.store and self.store.has_rows else None
             self._undo = stack.pop_all()
         fresh = self.before[0].seed if self.before else secrets.randbits(48)
@@ -71,11 +71,12 @@ class Conductor:
         self, store: Writer, study: Study, watch: Watch, afterwards: contextlib.ExitStack
     ) -> None:
         outline = watch.estimator.outline
-        identity = Identity(study.scenarios, outline)
-        if self.before:
-            self.heard.update(
-                identity.continue_from(self.before[1], self.before[0], str(store.folder))
-            )
+        if self._identity is None:  # taken once, before a pilot can change the model's variables
+            self._identity = Identity(study.scenarios, outline)
+            if self.before:
+                earlier, old = self.before
+                self.heard.update(self._identity.continue_from(old, earlier, str(store.folder)))
+        identity = self._identity
         restore(watch.planner, store, outline)
         self.heard.update(store.doubts)
         watch.check_metrics()
@@ -110,12 +111,11 @@ class Conductor:
                 turn = functools.partial(watch.turn, executor, progress)
                 self.ended = loop.sample(planner, executor, self.store, deadline, turn) or FINISHED
         watch.check_metrics()
-        if self.ended == FINISHED and not any(
-            point.first or point.hopeless for point in estimator.points
-        ):
-            raise next(
-                (p.first_failure for p in estimator.points if p.first_failure), None
-            ) or DistsimError(
+        if self.ended == FINISHED and not any(p.first or p.hopeless for p in estimator.points):
+            for point in estimator.points:
+                if point.first_failure:
+                    raise point.first_failure
+            raise DistsimError(
                 f"{estimator.outline.model}() returned no number in any replication. It must "
                 'return one, or named numbers such as {"wait": 1.5}.'
             )

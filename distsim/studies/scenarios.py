@@ -6,7 +6,7 @@ import functools
 import hashlib
 import inspect
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,7 +21,7 @@ from distsim.execution.model.survey import Survey, scalar_text
 from distsim.execution.rows import Model, Params, Scenario
 from distsim.models.replications import CONDITIONS
 from distsim.studies.options import mapping
-from distsim.studies.sweeps import axes_of
+from distsim.studies.sweeps import SCENARIO, axes_of
 
 T = TypeVar("T")
 
@@ -76,26 +76,22 @@ class Scenarios:
                     where = "in params" if name in params else f'set by the policy "{policy}"'
                     raise InputError(f'"{name}" is both swept and {where}. Keep one of them.')
         self.varied = {*swept, *itertools.chain(*arms.values())}
-        # What the labels do not already say: a list's parameters, and values that are objects.
-        self.columns = {
-            name: [
-                each.get(name, params.get(name, self.signature.defaults.get(name)))
-                for each in axis.params
-            ]
-            for dim, axis in self.axes.items()
-            for name in swept
-            if name == dim or name not in self.axes
-            if name != dim
-            or any(
-                each[name] is not label and scalar_text(each[name]) != scalar_text(label)
-                for label, each in zip(*axis, strict=True)
-            )
-        }
+        self.columns = self._columns(swept)
         self._defaults = _digests(self.signature.defaults)
         self.fixed = {k: v for k, v in _digests(params).items() if self._defaults.get(k) != v}
         self.all: list[Scenario] = []
         self.keys: list[str] = []  # equal only for scenarios with the same rows
         self._cross(arms, crn)
+
+    def _columns(self, swept: Iterable[str]) -> dict[str, list[Any]]:
+        """The values that labels do not tell: those in a list of scenarios, and labelled ones."""
+        columns, usual = {}, self.signature.defaults | self.params
+        for name in swept:
+            labels, sets = self.axes.get(name) or self.axes[SCENARIO]
+            values = [each.get(name, usual.get(name)) for each in sets]
+            if name not in self.axes or [*map(scalar_text, values)] != [*map(scalar_text, labels)]:
+                columns[name] = values
+        return columns
 
     def _cross(self, arms: Mapping[str, Params], crn: bool) -> None:
         axes = [[(each, _digests(each)) for each in axis.params] for axis in self.axes.values()]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, fields
 from typing import Any
@@ -12,7 +13,7 @@ from distsim import marks
 from distsim.execution.lanes import LanePlanner
 from distsim.execution.rows import Schedule
 from distsim.stats.batching import CAUSES, SEQUENTIAL_WIDENING, Assessment, Trouble, assess
-from distsim.stats.stopping import Status
+from distsim.stats.stopping import Status, Verdict
 from distsim.stats.sums import Floats, Moments
 from distsim.studies.estimates import Estimates
 from distsim.studies.estimator import Estimator, Point
@@ -45,14 +46,14 @@ class LongPoint(Point):
             # Ten times as much is kept as is deleted.
             self.floor = min(self._checkpoint(max(FLOOR / runs, 11 * schedule.warmup)), self.limit)
         self.goal = self.forecast = self._next = self.floor
+        self._last = self.limit
 
     def _checkpoint(self, length: float, *, within: bool = False) -> int:
         """The first checkpoint by which each run has this length, or the last that is within it."""
         row = self.edges.searchsorted(length, "right" if within else "left") - within
         strides = (row - self.schedule.skipped) / self._stride
-        return self.schedule.skipped + self._stride * max(
-            int(strides if within else np.ceil(strides)), 8
-        )
+        whole = math.floor(strides) if within else math.ceil(strides)
+        return self.schedule.skipped + self._stride * max(whole, 8)
 
     def work(self, rows: int) -> int:
         return int(self.edges[min(rows, len(self.edges) - 1)]) * len(self.scenarios)
@@ -99,36 +100,32 @@ class LongPoint(Point):
             own[0] *= ~np.isnan(own[1])
         return table
 
-    def _look(self, stop: int) -> None:
-        estimator, rule = self.estimator, self.estimator.rule
-        self._assess(stop)
+    def _verdict(self) -> Verdict:
+        estimator = self.estimator
         sample = estimator.targeted(Moments(*self.moments().swapaxes(0, 1)[..., None]))
         verdict = estimator.judge(sample, self.names, self.twins[:, None])
-        targets, length = estimator.targets(self.names), int(self.edges[stop])
-        unsettled = np.repeat(
-            [name in self.found and self.found[name].trouble > 0 for name in self.names],
-            max(estimator.arms - 1, 1),
-        )
-        verdict.status[unsettled.astype(bool) & (targets.wanted[:, 0] | (not estimator.skewed))] = (
-            Status.UNSETTLED
-        )
-        count = np.array([length * estimator.outline.copies])
+        troubled = [name in self.found and self.found[name].trouble > 0 for name in self.names]
+        holding = np.array(troubled, dtype=bool).repeat(max(estimator.arms - 1, 1))
+        if estimator.skewed:  # with no target at all, every metric must settle
+            holding &= estimator.targets(self.names).wanted[:, 0]
+        verdict.status[holding] = Status.UNSETTLED
+        return verdict
+
+    def _look(self, stop: int) -> None:
+        estimator, rule, runs = self.estimator, self.estimator.rule, self.estimator.outline.copies
+        self._assess(stop)
+        verdict, count = self._verdict(), int(self.edges[stop]) * runs
         if estimator.skewed or not self.names:
-            self.finished = bool(rule.stops(verdict, targets, count)[0])
+            done = rule.stops(verdict, estimator.targets(self.names), np.array([count]))[0]
         else:
-            self.finished = not verdict.status.any() or count[0] >= rule.patience(Status.UNSETTLED)
-        if self.finished or stop + self._stride > self.limit:
-            self.finished = (
-                self._fault is None or stop + self._stride <= self.limit or self.finished
-            )
-            if self.finished:
-                self._sum_up()
+            done = not verdict.status.any() or count >= rule.patience(Status.UNSETTLED)
+        if done or stop >= self._last:
+            self.finished = True
+            self._sum_up()
             return
-        goal, forecast = (
-            each / estimator.outline.copies for each in self._outlook(count[0], verdict, 64)
-        )
-        self.goal = min(max(self._checkpoint(min(goal, forecast)), stop + self._stride), self.limit)
-        self.forecast = min(max(self._checkpoint(forecast), self.goal), self.limit)
+        goal, forecast = (self._checkpoint(n / runs) for n in self._outlook(count, verdict, 64))
+        self.goal = min(max(min(goal, forecast), stop + self._stride), self._last)
+        self.forecast = min(max(forecast, self.goal), self._last)
 
     def close(self) -> None:
         if not self.finished and self.n:

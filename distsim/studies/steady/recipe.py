@@ -113,7 +113,8 @@ def _long_runs(study: Study, counts: Mapping[str, Any]) -> Study:
     room = length - 64 if length else (most or BUDGET[built_in]) // runs - 5 * grain
     if max(deleted) > room:
         raise InputError(
-            f"a warm-up of {max(deleted):,} observations in each of {runs} runs leaves too few."
+            f"the length allowed leaves too few observations for each of {runs} run(s), after a "
+            f"warm-up of {max(deleted):,}. Raise observations or max_observations."
         )
     schedules = [Schedule(grain, max(each), length) for each in scenarios.by_point(deleted)]
     arms = len(scenarios.all) // len(schedules)
