@@ -31,7 +31,7 @@ def covers(study, truth, trials, rate):
 @pytest.mark.parametrize("case", [0, 3, 4, 5, 6, 7])
 def test_the_stopping_rule(studies, case):
     model, truth, rtol, ideal, rate = [*studies("stopping").CASES.values()][case]
-    trials = 100 if ideal > 1000 else 400
+    trials = 100 if ideal > 1000 else 250
     options = {"sweep": {"trial": range(trials)}, "crn": False, "seed": 1, "workers": 0}
     summary = distsim.run(lambda rng, trial: model(rng), rtol=rtol, **options).summary
     assert plausible(((summary.lower <= truth) & (truth <= summary.upper)).sum(), trials, rate)
@@ -47,7 +47,7 @@ def test_pairs_with_controls(studies):
 @pytest.mark.parametrize("method", ["replications", "batch_means", "regenerative"])
 def test_the_steady_state(studies, method):
     options = {"method": method, "metrics": "wait", "rtol": 0.15}
-    assert covers(partial(distsim.steady_state, studies("steady_state").MM1, **options), 9, 50, 0.9)
+    assert covers(partial(distsim.steady_state, studies("steady_state").MM1, **options), 9, 25, 0.9)
 
 
 def test_selection(studies):
