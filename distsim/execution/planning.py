@@ -14,7 +14,7 @@ from distsim.execution.tape import Tape
 # The seconds in a block: long beside a task's overhead, and short beside a person's patience. They
 # grow with the workers, so that the driver and the scheduler see no more blocks a second.
 _LONGEST, _LONGEST_A_SLOT, _CEILING = 0.25, 0.04, 4.0
-_SHORTEST, _SHORTEST_A_SLOT = 0.02, 0.005
+_SHORTEST, _SHORTEST_A_SLOT = 0.02, 0.008
 _ADAPTIVE = 2.0  # an adaptive cluster grows only when it sees seconds of work waiting
 _MOST_ROWS = 1 << 18
 _MOST_SPANS = 256
@@ -94,7 +94,8 @@ class Planner:
         shares = 2 * slots
         work = 0.0
         for count, tape in enumerate(self._short.values()):
-            if rows := tape.unclaimed(self._goal(tape)):
+            point = self.point_of[tape.scenario]
+            if rows := tape.unclaimed(max(self._goal(tape), min(point.forecast, point.limit))):
                 work += rows * self.cost(tape)
             if work > longest * shares or count > _MOST_SPANS * shares:
                 return longest
