@@ -1,5 +1,4 @@
 import math
-import tracemalloc
 from collections import deque
 
 import pytest
@@ -171,19 +170,14 @@ def test_a_trace_names_each_event():
     assert lines == ["      1.500000  max(1, 2)"]
 
 
-def test_memory_follows_the_pending_events():
-    def peak(events):
-        sim = Simulation()
-        alarm = sim.after(1e9, print)
+def test_cancelled_and_postponed_events_do_not_pile_up():
+    sim, entries = Simulation(), []
+    alarm = sim.after(1e9, print)
 
-        def tick():
-            sim.cancel(sim.after(1e9, print)), sim.postpone(alarm, 1), sim.after(1, tick)
+    def tick():
+        sim.cancel(sim.after(1e9, print)), sim.postpone(alarm, 1), sim.after(1, tick)
+        entries.append(len(sim._list))
 
-        sim.after(0, tick)
-        tracemalloc.start()
-        sim.run(events=events)
-        most = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return most
-
-    assert peak(20_000) < 2 * peak(1000)
+    sim.after(0, tick)
+    sim.run(events=20_000)
+    assert max(entries) == max(entries[:1000]) < 100
