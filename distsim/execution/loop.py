@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from typing import Protocol
 
@@ -34,7 +35,7 @@ def sample(
     watch: Callable[[Iterable[str]], None],
 ) -> str | None:
     """Run until all points finish, or return why not. `watch` gets new doubts at every turn."""
-    flying = 0
+    flying, planner.deadline = 0, deadline or math.inf
     with Interrupts(deadline) as interrupts:
         try:
             while planner.active:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import time
 from collections.abc import Iterable, Sequence
 from typing import Protocol
 
@@ -12,9 +13,9 @@ from distsim.execution.rows import Block, Fold, Reply, Rows, Span
 from distsim.execution.tape import Tape
 
 # The seconds in a block: long beside a task's overhead, and short beside a person's patience. They
-# grow with the workers, so that the driver and the scheduler see no more blocks a second.
-_LONGEST, _LONGEST_A_SLOT, _CEILING = 0.25, 0.04, 4.0
-_SHORTEST, _SHORTEST_A_SLOT = 0.02, 0.008
+# grow with the time spent, and with the workers, so that the driver sees no more blocks a second.
+_SHORTEST, _SHORTEST_A_SLOT = 0.05, 0.008
+_LONGEST_AT_FIRST, _LONGEST, _LONGEST_A_SLOT, _CEILING = 0.25, 1.0, 0.04, 4.0
 _ADAPTIVE = 2.0  # an adaptive cluster grows only when it sees seconds of work waiting
 _MOST_ROWS = 1 << 18
 _MOST_SPANS = 256
@@ -40,6 +41,7 @@ class Point(Protocol):
 class Planner:
     def __init__(self, points: Sequence[Point]) -> None:
         self.folding = False
+        self.started, self.deadline = time.monotonic(), math.inf
         self.point_of = [point for point in points for _ in point.scenarios]
         self.tapes = [Tape(scenario) for scenario in range(len(self.point_of))]
         self.active = {
@@ -81,16 +83,22 @@ class Planner:
             if span.scenario in self.active:
                 self._short.setdefault(span.scenario, tape)
 
-    def _goal(self, tape: Tape) -> int:
+    def _goal(self, tape: Tape, slack: float = 0.0) -> int:
         point = self.point_of[tape.scenario]
-        return min(point.limit, point.goal + int(_FREE / self.cost(tape)))
+        return min(point.limit, point.goal + int((_FREE + slack) / self.cost(tape)))
+
+    def _longest(self, executor: Executor) -> float:
+        now = time.monotonic()
+        patience = min(max((now - self.started) / 2, _LONGEST_AT_FIRST), _LONGEST)
+        seconds = max(
+            _ADAPTIVE if executor.adaptive else patience, _LONGEST_A_SLOT * executor.slots
+        )
+        # Blocks that are in flight at the deadline are lost.
+        return min(seconds, _CEILING, max((self.deadline - now) / 4, _SHORTEST))
 
     def _seconds(self, executor: Executor) -> float:
         """Long blocks while there is much to do; shorter ones to share out the end evenly."""
-        slots = max(executor.slots, 1)
-        longest = min(
-            max(_ADAPTIVE if executor.adaptive else _LONGEST, _LONGEST_A_SLOT * slots), _CEILING
-        )
+        slots, longest = max(executor.slots, 1), self._longest(executor)
         shares = 2 * slots
         work = 0.0
         for count, tape in enumerate(self._short.values()):
@@ -115,27 +123,33 @@ class Planner:
             most = 2 * slots if executor.queued and short else slots
         if flying >= most:
             return None
-        seconds = left = self._seconds(executor)
+        seconds = self._seconds(executor)
+        spans = self._needed(seconds, _SHORTEST / len(self.active) if executor.queued else 0.0)
+        if not spans and flying < slots + executor.queued:
+            spans = self._ahead(seconds, slots)
+        if self.folding:
+            spans = [span._replace(fold=self._fold(span)) for span in spans]
+        return Block(spans, 2 * seconds) if spans else None
+
+    def _fold(self, span: Span) -> Fold | None:
+        return self.point_of[span.scenario].fold(span.start, span.stop)
+
+    def _needed(self, seconds: float, slack: float) -> list[Span]:
+        """Rows that are almost surely needed, and up to `slack` seconds more to fill a block."""
         spans: list[Span] = []
         room = _MOST_ROWS
         while self._short and room > 0 and len(spans) < _MOST_SPANS:
             tape = next(iter(self._short.values()))
-            if spans and self.cost(tape) > left:
+            if spans and self.cost(tape) > seconds:
                 break
             del self._short[tape.scenario]
-            goal = self._goal(tape)
-            if tape.unclaimed(goal):
-                spans.append(span := tape.claim(min(self._rows_in(left, tape), room), goal))
-                left -= (span.stop - span.start) * self.cost(tape)
+            if tape.unclaimed(self._goal(tape)):
+                most = min(self._rows_in(seconds, tape), room)
+                spans.append(span := tape.claim(most, self._goal(tape, slack)))
+                seconds -= (span.stop - span.start) * self.cost(tape)
                 room -= span.stop - span.start
                 self._short[tape.scenario] = tape
-        if not spans and flying < slots + executor.queued:
-            spans = self._ahead(seconds, slots)
-        if self.folding:
-            spans = [
-                each._replace(fold=self.point_of[each.scenario].fold(*each[1:3])) for each in spans
-            ]
-        return Block(spans, 2 * seconds) if spans else None
+        return spans
 
     def _ahead(self, seconds: float, slots: int) -> list[Span]:
         """Rows that may never be needed, for a worker that would otherwise idle."""
@@ -145,16 +159,12 @@ class Planner:
             return min(point.limit, 2 * point.goal + slots)
 
         def lead(tape: Tape) -> float:
-            return (reach(tape) - tape.unclaimed(reach(tape))) / self.point_of[
-                tape.scenario
-            ].forecast
+            claimed = reach(tape) - tape.unclaimed(reach(tape))
+            return claimed / self.point_of[tape.scenario].forecast
 
         tapes = itertools.islice(self.active.values(), _MOST_SPANS)
         tape = min((each for each in tapes if each.unclaimed(reach(each))), key=lead, default=None)
-        if tape is None:
-            return []
-        seconds = max(seconds, min(tape.done * self.cost(tape) / (50 * slots), _LONGEST))
-        return [tape.claim(self._rows_in(seconds, tape), reach(tape))]
+        return [] if tape is None else [tape.claim(self._rows_in(seconds, tape), reach(tape))]
 
     def seconds_left(self, slots: int) -> float:
         """Infinite while costs are unknown."""

@@ -5,13 +5,21 @@ from __future__ import annotations
 import asyncio
 import logging
 import warnings
+from typing import Any
 
 import dask.config
 from distributed import Scheduler, Security, Worker
 
 from distsim.execution.processes import Parent
 
-_LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+_LOOPBACK = {
+    "protocol": "tcp",
+    "host": "127.0.0.1",
+    "dashboard": False,
+    "dashboard_address": "127.0.0.1:0",
+}
+# These would take 2% of two cores. A lost process shows at once here, and no data is shared.
+_NEEDLESS = ("heartbeat", "find-missing", "idle-timeout", "no-workers-timeout", "amm")
 
 
 async def _live(parent: Parent) -> None:
@@ -30,11 +38,14 @@ async def _live(parent: Parent) -> None:
             "distributed.worker.lifetime.duration": None,
         }
     )
-    options: dict = {**_LOOPBACK, "protocol": "tcp", "security": Security(require_encryption=False)}  # type: ignore[type-arg]
+    options: dict[str, Any] = {**_LOOPBACK, "security": Security(require_encryption=False)}
     if address is None:
         node: Scheduler | Worker = await Scheduler(port=0, **options)
     else:
         node = await Worker(address, nthreads=1, memory_limit=0, **options)
+    for name, chore in node.periodic_callbacks.items():
+        if name.startswith(_NEEDLESS):
+            chore.stop()
     parent.send(node.address)
     await node.finished()
 

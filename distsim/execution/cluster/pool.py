@@ -161,7 +161,7 @@ class Pool:
         """Follow workers as they join and leave."""
         if self.client.status != "running":
             raise DistsimError(_LOST)
-        if time.monotonic() - self._counted > 0.5:
+        if time.monotonic() - self._counted > (0.5 if self.adaptive or not self.slots else 2.0):
             self._counted = time.monotonic()
             self._loop.add_callback(self._count)
 
