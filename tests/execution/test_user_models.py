@@ -265,3 +265,13 @@ def test_a_leftover_constant_seed_draws_a_warning_and_a_varying_one_does_not(mod
 def test_a_metric_that_is_sometimes_no_number_draws_a_warning():
     with pytest.warns(DistsimWarning, match='Some values of "x" were not single numbers'):
         run(lambda rng: {"x": rng.random(1) if rng.replication % 2 else rng.random()})
+
+
+@pytest.mark.parametrize("workers", [0, 2])
+def test_a_second_global_generator_that_is_first_used_late_is_seeded_too(workers):
+    def model(rng):
+        return random.random() + (np.random.random() if rng.replication % 100 == 99 else 0)
+
+    samples = run(model, replications=300, workers=workers).samples["value"]
+    for replication in (98, 99, 199, 299):
+        assert distsim.replay(model, replication, seed=1) == samples[replication]

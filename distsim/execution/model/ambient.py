@@ -7,7 +7,7 @@ import functools
 import pickle
 import random
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -111,10 +111,20 @@ class Ambient:
     def __exit__(self, *error: object) -> None:
         self.set(self._found)
 
-    def seed(self, family: Family, replication: int) -> None:
-        for name, control in self._controls.items():
-            control.seed(family.entropy(name, replication))
+    @property
+    def names(self) -> Iterable[str]:
+        return self._controls.keys()
 
-    def snapshot(self) -> list[object]:
-        controls = self._controls.values()
-        return [each.peek() if each.peek else pickle.dumps(each.get()) for each in controls]
+    def seed(self, family: Family, replication: int, only: Container[str] | None = None) -> None:
+        for name, control in self._controls.items():
+            if only is None or name in only:
+                control.seed(family.entropy(name, replication))
+
+    def snapshot(self) -> dict[str, object]:
+        return {
+            name: each.peek() if each.peek else pickle.dumps(each.get())
+            for name, each in self._controls.items()
+        }
+
+    def changed_since(self, snapshot: dict[str, object]) -> Iterable[str]:
+        return [name for name, state in self.snapshot().items() if state != snapshot[name]]

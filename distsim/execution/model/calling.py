@@ -24,7 +24,7 @@ from distsim.streams import Family, Stream
 
 _MODEL = "the model"  # its key beside the parameters, where no keyword can be
 _TRIAL_ROWS = 8
-_SLOW = 2e-3  # seconds a replication, beside which seeding the global generators costs nothing
+_SLOW = 0.02  # seconds a replication, beside which seeding the global generators costs nothing
 _WROTE_TO_SHARED = re.compile("read-?only|not writ|non-writ", re.IGNORECASE)
 
 
@@ -109,7 +109,7 @@ class PythonCaller(Caller):
         self._share_arrays = True
         self._globals, self._guard = ambient.Ambient(), Guard(self.doubts)
         self._trials = _TRIAL_ROWS
-        self._always_seed = False
+        self._used: set[str] = set()  # the ambient generators that the model draws from
 
     def _survey(self) -> Survey:
         survey = Survey(thorough=False)
@@ -195,48 +195,57 @@ class PythonCaller(Caller):
         """The global ones are put back once a block, and any others after each span."""
         return ambient.Ambient(held) if held else contextlib.nullcontext(self._globals)
 
+    def _seeder(
+        self, generators: ambient.Ambient, scenario: int, only: set[str] | None = None
+    ) -> Callable[[int], None]:
+        family = self._stream(scenario, 0)._family
+
+        def seed(replication: int) -> None:
+            self._guard.begin(replication)
+            generators.seed(family, replication, only)
+
+        return seed
+
+    def _try(self, recorder: Recorder, generators: ambient.Ambient, deadline: float) -> bool:
+        """Add one row with every generator seeded, and note those that it uses."""
+        seed, started = self._seeder(generators, recorder.scenario), perf_counter()
+        before: dict[str, object] = {}
+
+        def seed_and_look(replication: int) -> None:
+            seed(replication)
+            before.update(generators.snapshot())
+
+        going = self._record(recorder, recorder.stop + 1, deadline, seed_and_look)
+        self._trials -= 1
+        slow = not self._trials and perf_counter() - started > _SLOW
+        self._used.update(generators.names if slow else generators.changed_since(before))
+        if self._trials in (0, _TRIAL_ROWS - 1):
+            self._look_for_leaks()
+        return going
+
+    def _rest(self, span: Span, generators: ambient.Ambient, deadline: float) -> Recorder:
+        """Seeding can cost more than the model, so only the generators known to be used get it.
+
+        If another was used after all, the rows are done again.
+        """
+        while True:
+            recorder, before = Recorder(span.scenario, span.start), generators.snapshot()
+            seed = self._seeder(generators, span.scenario, self._used) if self._used else None
+            self._record(recorder, span.stop, deadline, seed)
+            if self._used.issuperset(changed := generators.changed_since(before)):
+                return recorder
+            self._used.update(changed)
+
     def _span(self, span: Span, deadline: float) -> list[Rows]:
-        held = self._prepare(span.scenario)[1]
-        family = self._stream(span.scenario, 0)._family
-        recorder = Recorder(span.scenario, span.start)
-        with self._generators(held) as generators:
-            before: object = None
-
-            def seed(replication: int) -> None:
-                self._guard.begin(replication)
-                generators.seed(family, replication)
-
-            def seed_and_look(replication: int) -> None:
-                nonlocal before
-                seed(replication)
-                before = generators.snapshot()
-
-            # Seeding costs more than a cheap model does. So where the first rows leave the
-            # generators alone the rest go unseeded, and are done again if any was used after all.
-            going = True
-            while going and self._trials and recorder.stop < span.stop:
-                started = perf_counter()
-                going = self._record(recorder, recorder.stop + 1, deadline, seed_and_look)
-                slow = perf_counter() - started > _SLOW and self._trials == 1
-                self._always_seed |= slow or generators.snapshot() != before
-                self._trials -= 1
-                if self._trials in (0, _TRIAL_ROWS - 1):
-                    self._look_for_leaks()
-            rest = Recorder(span.scenario, recorder.stop)
-            if going and rest.stop < span.stop:
-                if not self._always_seed and not held:
-                    before = generators.snapshot()
-                    self._record(rest, span.stop, deadline, None)
-                    self._always_seed = generators.snapshot() != before
-                if self._always_seed or held:
-                    rest = Recorder(span.scenario, recorder.stop)
-                    self._record(rest, span.stop, deadline, seed)
-        self.doubts.update(
-            LEFT_OUT + name
-            for name in recorder.left_out | rest.left_out
-            if name in (self.job.metrics or [name])
-        )
-        return recorder.rows() + rest.rows()
+        recorders, going = [first := Recorder(span.scenario, span.start)], True
+        with self._generators(self._prepare(span.scenario)[1]) as generators:
+            while going and self._trials and first.stop < span.stop:
+                going = self._try(first, generators, deadline)
+            if going and first.stop < span.stop:
+                recorders.append(self._rest(span._replace(start=first.stop), generators, deadline))
+        left_out = {name for each in recorders for name in each.left_out}
+        self.doubts.update(LEFT_OUT + name for name in left_out & {*(self.job.metrics or left_out)})
+        return [rows for each in recorders for rows in each.rows()]
 
     def _look_for_leaks(self) -> None:
         before, after = self.survey.parts, self._survey().parts
