@@ -12,7 +12,7 @@ from distsim import checks
 from distsim.errors import DistsimError, InputError
 from distsim.models import exact, theory
 from distsim.models.kernels import layout
-from distsim.models.kernels.memory import CURSOR
+from distsim.models.kernels.memory import CURSOR, buffers
 from distsim.models.system import System
 from distsim.stats.splitting import Goal
 from distsim.stats.thresholds import ROOM, TROUBLES
@@ -86,7 +86,7 @@ class Walks:
             counted=np.isin(range(count), self.counted).astype(float),
             hitting=hitting,
             slots=np.empty((slots, len(state))),
-            variates=np.empty((len(plant.keys), layout.BUFFER)),
+            variates=buffers(len(plant.keys)),
             cursors=np.zeros(len(plant.keys), CURSOR),
             replication=np.array([rng.replication]),
         )

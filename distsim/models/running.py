@@ -11,7 +11,7 @@ import numpy as np
 from distsim.errors import DistsimError
 from distsim.models import system as limits
 from distsim.models.kernels import layout
-from distsim.models.kernels.memory import Memory, Plant
+from distsim.models.kernels.memory import Memory, Plant, buffers
 from distsim.models.system import System
 from distsim.streams import Stream
 
@@ -23,7 +23,7 @@ def recursion(
 ) -> Any:
     from distsim.models.kernels import lindley
 
-    out, work = np.empty((len(places), count)), np.zeros((4, layout.BUFFER))
+    out, work = np.empty((len(places), count)), buffers(4)
     lindley.simulate(out, np.array(places, dtype=np.int64), first, edges, plant, work, ahead)
     return out
 

@@ -237,3 +237,21 @@ def test_kernels_agree_with_the_engine_customer_by_customer(seed):
         return (events[-1][2] if gone else plain.now) - events[0][2]
 
     assert got["in_system"] * plain.now == pytest.approx(sum(map(inside, plain.log.values())))
+
+
+@pytest.mark.parametrize("customers", [1, 2, 256, 257, 3000])
+@pytest.mark.parametrize("service_mean", [0.5, 1.0, 3.0])  # the last outgrows the first stack
+@pytest.mark.parametrize("shape", [SHAPES[0][0], *(shape for shape, _ in SHAPES[-2:])])
+def test_a_single_lifo_server_agrees_with_the_engine(customers, service_mean, shape):
+    params = {"arrival_rate": 1.0, "service_mean": service_mean, "customers": customers}
+    params |= {"servers": 1, "discipline": "lifo", "initial": 0}
+    params |= {"interarrival": shape, "service": shape}
+    plain = Plain(Stream(Family(1)), params)
+    expected = plain.run()
+    got = models.queue(Stream(Family(1)), **params)
+    assert got["sojourn"] == pytest.approx(expected["sojourn"], rel=1e-9)
+    assert got["service_time"] == pytest.approx(expected["service_time"], rel=1e-9)
+    assert got["in_system"] == pytest.approx(expected["a_0"], rel=1e-9)
+    assert got["utilization"] == pytest.approx(expected["b_0"], rel=1e-9)
+    if shape == "deterministic" and service_mean <= 1:
+        assert got["wait"] == 0

@@ -60,15 +60,12 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def compiled(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(
-        Function, numba.njit(no_cpython_wrapper=True, forceinline=False, **_OPTIONS)(function)
-    )
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def inlined(function: Function) -> Function:
     """Compile a function into each kernel that calls it."""
-    options = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
-    return cast(Function, numba.njit(**options)(function))
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
 
 
 def method(function: Function) -> Function:
@@ -82,7 +79,7 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk where that is possible."""
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     if _CACHE is None:
-        return cast(Function, dispatcher)
+        return dispatcher
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
     try:
         dispatcher.enable_caching()
@@ -109,6 +106,18 @@ def _reinterpret(context: Any, x: Any) -> Any:
 
 
 reinterpret: Any = intrinsic(_reinterpret)  # a float's bits as an integer, and back
+
+
+def _unpredictable(context: Any, condition: Any, chosen: Any, other: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        choice = builder.select(*args)
+        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return choice
+
+    return chosen(numba.boolean, chosen, chosen), emit
+
+
+unpredictable: Any = intrinsic(_unpredictable)  # `chosen if condition else other`, with no branch
 
 
 @numba.njit(fastmath={"reassoc"}, no_cpython_wrapper=True, **_OPTIONS)  # type: ignore[untyped-decorator]

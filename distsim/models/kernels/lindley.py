@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from distsim.models.kernels import layout
-from distsim.models.kernels.jit import compiled, inlined, kernel, total
+from distsim.models.kernels.jit import compiled, kernel, total
 from distsim.models.kernels.memory import Plant
 from distsim.models.kernels.metrics import measure, report
-from distsim.models.kernels.variates import fill
+from distsim.models.kernels.variates import fill_both
 
 
 @compiled
@@ -41,19 +41,6 @@ def _serve(gaps: Any, services: Any, ahead: Any, totals: Any) -> None:
     totals[layout.SERVICES] += total(services)
 
 
-@inlined
-def _fill(work: Any, count: int, plant: Plant, replication: int, drawn: int) -> None:
-    for source in (layout.ARRIVALS, layout.SERVICE):
-        fill(
-            work[source, :count],
-            plant.keys[source],
-            plant.laws[source],
-            plant.table,
-            replication,
-            drawn,
-        )
-
-
 @kernel
 def simulate(
     out: Any, kept: Any, first: int, edges: Any, plant: Plant, work: Any, ahead: Any
@@ -71,12 +58,12 @@ def simulate(
         if plant.customers <= layout.CHUNK:
             place = column * layout.CHUNK % layout.BUFFER
             if place == 0:
-                _fill(work, layout.BUFFER, plant, replication, layout.ACROSS)
+                fill_both(work, layout.BUFFER, plant, replication, layout.ACROSS)
             _serve(work[0, place : place + stop], work[1, place : place + stop], ahead, totals)
         else:
             for drawn in range(start & -layout.CHUNK, stop, layout.BUFFER):
                 skip, count = max(start - drawn, 0), min(layout.BUFFER, stop - drawn)
-                _fill(work, (count + layout.CHUNK - 1) & -layout.CHUNK, plant, replication, drawn)
+                fill_both(work, count, plant, replication, drawn)
                 _serve(work[0, skip:count], work[1, skip:count], ahead, totals)
         totals[layout.OFFERED] = totals[layout.SERVED] = stop - start
         totals[layout.QUEUE_AREA] = totals[layout.WAITS]

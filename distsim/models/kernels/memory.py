@@ -67,6 +67,12 @@ ENTRY = np.dtype([("key", "f8"), ("who", "i8")])
 CURSOR = np.dtype([("next", "i8"), ("filled", "i8"), ("drawn", "i8")])
 
 
+def buffers(count: int) -> Any:
+    """Rows for variates, which start on a cache line so that no vector straddles two."""
+    room = np.zeros(count * layout.BUFFER + 8)
+    return room[-room.ctypes.data % 64 // 8 :][: count * layout.BUFFER].reshape(count, -1)
+
+
 class Memory(NamedTuple):
     """What changes during a replication."""
 
@@ -97,7 +103,7 @@ class Memory(NamedTuple):
             due=np.empty(stations + streams // layout.SOURCE_COUNT),
             totals=np.empty((stations + 1, layout.TOTAL_COUNT)),
             figures=np.empty((stations + 1) * layout.GROUP),
-            variates=np.empty((streams, layout.BUFFER)),
+            variates=buffers(streams),
             cursors=np.empty(streams, CURSOR),
             log=np.full((events, 4), np.nan),
         )

@@ -38,9 +38,7 @@ def report(out: Any, column: int, kept: Any, figures: Any) -> None:
     """Write the figures numbered `kept`. A ratio of 0/0 is NaN: nothing was observed."""
     for row in range(len(kept)):
         place = kept[row]
+        value = figures[place]
         if place % 3 == layout.RATIO:
-            out[row, column] = (
-                figures[place + layout.NUMERATOR] / figures[place + layout.DENOMINATOR]
-            )
-        else:
-            out[row, column] = figures[place]
+            value = figures[place + layout.NUMERATOR] / figures[place + layout.DENOMINATOR]
+        out[row, column] = value

@@ -12,7 +12,7 @@ from distsim.models.kernels import layout
 from distsim.models.kernels.jit import inlined
 from distsim.models.kernels.lines import at
 from distsim.models.kernels.memory import Memory, Plant, Traits
-from distsim.models.kernels.variates import draw
+from distsim.models.kernels.variates import draw, route
 
 
 @inlined
@@ -43,9 +43,7 @@ def pass_through(plant: Plant, memory: Memory, has: Traits, replication: int) ->
         while True:
             station, totals = memory.stations[at(s)], memory.totals[at(s + 1)]
             service = draw(plant, memory, replication, s, layout.SERVICE)
-            u, onward = draw(plant, memory, replication, s, layout.ROUTING), 0
-            for other in range(count):
-                onward += plant.onward[at(s), at(other)] <= u
+            onward = route(plant, memory, replication, s, count)
             start = max(station.changed, now)
             station.changed = start + service
             totals[layout.SERVED] += 1

@@ -20,7 +20,8 @@ from distsim.models.kernels.lines import at, line_up, next_in_line, pop, push
 from distsim.models.kernels.memory import Memory, Plant, Traits
 from distsim.models.kernels.metrics import measure, report
 from distsim.models.kernels.passing import pass_through
-from distsim.models.kernels.variates import draw
+from distsim.models.kernels.stacking import stack_up
+from distsim.models.kernels.variates import draw, route
 
 
 @inlined
@@ -161,9 +162,8 @@ def _go_on(plant: Plant, memory: Memory, has: Traits, replication: int, pause: i
             wait, service = customer.wait + (station.lag if has.rest else 0.0), customer.service
             if station.waiting:
                 successor = next_in_line(plant, memory, has, replication, here, origin)
-                _start(
-                    memory, has, here, successor, now, now - memory.customers[at(successor)].wait
-                )
+                joined = memory.customers[at(successor)].wait
+                _start(memory, has, here, successor, now, now - joined)
                 logged = _log(memory, has, logged, now, layout.START, successor, here)
             _reschedule(plant, memory, has, here, now)
             s = count
@@ -171,9 +171,7 @@ def _go_on(plant: Plant, memory: Memory, has: Traits, replication: int, pause: i
                 _tally(memory.totals[at(here + 1)], has, customer, wait, service)
                 wait = customer.waits = customer.waits + wait
                 service = customer.services = customer.services + service
-                u, s = draw(plant, memory, replication, origin, layout.ROUTING), 0
-                for other in range(count):
-                    s += plant.onward[at(here), at(other)] <= u
+                s = route(plant, memory, replication, here, count)
             if s == count:
                 _tally(system, has, customer, wait, service)
                 memory.free[at(free)] = who
@@ -265,9 +263,9 @@ def _sum_up(plant: Plant, memory: Memory, has: Traits, duration: float) -> None:
 
 @functools.cache
 def simulator(traits: Traits) -> Callable[..., int]:
-    in_order = (
-        traits.network and traits.order == layout.FIFO and not (traits.servers or traits.timed)
-    )
+    simple = not (traits.servers or traits.timed)
+    in_order = simple and traits.network and traits.order == layout.FIFO
+    stacked = simple and traits.stations == 1 and not traits.network and traits.order == layout.LIFO
 
     def simulate(out: Any, kept: Any, first: int, edges: Any, plant: Plant, memory: Memory) -> int:
         """Write the figures numbered `kept`, for replications from `first` or between its `edges`.
@@ -286,6 +284,8 @@ def simulator(traits: Traits) -> Callable[..., int]:
                 began, discarded = run.now, run.arrived
                 if in_order:
                     done = pass_through(plant, memory, traits, replication)
+                elif stacked:
+                    done = stack_up(plant, memory, replication)
                 else:
                     done = _go_on(plant, memory, traits, replication, pause)
                 if not done:

@@ -118,6 +118,14 @@ def fill(out: Any, key: Any, law: Any, table: Any, replication: int, drawn: int)
 
 
 @inlined
+def fill_both(buffers: Any, count: int, plant: Any, replication: int, drawn: int) -> None:
+    """At least `count` gaps between arrivals, and as many service times, for a single queue."""
+    for source in (layout.ARRIVALS, layout.SERVICE):
+        out = buffers[source, : (count + layout.CHUNK - 1) & -layout.CHUNK]
+        fill(out, plant.keys[source], plant.laws[source], plant.table, replication, drawn)
+
+
+@inlined
 def draw(plant: Any, memory: Any, replication: int, origin: int, source: int) -> Any:
     """The next variate of one of a station's sources."""
     stream = np.uint64(origin * layout.SOURCE_COUNT + source)
@@ -130,3 +138,12 @@ def draw(plant: Any, memory: Any, replication: int, origin: int, source: int) ->
         cursor.drawn += cursor.filled
     cursor.next += 1
     return memory.variates[stream, np.uint64(cursor.next - 1)]
+
+
+@inlined
+def route(plant: Any, memory: Any, replication: int, s: int, count: int) -> int:
+    """The station of a network that follows `s`, or `count` for leaving."""
+    u, onward = draw(plant, memory, replication, s, layout.ROUTING), 0
+    for other in range(count):
+        onward += plant.onward[np.uint64(s), np.uint64(other)] <= u
+    return onward

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from distsim.models.kernels import layout
 from distsim.models.kernels.jit import compiled, inlined, kernel, method
 from distsim.models.kernels.memory import Plant
-from distsim.models.kernels.variates import draw
+from distsim.models.kernels.variates import draw, route
 from distsim.stats import splitting
 
 NOW, ARRIVED, PRESENT = range(3)
@@ -105,9 +105,7 @@ def step(w: Walker) -> float:
             clocks[event] = now + _draw(w, s, layout.SERVICE) if waiting else math.inf
         onward = count
         if w.plant.routing == layout.NETWORK:
-            u, onward = _draw(w, s, layout.ROUTING), 0
-            for other in range(count):
-                onward += w.plant.onward[s, other] <= u
+            onward = route(w.plant, w, w.replication[0], s, count)
     if onward < count:
         _join(w, onward)
     return now - before
