@@ -9,7 +9,7 @@ import importlib.util
 import os
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -26,7 +26,7 @@ with contextlib.ExitStack() as _undo:
     from numba import types
     from numba.extending import intrinsic, overload_method
 
-__all__ = ["WIDE_VECTORS", "compiled", "inlined", "intrinsic", "ir", "kernel", "method", "types"]
+__all__ = ["intrinsic", "ir", "types"]
 WIDE_VECTORS = "+avx512dq" in (
     numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
 )
@@ -54,6 +54,7 @@ def _cache_folder() -> Path | None:
 
 
 _CACHE = _cache_folder()
+_LINKED: list[Any] = []  # kept alive
 # Kernels allocate nothing, so they can do without reference counting, which would dominate them.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -75,27 +76,53 @@ def method(function: Function) -> Function:
     return function
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, and keep it on disk where that is possible."""
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    if _CACHE is None:
-        return dispatcher
+@contextlib.contextmanager
+def _caching() -> Iterator[None]:
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
     try:
-        dispatcher.enable_caching()
+        yield
     finally:
         numba.config.CACHE_DIR = theirs
 
+
+@contextlib.contextmanager
+def _alone(name: str) -> Iterator[None]:
+    """Numba's index is not safe from two writers, and one compilation can serve all workers."""
+    with contextlib.ExitStack() as held:
+        if _CACHE:
+            with contextlib.suppress(OSError, NotImplementedError):
+                held.enter_context(
+                    filelock.FileLock(_CACHE / f"{name.rpartition('.')[2]}.lock", timeout=120)
+                )
+        yield
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep it on disk where that is possible."""
+    with _caching():
+        dispatcher = numba.njit(nogil=True, cache=bool(_CACHE), **_OPTIONS)(function)
+
     def call(*args: Any) -> Any:
         if not dispatcher.overloads:
-            # Numba's index is not safe from two writers, and one compilation can serve all workers.
-            with contextlib.ExitStack() as held:
-                with contextlib.suppress(OSError, NotImplementedError):
-                    held.enter_context(filelock.FileLock(_CACHE / "lock", timeout=120))
+            with _alone(function.__qualname__):
                 dispatcher.compile(tuple(map(numba.typeof, args)))
         return dispatcher(*args)
 
     return cast(Function, call)
+
+
+def linked(function: Callable[..., None], *arguments: Any) -> Any:
+    """Compile a large function now, for kernels to call by its symbol.
+
+    Numba would otherwise optimise a copy of it within every function that leads to it.
+    """
+    signature, symbol = types.void(*arguments), f"distsim{function.__name__}"
+    with _caching(), _alone(symbol):
+        code = numba.cfunc(signature, cache=bool(_CACHE), _nrt=False, error_model="numpy")(function)
+    binding.add_symbol(symbol, code.address)
+    external = types.ExternalFunction(symbol, signature)
+    _LINKED.append(code)
+    return external
 
 
 def _reinterpret(context: Any, x: Any) -> Any:

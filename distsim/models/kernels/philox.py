@@ -72,7 +72,7 @@ class _Vectors:
 def _writer(count: int, each: int) -> Any:
     def emit(context: Any, b: Any, signature: Any, args: Any) -> None:
         values = _Vectors(b, count // 4).uniforms(each // 4, *args[2:])
-        address = b.gep(context.make_array(signature.args[0])(context, b, args[0]).data, [args[1]])
+        address = b.gep(args[0], [args[1]])
         b.store(values, b.bitcast(address, values.type.as_pointer()), align=8)
 
     def write(_: Any, out: Any, at: Any, block: Any, row: Any, k0: Any, k1: Any, flip: Any) -> Any:
@@ -86,17 +86,17 @@ _write_across = _writer(_MANY, layout.CHUNK)
 
 
 @inlined
-def uniforms(out: Any, key: Any, replication: int, drawn: int) -> None:
+def uniforms(out: Any, count: int, key: Any, replication: int, drawn: int) -> None:
     """Write a stream's next uniforms. The key's third word flips their bits, for a twin."""
     key0, key1, mirror = key[0], key[1], key[2]
-    many = len(out) // _MANY * _MANY if WIDE_VECTORS else 0
+    many = count // _MANY * _MANY if WIDE_VECTORS else 0
     if drawn == layout.ACROSS:
         for i in range(0, many, _MANY):
             _write_across(out, i, 0, replication + i // layout.CHUNK, key0, key1, mirror)
-        for i in range(many, len(out), layout.CHUNK):
+        for i in range(many, count, layout.CHUNK):
             _write_few(out, i, 0, replication + i // layout.CHUNK, key0, key1, mirror)
         return
     for i in range(0, many, _MANY):
         _write_many(out, i, (drawn + i) >> 2, replication, key0, key1, mirror)
-    for i in range(many, len(out), layout.CHUNK):
+    for i in range(many, count, layout.CHUNK):
         _write_few(out, i, (drawn + i) >> 2, replication, key0, key1, mirror)

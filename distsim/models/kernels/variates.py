@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from distsim.models.kernels import layout
-from distsim.models.kernels.jit import compiled, inlined, reinterpret
+from distsim.models.kernels.jit import compiled, inlined, linked, reinterpret, types
 from distsim.models.kernels.philox import uniforms
 
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of √½
@@ -84,23 +84,23 @@ def _hyperexponential(u: float, p: float) -> float:
     return max(x, 0.0)
 
 
-@compiled
-def fill(out: Any, key: Any, law: Any, table: Any, replication: int, drawn: int) -> None:
-    """Write a stream's next variates. `drawn` and `len(out)` are multiples of `layout.CHUNK`."""
+def _fill(
+    out: Any, count: int, key: Any, law: Any, table: Any, replication: int, drawn: int
+) -> None:
     kind, scale, a, b = law[0], law[1], law[2], law[3]
     if kind == layout.DETERMINISTIC:
-        for i in range(len(out)):
+        for i in range(count):
             out[i] = scale
         return
-    uniforms(out, key, replication, drawn)
+    uniforms(out, count, key, replication, drawn)
     if kind == layout.EXPONENTIAL:
-        for i in range(len(out)):
+        for i in range(count):
             out[i] = scale * _exponential(out[i])
     elif kind == layout.UNIFORM:
-        for i in range(len(out)):
+        for i in range(count):
             out[i] = scale * (a + b * out[i])
     else:
-        for i in range(len(out)):
+        for i in range(count):
             u = out[i]
             if kind == layout.ERLANG:
                 x = _erlang(u, a, b)
@@ -117,12 +117,24 @@ def fill(out: Any, key: Any, law: Any, table: Any, replication: int, drawn: int)
             out[i] = scale * x
 
 
+_FLOATS, _INTEGER = types.CPointer(types.float64), types.int64
+_fill_at = linked(
+    _fill, _FLOATS, _INTEGER, types.CPointer(types.uint64), _FLOATS, _FLOATS, _INTEGER, _INTEGER
+)
+
+
+@inlined
+def fill(buffers: Any, stream: int, count: int, plant: Any, replication: int, drawn: int) -> None:
+    """Write a stream's next variates. `count` and `drawn` are multiples of `layout.CHUNK`."""
+    key, law = plant.keys[stream].ctypes, plant.laws[stream].ctypes
+    _fill_at(buffers[stream].ctypes, count, key, law, plant.table.ctypes, replication, drawn)
+
+
 @inlined
 def fill_both(buffers: Any, count: int, plant: Any, replication: int, drawn: int) -> None:
     """At least `count` gaps between arrivals, and as many service times, for a single queue."""
     for source in (layout.ARRIVALS, layout.SERVICE):
-        out = buffers[source, : (count + layout.CHUNK - 1) & -layout.CHUNK]
-        fill(out, plant.keys[source], plant.laws[source], plant.table, replication, drawn)
+        fill(buffers, source, (count + layout.CHUNK - 1) & -layout.CHUNK, plant, replication, drawn)
 
 
 @inlined
@@ -133,8 +145,7 @@ def draw(plant: Any, memory: Any, replication: int, origin: int, source: int) ->
     if cursor.next == cursor.filled:
         # Short replications would waste most of a full buffer.
         cursor.next, cursor.filled = 0, min(max(cursor.drawn, layout.CHUNK), layout.BUFFER)
-        out = memory.variates[stream, : cursor.filled]
-        fill(out, plant.keys[stream], plant.laws[stream], plant.table, replication, cursor.drawn)
+        fill(memory.variates, stream, cursor.filled, plant, replication, cursor.drawn)
         cursor.drawn += cursor.filled
     cursor.next += 1
     return memory.variates[stream, np.uint64(cursor.next - 1)]

@@ -155,8 +155,7 @@ def load(w: Walker, slot: int) -> None:
 
 
 _main_trial: Any = compiled(splitting.main_trial)
-_probe: Any = compiled(splitting.probe)
-_wander: Any = compiled(splitting.wander)
+probe, wander = kernel(splitting.probe), kernel(splitting.wander)
 
 
 @kernel
@@ -171,13 +170,3 @@ def trials(w: Walker, goal: Any, thresholds: Any, retrials: Any, frames: Any, ou
             return row, end
         w.replication[0] += 1
     return len(out), splitting.DONE
-
-
-@kernel
-def probe(w: Walker, goal: Any, low: float, high: float, starts: Any, room: Any, peaks: Any) -> Any:
-    return _probe(w, goal, low, high, starts, room, peaks)
-
-
-@kernel
-def wander(w: Walker, heights: Any, durations: Any) -> None:
-    _wander(w, heights, durations)
