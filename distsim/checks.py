@@ -21,6 +21,11 @@ def brief(value: Any) -> str:
     return shortener.repr(value)
 
 
+def quoted(names: Iterable[object]) -> str:
+    each = [f'"{name}"' for name in names]
+    return ", ".join(each[:6]) + (f" and {len(each) - 6} more" if len(each) > 6 else "")
+
+
 def plain(text: str) -> str:
     """Users' text with whatever could steer a terminal spelt out."""
     if text.isprintable():

@@ -23,8 +23,10 @@ from distsim.studies.concluding import load
 from distsim.studies.failures import REPLAY
 from distsim.studies.options import Options, Settings
 from distsim.studies.scenarios import Scenarios, checked_policies, twin_suffix
+from distsim.tables.data import read_data
 from distsim.tables.layout import DELIMITERS
-from distsim.tables.reading import read_data
+
+_DELIMITER_NAMES = {"\t": "tab", "\\t": "tab", " ": "space"}
 
 
 @contextlib.contextmanager
@@ -97,9 +99,7 @@ def analyze(arguments: Namespace) -> Result:
         arguments.series,
         _number(arguments.warmup),
     )
-    delimiter = {"\t": "tab", "\\t": "tab", " ": "space"}.get(
-        arguments.delimiter, arguments.delimiter
-    )
+    delimiter = _DELIMITER_NAMES.get(arguments.delimiter, arguments.delimiter)
     form = {
         "decimal": arguments.decimal,
         "delimiter": delimiter and DELIMITERS[checks.choice("--delimiter", delimiter, DELIMITERS)],
@@ -107,9 +107,8 @@ def analyze(arguments: Namespace) -> Result:
     }
     with _about(arguments.file), output.working():
         data = read_data(arguments.file, arguments.column, [*dict.fromkeys(arguments.by)], **form)
-        result = analysis.analyze(
-            os.path.basename(arguments.file), data, method, paired=arguments.paired
-        )
+        name = os.path.basename(arguments.file)
+        result = analysis.analyze(name, data, method, paired=arguments.paired)
     return output.deliver(result)
 
 
@@ -118,41 +117,33 @@ def _replication(arguments: Namespace, experiment: Experiment) -> dict[str, Any]
     if experiment.study == "restart":
         raise InputError("a main trial cannot be replayed alone. Run the study with --workers 0.")
     options = experiment.options
-    common = {
-        name: options[name]
-        for name in options.keys() & Options.__annotations__
-        if name != "replications"
-    }
-    settings = Settings.of(common, experiment.model)
+    common = (options.keys() & Options.__annotations__) - {"replications"}
+    settings = Settings.of({name: options[name] for name in common}, experiment.model)
     if settings.seed is None:
         raise InputError("it has no seed. Give the one that the run printed: --set seed=N.")
     policies = checked_policies(options["policies"]) if "policies" in options else {}
-    every = Scenarios(experiment.model, settings.params, settings.sweep, policies, crn=settings.crn)
+    every = Scenarios.of(experiment.model, settings, policies)
     points = every.by_point(every.all)
     if len(points) > 1 and arguments.point is None:
         raise InputError(
             f"it has {len(points):,} sweep points. Choose one: --point I, or --set NAME=VALUE."
         )
-    arms, arm, policy = (
-        points[checks.whole("--point", arguments.point or 0, 0, len(points) - 1)],
-        0,
-        arguments.policy,
-    )
+    arms = points[checks.whole("--point", arguments.point or 0, 0, len(points) - 1)]
+    policy, arm = arguments.policy, 0
     if policy is not None:
         arm = list(policies).index(checks.choice("--policy", policy, policies))
     params, scope, *_ = arms[arm]
+    if options.get("warmup") == "stationary":
+        params = {**params, "initial": "stationary"}
+    steady = experiment.study == "steady_state"
     return {
-        "replication": checks.whole("the replication", arguments.replication, 0, 2**32 - 1),
+        "replication": arguments.replication,
         "seed": settings.seed,
-        "params": {**params, "initial": "stationary"}
-        if options.get("warmup") == "stationary"
-        else params,
+        "params": params,
         "crn": settings.crn,
         "twin": policy if policy and scope.endswith(twin_suffix(policy)) else None,
         "mirrored": arguments.mirrored if settings.antithetic else None,
-        "observations": (arguments.observations or 100)
-        if experiment.study == "steady_state"
-        else None,
+        "observations": (arguments.observations or 100) if steady else None,
     }
 
 

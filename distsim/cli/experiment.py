@@ -6,7 +6,7 @@ import inspect
 import os
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,17 +33,22 @@ _STUDIES = {
 _OWN_KEYS = ["study", "model", "command"]
 _KEYS = [*_OWN_KEYS, *Options.__annotations__, *(key for own in _STUDIES.values() for key in own)]
 _TARGETS = ("rtol", "atol", "min_replications", "max_replications")
+_RIVALS: dict[str, Sequence[str]] = {
+    **dict.fromkeys(_TARGETS, ("replications",)),
+    "replications": _TARGETS,
+    "workers": ["client"],
+    "client": ["workers"],
+    "model": ["command"],
+    "command": ["model"],
+}
 _LARGEST = 20_000_000  # characters
 
 
 def _number(text: str) -> float:
     """1e6 is how people write a million customers, and `range` refuses a float."""
     number = float(text)
-    return (
-        int(number)
-        if "e" in text.lower() and number.is_integer() and abs(number) < 2**53
-        else number
-    )
+    whole = "e" in text.lower() and number.is_integer() and abs(number) < 2**53
+    return int(number) if whole else number
 
 
 def _parse(path: str) -> dict[str, Any]:
@@ -89,11 +94,7 @@ def _override(keys: dict[str, Any], setting: str) -> None:
         other = "sweep" if tables == ["params"] else "params"
         if isinstance(keys.get(other), dict) and last in keys[other]:
             keys[other] = {k: v for k, v in keys[other].items() if k != last} or None
-    rivals = {"replications": _TARGETS, "workers": ["client"], "client": ["workers"]}
-    rivals |= {"model": ["command"], "command": ["model"]} | dict.fromkeys(
-        _TARGETS, ("replications",)
-    )
-    for rival in rivals.get(path[0], ()):
+    for rival in _RIVALS.get(path[0], ()):
         keys.pop(rival, None)
     table = keys
     for part in tables:
@@ -108,12 +109,9 @@ def _override(keys: dict[str, Any], setting: str) -> None:
 def _floats_where_declared(table: Any, signature: Signature) -> None:
     """Turn whole numbers into floats for the parameters that the model declares so."""
     for name, value in table.items() if isinstance(table, dict) else ():
-        declared = signature.parameters.get(name)
-        wanted = declared and (
-            type(declared.default) is float or declared.annotation in (float, "float")
-        )
-        if wanted and type(value) is int and abs(value) < 2**53:
-            table[name] = float(value)
+        if (declared := signature.parameters.get(name)) and type(value) is int:
+            wanted = type(declared.default) is float or declared.annotation in (float, "float")
+            table[name] = float(value) if wanted and abs(value) < 2**53 else value
 
 
 def _check_keys(keys: dict[str, Any], study: str, signature: Signature) -> None:
@@ -123,9 +121,8 @@ def _check_keys(keys: dict[str, Any], study: str, signature: Signature) -> None:
             misplaced = "It is a parameter of the model: put it under [params]."
             hint = misplaced if key in signature.parameters else checks.suggest(key, _KEYS)
             raise InputError(f'unknown key "{key}". {hint}')
-        if others := [
-            f'"{name}"' for name, theirs in _STUDIES.items() if key in theirs and key not in own
-        ]:
+        others = [f'"{name}"' for name, theirs in _STUDIES.items() if key in theirs]
+        if others and key not in own:
             hint = " Or put it under [params]." * (key in signature.parameters)
             raise InputError(f'"{key}" needs study = {" or ".join(others)}.{hint}')
     for table in ("params", "sweep"):
@@ -137,12 +134,8 @@ def _check_keys(keys: dict[str, Any], study: str, signature: Signature) -> None:
                 )
     for key, parameter in own.items():
         if key not in keys and parameter.default is parameter.empty:
-            what = (
-                "[policies.NAME] tables, each with the parameters it sets"
-                if key == "policies"
-                else f"{key} = …"
-            )
-            raise InputError(f"{study} needs {what}.")
+            tables = "[policies.NAME] tables, each with the parameters it sets"
+            raise InputError(f"{study} needs {tables if key == 'policies' else f'{key} = …'}.")
 
 
 @dataclass(frozen=True)
@@ -168,8 +161,7 @@ class Experiment:
                     raise InputError(f'unknown key "{key}". {checks.suggest(key, _OWN_KEYS)}')
             raise InputError(
                 'give either model = "queue" (or "file.py:function") or command = '
-                '["./program", …], '
-                "above the first [table] line."
+                '["./program", …], above the first [table] line.'
             )
         model: Model
         if "command" in keys:
@@ -178,10 +170,7 @@ class Experiment:
             model = model_named(keys["model"], folder)
         signature = Signature(model)
         _check_keys(keys, study, signature)
-        policies = keys.get("policies")
-        for table in [
-            keys.get("params"),
-            *(policies.values() if isinstance(policies, dict) else ()),
-        ]:
+        policies = keys["policies"] if isinstance(keys.get("policies"), dict) else {}
+        for table in (keys.get("params"), *policies.values()):
             _floats_where_declared(table, signature)
         return cls(study, model, {key: each for key, each in keys.items() if key not in _OWN_KEYS})

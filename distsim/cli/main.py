@@ -28,21 +28,10 @@ def _analysis_arguments(parser: argparse.ArgumentParser) -> None:
     add("--column", action="append", default=[], metavar="NAME", help="a column to analyse (all)")
     add("--paired", action="store_true", help="differences from the first scenario, or column")
     add("--series", action="store_true", help="each column is one long run: use batch means")
-    add(
-        "--warmup",
-        default="auto",
-        metavar="N",
-        help="of a series: a count, auto, mser, welch, deletion",
-    )
-    add(
-        "--rtol",
-        metavar="R",
-        help="a target such as 0.01 or 1%%, for which to give the size needed",
-    )
+    add("--warmup", default="auto", metavar="N", help="a count, auto, mser, welch or deletion")
+    add("--rtol", metavar="R", help="a target such as 0.01 or 1%%: show the size that it needs")
     add("--confidence", default="0.95", metavar="C", help="of the intervals (0.95)")
-    add(
-        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if it is ambiguous"
-    )
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if ambiguous")
     add("--delimiter", metavar="D", help="one of , ; | tab space, if it is ambiguous")
     add("--header", type=int, metavar="LINE", help="the header's line, or 0 if there is none")
 
@@ -131,9 +120,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         if result is None or result.converged:
             return DONE
-        return (
-            INTERRUPTED if arguments.command == "run" and result.ended == "interrupted" else UNMET
-        )
+        interrupted = arguments.command == "run" and result.ended == "interrupted"
+        return INTERRUPTED if interrupted else UNMET
     except DistsimError as error:
         print("distsim:", "\n".join(map(plain, str(error).split("\n"))), file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED

@@ -125,9 +125,8 @@ class _Seat:
                 reply.rows += row.rows
                 reply.doubts = row.doubts or reply.doubts
                 reply.timings[-1] = index + 1 - start, time.monotonic() - started
-                if time.monotonic() > deadline or (
-                    row.rows[0].failures and not order.skip_failures
-                ):
+                fatal = row.rows[0].failures and not order.skip_failures
+                if fatal or time.monotonic() > deadline:
                     return reply
         return reply
 

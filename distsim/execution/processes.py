@@ -51,16 +51,9 @@ class Child:
         home = os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
         installed = [each for each in sys.path if each.endswith("-packages")]
         theirs, self._lifeline = os.pipe() if sys.platform == "linux" else (-1, -1)
+        arguments = module, json.dumps([*installed, home]), str(theirs)
         self.process: Any = subprocess.Popen(
-            [
-                sys.executable,
-                "-P",
-                "-c",
-                _START,
-                module,
-                json.dumps([*installed, home]),
-                str(theirs),
-            ],
+            [sys.executable, "-P", "-c", _START, *arguments],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, **(environ or {})},

@@ -28,9 +28,8 @@ class Progress:
         self._notebook, self._terminal = _in_notebook(), bool(sys.stderr and sys.stderr.isatty())
         live = self._notebook or self._terminal
         self._interval = 0.2 if live else 5.0
-        self._due = (
-            time.monotonic() + 0.3 * live if (live if wanted is None else wanted) else math.inf
-        )
+        shown = live if wanted is None else wanted
+        self._due = time.monotonic() + (0.3 if live else 0.0) if shown else math.inf
         self._display: Any = None
 
     def update(self, describe: Callable[[], tuple[float, str]]) -> None:

@@ -20,9 +20,8 @@ _MOST_TERMS = 10**7
 
 
 def _load(arrival_rate: float, service_mean: float) -> float:
-    return checks.positive("arrival_rate", arrival_rate) * checks.positive(
-        "service_mean", service_mean
-    )
+    rate = checks.positive("arrival_rate", arrival_rate)
+    return rate * checks.positive("service_mean", service_mean)
 
 
 def _stable(load: float, servers: int) -> None:
@@ -49,9 +48,8 @@ def distribution(load: float, servers: int, capacity: int) -> Any:
     """Of the number in M/M/c/K, from ratios taken outward from the mode so that none overflows."""
     ratios = load / np.minimum(np.arange(1, capacity + 1), servers)
     mode = int(np.count_nonzero(ratios > 1))
-    weights = np.concatenate(
-        [np.cumprod(1 / ratios[:mode][::-1])[::-1], [1], ratios[mode:].cumprod()]
-    )
+    below = np.cumprod(1 / ratios[:mode][::-1])[::-1]
+    weights = np.concatenate([below, [1], ratios[mode:].cumprod()])
     return weights / weights.sum()
 
 

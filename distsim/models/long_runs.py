@@ -72,6 +72,5 @@ class Cycles(_Sums):
         out = self._runner(rng, layout.CYCLES).columns(self._places, count, [self.group])
         if count and not out.shape[1]:
             raise DistsimError(marks.never_regenerates(layout.LONGEST_CYCLE))
-        return self._finish(out)[
-            np.array([self.metrics.index(name) for name in metrics], dtype=int)
-        ]
+        rows = np.array([self.metrics.index(name) for name in metrics], dtype=int)
+        return self._finish(out)[rows]

@@ -75,10 +75,9 @@ class QueueingModel(CompiledModel):
 
 def _widened(means: dict[str, float], system: System) -> dict[str, float]:
     """With the conditional estimators, which have the means of what they stand for."""
+    rate = system.stations[0].arrival_rate
     for name in conditional(system, endless=True):
-        plain, factor = (
-            ("blocking", system.stations[0].arrival_rate) if "loss" in name else ("sojourn", 1)
-        )
+        plain, factor = ("blocking", rate) if name.startswith("loss") else ("sojourn", 1)
         if plain in means:
             means = means | {name: factor * means[plain]}
     return means

@@ -26,9 +26,9 @@ class Walks:
 
     def __init__(self, system: System, station: int | None) -> None:
         self.system, count = system, len(system.stations)
-        self.counted = (
-            [*range(count)] if station is None else [checks.whole("station", station, 0, count - 1)]
-        )
+        self.counted = [*range(count)]
+        if station is not None:
+            self.counted = [checks.whole("station", station, 0, count - 1)]
         self._sizes = [1 if each.markovian else each.servers for each in system.stations]
 
     def check(self, level: float, hitting: bool) -> None:
@@ -41,8 +41,8 @@ class Walks:
         for each in system.stations:
             if each.discipline in (layout.SJF, layout.SHARING) and not each.markovian:
                 raise InputError(
-                    "restart cannot split shortest job first, nor sharing without "
-                    "exponential service."
+                    "restart cannot split shortest job first, nor sharing without exponential "
+                    "service."
                 )
         checks.whole("the number of servers", sum(self._sizes), 1, _MOST_CLOCKS)
         fed = [system.stations[s] for s in self.counted if system.rates[s] > 1e-15]
@@ -55,17 +55,14 @@ class Walks:
     def exact(self, level: float, hitting: bool) -> float | None:
         """For M/M/c/K, from the birth and death process."""
         only, top = self.system.stations[0], max(math.ceil(level), 0)
-        if (
-            not (self.system.is_single and only.poisson and only.markovian)
-            or max(top, only.capacity or 0, only.servers) > 10**5
-        ):
+        markovian = self.system.is_single and only.poisson and only.markovian
+        if not markovian or max(top, only.capacity or 0, only.servers) > 10**5:
             return None
         load = only.arrival_rate * only.service_mean
         if hitting:
             odds = np.cumsum([0, *np.log(np.minimum(np.arange(1, top), only.servers) / load)])
-            return math.exp(
-                np.logaddexp.reduce(odds[: only.initial or 1]) - np.logaddexp.reduce(odds)
-            )
+            below = odds[: only.initial or 1]
+            return math.exp(np.logaddexp.reduce(below) - np.logaddexp.reduce(odds))
         p = exact.distribution(load, only.servers, only.capacity or max(top, only.servers))
         if only.capacity is None:
             p[-1] /= 1 - load / only.servers  # the geometric tail
@@ -103,10 +100,8 @@ class Walks:
         """Main trials (rows), up to one that fails."""
         from distsim.models.kernels import walks
 
-        walker, out = (
-            self.walker(rng, goal.horizon == math.inf, len(thresholds)),
-            np.zeros((count, width)),
-        )
+        walker = self.walker(rng, goal.horizon == math.inf, len(thresholds))
+        out = np.zeros((count, width))
         plan = np.array(thresholds, dtype=float), np.array(retrials, dtype=np.int64)
         done, end = walks.trials(walker, goal, *plan, np.zeros((len(thresholds), 5)), out)
         if end and not done:

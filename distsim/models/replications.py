@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,6 +43,38 @@ def conditional(system: System, *, endless: bool = False) -> dict[str, tuple[str
     return offered
 
 
+class _Control(NamedTuple):
+    """A figure of one server, fed for a fixed count by the streams of a source."""
+
+    mean: Callable[[], float]
+    source: int
+    station: Station
+    customers: int
+    figure: str
+
+
+def _controls(system: System) -> Iterator[tuple[str, _Control]]:
+    outside = sum(each.arrival_rate for each in system.sources)
+    span = system.horizon or (system.customers or 1) / outside
+    for s, station in enumerate(system.sources):
+        suffix, rate = (f"_{s}", system.rates[s]) if system.is_network else ("", outside)
+        # The last customer's service time comes too late to make anyone wait.
+        served = max(round(rate * span) - 1, 1)
+        come, alone = max(round(station.arrival_rate * span), 1), replace(station, servers=1)
+        if 0 < station.service.scv < np.inf:
+            known = partial(float, station.service_mean)
+            yield f"input_service{suffix}", _Control(known, s, alone, served, "service_time")
+        if station.arrival_rate and 0 < station.interarrival.scv < np.inf:
+            known = partial(float, 1 / station.arrival_rate)
+            yield f"input_interarrival{suffix}", _Control(known, s, alone, come, "gap")
+        if not system.is_network and 1 < come <= 10**7:
+            plain = shape_of("", "exponential")
+            mean = station.service_mean / (station.servers * len(system.stations))
+            companion = replace(alone, interarrival=plain, service=plain, service_mean=mean)
+            wait = partial(_first_waits, outside, mean, come)
+            yield "companion_wait", _Control(wait, s, companion, come, "wait")
+
+
 class Replications:
     def __init__(self, system: System) -> None:
         self.system, self.metrics = system, list(system.places)
@@ -53,38 +85,11 @@ class Replications:
 
     @property
     def controls(self) -> dict[str, float]:
-        return {name: mean() for name, (mean, *_) in self._controls.items()}
+        return {name: each.mean() for name, each in self._controls.items()}
 
     @cached_property
-    def _controls(self) -> dict[str, tuple[Callable[[], float], int, Station, int, str]]:
-        """Each is a figure of one server, fed for a fixed count by the streams of a source."""
-        system, controls = self.system, {}
-        outside = sum(each.arrival_rate for each in system.sources)
-        span = system.horizon or (system.customers or 1) / outside
-        for s, station in enumerate(system.sources):
-            suffix, rate = (
-                f"_{s}" * system.is_network,
-                system.rates[s] if system.is_network else outside,
-            )
-            # The last customer's service time comes too late to make anyone wait.
-            served, come = (
-                max(round(rate * span) - 1, 1),
-                max(round(station.arrival_rate * span), 1),
-            )
-            alone = replace(station, servers=1)
-            if 0 < station.service.scv < np.inf:
-                known = partial(float, station.service_mean)
-                controls[f"input_service{suffix}"] = known, s, alone, served, "service_time"
-            if station.arrival_rate and 0 < station.interarrival.scv < np.inf:
-                known = partial(float, 1 / station.arrival_rate)
-                controls[f"input_interarrival{suffix}"] = known, s, alone, come, "gap"
-            if not system.is_network and 1 < come <= 10**7:
-                plain = shape_of("", "exponential")
-                mean = station.service_mean / (station.servers * len(system.stations))
-                companion = replace(alone, interarrival=plain, service=plain, service_mean=mean)
-                wait = partial(_first_waits, outside, mean, come)
-                controls["companion_wait"] = wait, s, companion, come, "wait"
-        return controls  # type: ignore[return-value]
+    def _controls(self) -> dict[str, _Control]:
+        return dict(_controls(self.system))
 
     def _control(self, name: str, rng: Stream, count: int) -> Any:
         _, s, station, customers, what = self._controls[name]
@@ -103,10 +108,9 @@ class Replications:
             if name in system.places:
                 continue
             if formula := conditional(system).get(name):
+                source, factor, constant = formula
                 runner = Runner(system, rng, general=True)
-                out[row] = (
-                    formula[1] * runner.columns([figure(formula[0])], out.shape[1])[0] + formula[2]
-                )
+                out[row] = factor * runner.columns([figure(source)], out.shape[1])[0] + constant
             else:
                 out[row] = self._control(name, rng, out.shape[1])
         return out

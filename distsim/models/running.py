@@ -46,9 +46,8 @@ class Runner:
         from distsim.models.kernels.stations import simulator
 
         out, kept = np.empty((len(places), count)), np.array(places, dtype=np.int64)
-        return out[
-            :, : simulator(self.traits)(out, kept, self.first, edges, self.plant, self._memory)
-        ]
+        done = simulator(self.traits)(out, kept, self.first, edges, self.plant, self._memory)
+        return out[:, :done]
 
     def columns(
         self, places: Sequence[int], count: int, edges: Sequence[int] = (0,), events: int = 0
@@ -58,16 +57,14 @@ class Runner:
         if self._ahead is not None:
             return recursion(self.plant, self.first, places, bounds, count, self._ahead)
         self._memory = self._memory or Memory.allocate(self.plant, 1024, events)
-        limit = limits.most_present(len(self.plant.servers))
+        limit, mode = limits.most_present(len(self.plant.servers)), self.plant.mode
         while (out := self._simulate(places, count, bounds)).shape[1] < count:
             room, outgrown = len(self._memory.customers), self._memory.run["used"][0] < 0
             if outgrown and room < limit:
                 self._memory = Memory.allocate(self.plant, min(room * 16, limit), events)
-                if self.plant.mode == layout.STRETCHES and bounds[0]:
+                if mode == layout.STRETCHES and bounds[0]:
                     self._simulate([], 1, np.array([0, bounds[0]]))
-            elif self.plant.mode == layout.CYCLES or (
-                out.size and self.plant.mode == layout.REPLICATIONS
-            ):
+            elif mode == layout.CYCLES or (out.size and mode == layout.REPLICATIONS):
                 break
             else:
                 raise DistsimError(

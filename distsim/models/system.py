@@ -103,10 +103,10 @@ class System:
         if general or rest or self.stationary is not None:
             return Traits(0, 0, self.is_network, order=-1, servers=True, timed=True, rest=True)
         small, orders = len(stations) <= 4, {each.discipline for each in stations}
+        sources = 1 + max(s for s, each in enumerate(self.sources) if each.arrival_rate)
         return Traits(
-            stations=len(stations) * small,
-            sources=(1 + max(s for s, each in enumerate(self.sources) if each.arrival_rate))
-            * small,
+            stations=len(stations) if small else 0,
+            sources=sources if small else 0,
             network=self.is_network,
             order=orders.pop() if len(orders) == 1 else -1,
             servers=any(each.servers > 1 for each in stations),
@@ -135,10 +135,8 @@ class System:
             for each in self.stations
         ]
         servers, capacities, disciplines, initial = np.array(sizes, dtype=np.int64).T.copy()
-        nothing, feeders = (
-            np.empty((0, 0)),
-            np.array([each.arrival_rate > 0 for each in self.stations]),
-        )
+        nothing = np.empty((0, 0))
+        feeders = np.array([each.arrival_rate > 0 for each in self.stations])
         if self.is_network:
             feeders = feeders + np.count_nonzero(self.matrix, axis=0)
         return Plant(

@@ -67,9 +67,7 @@ def _long_run(system: System) -> Means:
     if any((each.capacity or each.servers) > _LARGEST for each in stations):
         return {}
     if system.routing == layout.NETWORK:
-        if not all(
-            each.capacity is None and each.poisson and _insensitive(each) for each in stations
-        ):
+        if any(each.capacity or not (each.poisson and _insensitive(each)) for each in stations):
             return {}
         columns = zip(*((s.arrival_rate, s.service_mean, s.servers) for s in stations), strict=True)
         rates, means, servers = columns
@@ -91,16 +89,11 @@ def _finite_run(system: System) -> Means:
         if system.horizon:
             return {name: means[name] for name in means if name.startswith(_OVER_TIME)}
         plain = system.is_single and first.discipline == layout.FIFO and not first.capacity
-        return {
-            name: means[name] for name in ("wait", "sojourn", "service_time") if plain and means
-        }
-    if (
-        not system.is_single
-        or first.servers > 1
-        or first.capacity
-        or first.initial
-        or system.horizon
-    ):
+        names = ("wait", "sojourn", "service_time") if plain and means else ()
+        return {name: means[name] for name in names}
+    if not system.is_single or first.servers > 1:
+        return {}
+    if first.capacity or first.initial or system.horizon:
         return {}
     # Under any order that ignores service times the number present follows the same law, and the
     # run drains, so the total wait has the same mean.

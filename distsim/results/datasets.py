@@ -52,10 +52,8 @@ def details(record: Record, arrays: Mapping[str, Any]) -> xr.Dataset:
         shape = *map(len, record.sweep.values()), *sizes.values()
         data[names[name]] = [*record.sweep, *sizes], array.reshape(shape)
     used = {dim for dims, _ in data.values() for dim in dims}
-    coords = {dim: each for dim, each in known.items() if dim in used} | (
-        record.listed if data else {}
-    )
-    return xr.Dataset(data, coords, record.attrs)
+    coords = {dim: each for dim, each in known.items() if dim in used}
+    return xr.Dataset(data, coords | record.listed if data else {}, record.attrs)
 
 
 def frame(dataset: xr.Dataset) -> pd.DataFrame:

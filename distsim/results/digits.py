@@ -38,8 +38,5 @@ def percent(fraction: float) -> str:
 
 
 def label(value: Any) -> str:
-    return (
-        f"{value:.6g}"
-        if isinstance(value, float) and len(repr(float(value))) > 12
-        else plain(str(value))
-    )
+    long = isinstance(value, float) and len(repr(float(value))) > 12
+    return f"{value:.6g}" if long else plain(str(value))

@@ -37,10 +37,9 @@ def _strict(value: Any) -> Any:
 
 def as_json(result: Result) -> str:
     record = result._record
-    names = "model seed converged ended options versions warnings notes"
-    whole = {"format": FORMAT, "study": record.study} | {
-        name: getattr(result, name) for name in names.split()
-    }
+    names = "model", "seed", "converged", "ended", "options", "versions", "warnings", "notes"
+    whole: dict[str, Any] = {"format": FORMAT, "study": record.study}
+    whole |= {name: getattr(result, name) for name in names}
     whole["summary"] = _rows(result, "summary")
     if result.differences is not None:
         whole["differences"] = _rows(result, "differences")

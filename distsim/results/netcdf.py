@@ -98,10 +98,11 @@ def read(
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        reason = "it is not readable" if isinstance(error, PermissionError) else None
-        raise InputError(
-            f"cannot load {path}: {reason or 'it is damaged, or not a result saved as netCDF'}."
-        ) from None
+        denied = isinstance(error, PermissionError)
+        reason = (
+            "it is not readable" if denied else "it is damaged, or not a result saved as netCDF"
+        )
+        raise InputError(f"cannot load {path}: {reason}.") from None
     finally:
         for dataset in groups.values():
             dataset.close()

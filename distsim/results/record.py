@@ -2,12 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+
+REPLICATED = ("run", "compare", "select_best")  # the studies whose rows are replications
+
+
+def indices_of(point: int, axes: Mapping[str, Sized]) -> dict[str, int]:
+    """Where a sweep point lies along each axis, from its number in the grid."""
+    indices = np.unravel_index(point, [len(each) for each in axes.values()])
+    return dict(zip(axes, map(int, indices), strict=True))
+
+
+def labels_of(point: int, axes: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: axes[name][i] for name, i in indices_of(point, axes).items()}
 
 
 def apart(names: Iterable[str], taken: Container[str]) -> list[str]:
@@ -27,9 +39,8 @@ def coordinate(labels: Sequence[Any]) -> Any:
     small = all(abs(each) < 2**53 for each in labels if type(each) is int)
     if small and (kinds <= {int, float} or kinds == {bool}) and kinds:
         return np.array(labels)
-    return np.array(
-        [str(each) if isinstance(each, list | dict) else each for each in labels], object
-    )
+    texts = [str(each) if isinstance(each, list | dict) else each for each in labels]
+    return np.array(texts, object)
 
 
 @dataclass(frozen=True)
@@ -77,10 +88,9 @@ class Record:
     @cached_property
     def coords(self) -> dict[str, Any]:
         """The sweep's dimensions, `policy` if there are any, and `metric`."""
-        policies = (
-            {"policy": coordinate([*self.options["policies"]])} if self.options["policies"] else {}
-        )
-        return self.sweep | policies | {"metric": coordinate(self.metrics)}
+        own = {"policy": [*self.options["policies"]]} if self.options["policies"] else {}
+        own["metric"] = self.metrics
+        return self.sweep | {dim: coordinate(labels) for dim, labels in own.items()}
 
     @property
     def sampled(self) -> list[str]:
@@ -90,12 +100,9 @@ class Record:
     def point(self, number: int) -> dict[str, Any]:
         """The parameters that a sweep point sets, as far as they were recorded."""
         sweep, swept = self.options["sweep"], self.options["swept"]
-        indices = np.unravel_index(number, [len(each) for each in sweep.values()])
-        if self.listed:
-            return {name: each[indices[0]] for name, each in swept.items()}
-        return {
-            name: swept.get(name, sweep[name])[i] for name, i in zip(sweep, indices, strict=True)
-        }
+        if self.listed:  # a list of scenarios is the only axis
+            return {name: each[number] for name, each in swept.items()}
+        return labels_of(number, sweep | swept)
 
     @property
     def all_notes(self) -> list[str]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import contextlib
 import io
 import json
 import warnings
@@ -47,16 +46,11 @@ th { border-bottom: 2px solid #8a94a1 }
 
 
 def _answers(result: Result) -> Iterator[str]:
-    from distsim.results.datasets import frame
-
     if choice := wording.choice(result):
         yield choice
         return
-    compared = result.differences is not None
-    rows, record = (
-        frame(result.differences if result.differences is not None else result.summary),
-        result._record,
-    )
+    record, compared = result._record, result.differences is not None
+    rows = result.to_dataframe("differences" if compared else "summary")
     rows = rows[rows["estimate"].notna()]
     level = digits.percent(result.options["confidence"])
 
@@ -70,47 +64,42 @@ def _answers(result: Result) -> Iterator[str]:
 
     groups = list(rows.groupby(["metric", *["policy"] * compared], sort=False))
     for (metric, *policy), group in groups[:_MOST_ANSWERS]:
-        subject = (
-            f"{metric}, {policy[0]} minus {next(iter(result.options['policies']))}"
-            if policy
-            else metric
-        )
+        first = next(iter(result.options["policies"]), None)
+        subject = f"{metric}, {policy[0]} minus {first}" if policy else metric
         ends = np.unique([group["estimate"].argmin(), group["estimate"].argmax()])
         low, *high = group.iloc[ends].sort_values("estimate").to_dict("records")
         doubt = "" if group["converged"].all() else " Not converged."
-        yield (
-            f"{subject}: from {figure(low)} to {figure(high[0])}.{doubt}"
-            if high
-            else f"{subject}: {figure(low)}.{doubt}"
-        )
+        span = f"from {figure(low)} to {figure(high[0])}" if high else figure(low)
+        yield f"{subject}: {span}.{doubt}"
     if len(groups) > _MOST_ANSWERS:
         yield f"{len(groups) - _MOST_ANSWERS} more are in the tables below."
     if not groups:
         yield "There is no estimate."
 
 
+def _svg(result: Result, kind: str, metric: str) -> bytes:
+    style = ["default", {"svg.fonttype": "none", "svg.hashsalt": "distsim"}]
+    with matplotlib.style.context(style), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph")  # the browser has its own fonts
+        figure, file = Figure(figsize=plots.SIZE, layout="constrained"), io.BytesIO()
+        result.plot(kind, metric=metric, ax=figure.subplots())
+        figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
+    return file.getvalue()
+
+
 def _figures(result: Result) -> Iterator[str]:
     """The main picture for each metric, then the diagnostics for the first few."""
-    metrics = result._record.metrics[: plots.MAX_METRICS]
     for place, kind in enumerate(plots.kinds_for(result)):
-        for metric in metrics[: 1 if kind == "path" else _DIAGNOSED if place else None]:
-            file = io.BytesIO()
-            with (
-                contextlib.suppress(InputError),
-                matplotlib.style.context(
-                    ["default", {"svg.fonttype": "none", "svg.hashsalt": "distsim"}]
-                ),
-                warnings.catch_warnings(),
-            ):
-                warnings.filterwarnings("ignore", "Glyph")  # the browser has its own fonts
-                figure = Figure(figsize=plots.SIZE, layout="constrained")
-                result.plot(kind, metric=metric, ax=figure.subplots())
-                figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
-            if data := base64.b64encode(file.getvalue()).decode():
-                caption = plots.KINDS[kind].caption
-                alt = escape(f"{metric}: {caption}")
-                image = f'<img alt="{alt}" src="data:image/svg+xml;base64,{data}">'
-                yield f"<figure>{image}{tag('figcaption', caption)}</figure>"
+        count = 1 if kind == "path" else _DIAGNOSED if place else plots.MAX_METRICS
+        for metric in result._record.metrics[:count]:
+            try:
+                data = base64.b64encode(_svg(result, kind, metric)).decode()
+            except InputError:  # it has no data for this picture
+                continue
+            caption = plots.CAPTIONS[kind]
+            alt = escape(f"{metric}: {caption}")
+            image = f'<img alt="{alt}" src="data:image/svg+xml;base64,{data}">'
+            yield f"<figure>{image}{tag('figcaption', caption)}</figure>"
 
 
 def _recipe(result: Result) -> Grid:

@@ -19,6 +19,12 @@ if TYPE_CHECKING:
 _NOT_WRITTEN = (".xlsx", ".xls", ".tsv", ".txt", ".pdf", ".png", ".pkl", ".parquet", ".toml", ".py")
 
 
+def _page(result: Result) -> str:
+    from distsim.results.report import page
+
+    return page(result)
+
+
 class Result:
     """Estimates with their intervals. Print it for a table; programs use its xarray datasets.
 
@@ -44,13 +50,9 @@ class Result:
 
         self._record, self._details = record, details
         self.summary = datasets.summary(record, summary)
-        self.differences = (
-            None if differences is None else datasets.differences(record, differences)
-        )
-        self.samples, self.details = (
-            datasets.samples(record, samples),
-            datasets.details(record, details),
-        )
+        self.differences = datasets.differences(record, differences) if differences else None
+        self.samples = datasets.samples(record, samples)
+        self.details = datasets.details(record, details)
         self.best = None if record.best is None else record.point(record.best)
         self.seed: int = record.options["seed"]
         self.model, self.ended = record.model, record.ended
@@ -67,9 +69,8 @@ class Result:
         """The "summary", "differences" or "samples", with a column for each coordinate."""
         from distsim.results.datasets import frame
 
-        dataset = getattr(
-            self, checks.choice("table", which, ("summary", "differences", "samples"))
-        )
+        checks.choice("table", which, ("summary", "differences", "samples"))
+        dataset = getattr(self, which)
         if dataset is None or not dataset.data_vars:
             raise InputError(f"this result has no {which}.")
         if which == "samples":
@@ -84,16 +85,16 @@ class Result:
         suffix = os.path.splitext(path)[1].lower()
         if suffix in _NOT_WRITTEN:
             raise InputError(f"distsim does not write {suffix}. Use .nc, .csv, .json or .html.")
-        form = {".csv": exports.as_csv, ".json": exports.as_json, ".html": Result._page}.get(suffix)
-        write_whole(
-            path, lambda: form(self).encode(errors="replace") if form else netcdf.image(self)
-        )
+        if form := {".csv": exports.as_csv, ".json": exports.as_json, ".html": _page}.get(suffix):
+            write_whole(path, lambda: form(self).encode(errors="replace"))
+        else:
+            write_whole(path, lambda: netcdf.image(self))
 
     def report(self, path: PathLike) -> None:
         """Write one page that works offline: the answer, doubts, plots, tables and methods."""
         if os.path.splitext(path)[1].lower() not in (".html", ".htm"):
             raise InputError(f"a report's name must end in .html, and it is {path}.")
-        write_whole(path, lambda: self._page().encode(errors="replace"))
+        write_whole(path, lambda: _page(self).encode(errors="replace"))
 
     def plot(
         self,
@@ -113,11 +114,6 @@ class Result:
         from distsim.results.plots import plot
 
         return plot(self, kind, metric, at, ax, options)
-
-    def _page(self) -> str:
-        from distsim.results.report import page
-
-        return page(self)
 
     def __repr__(self) -> str:
         return table.text(self)

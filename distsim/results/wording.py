@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from distsim.results import digits
-from distsim.results.record import Record
+from distsim.results.record import Record, labels_of
+from distsim.stats.batching import MOST_CORRELATION
 
 if TYPE_CHECKING:
     from distsim.results.result import Result
@@ -43,8 +42,7 @@ def choice(result: Result) -> str:
     record, options = result._record, result.options
     if record.best is None:
         return ""
-    place = np.unravel_index(record.best, [len(each) for each in record.sweep.values()])
-    labels = {dim: each[i] for (dim, each), i in zip(record.sweep.items(), place, strict=True)}
+    labels = labels_of(record.best, record.sweep)
     best = settings(labels | (record.point(record.best) if record.listed else {}))
     goal = f'{"least" if options["minimize"] else "greatest"} mean of "{options["metric"]}"'
     if not result.converged:
@@ -62,17 +60,15 @@ def comparison(record: Record) -> str:
     return f"Each policy minus {first}{streams * (record.study != 'analyze')}{joint}:"
 
 
-def _target(options: Mapping[str, Any]) -> str:
-    def amounts(tolerance: Any, show: Any) -> str:
-        if isinstance(tolerance, Mapping):
-            return ", ".join(
-                f"±{show(each)} for {name}" for name, each in tolerance.items() if each
-            )
-        return f"±{show(tolerance)}" if tolerance else ""
+def _amounts(tolerance: Any, show: Callable[[float], str]) -> str:
+    if isinstance(tolerance, Mapping):
+        return ", ".join(f"±{show(each)} for {name}" for name, each in tolerance.items() if each)
+    return f"±{show(tolerance)}" if tolerance else ""
 
-    return " or ".join(
-        filter(None, [amounts(options["rtol"], digits.percent), amounts(options["atol"], str)])
-    )
+
+def _target(options: Mapping[str, Any]) -> str:
+    both = _amounts(options["rtol"], digits.percent), _amounts(options["atol"], str)
+    return " or ".join(filter(None, both))
 
 
 def _interval(record: Record) -> str:
@@ -99,11 +95,8 @@ def footer(record: Record) -> str:
 def _design(record: Record) -> Iterator[str]:
     options, model = record.options, record.model
     if record.study == "analyze":
-        how = (
-            "one long run each, and analysed by batch means"
-            if options["series"]
-            else "independent replications"
-        )
+        series = "one long run each, and analysed by batch means"
+        how = series if options["series"] else "independent replications"
         yield f"The columns of {model} were taken as {how}."
     elif record.study == "steady_state":
         method = _METHODS[options["method"]]
@@ -113,14 +106,11 @@ def _design(record: Record) -> Iterator[str]:
             yield f"The warm-up was {_CUTS.get(warmup) or f'{warmup:,} observations of each run'}."
             yield (
                 "A run counted as settled if its batches showed no trend and a lag-1 correlation "
-                "of at most 0.2."
+                f"of at most {MOST_CORRELATION}."
             )
     elif record.study == "restart":
-        what = (
-            "probability of reaching"
-            if options["measure"] == "hitting"
-            else "fraction of time at or above"
-        )
+        hitting = options["measure"] == "hitting"
+        what = "probability of reaching" if hitting else "fraction of time at or above"
         yield (
             f"The {what} the level {options['level']} in the model {model} was estimated by "
             "RESTART splitting."
@@ -144,30 +134,25 @@ def _design(record: Record) -> Iterator[str]:
         yield f"The control variates were {', '.join(controls)}, with coefficients {way}."
 
 
-def methods(record: Record) -> str:
-    """A paragraph for a paper."""
-    options, sentences = record.options, list(_design(record))
-    if (options["sweep"] or options["policies"]) and record.study != "analyze":
-        sentences.append(
-            f"Scenarios ran on {'common' if options['crn'] else 'independent'} random numbers."
-        )
-    if options["policies"]:
-        joint = ", with Bonferroni's correction for several comparisons" * (
-            len(options["policies"]) > 2
-        )
-        sentences.append(
-            f"Differences from {next(iter(options['policies']))} were estimated from pairs{joint}."
-        )
-    if (target := _target(options)) and record.study != "analyze":
-        sentences.append(f"Sampling was sequential, with a target half-width of {target}.")
-    sentences.append(
-        f"The {digits.percent(options['confidence'])} confidence intervals are {_interval(record)}."
-    )
-    streams = (
-        "" if options["seed"] is None else f", on Philox streams from the seed {options['seed']}"
-    )
-    sentences.append(
+def _inference(record: Record) -> Iterator[str]:
+    options, simulated = record.options, record.study != "analyze"
+    policies = [*options["policies"]]
+    if simulated and (options["sweep"] or policies):
+        yield f"Scenarios ran on {'common' if options['crn'] else 'independent'} random numbers."
+    if policies:
+        joint = ", with Bonferroni's correction for several comparisons" * (len(policies) > 2)
+        yield f"Differences from {policies[0]} were estimated from pairs{joint}."
+    if simulated and (target := _target(options)):
+        yield f"Sampling was sequential, with a target half-width of {target}."
+    level = digits.percent(options["confidence"])
+    yield f"The {level} confidence intervals are {_interval(record)}."
+    streams = f", on Philox streams from the seed {options['seed']}" if simulated else ""
+    yield (
         f"In all, {record.work:,} {record.unit} were used, with distsim "
         f"{record.versions['distsim']}{streams}."
     )
-    return " ".join(sentences)
+
+
+def methods(record: Record) -> str:
+    """A paragraph for a paper."""
+    return " ".join([*_design(record), *_inference(record)])

@@ -35,6 +35,18 @@ def _centred(totals: Floats, origin: Floats) -> tuple[Floats, Floats]:
     return np.moveaxis(origin + first / n, 0, -1), products
 
 
+def _inverse(products: Floats) -> tuple[Floats, Any]:
+    """The pseudo-inverse and the rank, on a scale on which the units of the controls cancel."""
+    spread = np.sqrt(np.diagonal(products, axis1=-2, axis2=-1))
+    scale = np.where(spread > 0, 1 / spread, 0.0)
+    outer = scale[..., None] * scale[..., None, :]
+    values, vectors = np.linalg.eigh(products * outer)
+    kept = values > 1e-10
+    reciprocal = np.where(kept, 1 / values, 0.0)[..., None, None, :]
+    inverse = (vectors[..., None, :] * vectors[..., None, :, :] * reciprocal).sum(-1)
+    return inverse * outer, kept.sum(-1)
+
+
 def controlled(
     totals: Floats, origin: Floats, coefficients: Floats | None = None, usable: Any = True
 ) -> tuple[Moments, Floats]:
@@ -43,26 +55,17 @@ def controlled(
     Unless the `coefficients` (…, control) are given, they come by regression, with its standard
     error and degrees of freedom. Constant and collinear controls then count for nothing.
     """
+    usable = np.asarray(usable)
     with np.errstate(all="ignore"):
         means, products = _centred(totals, origin)
-        products = (
-            np.nan_to_num(products, posinf=0.0, neginf=0.0) * np.asarray(usable)[..., None, None]
-        )
+        products = np.nan_to_num(products, posinf=0.0, neginf=0.0) * usable[..., None, None]
         rank = leverage = np.zeros(totals.shape[1:])
         if coefficients is None:
-            spread = np.sqrt(np.diagonal(products, axis1=-2, axis2=-1)[..., 1:])
-            scale = np.where(spread > 0, 1 / spread, 0.0)
-            outer = scale[..., None] * scale[..., None, :]
-            values, vectors = np.linalg.eigh(products[..., 1:, 1:] * outer)
-            kept = values > 1e-10
-            reciprocal = np.where(kept, 1 / values, 0.0)[..., None, None, :]
-            inverse = (vectors[..., None, :] * vectors[..., None, :, :] * reciprocal).sum(
-                -1
-            ) * outer
+            inverse, rank = _inverse(products[..., 1:, 1:])
             coefficients = (inverse * products[..., None, 0, 1:]).sum(-1)
             off = means[..., 1:]
-            rank, leverage = kept.sum(-1), ((inverse * off[..., None, :]).sum(-1) * off).sum(-1)
-        coefficients = coefficients * np.asarray(usable)[..., None]
+            leverage = ((inverse * off[..., None, :]).sum(-1) * off).sum(-1)
+        coefficients = coefficients * usable[..., None]
         sample = combined(totals, origin, [1.0, *np.moveaxis(-coefficients, -1, 0)])
         plain = moments([totals[terms(len(origin)).index((0,) * k)] for k in range(4)], origin[0])
         df = sample.df - rank

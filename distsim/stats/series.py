@@ -52,9 +52,8 @@ def warmup_length(x: ArrayLike, method: str = "mser") -> int:
     """
     curve = _series(x, 20).mean(axis=0)
     fives = curve[: len(curve) // 5 * 5].reshape(-1, 5).mean(axis=1)
-    cut = min(
-        5 * transient.CUTS[checks.choice("method", method, transient.CUTS)](fives), len(curve)
-    )
+    rule = transient.CUTS[checks.choice("method", method, transient.CUTS)]
+    cut = min(5 * rule(fives), len(curve))
     if cut > len(curve) / 2:
         warn(f"The warm-up takes {cut:,} of {len(curve):,} observations. Run longer.")
     return cut
@@ -84,9 +83,8 @@ def _steady(
         start = checks.whole("warmup", warmup, 0, x.shape[1] - SHORTEST)
     count = min(x.shape[1] - start, _STRETCHES)
     starts = start + np.arange(count) * (x.shape[1] - start) // count
-    sums, times = (
-        np.add.reduceat(each, starts, axis=1)[None] for each in (x * durations, durations)
-    )
+    sums = np.add.reduceat(x * durations, starts, axis=1)[None]
+    times = np.add.reduceat(durations, starts, axis=1)[None]
     found = assess(sums, times, method)
     if found.trouble:
         warn(f"The interval cannot be trusted: {CAUSES[found.trouble]}")

@@ -62,9 +62,8 @@ class Pilot:
         if not self.steps:
             return DistsimError("every trial is finished at its start. Start it where it is not.")
         return DistsimError(
-            f"the level {self.goal.level:g} seems out of reach: in the pilot the "
-            "importance did not "
-            f"rise above {reached:g}. If it can, it needs to change in smaller steps."
+            f"the level {self.goal.level:g} seems out of reach: in the pilot the importance did "
+            f"not rise above {reached:g}. If it can, it needs to change in smaller steps."
         )
 
     def _efforts(self) -> Any:
@@ -112,17 +111,12 @@ class Pilot:
             self.steps += size
             if not durations.any():
                 raise DistsimError(TROUBLES[splitting.ENDLESS].format(size))
-            sums, weights = (
-                x.reshape(1, 1, 256, -1).sum(3) for x in (heights * durations, durations)
-            )
-            found, late = assess(sums, weights, "auto"), slice(size // 2, None)
-            usual = np.quantile(
-                heights[late], 0.7, weights=durations[late] + 1e-300, method="inverted_cdf"
-            )
-            higher, last = (
-                heights[late][heights[late] > usual],
-                4 * size > min(self.goal.most_steps, 1 << 24),
-            )
+            sums = (heights * durations).reshape(1, 1, 256, -1).sum(3)
+            weights = durations.reshape(1, 1, 256, -1).sum(3)
+            found = assess(sums, weights, "auto")
+            late, times = heights[size // 2 :], durations[size // 2 :] + 1e-300
+            usual = np.quantile(late, 0.7, weights=times, method="inverted_cdf")
+            higher, last = late[late > usual], 4 * size > min(self.goal.most_steps, 1 << 24)
             if not found.trouble and (len(higher) >= 10 or usual >= self.goal.level or last):
                 break
             if last:
@@ -130,7 +124,7 @@ class Pilot:
             size *= 4
         if not len(higher) and usual < self.goal.level:
             raise self._unreachable(heights.max())
-        spread = np.cov(heights[late], aweights=durations[late] + 1e-300, ddof=0)
+        spread = np.cov(late, aweights=times, ddof=0)
         memory = found.sample.stderr.item() ** 2 / (spread or 1) * durations.sum()
         transient = weights[0, 0, : mser(sums[0, 0] / np.maximum(weights[0, 0], 1e-300), 2)].sum()
         first = self.given[0] if self.given else higher.min(initial=self.goal.level)
@@ -159,9 +153,8 @@ class Pilot:
             rarity /= self._cross(following)
             if stage == MAX_THRESHOLDS or rarity > 1e140:
                 raise self._unreachable(following)
-            count = min(
-                max(round(rarity / math.prod(retrials)), 1), MAX_RETRIALS
-            )  # rounding carries on
+            # What rounding leaves over is made up for at the next threshold.
+            count = min(max(round(rarity / math.prod(retrials)), 1), MAX_RETRIALS)
             if count > 1 or self.given:
                 thresholds.append(float(threshold))
                 retrials.append(count)

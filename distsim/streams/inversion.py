@@ -22,9 +22,8 @@ def _normal(u: Any) -> Any:
 def _triangular(u: Any, left: Any, mode: Any, right: Any) -> Any:
     width = right - left
     rising = left + np.sqrt(u * width * (mode - left))
-    return np.where(
-        u * width < mode - left, rising, right - np.sqrt((1 - u) * width * (right - mode))
-    )
+    falling = right - np.sqrt((1 - u) * width * (right - mode))
+    return np.where(u * width < mode - left, rising, falling)
 
 
 def _poisson(u: Any, lam: Any = 1.0) -> Any:
@@ -113,15 +112,11 @@ class InvertingStream(Stream):
         endpoint: bool = False,
     ) -> Any:
         drawn = super().integers(low, high, size, dtype, endpoint)
-        low, high = (
-            np.asarray(each, float) for each in ((0, low) if high is None else (low, high))
-        )
+        bounds = (0, low) if high is None else (low, high)
+        low, high = (np.trunc(np.asarray(each, float)) for each in bounds)
         if max(np.abs(low).max(initial=0), np.abs(high).max(initial=0)) > 2**32:
             return drawn  # one uniform has too few bits
-        low = np.trunc(low)
-        return _like(
-            drawn, low + np.floor(self._uniforms(drawn) * (np.trunc(high) - low + endpoint))
-        )
+        return _like(drawn, low + np.floor(self._uniforms(drawn) * (high - low + endpoint)))
 
     # `choice` needs nothing: NumPy makes it from `integers` or, with weights, from `random`.
 

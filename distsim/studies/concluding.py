@@ -20,7 +20,7 @@ from distsim.studies.doubts import FINISHED, UNFINISHED, Doubts
 from distsim.studies.estimates import Estimates
 from distsim.studies.estimator import Estimator, Failed
 from distsim.studies.means import Means
-from distsim.studies.outline import Outline
+from distsim.studies.outline import PILOT, Outline
 from distsim.studies.race import Race
 from distsim.studies.rare.estimator import RareEvent
 from distsim.studies.steady.cycles import Regenerative
@@ -94,7 +94,7 @@ def load(path: PathLike) -> Result:
         raise InputError(f"{path} is not a distsim store: no run has used it.")
     estimator = estimator_for(study[0])
     planner = Planner(estimator.points)
-    if study[0].study == "pilot":
+    if study[0].study == PILOT:
         store.doubts.append("The study had not got past its pilot.")
     else:
         with contextlib.suppress(Failed):

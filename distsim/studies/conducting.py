@@ -26,10 +26,8 @@ from distsim.studies.estimator import Estimator, Failed
 from distsim.studies.failures import model_error
 from distsim.studies.identity import Identity
 from distsim.studies.options import Settings
-from distsim.studies.outline import Outline, Study
+from distsim.studies.outline import PILOT, Outline, Study
 from distsim.studies.watching import Watch
-
-PILOT = "pilot"
 
 
 def _job(study: Study, seed: int) -> Job:
@@ -86,11 +84,13 @@ class Conductor:
         def describe() -> None:
             store.describe({"outline": outline.to_json(), "identity": identity.to_json()})
 
+        def describe_again() -> None:
+            if identity.note_what_the_run_changed():
+                describe()
+
         if watch.planner.active or study.name != PILOT:
             describe()
-            afterwards.callback(
-                lambda: describe() if identity.note_what_the_run_changed() else None
-            )
+            afterwards.callback(describe_again)
             store.begin(outline.row_keys, self.settings.timeout, skip=outline.skips)
 
     def _sample(self, study: Study, estimator: Estimator) -> None:

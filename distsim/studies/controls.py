@@ -50,10 +50,8 @@ def known_means(controls: Any, scenarios: Scenarios) -> dict[str, list[float]]:
             raise InputError(f"{what} is missing: write controls={{{name!r}: mean}}.{own}")
         if isinstance(mean, str):  # the name of the parameter that holds it
             return scenarios.each(lambda params: checks.real(what, scenarios.value(mean, params)))
-        defaults, function = (
-            scenarios.signature.defaults,
-            mean if callable(mean) else lambda _: mean,
-        )
+        defaults = scenarios.signature.defaults
+        function = mean if callable(mean) else lambda _: mean
         return scenarios.each(lambda params: checks.real(what, function({**defaults, **params})))
 
     return {str(name): means(name, mean) for name, mean in given.items()}
@@ -106,11 +104,8 @@ class Controlled(Means):
 
     def table(self, point: MeanPoint, values: Floats) -> tuple[Floats, Floats]:
         samples, plain = super().table(point, values)
-        places, arms, count = (
-            [*map(point.names.index, self.controls)],
-            self.arms,
-            len(self.controls),
-        )
+        arms, count = self.arms, len(self.controls)
+        places = [*map(point.names.index, self.controls)]
         offsets = samples[places] - self._known[:, point.number, :, None]
         table = np.zeros((self.depth, *plain.shape[1:]))
         table[0] = plain[0]
@@ -165,9 +160,8 @@ class Controlled(Means):
                 f"The controls were not applied to {estimates.subject(unused, targeted=False)}, "
                 "which is sometimes missing: they would bias it."
             )
-        for name, sample, known in zip(
-            self.controls, seen, self._known.swapaxes(1, 2), strict=True
-        ):
+        declared = self._known.swapaxes(1, 2)
+        for name, sample, known in zip(self.controls, seen, declared, strict=True):
             allowed = stdtrit(np.maximum(sample.df, 1), 1 - 5e-5) * sample.stderr
             if (wrong := np.abs(sample.mean - known) > allowed + 1e-9 * np.abs(known)).any():
                 estimates.warnings.append(

@@ -6,10 +6,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from distsim.checks import quoted
 from distsim.execution.interrupts import OUT_OF_TIME
 from distsim.execution.rows import LEFT_OUT
+from distsim.results.record import REPLICATED
 from distsim.stats.stopping import FLOOR, Status
-from distsim.studies.estimates import Estimates, gain, quoted
+from distsim.studies.estimates import Estimates, gain
 
 FINISHED, FAILED, UNFINISHED = "finished", "failed", "unfinished"
 _SKEWED = 0.35  # skewness of the mean itself, past which intervals visibly undercover
@@ -19,10 +21,11 @@ class Doubts:
     def __init__(self, estimates: Estimates, heard: Iterable[str], ended: str) -> None:
         self.all, self.outline, self.ended = estimates, estimates.outline, ended
         self.heard = sorted(heard)
-        self.plain = self.outline.study in ("run", "compare", "select_best")
-        self.budget = (
-            "max_observations" if self.outline.study == "steady_state" else "max_replications"
-        )
+        marked = (each for each in self.heard if each.startswith(LEFT_OUT))
+        self.left_out = [each.removeprefix(LEFT_OUT) for each in marked]
+        self.plain = self.outline.study in REPLICATED
+        steady = self.outline.study == "steady_state"
+        self.budget = "max_observations" if steady else "max_replications"
 
     def warnings(self) -> Iterator[str]:
         yield from (each for each in self.heard if not each.startswith(LEFT_OUT))
@@ -35,10 +38,9 @@ class Doubts:
 
     def _ending(self) -> Iterator[str]:
         if self.ended != FINISHED and not all(point.finished for point in self.all.points):
+            seconds = self.outline.options["max_time"] or 0
             cause = {
-                OUT_OF_TIME: (
-                    f"The run reached max_time ({self.outline.options['max_time'] or 0:g} s)"
-                ),
+                OUT_OF_TIME: f"The run reached max_time ({seconds:g} s)",
                 FAILED: "The run failed",
                 UNFINISHED: "The store's run is still going, or stopped",
             }.get(self.ended, "The run was interrupted")
@@ -56,19 +58,15 @@ class Doubts:
             )
 
         if (lost := (self.all.failed >= self.all.rows) & (self.all.rows > 0)).any():
-            whose = quoted(
-                p for p, each in zip(self.outline.policies, lost, strict=False) if each.any()
-            )
+            by_policy = zip(self.outline.policies, lost, strict=False)
+            whose = quoted(name for name, each in by_policy if each.any())
+            of, what = (f" of {whose}", "comparison") if whose else ("", "point")
+            where = self.all.where(lost.any(axis=0))
+            yield f"Every replication{of} failed{where}, so the {what} was given up."
+        if mixed := [name for name in self.all.names if name in self.left_out]:
             yield (
-                f"Every replication{f' of {whose}' * bool(whose)} "
-                f"failed{self.all.where(lost.any(axis=0))}, "
-                f"so the {'comparison' if whose else 'point'} was given up."
-            )
-        if mixed := [name for name in self.all.names if LEFT_OUT + name in self.heard]:
-            yield (
-                f"Some values of {quoted(mixed)} were not single numbers, and were left "
-                "out. If they "
-                "stood for observations, the estimate is biased."
+                f"Some values of {quoted(mixed)} were not single numbers, and were left out. "
+                "If they stood for observations, the estimate is biased."
             )
 
     def _constants(self) -> Iterator[str]:
@@ -116,15 +114,13 @@ class Doubts:
 
     def _losses(self) -> Iterator[str]:
         options, ratio = self.outline.options, gain(self.all.targeted)
-        common = self.outline.policies and options["crn"]
-        means = {
-            "common random numbers": common and "give each source of randomness its own rng.stream",
-            "antithetic pairs": options.get("antithetic")
-            and "the output must rise or fall with each U",
-            "controls": options.get("controls")
-            and "use controls that go with the output, by regression",
-        }
-        used = {name: advice for name, advice in means.items() if advice}
+        used = {}
+        if self.outline.policies and options["crn"]:
+            used["common random numbers"] = "give each source of randomness its own rng.stream"
+        if options.get("antithetic"):
+            used["antithetic pairs"] = "the output must rise or fall with each U"
+        if options.get("controls"):
+            used["controls"] = "use controls that go with the output, by regression"
         if used and (worse := (ratio < 1 - 1e-9) & (self.all.targeted.n > 2)).any():
             yield (
                 f"The use of {' and '.join(used)} made {self.all.subject(worse)} worse: the "
@@ -134,11 +130,7 @@ class Doubts:
 
     def notes(self) -> Iterator[str]:
         yield from self.all.notes
-        if fields := [
-            each.removeprefix(LEFT_OUT)
-            for each in self.heard
-            if each.startswith(LEFT_OUT) and each.removeprefix(LEFT_OUT) not in self.all.names
-        ]:
+        if fields := [name for name in self.left_out if name not in self.all.names]:
             yield f"Left out, for not being numbers: {quoted(fields)}."
         sample, subject = self.all.targeted, self.all.subject
         missing = (self.all.rows - self.all.failed - self.all.means.n) * self.all.present

@@ -7,17 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from distsim.checks import quoted
+from distsim.results.record import labels_of
 from distsim.stats.intervals import arms
 from distsim.stats.stopping import Status
 from distsim.stats.sums import Floats, Moments
 from distsim.studies.estimator import Details, Estimator
 from distsim.studies.scenarios import listing
-from distsim.studies.sweeps import place_of
-
-
-def quoted(names: Any) -> str:
-    each = [f'"{name}"' for name in names]
-    return ", ".join(each[:6]) + (f" and {len(each) - 6} more" if len(each) > 6 else "")
 
 
 class Estimates:
@@ -76,7 +72,7 @@ class Estimates:
             return ""
         first, *others = np.flatnonzero(points).tolist()
         more = f" and {len(others):,} more point{'s' * (len(others) > 1)}" * bool(others)
-        return f" at {listing(place_of(self.outline.sweep, first))}{more}"
+        return f" at {listing(labels_of(first, self.outline.sweep))}{more}"
 
     def subject(self, mask: Any, *, targeted: bool = True) -> str:
         """The metrics and sweep points that a mask over (metric, policy, point) marks."""
@@ -115,9 +111,8 @@ class Estimates:
 
         converged, known = (self.status == Status.MET) & self.finished, self._known()
         own = self.means if self.outline.policies else self.targeted
-        summary = self._intervals(
-            own, self.outline.rule.confidence, converged.all(1, keepdims=True)
-        )
+        all_met = converged.all(axis=1, keepdims=True)
+        summary = self._intervals(own, self.outline.rule.confidence, all_met)
         if not self.outline.policies:
             return turned(summary | self.more | known), None
         differences = self._intervals(self.targeted, self.estimator.confidence, converged)

@@ -206,9 +206,8 @@ class Point:
         """Give columns to the metrics that appear before `stop`; return where the next one does."""
         new = sorted(self.first.keys() - self.names, key=self.first.__getitem__)
         self.names += [name for name in new if self.first[name][0] < stop]
-        return min(
-            (self.first[name][0] for name in new if name not in self.names), default=math.inf
-        )
+        later = [self.first[name][0] for name in new if name not in self.names]
+        return min(later, default=math.inf)
 
     def _next_rows(self, stop: int) -> tuple[Floats, list[Failed]]:
         """The rows from `n` to `stop`, over (metric, policy, copy, row), and their failures."""
@@ -238,9 +237,8 @@ class Point:
         state = Status(status[row])
         self.worst = self.names[row // max(self.estimator.arms - 1, 1)], state, float(excess[row])
         if state != Status.WIDE:
-            return 1.2 * n, 2 * n if state == Status.UNSETTLED else self.estimator.rule.patience(
-                state
-            )
+            patience = self.estimator.rule.patience(state)
+            return 1.2 * n, 2 * n if state == Status.UNSETTLED else patience
         forecast = n * min(excess[row], 1e6) ** 2
         rtol = self.estimator.targets(self.names).rtol[row, 0]
         doubt = (1 + excess[row] * rtol) ** 2  # the mean may be larger than it seems

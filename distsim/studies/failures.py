@@ -8,9 +8,10 @@ from typing import Any
 from distsim.compiled import CompiledModel
 from distsim.errors import ModelError
 from distsim.execution.model.command import Command
-from distsim.execution.rows import Params
+from distsim.execution.model.signature import name_of
+from distsim.execution.rows import Model, Params
 from distsim.studies.estimator import Failed
-from distsim.studies.outline import Outline, Study
+from distsim.studies.outline import PILOT, Outline, Study
 from distsim.studies.scenarios import listing, twin_suffix
 from distsim.studies.steady.sampler import GROUP, LONGEST_CYCLE
 from distsim.studies.sweeps import label_of
@@ -29,34 +30,50 @@ def _source(params: Params) -> str:
     return "error.params"
 
 
-def model_error(failed: Failed, study: Study, outline: Outline) -> ModelError:
-    number, copy = divmod(failed.scenario, outline.copies)
-    model, (params, scope, *_) = study.scenarios.model, study.scenarios.all[number]
-    policy = outline.policies[number % outline.arms] if outline.policies else None
+def _place(failed: Failed, study: Study, policy: str | None) -> tuple[int, dict[str, Any]]:
+    """The replication, and what else `replay` needs to pick it out."""
+    number, copy = divmod(failed.scenario, study.copies)
     replication, own = failed.row, dict[str, Any]()
     if study.options.get("antithetic"):
-        own = {"mirrored": bool(copy)}
+        own["mirrored"] = bool(copy)
     if schedule := study.rows and study.rows[number].schedule:
-        replication, own = copy, {"observations": int(schedule.edges()[failed.row + 1])}
-    elif outline.estimator == "cycles":
-        own = {"observations": GROUP + 2 * LONGEST_CYCLE}
-    if not outline.options["crn"]:
+        replication, own["observations"] = copy, int(schedule.edges()[failed.row + 1])
+    elif study.estimator == "cycles":
+        own["observations"] = GROUP + 2 * LONGEST_CYCLE
+    if not study.settings.crn:
         own["crn"] = False
-    if policy is not None and scope.endswith(twin_suffix(policy)):
+    if policy is not None and study.scenarios.all[number].scope.endswith(twin_suffix(policy)):
         own["twin"] = policy
-    name = outline.model if outline.model == getattr(model, "__qualname__", None) else "model"
-    name = repr(model) if isinstance(model, CompiledModel | Command) else name
-    arguments = ["model" if name[0] == "<" else name, str(replication)]
-    arguments += [f"params={_source(params)}"] * bool(params) + [f"seed={outline.seed}"]
-    arguments += [f"{key}={value!r}" for key, value in own.items()]
-    what = {"pilot": "the pilot", "restart": f"main trial {replication}"}.get(study.name)
+    return replication, own
+
+
+def _call(model: Model, replication: int, params: Params, options: dict[str, Any]) -> str:
+    """The call of `replay`, as the user would write it."""
+    name = name_of(model)
+    if isinstance(model, CompiledModel | Command):
+        name = repr(model)
+    elif not name.isidentifier() or name != getattr(model, "__qualname__", None):
+        name = "model"
+    arguments = [name, str(replication), *([f"params={_source(params)}"] if params else [])]
+    arguments += [f"{key}={value!r}" for key, value in options.items()]
+    return f"distsim.replay({', '.join(arguments)})"
+
+
+def model_error(failed: Failed, study: Study, outline: Outline) -> ModelError:
+    point, arm = divmod(number := failed.scenario // study.copies, outline.arms)
+    params = study.scenarios.all[number].params
+    policy = outline.policies[arm] if outline.policies else None
+    replication, own = _place(failed, study, policy)
+    what = {PILOT: "the pilot", "restart": f"main trial {replication}"}.get(study.name)
     where = "" if policy is None else f' of the policy "{policy}"'
-    error = ModelError(
-        f"{outline.model}({listing(params)}) failed in "
-        f"{what or f'replication {replication}'}{where}: "
-        f"{failed.failure.reason}\n\n{failed.failure.traceback()}".rstrip()
-        + f"\n\n{REPLAY}\n    distsim.replay({', '.join(arguments)})" * (not what)
-    )
+    story = (
+        f"{outline.model}({listing(params)}) failed in {what or f'replication {replication}'}"
+        f"{where}: {failed.failure.reason}\n\n{failed.failure.traceback()}"
+    ).rstrip()
+    if not what:
+        call = _call(study.scenarios.model, replication, params, {"seed": outline.seed, **own})
+        story += f"\n\n{REPLAY}\n    {call}"
+    error = ModelError(story)
     error.params, error.replication, error.seed = dict(params), replication, outline.seed
-    error._place = {"point": number // outline.arms, "policy": policy, **own}
+    error._place = {"point": point, "policy": policy, **own}
     return error

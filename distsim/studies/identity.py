@@ -46,9 +46,7 @@ class Identity:
 
     def note_what_the_run_changed(self) -> bool:
         parts = _fingerprint(self.scenarios.model)[1]
-        changed = {
-            name for name in {*parts, *self.parts} if parts.get(name) != self.parts.get(name)
-        }
+        changed = {name for name, _ in parts.items() ^ self.parts.items()}
         known, self.volatile = self.volatile, self.volatile | changed
         return self.volatile != known
 

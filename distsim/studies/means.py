@@ -39,6 +39,10 @@ class MeanPoint(Point):
             return None
         return Fold(tuple(self.names), self.sums.origin, edges)
 
+    def first_row(self) -> dict[str, float]:
+        """Of a study without policies. It is empty if no row has come."""
+        return dict(zip(self.names, self.sums.origin[0].tolist(), strict=True))
+
     def _advance(self) -> Iterable[Point]:
         self.use(self.available)
         self._meet_fault()
@@ -96,9 +100,8 @@ class MeanPoint(Point):
             return counts >= rule.budget
         shape = len(self.names), estimator.columns
         origin = self.sums.origin.reshape(estimator.depth, *shape, 1)
-        sample = estimator.moments(
-            totals.reshape(len(totals), *shape, len(counts)), origin, self.names, [self]
-        )
+        totals = totals.reshape(len(totals), *shape, len(counts))
+        sample = estimator.moments(totals, origin, self.names, [self])
         verdict = estimator.judge(estimator.targeted(sample), self.names, self.twins[:, None])
         stops = rule.stops(verdict, estimator.targets(self.names), counts)
         if not stops.any():
@@ -151,10 +154,8 @@ class Means(Estimator):
         """Every point's totals and origins."""
 
         def stacked(name: str, size: int, fill: float) -> Floats:
-            arrays = (
-                getattr(point.sums, name).reshape(size, -1, self.columns) for point in self.points
-            )
-            by_metric = (each.swapaxes(0, 1) for each in arrays)
+            arrays = (getattr(point.sums, name) for point in self.points)
+            by_metric = (each.reshape(size, -1, self.columns).swapaxes(0, 1) for each in arrays)
             return self.gather(names, by_metric, (size, self.columns), fill).swapaxes(0, 1)
 
         return stacked("totals", len(terms(self.depth)), 0.0), stacked("origin", self.depth, np.nan)

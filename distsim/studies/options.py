@@ -18,6 +18,7 @@ from distsim.streams import MAX_REPLICATIONS
 DEFAULT_RTOL = 0.05
 MAX_WORKERS = 512
 MAX_SEED = 2**256
+REDUCTIONS = dict.fromkeys(("antithetic", "controls", "coefficient"), "it is for replications")
 
 
 class Options(TypedDict, total=False):
@@ -92,18 +93,14 @@ def _tolerance(what: str, value: Any, check: Callable[[str, Any], float], other:
     """Zero is allowed only where the `other` tolerance can end the run."""
 
     def one(what: str, value: Any, backed: Any) -> float:
-        return (
-            0.0 if backed and isinstance(value, int | float) and not value else check(what, value)
-        )
+        zero = isinstance(value, int | float) and not value
+        return 0.0 if zero and backed else check(what, value)
 
     if not isinstance(value, Mapping):
         return None if value is None else one(what, value, other)
-    return {
-        name: one(
-            f'{what} of "{name}"', value[name], other.get(name) if hasattr(other, "get") else other
-        )
-        for name in _metrics(what, value)
-    }
+    others = other if isinstance(other, Mapping) else dict.fromkeys(value, other)
+    names = _metrics(what, value)
+    return {name: one(f'{what} of "{name}"', value[name], others.get(name)) for name in names}
 
 
 def _rule(given: Mapping[str, Any]) -> Rule:
@@ -190,9 +187,7 @@ class Settings:
             raise InputError("coefficient goes with controls.")
         if "workers" in given and "client" in given:
             raise InputError("give workers (a local cluster) or client (another one), not both.")
-        checked = {
-            name: check(name, given[name]) for name, check in _CHECKS.items() if name in given
-        }
+        checked = {name: _CHECKS[name](name, given[name]) for name in _CHECKS if name in given}
         settings = cls(_rule(given), **checked)
         for name in settings.rule.named:
             if settings.metrics and name not in settings.metrics:

@@ -8,7 +8,7 @@ import importlib.metadata
 import platform
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from distsim.compiled import CompiledModel
@@ -22,6 +22,7 @@ from distsim.version import VERSION
 
 _ALWAYS = ("numpy", "scipy", "numba", "distributed", "xarray")
 _IF_USED = ("simpy", "ciw", "salabim")
+PILOT = "pilot"
 PLAN = HIDDEN + "plan"  # a sampler's own argument, among a scenario's parameters
 
 
@@ -43,6 +44,12 @@ class Study:
     extras: Sequence[str] = ()  # what a built-in model computes only on request
     known: Sequence[Mapping[str, Mapping[str, float]]] = ()  # means by scenario, heading and metric
     notes: Sequence[str] = ()
+
+    def pilot(self, count: int, **changes: Any) -> Study:
+        """A few rows of the same scenarios, on other streams, with some settings changed."""
+        settings = replace(self.settings, rule=Rule(replications=count), **changes)
+        rows = [row._replace(scope=row.scope + PILOT) for row in self.rows or self.scenarios.all]
+        return replace(self, name=PILOT, settings=settings, rows=rows, tag=self.tag + PILOT)
 
 
 @functools.cache
@@ -124,9 +131,21 @@ class Outline:
             **{name: getattr(settings, name) for name in copied},
             **_recorded(study.options),
         }
-        named = study.name, study.estimator, scenarios.signature.name, seed, settings.rule
-        rows = list(study.expected), _keys(study), study.copies
-        return cls(*named, options, study.method, *rows, _known(study), [*study.notes], _versions())
+        return cls(
+            study=study.name,
+            estimator=study.estimator,
+            model=scenarios.signature.name,
+            seed=seed,
+            rule=settings.rule,
+            options=options,
+            method=study.method,
+            expected=list(study.expected),
+            keys=_keys(study),
+            copies=study.copies,
+            known=_known(study),
+            notes=list(study.notes),
+            versions=_versions(),
+        )
 
     @property
     def sweep(self) -> dict[str, list[Label]]:

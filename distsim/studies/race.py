@@ -33,9 +33,8 @@ class Alternative(MeanPoint):
         """Rows past the next checkpoint may be wasted, so few are allowed."""
         self.goal = self.forecast = count
         ahead = 0 if count == self.floor else count // 4
-        self.limit = (
-            self._fault.row if self._fault else min(count + ahead, self.estimator.rule.budget)
-        )
+        most = min(count + ahead, self.estimator.rule.budget)
+        self.limit = self._fault.row if self._fault else most
 
     def fold(self, start: int, stop: int) -> Fold | None:
         return None
@@ -107,9 +106,8 @@ class Race(Means):
             each.use(n)
         if self._rule is None:
             first = np.array([each.opening for each in self.points])
-            self._rule = Elimination(
-                first, self.outline.options["indifference"], self.rule.confidence
-            )
+            indifference = self.outline.options["indifference"]
+            self._rule = Elimination(first, indifference, self.rule.confidence)
         numbers = np.array([each.number for each in self.alive])
         stay = self._rule.survivors(numbers, self._means(), n) & ~np.isnan(self._means()).all()
         stay[0] |= not stay.any()
@@ -134,18 +132,15 @@ class Race(Means):
         if len(self.alive) > 1:
             estimates.status[...] = Status.UNSETTLED * np.isnan(self.dropped)
             estimates.warnings.append(
-                f"{len(self.alive):,} points were still in the race, so the one named as "
-                "best has no "
-                "guarantee. Allow more replications or time, or a larger indifference."
+                f"{len(self.alive):,} points were still in the race, so the one named as best has "
+                "no guarantee. Allow more replications or time, or a larger indifference."
             )
         elif self._rule is not None and len(self.points) > 1:
             own = estimates.means[estimates.names.index(self.metric), 0]
             opening = np.array([each.opening for each in self.points])
-            if (np.ptp(opening, axis=1) == 0).any() or (
-                own.variance > 5 * opening.var(axis=1, ddof=1)
-            ).any():
+            understated = own.variance > 5 * opening.var(axis=1, ddof=1)
+            if (understated | (np.ptp(opening, axis=1) == 0)).any():
                 estimates.warnings.append(
-                    f"The first {opening.shape[1]} replications showed too little of the "
-                    f'variation in "{self.metric}", '
-                    "and the guarantee rests on them. Raise min_replications."
+                    f"The first {opening.shape[1]} replications showed too little of the variation "
+                    f'in "{self.metric}", and the guarantee rests on them. Raise min_replications.'
                 )

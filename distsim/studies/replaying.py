@@ -53,16 +53,14 @@ def replay(
     if observations is not None:
         observations = checks.whole("observations", observations, 1)
         if isinstance(model, QueueingModel):
-            scenario = scenario._replace(
-                params={**scenario.params, "customers": observations, "horizon": None}
-            )
+            length = {"customers": observations, "horizon": None}
+            scenario = scenario._replace(params={**scenario.params, **length})
         else:
             finish = functools.partial(_means, observations)
     if isinstance(model, QueueingModel):
         model.configure(scenario.params)
-    caller = PythonCaller(
-        Job(model, [scenario], seed_of("seed", seed), antithetic=mirrored is not None)
-    )
+    job = Job(model, [scenario], seed_of("seed", seed), antithetic=mirrored is not None)
+    caller = PythonCaller(job)
     with tracing.switched(trace):
         output = caller.replay(replication, finish)
     for doubt in sorted(caller.doubts):

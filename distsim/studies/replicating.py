@@ -12,12 +12,16 @@ from distsim.execution.model.command import Command
 from distsim.execution.rows import Model, Params
 from distsim.models.offering import QueueingModel
 from distsim.results.result import Result
-from distsim.stats.stopping import Rule
 from distsim.studies import controls, race
-from distsim.studies.conducting import PILOT, Conductor, conduct
+from distsim.studies.conducting import Conductor, conduct
 from distsim.studies.options import Options, Settings
 from distsim.studies.outline import Study
 from distsim.studies.scenarios import Scenarios, checked_policies
+
+_NOT_IN_RACE = {
+    **dict.fromkeys(("rtol", "atol", "replications"), "indifference sets the precision"),
+    **dict.fromkeys(("controls", "coefficient"), "its guarantee is for plain means"),
+}
 
 
 def _replications(
@@ -34,44 +38,51 @@ def _replications(
     if settings.antithetic:
         if "rng" not in scenarios.signature.supplied or isinstance(model, Command):
             raise InputError(
-                f"{scenarios.signature.name}() cannot be mirrored for antithetic=True: "
-                "it must take "
-                "rng, and draw from that. A seed or a global generator has no mirror image."
+                f"{scenarios.signature.name}() cannot be mirrored for antithetic=True: it must "
+                "take rng, and draw from that. A seed or a global generator has no mirror image."
             )
         study = replace(study, options={"antithetic": True}, tag="antithetic", copies=2)
     return study
+
+
+def _controlled(name: str, scenarios: Scenarios, settings: Settings) -> Result:
+    known = controls.known_means(settings.controls, scenarios)
+    fixed = controls.fixed_coefficients(settings.coefficient, list(known))
+    method: dict[str, Any] = {"controls": known, "fixed": fixed}
+    study = _replications(name, scenarios, settings, list(known))
+    own = study.options | {"controls": list(known), "coefficient": settings.coefficient}
+    study = replace(study, estimator="controls", options=own, method=method)
+    with Conductor(settings) as conductor:
+        if settings.coefficient == "pilot":
+            pilot = study.pilot(controls.PILOT_ROWS, keep_samples=False)
+            study = replace(study, method=method | {"pilot": conductor.sample(pilot).fitted()})
+        return conductor.conclude(study)
 
 
 def _estimate(
     name: str, model: Model, policies: Mapping[str, Params] | None, options: Options
 ) -> Result:
     settings = Settings.of(options, model)
-    scenarios = Scenarios(model, settings.params, settings.sweep, policies, crn=settings.crn)
-    if settings.controls is None:
-        return conduct(_replications(name, scenarios, settings))
-    known = controls.known_means(settings.controls, scenarios)
-    fixed = controls.fixed_coefficients(settings.coefficient, list(known))
-    study = _replications(name, scenarios, settings, list(known))
-    own = study.options | {"controls": list(known), "coefficient": settings.coefficient}
-    study = replace(
-        study, estimator="controls", options=own, method={"controls": known, "fixed": fixed}
-    )
-    with Conductor(settings) as conductor:
-        if settings.coefficient == "pilot":
-            short = replace(
-                settings, rule=Rule(replications=controls.PILOT_ROWS), keep_samples=False
-            )
-            pilot = replace(
-                study,
-                name=PILOT,
-                settings=short,
-                rows=scenarios.apart(PILOT),
-                tag=study.tag + PILOT,
-            )
-            study = replace(
-                study, method=study.method | {"pilot": conductor.sample(pilot).fitted()}
-            )
-        return conductor.conclude(study)
+    scenarios = Scenarios.of(model, settings, policies)
+    if settings.controls is not None:
+        return _controlled(name, scenarios, settings)
+    return conduct(_replications(name, scenarios, settings))
+
+
+def _for_race(settings: Settings, metric: str | None) -> tuple[Settings, str]:
+    """The settings with a first stage in place of a target, and the metric that decides."""
+    kept = settings.metrics
+    if metric is None:
+        metric = kept[0] if kept and len(kept) == 1 else "value"
+    if not isinstance(metric, str):
+        raise InputError(f"metric must be the name of one metric, not {checks.brief(metric)}.")
+    if settings.sweep is None:
+        raise InputError("select_best needs a sweep to choose from.")
+    if settings.on_error == "skip":
+        raise InputError("select_best cannot skip failures: its guarantee needs every replication.")
+    first = settings.rule.min_replications or min(race.FIRST_STAGE, settings.rule.budget)
+    rule = replace(settings.rule, rtol=None, min_replications=first)
+    return replace(settings, rule=rule, metrics=kept and [*dict.fromkeys([*kept, metric])]), metric
 
 
 def run(model: Model, **options: Unpack[Options]) -> Result:
@@ -117,31 +128,13 @@ def select_best(
     With probability `confidence` it is the best, whenever that is `indifference` ahead of the
     rest. Points are dropped as they fall behind. The options are those of `run`, without targets.
     """
-    by_race = "indifference sets the precision"
-    without = dict.fromkeys(("rtol", "atol", "replications"), by_race)
-    without |= dict.fromkeys(("controls", "coefficient"), "its guarantee is for plain means")
-    settings = Settings.of(options, model, "select_best", without)
-    own: dict[str, Any] = {
+    settings, metric = _for_race(Settings.of(options, model, "select_best", _NOT_IN_RACE), metric)
+    own = {
         "indifference": checks.positive("indifference", indifference),
         "minimize": checks.flag("minimize", minimize),
+        "metric": metric,
     }
-    only = settings.metrics[0] if settings.metrics and len(settings.metrics) == 1 else "value"
-    if not isinstance(metric := only if metric is None else metric, str):
-        raise InputError(f"metric must be the name of one metric, not {checks.brief(metric)}.")
-    if settings.sweep is None:
-        raise InputError("select_best needs a sweep to choose from.")
-    if settings.on_error == "skip":
-        raise InputError("select_best cannot skip failures: its guarantee needs every replication.")
-    first = settings.rule.min_replications or min(race.FIRST_STAGE, settings.rule.budget)
-    rule = replace(settings.rule, rtol=None, min_replications=first)
-    settings = replace(
-        settings,
-        rule=rule,
-        metrics=settings.metrics and [*dict.fromkeys([*settings.metrics, metric])],
-    )
-    scenarios = Scenarios(model, settings.params, settings.sweep, crn=settings.crn)
+    scenarios = Scenarios.of(model, settings)
     checks.whole("the number of sweep points", len(scenarios.all), 1, race.MAX_ALTERNATIVES)
     study = _replications("select_best", scenarios, settings, [metric])
-    return conduct(
-        replace(study, estimator="race", options=study.options | own | {"metric": metric})
-    )
+    return conduct(replace(study, estimator="race", options=study.options | own))

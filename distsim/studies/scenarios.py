@@ -9,8 +9,6 @@ import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
-import numpy as np
-
 from distsim import checks
 from distsim.compiled import CompiledModel
 from distsim.errors import InputError
@@ -20,7 +18,8 @@ from distsim.execution.model.signature import Signature
 from distsim.execution.model.survey import Survey, scalar_text
 from distsim.execution.rows import Model, Params, Scenario
 from distsim.models.replications import CONDITIONS
-from distsim.studies.options import mapping
+from distsim.results.record import labels_of
+from distsim.studies.options import Settings, mapping
 from distsim.studies.sweeps import SCENARIO, axes_of
 
 T = TypeVar("T")
@@ -83,6 +82,12 @@ class Scenarios:
         self.keys: list[str] = []  # equal only for scenarios with the same rows
         self._cross(arms, crn)
 
+    @classmethod
+    def of(
+        cls, model: Model, settings: Settings, policies: Mapping[str, Params] | None = None
+    ) -> Scenarios:
+        return cls(model, settings.params, settings.sweep, policies, crn=settings.crn)
+
     def _columns(self, swept: Iterable[str]) -> dict[str, list[Any]]:
         """The values that labels do not tell: those in a list of scenarios, and labelled ones."""
         columns, usual = {}, self.signature.defaults | self.params
@@ -99,9 +104,7 @@ class Scenarios:
         checked = set()
         for point in itertools.product(*axes):
             values = {name: value for each, _ in point for name, value in each.items()}
-            digests = self.fixed | {
-                name: digest for _, each in point for name, digest in each.items()
-            }
+            digests = self.fixed | {k: v for _, each in point for k, v in each.items()}
             if (names := tuple(values)) not in checked:
                 checked.add(names)
                 for own in arms.values():
@@ -136,27 +139,19 @@ class Scenarios:
         arms = len(self.policies) or 1
         return [values[start : start + arms] for start in range(0, len(values), arms)]
 
-    def apart(self, purpose: str) -> list[Scenario]:
-        """The scenarios on other streams than the study's own."""
-        return [each._replace(scope=each.scope + purpose) for each in self.all]
-
     def value(self, name: str, params: Params) -> Any:
         known = {**self.signature.defaults, **params}
         return known[checks.choice("parameter", name, known)]
 
     def point(self, number: int) -> dict[str, Any]:
         """The parameters that a sweep point sets."""
-        indices = np.unravel_index(number, [len(axis.labels) for axis in self.axes.values()])
-        chosen = (axis.params[i] for axis, i in zip(self.axes.values(), indices, strict=True))
-        return {name: value for each in chosen for name, value in each.items()}
+        chosen = labels_of(number, {name: axis.params for name, axis in self.axes.items()})
+        return {name: value for each in chosen.values() for name, value in each.items()}
 
     def refuse_processes(self) -> None:
-        engine = isinstance(self.model, type) and issubclass(self.model, Simulation)
-        if (
-            engine
-            or inspect.isgeneratorfunction(self.model)
-            or inspect.iscoroutinefunction(self.model)
-        ):
+        model = self.model
+        engine = isinstance(model, type) and issubclass(model, Simulation)
+        if engine or inspect.isgeneratorfunction(model) or inspect.iscoroutinefunction(model):
             raise InputError(
                 f"{self.signature.name}() is a generator or a simulation with no end. Use "
                 "steady_state for its long-run means, or wrap it in a function that runs one "
@@ -172,11 +167,8 @@ class Scenarios:
             self.each(lambda params: usual.update(dict.fromkeys(configure(params).extras)))
         for name in extras:
             if name not in usual:
-                hint = (
-                    f"It needs {CONDITIONS[name]}."
-                    if name in CONDITIONS
-                    else checks.suggest(name, usual)
-                )
+                needs = CONDITIONS.get(name)
+                hint = f"It needs {needs}." if needs else checks.suggest(name, usual)
                 raise InputError(
                     f'unknown metric "{name}" for {self.signature.name}() with these '
                     f"parameters. {hint}"

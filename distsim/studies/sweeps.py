@@ -7,7 +7,7 @@ import itertools
 import math
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Mapping, Set
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -127,9 +127,7 @@ def _listed(sweep: Any) -> Axis:
         sweep = read_scenarios(os.fspath(sweep), MAX_POINTS)
     elif hasattr(sweep, "to_dict") and hasattr(sweep, "columns"):
         sweep = _rows_of(sweep)
-    sets: list[Any] = (
-        list(itertools.islice(sweep, MAX_POINTS + 1)) if np.iterable(sweep) else [None]
-    )
+    sets: Any = [*itertools.islice(sweep, MAX_POINTS + 1)] if np.iterable(sweep) else [None]
     if not all(isinstance(each, Mapping) for each in sets):
         raise InputError(
             'sweep must be like {"servers": [1, 2]}, a list of parameter sets, a DataFrame or the '
@@ -148,9 +146,3 @@ def axes_of(sweep: Any) -> dict[str, Axis]:
     if (count := math.prod(len(axis.labels) for axis in axes.values())) > MAX_POINTS:
         raise _too_many(f"{count:,}")
     return axes
-
-
-def place_of(labels: Mapping[str, Sequence[Label]], point: int) -> dict[str, Label]:
-    """The labels of a sweep point, by its number in the grid."""
-    indices = np.unravel_index(point, [len(each) for each in labels.values()])
-    return {name: labels[name][int(i)] for name, i in zip(labels, indices, strict=True)}

@@ -44,12 +44,15 @@ class Watch:
         self._unseen = [name for name in self._unseen if name not in self.estimator.returned]
         return bool(self._unseen)
 
+    def _hear(self, doubt: str) -> None:
+        self.heard.add(doubt)
+        if doubt not in self.said and not doubt.startswith(LEFT_OUT):
+            self.said.add(doubt)
+            warn(doubt)
+
     def turn(self, executor: Executor, progress: Progress, doubts: Iterable[str]) -> None:
         for doubt in doubts:
-            self.heard.add(doubt)
-            if doubt not in self.said and not doubt.startswith(LEFT_OUT):
-                self.said.add(doubt)
-                warn(doubt)
+            self._hear(doubt)
         if (started := time.monotonic()) >= self._due:
             self.check_metrics()
             self._check_memory()
@@ -87,46 +90,42 @@ class Watch:
             estimator.keep_samples = False
             for point in estimator.points:
                 point.samples.clear()
-            self.heard.add(
-                doubt
-                := f"The samples would take {size / 1e9:,.1f} GB or more, which is over a third "
-                "of the free memory, so they are not kept. The summary is not affected. "
+            self._hear(
+                f"The samples would take {size / 1e9:,.1f} GB or more, which is over a third of "
+                "the free memory, so they are not kept. The summary is not affected. "
                 "keep_samples=False says so beforehand."
             )
-            self.said.add(doubt)
-            warn(doubt)
 
     def _warn_early(self) -> None:
+        """Once, of a target that the run may chase up to its budget."""
+        estimator = self.estimator
         if (
             self._doubted
-            or self.estimator.outline.study not in ("run", "compare")
-            or not self.estimator.skewed
+            or estimator.outline.study not in ("run", "compare")
+            or not estimator.skewed
         ):
             return
         slow = time.monotonic() - self._started > _EARLY_SECONDS
-        for point in self.estimator.points:
+        for point in estimator.points:
+            if point.finished or point.n < max(point.floor, FLOOR):
+                continue
             name, status, _ = point.worst or ("", Status.CONSTANT, 0)
-            near_zero = status == Status.NEAR_ZERO
-            doubtful = (
-                status != Status.WIDE and not point.finished and point.n >= max(point.floor, FLOOR)
-            )
-            if (
-                doubtful
-                and status != Status.UNSETTLED
-                and (slow or (near_zero and point.n >= _EARLY_ROWS))
-            ):
-                self._doubted = True
-                what = "difference" if self.estimator.arms > 1 else "mean"
+            if status == Status.NEAR_ZERO and (slow or point.n >= _EARLY_ROWS):
+                what = "difference" if estimator.arms > 1 else "mean"
                 trouble = (
                     f'the {what} of "{name}" cannot be told from zero, and may never meet rtol: '
                     "consider atol"
-                    if near_zero
-                    else "nothing that has a target has varied: does the model seed itself, or "
-                    "return nothing?"
                 )
-                most = self.estimator.rule.patience(status)
-                warn(f"After {point.n:,} replications {trouble} (going on, up to {most:,}).")
-                return
+            elif status == Status.CONSTANT and slow:
+                trouble = (
+                    "nothing that has a target has varied: does the model seed itself, or return "
+                    "nothing?"
+                )
+            else:
+                continue
+            self._doubted, most = True, estimator.rule.patience(status)
+            warn(f"After {point.n:,} replications {trouble} (going on, up to {most:,}).")
+            return
 
     def _precision(self, point: Point) -> str:
         if point.worst is None:
@@ -147,9 +146,7 @@ class Watch:
         points = self.estimator.points
         going = [point for point in points if not point.finished]
         done = sum(point.work(point.n if point.finished else min(point.have)) for point in points)
-        left = sum(
-            max(point.work(point.forecast) - point.work(min(point.have)), 0) for point in going
-        )
+        left = sum(max(each.work(each.forecast) - each.work(min(each.have)), 0) for each in going)
         parts = [f"{done:,} {self.estimator.unit}"]
         if len(points) > 1:
             parts.append(f"{len(points) - len(going):,}/{len(points):,} points")
@@ -161,7 +158,7 @@ class Watch:
         if not executor.slots:
             parts.append("waiting for workers")
         elif math.isfinite(seconds):
-            guess = "at least" if any(each.forecast > each.n == 0 for each in going) else "about"
-            guess = guess if self.estimator.rule.sequential else "about"
+            blind = self.estimator.rule.sequential and any(not each.n for each in going)
+            guess = "at least" if blind else "about"
             parts.append(f"{guess} {duration(seconds)} left")
         return done / max(done + left, 1), " · ".join(filter(None, parts))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from distsim.checks import brief
@@ -77,6 +77,39 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
     return " " if share > 0.5 and width > 1 and not grouped else NONE
 
 
+def _is_full(cells: list[str], used: int) -> bool:
+    """Whether a line fills about as many cells as the data do."""
+    return sum(map(bool, cells)) >= max(used - 1, min(used, 2)) and len(cells) >= used
+
+
+def _is_data(cells: list[str], width: int, used: int) -> bool:
+    numbers = sum(bool(is_number(cell)) for cell in cells)
+    words = sum(not is_number(cell) and not is_missing(cell) for cell in cells)
+    mixed = numbers > 0 and len(cells) == width and (numbers > words or _is_full(cells, used))
+    return not words or mixed
+
+
+def _header(rows: Mapping[int, list[str]], width: int, end: int, labelled: bool) -> tuple[int, int]:
+    """The header's line, or 0, and the number of lines before the data."""
+    later = [*rows.values()][len(rows) // 2 :]
+    used = max(sum(map(bool, cells)) for cells in later)
+    data = next((i for i, cells in rows.items() if _is_data(cells, width, used)), end)
+    above = [i + 1 for i, cells in rows.items() if i < data and _is_full(cells, used)]
+    if not above:
+        return 0, data
+    all_text = labelled and (width > 1 or data == end) and not _is_data(later[-1], width, used)
+    line = above[0 if all_text else -1]
+    units = above[-2:] == [line - 1, line] and any(map(_UNIT.fullmatch, rows[line - 1]))
+    return line - (units and width > 1), line
+
+
+def _named(names: list[str], width: int, header: int) -> list[str]:
+    names = [name or f"column {i + 1}" for i, name in enumerate(names or [""] * width)]
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"line {header} has two columns called {brief(twice[0])}.")
+    return ["value"] if names == ["column 1"] else names
+
+
 def layout_of(
     lines: list[str],
     delimiter: str | None,
@@ -86,65 +119,31 @@ def layout_of(
     labelled: bool = False,
 ) -> Layout:
     """`header` is its line, or 0 for none. A `labelled` table has one, and may be all text."""
-    declared = re.fullmatch(r'"?sep=(.)"?\n', lines[0] if lines else "")
-    filled = [
-        (i, line)
-        for i, line in enumerate(lines)
-        if line.strip(" \t\n;,\xa0") and (i or not declared)
-    ]
-    plain = [
-        line
-        for i, line in filled
-        if not line.lstrip(' "').startswith(("#", "```")) and i + 1 >= (header or 0)
-    ]
+    if header and header > len(lines):
+        raise InputError(
+            f"line {header} cannot be the header: it must be among the first {len(lines)}."
+        )
+    filled = {i: line for i, line in enumerate(lines) if line.strip(" \t\n;,\xa0")}
+    if declared := re.fullmatch(r'"?sep=(.)"?\n', filled.get(0, "")):
+        del filled[0]
+    plain = [line for i, line in filled.items() if i + 1 >= (header or 0)]
+    plain = [line for line in plain if not line.lstrip(' "').startswith(("#", "```"))]
     if not plain:
         raise InputError("it holds no data.")
     delimiter = delimiter or (declared[1] if declared else _delimiter(plain, decimal))
     width = _width(plain, delimiter)[0]
-    parsed = [(i, cells_of(line, delimiter)) for i, line in filled]
-    rows = [(i, cells) for i, cells in parsed if not is_comment(cells, width)]
-    used = max(sum(map(bool, cells)) for _, cells in rows[len(rows) // 2 :])
-
-    def is_full(cells: list[str]) -> bool:
-        return sum(map(bool, cells)) >= max(used - 1, min(used, 2)) and len(cells) >= used
-
-    def is_data(cells: list[str]) -> bool:
-        numbers = [cell for cell in cells if is_number(cell)]
-        words = [cell for cell in cells if not is_number(cell) and not is_missing(cell)]
-        return not words or (
-            bool(numbers) and len(cells) == width and (len(numbers) > len(words) or is_full(cells))
-        )
-
-    if header is None:
-        data = next((i for i, cells in rows if is_data(cells)), len(lines))
-        above = [i + 1 for i, cells in rows if i < data and is_full(cells)]
-        all_text = (
-            labelled
-            and (width > 1 or data == len(lines))
-            and not any(is_data(cells) for _, cells in rows[-1:])
-        )
-        header = above[0 if all_text else -1] if above else 0
-        start = header or data
-        if (
-            width > 1
-            and above[-2:] == [header - 1, header]
-            and any(map(_UNIT.fullmatch, cells_of(lines[header - 1], delimiter)))
-        ):
-            header -= 1
-    elif (start := header) > len(lines):
-        raise InputError(
-            f"line {header} cannot be the header: it must be among the first {len(lines)}."
-        )
+    rows = {i: cells_of(line, delimiter) for i, line in filled.items()}
+    rows = {i: cells for i, cells in rows.items() if not is_comment(cells, width)}
+    header, start = _header(rows, width, len(lines), labelled) if header is None else (header,) * 2
     names = cells_of(lines[header - 1], delimiter) if header else []
-    comments = [line.lstrip("# ") for i, line in filled if i < start and line.startswith("#")]
+    comments = [line.lstrip("# ") for i, line in filled.items() if i < start and line[0] == "#"]
     if not names and comments and len(cells_of(comments[-1], delimiter)) == width > 1:
         names = cells_of(comments[-1], delimiter)  # as numpy.savetxt writes it
     if labelled and not names:
         raise InputError("it needs a header line with the parameters' names.")
-    titles = [str(i + 1) for i, _ in rows if i < start and i + 1 != header]
-    notes = [f"Passed over, as a title or units: line {', '.join(titles)}."] * bool(titles)
-    notes += ["There is no header, so the columns are numbered."] * (not names and width > 1)
-    names = [name or f"column {i + 1}" for i, name in enumerate(names or [""] * width)]
-    if twice := [name for name, count in Counter(names).items() if count > 1]:
-        raise InputError(f"line {header} has two columns called {brief(twice[0])}.")
-    return Layout(delimiter, ["value"] if names == ["column 1"] else names, start, notes)
+    notes = []
+    if titles := [str(i + 1) for i in rows if i < start and i + 1 != header]:
+        notes.append(f"Passed over, as a title or units: line {', '.join(titles)}.")
+    if not names and width > 1:
+        notes.append("There is no header, so the columns are numbered.")
+    return Layout(delimiter, _named(names, width, header), start, notes)

@@ -42,9 +42,8 @@ def parse(cells: Sequence[str], mark: str) -> tuple[Any, int | None]:
     try:
         values = np.array(text.translate(_TO_PYTHON[mark]).split("\n"), dtype=float)
     except ValueError:
-        values = np.array(
-            _GAPS.sub("nan", text).translate(_TO_PYTHON[mark]).split("\n"), dtype=float
-        )
+        filled = _GAPS.sub("nan", text)
+        values = np.array(filled.translate(_TO_PYTHON[mark]).split("\n"), dtype=float)
     if "%" in text:
         values[[cell.endswith("%") for cell in cells]] /= 100
     return (None, int(np.isinf(values).argmax())) if np.isinf(values).any() else (values, None)

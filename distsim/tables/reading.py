@@ -1,12 +1,11 @@
-"""Reads a table a chunk of rows at a time, and drops nothing in silence."""
+"""Reads a table a chunk of rows at a time."""
 
 from __future__ import annotations
 
 import csv
 import itertools
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TextIO
 
 import numpy as np
@@ -15,7 +14,6 @@ from distsim import checks
 from distsim.errors import InputError
 from distsim.tables.layout import Layout, is_comment, layout_of, split
 from distsim.tables.numbers import MARKS, Column, is_missing, is_number
-from distsim.tables.text import open_text
 
 _TOTAL = "(?i)((grand )?totals?|sum|summe|gesamt{}):?"
 _HEAD, _CHUNK = 500, 20_000  # lines, and cells
@@ -79,11 +77,8 @@ class Sheet:
             labels = (columns := self._columns(cells))[0]
             for line, label in zip(lines[-4:], labels[-4:], strict=True):
                 if self._total.fullmatch(label) and labels.count(label) == 1:
-                    raise self.problem(
-                        self.names[0],
-                        (line, label),
-                        "marks a summary of the other rows. Delete that row.",
-                    )
+                    what = "marks a summary of the other rows. Delete that row."
+                    raise self.problem(self.names[0], (line, label), what)
             yield lines, columns
 
     def _columns(self, cells: list[str]) -> list[list[str]]:
@@ -103,9 +98,8 @@ class Sheet:
             if column.doubt and len(marks) == 2:
                 points = "." in column.doubt[1] and self.layout.delimiter != ";"
                 if len(marks := shown or ({"."} if points else marks)) == 2:
-                    raise self.problem(
-                        name, column.doubt, f"is ambiguous: is that a decimal mark? {remedy}"
-                    )
+                    what = f"is ambiguous: is that a decimal mark? {remedy}"
+                    raise self.problem(name, column.doubt, what)
             values[name] = np.concatenate([np.empty(0), *column.pieces[max(marks)]])
             column.pieces.clear()
         return values
@@ -114,69 +108,3 @@ class Sheet:
 def mostly_numbers(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells if not is_missing(cell)]
     return 2 * sum(bool(is_number(cell)) for cell in filled) >= len(filled)
-
-
-@dataclass(frozen=True)
-class Data:
-    numbers: dict[str, Any]
-    labels: dict[str, tuple[list[str], Any]]  # each one's values in order, and each row's
-    notes: list[str]
-
-
-def read_data(path: str, columns: Collection[str], by: Collection[str], **form: Any) -> Data:
-    """The numeric `columns` (all, if none is named), and the labels in those of `by`."""
-    with open_text(path) as file:
-        sheet = Sheet(file, **form)
-        for name in (*columns, *by):
-            checks.choice("column", name, sheet.names)
-        numeric = {name: Column(sheet.marks) for name in columns or sheet.names if name not in by}
-        seen: dict[str, dict[str, int]] = {name: {} for name in by}
-        codes: dict[str, list[Any]] = {name: [] for name in by}
-        texts, begun = [], set(columns)
-        for lines, chunk in sheet.chunks():
-            for name, cells in zip(sheet.names, chunk, strict=True):
-                if name in by:
-                    if "" in cells:
-                        raise sheet.problem(
-                            name,
-                            (lines[cells.index("")], ""),
-                            "is empty, so the row is in no group.",
-                        )
-                    known = seen[name]
-                    codes[name].append(
-                        np.array([known.setdefault(cell, len(known)) for cell in cells])
-                    )
-                elif column := numeric.get(name):
-                    column.add(cells, lines)
-                    if not column.pieces and (
-                        name in begun or mostly_numbers(cells) or len(sheet.names) == 1
-                    ):
-                        raise sheet.problem(
-                            name,
-                            column.misfit,
-                            "is not a number like the rest. Mend it, or leave the cell empty.",
-                        )
-                    if not column.pieces:
-                        texts.append(
-                            f"{checks.brief(name)} (line {column.misfit[0]:,} has "
-                            f"{checks.brief(column.misfit[1])})"
-                        )
-                        del numeric[name]
-                    elif name not in begun and not all(map(is_missing, cells)):
-                        begun.add(name)
-    numbers = sheet.resolve(numeric, "Say which it is: --decimal . or --decimal ,")
-    notes = list(sheet.layout.notes)
-    notes += [f"Left out, as text: {', '.join(texts)}."] * bool(texts)
-    gaps = {name: count for name, each in numbers.items() if (count := int(np.isnan(each).sum()))}
-    if gaps:
-        notes.append(
-            "Empty cells, left out: "
-            + ", ".join(f"{n:,} in {checks.brief(k)}" for k, n in gaps.items())
-            + "."
-        )
-    for count, what in (sheet.blank, "Blank rows"), (sheet.comments, "Comment lines"):
-        notes += [f"{what} among the data, passed over: {count:,}."] * bool(count)
-    numbers = {name: each for name, each in numbers.items() if gaps.get(name, 0) < len(each)}
-    if not numbers:
-        raise InputError(f"it has no column of numbers. {' '.join(notes)}".strip())
-    return Data(numbers, {name: ([*seen[name]], np.concatenate(codes[name])) for name in by}, notes)

@@ -14,9 +14,8 @@ _WORDS = {"true": True, "false": False, "none": None, "inf": float("inf")}
 
 def _read(sheet: Sheet, most: int) -> list[dict[str, Any]]:
     lines: list[int] = []
-    table: dict[str, list[Any]] = {
-        "scenario" if name.lower() == "scenario" else name: [] for name in sheet.names
-    }
+    names = ["scenario" if name.lower() == "scenario" else name for name in sheet.names]
+    table: dict[str, list[Any]] = {name: [] for name in names}
     for more, chunk in sheet.chunks():
         lines += more
         for cells, new in zip(table.values(), chunk, strict=True):
@@ -38,16 +37,11 @@ def _read(sheet: Sheet, most: int) -> list[dict[str, Any]]:
                 table[name][i] = int(value) if whole else value
             elif table[name][i].lower() not in _WORDS:
                 table[name][i] = ""
-    return [
-        {
-            name: _WORDS.get(cell.lower(), cell)
-            if isinstance(cell, str) and name != "scenario"
-            else cell
-            for name, cell in zip(table, row, strict=True)
-            if cell != ""
-        }
-        for row in zip(*table.values(), strict=True)
-    ]
+    for name, cells in table.items():
+        if name != "scenario":
+            cells[:] = [_WORDS.get(str(cell).lower(), cell) for cell in cells]
+    rows = (zip(table, row, strict=True) for row in zip(*table.values(), strict=True))
+    return [{name: cell for name, cell in row if cell != ""} for row in rows]
 
 
 def read_scenarios(path: str, most: int) -> list[dict[str, Any]]:

@@ -117,11 +117,7 @@ def command(
     Write `{{word}}` for a literal `{word}`.
     """
     plain = str, int, float, os.PathLike
-    if (
-        not isinstance(args, list | tuple)
-        or not args
-        or not all(isinstance(a, plain) for a in args)
-    ):
+    if not (isinstance(args, list | tuple) and args and all(isinstance(a, plain) for a in args)):
         raise InputError(
             'command must be a list of arguments, such as ["./sim", "--seed", "{seed}"], '
             f"not {checks.brief(args)}."

@@ -58,9 +58,8 @@ class Guard:
         """`module` names a global generator, whose function takes the seed first."""
 
         def seed(*args: Any, **options: Any) -> Any:
-            given = [
-                each for each in (*args[module is None :], *options.values()) if each is not None
-            ]
+            seeds = *(args if module else args[1:]), *options.values()
+            given = [each for each in seeds if each is not None]
             if not given:
                 self._from_system()
             elif module:

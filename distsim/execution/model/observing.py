@@ -108,9 +108,9 @@ class _Generator(Process):
             return True
         if type(value) is tuple:
             raise DistsimError(
-                f"the process yielded the tuple {brief(value)}. Yield a mapping for "
-                "several metrics, "
-                "distsim.Weighted(value, duration) for a mean over time, or a list of observations."
+                f"the process yielded the tuple {brief(value)}. Yield a mapping for several "
+                "metrics, distsim.Weighted(value, duration) for a mean over time, or a list of "
+                "observations."
             )
         try:
             values, weights = np.broadcast_arrays(np.array(value, float), np.array(weight, float))

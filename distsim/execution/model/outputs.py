@@ -18,6 +18,7 @@ from distsim.errors import DistsimError
 from distsim.execution.rows import Failure, Rows
 
 _VALUE = ("value",)
+_plain = frozenset({float, int, bool, np.float64}).issuperset
 
 
 def number_of(value: Any) -> float | None:
@@ -90,7 +91,7 @@ class Recorder:
         kind = type(output)
         if (kind is float or kind is np.float64) and self.names == _VALUE:
             self._flat.append(output)
-        elif kind is dict and tuple(output) == self.names and self._plain(output):
+        elif kind is dict and tuple(output) == self.names and _plain(map(type, output.values())):
             self._flat.fromlist([*output.values()])
         else:
             metrics = metrics_of(output)
@@ -101,12 +102,6 @@ class Recorder:
                 self.names += new
             self._flat.fromlist([row.get(name, math.nan) for name in self.names])
         self.stop += 1
-
-    @staticmethod
-    def _plain(
-        output: dict[str, Any], kinds: Any = frozenset({float, int, bool, np.float64})
-    ) -> Any:
-        return kinds.issuperset(map(type, output.values()))
 
     def fail(self, failure: Failure) -> None:
         self._failures[self.stop] = failure

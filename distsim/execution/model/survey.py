@@ -165,15 +165,13 @@ class Survey:
         if array.dtype.hasobject or array.dtype.kind == "T":
             yield self.digest(array.tolist())
         elif self.thorough or array.nbytes < _LARGE:
-            yield hashlib.sha256(
-                np.ascontiguousarray(array).reshape(-1).view("u1").data
-            ).hexdigest()
+            raw = np.ascontiguousarray(array).reshape(-1).view("u1")
+            yield hashlib.sha256(raw.data).hexdigest()
 
     def _object(self, value: Any) -> Iterator[str]:
         yield self.digest(type(value))
-        wrapper = isinstance(value, staticmethod | classmethod) or type(
-            value
-        ).__module__.startswith(("functools", "numba"))
+        wrapper = isinstance(value, staticmethod | classmethod)
+        wrapper |= type(value).__module__.startswith(("functools", "numba"))
         if wrapper and hasattr(value, "__wrapped__"):
             yield self.digest(value.__wrapped__)
             return

@@ -124,7 +124,7 @@ _fill_at = linked(
 
 
 @inlined
-def fill(buffers: Any, stream: int, count: int, plant: Any, replication: int, drawn: int) -> None:
+def fill(buffers: Any, stream: Any, count: int, plant: Any, replication: int, drawn: int) -> None:
     """Write a stream's next variates. `count` and `drawn` are multiples of `layout.CHUNK`."""
     key, law = plant.keys[stream].ctypes, plant.laws[stream].ctypes
     _fill_at(buffers[stream].ctypes, count, key, law, plant.table.ctypes, replication, drawn)

@@ -6,12 +6,12 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from distsim import checks
 from distsim.errors import InputError
 from distsim.results import digits
+from distsim.results.record import indices_of
 
 if TYPE_CHECKING:
     from distsim.results.result import Result
@@ -31,46 +31,35 @@ class Canvas:
             dim: each.tolist() for dim, each in self.record.coords.items() if dim != "metric"
         }
         self.chosen: dict[str, int] = {}  # the index along each dimension that is not drawn
-        counts = (
-            result.summary["n"]
-            .sel(metric=metric)
-            .values.reshape(-1, len(self.coords.get("policy", [0])))
-        )
-        self._usual = (
-            int(counts.any(axis=1).argmax()) if self.record.best is None else self.record.best
-        )
+        counts = result.summary["n"].sel(metric=metric).values
+        filled = counts.reshape(-1, len(self.coords.get("policy", [0]))).any(axis=1)
+        self._usual = int(filled.argmax()) if self.record.best is None else self.record.best
         self._legend: list[tuple[Any, str]] = []
         for name, label in at.items():
-            labels = self.coords[
-                dim := checks.choice("dimension", self.record.names.get(name, name), self.coords)
-            ]
+            dim = checks.choice("dimension", self.record.names.get(name, name), self.coords)
+            labels = self.coords[dim]
             if label not in labels:
-                raise InputError(
-                    f"{dim} has no label {label!r}. {checks.suggest(label, map(str, labels))}"
-                )
+                hint = checks.suggest(label, map(str, labels))
+                raise InputError(f"{dim} has no label {label!r}. {hint}")
             self.chosen[dim] = labels.index(label)
 
     def free(self, most: int) -> list[str]:
         """The dimensions to draw. Others are fixed at the best point, or the first with data."""
-        dims = [
-            dim for dim in self.record.sweep if dim not in self.chosen and len(self.coords[dim]) > 1
-        ]
-        best = np.unravel_index(self._usual, [len(each) for each in self.record.sweep.values()])
-        for dim, index in zip(self.record.sweep, best, strict=True):
+        sweep = self.record.sweep
+        dims = [dim for dim in sweep if dim not in self.chosen and len(sweep[dim]) > 1]
+        for dim, index in indices_of(self._usual, sweep).items():
             if dim not in dims[:most]:
-                self.chosen.setdefault(dim, int(index))
+                self.chosen.setdefault(dim, index)
         return dims[:most]
 
     @property
     def point(self) -> int:
         """The one sweep point that is shown, by its number."""
         self.free(0)
-        shape = [len(each) for each in self.record.sweep.values()]
-        return (
-            int(np.ravel_multi_index([self.chosen[dim] for dim in self.record.sweep], shape))
-            if shape
-            else 0
-        )
+        number = 0
+        for dim, labels in self.record.sweep.items():
+            number = number * len(labels) + self.chosen[dim]
+        return number
 
     @property
     def policy(self) -> int:
@@ -99,9 +88,8 @@ class Canvas:
         places = range(0, len(labels), -(-len(labels) // most))
         rough = [float(f"{each:.3g}") if isinstance(each, float) else each for each in labels]
         labels = rough if len({rough[i] for i in places}) == len(places) else labels
-        axis.set_ticks(
-            places, [short(labels[i], 20 if axis.axis_name == "y" else 8) for i in places], **TEXT
-        )
+        width = 20 if axis.axis_name == "y" else 8
+        axis.set_ticks(places, [short(labels[i], width) for i in places], **TEXT)
 
     def key(self, artist: Any, label: Any) -> None:
         if all(short(label, 24) != known for _, known in self._legend):
@@ -110,12 +98,10 @@ class Canvas:
     def finish(self) -> None:
         shown = {dim: self.coords[dim][i] for dim, i in self.chosen.items()}
         title = ", ".join(f"{short(dim, 20)} = {short(label, 20)}" for dim, label in shown.items())
-        self.ax.set_title(
-            textwrap.fill(title, 46, max_lines=2), fontsize="small", loc="left", **TEXT
-        )
-        if self.ax.get_xscale() == "linear" and isinstance(
-            locator := self.ax.xaxis.get_major_locator(), MaxNLocator
-        ):
+        title = textwrap.fill(title, 46, max_lines=2)
+        self.ax.set_title(title, fontsize="small", loc="left", **TEXT)
+        locator = self.ax.xaxis.get_major_locator()
+        if self.ax.get_xscale() == "linear" and isinstance(locator, MaxNLocator):
             locator.set_params(nbins=5)
         if self._legend:
             artists, labels = zip(*self._legend[:12], strict=True)

@@ -14,25 +14,25 @@ from distsim.results import digits
 from distsim.results.plots.canvas import Canvas, short
 from distsim.stats.batching import MOST_CORRELATION
 from distsim.stats.transient import moving_means
-from distsim.streams import Family, Stream
+from distsim.streams import MAX_REPLICATIONS, Family, Stream
 
 _MOST_EVENTS = 3000
 
 
+def _too_few(canvas: Canvas) -> InputError:
+    return InputError(
+        f'"{canvas.metric}" has too few observations to plot. Pick another point with at=.'
+    )
+
+
 def _observations(canvas: Canvas) -> Any:
     name = canvas.record.sampled[canvas.record.metrics.index(canvas.metric)]
-    samples = canvas.result.samples[name].values
-    arms = len(canvas.result.options["policies"]) or 1
-    own = (
-        samples.reshape(-1, arms, samples.shape[-1])[canvas.point, canvas.policy]
-        if samples.size
-        else samples
-    )
-    if np.count_nonzero(~np.isnan(own)) < 2:
-        raise InputError(
-            f'"{canvas.metric}" has too few observations to plot. Pick another point with at=.'
-        )
-    return own[~np.isnan(own)]
+    own, arms = canvas.result.samples[name].values, len(canvas.result.options["policies"]) or 1
+    if own.size:
+        own = own.reshape(-1, arms, own.shape[-1])[canvas.point, canvas.policy]
+    if len(own := own[~np.isnan(own)]) < 2:
+        raise _too_few(canvas)
+    return own
 
 
 def _estimate(canvas: Canvas, line: Any) -> None:
@@ -41,11 +41,8 @@ def _estimate(canvas: Canvas, line: Any) -> None:
 
 def convergence(canvas: Canvas) -> None:
     x, ax, options = _observations(canvas), canvas.ax, canvas.result.options
-    n = np.unique(
-        np.geomspace(min(max(2, len(x) // 100, min(10, len(x) // 2)), len(x)), len(x), 200)
-        .round()
-        .astype(int)
-    )
+    fewest = max(2, len(x) // 100, min(10, len(x) // 2))
+    n = np.unique(np.geomspace(fewest, len(x), 200).round().astype(int))
     first, second = (np.cumsum((x - x[0]) ** power)[n - 1] for power in (1, 2))
     mean, variance = x[0] + first / n, np.maximum(second - first**2 / n, 0) / (n - 1)
     half_width = stdtrit(n - 1, 0.5 + options["confidence"] / 2) * np.sqrt(variance / n)
@@ -68,13 +65,10 @@ def convergence(canvas: Canvas) -> None:
 
 def spread(canvas: Canvas) -> None:
     x = _observations(canvas)
-    canvas.ax.hist(
-        x,
-        bins=min(60, int(len(x) ** 0.5) + 3)
-        if np.ptp(x) > 1e-12 * abs(x[0])
-        else [x[0] - 0.5 - abs(x[0]) / 10, x[0] + 0.5 + abs(x[0]) / 10],
-        alpha=0.7,
-    )
+    bins: Any = min(60, int(len(x) ** 0.5) + 3)
+    if np.ptp(x) <= 1e-12 * abs(x[0]):  # a constant gets one bar
+        bins = x[0] + (0.5 + abs(x[0]) / 10) * np.array([-1, 1])
+    canvas.ax.hist(x, bins=bins, alpha=0.7)
     _estimate(canvas, canvas.ax.axvline)
     canvas.axes(canvas.metric, "count")
 
@@ -82,9 +76,7 @@ def spread(canvas: Canvas) -> None:
 def _curve(canvas: Canvas, name: str) -> tuple[Any, Any]:
     ends, values = canvas.detail("stretch_end"), canvas.detail(name)
     if np.isnan(values).all():
-        raise InputError(
-            f'"{canvas.metric}" has no observations to plot. Pick another point with at=.'
-        )
+        raise _too_few(canvas)
     canvas.ax.set_xscale("log")
     _estimate(canvas, canvas.ax.axhline)
     if cut := canvas.cell["warmup"].item():
@@ -134,13 +126,13 @@ def path(canvas: Canvas, replication: int = 0) -> None:
         raise InputError("a path can be plotted only from a study with crn=True.")
     own = [*options["policies"].values()][canvas.policy] if options["policies"] else {}
     params = options["params"] | (record.point(canvas.point) if record.sweep else {}) | own
-    rng = Stream(Family(options["seed"]), checks.whole("replication", replication, 0, 2**32 - 1))
+    replication = checks.whole("replication", replication, 0, MAX_REPLICATIONS - 1)
+    rng = Stream(Family(options["seed"]), replication)
     changes: dict[int, list[tuple[float, int]]] = {}
     time = 0.0
     for time, event, _, station in getattr(models, record.model).events(rng, params, _MOST_EVENTS):
-        changes.setdefault(station, [(0.0, 0)]).append(
-            (time, {"arrive": 1, "start": 0}.get(event, -1))
-        )
+        change = {"arrive": 1, "start": 0}.get(event, -1)
+        changes.setdefault(station, [(0.0, 0)]).append((time, change))
     for station, steps in sorted(changes.items())[:6]:
         times, moves = np.transpose([*steps, (time, 0)])
         settled = np.append(np.diff(times) > 0, True)  # a customer who is lost was never present

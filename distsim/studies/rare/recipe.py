@@ -6,22 +6,22 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 
 from distsim import checks
 from distsim.errors import InputError
-from distsim.execution.rows import Model, Params, Scenario
+from distsim.execution.rows import Model, Params
 from distsim.marks import HIDDEN
 from distsim.models.offering import QueueingModel
 from distsim.models.rare import Walks
 from distsim.results.result import Result
-from distsim.stats.stopping import Rule
 from distsim.stats.thresholds import MAX_RETRIALS, MAX_THRESHOLDS
-from distsim.studies.conducting import PILOT, Conductor
-from distsim.studies.options import Options, Settings
-from distsim.studies.outline import PLAN, Study
+from distsim.studies.conducting import Conductor
+from distsim.studies.options import REDUCTIONS, Options, Settings
+from distsim.studies.outline import PILOT, PLAN, Study
 from distsim.studies.rare.samplers import (
     METRIC,
     CompiledTrials,
@@ -77,9 +77,52 @@ def _times(hitting: bool, warmup: Any, horizon: Any) -> tuple[float | None, floa
     return warmup, horizon
 
 
-def _planned(rows: Sequence[Scenario], plans: Sequence[Plan]) -> list[Scenario]:
-    both = zip(rows, plans, strict=True)
-    return [row._replace(params={**row.params, PLAN: tuple(plan)}) for row, plan in both]
+def _scenarios(model: Model, settings: Settings, given: Plan) -> Scenarios:
+    for name in settings.metrics or settings.rule.named:
+        checks.choice("metric", name, [METRIC])
+    scenarios = Scenarios.of(model, settings)
+    if not isinstance(model := scenarios.model, QueueingModel):
+        if given.station is not None:
+            raise InputError("station is for built-in models. Yours has its own importance.")
+        if isinstance(model, type) and (reason := lacking(model, given.hitting)):
+            raise InputError(reason)
+    return scenarios
+
+
+def _plan(scenarios: Scenarios, given: Plan, params: Params) -> tuple[Plan, dict[str, Any]]:
+    """One scenario's plan, and what theory knows of its answer."""
+    level = scenarios.value(given.level, params) if isinstance(given.level, str) else given.level
+    level = checks.real("level", level)
+    if given.thresholds and given.thresholds[-1] >= level:
+        raise InputError(f"thresholds must be below the level, {level:g}.")
+    exact = None
+    if isinstance(scenarios.model, QueueingModel):
+        walks = Walks(scenarios.model.system(**params), given.station)
+        walks.check(level, given.hitting)
+        exact = walks.exact(level, given.hitting)
+    return given._replace(level=level), {} if exact is None else {"exact": {METRIC: exact}}
+
+
+def _planned(study: Study, plans: Sequence[Plan], **changes: Any) -> Study:
+    both = zip(study.scenarios.all, plans, strict=True)
+    rows = [row._replace(params={**row.params, PLAN: tuple(plan)}) for row, plan in both]
+    return replace(study, rows=rows, **changes)
+
+
+def _main_trials(conductor: Conductor, study: Study, plans: Sequence[Plan]) -> Study:
+    """The study with its plans, whose gaps a pilot fills."""
+    model, steps = study.scenarios.model, [0.0] * len(plans)
+    if plans[0].has_gaps:
+        pilot = _planned(
+            Study(PILOT, study.scenarios, study.settings), plans, sampler=PilotRow(model)
+        )
+        pilot = pilot.pilot(1, metrics=None, on_error="raise", timeout=None)
+        rows = [point.first_row() for point in conductor.sample(pilot).points]
+        plans = [*map(after_pilot, plans, rows)]
+        steps = [row.get(HIDDEN + "steps", 0.0) for row in rows]
+    sampler = CompiledTrials(model) if isinstance(model, QueueingModel) else MainTrial(model)
+    method = {"plans": plans, "pilot_steps": steps}
+    return _planned(study, plans, sampler=sampler, method=method, expected=[METRIC], tag="restart")
 
 
 def restart(
@@ -108,71 +151,23 @@ def restart(
     station           of a built-in model: whose customers the importance counts (all)
     warmup, horizon   of a time fraction: when a main trial starts to count, and when it ends
     """
-    without = dict.fromkeys(("antithetic", "controls", "coefficient"), "it is for replications")
-    settings = Settings.of(options, model, "restart", without)
-    for name in settings.metrics or settings.rule.named:
-        checks.choice("metric", name, [METRIC])
+    settings = Settings.of(options, model, "restart", REDUCTIONS)
     hitting = checks.choice("measure", measure, ("hitting", "time_fraction")) == "hitting"
     hysteresis = checks.positive("hysteresis", hysteresis, or_zero=True)
-    common = hysteresis, *_times(hitting, warmup, horizon), *_splits(thresholds, retrials), station
-    scenarios = Scenarios(model, settings.params, settings.sweep, crn=settings.crn)
-    model = scenarios.model
-    if not isinstance(model, QueueingModel):
-        if station is not None:
-            raise InputError("station is for built-in models. Yours has its own importance.")
-        if isinstance(model, type) and (reason := lacking(model, hitting)):
-            raise InputError(reason)
-
-    def plan_for(params: Params) -> tuple[Plan, dict[str, Any]]:
-        height = checks.real(
-            "level", scenarios.value(level, params) if isinstance(level, str) else level
-        )
-        plan, exact = Plan(height, *common), None
-        if plan.thresholds and plan.thresholds[-1] >= height:
-            raise InputError(f"thresholds must be below the level, {height:g}.")
-        if isinstance(model, QueueingModel):
-            (walks := Walks(model.system(**params), station)).check(height, hitting)
-            exact = walks.exact(height, hitting)
-        return plan, {} if exact is None else {"exact": {METRIC: exact}}
-
-    plans, known = zip(*scenarios.each(plan_for), strict=True)
-    own: dict[str, Any] = {
+    times, splits = _times(hitting, warmup, horizon), _splits(thresholds, retrials)
+    given = Plan(level, hysteresis, *times, *splits, station)
+    scenarios = _scenarios(model, settings, given)
+    plans, known = zip(*scenarios.each(partial(_plan, scenarios, given)), strict=True)
+    own = {
         "level": level,
         "measure": measure,
         "hysteresis": hysteresis,
         "station": station,
-    }
-    own |= {
-        "thresholds": common[3] or thresholds,
-        "retrials": common[4] or retrials,
+        "thresholds": given.thresholds or thresholds,
+        "retrials": given.retrials or retrials,
         "warmup": warmup,
         "horizon": horizon,
     }
+    study = Study("restart", scenarios, settings, "restart", own, known=known)
     with Conductor(settings) as conductor:
-        pilot_steps = [0.0] * len(plans)
-        if None in plans[0][:-1]:
-            once = replace(
-                settings, rule=Rule(replications=1), metrics=None, on_error="raise", timeout=None
-            )
-            rows = _planned(scenarios.apart(PILOT), plans)
-            pilot = Study(PILOT, scenarios, once, sampler=PilotRow(model), rows=rows, tag=PILOT)
-            points = conductor.sample(pilot).points
-            found = [
-                dict(zip(each.names, each.sums.origin[0].tolist(), strict=True)) for each in points
-            ]
-            plans = tuple(map(after_pilot, plans, found))
-            pilot_steps = [each.get(HIDDEN + "steps", 0.0) for each in found]
-        sampler = CompiledTrials(model) if isinstance(model, QueueingModel) else MainTrial(model)
-        study = Study(
-            "restart",
-            scenarios,
-            settings,
-            "restart",
-            own,
-            {"plans": plans, "pilot_steps": pilot_steps},
-            sampler,
-        )
-        rows = _planned(scenarios.all, plans)
-        return conductor.conclude(
-            replace(study, rows=rows, tag="restart", expected=[METRIC], known=known)
-        )
+        return conductor.conclude(_main_trials(conductor, study, plans))

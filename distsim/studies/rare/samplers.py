@@ -35,13 +35,21 @@ def columns(thresholds: int) -> list[str]:
 class Plan(NamedTuple):
     """A sweep point's main trials. What is None is left to the pilot."""
 
-    level: float
+    level: Any  # as the user gave it, it may be the name of a parameter
     hysteresis: float
     warmup: float | None
     horizon: float | None
     thresholds: tuple[float, ...] | None
     retrials: tuple[int, ...] | None
     station: int | None
+
+    @property
+    def hitting(self) -> bool:
+        return self.horizon == math.inf
+
+    @property
+    def has_gaps(self) -> bool:
+        return None in (self.warmup, self.horizon, self.thresholds, self.retrials)
 
     def goal(self, built_in: bool) -> Goal:
         times = float(self.warmup or 0), float(self.horizon or 1)
@@ -51,13 +59,12 @@ class Plan(NamedTuple):
 class PilotRow(Wrapper):
     def __call__(self, rng: Stream, seed: int, **params: Any) -> dict[str, float]:
         plan = Plan(*params.pop(PLAN))
-        hitting, built_in = plan.horizon == math.inf, isinstance(self.model, QueueingModel)
-        explorer: Any = PythonWalker(lambda: self.build(rng, seed, params), rng, hitting)
+        built_in = isinstance(self.model, QueueingModel)
+        explorer: Any = PythonWalker(lambda: self.build(rng, seed, params), rng, plan.hitting)
         if isinstance(self.model, QueueingModel):
-            explorer = Explorer(Walks(self.model.system(**params), plan.station), rng, hitting)
-        pilot = Pilot(
-            explorer, plan.goal(built_in), None if plan.thresholds is None else [*plan.thresholds]
-        )
+            explorer = Explorer(Walks(self.model.system(**params), plan.station), rng, plan.hitting)
+        given = None if plan.thresholds is None else [*plan.thresholds]
+        pilot = Pilot(explorer, plan.goal(built_in), given)
         try:
             thresholds, retrials, warmup = pilot.plan()
         except DistsimError as error:
@@ -79,12 +86,11 @@ def after_pilot(plan: Plan, row: dict[str, float]) -> Plan:
     warmup = plan.warmup
     if warmup is None:
         warmup = min(row.get(HIDDEN + "warmup", 1.0), (plan.horizon or math.inf) / 2)
-    thresholds = (
-        tuple(listed("threshold")) if plan.thresholds is None or not row else plan.thresholds
-    )
-    retrials = (
-        plan.retrials if plan.retrials is not None and row else tuple(map(int, listed("retrials")))
-    )
+    thresholds, retrials = plan.thresholds, plan.retrials
+    if thresholds is None or not row:
+        thresholds = tuple(listed("threshold"))
+    if retrials is None or not row:
+        retrials = tuple(map(int, listed("retrials")))
     horizon = plan.horizon or 5 * max(warmup, row.get(HIDDEN + "warmup", 1.0))
     return plan._replace(warmup=warmup, horizon=horizon, thresholds=thresholds, retrials=retrials)
 
@@ -92,7 +98,7 @@ def after_pilot(plan: Plan, row: dict[str, float]) -> Plan:
 class MainTrial(Wrapper):
     def __call__(self, rng: Stream, seed: int, **params: Any) -> dict[str, float]:
         plan: Any = Plan(*params.pop(PLAN))
-        walker = PythonWalker(lambda: self.build(rng, seed, params), rng, plan.horizon == math.inf)
+        walker = PythonWalker(lambda: self.build(rng, seed, params), rng, plan.hitting)
         names, goal = columns(len(plan.thresholds)), plan.goal(False)
         out, frames = [0.0] * len(names), [[0.0] * 5 for _ in plan.thresholds]
         if end := splitting.main_trial(walker, goal, plan.thresholds, plan.retrials, frames, out):

@@ -25,9 +25,8 @@ _ENGINE_METHODS = "importance()", "finished()"
 
 def stray_state(names: list[str]) -> str:
     return (
-        f"The model changes its own attribute {', '.join(names)}, and retrials get copies "
-        "only of the "
-        "state. Unless that is just a log, the estimate is wrong: keep it in the state."
+        f"The model changes its own attribute {', '.join(names)}, and retrials get copies only of "
+        "the state. Unless that is just a log, the estimate is wrong: keep it in the state."
     )
 
 
@@ -87,10 +86,9 @@ class PythonWalker:
 
     def changed(self) -> list[str]:
         """The model's own attributes that have changed, and which no retrial has a copy of."""
-        before = self._attributes
-        return (
-            [] if before is None else [k for k, v in self._digests().items() if before.get(k) != v]
-        )
+        if (before := self._attributes) is None:
+            return []
+        return [name for name, digest in self._digests().items() if before.get(name) != digest]
 
     def step(self) -> float:
         outcome = self._model.step(self._state, self._rng)
@@ -121,9 +119,8 @@ class PythonWalker:
 
     def save(self, slot: int) -> None:
         state, kind = self._state, type(self._state)
-        flat = kind in (tuple, list, dict) and _PLAIN.issuperset(
-            map(type, state.values() if kind is dict else state)
-        )
+        items = state.values() if kind is dict else state
+        flat = kind in (tuple, list, dict) and _PLAIN.issuperset(map(type, items))
         if kind in _PLAIN or (flat and kind is tuple):
             self._slots[slot] = lambda: state
         elif flat or (kind is np.ndarray and not state.dtype.hasobject):

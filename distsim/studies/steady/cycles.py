@@ -39,14 +39,11 @@ class _CyclePoint(MeanPoint):
         if not fault or marks.NO_REGENERATION not in fault.failure.reason:
             super()._meet_fault()
         elif not self.finished and self.available == fault.row:
-            self.finished, self.hopeless = (
-                True,
-                (
-                    f"{fault.failure.reason}. Either the process has no steady state "
-                    "(an overloaded "
-                    "queue, a random walk), or it seldom or never regenerates, or it does not mark "
-                    "that with distsim.REGENERATION. The other methods need no regeneration"
-                ),
+            self.finished = True
+            self.hopeless = (
+                f"{fault.failure.reason}. Either the process has no steady state (an overloaded "
+                "queue, a random walk), or it seldom or never regenerates, or it does not mark "
+                "that with distsim.REGENERATION. The other methods need no regeneration"
             )
 
 
@@ -62,10 +59,8 @@ class Regenerative(Means):
 
     def table(self, point: _CyclePoint, values: Floats) -> tuple[Floats, Floats]:  # type: ignore[override]
         values, arms = values[:, :, 0], self.arms
-        samples, table = (
-            values.copy(),
-            np.zeros((self.depth, len(values), self.width, values.shape[2])),
-        )
+        samples = values.copy()
+        table = np.zeros((self.depth, len(values), self.width, values.shape[2]))
         table[2::2] = 1.0
         lost = np.where(np.isnan(values).all(axis=0), np.nan, 0.0)  # rows that failed
         for i, name in enumerate(point.names):
@@ -89,10 +84,8 @@ class Regenerative(Means):
         self, totals: Floats, origin: Floats, names: Sequence[str], points: Sequence[Point]
     ) -> Moments:
         sample = ratios(totals, origin)
-        widening = SEQUENTIAL_WIDENING if self.skewed else 1.0
-        return replace(
-            sample, variance=widening * sample.variance, plain=widening * sample.variance
-        )
+        variance = sample.variance * (SEQUENTIAL_WIDENING if self.skewed else 1.0)
+        return replace(sample, variance=variance, plain=variance)
 
     def amend(self, estimates: Estimates) -> None:
         def total(name: str) -> Floats:
@@ -110,10 +103,8 @@ class Regenerative(Means):
             sample.mean[..., hopeless] = sample.variance[..., hopeless] = np.nan
         if marks.OBSERVED in estimates.columns:
             lengths = estimates.hidden(marks.OBSERVED)
-            if (
-                wild := (lengths.stderr > _MOST_SPREAD * lengths.mean).any(axis=0)
-                & estimates.finished
-            ).any():
+            wild = (lengths.stderr > _MOST_SPREAD * lengths.mean).any(axis=0) & estimates.finished
+            if wild.any():
                 estimates.finished &= ~wild
                 estimates.warnings.append(
                     f"A few cycles{estimates.where(wild)} are so long that they outweigh the rest, "

@@ -36,8 +36,8 @@ class LongPoint(Point):
         self.edges, self._stride = schedule.edges(), schedule.grain // 8
         self._rows = np.zeros((0, estimator.arms, runs, 0))  # over (metric, policy, run, row)
         self.found: dict[str, Assessment] = {}
-        self.warmups: dict[str, int] = {}
-        self.curves: dict[str, Floats] = {}
+        self.ends: Any = ()  # of the stretches in the curves
+        self._kept: dict[str, dict[str, Any]] = {}
         self.hopeless = method["hopeless"][self.number]
         self.finished = bool(self.hopeless)
         self.floor = self.limit = len(self.edges) - 1
@@ -70,11 +70,8 @@ class LongPoint(Point):
 
     def _assess(self, stop: int) -> None:
         self._admit(stop)
-        self.names += [
-            marks.WEIGHT + name
-            for name in self.estimator.outline.expected
-            if marks.WEIGHT + name not in self.names
-        ]
+        weighted = (marks.WEIGHT + name for name in self.estimator.outline.expected)
+        self.names += [name for name in weighted if name not in self.names]
         earlier = np.zeros((len(self.names), *self._rows.shape[1:]))
         earlier[: len(self._rows)] = self._rows
         self._rows = np.concatenate([earlier, np.nan_to_num(self._next_rows(stop)[0])], axis=3)
@@ -82,13 +79,13 @@ class LongPoint(Point):
         starts = edges[:-1]
         if self.schedule.length is None:
             starts = np.arange(edges[0], edges[-1], edges[-1] - edges[-2])
+        self._starts = starts
         rows, method = self.edges.searchsorted(starts), self.estimator.outline.method
         widening = SEQUENTIAL_WIDENING if self.estimator.skewed else 1.0
         for name in self.names:
             if not self.estimator.hides(name):
                 sums, weights = (np.add.reduceat(each, rows, axis=2) for each in self._parts(name))
                 self.found[name] = assess(sums, weights, method["cut"], widening)
-                self.warmups[name] = int(starts[self.found[name].cut])
 
     def moments(self) -> Floats:
         """The fields of `Moments`, over (metric, field, column)."""
@@ -134,21 +131,32 @@ class LongPoint(Point):
     def _sum_up(self) -> None:
         """Keep the samples and the curves, and give up the rows."""
         rows = np.unique(np.linspace(0, self.n, _CURVE + 1).astype(int))
-        self.curves[marks.OBSERVED] = self.edges[rows[1:]]
-        for name in self.found:
-            sums, weights = (
-                np.add.reduceat(each.sum(axis=1), rows[:-1], axis=1) for each in self._parts(name)
-            )
+        self.ends = self.edges[rows[1:]]
+        for name, found in self.found.items():
+            over_runs = (each.sum(axis=1) for each in self._parts(name))
+            sums, weights = (np.add.reduceat(each, rows[:-1], axis=1) for each in over_runs)
             tails = [np.cumsum(each[:, ::-1], axis=1)[:, ::-1] for each in (sums, weights)]
             with np.errstate(all="ignore"):
-                self.curves[name] = np.array([sums / weights, tails[0] / tails[1]])
+                self._kept[name] = {
+                    "trouble": [found.trouble],
+                    "warmup": [self._starts[found.cut]],
+                    "samples": found.observations[: self.estimator.arms],
+                    "stretch_mean": sums / weights,
+                    "mean_from_stretch": tails[0] / tails[1],
+                    "batch_autocorrelation": found.autocorrelation(_LAGS),
+                }
         if self.found:
             count = max(each.observations.shape[1] for each in self.found.values())
-            self.samples = [np.full((len(self.names), self.estimator.arms, count), np.nan)]
-        for name, found in self.found.items():
-            own = found.observations[: self.estimator.arms]
-            self.samples[0][self.names.index(name), :, : own.shape[1]] = own
+            self.samples = [self.table("samples", (self.estimator.arms, count))]
         self._rows = np.empty((0, 0, 0, 0))
+
+    def table(self, field: str, shape: Sequence[int], fill: float = np.nan) -> Floats:
+        """Something that was kept of each metric, over (metric, `shape`)."""
+        table = np.full((len(self.names), *shape), fill)
+        for name, kept in self._kept.items():
+            index: Any = self.names.index(name), *map(slice, np.shape(kept[field]))
+            table[index] = kept[field]
+        return table
 
 
 class LongRuns(Estimator):
@@ -167,56 +175,34 @@ class LongRuns(Estimator):
 
     def final(self, names: Sequence[str]) -> Moments:
         shape = len(fields(Moments)), self.width
-        return Moments(
-            *self.gather(names, map(LongPoint.moments, self.points), shape).swapaxes(0, 1)
-        )
-
-    def _collect(
-        self, estimates: Estimates, shape: Sequence[int], read: Any, fill: float = np.nan
-    ) -> Any:
-        """What `read(point, name)` gives, over (metric, `shape`, point)."""
-        whole = np.full((len(estimates.names), *shape, len(self.points)), fill)
-        for p, point in enumerate(self.points):
-            for name in point.found:
-                value = np.asarray(read(point, name))
-                index: Any = estimates.names.index(name), *map(slice, value.shape), p
-                whole[index] = value
-        return whole
+        table = self.gather(names, map(LongPoint.moments, self.points), shape)
+        return Moments(*table.swapaxes(0, 1))
 
     def amend(self, estimates: Estimates) -> None:
-        trouble = self._collect(estimates, [1], lambda point, name: [point.found[name].trouble], 0)
+        def collect(field: str, *shape: int, fill: float = np.nan) -> Any:
+            tables = (point.table(field, shape, fill) for point in self.points)
+            return self.gather(estimates.columns, tables, shape, fill)[: len(estimates.names)]
+
+        trouble = collect("trouble", 1, fill=0)
         estimates.status = np.where(trouble > 0, Status.UNSETTLED, estimates.status)
+        lengths = np.array([each.work(each.n) // self.arms for each in self.points])
         for kind in (Trouble.DRIFTING, Trouble.CORRELATED):
             if (mask := (trouble == kind) & estimates.finished).any():
-                point = self.points[mask.any(axis=(0, 1)).argmax()]
                 estimates.warnings.append(
                     f"No steady state was found for {estimates.subject(mask, targeted=False)} in "
-                    f"{point.work(point.n) // self.arms:,} observations: {CAUSES[kind]} "
+                    f"{lengths[mask.any(axis=(0, 1)).argmax()]:,} observations: {CAUSES[kind]} "
                     "max_observations allows a longer run."
                 )
-        estimates.more["warmup"] = self._collect(
-            estimates, [1], lambda point, name: [point.warmups[name]], 0
-        )
-        estimates.more["observations"] = np.array(
-            [each.work(each.n) // self.arms for each in self.points]
-        )
-        curves = self._collect(
-            estimates, [2, self.arms, _CURVE], lambda point, name: point.curves[name]
-        )
-        positions = np.full((len(self.points), _CURVE), np.nan)
-        for row, point in zip(positions, self.points, strict=True):
-            ends = point.curves.get(marks.OBSERVED, ())
-            row[: len(ends)] = ends
-        lags = self._collect(
-            estimates,
-            [self.arms, _LAGS],
-            lambda point, name: point.found[name].autocorrelation(_LAGS),
-        )
-        dims = "policy", "metric", "stretch"
+        estimates.more |= {"warmup": collect("warmup", 1, fill=0), "observations": lengths}
+        ends = np.full((len(self.points), _CURVE), np.nan)
+        for row, point in zip(ends, self.points, strict=True):
+            row[: len(point.ends)] = point.ends
         estimates.labels["lag"] = list(range(1, _LAGS + 1))
-        estimates.details |= {
-            "stretch_end": (("stretch",), positions),
-            "stretch_mean": (dims, curves[:, 0].transpose(3, 1, 0, 2)),
-            "mean_from_stretch": (dims, curves[:, 1].transpose(3, 1, 0, 2)),
-            "batch_autocorrelation": (("policy", "metric", "lag"), lags.transpose(3, 1, 0, 2)),
-        }
+        estimates.details["stretch_end"] = ("stretch",), ends
+        for name, dim, size in (
+            ("stretch_mean", "stretch", _CURVE),
+            ("mean_from_stretch", "stretch", _CURVE),
+            ("batch_autocorrelation", "lag", _LAGS),
+        ):
+            curves = collect(name, self.arms, size).transpose(3, 1, 0, 2)
+            estimates.details[name] = ("policy", "metric", dim), curves

@@ -1,0 +1,100 @@
+"""From a file's columns to samples: by scenario, by policy and by metric."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distsim import checks
+from distsim.errors import InputError
+from distsim.tables.data import Data
+
+MAX_GROUPS = 10_000
+is_counter = re.compile(
+    r"(?i)(rep(lication)?|run|trial|seed|index|id|pair)[ _]?(id|no|number|#)?|#"
+).fullmatch
+_is_clock = re.compile(r"(?i)t|time|clock|step|n|i|index|customer|column 1").fullmatch
+
+
+class Arrangement(NamedTuple):
+    sweep: dict[str, list[Any]]
+    policies: list[Any]
+    metrics: list[str]
+    samples: list[list[Any]]  # by sweep point and policy, and then by metric
+    notes: list[str]
+
+
+def _label(text: str) -> Any:
+    for kind in (int, float):
+        try:
+            if str(kind(text)) == text and math.isfinite(kind(text)):
+                return kind(text)
+        except (ValueError, OverflowError):
+            pass
+    return text
+
+
+def _groups(data: Data) -> tuple[dict[str, list[Any]], list[Any]]:
+    """The labels of each column that groups the rows, and the rows of each cell of their grid."""
+    shape = [len(labels) for labels, _ in data.labels.values()]
+    if not shape:
+        return {}, [slice(None)]
+    checks.whole("the number of groups", math.prod(shape), 1, MAX_GROUPS)
+    cells = np.ravel_multi_index([codes for _, codes in data.labels.values()], shape)
+    ends = np.bincount(cells, minlength=math.prod(shape)).cumsum()
+    labels = {name: [*map(_label, each)] for name, (each, _) in data.labels.items()}
+    labels = {
+        name: each if len({*each}) == len(each) else data.labels[name][0]
+        for name, each in labels.items()
+    }
+    return labels, np.split(np.argsort(cells, kind="stable"), ends[:-1])
+
+
+def _pairs(columns: Mapping[str, Any], groups: list[Any], arms: int) -> tuple[str, list[Any]]:
+    """The column that pairs the rows, if there is one, and the groups with their rows aligned."""
+    for name in filter(is_counter, columns):
+        ordered = [rows[np.argsort(columns[name][rows], kind="stable")] for rows in groups]
+        keys = [columns[name][rows] for rows in ordered]
+        if any(len(np.unique(each)) < len(each) for each in keys):
+            raise InputError(
+                f'"{name}" repeats within a group, so it cannot pair the rows. Add a --by.'
+            )
+        pairs = [(each, keys[i - i % arms]) for i, each in enumerate(keys) if i % arms]
+        if all(np.array_equal(*pair) for pair in pairs):
+            return name, ordered
+        if any(np.isin(*pair).any() for pair in pairs):
+            raise InputError(
+                f'the groups do not have the same values of "{name}", so they cannot be paired.'
+            )
+    for i, rows in enumerate(groups):
+        if len(rows) != len(first := groups[i - i % arms]):
+            raise InputError(f"groups of {len(first):,} and {len(rows):,} rows cannot be paired.")
+    return "", groups
+
+
+def arrange(data: Data, *, series: bool, paired: bool) -> Arrangement:
+    """With `paired`, the last grouping, or if there is none the columns, are policies."""
+    (sweep, groups), columns, notes = _groups(data), dict(data.numbers), list(data.notes)
+    for clock in filter(_is_clock, data.numbers if series else ()):
+        if len(columns) > 1 and all((np.diff(columns[clock][rows]) >= 0).all() for rows in groups):
+            notes.append(f'"{clock}" only orders the rows, and is left out. They count equally.')
+            del columns[clock]
+    if paired and not sweep:
+        policies = [name for name in columns if not is_counter(name)]
+        if counters := [name for name in columns if is_counter(name)]:
+            notes.append(f"Not compared: {checks.quoted(counters)}.")
+        metrics, samples = ["value"], [[columns[name]] for name in policies]
+    else:
+        if policies := sweep.popitem()[1] if paired else []:
+            key, groups = _pairs(columns, groups, len(policies))
+            columns.pop(key, None)
+            way = f'"{key}"' if key else "their order within each group"
+            notes.append(f"Rows are paired by {way}.")
+        metrics, samples = [*columns], [[x[rows] for x in columns.values()] for rows in groups]
+    if paired and (len(policies) < 2 or not metrics):
+        raise InputError("--paired needs two or more columns of numbers, or groups under --by.")
+    return Arrangement(sweep, policies, metrics, samples, notes)

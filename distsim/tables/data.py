@@ -1,0 +1,86 @@
+"""A data file's columns of numbers and of labels. Nothing is dropped in silence."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from distsim import checks
+from distsim.checks import brief
+from distsim.errors import InputError
+from distsim.tables.numbers import Column, is_missing
+from distsim.tables.reading import Sheet, mostly_numbers
+from distsim.tables.text import open_text
+
+
+@dataclass(frozen=True)
+class Data:
+    numbers: dict[str, Any]
+    labels: dict[str, tuple[list[str], Any]]  # each one's values in order, and each row's
+    notes: list[str]
+
+
+class _Columns:
+    """Gathers a sheet's columns. One that was not asked for by name may prove to be text."""
+
+    def __init__(self, sheet: Sheet, named: Collection[str], by: Collection[str]) -> None:
+        self.sheet, self.texts = sheet, dict[str, tuple[int, str]]()
+        self.numeric = {
+            name: Column(sheet.marks) for name in named or sheet.names if name not in by
+        }
+        self.labels: dict[str, tuple[dict[str, int], list[Any]]] = {name: ({}, []) for name in by}
+        self._certain = set(sheet.names if len(sheet.names) == 1 else named)  # to be numbers
+
+    def add(self, name: str, cells: list[str], lines: list[int]) -> None:
+        if name in self.labels:
+            if "" in cells:
+                place = lines[cells.index("")], ""
+                raise self.sheet.problem(name, place, "is empty, so the row is in no group.")
+            known, codes = self.labels[name]
+            codes.append(np.array([known.setdefault(cell, len(known)) for cell in cells]))
+        elif column := self.numeric.get(name):
+            column.add(cells, lines)
+            if column.pieces:
+                if not all(map(is_missing, cells)):
+                    self._certain.add(name)
+            elif name in self._certain or mostly_numbers(cells):
+                what = "is not a number like the rest. Mend it, or leave the cell empty."
+                raise self.sheet.problem(name, column.misfit, what)
+            else:
+                self.texts[name] = self.numeric.pop(name).misfit
+
+    def notes(self, gaps: Mapping[str, int]) -> Iterator[str]:
+        yield from self.sheet.layout.notes
+        texts = [
+            f"{brief(k)} (line {n:,} has {brief(cell)})" for k, (n, cell) in self.texts.items()
+        ]
+        if texts:
+            yield f"Left out, as text: {', '.join(texts)}."
+        if empty := [f"{count:,} in {brief(name)}" for name, count in gaps.items() if count]:
+            yield f"Empty cells, left out: {', '.join(empty)}."
+        for count, what in (self.sheet.blank, "Blank rows"), (self.sheet.comments, "Comment lines"):
+            if count:
+                yield f"{what} among the data, passed over: {count:,}."
+
+
+def read_data(path: str, columns: Collection[str], by: Collection[str], **form: Any) -> Data:
+    """The numeric `columns` (all, if none is named), and the labels in those of `by`."""
+    with open_text(path) as file:
+        sheet = Sheet(file, **form)
+        for name in (*columns, *by):
+            checks.choice("column", name, sheet.names)
+        found = _Columns(sheet, columns, by)
+        for lines, chunk in sheet.chunks():
+            for name, cells in zip(sheet.names, chunk, strict=True):
+                found.add(name, cells, lines)
+    numbers = sheet.resolve(found.numeric, "Say which it is: --decimal . or --decimal ,")
+    gaps = {name: int(np.isnan(each).sum()) for name, each in numbers.items()}
+    numbers = {name: each for name, each in numbers.items() if gaps[name] < len(each)}
+    notes = list(found.notes(gaps))
+    if not numbers:
+        raise InputError(f"it has no column of numbers. {' '.join(notes)}".strip())
+    labels = {k: ([*known], np.concatenate(codes)) for k, (known, codes) in found.labels.items()}
+    return Data(numbers, labels, notes)
