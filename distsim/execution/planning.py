@@ -76,10 +76,7 @@ class Planner:
             tape = self.tapes[span.scenario]
             tape.give_back(span.start + count, span.stop)
             if count:
-                cost = max(seconds / count, 1e-9)
-                # A short block says little where costs vary.
-                weight = 1.0 if count >= 16 or tape.cost is None else 0.3
-                tape.cost = self._cost = weight * cost + (1 - weight) * (tape.cost or 0.0)
+                self._cost = tape.measure(count, seconds)
             if span.scenario in self.active:
                 self._short.setdefault(span.scenario, tape)
 
@@ -88,13 +85,14 @@ class Planner:
         return min(point.limit, point.goal + int((_FREE + slack) / self.cost(tape)))
 
     def _longest(self, executor: Executor) -> float:
-        now = time.monotonic()
-        patience = min(max((now - self.started) / 2, _LONGEST_AT_FIRST), _LONGEST)
-        seconds = max(
-            _ADAPTIVE if executor.adaptive else patience, _LONGEST_A_SLOT * executor.slots
-        )
+        now, seconds = time.monotonic(), _LONGEST_AT_FIRST
+        if executor.adaptive:
+            seconds = _ADAPTIVE
+        elif executor.queued:
+            seconds = min(max((now - self.started) / 2, seconds), _LONGEST)
+        seconds = min(max(seconds, _LONGEST_A_SLOT * executor.slots), _CEILING)
         # Blocks that are in flight at the deadline are lost.
-        return min(seconds, _CEILING, max((self.deadline - now) / 4, _SHORTEST))
+        return min(seconds, max((self.deadline - now) / 4, _SHORTEST))
 
     def _seconds(self, executor: Executor) -> float:
         """Long blocks while there is much to do; shorter ones to share out the end evenly."""

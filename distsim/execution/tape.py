@@ -14,12 +14,13 @@ _ties = itertools.count()
 class Tape:
     """Takes rows in any order, overlapping or not, and gives them back in order, once each."""
 
-    __slots__ = ("_early", "_gaps", "_next", "cost", "done", "scenario")
+    __slots__ = ("_early", "_gaps", "_measured", "_next", "cost", "done", "scenario")
 
     def __init__(self, scenario: int) -> None:
         self.scenario = scenario
         self.done = 0
         self.cost: float | None = None  # seconds a row
+        self._measured = 0.0  # the rows behind `cost`, older ones counting less
         self._early: list[tuple[int, int, Rows]] = []
         self._gaps: list[tuple[int, int]] = []  # unclaimed rows below `_next`
         self._next = 0
@@ -33,6 +34,13 @@ class Tape:
                 rows = rows if rows.start == self.done else rows.cut(self.done, rows.stop)
                 self.done = rows.stop
                 yield rows
+
+    def measure(self, count: int, seconds: float) -> float:
+        """Update `cost`. One block says little where costs vary, so earlier ones count too."""
+        earlier = 0.8 * self._measured
+        self._measured = earlier + count
+        self.cost = max((earlier * (self.cost or 0.0) + seconds) / self._measured, 1e-9)
+        return self.cost
 
     def resume(self) -> None:
         """Plan to compute only the rows that have not been added."""

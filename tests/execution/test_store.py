@@ -190,11 +190,11 @@ def test_a_store_of_a_later_format_and_a_plain_folder_are_refused(study, tmp_pat
         distsim.load(study.store)
 
 
-if __name__ == "__main__":
-    twenty_kills(Study(Path(sys.argv[1])))
-
-
 def test_a_store_with_no_finished_row_takes_the_mended_model(study):
     with pytest.raises(distsim.ModelError):
         study.run(lambda rng, log: 1 / 0)
     assert study.run(replications=3)[1] == [0, 1, 2]
+
+
+if __name__ == "__main__":
+    twenty_kills(Study(Path(sys.argv[1])))

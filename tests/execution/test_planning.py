@@ -1,0 +1,78 @@
+"""The planner alone, on a simulated clock."""
+
+import heapq
+import itertools
+import math
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from distsim.execution import planning
+from distsim.execution.rows import Reply, Rows
+
+
+class Fixed:
+    def __init__(self, count):
+        self.scenarios, self.finished, self.n = range(1), False, 0
+        self.goal = self.forecast = self.limit = count
+
+    def take(self, rows):
+        self.n, self.finished = rows.stop, rows.stop == self.limit
+        return ()
+
+
+def work(block, costs):
+    """As a worker does: rows until the block's time is up."""
+    reply, seconds = Reply(), 0.0
+    for span in block.spans:
+        spent = np.cumsum(costs[span.start : span.stop])
+        count = min(spent.searchsorted(block.seconds - seconds) + 1, len(spent))
+        reply.rows.append(Rows(0, span.start, (), np.empty((0, count))))
+        reply.timings.append((count, spent[count - 1]))
+        if (seconds := seconds + spent[count - 1]) > block.seconds:
+            break
+    return reply, seconds
+
+
+@pytest.fixture
+def simulate(monkeypatch):
+    def simulate(costs, slots, deadline=math.inf):
+        """The time taken, the blocks sent, and the rows that came in order."""
+        clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+        monkeypatch.setattr(planning, "time", clock)
+        planner = planning.Planner([point := Fixed(len(costs))])
+        planner.deadline, numbers = deadline, itertools.count()
+        executor = SimpleNamespace(slots=slots, queued=True, adaptive=False)
+        free, flying = [0.0] * slots, []
+        while planner.active:
+            while block := planner.next_block(executor, len(flying)):
+                reply, seconds = work(block, costs)
+                end = max(heapq.heappop(free), clock.now) + seconds
+                heapq.heappush(free, end)
+                heapq.heappush(flying, (end, next(numbers), block, reply))
+            clock.now, _, block, reply = heapq.heappop(flying)
+            if clock.now > deadline:
+                break
+            planner.settle(block, reply)
+            for rows in reply.rows:
+                planner.add(rows)
+        return clock.now, next(numbers), point.n
+
+    return simulate
+
+
+@pytest.mark.parametrize("slots", [2, 64])
+@pytest.mark.parametrize("spread", [1, 100])
+def test_workers_stay_busy_on_few_blocks(simulate, slots, spread):
+    costs = np.where(np.random.default_rng(1).random(20_000 * slots) < 0.05, spread, 1.0)
+    costs *= 1e-3 / costs.mean()
+    took, blocks, done = simulate(costs, slots)
+    assert done == len(costs) and took < 1.03 * 20
+    assert blocks < 45 * slots  # blocks of a quarter of a second would be 80 a slot
+
+
+@pytest.mark.parametrize("deadline", [1, 5, 30])
+def test_little_is_in_flight_at_a_deadline(simulate, deadline):
+    done = simulate(np.full(10**6, 1e-3), 2, deadline)[2]
+    assert done * 1e-3 / 2 > deadline - 0.15
