@@ -30,10 +30,8 @@ CASES = {
 def ours(rate, means, servers, discipline, customers, seed):
     model, params = queue, {"arrival_rate": rate, "service_mean": means[0], "servers": servers[0]}
     if len(means) > 1:
-        model, params = (
-            network,
-            {"arrival_rates": [rate, 0, 0], "service_means": means, "routing": ROUTING},
-        )
+        model = network
+        params = {"arrival_rates": [rate, 0, 0], "service_means": means, "routing": ROUTING}
     params |= {"discipline": discipline, "customers": customers // 4}
     options = {"metrics": "wait", "replications": 4, "seed": seed, "workers": 0}
     return distsim.run(model, params=params, **options).summary.estimate.item()

@@ -92,9 +92,8 @@ def waste():
 def many_replications():
     call = (
         "distsim.run(queue, params=dict(arrival_rate=1, service_mean=0.9, customers=25), "
-        "metrics='wait', "
-        "replications=10**8, seed=1, workers=2, "
-        "keep_samples={}).summary.to_array().values.tobytes().hex()"
+        "metrics='wait', replications=10**8, seed=1, workers=2, keep_samples={})"
+        ".summary.to_array().values.tobytes().hex()"
     )
     took, peak, _, sums = measured(call.format(False))
     _, kept_peak, _, rows = measured(call.format(True))

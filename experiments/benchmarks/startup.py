@@ -7,7 +7,7 @@ from pathlib import Path
 
 from timing import contest, in_new_process, row, seconds
 
-STUDY = str(Path(__file__).parent.parent / "first_25_customers.toml")
+STUDIES = {"the first-25 study": "first_25_customers.toml", "the RESTART study": "restart.toml"}
 
 
 def main():
@@ -15,15 +15,13 @@ def main():
     times = contest({name: partial(in_new_process, each) for name, each in commands.items()}, 10)[0]
     ratio = times["help"] / times["numpy"]
     row("`distsim --help`", "`import numpy`", f"{ratio:.1f}× its time", "3×", ratio <= 3)
-    with tempfile.TemporaryDirectory() as cache:
-        run = partial(
-            in_new_process,
-            ["-m", "distsim", "run", STUDY],
-            env=os.environ | {"NUMBA_CACHE_DIR": cache},
+    for work, study in STUDIES.items():
+        with tempfile.TemporaryDirectory() as cache:
+            command = ["-m", "distsim", "run", str(Path(__file__).parent.parent / study)]
+            run = partial(in_new_process, command, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+            first, second = (seconds(run)[0] for _ in range(2))
+        row(
+            f"{work}, cluster start included",
+            f"the first run, which compiles: {first:.1f} s",
+            f"{second:.1f} s",
         )
-        first, second = (seconds(run)[0] for _ in range(2))
-    row(
-        "the first-25 study, cluster start included",
-        f"the first run, which compiles: {first:.1f} s",
-        f"{second:.1f} s",
-    )

@@ -11,14 +11,20 @@ def seconds(function, *arguments, **options):
     return time.perf_counter() - started, value
 
 
-def contest(entrants, rounds=3):
-    """Each entrant's best time and last value. They take turns, so that a busy spell hits all."""
-    times, values = dict.fromkeys(entrants, float("inf")), {}
+def turns(entrants, rounds):
+    """Each entrant's times and values. They take turns, so that a busy spell hits all."""
+    outcomes = {name: [] for name in entrants}
     for _ in range(rounds):
         for name, function in entrants.items():
-            took, values[name] = seconds(function)
-            times[name] = min(times[name], took)
-    return times, values
+            outcomes[name].append(seconds(function))
+    return {name: list(zip(*each, strict=True)) for name, each in outcomes.items()}
+
+
+def contest(entrants, rounds=5):
+    """Each entrant's best time and last value."""
+    outcomes = turns(entrants, rounds)
+    best = {name: min(times) for name, (times, _) in outcomes.items()}
+    return best, {name: values[-1] for name, (_, values) in outcomes.items()}
 
 
 def check(name, value, truth, tolerance):
