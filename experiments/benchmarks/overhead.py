@@ -36,7 +36,8 @@ def with_joblib(parallel, model, count):
 
 def with_dask(client, count):
     generators = np.random.default_rng(1).spawn(count)
-    return np.mean(client.gather(client.map(numpy_waits, generators, pure=False)))
+    # Dask ships a lambda by value, and the scheduler could not import this module.
+    return np.mean(client.gather(client.map(lambda rng: numpy_waits(rng), generators, pure=False)))
 
 
 def _vectorised(seed):
