@@ -23,7 +23,7 @@ def recursion(
 ) -> Any:
     from distsim.models.kernels import lindley
 
-    out, work = np.empty((len(places), count)), buffers(4)
+    out, work = np.empty((len(places), count)), buffers(5)
     lindley.simulate(out, np.array(places, dtype=np.int64), first, edges, plant, work, ahead)
     return out
 

@@ -12,6 +12,7 @@ import scipy.stats
 
 from distsim import models
 from distsim.events import Simulation
+from distsim.models.kernels.layout import BUFFER, CHUNK
 from distsim.streams import Family, Stream
 
 
@@ -239,12 +240,13 @@ def test_kernels_agree_with_the_engine_customer_by_customer(seed):
     assert got["in_system"] * plain.now == pytest.approx(sum(map(inside, plain.log.values())))
 
 
-@pytest.mark.parametrize("customers", [1, 2, 256, 257, 3000])
+@pytest.mark.parametrize("customers", [1, 2, CHUNK, CHUNK + 1, BUFFER, BUFFER + 1, 3000])
 @pytest.mark.parametrize("service_mean", [0.5, 1.0, 3.0])  # the last outgrows the first stack
 @pytest.mark.parametrize("shape", [SHAPES[0][0], *(shape for shape, _ in SHAPES[-2:])])
-def test_a_single_lifo_server_agrees_with_the_engine(customers, service_mean, shape):
+@pytest.mark.parametrize("discipline", ["fifo", "lifo"])
+def test_a_single_server_agrees_with_the_engine(customers, service_mean, shape, discipline):
     params = {"arrival_rate": 1.0, "service_mean": service_mean, "customers": customers}
-    params |= {"servers": 1, "discipline": "lifo", "initial": 0}
+    params |= {"servers": 1, "discipline": discipline, "initial": 0}
     params |= {"interarrival": shape, "service": shape}
     plain = Plain(Stream(Family(1)), params)
     expected = plain.run()

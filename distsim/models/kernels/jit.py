@@ -125,16 +125,6 @@ def linked(function: Callable[..., None], *arguments: Any) -> Any:
     return external
 
 
-def _reinterpret(context: Any, x: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], context.get_value_type(signature.return_type))
-
-    return (numba.int64 if x == numba.float64 else numba.float64)(x), emit
-
-
-reinterpret: Any = intrinsic(_reinterpret)  # a float's bits as an integer, and back
-
-
 def _unpredictable(context: Any, condition: Any, chosen: Any, other: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         choice = builder.select(*args)

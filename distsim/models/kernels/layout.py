@@ -43,7 +43,6 @@ TOTAL_COUNT = 12
 EVENTS = ("arrive", "start", "depart", "lost")
 ARRIVE, START, DEPART, LOSE = range(4)
 
-BUFFER = 256  # variates made at a time: enough to vectorise, and small enough for the first cache
+BUFFER = 512  # variates made at a time: enough to vectorise, and small enough for the first cache
 CHUNK = 32  # the fewest
 LONGEST_CYCLE = 10**8  # customers
-ACROSS = -1  # in place of a position in a stream: the first chunk of each of several replications

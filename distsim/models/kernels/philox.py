@@ -1,102 +1,147 @@
-"""Philox4x64-10, the same uniforms as NumPy's, from many counters at a time.
+"""Philox4x64-10, the same uniforms as NumPy's, and the exponentials that they invert to.
 
-It is written as LLVM vectors: left to itself, the compiler keeps 128-bit products scalar.
+With AVX-512 many counters go through the rounds side by side. Narrower vectors multiply no faster
+than the integer unit, which then takes one counter at a time while they finish the one before.
 """
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from distsim.models.kernels import layout
-from distsim.models.kernels.jit import WIDE_VECTORS, inlined, intrinsic, ir, types
+from distsim.models.kernels.jit import WIDE_VECTORS, inlined, ir, types
+from distsim.models.kernels.vectors import ADDRESS, REAL, WORD, Value, emitted
 
 _MULTIPLIERS = 0xD2E7470EE14C6C93, 0xCA5A826395121157
 _KEY_STEPS = 0x9E3779B97F4A7C15, 0xBB67AE8584CAA73B
 _LOW = 2**32 - 1
-_MANY = 128  # uniforms whose rounds, side by side, keep the multipliers busy
+_MANY = 128  # words whose rounds, side by side, keep wide multipliers busy
+_LAG = 16  # words, so that a vector is not loaded until its parts have been stored
+# 2 artanh(s)/s in powers of s², within 5e-18 for s² ≤ 0.0295: Chebyshev's fit.
+_SERIES = (
+    *(2.0, 0.666666666666667, 0.39999999999899505, 0.28571428625975487, 0.2222221113479508),
+    *(0.18182889125261723, 0.15331721600556042, 0.14616449685043406),
+)
 
 
-class _Vectors:
-    """Emits instructions on vectors of 64-bit words, one lane for each counter."""
+def _bits(x: float) -> int:
+    return int(np.float64(x).view(np.int64))
 
-    def __init__(self, builder: Any, lanes: int) -> None:
-        self.b, self.lanes = builder, lanes
 
-    def of(self, kind: Any) -> Any:
-        return ir.VectorType(kind, self.lanes)
+def _product(x: Value, multiplier: int) -> tuple[Value, Value]:
+    """The high and the low words."""
+    if not x.lanes:
+        whole = x.to(ir.IntType(128), "zext") * multiplier
+        return (whole >> 64).to(WORD, "trunc"), whole.to(WORD, "trunc")
+    x0, x1, m0, m1 = x & _LOW, x >> 32, multiplier & _LOW, multiplier >> 32
+    first = x1 * m0 + (x0 * m0 >> 32)
+    second = x0 * m1 + (first & _LOW)
+    return x1 * m1 + (first >> 32) + (second >> 32), x * multiplier
 
-    def all(self, value: int, bits: int = 64) -> Any:
-        return ir.Constant(self.of(ir.IntType(bits)), [value] * self.lanes)
 
-    def shuffle(self, first: Any, second: Any, order: list[int]) -> Any:
-        mask = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
-        return self.b.shuffle_vector(first, second, mask)
-
-    def spread(self, word: Any) -> Any:
-        first = self.b.insert_element(self.all(0), word, ir.Constant(ir.IntType(32), 0))
-        return self.shuffle(first, first, [0] * self.lanes)
-
-    def product(self, x: Any, multiplier: int) -> tuple[Any, Any]:
-        """The high and the low words."""
-        b, half = self.b, self.all(32)
-        if not WIDE_VECTORS:
-            whole = b.mul(b.zext(x, self.of(ir.IntType(128))), self.all(multiplier, 128))
-            return b.trunc(b.lshr(whole, self.all(64, 128)), x.type), b.trunc(whole, x.type)
-        x0, x1 = b.and_(x, self.all(_LOW)), b.lshr(x, half)
-        m0, m1 = self.all(multiplier & _LOW), self.all(multiplier >> 32)
-        first = b.add(b.mul(x1, m0), b.lshr(b.mul(x0, m0), half))
-        second = b.add(b.mul(x0, m1), b.and_(first, self.all(_LOW)))
-        high = b.add(b.add(b.mul(x1, m1), b.lshr(first, half)), b.lshr(second, half))
-        return high, b.mul(x, self.all(multiplier))
-
-    def uniforms(self, each: int, block: Any, replication: Any, *key: Any) -> Any:
-        """`each` lanes go to a replication, and any further ones to the next."""
-        b, lanes = self.b, self.lanes
-        rows, steps = zip(*(divmod(lane, each) for lane in range(lanes)), strict=True)
-        c0 = b.add(self.spread(block), ir.Constant(self.of(ir.IntType(64)), [1 + s for s in steps]))
-        c2 = b.add(self.spread(replication), ir.Constant(c0.type, list(rows)))
-        c = c0, self.all(0), c2, self.all(0)
-        k0, k1, mirror = map(self.spread, key)
-        for _ in range(10):
-            high0, low0 = self.product(c[0], _MULTIPLIERS[0])
-            high1, low1 = self.product(c[2], _MULTIPLIERS[1])
-            c = b.xor(high1, b.xor(c[1], k0)), low1, b.xor(high0, b.xor(c[3], k1)), low0
-            k0, k1 = b.add(k0, self.all(_KEY_STEPS[0])), b.add(k1, self.all(_KEY_STEPS[1]))
-        unit = ir.Constant(self.of(ir.DoubleType()), [2.0**-53] * lanes)
-        u = [b.fmul(b.sitofp(b.lshr(b.xor(x, mirror), self.all(11)), unit.type), unit) for x in c]
-        both = list(range(2 * lanes))
-        in_turn = [word * lanes + lane for lane in range(lanes) for word in range(4)]
-        return self.shuffle(self.shuffle(u[0], u[1], both), self.shuffle(u[2], u[3], both), in_turn)
+def _rounds(block: Value, replication: Value, k0: Value, k1: Value) -> tuple[Value, ...]:
+    c = block + 1, block.like(0), replication, block.like(0)
+    for _ in range(10):
+        high0, low0 = _product(c[0], _MULTIPLIERS[0])
+        high1, low1 = _product(c[2], _MULTIPLIERS[1])
+        c = high1 ^ (c[1] ^ k0), low1, high0 ^ (c[3] ^ k1), low0
+        k0, k1 = k0 + _KEY_STEPS[0], k1 + _KEY_STEPS[1]
+    return c
 
 
 def _writer(count: int, each: int) -> Any:
-    def emit(context: Any, b: Any, signature: Any, args: Any) -> None:
-        values = _Vectors(b, count // 4).uniforms(each // 4, *args[2:])
-        address = b.gep(args[0], [args[1]])
-        b.store(values, b.bitcast(address, values.type.as_pointer()), align=8)
+    """Writes `count` words: `each` of a replication, and then on to the next."""
 
-    def write(_: Any, out: Any, at: Any, block: Any, row: Any, k0: Any, k1: Any, flip: Any) -> Any:
-        return types.void(out, *[types.int64] * 3, *[types.uint64] * 3), emit
+    @emitted(ADDRESS, *[types.int64] * 3, types.uint64, types.uint64)
+    def write(out: Value, at: Value, block: Value, row: Value, k0: Value, k1: Value) -> None:
+        if (lanes := count // 4) == 1:
+            for place, word in enumerate(_rounds(block, row, k0, k1)):
+                out.store(at + place, word)
+            return
+        rows, steps = zip(*(divmod(lane, each // 4) for lane in range(lanes)), strict=True)
+        c = _rounds(block.spread(lanes) + steps, row.spread(lanes) + rows, k0, k1)
+        first, second = (c[i].pick(range(2 * lanes), c[i + 1]) for i in (0, 2))
+        in_turn = (word * lanes + lane for lane in range(lanes) for word in range(4))
+        out.store(at, first.pick(in_turn, second))
 
-    return intrinsic(write)
+    return write
 
 
-_write_few, _write_many = _writer(layout.CHUNK, layout.CHUNK), _writer(_MANY, _MANY)
-_write_across = _writer(_MANY, layout.CHUNK)
+_write_one, _write_few = _writer(4, 4), _writer(layout.CHUNK, layout.CHUNK)
+_write_many, _write_across = _writer(_MANY, _MANY), _writer(_MANY, layout.CHUNK)
+
+
+def _uniform(word: Value) -> Value:
+    if WIDE_VECTORS:
+        return (word >> 11).to(REAL, "sitofp") * 2.0**-53
+    # Each half fills the last bits of a power of two, where they have their worth in [0, 1).
+    upper, lower = word >> 32 | _bits(2.0**20), word & (_LOW >> 11 << 11) | _bits(2.0**-12)
+    return upper.to(REAL) - (2.0**20 + 2.0**-12) + lower.to(REAL)
+
+
+def _exponential(word: Value) -> Value:
+    """−ln(1 − u), from the power of two and the mantissa in [√½, √2)."""
+    bits = (1.0 - _uniform(word)).to(WORD) + (_bits(1.0) - _bits(0.5**0.5))
+    mantissa = ((bits & (2**52 - 1)) + _bits(0.5**0.5)).to(REAL)
+    halvings = (2.0**52 + 1023) - (bits >> 52 | _bits(2.0**52)).to(REAL)
+    s = (1.0 - mantissa) / (1.0 + mantissa)
+    z, terms = s * s, [s.like(term) for term in _SERIES]
+    while len(terms) > 1:  # Estrin's scheme, whose steps need not wait for each other
+        terms = [z.multiply_add(terms[i + 1], terms[i]) for i in range(0, len(terms), 2)]
+        z = z * z
+    return s.multiply_add(terms[0], halvings * math.log(2))
 
 
 @inlined
-def uniforms(out: Any, count: int, key: Any, replication: int, drawn: int) -> None:
-    """Write a stream's next uniforms. The key's third word flips their bits, for a twin."""
-    key0, key1, mirror = key[0], key[1], key[2]
-    many = count // _MANY * _MANY if WIDE_VECTORS else 0
-    if drawn == layout.ACROSS:
-        for i in range(0, many, _MANY):
-            _write_across(out, i, 0, replication + i // layout.CHUNK, key0, key1, mirror)
-        for i in range(many, count, layout.CHUNK):
-            _write_few(out, i, 0, replication + i // layout.CHUNK, key0, key1, mirror)
-        return
-    for i in range(0, many, _MANY):
-        _write_many(out, i, (drawn + i) >> 2, replication, key0, key1, mirror)
-    for i in range(many, count, layout.CHUNK):
-        _write_few(out, i, (drawn + i) >> 2, replication, key0, key1, mirror)
+def spans(count: int, drawn: int) -> tuple[int, int]:
+    """How far apart replications stand in a buffer, and how many variates each has."""
+    return (layout.CHUNK, -drawn) if drawn < 0 else (count, count)
+
+
+def _filler(variate: Callable[[Value], Value]) -> Any:
+    """Writes a stream's next variates, times a scale. The key's third word flips a twin's bits."""
+    step = layout.CHUNK if WIDE_VECTORS else 4
+
+    @emitted(ADDRESS, types.int64, types.uint64, types.float64)
+    def finish(out: Value, at: Value, mirror: Value, scale: Value) -> None:
+        out.store(at, variate(out.load(at, step, WORD) ^ mirror) * scale)
+
+    def wide(out: Any, count: int, key: Any, replication: int, drawn: int, scale: float) -> None:
+        key0, key1, mirror = key[0], key[1], key[2]
+        many = count // _MANY * _MANY
+        if drawn < 0:
+            for i in range(0, many, _MANY):
+                _write_across(out, i, 0, replication + i // layout.CHUNK, key0, key1)
+            for i in range(many, count, layout.CHUNK):
+                _write_few(out, i, 0, replication + i // layout.CHUNK, key0, key1)
+        else:
+            for i in range(0, many, _MANY):
+                _write_many(out, i, (drawn + i) >> 2, replication, key0, key1)
+            for i in range(many, count, layout.CHUNK):
+                _write_few(out, i, (drawn + i) >> 2, replication, key0, key1)
+        for i in range(0, count, step):
+            finish(out, i, mirror, scale)
+
+    def narrow(out: Any, count: int, key: Any, replication: int, drawn: int, scale: float) -> None:
+        key0, key1, mirror = key[0], key[1], key[2]
+        stride, each = spans(count, drawn)
+        lag = stride if drawn < 0 else _LAG
+        for start in range(0, count, stride):
+            block = max(drawn, 0) >> 2
+            for i in range(start, start + each, step):
+                _write_one(out, i, block, replication, key0, key1)
+                block += 1
+                if i >= lag:
+                    finish(out, i - lag, mirror, scale)
+            replication += 1
+        for i in range(count - lag, count - stride + each, step):
+            finish(out, i, mirror, scale)
+
+    return inlined(wide if WIDE_VECTORS else narrow)
+
+
+uniforms, exponentials = _filler(_uniform), _filler(_exponential)

@@ -8,27 +8,9 @@ from typing import Any
 import numpy as np
 
 from distsim.models.kernels import layout
-from distsim.models.kernels.jit import compiled, inlined, linked, reinterpret, types
-from distsim.models.kernels.philox import uniforms
-
-_ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of √½
-_LN2 = math.log(2)
-
-
-@inlined
-def _exponential(u: float) -> Any:
-    """−ln(1 − u), without branches so that a loop over it is vectorised."""
-    bits = reinterpret(1.0 - u)
-    power = (bits - _ROOT_HALF) >> 52
-    mantissa = reinterpret(bits - (power << 52))  # in [√½, √2)
-    s = (1.0 - mantissa) / (1.0 + mantissa)
-    z = s * s
-    z2 = z * z
-    z4 = z2 * z2
-    # The series of artanh(s)/s, in halves that the processor works on side by side.
-    low = (1 / 3 + z * (1 / 5)) + z2 * (1 / 7 + z * (1 / 9))
-    high = (1 / 11 + z * (1 / 13)) + z2 * (1 / 15 + z * (1 / 17)) + z4 * (1 / 19)
-    return 2.0 * s * (1.0 + z * (low + z4 * high)) - np.int32(power) * _LN2
+from distsim.models.kernels.jit import compiled, inlined, linked, types
+from distsim.models.kernels.philox import exponentials, spans, uniforms
+from distsim.models.kernels.vectors import ADDRESS
 
 
 @compiled
@@ -92,40 +74,45 @@ def _fill(
         for i in range(count):
             out[i] = scale
         return
-    uniforms(out, count, key, replication, drawn)
-    if kind == layout.EXPONENTIAL:
-        for i in range(count):
-            out[i] = scale * _exponential(out[i])
-    elif kind == layout.UNIFORM:
-        for i in range(count):
-            out[i] = scale * (a + b * out[i])
+    if kind in (layout.EXPONENTIAL, layout.WEIBULL, layout.PARETO):
+        final = kind == layout.EXPONENTIAL
+        exponentials(out, count, key, replication, drawn, scale if final else 1.0)
+        if final:
+            return
     else:
-        for i in range(count):
-            u = out[i]
-            if kind == layout.ERLANG:
-                x = _erlang(u, a, b)
+        uniforms(out, count, key, replication, drawn, 1.0)
+    stride, each = spans(count, drawn)
+    for start in range(0, count, stride):
+        for i in range(start, start + each):
+            x = out[i]
+            if kind == layout.UNIFORM:
+                x = a + b * x
+            elif kind == layout.ERLANG:
+                x = _erlang(x, a, b)
             elif kind == layout.HYPEREXPONENTIAL:
-                x = _hyperexponential(u, a)
+                x = _hyperexponential(x, a)
             elif kind == layout.LOGNORMAL:
-                x = math.exp(a * _normal(u))
+                x = math.exp(a * _normal(x))
             elif kind == layout.WEIBULL:
-                x = _exponential(u) ** a
+                x = x**a
             elif kind == layout.PARETO:
-                x = math.exp(a * _exponential(u))
+                x = math.exp(a * x)
             else:
-                x = table[int(a) + int(b * u)]
+                x = table[int(a) + int(b * x)]
             out[i] = scale * x
 
 
-_FLOATS, _INTEGER = types.CPointer(types.float64), types.int64
 _fill_at = linked(
-    _fill, _FLOATS, _INTEGER, types.CPointer(types.uint64), _FLOATS, _FLOATS, _INTEGER, _INTEGER
+    _fill, ADDRESS, types.int64, types.CPointer(types.uint64), ADDRESS, ADDRESS, *[types.int64] * 2
 )
 
 
 @inlined
 def fill(buffers: Any, stream: Any, count: int, plant: Any, replication: int, drawn: int) -> None:
-    """Write a stream's next variates. `count` and `drawn` are multiples of `layout.CHUNK`."""
+    """Write a stream's next variates. `count` and `drawn` are multiples of `layout.CHUNK`.
+
+    With −n for `drawn`, each chunk instead begins with the first n variates of another replication.
+    """
     key, law = plant.keys[stream].ctypes, plant.laws[stream].ctypes
     _fill_at(buffers[stream].ctypes, count, key, law, plant.table.ctypes, replication, drawn)
 
