@@ -26,7 +26,7 @@ def _timed(load, customers, seed):
 
 
 def even(rng):
-    return _timed(0.8, 200, rng.replication)
+    return _timed(0.8, 100, rng.replication)
 
 
 def uneven(rng):
@@ -86,5 +86,5 @@ def against_bare_processes(pool, work, model, rtol, goal):
 
 def main():
     with multiprocessing.get_context("spawn").Pool(2) as pool:
-        against_bare_processes(pool, "a SimPy model, to a target", even, 0.012, 0.9)
+        against_bare_processes(pool, "a SimPy model, to a target", even, 0.01, 0.9)
         against_bare_processes(pool, "costs that vary a hundredfold", uneven, 0.016, 0.85)
