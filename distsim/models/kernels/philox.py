@@ -96,12 +96,6 @@ def _exponential(word: Value) -> Value:
     return s.multiply_add(terms[0], halvings * math.log(2))
 
 
-@inlined
-def spans(count: int, drawn: int) -> tuple[int, int]:
-    """How far apart replications stand in a buffer, and how many variates each has."""
-    return (layout.CHUNK, -drawn) if drawn < 0 else (count, count)
-
-
 def _filler(variate: Callable[[Value], Value]) -> Any:
     """Writes a stream's next variates, times a scale. The key's third word flips a twin's bits."""
     step = layout.CHUNK if WIDE_VECTORS else 4
@@ -128,17 +122,23 @@ def _filler(variate: Callable[[Value], Value]) -> Any:
 
     def narrow(out: Any, count: int, key: Any, replication: int, drawn: int, scale: float) -> None:
         key0, key1, mirror = key[0], key[1], key[2]
-        stride, each = spans(count, drawn)
-        lag = stride if drawn < 0 else _LAG
-        for start in range(0, count, stride):
-            block = max(drawn, 0) >> 2
-            for i in range(start, start + each, step):
-                _write_one(out, i, block, replication, key0, key1)
-                block += 1
-                if i >= lag:
-                    finish(out, i - lag, mirror, scale)
-            replication += 1
-        for i in range(count - lag, count - stride + each, step):
+        if drawn < 0:
+            for start in range(0, count + layout.CHUNK, layout.CHUNK):
+                for i in range(start, start - drawn, step):
+                    if start < count:
+                        _write_one(out, i, (i - start) >> 2, replication, key0, key1)
+                    if start > 0:
+                        finish(out, i - layout.CHUNK, mirror, scale)
+                replication += 1
+            return
+        for i in range(0, _LAG, step):
+            _write_one(out, i, (drawn + i) >> 2, replication, key0, key1)
+        for i in range(_LAG, count, 2 * step):  # two counters a turn are a tenth faster than one
+            finish(out, i - _LAG, mirror, scale)
+            _write_one(out, i, (drawn + i) >> 2, replication, key0, key1)
+            finish(out, i + step - _LAG, mirror, scale)
+            _write_one(out, i + step, (drawn + i + step) >> 2, replication, key0, key1)
+        for i in range(count - _LAG, count, step):
             finish(out, i, mirror, scale)
 
     return inlined(wide if WIDE_VECTORS else narrow)

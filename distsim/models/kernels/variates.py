@@ -9,7 +9,7 @@ import numpy as np
 
 from distsim.models.kernels import layout
 from distsim.models.kernels.jit import compiled, inlined, linked, types
-from distsim.models.kernels.philox import exponentials, spans, uniforms
+from distsim.models.kernels.philox import exponentials, uniforms
 from distsim.models.kernels.vectors import ADDRESS
 
 
@@ -81,7 +81,7 @@ def _fill(
             return
     else:
         uniforms(out, count, key, replication, drawn, 1.0)
-    stride, each = spans(count, drawn)
+    stride, each = (layout.CHUNK, -drawn) if drawn < 0 else (count, count)
     for start in range(0, count, stride):
         for i in range(start, start + each):
             x = out[i]
