@@ -10,11 +10,10 @@ import numpy as np
 
 from distsim.checks import plain
 from distsim.results import digits, wording
+from distsim.results.data import ResultData
 
 if TYPE_CHECKING:
     import xarray as xr
-
-    from distsim.results.result import Result
 
 MAX_ROWS = 500
 _COUNTS = {
@@ -71,8 +70,8 @@ def _grid(caption: str, dataset: xr.Dataset, confidence: float, most: int) -> Gr
     return Grid(caption, list(zip(*columns, strict=True)), len(coords), gap)
 
 
-def _levels(result: Result) -> Grid:
-    arrays = (result._details[name].ravel() for name in ("threshold", "retrials", "hits"))
+def _levels(result: ResultData) -> Grid:
+    arrays = (result.arrays[name].ravel() for name in ("threshold", "retrials", "hits"))
     rows = [
         (digits.rounded(a), digits.count(b) or "(level)", digits.count(c))
         for a, b, c in zip(*arrays, strict=True)
@@ -80,10 +79,10 @@ def _levels(result: Result) -> Grid:
     return Grid("", [("threshold", "retrials", "hits"), *rows], 0)
 
 
-def grids(result: Result, most: int = MAX_ROWS) -> Iterator[Grid]:
+def grids(result: ResultData, most: int = MAX_ROWS) -> Iterator[Grid]:
     confidence = result.options["confidence"]
     yield _grid("", result.summary, confidence, most)
     if result.differences is not None:
-        yield _grid(wording.comparison(result._record), result.differences, confidence, most)
-    if "threshold" in result._details and result.summary["n"].size == 1:
+        yield _grid(wording.comparison(result.metadata), result.differences, confidence, most)
+    if "threshold" in result.arrays and result.summary["n"].size == 1:
         yield _levels(result)

@@ -9,51 +9,54 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from distsim.results.record import Record, apart, coordinate
+from distsim.arrays import Arrays, Floats
+from distsim.results.metadata import Metadata, apart, coordinate
 
 
-def _dataset(record: Record, coords: Mapping[str, Any], arrays: Mapping[str, Any]) -> xr.Dataset:
+def _dataset(metadata: Metadata, coords: Mapping[str, Any], arrays: Arrays) -> xr.Dataset:
     shape = [len(each) for each in coords.values()]
     data = {
         name: ([*coords], np.require(each, None, "W").reshape(shape))
         for name, each in arrays.items()
     }
-    return xr.Dataset(data, {**coords, **record.listed}, record.attrs)
+    return xr.Dataset(data, {**coords, **metadata.listed}, metadata.attrs)
 
 
-def summary(record: Record, arrays: Mapping[str, Any]) -> xr.Dataset:
-    return _dataset(record, record.coords, arrays)
+def summary(metadata: Metadata, arrays: Arrays) -> xr.Dataset:
+    return _dataset(metadata, metadata.coords, arrays)
 
 
-def differences(record: Record, arrays: Mapping[str, Any]) -> xr.Dataset:
-    return _dataset(record, record.coords | {"policy": record.coords["policy"][1:]}, arrays)
+def differences(metadata: Metadata, arrays: Arrays) -> xr.Dataset:
+    return _dataset(metadata, metadata.coords | {"policy": metadata.coords["policy"][1:]}, arrays)
 
 
-def samples(record: Record, arrays: Sequence[Any] | None) -> xr.Dataset:
+def samples(metadata: Metadata, arrays: Sequence[Floats] | Floats | None) -> xr.Dataset:
     if arrays is None or not len(arrays):
-        return xr.Dataset(attrs=record.attrs)
-    coords = {dim: each for dim, each in record.coords.items() if dim != "metric"}
+        return xr.Dataset(attrs=metadata.attrs)
+    coords = {dim: each for dim, each in metadata.coords.items() if dim != "metric"}
     coords["replication"] = pd.RangeIndex(arrays[0].shape[-1])
-    return _dataset(record, coords, dict(zip(record.sampled, arrays, strict=True)))
+    return _dataset(metadata, coords, dict(zip(metadata.sampled, arrays, strict=True)))
 
 
-def details(record: Record, arrays: Mapping[str, Any]) -> xr.Dataset:
+def details(metadata: Metadata, arrays: Arrays) -> xr.Dataset:
     """Its own names give way to those of the swept parameters."""
-    own = [*arrays, *{dim: None for dims in record.details.values() for dim in dims}]
+    own = [*arrays, *{dim: None for dims in metadata.details.values() for dim in dims}]
     own = [name for name in own if name not in ("policy", "metric")]
-    names = dict(zip(own, apart(own, record.names.values()), strict=True))
-    known = record.coords | {names[dim]: coordinate(each) for dim, each in record.labels.items()}
+    names = dict(zip(own, apart(own, metadata.names.values()), strict=True))
+    known = metadata.coords | {
+        names[dim]: coordinate(each) for dim, each in metadata.labels.items()
+    }
     data = {}
     for name, array in arrays.items():
-        dims = [names.get(dim, dim) for dim in record.details[name]]
+        dims = [names.get(dim, dim) for dim in metadata.details[name]]
         sizes = dict(zip(dims, array.shape[array.ndim - len(dims) :], strict=True))
-        if "policy" in sizes and not record.options["policies"]:
+        if "policy" in sizes and not metadata.options["policies"]:
             del sizes["policy"]
-        shape = *map(len, record.sweep.values()), *sizes.values()
-        data[names[name]] = [*record.sweep, *sizes], array.reshape(shape)
+        shape = *map(len, metadata.sweep.values()), *sizes.values()
+        data[names[name]] = [*metadata.sweep, *sizes], array.reshape(shape)
     used = {dim for dims, _ in data.values() for dim in dims}
     coords = {dim: each for dim, each in known.items() if dim in used}
-    return xr.Dataset(data, coords | record.listed if data else {}, record.attrs)
+    return xr.Dataset(data, coords | metadata.listed if data else {}, metadata.attrs)
 
 
 def frame(dataset: xr.Dataset) -> pd.DataFrame:

@@ -6,15 +6,14 @@ import csv
 import io
 import json
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from distsim.results.result import Result
+from distsim.results.data import ResultData
 
 FORMAT = 1
 
 
-def _rows(result: Result, which: str) -> list[dict[str, Any]]:
+def _rows(result: ResultData, which: str) -> list[dict[str, Any]]:
     rows = result.to_dataframe(which).to_dict("records")
     if (by := result.options.get("by")) and result.options["policies"]:
         return [{by[-1]: row["policy"]} | row for row in rows]
@@ -35,17 +34,17 @@ def _strict(value: Any) -> Any:
     return value
 
 
-def as_json(result: Result) -> str:
-    record = result._record
+def as_json(result: ResultData) -> str:
+    metadata = result.metadata
     names = "model", "seed", "converged", "ended", "options", "versions", "warnings", "notes"
-    whole: dict[str, Any] = {"format": FORMAT, "study": record.study}
+    whole: dict[str, Any] = {"format": FORMAT, "study": metadata.study}
     whole |= {name: getattr(result, name) for name in names}
     whole["summary"] = _rows(result, "summary")
     if result.differences is not None:
         whole["differences"] = _rows(result, "differences")
-    if record.best is not None:
-        whole["best"] = record.point(record.best)
-    if record.study == "restart":
+    if metadata.best is not None:
+        whole["best"] = metadata.point(metadata.best)
+    if metadata.kind.rare:
         whole["details"] = {name: each.values.tolist() for name, each in result.details.items()}
     return json.dumps(_strict(whole), allow_nan=False) + "\n"
 
@@ -58,7 +57,7 @@ def _inert(cell: Any) -> Any:
     return "None" if cell is None else "" if cell != cell else cell
 
 
-def as_csv(result: Result) -> str:
+def as_csv(result: ResultData) -> str:
     """A row for each cell of the summary, then for each difference, which `minus` marks."""
     rows = _rows(result, "summary")
     if result.differences is not None:

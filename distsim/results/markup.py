@@ -4,14 +4,11 @@ from __future__ import annotations
 
 import html
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 from distsim.checks import plain
 from distsim.results import wording
 from distsim.results.cells import Grid, grids
-
-if TYPE_CHECKING:
-    from distsim.results.result import Result
+from distsim.results.data import ResultData
 
 
 def escape(text: object) -> str:
@@ -43,13 +40,13 @@ def remarks(kind: str, texts: Iterable[str]) -> str:
     return "".join(f'<p class="{kind.lower()}"><b>{kind}:</b> {escape(each)}</p>' for each in texts)
 
 
-def fragment(result: Result) -> str:
-    record = result._record
+def fragment(result: ResultData) -> str:
+    metadata = result.metadata
     parts = [
-        f"<p>{tag('b', wording.headline(record))}</p>",
+        f"<p>{tag('b', wording.headline(metadata))}</p>",
         tag("p", choice) if (choice := wording.choice(result)) else "",
         *map(table, grids(result, 60)),
-        tag("p", wording.footer(record)),
+        tag("p", wording.footer(metadata)),
         remarks("Note", result.notes),
         remarks("Warning", result.warnings),
     ]

@@ -7,19 +7,19 @@ import json
 import os
 import re
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from distsim.arrays import Array, Arrays, Floats
 from distsim.checks import plain
 from distsim.errors import InputError
 from distsim.files import PathLike
-from distsim.results.record import Record
+from distsim.results.data import ResultData
+from distsim.results.metadata import Metadata
 
 if TYPE_CHECKING:
     import xarray as xr
-
-    from distsim.results.result import Result
 
 FORMAT = 1
 _GROUPS = ("differences", "samples", "details")
@@ -42,11 +42,11 @@ def _for_file(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.rename({name: _name(str(name)) for name in {*dataset.variables, *dataset.dims}})
 
 
-def image(result: Result) -> memoryview:
+def image(result: ResultData) -> memoryview:
     """The file's bytes. It is built in memory: HDF5 does not recover from a disk that fills."""
     import xarray as xr
 
-    own = {"distsim_format": FORMAT, "distsim_record": json.dumps(asdict(result._record))}
+    own = {"distsim_format": FORMAT, "distsim_record": json.dumps(asdict(result.metadata))}
     groups = {"/": _for_file(result.summary).assign_attrs(own)}
     for name in _GROUPS:
         if (dataset := getattr(result, name)) is not None and dataset.data_vars:
@@ -58,22 +58,20 @@ def image(result: Result) -> memoryview:
     return file.getbuffer()
 
 
-def _with_policy(array: Any, dims: list[str], record: Record) -> Any:
+def _with_policy(array: Array, dims: list[str], metadata: Metadata) -> Array:
     """With the axis that a result without policies leaves out of its details."""
-    lacking = "policy" in dims and not record.options["policies"]
+    lacking = "policy" in dims and not metadata.options["policies"]
     return np.expand_dims(array, dims.index("policy") - len(dims)) if lacking else array
 
 
-def read(
-    path: PathLike,
-) -> tuple[Record, dict[str, Any], dict[str, Any] | None, Any, dict[str, Any]]:
+def read(path: PathLike) -> tuple[Metadata, Arrays, Arrays | None, list[Floats] | None, Arrays]:
     """The arguments of `Result`."""
     if not os.path.isfile(path):
         raise InputError(f"there is no file or folder {path}.")
     import xarray as xr
 
-    def arrays(dataset: xr.Dataset) -> dict[str, Any]:
-        listed = {_name(name) for name in record.listed}
+    def arrays(dataset: xr.Dataset) -> Arrays:
+        listed = {_name(name) for name in metadata.listed}
         return {str(k): each.values for k, each in dataset.data_vars.items() if k not in listed}
 
     groups = {}
@@ -85,16 +83,16 @@ def read(
                 f"{path} has format {attrs['distsim_format']}, and this distsim reads up to "
                 f"{FORMAT}. Upgrade distsim."
             )
-        record = Record(**json.loads(attrs["distsim_record"]))
+        metadata = Metadata(**json.loads(attrs["distsim_record"]))
         differences = arrays(groups["/differences"]) if "/differences" in groups else None
         samples = None
         if "/samples" in groups:
-            samples = [groups["/samples"][_name(name)].values for name in record.sampled]
+            samples = [groups["/samples"][_name(name)].values for name in metadata.sampled]
         details = {}
-        if record.details:
-            pairs = zip(record.details.items(), arrays(groups["/details"]).values(), strict=True)
-            details = {name: _with_policy(array, dims, record) for (name, dims), array in pairs}
-        return record, arrays(groups["/"]), differences, samples, details
+        if metadata.details:
+            pairs = zip(metadata.details.items(), arrays(groups["/details"]).values(), strict=True)
+            details = {name: _with_policy(array, dims, metadata) for (name, dims), array in pairs}
+        return metadata, arrays(groups["/"]), differences, samples, details
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:

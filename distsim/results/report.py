@@ -7,7 +7,7 @@ import io
 import json
 import warnings
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib.style
 import numpy as np
@@ -16,10 +16,8 @@ from matplotlib.figure import Figure
 from distsim.errors import InputError
 from distsim.results import digits, plots, wording
 from distsim.results.cells import Grid, grids
+from distsim.results.data import ResultData
 from distsim.results.markup import escape, remarks, table, tag
-
-if TYPE_CHECKING:
-    from distsim.results.result import Result
 
 _MOST_ROWS, _MOST_ANSWERS, _DIAGNOSED = 2000, 6, 3
 _HEAD = """<!doctype html><html lang="en"><head><meta charset="utf-8">
@@ -45,11 +43,11 @@ th { border-bottom: 2px solid #8a94a1 }
 </style>"""
 
 
-def _answers(result: Result) -> Iterator[str]:
+def _answers(result: ResultData) -> Iterator[str]:
     if choice := wording.choice(result):
         yield choice
         return
-    record, compared = result._record, result.differences is not None
+    metadata, compared = result.metadata, result.differences is not None
     rows = result.to_dataframe("differences" if compared else "summary")
     rows = rows[rows["estimate"].notna()]
     level = digits.percent(result.options["confidence"])
@@ -58,7 +56,7 @@ def _answers(result: Result) -> Iterator[str]:
         estimate, lower, upper = (
             digits.rounded(row[k], row["half_width"]) for k in ("estimate", "lower", "upper")
         )
-        where = wording.settings({dim: row[dim] for dim in record.sweep})
+        where = wording.settings({dim: row[dim] for dim in metadata.sweep})
         interval = f" ({level} interval {lower} to {upper})" if lower else " (no interval)"
         return f"{estimate}{interval}{f' at {where}' * bool(where)}"
 
@@ -77,21 +75,21 @@ def _answers(result: Result) -> Iterator[str]:
         yield "There is no estimate."
 
 
-def _svg(result: Result, kind: str, metric: str) -> bytes:
+def _svg(result: ResultData, kind: str, metric: str) -> bytes:
     style = ["default", {"svg.fonttype": "none", "svg.hashsalt": "distsim"}]
     with matplotlib.style.context(style), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph")  # the browser has its own fonts
         figure, file = Figure(figsize=plots.SIZE, layout="constrained"), io.BytesIO()
-        result.plot(kind, metric=metric, ax=figure.subplots())
+        plots.plot(result, kind, metric, None, figure.subplots(), {})
         figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
     return file.getvalue()
 
 
-def _figures(result: Result) -> Iterator[str]:
+def _figures(result: ResultData) -> Iterator[str]:
     """The main picture for each metric, then the diagnostics for the first few."""
     for place, kind in enumerate(plots.kinds_for(result)):
         count = 1 if kind == "path" else _DIAGNOSED if place else plots.MAX_METRICS
-        for metric in result._record.metrics[:count]:
+        for metric in result.metadata.metrics[:count]:
             try:
                 data = base64.b64encode(_svg(result, kind, metric)).decode()
             except InputError:  # it has no data for this picture
@@ -102,11 +100,11 @@ def _figures(result: Result) -> Iterator[str]:
             yield f"<figure>{image}{tag('figcaption', caption)}</figure>"
 
 
-def _recipe(result: Result) -> Grid:
+def _recipe(result: ResultData) -> Grid:
     given = {name: each for name, each in result.options.items() if each not in (None, {}, [])}
     given.pop("built_in", None)
     texts = {name: json.dumps(each, ensure_ascii=False) for name, each in given.items()}
-    rows = [("study", result._record.study), ("model", result.model)]
+    rows = [("study", result.metadata.study), ("model", result.model)]
     rows += [
         (name, text if len(text) < 3000 else f"{text[:3000]}…") for name, text in texts.items()
     ]
@@ -114,19 +112,19 @@ def _recipe(result: Result) -> Grid:
     return Grid("", [("setting", "value"), *rows], 2)
 
 
-def page(result: Result) -> str:
-    record, figures = result._record, "".join(_figures(result))
+def page(result: ResultData) -> str:
+    metadata, figures = result.metadata, "".join(_figures(result))
     answers = "".join(tag("p", each) for each in _answers(result))
     parts = [
-        _HEAD + tag("title", f"{record.model}: distsim report") + "</head><body>",
-        tag("h1", record.model)
-        + tag("p", wording.headline(record).removeprefix(f"{record.model}: ")),
+        _HEAD + tag("title", f"{metadata.model}: distsim report") + "</head><body>",
+        tag("h1", metadata.model)
+        + tag("p", wording.headline(metadata).removeprefix(f"{metadata.model}: ")),
         f'<h2>Answer</h2><div class="answer">{answers}</div>',
         ("<h2>Warnings</h2>" + remarks("Warning", result.warnings)) * bool(result.warnings),
         f'<h2>Plots</h2><div class="plots">{figures}</div>' * bool(figures),
         "<h2>Tables</h2>" + "".join(map(table, grids(result, _MOST_ROWS))),
-        tag("p", wording.footer(record)) + remarks("Note", result.notes),
-        "<h2>Methods</h2>" + tag("p", wording.methods(record)),
+        tag("p", wording.footer(metadata)) + remarks("Note", result.notes),
+        "<h2>Methods</h2>" + tag("p", wording.methods(metadata)),
         "<h2>To reproduce it</h2>",
         tag(
             "p",

@@ -1,31 +1,26 @@
-"""The result of a study."""
+"""The result of a study, with the methods that users call."""
 
 from __future__ import annotations
 
-import copy
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from distsim import checks
 from distsim.errors import InputError
 from distsim.files import PathLike, write_whole
 from distsim.results import exports, netcdf, table
-from distsim.results.record import Record
-
-if TYPE_CHECKING:
-    import pandas as pd
+from distsim.results.data import ResultData
 
 _NOT_WRITTEN = (".xlsx", ".xls", ".tsv", ".txt", ".pdf", ".png", ".pkl", ".parquet", ".toml", ".py")
 
 
-def _page(result: Result) -> str:
+def _page(result: ResultData) -> str:
     from distsim.results.report import page
 
     return page(result)
 
 
-class Result:
+class Result(ResultData):
     """Estimates with their intervals. Print it for a table; programs use its xarray datasets.
 
     summary       over (sweep…, policy, metric): estimate, lower, upper, half_width, stderr, n, …
@@ -37,45 +32,6 @@ class Result:
     ended         "finished", or why not: "interrupted", "max_time", "failed" or "unfinished"
     seed, options, model, versions      what is needed to reproduce it
     """
-
-    def __init__(
-        self,
-        record: Record,
-        summary: Mapping[str, Any],
-        differences: Mapping[str, Any] | None,
-        samples: Any,
-        details: Mapping[str, Any],
-    ) -> None:
-        from distsim.results import datasets  # only now, so that bad input need not wait for xarray
-
-        self._record, self._details = record, details
-        self.summary = datasets.summary(record, summary)
-        self.differences = datasets.differences(record, differences) if differences else None
-        self.samples = datasets.samples(record, samples)
-        self.details = datasets.details(record, details)
-        self.best = None if record.best is None else record.point(record.best)
-        self.seed: int = record.options["seed"]
-        self.model, self.ended = record.model, record.ended
-        self.options, self.versions = copy.deepcopy(record.options), dict(record.versions)
-        self.warnings, self.notes = list(record.warnings), record.all_notes
-
-    @property
-    def converged(self) -> bool:
-        """Whether the run was finished and met every target."""
-        met = self.summary["converged"]
-        return self.ended == "finished" and bool(met.size) and bool(met.all())
-
-    def to_dataframe(self, which: str = "summary") -> pd.DataFrame:
-        """The "summary", "differences" or "samples", with a column for each coordinate."""
-        from distsim.results.datasets import frame
-
-        checks.choice("table", which, ("summary", "differences", "samples"))
-        dataset = getattr(self, which)
-        if dataset is None or not dataset.data_vars:
-            raise InputError(f"this result has no {which}.")
-        if which == "samples":
-            return frame(dataset).dropna(how="all", subset=[*dataset.data_vars], ignore_index=True)
-        return frame(dataset)
 
     def save(self, path: PathLike) -> None:
         """Write a netCDF file that `distsim.load` and plain xarray open. It is all or nothing.

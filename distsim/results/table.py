@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
 
 from distsim.checks import plain
 from distsim.results import wording
 from distsim.results.cells import Grid, grids
-
-if TYPE_CHECKING:
-    from distsim.results.result import Result
+from distsim.results.data import ResultData
 
 _WIDTH = 100
 
@@ -34,14 +31,14 @@ def _paragraph(text: str) -> str:
     return textwrap.fill(plain(text), _WIDTH, subsequent_indent="  ", break_long_words=False)
 
 
-def text(result: Result) -> str:
-    record = result._record
-    lines = [plain(wording.headline(record)), ""]
+def text(result: ResultData) -> str:
+    metadata = result.metadata
+    lines = [plain(wording.headline(metadata)), ""]
     if choice := wording.choice(result):
         lines += [_paragraph(choice), ""]
     for grid in grids(result):
         lines += [plain(grid.caption), ""] * bool(grid.caption) + [*_lines(grid), ""]
-    lines.append(_paragraph(wording.footer(record)))
+    lines.append(_paragraph(wording.footer(metadata)))
     lines += [_paragraph(f"Note: {each}") for each in result.notes]
     lines += [_paragraph(f"Warning: {each}") for each in result.warnings]
     return "\n".join(lines)

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from distsim.results import digits
-from distsim.results.record import Record, labels_of
+from distsim.results.data import ResultData
+from distsim.results.metadata import Metadata, labels_of
 from distsim.stats.batching import MOST_CORRELATION
-
-if TYPE_CHECKING:
-    from distsim.results.result import Result
 
 _METHODS = {
     "replications": "replication and deletion, with all runs lengthened together",
@@ -27,23 +25,23 @@ _CUTS = {
 }
 
 
-def headline(record: Record) -> str:
-    took = "" if record.seconds is None else f" in {digits.significant(record.seconds, 2)} s"
-    seed = "" if record.options["seed"] is None else f", seed {record.options['seed']}"
-    unit = record.unit.removesuffix("s") if record.work == 1 else record.unit
-    return f"{record.model}: {record.work:,} {unit}{took}{seed}"
+def headline(metadata: Metadata) -> str:
+    took = "" if metadata.seconds is None else f" in {digits.significant(metadata.seconds, 2)} s"
+    seed = "" if metadata.options["seed"] is None else f", seed {metadata.options['seed']}"
+    unit = metadata.unit.removesuffix("s") if metadata.work == 1 else metadata.unit
+    return f"{metadata.model}: {metadata.work:,} {unit}{took}{seed}"
 
 
 def settings(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {digits.label(value)}" for name, value in values.items())
 
 
-def choice(result: Result) -> str:
-    record, options = result._record, result.options
-    if record.best is None:
+def choice(result: ResultData) -> str:
+    metadata, options = result.metadata, result.options
+    if metadata.best is None:
         return ""
-    labels = labels_of(record.best, record.sweep)
-    best = settings(labels | (record.point(record.best) if record.listed else {}))
+    labels = labels_of(metadata.best, metadata.sweep)
+    best = settings(labels | (metadata.point(metadata.best) if metadata.listed else {}))
     goal = f'{"least" if options["minimize"] else "greatest"} mean of "{options["metric"]}"'
     if not result.converged:
         return f"Best so far, with no guarantee: {best}."
@@ -53,11 +51,11 @@ def choice(result: Result) -> str:
     )
 
 
-def comparison(record: Record) -> str:
-    first, *others = record.options["policies"]
-    streams = f", on {'common' if record.options['crn'] else 'independent'} random numbers"
+def comparison(metadata: Metadata) -> str:
+    first, *others = metadata.options["policies"]
+    streams = f", on {'common' if metadata.options['crn'] else 'independent'} random numbers"
     joint = "; a metric's intervals hold jointly" * (len(others) > 1)
-    return f"Each policy minus {first}{streams * (record.study != 'analyze')}{joint}:"
+    return f"Each policy minus {first}{streams * (metadata.kind.simulated)}{joint}:"
 
 
 def _amounts(tolerance: Any, show: Callable[[float], str]) -> str:
@@ -71,12 +69,14 @@ def _target(options: Mapping[str, Any]) -> str:
     return " or ".join(filter(None, both))
 
 
-def _interval(record: Record) -> str:
-    return "Willink's, corrected for skewness" if record.interval == "Willink" else record.interval
+def _interval(metadata: Metadata) -> str:
+    return (
+        "Willink's, corrected for skewness" if metadata.interval == "Willink" else metadata.interval
+    )
 
 
-def footer(record: Record) -> str:
-    options = record.options
+def footer(metadata: Metadata) -> str:
+    options = metadata.options
     counted = {
         "replications": "n counts runs, and the warm-up is deleted from each.",
         "batch_means": "n counts batches.",
@@ -84,7 +84,7 @@ def footer(record: Record) -> str:
     }
     parts = [
         (target := _target(options)) and f"Target {target}.",
-        f"Intervals are {_interval(record)}.",
+        f"Intervals are {_interval(metadata)}.",
         counted.get("batch_means" if options.get("series") else options.get("method", "")),
         options.get("antithetic") and "n counts antithetic pairs.",
         options.get("controls") and f"Controls: {', '.join(options['controls'])}.",
@@ -92,13 +92,13 @@ def footer(record: Record) -> str:
     return " ".join(filter(None, parts))
 
 
-def _design(record: Record) -> Iterator[str]:
-    options, model = record.options, record.model
-    if record.study == "analyze":
+def _design(metadata: Metadata) -> Iterator[str]:
+    options, model = metadata.options, metadata.model
+    if not metadata.kind.simulated:
         series = "one long run each, and analysed by batch means"
         how = series if options["series"] else "independent replications"
         yield f"The columns of {model} were taken as {how}."
-    elif record.study == "steady_state":
+    elif metadata.kind.long_run:
         method = _METHODS[options["method"]]
         yield f"Steady-state means of the model {model} were estimated by {method}."
         if options["method"] != "regenerative":
@@ -108,7 +108,7 @@ def _design(record: Record) -> Iterator[str]:
                 "A run counted as settled if its batches showed no trend and a lag-1 correlation "
                 f"of at most {MOST_CORRELATION}."
             )
-    elif record.study == "restart":
+    elif metadata.kind.rare:
         hitting = options["measure"] == "hitting"
         what = "probability of reaching" if hitting else "fraction of time at or above"
         yield (
@@ -120,7 +120,7 @@ def _design(record: Record) -> Iterator[str]:
         yield "The intervals rest on independent main trials alone."
     else:
         yield f"Means of the model {model} were estimated from independent replications."
-    if record.study == "select_best":
+    if "indifference" in options:
         yield (
             "The best point was selected with Kim and Nelson's fully sequential procedure, with a "
             f"first stage of {options['min_replications']} and an indifference zone of "
@@ -134,8 +134,8 @@ def _design(record: Record) -> Iterator[str]:
         yield f"The control variates were {', '.join(controls)}, with coefficients {way}."
 
 
-def _inference(record: Record) -> Iterator[str]:
-    options, simulated = record.options, record.study != "analyze"
+def _inference(metadata: Metadata) -> Iterator[str]:
+    options, simulated = metadata.options, metadata.kind.simulated
     policies = [*options["policies"]]
     if simulated and (options["sweep"] or policies):
         yield f"Scenarios ran on {'common' if options['crn'] else 'independent'} random numbers."
@@ -145,14 +145,14 @@ def _inference(record: Record) -> Iterator[str]:
     if simulated and (target := _target(options)):
         yield f"Sampling was sequential, with a target half-width of {target}."
     level = digits.percent(options["confidence"])
-    yield f"The {level} confidence intervals are {_interval(record)}."
+    yield f"The {level} confidence intervals are {_interval(metadata)}."
     streams = f", on Philox streams from the seed {options['seed']}" if simulated else ""
     yield (
-        f"In all, {record.work:,} {record.unit} were used, with distsim "
-        f"{record.versions['distsim']}{streams}."
+        f"In all, {metadata.work:,} {metadata.unit} were used, with distsim "
+        f"{metadata.versions['distsim']}{streams}."
     )
 
 
-def methods(record: Record) -> str:
+def methods(metadata: Metadata) -> str:
     """A paragraph for a paper."""
-    return " ".join([*_design(record), *_inference(record)])
+    return " ".join([*_design(metadata), *_inference(metadata)])

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from distsim.stats.sums import Floats, Moments, moments_of
+from distsim.arrays import Floats
+from distsim.stats.sums import Moments, moments_of
 from distsim.stats.transient import CUTS, mser
 
 BATCHES = 32

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from distsim.stats.sums import Floats, Moments, moments, terms
+from distsim.arrays import Floats
+from distsim.stats.sums import Moments, moments, terms
 
 
 def combined(totals: Floats, origin: Floats, weights: Sequence[Any]) -> Moments:

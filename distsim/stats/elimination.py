@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.stats.sums import Floats
+from distsim.arrays import Floats
 
 
 class Elimination:

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 
 from distsim import checks
+from distsim.arrays import Floats
 from distsim.errors import InputError
-from distsim.stats.sums import Floats, Moments
+from distsim.stats.sums import Moments
 
 
 @dataclass(frozen=True)

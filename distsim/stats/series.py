@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from distsim import checks
+from distsim.arrays import Floats
 from distsim.errors import InputError, warn
 from distsim.stats import transient
 from distsim.stats.batching import CAUSES, assess
 from distsim.stats.intervals import Interval, interval_of, observations
-from distsim.stats.sums import Floats, moments_of
+from distsim.stats.sums import moments_of
 
 SHORTEST = 64
 _STRETCHES = 1024

@@ -132,7 +132,7 @@ def probe(
 
 
 def wander(walker: Walker, heights: Any, durations: Any) -> None:
-    """Record a plain run from the start."""
+    """Metadata a plain run from the start."""
     walker.start()
     for i in range(len(heights)):
         heights[i] = walker.height()

@@ -10,8 +10,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from distsim.arrays import Floats, Integers
 from distsim.stats.intervals import arms
-from distsim.stats.sums import Floats, Integers, Moments
+from distsim.stats.sums import Moments
 
 FLOOR = 80  # an outcome of probability 5% has then appeared in 98% of runs
 BUDGET = 100_000_000

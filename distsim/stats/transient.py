@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from distsim.stats.sums import Floats
+from distsim.arrays import Floats
 
 
 def tail_means(x: Floats) -> Floats:

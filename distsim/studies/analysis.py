@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from distsim import stats
+from distsim.arrays import Floats
 from distsim.checks import quoted
 from distsim.errors import DistsimWarning, InputError
-from distsim.results.record import Record
+from distsim.results.metadata import Metadata
 from distsim.results.result import Result
-from distsim.stats.sums import Floats
 from distsim.tables.arranging import Arrangement, arrange, is_counter
 from distsim.tables.data import Data
 from distsim.version import VERSION
@@ -129,7 +129,7 @@ def analyze(name: str, data: Data, analysis: Analysis, *, paired: bool) -> Resul
     policies: dict[str, Any] = {str(name): {} for name in table.policies}
     options |= {"sweep": table.sweep, "policies": policies, "by": [*data.labels]}
     doubts = options.pop("doubts")
-    record = Record(
+    metadata = Metadata(
         study="analyze",
         model=name,
         options=options,
@@ -142,4 +142,4 @@ def analyze(name: str, data: Data, analysis: Analysis, *, paired: bool) -> Resul
         warnings=[f"{quoted(names)}: {text}" for text, names in doubts.items()],
         notes=table.notes,
     )
-    return Result(record, summary, compared, None, {})
+    return Result(metadata, summary, compared, None, {})

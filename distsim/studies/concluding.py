@@ -13,7 +13,7 @@ from distsim.execution.planning import Planner
 from distsim.execution.store import Store
 from distsim.files import PathLike
 from distsim.results import netcdf
-from distsim.results.record import Record
+from distsim.results.metadata import Metadata
 from distsim.results.result import Result
 from distsim.studies.controls import Controlled
 from distsim.studies.doubts import FINISHED, UNFINISHED, Doubts
@@ -45,7 +45,7 @@ def result_of(
 ) -> Result:
     estimates, outline = Estimates(estimator), estimator.outline
     doubts, (summary, differences) = Doubts(estimates, heard, ended), estimates.tables()
-    record = Record(
+    metadata = Metadata(
         study=outline.study,
         model=outline.model,
         options=outline.options,
@@ -64,7 +64,7 @@ def result_of(
         notes=list(doubts.notes()),
     )
     details = {name: array for name, (_, array) in estimates.details.items()}
-    return Result(record, summary, differences, estimates.samples(), details)
+    return Result(metadata, summary, differences, estimates.samples(), details)
 
 
 def stored_study(store: Store) -> tuple[Outline, dict[str, Any]] | None:

@@ -147,7 +147,7 @@ class Conductor:
         estimator = self.sample(study)
         result = result_of(estimator, self.heard, self.ended, time.monotonic() - self.started)
         if result.best is not None:  # the values themselves, where they are objects
-            result.best = study.scenarios.point(result._record.best or 0)
+            result.best = study.scenarios.point(result.metadata.best or 0)
         if self.ended == TERMINATED:
             print(result, flush=True)
             raise SystemExit(128 + signal.SIGTERM)

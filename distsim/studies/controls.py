@@ -10,12 +10,13 @@ import numpy as np
 from scipy.special import stdtrit
 
 from distsim import checks
+from distsim.arrays import Floats
 from distsim.errors import InputError
 from distsim.execution.rows import Rows
 from distsim.models.offering import QueueingModel
 from distsim.stats.combinations import controlled
 from distsim.stats.reduction import MAX_CONTROLS
-from distsim.stats.sums import Floats, Moments
+from distsim.stats.sums import Moments
 from distsim.studies.estimates import Estimates
 from distsim.studies.estimator import Point
 from distsim.studies.means import MeanPoint, Means

@@ -9,7 +9,6 @@ import numpy as np
 from distsim.checks import quoted
 from distsim.execution.interrupts import OUT_OF_TIME
 from distsim.execution.rows import LEFT_OUT
-from distsim.results.record import REPLICATED
 from distsim.stats.stopping import FLOOR, Status
 from distsim.studies.estimates import Estimates, gain
 
@@ -23,7 +22,7 @@ class Doubts:
         self.heard = sorted(heard)
         marked = (each for each in self.heard if each.startswith(LEFT_OUT))
         self.left_out = [each.removeprefix(LEFT_OUT) for each in marked]
-        self.plain = self.outline.study in REPLICATED
+        self.plain = self.outline.study in ("run", "compare", "select_best")
         steady = self.outline.study == "steady_state"
         self.budget = "max_observations" if steady else "max_replications"
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from distsim.arrays import Floats
 from distsim.checks import quoted
-from distsim.results.record import labels_of
+from distsim.results.metadata import labels_of
 from distsim.stats.intervals import arms
 from distsim.stats.stopping import Status
-from distsim.stats.sums import Floats, Moments
+from distsim.stats.sums import Moments
 from distsim.studies.estimator import Details, Estimator
 from distsim.studies.scenarios import listing
 

@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from distsim import marks
+from distsim.arrays import Floats
 from distsim.execution.planning import Planner
 from distsim.execution.rows import Failure, Fold, Rows
 from distsim.stats.stopping import Status, Targets, Verdict
-from distsim.stats.sums import Floats, Moments
+from distsim.stats.sums import Moments
 from distsim.studies.outline import Outline
 
 if TYPE_CHECKING:

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from distsim.arrays import Floats, Integers
 from distsim.execution.rows import Fold, Folded, Rows
-from distsim.stats.sums import Floats, Integers, Moments, Sums, moments, terms
+from distsim.stats.sums import Moments, Sums, moments, terms
 from distsim.studies.estimator import Estimator, Failed, Point
 from distsim.studies.outline import Outline
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from distsim.arrays import Floats, Integers
 from distsim.execution.rows import Fold, Rows
 from distsim.stats.elimination import Elimination
 from distsim.stats.stopping import Status
-from distsim.stats.sums import Floats, Integers
 from distsim.studies.estimates import Estimates
 from distsim.studies.estimator import Point
 from distsim.studies.means import MeanPoint, Means

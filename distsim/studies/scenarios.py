@@ -18,7 +18,7 @@ from distsim.execution.model.signature import Signature
 from distsim.execution.model.survey import Survey, scalar_text
 from distsim.execution.rows import Model, Params, Scenario
 from distsim.models.replications import CONDITIONS
-from distsim.results.record import labels_of
+from distsim.results.metadata import labels_of
 from distsim.studies.options import Settings, mapping
 from distsim.studies.sweeps import SCENARIO, axes_of
 

@@ -5,18 +5,15 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from distsim import checks
 from distsim.errors import InputError
+from distsim.results.data import ResultData
 from distsim.results.plots import diagnostics, estimates
 from distsim.results.plots.canvas import Canvas
-from distsim.results.record import REPLICATED
-
-if TYPE_CHECKING:
-    from distsim.results.result import Result
 
 MAX_METRICS = 24
 SIZE = 4.8, 3.4  # inches, of each metric's axes
@@ -46,26 +43,28 @@ CAPTIONS = {
 }
 
 
-def kinds_for(result: Result) -> list[str]:
+def kinds_for(result: ResultData) -> list[str]:
     """The pictures that a result has the data for, the most telling first."""
-    record, sampled = result._record, bool(result.samples.data_vars)
-    has = dict.fromkeys(("warmup", "deletion", "autocorrelation"), "stretch_end" in record.details)
+    metadata, sampled = result.metadata, bool(result.samples.data_vars)
+    has = dict.fromkeys(
+        ("warmup", "deletion", "autocorrelation"), "stretch_end" in metadata.details
+    )
     has |= {
         "differences": result.differences is not None,
-        "levels": "threshold" in record.details,
+        "levels": "threshold" in metadata.details,
         "estimates": True,
-        "convergence": sampled and record.study != "steady_state",
+        "convergence": sampled and not metadata.kind.long_run,
         "spread": sampled,
-        "path": record.options.get("built_in", False) and record.study in REPLICATED,
+        "path": metadata.options.get("built_in", False) and metadata.kind.replicated,
     }
     kinds = [kind for kind in _DRAW if has[kind]]
-    alone = result.summary["n"].size == len(record.metrics)
+    alone = result.summary["n"].size == len(metadata.metrics)
     first = [kind for kind in kinds if (kind != "estimates" if alone else kind != "levels")][:1]
     return list(dict.fromkeys(first + kinds))
 
 
-def _metrics(result: Result, kind: str, metric: Any) -> list[str]:
-    known = result._record.metrics
+def _metrics(result: ResultData, kind: str, metric: Any) -> list[str]:
+    known = result.metadata.metrics
     metric = result.options.get("metric") if metric is None else metric
     if metric is None:
         metric = known[:1] if kind == "path" else known
@@ -88,7 +87,7 @@ def _new_axes(count: int) -> list[Any]:
 
 
 def plot(
-    result: Result,
+    result: ResultData,
     kind: str | None,
     metric: Any,
     at: Mapping[str, Any] | None,

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from matplotlib.ticker import MaxNLocator
 
 from distsim import checks
 from distsim.errors import InputError
 from distsim.results import digits
-from distsim.results.record import indices_of
-
-if TYPE_CHECKING:
-    from distsim.results.result import Result
+from distsim.results.data import ResultData
+from distsim.results.metadata import indices_of
 
 TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 
@@ -25,18 +23,18 @@ def short(label: Any, most: int = 34) -> str:
 
 
 class Canvas:
-    def __init__(self, result: Result, ax: Any, metric: str, at: Mapping[str, Any]) -> None:
-        self.result, self.record, self.ax, self.metric = result, result._record, ax, metric
+    def __init__(self, result: ResultData, ax: Any, metric: str, at: Mapping[str, Any]) -> None:
+        self.result, self.metadata, self.ax, self.metric = result, result.metadata, ax, metric
         self.coords = {
-            dim: each.tolist() for dim, each in self.record.coords.items() if dim != "metric"
+            dim: each.tolist() for dim, each in self.metadata.coords.items() if dim != "metric"
         }
         self.chosen: dict[str, int] = {}  # the index along each dimension that is not drawn
         counts = result.summary["n"].sel(metric=metric).values
         filled = counts.reshape(-1, len(self.coords.get("policy", [0]))).any(axis=1)
-        self._usual = int(filled.argmax()) if self.record.best is None else self.record.best
+        self._usual = int(filled.argmax()) if self.metadata.best is None else self.metadata.best
         self._legend: list[tuple[Any, str]] = []
         for name, label in at.items():
-            dim = checks.choice("dimension", self.record.names.get(name, name), self.coords)
+            dim = checks.choice("dimension", self.metadata.names.get(name, name), self.coords)
             labels = self.coords[dim]
             if label not in labels:
                 hint = checks.suggest(label, map(str, labels))
@@ -45,7 +43,7 @@ class Canvas:
 
     def free(self, most: int) -> list[str]:
         """The dimensions to draw. Others are fixed at the best point, or the first with data."""
-        sweep = self.record.sweep
+        sweep = self.metadata.sweep
         dims = [dim for dim in sweep if dim not in self.chosen and len(sweep[dim]) > 1]
         for dim, index in indices_of(self._usual, sweep).items():
             if dim not in dims[:most]:
@@ -57,7 +55,7 @@ class Canvas:
         """The one sweep point that is shown, by its number."""
         self.free(0)
         number = 0
-        for dim, labels in self.record.sweep.items():
+        for dim, labels in self.metadata.sweep.items():
             number = number * len(labels) + self.chosen[dim]
         return number
 
@@ -74,9 +72,9 @@ class Canvas:
 
     def detail(self, name: str) -> Any:
         """A detail's array at the point, policy and metric that are shown."""
-        array, dims = self.result._details[name], self.record.details[name]
+        array, dims = self.result.arrays[name], self.metadata.details[name]
         own = array.reshape(-1, *array.shape[array.ndim - len(dims) :])[self.point]
-        index = {"policy": self.policy, "metric": self.record.metrics.index(self.metric)}
+        index = {"policy": self.policy, "metric": self.metadata.metrics.index(self.metric)}
         return own[tuple(index.get(dim, slice(None)) for dim in dims)]
 
     def axes(self, x: str, y: str) -> None:

@@ -26,7 +26,7 @@ def _too_few(canvas: Canvas) -> InputError:
 
 
 def _observations(canvas: Canvas) -> Any:
-    name = canvas.record.sampled[canvas.record.metrics.index(canvas.metric)]
+    name = canvas.metadata.sampled[canvas.metadata.metrics.index(canvas.metric)]
     own, arms = canvas.result.samples[name].values, len(canvas.result.options["policies"]) or 1
     if own.size:
         own = own.reshape(-1, arms, own.shape[-1])[canvas.point, canvas.policy]
@@ -60,7 +60,7 @@ def convergence(canvas: Canvas) -> None:
             canvas.key(ax.axhline(edge, color="0.3", lw=1, ls="--"), "target")
     if n[-1] > 30 * n[0]:
         ax.set_xscale("log")
-    canvas.axes("pairs" if options.get("antithetic") else canvas.record.unit, canvas.metric)
+    canvas.axes("pairs" if options.get("antithetic") else canvas.metadata.unit, canvas.metric)
 
 
 def spread(canvas: Canvas) -> None:
@@ -121,16 +121,18 @@ def levels(canvas: Canvas) -> None:
 
 
 def path(canvas: Canvas, replication: int = 0) -> None:
-    record, options = canvas.record, canvas.result.options
+    metadata, options = canvas.metadata, canvas.result.options
     if not options["crn"]:
         raise InputError("a path can be plotted only from a study with crn=True.")
     own = [*options["policies"].values()][canvas.policy] if options["policies"] else {}
-    params = options["params"] | (record.point(canvas.point) if record.sweep else {}) | own
+    params = options["params"] | (metadata.point(canvas.point) if metadata.sweep else {}) | own
     replication = checks.whole("replication", replication, 0, MAX_REPLICATIONS - 1)
     rng = Stream(Family(options["seed"]), replication)
     changes: dict[int, list[tuple[float, int]]] = {}
     time = 0.0
-    for time, event, _, station in getattr(models, record.model).events(rng, params, _MOST_EVENTS):
+    for time, event, _, station in getattr(models, metadata.model).events(
+        rng, params, _MOST_EVENTS
+    ):
         change = {"arrive": 1, "start": 0}.get(event, -1)
         changes.setdefault(station, [(0.0, 0)]).append((time, change))
     for station, steps in sorted(changes.items())[:6]:

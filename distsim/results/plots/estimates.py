@@ -8,8 +8,8 @@ import numpy as np
 
 from distsim import checks
 from distsim.errors import InputError
+from distsim.results.metadata import indices_of
 from distsim.results.plots.canvas import TEXT, Canvas, short
-from distsim.results.record import indices_of
 
 _MOST_NAMED, _MOST_MARKED = 14, 30
 
@@ -31,9 +31,9 @@ def _heat_map(canvas: Canvas, cells: Any, dims: list[str], quantity: str, *, sig
 
 def _best(canvas: Canvas, dims: list[str]) -> list[int] | None:
     """The best point's indices along `dims`, if there is one among those shown."""
-    if canvas.record.best is None:
+    if canvas.metadata.best is None:
         return None
-    place = indices_of(canvas.record.best, canvas.record.sweep)
+    place = indices_of(canvas.metadata.best, canvas.metadata.sweep)
     shown = all(canvas.chosen.get(dim, index) == index for dim, index in place.items())
     return [place[dim] for dim in dims] if shown else None
 
@@ -65,13 +65,13 @@ def _series(canvas: Canvas, cells: Any, places: Any, style: str, name: str | Non
 
 def _finish(canvas: Canvas, cells: Any, along: str, quantity: str, *, sideways: bool) -> None:
     canvas.axes(*((quantity, along) if sideways else (along, quantity)))
-    if canvas.record.study == "restart" and 0 < 100 * cells["lower"].min() < cells["upper"].max():
+    if canvas.metadata.kind.rare and 0 < 100 * cells["lower"].min() < cells["upper"].max():
         (canvas.ax.set_xscale if sideways else canvas.ax.set_yscale)("log")
 
 
 def _numbers(canvas: Canvas, cells: Any, dim: str, x: str | None) -> Any:
     """Where the points lie along the axis, or None if they are only names."""
-    listed = canvas.record.listed
+    listed = canvas.metadata.listed
     numbers = cells[dim if x is None else checks.choice("parameter", x, [dim, *listed])].values
     numeric = numbers.dtype.kind in "if" and np.isfinite(numbers).all()
     return numbers if numeric and (x or not listed) else None
@@ -83,7 +83,7 @@ def _along(canvas: Canvas, cells: Any, dim: str, quantity: str, x: str | None) -
     if numbers is None:
         style = "rows" if len(labels) <= _MOST_NAMED else "dots"
     else:
-        style = "dots" if canvas.record.listed else "line"
+        style = "dots" if canvas.metadata.listed else "line"
     places = np.arange(len(labels)) if numbers is None else numbers
     policies = cells["policy"].values.tolist() if "policy" in cells.dims else [None]
     for i, name in enumerate(policies):
@@ -113,7 +113,7 @@ def _rows(canvas: Canvas, labels: list[Any]) -> None:
 def _at_one_point(canvas: Canvas, cells: Any, quantity: str) -> bool:
     """The policies side by side, or the model alone. Return whether they lie sideways."""
     compared = "policy" in cells.dims
-    labels = cells["policy"].values.tolist() if compared else [canvas.record.model]
+    labels = cells["policy"].values.tolist() if compared else [canvas.metadata.model]
     sideways = len(labels) <= _MOST_NAMED
     _series(canvas, cells, np.arange(len(labels)), "rows" if sideways else "dots", None)
     if sideways:

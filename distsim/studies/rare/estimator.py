@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from distsim.arrays import Floats
 from distsim.stats.splitting import HITS, PLAIN_STEPS, SQUARE, STEPS
 from distsim.stats.stopping import Status
-from distsim.stats.sums import Floats
 from distsim.studies.estimates import Estimates
 from distsim.studies.estimator import Details
 from distsim.studies.means import Means

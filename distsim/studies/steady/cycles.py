@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from distsim import marks
+from distsim.arrays import Floats
 from distsim.execution.rows import Failure
 from distsim.stats.batching import SEQUENTIAL_WIDENING
 from distsim.stats.combinations import ratios
-from distsim.stats.sums import Floats, Moments
+from distsim.stats.sums import Moments
 from distsim.studies.estimates import Estimates
 from distsim.studies.estimator import Point
 from distsim.studies.means import MeanPoint, Means

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from distsim import marks
+from distsim.arrays import Floats
 from distsim.execution.lanes import LanePlanner
 from distsim.execution.rows import Schedule
 from distsim.stats.batching import CAUSES, SEQUENTIAL_WIDENING, Assessment, Trouble, assess
 from distsim.stats.stopping import Status, Verdict
-from distsim.stats.sums import Floats, Moments
+from distsim.stats.sums import Moments
 from distsim.studies.estimates import Estimates
 from distsim.studies.estimator import Estimator, Point
 from distsim.studies.outline import Outline

@@ -5,11 +5,28 @@ from __future__ import annotations
 from collections.abc import Container, Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-REPLICATED = ("run", "compare", "select_best")  # the studies whose rows are replications
+from distsim.arrays import Array
+
+
+class Kind(NamedTuple):
+    """What the table, the plots and the files must know about the function that made a result."""
+
+    simulated: bool = True  # not read from a data file
+    replicated: bool = False  # its samples are the model's replications
+    long_run: bool = False
+    rare: bool = False
+
+
+_KINDS = {
+    **dict.fromkeys(("run", "compare", "select_best"), Kind(replicated=True)),
+    "steady_state": Kind(long_run=True),
+    "restart": Kind(rare=True),
+    "analyze": Kind(simulated=False),
+}
 
 
 def indices_of(point: int, axes: Mapping[str, Sized]) -> dict[str, int]:
@@ -33,7 +50,7 @@ def apart(names: Iterable[str], taken: Container[str]) -> list[str]:
     return result
 
 
-def coordinate(labels: Sequence[Any]) -> Any:
+def coordinate(labels: Sequence[Any]) -> Array:
     """Labels as an array that keeps each one's type: NumPy would make [1, None] floats."""
     kinds = set(map(type, labels))
     small = all(abs(each) < 2**53 for each in labels if type(each) is int)
@@ -44,7 +61,7 @@ def coordinate(labels: Sequence[Any]) -> Any:
 
 
 @dataclass(frozen=True)
-class Record:
+class Metadata:
     """Plain values only, because it is saved as JSON (docs/formats.md)."""
 
     study: str
@@ -64,6 +81,10 @@ class Record:
     labels: dict[str, list[Any]] = field(default_factory=dict)  # of the details' own dimensions
     best: int | None = None  # a sweep point's number
 
+    @property
+    def kind(self) -> Kind:
+        return _KINDS.get(self.study, Kind())
+
     @cached_property
     def names(self) -> dict[str, str]:
         """What each swept parameter is called in the datasets, where some names are taken."""
@@ -73,11 +94,11 @@ class Record:
         return dict(zip(given, apart(given, taken), strict=True))
 
     @cached_property
-    def sweep(self) -> dict[str, Any]:
+    def sweep(self) -> dict[str, Array]:
         return {self.names[name]: coordinate(each) for name, each in self.options["sweep"].items()}
 
     @cached_property
-    def listed(self) -> dict[str, tuple[str, Any]]:
+    def listed(self) -> dict[str, tuple[str, Array]]:
         """The parameters of a list of scenarios, as coordinates along its dimension."""
         own = (name for name in self.options["swept"] if name not in self.options["sweep"])
         return {
@@ -86,7 +107,7 @@ class Record:
         }
 
     @cached_property
-    def coords(self) -> dict[str, Any]:
+    def coords(self) -> dict[str, Array]:
         """The sweep's dimensions, `policy` if there are any, and `metric`."""
         own = {"policy": [*self.options["policies"]]} if self.options["policies"] else {}
         own["metric"] = self.metrics
