@@ -11,13 +11,15 @@ from distsim.version import VERSION
 
 if TYPE_CHECKING:
     from distsim import events, models, stats
-    from distsim.execution.model.command import command
+    from distsim.adapters.command import command
     from distsim.results.result import Result
-    from distsim.studies.concluding import load
-    from distsim.studies.rare.recipe import restart
-    from distsim.studies.replaying import replay
-    from distsim.studies.replicating import compare, run, select_best
-    from distsim.studies.steady.recipe import steady_state
+    from distsim.studies.compare import compare
+    from distsim.studies.load import load
+    from distsim.studies.replay import replay
+    from distsim.studies.restart import restart
+    from distsim.studies.run import run
+    from distsim.studies.select_best import select_best
+    from distsim.studies.steady_state import steady_state
 
 __version__ = VERSION
 __all__ = [
@@ -42,17 +44,9 @@ __all__ = [
 ]
 
 # Imported on first use, so that neither `distsim --help` nor a worker pays for xarray and SciPy.
-_HOMES = {
-    "Result": "results.result",
-    "command": "execution.model.command",
-    "compare": "studies.replicating",
-    "load": "studies.concluding",
-    "replay": "studies.replaying",
-    "restart": "studies.rare.recipe",
-    "run": "studies.replicating",
-    "select_best": "studies.replicating",
-    "steady_state": "studies.steady.recipe",
-}
+_STUDIES = "compare", "load", "replay", "restart", "run", "select_best", "steady_state"
+_HOMES = {"Result": "results.result", "command": "adapters.command"}
+_HOMES |= {name: f"studies.{name}" for name in _STUDIES}
 
 
 def __getattr__(name: str) -> Any:

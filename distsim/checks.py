@@ -6,7 +6,7 @@ import difflib
 import math
 import numbers
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from distsim.errors import InputError
@@ -24,6 +24,10 @@ def brief(value: Any) -> str:
 def quoted(names: Iterable[object]) -> str:
     each = [f'"{name}"' for name in names]
     return ", ".join(each[:6]) + (f" and {len(each) - 6} more" if len(each) > 6 else "")
+
+
+def listing(params: Mapping[str, object]) -> str:
+    return ", ".join(f"{name}={brief(value)}" for name, value in params.items())
 
 
 def plain(text: str) -> str:

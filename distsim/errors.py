@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Mapping
@@ -29,13 +30,20 @@ class ModelError(DistsimError):
 
 
 class DistsimWarning(UserWarning):
-    """A doubt about a result."""
+    """A reason to doubt a result."""
 
     final = False  # whether it comes with the finished result, whose table shows it too
 
 
+def ending(status: int) -> str:
+    """How a process ended, from its return code."""
+    if -status in signal.valid_signals():
+        return f"was killed by signal {-status} ({signal.strsignal(-status)})"
+    return f"exited with status {status}"
+
+
 def warn(message: str, *, final: bool = False) -> None:
-    """Warn at the user's line, however deep inside distsim the doubt arose."""
+    """Warn at the user's line, however deep inside distsim the cause arose."""
     package, frame, level = os.path.dirname(__file__) + os.sep, sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1

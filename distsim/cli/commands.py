@@ -9,20 +9,23 @@ import shlex
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from distsim import checks
+from distsim.adapters.outputs import metrics_of
 from distsim.cli.experiment import STUDIES, Experiment
 from distsim.cli.output import Output
 from distsim.errors import DistsimError, InputError, ModelError
-from distsim.execution.model.outputs import metrics_of
-from distsim.execution.rows import Failure
 from distsim.results.result import Result
-from distsim.studies import analysis, replaying
-from distsim.studies.concluding import load
+from distsim.rows import Failure
+from distsim.studies import analyze as analysis
 from distsim.studies.failures import REPLAY
-from distsim.studies.options import Options, Settings
-from distsim.studies.scenarios import Scenarios, checked_policies, twin_suffix
+from distsim.studies.load import load
+from distsim.studies.options import Options
+from distsim.studies.replay import replay as replay_model
+from distsim.studies.scenarios import checked_policies, twin_suffix
+from distsim.studies.setup import Setup
 from distsim.tables.data import read_data
 from distsim.tables.layout import DELIMITERS
 
@@ -118,11 +121,11 @@ def _replication(arguments: Namespace, experiment: Experiment) -> dict[str, Any]
         raise InputError("a main trial cannot be replayed alone. Run the study with --workers 0.")
     options = experiment.options
     common = (options.keys() & Options.__annotations__) - {"replications"}
-    settings = Settings.of({name: options[name] for name in common}, experiment.model)
-    if settings.seed is None:
+    setup = Setup.checked(experiment.model, {name: options[name] for name in common})
+    if setup.seed is None:
         raise InputError("it has no seed. Give the one that the run printed: --set seed=N.")
     policies = checked_policies(options["policies"]) if "policies" in options else {}
-    every = Scenarios.of(experiment.model, settings, policies)
+    every = replace(setup, policies=policies).scenarios
     points = every.by_point(every.all)
     if len(points) > 1 and arguments.point is None:
         raise InputError(
@@ -138,11 +141,11 @@ def _replication(arguments: Namespace, experiment: Experiment) -> dict[str, Any]
     steady = experiment.study == "steady_state"
     return {
         "replication": arguments.replication,
-        "seed": settings.seed,
+        "seed": setup.seed,
         "params": params,
-        "crn": settings.crn,
+        "crn": setup.crn,
         "twin": policy if policy and scope.endswith(twin_suffix(policy)) else None,
-        "mirrored": arguments.mirrored if settings.antithetic else None,
+        "mirrored": arguments.mirrored if setup.antithetic else None,
         "observations": (arguments.observations or 100) if steady else None,
     }
 
@@ -153,7 +156,7 @@ def replay(arguments: Namespace) -> None:
         experiment = Experiment.read(arguments.file, arguments.set)
         options = _replication(arguments, experiment)
         try:
-            metrics = metrics_of(replaying.replay(experiment.model, trace=trace, **options))
+            metrics = metrics_of(replay_model(experiment.model, trace=trace, **options))
         except BrokenPipeError:
             raise
         except (Exception, SystemExit) as error:

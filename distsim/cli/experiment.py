@@ -11,15 +11,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from distsim import checks
+from distsim.adapters.command import command
+from distsim.adapters.signature import Signature
 from distsim.cli.model_files import model_named
 from distsim.errors import InputError
-from distsim.execution.model.command import command
-from distsim.execution.model.signature import Signature
-from distsim.execution.rows import Model
+from distsim.rows import Model
+from distsim.studies.compare import compare
 from distsim.studies.options import Options
-from distsim.studies.rare.recipe import restart
-from distsim.studies.replicating import compare, run, select_best
-from distsim.studies.steady.recipe import steady_state
+from distsim.studies.restart import restart
+from distsim.studies.run import run
+from distsim.studies.select_best import select_best
+from distsim.studies.steady_state import steady_state
 from distsim.tables.text import open_text
 
 STUDIES: dict[str, Any] = {

@@ -238,3 +238,23 @@ class Simulation:
         All that it and its events refer to is copied, generators and closures too; globals are not.
         """
         return Snapshot(self).copy()
+
+
+# A model derives from `Simulation` and may use any public name, so distsim's own are functions.
+
+
+def advance(simulation: Simulation, condition: Condition) -> bool:
+    """Run events until the condition holds after one; return whether none was left before that."""
+    return simulation._advance(None, condition)
+
+
+def regenerations(simulation: Simulation) -> int:
+    return simulation._regenerations
+
+
+def totals(simulation: Simulation) -> dict[str, tuple[float, float]]:
+    """Each metric's sum so far, and what that is to be divided by."""
+    return {
+        str(name): (each.total, each.count if isinstance(each, Tally) else each.duration)
+        for name, each in simulation._measures.items()
+    }

@@ -11,13 +11,11 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from distsim.compiled import Compiled
+from distsim.adapters.caller import Caller
 from distsim.execution import isolation
 from distsim.execution.cluster import local
-from distsim.execution.model.callers import caller_for
-from distsim.execution.model.calling import Caller
-from distsim.execution.model.command import Command
-from distsim.execution.rows import Block, Job, Reply
+from distsim.execution.job import Job
+from distsim.rows import Block, Reply
 
 if TYPE_CHECKING:
     from distsim.execution.cluster.pool import Pool
@@ -46,10 +44,10 @@ class Executor:
     def __init__(self, job: Job) -> None:
         self.job = job
         self._caller: Caller | None = None
-        self._inbox: queue.SimpleQueue[tuple[Block, Any]] = queue.SimpleQueue()
+        self._inbox: queue.SimpleQueue[tuple[Block, Reply | Exception | None]] = queue.SimpleQueue()
 
     def _compute(self, block: Block) -> Reply:
-        self._caller = self._caller or caller_for(self.job)
+        self._caller = self._caller or self.job.caller()
         return self._caller.run(block)
 
     def _deliver(self, block: Block, outcome: Reply | Exception | None) -> None:
@@ -80,17 +78,17 @@ class Executor:
 class _Threaded(Executor):
     """Runs blocks in a helper thread, so that this one stays free to notice Ctrl-C."""
 
-    def __init__(self, job: Job, order: isolation.Order | None) -> None:
+    def __init__(self, job: Job, parcel: isolation.Parcel | None) -> None:
         super().__init__(job)
-        self.order = order
+        self.parcel = parcel
         self._blocks: queue.SimpleQueue[Block | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._work, name="distsim-blocks", daemon=True)
         self._closed = False
 
     def _compute(self, block: Block) -> Reply:
-        if self.order is None:
+        if self.parcel is None:
             return super()._compute(block)
-        return isolation.run_block(self.order, block, lambda: self._closed)
+        return isolation.run_block(self.parcel, block, lambda: self._closed)
 
     def _work(self) -> None:
         while (block := self._blocks.get()) and not self._closed:
@@ -98,8 +96,8 @@ class _Threaded(Executor):
                 self._deliver(block, self._compute(block))
             except Exception as error:
                 self._deliver(block, error)
-        if self.order:
-            isolation.release(self.order)
+        if self.parcel:
+            isolation.release(self.parcel)
 
     def submit(self, block: Block) -> None:
         if self._thread.ident is None:
@@ -109,7 +107,7 @@ class _Threaded(Executor):
     def close(self, *, interrupted: bool) -> None:
         self._closed = True
         self._blocks.put(None)
-        if self.order and self._thread.is_alive():
+        if self.parcel and self._thread.is_alive():
             self._thread.join(2)
 
 
@@ -121,10 +119,10 @@ class _Distributed(_Threaded):
     """
 
     def __init__(
-        self, job: Job, order: isolation.Order, target: Any, on_trial: Callable[[], bool]
+        self, job: Job, parcel: isolation.Parcel, target: Any, on_trial: Callable[[], bool]
     ) -> None:
-        super().__init__(job, order)
-        self._order, self._target, self._on_trial = order, target, on_trial
+        super().__init__(job, parcel)
+        self._parcel, self._target, self._on_trial = parcel, target, on_trial
         self._trial_ends = time.monotonic() + _TRIAL_SECONDS
         self._own: local.OwnCluster | None = None
         self._pool: Pool | None = None
@@ -151,7 +149,7 @@ class _Distributed(_Threaded):
             from distsim.execution.cluster.pool import Pool
 
             self._blocks.put(None)
-            self._pool = Pool(client, self._order, self._deliver)
+            self._pool = Pool(client, self._parcel, self._deliver)
             self._cleanup.callback(self._pool.close)
             self.queued, self.adaptive = True, self._pool.adaptive
         self._pool.tend()
@@ -178,13 +176,13 @@ def executor_for(
     """The executor that the options call for. Nothing starts until it is tended."""
     if workers is None and client is None:
         workers = 0 if isolation.INSIDE in os.environ else usable_cores()
-    if workers == 0 and timeout is None and not isinstance(job.model, Command):
-        return _Threaded(job, None) if isinstance(job.model, Compiled) else Executor(job)
+    if workers == 0 and timeout is None and not job.adapter.isolated:
+        return _Threaded(job, None) if job.adapter.compiled else Executor(job)
     from distsim.execution.shipping import pack
 
-    token, parcel = pack(job, same_machine=client is None)
+    token, contents = pack(job, same_machine=client is None)
     linger = None if client is None else _LINGER
-    order = isolation.Order(token, parcel, timeout, job.skip_failures, linger)
+    parcel = isolation.Parcel(token, contents, timeout, job.request.skip_failures, linger)
     if workers == 0:
-        return _Threaded(job, order)
-    return _Distributed(job, order, workers or client, on_trial)
+        return _Threaded(job, parcel)
+    return _Distributed(job, parcel, workers or client, on_trial)

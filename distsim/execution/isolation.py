@@ -14,10 +14,9 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from distsim.errors import DistsimError
-from distsim.execution.model.command import ending
+from distsim.errors import DistsimError, ending
 from distsim.execution.processes import GONE, Child, Parent
-from distsim.execution.rows import Block, Failure, Reply, Rows, Span
+from distsim.rows import Block, Failure, Reply, Rows, Span
 
 INSIDE = "DISTSIM_INSIDE_MODEL"
 
@@ -29,11 +28,11 @@ def _environ() -> dict[str, str]:
     return {name: os.environ.get(name, value) for name, value in defaults.items()} | {INSIDE: "1"}
 
 
-class Order(NamedTuple):
-    """A job as a worker holds it."""
+class Parcel(NamedTuple):
+    """A job, packed for a worker."""
 
     token: str
-    parcel: bytes
+    contents: bytes
     timeout: float | None
     skip_failures: bool
     linger: float | None  # idle seconds after which the process ends by itself
@@ -76,15 +75,15 @@ class _Seat:
             raise _Died(f"its process {ending(self.child.kill())}.")
         return answer
 
-    def load(self, order: Order, cancelled: Callable[[], bool]) -> None:
+    def load(self, parcel: Parcel, cancelled: Callable[[], bool]) -> None:
         for last_try in (False, True):
             if self.child is None or not self.child.alive:
                 self.child, self.token = Child(__name__, _environ()), None
-            if self.token == order.token:
+            if self.token == parcel.token:
                 return
             self.token = None
             try:
-                answer = self.ask(order, cancelled)
+                answer = self.ask(parcel, cancelled)
             except _Died as death:
                 if not last_try:
                     continue
@@ -94,14 +93,14 @@ class _Seat:
                     f"a worker could not load the model: {answer.reason}\n{answer.traceback()}"
                     "Workers need every installed package that the model uses."
                 )
-            self.token = order.token
+            self.token = parcel.token
 
-    def one_row(self, order: Order, block: Block, cancelled: Callable[[], bool]) -> Reply:
+    def one_row(self, parcel: Parcel, block: Block, cancelled: Callable[[], bool]) -> Reply:
         started, reason = time.monotonic(), ""
         for _ in range(2):  # a process that dies only once was more likely killed from outside
-            self.load(order, cancelled)
+            self.load(parcel, cancelled)
             try:
-                return self.ask(block, cancelled, order.timeout)
+                return self.ask(block, cancelled, parcel.timeout)
             except (_Died, _TimedOut) as error:
                 reason = str(error)
                 if isinstance(error, _TimedOut):
@@ -109,10 +108,10 @@ class _Seat:
         failed = Rows.failed(*block.spans[0][:2], Failure(reason))
         return Reply([failed], [(1, time.monotonic() - started)])
 
-    def run(self, order: Order, block: Block, cancelled: Callable[[], bool]) -> Reply:
+    def run(self, parcel: Parcel, block: Block, cancelled: Callable[[], bool]) -> Reply:
         """Run a block whole or, to pin a crash or a timeout to its replication, row by row."""
-        self.load(order, cancelled)
-        if order.timeout is None:
+        self.load(parcel, cancelled)
+        if parcel.timeout is None:
             with contextlib.suppress(_Died):
                 return self.ask(block, cancelled)
         reply, deadline = Reply(), time.monotonic() + max(block.seconds, 0.25)
@@ -121,11 +120,11 @@ class _Seat:
             started = time.monotonic()
             for index in range(start, stop):
                 one = block._replace(spans=[Span(scenario, index, index + 1)], seconds=0.0)
-                row = self.one_row(order, one, cancelled)
+                row = self.one_row(parcel, one, cancelled)
                 reply.rows += row.rows
-                reply.doubts = row.doubts or reply.doubts
+                reply.warnings = row.warnings or reply.warnings
                 reply.timings[-1] = index + 1 - start, time.monotonic() - started
-                fatal = row.rows[0].failures and not order.skip_failures
+                fatal = row.rows[0].failures and not parcel.skip_failures
                 if fatal or time.monotonic() > deadline:
                     return reply
         return reply
@@ -135,25 +134,25 @@ _free: list[_Seat] = []
 _lock = threading.Lock()
 
 
-def run_block(order: Order, block: Block, cancelled: Callable[[], bool]) -> Reply:
+def run_block(parcel: Parcel, block: Block, cancelled: Callable[[], bool]) -> Reply:
     with _lock:
-        seats = [each for each in _free if each.token != order.token or each.lane == block.lane]
-        if seat := max(seats, key=lambda each: each.token == order.token, default=None):
+        seats = [each for each in _free if each.token != parcel.token or each.lane == block.lane]
+        if seat := max(seats, key=lambda each: each.token == parcel.token, default=None):
             _free.remove(seat)
     seat = seat or _Seat()
     seat.lane = block.lane
     try:
-        return seat.run(order, block, cancelled)
+        return seat.run(parcel, block, cancelled)
     finally:
         with _lock:
             _free.append(seat)
 
 
-def release(order: Order) -> None:
+def release(parcel: Parcel) -> None:
     """End the idle processes that hold this job."""
     with _lock:
         for seat in _free:
-            if seat.child and seat.token in (order.token, None):
+            if seat.child and seat.token in (parcel.token, None):
                 seat.child.kill()
 
 
@@ -165,10 +164,10 @@ def serve(parent: Parent) -> None:
     with contextlib.suppress(queue.Empty):
         while True:
             message = parent.inbox.get(timeout=linger)
-            if isinstance(message, Order):
+            if isinstance(message, Parcel):
                 caller, linger = None, message.linger
                 try:
-                    caller = unpack(message.parcel)
+                    caller = unpack(message.contents)
                     parent.send(True)
                 except BaseException as error:
                     parent.send(Failure.of(error))

@@ -7,9 +7,10 @@ import math
 from collections.abc import Iterator, Sequence
 
 from distsim.execution.executors import Executor
-from distsim.execution.planning import Planner, Point
-from distsim.execution.rows import Block, Reply
-from distsim.execution.tape import Tape
+from distsim.execution.ledger import Ledger
+from distsim.execution.planning import Planner
+from distsim.execution.points import Point
+from distsim.rows import Block, Reply
 
 _SECONDS = 0.25
 _RUNS_A_LANE = 64  # whose states are held at one time
@@ -20,7 +21,7 @@ class LanePlanner(Planner):
 
     def __init__(self, points: Sequence[Point]) -> None:
         super().__init__(points)
-        self._lanes: list[list[Tape]] = []
+        self._lanes: list[list[Ledger]] = []
         self._waiting: Iterator[Point] = iter(())
         self._busy: dict[int | None, Block] = {}
 
@@ -31,13 +32,13 @@ class LanePlanner(Planner):
             points = dict.fromkeys(self.point_of[scenario] for scenario in self.active)
             self._waiting = iter(points)
         for lane in self._lanes:
-            lane[:] = [tape for tape in lane if tape.scenario in self.active]
+            lane[:] = [ledger for ledger in lane if ledger.scenario in self.active]
         while sum(map(len, self._lanes)) < _RUNS_A_LANE * len(self._lanes):
             point: Point | None = next(self._waiting, None)
             if point is None:
                 break
             for scenario in point.scenarios:
-                min(self._lanes, key=len).append(self.tapes[scenario])
+                min(self._lanes, key=len).append(self.ledgers[scenario])
 
     def settle(self, block: Block, reply: Reply) -> None:
         super().settle(block, reply)
@@ -46,17 +47,19 @@ class LanePlanner(Planner):
     def next_block(self, executor: Executor, flying: int) -> Block | None:
         self._deal(max(executor.slots, 1) + executor.adaptive)
         out = {span.scenario for block in self._busy.values() for span in block.spans}
-        for (lane, tapes), ahead in itertools.product(enumerate(self._lanes), (0, 2)):
+        for (lane, ledgers), ahead in itertools.product(enumerate(self._lanes), (0, 2)):
             if lane in self._busy or (ahead and not flying):
                 continue
             spans = []
-            for tape in sorted(tapes, key=lambda each: each.done):
-                point = self.point_of[tape.scenario]
-                goal = min(self._goal(tape) + ahead, point.limit)
-                if tape.scenario not in out and not point.finished and tape.unclaimed(goal):
-                    spans.append(tape.claim(goal, goal))
+            for ledger in sorted(ledgers, key=lambda each: each.done):
+                point = self.point_of[ledger.scenario]
+                goal = min(self._goal(ledger) + ahead, point.limit)
+                if ledger.scenario not in out and not point.finished and ledger.unclaimed(goal):
+                    spans.append(ledger.claim(goal, goal))
             if spans:
-                self._busy[lane] = Block(spans, _SECONDS, lane, [tape.scenario for tape in tapes])
+                self._busy[lane] = Block(
+                    spans, _SECONDS, lane, [ledger.scenario for ledger in ledgers]
+                )
                 return self._busy[lane]
         return None
 

@@ -9,7 +9,7 @@ from typing import Protocol
 from distsim.execution.executors import Executor
 from distsim.execution.interrupts import INTERRUPTED, Interrupts
 from distsim.execution.planning import Planner
-from distsim.execution.rows import Reply, Rows
+from distsim.rows import Reply, Rows
 
 _TICK = 0.1
 
@@ -23,8 +23,8 @@ def restore(planner: Planner, stored: Iterable[Rows]) -> None:
     """Pass rows of an earlier run through the rule, as if they had just been computed."""
     for rows in stored:
         planner.add(rows)
-    for tape in planner.active.values():
-        tape.resume()
+    for ledger in planner.active.values():
+        ledger.resume()
 
 
 def sample(
@@ -34,7 +34,7 @@ def sample(
     deadline: float | None,
     watch: Callable[[Iterable[str]], None],
 ) -> str | None:
-    """Run until all points finish, or return why not. `watch` gets new doubts at every turn."""
+    """Run until all points finish, or return why not. `watch` gets new warnings at every turn."""
     flying, planner.deadline = 0, deadline or math.inf
     with Interrupts(deadline) as interrupts:
         try:
@@ -55,7 +55,7 @@ def sample(
                     planner.settle(*arrival)
                 for rows in reply.rows:
                     planner.add(rows)
-                watch(reply.doubts)
+                watch(reply.warnings)
         except KeyboardInterrupt:
             interrupts.reason = interrupts.reason or INTERRUPTED
         finally:

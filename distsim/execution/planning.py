@@ -5,12 +5,12 @@ from __future__ import annotations
 import itertools
 import math
 import time
-from collections.abc import Iterable, Sequence
-from typing import Protocol
+from collections.abc import Sequence
 
 from distsim.execution.executors import Executor
-from distsim.execution.rows import Block, Fold, Reply, Rows, Span
-from distsim.execution.tape import Tape
+from distsim.execution.ledger import Ledger
+from distsim.execution.points import Point
+from distsim.rows import Block, Fold, Reply, Rows, Span
 
 # The seconds in a block: long beside a task's overhead, and short beside a person's patience. They
 # grow with the time spent, and with the workers, so that the driver sees no more blocks a second.
@@ -22,43 +22,27 @@ _MOST_SPANS = 256
 _FREE = 5e-4  # seconds of rows that cost less than coming back for them
 
 
-class Point(Protocol):
-    """Scenarios that are analysed, and that stop, together."""
-
-    scenarios: range
-    finished: bool
-    goal: int  # the rows of each scenario that will almost surely be needed
-    forecast: int  # the best guess of them
-    limit: int  # the most that can be
-
-    def take(self, rows: Rows) -> Iterable[Point]:
-        """Receive a scenario's next rows; return any other points that this has changed."""
-
-    def fold(self, start: int, stop: int) -> Fold | None:
-        """How a worker may sum these rows up, if only their sums are needed."""
-
-
 class Planner:
     def __init__(self, points: Sequence[Point]) -> None:
         self.folding = False
         self.started, self.deadline = time.monotonic(), math.inf
         self.point_of = [point for point in points for _ in point.scenarios]
-        self.tapes = [Tape(scenario) for scenario in range(len(self.point_of))]
+        self.ledgers = [Ledger(scenario) for scenario in range(len(self.point_of))]
         self.active = {
-            i: tape for i, tape in enumerate(self.tapes) if not self.point_of[i].finished
+            i: ledger for i, ledger in enumerate(self.ledgers) if not self.point_of[i].finished
         }
         self._short = dict(self.active)  # those that may have rows to claim, in turn
         self._cost: float | None = None  # for scenarios not yet measured
 
-    def cost(self, tape: Tape) -> float:
-        return tape.cost or self._cost or math.inf
+    def cost(self, ledger: Ledger) -> float:
+        return ledger.cost or self._cost or math.inf
 
     def add(self, rows: Rows) -> None:
         point = self.point_of[rows.scenario]
         if point.finished:
             return
         changed = {point: None}
-        for prefix in self.tapes[rows.scenario].add(rows):
+        for prefix in self.ledgers[rows.scenario].add(rows):
             if not point.finished:
                 changed.update(dict.fromkeys(point.take(prefix)))
         for point in changed:
@@ -67,22 +51,22 @@ class Planner:
                     self.active.pop(scenario, None)
                     self._short.pop(scenario, None)
                 else:
-                    self._short.setdefault(scenario, self.tapes[scenario])
+                    self._short.setdefault(scenario, self.ledgers[scenario])
 
     def settle(self, block: Block, reply: Reply) -> None:
         """Learn a block's costs, and take back what it left undone."""
         timings = itertools.chain(reply.timings, itertools.repeat((0, 0.0)))
         for span, (count, seconds) in zip(block.spans, timings, strict=False):
-            tape = self.tapes[span.scenario]
-            tape.give_back(span.start + count, span.stop)
+            ledger = self.ledgers[span.scenario]
+            ledger.give_back(span.start + count, span.stop)
             if count:
-                self._cost = tape.measure(count, seconds)
+                self._cost = ledger.measure(count, seconds)
             if span.scenario in self.active:
-                self._short.setdefault(span.scenario, tape)
+                self._short.setdefault(span.scenario, ledger)
 
-    def _goal(self, tape: Tape, slack: float = 0.0) -> int:
-        point = self.point_of[tape.scenario]
-        return min(point.limit, point.goal + int((_FREE + slack) / self.cost(tape)))
+    def _goal(self, ledger: Ledger, slack: float = 0.0) -> int:
+        point = self.point_of[ledger.scenario]
+        return min(point.limit, point.goal + int((_FREE + slack) / self.cost(ledger)))
 
     def _longest(self, executor: Executor) -> float:
         now, seconds = time.monotonic(), _LONGEST_AT_FIRST
@@ -99,16 +83,16 @@ class Planner:
         slots, longest = max(executor.slots, 1), self._longest(executor)
         shares = 2 * slots
         work = 0.0
-        for count, tape in enumerate(self._short.values()):
-            point = self.point_of[tape.scenario]
-            if rows := tape.unclaimed(max(self._goal(tape), min(point.forecast, point.limit))):
-                work += rows * self.cost(tape)
+        for count, ledger in enumerate(self._short.values()):
+            point = self.point_of[ledger.scenario]
+            if rows := ledger.unclaimed(max(self._goal(ledger), min(point.forecast, point.limit))):
+                work += rows * self.cost(ledger)
             if work > longest * shares or count > _MOST_SPANS * shares:
                 return longest
         return min(max(work / shares, _SHORTEST, _SHORTEST_A_SLOT * slots), longest)
 
-    def _rows_in(self, seconds: float, tape: Tape) -> int:
-        return min(max(1, int(seconds / self.cost(tape))), _MOST_ROWS)
+    def _rows_in(self, seconds: float, ledger: Ledger) -> int:
+        return min(max(1, int(seconds / self.cost(ledger))), _MOST_ROWS)
 
     def next_block(self, executor: Executor, flying: int) -> Block | None:
         """A block to submit now, if any, given how many are in flight."""
@@ -137,34 +121,40 @@ class Planner:
         spans: list[Span] = []
         room = _MOST_ROWS
         while self._short and room > 0 and len(spans) < _MOST_SPANS:
-            tape = next(iter(self._short.values()))
-            if spans and self.cost(tape) > seconds:
+            ledger = next(iter(self._short.values()))
+            if spans and self.cost(ledger) > seconds:
                 break
-            del self._short[tape.scenario]
-            if tape.unclaimed(self._goal(tape)):
-                most = min(self._rows_in(seconds, tape), room)
-                spans.append(span := tape.claim(most, self._goal(tape, slack)))
-                seconds -= (span.stop - span.start) * self.cost(tape)
+            del self._short[ledger.scenario]
+            if ledger.unclaimed(self._goal(ledger)):
+                most = min(self._rows_in(seconds, ledger), room)
+                spans.append(span := ledger.claim(most, self._goal(ledger, slack)))
+                seconds -= (span.stop - span.start) * self.cost(ledger)
                 room -= span.stop - span.start
-                self._short[tape.scenario] = tape
+                self._short[ledger.scenario] = ledger
         return spans
 
     def _ahead(self, seconds: float, slots: int) -> list[Span]:
         """Rows that may never be needed, for a worker that would otherwise idle."""
 
-        def reach(tape: Tape) -> int:
-            point = self.point_of[tape.scenario]
+        def reach(ledger: Ledger) -> int:
+            point = self.point_of[ledger.scenario]
             return min(point.limit, 2 * point.goal + slots)
 
-        def lead(tape: Tape) -> float:
-            claimed = reach(tape) - tape.unclaimed(reach(tape))
-            return claimed / self.point_of[tape.scenario].forecast
+        def lead(ledger: Ledger) -> float:
+            claimed = reach(ledger) - ledger.unclaimed(reach(ledger))
+            return claimed / self.point_of[ledger.scenario].forecast
 
-        tapes = itertools.islice(self.active.values(), _MOST_SPANS)
-        tape = min((each for each in tapes if each.unclaimed(reach(each))), key=lead, default=None)
-        return [] if tape is None else [tape.claim(self._rows_in(seconds, tape), reach(tape))]
+        ledgers = itertools.islice(self.active.values(), _MOST_SPANS)
+        ledger = min(
+            (each for each in ledgers if each.unclaimed(reach(each))), key=lead, default=None
+        )
+        return (
+            [] if ledger is None else [ledger.claim(self._rows_in(seconds, ledger), reach(ledger))]
+        )
 
     def seconds_left(self, slots: int) -> float:
         """Infinite while costs are unknown."""
-        rows = ((self.point_of[i].forecast - tape.done, tape) for i, tape in self.active.items())
-        return sum(count * self.cost(tape) for count, tape in rows if count > 0) / max(slots, 1)
+        rows = (
+            (self.point_of[i].forecast - ledger.done, ledger) for i, ledger in self.active.items()
+        )
+        return sum(count * self.cost(ledger) for count, ledger in rows if count > 0) / max(slots, 1)

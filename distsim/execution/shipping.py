@@ -24,12 +24,11 @@ from typing import Any
 
 import cloudpickle
 
+from distsim.adapters.caller import Caller
+from distsim.adapters.fingerprint import Fingerprinter, is_own, is_own_path
+from distsim.adapters.seeding import global_generator
 from distsim.errors import InputError
-from distsim.execution.model.ambient import global_generator
-from distsim.execution.model.callers import caller_for
-from distsim.execution.model.calling import Caller, PythonCaller
-from distsim.execution.model.survey import Survey, is_own, is_own_path
-from distsim.execution.rows import Job
+from distsim.execution.job import Job
 
 _IDENTITY = ("__file__", "__package__", "__path__")
 _CACHED = type(functools.cache(len))
@@ -114,7 +113,7 @@ def _sources() -> dict[str, tuple[dict[str, Any], bytes]]:
 
 
 def _culprit(job: Job, by_value: dict[str, ModuleType]) -> str:
-    values = {id(v): (k, v) for each in job.scenarios for k, v in each.params.items()}
+    values = {id(v): (k, v) for each in job.request.scenarios for k, v in each.params.items()}
     for name, value in values.values():
         try:
             _dumps(value, by_value)
@@ -125,14 +124,15 @@ def _culprit(job: Job, by_value: dict[str, ModuleType]) -> str:
 
 def pack(job: Job, *, same_machine: bool) -> tuple[str, bytes]:
     """A name for the job that is never used again, and its bytes."""
-    survey = Survey(thorough=False)
-    survey.digest(job.model)
-    variables = dict(survey.parts)
-    survey.digest([list(each.params.values()) for each in job.scenarios])
-    by_value = {name: each for name, each in survey.modules.items() if each.__name__ == name}
+    found = Fingerprinter(thorough=False)
+    found.digest(job.adapter.model)
+    variables = dict(found.parts)
+    found.digest([list(each.params.values()) for each in job.request.scenarios])
+    found.digest([type(job.adapter), type(job.sampler), job.request.fold])
+    by_value = {name: each for name, each in found.modules.items() if each.__name__ == name}
     sources = None
     try:
-        imported = [module for name, module in by_value.items() if name in survey.imported]
+        imported = [module for name, module in by_value.items() if name in found.imported]
         payload = _dumps((job, imported), by_value)
     except Exception:
         sources, by_value = _sources(), {"__main__": sys.modules["__main__"]}
@@ -145,12 +145,12 @@ def pack(job: Job, *, same_machine: bool) -> tuple[str, bytes]:
             ) from None
     path = [os.path.abspath(each) for each in sys.path if same_machine or is_own_path(each)]
     environ = dict(os.environ) if same_machine else None
-    parcel = _Parcel(payload, sources, variables if sources else {}, os.getcwd(), path, environ)
-    return uuid.uuid4().hex, pickle.dumps(parcel, protocol=5)
+    contents = _Contents(payload, sources, variables if sources else {}, os.getcwd(), path, environ)
+    return uuid.uuid4().hex, pickle.dumps(contents, protocol=5)
 
 
 @dataclass(frozen=True)
-class _Parcel:
+class _Contents:
     payload: bytes
     sources: dict[str, tuple[dict[str, Any], bytes]] | None
     variables: dict[str, str]
@@ -179,25 +179,27 @@ class Unpacker(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         exec(compile(source, file, "exec", dont_inherit=True), vars(module))
 
     def __call__(self, packed: bytes) -> Caller:
-        parcel: _Parcel = pickle.loads(packed)
+        contents: _Contents = pickle.loads(packed)
         for name, module in list(sys.modules.items()):
             if name != "__main__" and (name in self.shells or is_own(module)):
                 del sys.modules[name]
         self.shells.clear()
-        self.sources = parcel.sources or {}
-        sys.path[:] = dict.fromkeys(self.path + parcel.path)
+        self.sources = contents.sources or {}
+        sys.path[:] = dict.fromkeys(self.path + contents.path)
         importlib.invalidate_caches()
-        if os.path.isdir(parcel.cwd):
-            os.chdir(parcel.cwd)
-        if parcel.environ is not None:
+        if os.path.isdir(contents.cwd):
+            os.chdir(contents.cwd)
+        if contents.environ is not None:
             os.environ.clear()
-            os.environ.update(self.defaults | parcel.environ)
-        caller = caller_for(pickle.loads(parcel.payload)[0])
-        if isinstance(caller, PythonCaller):
-            caller.doubts.update(
-                f'The workers had to import the model\'s files anew, and there "{name}" differs '
-                "from its value here. Pass it as a parameter, or reload the file if you edited it."
-                for name, digest in parcel.variables.items()
-                if caller.survey.parts.get(name) != digest
-            )
+            os.environ.update(self.defaults | contents.environ)
+        job: Job = pickle.loads(contents.payload)[0]
+        caller, found = job.caller(), Fingerprinter(thorough=False)
+        if contents.variables:
+            found.digest(job.adapter.model)
+        caller.warnings.update(
+            f'The workers had to import the model\'s files anew, and there "{name}" differs '
+            "from its value here. Pass it as a parameter, or reload the file if you edited it."
+            for name, digest in contents.variables.items()
+            if found.parts.get(name) != digest
+        )
         return caller

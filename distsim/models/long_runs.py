@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
-
-import numpy as np
 
 from distsim import marks
+from distsim.arrays import Floats
 from distsim.errors import DistsimError, InputError
 from distsim.models.kernels import layout
 from distsim.models.replications import conditional, figure
@@ -32,7 +30,7 @@ class _Sums:
     def _runner(self, rng: Stream, mode: int) -> Runner:
         return Runner(self.system, rng, mode, general="sojourn_conditional" in self._formulas)
 
-    def _finish(self, out: Any) -> Any:
+    def _finish(self, out: Floats) -> Floats:
         for name, (_, factor, constant) in self._formulas.items():
             row = self.metrics.index(name)
             out[row] = factor * out[row] + constant * out[row + 1]
@@ -46,15 +44,13 @@ class LongRun(_Sums):
         super().__init__(system, extras)
         self._run = self._runner(rng, layout.STRETCHES)
 
-    def advance(self, edges: Sequence[int]) -> tuple[Sequence[str], Any]:
+    def advance(self, edges: Sequence[int]) -> tuple[Sequence[str], Floats]:
         """The sums (metric, stretch) between the edges, of which the first is where it stands."""
         return self.metrics, self._finish(self._run.columns(self._places, len(edges) - 1, edges))
 
 
 class Cycles(_Sums):
     """Replications that each hold whole cycles, of at least `group` customers in all."""
-
-    extras = ()
 
     def __init__(self, system: System, extras: Sequence[str], group: int) -> None:
         fed = [each for each in system.sources if each.arrival_rate]
@@ -68,9 +64,8 @@ class Cycles(_Sums):
         self.metrics += [marks.CYCLES, marks.OBSERVED, marks.DISCARDED]
         self._places += [*(figure("cycles", part) for part in _PARTS), figure("discarded")]
 
-    def replicate(self, rng: Stream, count: int, metrics: Sequence[str]) -> Any:
+    def __call__(self, rng: Stream, count: int) -> tuple[Sequence[str], Floats]:
         out = self._runner(rng, layout.CYCLES).columns(self._places, count, [self.group])
         if count and not out.shape[1]:
             raise DistsimError(marks.never_regenerates(layout.LONGEST_CYCLE))
-        rows = np.array([self.metrics.index(name) for name in metrics], dtype=int)
-        return self._finish(out)[rows]
+        return self.metrics, self._finish(out)

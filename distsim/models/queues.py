@@ -12,7 +12,7 @@ from distsim.errors import InputError
 from distsim.models import theory
 from distsim.models.distributions import Distribution, shape_of
 from distsim.models.kernels import layout
-from distsim.models.offering import QueueingModel
+from distsim.models.model import QueueingModel
 from distsim.models.routing import is_list, routing_matrix
 from distsim.models.system import MAX_STATIONS, Station, System, most_present
 

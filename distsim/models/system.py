@@ -13,7 +13,7 @@ import numpy as np
 from distsim.models.distributions import Shape
 from distsim.models.kernels import layout
 from distsim.models.kernels.memory import Plant, Traits
-from distsim.streams import Stream
+from distsim.streams import Stream, key_of
 
 MAX_STATIONS = 1000
 UNLIMITED = 2**62
@@ -124,7 +124,7 @@ class System:
             service = station.service, station.service_mean
             sources = arrivals, service, uniform, uniform, service, uniform
             for name, (shape, mean) in zip(layout.SOURCES, sources, strict=True):
-                keys.append(rng._key_of(f"{name}_{s}" if self.is_network else name))
+                keys.append(key_of(rng, f"{name}_{s}" if self.is_network else name))
                 a = shape.a
                 if shape.kind == layout.EMPIRICAL:
                     a = sum(map(len, table))

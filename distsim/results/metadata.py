@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable, Mapping, Sequence, Sized
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distsim.arrays import Array
+from distsim.grid import labels_of
 
 
 class Kind(NamedTuple):
@@ -27,16 +28,6 @@ _KINDS = {
     "restart": Kind(rare=True),
     "analyze": Kind(simulated=False),
 }
-
-
-def indices_of(point: int, axes: Mapping[str, Sized]) -> dict[str, int]:
-    """Where a sweep point lies along each axis, from its number in the grid."""
-    indices = np.unravel_index(point, [len(each) for each in axes.values()])
-    return dict(zip(axes, map(int, indices), strict=True))
-
-
-def labels_of(point: int, axes: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: axes[name][i] for name, i in indices_of(point, axes).items()}
 
 
 def apart(names: Iterable[str], taken: Container[str]) -> list[str]:

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+from distsim.grid import labels_of
 from distsim.results import digits
 from distsim.results.data import ResultData
-from distsim.results.metadata import Metadata, labels_of
+from distsim.results.metadata import Metadata
 from distsim.stats.batching import MOST_CORRELATION
 
 _METHODS = {

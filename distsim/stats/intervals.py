@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri, stdtrit
 
 from distsim import checks
 from distsim.arrays import Floats
@@ -35,13 +34,20 @@ class ReducedInterval(Interval):
     variance_ratio: float
 
 
-def arms(sample: Moments, confidence: float, *, skewed: bool) -> tuple[Floats, Floats]:
+def t_quantile(df: ArrayLike, level: ArrayLike) -> Floats:
+    """Student's, or with infinite `df` the normal one."""
+    from scipy.special import ndtri, stdtrit  # only now, so that workers need not import SciPy
+
+    return ndtri(level) if df is math.inf else stdtrit(df, level)
+
+
+def arms(sample: Moments, confidence: float | Floats, *, skewed: bool) -> tuple[Floats, Floats]:
     """How far the interval reaches below and above the mean.
 
     Student's t interval or, if `skewed`, Willink's, which moves both ends toward the long tail.
     """
     n = np.maximum(sample.n, 2)
-    t = stdtrit(np.maximum(sample.df, 1), 0.5 + confidence / 2)
+    t = t_quantile(np.maximum(sample.df, 1), 0.5 + confidence / 2)
     stderr = sample.stderr
     if not skewed:
         return t * stderr, t * stderr
@@ -105,9 +111,9 @@ def mean_interval(
         raise InputError(f"an interval needs at least {least} observations, and there are {n}.")
     level = 0.5 + confidence / 2
     if sigma is None:
-        std, quantile = float(values.std(ddof=1)), float(stdtrit(n - 1, level))
+        std, quantile = float(values.std(ddof=1)), float(t_quantile(n - 1, level))
     else:
-        std, quantile = checks.positive("sigma", sigma), float(ndtri(level))
+        std, quantile = checks.positive("sigma", sigma), float(t_quantile(math.inf, level))
     mean, stderr = float(values.mean()), std / math.sqrt(n)
     half_width = quantile * stderr
     return Interval(mean, mean - half_width, mean + half_width, half_width, stderr, n, confidence)
@@ -131,7 +137,7 @@ def required_replications(std: float, half_width: float, confidence: float = 0.9
     if ratio > 1e150:
         raise InputError("half_width is too small beside std for any number of replications.")
     # The normal quantile gives a lower bound, a handful of steps below the answer.
-    r = max(2, math.ceil((float(ndtri(level)) * ratio) ** 2))
-    while r < 2**50 and r < (float(stdtrit(r - 1, level)) * ratio) ** 2:
+    r = max(2, math.ceil((float(t_quantile(math.inf, level)) * ratio) ** 2))
+    while r < 2**50 and r < (float(t_quantile(r - 1, level)) * ratio) ** 2:
         r += 1
     return r

@@ -80,7 +80,7 @@ class Sums:
     def of(cls, *components: Floats) -> Sums:
         """The sums of one column."""
         sums = cls(1, len(components))
-        sums.add(np.array(components)[:, None], np.array([len(components[0])]))
+        sums.extend(sums.parts(np.array(components)[:, None], np.array([len(components[0])])))
         return sums
 
     def widen(self, columns: int) -> None:
@@ -90,18 +90,15 @@ class Sums:
             self.origin = np.concatenate([self.origin, new.origin], axis=1)
             self.totals = np.concatenate([self.totals, new.totals], axis=1)
 
-    def add(self, values: Floats, ends: Integers) -> Floats:
-        """Add `values` (component, column, row); return the totals at each segment's end.
-
-        Each segment is summed by itself and the segments in order, so the same `ends` give the
-        same bits whether they come in one call or in many.
-        """
+    def parts(self, values: Floats, ends: Integers) -> Floats:
+        """The sums of each segment of `values` (component, column, row), to be added next."""
         if (unset := np.isnan(self.origin).any(axis=0)).any():
             first = np.isnan(values).any(axis=0).argmin(axis=1)
             self.origin = np.where(unset, values[:, np.arange(len(first)), first], self.origin)
-        return self.extend(segment_sums(values, self.origin, ends))
+        return segment_sums(values, self.origin, ends)
 
     def extend(self, parts: Floats) -> Floats:
+        """Add segments in order, and return the totals at the end of each."""
         with np.errstate(over="ignore", invalid="ignore"):
             parts[:, :, 0] += self.totals
             history = parts.cumsum(axis=2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -75,10 +76,6 @@ class Stream(np.random.Generator):
         escaped = name.replace("%", "%25").replace("/", "%2F")
         return f"{self._name}/{escaped}"
 
-    def _key_of(self, name: str) -> tuple[int, int, int]:
-        """The key of `stream(name)` and the bits to flip, for a kernel's uniforms."""
-        return *self._family.key(self._path(name)), (2**64 - 1) * self._family.mirrored
-
     def stream(self, name: str | int) -> Stream:
         """The generator for one source of randomness, such as "arrivals".
 
@@ -113,3 +110,16 @@ class Stream(np.random.Generator):
 
     def __repr__(self) -> str:
         return f"Stream({self._name or '/'!r}, replication={self.replication})"
+
+
+# Users see a stream's methods, so what only distsim needs is in functions.
+
+
+def rewinder(rng: Stream) -> Callable[[int], None]:
+    """The function that moves a stream to the start of a replication."""
+    return rng._rewind
+
+
+def key_of(rng: Stream, name: str) -> tuple[int, int, int]:
+    """The key of `rng.stream(name)` and the bits to flip, for a kernel's uniforms."""
+    return *rng._family.key(rng._path(name)), (2**64 - 1) * rng._family.mirrored

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import ast
-from typing import Any
 
-from distsim.compiled import CompiledModel
+from distsim.checks import listing
 from distsim.errors import ModelError
-from distsim.execution.model.command import Command
-from distsim.execution.model.signature import name_of
-from distsim.execution.rows import Model, Params
-from distsim.studies.estimator import Failed
-from distsim.studies.outline import PILOT, Outline, Study
-from distsim.studies.scenarios import listing, twin_suffix
-from distsim.studies.steady.sampler import GROUP, LONGEST_CYCLE
+from distsim.execution.points import Failed
+from distsim.execution.study import PILOT, Study
+from distsim.rows import Params
+from distsim.studies.scenarios import twin_suffix
+from distsim.studies.setup import Setup
 from distsim.studies.sweeps import label_of
 
 REPLAY = "To run it again in this process:"
@@ -30,50 +27,32 @@ def _source(params: Params) -> str:
     return "error.params"
 
 
-def _place(failed: Failed, study: Study, policy: str | None) -> tuple[int, dict[str, Any]]:
-    """The replication, and what else `replay` needs to pick it out."""
-    number, copy = divmod(failed.scenario, study.copies)
-    replication, own = failed.row, dict[str, Any]()
-    if study.options.get("antithetic"):
-        own["mirrored"] = bool(copy)
-    if schedule := study.rows and study.rows[number].schedule:
-        replication, own["observations"] = copy, int(schedule.edges()[failed.row + 1])
-    elif study.estimator == "cycles":
-        own["observations"] = GROUP + 2 * LONGEST_CYCLE
-    if not study.settings.crn:
+def model_error(failed: Failed, setup: Setup, study: Study) -> ModelError:
+    number, copy = divmod(failed.scenario, study.sampler.copies)
+    params, scope, point, _ = setup.scenarios.all[number]
+    policy = [*study.policies][number % len(study.policies)] if study.policies else None
+    place = "the pilot" if study.name == PILOT else study.sampler.place(point, copy, failed.row)
+    replication, own = failed.row, dict[str, object]()  # what else `replay` needs to pick it out
+    if not isinstance(place, str):
+        own = {name: each for name, each in place._asdict().items() if each is not None}
+        replication = place.replication
+        del own["replication"]
+    if not study.crn:
         own["crn"] = False
-    if policy is not None and study.scenarios.all[number].scope.endswith(twin_suffix(policy)):
+    if policy is not None and scope.endswith(twin_suffix(policy)):
         own["twin"] = policy
-    return replication, own
-
-
-def _call(model: Model, replication: int, params: Params, options: dict[str, Any]) -> str:
-    """The call of `replay`, as the user would write it."""
-    name = name_of(model)
-    if isinstance(model, CompiledModel | Command):
-        name = repr(model)
-    elif not name.isidentifier() or name != getattr(model, "__qualname__", None):
-        name = "model"
-    arguments = [name, str(replication), *([f"params={_source(params)}"] if params else [])]
-    arguments += [f"{key}={value!r}" for key, value in options.items()]
-    return f"distsim.replay({', '.join(arguments)})"
-
-
-def model_error(failed: Failed, study: Study, outline: Outline) -> ModelError:
-    point, arm = divmod(number := failed.scenario // study.copies, outline.arms)
-    params = study.scenarios.all[number].params
-    policy = outline.policies[arm] if outline.policies else None
-    replication, own = _place(failed, study, policy)
-    what = {PILOT: "the pilot", "restart": f"main trial {replication}"}.get(study.name)
+    what = place if isinstance(place, str) else f"replication {replication}"
     where = "" if policy is None else f' of the policy "{policy}"'
     story = (
-        f"{outline.model}({listing(params)}) failed in {what or f'replication {replication}'}"
-        f"{where}: {failed.failure.reason}\n\n{failed.failure.traceback()}"
+        f"{study.model}({listing(params)}) failed in {what}{where}: {failed.failure.reason}\n\n"
+        f"{failed.failure.traceback()}"
     ).rstrip()
-    if not what:
-        call = _call(study.scenarios.model, replication, params, {"seed": outline.seed, **own})
-        story += f"\n\n{REPLAY}\n    {call}"
+    if not isinstance(place, str):
+        arguments = [setup.adapter.source(), str(replication)]
+        arguments += [f"params={_source(params)}"] if params else []
+        arguments += [f"{key}={value!r}" for key, value in {"seed": study.seed, **own}.items()]
+        story += f"\n\n{REPLAY}\n    distsim.replay({', '.join(arguments)})"
     error = ModelError(story)
-    error.params, error.replication, error.seed = dict(params), replication, outline.seed
+    error.params, error.replication, error.seed = dict(params), replication, study.seed
     error._place = {"point": point, "policy": policy, **own}
     return error

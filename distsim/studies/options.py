@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterable, Mapping
 from typing import Any, TypedDict
 
 from distsim import checks
 from distsim.errors import InputError
-from distsim.execution.model.signature import Signature
-from distsim.execution.rows import Model, Params
 from distsim.files import PathLike
-from distsim.stats.stopping import Rule, Tolerance
+from distsim.rows import Params
+from distsim.rules.target import Target, Tolerance
 from distsim.streams import MAX_REPLICATIONS
 
 DEFAULT_RTOL = 0.05
@@ -48,28 +46,28 @@ class Options(TypedDict, total=False):
     progress: bool | None
 
 
-def seed_of(what: str, value: Any) -> int:
+def seed_of(what: str, value: object) -> int:
     return checks.whole(what, value, 0, MAX_SEED)
 
 
-def mapping(what: str, value: Any) -> dict[str, Any]:
+def mapping(what: str, value: object) -> dict[str, Any]:
     if not isinstance(value, Mapping):
         raise InputError(f"{what} must map names to values, not be {checks.brief(value)}.")
     return dict(value)
 
 
-def _count(what: str, value: Any) -> int:
+def _count(what: str, value: object) -> int:
     return checks.whole(what, value, 1 if what == "replications" else 2, MAX_REPLICATIONS)
 
 
-def _metrics(what: str, value: Any) -> list[str]:
+def _metrics(what: str, value: object) -> list[str]:
     names = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
     if not names or not all(isinstance(name, str) for name in names):
         raise InputError(f"{what} must be a list of one or more names, not {checks.brief(value)}.")
     return list(dict.fromkeys(map(str, names)))
 
 
-def _client(what: str, value: Any) -> Any:
+def _client(what: str, value: object) -> Any:
     if getattr(value, "asynchronous", False):
         raise InputError(
             f"{what} is asynchronous. Pass a blocking one, or the scheduler's address."
@@ -83,7 +81,7 @@ def _client(what: str, value: Any) -> Any:
     return value
 
 
-def _folder(what: str, value: Any) -> str:
+def _folder(what: str, value: object) -> str:
     if not isinstance(value, str | os.PathLike) or not os.fspath(value):
         raise InputError(f"{what} must be a folder's path, not {checks.brief(value)}.")
     return os.path.abspath(os.path.expanduser(value))
@@ -103,7 +101,7 @@ def _tolerance(what: str, value: Any, check: Callable[[str, Any], float], other:
     return {name: one(f'{what} of "{name}"', value[name], others.get(name)) for name in names}
 
 
-def _rule(given: Mapping[str, Any]) -> Rule:
+def _target(given: Mapping[str, Any]) -> Target:
     rtol = _tolerance("rtol", given.get("rtol"), checks.fraction, given.get("atol"))
     atol = _tolerance("atol", given.get("atol"), checks.positive, rtol)
     confidence = checks.confidence(given.get("confidence", 0.95))
@@ -119,7 +117,7 @@ def _rule(given: Mapping[str, Any]) -> Rule:
         rtol = DEFAULT_RTOL
     if counts.get("min_replications", 0) > counts.get("max_replications", MAX_REPLICATIONS):
         raise InputError("min_replications is above max_replications.")
-    return Rule(rtol, atol, confidence, **counts)
+    return Target(rtol, atol, confidence, **counts)
 
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
@@ -142,57 +140,36 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
 }
 
 
-@dataclass(frozen=True)
-class Settings:
-    """Options that have been checked."""
+def checked(
+    options: Mapping[str, object],
+    parameters: Container[str],
+    study: str = "",
+    without: Mapping[str, str] | None = None,
+) -> dict[str, Any]:
+    """The options that were given, with a `target` in place of its parts.
 
-    rule: Rule
-    params: Params | None = None
-    sweep: Any = None
-    antithetic: bool = False
-    controls: Any = None
-    coefficient: Any = "regression"
-    metrics: list[str] | None = None
-    max_time: float | None = None
-    seed: int | None = None
-    crn: bool = True
-    workers: int | None = None
-    client: Any = None
-    store: str | None = None
-    on_error: str = "raise"
-    timeout: float | None = None
-    keep_samples: bool = True
-    progress: bool | None = None
-
-    @classmethod
-    def of(
-        cls,
-        options: Mapping[str, Any],
-        model: Model,
-        study: str = "",
-        without: Mapping[str, str] | None = None,
-    ) -> Settings:
-        """`without` gives the options that the `study` does not take, each with the reason."""
-        known, parameters = list(Options.__annotations__), Signature(model).parameters
-        for name in options:
-            if name not in known:
-                misplaced = f"It is a parameter of the model: write params={{{name!r}: …}}."
-                hint = misplaced if name in parameters else checks.suggest(name, known)
-                raise InputError(f'unknown option "{name}". {hint}')
-        given = {name: value for name, value in options.items() if value is not None}
-        for name, reason in (without or {}).items():
-            if given.get(name, False) is not False:
-                raise InputError(f"{study} does not take {name}: {reason}.")
-        if "coefficient" in given and "controls" not in given:
-            raise InputError("coefficient goes with controls.")
-        if "workers" in given and "client" in given:
-            raise InputError("give workers (a local cluster) or client (another one), not both.")
-        checked = {name: _CHECKS[name](name, given[name]) for name in _CHECKS if name in given}
-        settings = cls(_rule(given), **checked)
-        for name in settings.rule.named:
-            if settings.metrics and name not in settings.metrics:
-                raise InputError(
-                    f'there is a target for "{name}", which is not among the metrics kept. '
-                    + checks.suggest(name, settings.metrics)
-                )
-        return settings
+    `parameters` are the model's. `without` has the options that the `study` does not take, and why.
+    """
+    known = list(Options.__annotations__)
+    for name in options:
+        if name not in known:
+            misplaced = f"It is a parameter of the model: write params={{{name!r}: …}}."
+            hint = misplaced if name in parameters else checks.suggest(name, known)
+            raise InputError(f'unknown option "{name}". {hint}')
+    given = {name: value for name, value in options.items() if value is not None}
+    for name, reason in (without or {}).items():
+        if given.get(name, False) is not False:
+            raise InputError(f"{study} does not take {name}: {reason}.")
+    if "coefficient" in given and "controls" not in given:
+        raise InputError("coefficient goes with controls.")
+    if "workers" in given and "client" in given:
+        raise InputError("give workers (a local cluster) or client (another one), not both.")
+    values = {name: _CHECKS[name](name, given[name]) for name in _CHECKS if name in given}
+    target, metrics = _target(given), values.get("metrics")
+    for name in target.named:
+        if metrics and name not in metrics:
+            raise InputError(
+                f'there is a target for "{name}", which is not among the metrics kept. '
+                + checks.suggest(name, metrics)
+            )
+    return values | {"target": target}

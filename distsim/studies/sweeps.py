@@ -14,15 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distsim import checks
+from distsim.adapters.fingerprint import scalar_text
 from distsim.errors import InputError
-from distsim.execution.model.survey import scalar_text
+from distsim.grid import Label
 from distsim.tables.scenarios import read_scenarios
 
 MAX_POINTS = 200_000
 SCENARIO = "scenario"
 _RANGE = ("start", "stop", "step")
-
-Label = str | float | bool | None
 
 
 class Axis(NamedTuple):
@@ -46,6 +45,17 @@ def label_of(value: Any) -> Label:
     if " at 0x" in text:
         text = type(value).__name__
     return text if len(text) <= 60 else f"{text[:59]}…"
+
+
+def recorded(value: Any) -> Any:
+    """A parameter whole where it is small and plain, and otherwise by its label."""
+    if getattr(value, "ndim", 0) and value.size <= 1000 and hasattr(value, "tolist"):
+        value = value.tolist()
+    if type(value) in (list, tuple) and len(value) <= 1000:
+        return [recorded(each) for each in value]
+    if type(value) is dict and len(value) <= 1000:
+        return {str(key): recorded(each) for key, each in value.items()}
+    return label_of(value)
 
 
 def _too_many(count: str) -> InputError:

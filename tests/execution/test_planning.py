@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from distsim.execution import planning
-from distsim.execution.rows import Reply, Rows
+from distsim.rows import Reply, Rows
 
 
 class Fixed:

@@ -12,7 +12,7 @@ import pytest
 
 import distsim
 from distsim import DistsimWarning, InputError
-from distsim.execution.store import LOG, MANIFEST, Store, Writer
+from distsim.execution.store.folder import LOG, MANIFEST, Store, Writer
 
 
 def counted(rng, log, scale=1.0, pause=0.0):
@@ -38,8 +38,7 @@ class Study:
 
     def stored(self):
         store = Store(self.store)
-        keys = store.manifest()["outline"]["keys"] if store.has_rows else []
-        rows = store.rows(keys, skip=False, timeout=None)
+        rows = store.rows(store.study()[0]) if store.has_rows else []
         return {index for each in rows for index in range(each.start, each.stop)}
 
 

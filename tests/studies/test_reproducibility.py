@@ -5,15 +5,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import distsim
-from distsim.execution.model.callers import caller_for
+from distsim.adapters.caller import Request
+from distsim.estimators.mean import Mean
 from distsim.execution.planning import Planner
-from distsim.execution.rows import Block, Folded, Job, Span
+from distsim.execution.points import Points
 from distsim.models import queue
-from distsim.studies.concluding import result_of
-from distsim.studies.means import Means
-from distsim.studies.options import Settings
-from distsim.studies.outline import Outline, Study
-from distsim.studies.scenarios import Scenarios
+from distsim.rows import Block, Folded, Span
+from distsim.rules.precision import Precision
+from distsim.samplers.replications import Replications
+from distsim.studies.setup import Setup
+from distsim.studies.summary import result_of
 
 
 def model(rng, scale=1.0, delay=0.0):
@@ -42,15 +43,18 @@ def test_the_result_is_the_same_for_any_blocks_in_any_order(random):
         late = {"late": rng.random()} if rng.replication > 90 and rng.random() < 0.5 else {}
         return late | {"x": rng.exponential()}
 
-    scenarios = Scenarios(ragged, {})
-    estimator = Means(Outline.of(Study("run", scenarios, Settings.of({"rtol": 0.15}, ragged)), 1))
-    planner, caller = Planner(estimator.points), caller_for(Job(ragged, scenarios.all, 1))
+    setup = Setup.checked(ragged, {"rtol": 0.15, "seed": 1})
+    points = Points(setup.study("run", Replications(), Mean(), Precision(setup.target)))
+    planner, caller = (
+        Planner(points.all),
+        setup.adapter.replications(Request(setup.scenarios.all, 1)),
+    )
     cuts = [0, *sorted(random.sample(range(1, 400), 12)), 400]
     for i in random.sample(range(13), 13):
         for rows in caller.run(Block([Span(0, cuts[i], cuts[i + 1])], 1e9)).rows:
             planner.add(rows)
     assert same(
-        result_of(estimator, [], "finished"), distsim.run(ragged, rtol=0.15, seed=1, workers=0)
+        result_of(points, [], "finished"), distsim.run(ragged, rtol=0.15, seed=1, workers=0)
     )
 
 

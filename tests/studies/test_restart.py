@@ -8,7 +8,6 @@ import distsim
 from distsim import DistsimWarning, InputError, ModelError
 from distsim.events import Simulation
 from distsim.models import network, parallel_queues, queue
-from distsim.studies.rare import samplers
 
 HALF = {"arrival_rate": 0.5, "service_mean": 1.0}
 TANDEM = {
@@ -228,7 +227,7 @@ def variant(**methods):
     ],
 )
 def test_a_hopeless_study_ends_soon_with_its_cause(model, options, message, monkeypatch):
-    monkeypatch.setattr(samplers, "MOST_STEPS", (50_000, 1_000_000))
+    monkeypatch.setattr("distsim.adapters.restart.MOST_STEPS", (50_000, 1_000_000))
     with pytest.raises(ModelError, match=message):
         restart(model, **{"level": 12} | options)
 

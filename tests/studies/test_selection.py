@@ -4,6 +4,7 @@ import pytest
 
 import distsim
 from distsim import DistsimWarning, InputError
+from distsim.rules.checkpoints import Checkpoints
 
 
 def spaced(rng, i, noise=1.0):
@@ -27,7 +28,7 @@ def test_it_is_kim_and_nelsons_procedure():
         spaced, sweep={"i": [3, 0, 9, 1]}, replications=1000, seed=1, workers=0
     ).samples.cost.values
     h2, alive, dropped = 19 * ((0.1 / 3) ** (-2 / 19) - 1), [0, 1, 2, 3], {}
-    for r in distsim.stats.stopping.Rule(rtol=0.1, min_replications=20).checkpoints:
+    for r in Checkpoints.growing(20, 10_000).counts:
 
         def bound(i, k, r=r):
             return max(0, 0.3 / (2 * r) * (h2 * np.var(x[i, :20] - x[k, :20], ddof=1) / 0.09 - r))

@@ -17,8 +17,8 @@ import numpy as np
 from distributed import Client, Future, KilledWorker
 
 from distsim.errors import DistsimError
-from distsim.execution.isolation import Order
-from distsim.execution.rows import Block, Reply
+from distsim.execution.isolation import Parcel
+from distsim.rows import Block, Reply
 from distsim.version import VERSION
 
 _INLINE = 50_000  # bytes of job that are cheaper to repeat in each task than to depend on
@@ -29,7 +29,7 @@ _LOST = "the connection to the Dask scheduler was lost, or it cancelled the work
 def _task() -> Callable[..., Any]:
     """Nested, so that it travels by value and can report a worker with no or another distsim."""
 
-    def distsim_block(order: bytes, block: bytes, versions: tuple[str, str, str]) -> Any:
+    def distsim_block(parcel: bytes, block: bytes, versions: tuple[str, str, str]) -> Any:
         import pickle
 
         from distributed import get_worker
@@ -57,7 +57,7 @@ def _task() -> Callable[..., Any]:
 
         try:
             reply = isolation.run_block(
-                pickle.loads(order),
+                pickle.loads(parcel),
                 pickle.loads(block),
                 lambda: state is None or state.state == "cancelled",
             )
@@ -66,7 +66,7 @@ def _task() -> Callable[..., Any]:
         except DistsimError as error:
             return str(error)
         if numpy.__version__ != versions[2]:
-            reply.doubts.append(
+            reply.warnings.append(
                 f"A worker has NumPy {numpy.__version__}, and this process has {versions[2]}. "
                 "Their random variates may differ, so the result may not be reproducible."
             )
@@ -79,26 +79,26 @@ class Pool:
     """Submits blocks, and delivers each one's reply or error from the client's own thread."""
 
     def __init__(
-        self, client: Client, order: Order, deliver: Callable[[Block, Reply | Exception], None]
+        self, client: Client, parcel: Parcel, deliver: Callable[[Block, Reply | Exception], None]
     ) -> None:
         self.client, self._deliver = client, deliver
         self.adaptive = getattr(client.cluster, "_adaptive", None) is not None
-        self._task, self._name = _task(), f"distsim-{order.token}"
+        self._task, self._name = _task(), f"distsim-{parcel.token}"
         self._loop: Any = client.loop
         self._numbers = itertools.count()
         self._versions = VERSION, "{}.{}".format(*sys.version_info), np.__version__
         self._flying: set[Future[Any]] = set()
         self._losses, self._counted, self._open = 0, time.monotonic(), True
         self._homes: dict[int, str] = {}
-        self._order: Any = pickle.dumps(order, protocol=5)
+        self._parcel: Any = pickle.dumps(parcel, protocol=5)
         with self._connected():
             self._threads: dict[str, int] = client.nthreads()
-            if len(self._order) > _INLINE:
+            if len(self._parcel) > _INLINE:
                 # As a task's result it reaches each worker once and, unlike scattered data,
                 # survives the loss of them all.
                 with warnings.catch_warnings():
                     warnings.filterwarnings("ignore", "Sending large graph")
-                    self._order = client.submit(bytes, self._order, key=f"job-{order.token}")
+                    self._parcel = client.submit(bytes, self._parcel, key=f"job-{parcel.token}")
 
     @contextlib.contextmanager
     def _connected(self) -> Any:
@@ -125,7 +125,7 @@ class Pool:
 
     def submit(self, block: Block) -> None:
         number = next(self._numbers)
-        arguments = self._order, pickle.dumps(block), self._versions
+        arguments = self._parcel, pickle.dumps(block), self._versions
         with self._connected():
             future = self.client.submit(
                 self._task, *arguments, key=(self._name, number), **self._placement(block.lane)
@@ -168,6 +168,6 @@ class Pool:
     def close(self) -> None:
         """Give up all futures. A worker then ends any block of ours that goes on for long."""
         self._open = False
-        for future in [*self._flying.copy(), self._order]:
+        for future in [*self._flying.copy(), self._parcel]:
             if isinstance(future, Future):
                 future.release()

@@ -10,9 +10,9 @@ from matplotlib.ticker import MaxNLocator
 
 from distsim import checks
 from distsim.errors import InputError
+from distsim.grid import indices_of
 from distsim.results import digits
 from distsim.results.data import ResultData
-from distsim.results.metadata import indices_of
 
 TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 

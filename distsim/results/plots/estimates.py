@@ -8,7 +8,7 @@ import numpy as np
 
 from distsim import checks
 from distsim.errors import InputError
-from distsim.results.metadata import indices_of
+from distsim.grid import indices_of
 from distsim.results.plots.canvas import TEXT, Canvas, short
 
 _MOST_NAMED, _MOST_MARKED = 14, 30

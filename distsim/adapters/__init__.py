@@ -1,0 +1,1 @@
+"""Kinds of model: how each is called, seeded, copied, shipped and identified."""

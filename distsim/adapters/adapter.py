@@ -1,0 +1,143 @@
+"""The protocol of adapters. The base class serves any Python callable."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import ClassVar, Protocol, Self
+
+from distsim.adapters import restart
+from distsim.adapters.caller import Caller, Request
+from distsim.adapters.fingerprint import Fingerprinter
+from distsim.adapters.function import PythonCaller
+from distsim.adapters.long_runs import Edges, PythonRunCaller
+from distsim.adapters.process import is_endless, process_of
+from distsim.adapters.restart import Plan
+from distsim.adapters.signature import Signature
+from distsim.adapters.splittable import lacking
+from distsim.errors import InputError, warn
+from distsim.rows import Model, Params
+
+Means = dict[str, dict[str, float]]  # by the heading of their column in the table, and by metric
+
+
+class Theory(Protocol):
+    """What is known of a model before it runs. Each method refuses wrong parameters."""
+
+    def metrics(self, params: Params, *, endless: bool) -> Sequence[str]: ...
+
+    def extras(self, params: Params, *, endless: bool) -> Sequence[str]:
+        """More metrics, which are computed only on request."""
+
+    def needs(self, extra: str) -> str | None:
+        """The parameters with which an extra is offered, in words."""
+
+    def means(self, params: Params, *, endless: bool) -> Means: ...
+
+    def controls(self, params: Params) -> dict[str, float]: ...
+
+    def overload(self, params: Params) -> str | None:
+        """Why there is no steady state."""
+
+    def relaxation(self, params: Params) -> float: ...
+
+    def check_cycles(self, params: Params) -> None: ...
+
+    def rare_event(self, params: Params, plan: Plan) -> Means: ...
+
+
+class Adapter:
+    """A model, and how it is checked, identified and called. A kind overrides what differs."""
+
+    compiled: ClassVar[bool] = False  # fast, and leaves the interpreter and its generators alone
+    isolated: ClassVar[bool] = False  # never runs in the user's own process
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.bound: Params = {}  # parameters that came with the model
+        self.theory: Theory | None = None
+
+    @classmethod
+    def accepts(cls, model: object) -> bool:
+        return True
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Model]]:
+        return type(self), (self.model,)
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature(self.model)
+
+    def source(self) -> str:
+        """The model as a user would write it in a call."""
+        name = self.signature.name
+        named = name.isidentifier() and name == getattr(self.model, "__qualname__", None)
+        return name if named else "model"
+
+    def fingerprint(self) -> tuple[str, dict[str, str]]:
+        """A digest of the model itself, and one of each thing that it uses."""
+        fingerprinter = Fingerprinter()
+        return fingerprinter.digest(self.model), fingerprinter.parts
+
+    # Before work starts.
+
+    def check(self) -> list[str]:
+        """Refuse a model that cannot run at all; return warnings about one that can."""
+        return []
+
+    def check_replications(self) -> None:
+        if is_endless(self.model):
+            raise InputError(
+                f"{self.signature.name}() is a generator or a simulation with no end. Use "
+                "steady_state for its long-run means, or wrap it in a function that runs one "
+                "replication and returns its metrics."
+            )
+
+    @property
+    def mirrors(self) -> bool:
+        """Whether its replications have antithetic twins."""
+        return "rng" in self.signature.supplied
+
+    def check_long_runs(self) -> None:
+        """Only calling the model tells whether it returns a process."""
+
+    def check_splitting(self, plan: Plan) -> None:
+        if plan.station is not None:
+            raise InputError("station is for built-in models. Yours has its own importance.")
+        if isinstance(self.model, type) and (reason := lacking(self.model, plan.hitting)):
+            raise InputError(reason)
+
+    # Where the model runs: a caller for each kind of row. There is a plan for each sweep point.
+
+    def replications(self, request: Request) -> Caller:
+        return PythonCaller(self.model, request)
+
+    def cycles(self, request: Request, least: int) -> Caller:
+        return PythonCaller(
+            self.model, request, lambda build, *_: process_of(build()).whole_cycles(least)
+        )
+
+    def long_runs(self, request: Request, edges: Edges) -> Caller:
+        return PythonRunCaller(self.model, request, edges)
+
+    def pilots(self, request: Request, plans: Sequence[Plan]) -> Caller:
+        return PythonCaller(
+            self.model, request, lambda build, rng, at: restart.pilot(build, rng, plans[at.point])
+        )
+
+    def trials(self, request: Request, plans: Sequence[Plan]) -> Caller:
+        return PythonCaller(
+            self.model,
+            request,
+            lambda build, rng, at: restart.main_trial(build, rng, plans[at.point]),
+        )
+
+    def replay(self, request: Request, replication: int, observations: int | None) -> object:
+        """The first scenario's output, or the means of a process over so many observations."""
+        caller = PythonCaller(self.model, request)
+        output = caller.replay(
+            replication, lambda each: process_of(each).means(observations) if observations else each
+        )
+        for message in sorted(caller.warnings):
+            warn(message)
+        return output

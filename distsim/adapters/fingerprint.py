@@ -1,0 +1,256 @@
+"""A walk over everything that a model can reach: its code, its globals and their contents.
+
+One walk answers three questions: has the model changed, which of the user's own modules must
+travel with it, and which random generators does it hold?
+"""
+
+from __future__ import annotations
+
+import copyreg
+import dis
+import functools
+import hashlib
+import importlib
+import importlib.util
+import numbers
+import os
+import random
+import sys
+import sysconfig
+from collections.abc import Iterable, Iterator
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+GENERATORS = (random.Random, np.random.RandomState, np.random.BitGenerator)
+_DISTSIM = os.path.dirname(os.path.dirname(os.path.realpath(__file__)))
+_INSTALLED = tuple(
+    os.path.realpath(folder) + os.sep for folder in (sysconfig.get_path("stdlib"), _DISTSIM)
+)
+_LARGE = 1 << 16
+
+
+@functools.lru_cache(4096)
+def is_own_path(path: str) -> bool:
+    """Whether a file or folder is the user's own, not part of Python or an installed package."""
+    path = os.path.realpath(path)
+    packaged = {"site-packages", "dist-packages"}.intersection(path.split(os.sep))
+    return not packaged and not (path + os.sep).startswith(_INSTALLED)
+
+
+def is_own(module: Any) -> bool:
+    """Whether a module is the user's own Python code, which workers cannot be expected to have."""
+    namespace = getattr(module, "__dict__", {})
+    if namespace.get("__name__") == "__main__":
+        return True
+    if file := namespace.get("__file__"):
+        return file.endswith(".py") and is_own_path(file)
+    if "__path__" in namespace:
+        return any(map(is_own_path, namespace["__path__"]))
+    made_by_hand = type(module) is ModuleType and namespace.get("__spec__") is None
+    return made_by_hand and any(
+        getattr(each, "__globals__", None) is namespace
+        for value in list(namespace.values())
+        for each in (vars(value).values() if isinstance(value, type) else [value])
+        if type(each) is FunctionType
+    )
+
+
+def _hash(*parts: str) -> str:
+    return hashlib.sha256("\n".join(parts).encode("utf-8", "surrogatepass")).hexdigest()[:32]
+
+
+def scalar_text(value: Any) -> str | None:
+    """One spelling for each plain value, the same for 2, 2.0 and NumPy's 2; None for others."""
+    if value is None or isinstance(value, bool | np.bool_):
+        return str(value)
+    if type(value) in (str, np.str_):
+        return ascii(str(value))
+    if type(value) in (int, float) or (
+        isinstance(value, np.integer | np.floating) and not isinstance(value, np.timedelta64)
+    ):
+        whole = isinstance(value, numbers.Integral) or float(value).is_integer()
+        return str(int(value)) if whole else repr(float(value))
+    return None
+
+
+@functools.lru_cache(4096)
+def _read(code: CodeType) -> tuple[list[str], list[str], list[tuple[int, str, Any]]]:
+    """A function's instructions without places or docstring, and its globals and imports."""
+    steps: list[str] = [repr((code.co_varnames, code.co_argcount))]
+    names: list[str] = []
+    imports: list[tuple[int, str, Any]] = []
+    operands: list[Any] = [0, None]
+    for step in dis.get_instructions(code):
+        value = step.argval
+        if isinstance(value, CodeType):
+            inner = _read(value)
+            steps, names, imports = steps + inner[0], names + inner[1], imports + inner[2]
+            continue
+        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME", "STORE_GLOBAL"):
+            names.append(value)
+        elif step.opname == "IMPORT_NAME":
+            imports.append((operands[-2], value, operands[-1]))
+        if step.opname != "EXTENDED_ARG":
+            operands.append(value)
+            text = sorted(map(repr, value)) if isinstance(value, frozenset) else value
+            steps.append(f"{step.opname} {text!r}")
+    return steps, names, imports
+
+
+class Fingerprinter:
+    """Digests of values that are equal in any process for equal contents.
+
+    Unless `thorough`, the contents of large arrays are not read.
+    """
+
+    def __init__(self, *, thorough: bool = True) -> None:
+        self.thorough = thorough
+        self.parts: dict[str, str] = {}  # the variables that the user's code refers to
+        self.generators: list[Any] = []
+        self.modules: dict[str, ModuleType] = {}  # the user's own
+        self.imported: set[str] = set()  # inside functions, so perhaps not yet
+        self._seen: dict[int, tuple[str, Any]] = {}
+        self._variables: set[tuple[int, str]] = set()
+
+    def fingerprint(self, value: Any) -> str:
+        """The digest of a value and of all the variables that it refers to."""
+        digest = self.digest(value)
+        return _hash(digest, repr(sorted(self.parts.items()))) if self.parts else digest
+
+    def digest(self, value: Any) -> str:
+        if (text := scalar_text(value)) is not None:
+            return text
+        if id(value) not in self._seen:
+            self._seen[id(value)] = "cycle", value  # held, so that its id is not used again
+            self._seen[id(value)] = _hash(*self._contents(value)), value
+        return self._seen[id(value)][0]
+
+    def _contents(self, value: Any) -> Iterable[str]:
+        kind = type(value)
+        if kind in (list, tuple):
+            return ["sequence", *map(self.digest, value)]
+        if kind is dict:
+            by_key = sorted(((self.digest(k), v) for k, v in value.items()), key=lambda kv: kv[0])
+            return ["mapping", *(f"{key}:{self.digest(each)}" for key, each in by_key)]
+        if kind in (set, frozenset):
+            return ["set", *sorted(map(self.digest, value))]
+        if kind in (bytes, bytearray):
+            return ["bytes", hashlib.sha256(value).hexdigest()]
+        if kind in (np.ndarray, np.memmap):
+            return self._array(value)
+        if isinstance(value, np.random.Generator):
+            return [self.digest(value.bit_generator)]
+        if isinstance(value, GENERATORS):
+            if not isinstance(value, random.SystemRandom):
+                self.generators.append(value)
+            return ["generator"]  # its state is set anew for each replication
+        if isinstance(value, ModuleType):
+            return self._module(value)
+        if isinstance(value, type):
+            return self._class(value)
+        if kind is FunctionType:
+            return self._function(value)
+        if kind is MethodType:
+            return [self.digest(value.__func__), self.digest(value.__self__)]
+        if isinstance(value, property):
+            return [self.digest(value.fget), self.digest(value.fset)]
+        if isinstance(value, functools.cached_property):
+            return [self.digest(value.func)]
+        return self._object(value)
+
+    def _array(self, array: Any) -> Iterator[str]:
+        yield f"array {array.dtype} {array.shape}"
+        if array.dtype.hasobject or array.dtype.kind == "T":
+            yield self.digest(array.tolist())
+        elif self.thorough or array.nbytes < _LARGE:
+            raw = np.ascontiguousarray(array).reshape(-1).view("u1")
+            yield hashlib.sha256(raw.data).hexdigest()
+
+    def _object(self, value: Any) -> Iterator[str]:
+        yield self.digest(type(value))
+        wrapper = isinstance(value, staticmethod | classmethod)
+        wrapper |= type(value).__module__.startswith(("functools", "numba"))
+        if wrapper and hasattr(value, "__wrapped__"):
+            yield self.digest(value.__wrapped__)
+            return
+        try:
+            reducer: Any = copyreg.dispatch_table.get(type(value))
+            recipe = reducer(value) if reducer else value.__reduce_ex__(4)
+        except Exception:  # a lock, a file, a connection: it has no contents to compare
+            return
+        if isinstance(recipe, str):
+            yield recipe
+        else:
+            items = [list(each or ()) for each in recipe[3:5]]
+            yield self.digest([*recipe[:3], *items])
+
+    def _variable(self, owner: Any, name: str, value: Any) -> None:
+        if (id(owner), name) not in self._variables:
+            self._variables.add((id(owner), name))
+            digest = self.digest(value)
+            self.parts[name] = _hash(self.parts.get(name, ""), digest)
+
+    def _owns(self, name: Any) -> bool:
+        module = sys.modules.get(name)
+        if module is not None and is_own(module):
+            self.modules[name] = module
+        return module is None or name in self.modules
+
+    def _module(self, module: ModuleType) -> Iterator[str]:
+        yield f"module {module.__name__}"
+        if self._owns(module.__name__):
+            for name, value in sorted(vars(module).items()):
+                if not name.startswith("__"):
+                    self._variable(vars(module), name, value)
+
+    def _class(self, kind: type) -> Iterator[str]:
+        yield f"class {kind.__name__}"
+        if not self._owns(kind.__module__):
+            yield str(kind.__module__).partition(".")[0]
+            return
+        yield self.digest(kind.__bases__)
+        for name, value in sorted(vars(kind).items()):
+            if (not name.startswith("__") and name != "_abc_impl") or type(value) is FunctionType:
+                self._variable(kind, f"{kind.__name__}.{name}", value)
+
+    def _function(self, function: FunctionType) -> Iterator[str]:
+        code, namespace = function.__code__, function.__globals__
+        yield f"function {code.co_name}"
+        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+            try:
+                value = cell.cell_contents
+            except ValueError:  # not assigned yet
+                continue
+            self._variable(cell, name, value)
+        if not self._owns(namespace.get("__name__")):
+            return
+        steps, names, imports = _read(code)
+        yield from steps
+        yield self.digest([function.__defaults__, function.__kwdefaults__, vars(function)])
+        for name in names:
+            if name in namespace and not name.startswith("__"):
+                self._variable(namespace, name, namespace[name])
+        for level, name, members in imports:
+            self._import("." * level + name, members or (), namespace.get("__package__"))
+
+    def _import(self, name: str, members: Iterable[str], package: str | None) -> None:
+        """Follow an import statement inside a function, if it leads to the user's own code."""
+        try:
+            path = importlib.util.resolve_name(name, package).split(".")
+            self.imported.add(path[0])
+            if path[0] not in sys.modules:
+                spec = importlib.util.find_spec(path[0])
+                places = spec and (spec.submodule_search_locations or [spec.origin or ""])
+                if not any(os.path.isabs(each) and is_own_path(each) for each in places or ()):
+                    return
+            elif not is_own(sys.modules[path[0]]):
+                return
+            __import__(".".join(path), fromlist=list(members))
+        except (Exception, SystemExit):  # the model meets it too, if it ever gets to this line
+            return
+        for depth in range(len(path)):
+            name = ".".join(path[: depth + 1])
+            self.imported.add(name)
+            self.digest(sys.modules[name])

@@ -1,0 +1,14 @@
+"""The kinds of model. The first that accepts a model serves it."""
+
+from __future__ import annotations
+
+from distsim.adapters.adapter import Adapter
+from distsim.adapters.command import CommandAdapter
+from distsim.adapters.queues import QueueAdapter
+from distsim.rows import Model
+
+KINDS: list[type[Adapter]] = [QueueAdapter, CommandAdapter, Adapter]
+
+
+def adapter_for(model: Model) -> Adapter:
+    return next(kind for kind in KINDS if kind.accepts(model))(model)

@@ -1,0 +1,120 @@
+"""Computes the rows of long runs, and keeps each run's state from one block to the next.
+
+A row is still a pure function of its index: a run that is not here is repeated up to it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Protocol
+
+from distsim.adapters.caller import Caller, Request
+from distsim.adapters.function import PythonCaller
+from distsim.adapters.process import process_of
+from distsim.arrays import Floats, Integers
+from distsim.rows import LEFT_OUT, Block, Failure, Model, Params, Reply, Rows, Span
+from distsim.streams import Stream
+
+Edges = Callable[[int], Integers]  # for a sweep point, the observations before each row
+_MOST_AT_ONCE = 1 << 20  # observations in one call of a kernel, which cannot watch the clock
+
+
+class Continuable(Protocol):
+    def advance(self, edges: Sequence[int]) -> tuple[Sequence[str], Floats]:
+        """The sums (metric, stretch) of one or more stretches, from the first edge on."""
+
+
+@dataclass
+class _Run:
+    process: Continuable
+    edges: Integers
+    row: int = 0
+    generators: list[object] = field(default_factory=list)  # the global ones, which runs share
+
+    def extend(self, span: Span, deadline: float, rows: list[Rows]) -> None:
+        edges = self.edges
+        while self.row < span.stop and not (rows and perf_counter() > deadline):
+            stop = max(self.row + 1, int(edges.searchsorted(edges[self.row] + _MOST_AT_ONCE)))
+            stop = min(stop, span.stop if self.row >= span.start else span.start)
+            names, values = self.process.advance(edges[self.row : stop + 1].tolist())
+            if self.row >= span.start:
+                rows.append(Rows(span.scenario, self.row, tuple(names), values))
+            self.row += values.shape[1]
+
+
+class _Runs(dict[int, _Run]):
+    def keep(self, live: Sequence[int]) -> None:
+        for scenario in self.keys() - live:
+            del self[scenario]
+
+    def take(self, span: Span) -> _Run | None:
+        run = self.pop(span.scenario, None)
+        return run if run and run.row <= span.start else None
+
+
+def _failed(span: Span, rows: list[Rows], error: BaseException) -> list[Rows]:
+    at = rows[-1].stop if rows else span.start
+    return [*Rows.joined(rows), Rows.failed(span.scenario, at, Failure.of(error))]
+
+
+class KernelRunCaller(Caller):
+    def __init__(
+        self, request: Request, edges: Edges, start: Callable[[Stream, Params], Continuable]
+    ) -> None:
+        super().__init__(request)
+        self._edges, self._start, self._runs = edges, start, _Runs()
+
+    def run(self, block: Block) -> Reply:
+        self._runs.keep(block.live)
+        return super().run(block)
+
+    def rows(self, span: Span, deadline: float) -> list[Rows]:
+        own, rows = self.request.scenarios[span.scenario], list[Rows]()
+        try:
+            if not (run := self._runs.take(span)):
+                rng = Stream(self._family(span.scenario), own.copy)
+                run = _Run(self._start(rng, own.params), self._edges(own.point))
+            run.extend(span, deadline, rows)
+        except Exception as error:
+            return _failed(span, rows, error)
+        self._runs[span.scenario] = run
+        return Rows.joined(rows)
+
+
+class PythonRunCaller(PythonCaller):
+    def __init__(self, model: Model, request: Request, edges: Edges) -> None:
+        super().__init__(model, request)
+        self._edges, self._runs = edges, _Runs()
+
+    def run(self, block: Block) -> Reply:
+        self._runs.keep(block.live)
+        return super().run(block)
+
+    def rows(self, span: Span, deadline: float) -> list[Rows]:
+        own, rows = self.request.scenarios[span.scenario], list[Rows]()
+        try:
+            with self._generators(self._prepare(span.scenario)[1]) as generators:
+                self._guard.begin(own.copy)
+                if run := self._runs.take(span):
+                    generators.set(run.generators)
+                else:
+                    self._streams.clear()  # the run keeps its streams, so they cannot be used again
+                    generators.seed(self._family(span.scenario), own.copy)
+                    process = process_of(self._call(span.scenario)(own.copy))
+                    run = _Run(process, self._edges(own.point))
+                run.extend(span, deadline, rows)
+                run.generators = generators.get()
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
+            if self._must_copy_arrays(error, span.scenario):
+                return self.rows(span, deadline)
+            return _failed(span, rows, error)
+        self._runs[span.scenario] = run
+        if self._trials:
+            self._trials = 0
+            self._look_for_leaks()
+        self.warnings.update(LEFT_OUT + name for name in getattr(run.process, "left_out", ()))
+        return Rows.joined(rows)

@@ -1,0 +1,75 @@
+"""All that is known once a run is over. The estimator and the rule add to it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from distsim.arrays import Array, Integers, Mask
+from distsim.checks import listing, quoted
+from distsim.estimators.estimate import Estimate, Layout
+from distsim.grid import Label, labels_of
+from distsim.samplers.sampler import Sampler
+
+
+@dataclass
+class Findings:
+    """Arrays are over (metric, policy or column, point), or over the last of these."""
+
+    layout: Layout
+    sampler: Sampler
+    sweep: Mapping[str, Sequence[Label]]
+    names: list[str]  # the metrics that are shown
+    hidden: list[str]  # those that only serve the others
+    everything: Estimate  # of both
+    present: Mask  # whether a point has returned a metric at all
+    twins: Mask  # the policies that repeat the first
+    rows: Integers
+    failed: Integers
+    finished: Mask
+    work: int
+    best: int | None = None
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    more: dict[str, Array] = field(default_factory=dict)  # variables of the summary
+    # Each with its dimensions after the sweep's. `labels` are their coordinates.
+    details: dict[str, tuple[tuple[str, ...], Array]] = field(default_factory=dict)
+    labels: dict[str, Sequence[Label]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.shown = self.everything[: len(self.names)]
+        self.own = self.shown[:, : self.layout.policies]
+        self.targeted = self.shown[:, self.layout.targeted]
+        self.certain = self.targeted.certain(self.twins)
+        # Where a warning says why the estimate has not converged, so that the target's need not.
+        self.doubtful = self.targeted.unsettled > 0
+
+    def of_hidden(self, name: str) -> Estimate | None:
+        """Over (policy, point)."""
+        if name not in self.hidden:
+            return None
+        return self.everything[len(self.names) + self.hidden.index(name), : self.layout.policies]
+
+    def where(self, points: ArrayLike) -> str:
+        """The sweep points that a mask marks, as the end of a phrase."""
+        if not self.sweep:
+            return ""
+        first, *others = np.flatnonzero(points).tolist()
+        more = f" and {len(others):,} more point{'s' * (len(others) > 1)}" * bool(others)
+        return f" at {listing(labels_of(first, self.sweep))}{more}"
+
+    def subject(self, mask: Mask, *, targeted: bool = True) -> str:
+        """The metrics and sweep points that a mask marks."""
+        mask = np.broadcast_to(mask, (len(self.names), *mask.shape[1:]))
+        text = quoted(self.names[i] for i in np.flatnonzero(mask.any(axis=(1, 2))))
+        text = f"the difference in {text}" if targeted and self.layout.policies > 1 else text
+        return text + self.where(mask.any(axis=(0, 1)))
+
+    def first_count(self, mask: Mask) -> int:
+        """The work of one policy at the first sweep point that a mask marks."""
+        point = int(mask.any(axis=(0, 1)).argmax())
+        rows = int(self.rows[point])
+        return rows if self.sampler.replicates else self.sampler.work(point, rows)

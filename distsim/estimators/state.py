@@ -1,0 +1,77 @@
+"""The protocol of an estimator's state at one sweep point."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from distsim.arrays import Floats, Integers, Mask
+from distsim.estimators.estimate import Estimate, Layout
+
+# At which of some checkpoints a point stops. The estimates there are computed only if it asks.
+Stops = Callable[[Callable[[], Estimate], Integers], Mask]
+
+
+class State:
+    """Rows come in segments that are fixed in advance, as values over (metric, policy, copy, row).
+
+    Each segment is reduced by itself, and the parts are merged in order. So the bits do not depend
+    on how the rows were divided into blocks. Only `merge` and `estimate` have no default.
+    """
+
+    __slots__ = ("layout", "n", "names", "point")
+
+    def __init__(self, point: int, names: list[str], layout: Layout) -> None:
+        self.point, self.layout = point, layout
+        self.names = names  # of the metrics; the list grows as new ones appear
+        self.n = 0  # the rows that have been merged
+
+    def samples(self, values: Floats) -> Floats | None:
+        """What a result keeps of these rows, over (metric, policy, observation)."""
+        return values[:, :, 0] if values.shape[2] == 1 else values.mean(axis=2)
+
+    def reduce(self, values: Floats, ends: Integers) -> Any:
+        """A part for each segment."""
+        return np.split(values, ends[:-1], axis=3)
+
+    def basis(self) -> object | None:
+        """With this, a worker can do what `reduce` does: see `Estimator.fold`."""
+        return None
+
+    def merge(self, part: Any) -> None:
+        raise NotImplementedError
+
+    def estimate(self) -> Estimate:
+        """Over (metric, column, 1)."""
+        raise NotImplementedError
+
+    def scan(self, parts: Any, ends: Integers, looks: Integers, stops: Stops) -> bool:
+        """Merge parts until the point stops at the end of one of those in `looks`, if it does."""
+        for i, part in enumerate(parts):
+            self.n = int(ends[i])
+            self.merge(part)
+            if i in looks and stops(self.estimate, ends[i : i + 1])[0]:
+                return True
+        return False
+
+    def close(self) -> Floats | None:
+        """No more rows will come. Return any samples that could not be told before."""
+        return None
+
+
+def gather(
+    states: Sequence[State],
+    names: Sequence[str],
+    arrays: Iterable[Floats],
+    shape: Sequence[int],
+    fill: float = np.nan,
+) -> Floats:
+    """Each state's array over (its metrics, …) in one over (these metrics, `shape`, state)."""
+    place = {name: i for i, name in enumerate(names)}
+    whole = np.full((len(names) + 1, *shape, len(states)), fill)  # the last is for other metrics
+    for p, (state, array) in enumerate(zip(states, arrays, strict=True)):
+        if len(array):
+            whole[[place.get(name, -1) for name in state.names], ..., p] = array
+    return whole[:-1]

@@ -1,0 +1,130 @@
+"""What is checked and shown while a study runs."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable
+
+import psutil
+
+from distsim import checks
+from distsim.errors import InputError, warn
+from distsim.execution.executors import Executor
+from distsim.execution.planning import Planner
+from distsim.execution.points import Points
+from distsim.execution.progress import Progress, duration
+from distsim.marks import HIDDEN
+from distsim.rows import LEFT_OUT
+
+_SLOW_SECONDS = 5.0
+_MISSPELT_ROWS, _MISSPELT_SECONDS = 20, 2.5
+
+
+class Warnings:
+    """Those that arise while a study runs: all that were `heard`, and those already `said`."""
+
+    def __init__(self, heard: Iterable[str]) -> None:
+        self.heard, self.said = set(heard), set[str]()
+
+    def say(self, message: str) -> None:
+        self.heard.add(message)
+        if message not in self.said and not message.startswith(LEFT_OUT):
+            self.said.add(message)
+            warn(message)
+
+
+class Monitor:
+    """`wanted` are the metrics that only running the model can show to exist."""
+
+    def __init__(
+        self, points: Points, planner: Planner, wanted: Iterable[str], warnings: Warnings
+    ) -> None:
+        self.points, self.study, self.planner = points, points.study, planner
+        self._warnings, self._unseen = warnings, list(wanted)
+        self._started = self._due = time.monotonic()
+        self._room = psutil.virtual_memory().available / 3
+        self._warned_early = False
+
+    def on_trial(self) -> bool:
+        """Whether a metric that the user named has yet to be returned."""
+        self._unseen = [name for name in self._unseen if name not in self.points.returned]
+        return bool(self._unseen)
+
+    def turn(self, executor: Executor, progress: Progress, warnings: Iterable[str]) -> None:
+        for message in warnings:
+            self._warnings.say(message)
+        if (started := time.monotonic()) >= self._due:
+            self.check_metrics()
+            self._check_memory()
+            self._warn_early()
+            self._due = started + 50 * (time.monotonic() - started)  # sweeps can be large
+        progress.update(lambda: self._describe(executor))
+
+    def check_metrics(self) -> None:
+        if not self.on_trial():
+            return
+        name, returned, study = self._unseen[0], self.points.returned, self.study
+        if LEFT_OUT + name in self._warnings.heard:
+            raise InputError(f'the metric "{name}" of {study.model}() is not a number.')
+        others = [each for each in returned if each not in (study.metrics or study.expected)]
+        returned = {each: None for each in returned if not each.startswith(HIDDEN)}
+        enough = math.inf
+        if checks.nearest(name, others):
+            slow = time.monotonic() - self._started > _MISSPELT_SECONDS
+            enough = 1 if slow else _MISSPELT_ROWS
+        if returned and all(
+            each.finished or min(each.have) >= min(enough, each.checkpoints.first)
+            for each in self.points.all
+        ):
+            raise InputError(
+                f'unknown metric "{name}": {study.model}() does not return it. '
+                f"{checks.suggest(name, returned)} (A metric that is seldom observed should be "
+                "returned as NaN the other times.)"
+            )
+
+    def _check_memory(self) -> None:
+        points = self.points
+        if not points.keep_samples or self.study.sampler.continues:
+            return
+        metrics = len(self.study.metrics or points.returned)
+        rows = max(max(point.n, point.goal) for point in points.all)
+        if (size := 8 * metrics * rows * len(self.study.keys)) > self._room:
+            points.keep_samples = False
+            for point in points.all:
+                point.samples.clear()
+            self._warnings.say(
+                f"The samples would take {size / 1e9:,.1f} GB or more, which is over a third of "
+                "the free memory, so they are not kept. The summary is not affected. "
+                "keep_samples=False says so beforehand."
+            )
+
+    def _warn_early(self) -> None:
+        if self._warned_early or not self.study.sampler.replicates:
+            return
+        slow, rule = time.monotonic() - self._started > _SLOW_SECONDS, self.study.rule
+        messages = (rule.early_warning(p, slow=slow) for p in self.points.all if not p.finished)
+        if message := next(filter(None, messages), None):
+            self._warned_early = True
+            warn(message)
+
+    def _describe(self, executor: Executor) -> tuple[float, str]:
+        points, rule = self.points.all, self.study.rule
+        going = [point for point in points if not point.finished]
+        done = sum(point.work(point.n if point.finished else min(point.have)) for point in points)
+        left = sum(max(each.work(each.forecast) - each.work(min(each.have)), 0) for each in going)
+        parts = [f"{done:,} {self.study.sampler.unit}"]
+        if len(points) > 1:
+            parts.append(f"{len(points) - len(going):,}/{len(points):,} points")
+        if going:
+            parts.append(rule.progress(max(going, key=lambda each: each.forecast)))
+        seconds = self.planner.seconds_left(executor.slots)
+        if math.isnan(seconds) and done:
+            seconds = (time.monotonic() - self._started) * left / done
+        if not executor.slots:
+            parts.append("waiting for workers")
+        elif math.isfinite(seconds):
+            blind = not rule.target.replications and any(not each.n for each in going)
+            guess = "at least" if blind else "about"
+            parts.append(f"{guess} {duration(seconds)} left")
+        return done / max(done + left, 1), " · ".join(filter(None, parts))

@@ -1,0 +1,243 @@
+"""The sweep points of a run. Each passes its rows, in order, to the estimator and the rule."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from distsim import marks
+from distsim.arrays import Floats, Integers, Mask
+from distsim.estimators.estimate import Estimate
+from distsim.execution.study import Study
+from distsim.rows import Failure, Fold, Folded, Rows
+from distsim.rules.rule import Standing, Worst
+
+_NO_LOOKS = np.empty(0, dtype=np.int64)
+_INFINITE = '"{}" is infinite, so it has no mean. Return NaN where nothing was observed.'
+
+
+class Failed(Exception):
+    """A row has failed. It is raised if the result cannot do without that row."""
+
+    def __init__(self, row: int, scenario: int, failure: Failure) -> None:
+        self.row, self.scenario, self.failure = row, scenario, failure
+
+
+class Points:
+    """What the points of one run share."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, self.keep_samples = study, study.keep_samples
+        self.returned: dict[str, None] = {}  # every metric seen, kept or not
+        self._kept: dict[tuple[str, ...], list[int]] = {}
+        self.all = [Point(self, i) for i in range(len(study.keys) // study.layout.policies)]
+        self.states: list[Any] = [point.state for point in self.all]  # of the estimator's own type
+        self.referee = study.rule.referee(self.all, self.estimate)
+
+    def estimate(self, points: Sequence[Standing], names: Sequence[str]) -> Estimate:
+        return self.study.estimator.estimate([self.states[each.number] for each in points], names)
+
+    def _keeps(self, name: str) -> bool:
+        name, metrics = name.removeprefix(marks.WEIGHT), self.study.metrics
+        hidden = name.startswith(marks.HIDDEN) or name in self.study.expected
+        return metrics is None or name in metrics or hidden
+
+    def screened(self, rows: Rows) -> Rows:
+        """The metrics that are kept, with failures in place of the rows that cannot be used."""
+        if rows.names not in self._kept:
+            self.returned.update(dict.fromkeys(rows.names))
+            self._kept[rows.names] = [i for i, name in enumerate(rows.names) if self._keeps(name)]
+        if len(kept := self._kept[rows.names]) < len(rows.names):
+            rows = replace(rows, names=tuple(rows.names[i] for i in kept), values=rows.values[kept])
+        rows = rows.failing(np.isinf(rows.values), _INFINITE)
+        rows = self.study.estimator.screen(rows, self.returned)
+        return self.study.rule.screen(rows, self.returned)
+
+
+class Point:
+    """Scenarios that are analysed, and that stop, together. It is a rule's `Standing`."""
+
+    def __init__(self, points: Points, number: int) -> None:
+        self.points, self.number, self.study = points, number, points.study
+        layout = self.study.layout
+        size = layout.policies * layout.copies
+        self.scenarios = range(number * size, (number + 1) * size)
+        self.names = list(self.study.expected)
+        self.state = self.study.estimator.state(number, self.names, layout)
+        self.checkpoints = self.study.rule.checkpoints(number)
+        self.goal = self.forecast = self.checkpoints.first  # rows surely needed, and likely
+        self.limit = self.checkpoints.last
+        self.hopeless = self.study.hopeless[number] if self.study.hopeless else None
+        self.finished = bool(self.hopeless)
+        self.worst: Worst | None = None
+        self.first: dict[str, tuple[int, int, int]] = {}  # where each metric first appears
+        self.samples: list[Floats] = []  # pieces over (metric, policy, observation)
+        self.failed = [0] * layout.policies
+        self.first_failure: Failed | None = None
+        self.have = [0] * size
+        self._waiting: dict[int, deque[Rows]] = {}
+        self._fault: Failed | None = None  # the first failure that would end the run
+
+    @property
+    def n(self) -> int:
+        return self.state.n
+
+    @property
+    def available(self) -> int:
+        return min(*self.have, self._fault.row if self._fault else self.have[0])
+
+    @property
+    def shown(self) -> list[str]:
+        return [name for name in self.names if not self.study.estimator.hides(name)]
+
+    @property
+    def twins(self) -> Mask:
+        count = self.study.layout.policies
+        first, *others = self.study.keys[self.number * count : (self.number + 1) * count]
+        return np.array([key == first for key in others], dtype=bool)
+
+    def work(self, rows: int) -> int:
+        return self.study.sampler.work(self.number, rows) * self.study.layout.policies
+
+    def aim(self, goal: float, forecast: float, most: int | None = None) -> None:
+        self.goal = self.checkpoints.next_from(max(min(goal, forecast), self.n + 1))
+        self.forecast = max(self.checkpoints.next_from(forecast), self.goal)
+        if most and not self._fault:
+            self.limit = most
+
+    def fold(self, start: int, stop: int) -> Fold | None:
+        """How a worker may reduce these rows, if the rows themselves are not needed."""
+        if self.points.keep_samples or self.points.referee or len(self.scenarios) > 1:
+            return None
+        if not self.n or not self.names or (basis := self.state.basis()) is None:
+            return None
+        edges = self.checkpoints.segments(start - 1, stop)[0]
+        return Fold(tuple(self.names), edges, basis) if len(edges) > 1 else None
+
+    def take(self, rows: Rows) -> Iterable[Point]:
+        """Receive a scenario's next rows; return any other points that this has changed."""
+        place = rows.scenario - self.scenarios.start
+        self.have[place] = rows.stop
+        if isinstance(rows, Folded):
+            if self._scan(rows.parts, *self.checkpoints.segments(self.n, rows.stop), []):
+                self.finish()
+            return ()
+        rows = self.points.screened(rows)
+        for i, name in enumerate(rows.names):
+            here = rows.start, place, i
+            self.first[name] = min(self.first.get(name, here), here)
+        for index, failure in sorted(rows.failures.items()):
+            fatal = not self.study.skips or self.study.sampler.gives_up(failure)
+            if fatal and (not self._fault or index < self._fault.row):
+                self.limit, self._fault = index, Failed(index, rows.scenario, failure)
+        self._waiting.setdefault(place, deque()).append(rows)
+        if referee := self.points.referee:
+            return [self.points.all[each.number] for each in referee.arrived(self)]
+        self.use(self.available)
+        self.wait()
+        if self.goal <= self.n:  # the rule has made no forecast
+            self.aim(1.2 * self.n, 2 * self.n)
+        return ()
+
+    def use(self, stop: int) -> list[Floats]:
+        """Merge the whole segments up to `stop`, unless the rule stops before."""
+        samples = []
+        while not self.finished:
+            ends, looks = self.checkpoints.segments(self.n, stop)
+            if not len(ends):
+                break
+            # The rule must not know of a metric before the row in which it first appears.
+            count = ends.searchsorted(self._admit(ends[0]), side="right")
+            looks = _NO_LOOKS if self.points.referee else looks[looks < count]
+            samples += self._add(ends[:count], looks)
+        return samples
+
+    def wait(self) -> None:
+        """Only when the rule needs more rows is it certain not to stop short of a failure."""
+        if self._fault and not self.finished and self.available == self._fault.row:
+            self.hopeless = self.study.sampler.gives_up(self._fault.failure)
+            if not self.hopeless:
+                raise self._fault
+            self.finish()
+
+    def finish(self) -> None:
+        self.finished = True
+        self._end()
+
+    def close(self) -> None:
+        """Use the rows that are left, when the run ends before this point has."""
+        if not self.finished:
+            if (stop := self.available) > self.n and not self.study.sampler.continues:
+                self._admit(stop)
+                self._add(np.array([stop]), _NO_LOOKS)
+            self._end()
+
+    def _end(self) -> None:
+        self._waiting.clear()
+        if (samples := self.state.close()) is not None and self.points.keep_samples:
+            self.samples.append(samples)
+
+    def _admit(self, stop: int) -> float:
+        """Give columns to the metrics that appear before `stop`; return where the next one does."""
+        new = sorted(self.first.keys() - self.names, key=self.first.__getitem__)
+        self.names += [name for name in new if self.first[name][0] < stop]
+        later = [self.first[name][0] for name in new if name not in self.names]
+        return min(later, default=math.inf)
+
+    def _next_rows(self, stop: int) -> tuple[Floats, list[Failed]]:
+        """The rows from `n` to `stop`, over (metric, policy, copy, row), and their failures."""
+        start, layout = self.n, self.study.layout
+        values = np.full((len(self.names), len(self.scenarios), stop - start), np.nan)
+        column = {name: i for i, name in enumerate(self.names)}
+        failures = []
+        for place, waiting in self._waiting.items():
+            while waiting and waiting[0].start < stop:
+                rows = waiting.popleft()
+                if rows.stop > stop:
+                    waiting.appendleft(rows.cut(stop, rows.stop))
+                    rows = rows.cut(rows.start, stop)
+                columns = [column[name] for name in rows.names]
+                values[columns, place, rows.start - start : rows.stop - start] = rows.values
+                failures += [Failed(i, rows.scenario, why) for i, why in rows.failures.items()]
+        shape = len(self.names), layout.policies, layout.copies, stop - start
+        return values.reshape(shape), sorted(failures, key=lambda each: (each.row, each.scenario))
+
+    def _add(self, ends: Integers, looks: Integers) -> list[Floats]:
+        start, (values, failures) = self.n, self._next_rows(int(ends[-1]))
+        stopped = self._scan(self.state.reduce(values, ends - start), ends, looks, failures)
+        samples = self.state.samples(values[..., : self.n - start])
+        pieces = [] if samples is None else [samples]
+        if self.points.keep_samples:
+            self.samples += pieces
+        if stopped:
+            self.finish()
+        return pieces
+
+    def _scan(self, parts: object, ends: Integers, looks: Integers, failures: list[Failed]) -> bool:
+        study, rows_of = self.study, dict[int, set[int]]()
+        for each in failures:
+            policy = (each.scenario - self.scenarios.start) // study.layout.copies
+            rows_of.setdefault(policy, set()).add(each.row)
+
+        def stops(estimate: Callable[[], Estimate], counts: Integers) -> Mask:
+            def targeted() -> Estimate:
+                shown = [i for i, name in enumerate(self.names) if not study.estimator.hides(name)]
+                every = len(shown) == len(self.names)
+                return estimate()[slice(None) if every else shown, study.layout.targeted]
+
+            done = study.rule.stops(self, targeted, counts) | (counts >= self.checkpoints.last)
+            for policy, rows in rows_of.items():  # a scenario that has only ever failed is given up
+                done |= self.failed[policy] + np.searchsorted(sorted(rows), counts) == counts
+            return done
+
+        stopped = self.state.scan(parts, ends, looks, stops)
+        for policy, rows in rows_of.items():
+            self.failed[policy] += sum(row < self.n for row in rows)
+        if failures and failures[0].row < self.n:
+            self.first_failure = self.first_failure or failures[0]
+        return bool(stopped)

@@ -1,0 +1,1 @@
+"""The folder that makes a run resumable."""

@@ -1,0 +1,174 @@
+"""A folder that holds every finished row, so that a study can be resumed or extended."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import filelock
+
+from distsim.errors import DistsimError, InputError
+from distsim.execution.store import log, manifest
+from distsim.execution.store.identity import Identity
+from distsim.execution.store.migrations import FORMAT, migrated
+from distsim.execution.study import Study
+from distsim.files import PathLike, write_whole
+from distsim.rows import Failure, Reply, Rows
+
+MANIFEST, LOG, LOCK = "distsim-study.json", "distsim-rows.log", "distsim.lock"
+_SYNC_SECONDS = 1.0
+
+
+class Store:
+    """Reads a store, also while another process writes to it."""
+
+    def __init__(self, folder: PathLike) -> None:
+        self.folder = Path(folder)
+        self.warnings: list[str] = []
+        self._sound, self.damaged = 0, False
+
+    @property
+    def has_rows(self) -> bool:
+        return (self.folder / LOG).is_file() and (self.folder / LOG).stat().st_size > 0
+
+    def study(self) -> tuple[Study, Identity] | None:
+        """The latest that used it."""
+        path = self.folder / MANIFEST
+        try:
+            saved = json.loads(path.read_bytes())
+            version = int(saved["format"])
+        except FileNotFoundError:
+            if not self.has_rows:
+                return None
+            raise InputError(
+                f"{path} is missing, so the rows beside it cannot be identified. "
+                "Restore it, or use another folder."
+            ) from None
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise InputError(f"cannot read {path}: {error}") from None
+        if version > FORMAT:
+            raise InputError(
+                f"the store {self.folder} has format {version}, and this distsim reads up to "
+                f"{FORMAT}. Upgrade distsim."
+            )
+        try:
+            return manifest.read(migrated(saved, version))
+        except (KeyError, TypeError) as error:
+            raise InputError(f"the description of the store {self.folder} lacks {error}.") from None
+
+    def rows(self, study: Study) -> Iterator[Rows]:
+        """A stored failure stands only if failures are skipped and the timeout is the same."""
+        if not self.has_rows:
+            return
+        scenarios: dict[str, list[int]] = {}
+        for scenario, key in enumerate(study.row_keys):
+            scenarios.setdefault(key, []).append(scenario)
+        with open(self.folder / LOG, "rb") as file:
+            reader = log.Reader(file)
+            for header, values in reader:
+                if "doubt" in header:
+                    self.warnings.append(header["doubt"])
+                for scenario in scenarios.get(header.get("key", ""), ()):
+                    names = tuple(header["names"])
+                    failures = {index: Failure(why) for index, why in header.get("failures", ())}
+                    table = values.reshape(len(names), header["count"])
+                    rows = Rows(scenario, header["start"], names, table, failures)
+                    if not failures or (study.skips and header["timeout"] == study.timeout):
+                        yield rows
+                        continue
+                    start = rows.start
+                    for stop in [*sorted(failures), rows.stop]:
+                        if start < stop:
+                            yield rows.cut(start, stop)
+                        start = stop + 1
+        self._sound, self.damaged = reader.end, reader.damaged
+
+
+class Writer(Store):
+    """The one process that may add to a store."""
+
+    def __init__(self, folder: PathLike) -> None:
+        super().__init__(folder)
+        self._lock = filelock.FileLock(self.folder / LOCK, timeout=0)
+        self._log: int | None = None
+        self._synced, self._unsynced = time.monotonic(), False
+
+    def __enter__(self) -> Writer:
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire()
+        except filelock.Timeout:
+            raise InputError(
+                f"another run is writing to the store {self.folder}. Wait for it to end, "
+                "or use another folder. `distsim show` reads a store while it is in use."
+            ) from None
+        except OSError as error:
+            reason = "it is a file" if self.folder.is_file() else error.strerror
+            raise InputError(f"cannot use {self.folder} as a store: {reason}.") from None
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        try:
+            if self._log is not None:
+                with contextlib.suppress(DistsimError) if error[0] else contextlib.nullcontext():
+                    self.sync(now=True)
+                os.close(self._log)
+        finally:
+            self._lock.release()
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise DistsimError(
+                f"cannot write to the store {self.folder}: {error.strerror}. What it holds is "
+                "intact: once that is mended, the same call resumes."
+            ) from None
+
+    def describe(self, study: Study, identity: Identity) -> None:
+        saved = manifest.written(study, identity) | {"format": FORMAT}
+        write_whole(self.folder / MANIFEST, json.dumps(saved).encode)
+
+    def begin(self, study: Study) -> None:
+        """Drop a torn tail and start appending. `rows` must have been read to its end."""
+        self._keys, self._timeout, self._skip = study.row_keys, study.timeout, study.skips
+        with self._writing():
+            if self._log is not None:
+                os.close(self._log)
+            flags = os.O_WRONLY | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0)
+            self._log = os.open(self.folder / LOG, flags, 0o666)
+            os.ftruncate(self._log, self._sound)
+
+    def append(self, reply: Reply) -> None:
+        new = [each for each in reply.warnings if each not in self.warnings]
+        self.warnings += new
+        encoded = [log.encode({"doubt": each}, ()) for each in new]
+        for rows in reply.rows:
+            if not self._skip and len(rows.failures) == rows.stop - rows.start:
+                continue  # it is tried again anyway, and would bind the store to a broken model
+            header = {
+                "key": self._keys[rows.scenario],
+                "start": rows.start,
+                "count": rows.stop - rows.start,
+                "names": rows.names,
+            }
+            if rows.failures:
+                header["failures"] = [(index, why.reason) for index, why in rows.failures.items()]
+                header["timeout"] = self._timeout
+            encoded.append(log.encode(header, rows.values))
+        rest = memoryview(b"".join(encoded))
+        with self._writing():
+            while rest and self._log is not None:
+                rest, self._unsynced = rest[os.write(self._log, rest) :], True
+
+    def sync(self, *, now: bool = False) -> None:
+        due = now or time.monotonic() - self._synced > _SYNC_SECONDS
+        if due and self._unsynced and self._log is not None:
+            with self._writing():
+                os.fsync(self._log)
+            self._synced, self._unsynced = time.monotonic(), False

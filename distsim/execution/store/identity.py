@@ -1,0 +1,69 @@
+"""What makes a store's rows those of one study, so that another's are never mixed in."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from distsim import checks
+from distsim.errors import InputError
+from distsim.execution.study import Study
+
+_SAMPLING = ("numpy", "scipy", "simpy", "ciw", "salabim")
+
+
+@dataclass
+class Identity:
+    code: str  # a digest of the model itself
+    parts: dict[str, str]  # and one of each thing that it uses
+    volatile: list[str]  # the parts that running the model changes, such as a cache
+    fixed: dict[str, str]  # digests of the parameters that differ from their defaults
+    varied: list[str]  # the parameters that the sweep or a policy sets
+    versions: dict[str, str]  # when the store was begun
+
+    def note_changes(self, parts: dict[str, str]) -> bool:
+        """Given the parts after a run, whether any more have proved volatile."""
+        changed = {name for name, _ in parts.items() ^ self.parts.items()}
+        known, self.volatile = self.volatile, sorted(changed.union(self.volatile))
+        return self.volatile != known
+
+    def _changes(self, now: Study, old: Identity, before: Study) -> Iterator[str]:
+        for name in ("seed", "crn"):
+            if getattr(before, name) != getattr(now, name):
+                yield f"{name} was {getattr(before, name)} and is now {getattr(now, name)}"
+        if old.code != self.code:
+            minor = [each["python"].rpartition(".")[0] for each in (old.versions, now.versions)]
+            if before.model != now.model:
+                yield f"the model was {before.model} and is now {now.model}"
+            elif minor[0] != minor[1]:
+                yield f"the model was compiled by Python {minor[0]} and now is by {minor[1]}"
+            else:
+                yield f"the code of {now.model} has changed"
+        else:
+            for name in sorted({*old.parts, *self.parts} - {*old.volatile}):
+                if old.parts.get(name) != self.parts.get(name):
+                    yield f'"{name}", which the model uses, has changed'
+        for name in sorted({*old.fixed, *self.fixed} - {*old.varied, *self.varied}):
+            if old.fixed.get(name) != self.fixed.get(name):
+                was, is_now = (
+                    checks.brief(each[name]) if name in each else "its default"
+                    for each in (before.params, now.params)
+                )
+                change = "has changed" if was == is_now else f"was {was} and is now {is_now}"
+                yield f'the parameter "{name}" {change}'
+
+    def continue_from(self, now: Study, before: Study, old: Identity, folder: str) -> list[str]:
+        """Refuse a store of another study; return the warnings about one of this study."""
+        self.volatile, self.versions = old.volatile, old.versions
+        if changes := list(self._changes(now, old, before)):
+            raise InputError(
+                f"the store {folder} holds a different study: {'; '.join(changes[:8])}. Undo that "
+                "to go on with it, or use another folder. Nothing in it was changed."
+            )
+        return [
+            f"The store was begun with {name} {was}, and this is {now.versions[name]}. If their "
+            "random variates differ, the result is still valid but cannot be reproduced bit for "
+            "bit."
+            for name, was in self.versions.items()
+            if name in _SAMPLING and now.versions.get(name, was) != was
+        ]

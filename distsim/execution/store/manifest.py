@@ -1,0 +1,75 @@
+"""A store's description of its study, as JSON (docs/formats.md)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import asdict, fields
+from typing import Any
+
+from distsim.adapters.restart import Plan
+from distsim.estimators.batch_means import BatchMeans
+from distsim.estimators.controls import Controls
+from distsim.estimators.mean import Mean
+from distsim.estimators.rare_event import RareEvent
+from distsim.estimators.ratio import Ratio
+from distsim.execution.store.identity import Identity
+from distsim.execution.study import Study
+from distsim.rules.precision import Precision
+from distsim.rules.race import Race
+from distsim.rules.rule import Rule
+from distsim.rules.settling import Settling
+from distsim.rules.target import Target
+from distsim.samplers.cycles import Cycles
+from distsim.samplers.replications import AntitheticPairs, Replications
+from distsim.samplers.stretches import Schedule, Stretches
+from distsim.samplers.trials import MainTrials, PilotTrials
+
+Json = dict[str, Any]
+
+# Every sampler, estimator and rule, by the name that stores know it by.
+PARTS: dict[str, type] = {
+    "replications": Replications,
+    "antithetic pairs": AntitheticPairs,
+    "cycles": Cycles,
+    "stretches": Stretches,
+    "pilot trials": PilotTrials,
+    "main trials": MainTrials,
+    "mean": Mean,
+    "controls": Controls,
+    "ratio": Ratio,
+    "batch means": BatchMeans,
+    "rare event": RareEvent,
+    "fixed count": Rule,
+    "precision": Precision,
+    "settling": Settling,
+    "race": Race,
+}
+_ROLES = "sampler", "estimator", "rule"
+# The fields of parts that JSON does not give back as they were.
+_READERS: dict[str, Callable[[Any], object]] = {
+    "schedules": lambda saved: [Schedule(*each) for each in saved],
+    "plans": lambda saved: [Plan(*each) for each in saved],
+    "target": lambda saved: Target(**saved),
+}
+
+
+def _fields(value: Any) -> Json:
+    return {each.name: getattr(value, each.name) for each in fields(value)}
+
+
+def written(study: Study, identity: Identity) -> Json:
+    saved, kinds = _fields(study), {cls: kind for kind, cls in PARTS.items()}
+    for role in _ROLES:
+        saved[role] = {"kind": kinds[type(saved[role])], **_fields(saved[role])}
+        saved[role].pop("sampler", None)  # it is the study's
+    saved["rule"]["target"] = asdict(study.rule.target)
+    return {"study": saved, "identity": asdict(identity)}
+
+
+def read(manifest: Json) -> tuple[Study, Identity]:
+    saved = dict(manifest["study"])
+    for role in _ROLES:
+        own = {k: _READERS[k](v) if k in _READERS else v for k, v in saved[role].items()}
+        cls, own["sampler"] = PARTS[saved[role]["kind"]], saved["sampler"]
+        saved[role] = cls(**{each.name: own[each.name] for each in fields(cls)})
+    return Study(**saved), Identity(**manifest["identity"])

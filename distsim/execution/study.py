@@ -1,0 +1,78 @@
+"""A study: its parts, and all else that turns rows into a result. A store holds it whole."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any
+
+from distsim.estimators.estimate import Layout
+from distsim.estimators.estimator import Estimator
+from distsim.grid import Label
+from distsim.rules.rule import Rule
+from distsim.samplers.sampler import Sampler
+
+PILOT = "pilot"  # the name of a study that prepares another, on other streams
+
+
+@dataclass(frozen=True)
+class Study:
+    """Of the model and its parameters it has only names and labels."""
+
+    name: str  # of the function that made it
+    sampler: Sampler
+    estimator: Estimator[Any]
+    rule: Rule
+    model: str
+    seed: int
+    keys: Sequence[str]  # by sweep point and policy; equal only where the rows are
+    versions: dict[str, str]
+    built_in: bool
+    params: dict[str, object]
+    sweep: dict[str, list[Label]]
+    swept: dict[str, list[object]]  # the values that the sweep's labels do not tell
+    policies: dict[str, object]
+    metrics: list[str] | None
+    crn: bool
+    on_error: str
+    timeout: float | None
+    max_time: float | None
+    keep_samples: bool
+    own: Mapping[str, object] = field(default_factory=dict)  # the function's options, as given
+    expected: Sequence[str] = ()  # metrics that count from the start, returned or not
+    order: Sequence[str] = ()  # metrics that are shown first, even with no row
+    extras: Sequence[str] = ()  # metrics that the model computes only on request
+    hopeless: Sequence[str | None] = ()  # by sweep point: why it is known to have no answer
+    # True means, by the heading of their column in the table, by metric and by scenario.
+    known: Mapping[str, Mapping[str, Sequence[float | None]]] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+
+    @cached_property
+    def layout(self) -> Layout:
+        target, policies = self.rule.target, len(self.policies) or 1
+        return Layout(policies, self.sampler.copies, target.confidence, target.has_tolerance)
+
+    @property
+    def skips(self) -> bool:
+        return self.on_error == "skip"
+
+    @property
+    def row_keys(self) -> list[str]:
+        """The store's key of each copy of each scenario."""
+        copies = range(self.sampler.copies)
+        return [key + f".{copy}" * bool(copy) for key in self.keys for copy in copies]
+
+    @property
+    def options(self) -> dict[str, object]:
+        """As `Result.options` gives them."""
+
+        def fields(*names: str) -> dict[str, object]:
+            return {name: getattr(self, name) for name in names}
+
+        return {
+            **fields("seed", "built_in", "params", "sweep", "swept", "policies"),
+            **asdict(self.rule.target),
+            **fields("metrics", "crn", "on_error", "timeout", "max_time", "keep_samples"),
+            **self.own,
+        }

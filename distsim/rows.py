@@ -1,0 +1,166 @@
+"""What travels between the loop and the workers."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distsim.arrays import Floats, Integers, Mask
+from distsim.errors import DistsimError
+
+Model = Callable[..., Any]
+Params = Mapping[str, Any]
+LEFT_OUT = "not a number: "  # begins a warning that only names a field of the model's output
+
+
+class Scenario(NamedTuple):
+    """One set of parameters. Its rows are numbered from 0, and `scope` selects their streams.
+
+    `copy` tells the twins of an antithetic pair apart, or several long runs.
+    """
+
+    params: Params
+    scope: str
+    point: int = 0
+    copy: int = 0
+
+
+class Fold(NamedTuple):
+    """Asks a worker to reduce the rows of each segment between `edges`, and to send only that."""
+
+    names: tuple[str, ...]
+    edges: Integers
+    basis: object  # what the estimator needs for it
+
+
+class Span(NamedTuple):
+    scenario: int
+    start: int
+    stop: int
+    fold: Fold | None = None
+
+
+class Block(NamedTuple):
+    """One task. After `seconds` it returns the rows that it has, and the rest go out again.
+
+    The blocks of a `lane` all go to one process, which keeps the long runs that are still `live`.
+    """
+
+    spans: Sequence[Span]
+    seconds: float
+    lane: int | None = None
+    live: Sequence[int] = ()
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a replication has no result."""
+
+    reason: str
+    # Frames travel without their source lines, which a remote worker may not have.
+    chain: Sequence[tuple[Sequence[tuple[str, int, str, None]], str]] = ()
+
+    @classmethod
+    def of(cls, error: BaseException, *, traced: bool = True) -> Failure:
+        package = os.path.dirname(__file__) + os.sep
+        chain, seen = [], set()
+        link: BaseException | None = error
+        while traced and link is not None and id(link) not in seen:
+            seen.add(id(link))
+            frames = [
+                (frame.f_code.co_filename, line, frame.f_code.co_name, None)
+                for frame, line in traceback.walk_tb(link.__traceback__)
+                if not frame.f_code.co_filename.startswith(package)
+            ]
+            chain.append((frames, "".join(traceback.format_exception_only(link))))
+            link = link.__cause__ or (None if link.__suppress_context__ else link.__context__)
+        own = isinstance(error, DistsimError)
+        reason = str(error) if own else traceback.format_exception_only(error)[-1].strip()
+        return cls(reason, chain[::-1])
+
+    def traceback(self) -> str:
+        return "\nwhich led to:\n\n".join(
+            "Traceback (most recent call last):\n" + "".join(traceback.format_list(frames)) + text
+            for frames, text in self.chain
+            if frames
+        )
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Consecutive rows of one scenario, as `values` (metric, row), NaN where one failed.
+
+    The model has returned each of `names` in the first row or before it.
+    """
+
+    scenario: int
+    start: int
+    names: tuple[str, ...]
+    values: Floats
+    failures: Mapping[int, Failure] = field(default_factory=dict)
+
+    @classmethod
+    def failed(cls, scenario: int, index: int, failure: Failure) -> Rows:
+        return cls(scenario, index, (), np.empty((0, 1)), {index: failure})
+
+    @staticmethod
+    def joined(pieces: Sequence[Rows]) -> list[Rows]:
+        """Consecutive pieces without failures, as few as their names allow."""
+        groups = (list(group) for _, group in itertools.groupby(pieces, lambda each: each.names))
+        return [replace(g[0], values=np.hstack([each.values for each in g])) for g in groups]
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.values.shape[1]
+
+    def failing(self, wrong: Mask, reason: str) -> Rows:
+        """With failures where a mask over (metric, row) says so; `reason` names the metric."""
+        if not wrong.any():
+            return self
+        columns = wrong.any(axis=0)
+        failures = {
+            self.start + i: Failure(reason.format(self.names[wrong[:, i].argmax()]))
+            for i in np.flatnonzero(columns).tolist()
+        }
+        values = np.where(columns, np.nan, self.values)
+        return replace(self, values=values, failures=failures | dict(self.failures))
+
+    def requiring(self, names: Sequence[str], reason: str) -> Rows:
+        """With failures where one of these metrics is NaN or missing."""
+        absent = [name for name in names if name not in self.names]
+        values = np.vstack([self.values, np.full((len(absent), self.stop - self.start), np.nan)])
+        rows = replace(self, names=(*self.names, *absent), values=values)
+        required = np.array([name in names for name in rows.names])[:, None]
+        return rows.failing(np.isnan(values) & required, reason)
+
+    def cut(self, start: int, stop: int) -> Rows:
+        failures = {index: why for index, why in self.failures.items() if start <= index < stop}
+        values = self.values[:, start - self.start : stop - self.start]
+        return replace(self, start=start, values=values, failures=failures)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Folded(Rows):
+    """Rows of which only the estimator's `parts` have come back, one for each segment."""
+
+    parts: object
+    ends: Integers
+
+    @property
+    def stop(self) -> int:
+        return int(self.ends[-1])
+
+
+@dataclass
+class Reply:
+    """A block's outcome: the first rows of its spans, in order, and the time that each took."""
+
+    rows: list[Rows] = field(default_factory=list)
+    timings: list[tuple[int, float]] = field(default_factory=list)  # rows and seconds
+    warnings: list[str] = field(default_factory=list)

@@ -1,0 +1,129 @@
+"""The protocol of rules. The base class is the rule of a fixed count."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from distsim.arrays import Floats, Integers, Mask
+from distsim.estimators.estimate import Estimate
+from distsim.estimators.findings import Findings
+from distsim.rows import Rows
+from distsim.rules.checkpoints import Checkpoints
+from distsim.rules.target import Target
+
+
+class Status(IntEnum):
+    """Where one estimate stands against its target."""
+
+    MET = 0  # or it has no target
+    WIDE = 1
+    NEAR_ZERO = 2  # the interval holds zero and the target is relative
+    CONSTANT = 3  # no two observations differ
+    UNSETTLED = 4  # a long run shows no steady state yet
+
+
+class Worst(NamedTuple):
+    """The estimate that holds a point's run most."""
+
+    metric: str
+    status: Status
+    excess: float  # half-width ÷ target
+
+
+class Standing(Protocol):
+    """What a rule may know of a sweep point, and do to it. It sees estimates, never states."""
+
+    number: int
+    checkpoints: Checkpoints
+    finished: bool
+    goal: int
+    worst: Worst | None
+
+    @property
+    def n(self) -> int:
+        """The rows that have been used."""
+
+    @property
+    def available(self) -> int:
+        """The rows that have come."""
+
+    @property
+    def shown(self) -> list[str]:
+        """Its metrics."""
+
+    @property
+    def twins(self) -> Mask:
+        """The policies that repeat the first."""
+
+    def aim(self, goal: float, forecast: float, most: int | None = None) -> None:
+        """Say how many rows it surely needs, likely needs and may get. This only steers blocks."""
+
+    def use(self, stop: int) -> list[Floats]:
+        """Merge the rows up to a checkpoint, and return their samples."""
+
+    def wait(self) -> None:
+        """Say that it needs rows beyond those that have come."""
+
+    def finish(self) -> None: ...
+
+
+# Of some points and metrics, over (metric, column, point).
+Estimates = Callable[[Sequence[Standing], Sequence[str]], Estimate]
+
+
+class Referee(Protocol):
+    """Decides for all the points of one run together, and so says when each uses its rows."""
+
+    def arrived(self, point: Standing) -> Iterable[Standing]:
+        """A point has more rows. Return the other points that this has changed."""
+
+    def amend(self, findings: Findings) -> None: ...
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A point runs to its last checkpoint, unless `stops` or a `referee` ends it before.
+
+    The fields are plain values, which a store can hold.
+    """
+
+    target: Target
+
+    @cached_property
+    def _checkpoints(self) -> Checkpoints:
+        return Checkpoints.growing(self.target.floor, self.target.budget)
+
+    def checkpoints(self, point: int) -> Checkpoints:
+        return self._checkpoints
+
+    def stops(self, point: Standing, estimate: Callable[[], Estimate], counts: Integers) -> Mask:
+        """At which of these checkpoints, given the estimates there of the targeted columns."""
+        return np.zeros(len(counts), dtype=bool)
+
+    def referee(self, points: Sequence[Standing], estimates: Estimates) -> Referee | None:
+        return None
+
+    def screen(self, rows: Rows, returned: Collection[str]) -> Rows:
+        """The rows, with failures in place of those that it cannot use."""
+        return rows
+
+    def met(self, findings: Findings) -> Mask:
+        """Which of the targeted estimates have met their targets."""
+        return np.ones(findings.doubtful.shape, dtype=bool)
+
+    def warnings(self, findings: Findings) -> Iterator[str]:
+        return iter(())
+
+    def progress(self, point: Standing) -> str:
+        """How far a point is from its target, in a few words."""
+        return ""
+
+    def early_warning(self, point: Standing, *, slow: bool) -> str | None:
+        """Of a target that the run may chase up to its budget."""
+        return None

@@ -1,0 +1,73 @@
+"""Stretches of long runs."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from distsim.adapters.adapter import Adapter
+from distsim.adapters.caller import Caller, Request
+from distsim.arrays import Integers
+from distsim.samplers.sampler import Place, Sampler
+
+
+class Schedule(NamedTuple):
+    """How a long run is cut into rows: the `warmup`, and then stretches that double in length.
+
+    So rows stay few, and at any point the run can be regrouped into `grain` to 2·`grain` equal
+    stretches. A fixed `length` is cut evenly.
+    """
+
+    grain: int
+    warmup: int = 0
+    length: int | None = None
+
+    @property
+    def skipped(self) -> int:
+        """The rows of the warm-up."""
+        return min(self.warmup, self.grain)
+
+    @functools.lru_cache(256)  # noqa: B019
+    def edges(self) -> Integers:
+        """The observations before each row."""
+        if self.length is None:
+            sizes = np.repeat(5 << np.array([0, *range(36)]), self.grain)
+            rest = np.cumsum(sizes)
+        else:
+            count = min(2 * self.grain, self.length - self.warmup)
+            rest = np.arange(1, count + 1) * (self.length - self.warmup) // count
+        start = np.arange(self.skipped + 1) * self.warmup // max(self.skipped, 1)
+        return np.concatenate([start, self.warmup + rest])
+
+
+@dataclass(frozen=True)
+class Stretches(Sampler):
+    """Run r of a scenario has the streams of replication r."""
+
+    tag, unit, budget, continues = "long", "observations", "max_observations", True
+
+    schedules: Sequence[Schedule]  # by sweep point
+    runs: int
+
+    def caller(self, adapter: Adapter, request: Request) -> Caller:
+        return adapter.long_runs(request, self.edges)
+
+    def edges(self, point: int) -> Integers:
+        return self.schedules[point].edges()
+
+    @property
+    def copies(self) -> int:
+        return self.runs
+
+    def key(self, point: int) -> tuple[object, object]:
+        return [*self.schedules[point]], None
+
+    def work(self, point: int, rows: int) -> int:
+        return int(self.edges(point)[rows]) * self.runs
+
+    def place(self, point: int, copy: int, row: int) -> Place:
+        return Place(copy, observations=int(self.edges(point)[row + 1]))

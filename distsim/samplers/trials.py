@@ -1,0 +1,40 @@
+"""RESTART's main trials, and the pilot that plans them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from distsim.adapters.adapter import Adapter
+from distsim.adapters.caller import Caller, Request
+from distsim.adapters.restart import METRIC, Plan
+from distsim.samplers.sampler import Sampler
+
+
+@dataclass(frozen=True)
+class _Planned(Sampler):
+    plans: Sequence[Plan]  # by sweep point
+
+    def key(self, point: int) -> tuple[object, object]:
+        return [], tuple(self.plans[point])
+
+
+@dataclass(frozen=True)
+class PilotTrials(_Planned):
+    """One row at each point, which says how to fill the gaps in its plan."""
+
+    def caller(self, adapter: Adapter, request: Request) -> Caller:
+        return adapter.pilots(request, self.plans)
+
+
+@dataclass(frozen=True)
+class MainTrials(_Planned):
+    """A row is one main trial with all its retrials."""
+
+    tag, unit, metrics = "restart", "main trials", (METRIC,)
+
+    def caller(self, adapter: Adapter, request: Request) -> Caller:
+        return adapter.trials(request, self.plans)
+
+    def place(self, point: int, copy: int, row: int) -> str:
+        return f"main trial {row}"

@@ -1,0 +1,145 @@
+"""A `Result` from another simulator's output: replications, or one long series."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from distsim import stats
+from distsim.arrays import Floats
+from distsim.checks import quoted
+from distsim.errors import DistsimWarning, InputError
+from distsim.results.metadata import Metadata
+from distsim.results.result import Result
+from distsim.tables.arranging import Arrangement, arrange, is_counter
+from distsim.tables.data import Data
+from distsim.version import VERSION
+
+_FIELDS = ("estimate", "lower", "upper", "half_width", "stderr", "n")
+
+
+def _correlated(x: Floats) -> bool:
+    """Plainly so at lag 1. A column that only counts is not."""
+    if len(x) < 10 or not np.ptp(np.diff(x)):
+        return False
+    centred, limit = x - x.mean(), max(3.3 / len(x) ** 0.5, 0.03)
+    return bool(abs(centred[1:] @ centred[:-1]) > limit * (centred @ centred))
+
+
+@dataclass
+class Analysis:
+    confidence: float
+    rtol: float | None
+    series: bool
+    warmup: int | str
+    warned: dict[str, dict[str, None]] = field(default_factory=dict)  # each with its metrics
+
+    def _warn(self, name: str, text: str) -> None:
+        self.warned.setdefault(text, {})[name] = None
+
+    def _interval(self, name: str, x: Floats, confidence: float) -> Any:
+        if self.series:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", DistsimWarning)
+                interval = stats.batch_means(x, confidence, warmup=self.warmup)
+            for each in caught:
+                self._warn(name, str(each.message))
+            return interval
+        if not is_counter(name) and _correlated(x):
+            self._warn(
+                name,
+                "Successive rows are autocorrelated, so they are not independent replications and "
+                "the interval is wrong. If they are one long run, use --series; if they are "
+                "scenarios, --by. (Sorting the rows does this too.)",
+            )
+        return stats.mean_interval(x, confidence)
+
+    def _needed(self, found: Any, count: int, target: float) -> float:
+        """The replications or observations for a target."""
+        if not 0 < found.half_width < 1e9 * target:
+            return math.nan
+        if self.series:
+            growth = (found.half_width / target) ** 2
+            return found.warmup + math.ceil((count - found.warmup) * growth)
+        return stats.required_replications(found.stderr * count**0.5, target, found.confidence)
+
+    def cell(self, name: str, x: Floats, confidence: float) -> dict[str, Any]:
+        x = x[~np.isnan(x)]
+        cell = dict.fromkeys(_FIELDS, math.nan) | {"n": len(x), "converged": not len(x)}
+        cell |= {"warmup": math.nan, "observations": len(x)} if self.series else {}
+        cell |= {"needed": math.nan} if self.rtol else {}
+        if len(x) == 1 and not self.series:
+            self._warn(name, "One value gives no interval.")
+            return cell | {"estimate": x[0]}
+        if not len(x):
+            return cell
+        try:
+            found = self._interval(name, x, confidence)
+        except InputError as error:
+            raise InputError(f'"{name}": {error}') from None
+        cell |= {key: value for key, value in vars(found).items() if key in cell}
+        cell["converged"] = getattr(found, "settled", True)
+        if not found.half_width:
+            self._warn(name, "There is no variation, so ± 0 is no evidence about a rare event.")
+        if self.rtol:
+            target = self.rtol * abs(found.estimate)
+            cell["converged"] &= 0 < found.half_width <= target
+            cell["needed"] = self._needed(found, len(x), target)
+        return cell
+
+
+def _stacked(cells: Iterable[dict[str, Any]]) -> dict[str, Any]:
+    rows = list(cells)
+    return {key: np.array([row[key] for row in rows]) for key in rows[0]}
+
+
+def _means(table: Arrangement, analysis: Analysis) -> Iterator[dict[str, Any]]:
+    for row in table.samples:
+        for metric, x in zip(table.metrics, row, strict=True):
+            yield analysis.cell(metric, x, analysis.confidence)
+
+
+def _differences(table: Arrangement, analysis: Analysis) -> Iterator[dict[str, Any]]:
+    arms = len(table.policies)
+    confidence = 1 - (1 - analysis.confidence) / (arms - 1)
+    for start in range(0, len(table.samples), arms):
+        firsts, *others = table.samples[start : start + arms]
+        for row in others:
+            for metric, x, first in zip(table.metrics, row, firsts, strict=True):
+                cell = analysis.cell(metric, x - first, confidence) | {"variance_ratio": math.nan}
+                if cell["n"] > 1 and not analysis.series:
+                    cell["variance_ratio"] = stats.paired_difference(x, first).variance_ratio
+                yield cell
+
+
+def analyze(name: str, data: Data, analysis: Analysis, *, paired: bool) -> Result:
+    table = arrange(data, series=analysis.series, paired=paired)
+    summary, compared = _stacked(_means(table, analysis)), None
+    if paired:  # as in `compare`, the target is on the differences
+        compared, arms = _stacked(_differences(table, analysis)), len(table.policies)
+        met = compared["converged"].reshape(-1, arms - 1, len(table.metrics)).all(axis=1)
+        summary["converged"] = np.repeat(met, arms, axis=0)
+        summary.pop("needed", None)
+    options = {"seed": None, "params": {}, "swept": {}, "crn": True, "atol": None, **vars(analysis)}
+    policies: dict[str, Any] = {str(name): {} for name in table.policies}
+    options |= {"sweep": table.sweep, "policies": policies, "by": [*data.labels]}
+    warned = options.pop("warned")
+    metadata = Metadata(
+        study="analyze",
+        model=name,
+        options=options,
+        versions={"distsim": VERSION},
+        metrics=table.metrics,
+        variables=list(summary),
+        interval="Willink" if analysis.series else "Student's t",
+        work=len(next(iter(data.numbers.values()))),
+        unit="rows",
+        warnings=[f"{quoted(names)}: {text}" for text, names in warned.items()],
+        notes=table.notes,
+    )
+    return Result(metadata, summary, compared, None, {})

@@ -1,0 +1,162 @@
+"""Takes a study through the loop: the store before, the monitor during, and the result after."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import signal
+import time
+from dataclasses import replace
+from typing import Any
+
+from distsim.adapters.caller import Request
+from distsim.adapters.seeding import Generators
+from distsim.errors import DistsimError, InputError, warn
+from distsim.execution import loop
+from distsim.execution.executors import executor_for
+from distsim.execution.interrupts import TERMINATED
+from distsim.execution.job import Job
+from distsim.execution.lanes import LanePlanner
+from distsim.execution.monitor import Monitor, Warnings
+from distsim.execution.planning import Planner
+from distsim.execution.points import Failed, Points
+from distsim.execution.progress import Progress
+from distsim.execution.store.folder import Writer
+from distsim.execution.store.identity import Identity
+from distsim.execution.study import PILOT, Study
+from distsim.results.result import Result
+from distsim.studies.failures import model_error
+from distsim.studies.setup import Setup
+from distsim.studies.summary import result_of
+from distsim.studies.warnings import FAILED, FINISHED
+
+
+def _job(setup: Setup, study: Study) -> Job:
+    scenarios, sampler = setup.scenarios.all, study.sampler
+    if study.name == PILOT:
+        scenarios = [each._replace(scope=each.scope + PILOT) for each in scenarios]
+    if sampler.copies > 1:
+        scenarios = [each._replace(copy=i) for each in scenarios for i in range(sampler.copies)]
+    metrics = study.metrics and [*study.metrics, *study.expected]
+    if not sampler.replicates or (setup.store and setup.adapter.compiled):
+        metrics = None  # a store gets every metric, so that a later call may ask for any
+    fold = type(study.estimator).fold
+    request = Request(scenarios, study.seed, metrics, study.extras, study.skips, fold=fold)
+    return Job(setup.adapter, sampler, request)
+
+
+class Driver:
+    """The seed, the store and the clock of one call, which may run a pilot before its study."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.started, self.ended = setup, time.monotonic(), FINISHED
+        self.warnings, self._seed = Warnings(setup.scenarios.warnings), setup.seed
+        self._identity: Identity | None = None
+
+    def __enter__(self) -> Driver:
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(Generators())  # Dask draws from the caller's global generators
+            folder = self.setup.store
+            self.store = stack.enter_context(Writer(folder)) if folder else None
+            self._before = self.store.study() if self.store and self.store.has_rows else None
+            self._undo = stack.pop_all()
+        if self._before and self._seed is None:
+            self._seed = self._before[0].seed
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._undo.__exit__(*error)
+
+    def _identify(self, store: Writer, study: Study) -> Identity:
+        """Once only, before a pilot can change the model's variables."""
+        if self._identity is None:
+            scenarios, (code, parts) = self.setup.scenarios, self.setup.adapter.fingerprint()
+            varied = sorted(scenarios.varied)
+            self._identity = Identity(code, parts, [], scenarios.fixed, varied, study.versions)
+            if self._before:
+                changes = self._identity.continue_from(study, *self._before, str(store.folder))
+                self.warnings.heard.update(changes)
+        return self._identity
+
+    def _resume(self, store: Writer, monitor: Monitor, afterwards: contextlib.ExitStack) -> None:
+        study, identity = monitor.study, self._identify(store, monitor.study)
+        loop.restore(monitor.planner, store.rows(study))
+        self.warnings.heard.update(store.warnings)
+        monitor.check_metrics()
+        if store.damaged:
+            warn(f"Damaged records in the store {store.folder} were passed over and are run again.")
+
+        def describe_again() -> None:
+            if identity.note_changes(self.setup.adapter.fingerprint()[1]):
+                store.describe(study, identity)
+
+        if monitor.planner.active or study.name != PILOT:
+            store.describe(study, identity)
+            afterwards.callback(describe_again)
+            store.begin(study)
+
+    def _sample(self, points: Points) -> None:
+        setup, study = self.setup, points.study
+        planner = (LanePlanner if study.sampler.continues else Planner)(points.all)
+        planner.folding = not self.store
+        checked = setup.adapter.theory or study.sampler.metrics
+        wanted = [] if checked else [*(study.metrics or ()), *study.expected]
+        monitor = Monitor(points, planner, wanted, self.warnings)
+        with contextlib.ExitStack() as afterwards:
+            if self.store:
+                self._resume(self.store, monitor, afterwards)
+            if planner.active:
+                where = setup.workers, setup.client, study.timeout
+                executor = executor_for(_job(setup, study), *where, monitor.on_trial)
+                progress = afterwards.enter_context(Progress(setup.progress))
+                deadline = study.max_time and self.started + study.max_time
+                turn = functools.partial(monitor.turn, executor, progress)
+                self.ended = loop.sample(planner, executor, self.store, deadline, turn) or FINISHED
+        monitor.check_metrics()
+        if self.ended == FINISHED and not any(p.first or p.hopeless for p in points.all):
+            for point in points.all:
+                if point.first_failure:
+                    raise point.first_failure
+            raise DistsimError(
+                f"{study.model}() returned no number in any replication. It must return one, or "
+                'named numbers such as {"wait": 1.5}.'
+            )
+
+    def _result(self, points: Points, ended: str) -> Result:
+        return result_of(points, self.warnings.heard, ended, time.monotonic() - self.started)
+
+    def sample(self, study: Study) -> Points:
+        """The study's points after the run. Once a run has been cut short, no other starts."""
+        self._seed = study.seed if self._seed is None else self._seed
+        points = Points(replace(study, seed=self._seed))
+        try:
+            if self.ended == FINISHED:
+                self._sample(points)
+            return points
+        except Failed as failed:
+            error: DistsimError = model_error(failed, self.setup, points.study)
+        except InputError:
+            raise
+        except DistsimError as other:
+            error = other
+        if study.name != PILOT:
+            error.result = self._result(points, FAILED)
+        raise error from None
+
+    def run(self, study: Study) -> Result:
+        points = self.sample(study)
+        result = self._result(points, self.ended)
+        if result.best is not None:  # the values themselves, where they are objects
+            result.best = self.setup.scenarios.point(result.metadata.best or 0)
+        if self.ended == TERMINATED:
+            print(result, flush=True)
+            raise SystemExit(128 + signal.SIGTERM)
+        for message in result.warnings:
+            if message not in self.warnings.said:
+                warn(message, final=True)
+        return result
+
+
+def run_study(setup: Setup, study: Study) -> Result:
+    with Driver(setup) as driver:
+        return driver.run(study)

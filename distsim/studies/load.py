@@ -1,0 +1,41 @@
+"""`load`: a saved result, or the state of a store."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+
+from distsim.errors import InputError
+from distsim.execution import loop
+from distsim.execution.planning import Planner
+from distsim.execution.points import Failed, Points
+from distsim.execution.store.folder import Store
+from distsim.execution.study import PILOT
+from distsim.files import PathLike
+from distsim.results import netcdf
+from distsim.results.result import Result
+from distsim.studies.summary import result_of
+from distsim.studies.warnings import FINISHED, UNFINISHED
+
+
+def load(path: PathLike) -> Result:
+    """Read a file that `Result.save` wrote, or the state of a store's latest study.
+
+    A store may be read while a run is writing to it.
+    """
+    path = os.path.expanduser(path)
+    if not os.path.isdir(path):
+        return Result(*netcdf.read(path))
+    store = Store(path)
+    if (stored := store.study()) is None:
+        raise InputError(f"{path} is not a distsim store: no run has used it.")
+    points = Points(study := stored[0])
+    planner = Planner(points.all)
+    if study.name == PILOT:
+        store.warnings.append("The study had not got past its pilot.")
+    else:
+        with contextlib.suppress(Failed):
+            loop.restore(planner, store.rows(study))
+    if store.damaged:
+        store.warnings.append("Some records are damaged. Resuming the run computes them again.")
+    return result_of(points, {*store.warnings}, UNFINISHED if planner.active else FINISHED)

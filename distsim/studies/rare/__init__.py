@@ -1,1 +1,0 @@
-"""Rare events, by RESTART."""

@@ -1,0 +1,57 @@
+"""What the studies of independent replications share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from distsim.errors import InputError
+from distsim.estimators.controls import Controls
+from distsim.estimators.mean import Mean
+from distsim.execution.study import PILOT
+from distsim.results.result import Result
+from distsim.rules.precision import rule_for
+from distsim.rules.rule import Rule
+from distsim.rules.target import Target
+from distsim.samplers.replications import AntitheticPairs, Replications
+from distsim.studies.controls import fixed_coefficients, known_means
+from distsim.studies.driver import Driver, run_study
+from distsim.studies.setup import Setup
+
+PILOT_ROWS = 200
+
+
+def replications(setup: Setup, needed: Sequence[str] = (), **own: object) -> dict[str, Any]:
+    """A study's sampler, and what goes with it. Its method cannot do without `needed` metrics."""
+    scenarios, adapter, named = setup.scenarios, setup.adapter, [*setup.target.named, *needed]
+    adapter.check_replications()
+    fields: dict[str, Any] = {"sampler": Replications(), "expected": named, "own": own}
+    if theory := adapter.theory:
+        fields |= {"expected": needed, "extras": setup.extras(theory, named, endless=False)}
+        fields["known"] = setup.known(scenarios.each(lambda at: theory.means(at, endless=False)))
+    if setup.antithetic:
+        if not adapter.mirrors:
+            raise InputError(
+                f"{adapter.signature.name}() cannot be mirrored for antithetic=True: it must "
+                "take rng, and draw from that. A seed or a global generator has no mirror image."
+            )
+        fields |= {"sampler": AntitheticPairs(), "own": {"antithetic": True, **own}}
+    return fields
+
+
+def estimate_means(name: str, setup: Setup) -> Result:
+    rule = rule_for(setup.target)
+    if setup.controls is None:
+        return run_study(
+            setup, setup.study(name, estimator=Mean(), rule=rule, **replications(setup))
+        )
+    known, asked = known_means(setup), [*(setup.metrics or ()), *setup.target.named]
+    controls = Controls(known, asked, fixed_coefficients(setup.coefficient, [*known]))
+    fields = replications(setup, [*known], controls=[*known], coefficient=setup.coefficient)
+    with Driver(setup) as driver:
+        if setup.coefficient == "pilot":
+            count = Rule(Target(replications=PILOT_ROWS))
+            pilot = setup.study(PILOT, estimator=controls, rule=count, keep_samples=False, **fields)
+            controls = replace(controls, pilot=controls.fitted(driver.sample(pilot).states))
+        return driver.run(setup.study(name, estimator=controls, rule=rule, **fields))

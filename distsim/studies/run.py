@@ -1,0 +1,32 @@
+"""`run`: the mean of each metric, from independent replications."""
+
+from __future__ import annotations
+
+from typing import Unpack
+
+from distsim.results.result import Result
+from distsim.rows import Model
+from distsim.studies.options import Options
+from distsim.studies.replications import estimate_means
+from distsim.studies.setup import Setup
+
+
+def run(model: Model, **options: Unpack[Options]) -> Result:
+    """Estimate the mean of each metric that `model` returns, from independent replications.
+
+    The model gets its parameters by keyword, with `rng` or `seed` if it names them. The options:
+
+    params, sweep         fixed arguments; name → values crossed into a grid, or a list of scenarios
+    metrics               which outputs to keep (all)
+    rtol, atol            stop at half-width ≤ max(rtol·|estimate|, atol) (rtol=0.05)
+    confidence            of the intervals (0.95)
+    replications          a fixed count, in place of a target
+    min_replications, max_replications, max_time     the floor (80) and the budgets
+    seed, crn             the root seed (a fresh one); whether sweep points share streams (True)
+    antithetic, controls, coefficient                variance reduction
+    workers, client       local processes (all cores; 0 for this one), or a Dask cluster
+    store                 a folder that makes the run resumable
+    on_error, timeout     "raise" or "skip"; seconds allowed to a replication
+    keep_samples, progress
+    """
+    return estimate_means("run", Setup.checked(model, options))

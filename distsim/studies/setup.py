@@ -1,0 +1,125 @@
+"""A call's model and options, checked. Each public function makes its `Study` from them."""
+
+from __future__ import annotations
+
+import hashlib
+import secrets
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from distsim import checks
+from distsim.adapters.adapter import Adapter, Means, Theory
+from distsim.adapters.kinds import adapter_for
+from distsim.errors import InputError
+from distsim.estimators.estimator import Estimator
+from distsim.execution.study import PILOT, Study
+from distsim.rows import Model, Params
+from distsim.rules.rule import Rule
+from distsim.rules.target import Target
+from distsim.samplers.sampler import Sampler
+from distsim.studies import options as shared
+from distsim.studies.scenarios import Scenarios
+from distsim.studies.sweeps import recorded
+from distsim.studies.versions import versions
+
+
+@dataclass(frozen=True)
+class Setup:
+    adapter: Adapter
+    target: Target
+    policies: Mapping[str, Params] | None = None
+    params: Params | None = None
+    sweep: object = None
+    antithetic: bool = False
+    controls: object = None
+    coefficient: object = "regression"
+    metrics: list[str] | None = None
+    max_time: float | None = None
+    seed: int | None = None
+    crn: bool = True
+    workers: int | None = None
+    client: object = None
+    store: str | None = None
+    on_error: str = "raise"
+    timeout: float | None = None
+    keep_samples: bool = True
+    progress: bool | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        model: Model,
+        options: Mapping[str, object],
+        study: str = "",
+        without: Mapping[str, str] | None = None,
+    ) -> Setup:
+        adapter = adapter_for(model)
+        return cls(adapter, **shared.checked(options, adapter.signature.parameters, study, without))
+
+    @cached_property
+    def scenarios(self) -> Scenarios:
+        return Scenarios(self.adapter, self.params, self.sweep, self.policies, crn=self.crn)
+
+    def extras(self, theory: Theory, wanted: Sequence[str], *, endless: bool) -> list[str]:
+        """Have theory check each scenario; return the metrics asked for beyond its usual ones."""
+        usual: dict[str, None] = {}
+        each, wanted = self.scenarios.each, [*(self.metrics or ()), *wanted]
+        each(lambda params: usual.update(dict.fromkeys(theory.metrics(params, endless=endless))))
+        extras = list(dict.fromkeys(name for name in wanted if name not in usual))
+        if extras:
+            each(lambda params: usual.update(dict.fromkeys(theory.extras(params, endless=endless))))
+        for name in extras:
+            if name not in usual:
+                needs = theory.needs(name)
+                hint = f"It needs {needs}." if needs else checks.suggest(name, usual)
+                raise InputError(
+                    f'unknown metric "{name}" for {self.adapter.signature.name}() with these '
+                    f"parameters. {hint}"
+                )
+        return extras
+
+    def known(self, means: Sequence[Means]) -> dict[str, dict[str, list[float | None]]]:
+        """Each scenario's true means, as a study holds them."""
+        known: dict[str, dict[str, list[float | None]]] = {}
+        for place, headings in enumerate(means):
+            for heading, own in headings.items():
+                for name in own.keys() & (self.metrics or own.keys()):
+                    if name not in known.setdefault(heading, {}):
+                        known[heading][name] = [None] * len(means)
+                    known[heading][name][place] = own[name]
+        return known
+
+    def _keys(self, sampler: Sampler, tag: str, extras: Sequence[str]) -> list[str]:
+        if not tag and not extras:
+            return self.scenarios.keys
+        texts = (
+            f"{key}{(tag, sorted(extras), *sampler.key(scenario.point))!a}"
+            for key, scenario in zip(self.scenarios.keys, self.scenarios.all, strict=True)
+        )
+        return [hashlib.sha256(text.encode()).hexdigest()[:24] for text in texts]
+
+    def study(
+        self, name: str, sampler: Sampler, estimator: Estimator[Any], rule: Rule, **more: Any
+    ) -> Study:
+        """`more` are other fields of the study."""
+        scenarios, tag = self.scenarios, sampler.tag + PILOT * (name == PILOT)
+        copied = "metrics", "crn", "on_error", "timeout", "max_time", "keep_samples"
+        study = Study(
+            name,
+            sampler,
+            estimator,
+            rule,
+            model=scenarios.signature.name,
+            seed=secrets.randbits(48) if self.seed is None else self.seed,
+            keys=self._keys(sampler, tag, more.get("extras", ())),
+            versions=versions(),
+            built_in=self.adapter.theory is not None,
+            params=recorded(scenarios.params),
+            sweep={name: axis.labels for name, axis in scenarios.axes.items()},
+            swept={name: [*map(recorded, each)] for name, each in scenarios.columns.items()},
+            policies={name: recorded(each) for name, each in scenarios.policies.items()},
+            **{name: getattr(self, name) for name in copied},
+        )
+        return replace(study, **more | {"own": recorded(more.get("own", {}))})

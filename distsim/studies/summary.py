@@ -1,0 +1,149 @@
+"""From the sweep points of a run, fresh or stored, to a `Result`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from distsim.arrays import Array, Arrays, Floats, Mask
+from distsim.estimators.estimate import Estimate
+from distsim.estimators.findings import Findings
+from distsim.estimators.state import gather
+from distsim.execution.points import Points
+from distsim.execution.study import Study
+from distsim.results.metadata import Metadata
+from distsim.results.result import Result
+from distsim.studies.warnings import Warner
+
+
+def _names(points: Points) -> tuple[list[str], list[str]]:
+    """Shown and hidden, in the order asked for or else in that of their first appearance."""
+    hides, found = (
+        points.study.estimator.hides,
+        dict.fromkeys(points.study.metrics or points.study.order),
+    )
+    for point in points.all:
+        order = sorted(point.names, key=lambda name: point.first.get(name, (math.inf,)))
+        found.update(dict.fromkeys(order))
+    return [name for name in found if not hides(name)] or ["value"], [*filter(hides, found)]
+
+
+def _findings(points: Points) -> Findings:
+    study, every = points.study, points.all
+    for point in every:
+        point.close()
+    (names, hidden), states = _names(points), points.states
+    rows, failed = np.array([each.n for each in every]), np.array([p.failed for p in every]).T
+    hopeless = np.array([bool(point.hopeless) for point in every])
+    findings = Findings(
+        layout=study.layout,
+        sampler=study.sampler,
+        sweep=study.sweep,
+        names=names,
+        hidden=hidden,
+        everything=study.estimator.estimate(states, names + hidden),
+        present=gather(states, names, (np.ones((len(p.names), 1)) for p in every), [1], 0) > 0,
+        twins=np.array([point.twins for point in every]).T,
+        rows=rows,
+        failed=failed,
+        finished=np.array([p.finished for p in every]) & ~hopeless & (failed < rows).all(axis=0),
+        work=sum(point.work(point.n) for point in every),
+        notes=list(study.notes),
+    )
+    if hopeless.any():
+        findings.shown.value[..., hopeless] = np.nan
+        findings.shown.drop_intervals(hopeless)
+    if study.skips:
+        findings.more["failed"] = failed
+    if study.sampler.reduction or study.estimator.reduction:
+        findings.more["variance_ratio"] = findings.own.variance_ratio
+    study.estimator.amend(findings, states)
+    if points.referee:
+        points.referee.amend(findings)
+    return findings
+
+
+def _intervals(found: Estimate, converged: Mask) -> dict[str, Array]:
+    return {
+        "estimate": found.value,
+        "lower": found.value - found.below,
+        "upper": found.value + found.above,
+        "half_width": found.half_width,
+        "stderr": found.stderr,
+        "n": found.n.astype(np.int64),
+        "converged": converged,
+    }
+
+
+def _known(study: Study, names: list[str]) -> dict[str, Floats]:
+    nothing = [None] * len(study.keys)
+    return {
+        heading: np.array([means.get(name, nothing) for name in names], dtype=float)
+        .reshape(len(names), -1, study.layout.policies)
+        .swapaxes(1, 2)
+        for heading, means in study.known.items()
+        if means.keys() & names
+    }
+
+
+def _turned(table: Mapping[str, Array]) -> Arrays:
+    return {name: np.broadcast_to(each, table["n"].shape).T for name, each in table.items()}
+
+
+def _tables(study: Study, findings: Findings) -> tuple[Arrays, Arrays | None]:
+    """The summary and the differences, over (point, policy, metric)."""
+    converged = study.rule.met(findings) & findings.finished & ~findings.doubtful
+    known, all_met = _known(study, findings.names), np.all(converged, axis=1, keepdims=True)
+    summary = _turned(_intervals(findings.own, all_met) | findings.more | known)
+    if not study.policies:
+        return summary, None
+    differences = _intervals(findings.targeted, converged)
+    differences["variance_ratio"] = findings.targeted.variance_ratio
+    differences |= {heading: each[:, 1:] - each[:, :1] for heading, each in known.items()}
+    return summary, _turned(differences)
+
+
+def _samples(points: Points, names: list[str]) -> Floats:
+    """Over (metric, point, policy, replication). The points' own pieces are given up."""
+    counts = [sum(piece.shape[2] for piece in point.samples) for point in points.all]
+    samples = np.full((len(names), len(counts), points.study.layout.policies, max(counts)), np.nan)
+    place = {name: i for i, name in enumerate(names)}
+    for point, stop in zip(points.all, counts, strict=True):
+        while point.samples:
+            piece = point.samples.pop()
+            start = stop - piece.shape[2]
+            for name, values in zip(point.names, piece, strict=False):
+                if name in place:
+                    samples[place[name], point.number, :, start:stop] = values
+            stop = start
+    return samples
+
+
+def result_of(
+    points: Points, heard: Iterable[str], ended: str, seconds: float | None = None
+) -> Result:
+    study, findings = points.study, _findings(points)
+    warner, (summary, differences) = Warner(points, findings, heard), _tables(study, findings)
+    metadata = Metadata(
+        study=study.name,
+        model=study.model,
+        options=study.options,
+        versions=study.versions,
+        metrics=findings.names,
+        variables=list(summary),
+        details={name: list(dims) for name, (dims, _) in findings.details.items()},
+        labels={dim: list(labels) for dim, labels in findings.labels.items()},
+        best=findings.best,
+        interval="Willink" if study.layout.sequential else "Student's t",
+        work=findings.work,
+        unit=study.sampler.unit,
+        ended=ended,
+        seconds=seconds,
+        warnings=list(warner.warnings(ended)),
+        notes=list(warner.notes()),
+    )
+    samples = _samples(points, findings.names) if points.keep_samples else None
+    details = {name: array for name, (_, array) in findings.details.items()}
+    return Result(metadata, summary, differences, samples, details)
