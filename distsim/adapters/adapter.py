@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import ClassVar, Protocol, Self
 
-from distsim.adapters import restart
 from distsim.adapters.caller import Caller, Request
 from distsim.adapters.fingerprint import Fingerprinter
 from distsim.adapters.function import PythonCaller
 from distsim.adapters.long_runs import Edges, PythonRunCaller
-from distsim.adapters.process import is_endless, process_of
-from distsim.adapters.restart import Plan
+from distsim.adapters.main_trials import Plan, main_trial, pilot
+from distsim.adapters.observations import is_endless, process_of
 from distsim.adapters.signature import Signature
 from distsim.adapters.splittable import lacking
 from distsim.errors import InputError, warn
@@ -122,14 +121,14 @@ class Adapter:
 
     def pilots(self, request: Request, plans: Sequence[Plan]) -> Caller:
         return PythonCaller(
-            self.model, request, lambda build, rng, at: restart.pilot(build, rng, plans[at.point])
+            self.model, request, lambda build, rng, at: pilot(build, rng, plans[at.point])
         )
 
     def trials(self, request: Request, plans: Sequence[Plan]) -> Caller:
         return PythonCaller(
             self.model,
             request,
-            lambda build, rng, at: restart.main_trial(build, rng, plans[at.point]),
+            lambda build, rng, at: main_trial(build, rng, plans[at.point]),
         )
 
     def replay(self, request: Request, replication: int, observations: int | None) -> object:

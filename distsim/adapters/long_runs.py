@@ -12,7 +12,7 @@ from typing import Protocol
 
 from distsim.adapters.caller import Caller, Request
 from distsim.adapters.function import PythonCaller
-from distsim.adapters.process import process_of
+from distsim.adapters.observations import process_of
 from distsim.arrays import Floats, Integers
 from distsim.rows import LEFT_OUT, Block, Failure, Model, Params, Reply, Rows, Span
 from distsim.streams import Stream

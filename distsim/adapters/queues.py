@@ -12,7 +12,7 @@ from distsim.adapters.adapter import Adapter, Means
 from distsim.adapters.caller import Caller, Request
 from distsim.adapters.compiled import Kernel, KernelCaller
 from distsim.adapters.long_runs import Edges, KernelRunCaller
-from distsim.adapters.restart import METRIC, Plan, columns
+from distsim.adapters.main_trials import METRIC, Plan, columns
 from distsim.arrays import Floats
 from distsim.models import theory
 from distsim.models.long_runs import Cycles, LongRun

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distsim.adapters.restart import CHANGED, columns
+from distsim.adapters.main_trials import CHANGED, columns
 from distsim.adapters.splittable import stray_state
 from distsim.arrays import Floats
 from distsim.estimators.findings import Findings

@@ -18,6 +18,7 @@ from distsim.results import digits, plots, wording
 from distsim.results.cells import Grid, grids
 from distsim.results.data import ResultData
 from distsim.results.markup import escape, remarks, table, tag
+from distsim.results.methods import methods
 
 _MOST_ROWS, _MOST_ANSWERS, _DIAGNOSED = 2000, 6, 3
 _HEAD = """<!doctype html><html lang="en"><head><meta charset="utf-8">
@@ -124,7 +125,7 @@ def page(result: ResultData) -> str:
         f'<h2>Plots</h2><div class="plots">{figures}</div>' * bool(figures),
         "<h2>Tables</h2>" + "".join(map(table, grids(result, _MOST_ROWS))),
         tag("p", wording.footer(metadata)) + remarks("Note", result.notes),
-        "<h2>Methods</h2>" + tag("p", wording.methods(metadata)),
+        "<h2>Methods</h2>" + tag("p", methods(metadata)),
         "<h2>To reproduce it</h2>",
         tag(
             "p",

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from distsim import marks
 from distsim.adapters.adapter import Adapter
 from distsim.adapters.caller import Caller, Request
-from distsim.adapters.process import LONGEST_CYCLE
+from distsim.adapters.observations import LONGEST_CYCLE
 from distsim.rows import Failure
 from distsim.samplers.sampler import Place, Sampler
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from distsim import checks
 from distsim.adapters.adapter import Means
-from distsim.adapters.restart import METRIC, PILOT_STEPS, Plan
+from distsim.adapters.main_trials import METRIC, PILOT_STEPS, Plan
 from distsim.errors import InputError
 from distsim.estimators.mean import Mean
 from distsim.estimators.rare_event import RareEvent

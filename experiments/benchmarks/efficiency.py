@@ -14,7 +14,7 @@ import peers
 from timing import check, row, turns
 
 import distsim
-from distsim.streams import Family, Stream
+from distsim.streams import Family, Stream, rewinder
 
 ROUNDS = 9
 
@@ -47,8 +47,9 @@ def stored(model, rtol):
 
 def _share(model, indices):
     rng, rows = Stream(Family(1)), []
+    rewind = rewinder(rng)
     for i in indices:
-        rng._rewind(i)
+        rewind(i)
         rows.append([*model(rng).values()])
     return np.sum(rows, axis=0)
 

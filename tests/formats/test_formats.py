@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -29,14 +30,26 @@ STUDIES = {
     "restart": lambda **options: distsim.restart(
         queue, params=HALF, level=8, measure="time_fraction", replications=12, **options
     ),
+    "race": lambda **options: distsim.select_best(
+        queue,
+        params=HALF | {"customers": 10},
+        sweep={"servers": [1, 2]},
+        metrics=["wait"],
+        indifference=0.5,
+        **options,
+    ),
+    "cycles": lambda **options: distsim.steady_state(
+        queue, params=HALF, method="regenerative", metrics=["wait"], observations=20_000, **options
+    ),
 }
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("name", STUDIES)
 @pytest.mark.filterwarnings("ignore:The store was begun with")
-def test_version_1_opens_whole_and_its_seed_gives_the_same_numbers(name, tmp_path):
+def test_each_version_opens_whole_and_its_seed_gives_the_same_numbers(name, version, tmp_path):
     expected = json.loads((HERE / f"1/{name}.json").read_text())["summary"]
-    store = shutil.copytree(HERE / f"1/{name}", tmp_path / "store")
+    store = shutil.copytree(HERE / f"{version}/{name}", tmp_path / "store")
     results = [distsim.load(HERE / f"1/{name}.nc"), distsim.load(store)]
     results += [STUDIES[name](seed=1, workers=0), STUDIES[name](workers=0, store=store)]
     for result in results:
@@ -48,4 +61,18 @@ def test_version_1_opens_whole_and_its_seed_gives_the_same_numbers(name, tmp_pat
             for variable, values in getattr(results[0], part).items():
                 assert np.allclose(getattr(result, part)[variable], values, equal_nan=True)
     log = "distsim-rows.log"
-    assert (store / log).read_bytes() == (HERE / f"1/{name}" / log).read_bytes()
+    assert (store / log).read_bytes() == (HERE / f"{version}/{name}" / log).read_bytes()
+
+
+def test_a_store_of_version_1_extends(tmp_path):
+    store = shutil.copytree(HERE / "1/race", tmp_path / "store")
+    study = {"params": HALF | {"customers": 10}, "sweep": {"servers": [1, 2]}, "workers": 0}
+    before = (store / "distsim-rows.log").read_bytes()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The store was begun with")
+        extended = distsim.run(queue, replications=5000, store=store, **study)
+    fresh = distsim.run(queue, replications=5000, seed=1, **study)
+    assert extended.summary.equals(fresh.summary) and distsim.load(store).summary.equals(
+        fresh.summary
+    )
+    assert (store / "distsim-rows.log").read_bytes().startswith(before)

@@ -1,0 +1,89 @@
+"""The report's methods paragraph."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from distsim.results import digits, wording
+from distsim.results.metadata import Metadata
+from distsim.stats.batching import MOST_CORRELATION
+
+_METHODS = {
+    "replications": "replication and deletion, with all runs lengthened together",
+    "batch_means": "batch means, from one long run regrouped into 32 batches",
+    "regenerative": "the regenerative method, with Tin's correction of the ratio estimator",
+}
+_CUTS = {
+    "auto": "chosen with the marginal standard error rule (MSER)",
+    "mser": "chosen with the marginal standard error rule (MSER)",
+    "welch": "set to twice the point at which Welch's moving mean levels off",
+    "deletion": "set to twice the point at which the mean stops changing with the length deleted",
+    "relaxation": "set to ten relaxation times",
+    "stationary": "avoided by drawing the initial state from the stationary distribution",
+}
+
+
+def _design(metadata: Metadata) -> Iterator[str]:
+    options, model = metadata.options, metadata.model
+    if not metadata.kind.simulated:
+        series = "one long run each, and analysed by batch means"
+        how = series if options["series"] else "independent replications"
+        yield f"The columns of {model} were taken as {how}."
+    elif metadata.kind.long_run:
+        method = _METHODS[options["method"]]
+        yield f"Steady-state means of the model {model} were estimated by {method}."
+        if options["method"] != "regenerative":
+            warmup = options["warmup"]
+            yield f"The warm-up was {_CUTS.get(warmup) or f'{warmup:,} observations of each run'}."
+            yield (
+                "A run counted as settled if its batches showed no trend and a lag-1 correlation "
+                f"of at most {MOST_CORRELATION}."
+            )
+    elif metadata.kind.rare:
+        hitting = options["measure"] == "hitting"
+        what = "probability of reaching" if hitting else "fraction of time at or above"
+        yield (
+            f"The {what} the level {options['level']} in the model {model} was estimated by "
+            "RESTART splitting."
+        )
+        if "auto" in (options["thresholds"], options["retrials"]):
+            yield "A pilot on separate random streams set the splitting."
+        yield "The intervals rest on independent main trials alone."
+    else:
+        yield f"Means of the model {model} were estimated from independent replications."
+    if "indifference" in options:
+        yield (
+            "The best point was selected with Kim and Nelson's fully sequential procedure, with a "
+            f"first stage of {options['min_replications']} and an indifference zone of "
+            f"{options['indifference']:g}."
+        )
+    if options.get("antithetic"):
+        yield "Replications ran in antithetic pairs, each pair's mean being one observation."
+    if controls := options.get("controls"):
+        ways = {"regression": "estimated by regression", "pilot": "from an independent pilot"}
+        way = ways.get(str(options["coefficient"]), "fixed in advance")
+        yield f"The control variates were {', '.join(controls)}, with coefficients {way}."
+
+
+def _inference(metadata: Metadata) -> Iterator[str]:
+    options, simulated = metadata.options, metadata.kind.simulated
+    policies = [*options["policies"]]
+    if simulated and (options["sweep"] or policies):
+        yield f"Scenarios ran on {'common' if options['crn'] else 'independent'} random numbers."
+    if policies:
+        joint = ", with Bonferroni's correction for several comparisons" * (len(policies) > 2)
+        yield f"Differences from {policies[0]} were estimated from pairs{joint}."
+    if simulated and (target := wording.target(options)):
+        yield f"Sampling was sequential, with a target half-width of {target}."
+    level = digits.percent(options["confidence"])
+    yield f"The {level} confidence intervals are {wording.interval(metadata)}."
+    streams = f", on Philox streams from the seed {options['seed']}" if simulated else ""
+    yield (
+        f"In all, {metadata.work:,} {metadata.unit} were used, with distsim "
+        f"{metadata.versions['distsim']}{streams}."
+    )
+
+
+def methods(metadata: Metadata) -> str:
+    """A paragraph for a paper."""
+    return " ".join([*_design(metadata), *_inference(metadata)])
