@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+QUICK := tests/formats tests/streams tests/stats tests/results/test_result.py \
+	tests/adapters/test_seeding.py tests/studies/test_compare.py
 
-.PHONY: run test lint
+.PHONY: run test test-lowest lint
 
 run: .venv/installed
 	$(BIN)/distsim run experiments/first_25_customers.toml
@@ -9,10 +11,17 @@ run: .venv/installed
 test: .venv/installed-test
 	$(BIN)/python -m pytest -q -n 2
 
+# A quick suite on the oldest release of each dependency that pyproject.toml allows.
+test-lowest: | $(BIN)/pip
+	$(PYTHON) -m venv .venv/lowest
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2.*/p' pyproject.toml > .venv/lowest/pins
+	.venv/lowest/bin/python -m pip install --quiet -c .venv/lowest/pins -e . hypothesis pytest pytest-xdist
+	.venv/lowest/bin/python -m pytest -q -n 2 $(QUICK)
+
 lint: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	for system in linux darwin win32; do $(BIN)/mypy --platform $$system || exit; done
 	$(BIN)/lint-imports
 
 $(BIN)/pip:

@@ -37,10 +37,10 @@ def plain(text: str) -> str:
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
 
-def nearest(name: object, known: Iterable[str]) -> str | None:
+def nearest(name: object, known: Iterable[str], likeness: float = 0.6) -> str | None:
     """The known name that `name` is most likely a misspelling of."""
     lowered = {other.lower(): other for other in known}
-    matches = difflib.get_close_matches(str(name).lower(), lowered, n=1)
+    matches = difflib.get_close_matches(str(name).lower(), lowered, 1, likeness)
     return lowered[matches[0]] if matches else None
 
 

@@ -16,7 +16,8 @@ from distsim.errors import DistsimError
 
 Model = Callable[..., Any]
 Params = Mapping[str, Any]
-LEFT_OUT = "not a number: "  # begins a warning that only names a field of the model's output
+# Among a reply's warnings, these begin the name of a field of the model's output, and a note.
+LEFT_OUT, NOTE = QUIET = "not a number: ", "note: "
 
 
 class Scenario(NamedTuple):

@@ -13,6 +13,7 @@ from matplotlib import pyplot
 
 import distsim
 
+pytestmark = pytest.mark.filterwarnings("error::distsim.DistsimWarning")
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -60,7 +61,7 @@ def test_the_experiments_run_and_agree_with_theory(file, cli, agrees):
         f"--set={name}={loose}" for name, loose in (("rtol", 0.1), ("atol", 0.1)) if name in keys
     ]
     done = cli("run", file, *looser, "--out", "r.nc")
-    assert done.status == 0, done.err
+    assert done.status == 0 and not done.err, done.err
     summary = distsim.load("r.nc").summary
     if "exact" in summary:
         assert agrees(summary, summary.exact.fillna(summary.estimate))

@@ -15,7 +15,7 @@ from distsim.adapters.observations import is_endless, process_of
 from distsim.adapters.signature import Signature
 from distsim.adapters.splittable import lacking
 from distsim.errors import InputError, warn
-from distsim.rows import Model, Params
+from distsim.rows import QUIET, Model, Params
 
 Means = dict[str, dict[str, float]]  # by the heading of their column in the table, and by metric
 
@@ -138,5 +138,6 @@ class Adapter:
             replication, lambda each: process_of(each).means(observations) if observations else each
         )
         for message in sorted(caller.warnings):
-            warn(message)
+            if not message.startswith(QUIET):
+                warn(message)
         return output

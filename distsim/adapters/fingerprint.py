@@ -1,7 +1,7 @@
 """A walk over everything that a model can reach: its code, its globals and their contents.
 
 One walk answers three questions: has the model changed, which of the user's own modules must
-travel with it, and which random generators does it hold?
+travel with it, and which random generators can it reach?
 """
 
 from __future__ import annotations
@@ -76,7 +76,7 @@ def scalar_text(value: Any) -> str | None:
 
 
 @functools.lru_cache(4096)
-def _read(code: CodeType) -> tuple[list[str], list[str], list[tuple[int, str, Any]]]:
+def instructions(code: CodeType) -> tuple[list[str], list[str], list[tuple[int, str, Any]]]:
     """A function's instructions without places or docstring, and its globals and imports."""
     steps: list[str] = [repr((code.co_varnames, code.co_argcount))]
     names: list[str] = []
@@ -85,7 +85,7 @@ def _read(code: CodeType) -> tuple[list[str], list[str], list[tuple[int, str, An
     for step in dis.get_instructions(code):
         value = step.argval
         if isinstance(value, CodeType):
-            inner = _read(value)
+            inner = instructions(value)
             steps, names, imports = steps + inner[0], names + inner[1], imports + inner[2]
             continue
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME", "STORE_GLOBAL"):
@@ -110,6 +110,9 @@ class Fingerprinter:
         self.parts: dict[str, str] = {}  # the variables that the user's code refers to
         self.generators: list[Any] = []
         self.modules: dict[str, ModuleType] = {}  # the user's own
+        self.functions: list[FunctionType] = []  # the user's own
+        self.threaded: list[FunctionType] = []  # those that Numba runs in parallel
+        self.packages: set[str] = set()  # all others
         self.imported: set[str] = set()  # inside functions, so perhaps not yet
         self._seen: dict[int, tuple[str, Any]] = {}
         self._variables: set[tuple[int, str]] = set()
@@ -174,6 +177,8 @@ class Fingerprinter:
         wrapper |= type(value).__module__.startswith(("functools", "numba"))
         if wrapper and hasattr(value, "__wrapped__"):
             yield self.digest(value.__wrapped__)
+            if getattr(value, "targetoptions", {}).get("parallel"):
+                self.threaded.append(value.__wrapped__)
             return
         try:
             reducer: Any = copyreg.dispatch_table.get(type(value))
@@ -181,6 +186,7 @@ class Fingerprinter:
         except Exception:  # a lock, a file, a connection: it has no contents to compare
             return
         if isinstance(recipe, str):
+            self.packages.add((getattr(value, "__module__", None) or "numpy").partition(".")[0])
             yield recipe
         else:
             items = [list(each or ()) for each in recipe[3:5]]
@@ -196,6 +202,8 @@ class Fingerprinter:
         module = sys.modules.get(name)
         if module is not None and is_own(module):
             self.modules[name] = module
+        elif module is not None:
+            self.packages.add(name.partition(".")[0])
         return module is None or name in self.modules
 
     def _module(self, module: ModuleType) -> Iterator[str]:
@@ -226,7 +234,8 @@ class Fingerprinter:
             self._variable(cell, name, value)
         if not self._owns(namespace.get("__name__")):
             return
-        steps, names, imports = _read(code)
+        steps, names, imports = instructions(code)
+        self.functions.append(function)
         yield from steps
         yield self.digest([function.__defaults__, function.__kwdefaults__, vars(function)])
         for name in names:
@@ -244,8 +253,9 @@ class Fingerprinter:
                 spec = importlib.util.find_spec(path[0])
                 places = spec and (spec.submodule_search_locations or [spec.origin or ""])
                 if not any(os.path.isabs(each) and is_own_path(each) for each in places or ()):
+                    self.packages.add(path[0])
                     return
-            elif not is_own(sys.modules[path[0]]):
+            elif not self._owns(path[0]):
                 return
             __import__(".".join(path), fromlist=list(members))
         except (Exception, SystemExit):  # the model meets it too, if it ever gets to this line

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
-from distsim.adapters import seeding
+from distsim.adapters import code_checks, seeding
 from distsim.adapters.caller import Caller, Request
 from distsim.adapters.copies import Template
 from distsim.adapters.fingerprint import Fingerprinter
@@ -47,6 +47,10 @@ class PythonCaller(Caller):
         self._globals, self._guard = seeding.Generators(), SeedChecks(self.warnings)
         self._trials = _TRIAL_ROWS
         self._used: set[str] = set()  # the generators, beside rng, that the model draws from
+        self._must_move = seeding.must_move(self._reached)
+        self._compiled: dict[object, int] = {}  # how Numba's generators ended in each trial row
+        self.warnings.update(code_checks.compiled_threads(self._reached))
+        self.warnings.update(code_checks.set_order(self._reached, request.scenarios[0].params))
 
     def _reach(self) -> Fingerprinter:
         reached = Fingerprinter(thorough=False)
@@ -64,6 +68,7 @@ class PythonCaller(Caller):
             )
             reached = Fingerprinter(thorough=False)
             reached.digest(dict(params))
+            self._must_move = self._must_move and seeding.must_move(reached)
             held = {id(each): each for each in self._reached.generators + reached.generators}
             self._prepared = scenario, template, list(held.values())
         return self._prepared[1:]
@@ -107,6 +112,7 @@ class PythonCaller(Caller):
     ) -> bool:
         """Add rows up to `stop`; return whether the span may go on."""
         call, traced = self._call(recorder.scenario), True
+        self._guard.replication = lambda: recorder.stop
         while recorder.stop < stop:
             if seed:
                 seed(recorder.stop)
@@ -128,7 +134,9 @@ class PythonCaller(Caller):
 
     def run(self, block: Block) -> Reply:
         with seeding.Generators() as self._globals, self._guard.watching():
-            return super().run(block)
+            reply = super().run(block)
+        reply.warnings = sorted(self.warnings)
+        return reply
 
     def _generators(
         self, held: list[object]
@@ -139,18 +147,12 @@ class PythonCaller(Caller):
     def _seeder(
         self, generators: seeding.Generators, scenario: int, only: set[str] | None = None
     ) -> Callable[[int], None]:
-        family = self._family(scenario)
-
-        def seed(replication: int) -> None:
-            self._guard.begin(replication)
-            generators.seed(family, replication, only)
-
-        return seed
+        return functools.partial(generators.seed, self._family(scenario), only=only)
 
     def _try(self, recorder: Recorder, generators: seeding.Generators, deadline: float) -> bool:
         """Add one row with every generator seeded, and note those that it uses."""
         seed, started = self._seeder(generators, recorder.scenario), perf_counter()
-        before: dict[str, object] = {}
+        before: dict[str, Any] = {}
 
         def seed_and_look(replication: int) -> None:
             seed(replication)
@@ -159,16 +161,24 @@ class PythonCaller(Caller):
         going = self._record(recorder, recorder.stop + 1, deadline, seed_and_look)
         self._trials -= 1
         slow = not self._trials and perf_counter() - started > _SLOW
-        self._used.update(generators.names if slow else generators.changed_since(before))
+        changed, after = generators.changed_since(before), generators.snapshot()
+        self._used.update(generators.names if slow else changed)
+        for name in changed:
+            compiled, row = name.startswith("numba"), recorder.stop
+            if compiled and self._compiled.setdefault(after[name][:64], row) != row:
+                self._guard.compiled_constant()
         if self._trials in (0, _TRIAL_ROWS - 1):
             self._look_for_leaks()
         return going
 
     def _rest(self, span: Span, generators: seeding.Generators, deadline: float) -> Recorder:
-        """Seeding can cost more than the model, so only the generators known to be used get it.
+        """Seeding can cost more than the model, so it is left out where that cannot matter.
 
-        If another was used after all, the rows are done again.
+        That is so if the model cannot use a generator without moving it, and has not moved it. If
+        it has after all, the rows are done again.
         """
+        if not self._must_move:
+            self._used.update(generators.names)
         while True:
             recorder, before = Recorder(span.scenario, span.start), generators.snapshot()
             seed = self._seeder(generators, span.scenario, self._used) if self._used else None

@@ -96,7 +96,7 @@ class PythonRunCaller(PythonCaller):
         own, rows = self.request.scenarios[span.scenario], list[Rows]()
         try:
             with self._generators(self._prepare(span.scenario)[1]) as generators:
-                self._guard.begin(own.copy)
+                self._guard.replication = lambda: own.copy
                 if run := self._runs.take(span):
                     generators.set(run.generators)
                 else:

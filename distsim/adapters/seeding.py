@@ -6,16 +6,34 @@ import ctypes
 import functools
 import pickle
 import random
+import re
 import sys
 from collections.abc import Callable, Container, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from distsim.adapters.fingerprint import Fingerprinter, instructions
 from distsim.streams import Family
 
 # Importing these makes or reseeds a global generator, so it must not happen within a replication.
 IMPORT_FIRST = ("ciw", "numba", "salabim")
+# Code that uses only these packages, and none of these names, cannot read a global generator and
+# leave it where it was, as copying it does.
+_TRANSPARENT = """_bisect _collections _functools _heapq _operator _random _thread abc bisect
+    builtins cmath collections copyreg dataclasses decimal distsim enum fractions functools heapq
+    itertools math numbers numpy operator random reprlib simpy statistics time types typing"""
+_READS_STATE = re.compile(
+    r"'([gs]et_?state|get_bit_generator|mtrand|_inst|__self__|__import__|eval|exec|globals)'"
+)
+
+
+def must_move(reached: Fingerprinter) -> bool:
+    """Whether this code is sure to move any generator whose state it depends on."""
+    if reached.generators or not reached.packages.issubset(_TRANSPARENT.split()):
+        return False
+    steps = (step for each in reached.functions for step in instructions(each.__code__)[0])
+    return not any(map(_READS_STATE.search, steps))
 
 
 def global_generator(name: str) -> Any:
@@ -51,9 +69,9 @@ def _control(generator: Any) -> _Control:
         get = functools.partial(generator.get_state, legacy=False)
         peek = _twister(bits.ctypes.state_address) if isinstance(bits, np.random.MT19937) else None
         return _Control(get, generator.set_state, seed_legacy, peek)
-    put = functools.partial(setattr, generator, "state")
-    kind = type(generator)
-    return _Control(lambda: generator.state, put, lambda e: put(_integer_seeder(kind, e).state))
+    # With the seed sequence, from which `spawn` makes children.
+    get, put, kind = generator.__getstate__, generator.__setstate__, type(generator)
+    return _Control(get, put, lambda entropy: put(_integer_seeder(kind, entropy).__getstate__()))
 
 
 def _integer_seeder(seed: Callable[[int], Any], entropy: bytes) -> Any:
@@ -120,7 +138,7 @@ class Generators:
             if only is None or name in only:
                 control.seed(family.entropy(name, replication))
 
-    def snapshot(self) -> dict[str, object]:
+    def snapshot(self) -> dict[str, Any]:
         return {
             name: each.peek() if each.peek else pickle.dumps(each.get())
             for name, each in self._controls.items()

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import inspect
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, get_args
 
-from distsim import checks
+from distsim import checks, paths
 from distsim.errors import InputError
-from distsim.rows import Model
+from distsim.rows import Model, Params
 
 SUPPLIED = ("rng", "seed")
+_SUPPLIED_HINT = (
+    ' If it is the generator, call it "rng". If it is the run\'s number and only seeds the run, '
+    'call it "seed", and distsim gives each replication its own. The number itself is '
+    "rng.replication."
+)
 
 
 def name_of(model: Model) -> str:
@@ -29,7 +35,7 @@ class Signature:
                 f"the model must be a function or other callable, not {checks.brief(model)}. "
                 "Pass the function or the class itself, without calling it."
             )
-        self.name = name_of(model)
+        self.name, self._model = name_of(model), model
         try:
             arguments = list(inspect.signature(model).parameters.values())
         except (TypeError, ValueError):  # some extension modules do not tell
@@ -50,9 +56,38 @@ class Signature:
             if each.default is not each.empty
         }
 
+    def root(self, name: str) -> str | None:
+        """The argument that a dotted path leads into, if it is one."""
+        root, dot, _ = name.partition(".")
+        return root if dot and root in self.parameters else None
+
+    def usual(self, name: str) -> Any:
+        """An argument's default, or else its annotated class as it is made with no arguments."""
+        if self.defaults.get(name) is not None:
+            return self.defaults[name]
+        with contextlib.suppress(Exception):
+            kind = inspect.signature(self._model, eval_str=True).parameters[name].annotation
+            kind = next(iter(get_args(kind)), kind) if type(None) in get_args(kind) else kind
+            if kind is not inspect.Parameter.empty and paths.fields_of(made := kind()):
+                return made
+        return None
+
+    def resolved(self, params: Params) -> Params:
+        """The model's arguments: each path is set in a copy of the argument that it leads into."""
+        roots = {name: root for name in params if (root := self.root(name))}
+        if not roots:
+            return params
+        arguments = {name: each for name, each in params.items() if name not in roots}
+        for name in sorted(roots, key=lambda each: each.count(".")):
+            root, *names = name.split(".")
+            if (owner := arguments[root] if root in arguments else self.usual(root)) is None:
+                raise InputError(f'"{name}" sets a field of "{root}", so that needs a value too.')
+            arguments[root] = paths.with_value(owner, names, params[name], name)
+        return arguments
+
     def check(self, names: Iterable[str]) -> None:
         """Refuse parameters that the model does not take, and miss none that it needs."""
-        names = list(names)
+        names = [self.root(name) or name if isinstance(name, str) else name for name in names]
         for name in names:
             if not isinstance(name, str):
                 raise InputError(f"a parameter's name must be text, not {checks.brief(name)}.")
@@ -64,9 +99,9 @@ class Signature:
             if name not in self.parameters and not self.takes_any:
                 raise InputError(
                     f'unknown parameter "{name}" for {self.name}(). '
-                    + checks.suggest(name, self.parameters)
+                    + checks.suggest(name.partition(".")[0], self.parameters)
                 )
         for name in self.parameters:
             if name not in names and name not in self.defaults:
-                hint = "" if self.supplied else ' If it is the generator, call it "rng".'
+                hint = _SUPPLIED_HINT * (not self.supplied)
                 raise InputError(f'{self.name}() needs a value for its parameter "{name}".{hint}')

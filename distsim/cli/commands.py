@@ -22,7 +22,7 @@ from distsim.rows import Failure
 from distsim.studies import analyze as analysis
 from distsim.studies.failures import REPLAY
 from distsim.studies.load import load
-from distsim.studies.options import Options
+from distsim.studies.options import INTERVALS, Options
 from distsim.studies.replay import replay as replay_model
 from distsim.studies.scenarios import checked_policies, twin_suffix
 from distsim.studies.setup import Setup
@@ -96,11 +96,14 @@ def analyze(arguments: Namespace) -> Result:
     output = Output(arguments.out, arguments.json, arguments.file)
     if arguments.warmup != "auto" and not arguments.series:
         raise InputError("--warmup goes with --series.")
+    if arguments.interval != "auto" and arguments.series:
+        raise InputError("--interval is for replications, not for --series.")
     method = analysis.Analysis(
         checks.confidence(_number(arguments.confidence)),
         arguments.rtol and checks.fraction("--rtol", _number(arguments.rtol)),
         arguments.series,
         _number(arguments.warmup),
+        checks.choice("--interval", arguments.interval, INTERVALS),
     )
     delimiter = _DELIMITER_NAMES.get(arguments.delimiter, arguments.delimiter)
     form = {
@@ -131,11 +134,11 @@ def _replication(arguments: Namespace, experiment: Experiment) -> dict[str, Any]
         raise InputError(
             f"it has {len(points):,} sweep points. Choose one: --point I, or --set NAME=VALUE."
         )
-    arms = points[checks.whole("--point", arguments.point or 0, 0, len(points) - 1)]
+    arms = points[number := checks.whole("--point", arguments.point or 0, 0, len(points) - 1)]
     policy, arm = arguments.policy, 0
     if policy is not None:
         arm = list(policies).index(checks.choice("--policy", policy, policies))
-    params, scope, *_ = arms[arm]
+    params, scope = every.given[number * len(arms) + arm], arms[arm].scope
     if options.get("warmup") == "stationary":
         params = {**params, "initial": "stationary"}
     steady = experiment.study == "steady_state"

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from distsim import checks
 from distsim.adapters.command import command
 from distsim.adapters.signature import Signature
 from distsim.cli.model_files import model_named
+from distsim.cli.settings import flattened, override, toml_number
 from distsim.errors import InputError
 from distsim.rows import Model
 from distsim.studies.compare import compare
@@ -34,23 +36,7 @@ _STUDIES = {
 }
 _OWN_KEYS = ["study", "model", "command"]
 _KEYS = [*_OWN_KEYS, *Options.__annotations__, *(key for own in _STUDIES.values() for key in own)]
-_TARGETS = ("rtol", "atol", "min_replications", "max_replications")
-_RIVALS: dict[str, Sequence[str]] = {
-    **dict.fromkeys(_TARGETS, ("replications",)),
-    "replications": _TARGETS,
-    "workers": ["client"],
-    "client": ["workers"],
-    "model": ["command"],
-    "command": ["model"],
-}
 _LARGEST = 20_000_000  # characters
-
-
-def _number(text: str) -> float:
-    """1e6 is how people write a million customers, and `range` refuses a float."""
-    number = float(text)
-    whole = "e" in text.lower() and number.is_integer() and abs(number) < 2**53
-    return int(number) if whole else number
 
 
 def _parse(path: str) -> dict[str, Any]:
@@ -59,7 +45,7 @@ def _parse(path: str) -> dict[str, Any]:
     if len(text) > _LARGEST or "\0" in text or "\ufffd" in text:
         raise InputError(f"it is not a text file of at most {_LARGEST:,} characters.")
     try:
-        return tomllib.loads(text, parse_float=_number)
+        return tomllib.loads(text, parse_float=toml_number)
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()[:200]
@@ -77,35 +63,10 @@ def _parse(path: str) -> dict[str, Any]:
         raise InputError(f"this is not valid TOML: {error}\n    {line}{hint}") from None
 
 
-def _override(keys: dict[str, Any], setting: str) -> None:
-    name, equals, text = (part.strip() for part in setting.partition("="))
-    if not equals or not name or not text:
-        raise InputError(f"--set takes KEY=VALUE, not {checks.brief(setting)}.")
-    try:
-        value = tomllib.loads(f"value = {text}", parse_float=_number)["value"]
-    except tomllib.TOMLDecodeError:
-        if text[0] in "[{\"'":
-            raise InputError(f"--set {name}: {text} is not a TOML value.") from None
-        value = {"True": True, "False": False, "None": None}.get(text, text)
-    *tables, last = path = name.split(".")
-    own = [*_OWN_KEYS, *Options.__annotations__, *_STUDIES.get(str(keys.get("study")), ())]
-    if path[0] not in own:
-        tables = ["params", *tables]
-    # What is set takes the place of whatever in the file would contradict it.
-    if tables in (["params"], ["sweep"]):
-        other = "sweep" if tables == ["params"] else "params"
-        if isinstance(keys.get(other), dict) and last in keys[other]:
-            keys[other] = {k: v for k, v in keys[other].items() if k != last} or None
-    for rival in _RIVALS.get(path[0], ()):
-        keys.pop(rival, None)
-    table = keys
-    for part in tables:
-        if not isinstance(table.get(part), dict):
-            table[part] = {}
-        table = table[part]
-    table[last] = value
-    for key in [key for key, each in keys.items() if each is None]:
-        del keys[key]
+def _override(keys: dict[str, Any], settings: list[str], signature: Signature | None) -> None:
+    for setting in settings:
+        own = [*_OWN_KEYS, *Options.__annotations__, *_STUDIES.get(str(keys.get("study")), ())]
+        override(keys, setting, own, signature)
 
 
 def _floats_where_declared(table: Any, signature: Signature) -> None:
@@ -154,8 +115,8 @@ class Experiment:
             value = keys.get(key)
             if isinstance(value, str) and value and not (key == "client" and ":" in value):
                 keys[key] = os.path.join(folder, os.path.expanduser(value))
-        for setting in settings:
-            _override(keys, setting)
+        written, settings = copy.deepcopy(keys), list(settings)
+        _override(keys, settings, None)  # for the model: what a dotted name means depends on that
         study = checks.choice("study", keys.get("study", "run"), _STUDIES)
         if ("model" in keys) == ("command" in keys):
             for key in keys.keys() - _KEYS:
@@ -170,7 +131,12 @@ class Experiment:
             model = command(keys["command"], cwd=folder)
         else:
             model = model_named(keys["model"], folder)
-        signature = Signature(model)
+        signature, keys = Signature(model), written
+        for key in keys.keys() & {"params", "sweep"}:
+            keys[key] = flattened(keys[key], signature, swept=key == "sweep")
+        if isinstance(keys.get("policies"), dict):
+            keys["policies"] = {k: flattened(v, signature) for k, v in keys["policies"].items()}
+        _override(keys, settings, signature)
         _check_keys(keys, study, signature)
         policies = keys["policies"] if isinstance(keys.get("policies"), dict) else {}
         for table in (keys.get("params"), *policies.values()):

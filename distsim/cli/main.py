@@ -31,6 +31,7 @@ def _analysis_arguments(parser: argparse.ArgumentParser) -> None:
     add("--warmup", default="auto", metavar="N", help="a count, auto, mser, welch or deletion")
     add("--rtol", metavar="R", help="a target such as 0.01 or 1%%: show the size that it needs")
     add("--confidence", default="0.95", metavar="C", help="of the intervals (0.95)")
+    add("--interval", default="auto", metavar="KIND", help="auto, t or willink")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if ambiguous")
     add("--delimiter", metavar="D", help="one of , ; | tab space, if it is ambiguous")
     add("--header", type=int, metavar="LINE", help="the header's line, or 0 if there is none")

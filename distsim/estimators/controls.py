@@ -113,6 +113,7 @@ class Controls(Mean):
         return [dict(zip(names, each.tolist(), strict=True)) for each in np.moveaxis(found, 2, 0)]
 
     def amend(self, findings: Findings, states: Sequence[MeanState]) -> None:
+        super().amend(findings, states)
         names, policies = [*findings.names, *findings.hidden], findings.layout.policies
         sample, coefficients, usable = self._fit(*self.sums(states, names), names, states)
         own, declared = np.s_[: len(findings.names), :policies], self.declared(policies)

@@ -21,6 +21,12 @@ class Layout:
     copies: int  # of each policy's rows: antithetic twins, or long runs
     confidence: float
     sequential: bool  # the run stops on its intervals, which must allow for that
+    interval: str = "auto"
+
+    @property
+    def skewed(self) -> bool:
+        """Whether the intervals are Willink's."""
+        return self.sequential if self.interval == "auto" else self.interval == "willink"
 
     @property
     def width(self) -> int:
@@ -53,11 +59,10 @@ class Estimate:
 
     @classmethod
     def of(cls, sample: Moments, layout: Layout) -> Estimate:
-        """Student's interval or, in a sequential run, Willink's."""
         cancelled = sample.variance <= 1e-20 * sample.plain  # all but rounding errors
         cancelled[:, : layout.targeted.start] = False
         sample = replace(sample, variance=np.where(cancelled, 0.0, sample.variance))
-        below, above = arms(sample, layout.levels, skewed=layout.sequential)
+        below, above = arms(sample, layout.levels, skewed=layout.skewed)
         spread = sample.variance, sample.plain, sample.skewness
         return cls(sample.n, sample.mean, below, above, *spread, np.zeros(below.shape))
 

@@ -64,8 +64,10 @@ class Estimator(Generic[S]):
                 "rare event, it has not happened yet."
             )
         elif (constant := looked & (variance == 0) & ~findings.certain).any():
+            bare = constant & ~findings.proportions[:, findings.layout.targeted]
+            so = ", so ± 0 is no evidence" if bare.any() else ""
             yield (
-                f"No variation was seen in {subject(constant)}, so ± 0 is no evidence: a rare "
+                f"No variation was seen in {subject(constant)}{so}: a rare "
                 "event may not have happened yet. If it is a constant, leave it out of metrics. "
                 f"If not, name it in a target and raise {findings.sampler.budget}."
             )

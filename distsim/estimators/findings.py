@@ -31,6 +31,7 @@ class Findings:
     failed: Integers
     finished: Mask
     work: int
+    decides: bool  # whether the answer is a choice, which the intervals only describe
     best: int | None = None
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -46,6 +47,7 @@ class Findings:
         self.certain = self.targeted.certain(self.twins)
         # Where a warning says why the estimate has not converged, so that the target's need not.
         self.doubtful = self.targeted.unsettled > 0
+        self.proportions, self.skewed = np.zeros((2, *self.shown.n.shape), dtype=bool)
 
     def of_hidden(self, name: str) -> Estimate | None:
         """Over (policy, point)."""
@@ -70,6 +72,9 @@ class Findings:
 
     def first_count(self, mask: Mask) -> int:
         """The work of one policy at the first sweep point that a mask marks."""
-        point = int(mask.any(axis=(0, 1)).argmax())
-        rows = int(self.rows[point])
+        return self.count(int(mask.any(axis=(0, 1)).argmax()))
+
+    def count(self, point: int, rows: int | None = None) -> int:
+        """So many rows, or those that a point has, in the unit of its budget."""
+        rows = int(self.rows[point]) if rows is None else rows
         return rows if self.sampler.replicates else self.sampler.work(point, rows)

@@ -4,14 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from distsim.arrays import Floats, Integers
+from distsim.estimators import diagnostics
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.estimator import Estimator
+from distsim.estimators.findings import Findings
 from distsim.estimators.state import State, Stops, gather
+from distsim.stats.proportions import is_binary
 from distsim.stats.sums import Moments, Sums, moments, segment_sums, terms
+from distsim.stats.tails import Extremes, beyond
+
+# The sums of each segment; and the rows that may be among the extremes, with their values.
+Parts = tuple[Floats, Integers, Floats]
+_REMEDY = 'Use interval="willink", which allows for skewness, or more replications.'
 
 
 def column_count(layout: Layout) -> int:
@@ -20,12 +29,13 @@ def column_count(layout: Layout) -> int:
 
 
 class MeanState(State):
-    __slots__ = ("estimator", "sums")
+    __slots__ = ("estimator", "extremes", "heavy", "sums")
 
     def __init__(self, estimator: Mean, point: int, names: list[str], layout: Layout) -> None:
         super().__init__(point, names, layout)
         self.estimator = estimator
         self.sums = Sums(len(names) * column_count(layout), estimator.depth(layout))
+        self.extremes = Extremes()
 
     def table(self, values: Floats) -> Floats:
         """What is summed, over (component, metric, column, row)."""
@@ -37,25 +47,33 @@ class MeanState(State):
             return own[None]
         return np.concatenate([own, own[:, 1:] - own[:, :1], *within], axis=1)[None]
 
-    def reduce(self, values: Floats, ends: Integers) -> Floats:
+    def reduce(self, values: Floats, ends: Integers) -> Parts:
         self.sums.widen(len(self.names) * column_count(self.layout))
-        return self.sums.parts(self.table(values).reshape(*self.sums.origin.shape, ends[-1]), ends)
+        table = self.table(values).reshape(*self.sums.origin.shape, ends[-1])
+        return self.sums.parts(table, ends), *beyond(table[0], self.extremes.bounds)
 
-    def basis(self) -> Floats | None:
+    def basis(self) -> tuple[Floats, Floats | None] | None:
         origin = self.sums.origin
-        return origin if len(origin) == 1 and not np.isnan(origin).any() else None
+        known = len(origin) == 1 and not np.isnan(origin).any()
+        return (origin, self.extremes.bounds) if known else None
 
-    def scan(self, parts: Floats, ends: Integers, looks: Integers, stops: Stops) -> bool:
+    def scan(self, parts: Parts, ends: Integers, looks: Integers, stops: Stops) -> bool:
         """At all the checkpoints at once."""
-        if later := self.sums.totals.shape[1] - parts.shape[1]:  # metrics since a worker folded
-            parts = np.pad(parts, [(0, 0), (0, later), (0, 0)])
-        history, self.n = self.sums.extend(parts), int(ends[-1])
-        if not len(looks):
-            return False
-        if (stopped := stops(lambda: self._estimate(history[:, :, looks]), ends[looks])).any():
+        (sums, rows, extremes), start, stopped = parts, self.n, np.zeros(1, dtype=bool)
+        if later := self.sums.totals.shape[1] - sums.shape[1]:  # metrics since a worker folded
+            sums = np.pad(sums, [(0, 0), (0, later), (0, 0)])
+        history, self.n = self.sums.extend(sums), int(ends[-1])
+        if len(looks):
+            stopped = stops(lambda: self._estimate(history[:, :, looks]), ends[looks])
+        if stopped.any():
             last = looks[stopped.argmax()]
             self.n, self.sums.totals = int(ends[last]), history[:, :, last]
+        self.extremes.add(extremes[:, : rows.searchsorted(self.n - start)])
         return bool(stopped.any())
+
+    def close(self) -> None:
+        self.heavy = self.extremes.evidence(self.sums.totals[0])
+        del self.extremes
 
     def estimate(self) -> Estimate:
         return self._estimate(self.sums.totals[:, :, None])
@@ -79,8 +97,9 @@ class Mean(Estimator[MeanState]):
         return 1
 
     @staticmethod
-    def fold(basis: object, values: Floats, ends: Integers) -> Floats:
-        return segment_sums(values[None], np.asarray(basis), ends)
+    def fold(basis: Any, values: Floats, ends: Integers) -> Parts:
+        origin, bounds = basis
+        return segment_sums(values[None], origin, ends), *beyond(values, bounds)
 
     def combine(
         self, totals: Floats, origin: Floats, names: Sequence[str], states: Sequence[State]
@@ -111,3 +130,15 @@ class Mean(Estimator[MeanState]):
 
     def estimate(self, states: Sequence[MeanState], names: Sequence[str]) -> Estimate:
         return self.from_sums(*self.sums(states, names), names, states)
+
+    def amend(self, findings: Findings, states: Sequence[MeanState]) -> None:
+        layout, names = findings.layout, findings.names
+        if self.depth(layout) == layout.copies == 1:
+            totals, origin = self.sums(states, names)
+            diagnostics.as_proportions(findings, is_binary(totals, origin[0])[:, : layout.policies])
+        diagnostics.check_skewness(findings, _REMEDY)
+        columns = column_count(layout)
+        each = (state.heavy.reshape(-1, columns) for state in states)
+        diagnostics.check_tails(
+            findings, gather(states, names, each, [columns], 0)[:, : layout.width]
+        )

@@ -10,6 +10,7 @@ import numpy as np
 from distsim.adapters.main_trials import CHANGED, columns
 from distsim.adapters.splittable import stray_state
 from distsim.arrays import Floats
+from distsim.estimators.diagnostics import check_skewness
 from distsim.estimators.findings import Findings
 from distsim.estimators.mean import Mean, MeanState
 from distsim.samplers.trials import MainTrials
@@ -58,6 +59,7 @@ class RareEvent(Mean):
         findings.more["variance_ratio"] = ratio
         self._add_details(findings, means)
         findings.warnings += _warnings(findings, means[STEPS], ratio if splits else np.ones(1))
+        check_skewness(findings, "Run more main trials, or give a target.")
 
     def _add_details(self, findings: Findings, means: Floats) -> None:
         plans = self.sampler.plans

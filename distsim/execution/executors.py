@@ -15,6 +15,7 @@ from distsim.adapters.caller import Caller
 from distsim.execution import isolation
 from distsim.execution.cluster import local
 from distsim.execution.job import Job
+from distsim.hashing import chosen_hash_seed
 from distsim.rows import Block, Reply
 
 if TYPE_CHECKING:
@@ -27,7 +28,9 @@ _one_at_a_time = threading.RLock()  # threads of this process share the global g
 
 def usable_cores() -> int:
     """The cores that affinity and a container's quota allow."""
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    cores = os.cpu_count() or 1
+    if sys.platform == "linux":
+        cores = len(os.sched_getaffinity(0))
     with contextlib.suppress(OSError, ValueError), open("/sys/fs/cgroup/cpu.max") as file:
         quota, period = map(int, file.read().split())
         cores = min(cores, -(-quota // period))
@@ -181,8 +184,9 @@ def executor_for(
     from distsim.execution.shipping import pack
 
     token, contents = pack(job, same_machine=client is None)
-    linger = None if client is None else _LINGER
-    parcel = isolation.Parcel(token, contents, timeout, job.request.skip_failures, linger)
+    linger, hash_seed = None if client is None else _LINGER, chosen_hash_seed() or "0"
+    skips = job.request.skip_failures
+    parcel = isolation.Parcel(token, contents, timeout, skips, linger, hash_seed)
     if workers == 0:
         return _Threaded(job, parcel)
     return _Distributed(job, parcel, workers or client, on_trial)

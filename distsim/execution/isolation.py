@@ -14,6 +14,7 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from distsim import hashing
 from distsim.errors import DistsimError, ending
 from distsim.execution.processes import GONE, Child, Parent
 from distsim.rows import Block, Failure, Reply, Rows, Span
@@ -21,11 +22,11 @@ from distsim.rows import Block, Failure, Reply, Rows, Span
 INSIDE = "DISTSIM_INSIDE_MODEL"
 
 
-def _environ() -> dict[str, str]:
-    """One thread a process, and one order for sets of strings, unless the user chose otherwise."""
-    threads = ("OMP", "OPENBLAS", "MKL")
-    defaults = {f"{each}_NUM_THREADS": "1" for each in threads} | {"PYTHONHASHSEED": "0"}
-    return {name: os.environ.get(name, value) for name, value in defaults.items()} | {INSIDE: "1"}
+def _environ(hash_seed: str) -> dict[str, str]:
+    """One thread a process, unless the user chose otherwise, and one order for sets of strings."""
+    names = (f"{each}_NUM_THREADS" for each in ("OMP", "OPENBLAS", "MKL"))
+    threads = {name: os.environ.get(name, "1") for name in names}
+    return threads | {hashing.NAME: hash_seed, INSIDE: "1"}
 
 
 class Parcel(NamedTuple):
@@ -36,6 +37,7 @@ class Parcel(NamedTuple):
     timeout: float | None
     skip_failures: bool
     linger: float | None  # idle seconds after which the process ends by itself
+    hash_seed: str  # the driver's choice, not the worker's
 
 
 class Cancelled(Exception):
@@ -57,6 +59,7 @@ class _Seat:
         self.child: Child | None = None
         self.token: str | None = None
         self.lane: int | None = None
+        self.hash_seed: str | None = None
 
     def ask(self, message: Any, cancelled: Callable[[], bool], timeout: float | None = None) -> Any:
         assert self.child
@@ -77,8 +80,11 @@ class _Seat:
 
     def load(self, parcel: Parcel, cancelled: Callable[[], bool]) -> None:
         for last_try in (False, True):
+            if self.child and self.hash_seed != parcel.hash_seed:
+                self.child.kill()
             if self.child is None or not self.child.alive:
-                self.child, self.token = Child(__name__, _environ()), None
+                self.child = Child(__name__, _environ(parcel.hash_seed))
+                self.token, self.hash_seed = None, parcel.hash_seed
             if self.token == parcel.token:
                 return
             self.token = None
@@ -160,7 +166,7 @@ def serve(parent: Parent) -> None:
     """The life of the model's process: load jobs and compute their blocks."""
     from distsim.execution.shipping import Unpacker
 
-    unpack, linger = Unpacker(_environ()), None
+    unpack, linger = Unpacker(_environ(os.environ[hashing.NAME])), None
     with contextlib.suppress(queue.Empty):
         while True:
             message = parent.inbox.get(timeout=linger)

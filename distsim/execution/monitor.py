@@ -15,7 +15,7 @@ from distsim.execution.planning import Planner
 from distsim.execution.points import Points
 from distsim.execution.progress import Progress, duration
 from distsim.marks import HIDDEN
-from distsim.rows import LEFT_OUT
+from distsim.rows import LEFT_OUT, QUIET
 
 _SLOW_SECONDS = 5.0
 _MISSPELT_ROWS, _MISSPELT_SECONDS = 20, 2.5
@@ -29,7 +29,7 @@ class Warnings:
 
     def say(self, message: str) -> None:
         self.heard.add(message)
-        if message not in self.said and not message.startswith(LEFT_OUT):
+        if message not in self.said and not message.startswith(QUIET):
             self.said.add(message)
             warn(message)
 

@@ -16,6 +16,7 @@ from distsim.estimators.estimate import Estimate
 from distsim.execution.study import Study
 from distsim.rows import Failure, Fold, Folded, Rows
 from distsim.rules.rule import Standing, Worst
+from distsim.tables.counters import counts_rows
 
 _NO_LOOKS = np.empty(0, dtype=np.int64)
 _INFINITE = '"{}" is infinite, so it has no mean. Return NaN where nothing was observed.'
@@ -75,6 +76,7 @@ class Point:
         self.hopeless = self.study.hopeless[number] if self.study.hopeless else None
         self.finished = bool(self.hopeless)
         self.worst: Worst | None = None
+        self.counters: Sequence[str] = ()  # outputs that only number the replications
         self.first: dict[str, tuple[int, int, int]] = {}  # where each metric first appears
         self.samples: list[Floats] = []  # pieces over (metric, policy, observation)
         self.failed = [0] * layout.policies
@@ -93,7 +95,10 @@ class Point:
 
     @property
     def shown(self) -> list[str]:
-        return [name for name in self.names if not self.study.estimator.hides(name)]
+        return [name for name in self.names if not self._hides(name)]
+
+    def _hides(self, name: str) -> bool:
+        return name in self.counters or self.study.estimator.hides(name)
 
     @property
     def twins(self) -> Mask:
@@ -207,8 +212,15 @@ class Point:
         shape = len(self.names), layout.policies, layout.copies, stop - start
         return values.reshape(shape), sorted(failures, key=lambda each: (each.row, each.scenario))
 
+    def _find_counters(self, first: Floats) -> None:
+        found = [name for name, x in zip(self.names, first, strict=True) if counts_rows(name, x)]
+        if found and len(found) < len(self.names):
+            self.counters = [name for name in found if name not in self.study.expected]
+
     def _add(self, ends: Integers, looks: Integers) -> list[Floats]:
         start, (values, failures) = self.n, self._next_rows(int(ends[-1]))
+        if not start and self.study.sampler.replicates and not self.study.metrics:
+            self._find_counters(values[:, 0, 0, : ends[0]])
         stopped = self._scan(self.state.reduce(values, ends - start), ends, looks, failures)
         samples = self.state.samples(values[..., : self.n - start])
         pieces = [] if samples is None else [samples]
@@ -226,7 +238,7 @@ class Point:
 
         def stops(estimate: Callable[[], Estimate], counts: Integers) -> Mask:
             def targeted() -> Estimate:
-                shown = [i for i, name in enumerate(self.names) if not study.estimator.hides(name)]
+                shown = [i for i, name in enumerate(self.names) if not self._hides(name)]
                 every = len(shown) == len(self.names)
                 return estimate()[slice(None) if every else shown, study.layout.targeted]
 

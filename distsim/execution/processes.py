@@ -44,6 +44,16 @@ def _send(pipe: IO[bytes], message: Any) -> None:
         pipe.flush()
 
 
+def kill_descendants(pid: int) -> None:
+    """For Windows, which cannot kill a group of processes."""
+    import psutil
+
+    with contextlib.suppress(psutil.Error):
+        for each in psutil.Process(pid).children(recursive=True):
+            with contextlib.suppress(psutil.Error):
+                each.kill()
+
+
 class Child:
     """A process that runs `serve(parent)` of a module, and exchanges objects with this one."""
 
@@ -59,6 +69,7 @@ class Child:
             env={**os.environ, **(environ or {})},
             pass_fds=[theirs] if theirs >= 0 else [],
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # the same on Windows
         )
         if theirs >= 0:
             os.close(theirs)
@@ -87,6 +98,7 @@ class Child:
                 self._ended = True
                 with contextlib.suppress(OSError):
                     if sys.platform == "win32":
+                        kill_descendants(self.process.pid)
                         self.process.kill()
                     else:
                         os.killpg(self.process.pid, signal.SIGKILL)
@@ -120,6 +132,8 @@ class Parent:
 
     @staticmethod
     def leave() -> None:
-        if sys.platform != "win32":
+        if sys.platform == "win32":
+            kill_descendants(os.getpid())
+        else:
             os.killpg(0, signal.SIGKILL)
         os._exit(0)

@@ -24,6 +24,7 @@ from typing import Any
 
 import cloudpickle
 
+from distsim import hashing
 from distsim.adapters.caller import Caller
 from distsim.adapters.fingerprint import Fingerprinter, is_own, is_own_path
 from distsim.adapters.seeding import global_generator
@@ -144,7 +145,7 @@ def pack(job: Job, *, same_machine: bool) -> tuple[str, bytes]:
                 "locks and connections inside the model, or run with workers=0."
             ) from None
     path = [os.path.abspath(each) for each in sys.path if same_machine or is_own_path(each)]
-    environ = dict(os.environ) if same_machine else None
+    environ = {k: v for k, v in os.environ.items() if k != hashing.NAME} if same_machine else None
     contents = _Contents(payload, sources, variables if sources else {}, os.getcwd(), path, environ)
     return uuid.uuid4().hex, pickle.dumps(contents, protocol=5)
 

@@ -47,11 +47,13 @@ class Study:
     # True means, by the heading of their column in the table, by metric and by scenario.
     known: Mapping[str, Mapping[str, Sequence[float | None]]] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    interval: str = "auto"
 
     @cached_property
     def layout(self) -> Layout:
         target, policies = self.rule.target, len(self.policies) or 1
-        return Layout(policies, self.sampler.copies, target.confidence, target.has_tolerance)
+        copies, sequential = self.sampler.copies, target.has_tolerance
+        return Layout(policies, copies, target.confidence, sequential, self.interval)
 
     @property
     def skips(self) -> bool:
@@ -74,5 +76,6 @@ class Study:
             **fields("seed", "built_in", "params", "sweep", "swept", "policies"),
             **asdict(self.rule.target),
             **fields("metrics", "crn", "on_error", "timeout", "max_time", "keep_samples"),
+            **(fields("interval") if self.interval != "auto" else {}),
             **self.own,
         }

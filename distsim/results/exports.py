@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import json
 import math
+import re
 from typing import Any
 
 from distsim.results.data import ResultData
 
 FORMAT = 1
+# A spreadsheet that splits on another separator does not heed a quote in mid-cell.
+_AFTER_SEPARATOR = re.compile(r'([;\t\r\n])(?=[\s"]*[=+\-@])')
 
 
 def _rows(result: ResultData, which: str) -> list[dict[str, Any]]:
@@ -53,8 +54,13 @@ def _inert(cell: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets an apostrophe."""
     if isinstance(cell, str):
         risky = cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
-        return "'" * risky + cell.replace("\0", "\\x00")
+        return "'" * risky + _AFTER_SEPARATOR.sub(r"\1'", cell.replace("\0", "\\x00"))
     return "None" if cell is None else "" if cell != cell else cell
+
+
+def _field(cell: Any) -> str:
+    text = str(_inert(cell))
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[,;\t\r\n"]', text) else text
 
 
 def as_csv(result: ResultData) -> str:
@@ -66,8 +72,7 @@ def as_csv(result: ResultData) -> str:
             name += "_"
         rows += [row | {name: first} for row in _rows(result, "differences")]
     names = list({name: None for row in rows[:1] + rows[-1:] for name in row})
-    file = io.StringIO()
     cells = ([row.get(name, "") for name in names] for row in rows)
-    csv.writer(file).writerows([*map(_inert, line)] for line in (names, *cells))
+    text = "".join(",".join(map(_field, line)) + "\r\n" for line in (names, *cells))
     # Without the mark, Excel would read anything but ASCII in a code page.
-    return "\ufeff" * (not file.getvalue().isascii()) + file.getvalue()
+    return "\ufeff" * (not text.isascii()) + text

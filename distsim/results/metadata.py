@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distsim.arrays import Array
+from distsim.checks import quoted
 from distsim.grid import labels_of
 
 
@@ -71,6 +72,7 @@ class Metadata:
     details: dict[str, list[str]] = field(default_factory=dict)  # dimensions after the sweep's
     labels: dict[str, list[Any]] = field(default_factory=dict)  # of the details' own dimensions
     best: int | None = None  # a sweep point's number
+    counters: list[str] = field(default_factory=list)  # outputs that are only in the samples
 
     @property
     def kind(self) -> Kind:
@@ -107,7 +109,9 @@ class Metadata:
     @property
     def sampled(self) -> list[str]:
         """Each metric's name in the samples, where it cannot be that of a coordinate."""
-        return apart(self.metrics, {*self.coords, *self.listed, "replication"} - {"metric"})
+        return apart(
+            self.metrics + self.counters, {*self.coords, *self.listed, "replication"} - {"metric"}
+        )
 
     def point(self, number: int) -> dict[str, Any]:
         """The parameters that a sweep point sets, as far as they were recorded."""
@@ -118,7 +122,7 @@ class Metadata:
 
     @property
     def all_notes(self) -> list[str]:
-        metrics = zip(self.metrics, self.sampled, strict=True)
+        metrics = zip(self.metrics + self.counters, self.sampled, strict=True)
         renamed = [
             f'The {what} "{old}" is called "{new}" in the {where}, where its name is taken.'
             for what, where, pairs in (
@@ -129,6 +133,8 @@ class Metadata:
             if old != new
         ]
         limit = ["The steady state is the limit of long runs; a finite run's mean differs."]
+        if self.counters:
+            renamed.append(f"Not averaged, for only numbering the rows: {quoted(self.counters)}.")
         return self.notes + renamed + limit * ("steady_state" in self.variables)
 
     @property

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 import json
 import os
 import re
 from dataclasses import asdict
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from distsim.results.metadata import Metadata
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT = 1
+FORMAT = 2
 _GROUPS = ("differences", "samples", "details")
 _COMPARED = "compared policy"  # a group may not give one of the root's dimensions another length
 
@@ -44,6 +45,7 @@ def _for_file(dataset: xr.Dataset) -> xr.Dataset:
 
 def image(result: ResultData) -> memoryview:
     """The file's bytes. It is built in memory: HDF5 does not recover from a disk that fills."""
+    import h5netcdf
     import xarray as xr
 
     own = {"distsim_format": FORMAT, "distsim_record": json.dumps(asdict(result.metadata))}
@@ -54,7 +56,12 @@ def image(result: ResultData) -> memoryview:
     if "differences" in groups:
         groups["differences"] = groups["differences"].rename(policy=_COMPARED)
     file = io.BytesIO()
-    xr.DataTree.from_dict(groups).to_netcdf(file, engine="h5netcdf")
+    for name, dataset in groups.items():
+        mode: Literal["w", "a"] = "w" if name == "/" else "a"
+        with contextlib.closing(
+            xr.backends.H5NetCDFStore(h5netcdf.File(file, mode), name.strip("/") or None, mode)
+        ) as store:
+            dataset.dump_to_store(store)
     return file.getbuffer()
 
 
@@ -74,9 +81,11 @@ def read(path: PathLike) -> tuple[Metadata, Arrays, Arrays | None, list[Floats] 
         listed = {_name(name) for name in metadata.listed}
         return {str(k): each.values for k, each in dataset.data_vars.items() if k not in listed}
 
-    groups = {}
+    groups, held = {}, contextlib.ExitStack()
     try:
-        groups = xr.open_groups(path, engine="h5netcdf", phony_dims="sort", decode_coords=False)
+        # Given a name, HDF5 would refuse a file that another program has locked.
+        file = held.enter_context(open(path, "rb"))  # noqa: SIM115
+        groups = xr.open_groups(file, engine="h5netcdf", phony_dims="sort", decode_coords=False)
         attrs = groups["/"].attrs
         if attrs["distsim_format"] > FORMAT:
             raise InputError(
@@ -98,9 +107,12 @@ def read(path: PathLike) -> tuple[Metadata, Arrays, Arrays | None, list[Floats] 
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         denied = isinstance(error, PermissionError)
         reason = (
-            "it is not readable" if denied else "it is damaged, or not a result saved as netCDF"
+            "it is not readable, or is locked"
+            if denied
+            else "it is damaged, or not a result saved as netCDF"
         )
         raise InputError(f"cannot load {path}: {reason}.") from None
     finally:
         for dataset in groups.values():
             dataset.close()
+        held.close()

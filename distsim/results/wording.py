@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
+from distsim.checks import plain, quoted
 from distsim.grid import labels_of
 from distsim.results import digits
 from distsim.results.data import ResultData
@@ -53,6 +54,14 @@ def _amounts(tolerance: Any, show: Callable[[float], str]) -> str:
 def target(options: Mapping[str, Any]) -> str:
     both = _amounts(options["rtol"], digits.percent), _amounts(options["atol"], str)
     return " or ".join(filter(None, both))
+
+
+def interval_name(skewed: bool, metrics: Collection[str], proportions: Collection[str]) -> str:
+    if not len(proportions):
+        return "Willink" if skewed else "Student's t"
+    if len(proportions) == len(metrics):
+        return "Wilson's, for proportions"
+    return plain(f"Student's t, and Wilson's for the proportions {quoted(proportions)}")
 
 
 def interval(metadata: Metadata) -> str:

@@ -129,6 +129,19 @@ class Precision(Rule):
     def met(self, findings: Findings) -> Mask:
         return self._status(findings) == Status.MET
 
+    def may_stop(self, findings: Findings) -> Mask:
+        floors = [self.checkpoints(point).first for point in range(len(findings.rows))]
+        return (findings.rows >= floors) & self.target.has_tolerance
+
+    def needed(self, findings: Findings) -> Floats:
+        status, excess, _ = self.judge(findings.targeted, findings.names, findings.twins)
+        points = range(len(findings.rows))
+        done = np.array([findings.count(point) for point in points])
+        floors = [findings.count(point, self.checkpoints(point).first) for point in points]
+        known = (status <= Status.WIDE) & ~findings.doubtful
+        with np.errstate(all="ignore"):
+            return np.where(known, np.fmax(np.ceil(done * excess**2), floors), np.nan)
+
     def warnings(self, findings: Findings) -> Iterator[str]:
         status, finished, sampler = self._status(findings), findings.finished, findings.sampler
         if (near := (status == Status.NEAR_ZERO) & finished).any():

@@ -117,6 +117,15 @@ class Rule:
         """Which of the targeted estimates have met their targets."""
         return np.ones(findings.doubtful.shape, dtype=bool)
 
+    def may_stop(self, findings: Findings) -> Mask:
+        """At which points of a run that was cut short `met` has a meaning."""
+        return np.zeros(len(findings.rows), dtype=bool)
+
+    def needed(self, findings: Findings) -> Floats:
+        """About what count each of the targeted estimates needs in all, where that can be told."""
+        count = self.target.replications if findings.sampler.replicates else None
+        return np.full(findings.doubtful.shape, count or np.nan)
+
     def warnings(self, findings: Findings) -> Iterator[str]:
         return iter(())
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.random.bit_generator import ISpawnableSeedSequence
+from numpy.random.bit_generator import ISeedSequence, ISpawnableSeedSequence
 
 from distsim.streams.derivation import Family
 
@@ -14,20 +14,61 @@ _KEPT_STREAMS = 1024  # a model that names a stream per customer must not fill t
 
 
 class _Spawner(ISpawnableSeedSequence):
-    """Lets libraries that spawn from a bit generator, as scipy.stats.qmc does, be reproducible."""
+    """The seed sequence of one replication's stream, for libraries that seed or spawn from it."""
+
+    spawn_key = ()
 
     def __init__(self, family: Family, name: str) -> None:
         self.family, self.name = family, name
         self.replication = self.spawned = 0
 
+    def _entropy(self, use: str) -> int:
+        return int.from_bytes(self.family.entropy(f"{use}/{self.name}", self.replication), "little")
+
+    @property
+    def entropy(self) -> int:
+        return self._entropy("state")
+
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
-        return np.zeros(n_words, dtype)  # the stream sets its key itself
+        return np.random.SeedSequence(self.entropy).generate_state(n_words, dtype)
 
     def spawn(self, n_children: int) -> Any:
-        entropy = self.family.entropy(f"spawn/{self.name}", self.replication)
-        first, self.spawned = self.spawned, self.spawned + n_children
-        root = int.from_bytes(entropy, "little")
+        root, first, self.spawned = self._entropy("spawn"), self.spawned, self.spawned + n_children
         return [np.random.SeedSequence(root, spawn_key=(i,)) for i in range(first, self.spawned)]
+
+
+class _Zeros(ISeedSequence):
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        return np.zeros(n_words, dtype)
+
+
+class Philox(np.random.Philox):
+    """NumPy's jumps add to the word of the counter that holds the replication. These go above it.
+
+    It has NumPy's name, because a state names its class.
+    """
+
+    @classmethod
+    def unkeyed(cls, spawner: _Spawner) -> Philox:
+        bits = cls(_Zeros())  # type: ignore[arg-type]
+        bits.__setstate__((bits.state, spawner))  # type: ignore[attr-defined]
+        return bits
+
+    def advance(self, delta: int) -> Any:
+        jumps = (int(delta) + 2**127) >> 128
+        return super().advance(int(delta) - (jumps << 128) + (jumps << 160))
+
+    def jumped(self, jumps: int = 1) -> Any:
+        if not isinstance(own := self.seed_seq, _Spawner):
+            return super().jumped(jumps)
+        spawner = _Spawner(own.family, f"{own.name}%{jumps}")
+        spawner.replication = own.replication
+        bits = self.unkeyed(spawner)
+        bits.state = self.state
+        return bits.advance(int(jumps) << 128)
+
+    def spawn(self, n_children: int) -> Any:
+        return [np.random.Philox(each) for each in self.seed_seq.spawn(n_children)]  # type: ignore[attr-defined]
 
 
 class Stream(np.random.Generator):
@@ -48,7 +89,7 @@ class Stream(np.random.Generator):
 
     def __init__(self, family: Family, replication: int = 0, name: str = "") -> None:
         self._spawner = _Spawner(family, name)
-        self._bits = np.random.Philox(self._spawner)  # type: ignore[arg-type]
+        self._bits = Philox.unkeyed(self._spawner)
         super().__init__(self._bits)
         self._family, self._name = family, name
         self._counter = [0, 0, 0, 0]

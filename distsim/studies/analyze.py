@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,19 @@ from distsim import stats
 from distsim.arrays import Floats
 from distsim.checks import quoted
 from distsim.errors import DistsimWarning, InputError
+from distsim.estimators.diagnostics import HEAVY, SKEWED
 from distsim.results.metadata import Metadata
 from distsim.results.result import Result
+from distsim.results.wording import interval_name
+from distsim.stats.intervals import Interval, interval_of
+from distsim.stats.proportions import paired_arms, wilson_arms
+from distsim.stats.sums import moments_of
+from distsim.stats.tails import Extremes, too_heavy, too_skewed
 from distsim.tables.arranging import Arrangement, arrange, is_counter
 from distsim.tables.data import Data
 from distsim.version import VERSION
 
+Arms = tuple[Floats, Floats]  # the two sides of a difference
 _FIELDS = ("estimate", "lower", "upper", "half_width", "stderr", "n")
 
 
@@ -37,12 +44,15 @@ class Analysis:
     rtol: float | None
     series: bool
     warmup: int | str
+    interval: str = "auto"
+    tests: int = 1  # the intervals that are given together
+    proportions: dict[str, None] = field(default_factory=dict)
     warned: dict[str, dict[str, None]] = field(default_factory=dict)  # each with its metrics
 
     def _warn(self, name: str, text: str) -> None:
         self.warned.setdefault(text, {})[name] = None
 
-    def _interval(self, name: str, x: Floats, confidence: float) -> Any:
+    def _interval(self, name: str, x: Floats, confidence: float, arms: Arms | None) -> Any:
         if self.series:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", DistsimWarning)
@@ -57,7 +67,30 @@ class Analysis:
                 "the interval is wrong. If they are one long run, use --series; if they are "
                 "scenarios, --by. (Sorting the rows does this too.)",
             )
-        return stats.mean_interval(x, confidence)
+        return self._of_replications(name, x, confidence, arms)
+
+    def _of_replications(
+        self, name: str, x: Floats, confidence: float, arms: Arms | None
+    ) -> Interval:
+        found, sample, extremes = stats.mean_interval(x, confidence), moments_of(x), Extremes()
+        if self.interval == "auto" and all(np.isin(each, (0, 1)).all() for each in arms or [x]):
+            self.proportions[name] = None
+            below, above = map(
+                float,
+                paired_arms(sample.n, sample.mean, sample.variance, confidence)
+                if arms
+                else wilson_arms(sample.n, np.array(found.estimate), confidence),
+            )
+            lower, upper = found.estimate - below, found.estimate + above
+            return replace(found, lower=lower, upper=upper, half_width=(below + above) / 2)
+        extremes.add(x[None])
+        if too_heavy(extremes.evidence(sample.n[None]), self.tests):
+            self._warn(name, f"The tail is {HEAVY}")
+        if self.interval == "willink":
+            return interval_of(sample, confidence, skewed=True)
+        if too_skewed(sample.n, sample.skewness, self.tests):
+            self._warn(name, f"The values are {SKEWED} Use --interval willink, or more rows.")
+        return found
 
     def _needed(self, found: Any, count: int, target: float) -> float:
         """The replications or observations for a target."""
@@ -68,8 +101,13 @@ class Analysis:
             return found.warmup + math.ceil((count - found.warmup) * growth)
         return stats.required_replications(found.stderr * count**0.5, target, found.confidence)
 
-    def cell(self, name: str, x: Floats, confidence: float) -> dict[str, Any]:
-        x = x[~np.isnan(x)]
+    def cell(
+        self, name: str, x: Floats, confidence: float, first: Floats | None = None
+    ) -> dict[str, Any]:
+        """Of x, or of its difference from `first`."""
+        seen = ~np.isnan(x if first is None else x - first)
+        arms = None if first is None else (x[seen], first[seen])
+        x = arms[0] - arms[1] if arms else x[seen]
         cell = dict.fromkeys(_FIELDS, math.nan) | {"n": len(x), "converged": not len(x)}
         cell |= {"warmup": math.nan, "observations": len(x)} if self.series else {}
         cell |= {"needed": math.nan} if self.rtol else {}
@@ -79,7 +117,7 @@ class Analysis:
         if not len(x):
             return cell
         try:
-            found = self._interval(name, x, confidence)
+            found = self._interval(name, x, confidence, arms)
         except InputError as error:
             raise InputError(f'"{name}": {error}') from None
         cell |= {key: value for key, value in vars(found).items() if key in cell}
@@ -111,7 +149,7 @@ def _differences(table: Arrangement, analysis: Analysis) -> Iterator[dict[str, A
         firsts, *others = table.samples[start : start + arms]
         for row in others:
             for metric, x, first in zip(table.metrics, row, firsts, strict=True):
-                cell = analysis.cell(metric, x - first, confidence) | {"variance_ratio": math.nan}
+                cell = analysis.cell(metric, x, confidence, first) | {"variance_ratio": math.nan}
                 if cell["n"] > 1 and not analysis.series:
                     cell["variance_ratio"] = stats.paired_difference(x, first).variance_ratio
                 yield cell
@@ -119,16 +157,25 @@ def _differences(table: Arrangement, analysis: Analysis) -> Iterator[dict[str, A
 
 def analyze(name: str, data: Data, analysis: Analysis, *, paired: bool) -> Result:
     table = arrange(data, series=analysis.series, paired=paired)
+    analysis.tests = len(table.samples) * len(table.metrics) * (1 + paired)
     summary, compared = _stacked(_means(table, analysis)), None
     if paired:  # as in `compare`, the target is on the differences
         compared, arms = _stacked(_differences(table, analysis)), len(table.policies)
         met = compared["converged"].reshape(-1, arms - 1, len(table.metrics)).all(axis=1)
         summary["converged"] = np.repeat(met, arms, axis=0)
         summary.pop("needed", None)
-    options = {"seed": None, "params": {}, "swept": {}, "crn": True, "atol": None, **vars(analysis)}
+    options: dict[str, Any] = {
+        "seed": None,
+        "params": {},
+        "swept": {},
+        "crn": True,
+        "atol": None,
+        **vars(analysis),
+    }
     policies: dict[str, Any] = {str(name): {} for name in table.policies}
     options |= {"sweep": table.sweep, "policies": policies, "by": [*data.labels]}
-    warned = options.pop("warned")
+    warned, proportions, _ = map(options.pop, ("warned", "proportions", "tests"))
+    skewed = analysis.series or analysis.interval == "willink"
     metadata = Metadata(
         study="analyze",
         model=name,
@@ -136,7 +183,7 @@ def analyze(name: str, data: Data, analysis: Analysis, *, paired: bool) -> Resul
         versions={"distsim": VERSION},
         metrics=table.metrics,
         variables=list(summary),
-        interval="Willink" if analysis.series else "Student's t",
+        interval=interval_name(skewed, table.metrics, proportions),
         work=len(next(iter(data.numbers.values()))),
         unit="rows",
         warnings=[f"{quoted(names)}: {text}" for text, names in warned.items()],

@@ -29,7 +29,7 @@ def _source(params: Params) -> str:
 
 def model_error(failed: Failed, setup: Setup, study: Study) -> ModelError:
     number, copy = divmod(failed.scenario, study.sampler.copies)
-    params, scope, point, _ = setup.scenarios.all[number]
+    params, (_, scope, point, _) = setup.scenarios.given[number], setup.scenarios.all[number]
     policy = [*study.policies][number % len(study.policies)] if study.policies else None
     place = "the pilot" if study.name == PILOT else study.sampler.place(point, copy, failed.row)
     replication, own = failed.row, dict[str, object]()  # what else `replay` needs to pick it out

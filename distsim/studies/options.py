@@ -16,7 +16,10 @@ from distsim.streams import MAX_REPLICATIONS
 DEFAULT_RTOL = 0.05
 MAX_WORKERS = 512
 MAX_SEED = 2**256
-REDUCTIONS = dict.fromkeys(("antithetic", "controls", "coefficient"), "it is for replications")
+INTERVALS = "auto", "t", "willink"
+FOR_REPLICATIONS = dict.fromkeys(
+    ("antithetic", "controls", "coefficient", "interval"), "it is for replications"
+)
 
 
 class Options(TypedDict, total=False):
@@ -28,6 +31,7 @@ class Options(TypedDict, total=False):
     rtol: float | str | Mapping[str, float | str] | None
     atol: float | Mapping[str, float] | None
     confidence: float | str
+    interval: str
     replications: int | None
     min_replications: int | None
     max_replications: int | None
@@ -127,6 +131,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "controls": lambda what, value: None if value is False else value,
     "coefficient": lambda what, value: value,
     "metrics": _metrics,
+    "interval": lambda what, value: checks.choice(what, value, INTERVALS),
     "max_time": checks.positive,
     "seed": seed_of,
     "crn": checks.flag,

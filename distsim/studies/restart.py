@@ -25,7 +25,7 @@ from distsim.rules.target import Target
 from distsim.samplers.trials import MainTrials, PilotTrials
 from distsim.stats.thresholds import MAX_RETRIALS, MAX_THRESHOLDS
 from distsim.studies.driver import Driver
-from distsim.studies.options import REDUCTIONS, Options
+from distsim.studies.options import FOR_REPLICATIONS, Options
 from distsim.studies.setup import Setup
 
 
@@ -125,7 +125,7 @@ def restart(
     station           of a built-in model: whose customers the importance counts (all)
     warmup, horizon   of a time fraction: when a main trial starts to count, and when it ends
     """
-    setup = Setup.checked(model, options, "restart", REDUCTIONS)
+    setup = Setup.checked(model, options, "restart", FOR_REPLICATIONS)
     hitting = checks.choice("measure", measure, ("hitting", "time_fraction")) == "hitting"
     hysteresis = checks.positive("hysteresis", hysteresis, or_zero=True)
     times, splits = _times(hitting, warmup, horizon), _splits(thresholds, retrials)

@@ -19,7 +19,7 @@ def run(model: Model, **options: Unpack[Options]) -> Result:
     params, sweep         fixed arguments; name → values crossed into a grid, or a list of scenarios
     metrics               which outputs to keep (all)
     rtol, atol            stop at half-width ≤ max(rtol·|estimate|, atol) (rtol=0.05)
-    confidence            of the intervals (0.95)
+    confidence, interval  of the intervals (0.95); "auto", "t" or "willink"
     replications          a fixed count, in place of a target
     min_replications, max_replications, max_time     the floor (80) and the budgets
     seed, crn             the root seed (a fresh one); whether sweep points share streams (True)

@@ -12,9 +12,11 @@ from distsim.adapters.adapter import Adapter
 from distsim.adapters.fingerprint import Fingerprinter, scalar_text
 from distsim.errors import InputError
 from distsim.grid import labels_of
+from distsim.paths import value_at
 from distsim.rows import Params, Scenario
+from distsim.studies.headers import SCENARIO, Headers
 from distsim.studies.options import mapping
-from distsim.studies.sweeps import SCENARIO, axes_of
+from distsim.studies.sweeps import axes_of
 
 T = TypeVar("T")
 
@@ -52,11 +54,13 @@ class Scenarios:
         *,
         crn: bool = True,
     ) -> None:
-        self.axes, self.policies = axes_of(sweep), dict(policies or {})
+        self.signature, self.warnings = adapter.signature, adapter.check()
+        headers = Headers(self.signature, {**adapter.bound, **(params or {})})
+        self.axes, self.policies = axes_of(sweep, headers), dict(policies or {})
+        self.notes = headers.notes
         swept = {name: None for axis in self.axes.values() for each in axis.params for name in each}
         bound = {name: each for name, each in adapter.bound.items() if name not in swept}
         self.params = params = bound | dict(params or {})
-        self.signature, self.warnings = adapter.signature, adapter.check()
         arms = self.policies or {"": {}}
         for policy, own in arms.items():
             for name in swept:
@@ -65,12 +69,13 @@ class Scenarios:
                     where = "in params" if name in params else f'set by the policy "{policy}"'
                     raise InputError(f'"{name}" is both swept and {where}. Keep one of them.')
         self.varied = {*swept, *itertools.chain(*arms.values())}
-        self.columns = self._columns(swept)
         self._defaults = _digests(self.signature.defaults)
         self.fixed = {k: v for k, v in _digests(params).items() if self._defaults.get(k) != v}
         self.all: list[Scenario] = []
+        self.given: list[Params] = []  # their parameters with any dotted paths as they were given
         self.keys: list[str] = []  # equal only for scenarios with the same rows
         self._cross(arms, crn)
+        self.columns = self._columns(swept)
 
     def _columns(self, swept: Iterable[str]) -> dict[str, list[Any]]:
         """The values that labels do not tell: those in a list of scenarios, and labelled ones."""
@@ -78,6 +83,12 @@ class Scenarios:
         for name in swept:
             labels, sets = self.axes.get(name) or self.axes[SCENARIO]
             values = [each.get(name, usual.get(name)) for each in sets]
+            if self.signature.root(name):
+                firsts = (each[0].params for each in self.by_point(self.all))
+                values = [
+                    each[name] if name in each else self.value(name, own)
+                    for each, own in zip(sets, firsts, strict=False)
+                ]
             if name not in self.axes or [*map(scalar_text, values)] != [*map(scalar_text, labels)]:
                 columns[name] = values
         return columns
@@ -85,7 +96,7 @@ class Scenarios:
     def _cross(self, arms: Mapping[str, Params], crn: bool) -> None:
         axes = [[(each, _digests(each)) for each in axis.params] for axis in self.axes.values()]
         digests_of = {policy: _digests(own) for policy, own in arms.items()}
-        checked = set()
+        checked, dotted = set(), any("." in str(name) for name in [*self.params, *self.varied])
         for number, point in enumerate(itertools.product(*axes)):
             values = {name: value for each, _ in point for name, value in each.items()}
             digests = self.fixed | {k: v for _, each in point for k, v in each.items()}
@@ -99,7 +110,8 @@ class Scenarios:
                 if text in texts and not crn:
                     text += twin_suffix(policy)
                 texts.add(text)
-                params = {**self.params, **values, **own}
+                self.given.append(given := {**self.params, **values, **own})
+                params = self.signature.resolved(given) if dotted else given
                 self.all.append(Scenario(params, "" if crn else text, number))
                 self.keys.append(hashlib.sha256(ascii(text).encode()).hexdigest()[:24])
 
@@ -111,11 +123,11 @@ class Scenarios:
     def each(self, function: Callable[[Params], T]) -> list[T]:
         """A function's value for each scenario. An error says in which."""
         values = []
-        for scenario in self.all:
+        for scenario, given in zip(self.all, self.given, strict=True):
             try:
                 values.append(function(scenario.params))
             except InputError as error:
-                varied = {k: v for k, v in scenario.params.items() if k in self.varied}
+                varied = {k: v for k, v in given.items() if k in self.varied}
                 where = f" at {checks.listing(varied)}" if varied else ""
                 raise InputError(f"{self.signature.name}(){where}: {error}") from None
         return values
@@ -126,6 +138,8 @@ class Scenarios:
 
     def value(self, name: str, params: Params) -> Any:
         known = {**self.signature.defaults, **params}
+        if root := self.signature.root(name):
+            return value_at({root: known.get(root) or self.signature.usual(root)}, name)
         return known[checks.choice("parameter", name, known)]
 
     def point(self, number: int) -> dict[str, Any]:

@@ -21,6 +21,7 @@ MAX_ALTERNATIVES = 3000
 _NOT_IN_RACE = {
     **dict.fromkeys(("rtol", "atol", "replications"), "indifference sets the precision"),
     **dict.fromkeys(("controls", "coefficient"), "its guarantee is for plain means"),
+    "interval": "its guarantee rests on no interval",
 }
 
 

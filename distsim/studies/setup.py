@@ -46,6 +46,7 @@ class Setup:
     timeout: float | None = None
     keep_samples: bool = True
     progress: bool | None = None
+    interval: str = "auto"
 
     @classmethod
     def checked(
@@ -115,6 +116,7 @@ class Setup:
             seed=secrets.randbits(48) if self.seed is None else self.seed,
             keys=self._keys(sampler, tag, more.get("extras", ())),
             versions=versions(),
+            interval=self.interval,
             built_in=self.adapter.theory is not None,
             params=recorded(scenarios.params),
             sweep={name: axis.labels for name, axis in scenarios.axes.items()},
@@ -122,4 +124,5 @@ class Setup:
             policies={name: recorded(each) for name, each in scenarios.policies.items()},
             **{name: getattr(self, name) for name in copied},
         )
+        more["notes"] = [*scenarios.notes, *more.get("notes", ())]
         return replace(study, **more | {"own": recorded(more.get("own", {}))})

@@ -21,7 +21,7 @@ from distsim.samplers.cycles import GROUP, Cycles
 from distsim.samplers.stretches import Schedule, Stretches
 from distsim.stats.transient import CUTS
 from distsim.studies.driver import run_study
-from distsim.studies.options import REDUCTIONS, Options
+from distsim.studies.options import FOR_REPLICATIONS, Options
 from distsim.studies.scenarios import checked_policies
 from distsim.studies.setup import Setup
 
@@ -146,7 +146,7 @@ def _setup(
     counts = {}
     if own.method != "regenerative":
         counts = {name: given.pop(name) for name in _COUNTS if name in given}
-    setup = Setup.checked(model, given, "steady_state", REDUCTIONS)
+    setup = Setup.checked(model, given, "steady_state", FOR_REPLICATIONS)
     if not targets and (own.observations or "replications" in counts):
         setup = replace(setup, target=replace(setup.target, rtol=None))
     setup = replace(setup, policies=None if policies is None else checked_policies(policies))

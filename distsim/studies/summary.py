@@ -15,19 +15,23 @@ from distsim.execution.points import Points
 from distsim.execution.study import Study
 from distsim.results.metadata import Metadata
 from distsim.results.result import Result
+from distsim.results.wording import interval_name
 from distsim.studies.warnings import Warner
+
+
+def _counters(points: Points) -> list[str]:
+    return list({name: None for point in points.all for name in point.counters})
 
 
 def _names(points: Points) -> tuple[list[str], list[str]]:
     """Shown and hidden, in the order asked for or else in that of their first appearance."""
-    hides, found = (
-        points.study.estimator.hides,
-        dict.fromkeys(points.study.metrics or points.study.order),
-    )
+    study, counters = points.study, _counters(points)
+    found = dict.fromkeys(study.metrics or study.order)
     for point in points.all:
         order = sorted(point.names, key=lambda name: point.first.get(name, (math.inf,)))
         found.update(dict.fromkeys(order))
-    return [name for name in found if not hides(name)] or ["value"], [*filter(hides, found)]
+    hidden = [name for name in found if name in counters or study.estimator.hides(name)]
+    return [name for name in found if name not in hidden] or ["value"], hidden
 
 
 def _findings(points: Points) -> Findings:
@@ -50,6 +54,7 @@ def _findings(points: Points) -> Findings:
         failed=failed,
         finished=np.array([p.finished for p in every]) & ~hopeless & (failed < rows).all(axis=0),
         work=sum(point.work(point.n) for point in every),
+        decides=points.referee is not None,
         notes=list(study.notes),
     )
     if hopeless.any():
@@ -92,17 +97,24 @@ def _turned(table: Mapping[str, Array]) -> Arrays:
     return {name: np.broadcast_to(each, table["n"].shape).T for name, each in table.items()}
 
 
-def _tables(study: Study, findings: Findings) -> tuple[Arrays, Arrays | None]:
+def _tables(
+    study: Study, findings: Findings, met: Mask, needed: Floats
+) -> tuple[Arrays, Arrays | None]:
     """The summary and the differences, over (point, policy, metric)."""
-    converged = study.rule.met(findings) & findings.finished & ~findings.doubtful
-    known, all_met = _known(study, findings.names), np.all(converged, axis=1, keepdims=True)
-    summary = _turned(_intervals(findings.own, all_met) | findings.more | known)
+    known, all_met = _known(study, findings.names), np.all(met, axis=1, keepdims=True)
+    wanting = {} if np.isnan(needed).all() else {"needed": needed}
+    summary = _intervals(findings.own, all_met) | findings.more | known
     if not study.policies:
-        return summary, None
-    differences = _intervals(findings.targeted, converged)
+        return _turned(summary | wanting), None
+    differences = _intervals(findings.targeted, met)
     differences["variance_ratio"] = findings.targeted.variance_ratio
     differences |= {heading: each[:, 1:] - each[:, :1] for heading, each in known.items()}
-    return summary, _turned(differences)
+    return _turned(summary), _turned(differences | wanting)
+
+
+def _interval(findings: Findings) -> str:
+    own = findings.proportions.any(axis=(1, 2))
+    return interval_name(findings.layout.skewed, findings.names, np.array(findings.names)[own])
 
 
 def _samples(points: Points, names: list[str]) -> Floats:
@@ -125,7 +137,12 @@ def result_of(
     points: Points, heard: Iterable[str], ended: str, seconds: float | None = None
 ) -> Result:
     study, findings = points.study, _findings(points)
-    warner, (summary, differences) = Warner(points, findings, heard), _tables(study, findings)
+    going = np.array([not point.finished for point in points.all])
+    met = study.rule.met(findings) & ~findings.doubtful
+    met &= findings.finished | going & study.rule.may_stop(findings)
+    needed = np.where(met | ~(going | findings.finished), np.nan, study.rule.needed(findings))
+    warner, counters = Warner(points, findings, heard, needed), _counters(points)
+    summary, differences = _tables(study, findings, met, needed)
     metadata = Metadata(
         study=study.name,
         model=study.model,
@@ -136,7 +153,8 @@ def result_of(
         details={name: list(dims) for name, (dims, _) in findings.details.items()},
         labels={dim: list(labels) for dim, labels in findings.labels.items()},
         best=findings.best,
-        interval="Willink" if study.layout.sequential else "Student's t",
+        interval=_interval(findings),
+        counters=counters,
         work=findings.work,
         unit=study.sampler.unit,
         ended=ended,
@@ -144,6 +162,6 @@ def result_of(
         warnings=list(warner.warnings(ended)),
         notes=list(warner.notes()),
     )
-    samples = _samples(points, findings.names) if points.keep_samples else None
+    samples = _samples(points, findings.names + counters) if points.keep_samples else None
     details = {name: array for name, (_, array) in findings.details.items()}
     return Result(metadata, summary, differences, samples, details)

@@ -17,10 +17,12 @@ from distsim import checks
 from distsim.adapters.fingerprint import scalar_text
 from distsim.errors import InputError
 from distsim.grid import Label
+from distsim.paths import leaves
+from distsim.studies.headers import SCENARIO, Headers
+from distsim.tables.names import matching
 from distsim.tables.scenarios import read_scenarios
 
 MAX_POINTS = 200_000
-SCENARIO = "scenario"
 _RANGE = ("start", "stop", "step")
 
 
@@ -88,6 +90,21 @@ def _range(what: str, given: Mapping[str, Any]) -> list[Any]:
     return [(int if whole else float)(start + i * step) for i in range(count)]
 
 
+def _labels(values: list[Any]) -> list[Label]:
+    """Objects that have no short text of their own are told apart by the fields that differ."""
+    labels = list(map(label_of, values))
+    if len({*labels}) == len(labels) and not any(str(each).endswith("…") for each in labels):
+        return labels
+    fields = [{k: label_of(v) for k, v in leaves(each)} for each in values]
+    names = {name: None for own in fields for name in own}
+    differing = [name for name in names if len({repr(own.get(name)) for own in fields}) > 1]
+    texts = (", ".join(f"{k}={own[k]}" for k in differing if k in own) for own in fields)
+    return [
+        label if not text else text if len(text) <= 120 else f"{text[:119]}…"
+        for label, text in zip(labels, texts, strict=True)
+    ]
+
+
 def _axis(name: str, given: Any) -> Axis:
     what = f'the sweep of "{name}"'
     if is_range(given):
@@ -104,7 +121,7 @@ def _axis(name: str, given: Any) -> Axis:
         raise _too_many(f"more than {MAX_POINTS:,}")
     if isinstance(given, Set):
         keys.sort(key=lambda key: (0, key) if isinstance(key, int | float) else (1, repr(key)))
-    labels = list(map(label_of, keys))
+    labels = _labels(keys)
     counts = Counter(labels)
     for place, (key, label) in enumerate(zip(keys, labels, strict=True)):
         if label != label:
@@ -122,7 +139,8 @@ def _rows_of(frame: Any) -> list[dict[str, Any]]:
         raise _too_many(f"{len(frame):,}")
     if frame.columns.has_duplicates:
         raise InputError("the sweep has two columns of one name.")
-    rows = [{} if SCENARIO in frame else {SCENARIO: label} for label in frame.index]
+    named = matching(SCENARIO, [*map(str, frame)])
+    rows = [{} if named else {SCENARIO: label} for label in frame.index]
     for name, column in frame.items():
         # One empty cell makes pandas hold a column of integers as floats.
         whole = column.hasnans and column.dtype.kind == "f" and (column.dropna() % 1 == 0).all()
@@ -131,12 +149,12 @@ def _rows_of(frame: Any) -> list[dict[str, Any]]:
     return rows
 
 
-def _listed(sweep: Any) -> Axis:
+def _listed(sweep: Any, headers: Headers) -> Axis:
     """Scenarios that are no grid: a list of parameter sets, a DataFrame, or a CSV file of them."""
     if isinstance(sweep, str | os.PathLike):
-        sweep = read_scenarios(os.fspath(sweep), MAX_POINTS)
+        sweep = headers.matched(read_scenarios(os.fspath(sweep), MAX_POINTS, headers.is_text))
     elif hasattr(sweep, "to_dict") and hasattr(sweep, "columns"):
-        sweep = _rows_of(sweep)
+        sweep = headers.matched(_rows_of(sweep))
     sets: Any = [*itertools.islice(sweep, MAX_POINTS + 1)] if np.iterable(sweep) else [None]
     if not all(isinstance(each, Mapping) for each in sets):
         raise InputError(
@@ -147,9 +165,9 @@ def _listed(sweep: Any) -> Axis:
     return Axis(labels, [{k: v for k, v in each.items() if k != SCENARIO} for each in sets])
 
 
-def axes_of(sweep: Any) -> dict[str, Axis]:
+def axes_of(sweep: Any, headers: Headers) -> dict[str, Axis]:
     if sweep is not None and not isinstance(sweep, Mapping):
-        return {SCENARIO: _listed(sweep)}
+        return {SCENARIO: _listed(sweep, headers)}
     if sweep is not None and not sweep:
         raise InputError("the sweep is empty. Give it a parameter and values, or leave it out.")
     axes = {name: _axis(name, given) for name, given in (sweep or {}).items()}

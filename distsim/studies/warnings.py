@@ -9,25 +9,29 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from distsim.arrays import Floats
 from distsim.checks import quoted
 from distsim.estimators.findings import Findings
 from distsim.execution.interrupts import OUT_OF_TIME
 from distsim.execution.points import Points
-from distsim.rows import LEFT_OUT
+from distsim.rows import LEFT_OUT, NOTE, QUIET
 
 FINISHED, FAILED, UNFINISHED = "finished", "failed", "unfinished"
 _SKEWED = 0.35  # skewness of the mean itself, past which intervals visibly undercover
 
 
 class Warner:
-    def __init__(self, points: Points, findings: Findings, heard: Iterable[str]) -> None:
+    def __init__(
+        self, points: Points, findings: Findings, heard: Iterable[str], needed: Floats
+    ) -> None:
+        self.needed = needed
         self.points, self.study, self.findings = points.all, points.study, findings
         self.heard = sorted(heard)
         marked = (each for each in self.heard if each.startswith(LEFT_OUT))
         self.left_out = [each.removeprefix(LEFT_OUT) for each in marked]
 
     def warnings(self, ended: str) -> Iterator[str]:
-        yield from (each for each in self.heard if not each.startswith(LEFT_OUT))
+        yield from (each for each in self.heard if not each.startswith(QUIET))
         yield from self._ending(ended)
         yield from self._failures()
         yield from self.findings.warnings
@@ -42,7 +46,22 @@ class Warner:
                 FAILED: "The run failed",
                 UNFINISHED: "The store's run is still going, or stopped",
             }.get(ended, "The run was interrupted")
-            yield f"{cause} before it was done. This is the result so far."
+            yield f"{cause} before it was done. This is the result so far.{self._wanting()}"
+
+    def _wanting(self) -> str:
+        """What holds up the points that need most."""
+        findings, needed = self.findings, np.nan_to_num(self.needed).max(axis=1)
+        more = needed.max(axis=0) - [findings.count(each.number) for each in self.points]
+        points, text = [p for p in np.argsort(-more, kind="stable").tolist() if more[p] > 0], ""
+        unit = "pairs" if findings.layout.copies == 2 and self.study.sampler.replicates else None
+        for point in points[:3]:
+            name, at = findings.names[needed[:, point].argmax()], np.arange(len(more)) == point
+            who, count = f'"{name}"', float(f"{more[point]:.2g}")
+            if self.study.rule.target.replications:
+                who, count = "The run", more[point]
+            what = unit or self.study.sampler.unit
+            text += f" {who}{findings.where(at)} needs about {count:,.0f} more {what}."
+        return text + ' The column "needed" has the totals for all points.' * (len(points) > 3)
 
     def _failures(self) -> Iterator[str]:
         failed, rows, where = self.findings.failed, self.findings.rows, self.findings.where
@@ -85,6 +104,7 @@ class Warner:
     def notes(self) -> Iterator[str]:
         findings, targeted, subject = self.findings, self.findings.targeted, self.findings.subject
         yield from findings.notes
+        yield from (each.removeprefix(NOTE) for each in self.heard if each.startswith(NOTE))
         if fields := [name for name in self.left_out if name not in findings.names]:
             yield f"Left out, for not being numbers: {quoted(fields)}."
         missing = (findings.rows - findings.failed - findings.own.n) * findings.present
@@ -97,8 +117,9 @@ class Warner:
         if not self.study.policies and findings.certain.any():
             cancelled = subject(findings.certain)
             yield f"Variance reduction cancelled all the variation seen in {cancelled}."
+        told = (findings.skewed | findings.proportions)[:, findings.layout.targeted]
         skewed = np.abs(targeted.skewness) > _SKEWED * np.sqrt(targeted.n)
-        if (skewed := skewed & (targeted.n >= 10) & (targeted.variance > 0)).any():
+        if (skewed := skewed & (targeted.n >= 10) & (targeted.variance > 0) & ~told).any():
             yield (
                 f"The samples of {subject(skewed)} are very skewed for their number, so the "
                 "interval may be too narrow. A longer run would mend that."

@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distsim import checks
+from distsim.arrays import Floats
 from distsim.errors import InputError
+from distsim.tables.counters import counts_rows
 from distsim.tables.data import Data
 
 MAX_GROUPS = 10_000
@@ -76,6 +78,15 @@ def _pairs(columns: Mapping[str, Any], groups: list[Any], arms: int) -> tuple[st
     return "", groups
 
 
+def _counts(name: str, x: Floats, groups: list[Any]) -> bool:
+    """Under any name, 0, 1, 2, … or 1, 2, 3, … through the file or through each group."""
+
+    def rises(x: Floats) -> bool:
+        return len(x) > 4 and x[0] in (0, 1) and bool((np.diff(x) == 1).all())
+
+    return counts_rows(name, x) or rises(x) or all(rises(x[rows]) for rows in groups)
+
+
 def arrange(data: Data, *, series: bool, paired: bool) -> Arrangement:
     """With `paired`, the last grouping, or if there is none the columns, are policies."""
     (sweep, groups), columns, notes = _groups(data), dict(data.numbers), list(data.notes)
@@ -84,8 +95,9 @@ def arrange(data: Data, *, series: bool, paired: bool) -> Arrangement:
             notes.append(f'"{clock}" only orders the rows, and is left out. They count equally.')
             del columns[clock]
     if paired and not sweep:
-        policies = [name for name in columns if not is_counter(name)]
-        if counters := [name for name in columns if is_counter(name)]:
+        counters = [k for k, x in columns.items() if is_counter(k) or _counts(k, x, groups)]
+        policies = [name for name in columns if name not in counters]
+        if counters:
             notes.append(f"Not compared: {checks.quoted(counters)}.")
         metrics, samples = ["value"], [[columns[name]] for name in policies]
     else:
@@ -94,6 +106,10 @@ def arrange(data: Data, *, series: bool, paired: bool) -> Arrangement:
             columns.pop(key, None)
             way = f'"{key}"' if key else "their order within each group"
             notes.append(f"Rows are paired by {way}.")
+        counters = [name for name, x in columns.items() if _counts(name, x, groups)]
+        if 0 < len(counters) < len(columns) and not data.named:
+            notes.append(f"Not averaged, for only numbering the rows: {checks.quoted(counters)}.")
+            columns = {name: x for name, x in columns.items() if name not in counters}
         metrics, samples = [*columns], [[x[rows] for x in columns.values()] for rows in groups]
     if paired and (len(policies) < 2 or not metrics):
         raise InputError("--paired needs two or more columns of numbers, or groups under --by.")

@@ -11,6 +11,7 @@ import numpy as np
 from distsim import checks
 from distsim.checks import brief
 from distsim.errors import InputError
+from distsim.tables.names import matching, tidy
 from distsim.tables.numbers import Column, is_missing
 from distsim.tables.reading import Sheet, mostly_numbers
 from distsim.tables.text import open_text
@@ -21,6 +22,7 @@ class Data:
     numbers: dict[str, Any]
     labels: dict[str, tuple[list[str], Any]]  # each one's values in order, and each row's
     notes: list[str]
+    named: bool  # whether the user chose the columns
 
 
 class _Columns:
@@ -40,15 +42,15 @@ class _Columns:
                 place = lines[cells.index("")], ""
                 raise self.sheet.problem(name, place, "is empty, so the row is in no group.")
             known, codes = self.labels[name]
-            codes.append(np.array([known.setdefault(cell, len(known)) for cell in cells]))
+            code = {cell: known.setdefault(tidy(cell), len(known)) for cell in dict.fromkeys(cells)}
+            codes.append(np.array([*map(code.get, cells)]))
         elif column := self.numeric.get(name):
             column.add(cells, lines)
             if column.pieces:
                 if not all(map(is_missing, cells)):
                     self._certain.add(name)
             elif name in self._certain or mostly_numbers(cells):
-                what = "is not a number like the rest. Mend it, or leave the cell empty."
-                raise self.sheet.problem(name, column.misfit, what)
+                raise self.sheet.problem(name, column.misfit, column.complaint)
             else:
                 self.texts[name] = self.numeric.pop(name).misfit
 
@@ -59,6 +61,8 @@ class _Columns:
         ]
         if texts:
             yield f"Left out, as text: {', '.join(texts)}."
+        if units := [f"{brief(k)} in {each.unit}" for k, each in self.numeric.items() if each.unit]:
+            yield f"Units: {', '.join(units)}."
         if empty := [f"{count:,} in {brief(name)}" for name, count in gaps.items() if count]:
             yield f"Empty cells, left out: {', '.join(empty)}."
         for count, what in (self.sheet.blank, "Blank rows"), (self.sheet.comments, "Comment lines"):
@@ -70,8 +74,10 @@ def read_data(path: str, columns: Collection[str], by: Collection[str], **form: 
     """The numeric `columns` (all, if none is named), and the labels in those of `by`."""
     with open_text(path) as file:
         sheet = Sheet(file, **form)
-        for name in (*columns, *by):
-            checks.choice("column", name, sheet.names)
+        columns, by = (
+            {checks.choice("column", matching(n, sheet.names) or n, sheet.names): 0 for n in names}
+            for names in (columns, by)
+        )
         found = _Columns(sheet, columns, by)
         for lines, chunk in sheet.chunks():
             for name, cells in zip(sheet.names, chunk, strict=True):
@@ -83,4 +89,4 @@ def read_data(path: str, columns: Collection[str], by: Collection[str], **form: 
     if not numbers:
         raise InputError(f"it has no column of numbers. {' '.join(notes)}".strip())
     labels = {k: ([*known], np.concatenate(codes)) for k, (known, codes) in found.labels.items()}
-    return Data(numbers, labels, notes)
+    return Data(numbers, labels, notes, bool(columns))

@@ -5,12 +5,13 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from distsim.checks import brief
 from distsim.errors import InputError
-from distsim.tables.numbers import is_missing, is_number
+from distsim.tables.names import tidy
+from distsim.tables.numbers import is_amount, is_missing, is_number
 
 NONE = "\x1f"  # the delimiter of a file with one column
 DELIMITERS = {"tab": "\t", ";": ";", "|": "|", ",": ",", "space": " "}
@@ -58,6 +59,10 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
     for delimiter in "\t;|":
         if _width(body, delimiter)[1] > 0.5:
             return delimiter
+    last = [line.strip() for line in lines[1:][-5:]]
+    one = "," not in lines[0] or is_amount(lines[0].strip())
+    if one and last and all(is_amount(each) and not is_number(each) for each in last):
+        return NONE  # one column with a unit
     numbers = [match for line in lines if (match := _ONE_NUMBER.fullmatch(line.strip()))]
     if 2 * len(numbers) > len(body) and any(match[3] for match in numbers) and decimal != ".":
         # Either one column with decimal commas, or two of whole numbers.
@@ -82,9 +87,9 @@ def _is_full(cells: list[str], used: int) -> bool:
     return sum(map(bool, cells)) >= max(used - 1, min(used, 2)) and len(cells) >= used
 
 
-def _is_data(cells: list[str], width: int, used: int) -> bool:
-    numbers = sum(bool(is_number(cell)) for cell in cells)
-    words = sum(not is_number(cell) and not is_missing(cell) for cell in cells)
+def _is_data(cells: list[str], width: int, used: int, counts: Callable[[str], object]) -> bool:
+    numbers = sum(bool(counts(cell)) for cell in cells)
+    words = sum(not counts(cell) and not is_missing(cell) for cell in cells)
     mixed = numbers > 0 and len(cells) == width and (numbers > words or _is_full(cells, used))
     return not words or mixed
 
@@ -93,18 +98,22 @@ def _header(rows: Mapping[int, list[str]], width: int, end: int, labelled: bool)
     """The header's line, or 0, and the number of lines before the data."""
     later = [*rows.values()][len(rows) // 2 :]
     used = max(sum(map(bool, cells)) for cells in later)
-    data = next((i for i, cells in rows.items() if _is_data(cells, width, used)), end)
+    # A header may be "15 min", so such a cell is data only where there are no bare numbers.
+    counts = is_number if any(any(map(is_number, cells)) for cells in later) else is_amount
+    data = next((i for i, cells in rows.items() if _is_data(cells, width, used, counts)), end)
     above = [i + 1 for i, cells in rows.items() if i < data and _is_full(cells, used)]
     if not above:
         return 0, data
-    all_text = labelled and (width > 1 or data == end) and not _is_data(later[-1], width, used)
+    all_text = (
+        labelled and (width > 1 or data == end) and not _is_data(later[-1], width, used, counts)
+    )
     line = above[0 if all_text else -1]
     units = above[-2:] == [line - 1, line] and any(map(_UNIT.fullmatch, rows[line - 1]))
     return line - (units and width > 1), line
 
 
 def _named(names: list[str], width: int, header: int) -> list[str]:
-    names = [name or f"column {i + 1}" for i, name in enumerate(names or [""] * width)]
+    names = [tidy(name) or f"column {i + 1}" for i, name in enumerate(names or [""] * width)]
     if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"line {header} has two columns called {brief(twice[0])}.")
     return ["value"] if names == ["column 1"] else names

@@ -30,6 +30,34 @@ _GAPS = re.compile(rf"^{_MISSING}?$", re.MULTILINE)
 is_number = re.compile("|".join(map(_number, MARKS))).fullmatch
 is_missing = re.compile(f"{_MISSING}?").fullmatch
 
+_MONEY = r"[A-Z]{0,2}[$€£¥₹]|USD|EUR|GBP|CHF"
+_MEASURES = (
+    "ns|[µμu]s|ms|s|secs?|seconds?|m|mins?|minutes?|h|hrs?|hours?|d|days?|wks?|weeks?|months?|y|"
+    "yrs?|years?|mm|cm|km|mi|miles?|mg|g|kg|t|lbs?|ml|l|kwh?|mwh?|[kmg]b|°[cf]|pcs|units?"
+)
+_QUANTITY = re.compile(
+    rf"(\(|[+\-−]?)(?:({_MONEY})\s?)?([+\-−]?[\d.,][\d.,{_SPACES}]*?(?:[eE][+-]?\d+)?)"
+    rf"\s?((?:{_MONEY}|°?[^\W\d_]+)?(?:/[^\W\d_]+)?)\.?\)?"
+).fullmatch
+is_known_unit = re.compile(rf"(?:{_MONEY}|(?i:{_MEASURES}))?(?:/\w+)?").fullmatch
+
+
+def quantity(cell: str) -> tuple[str, str] | None:
+    """The number and the unit of a cell such as -$1,200.50, ($5) or 12 min."""
+    if not (match := _QUANTITY(cell)) or not (unit := (match[2] or "") + match[4]):
+        return None
+    number = match[1].replace("(", "-") + match[3].strip()
+    return (number, unit) if is_number(number) else None
+
+
+def is_amount(cell: str) -> bool:
+    """A number, bare or in a well-known unit."""
+    return bool(is_number(cell) or ((found := quantity(cell)) and is_known_unit(found[1])))
+
+
+def _singular(unit: str) -> str:
+    return unit.lower().removesuffix("s") if len(unit) > 2 else unit
+
 
 def parse(cells: Sequence[str], mark: str) -> tuple[Any, int | None]:
     """The cells' values, NaN where one is empty; or else None, and the first that is no number."""
@@ -56,9 +84,34 @@ class Column:
         self.pieces: dict[str, list[Any]] = {mark: [] for mark in marks}
         self.misfit = 0, ""  # the line and the cell at which the last mark failed
         self.doubt: tuple[int, str] | None = None  # the first that the marks read differently
+        self.unit: str | None = None  # that of the first number, which may be ""
+
+    def _bare(self, cells: Sequence[str]) -> list[str]:
+        """The cells without the column's unit. Any that lacks it is left to be no number."""
+        unit = _singular(self.unit or "")
+
+        def bare(cell: str) -> str:
+            if found := quantity(cell):
+                return found[0] if _singular(found[1]) == unit else cell
+            return cell if cell == "0" or is_missing(cell) else "?"
+
+        return [*map(bare, cells)]
+
+    @property
+    def complaint(self) -> str:
+        """What is wrong with the `misfit`."""
+        if not quantity(self.misfit[1]) and not (self.unit and is_number(self.misfit[1])):
+            return "is not a number like the rest. Mend it, or leave the cell empty."
+        first = f"is in {self.unit}" if self.unit else "has no unit"
+        return f"is not a number like the first, which {first}. Use one unit throughout."
 
     def add(self, cells: Sequence[str], lines: Sequence[int]) -> None:
-        read = {mark: parse(cells, mark) for mark in self.pieces}
+        if self.unit is None:
+            first = next((each for each in cells if each != "0" and not is_missing(each)), None)
+            found = None if first is None or is_number(first) else quantity(first)
+            self.unit = found[1] if found else first and ""
+        numbers = self._bare(cells) if self.unit else cells
+        read = {mark: parse(numbers, mark) for mark in self.pieces}
         for mark, (values, bad) in read.items():
             if bad is None:
                 self.pieces[mark].append(values)

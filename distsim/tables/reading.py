@@ -13,7 +13,7 @@ import numpy as np
 from distsim import checks
 from distsim.errors import InputError
 from distsim.tables.layout import Layout, is_comment, layout_of, split
-from distsim.tables.numbers import MARKS, Column, is_missing, is_number
+from distsim.tables.numbers import MARKS, Column, is_amount, is_missing
 
 _TOTAL = "(?i)((grand )?totals?|sum|summe|gesamt{}):?"
 _HEAD, _CHUNK = 500, 20_000  # lines, and cells
@@ -107,4 +107,4 @@ class Sheet:
 
 def mostly_numbers(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells if not is_missing(cell)]
-    return 2 * sum(bool(is_number(cell)) for cell in filled) >= len(filled)
+    return 2 * sum(map(is_amount, filled)) >= len(filled)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from timing import contest, in_new_process, seconds
 
-ROUNDS = 3
+ROUNDS = 7
 LOAD = {"arrival_rate": 0.9, "service_mean": 1}
 
 

@@ -173,7 +173,8 @@ def test_salabim_does_not_reseed_every_replication_alike(python):
             env.run()
             return env.now()
 
-        a, b = (distsim.run(model, replications=30, seed=1, workers=w) for w in (0, 1))
+        options = {"replications": 30, "seed": 1, "interval": "willink"}
+        a, b = (distsim.run(model, workers=w, **options) for w in (0, 1))
         print(a.samples.equals(b.samples), len(np.unique(a.samples.value)))
         """,
     )

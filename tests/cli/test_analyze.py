@@ -161,3 +161,49 @@ def test_one_long_run_is_noticed_and_analysed_as_a_series(analyze):
 def test_another_code_page_gives_the_numbers_and_a_warning(analyze):
     done = analyze(CLEAN.replace("attente é", "ожидание").encode("cp1251"))
     assert done.json["summary"][0]["n"] == 10 and "garbled" in done.err
+
+
+def rows_of(cli, *arguments):
+    done = cli("analyze", *arguments, "--json")
+    assert done.status == 0, done.err
+    return json.loads(done.out)
+
+
+def test_units_odd_spaces_and_counters_change_nothing(cli, write):
+    write("clean.csv", "Ward Name,cost,wait\nA b,1200.5,12\nA b,-3,1\nC,0,7\nC,4,3.5\nA b,5,2\n")
+    write(
+        "typed.csv",
+        'Run Number,Ward Name,cost,wait,id\n1,A b,"$1,200.50",12 min,91\n2,A\xa0b ,($3),1 min,17\n'
+        "3,C\u200b,0,7min,4\n4,C,$4,3.5 mins,66\n5,A  b,$5,2 min,8\n",
+    )
+    clean, typed = (rows_of(cli, name, "--by", "ward_name") for name in ("clean.csv", "typed.csv"))
+    assert typed["summary"] == clean["summary"] and '"Run Number", "id"' in typed["notes"][-1]
+
+
+@pytest.mark.parametrize(
+    "cells", [["$1,200.50", "$3.50"], ["1200.5 min", "3.5 min"], ["1.200,50 €", "3,50 €"]]
+)
+def test_one_column_with_a_unit(cli, write, cells):
+    (row,) = rows_of(cli, write("one.csv", "\n".join(["Mean cost", *cells])))["summary"]
+    assert (row["metric"], row["estimate"]) == ("Mean cost", 602)
+
+
+def test_mixed_units_name_the_cell(cli, write):
+    done = cli("analyze", write("mixed.csv", "a,wait\n1,12 min\n5,3 min\n2,2 h\n"))
+    assert (
+        done.status == 2
+        and "line 4, column 2 ('wait'): '2 h' is not a number like the first" in done.err
+    )
+
+
+def test_proportions_skewness_and_tails(cli, write):
+    write(
+        "p.csv",
+        "late,cost\n" + "".join(f"{int(i % 5 == 0)},{2 ** (7 * i % 30)}\n" for i in range(30)),
+    )
+    found = rows_of(cli, "p.csv")
+    assert found["summary"][0]["lower"] == pytest.approx(0.09505, abs=1e-5)
+    assert ['"cost": The values are too skewed' in each for each in found["warnings"]] == [True]
+    assert not rows_of(cli, "p.csv", "--interval", "willink")["warnings"]
+    write("tail.csv", "\n".join(map(str, np.random.default_rng(1).pareto(0.9, 5000))))
+    assert "so heavy" in rows_of(cli, "tail.csv")["warnings"][0]

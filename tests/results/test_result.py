@@ -142,7 +142,7 @@ def test_plain_xarray_opens_a_saved_result(tmp_path):
     result = run(sweep={"load": [1, 2]})
     result.save(tmp_path / "r.nc")
     with xr.open_dataset(tmp_path / "r.nc") as summary:
-        assert summary.equals(result.summary) and summary.attrs["distsim_format"] == 1
+        assert summary.equals(result.summary) and summary.attrs["distsim_format"] == 2
     with xr.open_dataset(tmp_path / "r.nc", group="samples") as samples:
         assert (samples.wait.values == result.samples.wait.values).all()
 

@@ -99,8 +99,9 @@ def test_a_rare_event_is_waited_for():
 
 
 def test_a_model_that_seeds_itself_is_told_so():
-    with pytest.warns(DistsimWarning, match="seeds itself"):
+    with pytest.warns(DistsimWarning):
         result = run(lambda: np.random.default_rng(1).random(), max_replications=200)
+    assert "with the seed 1" in result.warnings[0] and "seeds itself" in result.warnings[1]
     assert result.summary.n == 200 and not result.converged
 
 

@@ -16,7 +16,7 @@ from distsim.execution.store import log, manifest
 from distsim.execution.store.identity import Identity
 from distsim.execution.store.migrations import FORMAT, migrated
 from distsim.execution.study import Study
-from distsim.files import PathLike, write_whole
+from distsim.files import PathLike, sync_folder, write_whole
 from distsim.rows import Failure, Reply, Rows
 
 MANIFEST, LOG, LOCK = "distsim-study.json", "distsim-rows.log", "distsim.lock"
@@ -143,6 +143,8 @@ class Writer(Store):
             flags = os.O_WRONLY | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0)
             self._log = os.open(self.folder / LOG, flags, 0o666)
             os.ftruncate(self._log, self._sound)
+        for folder in (self.folder, self.folder.parent):
+            sync_folder(folder)
 
     def append(self, reply: Reply) -> None:
         new = [each for each in reply.warnings if each not in self.warnings]

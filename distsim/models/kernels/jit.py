@@ -8,12 +8,13 @@ import hashlib
 import importlib.util
 import os
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import filelock
+
+from distsim.files import probe
 
 # Numba imports `coverage` if it can, and fails if that finds a mere folder of the name.
 _spec = None if "coverage" in sys.modules else importlib.util.find_spec("coverage")
@@ -48,8 +49,8 @@ def _cache_folder() -> Path | None:
         folder = Path(root, "distsim", name)
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryFile(dir=folder):
-                return folder
+            probe(folder)
+            return folder
     return None
 
 
@@ -59,11 +60,23 @@ _LINKED: list[Any] = []  # kept alive
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+@contextlib.contextmanager
+def _enabled() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT is for users' own code: the kernels cannot run as Python."""
+    theirs, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, 0
+    try:
+        yield
+    finally:
+        numba.config.DISABLE_JIT = theirs
+
+
+@_enabled()
 def compiled(function: Function) -> Function:
     """Compile a function that only kernels call."""
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
+@_enabled()
 def inlined(function: Function) -> Function:
     """Compile a function into each kernel that calls it."""
     return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
@@ -97,6 +110,7 @@ def _alone(name: str) -> Iterator[None]:
         yield
 
 
+@_enabled()
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk where that is possible."""
     with _caching():
@@ -104,13 +118,14 @@ def kernel(function: Function) -> Function:
 
     def call(*args: Any) -> Any:
         if not dispatcher.overloads:
-            with _alone(function.__qualname__):
+            with _alone(function.__qualname__), _enabled():
                 dispatcher.compile(tuple(map(numba.typeof, args)))
         return dispatcher(*args)
 
     return cast(Function, call)
 
 
+@_enabled()
 def linked(function: Callable[..., None], *arguments: Any) -> Any:
     """Compile a large function now, for kernels to call by its symbol.
 
@@ -137,7 +152,12 @@ def _unpredictable(context: Any, condition: Any, chosen: Any, other: Any) -> Any
 unpredictable: Any = intrinsic(_unpredictable)  # `chosen if condition else other`, with no branch
 
 
-@numba.njit(fastmath={"reassoc"}, no_cpython_wrapper=True, **_OPTIONS)  # type: ignore[untyped-decorator]
+@_enabled()
+def _reordering(function: Function) -> Function:
+    return numba.njit(fastmath={"reassoc"}, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+@_reordering
 def total(values: Any) -> float:
     """A sum in vector lanes, in an order that depends only on the length and the processor."""
     result = 0.0

@@ -22,6 +22,15 @@ def short(label: Any, most: int = 34) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
 
+def _stacked(text: str, width: int, most: int) -> str:
+    if "=" not in text:
+        return short(text, width)
+    parts, width = text.split(", "), 2 * width
+    size = -(-len(parts) // most)
+    lines = (", ".join(parts[i : i + size]) for i in range(0, len(parts), size))
+    return "\n".join(short(line, width) for line in lines)
+
+
 class Canvas:
     def __init__(self, result: ResultData, ax: Any, metric: str, at: Mapping[str, Any]) -> None:
         self.result, self.metadata, self.ax, self.metric = result, result.metadata, ax, metric
@@ -40,6 +49,15 @@ class Canvas:
                 hint = checks.suggest(label, map(str, labels))
                 raise InputError(f"{dim} has no label {label!r}. {hint}")
             self.chosen[dim] = labels.index(label)
+
+    def names(self, dim: str) -> list[Any]:
+        """A dimension's labels. Scenarios that have only numbers get the parameters that differ."""
+        labels, listed = self.coords[dim], self.metadata.listed
+        if not listed or dim == "policy" or labels != list(range(len(labels))):
+            return labels
+        own = {name: [*map(digits.label, values.tolist())] for name, (_, values) in listed.items()}
+        own = {name: each for name, each in own.items() if len({*each}) > 1} or own
+        return [", ".join(f"{name}={each[i]}" for name, each in own.items()) for i in labels]
 
     def free(self, most: int) -> list[str]:
         """The dimensions to draw. Others are fixed at the best point, or the first with data."""
@@ -87,15 +105,17 @@ class Canvas:
         rough = [float(f"{each:.3g}") if isinstance(each, float) else each for each in labels]
         labels = rough if len({rough[i] for i in places}) == len(places) else labels
         width = 20 if axis.axis_name == "y" else 8
-        axis.set_ticks(places, [short(labels[i], width) for i in places], **TEXT)
+        most = 3 if len(places) < 8 else 2  # lines of a label that lists parameters
+        texts = (_stacked(digits.label(labels[i]), width, most) for i in places)
+        axis.set_ticks(places, [*texts], **TEXT)
 
     def key(self, artist: Any, label: Any) -> None:
         if all(short(label, 24) != known for _, known in self._legend):
             self._legend.append((artist, short(label, 24)))
 
     def finish(self) -> None:
-        shown = {dim: self.coords[dim][i] for dim, i in self.chosen.items()}
-        title = ", ".join(f"{short(dim, 20)} = {short(label, 20)}" for dim, label in shown.items())
+        shown = {dim: self.names(dim)[i] for dim, i in self.chosen.items()}
+        title = ", ".join(f"{short(dim, 20)} = {short(label, 60)}" for dim, label in shown.items())
         title = textwrap.fill(title, 46, max_lines=2)
         self.ax.set_title(title, fontsize="small", loc="left", **TEXT)
         locator = self.ax.xaxis.get_major_locator()

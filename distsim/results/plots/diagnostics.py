@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from distsim import checks, models
+from distsim.adapters.signature import Signature
 from distsim.errors import InputError
 from distsim.results import digits
 from distsim.results.plots.canvas import Canvas, short
@@ -130,8 +131,9 @@ def path(canvas: Canvas, replication: int = 0) -> None:
     rng = Stream(Family(options["seed"]), replication)
     changes: dict[int, list[tuple[float, int]]] = {}
     time = 0.0
-    for time, event, _, station in getattr(models, metadata.model).events(
-        rng, params, _MOST_EVENTS
+    model = getattr(models, metadata.model)
+    for time, event, _, station in model.events(
+        rng, Signature(model).resolved(params), _MOST_EVENTS
     ):
         change = {"arrive": 1, "start": 0}.get(event, -1)
         changes.setdefault(station, [(0.0, 0)]).append((time, change))

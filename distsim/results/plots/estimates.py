@@ -79,7 +79,7 @@ def _numbers(canvas: Canvas, cells: Any, dim: str, x: str | None) -> Any:
 
 def _along(canvas: Canvas, cells: Any, dim: str, quantity: str, x: str | None) -> bool:
     """One series for each policy along a dimension. Return whether they lie sideways."""
-    ax, labels, numbers = canvas.ax, canvas.coords[dim], _numbers(canvas, cells, dim, x)
+    ax, labels, numbers = canvas.ax, canvas.names(dim), _numbers(canvas, cells, dim, x)
     if numbers is None:
         style = "rows" if len(labels) <= _MOST_NAMED else "dots"
     else:
