@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from distsim.checks import brief
@@ -87,9 +87,10 @@ def _is_full(cells: list[str], used: int) -> bool:
     return sum(map(bool, cells)) >= max(used - 1, min(used, 2)) and len(cells) >= used
 
 
-def _is_data(cells: list[str], width: int, used: int, counts: Callable[[str], object]) -> bool:
-    numbers = sum(bool(counts(cell)) for cell in cells)
-    words = sum(not counts(cell) and not is_missing(cell) for cell in cells)
+def _is_data(cells: list[str], width: int, used: int, with_units: Container[int]) -> bool:
+    counted = [(is_amount if i in with_units else is_number)(c) for i, c in enumerate(cells)]
+    numbers = sum(map(bool, counted))
+    words = sum(not (known or is_missing(cell)) for known, cell in zip(counted, cells, strict=True))
     mixed = numbers > 0 and len(cells) == width and (numbers > words or _is_full(cells, used))
     return not words or mixed
 
@@ -98,18 +99,18 @@ def _header(rows: Mapping[int, list[str]], width: int, end: int, labelled: bool)
     """The header's line, or 0, and the number of lines before the data."""
     later = [*rows.values()][len(rows) // 2 :]
     used = max(sum(map(bool, cells)) for cells in later)
-    # A header may be "15 min", so such a cell is data only where there are no bare numbers.
-    counts = is_number if any(any(map(is_number, cells)) for cells in later) else is_amount
-    data = next((i for i, cells in rows.items() if _is_data(cells, width, used, counts)), end)
+    # A header may be "15 min", so such a cell is data only above others like it.
+    units = {i for row in later for i, c in enumerate(row) if is_amount(c) and not is_number(c)}
+    data = next((i for i, cells in rows.items() if _is_data(cells, width, used, units)), end)
     above = [i + 1 for i, cells in rows.items() if i < data and _is_full(cells, used)]
     if not above:
         return 0, data
     all_text = (
-        labelled and (width > 1 or data == end) and not _is_data(later[-1], width, used, counts)
+        labelled and (width > 1 or data == end) and not _is_data(later[-1], width, used, units)
     )
     line = above[0 if all_text else -1]
-    units = above[-2:] == [line - 1, line] and any(map(_UNIT.fullmatch, rows[line - 1]))
-    return line - (units and width > 1), line
+    of_units = above[-2:] == [line - 1, line] and any(map(_UNIT.fullmatch, rows[line - 1]))
+    return line - (of_units and width > 1), line
 
 
 def _named(names: list[str], width: int, header: int) -> list[str]:

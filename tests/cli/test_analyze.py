@@ -188,6 +188,11 @@ def test_one_column_with_a_unit(cli, write, cells):
     assert (row["metric"], row["estimate"]) == ("Mean cost", 602)
 
 
+def test_a_first_row_of_amounts_is_no_header(cli, write):
+    write("a.csv", "size,cost,wait\nNaN,$2,1 min\n1,$4,2 min\n3,$6,6 min\n")
+    assert [row["estimate"] for row in rows_of(cli, "a.csv")["summary"]] == [2, 4, 3]
+
+
 def test_mixed_units_name_the_cell(cli, write):
     done = cli("analyze", write("mixed.csv", "a,wait\n1,12 min\n5,3 min\n2,2 h\n"))
     assert (
