@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import itertools
 import os
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -16,8 +15,9 @@ from distsim.errors import DistsimError
 
 Model = Callable[..., Any]
 Params = Mapping[str, Any]
-# Among a reply's warnings, these begin the name of a field of the model's output, and a note.
-LEFT_OUT, NOTE = QUIET = "not a number: ", "note: "
+# Among a reply's warnings, these begin a note, and the name of an output that is no number: one
+# that was not used, and any that an expression could use.
+NOTE, LEFT_OUT, OFFERED = QUIET = "note: ", "not a number: ", "offered: "
 
 
 class Scenario(NamedTuple):
@@ -66,6 +66,7 @@ class Failure:
     reason: str
     # Frames travel without their source lines, which a remote worker may not have.
     chain: Sequence[tuple[Sequence[tuple[str, int, str, None]], str]] = ()
+    misuse: bool = False  # the study asks what this output cannot give, so it is never skipped
 
     @classmethod
     def of(cls, error: BaseException, *, traced: bool = True) -> Failure:
@@ -93,6 +94,23 @@ class Failure:
         )
 
 
+class Bulk(Protocol):
+    """What rows hold that is not one number each: a table, or a sketch of a distribution."""
+
+    divisible: ClassVar[bool]  # whether it can be told apart by row
+
+    @property
+    def nbytes(self) -> int:
+        """As far as they grow with the rows."""
+
+    def fits(self, other: Any) -> bool: ...
+
+    def cut(self, start: int, stop: int, length: int) -> Self | None: ...
+
+    @classmethod
+    def joined(cls, parts: Sequence[Any]) -> Self: ...
+
+
 @dataclass(frozen=True)
 class Rows:
     """Consecutive rows of one scenario, as `values` (metric, row), NaN where one failed.
@@ -105,20 +123,24 @@ class Rows:
     names: tuple[str, ...]
     values: Floats
     failures: Mapping[int, Failure] = field(default_factory=dict)
+    bulk: Mapping[str, Bulk] = field(default_factory=dict)
 
     @classmethod
     def failed(cls, scenario: int, index: int, failure: Failure) -> Rows:
         return cls(scenario, index, (), np.empty((0, 1)), {index: failure})
 
-    @staticmethod
-    def joined(pieces: Sequence[Rows]) -> list[Rows]:
-        """Consecutive pieces without failures, as few as their names allow."""
-        groups = (list(group) for _, group in itertools.groupby(pieces, lambda each: each.names))
-        return [replace(g[0], values=np.hstack([each.values for each in g])) for g in groups]
-
     @property
     def stop(self) -> int:
         return self.start + self.values.shape[1]
+
+    @property
+    def is_misused(self) -> bool:
+        return any(each.misuse for each in self.failures.values())
+
+    def fits(self, other: Rows) -> bool:
+        """Whether the two can be joined."""
+        alike = self.names == other.names and self.bulk.keys() == other.bulk.keys()
+        return alike and all(each.fits(other.bulk[name]) for name, each in self.bulk.items())
 
     def failing(self, wrong: Mask, reason: str) -> Rows:
         """With failures where a mask over (metric, row) says so; `reason` names the metric."""
@@ -142,8 +164,9 @@ class Rows:
 
     def cut(self, start: int, stop: int) -> Rows:
         failures = {index: why for index, why in self.failures.items() if start <= index < stop}
-        values = self.values[:, start - self.start : stop - self.start]
-        return replace(self, start=start, values=values, failures=failures)
+        a, b, length = start - self.start, stop - self.start, self.stop - self.start
+        bulk = {k: part for k, each in self.bulk.items() if (part := each.cut(a, b, length))}
+        return Rows(self.scenario, start, self.names, self.values[:, a:b], failures, bulk)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -34,7 +34,7 @@ class Sorted(State):
         median = np.median(x, axis=2)
         one, spread = np.ones_like(median), x.var(axis=2)
         arms = median - x[:, :, k - 1], x[:, :, -k] - median
-        return Estimate(self.n * one, median, *arms, spread, spread, 0 * one, 0 * one)
+        return Estimate(self.n * one, median, *arms, spread, spread, 0 * one, 0 * one, 0 * one)
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,9 @@ class Theory(Protocol):
     def extras(self, params: Params, *, endless: bool) -> Sequence[str]:
         """More metrics, which are computed only on request."""
 
+    def arrays(self) -> Sequence[str]:
+        """The outputs that hold many values, which only an expression or `keep` can ask for."""
+
     def needs(self, extra: str) -> str | None:
         """The parameters with which an extra is offered, in words."""
 
@@ -112,8 +115,9 @@ class Adapter:
         return PythonCaller(self.model, request)
 
     def cycles(self, request: Request, least: int) -> Caller:
+        watched = request.reducer.names if request.reducer else ()
         return PythonCaller(
-            self.model, request, lambda build, *_: process_of(build()).whole_cycles(least)
+            self.model, request, lambda build, *_: process_of(build(), watched).whole_cycles(least)
         )
 
     def long_runs(self, request: Request, edges: Edges) -> Caller:

@@ -9,6 +9,7 @@ from time import perf_counter
 import numpy as np
 
 from distsim.arrays import Floats, Integers
+from distsim.expressions.reduction import Counter, Reducer, Reduction
 from distsim.rows import Block, Fold, Folded, Reply, Rows, Scenario, Span
 from distsim.streams import Family, Stream, rewinder
 
@@ -24,6 +25,10 @@ class Request:
     skip_failures: bool = False
     antithetic: bool = False
     fold: Callable[[object, Floats, Integers], object] | None = None  # `Estimator.fold`
+    reducer: Reducer | None = None
+
+    def reduction(self, scenario: int, counter: Callable[[], Counter] = Counter) -> Reduction:
+        return Reduction(self.reducer or Reducer(), self.scenarios[scenario].point, counter)
 
 
 class Caller:

@@ -12,12 +12,13 @@ from typing import Any
 
 from distsim.adapters import code_checks, seeding
 from distsim.adapters.caller import Caller, Request
+from distsim.adapters.collecting import Collector
 from distsim.adapters.copies import Template
 from distsim.adapters.fingerprint import Fingerprinter
 from distsim.adapters.outputs import Recorder
 from distsim.adapters.seed_checks import SeedChecks
 from distsim.adapters.signature import Signature
-from distsim.rows import LEFT_OUT, Block, Failure, Model, Reply, Rows, Scenario, Span
+from distsim.rows import LEFT_OUT, OFFERED, Block, Failure, Model, Reply, Rows, Scenario, Span
 from distsim.streams import Stream, rewinder
 
 # What a row is, if not the model's output: it gets a function that calls the model.
@@ -171,6 +172,11 @@ class PythonCaller(Caller):
             self._look_for_leaks()
         return going
 
+    def _recorder(self, span: Span) -> Recorder:
+        if reducer := self.request.reducer:
+            return Collector(*span[:2], reducer, self.request.reduction(span.scenario))
+        return Recorder(*span[:2])
+
     def _rest(self, span: Span, generators: seeding.Generators, deadline: float) -> Recorder:
         """Seeding can cost more than the model, so it is left out where that cannot matter.
 
@@ -180,7 +186,7 @@ class PythonCaller(Caller):
         if not self._must_move:
             self._used.update(generators.names)
         while True:
-            recorder, before = Recorder(span.scenario, span.start), generators.snapshot()
+            recorder, before = self._recorder(span), generators.snapshot()
             seed = self._seeder(generators, span.scenario, self._used) if self._used else None
             self._record(recorder, span.stop, deadline, seed)
             if self._used.issuperset(changed := generators.changed_since(before)):
@@ -188,7 +194,7 @@ class PythonCaller(Caller):
             self._used.update(changed)
 
     def rows(self, span: Span, deadline: float) -> list[Rows]:
-        recorders, going = [first := Recorder(span.scenario, span.start)], True
+        recorders, going = [first := self._recorder(span)], True
         with self._generators(self._prepare(span.scenario)[1]) as generators:
             while going and self._trials and first.stop < span.stop:
                 going = self._try(first, generators, deadline)
@@ -198,7 +204,10 @@ class PythonCaller(Caller):
         self.warnings.update(
             LEFT_OUT + name for name in left_out & {*(self.request.metrics or left_out)}
         )
-        return [rows for each in recorders for rows in each.rows()]
+        self.warnings.update(OFFERED + name for each in recorders for name in each.offered)
+        found = [rows for each in recorders for rows in each.rows()]
+        ends = (i + 1 for i, rows in enumerate(found) if rows.is_misused)
+        return found[: next(ends, None)]
 
     def _look_for_leaks(self) -> None:
         before, after = self._reached.parts, self._reach().parts

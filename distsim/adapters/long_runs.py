@@ -5,20 +5,24 @@ A row is still a pure function of its index: a run that is not here is repeated 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Protocol
 
 from distsim.adapters.caller import Caller, Request
+from distsim.adapters.counting import CompiledCounter
 from distsim.adapters.function import PythonCaller
 from distsim.adapters.observations import process_of
 from distsim.arrays import Floats, Integers
+from distsim.expressions.reduction import Batch, Reduction
 from distsim.rows import LEFT_OUT, Block, Failure, Model, Params, Reply, Rows, Span
 from distsim.streams import Stream
 
 Edges = Callable[[int], Integers]  # for a sweep point, the observations before each row
 _MOST_AT_ONCE = 1 << 20  # observations in one call of a kernel, which cannot watch the clock
+Observer = Callable[[Sequence[int]], Iterable[Batch]]  # the arrays of the stretches just summed
 
 
 class Continuable(Protocol):
@@ -29,19 +33,24 @@ class Continuable(Protocol):
 @dataclass
 class _Run:
     process: Continuable
+    observer: Observer | None
     edges: Integers
     row: int = 0
     generators: list[object] = field(default_factory=list)  # the global ones, which runs share
 
-    def extend(self, span: Span, deadline: float, rows: list[Rows]) -> None:
+    def extend(self, span: Span, deadline: float, reduction: Reduction) -> None:
         edges = self.edges
-        while self.row < span.stop and not (rows and perf_counter() > deadline):
+        while self.row < span.stop and not (self.row > span.start and perf_counter() > deadline):
             stop = max(self.row + 1, int(edges.searchsorted(edges[self.row] + _MOST_AT_ONCE)))
             stop = min(stop, span.stop if self.row >= span.start else span.start)
             names, values = self.process.advance(edges[self.row : stop + 1].tolist())
-            if self.row >= span.start:
-                rows.append(Rows(span.scenario, self.row, tuple(names), values))
-            self.row += values.shape[1]
+            rows = Rows(span.scenario, self.row, tuple(names), values)
+            batches = self.observer and self.observer(edges[rows.start : rows.stop + 1].tolist())
+            self.row = rows.stop
+            if rows.start < span.start:
+                deque(batches or (), 0)
+            elif not reduction.add(rows, batches):
+                return
 
 
 class _Runs(dict[int, _Run]):
@@ -56,12 +65,15 @@ class _Runs(dict[int, _Run]):
 
 def _failed(span: Span, rows: list[Rows], error: BaseException) -> list[Rows]:
     at = rows[-1].stop if rows else span.start
-    return [*Rows.joined(rows), Rows.failed(span.scenario, at, Failure.of(error))]
+    return [*rows, Rows.failed(span.scenario, at, Failure.of(error))]
 
 
 class KernelRunCaller(Caller):
     def __init__(
-        self, request: Request, edges: Edges, start: Callable[[Stream, Params], Continuable]
+        self,
+        request: Request,
+        edges: Edges,
+        start: Callable[[Stream, Params], tuple[Continuable, Observer | None]],
     ) -> None:
         super().__init__(request)
         self._edges, self._start, self._runs = edges, start, _Runs()
@@ -71,16 +83,17 @@ class KernelRunCaller(Caller):
         return super().run(block)
 
     def rows(self, span: Span, deadline: float) -> list[Rows]:
-        own, rows = self.request.scenarios[span.scenario], list[Rows]()
+        own = self.request.scenarios[span.scenario]
+        reduction = self.request.reduction(span.scenario, CompiledCounter)
         try:
             if not (run := self._runs.take(span)):
                 rng = Stream(self._family(span.scenario), own.copy)
-                run = _Run(self._start(rng, own.params), self._edges(own.point))
-            run.extend(span, deadline, rows)
+                run = _Run(*self._start(rng, own.params), self._edges(own.point))
+            run.extend(span, deadline, reduction)
         except Exception as error:
-            return _failed(span, rows, error)
+            return _failed(span, reduction.rows(), error)
         self._runs[span.scenario] = run
-        return Rows.joined(rows)
+        return reduction.rows()
 
 
 class PythonRunCaller(PythonCaller):
@@ -93,7 +106,8 @@ class PythonRunCaller(PythonCaller):
         return super().run(block)
 
     def rows(self, span: Span, deadline: float) -> list[Rows]:
-        own, rows = self.request.scenarios[span.scenario], list[Rows]()
+        own, reducer = self.request.scenarios[span.scenario], self.request.reducer
+        reduction = self.request.reduction(span.scenario)
         try:
             with self._generators(self._prepare(span.scenario)[1]) as generators:
                 self._guard.replication = lambda: own.copy
@@ -102,19 +116,23 @@ class PythonRunCaller(PythonCaller):
                 else:
                     self._streams.clear()  # the run keeps its streams, so they cannot be used again
                     generators.seed(self._family(span.scenario), own.copy)
-                    process = process_of(self._call(span.scenario)(own.copy))
-                    run = _Run(process, self._edges(own.point))
-                run.extend(span, deadline, rows)
+                    process = process_of(
+                        self._call(span.scenario)(own.copy), reducer.names if reducer else ()
+                    )
+                    run = _Run(
+                        process, process.batches if reducer else None, self._edges(own.point)
+                    )
+                run.extend(span, deadline, reduction)
                 run.generators = generators.get()
         except KeyboardInterrupt:
             raise
         except BaseException as error:
             if self._must_copy_arrays(error, span.scenario):
                 return self.rows(span, deadline)
-            return _failed(span, rows, error)
+            return _failed(span, reduction.rows(), error)
         self._runs[span.scenario] = run
         if self._trials:
             self._trials = 0
             self._look_for_leaks()
         self.warnings.update(LEFT_OUT + name for name in getattr(run.process, "left_out", ()))
-        return Rows.joined(rows)
+        return reduction.rows()

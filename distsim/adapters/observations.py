@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from array import array
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from distsim import marks
+from distsim.adapters.collecting import Observed, Sums, batch_of
 from distsim.adapters.outputs import fields_of, number_of
 from distsim.arrays import Floats
 from distsim.checks import brief
 from distsim.errors import DistsimError
-from distsim.events.simulation import Simulation, advance, regenerations, totals
+from distsim.events.simulation import Simulation, advance, flush, regenerations, totals, watch
+from distsim.expressions.reduction import Batch
 
 LONGEST_CYCLE = 1_000_000
 _MOST_EMPTY = 1_000_000
@@ -23,7 +26,10 @@ Totals = dict[str, list[float]]  # for each metric its sum, and what that is to 
 
 
 class Process:
-    def __init__(self) -> None:
+    """It keeps the single observations of the metrics that are `watched`, until they are taken."""
+
+    def __init__(self, watched: Iterable[str]) -> None:
+        self._seen = {name: (array("d"), array("d")) for name in watched}  # values and weights
         self.observed = self.cycles = 0
         self.left_out: set[str] = set()
 
@@ -44,19 +50,32 @@ class Process:
         row = self.until(edges[1])
         return list(row), np.array([*row.values()]).reshape(-1, 1)
 
+    def _take(self) -> dict[str, Observed]:
+        taken = {}
+        for name, both in self._seen.items():
+            values, weights = map(np.array, both)
+            taken[name] = Observed(values, None, None if (weights == 1).all() else weights)
+            del both[0][:], both[1][:]
+        return taken
+
+    def batches(self, edges: Sequence[int]) -> list[Batch]:
+        return [Batch(1, batch_of([self._take()]))]
+
     def means(self, observations: int) -> dict[str, float]:
         row = self.until(observations)
         weights = {name: row[marks.WEIGHT + name] for name in row if marks.WEIGHT + name in row}
         return {name: row[name] / each if each else math.nan for name, each in weights.items()}
 
-    def whole_cycles(self, least: int) -> dict[str, float | str]:
+    def whole_cycles(self, least: int) -> dict[str, float | str] | Sums:
         """The sums from the first regeneration to the first after `least` more observations."""
         self.until(0, LONGEST_CYCLE)
+        self._take()
         discarded, begun = self.observed, self.cycles
         row = self.until(discarded + least, LONGEST_CYCLE)
         row[marks.CYCLES], row[marks.DISCARDED] = self.cycles - begun, discarded
         row[marks.OBSERVED] = self.observed - discarded
-        return row | dict.fromkeys(self.left_out, "")
+        numbers = row | dict.fromkeys(self.left_out, "")
+        return Sums(numbers, self._take()) if self._seen else numbers
 
     def _ended(self) -> DistsimError:
         return DistsimError(
@@ -68,8 +87,9 @@ class Process:
 class _Engine(Process):
     """An observation is one event."""
 
-    def __init__(self, simulation: Simulation) -> None:
-        super().__init__()
+    def __init__(self, simulation: Simulation, watched: Iterable[str]) -> None:
+        super().__init__(watched)
+        watch(simulation, self._seen)
         self.simulation = simulation
         self._before: dict[str, tuple[float, float]] = {}
 
@@ -92,6 +112,7 @@ class _Engine(Process):
         if not done:
             raise self._ended()
         sums = {}
+        flush(simulation)
         for name, now in totals(simulation).items():
             before, self._before[name] = self._before.get(name, (0.0, 0.0)), now
             sums[name] = [now[0] - before[0], now[1] - before[1]]
@@ -101,12 +122,11 @@ class _Engine(Process):
 class _Generator(Process):
     """An observation is one number, or one element of the longest array that is yielded."""
 
-    def __init__(self, source: Iterator[Any]) -> None:
-        super().__init__()
+    def __init__(self, source: Iterator[Any], watched: Iterable[str]) -> None:
+        super().__init__(watched)
         self._source = source
-        self._arrays: dict[
-            str, tuple[Floats, Floats]
-        ] = {}  # of the last yield: products and weights
+        # Of the last yield: products, weights and values.
+        self._arrays: dict[str, tuple[Floats, Floats, Floats]] = {}
         self._length = self._used = 0
 
     def _add(self, totals: Totals, name: str, value: Any) -> bool:
@@ -119,6 +139,9 @@ class _Generator(Process):
         if type(value) is float and isinstance(weight, float | int):
             if not weight >= 0:
                 raise DistsimError(f'"{name}" has the duration {weight}.')
+            if seen := self._seen.get(name):
+                seen[0].append(value)
+                seen[1].append(weight)
             if value == value:
                 sums = totals.get(name) or totals.setdefault(name, [0.0, 0.0])
                 sums[0] += value * weight
@@ -144,8 +167,8 @@ class _Generator(Process):
             return False
         if not (weights >= 0).all():
             raise DistsimError(f'"{name}" has a duration that is negative or NaN.')
-        seen = ~np.isnan(values.ravel())
-        self._arrays[name] = np.where(seen, values * weights, 0).ravel(), seen * weights.ravel()
+        values, weights = values.ravel(), weights.ravel()
+        self._arrays[name] = np.where(values == values, values * weights, 0), weights, values
         return False
 
     def _open(self, totals: Totals, item: Any) -> None:
@@ -162,10 +185,14 @@ class _Generator(Process):
         """Shorter arrays are spread evenly over the observations of the longest."""
         start, self._used = self._used, int(min(self._length, self._used + most))
         self.observed += self._used - start
-        for name, both in self._arrays.items():
-            part = slice(*(each * len(both[0]) // self._length for each in (start, self._used)))
+        for name, whole in self._arrays.items():
+            part = slice(*(each * len(whole[0]) // self._length for each in (start, self._used)))
+            products, weights, values = (each[part] for each in whole)
             sums = totals.setdefault(name, [0.0, 0.0])
-            sums[:] = (old + float(each[part].sum()) for old, each in zip(sums, both, strict=True))
+            sums[0] += float(products.sum())
+            sums[1] += float((weights * (values == values)).sum())
+            for kept, new in zip(self._seen.get(name, ()), (values, weights), strict=False):
+                kept.frombytes(new.tobytes())
 
     def _consume(self, goal: int, most: float | None) -> Totals:
         totals: Totals = {}
@@ -189,7 +216,7 @@ class _Generator(Process):
                     return totals
             else:
                 self._open(totals, item)
-                plain = totals.get("value")
+                plain = None if self._seen else totals.get("value")
             empty = 0 if self.observed > before or self._used < self._length else empty + 1
             if empty > _MOST_EMPTY:
                 raise DistsimError(f"the process yielded {empty:,} times with no observation.")
@@ -204,11 +231,11 @@ def is_endless(model: object) -> bool:
     return engine or inspect.isgeneratorfunction(model) or inspect.iscoroutinefunction(model)
 
 
-def process_of(output: object) -> Process:
+def process_of(output: object, watched: Iterable[str] = ()) -> Process:
     if isinstance(output, Simulation):
-        return _Engine(output)
+        return _Engine(output, watched)
     if isinstance(output, Iterator):
-        return _Generator(output)
+        return _Generator(output, watched)
     raise DistsimError(
         f"the model returned {brief(output)}. For steady_state it must be a generator that yields "
         "observations without end, or return a distsim.events.Simulation that has not been run."

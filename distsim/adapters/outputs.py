@@ -34,6 +34,11 @@ def number_of(value: Any) -> float | None:
     return None
 
 
+def is_plain(output: Any) -> bool:
+    """Whether it is plainly a number, or a dict of them."""
+    return _plain(map(type, output.values() if type(output) is dict else [output]))
+
+
 def fields_of(output: Any) -> Any:
     """The (name, value) pairs of a record, or None if it is not one."""
     pandas = sys.modules.get("pandas")
@@ -66,7 +71,8 @@ def metrics_of(output: Any) -> dict[str, float | None]:
         raise DistsimError(
             f"the model returned a {type(output).__name__}, {brief(output)}. Return a number, or "
             'named numbers such as {"wait": 1.5}: a mapping, dataclass, named tuple, Series or '
-            "one-row DataFrame."
+            "one-row DataFrame. For an array or a table, say what is wanted of it, as in "
+            'metrics=["mean(value)"] or ["quantile(a_column, 0.9)"].'
         )
     metrics: dict[str, float | None] = {}
     for name, number in _flatten(fields):
@@ -82,7 +88,7 @@ class Recorder:
     def __init__(self, scenario: int, start: int) -> None:
         self.scenario, self.start, self.stop = scenario, start, start
         self.names: tuple[str, ...] = ()
-        self.left_out: set[str] = set()
+        self.left_out, self.offered = set[str](), set[str]()
         self._closed: list[Rows] = []
         self._flat = array("d")
         self._failures: dict[int, Failure] = {}

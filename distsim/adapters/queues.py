@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from distsim.adapters.adapter import Adapter, Means
 from distsim.adapters.caller import Caller, Request
-from distsim.adapters.compiled import Kernel, KernelCaller
-from distsim.adapters.long_runs import Edges, KernelRunCaller
+from distsim.adapters.compiled import Kernel, KernelCaller, Source
+from distsim.adapters.long_runs import Edges, KernelRunCaller, Observer
 from distsim.adapters.main_trials import METRIC, Plan, columns
 from distsim.arrays import Floats
+from distsim.errors import InputError
+from distsim.expressions.reduction import Batch, Reducer
+from distsim.expressions.tables import Table
+from distsim.expressions.values import Ragged
 from distsim.models import theory
+from distsim.models.customers import ARRAYS, Customers, Piece
+from distsim.models.kernels.layout import CYCLES, REPLICATIONS, STRETCHES
 from distsim.models.long_runs import Cycles, LongRun
 from distsim.models.model import QueueingModel
 from distsim.models.rare import Explorer, Walks
@@ -22,6 +28,8 @@ from distsim.models.replications import CONDITIONS, conditional
 from distsim.models.system import System
 from distsim.rows import Model, Params, Scenario
 from distsim.streams import Stream
+
+MAX_WHOLE = 50_000_000
 
 
 def _widened(means: dict[str, float], system: System) -> dict[str, float]:
@@ -47,6 +55,9 @@ class QueueTheory:
         if endless:
             return [*conditional(self.model.endless(params), endless=True)]
         return self.model.configure(params).extras
+
+    def arrays(self) -> Sequence[str]:
+        return ARRAYS
 
     def needs(self, extra: str) -> str | None:
         return CONDITIONS.get(extra)
@@ -75,6 +86,33 @@ class QueueTheory:
         walks.check(plan.level, plan.hitting)
         exact = walks.exact(plan.level, plan.hitting)
         return {} if exact is None else {"exact": {METRIC: exact}}
+
+
+def _batches(reducer: Reducer, pieces: Iterable[Piece]) -> Iterator[Batch]:
+    held: list[Floats] = []
+    for counts, values, last in pieces:
+        if not reducer.streams and (held or not last):
+            held.append(values)
+            if sum(each.shape[1] for each in held) > MAX_WHOLE:
+                raise InputError(
+                    f"keep, sum, count, min and max take at most {MAX_WHOLE:,} customers a "
+                    "replication. Run more replications, and shorter ones."
+                )
+            if not last:
+                continue
+            values, held = np.hstack(held), []
+            counts = np.array([values.shape[1]])
+        arrays = dict(zip(ARRAYS, values, strict=True))
+        tables = {k: Table(counts, {k: x}) for k, x in arrays.items() if reducer.keeps(k)}
+        tables |= {"": Table(0 * counts, {})} if reducer.keep is True else {}
+        yield Batch(len(counts) * last, {k: Ragged(x, counts) for k, x in arrays.items()}, tables)
+
+
+def _for_each(request: Request) -> Reducer | None:
+    """Its reducer, if that wants a value for each customer."""
+    reducer = request.reducer
+    wanted = reducer and any(name in reducer.names or reducer.keeps(name) for name in ARRAYS)
+    return reducer if wanted else None
 
 
 def _unwrapped(model: object) -> tuple[object, Params]:
@@ -111,15 +149,34 @@ class QueueAdapter(Adapter):
             names += [name for name in request.extras if name in system.extras]
             return lambda rng, count: (names, system.replicate(rng, count, names))
 
-        return KernelCaller(request, kernel_for)
+        return KernelCaller(request, kernel_for, self._source(request, self.model.system))
+
+    @staticmethod
+    def _source(
+        request: Request, system: Callable[..., System], mode: int = REPLICATIONS, group: int = 0
+    ) -> Source | None:
+        if not (reducer := _for_each(request)):
+            return None
+        return lambda at, rng, count: _batches(
+            reducer, Customers(system(**at.params), rng, mode).rows(count, group)
+        )
 
     def cycles(self, request: Request, least: int) -> Caller:
         endless = self.model.endless
-        return KernelCaller(request, lambda at: Cycles(endless(at.params), request.extras, least))
+        source = self._source(request, lambda **params: endless(params), CYCLES, least)
+        return KernelCaller(
+            request, lambda at: Cycles(endless(at.params), request.extras, least), source
+        )
 
     def long_runs(self, request: Request, edges: Edges) -> Caller:
-        endless, extras = self.model.endless, request.extras
-        return KernelRunCaller(request, edges, lambda rng, own: LongRun(endless(own), extras, rng))
+        def start(rng: Stream, params: Params) -> tuple[LongRun, Observer | None]:
+            run = LongRun(system := self.model.endless(params), request.extras, rng)
+            if not (reducer := _for_each(request)):
+                return run, None
+            stretch = Customers(system, rng, STRETCHES).stretch
+            return run, lambda edges: _batches(reducer, stretch(edges))
+
+        return KernelRunCaller(request, edges, start)
 
     def pilots(self, request: Request, plans: Sequence[Plan]) -> Caller:
         def pilot(scenario: Scenario, rng: Stream, count: int) -> tuple[list[str], Floats]:

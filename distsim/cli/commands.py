@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import os
+import re
 import shlex
 import sys
 from argparse import Namespace
@@ -13,21 +14,24 @@ from dataclasses import replace
 from typing import Any
 
 from distsim import checks
-from distsim.adapters.outputs import metrics_of
+from distsim.adapters.outputs import fields_of, metrics_of
 from distsim.cli.experiment import STUDIES, Experiment
 from distsim.cli.output import Output
 from distsim.errors import DistsimError, InputError, ModelError
 from distsim.results.result import Result
 from distsim.rows import Failure
 from distsim.studies import analyze as analysis
+from distsim.studies.analyze_expressions import analyze as analyze_expressions
+from distsim.studies.analyze_expressions import formulas_of
 from distsim.studies.failures import REPLAY
 from distsim.studies.load import load
 from distsim.studies.options import INTERVALS, Options
 from distsim.studies.replay import replay as replay_model
 from distsim.studies.scenarios import checked_policies, twin_suffix
 from distsim.studies.setup import Setup
-from distsim.tables.data import read_data
+from distsim.tables.data import column_names, read_data
 from distsim.tables.layout import DELIMITERS
+from distsim.tables.names import matching
 
 _DELIMITER_NAMES = {"\t": "tab", "\\t": "tab", " ": "space"}
 
@@ -53,7 +57,7 @@ def _replay_line(arguments: Namespace, experiment: Experiment, error: ModelError
 
 
 def run(arguments: Namespace) -> Result:
-    output = Output(arguments.out, arguments.json)
+    output = Output(arguments.out, arguments.json, tables=arguments.table)
     try:
         with _about(arguments.file), output.working():
             experiment = Experiment.read(arguments.file, arguments.set)
@@ -62,6 +66,7 @@ def run(arguments: Namespace) -> Result:
                 options |= {"workers": arguments.workers, "client": arguments.scheduler}
             if arguments.store is not None:
                 options["store"] = arguments.store
+            output.expect(options.get("keep"), options.get("metrics"))
             result = STUDIES[experiment.study](experiment.model, **options)
     except DistsimError as error:
         if error.result is not None and error.result.summary["n"].any():
@@ -75,7 +80,9 @@ def run(arguments: Namespace) -> Result:
 
 
 def show(arguments: Namespace) -> Result:
-    return Output(arguments.out, arguments.json).deliver(load(arguments.path))
+    return Output(arguments.out, arguments.json, tables=arguments.table).deliver(
+        load(arguments.path)
+    )
 
 
 def report(arguments: Namespace) -> None:
@@ -93,7 +100,7 @@ def _number(text: str) -> Any:
 
 
 def analyze(arguments: Namespace) -> Result:
-    output = Output(arguments.out, arguments.json, arguments.file)
+    output = Output(arguments.out, arguments.json, arguments.file, arguments.table)
     if arguments.warmup != "auto" and not arguments.series:
         raise InputError("--warmup goes with --series.")
     if arguments.interval != "auto" and arguments.series:
@@ -112,10 +119,35 @@ def analyze(arguments: Namespace) -> Result:
         "header": arguments.header and checks.whole("--header", arguments.header),
     }
     with _about(arguments.file), output.working():
-        data = read_data(arguments.file, arguments.column, [*dict.fromkeys(arguments.by)], **form)
-        name = os.path.basename(arguments.file)
-        result = analysis.analyze(name, data, method, paired=arguments.paired)
+        if arguments.metric or arguments.replication:
+            result = _analyze_expressions(arguments, method, form)
+        else:
+            by, name = [*dict.fromkeys(arguments.by)], os.path.basename(arguments.file)
+            data = read_data(arguments.file, arguments.column, by, **form)
+            result = analysis.analyze(name, data, method, paired=arguments.paired)
     return output.deliver(result)
+
+
+def _analyze_expressions(
+    arguments: Namespace, method: analysis.Analysis, form: dict[str, Any]
+) -> Result:
+    if not arguments.metric or (arguments.replication and arguments.series):
+        raise InputError("--replication goes with --metric, and not with --series.")
+    names, texts = column_names(arguments.file, **form), {each: each for each in arguments.column}
+    for entry in arguments.metric:
+        labelled = entry not in names and re.fullmatch(r"([^=<>!(\[`]+)=(?!=)(.+)", entry, re.S)
+        texts |= {labelled[1].strip(): labelled[2].strip()} if labelled else {entry: entry}
+    formulas, columns = formulas_of(texts, names, series=arguments.series)
+    *by, key = (
+        each and checks.choice("column", matching(each, names) or each, names)
+        for each in (*dict.fromkeys(arguments.by), arguments.replication)
+    )
+    words = [columns[name] for each in formulas.values() for name in each.compared_with_text()]
+    data = read_data(arguments.file, [], [*by, *filter(None, [key]), *words], **form)
+    name = os.path.basename(arguments.file)
+    return analyze_expressions(
+        name, data, method, formulas, columns, by, key, paired=arguments.paired
+    )
 
 
 def _replication(arguments: Namespace, experiment: Experiment) -> dict[str, Any]:
@@ -159,7 +191,9 @@ def replay(arguments: Namespace) -> None:
         experiment = Experiment.read(arguments.file, arguments.set)
         options = _replication(arguments, experiment)
         try:
-            metrics = metrics_of(replay_model(experiment.model, trace=trace, **options))
+            output = replay_model(experiment.model, trace=trace, **options)
+            whole = hasattr(output, "__len__") and fields_of(output) is None
+            metrics = {"value": None} if whole else metrics_of(output)
         except BrokenPipeError:
             raise
         except (Exception, SystemExit) as error:
@@ -171,3 +205,5 @@ def replay(arguments: Namespace) -> None:
     for name, value in metrics.items():
         if value is not None:
             print(f"{checks.plain(name)} = {value!r}")
+    if others := [name for name, value in metrics.items() if value is None]:
+        print(checks.plain(f"Not single numbers: {checks.quoted(others)}."), file=sys.stderr)

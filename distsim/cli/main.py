@@ -26,6 +26,8 @@ def _analysis_arguments(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", help="a table whose rows are replications")
     add("--by", action="append", default=[], metavar="COLUMN", help="a column that names scenarios")
     add("--column", action="append", default=[], metavar="NAME", help="a column to analyse (all)")
+    add("--metric", action="append", default=[], metavar="[LABEL=]EXPRESSION", help="as in metrics")
+    add("--replication", metavar="COLUMN", help="says which replication each row belongs to")
     add("--paired", action="store_true", help="differences from the first scenario, or column")
     add("--series", action="store_true", help="each column is one long run: use batch means")
     add("--warmup", default="auto", metavar="N", help="a count, auto, mser, welch or deletion")
@@ -40,7 +42,7 @@ def _analysis_arguments(parser: argparse.ArgumentParser) -> None:
 def _parser() -> tuple[_Parser, dict[str, Any]]:
     parser = _Parser(
         prog="distsim",
-        description="Run a stochastic simulation in parallel until its means are precise enough.",
+        description="Run a stochastic simulation in parallel until it is precise enough.",
         epilog="Exit status: 0 done, 1 the run failed, 2 bad input, 3 a target is unmet, "
         "130 interrupted.",
     )
@@ -76,6 +78,13 @@ def _parser() -> tuple[_Parser, dict[str, Any]]:
     for each in (run, show, analyze):
         each.add_argument(
             "--out", metavar="FILE", help="also save the result, as .nc, .csv, .json or .html"
+        )
+        each.add_argument(
+            "--table",
+            action="append",
+            default=[],
+            metavar="NAME=FILE",
+            help="save a kept table or a curve, as .csv or .parquet",
         )
         each.add_argument("--json", action="store_true", help="print JSON in place of the table")
     replay.add_argument("replication", type=int, metavar="N", nargs="?", default=0, help="from 0")

@@ -6,13 +6,13 @@ import contextlib
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from distsim.checks import plain
+from distsim.checks import choice, plain
 from distsim.errors import DistsimWarning, InputError
 from distsim.files import check_writable
-from distsim.results.exports import as_json
+from distsim.results.exports import as_json, check_table_file
 from distsim.results.result import Result
 
 _SUFFIXES = (".nc", ".csv", ".json", ".html")
@@ -26,17 +26,29 @@ def _same_place() -> bool:
 
 
 class Output:
-    def __init__(self, out: str | None, as_json: bool, source: str = "") -> None:
+    def __init__(
+        self, out: str | None, as_json: bool, source: str = "", tables: Sequence[str] = ()
+    ) -> None:
         self.out, self.as_json = out, as_json
         self._said: set[str] = set()
-        if out is not None:
-            check_writable(out)
-            if os.path.exists(out) and os.path.exists(source) and os.path.samefile(out, source):
+        self.tables = [each.partition("=")[::2] for each in tables]
+        for name, path in self.tables:
+            if not name or not path:
+                raise InputError("--table takes NAME=FILE, such as patients=patients.csv.")
+            check_table_file(path)
+        for path in ([] if out is None else [out]) + [path for _, path in self.tables]:
+            check_writable(path)
+            if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
                 raise InputError(f"--out would replace {source}, which is the input.")
-            if not out.lower().endswith(_SUFFIXES):
-                raise InputError(
-                    f"--out must end in one of {', '.join(_SUFFIXES)}, and it is {out}."
-                )
+        if out is not None and not out.lower().endswith(_SUFFIXES):
+            raise InputError(f"--out must end in one of {', '.join(_SUFFIXES)}, and it is {out}.")
+
+    def expect(self, *given: object) -> None:
+        """Refuse a table that is none of the names or labels given, before the work."""
+        lists = ([each] if isinstance(each, str) else each for each in given)
+        known = [str(name) for each in lists if isinstance(each, Iterable) for name in each]
+        for name, _ in [] if True in given else self.tables:
+            choice("--table", name, known)
 
     def _warn(self, message: str) -> None:
         if message not in self._said:
@@ -63,6 +75,8 @@ class Output:
         try:
             if self.out:
                 result.save(self.out)
+            for name, path in self.tables:
+                result.save(path, table=name)
         finally:  # a full disk must not cost the answer too
             print(as_json(result).strip() if self.as_json else result, flush=True)
             if self.as_json or not _same_place():  # the table has them already

@@ -13,6 +13,7 @@ from distsim.arrays import Floats
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.estimator import Estimator
 from distsim.estimators.findings import Findings
+from distsim.estimators.groups import Groups, RunGroups
 from distsim.estimators.state import State, gather
 from distsim.samplers.stretches import Stretches
 from distsim.stats.batching import CAUSES, SEQUENTIAL_WIDENING, Assessment, Trouble, assess
@@ -36,6 +37,10 @@ class BatchState(State):
     def samples(self, values: Floats) -> None:
         """The batches are known only at the end."""
 
+    def skip_to(self, n: int) -> None:
+        self._rows = np.pad(self._rows, [(0, 0)] * 3 + [(0, n - self._rows.shape[3])])
+        self.n = n
+
     def _parts(self, name: str) -> tuple[Floats, Floats]:
         """A metric's sums and weights. One that has a target may not have been yielded yet."""
         sums, weight = self._rows[self.names.index(name)], marks.WEIGHT + name
@@ -45,10 +50,7 @@ class BatchState(State):
         earlier = np.zeros((len(part), *self._rows.shape[1:]))
         earlier[: len(self._rows)] = self._rows
         self._rows = np.concatenate([earlier, np.nan_to_num(part)], axis=3)
-        edges = self.schedule.edges()[self.schedule.skipped : self.n + 1]
-        self._starts = edges[:-1]
-        if self.schedule.length is None:
-            self._starts = np.arange(edges[0], edges[-1], edges[-1] - edges[-2])
+        self._starts = self.schedule.stretches(self.n)
         rows = self.schedule.edges().searchsorted(self._starts)
         widening = SEQUENTIAL_WIDENING if self.layout.sequential else 1.0
         for name in self.names:
@@ -104,6 +106,9 @@ class BatchMeans(Estimator[BatchState]):
 
     def state(self, point: int, names: list[str], layout: Layout) -> BatchState:
         return BatchState(self, point, names, layout)
+
+    def groups(self, point: int) -> Groups:
+        return RunGroups(self.sampler.schedules[point], self.sampler.runs, self.cut)
 
     def amend(self, findings: Findings, states: Sequence[BatchState]) -> None:
         def collect(field: str, *shape: int, fill: float = np.nan) -> Floats:

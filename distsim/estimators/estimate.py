@@ -56,6 +56,7 @@ class Estimate:
     plain: Floats  # what that would be without variance reduction, for the same work
     skewness: Floats
     unsettled: Floats  # above zero where the interval cannot be trusted yet, however narrow
+    exact: Floats  # above zero where an interval of no width is a true one, as on an atom
 
     @classmethod
     def of(cls, sample: Moments, layout: Layout) -> Estimate:
@@ -64,7 +65,7 @@ class Estimate:
         sample = replace(sample, variance=np.where(cancelled, 0.0, sample.variance))
         below, above = arms(sample, layout.levels, skewed=layout.skewed)
         spread = sample.variance, sample.plain, sample.skewness
-        return cls(sample.n, sample.mean, below, above, *spread, np.zeros(below.shape))
+        return cls(sample.n, sample.mean, below, above, *spread, *np.zeros((2, *below.shape)))
 
     def __getitem__(self, index: Any) -> Estimate:
         return Estimate(*(field[index] for field in vars(self).values()))
@@ -87,7 +88,7 @@ class Estimate:
 
         That is so in `twins`, the policies that repeat the first, or where it is all cancelled.
         """
-        return (self.variance == 0) & (twins if len(twins) else self.plain > 0)
+        return (self.variance == 0) & ((twins if len(twins) else self.plain > 0) | (self.exact > 0))
 
     def drop_intervals(self, points: Mask) -> None:
         for field in (self.variance, self.below, self.above):

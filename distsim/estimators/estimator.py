@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import ClassVar, Generic, TypeVar
 
@@ -11,7 +11,9 @@ import numpy as np
 from distsim.arrays import Floats, Integers
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.findings import Findings
+from distsim.estimators.groups import Groups
 from distsim.estimators.state import State, gather
+from distsim.expressions.formulas import Formula
 from distsim.marks import HIDDEN
 from distsim.rows import Rows
 
@@ -23,6 +25,7 @@ class Estimator(Generic[S]):
     """Its fields are plain values, which a store can hold. Only `state` has no default."""
 
     reduction: ClassVar[tuple[str, str] | None] = None  # of variance: its name, and how to gain
+    segment: ClassVar[int | None] = None  # the most rows that may wait, if they are large
 
     def state(self, point: int, names: list[str], layout: Layout) -> S:
         raise NotImplementedError
@@ -43,6 +46,19 @@ class Estimator(Generic[S]):
     def hides(self, name: str) -> bool:
         """Whether a metric only serves the others, and so has no target and is not shown."""
         return name.startswith(HIDDEN)
+
+    @property
+    def formulas(self) -> Mapping[str, Formula]:
+        """The metrics that are expressions, by label."""
+        return {}
+
+    def groups(self, point: int) -> Groups:
+        """How its rows are grouped, for the error of a statistic that is no mean."""
+        return Groups()
+
+    def named(self, rows: Rows) -> Rows:
+        """The rows, with its own names for their metrics."""
+        return rows
 
     def screen(self, rows: Rows, returned: Collection[str]) -> Rows:
         """The rows, with failures in place of those that it cannot use."""

@@ -39,6 +39,9 @@ class Findings:
     # Each with its dimensions after the sweep's. `labels` are their coordinates.
     details: dict[str, tuple[tuple[str, ...], Array]] = field(default_factory=dict)
     labels: dict[str, Sequence[Label]] = field(default_factory=dict)
+    # By metric, each variable over (point, column, …, position), and the positions.
+    curves: dict[str, dict[str, Array]] = field(default_factory=dict)
+    unsampled: list[str] = field(default_factory=list)  # the metrics that no single row has
 
     def __post_init__(self) -> None:
         self.shown = self.everything[: len(self.names)]

@@ -11,6 +11,7 @@ from distsim import marks
 from distsim.arrays import Floats
 from distsim.estimators.estimate import Layout
 from distsim.estimators.findings import Findings
+from distsim.estimators.groups import Groups
 from distsim.estimators.mean import Mean, MeanState
 from distsim.estimators.state import State
 from distsim.stats.batching import SEQUENTIAL_WIDENING
@@ -64,6 +65,9 @@ class _State(MeanState):
 class Ratio(Mean):
     def state(self, point: int, names: list[str], layout: Layout) -> MeanState:
         return _State(self, point, names, layout)
+
+    def groups(self, point: int) -> Groups:
+        return Groups(SEQUENTIAL_WIDENING)
 
     def depth(self, layout: Layout) -> int:
         return 3 if layout.policies == 1 else 5

@@ -9,6 +9,7 @@ import numpy as np
 
 from distsim.arrays import Floats, Integers, Mask
 from distsim.estimators.estimate import Estimate, Layout
+from distsim.rows import Rows
 
 # At which of some checkpoints a point stops. The estimates there are computed only if it asks.
 Stops = Callable[[Callable[[], Estimate], Integers], Mask]
@@ -27,6 +28,23 @@ class State:
         self.point, self.layout = point, layout
         self.names = names  # of the metrics; the list grows as new ones appear
         self.n = 0  # the rows that have been merged
+
+    @property
+    def sampled(self) -> list[str]:
+        """The metrics of its samples."""
+        return self.names
+
+    @property
+    def costly(self) -> bool:
+        """Whether its last estimate took so long that the rule should look less often."""
+        return False
+
+    def attach(self, scenario: int, rows: Rows) -> None:
+        """Receive rows that have bulk, before their values. `scenario` counts within the point."""
+
+    def skip_to(self, n: int) -> None:
+        """Pass over rows that had none of its metrics."""
+        self.n = n
 
     def samples(self, values: Floats) -> Floats | None:
         """What a result keeps of these rows, over (metric, policy, observation)."""

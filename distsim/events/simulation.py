@@ -5,14 +5,15 @@ from __future__ import annotations
 import itertools
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from heapq import heapify, heappop, heappush
+from types import MappingProxyType
 from typing import Any, Self, TypeVar
 
 from distsim import checks, tracing
 from distsim.errors import InputError
 from distsim.events.copying import Snapshot
-from distsim.events.tallies import Tally, TimeAverage
+from distsim.events.tallies import Seen, Tally, TimeAverage, note, watched
 
 Action = Callable[..., object]
 Condition = Callable[[], object]
@@ -60,6 +61,8 @@ class Simulation:
     `step`, the clock takes only multiples of it: an event happens at the end of its step. `trace`
     prints each event, or passes its line to a function.
     """
+
+    _watched: Mapping[str, Seen] = MappingProxyType({})
 
     def __init__(self, *, step: float | None = None, trace: bool | tracing.Writer = False) -> None:
         self.now = 0.0
@@ -142,6 +145,8 @@ class Simulation:
         if name in self._measures:
             raise InputError(f'the simulation already measures "{name}".')
         self._measures[name] = measure
+        if name in self._watched:
+            watched(measure, self._watched[name])
         return measure
 
     def tally(self, name: str) -> Tally:
@@ -258,3 +263,16 @@ def totals(simulation: Simulation) -> dict[str, tuple[float, float]]:
         str(name): (each.total, each.count if isinstance(each, Tally) else each.duration)
         for name, each in simulation._measures.items()
     }
+
+
+def watch(simulation: Simulation, seen: Mapping[str, Seen]) -> None:
+    """Have these metrics keep their single observations, also those that are made later."""
+    if seen:
+        simulation._watched = seen
+    for name in seen.keys() & simulation._measures.keys():
+        watched(simulation._measures[name], seen[name])
+
+
+def flush(simulation: Simulation) -> None:
+    for measure in simulation._measures.values():
+        note(measure)

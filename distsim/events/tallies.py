@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import MutableSequence
 from typing import Protocol
+
+Seen = tuple[MutableSequence[float], MutableSequence[float]]  # values, and their weights
 
 
 class Clock(Protocol):
@@ -13,7 +16,8 @@ class Clock(Protocol):
 class Tally:
     """The `count`, `total` and `mean` of observations, such as one wait for each customer."""
 
-    __slots__ = ("count", "total")
+    __slots__ = ("_seen", "count", "total")
+    _seen: Seen
 
     def __init__(self) -> None:
         self.reset()
@@ -35,7 +39,9 @@ class Tally:
 class TimeAverage:
     """A quantity that changes in steps, such as a queue's length, and its `mean` over time."""
 
-    __slots__ = ("_area", "_changed", "_clock", "_since", "_value")
+    __slots__ = ("_area", "_changed", "_clock", "_noted", "_seen", "_since", "_value")
+    _noted: float
+    _seen: Seen
     _changed: float
 
     def __init__(self, clock: Clock, value: float = 0) -> None:
@@ -73,3 +79,40 @@ class TimeAverage:
     def mean(self) -> float:
         """NaN while no time has passed."""
         return self.total / self.duration if self.duration else math.nan
+
+
+class _WatchedTally(Tally):
+    __slots__ = ()
+
+    def add(self, value: float) -> None:
+        self._seen[0].append(value)
+        self._seen[1].append(1.0)
+        super().add(value)
+
+
+class _WatchedAverage(TimeAverage):
+    __slots__ = ()
+
+    def set(self, value: float) -> None:
+        self.note()
+        super().set(value)
+
+    def note(self) -> None:
+        self._seen[0].append(self._value)
+        self._seen[1].append(self._clock.now - max(self._changed, self._noted))
+        self._noted = self._clock.now
+
+
+def watched(measure: Tally | TimeAverage, seen: Seen) -> None:
+    """From now on it adds its single observations to `seen`. Others pay nothing for that."""
+    measure._seen = seen
+    if isinstance(measure, TimeAverage):
+        measure.__class__, measure._noted = _WatchedAverage, -math.inf
+    else:
+        measure.__class__ = _WatchedTally
+
+
+def note(measure: Tally | TimeAverage) -> None:
+    """Bring what has been seen up to now."""
+    if isinstance(measure, _WatchedAverage):
+        measure.note()

@@ -8,17 +8,15 @@ from collections.abc import Iterable
 
 import psutil
 
-from distsim import checks
-from distsim.errors import InputError, warn
+from distsim.errors import warn
 from distsim.execution.executors import Executor
+from distsim.execution.names import Names
 from distsim.execution.planning import Planner
 from distsim.execution.points import Points
 from distsim.execution.progress import Progress, duration
-from distsim.marks import HIDDEN
-from distsim.rows import LEFT_OUT, QUIET
+from distsim.rows import QUIET
 
 _SLOW_SECONDS = 5.0
-_MISSPELT_ROWS, _MISSPELT_SECONDS = 20, 2.5
 
 
 class Warnings:
@@ -35,59 +33,30 @@ class Warnings:
 
 
 class Monitor:
-    """`wanted` are the metrics that only running the model can show to exist."""
-
-    def __init__(
-        self, points: Points, planner: Planner, wanted: Iterable[str], warnings: Warnings
-    ) -> None:
+    def __init__(self, points: Points, planner: Planner, names: Names, warnings: Warnings) -> None:
         self.points, self.study, self.planner = points, points.study, planner
-        self._warnings, self._unseen = warnings, list(wanted)
+        self._warnings, self.names = warnings, names
         self._started = self._due = time.monotonic()
         self._room = psutil.virtual_memory().available / 3
         self._warned_early = False
-
-    def on_trial(self) -> bool:
-        """Whether a metric that the user named has yet to be returned."""
-        self._unseen = [name for name in self._unseen if name not in self.points.returned]
-        return bool(self._unseen)
 
     def turn(self, executor: Executor, progress: Progress, warnings: Iterable[str]) -> None:
         for message in warnings:
             self._warnings.say(message)
         if (started := time.monotonic()) >= self._due:
-            self.check_metrics()
+            self.names.check()
             self._check_memory()
             self._warn_early()
             self._due = started + 50 * (time.monotonic() - started)  # sweeps can be large
         progress.update(lambda: self._describe(executor))
-
-    def check_metrics(self) -> None:
-        if not self.on_trial():
-            return
-        name, returned, study = self._unseen[0], self.points.returned, self.study
-        if LEFT_OUT + name in self._warnings.heard:
-            raise InputError(f'the metric "{name}" of {study.model}() is not a number.')
-        others = [each for each in returned if each not in (study.metrics or study.expected)]
-        returned = {each: None for each in returned if not each.startswith(HIDDEN)}
-        enough = math.inf
-        if checks.nearest(name, others):
-            slow = time.monotonic() - self._started > _MISSPELT_SECONDS
-            enough = 1 if slow else _MISSPELT_ROWS
-        if returned and all(
-            each.finished or min(each.have) >= min(enough, each.checkpoints.first)
-            for each in self.points.all
-        ):
-            raise InputError(
-                f'unknown metric "{name}": {study.model}() does not return it. '
-                f"{checks.suggest(name, returned)} (A metric that is seldom observed should be "
-                "returned as NaN the other times.)"
-            )
 
     def _check_memory(self) -> None:
         points = self.points
         if not points.keep_samples or self.study.sampler.continues:
             return
         metrics = len(self.study.metrics or points.returned)
+        if self.study.reducer:
+            metrics = max(len(point.state.sampled) for point in points.all)
         rows = max(max(point.n, point.goal) for point in points.all)
         if (size := 8 * metrics * rows * len(self.study.keys)) > self._room:
             points.keep_samples = False

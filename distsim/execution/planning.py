@@ -19,6 +19,7 @@ _LONGEST_AT_FIRST, _LONGEST, _LONGEST_A_SLOT, _CEILING = 0.25, 1.0, 0.04, 4.0
 _ADAPTIVE = 2.0  # an adaptive cluster grows only when it sees seconds of work waiting
 _MOST_ROWS = 1 << 18
 _MOST_SPANS = 256
+_MOST_BYTES = 1 << 23  # of tables and curves
 _FREE = 5e-4  # seconds of rows that cost less than coming back for them
 
 
@@ -33,6 +34,7 @@ class Planner:
         }
         self._short = dict(self.active)  # those that may have rows to claim, in turn
         self._cost: float | None = None  # for scenarios not yet measured
+        self._most_rows = _MOST_ROWS
 
     def cost(self, ledger: Ledger) -> float:
         return ledger.cost or self._cost or math.inf
@@ -55,6 +57,9 @@ class Planner:
 
     def settle(self, block: Block, reply: Reply) -> None:
         """Learn a block's costs, and take back what it left undone."""
+        if size := sum(each.nbytes for rows in reply.rows for each in rows.bulk.values()):
+            done = sum(count for count, _ in reply.timings)
+            self._most_rows = min(max(_MOST_BYTES * done // size, 1), _MOST_ROWS)
         timings = itertools.chain(reply.timings, itertools.repeat((0, 0.0)))
         for span, (count, seconds) in zip(block.spans, timings, strict=False):
             ledger = self.ledgers[span.scenario]
@@ -92,7 +97,7 @@ class Planner:
         return min(max(work / shares, _SHORTEST, _SHORTEST_A_SLOT * slots), longest)
 
     def _rows_in(self, seconds: float, ledger: Ledger) -> int:
-        return min(max(1, int(seconds / self.cost(ledger))), _MOST_ROWS)
+        return min(max(1, int(seconds / self.cost(ledger))), self._most_rows)
 
     def next_block(self, executor: Executor, flying: int) -> Block | None:
         """A block to submit now, if any, given how many are in flight."""
@@ -119,7 +124,7 @@ class Planner:
     def _needed(self, seconds: float, slack: float) -> list[Span]:
         """Rows that are almost surely needed, and up to `slack` seconds more to fill a block."""
         spans: list[Span] = []
-        room = _MOST_ROWS
+        room = self._most_rows
         while self._short and room > 0 and len(spans) < _MOST_SPANS:
             ledger = next(iter(self._short.values()))
             if spans and self.cost(ledger) > seconds:

@@ -13,6 +13,7 @@ import numpy as np
 from distsim import marks
 from distsim.arrays import Floats, Integers, Mask
 from distsim.estimators.estimate import Estimate
+from distsim.execution.keeping import Piece, tables_of, without_tables
 from distsim.execution.study import Study
 from distsim.rows import Failure, Fold, Folded, Rows
 from distsim.rules.rule import Standing, Worst
@@ -34,6 +35,8 @@ class Points:
 
     def __init__(self, study: Study) -> None:
         self.study, self.keep_samples = study, study.keep_samples
+        self.tables: dict[str, list[Piece]] = {}
+        self.stored: Callable[[], Iterable[Rows]] | None = None  # which then hold the tables
         self.returned: dict[str, None] = {}  # every metric seen, kept or not
         self._kept: dict[tuple[str, ...], list[int]] = {}
         self.all = [Point(self, i) for i in range(len(study.keys) // study.layout.policies)]
@@ -50,14 +53,19 @@ class Points:
 
     def screened(self, rows: Rows) -> Rows:
         """The metrics that are kept, with failures in place of the rows that cannot be used."""
+        self.returned.update(dict.fromkeys(rows.names))
+        if self.study.keep:
+            for name, piece in tables_of(rows):
+                self.tables.setdefault(name, []).extend([] if self.stored else [piece])
+            rows = without_tables(rows)
+        rows = self.study.estimator.named(rows)
         if rows.names not in self._kept:
-            self.returned.update(dict.fromkeys(rows.names))
             self._kept[rows.names] = [i for i, name in enumerate(rows.names) if self._keeps(name)]
         if len(kept := self._kept[rows.names]) < len(rows.names):
             rows = replace(rows, names=tuple(rows.names[i] for i in kept), values=rows.values[kept])
         rows = rows.failing(np.isinf(rows.values), _INFINITE)
         rows = self.study.estimator.screen(rows, self.returned)
-        return self.study.rule.screen(rows, self.returned)
+        return self.study.rule.screen(rows, [*self.returned, *rows.names])
 
 
 class Point:
@@ -71,6 +79,8 @@ class Point:
         self.names = list(self.study.expected)
         self.state = self.study.estimator.state(number, self.names, layout)
         self.checkpoints = self.study.rule.checkpoints(number)
+        if segment := self.study.estimator.segment:
+            self.checkpoints = replace(self.checkpoints, segment=segment)
         self.goal = self.forecast = self.checkpoints.first  # rows surely needed, and likely
         self.limit = self.checkpoints.last
         self.hopeless = self.study.hopeless[number] if self.study.hopeless else None
@@ -83,6 +93,7 @@ class Point:
         self.first_failure: Failed | None = None
         self.have = [0] * size
         self._waiting: dict[int, deque[Rows]] = {}
+        self._next_look = 0
         self._fault: Failed | None = None  # the first failure that would end the run
 
     @property
@@ -137,9 +148,12 @@ class Point:
             here = rows.start, place, i
             self.first[name] = min(self.first.get(name, here), here)
         for index, failure in sorted(rows.failures.items()):
-            fatal = not self.study.skips or self.study.sampler.gives_up(failure)
+            fatal = not self.study.skips or failure.misuse or self.study.sampler.gives_up(failure)
             if fatal and (not self._fault or index < self._fault.row):
                 self.limit, self._fault = index, Failed(index, rows.scenario, failure)
+        if rows.bulk:
+            self.state.attach(place, rows)
+            rows = replace(rows, bulk={})
         self._waiting.setdefault(place, deque()).append(rows)
         if referee := self.points.referee:
             return [self.points.all[each.number] for each in referee.arrived(self)]
@@ -242,7 +256,11 @@ class Point:
                 every = len(shown) == len(self.names)
                 return estimate()[slice(None) if every else shown, study.layout.targeted]
 
-            done = study.rule.stops(self, targeted, counts) | (counts >= self.checkpoints.last)
+            done = counts >= self.checkpoints.last
+            if counts[-1] >= self._next_look:
+                done = done | study.rule.stops(self, targeted, counts)
+                # A costly estimate is not made again before it can have met its target.
+                self._next_look = min(self.goal, 2 * self.n) * self.state.costly
             for policy, rows in rows_of.items():  # a scenario that has only ever failed is given up
                 done |= self.failed[policy] + np.searchsorted(sorted(rows), counts) == counts
             return done

@@ -9,6 +9,7 @@ from typing import Any
 
 from distsim.estimators.estimate import Layout
 from distsim.estimators.estimator import Estimator
+from distsim.expressions.reduction import GROUPS, Reducer
 from distsim.grid import Label
 from distsim.rules.rule import Rule
 from distsim.samplers.sampler import Sampler
@@ -48,12 +49,23 @@ class Study:
     known: Mapping[str, Mapping[str, Sequence[float | None]]] = field(default_factory=dict)
     notes: Sequence[str] = ()
     interval: str = "auto"
+    keep: Sequence[str] | bool = ()  # the outputs that are kept whole
 
     @cached_property
     def layout(self) -> Layout:
         target, policies = self.rule.target, len(self.policies) or 1
-        copies, sequential = self.sampler.copies, target.has_tolerance
+        copies, sequential = self.sampler.copies, self.rule.sequential
         return Layout(policies, copies, target.confidence, sequential, self.interval)
+
+    @cached_property
+    def reducer(self) -> Reducer | None:
+        if not (formulas := [*self.estimator.formulas.values()]) and not self.keep:
+            return None
+        cuts = [
+            self.rule.checkpoints(i).counts for i in range(len(self.keys) // self.layout.policies)
+        ]
+        period = 1 << 31 if self.sampler.continues else GROUPS
+        return Reducer(formulas, self.keep, cuts, period)
 
     @property
     def skips(self) -> bool:
@@ -72,10 +84,14 @@ class Study:
         def fields(*names: str) -> dict[str, object]:
             return {name: getattr(self, name) for name in names}
 
+        texts = {label: each.text for label, each in self.estimator.formulas.items()}
+        labelled = any(label != text for label, text in texts.items())
         return {
             **fields("seed", "built_in", "params", "sweep", "swept", "policies"),
             **asdict(self.rule.target),
             **fields("metrics", "crn", "on_error", "timeout", "max_time", "keep_samples"),
             **(fields("interval") if self.interval != "auto" else {}),
+            **(fields("keep") if self.keep else {}),
+            **({"metrics": {k: texts.get(k, k) for k in self.metrics or ()}} if labelled else {}),
             **self.own,
         }

@@ -103,6 +103,8 @@ class Replications:
         """The metrics (rows) of `count` replications (columns), starting with that of `rng`."""
         system = self.system
         places = [system.places.get(name, 0) for name in metrics]
+        if not places:
+            return np.empty((0, count))
         out = Runner(system, rng).columns(places, count)
         for row, name in enumerate(metrics):
             if name in system.places:

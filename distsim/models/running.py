@@ -39,26 +39,38 @@ class Runner:
         only = system.stations[0]
         fifo = only.discipline == layout.FIFO and only.servers <= _FEW_SERVERS
         simple = system.is_single and not (self.traits.rest or system.horizon)
-        self._ahead = np.zeros(only.servers) if fifo and simple and mode != layout.CYCLES else None
+        self.ahead = np.zeros(only.servers) if fifo and simple and mode != layout.CYCLES else None
         self._memory: Memory | None = None
 
-    def _simulate(self, places: Sequence[int], count: int, edges: Any) -> Any:
+    def _simulate(self, places: Sequence[int], count: int, edges: Any, customers: int = 0) -> Any:
         from distsim.models.kernels.stations import simulator
 
+        assert self._memory
+        # Those who were present before a stretch may leave during it.
+        self.seen = np.empty((customers and customers + len(self._memory.customers), 3))
+        memory = self._memory._replace(seen=self.seen)
         out, kept = np.empty((len(places), count)), np.array(places, dtype=np.int64)
-        done = simulator(self.traits)(out, kept, self.first, edges, self.plant, self._memory)
+        done = simulator(self.traits)(out, kept, self.first, edges, self.plant, memory)
         return out[:, :done]
 
     def columns(
-        self, places: Sequence[int], count: int, edges: Sequence[int] = (0,), events: int = 0
+        self,
+        places: Sequence[int],
+        count: int,
+        edges: Sequence[int] = (0,),
+        events: int = 0,
+        customers: int = 0,
     ) -> Any:
-        """Only those before one that fails are returned, unless it is the first."""
+        """Only those before one that fails are returned, unless it is the first.
+
+        The general kernel logs so many `events`, and notes so many `customers` in `seen`.
+        """
         bounds = np.array(edges, dtype=np.int64)
-        if self._ahead is not None:
-            return recursion(self.plant, self.first, places, bounds, count, self._ahead)
+        if self.ahead is not None:
+            return recursion(self.plant, self.first, places, bounds, count, self.ahead)
         self._memory = self._memory or Memory.allocate(self.plant, 1024, events)
         limit, mode = limits.most_present(len(self.plant.servers)), self.plant.mode
-        while (out := self._simulate(places, count, bounds)).shape[1] < count:
+        while (out := self._simulate(places, count, bounds, customers)).shape[1] < count:
             room, outgrown = len(self._memory.customers), self._memory.run["used"][0] < 0
             if outgrown and room < limit:
                 self._memory = Memory.allocate(self.plant, min(room * 16, limit), events)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 MAX_ROWS = 500
+_POSITIONS, _BINS, _MOST_POSITIONS = 10, 40, 100  # that are printed: of one curve, and of a sweep
 _COUNTS = {
     "warmup": "warm-up",
     "observations": "observations",
@@ -79,10 +80,38 @@ def _levels(result: ResultData) -> Grid:
     return Grid("", [("threshold", "retrials", "hits"), *rows], 0)
 
 
+def _positions(result: ResultData, label: str, curve: xr.Dataset, minus: str, most: int) -> Grid:
+    """Evenly spaced ones. All the bins of a histogram are shown, if they are few."""
+    from distsim.results.datasets import frame
+
+    names = {str(name).rstrip("_"): name for name in curve.data_vars}
+    curve = curve[[names[each] for each in ("estimate", "half_width", "band_lower", "band_upper")]]
+    *_, along = curve[names["estimate"]].dims
+    count, binned = curve.sizes[along], result.metadata.curves[label] == "bin"
+    stride = -(-max(count - 1, 1) // (_BINS if binned else _POSITIONS))
+    rows = frame(curve.isel({along: slice(None, None, stride)})).dropna(subset=names["estimate"])
+    coords, level = [*rows][:-4], digits.percent(result.options["confidence"])
+    shown = f", at one in {stride:,} of its {count:,} {'bins' if binned else 'positions'}"
+    caption = f"{label}{minus}{shown * (stride > 1)}:"
+    if len(rows) > min(most, _MOST_POSITIONS):
+        return Grid(f"{label}{minus}:", [("too large to print: see curves, or plot()",)], 1)
+    lines = [(*map(plain, coords), "share" if binned else "estimate", "±", f"{level} band")]
+    for *labels, estimate, half_width, lower, upper in rows.itertuples(False, None):
+        figures = [digits.rounded(x, half_width) for x in (estimate, half_width, lower, upper)]
+        band = f"[{figures[2]}, {figures[3]}]" * bool(figures[2])
+        lines.append((*map(digits.label, labels), *figures[:2], band))
+    return Grid(caption, lines, len(coords))
+
+
 def grids(result: ResultData, most: int = MAX_ROWS) -> Iterator[Grid]:
     confidence = result.options["confidence"]
     yield _grid("", result.summary, confidence, most)
     if result.differences is not None:
         yield _grid(wording.comparison(result.metadata), result.differences, confidence, most)
+    for label, curve in result.curves.items():
+        yield _positions(result, label, curve, "", most)
+        if compared := result.curve_differences.get(label):
+            first = next(iter(result.options["policies"]))
+            yield _positions(result, label, compared, f" minus that of {first}", most)
     if "threshold" in result.arrays and result.summary["n"].size == 1:
         yield _levels(result)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from distsim import checks
@@ -23,14 +23,24 @@ class ResultData:
         differences: Arrays | None,
         samples: Sequence[Floats] | Floats | None,
         details: Arrays,
+        curves: Mapping[str, Arrays] | None = None,
+        tables: Callable[[Metadata, str], pd.DataFrame] | None = None,
     ) -> None:
         from distsim.results import datasets  # only now, so that bad input need not wait for xarray
+        from distsim.results.tables import Tables
 
         self.metadata, self.arrays = metadata, details  # the details, before they get labels
         self.summary = datasets.summary(metadata, summary)
         self.differences = datasets.differences(metadata, differences) if differences else None
         self.samples = datasets.samples(metadata, samples)
         self.details = datasets.details(metadata, details)
+        self.curve_arrays, self.tables = curves or {}, Tables(metadata, tables)
+        self.curves, self.curve_differences = (
+            {k: datasets.curves(metadata, k, x, compared=bool(compared)) for k, x in own.items()}
+            for compared, own in enumerate(
+                [self.curve_arrays, self.curve_arrays if differences else {}]
+            )
+        )
         self.best = None if metadata.best is None else metadata.point(metadata.best)
         self.seed: int = metadata.options["seed"]
         self.model, self.ended = metadata.model, metadata.ended

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from distsim.arrays import Arrays, Floats
+from distsim.estimators.profiles import SPREAD
 from distsim.results.metadata import Metadata, apart, coordinate
 
 
@@ -35,7 +36,7 @@ def samples(metadata: Metadata, arrays: Sequence[Floats] | Floats | None) -> xr.
         return xr.Dataset(attrs=metadata.attrs)
     coords = {dim: each for dim, each in metadata.coords.items() if dim != "metric"}
     coords["replication"] = pd.RangeIndex(arrays[0].shape[-1])
-    return _dataset(metadata, coords, dict(zip(metadata.sampled, arrays, strict=True)))
+    return _dataset(metadata, coords, dict(zip(metadata.sampled.values(), arrays, strict=True)))
 
 
 def details(metadata: Metadata, arrays: Arrays) -> xr.Dataset:
@@ -57,6 +58,25 @@ def details(metadata: Metadata, arrays: Arrays) -> xr.Dataset:
     used = {dim for dims, _ in data.values() for dim in dims}
     coords = {dim: each for dim, each in known.items() if dim in used}
     return xr.Dataset(data, coords | metadata.listed if data else {}, metadata.attrs)
+
+
+def curves(metadata: Metadata, label: str, arrays: Arrays, *, compared: bool) -> xr.Dataset:
+    """From arrays over (point, column, …, position). Its names give way to the sweep's."""
+    policies = len(metadata.options["policies"]) or 1
+    own = [*arrays, metadata.curves[label], "quantile"]
+    names = dict(zip(own, apart(own, metadata.names.values()), strict=True))
+    coords = {dim: each for dim, each in metadata.coords.items() if dim != "metric"}
+    coords |= {"policy": coords["policy"][1:]} if compared else {}
+    along, data = names[metadata.curves[label]], {}
+    for name in (each for each in arrays if arrays[each].ndim > 1):
+        array = arrays[name][:, policies:] if compared else arrays[name][:, :policies]
+        if array.size and (compared or name != "variance_ratio"):
+            dims = [*coords, *[names["quantile"]] * (name == "spread"), along]
+            data[names[name]] = dims, array.reshape(*map(len, coords.values()), *array.shape[2:])
+    more: dict[str, Any] = {along: arrays["position"]} | metadata.listed
+    more |= {names["end"]: (along, arrays["end"])} if "end" in arrays else {}
+    more |= {names["quantile"]: [*SPREAD]} if "spread" in arrays and not compared else {}
+    return xr.Dataset(data, coords | more, metadata.attrs)
 
 
 def frame(dataset: xr.Dataset) -> pd.DataFrame:

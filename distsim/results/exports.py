@@ -2,12 +2,24 @@
 
 from __future__ import annotations
 
+import importlib.util
+import itertools
 import json
 import math
+import os
 import re
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
+from distsim import checks
+from distsim.errors import InputError
+from distsim.files import PathLike
 from distsim.results.data import ResultData
+from distsim.results.metadata import apart
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
 
 FORMAT = 1
 # A spreadsheet that splits on another separator does not heed a quote in mid-cell.
@@ -19,6 +31,18 @@ def _rows(result: ResultData, which: str) -> list[dict[str, Any]]:
     if (by := result.options.get("by")) and result.options["policies"]:
         return [{by[-1]: row["policy"]} | row for row in rows]
     return rows
+
+
+def _flat(curve: xr.Dataset) -> pd.DataFrame:
+    """A row for each position, with a column for each quantile of the spread."""
+    from distsim.results.datasets import frame
+
+    for name, spread in [*curve.items()]:
+        if spread.ndim > next(iter(curve.values())).ndim:
+            dim = spread.dims[-2]
+            own = {f"{name}_{p}": spread.sel({dim: p}, drop=True) for p in curve[dim].values}
+            curve = curve.drop_dims([dim]).assign(own)
+    return frame(curve)
 
 
 def _strict(value: Any) -> Any:
@@ -43,6 +67,9 @@ def as_json(result: ResultData) -> str:
     whole["summary"] = _rows(result, "summary")
     if result.differences is not None:
         whole["differences"] = _rows(result, "differences")
+    for name in ("curves", "curve_differences"):
+        if curves := getattr(result, name):
+            whole[name] = {label: _flat(each).to_dict("records") for label, each in curves.items()}
     if metadata.best is not None:
         whole["best"] = metadata.point(metadata.best)
     if metadata.kind.rare:
@@ -59,6 +86,8 @@ def _inert(cell: Any) -> Any:
 
 
 def _field(cell: Any) -> str:
+    if type(cell) in (int, float):
+        return str(cell) if cell == cell else ""
     text = str(_inert(cell))
     return '"' + text.replace('"', '""') + '"' if re.search(r'[,;\t\r\n"]', text) else text
 
@@ -73,6 +102,40 @@ def as_csv(result: ResultData) -> str:
         rows += [row | {name: first} for row in _rows(result, "differences")]
     names = list({name: None for row in rows[:1] + rows[-1:] for name in row})
     cells = ([row.get(name, "") for name in names] for row in rows)
-    text = "".join(",".join(map(_field, line)) + "\r\n" for line in (names, *cells))
+    return _csv([names, *cells])
+
+
+def _csv(lines: Iterable[Iterable[Any]]) -> str:
+    text = "".join(",".join(map(_field, line)) + "\r\n" for line in lines)
     # Without the mark, Excel would read anything but ASCII in a code page.
     return "\ufeff" * (not text.isascii()) + text
+
+
+def check_table_file(path: PathLike) -> str:
+    if (suffix := os.path.splitext(path)[1].lower()) not in (".csv", ".parquet"):
+        raise InputError(f"a table's file must end in .csv or .parquet, and it is {path}.")
+    if suffix == ".parquet" and not importlib.util.find_spec("pyarrow"):
+        raise InputError("writing Parquet needs pyarrow: pip install pyarrow.")
+    return suffix
+
+
+def _table(result: ResultData, name: str) -> pd.DataFrame:
+    import pandas as pd
+
+    if checks.choice("table or curve", name, [*result.tables, *result.curves]) in result.tables:
+        return result.tables[name]
+    rows = _flat(result.curves[name])
+    if name in result.curve_differences:
+        minus = {apart(["minus"], rows)[0]: next(iter(result.options["policies"]))}
+        rows = pd.concat([rows, _flat(result.curve_differences[name]).assign(**minus)])
+    return rows
+
+
+def table_file(result: ResultData, name: str, suffix: str) -> bytes:
+    """A kept table, or a curve."""
+    rows = _table(result, name)
+    if suffix == ".csv":
+        cells = (each.astype(object).where(each.notna(), "") for _, each in rows.items())
+        return _csv(itertools.chain([rows], zip(*cells, strict=True))).encode(errors="replace")
+    mixed = {k: x.map(str, na_action="ignore") for k, x in rows.items() if x.dtype == object}
+    return rows.assign(**mixed).to_parquet(index=False)

@@ -73,6 +73,10 @@ class Metadata:
     labels: dict[str, list[Any]] = field(default_factory=dict)  # of the details' own dimensions
     best: int | None = None  # a sweep point's number
     counters: list[str] = field(default_factory=list)  # outputs that are only in the samples
+    unsampled: list[str] = field(default_factory=list)  # metrics that are no mean of single rows
+    expressions: dict[str, str] = field(default_factory=dict)  # by label
+    curves: dict[str, str] = field(default_factory=dict)  # each one's dimension: time or bin
+    tables: list[str] = field(default_factory=list)
 
     @property
     def kind(self) -> Kind:
@@ -107,11 +111,11 @@ class Metadata:
         return self.sweep | {dim: coordinate(labels) for dim, labels in own.items()}
 
     @property
-    def sampled(self) -> list[str]:
+    def sampled(self) -> dict[str, str]:
         """Each metric's name in the samples, where it cannot be that of a coordinate."""
-        return apart(
-            self.metrics + self.counters, {*self.coords, *self.listed, "replication"} - {"metric"}
-        )
+        own = [name for name in self.metrics + self.counters if name not in self.unsampled]
+        taken = {*self.coords, *self.listed, "replication"} - {"metric"}
+        return dict(zip(own, apart(own, taken), strict=True))
 
     def point(self, number: int) -> dict[str, Any]:
         """The parameters that a sweep point sets, as far as they were recorded."""
@@ -122,12 +126,11 @@ class Metadata:
 
     @property
     def all_notes(self) -> list[str]:
-        metrics = zip(self.metrics + self.counters, self.sampled, strict=True)
         renamed = [
             f'The {what} "{old}" is called "{new}" in the {where}, where its name is taken.'
             for what, where, pairs in (
                 ("parameter", "result", self.names.items()),
-                ("metric", "samples", metrics),
+                ("metric", "samples", self.sampled.items()),
             )
             for old, new in pairs
             if old != new

@@ -21,17 +21,34 @@ _CUTS = {
     "relaxation": "set to ten relaxation times",
     "stationary": "avoided by drawing the initial state from the stationary distribution",
 }
+_STATISTICS = {
+    "mean std quantile cvar histogram": (
+        "A statistic of an array is over all observations pooled, and its error comes from the "
+        "variation between independent groups of replications, runs or batches."
+    ),
+    "mean std cvar": "Ratios and other functions of means take the delta method.",
+    "quantile": (
+        "The interval of a quantile is a pair of order statistics: chosen by the binomial law for "
+        "independent values, and by Woodruff's inversion of the distribution function for others."
+    ),
+    "quantile cvar": "Observations were counted in up to 4,096 logarithmic buckets.",
+    "curve histogram": (
+        "Simultaneous bands take their critical value from a multiplier bootstrap of the greatest "
+        "t statistic over all positions."
+    ),
+}
 
 
 def _design(metadata: Metadata) -> Iterator[str]:
     options, model = metadata.options, metadata.model
+    what = "Statistics" if metadata.unsampled else "Means"
     if not metadata.kind.simulated:
         series = "one long run each, and analysed by batch means"
         how = series if options["series"] else "independent replications"
         yield f"The columns of {model} were taken as {how}."
     elif metadata.kind.long_run:
         method = _METHODS[options["method"]]
-        yield f"Steady-state means of the model {model} were estimated by {method}."
+        yield f"Steady-state {what.lower()} of the model {model} were estimated by {method}."
         if options["method"] != "regenerative":
             warmup = options["warmup"]
             yield f"The warm-up was {_CUTS.get(warmup) or f'{warmup:,} observations of each run'}."
@@ -50,7 +67,7 @@ def _design(metadata: Metadata) -> Iterator[str]:
             yield "A pilot on separate random streams set the splitting."
         yield "The intervals rest on independent main trials alone."
     else:
-        yield f"Means of the model {model} were estimated from independent replications."
+        yield f"{what} of the model {model} were estimated from independent replications."
     if "indifference" in options:
         yield (
             "The best point was selected with Kim and Nelson's fully sequential procedure, with a "
@@ -76,7 +93,14 @@ def _inference(metadata: Metadata) -> Iterator[str]:
     if simulated and (target := wording.target(options)):
         yield f"Sampling was sequential, with a target half-width of {target}."
     level = digits.percent(options["confidence"])
-    yield f"The {level} confidence intervals are {wording.interval(metadata)}."
+    of = " of plain means" * bool(used := wording.statistics(metadata))
+    if len(metadata.unsampled) < len(metadata.metrics) or "curve" in used:
+        yield f"The {level} confidence intervals{of} are {wording.interval(metadata)}."
+    else:
+        yield f"Confidence intervals are at the {level} level."
+    if labels := [f"{k} is {text}" for k, text in metadata.expressions.items() if k != text]:
+        yield f"Of the metrics, {'; '.join(labels)}."
+    yield from (text for functions, text in _STATISTICS.items() if used & {*functions.split()})
     streams = f", on Philox streams from the seed {options['seed']}" if simulated else ""
     yield (
         f"In all, {metadata.work:,} {metadata.unit} were used, with distsim "

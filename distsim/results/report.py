@@ -21,6 +21,7 @@ from distsim.results.markup import escape, remarks, table, tag
 from distsim.results.methods import methods
 
 _MOST_ROWS, _MOST_ANSWERS, _DIAGNOSED = 2000, 6, 3
+_KEPT_LINES, _KEPT_COLUMNS = 10, 30
 _HEAD = """<!doctype html><html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy"
@@ -65,6 +66,7 @@ def _answers(result: ResultData) -> Iterator[str]:
     for (metric, *policy), group in groups[:_MOST_ANSWERS]:
         first = next(iter(result.options["policies"]), None)
         subject = f"{metric}, {policy[0]} minus {first}" if policy else metric
+        subject += ", at its largest" * (metric in metadata.curves)
         ends = np.unique([group["estimate"].argmin(), group["estimate"].argmax()])
         low, *high = group.iloc[ends].sort_values("estimate").to_dict("records")
         doubt = "" if group["converged"].all() else " Not converged."
@@ -89,16 +91,27 @@ def _svg(result: ResultData, kind: str, metric: str) -> bytes:
 def _figures(result: ResultData) -> Iterator[str]:
     """The main picture for each metric, then the diagnostics for the first few."""
     for place, kind in enumerate(plots.kinds_for(result)):
-        count = 1 if kind == "path" else _DIAGNOSED if place else plots.MAX_METRICS
-        for metric in result.metadata.metrics[:count]:
+        main = not place or (result.metadata.unsampled and kind in ("curve", "estimates"))
+        for metric in plots.metrics_for(result, kind)[: plots.MAX_METRICS if main else _DIAGNOSED]:
             try:
                 data = base64.b64encode(_svg(result, kind, metric)).decode()
             except InputError:  # it has no data for this picture
                 continue
-            caption = plots.CAPTIONS[kind]
+            caption = plots.caption(result, kind, metric)
             alt = escape(f"{metric}: {caption}")
             image = f'<img alt="{alt}" src="data:image/svg+xml;base64,{data}">'
             yield f"<figure>{image}{tag('figcaption', caption)}</figure>"
+
+
+def _kept(result: ResultData) -> Iterator[Grid]:
+    for name, whole in result.tables.items():
+        first = whole.iloc[:_KEPT_LINES, :_KEPT_COLUMNS]
+        lines = (
+            [digits.label(x)[:200] if x == x else "" for x in each]
+            for each in first.itertuples(False)
+        )
+        caption = f"{name}: the first {len(first)} of its {len(whole):,} lines."
+        yield Grid(caption, [tuple(first), *map(tuple, lines)], 0)
 
 
 def _recipe(result: ResultData) -> Grid:
@@ -123,7 +136,7 @@ def page(result: ResultData) -> str:
         f'<h2>Answer</h2><div class="answer">{answers}</div>',
         ("<h2>Warnings</h2>" + remarks("Warning", result.warnings)) * bool(result.warnings),
         f'<h2>Plots</h2><div class="plots">{figures}</div>' * bool(figures),
-        "<h2>Tables</h2>" + "".join(map(table, grids(result, _MOST_ROWS))),
+        "<h2>Tables</h2>" + "".join(map(table, [*grids(result, _MOST_ROWS), *_kept(result)])),
         tag("p", wording.footer(metadata)) + remarks("Note", result.notes),
         "<h2>Methods</h2>" + tag("p", methods(metadata)),
         "<h2>To reproduce it</h2>",

@@ -8,8 +8,9 @@ from typing import Any
 
 from distsim.errors import InputError
 from distsim.files import PathLike, write_whole
-from distsim.results import exports, netcdf, table
+from distsim.results import exports, netcdf
 from distsim.results.data import ResultData
+from distsim.results.table import text
 
 _NOT_WRITTEN = (".xlsx", ".xls", ".tsv", ".txt", ".pdf", ".png", ".pkl", ".parquet", ".toml", ".py")
 
@@ -26,6 +27,8 @@ class Result(ResultData):
     summary       over (sweep…, policy, metric): estimate, lower, upper, half_width, stderr, n, …
     differences   with policies, the same for each policy minus the first; otherwise None
     samples       one variable for each metric, over (sweep…, policy, replication)
+    curves        by label, a dataset over (sweep…, policy, time or bin); and `curve_differences`
+    tables        by name, a DataFrame of what `keep` asked for
     details       what the method adds: warm-up curves, controls' coefficients, RESTART's levels
     best          from `select_best`, the chosen point's parameters; otherwise None
     warnings      the doubts about it, and `notes`, which are milder
@@ -33,12 +36,18 @@ class Result(ResultData):
     seed, options, model, versions      what is needed to reproduce it
     """
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike, *, table: str | None = None) -> None:
         """Write a netCDF file that `distsim.load` and plain xarray open. It is all or nothing.
 
         A name that ends in .csv or .json gets the summary in that form, and .html the report.
+        `table` names a kept table or a curve, to be written alone as .csv or .parquet.
         """
-        suffix = os.path.splitext(path)[1].lower()
+        suffix, own = os.path.splitext(path)[1].lower(), [*self.tables] or [*self.curves]
+        if table is not None or (suffix == ".parquet" and own):
+            if table is None and len(own) > 1:
+                raise InputError(f"say which table to save, as in table={own[0]!r}.")
+            name, suffix = own[0] if table is None else table, exports.check_table_file(path)
+            return write_whole(path, lambda: exports.table_file(self, name, suffix))
         if suffix in _NOT_WRITTEN:
             raise InputError(f"distsim does not write {suffix}. Use .nc, .csv, .json or .html.")
         if form := {".csv": exports.as_csv, ".json": exports.as_json, ".html": _page}.get(suffix):
@@ -72,7 +81,7 @@ class Result(ResultData):
         return plot(self, kind, metric, at, ax, options)
 
     def __repr__(self) -> str:
-        return table.text(self)
+        return text(self)
 
     def _repr_html_(self) -> str:
         from distsim.results.markup import fragment

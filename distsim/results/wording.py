@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 from distsim.checks import plain, quoted
+from distsim.expressions.formulas import formula
 from distsim.grid import labels_of
 from distsim.results import digits
 from distsim.results.data import ResultData
@@ -70,6 +71,28 @@ def interval(metadata: Metadata) -> str:
     )
 
 
+def statistics(metadata: Metadata) -> set[str]:
+    """The functions behind the metrics that are no plain means."""
+    texts = (metadata.expressions.get(label) for label in metadata.unsampled)
+    return {each.op for text in texts for each in formula(text or "mean(x)").statistics}
+
+
+def intervals(metadata: Metadata) -> Iterator[str]:
+    used, kind = (
+        statistics(metadata),
+        "Student's t" if metadata.options.get("interval") == "t" else "Willink's",
+    )
+    if not used:
+        yield f"Intervals are {interval(metadata)}."
+        return
+    if len(metadata.unsampled) < len(metadata.metrics) or "curve" in used:
+        yield f"Intervals of plain means are {interval(metadata)}."
+    if "quantile" in used:
+        yield "A quantile's interval is between two order statistics."
+    if used & {"mean", "std", "cvar"}:
+        yield f"Pooled and derived statistics have {kind} intervals, by the delta method."
+
+
 def footer(metadata: Metadata) -> str:
     options = metadata.options
     counted = {
@@ -79,7 +102,8 @@ def footer(metadata: Metadata) -> str:
     }
     parts = [
         (wanted := target(options)) and f"Target {wanted}.",
-        f"Intervals are {interval(metadata)}.",
+        " ".join(intervals(metadata)),
+        "A curve's row has its largest estimate and its widest interval." * bool(metadata.curves),
         counted.get("batch_means" if options.get("series") else options.get("method", "")),
         options.get("antithetic") and "n counts antithetic pairs.",
         options.get("controls") and f"Controls: {', '.join(options['controls'])}.",

@@ -99,6 +99,11 @@ class Rule:
     def _checkpoints(self) -> Checkpoints:
         return Checkpoints.growing(self.target.floor, self.target.budget)
 
+    @property
+    def sequential(self) -> bool:
+        """Whether it stops on the intervals, which must allow for that."""
+        return self.target.has_tolerance
+
     def checkpoints(self, point: int) -> Checkpoints:
         return self._checkpoints
 

@@ -43,6 +43,13 @@ class Schedule(NamedTuple):
         start = np.arange(self.skipped + 1) * self.warmup // max(self.skipped, 1)
         return np.concatenate([start, self.warmup + rest])
 
+    def stretches(self, rows: int) -> Integers:
+        """Where the equal stretches start into which so many rows regroup."""
+        edges = self.edges()[self.skipped : rows + 1]
+        if self.length is not None:
+            return edges[:-1]
+        return np.arange(edges[0], edges[-1], edges[-1] - edges[-2])
+
 
 @dataclass(frozen=True)
 class Stretches(Sampler):

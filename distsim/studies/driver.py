@@ -9,6 +9,8 @@ import time
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from distsim.adapters.caller import Request
 from distsim.adapters.seeding import Generators
 from distsim.errors import DistsimError, InputError, warn
@@ -18,13 +20,16 @@ from distsim.execution.interrupts import TERMINATED
 from distsim.execution.job import Job
 from distsim.execution.lanes import LanePlanner
 from distsim.execution.monitor import Monitor, Warnings
+from distsim.execution.names import Names
 from distsim.execution.planning import Planner
 from distsim.execution.points import Failed, Points
 from distsim.execution.progress import Progress
-from distsim.execution.store.folder import Writer
+from distsim.execution.store.folder import Store, Writer
 from distsim.execution.store.identity import Identity
 from distsim.execution.study import PILOT, Study
 from distsim.results.result import Result
+from distsim.rules.checkpoints import Checkpoints
+from distsim.rules.target import FLOOR
 from distsim.studies.failures import model_error
 from distsim.studies.setup import Setup
 from distsim.studies.summary import result_of
@@ -37,11 +42,22 @@ def _job(setup: Setup, study: Study) -> Job:
         scenarios = [each._replace(scope=each.scope + PILOT) for each in scenarios]
     if sampler.copies > 1:
         scenarios = [each._replace(copy=i) for each in scenarios for i in range(sampler.copies)]
-    metrics = study.metrics and [*study.metrics, *study.expected]
+    reducer, formulas = study.reducer, study.estimator.formulas
+    if reducer and setup.store and not sampler.continues:
+        # Sketches also end at the usual checkpoints, so that they can serve any target later.
+        usual = Checkpoints.growing(FLOOR, study.rule.checkpoints(0).last).counts
+        reducer = replace(reducer, cuts=[np.union1d(reducer.cuts[0], usual)] * len(reducer.cuts))
+    inside = [*reducer.names, *(each.text for each in formulas.values())] if reducer else []
+    metrics = (
+        study.metrics
+        and [k for k in (*study.metrics, *study.expected) if k not in formulas] + inside
+    )
     if not sampler.replicates or (setup.store and setup.adapter.compiled):
         metrics = None  # a store gets every metric, so that a later call may ask for any
     fold = type(study.estimator).fold
-    request = Request(scenarios, study.seed, metrics, study.extras, study.skips, fold=fold)
+    request = Request(
+        scenarios, study.seed, metrics, study.extras, study.skips, fold=fold, reducer=reducer
+    )
     return Job(setup.adapter, sampler, request)
 
 
@@ -82,7 +98,7 @@ class Driver:
         study, identity = monitor.study, self._identify(store, monitor.study)
         loop.restore(monitor.planner, store.rows(study))
         self.warnings.heard.update(store.warnings)
-        monitor.check_metrics()
+        monitor.names.check()
         if store.damaged:
             warn(f"Damaged records in the store {store.folder} were passed over and are run again.")
 
@@ -95,28 +111,30 @@ class Driver:
             afterwards.callback(describe_again)
             store.begin(study)
 
-    def _sample(self, points: Points) -> None:
+    def _sample(self, points: Points, names: Names) -> None:
         setup, study = self.setup, points.study
         planner = (LanePlanner if study.sampler.continues else Planner)(points.all)
-        planner.folding = not self.store
-        checked = setup.adapter.theory or study.sampler.metrics
-        wanted = [] if checked else [*(study.metrics or ()), *study.expected]
-        monitor = Monitor(points, planner, wanted, self.warnings)
+        planner.folding = not self.store and not study.reducer
+        if self.store:
+            points.stored = functools.partial(Store(self.store.folder).rows, study)
+        monitor = Monitor(points, planner, names, self.warnings)
         with contextlib.ExitStack() as afterwards:
             if self.store:
                 self._resume(self.store, monitor, afterwards)
             if planner.active:
                 where = setup.workers, setup.client, study.timeout
-                executor = executor_for(_job(setup, study), *where, monitor.on_trial)
+                executor = executor_for(_job(setup, study), *where, names.on_trial)
                 progress = afterwards.enter_context(Progress(setup.progress))
                 deadline = study.max_time and self.started + study.max_time
                 turn = functools.partial(monitor.turn, executor, progress)
                 self.ended = loop.sample(planner, executor, self.store, deadline, turn) or FINISHED
-        monitor.check_metrics()
+        monitor.names.check()
         if self.ended == FINISHED and not any(p.first or p.hopeless for p in points.all):
             for point in points.all:
                 if point.first_failure:
                     raise point.first_failure
+            if study.estimator.formulas or (study.keep and study.rule.target.replications):
+                return
             raise DistsimError(
                 f"{study.model}() returned no number in any replication. It must return one, or "
                 'named numbers such as {"wait": 1.5}.'
@@ -129,11 +147,20 @@ class Driver:
         """The study's points after the run. Once a run has been cut short, no other starts."""
         self._seed = study.seed if self._seed is None else self._seed
         points = Points(replace(study, seed=self._seed))
+        known, complaints = (
+            self.setup.adapter.theory or study.sampler.metrics,
+            self.setup.entries.complaints,
+        )
+        names = Names(points, self.warnings.heard, complaints, known=bool(known))
         try:
             if self.ended == FINISHED:
-                self._sample(points)
+                self._sample(points, names)
             return points
         except Failed as failed:
+            names.explain()
+            if failed.failure.misuse:
+                where = f"In replication {failed.row:,}, " * study.sampler.replicates
+                raise InputError(where + failed.failure.reason) from None
             error: DistsimError = model_error(failed, self.setup, points.study)
         except InputError:
             raise

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import os
 
 from distsim.errors import InputError
@@ -30,7 +31,10 @@ def load(path: PathLike) -> Result:
     if (stored := store.study()) is None:
         raise InputError(f"{path} is not a distsim store: no run has used it.")
     points = Points(study := stored[0])
-    planner = Planner(points.all)
+    planner, points.stored = (
+        Planner(points.all),
+        functools.partial(Store(store.folder.absolute()).rows, study),
+    )
     if study.name == PILOT:
         store.warnings.append("The study had not got past its pilot.")
     else:

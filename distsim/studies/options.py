@@ -18,7 +18,7 @@ MAX_WORKERS = 512
 MAX_SEED = 2**256
 INTERVALS = "auto", "t", "willink"
 FOR_REPLICATIONS = dict.fromkeys(
-    ("antithetic", "controls", "coefficient", "interval"), "it is for replications"
+    ("antithetic", "controls", "coefficient", "interval", "keep"), "it is for replications"
 )
 
 
@@ -27,7 +27,8 @@ class Options(TypedDict, total=False):
 
     params: Params | None
     sweep: Any
-    metrics: Iterable[str] | None
+    metrics: Iterable[str] | Mapping[str, str] | None
+    keep: Iterable[str] | bool | None
     rtol: float | str | Mapping[str, float | str] | None
     atol: float | Mapping[str, float] | None
     confidence: float | str
@@ -131,6 +132,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "controls": lambda what, value: None if value is False else value,
     "coefficient": lambda what, value: value,
     "metrics": _metrics,
+    "keep": lambda what, value: value or () if isinstance(value, bool) else _metrics(what, value),
     "interval": lambda what, value: checks.choice(what, value, INTERVALS),
     "max_time": checks.positive,
     "seed": seed_of,
@@ -177,4 +179,6 @@ def checked(
                 f'there is a target for "{name}", which is not among the metrics kept. '
                 + checks.suggest(name, metrics)
             )
-    return values | {"target": target}
+    labelled = entries if isinstance(entries := given.get("metrics"), Mapping) else {}
+    texts = {label: text for label, text in labelled.items() if isinstance(text, str)}
+    return values | {"target": target, "texts": texts}

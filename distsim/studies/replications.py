@@ -47,11 +47,15 @@ def estimate_means(name: str, setup: Setup) -> Result:
             setup, setup.study(name, estimator=Mean(), rule=rule, **replications(setup))
         )
     known, asked = known_means(setup), [*(setup.metrics or ()), *setup.target.named]
+    setup = replace(
+        setup, plain=dict.fromkeys(asked, "controls are for the mean of one number a replication.")
+    )
     controls = Controls(known, asked, fixed_coefficients(setup.coefficient, [*known]))
     fields = replications(setup, [*known], controls=[*known], coefficient=setup.coefficient)
     with Driver(setup) as driver:
         if setup.coefficient == "pilot":
             count = Rule(Target(replications=PILOT_ROWS))
             pilot = setup.study(PILOT, estimator=controls, rule=count, keep_samples=False, **fields)
-            controls = replace(controls, pilot=controls.fitted(driver.sample(pilot).states))
+            states = [getattr(each, "inner", each) for each in driver.sample(pilot).states]
+            controls = replace(controls, pilot=controls.fitted(states))
         return driver.run(setup.study(name, estimator=controls, rule=rule, **fields))

@@ -130,7 +130,7 @@ def restart(
     hysteresis = checks.positive("hysteresis", hysteresis, or_zero=True)
     times, splits = _times(hitting, warmup, horizon), _splits(thresholds, retrials)
     given = Plan(math.nan, hysteresis, *times, *splits, station)
-    for name in setup.metrics or setup.target.named:
+    for name in [*(setup.metrics or setup.target.named), *setup.texts.values()]:
         checks.choice("metric", name, [METRIC])
     setup.adapter.check_splitting(given)
     plans, exact = zip(*setup.scenarios.each(partial(_plan, setup, given, level)), strict=True)

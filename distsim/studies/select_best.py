@@ -59,6 +59,9 @@ def select_best(
         replace(setup.target, rtol=None, min_replications=first), metric, minimize, indifference
     )
     setup = replace(setup, metrics=setup.metrics and [*dict.fromkeys([*setup.metrics, metric])])
+    setup = replace(
+        setup, plain={metric: "select_best needs the mean of one number a replication."}
+    )
     checks.whole("the number of sweep points", len(setup.scenarios.all), 1, MAX_ALTERNATIVES)
     fields = replications(
         setup, [metric], indifference=indifference, minimize=minimize, metric=metric

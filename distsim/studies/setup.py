@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import secrets
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,12 +14,16 @@ from distsim.adapters.adapter import Adapter, Means, Theory
 from distsim.adapters.kinds import adapter_for
 from distsim.errors import InputError
 from distsim.estimators.estimator import Estimator
+from distsim.estimators.formulas import Formulas
+from distsim.execution.names import not_single, unknown_in
 from distsim.execution.study import PILOT, Study
+from distsim.expressions.formulas import Formula
 from distsim.rows import Model, Params
 from distsim.rules.rule import Rule
 from distsim.rules.target import Target
 from distsim.samplers.sampler import Sampler
 from distsim.studies import options as shared
+from distsim.studies.metrics import Metrics
 from distsim.studies.scenarios import Scenarios
 from distsim.studies.sweeps import recorded
 from distsim.studies.versions import versions
@@ -47,6 +51,10 @@ class Setup:
     keep_samples: bool = True
     progress: bool | None = None
     interval: str = "auto"
+    keep: Sequence[str] | bool = ()
+    texts: Mapping[str, str] = field(default_factory=dict)  # of the metrics that have labels
+    plain: Mapping[str, str] = field(default_factory=dict)  # metrics that must be means, and why
+    endless: bool = False  # whether its rows are parts of runs without end
 
     @classmethod
     def checked(
@@ -63,21 +71,49 @@ class Setup:
     def scenarios(self) -> Scenarios:
         return Scenarios(self.adapter, self.params, self.sweep, self.policies, crn=self.crn)
 
+    def _refusal(self, label: str, formula: Formula) -> InputError | None:
+        if self.endless and (node := next(formula.by_replication(), None)):
+            return node.error(f"{node.op} is for replications: a run without end has none.")
+        if (why := self.plain.get(label)) and not formula.is_mean:
+            return formula.root.error(why)
+        return None
+
+    @cached_property
+    def entries(self) -> Metrics:
+        labels = [*(self.metrics or ()), *self.target.named, *self.plain]
+        return Metrics.read(
+            {label: self.texts.get(label, label) for label in labels}, self._refusal
+        )
+
+    def estimator(self, inner: Estimator[Any]) -> Estimator[Any]:
+        if not (own := self.entries).expressions:
+            return inner
+        return Formulas(inner, own.expressions, own.literal, self.endless, self.plain)
+
     def extras(self, theory: Theory, wanted: Sequence[str], *, endless: bool) -> list[str]:
         """Have theory check each scenario; return the metrics asked for beyond its usual ones."""
         usual: dict[str, None] = {}
+        formulas, model = self.estimator(Estimator()).formulas, f"{self.adapter.signature.name}()"
         each, wanted = self.scenarios.each, [*(self.metrics or ()), *wanted]
         each(lambda params: usual.update(dict.fromkeys(theory.metrics(params, endless=endless))))
+        for name in () if isinstance(self.keep, bool) else self.keep:
+            checks.choice("output to keep", name, theory.arrays())
+        for name in (name for name in theory.arrays() if name in wanted and name not in formulas):
+            raise not_single(name, model)
+        inside = {k: x for x in formulas.values() for k in x.root.names if k not in theory.arrays()}
+        wanted = [*(name for name in wanted if name not in formulas), *inside]
         extras = list(dict.fromkeys(name for name in wanted if name not in usual))
         if extras:
             each(lambda params: usual.update(dict.fromkeys(theory.extras(params, endless=endless))))
         for name in extras:
             if name not in usual:
-                needs = theory.needs(name)
+                if name in self.entries.complaints:
+                    raise self.entries.complaints[name]
+                if not (needs := theory.needs(name)) and name in inside:
+                    raise unknown_in(inside[name], name, model, [*usual, *theory.arrays()])
                 hint = f"It needs {needs}." if needs else checks.suggest(name, usual)
                 raise InputError(
-                    f'unknown metric "{name}" for {self.adapter.signature.name}() with these '
-                    f"parameters. {hint}"
+                    f'unknown metric "{name}" for {model} with these parameters. {hint}'
                 )
         return extras
 
@@ -86,7 +122,8 @@ class Setup:
         known: dict[str, dict[str, list[float | None]]] = {}
         for place, headings in enumerate(means):
             for heading, own in headings.items():
-                for name in own.keys() & (self.metrics or own.keys()):
+                own = {k: own[x] for k in self.metrics or own if (x := self.texts.get(k, k)) in own}
+                for name in own:
                     if name not in known.setdefault(heading, {}):
                         known[heading][name] = [None] * len(means)
                     known[heading][name][place] = own[name]
@@ -106,11 +143,11 @@ class Setup:
     ) -> Study:
         """`more` are other fields of the study."""
         scenarios, tag = self.scenarios, sampler.tag + PILOT * (name == PILOT)
-        copied = "metrics", "crn", "on_error", "timeout", "max_time", "keep_samples"
+        copied = "metrics", "crn", "on_error", "timeout", "max_time", "keep_samples", "keep"
         study = Study(
             name,
             sampler,
-            estimator,
+            self.estimator(estimator),
             rule,
             model=scenarios.signature.name,
             seed=secrets.randbits(48) if self.seed is None else self.seed,
@@ -124,5 +161,6 @@ class Setup:
             policies={name: recorded(each) for name, each in scenarios.policies.items()},
             **{name: getattr(self, name) for name in copied},
         )
+        more["expected"] = [*dict.fromkeys([*more.get("expected", ()), *study.estimator.formulas])]
         more["notes"] = [*scenarios.notes, *more.get("notes", ())]
         return replace(study, **more | {"own": recorded(more.get("own", {}))})

@@ -146,7 +146,7 @@ def _setup(
     counts = {}
     if own.method != "regenerative":
         counts = {name: given.pop(name) for name in _COUNTS if name in given}
-    setup = Setup.checked(model, given, "steady_state", FOR_REPLICATIONS)
+    setup = replace(Setup.checked(model, given, "steady_state", FOR_REPLICATIONS), endless=True)
     if not targets and (own.observations or "replications" in counts):
         setup = replace(setup, target=replace(setup.target, rtol=None))
     setup = replace(setup, policies=None if policies is None else checked_policies(policies))

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +13,13 @@ from distsim.arrays import Array, Arrays, Floats, Mask
 from distsim.estimators.estimate import Estimate
 from distsim.estimators.findings import Findings
 from distsim.estimators.state import gather
+from distsim.execution.keeping import Piece, tables_of, used
 from distsim.execution.points import Points
 from distsim.execution.study import Study
 from distsim.results.metadata import Metadata
 from distsim.results.result import Result
 from distsim.results.wording import interval_name
+from distsim.rows import Rows
 from distsim.studies.warnings import Warner
 
 
@@ -126,11 +130,35 @@ def _samples(points: Points, names: list[str]) -> Floats:
         while point.samples:
             piece = point.samples.pop()
             start = stop - piece.shape[2]
-            for name, values in zip(point.names, piece, strict=False):
+            for name, values in zip(point.state.sampled, piece, strict=False):
                 if name in place:
                     samples[place[name], point.number, :, start:stop] = values
             stop = start
     return samples
+
+
+def _kept(points: Points) -> Callable[[Metadata, str], Any]:
+    """It holds the pieces, or else reads them from the store each time, but not the points."""
+    held, stored, copies = points.tables, points.stored, points.study.layout.copies
+    counts = [point.n for point in points.all for _ in point.scenarios]
+
+    return functools.partial(_table, held, stored, counts, copies)
+
+
+def _table(
+    held: Mapping[str, list[Piece]],
+    stored: Callable[[], Iterable[Rows]] | None,
+    counts: list[int],
+    copies: int,
+    metadata: Metadata,
+    name: str,
+) -> Any:
+    from distsim.results.tables import frame
+
+    pieces = held[name]
+    if stored:
+        pieces = [piece for rows in stored() for own, piece in tables_of(rows) if own == name]
+    return frame(metadata, used(pieces, counts), copies)
 
 
 def result_of(
@@ -155,6 +183,16 @@ def result_of(
         best=findings.best,
         interval=_interval(findings),
         counters=counters,
+        unsampled=findings.unsampled,
+        expressions={
+            label: each.text
+            for label, each in study.estimator.formulas.items()
+            if not each.is_returned(points.returned) and each.text not in each.root.names
+        },
+        curves={
+            label: "bin" if "end" in each else "time" for label, each in findings.curves.items()
+        },
+        tables=list(points.tables),
         work=findings.work,
         unit=study.sampler.unit,
         ended=ended,
@@ -162,6 +200,7 @@ def result_of(
         warnings=list(warner.warnings(ended)),
         notes=list(warner.notes()),
     )
-    samples = _samples(points, findings.names + counters) if points.keep_samples else None
+    sampled = [name for name in findings.names + counters if name not in findings.unsampled]
+    samples = _samples(points, sampled) if points.keep_samples else None
     details = {name: array for name, (_, array) in findings.details.items()}
-    return Result(metadata, summary, differences, samples, details)
+    return Result(metadata, summary, differences, samples, details, findings.curves, _kept(points))

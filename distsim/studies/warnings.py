@@ -114,9 +114,11 @@ class Warner:
                 "or missing. They are not counted in n, so each mean is over the replications "
                 "that observed it."
             )
-        if not self.study.policies and findings.certain.any():
-            cancelled = subject(findings.certain)
-            yield f"Variance reduction cancelled all the variation seen in {cancelled}."
+        if (
+            not self.study.policies
+            and (cancelled := findings.certain & ~(targeted.exact > 0)).any()
+        ):
+            yield f"Variance reduction cancelled all the variation seen in {subject(cancelled)}."
         told = (findings.skewed | findings.proportions)[:, findings.layout.targeted]
         skewed = np.abs(targeted.skewness) > _SKEWED * np.sqrt(targeted.n)
         if (skewed := skewed & (targeted.n >= 10) & (targeted.variance > 0) & ~told).any():

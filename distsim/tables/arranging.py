@@ -40,23 +40,24 @@ def _label(text: str) -> Any:
     return text
 
 
-def _groups(data: Data) -> tuple[dict[str, list[Any]], list[Any]]:
+def groups_of(by: Mapping[str, tuple[list[str], Any]]) -> tuple[dict[str, list[Any]], list[Any]]:
     """The labels of each column that groups the rows, and the rows of each cell of their grid."""
-    shape = [len(labels) for labels, _ in data.labels.values()]
+    shape = [len(labels) for labels, _ in by.values()]
     if not shape:
         return {}, [slice(None)]
     checks.whole("the number of groups", math.prod(shape), 1, MAX_GROUPS)
-    cells = np.ravel_multi_index([codes for _, codes in data.labels.values()], shape)
+    cells = np.ravel_multi_index([codes for _, codes in by.values()], shape)
     ends = np.bincount(cells, minlength=math.prod(shape)).cumsum()
-    labels = {name: [*map(_label, each)] for name, (each, _) in data.labels.items()}
+    labels = {name: [*map(_label, each)] for name, (each, _) in by.items()}
     labels = {
-        name: each if len({*each}) == len(each) else data.labels[name][0]
-        for name, each in labels.items()
+        name: each if len({*each}) == len(each) else by[name][0] for name, each in labels.items()
     }
     return labels, np.split(np.argsort(cells, kind="stable"), ends[:-1])
 
 
-def _pairs(columns: Mapping[str, Any], groups: list[Any], arms: int) -> tuple[str, list[Any]]:
+def paired_groups(
+    columns: Mapping[str, Any], groups: list[Any], arms: int
+) -> tuple[str, list[Any]]:
     """The column that pairs the rows, if there is one, and the groups with their rows aligned."""
     for name in filter(is_counter, columns):
         ordered = [rows[np.argsort(columns[name][rows], kind="stable")] for rows in groups]
@@ -89,7 +90,7 @@ def _counts(name: str, x: Floats, groups: list[Any]) -> bool:
 
 def arrange(data: Data, *, series: bool, paired: bool) -> Arrangement:
     """With `paired`, the last grouping, or if there is none the columns, are policies."""
-    (sweep, groups), columns, notes = _groups(data), dict(data.numbers), list(data.notes)
+    (sweep, groups), columns, notes = groups_of(data.labels), dict(data.numbers), list(data.notes)
     for clock in filter(_is_clock, data.numbers if series else ()):
         if len(columns) > 1 and all((np.diff(columns[clock][rows]) >= 0).all() for rows in groups):
             notes.append(f'"{clock}" only orders the rows, and is left out. They count equally.')
@@ -102,7 +103,7 @@ def arrange(data: Data, *, series: bool, paired: bool) -> Arrangement:
         metrics, samples = ["value"], [[columns[name]] for name in policies]
     else:
         if policies := sweep.popitem()[1] if paired else []:
-            key, groups = _pairs(columns, groups, len(policies))
+            key, groups = paired_groups(columns, groups, len(policies))
             columns.pop(key, None)
             way = f'"{key}"' if key else "their order within each group"
             notes.append(f"Rows are paired by {way}.")

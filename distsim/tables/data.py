@@ -90,3 +90,8 @@ def read_data(path: str, columns: Collection[str], by: Collection[str], **form: 
         raise InputError(f"it has no column of numbers. {' '.join(notes)}".strip())
     labels = {k: ([*known], np.concatenate(codes)) for k, (known, codes) in found.labels.items()}
     return Data(numbers, labels, notes, bool(columns))
+
+
+def column_names(path: str, **form: Any) -> list[str]:
+    with open_text(path) as file:
+        return Sheet(file, **form).names

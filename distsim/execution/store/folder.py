@@ -10,11 +10,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import filelock
+import numpy as np
 
 from distsim.errors import DistsimError, InputError
 from distsim.execution.store import log, manifest
+from distsim.execution.store.bulk import packed, unpacked
 from distsim.execution.store.identity import Identity
 from distsim.execution.store.migrations import FORMAT, migrated
+from distsim.execution.store.reuse import reusable
 from distsim.execution.study import Study
 from distsim.files import PathLike, sync_folder, write_whole
 from distsim.rows import Failure, Reply, Rows
@@ -61,6 +64,9 @@ class Store:
             raise InputError(f"the description of the store {self.folder} lacks {error}.") from None
 
     def rows(self, study: Study) -> Iterator[Rows]:
+        return reusable(self._records(study), study)
+
+    def _records(self, study: Study) -> Iterator[Rows]:
         """A stored failure stands only if failures are skipped and the timeout is the same."""
         if not self.has_rows:
             return
@@ -69,14 +75,16 @@ class Store:
             scenarios.setdefault(key, []).append(scenario)
         with open(self.folder / LOG, "rb") as file:
             reader = log.Reader(file)
-            for header, values in reader:
+            for header, body in reader:
                 if "doubt" in header:
                     self.warnings.append(header["doubt"])
                 for scenario in scenarios.get(header.get("key", ""), ()):
                     names = tuple(header["names"])
                     failures = {index: Failure(why) for index, why in header.get("failures", ())}
-                    table = values.reshape(len(names), header["count"])
-                    rows = Rows(scenario, header["start"], names, table, failures)
+                    shape = len(names), header["count"]
+                    table = np.frombuffer(body, "<f8", shape[0] * shape[1]).reshape(shape)
+                    more = unpacked(header.get("bulk", {}), body[table.nbytes :])
+                    rows = Rows(scenario, header["start"], names, table, failures, more)
                     if not failures or (study.skips and header["timeout"] == study.timeout):
                         yield rows
                         continue
@@ -151,7 +159,8 @@ class Writer(Store):
         self.warnings += new
         encoded = [log.encode({"doubt": each}, ()) for each in new]
         for rows in reply.rows:
-            if not self._skip and len(rows.failures) == rows.stop - rows.start:
+            lost = len(rows.failures) == rows.stop - rows.start
+            if lost and (not self._skip or rows.is_misused):
                 continue  # it is tried again anyway, and would bind the store to a broken model
             header = {
                 "key": self._keys[rows.scenario],
@@ -162,7 +171,9 @@ class Writer(Store):
             if rows.failures:
                 header["failures"] = [(index, why.reason) for index, why in rows.failures.items()]
                 header["timeout"] = self._timeout
-            encoded.append(log.encode(header, rows.values))
+            described, more = packed(rows.bulk)
+            header |= {"bulk": described} if described else {}
+            encoded.append(log.encode(header, rows.values, more))
         rest = memoryview(b"".join(encoded))
         with self._writing():
             while rest and self._log is not None:

@@ -16,9 +16,9 @@ _PREFIX = struct.Struct("<4sIII")  # magic, header length, values length, CRC-32
 _CHUNK = 1 << 20
 
 
-def encode(header: dict[str, Any], values: Any) -> bytes:
+def encode(header: dict[str, Any], values: Any, bulk: bytes = b"") -> bytes:
     head = json.dumps(header, separators=(",", ":")).encode()
-    body = np.asarray(values, dtype="<f8").tobytes()
+    body = np.asarray(values, dtype="<f8").tobytes() + bulk
     checksum = zlib.crc32(body, zlib.crc32(head))
     return b"".join([_PREFIX.pack(_MAGIC, len(head), len(body), checksum), head, body])
 
@@ -49,12 +49,12 @@ class Reader:
                 return start + found
         return self._size
 
-    def __iter__(self) -> Iterator[tuple[dict[str, Any], Any]]:
+    def __iter__(self) -> Iterator[tuple[dict[str, Any], bytes]]:
         offset = 0
         while offset < self._size:
             if record := self._at(offset):
                 self.damaged |= offset > self.end
                 offset = self.end = self._file.tell()
-                yield json.loads(record[0]), np.frombuffer(record[1], "<f8")
+                yield json.loads(record[0]), record[1]
             else:
                 offset = self._next_magic(offset + 1)

@@ -9,6 +9,7 @@ from typing import Any
 from distsim.adapters.main_trials import Plan
 from distsim.estimators.batch_means import BatchMeans
 from distsim.estimators.controls import Controls
+from distsim.estimators.formulas import Formulas
 from distsim.estimators.mean import Mean
 from distsim.estimators.rare_event import RareEvent
 from distsim.estimators.ratio import Ratio
@@ -39,6 +40,7 @@ PARTS: dict[str, type] = {
     "ratio": Ratio,
     "batch means": BatchMeans,
     "rare event": RareEvent,
+    "formulas": Formulas,
     "fixed count": Rule,
     "precision": Precision,
     "settling": Settling,
@@ -57,19 +59,29 @@ def _fields(value: Any) -> Json:
     return {each.name: getattr(value, each.name) for each in fields(value)}
 
 
+def _written(part: Any) -> Json:
+    saved = {
+        "kind": next(kind for kind, cls in PARTS.items() if cls is type(part)),
+        **_fields(part),
+    }
+    saved.pop("sampler", None)  # it is the study's
+    return saved | ({"inner": _written(saved["inner"])} if "inner" in saved else {})
+
+
 def written(study: Study, identity: Identity) -> Json:
-    saved, kinds = _fields(study), {cls: kind for kind, cls in PARTS.items()}
-    for role in _ROLES:
-        saved[role] = {"kind": kinds[type(saved[role])], **_fields(saved[role])}
-        saved[role].pop("sampler", None)  # it is the study's
+    saved = _fields(study) | {role: _written(getattr(study, role)) for role in _ROLES}
     saved["rule"]["target"] = asdict(study.rule.target)
     return {"study": saved, "identity": asdict(identity)}
+
+
+def _part(saved: Json, sampler: object) -> object:
+    own = {k: _READERS[k](v) if k in _READERS else v for k, v in saved.items()}
+    own |= {"sampler": sampler, "inner": "inner" in saved and _part(saved["inner"], sampler)}
+    return (cls := PARTS[saved["kind"]])(**{each.name: own[each.name] for each in fields(cls)})
 
 
 def read(manifest: Json) -> tuple[Study, Identity]:
     saved = dict(manifest["study"])
     for role in _ROLES:
-        own = {k: _READERS[k](v) if k in _READERS else v for k, v in saved[role].items()}
-        cls, own["sampler"] = PARTS[saved[role]["kind"]], saved["sampler"]
-        saved[role] = cls(**{each.name: own[each.name] for each in fields(cls)})
+        saved[role] = _part(saved[role], saved["sampler"])
     return Study(**saved), Identity(**manifest["identity"])

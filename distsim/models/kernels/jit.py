@@ -36,8 +36,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def _cache_folder() -> Path | None:
     """A writable folder for this very source: Numba itself misses edits to the files it inlines."""
-    here = Path(__file__).parent
-    paths = [*sorted(here.glob("*.py")), here.parent.parent / "stats" / "splitting.py"]
+    here, stats = Path(__file__).parent, Path(__file__).parents[2] / "stats"
+    paths = [*sorted(here.glob("*.py")), *(stats / name for name in ("splitting.py", "sketch.py"))]
     source = b"".join(path.read_bytes() for path in paths)
     name = hashlib.sha256(source + numba.__version__.encode()).hexdigest()[:16]
     roots = [

@@ -134,3 +134,34 @@ def simulate(
         duration = totals[layout.GAPS] + (0.0 if stretches else ahead[len(ahead) - 1])
         measure(figures, totals, duration, float(len(ahead)), 1.0)
         report(out, column, kept, figures)
+
+
+@kernel
+def observe(
+    out: Any, first: int, count: int, start: int, stop: int, plant: Plant, work: Any, ahead: Any
+) -> None:
+    """Write the waits and the sojourns of these customers, in `count` replications."""
+    waits, sojourns, last, at = out[0], out[1], np.uint64(len(ahead) - 1), np.uint64(0)
+    short = count > 1 and stop <= layout.CHUNK
+    for column in range(count):
+        for server in range(len(ahead) * (start == 0)):
+            ahead[server] = 0.0
+        for drawn in range(start & -layout.CHUNK, stop, layout.BUFFER):
+            skip, end = max(start - drawn, 0), min(layout.BUFFER, stop - drawn)
+            if short:
+                skip = column * layout.CHUNK % layout.BUFFER
+                end += skip
+            if not short or skip == 0:
+                size, origin = (layout.BUFFER, -stop) if short else (end, drawn)
+                fill_both(work, size, plant, first + column, origin)
+            gaps, services, least = work[0], work[1], ahead[0]
+            for i in range(np.uint64(skip), np.uint64(end)):
+                wait = waits[at] = max(least - gaps[i], 0.0)
+                least = most = sojourns[at] = wait + services[i]
+                at += np.uint64(1)
+                if last:
+                    for server in range(last):
+                        other = ahead[server + np.uint64(1)] - gaps[i]
+                        ahead[server], most = min(other, most), max(other, most)
+                    ahead[last], least = most, ahead[0]
+            ahead[0] = least

@@ -60,9 +60,8 @@ STATION = np.dtype(
         ("lag", "f8"),  # how much service a shared server has withheld from each customer so far
     ]
 )
-RUN = np.dtype(
-    [("now", "f8"), *((name, "i8") for name in ("used", "free", "arrived", "visits", "unplaced"))]
-)
+_COUNTS = "used", "free", "arrived", "visits", "unplaced", "seen"
+RUN = np.dtype([("now", "f8"), *((name, "i8") for name in _COUNTS)])
 ENTRY = np.dtype([("key", "f8"), ("who", "i8")])
 CURSOR = np.dtype([("next", "i8"), ("filled", "i8"), ("drawn", "i8")])
 
@@ -88,6 +87,7 @@ class Memory(NamedTuple):
     variates: Any
     cursors: Any
     log: Any  # (time, event, customer, station), for as many events as it holds
+    seen: Any  # (customer, wait, sojourn), for as many of those who leave as it holds
 
     @classmethod
     def allocate(cls, plant: Plant, room: int, events: int = 0) -> Memory:
@@ -106,4 +106,5 @@ class Memory(NamedTuple):
             variates=buffers(streams),
             cursors=np.empty(streams, CURSOR),
             log=np.full((events, 4), np.nan),
+            seen=np.empty((0, 3)),
         )

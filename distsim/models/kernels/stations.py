@@ -93,6 +93,13 @@ def _tally(totals: Any, has: Traits, customer: Any, wait: float, service: float)
 
 
 @inlined
+def _note(memory: Memory, place: int, customer: Any, wait: float, service: float) -> None:
+    if place < len(memory.seen):
+        entry = memory.seen[place]
+        entry[0], entry[1], entry[2] = customer.number, wait, wait + service
+
+
+@inlined
 def _clear(memory: Memory) -> None:
     for s in range(len(memory.totals)):
         for total in range(layout.TOTAL_COUNT):
@@ -173,6 +180,8 @@ def _go_on(plant: Plant, memory: Memory, has: Traits, replication: int, pause: i
                 service = customer.services = customer.services + service
                 s = route(plant, memory, replication, here, count)
             if s == count:
+                if has.rest and customer.number >= 0:
+                    _note(memory, run.seen + int(system[layout.SERVED]), customer, wait, service)
                 _tally(system, has, customer, wait, service)
                 memory.free[at(free)] = who
                 free += 1
@@ -273,6 +282,7 @@ def simulator(traits: Traits) -> Callable[..., int]:
         Return how many columns were done before one could not be.
         """
         run, stretches = memory.run[0], plant.mode == layout.STRETCHES
+        run.seen = 0
         for column in range(out.shape[1]):
             replication = first if stretches else first + column
             if not stretches or edges[column] == 0:
@@ -292,6 +302,7 @@ def simulator(traits: Traits) -> Callable[..., int]:
                     return column
                 pause = run.arrived + edges[0]
             memory.totals[0, layout.DISCARDED] = discarded
+            run.seen += int(memory.totals[0, layout.SERVED])
             _sum_up(plant, memory, traits, run.now - began)
             report(out, column, kept, memory.figures)
         return int(out.shape[1])

@@ -12,7 +12,7 @@ import numpy as np
 from distsim import checks
 from distsim.errors import InputError
 from distsim.results.data import ResultData
-from distsim.results.plots import diagnostics, estimates
+from distsim.results.plots import curves, diagnostics, estimates
 from distsim.results.plots.canvas import Canvas
 
 MAX_METRICS = 24
@@ -22,6 +22,7 @@ SIZE = 4.8, 3.4  # inches, of each metric's axes
 _DRAW: dict[str, Callable[..., None]] = {
     "differences": estimates.differences,
     "levels": diagnostics.levels,
+    "curve": curves.estimates,
     "estimates": estimates.estimates,
     "warmup": diagnostics.warmup,
     "deletion": diagnostics.deletion,
@@ -30,9 +31,11 @@ _DRAW: dict[str, Callable[..., None]] = {
     "spread": diagnostics.spread,
     "path": diagnostics.path,
 }
-CAPTIONS = {
+_FOR_CURVES = {"estimates": curves.estimates, "differences": curves.differences}
+_CAPTIONS = {
     "differences": "Differences from the first policy, with their intervals.",
     "levels": "Hits of each threshold. About equal counts mean good splitting.",
+    "curve": "The mean, a band that holds all of the true mean at once, and single replications.",
     "estimates": "Estimates; bands and bars are confidence intervals.",
     "warmup": "The mean along the run, with the warm-up cut marked.",
     "deletion": "The estimate against the length deleted.",
@@ -52,6 +55,7 @@ def kinds_for(result: ResultData) -> list[str]:
     has |= {
         "differences": result.differences is not None,
         "levels": "threshold" in metadata.details,
+        "curve": bool(metadata.curves),
         "estimates": True,
         "convergence": sampled and not metadata.kind.long_run,
         "spread": sampled,
@@ -59,15 +63,35 @@ def kinds_for(result: ResultData) -> list[str]:
     }
     kinds = [kind for kind in _DRAW if has[kind]]
     alone = result.summary["n"].size == len(metadata.metrics)
-    first = [kind for kind in kinds if (kind != "estimates" if alone else kind != "levels")][:1]
+    passed = "estimates" if alone and not metadata.unsampled else "levels"
+    first = [kind for kind in kinds if kind != passed][:1]
     return list(dict.fromkeys(first + kinds))
 
 
+def caption(result: ResultData, kind: str, metric: str) -> str:
+    if (along := result.metadata.curves.get(metric)) and kind == "differences":
+        return "Differences from the first policy, in a band that holds all of them at once."
+    if along == "bin":
+        return "The share in each bin, in a band that holds all of them at once."
+    return _CAPTIONS[kind]
+
+
+def metrics_for(result: ResultData, kind: str) -> list[str]:
+    """Those that a picture suits."""
+    metadata = result.metadata
+    if kind in ("curve", "estimates"):
+        return [name for name in metadata.metrics if (name in metadata.curves) == (kind == "curve")]
+    if kind == "path":
+        return metadata.metrics[:1]
+    plain = [name for name in metadata.metrics if name not in metadata.unsampled]
+    return metadata.metrics if kind == "differences" else plain
+
+
 def _metrics(result: ResultData, kind: str, metric: Any) -> list[str]:
-    known = result.metadata.metrics
-    metric = result.options.get("metric") if metric is None else metric
+    known = [*result.metadata.curves] if kind == "curve" else result.metadata.metrics
+    metric = result.options.get("metric") if metric is None and kind != "curve" else metric
     if metric is None:
-        metric = known[:1] if kind == "path" else known
+        metric = known if kind == "estimates" else metrics_for(result, kind) or known
     metrics = np.atleast_1d(metric).tolist()
     if not 0 < len(metrics) <= MAX_METRICS:
         raise InputError(
@@ -95,6 +119,8 @@ def plot(
     options: Mapping[str, Any],
 ) -> Any:
     kinds = kinds_for(result)
+    if kind is None and result.metadata.unsampled:  # the one picture that suits every metric
+        kind = "estimates" if result.differences is None else "differences"
     kind = kinds[0] if kind is None else checks.choice("kind of plot", kind, _DRAW)
     if kind not in kinds:
         raise InputError(
@@ -111,6 +137,9 @@ def plot(
         )
     for each, name in zip(axes, metrics, strict=False):
         canvas = Canvas(result, each, name, at or {})
-        _DRAW[kind](canvas, **options)
+        if name in result.curves and kind in _FOR_CURVES:
+            _FOR_CURVES[kind](canvas)
+        else:
+            _DRAW[kind](canvas, **options)
         canvas.finish()
     return axes[0] if len(metrics) == 1 else axes[: len(metrics)]

@@ -27,7 +27,8 @@ def _too_few(canvas: Canvas) -> InputError:
 
 
 def _observations(canvas: Canvas) -> Any:
-    name = canvas.metadata.sampled[canvas.metadata.metrics.index(canvas.metric)]
+    if (name := canvas.metadata.sampled.get(canvas.metric)) is None:
+        raise InputError(f'"{canvas.metric}" is no mean of single numbers, so it has no samples.')
     own, arms = canvas.result.samples[name].values, len(canvas.result.options["policies"]) or 1
     if own.size:
         own = own.reshape(-1, arms, own.shape[-1])[canvas.point, canvas.policy]
