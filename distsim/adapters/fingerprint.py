@@ -12,6 +12,7 @@ import functools
 import hashlib
 import importlib
 import importlib.util
+import itertools
 import numbers
 import os
 import random
@@ -99,14 +100,22 @@ def instructions(code: CodeType) -> tuple[list[str], list[str], list[tuple[int, 
     return steps, names, imports
 
 
+def _members(steps: list[str], name: str) -> list[str]:
+    """What a function reads of a global, if it does nothing else with it."""
+    uses = [b.split(" ", 1) for a, b in itertools.pairwise(steps) if a.endswith(f" {name!r}")]
+    only_read = all(use in ("LOAD_ATTR", "LOAD_METHOD") for use, _ in uses)
+    return [member.strip("'") for _, member in uses] if only_read else []
+
+
 class Fingerprinter:
     """Digests of values that are equal in any process for equal contents.
 
     Unless `thorough`, the contents of large arrays are not read.
     """
 
-    def __init__(self, *, thorough: bool = True) -> None:
+    def __init__(self, *, thorough: bool = True, narrow: bool = False) -> None:
         self.thorough = thorough
+        self.narrow = narrow  # whether `module.name` leads only to that, and not to all the module
         self.parts: dict[str, str] = {}  # the variables that the user's code refers to
         self.generators: list[Any] = []
         self.modules: dict[str, ModuleType] = {}  # the user's own
@@ -240,9 +249,15 @@ class Fingerprinter:
         yield self.digest([function.__defaults__, function.__kwdefaults__, vars(function)])
         for name in names:
             if name in namespace and not name.startswith("__"):
-                self._variable(namespace, name, namespace[name])
-        for level, name, members in imports:
-            self._import("." * level + name, members or (), namespace.get("__package__"))
+                value, members = namespace[name], self.narrow and _members(steps, name)
+                own = isinstance(value, ModuleType) and self._owns(value.__name__)
+                if own and members and all(each in vars(value) for each in members):
+                    for each in members:
+                        self._variable(vars(value), each, vars(value)[each])
+                else:
+                    self._variable(namespace, name, value)
+        for level, name, taken in imports:
+            self._import("." * level + name, taken or (), namespace.get("__package__"))
 
     def _import(self, name: str, members: Iterable[str], package: str | None) -> None:
         """Follow an import statement inside a function, if it leads to the user's own code."""

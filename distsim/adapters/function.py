@@ -48,13 +48,13 @@ class PythonCaller(Caller):
         self._globals, self._guard = seeding.Generators(), SeedChecks(self.warnings)
         self._trials = _TRIAL_ROWS
         self._used: set[str] = set()  # the generators, beside rng, that the model draws from
-        self._must_move = seeding.must_move(self._reached)
+        self._must_move = seeding.must_move(self._reach(narrow=True))
         self._compiled: dict[object, int] = {}  # how Numba's generators ended in each trial row
         self.warnings.update(code_checks.compiled_threads(self._reached))
         self.warnings.update(code_checks.set_order(self._reached, request.scenarios[0].params))
 
-    def _reach(self) -> Fingerprinter:
-        reached = Fingerprinter(thorough=False)
+    def _reach(self, *, narrow: bool = False) -> Fingerprinter:
+        reached = Fingerprinter(thorough=False, narrow=narrow)
         reached.digest(self.model)
         return reached
 
