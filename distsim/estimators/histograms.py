@@ -62,7 +62,9 @@ def histogram(pool: Pool, formula: Formula, edges: Floats, *, band: bool) -> tup
         # Wilson's interval, for as many independent observations as would vary so much.
         most = np.array([[np.inf if not x or x.sketch.weighted else x.total] for x in own])
         count = np.minimum(share[first] * (1 - share[first]) / sample.stderr[first] ** 2, most)
-        count = np.where(sample.variance[first] > 0, count, rows[first, None])
+        varies = sample.variance[first] > 0  # an empty bin is no surer than the least sure other
+        fewest = np.where(varies, count, np.inf).min(axis=1, keepdims=True)
+        count = np.where(varies, count, np.where(fewest < np.inf, fewest, rows[first, None]))
         single = np.array([[bool(x and analysis.are_independent(x))] for x in own])
         count = np.where(single, most, count)
 

@@ -18,6 +18,10 @@ from distsim.stats.intervals import arms, t_quantile
 from distsim.stats.quantiles import Distribution, order_statistics
 from distsim.stats.sums import Moments, moments_of
 
+# A run stops soonest when the values about a quantile happen to lie close together. Under a target
+# its interval takes so many times the usual standard errors (experiments/coverage/expressions.py).
+_STRICTER = 1.06
+
 
 class Linear(NamedTuple):
     """A value for each policy, and how far each group moves it."""
@@ -102,6 +106,10 @@ class Analysis:
     def ranks(self, x: Distribution, p: float, confidence: float) -> tuple[float, float]:
         """The masses between which a quantile lies."""
         least = (p * x.total,) * 2
+        if self.layout.sequential:
+            from scipy.special import ndtr
+
+            confidence = 2 * ndtr(_STRICTER * t_quantile(math.inf, 0.5 + confidence / 2)) - 1
         if not x.sketch.weighted:  # no dependence is taken to narrow it to nothing
             least = order_statistics(int(x.total), p, confidence)
         if self.are_independent(x):

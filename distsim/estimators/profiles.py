@@ -30,8 +30,13 @@ class Profile:
         peak = np.nan_to_num(np.abs(found.value), nan=-1).argmax(axis=1)
         widest = found[columns, np.nan_to_num(found.half_width, nan=-1).argmax(axis=1)]
         n = np.maximum(found.n.max(axis=1), 1)
-        scale = n / np.maximum(widest.n, 1)
-        spread = widest.variance * scale, widest.plain * scale, 0 * n, widest.unsettled, 0 * n
+        variance = np.fmax.reduce(found.stderr, axis=1) ** 2 * n
+        with np.errstate(all="ignore"):  # the gain is that over the whole curve
+            gain = np.nansum(found.plain, axis=1) / np.nansum(found.variance, axis=1)
+            plain = np.where(
+                variance > 0, variance * np.where(gain > 0, gain, np.nan), widest.plain
+            )
+        spread = variance, plain, 0 * n, widest.unsettled, 0 * n
         reach = widest.half_width
         return Estimate(
             found.n.max(axis=1), found.value[columns, peak], reach, reach.copy(), *spread

@@ -83,7 +83,7 @@ class Names:
             return
         study, offered = self._points.study, self._offered()
         (name, formula), model = (self._unseen or [(self._unkept[0], None)])[0], f"{study.model}()"
-        if self._unseen and (LEFT_OUT + name in self._heard or name in offered):
+        if self._unseen and not formula and (LEFT_OUT + name in self._heard or name in offered):
             raise not_single(name, model)
         marked = sorted(each for each in self._heard if each.startswith(LEFT_OUT))
         offered += [each.removeprefix(LEFT_OUT) for each in marked]
@@ -107,6 +107,8 @@ class Names:
             return InputError(
                 f'cannot keep "{name}": {model} does not return it. {checks.suggest(name, known)}'
             )
+        if formula and name in known:
+            return formula.root.names[name].error(f'"{name}" of {model} holds no numbers.')
         if name in self._complaints and not checks.nearest(name, known, 0.8):
             return self._complaints[name]
         if formula and not checks.nearest(formula.text, known, 0.9):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -60,14 +59,17 @@ class Precision(Rule):
         return Checkpoints.growing(self.target.floor, self.target.budget, ends)
 
     @cached_property
-    def _tolerances(self) -> Callable[[tuple[str, ...]], Tolerances]:
-        def tolerances(names: tuple[str, ...]) -> Tolerances:
-            rtol, atol = np.array([*map(self.target.of, names)]).T.reshape(2, -1, 1, 1)
-            named = np.array([name in own for name in names], dtype=bool).reshape(-1, 1, 1)
-            return Tolerances(rtol, atol, (rtol > 0) | (atol > 0), named)
+    def _known(self) -> dict[tuple[str, ...], Tolerances]:
+        return {}
 
-        own = self.target.named
-        return functools.cache(tolerances)
+    def _tolerances(self, names: tuple[str, ...]) -> Tolerances:
+        if names not in self._known:
+            rtol, atol = np.array([*map(self.target.of, names)]).T.reshape(2, -1, 1, 1)
+            named = np.array([name in self.target.named for name in names], dtype=bool).reshape(
+                -1, 1, 1
+            )
+            self._known[names] = Tolerances(rtol, atol, (rtol > 0) | (atol > 0), named)
+        return self._known[names]
 
     def judge(self, found: Estimate, names: Sequence[str], twins: Mask) -> Verdict:
         rtol, atol, wanted, _ = tolerances = self._tolerances(tuple(names))

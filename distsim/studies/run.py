@@ -12,12 +12,13 @@ from distsim.studies.setup import Setup
 
 
 def run(model: Model, **options: Unpack[Options]) -> Result:
-    """Estimate the mean of each metric that `model` returns, from independent replications.
+    """Estimate the mean, or any statistic, of what `model` returns, from independent replications.
 
     The model gets its parameters by keyword, with `rng` or `seed` if it names them. The options:
 
     params, sweep         fixed arguments; name → values crossed into a grid, or a list of scenarios
-    metrics               which outputs to keep (all)
+    metrics               names (all), or expressions such as "quantile(waits, 0.95)"; or by label
+    keep                  outputs to keep whole, in `Result.tables`
     rtol, atol            stop at half-width ≤ max(rtol·|estimate|, atol) (rtol=0.05)
     confidence, interval  of the intervals (0.95); "auto", "t" or "willink"
     replications          a fixed count, in place of a target

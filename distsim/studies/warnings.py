@@ -28,7 +28,11 @@ class Warner:
         self.points, self.study, self.findings = points.all, points.study, findings
         self.heard = sorted(heard)
         marked = (each for each in self.heard if each.startswith(LEFT_OUT))
-        self.left_out = [each.removeprefix(LEFT_OUT) for each in marked]
+        # A store also tells of what an earlier study left out.
+        reducer = self.study.reducer
+        used = [*self.study.estimator.formulas, *points.tables, *(reducer.names if reducer else ())]
+        names = (each.removeprefix(LEFT_OUT) for each in marked)
+        self.left_out = [k for k in names if not {k, k.partition(".")[0]} & {*used}]
 
     def warnings(self, ended: str) -> Iterator[str]:
         yield from (each for each in self.heard if not each.startswith(QUIET))

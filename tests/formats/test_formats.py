@@ -6,7 +6,9 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 
 import distsim
 from distsim.models import queue
@@ -76,3 +78,35 @@ def test_a_store_of_version_1_extends(tmp_path):
         fresh.summary
     )
     assert (store / "distsim-rows.log").read_bytes().startswith(before)
+
+
+def statistics(**options):
+    metrics = {"p": "quantile(waits, 0.5)", "c": "curve(waits)", "h": "histogram(sojourns)"}
+    policies, params = {"one": {}, "slow": {"service_mean": 1.5}}, HALF | {"customers": 5}
+    options |= {"metrics": metrics, "params": params, "keep": ["waits"], "workers": 0}
+    return distsim.compare(queue, policies, **options)
+
+
+@pytest.mark.filterwarnings("ignore:The store was begun with")
+def test_version_2_holds_sketches_curves_and_tables(tmp_path):
+    store = shutil.copytree(HERE / "2/statistics", tmp_path / "store")
+    fresh = statistics(replications=20, seed=1)
+    for result in (distsim.load(HERE / "2/statistics.nc"), distsim.load(store)):
+        xr.testing.assert_allclose(result.differences, fresh.differences)
+        xr.testing.assert_allclose(result.curves["c"], fresh.curves["c"], rtol=0.02)
+        xr.testing.assert_allclose(result.curve_differences["h"].n, fresh.curve_differences["h"].n)
+        pd.testing.assert_frame_equal(result.tables["waits"], fresh.tables["waits"])
+    extended, fresh = statistics(replications=30, store=store), statistics(replications=30, seed=1)
+    xr.testing.assert_allclose(extended.summary, fresh.summary)
+
+
+def test_a_store_of_version_1_serves_an_expression(tmp_path):
+    store = shutil.copytree(HERE / "1/race", tmp_path / "store")
+    study = {"params": HALF | {"customers": 10}, "sweep": {"servers": [1, 2]}, "workers": 0}
+    study |= {"metrics": ["median(sojourn) / mean(sojourn)"], "replications": 20}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The store was begun with")
+        reused = distsim.run(queue, store=store, **study)
+    xr.testing.assert_allclose(reused.summary, distsim.run(queue, seed=1, **study).summary)
+    log = "distsim-rows.log"
+    assert (store / log).read_bytes() == (HERE / "1/race" / log).read_bytes()

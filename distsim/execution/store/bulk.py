@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import zlib
 from collections.abc import Mapping
@@ -17,40 +18,35 @@ from distsim.stats.sketch import Sketch
 _KINDS: dict[str, Any] = {"sketch": Sketch, "table": Table}
 
 
+def _described(value: Any, body: io.BytesIO) -> Any:
+    if isinstance(value, Sketch | Table):
+        kind = next(name for name, cls in _KINDS.items() if isinstance(value, cls))
+        value = {"kind": kind} | {each.name: getattr(value, each.name) for each in fields(value)}
+    if isinstance(value, Mapping):
+        return {name: _described(each, body) for name, each in value.items()}
+    if not isinstance(value, np.ndarray):
+        return value
+    if value.dtype == object:
+        return ["text", body.write(zlib.compress(json.dumps(value.tolist()).encode(), 1))]
+    return [value.dtype.str, body.write(value.tobytes())]
+
+
 def packed(bulk: Mapping[str, Bulk]) -> tuple[dict[str, Any], bytes]:
     """A description for the header, in which each array is [type, size], and the arrays' bytes."""
-    pieces = []
-
-    def described(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return {name: described(each) for name, each in value.items()}
-        if not isinstance(value, np.ndarray):
-            return value
-        text = value.dtype == object
-        pieces.append(
-            zlib.compress(json.dumps(value.tolist()).encode(), 1) if text else value.tobytes()
-        )
-        return ["text" if text else value.dtype.str, len(pieces[-1])]
-
-    def own(part: Any) -> dict[str, Any]:
-        kind = next(name for name, cls in _KINDS.items() if isinstance(part, cls))
-        return {"kind": kind} | {each.name: getattr(part, each.name) for each in fields(part)}
-
-    return described({name: own(part) for name, part in bulk.items()}), b"".join(pieces)
+    body = io.BytesIO()
+    return _described(bulk, body), body.getvalue()
 
 
-def unpacked(description: Mapping[str, Any], data: bytes) -> dict[str, Bulk]:
-    used = 0
+def _read(value: Any, body: io.BytesIO) -> Any:
+    if isinstance(value, dict):
+        return {name: _read(each, body) for name, each in value.items()}
+    if not isinstance(value, list):
+        return value
+    if value[0] == "text":
+        return np.array(json.loads(zlib.decompress(body.read(value[1]))), object)
+    return np.frombuffer(body.read(value[1]), value[0])
 
-    def read(value: Any) -> Any:
-        nonlocal used
-        if isinstance(value, dict):
-            return {name: read(each) for name, each in value.items()}
-        if not isinstance(value, list):
-            return value
-        piece, used = data[used : used + value[1]], used + value[1]
-        if value[0] == "text":
-            return np.array(json.loads(zlib.decompress(piece)), object)
-        return np.frombuffer(piece, value[0])
 
-    return {name: _KINDS[own.pop("kind")](**own) for name, own in read(description).items()}
+def unpacked(description: dict[str, Any], data: bytes) -> dict[str, Bulk]:
+    parts = _read(description, io.BytesIO(data))
+    return {name: _KINDS[own.pop("kind")](**own) for name, own in parts.items()}

@@ -43,20 +43,23 @@ def _draw(canvas: Canvas, quantity: str, *, compared: bool) -> None:
         x = np.clip(x, x[np.isfinite(x)].min(initial=np.inf) - width, None)
         x[-1] = x[-1] if np.isfinite(x[-1]) else x[-2] + width
     level = digits.percent(canvas.result.options["confidence"])
+    shades = []
     for i, (name, own) in enumerate(lines):
         own = {k: np.append(y, y[-1]) if steps else y for k, y in own.items()}
         fill = {"color": f"C{i + compared}", "lw": 0, "step": steps}
         if "spread" in own and len(lines) <= 3:
             for k, share in enumerate(("90%", "50%")[: 1 + (len(lines) == 1)]):
                 fan = ax.fill_between(x, *own["spread"][[k, -1 - k]], alpha=0.12 + 0.08 * k, **fill)
-                canvas.key(fan, f"{share} of replications")
+                shades.append((fan, f"{share} of runs"))
         elif steps and len(lines) == 1 and not compared:
             ax.fill_between(x, own["estimate"], alpha=0.12, **fill)
         band = ax.fill_between(x, own["band_lower"], own["band_upper"], alpha=0.45, **fill)
         style = "steps-post" if steps else "default"
         line = ax.plot(x, own["estimate"], color=fill["color"], lw=1.2, drawstyle=style)[0]
         canvas.key(line, name if name is not None else "share" if steps else "mean")
-        canvas.key(band, f"{level} band")
+        shades.append((band, f"{level} band"))
+    for artist, label in shades:
+        canvas.key(artist, label)
     if compared:
         ax.axhline(0, color="0.3", lw=1, ls="--")
     canvas.axes(

@@ -1,0 +1,331 @@
+"""What an expression means, against NumPy, and the message for a wrong one."""
+
+import dataclasses
+import re
+from collections import namedtuple
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import distsim
+from distsim.models import queue
+
+N = 60
+pytestmark = pytest.mark.filterwarnings("ignore:No variation", "ignore:The tail of")
+
+
+def ward(rng):
+    count = rng.poisson(4)
+    wait = np.where(rng.random(count) < 0.1, np.nan, rng.exponential(5, count))
+    patients = pd.DataFrame({"wait": wait, "kind": rng.choice(["a", "b c"], count)})
+    return {
+        "patients": patients,
+        "stay": list(rng.gamma(2, 1, count)),
+        "cost": rng.gamma(9),
+        "cost (£)": rng.gamma(4),
+        "shift": rng.choice(["day", "night"]).item(),
+    }
+
+
+@pytest.fixture(scope="module")
+def outputs():
+    return [distsim.replay(ward, i, seed=1) for i in range(N)]
+
+
+def run(model, text, **options):
+    options = {"replications": N, "seed": 1, "workers": 0} | options
+    return distsim.run(model, metrics={"x": text}, **options)
+
+
+def estimate(model, text):
+    return run(model, text).summary.estimate.item()
+
+
+def lower_quantile(x, p):
+    return np.quantile(x, p, method="inverted_cdf")
+
+
+def test_each_function_and_operator(outputs):
+    whole = pd.concat(
+        [each["patients"].assign(stay=each["stay"], cost=each["cost"]) for each in outputs]
+    )
+    seen, cost = whole.dropna(), np.array([each["cost"] for each in outputs])
+    wait, own = seen.wait.to_numpy(), [each["patients"].wait for each in outputs]
+    q = lower_quantile(wait, 0.8)
+    expected = {
+        "mean(patients.wait)": wait.mean(),
+        "patients.wait": wait.mean(),
+        "std(patients.wait)": wait.std(ddof=1),
+        "std(cost)": cost.std(ddof=1),
+        "median(patients.wait)": lower_quantile(wait, 0.5),
+        "quantile(patients.wait, p=0.8)": q,
+        "quantile(cost, 0.25)": lower_quantile(cost, 0.25),
+        "cvar(patients.wait, 0.8)": q + np.maximum(wait - q, 0).mean() / 0.2,
+        "cvar(cost, 0.75)": np.sort(cost)[45:].mean(),
+        "sum(patients.wait)": wait.sum() / N,
+        "count(patients.wait)": len(wait) / N,
+        "count(patients.kind)": len(whole) / N,
+        "min(patients.wait)": np.nanmean([each.min() for each in own]),
+        "max(patients.wait) - min(patients.wait)": np.nanmean([x.max() - x.min() for x in own]),
+        "mean(patients.wait > 3)": (wait > 3).mean(),
+        "mean(1 < patients.wait <= 3)": ((wait > 1) & (wait <= 3)).mean(),
+        "mean(patients.wait < 1 or not stay < 2)": ((wait < 1) | (seen.stay >= 2)).mean(),
+        "mean(patients.wait > 1 and stay != 2)": (wait > 1).mean(),
+        "mean(-patients.wait ** 2 / 2 + stay * cost)": (
+            -(wait**2) / 2 + seen.stay * seen.cost
+        ).mean(),
+        'mean(stay[patients.kind == "b c"])': whole.stay[whole.kind == "b c"].mean(),
+        "mean(cost[shift == 'day'])": cost[[each["shift"] == "day" for each in outputs]].mean(),
+        "mean(`cost (£)`)": np.mean([each["cost (£)"] for each in outputs]),
+        "cost (£)": np.mean([each["cost (£)"] for each in outputs]),
+        "mean(cost) / mean(count(stay))": cost.sum() / len(whole),
+        "2 * quantile(patients.wait, 0.8) - cost": 2 * q - cost.mean(),
+        "(std(cost) / mean(cost)) ** 2": cost.var(ddof=1) / cost.mean() ** 2,
+    }
+    result = distsim.run(
+        ward,
+        metrics={f"m{i}": text for i, text in enumerate(expected)},
+        replications=N,
+        seed=1,
+        workers=0,
+    )
+    assert dict(zip(expected, result.summary.estimate.values, strict=True)) == pytest.approx(
+        expected
+    )
+
+
+Record = namedtuple("Record", "wait kind")
+
+
+@dataclasses.dataclass
+class Visit:
+    wait: float
+    kind: str
+
+
+@pytest.mark.parametrize(
+    ("name", "form"),
+    [
+        ("value", np.array),
+        ("value", list),
+        ("value", tuple),
+        ("value", pd.Series),
+        ("wait", lambda x: pd.DataFrame({"wait": x})),
+        ("wait", lambda x: pd.DataFrame([{"wait": each} for each in x])),
+        ("wait", lambda x: [Record(each, "a") for each in x]),
+        ("t.wait", lambda x: {"t": [Visit(each, "a") for each in x]}),
+        ("t.wait", lambda x: {"t": pd.DataFrame([{"wait": each} for each in x])}),
+        ("t.wait", lambda x: {"t": {"wait": [None, *x]}}),
+        ("t.wait", lambda x: {"t": np.array([(each,) for each in x], [("wait", float)])}),
+        ("w", lambda x: {"w": pd.Series([*x, pd.NA], dtype="Float64")}),
+        ("w", lambda x: {"w": np.ma.masked_less([*x, -1], 0)}),
+    ],
+)
+def test_every_form_of_output_with_none_one_or_many_values(name, form):
+    def draws(rng):
+        return rng.random(rng.integers(4))
+
+    values = np.concatenate([distsim.replay(draws, i, seed=1) for i in range(N)])
+    metrics = [f"mean({name})", f"sum({name})", f"median({name})"]
+    result = distsim.run(
+        lambda rng: form(draws(rng)), metrics=metrics, replications=N, seed=1, workers=0
+    )
+    expected = [values.mean(), values.sum() / N, lower_quantile(values, 0.5)]
+    assert result.summary.estimate.values == pytest.approx(expected)
+
+
+def test_an_array_that_the_model_reuses_is_copied():
+    class Reusing:
+        def __call__(self, rng):
+            return self.into(rng, BUFFER)
+
+        def into(self, rng, buffer):
+            return rng.random(out=buffer)
+
+    with pytest.warns(distsim.DistsimWarning, match="outlives"):
+        assert estimate(Reusing(), "mean(value)") == estimate(
+            lambda rng: rng.random(3), "mean(value)"
+        )
+
+
+BUFFER = np.zeros(3)
+
+
+def test_nothing_observed_is_no_estimate():
+    with pytest.warns(distsim.DistsimWarning, match="too few observations"):
+        result = run(lambda rng: {"w": [], "v": 1}, "quantile(w, 0.5)", replications=5)
+    assert np.isnan(result.summary.estimate.item()) and result.summary.n.item() == 0
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "a/b",
+        "a-b",
+        "mean(a)",
+        "max(a)",
+        "quantile(a, 95)",
+        "wait (min)",
+        "not a",
+        "95%",
+        "curve(a)",
+    ],
+)
+@pytest.mark.parametrize("options", [{}, {"controls": {"b": 0.5}}, {"antithetic": True}])
+def test_a_name_that_the_model_returns_wins(name, options):
+    def model(rng, called):
+        b = rng.random()
+        return {"a": rng.random(), "b": b, called: b + rng.exponential()}
+
+    odd, usual = (
+        distsim.run(model, params={"called": k}, metrics=[k], seed=1, workers=0, **options)
+        for k in (name, "usual")
+    )
+    assert odd.summary.to_array().values.tolist() == usual.summary.to_array().values.tolist()
+    assert np.array_equal(odd.samples[name], usual.samples["usual"])
+
+
+def test_a_label_changes_no_number_and_may_be_an_outputs_name():
+    def model(rng):
+        return {"a": rng.random(), "b": rng.random() < 0.1}
+
+    options = {"replications": 40, "seed": 1, "workers": 0}
+    plain = distsim.run(model, **options)
+    swapped = distsim.run(model, metrics={"b": "mean(a)", "a": "b > 0"}, **options)
+    assert swapped.summary.to_array().values.tolist() == plain.summary.to_array().values.tolist()
+    assert swapped.options["metrics"] == {"b": "mean(a)", "a": "b > 0"}
+
+
+def awkward(rng):
+    index = np.sort(rng.random(3))
+    return ward(rng) | {
+        "few": [1, 2],
+        "three": [1, 2, 3],
+        "events": pd.Series([1, 2, 3], index),
+        "grid": np.eye(2),
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "marked", "message"),
+    [
+        ("quantile(patients.wiat, 0.9)", "patients.wiat", 'Did you mean "patients.wait"'),
+        ("mean(cots)", "cots", 'Did you mean "cost"'),
+        ("maen(stay)", "maen", 'Did you mean "mean"'),
+        ("mean(stay", "(", "never closed"),
+        ("mean(stay[stay > 1)]", ")", "closes no"),
+        ("quantile(stay, 95)", "95", "For 95%, write 0.95"),
+        ("quantile(stay, 95%)", ")", "Write a share as 0.95"),
+        ("quantile(stay)", "quantile(stay)", "write quantile.x, p."),
+        ("mean(stay, 2)", "2", "does not take"),
+        ("mean(few + three)", "few + three", "few has 2 values, and three has 3"),
+        ("mean(patients.kind)", "patients.kind", "this is text"),
+        ("mean(shift + 1)", "shift", "this is text"),
+        ("mean(few == 'a')", "few == 'a'", "text with numbers"),
+        ("curve(events)", "curve(events)", "differs between replications"),
+        ("curve(cost)", "curve(cost)", "one number"),
+        ("curve(few, step=1e-6)", "curve(few, step=1e-6)", "the limit is 20,000"),
+        ("curve(few, step=0)", "0", "above 0"),
+        ("2 * curve(few)", "curve(few)", "stand alone"),
+        ("histogram(stay, bins=[2, 1])", "[2, 1]", "rising edges"),
+        ("mean(stay > mean(stay))", "mean(stay)", "inside another"),
+        ("mean(stay) > 1", "mean(stay) > 1", "between statistics"),
+        ("mean(stay[0])", "0", "take a condition"),
+        ("mean(three[three])", "three", "take a condition"),
+        ("count(stay > 1)", "count(stay > 1)", "write sum"),
+        ("mean((stay > 1) & (stay < 2))", "(stay > 1) & (stay < 2)", 'write "and"'),
+        ("mean(stay = 1)", "stay = 1", "does not take"),
+        ("mean([x for x in stay])", "[x for x in stay]", "cannot hold this"),
+        ("mean(" + "-" * 45 + "stay)", "-----stay", "limit is a depth of 40"),
+    ],
+)
+def test_a_wrong_expression_is_pointed_at(text, marked, message):
+    with pytest.raises(distsim.InputError, match=message) as caught:
+        run(awkward, text)
+    line, marks = str(caught.value).splitlines()[-2:]
+    assert line[slice(*re.search(r"\^+", marks).span())] == marked
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["mean(" + "(" * 300 + "x" + ")" * 301, "mean(" + "x + " * 300 + "x)", "mean(x))"],
+    ids=["deep", "long", "bracket"],
+)
+def test_a_limit_or_a_bracket_is_refused_before_the_model_runs(text):
+    with pytest.raises(distsim.InputError, match="limit|bracket"):
+        run(lambda: 1 / 0, text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "__import__('pathlib').Path('{}').touch()",
+        "mean(open('{}', 'w'))",
+        "mean(stay.tofile('{}'))",
+        "mean((lambda: open('{}', 'w'))())",
+        'mean(f\'{{open("{}", "w")}}\')',
+        "mean(stay.__class__)",
+    ],
+)
+def test_an_expression_runs_no_code(text, tmp_path):
+    with pytest.raises(distsim.InputError):
+        run(ward, text.format(tmp_path / "f"))
+    assert not (tmp_path / "f").exists()
+
+
+def test_what_cannot_work_is_refused():
+    params = {"arrival_rate": 0.5, "service_mean": 1}
+    short = {"params": params | {"customers": 9}, "workers": 0}
+    for call, message in [
+        (lambda: run(awkward, "mean(grid)"), "one dimension"),
+        (lambda: distsim.run(ward, metrics=["stay"], workers=0), r"as in mean\(stay\)"),
+        (lambda: distsim.run(queue, metrics=["waits"], **short), r"as in mean\(waits\)"),
+        (lambda: distsim.run(queue, metrics=["mean(wiats)"], **short), 'Did you mean "waits"'),
+        (
+            lambda: distsim.run(queue, metrics=["median(wait)"], controls=True, **short),
+            "controls are",
+        ),
+        (
+            lambda: distsim.run(queue, metrics=["mean(waits)"], controls=True, **short),
+            "controls are",
+        ),
+        (
+            lambda: distsim.steady_state(queue, params=params, metrics=["max(waits)"]),
+            "for replications",
+        ),
+        (lambda: distsim.steady_state(queue, params=params, keep=["waits"]), "for replications"),
+        (
+            lambda: distsim.steady_state(
+                queue, params=params, metrics=["median(in_queue)"], workers=0
+            ),
+            "only the mean",
+        ),
+        (lambda: distsim.run(ward, keep=["patents"], workers=0), 'Did you mean "patients"'),
+    ]:
+        with pytest.raises(distsim.InputError, match=message):
+            call()
+
+
+def test_an_infinite_value_fails_only_its_replication():
+    def model(rng):
+        return {"x": np.full(3, np.inf if rng.replication == 17 else rng.replication)}
+
+    with pytest.raises(distsim.ModelError, match="replication 17.*infinite"):
+        run(model, "mean(x)")
+    with pytest.warns(distsim.DistsimWarning, match="1 of 60 replications failed"):
+        result = distsim.run(
+            model, metrics=["mean(x)", "median(x)"], on_error="skip", replications=N, workers=0
+        )
+    assert result.summary.estimate.values == pytest.approx([(59 * 30 - 17) / 59, 30])
+    assert estimate(model, "mean(x > 49)") == pytest.approx(11 / 60)
+
+
+def test_the_best_by_an_expression():
+    def model(rng, level):
+        return {"late": rng.exponential(level, 5)}
+
+    options = {"sweep": {"level": [2, 1, 3]}, "indifference": 0.5, "seed": 1, "workers": 0}
+    assert distsim.select_best(model, metric="sum(late > 2)", **options).best == {"level": 1}
+    with pytest.raises(distsim.InputError, match="select_best needs"):
+        distsim.select_best(model, metric="quantile(late, 0.9)", **options)
