@@ -20,6 +20,7 @@ from distsim.stats.sums import Moments, Sums, moments
 
 FIRST_ROWS = 1000  # which give the spread, and the correlation along the curve
 _FIRST_VALUES, _FEWEST = 1_000_000, 100
+_WIDER = 1.03  # under a target, which is met soonest where the spread is understated
 _AT_ONCE = 1 << 18  # values
 
 Piece = tuple[int, int, Table]  # a scenario's place at the point, a first row, and the curves
@@ -99,6 +100,8 @@ class Curve:
         residuals *= (profile.estimate.variance > 0)[:, None]
         levels = np.array([*map(joint_level, residuals, layout.levels[:, 0])])[:, None]
         below, above = (a[..., 0].T for a in arms(sample, levels, skewed=layout.interval != "t"))
+        if layout.sequential:
+            below, above = _WIDER * below, _WIDER * above
         # A step that is too rare to have been seen at some position may still move its mean.
         steps = np.array([np.diff(np.unique(each[each == each])).min(initial=np.inf) for each in x])
         with np.errstate(all="ignore"):

@@ -142,6 +142,8 @@ class Analysis:
         if statistic.op == "cvar":
             excess, influence = x.influence(x.excess(value))
             bounded = self.ranks(x, p, self.layout.confidence)[1] <= x.total or not scaled
+            if self.layout.sequential and not self.are_independent(x):
+                influence = influence * _STRICTER**2  # a few long excursions make up the tail
             return value + excess / (1 - p), influence / (1 - p) if bounded else influence * np.inf
         share, influence = x.upto(value)
         if x.is_atom(value):  # the quantile is likelier to leave it on the nearer side
@@ -149,12 +151,15 @@ class Analysis:
             influence = other if under and (p - under < share - p or share == 1) else influence
         if not scaled:
             return value, influence
-        _, lower, upper = self.quantile(x, p, self.layout.confidence)
-        sample = self.moments(influence, np.array(x.sketch.rows))
-        reach = (
-            t_quantile(max(float(sample.df), 1), 0.5 + self.layout.confidence / 2) * sample.stderr
-        )
-        return value, -influence * ((upper - lower) / 2 / reach if upper > lower else 0.0)
+        sample, slope = self.moments(influence, np.array(x.sketch.rows)), 0.0
+        # The slope of the quantile function is steadier over a wider interval, if there is one.
+        for confidence in (self.layout.confidence, max(self.layout.confidence, 0.999)):
+            _, lower, upper = self.quantile(x, p, confidence)
+            if upper == lower or (slope and upper - lower == math.inf):
+                break
+            reach = t_quantile(max(float(sample.df), 1), 0.5 + confidence / 2) * sample.stderr
+            slope = (upper - lower) / 2 / reach
+        return value, -influence * slope * (_STRICTER if self.layout.sequential else 1)
 
     def statistic(self, node: Node, *, scaled: bool = True) -> Linear:
         """Unless it is `scaled`, a quantile's influence is that of the share below it."""
