@@ -3,13 +3,18 @@ BIN := .venv/bin
 QUICK := tests/formats tests/streams tests/stats tests/results/test_result.py \
 	tests/adapters/test_seeding.py tests/studies/test_compare.py
 
-.PHONY: run test test-lowest lint
+.PHONY: run test test-cluster test-lowest lint
 
 run: .venv/installed
 	$(BIN)/distsim run experiments/first_25_customers.toml
 
 test: .venv/installed-test
 	$(BIN)/python -m pytest -q -n 2
+
+# A real SLURM and sshd, in a network namespace that has only loopback. It needs root, and Debian's
+# slurmctld, slurmd, slurm-client, munge, openssh-server and iproute2.
+test-cluster: .venv/installed-test
+	unshare --net --mount $(BIN)/python -m pytest -q tests/cluster $(ARGS)
 
 # A quick suite on the oldest release of each dependency that pyproject.toml allows.
 test-lowest: | $(BIN)/pip

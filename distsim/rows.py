@@ -17,7 +17,9 @@ Model = Callable[..., Any]
 Params = Mapping[str, Any]
 # Among a reply's warnings, these begin a note, and the name of an output that is no number: one
 # that was not used, and any that an expression could use.
-NOTE, LEFT_OUT, OFFERED = QUIET = "note: ", "not a number: ", "offered: "
+NOTE, LEFT_OUT, OFFERED = "note: ", "not a number: ", "offered: "
+PROCESSOR = "processor: "  # and this the one that a kernel was compiled for
+QUIET = NOTE, LEFT_OUT, OFFERED, PROCESSOR
 
 
 class Scenario(NamedTuple):
@@ -45,6 +47,7 @@ class Span(NamedTuple):
     start: int
     stop: int
     fold: Fold | None = None
+    state: bytes | None = None  # of a long run before `start`; b"" if there is one to ask for
 
 
 class Block(NamedTuple):
@@ -188,3 +191,4 @@ class Reply:
     rows: list[Rows] = field(default_factory=list)
     timings: list[tuple[int, float]] = field(default_factory=list)  # rows and seconds
     warnings: list[str] = field(default_factory=list)
+    states: dict[int, tuple[int, bytes]] = field(default_factory=dict)  # of long runs, at a row

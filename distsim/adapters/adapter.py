@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 from functools import cached_property
 from typing import ClassVar, Protocol, Self
@@ -12,6 +13,7 @@ from distsim.adapters.function import PythonCaller
 from distsim.adapters.long_runs import Edges, PythonRunCaller
 from distsim.adapters.main_trials import Plan, main_trial, pilot
 from distsim.adapters.observations import is_endless, process_of
+from distsim.adapters.portable import NoSource, PortableFingerprinter
 from distsim.adapters.signature import Signature
 from distsim.adapters.splittable import lacking
 from distsim.errors import InputError, warn
@@ -80,6 +82,16 @@ class Adapter:
         """A digest of the model itself, and one of each thing that it uses."""
         fingerprinter = Fingerprinter()
         return fingerprinter.digest(self.model), fingerprinter.parts
+
+    def portable_fingerprint(self) -> tuple[str, dict[str, str]] | None:
+        """The same under any version of Python, if the source can be read."""
+        if type(self).fingerprint is not Adapter.fingerprint:
+            return self.fingerprint()
+        with contextlib.suppress(NoSource):
+            return (fingerprinter := PortableFingerprinter()).digest(
+                self.model
+            ), fingerprinter.parts
+        return None
 
     # Before work starts.
 

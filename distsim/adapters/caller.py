@@ -40,7 +40,7 @@ class Caller:
         self._kind, self._streams = Stream, dict[Family, Stream]()
 
     def rows(self, span: Span, deadline: float) -> list[Rows]:
-        """At least one of the span's rows."""
+        """At least one of the span's rows, unless it asks for a long run's state."""
         raise NotImplementedError
 
     def run(self, block: Block) -> Reply:
@@ -51,7 +51,7 @@ class Caller:
             rows = self.rows(span, deadline)
             reply.rows += self._folded(rows, span.fold) if span.fold else rows
             now = perf_counter()
-            reply.timings.append((reply.rows[-1].stop - span.start, now - started))
+            reply.timings.append((rows[-1].stop - span.start if rows else 0, now - started))
             if now > deadline:
                 break
         reply.warnings = sorted(self.warnings)

@@ -11,7 +11,7 @@ from distsim.adapters.counting import CompiledCounter
 from distsim.arrays import Floats
 from distsim.errors import DistsimError
 from distsim.expressions.reduction import Batch
-from distsim.rows import Failure, Rows, Scenario, Span
+from distsim.rows import PROCESSOR, Failure, Rows, Scenario, Span
 from distsim.streams import Stream
 
 # From the stream of the first row and a count, to names and values (metric, row). It returns the
@@ -19,6 +19,12 @@ from distsim.streams import Stream
 Kernel = Callable[[Stream, int], tuple[Sequence[str], Floats]]
 # The arrays of the same rows.
 Source = Callable[[Scenario, Stream, int], Iterable[Batch]]
+
+
+def processor() -> str:
+    from distsim.models.kernels import jit
+
+    return PROCESSOR + jit.PROCESSOR
 
 
 class KernelCaller(Caller):
@@ -30,6 +36,7 @@ class KernelCaller(Caller):
     ) -> None:
         super().__init__(request)
         self._source = source
+        self.warnings.add(processor())
         self._kernel_for, self._cost = kernel_for, dict[int, float]()
         # Compile now, so that it counts neither as a replication's cost nor against its timeout.
         kernel_for(request.scenarios[0])(self._stream(0, 0), 0)

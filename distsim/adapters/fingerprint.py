@@ -100,7 +100,7 @@ def instructions(code: CodeType) -> tuple[list[str], list[str], list[tuple[int, 
     return steps, names, imports
 
 
-def _members(steps: list[str], name: str) -> list[str]:
+def _read_of(steps: list[str], name: str) -> list[str]:
     """What a function reads of a global, if it does nothing else with it."""
     uses = [b.split(" ", 1) for a, b in itertools.pairwise(steps) if a.endswith(f" {name!r}")]
     only_read = all(use in ("LOAD_ATTR", "LOAD_METHOD") for use, _ in uses)
@@ -228,9 +228,16 @@ class Fingerprinter:
             yield str(kind.__module__).partition(".")[0]
             return
         yield self.digest(kind.__bases__)
+        for name, value in self._members(kind):
+            self._variable(kind, f"{kind.__name__}.{name}", value)
+
+    def _members(self, kind: type) -> Iterator[tuple[str, Any]]:
         for name, value in sorted(vars(kind).items()):
             if (not name.startswith("__") and name != "_abc_impl") or type(value) is FunctionType:
-                self._variable(kind, f"{kind.__name__}.{name}", value)
+                yield name, value
+
+    def _steps(self, code: CodeType) -> Iterable[str]:
+        return instructions(code)[0]
 
     def _function(self, function: FunctionType) -> Iterator[str]:
         code, namespace = function.__code__, function.__globals__
@@ -245,11 +252,11 @@ class Fingerprinter:
             return
         steps, names, imports = instructions(code)
         self.functions.append(function)
-        yield from steps
+        yield from self._steps(code)
         yield self.digest([function.__defaults__, function.__kwdefaults__, vars(function)])
         for name in names:
             if name in namespace and not name.startswith("__"):
-                value, members = namespace[name], self.narrow and _members(steps, name)
+                value, members = namespace[name], self.narrow and _read_of(steps, name)
                 own = isinstance(value, ModuleType) and self._owns(value.__name__)
                 if own and members and all(each in vars(value) for each in members):
                     for each in members:

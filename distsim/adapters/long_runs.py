@@ -11,7 +11,9 @@ from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Protocol
 
+from distsim.adapters import run_states
 from distsim.adapters.caller import Caller, Request
+from distsim.adapters.compiled import processor
 from distsim.adapters.counting import CompiledCounter
 from distsim.adapters.function import PythonCaller
 from distsim.adapters.observations import process_of
@@ -21,6 +23,7 @@ from distsim.rows import LEFT_OUT, Block, Failure, Model, Params, Reply, Rows, S
 from distsim.streams import Stream
 
 Edges = Callable[[int], Integers]  # for a sweep point, the observations before each row
+_WORTH_SAVING = 1.0  # seconds of a run
 _MOST_AT_ONCE = 1 << 20  # observations in one call of a kernel, which cannot watch the clock
 Observer = Callable[[Sequence[int]], Iterable[Batch]]  # the arrays of the stretches just summed
 
@@ -37,9 +40,10 @@ class _Run:
     edges: Integers
     row: int = 0
     generators: list[object] = field(default_factory=list)  # the global ones, which runs share
+    unsaved: float = 0.0  # seconds of work since its state was last sent
 
     def extend(self, span: Span, deadline: float, reduction: Reduction) -> None:
-        edges = self.edges
+        edges, started = self.edges, perf_counter()
         while self.row < span.stop and not (self.row > span.start and perf_counter() > deadline):
             stop = max(self.row + 1, int(edges.searchsorted(edges[self.row] + _MOST_AT_ONCE)))
             stop = min(stop, span.stop if self.row >= span.start else span.start)
@@ -50,17 +54,36 @@ class _Run:
             if rows.start < span.start:
                 deque(batches or (), 0)
             elif not reduction.add(rows, batches):
-                return
+                break
+        self.unsaved += perf_counter() - started
 
 
 class _Runs(dict[int, _Run]):
+    def __init__(self) -> None:
+        self.saved: dict[int, tuple[int, bytes]] = {}
+
     def keep(self, live: Sequence[int]) -> None:
         for scenario in self.keys() - live:
             del self[scenario]
 
-    def take(self, span: Span) -> _Run | None:
+    def take(self, span: Span, held: Sequence[object] = ()) -> _Run | None:
         run = self.pop(span.scenario, None)
-        return run if run and run.row <= span.start else None
+        if run and run.row <= span.start:
+            return run
+        return run_states.loaded(span.state, held) if span.state else None
+
+    def put(self, scenario: int, run: _Run, held: Sequence[object] = ()) -> None:
+        self[scenario] = run
+        if run.unsaved > _WORTH_SAVING:
+            started, run.unsaved = perf_counter(), 0.0
+            if state := run_states.dumped(run, held):
+                self.saved[scenario] = run.row, state
+            # Saving takes at most a fiftieth of the time. What cannot be copied is seldom tried.
+            run.unsaved -= 50 * (perf_counter() - started) if state else 600
+
+    def sending(self, reply: Reply) -> Reply:
+        reply.states, self.saved = self.saved, {}
+        return reply
 
 
 def _failed(span: Span, rows: list[Rows], error: BaseException) -> list[Rows]:
@@ -77,22 +100,25 @@ class KernelRunCaller(Caller):
     ) -> None:
         super().__init__(request)
         self._edges, self._start, self._runs = edges, start, _Runs()
+        self.warnings.add(processor())
 
     def run(self, block: Block) -> Reply:
         self._runs.keep(block.live)
-        return super().run(block)
+        return self._runs.sending(super().run(block))
 
     def rows(self, span: Span, deadline: float) -> list[Rows]:
         own = self.request.scenarios[span.scenario]
         reduction = self.request.reduction(span.scenario, CompiledCounter)
         try:
             if not (run := self._runs.take(span)):
+                if span.state == b"":
+                    return []
                 rng = Stream(self._family(span.scenario), own.copy)
                 run = _Run(*self._start(rng, own.params), self._edges(own.point))
             run.extend(span, deadline, reduction)
         except Exception as error:
             return _failed(span, reduction.rows(), error)
-        self._runs[span.scenario] = run
+        self._runs.put(span.scenario, run)
         return reduction.rows()
 
 
@@ -103,16 +129,18 @@ class PythonRunCaller(PythonCaller):
 
     def run(self, block: Block) -> Reply:
         self._runs.keep(block.live)
-        return super().run(block)
+        return self._runs.sending(super().run(block))
 
     def rows(self, span: Span, deadline: float) -> list[Rows]:
         own, reducer = self.request.scenarios[span.scenario], self.request.reducer
         reduction = self.request.reduction(span.scenario)
         try:
-            with self._generators(self._prepare(span.scenario)[1]) as generators:
+            with self._generators(held := self._prepare(span.scenario)[1]) as generators:
                 self._guard.replication = lambda: own.copy
-                if run := self._runs.take(span):
+                if run := self._runs.take(span, held):
                     generators.set(run.generators)
+                elif span.state == b"":
+                    return []
                 else:
                     self._streams.clear()  # the run keeps its streams, so they cannot be used again
                     generators.seed(self._family(span.scenario), own.copy)
@@ -130,7 +158,7 @@ class PythonRunCaller(PythonCaller):
             if self._must_copy_arrays(error, span.scenario):
                 return self.rows(span, deadline)
             return _failed(span, reduction.rows(), error)
-        self._runs[span.scenario] = run
+        self._runs.put(span.scenario, run, held)
         if self._trials:
             self._trials = 0
             self._look_for_leaks()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import json
 import os
 import re
 import shlex
@@ -21,6 +22,7 @@ from distsim.errors import DistsimError, InputError, ModelError
 from distsim.results.result import Result
 from distsim.rows import Failure
 from distsim.studies import analyze as analysis
+from distsim.studies import status as progress
 from distsim.studies.analyze_expressions import analyze as analyze_expressions
 from distsim.studies.analyze_expressions import formulas_of
 from distsim.studies.failures import REPLAY
@@ -63,7 +65,11 @@ def run(arguments: Namespace) -> Result:
             experiment = Experiment.read(arguments.file, arguments.set)
             options = dict(experiment.options)
             if arguments.workers is not None or arguments.scheduler is not None:
-                options |= {"workers": arguments.workers, "client": arguments.scheduler}
+                options |= {
+                    "workers": arguments.workers,
+                    "client": arguments.scheduler,
+                    "cluster": None,
+                }
             if arguments.store is not None:
                 options["store"] = arguments.store
             output.expect(options.get("keep"), options.get("metrics"))
@@ -83,6 +89,11 @@ def show(arguments: Namespace) -> Result:
     return Output(arguments.out, arguments.json, tables=arguments.table).deliver(
         load(arguments.path)
     )
+
+
+def status(arguments: Namespace) -> None:
+    found = progress.status(arguments.path)
+    print(json.dumps(found) if arguments.json else progress.text(found))
 
 
 def report(arguments: Namespace) -> None:

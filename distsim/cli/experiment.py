@@ -36,6 +36,8 @@ _STUDIES = {
 }
 _OWN_KEYS = ["study", "model", "command"]
 _KEYS = [*_OWN_KEYS, *Options.__annotations__, *(key for own in _STUDIES.values() for key in own)]
+# Under --set, a model's parameter of one of these names comes before the option.
+_LATER = "interval", "keep", "cluster", "files"
 _LARGEST = 20_000_000  # characters
 
 
@@ -66,7 +68,8 @@ def _parse(path: str) -> dict[str, Any]:
 def _override(keys: dict[str, Any], settings: list[str], signature: Signature | None) -> None:
     for setting in settings:
         own = [*_OWN_KEYS, *Options.__annotations__, *_STUDIES.get(str(keys.get("study")), ())]
-        override(keys, setting, own, signature)
+        theirs = [name for name in _LATER if signature and name in signature.parameters]
+        override(keys, setting, {*own} - {*theirs}, signature)
 
 
 def _floats_where_declared(table: Any, signature: Signature) -> None:
@@ -115,6 +118,9 @@ class Experiment:
             value = keys.get(key)
             if isinstance(value, str) and value and not (key == "client" and ":" in value):
                 keys[key] = os.path.join(folder, os.path.expanduser(value))
+        if isinstance(files := keys.get("files"), str | list):
+            each = [files] if isinstance(files, str) else files
+            keys["files"] = [os.path.join(folder, os.path.expanduser(str(x))) for x in each]
         written, settings = copy.deepcopy(keys), list(settings)
         _override(keys, settings, None)  # for the model: what a dotted name means depends on that
         study = checks.choice("study", keys.get("study", "run"), _STUDIES)

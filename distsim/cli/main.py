@@ -54,6 +54,9 @@ def _parser() -> tuple[_Parser, dict[str, Any]]:
 
     run = command("run", "run the study that an experiment file describes")
     show = command("show", "print a saved result, or a store as it stands")
+    status = command("status", "say how far the study in a store is, without disturbing it")
+    status.add_argument("path", metavar="STORE", help="its folder")
+    status.add_argument("--json", action="store_true", help="print JSON")
     report = command("report", "write one HTML page about a saved result or a store")
     analyze = command("analyze", "give intervals for the output of any simulator, as CSV or TSV")
     replay = command("replay", "run one replication of an experiment again")
@@ -67,7 +70,12 @@ def _parser() -> tuple[_Parser, dict[str, Any]]:
             help="override an option or a parameter: rtol=0.01, servers=3, sweep.servers=[2,3]",
         )
     where = run.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=int, metavar="N", help="local processes; 0 for none")
+    where.add_argument(
+        "--workers",
+        type=int,
+        metavar="N",
+        help="local processes, in place of [cluster]; 0 for none",
+    )
     where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler's address or file")
     run.add_argument("--store", metavar="DIR", help="a folder that makes the run resumable")
     for each in (show, report):

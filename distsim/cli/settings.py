@@ -16,7 +16,8 @@ _RIVALS: dict[str, Sequence[str]] = {
     **dict.fromkeys(_TARGETS, ("replications",)),
     "replications": _TARGETS,
     "workers": ["client"],
-    "client": ["workers"],
+    "client": ["workers", "cluster"],
+    "cluster": ["workers", "client"],
     "model": ["command"],
     "command": ["model"],
 }
@@ -86,7 +87,7 @@ def override(
         other = "sweep" if tables == ["params"] else "params"
         if isinstance(keys.get(other), dict) and last in keys[other]:
             keys[other] = {k: v for k, v in keys[other].items() if k != last} or None
-    for rival in _RIVALS.get(path[0], ()):
+    for rival in _RIVALS.get(path[0], ()) if path[0] in own else ():
         keys.pop(rival, None)
     table = keys
     for part in tables:

@@ -158,7 +158,7 @@ class Analysis:
             if upper == lower or (slope and upper - lower == math.inf):
                 break
             reach = t_quantile(max(float(sample.df), 1), 0.5 + confidence / 2) * sample.stderr
-            slope = (upper - lower) / 2 / reach
+            slope = float((upper - lower) / 2 / reach)
         return value, -influence * slope * (_STRICTER if self.layout.sequential else 1)
 
     def statistic(self, node: Node, *, scaled: bool = True) -> Linear:
@@ -214,7 +214,8 @@ class Analysis:
             above[:policies] = np.minimum(above, 1 - value)[:policies]
         n = rows if self.pool.groups.independent else np.where(rows > 0, sample.n, 0)
         variance = stderr**2 * np.maximum(n, 1)
-        plain = np.concatenate([variance[:policies], variance[1:policies] + variance[0]])
+        own = sample.stderr[:policies] ** 2
+        plain = np.concatenate([variance[:policies], (own[1:] + own[0]) * n[policies:]])
         if layout.copies > 1 and self.pool.groups.independent:  # what single rows give is unknown
             plain[:] = np.nan
         on_atoms = all(each.op == "quantile" for each in formula.statistics) & (variance == 0)

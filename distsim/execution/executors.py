@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import contextlib
+import inspect
 import os
+import pickle
 import queue
 import sys
 import threading
 import time
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Protocol
 
 from distsim.adapters.caller import Caller
 from distsim.execution import isolation
-from distsim.execution.cluster import local
+from distsim.execution.allowance import usable_memory
+from distsim.execution.cluster.source import Source
 from distsim.execution.job import Job
+from distsim.execution.progress import duration
+from distsim.execution.project import READ, Project, Reading, folders_of
 from distsim.hashing import chosen_hash_seed
 from distsim.rows import Block, Reply
 
@@ -22,19 +28,13 @@ if TYPE_CHECKING:
     from distsim.execution.cluster.pool import Pool
 
 _TRIAL_SECONDS = 3.0
+_PATIENCE = 15.0  # seconds with no worker, before that is first said
 _LINGER = 5.0  # on another's cluster: long enough to stay warm for a next call
 _one_at_a_time = threading.RLock()  # threads of this process share the global generators
 
 
-def usable_cores() -> int:
-    """The cores that affinity and a container's quota allow."""
-    cores = os.cpu_count() or 1
-    if sys.platform == "linux":
-        cores = len(os.sched_getaffinity(0))
-    with contextlib.suppress(OSError, ValueError), open("/sys/fs/cgroup/cpu.max") as file:
-        quota, period = map(int, file.read().split())
-        cores = min(cores, -(-quota // period))
-    return cores
+class Demand(Protocol):
+    def cores_wanted(self) -> int: ...
 
 
 class Executor:
@@ -42,21 +42,25 @@ class Executor:
 
     slots = 1  # blocks that run at once
     queued = False  # whether further blocks should wait at the workers, to hide the round trip
-    adaptive = False
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
+    def __init__(self, job: Job, project: Project | None = None) -> None:
+        self.job, self.project = job, project
+        self._reading = project and Reading(project)
+        self._judged: dict[str, str | None] = {}
         self._caller: Caller | None = None
         self._inbox: queue.SimpleQueue[tuple[Block, Reply | Exception | None]] = queue.SimpleQueue()
 
     def _compute(self, block: Block) -> Reply:
         self._caller = self._caller or self.job.caller()
-        return self._caller.run(block)
+        with self._reading.watching() if self._reading else contextlib.nullcontext():
+            reply = self._caller.run(block)
+        reply.warnings += self._reading.found if self._reading else []
+        return reply
 
     def _deliver(self, block: Block, outcome: Reply | Exception | None) -> None:
         self._inbox.put((block, outcome))
 
-    def tend(self) -> None:
+    def tend(self, demand: Demand) -> None:
         """Start or mend whatever blocks need, which may take long."""
 
     def submit(self, block: Block) -> None:
@@ -72,6 +76,10 @@ class Executor:
         if outcome is None:
             with _one_at_a_time:
                 outcome = self._compute(block)
+        for message in outcome.warnings if self.project else ():
+            if message.startswith(READ) and message not in self._judged and self.project:
+                self._judged[message] = self.project.judge(message)  # before the rows are used
+        outcome.warnings = [*filter(None, (self._judged.get(x, x) for x in outcome.warnings))]
         return block, outcome
 
     def close(self, *, interrupted: bool) -> None:
@@ -82,7 +90,7 @@ class _Threaded(Executor):
     """Runs blocks in a helper thread, so that this one stays free to notice Ctrl-C."""
 
     def __init__(self, job: Job, parcel: isolation.Parcel | None) -> None:
-        super().__init__(job)
+        super().__init__(job, parcel.project if parcel else None)
         self.parcel = parcel
         self._blocks: queue.SimpleQueue[Block | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._work, name="distsim-blocks", daemon=True)
@@ -122,43 +130,39 @@ class _Distributed(_Threaded):
     """
 
     def __init__(
-        self, job: Job, parcel: isolation.Parcel, target: Any, on_trial: Callable[[], bool]
+        self, job: Job, parcel: isolation.Parcel, source: Source, on_trial: Callable[[], bool]
     ) -> None:
         super().__init__(job, parcel)
-        self._parcel, self._target, self._on_trial = parcel, target, on_trial
+        self._parcel, self._source, self._on_trial = parcel, source, on_trial
         self._trial_ends = time.monotonic() + _TRIAL_SECONDS
-        self._own: local.OwnCluster | None = None
         self._pool: Pool | None = None
-        self._cleanup = contextlib.ExitStack()
+        self._wanted, self._due, self._idle, self._patience = 0, 0.0, 0.0, _PATIENCE
 
-    def _client(self) -> Any:
-        if isinstance(self._target, int):
-            self._own = local.cluster(self._target)
-            return self._own.client
-        if hasattr(self._target, "submit"):
-            return self._target
-        from distsim.execution.cluster import clients
+    def _start(self) -> Pool:
+        client = self._source.client()
+        from distsim.execution.cluster.pool import Pool
 
-        client = clients.connect(self._target)
-        self._cleanup.callback(clients.disconnect, client)
-        return client
+        self._blocks.put(None)
+        self.queued, self._idle = True, time.monotonic()
+        return Pool(client, self._parcel._replace(environ=self._source.environ), self._deliver)
 
-    def tend(self) -> None:
+    def tend(self, demand: Demand) -> None:
         if self._pool is None:
-            cold = isinstance(self._target, int) and not local.is_running()
-            if cold and self._on_trial() and time.monotonic() < self._trial_ends:
+            if self._source.cold and self._on_trial() and time.monotonic() < self._trial_ends:
                 return
-            client = self._client()
-            from distsim.execution.cluster.pool import Pool
-
-            self._blocks.put(None)
-            self._pool = Pool(client, self._parcel, self._deliver)
-            self._cleanup.callback(self._pool.close)
-            self.queued, self.adaptive = True, self._pool.adaptive
+            self._pool = self._start()
         self._pool.tend()
-        self.slots = self._pool.slots
-        if self._own:
-            self._own.replace_lost_workers()
+        self.slots, now = self._pool.slots, time.monotonic()
+        if self._source.remote and now >= self._due:
+            self._wanted = demand.cores_wanted()
+            self._due = now + max(0.5, 50 * (time.monotonic() - now))
+        self._source.tend(self.slots, self._wanted, self._pool.blocks)
+        if self.slots:
+            self._idle, self._patience = now, _PATIENCE
+        elif now - self._idle > self._patience:
+            self._patience += min(2 * self._patience, 1800)
+            message = f"No worker for {duration(now - self._idle)}. {self._source.waiting()}"
+            print(message.strip(), file=sys.stderr, flush=True)
 
     def submit(self, block: Block) -> None:
         if self._pool:
@@ -167,26 +171,37 @@ class _Distributed(_Threaded):
             super().submit(block)
 
     def close(self, *, interrupted: bool) -> None:
-        self._cleanup.close()
+        if self._pool:
+            self._pool.close()
         super().close(interrupted=interrupted)
-        if self._own and (interrupted or not local.is_running()):
-            local.close()
 
 
 def executor_for(
-    job: Job, workers: int | None, client: Any, timeout: float | None, on_trial: Callable[[], bool]
+    job: Job,
+    source: Source | None,
+    files: Mapping[str, str],
+    timeout: float | None,
+    on_trial: Callable[[], bool],
+    *,
+    stored: bool,
 ) -> Executor:
     """The executor that the options call for. Nothing starts until it is tended."""
-    if workers is None and client is None:
-        workers = 0 if isolation.INSIDE in os.environ else usable_cores()
-    if workers == 0 and timeout is None and not job.adapter.isolated:
-        return _Threaded(job, None) if job.adapter.compiled else Executor(job)
+    remote = bool(source and source.remote)
+    project = Project([os.getcwd()], files, remote, sealed=bool(files or (source and source.owned)))
+    if source is None and timeout is None and not job.adapter.isolated:
+        if job.adapter.compiled:
+            return _Threaded(job, None)
+        # Python's hook on opening files cannot be taken off again, so it needs a reason.
+        folders = folders_of([inspect.getmodule(job.adapter.model) or os], files)
+        return Executor(job, replace(project, folders=folders) if stored or files else None)
     from distsim.execution.shipping import pack
 
-    token, contents = pack(job, same_machine=client is None)
-    linger, hash_seed = None if client is None else _LINGER, chosen_hash_seed() or "0"
-    skips = job.request.skip_failures
-    parcel = isolation.Parcel(token, contents, timeout, skips, linger, hash_seed)
-    if workers == 0:
-        return _Threaded(job, parcel)
-    return _Distributed(job, parcel, workers or client, on_trial)
+    token, contents, project = pack(job, project)
+    linger = _LINGER if source and not source.owned else None
+    # A helper process may be older than a change, so it is told the whole environment.
+    environ = dict.fromkeys(isolation.inherited()) | {**os.environ}
+    own = timeout, job.request.skip_failures, linger, chosen_hash_seed() or "0", project, environ
+    parcel = isolation.Parcel(
+        token, *own, contents, pickle.dumps(project.contents()), usable_memory()
+    )
+    return _Distributed(job, parcel, source, on_trial) if source else _Threaded(job, parcel)

@@ -8,18 +8,27 @@ from __future__ import annotations
 
 import contextlib
 import os
+import pickle
 import queue
+import re
+import shutil
+import socket
+import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from distsim import hashing
 from distsim.errors import DistsimError, ending
+from distsim.execution.allowance import Gauge
 from distsim.execution.processes import GONE, Child, Parent
+from distsim.execution.project import Project, Reading, mirrored
 from distsim.rows import Block, Failure, Reply, Rows, Span
 
 INSIDE = "DISTSIM_INSIDE_MODEL"
+_NO_FILE = re.compile("FileNotFoundError|No such file|not found|unable to open", re.IGNORECASE)
 
 
 def _environ(hash_seed: str) -> dict[str, str]:
@@ -33,11 +42,18 @@ class Parcel(NamedTuple):
     """A job, packed for a worker."""
 
     token: str
-    contents: bytes
     timeout: float | None
     skip_failures: bool
     linger: float | None  # idle seconds after which the process ends by itself
     hash_seed: str  # the driver's choice, not the worker's
+    project: Project
+    environ: Mapping[str, str | None]  # changes to the worker's own
+    # What is large travels apart, so that each block need not unpack it.
+    contents: bytes = b""
+    files: bytes = b""
+    # What the worker adds.
+    memory: int = 0  # the bytes that its models may take together
+    folder: str | None = None  # for a copy of the project's files
 
 
 class Cancelled(Exception):
@@ -48,8 +64,29 @@ class _Died(Exception):
     pass
 
 
+class _Outgrown(_Died):
+    pass
+
+
 class _TimedOut(Exception):
     pass
+
+
+_copies: dict[str, str] = {}  # by token: the root of this worker's copy of the project, or ""
+
+
+def _root(parcel: Parcel) -> str:
+    """Each copy is made once for all the threads, and goes when no process has its job."""
+    with _lock:
+        for token in _copies.keys() - {parcel.token, *(each.job for each in _seats)}:
+            if root := _copies.pop(token):
+                shutil.rmtree(root, ignore_errors=True)
+        if parcel.token not in _copies:
+            root = "" if parcel.project.is_here else tempfile.mkdtemp(dir=parcel.folder)
+            if root:
+                parcel.project.copy_to(root, pickle.loads(parcel.files))
+            _copies[parcel.token] = root
+        return _copies[parcel.token]
 
 
 class _Seat:
@@ -60,20 +97,25 @@ class _Seat:
         self.token: str | None = None
         self.lane: int | None = None
         self.hash_seed: str | None = None
+        self.job: str | None = None  # the token of the last that it was asked to load
+        self.memory, self.names = Gauge(), list[str]()
 
     def ask(self, message: Any, cancelled: Callable[[], bool], timeout: float | None = None) -> Any:
         assert self.child
         self.child.send(message)
         deadline = time.monotonic() + (timeout or float("inf"))
-        doubted = False
-        while (answer := self.child.receive(min(0.25, deadline - time.monotonic()))) is None:
+        doubted = 0
+        while (answer := self.child.receive(min(0.1, deadline - time.monotonic()))) is None:
             if time.monotonic() >= deadline:
                 self.child.kill()
                 raise _TimedOut(f"it ran past the timeout of {timeout:g} s.")
-            if doubted:  # a short block has had time to finish, which keeps the process warm
+            if reason := self.memory.excess(self.child.process.pid, (x.memory for x in _seats)):
+                self.child.kill()
+                raise _Outgrown(reason)
+            doubted += cancelled()
+            if doubted > 3:  # a short block has had time to finish, which keeps the process warm
                 self.child.kill()
                 raise Cancelled
-            doubted = cancelled()
         if answer is GONE:
             raise _Died(f"its process {ending(self.child.kill())}.")
         return answer
@@ -84,19 +126,20 @@ class _Seat:
                 self.child.kill()
             if self.child is None or not self.child.alive:
                 self.child = Child(__name__, _environ(parcel.hash_seed))
-                self.token, self.hash_seed = None, parcel.hash_seed
+                self.token, self.hash_seed, self.names = None, parcel.hash_seed, [*os.environ]
             if self.token == parcel.token:
                 return
-            self.token = None
+            self.token, self.job, self.memory.limit = None, parcel.token, parcel.memory
             try:
-                answer = self.ask(parcel, cancelled)
+                answer = self.ask((parcel._replace(files=b""), _root(parcel)), cancelled)
             except _Died as death:
                 if not last_try:
                     continue
                 answer = Failure(str(death))
             if isinstance(answer, Failure):
                 raise DistsimError(
-                    f"a worker could not load the model: {answer.reason}\n{answer.traceback()}"
+                    f"a worker on {socket.gethostname()} could not load the model: "
+                    f"{answer.reason}\n{answer.traceback()}"
                     "Workers need every installed package that the model uses."
                 )
             self.token = parcel.token
@@ -120,12 +163,16 @@ class _Seat:
         if parcel.timeout is None:
             with contextlib.suppress(_Died):
                 return self.ask(block, cancelled)
+            if block.lane is not None and any(span.state == b"" for span in block.spans):
+                return Reply(timings=[(0, 0.0)] * len(block.spans))  # which asks for the states
         reply, deadline = Reply(), time.monotonic() + max(block.seconds, 0.25)
-        for scenario, start, stop, _ in block.spans:
+        for scenario, start, stop, _, state in block.spans:
             reply.timings.append((0, 0.0))
             started = time.monotonic()
             for index in range(start, stop):
-                one = block._replace(spans=[Span(scenario, index, index + 1)], seconds=0.0)
+                one = block._replace(
+                    spans=[Span(scenario, index, index + 1, None, state or None)], seconds=0.0
+                )
                 row = self.one_row(parcel, one, cancelled)
                 reply.rows += row.rows
                 reply.warnings = row.warnings or reply.warnings
@@ -136,6 +183,7 @@ class _Seat:
         return reply
 
 
+_seats: list[_Seat] = []
 _free: list[_Seat] = []
 _lock = threading.Lock()
 
@@ -145,13 +193,20 @@ def run_block(parcel: Parcel, block: Block, cancelled: Callable[[], bool]) -> Re
         seats = [each for each in _free if each.token != parcel.token or each.lane == block.lane]
         if seat := max(seats, key=lambda each: each.token == parcel.token, default=None):
             _free.remove(seat)
-    seat = seat or _Seat()
+        else:
+            _seats.append(seat := _Seat())
     seat.lane = block.lane
     try:
         return seat.run(parcel, block, cancelled)
     finally:
         with _lock:
+            seat.memory.held = 0
             _free.append(seat)
+
+
+def inherited() -> set[str]:
+    """The variables that this process's helpers were started with."""
+    return {name for seat in _seats for name in seat.names}
 
 
 def release(parcel: Parcel) -> None:
@@ -162,21 +217,52 @@ def release(parcel: Parcel) -> None:
                 seat.child.kill()
 
 
+def _enter(parcel: Parcel, root: str, own: Mapping[str, str], home: str) -> None:
+    """Take on the driver's folder, or its copy, and the changes to the environment."""
+    there = mirrored(root, parcel.project.folders[0])
+    os.chdir(there if os.path.isdir(there) else home)
+    changed = {**own, **parcel.environ}
+    os.environ.clear()
+    os.environ.update({name: value for name, value in changed.items() if value is not None})
+    os.environ.update(_environ(own[hashing.NAME]))
+
+
+def _explained(rows: Rows, root: str) -> Rows:
+    """With where a file was sought, if a remote worker lacked one."""
+    folder = "a copy of the listed files" if root else f"the folder {os.getcwd()}"
+    hint = (
+        f"\nThat was on the host {socket.gethostname()}, in {folder}. List what the model reads in "
+        "files, and it is sent along."
+    )
+    failures = {
+        i: replace(x, reason=x.reason + hint) if _NO_FILE.search(x.reason) else x
+        for i, x in rows.failures.items()
+    }
+    return replace(rows, failures=failures) if failures else rows
+
+
 def serve(parent: Parent) -> None:
     """The life of the model's process: load jobs and compute their blocks."""
     from distsim.execution.shipping import Unpacker
 
-    unpack, linger = Unpacker(_environ(os.environ[hashing.NAME])), None
+    unpack, linger, own, home = Unpacker(), None, dict(os.environ), os.getcwd()
     with contextlib.suppress(queue.Empty):
         while True:
             message = parent.inbox.get(timeout=linger)
-            if isinstance(message, Parcel):
-                caller, linger = None, message.linger
+            if not isinstance(message, Block):
+                (parcel, root), caller, linger = message, None, message[0].linger
                 try:
-                    caller = unpack(message.contents)
+                    _enter(parcel, root, own, home)
+                    with (reading := Reading(parcel.project, root)).watching():
+                        caller = unpack(parcel.contents, root)
                     parent.send(True)
                 except BaseException as error:
                     parent.send(Failure.of(error))
             elif caller:
-                parent.send(caller.run(message))
+                with reading.watching():
+                    reply = caller.run(message)
+                reply.warnings += reading.found
+                if parcel.project.remote:
+                    reply.rows = [_explained(rows, root) for rows in reply.rows]
+                parent.send(reply)
     parent.leave()

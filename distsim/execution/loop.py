@@ -40,7 +40,7 @@ def sample(
         try:
             while planner.active:
                 with interrupts.welcome():
-                    executor.tend()
+                    executor.tend(planner)
                 while block := planner.next_block(executor, flying):
                     executor.submit(block)
                     flying += 1

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterable
-
-import psutil
+from collections.abc import Callable, Iterable
 
 from distsim.errors import warn
+from distsim.execution.allowance import usable_memory
 from distsim.execution.executors import Executor
 from distsim.execution.names import Names
 from distsim.execution.planning import Planner
@@ -37,8 +36,9 @@ class Monitor:
         self.points, self.study, self.planner = points, points.study, planner
         self._warnings, self.names = warnings, names
         self._started = self._due = time.monotonic()
-        self._room = psutil.virtual_memory().available / 3
-        self._warned_early = False
+        self._room = usable_memory(free=True) / 3
+        self._warned_early, self._told = False, 0.0
+        self.tell: Callable[[str], None] | None = None  # gets a line of progress now and then
 
     def turn(self, executor: Executor, progress: Progress, warnings: Iterable[str]) -> None:
         for message in warnings:
@@ -47,6 +47,9 @@ class Monitor:
             self.names.check()
             self._check_memory()
             self._warn_early()
+            if self.tell and started >= self._told + 1:
+                self._told = started
+                self.tell(self._describe(executor)[1])
             self._due = started + 50 * (time.monotonic() - started)  # sweeps can be large
         progress.update(lambda: self._describe(executor))
 
@@ -96,4 +99,6 @@ class Monitor:
             blind = not rule.target.replications and any(not each.n for each in going)
             guess = "at least" if blind else "about"
             parts.append(f"{guess} {duration(seconds)} left")
+        if executor.project and executor.project.remote and executor.slots:
+            parts.append(f"{executor.slots:,} cores")
         return done / max(done + left, 1), " · ".join(filter(None, parts))

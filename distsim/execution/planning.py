@@ -16,7 +16,7 @@ from distsim.rows import Block, Fold, Reply, Rows, Span
 # grow with the time spent, and with the workers, so that the driver sees no more blocks a second.
 _SHORTEST, _SHORTEST_A_SLOT = 0.05, 0.008
 _LONGEST_AT_FIRST, _LONGEST, _LONGEST_A_SLOT, _CEILING = 0.25, 1.0, 0.04, 4.0
-_ADAPTIVE = 2.0  # an adaptive cluster grows only when it sees seconds of work waiting
+_WORTH_A_CORE = 20.0  # seconds of work
 _MOST_ROWS = 1 << 18
 _MOST_SPANS = 256
 _MOST_BYTES = 1 << 23  # of tables and curves
@@ -26,6 +26,7 @@ _FREE = 5e-4  # seconds of rows that cost less than coming back for them
 class Planner:
     def __init__(self, points: Sequence[Point]) -> None:
         self.folding = False
+        self.states: dict[int, tuple[int, bytes]] = {}  # of long runs: at which row, and what
         self.started, self.deadline = time.monotonic(), math.inf
         self.point_of = [point for point in points for _ in point.scenarios]
         self.ledgers = [Ledger(scenario) for scenario in range(len(self.point_of))]
@@ -75,9 +76,7 @@ class Planner:
 
     def _longest(self, executor: Executor) -> float:
         now, seconds = time.monotonic(), _LONGEST_AT_FIRST
-        if executor.adaptive:
-            seconds = _ADAPTIVE
-        elif executor.queued:
+        if executor.queued:
             seconds = min(max((now - self.started) / 2, seconds), _LONGEST)
         seconds = min(max(seconds, _LONGEST_A_SLOT * executor.slots), _CEILING)
         # Blocks that are in flight at the deadline are lost.
@@ -102,12 +101,9 @@ class Planner:
     def next_block(self, executor: Executor, flying: int) -> Block | None:
         """A block to submit now, if any, given how many are in flight."""
         slots = max(executor.slots, 1)
-        if executor.adaptive:
-            most = 4 * (slots + 1)
-        else:
-            # A long block should not wait behind another while some other worker falls idle.
-            short = (self._cost or math.inf) < 1 and _LONGEST_A_SLOT * slots < 0.5
-            most = 2 * slots if executor.queued and short else slots
+        # A long block should not wait behind another while some other worker falls idle.
+        short = (self._cost or math.inf) < 1 and _LONGEST_A_SLOT * slots < 0.5
+        most = 2 * slots if executor.queued and short else slots
         if flying >= most:
             return None
         seconds = self._seconds(executor)
@@ -156,6 +152,11 @@ class Planner:
         return (
             [] if ledger is None else [ledger.claim(self._rows_in(seconds, ledger), reach(ledger))]
         )
+
+    def cores_wanted(self) -> int:
+        """As many as the work that is left can use: one for each row, until their cost is known."""
+        rows = sum(max(self.point_of[i].forecast - x.done, 1) for i, x in self.active.items())
+        return math.ceil(min(rows, max(self.seconds_left(1) / _WORTH_A_CORE, 1)))
 
     def seconds_left(self, slots: int) -> float:
         """Infinite while costs are unknown."""

@@ -57,7 +57,12 @@ def kill_descendants(pid: int) -> None:
 class Child:
     """A process that runs `serve(parent)` of a module, and exchanges objects with this one."""
 
-    def __init__(self, module: str, environ: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        module: str,
+        environ: Mapping[str, str] | None = None,
+        base: Mapping[str, str] = os.environ,
+    ) -> None:
         home = os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
         installed = [each for each in sys.path if each.endswith("-packages")]
         theirs, self._lifeline = os.pipe() if sys.platform == "linux" else (-1, -1)
@@ -66,7 +71,7 @@ class Child:
             [sys.executable, "-P", "-c", _START, *arguments],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**os.environ, **(environ or {})},
+            env={**base, **(environ or {})},
             pass_fds=[theirs] if theirs >= 0 else [],
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # the same on Windows

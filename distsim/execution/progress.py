@@ -22,14 +22,14 @@ def duration(seconds: float) -> str:
 
 
 class Progress:
-    """Shown by default in a terminal or a notebook; if asked for elsewhere, as plain lines."""
+    """In a log it is plain lines, which by default begin only once a run has proved long."""
 
-    def __init__(self, wanted: bool | None) -> None:
+    def __init__(self, wanted: bool | None, *, watched: bool = False) -> None:
+        """A `watched` run is on a cluster or in a batch job, whose log is all that one sees."""
         self._notebook, self._terminal = _in_notebook(), bool(sys.stderr and sys.stderr.isatty())
-        live = self._notebook or self._terminal
-        self._interval = 0.2 if live else 5.0
-        shown = live if wanted is None else wanted
-        self._due = time.monotonic() + (0.3 if live else 0.0) if shown else math.inf
+        self._live, self._started = self._notebook or self._terminal, time.monotonic()
+        first = 0.3 if self._live else 0.0 if wanted else 10.0 if watched else 60.0
+        self._due = math.inf if wanted is False or not sys.stderr else self._started + first
         self._display: Any = None
 
     def update(self, describe: Callable[[], tuple[float, str]]) -> None:
@@ -38,13 +38,14 @@ class Progress:
             return
         fraction, text = describe()
         now = time.monotonic()
-        self._due = now + max(self._interval, 20 * (now - started))  # a large sweep takes a while
+        interval = 0.2 if self._live else min(5 + (now - self._started) / 4, 600)
+        self._due = now + max(interval, 20 * (now - started))  # a large sweep takes a while
         if self._notebook:
             self._show_in_notebook(text)
         elif self._terminal:
             self._show_in_terminal(fraction, text)
         else:
-            print(text, file=sys.stderr, flush=True)
+            print(time.strftime("%Y-%m-%d %H:%M:%S"), text, file=sys.stderr, flush=True)
 
     def _show_in_notebook(self, text: str) -> None:
         if self._display is None:

@@ -14,22 +14,24 @@ import importlib.util
 import io
 import marshal
 import os
+import pathlib
 import pickle
 import sys
 import threading
 import uuid
-from dataclasses import dataclass
+from collections.abc import Container, Iterable
+from dataclasses import dataclass, replace
 from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
 
-from distsim import hashing
 from distsim.adapters.caller import Caller
 from distsim.adapters.fingerprint import Fingerprinter, is_own, is_own_path
 from distsim.adapters.seeding import global_generator
 from distsim.errors import InputError
 from distsim.execution.job import Job
+from distsim.execution.project import Project, folders_of, mirrored
 
 _IDENTITY = ("__file__", "__package__", "__path__")
 _CACHED = type(functools.cache(len))
@@ -41,11 +43,19 @@ def _identity(module: ModuleType) -> dict[str, Any]:
     return {key: list(value) if key == "__path__" else value for key, value in found.items()}
 
 
+def _spec(name: str, identity: dict[str, Any]) -> Any:
+    """By which `importlib.resources` finds a package's data."""
+    file, folders = identity.get("__file__"), identity.get("__path__")
+    return file and importlib.util.spec_from_file_location(
+        name, file, submodule_search_locations=folders
+    )
+
+
 def _shell(name: str, identity: dict[str, Any]) -> ModuleType:
     """The worker's stand-in for one of the user's modules."""
     if name not in Unpacker.shells:
         sys.modules[name] = Unpacker.shells[name] = ModuleType(name)
-        vars(sys.modules[name]).update(identity)
+        vars(sys.modules[name]).update(identity, __spec__=_spec(name, identity))
     return Unpacker.shells[name]
 
 
@@ -87,7 +97,36 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(value)
 
 
-def _dumps(value: Any, by_value: dict[str, ModuleType]) -> bytes:
+class _PathPacker(_Packer):
+    """Marks the paths that a worker may have to find in its copy of the project."""
+
+    paths: Container[str]
+
+    def persistent_id(self, value: Any) -> Any:
+        if type(value) is str or isinstance(value, pathlib.PurePath):
+            text = str(value)
+            return os.fsencode(f"{type(value) is str:d}{text}") if text in self.paths else None
+        return None
+
+
+class _PathUnpacker(pickle.Unpickler):
+    root: str
+
+    def persistent_load(self, marked: bytes) -> Any:
+        path = mirrored(self.root, os.fsdecode(marked[1:]))
+        return path if marked.startswith(b"1") else pathlib.Path(path)
+
+
+def _paths(project: Project, modules: Iterable[ModuleType]) -> set[str]:
+    """The listed files and the modules', and the folders above them."""
+    own = [vars(each).get("__file__") or "" for each in modules]
+    paths = [pathlib.Path(each) for each in (*project.files, *own) if os.path.isabs(each)]
+    top = os.path.commonpath([project.folders[0], *paths])
+    folders = (x for each in paths for x in each.parents if x.is_relative_to(top) and x != x.parent)
+    return {*map(str, paths), *map(str, folders)}
+
+
+def _dumps(value: Any, by_value: dict[str, ModuleType], paths: Container[str] = ()) -> bytes:
     file = io.BytesIO()
     with _registry_lock:
         theirs = cloudpickle.list_registry_pickle_by_value()
@@ -95,7 +134,9 @@ def _dumps(value: Any, by_value: dict[str, ModuleType]) -> bytes:
         try:
             for module in ours:
                 cloudpickle.register_pickle_by_value(module)
-            _Packer(file, by_value).dump(value)
+            packer = (_PathPacker if paths else _Packer)(file, by_value)
+            packer.paths = paths
+            packer.dump(value)
         finally:
             for module in ours:
                 cloudpickle.unregister_pickle_by_value(module)
@@ -123,31 +164,32 @@ def _culprit(job: Job, by_value: dict[str, ModuleType]) -> str:
     return "the model"
 
 
-def pack(job: Job, *, same_machine: bool) -> tuple[str, bytes]:
-    """A name for the job that is never used again, and its bytes."""
+def pack(job: Job, project: Project) -> tuple[str, bytes, Project]:
+    """A name for the job that is never used again, its bytes, and the project with its modules."""
     found = Fingerprinter(thorough=False)
     found.digest(job.adapter.model)
     variables = dict(found.parts)
     found.digest([list(each.params.values()) for each in job.request.scenarios])
     found.digest([type(job.adapter), type(job.sampler), job.request.fold])
     by_value = {name: each for name, each in found.modules.items() if each.__name__ == name}
-    sources = None
+    sources, modules = None, [*by_value.values()]
+    project = replace(project, folders=folders_of(modules, project.files))
+    paths = _paths(project, modules) if project.remote and project.files else ()
     try:
         imported = [module for name, module in by_value.items() if name in found.imported]
-        payload = _dumps((job, imported), by_value)
+        payload = _dumps((job, imported), by_value, paths)
     except Exception:
         sources, by_value = _sources(), {"__main__": sys.modules["__main__"]}
         try:
-            payload = _dumps((job, []), by_value)
+            payload = _dumps((job, []), by_value, paths)
         except Exception as error:
             raise InputError(
                 f"{_culprit(job, by_value)} cannot be sent to the workers: {error}. Create files, "
                 "locks and connections inside the model, or run with workers=0."
             ) from None
-    path = [os.path.abspath(each) for each in sys.path if same_machine or is_own_path(each)]
-    environ = {k: v for k, v in os.environ.items() if k != hashing.NAME} if same_machine else None
-    contents = _Contents(payload, sources, variables if sources else {}, os.getcwd(), path, environ)
-    return uuid.uuid4().hex, pickle.dumps(contents, protocol=5)
+    path = [os.path.abspath(each) for each in sys.path if not project.remote or is_own_path(each)]
+    contents = _Contents(payload, sources, variables if sources else {}, path)
+    return uuid.uuid4().hex, pickle.dumps(contents, protocol=5), project
 
 
 @dataclass(frozen=True)
@@ -155,9 +197,7 @@ class _Contents:
     payload: bytes
     sources: dict[str, tuple[dict[str, Any], bytes]] | None
     variables: dict[str, str]
-    cwd: str
     path: list[str]
-    environ: dict[str, str] | None
 
 
 class Unpacker(importlib.abc.MetaPathFinder, importlib.abc.Loader):
@@ -165,8 +205,8 @@ class Unpacker(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
     shells: dict[str, ModuleType] = {}  # noqa: RUF012
 
-    def __init__(self, defaults: dict[str, str]) -> None:
-        self.defaults, self.path = defaults, list(sys.path)
+    def __init__(self) -> None:
+        self.path, self.root = list(sys.path), ""
         self.sources: dict[str, tuple[dict[str, Any], bytes]] = {}
         sys.meta_path.insert(0, self)
 
@@ -175,25 +215,25 @@ class Unpacker(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         identity, source = self.sources[module.__name__]
+        if self.root and "__file__" in identity:
+            identity = identity | {"__file__": mirrored(self.root, identity["__file__"])}
         vars(module).update(identity)
         file = identity.get("__file__") or module.__name__
         exec(compile(source, file, "exec", dont_inherit=True), vars(module))
 
-    def __call__(self, packed: bytes) -> Caller:
+    def __call__(self, packed: bytes, root: str) -> Caller:
+        """`root` is that of this worker's copy of the project, if it needs one."""
         contents: _Contents = pickle.loads(packed)
         for name, module in list(sys.modules.items()):
             if name != "__main__" and (name in self.shells or is_own(module)):
                 del sys.modules[name]
         self.shells.clear()
-        self.sources = contents.sources or {}
+        self.sources, self.root = contents.sources or {}, root
         sys.path[:] = dict.fromkeys(self.path + contents.path)
         importlib.invalidate_caches()
-        if os.path.isdir(contents.cwd):
-            os.chdir(contents.cwd)
-        if contents.environ is not None:
-            os.environ.clear()
-            os.environ.update(self.defaults | contents.environ)
-        job: Job = pickle.loads(contents.payload)[0]
+        unpacker = _PathUnpacker(io.BytesIO(contents.payload))
+        unpacker.root = root
+        job: Job = unpacker.load()[0]
         caller, found = job.caller(), Fingerprinter(thorough=False)
         if contents.variables:
             found.digest(job.adapter.model)

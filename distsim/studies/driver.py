@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import os
 import signal
 import time
 from dataclasses import replace
@@ -15,8 +16,10 @@ from distsim.adapters.caller import Request
 from distsim.adapters.seeding import Generators
 from distsim.errors import DistsimError, InputError, warn
 from distsim.execution import loop
+from distsim.execution.allowance import in_batch_job
+from distsim.execution.cluster.kinds import source_for
 from distsim.execution.executors import executor_for
-from distsim.execution.interrupts import TERMINATED
+from distsim.execution.interrupts import INTERRUPTED, TERMINATED, Interrupts
 from distsim.execution.job import Job
 from distsim.execution.lanes import LanePlanner
 from distsim.execution.monitor import Monitor, Warnings
@@ -68,6 +71,7 @@ class Driver:
         self.setup, self.started, self.ended = setup, time.monotonic(), FINISHED
         self.warnings, self._seed = Warnings(setup.scenarios.warnings), setup.seed
         self._identity: Identity | None = None
+        self._source = source_for(setup.workers, setup.client, setup.cluster)
 
     def __enter__(self) -> Driver:
         with contextlib.ExitStack() as stack:
@@ -81,14 +85,30 @@ class Driver:
         return self
 
     def __exit__(self, *error: Any) -> None:
-        self._undo.__exit__(*error)
+        with self._undo:
+            self._end(interrupted=error[0] is KeyboardInterrupt)
+
+    def _end(self, *, interrupted: bool = False) -> None:
+        """Give the workers back, with a second Ctrl-C held off until that is done."""
+        source, self._source = self._source, None
+        with Interrupts(None):
+            if source:
+                source.close(interrupted=interrupted or self.ended in (INTERRUPTED, TERMINATED))
 
     def _identify(self, store: Writer, study: Study) -> Identity:
         """Once only, before a pilot can change the model's variables."""
         if self._identity is None:
             scenarios, (code, parts) = self.setup.scenarios, self.setup.adapter.fingerprint()
             varied = sorted(scenarios.varied)
-            self._identity = Identity(code, parts, [], scenarios.fixed, varied, study.versions)
+            files: dict[str, str] = {}  # by name alone, since a project may move
+            for path, digest in sorted(self.setup.files.items()):
+                files[os.path.basename(path)] = files.get(os.path.basename(path), "") + digest
+            python, source = (
+                study.versions["python"].rpartition(".")[0],
+                self.setup.adapter.portable_fingerprint(),
+            )
+            own = scenarios.fixed, varied, study.versions, files, python, source
+            self._identity = Identity(code, parts, [], *own)
             if self._before:
                 changes = self._identity.continue_from(study, *self._before, str(store.folder))
                 self.warnings.heard.update(changes)
@@ -110,6 +130,10 @@ class Driver:
             store.describe(study, identity)
             afterwards.callback(describe_again)
             store.begin(study)
+            monitor.tell = functools.partial(setattr, store.lease, "progress")
+            for scenario in monitor.planner.active if study.sampler.continues else ():
+                if state := store.states.read(scenario):
+                    monitor.planner.states[scenario] = state
 
     def _sample(self, points: Points, names: Names) -> None:
         setup, study = self.setup, points.study
@@ -122,9 +146,10 @@ class Driver:
             if self.store:
                 self._resume(self.store, monitor, afterwards)
             if planner.active:
-                where = setup.workers, setup.client, study.timeout
-                executor = executor_for(_job(setup, study), *where, names.on_trial)
-                progress = afterwards.enter_context(Progress(setup.progress))
+                where = self._source, setup.files, study.timeout, names.on_trial
+                executor = executor_for(_job(setup, study), *where, stored=bool(self.store))
+                watched = in_batch_job() or bool(self._source and self._source.remote)
+                progress = afterwards.enter_context(Progress(setup.progress, watched=watched))
                 deadline = study.max_time and self.started + study.max_time
                 turn = functools.partial(monitor.turn, executor, progress)
                 self.ended = loop.sample(planner, executor, self.store, deadline, turn) or FINISHED
@@ -172,6 +197,7 @@ class Driver:
 
     def run(self, study: Study) -> Result:
         points = self.sample(study)
+        self._end()
         result = self._result(points, self.ended)
         if result.best is not None:  # the values themselves, where they are objects
             result.best = self.setup.scenarios.point(result.metadata.best or 0)

@@ -27,6 +27,12 @@ def load(path: PathLike) -> Result:
     path = os.path.expanduser(path)
     if not os.path.isdir(path):
         return Result(*netcdf.read(path))
+    points, heard = restored(path)
+    return result_of(points, heard, FINISHED if all(x.finished for x in points.all) else UNFINISHED)
+
+
+def restored(path: str) -> tuple[Points, set[str]]:
+    """A store's latest study as far as it has got, and the warnings that it holds."""
     store = Store(path)
     if (stored := store.study()) is None:
         raise InputError(f"{path} is not a distsim store: no run has used it.")
@@ -42,4 +48,4 @@ def load(path: PathLike) -> Result:
             loop.restore(planner, store.rows(study))
     if store.damaged:
         store.warnings.append("Some records are damaged. Resuming the run computes them again.")
-    return result_of(points, {*store.warnings}, UNFINISHED if planner.active else FINISHED)
+    return points, {*store.warnings}

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import Any, TypedDict
 
 from distsim import checks
 from distsim.errors import InputError
+from distsim.execution.project import listed
 from distsim.files import PathLike
 from distsim.rows import Params
 from distsim.rules.target import Target, Tolerance
@@ -44,6 +45,8 @@ class Options(TypedDict, total=False):
     coefficient: str | float | Mapping[str, float]
     workers: int | None
     client: Any
+    cluster: Mapping[str, Any] | None
+    files: Sequence[PathLike] | None
     store: PathLike | None
     on_error: str
     timeout: float | None
@@ -139,6 +142,8 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "crn": checks.flag,
     "workers": lambda what, value: checks.whole(what, value, 0, MAX_WORKERS),
     "client": _client,
+    "cluster": mapping,
+    "files": listed,
     "store": _folder,
     "on_error": lambda what, value: checks.choice(what, value, ("raise", "skip")),
     "timeout": checks.positive,
@@ -171,6 +176,8 @@ def checked(
         raise InputError("coefficient goes with controls.")
     if "workers" in given and "client" in given:
         raise InputError("give workers (a local cluster) or client (another one), not both.")
+    if "cluster" in given and "client" in given:
+        raise InputError("give cluster (which distsim starts) or client (which you did), not both.")
     values = {name: _CHECKS[name](name, given[name]) for name in _CHECKS if name in given}
     target, metrics = _target(given), values.get("metrics")
     for name in target.named:

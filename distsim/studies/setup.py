@@ -45,6 +45,8 @@ class Setup:
     crn: bool = True
     workers: int | None = None
     client: object = None
+    cluster: Mapping[str, Any] | None = None
+    files: Mapping[str, str] = field(default_factory=dict)  # digests, by absolute path
     store: str | None = None
     on_error: str = "raise"
     timeout: float | None = None

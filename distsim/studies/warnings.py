@@ -14,7 +14,7 @@ from distsim.checks import quoted
 from distsim.estimators.findings import Findings
 from distsim.execution.interrupts import OUT_OF_TIME
 from distsim.execution.points import Points
-from distsim.rows import LEFT_OUT, NOTE, QUIET
+from distsim.rows import LEFT_OUT, NOTE, PROCESSOR, QUIET
 
 FINISHED, FAILED, UNFINISHED = "finished", "failed", "unfinished"
 _SKEWED = 0.35  # skewness of the mean itself, past which intervals visibly undercover
@@ -36,6 +36,13 @@ class Warner:
 
     def warnings(self, ended: str) -> Iterator[str]:
         yield from (each for each in self.heard if not each.startswith(QUIET))
+        kinds = [each.removeprefix(PROCESSOR) for each in self.heard if each.startswith(PROCESSOR)]
+        if len(kinds) > 1:
+            yield (
+                f"The rows come from different processors ({quoted(kinds)}), on which compiled "
+                "code differs in its last bits. The result is valid, but may not repeat bit for "
+                "bit. For that, keep to one kind of node."
+            )
         yield from self._ending(ended)
         yield from self._failures()
         yield from self.findings.warnings

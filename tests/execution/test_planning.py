@@ -43,7 +43,7 @@ def simulate(monkeypatch):
         monkeypatch.setattr(planning, "time", clock)
         planner = planning.Planner([point := Fixed(len(costs))])
         planner.deadline, numbers = deadline, itertools.count()
-        executor = SimpleNamespace(slots=slots, queued=True, adaptive=False)
+        executor = SimpleNamespace(slots=slots, queued=True)
         free, flying = [0.0] * slots, []
         while planner.active:
             while block := planner.next_block(executor, len(flying)):

@@ -10,10 +10,11 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from distributed import Client, Security
+from distributed import Client
 from distributed.versions import VersionMismatchWarning
 
 from distsim.errors import DistsimError, InputError
+from distsim.execution.cluster.keys import security
 
 _CONNECT_SECONDS = 10
 
@@ -46,11 +47,13 @@ def _address(scheduler: str) -> str:
         raise InputError(f"{scheduler} is not a scheduler file that Dask wrote.") from None
 
 
-def connect(scheduler: Any, *, own: bool = False) -> Client:
-    """Connect to an address, a scheduler file or a cluster. TLS comes from Dask's configuration."""
+def connect(scheduler: Any, key: str | None = None, *, direct: bool = False) -> Client:
+    """Connect to an address, a scheduler file or a cluster.
+
+    Without the `key` of a cluster of our own, TLS comes from Dask's configuration.
+    """
     if isinstance(scheduler, str | os.PathLike):
         scheduler = _address(os.fspath(scheduler))
-    security = Security(require_encryption=False) if own else None
     try:
         with _quiet(), warnings.catch_warnings():
             warnings.simplefilter("ignore", VersionMismatchWarning)  # each block checks for itself
@@ -58,8 +61,8 @@ def connect(scheduler: Any, *, own: bool = False) -> Client:
                 scheduler,
                 timeout=_CONNECT_SECONDS,
                 set_as_default=False,
-                security=security,
-                direct_to_workers=own or None,
+                security=security(key) if key else None,
+                direct_to_workers=direct or None,
             )
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise DistsimError(f"cannot connect to the scheduler {scheduler}: {error}") from None

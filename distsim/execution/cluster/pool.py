@@ -29,7 +29,7 @@ _LOST = "the connection to the Dask scheduler was lost, or it cancelled the work
 def _task() -> Callable[..., Any]:
     """Nested, so that it travels by value and can report a worker with no or another distsim."""
 
-    def distsim_block(parcel: bytes, block: bytes, versions: tuple[str, str, str]) -> Any:
+    def distsim_block(parcel: list[bytes], block: bytes, versions: tuple[str, str, str]) -> Any:
         import pickle
 
         from distributed import get_worker
@@ -56,8 +56,12 @@ def _task() -> Callable[..., Any]:
         from distsim.execution import isolation
 
         try:
+            own = {
+                "memory": worker.memory_manager.memory_limit or 0,
+                "folder": worker.local_directory,
+            }
             reply = isolation.run_block(
-                pickle.loads(parcel),
+                pickle.loads(parcel[0])._replace(contents=parcel[1], files=parcel[2], **own),
                 pickle.loads(block),
                 lambda: state is None or state.state == "cancelled",
             )
@@ -82,7 +86,7 @@ class Pool:
         self, client: Client, parcel: Parcel, deliver: Callable[[Block, Reply | Exception], None]
     ) -> None:
         self.client, self._deliver = client, deliver
-        self.adaptive = getattr(client.cluster, "_adaptive", None) is not None
+        self.blocks = 0  # that have come back with rows
         self._task, self._name = _task(), f"distsim-{parcel.token}"
         self._loop: Any = client.loop
         self._numbers = itertools.count()
@@ -90,15 +94,16 @@ class Pool:
         self._flying: set[Future[Any]] = set()
         self._losses, self._counted, self._open = 0, time.monotonic(), True
         self._homes: dict[int, str] = {}
-        self._parcel: Any = pickle.dumps(parcel, protocol=5)
+        head = pickle.dumps(parcel._replace(contents=b"", files=b""))
+        self._parcel: Any = [head, parcel.contents, parcel.files]
         with self._connected():
             self._threads: dict[str, int] = client.nthreads()
-            if len(self._parcel) > _INLINE:
+            if parcel.project.files or sum(map(len, self._parcel)) > _INLINE:
                 # As a task's result it reaches each worker once and, unlike scattered data,
                 # survives the loss of them all.
                 with warnings.catch_warnings():
                     warnings.filterwarnings("ignore", "Sending large graph")
-                    self._parcel = client.submit(bytes, self._parcel, key=f"job-{parcel.token}")
+                    self._parcel = client.submit(list, self._parcel, key=f"job-{parcel.token}")
 
     @contextlib.contextmanager
     def _connected(self) -> Any:
@@ -137,7 +142,7 @@ class Pool:
         outcome: Any
         try:
             outcome = await future
-            self._losses = 0
+            self._losses, self.blocks = 0, self.blocks + bool(getattr(outcome, "rows", None))
         except KilledWorker:
             # The model runs in its own process, so it is not what killed them: just try again.
             self._losses += 1
@@ -161,7 +166,7 @@ class Pool:
         """Follow workers as they join and leave."""
         if self.client.status != "running":
             raise DistsimError(_LOST)
-        if time.monotonic() - self._counted > (0.5 if self.adaptive or not self.slots else 2.0):
+        if time.monotonic() - self._counted > (1.0 if self.slots else 0.25):
             self._counted = time.monotonic()
             self._loop.add_callback(self._count)
 

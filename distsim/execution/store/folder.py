@@ -9,20 +9,21 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-import filelock
 import numpy as np
 
 from distsim.errors import DistsimError, InputError
 from distsim.execution.store import log, manifest
 from distsim.execution.store.bulk import packed, unpacked
 from distsim.execution.store.identity import Identity
+from distsim.execution.store.lease import Lease
 from distsim.execution.store.migrations import FORMAT, migrated
 from distsim.execution.store.reuse import reusable
+from distsim.execution.store.states import States
 from distsim.execution.study import Study
 from distsim.files import PathLike, sync_folder, write_whole
 from distsim.rows import Failure, Reply, Rows
 
-MANIFEST, LOG, LOCK = "distsim-study.json", "distsim-rows.log", "distsim.lock"
+MANIFEST, LOG = "distsim-study.json", "distsim-rows.log"
 _SYNC_SECONDS = 1.0
 
 
@@ -101,19 +102,14 @@ class Writer(Store):
 
     def __init__(self, folder: PathLike) -> None:
         super().__init__(folder)
-        self._lock = filelock.FileLock(self.folder / LOCK, timeout=0)
+        self.lease = Lease(self.folder)
         self._log: int | None = None
         self._synced, self._unsynced = time.monotonic(), False
 
     def __enter__(self) -> Writer:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire()
-        except filelock.Timeout:
-            raise InputError(
-                f"another run is writing to the store {self.folder}. Wait for it to end, "
-                "or use another folder. `distsim show` reads a store while it is in use."
-            ) from None
+            self.lease.acquire()
         except OSError as error:
             reason = "it is a file" if self.folder.is_file() else error.strerror
             raise InputError(f"cannot use {self.folder} as a store: {reason}.") from None
@@ -126,7 +122,7 @@ class Writer(Store):
                     self.sync(now=True)
                 os.close(self._log)
         finally:
-            self._lock.release()
+            self.lease.release()
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[None]:
@@ -145,6 +141,7 @@ class Writer(Store):
     def begin(self, study: Study) -> None:
         """Drop a torn tail and start appending. `rows` must have been read to its end."""
         self._keys, self._timeout, self._skip = study.row_keys, study.timeout, study.skips
+        self.states = States(self.folder, study)
         with self._writing():
             if self._log is not None:
                 os.close(self._log)
@@ -175,9 +172,12 @@ class Writer(Store):
             header |= {"bulk": described} if described else {}
             encoded.append(log.encode(header, rows.values, more))
         rest = memoryview(b"".join(encoded))
+        self.lease.check()
         with self._writing():
             while rest and self._log is not None:
                 rest, self._unsynced = rest[os.write(self._log, rest) :], True
+        for scenario, (row, state) in reply.states.items():
+            self.states.write(scenario, row, state)
 
     def sync(self, *, now: bool = False) -> None:
         due = now or time.monotonic() - self._synced > _SYNC_SECONDS

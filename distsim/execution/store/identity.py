@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from distsim import checks
 from distsim.errors import InputError
@@ -20,6 +20,10 @@ class Identity:
     fixed: dict[str, str]  # digests of the parameters that differ from their defaults
     varied: list[str]  # the parameters that the sweep or a policy sets
     versions: dict[str, str]  # when the store was begun
+    files: dict[str, str] = field(default_factory=dict)  # digests of those listed, by their names
+    python: str = ""  # the minor version whose bytecode `code` is of, if not that of `versions`
+    # The like of `code` and `parts` from the source text, which holds for any version of Python.
+    source: tuple[str, dict[str, str]] | None = None
 
     def note_changes(self, parts: dict[str, str]) -> bool:
         """Given the parts after a run, whether any more have proved volatile."""
@@ -31,25 +35,36 @@ class Identity:
         for name in ("seed", "crn"):
             if getattr(before, name) != getattr(now, name):
                 yield f"{name} was {getattr(before, name)} and is now {getattr(now, name)}"
-        if old.code != self.code:
-            minor = [each["python"].rpartition(".")[0] for each in (old.versions, now.versions)]
-            if before.model != now.model:
-                yield f"the model was {before.model} and is now {now.model}"
-            elif minor[0] != minor[1]:
-                yield f"the model was compiled by Python {minor[0]} and now is by {minor[1]}"
-            else:
-                yield f"the code of {now.model} has changed"
-        else:
-            for name in sorted({*old.parts, *self.parts} - {*old.volatile}):
-                if old.parts.get(name) != self.parts.get(name):
+        was, is_now = (old.code, old.parts), (self.code, self.parts)
+        python = old.python or old.versions["python"].rpartition(".")[0]
+        if python != self.python and old.source and self.source:
+            was, is_now = old.source, self.source
+        if was[0] == is_now[0]:
+            for name in sorted({*was[1], *is_now[1]} - {*old.volatile}):
+                if was[1].get(name) != is_now[1].get(name):
                     yield f'"{name}", which the model uses, has changed'
+        elif before.model != now.model:
+            yield f"the model was {before.model} and is now {now.model}"
+        elif python == self.python or (old.source and self.source):
+            yield f"the code of {now.model} has changed"
+        else:
+            way = "Its source text cannot be read here, so run it from a file"
+            if self.source:
+                way = (
+                    f"Run the same call once under Python {python} with this distsim (max_time=1 "
+                    "will do), which records its source text. Then any Python can go on"
+                )
+            yield f"the model was compiled by Python {python} and now is by {self.python}. {way}"
+        for name in sorted(old.files.keys() & self.files):
+            if old.files[name] != self.files[name]:
+                yield f'the file "{name}" has changed'
         for name in sorted({*old.fixed, *self.fixed} - {*old.varied, *self.varied}):
             if old.fixed.get(name) != self.fixed.get(name):
-                was, is_now = (
+                then, here = (
                     checks.brief(each[name]) if name in each else "its default"
                     for each in (before.params, now.params)
                 )
-                change = "has changed" if was == is_now else f"was {was} and is now {is_now}"
+                change = "has changed" if then == here else f"was {then} and is now {here}"
                 yield f'the parameter "{name}" {change}'
 
     def continue_from(self, now: Study, before: Study, old: Identity, folder: str) -> list[str]:
@@ -60,6 +75,7 @@ class Identity:
                 f"the store {folder} holds a different study: {'; '.join(changes[:8])}. Undo that "
                 "to go on with it, or use another folder. Nothing in it was changed."
             )
+        self.files = old.files | self.files
         return [
             f"The store was begun with {name} {was}, and this is {now.versions[name]}. If their "
             "random variates differ, the result is still valid but cannot be reproduced bit for "

@@ -28,9 +28,12 @@ with contextlib.ExitStack() as _undo:
     from numba.extending import intrinsic, overload_method
 
 __all__ = ["intrinsic", "ir", "types"]
-WIDE_VECTORS = "+avx512dq" in (
-    numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
-)
+_FEATURES = numba.config.CPU_FEATURES
+_FEATURES = binding.get_host_cpu_features().flatten() if _FEATURES is None else _FEATURES
+WIDE_VECTORS = "+avx512dq" in _FEATURES
+# What decides the order of a vector sum, and which operations are fused.
+_VECTORS = (each for each in ("avx512dq", "avx2", "fma") if f"+{each}" in _FEATURES.split(","))
+PROCESSOR = " ".join([numba.config.CPU_NAME or binding.get_host_cpu_name(), *_VECTORS])
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 

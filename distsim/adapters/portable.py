@@ -1,0 +1,96 @@
+"""A fingerprint by source text, which another version of Python gives too. Bytecode differs."""
+
+from __future__ import annotations
+
+import ast
+import functools
+import linecache
+import pathlib
+from collections.abc import Iterable, Iterator
+from types import CodeType, FunctionType
+from typing import Any
+
+from distsim.adapters.fingerprint import Fingerprinter, instructions, scalar_text
+
+_DEFINITIONS = ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda
+
+
+class NoSource(Exception):
+    pass
+
+
+def _words(node: Any) -> Iterator[str]:
+    """Without docstrings, and without the empty fields that newer versions add."""
+    if isinstance(node, list):
+        for each in node:
+            if not (isinstance(each, ast.Expr) and isinstance(each.value, ast.Constant)):
+                yield from _words(each)
+    elif isinstance(node, ast.Constant):
+        yield ascii(node.value)
+    elif isinstance(node, ast.JoinedStr):
+        yield from _words([each for each in node.values if getattr(each, "value", 1) != ""])
+    elif isinstance(node, ast.AST):
+        yield f"({type(node).__name__}"
+        for name, value in sorted(ast.iter_fields(node)):
+            if words := [*_words(value)] if value is not None else []:
+                yield from (name, *words)
+        yield ")"
+    else:
+        yield ascii(node)
+
+
+def _codes(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for each in code.co_consts:
+        if isinstance(each, CodeType):
+            yield from _codes(each)
+
+
+@functools.lru_cache(64)
+def _parsed(text: str) -> tuple[ast.Module, list[CodeType]]:
+    return ast.parse(text), [*_codes(compile(text, "", "exec", dont_inherit=True))]
+
+
+def _source(code: CodeType) -> list[str]:
+    """Only if the file still holds the code that is running."""
+    linecache.checkcache(code.co_filename)
+    try:
+        tree, codes = _parsed("".join(linecache.getlines(code.co_filename)))
+    except (SyntaxError, ValueError):
+        raise NoSource from None
+    line = code.co_firstlineno
+    if not any(x.co_firstlineno == line and instructions(x) == instructions(code) for x in codes):
+        raise NoSource
+    nodes = (each for each in ast.walk(tree) if isinstance(each, _DEFINITIONS))
+    return [
+        word
+        for each in nodes
+        if min(x.lineno for x in (each, *getattr(each, "decorator_list", ()))) == line
+        for word in _words(each)
+    ]
+
+
+class PortableFingerprinter(Fingerprinter):
+    def _steps(self, code: CodeType) -> Iterable[str]:
+        return _source(code)
+
+    def _members(self, kind: type) -> Iterator[tuple[str, Any]]:
+        """Not what dataclasses, enums and named tuples generate, which varies."""
+        for name, value in super()._members(kind):
+            if type(value) is FunctionType:
+                if (
+                    value.__globals__.get("__file__") == value.__code__.co_filename
+                    and self._owns(value.__globals__.get("__name__"))
+                    and not name.startswith("__annotate")
+                    and not hasattr(value, "__wrapped__")
+                ):
+                    yield name, value
+            elif not name.startswith("_") or (scalar_text(value) and not name.endswith("_")):
+                yield name, value
+        fields = getattr(kind, "__dataclass_fields__", {}).values()
+        yield "", [(each.name, each.default, each.default_factory) for each in fields]
+
+    def _object(self, value: Any) -> Iterator[str]:
+        if isinstance(value, pathlib.PurePath):
+            return iter(["path", value.name])
+        return super()._object(value)

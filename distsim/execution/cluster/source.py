@@ -1,0 +1,39 @@
+"""The protocol of clusters: where workers come from, and why there are none."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+
+class Source:
+    """It serves one call, which may run a pilot before its study. Nothing starts until `client`."""
+
+    remote: ClassVar[bool] = True  # whether workers may be on other machines
+    owned: ClassVar[bool] = True  # whether distsim starts them
+
+    @property
+    def cold(self) -> bool:
+        """Whether a first few rows are better run in a helper, to show a mistyped name early."""
+        return False
+
+    @property
+    def environ(self) -> Mapping[str, str | None]:
+        """The variables that the model is to see changed, or with None unset."""
+        return {}
+
+    def client(self) -> Any:
+        raise NotImplementedError
+
+    def tend(self, slots: int, wanted: int, blocks: int) -> None:
+        """Given the cores that there are, those that the work can use, and the blocks finished.
+
+        It raises DistsimError if no worker will come.
+        """
+
+    def waiting(self) -> str:
+        """What is known while there is no worker."""
+        return ""
+
+    def close(self, *, interrupted: bool) -> None:
+        """Leave nothing behind that is not kept for a next call."""
