@@ -214,8 +214,8 @@ class Analysis:
             above[:policies] = np.minimum(above, 1 - value)[:policies]
         n = rows if self.pool.groups.independent else np.where(rows > 0, sample.n, 0)
         variance = stderr**2 * np.maximum(n, 1)
-        own = sample.stderr[:policies] ** 2
-        plain = np.concatenate([variance[:policies], (own[1:] + own[0]) * n[policies:]])
+        alone = sample.stderr[:policies] ** 2
+        plain = np.concatenate([variance[:policies], (alone[1:] + alone[0]) * n[policies:]])
         if layout.copies > 1 and self.pool.groups.independent:  # what single rows give is unknown
             plain[:] = np.nan
         on_atoms = all(each.op == "quantile" for each in formula.statistics) & (variance == 0)

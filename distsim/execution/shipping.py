@@ -188,7 +188,9 @@ def pack(job: Job, project: Project) -> tuple[str, bytes, Project]:
                 "locks and connections inside the model, or run with workers=0."
             ) from None
     path = [os.path.abspath(each) for each in sys.path if not project.remote or is_own_path(each)]
-    contents = _Contents(payload, sources, variables if sources else {}, path)
+    above = {name.rsplit(".", i)[0] for name in by_value for i in range(1, name.count(".") + 1)}
+    packages = {name: _identity(sys.modules[name]) for name in above & sys.modules.keys()}
+    contents = _Contents(payload, sources, variables if sources else {}, path, packages)
     return uuid.uuid4().hex, pickle.dumps(contents, protocol=5), project
 
 
@@ -198,6 +200,7 @@ class _Contents:
     sources: dict[str, tuple[dict[str, Any], bytes]] | None
     variables: dict[str, str]
     path: list[str]
+    packages: dict[str, dict[str, Any]]  # those above the modules, whose data a model may ask for
 
 
 class Unpacker(importlib.abc.MetaPathFinder, importlib.abc.Loader):
@@ -213,11 +216,18 @@ class Unpacker(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
         return importlib.machinery.ModuleSpec(name, self) if name in self.sources else None
 
+    def _moved(self, identity: dict[str, Any]) -> dict[str, Any]:
+        own = dict(identity)
+        if own.get("__file__"):
+            own["__file__"] = mirrored(self.root, own["__file__"])
+        if "__path__" in own:
+            own["__path__"] = [mirrored(self.root, each) for each in own["__path__"]]
+        return own
+
     def exec_module(self, module: ModuleType) -> None:
         identity, source = self.sources[module.__name__]
-        if self.root and "__file__" in identity:
-            identity = identity | {"__file__": mirrored(self.root, identity["__file__"])}
-        vars(module).update(identity)
+        identity = self._moved(identity)
+        vars(module).update(identity, __spec__=_spec(module.__name__, identity) or module.__spec__)
         file = identity.get("__file__") or module.__name__
         exec(compile(source, file, "exec", dont_inherit=True), vars(module))
 
@@ -231,6 +241,8 @@ class Unpacker(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         self.sources, self.root = contents.sources or {}, root
         sys.path[:] = dict.fromkeys(self.path + contents.path)
         importlib.invalidate_caches()
+        for name, identity in contents.packages.items() if root else ():
+            _shell(name, self._moved(identity))
         unpacker = _PathUnpacker(io.BytesIO(contents.payload))
         unpacker.root = root
         job: Job = unpacker.load()[0]

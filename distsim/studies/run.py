@@ -26,6 +26,7 @@ def run(model: Model, **options: Unpack[Options]) -> Result:
     seed, crn             the root seed (a fresh one); whether sweep points share streams (True)
     antithetic, controls, coefficient                variance reduction
     workers, client       local processes (all cores; 0 for this one), or a Dask cluster
+    cluster, files        a batch queue or SSH hosts to start workers on; what the model reads
     store                 a folder that makes the run resumable
     on_error, timeout     "raise" or "skip"; seconds allowed to a replication
     keep_samples, progress

@@ -4,6 +4,7 @@ import select
 import shutil
 import signal
 import textwrap
+from pathlib import Path
 
 import psutil
 import pytest
@@ -42,7 +43,7 @@ def test_one_file_gives_the_same_bits_here_on_slurm_and_over_ssh(project, site):
     assert not [
         x
         for x in psutil.process_iter(["cmdline"])
-        if "distsim.execution.cluster.node" in x.info["cmdline"][-1:]
+        if "distsim.execution.cluster.node" in (x.info["cmdline"] or [])[-1:]
     ]
 
 
@@ -192,3 +193,8 @@ def test_a_driver_whose_job_is_ended_resumes_when_submitted_again(
     assert len(log.read_text().splitlines()) < 190
     here = summary(project.run(keys, "--workers", 0, "--set", "pause=0", kind=None))
     assert json.loads((project.old / "r.json").read_text())["summary"] == here
+
+
+def test_a_short_chaos_run(python, site):
+    done = python(Path(__file__).parents[2] / "experiments/chaos.py", "--kills=25", "--pause=0.01")
+    assert done.status == 0 and "ended with the same bits" in done.out, done.err

@@ -166,3 +166,18 @@ def test_a_lost_scheduler_ends_the_run_with_the_store_intact(shop, dask_node, tm
     assert n > 0 and distsim.load(store).samples.equals(caught.value.result.samples)
     resumed = distsim.run(shop, **options, replications=n + 10, workers=0)
     assert resumed.samples.head(replication=n).equals(caught.value.result.samples)
+
+
+def test_a_model_that_outgrows_its_workers_memory_is_stopped_and_named(dask_node):
+    def greedy(rng):
+        held = []
+        while rng.replication == 7 and len(held) < 200:
+            held.append(np.ones(1_000_000))
+            time.sleep(0.005)
+        return rng.random()
+
+    dask_node("scheduler")
+    worker = dask_node("worker", "--memory-limit", "500MB")
+    with pytest.raises(distsim.ModelError, match="replication 7: it outgrew its worker's memory"):
+        distsim.run(greedy, client=dask_node.file)
+    assert worker.poll() is None

@@ -1,14 +1,17 @@
 import ipaddress
 import os
 import signal
+import tempfile
 import threading
 import time
 
 import psutil
 import pytest
+from distributed import Client
+from distributed.comm.core import FatalCommClosedError
 
 import distsim
-from distsim.execution.cluster import local
+from distsim.execution.cluster import keys, local
 
 PROGRAM = """
     import os, distsim
@@ -102,3 +105,85 @@ def test_progress_tells_the_count_the_precision_and_the_time_left(python):
     """
     shown = python("-", stdin=code, env={"TERM": "xterm", "COLUMNS": "120"}).out
     assert "replications" in shown and "target ±5%" in shown and "s left" in shown
+
+
+def test_a_client_without_the_key_is_turned_away_and_the_files_are_private():
+    distsim.run(uniform, workers=2)
+    cluster = local.cluster(2)
+    other = keys.security(keys.key_file(tempfile.mkdtemp(), keys.new_key()))
+    for address, security in (
+        (cluster.address, other),
+        (cluster.address.replace("tls", "tcp"), None),
+    ):
+        with pytest.raises((OSError, FatalCommClosedError)):
+            Client(address, security=security, timeout=0.5, set_as_default=False)
+    nodes = (psutil.Process(each.process.pid) for each in (cluster.scheduler, *cluster.workers))
+    ports = {c.laddr.port for x in nodes for c in x.net_connections() if c.status == "LISTEN"}
+    addresses = [cluster.address, *cluster.client.nthreads()]
+    assert ports == {int(each.rpartition(":")[2]) for each in addresses}
+    assert all(each.startswith("tls://") for each in addresses)
+    assert not (os.stat(cluster.folder).st_mode | os.stat(cluster.key).st_mode) & 0o077
+
+
+def test_tasks_carry_only_what_has_changed_in_the_environment(monkeypatch):
+    local.close()
+    monkeypatch.setenv("A_SECRET", "from the start")
+    monkeypatch.setenv("GONE", "1")
+    distsim.run(uniform, workers=2)
+    monkeypatch.setenv("LEVEL", "7")
+    monkeypatch.delenv("GONE")
+    sent, submit = [], Client.submit
+    monkeypatch.setattr(
+        Client,
+        "submit",
+        lambda *args, **named: (sent.append(repr(args)), submit(*args, **named))[1],
+    )
+
+    def model(rng):
+        return (
+            rng.random()
+            + int(os.environ["LEVEL"])
+            + len(os.environ["A_SECRET"] + os.environ.get("GONE", ""))
+        )
+
+    assert 21 < distsim.run(model, workers=2).summary.estimate.item() < 22
+    assert sent and not any("from the start" in each for each in sent)
+
+
+def test_a_long_run_is_not_repeated_after_its_workers_are_lost(tmp_path, eventually):
+    class Slow(distsim.events.Simulation):
+        def __init__(self, rng, log):
+            super().__init__()
+            self.rng, self.log, self.x = rng, log, self.tally("x")
+            self.after(1, self.step)
+
+        def step(self):
+            if self.log and self.now % 100 == 0:
+                with open(self.log, "a") as file:
+                    print(self.now, file=file)
+                time.sleep(0.02)
+            self.x.add(self.rng.random())
+            self.after(1, self.step)
+
+    def kill():
+        eventually(lambda: log.exists() and len(log.read_text().split()) > 150)
+        for each in cluster.workers:
+            each.kill()
+
+    log, cluster = tmp_path / "log", local.cluster(2)
+    (killer := threading.Thread(target=kill)).start()
+    options = {"method": "batch_means", "observations": 22_000, "seed": 1}
+    result = distsim.steady_state(Slow, params={"log": str(log)}, workers=2, **options)
+    killer.join()
+    assert result.summary.equals(
+        distsim.steady_state(Slow, params={"log": ""}, workers=0, **options).summary
+    )
+    assert log.read_text().split().count("100.0") == 1
+
+
+def test_rows_from_two_kinds_of_processor_draw_a_warning(tmp_path, monkeypatch):
+    options = {"params": {"arrival_rate": 0.5, "service_mean": 1, "customers": 9}, "workers": 0}
+    distsim.run(distsim.models.queue, replications=100, store=tmp_path, **options)
+    monkeypatch.setattr("distsim.models.kernels.jit.PROCESSOR", "other avx512dq")
+    with pytest.warns(distsim.DistsimWarning, match="different processors.*other avx512dq"):
+        distsim.run(distsim.models.queue, replications=200, store=tmp_path, **options)

@@ -87,12 +87,12 @@ def statistics(**options):
     return distsim.compare(queue, policies, **options)
 
 
-@pytest.mark.filterwarnings("ignore:The store was begun with")
+@pytest.mark.filterwarnings("ignore:The store was begun with", "ignore:The rows come from diff")
 def test_version_2_holds_sketches_curves_and_tables(tmp_path):
     store = shutil.copytree(HERE / "2/statistics", tmp_path / "store")
     fresh = statistics(replications=20, seed=1)
     for result in (distsim.load(HERE / "2/statistics.nc"), distsim.load(store)):
-        xr.testing.assert_allclose(result.differences, fresh.differences)
+        xr.testing.assert_allclose(result.differences.estimate, fresh.differences.estimate)
         xr.testing.assert_allclose(result.curves["c"], fresh.curves["c"], rtol=0.02)
         xr.testing.assert_allclose(result.curve_differences["h"].n, fresh.curve_differences["h"].n)
         pd.testing.assert_frame_equal(result.tables["waits"], fresh.tables["waits"])

@@ -38,7 +38,7 @@ async def _live(order: dict[str, Any], folder: str, key: str, tell: Callable[[st
             "distributed.admin.tick.cycle": "10s",
             "distributed.admin.system-monitor.interval": "10s",
             "distributed.admin.system-monitor.gil.enabled": False,
-            "distributed.scheduler.worker-ttl": None if alone else "3 min",  # a laptop may sleep
+            "distributed.scheduler.worker-ttl": None if alone else "3m",  # a laptop may sleep
             "distributed.scheduler.idle-timeout": None,
             "distributed.scheduler.no-workers-timeout": None,
             "distributed.worker.lifetime.duration": None,

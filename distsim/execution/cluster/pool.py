@@ -91,7 +91,7 @@ class Pool:
         self._loop: Any = client.loop
         self._numbers = itertools.count()
         self._versions = VERSION, "{}.{}".format(*sys.version_info), np.__version__
-        self._flying: set[Future[Any]] = set()
+        self._flying: dict[Future[Any], tuple[Block, str | None]] = {}  # with its lane's worker
         self._losses, self._counted, self._open = 0, time.monotonic(), True
         self._homes: dict[int, str] = {}
         head = pickle.dumps(parcel._replace(contents=b"", files=b""))
@@ -131,14 +131,15 @@ class Pool:
     def submit(self, block: Block) -> None:
         number = next(self._numbers)
         arguments = self._parcel, pickle.dumps(block), self._versions
+        placement = self._placement(block.lane)
         with self._connected():
             future = self.client.submit(
-                self._task, *arguments, key=(self._name, number), **self._placement(block.lane)
+                self._task, *arguments, key=(self._name, number), **placement
             )
-        self._flying.add(future)
-        self._loop.add_callback(self._fetch, future, block)
+        self._flying[future] = block, placement.get("workers", [None])[0]
+        self._loop.add_callback(self._fetch, future)
 
-    async def _fetch(self, future: Future[Any], block: Block) -> None:
+    async def _fetch(self, future: Future[Any]) -> None:
         outcome: Any
         try:
             outcome = await future
@@ -152,15 +153,23 @@ class Pool:
         except (asyncio.CancelledError, Exception) as error:
             lost = future.cancelled() or isinstance(error, OSError | asyncio.CancelledError)
             outcome = _LOST if lost else f"a Dask task failed: {error!r}"
-        self._flying.discard(future)
+        self._land(
+            future, DistsimError(outcome) if isinstance(outcome, str) else outcome or Reply()
+        )
+
+    def _land(self, future: Future[Any], outcome: Reply | Exception) -> None:
+        flight = self._flying.pop(future, None)
         future.release()
-        if self._open:
-            failed = DistsimError(outcome) if isinstance(outcome, str) else None
-            self._deliver(block, failed or outcome or Reply())
+        if flight and self._open:
+            self._deliver(flight[0], outcome)
 
     async def _count(self) -> None:
         with contextlib.suppress(Exception):  # `tend` reports a lost scheduler
             self._threads = await self.client.nthreads()
+        # A task that was meant for a lost worker is not given to one that joins later.
+        for future, (_, home) in self._flying.copy().items():
+            if home and home not in self._threads:
+                self._land(future, Reply())
 
     def tend(self) -> None:
         """Follow workers as they join and leave."""
