@@ -13,7 +13,7 @@ test: .venv/installed-test
 
 # A real SLURM and sshd, in a network namespace that has only loopback. It needs root, and Debian's
 # slurmctld, slurmd, slurm-client, munge, openssh-server and iproute2.
-test-cluster: .venv/installed-test
+test-cluster: .venv/installed-test $(if $(shell command -v micromamba),.venv/other/installed)
 	unshare --net --mount $(BIN)/python -m pytest -q tests/cluster $(ARGS)
 
 # A quick suite on the oldest release of each dependency that pyproject.toml allows.
@@ -40,3 +40,8 @@ $(BIN)/pip:
 .venv/installed-test: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --editable ".[test]"
 	@touch $@ .venv/installed
+
+.venv/other/installed: pyproject.toml | $(BIN)/pip
+	micromamba create --quiet --yes --prefix $(CURDIR)/.venv/other --channel conda-forge python=3.14 pip
+	.venv/other/bin/python -m pip install --quiet --editable .
+	@touch $@

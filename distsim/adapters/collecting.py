@@ -46,7 +46,7 @@ def _is(value: object, kind: str) -> bool:
     return isinstance(value, getattr(sys.modules.get("pandas"), kind, ()))
 
 
-def _records(value: Any) -> dict[str, Any] | None:
+def columns_of(value: Any) -> dict[str, Any] | None:
     """The columns of a DataFrame, of a structured array or of a list of records."""
     if _is(value, "DataFrame"):
         if not value.columns.is_unique:
@@ -99,7 +99,7 @@ def _is_vector(value: Any) -> bool:
     return type(value) is np.ndarray and value.ndim == 1 and value.dtype.kind in "biuf"
 
 
-def _observed(name: str, value: Any) -> Observed:
+def observed(name: str, value: Any) -> Observed:
     if _is_vector(value):
         return Observed(value.astype(float))
     values, index = column(value), None
@@ -166,7 +166,7 @@ class Collector(Recorder):
                 others[name] = value
             elif (number := value if type(value) is float else number_of(value)) is not None:
                 found[name] = number
-            elif (columns := _records(value)) is None:
+            elif (columns := columns_of(value)) is None:
                 others[name] = value
             else:
                 columns = {k if alone else f"{name}.{k}": each for k, each in columns.items()}
@@ -198,11 +198,18 @@ class Collector(Recorder):
 
     def _take(self, output: Any) -> tuple[Any, Mapping[str, Observed], dict[str, Table]]:
         if isinstance(output, Sums):
+            self.offered.update(name for name, each in output.observed.items() if len(each.values))
             return *output, {}
-        if is_plain(output) and not self._keep:
+        if (
+            is_plain(output)
+            and not self._keep
+            and not (_VALUE in self._wanted and _is_numbered(output))
+        ):
             return output, {}, {}
         found, others, tables = self._split(output)
-        arrays = {k: _observed(k, each) for k, each in others.items() if k in self._wanted}
+        for name in (name for name in self._wanted if tables.get(name)):
+            raise InputError(f'"{name}" is a table. Name a column, as in count({tables[name][0]}).')
+        arrays = {k: observed(k, each) for k, each in others.items() if k in self._wanted}
         empty = [k for k, x in others.items() if _is_sequence(x) and not len(x)]
         for name in [*empty, *(k for k, columns in tables.items() if not columns)]:
             prefix = "" if name == _VALUE else f"{name}."  # an empty table may have no columns
@@ -234,6 +241,11 @@ class Collector(Recorder):
             self._waiting.append((arrays, kept))
             self._size += 8 + sum(len(x.values) for x in arrays.values())
         return None
+
+    def fail(self, failure: Failure) -> None:
+        self._reduce()
+        self._failures[self.stop], self._form = failure, None
+        super().add(None)
 
     def _reduce(self) -> None:
         for rows in super().rows():

@@ -204,6 +204,8 @@ class PythonCaller(Caller):
         self.warnings.update(
             LEFT_OUT + name for name in left_out & {*(self.request.metrics or left_out)}
         )
+        columns = (k for k in self.request.metrics or () if k.partition(".")[0] in left_out)
+        self.warnings.update(LEFT_OUT + name for name in columns if not self.request.reducer)
         self.warnings.update(OFFERED + name for each in recorders for name in each.offered)
         found = [rows for each in recorders for rows in each.rows()]
         ends = (i + 1 for i, rows in enumerate(found) if rows.is_misused)

@@ -19,7 +19,7 @@ from distsim.adapters.function import PythonCaller
 from distsim.adapters.observations import process_of
 from distsim.arrays import Floats, Integers
 from distsim.expressions.reduction import Batch, Reduction
-from distsim.rows import LEFT_OUT, Block, Failure, Model, Params, Reply, Rows, Span
+from distsim.rows import LEFT_OUT, OFFERED, Block, Failure, Model, Params, Reply, Rows, Span
 from distsim.streams import Stream
 
 Edges = Callable[[int], Integers]  # for a sweep point, the observations before each row
@@ -163,4 +163,5 @@ class PythonRunCaller(PythonCaller):
             self._trials = 0
             self._look_for_leaks()
         self.warnings.update(LEFT_OUT + name for name in getattr(run.process, "left_out", ()))
+        self.warnings.update(OFFERED + name for name in getattr(run.process, "offered", ()))
         return reduction.rows()

@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 
 from distsim import marks
-from distsim.adapters.collecting import Observed, Sums, batch_of
+from distsim.adapters.collecting import Observed, Sums, batch_of, columns_of, observed
 from distsim.adapters.outputs import fields_of, number_of
 from distsim.arrays import Floats
-from distsim.checks import brief
+from distsim.checks import brief, quoted
 from distsim.errors import DistsimError
 from distsim.events.simulation import Simulation, advance, flush, regenerations, totals, watch
 from distsim.expressions.reduction import Batch
 
 LONGEST_CYCLE = 1_000_000
-_MOST_EMPTY = 1_000_000
+_MOST_EMPTY, _MOST_UNREAD = 1_000_000, 20_000
 _END, _ONE = object(), 1.0
 Totals = dict[str, list[float]]  # for each metric its sum, and what that is to be divided by
 
@@ -30,6 +30,8 @@ class Process:
 
     def __init__(self, watched: Iterable[str]) -> None:
         self._seen = {name: (array("d"), array("d")) for name in watched}  # values and weights
+        self._texts: dict[str, list[object]] = {}
+        self.offered: set[str] = set()  # what is text
         self.observed = self.cycles = 0
         self.left_out: set[str] = set()
 
@@ -56,6 +58,8 @@ class Process:
             values, weights = map(np.array, both)
             taken[name] = Observed(values, None, None if (weights == 1).all() else weights)
             del both[0][:], both[1][:]
+        taken |= {name: Observed(np.array(each, object)) for name, each in self._texts.items()}
+        self._texts = {}
         return taken
 
     def batches(self, edges: Sequence[int]) -> list[Batch]:
@@ -157,6 +161,14 @@ class _Generator(Process):
             values, weights = np.broadcast_arrays(np.array(value, float), np.array(weight, float))
         except (TypeError, ValueError):
             values = None
+        if (values is None or isinstance(value, str)) and name in self._seen:
+            text = observed(name, value)
+            self.offered.add(name)
+            if text.single:
+                self._texts.setdefault(name, []).extend(text.values)
+            else:
+                self._arrays[name] = (text.values,) * 3
+            return text.single
         if values is None or isinstance(value, str) or values.ndim > 1:
             if name == "value" or weight is not _ONE:
                 raise DistsimError(
@@ -171,12 +183,21 @@ class _Generator(Process):
         self._arrays[name] = np.where(values == values, values * weights, 0), weights, values
         return False
 
+    def _columns(self, fields: Iterable[tuple[Any, Any]]) -> Iterator[tuple[Any, Any]]:
+        """With the watched columns of any table in its place."""
+        for name, value in fields:
+            table = value if isinstance(value, Mapping) else columns_of(value)
+            names = {k if name == "value" else f"{name}.{k}": k for k in table or ()}
+            own = [(new, table[old]) for new, old in names.items() if table and new in self._seen]
+            yield from own or [(name, value)]
+
     def _open(self, totals: Totals, item: Any) -> None:
         fields = item.items() if type(item) is dict else None
         if fields is None and not isinstance(item, marks.Weighted) and not hasattr(item, "dtype"):
             fields = fields_of(item)
         self._arrays, single = {}, not item if isinstance(item, Mapping) else False
-        for name, value in [("value", item)] if fields is None else fields:
+        pairs: Iterable[tuple[Any, Any]] = [("value", item)] if fields is None else fields
+        for name, value in self._columns(pairs) if self._seen else pairs:
             single |= self._add(totals, str(name), value)
         self._length = max([len(each[0]) for each in self._arrays.values()], default=0)
         self._used, self.observed = 0, self.observed + (single and not self._length)
@@ -188,6 +209,9 @@ class _Generator(Process):
         for name, whole in self._arrays.items():
             part = slice(*(each * len(whole[0]) // self._length for each in (start, self._used)))
             products, weights, values = (each[part] for each in whole)
+            if values.dtype == object:
+                self._texts.setdefault(name, []).extend(values)
+                continue
             sums = totals.setdefault(name, [0.0, 0.0])
             sums[0] += float(products.sum())
             sums[1] += float((weights * (values == values)).sum())
@@ -218,8 +242,15 @@ class _Generator(Process):
                 self._open(totals, item)
                 plain = None if self._seen else totals.get("value")
             empty = 0 if self.observed > before or self._used < self._length else empty + 1
-            if empty > _MOST_EMPTY:
-                raise DistsimError(f"the process yielded {empty:,} times with no observation.")
+            if empty > _MOST_EMPTY or (
+                empty > _MOST_UNREAD and not self.observed and self.left_out
+            ):
+                unread = f" It has only {quoted(sorted(self.left_out))}, of no numbers." * bool(
+                    self.left_out
+                )
+                raise DistsimError(
+                    f"the process yielded {empty:,} times with no observation.{unread}"
+                )
         if most:
             raise DistsimError(marks.never_regenerates(int(most)))
         return totals

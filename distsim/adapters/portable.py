@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import functools
 import linecache
+import os
 import pathlib
 from collections.abc import Iterable, Iterator
 from types import CodeType, FunctionType
@@ -85,12 +86,16 @@ class PortableFingerprinter(Fingerprinter):
                     and not hasattr(value, "__wrapped__")
                 ):
                     yield name, value
+            elif name in getattr(kind, "_fields", ()):
+                yield name, [kind._fields.index(name), kind._field_defaults.get(name)]  # type: ignore[attr-defined]
             elif not name.startswith("_") or (scalar_text(value) and not name.endswith("_")):
                 yield name, value
         fields = getattr(kind, "__dataclass_fields__", {}).values()
         yield "", [(each.name, each.default, each.default_factory) for each in fields]
 
-    def _object(self, value: Any) -> Iterator[str]:
-        if isinstance(value, pathlib.PurePath):
-            return iter(["path", value.name])
-        return super()._object(value)
+    def digest(self, value: Any) -> str:
+        """A path within the working folder counts from there, since a project may move."""
+        if isinstance(value, pathlib.PurePath) or (type(value) is str and os.path.isabs(value)):
+            path, here = pathlib.PurePath(value), os.getcwd()
+            value = (path.relative_to(here) if path.is_relative_to(here) else path).as_posix()
+        return super().digest(value)

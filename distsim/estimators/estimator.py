@@ -73,7 +73,8 @@ class Estimator(Generic[S]):
         looked, subject = findings.present & findings.finished, findings.subject
         if (few := looked & np.isnan(variance)).any():
             yield f"There is no interval for {subject(few)}: it has too few observations."
-        if findings.sampler.replicates and (plain == 0).any() and not (plain > 0).any():
+        outputs = findings.sampler.replicates and not findings.derived
+        if outputs and (plain == 0).any() and not (plain > 0).any():
             yield (
                 "Every replication gave the same output. The model probably seeds itself with a "
                 "constant: remove that, and use the rng or seed argument. If the output marks a "

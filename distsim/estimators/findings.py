@@ -42,6 +42,7 @@ class Findings:
     # By metric, each variable over (point, column, …, position), and the positions.
     curves: dict[str, dict[str, Array]] = field(default_factory=dict)
     unsampled: list[str] = field(default_factory=list)  # the metrics that no single row has
+    derived: bool = False  # whether some are expressions, which may be constant by themselves
 
     def __post_init__(self) -> None:
         self.shown = self.everything[: len(self.names)]

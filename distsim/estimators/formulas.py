@@ -193,15 +193,18 @@ class Formulas(Estimator[FormulaState]):
 
     def amend(self, findings: Findings, states: Sequence[FormulaState]) -> None:
         self.inner.amend(findings, [each.inner for each in states])
+        findings.derived = any(x.text not in x.root.names for x in self.formulas.values())
         for label, each in self.formulas.items():
             found = [state.found.get(label) for state in states]
             if any(found):
                 findings.unsampled.append(label)
                 remarks.add(findings, label, each, found)
                 if each.is_picture:
-                    findings.curves[label] = stacked(
-                        self._profiles(label, states), findings.layout.policies
-                    )
+                    profiles, row = self._profiles(label, states), findings.names.index(label)
+                    findings.curves[label] = stacked(profiles, findings.layout.policies)
+                    for point, profile in enumerate(profiles):  # whose bins may have changed
+                        for name, x in vars(profile.summary).items() if profile else ():
+                            getattr(findings.shown, name)[row, :, point] = x
                     remarks.add_for_picture(findings, label, each)
 
     def _profiles(self, label: str, states: Sequence[FormulaState]) -> list[Profile | None]:

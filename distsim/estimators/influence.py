@@ -100,6 +100,7 @@ class Analysis:
             return Linear(sums.origin[:, None] + shift, (first - shift * count) / n)
         squares = second - 2 * shift * first + shift * shift * count
         variance = np.maximum(squares[:, self.used].sum(axis=1, keepdims=True) / n, 0)
+        squares = np.where(n > 2, squares, np.nan) if self.pool.groups.independent else squares
         std = np.sqrt(variance * (n / (n - 1) if self.pool.groups.independent else 1))
         return Linear(std, np.where(std > 0, (squares - variance * count) / (2 * n * std), 0 * std))
 
@@ -179,6 +180,7 @@ class Analysis:
         b = others[0]
         if node.op == "/" or (node.op == "**" and (b.value < 0).any()):
             divisor = b if node.op == "/" else a
+            self.poles |= bool((divisor.value == 0).any())
             if divisor.influence.ndim > 1:
                 sample = self.moments(divisor.influence, self.rows)
                 reach = arms(sample, self.layout.confidence, skewed=False)[0]
@@ -190,7 +192,12 @@ class Analysis:
         policies, value = layout.policies, np.where(np.isfinite(value), value, np.nan)[:, 0]
         rows = np.concatenate([self.rows, np.minimum(self.rows[1:], self.rows[0])])
         sample = self.moments(with_differences(influence), rows)
-        unbounded = ~np.isfinite(influence).all(axis=1) & (value == value) & (self.rows > 1)
+        unbounded = (
+            (~np.isfinite(influence)).any(axis=1)
+            & any(x.kind == SKETCH for x in formula.terms)
+            & (value == value)
+            & (self.rows > 1)
+        )
         unbounded = np.concatenate([unbounded, unbounded[1:] | unbounded[0]])
         scale = np.concatenate([np.abs(value), np.abs(value[1:]) + abs(value[0])])
         sample.variance[sample.stderr <= 1e-14 * scale] = 0.0  # only rounding

@@ -37,10 +37,12 @@ class Profile:
                 variance > 0, variance * np.where(gain > 0, gain, np.nan), widest.plain
             )
         spread = variance, plain, 0 * n, widest.unsettled, 0 * n
-        reach = widest.half_width
-        return Estimate(
-            found.n.max(axis=1), found.value[columns, peak], reach, reach.copy(), *spread
-        )
+        value, reach = found.value[columns, peak], widest.half_width
+        below = reach.copy()
+        if self.ends is not None:  # a share is not negative
+            own = np.s_[: (len(columns) + 1) // 2]
+            below[own] = np.minimum(reach, value)[own]
+        return Estimate(found.n.max(axis=1), value, below, 2 * reach - below, *spread)
 
     def with_band(self, below: Floats, above: Floats, **more: Array) -> Profile:
         found = self.estimate

@@ -11,6 +11,8 @@ from distsim.estimators.findings import Findings
 from distsim.estimators.influence import Found
 from distsim.expressions.formulas import Formula
 
+_FEW = 30
+
 
 def add(findings: Findings, label: str, formula: Formula, found: Sequence[Found | None]) -> None:
     place, own = findings.names.index(label), findings.own
@@ -21,6 +23,13 @@ def add(findings: Findings, label: str, formula: Formula, found: Sequence[Found 
         findings.warnings.append(
             f'"{label}"{findings.where(poles)} divides by something whose interval holds zero, so '
             "it may be of any size, and its own interval cannot be trusted."
+        )
+    shaky = any(each.op in ("std", "cvar") for each in formula.statistics)
+    few = (own.variance[place] > 0) & (own.n[place] < _FEW) & np.isfinite(own.above[place])
+    if shaky and findings.sampler.replicates and few.any():
+        findings.warnings.append(
+            f'The interval of "{label}"{findings.where(few.any(axis=0))} rests on under {_FEW} '
+            "replications, and is likely too narrow. Run more."
         )
     sides = {"lower": np.isinf(own.below[place]), "upper": np.isinf(own.above[place])}
     if (unbounded := (sides["lower"] | sides["upper"]).any(axis=0)).any():

@@ -79,6 +79,12 @@ class Names:
         return bool(self._unseen or self._unkept)
 
     def check(self) -> None:
+        points, rule = self._points, self._points.study.rule
+        bare = points.tables and not (points.returned or points.study.estimator.formulas)
+        if bare and rule.sequential and min(points.all[0].have) >= _MISSPELT_ROWS:
+            raise InputError(
+                "there is no number for a target to be about. Give metrics, or replications."
+            )
         if not self.on_trial():
             return
         study, offered = self._points.study, self._offered()

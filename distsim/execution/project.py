@@ -21,6 +21,7 @@ from distsim.rows import NOTE
 
 MAX_BYTES, MAX_FILES = 1_000_000_000, 10_000
 READ = "read: "  # among a reply's warnings, it begins what a worker found in a file
+UNLISTED = "The model reads "
 _ENOUGH = 1 << 27  # bytes of each end of a file that tell it from another
 _OPENING = frozenset({"open", "sqlite3.connect"})
 _CODE = ".py", ".pyc", ".so", ".pyd", ".nbi", ".nbc"
@@ -109,12 +110,13 @@ class Project:
             return None  # a file of the worker's own, or one that the model writes
         name = os.path.relpath(path) if path.startswith(self.folders[0]) else path
         if theirs and theirs != digest(path):
+            remedy = f"To have this one sent, list it: files = [{json.dumps(name)}]."
             raise DistsimError(
                 f"on the host {host} the model read {there}, which differs from {path} here. "
-                f"To have this one sent, list it: files = [{json.dumps(name)}]."
+                + ("Open it by a relative path." if path in self.files else remedy)
             )
         return (
-            f'{NOTE * (not self.remote)}The model reads "{name}", which is not in files. Listed '
+            f'{NOTE * (not self.remote)}{UNLISTED}"{name}", which is not in files. Listed '
             "there, it is sent to the workers, and a store notices when it changes."
         )
 

@@ -21,6 +21,10 @@ from distsim.rows import Bulk, Failure, Rows
 from distsim.stats.sketch import Sketch
 
 GROUPS = 128  # of independent rows, by which a sketch tells its own error
+_FINITE = (
+    "If it divides by zero, select the other cases, as in (a / b)[b > 0].",
+    "Return NaN where nothing was observed.",
+)
 
 
 class Batch(NamedTuple):
@@ -97,13 +101,13 @@ class Reducer:
             return True
         kept = [""] if self.keep is True else self.keep or ()
         return all(KEPT + name in rows.bulk for name in kept) and all(
-            _is_summed(term, rows) or all(_is_number(name, rows) for name in term.node.names)
-            for term in self.lacks(rows)
+            _is_summed(term, rows) or _is_of_numbers(term, rows) for term in self.lacks(rows)
         )
 
 
-def _is_number(name: str, rows: Rows) -> bool:
-    return name in rows.names and marks.WEIGHT + name not in rows.names
+def _is_of_numbers(term: Term, rows: Rows) -> bool:
+    single = all(k in rows.names and marks.WEIGHT + k not in rows.names for k in term.node.names)
+    return single and not any(each.op in (*REDUCTIONS, "curve") for each in term.node.walk())
 
 
 def _is_summed(term: Term, rows: Rows) -> bool:
@@ -211,7 +215,8 @@ class Reduction:
                     raise node.error(f'only the mean of "{name}" is known, not its single values.')
             x = value(term.node.args[0] if term.kind == CURVE else term.node)
             if not (finite := np.isfinite(flat(x)).all()) and np.isinf(flat(x)).any():
-                raise OverflowError(term.node.source)
+                inner = term.node.args[0] if term.kind == CURVE else term.node
+                raise OverflowError(f'"{inner.source}" is infinite. {_FINITE[inner.op == "name"]}')
             if term.kind != CURVE:
                 dirty = isinstance(x, Ragged) and not (finite and x.weights is None)
                 found.append((term, x.observed() if isinstance(x, Ragged) and dirty else x))
@@ -305,6 +310,4 @@ class Reduction:
 
 
 def _failure(error: Exception) -> Failure:
-    if isinstance(error, InputError):
-        return Failure(str(error), misuse=True)
-    return Failure(f'"{error}" is infinite. Return NaN where nothing was observed.')
+    return Failure(str(error), misuse=isinstance(error, InputError))

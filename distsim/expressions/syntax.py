@@ -30,6 +30,13 @@ COMPARISONS = {
     ast.NotEq: "!=",
 }
 _OPTIONS = {"quantile": ["p"], "cvar": ["p"], "curve": ["step", "after"], "histogram": ["bins"]}
+_KNOWN_AS = {
+    "var": "std",
+    "variance": "std",
+    "percentile": "quantile",
+    "len": "count",
+    "avg": "mean",
+}
 _INSTEAD = {ast.BitAnd: "and", ast.BitOr: "or", ast.Invert: "not", ast.BitXor: "**"}
 _QUOTED = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'""")
 _PAIRS = {")": "(", "]": "["}
@@ -198,7 +205,8 @@ class _Reader:
                 return made("constant", value=self._constant(tree))
             case ast.Call(func=function):
                 if (name := self._source(function)) not in FUNCTIONS:
-                    hint = checks.suggest(name.rpartition(".")[2], FUNCTIONS)
+                    last = name.rpartition(".")[2]
+                    hint = checks.suggest(_KNOWN_AS.get(last.lower(), last), FUNCTIONS)
                     raise self._error(function, f"unknown function {checks.brief(name)}. {hint}")
                 options = {"p": 0.5} if name == "median" else {}
                 options |= self._options(name, tree)

@@ -129,7 +129,12 @@ class Evaluator:
     def _reduce(self, node: Node) -> Floats:
         x = (self._any if node.op == "count" else self)(node.args[0])
         if not isinstance(x, Ragged):
-            return np.where(x == x, 1.0, np.nan) if node.op == "count" else x
+            if (x == x).any():
+                raise node.error(
+                    f"{node.op} is for the array of one replication, and this is a single value. "
+                    "Over replications there are mean, std, median, quantile and cvar."
+                )
+            return np.full(len(x), np.nan)
         x = x.observed()
         if node.op == "count":
             if node.args[0].op in CONDITIONS:

@@ -173,6 +173,8 @@ class Precision(Rule):
         if status != Status.WIDE:
             states = {Status.NEAR_ZERO: "is near zero", Status.UNSETTLED: "has not settled"}
             return f"{name} {states.get(status, 'has not varied')}"
+        if excess >= 1e9:
+            return f"{name} has no bound yet"
         if rtol and atol:
             return f"{name} at {excess:.2f} × its target"
         goal, unit = (100 * rtol, "%") if rtol else (atol, "")

@@ -60,7 +60,7 @@ class Distribution:
 
     def at(self, rank: float) -> float:
         """The least value that has so much mass at or below it. Beyond the data it is infinite."""
-        if not self.sketch.weighted:
+        if not self.sketch.weighted and math.isfinite(rank):
             rank = math.ceil(rank * (1 - 1e-15))
         if not 0 < rank <= self.total:
             return math.inf if rank > 0 else -math.inf

@@ -23,7 +23,7 @@ from distsim.expressions.formulas import Formula, formula
 from distsim.expressions.reduction import Batch, Reduction
 from distsim.expressions.values import Ragged, Value
 from distsim.results.result import Result
-from distsim.rows import Rows
+from distsim.rows import NOTE, Rows
 from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.precision import Precision
 from distsim.rules.target import Target
@@ -176,9 +176,29 @@ def analyze(
                 points.all[scenario // arms].take(rows)
     except Failed as failed:
         raise InputError(failed.failure.reason) from None
-    result = result_of(points, (), FINISHED)
+    result = result_of(points, _doubts(data, key, groups, formulas) if key else (), FINISHED)
     result.metadata = replace(result.metadata, work=len(lines), unit="rows")
     return result
+
+
+def _doubts(
+    data: Data, key: str, groups: list[Integers], formulas: Mapping[str, Formula]
+) -> Iterator[str]:
+    names, codes = data.labels[key]
+    own = [codes[lines] for lines in groups if len(lines)]
+    if any(np.count_nonzero(np.diff(each)) >= len(np.unique(each)) for each in own):
+        yield (
+            f'{NOTE}The rows of one "{key}" are not all together. If the numbers start again for '
+            "each scenario, add --by."
+        )
+    counted = any(x.op in ("sum", "count") for each in formulas.values() for x in each.root.walk())
+    if counted and all(map(str.isdecimal, names)):
+        numbers = np.array([*map(float, names)])
+        if any(np.ptp(numbers[each]) >= len(np.unique(each)) for each in own):
+            yield (
+                f'Some values of "{key}" have no rows. If those replications observed nothing, '
+                "sum and count are too high, as they are left out."
+            )
 
 
 def _column(data: Data, name: str) -> Array:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import os
 import signal
 import time
 from dataclasses import replace
@@ -98,17 +97,7 @@ class Driver:
     def _identify(self, store: Writer, study: Study) -> Identity:
         """Once only, before a pilot can change the model's variables."""
         if self._identity is None:
-            scenarios, (code, parts) = self.setup.scenarios, self.setup.adapter.fingerprint()
-            varied = sorted(scenarios.varied)
-            files: dict[str, str] = {}  # by name alone, since a project may move
-            for path, digest in sorted(self.setup.files.items()):
-                files[os.path.basename(path)] = files.get(os.path.basename(path), "") + digest
-            python, source = (
-                study.versions["python"].rpartition(".")[0],
-                self.setup.adapter.portable_fingerprint(),
-            )
-            own = scenarios.fixed, varied, study.versions, files, python, source
-            self._identity = Identity(code, parts, [], *own)
+            self._identity = self.setup.identity(study.versions)
             if self._before:
                 changes = self._identity.continue_from(study, *self._before, str(store.folder))
                 self.warnings.heard.update(changes)
@@ -155,11 +144,12 @@ class Driver:
                 self.ended = loop.sample(planner, executor, self.store, deadline, turn) or FINISHED
         monitor.names.check()
         if self.ended == FINISHED and not any(p.first or p.hopeless for p in points.all):
+            bulky = study.estimator.formulas or (study.keep and study.rule.target.replications)
+            if bulky and any(min(point.failed) < point.n for point in points.all):
+                return
             for point in points.all:
                 if point.first_failure:
                     raise point.first_failure
-            if study.estimator.formulas or (study.keep and study.rule.target.replications):
-                return
             raise DistsimError(
                 f"{study.model}() returned no number in any replication. It must return one, or "
                 'named numbers such as {"wait": 1.5}.'

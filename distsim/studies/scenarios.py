@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
+import copy
+import functools
 import hashlib
 import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -10,6 +13,7 @@ from typing import Any, TypeVar
 from distsim import checks
 from distsim.adapters.adapter import Adapter
 from distsim.adapters.fingerprint import Fingerprinter, scalar_text
+from distsim.adapters.portable import NoSource, PortableFingerprinter
 from distsim.errors import InputError
 from distsim.grid import labels_of
 from distsim.paths import value_at
@@ -21,12 +25,12 @@ from distsim.studies.sweeps import axes_of
 T = TypeVar("T")
 
 
-def _digests(params: Params) -> dict[str, str]:
-    return {name: _digest(value) for name, value in params.items()}
+def _digests(params: Params, kind: type[Fingerprinter]) -> dict[str, str]:
+    return {name: scalar_text(each) or kind().fingerprint(each) for name, each in params.items()}
 
 
-def _digest(value: object) -> str:
-    return scalar_text(value) or Fingerprinter().fingerprint(value)
+def _key(text: str) -> str:
+    return hashlib.sha256(ascii(text).encode()).hexdigest()[:24]
 
 
 def checked_policies(policies: object) -> dict[str, Params]:
@@ -69,13 +73,28 @@ class Scenarios:
                     where = "in params" if name in params else f'set by the policy "{policy}"'
                     raise InputError(f'"{name}" is both swept and {where}. Keep one of them.')
         self.varied = {*swept, *itertools.chain(*arms.values())}
-        self._defaults = _digests(self.signature.defaults)
-        self.fixed = {k: v for k, v in _digests(params).items() if self._defaults.get(k) != v}
+        self._crn = crn
+        self._digest(Fingerprinter)
+        self.columns = self._columns(swept)
+
+    def _digest(self, kind: type[Fingerprinter]) -> None:
+        self._digests, params = functools.partial(_digests, kind=kind), self.params
+        self._defaults = self._digests(self.signature.defaults)
+        self.fixed = {k: v for k, v in self._digests(params).items() if self._defaults.get(k) != v}
         self.all: list[Scenario] = []
         self.given: list[Params] = []  # their parameters with any dotted paths as they were given
         self.keys: list[str] = []  # equal only for scenarios with the same rows
-        self._cross(arms, crn)
-        self.columns = self._columns(swept)
+        self.texts: list[str] = []  # of which those are digests
+        self._cross(self.policies or {"": {}}, self._crn)
+
+    @functools.cached_property
+    def portable(self) -> Scenarios | None:
+        """By digests of source text, where a parameter is an object, and so may have code."""
+        with contextlib.suppress(NoSource):
+            if self._has_objects():
+                (other := copy.copy(self))._digest(PortableFingerprinter)
+                return other
+        return None
 
     def _columns(self, swept: Iterable[str]) -> dict[str, list[Any]]:
         """The values that labels do not tell: those in a list of scenarios, and labelled ones."""
@@ -94,8 +113,10 @@ class Scenarios:
         return columns
 
     def _cross(self, arms: Mapping[str, Params], crn: bool) -> None:
-        axes = [[(each, _digests(each)) for each in axis.params] for axis in self.axes.values()]
-        digests_of = {policy: _digests(own) for policy, own in arms.items()}
+        axes = [
+            [(each, self._digests(each)) for each in axis.params] for axis in self.axes.values()
+        ]
+        digests_of = {policy: self._digests(own) for policy, own in arms.items()}
         checked, dotted = set(), any("." in str(name) for name in [*self.params, *self.varied])
         for number, point in enumerate(itertools.product(*axes)):
             values = {name: value for each, _ in point for name, value in each.items()}
@@ -113,7 +134,18 @@ class Scenarios:
                 self.given.append(given := {**self.params, **values, **own})
                 params = self.signature.resolved(given) if dotted else given
                 self.all.append(Scenario(params, "" if crn else text, number))
-                self.keys.append(hashlib.sha256(ascii(text).encode()).hexdigest()[:24])
+                self.texts.append(text)
+                self.keys.append(_key(text))
+
+    def _has_objects(self) -> bool:
+        given = (x for each in (self.params, *self.policies.values()) for x in each.values())
+        swept = (x for axis in self.axes.values() for each in axis.params for x in each.values())
+        return any(scalar_text(each) is None for each in itertools.chain(given, swept))
+
+    def rename(self, place: int, text: str) -> None:
+        """Give a scenario the rows and the streams that it had under another Python."""
+        self.texts[place], self.keys[place] = text, _key(text)
+        self.all[place] = self.all[place]._replace(scope="" if self._crn else text)
 
     def _text(self, digests: Mapping[str, str]) -> str:
         """The scope of independent streams (docs/streams.md), which may never change."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import os
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,6 +17,8 @@ from distsim.errors import InputError
 from distsim.estimators.estimator import Estimator
 from distsim.estimators.formulas import Formulas
 from distsim.execution.names import not_single, unknown_in
+from distsim.execution.store.folder import Store
+from distsim.execution.store.identity import PYTHON, Identity
 from distsim.execution.study import PILOT, Study
 from distsim.expressions.formulas import Formula
 from distsim.rows import Model, Params
@@ -71,7 +74,14 @@ class Setup:
 
     @cached_property
     def scenarios(self) -> Scenarios:
-        return Scenarios(self.adapter, self.params, self.sweep, self.policies, crn=self.crn)
+        own = Scenarios(self.adapter, self.params, self.sweep, self.policies, crn=self.crn)
+        stored = Store(self.store).study() if self.store and os.path.isdir(self.store) else None
+        known = stored[1].scenarios if stored else {}
+        for place, name in enumerate(own.portable.keys if known and own.portable else ()):
+            python, text = known.get(name, (PYTHON, ""))
+            if python != PYTHON:
+                own.rename(place, text)
+        return own
 
     def _refusal(self, label: str, formula: Formula) -> InputError | None:
         if self.endless and (node := next(formula.by_replication(), None)):
@@ -130,6 +140,18 @@ class Setup:
                         known[heading][name] = [None] * len(means)
                     known[heading][name][place] = own[name]
         return known
+
+    def identity(self, versions: dict[str, str]) -> Identity:
+        own, files = self.scenarios, dict[str, str]()
+        for path, digest in sorted(self.files.items()):  # by name alone, since a project may move
+            files[os.path.basename(path)] = files.get(os.path.basename(path), "") + digest
+        found = Identity(*self.adapter.fingerprint(), [], own.fixed, sorted(own.varied), versions)
+        found.files, found.python, found.source = files, PYTHON, self.adapter.portable_fingerprint()
+        if portable := own.portable:
+            found.source_fixed = portable.fixed
+            pairs = zip(portable.keys, own.texts, strict=True)
+            found.scenarios = {name: (PYTHON, text) for name, text in pairs}
+        return found
 
     def _keys(self, sampler: Sampler, tag: str, extras: Sequence[str]) -> list[str]:
         if not tag and not extras:

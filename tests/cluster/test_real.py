@@ -86,21 +86,24 @@ def test_no_job_is_left_behind(project, eventually, tmp_path, how):
     keys = f'{ENDLESS}\nparams.log = "{tmp_path}/log"' + "\nparams.fail = true" * (how == "error")
     process = project.start(keys, cluster="jobs = 6\nprocesses = 1")
     if how != "error":
-        eventually((tmp_path / "log").exists)
+        eventually(lambda: (log := tmp_path / "log").exists() and "\n" in log.read_text())
         assert {*project.jobs()} == {"RUNNING", "PENDING"}
+        worker = psutil.Process(int((tmp_path / "log").read_text().split()[3])).parent()
+        ports = {x.laddr.port for x in worker.net_connections() if x.status == "LISTEN"}
+        assert len(ports) == 1  # Dask's own, and none for HTTP
         process.send_signal(how)
     assert process.wait(90) == (1 if how == "error" else 130) and not project.jobs()
 
 
 def test_a_study_outlasts_its_jobs_wall_time_and_repeats_little(project, tmp_path):
-    count = int(os.environ.get("DISTSIM_TEST_MINUTES", 1)) * 1100
+    count = int(os.environ.get("DISTSIM_TEST_MINUTES", 1)) * 1600
     keys = f'model = "slow.py:sleep"\nreplications = {count}\nparams.pause = 0.25\n'
     keys += f'params.log = "{tmp_path}/log"'
-    done = project.run(keys, cluster='jobs = 2\nprocesses = 2\nwalltime = "00:01:00"')
+    done = project.run(keys, cluster='jobs = 3\nprocesses = 2\nwalltime = "00:01:00"')
     calls = [line.split() for line in (tmp_path / "log").read_text().splitlines()]
     print(f"{len(calls) / count - 1:.2%} repeated, in {len({x[1] for x in calls})} jobs")
     assert summary(done)[0]["n"] == count and len(calls) < 1.05 * count
-    assert len({job for _, job, *_ in calls}) > 2 and not project.jobs()
+    assert len({job for _, job, *_ in calls}) > 3 and not project.jobs()
     assert "replications" in done.err and "left" in done.err  # progress, in a log
     ends = (project.shell("scontrol", "show", "job", job) for job in {x[1] for x in calls})
     assert not any("JobState=TIMEOUT" in each for each in ends)

@@ -288,7 +288,8 @@ def test_a_curve_with_its_bands_and_spread(model, text, law):
     assert curve.half_width.max() <= result.options["rtol"] * curve.estimate.max()
     assert (abs(curve.estimate - law.mean()) <= 2 * curve.half_width).all()
     wider = ((curve.band_upper - curve.band_lower) / curve.half_width / 2)[1:6]
-    assert (wider > 1.2).all() and (wider < stats.norm.isf(0.025 / 12) / 1.96 + 0.03).all()
+    bonferroni = 1.03 * stats.norm.isf(0.025 / 12) / 1.96  # with the widening under a target
+    assert (wider > 1.2).all() and (wider < bonferroni).all()
     for p in curve["quantile"].values:
         assert (abs(curve.spread.sel(quantile=p) - law.ppf(p))[1:] <= 1).all()
 
@@ -340,6 +341,7 @@ def test_a_histogram_has_numpys_shares(bins, whole):
         own = result.curves[text].sel(scale=scale)
         edges = [*own.bin.values, own.end.values[-1]]
         assert own.estimate.values == pytest.approx(np.histogram(x, edges)[0] / len(x))
+        assert result.summary.estimate.sel(scale=scale) == own.estimate.max()
         assert (own.band_lower >= 0).all() and (own.band_upper >= own.upper).all()
     assert bool(bins) == any("outside the bins" in each for each in result.notes)
     assert bins or not whole or (np.diff(edges) == 1).all()

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import warnings
 from collections import namedtuple
 
 import numpy as np
@@ -110,6 +111,7 @@ class Visit:
         ("value", np.array),
         ("value", list),
         ("value", tuple),
+        ("value", lambda x: dict(enumerate(x.tolist()))),
         ("value", pd.Series),
         ("wait", lambda x: pd.DataFrame({"wait": x})),
         ("wait", lambda x: pd.DataFrame([{"wait": each} for each in x])),
@@ -224,6 +226,8 @@ def awkward(rng):
         ("mean(shift + 1)", "shift", "this is text"),
         ("mean(few == 'a')", "few == 'a'", "text with numbers"),
         ("curve(events)", "curve(events)", "differs between replications"),
+        ("max(cost)", "max(cost)", "a single value"),
+        ("var(cost)", "var", 'Did you mean "std"'),
         ("curve(cost)", "curve(cost)", "one number"),
         ("curve(few, step=1e-6)", "curve(few, step=1e-6)", "the limit is 20,000"),
         ("curve(few, step=0)", "0", "above 0"),
@@ -279,6 +283,9 @@ def test_what_cannot_work_is_refused():
     short = {"params": params | {"customers": 9}, "workers": 0}
     for call, message in [
         (lambda: run(awkward, "mean(grid)"), "one dimension"),
+        (lambda: run(ward, "count(patients)"), r"as in count\(patients.wait\)"),
+        (lambda: distsim.run(ward, metrics=["patients.wait"], workers=0), r"mean\(patients.wait\)"),
+        (lambda: distsim.run(lambda rng: rng.random(2), keep=True, workers=0), "Give metrics"),
         (lambda: distsim.run(ward, metrics=["stay"], workers=0), r"as in mean\(stay\)"),
         (lambda: distsim.run(queue, metrics=["waits"], **short), r"as in mean\(waits\)"),
         (lambda: distsim.run(queue, metrics=["mean(wiats)"], **short), 'Did you mean "waits"'),
@@ -329,3 +336,41 @@ def test_the_best_by_an_expression():
     assert distsim.select_best(model, metric="sum(late > 2)", **options).best == {"level": 1}
     with pytest.raises(distsim.InputError, match="select_best needs"):
         distsim.select_best(model, metric="quantile(late, 0.9)", **options)
+
+
+@pytest.mark.parametrize(
+    "text", ["mean(w)", "curve(w)", "median(w)", "median(c)", "std(c)", "2 * c"]
+)
+@pytest.mark.parametrize("options", [{}, {"workers": 2}, {"keep": True}])
+def test_every_skipped_failure_is_counted(text, options):
+    def model(rng):
+        assert rng.replication % 10 not in (1, 2, 9)
+        return {"w": rng.random(3), "c": rng.random()}
+
+    with pytest.warns(distsim.DistsimWarning, match="18 of 60 .* first was replication 1:"):
+        result = run(model, text, on_error="skip", **options)
+    assert (result.summary.failed.item(), result.summary.n.item()) == (18, 42)
+
+
+@pytest.mark.parametrize(
+    "text", ["median(w)", "cvar(w, 0.5)", "std(w)", "histogram(w)", "curve(w)", "std(c)"]
+)
+@pytest.mark.parametrize("count", [1, 2, 5])
+def test_a_few_replications_give_a_wide_interval_or_none(text, count):
+    with warnings.catch_warnings(action="ignore", category=distsim.DistsimWarning):
+        result = run(lambda rng: {"w": rng.random(9), "c": rng.random()}, text, replications=count)
+    assert not result.summary.half_width.item() <= 1e-3 and "seeds itself" not in str(result)
+    assert count > 1 or not np.isfinite(result.summary.half_width.item())
+
+
+@pytest.mark.parametrize("method", ["batch_means", "regenerative"])
+def test_a_process_may_yield_tables_and_text(method, agrees):
+    def process(rng):
+        while True:
+            kind = rng.choice(["a", "b"], 70)
+            yield {"p": pd.DataFrame({"w": rng.exponential(1 + (kind == "a")), "kind": kind})}
+            yield distsim.REGENERATION
+
+    options = {"method": method, "observations": 30_000, "seed": 1, "workers": 0}
+    result = distsim.steady_state(process, metrics=['mean(p.w[p.kind == "a"])'], **options)
+    assert agrees(result.summary, 2)

@@ -129,6 +129,9 @@ def test_a_store_extends_and_shrinks_to_the_same_bits(whole, tmp_path):
     assert_same(study(counted, store=tmp_path, **fewer), study(**fewer))
     assert min(CALLS) > 140
     assert_same(study(counted, store=tmp_path), whole)
+    (tmp_path / "distsim-rows.log").unlink()
+    with pytest.raises(distsim.DistsimError, match="no longer in the store"):
+        result.tables["patients"]
 
 
 def test_stored_numbers_serve_any_expression_and_new_arrays_are_run_for(tmp_path):
@@ -282,6 +285,12 @@ def test_the_command_line_saves_tables_and_analyzes_them_again(cli, write):
         "wiat" in (wrong := cli("analyze", "t.csv", "--metric", "mean(wiat)")).err
         and wrong.status == 2
     )
+
+
+def test_analyze_doubts_replications_that_are_missing_or_repeated(cli, write):
+    write("t.csv", "run,w\n" + "".join(f"{i % 40 * 2},{i}\n" for i in range(99)))
+    done = cli("analyze", "t.csv", "--replication", "run", "--metric", "sum(w)")
+    assert "have no rows" in done.out and "add --by" in " ".join(done.out.split())
 
 
 def test_analyze_takes_rows_as_replications_or_as_one_series(cli, write):

@@ -22,7 +22,8 @@ from distsim.execution.cluster.scripts import Script, safe_folder, scheduler_opt
 from distsim.execution.cluster.source import Source
 
 MAX_JOBS = 1000
-_STRIKES = 3  # jobs that end, or are refused, with no block finished in between
+_STRIKES = 3  # jobs that are refused, or in whose lives no block is finished
+_SHORT = 30.0  # seconds
 _SUBMITTED = "submitted"
 
 
@@ -37,6 +38,8 @@ class Batch(Source):
         self._own: OwnCluster | None = None
         self._jobs: dict[str, str] = {}  # each one's state, by its id
         self._missing: set[str] = set()
+        self._born: dict[str, tuple[int, float]] = {}  # the blocks finished at that time, and when
+        self._resume = 0.0  # when to submit again
         self._slots = self._wanted = self._blocks = self._strikes = 0
         self._cause, self._fatal, self._names = "", "", itertools.count()
         self._wake, self._closing = threading.Event(), False
@@ -92,7 +95,9 @@ class Batch(Source):
         done = queues.call(command + [path] * (not piped), script * piped)
         with contextlib.suppress(ValueError):
             if not done.returncode:
-                self._jobs = self._jobs | {job._job_id_from_submit_output(done.stdout): _SUBMITTED}
+                name = job._job_id_from_submit_output(done.stdout)
+                self._born[name] = self._blocks, time.monotonic()
+                self._jobs = self._jobs | {name: _SUBMITTED}
                 self._guard()
                 return True
         said = queues.tail((done.stdout + done.stderr).splitlines())
@@ -106,8 +111,14 @@ class Batch(Source):
             return
         absent = self._jobs.keys() - found
         for job in sorted(absent & self._missing):
-            self._strikes += 1
-            self._cause = queues.log_of(job, self._example.log_directory)
+            blocks, born = self._born.pop(job)
+            if blocks == self._blocks:
+                self._strikes += 1
+                self._cause = queues.log_of(job, self._example.log_directory)
+            if (
+                self._slots and time.monotonic() - born < _SHORT
+            ):  # a bad node must not flood the queue
+                self._resume = time.monotonic() + _SHORT
             queues.call(self._cancelling(job))  # it may be held, or in error
         self._jobs = found | dict.fromkeys(absent - self._missing, "ending")
         self._missing = absent - self._missing
@@ -123,7 +134,7 @@ class Batch(Source):
         return all(self._closing or self._submit() for _ in range(wanted - len(self._jobs)))
 
     def _manage(self) -> None:
-        started, looked, resume = time.monotonic(), 0.0, 0.0
+        started, looked = time.monotonic(), 0.0
         try:
             while not self._closing:
                 now = time.monotonic()
@@ -131,15 +142,16 @@ class Batch(Source):
                 if self._jobs and now - looked > pause:
                     self._look()
                     looked = now
-                if self._strikes >= _STRIKES * (1 if not self._slots else self._most + 1):
-                    running = [x for x in self._jobs.values() if x not in ("ending", _SUBMITTED)]
-                    if not running or self._strikes >= _STRIKES * (self._most + 1):
-                        self._fatal = f"jobs keep ending before they finish any work. {self._cause}"
-                        if "refused" in self._cause.partition("\n")[0]:
-                            self._fatal = self._cause
-                        return
-                elif now >= resume and not self._adjust():
-                    resume = now + (60 if self._jobs else 1)
+                if self._strikes < _STRIKES:
+                    if now >= self._resume and not self._adjust():
+                        self._resume = now + (2 * _SHORT if self._jobs else 1)
+                elif not self._slots and {*self._jobs.values()} <= {"ending", _SUBMITTED}:
+                    refused = "refused" in self._cause.partition("\n")[0]
+                    self._fatal = (
+                        "jobs keep ending before they finish any work. " * (not refused)
+                        + self._cause
+                    )
+                    return
                 self._wake.wait(0.25)
         except Exception as error:
             self._fatal = f"the jobs could not be managed: {error}"

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from distsim.errors import DistsimError, InputError
+from distsim.execution.project import UNLISTED
 from distsim.execution.store import log, manifest
 from distsim.execution.store.bulk import packed, unpacked
 from distsim.execution.store.identity import Identity
@@ -21,7 +22,7 @@ from distsim.execution.store.reuse import reusable
 from distsim.execution.store.states import States
 from distsim.execution.study import Study
 from distsim.files import PathLike, sync_folder, write_whole
-from distsim.rows import Failure, Reply, Rows
+from distsim.rows import NOTE, Failure, Reply, Rows
 
 MANIFEST, LOG = "distsim-study.json", "distsim-rows.log"
 _SYNC_SECONDS = 1.0
@@ -152,7 +153,8 @@ class Writer(Store):
             sync_folder(folder)
 
     def append(self, reply: Reply) -> None:
-        new = [each for each in reply.warnings if each not in self.warnings]
+        lasting = (x for x in reply.warnings if not x.removeprefix(NOTE).startswith(UNLISTED))
+        new = [each for each in lasting if each not in self.warnings]
         self.warnings += new
         encoded = [log.encode({"doubt": each}, ()) for each in new]
         for rows in reply.rows:

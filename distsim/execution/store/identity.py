@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -10,6 +11,11 @@ from distsim.errors import InputError
 from distsim.execution.study import Study
 
 _SAMPLING = ("numpy", "scipy", "simpy", "ciw", "salabim")
+PYTHON = "{}.{}".format(*sys.version_info)
+
+
+def _alike(old: dict[str, str], new: dict[str, str], name: str) -> bool:
+    return name in old and old[name] == new.get(name)
 
 
 @dataclass
@@ -24,6 +30,9 @@ class Identity:
     python: str = ""  # the minor version whose bytecode `code` is of, if not that of `versions`
     # The like of `code` and `parts` from the source text, which holds for any version of Python.
     source: tuple[str, dict[str, str]] | None = None
+    source_fixed: dict[str, str] = field(default_factory=dict)  # and that of `fixed`
+    # By such a digest of each scenario: under which Python it was first run, and its text there.
+    scenarios: dict[str, tuple[str, str]] = field(default_factory=dict)
 
     def note_changes(self, parts: dict[str, str]) -> bool:
         """Given the parts after a run, whether any more have proved volatile."""
@@ -41,7 +50,8 @@ class Identity:
             was, is_now = old.source, self.source
         if was[0] == is_now[0]:
             for name in sorted({*was[1], *is_now[1]} - {*old.volatile}):
-                if was[1].get(name) != is_now[1].get(name):
+                moved = old.source and self.source and _alike(old.source[1], self.source[1], name)
+                if was[1].get(name) != is_now[1].get(name) and not moved:
                     yield f'"{name}", which the model uses, has changed'
         elif before.model != now.model:
             yield f"the model was {before.model} and is now {now.model}"
@@ -59,7 +69,8 @@ class Identity:
             if old.files[name] != self.files[name]:
                 yield f'the file "{name}" has changed'
         for name in sorted({*old.fixed, *self.fixed} - {*old.varied, *self.varied}):
-            if old.fixed.get(name) != self.fixed.get(name):
+            alike = python != self.python and _alike(old.source_fixed, self.source_fixed, name)
+            if old.fixed.get(name) != self.fixed.get(name) and not alike:
                 then, here = (
                     checks.brief(each[name]) if name in each else "its default"
                     for each in (before.params, now.params)
@@ -75,7 +86,7 @@ class Identity:
                 f"the store {folder} holds a different study: {'; '.join(changes[:8])}. Undo that "
                 "to go on with it, or use another folder. Nothing in it was changed."
             )
-        self.files = old.files | self.files
+        self.files, self.scenarios = old.files | self.files, self.scenarios | old.scenarios
         return [
             f"The store was begun with {name} {was}, and this is {now.versions[name]}. If their "
             "random variates differ, the result is still valid but cannot be reproduced bit for "

@@ -33,8 +33,9 @@ def _read(folder: Path) -> dict[str, Any] | None:
             text, age = file.read(), time.time() - os.fstat(file.fileno()).st_mtime
     except OSError:
         return None
-    with contextlib.suppress(ValueError, TypeError):
-        return {**json.loads(text), "age": age}
+    with contextlib.suppress(ValueError, TypeError, KeyError):
+        lease = json.loads(text)
+        return {**lease, "age": age, "copied": lease["folder"] != folder.stat().st_ino}
     return {"age": age}  # it is being written, or its writer died at that
 
 
@@ -45,7 +46,7 @@ def _lives(lease: dict[str, Any]) -> bool | None:
     try:
         process = psutil.Process(lease["pid"])
         same = abs(process.create_time() - lease["since"]) < 2
-        return same and process.status() != psutil.STATUS_ZOMBIE
+        return same and not lease["copied"] and process.status() != psutil.STATUS_ZOMBIE
     except psutil.Error:
         return False
 
@@ -113,7 +114,12 @@ class Lease:
                 os.unlink(self._folder / LEASE)
 
     def _write(self, flags: int) -> None:
-        text = json.dumps(self._own | {"beat": time.time(), "progress": self.progress[:300]})
+        own = {
+            "beat": time.time(),
+            "progress": self.progress[:300],
+            "folder": self._folder.stat().st_ino,
+        }
+        text = json.dumps(self._own | own)
         with open(os.open(self._folder / LEASE, os.O_WRONLY | flags, 0o666), "w") as file:
             file.write(text.ljust(2500))  # in place, and always as long
 

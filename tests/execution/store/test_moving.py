@@ -91,6 +91,8 @@ def test_status_of_a_running_a_stopped_and_a_finished_study(cli, tmp_path, event
     }
     assert status()["state"] == "running" and status()["writer"]["pid"] == os.getpid()
     assert all((tmp_path / "s" / name).read_bytes() == data for name, data in before.items())
+    shutil.copytree(tmp_path / "s", tmp_path / "copy")
+    assert "stopped" in cli("status", "copy").out
     held.release()
     distsim.run(
         queue, params=params, replications=5, metrics=["wait"], store=tmp_path / "s", workers=0
@@ -121,12 +123,24 @@ def test_another_python_goes_by_the_source(write, cli, tmp_path, python):
     assert "Run the same call once under Python 3.99" in start(MODEL).err
 
 
+def test_a_project_that_has_moved_keeps_its_store(write, tmp_path, python):
+    write(
+        "a/m.py",
+        "import pathlib\nHERE = pathlib.Path(__file__).parent / 'x'\n"
+        "def m(rng): return HERE and rng.random()",
+    )
+    write("a/e.toml", 'model = "m.py:m"\nstore = "s"\nworkers = 0')
+    assert python("-m", "distsim", "run", "e.toml", cwd=tmp_path / "a").status == 0
+    moved = (tmp_path / "a").rename(tmp_path / "b")
+    assert python("-m", "distsim", "run", "e.toml", "--set", "rtol=0.02", cwd=moved).status == 0
+
+
 def test_a_listed_file_is_part_of_the_identity_and_another_is_noticed(write, cli):
     write("m.py", "def m(rng): return rng.exponential(float(open('data/rate.txt').read()))")
     write("data/rate.txt", "2")
     write("e.toml", 'model = "m.py:m"\nstore = "s"\nseed = 1')
-    for workers in (0, 2):
-        done = cli("run", "e.toml", "--workers", workers, "--store", f"s{workers}")
+    for workers, store in ((2, "other"), (0, "s")):
+        done = cli("run", "e.toml", "--workers", workers, "--store", store)
         assert 'reads "data/rate.txt", which is not in files' in done.out
     listed = ["run", "e.toml", "--workers", 0, "--set", "files=['data']"]
     assert "not in files" not in cli(*listed).out
