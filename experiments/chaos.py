@@ -70,7 +70,7 @@ def disturb(number, store, chance, kills, most, pause):
         command = [sys.executable, __file__, "--study", str(number), store, str(pause)]
         driver = psutil.Popen(command, stderr=subprocess.PIPE, text=True)
         while driver.poll() is None and kills.total() < most:
-            time.sleep(chance.uniform(0, 1))
+            time.sleep(chance.uniform(0, 0.7 if chance.random() < 0.93 else 5))  # some lulls
             kind = chance.choices([*WEIGHTS], [*WEIGHTS.values()])[0]
             with contextlib.suppress(psutil.Error):
                 # Most wait until a model runs, so that the study gets on between them.
@@ -96,9 +96,10 @@ def main(most, seed, pause):
     chance, kills, number = random.Random(seed), Counter(), seed
     while kills.total() < most:
         with tempfile.TemporaryDirectory() as store:
-            disturb(number, store, chance, kills, most, pause)
+            disturb(number, store, chance, kills, min(most, kills.total() + 60), pause)
             if not same(distsim.load(store), study(number, 0, workers=0)):
                 raise SystemExit(f"study {number} differs from an undisturbed one")
+        print(f"study {number}: the same, with {kills.total()} kills so far", flush=True)
         number += 1
     print(f"{number - seed} studies ended with the same bits, after these kills: {dict(kills)}")
 

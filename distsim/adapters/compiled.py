@@ -8,10 +8,11 @@ from time import perf_counter
 
 from distsim.adapters.caller import Caller, Request
 from distsim.adapters.counting import CompiledCounter
+from distsim.adapters.long_runs import Continuable, Edges, Observer, Run, Runs, failed_after
 from distsim.arrays import Floats
 from distsim.errors import DistsimError
 from distsim.expressions.reduction import Batch
-from distsim.rows import PROCESSOR, Failure, Rows, Scenario, Span
+from distsim.rows import PROCESSOR, Block, Failure, Params, Reply, Rows, Scenario, Span
 from distsim.streams import Stream
 
 # From the stream of the first row and a count, to names and values (metric, row). It returns the
@@ -62,4 +63,35 @@ class KernelCaller(Caller):
             started, now = now, perf_counter()
             self._cost[own] = max(now - started, 1e-7) / (rows.stop - start)
             start = rows.stop
+        return reduction.rows()
+
+
+class KernelRunCaller(Caller):
+    def __init__(
+        self,
+        request: Request,
+        edges: Edges,
+        start: Callable[[Stream, Params], tuple[Continuable, Observer | None]],
+    ) -> None:
+        super().__init__(request)
+        self._edges, self._start, self._runs = edges, start, Runs()
+        self.warnings.add(processor())
+
+    def run(self, block: Block) -> Reply:
+        self._runs.keep(block.live)
+        return self._runs.sending(super().run(block))
+
+    def rows(self, span: Span, deadline: float) -> list[Rows]:
+        own = self.request.scenarios[span.scenario]
+        reduction = self.request.reduction(span.scenario, CompiledCounter)
+        try:
+            if not (run := self._runs.take(span)):
+                if span.state == b"":
+                    return []
+                rng = Stream(self._family(span.scenario), own.copy)
+                run = Run(*self._start(rng, own.params), self._edges(own.point))
+            run.extend(span, deadline, reduction)
+        except Exception as error:
+            return failed_after(span, reduction.rows(), error)
+        self._runs.put(span.scenario, run)
         return reduction.rows()

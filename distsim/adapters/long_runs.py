@@ -12,15 +12,12 @@ from time import perf_counter
 from typing import Protocol
 
 from distsim.adapters import run_states
-from distsim.adapters.caller import Caller, Request
-from distsim.adapters.compiled import processor
-from distsim.adapters.counting import CompiledCounter
+from distsim.adapters.caller import Request
 from distsim.adapters.function import PythonCaller
 from distsim.adapters.observations import process_of
 from distsim.arrays import Floats, Integers
 from distsim.expressions.reduction import Batch, Reduction
-from distsim.rows import LEFT_OUT, OFFERED, Block, Failure, Model, Params, Reply, Rows, Span
-from distsim.streams import Stream
+from distsim.rows import LEFT_OUT, OFFERED, Block, Failure, Model, Reply, Rows, Span
 
 Edges = Callable[[int], Integers]  # for a sweep point, the observations before each row
 _WORTH_SAVING = 1.0  # seconds of a run
@@ -34,7 +31,7 @@ class Continuable(Protocol):
 
 
 @dataclass
-class _Run:
+class Run:
     process: Continuable
     observer: Observer | None
     edges: Integers
@@ -58,7 +55,7 @@ class _Run:
         self.unsaved += perf_counter() - started
 
 
-class _Runs(dict[int, _Run]):
+class Runs(dict[int, Run]):
     def __init__(self) -> None:
         self.saved: dict[int, tuple[int, bytes]] = {}
 
@@ -66,13 +63,13 @@ class _Runs(dict[int, _Run]):
         for scenario in self.keys() - live:
             del self[scenario]
 
-    def take(self, span: Span, held: Sequence[object] = ()) -> _Run | None:
+    def take(self, span: Span, held: Sequence[object] = ()) -> Run | None:
         run = self.pop(span.scenario, None)
         if run and run.row <= span.start:
             return run
         return run_states.loaded(span.state, held) if span.state else None
 
-    def put(self, scenario: int, run: _Run, held: Sequence[object] = ()) -> None:
+    def put(self, scenario: int, run: Run, held: Sequence[object] = ()) -> None:
         self[scenario] = run
         if run.unsaved > _WORTH_SAVING:
             started, run.unsaved = perf_counter(), 0.0
@@ -86,46 +83,15 @@ class _Runs(dict[int, _Run]):
         return reply
 
 
-def _failed(span: Span, rows: list[Rows], error: BaseException) -> list[Rows]:
+def failed_after(span: Span, rows: list[Rows], error: BaseException) -> list[Rows]:
     at = rows[-1].stop if rows else span.start
     return [*rows, Rows.failed(span.scenario, at, Failure.of(error))]
-
-
-class KernelRunCaller(Caller):
-    def __init__(
-        self,
-        request: Request,
-        edges: Edges,
-        start: Callable[[Stream, Params], tuple[Continuable, Observer | None]],
-    ) -> None:
-        super().__init__(request)
-        self._edges, self._start, self._runs = edges, start, _Runs()
-        self.warnings.add(processor())
-
-    def run(self, block: Block) -> Reply:
-        self._runs.keep(block.live)
-        return self._runs.sending(super().run(block))
-
-    def rows(self, span: Span, deadline: float) -> list[Rows]:
-        own = self.request.scenarios[span.scenario]
-        reduction = self.request.reduction(span.scenario, CompiledCounter)
-        try:
-            if not (run := self._runs.take(span)):
-                if span.state == b"":
-                    return []
-                rng = Stream(self._family(span.scenario), own.copy)
-                run = _Run(*self._start(rng, own.params), self._edges(own.point))
-            run.extend(span, deadline, reduction)
-        except Exception as error:
-            return _failed(span, reduction.rows(), error)
-        self._runs.put(span.scenario, run)
-        return reduction.rows()
 
 
 class PythonRunCaller(PythonCaller):
     def __init__(self, model: Model, request: Request, edges: Edges) -> None:
         super().__init__(model, request)
-        self._edges, self._runs = edges, _Runs()
+        self._edges, self._runs = edges, Runs()
 
     def run(self, block: Block) -> Reply:
         self._runs.keep(block.live)
@@ -147,9 +113,7 @@ class PythonRunCaller(PythonCaller):
                     process = process_of(
                         self._call(span.scenario)(own.copy), reducer.names if reducer else ()
                     )
-                    run = _Run(
-                        process, process.batches if reducer else None, self._edges(own.point)
-                    )
+                    run = Run(process, process.batches if reducer else None, self._edges(own.point))
                 run.extend(span, deadline, reduction)
                 run.generators = generators.get()
         except KeyboardInterrupt:
@@ -157,7 +121,7 @@ class PythonRunCaller(PythonCaller):
         except BaseException as error:
             if self._must_copy_arrays(error, span.scenario):
                 return self.rows(span, deadline)
-            return _failed(span, reduction.rows(), error)
+            return failed_after(span, reduction.rows(), error)
         self._runs.put(span.scenario, run, held)
         if self._trials:
             self._trials = 0

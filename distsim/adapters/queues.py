@@ -10,8 +10,8 @@ import numpy as np
 
 from distsim.adapters.adapter import Adapter, Means
 from distsim.adapters.caller import Caller, Request
-from distsim.adapters.compiled import Kernel, KernelCaller, Source
-from distsim.adapters.long_runs import Edges, KernelRunCaller, Observer
+from distsim.adapters.compiled import Kernel, KernelCaller, KernelRunCaller, Source
+from distsim.adapters.long_runs import Edges, Observer
 from distsim.adapters.main_trials import METRIC, Plan, columns
 from distsim.arrays import Floats
 from distsim.errors import InputError
