@@ -154,7 +154,7 @@ def _analyze_expressions(
         for each in (*dict.fromkeys(arguments.by), arguments.replication)
     )
     words = [columns[name] for each in formulas.values() for name in each.compared_with_text()]
-    data = read_data(arguments.file, [], [*by, *filter(None, [key]), *words], **form)
+    data = read_data(arguments.file, [], [*by, *filter(None, [key])], words, **form)
     name = os.path.basename(arguments.file)
     return analyze_expressions(
         name, data, method, formulas, columns, by, key, paired=arguments.paired

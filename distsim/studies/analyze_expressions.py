@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -176,9 +177,23 @@ def analyze(
                 points.all[scenario // arms].take(rows)
     except Failed as failed:
         raise InputError(failed.failure.reason) from None
-    result = result_of(points, _doubts(data, key, groups, formulas) if key else (), FINISHED)
+    heard = [
+        *_spellings(data, columns.values()),
+        *(_doubts(data, key, groups, formulas) if key else ()),
+    ]
+    result = result_of(points, heard, FINISHED)
     result.metadata = replace(result.metadata, work=len(lines), unit="rows")
     return result
+
+
+def _spellings(data: Data, columns: Iterable[str]) -> Iterator[str]:
+    for name in data.labels.keys() & columns:
+        first: dict[str, str] = {}
+        for label in data.labels[name][0]:
+            bare = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+            if first.setdefault(bare, label) != label:
+                yield f'"{name}" has both "{first[bare]}" and "{label}", which are not equal.'
+                break
 
 
 def _doubts(
@@ -207,7 +222,7 @@ def _column(data: Data, name: str) -> Array:
     if name not in data.labels:
         raise InputError(f'the column "{name}" holds no numbers. {" ".join(data.notes)}')
     labels, codes = data.labels[name]
-    return np.array(labels, object)[codes]
+    return np.array([each or np.nan for each in labels], object)[codes]
 
 
 def _rows(

@@ -28,7 +28,10 @@ class Data:
 class _Columns:
     """Gathers a sheet's columns. One that was not asked for by name may prove to be text."""
 
-    def __init__(self, sheet: Sheet, named: Collection[str], by: Collection[str]) -> None:
+    def __init__(
+        self, sheet: Sheet, named: Collection[str], by: Collection[str], words: Collection[str]
+    ) -> None:
+        self._groups, by = by, [*by, *words]
         self.sheet, self.texts = sheet, dict[str, tuple[int, str]]()
         self.numeric = {
             name: Column(sheet.marks) for name in named or sheet.names if name not in by
@@ -38,7 +41,7 @@ class _Columns:
 
     def add(self, name: str, cells: list[str], lines: list[int]) -> None:
         if name in self.labels:
-            if "" in cells:
+            if "" in cells and name in self._groups:
                 place = lines[cells.index("")], ""
                 raise self.sheet.problem(name, place, "is empty, so the row is in no group.")
             known, codes = self.labels[name]
@@ -70,15 +73,21 @@ class _Columns:
                 yield f"{what} among the data, passed over: {count:,}."
 
 
-def read_data(path: str, columns: Collection[str], by: Collection[str], **form: Any) -> Data:
-    """The numeric `columns` (all, if none is named), and the labels in those of `by`."""
+def read_data(
+    path: str,
+    columns: Collection[str],
+    by: Collection[str],
+    words: Collection[str] = (),
+    **form: Any,
+) -> Data:
+    """The numeric `columns` (all, if none is named), and the labels in `by` and in `words`."""
     with open_text(path) as file:
         sheet = Sheet(file, **form)
         columns, by = (
             {checks.choice("column", matching(n, sheet.names) or n, sheet.names): 0 for n in names}
             for names in (columns, by)
         )
-        found = _Columns(sheet, columns, by)
+        found = _Columns(sheet, columns, by, words)
         for lines, chunk in sheet.chunks():
             for name, cells in zip(sheet.names, chunk, strict=True):
                 found.add(name, cells, lines)

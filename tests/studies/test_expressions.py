@@ -293,6 +293,12 @@ def test_analyze_doubts_replications_that_are_missing_or_repeated(cli, write):
     assert "have no rows" in done.out and "add --by" in " ".join(done.out.split())
 
 
+def test_analyze_compares_text_as_it_is_spelt(cli, write):
+    write("t.csv", "kind,w\na,1\nA,50\n,70\na,3\nb,90\n")
+    done = json.loads(cli("analyze", "t.csv", "--metric", "mean(w[kind == 'a'])", "--json").out)
+    assert done["summary"][0]["estimate"] == 2 and 'both "a" and "A"' in done["warnings"][0]
+
+
 def test_analyze_takes_rows_as_replications_or_as_one_series(cli, write):
     x = np.random.default_rng(1).exponential(1, 20_000)
     write("x.csv", "Wait (min)\n" + "\n".join(map(str, x[:999])))
