@@ -6,6 +6,7 @@ travel with it, and which random generators can it reach?
 
 from __future__ import annotations
 
+import collections
 import copyreg
 import dis
 import functools
@@ -125,6 +126,11 @@ class Fingerprinter:
         self.imported: set[str] = set()  # inside functions, so perhaps not yet
         self._seen: dict[int, tuple[str, Any]] = {}
         self._variables: set[tuple[int, str]] = set()
+
+    def objects(self) -> dict[str, Any]:
+        """All that it has met, under names that are the same in another process."""
+        counts = collections.defaultdict[str, Iterator[int]](itertools.count)
+        return {f"{digest} {next(counts[digest])}": each for digest, each in self._seen.values()}
 
     def fingerprint(self, value: Any) -> str:
         """The digest of a value and of all the variables that it refers to."""

@@ -5,8 +5,9 @@ A row is still a pure function of its index: a run that is not here is repeated 
 
 from __future__ import annotations
 
+import functools
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Protocol
@@ -20,6 +21,7 @@ from distsim.expressions.reduction import Batch, Reduction
 from distsim.rows import LEFT_OUT, OFFERED, Block, Failure, Model, Reply, Rows, Span
 
 Edges = Callable[[int], Integers]  # for a sweep point, the observations before each row
+Outside = Callable[[], Mapping[str, object] | None]  # None if a run has changed any of it
 _WORTH_SAVING = 1.0  # seconds of a run
 _MOST_AT_ONCE = 1 << 20  # observations in one call of a kernel, which cannot watch the clock
 Observer = Callable[[Sequence[int]], Iterable[Batch]]  # the arrays of the stretches just summed
@@ -63,17 +65,18 @@ class Runs(dict[int, Run]):
         for scenario in self.keys() - live:
             del self[scenario]
 
-    def take(self, span: Span, held: Sequence[object] = ()) -> Run | None:
+    def take(self, span: Span, outside: Outside = dict) -> Run | None:
         run = self.pop(span.scenario, None)
         if run and run.row <= span.start:
             return run
-        return run_states.loaded(span.state, held) if span.state else None
+        return run_states.loaded(span.state, outside() or {}) if span.state else None
 
-    def put(self, scenario: int, run: Run, held: Sequence[object] = ()) -> None:
+    def put(self, scenario: int, run: Run, outside: Outside = dict) -> None:
         self[scenario] = run
         if run.unsaved > _WORTH_SAVING:
             started, run.unsaved = perf_counter(), 0.0
-            if state := run_states.dumped(run, held):
+            state = None if (own := outside()) is None else run_states.dumped(run, own)
+            if state:
                 self.saved[scenario] = run.row, state
             # Saving takes at most a fiftieth of the time. What cannot be copied is seldom tried.
             run.unsaved -= 50 * (perf_counter() - started) if state else 600
@@ -97,13 +100,20 @@ class PythonRunCaller(PythonCaller):
         self._runs.keep(block.live)
         return self._runs.sending(super().run(block))
 
+    def _outside(self, scenario: int) -> dict[str, object] | None:
+        if self._reach().parts != self._reached.parts:
+            return None
+        held = enumerate(self._prepare(scenario)[1])
+        return self._reached.objects() | {f"held {i}": each for i, each in held}
+
     def rows(self, span: Span, deadline: float) -> list[Rows]:
         own, reducer = self.request.scenarios[span.scenario], self.request.reducer
         reduction = self.request.reduction(span.scenario)
+        outside = functools.partial(self._outside, span.scenario)
         try:
-            with self._generators(held := self._prepare(span.scenario)[1]) as generators:
+            with self._generators(self._prepare(span.scenario)[1]) as generators:
                 self._guard.replication = lambda: own.copy
-                if run := self._runs.take(span, held):
+                if run := self._runs.take(span, outside):
                     generators.set(run.generators)
                 elif span.state == b"":
                     return []
@@ -122,7 +132,7 @@ class PythonRunCaller(PythonCaller):
             if self._must_copy_arrays(error, span.scenario):
                 return self.rows(span, deadline)
             return failed_after(span, reduction.rows(), error)
-        self._runs.put(span.scenario, run, held)
+        self._runs.put(span.scenario, run, outside)
         if self._trials:
             self._trials = 0
             self._look_for_leaks()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import functools
+import inspect
 import linecache
 import os
 import pathlib
@@ -11,9 +12,10 @@ from collections.abc import Iterable, Iterator
 from types import CodeType, FunctionType
 from typing import Any
 
-from distsim.adapters.fingerprint import Fingerprinter, instructions, scalar_text
+from distsim.adapters.fingerprint import Fingerprinter, instructions, is_own_path
 
 _DEFINITIONS = ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda
+_GENERATED = "_make", "_is_protocol", "_is_runtime_protocol"
 
 
 class NoSource(Exception):
@@ -79,16 +81,16 @@ class PortableFingerprinter(Fingerprinter):
         """Not what dataclasses, enums and named tuples generate, which varies."""
         for name, value in super()._members(kind):
             if type(value) is FunctionType:
+                code = getattr(inspect.unwrap(value), "__code__", value.__code__)
                 if (
-                    value.__globals__.get("__file__") == value.__code__.co_filename
-                    and self._owns(value.__globals__.get("__name__"))
+                    is_own_path(code.co_filename)
+                    and code.co_filename != "<string>"
                     and not name.startswith("__annotate")
-                    and not hasattr(value, "__wrapped__")
                 ):
                     yield name, value
             elif name in getattr(kind, "_fields", ()):
                 yield name, [kind._fields.index(name), kind._field_defaults.get(name)]  # type: ignore[attr-defined]
-            elif not name.startswith("_") or (scalar_text(value) and not name.endswith("_")):
+            elif name not in _GENERATED and not (name[0] == name[-1] == "_"):
                 yield name, value
         fields = getattr(kind, "__dataclass_fields__", {}).values()
         yield "", [(each.name, each.default, each.default_factory) for each in fields]

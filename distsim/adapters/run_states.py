@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import io
 import pickle
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import cloudpickle
@@ -22,16 +22,19 @@ class _Limited(io.BytesIO):
         return super().write(data)
 
 
-def _shared(held: Sequence[object]) -> list[object]:
-    return [global_generator("random"), global_generator("numpy"), *held]
+def _shared(outside: Mapping[str, object]) -> dict[str, object]:
+    return {name: global_generator(name) for name in ("random", "numpy")} | dict(outside)
 
 
-def dumped(run: object, held: Sequence[object] = ()) -> bytes | None:
-    """None if it cannot be copied, as a generator function's cannot. Shared generators stay so."""
-    places, file = {id(each): i for i, each in enumerate(_shared(held))}, _Limited()
+def dumped(run: object, outside: Mapping[str, object]) -> bytes | None:
+    """None if it cannot be copied, as a generator function's cannot.
+
+    What is `outside` the run, such as a module's constants, is named and not copied.
+    """
+    places, file = {id(each): name for name, each in _shared(outside).items()}, _Limited()
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-        def persistent_id(self, value: object) -> int | None:
+        def persistent_id(self, value: object) -> str | None:
             return places.get(id(value))
 
     with contextlib.suppress(Exception):
@@ -40,12 +43,13 @@ def dumped(run: object, held: Sequence[object] = ()) -> bytes | None:
     return None
 
 
-def loaded(state: bytes, held: Sequence[object] = ()) -> Any:
+def loaded(state: bytes, outside: Mapping[str, object]) -> Any:
     """None if that fails: the run is then repeated from its start."""
+    shared = _shared(outside)
 
     class Unpickler(pickle.Unpickler):
-        def persistent_load(self, place: int) -> object:
-            return _shared(held)[place]
+        def persistent_load(self, name: str) -> object:
+            return shared[name]
 
     with contextlib.suppress(Exception):
         return Unpickler(io.BytesIO(state)).load()

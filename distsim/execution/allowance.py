@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 _CGROUPS, _OWN = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _GIVEN = "SLURM_CPUS_ON_NODE", "NSLOTS", "NCPUS", "PBS_NUM_PPN", "LSB_DJOB_NUMPROC"
@@ -68,6 +69,11 @@ def usable_memory(*, free: bool = False) -> int:
     return min(own, given or own, *(each[0] for each in limits))
 
 
+def _private(process: Any) -> int:
+    """Not what is mapped from files, which processes share."""
+    return (found := process.memory_info()).rss - getattr(found, "shared", 0)
+
+
 class Gauge:
     """The memory of one of a worker's model processes, with all that it has started."""
 
@@ -83,8 +89,8 @@ class Gauge:
             process = psutil.Process(pid)
             if self.limit and time.monotonic() - self._counted > 1:  # finding them takes long
                 self._counted = time.monotonic()
-                self._others = sum(each.memory_info().rss for each in process.children(True))
-            self.held = process.memory_info().rss + self._others
+                self._others = sum(map(_private, process.children(True)))
+            self.held = _private(process) + self._others
         every = [each.held for each in gauges]
         if not self.limit or sum(every) < 0.9 * self.limit or self.held < max(every):
             return None

@@ -46,6 +46,7 @@ class Executor:
     def __init__(self, job: Job, project: Project | None = None) -> None:
         self.job, self.project = job, project
         self._reading = project and Reading(project)
+        self._next_check = 0.0
         self._judged: dict[str, str | None] = {}
         self._caller: Caller | None = None
         self._inbox: queue.SimpleQueue[tuple[Block, Reply | Exception | None]] = queue.SimpleQueue()
@@ -76,6 +77,9 @@ class Executor:
         if outcome is None:
             with _one_at_a_time:
                 outcome = self._compute(block)
+        if self.project and (now := time.monotonic()) > self._next_check:
+            self.project.check()
+            self._next_check = now + 50 * (time.monotonic() - now)
         for message in outcome.warnings if self.project else ():
             if message.startswith(READ) and message not in self._judged and self.project:
                 self._judged[message] = self.project.judge(message)  # before the rows are used

@@ -98,6 +98,7 @@ class _Seat:
         self.lane: int | None = None
         self.hash_seed: str | None = None
         self.job: str | None = None  # the token of the last that it was asked to load
+        self.worker: str | None = None  # several may share this process
         self.memory, self.names = Gauge(), list[str]()
 
     def ask(self, message: Any, cancelled: Callable[[], bool], timeout: float | None = None) -> Any:
@@ -109,7 +110,9 @@ class _Seat:
             if time.monotonic() >= deadline:
                 self.child.kill()
                 raise _TimedOut(f"it ran past the timeout of {timeout:g} s.")
-            if reason := self.memory.excess(self.child.process.pid, (x.memory for x in _seats)):
+            if reason := self.memory.excess(
+                self.child.process.pid, (x.memory for x in _seats if x.worker == self.worker)
+            ):
                 self.child.kill()
                 raise _Outgrown(reason)
             doubted += cancelled()
@@ -195,7 +198,7 @@ def run_block(parcel: Parcel, block: Block, cancelled: Callable[[], bool]) -> Re
             _free.remove(seat)
         else:
             _seats.append(seat := _Seat())
-    seat.lane = block.lane
+    seat.lane, seat.worker = block.lane, parcel.folder
     try:
         return seat.run(parcel, block, cancelled)
     finally:
@@ -220,7 +223,7 @@ def release(parcel: Parcel) -> None:
 def _enter(parcel: Parcel, root: str, own: Mapping[str, str], home: str) -> None:
     """Take on the driver's folder, or its copy, and the changes to the environment."""
     there = mirrored(root, parcel.project.folders[0])
-    os.chdir(there if os.path.isdir(there) else home)
+    os.chdir(next(filter(os.path.isdir, (there, home)), tempfile.gettempdir()))
     changed = {**own, **parcel.environ}
     os.environ.clear()
     os.environ.update({name: value for name, value in changed.items() if value is not None})
@@ -245,7 +248,9 @@ def serve(parent: Parent) -> None:
     """The life of the model's process: load jobs and compute their blocks."""
     from distsim.execution.shipping import Unpacker
 
-    unpack, linger, own, home = Unpacker(), None, dict(os.environ), os.getcwd()
+    unpack, linger, own, home = Unpacker(), None, dict(os.environ), tempfile.gettempdir()
+    with contextlib.suppress(OSError):  # the worker's folder may have been deleted
+        home = os.getcwd()
     with contextlib.suppress(queue.Empty):
         while True:
             message = parent.inbox.get(timeout=linger)

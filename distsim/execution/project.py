@@ -12,7 +12,7 @@ import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from distsim import checks
 from distsim.adapters.fingerprint import is_own_path
@@ -38,10 +38,15 @@ def digest(path: str) -> str | None:
         return None
 
 
-def listed(what: str, given: object) -> dict[str, str]:
-    """Each file's digest by its absolute path, for files, folders and patterns."""
+class Listed(NamedTuple):
+    digests: Mapping[str, str] = {}  # of each file, by its absolute path
+    # Of each file, folder and pattern by its last name alone, since a project may move.
+    named: Mapping[str, list[str]] = {}
+
+
+def listed(what: str, given: object) -> Listed:
     names = given if isinstance(given, list | tuple) else [given]
-    found: list[str] = []
+    entries: dict[str, list[str]] = {}
     for name in names:
         if not isinstance(name, str | os.PathLike):
             raise InputError(f"{what} must be a list of paths, not {checks.brief(given)}.")
@@ -52,7 +57,8 @@ def listed(what: str, given: object) -> dict[str, str]:
             raise InputError(f"{what}: there is no {path}.")
         for match in matches:
             inside = glob.iglob(os.path.join(glob.escape(match), "**"), recursive=True)
-            found += [each for each in (match, *inside) if os.path.isfile(each)]
+            entries.setdefault(path, []).extend(filter(os.path.isfile, (match, *inside)))
+    found = [each for own in entries.values() for each in own]
     checks.whole(f"the number of {what}", len({*found}), 0, MAX_FILES)
     checks.whole(
         f"the size of {what}, in bytes,", sum(map(os.path.getsize, {*found})), 0, MAX_BYTES
@@ -60,7 +66,12 @@ def listed(what: str, given: object) -> dict[str, str]:
     digests = {path: digest(path) or "" for path in found}
     if unreadable := [path for path, each in digests.items() if not each]:
         raise InputError(f"{what}: cannot read {unreadable[0]}.")
-    return digests
+    named: dict[str, list[str]] = {}
+    for path, own in ({each: [each] for each in found} | entries).items():
+        members = repr(sorted((os.path.basename(each), digests[each]) for each in own))
+        whole = hashlib.sha256(members.encode(errors="replace")).hexdigest()[:32]
+        named.setdefault(os.path.basename(path), []).append(whole)
+    return Listed(digests, named)
 
 
 def mirrored(root: str, path: str) -> str:
@@ -79,6 +90,13 @@ class Project:
     remote: bool = False
     sealed: bool = False  # whether a worker that cannot see them must not use a folder of its own
     started: float = field(default_factory=time.time)
+
+    def check(self) -> None:
+        """On the driver: rows must not come from two versions of a listed file."""
+        for path, was in self.files.items():
+            with contextlib.suppress(OSError):
+                if os.path.getmtime(path) > self.started and digest(path) != was:
+                    raise DistsimError(f"{path}, which is in files, has changed during the run.")
 
     def contents(self) -> dict[str, tuple[bytes, int]]:
         found = {}
@@ -106,14 +124,18 @@ class Project:
     def judge(self, message: str) -> str | None:
         """On the driver: refuse a file that a worker read, if it differs; or call it unlisted."""
         path, theirs, host, there = json.loads(message.removeprefix(READ))
+        if path in self.files:  # so it is not as it was when the run began
+            raise DistsimError(
+                f"on the host {host} the model read {there}, which differs from the listed {path}. "
+                "Change no listed file during a run, and open it by a relative path."
+            )
         if not os.path.isfile(path) or os.path.getmtime(path) > self.started:
             return None  # a file of the worker's own, or one that the model writes
         name = os.path.relpath(path) if path.startswith(self.folders[0]) else path
         if theirs and theirs != digest(path):
-            remedy = f"To have this one sent, list it: files = [{json.dumps(name)}]."
             raise DistsimError(
                 f"on the host {host} the model read {there}, which differs from {path} here. "
-                + ("Open it by a relative path." if path in self.files else remedy)
+                f"To have this one sent, list it: files = [{json.dumps(name)}]."
             )
         return (
             f'{NOTE * (not self.remote)}{UNLISTED}"{name}", which is not in files. Listed '
@@ -155,7 +177,7 @@ class Reading:
 
     def _tell(self, path: str, theirs: str) -> None:
         project = self._project
-        found = digest(path) if project.remote else None
+        found = digest(path) if project.remote or theirs in project.files else None
         if theirs not in project.files or found not in (None, project.files[theirs]):
             self.found.append(READ + json.dumps([theirs, found, socket.gethostname(), path]))
 

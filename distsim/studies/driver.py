@@ -135,7 +135,7 @@ class Driver:
             if self.store:
                 self._resume(self.store, monitor, afterwards)
             if planner.active:
-                where = self._source, setup.files, study.timeout, names.on_trial
+                where = self._source, setup.files.digests, study.timeout, names.on_trial
                 executor = executor_for(_job(setup, study), *where, stored=bool(self.store))
                 watched = in_batch_job() or bool(self._source and self._source.remote)
                 progress = afterwards.enter_context(Progress(setup.progress, watched=watched))

@@ -17,6 +17,7 @@ from distsim.errors import InputError
 from distsim.estimators.estimator import Estimator
 from distsim.estimators.formulas import Formulas
 from distsim.execution.names import not_single, unknown_in
+from distsim.execution.project import Listed
 from distsim.execution.store.folder import Store
 from distsim.execution.store.identity import PYTHON, Identity
 from distsim.execution.study import PILOT, Study
@@ -49,7 +50,7 @@ class Setup:
     workers: int | None = None
     client: object = None
     cluster: Mapping[str, Any] | None = None
-    files: Mapping[str, str] = field(default_factory=dict)  # digests, by absolute path
+    files: Listed = field(default_factory=Listed)
     store: str | None = None
     on_error: str = "raise"
     timeout: float | None = None
@@ -142,9 +143,7 @@ class Setup:
         return known
 
     def identity(self, versions: dict[str, str]) -> Identity:
-        own, files = self.scenarios, dict[str, str]()
-        for path, digest in sorted(self.files.items()):  # by name alone, since a project may move
-            files[os.path.basename(path)] = files.get(os.path.basename(path), "") + digest
+        own, files = self.scenarios, dict(self.files.named)
         found = Identity(*self.adapter.fingerprint(), [], own.fixed, sorted(own.varied), versions)
         found.files, found.python, found.source = files, PYTHON, self.adapter.portable_fingerprint()
         if portable := own.portable:

@@ -187,3 +187,13 @@ def test_rows_from_two_kinds_of_processor_draw_a_warning(tmp_path, monkeypatch):
     monkeypatch.setattr("distsim.models.kernels.jit.PROCESSOR", "other avx512dq")
     with pytest.warns(distsim.DistsimWarning, match="different processors.*other avx512dq"):
         distsim.run(distsim.models.queue, replications=200, store=tmp_path, **options)
+
+
+def test_workers_outlive_the_folder_that_they_were_started_in(tmp_path, monkeypatch):
+    local.close()
+    (tmp_path / "gone").mkdir()
+    monkeypatch.chdir(tmp_path / "gone")
+    local.cluster(2)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "gone").rmdir()
+    assert distsim.run(uniform, workers=2).converged

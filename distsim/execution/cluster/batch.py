@@ -39,6 +39,7 @@ class Batch(Source):
         self._jobs: dict[str, str] = {}  # each one's state, by its id
         self._missing: set[str] = set()
         self._born: dict[str, tuple[int, float]] = {}  # the blocks finished at that time, and when
+        self._accepted = self._blind = False  # whether any job was; whether the listing fails
         self._resume = 0.0  # when to submit again
         self._slots = self._wanted = self._blocks = self._strikes = 0
         self._cause, self._fatal, self._names = "", "", itertools.count()
@@ -65,7 +66,7 @@ class Batch(Source):
                 text=True,
                 start_new_session=True,
             )
-            self._undo.callback(self._guardian.communicate)
+            self._undo.callback(self._cancel_all)
             self._example = self._job()
             self._thread.start()
             self._undo.callback(self._thread.join)
@@ -78,13 +79,18 @@ class Batch(Source):
             address, f"distsim-{next(self._names)}", self._own.key, self._own.folder
         )
 
-    def _cancelling(self, job: str) -> list[str]:
-        return [*shlex.split(self._example.cancel_command), job]
+    def _cancelling(self, *jobs: str) -> list[str]:
+        return [*shlex.split(self._example.cancel_command), *jobs]
 
     def _guard(self) -> None:
         with contextlib.suppress(OSError):
-            commands = [self._cancelling(each) for each in (*self._jobs, *self._missing)]
-            print(json.dumps(commands), file=self._guardian.stdin, flush=True)
+            command = self._cancelling(*self._jobs) if self._jobs else []
+            print(json.dumps(command), file=self._guardian.stdin, flush=True)
+
+    def _cancel_all(self) -> None:
+        """If the queue is slow, the guardian goes on by itself."""
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._guardian.communicate(timeout=20)
 
     def _submit(self) -> bool:
         assert self._own
@@ -96,6 +102,7 @@ class Batch(Source):
         with contextlib.suppress(ValueError):
             if not done.returncode:
                 name = job._job_id_from_submit_output(done.stdout)
+                self._accepted = True
                 self._born[name] = self._blocks, time.monotonic()
                 self._jobs = self._jobs | {name: _SUBMITTED}
                 self._guard()
@@ -107,7 +114,9 @@ class Batch(Source):
 
     def _look(self) -> None:
         """A job has ended when the system twice fails to list it."""
-        if (found := queues.states(self._script.system, self._jobs)) is None:
+        found = queues.states(self._script.system, self._jobs)
+        self._blind = found is None
+        if found is None:
             return
         absent = self._jobs.keys() - found
         for job in sorted(absent & self._missing):
@@ -144,7 +153,7 @@ class Batch(Source):
                     looked = now
                 if self._strikes < _STRIKES:
                     if now >= self._resume and not self._adjust():
-                        self._resume = now + (2 * _SHORT if self._jobs else 1)
+                        self._resume = now + (2 * _SHORT if self._accepted else 1)
                 elif not self._slots and {*self._jobs.values()} <= {"ending", _SUBMITTED}:
                     refused = "refused" in self._cause.partition("\n")[0]
                     self._fatal = (
@@ -164,6 +173,8 @@ class Batch(Source):
             raise DistsimError(self._fatal)
 
     def waiting(self) -> str:
+        if self._blind:
+            return f"{self._script.system.listing[0]} fails, so nothing is known of the jobs."
         return f"{queues.summary(self._jobs.values())} {self._cause}"
 
     def close(self, *, interrupted: bool) -> None:

@@ -30,7 +30,7 @@ from distsim.execution.cluster.scripts import scheduler_options
 from distsim.execution.cluster.source import Source
 
 _NODE, _READY = "distsim.execution.cluster.node", "distsim is at "
-_STRIKES, _START_SECONDS = 3, 50
+_STRIKES, _START_SECONDS, _PAUSE = 3, 50, 60
 _KEYS = (
     "kind hosts jobs cores memory remote_python connect_options scheduler_options worker_options"
 )
@@ -134,6 +134,9 @@ class Hosts(Source):
             if not node.dead and node.address and progress:
                 self._strikes[place] = 0
             elif node.dead and self._strikes[place] < _STRIKES:
+                # Once work has been done, a host that fails again may only be restarting.
+                if blocks and time.monotonic() < node.started + _PAUSE * self._strikes[place]:
+                    continue
                 self._strikes[place], self._cause = self._strikes[place] + 1, node.story()
                 node.close()
                 if self._strikes[place] < _STRIKES:

@@ -32,7 +32,8 @@ def _task() -> Callable[..., Any]:
     def distsim_block(parcel: list[bytes], block: bytes, versions: tuple[str, str, str]) -> Any:
         import pickle
 
-        from distributed import get_worker
+        import dask.system
+        from distributed import get_worker, system
 
         worker = get_worker()
         state = worker.state.tasks.get(worker.get_current_task())
@@ -55,9 +56,13 @@ def _task() -> Callable[..., Any]:
         from distsim.errors import DistsimError
         from distsim.execution import isolation
 
+        # Unless it is told, Dask gives a worker its share of the machine, which nothing enforces.
+        limit, whole = worker.memory_manager.memory_limit, system.MEMORY_LIMIT
+        if limit == int(whole * min(1, worker.state.nthreads / dask.system.CPU_COUNT)):
+            limit = whole
         try:
             own = {
-                "memory": worker.memory_manager.memory_limit or 0,
+                "memory": limit or 0,
                 "folder": worker.local_directory,
             }
             reply = isolation.run_block(

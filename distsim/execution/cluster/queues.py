@@ -29,7 +29,7 @@ _CONDOR = 'split("? idle running removed completed held transferring suspended")
 SYSTEMS = {
     "slurm": System(
         "slurm.SLURMJob",
-        ["squeue", "-h", "-u", "{user}", "-o", "%i %T %r"],
+        ["squeue", "--all", "-h", "-u", "{user}", "-o", "%i %T %r"],
         1,
         ["PENDING"],
         ["COMPLETING"],
@@ -58,6 +58,7 @@ def call(command: Sequence[str], given: str = "") -> subprocess.CompletedProcess
             errors="replace",
             timeout=60,
             start_new_session=True,
+            env={k: x for k, x in os.environ.items() if not k.startswith("SQUEUE_")},
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         return subprocess.CompletedProcess(command, 1, "", str(error))
@@ -69,7 +70,12 @@ def number(job: str) -> str:
 
 def states(system: System, jobs: Collection[str]) -> dict[str, str] | None:
     """Of the jobs that are not over, or None if the system does not say."""
-    done = call([each.replace("{user}", getpass.getuser()) for each in system.listing])
+    done = call(
+        [
+            each.replace("{user}", str(getattr(os, "getuid", getpass.getuser)()))
+            for each in system.listing
+        ]
+    )
     if done.returncode and "no unfinished job" not in done.stderr.lower():
         return None
     lines = [words for x in done.stdout.splitlines() if len(words := x.split()) > system.column]

@@ -26,7 +26,9 @@ class Identity:
     fixed: dict[str, str]  # digests of the parameters that differ from their defaults
     varied: list[str]  # the parameters that the sweep or a policy sets
     versions: dict[str, str]  # when the store was begun
-    files: dict[str, str] = field(default_factory=dict)  # digests of those listed, by their names
+    files: dict[str, list[str]] = field(
+        default_factory=dict
+    )  # digests of those listed, by their names
     python: str = ""  # the minor version whose bytecode `code` is of, if not that of `versions`
     # The like of `code` and `parts` from the source text, which holds for any version of Python.
     source: tuple[str, dict[str, str]] | None = None
@@ -66,8 +68,9 @@ class Identity:
                 )
             yield f"the model was compiled by Python {python} and now is by {self.python}. {way}"
         for name in sorted(old.files.keys() & self.files):
-            if old.files[name] != self.files[name]:
-                yield f'the file "{name}" has changed'
+            fewer, more = sorted(({*old.files[name]}, {*self.files[name]}), key=len)
+            if not fewer <= more:
+                yield f'"{name}", which is in files, has changed'
         for name in sorted({*old.fixed, *self.fixed} - {*old.varied, *self.varied}):
             alike = python != self.python and _alike(old.source_fixed, self.source_fixed, name)
             if old.fixed.get(name) != self.fixed.get(name) and not alike:

@@ -131,7 +131,8 @@ class Lease:
             self._renewed()
 
     def _renewed(self) -> None:
-        self._lost = not self._is_ours() and (self._folder / LEASE).exists()
+        ours = self._own["token"]
+        self._lost = (_read(self._folder) or {}).get("token", ours) != ours
         with contextlib.suppress(OSError):
             if not self._lost:
                 self._write(os.O_CREAT)

@@ -15,7 +15,7 @@ from distsim.execution.store import lease
 from distsim.models import queue, running
 
 MODEL = """
-    import dataclasses, enum, typing
+    import contextlib, dataclasses, enum, typing
 
     class Kind(enum.Enum):
         ONE = 1
@@ -26,6 +26,11 @@ MODEL = """
     @dataclasses.dataclass
     class Rates:
         low: float = 2.0
+        _limits = [5]
+
+        @contextlib.contextmanager
+        def wrapped(self):
+            yield 7
 
         def draw(self, rng):
             return sum([rng.exponential(self.low) for _ in range(2)])
@@ -118,6 +123,8 @@ def test_another_python_goes_by_the_source(write, cli, tmp_path, python):
     assert (
         '"Rates.draw", which the model uses, has changed' in start(MODEL.replace("(2)", "(3)")).err
     )
+    for edit in (("[5]", "[6]"), ("yield 7", "yield 8")):
+        assert "has changed" in start(MODEL.replace(*edit)).err
     assert start(MODEL.replace("Words.", "Other\n        words.")).status == 0
     as_if_by_another_python(tmp_path / "s", source=None)
     assert "Run the same call once under Python 3.99" in start(MODEL).err
@@ -145,8 +152,26 @@ def test_a_listed_file_is_part_of_the_identity_and_another_is_noticed(write, cli
     listed = ["run", "e.toml", "--workers", 0, "--set", "files=['data']"]
     assert "not in files" not in cli(*listed).out
     write("data/rate.txt", "3")
-    assert 'the file "rate.txt" has changed' in cli(*listed).err
+    assert '"rate.txt", which is in files, has changed' in cli(*listed).err
+    write("data/rate.txt", "2")
+    write("data/more.txt", "")
+    assert '"data", which is in files, has changed' in cli(*listed).err
     assert "there is no" in cli("run", "e.toml", "--set", "files=['date']").err
+
+
+def test_a_listed_file_that_changes_ends_the_run(write):
+    def model(rng):
+        if rng.replication == 200:
+            write("rate.txt", "3")
+        return rng.random()
+
+    path = write("rate.txt", "2")
+    os.utime(path, (0, 0))
+    with pytest.raises(distsim.DistsimError, match="has changed during the run"):
+        distsim.run(model, files=[path], replications=10**6, workers=0)
+
+
+MOODS = [object(), object()]
 
 
 class Walk(Simulation):
@@ -155,9 +180,11 @@ class Walk(Simulation):
         with open(log, "a") as file:
             file.write(".")
         self.rng, self.x, self.height = rng, 0.0, self.tally("height")
+        self.mood = MOODS[1]
         self.after(1, self.step)
 
     def step(self):
+        assert self.mood is MOODS[1]
         self.x = 0.5 * self.x + self.rng.stream("steps").random()
         self.height.add(self.x)
         self.after(1, self.step)
