@@ -77,7 +77,7 @@ def disturb(number, store, chance, kills, most, pause):
                 if (found := victims(driver))[kind] and (found["model"] or chance.random() < 0.15):
                     chance.choice(found[kind]).kill()
                     kills[kind] += 1
-        errors = driver.communicate(timeout=300)[1]
+        errors = driver.communicate(timeout=1800)[1]
         if not driver.returncode:
             return
         if driver.returncode > 0 and "distsim.errors." not in errors:

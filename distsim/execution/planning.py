@@ -61,6 +61,8 @@ class Planner:
         if size := sum(each.nbytes for rows in reply.rows for each in rows.bulk.values()):
             done = sum(count for count, _ in reply.timings)
             self._most_rows = min(max(_MOST_BYTES * done // size, 1), _MOST_ROWS)
+        elif reply.rows and all(rows.bulk and not rows.names for rows in reply.rows):
+            self._most_rows = 4 * _MOST_ROWS  # only sketches, each of which costs much the same
         timings = itertools.chain(reply.timings, itertools.repeat((0, 0.0)))
         for span, (count, seconds) in zip(block.spans, timings, strict=False):
             ledger = self.ledgers[span.scenario]

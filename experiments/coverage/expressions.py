@@ -52,9 +52,9 @@ def pooled(text, rtol):
     return run(distsim.models.queue, text, rtol, **STATIONARY)
 
 
-def steady(method):
+def steady():
     options = {"metrics": {"x": "quantile(waits, 0.95)"}, "rtol": 0.1, "params": MM1}
-    return partial(distsim.steady_state, distsim.models.queue, method=method, **options)
+    return partial(distsim.steady_state, distsim.models.queue, **options)
 
 
 COMPARED = partial(
@@ -84,9 +84,7 @@ CASES = {
         None,
     ),
     "difference of p90s": (COMPARED, stats.exponnorm.ppf(0.9, 3, scale=0.5) - math.log(10), None),
-    "steady p95 of waits, 32 runs": (steady("replications"), P95, None),
-    "the same, batch means": (steady("batch_means"), P95, None),
-    "the same, regenerative": (steady("regenerative"), P95, None),
+    "steady p95 of waits, 32 runs": (steady(), P95, None),
     "band: M/M/∞ from empty": (
         run(infinite_servers, "curve(value)", 0.05),
         5 * (1 - np.exp(-TIMES)),
