@@ -12,6 +12,7 @@ from distsim.version import VERSION
 if TYPE_CHECKING:
     from distsim import events, models, stats
     from distsim.adapters.command import command
+    from distsim.compiler.marking import jit
     from distsim.results.result import Result
     from distsim.studies.compare import compare
     from distsim.studies.load import load
@@ -33,6 +34,7 @@ __all__ = [
     "command",
     "compare",
     "events",
+    "jit",
     "load",
     "models",
     "replay",
@@ -45,7 +47,7 @@ __all__ = [
 
 # Imported on first use, so that neither `distsim --help` nor a worker pays for xarray and SciPy.
 _STUDIES = "compare", "load", "replay", "restart", "run", "select_best", "steady_state"
-_HOMES = {"Result": "results.result", "command": "adapters.command"}
+_HOMES = {"Result": "results.result", "command": "adapters.command", "jit": "compiler.marking"}
 _HOMES |= {name: f"studies.{name}" for name in _STUDIES}
 
 

@@ -28,6 +28,11 @@ WEIGHT, CYCLES, OBSERVED, DISCARDED = (
     HIDDEN + name for name in ("weight of ", "cycles", "observed", "discarded")
 )
 NO_REGENERATION = "no regeneration came within"
+LONGEST_CYCLE = 1_000_000
+ENDED = (
+    "the process ended after {:,} observations. It must go on for as long as it is asked: use "
+    "`while True`, or keep an event scheduled."
+)
 
 
 def never_regenerates(observations: int) -> str:

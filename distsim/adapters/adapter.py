@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import ClassVar, Protocol, Self
+from typing import ClassVar, NamedTuple, Protocol, Self
 
 from distsim.adapters.caller import Caller, Request
 from distsim.adapters.fingerprint import Fingerprinter
@@ -50,10 +50,21 @@ class Theory(Protocol):
     def rare_event(self, params: Params, plan: Plan) -> Means: ...
 
 
+class Preparation(NamedTuple):
+    """What an adapter may do before its study's work starts."""
+
+    request: Request
+    caller: Callable[[Adapter], Caller]  # as a worker will make it
+    tell: Callable[[str], None]  # what the user is waiting for
+    warn: Callable[[str], None]
+
+
 class Adapter:
     """A model, and how it is checked, identified and called. A kind overrides what differs."""
 
-    compiled: ClassVar[bool] = False  # fast, and leaves the interpreter and its generators alone
+    compiled: ClassVar[bool] = False  # computes just what is asked of it, and gets larger budgets
+    threaded: ClassVar[bool] = False  # leaves the interpreter and its generators alone
+    keeps_time: ClassVar[bool] = False  # ends a replication at the request's timeout by itself
     isolated: ClassVar[bool] = False  # never runs in the user's own process
 
     def __init__(self, model: Model) -> None:
@@ -120,6 +131,10 @@ class Adapter:
             raise InputError("station is for built-in models. Yours has its own importance.")
         if isinstance(self.model, type) and (reason := lacking(self.model, plan.hitting)):
             raise InputError(reason)
+
+    def prepared(self, work: Preparation) -> Adapter:
+        """The adapter that goes to the workers."""
+        return self
 
     # Where the model runs: a caller for each kind of row. There is a plan for each sweep point.
 

@@ -8,9 +8,10 @@ from time import perf_counter
 
 import numpy as np
 
+from distsim.adapters.outputs import Recorder
 from distsim.arrays import Floats, Integers
 from distsim.expressions.reduction import Counter, Reducer, Reduction
-from distsim.rows import Block, Fold, Folded, Reply, Rows, Scenario, Span
+from distsim.rows import LEFT_OUT, OFFERED, Block, Fold, Folded, Reply, Rows, Scenario, Span
 from distsim.streams import Family, Stream, rewinder
 
 
@@ -26,6 +27,7 @@ class Request:
     antithetic: bool = False
     fold: Callable[[object, Floats, Integers], object] | None = None  # `Estimator.fold`
     reducer: Reducer | None = None
+    timeout: float | None = None
 
     def reduction(self, scenario: int, counter: Callable[[], Counter] = Counter) -> Reduction:
         return Reduction(self.reducer or Reducer(), self.scenarios[scenario].point, counter)
@@ -56,6 +58,20 @@ class Caller:
                 break
         reply.warnings = sorted(self.warnings)
         return reply
+
+    def cancel(self) -> None:
+        """From another thread: nobody wants the block any more."""
+
+    def _remark(self, recorders: Sequence[Recorder]) -> None:
+        """Tell the driver of the outputs that are no numbers."""
+        left_out, metrics = (
+            {name for each in recorders for name in each.left_out},
+            self.request.metrics,
+        )
+        self.warnings.update(LEFT_OUT + name for name in left_out & {*(metrics or left_out)})
+        columns = (k for k in metrics or () if k.partition(".")[0] in left_out)
+        self.warnings.update(LEFT_OUT + name for name in columns if not self.request.reducer)
+        self.warnings.update(OFFERED + name for each in recorders for name in each.offered)
 
     def _family(self, scenario: int) -> Family:
         own = self.request.scenarios[scenario]

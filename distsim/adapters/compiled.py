@@ -92,6 +92,6 @@ class KernelRunCaller(Caller):
                 run = Run(*self._start(rng, own.params), self._edges(own.point))
             run.extend(span, deadline, reduction)
         except Exception as error:
-            return failed_after(span, reduction.rows(), error)
+            return failed_after(span, reduction.rows(), Failure.of(error))
         self._runs.put(span.scenario, run)
         return reduction.rows()

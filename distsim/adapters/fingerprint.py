@@ -18,45 +18,16 @@ import numbers
 import os
 import random
 import sys
-import sysconfig
 from collections.abc import Iterable, Iterator
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
+from distsim.own import is_own, is_own_path
+
 GENERATORS = (random.Random, np.random.RandomState, np.random.BitGenerator)
-_DISTSIM = os.path.dirname(os.path.dirname(os.path.realpath(__file__)))
-_INSTALLED = tuple(
-    os.path.realpath(folder) + os.sep for folder in (sysconfig.get_path("stdlib"), _DISTSIM)
-)
 _LARGE = 1 << 16
-
-
-@functools.lru_cache(4096)
-def is_own_path(path: str) -> bool:
-    """Whether a file or folder is the user's own, not part of Python or an installed package."""
-    path = os.path.realpath(path)
-    packaged = {"site-packages", "dist-packages"}.intersection(path.split(os.sep))
-    return not packaged and not (path + os.sep).startswith(_INSTALLED)
-
-
-def is_own(module: Any) -> bool:
-    """Whether a module is the user's own Python code, which workers cannot be expected to have."""
-    namespace = getattr(module, "__dict__", {})
-    if namespace.get("__name__") == "__main__":
-        return True
-    if file := namespace.get("__file__"):
-        return file.endswith(".py") and is_own_path(file)
-    if "__path__" in namespace:
-        return any(map(is_own_path, namespace["__path__"]))
-    made_by_hand = type(module) is ModuleType and namespace.get("__spec__") is None
-    return made_by_hand and any(
-        getattr(each, "__globals__", None) is namespace
-        for value in list(namespace.values())
-        for each in (vars(value).values() if isinstance(value, type) else [value])
-        if type(each) is FunctionType
-    )
 
 
 def _hash(*parts: str) -> str:

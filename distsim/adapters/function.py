@@ -18,7 +18,7 @@ from distsim.adapters.fingerprint import Fingerprinter
 from distsim.adapters.outputs import Recorder
 from distsim.adapters.seed_checks import SeedChecks
 from distsim.adapters.signature import Signature
-from distsim.rows import LEFT_OUT, OFFERED, Block, Failure, Model, Reply, Rows, Scenario, Span
+from distsim.rows import Block, Failure, Model, Reply, Rows, Scenario, Span
 from distsim.streams import Stream, rewinder
 
 # What a row is, if not the model's output: it gets a function that calls the model.
@@ -200,13 +200,7 @@ class PythonCaller(Caller):
                 going = self._try(first, generators, deadline)
             if going and first.stop < span.stop:
                 recorders.append(self._rest(span._replace(start=first.stop), generators, deadline))
-        left_out = {name for each in recorders for name in each.left_out}
-        self.warnings.update(
-            LEFT_OUT + name for name in left_out & {*(self.request.metrics or left_out)}
-        )
-        columns = (k for k in self.request.metrics or () if k.partition(".")[0] in left_out)
-        self.warnings.update(LEFT_OUT + name for name in columns if not self.request.reducer)
-        self.warnings.update(OFFERED + name for each in recorders for name in each.offered)
+        self._remark(recorders)
         found = [rows for each in recorders for rows in each.rows()]
         ends = (i + 1 for i, rows in enumerate(found) if rows.is_misused)
         return found[: next(ends, None)]

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from distsim.adapters.adapter import Adapter
 from distsim.adapters.command import CommandAdapter
+from distsim.adapters.jitted import JitAdapter
 from distsim.adapters.queues import QueueAdapter
 from distsim.rows import Model
 
-KINDS: list[type[Adapter]] = [QueueAdapter, CommandAdapter, Adapter]
+KINDS: list[type[Adapter]] = [QueueAdapter, CommandAdapter, JitAdapter, Adapter]
 
 
 def adapter_for(model: Model) -> Adapter:

@@ -86,9 +86,9 @@ class Runs(dict[int, Run]):
         return reply
 
 
-def failed_after(span: Span, rows: list[Rows], error: BaseException) -> list[Rows]:
+def failed_after(span: Span, rows: list[Rows], failure: Failure) -> list[Rows]:
     at = rows[-1].stop if rows else span.start
-    return [*rows, Rows.failed(span.scenario, at, Failure.of(error))]
+    return [*rows, Rows.failed(span.scenario, at, failure)]
 
 
 class PythonRunCaller(PythonCaller):
@@ -131,7 +131,7 @@ class PythonRunCaller(PythonCaller):
         except BaseException as error:
             if self._must_copy_arrays(error, span.scenario):
                 return self.rows(span, deadline)
-            return failed_after(span, reduction.rows(), error)
+            return failed_after(span, reduction.rows(), Failure.of(error))
         self._runs.put(span.scenario, run, outside)
         if self._trials:
             self._trials = 0

@@ -19,7 +19,6 @@ from distsim.errors import DistsimError
 from distsim.events.simulation import Simulation, advance, flush, regenerations, totals, watch
 from distsim.expressions.reduction import Batch
 
-LONGEST_CYCLE = 1_000_000
 _MOST_EMPTY, _MOST_UNREAD = 1_000_000, 20_000
 _END, _ONE = object(), 1.0
 Totals = dict[str, list[float]]  # for each metric its sum, and what that is to be divided by
@@ -72,20 +71,17 @@ class Process:
 
     def whole_cycles(self, least: int) -> dict[str, float | str] | Sums:
         """The sums from the first regeneration to the first after `least` more observations."""
-        self.until(0, LONGEST_CYCLE)
+        self.until(0, marks.LONGEST_CYCLE)
         self._take()
         discarded, begun = self.observed, self.cycles
-        row = self.until(discarded + least, LONGEST_CYCLE)
+        row = self.until(discarded + least, marks.LONGEST_CYCLE)
         row[marks.CYCLES], row[marks.DISCARDED] = self.cycles - begun, discarded
         row[marks.OBSERVED] = self.observed - discarded
         numbers = row | dict.fromkeys(self.left_out, "")
         return Sums(numbers, self._take()) if self._seen else numbers
 
     def _ended(self) -> DistsimError:
-        return DistsimError(
-            f"the process ended after {self.observed:,} observations. It must go on for as long as "
-            "it is asked: use `while True`, or keep an event scheduled."
-        )
+        return DistsimError(marks.ENDED.format(self.observed))
 
 
 class _Engine(Process):

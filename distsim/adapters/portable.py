@@ -12,7 +12,8 @@ from collections.abc import Iterable, Iterator
 from types import CodeType, FunctionType
 from typing import Any
 
-from distsim.adapters.fingerprint import Fingerprinter, instructions, is_own_path
+from distsim.adapters.fingerprint import Fingerprinter, instructions
+from distsim.own import is_own_path
 
 _DEFINITIONS = ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda
 _GENERATED = "_make", "_is_protocol", "_is_runtime_protocol"

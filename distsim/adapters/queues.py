@@ -122,7 +122,7 @@ def _unwrapped(model: object) -> tuple[object, Params]:
 class QueueAdapter(Adapter):
     """Also of a `functools.partial` of one, which would otherwise be called row by row."""
 
-    compiled = True
+    compiled = threaded = True
     model: QueueingModel
 
     def __init__(self, model: Model) -> None:

@@ -17,9 +17,9 @@ from types import FrameType
 import numpy as np
 
 from distsim.adapters.code_checks import THREADS
-from distsim.adapters.fingerprint import is_own_path
 from distsim.adapters.seed_hooks import listening
 from distsim.checks import brief
+from distsim.own import is_own_path
 from distsim.rows import NOTE
 
 _OURS = os.path.dirname(os.path.dirname(__file__)) + os.sep

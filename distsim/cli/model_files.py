@@ -11,8 +11,8 @@ from types import ModuleType
 from typing import Any
 
 from distsim import checks, models
-from distsim.adapters.fingerprint import is_own_path
 from distsim.errors import InputError
+from distsim.own import is_own_path
 from distsim.rows import Model
 
 _BUILT_IN = [name for name in models.__all__ if callable(getattr(models, name))]

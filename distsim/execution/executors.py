@@ -109,6 +109,8 @@ class _Threaded(Executor):
         while (block := self._blocks.get()) and not self._closed:
             try:
                 self._deliver(block, self._compute(block))
+            except KeyboardInterrupt:  # it was cancelled
+                break
             except Exception as error:
                 self._deliver(block, error)
         if self.parcel:
@@ -122,6 +124,8 @@ class _Threaded(Executor):
     def close(self, *, interrupted: bool) -> None:
         self._closed = True
         self._blocks.put(None)
+        if self._caller:
+            self._caller.cancel()
         if self.parcel and self._thread.is_alive():
             self._thread.join(2)
 
@@ -184,16 +188,16 @@ def executor_for(
     job: Job,
     source: Source | None,
     files: Mapping[str, str],
-    timeout: float | None,
     on_trial: Callable[[], bool],
     *,
     stored: bool,
 ) -> Executor:
     """The executor that the options call for. Nothing starts until it is tended."""
+    timeout = None if job.adapter.keeps_time else job.request.timeout
     remote = bool(source and source.remote)
     project = Project([os.getcwd()], files, remote, sealed=bool(files or (source and source.owned)))
     if source is None and timeout is None and not job.adapter.isolated:
-        if job.adapter.compiled:
+        if job.adapter.threaded:
             return _Threaded(job, None)
         # Python's hook on opening files cannot be taken off again, so it needs a reason.
         folders = folders_of([inspect.getmodule(job.adapter.model) or os], files)

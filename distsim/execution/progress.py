@@ -32,6 +32,11 @@ class Progress:
         self._due = math.inf if wanted is False or not sys.stderr else self._started + first
         self._display: Any = None
 
+    def tell(self, text: str) -> None:
+        """A line that stays, unless no progress is wanted."""
+        if self._due < math.inf:
+            print(text, file=sys.stdout if self._notebook else sys.stderr, flush=True)
+
     def update(self, describe: Callable[[], tuple[float, str]]) -> None:
         """Redraw if it is time. `describe` gives the fraction done and a line of text."""
         if (started := time.monotonic()) < self._due:

@@ -15,8 +15,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from distsim import checks
-from distsim.adapters.fingerprint import is_own_path
 from distsim.errors import DistsimError, InputError
+from distsim.own import is_own_path
 from distsim.rows import NOTE
 
 MAX_BYTES, MAX_FILES = 1_000_000_000, 10_000

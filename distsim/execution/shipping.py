@@ -27,11 +27,12 @@ from typing import Any
 import cloudpickle
 
 from distsim.adapters.caller import Caller
-from distsim.adapters.fingerprint import Fingerprinter, is_own, is_own_path
+from distsim.adapters.fingerprint import Fingerprinter
 from distsim.adapters.seeding import global_generator
 from distsim.errors import InputError
 from distsim.execution.job import Job
 from distsim.execution.project import Project, folders_of, mirrored
+from distsim.own import is_own, is_own_path
 
 _IDENTITY = ("__file__", "__package__", "__path__")
 _CACHED = type(functools.cache(len))

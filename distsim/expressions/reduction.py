@@ -155,7 +155,7 @@ class Reduction:
         self._open: list[Rows] = []
         self._counters: dict[str, Counter] = {}
         self._seen: dict[str, int] = {}  # by sketch of the open rows, those with an observation
-        self._misused = False
+        self.misused = False
 
     def rows(self) -> list[Rows]:
         if self._open:
@@ -174,7 +174,7 @@ class Reduction:
         """The first of the rows keeps its names, so that a wrong one can be told."""
         values = np.full((len(rows.names), 1), np.nan)
         self.rows().append(replace(rows, values=values, failures={rows.start: failure}, bulk={}))
-        self._misused |= failure.misuse
+        self.misused |= failure.misuse
 
     def add(self, rows: Rows, batches: Iterable[Batch] | None = None) -> bool:
         """The batches go with the rows, in order. Return whether the study can go on."""
@@ -182,7 +182,7 @@ class Reduction:
         try:
             for batch in source:
                 stop = start + (batch.rows or 1)
-                if self._misused:
+                if self.misused:
                     break
                 if batch.rows:
                     self._add_all(rows.cut(start, stop), batch)
@@ -192,7 +192,7 @@ class Reduction:
         except DistsimError as error:  # midway through a row, which has spoilt the open sketches
             row, self._open, self._seen = (self._open or [rows.cut(start, start + 1)])[0], [], {}
             self.fail(row, Failure(str(error), misuse=True))
-        return not self._misused
+        return not self.misused
 
     def _add_all(self, rows: Rows, batch: Batch) -> None:
         start, stop = rows.start, rows.stop
@@ -229,7 +229,7 @@ class Reduction:
         return found
 
     def _add(self, rows: Rows, batch: Batch) -> None:
-        if self._misused:  # the study ends there
+        if self.misused:  # the study ends there
             return
         if rows.failures:
             self.rows().append(rows)

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from distsim import marks
 from distsim.adapters.adapter import Adapter
 from distsim.adapters.caller import Caller, Request
-from distsim.adapters.observations import LONGEST_CYCLE
 from distsim.rows import Failure
 from distsim.samplers.sampler import Place, Sampler
 
@@ -25,7 +24,7 @@ class Cycles(Sampler):
         return GROUP * rows
 
     def place(self, point: int, copy: int, row: int) -> Place:
-        return Place(row, observations=GROUP + 2 * LONGEST_CYCLE)
+        return Place(row, observations=GROUP + 2 * marks.LONGEST_CYCLE)
 
     def gives_up(self, failure: Failure) -> str | None:
         if marks.NO_REGENERATION not in failure.reason:

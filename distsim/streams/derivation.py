@@ -14,6 +14,10 @@ MAX_REPLICATIONS = 2**32
 _MASK = 2**32 - 1
 
 
+def path_of(parent: str, name: str) -> str:
+    return parent + "/" + name.replace("%", "%25").replace("/", "%2F")
+
+
 @dataclass(frozen=True)
 class Family:
     """All the streams of one root seed and scope. Points on common random numbers share one."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence, ISpawnableSeedSequence
 
-from distsim.streams.derivation import Family
+from distsim.streams.derivation import Family, path_of
 
 _KEPT_STREAMS = 1024  # a model that names a stream per customer must not fill the memory
 
@@ -113,10 +113,6 @@ class Stream(np.random.Generator):
         if self._open:
             self._open = {}
 
-    def _path(self, name: str) -> str:
-        escaped = name.replace("%", "%25").replace("/", "%2F")
-        return f"{self._name}/{escaped}"
-
     def stream(self, name: str | int) -> Stream:
         """The generator for one source of randomness, such as "arrivals".
 
@@ -131,7 +127,7 @@ class Stream(np.random.Generator):
         if stream is None:
             stream = self._known.get(name)
             if stream is None:
-                stream = type(self)(self._family, self.replication, self._path(name))
+                stream = type(self)(self._family, self.replication, path_of(self._name, name))
                 if len(self._known) < _KEPT_STREAMS:
                     self._known[name] = stream
             else:
@@ -163,4 +159,4 @@ def rewinder(rng: Stream) -> Callable[[int], None]:
 
 def key_of(rng: Stream, name: str) -> tuple[int, int, int]:
     """The key of `rng.stream(name)` and the bits to flip, for a kernel's uniforms."""
-    return *rng._family.key(rng._path(name)), (2**64 - 1) * rng._family.mirrored
+    return *rng._family.key(path_of(rng._name, name)), (2**64 - 1) * rng._family.mirrored

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from distsim.adapters.adapter import Preparation
 from distsim.adapters.caller import Request
 from distsim.adapters.seeding import Generators
 from distsim.errors import DistsimError, InputError, warn
@@ -38,7 +39,7 @@ from distsim.studies.summary import result_of
 from distsim.studies.warnings import FAILED, FINISHED
 
 
-def _job(setup: Setup, study: Study) -> Job:
+def _job(setup: Setup, study: Study, warnings: Warnings) -> Job:
     scenarios, sampler = setup.scenarios.all, study.sampler
     if study.name == PILOT:
         scenarios = [each._replace(scope=each.scope + PILOT) for each in scenarios]
@@ -58,9 +59,19 @@ def _job(setup: Setup, study: Study) -> Job:
         metrics = None  # a store gets every metric, so that a later call may ask for any
     fold = type(study.estimator).fold
     request = Request(
-        scenarios, study.seed, metrics, study.extras, study.skips, fold=fold, reducer=reducer
+        scenarios,
+        study.seed,
+        metrics,
+        study.extras,
+        study.skips,
+        fold=fold,
+        reducer=reducer,
+        timeout=study.timeout,
     )
-    return Job(setup.adapter, sampler, request)
+    caller, tell = functools.partial(sampler.caller, request=request), Progress(setup.progress).tell
+    return Job(
+        setup.adapter.prepared(Preparation(request, caller, tell, warnings.say)), sampler, request
+    )
 
 
 class Driver:
@@ -135,8 +146,10 @@ class Driver:
             if self.store:
                 self._resume(self.store, monitor, afterwards)
             if planner.active:
-                where = self._source, setup.files.digests, study.timeout, names.on_trial
-                executor = executor_for(_job(setup, study), *where, stored=bool(self.store))
+                where = self._source, setup.files.digests, names.on_trial
+                executor = executor_for(
+                    _job(setup, study, self.warnings), *where, stored=bool(self.store)
+                )
                 watched = in_batch_job() or bool(self._source and self._source.remote)
                 progress = afterwards.enter_context(Progress(setup.progress, watched=watched))
                 deadline = study.max_time and self.started + study.max_time

@@ -102,3 +102,32 @@ def waits(rate, means, servers, discipline, customers, seed, replications=1, wor
     model.gap, model.mean, model.customers = 1 / rate, means[0], customers
     results = cb.Experiment(model, replications=replications, seed=seed).run(workers=workers)
     return results[model].total.values.ravel() / customers
+
+
+class Shop(cb.Model):
+    total: cb.Output[float]
+    repairs: cb.Output[float]
+    mechanics: cb.Resource = cb.Resource(capacity=3)
+
+    @cb.on_start
+    def begin(self):
+        self.total = 0.0
+        self.repairs = 0.0
+
+    @cb.process(copies=20)
+    def machine(self):
+        while True:
+            cb.hold(cb.random.exponential(8.0))
+            failed = cb.now()
+            self.mechanics.acquire()
+            self.total += cb.now() - failed
+            self.repairs += 1
+            cb.hold(cb.random.exponential(1.0))
+            self.mechanics.release()
+
+
+def shop(until, seed):
+    model = Shop()
+    window = cb.Window(duration=until)
+    results = cb.Experiment(model, window=window, seed=seed).run(workers=1)[model]
+    return (results.total.values / results.repairs.values).item()

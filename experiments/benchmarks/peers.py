@@ -72,6 +72,25 @@ def simpy_stores(rate, means, servers, discipline, customers, seed):
     return total / customers
 
 
+def simpy_shop(until, seed, machines=20, mechanics=3, life=8.0):
+    env, draw = simpy.Environment(), random.Random(seed)
+    staff, waits = simpy.Resource(env, mechanics), []
+
+    def machine():
+        while True:
+            yield env.timeout(draw.expovariate(1 / life))
+            failed = env.now
+            with staff.request() as turn:
+                yield turn
+                waits.append(env.now - failed)
+                yield env.timeout(draw.expovariate(1))
+
+    for _ in range(machines):
+        env.process(machine())
+    env.run(until)
+    return sum(waits) / len(waits)
+
+
 def ciw_network(rate, means, servers, discipline, customers, seed):
     count = len(means)
     routing = [[float(j == i + 1) for j in range(count)] for i in range(count)]

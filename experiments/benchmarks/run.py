@@ -6,7 +6,7 @@ pip install -e ".[benchmarks]" && python experiments/benchmarks/run.py
 import importlib
 import sys
 
-PARTS = ["kernels", "overhead", "efficiency", "rare", "pooling", "scale", "startup"]
+PARTS = ["kernels", "compiled", "overhead", "efficiency", "rare", "pooling", "scale", "startup"]
 
 if __name__ == "__main__":
     # All are imported first: cimba must come before Numba has compiled anything.

@@ -4,17 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import hashlib
 import importlib.util
-import os
+import inspect
 import sys
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import filelock
-
-from distsim.files import probe
+from distsim import caches
 
 # Numba imports `coverage` if it can, and fails if that finds a mere folder of the name.
 _spec = None if "coverage" in sys.modules else importlib.util.find_spec("coverage")
@@ -25,6 +21,7 @@ with contextlib.ExitStack() as _undo:
     import numba
     from llvmlite import binding, ir
     from numba import types
+    from numba.core.registry import cpu_target
     from numba.extending import intrinsic, overload_method
 
 __all__ = ["intrinsic", "ir", "types"]
@@ -35,36 +32,16 @@ WIDE_VECTORS = "+avx512dq" in _FEATURES
 _VECTORS = (each for each in ("avx512dq", "avx2", "fma") if f"+{each}" in _FEATURES.split(","))
 PROCESSOR = " ".join([numba.config.CPU_NAME or binding.get_host_cpu_name(), *_VECTORS])
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def _cache_folder() -> Path | None:
-    """A writable folder for this very source: Numba itself misses edits to the files it inlines."""
-    here, stats = Path(__file__).parent, Path(__file__).parents[2] / "stats"
-    paths = [*sorted(here.glob("*.py")), *(stats / name for name in ("splitting.py", "sketch.py"))]
-    source = b"".join(path.read_bytes() for path in paths)
-    name = hashlib.sha256(source + numba.__version__.encode()).hexdigest()[:16]
-    roots = [
-        os.environ.get("NUMBA_CACHE_DIR"),
-        os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME"),
-        os.path.expanduser("~/.cache"),
-    ]
-    for root in filter(None, roots):
-        folder = Path(root, "distsim", name)
-        with contextlib.suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            probe(folder)
-            return folder
-    return None
-
-
-_CACHE = _cache_folder()
+# Numba itself misses edits to the files that it inlines.
+_SOURCES = ["models/kernels/*.py", "stats/splitting.py", "stats/sketch.py"]
+_CACHE = caches.folder_for(_SOURCES, numba.__version__)
 _LINKED: list[Any] = []  # kept alive
 # Kernels allocate nothing, so they can do without reference counting, which would dominate them.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 @contextlib.contextmanager
-def _enabled() -> Iterator[None]:
+def enabled() -> Iterator[None]:
     """NUMBA_DISABLE_JIT is for users' own code: the kernels cannot run as Python."""
     theirs, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, 0
     try:
@@ -73,13 +50,13 @@ def _enabled() -> Iterator[None]:
         numba.config.DISABLE_JIT = theirs
 
 
-@_enabled()
+@enabled()
 def compiled(function: Function) -> Function:
     """Compile a function that only kernels call."""
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
-@_enabled()
+@enabled()
 def inlined(function: Function) -> Function:
     """Compile a function into each kernel that calls it."""
     return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
@@ -101,19 +78,35 @@ def _caching() -> Iterator[None]:
         numba.config.CACHE_DIR = theirs
 
 
-@contextlib.contextmanager
-def _alone(name: str) -> Iterator[None]:
-    """Numba's index is not safe from two writers, and one compilation can serve all workers."""
-    with contextlib.ExitStack() as held:
-        if _CACHE:
-            with contextlib.suppress(OSError, NotImplementedError):
-                held.enter_context(
-                    filelock.FileLock(_CACHE / f"{name.rpartition('.')[2]}.lock", timeout=120)
-                )
-        yield
+def _alone(name: str) -> contextlib.AbstractContextManager[None]:
+    """Numba's index is not safe from two writers."""
+    return caches.alone(_CACHE, name.rpartition(".")[2])
 
 
-@_enabled()
+def compiles(function: Any, given: inspect.BoundArguments) -> bool:
+    """Whether Numba can compile a user's function for these arguments."""
+    each = given.signature.parameters.values()
+    with contextlib.suppress(Exception):
+        own = given.arguments
+        function.compile(
+            (
+                *(
+                    numba.typeof(own[x.name]) if x.name in own else types.Omitted(x.default)
+                    for x in each
+                ),
+            )
+        )
+        return True
+    return False
+
+
+def start() -> Any:
+    """Numba's context, with all that it offers loaded."""
+    (context := cpu_target.target_context).refresh()
+    return context
+
+
+@enabled()
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk where that is possible."""
     with _caching():
@@ -121,14 +114,14 @@ def kernel(function: Function) -> Function:
 
     def call(*args: Any) -> Any:
         if not dispatcher.overloads:
-            with _alone(function.__qualname__), _enabled():
+            with _alone(function.__qualname__), enabled():
                 dispatcher.compile(tuple(map(numba.typeof, args)))
         return dispatcher(*args)
 
     return cast(Function, call)
 
 
-@_enabled()
+@enabled()
 def linked(function: Callable[..., None], *arguments: Any) -> Any:
     """Compile a large function now, for kernels to call by its symbol.
 
@@ -155,7 +148,7 @@ def _unpredictable(context: Any, condition: Any, chosen: Any, other: Any) -> Any
 unpredictable: Any = intrinsic(_unpredictable)  # `chosen if condition else other`, with no branch
 
 
-@_enabled()
+@enabled()
 def _reordering(function: Function) -> Function:
     return numba.njit(fastmath={"reassoc"}, no_cpython_wrapper=True, **_OPTIONS)(function)
 

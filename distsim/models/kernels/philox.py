@@ -71,7 +71,7 @@ def _writer(count: int, each: int) -> Any:
     return write
 
 
-_write_one, _write_few = _writer(4, 4), _writer(layout.CHUNK, layout.CHUNK)
+write_block, _write_few = _writer(4, 4), _writer(layout.CHUNK, layout.CHUNK)
 _write_many, _write_across = _writer(_MANY, _MANY), _writer(_MANY, layout.CHUNK)
 
 
@@ -126,18 +126,18 @@ def _filler(variate: Callable[[Value], Value]) -> Any:
             for start in range(0, count + layout.CHUNK, layout.CHUNK):
                 for i in range(start, start - drawn, step):
                     if start < count:
-                        _write_one(out, i, (i - start) >> 2, replication, key0, key1)
+                        write_block(out, i, (i - start) >> 2, replication, key0, key1)
                     if start > 0:
                         finish(out, i - layout.CHUNK, mirror, scale)
                 replication += 1
             return
         for i in range(0, _LAG, step):
-            _write_one(out, i, (drawn + i) >> 2, replication, key0, key1)
+            write_block(out, i, (drawn + i) >> 2, replication, key0, key1)
         for i in range(_LAG, count, 2 * step):  # two counters a turn are a tenth faster than one
             finish(out, i - _LAG, mirror, scale)
-            _write_one(out, i, (drawn + i) >> 2, replication, key0, key1)
+            write_block(out, i, (drawn + i) >> 2, replication, key0, key1)
             finish(out, i + step - _LAG, mirror, scale)
-            _write_one(out, i + step, (drawn + i + step) >> 2, replication, key0, key1)
+            write_block(out, i + step, (drawn + i + step) >> 2, replication, key0, key1)
         for i in range(count - _LAG, count, step):
             finish(out, i, mirror, scale)
 

@@ -1,0 +1,119 @@
+"""Models under `distsim.jit` or `numba.njit`, and plain functions that call the first."""
+
+from __future__ import annotations
+
+import functools
+import importlib
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from distsim.adapters.adapter import Adapter, Preparation
+from distsim.adapters.caller import Caller, Request
+from distsim.adapters.long_runs import Edges
+from distsim.adapters.main_trials import Plan
+from distsim.compiler import marking, recipes
+from distsim.compiler.builds import Builds, unwrapped
+from distsim.compiler.cache import remembered
+from distsim.compiler.forms import Form
+from distsim.compiler.identity import Reach
+from distsim.compiler.refusal import Refusal, Unreadable
+from distsim.errors import InputError
+from distsim.rows import Model
+
+
+def _callers() -> Any:
+    """They need LLVM, which other models should not wait for."""
+    return importlib.import_module("distsim.adapters.jit_callers")
+
+
+class JitAdapter(Adapter):
+    """Its budgets are those of a plain model, since the decorator must not move a stopping point."""
+
+    threaded = keeps_time = True
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self._builds: dict[tuple[str, ...], Builds] = {}
+        self._announce: Callable[[], object] = lambda: None
+
+    @classmethod
+    def accepts(cls, model: object) -> bool:
+        if marking.is_numba(unwrapped(model)[0]):
+            return True
+        return marking.is_in_use() and bool(Reach(model, contents=False).marked)
+
+    def __reduce__(self) -> Any:
+        return type(self), (self.model,), {"_builds": self._builds}
+
+    def _built(self, request: Request, entries: Mapping[str, Form]) -> Builds:
+        if (*entries,) not in self._builds:
+            builds = Builds(self.model, self.signature.supplied, self.signature.defaults, entries)
+            builds.prepare((each.params for each in request.scenarios), self._announce)
+            self._builds[*entries] = builds
+        return self._builds[*entries]
+
+    def prepared(self, work: Preparation) -> Adapter:
+        function, name = unwrapped(self.model)[0], self.signature.name
+        numbas = marking.is_numba(function) and not marking.is_marked(function)
+        self._announce = functools.cache(lambda: work.tell(f"Compiling {name}(), once …"))
+        try:
+            work.caller(self)
+            return self
+        except Refusal as refusal:
+            reach = Reach(self.model, contents=False)
+            if numbas and self._runs_alone(function, reach, work):
+                return Adapter(self.model)
+            inside = function in reach.marked or reach.is_in_marked(refusal.places)
+            if numbas or (inside and not isinstance(refusal, Unreadable)):
+                raise InputError(f"{name}() cannot be compiled.\n{refusal.story()}") from None
+            work.warn(
+                f"{name}() runs as plain Python, and so does all it calls.\n{refusal.story()}"
+            )
+            return Adapter(self.model)
+
+    def _runs_alone(self, function: Any, reach: Reach, work: Preparation) -> bool:
+        """Whether Numba compiles it for NumPy's own generator, so that Python can call it."""
+
+        def compiles() -> bool:
+            import numpy as np
+
+            from distsim.models.kernels import jit
+
+            supplied = {"rng": np.random.default_rng(0), "seed": 0}
+            own = {k: supplied[k] for k in self.signature.supplied} | unwrapped(self.model)[1]
+            given = inspect.signature(function).bind(**own | work.request.scenarios[0].params)
+            return jit.compiles(function, given)
+
+        params = Reach(work.request.scenarios[0].params, contents=False).digest
+        return not function._can_compile or remembered(
+            f"{reach.digest[:16]}{params[:16]}", compiles
+        )
+
+    def replay(self, request: Request, replication: int, observations: int | None) -> object:
+        """In plain Python, for a debugger. Numba by itself knows no `rng.stream`."""
+        function, fixed = unwrapped(self.model)
+        own = {"stream", "replication"} & Reach(function, contents=False).names
+        plain = (
+            functools.partial(function.py_func, **fixed)
+            if own and marking.is_numba(function)
+            else self.model
+        )
+        return Adapter(plain).replay(request, replication, observations)
+
+    def replications(self, request: Request) -> Caller:
+        if request.antithetic:
+            raise Unreadable("Antithetic pairs are not compiled.")
+        return _callers().JitCaller(self._built(request, recipes.REPLICATIONS), request)
+
+    def cycles(self, request: Request, least: int) -> Caller:
+        return _callers().CycleCaller(self._built(request, recipes.CYCLES), request, least)
+
+    def long_runs(self, request: Request, edges: Edges) -> Caller:
+        return _callers().RunCaller(self._built(request, recipes.LONG_RUNS), request, edges)
+
+    def pilots(self, request: Request, plans: Sequence[Plan]) -> Caller:
+        return _callers().PilotCaller(self._built(request, recipes.WALKS), request, plans)
+
+    def trials(self, request: Request, plans: Sequence[Plan]) -> Caller:
+        return _callers().TrialCaller(self._built(request, recipes.WALKS), request, plans)

@@ -1,0 +1,90 @@
+"""A model's binaries: as few as will serve all the parameters of a study."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from distsim.compiler.cache import binary_for
+from distsim.compiler.forms import REAL, WHOLE, Form, common, form_of
+from distsim.compiler.recipes import Binary, Recipe
+from distsim.compiler.refusal import Refusal, Site, Unreadable
+from distsim.rows import Params
+
+
+class Build(NamedTuple):
+    form: Form
+    binary: Binary
+    sites: Sequence[Site]
+
+
+def unwrapped(model: Any) -> tuple[Any, Params]:
+    """A `functools.partial` as its function and the arguments that it fixes."""
+    if type(model) is not functools.partial:
+        return model, {}
+    function, fixed = unwrapped(model.func)
+    positional = inspect.signature(model.func).bind_partial(*model.args).arguments
+    return function, {**fixed, **positional, **model.keywords}
+
+
+def _record(arguments: Params) -> Form:
+    parts = []
+    for name, value in arguments.items():
+        try:
+            parts.append(form_of(value))
+        except Refusal as refusal:
+            raise Refusal(f'The parameter "{name}": {refusal.what}', refusal.remedy) from None
+    return Form("record", None, (*arguments,), (*parts,))
+
+
+class Builds:
+    """Defaults are passed like any other parameter, so that changing one compiles nothing."""
+
+    def __init__(
+        self, model: Any, supplied: Sequence[str], defaults: Params, entries: Mapping[str, Form]
+    ) -> None:
+        (self._function, fixed), self.entries = unwrapped(model), entries
+        self._supplied, self._defaults = supplied, {**defaults, **fixed}
+        self._found: dict[Form, Build] = {}
+
+    def arguments(self, params: Params) -> Params:
+        return dict(sorted({**self._defaults, **params}.items()))
+
+    def find(self, params: Params) -> tuple[Build, Params]:
+        return self._found[_record(arguments := self.arguments(params))], arguments
+
+    def _widened(self, form: Form) -> Form:
+        """With a float wherever the default is one."""
+        pairs = zip(map(self._defaults.get, form.names), form.parts, strict=True)
+        return form._replace(
+            parts=(*(REAL if (type(a), b) == (float, WHOLE) else b for a, b in pairs),)
+        )
+
+    def _build(self, form: Form, announce: Callable[[], object]) -> Build:
+        recipe = Recipe(self._function, self._supplied, form, self.entries)
+        try:
+            binary = binary_for(recipe, announce)
+        except Refusal as refusal:
+            if isinstance(refusal, Unreadable) or not recipe.reach.has_arrays:
+                raise
+            binary = binary_for(
+                Recipe(self._function, self._supplied, form, self.entries, True), announce
+            )
+        return Build(form, binary, [*map(recipe.reach.site, binary.sites)])
+
+    def prepare(self, scenarios: Iterable[Params], announce: Callable[[], object]) -> None:
+        """Forms that differ only as 2 and 2.5 or None do get one binary, if that compiles."""
+        groups: dict[Form, list[Form]] = {}
+        for form in dict.fromkeys(_record(self.arguments(each)) for each in scenarios):
+            both = ((old, common(old, self._widened(form))) for old in groups)
+            old, new = next((x for x in both if x[1]), (form, self._widened(form)))
+            groups[new or form] = [*groups.pop(old, ()), form]
+        for wide, forms in groups.items():
+            try:
+                self._found |= dict.fromkeys(forms, self._build(wide, announce))
+            except Refusal as refusal:
+                if isinstance(refusal, Unreadable) or forms == [wide]:
+                    raise
+                self._found |= {form: self._build(form, announce) for form in forms}

@@ -1,0 +1,56 @@
+"""Functions of the library as C sees them: for Numba's runtime, NumPy, destructors and Python."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils
+
+from distsim.compiler import layout
+from distsim.compiler.emitter import declared, state_of
+from distsim.compiler.kinds import I64
+from distsim.compiler.program import Program, Version
+
+_STACK = 1 << (19 if sys.platform == "win32" else 22)  # bytes that recursion may take
+
+
+def _converted(builder: Any, code: Any, kind: Any) -> Any:
+    if code.type == kind:
+        return code
+    if isinstance(kind, ir.PointerType):
+        pointer = isinstance(code.type, ir.PointerType)
+        return (builder.bitcast if pointer else builder.inttoptr)(code, kind)
+    if isinstance(code.type, ir.PointerType):
+        return builder.ptrtoint(code, kind)
+    return (builder.zext if kind.width > code.type.width else builder.trunc)(code, kind)
+
+
+def export(program: Program, version: Version, module: Any, name: str, kind: Any) -> Any:
+    """After an error it gives 0. With no `kind` it gives the address of the error, if any."""
+    function = cgutils.get_or_insert_function(module, kind or ir.FunctionType(I64, []), name)
+    if not function.is_declaration or not program.final:
+        return function
+    builder, target = ir.IRBuilder(function.append_basic_block()), program.target
+    if not kind:
+        here = builder.ptrtoint(builder.alloca(I64), I64)
+        limit = builder.gep(state_of(module), [I64(layout.STACK)])
+        builder.store(builder.sub(here, I64(_STACK)), limit)
+    callee, result = declared(program, version, module)
+    codes = [
+        _converted(builder, code, target.get_value_type(own))
+        if code
+        else target.get_constant_null(own)
+        for own, code in zip(version.kinds, [*function.args, *[None] * 9], strict=False)
+    ]
+    status, code = target.call_conv.call_function(builder, callee, result, version.kinds, codes)
+    if not kind:
+        error = builder.select(status.is_user_exc, builder.ptrtoint(status.excinfoptr, I64), I64(1))
+        builder.ret(builder.select(status.is_error, error, I64(0)))
+    elif kind.return_type == ir.VoidType():
+        builder.ret_void()
+    else:
+        code = _converted(builder, builder.extract_value(code, 0), kind.return_type)
+        builder.ret(builder.select(status.is_error, kind.return_type(None), code))
+    return function

@@ -1,0 +1,209 @@
+"""The types that compiled models have beside Numba's, and how two types become one."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+from llvmlite import ir
+from numba import types
+from numba.core.datamodel import models, register_default
+from numba.core.registry import cpu_target
+
+from distsim.compiler.refusal import Refusal
+from distsim.compiler.sources import Definition
+
+Kind = Any  # a type of Numba's
+INT, FLOAT, BOOL, NONE = types.int64, types.float64, types.boolean, types.none
+WORDS, REALS = types.CPointer(INT), types.CPointer(FLOAT)
+I64, BYTES = ir.IntType(64), ir.IntType(8).as_pointer()
+UNKNOWN: Any = object()
+_serials = itertools.count()
+
+
+class Value(NamedTuple):
+    kind: Kind
+    code: Any
+    known: Any = UNKNOWN  # a number or a text that is certain while compiling
+
+
+class Shape:
+    """What has been learnt of the objects that may turn up in one place: their fields' types."""
+
+    def __init__(self, cls: Any = None, *, counted: bool = True) -> None:
+        self.cls, self.counted = cls, counted  # objects that are not counted last out the row
+        self.serial, self._parent = next(_serials), self
+        self.facts: dict[Hashable, Any] = {}
+
+    @property
+    def root(self) -> Shape:
+        return self if self._parent is self else self._parent.root
+
+    def learn(self, key: Hashable, fact: Any) -> Any:
+        """A fact is a type, which can only widen, or a tuple, which can only grow."""
+        old = self.root.facts.get(key)
+        if isinstance(fact, tuple):
+            fact = tuple(dict.fromkeys((*(old or ()), *fact)))
+        elif old is not None:
+            fact = unified(old, fact)
+        self.root.facts[key] = fact
+        return fact
+
+    def merge(self, other: Shape) -> None:
+        first, second = sorted((self.root, other.root), key=lambda each: each.serial)
+        if first is not second:
+            second._parent = first
+            try:
+                for key, fact in second.facts.items():
+                    first.learn(key, fact)
+            except Refusal as refusal:
+                refusal.lasting = True
+                raise
+
+
+class _Own(types.Type):  # type: ignore[misc]
+    def __init__(self, *key: Hashable) -> None:
+        self._key = key
+        super().__init__(type(self).__name__)
+
+    @property
+    def key(self) -> Hashable:
+        return self._key
+
+
+class Text(_Own):
+    """The number of a string. A `loose` one holds a float, whose digits Python might not share."""
+
+    def __init__(self, loose: bool) -> None:
+        super().__init__(loose)
+        self.loose = loose
+
+
+class Static(_Own):
+    """A class, a module or a library's function."""
+
+    def __init__(self, value: Any) -> None:
+        super().__init__(id(value))
+        self.value = value
+
+
+class Instance(_Own):
+    def __init__(self, shape: Shape) -> None:
+        super().__init__(shape)
+        self.shape, self.cls = shape, shape.cls
+
+
+class Routine(_Own):
+    """One of some functions, with the object that it is bound to or the frame that it is in."""
+
+    def __init__(self, options: tuple[Definition, ...], receiver: Kind) -> None:
+        super().__init__(frozenset(options), receiver)
+        self.options, self.receiver = options, receiver
+
+
+class Bound(_Own):
+    """A method that is written as a macro."""
+
+    def __init__(self, function: Any, receiver: Kind) -> None:
+        super().__init__(function, receiver)
+        self.function, self.receiver = function, receiver
+
+
+TEXT, LOOSE_TEXT = Text(False), Text(True)
+register_default(Static)(models.OpaqueModel)
+register_default(Text)(lambda manager, kind: models.PrimitiveModel(manager, kind, I64))
+
+
+@register_default(Instance)
+class _InstanceModel(models.OpaqueModel):  # type: ignore[misc]
+    def contains_nrt_meminfo(self) -> bool:
+        return self.fe_type.shape.counted
+
+    has_nrt_meminfo = contains_nrt_meminfo
+
+    def get_nrt_meminfo(self, builder: Any, value: Any) -> Any:
+        return value if self.fe_type.shape.counted else None
+
+
+@register_default(Routine)
+@register_default(Bound)
+class _RoutineModel(models.StructModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Routine) -> None:
+        super().__init__(manager, kind, [("which", INT), ("receiver", kind.receiver)])
+
+
+def is_tuple(kind: Kind) -> bool:
+    return isinstance(kind, types.BaseTuple)
+
+
+def is_number(kind: Kind) -> bool:
+    return isinstance(kind, types.Integer | types.Float | types.Boolean)
+
+
+def is_whole(kind: Kind) -> bool:
+    return isinstance(kind, types.Integer | types.Boolean)
+
+
+def class_of(kind: Kind) -> Any:
+    """Of an object or a named tuple."""
+    if isinstance(kind, types.BaseNamedTuple):
+        return kind.instance_class
+    return kind.cls if isinstance(kind, Instance) else None
+
+
+def tuple_of(parts: list[Kind], cls: Any = None) -> Kind:
+    return types.BaseTuple.from_types(parts, cls)
+
+
+def inside(kind: Kind) -> Kind:
+    return kind.type if isinstance(kind, types.Optional) else kind
+
+
+def unified(a: Kind, b: Kind) -> Kind:
+    """The type that holds both. Objects that meet get one shape."""
+    if a == b:
+        return a
+    if NONE in (a, b) or inside(a) != a or inside(b) != b:
+        return types.Optional(
+            inside(b) if a == NONE else unified(inside(a), inside(a if b == NONE else b))
+        )
+    if isinstance(a, Instance) and isinstance(b, Instance) and a.cls is b.cls:
+        a.shape.merge(b.shape)
+        return min(a, b, key=lambda each: each.shape.serial)
+    if isinstance(a, Text) and isinstance(b, Text):
+        return LOOSE_TEXT
+    if isinstance(a, Routine) and isinstance(b, Routine):
+        if (a.receiver == NONE) == (b.receiver == NONE):
+            return Routine(
+                (*dict.fromkeys(a.options + b.options),), unified(a.receiver, b.receiver)
+            )
+    elif is_tuple(a) and is_tuple(b):
+        if len(a) == len(b) and class_of(a) is class_of(b):
+            return tuple_of([*map(unified, a, b)], class_of(a))
+    elif not isinstance(a, _Own) and not isinstance(b, _Own):
+        if (both := cpu_target.typing_context.unify_pairs(a, b)) is not None:
+            return both
+    raise Refusal(
+        f"One place would hold both {named(a)} and {named(b)}.",
+        "Keep to one kind of value in each variable, attribute, list and return value. "
+        "It may also be None.",
+    )
+
+
+def named(kind: Kind) -> str:
+    """As a user would say it."""
+    if isinstance(kind, types.Optional):
+        return named(kind.type)
+    if cls := class_of(kind):
+        own = cls.__module__.startswith(__package__ or "")
+        return f"a {cls.__name__.lower() if own else cls.__name__}"
+    if is_tuple(kind):
+        return f"a tuple of {len(kind)}"
+    if isinstance(kind, types.Array):
+        return f"a {kind.ndim}-dimensional array of {kind.dtype}"
+    if isinstance(kind, Static):
+        return str(getattr(kind.value, "__name__", f"a {type(kind.value).__name__}"))
+    words = {Text: "text", Routine: "a function", Bound: "a method", types.NoneType: "None"}
+    words |= {types.Integer: "an int", types.Float: "a float", types.Boolean: "a bool"}
+    return next((word for cls, word in words.items() if isinstance(kind, cls)), f"a {kind}")

@@ -1,0 +1,112 @@
+"""Text. Each string is a number, and Python is asked once for each new one."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from distsim.compiler import calls, layout
+from distsim.compiler.emitter import Emitter, macro
+from distsim.compiler.kinds import (
+    BOOL,
+    FLOAT,
+    I64,
+    INT,
+    LOOSE_TEXT,
+    NONE,
+    TEXT,
+    Kind,
+    Text,
+    Value,
+    inside,
+    is_number,
+    is_whole,
+    named,
+)
+from distsim.compiler.library import memory
+from distsim.compiler.refusal import Refusal
+
+
+def code_of(kind: Kind) -> int:
+    if isinstance(kind, Text):
+        return layout.TEXT
+    return layout.TRUTH if kind == BOOL else layout.WHOLE if is_whole(kind) else layout.REAL
+
+
+def _answer(e: Emitter, question: int, a: Value, b: Value, *, loose: bool) -> Value:
+    words = (
+        e.literal(question | layout.LOOSE * loose),
+        Value(INT, a.code),
+        calls.run(e, memory.bits, b),
+    )
+    answer = calls.run(e, memory.ask if loose else memory.recall, *words)
+    return Value(LOOSE_TEXT if loose else TEXT, answer.code)
+
+
+def joined(e: Emitter, a: Value, b: Value) -> Value:
+    if isinstance(a.known, str) and isinstance(b.known, str):
+        return e.literal(a.known + b.known)
+    if a.known == "" or b.known == "":
+        return b if a.known == "" else a
+    return _answer(e, layout.JOIN, a, b, loose=a.kind.loose or b.kind.loose)
+
+
+def formatted(e: Emitter, value: Value, style: str = "{:}") -> Value:
+    """What is no number or text is shown as its kind, which serves for a message."""
+    kind = value.kind
+    if inside(kind) != kind or kind == NONE:
+        given = e.is_given(value)
+        return e.choose(
+            given, lambda: formatted(e, e.unwrapped(value), style), lambda: e.literal("None")
+        )
+    if isinstance(value.known, str | int):
+        return e.literal(style.format(value.known))
+    if isinstance(kind, Text) and style == "{:}":
+        return value
+    if not is_number(kind) and not isinstance(kind, Text):
+        return Value(LOOSE_TEXT, e.literal(named(kind)).code)
+    value = e.cast(value, FLOAT) if code_of(kind) == layout.REAL else value
+    loose = value.kind in (FLOAT, LOOSE_TEXT)
+    return _answer(e, layout.FORMAT | code_of(kind) << 8, e.literal(style), value, loose=loose)
+
+
+def firm(value: Value) -> Value:
+    if value.kind == LOOSE_TEXT:
+        raise Refusal(
+            "Text that is made of a float or an object serves only for messages.",
+            "Make names of text and whole numbers, with int(…).",
+        )
+    return value
+
+
+def compared(e: Emitter, sign: str, a: Value, b: Value) -> Value:
+    a, b = firm(a), firm(b)
+    if sign != "==":
+        return Value(
+            BOOL,
+            e.builder.icmp_signed(sign, _answer(e, layout.ORDER, a, b, loose=False).code, I64(0)),
+        )
+    if isinstance(a.known, str) and isinstance(b.known, str):
+        return e.literal(a.known == b.known)
+    return Value(BOOL, e.builder.icmp_signed("==", a.code, b.code))
+
+
+@macro
+def filled(e: Emitter, template: Value, value: Value) -> Value:
+    return formatted(e, value, template.known)
+
+
+@macro
+def _str(e: Emitter, value: Value | None = None) -> Value:
+    return formatted(e, value) if value else e.literal("")
+
+
+@macro
+def _print(e: Emitter, *values: Value, **options: Value) -> None:
+    line = e.literal("")
+    for place, each in enumerate(values):
+        line = joined(e, line, options.get("sep", e.literal(" "))) if place else line
+        line = joined(e, line, formatted(e, each)._replace(kind=LOOSE_TEXT))
+    _answer(e, layout.PRINT, line, options.get("end", e.literal("\n")), loose=True)
+
+
+STAND_INS: dict[Any, Any] = {str: _str, print: _print}

@@ -1,0 +1,41 @@
+"""Why a model cannot be compiled."""
+
+from __future__ import annotations
+
+import linecache
+import textwrap
+from collections.abc import Sequence
+from typing import NamedTuple
+
+USE_RNG = "Draw from the rng that the model is given, as in rng.exponential(2.0)."
+Place = tuple[int, int, str]  # a function of the reach, a line within it, and a name
+
+
+class Site(NamedTuple):
+    file: str
+    line: int
+    function: str
+
+
+class Refusal(Exception):
+    """Its `places`, and the `sites` that they stand for, lead from the fault out to the model."""
+
+    lasting = False  # whether facts are spoilt, so that compiling cannot go on
+
+    def __init__(self, what: str, remedy: str = "", places: Sequence[Place] = ()) -> None:
+        super().__init__(what, remedy)
+        self.what, self.remedy, self.places = what, remedy, [*places]
+        self.sites: Sequence[Site] = ()
+
+    def story(self) -> str:
+        lines = []
+        for file, line, function in self.sites[:1]:
+            lines += [f'  File "{file}", line {line}, in {function}']
+            lines += ["    " + linecache.getline(file, line).strip()[:200]]
+        lines += [f'  called from "{x.file}", line {x.line}' for x in self.sites[1:4]]
+        text = textwrap.shorten(f"{self.what} {self.remedy}", 600, placeholder=" …")
+        return "\n".join([*lines, *textwrap.wrap(text, 100)])
+
+
+class Unreadable(Refusal):
+    """The model is not at fault, so it runs as plain Python."""

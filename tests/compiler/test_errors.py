@@ -1,0 +1,246 @@
+"""What cannot be compiled is refused at its line, and what goes wrong inside is a ModelError."""
+
+import inspect
+import math
+import random
+import signal
+from collections import deque
+
+import numba
+import numpy as np
+import pandas as pd
+import pytest
+
+import distsim
+from distsim.events import Simulation
+
+HERE = {"workers": 0, "seed": 1, "progress": False}
+COUNT = 0
+
+
+def deeper(n):
+    return deeper(n + 1) + 1
+
+
+class Box:
+    def fill(self):
+        self.content = 1.0
+
+
+class Late(Simulation):
+    def __init__(self):
+        super().__init__()
+        self.after(1, self.early)
+
+    def early(self):
+        self.at(0.5, self.early)  # 16
+
+
+@distsim.jit
+def faulty(rng, fault):
+    x, xs, n = np.zeros(3), [1.0], fault * (rng.replication == 7)
+    if n == 1:
+        return x[n + 2]  # 1
+    if n == 2:
+        return xs[-n]  # 2
+    if n == 3:
+        return 1 / x[0] + 1 / (n - 3)  # 3
+    if n == 4:
+        return n % (n - 4)  # 4
+    assert n != 5, f"n is {n}, and x {x[0]:.1f}"  # 5
+    if n == 6:
+        return n * 2**62  # 6
+    if n == 7:
+        return math.sqrt(-n)  # 7
+    if n == 8:
+        return rng.exponential(-n)  # 8
+    if n == 9:
+        return deque(xs[1:]).popleft()  # 9
+    if n == 10:
+        return {1: 2.0}[n]  # 10
+    if n == 11:
+        return deeper(0)
+    if n == 12:
+        return (Box() if n < 0 else None).content  # 12
+    if n != 13:
+        known = rng.random()
+    if n == 14:
+        return x[np.array([0, n])].sum()  # 14
+    if n == 15:
+        return Box().content  # 15
+    if n == 16:
+        Late().run()
+    if n == 17:
+        return int(math.nan * n)  # 17
+    if n == 18:
+        return (x + np.ones(n)).sum()  # 18
+    if n == 19:
+        x[:2] = np.ones(n)  # 19
+    while n == 20:  # 20
+        pass
+    return known  # 13
+
+
+FAULTS = """IndexError; IndexError; ZeroDivisionError; ZeroDivisionError
+    ; AssertionError: n is 5, and x 0.0; OverflowError; math domain error; scale < 0; empty deque
+    ; KeyError: 10; RecursionError; 'NoneType' object; UnboundLocalError; IndexError
+    ; no attribute 'content'; in the past, at 0.5; NaN to integer; ValueError; ValueError
+    ; timeout of 0.3 s"""
+
+
+@pytest.mark.parametrize(("fault", "reason"), [*enumerate(FAULTS.split(";"), 1)])
+def test_a_fault_is_a_model_error_with_its_replication_and_line(fault, reason):
+    timeout = 0.3 if fault == 20 else None
+    with pytest.raises(distsim.ModelError, match=reason.strip()) as caught:
+        distsim.run(faulty, params={"fault": fault}, replications=20, timeout=timeout, **HERE)
+    assert caught.value.replication == 7
+    assert (f"  # {fault}\n" if fault != 11 else "in deeper") in str(caught.value)
+
+
+@pytest.mark.parametrize("fault", [1, 20])
+def test_a_skipped_failure_leaves_the_other_rows_as_they_are(fault):
+    options = {"replications": 20, "seed": 1, "workers": 2, "timeout": 0.3, "progress": False}
+    with pytest.warns(distsim.DistsimWarning, match="failed"):
+        result = distsim.run(faulty, sweep={"fault": [0, fault]}, on_error="skip", **options)
+    whole, holed = result.samples["value"].values
+    assert np.isnan(holed[7])
+    assert (np.delete(holed, 7) == np.delete(whole, 7)).all()
+
+
+def uses_random(rng):
+    return random.expovariate(1)  # Draw from the rng
+
+
+def uses_numpys(rng):
+    return np.random.normal()  # Draw from the rng
+
+
+def makes_a_table(rng):
+    return pd.DataFrame({"x": [1]})  # make the table afterwards
+
+
+def tries(rng):
+    try:  # Test for the case
+        return 1 / rng.random()
+    except ZeroDivisionError:
+        return 0
+
+
+def mixes(rng):
+    return len([1.0, "two"])  # both a float and text
+
+
+def counts(rng):
+    global COUNT  # Keep it in a local variable
+    COUNT += 1
+
+
+def misspells(rng):
+    return rng.exponentail(1)  # Did you mean "exponential"
+
+
+def indexes_by_a_float(rng):
+    return [1, 2][rng.random()]  # Convert it with int
+
+
+def loops_over_a_set(rng):
+    return sum(x for x in {1, 2, 3})  # Use a dict or a list
+
+
+def calls_one(rng):
+    return 1 + uses_random(rng)
+
+
+class Forgetful(Simulation):
+    def __init__(self, rng):
+        super().__init__()
+        self.after(1, self.serve)  # missing a required argument: 'customer'
+
+    def serve(self, customer):
+        pass
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        *(uses_random, uses_numpys, makes_a_table, tries, mixes, counts, misspells),
+        *(indexes_by_a_float, loops_over_a_set, calls_one, Forgetful),
+    ],
+)
+def test_what_cannot_compile_is_refused_with_its_line_and_a_remedy(model):
+    lines, first = inspect.getsourcelines(uses_random if model is calls_one else model)
+    number, line = next((i, each) for i, each in enumerate(lines, first) if "#" in each)
+    study = distsim.steady_state if model is Forgetful else distsim.run
+    with pytest.raises(distsim.InputError) as caught:
+        study(distsim.jit(model), **HERE)
+    told = str(caught.value).splitlines()
+    assert len(told) <= 15
+    assert f'File "{__file__}", line {number}' in told[1]
+    assert line.partition("# ")[2].strip() in " ".join(told[3:])
+
+
+@distsim.jit
+def fine(rng, table=None):
+    return rng.random()
+
+
+def test_a_parameter_that_cannot_be_passed_is_named():
+    with pytest.raises(distsim.InputError, match='"table": A DataFrame cannot be given'):
+        distsim.run(fine, params={"table": pd.DataFrame()}, **HERE)
+
+
+def test_a_plain_function_that_cannot_compile_still_runs_and_says_why():
+    def outer(rng):
+        return pd.Series([fine(rng)]).sum()
+
+    with pytest.warns(distsim.DistsimWarning, match="(?s)runs as plain Python.*pd.Series"):
+        result = distsim.run(outer, replications=20, **HERE)
+    assert result.samples.equals(distsim.run(fine, replications=20, **HERE).samples)
+
+
+@numba.njit
+def hashed(n):
+    return n * 6364136223846793005 + 1442695040888963407  # Numba lets it wrap
+
+
+@numba.njit
+def under_numba(rng, n=5):
+    x = rng.exponential(2.0, n) ** 3
+    return x.sum() + rng.poisson(30) + rng.normal() ** 3 + (hashed(rng.integers(9, 99)) & 255)
+
+
+@numba.njit
+def with_streams(rng, place=0):
+    return rng.stream("a").random() + np.zeros(2)[place] + rng.replication
+
+
+def test_a_model_under_numba_keeps_its_numbers_and_gains_streams_and_checks():
+    samples = distsim.run(under_numba, replications=50, **HERE).samples["value"]
+    one_by_one = distsim.run(lambda rng: under_numba(rng), replications=50, **HERE)
+    assert samples.equals(one_by_one.samples["value"])
+    samples = distsim.run(with_streams, replications=50, **HERE).samples["value"]
+    assert samples[9] == distsim.replay(with_streams, 9, seed=1)
+    with pytest.raises(distsim.ModelError, match="IndexError"):
+        distsim.run(with_streams, params={"place": 2}, **HERE)
+
+
+@pytest.mark.parametrize("workers", [0, 2])
+def test_ctrl_c_stops_a_compiled_loop(launch, write, eventually, workers):
+    script = f"""
+        import threading, time, distsim
+
+        @distsim.jit
+        def stuck(rng):
+            while rng.replication == 50:
+                if rng.random() < 1e-6:
+                    print("inside")
+            return rng.random()
+
+        result = distsim.run(stuck, workers={workers}, progress=False)
+        time.sleep(0.3)
+        print("ended", [each for each in threading.enumerate() if each.name == "distsim-blocks"])
+    """
+    process = launch("-u", write("stuck.py", script), stderr=-2)
+    eventually(lambda: "inside" in process.stdout.readline())
+    process.send_signal(signal.SIGINT)
+    assert "ended []" in process.communicate(timeout=30)[0]
