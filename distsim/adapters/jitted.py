@@ -8,6 +8,8 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from distsim.adapters.adapter import Adapter, Preparation
 from distsim.adapters.caller import Caller, Request
 from distsim.adapters.long_runs import Edges
@@ -28,7 +30,7 @@ def _callers() -> Any:
 
 
 class JitAdapter(Adapter):
-    """Its budgets are those of a plain model, since the decorator must not move a stopping point."""
+    """Its budgets are a plain model's, since the decorator must not move a stopping point."""
 
     threaded = keeps_time = True
 
@@ -76,14 +78,12 @@ class JitAdapter(Adapter):
         """Whether Numba compiles it for NumPy's own generator, so that Python can call it."""
 
         def compiles() -> bool:
-            import numpy as np
-
             from distsim.models.kernels import jit
 
             supplied = {"rng": np.random.default_rng(0), "seed": 0}
-            own = {k: supplied[k] for k in self.signature.supplied} | unwrapped(self.model)[1]
-            given = inspect.signature(function).bind(**own | work.request.scenarios[0].params)
-            return jit.compiles(function, given)
+            own = {k: supplied[k] for k in self.signature.supplied}
+            given = {**own, **unwrapped(self.model)[1], **work.request.scenarios[0].params}
+            return jit.compiles(function, inspect.signature(function).bind(**given))
 
         params = Reach(work.request.scenarios[0].params, contents=False).digest
         return not function._can_compile or remembered(

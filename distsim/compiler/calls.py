@@ -296,7 +296,7 @@ def numbas(e: Emitter, function: Any, /, *args: Value, **keywords: Value) -> Val
 
 
 def new(e: Emitter, cls: Any, key: Hashable = None) -> Value:
-    """The library's containers have a shape for each place that makes one, and other classes one."""
+    """The library's containers have a shape for each place that makes one. A class has one."""
     if key is None and issubclass(cls, objects.Plain) and not getattr(cls, "_one_shape", False):
         e.made[e.place] += 1
         key = e.version if e.definition.trusted else e.definition, e.place, e.made[e.place]
@@ -323,7 +323,7 @@ def _construct(e: Emitter, cls: Any, args: Sequence[Value], keywords: Keywords) 
         return e.pack([e.literal(heading(cls)), message], Raised)
     if issubclass(cls, tuple) and hasattr(cls, "_fields"):
         given = bound(cls.__name__, inspect.signature(cls), args, keywords)
-        defaults = cls._field_defaults  # type: ignore[attr-defined]
+        defaults = cls._field_defaults
         return e.pack([given.get(k) or constant(e, defaults[k]) for k in cls._fields], cls)
     written = all(each.__flags__ & 1 << 9 for each in cls.__mro__[:-1])  # in Python, not C
     start = lookup(e, cls, "__init__")

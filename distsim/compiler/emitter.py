@@ -1,6 +1,6 @@
 """Writes the LLVM code of one function: values, their references, branches and errors.
 
-A value that an expression gives is borrowed. The emitter holds it until its scope ends, and whatever
+A value that an expression gives is borrowed. The emitter holds it until its scope ends, and what
 stores it takes a reference of its own. An error frees nothing, since the heap goes with the row.
 """
 

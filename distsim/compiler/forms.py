@@ -89,7 +89,7 @@ def form_of(value: Any, depth: int = 0) -> Form:
     if isinstance(value, tuple) and (hasattr(value, "_fields") or len(value) <= _FIELDS):
         return Form("tuple", kind if kind is not tuple else None, (), (*map(inner, value),))
     if kind in (list, tuple, range) or (kind is collections.deque and value.maxlen is None):
-        own = collections.deque if kind is collections.deque else list
+        own: type = collections.deque if kind is collections.deque else list
         return Form("list", own, (), (_one_for(value, depth + 1),))
     if kind is dict and len(value) <= _FIELDS and all(type(key) is str for key in value):
         return Form("record", None, (*value,), (*map(inner, value.values()),))
@@ -122,7 +122,7 @@ class Tape:
         elif kind in ("int", "bool", "str"):
             words.append(number(str(value)) if kind == "str" else int(value))
         elif kind == "array":
-            self.arrays[len(words)] = np.require(value, form.detail[0], "CA")
+            self.arrays[len(words)] = np.require(value, form.detail[0], ["C", "A"])
             words += [0, *value.shape]
         elif kind == "maybe":
             words.append(value is not None)

@@ -181,9 +181,10 @@ def unified(a: Kind, b: Kind) -> Kind:
     elif is_tuple(a) and is_tuple(b):
         if len(a) == len(b) and class_of(a) is class_of(b):
             return tuple_of([*map(unified, a, b)], class_of(a))
-    elif not isinstance(a, _Own) and not isinstance(b, _Own):
-        if (both := cpu_target.typing_context.unify_pairs(a, b)) is not None:
-            return both
+    elif not (isinstance(a, _Own) or isinstance(b, _Own)) and (
+        (both := cpu_target.typing_context.unify_pairs(a, b)) is not None
+    ):
+        return both
     raise Refusal(
         f"One place would hold both {named(a)} and {named(b)}.",
         "Keep to one kind of value in each variable, attribute, list and return value. "

@@ -13,8 +13,10 @@ MOST_SITES = 8  # frames of a traceback
 SIZE = SITES + MOST_SITES
 
 # A stream. It begins with NumPy's `bitgen_t`, and ends with the cache of its binomials.
-KEY, COUNTER, NEXT, FILLED, SEEN, HALF, HAS_HALF, BUFFER = 5, 7, 8, 9, 10, 11, 12, 16
-BUFFERED = 32
+KEY = 5  # two words
+COUNTER, NEXT, FILLED, SEEN, HALF, HAS_HALF, USUAL, RATE, LIMIT = range(7, 16)
+AHEAD, BUFFERED = 9, 128  # words that may be looked at before they are taken, and made at once
+BUFFER = LIMIT + AHEAD
 BINOMIAL = BUFFER + BUFFERED
 STREAM_SIZE = BINOMIAL + 24
 

@@ -98,7 +98,8 @@ def compile_recipe(recipe: Recipe) -> Binary:
         symbols = [each.name for each in wanted if not each.name.startswith("llvm.")]
         portable, data = module.as_bitcode(), Tape()
     for key in program.shapes[calls.Root].facts.get(calls.GLOBALS, ()):
-        data.add(*program.data[key], program.number)
+        form, value = program.data[key]
+        data.add(form, value, program.number)
     sites = [program.place(*each) for each in program.sites]
     code = native.machine_code(portable)
     return Binary(code, native.processor(), portable, symbols, [*program.texts], sites, data)

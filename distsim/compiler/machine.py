@@ -1,4 +1,4 @@
-"""Runs a compiled model: gives it memory and streams, answers its questions, and reads its errors."""
+"""Runs a compiled model: gives it memory and streams, answers it, and reads its errors."""
 
 from __future__ import annotations
 

@@ -67,7 +67,7 @@ class Variables:
                 self.e.release(slot.value)
 
     def here(self, block: Any = None, given: str | None = None) -> Path:
-        """This path, or its branch to a block, on which one variable may be known not to be None."""
+        """This path, or its branch to a block, on which `given` is known not to be None."""
         slots = dict(self.slots)
         if given in slots:
             slots[given] = slots[given]._replace(value=self.e.unwrapped(slots[given].value))

@@ -1,4 +1,4 @@
-"""Compiled code gives Python's bits. Each model tries many things, since compiling takes seconds."""
+"""Compiled code gives Python's bits. Each model tries many things: compiling takes seconds."""
 
 import bisect
 import enum
@@ -207,6 +207,7 @@ def draws(rng):
         out += [r.power(2), r.chisquare(3), r.f(3, 4), r.standard_t(3), r.standard_cauchy()]
         out += [r.laplace(), r.logistic(), r.gumbel(), r.rayleigh(), r.wald(1, 2), r.vonmises(0, 2)]
         out += [r.poisson(3), r.poisson(lam=300), r.binomial(9, 0.3), r.binomial(900, 0.7)]
+        out += [r.poisson(rate) for rate in (0, 0.4, 1.1, 9.99, 9.99, 10)]
         out += [r.negative_binomial(3, 0.4), r.geometric(0.2), r.hypergeometric(20, 30, 15)]
         out += [r.zipf(2), r.logseries(0.6), r.integers(7), r.integers(2, 2**40), r.choice(5)]
         out += [r.integers(1, 6, endpoint=True), r.choice([1, 5, 9], p=weights)]

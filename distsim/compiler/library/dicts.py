@@ -216,7 +216,7 @@ class Dict(objects.Plain):
     @macro
     def __init__(
         e: Emitter, whole: Value, source: Value | None = None, /, **entries: Value
-    ) -> None:  # type: ignore[misc]
+    ) -> None:
         objects.put(e, whole, "_count", e.literal(0))
         if _is_table(e, whole):
             objects.put(e, whole, "_hashed", calls.run(e, _new_table, whole))
@@ -304,14 +304,14 @@ class Dict(objects.Plain):
         for_each(entries, _copy, self)
 
     def copy(self) -> Any:
-        return dict(self)  # type: ignore[call-overload]
+        return dict(self)
 
     def __ior__(self, other: Any) -> Any:
         self.update(other)
         return self
 
     def __or__(self, other: Any) -> Any:
-        return {**self, **other}  # type: ignore[dict-item]
+        return {**self, **other}
 
 
 def _new_table(owner: Any) -> Table:

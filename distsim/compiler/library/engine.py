@@ -35,7 +35,8 @@ class CompiledEvent(Event, objects.Plain):
     They are released when it is over: a customer and its event often refer to each other.
     """
 
-    _one_shape, _action = True, None
+    _one_shape = True
+    _action: Any = None
 
 
 def _tail(e: Emitter, event: Value) -> Any:
@@ -128,7 +129,7 @@ def _remove_first(heap: Any, size: int) -> None:
 
 
 class Measure(objects.Plain):
-    """A `Tally` or, if it is `timed`, a `TimeAverage`: one class, so that one dict can hold both."""
+    """A `Tally` or, if it is `timed`, a `TimeAverage`: one class, so one dict can hold both."""
 
     _lasting = True
 
@@ -344,7 +345,7 @@ class Engine(Simulation):
         return not stopped
 
     @macro
-    def copy(e: Emitter, simulation: Value) -> None:  # type: ignore[override]
+    def copy(e: Emitter, simulation: Value) -> None:
         raise Refusal("copy() of a simulation cannot be compiled.", "restart makes its own copies.")
 
 

@@ -1,7 +1,7 @@
 """The `rng` of a compiled model.
 
-Its words are Philox's, and NumPy's own C functions turn them into draws. Only the quick cases of the
-commonest distributions are written out here, so that they need no call.
+Its words are Philox's, and NumPy's own C functions turn them into draws. Only the quick cases of
+the commonest distributions are written out here, so that they need no call.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from distsim.compiler import calls, foreign
 from distsim.compiler.emitter import Emitter, Macro, macro
 from distsim.compiler.kinds import BYTES, FLOAT, I64, INT, REALS, WORDS, Text, Value, is_number
 from distsim.compiler.layout import (
+    AHEAD,
     BINOMIAL,
     BUFFER,
     BUFFERED,
@@ -28,12 +29,15 @@ from distsim.compiler.layout import (
     HALF,
     HAS_HALF,
     KEY,
+    LIMIT,
     NEXT,
     NUMBERED,
+    RATE,
     REPLICATION,
     SEEN,
     STAMP,
     STREAM,
+    USUAL,
 )
 from distsim.compiler.library import texts
 from distsim.compiler.library.arrays import data
@@ -48,29 +52,45 @@ from distsim.compiler.library.memory import (
     words,
 )
 from distsim.compiler.library.sequences import at, integer, is_none, whole
-from distsim.models.kernels.philox import write_block
+from distsim.models.kernels.philox import WRITERS
 
 _STEP = 2.0**-53
+_SOME, _MOST = sorted(WRITERS)[len(WRITERS) // 2], max(WRITERS)
 
 
 @macro
-def _write(e: Emitter, out: Value, place: Value, block: Value, row: Value, *key: Value) -> None:
-    unsigned = [each._replace(kind=types.uint64) for each in key]
-    foreign.call(e, write_block, [out, place, block, row, *unsigned])
+def _write(e: Emitter, count: Value, *arguments: Value) -> None:
+    *others, k0, k1 = arguments
+    key = [each._replace(kind=types.uint64) for each in (k0, k1)]
+    foreign.call(e, WRITERS[count.known], [*others, *key])
+
+
+def _fill(s: Any, count: int) -> int:
+    """At least so many words. Return how many."""
+    out, block, row, k0, k1 = reals(s), s[COUNTER], STATE[REPLICATION], s[KEY], s[KEY + 1]
+    if _MOST > 4 and count > _MOST // 2:
+        _write(_MOST, out, BUFFER, block, row, k0, k1)
+        return _MOST
+    filled = 0
+    while filled < count:
+        if count - filled > _SOME // 2:
+            _write(_SOME, out, BUFFER + filled, block + (filled >> 2), row, k0, k1)
+            filled += _SOME
+        else:
+            _write(4, out, BUFFER + filled, block + (filled >> 2), row, k0, k1)
+            filled += 4
+    return filled
 
 
 def _refill(s: Any) -> None:
-    """A little at first, since a short replication would waste the rest."""
+    """As many words as the last replication took, and after those ever more."""
     apart()
-    out, block, row, k0, k1 = reals(s), s[COUNTER], STATE[REPLICATION], s[KEY], s[KEY + 1]
-    count = min(4 * block, BUFFERED)
-    if block:
-        for i in range(0, count, 4):
-            _write(out, BUFFER + i, block + (i >> 2), row, k0, k1)
-    else:
-        _write(out, BUFFER, 0, row, k0, k1)
-        count = 4
-    s[COUNTER], s[NEXT], s[FILLED] = block + (count >> 2), BUFFER, BUFFER + count
+    beyond = 4 * s[COUNTER] - s[USUAL]
+    if left := s[FILLED] - s[NEXT]:
+        for i in range(1, AHEAD):
+            s[BUFFER - AHEAD + i] = s[s[FILLED] - AHEAD + i]
+    count = _fill(s, min(-beyond if beyond < 0 else beyond + 4, BUFFERED))
+    s[COUNTER], s[NEXT], s[FILLED] = s[COUNTER] + (count >> 2), BUFFER - left, BUFFER + count
 
 
 def _peek(s: Any) -> int:
@@ -139,6 +159,27 @@ def _normal(s: Any) -> float:
     return rest * _table("wi")[layer] * (1 - ((word >> 7) & 2))
 
 
+def _small_poisson(s: Any, rate: float) -> int:
+    """Multiplies uniforms down to a limit, several at a time so that no branch is guessed."""
+    if rarely(reals(s)[RATE] != rate):
+        reals(s)[RATE], reals(s)[LIMIT] = rate, math.exp(-rate)
+    count, product, limit = 0, 1.0, reals(s)[LIMIT]
+    while rate > 1:
+        while rarely(s[NEXT] + AHEAD > s[FILLED]):
+            _refill(s)
+        first, above = s[NEXT], 0
+        for i in range(AHEAD):
+            product *= shifted(s[first + i], 11) * _STEP
+            above += product > limit
+        if not rarely(above == AHEAD):
+            s[NEXT] = first + above + 1
+            return count + above
+        s[NEXT], count = first + AHEAD, count + AHEAD
+    while (product := product * _uniform(s)) > limit:
+        count += 1
+    return count
+
+
 def _up_to(s: Any, most: int) -> int:
     return _whole("bounded_uint64", s, 0, most, 0, 0)
 
@@ -203,7 +244,7 @@ def _many(draw: Any, stream: Stream, dtype: Any, size: Any, *values: Any) -> Any
 def distribution(draw: Any) -> Any:
     """Gives a method for one draw NumPy's `size`, and arrays for its parameters."""
     own, make = inspect.signature(draw), inspect.Parameter
-    first, *others = own.parameters.values()
+    _, *others = own.parameters.values()
     last = make("size", make.POSITIONAL_OR_KEYWORD, default=None)
 
     def write(e: Emitter, stream: Value, *args: Value, **keywords: Value) -> Value:
@@ -227,6 +268,7 @@ def opened(address: int) -> Stream:
     """At the start of the replication, if this is its first use there."""
     s = words(address)
     if s[SEEN] != STATE[STAMP]:
+        s[USUAL] = 4 * s[COUNTER] - s[FILLED] + s[NEXT]
         s[SEEN], s[COUNTER], s[NEXT], s[FILLED], s[HAS_HALF] = STATE[STAMP], 0, 0, 0, 0
     return Stream(s)
 
@@ -408,7 +450,7 @@ class Stream(NamedTuple):
     @distribution
     def poisson(self, lam: float = 1.0) -> int:
         _needs(0 <= lam <= 9.223372006484771e18, "lam is negative, NaN or too large")
-        return _whole("poisson", self.s, lam)
+        return _small_poisson(self.s, lam) if 0 < lam < 10 else _whole("poisson", self.s, lam)
 
     @distribution
     def binomial(self, n: int, p: float) -> int:

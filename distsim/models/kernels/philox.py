@@ -73,6 +73,10 @@ def _writer(count: int, each: int) -> Any:
 
 write_block, _write_few = _writer(4, 4), _writer(layout.CHUNK, layout.CHUNK)
 _write_many, _write_across = _writer(_MANY, _MANY), _writer(_MANY, layout.CHUNK)
+# By the words that each writes, those that pay on this processor.
+WRITERS = {4: write_block} | (
+    {layout.CHUNK: _write_few, _MANY: _write_many} if WIDE_VECTORS else {}
+)
 
 
 def _uniform(word: Value) -> Value:
