@@ -1,5 +1,6 @@
 """Every example in the manual, and every experiment."""
 
+import linecache
 import re
 import shlex
 import shutil
@@ -30,7 +31,9 @@ def test_the_examples_run(page, cli, tmp_path, capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "example", example := types.ModuleType("example"))
     for language, text in blocks(page):
         if language == "python":
-            exec(text, vars(example))
+            cell = f"<cell {hash(text)}>"  # whose source can be read, as in a notebook
+            monkeypatch.setitem(linecache.cache, cell, (0, None, text.splitlines(True), cell))
+            exec(compile(text, cell, "exec"), vars(example))
         elif language == "toml":
             (tmp_path / "study.toml").write_text(text)
         elif language == "text":  # the output of the example before

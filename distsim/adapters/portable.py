@@ -13,6 +13,7 @@ from types import CodeType, FunctionType
 from typing import Any
 
 from distsim.adapters.fingerprint import Fingerprinter, instructions
+from distsim.compiler.sources import codes
 from distsim.own import is_own_path
 
 _DEFINITIONS = ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda
@@ -43,16 +44,9 @@ def _words(node: Any) -> Iterator[str]:
         yield ascii(node)
 
 
-def _codes(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for each in code.co_consts:
-        if isinstance(each, CodeType):
-            yield from _codes(each)
-
-
 @functools.lru_cache(64)
 def _parsed(text: str) -> tuple[ast.Module, list[CodeType]]:
-    return ast.parse(text), [*_codes(compile(text, "", "exec", dont_inherit=True))]
+    return ast.parse(text), [*codes(compile(text, "", "exec", dont_inherit=True))]
 
 
 def _source(code: CodeType) -> list[str]:

@@ -6,7 +6,6 @@ import ctypes
 import hashlib
 import pickle
 import struct
-import traceback
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -18,6 +17,7 @@ from distsim.compiler.forms import Form, Tape
 from distsim.compiler.recipes import Binary
 from distsim.compiler.refusal import Site
 from distsim.errors import DistsimError
+from distsim.rows import Failure
 from distsim.streams import Family, path_of
 
 _ASK = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 4)
@@ -246,7 +246,7 @@ class Machine:
             error = self._error.pop()
             if isinstance(error, Outgrown | KeyboardInterrupt):
                 raise error
-            raise Fault(_reason(error), sites)
+            raise Fault(Failure.of(error, traced=False).reason, sites)
         raise Fault(
             self._text(int(state[layout.FAULT])).removesuffix(": ")
             if status == 1
@@ -268,11 +268,6 @@ class Machine:
             if used
             else np.empty(0, np.int64)
         )
-
-
-def _reason(error: BaseException) -> str:
-    own = isinstance(error, DistsimError)
-    return str(error) if own else traceback.format_exception_only(error)[-1].strip()
 
 
 def _numbas(address: int) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 import __future__
 
 import ast
+import builtins
 import dis
 import functools
 import inspect
@@ -82,7 +83,9 @@ def tree_of(function: FunctionType) -> Node:
             if isinstance(node, ast.Lambda):
                 if code.co_name == "<lambda>" and node.lineno == line and _holds(node, code):
                     return node
-            elif (node.name, [*node.decorator_list, node][0].lineno) == (code.co_name, line):
+            elif node.name == code.co_name and line == min(
+                [node.lineno, *(x.lineno for x in node.decorator_list)]
+            ):
                 return node
     if text and not code.co_filename.startswith("<"):
         raise Unreadable(
@@ -194,7 +197,7 @@ class Definition:
             return (function.__closure__ or ())[free.index(name)].cell_contents
         if name in function.__globals__:
             return function.__globals__[name]
-        return function.__builtins__[name]
+        return vars(builtins)[name]
 
     def mangled(self, name: str) -> str:
         """A private attribute as Python names it within a class."""

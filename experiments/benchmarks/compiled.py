@@ -92,7 +92,7 @@ def classes(fast):
 
 def splitting(fast):
     def restart(models):
-        options = {"params": {"load": 0.5}, "level": 25, "rtol": 0.1}
+        options = {"params": {"load": 0.5}, "level": 15, "rtol": 0.15}
         return distsim.restart(models.Queue, **options, **HERE).summary.estimate.item()
 
     times, values = contest({each: partial(restart, each) for each in (plain, fast)}, 3)
