@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from distsim.studies.restart import restart
     from distsim.studies.run import run
     from distsim.studies.select_best import select_best
+    from distsim.studies.select_cheapest import select_cheapest
+    from distsim.studies.sensitivity import sensitivity
     from distsim.studies.steady_state import steady_state
 
 __version__ = VERSION
@@ -41,12 +43,15 @@ __all__ = [
     "restart",
     "run",
     "select_best",
+    "select_cheapest",
+    "sensitivity",
     "stats",
     "steady_state",
 ]
 
 # Imported on first use, so that neither `distsim --help` nor a worker pays for xarray and SciPy.
-_STUDIES = "compare", "load", "replay", "restart", "run", "select_best", "steady_state"
+_STUDIES = ["compare", "load", "replay", "restart", "run", "sensitivity", "steady_state"]
+_STUDIES += ["select_best", "select_cheapest"]
 _HOMES = {"Result": "results.result", "command": "adapters.command", "jit": "compiler.marking"}
 _HOMES |= {name: f"studies.{name}" for name in _STUDIES}
 

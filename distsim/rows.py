@@ -22,6 +22,14 @@ PROCESSOR = "processor: "  # and this the one that a kernel was compiled for
 QUIET = NOTE, LEFT_OUT, OFFERED, PROCESSOR
 
 
+class Drawn(Protocol):
+    """Parameters that differ from row to row."""
+
+    resolved: Callable[[Params], Params]  # sets any dotted paths
+
+    def values(self, row: int) -> Params: ...
+
+
 class Scenario(NamedTuple):
     """One set of parameters. Its rows are numbered from 0, and `scope` selects their streams.
 
@@ -32,6 +40,13 @@ class Scenario(NamedTuple):
     scope: str
     point: int = 0
     copy: int = 0
+    seed: int | None = None  # in place of the study's
+    drawn: Drawn | None = None
+
+    def at(self, row: int) -> Params:
+        """The model's arguments."""
+        own = self.drawn
+        return own.resolved({**self.params, **own.values(row)}) if own else self.params
 
 
 class Fold(NamedTuple):

@@ -75,7 +75,8 @@ class Caller:
 
     def _family(self, scenario: int) -> Family:
         own = self.request.scenarios[scenario]
-        return Family(self.request.seed, own.scope, self.request.antithetic and own.copy == 1)
+        seed = self.request.seed if own.seed is None else own.seed
+        return Family(seed, own.scope, self.request.antithetic and own.copy == 1)
 
     def _stream(self, scenario: int, replication: int) -> Stream:
         if (family := self._family(scenario)) not in self._streams:

@@ -43,21 +43,22 @@ class KernelCaller(Caller):
         kernel_for(request.scenarios[0])(self._stream(0, 0), 0)
 
     def rows(self, span: Span, deadline: float) -> list[Rows]:
-        kernel = self._kernel_for(self.request.scenarios[span.scenario])
-        reduction, own = self.request.reduction(span.scenario, CompiledCounter), span.scenario
+        scenario, own, kernel = self.request.scenarios[span.scenario], span.scenario, None
+        reduction = self.request.reduction(own, CompiledCounter)
         start, now = span.start, perf_counter()
         while start < span.stop and (start == span.start or now < deadline):
             # A kernel cannot watch the clock, so it gets only what is known to fit.
             fits = int((deadline - now) / self._cost.get(own, math.inf))
             count, rng = max(1, min(fits, span.stop - start)), self._stream(own, start)
             try:
+                if scenario.drawn:
+                    scenario, count, kernel = scenario._replace(params=scenario.at(start)), 1, None
+                kernel = kernel or self._kernel_for(scenario)
                 names, values = kernel(rng, count)
             except DistsimError as error:
                 return [*reduction.rows(), Rows.failed(own, start, Failure(str(error)))]
             rows = Rows(own, start, tuple(names), values)
-            source = self._source and self._source(
-                self.request.scenarios[own], rng, values.shape[1]
-            )
+            source = self._source and self._source(scenario, rng, values.shape[1])
             if not reduction.add(rows, source):
                 break
             started, now = now, perf_counter()

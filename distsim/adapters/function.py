@@ -92,14 +92,16 @@ class PythonCaller(Caller):
             if template.needed:
                 given = arguments | template.fresh()
                 function = given.pop(_MODEL, model)
+            if drawn:
+                given = dict(drawn.resolved({**given, **drawn.values(replication)}))
             return row(functools.partial(function, **given), rng, own) if row else function(**given)
 
         def plainly(replication: int) -> object:
             rewind(replication)
             return model(**arguments) if parameters else model(rng=rng)
 
-        parameters = len(arguments) > 1
-        return plainly if takes_rng and not (takes_seed or template.needed or row) else call
+        parameters, drawn = len(arguments) > 1, own.drawn
+        return call if takes_seed or template.needed or row or drawn or not takes_rng else plainly
 
     def _must_copy_arrays(self, error: BaseException, scenario: int) -> bool:
         """If the model wrote to a shared array, it gets its own copies from now on."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 import threading
 from collections.abc import Callable, Sequence
@@ -79,14 +80,19 @@ class JitCaller(Caller):
             over.set()
             watch.join()
 
-    def _bound(self, scenario: int, space: Space | None = None) -> tuple[Machine, Call]:
-        """The scenario's machine, and a function that calls an entry of it."""
-        build, arguments = self._builds.find(self.request.scenarios[scenario].params)
+    def _bound(self, span: Span, space: Space | None = None) -> tuple[Machine, Call]:
+        """The machine for the span's first rows, and a function that calls an entry of it."""
+        own = self.request.scenarios[scenario := span.scenario]
+        build, arguments = self._builds.find(own.at(span.start))
         if id(build) not in self._machines:
             watched = () if self.entry == "replications" else self._wanted
             self._machines[id(build)] = Machine(*build[1:], watched), Space(fixed=self.fixed)
         (machine, usual), family = self._machines[id(build)], self._family(scenario)
-        parameters = machine.tape(build.form, arguments)
+        parameters: Any = machine.tape(build.form, arguments)
+        if own.drawn:
+            found = map(self._builds.find, map(own.at, range(span.start, span.stop)[:256]))
+            alike = itertools.takewhile(lambda each: each[0] is build, found)
+            parameters = [machine.tape(build.form, each) for _, each in alike]
 
         def call(entry: str, *values: object) -> None:
             machine.enter(space or usual, family, lasting=bool(space))
@@ -149,9 +155,10 @@ class JitCaller(Caller):
         return ()
 
     def rows(self, span: Span, deadline: float) -> list[Rows]:
-        (machine, call), first = self._bound(span.scenario), span.start
+        first = span.start
         reduction = self.request.reduction(span.scenario, CompiledCounter)
         while span.start < span.stop and (span.start == first or perf_counter() < deadline):
+            machine, call = self._bound(span)
             try:
                 with contextlib.suppress(Outgrown):
                     self._compute(machine, call, span, reduction)
@@ -207,8 +214,8 @@ class RunCaller(JitCaller):
         self._runs.keep(block.live)
         return super().run(block)
 
-    def _started(self, scenario: int) -> Run:
-        own, (machine, call) = self.request.scenarios[scenario], self._bound(scenario, Space())
+    def _started(self, span: Span) -> Run:
+        own, (machine, call) = self.request.scenarios[span.scenario], self._bound(span, Space())
         call("start_run", own.copy)
         process = _Process(machine, call, self._wanted)
         return Run(
@@ -221,7 +228,7 @@ class RunCaller(JitCaller):
             if not (run := self._runs.take(span._replace(state=None))):
                 if span.state == b"":
                     return []
-                run = self._started(span.scenario)
+                run = self._started(span)
             run.extend(span, deadline, reduction)
         except Fault as fault:
             return failed_after(span, reduction.rows(), _failure(fault))

@@ -53,7 +53,11 @@ def _replay_line(arguments: Namespace, experiment: Experiment, error: ModelError
     words += [] if place["policy"] is None else [f"--policy={place['policy']}"]
     words += ["--mirrored"] * place.get("mirrored", False)
     words += [f"--observations={place['observations']}"] if "observations" in place else []
-    for setting in arguments.set + [f"seed={error.seed}"] * ("seed" not in experiment.options):
+    drawn = [
+        f"params.{name}={json.dumps(each, default=str)}" for name, each in place["drawn"].items()
+    ]
+    seed = [f"seed={error.seed}"] * (experiment.options.get("seed") != error.seed)
+    for setting in arguments.set + drawn + seed:
         words += ["--set", setting]
     return shlex.join(words)
 
@@ -166,6 +170,8 @@ def _replication(arguments: Namespace, experiment: Experiment) -> dict[str, Any]
     if experiment.study == "restart":
         raise InputError("a main trial cannot be replayed alone. Run the study with --workers 0.")
     options = experiment.options
+    if vary := options.get("vary"):
+        raise InputError(f"give a value for each of {checks.quoted(vary)}: --set NAME=VALUE.")
     common = (options.keys() & Options.__annotations__) - {"replications"}
     setup = Setup.checked(experiment.model, {name: options[name] for name in common})
     if setup.seed is None:

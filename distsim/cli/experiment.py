@@ -19,15 +19,19 @@ from distsim.cli.settings import flattened, override, toml_number
 from distsim.errors import InputError
 from distsim.rows import Model
 from distsim.studies.compare import compare
+from distsim.studies.factors import flat
 from distsim.studies.options import Options
 from distsim.studies.restart import restart
 from distsim.studies.run import run
 from distsim.studies.select_best import select_best
+from distsim.studies.select_cheapest import select_cheapest
+from distsim.studies.sensitivity import sensitivity
 from distsim.studies.steady_state import steady_state
 from distsim.tables.text import open_text
 
 STUDIES: dict[str, Any] = {
-    each.__name__: each for each in (run, compare, steady_state, restart, select_best)
+    each.__name__: each
+    for each in (run, compare, steady_state, restart, select_best, select_cheapest, sensitivity)
 }
 # Each study's own keys, with their parameters.
 _STUDIES = {
@@ -91,7 +95,7 @@ def _check_keys(keys: dict[str, Any], study: str, signature: Signature) -> None:
         if others and key not in own:
             hint = " Or put it under [params]." * (key in signature.parameters)
             raise InputError(f'"{key}" needs study = {" or ".join(others)}.{hint}')
-    for table in ("params", "sweep"):
+    for table in ("params", "sweep", "vary"):
         for key in keys[table] if isinstance(keys.get(table), dict) else ():
             if key in _KEYS and key not in signature.parameters and not signature.takes_any:
                 raise InputError(
@@ -142,6 +146,8 @@ class Experiment:
             keys[key] = flattened(keys[key], signature, swept=key == "sweep")
         if isinstance(keys.get("policies"), dict):
             keys["policies"] = {k: flattened(v, signature) for k, v in keys["policies"].items()}
+        if isinstance(keys.get("vary"), dict):
+            keys["vary"] = dict(flat(keys["vary"]))
         _override(keys, settings, signature)
         _check_keys(keys, study, signature)
         policies = keys["policies"] if isinstance(keys.get("policies"), dict) else {}

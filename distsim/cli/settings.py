@@ -78,15 +78,17 @@ def override(
     *tables, last = path = name.split(".")
     if path[0] not in own:
         tables = ["params", *tables]
-    depth = {"params": 1, "sweep": 1, "policies": 2}.get(tables[0], 0) if tables else 0
+    depth = {"params": 1, "sweep": 1, "vary": 1, "policies": 2}.get(tables[0], 0) if tables else 0
     dotted = ".".join([*tables[depth:], last])
     if depth and signature and _is_path(keys, dotted, signature):
         tables, last = tables[:depth], dotted
     # What is set takes the place of whatever in the file would contradict it.
-    if tables in (["params"], ["sweep"]):
-        other = "sweep" if tables == ["params"] else "params"
+    places = "params", "sweep", "vary"
+    for other in {*places} - {*tables} if len(tables) == 1 and tables[0] in places else ():
         if isinstance(keys.get(other), dict) and last in keys[other]:
-            keys[other] = {k: v for k, v in keys[other].items() if k != last} or None
+            keys[other] = {k: v for k, v in keys[other].items() if k != last}
+            if not keys[other] and other != "vary":
+                del keys[other]
     for rival in _RIVALS.get(path[0], ()) if path[0] in own else ():
         keys.pop(rival, None)
     table = keys

@@ -53,7 +53,9 @@ class Builds:
         return dict(sorted({**self._defaults, **params}.items()))
 
     def find(self, params: Params) -> tuple[Build, Params]:
-        return self._found[_record(arguments := self.arguments(params))], arguments
+        if (form := _record(arguments := self.arguments(params))) not in self._found:
+            self.prepare([params], lambda: None)  # a rare mixture of drawn values
+        return self._found[form], arguments
 
     def _widened(self, form: Form) -> Form:
         """With a float wherever the default is one."""

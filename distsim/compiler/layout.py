@@ -6,9 +6,10 @@ SAVED = FREE + 48  # a list of free blocks for each power of two
 BASE, END, TABLE, MASK, RNG, STAMP, REPLICATION, WATCHING = range(SAVED, SAVED + 8)
 OWN = SAVED + 8  # so many belong to one run. The rest belong to one call.
 ASK, STACK, DATA, PARAMETERS, ARGUMENTS, CURSOR = range(OWN, OWN + 6)
-HALT, LATE, DONE, FAULT, DEPTH = range(OWN + 6, OWN + 11)
+EACH = OWN + 6  # the parameters of each row, if they differ: addresses that end with 0
+HALT, LATE, DONE, FAULT, DEPTH = range(OWN + 7, OWN + 12)
 # Two tapes of output, each with its address, the words in use and its room.
-LEAVES, VALUES, SITES = OWN + 11, OWN + 14, OWN + 17
+LEAVES, VALUES, SITES = OWN + 12, OWN + 15, OWN + 18
 MOST_SITES = 8  # frames of a traceback
 SIZE = SITES + MOST_SITES
 

@@ -231,11 +231,17 @@ class Machine:
     def done(self, count: int) -> None:
         self.state[layout.DONE] = count
 
-    def call(self, name: str, arguments: Tape, parameters: Tape) -> None:
+    def call(self, name: str, arguments: Tape, parameters: Tape | list[Tape]) -> None:
+        """`parameters` serve all rows, or one each."""
         state = self.state
         if name not in self._entries:
             self._entries[name] = _ENTRY(self._engine.get_function_address(name))
-        state[layout.PARAMETERS], state[layout.ARGUMENTS] = parameters.address, arguments.address
+        if isinstance(parameters, list):
+            each = np.array([*(x.address for x in parameters), 0], np.int64)
+            state[layout.EACH] = each.ctypes.data
+        else:
+            state[layout.EACH], state[layout.PARAMETERS] = 0, parameters.address
+        state[layout.ARGUMENTS] = arguments.address
         state[layout.LEAVES + 1] = state[layout.VALUES + 1] = 0
         if not (status := self._entries[name]()):
             return

@@ -22,6 +22,7 @@ class Layout:
     confidence: float
     sequential: bool  # the run stops on its intervals, which must allow for that
     interval: str = "auto"
+    parts: int = 1  # the columns of a single policy, such as its sensitivity indices
 
     @property
     def skewed(self) -> bool:
@@ -29,8 +30,13 @@ class Layout:
         return self.sequential if self.interval == "auto" else self.interval == "willink"
 
     @property
+    def own(self) -> int:
+        """The columns that are no differences."""
+        return self.policies * self.parts
+
+    @property
     def width(self) -> int:
-        return 2 * self.policies - 1
+        return self.own + self.policies - 1
 
     @property
     def targeted(self) -> slice:
@@ -41,7 +47,7 @@ class Layout:
     def levels(self) -> Floats:
         """Each column's confidence. By Bonferroni's inequality the differences hold jointly."""
         joint = 1 - (1 - self.confidence) / max(self.policies - 1, 1)
-        return np.array([[self.confidence]] * self.policies + [[joint]] * (self.policies - 1))
+        return np.array([[self.confidence]] * self.own + [[joint]] * (self.policies - 1))
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,8 @@ class Findings:
     work: int
     decides: bool  # whether the answer is a choice, which the intervals only describe
     best: int | None = None
+    ranked: list[int] = field(default_factory=list)  # the points nearest to being chosen
+    procedure: str = ""  # by which it was decided
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     more: dict[str, Array] = field(default_factory=dict)  # variables of the summary
@@ -46,11 +48,13 @@ class Findings:
 
     def __post_init__(self) -> None:
         self.shown = self.everything[: len(self.names)]
-        self.own = self.shown[:, : self.layout.policies]
+        self.own = self.shown[:, : self.layout.own]
         self.targeted = self.shown[:, self.layout.targeted]
         self.certain = self.targeted.certain(self.twins)
         # Where a warning says why the estimate has not converged, so that the target's need not.
         self.doubtful = self.targeted.unsettled > 0
+        # Points that a decision has ruled out or did not need. Their intervals raise no doubts.
+        self.spared = np.zeros(len(self.rows), dtype=bool)
         self.proportions, self.skewed = np.zeros((2, *self.shown.n.shape), dtype=bool)
 
     def of_hidden(self, name: str) -> Estimate | None:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 from collections import deque
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -54,6 +55,12 @@ class FormulaState(State):
     @property
     def costly(self) -> bool:
         return bool(self.found)
+
+    def under(self, layout: Layout) -> Self:
+        view = super().under(layout)
+        view.inner, view.pool, view.profiles = self.inner.under(layout), copy.copy(self.pool), {}
+        view.pool.layout = layout
+        return view
 
     def attach(self, scenario: int, rows: Rows) -> None:
         self._waiting.setdefault(scenario, deque()).append(rows)

@@ -25,7 +25,7 @@ _REMEDY = 'Use interval="willink", which allows for skewness, or more replicatio
 
 def column_count(layout: Layout) -> int:
     """With antithetic pairs, each policy has a further column: the variance within a pair."""
-    return layout.width + layout.policies * (layout.copies - 1)
+    return layout.width + layout.policies * (layout.copies == 2)
 
 
 class MeanState(State):

@@ -15,23 +15,23 @@ _FEW = 30
 
 
 def add(findings: Findings, label: str, formula: Formula, found: Sequence[Found | None]) -> None:
-    place, own = findings.names.index(label), findings.own
+    place, own, told = findings.names.index(label), findings.own, ~findings.spared
     if "warmup" in findings.more and findings.sampler.continues:
         findings.more["warmup"][place] = [each.warmup if each else 0 for each in found]
-    if (poles := np.array([bool(each and each.poles) for each in found])).any():
+    if (poles := np.array([bool(each and each.poles) for each in found]) & told).any():
         findings.doubtful[place, :, poles] = True
         findings.warnings.append(
             f'"{label}"{findings.where(poles)} divides by something whose interval holds zero, so '
             "it may be of any size, and its own interval cannot be trusted."
         )
     shaky = any(each.op in ("std", "cvar") for each in formula.statistics)
-    few = (own.variance[place] > 0) & (own.n[place] < _FEW) & np.isfinite(own.above[place])
+    few = (own.variance[place] > 0) & (own.n[place] < _FEW) & np.isfinite(own.above[place]) & told
     if shaky and findings.sampler.replicates and few.any():
         findings.warnings.append(
             f'The interval of "{label}"{findings.where(few.any(axis=0))} rests on under {_FEW} '
             "replications, and is likely too narrow. Run more."
         )
-    sides = {"lower": np.isinf(own.below[place]), "upper": np.isinf(own.above[place])}
+    sides = {"lower": np.isinf(own.below[place]) & told, "upper": np.isinf(own.above[place]) & told}
     if (unbounded := (sides["lower"] | sides["upper"]).any(axis=0)).any():
         findings.doubtful[place, :, unbounded] = True
         p = min(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -38,6 +39,11 @@ class State:
     def costly(self) -> bool:
         """Whether its last estimate took so long that the rule should look less often."""
         return False
+
+    def under(self, layout: Layout) -> Self:
+        """A view of it, whose estimates have other intervals."""
+        (view := copy.copy(self)).layout = layout
+        return view
 
     def attach(self, scenario: int, rows: Rows) -> None:
         """Receive rows that have bulk, before their values. `scenario` counts within the point."""

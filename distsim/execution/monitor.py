@@ -59,7 +59,7 @@ class Monitor:
             return
         metrics = len(self.study.metrics or points.returned)
         if self.study.reducer:
-            metrics = max(len(point.state.sampled) for point in points.all)
+            metrics = max(len(point.sampled) for point in points.all)
         rows = max(max(point.n, point.goal) for point in points.all)
         if (size := 8 * metrics * rows * len(self.study.keys)) > self._room:
             points.keep_samples = False

@@ -101,7 +101,7 @@ class Names:
             slow = time.monotonic() - self._started > _MISSPELT_SECONDS
             enough = 1 if slow and checks.nearest(name, others) else _MISSPELT_ROWS
         if offered and all(
-            each.finished or min(each.have) >= min(enough, each.checkpoints.first)
+            each.finished or min(each.have) >= min(enough, each.checkpoints.first, each.limit)
             for each in self._points.all
         ):
             raise self._unknown(name, formula, model, list(dict.fromkeys(offered)))

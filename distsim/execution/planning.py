@@ -145,7 +145,7 @@ class Planner:
 
         def lead(ledger: Ledger) -> float:
             claimed = reach(ledger) - ledger.unclaimed(reach(ledger))
-            return claimed / self.point_of[ledger.scenario].forecast
+            return claimed / max(self.point_of[ledger.scenario].forecast, 1)
 
         ledgers = itertools.islice(self.active.values(), _MOST_SPANS)
         ledger = min(

@@ -43,8 +43,14 @@ class Points:
         self.states: list[Any] = [point.state for point in self.all]  # of the estimator's own type
         self.referee = study.rule.referee(self.all, self.estimate)
 
-    def estimate(self, points: Sequence[Standing], names: Sequence[str]) -> Estimate:
-        return self.study.estimator.estimate([self.states[each.number] for each in points], names)
+    def estimate(
+        self, points: Sequence[Standing], names: Sequence[str], confidence: float | None
+    ) -> Estimate:
+        states = [self.states[each.number] for each in points]
+        if confidence:
+            layout = replace(self.study.layout, confidence=confidence, sequential=True)
+            states = [each.under(layout) for each in states]
+        return self.study.estimator.estimate(states, names)
 
     def _keeps(self, name: str) -> bool:
         name, metrics = name.removeprefix(marks.WEIGHT), self.study.metrics
@@ -108,6 +114,10 @@ class Point:
     def shown(self) -> list[str]:
         return [name for name in self.names if not self._hides(name)]
 
+    @property
+    def sampled(self) -> list[str]:
+        return self.state.sampled
+
     def _hides(self, name: str) -> bool:
         return name in self.counters or self.study.estimator.hides(name)
 
@@ -123,8 +133,8 @@ class Point:
     def aim(self, goal: float, forecast: float, most: int | None = None) -> None:
         self.goal = self.checkpoints.next_from(max(min(goal, forecast), self.n + 1))
         self.forecast = max(self.checkpoints.next_from(forecast), self.goal)
-        if most and not self._fault:
-            self.limit = most
+        if most is not None and not self._fault:
+            self.limit, self.forecast = most, min(self.forecast, most)
 
     def fold(self, start: int, stop: int) -> Fold | None:
         """How a worker may reduce these rows, if the rows themselves are not needed."""

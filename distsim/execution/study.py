@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
@@ -55,7 +56,8 @@ class Study:
     def layout(self) -> Layout:
         target, policies = self.rule.target, len(self.policies) or 1
         copies, sequential = self.sampler.copies, self.rule.sequential
-        return Layout(policies, copies, target.confidence, sequential, self.interval)
+        parts = math.prod(map(len, self.sampler.parts.values()))
+        return Layout(policies, copies, target.confidence, sequential, self.interval, parts)
 
     @cached_property
     def reducer(self) -> Reducer | None:

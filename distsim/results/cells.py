@@ -44,6 +44,8 @@ def _figures(row: Mapping[str, Any], interval: str) -> dict[str, str]:
         "n": digits.count(row["n"]),
         "failed": digits.count(row.get("failed") or math.nan),
         **{heading: digits.count(row.get(name, math.nan)) for name, heading in _COUNTS.items()},
+        "cost": digits.rounded(row.get("cost", math.nan)),
+        "meets": {0: "no", 1: "yes"}.get(row.get("meets", 2), ""),
         "variance ratio": digits.significant(row.get("variance_ratio", math.nan), 3),
         "exact": digits.rounded(row.get("exact", math.nan)),
         "steady state": digits.rounded(row.get("steady_state", math.nan)),
@@ -51,10 +53,12 @@ def _figures(row: Mapping[str, Any], interval: str) -> dict[str, str]:
     }
 
 
-def _grid(caption: str, dataset: xr.Dataset, confidence: float, most: int) -> Grid:
+def _grid(
+    caption: str, dataset: xr.Dataset, confidence: float, most: int, places: Any = slice(None)
+) -> Grid:
     from distsim.results.datasets import frame
 
-    rows = frame(dataset)
+    rows = frame(dataset).iloc[places]
     rows = rows[(rows["n"] > 0) | ~rows["converged"]]  # others are metrics that do not apply there
     if not len(rows):
         return Grid(caption, [("There is no estimate.",)], 1)
@@ -105,7 +109,13 @@ def _positions(result: ResultData, label: str, curve: xr.Dataset, minus: str, mo
 
 def grids(result: ResultData, most: int = MAX_ROWS) -> Iterator[Grid]:
     confidence = result.options["confidence"]
-    yield _grid("", result.summary, confidence, most)
+    ranked, size = np.array(result.metadata.ranked), len(result.metadata.metrics)
+    if len(ranked) and (run := result.summary["n"].any("metric").sum().item()) > 3 * len(ranked):
+        caption = f"The {len(ranked)} most promising of the {run:,} points that were run:"
+        places = (ranked[:, None] * size + np.arange(size)).ravel()
+        yield _grid(caption, result.summary, confidence, most, places)
+    else:
+        yield _grid("", result.summary, confidence, most)
     if result.differences is not None:
         yield _grid(wording.comparison(result.metadata), result.differences, confidence, most)
     for label, curve in result.curves.items():

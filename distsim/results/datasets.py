@@ -34,7 +34,7 @@ def differences(metadata: Metadata, arrays: Arrays) -> xr.Dataset:
 def samples(metadata: Metadata, arrays: Sequence[Floats] | Floats | None) -> xr.Dataset:
     if arrays is None or not len(arrays):
         return xr.Dataset(attrs=metadata.attrs)
-    coords = {dim: each for dim, each in metadata.coords.items() if dim != "metric"}
+    coords = {k: x for k, x in metadata.coords.items() if k not in ("metric", *metadata.parts)}
     coords["replication"] = pd.RangeIndex(arrays[0].shape[-1])
     return _dataset(metadata, coords, dict(zip(metadata.sampled.values(), arrays, strict=True)))
 

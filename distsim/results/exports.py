@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from distsim import checks
 from distsim.errors import InputError
 from distsim.files import PathLike
+from distsim.results import decisions
 from distsim.results.data import ResultData
 from distsim.results.metadata import apart
 
@@ -70,8 +71,10 @@ def as_json(result: ResultData) -> str:
     for name in ("curves", "curve_differences"):
         if curves := getattr(result, name):
             whole[name] = {label: _flat(each).to_dict("records") for label, each in curves.items()}
-    if metadata.best is not None:
-        whole["best"] = metadata.point(metadata.best)
+    if decision := decisions.sentence(result):
+        whole["decision"] = decision
+    if metadata.best is not None or metadata.ranked:
+        whole["best"] = None if metadata.best is None else metadata.point(metadata.best)
     if metadata.kind.rare:
         whole["details"] = {name: each.values.tolist() for name, each in result.details.items()}
     return json.dumps(_strict(whole), allow_nan=False) + "\n"

@@ -6,7 +6,7 @@ import html
 from collections.abc import Iterable
 
 from distsim.checks import plain
-from distsim.results import wording
+from distsim.results import decisions, wording
 from distsim.results.cells import Grid, grids
 from distsim.results.data import ResultData
 
@@ -44,7 +44,7 @@ def fragment(result: ResultData) -> str:
     metadata = result.metadata
     parts = [
         f"<p>{tag('b', wording.headline(metadata))}</p>",
-        tag("p", choice) if (choice := wording.choice(result)) else "",
+        tag("p", choice) if (choice := decisions.sentence(result)) else "",
         *map(table, grids(result, 60)),
         tag("p", wording.footer(metadata)),
         remarks("Note", result.notes),

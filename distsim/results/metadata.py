@@ -24,7 +24,7 @@ class Kind(NamedTuple):
 
 
 _KINDS = {
-    **dict.fromkeys(("run", "compare", "select_best"), Kind(replicated=True)),
+    **dict.fromkeys(("run", "compare", "select_best", "select_cheapest"), Kind(replicated=True)),
     "steady_state": Kind(long_run=True),
     "restart": Kind(rare=True),
     "analyze": Kind(simulated=False),
@@ -77,6 +77,9 @@ class Metadata:
     expressions: dict[str, str] = field(default_factory=dict)  # by label
     curves: dict[str, str] = field(default_factory=dict)  # each one's dimension: time or bin
     tables: list[str] = field(default_factory=list)
+    parts: dict[str, list[str]] = field(default_factory=dict)  # dimensions just before `metric`
+    ranked: list[int] = field(default_factory=list)  # the points nearest to being chosen
+    procedure: str = ""  # by which it was decided
 
     @property
     def kind(self) -> Kind:
@@ -86,7 +89,7 @@ class Metadata:
     def names(self) -> dict[str, str]:
         """What each swept parameter is called in the datasets, where some names are taken."""
         given = list(dict.fromkeys([*self.options["sweep"], *self.options["swept"]]))
-        taken = [*self.variables, "metric", "replication"]
+        taken = [*self.variables, *self.parts, "metric", "replication"]
         taken += ["policy", "variance_ratio"] * bool(self.options["policies"])
         return dict(zip(given, apart(given, taken), strict=True))
 
@@ -105,9 +108,9 @@ class Metadata:
 
     @cached_property
     def coords(self) -> dict[str, Array]:
-        """The sweep's dimensions, `policy` if there are any, and `metric`."""
+        """The sweep's dimensions, any `policy` and `parts`, and `metric`."""
         own = {"policy": [*self.options["policies"]]} if self.options["policies"] else {}
-        own["metric"] = self.metrics
+        own |= self.parts | {"metric": self.metrics}
         return self.sweep | {dim: coordinate(labels) for dim, labels in own.items()}
 
     @property

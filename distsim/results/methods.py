@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from distsim.results import digits, wording
+from distsim.results import decisions, digits, wording
 from distsim.results.metadata import Metadata
 from distsim.stats.batching import MOST_CORRELATION
 
@@ -68,12 +68,7 @@ def _design(metadata: Metadata) -> Iterator[str]:
         yield "The intervals rest on independent main trials alone."
     else:
         yield f"{what} of the model {model} were estimated from independent replications."
-    if "indifference" in options:
-        yield (
-            "The best point was selected with Kim and Nelson's fully sequential procedure, with a "
-            f"first stage of {options['min_replications']} and an indifference zone of "
-            f"{options['indifference']:g}."
-        )
+    yield from filter(None, [decisions.method(metadata)])
     if options.get("antithetic"):
         yield "Replications ran in antithetic pairs, each pair's mean being one observation."
     if controls := options.get("controls"):

@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from distsim.errors import InputError
-from distsim.results import digits, plots, wording
+from distsim.results import decisions, digits, plots, wording
 from distsim.results.cells import Grid, grids
 from distsim.results.data import ResultData
 from distsim.results.markup import escape, remarks, table, tag
@@ -46,7 +46,7 @@ th { border-bottom: 2px solid #8a94a1 }
 
 
 def _answers(result: ResultData) -> Iterator[str]:
-    if choice := wording.choice(result):
+    if choice := decisions.sentence(result):
         yield choice
         return
     metadata, compared = result.metadata, result.differences is not None

@@ -30,7 +30,7 @@ class Result(ResultData):
     curves        by label, a dataset over (sweep…, policy, time or bin); and `curve_differences`
     tables        by name, a DataFrame of what `keep` asked for
     details       what the method adds: warm-up curves, controls' coefficients, RESTART's levels
-    best          from `select_best`, the chosen point's parameters; otherwise None
+    best          the parameters of the point that a selection chose; otherwise None
     warnings      the doubts about it, and `notes`, which are milder
     ended         "finished", or why not: "interrupted", "max_time", "failed" or "unfinished"
     seed, options, model, versions      what is needed to reproduce it
@@ -73,8 +73,9 @@ class Result(ResultData):
         """Draw the picture that suits the study, and return its axes, or an array of them.
 
         `kind` is "estimates", "differences", "convergence", "spread", "warmup", "deletion",
-        "autocorrelation", "levels" or "path". `at` picks labels of the sweep or a policy. The
-        estimates of a list of scenarios take `x`, a parameter; a path takes `replication`.
+        "autocorrelation", "levels", "path", "curve", "requirement" or "indices". `at` picks labels
+        of the sweep or a policy. The estimates of a list of scenarios take `x`, a parameter; a path
+        takes `replication`.
         """
         from distsim.results.plots import plot
 

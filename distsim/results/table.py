@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from rich.cells import cell_len
 
 from distsim.checks import plain
-from distsim.results import wording
+from distsim.results import decisions, wording
 from distsim.results.cells import Grid, grids
 from distsim.results.data import ResultData
 
@@ -34,7 +34,7 @@ def _paragraph(text: str) -> str:
 def text(result: ResultData) -> str:
     metadata = result.metadata
     lines = [plain(wording.headline(metadata)), ""]
-    if choice := wording.choice(result):
+    if choice := decisions.sentence(result):
         lines += [_paragraph(choice), ""]
     for grid in grids(result):
         lines += [plain(grid.caption), ""] * bool(grid.caption) + [*_lines(grid), ""]

@@ -7,9 +7,7 @@ from typing import Any
 
 from distsim.checks import plain, quoted
 from distsim.expressions.formulas import formula
-from distsim.grid import labels_of
 from distsim.results import digits
-from distsim.results.data import ResultData
 from distsim.results.metadata import Metadata
 
 
@@ -22,21 +20,6 @@ def headline(metadata: Metadata) -> str:
 
 def settings(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {digits.label(value)}" for name, value in values.items())
-
-
-def choice(result: ResultData) -> str:
-    metadata, options = result.metadata, result.options
-    if metadata.best is None:
-        return ""
-    labels = labels_of(metadata.best, metadata.sweep)
-    best = settings(labels | (metadata.point(metadata.best) if metadata.listed else {}))
-    goal = f'{"least" if options["minimize"] else "greatest"} mean of "{options["metric"]}"'
-    if not result.converged:
-        return f"Best so far, with no guarantee: {best}."
-    return (
-        f"Best: {best}. With {digits.percent(options['confidence'])} confidence it has the {goal}, "
-        f"unless another is within {options['indifference']:g}."
-    )
 
 
 def comparison(metadata: Metadata) -> str:
@@ -106,6 +89,9 @@ def footer(metadata: Metadata) -> str:
         "A curve's row has its largest estimate and its widest interval." * bool(metadata.curves),
         counted.get("batch_means" if options.get("series") else options.get("method", "")),
         options.get("antithetic") and "n counts antithetic pairs.",
+        bool(metadata.parts)
+        and "The first index is a factor's share of the variance alone, and the total adds its "
+        f"interactions. n counts rows of {len(metadata.parts['factor']) + 2} replications.",
         options.get("controls") and f"Controls: {', '.join(options['controls'])}.",
     ]
     return " ".join(filter(None, parts))

@@ -155,8 +155,8 @@ class Precision(Rule):
         if (wide := (status == Status.WIDE) & finished).any():
             yield (
                 f"The target for {findings.subject(wide)} was not met within "
-                f"{findings.first_count(wide):,} {sampler.unit}. Raise {sampler.budget}, or loosen "
-                "the target."
+                f"{findings.first_count(wide):,} {sampler.counted or sampler.unit}. Raise "
+                f"{sampler.budget}, or loosen the target."
             )
         early = (status == Status.MET) & finished & (findings.rows < FLOOR)
         if early.any() and not sampler.continues:

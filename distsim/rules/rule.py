@@ -58,6 +58,10 @@ class Standing(Protocol):
         """Its metrics."""
 
     @property
+    def sampled(self) -> list[str]:
+        """Those of its samples."""
+
+    @property
     def twins(self) -> Mask:
         """The policies that repeat the first."""
 
@@ -73,8 +77,8 @@ class Standing(Protocol):
     def finish(self) -> None: ...
 
 
-# Of some points and metrics, over (metric, column, point).
-Estimates = Callable[[Sequence[Standing], Sequence[str]], Estimate]
+# Of some points and metrics, over (metric, column, point), at a confidence or the study's own.
+Estimates = Callable[[Sequence[Standing], Sequence[str], float | None], Estimate]
 
 
 class Referee(Protocol):

@@ -21,7 +21,7 @@ class Replications(Sampler):
 class AntitheticPairs(Replications):
     """The second of a pair uses 1 − U wherever the first uses U."""
 
-    tag = "antithetic"
+    tag, counted = "antithetic", "pairs"
     reduction = "antithetic pairs", "the output must rise or fall with each U"
 
     def caller(self, adapter: Adapter, request: Request) -> Caller:

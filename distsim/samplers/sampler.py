@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 
 from distsim.adapters.adapter import Adapter
 from distsim.adapters.caller import Caller, Request
-from distsim.rows import Failure
+from distsim.rows import Failure, Scenario
 
 
 class Place(NamedTuple):
@@ -24,6 +24,7 @@ class Sampler:
 
     tag: ClassVar[str] = ""  # keeps its rows apart from other kinds in a store
     unit: ClassVar[str] = "replications"  # of `work`
+    counted: ClassVar[str] = ""  # what `n` and the budget count, if not those
     budget: ClassVar[str] = "max_replications"  # the option that allows more of it
     metrics: ClassVar[tuple[str, ...]] = ()  # if they are its own, and not the model's
     replicates: ClassVar[bool] = False  # whether a row is what the model returns
@@ -37,6 +38,14 @@ class Sampler:
     def copies(self) -> int:
         """How often each scenario is run."""
         return 1
+
+    def copies_of(self, scenario: Scenario, seed: int) -> list[Scenario]:
+        return [scenario._replace(copy=i) for i in range(self.copies)]
+
+    @property
+    def parts(self) -> dict[str, list[str]]:
+        """The dimensions that each metric's estimates have, with their labels."""
+        return {}
 
     def key(self, point: int) -> tuple[object, object]:
         """What else a point's rows depend on. Stores hold a digest of its `repr`."""

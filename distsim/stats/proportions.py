@@ -50,3 +50,14 @@ def paired_arms(
     reach = t_quantile(math.inf, 0.5 + confidence / 2) * stderr
     below, above = difference - centre + reach, centre - difference + reach
     return np.clip(below, 0, 1 + difference), np.clip(above, 0, 1 - difference)
+
+
+def exact_bounds(n: Floats, share: Floats, error: float) -> tuple[Floats, Floats]:
+    """Clopper and Pearson's, each of which fails with probability `error` at most."""
+    from scipy.special import betaincinv
+
+    def lower(hits: Floats) -> Floats:
+        return np.where(hits > 0, betaincinv(np.maximum(hits, 1), n - hits + 1, error), 0.0)
+
+    hits = np.round(n * share)
+    return lower(hits), 1 - lower(n - hits)

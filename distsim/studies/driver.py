@@ -44,7 +44,7 @@ def _job(setup: Setup, study: Study, warnings: Warnings) -> Job:
     if study.name == PILOT:
         scenarios = [each._replace(scope=each.scope + PILOT) for each in scenarios]
     if sampler.copies > 1:
-        scenarios = [each._replace(copy=i) for each in scenarios for i in range(sampler.copies)]
+        scenarios = [own for each in scenarios for own in sampler.copies_of(each, study.seed)]
     reducer, formulas = study.reducer, study.estimator.formulas
     if reducer and setup.store and not sampler.continues:
         # Sketches also end at the usual checkpoints, so that they can serve any target later.

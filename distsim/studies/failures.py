@@ -29,7 +29,14 @@ def _source(params: Params) -> str:
 
 def model_error(failed: Failed, setup: Setup, study: Study) -> ModelError:
     number, copy = divmod(failed.scenario, study.sampler.copies)
-    params, (_, scope, point, _) = setup.scenarios.given[number], setup.scenarios.all[number]
+    scenario = study.sampler.copies_of(setup.scenarios.all[number], study.seed)[copy]
+    drawn = scenario.drawn.values(failed.row) if scenario.drawn else {}
+    params, scope, point = (
+        {**setup.scenarios.given[number], **drawn},
+        scenario.scope,
+        scenario.point,
+    )
+    seed = study.seed if scenario.seed is None else scenario.seed
     policy = [*study.policies][number % len(study.policies)] if study.policies else None
     place = "the pilot" if study.name == PILOT else study.sampler.place(point, copy, failed.row)
     replication, own = failed.row, dict[str, object]()  # what else `replay` needs to pick it out
@@ -50,9 +57,9 @@ def model_error(failed: Failed, setup: Setup, study: Study) -> ModelError:
     if not isinstance(place, str):
         arguments = [setup.adapter.source(), str(replication)]
         arguments += [f"params={_source(params)}"] if params else []
-        arguments += [f"{key}={value!r}" for key, value in {"seed": study.seed, **own}.items()]
+        arguments += [f"{key}={value!r}" for key, value in {"seed": seed, **own}.items()]
         story += f"\n\n{REPLAY}\n    distsim.replay({', '.join(arguments)})"
     error = ModelError(story)
-    error.params, error.replication, error.seed = dict(params), replication, study.seed
-    error._place = {"point": point, "policy": policy, **own}
+    error.params, error.replication, error.seed = dict(params), replication, seed
+    error._place = {"point": point, "policy": policy, "drawn": drawn, **own}
     return error

@@ -60,6 +60,7 @@ class Setup:
     keep: Sequence[str] | bool = ()
     texts: Mapping[str, str] = field(default_factory=dict)  # of the metrics that have labels
     plain: Mapping[str, str] = field(default_factory=dict)  # metrics that must be means, and why
+    decisive: Sequence[str] = ()  # metrics that a decision rests on
     endless: bool = False  # whether its rows are parts of runs without end
 
     @classmethod
@@ -89,11 +90,15 @@ class Setup:
             return node.error(f"{node.op} is for replications: a run without end has none.")
         if (why := self.plain.get(label)) and not formula.is_mean:
             return formula.root.error(why)
+        if label in self.decisive and formula.is_picture:
+            return formula.root.error(
+                f"a decision needs one number, and a {formula.root.op} has many."
+            )
         return None
 
     @cached_property
     def entries(self) -> Metrics:
-        labels = [*(self.metrics or ()), *self.target.named, *self.plain]
+        labels = [*(self.metrics or ()), *self.target.named, *self.plain, *self.decisive]
         return Metrics.read(
             {label: self.texts.get(label, label) for label in labels}, self._refusal
         )

@@ -69,9 +69,10 @@ def _findings(points: Points) -> Findings:
         findings.more["failed"] = failed
     if study.sampler.reduction or study.estimator.reduction:
         findings.more["variance_ratio"] = findings.own.variance_ratio
-    study.estimator.amend(findings, states)
     if points.referee:
         points.referee.amend(findings)
+        findings.finished &= ~findings.spared
+    study.estimator.amend(findings, states)
     return findings
 
 
@@ -106,7 +107,8 @@ def _tables(
     study: Study, findings: Findings, met: Mask, needed: Floats
 ) -> tuple[Arrays, Arrays | None]:
     """The summary and the differences, over (point, policy, metric)."""
-    known, all_met = _known(study, findings.names), np.all(met, axis=1, keepdims=True)
+    known = _known(study, findings.names)
+    all_met = np.all(met, axis=1, keepdims=True) if study.policies else met
     wanting = {} if np.isnan(needed).all() else {"needed": needed}
     summary = _intervals(findings.own, all_met) | findings.more | known
     if not study.policies:
@@ -131,7 +133,7 @@ def _samples(points: Points, names: list[str]) -> Floats:
         while point.samples:
             piece = point.samples.pop()
             start = stop - piece.shape[2]
-            for name, values in zip(point.state.sampled, piece, strict=False):
+            for name, values in zip(point.sampled, piece, strict=False):
                 if name in place:
                     samples[place[name], point.number, :, start:stop] = values
             stop = start
@@ -172,7 +174,7 @@ def result_of(
     study, findings = points.study, _findings(points)
     going = np.array([not point.finished for point in points.all])
     met = study.rule.met(findings) & ~findings.doubtful
-    met &= findings.finished | going & study.rule.may_stop(findings)
+    met = met & (findings.finished | going & study.rule.may_stop(findings)) | findings.spared
     needed = np.where(met | ~(going | findings.finished), np.nan, study.rule.needed(findings))
     warner, counters = Warner(points, findings, heard, needed), _counters(points)
     summary, differences = _tables(study, findings, met, needed)
@@ -185,7 +187,10 @@ def result_of(
         variables=list(summary),
         details={name: list(dims) for name, (dims, _) in findings.details.items()},
         labels={dim: list(labels) for dim, labels in findings.labels.items()},
+        parts=study.sampler.parts,
         best=findings.best,
+        ranked=findings.ranked,
+        procedure=findings.procedure,
         interval=_interval(findings),
         counters=counters,
         unsampled=findings.unsampled,

@@ -64,13 +64,12 @@ class Warner:
         findings, needed = self.findings, np.nan_to_num(self.needed).max(axis=1)
         more = needed.max(axis=0) - [findings.count(each.number) for each in self.points]
         points, text = [p for p in np.argsort(-more, kind="stable").tolist() if more[p] > 0], ""
-        unit = "pairs" if findings.layout.copies == 2 and self.study.sampler.replicates else None
         for point in points[:3]:
             name, at = findings.names[needed[:, point].argmax()], np.arange(len(more)) == point
             who, count = f'"{name}"', float(f"{more[point]:.2g}")
             if self.study.rule.target.replications:
                 who, count = "The run", more[point]
-            what = unit or self.study.sampler.unit
+            what = self.study.sampler.counted or self.study.sampler.unit
             text += f" {who}{findings.where(at)} needs about {count:,.0f} more {what}."
         return text + ' The column "needed" has the totals for all points.' * (len(points) > 3)
 
@@ -118,7 +117,9 @@ class Warner:
         yield from (each.removeprefix(NOTE) for each in self.heard if each.startswith(NOTE))
         if fields := [name for name in self.left_out if name not in findings.names]:
             yield f"Left out, for not being numbers: {quoted(fields)}."
-        missing = (findings.rows - findings.failed - findings.own.n) * findings.present
+        missing = (
+            findings.rows - findings.failed - findings.own.n[:, : findings.layout.policies]
+        ) * findings.present
         if self.study.sampler.replicates and missing.any():
             yield (
                 f"{int(missing.sum()):,} values of {subject(missing > 0, targeted=False)} were NaN "
@@ -132,6 +133,7 @@ class Warner:
             yield f"Variance reduction cancelled all the variation seen in {subject(cancelled)}."
         told = (findings.skewed | findings.proportions)[:, findings.layout.targeted]
         skewed = np.abs(targeted.skewness) > _SKEWED * np.sqrt(targeted.n)
+        told = told | findings.spared
         if (skewed := skewed & (targeted.n >= 10) & (targeted.variance > 0) & ~told).any():
             yield (
                 f"The samples of {subject(skewed)} are very skewed for their number, so the "

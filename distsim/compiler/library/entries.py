@@ -10,8 +10,10 @@ from distsim.compiler.emitter import Emitter, macro
 from distsim.compiler.kinds import Value, class_of, named
 from distsim.compiler.layout import (
     DONE,
+    EACH,
     LATE,
     LEAVES,
+    PARAMETERS,
     REPLICATION,
     SEEN_VALUES,
     SEEN_WEIGHTS,
@@ -21,7 +23,7 @@ from distsim.compiler.layout import (
 from distsim.compiler.library import memory
 from distsim.compiler.library.dicts import for_each
 from distsim.compiler.library.inputs import arguments, call_model, make_root, rng, root
-from distsim.compiler.library.memory import STATE, poll
+from distsim.compiler.library.memory import STATE, poll, words
 from distsim.compiler.library.outputs import end_row, put
 from distsim.compiler.library.texts import filled
 from distsim.compiler.objects import Plain
@@ -62,6 +64,10 @@ def _finish() -> bool:
 def replications() -> None:
     first, count = arguments("replications")
     for replication in range(first, first + count):
+        if STATE[EACH]:
+            STATE[PARAMETERS] = words(STATE[EACH])[replication - first]
+            if not STATE[PARAMETERS]:
+                break
         _begin(replication)
         put("value", _build(), "")
         if not _finish():

@@ -10,6 +10,7 @@ from distsim.adapters.main_trials import Plan
 from distsim.estimators.batch_means import BatchMeans
 from distsim.estimators.controls import Controls
 from distsim.estimators.formulas import Formulas
+from distsim.estimators.indices import Indices
 from distsim.estimators.mean import Mean
 from distsim.estimators.rare_event import RareEvent
 from distsim.estimators.ratio import Ratio
@@ -20,7 +21,9 @@ from distsim.rules.race import Race
 from distsim.rules.rule import Rule
 from distsim.rules.settling import Settling
 from distsim.rules.target import Target
+from distsim.rules.threshold import Threshold
 from distsim.samplers.cycles import Cycles
+from distsim.samplers.design import Design
 from distsim.samplers.replications import AntitheticPairs, Replications
 from distsim.samplers.stretches import Schedule, Stretches
 from distsim.samplers.trials import MainTrials, PilotTrials
@@ -35,16 +38,19 @@ PARTS: dict[str, type] = {
     "stretches": Stretches,
     "pilot trials": PilotTrials,
     "main trials": MainTrials,
+    "design": Design,
     "mean": Mean,
     "controls": Controls,
     "ratio": Ratio,
     "batch means": BatchMeans,
     "rare event": RareEvent,
+    "indices": Indices,
     "formulas": Formulas,
     "fixed count": Rule,
     "precision": Precision,
     "settling": Settling,
     "race": Race,
+    "threshold": Threshold,
 }
 _ROLES = "sampler", "estimator", "rule"
 # The fields of parts that JSON does not give back as they were.
@@ -56,7 +62,8 @@ _READERS: dict[str, Callable[[Any], object]] = {
 
 
 def _fields(value: Any) -> Json:
-    return {each.name: getattr(value, each.name) for each in fields(value)}
+    """One with no `repr` is only for computing rows."""
+    return {each.name: getattr(value, each.name) for each in fields(value) if each.repr}
 
 
 def _written(part: Any) -> Json:
@@ -77,7 +84,7 @@ def written(study: Study, identity: Identity) -> Json:
 def _part(saved: Json, sampler: object) -> object:
     own = {k: _READERS[k](v) if k in _READERS else v for k, v in saved.items()}
     own |= {"sampler": sampler, "inner": "inner" in saved and _part(saved["inner"], sampler)}
-    return (cls := PARTS[saved["kind"]])(**{each.name: own[each.name] for each in fields(cls)})
+    return (cls := PARTS[saved["kind"]])(**{x.name: own[x.name] for x in fields(cls) if x.repr})
 
 
 def read(manifest: Json) -> tuple[Study, Identity]:

@@ -11,8 +11,9 @@ import numpy as np
 
 from distsim import checks
 from distsim.errors import InputError
+from distsim.expressions.requirements import requirements
 from distsim.results.data import ResultData
-from distsim.results.plots import curves, diagnostics, estimates
+from distsim.results.plots import curves, decisions, diagnostics, estimates
 from distsim.results.plots.canvas import Canvas
 
 MAX_METRICS = 24
@@ -20,6 +21,8 @@ SIZE = 4.8, 3.4  # inches, of each metric's axes
 
 
 _DRAW: dict[str, Callable[..., None]] = {
+    "requirement": decisions.requirement,
+    "indices": decisions.indices,
     "differences": estimates.differences,
     "levels": diagnostics.levels,
     "curve": curves.estimates,
@@ -33,6 +36,8 @@ _DRAW: dict[str, Callable[..., None]] = {
 }
 _FOR_CURVES = {"estimates": curves.estimates, "differences": curves.differences}
 _CAPTIONS = {
+    "requirement": "Each point that was run, and the limit with its tolerance.",
+    "indices": "The factors by their share of the variance, with intervals.",
     "differences": "Differences from the first policy, with their intervals.",
     "levels": "Hits of each threshold. About equal counts mean good splitting.",
     "curve": "The mean, a band that holds all of the true mean at once, and single replications.",
@@ -49,10 +54,13 @@ _CAPTIONS = {
 def kinds_for(result: ResultData) -> list[str]:
     """The pictures that a result has the data for, the most telling first."""
     metadata, sampled = result.metadata, bool(result.samples.data_vars)
+    if metadata.parts:
+        return ["indices"]
     has = dict.fromkeys(
         ("warmup", "deletion", "autocorrelation"), "stretch_end" in metadata.details
     )
     has |= {
+        "requirement": "meets" in metadata.variables,
         "differences": result.differences is not None,
         "levels": "threshold" in metadata.details,
         "curve": bool(metadata.curves),
@@ -61,7 +69,7 @@ def kinds_for(result: ResultData) -> list[str]:
         "spread": sampled,
         "path": metadata.options.get("built_in", False) and metadata.kind.replicated,
     }
-    kinds = [kind for kind in _DRAW if has[kind]]
+    kinds = [kind for kind in _DRAW if has.get(kind)]
     alone = result.summary["n"].size == len(metadata.metrics)
     passed = "estimates" if alone and not metadata.unsampled else "levels"
     first = [kind for kind in kinds if kind != passed][:1]
@@ -83,6 +91,8 @@ def metrics_for(result: ResultData, kind: str) -> list[str]:
         return [name for name in metadata.metrics if (name in metadata.curves) == (kind == "curve")]
     if kind == "path":
         return metadata.metrics[:1]
+    if kind == "requirement":
+        return [*dict.fromkeys(x.statistic for x in requirements(metadata.options["require"]))]
     plain = [name for name in metadata.metrics if name not in metadata.unsampled]
     return metadata.metrics if kind == "differences" else plain
 
@@ -119,7 +129,9 @@ def plot(
     options: Mapping[str, Any],
 ) -> Any:
     kinds = kinds_for(result)
-    if kind is None and result.metadata.unsampled:  # the one picture that suits every metric
+    if (
+        kind is None and result.metadata.unsampled and kinds[0] != "requirement"
+    ):  # the one picture that suits every metric
         kind = "estimates" if result.differences is None else "differences"
     kind = kinds[0] if kind is None else checks.choice("kind of plot", kind, _DRAW)
     if kind not in kinds:

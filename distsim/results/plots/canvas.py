@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -39,7 +40,7 @@ class Canvas:
         }
         self.chosen: dict[str, int] = {}  # the index along each dimension that is not drawn
         counts = result.summary["n"].sel(metric=metric).values
-        filled = counts.reshape(-1, len(self.coords.get("policy", [0]))).any(axis=1)
+        filled = counts.reshape(math.prod(map(len, self.metadata.sweep.values())), -1).any(axis=1)
         self._usual = int(filled.argmax()) if self.metadata.best is None else self.metadata.best
         self._legend: list[tuple[Any, str]] = []
         for name, label in at.items():

@@ -1,0 +1,111 @@
+"""Referees that decide in rounds, and the bounds that let them look again and again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from distsim.arrays import Floats
+from distsim.estimators.findings import Findings
+from distsim.rules.checkpoints import Checkpoints
+from distsim.rules.rule import Estimates, Standing
+from distsim.rules.target import FLOOR
+from distsim.stats.proportions import exact_bounds
+
+FIRST_STAGE = 20
+SHOWN = 10  # points, of a large sweep
+Goals = Mapping[Standing, int]  # the checkpoint that each point of a round must reach
+_SPREAD = 5  # the looks that share the first half of an error
+
+
+class Rounds:
+    """A point uses rows only when `play` asks for them, so their order of arrival cannot matter."""
+
+    def __init__(self, points: Sequence[Standing], estimates: Estimates) -> None:
+        self.points, self.estimates = points, estimates
+        self._goals: dict[Standing, int] = {}
+        self._changed: dict[Standing, None] = {}
+        for point in points:
+            point.aim(0, 0, 0)
+        self._play = self.play()
+        self.arrived(points[0])
+
+    def play(self) -> Iterator[Goals]:
+        """Yield each round, and go on once it has been run. All points end when this does."""
+        raise NotImplementedError
+
+    def amend(self, findings: Findings) -> None:
+        raise NotImplementedError
+
+    def used(self, point: Standing, samples: list[Floats]) -> None:
+        """A point has reached its goal with these samples."""
+
+    def allow(self, point: Standing, goal: int) -> None:
+        """Have rows computed. Those past the goal may be wasted, so few are allowed."""
+        more = goal // 4 * bool(point.n)
+        point.aim(goal, goal, min(goal + more, point.checkpoints.last))
+        self._changed[point] = None
+
+    def end(self, point: Standing) -> None:
+        if not point.finished:
+            point.finish()
+            self._changed[point] = None
+
+    def _take(self, point: Standing) -> None:
+        if point.available >= self._goals[point]:
+            self.used(point, point.use(self._goals.pop(point)))
+        else:
+            point.wait()
+
+    def arrived(self, point: Standing) -> Iterable[Standing]:
+        if point in self._goals:
+            self._take(point)
+        while not self._goals:
+            if (goals := next(self._play, None)) is None:
+                for each in self.points:
+                    self.end(each)
+                break
+            self._goals = dict(goals)
+            for each, goal in goals.items():
+                self.allow(each, goal)
+                self._take(each)
+        changed, self._changed = self._changed, {}
+        return changed
+
+
+def looks(checkpoints: Checkpoints) -> list[int]:
+    """Checkpoints about half as large again as the one before, since each look costs power."""
+    counts = [checkpoints.first]
+    while counts[-1] < checkpoints.last:
+        counts.append(checkpoints.next_from(1.42 * counts[-1]))
+    return counts
+
+
+class Bounds(NamedTuple):
+    """Over (metric, point). Where nothing can be said yet they are infinite."""
+
+    value: Floats
+    lower: Floats
+    upper: Floats
+
+    def signed(self, signs: Floats) -> Bounds:
+        """With the metrics whose sign is negative turned round."""
+        ends = signs * self.lower, signs * self.upper
+        return Bounds(signs * self.value, np.minimum(*ends), np.maximum(*ends))
+
+
+def bounds(
+    estimates: Estimates, points: Sequence[Standing], names: Sequence[str], error: float, look: int
+) -> Bounds:
+    """One side of one estimate is wrong, at any of all its looks, with probability `error`."""
+    error *= _SPREAD / (look + _SPREAD) / (look + _SPREAD + 1)
+    found = estimates(points, names, 1 - 2 * error)[:, 0]
+    n, value, variance, measured = found.n, found.value, found.variance, ~(found.exact > 0)
+    lower, upper = value - found.below, value + found.above
+    with np.errstate(all="ignore"):
+        binary = np.isclose(variance, value * (1 - value) * n / (n - 1), 1e-9, 0) & measured
+    lower[binary], upper[binary] = exact_bounds(n[binary], value[binary], error)
+    unknown = np.isnan(lower + 0 * value) | (variance == 0) & (n < FLOOR) & measured
+    return Bounds(value, np.where(unknown, -np.inf, lower), np.where(unknown, np.inf, upper))
