@@ -12,7 +12,8 @@ MANUAL = "".join(
 )
 NAMES = {
     "distsim": """REGENERATION DistsimError DistsimWarning InputError ModelError Result Weighted
-        command compare events jit load models replay restart run select_best stats steady_state""",
+        command compare events jit load models replay restart run select_best
+        select_cheapest sensitivity stats steady_state""",
     "distsim.events": "Event Simulation Tally TimeAverage",
     "distsim.models": "exact network parallel_queues queue",
     "distsim.models.exact": "erlang_b erlang_c jackson mg1 mm1 mm1_first mmc mmck",

@@ -6,7 +6,8 @@ import dataclasses
 import enum
 import functools
 import inspect
-from collections.abc import Hashable, Mapping, Sequence
+import re
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from types import FunctionType, MemberDescriptorType, MethodType
 from typing import Any, NamedTuple
 
@@ -21,10 +22,12 @@ from distsim.compiler.exports import export
 from distsim.compiler.forms import form_of, is_constant
 from distsim.compiler.kinds import (
     BYTES,
+    CLASSES,
     I64,
     NONE,
     Bound,
     Instance,
+    Object,
     Routine,
     Static,
     Value,
@@ -38,13 +41,16 @@ from distsim.compiler.sources import Definition
 
 Keywords = Mapping[str, Value]
 ABSENT, GLOBALS = object(), ("globals",)
+_CLASS = ".class"  # the field that tells mixed objects apart
+_NUMBAS = {types.Array: np.ndarray, types.EnumMember: enum.Enum}
 _REMEDIES = {
     "random": USE_RNG,
     "numpy.random": USE_RNG,
     "scipy.stats": USE_RNG,
     "simpy": "Write its processes as events of a distsim.events.Simulation.",
     "pandas": "Return arrays or lists, and make the table afterwards.",
-    "collections": "Use a list, a deque, or a dict with get().",
+    "collections": "Use a list, a deque, a dict or a defaultdict.",
+    "statistics": "Use NumPy's, such as np.mean.",
 }
 
 
@@ -143,19 +149,51 @@ def _static_attribute(e: Emitter, owner: Any, name: str) -> Value:
     if isinstance(owner, type) and isinstance(found := lookup(e, owner, name), FunctionType):
         return constant(e, found)
     if not hasattr(owner, name):
-        hint = checks.suggest(name, dir(owner)) if checks.nearest(name, dir(owner)) else ""
-        raise Refusal(f'{named(Static(owner))} has no "{name}".', hint)
+        raise Refusal(f'{named(Static(owner))} has no "{name}".', _instead(name, dir(owner)))
     return constant(e, getattr(owner, name))
+
+
+def is_mixed(value: Value) -> bool:
+    return class_of(value.kind) is Object
+
+
+def by_class(e: Emitter, value: Value, write: Callable[[Value], Value]) -> Value:
+    """Write something for each of the classes that a mixed object may have."""
+    numbers, kinds = e.program.numbers, e.read(value.kind.shape, CLASSES)
+    arms = {
+        numbers.setdefault(x, len(numbers)): functools.partial(write, Value(x, value.code))
+        for x in kinds
+    }
+    return e.switch(objects.get(e, value, _CLASS, TypeError, "it has no class").code, {**arms})
+
+
+def _mixed_attribute(e: Emitter, value: Value, name: str, after: type | None) -> Value:
+    """A member that only some of the classes have fails only when it is asked of another."""
+    classes = [each.cls for each in e.read(value.kind.shape, CLASSES)]
+    partly = any(lookup(e, each, name) is not ABSENT for each in classes)
+
+    def own(value: Value) -> Value:
+        cls, field = value.kind.cls, e.read(value.kind.shape, name) is not None
+        if not issubclass(cls, after or object) or (
+            partly and not field and not has(e, value, name)
+        ):
+            e.fail(AttributeError, f"'{cls.__name__}' object has no attribute '{name}'")
+        return attribute(e, value, name, after)
+
+    return by_class(e, value, own)
 
 
 def attribute(e: Emitter, value: Value, name: str, after: type | None = None) -> Value:
     e.require(e.is_given(value), AttributeError, f"'NoneType' object has no attribute '{name}'")
     value = e.unwrapped(value)
     kind, cls = value.kind, class_of(value.kind)
+    if is_mixed(value):
+        return _mixed_attribute(e, value, name, after)
     if isinstance(kind, Static):
         return _static_attribute(e, kind.value, name)
     if not cls:
-        if isinstance(kind, types.Array) and (own := e.program.library.get((np.ndarray, name))):
+        owner = next((cls for own, cls in _NUMBAS.items() if isinstance(kind, own)), None)
+        if own := e.program.library.get((owner, name)):
             return _member(e, value, own)
         return foreign.attribute(e, value, name)
     if not isinstance(kind, Instance) and name in cls._fields:
@@ -173,12 +211,15 @@ def attribute(e: Emitter, value: Value, name: str, after: type | None = None) ->
     unset = field and e.read(kind.shape, name) is None
     if not field or (unset and not e.definition.trusted and name not in e.program.reach.stored):
         known = [*dir(cls), *(kind.shape.root.facts if field else ())]
-        known = [each for each in known if isinstance(each, str) and each[0] != "_"]
-        raise Refusal(
-            f'In compiled code, {named(kind)} has no "{name}".', checks.suggest(name, known)
-        )
+        own = {each for each in known if isinstance(each, str) and each[0] not in "_."}
+        raise Refusal(f'In compiled code, {named(kind)} has no "{name}".', _instead(name, own))
     message = f"'{cls.__name__}' object has no attribute '{name}'"
     return objects.get(e, value, name, AttributeError, message)
+
+
+def _instead(name: str, known: Iterable[str]) -> str:
+    match = checks.nearest(name, known, 0.75)
+    return f'Did you mean "{match}"?' if match else foreign.ADVICE
 
 
 def _nothing() -> None:
@@ -187,6 +228,14 @@ def _nothing() -> None:
 
 def set_attribute(e: Emitter, value: Value, name: str, new: Value) -> None:
     value = e.given(value, "given an attribute")
+    if is_mixed(value):
+
+        def put(own: Value) -> Value:
+            set_attribute(e, own, name, new)
+            return e.literal(None)
+
+        by_class(e, value, put)
+        return
     if not isinstance(value.kind, Instance):
         raise Refusal(
             f'"{name}" of {named(value.kind)} cannot be changed in compiled code.',
@@ -270,14 +319,14 @@ def call(
             return _expand(e, target, args, keywords)
         if target is not kind.value and not isinstance(target, type):
             return run(e, target, *args, **keywords)
+        if isinstance(target, enum.EnumMeta):
+            return run(e, stand_in(e, enum.EnumMeta), function, *args)
         if isinstance(target, type) and (made := _construct(e, target, args, keywords)):
             return made
         return numbas(e, target, *args, **keywords)
     if isinstance(kind, types.BoundFunction):
-        name, given = (
-            f"{str(kind.typing_key).rpartition('.')[2]}()",
-            [for_numba(e, x) for x in args],
-        )
+        name = re.findall(r"\w+", str(kind.typing_key))[-1] + "()"
+        given = [for_numba(e, each) for each in args]
         return foreign.call(e, kind, given, keywords, name=name, receiver=function)
     if has(e, function, "__call__"):
         return method(e, function, "__call__", *args, **keywords)
@@ -345,10 +394,12 @@ def _construct(e: Emitter, cls: Any, args: Sequence[Value], keywords: Keywords) 
 
 def furnish(e: Emitter, value: Value) -> None:
     """Give the fields that have a default in the class that value."""
-    cls = value.kind.cls
-    for name in (
-        () if issubclass(cls, objects.Plain) else e.read(value.kind.shape, objects.FIELDS) or ()
-    ):
+    cls, numbers = value.kind.cls, e.program.numbers
+    if issubclass(cls, objects.Plain):
+        return
+    if e.read(value.kind.shape, CLASSES):
+        objects.put(e, value, _CLASS, e.literal(numbers.setdefault(value.kind, len(numbers))))
+    for name in e.read(value.kind.shape, objects.FIELDS) or ():
         found = lookup(e, cls, name)
         if found is not ABSENT and not isinstance(found, MemberDescriptorType):
             objects.put(e, value, name, _member(e, value, found))

@@ -68,6 +68,12 @@ def declared(program: Program, version: Version, module: Any) -> tuple[Any, Kind
     return cgutils.get_or_insert_function(module, kind, name), result
 
 
+@functools.lru_cache(1024)
+def _size(target: Any, own: Any) -> int:
+    """LLVM parses a module to tell it."""
+    return target.get_abi_sizeof(own)
+
+
 class Emitter:
     def __init__(self, program: Program, version: Version, module: Any) -> None:
         self.program, self.version, self.definition = program, version, version.definition
@@ -178,7 +184,7 @@ class Emitter:
         return self.builder.gep(self.state, [I64(place)])
 
     def size(self, kind: Kind) -> int:
-        return self.context.get_abi_sizeof(self.context.get_data_type(kind))
+        return _size(self.program.target, self.context.get_data_type(kind))
 
     def _pointer(self, address: Any, kind: Kind) -> Any:
         return self.builder.bitcast(address, self.context.get_data_type(kind).as_pointer())
@@ -290,6 +296,8 @@ class Emitter:
             if condition.known is not UNKNOWN:
                 return None if condition.known else self.fail(error, message)
             condition = condition.code
+        if not self.program.final:
+            return None
         with cgutils.if_unlikely(self.builder, self.builder.not_(condition)):  # noqa: SIM117
             with contextlib.suppress(Dead):
                 self.fail(error, message)
@@ -341,6 +349,11 @@ class Emitter:
         """Call a function, with a value for each of its parameters."""
         version = self.need(definition, arguments)
         kind = self.read(version.own, RESULT)
+        if not self.program.final:  # a draft needs only the type
+            if kind is None:
+                self.builder.unreachable()
+                raise Dead
+            return self.zero(kind)
         function, result = declared(self.program, version, self.builder.module)
         status, code = self.context.call_conv.call_function(
             self.builder, function, result, version.kinds, [each.code for each in arguments]

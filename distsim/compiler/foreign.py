@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import enum
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from numba import types
 from numba.core import errors, typing
 
@@ -14,12 +16,23 @@ from distsim.compiler.emitter import Emitter
 from distsim.compiler.kinds import NONE, UNKNOWN, Kind, Static, Text, Value, is_tuple, named
 from distsim.compiler.refusal import Refusal
 
-_FAILURES = errors.NumbaError, NotImplementedError, ValueError, TypeError, AttributeError, KeyError
-ADVICE = "Write it as a loop, or see the manual's page on compiled models for what is offered."
+_FAILURES = (
+    errors.NumbaError,
+    NotImplementedError,
+    ValueError,
+    TypeError,
+    AttributeError,
+    KeyError,
+    AssertionError,
+)
+_DTYPES = {int: np.int64, float: np.float64, bool: np.bool_}
+ADVICE = "Spell it out in plain Python. The manual's page on compiled models lists what is offered."
 
 
 def kind_of(e: Emitter, value: Any) -> Kind | None:
     with contextlib.suppress(*_FAILURES):
+        if isinstance(value, enum.Enum) and isinstance(value, str):  # Numba sees only the text
+            return types.EnumMember(type(value), types.unicode_type)
         return e.program.typing.resolve_value_type(value)
     return None
 
@@ -27,7 +40,8 @@ def kind_of(e: Emitter, value: Any) -> Kind | None:
 def _plain(e: Emitter, value: Value) -> Value:
     """As Numba knows it."""
     if isinstance(value.kind, Static):
-        return value._replace(kind=kind_of(e, value.kind.value) or value.kind)
+        own = next((x for cls, x in _DTYPES.items() if value.kind.value is cls), value.kind.value)
+        return value._replace(kind=kind_of(e, own) or value.kind)
     if isinstance(value.kind, Text) and value.known is not UNKNOWN:
         return Value(types.literal(value.known), e.context.get_dummy_value())
     if isinstance(value.kind, types.Optional):
@@ -41,6 +55,12 @@ def _signature(e: Emitter, function: Any, args: Sequence[Kind], named: Mapping[s
     with contextlib.suppress(*_FAILURES):
         return e.program.typing.resolve_function_type(function, tuple(args), dict(named))
     return None
+
+
+def _taken(e: Emitter, value: Value, name: str) -> Value:
+    if isinstance(value.kind, types.UnicodeType):  # which is not a compiled model's text
+        raise Refusal(f"The text that {name} gives cannot be compiled.", ADVICE)
+    return e.hold(value)
 
 
 def call(
@@ -57,7 +77,7 @@ def call(
     kind = function if isinstance(function, types.Type) else kind_of(e, function)
     if kind is None:
         raise Refusal(f"{name} cannot be compiled.", ADVICE)
-    given = [*args, *(keywords or {}).values()]
+    given = args
     args, keywords = (
         [_plain(e, x) for x in args],
         {k: _plain(e, x) for k, x in (keywords or {}).items()},
@@ -67,8 +87,8 @@ def call(
     )
     if signature is None:
         listed = " and ".join(named(each.kind) for each in given) or "no arguments"
-        options = "".join(f" Try it without {k}." for k in [*keywords][:1])
-        raise Refusal(f"{name} cannot be compiled for {listed}.", options.strip() or ADVICE)
+        options = f", with {' and '.join(keywords)}" * bool(keywords)
+        raise Refusal(f"{name} cannot be compiled for {listed}{options}.", ADVICE)
 
     def cast(place: int, _: object, value: Value) -> Any:
         return e.context.cast(e.builder, value.code, value.kind, signature.args[place])
@@ -93,7 +113,7 @@ def call(
         raise Refusal(f"{name} cannot be compiled in this form. {reason}", ADVICE) from None
     if signature.return_type == NONE or code is None:
         return e.literal(None)
-    return e.hold(Value(types.unliteral(signature.return_type), code))
+    return _taken(e, Value(types.unliteral(signature.return_type), code), name)
 
 
 def attribute(e: Emitter, value: Value, name: str) -> Value:
@@ -106,4 +126,4 @@ def attribute(e: Emitter, value: Value, name: str) -> Value:
         return value._replace(kind=kind, known=UNKNOWN)
     if (getter := e.context.get_getattr(value.kind, name)) is None:
         return Value(kind, e.context.get_dummy_value())
-    return e.hold(Value(kind, getter(e.context, e.builder, value.kind, value.code, name)))
+    return _taken(e, Value(kind, getter(e.context, e.builder, value.kind, value.code, name)), name)

@@ -71,6 +71,12 @@ def attributes(value: object) -> dict[str, Any]:
     return own | getattr(value, "__dict__", {})
 
 
+def _is_listed(member: enum.Enum) -> bool:
+    """Whether it can be told by its place among members whose values are of one type."""
+    members = [*type(member)]
+    return member in members and len({type(each.value) for each in members}) == 1
+
+
 def form_of(value: Any, depth: int = 0) -> Form:
     kind = type(value)
     if kind is int and not -(2**63) <= value < 2**63:
@@ -80,6 +86,8 @@ def form_of(value: Any, depth: int = 0) -> Form:
     if depth > _DEEPEST:
         raise Refusal(f"A {kind.__name__} refers to itself.", "Build it inside the model.")
     inner = functools.partial(form_of, depth=depth + 1)
+    if isinstance(value, enum.Enum) and _is_listed(value):
+        return Form("enum", kind)
     if is_constant(value):
         return Form("constant", value)
     if isinstance(value, np.bool_ | np.integer | np.floating | np.str_):
@@ -121,6 +129,8 @@ class Tape:
             words += struct.unpack("q", struct.pack("d", value))
         elif kind in ("int", "bool", "str"):
             words.append(number(str(value)) if kind == "str" else int(value))
+        elif kind == "enum":
+            words.append([*form.detail].index(value))
         elif kind == "array":
             self.arrays[len(words)] = np.require(value, form.detail[0], ["C", "A"])
             words += [0, *value.shape]

@@ -19,6 +19,7 @@ INT, FLOAT, BOOL, NONE = types.int64, types.float64, types.boolean, types.none
 WORDS, REALS = types.CPointer(INT), types.CPointer(FLOAT)
 I64, BYTES = ir.IntType(64), ir.IntType(8).as_pointer()
 UNKNOWN: Any = object()
+CLASSES = ("classes",)
 _serials = itertools.count()
 
 
@@ -88,10 +89,14 @@ class Static(_Own):
         self.value = value
 
 
+class Object:
+    """The class of what may be of several. They share one shape, whose `CLASSES` they are."""
+
+
 class Instance(_Own):
-    def __init__(self, shape: Shape) -> None:
-        super().__init__(shape)
-        self.shape, self.cls = shape, shape.cls
+    def __init__(self, shape: Shape, *, mixed: bool = False) -> None:
+        super().__init__(shape, mixed)
+        self.shape, self.cls = shape, Object if mixed else shape.cls
 
 
 class Routine(_Own):
@@ -160,6 +165,11 @@ def inside(kind: Kind) -> Kind:
     return kind.type if isinstance(kind, types.Optional) else kind
 
 
+def _may_meet(a: Instance, b: Instance) -> bool:
+    theirs = not any(x.shape.cls.__module__.startswith("distsim.") for x in (a, b))
+    return a.cls is b.cls or (theirs and a.shape.counted == b.shape.counted)
+
+
 def unified(a: Kind, b: Kind) -> Kind:
     """The type that holds both. Objects that meet get one shape."""
     if a == b:
@@ -168,9 +178,13 @@ def unified(a: Kind, b: Kind) -> Kind:
         return types.Optional(
             inside(b) if a == NONE else unified(inside(a), inside(a if b == NONE else b))
         )
-    if isinstance(a, Instance) and isinstance(b, Instance) and a.cls is b.cls:
+    if isinstance(a, Instance) and isinstance(b, Instance) and _may_meet(a, b):
         a.shape.merge(b.shape)
-        return min(a, b, key=lambda each: each.shape.serial)
+        first = min(a, b, key=lambda each: each.shape.serial)
+        if a.cls is b.cls:
+            return first
+        a.shape.learn(CLASSES, (*(each for each in (a, b) if each.cls is not Object),))
+        return Instance(first.shape, mixed=True)
     if isinstance(a, Text) and isinstance(b, Text):
         return LOOSE_TEXT
     if isinstance(a, Routine) and isinstance(b, Routine):
@@ -198,13 +212,16 @@ def named(kind: Kind) -> str:
         return named(kind.type)
     if cls := class_of(kind):
         own = cls.__module__.startswith(__package__ or "")
-        return f"a {cls.__name__.lower() if own else cls.__name__}"
+        name = cls.__name__.lower() if own else cls.__name__
+        return f"a{'n' * (name[0] in 'aeiouAEIOU')} {name}"
     if is_tuple(kind):
         return f"a tuple of {len(kind)}"
     if isinstance(kind, types.Array):
         return f"a {kind.ndim}-dimensional array of {kind.dtype}"
     if isinstance(kind, Static):
         return str(getattr(kind.value, "__name__", f"a {type(kind.value).__name__}"))
+    if isinstance(kind, types.EnumMember):
+        return f"a member of {kind.instance_class.__name__}"
     words = {Text: "text", Routine: "a function", Bound: "a method", types.NoneType: "None"}
     words |= {types.Integer: "an int", types.Float: "a float", types.Boolean: "a bool"}
     return next((word for cls, word in words.items() if isinstance(kind, cls)), f"a {kind}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import sys
 import warnings
 from collections.abc import Iterator
@@ -22,6 +23,7 @@ from distsim.compiler.library import (
     arithmetic,
     arrays,
     builtins,
+    containers,
     dicts,
     engine,
     entries,
@@ -35,7 +37,7 @@ from distsim.compiler.program import Program
 from distsim.compiler.recipes import Binary, Recipe
 from distsim.compiler.refusal import Refusal
 
-_PARTS = arithmetic, arrays, builtins, dicts, engine, lists, sequences, texts
+_PARTS = arithmetic, arrays, builtins, containers, dicts, engine, lists, sequences, texts
 _LIBRARY = {original: own for part in _PARTS for original, own in part.STAND_INS.items()}
 
 
@@ -55,6 +57,9 @@ def _numba(needed: _Needed) -> Iterator[None]:
         held.enter_context(warnings.catch_warnings(action="ignore"))
         held.enter_context(targetconfig.ConfigStack().enter(flags))
         held.enter_context(jit.start().push_code_library(needed))
+        if gc.isenabled():  # it would search all the code written so far, again and again
+            held.callback(gc.enable)
+            gc.disable()
         held.callback(sys.setrecursionlimit, depth)
         sys.setrecursionlimit(depth + 10_000)  # a callee is written within its caller
         yield

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import enum
 import functools
 import operator as op
 from collections.abc import Callable
@@ -72,6 +73,8 @@ def truth(e: Emitter, value: Value) -> Value:
         return Value(BOOL, e.builder.icmp_signed("!=", value.code, I64(0)))
     if is_number(kind):
         return value if kind == BOOL else compare(e, op.ne, value, e.literal(0))
+    if calls.is_mixed(value):
+        return calls.by_class(e, value, functools.partial(truth, e))
     if calls.has(e, value, "__bool__"):
         return calls.method(e, value, "__bool__")
     if is_tuple(kind) or calls.has(e, value, "__len__"):
@@ -148,7 +151,7 @@ def binary(e: Emitter, operator: Operator, a: Value, b: Value, *, in_place: bool
             return calls.run(e, arrays.multiplied_out, a, b)
         if in_place and isinstance(a.kind, types.Array):
             arrays.check_writable(a)
-            operator = getattr(op, _dunder(operator, "i"))
+            operator, b = getattr(op, _dunder(operator, "i")), arrays.apart_from(e, b, a)
     for first, prefix, second in [(a, "i", b)] * in_place + [(a, "", b), (b, "r", a)]:
         if calls.has(e, first, name := _dunder(operator, prefix)):
             return calls.method(e, first, name, second)
@@ -225,6 +228,10 @@ def compare(e: Emitter, operator: Operator, a: Value, b: Value) -> Value:
         if operator is op.eq:
             return _either_none(e, lambda e, a, b: compare(e, op.eq, a, b), a, b)
         return compare(e, operator, e.given(a, "compared"), e.given(b, "compared"))
+    if calls.is_mixed(a):
+        return calls.by_class(e, a, lambda own: compare(e, operator, own, b))
+    if calls.is_mixed(b):
+        return calls.by_class(e, b, lambda own: compare(e, operator, a, own))
     for first, own, second in (a, operator, b), (b, _SWAPPED[operator], a):
         if calls.generates(e, first, _dunder(own)):
             if getattr(second.kind, "cls", None) is first.kind.cls:
@@ -237,6 +244,13 @@ def compare(e: Emitter, operator: Operator, a: Value, b: Value) -> Value:
 
 
 def _compare_others(e: Emitter, operator: Operator, a: Value, b: Value) -> Value:
+    if any(isinstance(each.kind, Text) for each in (a, b)):
+        a, b = (
+            calls.attribute(e, x, "value")
+            if issubclass(getattr(x.kind, "instance_class", object), str)
+            else x
+            for x in (a, b)
+        )
     kinds = a.kind, b.kind
     if any(isinstance(each, Instance | Static) for each in kinds):
         if operator is op.eq:
@@ -265,8 +279,14 @@ def contains(e: Emitter, whole: Value, item: Value) -> Value:
     return found
 
 
+def _members(e: Emitter, value: Value) -> Value:
+    """An enum is looped over as a tuple."""
+    cls = value.kind.value if isinstance(value.kind, Static) else None
+    return calls.constant(e, (*cls,)) if isinstance(cls, enum.EnumMeta) else value
+
+
 def length(e: Emitter, value: Value) -> Value:
-    value = e.given(value, "asked for its length")
+    value = _members(e, e.given(value, "asked for its length"))
     if calls.has(e, value, "__len__"):
         return calls.method(e, value, "__len__")
     if is_tuple(value.kind):
@@ -280,7 +300,7 @@ def length(e: Emitter, value: Value) -> Value:
 
 def item_at(e: Emitter, value: Value, place: Value) -> Value:
     """As a loop meets it. The place is within the length."""
-    value = e.given(value)
+    value = _members(e, e.given(value))
     if calls.has(e, value, "_at"):
         return calls.method(e, value, "_at", place)
     if calls.has(e, value, "__iter__"):
@@ -320,7 +340,9 @@ def get_item(e: Emitter, value: Value, index: Value) -> Value:
         return calls.method(e, value, "__getitem__", index)
     if is_tuple(value.kind):
         return _tuple_item(e, value, index)
-    return foreign.call(e, op.getitem, [value, arrays.index(e, value, index)], name="A subscript")
+    if arrays.is_grid_mask(value, index := arrays.index(e, value, index)):
+        value, index = (calls.method(e, each, "ravel") for each in (value, index))
+    return foreign.call(e, op.getitem, [value, index], name="A subscript")
 
 
 def set_item(e: Emitter, value: Value, index: Value, new: Value) -> None:
@@ -334,4 +356,7 @@ def set_item(e: Emitter, value: Value, index: Value, new: Value) -> None:
         if e.pythonic and is_whole(getattr(value.kind, "dtype", None)) and new.kind == FLOAT:
             new = new if value.kind.dtype == BOOL else calls.run(e, int, new)
         given = [value, arrays.index(e, value, index), calls.for_numba(e, new)]
+        if arrays.is_grid_mask(value, given[1]):
+            calls.run(e, arrays.set_masked, *given)
+            return
         foreign.call(e, op.setitem, given, name="Setting an item")

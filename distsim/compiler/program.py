@@ -74,7 +74,7 @@ class Program:
         self.shapes: dict[Hashable, Shape] = {}
         self.final = False  # whether all facts are known
         self.recursive: set[Version] = set()
-        self.numbers: dict[Definition, int] = {}
+        self.numbers: dict[Hashable, int] = {}  # of functions and of mixed classes
         self._definitions: dict[Any, Definition] = {}
         self._versions: dict[Definition, dict[Hashable, Version]] = {}
 

@@ -92,7 +92,8 @@ def tree_of(function: FunctionType) -> Node:
             f"{code.co_filename} has changed since {code.co_name}() was imported.", "Reload it."
         )
     raise Unreadable(
-        f"The source of {code.co_name}() cannot be read.", "Define it in a file or a notebook."
+        f"The source of {code.co_name}() cannot be read.",
+        "Define it in a file, or in a notebook's cell with no %%magic.",
     )
 
 

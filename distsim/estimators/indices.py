@@ -10,6 +10,7 @@ import numpy as np
 from distsim.arrays import Floats
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.findings import Findings
+from distsim.estimators.groups import Groups
 from distsim.estimators.mean import Mean, MeanState
 from distsim.estimators.state import State
 from distsim.stats.combinations import combined, ratios
@@ -44,11 +45,10 @@ class Indices(Mean):
     def from_sums(
         self, totals: Floats, origin: Floats, names: Sequence[str], states: Sequence[State]
     ) -> Estimate:
-        layout, variance = (
-            replace(states[0].layout, sequential=True),
-            combined(totals, origin, [0, 0, 1]),
-        )
-        found = Estimate.of(ratios(totals, origin), layout)
+        layout, sample = states[0].layout, ratios(totals, origin)
+        wider = sample.variance * (Groups().widening if layout.sequential else 1)
+        found = Estimate.of(replace(sample, variance=wider), layout)
+        variance = combined(totals, origin, [0, 0, 1])
         found.unsettled[:] = variance.stderr > _MOST_SPREAD * variance.mean
         found.exact[:] = found.variance == 0  # a factor that changes nothing, or the only one
         found.variance[variance.mean == 0] = 0
@@ -61,7 +61,8 @@ class Indices(Mean):
         if (wild := findings.doubtful & findings.finished).any():
             findings.warnings.append(
                 f"A few rows make up most of the variance of {findings.subject(wild)}, so its "
-                "indices cannot be trusted. Run more, or study its logarithm or a capped value."
+                "indices cannot be trusted. Allow more replications, or if its tail is heavy, "
+                "study its logarithm."
             )
         if (lost := findings.present & (findings.own.n < findings.rows - findings.failed)).any():
             findings.warnings.append(

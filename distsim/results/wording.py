@@ -83,7 +83,7 @@ def footer(metadata: Metadata) -> str:
         "batch_means": "n counts batches.",
         "regenerative": "n counts groups of cycles.",
     }
-    parts = [
+    parts: list[Any] = [
         (wanted := target(options)) and f"Target {wanted}.",
         " ".join(intervals(metadata)),
         "A curve's row has its largest estimate and its widest interval." * bool(metadata.curves),

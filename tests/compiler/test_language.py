@@ -4,8 +4,9 @@ import bisect
 import enum
 import functools
 import heapq
+import itertools
 import math
-from collections import deque, namedtuple
+from collections import Counter, defaultdict, deque, namedtuple
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -223,7 +224,56 @@ def draws(rng):
     return {"all": out, "sum": sum(out)}
 
 
-@pytest.mark.parametrize("model", [numbers, containers, objects, arrays])
+class Broken(Machine):
+    def __bool__(self):
+        return False
+
+    def work(self, job):
+        self.made -= 1
+
+    def mend(self):
+        return 10
+
+
+class Side(enum.StrEnum):
+    LEFT, RIGHT = "l", "r"
+
+
+PRICES = {Mood.CALM: 1.5, Mood.CROSS: 4}
+
+
+def families(rng, mood=Mood.CROSS):
+    machines, job = [Machine("a"), Fast("b")], Job(rng.random())
+    machines += [Broken("c") if rng.random() < 0.5 else Fast("d") for _ in range(3)]
+    ids, by_name, seen = itertools.count(5), defaultdict(list), Counter()
+    for each in machines:
+        each.work(job)
+        each.job = job
+        by_name[each.name].append(next(ids) * each.speed + each.wear + each.made)
+        seen[bool(each)] += each.mend() if isinstance(each, Broken) else 1
+    seen.update([True, False, True])
+    return {
+        "names": sum(sum(each) * i for i, each in enumerate(by_name.values())) + len(by_name["z"]),
+        "seen": seen.most_common(1)[0][1] + seen[False] + machines.index(machines[3]),
+        "moods": sum(PRICES[x] * (x.name == "CALM") + (x is mood) for x in Mood) + len(Mood),
+        "sides": sum(i * ((x == "r") + (x.value == "l") * 2) for i, x in enumerate(Side, 1)),
+        "chosen": PRICES[Mood(rng.integers(1, 3))] + sorted({3, 1, rng.integers(5)})[1],
+    }
+
+
+def grids(rng):
+    grid, ages = rng.random((3, 9)), rng.random(6)
+    ages[1:] += ages[:-1]
+    grid[grid < 0.3] = 0
+    hits = (np.roll(grid, 1, axis=0) > np.roll(grid, -2, 1)).astype(int)
+    return {
+        "ages": ages[5] + np.clip(ages[0], 0.2, None) + rng.dirichlet((1, 2, 3))[1],
+        "axes": grid.sum(axis=1)[2] + grid.mean(axis=0)[4] + hits.max(axis=1)[0],
+        "masked": grid[grid > 0.5].sum(),
+    }
+
+
+@pytest.mark.parametrize("model", [numbers, containers, objects, arrays, families, grids])
 def test_the_decorator_changes_no_bit(both, model):
     both(model, replications=300)
 

@@ -65,6 +65,36 @@ def test_the_result_is_the_same_on_workers_and_from_a_store_or_a_file(tmp_path):
         assert each.summary.identical(here.summary) and each.best == here.best
 
 
+def test_of_thousands_each_gets_only_a_few_replications(monkeypatch):
+    monkeypatch.setattr("distsim.rules.race.MOST_PAIRED", 300)
+    result = select(
+        lambda rng, i: {"cost": rng.normal(i == 123)},
+        sweep={"i": range(400)}, minimize=False, indifference=1, crn=False,
+    )  # fmt: skip
+    assert result.best == {"i": 123} and result.converged
+    assert result.summary.n.mean() < 40  # all pairs would take about 50
+    assert "most promising of the 400" in str(result) and str(result).count("\n") < 30
+
+
+def tailed(rng, i):
+    """The least mean has the greatest tail."""
+    return {"waits": rng.exponential(1 + i, rng.integers(5, 15)) + 3 - 1.5 * i}
+
+
+@pytest.mark.parametrize(("metric", "best"), [("quantile(waits, 0.9)", 0), ("mean(waits)", 2)])
+def test_any_statistic_serves_on_workers_and_from_a_store(metric, best, tmp_path):
+    options = {"sweep": {"i": range(3)}, "metric": metric}
+    here = select(tailed, **options)
+    select(tailed, **options, indifference=2, store=tmp_path)
+    there = select(tailed, **options, workers=2, store=tmp_path)
+    assert here.best == {"i": best} and here.converged
+    for each in there, distsim.load(tmp_path):
+        assert each.summary.identical(here.summary) and each.best == here.best
+    with pytest.warns(DistsimWarning, match="still in the race"):
+        short = select(tailed, **options, indifference=1e-3, max_replications=20)
+    assert "no guarantee" in str(short)
+
+
 def test_it_maximises_and_gives_back_the_objects_themselves():
     shapes = {"low": [1], "high": [5]}
     result = select(
@@ -103,7 +133,7 @@ def test_a_first_stage_that_saw_no_variation_draws_a_warning():
         ({"metric": None}, "does not return it"),
         ({"sweep": None}, "needs a sweep"),
         ({"rtol": 0.1}, "does not take rtol"),
-        ({"sweep": {"i": range(4000)}}, "limit is 3,000"),
+        ({"metric": "histogram(cost)"}, "needs one number"),
     ],
 )
 def test_bad_input_is_named(options, message):

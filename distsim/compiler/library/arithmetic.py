@@ -87,8 +87,8 @@ def _integer(value: float) -> int:
 
 
 def _rounding(function: Any, instruction: str) -> Macro:
-    def write(e: Emitter, value: Value) -> Value:
-        value = e.given(value)
+    def write(e: Emitter, value: Value | None = None) -> Value:
+        value = e.given(value or e.literal(0))
         if is_whole(value.kind):
             return e.cast(value, INT)
         if not is_number(value.kind) or e.definition.numba is not None:

@@ -58,6 +58,29 @@ def index(e: Emitter, array: Value, given: Value) -> Value:
     return e.pack(parts) if several else parts[0]
 
 
+def is_grid_mask(array: Value, index: Value) -> bool:
+    """Whether it picks single items of an array of several dimensions, which Numba cannot."""
+    mask = isinstance(index.kind, types.Array) and index.kind.dtype == BOOL
+    return mask and index.kind.ndim == getattr(array.kind, "ndim", 0) > 1
+
+
+def set_masked(array: Any, mask: Any, values: Any) -> None:
+    flat = array.copy().ravel()
+    flat[mask.ravel()] = values
+    array[:] = flat.reshape(array.shape)
+
+
+def apart_from(e: Emitter, operand: Value, changed: Value) -> Value:
+    """A copy of it, if it is a view of the array that is changed in place."""
+    if not isinstance(operand.kind, types.Array) or not operand.kind.mutable:
+        return operand
+    owners = (
+        e.context.make_array(x.kind)(e.context, e.builder, x.code) for x in (operand, changed)
+    )
+    shared = Value(BOOL, e.builder.icmp_unsigned("==", *(each.meminfo for each in owners)))
+    return e.choose(shared, lambda: calls.method(e, operand, "copy"), lambda: operand)
+
+
 def multiplied_out(values: Any, power: int) -> Any:
     """A whole power, with the bits that it has in a function under `numba.njit`."""
     out = values.copy()
@@ -97,20 +120,45 @@ def _std(x: Any, ddof: int = 0) -> float:
     return math.sqrt(_var(x, ddof))
 
 
-def _reduction(own: Any, *, of_floats: bool = False) -> Macro:
-    name = own.__name__[1:]
+def _along(function: Any, x: Any, axis: int) -> Any:
+    return np.array([function(each) for each in (x if place_in(axis, 2) else x.T)])
 
-    def write(e: Emitter, array: Value, *args: Value, **options: Value) -> Value:
-        array = calls.for_numba(e, e.given(array))
+
+def _down(x: Any) -> Any:
+    total = np.zeros(x.shape[1])
+    for row in x:
+        total += row
+    return total
+
+
+def _sums(x: Any, axis: int) -> Any:
+    """NumPy adds rows in turn, and the items of a row by pairs."""
+    return _along(_sum, x, 1) if place_in(axis, 2) else _down(x)
+
+
+def _means(x: Any, axis: int) -> Any:
+    return _sums(x + 0.0, axis) / x.shape[axis]
+
+
+def _reduction(name: str, own: Any = None) -> Macro:
+    """`own` has NumPy's order of summing."""
+
+    def write(e: Emitter, array: Value, axis: Value | None = None, **options: Value) -> Value:
+        array, function = calls.for_numba(e, e.given(array)), getattr(np, name)
         kind = array.kind
+        if axis and not is_none(axis):
+            if getattr(kind, "ndim", 0) != 2 or options or not e.pythonic:
+                return calls.numbas(e, function, array, axis=axis, **options)
+            if name == "mean" or (name == "sum" and kind.dtype == FLOAT):
+                return calls.run(e, _means if name == "mean" else _sums, array, axis)
+            return calls.run(e, _along, e.static(function), array, axis)
         fits = isinstance(kind, types.Array) and (kind.ndim == 1 or kind.layout == "C")
         if (
-            not (e.pythonic and fits)
-            or args
+            not (e.pythonic and fits and own)
             or options.keys() - {"ddof"}
-            or (kind.dtype != FLOAT and (of_floats or not is_number(kind.dtype)))
+            or (kind.dtype != FLOAT and (name == "sum" or not is_number(kind.dtype)))
         ):
-            return calls.numbas(e, getattr(np, name), array, *args, **options)
+            return calls.numbas(e, function, array, **options)
         return calls.run(
             e, own, array if kind.ndim == 1 else calls.method(e, array, "ravel"), **options
         )
@@ -126,9 +174,36 @@ def _array(e: Emitter, values: Value, *args: Value, **options: Value) -> Value:
     return calls.method(e, made, "astype", *kinds) if kinds else made
 
 
-_REDUCTIONS = [_reduction(_sum, of_floats=True), *map(_reduction, (_mean, _var, _std))]
+def _roll(a: Any, shift: int, axis: Any = None) -> Any:
+    if axis is None:
+        return _rolled(a.copy().ravel(), shift).reshape(a.shape)
+    return _rolled(a.T, shift).T.copy() if place_in(axis, _depth(a)) else _rolled(a, shift)
+
+
+def _rolled(a: Any, shift: int) -> Any:
+    out, cut = a.copy(), shift % max(len(a), 1)
+    out[cut:], out[:cut] = a[: len(a) - cut], a[len(a) - cut :]
+    return out
+
+
+@macro
+def _depth(e: Emitter, array: Value) -> Value:
+    if array.kind.ndim > 2:
+        raise Refusal("roll() along an axis compiles for two dimensions.", foreign.ADVICE)
+    return e.literal(array.kind.ndim)
+
+
+def _clip(a: Any, a_min: Any, a_max: Any) -> Any:
+    raised = a if a_min is None else np.maximum(a, a_min)
+    return raised if a_max is None else np.minimum(raised, a_max)
+
+
+_REDUCTIONS = [_reduction(each.__name__[1:], each) for each in (_sum, _mean, _var, _std)]
+_REDUCTIONS += map(_reduction, ("min", "max", "argmin", "argmax", "any", "all"))
 STAND_INS: dict[Any, Any] = {
     np.array: _array,
+    np.roll: _roll,
+    np.clip: _clip,
     **{getattr(np, each.__name__): each for each in _REDUCTIONS},
     **{(np.ndarray, each.__name__): each for each in _REDUCTIONS},
 }

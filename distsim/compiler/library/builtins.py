@@ -22,7 +22,7 @@ from distsim.compiler.kinds import (
     is_tuple,
     is_whole,
 )
-from distsim.compiler.library import arithmetic, lists
+from distsim.compiler.library import arithmetic, dicts, lists
 from distsim.compiler.library.sequences import at, is_none
 from distsim.compiler.refusal import Refusal
 
@@ -82,6 +82,8 @@ def _sum(e: Emitter, values: Value, /, start: Value | None = None) -> Value:
 
 @macro
 def _sorted(e: Emitter, values: Value, /, **options: Value) -> Value:
+    if class_of(values.kind) is dicts.Set and not options:
+        values = calls.method(e, values, "_members")
     calls.method(e, made := calls.run(e, list, values), "sort", **options)
     return made
 
@@ -89,6 +91,11 @@ def _sorted(e: Emitter, values: Value, /, **options: Value) -> Value:
 @macro
 def _isinstance(e: Emitter, value: Value, classes: Value) -> Value:
     kind = inside(value.kind)
+    if calls.is_mixed(own := e.unwrapped(value)):
+        by_class = functools.partial(
+            calls.by_class, e, own, lambda x: calls.run(e, _isinstance, x, classes)
+        )
+        return e.choose(e.is_given(value), by_class, lambda: e.literal(False))
     wanted = [
         each.kind.value for each in (e.items(classes) if is_tuple(classes.kind) else [classes])
     ]
@@ -96,11 +103,13 @@ def _isinstance(e: Emitter, value: Value, classes: Value) -> Value:
         raise Refusal("Compiled code cannot tell an int from a float.", "Test its value.")
     plain = [(is_whole(kind), int), (is_number(kind), float), (isinstance(kind, Text), str)]
     plain += [(is_tuple(kind), tuple), (isinstance(kind, types.Array), np.ndarray)]
-    own = class_of(kind) or (
-        bool if kind == BOOL else next((x for fits, x in plain if fits), type(None))
+    cls = (
+        getattr(kind, "instance_class", None)
+        or class_of(kind)
+        or (bool if kind == BOOL else next((x for fits, x in plain if fits), type(None)))
     )
     twins = [calls.stand_in(e, each) for each in wanted]
-    fits = issubclass(own, (*wanted, *(each for each in twins if isinstance(each, type))))
+    fits = issubclass(cls, (*wanted, *(each for each in twins if isinstance(each, type))))
     return e.is_given(value) if fits else e.literal(False)
 
 
@@ -108,6 +117,8 @@ def _isinstance(e: Emitter, value: Value, classes: Value) -> Value:
 def _hasattr(e: Emitter, value: Value, name: Value) -> Value:
     if calls.text_of(name) is None:
         raise Refusal("hasattr() needs a name that is written out.")
+    if calls.is_mixed(value):
+        return calls.by_class(e, value, lambda own: calls.run(e, _hasattr, own, name))
     if calls.has(e, value, name.known) or not isinstance(value.kind, Instance):
         return e.literal(calls.has(e, value, name.known))
     return objects.is_set(e, value, name.known)

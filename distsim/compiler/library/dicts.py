@@ -43,6 +43,8 @@ def _hashed(e: Emitter, key: Value) -> Value:
         return calls.run(
             e, bits, Value(FLOAT, e.builder.fadd(e.cast(key, FLOAT).code, e.literal(0.0).code))
         )
+    if calls.is_mixed(key):
+        return calls.by_class(e, key, functools.partial(_hashed, e))
     if is_tuple(kind) or calls.generates(e, key, "__eq__"):
         parts = e.items(key) if is_tuple(kind) else operators.compared_fields(e, key)
         return functools.reduce(
@@ -202,7 +204,7 @@ def _visit(e: Emitter, whole: Value, rank: Value, function: Value, *others: Valu
 
 
 def as_keywords(e: Emitter, whole: Value) -> dict[str, Value]:
-    if class_of(whole.kind) is not Dict or _is_table(e, whole):
+    if not issubclass(class_of(whole.kind) or object, Dict) or _is_table(e, whole):
         raise Refusal("** needs a dict whose keys are all written out.", "Name the arguments.")
     keys = e.read(whole.kind.shape, _KEYS) or ()
     return {key: operators.get_item(e, whole, e.literal(key)) for key in keys}
@@ -351,11 +353,14 @@ class Set(objects.Plain):
     def clear(self) -> None:
         self._hashed.__init__()  # type: ignore[misc]
 
+    def _members(self) -> Any:
+        return self._hashed.dense().keys
+
     @macro
     def _at(e: Emitter, whole: Value, place: Value) -> None:
         raise Refusal(
             "A loop over a set cannot be compiled, since it would not have Python's order.",
-            "Use a dict or a list.",
+            "Use a dict or a list, or sorted().",
         )
 
 

@@ -63,6 +63,8 @@ def _read(e: Emitter, form: Form, *, own: bool = False) -> Value:
             objects.put(e, whole, name, each)
         return whole
     word = calls.run(e, _next)
+    if kind == "enum":
+        return operators.item_at(e, e.static(form.detail), word)
     if kind == "maybe":
         return e.choose(
             operators.truth(e, word), lambda: _read(e, form.parts[0]), lambda: e.literal(None)

@@ -8,7 +8,7 @@ import numpy as np
 
 from distsim.compiler import calls
 from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import INT, NONE, Value, is_whole, named
+from distsim.compiler.kinds import INT, NONE, Static, Value, is_whole, named
 from distsim.compiler.library.memory import rarely
 from distsim.compiler.refusal import Refusal
 
@@ -96,6 +96,8 @@ class Slice(NamedTuple):
 def at(e: Emitter, values: Value, place: Value) -> Value:
     if calls.has(e, values := e.given(values), "_at"):
         return calls.method(e, values, "_at", place)
+    if isinstance(values.kind, Static):  # an enum
+        values = calls.constant(e, (*values.kind.value,))
     return calls.run(e, _subscript, values, place)
 
 

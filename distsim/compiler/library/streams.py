@@ -503,6 +503,13 @@ class Stream(NamedTuple):
         )
         return out
 
+    def dirichlet(self, alpha: Any) -> Any:
+        _needs(max(alpha) >= 0.1, "in compiled code, some alpha must be 0.1 or more")
+        out, total = np.array([self.standard_gamma(each) for each in alpha]), 0.0
+        for each in out:
+            total += each
+        return out * (1 / total)
+
     def choice(self, a: Any, size: Any = None, replace: bool = True, p: Any = None) -> Any:
         items = range(a) if isinstance(a, int) else a
         _needs(
