@@ -16,6 +16,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def _on_dask_at_once(monkeypatch):
+    """Else a study as small as a test's would be over before its cluster was worth starting."""
+    monkeypatch.setattr("distsim.execution.cluster.local.Local.cold", False)
+
+
 @pytest.fixture
 def write(tmp_path):
     """Writes a file in the test's folder."""

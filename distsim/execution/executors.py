@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import inspect
+import math
 import os
 import pickle
 import queue
@@ -27,7 +28,8 @@ from distsim.rows import Block, Reply
 if TYPE_CHECKING:
     from distsim.execution.cluster.pool import Pool
 
-_TRIAL_SECONDS = 3.0
+_WORTH_A_CLUSTER = 3.0  # seconds of work, which is about what it takes to start one
+_WARMING_UP = 0.2  # seconds of first rows, which tell little of what the others cost
 _PATIENCE = 15.0  # seconds with no worker, before that is first said
 _LINGER = 5.0  # on another's cluster: long enough to stay warm for a next call
 _one_at_a_time = threading.RLock()  # threads of this process share the global generators
@@ -35,6 +37,7 @@ _one_at_a_time = threading.RLock()  # threads of this process share the global g
 
 class Demand(Protocol):
     def cores_wanted(self) -> int: ...
+    def seconds_left(self, slots: int) -> float: ...
 
 
 class Executor:
@@ -98,7 +101,7 @@ class _Threaded(Executor):
         self.parcel = parcel
         self._blocks: queue.SimpleQueue[Block | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._work, name="distsim-blocks", daemon=True)
-        self._closed = False
+        self._closed = self._stays_warm = False
 
     def _compute(self, block: Block) -> Reply:
         if self.parcel is None:
@@ -113,7 +116,7 @@ class _Threaded(Executor):
                 break
             except Exception as error:
                 self._deliver(block, error)
-        if self.parcel:
+        if self.parcel and not self._stays_warm:
             isolation.release(self.parcel)
 
     def submit(self, block: Block) -> None:
@@ -133,16 +136,18 @@ class _Threaded(Executor):
 class _Distributed(_Threaded):
     """Runs blocks on Dask.
 
-    While `on_trial` says that the study may yet prove to be mistyped, its first rows run in one
-    helper process, so that the mistake is reported before a cluster starts.
+    Until a cold cluster is worth starting, and while it starts, they run in one helper process.
+    None is worth it while `on_trial` says that the study may yet prove to be mistyped.
     """
+
+    _alone = 0.0  # seconds that this program has run without one, since it last started one
 
     def __init__(
         self, job: Job, parcel: isolation.Parcel, source: Source, on_trial: Callable[[], bool]
     ) -> None:
         super().__init__(job, parcel)
         self._parcel, self._source, self._on_trial = parcel, source, on_trial
-        self._trial_ends = time.monotonic() + _TRIAL_SECONDS
+        self._tended, self._measured, self._launched = time.monotonic(), 0.0, False
         self._pool: Pool | None = None
         self._wanted, self._due, self._idle, self._patience = 0, 0.0, 0.0, _PATIENCE
 
@@ -154,10 +159,27 @@ class _Distributed(_Threaded):
         self.queued, self._idle = True, time.monotonic()
         return Pool(client, self._parcel._replace(environ=self._source.environ), self._deliver)
 
+    def _is_worth_starting(self, demand: Demand) -> bool:
+        before, self._tended = self._tended, time.monotonic()
+        _Distributed._alone += self._tended - before
+        if _Distributed._alone > _WORTH_A_CLUSTER:
+            return True
+        known = self._measured > _WARMING_UP and not self._on_trial()
+        left = demand.seconds_left(1) if known else 0.0
+        return _WORTH_A_CLUSTER < _Distributed._alone + left < math.inf
+
+    def _compute(self, block: Block) -> Reply:
+        reply = super()._compute(block)
+        self._measured += sum(seconds for _, seconds in reply.timings)
+        return reply
+
     def tend(self, demand: Demand) -> None:
         if self._pool is None:
-            if self._source.cold and self._on_trial() and time.monotonic() < self._trial_ends:
-                return
+            if self._source.cold:
+                self._launched = self._launched or self._is_worth_starting(demand)
+                if not (self._launched and self._source.launch()):
+                    return
+            _Distributed._alone = 0.0
             self._pool = self._start()
         self._pool.tend()
         self.slots, now = self._pool.slots, time.monotonic()
@@ -181,6 +203,7 @@ class _Distributed(_Threaded):
     def close(self, *, interrupted: bool) -> None:
         if self._pool:
             self._pool.close()
+        self._stays_warm = not (self._pool or interrupted)
         super().close(interrupted=interrupted)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import math
 import time
 from collections.abc import Callable, Iterable
@@ -41,6 +42,7 @@ class Monitor:
         self.tell: Callable[[str], None] | None = None  # gets a line of progress now and then
 
     def turn(self, executor: Executor, progress: Progress, warnings: Iterable[str]) -> None:
+        importlib.import_module("scipy.special")  # for intervals, while the first rows are awaited
         for message in warnings:
             self._warnings.say(message)
         if (started := time.monotonic()) >= self._due:

@@ -28,6 +28,10 @@ def figure(name: str, part: int = layout.RATIO) -> int:
     return 3 * layout.FIGURES.index(name) + part
 
 
+# The controls that the recursion adds up as it goes, and that so need no second pass.
+_INPUTS = {"input_service": figure("earlier_service"), "input_interarrival": figure("gap")}
+
+
 def conditional(system: System, *, endless: bool = False) -> dict[str, tuple[str, float, float]]:
     """Metrics that are offered on request, each as a figure times a factor, plus a constant."""
     only, offered = system.stations[0], {}
@@ -101,13 +105,14 @@ class Replications:
 
     def replicate(self, rng: Stream, count: int, metrics: Sequence[str]) -> Any:
         """The metrics (rows) of `count` replications (columns), starting with that of `rng`."""
-        system = self.system
-        places = [system.places.get(name, 0) for name in metrics]
-        if not places:
+        if not metrics:
             return np.empty((0, count))
-        out = Runner(system, rng).columns(places, count)
+        runner = Runner(system := self.system, rng)
+        inside = runner.ahead is not None and (system.customers or 0) > 1
+        places = system.places | (_INPUTS if inside else {})
+        out = runner.columns([places.get(name, 0) for name in metrics], count)
         for row, name in enumerate(metrics):
-            if name in system.places:
+            if name in places:
                 continue
             if formula := conditional(system).get(name):
                 source, factor, constant = formula

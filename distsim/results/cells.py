@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from distsim.arrays import Arrays
 from distsim.checks import plain
 from distsim.results import digits, wording
 from distsim.results.data import ResultData
+from distsim.results.metadata import Metadata
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -54,25 +56,36 @@ def _figures(row: Mapping[str, Any], interval: str) -> dict[str, str]:
 
 
 def _grid(
-    caption: str, dataset: xr.Dataset, confidence: float, most: int, places: Any = slice(None)
+    caption: str, metadata: Metadata, arrays: Arrays, most: int, points: Sequence[int] = ()
 ) -> Grid:
-    from distsim.results.datasets import frame
-
-    rows = frame(dataset).iloc[places]
-    rows = rows[(rows["n"] > 0) | ~rows["converged"]]  # others are metrics that do not apply there
-    if not len(rows):
+    coords, size = {**metadata.coords}, arrays["n"][0].size
+    if metadata.options["policies"]:  # the first has no difference
+        coords["policy"] = coords["policy"][-arrays["n"].shape[1] :]
+    # Others are metrics that do not apply there.
+    shown = ((arrays["n"] > 0) | ~arrays["converged"]).ravel()
+    rows = (
+        np.add.outer(np.array(points) * size, range(size)).ravel()
+        if points
+        else np.arange(len(shown))
+    )
+    if not len(rows := rows[shown[rows]]):
         return Grid(caption, [("There is no estimate.",)], 1)
     if (hidden := len(rows) - most) > 0:
-        rows = rows.iloc[np.r_[: most // 2, -most // 2 : 0]]
-    coords = [name for name in rows if name in dataset.coords]
-    records = [dict(zip(rows, each, strict=True)) for each in rows.itertuples(False, None)]
-    interval = f"{digits.percent(confidence)} interval"
-    cells = [_figures({k: row[k] for k in dataset.data_vars}, interval) for row in records]  # type: ignore[misc]
-    columns = [[plain(name), *(digits.label(row[name]) for row in records)] for name in coords]
+        rows = rows[np.r_[: most // 2, -most // 2 : 0]]
+    labels: dict[str, Any] = {}
+    for dim, index in zip(
+        coords, np.unravel_index(rows, [*map(len, coords.values())]), strict=True
+    ):
+        listed = {k: x[index] for k, (along, x) in metadata.listed.items() if along == dim}
+        labels |= {dim: coords[dim][index], **listed}
+    records = zip(*(each.flat[rows].tolist() for each in arrays.values()), strict=True)
+    interval = f"{digits.percent(metadata.options['confidence'])} interval"
+    cells = [_figures(dict(zip(arrays, row, strict=True)), interval) for row in records]
+    columns = [[plain(name), *map(digits.label, each.tolist())] for name, each in labels.items()]
     figures = ([name, *(row[name] for row in cells)] for name in cells[0])
     columns += [column for column in figures if any(column[1:])]
     gap = f"… {hidden:,} more rows: see to_dataframe(), or save the result as .csv …" * (hidden > 0)
-    return Grid(caption, list(zip(*columns, strict=True)), len(coords), gap)
+    return Grid(caption, list(zip(*columns, strict=True)), len(labels), gap)
 
 
 def _levels(result: ResultData) -> Grid:
@@ -108,20 +121,18 @@ def _positions(result: ResultData, label: str, curve: xr.Dataset, minus: str, mo
 
 
 def grids(result: ResultData, most: int = MAX_ROWS) -> Iterator[Grid]:
-    confidence = result.options["confidence"]
-    ranked, size = np.array(result.metadata.ranked), len(result.metadata.metrics)
-    if len(ranked) and (run := result.summary["n"].any("metric").sum().item()) > 3 * len(ranked):
+    metadata, ranked = result.metadata, result.metadata.ranked
+    if ranked and (run := result.cells["n"].any(axis=(1, 2)).sum()) > 3 * len(ranked):
         caption = f"The {len(ranked)} most promising of the {run:,} points that were run:"
-        places = (ranked[:, None] * size + np.arange(size)).ravel()
-        yield _grid(caption, result.summary, confidence, most, places)
+        yield _grid(caption, metadata, result.cells, most, ranked)
     else:
-        yield _grid("", result.summary, confidence, most)
-    if result.differences is not None:
-        yield _grid(wording.comparison(result.metadata), result.differences, confidence, most)
+        yield _grid("", metadata, result.cells, most)
+    if result.difference_cells:
+        yield _grid(wording.comparison(metadata), metadata, result.difference_cells, most)
     for label, curve in result.curves.items():
         yield _positions(result, label, curve, "", most)
         if compared := result.curve_differences.get(label):
             first = next(iter(result.options["policies"]))
             yield _positions(result, label, compared, f" minus that of {first}", most)
-    if "threshold" in result.arrays and result.summary["n"].size == 1:
+    if "threshold" in result.arrays and result.cells["n"].size == 1:
         yield _levels(result)

@@ -29,7 +29,7 @@ def _sure(result: ResultData) -> str:
 def _best(result: ResultData) -> str:
     metadata, options = result.metadata, result.options
     if metadata.best is None:
-        return "No point is named as best, and there is no guarantee."
+        return "There is no estimate, so no point is named as best."
     best, metric = _point(metadata, metadata.best), options["metric"]
     if not result.converged:
         return f"Best so far, with no guarantee: {best}."
@@ -44,9 +44,7 @@ def _best(result: ResultData) -> str:
 def _figures(result: ResultData, number: int) -> str:
     """A point, with its cost and the estimate of each statistic that is required."""
     metadata, texts = result.metadata, []
-    cells = {
-        k: x.values.reshape(-1, len(metadata.metrics))[number] for k, x in result.summary.items()
-    }
+    cells = {name: each[number, 0] for name, each in result.cells.items()}
     for name in dict.fromkeys(each.statistic for each in requirements(result.options["require"])):
         i = metadata.metrics.index(name)
         texts.append(
@@ -79,12 +77,11 @@ def _cheapest(result: ResultData) -> str:
 
 def _drivers(result: ResultData) -> str:
     metadata, texts = result.metadata, []
-    if (points := result.summary["n"].size // len(metadata.metrics)) > (
-        size := 2 * len(factors := metadata.parts["factor"])
-    ):
-        texts.append(f"The shares are given for each of {points // size:,} sweep points.")
+    estimates, factors = result.cells["estimate"], metadata.parts["factor"]
+    if len(estimates) > 1:
+        texts.append(f"The shares are given for each of {len(estimates):,} sweep points.")
     else:
-        totals = result.summary["estimate"].values.reshape(len(factors), 2, -1)[:, 1].T
+        totals = estimates[0, 1::2].T
         for metric, total in [*zip(metadata.metrics, totals, strict=True)][:_NAMED]:
             if not np.isnan(total).any():
                 order = np.argsort(-total[:-1], kind="stable")[:_NAMED]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib.util
 import itertools
 import json
 import math
@@ -117,8 +116,6 @@ def _csv(lines: Iterable[Iterable[Any]]) -> str:
 def check_table_file(path: PathLike) -> str:
     if (suffix := os.path.splitext(path)[1].lower()) not in (".csv", ".parquet"):
         raise InputError(f"a table's file must end in .csv or .parquet, and it is {path}.")
-    if suffix == ".parquet" and not importlib.util.find_spec("pyarrow"):
-        raise InputError("writing Parquet needs pyarrow: pip install pyarrow.")
     return suffix
 
 

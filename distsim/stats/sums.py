@@ -45,7 +45,15 @@ def segment_sums(values: Floats, origin: Floats, ends: Integers) -> Floats:
     """The sums (term, column, segment) of `values` (component, column, row) about `origin`."""
     starts = np.concatenate([[0], ends[:-1]])
     place = {term: i for i, term in enumerate(terms(len(values)))}
-    parts = np.empty((len(place), values.shape[1], len(ends)))
+    parts = np.zeros((len(place), values.shape[1], len(ends)))
+    if len(values) > 1 and (
+        more := values[1:].any(axis=(0, 2)) | origin[1:].any(axis=0)
+    ).sum() < len(more):
+        # Columns with one component alone, as controls' own are, have few sums that are not zero.
+        own = np.ix_([place[(0,) * power] for power in range(4)], ~more)
+        parts[own] = segment_sums(values[:1, ~more], origin[:1, ~more], ends)
+        parts[:, more] = segment_sums(values[:, more], origin[:, more], ends)
+        return parts
     with np.errstate(over="ignore", invalid="ignore"):
         x = np.ascontiguousarray(values - origin[..., None])
         parts[0] = ends - starts

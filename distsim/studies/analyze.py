@@ -20,22 +20,32 @@ from distsim.results.result import Result
 from distsim.results.wording import interval_name
 from distsim.stats.intervals import Interval, interval_of
 from distsim.stats.proportions import paired_arms, wilson_arms
-from distsim.stats.sums import moments_of
-from distsim.stats.tails import Extremes, too_heavy, too_skewed
+from distsim.stats.sums import Moments, moments
+from distsim.stats.tails import Extremes, beyond, too_heavy, too_skewed
 from distsim.tables.arranging import Arrangement, arrange, is_counter
 from distsim.tables.data import Data
 from distsim.version import VERSION
 
 Arms = tuple[Floats, Floats]  # the two sides of a difference
+_PIECE = 1 << 14
 _FIELDS = ("estimate", "lower", "upper", "half_width", "stderr", "n")
 
 
-def _correlated(x: Floats) -> bool:
-    """Plainly so at lag 1. A column that only counts is not."""
-    if len(x) < 10 or not np.ptp(np.diff(x)):
-        return False
-    centred, limit = x - x.mean(), max(3.3 / len(x) ** 0.5, 0.03)
-    return bool(abs(centred[1:] @ centred[:-1]) > limit * (centred @ centred))
+def _pieces(x: Floats) -> list[Floats]:
+    """Small enough that what is computed from them stays in the processor's cache."""
+    return [x[start : start + _PIECE] for start in range(0, len(x), _PIECE)]
+
+
+def _moments(x: Floats) -> tuple[Moments, bool]:
+    """And whether it is plainly correlated at lag 1. A column that only counts is not."""
+    origin, sums, last = x.mean() if np.ptp(x) else x[0], np.zeros(4), 0.0
+    for piece in _pieces(x):
+        squares = (own := piece - origin) * own
+        lagged, last = (own[1:] * own[:-1]).sum() + last * own[0], own[-1]
+        sums += own.sum(), squares.sum(), (squares * own).sum(), lagged
+    sample = moments([np.float64(len(x)), *sums[:3]], origin)
+    correlated = len(x) >= 10 and abs(sums[3]) > max(3.3 / len(x) ** 0.5, 0.03) * sums[1]
+    return sample, correlated and bool(np.ptp(np.diff(x)))
 
 
 @dataclass
@@ -60,20 +70,22 @@ class Analysis:
             for each in caught:
                 self._warn(name, str(each.message))
             return interval
-        if not is_counter(name) and _correlated(x):
+        sample, correlated = _moments(x)
+        if correlated and not is_counter(name):
             self._warn(
                 name,
                 "Successive rows are autocorrelated, so they are not independent replications and "
                 "the interval is wrong. If they are one long run, use --series; if they are "
                 "scenarios, --by. (Sorting the rows does this too.)",
             )
-        return self._of_replications(name, x, confidence, arms)
+        return self._of_replications(name, x, sample, confidence, arms)
 
     def _of_replications(
-        self, name: str, x: Floats, confidence: float, arms: Arms | None
+        self, name: str, x: Floats, sample: Moments, confidence: float, arms: Arms | None
     ) -> Interval:
-        found, sample, extremes = stats.mean_interval(x, confidence), moments_of(x), Extremes()
-        if self.interval == "auto" and all(np.isin(each, (0, 1)).all() for each in arms or [x]):
+        found, extremes = interval_of(sample, confidence), Extremes()
+        binary = (np.isin(piece, (0, 1)).all() for each in arms or [x] for piece in _pieces(each))
+        if self.interval == "auto" and all(binary):
             self.proportions[name] = None
             below, above = map(
                 float,
@@ -83,7 +95,8 @@ class Analysis:
             )
             lower, upper = found.estimate - below, found.estimate + above
             return replace(found, lower=lower, upper=upper, half_width=(below + above) / 2)
-        extremes.add(x[None])
+        for piece in _pieces(x):
+            extremes.add(beyond(piece[None], extremes.bounds)[1])
         if too_heavy(extremes.evidence(sample.n[None]), self.tests):
             self._warn(name, f"The tail is {HEAVY}")
         if self.interval == "willink":
@@ -107,7 +120,7 @@ class Analysis:
         """Of x, or of its difference from `first`."""
         seen = ~np.isnan(x if first is None else x - first)
         arms = None if first is None else (x[seen], first[seen])
-        x = arms[0] - arms[1] if arms else x[seen]
+        x = arms[0] - arms[1] if arms else x if seen.all() else x[seen]
         cell = dict.fromkeys(_FIELDS, math.nan) | {"n": len(x), "converged": not len(x)}
         cell |= {"warmup": math.nan, "observations": len(x)} if self.series else {}
         cell |= {"needed": math.nan} if self.rtol else {}

@@ -52,7 +52,7 @@ def groups_of(by: Mapping[str, tuple[list[str], Any]]) -> tuple[dict[str, list[A
     labels = {
         name: each if len({*each}) == len(each) else by[name][0] for name, each in labels.items()
     }
-    return labels, np.split(np.argsort(cells, kind="stable"), ends[:-1])
+    return labels, np.split(np.argsort(cells.astype(np.int16), kind="stable"), ends[:-1])
 
 
 def paired_groups(

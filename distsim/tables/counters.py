@@ -16,9 +16,9 @@ _is_sure, may_count = re.compile(_SURE).fullmatch, re.compile(f"{_SURE}|{_THING}
 
 def counts_rows(name: str, values: Floats) -> bool:
     """By its name and its values. "run" may be a length, so it must also rise in equal steps."""
-    if not may_count(name) or ((values := values[~np.isnan(values)]) % 1).any():
+    if not may_count(name) or ((values := values[~np.isnan(values)]) != np.rint(values)).any():
         return False
-    seen, counts = np.unique(values, return_counts=True)
     if _is_sure(name):
-        return len(seen) > 1
+        return bool((values != values[:1]).any())
+    seen, counts = np.unique(values, return_counts=True)
     return len(seen) > 2 and not np.diff(seen, 2).any() and not np.diff(counts).any()

@@ -13,6 +13,7 @@ from distsim.checks import brief
 from distsim.errors import InputError
 from distsim.tables.names import matching, tidy
 from distsim.tables.numbers import Column, is_missing
+from distsim.tables.quick import plain_columns
 from distsim.tables.reading import Sheet, mostly_numbers
 from distsim.tables.text import open_text
 
@@ -39,17 +40,39 @@ class _Columns:
         self.labels: dict[str, tuple[dict[str, int], list[Any]]] = {name: ({}, []) for name in by}
         self._certain = set(sheet.names if len(sheet.names) == 1 else named)  # to be numbers
 
+    def _codes(self, name: str, cells: list[str]) -> Any:
+        known = self.labels[name][0]
+        code = {cell: known.setdefault(tidy(cell), len(known)) for cell in dict.fromkeys(cells)}
+        return np.array([*map(code.get, cells)], np.int32)
+
+    def take(self, text: str) -> int:
+        """Add whole lines, if they are as plain as those so far. Return how many."""
+        if any(x.unit != "" or k not in self._certain for k, x in self.numeric.items()):
+            return 0
+        kinds = {
+            k: "whole" if len(x.values) > 1 else min(x.values) for k, x in self.numeric.items()
+        }
+        kinds |= dict.fromkeys(self.labels, "label")
+        if not kinds or not (
+            found := plain_columns(text, self.sheet.layout.delimiter, self.sheet.names, kinds)
+        ):
+            return 0
+        for name, column in self.numeric.items():
+            for values in column.values.values():
+                values.frombytes((rows := found[name]).astype(float, copy=False).view(np.uint8))
+        for name, (_, codes) in self.labels.items():
+            codes.append(rows := self._codes(name, found[name][0])[found[name][1]])
+        return len(rows)
+
     def add(self, name: str, cells: list[str], lines: list[int]) -> None:
         if name in self.labels:
             if "" in cells and name in self._groups:
                 place = lines[cells.index("")], ""
                 raise self.sheet.problem(name, place, "is empty, so the row is in no group.")
-            known, codes = self.labels[name]
-            code = {cell: known.setdefault(tidy(cell), len(known)) for cell in dict.fromkeys(cells)}
-            codes.append(np.array([*map(code.get, cells)]))
+            self.labels[name][1].append(self._codes(name, cells))
         elif column := self.numeric.get(name):
             column.add(cells, lines)
-            if column.pieces:
+            if column.values:
                 if not all(map(is_missing, cells)):
                     self._certain.add(name)
             elif name in self._certain or mostly_numbers(cells):
@@ -88,7 +111,7 @@ def read_data(
             for names in (columns, by)
         )
         found = _Columns(sheet, columns, by, words)
-        for lines, chunk in sheet.chunks():
+        for lines, chunk in sheet.chunks(found.take):
             for name, cells in zip(sheet.names, chunk, strict=True):
                 found.add(name, cells, lines)
     numbers = sheet.resolve(found.numeric, "Say which it is: --decimal . or --decimal ,")

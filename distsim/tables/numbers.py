@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from array import array
 from collections.abc import Sequence
 from typing import Any
 
@@ -81,7 +82,7 @@ class Column:
     """Reads a column under both marks, for as long as each fits."""
 
     def __init__(self, marks: str) -> None:
-        self.pieces: dict[str, list[Any]] = {mark: [] for mark in marks}
+        self.values = {mark: array("d") for mark in marks}  # which grow in place
         self.misfit = 0, ""  # the line and the cell at which the last mark failed
         self.doubt: tuple[int, str] | None = None  # the first that the marks read differently
         self.unit: str | None = None  # that of the first number, which may be ""
@@ -111,16 +112,14 @@ class Column:
             found = None if first is None or is_number(first) else quantity(first)
             self.unit = found[1] if found else first and ""
         numbers = self._bare(cells) if self.unit else cells
-        read = {mark: parse(numbers, mark) for mark in self.pieces}
+        read = {mark: parse(numbers, mark) for mark in self.values}
         for mark, (values, bad) in read.items():
             if bad is None:
-                self.pieces[mark].append(values)
+                self.values[mark].frombytes(values.tobytes())
             else:
-                del self.pieces[mark]
+                del self.values[mark]
                 self.misfit = max(self.misfit, (lines[bad], cells[bad]))
-        if len(self.pieces) == 2:
-            first, second = (each[-1] for each in self.pieces.values())
-            if not (differs := np.flatnonzero(np.abs(first - second) > 0)).size:
-                self.pieces[","][-1] = self.pieces["."][-1]
-            elif not self.doubt:
+        if len(self.values) == 2:
+            (first, _), (second, _) = read.values()
+            if (differs := np.flatnonzero(np.abs(first - second) > 0)).size and not self.doubt:
                 self.doubt = lines[differs[0]], cells[differs[0]]

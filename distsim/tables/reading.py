@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import csv
+import io
 import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TextIO
 
 import numpy as np
@@ -17,6 +19,7 @@ from distsim.tables.numbers import MARKS, Column, is_amount, is_missing
 
 _TOTAL = "(?i)((grand )?totals?|sum|summe|gesamt{}):?"
 _HEAD, _CHUNK = 500, 20_000  # lines, and cells
+_STRETCH, _TAIL = 1 << 21, 1 << 15  # characters
 
 
 class Sheet:
@@ -36,7 +39,8 @@ class Sheet:
             raise InputError("it is not a text file. Save it as CSV.")
         self.layout: Layout = layout_of(head, delimiter, decimal, header, labelled=labelled)
         self.names, self.marks = self.layout.names, decimal or MARKS
-        self._lines = itertools.chain(head[self.layout.start :], file)
+        self._file, self._ahead = file, deque(head[self.layout.start :])
+        self._before = self.layout.start  # the lines that the row reader does not count
         self.blank = self.comments = 0
         self._total = re.compile(_TOTAL.format("" if labelled else "|mean|average"))
 
@@ -55,14 +59,31 @@ class Sheet:
             return (row + [""] * width)[:width]
         return None
 
-    def chunks(self) -> Iterator[tuple[list[int], list[list[str]]]]:
-        """The line of each row, and the cells by column."""
-        reader: Any = split(self._lines, self.layout.delimiter)
+    def _lines(self) -> Iterator[str]:
+        while line := self._ahead.popleft() if self._ahead else self._file.readline():
+            yield line
+
+    def _skim(self, text: str, take: Callable[[str], int]) -> None:
+        """Offer long stretches until one is declined. The last rows are always read with care."""
+        while len(text) > 2 * _TAIL and (end := text.rfind("\n", 0, -_TAIL) + 1):
+            if not (count := take(text[:end])):
+                break
+            self._before, text = self._before + count, text[end:] + self._file.read(_STRETCH)
+        self._ahead.extend(io.StringIO(text + self._file.readline()))
+
+    def chunks(
+        self, take: Callable[[str], int] | None = None
+    ) -> Iterator[tuple[list[int], list[list[str]]]]:
+        """The line of each row, and the cells by column.
+
+        `take` may read whole lines by itself, after the first chunks. It returns how many, or 0.
+        """
+        reader: Any = split(self._lines(), self.layout.delimiter)
         width, size = len(self.names), max(_CHUNK // len(self.names), 200)
         lines, cells = [], []
         try:
             for row in reader:
-                line = self.layout.start + reader.line_num
+                line = self._before + reader.line_num
                 odd = len(row) != width or not row[0].strip("\x1a \t\xa0") or row[0][0] == "#"
                 if odd and (row := self._mended(row, line)) is None:
                     continue
@@ -71,8 +92,13 @@ class Sheet:
                 if len(lines) == 2 * size:  # half is held back, so that the last rows come together
                     yield lines[:size], self._columns(cells[: size * width])
                     lines, cells = lines[size:], cells[size * width :]
+                    if take and not self._ahead:
+                        if len(text := self._file.read(_STRETCH)) > 2 * _TAIL:
+                            yield lines, self._columns(cells)
+                            lines, cells = [], []
+                        self._skim(text, take)
         except csv.Error as error:
-            raise InputError(f"line {self.layout.start + reader.line_num:,}: {error}.") from None
+            raise InputError(f"line {self._before + reader.line_num:,}: {error}.") from None
         if lines:
             labels = (columns := self._columns(cells))[0]
             for line, label in zip(lines[-4:], labels[-4:], strict=True):
@@ -91,17 +117,17 @@ class Sheet:
 
     def resolve(self, columns: Mapping[str, Column], remedy: str) -> dict[str, Any]:
         """Each column's values, with the mark that it or the rest of the file calls for."""
-        shown = {mark for each in columns.values() if len(each.pieces) == 1 for mark in each.pieces}
+        shown = {mark for each in columns.values() if len(each.values) == 1 for mark in each.values}
         values = {}
         for name, column in columns.items():
-            marks = set(column.pieces)
+            marks = set(column.values)
             if column.doubt and len(marks) == 2:
                 points = "." in column.doubt[1] and self.layout.delimiter != ";"
                 if len(marks := shown or ({"."} if points else marks)) == 2:
                     what = f"is ambiguous: is that a decimal mark? {remedy}"
                     raise self.problem(name, column.doubt, what)
-            values[name] = np.concatenate([np.empty(0), *column.pieces[max(marks)]])
-            column.pieces.clear()
+            values[name] = np.asarray(column.values[max(marks)])
+            column.values.clear()
         return values
 
 

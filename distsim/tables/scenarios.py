@@ -30,7 +30,7 @@ def _read(sheet: Sheet, most: int, is_text: Callable[[str], bool]) -> list[dict[
         counts = is_number if is_text(name) else is_amount
         if name != label and lines and any(map(counts, others)) and mostly_numbers(others):
             (column := columns.setdefault(name, Column(sheet.marks))).add(others, lines)
-            if not column.pieces:
+            if not column.values:
                 raise sheet.problem(name, column.misfit, column.complaint)
     for name, values in sheet.resolve(columns, "Write it with more or fewer decimals.").items():
         # Whole numbers become integers, since a count must be one and a rate may be.

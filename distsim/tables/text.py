@@ -29,7 +29,7 @@ def _encoding(file: io.BufferedIOBase) -> str:
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
         while head:
-            decoder.decode(head)
+            decoder.decode(head[:1] if head.isascii() else head)
             head = file.read(1 << 20)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:

@@ -14,6 +14,7 @@ import peers
 from timing import check, row, turns
 
 import distsim
+from distsim.execution.cluster import local
 from distsim.streams import Family, Stream, rewinder
 
 ROUNDS = 9
@@ -68,16 +69,16 @@ def speeds(outcomes, name, other):
     return np.median(clock), clock.min(), clock.max(), np.median(share)
 
 
-def against_bare_processes(pool, work, model, rtol, goal):
+def against_bare_processes(pool, work, model, rtol, goal, rounds=ROUNDS):
     n = ours(model, rtol)[2]
     entrants = {"bare": lambda: bare(pool, model, n), "ours": lambda: ours(model, rtol)}
-    if model is even:
+    if rtol == 0.01:
         entrants["store"] = lambda: stored(model, rtol)
-    outcomes = turns(entrants, ROUNDS)
+    outcomes = turns(entrants, rounds)
     cost = 2e3 * np.median(outcomes["bare"][0]) / n
     clock, low, high, share = speeds(outcomes, "ours", "bare")
     figure = f"{clock:.0%} of their rate ({low:.0%} to {high:.0%}); by share {share:.0%}"
-    work = f"{work} ({cost:.1f} ms, {n:,} replications)"
+    work = f"{work} ({n:,} replications of {cost:.1f} ms, {n * cost / 2e3:.0f} s)"
     row(work, "two bare processes", figure, f"{goal:.0%}", min(clock, share) >= goal)
     if "store" in outcomes:
         clock, low, high, share = np.subtract(speeds(outcomes, "ours", "store"), 1)
@@ -87,5 +88,10 @@ def against_bare_processes(pool, work, model, rtol, goal):
 
 def main():
     with multiprocessing.get_context("spawn").Pool(2) as pool:
+        local.cluster(2)
         against_bare_processes(pool, "a SimPy model, to a target", even, 0.01, 0.9)
+        for seconds, goal, rounds in (2, 0.9, 15), (30, 0.97, 3):
+            spent = ours(even, 0.02)[1]
+            rtol = 0.02 * (spent / 2 / seconds) ** 0.5
+            against_bare_processes(pool, "the same", even, rtol, goal, rounds)
         against_bare_processes(pool, "costs that vary a hundredfold", uneven, 0.016, 0.85)

@@ -1,10 +1,9 @@
-"""Many workers, many replications, many points and many rows."""
+"""Many workers, many replications and many points."""
 
 import os
 import tempfile
 import time
 
-import numpy as np
 import psutil
 from timing import check, in_new_process, row, seconds
 
@@ -14,7 +13,6 @@ from distsim.execution.cluster import local, pool
 # The peak is read from the kernel: ru_maxrss would start at the parent's.
 MEASURED = """
 import json, re, sys, time, distsim, xarray
-from distsim.cli.main import main
 from distsim.models import queue
 def peak(): return int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1024
 {}
@@ -23,6 +21,7 @@ value = {}
 print(time.perf_counter() - started, peak(), peak() - before, value)
 """
 WARM = (
+    "from distsim.execution.cluster import local; local.cluster(2); "
     "distsim.run(queue, params=dict(arrival_rate=1, service_mean=1, customers=2), "
     "replications=9, workers=2)"
 )
@@ -42,6 +41,7 @@ def sleeper(rng, pause=0.05):
 
 
 def many_workers():
+    local.cluster(64)
     distsim.run(sleeper, replications=2000, workers=64)
     blocks, submit = [], pool.Pool.submit
     pool.Pool.submit = lambda self, block: (blocks.append(block), submit(self, block))
@@ -73,6 +73,7 @@ def counted(rng, log):
 def waste():
     for workers, rtol in (2, 0.018), (8, 0.009):
         with tempfile.NamedTemporaryFile() as log:
+            local.cluster(workers)
             distsim.run(sleeper, replications=16, workers=workers)
             took, result = seconds(
                 distsim.run, counted, params={"log": log.name}, rtol=rtol, seed=1, workers=workers
@@ -121,12 +122,6 @@ def large_inputs():
         "workers=2).converged"
     )
     in_proportion("a sweep", "point", (1000, 10_000, 100_000), sweep.format)
-    with tempfile.TemporaryDirectory() as folder:
-        for size in (10**6, 10**7):
-            np.savetxt(f"{folder}/{size}", np.random.default_rng(1).random((size, 2)), "%.6f", ",")
-        in_proportion(
-            "`analyze`", "row", (10**6, 10**7), f"main(['analyze', '{folder}/{{}}'])".format, ""
-        )
     lifo = (
         "distsim.replay(queue, 0, seed=1, params=dict(arrival_rate=0.9, service_mean=1, "
         "discipline='lifo', customers={}))['wait']"

@@ -7,21 +7,32 @@ from pathlib import Path
 
 from timing import contest, in_new_process, row, seconds
 
-STUDIES = {"the first-25 study": "first_25_customers.toml", "the RESTART study": "restart.toml"}
+EXPERIMENTS = Path(__file__).parent.parent
+TRIVIAL = "import distsim; print(distsim.run(lambda rng: rng.exponential(), rtol=0.02, seed=1))"
+FIRST_25 = ["-m", "distsim", "run", EXPERIMENTS / "first_25_customers.toml", "--set", "rtol=0.01"]
+STARTS = {  # the command, what it is set against, and the goal
+    "`distsim --help`": (["-m", "distsim", "--help"], "numpy", 3),
+    "a script that runs a trivial model to ±2%": (["-c", TRIVIAL], "xarray", 2),
+    "`distsim run` of the first-25 study to ±1%": (FIRST_25, "xarray", 3),
+}
 
 
 def main():
-    commands = {"help": ["-m", "distsim", "--help"], "numpy": ["-c", "import numpy"]}
-    times = contest({name: partial(in_new_process, each) for name, each in commands.items()}, 10)[0]
-    ratio = times["help"] / times["numpy"]
-    row("`distsim --help`", "`import numpy`", f"{ratio:.1f}× its time", "3×", ratio <= 3)
-    for work, study in STUDIES.items():
+    for work, (command, module, goal) in STARTS.items():
+        commands = {"ours": command, "theirs": ["-c", f"import {module}"]}
+        times = contest({name: partial(in_new_process, x) for name, x in commands.items()}, 10)[0]
+        ratio = times["ours"] / times["theirs"]
+        figure = f"{ratio:.1f}× its time", f"{goal}×"
+        row(f"{work} ({times['ours']:.2f} s)", f"`import {module}`", *figure, ratio <= goal)
+    for work, command in (
+        ("first-25", FIRST_25),
+        ("RESTART", [*FIRST_25[:3], EXPERIMENTS / "restart.toml"]),
+    ):
         with tempfile.TemporaryDirectory() as cache:
-            command = ["-m", "distsim", "run", str(Path(__file__).parent.parent / study)]
             run = partial(in_new_process, command, env=os.environ | {"NUMBA_CACHE_DIR": cache})
             first, second = (seconds(run)[0] for _ in range(2))
         row(
-            f"{work}, cluster start included",
-            f"the first run, which compiles: {first:.1f} s",
-            f"{second:.1f} s",
+            f"the {work} study's first run, which compiles",
+            f"its second: {second:.1f} s",
+            f"{first:.1f} s",
         )

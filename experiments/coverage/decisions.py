@@ -66,15 +66,18 @@ def ward(rng, nurses, doctors, patients=200):
 
 def staffing(table):
     grid = {"sweep": dict.fromkeys(("nurses", "doctors"), range(1, 21)), "seed": 1}
-    limits, tolerances = {"mean(waits)": 2, "mean(waits > 5)": 0.1}, [0.1, 0.01]
+    limits, tolerances = {"mean(waits > 1)": 0.3, "mean(waits > 5)": 0.05}, [0.01, 0.005]
     require = [f"{name} <= {limit}" for name, limit in limits.items()]
     ours = distsim.select_cheapest(
         ward, require=require, tolerance=tolerances, cost="2 * nurses + 5 * doctors", **grid
     )
     atol = dict(zip(limits, tolerances, strict=True))
     sweep = distsim.run(ward, metrics=[*limits], atol=atol, keep_samples=False, **grid)
-    share = ours.metadata.work / sweep.metadata.work
-    name = f"a 20 × 20 staffing grid: {share:.1%} of a sweep's {sweep.metadata.work:,}"
+    # The sweep also waits for each share that has not varied. It is not charged for that.
+    needed = sweep.summary.n * (sweep.summary.half_width / tolerances) ** 2
+    least = needed.max("metric").clip(80).sum().item()
+    share = ours.metadata.work / least
+    name = f"a 20 × 20 staffing grid: {share:.1%} of the {least:,.0f} that a sweep needs"
     table.row(name, "", f"{ours.metadata.work:,}", good=share <= 0.1)
 
 

@@ -134,7 +134,8 @@ def test_a_killed_driver_leaves_no_process(write, launch, tmp_path, eventually):
     write("slow.py", SLOW)
     driver = launch("-c", "import distsim, slow; distsim.run(slow.slow, workers=1)")
     eventually((tmp_path / "stuck").exists)
-    family = psutil.Process(driver.pid).children(recursive=True)
-    assert len(family) == 3
+    children = psutil.Process(driver.pid).children
+    eventually(lambda: len(children(recursive=True)) >= 3)  # the model, a scheduler and a worker
+    family = children(recursive=True)
     driver.kill()
     eventually(lambda: not any(map(alive, family)))

@@ -197,3 +197,25 @@ def test_workers_outlive_the_folder_that_they_were_started_in(tmp_path, monkeypa
     monkeypatch.chdir(tmp_path)
     (tmp_path / "gone").rmdir()
     assert distsim.run(uniform, workers=2).converged
+
+
+def test_only_work_that_is_worth_it_starts_a_cluster_and_the_bits_stay(python):
+    script = """
+        import os, sys, time, psutil, distsim
+
+        def model(rng, pause=0.0):
+            time.sleep(pause)
+            return {"x": rng.random(), "process": os.getpid()}
+
+        options = {"replications": 500, "seed": 1, "workers": 2}
+        text = str(small := distsim.run(model, metrics="x", **options))
+        assert len(psutil.Process().children(recursive=True)) == 1
+        assert not {"distributed", "pandas", "xarray"} & sys.modules.keys()
+        distsim.run(model, metrics="x", **options)
+        assert len(psutil.Process().children(recursive=True)) == 1
+
+        large = distsim.run(model, params={"pause": 0.015}, **options)
+        assert "distributed" in sys.modules and large.samples.x.equals(small.samples.x)
+    """
+    done = python("-", stdin=script)
+    assert done.status == 0, done.err

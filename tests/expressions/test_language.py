@@ -334,8 +334,7 @@ def test_the_best_by_an_expression():
 
     options = {"sweep": {"level": [2, 1, 3]}, "indifference": 0.5, "seed": 1, "workers": 0}
     assert distsim.select_best(model, metric="sum(late > 2)", **options).best == {"level": 1}
-    with pytest.raises(distsim.InputError, match="select_best needs"):
-        distsim.select_best(model, metric="quantile(late, 0.9)", **options)
+    assert distsim.select_best(model, metric="quantile(late, 0.9)", **options).best == {"level": 1}
 
 
 @pytest.mark.parametrize(

@@ -7,11 +7,12 @@ environment, and share its Ctrl-C. These processes do none of that.
 from __future__ import annotations
 
 import atexit
+import contextlib
 import os
 import shutil
 import tempfile
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from distsim.errors import DistsimError
@@ -27,9 +28,10 @@ _lock = threading.RLock()
 _current: OwnCluster | None = None
 
 
-def _address(node: Child) -> str:
-    while (address := node.receive(0.25)) is None:
-        pass
+def _address(node: Child, seconds: float = 0.25) -> str:
+    """Or nothing yet."""
+    if (address := node.receive(seconds)) is None:
+        return ""
     if not isinstance(address, str):
         cause = f" ({address})" if isinstance(address, OSError) else ""
         raise DistsimError(f"Dask did not start on this machine{cause}. workers=0 runs without it.")
@@ -46,6 +48,7 @@ class OwnCluster:
         self.scheduler = Child(_NODE)
         self.workers: list[Child] = []
         self.client: Client | None = None
+        self.key, self.address, self._new = "", "", list[Child]()  # which have yet to join
 
     def _worker(self) -> Child:
         return Child(_NODE, base=self.environ)
@@ -54,24 +57,35 @@ class OwnCluster:
         order = {"scheduler": self.address, "alone": True, "options": {"nthreads": 1}}
         worker.send((order, self.folder, self.key))
 
-    def start(self, size: int) -> None:
-        """Have exactly `size` workers, and wait until they have joined."""
+    def launch(self, size: int) -> bool:
+        """Have exactly `size` workers on their way. Return whether the scheduler is up."""
         self.workers = [worker for worker in self.workers if worker.alive]
         while len(self.workers) > size:
             self.workers.pop().kill()
-        new = [self._worker() for _ in range(size - len(self.workers))]
+        self._new += (new := [self._worker() for _ in range(size - len(self.workers))])
         self.workers += new
-        if self.client is None:
+        if not self.key:
             self.key = key_file(self.folder, new_key())
             self.scheduler.send((self._order, self.folder, self.key))
-            from distsim.execution.cluster.clients import connect  # while the others import it too
+        self.address = self.address or _address(self.scheduler, 0.0)
+        return bool(self.address)
 
+    def start(self, size: int) -> None:
+        """Wait until they have joined."""
+        self.launch(size)
+        from distsim.execution.cluster.clients import connect  # while the others import it too
+
+        while not self.address:
             self.address = _address(self.scheduler)
-            self.client = connect(self.address, self.key, direct=bool(self._order["alone"]))
+        new, self._new = [each for each in self._new if each in self.workers], []
         for worker in new:
             self._join(worker)
+        self.client = self.client or connect(
+            self.address, self.key, direct=bool(self._order["alone"])
+        )
         for worker in new:
-            _address(worker)
+            while not _address(worker):
+                pass
 
     def replace_lost_workers(self) -> None:
         with _lock:
@@ -96,18 +110,24 @@ def is_running() -> bool:
     return _current is not None and _current.owner == os.getpid() and _current.scheduler.alive
 
 
-def cluster(size: int) -> OwnCluster:
+@contextlib.contextmanager
+def _own() -> Iterator[OwnCluster]:
     global _current
     with _lock:
         if _current is None or not is_running():
             close()
             _current = OwnCluster()
         try:
-            _current.start(size)
+            yield _current
         except BaseException:
             close()
             raise
-        return _current
+
+
+def cluster(size: int) -> OwnCluster:
+    with _own() as own:
+        own.start(size)
+        return own
 
 
 @atexit.register
@@ -128,7 +148,13 @@ class Local(Source):
 
     @property
     def cold(self) -> bool:
-        return not is_running()
+        return not (is_running() and _current and _current.client)
+
+    def launch(self) -> bool:
+        if self._own and not self._own.scheduler.alive:
+            return True  # so that `client` says why
+        with _own() as self._own:
+            return self._own.launch(self._size)
 
     @property
     def environ(self) -> Mapping[str, str | None]:

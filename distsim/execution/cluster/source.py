@@ -14,8 +14,12 @@ class Source:
 
     @property
     def cold(self) -> bool:
-        """Whether a first few rows are better run in a helper, to show a mistyped name early."""
+        """Whether it has yet to be started, so that the first rows are better run in a helper."""
         return False
+
+    def launch(self) -> bool:
+        """Begin to start it, without waiting. Return whether it is time to ask for `client`."""
+        return True
 
     @property
     def environ(self) -> Mapping[str, str | None]:

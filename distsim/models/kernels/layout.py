@@ -31,7 +31,8 @@ METRICS = (
     "blocking",
     "time_blocking",
 )
-FIGURES = (*METRICS, "loss_rate", "found", "gap", "cycles", "discarded")
+FIGURES = (*METRICS, "loss_rate", "found", "gap", "cycles", "discarded", "earlier_service")
+EARLIER_SERVICE = 3 * (len(FIGURES) - 1)  # the mean of all but the last. Only the recursion has it.
 RATIO, NUMERATOR, DENOMINATOR = range(3)
 GROUP = 3 * len(FIGURES)
 

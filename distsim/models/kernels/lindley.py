@@ -117,6 +117,7 @@ def simulate(
             for server in range(len(ahead)):
                 ahead[server] = 0.0
         totals[layout.WAITS] = totals[layout.GAPS] = totals[layout.SERVICES] = 0.0
+        end = 1
         if plant.customers <= layout.CHUNK:
             place = column * layout.CHUNK % layout.BUFFER
             if place == 0:
@@ -125,14 +126,17 @@ def simulate(
             _serve(work[0, place:end], work[1, place:end], ahead, totals, sums)
         else:
             for drawn in range(start & -layout.CHUNK, stop, layout.BUFFER):
-                skip, count = max(start - drawn, 0), min(layout.BUFFER, stop - drawn)
-                fill_both(work, count, plant, replication, drawn)
-                _serve(work[0, skip:count], work[1, skip:count], ahead, totals, sums)
+                skip, end = max(start - drawn, 0), min(layout.BUFFER, stop - drawn)
+                fill_both(work, end, plant, replication, drawn)
+                _serve(work[0, skip:end], work[1, skip:end], ahead, totals, sums)
         totals[layout.OFFERED] = totals[layout.SERVED] = stop - start
         totals[layout.QUEUE_AREA] = totals[layout.WAITS]
         totals[layout.BUSY_AREA] = totals[layout.SERVICES]
         duration = totals[layout.GAPS] + (0.0 if stretches else ahead[len(ahead) - 1])
         measure(figures, totals, duration, float(len(ahead)), 1.0)
+        earlier = totals[layout.SERVICES] - work[1, end - 1]
+        figures[layout.EARLIER_SERVICE + layout.NUMERATOR] = earlier
+        figures[layout.EARLIER_SERVICE + layout.DENOMINATOR] = stop - start - 1
         report(out, column, kept, figures)
 
 
