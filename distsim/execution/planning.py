@@ -15,10 +15,10 @@ from distsim.rows import Block, Fold, Reply, Rows, Span
 # The seconds in a block: long beside a task's overhead, and short beside a person's patience. They
 # grow with the time spent, and with the workers, so that the driver sees no more blocks a second.
 _SHORTEST, _SHORTEST_A_SLOT = 0.05, 0.008
-_LONGEST_AT_FIRST, _LONGEST, _LONGEST_A_SLOT, _CEILING = 0.25, 1.0, 0.04, 4.0
+_LONGEST_AT_FIRST, _LONGEST, _LONGEST_A_SLOT, _CEILING = 0.5, 1.0, 0.04, 4.0
 _WORTH_A_CORE = 20.0  # seconds of work
 _MOST_ROWS = 1 << 18
-_MOST_SPANS = 256
+_MOST_SPANS = _FIRST_ROWS = 256
 _MOST_BYTES = 1 << 23  # of tables and curves
 _FREE = 5e-4  # seconds of rows that cost less than coming back for them
 
@@ -108,8 +108,9 @@ class Planner:
         most = 2 * slots if executor.queued and short else slots
         if flying >= most:
             return None
-        seconds = self._seconds(executor)
-        spans = self._needed(seconds, _SHORTEST / len(self.active) if executor.queued else 0.0)
+        seconds = self._seconds(executor) if self._cost else _SHORTEST
+        slack = _SHORTEST / len(self.active) if executor.queued else 0.0
+        spans = self._needed(seconds, slack, slots if executor.queued else 0)
         if not spans and flying < slots + executor.queued:
             spans = self._ahead(seconds, slots)
         if self.folding:
@@ -119,8 +120,11 @@ class Planner:
     def _fold(self, span: Span) -> Fold | None:
         return self.point_of[span.scenario].fold(span.start, span.stop)
 
-    def _needed(self, seconds: float, slack: float) -> list[Span]:
-        """Rows that are almost surely needed, and up to `slack` seconds more to fill a block."""
+    def _needed(self, seconds: float, slack: float, shares: int) -> list[Span]:
+        """Rows that are almost surely needed, and up to `slack` seconds more to fill a block.
+
+        While costs are unknown, a block gets one of so many `shares`, and stops when its time is up.
+        """
         spans: list[Span] = []
         room = self._most_rows
         while self._short and room > 0 and len(spans) < _MOST_SPANS:
@@ -130,6 +134,8 @@ class Planner:
             del self._short[ledger.scenario]
             if ledger.unclaimed(self._goal(ledger)):
                 most = min(self._rows_in(seconds, ledger), room)
+                if shares and not self._cost:
+                    most = max(min(self._goal(ledger), _FIRST_ROWS) // shares, 1)
                 spans.append(span := ledger.claim(most, self._goal(ledger, slack)))
                 seconds -= (span.stop - span.start) * self.cost(ledger)
                 room -= span.stop - span.start

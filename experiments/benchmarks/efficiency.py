@@ -8,6 +8,7 @@ cores' time that went into the model, which a slow spell does not change.
 import multiprocessing
 import tempfile
 import time
+import warnings
 
 import numpy as np
 import peers
@@ -18,6 +19,7 @@ from distsim.execution.cluster import local
 from distsim.streams import Family, Stream, rewinder
 
 ROUNDS = 9
+warnings.filterwarnings("ignore", 'The tail of "seconds"')
 
 
 def _timed(load, customers, seed):

@@ -100,6 +100,7 @@ def trivial_model(parallel):
 
 
 def main():
+    local.cluster(2)
     cloudpickle.register_pickle_by_value(sys.modules[__name__])  # for the plain Dask tasks
     with joblib.Parallel(2) as parallel:
         short_replications(parallel)

@@ -4,6 +4,7 @@ import psutil
 from timing import check, contest, in_new_process, row
 
 import distsim
+from distsim.execution.cluster import local
 
 MM1 = {"arrival_rate": 0.9, "service_mean": 1}
 WAITS = 10**9
@@ -57,6 +58,7 @@ def memory(work, call, small):
 
 
 def main():
+    local.cluster(2)
     for customers in (10**6, 25):
         waits("quantile(waits, 0.95)", customers, 10**7), waits("wait", customers, 10**7)
         entrants = {
