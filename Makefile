@@ -8,7 +8,9 @@ QUICK := tests/formats tests/streams tests/stats tests/results/test_result.py \
 run: .venv/installed
 	$(BIN)/distsim run experiments/first_25_customers.toml
 
+# The tests start many interpreters, which need not each compile the package.
 test: .venv/installed-test
+	$(BIN)/python -m compileall -q distsim
 	$(BIN)/python -m pytest -q -n 2
 
 # A real SLURM and sshd, in a network namespace that has only loopback. It needs root, and Debian's

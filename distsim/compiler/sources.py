@@ -18,7 +18,6 @@ from typing import Any
 from distsim.compiler.refusal import Unreadable
 
 Node = ast.FunctionDef | ast.Lambda
-COMPREHENSIONS = ast.ListComp, ast.GeneratorExp, ast.DictComp, ast.SetComp
 # These vary with what else was compiled at the same time, as in a notebook's cell.
 _INCIDENTAL = {"PUSH_NULL", "EXTENDED_ARG", "NOP"}
 

@@ -10,13 +10,12 @@ import numpy as np
 
 from distsim.arrays import Floats
 from distsim.estimators.estimate import Estimate, Layout
-from distsim.estimators.influence import with_differences
 from distsim.estimators.profiles import SPREAD, Profile
 from distsim.expressions.syntax import Node
 from distsim.expressions.tables import Table, agree, index_differs
 from distsim.stats.bands import joint_level
 from distsim.stats.intervals import arms
-from distsim.stats.sums import Moments, Sums, moments
+from distsim.stats.sums import Moments, Sums, moments, with_differences
 
 FIRST_ROWS = 1000  # which give the spread, and the correlation along the curve
 _FIRST_VALUES, _FEWEST = 1_000_000, 100

@@ -9,7 +9,7 @@ import numpy as np
 
 from distsim.arrays import Floats
 from distsim.estimators.estimate import Estimate
-from distsim.estimators.influence import analysis_of, with_differences
+from distsim.estimators.influence import analysis_of
 from distsim.estimators.pool import Pool
 from distsim.estimators.profiles import Profile
 from distsim.expressions.formulas import Formula
@@ -19,6 +19,7 @@ from distsim.stats.intervals import arms
 from distsim.stats.proportions import wilson_arms
 from distsim.stats.quantiles import Distribution
 from distsim.stats.sketch import Sketch
+from distsim.stats.sums import with_differences
 
 _BINS = 40  # at most, unless they are given or the values are whole
 

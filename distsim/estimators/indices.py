@@ -60,9 +60,9 @@ class Indices(Mean):
         findings.procedure = "indices"
         if (wild := findings.doubtful & findings.finished).any():
             findings.warnings.append(
-                f"A few rows make up most of the variance of {findings.subject(wild)}, so its "
-                "indices cannot be trusted. Allow more replications, or if its tail is heavy, "
-                "study its logarithm."
+                f"The variance of {findings.subject(wild)} is too uncertain for its indices to be "
+                "trusted. Allow more replications or, if a few values make up most of it, study "
+                "its logarithm."
             )
         if (lost := findings.present & (findings.own.n < findings.rows - findings.failed)).any():
             findings.warnings.append(

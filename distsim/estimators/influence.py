@@ -16,7 +16,7 @@ from distsim.expressions.syntax import STATISTICS, Node
 from distsim.expressions.values import CONDITIONS
 from distsim.stats.intervals import arms, t_quantile
 from distsim.stats.quantiles import Distribution, order_statistics
-from distsim.stats.sums import Moments, moments_of
+from distsim.stats.sums import Moments, moments_of, with_differences
 
 # A run stops soonest when the values about a quantile happen to lie close together. Under a target
 # its interval takes so many times the usual standard errors (experiments/coverage/expressions.py).
@@ -37,10 +37,6 @@ class Found:
     estimate: Estimate
     warmup: int = 0
     poles: bool = False  # whether it divides by something that cannot be told from zero
-
-
-def with_differences(x: Floats) -> Floats:
-    return np.concatenate([x, x[1:] - x[:1]])
 
 
 def _combined(op: str, a: Linear, b: Linear) -> Linear:

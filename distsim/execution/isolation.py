@@ -64,10 +64,6 @@ class _Died(Exception):
     pass
 
 
-class _Outgrown(_Died):
-    pass
-
-
 class _TimedOut(Exception):
     pass
 
@@ -114,7 +110,7 @@ class _Seat:
                 self.child.process.pid, (x.memory for x in _seats if x.worker == self.worker)
             ):
                 self.child.kill()
-                raise _Outgrown(reason)
+                raise _Died(reason)
             doubted += cancelled()
             if doubted > 3:  # a short block has had time to finish, which keeps the process warm
                 self.child.kill()

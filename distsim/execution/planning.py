@@ -123,7 +123,7 @@ class Planner:
     def _needed(self, seconds: float, slack: float, shares: int) -> list[Span]:
         """Rows that are almost surely needed, and up to `slack` seconds more to fill a block.
 
-        While costs are unknown, a block gets one of so many `shares`, and stops when its time is up.
+        While costs are unknown, a block gets one of so many `shares`, and does what time allows.
         """
         spans: list[Span] = []
         room = self._most_rows

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from distsim.arrays import Arrays, Floats
+from distsim.arrays import Array, Arrays, Floats, Integers
 from distsim.estimators.profiles import SPREAD
 from distsim.results.metadata import Metadata, apart, coordinate
 
@@ -79,6 +79,11 @@ def curves(metadata: Metadata, label: str, arrays: Arrays, *, compared: bool) ->
     return xr.Dataset(data, coords | more, metadata.attrs)
 
 
+def column_of(labels: Array, places: Integers) -> pd.Series:
+    mixed = labels.dtype == object and not all(isinstance(each, str) for each in labels)
+    return pd.Series(labels[places], dtype=object if mixed else None)
+
+
 def frame(dataset: xr.Dataset) -> pd.DataFrame:
     """A row for each cell. xarray's own method would turn a label None into NaN."""
     first = next(iter(dataset.data_vars.values()))
@@ -86,8 +91,6 @@ def frame(dataset: xr.Dataset) -> pd.DataFrame:
     columns = {}
     for dim, index in zip(first.dims, indices, strict=True):
         for name in [dim, *(k for k, v in dataset.coords.items() if v.dims == (dim,) and k != dim)]:
-            labels = dataset[name].values
-            mixed = labels.dtype == object and not all(isinstance(each, str) for each in labels)
-            column = np.broadcast_to(labels[index], first.shape).ravel()
-            columns[name] = pd.Series(column, dtype=object if mixed else None)
+            places = np.broadcast_to(index, first.shape).ravel()
+            columns[name] = column_of(dataset[name].values, places)
     return pd.DataFrame(columns | {k: v.values.ravel() for k, v in dataset.data_vars.items()})

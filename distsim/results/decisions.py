@@ -60,18 +60,19 @@ def _cheapest(result: ResultData) -> str:
     by = f"{tolerances[0]:g}" if len({*tolerances}) == 1 else "its tolerance"
     one = len(tolerances) == 1
     beats = f"beats {'the' if one else 'every'} limit by more than"
+    cheapest, cheaper = ("cheapest", "cheaper") if result.options["cost"] else ("first", "earlier")
     if metadata.best is not None:
         found = _figures(result, metadata.best)
         if not result.converged:
-            return f"Good enough, with no guarantee that it is the cheapest: {found}."
+            return f"Good enough, with no guarantee that it is the {cheapest}: {found}."
         return (
-            f"Cheapest with {wanted}: {found}. {_sure(result)} it "
+            f"{cheapest.title()} with {wanted}: {found}. {_sure(result)} it "
             f"{'does not miss the' if one else 'misses no'} limit by more than {by}, and no "
-            f"cheaper point {beats} that."
+            f"{cheaper} point {beats} that."
         )
     nearest = f" The nearest is {_figures(result, metadata.ranked[0])}." if metadata.ranked else ""
     if not result.converged:
-        return f"No point with {wanted} has been found so far, and there is no guarantee.{nearest}"
+        return f"No point is yet known to have {wanted}, and there is no guarantee.{nearest}"
     return f"No point has {wanted}. {_sure(result)} none {beats} {by}.{nearest}"
 
 
@@ -81,7 +82,7 @@ def _drivers(result: ResultData) -> str:
     if len(estimates) > 1:
         texts.append(f"The shares are given for each of {len(estimates):,} sweep points.")
     else:
-        totals = estimates[0, 1::2].T
+        totals = estimates[0, 1::2].T.clip(0, 1)
         for metric, total in [*zip(metadata.metrics, totals, strict=True)][:_NAMED]:
             if not np.isnan(total).any():
                 order = np.argsort(-total[:-1], kind="stable")[:_NAMED]
@@ -91,7 +92,7 @@ def _drivers(result: ResultData) -> str:
                     f"model's own noise {total[-1]:.0%}."
                 )
     if not result.converged:
-        texts.append("The target was not met, so this ranking has no guarantee.")
+        texts.append("Some shares are still too uncertain, so this ranking has no guarantee.")
     elif isinstance(atol := result.options["atol"], float):
         texts.append(f"{_sure(result)} each share is known to ±{100 * atol:g} percentage points.")
     return " ".join(texts)

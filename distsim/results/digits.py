@@ -13,7 +13,7 @@ def rounded(value: float, half_width: float = math.nan) -> str:
     if not math.isfinite(value):
         return "" if math.isnan(value) else str(value)
     if not 0 < half_width < math.inf:
-        return f"{value:.7g}"
+        return f"{float(f'{value:.3g}') if half_width == math.inf else value:.7g}"
     place = math.floor(math.log10(float(f"{half_width:.1e}"))) - 1
     size = math.floor(math.log10(abs(value))) if value else place
     if (place < -6 and size < -3) or place > 8:

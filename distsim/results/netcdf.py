@@ -187,7 +187,7 @@ def read(path: PathLike) -> tuple[Any, ...]:
         reason = (
             "it is not readable, or is locked"
             if denied
-            else "it is damaged, or not a result saved as netCDF"
+            else "it is damaged, or not a result saved as netCDF, the one form that loads"
         )
         raise InputError(f"cannot load {path}: {reason}.") from None
     finally:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from distsim import checks
 from distsim.execution.keeping import Piece
+from distsim.results.datasets import column_of
 from distsim.results.metadata import Metadata, apart
 
 
@@ -36,11 +37,6 @@ class Tables(Mapping[str, pd.DataFrame]):
         return f"<tables: {checks.plain(checks.quoted(self)) or 'none'}>"
 
 
-def _labels(labels: np.ndarray, places: np.ndarray) -> pd.Series:
-    mixed = labels.dtype == object and not all(isinstance(each, str) for each in labels)
-    return pd.Series(labels[places], dtype=object if mixed else None)
-
-
 def frame(metadata: Metadata, pieces: Iterable[Piece], copies: int) -> pd.DataFrame:
     """The sweep's labels, the policy and the replication come first, and keep their names."""
     own = [each for each in pieces if each[2].counts.any()]
@@ -54,7 +50,7 @@ def frame(metadata: Metadata, pieces: Iterable[Piece], copies: int) -> pd.DataFr
     first: dict[str, pd.Series] = {}
     for (dim, labels), place in zip(coords.items(), places, strict=True):
         listed = {name: x for name, (along, x) in metadata.listed.items() if along == dim}
-        first |= {name: _labels(x, place) for name, x in ({dim: labels} | listed).items()}
+        first |= {name: column_of(x, place) for name, x in ({dim: labels} | listed).items()}
     first["replication"] = pd.Series(np.concatenate(nothing + rows))
     first |= {"mirrored": pd.Series(copy == 1)} if copies > 1 else {}
     # A column that repeats one of those, as the model's own number of the replication may, goes.

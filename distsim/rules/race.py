@@ -13,7 +13,7 @@ from distsim.estimators.findings import Findings
 from distsim.rows import Rows
 from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.precision import PATIENCE, Precision
-from distsim.rules.rounds import SHOWN, Bounds, Goals, Rounds, bounds, looks
+from distsim.rules.rounds import SHOWN, Bounds, Goals, Rounds, looks
 from distsim.rules.rule import Estimates, Referee, Rule, Standing, Status
 from distsim.rules.target import FLOOR
 from distsim.stats.elimination import Elimination
@@ -52,6 +52,7 @@ class _Referee(Rounds):
         self.dropped = np.full(len(points), np.nan)
         self._opening: dict[int, Floats] = {}  # the first stage, if pairs can be compared
         self._champion: int | None = None
+        self._paired = False
         super().__init__(points, estimates)
 
     def _of(self, numbers: Integers) -> list[Standing]:
@@ -72,13 +73,20 @@ class _Referee(Rounds):
             place = point.sampled.index(self.race.metric)
             self._opening[point.number] = np.hstack([each[place, 0] for each in samples])
 
-    @property
-    def _paired(self) -> bool:
-        return len(self._opening) == len(self.points)
+    def _suits_pairs(self) -> bool:
+        """Not if an outcome is so rare that the first stage shows no variance to compare by."""
+        if len(self._opening) < len(self.points):
+            return False
+        first = self._first_stage()
+        rare = (first == 0).any() and len(np.unique(first)) <= 2
+        return not rare or (
+            np.ptp(first, axis=1).all() and len(np.unique(first, axis=0)) == len(first)
+        )
 
     def play(self) -> Iterator[Goals]:
         checkpoints = self.race.checkpoints(0)
         yield dict.fromkeys(self.points, checkpoints.first)
+        self._paired = self._suits_pairs()
         if self._paired:
             yield from self._by_pairs(checkpoints.counts.tolist())
         else:
@@ -110,7 +118,7 @@ class _Referee(Rounds):
 
         def look(numbers: Integers, n: int, error: float) -> Bounds:
             own = self._of(numbers), [self.race.metric], error, counts.index(n)
-            return bounds(self.estimates, *own).signed(self._sign)
+            return self.bounds(*own).signed(self._sign)
 
         def advance(numbers: Integers, n: int) -> Iterator[Goals]:
             yield {each: n for each in self._of(numbers) if each.n < n}

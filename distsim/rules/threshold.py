@@ -13,7 +13,7 @@ from distsim.estimators.findings import Findings
 from distsim.expressions.requirements import requirements
 from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.precision import PATIENCE
-from distsim.rules.rounds import FIRST_STAGE, SHOWN, Bounds, Goals, Rounds, bounds, looks
+from distsim.rules.rounds import FIRST_STAGE, SHOWN, Bounds, Goals, Rounds, looks
 from distsim.rules.rule import Estimates, Referee, Rule, Standing, Status
 
 
@@ -54,7 +54,7 @@ class _Referee(Rounds):
     def _excess(self, point: Standing, error: float, look: int) -> Bounds:
         """Over each limit, in units of its tolerance."""
         names = [*dict.fromkeys(self._names)]
-        found = bounds(self.estimates, [point], names, error, look)
+        found = self.bounds([point], names, error, look)
         found = Bounds(*(each[[*map(names.index, self._names)]] for each in found))
         return Bounds(*((x - self._limits) / self._tolerances for x in found.signed(self._signs)))
 
@@ -100,8 +100,9 @@ class _Referee(Rounds):
         findings.more["meets"], findings.best = meets, self.best
         findings.spared = ~self._undecided & (np.arange(len(self.points)) != self.best)
         excess = (self._signs * findings.own.value[rows, 0] - self._limits) / self._tolerances
-        order = np.lexsort([excess.max(axis=0), ~(self._verdicts == 1).all(axis=0)])[:SHOWN]
-        findings.ranked = [each for each in order.tolist() if findings.rows[each]]
+        order = np.lexsort([excess.max(axis=0), ~(self._verdicts == 1).all(axis=0)])
+        tried = (self._undecided | ~np.isnan(self._verdicts).all(axis=0)) & (findings.rows > 0)
+        findings.ranked = order[tried[order]][:SHOWN].tolist()
         findings.procedure = "threshold"
         findings.doubtful |= self._undecided
         if (given_up := self._undecided & findings.finished).any():

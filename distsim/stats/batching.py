@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from distsim.arrays import Floats
-from distsim.stats.sums import Moments, moments_of
+from distsim.stats.sums import Moments, moments_of, with_differences
 from distsim.stats.transient import CUTS, mser
 
 BATCHES = 32
@@ -89,10 +89,6 @@ def _trend(x: Floats) -> Floats:
         return np.nan_to_num(np.abs(r) * np.sqrt((x[0].size - 2) / np.maximum(1 - r * r, 1e-9)))
 
 
-def _with_differences(x: Floats) -> Floats:
-    return np.concatenate([x, x[1:] - x[:1]])
-
-
 def assess(sums: Floats, weights: Floats, warmup: str | None, widening: Any = 1.0) -> Assessment:
     """`sums` and `weights` are over (policy, run, stretch); the stretches are equally long."""
     runs, stretches = sums.shape[1:]
@@ -109,12 +105,12 @@ def assess(sums: Floats, weights: Floats, warmup: str | None, widening: Any = 1.
     correlation = float(_correlation(fine).max())
     if runs == 1:
         coarse = _regrouped(sums, weights, BATCHES)
-        observations = _with_differences(coarse)[:, 0]
+        observations = with_differences(coarse)[:, 0]
         leftover = np.clip(_correlation(observations[:, None]), 0, 0.9)
         widening = widening * (1 + leftover) / (1 - leftover)
     else:
         coarse = fine
-        observations = _with_differences(_regrouped(sums, weights, 1))[..., 0]
+        observations = with_differences(_regrouped(sums, weights, 1))[..., 0]
     sample = moments_of(observations)
     sample = replace(sample, variance=sample.variance * widening, plain=sample.variance * widening)
     trouble = Trouble.CORRELATED if correlation > MOST_CORRELATION else Trouble.NONE

@@ -132,7 +132,7 @@ def probe(
 
 
 def wander(walker: Walker, heights: Any, durations: Any) -> None:
-    """Metadata a plain run from the start."""
+    """Record a plain run from the start."""
     walker.start()
     for i in range(len(heights)):
         heights[i] = walker.height()

@@ -46,11 +46,10 @@ def segment_sums(values: Floats, origin: Floats, ends: Integers) -> Floats:
     starts = np.concatenate([[0], ends[:-1]])
     place = {term: i for i, term in enumerate(terms(len(values)))}
     parts = np.zeros((len(place), values.shape[1], len(ends)))
-    if len(values) > 1 and (
-        more := values[1:].any(axis=(0, 2)) | origin[1:].any(axis=0)
-    ).sum() < len(more):
+    more = np.array(values[1:].any(axis=(0, 2)) | origin[1:].any(axis=0))
+    if len(values) > 1 and not more.all():
         # Columns with one component alone, as controls' own are, have few sums that are not zero.
-        own = np.ix_([place[(0,) * power] for power in range(4)], ~more)
+        own = np.array([[place[(0,) * power]] for power in range(4)]), np.flatnonzero(~more)
         parts[own] = segment_sums(values[:1, ~more], origin[:1, ~more], ends)
         parts[:, more] = segment_sums(values[:, more], origin[:, more], ends)
         return parts
@@ -134,3 +133,8 @@ def moments_of(x: Floats) -> Moments:
     count = np.full(x.shape[:-1], float(x.shape[-1]))
     powers = (each.sum(axis=-1) for each in (deviations, squares, squares * deviations))
     return moments([count, *powers], x[..., 0])
+
+
+def with_differences(x: Floats) -> Floats:
+    """Each policy's values, and then those of each later one less the first's."""
+    return np.concatenate([x, x[1:] - x[:1]])

@@ -185,7 +185,7 @@ class Driver:
                 self._sample(points, names)
             return points
         except Failed as failed:
-            names.explain()
+            names.explain(raised=bool(failed.failure.chain))
             if failed.failure.misuse:
                 where = f"In replication {failed.row:,}, " * study.sampler.replicates
                 raise InputError(where + failed.failure.reason) from None

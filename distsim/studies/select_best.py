@@ -40,6 +40,8 @@ def select_best(
     With probability `confidence` it is the best, whenever that is `indifference` ahead of the
     rest. Points are dropped as they fall behind. The options are those of `run`, without targets.
     """
+    if "maximize" in options:
+        raise InputError('unknown option "maximize". Write minimize=False.')
     setup = choosing("select_best", model, options, "indifference")
     metric = _metric(setup, metric)
     indifference = checks.positive("indifference", indifference)

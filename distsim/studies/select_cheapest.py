@@ -75,10 +75,15 @@ def _by_expression(text: str, scenarios: Scenarios) -> list[Any]:
 def _by_function(function: Callable[..., Any], scenarios: Scenarios) -> list[Any]:
     """It gets the parameters that it names, or else all of them as one dict."""
     own, defaults = inspect.signature(function).parameters, scenarios.signature.defaults
+    paths = sorted(filter(scenarios.signature.root, scenarios.varied))
     takes_all = any(each.kind is each.VAR_KEYWORD for each in own.values())
 
     def cost(params: Params) -> Any:
-        known = {**defaults, **params}
+        known = (
+            {k.rpartition(".")[2]: scenarios.value(k, params) for k in paths}
+            | defaults
+            | {**params}
+        )
         try:
             if len(own) == 1 and not takes_all and not own.keys() & known:
                 return function(known)
@@ -129,5 +134,12 @@ def select_cheapest(
     costs = None if cost is None else _costs(cost, setup.scenarios)
     named = f"{name_of(cost)}()" if callable(cost) else cost
     fields = replications(setup, statistics, require=texts, tolerance=tolerances, cost=named)
+    if len(statistics) > 1 and not np.iterable(tolerance):
+        limits = zip(texts, requirements(texts), strict=True)
+        fields["notes"] = [
+            f'The tolerance is large beside the limit of "{text}". A list gives each its own.'
+            for text, each in limits
+            if 0 < abs(each.limit) < 2 * tolerances[0]
+        ]
     rule = Threshold(setup.target, texts, tolerances, costs)
     return run_study(setup, setup.study("select_cheapest", estimator=Mean(), rule=rule, **fields))

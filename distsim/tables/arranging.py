@@ -46,13 +46,15 @@ def groups_of(by: Mapping[str, tuple[list[str], Any]]) -> tuple[dict[str, list[A
     if not shape:
         return {}, [slice(None)]
     checks.whole("the number of groups", math.prod(shape), 1, MAX_GROUPS)
-    cells = np.ravel_multi_index([codes for _, codes in by.values()], shape)
+    cells: Any = 0  # in 16 bits, which sort in one pass
+    for size, (_, codes) in zip(shape, by.values(), strict=True):
+        cells = cells * size + codes.astype(np.int16)
     ends = np.bincount(cells, minlength=math.prod(shape)).cumsum()
     labels = {name: [*map(_label, each)] for name, (each, _) in by.items()}
     labels = {
         name: each if len({*each}) == len(each) else by[name][0] for name, each in labels.items()
     }
-    return labels, np.split(np.argsort(cells.astype(np.int16), kind="stable"), ends[:-1])
+    return labels, np.split(np.argsort(cells, kind="stable"), ends[:-1])
 
 
 def paired_groups(
@@ -83,9 +85,13 @@ def _counts(name: str, x: Floats, groups: list[Any]) -> bool:
     """Under any name, 0, 1, 2, … or 1, 2, 3, … through the file or through each group."""
 
     def rises(x: Floats) -> bool:
-        return len(x) > 4 and x[0] in (0, 1) and bool((np.diff(x) == 1).all())
+        return (
+            len(x) > 4
+            and x[0] in (0, 1)
+            and bool(x[-1] == x[0] + len(x) - 1 and (np.diff(x) == 1).all())
+        )
 
-    return counts_rows(name, x) or rises(x) or all(rises(x[rows]) for rows in groups)
+    return rises(x) or counts_rows(name, x) or all(rises(x[rows]) for rows in groups)
 
 
 def arrange(data: Data, *, series: bool, paired: bool) -> Arrangement:

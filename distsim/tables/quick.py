@@ -10,6 +10,12 @@ import numpy as np
 _GAPS = ["", "NA", "N/A", "n/a", "null", "NULL", "None", "none"]
 
 
+def _rows_are_lines(data: bytes, rows: int) -> bool:
+    """Whether no quoted cell runs over the end of a line."""
+    ends, quotes = (np.count_nonzero(np.frombuffer(data, np.uint8) == each) for each in b'\n"')
+    return bool(ends == rows and not quotes % 2)
+
+
 def plain_columns(
     text: str, delimiter: str, names: Sequence[str], kinds: Mapping[str, str]
 ) -> dict[str, Any] | None:
@@ -21,7 +27,7 @@ def plain_columns(
     from pyarrow import csv
 
     marks = {*kinds.values()} & {".", ","}
-    odd = any(each in text for each in "#`\x1a\0") or ('"' in text and text.count('"') % 2)
+    odd = any(each in text for each in "#`\x1a\0")
     odd = odd or ("whole" in kinds.values() and any(x in text and f"0{x}" in text for x in "xX"))
     if odd or len(marks) > 1 or delimiter in marks or not delimiter.isascii():
         return None
@@ -34,7 +40,7 @@ def plain_columns(
     }
     try:
         table = csv.read_csv(
-            pyarrow.py_buffer(text.encode()),
+            pyarrow.py_buffer(data := text.encode()),
             csv.ReadOptions(column_names=names, block_size=1 << 18),
             csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             csv.ConvertOptions(
@@ -46,7 +52,7 @@ def plain_columns(
         ).combine_chunks()
     except pyarrow.ArrowInvalid:
         return None
-    if table[0].null_count or ('"' in text and len(table) != text.count("\n")):
+    if table[0].null_count or ('"' in text and not _rows_are_lines(data, len(table))):
         return None
     columns: dict[str, Any] = {}
     for name, each in zip(own, (column.chunk(0) for column in table.columns), strict=True):

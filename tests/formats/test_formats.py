@@ -110,3 +110,39 @@ def test_a_store_of_version_1_serves_an_expression(tmp_path):
     xr.testing.assert_allclose(reused.summary, distsim.run(queue, seed=1, **study).summary)
     log = "distsim-rows.log"
     assert (store / log).read_bytes() == (HERE / "1/race" / log).read_bytes()
+
+
+DECISIONS = {
+    "cheapest": lambda **options: distsim.select_cheapest(
+        queue,
+        params=HALF | {"customers": 5},
+        sweep={"servers": [1, 2, 3]},
+        require="mean(waits > 0) <= 0.15",
+        tolerance=0.1,
+        cost="3 * servers",
+        **options,
+    ),
+    "sensitivity": lambda **options: distsim.sensitivity(
+        queue,
+        params={"customers": 5, "service_mean": 1},
+        vary={"arrival_rate": (0.5, 5.0)},
+        metrics=["utilization"],
+        replications=60,
+        **options,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", DECISIONS)
+@pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
+def test_version_2_holds_decisions(name, tmp_path):
+    store, fresh = (
+        shutil.copytree(HERE / "2" / name, tmp_path / "store"),
+        DECISIONS[name](seed=1, workers=0),
+    )
+    resumed = DECISIONS[name](workers=0, store=store)
+    for result in (distsim.load(HERE / f"2/{name}.nc"), distsim.load(store), resumed):
+        xr.testing.assert_allclose(result.summary, fresh.summary)
+        assert result.best == fresh.best
+    log = "distsim-rows.log"
+    assert (store / log).read_bytes() == (HERE / "2" / name / log).read_bytes()

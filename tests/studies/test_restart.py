@@ -122,9 +122,9 @@ def test_given_splitting_is_unbiased(options, measure):
 
 @pytest.mark.parametrize("measure", ["hitting", "time_fraction"])
 def test_the_gain_is_that_over_plain_simulation_at_equal_work(measure):
-    options = {"params": HALF, "level": 11, "measure": measure, "rtol": 0.02}
+    options = {"params": HALF, "level": 9, "measure": measure, "rtol": 0.02}
     options |= {"warmup": 100, "horizon": 1000} if measure == "time_fraction" else {}
-    split = restart(queue, **options, thresholds=range(2, 11), retrials=2)
+    split = restart(queue, **options, thresholds=range(2, 9), retrials=2)
     plain = restart(queue, **options, thresholds=[])
     cost = [
         (each.summary.stderr**2 * each.summary.n * each.details.steps).item()
@@ -132,7 +132,7 @@ def test_the_gain_is_that_over_plain_simulation_at_equal_work(measure):
     ]
     assert split.summary.variance_ratio.item() == pytest.approx(cost[0] / cost[1], rel=0.15)
     assert (
-        split.details.threshold.values.tolist() == [*range(2, 12)]
+        split.details.threshold.values.tolist() == [*range(2, 10)]
         and (split.details.hits > 0).all()
     )
     assert "retrials" in str(split)

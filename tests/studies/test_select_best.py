@@ -119,10 +119,20 @@ def test_a_race_that_is_cut_short_has_no_guarantee():
     assert not result.converged and "no guarantee" in str(result)
 
 
-@pytest.mark.filterwarnings("ignore:Every replication")
-def test_a_first_stage_that_saw_no_variation_draws_a_warning():
+@pytest.mark.filterwarnings("ignore:No variation")
+def test_a_first_stage_that_saw_too_little_variation_draws_a_warning():
     with pytest.warns(DistsimWarning, match="too little of the variation"):
-        select(lambda rng, i: {"cost": float(rng.random() < 1e-6 * i)})
+        select(lambda rng, i: {"cost": 1 + rng.random() * (i != 3)})
+
+
+@pytest.mark.parametrize("size", [1, 100])
+def test_a_rare_outcome_is_no_tie(size):
+    options = {"sweep": {"i": [4, 2, 1]}, "indifference": 0.01 * size}
+    chosen = [
+        select(lambda rng, i: {"cost": size * (rng.random() < i / 80)}, **options, seed=seed).best
+        for seed in range(20)
+    ]
+    assert chosen.count({"i": 1}) >= 18
 
 
 @pytest.mark.parametrize(
@@ -130,6 +140,8 @@ def test_a_first_stage_that_saw_no_variation_draws_a_warning():
     [
         ({"indifference": 0}, "above zero"),
         ({"metric": "cots"}, 'Did you mean "cost"'),
+        ({"metric": "cost + 2 * i"}, 'unknown name "i"'),
+        ({"maximize": True}, "minimize=False"),
         ({"metric": None}, "does not return it"),
         ({"sweep": None}, "needs a sweep"),
         ({"rtol": 0.1}, "does not take rtol"),

@@ -77,6 +77,16 @@ def test_a_rare_outcome_that_has_not_happened_is_no_evidence():
     assert (1 - 0.002) ** result.summary.n.sel(p=0).item() < 0.025 / 2
 
 
+@pytest.mark.filterwarnings("ignore:No variation")
+def test_a_rare_loss_may_be_as_large_as_it_was_at_cheaper_points():
+    options = {"sweep": {"p": [0.1, 0.01, 0.001]}, "require": "value <= 0.5", "tolerance": 0.2}
+    chosen = [
+        cheapest(lambda rng, p: 100 * (rng.random() < p), **options, cost=None, seed=seed).best
+        for seed in range(20)
+    ]
+    assert chosen.count({"p": 0.001}) >= 18
+
+
 def test_when_none_is_good_enough_it_names_the_nearest(tmp_path):
     result = cheapest(require="wait <= 1", tolerance=0.1)
     assert result.best is None and result.converged
@@ -93,7 +103,13 @@ class Ward:
 
 @pytest.mark.parametrize(
     "cost",
-    ["-ward.beds", lambda ward: -ward.beds, lambda p: -p["ward"].beds, lambda **p: -p["ward"].beds],
+    [
+        "-ward.beds",
+        lambda ward: -ward.beds,
+        lambda beds: -beds,
+        lambda p: -p["ward"].beds,
+        lambda **p: -p["ward"].beds,
+    ],
 )
 def test_a_cost_may_follow_a_path(cost):
     def model(rng, ward: Ward):

@@ -66,7 +66,7 @@ def test_one_seed_gives_one_answer_on_workers_compiled_after_a_resume_and_from_f
 
     options, store = {"vary": VARY | {"c": [1, 2.5, 3]}, "atol": 0.1, "seed": 1}, tmp_path / "store"
     here = distsim.sensitivity(model, workers=0, **options)
-    with pytest.warns(DistsimWarning, match="within 50 rows|few rows"):
+    with pytest.warns(DistsimWarning, match="within 50 rows|too uncertain"):
         short = distsim.sensitivity(model, workers=0, max_replications=50, store=store, **options)
     assert "no guarantee" in " ".join(str(short).split())
     there = distsim.sensitivity(distsim.jit(model), workers=2, store=store, **options)
@@ -92,7 +92,7 @@ def test_a_built_in_model_gives_what_calling_it_gives():
 
 
 def test_a_few_huge_values_do_not_pass_for_precision():
-    with pytest.warns(DistsimWarning, match="few rows make up most"):
+    with pytest.warns(DistsimWarning, match="too uncertain"):
         result = distsim.sensitivity(
             lambda rng, a: a**-3, vary={"a": (0.0, 1.0)}, max_replications=2000, **HERE
         )

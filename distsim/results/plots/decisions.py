@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from distsim.expressions.requirements import requirements
-from distsim.results.plots.canvas import Canvas, short
+from distsim.grid import labels_of
+from distsim.results.plots.canvas import TEXT, Canvas, short
 
 _MOST_BARS = 20
 
@@ -27,6 +28,11 @@ def requirement(canvas: Canvas) -> None:
     y, lower, upper, meets = (
         cells[k].values.ravel() for k in ("estimate", "lower", "upper", "meets")
     )
+    finite = np.concatenate([each[np.isfinite(each)] for each in (y, lower, upper)] + [[0.0]])
+    reach = 0.2 * np.ptp(finite)  # a bar with no end goes past all others
+    lower, upper = (
+        each.clip(finite.min() - reach, finite.max() + reach) for each in (lower, upper)
+    )
     shown = np.ones(len(x), bool)
     if canvas.chosen:
         grid = np.indices(cells["n"].shape).reshape(-1, len(x))
@@ -46,7 +52,12 @@ def requirement(canvas: Canvas) -> None:
             ax.axhspan(each.limit - tolerance, each.limit + tolerance, color="0.88", zorder=0)
             canvas.key(ax.axhline(each.limit, color="0.2", lw=1, ls="--"), "limit")
     if (best := canvas.metadata.best) is not None and shown[best]:
-        canvas.key(ax.plot(x[best], y[best], "*", color="C3", mec="white", ms=14)[0], "cheapest")
+        canvas.key(ax.plot(x[best], y[best], "*", color="C3", mec="white", ms=14)[0], "chosen")
+        own = labels_of(best, {dim: canvas.names(dim) for dim in canvas.metadata.sweep})
+        text = short(
+            ", ".join(v if "=" in str(v) else f"{k}={short(v)}" for k, v in own.items()), 44
+        )
+        ax.set_title(f"★ {text}", fontsize="small", loc="right", color="C3", **TEXT)
     if (x % 1 == 0).all():
         ax.xaxis.get_major_locator().set_params(integer=True)
     canvas.axes(along, canvas.metric)
