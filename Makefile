@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 QUICK := tests/formats tests/streams tests/stats tests/results/test_result.py \
-	tests/adapters/test_seeding.py tests/studies/test_compare.py
+	tests/adapters/test_seeding.py tests/studies/test_compare.py tests/tables \
+	tests/compiler/test_engine.py
 
 .PHONY: run test test-cluster test-lowest lint
 

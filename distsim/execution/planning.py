@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import time
+from collections import OrderedDict
 from collections.abc import Sequence
 
 from distsim.execution.executors import Executor
@@ -33,7 +34,8 @@ class Planner:
         self.active = {
             i: ledger for i, ledger in enumerate(self.ledgers) if not self.point_of[i].finished
         }
-        self._short = dict(self.active)  # those that may have rows to claim, in turn
+        # Those that may have rows to claim, in turn. A plain dict is slow to give up its first.
+        self._short = OrderedDict(self.active)
         self._cost: float | None = None  # for scenarios not yet measured
         self._most_rows = _MOST_ROWS
 

@@ -221,7 +221,7 @@ def draws(rng):
         *r.choice(3, 2, False, weights),
         *r.integers(5, size=3),
     ]
-    return {"all": out, "sum": sum(out)}
+    return {"all": out, "last": out[-1]}
 
 
 class Broken(Machine):
