@@ -125,11 +125,11 @@ class Names:
             + _SELDOM
         )
 
-    def explain(self, *, raised: bool) -> None:
-        """The model `raised` an error, or its output could not be used: a name may be to blame."""
+    def explain(self, *, unusable: bool) -> None:
+        """A row has failed, or was `unusable` as it stood. A name may be to blame."""
         self.on_trial()
         for name, formula in self._unseen:
-            if formula and not raised and name not in (offered := self._offered()) and offered:
+            if formula and unusable and name not in (offered := self._offered()) and offered:
                 raise unknown_in(formula, name, f"{self._points.study.model}()", offered)
             if name in self._complaints and looks_like_one(name):
                 raise self._complaints[name]

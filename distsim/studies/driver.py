@@ -185,7 +185,7 @@ class Driver:
                 self._sample(points, names)
             return points
         except Failed as failed:
-            names.explain(raised=bool(failed.failure.chain))
+            names.explain(unusable=not (failed.failure.chain or failed.failure.misuse))
             if failed.failure.misuse:
                 where = f"In replication {failed.row:,}, " * study.sampler.replicates
                 raise InputError(where + failed.failure.reason) from None
