@@ -12,7 +12,7 @@ run: .venv/installed
 # The tests start many interpreters, which need not each compile the package.
 test: .venv/installed-test
 	$(BIN)/python -m compileall -q distsim
-	$(BIN)/python -m pytest -q -n 3 --dist worksteal
+	$(BIN)/python -m pytest -q -n 2
 
 # A real SLURM and sshd, in a network namespace that has only loopback. It needs root, and Debian's
 # slurmctld, slurmd, slurm-client, munge, openssh-server and iproute2.

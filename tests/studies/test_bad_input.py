@@ -20,7 +20,6 @@ def process(rng):
 
 @pytest.fixture(autouse=True)
 def no_cluster(monkeypatch):
-    monkeypatch.setattr(local, "is_running", lambda: False)
     monkeypatch.setattr(local.Local, "cold", True)
     monkeypatch.setattr(local, "cluster", lambda size: pytest.fail("a cluster was started"))
 
