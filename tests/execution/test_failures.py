@@ -132,10 +132,10 @@ def alive(process):
 
 def test_a_killed_driver_leaves_no_process(write, launch, tmp_path, eventually):
     write("slow.py", SLOW)
-    driver = launch("-c", "import distsim, slow; distsim.run(slow.slow, workers=1)")
+    driver = launch("-c", "import distsim, slow; distsim.run(slow.slow, workers=2)")
     eventually((tmp_path / "stuck").exists)
     children = psutil.Process(driver.pid).children
-    eventually(lambda: len(children(recursive=True)) >= 3)  # the model, a scheduler and a worker
+    eventually(lambda: len(children(recursive=True)) >= 4)  # the model, a scheduler, two workers
     family = children(recursive=True)
     driver.kill()
     eventually(lambda: not any(map(alive, family)))

@@ -151,6 +151,8 @@ class Local(Source):
         return not (is_running() and _current and _current.client)
 
     def launch(self) -> bool:
+        if self._size == 1:
+            return False  # the helper is as good
         if self._own and not self._own.scheduler.alive:
             return True  # so that `client` says why
         with _own() as self._own:

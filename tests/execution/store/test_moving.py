@@ -5,6 +5,7 @@ import fcntl
 import json
 import os
 import shutil
+import threading
 
 import pytest
 
@@ -64,6 +65,8 @@ def test_without_locks_one_writer_is_admitted_and_a_dead_one_is_outwaited(
     with pytest.raises(distsim.InputError, match="another run is writing.* on another-node"):
         run(tmp_path)
     first._over.set()  # as if it had crashed
+    for each in (each for each in threading.enumerate() if each.name == "distsim-lease"):
+        each.join(5)
     assert run(tmp_path).converged and not (tmp_path / lease.LEASE).exists()
     (second := lease.Lease(tmp_path)).acquire()
     with pytest.raises(distsim.DistsimError, match="taken over"):
