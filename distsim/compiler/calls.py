@@ -159,11 +159,8 @@ def is_mixed(value: Value) -> bool:
 
 def by_class(e: Emitter, value: Value, write: Callable[[Value], Value]) -> Value:
     """Write something for each of the classes that a mixed object may have."""
-    numbers, kinds = e.program.numbers, e.read(value.kind.shape, CLASSES)
-    arms = {
-        numbers.setdefault(x, len(numbers)): functools.partial(write, Value(x, value.code))
-        for x in kinds
-    }
+    kinds = e.read(value.kind.shape, CLASSES)
+    arms = {e.program.tag(x): functools.partial(write, Value(x, value.code)) for x in kinds}
     return e.switch(objects.get(e, value, _CLASS, TypeError, "it has no class").code, {**arms})
 
 
@@ -309,7 +306,7 @@ def call(
         own = functools.partial(
             _invoke, e, receiver=e.receiver(function), args=args, keywords=keywords
         )
-        arms = {e.program.numbers[x]: functools.partial(own, x) for x in kind.options}
+        arms = {e.program.tag(x): functools.partial(own, x) for x in kind.options}
         return e.switch(e.builder.extract_value(function.code, 0), {**arms})
     if isinstance(kind, Bound):
         return _expand(e, kind.function, [e.receiver(function), *args], keywords)
@@ -394,11 +391,11 @@ def _construct(e: Emitter, cls: Any, args: Sequence[Value], keywords: Keywords) 
 
 def furnish(e: Emitter, value: Value) -> None:
     """Give the fields that have a default in the class that value."""
-    cls, numbers = value.kind.cls, e.program.numbers
+    cls = value.kind.cls
     if issubclass(cls, objects.Plain):
         return
     if e.read(value.kind.shape, CLASSES):
-        objects.put(e, value, _CLASS, e.literal(numbers.setdefault(value.kind, len(numbers))))
+        objects.put(e, value, _CLASS, e.literal(e.program.tag(value.kind)))
     for name in e.read(value.kind.shape, objects.FIELDS) or ():
         found = lookup(e, cls, name)
         if found is not ABSENT and not isinstance(found, MemberDescriptorType):

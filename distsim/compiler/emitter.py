@@ -140,7 +140,7 @@ class Emitter:
         ]
 
     def routine(self, definition: Definition, receiver: Value) -> Value:
-        number = self.program.numbers.setdefault(definition, len(self.program.numbers))
+        number = self.program.tag(definition)
         return self.struct(Routine((definition,), receiver.kind), I64(number), receiver.code)
 
     def receiver(self, routine: Value) -> Value:

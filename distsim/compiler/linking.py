@@ -25,12 +25,12 @@ from distsim.compiler.library import (
     builtins,
     containers,
     dicts,
+    draws,
     engine,
     entries,
     lists,
     memory,
     sequences,
-    streams,
     texts,
 )
 from distsim.compiler.program import Program
@@ -66,7 +66,7 @@ def _numba(needed: _Needed) -> Iterator[None]:
 
 
 def _written(program: Program, needed: _Needed) -> Any:
-    table: dict[str, Any] = memory.RUNTIME | streams.BIT_GENERATOR
+    table: dict[str, Any] = memory.RUNTIME | draws.BIT_GENERATOR
     table |= {name: (getattr(entries, name), []) for name in program.recipe.entries}
     roots = {
         name: program.version(program.definition(function), kinds, [UNKNOWN] * len(kinds))
@@ -93,7 +93,7 @@ def compile_recipe(recipe: Recipe) -> Binary:
         for library in dict.fromkeys(needed):
             module.link_in(library._get_module_for_linking(), preserve=True)
         for each in (*module.functions, *module.global_variables):
-            public = each.name in (STATE, *recipe.entries, *streams.BIT_GENERATOR)
+            public = each.name in (STATE, *recipe.entries, *draws.BIT_GENERATOR)
             if not (public or each.is_declaration or each.name.startswith("llvm.")):
                 each.linkage = "internal"
         native.optimised(module, fully=True)

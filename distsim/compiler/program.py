@@ -74,12 +74,16 @@ class Program:
         self.shapes: dict[Hashable, Shape] = {}
         self.final = False  # whether all facts are known
         self.recursive: set[Version] = set()
-        self.numbers: dict[Hashable, int] = {}  # of functions and of mixed classes
+        self._tags: dict[Hashable, int] = {}
         self._definitions: dict[Any, Definition] = {}
         self._versions: dict[Definition, dict[Hashable, Version]] = {}
 
     def number(self, text: str) -> int:
         return self.texts.setdefault(text, len(self.texts))
+
+    def tag(self, which: Hashable) -> int:
+        """What tells a function, or a class, from the others that one value may be."""
+        return self._tags.setdefault(which, len(self._tags))
 
     def place(self, definition: Definition, line: int) -> Place:
         function = definition.function

@@ -11,10 +11,10 @@ from distsim.arrays import Floats
 from distsim.estimators.findings import Findings
 from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.rule import Estimates, Standing
-from distsim.rules.target import FLOOR
+from distsim.rules.target import FLOOR, Target
 from distsim.stats.proportions import exact_bounds
 
-FIRST_STAGE = 20
+_FIRST_STAGE = 20
 SHOWN = 10  # points, of a large sweep
 Goals = Mapping[Standing, int]  # the checkpoint that each point of a round must reach
 _SPREAD = 5  # the looks that share the first half of an error
@@ -115,6 +115,10 @@ class Rounds:
                 self._take(each)
         changed, self._changed = self._changed, {}
         return changed
+
+
+def first_stage(target: Target) -> int:
+    return target.min_replications or min(_FIRST_STAGE, target.budget)
 
 
 def looks(checkpoints: Checkpoints) -> list[int]:

@@ -13,7 +13,7 @@ from distsim.estimators.findings import Findings
 from distsim.expressions.requirements import requirements
 from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.precision import PATIENCE
-from distsim.rules.rounds import FIRST_STAGE, SHOWN, Bounds, Goals, Rounds, looks
+from distsim.rules.rounds import SHOWN, Bounds, Goals, Rounds, first_stage, looks
 from distsim.rules.rule import Estimates, Referee, Rule, Standing, Status
 
 
@@ -27,7 +27,7 @@ class Threshold(Rule):
 
     @cached_property
     def _checkpoints(self) -> Checkpoints:
-        first = self.target.min_replications or min(FIRST_STAGE, self.target.budget)
+        first = first_stage(self.target)
         return Checkpoints(np.array(looks(Checkpoints.growing(first, self.target.budget))))
 
     def referee(self, points: Sequence[Standing], estimates: Estimates) -> Referee:

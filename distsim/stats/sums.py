@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from distsim.arrays import Floats, Integers
+from distsim.arrays import Floats, Integers, Mask
 
 
 @dataclass(frozen=True)
@@ -41,13 +41,17 @@ def terms(depth: int) -> list[tuple[int, ...]]:
     return [term for degree in range(4) for term in choose(range(depth), degree)]
 
 
+def _has_later(values: Floats, origin: Floats) -> Mask:
+    """The columns in which some component after the first is not zero."""
+    return np.asarray(values[1:].any(axis=(0, 2)) | origin[1:].any(axis=0))
+
+
 def segment_sums(values: Floats, origin: Floats, ends: Integers) -> Floats:
     """The sums (term, column, segment) of `values` (component, column, row) about `origin`."""
     starts = np.concatenate([[0], ends[:-1]])
     place = {term: i for i, term in enumerate(terms(len(values)))}
     parts = np.zeros((len(place), values.shape[1], len(ends)))
-    more = np.array(values[1:].any(axis=(0, 2)) | origin[1:].any(axis=0))
-    if len(values) > 1 and not more.all():
+    if len(values) > 1 and not (more := _has_later(values, origin)).all():
         # Columns with one component alone, as controls' own are, have few sums that are not zero.
         own = np.array([[place[(0,) * power]] for power in range(4)]), np.flatnonzero(~more)
         parts[own] = segment_sums(values[:1, ~more], origin[:1, ~more], ends)

@@ -11,7 +11,7 @@ from distsim.estimators.mean import Mean
 from distsim.results.result import Result
 from distsim.rows import Model
 from distsim.rules.race import MOST_PAIRED, Race
-from distsim.rules.rounds import FIRST_STAGE
+from distsim.rules.rounds import first_stage
 from distsim.studies.decisions import choosing
 from distsim.studies.driver import run_study
 from distsim.studies.options import Options
@@ -46,7 +46,7 @@ def select_best(
     metric = _metric(setup, metric)
     indifference = checks.positive("indifference", indifference)
     minimize = checks.flag("minimize", minimize)
-    first = setup.target.min_replications or min(FIRST_STAGE, setup.target.budget)
+    first = first_stage(setup.target)
     race = Race(replace(setup.target, min_replications=first), metric, minimize, indifference)
     metrics = setup.metrics and [*dict.fromkeys([*setup.metrics, metric])]
     setup = replace(setup, metrics=metrics, decisive=[metric])

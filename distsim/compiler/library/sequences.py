@@ -8,7 +8,7 @@ import numpy as np
 
 from distsim.compiler import calls
 from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import INT, NONE, Static, Value, is_whole, named
+from distsim.compiler.kinds import INT, NONE, Static, Value, is_number, is_whole, named
 from distsim.compiler.library.memory import rarely
 from distsim.compiler.refusal import Refusal
 
@@ -106,8 +106,9 @@ def _subscript(values: Any, place: int) -> Any:
 
 
 @macro
-def _all_at(e: Emitter, parts: Value, place: Value) -> Value:
-    return e.pack([calls.run(e, at, each, place) for each in e.items(parts)])
+def all_at(e: Emitter, parts: Value, place: Value) -> Value:
+    """Each part's item there. A number is the same at every place."""
+    return e.pack([x if is_number(x.kind) else calls.run(e, at, x, place) for x in e.items(parts)])
 
 
 @macro
@@ -122,7 +123,7 @@ class Zip(NamedTuple):
         return min(_lengths(self.parts))
 
     def _at(self, place: int) -> Any:
-        return _all_at(self.parts, place)
+        return all_at(self.parts, place)
 
 
 def _zip(*parts: Any, strict: bool = False) -> Zip:

@@ -1,8 +1,4 @@
-"""The `rng` of a compiled model.
-
-Its words are Philox's, and NumPy's own C functions turn them into draws. Only the quick cases of
-the commonest distributions are written out here, so that they need no call.
-"""
+"""The `rng` of a compiled model, with the arguments and the checks of NumPy's methods."""
 
 from __future__ import annotations
 
@@ -11,177 +7,34 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.np.random import _constants as ziggurats
 
-from distsim.compiler import calls, foreign
+from distsim.compiler import calls
 from distsim.compiler.emitter import Emitter, Macro, macro
-from distsim.compiler.kinds import BYTES, FLOAT, I64, INT, REALS, WORDS, Text, Value, is_number
+from distsim.compiler.kinds import INT, Text, Value, is_number
 from distsim.compiler.layout import (
-    AHEAD,
     BINOMIAL,
-    BUFFER,
-    BUFFERED,
     COUNTER,
     FILLED,
-    HALF,
     HAS_HALF,
-    KEY,
-    LIMIT,
     NEXT,
     NUMBERED,
-    RATE,
     REPLICATION,
     SEEN,
     STAMP,
     STREAM,
     USUAL,
 )
-from distsim.compiler.library import texts
+from distsim.compiler.library import draws, texts
 from distsim.compiler.library.arrays import data
 from distsim.compiler.library.memory import (
     STATE,
-    apart,
     bits,
     rarely,
-    reals,
     recall,
-    shifted,
     words,
 )
-from distsim.compiler.library.sequences import at, integer, is_none, whole
-from distsim.models.kernels.philox import WRITERS
-
-_STEP = 2.0**-53
-_SOME, _MOST = sorted(WRITERS)[len(WRITERS) // 2], max(WRITERS)
-
-
-@macro
-def _write(e: Emitter, count: Value, *arguments: Value) -> None:
-    *others, k0, k1 = arguments
-    key = [each._replace(kind=types.uint64) for each in (k0, k1)]
-    foreign.call(e, WRITERS[count.known], [*others, *key])
-
-
-def _fill(s: Any, count: int) -> int:
-    """At least so many words. Return how many."""
-    out, block, row, k0, k1 = reals(s), s[COUNTER], STATE[REPLICATION], s[KEY], s[KEY + 1]
-    if _MOST > 4 and count > _MOST // 2:
-        _write(_MOST, out, BUFFER, block, row, k0, k1)
-        return _MOST
-    filled = 0
-    while filled < count:
-        if count - filled > _SOME // 2:
-            _write(_SOME, out, BUFFER + filled, block + (filled >> 2), row, k0, k1)
-            filled += _SOME
-        else:
-            _write(4, out, BUFFER + filled, block + (filled >> 2), row, k0, k1)
-            filled += 4
-    return filled
-
-
-def _refill(s: Any) -> None:
-    """As many words as the last replication took, and after those ever more."""
-    apart()
-    beyond = 4 * s[COUNTER] - s[USUAL]
-    if left := s[FILLED] - s[NEXT]:
-        for i in range(1, AHEAD):
-            s[BUFFER - AHEAD + i] = s[s[FILLED] - AHEAD + i]
-    count = _fill(s, min(-beyond if beyond < 0 else beyond + 4, BUFFERED))
-    s[COUNTER], s[NEXT], s[FILLED] = s[COUNTER] + (count >> 2), BUFFER - left, BUFFER + count
-
-
-def _peek(s: Any) -> int:
-    if rarely(s[NEXT] == s[FILLED]):
-        _refill(s)
-    return s[s[NEXT]]
-
-
-def _word(s: Any) -> int:
-    word = _peek(s)
-    s[NEXT] += 1
-    return word
-
-
-def _half(s: Any) -> int:
-    s[HAS_HALF] = not s[HAS_HALF]
-    if not s[HAS_HALF]:
-        return s[HALF]
-    word = _word(s)
-    s[HALF] = shifted(word, 32)
-    return word & 0xFFFFFFFF
-
-
-def _uniform(s: Any) -> float:
-    return shifted(_word(s), 11) * _STEP
-
-
-def _numpys(kind: Any) -> Any:
-    def write(e: Emitter, name: Value, *values: Value) -> Value:
-        result = e.context.get_value_type(kind)
-        return Value(kind, e.external(f"random_{name.known}", result, *(x.code for x in values)))
-
-    return macro(write)
-
-
-_real, _whole = _numpys(FLOAT), _numpys(INT)
-
-
-@macro
-def _table(e: Emitter, name: Value) -> Value:
-    values, module = getattr(ziggurats, f"{name.known}_double"), e.builder.module
-    kind = REALS if values.dtype.kind == "f" else WORDS
-    if name.known not in module.globals:
-        table = cgutils.global_constant(
-            module, name.known, cgutils.make_bytearray(values.tobytes())
-        )
-        table.align = 64
-    return Value(kind, module.globals[name.known].bitcast(e.context.get_value_type(kind)))
-
-
-def _exponential(s: Any) -> float:
-    word = _peek(s)
-    layer, rest = (word >> 3) & 255, shifted(word, 11)
-    if rarely(rest >= _table("ke")[layer]):
-        return _real("standard_exponential", s)
-    s[NEXT] += 1
-    return rest * _table("we")[layer]
-
-
-def _normal(s: Any) -> float:
-    word = _peek(s)
-    layer, rest = word & 255, (word >> 9) & ((1 << 52) - 1)
-    if rarely(rest >= _table("ki")[layer]):
-        return _real("standard_normal", s)
-    s[NEXT] += 1
-    return rest * _table("wi")[layer] * (1 - ((word >> 7) & 2))
-
-
-def _small_poisson(s: Any, rate: float) -> int:
-    """Multiplies uniforms down to a limit, several at a time so that no branch is guessed."""
-    if rarely(reals(s)[RATE] != rate):
-        reals(s)[RATE], reals(s)[LIMIT] = rate, math.exp(-rate)
-    count, product, limit = 0, 1.0, reals(s)[LIMIT]
-    while rate > 1:
-        while rarely(s[NEXT] + AHEAD > s[FILLED]):
-            _refill(s)
-        first, above = s[NEXT], 0
-        for i in range(AHEAD):
-            product *= shifted(s[first + i], 11) * _STEP
-            above += product > limit
-        if not rarely(above == AHEAD):
-            s[NEXT] = first + above + 1
-            return count + above
-        s[NEXT], count = first + AHEAD, count + AHEAD
-    while (product := product * _uniform(s)) > limit:
-        count += 1
-    return count
-
-
-def _up_to(s: Any, most: int) -> int:
-    return _whole("bounded_uint64", s, 0, most, 0, 0)
+from distsim.compiler.library.sequences import all_at, at, integer, is_none, whole
 
 
 def _needs(condition: bool, rule: str) -> None:
@@ -228,16 +81,11 @@ def _flat(values: Any, shape: Any) -> Any:
     return np.broadcast_to(values, shape).copy().ravel()
 
 
-@macro
-def _all_at(e: Emitter, values: Value, place: Value) -> Value:
-    return e.pack([x if is_number(x.kind) else calls.run(e, at, x, place) for x in e.items(values)])
-
-
 def _many(draw: Any, stream: Stream, dtype: Any, size: Any, *values: Any) -> Any:
     out = np.empty(size, dtype)
     flat, each = data(out), _spread(out.shape, values)
     for i in range(out.size):
-        flat[i] = _typed(draw, stream, *_all_at(each, i))
+        flat[i] = _typed(draw, stream, *all_at(each, i))
     return out
 
 
@@ -299,7 +147,7 @@ def _weighted(u: float, p: Any, total: float) -> int:
 
 def _scramble(s: Any, places: Any, first: int) -> None:
     for i in range(len(places) - 1, first - 1, -1):
-        j = _up_to(s, i)
+        j = draws.up_to(s, i)
         places[i], places[j] = places[j], places[i]
 
 
@@ -313,7 +161,7 @@ def _distinct(s: Any, count: int, size: int, p: Any) -> list[int]:
             weights, total = left.copy(), _cumulated(left)
             _needs(total > 0, "fewer non-zero entries in p than size")
             for _ in range(size - len(places)):
-                if left[place := _weighted(_uniform(s), weights, total)]:
+                if left[place := _weighted(draws.uniform(s), weights, total)]:
                     left[place] = 0.0
                     places.append(place)
     elif count > 10_000 and size > count // 50:
@@ -323,7 +171,7 @@ def _distinct(s: Any, count: int, size: int, p: Any) -> list[int]:
     else:
         taken = set()
         for top in range(count - size, count):
-            place = _up_to(s, top)
+            place = draws.up_to(s, top)
             places.append(top if place in taken else place)
             taken.add(places[-1])
         _scramble(s, places, 1)
@@ -350,143 +198,149 @@ class Stream(NamedTuple):
 
     @distribution
     def random(self) -> float:
-        return _uniform(self.s)
+        return draws.uniform(self.s)
 
     @distribution
     def uniform(self, low: float = 0.0, high: float = 1.0) -> float:
         if rarely(not abs(high - low) < math.inf):
             raise OverflowError("high - low range exceeds valid bounds")
-        return low + _signless(high - low, "high - low") * _uniform(self.s)
+        return low + _signless(high - low, "high - low") * draws.uniform(self.s)
 
     @distribution
     def exponential(self, scale: float = 1.0) -> float:
-        return _signless(scale, "scale") * _exponential(self.s)
+        return _signless(scale, "scale") * draws.exponential(self.s)
 
     @distribution
     def standard_exponential(self) -> float:
-        return _exponential(self.s)
+        return draws.exponential(self.s)
 
     @distribution
     def normal(self, loc: float = 0.0, scale: float = 1.0) -> float:
-        return loc + _signless(scale, "scale") * _normal(self.s)
+        return loc + _signless(scale, "scale") * draws.normal(self.s)
 
     @distribution
     def standard_normal(self) -> float:
-        return _normal(self.s)
+        return draws.normal(self.s)
 
     @distribution
     def lognormal(self, mean: float = 0.0, sigma: float = 1.0) -> float:
-        return _real("lognormal", self.s, mean, _signless(sigma, "sigma"))
+        return draws.numpys_real("lognormal", self.s, mean, _signless(sigma, "sigma"))
 
     @distribution
     def gamma(self, shape: float, scale: float = 1.0) -> float:
-        return _real("gamma", self.s, _signless(shape, "shape"), _signless(scale, "scale"))
+        return draws.numpys_real(
+            "gamma", self.s, _signless(shape, "shape"), _signless(scale, "scale")
+        )
 
     @distribution
     def standard_gamma(self, shape: float) -> float:
-        return _real("standard_gamma", self.s, _signless(shape, "shape"))
+        return draws.numpys_real("standard_gamma", self.s, _signless(shape, "shape"))
 
     @distribution
     def beta(self, a: float, b: float) -> float:
-        return _real("beta", self.s, _positive(a, "a"), _positive(b, "b"))
+        return draws.numpys_real("beta", self.s, _positive(a, "a"), _positive(b, "b"))
 
     @distribution
     def triangular(self, left: float, mode: float, right: float) -> float:
         _needs(not (left > mode or mode > right or left == right), "not left <= mode <= right")
-        return _real("triangular", self.s, left, mode, right)
+        return draws.numpys_real("triangular", self.s, left, mode, right)
 
     @distribution
     def weibull(self, a: float) -> float:
-        return _real("weibull", self.s, _signless(a, "a"))
+        return draws.numpys_real("weibull", self.s, _signless(a, "a"))
 
     @distribution
     def pareto(self, a: float) -> float:
-        return _real("pareto", self.s, _positive(a, "a"))
+        return draws.numpys_real("pareto", self.s, _positive(a, "a"))
 
     @distribution
     def power(self, a: float) -> float:
-        return _real("power", self.s, _positive(a, "a"))
+        return draws.numpys_real("power", self.s, _positive(a, "a"))
 
     @distribution
     def chisquare(self, df: float) -> float:
-        return _real("chisquare", self.s, _positive(df, "df"))
+        return draws.numpys_real("chisquare", self.s, _positive(df, "df"))
 
     @distribution
     def f(self, dfnum: float, dfden: float) -> float:
-        return _real("f", self.s, _positive(dfnum, "dfnum"), _positive(dfden, "dfden"))
+        return draws.numpys_real("f", self.s, _positive(dfnum, "dfnum"), _positive(dfden, "dfden"))
 
     @distribution
     def standard_t(self, df: float) -> float:
-        return _real("standard_t", self.s, _positive(df, "df"))
+        return draws.numpys_real("standard_t", self.s, _positive(df, "df"))
 
     @distribution
     def standard_cauchy(self) -> float:
-        return _real("standard_cauchy", self.s)
+        return draws.numpys_real("standard_cauchy", self.s)
 
     @distribution
     def laplace(self, loc: float = 0.0, scale: float = 1.0) -> float:
-        return _real("laplace", self.s, loc, _signless(scale, "scale"))
+        return draws.numpys_real("laplace", self.s, loc, _signless(scale, "scale"))
 
     @distribution
     def logistic(self, loc: float = 0.0, scale: float = 1.0) -> float:
-        return _real("logistic", self.s, loc, _signless(scale, "scale"))
+        return draws.numpys_real("logistic", self.s, loc, _signless(scale, "scale"))
 
     @distribution
     def gumbel(self, loc: float = 0.0, scale: float = 1.0) -> float:
-        return _real("gumbel", self.s, loc, _signless(scale, "scale"))
+        return draws.numpys_real("gumbel", self.s, loc, _signless(scale, "scale"))
 
     @distribution
     def rayleigh(self, scale: float = 1.0) -> float:
-        return _real("rayleigh", self.s, _signless(scale, "scale"))
+        return draws.numpys_real("rayleigh", self.s, _signless(scale, "scale"))
 
     @distribution
     def wald(self, mean: float, scale: float) -> float:
-        return _real("wald", self.s, _positive(mean, "mean"), _positive(scale, "scale"))
+        return draws.numpys_real("wald", self.s, _positive(mean, "mean"), _positive(scale, "scale"))
 
     @distribution
     def vonmises(self, mu: float, kappa: float) -> float:
-        return _real("vonmises", self.s, mu, _signless(kappa, "kappa"))
+        return draws.numpys_real("vonmises", self.s, mu, _signless(kappa, "kappa"))
 
     @distribution
     def poisson(self, lam: float = 1.0) -> int:
         _needs(0 <= lam <= 9.223372006484771e18, "lam is negative, NaN or too large")
-        return _small_poisson(self.s, lam) if 0 < lam < 10 else _whole("poisson", self.s, lam)
+        return (
+            draws.small_poisson(self.s, lam)
+            if 0 < lam < 10
+            else draws.numpys_whole("poisson", self.s, lam)
+        )
 
     @distribution
     def binomial(self, n: int, p: float) -> int:
         _needs(n >= 0, "n < 0")
-        return _whole("binomial", self.s, _chance(p), n, bits(self.s) + 8 * BINOMIAL)
+        return draws.numpys_whole("binomial", self.s, _chance(p), n, bits(self.s) + 8 * BINOMIAL)
 
     @distribution
     def negative_binomial(self, n: float, p: float) -> int:
         _needs(n > 0 and _chance(p) > 0, "n <= 0, or p = 0")
         _needs((1 - p) / p * (n + 10 * math.sqrt(n)) < 9.2e18, "n too large or p too small")
-        return _whole("negative_binomial", self.s, n, p)
+        return draws.numpys_whole("negative_binomial", self.s, n, p)
 
     @distribution
     def geometric(self, p: float) -> int:
-        return _whole("geometric", self.s, _positive(_chance(p), "p"))
+        return draws.numpys_whole("geometric", self.s, _positive(_chance(p), "p"))
 
     @distribution
     def hypergeometric(self, ngood: int, nbad: int, nsample: int) -> int:
         _needs(0 <= min(ngood, nbad) <= max(ngood, nbad) < 10**9, "ngood or nbad is out of range")
         _needs(0 <= nsample <= ngood + nbad, "nsample < 0, or ngood + nbad < nsample")
-        return _whole("hypergeometric", self.s, ngood, nbad, nsample)
+        return draws.numpys_whole("hypergeometric", self.s, ngood, nbad, nsample)
 
     @distribution
     def zipf(self, a: float) -> int:
         _needs(a > 1, "a <= 1 or a is NaN")
-        return _whole("zipf", self.s, a)
+        return draws.numpys_whole("zipf", self.s, a)
 
     @distribution
     def logseries(self, p: float) -> int:
         _needs(0 <= p < 1, "p < 0, p >= 1 or p is NaN")
-        return _whole("logseries", self.s, p)
+        return draws.numpys_whole("logseries", self.s, p)
 
     @distribution
     def _between(self, low: int, high: int, open_end: int) -> int:
         _needs(low <= high - open_end, "low >= high")
-        return low + _up_to(self.s, high - open_end - low)
+        return low + draws.up_to(self.s, high - open_end - low)
 
     def integers(
         self, low: Any, high: Any = None, size: Any = None, *, endpoint: bool = False
@@ -498,7 +352,7 @@ class Stream(NamedTuple):
     def multinomial(self, n: int, pvals: Any) -> Any:
         p, out = np.array([float(each) for each in pvals]), np.zeros(len(pvals), np.int64)
         _needs(n >= 0 and _cumulated(p) - _chance(p[-1]) <= 1 + 1e-12, "n < 0, or sum(pvals) > 1")
-        _whole(
+        draws.numpys_whole(
             "multinomial", self.s, int(n), data(out), data(p), len(p), bits(self.s) + 8 * BINOMIAL
         )
         return out
@@ -529,11 +383,15 @@ class Stream(NamedTuple):
         return at(items, places[0]) if size is None else _packed([at(items, i) for i in places])
 
     def _place(self, count: int, p: Any, total: float) -> int:
-        return _up_to(self.s, count - 1) if p is None else _weighted(_uniform(self.s), p, total)
+        return (
+            draws.up_to(self.s, count - 1)
+            if p is None
+            else _weighted(draws.uniform(self.s), p, total)
+        )
 
     def shuffle(self, x: Any) -> None:
         for i in range(len(x) - 1, 0, -1):
-            j = _whole("interval", self.s, i)
+            j = draws.numpys_whole("interval", self.s, i)
             if isinstance(x, np.ndarray) and isinstance(x[i], np.ndarray):
                 x[i], x[j] = x[j].copy(), x[i].copy()
             else:
@@ -543,11 +401,3 @@ class Stream(NamedTuple):
         items = list(range(x) if isinstance(x, int) else x)
         self.shuffle(items)
         return _packed(items)
-
-
-# As `memory.RUNTIME`: the functions of NumPy's `bitgen_t`.
-BIT_GENERATOR = {
-    "distsim_word": (_word, [WORDS], I64, BYTES),
-    "distsim_half": (_half, [WORDS], ir.IntType(32), BYTES),
-    "distsim_uniform": (_uniform, [WORDS], ir.DoubleType(), BYTES),
-}
