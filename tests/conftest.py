@@ -1,4 +1,5 @@
 import os
+import random
 import subprocess
 import sys
 import textwrap
@@ -20,6 +21,13 @@ settings.load_profile("seeded")
 def _on_dask_at_once(monkeypatch):
     """Else a study as small as a test's would be over before its cluster was worth starting."""
     monkeypatch.setattr("distsim.execution.cluster.local.Local.cold", False)
+
+
+@pytest.fixture(autouse=True)
+def _fresh_seeds_repeat(monkeypatch):
+    """Else a warning could come by chance. A study in another process must name its own seed."""
+    source = SimpleNamespace(randbits=random.Random(0).getrandbits)
+    monkeypatch.setattr("distsim.studies.setup.secrets", source)
 
 
 @pytest.fixture

@@ -171,7 +171,8 @@ def test_numbas_threads_and_constant_seeds_draw_warnings(python):
 
         for each in (threads, threads, constant):
             model = lambda rng: rng.random() + each()
-            print(*distsim.run(model, replications=20, workers=0, interval="willink").warnings)
+            result = distsim.run(model, seed=1, replications=20, workers=0, interval="willink")
+            print(*result.warnings)
         """,
     )
     first, second, third = done.out.splitlines()

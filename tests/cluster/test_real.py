@@ -131,7 +131,7 @@ def theirs(project, launch, setup, call):
 @pytest.mark.parametrize(
     "call",
     [
-        "distsim.run(slow.sleep, params={'pause': 30}, replications=1000, client=cluster)",
+        "distsim.run(slow.sleep, params={'pause': 30}, replications=1000, seed=1, client=cluster)",
         "distsim.steady_state(process, client=cluster.scheduler_address)",
     ],
     ids=["object", "address"],

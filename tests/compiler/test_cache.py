@@ -17,7 +17,7 @@ MODEL = """
     def model(rng):
         return SCALE * helpers.level() + {shift} + 1e-9 * rng.random()
 
-    result = distsim.run(model, replications=100, workers=int(sys.argv[1]))
+    result = distsim.run(model, seed=1, replications=100, workers=int(sys.argv[1]))
     print(round(result.summary.estimate.item()), "numba" in sys.modules)
 """
 

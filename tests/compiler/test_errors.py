@@ -236,7 +236,7 @@ def test_ctrl_c_stops_a_compiled_loop(launch, write, eventually, workers):
                     print("inside")
             return rng.random()
 
-        result = distsim.run(stuck, workers={workers}, progress=False)
+        result = distsim.run(stuck, seed=1, workers={workers}, progress=False)
         time.sleep(0.3)
         print("ended", [each for each in threading.enumerate() if each.name == "distsim-blocks"])
     """

@@ -110,7 +110,8 @@ def test_a_signal_gives_the_result_so_far_and_leaves_no_process(
     write("e.toml", 'model = "slow.py:slow"')
     write(
         "script.py",
-        "import distsim, slow, sys\nprint(distsim.run(slow.slow, workers=int(sys.argv[1])))",
+        "import distsim, slow, sys\n"
+        "print(distsim.run(slow.slow, seed=1, workers=int(sys.argv[1])))",
     )
     driver = launch(*arguments)
     eventually((tmp_path / "stuck").exists)
@@ -132,7 +133,7 @@ def alive(process):
 
 def test_a_killed_driver_leaves_no_process(write, launch, tmp_path, eventually):
     write("slow.py", SLOW)
-    driver = launch("-c", "import distsim, slow; distsim.run(slow.slow, workers=2)")
+    driver = launch("-c", "import distsim, slow; distsim.run(slow.slow, seed=1, workers=2)")
     eventually((tmp_path / "stuck").exists)
     children = psutil.Process(driver.pid).children
     eventually(lambda: len(children(recursive=True)) >= 4)  # the model, a scheduler, two workers

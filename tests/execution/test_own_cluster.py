@@ -19,7 +19,7 @@ PROGRAM = """
         return {"x": rng.random(), "pid": os.getpid() + rng.random()}
 
     print("started")
-    pids = distsim.run(model, replications=50, workers=1).samples.pid // 1
+    pids = distsim.run(model, seed=1, replications=50, workers=1).samples.pid // 1
     print("elsewhere", bool((pids != os.getpid()).all()))
 """
 
@@ -62,7 +62,8 @@ def test_warm_workers_see_a_module_as_it_is_now(write, python):
         stdin="""
         import importlib, pathlib, distsim, shop
         def level():
-            print(int(distsim.run(shop.model, replications=9, workers=1).summary.estimate.item()))
+            result = distsim.run(shop.model, replications=9, seed=1, workers=1)
+            print(int(result.summary.estimate.item()))
         level()
         shop.LEVEL = 2
         level()

@@ -154,7 +154,7 @@ def test_a_failed_save_leaves_the_old_file_whole(tmp_path, python):
         "-",
         stdin="""
         import resource, distsim
-        result = distsim.run(lambda rng: rng.random(), replications=50_000, workers=0)
+        result = distsim.run(lambda rng: rng.random(), seed=1, replications=50_000, workers=0)
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
         try:
             result.save("r.nc")

@@ -77,7 +77,8 @@ def test_adding_or_reordering_sweep_values_changes_no_other_point(crn):
     assert shared == crn
 
 
-def test_a_fresh_seed_is_recorded():
+def test_a_fresh_seed_is_recorded(monkeypatch):
+    monkeypatch.undo()
     first, second = run(seed=None), run(seed=None)
     assert first.seed != second.seed and same(first, run(seed=first.seed))
 
