@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
@@ -65,6 +65,14 @@ class Span(NamedTuple):
     state: bytes | None = None  # of a long run before `start`; b"" if there is one to ask for
 
 
+class Errand(NamedTuple):
+    """Asks a worker to take whole sweep points to their ends, and says what else to send."""
+
+    points: range
+    samples: bool
+    rows: bool
+
+
 class Block(NamedTuple):
     """One task. After `seconds` it returns the rows that it has, and the rest go out again.
 
@@ -75,6 +83,7 @@ class Block(NamedTuple):
     seconds: float
     lane: int | None = None
     live: Sequence[int] = ()
+    errand: Errand | None = None  # in place of spans
 
 
 @dataclass(frozen=True)
@@ -199,6 +208,35 @@ class Folded(Rows):
         return int(self.ends[-1])
 
 
+class Sheet(NamedTuple):
+    """The same rows of many scenarios, as `values` (metric, scenario, row).
+
+    Those that are `odd`, by their places, have a failure, other metrics or too few rows.
+    """
+
+    names: tuple[str, ...]
+    values: Floats
+    odd: Mapping[int, list[Rows]]
+
+    @classmethod
+    def of(cls, pieces: Iterable[Rows], scenarios: Sequence[int], start: int, stop: int) -> Sheet:
+        """From pieces that do not overlap, and lie between `start` and `stop`."""
+        own: dict[int, list[Rows]] = {each: [] for each in scenarios}
+        for rows in pieces:
+            own[rows.scenario].append(rows)
+        names = next((each[0].names for each in own.values() if each and each[0].names), ())
+        values, odd = np.zeros((len(names), len(own), stop - start)), {}
+        for place, each in enumerate(own.values()):
+            count = 0
+            for rows in each:
+                if rows.names == names and not rows.failures:
+                    values[:, place, rows.start - start : rows.stop - start] = rows.values
+                    count += rows.stop - rows.start
+            if count != stop - start:
+                odd[place] = each
+        return cls(names, values, odd)
+
+
 @dataclass
 class Reply:
     """A block's outcome: the first rows of its spans, in order, and the time that each took."""
@@ -207,3 +245,6 @@ class Reply:
     timings: list[tuple[int, float]] = field(default_factory=list)  # rows and seconds
     warnings: list[str] = field(default_factory=list)
     states: dict[int, tuple[int, bytes]] = field(default_factory=dict)  # of long runs, at a row
+    # Of an errand: the points that have ended, and those that must go on by themselves.
+    cohorts: list[Any] = field(default_factory=list)
+    strays: list[int] = field(default_factory=list)

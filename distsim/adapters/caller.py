@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from time import perf_counter
 
@@ -11,7 +11,7 @@ import numpy as np
 from distsim.adapters.outputs import Recorder
 from distsim.arrays import Floats, Integers
 from distsim.expressions.reduction import Counter, Reducer, Reduction
-from distsim.rows import LEFT_OUT, OFFERED, Block, Fold, Folded, Reply, Rows, Scenario, Span
+from distsim.rows import LEFT_OUT, OFFERED, Block, Fold, Folded, Reply, Rows, Scenario, Sheet, Span
 from distsim.streams import Family, Stream, rewinder
 
 
@@ -28,6 +28,10 @@ class Request:
     fold: Callable[[object, Floats, Integers], object] | None = None  # `Estimator.fold`
     reducer: Reducer | None = None
     timeout: float | None = None
+    typical: Sequence[int] = (0,)  # scenarios, among which are all kinds of parameter
+
+    def examples(self) -> Iterator[Scenario]:
+        return (self.scenarios[place] for place in self.typical)
 
     def reduction(self, scenario: int, counter: Callable[[], Counter] = Counter) -> Reduction:
         return Reduction(self.reducer or Reducer(), self.scenarios[scenario].point, counter)
@@ -58,6 +62,11 @@ class Caller:
                 break
         reply.warnings = sorted(self.warnings)
         return reply
+
+    def sheet(self, scenarios: Sequence[int], start: int, stop: int, seconds: float) -> Sheet:
+        """The same rows of many scenarios, as far as time allows."""
+        block = Block([Span(each, start, stop) for each in scenarios], seconds)
+        return Sheet.of(self.run(block).rows, scenarios, start, stop)
 
     def cancel(self) -> None:
         """From another thread: nobody wants the block any more."""

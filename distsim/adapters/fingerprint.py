@@ -34,6 +34,10 @@ def _hash(*parts: str) -> str:
     return hashlib.sha256("\n".join(parts).encode("utf-8", "surrogatepass")).hexdigest()[:32]
 
 
+def is_scalar(value: Any) -> bool:
+    return type(value) in (int, float) or scalar_text(value) is not None
+
+
 def scalar_text(value: Any) -> str | None:
     """One spelling for each plain value, the same for 2, 2.0 and NumPy's 2; None for others."""
     if value is None or isinstance(value, bool | np.bool_):

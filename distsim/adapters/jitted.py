@@ -51,7 +51,7 @@ class JitAdapter(Adapter):
     def _built(self, request: Request, entries: Mapping[str, Form]) -> Builds:
         if (*entries,) not in self._builds:
             builds = Builds(self.model, self.signature.supplied, self.signature.defaults, entries)
-            rows = ((each, range(64 if each.drawn else 1)) for each in request.scenarios)
+            rows = ((each, range(64 if each.drawn else 1)) for each in request.examples())
             builds.prepare((each.at(row) for each, own in rows for row in own), self._announce)
             self._builds[*entries] = builds
         return self._builds[*entries]

@@ -13,6 +13,7 @@ from distsim.adapters.caller import Caller, Request
 from distsim.adapters.compiled import Kernel, KernelCaller, KernelRunCaller, Source
 from distsim.adapters.long_runs import Edges, Observer
 from distsim.adapters.main_trials import METRIC, Plan, columns
+from distsim.adapters.queue_sheets import QueueCaller
 from distsim.arrays import Floats
 from distsim.errors import InputError
 from distsim.expressions.reduction import Batch, Reducer
@@ -149,7 +150,9 @@ class QueueAdapter(Adapter):
             names += [name for name in request.extras if name in system.extras]
             return lambda rng, count: (names, system.replicate(rng, count, names))
 
-        return KernelCaller(request, kernel_for, self._source(request, self.model.system))
+        return QueueCaller(
+            request, kernel_for, self._source(request, self.model.system), self.model
+        )
 
     @staticmethod
     def _source(

@@ -12,7 +12,7 @@ from distsim.arrays import Floats, Integers
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.findings import Findings
 from distsim.estimators.groups import Groups
-from distsim.estimators.state import State, gather
+from distsim.estimators.state import CohortState, State, gather
 from distsim.expressions.formulas import Formula
 from distsim.marks import HIDDEN
 from distsim.rows import Rows
@@ -28,6 +28,14 @@ class Estimator(Generic[S]):
     segment: ClassVar[int | None] = None  # the most rows that may wait, if they are large
 
     def state(self, point: int, names: list[str], layout: Layout) -> S:
+        raise NotImplementedError
+
+    @property
+    def has_cohorts(self) -> bool:
+        return False
+
+    def cohort(self, points: range, names: list[str], layout: Layout) -> CohortState:
+        """If it has them, `estimate` and `amend` take such states among the others."""
         raise NotImplementedError
 
     def estimate(self, states: Sequence[S], names: Sequence[str]) -> Estimate:

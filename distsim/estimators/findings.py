@@ -67,8 +67,8 @@ class Findings:
         """The sweep points that a mask marks, as the end of a phrase."""
         if not self.sweep:
             return ""
-        first, *others = np.flatnonzero(points).tolist()
-        more = f" and {len(others):,} more point{'s' * (len(others) > 1)}" * bool(others)
+        first, others = int(np.argmax(points)), np.count_nonzero(points) - 1
+        more = f" and {others:,} more point{'s' * int(others > 1)}" * bool(others)
         return f" at {listing(labels_of(first, self.sweep))}{more}"
 
     def subject(self, mask: Mask, *, targeted: bool = True) -> str:
@@ -80,9 +80,10 @@ class Findings:
 
     def first_count(self, mask: Mask) -> int:
         """The work of one policy at the first sweep point that a mask marks."""
-        return self.count(int(mask.any(axis=(0, 1)).argmax()))
+        return int(self.counts(self.rows)[mask.any(axis=(0, 1)).argmax()])
 
-    def count(self, point: int, rows: int | None = None) -> int:
-        """So many rows, or those that a point has, in the unit of its budget."""
-        rows = int(self.rows[point]) if rows is None else rows
-        return rows if self.sampler.replicates else self.sampler.work(point, rows)
+    def counts(self, rows: Integers) -> Integers:
+        """So many rows of each point, in the unit of its budget."""
+        if self.sampler.replicates:
+            return rows
+        return np.array([self.sampler.work(point, n) for point, n in enumerate(rows.tolist())])

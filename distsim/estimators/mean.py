@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from distsim.arrays import Floats, Integers
+from distsim.arrays import Floats, Integers, Mask
 from distsim.estimators import diagnostics
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.estimator import Estimator
 from distsim.estimators.findings import Findings
-from distsim.estimators.state import State, Stops, gather
+from distsim.estimators.state import CohortState, State, Stops, gather
 from distsim.stats.proportions import is_binary
 from distsim.stats.sums import Moments, Sums, moments, segment_sums, terms
 from distsim.stats.tails import Extremes, beyond
@@ -85,12 +86,82 @@ class MeanState(State):
         return self.estimator.from_sums(totals, origin, self.names, [self])
 
 
+class MeanCohort(MeanState, CohortState):
+    """Its arrays have a last axis for the members."""
+
+    __slots__ = ("_counts",)
+
+    def __init__(self, estimator: Mean, points: range, names: list[str], layout: Layout) -> None:
+        super().__init__(estimator, points.start, names, layout)
+        self.sums.origin, self.sums.totals = (
+            np.repeat(each[..., None], len(points), axis=2)
+            for each in (self.sums.origin, self.sums.totals)
+        )
+        self.heavy, self._counts = np.zeros_like(self.sums.origin[0]), np.zeros(len(points), int)
+
+    @property
+    def counts(self) -> Integers:
+        return self._counts
+
+    def advance(
+        self, members: Integers, values: Floats, ends: Integers, looks: Integers, stops: Stops
+    ) -> Mask:
+        count, sums, shape = len(members), Sums(), (len(self.names), column_count(self.layout), -1)
+        sums.origin = self.sums.origin[..., members].reshape(1, -1)
+        sums.totals = self.sums.totals[..., members].reshape(len(sums.totals), -1)
+        new = self.table(values[..., self.n :]).reshape(*sums.origin.shape, -1)
+        history = sums.extend(sums.parts(new, ends - self.n))
+        history, self.n = history.reshape(len(history), -1, count, len(ends)), int(ends[-1])
+
+        def estimate() -> Estimate:
+            totals = history[..., looks].reshape(len(history), *shape)
+            origin = sums.origin.repeat(len(looks), axis=1).reshape(1, *shape)
+            return self.estimator.from_sums(totals, origin, self.names, [self])
+
+        stopped = stops(estimate, np.tile(ends[looks], count)).reshape(count, -1)
+        last = np.where(over := stopped.any(axis=1), looks[stopped.argmax(axis=1)], len(ends) - 1)
+        self.sums.origin[..., members] = sums.origin.reshape(1, -1, count)
+        self.sums.totals[..., members] = history[:, :, np.arange(count), last]
+        self._counts[members] = ends[last]
+        if over.any():
+            self._weigh_tails(members[over], values if over.all() else values[:, :, :, over])
+        return over
+
+    def _weigh_tails(self, members: Integers, values: Floats) -> None:
+        table, extremes = self.table(values)[0], Extremes()
+        if (unused := np.arange(self.n) >= self._counts[members, None]).any():
+            table = np.where(unused, np.nan, table)
+        extremes.add(table.reshape(-1, self.n))
+        evidence = extremes.evidence(self.sums.totals[0][:, members].ravel())
+        self.heavy[:, members] = evidence.reshape(-1, len(members))
+
+    def part(self, members: range) -> Self:
+        own, which = copy.copy(self), slice(members.start, members.stop)
+        own.point, own.sums = self.point + members.start, Sums()
+        own.sums.origin, own.sums.totals = (
+            each[..., which] for each in (self.sums.origin, self.sums.totals)
+        )
+        own.heavy, own._counts = self.heavy[:, which], self._counts[which]
+        own.n = int(own._counts.max())
+        return own
+
+    def close(self) -> None:
+        """Each member's tails were weighed as it stopped."""
+
+
 @dataclass(frozen=True)
 class Mean(Estimator[MeanState]):
     """A subclass sums several components in each column, and combines them."""
 
     def state(self, point: int, names: list[str], layout: Layout) -> MeanState:
         return MeanState(self, point, names, layout)
+
+    @property
+    def has_cohorts(self) -> bool:
+        return type(self) is Mean
+
+    def cohort(self, points: range, names: list[str], layout: Layout) -> MeanCohort:
+        return MeanCohort(self, points, names, layout)
 
     def depth(self, layout: Layout) -> int:
         """The components in a column."""
@@ -122,7 +193,7 @@ class Mean(Estimator[MeanState]):
         depth, columns = self.depth(states[0].layout), column_count(states[0].layout)
 
         def stacked(arrays: list[Floats], size: int, fill: float) -> Floats:
-            by_metric = (each.reshape(size, -1, columns).swapaxes(0, 1) for each in arrays)
+            by_metric = (x.reshape(size, -1, columns, *x.shape[2:]).swapaxes(0, 1) for x in arrays)
             return gather(states, names, by_metric, (size, columns), fill).swapaxes(0, 1)
 
         totals = stacked([each.sums.totals for each in states], len(terms(depth)), 0.0)
@@ -138,7 +209,7 @@ class Mean(Estimator[MeanState]):
             diagnostics.as_proportions(findings, is_binary(totals, origin[0])[:, : layout.policies])
         diagnostics.check_skewness(findings, _REMEDY)
         columns = column_count(layout)
-        each = (state.heavy.reshape(-1, columns) for state in states)
+        each = (state.heavy.reshape(-1, columns, *state.heavy.shape[1:]) for state in states)
         diagnostics.check_tails(
             findings, gather(states, names, each, [columns], 0)[:, : layout.width]
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self
 
@@ -34,6 +35,11 @@ class State:
     def sampled(self) -> list[str]:
         """The metrics of its samples."""
         return self.names
+
+    @property
+    def counts(self) -> Integers | Sequence[int]:
+        """The rows of each point that it stands for."""
+        return (self.n,)
 
     @property
     def costly(self) -> bool:
@@ -85,6 +91,24 @@ class State:
         return None
 
 
+class CohortState(State):
+    """That of consecutive points with the same metrics. Their estimates must keep their bits.
+
+    Values are over (metric, policy, copy, member, row). `n` is that of those that go on.
+    """
+
+    __slots__ = ()
+
+    def advance(
+        self, members: Integers, values: Floats, ends: Integers, looks: Integers, stops: Stops
+    ) -> Mask:
+        """As `scan` does for each, given all their rows so far. Return those that have stopped."""
+        raise NotImplementedError
+
+    def part(self, members: range) -> Self:
+        raise NotImplementedError
+
+
 def gather(
     states: Sequence[State],
     names: Sequence[str],
@@ -92,10 +116,16 @@ def gather(
     shape: Sequence[int],
     fill: float = np.nan,
 ) -> Floats:
-    """Each state's array over (its metrics, …) in one over (these metrics, `shape`, state)."""
+    """Each state's array over (its metrics, …) in one over (these metrics, `shape`, point).
+
+    An array may have a last axis for the points of its state.
+    """
     place = {name: i for i, name in enumerate(names)}
-    whole = np.full((len(names) + 1, *shape, len(states)), fill)  # the last is for other metrics
-    for p, (state, array) in enumerate(zip(states, arrays, strict=True)):
-        if len(array):
-            whole[[place.get(name, -1) for name in state.names], ..., p] = array
-    return whole[:-1]
+    edges = [0, *itertools.accumulate(len(state.counts) for state in states)]
+    whole = np.full((len(names), *shape, edges[-1]), fill)
+    for state, array, (start, stop) in zip(states, arrays, itertools.pairwise(edges), strict=True):
+        own = array if array.ndim == whole.ndim else array[..., None]
+        for name, each in zip(state.names, own, strict=False):
+            if name in place:
+                whole[place[name], ..., start:stop] = each
+    return whole

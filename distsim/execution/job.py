@@ -1,16 +1,27 @@
 """All that a process needs to compute a study's rows."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 from distsim.adapters.adapter import Adapter
 from distsim.adapters.caller import Caller, Request
 from distsim.samplers.sampler import Sampler
+
+if TYPE_CHECKING:
+    from distsim.execution.study import Study
 
 
 class Job(NamedTuple):
     adapter: Adapter
     sampler: Sampler
     request: Request
+    study: Study | None = None  # for errands
 
     def caller(self) -> Caller:
-        return self.sampler.caller(self.adapter, self.request)
+        caller = self.sampler.caller(self.adapter, self.request)
+        if self.study is None:
+            return caller
+        from distsim.execution.cohorts import ErrandCaller
+
+        return ErrandCaller(caller, self.study)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from distsim.execution.executors import Executor
 from distsim.execution.ledger import Ledger
 from distsim.execution.planning import Planner
-from distsim.execution.points import Point
+from distsim.execution.points import Point, Points
 from distsim.rows import Block, Reply, Span
 
 _SECONDS = 0.25
@@ -19,8 +19,8 @@ _RUNS_A_LANE = 64  # whose states are held at one time
 class LanePlanner(Planner):
     """Deals the runs out to lanes, one for each worker thread, with one block in flight in each."""
 
-    def __init__(self, points: Sequence[Point]) -> None:
-        super().__init__(points)
+    def __init__(self, points: Points, *, stored: bool = False) -> None:
+        super().__init__(points, stored=stored)
         self._lanes: list[list[Ledger]] = []
         self._waiting: Iterator[Point] = iter(())
         self._busy: dict[int | None, Block] = {}

@@ -6,10 +6,13 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Protocol
 
+from distsim.execution.errands import ErrandPlanner
 from distsim.execution.executors import Executor
 from distsim.execution.interrupts import INTERRUPTED, Interrupts
+from distsim.execution.lanes import LanePlanner
 from distsim.execution.planning import Planner
-from distsim.rows import Reply, Rows
+from distsim.execution.points import Points
+from distsim.rows import Reply
 
 _TICK = 0.1
 
@@ -19,12 +22,10 @@ class Journal(Protocol):
     def sync(self) -> None: ...
 
 
-def restore(planner: Planner, stored: Iterable[Rows]) -> None:
-    """Pass rows of an earlier run through the rule, as if they had just been computed."""
-    for rows in stored:
-        planner.add(rows)
-    for ledger in planner.active.values():
-        ledger.resume()
+def planner_for(points: Points, *, stored: bool) -> Planner:
+    if points.in_cohorts:
+        return ErrandPlanner(points, stored=stored)
+    return (LanePlanner if points.study.sampler.continues else Planner)(points, stored=stored)
 
 
 def sample(
@@ -38,7 +39,7 @@ def sample(
     flying, planner.deadline = 0, deadline or math.inf
     with Interrupts(deadline) as interrupts:
         try:
-            while planner.active:
+            while planner.busy:
                 with interrupts.welcome():
                     executor.tend(planner)
                 while block := planner.next_block(executor, flying):
@@ -60,4 +61,4 @@ def sample(
             interrupts.reason = interrupts.reason or INTERRUPTED
         finally:
             executor.close(interrupted=interrupts.interrupted)
-    return interrupts.reason if planner.active or interrupts.interrupted else None
+    return interrupts.reason if planner.busy or interrupts.interrupted else None

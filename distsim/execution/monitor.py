@@ -62,10 +62,10 @@ class Monitor:
         metrics = len(self.study.metrics or points.returned)
         if self.study.reducer:
             metrics = max(len(point.sampled) for point in points.all)
-        rows = max(max(point.n, point.goal) for point in points.all)
+        rows = max((max(point.n, point.goal) for point in points.opened), default=0)
         if (size := 8 * metrics * rows * len(self.study.keys)) > self._room:
             points.keep_samples = False
-            for point in points.all:
+            for point in points.opened:
                 point.samples.clear()
             self._warnings.say(
                 f"The samples would take {size / 1e9:,.1f} GB or more, which is over a third of "
@@ -83,13 +83,17 @@ class Monitor:
             warn(message)
 
     def _describe(self, executor: Executor) -> tuple[float, str]:
-        points, rule = self.points.all, self.study.rule
+        points, rule, count = self.points.opened, self.study.rule, self.points.count
         going = [point for point in points if not point.finished]
-        done = sum(point.work(point.n if point.finished else min(point.have)) for point in points)
+        done = sum(
+            point.work(point.used if point.finished else min(point.have)) for point in points
+        )
         left = sum(max(each.work(each.forecast) - each.work(min(each.have)), 0) for each in going)
         parts = [f"{done:,} {self.study.sampler.unit}"]
-        if len(points) > 1:
-            parts.append(f"{len(points) - len(going):,}/{len(points):,} points")
+        opened = sum(point.size for point in points)
+        left += (done + left) * (count - opened) // max(opened, 1)
+        if count > 1:
+            parts.append(f"{opened - len(going):,}/{count:,} points")
         if going:
             parts.append(rule.progress(max(going, key=lambda each: each.forecast)))
         seconds = self.planner.seconds_left(executor.slots)

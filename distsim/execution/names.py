@@ -11,6 +11,7 @@ from distsim.errors import InputError
 from distsim.execution.points import Points
 from distsim.execution.study import Study
 from distsim.expressions.formulas import Formula, looks_like_one
+from distsim.grid import MANY, MOST_APART
 from distsim.marks import HIDDEN
 from distsim.rows import LEFT_OUT, OFFERED
 
@@ -100,9 +101,13 @@ class Names:
         elif checks.nearest(name, others) or formula or not self._unseen:
             slow = time.monotonic() - self._started > _MISSPELT_SECONDS
             enough = 1 if slow and checks.nearest(name, others) else _MISSPELT_ROWS
-        if offered and all(
-            each.finished or min(each.have) >= min(enough, each.checkpoints.first, each.limit)
-            for each in self._points.all
+        # A model may return a metric at some points alone, but a vast sweep cannot wait for all.
+        opened, vast = self._points.opened, self._points.count > MOST_APART
+        least = MANY if vast and checks.nearest(name, others) else self._points.count
+        if offered and least <= sum(
+            each.size
+            for each in opened
+            if each.finished or min(each.have) >= min(enough, each.checkpoints.first, each.limit)
         ):
             raise self._unknown(name, formula, model, list(dict.fromkeys(offered)))
 

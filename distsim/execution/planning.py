@@ -6,11 +6,11 @@ import itertools
 import math
 import time
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 from distsim.execution.executors import Executor
 from distsim.execution.ledger import Ledger
-from distsim.execution.points import Point
+from distsim.execution.points import Point, Points
 from distsim.rows import Block, Fold, Reply, Rows, Span
 
 # The seconds in a block: long beside a task's overhead, and short beside a person's patience. They
@@ -25,26 +25,43 @@ _FREE = 5e-4  # seconds of rows that cost less than coming back for them
 
 
 class Planner:
-    def __init__(self, points: Sequence[Point]) -> None:
-        self.folding = False
+    def __init__(self, points: Points, *, stored: bool = False) -> None:
+        self._folding = not stored and not points.study.reducer
         self.states: dict[int, tuple[int, bytes]] = {}  # of long runs: at which row, and what
         self.started, self.deadline = time.monotonic(), math.inf
-        self.point_of = [point for point in points for _ in point.scenarios]
-        self.ledgers = [Ledger(scenario) for scenario in range(len(self.point_of))]
-        self.active = {
-            i: ledger for i, ledger in enumerate(self.ledgers) if not self.point_of[i].finished
-        }
+        self.point_of: dict[int, Point] = {}  # these are by scenario
+        self.ledgers: dict[int, Ledger] = {}
+        self.active: dict[int, Ledger] = {}
         # Those that may have rows to claim, in turn. A plain dict is slow to give up its first.
-        self._short = OrderedDict(self.active)
+        self._short: OrderedDict[int, Ledger] = OrderedDict()
         self._cost: float | None = None  # for scenarios not yet measured
         self._most_rows = _MOST_ROWS
+        for point in points.all:
+            self._admit(point)
+
+    def _admit(self, point: Point) -> None:
+        for scenario in point.scenarios:
+            self.point_of[scenario], self.ledgers[scenario] = point, (ledger := Ledger(scenario))
+            if not point.finished:
+                self.active[scenario] = self._short[scenario] = ledger
+
+    @property
+    def busy(self) -> bool:
+        return bool(self.active)
+
+    def restore(self, stored: Iterable[Rows]) -> None:
+        """Pass rows of an earlier run through the rule, as if they had just been computed."""
+        for rows in stored:
+            self.add(rows)
+        for ledger in self.active.values():
+            ledger.resume()
 
     def cost(self, ledger: Ledger) -> float:
         return ledger.cost or self._cost or math.inf
 
     def add(self, rows: Rows) -> None:
-        point = self.point_of[rows.scenario]
-        if point.finished:
+        point = self.point_of.get(rows.scenario)
+        if point is None or point.finished:
             return
         changed = {point: None}
         for prefix in self.ledgers[rows.scenario].add(rows):
@@ -86,11 +103,10 @@ class Planner:
         # Blocks that are in flight at the deadline are lost.
         return min(seconds, max((self.deadline - now) / 4, _SHORTEST))
 
-    def _seconds(self, executor: Executor) -> float:
+    def _seconds(self, executor: Executor, work: float = 0.0) -> float:
         """Long blocks while there is much to do; shorter ones to share out the end evenly."""
         slots, longest = max(executor.slots, 1), self._longest(executor)
         shares = 2 * slots
-        work = 0.0
         for count, ledger in enumerate(self._short.values()):
             point = self.point_of[ledger.scenario]
             if rows := ledger.unclaimed(max(self._goal(ledger), min(point.forecast, point.limit))):
@@ -108,14 +124,16 @@ class Planner:
         # A long block should not wait behind another while some other worker falls idle.
         short = (self._cost or math.inf) < 1 and _LONGEST_A_SLOT * slots < 0.5
         most = 2 * slots if executor.queued and short else slots
-        if flying >= most:
-            return None
+        return self._block(executor, flying) if flying < most else None
+
+    def _block(self, executor: Executor, flying: int) -> Block | None:
+        slots = max(executor.slots, 1)
         seconds = self._seconds(executor) if self._cost else _SHORTEST
-        slack = _SHORTEST / len(self.active) if executor.queued else 0.0
+        slack = _SHORTEST / max(len(self.active), 1) if executor.queued else 0.0
         spans = self._needed(seconds, slack, slots if executor.queued else 0)
         if not spans and flying < slots + executor.queued:
             spans = self._ahead(seconds, slots)
-        if self.folding:
+        if self._folding:
             spans = [span._replace(fold=self._fold(span)) for span in spans]
         return Block(spans, 2 * seconds) if spans else None
 
@@ -163,10 +181,12 @@ class Planner:
             [] if ledger is None else [ledger.claim(self._rows_in(seconds, ledger), reach(ledger))]
         )
 
+    def _rows_left(self) -> float:
+        return sum(max(self.point_of[i].forecast - x.done, 1) for i, x in self.active.items())
+
     def cores_wanted(self) -> int:
         """As many as the work that is left can use: one for each row, until their cost is known."""
-        rows = sum(max(self.point_of[i].forecast - x.done, 1) for i, x in self.active.items())
-        return math.ceil(min(rows, max(self.seconds_left(1) / _WORTH_A_CORE, 1)))
+        return math.ceil(min(self._rows_left(), max(self.seconds_left(1) / _WORTH_A_CORE, 1)))
 
     def seconds_left(self, slots: int) -> float:
         """Infinite while costs are unknown."""

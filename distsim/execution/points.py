@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from distsim import marks
+from distsim import grid, marks
 from distsim.arrays import Floats, Integers, Mask
 from distsim.estimators.estimate import Estimate
+from distsim.estimators.state import CohortState
 from distsim.execution.keeping import Piece, tables_of, without_tables
 from distsim.execution.study import Study
 from distsim.rows import Failure, Fold, Folded, Rows
@@ -39,20 +40,45 @@ class Points:
         self.stored: Callable[[], Iterable[Rows]] | None = None  # which then hold the tables
         self.returned: dict[str, None] = {}  # every metric seen, kept or not
         self._kept: dict[tuple[str, ...], list[int]] = {}
-        self.all = [Point(self, i) for i in range(len(study.keys) // study.layout.policies)]
-        self.states: list[Any] = [point.state for point in self.all]  # of the estimator's own type
+        self.count = len(study.keys) // study.layout.policies
+        self.in_cohorts = self.count >= grid.MANY and study.suits_cohorts
+        self.all = [Point(self, i) for i in range(0 if self.in_cohorts else self.count)]
+        self.cohorts: list[Cohort] = []  # the points that are not among `all`, once they have ended
         self.referee = study.rule.referee(self.all, self.estimate)
+
+    @property
+    def opened(self) -> list[Point]:
+        return self.all + self.cohorts
+
+    @property
+    def finished(self) -> int:
+        return sum(each.size for each in self.opened if each.finished)
+
+    @property
+    def states(self) -> list[Any]:
+        """Of the estimator's own type."""
+        return [point.state for point in self.in_order()]
+
+    def in_order(self) -> list[Point]:
+        """Each point once, alone or in a cohort, even if it has not begun."""
+        study, free = self.study, np.ones(self.count, dtype=bool)
+        for each in (every := self.opened):
+            free[each.number : each.number + each.size] = False
+        for numbers in grid.stretches(np.flatnonzero(free)):
+            state = study.estimator.cohort(numbers, [*study.expected], study.layout)
+            every.append(Cohort(self, Outcome(state)))
+        return sorted(every, key=lambda each: each.number)
 
     def estimate(
         self, points: Sequence[Standing], names: Sequence[str], confidence: float | None
     ) -> Estimate:
-        states = [self.states[each.number] for each in points]
+        states = [self.all[each.number].state for each in points]
         if confidence:
             layout = replace(self.study.layout, confidence=confidence, sequential=True)
             states = [each.under(layout) for each in states]
         return self.study.estimator.estimate(states, names)
 
-    def _keeps(self, name: str) -> bool:
+    def keeps(self, name: str) -> bool:
         name, metrics = name.removeprefix(marks.WEIGHT), self.study.metrics
         hidden = name.startswith(marks.HIDDEN) or name in self.study.expected
         return metrics is None or name in metrics or hidden
@@ -66,7 +92,7 @@ class Points:
             rows = without_tables(rows)
         rows = self.study.estimator.named(rows)
         if rows.names not in self._kept:
-            self._kept[rows.names] = [i for i, name in enumerate(rows.names) if self._keeps(name)]
+            self._kept[rows.names] = [i for i, name in enumerate(rows.names) if self.keeps(name)]
         if len(kept := self._kept[rows.names]) < len(rows.names):
             rows = replace(rows, names=tuple(rows.names[i] for i in kept), values=rows.values[kept])
         rows = rows.failing(np.isinf(rows.values), _INFINITE)
@@ -76,6 +102,8 @@ class Points:
 
 class Point:
     """Scenarios that are analysed, and that stop, together. It is a rule's `Standing`."""
+
+    size = 1  # the sweep points that it stands for
 
     def __init__(self, points: Points, number: int) -> None:
         self.points, self.number, self.study = points, number, points.study
@@ -104,6 +132,11 @@ class Point:
 
     @property
     def n(self) -> int:
+        return self.state.n
+
+    @property
+    def used(self) -> int:
+        """The rows of all that it stands for."""
         return self.state.n
 
     @property
@@ -206,6 +239,17 @@ class Point:
                 self._add(np.array([stop]), _NO_LOOKS)
             self._end()
 
+    def pour(self, samples: Floats, places: Mapping[str, int]) -> None:
+        """Give up its samples, to an array over (metric, point, policy, observation)."""
+        start, own = 0, samples[:, self.number : self.number + self.size]
+        own[...], pieces, self.samples = np.nan, self.samples[::-1], []
+        while pieces:
+            stop = start + (piece := pieces.pop()).shape[-1]
+            for name, values in zip(self.sampled, piece, strict=False):
+                if name in places:
+                    own[places[name], ..., start:stop] = values
+            start = stop
+
     def _end(self) -> None:
         self._waiting.clear()
         if (samples := self.state.close()) is not None and self.points.keep_samples:
@@ -236,15 +280,17 @@ class Point:
         shape = len(self.names), layout.policies, layout.copies, stop - start
         return values.reshape(shape), sorted(failures, key=lambda each: (each.row, each.scenario))
 
-    def _find_counters(self, first: Floats) -> None:
+    def counters_in(self, first: Floats) -> list[str]:
+        """By the first segment of its first scenario."""
+        if self.study.metrics or not self.study.sampler.replicates:
+            return []
         found = [name for name, x in zip(self.names, first, strict=True) if counts_rows(name, x)]
-        if found and len(found) < len(self.names):
-            self.counters = [name for name in found if name not in self.study.expected]
+        return [k for k in found if k not in self.study.expected and len(found) < len(self.names)]
 
     def _add(self, ends: Integers, looks: Integers) -> list[Floats]:
         start, (values, failures) = self.n, self._next_rows(int(ends[-1]))
-        if not start and self.study.sampler.replicates and not self.study.metrics:
-            self._find_counters(values[:, 0, 0, : ends[0]])
+        if not start:
+            self.counters = self.counters_in(values[:, 0, 0, : ends[0]])
         stopped = self._scan(self.state.reduce(values, ends - start), ends, looks, failures)
         samples = self.state.samples(values[..., : self.n - start])
         pieces = [] if samples is None else [samples]
@@ -254,6 +300,16 @@ class Point:
             self.finish()
         return pieces
 
+    def stops(self, estimate: Callable[[], Estimate], counts: Integers) -> Mask:
+        """By the rule or the budget."""
+
+        def targeted() -> Estimate:
+            shown = [i for i, name in enumerate(self.names) if not self._hides(name)]
+            every = len(shown) == len(self.names)
+            return estimate()[slice(None) if every else shown, self.study.layout.targeted]
+
+        return (counts >= self.checkpoints.last) | self.study.rule.stops(self, targeted, counts)
+
     def _scan(self, parts: object, ends: Integers, looks: Integers, failures: list[Failed]) -> bool:
         study, rows_of = self.study, dict[int, set[int]]()
         for each in failures:
@@ -261,14 +317,9 @@ class Point:
             rows_of.setdefault(policy, set()).add(each.row)
 
         def stops(estimate: Callable[[], Estimate], counts: Integers) -> Mask:
-            def targeted() -> Estimate:
-                shown = [i for i, name in enumerate(self.names) if not self._hides(name)]
-                every = len(shown) == len(self.names)
-                return estimate()[slice(None) if every else shown, study.layout.targeted]
-
             done = counts >= self.checkpoints.last
             if counts[-1] >= self._next_look:
-                done = done | study.rule.stops(self, targeted, counts)
+                done = self.stops(estimate, counts)
                 # A costly estimate is not made again before it can have met its target.
                 self._next_look = min(self.goal, 2 * self.n) * self.state.costly
             for policy, rows in rows_of.items():  # a scenario that has only ever failed is given up
@@ -281,3 +332,30 @@ class Point:
         if failures and failures[0].row < self.n:
             self.first_failure = self.first_failure or failures[0]
         return bool(stopped)
+
+
+class Outcome(NamedTuple):
+    """What is left of consecutive sweep points that have ended together."""
+
+    state: CohortState
+    returned: Sequence[str] = ()
+    counters: Sequence[str] = ()
+    samples: Floats | None = None  # over (metric, point, policy, observation)
+
+
+class Cohort(Point):
+    """Stands for the points of an outcome. Its `n` is the largest of theirs."""
+
+    def __init__(self, points: Points, outcome: Outcome) -> None:
+        super().__init__(points, outcome.state.point)
+        self.state, self.names, self.counters = outcome.state, outcome.state.names, outcome.counters
+        self.size, self._used = len(self.state.counts), int(np.sum(self.state.counts))
+        self.finished = bool(self._used)
+        self.first = {name: (0, 0, i) for i, name in enumerate(outcome.returned)}
+        if outcome.samples is not None and points.keep_samples:
+            self.samples = [outcome.samples]
+        points.returned.update(dict.fromkeys(outcome.returned))
+
+    @property
+    def used(self) -> int:
+        return self._used

@@ -156,7 +156,7 @@ def _sources() -> dict[str, tuple[dict[str, Any], bytes]]:
 
 
 def _culprit(job: Job, by_value: dict[str, ModuleType]) -> str:
-    values = {id(v): (k, v) for each in job.request.scenarios for k, v in each.params.items()}
+    values = {id(v): (k, v) for each in job.request.examples() for k, v in each.params.items()}
     for name, value in values.values():
         try:
             _dumps(value, by_value)
@@ -170,7 +170,7 @@ def pack(job: Job, project: Project) -> tuple[str, bytes, Project]:
     found = Fingerprinter(thorough=False)
     found.digest(job.adapter.model)
     variables = dict(found.parts)
-    found.digest([list(each.params.values()) for each in job.request.scenarios])
+    found.digest([list(each.params.values()) for each in job.request.examples()])
     found.digest([type(job.adapter), type(job.sampler), job.request.fold])
     by_value = {name: each for name, each in found.modules.items() if each.__name__ == name}
     sources, modules = None, [*by_value.values()]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -68,6 +68,17 @@ class Study:
         ]
         period = 1 << 31 if self.sampler.continues else GROUPS
         return Reducer(formulas, self.keep, cuts, period)
+
+    @property
+    def suits_cohorts(self) -> bool:
+        """Whether a worker can take many points to their ends at once."""
+        plain = self.sampler.replicates and not self.keep and not self.timeout
+        return plain and self.rule.judges_alike and self.estimator.has_cohorts
+
+    def of_one_point(self) -> Study:
+        """Enough for a worker to judge any of them."""
+        keys = self.keys[: self.layout.policies]
+        return replace(self, keys=keys, params={}, sweep={}, swept={}, known={})
 
     @property
     def skips(self) -> bool:

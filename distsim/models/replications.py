@@ -99,7 +99,7 @@ class Replications:
         _, s, station, customers, what = self._controls[name]
         plant = System([station], customers, None).plant(rng)
         if self.system.is_network:
-            plant = plant._replace(keys=self.system.plant(rng).keys[s * layout.SOURCE_COUNT :])
+            plant = plant._replace(keys=self.system.keys(rng)[s * layout.SOURCE_COUNT :])
         edges = np.zeros(1, dtype=np.int64)
         return recursion(plant, rng.replication, [figure(what)], edges, count, np.zeros(1))[0]
 

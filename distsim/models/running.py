@@ -19,12 +19,18 @@ _FEW_SERVERS = 24  # up to which sorting their workloads beats an event list
 
 
 def recursion(
-    plant: Plant, first: int, places: Sequence[int], edges: Any, count: int, ahead: Any
+    plant: Plant,
+    first: int,
+    places: Sequence[int],
+    edges: Any,
+    count: int,
+    ahead: Any,
+    work: Any = None,
 ) -> Any:
     from distsim.models.kernels import lindley
 
-    out, work = np.empty((len(places), count)), buffers(5)
-    lindley.simulate(out, np.array(places, dtype=np.int64), first, edges, plant, work, ahead)
+    out, work = np.empty((len(places), count)), buffers(5) if work is None else work
+    lindley.simulate(out, np.asarray(places, dtype=np.int64), first, edges, plant, work, ahead)
     return out
 
 
@@ -41,6 +47,7 @@ class Runner:
         simple = system.is_single and not (self.traits.rest or system.horizon)
         self.ahead = np.zeros(only.servers) if fifo and simple and mode != layout.CYCLES else None
         self._memory: Memory | None = None
+        self._work = buffers(5)
 
     def _simulate(self, places: Sequence[int], count: int, edges: Any, customers: int = 0) -> Any:
         from distsim.models.kernels.stations import simulator
@@ -67,7 +74,7 @@ class Runner:
         """
         bounds = np.array(edges, dtype=np.int64)
         if self.ahead is not None:
-            return recursion(self.plant, self.first, places, bounds, count, self.ahead)
+            return recursion(self.plant, self.first, places, bounds, count, self.ahead, self._work)
         self._memory = self._memory or Memory.allocate(self.plant, 1024, events)
         limit, mode = limits.most_present(len(self.plant.servers)), self.plant.mode
         while (out := self._simulate(places, count, bounds, customers)).shape[1] < count:

@@ -114,17 +114,26 @@ class System:
             rest=False,
         )
 
+    def keys(self, rng: Stream) -> Any:
+        suffixes = [f"_{s}" for s in range(len(self.stations))] if self.is_network else [""]
+        names = (name + suffix for suffix in suffixes for name in layout.SOURCES)
+        return np.array([key_of(rng, name) for name in names], dtype=np.uint64)
+
+    def rescale(self, plant: Plant, arrival_rate: float, service_mean: float) -> None:
+        """Make its plant that of the same queues with other times."""
+        only, laws = self.stations[0], plant.laws
+        laws[layout.ARRIVALS, 1] = only.interarrival.scale * (1 / arrival_rate)
+        laws[layout.SERVICE, 1] = laws[layout.INITIAL, 1] = only.service.scale * service_mean
+
     def plant(self, rng: Stream, mode: int = layout.REPLICATIONS) -> Plant:
         uniform = Shape(layout.UNIFORM, 1 / 3, b=1.0), 1.0
-        keys, laws, table = [], [], [np.empty(0)]
-        for s, station in enumerate(self.sources):
+        laws, table = [], [np.empty(0)]
+        for station in self.sources:
             arrivals = Shape(layout.DETERMINISTIC, 0.0), math.inf
             if station.arrival_rate:
                 arrivals = station.interarrival, 1 / station.arrival_rate
             service = station.service, station.service_mean
-            sources = arrivals, service, uniform, uniform, service, uniform
-            for name, (shape, mean) in zip(layout.SOURCES, sources, strict=True):
-                keys.append(key_of(rng, f"{name}_{s}" if self.is_network else name))
+            for shape, mean in (arrivals, service, uniform, uniform, service, uniform):
                 a = shape.a
                 if shape.kind == layout.EMPIRICAL:
                     a = sum(map(len, table))
@@ -140,7 +149,7 @@ class System:
         if self.is_network:
             feeders = feeders + np.count_nonzero(self.matrix, axis=0)
         return Plant(
-            keys=np.array(keys, dtype=np.uint64),
+            keys=self.keys(rng),
             laws=np.array(laws, dtype=float),
             table=np.concatenate(table),
             servers=servers,

@@ -132,14 +132,15 @@ class Precision(Rule):
         return self._status(findings) == Status.MET
 
     def may_stop(self, findings: Findings) -> Mask:
-        floors = [self.checkpoints(point).first for point in range(len(findings.rows))]
-        return (findings.rows >= floors) & self.target.has_tolerance
+        return (findings.rows >= self._floors(findings)) & self.target.has_tolerance
+
+    def _floors(self, findings: Findings) -> Integers:
+        points = range(1 if self.judges_alike else len(findings.rows))
+        return np.full(len(findings.rows), [self.checkpoints(point).first for point in points])
 
     def needed(self, findings: Findings) -> Floats:
         status, excess, _ = self.judge(findings.targeted, findings.names, findings.twins)
-        points = range(len(findings.rows))
-        done = np.array([findings.count(point) for point in points])
-        floors = [findings.count(point, self.checkpoints(point).first) for point in points]
+        done, floors = findings.counts(findings.rows), findings.counts(self._floors(findings))
         known = (status <= Status.WIDE) & ~findings.doubtful
         with np.errstate(all="ignore"):
             return np.where(known, np.fmax(np.ceil(done * excess**2), floors), np.nan)

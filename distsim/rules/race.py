@@ -28,6 +28,7 @@ class Race(Rule):
     metric: str
     minimize: bool
     indifference: float
+    judges_alike = False
 
     @cached_property
     def _checkpoints(self) -> Checkpoints:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -98,6 +98,8 @@ class Rule:
     """
 
     target: Target
+    # Whether `stops` judges each checkpoint by itself, and alike at any point, with no referee.
+    judges_alike: ClassVar[bool] = True
 
     @cached_property
     def _checkpoints(self) -> Checkpoints:

@@ -38,6 +38,7 @@ class Settling(Precision):
     sampler: Stretches
     most: int
     tolerated: int  # for an estimate that has not settled, has not varied or is near zero
+    judges_alike = False
 
     def patience(self, status: Status) -> int:
         return self.most if status == Status.WIDE else self.tolerated

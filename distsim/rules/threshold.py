@@ -24,6 +24,7 @@ class Threshold(Rule):
     require: Sequence[str]  # one comparison each
     tolerances: Sequence[float]
     costs: Sequence[float] | None  # by point
+    judges_alike = False
 
     @cached_property
     def _checkpoints(self) -> Checkpoints:

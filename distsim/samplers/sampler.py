@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 from distsim.adapters.adapter import Adapter
 from distsim.adapters.caller import Caller, Request
+from distsim.grid import MOST_APART, Lazy
 from distsim.rows import Failure, Scenario
 
 
@@ -41,6 +44,15 @@ class Sampler:
 
     def copies_of(self, scenario: Scenario, seed: int) -> list[Scenario]:
         return [scenario._replace(copy=i) for i in range(self.copies)]
+
+    def copied(self, scenarios: Sequence[Scenario], seed: int) -> Sequence[Scenario]:
+        """The copies of each, one after another."""
+        if len(scenarios) <= MOST_APART:
+            return [own for each in scenarios for own in self.copies_of(each, seed)]
+        return Lazy(len(scenarios) * self.copies, partial(self._copy, scenarios, seed))
+
+    def _copy(self, scenarios: Sequence[Scenario], seed: int, place: int) -> Scenario:
+        return self.copies_of(scenarios[place // self.copies], seed)[place % self.copies]
 
     @property
     def parts(self) -> dict[str, list[str]]:

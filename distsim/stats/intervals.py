@@ -13,6 +13,8 @@ from distsim.arrays import Floats
 from distsim.errors import InputError
 from distsim.stats.sums import Moments
 
+_MANY = 100
+
 
 @dataclass(frozen=True)
 class Interval:
@@ -38,7 +40,14 @@ def t_quantile(df: ArrayLike, level: ArrayLike) -> Floats:
     """Student's, or with infinite `df` the normal one."""
     from scipy.special import ndtri, stdtrit  # only now, so that workers need not import SciPy
 
-    return ndtri(level) if df is math.inf else stdtrit(df, level)
+    if df is math.inf:
+        return ndtri(level)
+    if np.size(df) < _MANY or np.size(level) > _MANY:
+        return stdtrit(df, level)
+    # Each takes a microsecond, and the points of a sweep have few different counts.
+    (dfs, which), levels = np.unique(df, return_inverse=True), np.asarray(level)
+    table = stdtrit(dfs[:, None], levels.ravel())
+    return table[which.reshape(np.shape(df)), np.arange(levels.size).reshape(levels.shape)]
 
 
 def arms(sample: Moments, confidence: float | Floats, *, skewed: bool) -> tuple[Floats, Floats]:

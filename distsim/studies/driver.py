@@ -21,10 +21,8 @@ from distsim.execution.cluster.kinds import source_for
 from distsim.execution.executors import executor_for
 from distsim.execution.interrupts import INTERRUPTED, TERMINATED, Interrupts
 from distsim.execution.job import Job
-from distsim.execution.lanes import LanePlanner
 from distsim.execution.monitor import Monitor, Warnings
 from distsim.execution.names import Names
-from distsim.execution.planning import Planner
 from distsim.execution.points import Failed, Points
 from distsim.execution.progress import Progress
 from distsim.execution.store.folder import Store, Writer
@@ -39,12 +37,14 @@ from distsim.studies.summary import result_of
 from distsim.studies.warnings import FAILED, FINISHED
 
 
-def _job(setup: Setup, study: Study, warnings: Warnings) -> Job:
+def _job(setup: Setup, points: Points, warnings: Warnings) -> Job:
+    study = points.study
     scenarios, sampler = setup.scenarios.all, study.sampler
     if study.name == PILOT:
         scenarios = [each._replace(scope=each.scope + PILOT) for each in scenarios]
-    if sampler.copies > 1:
-        scenarios = [own for each in scenarios for own in sampler.copies_of(each, study.seed)]
+    if (copies := sampler.copies) > 1:
+        scenarios = sampler.copied(scenarios, study.seed)
+    typical = [place * copies + i for place in setup.scenarios.typical for i in range(copies)]
     reducer, formulas = study.reducer, study.estimator.formulas
     if reducer and setup.store and not sampler.continues:
         # Sketches also end at the usual checkpoints, so that they can serve any target later.
@@ -67,11 +67,11 @@ def _job(setup: Setup, study: Study, warnings: Warnings) -> Job:
         fold=fold,
         reducer=reducer,
         timeout=study.timeout,
+        typical=typical,
     )
     caller, tell = functools.partial(sampler.caller, request=request), Progress(setup.progress).tell
-    return Job(
-        setup.adapter.prepared(Preparation(request, caller, tell, warnings.say)), sampler, request
-    )
+    adapter = setup.adapter.prepared(Preparation(request, caller, tell, warnings.say))
+    return Job(adapter, sampler, request, study.of_one_point() if points.in_cohorts else None)
 
 
 class Driver:
@@ -116,7 +116,7 @@ class Driver:
 
     def _resume(self, store: Writer, monitor: Monitor, afterwards: contextlib.ExitStack) -> None:
         study, identity = monitor.study, self._identify(store, monitor.study)
-        loop.restore(monitor.planner, store.rows(study))
+        monitor.planner.restore(store.rows(study))
         self.warnings.heard.update(store.warnings)
         monitor.names.check()
         if store.damaged:
@@ -126,7 +126,7 @@ class Driver:
             if identity.note_changes(self.setup.adapter.fingerprint()[1]):
                 store.describe(study, identity)
 
-        if monitor.planner.active or study.name != PILOT:
+        if monitor.planner.busy or study.name != PILOT:
             store.describe(study, identity)
             afterwards.callback(describe_again)
             store.begin(study)
@@ -137,18 +137,17 @@ class Driver:
 
     def _sample(self, points: Points, names: Names) -> None:
         setup, study = self.setup, points.study
-        planner = (LanePlanner if study.sampler.continues else Planner)(points.all)
-        planner.folding = not self.store and not study.reducer
+        planner = loop.planner_for(points, stored=bool(self.store))
         if self.store:
             points.stored = functools.partial(Store(self.store.folder).rows, study)
         monitor = Monitor(points, planner, names, self.warnings)
         with contextlib.ExitStack() as afterwards:
             if self.store:
                 self._resume(self.store, monitor, afterwards)
-            if planner.active:
+            if planner.busy:
                 where = self._source, setup.files.digests, names.on_trial
                 executor = executor_for(
-                    _job(setup, study, self.warnings), *where, stored=bool(self.store)
+                    _job(setup, points, self.warnings), *where, stored=bool(self.store)
                 )
                 watched = in_batch_job() or bool(self._source and self._source.remote)
                 progress = afterwards.enter_context(Progress(setup.progress, watched=watched))
@@ -156,7 +155,7 @@ class Driver:
                 turn = functools.partial(monitor.turn, executor, progress)
                 self.ended = loop.sample(planner, executor, self.store, deadline, turn) or FINISHED
         monitor.names.check()
-        if self.ended == FINISHED and not any(p.first or p.hopeless for p in points.all):
+        if self.ended == FINISHED and not any(p.first or p.hopeless for p in points.opened):
             bulky = study.estimator.formulas or (study.keep and study.rule.target.replications)
             if bulky and any(min(point.failed) < point.n for point in points.all):
                 return

@@ -8,7 +8,6 @@ import os
 
 from distsim.errors import InputError
 from distsim.execution import loop
-from distsim.execution.planning import Planner
 from distsim.execution.points import Failed, Points
 from distsim.execution.store.folder import Store
 from distsim.execution.study import PILOT
@@ -28,7 +27,7 @@ def load(path: PathLike) -> Result:
     if not os.path.isdir(path):
         return Result(*netcdf.read(path))
     points, heard = restored(path)
-    return result_of(points, heard, FINISHED if all(x.finished for x in points.all) else UNFINISHED)
+    return result_of(points, heard, FINISHED if points.finished == points.count else UNFINISHED)
 
 
 def restored(path: str) -> tuple[Points, set[str]]:
@@ -37,15 +36,12 @@ def restored(path: str) -> tuple[Points, set[str]]:
     if (stored := store.study()) is None:
         raise InputError(f"{path} is not a distsim store: no run has used it.")
     points = Points(study := stored[0])
-    planner, points.stored = (
-        Planner(points.all),
-        functools.partial(Store(store.folder.absolute()).rows, study),
-    )
+    points.stored = functools.partial(Store(store.folder.absolute()).rows, study)
     if study.name == PILOT:
         store.warnings.append("The study had not got past its pilot.")
     else:
         with contextlib.suppress(Failed):
-            loop.restore(planner, store.rows(study))
+            loop.planner_for(points, stored=True).restore(store.rows(study))
     if store.damaged:
         store.warnings.append("Some records are damaged. Resuming the run computes them again.")
     return points, {*store.warnings}

@@ -10,6 +10,7 @@ from distsim.errors import InputError
 from distsim.estimators.controls import Controls
 from distsim.estimators.mean import Mean
 from distsim.execution.study import PILOT
+from distsim.grid import MOST, MOST_APART
 from distsim.results.result import Result
 from distsim.rules.precision import rule_for
 from distsim.rules.rule import Rule
@@ -29,7 +30,9 @@ def replications(setup: Setup, needed: Sequence[str] = (), **own: object) -> dic
     fields: dict[str, Any] = {"sampler": Replications(), "expected": named, "own": own}
     if theory := adapter.theory:
         fields |= {"expected": needed, "extras": setup.extras(theory, named, endless=False)}
-        fields["known"] = setup.known(scenarios.each(lambda at: theory.means(at, endless=False)))
+        if scenarios.points <= MOST_APART:  # or else the formulas would take longer than the run
+            means = scenarios.each(lambda at: theory.means(at, endless=False))
+            fields["known"] = setup.known(means)
     if setup.antithetic:
         if not adapter.mirrors:
             raise InputError(
@@ -43,9 +46,10 @@ def replications(setup: Setup, needed: Sequence[str] = (), **own: object) -> dic
 def estimate_means(name: str, setup: Setup) -> Result:
     rule = rule_for(setup.target)
     if setup.controls is None:
-        return run_study(
-            setup, setup.study(name, estimator=Mean(), rule=rule, **replications(setup))
-        )
+        if not (setup.entries.expressions or setup.keep or setup.timeout):
+            setup = replace(setup, most_points=MOST)
+        study = setup.study(name, estimator=Mean(), rule=rule, **replications(setup))
+        return run_study(setup, study)
     known, asked = known_means(setup), [*(setup.metrics or ()), *setup.target.named]
     setup = replace(
         setup, plain=dict.fromkeys(asked, "controls are for the mean of one number a replication.")

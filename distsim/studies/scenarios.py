@@ -10,12 +10,14 @@ import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
+
 from distsim import checks
 from distsim.adapters.adapter import Adapter
-from distsim.adapters.fingerprint import Fingerprinter, scalar_text
+from distsim.adapters.fingerprint import Fingerprinter, is_scalar, scalar_text
 from distsim.adapters.portable import NoSource, PortableFingerprinter
 from distsim.errors import InputError
-from distsim.grid import labels_of
+from distsim.grid import MANY, MOST, MOST_APART, Lazy, crossed, labels_of, lazily
 from distsim.paths import value_at
 from distsim.rows import Params, Scenario
 from distsim.studies.headers import SCENARIO, Headers
@@ -23,14 +25,55 @@ from distsim.studies.options import mapping
 from distsim.studies.sweeps import axes_of
 
 T = TypeVar("T")
+_MORE = f" With no expression, keep, controls or timeout, run and compare take {MOST:,}."
 
 
 def _digests(params: Params, kind: type[Fingerprinter]) -> dict[str, str]:
     return {name: scalar_text(each) or kind().fingerprint(each) for name, each in params.items()}
 
 
-def _key(text: str) -> str:
-    return hashlib.sha256(ascii(text).encode()).hexdigest()[:24]
+def _plain_digests(axis: Sequence[Params], place: int) -> dict[str, str]:
+    return _digests(axis[place], Fingerprinter)
+
+
+def _has_objects(sets: Iterable[Params]) -> bool:
+    return not all(is_scalar(value) for each in sets for value in each.values())
+
+
+def _text(
+    digests: Sequence[Mapping[str, str]], defaults: Params, suffixes: Sequence[str], place: int
+) -> str:
+    """The scope of independent streams (docs/streams.md), which may never change."""
+    own = (f"{k}={v}" for k, v in sorted(digests[place].items()) if v != defaults.get(k))
+    return f"({','.join(own)}){suffixes[place % len(suffixes)]}"
+
+
+def key_of(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def _scenario(params: Sequence[Params], scopes: Sequence[str], arms: int, place: int) -> Scenario:
+    return Scenario(params[place], scopes[place] if scopes else "", place // arms)
+
+
+def _kind(value: Any) -> object:
+    if isinstance(value, int | np.integer):
+        return type(value), True
+    if isinstance(value, float | np.floating):
+        return type(value), float(value).is_integer()
+    return value if type(value) is str else id(value)
+
+
+def _typical(axis: Sequence[Params]) -> list[int]:
+    groups: dict[object, list[int]] = {}
+    for place, each in enumerate(axis):
+        groups.setdefault((*each, *map(_kind, each.values())), []).append(place)
+    chosen = {places[0] for places in groups.values()}
+    for places in groups.values():
+        for name in (k for k, v in axis[places[0]].items() if type(_kind(v)) is tuple):
+            values = np.array([axis[place][name] for place in places])
+            chosen |= {places[values.argmin()], places[values.argmax()]}
+    return sorted(chosen)
 
 
 def checked_policies(policies: object) -> dict[str, Params]:
@@ -57,12 +100,14 @@ class Scenarios:
         policies: Mapping[str, Params] | None = None,
         *,
         crn: bool = True,
+        most: int = MOST_APART,
     ) -> None:
         self.signature, self.warnings = adapter.signature, adapter.check()
         headers = Headers(self.signature, {**adapter.bound, **(params or {})})
         self.axes, self.policies = axes_of(sweep, headers), dict(policies or {})
         self.notes = headers.notes
-        swept = {name: None for axis in self.axes.values() for each in axis.params for name in each}
+        forms = [dict.fromkeys(map(tuple, axis.params)) for axis in self.axes.values()]
+        swept = {name: None for own in forms for names in own for name in names}
         bound = {name: each for name, each in adapter.bound.items() if name not in swept}
         self.params = params = bound | dict(params or {})
         arms = self.policies or {"": {}}
@@ -73,25 +118,59 @@ class Scenarios:
                     where = "in params" if name in params else f'set by the policy "{policy}"'
                     raise InputError(f'"{name}" is both swept and {where}. Keep one of them.')
         self.varied = {*swept, *itertools.chain(*arms.values())}
-        self._crn = crn
+        for names, own in itertools.product(itertools.product(*forms), arms.values()):
+            self.signature.check([*params, *itertools.chain(*names), *own])
+        self._crn, self._arms = crn, arms
+        self._axes = [*(axis.params for axis in self.axes.values()), [*arms.values()]]
+        # The parameters with any dotted paths as they were given.
+        self.given: Sequence[Params] = crossed(params, self._axes)
+        self.points = len(self.given) // len(arms)
+        if self.points > most:
+            raise InputError(f"the sweep has {self.points:,} points; the limit is {most:,}.{_MORE}")
+        self._params = self.given
+        if any("." in str(name) for name in [*params, *self.varied]):
+            self._params = [*map(self.signature.resolved, self.given)]
         self._digest(Fingerprinter)
         self.columns = self._columns(swept)
 
     def _digest(self, kind: type[Fingerprinter]) -> None:
-        self._digests, params = functools.partial(_digests, kind=kind), self.params
-        self._defaults = self._digests(self.signature.defaults)
-        self.fixed = {k: v for k, v in self._digests(params).items() if self._defaults.get(k) != v}
-        self.all: list[Scenario] = []
-        self.given: list[Params] = []  # their parameters with any dotted paths as they were given
-        self.keys: list[str] = []  # equal only for scenarios with the same rows
-        self.texts: list[str] = []  # of which those are digests
-        self._cross(self.policies or {"": {}}, self._crn)
+        defaults, own = _digests(self.signature.defaults, kind), _digests(self.params, kind)
+        self.fixed = {k: v for k, v in own.items() if defaults.get(k) != v}
+        axes = [
+            Lazy(len(axis), functools.partial(_plain_digests, axis))
+            if len(axis) > MOST_APART and not _has_objects(axis)
+            else [_digests(each, kind) for each in axis]
+            for axis in self._axes
+        ]
+        text = functools.partial(_text, crossed(self.fixed, axes), defaults)
+        firsts = [text([""], i) for i in range(len(self._arms))]
+        suffixes = [
+            twin_suffix(policy) * (firsts[i] in firsts[:i] and not self._crn)
+            for i, policy in enumerate(self._arms)
+        ]
+        self._name(lazily(len(self.given), functools.partial(text, suffixes)))
+
+    def _name(self, texts: Sequence[str]) -> None:
+        scenario = functools.partial(
+            _scenario, self._params, () if self._crn else texts, len(self._arms)
+        )
+        self.texts, self.all = texts, lazily(len(texts), scenario)
+        # Digests of the texts, which are equal only for scenarios with the same rows.
+        self.keys = lazily(len(texts), lambda place: key_of(ascii(texts[place])))
+
+    @functools.cached_property
+    def typical(self) -> Sequence[int]:
+        """Some scenarios, among which is each mixture of kinds of value, and of their extremes."""
+        if len(self.given) < MANY:
+            return range(len(self.given))
+        places = np.ix_(*map(_typical, self._axes))
+        return np.ravel(np.ravel_multi_index(places, [*map(len, self._axes)])).tolist()
 
     @functools.cached_property
     def portable(self) -> Scenarios | None:
         """By digests of source text, where a parameter is an object, and so may have code."""
         with contextlib.suppress(NoSource):
-            if self._has_objects():
+            if _has_objects(itertools.chain([self.params], *self._axes)):
                 (other := copy.copy(self))._digest(PortableFingerprinter)
                 return other
         return None
@@ -108,61 +187,31 @@ class Scenarios:
                     each[name] if name in each else self.value(name, own)
                     for each, own in zip(sets, firsts, strict=False)
                 ]
-            if name not in self.axes or [*map(scalar_text, values)] != [*map(scalar_text, labels)]:
+            pairs = zip(values, labels, strict=True)
+            same = (a is b or scalar_text(a) == scalar_text(b) for a, b in pairs)
+            if name not in self.axes or not all(same):
                 columns[name] = values
         return columns
 
-    def _cross(self, arms: Mapping[str, Params], crn: bool) -> None:
-        axes = [
-            [(each, self._digests(each)) for each in axis.params] for axis in self.axes.values()
-        ]
-        digests_of = {policy: self._digests(own) for policy, own in arms.items()}
-        checked, dotted = set(), any("." in str(name) for name in [*self.params, *self.varied])
-        for number, point in enumerate(itertools.product(*axes)):
-            values = {name: value for each, _ in point for name, value in each.items()}
-            digests = self.fixed | {k: v for _, each in point for k, v in each.items()}
-            if (names := tuple(values)) not in checked:
-                checked.add(names)
-                for own in arms.values():
-                    self.signature.check([*self.params, *names, *own])
-            texts = set()
-            for policy, own in arms.items():
-                text = self._text(digests | digests_of[policy])
-                if text in texts and not crn:
-                    text += twin_suffix(policy)
-                texts.add(text)
-                self.given.append(given := {**self.params, **values, **own})
-                params = self.signature.resolved(given) if dotted else given
-                self.all.append(Scenario(params, "" if crn else text, number))
-                self.texts.append(text)
-                self.keys.append(_key(text))
+    def rename(self, texts: Mapping[int, str]) -> None:
+        """Give scenarios the rows and the streams that they had under another Python."""
+        self._name([texts.get(place, own) for place, own in enumerate(self.texts)])
 
-    def _has_objects(self) -> bool:
-        given = (x for each in (self.params, *self.policies.values()) for x in each.values())
-        swept = (x for axis in self.axes.values() for each in axis.params for x in each.values())
-        return any(scalar_text(each) is None for each in itertools.chain(given, swept))
-
-    def rename(self, place: int, text: str) -> None:
-        """Give a scenario the rows and the streams that it had under another Python."""
-        self.texts[place], self.keys[place] = text, _key(text)
-        self.all[place] = self.all[place]._replace(scope="" if self._crn else text)
-
-    def _text(self, digests: Mapping[str, str]) -> str:
-        """The scope of independent streams (docs/streams.md), which may never change."""
-        own = (name for name in sorted(digests) if digests[name] != self._defaults.get(name))
-        return "(" + ",".join(f"{name}={digests[name]}" for name in own) + ")"
-
-    def each(self, function: Callable[[Params], T]) -> list[T]:
-        """A function's value for each scenario. An error says in which."""
+    def each(self, function: Callable[[Params], T], places: Iterable[int] = ()) -> list[T]:
+        """A function's value for each scenario, or for some. An error says in which."""
         values = []
-        for scenario, given in zip(self.all, self.given, strict=True):
+        for place in places or range(len(self.given)):
             try:
-                values.append(function(scenario.params))
+                values.append(function(self._params[place]))
             except InputError as error:
-                varied = {k: v for k, v in given.items() if k in self.varied}
+                varied = {k: v for k, v in self.given[place].items() if k in self.varied}
                 where = f" at {checks.listing(varied)}" if varied else ""
                 raise InputError(f"{self.signature.name}(){where}: {error}") from None
         return values
+
+    def check(self, function: Callable[[Params], object]) -> None:
+        """Of a vast sweep only the typical scenarios: all would take longer than the run."""
+        self.each(function, self.typical if self.points > MOST_APART else ())
 
     def by_point(self, values: Sequence[T]) -> list[Sequence[T]]:
         arms = len(self.policies) or 1

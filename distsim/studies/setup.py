@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 import secrets
 from collections.abc import Mapping, Sequence
@@ -22,13 +21,14 @@ from distsim.execution.store.folder import Store
 from distsim.execution.store.identity import PYTHON, Identity
 from distsim.execution.study import PILOT, Study
 from distsim.expressions.formulas import Formula
+from distsim.grid import MOST_APART, lazily
 from distsim.rows import Model, Params
 from distsim.rules.rule import Rule
 from distsim.rules.target import Target
 from distsim.samplers.sampler import Sampler
 from distsim.studies import options as shared
 from distsim.studies.metrics import Metrics
-from distsim.studies.scenarios import Scenarios
+from distsim.studies.scenarios import Scenarios, key_of
 from distsim.studies.sweeps import recorded
 from distsim.studies.versions import versions
 
@@ -54,7 +54,7 @@ class Setup:
     store: str | None = None
     on_error: str = "raise"
     timeout: float | None = None
-    keep_samples: bool = True
+    keep_samples: bool | None = None
     progress: bool | None = None
     interval: str = "auto"
     keep: Sequence[str] | bool = ()
@@ -62,6 +62,7 @@ class Setup:
     plain: Mapping[str, str] = field(default_factory=dict)  # metrics that must be means, and why
     decisive: Sequence[str] = ()  # metrics that a decision rests on
     endless: bool = False  # whether its rows are parts of runs without end
+    most_points: int = MOST_APART
 
     @classmethod
     def checked(
@@ -76,13 +77,19 @@ class Setup:
 
     @cached_property
     def scenarios(self) -> Scenarios:
-        own = Scenarios(self.adapter, self.params, self.sweep, self.policies, crn=self.crn)
+        own = Scenarios(
+            self.adapter,
+            self.params,
+            self.sweep,
+            self.policies,
+            crn=self.crn,
+            most=self.most_points,
+        )
         stored = Store(self.store).study() if self.store and os.path.isdir(self.store) else None
         known = stored[1].scenarios if stored else {}
-        for place, name in enumerate(own.portable.keys if known and own.portable else ()):
-            python, text = known.get(name, (PYTHON, ""))
-            if python != PYTHON:
-                own.rename(place, text)
+        texts = {name: text for name, (python, text) in known.items() if python != PYTHON}
+        if texts and own.portable:
+            own.rename({i: texts[k] for i, k in enumerate(own.portable.keys) if k in texts})
         return own
 
     def _refusal(self, label: str, formula: Formula) -> InputError | None:
@@ -112,7 +119,7 @@ class Setup:
         """Have theory check each scenario; return the metrics asked for beyond its usual ones."""
         usual: dict[str, None] = {}
         formulas, model = self.estimator(Estimator()).formulas, f"{self.adapter.signature.name}()"
-        each, wanted = self.scenarios.each, [*(self.metrics or ()), *wanted]
+        each, wanted = self.scenarios.check, [*(self.metrics or ()), *wanted]
         each(lambda params: usual.update(dict.fromkeys(theory.metrics(params, endless=endless))))
         for name in () if isinstance(self.keep, bool) else self.keep:
             checks.choice("output to keep", name, theory.arrays())
@@ -157,21 +164,21 @@ class Setup:
             found.scenarios = {name: (PYTHON, text) for name, text in pairs}
         return found
 
-    def _keys(self, sampler: Sampler, tag: str, extras: Sequence[str]) -> list[str]:
-        if not tag and not extras:
-            return self.scenarios.keys
-        texts = (
-            f"{key}{(tag, sorted(extras), *sampler.key(scenario.point))!a}"
-            for key, scenario in zip(self.scenarios.keys, self.scenarios.all, strict=True)
-        )
-        return [hashlib.sha256(text.encode()).hexdigest()[:24] for text in texts]
+    def _keys(self, sampler: Sampler, tag: str, extras: Sequence[str]) -> Sequence[str]:
+        keys, arms = self.scenarios.keys, len(self.scenarios.policies) or 1
+
+        def key(place: int) -> str:
+            return key_of(f"{keys[place]}{(tag, sorted(extras), *sampler.key(place // arms))!a}")
+
+        return lazily(len(keys), key) if tag or extras else keys
 
     def study(
         self, name: str, sampler: Sampler, estimator: Estimator[Any], rule: Rule, **more: Any
     ) -> Study:
         """`more` are other fields of the study."""
         scenarios, tag = self.scenarios, sampler.tag + PILOT * (name == PILOT)
-        copied = "metrics", "crn", "on_error", "timeout", "max_time", "keep_samples", "keep"
+        copied = "metrics", "crn", "on_error", "timeout", "max_time", "keep"
+        usual = scenarios.points <= MOST_APART
         study = Study(
             name,
             sampler,
@@ -182,6 +189,7 @@ class Setup:
             keys=self._keys(sampler, tag, more.get("extras", ())),
             versions=versions(),
             interval=self.interval,
+            keep_samples=usual if self.keep_samples is None else self.keep_samples,
             built_in=self.adapter.theory is not None,
             params=recorded(scenarios.params),
             sweep={name: axis.labels for name, axis in scenarios.axes.items()},

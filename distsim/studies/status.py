@@ -21,8 +21,8 @@ def status(path: str) -> dict[str, Any]:
     if not os.path.isdir(path := os.path.expanduser(path)):
         raise InputError(f"there is no store {path}.")
     writer, (points, heard) = writer_of(Path(path)), restored(path)
-    done = sum(point.finished for point in points.all)
-    result = result_of(points, heard, FINISHED if done == len(points.all) else UNFINISHED)
+    done = points.finished
+    result = result_of(points, heard, FINISHED if done == points.count else UNFINISHED)
     left = (each.partition("so far.")[2].strip() for each in result.warnings)
     return {
         "format": FORMAT,
@@ -32,7 +32,7 @@ def status(path: str) -> dict[str, Any]:
         "seed": result.seed,
         "work": result.metadata.work,
         "unit": result.metadata.unit,
-        "points": len(points.all),
+        "points": points.count,
         "points_finished": done,
         "converged": result.converged,
         "remaining": next(filter(None, left), ""),

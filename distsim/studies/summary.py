@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from distsim.arrays import Array, Arrays, Floats, Mask
 from distsim.errors import DistsimError
-from distsim.estimators.estimate import Estimate
+from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.findings import Findings
 from distsim.estimators.state import gather
 from distsim.execution.keeping import Piece, tables_of, used
-from distsim.execution.points import Points
+from distsim.execution.points import Point, Points
 from distsim.execution.study import Study
 from distsim.results.metadata import Metadata
 from distsim.results.result import Result
@@ -24,28 +24,34 @@ from distsim.rows import Rows
 from distsim.studies.warnings import Warner
 
 
-def _counters(points: Points) -> list[str]:
-    return list({name: None for point in points.all for name in point.counters})
+def _each(every: Sequence[Point], name: str) -> Array:
+    """An attribute of the points, along the last axis."""
+    values = np.array([getattr(point, name) for point in every])
+    return values.repeat([point.size for point in every], axis=0).T
 
 
-def _names(points: Points) -> tuple[list[str], list[str]]:
+def _counters(every: Sequence[Point]) -> list[str]:
+    return list({name: None for point in every for name in point.counters})
+
+
+def _names(study: Study, every: Sequence[Point]) -> tuple[list[str], list[str]]:
     """Shown and hidden, in the order asked for or else in that of their first appearance."""
-    study, counters = points.study, _counters(points)
+    counters = _counters(every)
     found = dict.fromkeys(study.metrics or study.order)
-    for point in points.all:
+    for point in every:
         order = sorted(point.names, key=lambda name: point.first.get(name, (math.inf,)))
         found.update(dict.fromkeys(order))
     hidden = [name for name in found if name in counters or study.estimator.hides(name)]
     return [name for name in found if name not in hidden] or ["value"], hidden
 
 
-def _findings(points: Points) -> Findings:
-    study, every = points.study, points.all
+def _findings(points: Points, every: Sequence[Point]) -> Findings:
+    study = points.study
     for point in every:
         point.close()
-    (names, hidden), states = _names(points), points.states
-    rows, failed = np.array([each.n for each in every]), np.array([p.failed for p in every]).T
-    hopeless = np.array([bool(point.hopeless) for point in every])
+    (names, hidden), states = _names(study, every), [point.state for point in every]
+    rows, failed = np.concatenate([state.counts for state in states]), _each(every, "failed")
+    hopeless = _each(every, "hopeless").astype(bool)
     findings = Findings(
         layout=study.layout,
         sampler=study.sampler,
@@ -54,11 +60,11 @@ def _findings(points: Points) -> Findings:
         hidden=hidden,
         everything=study.estimator.estimate(states, names + hidden),
         present=gather(states, names, (np.ones((len(p.names), 1)) for p in every), [1], 0) > 0,
-        twins=np.array([point.twins for point in every]).T,
+        twins=_each(every, "twins"),
         rows=rows,
         failed=failed,
-        finished=np.array([p.finished for p in every]) & ~hopeless & (failed < rows).all(axis=0),
-        work=sum(point.work(point.n) for point in every),
+        finished=_each(every, "finished") & ~hopeless & (failed < rows).all(axis=0),
+        work=sum(point.work(point.used) for point in every),
         decides=points.referee is not None,
         notes=list(study.notes),
     )
@@ -124,19 +130,12 @@ def _interval(findings: Findings) -> str:
     return interval_name(findings.layout.skewed, findings.names, np.array(findings.names)[own])
 
 
-def _samples(points: Points, names: list[str]) -> Floats:
+def _samples(every: Sequence[Point], names: list[str], layout: Layout) -> Floats:
     """Over (metric, point, policy, replication). The points' own pieces are given up."""
-    counts = [sum(piece.shape[2] for piece in point.samples) for point in points.all]
-    samples = np.full((len(names), len(counts), points.study.layout.policies, max(counts)), np.nan)
-    place = {name: i for i, name in enumerate(names)}
-    for point, stop in zip(points.all, counts, strict=True):
-        while point.samples:
-            piece = point.samples.pop()
-            start = stop - piece.shape[2]
-            for name, values in zip(point.sampled, piece, strict=False):
-                if name in place:
-                    samples[place[name], point.number, :, start:stop] = values
-            stop = start
+    longest = max(sum(piece.shape[-1] for piece in point.samples) for point in every)
+    samples = np.empty((len(names), sum(point.size for point in every), layout.policies, longest))
+    for point in every:
+        point.pour(samples, {name: i for i, name in enumerate(names)})
     return samples
 
 
@@ -171,12 +170,12 @@ def _table(
 def result_of(
     points: Points, heard: Iterable[str], ended: str, seconds: float | None = None
 ) -> Result:
-    study, findings = points.study, _findings(points)
-    going = np.array([not point.finished for point in points.all])
+    study, every = points.study, points.in_order()
+    findings, going = _findings(points, every), ~_each(every, "finished")
     met = study.rule.met(findings) & ~findings.doubtful
     met = met & (findings.finished | going & study.rule.may_stop(findings)) | findings.spared
     needed = np.where(met | ~(going | findings.finished), np.nan, study.rule.needed(findings))
-    warner, counters = Warner(points, findings, heard, needed), _counters(points)
+    warner, counters = Warner(points, every, findings, heard, needed), _counters(every)
     summary, differences = _tables(study, findings, met, needed)
     metadata = Metadata(
         study=study.name,
@@ -211,6 +210,6 @@ def result_of(
         notes=list(warner.notes()),
     )
     sampled = [name for name in findings.names + counters if name not in findings.unsampled]
-    samples = _samples(points, sampled) if points.keep_samples else None
+    samples = _samples(every, sampled, study.layout) if points.keep_samples else None
     details = {name: array for name, (_, array) in findings.details.items()}
     return Result(metadata, summary, differences, samples, details, findings.curves, _kept(points))

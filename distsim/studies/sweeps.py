@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 import enum
+import functools
 import itertools
 import math
 import os
 from collections import Counter
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from distsim import checks
-from distsim.adapters.fingerprint import scalar_text
+from distsim.adapters.fingerprint import is_scalar
 from distsim.errors import InputError
-from distsim.grid import Label
+from distsim.grid import MOST, Label, lazily
 from distsim.paths import leaves
 from distsim.studies.headers import SCENARIO, Headers
 from distsim.tables.names import matching
 from distsim.tables.scenarios import read_scenarios
 
-MAX_POINTS = 200_000
 _RANGE = ("start", "stop", "step")
 
 
@@ -30,12 +30,12 @@ class Axis(NamedTuple):
     """A dimension of the result, and the parameters that each of its labels sets."""
 
     labels: list[Label]
-    params: list[dict[str, Any]]
+    params: Sequence[dict[str, Any]]
 
 
 def label_of(value: Any) -> Label:
     """A plain value as it is, and any other as short text that is the same in every process."""
-    if scalar_text(value) is not None:
+    if is_scalar(value):
         return value.item() if isinstance(value, np.generic) else value
     if isinstance(value, enum.Enum):
         return value.name
@@ -61,7 +61,7 @@ def recorded(value: Any) -> Any:
 
 
 def _too_many(count: str) -> InputError:
-    return InputError(f"the sweep has {count} points; the limit is {MAX_POINTS:,}.")
+    return InputError(f"the sweep has {count} points; the limit is {MOST:,}.")
 
 
 def is_range(values: Any) -> bool:
@@ -85,7 +85,7 @@ def _range(what: str, given: Mapping[str, Any]) -> list[Any]:
     count = math.floor((stop - start) / step + Decimal("1e-9")) + 1
     if count < 1:
         raise InputError(f"{what} is empty: steps of {step} from {start} lead away from {stop}.")
-    if count > MAX_POINTS:
+    if count > MOST:
         raise _too_many(f"{count:,}" if count < 10**18 else "too many")
     return [(int if whole else float)(start + i * step) for i in range(count)]
 
@@ -93,7 +93,9 @@ def _range(what: str, given: Mapping[str, Any]) -> list[Any]:
 def _labels(values: list[Any]) -> list[Label]:
     """Objects that have no short text of their own are told apart by the fields that differ."""
     labels = list(map(label_of, values))
-    if len({*labels}) == len(labels) and not any(str(each).endswith("…") for each in labels):
+    if len({*labels}) == len(labels) and not any(
+        type(x) is str and x.endswith("…") for x in labels
+    ):
         return labels
     fields = [{k: label_of(v) for k, v in leaves(each)} for each in values]
     names = {name: None for own in fields for name in own}
@@ -114,11 +116,11 @@ def _axis(name: str, given: Any) -> Axis:
             f"{what} must be a list of values, not {checks.brief(given)}. "
             "A single value belongs in params."
         )
-    keys = list(itertools.islice(given, MAX_POINTS + 1))
+    keys = list(itertools.islice(given, MOST + 1))
     if not keys:
         raise InputError(f"{what} is empty.")
-    if len(keys) > MAX_POINTS:
-        raise _too_many(f"more than {MAX_POINTS:,}")
+    if len(keys) > MOST:
+        raise _too_many(f"more than {MOST:,}")
     if isinstance(given, Set):
         keys.sort(key=lambda key: (0, key) if isinstance(key, int | float) else (1, repr(key)))
     labels = _labels(keys)
@@ -127,15 +129,19 @@ def _axis(name: str, given: Any) -> Axis:
         if label != label:
             raise InputError(f"{what} holds NaN.")
         if counts[label] > 1:
-            if scalar_text(key) is not None:
+            if is_scalar(key):
                 raise InputError(f"{what} holds {checks.brief(key)} more than once.")
             labels[place] = f"{label} #{place}"
-    values = given.values() if isinstance(given, Mapping) else keys
-    return Axis(labels, [{name: value} for value in values])
+    values = [*given.values()] if isinstance(given, Mapping) else keys
+    return Axis(labels, lazily(len(values), functools.partial(_setting, name, values)))
+
+
+def _setting(name: str, values: Sequence[Any], place: int) -> dict[str, Any]:
+    return {name: values[place]}
 
 
 def _rows_of(frame: Any) -> list[dict[str, Any]]:
-    if len(frame) > MAX_POINTS:
+    if len(frame) > MOST:
         raise _too_many(f"{len(frame):,}")
     if frame.columns.has_duplicates:
         raise InputError("the sweep has two columns of one name.")
@@ -152,10 +158,10 @@ def _rows_of(frame: Any) -> list[dict[str, Any]]:
 def _listed(sweep: Any, headers: Headers) -> Axis:
     """Scenarios that are no grid: a list of parameter sets, a DataFrame, or a CSV file of them."""
     if isinstance(sweep, str | os.PathLike):
-        sweep = headers.matched(read_scenarios(os.fspath(sweep), MAX_POINTS, headers.is_text))
+        sweep = headers.matched(read_scenarios(os.fspath(sweep), MOST, headers.is_text))
     elif hasattr(sweep, "to_dict") and hasattr(sweep, "columns"):
         sweep = headers.matched(_rows_of(sweep))
-    sets: Any = [*itertools.islice(sweep, MAX_POINTS + 1)] if np.iterable(sweep) else [None]
+    sets: Any = [*itertools.islice(sweep, MOST + 1)] if np.iterable(sweep) else [None]
     if not all(isinstance(each, Mapping) for each in sets):
         raise InputError(
             'sweep must be like {"servers": [1, 2]}, a list of parameter sets, a DataFrame or the '
@@ -171,6 +177,6 @@ def axes_of(sweep: Any, headers: Headers) -> dict[str, Axis]:
     if sweep is not None and not sweep:
         raise InputError("the sweep is empty. Give it a parameter and values, or leave it out.")
     axes = {name: _axis(name, given) for name, given in (sweep or {}).items()}
-    if (count := math.prod(len(axis.labels) for axis in axes.values())) > MAX_POINTS:
+    if (count := math.prod(len(axis.labels) for axis in axes.values())) > MOST:
         raise _too_many(f"{count:,}")
     return axes

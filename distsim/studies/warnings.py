@@ -5,7 +5,7 @@ The estimator and the rule word their own.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from distsim.arrays import Floats
 from distsim.checks import quoted
 from distsim.estimators.findings import Findings
 from distsim.execution.interrupts import OUT_OF_TIME
-from distsim.execution.points import Points
+from distsim.execution.points import Point, Points
 from distsim.rows import LEFT_OUT, NOTE, PROCESSOR, QUIET
 
 FINISHED, FAILED, UNFINISHED = "finished", "failed", "unfinished"
@@ -22,10 +22,15 @@ _SKEWED = 0.35  # skewness of the mean itself, past which intervals visibly unde
 
 class Warner:
     def __init__(
-        self, points: Points, findings: Findings, heard: Iterable[str], needed: Floats
+        self,
+        points: Points,
+        every: Sequence[Point],
+        findings: Findings,
+        heard: Iterable[str],
+        needed: Floats,
     ) -> None:
         self.needed = needed
-        self.points, self.study, self.findings = points.all, points.study, findings
+        self.points, self.study, self.findings = every, points.study, findings
         self.heard = sorted(heard)
         marked = (each for each in self.heard if each.startswith(LEFT_OUT))
         # A store also tells of what an earlier study left out.
@@ -62,9 +67,9 @@ class Warner:
     def _wanting(self) -> str:
         """What holds up the points that need most."""
         findings, needed = self.findings, np.nan_to_num(self.needed).max(axis=1)
-        more = needed.max(axis=0) - [findings.count(each.number) for each in self.points]
-        points, text = [p for p in np.argsort(-more, kind="stable").tolist() if more[p] > 0], ""
-        for point in points[:3]:
+        more = needed.max(axis=0) - findings.counts(findings.rows)
+        points, text = np.argsort(-more, kind="stable")[: np.count_nonzero(more > 0)], ""
+        for point in points[:3].tolist():
             name, at = findings.names[needed[:, point].argmax()], np.arange(len(more)) == point
             who, count = f'"{name}"', float(f"{more[point]:.2g}")
             if self.study.rule.target.replications:
@@ -76,7 +81,9 @@ class Warner:
     def _failures(self) -> Iterator[str]:
         failed, rows, where = self.findings.failed, self.findings.rows, self.findings.where
         if reason := next((point.hopeless for point in self.points if point.hopeless), None):
-            hopeless = np.array([bool(point.hopeless) for point in self.points])
+            hopeless = np.repeat(
+                [bool(p.hopeless) for p in self.points], [p.size for p in self.points]
+            )
             yield f"There is no estimate{where(hopeless)}: {reason}."
         if first := next((p.first_failure for p in self.points if p.first_failure), None):
             yield (

@@ -67,8 +67,8 @@ def no_cluster(monkeypatch):
         ({"sweep": {"load": {"start": 0, "stop": 1, "step": 0}}}, "step must not be zero"),
         ({"sweep": {"load": {"start": 0, "stop": 1, "stpe": 1}}}, 'unknown key "stpe"'),
         ({"sweep": {"load": {"start": 1, "stop": 0, "step": 0.1}}}, "is empty"),
-        ({"sweep": {"load": {"start": 0, "stop": 1, "step": 1e-300}}}, "limit is 200,000"),
-        ({"sweep": {"load": itertools.count()}}, "limit is 200,000"),
+        ({"sweep": {"load": {"start": 0, "stop": 1, "step": 1e-300}}}, "limit is 2,000,000"),
+        ({"sweep": {"load": itertools.count()}}, "limit is 2,000,000"),
         ({"sweep": {"load": range(1000), "nurses": range(1000)}}, "1,000,000 points"),
     ],
 )

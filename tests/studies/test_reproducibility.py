@@ -46,7 +46,7 @@ def test_the_result_is_the_same_for_any_blocks_in_any_order(random):
     setup = Setup.checked(ragged, {"rtol": 0.15, "seed": 1})
     points = Points(setup.study("run", Replications(), Mean(), Precision(setup.target)))
     planner, caller = (
-        Planner(points.all),
+        Planner(points),
         setup.adapter.replications(Request(setup.scenarios.all, 1)),
     )
     cuts = [0, *sorted(random.sample(range(1, 400), 12)), 400]

@@ -148,7 +148,11 @@ class Pool:
         outcome: Any
         try:
             outcome = await future
-            self._losses, self.blocks = 0, self.blocks + bool(getattr(outcome, "rows", None))
+            self._losses, self.blocks = (
+                0,
+                self.blocks
+                + (isinstance(outcome, Reply) and bool(outcome.rows or outcome.cohorts)),
+            )
         except KilledWorker:
             # The model runs in its own process, so it is not what killed them: just try again.
             self._losses += 1

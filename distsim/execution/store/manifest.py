@@ -77,7 +77,7 @@ def _written(part: Any) -> Json:
 
 def written(study: Study, identity: Identity) -> Json:
     saved = _fields(study) | {role: _written(getattr(study, role)) for role in _ROLES}
-    saved["rule"]["target"] = asdict(study.rule.target)
+    saved["rule"]["target"], saved["keys"] = asdict(study.rule.target), [*study.keys]
     return {"study": saved, "identity": asdict(identity)}
 
 

@@ -1,0 +1,179 @@
+"""Points that workers take to their ends together must come out as they do one by one."""
+
+import math
+import os
+
+import numpy as np
+import pytest
+
+import distsim
+from distsim import InputError, ModelError, grid
+from distsim.execution import errands
+from distsim.execution.store.folder import LOG
+from distsim.models import network, parallel_queues, queue
+
+pytestmark = pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
+SCALES = {"scale": np.linspace(0.5, 2, 40).tolist()}
+TIMES = {"arrival_rate": [0.5, 0.7, 1], "service_mean": [0.4, 0.6, 0.9, 1.1]}
+
+
+def plain(rng, scale=1.0, shift=0.0):
+    return {"x": rng.exponential(scale) + 1, "y": rng.normal(3 + shift), "b": rng.random() < 0.6}
+
+
+def awkward(rng, scale):
+    u, row = rng.random(), rng.replication
+    if 0.8 < scale < 0.9 and row == 90:
+        raise ValueError("no")
+    out = {"x": math.inf if 1 < scale < 1.1 and row == 3 else scale + u}
+    out |= {"gappy": math.nan if u < 0.5 else u, "heavy": 9 + (1 - u) ** -scale, "seed": row}
+    return out | ({"late": u} if 1.4 < scale < 1.5 and row > 85 else {})
+
+
+@distsim.jit
+def compiled(rng, scale):
+    if 0.8 < scale < 0.9 and rng.replication == 20:
+        raise ValueError("no")
+    return {"x": rng.stream("x").exponential(scale) + 1, "y": rng.normal(3)}
+
+
+@pytest.fixture
+def together(monkeypatch):
+    """Runs a study in cohorts, however few its points, and notes how many ended in them."""
+
+    def run(study, *arguments, **options):
+        def close(self, reply):
+            run.ended += sum(len(each.state.counts) for each in reply.cohorts)
+            usual(self, reply)
+
+        run.ended, usual = 0, errands.ErrandPlanner._close
+        with monkeypatch.context() as patch:
+            patch.setattr(grid, "MANY", 4)
+            patch.setattr(errands, "_FIRST", 5)
+            patch.setattr(errands, "_CHEAP", math.inf)
+            patch.setattr(errands.ErrandPlanner, "_close", close)
+            return study(*arguments, **options)
+
+    return run
+
+
+def assert_same(a, b):
+    for name in ("summary", "samples", "details"):
+        assert getattr(a, name).identical(getattr(b, name)), name
+    assert a.differences is None or a.differences.identical(b.differences)
+    assert (a.warnings, a.notes, a.metadata.work) == (b.warnings, b.notes, b.metadata.work)
+
+
+POLICIES = {"now": {}, "twin": {"shift": 0}, "more": {"shift": 1}}
+CASES = {
+    "fixed": (plain, {"replications": 100}),
+    "one row": (plain, {"replications": 1}),
+    "target": (plain, {"rtol": 0.06}),
+    "named": (plain, {"rtol": {"y": 0.04}, "metrics": ["b", "y"], "keep_samples": False}),
+    "budget": (plain, {"rtol": 0.01, "max_replications": 150, "crn": False}),
+    "pairs": (plain, {"atol": 0.1, "antithetic": True}),
+    "policies": (plain, {"policies": POLICIES, "atol": 0.3, "crn": False}),
+    "twins": (plain, {"policies": POLICIES, "replications": 30}),
+    "awkward": (awkward, {"rtol": {"x": 0.025}, "on_error": "skip"}),
+    "compiled": (compiled, {"rtol": 0.05, "on_error": "skip"}),
+    "queue": (queue, {"params": {"customers": 25}, "sweep": TIMES, "rtol": 0.03}),
+    "segments": (queue, {"params": {"customers": 5}, "sweep": TIMES, "replications": 9000}),
+    "kinds": (
+        queue,
+        {
+            "params": {"horizon": 20, "initial": 2, "service": {"name": "lognormal", "cv": 1.5}},
+            "sweep": TIMES | {"servers": [1, 2]},
+            "replications": 40,
+            "crn": False,
+            "antithetic": True,
+        },
+    ),
+    "other metrics": (
+        parallel_queues,
+        {"params": {"customers": 9}, "sweep": {"capacity": [None, 2]} | TIMES, "replications": 20},
+    ),
+    "extras": (
+        queue,
+        {"params": {"customers": 9}, "sweep": TIMES, "rtol": {"sojourn_conditional": 0.05}},
+    ),
+    "network": (
+        network,
+        {
+            "params": {"arrival_rates": [1, 0], "service_means": [0.5, 0.5], "routing": "tandem"},
+            "sweep": {"customers": range(5, 25)},
+            "replications": 20,
+        },
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    ("case", "workers"), [*((case, 0) for case in CASES), ("awkward", 2), ("queue", 2)]
+)
+def test_cohorts_change_no_bit(together, case, workers):
+    model, options = CASES[case]
+    study = distsim.compare if "policies" in options else distsim.run
+    options = {"sweep": SCALES, "seed": 1} | options
+    found = together(study, model, workers=workers, **options)
+    assert together.ended >= len(found.cells["n"]) / 3
+    assert_same(found, study(model, workers=0, **options))
+
+
+def test_a_store_serves_cohorts_and_single_points_alike(together, tmp_path):
+    options = {"sweep": SCALES, "seed": 1, "workers": 0, "on_error": "skip"}
+    loose, tight = ({"rtol": {"x": each}} | options for each in (0.025, 0.02))
+    first = together(distsim.run, awkward, store=tmp_path, **loose)
+    size = (tmp_path / LOG).stat().st_size
+    assert_same(first, together(distsim.run, awkward, store=tmp_path, **loose))
+    assert together.ended > 20 and (tmp_path / LOG).stat().st_size == size
+    assert_same(first, together(distsim.load, tmp_path))
+    assert_same(first, distsim.load(tmp_path))
+    more = together(distsim.run, awkward, store=tmp_path, **tight)
+    assert_same(more, distsim.run(awkward, **tight))
+
+
+def test_a_run_that_is_cut_short_resumes(together, tmp_path):
+    def model(rng, scale):
+        if scale > 1.8 and os.path.exists(tmp_path / "stop"):
+            raise KeyboardInterrupt
+        return rng.exponential(scale)
+
+    options = {"sweep": SCALES, "seed": 1, "workers": 0, "replications": 10}
+    (tmp_path / "stop").touch()
+    cut = together(distsim.run, model, store=tmp_path / "s", **options)
+    assert cut.ended == "interrupted" and "needs about 10 more" in cut.warnings[0]
+    assert {0, 10} <= {*cut.summary.n.values.flat} and cut.samples.value[-1].isnull().all()
+    (tmp_path / "stop").unlink()
+    resumed = together(distsim.run, model, store=tmp_path / "s", **options)
+    assert_same(resumed, distsim.run(model, **options))
+
+
+def mortal(rng, scale):
+    if scale == 2 and rng.replication == 7:
+        os._exit(3)
+    return rng.random()
+
+
+def test_a_failure_or_a_crash_is_pinned_to_its_point(together):
+    options = {"sweep": SCALES, "seed": 1, "replications": 100}
+    with pytest.raises(ModelError, match=r"(?s)replication 3\b.*1\.0"):
+        together(distsim.run, awkward, workers=0, **options | {"replications": 20})
+    with pytest.raises(ModelError, match=r"(?s)replication 7\b.*scale.{1,3}2\.0"):
+        together(distsim.run, mortal, workers=1, **options)
+
+
+def test_a_vast_sweep_is_checked_by_its_extremes_and_keeps_no_samples():
+    sweep = {"arrival_rate": np.linspace(0.5, 1, 401), "service_mean": np.linspace(0.1, 1, 500)}
+    options = {"params": {"customers": 2}, "replications": 2, "seed": 1, "workers": 0}
+    result = distsim.run(queue, sweep=sweep, metrics="sojourn", **options)
+    assert not result.samples.data_vars
+    point = {"arrival_rate": [1.0], "service_mean": [sweep["service_mean"][77]]}
+    alone = distsim.run(queue, sweep=point, metrics="sojourn", **options)
+    assert result.summary.sel(point).upper.item() == alone.summary.upper.item()
+    with pytest.raises(InputError, match="limit is 200,000. With no expression"):
+        distsim.run(queue, sweep=sweep, metrics="median(waits)", **options)
+    sweep["service_mean"][250] = -1
+    with pytest.raises(InputError, match="service_mean=-1"):
+        distsim.run(queue, sweep=sweep, **options)
+    with pytest.raises(InputError, match='unknown metric "xx".*Did you mean "x"'):
+        distsim.run(plain, sweep={"scale": range(1, 500), "shift": range(500)}, metrics="xx", workers=0)
