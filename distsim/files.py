@@ -64,7 +64,7 @@ def check_writable(path: PathLike) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}.") from None
 
 
-def write_whole(path: PathLike, content: Callable[[], bytes | memoryview]) -> None:
+def write_whole(path: PathLike, content: Callable[[], bytes | bytearray | memoryview]) -> None:
     """Put the content in the place of `path`, once it is complete and on the disk."""
     check_writable(path := os.path.expanduser(path))
     target, data = Path(os.path.realpath(path)), content()

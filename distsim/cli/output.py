@@ -78,7 +78,7 @@ class Output:
             for name, path in self.tables:
                 result.save(path, table=name)
         finally:  # a full disk must not cost the answer too
-            print(as_json(result).strip() if self.as_json else result, flush=True)
+            print(as_json(result).decode().strip() if self.as_json else result, flush=True)
             if self.as_json or not _same_place():  # the table has them already
                 for message in result.warnings:
                     self._warn(message)

@@ -205,8 +205,9 @@ class Mean(Estimator[MeanState]):
     def amend(self, findings: Findings, states: Sequence[MeanState]) -> None:
         layout, names = findings.layout, findings.names
         if self.depth(layout) == layout.copies == 1:
-            totals, origin = self.sums(states, names)
-            diagnostics.as_proportions(findings, is_binary(totals, origin[0])[:, : layout.policies])
+            sums = (self.sums(states, [name]) for name in names)  # in turn, to spare memory
+            binary = np.concatenate([is_binary(totals, origin[0]) for totals, origin in sums])
+            diagnostics.as_proportions(findings, binary[:, : layout.policies])
         diagnostics.check_skewness(findings, _REMEDY)
         columns = column_count(layout)
         each = (state.heavy.reshape(-1, columns, *state.heavy.shape[1:]) for state in states)

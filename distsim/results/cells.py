@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from distsim.arrays import Arrays
+from distsim.arrays import Arrays, Integers
 from distsim.checks import plain
+from distsim.grid import MANY
 from distsim.results import digits, wording
 from distsim.results.data import ResultData
 from distsim.results.metadata import Metadata
@@ -17,7 +18,7 @@ from distsim.results.metadata import Metadata
 if TYPE_CHECKING:
     import xarray as xr
 
-MAX_ROWS = 500
+MAX_ROWS, _ENDS = 500, 24
 _POSITIONS, _BINS, _MOST_POSITIONS = 10, 40, 100  # that are printed: of one curve, and of a sweep
 _COUNTS = {
     "warmup": "warm-up",
@@ -56,19 +57,15 @@ def _figures(row: Mapping[str, Any], interval: str) -> dict[str, str]:
 
 
 def _grid(
-    caption: str, metadata: Metadata, arrays: Arrays, most: int, points: Sequence[int] = ()
+    caption: str, metadata: Metadata, arrays: Arrays, most: int, only: Integers | None = None
 ) -> Grid:
-    coords, size = {**metadata.coords}, arrays["n"][0].size
+    """Of all the cells, or `only` of these."""
+    coords = {**metadata.coords}
     if metadata.options["policies"]:  # the first has no difference
         coords["policy"] = coords["policy"][-arrays["n"].shape[1] :]
     # Others are metrics that do not apply there.
     shown = ((arrays["n"] > 0) | ~arrays["converged"]).ravel()
-    rows = (
-        np.add.outer(np.array(points) * size, range(size)).ravel()
-        if points
-        else np.arange(len(shown))
-    )
-    if not len(rows := rows[shown[rows]]):
+    if not len(rows := np.flatnonzero(shown) if only is None else only[shown[only]]):
         return Grid(caption, [("There is no estimate.",)], 1)
     if (hidden := len(rows) - most) > 0:
         rows = rows[np.r_[: most // 2, -most // 2 : 0]]
@@ -86,6 +83,17 @@ def _grid(
     columns += [column for column in figures if any(column[1:])]
     gap = f"… {hidden:,} more rows: see to_dataframe(), or save the result as .csv …" * (hidden > 0)
     return Grid(caption, list(zip(*columns, strict=True)), len(labels), gap)
+
+
+def _overview(caption: str, metadata: Metadata, arrays: Arrays, most: int) -> Iterator[Grid]:
+    """Nobody reads the table of a large sweep, so its ends and its extremes stand for it."""
+    values = arrays["estimate"].reshape(count := len(arrays["n"]), -1)
+    yield _grid(caption, metadata, arrays, most if count < MANY else _ENDS)
+    if count >= MANY and (known := [i for i, x in enumerate(values.T) if not np.isnan(x).all()]):
+        points = [find(values[:, i]) for i in known for find in (np.nanargmin, np.nanargmax)]
+        caption = f"The least and the greatest of each, among {count:,} points:"
+        only = np.array(points) * values.shape[1] + np.repeat(known, 2)
+        yield _grid(caption, metadata, arrays, most, only)
 
 
 def _levels(result: ResultData) -> Grid:
@@ -124,11 +132,13 @@ def grids(result: ResultData, most: int = MAX_ROWS) -> Iterator[Grid]:
     metadata, ranked = result.metadata, result.metadata.ranked
     if ranked and (run := result.cells["n"].any(axis=(1, 2)).sum()) > 3 * len(ranked):
         caption = f"The {len(ranked)} most promising of the {run:,} points that were run:"
-        yield _grid(caption, metadata, result.cells, most, ranked)
+        size = result.cells["n"][0].size
+        only = np.add.outer(np.array(ranked) * size, range(size)).ravel()
+        yield _grid(caption, metadata, result.cells, most, only)
     else:
-        yield _grid("", metadata, result.cells, most)
+        yield from _overview("", metadata, result.cells, most)
     if result.difference_cells:
-        yield _grid(wording.comparison(metadata), metadata, result.difference_cells, most)
+        yield from _overview(wording.comparison(metadata), metadata, result.difference_cells, most)
     for label, curve in result.curves.items():
         yield _positions(result, label, curve, "", most)
         if compared := result.curve_differences.get(label):

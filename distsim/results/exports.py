@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import itertools
+import codecs
 import json
 import math
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from distsim import checks
 from distsim.errors import InputError
 from distsim.files import PathLike
 from distsim.results import decisions
+from distsim.results.columns import lines
 from distsim.results.data import ResultData
 from distsim.results.metadata import apart
 
@@ -26,10 +27,10 @@ FORMAT = 1
 _AFTER_SEPARATOR = re.compile(r'([;\t\r\n])(?=[\s"]*[=+\-@])')
 
 
-def _rows(result: ResultData, which: str) -> list[dict[str, Any]]:
-    rows = result.to_dataframe(which).to_dict("records")
+def _rows(result: ResultData, which: str) -> pd.DataFrame:
+    rows = result.to_dataframe(which)
     if (by := result.options.get("by")) and result.options["policies"]:
-        return [{by[-1]: row["policy"]} | row for row in rows]
+        rows.insert(0, by[-1], rows.pop(by[-1]) if by[-1] in rows else rows["policy"])
     return rows
 
 
@@ -48,10 +49,7 @@ def _flat(curve: xr.Dataset) -> pd.DataFrame:
 def _strict(value: Any) -> Any:
     """A value that strict JSON can hold: null for NaN, and text for infinity."""
     if isinstance(value, dict):
-        return {
-            key: _strict(None if key == "variance_ratio" and each == math.inf else each)
-            for key, each in value.items()
-        }
+        return {key: _strict(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
         return [_strict(each) for each in value]
     if isinstance(value, float) and not math.isfinite(value):
@@ -59,7 +57,35 @@ def _strict(value: Any) -> Any:
     return value
 
 
-def as_json(result: ResultData) -> str:
+def _json(value: Any) -> str:
+    return json.dumps(_strict(value), allow_nan=False)
+
+
+def _ratio(value: Any) -> str:
+    return _json(None if value == math.inf else value)
+
+
+def _write_json(value: Any, text: bytearray) -> None:
+    """A DataFrame becomes a list of its rows."""
+    if hasattr(value, "columns"):
+        own = [
+            (f"{', ' if i else '{'}{_json(k)}: ", x, _ratio if k == "variance_ratio" else _json)
+            for i, (k, x) in enumerate(value.items())
+        ]
+        text += b"["
+        for piece in lines(own, "}, "):
+            text += piece
+        text[len(text) - 2 * bool(len(value)) :] = b"]"
+    elif isinstance(value, dict) and any(hasattr(each, "columns") for each in value.values()):
+        for i, (key, each) in enumerate(value.items()):
+            text += f"{', ' if i else '{'}{_json(key)}: ".encode()
+            _write_json(each, text)
+        text += b"}"
+    else:
+        text += _json(value).encode()
+
+
+def as_json(result: ResultData) -> bytearray:
     metadata = result.metadata
     names = "model", "seed", "converged", "ended", "options", "versions", "warnings", "notes"
     whole: dict[str, Any] = {"format": FORMAT, "study": metadata.study}
@@ -69,14 +95,16 @@ def as_json(result: ResultData) -> str:
         whole["differences"] = _rows(result, "differences")
     for name in ("curves", "curve_differences"):
         if curves := getattr(result, name):
-            whole[name] = {label: _flat(each).to_dict("records") for label, each in curves.items()}
+            whole[name] = {label: _flat(each) for label, each in curves.items()}
     if decision := decisions.sentence(result):
         whole["decision"] = decision
     if metadata.best is not None or metadata.ranked:
         whole["best"] = None if metadata.best is None else metadata.point(metadata.best)
     if metadata.kind.rare:
         whole["details"] = {name: each.values.tolist() for name, each in result.details.items()}
-    return json.dumps(_strict(whole), allow_nan=False) + "\n"
+    _write_json(whole, text := bytearray())
+    text += b"\n"
+    return text
 
 
 def _inert(cell: Any) -> Any:
@@ -94,23 +122,27 @@ def _field(cell: Any) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search(r'[,;\t\r\n"]', text) else text
 
 
-def as_csv(result: ResultData) -> str:
+def as_csv(result: ResultData) -> bytearray:
     """A row for each cell of the summary, then for each difference, which `minus` marks."""
-    rows = _rows(result, "summary")
+    tables = [_rows(result, "summary")]
     if result.differences is not None:
-        first, name = next(iter(result.options["policies"])), "minus"
-        while name in result.summary.variables:
-            name += "_"
-        rows += [row | {name: first} for row in _rows(result, "differences")]
-    names = list({name: None for row in rows[:1] + rows[-1:] for name in row})
-    cells = ([row.get(name, "") for name in names] for row in rows)
-    return _csv([names, *cells])
+        minus = apart(["minus"], result.summary.variables)[0]
+        first = next(iter(result.options["policies"]))
+        tables.append(_rows(result, "differences").assign(**{minus: first}))
+    return _csv(tables)
 
 
-def _csv(lines: Iterable[Iterable[Any]]) -> str:
-    text = "".join(",".join(map(_field, line)) + "\r\n" for line in lines)
+def _csv(tables: Sequence[pd.DataFrame]) -> bytearray:
+    names = [*{name: None for table in tables for name in table}]
+    text = bytearray((",".join(map(_field, names)) + "\r\n").encode(errors="replace"))
+    for table in tables:
+        whole = table.reindex(columns=names, fill_value="") if len(tables) > 1 else table
+        own = [("," * bool(i), x, _field) for i, (_, x) in enumerate(whole.items())]
+        for piece in lines(own, "\r\n"):
+            text += piece
     # Without the mark, Excel would read anything but ASCII in a code page.
-    return "\ufeff" * (not text.isascii()) + text
+    text[:0] = codecs.BOM_UTF8 * (not text.isascii())
+    return text
 
 
 def check_table_file(path: PathLike) -> str:
@@ -131,11 +163,11 @@ def _table(result: ResultData, name: str) -> pd.DataFrame:
     return rows
 
 
-def table_file(result: ResultData, name: str, suffix: str) -> bytes:
+def table_file(result: ResultData, name: str, suffix: str) -> bytes | bytearray:
     """A kept table, or a curve."""
     rows = _table(result, name)
     if suffix == ".csv":
-        cells = (each.astype(object).where(each.notna(), "") for _, each in rows.items())
-        return _csv(itertools.chain([rows], zip(*cells, strict=True))).encode(errors="replace")
+        own = {k: x for k, x in rows.items() if x.hasnans and x.dtype != float}
+        return _csv([rows.assign(**{k: x.astype(object).where(x.notna(), "") for k, x in own.items()})])
     mixed = {k: x.map(str, na_action="ignore") for k, x in rows.items() if x.dtype == object}
     return rows.assign(**mixed).to_parquet(index=False)

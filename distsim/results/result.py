@@ -15,10 +15,10 @@ from distsim.results.table import text
 _NOT_WRITTEN = (".xlsx", ".xls", ".tsv", ".txt", ".pdf", ".png", ".pkl", ".parquet", ".toml", ".py")
 
 
-def _page(result: ResultData) -> str:
+def _page(result: ResultData) -> bytes:
     from distsim.results.report import page
 
-    return page(result)
+    return page(result).encode(errors="replace")
 
 
 class Result(ResultData):
@@ -50,16 +50,14 @@ class Result(ResultData):
             return write_whole(path, lambda: exports.table_file(self, name, suffix))
         if suffix in _NOT_WRITTEN:
             raise InputError(f"distsim does not write {suffix}. Use .nc, .csv, .json or .html.")
-        if form := {".csv": exports.as_csv, ".json": exports.as_json, ".html": _page}.get(suffix):
-            write_whole(path, lambda: form(self).encode(errors="replace"))
-        else:
-            write_whole(path, lambda: netcdf.image(self))
+        forms = {".csv": exports.as_csv, ".json": exports.as_json, ".html": _page}
+        return write_whole(path, lambda: forms.get(suffix, netcdf.image)(self))
 
     def report(self, path: PathLike) -> None:
         """Write one page that works offline: the answer, doubts, plots, tables and methods."""
         if os.path.splitext(path)[1].lower() not in (".html", ".htm"):
             raise InputError(f"a report's name must end in .html, and it is {path}.")
-        write_whole(path, lambda: _page(self).encode(errors="replace"))
+        write_whole(path, lambda: _page(self))
 
     def plot(
         self,
