@@ -34,7 +34,9 @@ class Request:
         return (self.scenarios[place] for place in self.typical)
 
     def reduction(self, scenario: int, counter: Callable[[], Counter] = Counter) -> Reduction:
-        return Reduction(self.reducer or Reducer(), self.scenarios[scenario].point, counter)
+        return Reduction(
+            self.reducer, self.scenarios[scenario].point if self.reducer else 0, counter
+        )
 
 
 class Caller:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from distsim.adapters.fingerprint import GENERATORS, scalar_text
+from distsim.adapters.fingerprint import GENERATORS, is_scalar
 
 _LARGE = 1 << 16  # bytes from which an array is shared read-only rather than copied
 _KEPT = (FunctionType, type, ModuleType, np.random.Generator, *GENERATORS)
@@ -20,7 +20,7 @@ def is_constant(value: Any) -> bool:
     """Whether a copy of this would be the same thing. Generators are reseeded, not copied."""
     if type(value) is tuple:
         return all(map(is_constant, value))
-    return scalar_text(value) is not None or _is_kept(value)
+    return is_scalar(value) or _is_kept(value)
 
 
 def _is_kept(value: Any) -> bool:

@@ -35,7 +35,7 @@ def _hash(*parts: str) -> str:
 
 
 def is_scalar(value: Any) -> bool:
-    return type(value) in (int, float) or scalar_text(value) is not None
+    return type(value) in (int, float, np.float64, np.int64) or scalar_text(value) is not None
 
 
 def scalar_text(value: Any) -> str | None:

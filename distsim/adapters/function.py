@@ -14,7 +14,7 @@ from distsim.adapters import code_checks, seeding
 from distsim.adapters.caller import Caller, Request
 from distsim.adapters.collecting import Collector
 from distsim.adapters.copies import Template
-from distsim.adapters.fingerprint import Fingerprinter
+from distsim.adapters.fingerprint import Fingerprinter, is_scalar
 from distsim.adapters.outputs import Recorder
 from distsim.adapters.seed_checks import SeedChecks
 from distsim.adapters.signature import Signature
@@ -68,7 +68,7 @@ class PythonCaller(Caller):
                 for name in template.uncopied
             )
             reached = Fingerprinter(thorough=False)
-            reached.digest(dict(params))
+            reached.digest({k: v for k, v in params.items() if not is_scalar(v)})
             self._must_move = self._must_move and seeding.must_move(reached)
             held = {id(each): each for each in self._reached.generators + reached.generators}
             self._prepared = scenario, template, list(held.values())

@@ -30,7 +30,7 @@ class Form(NamedTuple):
 
 
 NONE, TRUTH, WHOLE, REAL, TEXT, EMPTY = map(Form, ("none", "bool", "int", "float", "str", "empty"))
-_SCALARS = {type(None): NONE, bool: TRUTH, int: WHOLE, float: REAL, str: TEXT}
+_SCALARS = {type(None): NONE, bool: TRUTH, int: WHOLE, float: REAL, np.float64: REAL, str: TEXT}
 _NUMBERS = [TRUTH, WHOLE, REAL]
 _CONSTANTS = FunctionType, BuiltinFunctionType, type, ModuleType, enum.Enum, np.ufunc, np.dtype
 

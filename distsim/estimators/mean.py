@@ -119,7 +119,8 @@ class MeanCohort(MeanState, CohortState):
             return self.estimator.from_sums(totals, origin, self.names, [self])
 
         stopped = stops(estimate, np.tile(ends[looks], count)).reshape(count, -1)
-        last = np.where(over := stopped.any(axis=1), looks[stopped.argmax(axis=1)], len(ends) - 1)
+        over = np.asarray(stopped.any(axis=1))
+        last = np.where(over, looks[stopped.argmax(axis=1)], len(ends) - 1)
         self.sums.origin[..., members] = sums.origin.reshape(1, -1, count)
         self.sums.totals[..., members] = history[:, :, np.arange(count), last]
         self._counts[members] = ends[last]

@@ -49,7 +49,7 @@ class Passage:
 
     def _scenarios(self) -> list[int]:
         firsts = (self._errand.points.start + self._members) * self._size
-        return np.add.outer(firsts, range(self._size)).ravel().tolist()  # type: ignore[no-any-return]
+        return np.add.outer(firsts, range(self._size)).ravel().tolist()
 
     def _leave(self, leaving: Mask, *, with_rows: bool) -> None:
         if not leaving.any():
@@ -84,7 +84,7 @@ class Passage:
     def _fetch(self, supply: Supply, start: int, stop: int) -> None:
         sheet = supply.sheet(scenarios := self._scenarios(), start, stop)
         values = sheet.values.reshape(len(sheet.names), *self._held.shape[1:3], stop - start)
-        strays = np.isinf(values).any(axis=(0, 2, 3))
+        strays = np.asarray(np.isinf(values).any(axis=(0, 2, 3)))
         strays[[place // self._size for place in sheet.odd]] = True
         strays |= sheet.names != self._returned if start else self._begin(sheet, values)
         for place in np.flatnonzero(strays.repeat(self._size)).tolist():

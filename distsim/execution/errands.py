@@ -119,23 +119,22 @@ class ErrandPlanner(Planner):
         """The seconds that a point will take, at least."""
         return self._point_cost or self._first_rows * (self._cost or math.inf)
 
-    def _has_need(self) -> bool:
-        return any(each.unclaimed(self._goal(each)) for each in self._short.values())
-
-    def _block(self, executor: Executor, flying: int) -> Block | None:
+    def _block(self, executor: Executor, *, ahead: bool) -> Block | None:
         if not self._waiting or len(self.active) >= grid.MOST_APART * self._size:
-            return super()._block(executor, flying)
+            return super()._block(executor, ahead=ahead)
         self._strays_turn = not self._strays_turn
         if self._cost is None:
             self._open(self._next(1))
         elif min(self._each(), self._first_rows * self._cost) > _CHEAP:
-            self._open(self._next(grid.MANY))
-        elif not (self._strays_turn and self._has_need()):
+            self._open(self._next(min(len(self._points.all), grid.MANY) or 1))
+        elif self._strays_turn and (block := super()._block(executor, ahead=False)):
+            return block
+        else:
             seconds = self._seconds(executor, self._each() * sum(map(len, self._waiting)))
             count = max(int(seconds / self._point_cost), 1) if self._point_cost else _FIRST
             errand = Errand(self._next(count), self._points.keep_samples, self._stored)
             return Block((), 2 * seconds, errand=errand)
-        return super()._block(executor, flying)
+        return super()._block(executor, ahead=ahead)
 
     def _rows_left(self) -> float:
         return super()._rows_left() + self._unopened * self._first_rows

@@ -149,6 +149,7 @@ class _Distributed(_Threaded):
         self._parcel, self._source, self._on_trial = parcel, source, on_trial
         self._tended, self._measured, self._launched = time.monotonic(), 0.0, False
         self._pool: Pool | None = None
+        self._flushed = 0.0
         self._wanted, self._due, self._idle, self._patience = 0, 0.0, 0.0, _PATIENCE
 
     def _start(self) -> Pool:
@@ -199,6 +200,13 @@ class _Distributed(_Threaded):
             self._pool.submit(block)
         else:
             super().submit(block)
+
+    def receive(self, seconds: float) -> tuple[Block, Reply] | None:
+        now = time.monotonic()
+        if self._pool and (self._inbox.empty() or now >= self._flushed + self._pool.beat):
+            self._flushed = now
+            self._pool.flush()
+        return super().receive(seconds)
 
     def close(self, *, interrupted: bool) -> None:
         if self._pool:

@@ -17,6 +17,7 @@ from distsim.rows import Block, Fold, Reply, Rows, Span
 # grow with the time spent, and with the workers, so that the driver sees no more blocks a second.
 _SHORTEST, _SHORTEST_A_SLOT = 0.05, 0.008
 _LONGEST_AT_FIRST, _LONGEST, _LONGEST_A_SLOT, _CEILING = 0.5, 1.0, 0.04, 4.0
+MOST_A_SECOND = 1000  # blocks, which one driver and its scheduler can bear
 _WORTH_A_CORE = 20.0  # seconds of work
 _MOST_ROWS = 1 << 18
 _MOST_SPANS = _FIRST_ROWS = 256
@@ -35,7 +36,7 @@ class Planner:
         # Those that may have rows to claim, in turn. A plain dict is slow to give up its first.
         self._short: OrderedDict[int, Ledger] = OrderedDict()
         self._cost: float | None = None  # for scenarios not yet measured
-        self._most_rows = _MOST_ROWS
+        self._most_rows, self._counted, self._recount = _MOST_ROWS, 0.0, 0.0
         for point in points.all:
             self._admit(point)
 
@@ -100,19 +101,33 @@ class Planner:
         if executor.queued:
             seconds = min(max((now - self.started) / 2, seconds), _LONGEST)
         seconds = min(max(seconds, _LONGEST_A_SLOT * executor.slots), _CEILING)
+        seconds = max(seconds, executor.slots / MOST_A_SECOND)
         # Blocks that are in flight at the deadline are lost.
         return min(seconds, max((self.deadline - now) / 4, _SHORTEST))
 
-    def _seconds(self, executor: Executor, work: float = 0.0) -> float:
+    def _work(self, enough: float, most: int) -> float:
+        """The seconds of rows that have yet to go out, which in a large sweep are slow to count."""
+        if (started := time.monotonic()) >= self._recount:
+            self._counted = 0.0
+            for count, ledger in enumerate(self._short.values()):
+                point = self.point_of[ledger.scenario]
+                if rows := ledger.unclaimed(
+                    max(self._goal(ledger), min(point.forecast, point.limit))
+                ):
+                    self._counted += rows * self.cost(ledger)
+                if self._counted > enough or count > most:
+                    self._counted = math.inf
+                    break
+            self._recount = started + 20 * (time.monotonic() - started) * (
+                len(self._short) > _MOST_SPANS
+            )
+        return self._counted
+
+    def _seconds(self, executor: Executor, other_work: float = 0.0) -> float:
         """Long blocks while there is much to do; shorter ones to share out the end evenly."""
         slots, longest = max(executor.slots, 1), self._longest(executor)
         shares = 2 * slots
-        for count, ledger in enumerate(self._short.values()):
-            point = self.point_of[ledger.scenario]
-            if rows := ledger.unclaimed(max(self._goal(ledger), min(point.forecast, point.limit))):
-                work += rows * self.cost(ledger)
-            if work > longest * shares or count > _MOST_SPANS * shares:
-                return longest
+        work = other_work + self._work(longest * shares, _MOST_SPANS * shares)
         return min(max(work / shares, _SHORTEST, _SHORTEST_A_SLOT * slots), longest)
 
     def _rows_in(self, seconds: float, ledger: Ledger) -> int:
@@ -124,14 +139,15 @@ class Planner:
         # A long block should not wait behind another while some other worker falls idle.
         short = (self._cost or math.inf) < 1 and _LONGEST_A_SLOT * slots < 0.5
         most = 2 * slots if executor.queued and short else slots
-        return self._block(executor, flying) if flying < most else None
+        idle = flying < slots + executor.queued
+        return self._block(executor, ahead=idle) if flying < most else None
 
-    def _block(self, executor: Executor, flying: int) -> Block | None:
+    def _block(self, executor: Executor, *, ahead: bool) -> Block | None:
         slots = max(executor.slots, 1)
         seconds = self._seconds(executor) if self._cost else _SHORTEST
         slack = _SHORTEST / max(len(self.active), 1) if executor.queued else 0.0
         spans = self._needed(seconds, slack, slots if executor.queued else 0)
-        if not spans and flying < slots + executor.queued:
+        if not spans and ahead:
             spans = self._ahead(seconds, slots)
         if self._folding:
             spans = [span._replace(fold=self._fold(span)) for span in spans]

@@ -145,12 +145,17 @@ def _pooled(terms: Iterable[Term], pieces: Sequence[Mapping[str, Floats]]) -> di
     return columns
 
 
+_NOTHING = Reducer()
+
+
 class Reduction:
     """Consecutive rows of one scenario, in as few pieces as the cuts and their forms allow."""
 
-    def __init__(self, reducer: Reducer, point: int, counter: Callable[[], Counter] = Counter):
-        self._reducer, self._counter = reducer, counter
-        self._cuts = reducer.cuts[point] if len(reducer.cuts) else np.empty(0, np.int64)
+    def __init__(
+        self, reducer: Reducer | None, point: int, counter: Callable[[], Counter] = Counter
+    ):
+        self._reducer, self._counter = reducer or _NOTHING, counter
+        self._cuts = reducer.cuts[point] if reducer and len(reducer.cuts) else np.empty(0, np.int64)
         self._done: list[Rows] = []
         self._open: list[Rows] = []
         self._counters: dict[str, Counter] = {}
@@ -166,7 +171,7 @@ class Reduction:
                 k: x.joined([each.bulk[k] for each in self._open]) for k, x in first.bulk.items()
             }
             bulk |= {k: replace(self._counters[k].take(), rows=n) for k, n in self._seen.items()}
-            self._done.append(replace(first, values=values, bulk=bulk))
+            self._done.append(Rows(first.scenario, first.start, first.names, values, {}, bulk))
             self._open, self._seen = [], {}
         return self._done
 
@@ -178,6 +183,9 @@ class Reduction:
 
     def add(self, rows: Rows, batches: Iterable[Batch] | None = None) -> bool:
         """The batches go with the rows, in order. Return whether the study can go on."""
+        if self._reducer is _NOTHING and not (rows.failures or self.misused):
+            self._append(rows, [])
+            return True
         start, source = rows.start, iter(batches or [Batch(rows.stop - rows.start, {})])
         try:
             for batch in source:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from distsim.arrays import Integers
 from distsim.errors import DistsimError
 from distsim.models import system as limits
 from distsim.models.kernels import layout
@@ -15,13 +16,14 @@ from distsim.models.kernels.memory import Memory, Plant, buffers
 from distsim.models.system import System
 from distsim.streams import Stream
 
+_Places = Sequence[int] | Integers
 _FEW_SERVERS = 24  # up to which sorting their workloads beats an event list
 
 
 def recursion(
     plant: Plant,
     first: int,
-    places: Sequence[int],
+    places: _Places,
     edges: Any,
     count: int,
     ahead: Any,
@@ -49,7 +51,7 @@ class Runner:
         self._memory: Memory | None = None
         self._work = buffers(5)
 
-    def _simulate(self, places: Sequence[int], count: int, edges: Any, customers: int = 0) -> Any:
+    def _simulate(self, places: _Places, count: int, edges: Any, customers: int = 0) -> Any:
         from distsim.models.kernels.stations import simulator
 
         assert self._memory
@@ -62,7 +64,7 @@ class Runner:
 
     def columns(
         self,
-        places: Sequence[int],
+        places: _Places,
         count: int,
         edges: Sequence[int] = (0,),
         events: int = 0,

@@ -126,7 +126,7 @@ def as_csv(result: ResultData) -> bytearray:
     """A row for each cell of the summary, then for each difference, which `minus` marks."""
     tables = [_rows(result, "summary")]
     if result.differences is not None:
-        minus = apart(["minus"], result.summary.variables)[0]
+        minus = apart(["minus"], {*map(str, result.summary.variables)})[0]
         first = next(iter(result.options["policies"]))
         tables.append(_rows(result, "differences").assign(**{minus: first}))
     return _csv(tables)
@@ -168,6 +168,8 @@ def table_file(result: ResultData, name: str, suffix: str) -> bytes | bytearray:
     rows = _table(result, name)
     if suffix == ".csv":
         own = {k: x for k, x in rows.items() if x.hasnans and x.dtype != float}
-        return _csv([rows.assign(**{k: x.astype(object).where(x.notna(), "") for k, x in own.items()})])
+        return _csv(
+            [rows.assign(**{k: x.astype(object).where(x.notna(), "") for k, x in own.items()})]
+        )
     mixed = {k: x.map(str, na_action="ignore") for k, x in rows.items() if x.dtype == object}
     return rows.assign(**mixed).to_parquet(index=False)

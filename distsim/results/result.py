@@ -50,7 +50,7 @@ class Result(ResultData):
             return write_whole(path, lambda: exports.table_file(self, name, suffix))
         if suffix in _NOT_WRITTEN:
             raise InputError(f"distsim does not write {suffix}. Use .nc, .csv, .json or .html.")
-        forms = {".csv": exports.as_csv, ".json": exports.as_json, ".html": _page}
+        forms: dict[str, Any] = {".csv": exports.as_csv, ".json": exports.as_json, ".html": _page}
         return write_whole(path, lambda: forms.get(suffix, netcdf.image)(self))
 
     def report(self, path: PathLike) -> None:

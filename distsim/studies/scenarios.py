@@ -40,6 +40,11 @@ def _has_objects(sets: Iterable[Params]) -> bool:
     return not all(is_scalar(value) for each in sets for value in each.values())
 
 
+def _same(value: Any, label: Any) -> bool:
+    plain = type(value) in (np.float64, np.int64) and type(label) in (float, int)
+    return bool(value == label) if plain else scalar_text(value) == scalar_text(label)
+
+
 def _text(
     digests: Sequence[Mapping[str, str]], defaults: Params, suffixes: Sequence[str], place: int
 ) -> str:
@@ -127,7 +132,7 @@ class Scenarios:
         self.points = len(self.given) // len(arms)
         if self.points > most:
             raise InputError(f"the sweep has {self.points:,} points; the limit is {most:,}.{_MORE}")
-        self._params = self.given
+        self._params: Sequence[Params] = self.given
         if any("." in str(name) for name in [*params, *self.varied]):
             self._params = [*map(self.signature.resolved, self.given)]
         self._digest(Fingerprinter)
@@ -188,7 +193,7 @@ class Scenarios:
                     for each, own in zip(sets, firsts, strict=False)
                 ]
             pairs = zip(values, labels, strict=True)
-            same = (a is b or scalar_text(a) == scalar_text(b) for a, b in pairs)
+            same = (a is b or _same(a, b) for a, b in pairs)
             if name not in self.axes or not all(same):
                 columns[name] = values
         return columns

@@ -176,4 +176,6 @@ def test_a_vast_sweep_is_checked_by_its_extremes_and_keeps_no_samples():
     with pytest.raises(InputError, match="service_mean=-1"):
         distsim.run(queue, sweep=sweep, **options)
     with pytest.raises(InputError, match='unknown metric "xx".*Did you mean "x"'):
-        distsim.run(plain, sweep={"scale": range(1, 500), "shift": range(500)}, metrics="xx", workers=0)
+        distsim.run(
+            plain, sweep={"scale": range(1, 500), "shift": range(500)}, metrics="xx", workers=0
+        )

@@ -69,7 +69,7 @@ def no_cluster(monkeypatch):
         ({"sweep": {"load": {"start": 1, "stop": 0, "step": 0.1}}}, "is empty"),
         ({"sweep": {"load": {"start": 0, "stop": 1, "step": 1e-300}}}, "limit is 2,000,000"),
         ({"sweep": {"load": itertools.count()}}, "limit is 2,000,000"),
-        ({"sweep": {"load": range(1000), "nurses": range(1000)}}, "1,000,000 points"),
+        ({"sweep": {"load": range(3000), "nurses": range(1000)}}, "3,000,000 points"),
     ],
 )
 def test_bad_options_are_refused_before_a_cluster_starts(options, message):

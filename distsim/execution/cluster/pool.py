@@ -22,7 +22,8 @@ from distsim.rows import Block, Reply
 from distsim.version import VERSION
 
 _INLINE = 50_000  # bytes of job that are cheaper to repeat in each task than to depend on
-_MOST_LOSSES = 20
+_MOST_LOSSES, _CROWD = 20, 32
+_DYING = "workers keep dying before they finish any block. See their logs."
 _LOST = "the connection to the Dask scheduler was lost, or it cancelled the work."
 
 
@@ -99,10 +100,13 @@ class Pool:
         self._flying: dict[Future[Any], tuple[Block, str | None]] = {}  # with its lane's worker
         self._losses, self._counted, self._open = 0, time.monotonic(), True
         self._homes: dict[int, str] = {}
+        self._outbox: dict[str | None, list[Block]] = {}  # by their lanes' workers
+        self._awaited: list[Future[Any]] = []  # for `_collect`
         head = pickle.dumps(parcel._replace(contents=b"", files=b""))
         self._parcel: Any = [head, parcel.contents, parcel.files]
         with self._connected():
             self._threads: dict[str, int] = client.nthreads()
+            self.slots = sum(self._threads.values())
             if parcel.project.files or sum(map(len, self._parcel)) > _INLINE:
                 # As a task's result it reaches each worker once and, unlike scattered data,
                 # survives the loss of them all.
@@ -119,52 +123,87 @@ class Pool:
                 raise DistsimError(_LOST) from None
             raise
 
-    @property
-    def slots(self) -> int:
-        return sum(self._threads.values())
-
-    def _placement(self, lane: int | None) -> dict[str, Any]:
+    def _home(self, lane: int | None) -> str | None:
         """A lane stays on its worker for as long as that lives."""
         threads = self._threads
         if lane is None or not threads:
-            return {}
+            return None
         if self._homes.get(lane) not in threads:
             taken = Counter(self._homes.values())
             self._homes[lane] = min(threads, key=lambda worker: taken[worker] / threads[worker])
-        return {"workers": [self._homes[lane]], "allow_other_workers": True}
+        return self._homes[lane]
+
+    @property
+    def beat(self) -> float:
+        """With many slots, blocks go and come back together, once in so many seconds.
+
+        Most of what a task costs the client and the scheduler is in the messages.
+        """
+        return min(self.slots / 2000, 0.1) * (self.slots >= _CROWD)
 
     def submit(self, block: Block) -> None:
-        number = next(self._numbers)
-        arguments = self._parcel, pickle.dumps(block), self._versions
-        placement = self._placement(block.lane)
-        with self._connected():
-            future = self.client.submit(
-                self._task, *arguments, key=(self._name, number), **placement
+        """It waits for `flush`."""
+        self._outbox.setdefault(self._home(block.lane), []).append(block)
+
+    def flush(self) -> None:
+        while self._outbox:
+            home, blocks = self._outbox.popitem()
+            placement: Any = {"workers": [home], "allow_other_workers": True} if home else {}
+            count, keys = len(blocks), [(self._name, next(self._numbers)) for _ in blocks]
+            arguments = (
+                [self._parcel] * count,
+                [*map(pickle.dumps, blocks)],
+                [self._versions] * count,
             )
-        self._flying[future] = block, placement.get("workers", [None])[0]
-        self._loop.add_callback(self._fetch, future)
+            with self._connected():
+                futures = self.client.map(self._task, *arguments, key=keys, pure=False, **placement)
+            self._flying |= {
+                future: (block, home) for future, block in zip(futures, blocks, strict=True)
+            }
+            self._loop.add_callback(self._await, futures)
+
+    def _await(self, futures: list[Future[Any]]) -> None:
+        if self.beat:
+            self._awaited += futures
+            if len(self._awaited) == len(futures):
+                self._loop.call_later(self.beat, self._collect)
+        else:
+            for future in futures:
+                self._loop.add_callback(self._fetch, future)
+
+    async def _collect(self) -> None:
+        awaited, self._awaited, done = self._awaited, [], list[Future[Any]]()
+        waiting: list[Future[Any]] = []
+        for future in filter(self._flying.__contains__, awaited) if self._open else ():
+            (done if future.done() else waiting).append(future)
+        if waiting:
+            self._await(waiting)
+        try:
+            outcomes = await self.client.gather(done, asynchronous=True) if done else []
+        except (asyncio.CancelledError, Exception):  # each must tell its own fate
+            await asyncio.gather(*map(self._fetch, done))
+        else:
+            for future, outcome in zip(done, outcomes, strict=True):
+                self._returned(future, outcome)
 
     async def _fetch(self, future: Future[Any]) -> None:
-        outcome: Any
         try:
-            outcome = await future
-            self._losses, self.blocks = (
-                0,
-                self.blocks
-                + (isinstance(outcome, Reply) and bool(outcome.rows or outcome.cohorts)),
-            )
+            self._returned(future, await future)
         except KilledWorker:
             # The model runs in its own process, so it is not what killed them: just try again.
             self._losses += 1
-            outcome = Reply()
-            if self._losses > _MOST_LOSSES + 2 * self.slots:
-                outcome = "workers keep dying before they finish any block. See their logs."
+            hopeless = self._losses > _MOST_LOSSES + 2 * self.slots
+            self._land(future, DistsimError(_DYING) if hopeless else Reply())
         except (asyncio.CancelledError, Exception) as error:
             lost = future.cancelled() or isinstance(error, OSError | asyncio.CancelledError)
-            outcome = _LOST if lost else f"a Dask task failed: {error!r}"
-        self._land(
-            future, DistsimError(outcome) if isinstance(outcome, str) else outcome or Reply()
-        )
+            self._land(future, DistsimError(_LOST if lost else f"a Dask task failed: {error!r}"))
+
+    def _returned(self, future: Future[Any], outcome: Reply | str | None) -> None:
+        self._losses = 0
+        if isinstance(outcome, str):
+            return self._land(future, DistsimError(outcome))
+        self.blocks += bool(outcome and (outcome.rows or outcome.cohorts))
+        return self._land(future, outcome or Reply())
 
     def _land(self, future: Future[Any], outcome: Reply | Exception) -> None:
         flight = self._flying.pop(future, None)
@@ -175,6 +214,7 @@ class Pool:
     async def _count(self) -> None:
         with contextlib.suppress(Exception):  # `tend` reports a lost scheduler
             self._threads = await self.client.nthreads()
+            self.slots = sum(self._threads.values())
         # A task that was meant for a lost worker is not given to one that joins later.
         for future, (_, home) in self._flying.copy().items():
             if home and home not in self._threads:
