@@ -65,7 +65,7 @@ class Span(NamedTuple):
     state: bytes | None = None  # of a long run before `start`; b"" if there is one to ask for
 
 
-class Errand(NamedTuple):
+class WholePoints(NamedTuple):
     """Asks a worker to take whole sweep points to their ends, and says what else to send."""
 
     points: range
@@ -83,7 +83,7 @@ class Block(NamedTuple):
     seconds: float
     lane: int | None = None
     live: Sequence[int] = ()
-    errand: Errand | None = None  # in place of spans
+    whole: WholePoints | None = None  # in place of spans
 
 
 @dataclass(frozen=True)
@@ -208,7 +208,7 @@ class Folded(Rows):
         return int(self.ends[-1])
 
 
-class Sheet(NamedTuple):
+class Stack(NamedTuple):
     """The same rows of many scenarios, as `values` (metric, scenario, row).
 
     Those that are `odd`, by their places, have a failure, other metrics or too few rows.
@@ -219,7 +219,7 @@ class Sheet(NamedTuple):
     odd: Mapping[int, list[Rows]]
 
     @classmethod
-    def of(cls, pieces: Iterable[Rows], scenarios: Sequence[int], start: int, stop: int) -> Sheet:
+    def of(cls, pieces: Iterable[Rows], scenarios: Sequence[int], start: int, stop: int) -> Stack:
         """From pieces that do not overlap, and lie between `start` and `stop`."""
         own: dict[int, list[Rows]] = {each: [] for each in scenarios}
         for rows in pieces:
@@ -245,6 +245,6 @@ class Reply:
     timings: list[tuple[int, float]] = field(default_factory=list)  # rows and seconds
     warnings: list[str] = field(default_factory=list)
     states: dict[int, tuple[int, bytes]] = field(default_factory=dict)  # of long runs, at a row
-    # Of an errand: the points that have ended, and those that must go on by themselves.
+    # Of whole points: the points that have ended, and those that must go on by themselves.
     cohorts: list[Any] = field(default_factory=list)
-    strays: list[int] = field(default_factory=list)
+    singles: list[int] = field(default_factory=list)

@@ -11,7 +11,7 @@ import numpy as np
 from distsim.adapters.outputs import Recorder
 from distsim.arrays import Floats, Integers
 from distsim.expressions.reduction import Counter, Reducer, Reduction
-from distsim.rows import LEFT_OUT, OFFERED, Block, Fold, Folded, Reply, Rows, Scenario, Sheet, Span
+from distsim.rows import LEFT_OUT, OFFERED, Block, Fold, Folded, Reply, Rows, Scenario, Span, Stack
 from distsim.streams import Family, Stream, rewinder
 
 
@@ -65,10 +65,10 @@ class Caller:
         reply.warnings = sorted(self.warnings)
         return reply
 
-    def sheet(self, scenarios: Sequence[int], start: int, stop: int, seconds: float) -> Sheet:
+    def stack(self, scenarios: Sequence[int], start: int, stop: int, seconds: float) -> Stack:
         """The same rows of many scenarios, as far as time allows."""
         block = Block([Span(each, start, stop) for each in scenarios], seconds)
-        return Sheet.of(self.run(block).rows, scenarios, start, stop)
+        return Stack.of(self.run(block).rows, scenarios, start, stop)
 
     def cancel(self) -> None:
         """From another thread: nobody wants the block any more."""

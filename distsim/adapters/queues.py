@@ -13,7 +13,7 @@ from distsim.adapters.caller import Caller, Request
 from distsim.adapters.compiled import Kernel, KernelCaller, KernelRunCaller, Source
 from distsim.adapters.long_runs import Edges, Observer
 from distsim.adapters.main_trials import METRIC, Plan, columns
-from distsim.adapters.queue_sheets import QueueCaller
+from distsim.adapters.queue_sweeps import QueueCaller
 from distsim.arrays import Floats
 from distsim.errors import InputError
 from distsim.expressions.reduction import Batch, Reducer

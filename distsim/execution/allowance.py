@@ -6,7 +6,9 @@ import contextlib
 import os
 import re
 import sys
+import threading
 import time
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -74,27 +76,54 @@ def _private(process: Any) -> int:
     return (found := process.memory_info()).rss - getattr(found, "shared", 0)
 
 
+class _Census:
+    """What this process's children have started. One count serves all: it reads every process."""
+
+    def __init__(self) -> None:
+        self._held, self._due, self._lock = Counter[int](), 0.0, threading.Lock()
+
+    def _count(self) -> Counter[int]:
+        import psutil
+
+        held, tops = Counter[int](), dict[int, int]()
+        for each in psutil.Process().children(recursive=True):  # parents come first
+            with contextlib.suppress(psutil.Error):
+                tops[each.pid] = top = tops.get(each.ppid(), each.pid)
+                held[top] += top != each.pid and _private(each)
+        return held
+
+    def below(self, child: int) -> int:
+        """Their bytes."""
+        if (started := time.monotonic()) >= self._due and self._lock.acquire(blocking=False):
+            try:
+                self._held = self._count()
+                self._due = started + max(50 * (time.monotonic() - started), 1)
+            finally:
+                self._lock.release()
+        return self._held[child]
+
+
+_census = _Census()
+
+
 class Gauge:
     """The memory of one of a worker's model processes, with all that it has started."""
 
     def __init__(self) -> None:
         self.limit = self.held = 0
-        self._others, self._counted = 0, time.monotonic()
 
     def excess(self, pid: int, gauges: Iterable[Gauge]) -> str | None:
         """Why it must be stopped: the worker's models take too much together, and it the most."""
         import psutil
 
-        with contextlib.suppress(psutil.Error):
-            process = psutil.Process(pid)
-            if self.limit and time.monotonic() - self._counted > 1:  # finding them takes long
-                self._counted = time.monotonic()
-                self._others = sum(map(_private, process.children(True)))
-            self.held = _private(process) + self._others
-        every = [each.held for each in gauges]
-        if not self.limit or sum(every) < 0.9 * self.limit or self.held < max(every):
+        if not self.limit:
             return None
-        held, self.held, self._others = self.held, 0, 0
+        with contextlib.suppress(psutil.Error):
+            self.held = _private(psutil.Process(pid)) + _census.below(pid)
+        every = [each.held for each in gauges]
+        if sum(every) < 0.9 * self.limit or self.held < max(every):
+            return None
+        held, self.held = self.held, 0
         return (
             f"it outgrew its worker's memory: it had {held / 1e6:,.0f} MB when it was stopped, and "
             f"the worker has {self.limit / 1e6:,.0f} MB for {len(every)} at a time."

@@ -1,6 +1,6 @@
 """Takes many sweep points to their ends at once, with the bits that each would have alone.
 
-A point that does not fit in strays: it goes on by itself, from the rows that it has.
+A point that does not fit in drops out, and goes on singly, from the rows that it has.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from distsim.arrays import Floats, Integers, Mask
 from distsim.execution.points import Outcome, Points
 from distsim.execution.study import Study
 from distsim.grid import stretches
-from distsim.rows import Block, Errand, Reply, Rows, Sheet
+from distsim.rows import Block, Reply, Rows, Stack, WholePoints
 from distsim.tables.counters import may_count
 
 _VALUES = 1 << 18  # in a cohort, which then stays in the processor's cache
@@ -26,29 +26,29 @@ _FREE = 2e-4  # seconds of a point's rows that cost less than coming back for th
 
 
 class Supply(Protocol):
-    def sheet(self, scenarios: Sequence[int], start: int, stop: int) -> Sheet: ...
+    def stack(self, scenarios: Sequence[int], start: int, stop: int) -> Stack: ...
 
     def reach(self, scenarios: Sequence[int], start: int) -> float:
         """How far the next rows had best go, or 0 if there are to be no more."""
 
 
-class Passage:
+class CohortRun:
     """Of one cohort. Its members that go on all have the same rows, which are `held`."""
 
-    def __init__(self, study: Study, errand: Errand, reply: Reply) -> None:
-        self._points, self._errand, self._reply = Points(study), errand, reply
+    def __init__(self, study: Study, whole: WholePoints, reply: Reply) -> None:
+        self._points, self._whole, self._reply = Points(study), whole, reply
         self._judge, self._layout = self._points.all[0], study.layout
         self._size = len(self._judge.scenarios)
-        self._members = np.arange(len(errand.points))
-        self._ended = np.zeros(len(errand.points), dtype=bool)
+        self._members = np.arange(len(whole.points))
+        self._ended = np.zeros(len(whole.points), dtype=bool)
         self._returned: tuple[str, ...] = ()
-        self._held = np.empty((0, len(errand.points), self._size, 0))  # (metric, member, …, row)
+        self._held = np.empty((0, len(whole.points), self._size, 0))  # (metric, member, …, row)
         self._rows: list[Rows] = []
         self._samples: list[tuple[Integers, Floats]] = []
         self.most_held = 0
 
     def _scenarios(self) -> list[int]:
-        firsts = (self._errand.points.start + self._members) * self._size
+        firsts = (self._whole.points.start + self._members) * self._size
         return np.add.outer(firsts, range(self._size)).ravel().tolist()
 
     def _leave(self, leaving: Mask, *, with_rows: bool) -> None:
@@ -60,20 +60,20 @@ class Passage:
             self._rows += [Rows(x, 0, self._returned, own[:, i]) for i, x in enumerate(scenarios)]
         self._members, self._held = self._members[~leaving], self._held[:, ~leaving]
 
-    def _stray(self, strays: Mask) -> None:
-        self._reply.strays += (self._errand.points.start + self._members[strays]).tolist()
-        self._leave(strays, with_rows=True)
+    def _drop_out(self, singles: Mask) -> None:
+        self._reply.singles += (self._whole.points.start + self._members[singles]).tolist()
+        self._leave(singles, with_rows=True)
 
-    def _begin(self, sheet: Sheet, values: Floats) -> Mask:
+    def _begin(self, stack: Stack, values: Floats) -> Mask:
         """Learn the metrics. Return the members that cannot go on with them."""
-        judge, study, self._returned = self._judge, self._points.study, sheet.names
-        kept = [name for name in sheet.names if self._points.keeps(name)]
+        judge, study, self._returned = self._judge, self._points.study, stack.names
+        kept = [name for name in stack.names if self._points.keeps(name)]
         self._held = np.empty((*values.shape[:3], 0))
         if not kept or not {*kept} >= {*judge.names}:
             return np.ones(len(self._members), dtype=bool)
         judge.names += [name for name in kept if name not in judge.names]
-        self._order = [*map(sheet.names.index, judge.names)]
-        self._state = study.estimator.cohort(self._errand.points, judge.names, self._layout)
+        self._order = [*map(stack.names.index, judge.names)]
+        self._state = study.estimator.cohort(self._whole.points, judge.names, self._layout)
         if not any(map(may_count, kept)):
             return np.zeros(len(self._members), dtype=bool)
         end = judge.checkpoints.segments(0, values.shape[-1])[0][0]
@@ -82,17 +82,17 @@ class Passage:
         return np.array([own != judge.counters for own in each])
 
     def _fetch(self, supply: Supply, start: int, stop: int) -> None:
-        sheet = supply.sheet(scenarios := self._scenarios(), start, stop)
-        values = sheet.values.reshape(len(sheet.names), *self._held.shape[1:3], stop - start)
-        strays = np.asarray(np.isinf(values).any(axis=(0, 2, 3)))
-        strays[[place // self._size for place in sheet.odd]] = True
-        strays |= sheet.names != self._returned if start else self._begin(sheet, values)
-        for place in np.flatnonzero(strays.repeat(self._size)).tolist():
-            own = Rows(scenarios[place], start, sheet.names, sheet.values[:, place])
-            self._rows += sheet.odd.get(place, [own])
-        if strays.any():
-            self._stray(strays)
-            values = values[:, ~strays]
+        stack = supply.stack(scenarios := self._scenarios(), start, stop)
+        values = stack.values.reshape(len(stack.names), *self._held.shape[1:3], stop - start)
+        singles = np.asarray(np.isinf(values).any(axis=(0, 2, 3)))
+        singles[[place // self._size for place in stack.odd]] = True
+        singles |= stack.names != self._returned if start else self._begin(stack, values)
+        for place in np.flatnonzero(singles.repeat(self._size)).tolist():
+            own = Rows(scenarios[place], start, stack.names, stack.values[:, place])
+            self._rows += stack.odd.get(place, [own])
+        if singles.any():
+            self._drop_out(singles)
+            values = values[:, ~singles]
         if len(self._members):
             self._held = np.concatenate([self._held, values], axis=3) if start else values
             self.most_held = max(self.most_held, self._held.size)
@@ -104,12 +104,12 @@ class Passage:
         values, segments = np.moveaxis(values, 1, 3), self._judge.checkpoints.segments(start, stop)
         over = self._state.advance(members, values, *segments, self._judge.stops)
         self._ended[members[over]] = True
-        if self._errand.samples and (own := self._state.samples(values[:, :, :, over])) is not None:
+        if self._whole.samples and (own := self._state.samples(values[:, :, :, over])) is not None:
             self._samples.append((members[over], own.swapaxes(1, 2)))
-        self._leave(over, with_rows=self._errand.rows)
+        self._leave(over, with_rows=self._whole.rows)
 
     def _all_samples(self) -> Floats | None:
-        if not self._errand.samples:
+        if not self._whole.samples:
             return None
         counts = np.asarray(self._state.counts)
         shape = len(self._order), len(counts), self._layout.policies, counts[self._ended].max()
@@ -128,7 +128,7 @@ class Passage:
                 self._judge_all(start, stop)
             reach = len(self._members) and supply.reach(self._scenarios(), stop)
             if not reach or self._held.size > _MOST_VALUES:
-                self._stray(np.ones(len(self._members), dtype=bool))
+                self._drop_out(np.ones(len(self._members), dtype=bool))
             within = checkpoints.counts[checkpoints.counts <= reach]
             start, stop = stop, int(within.max(initial=checkpoints.next_from(stop + 1)))
         self._reply.rows += sorted(self._rows, key=lambda rows: (rows.scenario, rows.start))
@@ -143,18 +143,18 @@ class _Computed:
     def __init__(self, caller: Caller, deadline: float) -> None:
         self._caller, self._deadline, self._cost = caller, deadline, 0.0
 
-    def sheet(self, scenarios: Sequence[int], start: int, stop: int) -> Sheet:
+    def stack(self, scenarios: Sequence[int], start: int, stop: int) -> Stack:
         started = perf_counter()
-        sheet = self._caller.sheet(scenarios, start, stop, max(self._deadline - started, 0))
+        stack = self._caller.stack(scenarios, start, stop, max(self._deadline - started, 0))
         self._cost = max(perf_counter() - started, 1e-7) / len(scenarios) / (stop - start)
-        return sheet
+        return stack
 
     def reach(self, scenarios: Sequence[int], start: int) -> float:
         return (start + min(_FREE / self._cost, start / 2)) * (perf_counter() < self._deadline)
 
 
-class ErrandCaller(Caller):
-    """Runs errands, in cohorts of a size that it learns, and passes other blocks on."""
+class CohortCaller(Caller):
+    """Runs whole points, in cohorts of a size that it learns, and passes spans on."""
 
     def __init__(self, caller: Caller, study: Study) -> None:
         self._caller, self._study, self._count = caller, study, 4
@@ -164,18 +164,16 @@ class ErrandCaller(Caller):
         self._caller.cancel()
 
     def run(self, block: Block) -> Reply:
-        if not (errand := block.errand):
+        if not (whole := block.whole):
             return self._caller.run(block)
-        reply, left, started = Reply(), errand.points, perf_counter()
+        reply, left, started = Reply(), whole.points, perf_counter()
         supply, size = _Computed(self._caller, started + 2 * block.seconds), 0
         while left and (now := perf_counter()) < started + block.seconds and size < _MOST_BYTES:
             own, left = left[: self._count], left[self._count :]
-            (passage := Passage(self._study, errand._replace(points=own), reply)).run(supply)
-            size += 8 * passage.most_held * (errand.samples + errand.rows)
-            room = min(
-                block.seconds / 4 / (perf_counter() - now), _VALUES / (passage.most_held + 1)
-            )
+            (run := CohortRun(self._study, whole._replace(points=own), reply)).run(supply)
+            size += 8 * run.most_held * (whole.samples + whole.rows)
+            room = min(block.seconds / 4 / (perf_counter() - now), _VALUES / (run.most_held + 1))
             self._count = max(min(int(len(own) * room), 4 * self._count), 1)
-        reply.timings = [(len(errand.points) - len(left), perf_counter() - started)]
+        reply.timings = [(len(whole.points) - len(left), perf_counter() - started)]
         reply.warnings = sorted(self.warnings)
         return reply

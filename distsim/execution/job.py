@@ -16,12 +16,12 @@ class Job(NamedTuple):
     adapter: Adapter
     sampler: Sampler
     request: Request
-    study: Study | None = None  # for errands
+    study: Study | None = None  # to judge cohorts by
 
     def caller(self) -> Caller:
         caller = self.sampler.caller(self.adapter, self.request)
         if self.study is None:
             return caller
-        from distsim.execution.cohorts import ErrandCaller
+        from distsim.execution.cohorts import CohortCaller
 
-        return ErrandCaller(caller, self.study)
+        return CohortCaller(caller, self.study)

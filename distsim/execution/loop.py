@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Protocol
 
-from distsim.execution.errands import ErrandPlanner
+from distsim.execution.cohort_planning import CohortPlanner
 from distsim.execution.executors import Executor
 from distsim.execution.interrupts import INTERRUPTED, Interrupts
 from distsim.execution.lanes import LanePlanner
@@ -24,7 +24,7 @@ class Journal(Protocol):
 
 def planner_for(points: Points, *, stored: bool) -> Planner:
     if points.in_cohorts:
-        return ErrandPlanner(points, stored=stored)
+        return CohortPlanner(points, stored=stored)
     return (LanePlanner if points.study.sampler.continues else Planner)(points, stored=stored)
 
 

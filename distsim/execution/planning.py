@@ -17,7 +17,7 @@ from distsim.rows import Block, Fold, Reply, Rows, Span
 # grow with the time spent, and with the workers, so that the driver sees no more blocks a second.
 _SHORTEST, _SHORTEST_A_SLOT = 0.05, 0.008
 _LONGEST_AT_FIRST, _LONGEST, _LONGEST_A_SLOT, _CEILING = 0.5, 1.0, 0.04, 4.0
-MOST_A_SECOND = 1000  # blocks, which one driver and its scheduler can bear
+MOST_A_SECOND = 400  # blocks, which one driver and its scheduler can bear
 _WORTH_A_CORE = 20.0  # seconds of work
 _MOST_ROWS = 1 << 18
 _MOST_SPANS = _FIRST_ROWS = 256

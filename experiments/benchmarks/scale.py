@@ -4,11 +4,10 @@ import os
 import tempfile
 import time
 
-import psutil
 from timing import check, in_new_process, row, seconds
 
 import distsim
-from distsim.execution.cluster import local, pool
+from distsim.execution.cluster import local
 
 # The peak is read from the kernel: ru_maxrss would start at the parent's.
 MEASURED = """
@@ -43,25 +42,12 @@ def sleeper(rng, pause=0.05):
 def many_workers():
     local.cluster(64)
     distsim.run(sleeper, replications=2000, workers=64)
-    blocks, submit = [], pool.Pool.submit
-    pool.Pool.submit = lambda self, block: (blocks.append(block), submit(self, block))
-    scheduler = psutil.Process(local.cluster(64).scheduler.process.pid)
-    before = time.process_time(), sum(scheduler.cpu_times()[:2])
     took, result = seconds(distsim.run, sleeper, rtol=0.0135, seed=1, workers=64)
-    busy = time.process_time() - before[0], sum(scheduler.cpu_times()[:2]) - before[1]
-    pool.Pool.submit = submit
     local.close()
     n = result.summary.n.item()
     check("64 workers", result.summary.estimate.item(), 1, 4 / n**0.5)
     share = n * 0.05 / 64 / took
     row("64 workers, a model that sleeps 50 ms", "the ideal", f"{share:.0%}", "85%", share >= 0.85)
-    for who, spent in zip(("driver", "Dask scheduler"), busy, strict=True):
-        cost = spent / len(blocks)
-        row(
-            f"the {who}: {cost * 1e3:.1f} ms a block",
-            "blocks of 4 s",
-            f"feeds {4 / cost:,.0f} cores",
-        )
 
 
 def counted(rng, log):

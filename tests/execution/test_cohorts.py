@@ -8,7 +8,7 @@ import pytest
 
 import distsim
 from distsim import InputError, ModelError, grid
-from distsim.execution import errands
+from distsim.execution import cohort_planning
 from distsim.execution.store.folder import LOG
 from distsim.models import network, parallel_queues, queue
 
@@ -46,12 +46,12 @@ def together(monkeypatch):
             run.ended += sum(len(each.state.counts) for each in reply.cohorts)
             usual(self, reply)
 
-        run.ended, usual = 0, errands.ErrandPlanner._close
+        run.ended, usual = 0, cohort_planning.CohortPlanner._close
         with monkeypatch.context() as patch:
             patch.setattr(grid, "MANY", 4)
-            patch.setattr(errands, "_FIRST", 5)
-            patch.setattr(errands, "_CHEAP", math.inf)
-            patch.setattr(errands.ErrandPlanner, "_close", close)
+            patch.setattr(cohort_planning, "_FIRST", 5)
+            patch.setattr(cohort_planning, "_CHEAP", math.inf)
+            patch.setattr(cohort_planning.CohortPlanner, "_close", close)
             return study(*arguments, **options)
 
     return run

@@ -20,6 +20,7 @@ from dask_jobqueue.local import LocalCluster
 from distributed import Client
 
 import distsim
+from distsim.execution.allowance import Gauge
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 OPTIONS = {"sweep": {"scale": [1, 2]}, "rtol": 0.1, "seed": 5}
@@ -181,3 +182,12 @@ def test_a_model_that_outgrows_its_workers_memory_is_stopped_and_named(dask_node
     with pytest.raises(distsim.ModelError, match="replication 7: it outgrew its worker's memory"):
         distsim.run(greedy, client=dask_node.file)
     assert worker.poll() is None
+
+
+def test_what_a_model_has_started_counts_toward_its_memory(launch, eventually):
+    greedy = "import time; held = b'x' * 10**8; time.sleep(99)"
+    child = launch(
+        "-c", f"import subprocess, sys; subprocess.run([sys.executable, '-c', {greedy!r}])"
+    )
+    (gauge := Gauge()).limit = 10**8
+    assert "outgrew" in eventually(lambda: gauge.excess(child.pid, [gauge]))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import itertools
+import operator
 import pickle
 import sys
 import time
@@ -13,7 +14,9 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
+import cloudpickle
 import numpy as np
+from dask.task_spec import Task
 from distributed import Client, Future, KilledWorker
 
 from distsim.errors import DistsimError
@@ -93,7 +96,9 @@ class Pool:
     ) -> None:
         self.client, self._deliver = client, deliver
         self.blocks = 0  # that have come back with rows
-        self._task, self._name = _task(), f"distsim-{parcel.token}"
+        # As bytes, or else the scheduler would pickle it anew for each task.
+        self._task = Task(None, pickle.loads, cloudpickle.dumps(_task()))
+        self._name = f"distsim-{parcel.token}"
         self._loop: Any = client.loop
         self._numbers = itertools.count()
         self._versions = VERSION, "{}.{}".format(*sys.version_info), np.__version__
@@ -102,6 +107,7 @@ class Pool:
         self._homes: dict[int, str] = {}
         self._outbox: dict[str | None, list[Block]] = {}  # by their lanes' workers
         self._awaited: list[Future[Any]] = []  # for `_collect`
+        self._gathered: set[Future[Any]] = set()  # Dask would warn if these went meanwhile
         head = pickle.dumps(parcel._replace(contents=b"", files=b""))
         self._parcel: Any = [head, parcel.contents, parcel.files]
         with self._connected():
@@ -156,7 +162,14 @@ class Pool:
                 [self._versions] * count,
             )
             with self._connected():
-                futures = self.client.map(self._task, *arguments, key=keys, pure=False, **placement)
+                futures = self.client.map(
+                    operator.call,
+                    [self._task] * count,
+                    *arguments,
+                    key=keys,
+                    pure=False,
+                    **placement,
+                )
             self._flying |= {
                 future: (block, home) for future, block in zip(futures, blocks, strict=True)
             }
@@ -178,6 +191,7 @@ class Pool:
             (done if future.done() else waiting).append(future)
         if waiting:
             self._await(waiting)
+        self._gathered.update(done)
         try:
             outcomes = await self.client.gather(done, asynchronous=True) if done else []
         except (asyncio.CancelledError, Exception):  # each must tell its own fate
@@ -207,6 +221,7 @@ class Pool:
 
     def _land(self, future: Future[Any], outcome: Reply | Exception) -> None:
         flight = self._flying.pop(future, None)
+        self._gathered.discard(future)
         future.release()
         if flight and self._open:
             self._deliver(flight[0], outcome)
@@ -232,5 +247,5 @@ class Pool:
         """Give up all futures. A worker then ends any block of ours that goes on for long."""
         self._open = False
         for future in [*self._flying.copy(), self._parcel]:
-            if isinstance(future, Future):
+            if isinstance(future, Future) and future not in self._gathered:
                 future.release()

@@ -10,14 +10,14 @@ import numpy as np
 
 from distsim import grid
 from distsim.arrays import Mask
-from distsim.execution.cohorts import Passage
+from distsim.execution.cohorts import CohortRun
 from distsim.execution.executors import Executor
 from distsim.execution.planning import Planner
 from distsim.execution.points import Cohort, Point, Points
-from distsim.rows import Block, Errand, Reply, Rows, Sheet
+from distsim.rows import Block, Reply, Rows, Stack, WholePoints
 
 _CHEAP = 0.05  # seconds for a point's first rows. A dearer point can bear its own bookkeeping.
-_FIRST = 256  # points in an errand, while their cost is unknown
+_FIRST = 256  # points in a block, while their cost is unknown
 _RESTORED = 1 << 23  # bytes of stored rows that are judged together
 
 
@@ -30,17 +30,17 @@ class _Stored:
     def _own(self, scenarios: Sequence[int]) -> Iterator[Rows]:
         return filter(None, map(self._pieces.get, scenarios))
 
-    def sheet(self, scenarios: Sequence[int], start: int, stop: int) -> Sheet:
-        whole = (rows for rows in self._own(scenarios) if rows.stop >= stop)
-        pieces = (x if (0, x.stop) == (start, stop) else x.cut(start, stop) for x in whole)
-        return Sheet.of(pieces, scenarios, start, stop)
+    def stack(self, scenarios: Sequence[int], start: int, stop: int) -> Stack:
+        enough = (rows for rows in self._own(scenarios) if rows.stop >= stop)
+        pieces = (x if (0, x.stop) == (start, stop) else x.cut(start, stop) for x in enough)
+        return Stack.of(pieces, scenarios, start, stop)
 
     def reach(self, scenarios: Sequence[int], start: int) -> float:
         return min((rows.stop for rows in self._own(scenarios) if rows.stop > start), default=0)
 
 
-class ErrandPlanner(Planner):
-    """Only strays, dear points, and a few that tell what rows cost, are planned row by row."""
+class CohortPlanner(Planner):
+    """Points go singly only if they are dear, drop out of a cohort, or tell what rows cost."""
 
     def __init__(self, points: Points, *, stored: bool = False) -> None:
         super().__init__(points, stored=stored)
@@ -50,7 +50,7 @@ class ErrandPlanner(Planner):
         self._waiting = deque([range(points.count)])
         self._unopened = points.count  # with those in flight
         self._point_cost: float | None = None
-        self._strays_turn = False
+        self._singles_turn = False
 
     @property
     def busy(self) -> bool:
@@ -83,9 +83,11 @@ class ErrandPlanner(Planner):
         supply, reply = _Stored({rows.scenario: rows for rows in firsts}), Reply()
         study, free[numbers] = self._points.study.of_one_point(), False
         for own in grid.stretches(numbers):
-            Passage(study, Errand(own, self._points.keep_samples, rows=False), reply).run(supply)
+            CohortRun(study, WholePoints(own, self._points.keep_samples, rows=False), reply).run(
+                supply
+            )
         self._close(reply)
-        self._open(reply.strays, pieces)
+        self._open(reply.singles, pieces)
 
     def restore(self, stored: Iterable[Rows]) -> None:
         free, pieces, size = np.ones(self._points.count, dtype=bool), list[Rows](), 0
@@ -104,16 +106,16 @@ class ErrandPlanner(Planner):
         super().restore(())
 
     def settle(self, block: Block, reply: Reply) -> None:
-        if not block.errand:
+        if not block.whole:
             return super().settle(block, reply)
         if not reply.timings:  # its process died, and only rows by themselves can tell why
-            return self._open(block.errand.points)
+            return self._open(block.whole.points)
         ((count, seconds),) = reply.timings
         self._point_cost = max(seconds, 1e-6) / count
-        if rest := block.errand.points[count:]:
+        if rest := block.whole.points[count:]:
             self._waiting.appendleft(rest)
         self._close(reply)
-        return self._open(reply.strays, reply.rows)
+        return self._open(reply.singles, reply.rows)
 
     def _each(self) -> float:
         """The seconds that a point will take, at least."""
@@ -122,18 +124,18 @@ class ErrandPlanner(Planner):
     def _block(self, executor: Executor, *, ahead: bool) -> Block | None:
         if not self._waiting or len(self.active) >= grid.MOST_APART * self._size:
             return super()._block(executor, ahead=ahead)
-        self._strays_turn = not self._strays_turn
+        self._singles_turn = not self._singles_turn
         if self._cost is None:
             self._open(self._next(1))
         elif min(self._each(), self._first_rows * self._cost) > _CHEAP:
             self._open(self._next(min(len(self._points.all), grid.MANY) or 1))
-        elif self._strays_turn and (block := super()._block(executor, ahead=False)):
+        elif self._singles_turn and (block := super()._block(executor, ahead=False)):
             return block
         else:
             seconds = self._seconds(executor, self._each() * sum(map(len, self._waiting)))
             count = max(int(seconds / self._point_cost), 1) if self._point_cost else _FIRST
-            errand = Errand(self._next(count), self._points.keep_samples, self._stored)
-            return Block((), 2 * seconds, errand=errand)
+            whole = WholePoints(self._next(count), self._points.keep_samples, self._stored)
+            return Block((), 2 * seconds, whole=whole)
         return super()._block(executor, ahead=ahead)
 
     def _rows_left(self) -> float:

@@ -16,7 +16,7 @@ from distsim.errors import DistsimError
 from distsim.models.model import QueueingModel
 from distsim.models.running import Runner
 from distsim.models.system import System
-from distsim.rows import Params, Scenario, Sheet
+from distsim.rows import Params, Scenario, Stack
 
 _MOST_CUSTOMERS = 10**6  # in a call, which cannot watch the clock
 _MOST_KINDS = 1024
@@ -51,8 +51,8 @@ class QueueCaller(KernelCaller):
         places = np.array([system.places[name] for name in names], dtype=np.int64)
         return _Kind(system, Runner(system, self._stream(place, 0)), names, places, params)
 
-    def _at_once(self, places: Sequence[int], start: int, count: int, end: float) -> Sheet | None:
-        sheet, scenarios = None, self.request.scenarios
+    def _at_once(self, places: Sequence[int], start: int, count: int, end: float) -> Stack | None:
+        stack, scenarios = None, self.request.scenarios
         for i, place in enumerate(places):
             params = dict((scenario := scenarios[place]).params)
             rate, mean = params.pop("arrival_rate", None), params.pop("service_mean", None)
@@ -64,9 +64,9 @@ class QueueCaller(KernelCaller):
                     self._kinds.clear()
                 kind = self._kinds[key] = self._kind_of(place, scenario.params)
             system, runner = kind.system, kind.runner
-            sheet = sheet or Sheet(kind.names, np.empty((len(kind.names), len(places), count)), {})
+            stack = stack or Stack(kind.names, np.empty((len(kind.names), len(places), count)), {})
             large = count * (system.customers or (system.horizon or 0) * rate) > _MOST_CUSTOMERS
-            if large or kind.names != sheet.names or system.stationary is not None:
+            if large or kind.names != stack.names or system.stationary is not None:
                 return None
             if scenario.scope:
                 runner.plant.keys[:] = system.keys(self._stream(place, 0))
@@ -74,16 +74,16 @@ class QueueCaller(KernelCaller):
             runner.first = start
             if (values := runner.columns(kind.places, count)).shape[1] < count:
                 return None
-            sheet.values[:, i] = values
+            stack.values[:, i] = values
             if perf_counter() > end:
-                return sheet._replace(odd={later: [] for later in range(i + 1, len(places))})
-        return sheet
+                return stack._replace(odd={later: [] for later in range(i + 1, len(places))})
+        return stack
 
-    def sheet(self, scenarios: Sequence[int], start: int, stop: int, seconds: float) -> Sheet:
+    def stack(self, scenarios: Sequence[int], start: int, stop: int, seconds: float) -> Stack:
         end = perf_counter() + seconds
         with contextlib.suppress(DistsimError):  # which one scenario at a time pins to its row
             if not self.request.extras and (
                 own := self._at_once(scenarios, start, stop - start, end)
             ):
                 return own
-        return super().sheet(scenarios, start, stop, seconds)
+        return super().stack(scenarios, start, stop, seconds)
