@@ -26,8 +26,11 @@ def sleeper(rng):
 
 
 def join_as_a_node(own, worker):
-    """With many threads, heartbeats, and replies that pass through the scheduler."""
-    options = {"nthreads": THREADS, "host": "127.0.0.1"}
+    """With many threads, heartbeats, and replies that pass through the scheduler.
+
+    Watching a model's memory takes little of its own core, but here hundreds share one.
+    """
+    options = {"nthreads": THREADS, "host": "127.0.0.1", "memory_limit": 0}
     worker.send(({"scheduler": own.address, "options": options}, own.folder, own.key))
 
 
@@ -41,7 +44,7 @@ def within(marks, first):
 def main():
     nodes = int(psutil.virtual_memory().available / BYTES_A_SLOT / THREADS)
     slots, marks, returned = nodes * THREADS, [], pool.Pool._returned
-    start, rate = 0.5 * slots / os.cpu_count(), planning.MOST_A_SECOND
+    start, rate = 0.65 * slots / os.cpu_count(), planning.MOST_A_SECOND
 
     def note(self, future, reply):
         spent = time.process_time(), sum(scheduler.cpu_times()[:2])

@@ -1,5 +1,6 @@
 """A million points of 100 replications, against the same replications at one point."""
 
+import os
 import tempfile
 
 from scale import WARM, measured
@@ -12,8 +13,10 @@ SWEEP = (
 POINT = "sweep=dict(arrival_rate=[1], service_mean=[0.9]), replications=10**8, keep_samples=False"
 SETUP = f"""{WARM}
 import numpy, matplotlib.pyplot
+sys.path.append({os.path.dirname(os.path.abspath(__file__))!r})
 from own_models import short_queue
 matplotlib.use("agg")
+short_queue = distsim.jit(short_queue)
 distsim.replay(queue, 0, seed=1, params=dict(arrival_rate=1, service_mean=1, customers=2))
 def study(model, **options):
     return distsim.run(model, params=dict(customers=25), seed=1, workers=2, **options)

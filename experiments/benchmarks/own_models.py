@@ -14,6 +14,10 @@ def clinic(rng, load=0.8, patients=100):
     return {"wait": total / patients}
 
 
+def short_queue(rng, arrival_rate=1.0, service_mean=0.9, customers=25):
+    return clinic(rng, arrival_rate * service_mean, customers)["wait"] / arrival_rate
+
+
 def inventory(rng, reorder=20, up_to=60, days=120, demand=5.0):
     """An (s, S) policy, with lost sales and a random lead time."""
     demands, leads = rng.stream("demand"), rng.stream("lead")

@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from distsim import checks
@@ -30,6 +31,12 @@ def _stacked(text: str, width: int, most: int) -> str:
     size = -(-len(parts) // most)
     lines = (", ".join(parts[i : i + size]) for i in range(0, len(parts), size))
     return "\n".join(short(line, width) for line in lines)
+
+
+def _is_even(labels: Sequence[Any]) -> bool:
+    if not all(type(each) in (int, float) and abs(each) < 1e15 for each in labels):
+        return False
+    return bool(np.allclose(np.diff(labels), labels[1] - labels[0], rtol=1e-6, atol=0))
 
 
 class Canvas:
@@ -102,6 +109,12 @@ class Canvas:
 
     def categories(self, axis: Any, labels: Sequence[Any], most: int) -> None:
         """Ticks for labels at 0, 1, 2, …, no more of them than can be read."""
+        if len(labels) > 3 * most and _is_even(labels):
+            (low, high), step = sorted((labels[0], labels[-1])), labels[1] - labels[0]
+            ticks = MaxNLocator(most, integer=type(step) is int).tick_values(low, high)
+            ticks = ticks[(ticks > low - abs(step) / 2) & (ticks < high + abs(step) / 2)]
+            axis.set_ticks((ticks - labels[0]) / step, [f"{each:.10g}" for each in ticks])
+            return
         places = range(0, len(labels), -(-len(labels) // most))
         rough = [float(f"{each:.3g}") if isinstance(each, float) else each for each in labels]
         labels = rough if len({rough[i] for i in places}) == len(places) else labels
