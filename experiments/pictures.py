@@ -23,7 +23,9 @@ def draw(page):
         if picture:
             pyplot.savefig(whole := io.BytesIO(), dpi=110)
             pyplot.close("all")
-            Image.open(whole).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(DOCS / picture, optimize=True)
+            Image.open(whole).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
+                DOCS / picture, optimize=True
+            )
 
 
 if __name__ == "__main__":

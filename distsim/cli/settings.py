@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
 from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Any
@@ -75,6 +76,7 @@ def override(
         if text[0] in "[{\"'":
             raise InputError(f"--set {name}: {text} is not a TOML value.") from None
         value = {"True": True, "False": False, "None": None}.get(text, text)
+        value = float(text) if re.fullmatch(r"[+-]?\.\d+", text) else value
     *tables, last = path = name.split(".")
     if path[0] not in own:
         tables = ["params", *tables]

@@ -12,7 +12,7 @@ from distsim.arrays import Floats
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.profiles import SPREAD, Profile
 from distsim.expressions.syntax import Node
-from distsim.expressions.tables import Table, agree, index_differs
+from distsim.expressions.tables import Piece, agree, index_differs
 from distsim.stats.bands import joint_level
 from distsim.stats.intervals import arms
 from distsim.stats.sums import Moments, Sums, moments, with_differences
@@ -21,8 +21,6 @@ FIRST_ROWS = 1000  # which give the spread, and the correlation along the curve
 _FIRST_VALUES, _FEWEST = 1_000_000, 100
 _WIDER = 1.03  # under a target, which is met soonest where the spread is understated
 _AT_ONCE = 1 << 18  # values
-
-Piece = tuple[int, int, Table]  # a scenario's place at the point, a first row, and the curves
 
 
 class Curve:

@@ -14,7 +14,7 @@ import numpy as np
 from distsim import marks
 from distsim.arrays import Floats
 from distsim.estimators import histograms, influence, remarks
-from distsim.estimators.curves import Curve, Piece
+from distsim.estimators.curves import Curve
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.estimator import Estimator
 from distsim.estimators.findings import Findings
@@ -23,7 +23,7 @@ from distsim.estimators.pool import Pool
 from distsim.estimators.profiles import Profile, stacked
 from distsim.estimators.state import State
 from distsim.expressions.formulas import COUNT, SQUARES, SUM, Formula, formula
-from distsim.expressions.tables import Table
+from distsim.expressions.tables import Piece, Table
 from distsim.rows import Rows
 from distsim.stats.sketch import Sketch
 

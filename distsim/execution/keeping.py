@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from distsim.expressions.tables import KEPT, Table
+from distsim.expressions.tables import KEPT, Piece, Table
 from distsim.rows import Rows
-
-Piece = tuple[int, int, Table]  # a scenario, a first row, and the lines of the rows from there
 
 
 def without_tables(rows: Rows) -> Rows:

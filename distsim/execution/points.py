@@ -14,8 +14,9 @@ from distsim import grid, marks
 from distsim.arrays import Floats, Integers, Mask
 from distsim.estimators.estimate import Estimate
 from distsim.estimators.state import CohortState
-from distsim.execution.keeping import Piece, tables_of, without_tables
+from distsim.execution.keeping import tables_of, without_tables
 from distsim.execution.study import Study
+from distsim.expressions.tables import Piece
 from distsim.rows import Failure, Fold, Folded, Rows
 from distsim.rules.rule import Standing, Worst
 from distsim.tables.counters import counts_rows

@@ -112,3 +112,6 @@ def curve(node: Node, x: Ragged) -> Table:
     counts = np.array([*map(len, rows)])
     times = np.round(np.arange(counts.max()) * step, 12 - int(np.log10(step)))
     return Table(counts, {"": np.concatenate(rows)}, times)
+
+
+Piece = tuple[int, int, Table]  # a scenario, a first row, and the lines of the rows from there

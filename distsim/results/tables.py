@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from distsim import checks
-from distsim.execution.keeping import Piece
+from distsim.expressions.tables import Piece
 from distsim.results.datasets import column_of
 from distsim.results.metadata import Metadata, apart
 

@@ -14,9 +14,10 @@ from distsim.errors import DistsimError
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.findings import Findings
 from distsim.estimators.state import gather
-from distsim.execution.keeping import Piece, tables_of, used
+from distsim.execution.keeping import tables_of, used
 from distsim.execution.points import Point, Points
 from distsim.execution.study import Study
+from distsim.expressions.tables import Piece
 from distsim.results.metadata import Metadata
 from distsim.results.result import Result
 from distsim.results.wording import interval_name

@@ -15,7 +15,8 @@ from distsim.errors import InputError
 from distsim.tables.counters import counts_rows
 from distsim.tables.data import Data
 
-MAX_GROUPS = 10_000
+MAX_GROUPS, _FEW_GROUPS = 10_000, 12
+_BEGINNINGS, _PIECE = ([0, 1, 2, 3, 4], [1, 2, 3, 4, 5]), 1 << 14
 is_counter = re.compile(
     r"(?i)(rep(lication)?|run|trial|seed|index|id|pair)[ _]?(id|no|number|#)?|#"
 ).fullmatch
@@ -48,13 +49,15 @@ def groups_of(by: Mapping[str, tuple[list[str], Any]]) -> tuple[dict[str, list[A
     checks.whole("the number of groups", math.prod(shape), 1, MAX_GROUPS)
     cells: Any = 0  # in 16 bits, which sort in one pass
     for size, (_, codes) in zip(shape, by.values(), strict=True):
-        cells = cells * size + codes.astype(np.int16)
-    ends = np.bincount(cells, minlength=math.prod(shape)).cumsum()
+        cells = cells * size + codes.astype(np.int16, copy=False)
     labels = {name: [*map(_label, each)] for name, (each, _) in by.items()}
     labels = {
         name: each if len({*each}) == len(each) else by[name][0] for name, each in labels.items()
     }
-    return labels, np.split(np.argsort(cells, kind="stable"), ends[:-1])
+    if (count := math.prod(shape)) <= _FEW_GROUPS:
+        return labels, [np.flatnonzero(cells == each) for each in range(count)]
+    order = np.argsort(cells, kind="stable")
+    return labels, np.split(order, cells[order].searchsorted(np.arange(1, count, dtype=np.int16)))
 
 
 def paired_groups(
@@ -84,14 +87,15 @@ def paired_groups(
 def _counts(name: str, x: Floats, groups: list[Any]) -> bool:
     """Under any name, 0, 1, 2, … or 1, 2, 3, … through the file or through each group."""
 
-    def rises(x: Floats) -> bool:
-        return (
-            len(x) > 4
-            and x[0] in (0, 1)
-            and bool(x[-1] == x[0] + len(x) - 1 and (np.diff(x) == 1).all())
+    def rises(rows: Any) -> bool:
+        if x[rows if isinstance(rows, slice) else rows[:5]][:5].tolist() not in _BEGINNINGS:
+            return False
+        own = x[rows]
+        return all(
+            (np.diff(own[i : i + _PIECE + 1]) == 1).all() for i in range(0, len(own), _PIECE)
         )
 
-    return rises(x) or counts_rows(name, x) or all(rises(x[rows]) for rows in groups)
+    return rises(slice(None)) or counts_rows(name, x) or all(map(rises, groups))
 
 
 def arrange(data: Data, *, series: bool, paired: bool) -> Arrangement:

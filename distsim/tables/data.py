@@ -43,7 +43,7 @@ class _Columns:
     def _codes(self, name: str, cells: list[str]) -> Any:
         known = self.labels[name][0]
         code = {cell: known.setdefault(tidy(cell), len(known)) for cell in dict.fromkeys(cells)}
-        return np.array([*map(code.get, cells)], np.int32)
+        return np.array([*map(code.get, cells)], np.int16 if len(known) < 2**15 else np.int32)
 
     def take(self, text: str) -> int:
         """Add whole lines, if they are as plain as those so far. Return how many."""
@@ -61,7 +61,7 @@ class _Columns:
             for values in column.values.values():
                 values.frombytes((rows := found[name]).astype(float, copy=False).view(np.uint8))
         for name, (_, codes) in self.labels.items():
-            codes.append(rows := self._codes(name, found[name][0])[found[name][1]])
+            codes.append(rows := self._codes(name, found[name][0]).take(found[name][1]))
         return len(rows)
 
     def add(self, name: str, cells: list[str], lines: list[int]) -> None:
@@ -115,7 +115,7 @@ def read_data(
             for name, cells in zip(sheet.names, chunk, strict=True):
                 found.add(name, cells, lines)
     numbers = sheet.resolve(found.numeric, "Say which it is: --decimal . or --decimal ,")
-    gaps = {name: int(np.isnan(each).sum()) for name, each in numbers.items()}
+    gaps = {name: int(np.count_nonzero(np.isnan(each))) for name, each in numbers.items()}
     numbers = {name: each for name, each in numbers.items() if gaps[name] < len(each)}
     notes = list(found.notes(gaps))
     if not numbers:

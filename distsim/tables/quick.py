@@ -12,8 +12,9 @@ _GAPS = ["", "NA", "N/A", "n/a", "null", "NULL", "None", "none"]
 
 def _rows_are_lines(data: bytes, rows: int) -> bool:
     """Whether no quoted cell runs over the end of a line."""
-    ends, quotes = (np.count_nonzero(np.frombuffer(data, np.uint8) == each) for each in b'\n"')
-    return bool(ends == rows and not quotes % 2)
+    pieces = np.array_split(np.frombuffer(data, np.uint8), 16)  # which need no fresh memory
+    ends = sum(np.count_nonzero(each == ord("\n")) for each in pieces)
+    return bool(ends == rows and not data.count(b'"', data.rfind(b"\n", 0, -1) + 1) % 2)
 
 
 def plain_columns(

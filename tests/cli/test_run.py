@@ -75,7 +75,7 @@ def test_a_users_model_gets_whole_numbers_and_keeps_its_prints_out_of_the_result
 
 
 def test_set_overrides_options_parameters_and_sweeps(cli, write):
-    settings = ["replications=7", "service_mean=0.9", "sweep.customers=[2, 3]", "discipline=lifo"]
+    settings = ["replications=7", "service_mean=.9", "sweep.customers=[2, 3]", "discipline=lifo"]
     done = cli("run", write("e.toml", STUDY), "--json", *(f"--set={each}" for each in settings))
     assert [(row["customers"], row["n"]) for row in rows(done)] == [(2, 7), (3, 7)]
     assert json.loads(done.out)["options"]["params"]["discipline"] == "lifo"

@@ -76,7 +76,10 @@ def test_warm_workers_see_a_module_as_it_is_now(write, python):
     assert (done.out.split(), done.err) == (["1", "2", "2", "30"], "")
 
 
-def test_killed_workers_cost_only_time(tmp_path, eventually):
+@pytest.mark.parametrize("crowd", [1, 32], ids=["in batches", "singly"])
+def test_killed_workers_cost_only_time(tmp_path, eventually, monkeypatch, crowd):
+    monkeypatch.setattr("distsim.execution.cluster.pool._CROWD", crowd)
+
     def counted(rng, log):
         with open(log, "a") as file:
             file.write(".")

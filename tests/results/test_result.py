@@ -2,10 +2,14 @@ import math
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
 
 import distsim
+from distsim.results.columns import lines
 from distsim.results.digits import rounded
 
 AWKWARD = [
@@ -180,3 +184,23 @@ def test_files_that_are_not_results_are_refused(tmp_path):
         path.write_bytes(data)
         with pytest.raises(distsim.InputError, match="damaged, or not a result"):
             distsim.load(path)
+
+
+def test_a_large_sweep_prints_its_extremes():
+    sweep = {"a": range(40), "b": range(30)}
+    result = distsim.run(
+        lambda rng, a, b: (a - 7) ** 2 + (b - 9) ** 2 + rng.random(),
+        sweep=sweep,
+        replications=2,
+        seed=1,
+        workers=0,
+    )
+    ends, extremes = str(result).split("The least and the greatest of each, among 1,200 points")
+    assert "1,176 more rows" in ends
+    assert [line.split()[:2] for line in extremes.splitlines()[3:5]] == [["7", "9"], ["39", "29"]]
+
+
+@given(st.lists(st.floats() | st.floats(-1e10, 1e10) | st.floats(0, 2e-4), min_size=1))
+def test_a_column_of_floats_is_written_as_python_writes_each(values):
+    text = b"".join(lines([("", pd.Series(values, dtype=float), repr)], " "))
+    assert text.decode().split() == [*map(repr, values)]

@@ -27,9 +27,9 @@ from distsim.errors import DistsimError, InputError
 from distsim.execution.cluster import queues
 from distsim.execution.cluster.keys import key_file, new_key
 from distsim.execution.cluster.scripts import scheduler_options
-from distsim.execution.cluster.source import Source
+from distsim.execution.cluster.source import READY, Source
 
-_NODE, _READY = "distsim.execution.cluster.node", "distsim is at "
+_NODE = "distsim.execution.cluster.node"
 _STRIKES, _START_SECONDS, _PAUSE = 3, 50, 60
 _KEYS = (
     "kind hosts jobs cores memory remote_python connect_options scheduler_options worker_options"
@@ -58,8 +58,8 @@ class _Node:
     def _read(self, pipe: IO[str]) -> None:
         with pipe:
             for line in pipe:
-                if line.startswith(_READY):
-                    self.address = line.removeprefix(_READY).strip()
+                if line.startswith(READY):
+                    self.address = line.removeprefix(READY).strip()
                 else:
                     self._said.append(line)
 

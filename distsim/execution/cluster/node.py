@@ -19,9 +19,9 @@ from distributed import Scheduler, Worker
 
 from distsim.execution import allowance
 from distsim.execution.cluster.keys import key_file, security
+from distsim.execution.cluster.source import READY
 from distsim.execution.processes import Parent
 
-READY = "distsim is at "
 # These would take 2% of two cores. A lost process shows at once here, and no data is shared.
 _NEEDLESS = ("heartbeat", "find-missing", "idle-timeout", "no-workers-timeout", "amm")
 

@@ -9,12 +9,13 @@ from distributed import Worker
 from distributed.core import Status
 from tornado.ioloop import PeriodicCallback
 
-ENDS = "DISTSIM_JOB_ENDS"  # when the wall time is up
+from distsim.execution.cluster.source import JOB_ENDS
+
 _MARGIN, _HANDOVER = 5.0, 1.5  # seconds: beside the longest block, and for the last replies
 
 
 def dask_setup(worker: Worker) -> None:
-    ends, longest, busy = float(os.environ.get(ENDS, "inf")), 0.0, time.time()
+    ends, longest, busy = float(os.environ.get(JOB_ENDS, "inf")), 0.0, time.time()
     worker.memory_manager.memory_pause_fraction = False  # or else it would end the pause
     worker.http_server.stop()  # which would ask for no key
 

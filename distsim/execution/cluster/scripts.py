@@ -15,12 +15,13 @@ from typing import Any
 from distsim import checks
 from distsim.errors import InputError
 from distsim.execution.cluster.queues import SYSTEMS
+from distsim.execution.cluster.source import JOB_ENDS
 
 _OURS = "scheduler", "name", "security", "protocol", "worker_command", "self"
 _OWN = "kind", "jobs", "scheduler_options", "shared_temp_directory"
 _DIRECTIVES = "queue", "account", "project", "job_name", "resource_spec", "walltime", "job_mem"
 _WORDS = "job_script_prologue", "job_extra_directives", "worker_extra_args", "job_directives_skip"
-_RETIRING, _ENDS = "distsim.execution.cluster.retiring", "DISTSIM_JOB_ENDS"
+_RETIRING = "distsim.execution.cluster.retiring"
 
 
 def scheduler_options(keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -104,7 +105,7 @@ class Script:
     def job(self, scheduler: str, name: str, key: str, logs: str | None) -> Any:
         prologue = [*(self._setting("job_script_prologue") or ())]
         if (walltime := self._setting("walltime")) and (left := seconds(self.kind, str(walltime))):
-            prologue.insert(0, f"export {_ENDS}=$(($(date +%s) + {left}))")
+            prologue.insert(0, f"export {JOB_ENDS}=$(($(date +%s) + {left}))")
         ours = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--preload", _RETIRING]
         ours += [word for part in ("ca-file", "cert", "key") for word in (f"--tls-{part}", key)]
         keys = self._keys | {

@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+READY = "distsim is at "  # as a node over SSH tells its address
+JOB_ENDS = "DISTSIM_JOB_ENDS"  # the variable that tells a worker when its wall time is up
+
 
 class Source:
     """It serves one call, which may run a pilot before its study. Nothing starts until `client`."""
