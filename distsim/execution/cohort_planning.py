@@ -121,6 +121,10 @@ class CohortPlanner(Planner):
         """The seconds that a point will take, at least."""
         return self._point_cost or self._first_rows * (self._cost or math.inf)
 
+    def _work(self, enough: float, most: float) -> float:
+        waiting = sum(map(len, self._waiting))
+        return super()._work(enough, most) + (waiting and waiting * self._each())
+
     def _block(self, executor: Executor, *, ahead: bool) -> Block | None:
         if not self._waiting or len(self.active) >= grid.MOST_APART * self._size:
             return super()._block(executor, ahead=ahead)
@@ -132,7 +136,7 @@ class CohortPlanner(Planner):
         elif self._singles_turn and (block := super()._block(executor, ahead=False)):
             return block
         else:
-            seconds = self._seconds(executor, self._each() * sum(map(len, self._waiting)))
+            seconds = self._seconds(executor)
             count = max(int(seconds / self._point_cost), 1) if self._point_cost else _FIRST
             whole = WholePoints(self._next(count), self._points.keep_samples, self._stored)
             return Block((), 2 * seconds, whole=whole)

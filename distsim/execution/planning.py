@@ -16,7 +16,8 @@ from distsim.rows import Block, Fold, Reply, Rows, Span
 # The seconds in a block: long beside a task's overhead, and short beside a person's patience. They
 # grow with the time spent, and with the workers, so that the driver sees no more blocks a second.
 _SHORTEST, _SHORTEST_A_SLOT = 0.05, 0.008
-_LONGEST_AT_FIRST, _LONGEST, _LONGEST_A_SLOT, _CEILING = 0.5, 1.0, 0.04, 4.0
+_LONGEST_ALONE, _LONGEST_AT_FIRST, _LONGEST_A_SLOT, _CEILING = 0.5, 1.0, 0.04, 4.0
+_OVERRUN = 1.5  # how much longer than planned a block may take, and yet hold up no end
 MOST_A_SECOND = 400  # blocks, which one driver and its scheduler can bear
 _WORTH_A_CORE = 20.0  # seconds of work
 _MOST_ROWS = 1 << 18
@@ -97,15 +98,15 @@ class Planner:
         return min(point.limit, point.goal + int((_FREE + slack) / self.cost(ledger)))
 
     def _longest(self, executor: Executor) -> float:
-        now, seconds = time.monotonic(), _LONGEST_AT_FIRST
+        now, seconds = time.monotonic(), _LONGEST_ALONE
         if executor.queued:
-            seconds = min(max((now - self.started) / 2, seconds), _LONGEST)
+            seconds = max((now - self.started) / 3, _LONGEST_AT_FIRST)
         seconds = min(max(seconds, _LONGEST_A_SLOT * executor.slots), _CEILING)
         seconds = max(seconds, executor.slots / MOST_A_SECOND)
         # Blocks that are in flight at the deadline are lost.
         return min(seconds, max((self.deadline - now) / 4, _SHORTEST))
 
-    def _work(self, enough: float, most: int) -> float:
+    def _work(self, enough: float, most: float) -> float:
         """The seconds of rows that have yet to go out, which in a large sweep are slow to count."""
         if (started := time.monotonic()) >= self._recount:
             self._counted = 0.0
@@ -123,11 +124,11 @@ class Planner:
             )
         return self._counted
 
-    def _seconds(self, executor: Executor, other_work: float = 0.0) -> float:
+    def _seconds(self, executor: Executor) -> float:
         """Long blocks while there is much to do; shorter ones to share out the end evenly."""
         slots, longest = max(executor.slots, 1), self._longest(executor)
-        shares = 2 * slots
-        work = other_work + self._work(longest * shares, _MOST_SPANS * shares)
+        shares = _OVERRUN * slots
+        work = self._work(longest * shares, _MOST_SPANS * shares)
         return min(max(work / shares, _SHORTEST, _SHORTEST_A_SLOT * slots), longest)
 
     def _rows_in(self, seconds: float, ledger: Ledger) -> int:
@@ -136,11 +137,20 @@ class Planner:
     def next_block(self, executor: Executor, flying: int) -> Block | None:
         """A block to submit now, if any, given how many are in flight."""
         slots = max(executor.slots, 1)
-        # A long block should not wait behind another while some other worker falls idle.
-        short = (self._cost or math.inf) < 1 and _LONGEST_A_SLOT * slots < 0.5
-        most = 2 * slots if executor.queued and short else slots
-        idle = flying < slots + executor.queued
-        return self._block(executor, ahead=idle) if flying < most else None
+        if flying < slots:
+            return self._block(executor, ahead=True)
+        if flying < 2 * slots and executor.queued and self._may_wait(executor):
+            return self._block(executor, ahead=False)
+        return None
+
+    def _may_wait(self, executor: Executor) -> bool:
+        """Whether a block had best wait at a worker, to hide the round trip.
+
+        Not while some other worker may fall idle, nor near the end, where each reply changes plans.
+        """
+        if not self._cost or self._cost >= 1 or _LONGEST_A_SLOT * executor.slots >= 0.5:
+            return False
+        return self._seconds(executor) >= min(self._longest(executor), self._cost * self._most_rows)
 
     def _block(self, executor: Executor, *, ahead: bool) -> Block | None:
         slots = max(executor.slots, 1)
@@ -151,7 +161,7 @@ class Planner:
             spans = self._ahead(seconds, slots)
         if self._folding:
             spans = [span._replace(fold=self._fold(span)) for span in spans]
-        return Block(spans, 2 * seconds) if spans else None
+        return Block(spans, _OVERRUN * seconds) if spans else None
 
     def _fold(self, span: Span) -> Fold | None:
         return self.point_of[span.scenario].fold(span.start, span.stop)
@@ -183,7 +193,8 @@ class Planner:
 
         def reach(ledger: Ledger) -> int:
             point = self.point_of[ledger.scenario]
-            return min(point.limit, 2 * point.goal + slots)
+            likely = min(max(point.forecast, 2 * point.goal), 4 * point.goal)
+            return min(point.limit, likely + slots)
 
         def lead(ledger: Ledger) -> float:
             claimed = reach(ledger) - ledger.unclaimed(reach(ledger))

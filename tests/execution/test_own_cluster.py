@@ -136,11 +136,9 @@ def test_tasks_carry_only_what_has_changed_in_the_environment(monkeypatch):
     distsim.run(uniform, workers=2)
     monkeypatch.setenv("LEVEL", "7")
     monkeypatch.delenv("GONE")
-    sent, submit = [], Client.submit
+    sent, send = [], Client.map
     monkeypatch.setattr(
-        Client,
-        "submit",
-        lambda *args, **named: (sent.append(repr(args)), submit(*args, **named))[1],
+        Client, "map", lambda *args, **named: (sent.append(repr(args)), send(*args, **named))[1]
     )
 
     def model(rng):
@@ -151,7 +149,8 @@ def test_tasks_carry_only_what_has_changed_in_the_environment(monkeypatch):
         )
 
     assert 21 < distsim.run(model, workers=2).summary.estimate.item() < 22
-    assert sent and not any("from the start" in each for each in sent)
+    assert sent and all("LEVEL" in each for each in sent)
+    assert not any("from the start" in each for each in sent)
 
 
 def test_a_long_run_is_not_repeated_after_its_workers_are_lost(tmp_path, eventually):

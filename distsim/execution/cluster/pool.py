@@ -108,6 +108,7 @@ class Pool:
         self._outbox: dict[str | None, list[Block]] = {}  # by their lanes' workers
         self._awaited: list[Future[Any]] = []  # for `_collect`
         self._gathered: set[Future[Any]] = set()  # Dask would warn if these went meanwhile
+        self._spent: list[Future[Any]] = []
         head = pickle.dumps(parcel._replace(contents=b"", files=b""))
         self._parcel: Any = [head, parcel.contents, parcel.files]
         with self._connected():
@@ -174,6 +175,9 @@ class Pool:
                 future: (block, home) for future, block in zip(futures, blocks, strict=True)
             }
             self._loop.add_callback(self._await, futures)
+        # Only now: after any message, Dask holds the next one back for 10 ms.
+        while self._spent:
+            self._spent.pop().release()
 
     def _await(self, futures: list[Future[Any]]) -> None:
         if self.beat:
@@ -222,8 +226,10 @@ class Pool:
     def _land(self, future: Future[Any], outcome: Reply | Exception) -> None:
         flight = self._flying.pop(future, None)
         self._gathered.discard(future)
-        future.release()
-        if flight and self._open:
+        self._spent.append(future)
+        if not self._open:
+            future.release()
+        elif flight:
             self._deliver(flight[0], outcome)
 
     async def _count(self) -> None:
@@ -246,6 +252,6 @@ class Pool:
     def close(self) -> None:
         """Give up all futures. A worker then ends any block of ours that goes on for long."""
         self._open = False
-        for future in [*self._flying.copy(), self._parcel]:
+        for future in [*self._flying.copy(), *self._spent, self._parcel]:
             if isinstance(future, Future) and future not in self._gathered:
                 future.release()
