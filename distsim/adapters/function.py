@@ -197,6 +197,7 @@ class PythonCaller(Caller):
 
     def rows(self, span: Span, deadline: float) -> list[Rows]:
         recorders, going = [first := self._recorder(span)], True
+        self._guard.listen_again()
         with self._generators(self._prepare(span.scenario)[1]) as generators:
             while going and self._trials and first.stop < span.stop:
                 going = self._try(first, generators, deadline)

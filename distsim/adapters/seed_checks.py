@@ -17,7 +17,7 @@ from types import FrameType
 import numpy as np
 
 from distsim.adapters.code_checks import THREADS
-from distsim.adapters.seed_hooks import listening
+from distsim.adapters.seed_hooks import listening, without_default_seeds
 from distsim.checks import brief
 from distsim.own import is_own_path
 from distsim.rows import NOTE
@@ -27,6 +27,7 @@ _SEED_NAME = re.compile("seed|rng|random_state|rndm").search
 _CLOCKS = {"time_ns", "perf_counter", "perf_counter_ns", "monotonic", "microsecond", "getpid"}
 _REMEDY = "Use the rng or seed argument there."
 _KEPT = 64  # seeds of one line in one replication
+_ENOUGH = 32  # replications in a span that seed something. Hearing one costs 20 µs.
 
 
 def _passes(frame: FrameType, seed: object) -> bool | None:
@@ -111,12 +112,24 @@ class SeedChecks:
         self._lines: dict[str, _Line] = {}
         self._unseeded: dict[str, int] = {}  # how often each line has drawn on the system
         self._last: tuple[str, int] | None = None  # the call that made a generator with no seed
+        self._heard: set[int] = set()  # replications
+        self._hooks = contextlib.ExitStack()
+
+    def listen_again(self) -> None:
+        """While `watching`: the next replications are of another kind, or far from the last."""
+        if len(self._heard) > _ENOUGH:
+            self._hooks.enter_context(listening(self._hear))
+        self._heard.clear()
 
     def _hear(self, seed: object, function: str | None, frame: FrameType | None) -> None:
         if frame is None:
             self.warnings.add(THREADS)
         frame = _users_frame(frame, seed, direct=function == "urandom")
         if frame is None or (seed is not None and (seed := _identity(seed)) is None):
+            return
+        self._heard.add(self.replication())
+        if len(self._heard) > _ENOUGH:
+            self._hooks.close()
             return
         place = f"{os.path.basename(frame.f_code.co_filename)}, line {frame.f_lineno}"
         here = place, frame.f_lasti
@@ -170,7 +183,9 @@ class SeedChecks:
 
     @contextlib.contextmanager
     def watching(self) -> Iterator[None]:
-        with listening(self._hear):
+        self._heard.clear()
+        with without_default_seeds(), self._hooks:
+            self._hooks.enter_context(listening(self._hear))
             yield
         self.warnings.update(
             f"The model takes randomness from the system ({place}). Whatever depends on that "

@@ -33,7 +33,24 @@ def _unless_default(original: Any) -> Any:
 
 
 @contextlib.contextmanager
-def listening(hear: Listener) -> Iterator[None]:
+def _replaced(hooks: list[tuple[dict[str, Any], str, Any]]) -> Iterator[None]:
+    with contextlib.ExitStack() as undo:
+        for namespace, name, hook in hooks:
+            if name in namespace:
+                undo.callback(namespace.__setitem__, name, namespace[name])
+            else:
+                undo.callback(namespace.pop, name, None)
+            namespace[name] = hook
+        yield
+
+
+def without_default_seeds() -> contextlib.AbstractContextManager[None]:
+    salabim = vars(sys.modules["salabim.salabim"]) if "salabim.salabim" in sys.modules else {}
+    names = "_random_seed", "random_seed"
+    return _replaced([(salabim, k, _unless_default(salabim.get(k))) for k in names])
+
+
+def listening(hear: Listener) -> contextlib.AbstractContextManager[None]:
     sequence, urandom = bit_generator.ISeedSequence, os.urandom
 
     def from_system(size: int) -> bytes:
@@ -56,20 +73,11 @@ def listening(hear: Listener) -> Iterator[None]:
             hear(frame.f_locals.get("a"), "random.seed" if own is random._inst else None, frame)
         return super(*given or (random.Random, own))
 
-    salabim = vars(sys.modules["salabim.salabim"]) if "salabim.salabim" in sys.modules else {}
     hooks = [
         (vars(os), "urandom", from_system),
         (vars(random), "_urandom", from_system),  # NumPy and `secrets` come here too
         (vars(random), "super", parent),
         (vars(bit_generator), "ISeedSequence", Sequences("ISeedSequence", (), {})),
         (vars(np.random._mt19937), "operator", SimpleNamespace(index=index)),
-        *((salabim, k, _unless_default(salabim.get(k))) for k in ("_random_seed", "random_seed")),
     ]
-    with contextlib.ExitStack() as undo:
-        for namespace, name, hook in hooks:
-            if name in namespace:
-                undo.callback(namespace.__setitem__, name, namespace[name])
-            else:
-                undo.callback(namespace.pop, name, None)
-            namespace[name] = hook
-        yield
+    return _replaced(hooks)

@@ -109,6 +109,18 @@ def test_a_constant_seed_is_named_with_its_line(name):
     assert f"test_seeding.py, line {draw.__code__.co_firstlineno}" in warning
 
 
+def test_a_constant_seed_is_found_at_a_late_point_and_in_a_rare_branch():
+    def late(seed, fixed):
+        return default_rng(fixed or seed).random() + default_rng(seed).random()
+
+    def rare(rng):
+        return rng.random() + (rng.replication in (3000, 3001) and default_rng(7).random())
+
+    for model, sweep in (late, {"fixed": [0, 7]}), (rare, None):
+        with pytest.warns(DistsimWarning, match="in every replication with the seed 7"):
+            run(model, sweep=sweep, replications=4000)
+
+
 @pytest.mark.parametrize("name", FRESH)
 def test_a_seed_that_does_not_repeat_is_named_with_its_line(name):
     line = FRESH[name].__code__.co_firstlineno
