@@ -40,7 +40,8 @@ def check_skewness(findings: Findings, remedy: str) -> None:
     if findings.layout.skewed or findings.decides:
         return
     tested = (shown.variance > 0) & ~findings.proportions & findings.finished
-    if (skewed := too_skewed(shown.n, shown.skewness, tested.sum()) & tested).any():
+    by_metric, tests = zip(shown.n, shown.skewness, strict=True), tested.sum()  # to spare memory
+    if (skewed := np.array([too_skewed(*each, tests) for each in by_metric]) & tested).any():
         findings.skewed = skewed
         subject = findings.subject(skewed, targeted=False)
         findings.warnings.append(f"The samples of {subject} are {SKEWED} {remedy}")

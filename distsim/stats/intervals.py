@@ -45,9 +45,9 @@ def t_quantile(df: ArrayLike, level: ArrayLike) -> Floats:
     if np.size(df) < _MANY or np.size(level) > _MANY:
         return stdtrit(df, level)
     # Each takes a microsecond, and the points of a sweep have few different counts.
-    (dfs, which), levels = np.unique(df, return_inverse=True), np.asarray(level)
+    dfs, levels = np.unique(df), np.asarray(level)
     table = stdtrit(dfs[:, None], levels.ravel())
-    return table[which.reshape(np.shape(df)), np.arange(levels.size).reshape(levels.shape)]
+    return table[dfs.searchsorted(df), np.arange(levels.size).reshape(levels.shape)]
 
 
 def arms(sample: Moments, confidence: float | Floats, *, skewed: bool) -> tuple[Floats, Floats]:

@@ -177,6 +177,7 @@ def result_of(
     met = met & (findings.finished | going & study.rule.may_stop(findings)) | findings.spared
     needed = np.where(met | ~(going | findings.finished), np.nan, study.rule.needed(findings))
     warner, counters = Warner(points, every, findings, heard, needed), _counters(every)
+    warnings, notes = list(warner.warnings(ended)), list(warner.notes())
     summary, differences = _tables(study, findings, met, needed)
     metadata = Metadata(
         study=study.name,
@@ -207,8 +208,8 @@ def result_of(
         unit=study.sampler.unit,
         ended=ended,
         seconds=seconds,
-        warnings=list(warner.warnings(ended)),
-        notes=list(warner.notes()),
+        warnings=warnings,
+        notes=notes,
     )
     sampled = [name for name in findings.names + counters if name not in findings.unsampled]
     samples = _samples(every, sampled, study.layout) if points.keep_samples else None
