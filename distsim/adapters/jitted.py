@@ -70,9 +70,7 @@ class JitAdapter(Adapter):
             inside = function in reach.marked or reach.is_in_marked(refusal.places)
             if numbas or (inside and not isinstance(refusal, Unreadable)):
                 raise InputError(f"{name}() cannot be compiled.\n{refusal.story()}") from None
-            work.warn(
-                f"{name}() runs as plain Python, and so does all it calls.\n{refusal.story()}"
-            )
+            work.warn(f"{name}() runs as plain Python, and so does all it calls. {refusal.line()}")
             return Adapter(self.model)
 
     def _runs_alone(self, function: Any, reach: Reach, work: Preparation) -> bool:

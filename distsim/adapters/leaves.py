@@ -20,7 +20,7 @@ _TYPES = {layout.REAL: float, layout.WHOLE: int, layout.TRUTH: bool}
 def outputs(output: Output, texts: Sequence[str]) -> Iterator[Any]:
     """Each row as the plain model would have returned it."""
     row: Any = {}
-    used = 0
+    used, key = 0, None
     for code, number in zip(output.codes.tolist(), output.numbers.tolist(), strict=True):
         if code == layout.ROW_END:
             yield row
@@ -34,7 +34,14 @@ def outputs(output: Output, texts: Sequence[str]) -> Iterator[Any]:
             value = texts[int(number)]
         else:
             value = None if kind == layout.NOTHING else _TYPES[kind](number)
-        row = value if flags & layout.BARE else row | {texts[name]: value}
+        if flags & layout.BARE:
+            row = value
+        elif flags & layout.NUMBER_KEY:
+            key = value
+        elif key is None:
+            row[texts[name]] = value
+        else:  # its name is that of the dict and a dot, or nothing
+            (row.setdefault(texts[name][:-1], {}) if texts[name] else row)[key], key = value, None
 
 
 def sums(row: dict[str, Any], watched: Sequence[str]) -> Sums:
@@ -67,7 +74,8 @@ class Columns:
         arrays = [x for x in leaves if x[2] & layout.ARRAY]
         self._lengths, self._width = [x[0] for x in arrays], len(form) + 1
         self._wanted = {x[1]: i for i, x in enumerate(arrays) if x[1] in wanted}
-        self.serves = {*wanted} & {x[1] for x in leaves} <= {*self._names, *self._wanted}
+        whole = {*wanted} & {x[1] for x in leaves} <= {*self._names, *self._wanted}
+        self.serves = whole and not any(code & layout.NUMBER_KEY for code in form)
 
     def take(self, output: Output, scenario: int, start: int) -> tuple[Rows, Batch]:
         table, arrays = output.numbers.reshape(-1, self._width), {}

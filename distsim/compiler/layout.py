@@ -28,7 +28,7 @@ MIX = 0x2545F4914F6CDD1D  # places a question in the table of answers
 
 # The kinds of a value that is formatted, or that is put out.
 REAL, WHOLE, TRUTH, TEXT, NOTHING = range(5)
-ARRAY, BARE = 8, 16  # flags: many values; all that the model returned
-KINDS = 32  # a leaf of output is KINDS × its name's number + its kind, and its value or length
+ARRAY, BARE, NUMBER_KEY = 8, 16, 32  # many values; all that was returned; the next leaf's key
+KINDS = 64  # a leaf of output is KINDS × its name's number + its kind, and its value or length
 ROW_END = -1
 SEEN_VALUES, SEEN_WEIGHTS = "\0values of ", "\0weights of "  # of a watched measure

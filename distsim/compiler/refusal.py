@@ -33,8 +33,13 @@ class Refusal(Exception):
             lines += [f'  File "{file}", line {line}, in {function}']
             lines += ["    " + linecache.getline(file, line).strip()[:200]]
         lines += [f'  called from "{x.file}", line {x.line}' for x in self.sites[1:4]]
-        text = textwrap.shorten(f"{self.what} {self.remedy}", 600, placeholder=" …")
-        return "\n".join([*lines, *textwrap.wrap(text, 100)])
+        return "\n".join([*lines, *textwrap.wrap(self._advice(), 100)])
+
+    def line(self) -> str:
+        return "".join(f'"{x.file}", line {x.line}: ' for x in self.sites[:1]) + self._advice()
+
+    def _advice(self) -> str:
+        return textwrap.shorten(f"{self.what} {self.remedy}", 600, placeholder=" …")
 
 
 class Unreadable(Refusal):

@@ -193,7 +193,7 @@ def test_a_plain_function_that_cannot_compile_still_runs_and_says_why():
     def outer(rng):
         return pd.Series([fine(rng)]).sum()
 
-    with pytest.warns(distsim.DistsimWarning, match="(?s)runs as plain Python.*pd.Series"):
+    with pytest.warns(distsim.DistsimWarning, match=r"runs as plain Python.*line \d+: Series"):
         result = distsim.run(outer, replications=20, **HERE)
     assert result.samples.equals(distsim.run(fine, replications=20, **HERE).samples)
 

@@ -320,6 +320,25 @@ def test_arrays_serve_every_statistic_on_any_workers(both):
     assert fast.curves["curve(census)"].equals(plain.curves["curve(census)"])
 
 
+def by_time(rng):
+    return {0.5 * k: rng.random() for k in range(rng.integers(3, 6))}
+
+
+def by_time_and_ward(rng):
+    beds = {}
+    for _ in range(5):
+        beds[rng.integers(3)] = rng.poisson(2)
+    return {"queue": by_time(rng), "day": {"beds": beds}, "wait": rng.random()}
+
+
+def test_dicts_with_numbers_for_keys_are_curves_or_else_metrics(both):
+    for model, name in (by_time, "value"), (by_time_and_ward, "queue"):
+        fast, plain = both(model, metrics={"c": f"curve({name})"}, replications=600)
+        assert fast.curves["c"].equals(plain.curves["c"])
+        assert fast.curves["c"].time.values.tolist() == [0, 0.5, 1, 1.5, 2]
+    assert {"queue.0.5", "day.beds.2"} < {*both(by_time_and_ward, replications=600)[0].samples}
+
+
 def test_outputs_that_come_and_go_are_kept_as_in_python(both):
     fast, plain = both(day, replications=600, keep=True)
     assert fast.tables.keys() == plain.tables.keys()

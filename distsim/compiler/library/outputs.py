@@ -96,20 +96,25 @@ def _fields(cls: Any) -> list[str]:
 
 
 @macro
-def _key(e: Emitter, key: Value) -> Value:
-    if not isinstance(key.kind, Text):
+def _named(e: Emitter, prefix: Value, key: Value, value: Value) -> Value:
+    """An entry's name. A key that is a number goes before the entry, as a leaf of its own."""
+    if isinstance(key.kind, Text):
+        return texts.joined(e, prefix, texts.firm(key))
+    if not is_number(key.kind) or class_of(inside(value.kind)) is dicts.Dict:
         raise Refusal(
-            f"The model returns a dict with {named(key.kind)} for a key.",
-            "Name each with text, or return a list.",
+            f"The model returns a dict from {named(key.kind)} to {named(value.kind)}.",
+            "Use text for its keys, or let numbers lead to numbers.",
         )
-    return texts.firm(key)
+    code = e.literal(texts.code_of(key.kind) | layout.NUMBER_KEY)
+    calls.run(e, leaf, prefix, code, e.cast(key, FLOAT))
+    return prefix
 
 
 put = macro(_put)
 
 
 def _entry(key: Any, value: Any, prefix: str) -> None:
-    put(prefix + _key(key), value)
+    put(_named(prefix, key, value), value)
 
 
 def end_row() -> None:
