@@ -85,6 +85,13 @@ class Signature:
             arguments[root] = paths.with_value(owner, names, params[name], name)
         return arguments
 
+    def _hint(self, name: str) -> str:
+        for root in self.parameters:
+            for path, _ in paths.leaves(self.usual(root), f"{root}."):
+                if path.endswith(f".{name}"):
+                    return f'Did you mean "{path}"?'
+        return checks.suggest(name.partition(".")[0], self.parameters)
+
     def check(self, names: Iterable[str]) -> None:
         """Refuse parameters that the model does not take, and miss none that it needs."""
         names = [self.root(name) or name if isinstance(name, str) else name for name in names]
@@ -98,8 +105,7 @@ class Signature:
                 )
             if name not in self.parameters and not self.takes_any:
                 raise InputError(
-                    f'unknown parameter "{name}" for {self.name}(). '
-                    + checks.suggest(name.partition(".")[0], self.parameters)
+                    f'unknown parameter "{name}" for {self.name}(). {self._hint(name)}'
                 )
         for name in self.parameters:
             if name not in names and name not in self.defaults:

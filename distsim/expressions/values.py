@@ -93,6 +93,11 @@ class Evaluator:
         value = self._any(node)
         if (values := flat(value)).dtype == object:
             if text := [each for each in values[:1000] if each == each]:
+                if text[0].startswith(("(", "[")):
+                    raise node.error(
+                        f"numbers are needed here, and this holds {brief(text[0])}. Return pairs "
+                        "of a time and a value as dict(pairs), and other rows as a table."
+                    )
                 raise node.error(
                     f"numbers are needed here, and this is text, such as {brief(text[0])}. Text "
                     'can only be compared, as in mean(kind == "urgent").'

@@ -39,6 +39,7 @@ def _figures(row: Mapping[str, Any], interval: str) -> dict[str, str]:
     estimate, half_width = row["estimate"], row["half_width"]
     lower, upper = (digits.rounded(row[end], half_width) for end in ("lower", "upper"))
     relative = 100 * half_width / abs(estimate) if estimate and half_width else math.nan
+    row = {k: x for k, x in row.items() if k != "needed" or x > row["n"]}
     return {
         "estimate": digits.rounded(estimate, half_width),
         "±": digits.rounded(half_width, half_width),

@@ -29,6 +29,13 @@ def _by_point(metadata: Metadata, arrays: Arrays) -> Arrays:
     return {k: x.reshape(points, -1, len(metadata.metrics)) for k, x in arrays.items()}
 
 
+class _Curves(dict[str, Any]):
+    def __missing__(self, label: str) -> Any:
+        raise KeyError(
+            f"no curve has the label {checks.brief(label)}. {checks.suggest(label, self)}"
+        )
+
+
 class ResultData:
     """`cells` and `difference_cells` are over (point, policy or part, metric)."""
 
@@ -71,7 +78,9 @@ class ResultData:
 
     def _curves(self, *, compared: bool) -> dict[str, xr.Dataset]:
         own = self.curve_arrays.items()
-        return {k: _datasets().curves(self.metadata, k, x, compared=compared) for k, x in own}
+        return _Curves(
+            (k, _datasets().curves(self.metadata, k, x, compared=compared)) for k, x in own
+        )
 
     @cached_property
     def curves(self) -> dict[str, xr.Dataset]:

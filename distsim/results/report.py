@@ -78,26 +78,27 @@ def _answers(result: ResultData) -> Iterator[str]:
         yield "There is no estimate."
 
 
-def _svg(result: ResultData, kind: str, metric: str) -> bytes:
+def _svg(result: ResultData, kind: str, metric: str) -> tuple[str, str]:
+    """In base 64, and its caption."""
     style = ["default", {"svg.fonttype": "none", "svg.hashsalt": "distsim"}]
     with matplotlib.style.context(style), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph")  # the browser has its own fonts
         figure, file = Figure(figsize=plots.SIZE, layout="constrained"), io.BytesIO()
-        plots.plot(result, kind, metric, None, figure.subplots(), {})
+        ax = plots.plot(result, kind, metric, None, figure.subplots(), {})
         figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
-    return file.getvalue()
+    return base64.b64encode(file.getvalue()).decode(), plots.caption(result, kind, metric, ax)
 
 
 def _figures(result: ResultData) -> Iterator[str]:
     """The main picture for each metric, then the diagnostics for the first few."""
     for place, kind in enumerate(plots.kinds_for(result)):
         main = not place or (result.metadata.unsampled and kind in ("curve", "estimates"))
-        for metric in plots.metrics_for(result, kind)[: plots.MAX_METRICS if main else _DIAGNOSED]:
+        most = plots.MAX_METRICS if main and result.best is None else _DIAGNOSED
+        for metric in plots.metrics_for(result, kind)[: None if kind == "requirement" else most]:
             try:
-                data = base64.b64encode(_svg(result, kind, metric)).decode()
+                data, caption = _svg(result, kind, metric)
             except InputError:  # it has no data for this picture
                 continue
-            caption = plots.caption(result, kind, metric)
             alt = escape(f"{metric}: {caption}")
             image = f'<img alt="{alt}" src="data:image/svg+xml;base64,{data}">'
             yield f"<figure>{image}{tag('figcaption', caption)}</figure>"

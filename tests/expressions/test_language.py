@@ -206,6 +206,7 @@ def awkward(rng):
         "three": [1, 2, 3],
         "events": pd.Series([1, 2, 3], index),
         "grid": np.eye(2),
+        "pairs": [(0, 1.5), (1, 2.5)],
     }
 
 
@@ -224,6 +225,7 @@ def awkward(rng):
         ("mean(few + three)", "few + three", "few has 2 values, and three has 3"),
         ("mean(patients.kind)", "patients.kind", "this is text"),
         ("mean(shift + 1)", "shift", "this is text"),
+        ("curve(pairs)", "pairs", r"as dict\(pairs\)"),
         ("mean(few == 'a')", "few == 'a'", "text with numbers"),
         ("curve(events)", "curve(events)", "differs between replications"),
         ("max(cost)", "max(cost)", "a single value"),
@@ -249,6 +251,14 @@ def test_a_wrong_expression_is_pointed_at(text, marked, message):
         run(awkward, text)
     line, marks = str(caught.value).splitlines()[-2:]
     assert line[slice(*re.search(r"\^+", marks).span())] == marked
+
+
+def test_an_unknown_curve_and_a_count_that_is_too_small_are_explained():
+    with pytest.raises(KeyError, match="no curve has the label 'three'. Choose from: x"):
+        run(awkward, "curve(three)").curves["three"]
+    with pytest.warns(distsim.DistsimWarning, match="at least 368"):
+        result = distsim.run(ward, metrics="quantile(cost, 0.99)", replications=20, workers=0)
+    assert "needed" not in str(result)
 
 
 @pytest.mark.parametrize(

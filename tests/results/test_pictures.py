@@ -1,5 +1,6 @@
 import csv
 import itertools
+import re
 import shutil
 
 import matplotlib.text
@@ -109,6 +110,30 @@ def test_the_pictures_show_the_results_numbers():
     assert present[:-1] @ np.diff(times) / times[-1] == pytest.approx(
         short.samples.in_system[2].item()
     )
+
+
+def test_a_label_is_found_as_it_is_printed():
+    result = run(sweep={"a": [1, 2], "b": [1 / 3, 8.0]})
+    for label, b in (0.333333, 1 / 3), ("0.333333", 1 / 3), ("8.0", 8.0):
+        line = result.plot(at={"b": label}).lines[0]
+        assert line.get_ydata().tolist() == result.summary.estimate.sel(b=b).values[:, 0].tolist()
+
+
+def test_the_report_of_a_decision_begins_with_its_metric(tmp_path):
+    options = {"params": {"metrics": 30}, "sweep": {"a": [1, 9], "b": [1, 2]}, "workers": 0}
+    result = distsim.select_best(model, metric="m29", indifference=1, seed=1, **options)
+    result.report(tmp_path / "best.html")
+    first, *others = re.findall('<img alt="(.*?)"', (tmp_path / "best.html").read_text())
+    assert first.startswith("m29: Estimates by colour") and len(others) < 10
+
+
+def test_a_bar_with_no_end_has_an_arrow():
+    options = {"sweep": {"a": [9, 0]}, "tolerance": 0.2, "seed": 1, "workers": 0}
+    result = distsim.select_cheapest(model, require="quantile(m0, 0.95) <= 3", **options)
+    heads = [
+        x for line in result.plot().lines if line.get_marker() == "^" for x in line.get_xdata()
+    ]
+    assert heads == [9] and result.summary.upper.sel(a=9).item() == np.inf
 
 
 @pytest.mark.parametrize(

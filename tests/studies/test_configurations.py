@@ -114,6 +114,11 @@ def test_a_wrong_path_is_named(params, message):
         run(beds, params=params)
 
 
+def test_a_field_without_its_path_gets_that_suggested():
+    with pytest.raises(InputError, match='Did you mean "config.ward.beds"'):
+        run(lambda config=Config(): config.places, sweep={"beds": [1, 2]})  # noqa: B008
+
+
 def test_paths_in_an_experiment_file_and_on_the_command_line(cli, write):
     write(
         "ward.py",

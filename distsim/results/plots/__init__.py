@@ -76,7 +76,9 @@ def kinds_for(result: ResultData) -> list[str]:
     return list(dict.fromkeys(first + kinds))
 
 
-def caption(result: ResultData, kind: str, metric: str) -> str:
+def caption(result: ResultData, kind: str, metric: str, ax: Any) -> str:
+    if ax.images:
+        return f"{kind.title()} by colour. Their intervals are in the table."
     if (along := result.metadata.curves.get(metric)) and kind == "differences":
         return "Differences from the first policy, in a band that holds all of them at once."
     if along == "bin":
@@ -85,16 +87,17 @@ def caption(result: ResultData, kind: str, metric: str) -> str:
 
 
 def metrics_for(result: ResultData, kind: str) -> list[str]:
-    """Those that a picture suits."""
+    """Those that a picture suits, beginning with any that a decision is about."""
     metadata = result.metadata
+    metrics = sorted(metadata.metrics, key=lambda name: name != metadata.options.get("metric"))
     if kind in ("curve", "estimates"):
-        return [name for name in metadata.metrics if (name in metadata.curves) == (kind == "curve")]
+        return [name for name in metrics if (name in metadata.curves) == (kind == "curve")]
     if kind == "path":
-        return metadata.metrics[:1]
+        return metrics[:1]
     if kind == "requirement":
         return [*dict.fromkeys(x.statistic for x in requirements(metadata.options["require"]))]
-    plain = [name for name in metadata.metrics if name not in metadata.unsampled]
-    return metadata.metrics if kind == "differences" else plain
+    plain = [name for name in metrics if name not in metadata.unsampled]
+    return metrics if kind == "differences" else plain
 
 
 def _metrics(result: ResultData, kind: str, metric: Any) -> list[str]:

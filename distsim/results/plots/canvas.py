@@ -39,6 +39,16 @@ def _is_even(labels: Sequence[Any]) -> bool:
     return bool(np.allclose(np.diff(labels), labels[1] - labels[0], rtol=1e-6, atol=0))
 
 
+def _place(dim: str, label: Any, labels: list[Any]) -> int:
+    """Of a label as it is, or as the table prints it."""
+    if label in labels:
+        return labels.index(label)
+    printed = [*map(digits.label, labels)]
+    if printed.count(text := digits.label(label)) != 1:
+        raise InputError(f"{dim} has no label {label!r}. {checks.suggest(label, printed)}")
+    return printed.index(text)
+
+
 class Canvas:
     def __init__(self, result: ResultData, ax: Any, metric: str, at: Mapping[str, Any]) -> None:
         self.result, self.metadata, self.ax, self.metric = result, result.metadata, ax, metric
@@ -52,11 +62,7 @@ class Canvas:
         self._legend: list[tuple[Any, str]] = []
         for name, label in at.items():
             dim = checks.choice("dimension", self.metadata.names.get(name, name), self.coords)
-            labels = self.coords[dim]
-            if label not in labels:
-                hint = checks.suggest(label, map(str, labels))
-                raise InputError(f"{dim} has no label {label!r}. {hint}")
-            self.chosen[dim] = labels.index(label)
+            self.chosen[dim] = _place(dim, label, self.coords[dim])
 
     def names(self, dim: str) -> list[Any]:
         """A dimension's labels. Scenarios that have only numbers get the parameters that differ."""

@@ -30,6 +30,7 @@ def requirement(canvas: Canvas) -> None:
     )
     finite = np.concatenate([each[np.isfinite(each)] for each in (y, lower, upper)] + [[0.0]])
     reach = 0.2 * np.ptp(finite)  # a bar with no end goes past all others
+    endless = {"v": np.isneginf(lower), "^": np.isposinf(upper)}
     lower, upper = (
         each.clip(finite.min() - reach, finite.max() + reach) for each in (lower, upper)
     )
@@ -46,6 +47,8 @@ def requirement(canvas: Canvas) -> None:
     ):
         if (own := own & shown & np.isfinite(y)).any():
             ax.vlines(x[own], lower[own], upper[own], color=colour, lw=size / 4)
+            for (head, some), end in zip(endless.items(), (lower, upper), strict=True):
+                ax.plot(x[own & some], end[own & some], head, color=colour, ms=size)
             canvas.key(ax.plot(x[own], y[own], "o", color=colour, ms=size)[0], name)
     for each, tolerance in zip(requirements(options["require"]), options["tolerance"], strict=True):
         if each.statistic == canvas.metric:
