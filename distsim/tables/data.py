@@ -45,18 +45,17 @@ class _Columns:
         code = {cell: known.setdefault(tidy(cell), len(known)) for cell in dict.fromkeys(cells)}
         return np.array([*map(code.get, cells)], np.int16 if len(known) < 2**15 else np.int32)
 
-    def take(self, text: str) -> int:
-        """Add whole lines, if they are as plain as those so far. Return how many."""
+    def parsed(self, text: str) -> dict[str, Any] | None:
         if any(x.unit != "" or k not in self._certain for k, x in self.numeric.items()):
-            return 0
+            return None
         kinds = {
             k: "whole" if len(x.values) > 1 else min(x.values) for k, x in self.numeric.items()
         }
         kinds |= dict.fromkeys(self.labels, "label")
-        if not kinds or not (
-            found := plain_columns(text, self.sheet.layout.delimiter, self.sheet.names, kinds)
-        ):
-            return 0
+        sheet = self.sheet
+        return plain_columns(text, sheet.layout.delimiter, sheet.names, kinds) if kinds else None
+
+    def take(self, found: dict[str, Any]) -> int:
         for name, column in self.numeric.items():
             for values in column.values.values():
                 values.frombytes((rows := found[name]).astype(float, copy=False).view(np.uint8))
@@ -111,7 +110,7 @@ def read_data(
             for names in (columns, by)
         )
         found = _Columns(sheet, columns, by, words)
-        for lines, chunk in sheet.chunks(found.take):
+        for lines, chunk in sheet.chunks(found):
             for name, cells in zip(sheet.names, chunk, strict=True):
                 found.add(name, cells, lines)
     numbers = sheet.resolve(found.numeric, "Say which it is: --decimal . or --decimal ,")

@@ -42,7 +42,7 @@ def plain_columns(
     try:
         table = csv.read_csv(
             pyarrow.py_buffer(data := text.encode()),
-            csv.ReadOptions(column_names=names, block_size=1 << 18),
+            csv.ReadOptions(column_names=names, block_size=1 << 18, use_threads=False),
             csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             csv.ConvertOptions(
                 column_types=own,

@@ -7,8 +7,9 @@ import io
 import itertools
 import re
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, TextIO
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, Protocol, TextIO
 
 import numpy as np
 
@@ -20,6 +21,15 @@ from distsim.tables.numbers import MARKS, Column, is_amount, is_missing
 _TOTAL = "(?i)((grand )?totals?|sum|summe|gesamt{}):?"
 _HEAD, _CHUNK = 500, 20_000  # lines, and cells
 _STRETCH, _TAIL = 1 << 21, 1 << 15  # characters
+_AT_ONCE = 3  # stretches
+
+
+class Skimmer(Protocol):
+    def parsed(self, text: str) -> Any:
+        """In any thread: whole lines, or None if they are not as plain as those so far."""
+
+    def take(self, found: Any) -> int:
+        """Add what was parsed. Return how many lines it has."""
 
 
 class Sheet:
@@ -63,21 +73,25 @@ class Sheet:
         while line := self._ahead.popleft() if self._ahead else self._file.readline():
             yield line
 
-    def _skim(self, text: str, take: Callable[[str], int]) -> None:
+    def _skim(self, text: str, quick: Skimmer) -> None:
         """Offer long stretches until one is declined. The last rows are always read with care."""
-        while len(text) > 2 * _TAIL and (end := text.rfind("\n", 0, -_TAIL) + 1):
-            if not (count := take(text[:end])):
-                break
-            self._before, text = self._before + count, text[end:] + self._file.read(_STRETCH)
+        offered, most = deque[tuple[str, Future[Any]]](), 1
+        with ThreadPoolExecutor(_AT_ONCE) as threads:
+            while True:
+                end = len(text) > 2 * _TAIL and text.rfind("\n", 0, -_TAIL) + 1
+                if end and len(offered) < most:
+                    offered.append((own := text[:end], threads.submit(quick.parsed, own)))
+                    text = text[end:] + self._file.read(_STRETCH)
+                elif offered and (found := offered[0][1].result()):
+                    self._before, most = self._before + quick.take(found), _AT_ONCE
+                    offered.popleft()
+                else:
+                    break
+        text = "".join(own for own, _ in offered) + text
         self._ahead.extend(io.StringIO(text + self._file.readline()))
 
-    def chunks(
-        self, take: Callable[[str], int] | None = None
-    ) -> Iterator[tuple[list[int], list[list[str]]]]:
-        """The line of each row, and the cells by column.
-
-        `take` may read whole lines by itself, after the first chunks. It returns how many, or 0.
-        """
+    def chunks(self, quick: Skimmer | None = None) -> Iterator[tuple[list[int], list[list[str]]]]:
+        """The line of each row, and the cells by column, but for those that `quick` has taken."""
         reader: Any = split(self._lines(), self.layout.delimiter)
         width, size = len(self.names), max(_CHUNK // len(self.names), 200)
         lines, cells = [], []
@@ -92,11 +106,11 @@ class Sheet:
                 if len(lines) == 2 * size:  # half is held back, so that the last rows come together
                     yield lines[:size], self._columns(cells[: size * width])
                     lines, cells = lines[size:], cells[size * width :]
-                    if take and not self._ahead:
+                    if quick and not self._ahead:
                         if len(text := self._file.read(_STRETCH)) > 2 * _TAIL:
                             yield lines, self._columns(cells)
                             lines, cells = [], []
-                        self._skim(text, take)
+                        self._skim(text, quick)
         except csv.Error as error:
             raise InputError(f"line {self._before + reader.line_num:,}: {error}.") from None
         if lines:
