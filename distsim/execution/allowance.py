@@ -116,7 +116,9 @@ class Gauge:
         """Why it must be stopped: the worker's models take too much together, and it the most."""
         import psutil
 
-        if not self.limit:
+        machine = psutil.virtual_memory()  # which is far quicker to read than the processes
+        if not 0 < 0.9 * self.limit <= machine.total - machine.available:
+            self.held = 0
             return None
         with contextlib.suppress(psutil.Error):
             self.held = _private(psutil.Process(pid)) + _census.below(pid)

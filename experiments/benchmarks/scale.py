@@ -60,7 +60,7 @@ def waste():
     for workers, rtol in (2, 0.018), (8, 0.009):
         with tempfile.NamedTemporaryFile() as log:
             local.cluster(workers)
-            distsim.run(sleeper, replications=16, workers=workers)
+            distsim.run(sleeper, replications=16, interval="willink", workers=workers)
             took, result = seconds(
                 distsim.run, counted, params={"log": log.name}, rtol=rtol, seed=1, workers=workers
             )
