@@ -15,10 +15,12 @@ SIZE = SITES + MOST_SITES
 
 # A stream. It begins with NumPy's `bitgen_t`, and ends with the cache of its binomials.
 KEY = 5  # two words
-COUNTER, NEXT, FILLED, SEEN, HALF, HAS_HALF, USUAL, RATE, LIMIT = range(7, 16)
+COUNTER, NEXT, FILLED, SEEN, HALF, HAS_HALF, USUAL = range(7, 14)
+RATE, REPEATS, COUNTED, LIMIT = range(14, 18)  # of its last small Poisson draw
 AHEAD, BUFFERED = 9, 128  # words that may be looked at before they are taken, and made at once
 BUFFER = LIMIT + AHEAD
-BINOMIAL = BUFFER + BUFFERED
+COUNTS = AHEAD + BUFFERED  # from a word to the Poisson draw that would start at it
+BINOMIAL = BUFFER + BUFFERED + COUNTS
 STREAM_SIZE = BINOMIAL + 24
 
 # What compiled code asks of Python. With a `LOOSE` answer, the question is not remembered.

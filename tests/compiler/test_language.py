@@ -212,6 +212,9 @@ def draws(rng):
         out += [r.negative_binomial(3, 0.4), r.geometric(0.2), r.hypergeometric(20, 30, 15)]
         out += [r.zipf(2), r.logseries(0.6), r.integers(7), r.integers(2, 2**40), r.choice(5)]
         out += [r.integers(1, 6, endpoint=True), r.choice([1, 5, 9], p=weights)]
+    for rate in 5, 0.3, 9.9, 2:  # draws at a steady rate are counted ahead
+        out += [r.poisson(rate) if r.integers(9) else r.normal() for _ in range(r.integers(150))]
+    out += [*rng.stream("steady").poisson(4, rng.replication)]
     out += [r.choice(("a", "b")) == "a", rng.replication, rng.stream("a").stream("3").random()]
     r.shuffle(out)
     out += [*r.exponential(2.0, 5), *r.poisson(TABLE[1]), *r.multinomial(20, weights)]

@@ -21,7 +21,9 @@ from distsim.compiler.layout import (
     AHEAD,
     BUFFER,
     BUFFERED,
+    COUNTED,
     COUNTER,
+    COUNTS,
     FILLED,
     HALF,
     HAS_HALF,
@@ -29,6 +31,7 @@ from distsim.compiler.layout import (
     LIMIT,
     NEXT,
     RATE,
+    REPEATS,
     REPLICATION,
     USUAL,
 )
@@ -42,6 +45,7 @@ from distsim.compiler.library.memory import (
 from distsim.models.kernels.philox import WRITERS
 
 _STEP = 2.0**-53
+_STEADY = 16  # Poisson draws in a row at one rate, after which more are counted ahead
 _SOME, _MOST = sorted(WRITERS)[len(WRITERS) // 2], max(WRITERS)
 
 
@@ -78,6 +82,7 @@ def _refill(s: Any) -> None:
             s[BUFFER - AHEAD + i] = s[s[FILLED] - AHEAD + i]
     count = _fill(s, min(-beyond if beyond < 0 else beyond + 4, BUFFERED))
     s[COUNTER], s[NEXT], s[FILLED] = s[COUNTER] + (count >> 2), BUFFER - left, BUFFER + count
+    s[COUNTED] = 0
 
 
 def _peek(s: Any) -> int:
@@ -146,15 +151,50 @@ def normal(s: Any) -> float:
     return rest * _table("wi")[layer] * (1 - ((word >> 7) & 2))
 
 
+def _count(s: Any) -> None:
+    """The Poisson draw that would start at each word, up to `AHEAD`. These loops become vectors."""
+    apart()
+    own, limit, first = reals(s), reals(s)[LIMIT], BUFFER - AHEAD + 1
+    for i in range(first, BUFFER + BUFFERED):
+        own[i + COUNTS] = shifted(s[i], 11) * _STEP
+    for i in range(first + COUNTS, first + COUNTS + BUFFERED):
+        product, above = 1.0, 0
+        for j in range(AHEAD):
+            product *= own[i + j]
+            above += product > limit
+        s[i] = above
+    s[COUNTED] = 1
+
+
+def _ahead(s: Any) -> int:
+    """The place of the next word, from which `AHEAD` are ready."""
+    while rarely(s[NEXT] + AHEAD > s[FILLED]):
+        _refill(s)
+    return s[NEXT]
+
+
+def _counted(s: Any) -> int:
+    """The next Poisson draw, or `AHEAD` if it is large or too few words are left to count."""
+    first = _ahead(s)
+    if rarely(not s[COUNTED]):
+        if s[FILLED] - first < BUFFERED // 2:
+            return AHEAD
+        _count(s)
+    return s[first + COUNTS]
+
+
 def small_poisson(s: Any, rate: float) -> int:
     """Multiplies uniforms down to a limit, several at a time so that no branch is guessed."""
     if rarely(reals(s)[RATE] != rate):
         reals(s)[RATE], reals(s)[LIMIT] = rate, math.exp(-rate)
+        s[REPEATS] = s[COUNTED] = 0
+    s[REPEATS] += 1
+    if s[REPEATS] > _STEADY and not rarely((known := _counted(s)) == AHEAD):
+        s[NEXT] += known + 1
+        return known
     count, product, limit = 0, 1.0, reals(s)[LIMIT]
     while rate > 1:
-        while rarely(s[NEXT] + AHEAD > s[FILLED]):
-            _refill(s)
-        first, above = s[NEXT], 0
+        first, above = _ahead(s), 0
         for i in range(AHEAD):
             product *= shifted(s[first + i], 11) * _STEP
             above += product > limit
