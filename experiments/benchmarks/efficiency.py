@@ -92,7 +92,7 @@ def main():
     with multiprocessing.get_context("spawn").Pool(2) as pool:
         local.cluster(2)
         against_bare_processes(pool, "a SimPy model, to a target", even, 0.01, 0.9)
-        for seconds, goal, rounds in (2, 0.9, 15), (30, 0.97, 3):
+        for seconds, goal, rounds in (2, 0.9, 15), (30, 0.97, 8):
             spent = ours(even, 0.02)[1]
             rtol = 0.02 * (spent / 2 / seconds) ** 0.5
             against_bare_processes(pool, "the same", even, rtol, goal, rounds)

@@ -12,11 +12,11 @@ def seconds(function, *arguments, **options):
 
 
 def turns(entrants, rounds):
-    """Each entrant's times and values. They take turns, so that a busy spell hits all."""
+    """Each entrant's times and values. They take turns, to and fro, so a busy spell hits all."""
     outcomes = {name: [] for name in entrants}
-    for _ in range(rounds):
-        for name, function in entrants.items():
-            outcomes[name].append(seconds(function))
+    for turn in range(rounds):
+        for name in reversed(entrants) if turn % 2 else entrants:
+            outcomes[name].append(seconds(entrants[name]))
     return {name: list(zip(*each, strict=True)) for name, each in outcomes.items()}
 
 
