@@ -1,6 +1,7 @@
 """Expressions and kept tables on workers, in stores and in files."""
 
 import csv
+import gc
 import json
 import pickle
 import signal
@@ -166,6 +167,7 @@ def test_memory_does_not_grow_with_replications_when_a_store_holds_the_tables(tm
             workers=0,
             store=tmp_path / str(count),
         )
+        gc.collect()  # how many unused rows await it depends on the timing of the blocks
         held, most = tracemalloc.get_traced_memory()
         tracemalloc.stop()
         assert len(result.tables["value"]) == 4000 * count
