@@ -117,13 +117,13 @@ class Gauge:
         import psutil
 
         machine = psutil.virtual_memory()  # which is far quicker to read than the processes
-        if not 0 < 0.9 * self.limit <= machine.total - machine.available:
+        if not 0 < (most := 0.9 * self.limit) <= machine.total - machine.available:
             self.held = 0
             return None
         with contextlib.suppress(psutil.Error):
             self.held = _private(psutil.Process(pid)) + _census.below(pid)
         every = [each.held for each in gauges]
-        if sum(every) < 0.9 * self.limit or self.held < max(every):
+        if sum(every) < most or self.held < max(every):
             return None
         held, self.held = self.held, 0
         return (
