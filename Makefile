@@ -4,7 +4,7 @@ QUICK := tests/formats tests/streams tests/stats tests/results/test_result.py \
 	tests/adapters/test_seeding.py tests/studies/test_compare.py tests/tables \
 	tests/compiler/test_engine.py
 
-.PHONY: run test test-cluster test-lowest lint
+.PHONY: run test test-slow test-cluster test-lowest lint
 
 run: .venv/installed
 	$(BIN)/distsim run experiments/first_25_customers.toml
@@ -12,7 +12,10 @@ run: .venv/installed
 # The tests start many interpreters, which need not each compile the package.
 test: .venv/installed-test
 	$(BIN)/python -m compileall -q distsim
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 -m "not slow"
+
+test-slow: .venv/installed-test
+	$(BIN)/python -m pytest -q -n 2 -m slow
 
 # A real SLURM and sshd, in a network namespace that has only loopback. It needs root, and Debian's
 # slurmctld, slurmd, slurm-client, munge, openssh-server and iproute2.
