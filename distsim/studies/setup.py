@@ -56,6 +56,7 @@ class Setup:
     timeout: float | None = None
     keep_samples: bool | None = None
     progress: bool | None = None
+    verify: bool = True
     interval: str = "auto"
     keep: Sequence[str] | bool = ()
     texts: Mapping[str, str] = field(default_factory=dict)  # of the metrics that have labels
