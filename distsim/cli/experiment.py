@@ -41,7 +41,7 @@ _STUDIES = {
 _OWN_KEYS = ["study", "model", "command"]
 _KEYS = [*_OWN_KEYS, *Options.__annotations__, *(key for own in _STUDIES.values() for key in own)]
 # Under --set, a model's parameter of one of these names comes before the option.
-_LATER = "interval", "keep", "cluster", "files"
+_LATER = "interval", "keep", "cluster", "files", "verify"
 _LARGEST = 20_000_000  # characters
 
 

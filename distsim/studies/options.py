@@ -52,6 +52,7 @@ class Options(TypedDict, total=False):
     timeout: float | None
     keep_samples: bool
     progress: bool | None
+    verify: bool
 
 
 def seed_of(what: str, value: object) -> int:
@@ -149,6 +150,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "timeout": checks.positive,
     "keep_samples": checks.flag,
     "progress": checks.flag,
+    "verify": checks.flag,
 }
 
 
