@@ -49,6 +49,11 @@ class Builds:
         self._supplied, self._defaults = supplied, {**defaults, **fixed}
         self._found: dict[Form, Build] = {}
 
+    @property
+    def all(self) -> list[Build]:
+        """Each of the builds so far, once."""
+        return list({id(build): build for build in self._found.values()}.values())
+
     def arguments(self, params: Params) -> Params:
         return dict(sorted({**self._defaults, **params}.items()))
 
