@@ -25,7 +25,7 @@ from distsim.execution.monitor import Monitor, Warnings
 from distsim.execution.names import Names
 from distsim.execution.points import Failed, Points
 from distsim.execution.progress import Progress
-from distsim.execution.store.folder import Store, Writer
+from distsim.execution.store.folder import Writer
 from distsim.execution.store.identity import Identity
 from distsim.execution.study import PILOT, Study
 from distsim.results.result import Result
@@ -139,7 +139,7 @@ class Driver:
         setup, study = self.setup, points.study
         planner = loop.planner_for(points, stored=bool(self.store))
         if self.store:
-            points.stored = functools.partial(Store(self.store.folder).rows, study)
+            points.stored = self.store.rereader(study)  # so that no table is held meanwhile
         monitor = Monitor(points, planner, names, self.warnings)
         with contextlib.ExitStack() as afterwards:
             if self.store:
@@ -168,6 +168,8 @@ class Driver:
             )
 
     def _result(self, points: Points, ended: str) -> Result:
+        if self.store:
+            points.stored = self.store.rereader(points.study)
         return result_of(points, self.warnings.heard, ended, time.monotonic() - self.started)
 
     def sample(self, study: Study) -> Points:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import os
 
 from distsim.errors import InputError
@@ -36,12 +35,13 @@ def restored(path: str) -> tuple[Points, set[str]]:
     if (stored := store.study()) is None:
         raise InputError(f"{path} is not a distsim store: no run has used it.")
     points = Points(study := stored[0])
-    points.stored = functools.partial(Store(store.folder.absolute()).rows, study)
+    points.stored = store.rereader(study)  # so that no table is held meanwhile
     if study.name == PILOT:
         store.warnings.append("The study had not got past its pilot.")
     else:
         with contextlib.suppress(Failed):
             loop.planner_for(points, stored=True).restore(store.rows(study))
+    points.stored = store.rereader(study)
     if store.damaged:
         store.warnings.append("Some records are damaged. Resuming the run computes them again.")
     return points, {*store.warnings}

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from distsim.arrays import Array, Arrays, Floats, Mask
-from distsim.errors import DistsimError
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.findings import Findings
 from distsim.estimators.state import gather
@@ -161,10 +160,6 @@ def _table(
     pieces = held[name]
     if stored:
         pieces = [piece for rows in stored() for own, piece in tables_of(rows) if own == name]
-        if not pieces:
-            raise DistsimError(
-                f'the table "{name}" is no longer in the store. Was its folder moved?'
-            )
     return frame(metadata, used(pieces, counts), copies)
 
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import collections
 import contextlib
+import functools
 import json
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -34,7 +36,8 @@ class Store:
     def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder)
         self.warnings: list[str] = []
-        self._sound, self.damaged = 0, False
+        self.extent = log.Extent()  # of the log, as far as it has been read or written
+        self.damaged = False
 
     @property
     def has_rows(self) -> bool:
@@ -68,7 +71,11 @@ class Store:
     def rows(self, study: Study) -> Iterator[Rows]:
         return reusable(self._records(study), study)
 
-    def _records(self, study: Study) -> Iterator[Rows]:
+    def rereader(self, study: Study) -> Callable[[], Iterator[Rows]]:
+        """Return a function that reads the rows that are there now, at any later time."""
+        return functools.partial(_read_again, self.folder.absolute(), self.extent, study)
+
+    def _records(self, study: Study, limit: int | None = None) -> Iterator[Rows]:
         """A stored failure stands only if failures are skipped and the timeout is the same."""
         if not self.has_rows:
             return
@@ -76,8 +83,9 @@ class Store:
         for scenario, key in enumerate(study.row_keys):
             scenarios.setdefault(key, []).append(scenario)
         with open(self.folder / LOG, "rb") as file:
-            reader = log.Reader(file)
+            reader = log.Reader(file, limit)
             for header, body in reader:
+                self.extent = reader.extent
                 if "doubt" in header:
                     self.warnings.append(header["doubt"])
                 for scenario in scenarios.get(header.get("key", ""), ()):
@@ -95,7 +103,27 @@ class Store:
                         if start < stop:
                             yield rows.cut(start, stop)
                         start = stop + 1
-        self._sound, self.damaged = reader.end, reader.damaged
+        self.extent, self.damaged = reader.extent, reader.damaged
+
+
+def _read_again(folder: Path, extent: log.Extent, study: Study) -> Iterator[Rows]:
+    """Yield the rows within the extent. At their end, raise if they are no longer the same."""
+    store = Store(folder)
+    try:
+        # The whole log is checked first, since another study's records may not even be readable.
+        with open(folder / LOG, "rb") as file:
+            reader = log.Reader(file, extent.end)
+            collections.deque(reader, 0)
+        if reader.extent == extent:
+            yield from reusable(store._records(study, extent.end), study)
+    except OSError:
+        pass
+    if store.extent != extent:
+        raise DistsimError(
+            f"this result's tables are no longer in the store {folder}: it has been moved, deleted "
+            "or rewritten since. `distsim.load` reads a moved store. To keep tables apart from "
+            "their store, save the result."
+        )
 
 
 class Writer(Store):
@@ -148,7 +176,7 @@ class Writer(Store):
                 os.close(self._log)
             flags = os.O_WRONLY | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0)
             self._log = os.open(self.folder / LOG, flags, 0o666)
-            os.ftruncate(self._log, self._sound)
+            os.ftruncate(self._log, self.extent.end)
         for folder in (self.folder, self.folder.parent):
             sync_folder(folder)
 
@@ -178,6 +206,8 @@ class Writer(Store):
         with self._writing():
             while rest and self._log is not None:
                 rest, self._unsynced = rest[os.write(self._log, rest) :], True
+        for record in encoded if self._log is not None else ():
+            self.extent = self.extent.grown(record, self.extent.end + len(record))
         for scenario, (row, state) in reply.states.items():
             self.states.write(scenario, row, state)
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
 import struct
 import zlib
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -23,15 +24,29 @@ def encode(header: dict[str, Any], values: Any, bulk: bytes = b"") -> bytes:
     return b"".join([_PREFIX.pack(_MAGIC, len(head), len(body), checksum), head, body])
 
 
+class Extent(NamedTuple):
+    """The first part of a log: where it ends, and a digest that tells it from any other's."""
+
+    end: int = 0
+    digest: bytes = b""
+
+    def grown(self, prefix: bytes, end: int) -> Extent:
+        """Add a record, given its first bytes, which hold its lengths and its checksum."""
+        chained = self.digest + prefix[: _PREFIX.size]
+        return Extent(end, hashlib.blake2b(chained, digest_size=16).digest())
+
+
 class Reader:
-    """Iterates over the sound records. Afterwards `end` is where the last of them ends."""
+    """Iterates over the sound records, up to the offset `limit`. `extent` covers those so far."""
 
-    def __init__(self, file: BinaryIO) -> None:
+    def __init__(self, file: BinaryIO, limit: int | None = None) -> None:
         self._file, self._size = file, os.fstat(file.fileno()).st_size
-        self.end = 0
-        self.damaged = False  # whether anything before `end` was passed over
+        if limit is not None:
+            self._size = min(self._size, limit)
+        self.extent = Extent()
+        self.damaged = False  # whether anything within `extent` was passed over
 
-    def _at(self, offset: int) -> tuple[bytes, bytes] | None:
+    def _at(self, offset: int) -> tuple[bytes, bytes, bytes] | None:
         self._file.seek(offset)
         prefix = self._file.read(_PREFIX.size)
         if len(prefix) < _PREFIX.size:
@@ -40,7 +55,7 @@ class Reader:
         if magic != _MAGIC or not 0 < head_size <= self._size - self._file.tell() - body_size:
             return None
         head, body = self._file.read(head_size), self._file.read(body_size)
-        return (head, body) if zlib.crc32(body, zlib.crc32(head)) == checksum else None
+        return (prefix, head, body) if zlib.crc32(body, zlib.crc32(head)) == checksum else None
 
     def _next_magic(self, offset: int) -> int:
         for start in range(offset, self._size, _CHUNK):
@@ -53,8 +68,10 @@ class Reader:
         offset = 0
         while offset < self._size:
             if record := self._at(offset):
-                self.damaged |= offset > self.end
-                offset = self.end = self._file.tell()
-                yield json.loads(record[0]), record[1]
+                prefix, head, body = record
+                self.damaged |= offset > self.extent.end
+                offset = self._file.tell()
+                self.extent = self.extent.grown(prefix, offset)
+                yield json.loads(head), body
             else:
                 offset = self._next_magic(offset + 1)
