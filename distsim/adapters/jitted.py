@@ -15,6 +15,7 @@ from distsim.adapters.caller import Caller, Request
 from distsim.adapters.long_runs import Edges
 from distsim.adapters.main_trials import Plan
 from distsim.compiler import marking, recipes
+from distsim.compiler.availability import Unavailable, private_parts
 from distsim.compiler.builds import Builds, unwrapped
 from distsim.compiler.cache import remembered
 from distsim.compiler.forms import Form
@@ -61,8 +62,13 @@ class JitAdapter(Adapter):
         numbas = marking.is_numba(function) and not marking.is_marked(function)
         self._announce = functools.cache(lambda: work.tell(f"Compiling {name}(), once …"))
         try:
-            work.caller(self)
+            with private_parts():
+                work.caller(self)
+                self._load_all()
             return self
+        except Unavailable as lack:
+            work.warn(f"{name}() runs as plain Python, and so does all it calls. {lack.line()}")
+            return Adapter(self._plain_model())
         except Refusal as refusal:
             reach = Reach(self.model, contents=False)
             if numbas and self._runs_alone(function, reach, work):
@@ -72,6 +78,12 @@ class JitAdapter(Adapter):
                 raise InputError(f"{name}() cannot be compiled.\n{refusal.story()}") from None
             work.warn(f"{name}() runs as plain Python, and so does all it calls. {refusal.line()}")
             return Adapter(self.model)
+
+    def _load_all(self) -> None:
+        """Load each binary once, so that a missing C function shows before work starts."""
+        for builds in self._builds.values():
+            for build in builds.all:
+                _callers().Machine(build.binary, build.sites)
 
     def _runs_alone(self, function: Any, reach: Reach, work: Preparation) -> bool:
         """Whether Numba compiles it for NumPy's own generator, so that Python can call it."""
@@ -89,16 +101,17 @@ class JitAdapter(Adapter):
             f"{reach.digest[:16]}{params[:16]}", compiles
         )
 
-    def replay(self, request: Request, replication: int, observations: int | None) -> object:
-        """In plain Python, for a debugger. Numba by itself knows no `rng.stream`."""
+    def _plain_model(self) -> Model:
+        """Return the model as Python can call it. Numba by itself knows no `rng.stream`."""
         function, fixed = unwrapped(self.model)
-        own = {"stream", "replication"} & Reach(function, contents=False).names
-        plain = (
-            functools.partial(function.py_func, **fixed)
-            if own and marking.is_numba(function)
-            else self.model
-        )
-        return Adapter(plain).replay(request, replication, observations)
+        only_ours = {"stream", "replication"} & Reach(function, contents=False).names
+        if only_ours and marking.is_numba(function):
+            return functools.partial(function.py_func, **fixed)
+        return self.model
+
+    def replay(self, request: Request, replication: int, observations: int | None) -> object:
+        """Run it in plain Python, for a debugger."""
+        return Adapter(self._plain_model()).replay(request, replication, observations)
 
     def replications(self, request: Request) -> Caller:
         if request.antithetic:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import hashlib
 import importlib
 import importlib.metadata
 import pickle
@@ -13,50 +12,73 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from distsim import caches
+import numpy as np
+
+from distsim import caches, signing
+from distsim.compiler.availability import private_parts
 from distsim.compiler.recipes import Binary, Recipe
 from distsim.compiler.refusal import Refusal, Unreadable
 from distsim.errors import DistsimError
 from distsim.files import write_whole
 
 _SOURCES = ["compiler/**/*.py", "events/*.py", "models/kernels/*.py", "stats/*.py", "marks.py"]
-_MOST_FILES, _MOST_HELD = 500, 32
+_MOST_HELD = 32
 _held: dict[str, Any] = {}
 
 
 @functools.cache
 def _folder() -> Path | None:
-    versions = [importlib.metadata.version(name) for name in ("llvmlite", "numba", "numpy")]
-    return caches.folder_for(_SOURCES, repr([versions, sys.version, sys.platform, __debug__]))
+    """Return the folder for these versions of all that goes into a binary."""
+    with private_parts():
+        versions = [importlib.metadata.version(name) for name in ("llvmlite", "numba")]
+    versions += [np.__version__, sys.version, sys.platform]
+    return caches.folder_for(_SOURCES, repr([versions, __debug__]), signed=True)
+
+
+def _subject(path: Path) -> str:
+    """A file's signature holds only under its own name, in the folder of its own versions."""
+    return f"compiled {path.parent.name}/{path.name}"
 
 
 def _read(path: Path | None) -> Any:
-    with contextlib.suppress(OSError):
-        if path and (data := path.read_bytes())[:32] == hashlib.sha256(data[32:]).digest():
-            return pickle.loads(data[32:])
-    return None
+    if path is None:
+        return None
+    try:
+        body = signing.verified(_subject(path), path.read_bytes())
+    except OSError:
+        return None
+    if body is None:
+        return None
+    caches.touch(path)
+    return pickle.loads(body)
 
 
 def _write(path: Path, value: object) -> None:
-    data = pickle.dumps(value)
+    data = signing.signed(_subject(path), pickle.dumps(value))
     with contextlib.suppress(DistsimError, OSError):
-        write_whole(path, lambda: hashlib.sha256(data).digest() + data)
-        files = sorted(path.parent.glob("*.bin"), key=lambda each: each.stat().st_mtime)
-        for each in files[:-_MOST_FILES]:
-            each.unlink()
+        path.unlink(missing_ok=True)  # or else a link there would be followed
+        write_whole(path, lambda: data)
+    caches.trim(path.parent)
 
 
-def remembered(key: str, make: Callable[[], Any]) -> Any:
-    path = (folder := _folder()) and folder / f"{key}.bin"
-    if (value := _held.get(key) or _read(path)) is None:
+def remembered(key: str, make: Callable[[], Any], suffix: str = ".bin") -> Any:
+    """Return what `make` gave for this key, now or in any earlier process of this user's."""
+    name = key + suffix
+    folder = _folder()
+    path = folder / name if folder else None
+    value = _held.get(name)
+    if value is None:
+        value = _read(path)
+    if value is None:
         with caches.alone(folder, key[:2]):
-            if (value := _read(path)) is None:
+            value = _read(path)
+            if value is None:
                 value = make()
                 if path:
                     _write(path, value)
     if len(_held) > _MOST_HELD:
         _held.clear()
-    return _held.setdefault(key, value)
+    return _held.setdefault(name, value)
 
 
 def binary_for(recipe: Recipe, announce: Callable[[], object]) -> Binary:
@@ -65,7 +87,8 @@ def binary_for(recipe: Recipe, announce: Callable[[], object]) -> Binary:
     def make() -> Binary | Refusal:
         announce()
         try:
-            return importlib.import_module("distsim.compiler.linking").compile_recipe(recipe)
+            with private_parts():
+                return importlib.import_module("distsim.compiler.linking").compile_recipe(recipe)
         except Unreadable:
             raise
         except Refusal as refusal:

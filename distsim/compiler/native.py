@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from llvmlite import binding
 
-from distsim.errors import DistsimError
+from distsim.compiler.availability import Unavailable, private_parts
 
 LOCK = threading.RLock()  # LLVM's context is not for several threads
 
@@ -31,11 +31,11 @@ def processor() -> str:
     return " ".join([binding.get_process_triple(), *_processor()])
 
 
-def target() -> Any:
+def target(effort: int = 3) -> Any:
     name, features = _processor()
     own = binding.Target.from_triple(binding.get_process_triple())
     placing = "static" if own.name.startswith("x86") else "default"
-    return own.create_target_machine(name, features, 3, placing, "jitdefault", jit=True)
+    return own.create_target_machine(name, features, effort, placing, "jitdefault", jit=True)
 
 
 def optimised(module: Any, *, fully: bool) -> None:
@@ -45,11 +45,24 @@ def optimised(module: Any, *, fully: bool) -> None:
     passes.getModulePassManager().run(module, passes)
 
 
+def parsed(portable: bytes) -> Any:
+    """Return the module that this bitcode holds. The caller must hold the lock."""
+    try:
+        return binding.parse_bitcode(portable)
+    except RuntimeError:
+        raise Unavailable.lacking("an LLVM as new as the one that compiled the model") from None
+
+
+def object_code(module: Any, effort: int = 3) -> bytes:
+    """Return this processor's code for a module. The caller must hold the lock."""
+    machine = target(effort)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    return machine.emit_object(module)
+
+
 def machine_code(portable: bytes) -> bytes:
     with LOCK:
-        machine, module = target(), binding.parse_bitcode(portable)
-        module.triple, module.data_layout = machine.triple, str(machine.target_data)
-        return machine.emit_object(module)
+        return object_code(parsed(portable))
 
 
 def _library_of(symbol: str) -> Any:
@@ -61,19 +74,22 @@ def _library_of(symbol: str) -> Any:
 def _supply(symbol: str) -> None:
     """LLVM would end the process if one were missing."""
     if symbol.startswith(("random_", "distsim_")):
-        function = getattr(_library_of(symbol), symbol.removeprefix("distsim_"))
+        try:
+            function = getattr(_library_of(symbol), symbol.removeprefix("distsim_"))
+        except (AttributeError, OSError):
+            raise Unavailable.lacking(f"the C function {symbol}") from None
         binding.add_symbol(symbol, ctypes.cast(function, ctypes.c_void_p).value)
     elif not binding.address_of_symbol(symbol):
         from distsim.models.kernels import jit
 
         jit.start()
         if not binding.address_of_symbol(symbol):
-            raise DistsimError(f"the compiled model needs {symbol}, which Numba lacks here.")
+            raise Unavailable.lacking(f"the C function {symbol}")
 
 
 def loaded(code: bytes, symbols: Sequence[str]) -> Any:
     """An engine with a copy of the code, and of its state."""
-    with LOCK:
+    with LOCK, private_parts():
         engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target())
         for symbol in symbols:
             _supply(symbol)

@@ -5,12 +5,10 @@ from __future__ import annotations
 import contextlib
 import functools
 import hashlib
-import hmac
-import os
-import secrets
 import sys
 from pathlib import Path
 
+from distsim import signing
 from distsim.errors import DistsimError
 from distsim.execution.study import Study
 from distsim.files import write_whole
@@ -19,17 +17,10 @@ FOLDER = "distsim-runs"
 
 
 @functools.cache
-def _secret() -> bytes:
-    """With this very code and Python, whose objects a pickle holds."""
-    path, secret = Path(os.path.expanduser("~/.cache/distsim/signing-key")), secrets.token_bytes(32)
-    with contextlib.suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
-            file.write(secret)
-    with contextlib.suppress(OSError):
-        secret = found if len(found := path.read_bytes()) == len(secret) else secret
-    code = b"".join(each.read_bytes() for each in sorted(Path(__file__).parents[2].rglob("*.py")))
-    return secret + hashlib.sha256(code + str(sys.version_info[:2]).encode()).digest()
+def _code_digest() -> str:
+    """Return a digest of this very code and Python, whose objects a pickle holds."""
+    code = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[2].rglob("*.py")))
+    return hashlib.sha256(code + str(sys.version_info[:2]).encode()).hexdigest()
 
 
 class States:
@@ -39,22 +30,21 @@ class States:
         self._folder, self._keys = store / FOLDER, study.row_keys
         self._about = repr([study.seed, sorted(study.reducer.names) if study.reducer else []])
 
-    def _signature(self, scenario: int, body: bytes) -> bytes:
-        return hmac.digest(
-            _secret(), f"{self._about}{self._keys[scenario]}".encode() + body, "sha256"
-        )
+    def _subject(self, scenario: int) -> str:
+        return f"run state {_code_digest()} {self._about} {self._keys[scenario]}"
 
     def write(self, scenario: int, row: int, state: bytes) -> None:
-        body = row.to_bytes(8, "little") + state
+        data = signing.signed(self._subject(scenario), row.to_bytes(8, "little") + state)
         with contextlib.suppress(OSError, DistsimError):
             self._folder.mkdir(exist_ok=True)
-            write_whole(
-                self._folder / self._keys[scenario], lambda: self._signature(scenario, body) + body
-            )
+            write_whole(self._folder / self._keys[scenario], lambda: data)
 
     def read(self, scenario: int) -> tuple[int, bytes] | None:
-        with contextlib.suppress(OSError):
+        try:
             data = (self._folder / self._keys[scenario]).read_bytes()
-            if hmac.compare_digest(data[:32], self._signature(scenario, data[32:])):
-                return int.from_bytes(data[32:40], "little"), data[40:]
-        return None
+        except OSError:
+            return None
+        body = signing.verified(self._subject(scenario), data)
+        if body is None:
+            return None
+        return int.from_bytes(body[:8], "little"), body[8:]
