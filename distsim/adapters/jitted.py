@@ -20,7 +20,7 @@ from distsim.compiler.builds import Builds, unwrapped
 from distsim.compiler.cache import remembered
 from distsim.compiler.forms import Form
 from distsim.compiler.identity import Reach
-from distsim.compiler.refusal import Refusal, Unreadable
+from distsim.compiler.refusal import Refusal, Unproven, Unreadable
 from distsim.errors import InputError
 from distsim.rows import Model
 
@@ -74,7 +74,7 @@ class JitAdapter(Adapter):
             if numbas and self._runs_alone(function, reach, work):
                 return Adapter(self.model)
             inside = function in reach.marked or reach.is_in_marked(refusal.places)
-            if numbas or (inside and not isinstance(refusal, Unreadable)):
+            if numbas or (inside and not isinstance(refusal, Unreadable | Unproven)):
                 raise InputError(f"{name}() cannot be compiled.\n{refusal.story()}") from None
             work.warn(f"{name}() runs as plain Python, and so does all it calls. {refusal.line()}")
             return Adapter(self.model)

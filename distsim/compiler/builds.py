@@ -7,8 +7,10 @@ import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from distsim.compiler.cache import binary_for
-from distsim.compiler.forms import REAL, WHOLE, Form, common, form_of
+from distsim.compiler.forms import WHOLE, WHOLE_OR_REAL, Form, common, is_constant, record_of
 from distsim.compiler.recipes import Binary, Recipe
 from distsim.compiler.refusal import Refusal, Site, Unreadable
 from distsim.rows import Params
@@ -29,24 +31,24 @@ def unwrapped(model: Any) -> tuple[Any, Params]:
     return function, {**fixed, **positional, **model.keywords}
 
 
-def _record(arguments: Params) -> Form:
-    parts = []
-    for name, value in arguments.items():
-        try:
-            parts.append(form_of(value))
-        except Refusal as refusal:
-            raise Refusal(f'The parameter "{name}": {refusal.what}', refusal.remedy) from None
-    return Form("record", None, (*arguments,), (*parts,))
+def _is_unchanging(value: object) -> bool:
+    if isinstance(value, tuple):
+        return all(map(_is_unchanging, value))
+    return value is None or isinstance(value, int | float | str | np.generic) or is_constant(value)
 
 
 class Builds:
-    """Defaults are passed like any other parameter, so that changing one compiles nothing."""
+    """Defaults are passed like any other parameter, so that changing one compiles nothing.
+
+    Those that are lists or objects are left to the model, since globals may refer to them too.
+    """
 
     def __init__(
         self, model: Any, supplied: Sequence[str], defaults: Params, entries: Mapping[str, Form]
     ) -> None:
         (self._function, fixed), self.entries = unwrapped(model), entries
-        self._supplied, self._defaults = supplied, {**defaults, **fixed}
+        passed = {name: value for name, value in defaults.items() if _is_unchanging(value)}
+        self._supplied, self._defaults = supplied, {**passed, **fixed}
         self._found: dict[Form, Build] = {}
 
     @property
@@ -58,15 +60,15 @@ class Builds:
         return dict(sorted({**self._defaults, **params}.items()))
 
     def find(self, params: Params) -> tuple[Build, Params]:
-        if (form := _record(arguments := self.arguments(params))) not in self._found:
+        if (form := record_of(arguments := self.arguments(params))) not in self._found:
             self.prepare([params], lambda: None)  # a rare mixture of drawn values
         return self._found[form], arguments
 
     def _widened(self, form: Form) -> Form:
-        """With a float wherever the default is one."""
+        """With room for a float wherever the default is one."""
         pairs = zip(map(self._defaults.get, form.names), form.parts, strict=True)
         return form._replace(
-            parts=(*(REAL if (type(a), b) == (float, WHOLE) else b for a, b in pairs),)
+            parts=(*(WHOLE_OR_REAL if (type(a), b) == (float, WHOLE) else b for a, b in pairs),)
         )
 
     def _build(self, form: Form, announce: Callable[[], object]) -> Build:
@@ -84,7 +86,7 @@ class Builds:
     def prepare(self, scenarios: Iterable[Params], announce: Callable[[], object]) -> None:
         """Forms that differ only as 2 and 2.5 or None do get one binary, if that compiles."""
         groups: dict[Form, list[Form]] = {}
-        for form in dict.fromkeys(_record(self.arguments(each)) for each in scenarios):
+        for form in dict.fromkeys(record_of(self.arguments(each)) for each in scenarios):
             both = ((old, common(old, self._widened(form))) for old in groups)
             old, new = next((x for x in both if x[1]), (form, self._widened(form)))
             groups[new or form] = [*groups.pop(old, ()), form]

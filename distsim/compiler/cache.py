@@ -92,7 +92,7 @@ def binary_for(recipe: Recipe, announce: Callable[[], object]) -> Binary:
         except Unreadable:
             raise
         except Refusal as refusal:
-            return Refusal(refusal.what, refusal.remedy, refusal.places)
+            return type(refusal)(refusal.what, refusal.remedy, refusal.places)
 
     if isinstance(found := remembered(recipe.key, make), Refusal):
         found.sites = [*map(recipe.reach.site, found.places)]

@@ -1,15 +1,16 @@
-"""Constants, attributes, calls and new objects, by Python's rules."""
+"""Constants, attributes and calls, by Python's rules."""
 
 from __future__ import annotations
 
+import collections
 import dataclasses
 import enum
 import functools
 import inspect
 import re
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from types import FunctionType, MemberDescriptorType, MethodType
-from typing import Any, NamedTuple
+from types import FunctionType, MemberDescriptorType, MethodType, ModuleType
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -17,9 +18,10 @@ from numba import types
 
 from distsim import checks
 from distsim.compiler import foreign, layout, objects
-from distsim.compiler.emitter import Computed, Emitter, Macro, heading
+from distsim.compiler.emitter import Computed, Emitter, Macro
 from distsim.compiler.exports import export
-from distsim.compiler.forms import form_of, is_constant
+from distsim.compiler.forms import form_of, is_constant, is_listed
+from distsim.compiler.identity import is_trusted
 from distsim.compiler.kinds import (
     BYTES,
     CLASSES,
@@ -27,22 +29,29 @@ from distsim.compiler.kinds import (
     NONE,
     Bound,
     Instance,
+    Member,
     Object,
     Routine,
     Static,
     Value,
     class_of,
+    is_twin,
     named,
+    number_kind,
+    python_classes,
 )
 from distsim.compiler.library import memory
 from distsim.compiler.marking import is_numba
-from distsim.compiler.refusal import USE_RNG, Refusal
+from distsim.compiler.promotion import offered_dtype
+from distsim.compiler.refusal import ADVICE, USE_RNG, Refusal, Unproven
 from distsim.compiler.sources import Definition
 
 Keywords = Mapping[str, Value]
 ABSENT, GLOBALS = object(), ("globals",)
-_CLASS = ".class"  # the field that tells mixed objects apart
-_NUMBAS = {types.Array: np.ndarray, types.EnumMember: enum.Enum}
+# The library has stand-ins for these too: for calling a class, and for making a list an array.
+CONSTRUCT, TO_ARRAY = "construct", "to array"
+CLASS_FIELD = ".class"  # which tells mixed objects apart
+_WITH_MEMBERS = np.ndarray, enum.Enum, np.generic, tuple  # the library has some of their attributes
 _REMEDIES = {
     "random": USE_RNG,
     "numpy.random": USE_RNG,
@@ -52,13 +61,6 @@ _REMEDIES = {
     "collections": "Use a list, a deque, a dict or a defaultdict.",
     "statistics": "Use NumPy's, such as np.mean.",
 }
-
-
-class Raised(NamedTuple):
-    """An exception, as the text that it shows."""
-
-    heading: Any
-    message: Any
 
 
 class Root:
@@ -79,29 +81,50 @@ def stand_in(e: Emitter, value: Any) -> Any:
         return value
 
 
+def _member_constant(e: Emitter, member: enum.Enum) -> Value:
+    cls = type(member)
+    if isinstance(member, int):
+        return Value(number_kind([cls]), e.literal(int(member)).code)
+    return Value(Member(cls), I64([*cls].index(member)))
+
+
+def _number_constant(e: Emitter, number: np.generic | complex) -> Value:
+    if e.under_numba and (kind := foreign.kind_of(e, number)):
+        return Value(kind, e.context.get_constant_generic(e.builder, kind, number))
+    dtype = offered_dtype(np.asarray(number).dtype)
+    return Value(number_kind([dtype.type]), e.literal(np.asarray(number).item()).code)
+
+
+def _is_compiled(e: Emitter, function: object) -> bool:
+    """Tell whether it is a function whose source is compiled. Numba may know another version."""
+    if not e.program.reach.follows(function):
+        return False
+    return is_numba(function) or is_trusted(function) or not foreign.kind_of(e, function)  # type: ignore[arg-type]
+
+
 def constant(e: Emitter, value: Any) -> Value:
     if value is None or type(value) in (bool, int, float, str):
         return e.literal(value)
-    if isinstance(value, np.generic | enum.Enum | complex):
-        if type(value) is np.str_:
-            return e.literal(str(value))
-        if kind := foreign.kind_of(e, value):
-            return Value(kind, e.context.get_constant_generic(e.builder, kind, value))
-    if isinstance(value, Computed):
-        return value.write(e) or e.literal(None)
+    if isinstance(value, Macro):
+        return (
+            (value.write(e) or e.literal(None)) if isinstance(value, Computed) else e.static(value)
+        )
+    if type(value) is np.str_:
+        return e.literal(str(value))
+    if isinstance(value, np.generic | complex):
+        return _number_constant(e, value)
+    if isinstance(value, enum.Enum) and is_listed(value):
+        return _member_constant(e, value)
     if isinstance(value, MethodType) and e.program.reach.follows(value.__func__):
         return e.routine(e.program.definition(value.__func__), constant(e, value.__self__))
-    if e.program.reach.follows(value) and (is_numba(value) or not foreign.kind_of(e, value)):
+    if _is_compiled(e, value):
         return e.routine(e.program.definition(value), e.literal(None))
-    if (
-        is_constant(value)
-        or isinstance(value, Macro)
-        or (callable(value) and not _calls_ours(e, value))
-    ):
+    if is_constant(value) or (callable(value) and not _calls_ours(e, value)):
         return e.static(value)
-    if (form := form_of(value)).kind == "tuple":
-        return e.pack([constant(e, each) for each in value], form.detail)
-    e.program.data.setdefault(id(value), (form, value))
+    if id(value) not in e.program.data:
+        if (form := form_of(value)).kind == "tuple":
+            return e.pack([constant(e, item) for item in value], form.detail)
+        e.program.data[id(value)] = value
     root(e).kind.shape.learn(GLOBALS, (id(value),))
     return objects.get(e, root(e), id(value), NameError, "a global is not ready")
 
@@ -112,14 +135,16 @@ def _calls_ours(e: Emitter, value: object) -> bool:
 
 def lookup(e: Emitter, cls: Any, name: str, after: type | None = None) -> Any:
     """A class's member. The library's twin of a class comes just before that."""
-    order = []
-    for each in cls.__mro__:
-        twin = stand_in(e, each)
-        order += [twin, each] if isinstance(twin, type) and issubclass(twin, each) else [each]
-    order = [*dict.fromkeys(order)]
-    for each in order[order.index(after) + 1 if after else 0 :]:
-        if each not in (object, tuple) and name in vars(each):
-            return vars(each)[name]
+    if cls not in e.program.bases:
+        order = []
+        for base in cls.__mro__:
+            twin = stand_in(e, base)
+            order += [twin, base] if isinstance(twin, type) and issubclass(twin, base) else [base]
+        e.program.bases[cls] = [*dict.fromkeys(order)]
+    order = e.program.bases[cls]
+    for base in order[order.index(after) + 1 if after else 0 :]:
+        if name in vars(base) and base not in (object, tuple):
+            return vars(base)[name]
     return ABSENT
 
 
@@ -129,7 +154,33 @@ def has(e: Emitter, value: Value, name: str) -> bool:
     return bool(cls) and lookup(e, cls, name) is not ABSENT
 
 
-def _member(e: Emitter, value: Value, found: Any) -> Value:
+def twin_has(e: Emitter, value: Value, name: str) -> bool:
+    """Tell whether it is one of the library's, with a method of this name."""
+    return is_twin(value.kind) and has(e, value, name)
+
+
+def is_replica(value: Value) -> bool:
+    """Tell whether it is a twin whose fields and helpers the original does not have."""
+    originals = (*python_classes(value.kind),)
+    return is_twin(value.kind) and not issubclass(class_of(value.kind), originals)
+
+
+def check_offered(e: Emitter, value: Value, name: str) -> None:
+    """Keep the user's code from the attributes that a twin has only for its own use."""
+    value = e.unwrapped(value)
+    if e.definition.trusted or not is_replica(value):
+        return
+    cls, originals = class_of(value.kind), python_classes(value.kind)
+    if not isinstance(lookup(e, cls, name), property) and not any(
+        hasattr(x, name) for x in originals
+    ):
+        known = {x for x in dir(cls) if x[0] != "_" and any(hasattr(y, x) for y in originals)}
+        raise Refusal(
+            f'In compiled code, {named(value.kind)} has no "{name}".', _instead(name, known)
+        )
+
+
+def bound_member(e: Emitter, value: Value, found: Any) -> Value:
     if isinstance(found, Computed):
         return found.write(e, value) or e.literal(None)
     if isinstance(found, Macro):
@@ -142,6 +193,8 @@ def _member(e: Emitter, value: Value, found: Any) -> Value:
         if not e.program.reach.follows(found):
             raise _unoffered(found)
         return e.routine(e.program.definition(found), value)
+    if hasattr(type(found), "__get__") and not callable(found):
+        foreign.unproven(f"An attribute that is a {type(found).__name__}")
     return constant(e, found)
 
 
@@ -150,24 +203,44 @@ def _static_attribute(e: Emitter, owner: Any, name: str) -> Value:
         return constant(e, found)
     if not hasattr(owner, name):
         raise Refusal(f'{named(Static(owner))} has no "{name}".', _instead(name, dir(owner)))
-    return constant(e, getattr(owner, name))
+    found = getattr(owner, name)
+    if not callable(found) and not _is_held_by(owner, name):
+        what = f'"{name}" of {named(Static(owner))} is computed when it is read, and could change.'
+        raise Unproven(what, "Read it into a variable of your own module.")
+    return constant(e, found)
+
+
+def _is_held_by(owner: object, name: str) -> bool:
+    """Tell whether an attribute is a plain value, which the key of the cache takes in."""
+    if isinstance(owner, ModuleType):
+        return name in vars(owner)
+    if isinstance(owner, type):
+        is_member = name in getattr(owner, "__members__", ())
+        found = inspect.getattr_static(owner, name, property())
+        return is_member or name == "__name__" or not hasattr(type(found), "__get__")
+    if isinstance(owner, enum.Enum):
+        return name in ("name", "value")
+    return isinstance(owner, np.dtype | np.finfo | np.iinfo)
 
 
 def is_mixed(value: Value) -> bool:
     return class_of(value.kind) is Object
 
 
+def mixed_classes(e: Emitter, value: Value) -> list[type]:
+    return [kind.cls for kind in e.read(value.kind.shape, CLASSES)]
+
+
 def by_class(e: Emitter, value: Value, write: Callable[[Value], Value]) -> Value:
     """Write something for each of the classes that a mixed object may have."""
     kinds = e.read(value.kind.shape, CLASSES)
     arms = {e.program.tag(x): functools.partial(write, Value(x, value.code)) for x in kinds}
-    return e.switch(objects.get(e, value, _CLASS, TypeError, "it has no class").code, {**arms})
+    return e.switch(objects.get(e, value, CLASS_FIELD, TypeError, "it has no class").code, {**arms})
 
 
 def _mixed_attribute(e: Emitter, value: Value, name: str, after: type | None) -> Value:
     """A member that only some of the classes have fails only when it is asked of another."""
-    classes = [each.cls for each in e.read(value.kind.shape, CLASSES)]
-    partly = any(lookup(e, each, name) is not ABSENT for each in classes)
+    partly = any(lookup(e, cls, name) is not ABSENT for cls in mixed_classes(e, value))
 
     def own(value: Value) -> Value:
         cls, field = value.kind.cls, e.read(value.kind.shape, name) is not None
@@ -180,6 +253,18 @@ def _mixed_attribute(e: Emitter, value: Value, name: str, after: type | None) ->
     return by_class(e, value, own)
 
 
+def _built_in_attribute(e: Emitter, value: Value, name: str) -> Value:
+    """Return an attribute of a number, an array, a tuple or a member of an enum."""
+    if e.under_numba and isinstance(value.kind, types.Array) and name != "flat":
+        return foreign.attribute(e, value, name)  # Numba does not check an index into `flat`
+    classes = python_classes(value.kind)
+    for base in _WITH_MEMBERS:
+        found = e.program.library.get((base, name))
+        if found and classes and all(issubclass(cls, base) for cls in classes):
+            return bound_member(e, value, found)
+    return foreign.attribute(e, value, name)
+
+
 def attribute(e: Emitter, value: Value, name: str, after: type | None = None) -> Value:
     e.require(e.is_given(value), AttributeError, f"'NoneType' object has no attribute '{name}'")
     value = e.unwrapped(value)
@@ -189,10 +274,7 @@ def attribute(e: Emitter, value: Value, name: str, after: type | None = None) ->
     if isinstance(kind, Static):
         return _static_attribute(e, kind.value, name)
     if not cls:
-        owner = next((cls for own, cls in _NUMBAS.items() if isinstance(kind, own)), None)
-        if own := e.program.library.get((owner, name)):
-            return _member(e, value, own)
-        return foreign.attribute(e, value, name)
+        return _built_in_attribute(e, value, name)
     if not isinstance(kind, Instance) and name in cls._fields:
         return e.items(value)[cls._fields.index(name)]
     found = lookup(e, cls, name, after)
@@ -204,7 +286,7 @@ def attribute(e: Emitter, value: Value, name: str, after: type | None = None) ->
     if field and e.read(kind.shape, name) is not None:
         found = ABSENT
     if found is not ABSENT and not isinstance(found, MemberDescriptorType):
-        return _member(e, value, found)
+        return bound_member(e, value, found)
     unset = field and e.read(kind.shape, name) is None
     if not field or (unset and not e.definition.trusted and name not in e.program.reach.stored):
         known = [*dir(cls), *(kind.shape.root.facts if field else ())]
@@ -216,11 +298,24 @@ def attribute(e: Emitter, value: Value, name: str, after: type | None = None) ->
 
 def _instead(name: str, known: Iterable[str]) -> str:
     match = checks.nearest(name, known, 0.75)
-    return f'Did you mean "{match}"?' if match else foreign.ADVICE
+    return f'Did you mean "{match}"?' if match else ADVICE
 
 
 def _nothing() -> None:
     pass
+
+
+def _check_settable(e: Emitter, value: Value, name: str, found: object) -> None:
+    cls = value.kind.cls
+    is_descriptor = hasattr(type(found), "__set__")
+    if is_replica(value) or (
+        is_descriptor and not isinstance(found, property | MemberDescriptorType)
+    ):
+        foreign.unproven(f'Setting "{name}" of {named(value.kind)}')
+    if generates(e, value, "__setattr__"):
+        raise Unproven(f'"{name}" is set, and {cls.__name__} is frozen.', "Make a new one.")
+    if not is_descriptor and not any("__dict__" in vars(base) for base in cls.__mro__):
+        e.fail(AttributeError, f"'{cls.__name__}' object has no attribute '{name}'")
 
 
 def set_attribute(e: Emitter, value: Value, name: str, new: Value) -> None:
@@ -239,6 +334,8 @@ def set_attribute(e: Emitter, value: Value, name: str, new: Value) -> None:
             "Keep what changes in a variable, or in an attribute of an object.",
         )
     found = lookup(e, value.kind.cls, name)
+    if not e.definition.trusted:
+        _check_settable(e, value, name, found)
     if isinstance(found, property):
         if not found.fset:
             raise Refusal(f'"{name}" of {named(value.kind)} cannot be set.')
@@ -281,7 +378,7 @@ def _invoke(
 
 
 def _expand(e: Emitter, own: Macro, args: Sequence[Value], keywords: Keywords) -> Value:
-    bound(own.__name__.strip("_"), inspect.signature(own.write), [e, *args], keywords)
+    bound(own.__name__.strip("_"), own.signature, [e, *args], keywords)
     return own.write(e, *args, **keywords) or e.literal(None)
 
 
@@ -290,11 +387,14 @@ def _unoffered(function: Any) -> Refusal:
     module = getattr(function, "__module__", None) or type(owner).__module__
     name = getattr(function, "__name__", type(function).__name__)
     remedies = (x for k, x in _REMEDIES.items() if f"{module.lstrip('_')}.".startswith(f"{k}."))
-    return Refusal(f"{name}() cannot be compiled.", next(remedies, foreign.ADVICE))
+    return Refusal(f"{name}() cannot be compiled.", next(remedies, ADVICE))
 
 
 def for_numba(e: Emitter, value: Value) -> Value:
-    return method(e, value, "_array") if has(e, value, "_array") else value
+    """Return a list, a deque or a range as an array, which Numba knows."""
+    if python_classes(value.kind) & {list, collections.deque, range}:
+        return run(e, e.program.library[TO_ARRAY], value)
+    return value
 
 
 def call(
@@ -318,8 +418,8 @@ def call(
             return run(e, target, *args, **keywords)
         if isinstance(target, enum.EnumMeta):
             return run(e, stand_in(e, enum.EnumMeta), function, *args)
-        if isinstance(target, type) and (made := _construct(e, target, args, keywords)):
-            return made
+        if isinstance(target, type):
+            return run(e, e.program.library[CONSTRUCT], e.static(target), *args, **keywords)
         return numbas(e, target, *args, **keywords)
     if isinstance(kind, types.BoundFunction):
         name = re.findall(r"\w+", str(kind.typing_key))[-1] + "()"
@@ -331,12 +431,17 @@ def call(
 
 
 def numbas(e: Emitter, function: Any, /, *args: Value, **keywords: Value) -> Value:
-    """Numba's version of a library's function. Code that the cache cannot see is not taken."""
+    """Call Numba's version of a library's function, in code under `numba.njit`.
+
+    Code that the cache cannot see is not taken.
+    """
     owner = type(getattr(function, "__self__", None)).__module__
     module = getattr(function, "__module__", None) or owner
     offered = module.partition(".")[0] in ("builtins", "cmath", "math", "numpy", "_operator")
     if not offered or "random" in module + owner or not foreign.kind_of(e, function):
         raise _unoffered(function)
+    if not e.under_numba:
+        foreign.unproven(f"{function.__name__}()")
     given = {name: for_numba(e, each) for name, each in keywords.items()}
     return foreign.call(e, function, [for_numba(e, each) for each in args], given)
 
@@ -363,65 +468,15 @@ def new_like(e: Emitter, kind: Instance) -> Value:
     return objects.begun(e, kind, address, destructor)
 
 
-def _construct(e: Emitter, cls: Any, args: Sequence[Value], keywords: Keywords) -> Value | None:
-    if issubclass(cls, BaseException):
-        message = run(e, str, args[0]) if args else e.literal("")
-        return e.pack([e.literal(heading(cls)), message], Raised)
-    if issubclass(cls, tuple) and hasattr(cls, "_fields"):
-        given = bound(cls.__name__, inspect.signature(cls), args, keywords)
-        defaults = cls._field_defaults
-        return e.pack([given.get(k) or constant(e, defaults[k]) for k in cls._fields], cls)
-    written = all(each.__flags__ & 1 << 9 for each in cls.__mro__[:-1])  # in Python, not C
-    start = lookup(e, cls, "__init__")
-    made = dataclasses.is_dataclass(cls) and _is_generated(start)
-    if not written or not (
-        made or start is ABSENT or isinstance(start, Macro) or e.program.reach.follows(start)
-    ):
-        return None
-    for name in ("__new__", "__setattr__", "__getattr__", "__getattribute__", "__del__"):
-        if lookup(e, cls, name) is not ABSENT and not (made and name == "__setattr__"):
-            raise Refusal(f"{cls.__name__} has a {name}, which cannot be compiled.", "Remove it.")
-    furnish(e, value := new(e, cls))
-    if made:
-        _fill(e, value, bound(cls.__name__, inspect.signature(cls), args, keywords))
-    elif start is not ABSENT:
-        method(e, value, "__init__", *args, **keywords)
-    return value
-
-
-def furnish(e: Emitter, value: Value) -> None:
-    """Give the fields that have a default in the class that value."""
-    cls = value.kind.cls
-    if issubclass(cls, objects.Plain):
-        return
-    if e.read(value.kind.shape, CLASSES):
-        objects.put(e, value, _CLASS, e.literal(e.program.tag(value.kind)))
-    for name in e.read(value.kind.shape, objects.FIELDS) or ():
-        found = lookup(e, cls, name)
-        if found is not ABSENT and not isinstance(found, MemberDescriptorType):
-            objects.put(e, value, name, _member(e, value, found))
-
-
-def _is_generated(function: Any) -> bool:
-    return isinstance(function, FunctionType) and function.__code__.co_filename == "<string>"
+def is_generated(function: Any) -> bool:
+    """Tell whether it is a method that `dataclass` wrote."""
+    return isinstance(function, FunctionType) and "__create_fn__" in function.__code__.co_qualname
 
 
 def generates(e: Emitter, value: Value, name: str) -> bool:
     """Whether it is a dataclass for which this method was written by its decorator."""
     cls = class_of(value.kind)
-    return dataclasses.is_dataclass(cls) and _is_generated(lookup(e, cls, name))
-
-
-def _fill(e: Emitter, value: Value, given: Keywords) -> None:
-    for each in dataclasses.fields(value.kind.cls):
-        if each.name in given:
-            objects.put(e, value, each.name, given[each.name])
-        elif each.default is not dataclasses.MISSING:
-            objects.put(e, value, each.name, constant(e, each.default))
-        elif each.default_factory is not dataclasses.MISSING:
-            objects.put(e, value, each.name, run(e, each.default_factory))
-    if has(e, value, "__post_init__"):
-        method(e, value, "__post_init__")
+    return dataclasses.is_dataclass(cls) and is_generated(lookup(e, cls, name))
 
 
 def text_of(value: Value) -> str | None:

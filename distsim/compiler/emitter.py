@@ -9,6 +9,7 @@ from __future__ import annotations
 import collections
 import contextlib
 import functools
+import inspect
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, NoReturn
 
@@ -32,12 +33,13 @@ from distsim.compiler.kinds import (
     Static,
     Text,
     Value,
-    is_tuple,
+    is_struct,
+    storage,
     tuple_of,
     unified,
 )
 from distsim.compiler.program import RESULT, Program, Version
-from distsim.compiler.refusal import Refusal
+from distsim.compiler.refusal import UNSURE, Refusal
 from distsim.compiler.sources import Definition
 from distsim.errors import DistsimError
 
@@ -97,6 +99,11 @@ class Emitter:
     def pythonic(self) -> bool:
         """Whether numbers must behave as Python's do, and not as Numba's."""
         return not self.definition.trusted and self.definition.numba is None
+
+    @property
+    def under_numba(self) -> bool:
+        """Whether the function is under `numba.njit`, and so keeps Numba's arithmetic."""
+        return self.definition.numba is not None
 
     def read(self, shape: Shape, key: Hashable) -> Any:
         fact = shape.root.facts.get(key)
@@ -173,10 +180,11 @@ class Emitter:
         if isinstance(kind, Routine):
             which, receiver = self.builder.extract_value(value.code, 0), self.receiver(value)
             return self.struct(kind, which, self.cast(receiver, kind.receiver).code)
-        if is_tuple(kind) and is_tuple(value.kind):
+        if is_struct(kind) and is_struct(value.kind):
             parts = zip(self.items(value), kind, strict=True)
             return self.struct(kind, *(self.cast(x, own).code for x, own in parts))
-        return Value(kind, self.context.cast(self.builder, value.code, value.kind, kind))
+        code = self.context.cast(self.builder, value.code, storage(value.kind), storage(kind))
+        return Value(kind, code)
 
     # Memory.
 
@@ -303,6 +311,10 @@ class Emitter:
                 self.fail(error, message)
         return None
 
+    def require_sure(self, condition: Any, doubt: str) -> None:
+        """End the row with an error where Python's result depends on what is not known here."""
+        self.require(condition, DistsimError, UNSURE + doubt)
+
     def poll(self) -> None:
         halt = self.builder.load_atomic(self.word(layout.HALT), "monotonic", 8)
         self.require(self.builder.icmp_signed("==", halt, I64(0)), KeyboardInterrupt, "")
@@ -377,6 +389,10 @@ class Macro:
 
     def __init__(self, write: Callable[..., Value | None], name: str = "") -> None:
         self.write, self.__name__ = write, name or write.__name__
+
+    @functools.cached_property
+    def signature(self) -> inspect.Signature:
+        return inspect.signature(self.write)
 
 
 class Computed(Macro):

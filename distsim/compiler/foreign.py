@@ -1,20 +1,34 @@
-"""What Numba does for a compiled model: numbers, arrays, and the functions of NumPy and `math`."""
+"""Calls into Numba.
+
+A function under `numba.njit` gets all that Numba offers, as it would without distsim. Other code
+gets only what the library asks for by name: operations on single numbers, which tests compare with
+Python's and NumPy's.
+"""
 
 from __future__ import annotations
 
 import contextlib
-import enum
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numba import types
 from numba.core import errors, typing
 
 from distsim.compiler.emitter import Emitter
-from distsim.compiler.kinds import NONE, UNKNOWN, Kind, Static, Text, Value, is_tuple, named
-from distsim.compiler.refusal import Refusal
+from distsim.compiler.kinds import (
+    NONE,
+    UNKNOWN,
+    Kind,
+    Number,
+    Static,
+    Text,
+    Value,
+    is_tuple,
+    named,
+)
+from distsim.compiler.refusal import ADVICE, Refusal, Unproven
 
 _FAILURES = (
     errors.NumbaError,
@@ -26,29 +40,41 @@ _FAILURES = (
     AssertionError,
 )
 _DTYPES = {int: np.int64, float: np.float64, bool: np.bool_}
-ADVICE = "Spell it out in plain Python. The manual's page on compiled models lists what is offered."
 
 
 def kind_of(e: Emitter, value: Any) -> Kind | None:
     with contextlib.suppress(*_FAILURES):
-        if isinstance(value, enum.Enum) and isinstance(value, str):  # Numba sees only the text
-            return types.EnumMember(type(value), types.unicode_type)
         return e.program.typing.resolve_value_type(value)
     return None
 
 
-def _plain(e: Emitter, value: Value) -> Value:
-    """As Numba knows it."""
-    if isinstance(value.kind, Static):
-        own = next((x for cls, x in _DTYPES.items() if value.kind.value is cls), value.kind.value)
-        return value._replace(kind=kind_of(e, own) or value.kind)
-    if isinstance(value.kind, Text) and value.known is not UNKNOWN:
+def plain(e: Emitter, value: Value) -> Value:
+    """Return the value with the type by which Numba knows it."""
+    kind = value.kind
+    if isinstance(kind, Number):
+        return e.cast(value, types.float32 if kind.classes == {np.float32} else kind.storage)
+    if isinstance(kind, Static):
+        meant = next((x for cls, x in _DTYPES.items() if kind.value is cls), kind.value)
+        return value._replace(kind=kind_of(e, meant) or kind)
+    if isinstance(kind, Text) and value.known is not UNKNOWN:
         return Value(types.literal(value.known), e.context.get_dummy_value())
-    if isinstance(value.kind, types.Optional):
-        return _plain(e, e.given(value))
-    if is_tuple(value.kind) and any(isinstance(each, types.Optional) for each in value.kind):
-        return e.pack([_plain(e, each) for each in e.items(value)])
+    if isinstance(kind, types.Optional):
+        return plain(e, e.given(value))
+    if is_tuple(kind) and any(isinstance(item, types.Optional | Number) for item in kind):
+        return e.pack([plain(e, item) for item in e.items(value)])
     return value
+
+
+def unproven(name: str) -> NoReturn:
+    raise Unproven(f"{name} is not compiled, since it might not give Python's result.", ADVICE)
+
+
+def under_numba_only(e: Emitter, function: Any, args: Sequence[Value], name: str) -> Value:
+    """Call an operator that the library does not cover. What Numba lacks too is an error."""
+    result = call(e, function, args, name=name)
+    if not e.under_numba:
+        unproven(f"{name} for {' and '.join(named(value.kind) for value in args)}")
+    return result
 
 
 def _signature(e: Emitter, function: Any, args: Sequence[Kind], named: Mapping[str, Kind]) -> Any:
@@ -79,8 +105,8 @@ def call(
         raise Refusal(f"{name} cannot be compiled.", ADVICE)
     given = args
     args, keywords = (
-        [_plain(e, x) for x in args],
-        {k: _plain(e, x) for k, x in (keywords or {}).items()},
+        [plain(e, x) for x in args],
+        {k: plain(e, x) for k, x in (keywords or {}).items()},
     )
     signature = _signature(
         e, kind, [x.kind for x in args], {k: x.kind for k, x in keywords.items()}
@@ -117,11 +143,13 @@ def call(
 
 
 def attribute(e: Emitter, value: Value, name: str) -> Value:
-    kind = None
+    kind, value = None, plain(e, value)
     with contextlib.suppress(*_FAILURES):
         kind = e.program.typing.resolve_getattr(value.kind, name)
     if kind is None:
         raise Refusal(f'In compiled code, {named(value.kind)} has no "{name}".', ADVICE)
+    if not e.under_numba:
+        unproven(f'"{name}" of {named(value.kind)}')
     if isinstance(kind, types.BoundFunction):
         return value._replace(kind=kind, known=UNKNOWN)
     if (getter := e.context.get_getattr(value.kind, name)) is None:

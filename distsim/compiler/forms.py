@@ -6,32 +6,43 @@ import collections
 import enum
 import functools
 import struct
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from types import BuiltinFunctionType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from distsim.compiler.marking import is_numba
-from distsim.compiler.refusal import USE_RNG, Refusal
+from distsim.compiler.promotion import DTYPES, offered_dtype
+from distsim.compiler.refusal import USE_RNG, Refusal, Unproven
 
 _FIELDS = 64  # the most keys of a dict, or items of a tuple, that may differ in form
 _DEEPEST = 20
+_HEAP_TYPE = 1 << 9  # the flag of a class that a class statement made
 _OFFERED = (
     "Pass numbers, text, arrays of numbers, or tuples, lists, dicts and dataclasses of those."
 )
+_CHANGEABLE = "list", "dict", "record", "object", "array"  # the kinds whose identity matters
+_ENUM_HOOKS = "__eq__", "__ne__", "__lt__", "__le__", "__gt__", "__ge__", "__hash__", "_missing_"
 
 
 class Form(NamedTuple):
     kind: str
-    detail: Any = None  # a class, a constant, an array's type and dimensions
+    detail: Any = None  # a class or several, a constant, an array's type, dimensions and order
     names: tuple[str, ...] = ()
     parts: tuple[Form, ...] = ()
+    shared: frozenset[Hashable] = frozenset()  # labels of values here that are also elsewhere
 
 
-NONE, TRUTH, WHOLE, REAL, TEXT, EMPTY = map(Form, ("none", "bool", "int", "float", "str", "empty"))
-_SCALARS = {type(None): NONE, bool: TRUTH, int: WHOLE, float: REAL, np.float64: REAL, str: TEXT}
-_NUMBERS = [TRUTH, WHOLE, REAL]
+def _number(*classes: type) -> Form:
+    return Form("number", frozenset(classes))
+
+
+NONE, TEXT, EMPTY = map(Form, ("none", "str", "empty"))
+WHOLE, REAL, WHOLE_OR_REAL = _number(int), _number(float), _number(int, float)
+_SCALARS = {type(None): NONE, str: TEXT, np.str_: TEXT}
+_NUMBERS: list[type] = [bool, int, float, *(dtype.type for dtype in DTYPES)]
+_SCALARS |= {cls: _number(cls) for cls in _NUMBERS}
 _CONSTANTS = FunctionType, BuiltinFunctionType, type, ModuleType, enum.Enum, np.ufunc, np.dtype
 
 
@@ -39,30 +50,25 @@ def is_constant(value: object) -> bool:
     return isinstance(value, _CONSTANTS) or is_numba(value)
 
 
+def is_written_in_python(cls: type) -> bool:
+    return all(base.__flags__ & _HEAP_TYPE for base in cls.__mro__[:-1])
+
+
 def common(a: Form, b: Form) -> Form | None:
     """A form that holds both."""
     if a == b or EMPTY in (a, b):
         return b if a == EMPTY else a
-    if a in _NUMBERS and b in _NUMBERS:
-        return max(a, b, key=_NUMBERS.index)
+    if a.kind == b.kind == "number":
+        return _number(*a.detail, *b.detail)
     if NONE in (a, b) or "maybe" in (a.kind, b.kind):
         inner = (x.parts[0] if x.kind == "maybe" else EMPTY if x == NONE else x for x in (a, b))
         return (both := common(*inner)) and Form("maybe", parts=(both,))
     if a[:3] != b[:3] or len(a.parts) != len(b.parts):
         return None
     parts = [*filter(None, map(common, a.parts, b.parts))]
-    return a._replace(parts=tuple(parts)) if len(parts) == len(a.parts) else None
-
-
-def _one_for(values: Iterable[Any], depth: int) -> Form:
-    whole = EMPTY
-    for form in dict.fromkeys(form_of(each, depth) for each in values):
-        if not (both := common(whole, form)):
-            raise Refusal(
-                "A list or a dict holds values of different kinds.", "Use a tuple or a dataclass."
-            )
-        whole = both
-    return whole
+    if len(parts) != len(a.parts):
+        return None
+    return a._replace(parts=tuple(parts), shared=a.shared | b.shared)
 
 
 def attributes(value: object) -> dict[str, Any]:
@@ -71,48 +77,138 @@ def attributes(value: object) -> dict[str, Any]:
     return own | getattr(value, "__dict__", {})
 
 
-def _is_listed(member: enum.Enum) -> bool:
+def is_listed(member: enum.Enum) -> bool:
     """Whether it can be told by its place among members whose values are of one type."""
-    members = [*type(member)]
-    return member in members and len({type(each.value) for each in members}) == 1
+    cls = type(member)
+    methods = {
+        name
+        for base in cls.__mro__
+        if base.__module__ not in ("enum", "builtins")
+        for name, found in vars(base).items()
+        if isinstance(found, FunctionType | classmethod) and found.__module__ != "enum"
+    }
+    has_arithmetic = any(
+        name[:2] == "__" and hasattr(int, name) and not hasattr(object, name) for name in methods
+    )
+    if isinstance(member, enum.Flag) or methods.intersection(_ENUM_HOOKS) or has_arithmetic:
+        raise Unproven(
+            f"{cls.__name__} is a Flag or has operators of its own.", "Use a plain Enum."
+        )
+    return len({type(other.value) for other in cls}) == 1
 
 
-def form_of(value: Any, depth: int = 0) -> Form:
-    kind = type(value)
-    if kind is int and not -(2**63) <= value < 2**63:
-        raise Refusal(f"The number {value} does not fit in 64 bits.", "Make it a float.")
-    if form := _SCALARS.get(kind):
-        return form
-    if depth > _DEEPEST:
-        raise Refusal(f"A {kind.__name__} refers to itself.", "Build it inside the model.")
-    inner = functools.partial(form_of, depth=depth + 1)
-    if isinstance(value, enum.Enum) and _is_listed(value):
-        return Form("enum", kind)
-    if is_constant(value):
-        return Form("constant", value)
-    if isinstance(value, np.bool_ | np.integer | np.floating | np.str_):
-        return inner(value.item())
-    if kind in (np.ndarray, np.memmap) and value.dtype.kind in "biufc":
-        return Form("array", (value.dtype.newbyteorder("=").name, value.ndim))
-    if isinstance(value, tuple) and (hasattr(value, "_fields") or len(value) <= _FIELDS):
-        return Form("tuple", kind if kind is not tuple else None, (), (*map(inner, value),))
-    if kind in (list, tuple, range) or (kind is collections.deque and value.maxlen is None):
-        own: type = collections.deque if kind is collections.deque else list
-        return Form("list", own, (), (_one_for(value, depth + 1),))
-    if kind is dict and len(value) <= _FIELDS and all(type(key) is str for key in value):
-        return Form("record", None, (*value,), (*map(inner, value.values()),))
-    if kind in (dict, set, frozenset):
-        parts = value, value.values() if kind is dict else [None]
-        own = dict if kind is dict else set
-        return Form("dict", own, (), tuple(_one_for(each, depth + 1) for each in parts))
-    if kind.__module__.partition(".")[0] in ("pandas", "scipy", "numpy", "random", "builtins") or (
-        not all(each.__flags__ & 1 << 9 for each in kind.__mro__[:-1])  # one written in C
-    ):
-        draws = "random" in kind.__module__ or kind.__module__.startswith("scipy.stats")
-        what = f"A {kind.__name__} cannot be given to compiled code."
-        raise Refusal(what, USE_RNG if draws else _OFFERED)
-    fields = attributes(value)
-    return Form("object", kind, (*fields,), (*map(inner, fields.values()),))
+def identity_of(value: object) -> int:
+    """Return what tells a value from others. Views of one array count as that array."""
+    while isinstance(value, np.ndarray) and isinstance(value.base, np.ndarray):
+        value = value.base
+    return id(value)
+
+
+class _Reader:
+    """Finds forms, and notes the changeable values that it meets twice.
+
+    A second reader, which is given `labels` for those, marks their forms as shared.
+    """
+
+    def __init__(self, labels: Mapping[int, Hashable]) -> None:
+        self._labels = labels
+        self.met: dict[int, object] = {}  # in order, and kept so that no identity is used twice
+        self.repeated: set[int] = set()
+
+    def form(self, value: Any, depth: int = 0) -> Form:
+        if type(value) is int and not -(2**63) <= value < 2**63:
+            raise Refusal(f"The number {value} does not fit in 64 bits.", "Make it a float.")
+        if form := _SCALARS.get(type(value)):
+            return form
+        if depth > _DEEPEST:
+            raise Refusal(
+                f"A {type(value).__name__} refers to itself.", "Build it inside the model."
+            )
+        form = self._compound(value, depth + 1)
+        if form.kind not in _CHANGEABLE:
+            return form
+        identity = identity_of(value)
+        if identity in self.met:
+            self.repeated.add(identity)
+        self.met.setdefault(identity, value)
+        if identity not in self._labels:
+            return form
+        # Objects of one class have one type anyway, so they need not be told apart.
+        return form._replace(shared=frozenset([form.kind == "object" or self._labels[identity]]))
+
+    def _one_for(self, values: Iterable[Any], depth: int) -> Form:
+        whole = EMPTY
+        for form in dict.fromkeys(self.form(value, depth) for value in values):
+            if not (both := common(whole, form)):
+                raise Refusal(
+                    "A list or a dict holds values of different kinds.",
+                    "Use a tuple or a dataclass.",
+                )
+            whole = both
+        return whole
+
+    def _compound(self, value: Any, depth: int) -> Form:
+        cls, inner = type(value), functools.partial(self.form, depth=depth)
+        if isinstance(value, enum.Enum) and is_listed(value):
+            return Form("enum", cls)
+        if is_constant(value):
+            return Form("constant", value)
+        if isinstance(value, np.number):
+            return _number(offered_dtype(value.dtype).type)
+        if cls in (np.ndarray, np.memmap) and value.dtype.kind in "biufc":
+            return _array_form(value)
+        if cls is range:
+            return Form("range")
+        if isinstance(value, tuple) and hasattr(value, "_fields"):
+            return Form("tuple", cls, (), (*map(inner, value),))
+        if cls is tuple and len(value) <= _FIELDS:
+            return Form("tuple", None, (), (*map(inner, value),))
+        if cls in (list, tuple) or (cls is collections.deque and value.maxlen is None):
+            return Form("list", cls, (), (self._one_for(value, depth),))
+        if cls is dict and len(value) <= _FIELDS and all(type(key) is str for key in value):
+            return Form("record", None, (*value,), (*map(inner, value.values()),))
+        if cls in (dict, set, frozenset):
+            columns = value, value.values() if cls is dict else [None]
+            return Form("dict", cls, (), tuple(self._one_for(column, depth) for column in columns))
+        package = cls.__module__.partition(".")[0]
+        if package in (
+            "pandas",
+            "scipy",
+            "numpy",
+            "random",
+            "builtins",
+        ) or not is_written_in_python(cls):
+            draws = "random" in cls.__module__ or cls.__module__.startswith("scipy.stats")
+            what = f"A {cls.__name__} cannot be given to compiled code."
+            raise Refusal(what, USE_RNG if draws else _OFFERED)
+        fields = attributes(value)
+        return Form("object", cls, (*fields,), (*map(inner, fields.values()),))
+
+
+def _array_form(array: Any) -> Form:
+    if array.dtype.char in "egG":  # half and extended precision, which Numba lacks too
+        offered_dtype(array.dtype)
+    is_transposed = array.ndim > 1 and abs(array.strides[0]) < abs(array.strides[-1])
+    return Form("array", (array.dtype.newbyteorder("=").name, array.ndim, is_transposed))
+
+
+def form_of(value: Any) -> Form:
+    return _Reader({}).form(value)
+
+
+def record_of(values: Mapping[str, Any], scope: str = "parameters") -> Form:
+    """Return one form for all of a model's parameters, or its globals, which may share objects."""
+    reader, parts = _Reader({}), []
+    for name, value in values.items():
+        try:
+            parts.append(reader.form(value))
+        except Refusal as refusal:
+            raise type(refusal)(f'The parameter "{name}": {refusal.what}', refusal.remedy) from None
+    if reader.repeated:
+        places = enumerate(reader.met)
+        labels = {key: (scope, place) for place, key in places if key in reader.repeated}
+        parts = [*map(_Reader(labels).form, values.values())]
+    return Form("record", None, (*values,), (*parts,))
 
 
 class Tape:
@@ -121,19 +217,29 @@ class Tape:
     def __init__(self) -> None:
         self.words: list[int] = []
         self.arrays: dict[int, Any] = {}
+        self._starts: dict[int, int] = {}  # of the shared values, by identity
 
     def add(self, form: Form, value: Any, number: Callable[[str], int]) -> None:
         words, kind, parts = self.words, form.kind, form.parts
         pairs: Iterable[tuple[Form, Any]] = ()
-        if kind == "float":
+        if form.shared and kind != "array":
+            start = self._starts.setdefault(id(value), len(words))
+            words.append(start - len(words))
+            if words[-1]:
+                return
+        if kind == "number" and not form.detail.isdisjoint((float, np.float64, np.float32)):
             words += struct.unpack("q", struct.pack("d", value))
-        elif kind in ("int", "bool", "str"):
+        elif kind in ("number", "str"):
             words.append(number(str(value)) if kind == "str" else int(value))
+        elif kind == "range":
+            words += value.start, value.stop, value.step
         elif kind == "enum":
             words.append([*form.detail].index(value))
         elif kind == "array":
-            self.arrays[len(words)] = np.require(value, form.detail[0], ["C", "A"])
-            words += [0, *value.shape]
+            name, _, is_transposed = form.detail
+            array = np.require(value.T if is_transposed else value, name, ["C", "A"])
+            self.arrays[len(words)] = array
+            words += [0, *array.shape]
         elif kind == "maybe":
             words.append(value is not None)
             pairs = [] if value is None else [(parts[0], value)]

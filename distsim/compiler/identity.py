@@ -14,13 +14,13 @@ import functools
 import hashlib
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from distsim.compiler.forms import Form, attributes
+from distsim.compiler.forms import Form, attributes, identity_of, is_written_in_python
 from distsim.compiler.marking import is_marked, is_numba
 from distsim.compiler.refusal import Place, Site
 from distsim.compiler.sources import codes
@@ -47,7 +47,8 @@ def _stored(code: CodeType) -> list[str]:
 class Reach:
     """What some values lead to: the user's own code, and the packages that hold marked code.
 
-    Of any other library only the name counts, and its Python is never compiled.
+    The Python of any other library is never compiled, so of its functions only the names count. Of
+    modules, and of other libraries' classes and objects, the attributes that the code names count.
     """
 
     def __init__(self, *values: object, contents: bool = True) -> None:
@@ -59,15 +60,16 @@ class Reach:
         self._contents, self._hash = contents, hashlib.sha256()
         self._seen: dict[int, tuple[int, object]] = {}
         self._packages: set[str] = set()
-        self._modules: dict[ModuleType, set[str]] = {}
+        self._namespaces: list[tuple[Mapping[str, Any], set[str]]] = []  # with the names visited
+        self._memories: dict[int, int] = {}  # of arrays, numbered as they are met
         self._waiting = collections.deque(values)
         while self._waiting:
             while self._waiting:
                 self._visit(self._waiting.popleft())
-            for module, done in self._modules.items():
-                for name in sorted(self.names.intersection(vars(module)) - done):
+            for place, (namespace, done) in enumerate(self._namespaces):
+                for name in sorted(self.names.intersection(namespace) - done):
                     done.add(name)
-                    self._waiting += name, vars(module)[name]
+                    self._waiting += place, name, namespace[name]
 
     @property
     def digest(self) -> str:
@@ -94,7 +96,9 @@ class Reach:
 
     def _visit(self, value: Any) -> None:
         if isinstance(value, _SCALARS) and not isinstance(value, enum.Enum):
-            return self._note(type(value).__name__, value)
+            return self._note(
+                type(value).__name__, value.tobytes() if isinstance(value, np.generic) else value
+            )
         if id(value) in self._seen and type(value) is not tuple:
             return self._note(self._seen[id(value)][0])
         if type(value) is not tuple:
@@ -113,27 +117,27 @@ class Reach:
         if isinstance(value, np.ndarray):
             if self._contents and not value.dtype.hasobject:
                 self._hash.update(np.ascontiguousarray(value).reshape(-1).view("u1").data)
-            return value.dtype, value.shape
-        if isinstance(value, list | tuple | collections.deque):
+            memory = self._memories.setdefault(identity_of(value), len(self._memories))
+            return value.dtype, value.shape, value.strides, memory
+        if isinstance(value, enum.Enum):
+            return type(value), value.name, value.value
+        if isinstance(value, collections.deque):
+            return *value, value.maxlen
+        if isinstance(value, list | tuple):
             return (*value, type(value)) if hasattr(value, "_fields") else value
         if isinstance(value, dict):
             return *value, *value.values()
         if isinstance(value, set | frozenset):
             return sorted(value, key=repr)
         if isinstance(value, ModuleType):
-            if self._is_ours(value.__name__):
-                self._modules[value] = set()
-            return value.__name__, str(getattr(value, "__version__", ""))
+            self._namespaces.append((vars(value), set()))
+            return value.__name__, str(vars(value).get("__version__", ""))
         if is_numba(value):
             return value.py_func, repr(sorted(value.targetoptions.items())), value._can_compile
-        if isinstance(value, type | FunctionType) and not self._is_ours(value.__module__):
-            return value.__module__, value.__qualname__
         if isinstance(value, type):
-            fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
-            self.stored.update(each.name for each in fields)
-            own = {k: x for k, x in vars(value).items() if k not in _NO_EFFECT}
-            made = [(x.name, x.default, x.default_factory, x.init, x.compare) for x in fields]
-            return value.__name__, value.__bases__, own, made
+            return self._class(value)
+        if isinstance(value, FunctionType) and not self._is_ours(value.__module__):
+            return value.__module__, value.__qualname__
         if type(value) is FunctionType:
             return self._function(value)
         if isinstance(value, MethodType):
@@ -144,11 +148,31 @@ class Reach:
             return value.func, value.args, value.keywords
         if hasattr(type(value), "__get__") and hasattr(value, "__wrapped__"):
             return [value.__wrapped__]
-        if self._is_ours(type(value).__module__) or type(value).__name__ == "SimpleNamespace":
-            own = attributes(value)
-            self.stored.update(own)
-            return type(value), own, *([*value] if isinstance(value, list) else [])
-        return [str(getattr(value, name, "")) for name in ("__module__", "__name__")]
+        return self._object(value)
+
+    def _class(self, cls: type) -> Iterable[object]:
+        fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
+        self.stored.update(field.name for field in fields)
+        made = [
+            (x.name, x.default, x.default_factory, x.init, x.compare, x.kw_only) for x in fields
+        ]
+        members = {name: found for name, found in vars(cls).items() if name not in _NO_EFFECT}
+        if self._is_ours(cls.__module__):
+            return cls.__name__, cls.__bases__, type(cls), members, made
+        if not is_written_in_python(cls):
+            return cls.__module__, cls.__qualname__
+        self._namespaces.append((members, set()))
+        listed = [members.get(name) for name in ("_fields", "_field_defaults", "_member_map_")]
+        return cls.__module__, cls.__qualname__, cls.__bases__, sorted(members), made, listed
+
+    def _object(self, value: object) -> Iterable[object]:
+        cls, fields = type(value), attributes(value)
+        self.stored.update(fields)
+        if self._is_ours(cls.__module__) or dataclasses.is_dataclass(cls):
+            return cls, fields
+        self._namespaces.append((fields, set()))
+        names = [str(getattr(value, name, "")) for name in ("__module__", "__name__")]
+        return cls, names, [*fields]
 
     def _function(self, function: FunctionType) -> Iterable[object]:
         """Without its file and first line, so that it can move and not be compiled again."""
@@ -165,4 +189,7 @@ class Reach:
             yield {k: function.__globals__[k] for k in code.co_names if k in function.__globals__}
         yield function.__defaults__, function.__kwdefaults__
         for cell in function.__closure__ or ():
-            yield None if "empty" in repr(cell) else cell.cell_contents
+            try:
+                yield cell.cell_contents
+            except ValueError:  # the variable has no value yet
+                yield None

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
-from collections.abc import Hashable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterable
+from types import FunctionType, MethodType
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.datamodel import models, register_default
@@ -15,6 +18,7 @@ from distsim.compiler.refusal import Refusal
 from distsim.compiler.sources import Definition
 
 Kind = Any  # a type of Numba's
+Twin = TypeVar("Twin", bound=type)
 INT, FLOAT, BOOL, NONE = types.int64, types.float64, types.boolean, types.none
 WORDS, REALS = types.CPointer(INT), types.CPointer(FLOAT)
 I64, BYTES = ir.IntType(64), ir.IntType(8).as_pointer()
@@ -81,6 +85,30 @@ class Text(_Own):
         self.loose = loose
 
 
+class Number(_Own):
+    """A number that is not simply Python's bool, int or float: it has one of these `classes`.
+
+    Whatever its class, it is held as the widest of a bool, an int64 and a float64 that they need.
+    An operation compiles only if it gives the same value for each of them.
+    """
+
+    def __init__(self, classes: frozenset[type]) -> None:
+        super().__init__(classes)
+        self.classes = classes
+        if any(issubclass(cls, float | np.floating) for cls in classes):
+            self.storage = FLOAT
+        else:
+            self.storage = BOOL if classes <= {bool, np.bool_} else INT
+
+
+class Member(_Own):
+    """A member of an enum, held as its place. One that is an int is a `Number` instead."""
+
+    def __init__(self, enum_class: Any) -> None:
+        super().__init__(enum_class)
+        self.enum_class = enum_class
+
+
 class Static(_Own):
     """A class, a module or a library's function."""
 
@@ -118,6 +146,9 @@ class Bound(_Own):
 TEXT, LOOSE_TEXT = Text(False), Text(True)
 register_default(Static)(models.OpaqueModel)
 register_default(Text)(lambda manager, kind: models.PrimitiveModel(manager, kind, I64))
+register_default(Member)(lambda manager, kind: models.PrimitiveModel(manager, kind, I64))
+register_default(Number)(lambda manager, kind: manager.lookup(kind.storage))
+_PYTHONS = {bool: BOOL, int: INT, float: FLOAT}
 
 
 @register_default(Instance)
@@ -138,16 +169,86 @@ class _RoutineModel(models.StructModel):  # type: ignore[misc]
         super().__init__(manager, kind, [("which", INT), ("receiver", kind.receiver)])
 
 
-def is_tuple(kind: Kind) -> bool:
+def is_struct(kind: Kind) -> bool:
+    """Tell whether it is held as a tuple, as a range or a stream is too."""
     return isinstance(kind, types.BaseTuple)
 
 
+def is_tuple(kind: Kind) -> bool:
+    """Tell whether it is a tuple to Python."""
+    return is_struct(kind) and not is_twin(kind)
+
+
+def is_twin(kind: Kind) -> bool:
+    """Tell whether its class is one of the library's, which stands in for one of Python's."""
+    cls = class_of(kind)
+    return cls is not None and is_library_class(cls)
+
+
+def twin_of(*originals: type) -> Callable[[Twin], Twin]:
+    """Return a decorator that names the classes for which one of the library's stands in."""
+
+    def mark(twin: Twin) -> Twin:
+        twin._originals = originals  # type: ignore[attr-defined]
+        return twin
+
+    return mark
+
+
+def is_library_class(cls: type) -> bool:
+    return cls is not Object and cls.__module__.startswith("distsim.compiler.")
+
+
 def is_number(kind: Kind) -> bool:
-    return isinstance(kind, types.Integer | types.Float | types.Boolean)
+    return isinstance(kind, Number | types.Integer | types.Float | types.Boolean)
 
 
 def is_whole(kind: Kind) -> bool:
-    return isinstance(kind, types.Integer | types.Boolean)
+    return isinstance(storage(kind), types.Integer | types.Boolean)
+
+
+def storage(kind: Kind) -> Kind:
+    """Return the type of Numba's that holds a value."""
+    return kind.storage if isinstance(kind, Number) else kind
+
+
+def number_kind(classes: Iterable[type]) -> Kind:
+    """Return the type of a number that has one of these classes."""
+    return _number_kind(frozenset(classes))
+
+
+@functools.lru_cache(1024)
+def _number_kind(classes: frozenset[type]) -> Kind:
+    only, *others = classes
+    return _PYTHONS[only] if only in _PYTHONS and not others else Number(classes)
+
+
+def python_classes(kind: Kind) -> frozenset[type]:
+    """Return the classes that the value may have in Python, or none if they are not known."""
+    if isinstance(kind, Number):
+        return kind.classes
+    if is_twin(kind):
+        return frozenset(getattr(class_of(kind), "_originals", ()))
+    if isinstance(kind, Static):
+        return frozenset([type(kind.value)])
+    if isinstance(kind, Member):
+        return frozenset([kind.enum_class])
+    if cls := class_of(kind):
+        return frozenset([cls])
+    return frozenset(_PYTHON_CLASSES.get(type(kind), ()))
+
+
+_PYTHON_CLASSES: dict[type, list[type]] = {
+    types.Boolean: [bool],
+    types.Integer: [int],
+    types.Float: [float],
+    types.NoneType: [type(None)],
+    types.Tuple: [tuple],
+    types.UniTuple: [tuple],
+    types.Array: [np.ndarray],
+    Text: [str],
+    Routine: [FunctionType, MethodType],
+}
 
 
 def class_of(kind: Kind) -> Any:
@@ -187,12 +288,16 @@ def unified(a: Kind, b: Kind) -> Kind:
         return Instance(first.shape, mixed=True)
     if isinstance(a, Text) and isinstance(b, Text):
         return LOOSE_TEXT
+    if is_number(a) and is_number(b):
+        if {storage(a), storage(b)} <= {BOOL, INT, FLOAT}:
+            return number_kind(python_classes(a) | python_classes(b))
+        a, b = storage(a), storage(b)  # one is of a narrow type, under numba.njit
     if isinstance(a, Routine) and isinstance(b, Routine):
         if (a.receiver == NONE) == (b.receiver == NONE):
             return Routine(
                 (*dict.fromkeys(a.options + b.options),), unified(a.receiver, b.receiver)
             )
-    elif is_tuple(a) and is_tuple(b):
+    elif is_struct(a) and is_struct(b):
         if len(a) == len(b) and class_of(a) is class_of(b):
             return tuple_of([*map(unified, a, b)], class_of(a))
     elif not (isinstance(a, _Own) or isinstance(b, _Own)) and (
@@ -211,8 +316,9 @@ def named(kind: Kind) -> str:
     if isinstance(kind, types.Optional):
         return named(kind.type)
     if cls := class_of(kind):
-        own = cls.__module__.startswith(__package__ or "")
-        name = cls.__name__.lower() if own else cls.__name__
+        name = cls.__name__
+        if is_twin(kind):
+            name = getattr(cls, "_originals", [cls])[0].__name__.lower()
         return f"a{'n' * (name[0] in 'aeiouAEIOU')} {name}"
     if is_tuple(kind):
         return f"a tuple of {len(kind)}"
@@ -220,8 +326,9 @@ def named(kind: Kind) -> str:
         return f"a {kind.ndim}-dimensional array of {kind.dtype}"
     if isinstance(kind, Static):
         return str(getattr(kind.value, "__name__", f"a {type(kind.value).__name__}"))
-    if isinstance(kind, types.EnumMember):
-        return f"a member of {kind.instance_class.__name__}"
+    if isinstance(kind, Member):
+        return f"a member of {kind.enum_class.__name__}"
+    kind = storage(kind)
     words = {Text: "text", Routine: "a function", Bound: "a method", types.NoneType: "None"}
     words |= {types.Integer: "an int", types.Float: "a float", types.Boolean: "a bool"}
     return next((word for cls, word in words.items() if isinstance(kind, cls)), f"a {kind}")

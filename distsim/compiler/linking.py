@@ -21,23 +21,32 @@ from distsim.compiler.forms import Tape
 from distsim.compiler.kinds import UNKNOWN
 from distsim.compiler.library import (
     arithmetic,
-    arrays,
     builtins,
     containers,
     dicts,
     draws,
     engine,
     entries,
+    enums,
+    folds,
+    instances,
+    iterators,
     lists,
     memory,
     sequences,
+    sets,
+    sorting,
     texts,
 )
+from distsim.compiler.library.arrays import offered
 from distsim.compiler.program import Program
 from distsim.compiler.recipes import Binary, Recipe
 from distsim.compiler.refusal import Refusal
 
-_PARTS = arithmetic, arrays, builtins, containers, dicts, engine, lists, sequences, texts
+_PARTS = [
+    *(arithmetic, builtins, containers, dicts, engine, enums, folds, instances, iterators),
+    *(lists, offered, sequences, sets, sorting, texts),
+]
 _LIBRARY = {original: own for part in _PARTS for original, own in part.STAND_INS.items()}
 
 
@@ -102,9 +111,9 @@ def compile_recipe(recipe: Recipe) -> Binary:
         wanted = (x for x in (*module.functions, *module.global_variables) if x.is_declaration)
         symbols = [each.name for each in wanted if not each.name.startswith("llvm.")]
         portable, data = module.as_bitcode(), Tape()
-    for key in program.shapes[calls.Root].facts.get(calls.GLOBALS, ()):
-        form, value = program.data[key]
-        data.add(form, value, program.number)
+    keys = program.shapes[calls.Root].facts.get(calls.GLOBALS, ())
+    for key, form in program.forms_of_globals(keys).items():
+        data.add(form, program.data[key], program.number)
     sites = [program.place(*each) for each in program.sites]
     code = native.machine_code(portable)
     return Binary(code, native.processor(), portable, symbols, [*program.texts], sites, data)

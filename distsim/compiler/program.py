@@ -8,6 +8,8 @@ ends, and needs no trial run that could miss a rare branch.
 
 from __future__ import annotations
 
+import functools
+import inspect
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,6 +17,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core.registry import cpu_target
 
+from distsim.compiler.forms import Form, record_of
 from distsim.compiler.identity import is_trusted
 from distsim.compiler.kinds import Kind, Shape
 from distsim.compiler.marking import is_numba
@@ -50,9 +53,12 @@ class Version:
 
 
 def reached(roots: Iterable[Version]) -> list[Version]:
+    """Return the roots and all that they call, the nearest first."""
     found = [*dict.fromkeys(roots)]
+    seen = set(found)
     for caller in found:
-        found += [each for each in caller.calls if each not in found]
+        found += [callee for callee in caller.calls if callee not in seen]
+        seen.update(caller.calls)
     return found
 
 
@@ -71,9 +77,12 @@ class Program:
         self.texts: dict[str, int] = {"": 0}
         self.sites: dict[tuple[Definition, int], int] = {}
         self.data: dict[int, Any] = {}  # the lists, arrays and objects in globals, by identity
+        self.forms: dict[tuple[int, Form], Form] = {}  # of those, as they were first found
+        self.bases: dict[type, list[type]] = {}  # in the order in which members are looked up
         self.shapes: dict[Hashable, Shape] = {}
         self.final = False  # whether all facts are known
         self.recursive: set[Version] = set()
+        self.signature = functools.cache(inspect.signature)  # of a class
         self._tags: dict[Hashable, int] = {}
         self._definitions: dict[Any, Definition] = {}
         self._versions: dict[Definition, dict[Hashable, Version]] = {}
@@ -84,6 +93,15 @@ class Program:
     def tag(self, which: Hashable) -> int:
         """What tells a function, or a class, from the others that one value may be."""
         return self._tags.setdefault(which, len(self._tags))
+
+    def forms_of_globals(self, keys: Sequence[int]) -> dict[int, Form]:
+        """Return the forms of the globals together, which shows the objects that they share.
+
+        A form that has not changed is the same object as before, since versions are told by it.
+        """
+        parts = record_of({str(key): self.data[key] for key in keys}, "globals").parts
+        pairs = zip(keys, parts, strict=True)
+        return {key: self.forms.setdefault((key, form), form) for key, form in pairs}
 
     def place(self, definition: Definition, line: int) -> Place:
         function = definition.function
@@ -128,14 +146,34 @@ class Program:
 
     def write(self, version: Version, module: Any) -> None:
         version.busy, version.read, version.calls = True, {}, {}
-        self._write(self, version, module)
-        version.busy = False
+        try:
+            self._write(self, version, module)
+        except Refusal:
+            version.read = None  # so that whatever calls it next is refused too
+            raise
+        finally:
+            version.busy = False
+
+    def _retrace(self, roots: Sequence[Version], refused: Version) -> None:
+        """Write again all that leads to a refused version, so that the refusal gains its lines."""
+        live, affected = reached(roots), {refused}
+        while callers := {x for x in live if x not in affected and affected & x.calls.keys()}:
+            affected |= callers
+        for version in affected:
+            version.read = None
+        for root in roots:
+            self._settle(root)
 
     def settled(self, roots: Sequence[Version]) -> list[Version]:
         """All that the roots need, once nothing more is learnt."""
-        while stale := [each for each in reached(roots) if each.stale]:
-            for each in reversed(stale):
-                self._settle(each)
+        while stale := [version for version in reached(roots) if version.stale]:
+            try:
+                for version in reversed(stale):
+                    self._settle(version)
+            except Refusal as refusal:
+                if refusal.lasting:
+                    raise
+                self._retrace(roots, version)
         live = reached(roots)
         self.recursive = {each for each in live if each in reached(each.calls)}
         self.final = True

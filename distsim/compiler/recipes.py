@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from distsim.compiler.forms import REAL, WHOLE, Form, Tape
+from distsim.compiler.forms import REAL, WHOLE, Form, Tape, is_constant
 from distsim.compiler.identity import Reach
 from distsim.compiler.refusal import Place
 from distsim.stats.splitting import Goal
@@ -18,8 +19,8 @@ def _tuple(*parts: Form, cls: Any = None) -> Form:
     return Form("tuple", cls, (), parts)
 
 
-_VECTOR, _MATRIX = (Form("array", ("float64", dimensions)) for dimensions in (1, 2))
-_COUNTS, _SLOTS = (Form("array", ("int64", dimensions)) for dimensions in (1, 2))
+_VECTOR, _MATRIX = (Form("array", ("float64", dimensions, False)) for dimensions in (1, 2))
+_COUNTS, _SLOTS = (Form("array", ("int64", dimensions, False)) for dimensions in (1, 2))
 _GOAL, _PAIR = _tuple(*[REAL] * 4, WHOLE, cls=Goal), _tuple(WHOLE, WHOLE)
 # For each kind of row: the functions of `library/entries.py`, with the forms of their arguments.
 REPLICATIONS = {"replications": _PAIR}
@@ -44,6 +45,14 @@ class Recipe:
     @cached_property
     def reach(self) -> Reach:
         return Reach(self.model, self.form)
+
+    @cached_property
+    def as_called(self) -> Any:
+        """The model as a plain row gets it: an object is a copy, which no global refers to."""
+        try:
+            return copy.deepcopy(self.model) if not is_constant(self.model) else self.model
+        except Exception:  # a plain row then gets the object itself
+            return self.model
 
     @property
     def key(self) -> str:

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 USE_RNG = "Draw from the rng that the model is given, as in rng.exponential(2.0)."
+ADVICE = "Spell it out in plain Python. The manual's page on compiled models lists what is offered."
+UNSURE = "compiled code cannot be sure of Python's result, because "  # begins an error in a row
 Place = tuple[int, int, str]  # a function of the reach, a line within it, and a name
 
 
@@ -40,6 +42,10 @@ class Refusal(Exception):
 
     def _advice(self) -> str:
         return textwrap.shorten(f"{self.what} {self.remedy}", 600, placeholder=" …")
+
+
+class Unproven(Refusal):
+    """The code is ordinary, but is not known to give Python's result. It runs as plain Python."""
 
 
 class Unreadable(Refusal):

@@ -190,6 +190,25 @@ class Definition:
         """Its variables that nested functions use."""
         return self.variables & {name for each in self.inners for name in each.free}
 
+    @functools.cached_property
+    def functions(self) -> set[str]:
+        """Its captured variables that only a `def`, or a lambda, in it gives a value."""
+        nodes = [*_own_nodes(self.body)]
+        lambdas = [
+            node.targets[0]
+            for node in nodes
+            if isinstance(node, ast.Assign) and isinstance(node.value, ast.Lambda)
+        ]
+        others = {*self.signature.parameters}
+        for node in nodes:
+            is_set = isinstance(node, ast.Name) and not isinstance(node.ctx, ast.Load)
+            if is_set and not any(node is target for target in lambdas):
+                others.add(node.id)  # type: ignore[attr-defined]
+        for node in ast.walk(self.node):
+            if isinstance(node, ast.Nonlocal):
+                others.update(node.names)
+        return self.captured - others
+
     def outside(self, name: str) -> Any:
         """The value of a name that is no variable here. KeyError or ValueError if there is none."""
         function = self.function

@@ -9,10 +9,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from distsim.compiler import calls, objects, operators
+from distsim.compiler.conditions import OPERATORS
 from distsim.compiler.emitter import Dead, Emitter
-from distsim.compiler.expressions import FRAME, OPERATORS, OUTER, Expressions, Frame, unsupported
+from distsim.compiler.expressions import Expressions
 from distsim.compiler.kinds import Static, Value, class_of
 from distsim.compiler.library import texts
+from distsim.compiler.library.instances import Raised
+from distsim.compiler.names import FRAME, OUTER, Frame, unsupported
 from distsim.compiler.program import Program, Version
 from distsim.compiler.refusal import Refusal
 from distsim.compiler.sources import assigned
@@ -98,6 +101,7 @@ class Statements(Expressions):
         with e.scope():
             if isinstance(target, ast.Attribute):
                 owner, name = self.value(target.value), e.definition.mangled(target.attr)
+                calls.check_offered(e, owner, name)
                 calls.set_attribute(e, owner, name, changed(calls.attribute(e, owner, name)))
             elif isinstance(target, ast.Subscript):
                 owner, index = self.value(target.value), self.value(target.slice)
@@ -110,6 +114,7 @@ class Statements(Expressions):
             with self.e.scope():
                 if isinstance(target, ast.Subscript):
                     owner = self.value(target.value)
+                    calls.check_offered(self.e, owner, "__delitem__")
                     calls.method(self.e, owner, "__delitem__", self.value(target.slice))
                 elif isinstance(target, ast.Name) and target.id in self.variables.slots:
                     self.variables.remove(target.id)
@@ -135,7 +140,7 @@ class Statements(Expressions):
         with e.scope():
             error = self.value(node.exc) if node.exc else e.literal(None)
             error = calls.call(e, error, []) if isinstance(error.kind, Static) else error
-            if class_of(error.kind) is not calls.Raised:
+            if class_of(error.kind) is not Raised:
                 raise Refusal("This raise cannot be compiled.", 'Write raise ValueError("…").')
             e.raise_text(texts.joined(e, *e.items(error)).code)
 
@@ -180,7 +185,7 @@ class Statements(Expressions):
     def _For(self, node: ast.For) -> None:
         source, body = self.hidden(node), functools.partial(self._turn, node.body)
         with self.e.scope():
-            self.variables.set(source, self.value(node.iter))
+            self.variables.set(source, self.walk(node.iter))
         ended, broken = self.each(
             node.target, self.variables.get(source), assigned(node.body), body
         )

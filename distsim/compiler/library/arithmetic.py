@@ -1,115 +1,126 @@
-"""Where Python raises an error or rounds another way, and Numba would go on."""
+"""Python's functions of numbers: conversions, rounding and `math`, with Python's errors."""
 
 from __future__ import annotations
 
 import math
 import operator
-import sys
+from collections.abc import Callable
 from typing import Any
 
-from distsim.compiler import calls, foreign
+import numpy as np
+
+from distsim.compiler import calls, foreign, scalars
 from distsim.compiler.emitter import Emitter, Macro, macro
-from distsim.compiler.kinds import BOOL, FLOAT, INT, NONE, Value, is_number, is_whole
+from distsim.compiler.kinds import (
+    FLOAT,
+    INT,
+    NONE,
+    Value,
+    is_number,
+    is_whole,
+    named,
+    number_kind,
+    python_classes,
+)
+from distsim.compiler.library import exact
+from distsim.compiler.library.exact import from_c, times
 from distsim.compiler.library.memory import rarely
+from distsim.compiler.library.sequences import integer, whole
+from distsim.compiler.promotion import is_numpys, result_classes
+from distsim.compiler.refusal import UNSURE, Unproven
+from distsim.errors import DistsimError
 
-TOO_LARGE = "a whole number outgrew 64 bits. If it need not be exact, make it a float"
-# LLVM would rewrite these by algebra, and change their last bits.
-OPAQUE = "pow", "exp", "log", "log2", "log10"
-
-
-@macro
-def _c(e: Emitter, name: Value, *values: Value) -> Value:
-    codes = [e.cast(each, FLOAT).code for each in values]
-    symbol = f"distsim_{name.known}" if name.known in OPAQUE else f"llvm.{name.known}.f64"
-    return Value(FLOAT, e.external(symbol, codes[0].type, *codes))
+_MOST_DIGITS = 22  # the greatest power of ten that a float holds exactly
+_TOO_MANY_DIGITS = UNSURE + f"round() is asked for more than {_MOST_DIGITS} digits."
+_ROUNDED_APART = UNSURE + "Python and NumPy round this number differently. Use round(float(x), n)."
 
 
-@macro
-def _times(e: Emitter, a: Value, b: Value) -> Value:
-    both = e.builder.smul_with_overflow(a.code, b.code)
-    e.require(e.builder.not_(e.builder.extract_value(both, 1)), OverflowError, TOO_LARGE)
-    return Value(INT, e.builder.extract_value(both, 0))
+def _of_numbers(function: Any, write: Callable[..., Value], count: int = 1) -> Macro:
+    """Make the stand-in of a function that takes `count` numbers. Anything else is Numba's."""
+
+    def checked(e: Emitter, /, *given: Value) -> Value:
+        values = [e.given(value) for value in given]
+        if e.under_numba or len(values) != count or not all(is_number(x.kind) for x in values):
+            return foreign.under_numba_only(e, function, values, f"{function.__name__}()")
+        return write(e, *(scalars.widened(e, value) for value in values))
+
+    return Macro(checked, function.__name__)
 
 
-@macro
-def _truncated(e: Emitter, value: Value) -> Value:
-    return e.cast(value, INT)
-
-
-def _whole_power(base: int, exponent: int) -> int:
-    if exponent < 0:
-        raise ValueError("a whole number has a negative power. Make it a float, as in 2.0 ** n")
-    result = 1
-    while exponent:
-        result = _times(result, base) if exponent & 1 else result
-        exponent >>= 1
-        base = _times(base, base) if exponent else base
-    return result
-
-
-def _power(base: float, exponent: float) -> float:
-    result = _c("pow", base, exponent)
-    if rarely(not abs(result) < math.inf) and abs(base) + abs(exponent) < math.inf:
-        if base == 0:
-            raise ZeroDivisionError("0.0 cannot be raised to a negative power")
-        if result != result:
-            raise ValueError("a negative number has a fractional power")
-        raise OverflowError("a power is too large for a float")
-    return result
-
-
-def _left(value: int, places: int) -> int:
-    if places < 0:
-        raise ValueError("negative shift count")
-    return _times(value, _whole_power(2, places)) if value else 0
-
-
-def _right(value: int, places: int) -> int:
-    if places < 0:
-        raise ValueError("negative shift count")
-    return value >> min(places, 63)
-
-
-CHECKED: dict[Any, Any] = {
-    (operator.pow, INT): _whole_power,
-    (operator.pow, FLOAT): _power,
-    (operator.lshift, INT): _left,
-    (operator.rshift, INT): _right,
-}
-
-
-def _integer(value: float) -> int:
-    if rarely(not abs(value) < 2.0**63):
-        if value != value:
-            raise ValueError("cannot convert float NaN to integer")
-        raise OverflowError(TOO_LARGE)
-    return _truncated(value)
+# Conversions.
 
 
 def _rounding(function: Any, instruction: str) -> Macro:
-    def write(e: Emitter, value: Value | None = None) -> Value:
-        value = e.given(value or e.literal(0))
+    def write(e: Emitter, value: Value) -> Value:
         if is_whole(value.kind):
             return e.cast(value, INT)
-        if not is_number(value.kind) or e.definition.numba is not None:
-            return foreign.call(e, function, [value])
-        value = calls.run(e, _c, e.literal(instruction), value) if instruction else value
-        return calls.run(e, _integer, e.cast(value, FLOAT))
+        real = calls.run(e, from_c, e.literal(instruction), value)
+        return calls.run(e, exact.truncated, real)
 
-    return Macro(write, function.__name__)
+    return _of_numbers(function, write)
 
 
-def _to_digits(value: float, digits: int) -> float:
+def _conversion(cls: type, of_number: Macro) -> Macro:
+    def write(e: Emitter, value: Value | None = None, /) -> Value:
+        if value is None:
+            return e.literal(cls())
+        if not isinstance(value.known, str):
+            return of_number.write(e, value)  # type: ignore[return-value]
+        try:
+            return e.literal(cls(value.known))
+        except ValueError as error:
+            e.fail(ValueError, str(error))
+
+    return Macro(write, cls.__name__)
+
+
+# Rounding to digits.
+
+
+def _python_digits(value: float, digits: int) -> float:
     """A product that seems to be a tie is told apart by what its rounding lost."""
-    scale = _c("pow", 10.0, abs(digits))
+    scale = from_c("pow", 10.0, abs(digits))
     scaled = value * scale if digits >= 0 else value / scale
     if not abs(scaled) < 2.0**52:
         return value
-    lost = _c("fma", value, scale, -scaled) if digits >= 0 else _c("fma", -scaled, scale, value)
-    whole = _c("rint", scaled)
-    if abs(whole - scaled) == 0.5 and lost:
-        whole = scaled + math.copysign(0.5, lost)
-    return whole / scale if digits >= 0 else whole * scale
+    if digits >= 0:
+        lost = from_c("fma", value, scale, -scaled)
+    else:
+        lost = from_c("fma", -scaled, scale, value)
+    nearest = from_c("rint", scaled)
+    if abs(nearest - scaled) == 0.5 and lost:
+        nearest = scaled + from_c("copysign", 0.5, lost)
+    return nearest / scale if digits >= 0 else nearest * scale
+
+
+def _numpy_digits(value: float, digits: int) -> float:
+    """NumPy rounds the scaled number as it stands."""
+    scale = from_c("pow", 10.0, abs(digits))
+    if digits >= 0:
+        return from_c("rint", value * scale) / scale
+    return from_c("rint", value / scale) * scale
+
+
+def _real_digits(value: float, digits: int, pythons: bool, numpys: bool) -> float:
+    """Round a float that may be Python's, NumPy's or either."""
+    if rarely(abs(digits) > _MOST_DIGITS):
+        raise DistsimError(_TOO_MANY_DIGITS)
+    if not pythons:
+        return _numpy_digits(value, digits)
+    rounded = _python_digits(value, digits)
+    if numpys and value == value and rarely(rounded != _numpy_digits(value, digits)):
+        raise DistsimError(_ROUNDED_APART)
+    return rounded
+
+
+def _whole_digits(value: int, digits: int) -> int:
+    if digits >= 0:
+        return value
+    unit = exact.whole_power(10, -digits)
+    count, rest = value // unit, value % unit
+    if rest > unit - rest or (rest == unit - rest and count & 1):
+        count += 1
+    return times(count, unit)
 
 
 _nearest = _rounding(round, "rint")
@@ -117,115 +128,117 @@ _nearest = _rounding(round, "rint")
 
 @macro
 def _round(e: Emitter, number: Value, ndigits: Value | None = None) -> Value:
+    number = e.given(number)
+    if np.bool_ in python_classes(number.kind):
+        raise Unproven("round() of NumPy's bool is not compiled.", "Convert it with int(…).")
     if not ndigits or ndigits.kind == NONE:
         return calls.run(e, _nearest, number)
-    if not e.pythonic:
-        return foreign.call(e, round, [number, ndigits])
-    rounded = calls.run(e, _to_digits, e.cast(e.given(number), FLOAT), ndigits)
-    return e.cast(rounded, INT) if is_whole(number.kind) else rounded
+    if e.under_numba or not is_number(number.kind):
+        return foreign.under_numba_only(e, round, [number, ndigits], "round()")
+    number, digits = scalars.widened(e, number), whole(e, ndigits)
+    classes = result_classes(operator.pos, python_classes(number.kind)) or frozenset()
+    if is_whole(number.kind):
+        rounded = calls.run(e, _whole_digits, e.cast(number, INT), digits)
+        scalars.require_within(e, rounded.code, classes)
+    elif np.float32 in classes:
+        raise Unproven("round() of a float32 is not compiled.", "Convert it with float(…).")
+    else:
+        pythons, numpys = e.literal(float in classes), e.literal(any(map(is_numpys, classes)))
+        rounded = calls.run(e, _real_digits, e.cast(number, FLOAT), digits, pythons, numpys)
+    return Value(number_kind(classes), rounded.code)
+
+
+# The module math.
 
 
 def _in_range(result: float, *given: float) -> float:
+    """Fail where `math` does: if numbers give a NaN, or finite numbers an infinity."""
     if rarely(not abs(result) < math.inf):
-        for each in given:
-            if each != each or (abs(each) == math.inf and result == result):
+        for argument in given:
+            if argument != argument or (abs(argument) == math.inf and result == result):
                 return result
-        if result == math.inf and given[0] > 1:
+        if result == math.inf and abs(given[0]) > 1:
             raise OverflowError("math range error")
         raise ValueError("math domain error")
     return result
 
 
-def _checked(function: Any) -> Macro:
-    def write(e: Emitter, *given: Value) -> Value:
-        if not e.pythonic or not all(is_number(e.unwrapped(each).kind) for each in given):
-            return foreign.call(e, function, given)
-        values = [e.cast(e.given(each), FLOAT) for each in given]
-        if function is math.log and len(values) == 2:
-            return calls.run(e, operator.truediv, *(write(e, each) for each in values))
-        if function.__name__ in OPAQUE and len(values) == 1 + (function is math.pow):
-            result = calls.run(e, _c, e.literal(function.__name__), *values)
+def _of_reals(function: Any, count: int = 1, *, can_fail: bool = True) -> Macro:
+    def write(e: Emitter, *numbers: Value) -> Value:
+        reals = [e.cast(number, FLOAT) for number in numbers]
+        if e.pythonic and function.__name__ in exact.OPAQUE:
+            result = calls.run(e, from_c, e.literal(function.__name__), *reals)
         else:
-            result = foreign.call(e, function, values)
-        return calls.run(e, _in_range, result, *values)
+            result = foreign.call(e, function, reals)
+        return calls.run(e, _in_range, result, *reals) if can_fail and e.pythonic else result
 
-    return Macro(write, function.__name__)
+    return _of_numbers(function, write, count)
 
 
-@macro
-def _float(e: Emitter, value: Value | None = None) -> Value:
-    if value and isinstance(value.known, str):
-        return e.literal(float(value.known))
-    value = e.given(value or e.literal(0))
-    return e.cast(value, FLOAT) if is_number(value.kind) else foreign.call(e, float, [value])
+_natural_log = _of_reals(math.log)
 
 
 @macro
-def _abs(e: Emitter, value: Value) -> Value:
-    value = e.given(value)
-    if value.kind == FLOAT:
-        return calls.run(e, _c, e.literal("fabs"), value)
-    return foreign.call(e, abs, [e.cast(value, INT) if value.kind == BOOL else value])
+def _log(e: Emitter, number: Value, base: Value | None = None, /) -> Value:
+    if base is None:
+        return calls.run(e, _natural_log, number)
+    logs = [calls.run(e, _natural_log, value) for value in (number, base)]
+    return calls.run(e, operator.truediv, *logs)
 
 
 def _is_close(a: float, b: float, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> bool:
-    most = max(rel_tol * max(abs(a), abs(b)), abs_tol)
-    return a == b or (abs(a - b) <= most and abs(a - b) < math.inf)
+    if rel_tol < 0 or abs_tol < 0:
+        raise ValueError("tolerances must be non-negative")
+    a, b = float(a), float(b)
+    most = max(float(rel_tol) * max(abs(a), abs(b)), float(abs_tol))
+    return a == b or (abs(a - b) <= most and abs(a) < math.inf and abs(b) < math.inf)
 
 
-def _factorial(n: int) -> int:
+def _factorial(n: int, /) -> int:
     if n < 0:
         raise ValueError("factorial() not defined for negative values")
     result = 1
-    for factor in range(2, n + 1):
-        result = _times(result, factor)
+    for factor in range(2, integer(n) + 1):
+        result = times(result, factor)
     return result
 
 
-def _added(values: Any, start: Any) -> Any:
-    for each in values:
-        start = start + each
-    return start
+def _gcd(a: int, b: int, /) -> int:
+    a, b = integer(a), integer(b)
+    while b:
+        a, b = b, a % b
+    return times(a, -1) if a < 0 else a
 
 
-def _added_wholes(values: Any, start: int) -> int:
-    for each in values:
-        total = start + int(each)
-        if rarely((total < start) != (each < 0)):
-            raise OverflowError(TOO_LARGE)
-        start = total
-    return start
+@macro
+def _item(e: Emitter, number: Value) -> Value:
+    """Return one of NumPy's numbers as Python's."""
+    classes = result_classes(np.generic.item, python_classes(number.kind))
+    if classes is None:
+        foreign.unproven(f"item() of {named(number.kind)}")
+    return Value(number_kind(classes), number.code)
 
 
-def _compensated(values: Any, start: float) -> float:
-    """Neumaier's sum, as Python has it from 3.12."""
-    total, lost = float(start), 0.0
-    for each in values:
-        new = total + each
-        lost += (total - new) + each if abs(total) >= abs(each) else (each - new) + total
-        total = new
-    return total + lost if lost and abs(lost) < math.inf else total
-
-
-def sum_for(e: Emitter, item: Any, start: Any, *, array: bool) -> Any:
-    """Python's `sum` of items of a type."""
-    if e.pythonic and is_whole(item) and is_whole(start):
-        return _added_wholes
-    exact = e.pythonic and item == FLOAT and not array and sys.version_info >= (3, 12)
-    return _compensated if exact else _added
-
-
-_FUNCTIONS = """acos acosh asin atanh cos cosh exp expm1 gamma lgamma log log10 log1p log2 pow sin
-    sinh sqrt tan"""
+_CAN_FAIL = """acos acosh asin atanh cos cosh exp expm1 gamma lgamma log10 log1p log2 sin sinh sqrt
+    tan"""
+_NEVER_FAIL = "asinh atan degrees erf erfc fabs isfinite isinf isnan radians tanh"
 STAND_INS: dict[Any, Any] = {
-    **{getattr(math, name): _checked(getattr(math, name)) for name in _FUNCTIONS.split()},
-    int: _rounding(int, ""),
-    math.trunc: _rounding(math.trunc, ""),
+    **{getattr(math, name): _of_reals(getattr(math, name)) for name in _CAN_FAIL.split()},
+    **{
+        getattr(math, name): _of_reals(getattr(math, name), can_fail=False)
+        for name in _NEVER_FAIL.split()
+    },
+    **{f: _of_reals(f, 2, can_fail=False) for f in (math.atan2, math.copysign, math.hypot)},
+    math.pow: _of_reals(math.pow, 2),
+    math.log: _log,
+    int: _conversion(int, _rounding(int, "trunc")),
+    float: _conversion(float, _of_numbers(float, lambda e, number: e.cast(number, FLOAT))),
+    math.trunc: _rounding(math.trunc, "trunc"),
     math.floor: _rounding(math.floor, "floor"),
     math.ceil: _rounding(math.ceil, "ceil"),
     round: _round,
-    float: _float,
-    abs: _abs,
     math.isclose: _is_close,
     math.factorial: _factorial,
+    math.gcd: _gcd,
+    (np.generic, "item"): _item,
 }

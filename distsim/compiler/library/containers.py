@@ -1,20 +1,25 @@
-"""The twins of `defaultdict`, `Counter` and `itertools.count`, and what Numba's enums lack."""
+"""The twins of `defaultdict` and `Counter`."""
 
 from __future__ import annotations
 
 import collections
-import enum
-import itertools
 from typing import Any
 
-from distsim.compiler import calls, foreign, objects
-from distsim.compiler.emitter import Emitter, computed, macro
-from distsim.compiler.kinds import Value, is_number
+from distsim.compiler import foreign
+from distsim.compiler.emitter import Emitter, macro
+from distsim.compiler.kinds import Value, named, twin_of
 from distsim.compiler.library.dicts import Dict
 
 
+@macro
+def _no_union(e: Emitter, whole: Value, other: Value) -> None:
+    """Stand for a `|` that is not a plain dict's."""
+    foreign.unproven(f"The operator | for {named(whole.kind)}")
+
+
+@twin_of(collections.defaultdict)
 class Defaultdict(Dict):
-    def __init__(self, default_factory: Any) -> None:
+    def __init__(self, default_factory: Any, /) -> None:
         super().__init__()
         self._factory = default_factory
 
@@ -28,9 +33,12 @@ class Defaultdict(Dict):
         other.update(self)
         return other
 
+    __ror__ = _no_union
 
+
+@twin_of(collections.Counter)
 class Counter(Dict):
-    def __init__(self, iterable: Any = ()) -> None:
+    def __init__(self, iterable: Any = (), /) -> None:
         super().__init__()
         self.update(iterable)
 
@@ -40,7 +48,7 @@ class Counter(Dict):
     def __delitem__(self, key: Any) -> None:
         self.pop(key, 0)
 
-    def update(self, iterable: Any = ()) -> None:  # type: ignore[override]
+    def update(self, iterable: Any = (), /) -> None:  # type: ignore[override]
         for key in iterable:
             self[key] += iterable[key] if isinstance(iterable, Dict) else 1
 
@@ -51,52 +59,10 @@ class Counter(Dict):
         return sum(self.values())
 
     def most_common(self, n: int | None = None) -> Any:
-        return sorted(self.items(), key=lambda item: item[1], reverse=True)[:n]
+        ranked = sorted(self.items(), key=lambda item: item[1], reverse=True)
+        return ranked if n is None else ranked[: max(n, 0)]
 
-    __or__ = __ior__ = None  # type: ignore[assignment]  # which are not a dict's
-
-
-class Count(objects.Plain):
-    def __init__(self, start: Any = 0, step: Any = 1) -> None:
-        self._next, self._step = start, step
-
-    def __next__(self) -> Any:
-        value, self._next = self._next, self._next + self._step
-        return value
+    __or__ = __ior__ = _no_union
 
 
-def _with_value(members: Any, value: Any) -> Any:
-    for each in members:
-        if each.value == value:
-            return each
-    raise ValueError(f"{value!r} is the value of no member of the enum")
-
-
-@macro
-def _member(e: Emitter, cls: Value, value: Value) -> Value:
-    return calls.run(e, _with_value, calls.constant(e, (*cls.kind.value,)), value)
-
-
-def _beside(members: Any, values: Any, member: Any) -> Any:
-    return next(value for each, value in zip(members, values) if each == member)  # noqa: B905
-
-
-def _field(name: str) -> Any:
-    def write(e: Emitter, member: Value) -> Value:
-        if name == "value" and is_number(member.kind.dtype):
-            return foreign.attribute(e, member, name)
-        members = (*member.kind.instance_class,)
-        both = members, (*(getattr(each, name) for each in members),)
-        return calls.run(e, _beside, *(calls.constant(e, each) for each in both), member)
-
-    return computed(write)
-
-
-STAND_INS: dict[Any, Any] = {
-    collections.defaultdict: Defaultdict,
-    collections.Counter: Counter,
-    itertools.count: Count,
-    next: lambda iterator: iterator.__next__(),
-    enum.EnumMeta: _member,
-    **{(enum.Enum, name): _field(name) for name in ("name", "value")},
-}
+STAND_INS: dict[Any, Any] = {collections.defaultdict: Defaultdict, collections.Counter: Counter}

@@ -1,4 +1,4 @@
-"""Dicts and sets.
+"""The twin of a dict.
 
 While every key of a dict is written out in the source it is a record: each key is a field, with a
 type of its own. Any other use makes it a hash table, whose values have one type.
@@ -9,144 +9,60 @@ from __future__ import annotations
 import functools
 from typing import Any, NamedTuple
 
-from numba import types
-
 from distsim.compiler import calls, objects, operators
 from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import (
-    BOOL,
-    FLOAT,
-    INT,
-    NONE,
-    Instance,
-    Text,
-    Value,
-    class_of,
-    inside,
-    is_number,
-    is_tuple,
-    named,
-)
-from distsim.compiler.layout import MIX
-from distsim.compiler.library import texts
-from distsim.compiler.library.memory import bits, shifted
+from distsim.compiler.kinds import BOOL, INT, Value, class_of, twin_of
+from distsim.compiler.library.hashing import Table
+from distsim.compiler.library.memory import rarely
 from distsim.compiler.refusal import Refusal
 
 _TABLE, _KEYS = ("table",), ("keys",)  # facts: that it is a hash table; a record's keys
 
 
-def _hashed(e: Emitter, key: Value) -> Value:
-    kind = key.kind
-    if kind == NONE or inside(kind) != kind:
-        return e.choose(e.is_given(key), lambda: _hashed(e, e.unwrapped(key)), lambda: e.literal(0))
-    if is_number(kind):  # 2 is 2.0, and 0.0 is −0.0
-        return calls.run(
-            e, bits, Value(FLOAT, e.builder.fadd(e.cast(key, FLOAT).code, e.literal(0.0).code))
-        )
-    if calls.is_mixed(key):
-        return calls.by_class(e, key, functools.partial(_hashed, e))
-    if is_tuple(kind) or calls.generates(e, key, "__eq__"):
-        parts = e.items(key) if is_tuple(kind) else operators.compared_fields(e, key)
-        return functools.reduce(
-            lambda a, b: calls.run(e, _mixed, a, _hashed(e, b)), parts, e.literal(0)
-        )
-    if isinstance(kind, types.EnumMember):
-        return (
-            _hashed(e, calls.attribute(e, key, "value")) if is_number(kind.dtype) else e.literal(0)
-        )
-    if isinstance(kind, Text) or (isinstance(kind, Instance) and not calls.has(e, key, "__eq__")):
-        return calls.run(e, bits, texts.firm(key))
-    raise Refusal(f"In compiled code, {named(kind)} cannot be a key.", "Use a number or a tuple.")
+class _Walk(NamedTuple):
+    """A loop over a view of a dict, whose keys must not change meanwhile."""
+
+    view: Any
+    changes: int
+
+    def _has(self, place: int) -> bool:
+        if rarely(self.view.table.changes != self.changes):
+            raise RuntimeError("dictionary changed size during iteration")
+        return place < self.view.table.size
+
+    def _at(self, place: int) -> Any:
+        return self.view._at(place)
 
 
-_hash = macro(_hashed)
-
-
-def _mixed(a: int, b: int) -> int:
-    return (a + (b ^ shifted(b, 32))) * MIX
-
-
-class Table(objects.Plain):
-    """Entries stay in order of insertion, and those removed stay until they are many."""
-
-    def __init__(self) -> None:
-        self.keys: list[Any] = []
-        self.values: list[Any] = []
-        self.alive: list[bool] = []
-        self.places, self.size = [-1] * 8, 0
-
-    def _place(self, key: Any) -> int:
-        mask, place = len(self.places) - 1, shifted(_mixed(0, _hash(key)), 32)
-        while (entry := self.places[place & mask]) >= 0:
-            if self.alive[entry] and self.keys[entry] == key:
-                break
-            place += 1
-        return place & mask
-
-    def find(self, key: Any) -> int:
-        return self.places[self._place(key)]
-
-    def rebuild(self) -> None:
-        keys, values, alive, room = self.keys, self.values, self.alive, 8
-        while room < 4 * self.size:
-            room *= 2
-        self.keys, self.values, self.alive, self.places, self.size = [], [], [], [-1] * room, 0
-        for entry in range(len(keys)):
-            if alive[entry]:
-                self._add(keys[entry], values[entry])
-
-    def _add(self, key: Any, value: Any) -> None:
-        self.places[self._place(key)] = len(self.keys)
-        self.keys.append(key)
-        self.values.append(value)
-        self.alive.append(True)
-        self.size += 1
-
-    def put(self, key: Any, value: Any) -> None:
-        if (entry := self.find(key)) >= 0:
-            self.values[entry] = value
-            return
-        if 2 * len(self.keys) >= len(self.places):
-            self.rebuild()
-        self._add(key, value)
-
-    def get(self, key: Any) -> Any:
-        if (entry := self.find(key)) < 0:
-            raise KeyError(f"{key!r}")
-        return self.values[entry]
-
-    def pop(self, key: Any) -> Any:
-        value = self.get(key)
-        self.alive[self.find(key)], self.size = False, self.size - 1
-        return value
-
-    def dense(self) -> Table:
-        if self.size < len(self.keys):
-            self.rebuild()
-        return self
-
-
-class Items(NamedTuple):
+class _View(NamedTuple):
     table: Any
 
     def __len__(self) -> int:
-        return self.table.dense().size
+        return self.table.size
 
+    def _walk(self) -> _Walk:
+        return _Walk(self, self.table.dense().changes)
+
+
+@twin_of(type({}.keys()))
+class Keys(_View):
+    def __contains__(self, key: Any) -> bool:
+        return self.table.find(key) >= 0
+
+    def _at(self, place: int) -> Any:
+        return self.table.keys[place]
+
+
+@twin_of(type({}.values()))
+class Values(_View):
+    def _at(self, place: int) -> Any:
+        return self.table.values[place]
+
+
+@twin_of(type({}.items()))
+class Items(_View):
     def _at(self, place: int) -> Any:
         return self.table.keys[place], self.table.values[place]
-
-
-class Column(NamedTuple):
-    """The keys or the values."""
-
-    table: Any
-    items: Any
-
-    def __len__(self) -> int:
-        return self.table.dense().size
-
-    def _at(self, place: int) -> Any:
-        return self.items(self.table)[place]
 
 
 def _is_table(e: Emitter, whole: Value, key: Value | None = None) -> bool:
@@ -214,6 +130,7 @@ def _copy(key: Any, value: Any, to: Any) -> None:
     to[key] = value
 
 
+@twin_of(dict)
 class Dict(objects.Plain):
     @macro
     def __init__(
@@ -266,13 +183,13 @@ class Dict(objects.Plain):
             return calls.attribute(e, calls.run(e, _table, whole), "size")
         return calls.attribute(e, whole, "_count")
 
-    def _at(self, place: int) -> Any:
-        return _table(self).dense().keys[place]
+    def _walk(self) -> _Walk:
+        return self.keys()._walk()
 
-    def get(self, key: Any, default: Any = None) -> Any:
+    def get(self, key: Any, default: Any = None, /) -> Any:
         return self[key] if key in self else default  # noqa: SIM401
 
-    def setdefault(self, key: Any, default: Any = None) -> Any:
+    def setdefault(self, key: Any, default: Any = None, /) -> Any:
         if key not in self:
             self[key] = default
         return self[key]
@@ -286,18 +203,18 @@ class Dict(objects.Plain):
         _table(self).pop(key)
 
     def clear(self) -> None:
-        _table(self).__init__()
+        _table(self).clear()
 
     def items(self) -> Items:
         return Items(_table(self))
 
-    def keys(self) -> Column:
-        return Column(_table(self), lambda table: table.keys)
+    def keys(self) -> Keys:
+        return Keys(_table(self))
 
-    def values(self) -> Column:
-        return Column(_table(self), lambda table: table.values)
+    def values(self) -> Values:
+        return Values(_table(self))
 
-    def update(self, source: Any = (), **entries: Any) -> None:
+    def update(self, source: Any = (), /, **entries: Any) -> None:
         if isinstance(source, Dict):
             for_each(source, _copy, self)
         else:
@@ -313,7 +230,11 @@ class Dict(objects.Plain):
         return self
 
     def __or__(self, other: Any) -> Any:
-        return {**self, **other}
+        if not isinstance(other, Dict):
+            raise TypeError("| joins a dict only with a dict")
+        joined = self.copy()
+        joined.update(other)
+        return joined
 
 
 def _new_table(owner: Any) -> Table:
@@ -325,43 +246,4 @@ def _is_key(whole: Any, key: Any) -> bool:
     return _table(whole).find(key) >= 0
 
 
-class Set(objects.Plain):
-    def __init__(self, iterable: Any = ()) -> None:
-        self._hashed = Table()
-        self.update(iterable)
-
-    def __len__(self) -> int:
-        return self._hashed.size
-
-    def __contains__(self, item: Any) -> bool:
-        return self._hashed.find(item) >= 0
-
-    def add(self, item: Any) -> None:
-        self._hashed.put(item, None)
-
-    def update(self, iterable: Any) -> None:
-        for each in iterable:
-            self.add(each)
-
-    def remove(self, item: Any) -> None:
-        self._hashed.pop(item)
-
-    def discard(self, item: Any) -> None:
-        if item in self:
-            self.remove(item)
-
-    def clear(self) -> None:
-        self._hashed.__init__()  # type: ignore[misc]
-
-    def _members(self) -> Any:
-        return self._hashed.dense().keys
-
-    @macro
-    def _at(e: Emitter, whole: Value, place: Value) -> None:
-        raise Refusal(
-            "A loop over a set cannot be compiled, since it would not have Python's order.",
-            "Use a dict or a list, or sorted().",
-        )
-
-
-STAND_INS: dict[Any, Any] = {dict: Dict, set: Set}
+STAND_INS: dict[Any, Any] = {dict: Dict}

@@ -8,7 +8,7 @@ from typing import Any
 
 from distsim.compiler import calls, objects
 from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import BYTES, I64, INT, Value
+from distsim.compiler.kinds import BYTES, I64, INT, Value, twin_of
 from distsim.compiler.layout import WATCHED, WATCHING
 from distsim.compiler.library.dicts import for_each
 from distsim.compiler.library.memory import (
@@ -25,10 +25,12 @@ from distsim.compiler.library.memory import (
 from distsim.compiler.refusal import Refusal
 from distsim.errors import InputError
 from distsim.events.simulation import _FOREVER, _OVER, _SUSPENDED, Event, Simulation
+from distsim.events.tallies import Tally, TimeAverage
 
 _TIME, _PRIORITY, _SERIAL, _EVENT, _ENTRY = range(5)  # the words of an entry in the event list
 
 
+@twin_of(Event)
 class CompiledEvent(Event, objects.Plain):
     """Its action and arguments lie after its fields, and `_call` says of which types they are.
 
@@ -68,6 +70,12 @@ def _unbind(e: Emitter, event: Value, happens: Value) -> None:
     number = calls.attribute(e, event, "_call")
     objects.put(e, event, "_call", e.literal(0))
     e.switch(number.code, {0: lambda: e.literal(None), **arms})
+
+
+@macro
+def _may_show(e: Emitter, simulation: Value, time: Value) -> None:
+    """Note that the clock may take this time, whose class Python would keep."""
+    simulation.kind.shape.learn("now", e.unwrapped(time).kind)
 
 
 @macro
@@ -128,6 +136,7 @@ def _remove_first(heap: Any, size: int) -> None:
     _rise(heap, place, *_entry(heap, size * _ENTRY))
 
 
+@twin_of(Tally, TimeAverage)
 class Measure(objects.Plain):
     """A `Tally` or, if it is `timed`, a `TimeAverage`: one class, so one dict can hold both."""
 
@@ -197,6 +206,7 @@ def _put_mean(name: str, measure: Measure, means: Any) -> None:
     means[name] = measure.mean
 
 
+@twin_of(Simulation)
 class Engine(Simulation):
     """Its own names are private to it, since a model may use any other."""
 
@@ -227,15 +237,23 @@ class Engine(Simulation):
         event = Event()
         event._priority = float(priority)
         _bind(event, action, args)
-        self._enter(event, float(time))
+        _may_show(self, time)
+        self._enter(event, time)
         return event
 
     def _enter(self, event: Event, time: float) -> None:
-        event._time = time
+        event._time = float(time)
         event._serial = self._serial = self._serial + 1
         if rarely(self.__size == self.__room):
             self.__make_room()
-        _rise(words(self.__heap), self.__size, time, event._priority, event._serial, _kept(event))
+        _rise(
+            words(self.__heap),
+            self.__size,
+            event._time,
+            event._priority,
+            event._serial,
+            _kept(event),
+        )
         self.__size += 1
 
     def __make_room(self) -> None:

@@ -1,35 +1,21 @@
-"""Lists, deques, and the functions of `heapq` and `bisect`."""
+"""The twins of lists and deques, and of the other sequences whose items are of one type."""
 
 from __future__ import annotations
 
-import bisect
 import collections
-import heapq
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
-from numba.np.numpy_support import as_dtype
 
 from distsim.compiler import calls
+from distsim.compiler.comparisons import alike
 from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import (
-    BYTES,
-    FLOAT,
-    I64,
-    INT,
-    Value,
-    class_of,
-    is_number,
-    is_tuple,
-    named,
-)
+from distsim.compiler.kinds import BYTES, I64, INT, Value, twin_of
 from distsim.compiler.library.memory import allocate, apart, free, move, rarely
-from distsim.compiler.library.sequences import Slice, integer, place_in
+from distsim.compiler.library.sequences import ITEM, Slice, integer, place_in
+from distsim.compiler.library.sorting import before_in_python, stable_order
 from distsim.compiler.objects import Plain
 from distsim.compiler.refusal import Refusal
-
-ITEM = ("item",)
 
 
 def _address(e: Emitter, whole: Value, slot: Value, kind: Any) -> Any:
@@ -75,10 +61,13 @@ def _like(e: Emitter, whole: Value) -> Value:
     return calls.new_like(e, whole.kind)
 
 
-class _Items(Plain):
-    """Its fields start at zero. Its room is a power of two, and a deque's items go round it."""
+class Items(Plain):
+    """A sequence that can be built and read.
 
-    def __init__(self, iterable: Any = ()) -> None:
+    Its fields start at zero. Its room is a power of two, and a deque's items go round it.
+    """
+
+    def __init__(self, iterable: Any = (), /) -> None:
         self._items = self._size = self._room = 0
         self.extend(iterable)
 
@@ -95,10 +84,6 @@ class _Items(Plain):
     def _at(self, place: int) -> Any:
         return _get(self, self._slot(place))
 
-    def _set(self, place: int, item: Any) -> None:
-        old = _take(self, self._slot(place))  # noqa: F841
-        _fill(self, self._slot(place), item)
-
     def _grow(self) -> None:
         apart()
         room, width, head = max(2 * self._room, 4), _width(self), self._slot(0)
@@ -108,50 +93,19 @@ class _Items(Plain):
         free(self._items)
         self._items, self._room, self._head = items, room, 0
 
-    def append(self, item: Any) -> None:
+    def append(self, item: Any, /) -> None:
         if rarely(self._size == self._room):
             self._grow()
         _fill(self, self._slot(self._size), item)
         self._size += 1
 
-    def extend(self, iterable: Any) -> None:
-        for _, each in zip(range(len(iterable)), iterable, strict=False):  # it may be this list
-            self.append(each)
-
-    def _shift(self, to: int, source: int) -> None:
-        width = _width(self)
-        move(self._items + self._slot(to) * width, self._items + self._slot(source) * width, width)
-
-    def insert(self, index: int, item: Any) -> None:
-        place = Slice(index, None, None).over(self._size).start
-        if self._size == self._room:
-            self._grow()
-        for later in range(self._size, place, -1):
-            self._shift(later, later - 1)
-        _fill(self, self._slot(place), item)
-        self._size += 1
-
-    def pop(self, index: int = -1) -> Any:
-        if rarely(not self._size):
-            raise IndexError("pop from an empty list or deque")
-        place = place_in(integer(index), self._size)
-        item = _take(self, self._slot(place))
-        self._size -= 1
-        for later in range(place, self._size):
-            self._shift(later, later + 1)
-        return item
-
-    def index(self, item: Any) -> int:
-        for place in range(self._size):
-            if self._at(place) == item:
-                return place
-        raise ValueError(f"{item} is not in the list")
-
-    def count(self, item: Any) -> int:
-        return sum(each == item for each in self)  # type: ignore[attr-defined]
-
-    def remove(self, item: Any) -> None:
-        self.pop(self.index(item))
+    def extend(self, iterable: Any, /) -> None:
+        if isinstance(iterable, Items):
+            for place in range(len(iterable)):  # it may be this very list
+                self.append(iterable._at(place))
+        else:
+            for item in iterable:
+                self.append(item)
 
     def clear(self) -> None:
         while self._size:
@@ -163,139 +117,199 @@ class _Items(Plain):
         made.extend(self)
         return made
 
-    def reverse(self) -> None:
-        for place in range(self._size // 2):
-            self[place], self[-1 - place] = self[-1 - place], self[place]
+    def index(self, item: Any, /) -> int:
+        for place in range(self._size):
+            if alike(self._at(place), item):
+                return place
+        raise ValueError(f"{item} is not in the list")
+
+    def count(self, item: Any, /) -> int:
+        found = 0
+        for place in range(self._size):
+            found += alike(self._at(place), item)
+        return found
 
     def __getitem__(self, index: Any) -> Any:
         if not isinstance(index, Slice):
             return self._at(place_in(integer(index), self._size))
+        self._check_sliced()
         made = _like(self)
         for place in index.over(self._size):
             made.append(self._at(place))
         return made
 
+    def _check_sliced(self) -> None:
+        pass
+
+
+@twin_of(tuple)
+class LongTuple(Items):
+    """A tuple among the globals or parameters that is too long for each item to have a type."""
+
+
+@twin_of(np.ndarray)
+class ObjectArray(Items):
+    """NumPy's array of objects or strings, as `rng.choice` gives it. It can only be read."""
+
+
+class _Mutable(Items):
+    """What lists and deques have in common."""
+
+    def _set(self, place: int, item: Any) -> None:
+        old = _take(self, self._slot(place))  # noqa: F841
+        _fill(self, self._slot(place), item)
+
+    def _shift(self, to: int, source: int) -> None:
+        width = _width(self)
+        move(self._items + self._slot(to) * width, self._items + self._slot(source) * width, width)
+
+    def insert(self, index: int, item: Any, /) -> None:
+        place = Slice(integer(index), None, None).over(self._size).start
+        if self._size == self._room:
+            self._grow()
+        for later in range(self._size, place, -1):
+            self._shift(later, later - 1)
+        _fill(self, self._slot(place), item)
+        self._size += 1
+
+    def _pop(self, index: int) -> Any:
+        if rarely(not self._size):
+            raise IndexError("pop from an empty list or deque")
+        place = place_in(index, self._size)
+        item = _take(self, self._slot(place))
+        self._size -= 1
+        for later in range(place, self._size):
+            self._shift(later, later + 1)
+        return item
+
+    def remove(self, item: Any, /) -> None:
+        self._pop(self.index(item))
+
+    def reverse(self) -> None:
+        for place in range(self._size // 2):
+            item, last = self._at(place), self._size - 1 - place
+            self._set(place, self._at(last))
+            self._set(last, item)
+
     def __setitem__(self, index: Any, item: Any) -> None:
-        if not isinstance(index, Slice):
-            return self._set(place_in(integer(index), self._size), item)
-        places, new = index.over(self._size), list(item)
-        if places.step != 1:
-            raise ValueError("compiled code cannot assign to a slice with a step")
-        new.extend(self[places.start + places.size :])
-        del self[places.start :]
-        return self.extend(new)
+        if isinstance(index, Slice):
+            self._check_sliced()
+            self._set_slice(index.over(self._size), list(item))
+        else:
+            self._set(place_in(integer(index), self._size), item)
+
+    def _set_slice(self, places: Any, new: list[Any]) -> None:
+        if places.step == 1:
+            new.extend(self[places.start + places.size :])
+            del self[places.start :]
+            self.extend(new)
+        elif len(new) != places.size:
+            raise ValueError("a slice with a step is given a sequence of another length")
+        else:
+            for i in range(places.size):
+                self._set(places._at(i), new[i])
 
     def __delitem__(self, index: Any) -> None:
         if isinstance(index, Slice):
+            self._check_sliced()
             places = index.over(self._size)
             for i in range(places.size):
-                self.pop(places[i if places.step < 0 else -1 - i])
+                self._pop(places._at(i if places.step < 0 else places.size - 1 - i))
         else:
-            self.pop(index)
+            self._pop(integer(index))
 
     def __iadd__(self, other: Any) -> Any:
         self.extend(other)
         return self
 
     def __add__(self, other: Any) -> Any:
-        return self.copy().__iadd__(other)
+        if not isinstance(other, _Mutable) or isinstance(other, List) != isinstance(self, List):
+            raise TypeError("a list can only be added to a list, and a deque to a deque")
+        made = self.copy()
+        made.extend(other)
+        return made
+
+    def __imul__(self, count: int) -> Any:
+        items = self.copy()
+        self.clear()
+        for _ in range(count):
+            self.extend(items)
+        return self
 
     def __mul__(self, count: int) -> Any:
-        made = _like(self)
+        made = self._empty()
         for _ in range(count):
             made.extend(self)
         return made
 
     __rmul__ = __mul__
 
-    def __eq__(self, other: Any) -> bool:
-        if not isinstance(other, _Items):
-            return False
-        return len(self) == len(other) and all(a == b for a, b in zip(self, other, strict=False))  # type: ignore[call-overload]
-
-    @macro
-    def _array(e: Emitter, whole: Value) -> Value:
-        kind, depth = e.read(whole.kind.shape, ITEM) or FLOAT, 1
-        if class_of(kind) is List or is_tuple(kind) or isinstance(kind, types.Array):
-            inner = (
-                e.read(kind.shape, ITEM)
-                if class_of(kind) is List
-                else getattr(kind, "dtype", FLOAT)
-            )
-            kind, depth = inner or FLOAT, 2
-        if not is_number(kind):
-            raise Refusal(f"A list that holds {named(kind)} cannot become an array.", "Use a loop.")
-        return calls.run(
-            e, _vector if depth == 1 else _matrix, whole, e.static(as_dtype(kind).type)
-        )
+    def _empty(self) -> Any:
+        return _like(self)
 
 
-def _vector(values: Any, dtype: Any) -> Any:
-    made = np.empty(len(values), dtype)
-    for place, each in enumerate(values):
-        made[place] = each
-    return made
+@twin_of(list)
+class List(_Mutable):
+    def pop(self, index: int = -1, /) -> Any:
+        return self._pop(integer(index))
 
-
-def _matrix(rows: Any, dtype: Any) -> Any:
-    made = np.empty((len(rows), len(rows[0]) if rows else 0), dtype)
-    for i, row in enumerate(rows):
-        if len(row) != made.shape[1]:
-            raise ValueError("the rows of an array differ in length")
-        for j, each in enumerate(row):
-            made[i, j] = each
-    return made
-
-
-def _order(keys: Any) -> list[int]:
-    """A stable merge sort, so it gives Python's order."""
-    size, run = len(keys), 1
-    order, spare = list(range(size)), list(range(size))
-    while run < size:
-        for start in range(0, size, 2 * run):
-            middle, stop = min(start + run, size), min(start + 2 * run, size)
-            i, j = start, middle
-            for place in range(start, stop):
-                if i == middle or (j < stop and keys[order[j]] < keys[order[i]]):
-                    spare[place], j = order[j], j + 1
-                else:
-                    spare[place], i = order[i], i + 1
-        order, spare, run = spare, order, 2 * run
-    return order
-
-
-class List(_Items):
     def sort(self, *, key: Any = None, reverse: bool = False) -> None:
         old = self.copy()
-        keys = old.copy() if key is None else [key(each) for each in old]
-        if reverse:
-            old.reverse()
-            keys.reverse()
-        for place, source in enumerate(_order(keys)):
-            self[-1 - place if reverse else place] = old[source]
+        keys = old if key is None else [key(item) for item in old]
+        order = stable_order(keys, before_in_python, bool(reverse))
+        for place in range(old._size):
+            self._set(place, old._at(order[place]))
 
 
-class Deque(_Items):
+@twin_of(collections.deque)
+class Deque(_Mutable):
+    """It counts what is added, so that a loop over it can tell that it has changed."""
+
     def __init__(self, iterable: Any = (), maxlen: int | None = None) -> None:
-        self._items = self._size = self._room = self._head = 0
-        self.maxlen = maxlen
+        if maxlen is not None and integer(maxlen) < 0:
+            raise ValueError("maxlen must be non-negative")
+        self._items = self._size = self._room = self._head = self._added = 0
+        self.maxlen = None if maxlen is None else integer(maxlen)
         self.extend(iterable)
 
     def _slot(self, place: int) -> int:
         return (self._head + place) & (self._room - 1)
 
-    def append(self, item: Any) -> None:
-        _Items.append(self, item)
+    def _check_sliced(self) -> None:
+        raise TypeError("a deque cannot be sliced")
+
+    def _walk(self) -> DequeWalk:
+        return DequeWalk(self, self._size, self._added)
+
+    def append(self, item: Any, /) -> None:
+        Items.append(self, item)
+        self._added += 1
         if self.maxlen is not None and self._size > self.maxlen:
             self.popleft()
 
-    def appendleft(self, item: Any) -> None:
+    def appendleft(self, item: Any, /) -> None:
         if rarely(self._size == self._room):
             self._grow()
         self._head, self._size = self._slot(-1), self._size + 1
         _fill(self, self._head, item)
+        self._added += 1
         if self.maxlen is not None and self._size > self.maxlen:
             self.pop()
+
+    def extend(self, iterable: Any, /) -> None:
+        # It may be this very deque, whose first items would drop out meanwhile.
+        items: Any = List(iterable) if isinstance(iterable, Deque) else iterable
+        for item in items:
+            self.append(item)
+
+    def insert(self, index: int, item: Any, /) -> None:
+        if self.maxlen is not None and self._size == self.maxlen:
+            raise IndexError("deque already at its maximum size")
+        _Mutable.insert(self, index, item)
+        self._added += 1
+
+    def pop(self) -> Any:
+        return self._pop(-1)
 
     def popleft(self) -> Any:
         if rarely(not self._size):
@@ -303,80 +317,41 @@ class Deque(_Items):
         slot, self._head, self._size = self._head, self._slot(1), self._size - 1
         return _take(self, slot)
 
-    def rotate(self, n: int = 1) -> None:
-        for _ in range(n % self._size if self._size else 0):
-            self.appendleft(self.pop())
+    def reverse(self) -> None:
+        _Mutable.reverse(self)
+        self._added += 1
+
+    def rotate(self, n: int = 1, /) -> None:
+        if self._size > 1:
+            for _ in range(integer(n) % self._size):
+                self.appendleft(self.pop())
+            self._added += 1
+
+    def _empty(self) -> Any:
+        made = _like(self)
+        made.maxlen = self.maxlen
+        return made
 
     def copy(self) -> Any:
-        made = _like(self)
-        made.__init__(self, self.maxlen)
+        made = self._empty()
+        made.extend(self)
         return made
 
 
-# Items move exactly as in `heapq`, so that those that tie come out in the same order.
+class DequeWalk(NamedTuple):
+    """A loop over a deque, which must not change meanwhile."""
+
+    deque: Any
+    size: int
+    added: int
+
+    def _has(self, place: int) -> bool:
+        if rarely(self.deque._size != self.size or self.deque._added != self.added):
+            raise RuntimeError("deque mutated during iteration")
+        return place < self.size
+
+    def _at(self, place: int) -> Any:
+        return self.deque._at(place)
 
 
-def _rise(heap: Any, top: int, place: int, item: Any) -> None:
-    while place > top and item < heap._at(place - 1 >> 1):
-        heap._set(place, heap._at(place - 1 >> 1))
-        place = place - 1 >> 1
-    heap._set(place, item)
-
-
-def _sink(heap: Any, top: int, item: Any) -> None:
-    place = top
-    while (child := 2 * place + 1) < len(heap):
-        child += child + 1 < len(heap) and not heap._at(child) < heap._at(child + 1)
-        heap._set(place, heap._at(child))
-        place = child
-    _rise(heap, top, place, item)
-
-
-def _push(heap: Any, item: Any) -> None:
-    heap.append(item)
-    _rise(heap, 0, len(heap) - 1, item)
-
-
-def _replace(heap: Any, item: Any) -> Any:
-    first = heap[0]
-    _sink(heap, 0, item)
-    return first
-
-
-def _pop(heap: Any) -> Any:
-    last = heap.pop()
-    return _replace(heap, last) if heap else last
-
-
-def _push_pop(heap: Any, item: Any) -> Any:
-    return _replace(heap, item) if heap and heap[0] < item else item
-
-
-def _heapify(heap: Any) -> None:
-    for place in reversed(range(len(heap) // 2)):
-        _sink(heap, place, heap[place])
-
-
-def _bisect(values: Any, item: Any, left: bool) -> int:
-    low, high = 0, len(values)
-    while low < high:
-        middle = (low + high) >> 1
-        if values[middle] < item if left else not item < values[middle]:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-STAND_INS: dict[Any, Any] = {
-    list: List,
-    collections.deque: Deque,
-    heapq.heappush: _push,
-    heapq.heappop: _pop,
-    heapq.heapreplace: _replace,
-    heapq.heappushpop: _push_pop,
-    heapq.heapify: _heapify,
-    bisect.bisect_left: lambda values, item: _bisect(values, item, True),
-    bisect.bisect_right: lambda values, item: _bisect(values, item, False),
-    bisect.insort: lambda values, item: values.insert(_bisect(values, item, False), item),
-}
+STAND_INS: dict[Any, Any] = {list: List, collections.deque: Deque}

@@ -13,7 +13,7 @@ from numba.core import cgutils
 
 from distsim.compiler import objects
 from distsim.compiler.emitter import Emitter, computed, macro
-from distsim.compiler.kinds import BOOL, BYTES, FLOAT, I64, INT, REALS, WORDS, Value
+from distsim.compiler.kinds import BOOL, BYTES, FLOAT, I64, INT, REALS, WORDS, Value, storage
 from distsim.compiler.layout import (
     ASK,
     BASE,
@@ -57,11 +57,9 @@ def bits(e: Emitter, value: Value) -> Value:
     """The address of an object or a pointer, or the word that holds a number or a text."""
     if isinstance(value.code.type, ir.PointerType):
         return Value(INT, e.builder.ptrtoint(value.code, I64))
-    return (
-        Value(INT, e.builder.bitcast(value.code, I64))
-        if value.kind == FLOAT
-        else (e.cast(value, INT) if value.code.type != I64 else Value(INT, value.code))
-    )
+    if storage(value.kind) == FLOAT:
+        return Value(INT, e.builder.bitcast(value.code, I64))
+    return Value(INT, value.code) if value.code.type == I64 else e.cast(value, INT)
 
 
 @macro

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from typing import Any
 
@@ -20,10 +21,13 @@ from distsim.compiler.kinds import (
     inside,
     is_number,
     is_tuple,
+    is_twin,
     named,
+    unified,
 )
 from distsim.compiler.library import dicts, lists, texts
 from distsim.compiler.library.memory import bits, reals, room
+from distsim.compiler.library.sequences import ITEM
 from distsim.compiler.refusal import Refusal
 
 
@@ -40,10 +44,10 @@ def _array(name: str, kind: int, values: Any) -> None:
 
 
 def _item_of(e: Emitter, kind: Any) -> Any:
-    if class_of(kind) in (lists.List, lists.Deque):
-        return inside(e.read(kind.shape, lists.ITEM) or FLOAT)
+    if class_of(kind) in (lists.List, lists.Deque, lists.LongTuple):
+        return inside(e.read(kind.shape, ITEM) or FLOAT)
     if is_tuple(kind) and not class_of(kind) and all(map(is_number, kind)):
-        return getattr(kind, "dtype", FLOAT)
+        return functools.reduce(unified, kind) if len(kind) else FLOAT
     return kind.dtype if isinstance(kind, types.Array) and kind.ndim == 1 else None
 
 
@@ -74,7 +78,7 @@ def _put(e: Emitter, name: Value, value: Value, prefix: Value | None = None) -> 
         dicts.each_entry(
             e, value, calls.constant(e, _entry), prefix or texts.joined(e, name, e.literal("."))
         )
-    elif prefix and cls and not calls.has(e, value, "_at") and (names := _fields(cls)):
+    elif prefix and cls and not is_twin(kind) and (names := _fields(cls)):
         for each in names:
             _put(e, e.literal(each), calls.attribute(e, value, each))
     else:

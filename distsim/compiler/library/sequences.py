@@ -1,25 +1,53 @@
-"""What can be looped over has a length, and an item `_at` each place."""
+"""Ranges, slices, and the way in which anything is looped over.
+
+A loop first asks for a `walk`. Then, for the places 0, 1, 2 and so on, it asks once whether the
+walk `has_at` that place, and if so for the item `at` it. Most sequences are their own walks.
+"""
 
 from __future__ import annotations
 
+import enum
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
 
 from distsim.compiler import calls
 from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import INT, NONE, Static, Value, is_number, is_whole, named
-from distsim.compiler.library.memory import rarely
-from distsim.compiler.refusal import Refusal
+from distsim.compiler.kinds import (
+    BOOL,
+    INT,
+    NONE,
+    Static,
+    Value,
+    is_number,
+    is_tuple,
+    is_whole,
+    named,
+    python_classes,
+    twin_of,
+)
+from distsim.compiler.library.memory import apart, rarely
+from distsim.compiler.refusal import Refusal, Unproven
+
+ITEM = ("item",)  # the fact that gives the type of a list's items
+
+
+def is_none(value: Value | None) -> bool:
+    return not value or value.kind == NONE
 
 
 def whole(e: Emitter, value: Value) -> Value:
+    """Return a value as Python's int, where an index or a count is needed."""
     value = e.given(value, "used as a whole number")
     if not is_whole(value.kind):
         raise Refusal(
             f"A whole number is needed here, and this can be {named(value.kind)}.",
             "Convert it with int(…). What is given a float anywhere is a float throughout.",
         )
+    if np.bool_ in python_classes(value.kind):
+        raise Unproven("NumPy's bool is no index or count.", "Convert it with int(…).")
     return e.cast(value, INT)._replace(known=value.known)
 
 
@@ -29,14 +57,63 @@ integer = macro(whole)
 def place_in(index: int, length: int) -> int:
     place = index + length if index < 0 else index
     if rarely(place < 0 or place >= length):
-        raise IndexError(f"the index {index} is out of range for {length} items")
+        _out_of_range(index, length)
     return place
 
 
-def contains(values: Any, item: Any) -> bool:
-    return any(each == item for each in values)
+def _out_of_range(index: int, length: int) -> None:
+    apart()
+    raise IndexError(f"the index {index} is out of range for {length} items")
 
 
+def members_of(e: Emitter, value: Value) -> Value:
+    """Return the class of an enum as the tuple of its members, and anything else as it is."""
+    if isinstance(value.kind, Static) and isinstance(value.kind.value, enum.EnumMeta):
+        return calls.constant(e, (*value.kind.value,))
+    return value
+
+
+@macro
+def walk(e: Emitter, values: Value) -> Value:
+    values = members_of(e, e.given(values, "looped over"))
+    if calls.twin_has(e, values, "_walk"):
+        return calls.method(e, values, "_walk")
+    if calls.twin_has(e, values, "_at") or isinstance(values.kind, types.Array):
+        return values
+    if calls.has(e, values, "__iter__"):
+        raise Refusal("__iter__ cannot be compiled.", "Loop over a list that the object holds.")
+    if calls.has(e, values, "__getitem__") or calls.has(e, values, "__len__"):
+        what = f"A loop over {named(values.kind)} is not compiled."
+        raise Unproven(what, "Loop over a list that the object holds.")
+    if not is_tuple(values.kind):
+        raise Refusal(f"In compiled code, {named(values.kind)} cannot be looped over.")
+    return values
+
+
+@macro
+def has_at(e: Emitter, values: Value, place: Value) -> Value:
+    if calls.twin_has(e, values, "_has"):
+        return calls.method(e, values, "_has", place)
+    length = calls.run(e, len, values)
+    if isinstance(place.known, int) and isinstance(length.known, int):
+        return e.literal(place.known < length.known)
+    return Value(BOOL, e.builder.icmp_signed("<", place.code, length.code))
+
+
+@macro
+def at(e: Emitter, values: Value, place: Value) -> Value:
+    if calls.twin_has(e, values, "_at"):
+        return calls.method(e, values, "_at", place)
+    return calls.run(e, operator.getitem, values, place)
+
+
+@macro
+def all_at(e: Emitter, parts: Value, place: Value) -> Value:
+    """Give each part's item at a place. A number is the same at every place."""
+    return e.pack([x if is_number(x.kind) else calls.run(e, at, x, place) for x in e.items(parts)])
+
+
+@twin_of(range)
 class Range(NamedTuple):
     start: int
     stop: int
@@ -51,9 +128,6 @@ class Range(NamedTuple):
 
     def __getitem__(self, index: Any) -> Any:
         return self._at(place_in(integer(index), self.size))
-
-    def _array(self) -> Any:
-        return np.arange(self.start, self.stop, self.step)
 
 
 def _stepping(start: int, stop: int, step: int) -> Range:
@@ -77,7 +151,9 @@ def _range(e: Emitter, first: Value, /, *others: Value) -> Value:
 def _end(index: Any, length: int, step: int, usual: int) -> int:
     if index is None:
         return usual
-    place = integer(index) + (length if index < 0 else 0)
+    place = integer(index)
+    if place < 0:
+        place += length
     return min(max(place, -(step < 0)), length - (step < 0))
 
 
@@ -92,78 +168,4 @@ class Slice(NamedTuple):
         return _stepping(start, _end(self.stop, length, step, length if step > 0 else -1), step)
 
 
-@macro
-def at(e: Emitter, values: Value, place: Value) -> Value:
-    if calls.has(e, values := e.given(values), "_at"):
-        return calls.method(e, values, "_at", place)
-    if isinstance(values.kind, Static):  # an enum
-        values = calls.constant(e, (*values.kind.value,))
-    return calls.run(e, _subscript, values, place)
-
-
-def _subscript(values: Any, place: int) -> Any:
-    return values[place]
-
-
-@macro
-def all_at(e: Emitter, parts: Value, place: Value) -> Value:
-    """Each part's item there. A number is the same at every place."""
-    return e.pack([x if is_number(x.kind) else calls.run(e, at, x, place) for x in e.items(parts)])
-
-
-@macro
-def _lengths(e: Emitter, parts: Value) -> Value:
-    return e.pack([calls.run(e, len, each) for each in e.items(parts)])
-
-
-class Zip(NamedTuple):
-    parts: Any
-
-    def __len__(self) -> int:
-        return min(_lengths(self.parts))
-
-    def _at(self, place: int) -> Any:
-        return all_at(self.parts, place)
-
-
-def _zip(*parts: Any, strict: bool = False) -> Zip:
-    if strict and min(_lengths(parts)) != max(_lengths(parts)):
-        raise ValueError("the arguments of zip() have different lengths")
-    return Zip(parts)
-
-
-class Numbered(NamedTuple):
-    values: Any
-    start: int
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    def _at(self, place: int) -> Any:
-        return self.start + place, at(self.values, place)
-
-
-def _enumerate(iterable: Any, start: int = 0) -> Numbered:
-    return Numbered(iterable, start)
-
-
-class Reversed(NamedTuple):
-    values: Any
-    size: int
-
-    def __len__(self) -> int:
-        return self.size
-
-    def _at(self, place: int) -> Any:
-        return at(self.values, place_in(self.size - 1 - place, len(self.values)))
-
-
-def _reversed(values: Any) -> Reversed:
-    return Reversed(values, len(values))
-
-
-def is_none(value: Value | None) -> bool:
-    return not value or value.kind == NONE
-
-
-STAND_INS: dict[Any, Any] = {range: _range, zip: _zip, enumerate: _enumerate, reversed: _reversed}
+STAND_INS: dict[Any, Any] = {range: _range}

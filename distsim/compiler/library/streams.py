@@ -7,11 +7,26 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
 
-from distsim.compiler import calls
+from distsim.compiler import calls, scalars
 from distsim.compiler.emitter import Emitter, Macro, macro
-from distsim.compiler.kinds import INT, Text, Value, is_number
+from distsim.compiler.kinds import (
+    INT,
+    Instance,
+    Member,
+    Routine,
+    Text,
+    Value,
+    class_of,
+    inside,
+    is_number,
+    is_tuple,
+    is_twin,
+    is_whole,
+    number_kind,
+    python_classes,
+    twin_of,
+)
 from distsim.compiler.layout import (
     BINOMIAL,
     COUNTER,
@@ -26,7 +41,17 @@ from distsim.compiler.layout import (
     USUAL,
 )
 from distsim.compiler.library import draws, texts
-from distsim.compiler.library.arrays import data
+from distsim.compiler.library.arrays.conversion import (
+    as_array,
+    as_operand,
+    copy,
+    depth,
+    dtypes_of_number,
+    natural_dtype,
+)
+from distsim.compiler.library.arrays.elementwise import common_shape, spread
+from distsim.compiler.library.arrays.views import data, is_array
+from distsim.compiler.library.lists import Items, ObjectArray
 from distsim.compiler.library.memory import (
     STATE,
     bits,
@@ -34,7 +59,8 @@ from distsim.compiler.library.memory import (
     recall,
     words,
 )
-from distsim.compiler.library.sequences import all_at, at, integer, is_none, whole
+from distsim.compiler.library.sequences import ITEM, all_at, at, integer, is_none, members_of, whole
+from distsim.streams import generator
 
 
 def _needs(condition: bool, rule: str) -> None:
@@ -67,47 +93,31 @@ def _typed(e: Emitter, draw: Value, stream: Value, *values: Value) -> Value:
     )
 
 
-@macro
-def _spread(e: Emitter, shape: Value, values: Value) -> Value:
-    return e.pack(
-        [
-            calls.run(e, _flat, x, shape) if isinstance(x.kind, types.Array) else x
-            for x in e.items(values)
-        ]
-    )
-
-
-def _flat(values: Any, shape: Any) -> Any:
-    return np.broadcast_to(values, shape).copy().ravel()
-
-
-def _many(draw: Any, stream: Stream, dtype: Any, size: Any, *values: Any) -> Any:
-    out = np.empty(size, dtype)
-    flat, each = data(out), _spread(out.shape, values)
+def _many(draw: Any, stream: Stream, dtype: Any, shape: Any, *values: Any) -> Any:
+    out = np.empty(shape, dtype)
+    flat, lines = data(out), spread(values, out.shape, False)
     for i in range(out.size):
-        flat[i] = _typed(draw, stream, *all_at(each, i))
+        flat[i] = _typed(draw, stream, *all_at(lines, i))
     return out
 
 
 def distribution(draw: Any) -> Any:
     """Gives a method for one draw NumPy's `size`, and arrays for its parameters."""
-    own, make = inspect.signature(draw), inspect.Parameter
-    _, *others = own.parameters.values()
-    last = make("size", make.POSITIONAL_OR_KEYWORD, default=None)
+    signature = inspect.signature(draw)
+    _, *parameters = signature.parameters.values()
+    last = inspect.Parameter("size", inspect.Parameter.POSITIONAL_OR_KEYWORD, default=None)
+    with_size = signature.replace(parameters=[*parameters, last])
+    dtype = np.int64 if signature.return_annotation == "int" else np.float64
 
     def write(e: Emitter, stream: Value, *args: Value, **keywords: Value) -> Value:
-        given = calls.bound(draw.__name__, own.replace(parameters=[*others, last]), args, keywords)
-        values = [
-            calls.for_numba(e, e.given(given.get(x.name) or e.literal(x.default))) for x in others
-        ]
-        arrays, size = [x for x in values if isinstance(x.kind, types.Array)], given.get("size")
-        if is_none(size) and not arrays:
+        given = calls.bound(draw.__name__, with_size, args, keywords)
+        values = [as_operand(e, given.get(x.name) or e.literal(x.default)) for x in parameters]
+        size = given.get("size")
+        if is_none(size) and not any(map(is_array, values)):
             return calls.run(e, _typed, calls.constant(e, draw), stream, *values)
-        if not size or is_none(size):
-            size = calls.attribute(e, max(arrays, key=lambda x: x.kind.ndim), "shape")
-        dtype = e.static(np.int64 if own.return_annotation == "int" else np.float64)
-        size = whole(e, size) if is_number(e.unwrapped(size).kind) else size
-        return calls.run(e, _many, calls.constant(e, draw), stream, dtype, size, *values)
+        if is_none(size):
+            size = calls.run(e, common_shape, e.pack(values))
+        return calls.run(e, _many, calls.constant(e, draw), stream, e.static(dtype), size, *values)
 
     return Macro(write, draw.__name__)
 
@@ -123,6 +133,10 @@ def opened(address: int) -> Stream:
 
 @macro
 def _question(e: Emitter, name: Value) -> Value:
+    if is_whole(name.kind) and not all(
+        x is int or issubclass(x, np.integer) for x in python_classes(name.kind)
+    ):
+        name = calls.run(e, str, name)  # a bool, or a member of an enum
     if isinstance(name.kind, Text):
         return e.pack([e.literal(STREAM), Value(INT, texts.firm(name).code)])
     return e.pack([e.literal(NUMBERED), whole(e, name)])
@@ -132,14 +146,19 @@ def _cumulated(p: Any) -> float:
     total = 0.0
     for each in p:
         _needs(each >= 0, "a probability is negative or NaN")
-        total += each
+        total += float(each)
     return total
+
+
+def _tolerance(p: Any) -> float:
+    """Return how far from 1 the sum of probabilities may be: the root of their precision."""
+    return 3.45e-4 if isinstance(p, np.ndarray) and p.dtype == np.float32 else 1.49e-8
 
 
 def _weighted(u: float, p: Any, total: float) -> int:
     reached = 0.0
     for place, each in enumerate(p):
-        reached += each
+        reached += float(each)
         if reached / total > u:
             return place
     return len(p) - 1
@@ -178,13 +197,72 @@ def _distinct(s: Any, count: int, size: int, p: Any) -> list[int]:
     return places
 
 
+def _is_object(e: Emitter, kind: Any) -> bool:
+    """Tell whether NumPy keeps such items of a list as they are, or as strings."""
+    kind = inside(kind)
+    if isinstance(kind, Member):
+        return not issubclass(kind.enum_class, str | float)
+    if isinstance(kind, Instance) and not is_twin(kind):
+        value = Value(kind, None)
+        classes = calls.mixed_classes(e, value) if calls.is_mixed(value) else [kind.cls]
+        return not any(hasattr(cls, "__getitem__") for cls in classes)
+    return isinstance(kind, Text | Routine)
+
+
+def _item_kinds(e: Emitter, items: Value) -> list[Any]:
+    if is_tuple(items.kind):
+        return [*items.kind]
+    if issubclass(class_of(items.kind) or object, Items):
+        return [kind] if (kind := e.read(items.kind.shape, ITEM)) else []
+    return [INT]
+
+
 @macro
-def _packed(e: Emitter, items: Value) -> Value:
-    """As an array, if it holds numbers."""
-    kind = e.read(items.kind.shape, ("item",))
-    return calls.for_numba(e, items) if kind is None or is_number(kind) else items
+def _are_objects(e: Emitter, items: Value) -> Value:
+    kinds = _item_kinds(e, items)
+    return e.literal(bool(kinds) and all(_is_object(e, kind) for kind in kinds))
 
 
+@macro
+def _population(e: Emitter, a: Value) -> Value:
+    """Give what is chosen from. Lists of rows become arrays, and others are read in place."""
+    a = members_of(e, e.given(a))
+    if is_number(a.kind):
+        return calls.run(e, range, a)
+    return (
+        a
+        if calls.run(e, _are_objects, a).known or calls.run(e, depth, a).known == 1
+        else as_array(e, a)
+    )
+
+
+@macro
+def _as_numpys(e: Emitter, items: Value, item: Value) -> Value:
+    """Give an item as it would come out of the array that NumPy makes of them all."""
+    if is_array(item):
+        return calls.run(e, copy, item)
+    if not is_number(item.kind) or is_array(items):
+        return item
+    dtype = natural_dtype(e, items)
+    is_certain = is_tuple(items.kind) or len(dtypes_of_number(item.kind)) == 1
+    classes = [dtype.type] if is_certain else [x.type for x in dtypes_of_number(item.kind)]
+    return scalars.converted(e, item, dtype)._replace(kind=number_kind({*classes, dtype.type}))
+
+
+@macro
+def _is_number(e: Emitter, value: Value) -> Value:
+    return e.literal(is_number(e.unwrapped(value).kind))
+
+
+def _picked(items: Any, places: list[int]) -> Any:
+    if _are_objects(items):
+        return ObjectArray([at(items, place) for place in places])
+    if isinstance(items, range):
+        return np.array([at(items, place) for place in places])
+    return np.asarray(items)[places]
+
+
+@twin_of(generator.Stream)
 class Stream(NamedTuple):
     s: Any
 
@@ -346,8 +424,9 @@ class Stream(NamedTuple):
         self, low: Any, high: Any = None, size: Any = None, *, endpoint: bool = False
     ) -> Any:
         if high is None:
-            return self._between(0, low, not endpoint, size)
-        return self._between(low, high, not endpoint, size)
+            return self.integers(0, low, size, endpoint=endpoint)
+        drawn = self._between(low, high, not endpoint, size)
+        return np.int64(drawn) if _is_number(drawn) else drawn
 
     def multinomial(self, n: int, pvals: Any) -> Any:
         p, out = np.array([float(each) for each in pvals]), np.zeros(len(pvals), np.int64)
@@ -365,22 +444,22 @@ class Stream(NamedTuple):
         return out * (1 / total)
 
     def choice(self, a: Any, size: Any = None, replace: bool = True, p: Any = None) -> Any:
-        items = range(a) if isinstance(a, int) else a
-        _needs(
-            len(items) > 0 or (size is not None and size == 0), "there is nothing to choose from"
-        )
+        items = _population(a)
+        count = 1 if size is None else integer(size)
+        _needs(len(items) > 0 or count == 0, "there is nothing to choose from")
         total = 1.0 if p is None else _cumulated(p)
         _needs(p is None or len(p) == len(items), "a and p must have same size")
-        _needs(abs(total - 1) < 1.5e-8, "the probabilities do not sum to 1")
-        if replace and size is None:
-            return at(items, self._place(len(items), p, total))
-        count = 1 if size is None else integer(size)
+        _needs(abs(total - 1) < _tolerance(p), "the probabilities do not sum to 1")
         _needs(count >= 0, "size < 0")
+        if size is None:
+            if replace:
+                place = self._place(len(items), p, total)
+            else:
+                place = _distinct(self.s, len(items), 1, p)[0]
+            return place if _is_number(a) else _as_numpys(items, at(items, place))
         if replace:
-            places = [self._place(len(items), p, total) for _ in range(count)]
-        else:
-            places = _distinct(self.s, len(items), count, p)
-        return at(items, places[0]) if size is None else _packed([at(items, i) for i in places])
+            return _picked(items, [self._place(len(items), p, total) for _ in range(count)])
+        return _picked(items, _distinct(self.s, len(items), count, p))
 
     def _place(self, count: int, p: Any, total: float) -> int:
         return (
@@ -390,14 +469,17 @@ class Stream(NamedTuple):
         )
 
     def shuffle(self, x: Any) -> None:
+        if isinstance(x, dict):
+            raise TypeError("a dict cannot be shuffled")
         for i in range(len(x) - 1, 0, -1):
             j = draws.numpys_whole("interval", self.s, i)
-            if isinstance(x, np.ndarray) and isinstance(x[i], np.ndarray):
+            if isinstance(x, np.ndarray) and x.ndim > 1:
                 x[i], x[j] = x[j].copy(), x[i].copy()
             else:
                 x[i], x[j] = x[j], x[i]
 
     def permutation(self, x: Any) -> Any:
-        items = list(range(x) if isinstance(x, int) else x)
-        self.shuffle(items)
-        return _packed(items)
+        items = _population(x)
+        places = list(range(len(items)))
+        self.shuffle(places)
+        return _picked(items, places)

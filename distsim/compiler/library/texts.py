@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from distsim.compiler import calls, layout
 from distsim.compiler.emitter import Emitter, macro
 from distsim.compiler.kinds import (
@@ -15,21 +17,26 @@ from distsim.compiler.kinds import (
     NONE,
     TEXT,
     Kind,
+    Static,
     Text,
     Value,
     inside,
     is_number,
     is_whole,
     named,
+    python_classes,
+    storage,
 )
-from distsim.compiler.library import memory
-from distsim.compiler.refusal import Refusal
+from distsim.compiler.library import enums, memory
+from distsim.compiler.refusal import Refusal, Unproven
 
 
 def code_of(kind: Kind) -> int:
     if isinstance(kind, Text):
         return layout.TEXT
-    return layout.TRUTH if kind == BOOL else layout.WHOLE if is_whole(kind) else layout.REAL
+    if storage(kind) == BOOL:
+        return layout.TRUTH
+    return layout.WHOLE if is_whole(kind) else layout.REAL
 
 
 def _answer(e: Emitter, question: int, a: Value, b: Value, *, loose: bool) -> Value:
@@ -50,6 +57,18 @@ def joined(e: Emitter, a: Value, b: Value) -> Value:
     return _answer(e, layout.JOIN, a, b, loose=a.kind.loose or b.kind.loose)
 
 
+def _is_formatted_as_held(kind: Kind, style: str) -> bool:
+    """Tell whether Python is sure to give the text that it gives for the plain bool or int."""
+    classes = python_classes(kind)
+    if isinstance(kind, Text):
+        return not kind.loose
+    if classes == {bool} or classes == {int}:
+        return True
+    if classes <= {bool, np.bool_}:
+        return style == "{:}"
+    return "!" not in style and all(cls is int or issubclass(cls, np.integer) for cls in classes)
+
+
 def formatted(e: Emitter, value: Value, style: str = "{:}") -> Value:
     """What is no number or text is shown as its kind, which serves for a message."""
     kind = value.kind
@@ -58,21 +77,26 @@ def formatted(e: Emitter, value: Value, style: str = "{:}") -> Value:
         return e.choose(
             given, lambda: formatted(e, e.unwrapped(value), style), lambda: e.literal("None")
         )
-    if isinstance(value.known, str | int):
-        return e.literal(style.format(value.known))
+    try:
+        if isinstance(value.known, str | int):
+            return e.literal(style.format(value.known))
+        if enums.is_member(value) and not isinstance(kind, Static):
+            return enums.per_member(e, value, style.format)
+    except ValueError as error:
+        e.fail(ValueError, str(error))
     if isinstance(kind, Text) and style == "{:}":
         return value
     if not is_number(kind) and not isinstance(kind, Text):
         return Value(LOOSE_TEXT, e.literal(named(kind)).code)
     value = e.cast(value, FLOAT) if code_of(kind) == layout.REAL else value
-    loose = value.kind in (FLOAT, LOOSE_TEXT)
+    loose = not _is_formatted_as_held(kind, style)
     return _answer(e, layout.FORMAT | code_of(kind) << 8, e.literal(style), value, loose=loose)
 
 
 def firm(value: Value) -> Value:
     if value.kind == LOOSE_TEXT:
-        raise Refusal(
-            "Text that is made of a float or an object serves only for messages.",
+        raise Unproven(
+            "Text made of an object, or of what may be a float or a bool, is only for messages.",
             "Make names of text and whole numbers, with int(…).",
         )
     return value
@@ -97,11 +121,17 @@ def filled(e: Emitter, template: Value, value: Value) -> Value:
 
 @macro
 def _str(e: Emitter, value: Value | None = None) -> Value:
+    if value and enums.is_member(value) and not isinstance(value.kind, Static):
+        return enums.per_member(e, value, str)
     return formatted(e, value) if value else e.literal("")
 
 
 @macro
 def _print(e: Emitter, *values: Value, **options: Value) -> None:
+    if options.keys() - {"sep", "end", "flush"} or not all(
+        isinstance(options[name].kind, Text) for name in options.keys() - {"flush"}
+    ):
+        raise Refusal("print() compiles only with text for sep and end.", "Leave out the rest.")
     line = e.literal("")
     for place, each in enumerate(values):
         line = joined(e, line, options.get("sep", e.literal(" "))) if place else line
