@@ -41,7 +41,7 @@ def sync_folder(folder: PathLike) -> None:
             os.close(descriptor)
 
 
-def _replace(draft: Path, target: Path) -> None:
+def replace_file(draft: Path, target: Path) -> None:
     """Windows refuses while a reader has the target open."""
     for pause in (0.02, 0.1, 0.3, 0.6, 1.0, 2.0):
         with contextlib.suppress(PermissionError):
@@ -82,7 +82,7 @@ def write_whole(path: PathLike, content: Callable[[], bytes | bytearray | memory
                         os.chown(draft, -1, old.st_gid)
                 with contextlib.suppress(OSError):  # some file systems have no modes
                     shutil.copymode(target, draft)
-            _replace(draft, target)
+            replace_file(draft, target)
         finally:
             with contextlib.suppress(OSError):
                 draft.unlink()

@@ -66,6 +66,11 @@ def _laid_over(
     return whole
 
 
+def spread(count: int, most: int) -> range:
+    """Return at most so many places among `count`, evenly apart, from the first on."""
+    return range(0, count, max(math.ceil(count / most), 1))
+
+
 def stretches(numbers: Integers) -> list[range]:
     """Rising numbers as unbroken ranges."""
     pieces = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)

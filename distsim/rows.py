@@ -20,6 +20,9 @@ Params = Mapping[str, Any]
 NOTE, LEFT_OUT, OFFERED = "note: ", "not a number: ", "offered: "
 PROCESSOR = "processor: "  # and this the one that a kernel was compiled for
 QUIET = NOTE, LEFT_OUT, OFFERED, PROCESSOR
+# These begin the reason of a failure that the model did not raise. A store keeps only the reason.
+ENDED, TIMED_OUT, OUTGREW = "its process ", "it ran past the timeout ", "it outgrew "
+_KILLED = ENDED + "was killed by signal 9 "  # which the system sends when memory runs out
 
 
 class Drawn(Protocol):
@@ -84,6 +87,7 @@ class Block(NamedTuple):
     lane: int | None = None
     live: Sequence[int] = ()
     whole: WholePoints | None = None  # in place of spans
+    again: bool = False  # whether its rows are stored, and are computed only to check them
 
 
 @dataclass(frozen=True)
@@ -112,6 +116,16 @@ class Failure:
         own = isinstance(error, DistsimError)
         reason = str(error) if own else traceback.format_exception_only(error)[-1].strip()
         return cls(reason, chain[::-1])
+
+    @property
+    def is_limit(self) -> bool:
+        """Whether the row ran out of time or memory, which it may not do another time."""
+        return self.reason.startswith((TIMED_OUT, OUTGREW, _KILLED))
+
+    @property
+    def is_crash(self) -> bool:
+        """Whether the row ended the process that ran it."""
+        return self.reason.startswith(ENDED) and not self.is_limit
 
     def traceback(self) -> str:
         return "\nwhich led to:\n\n".join(
@@ -245,6 +259,7 @@ class Reply:
     timings: list[tuple[int, float]] = field(default_factory=list)  # rows and seconds
     warnings: list[str] = field(default_factory=list)
     states: dict[int, tuple[int, bytes]] = field(default_factory=dict)  # of long runs, at a row
+    notable: list[Rows] = field(default_factory=list)  # single compiled rows with extreme outputs
     # Of whole points: the points that have ended, and those that must go on by themselves.
     cohorts: list[Any] = field(default_factory=list)
     singles: list[int] = field(default_factory=list)

@@ -1,5 +1,6 @@
 import os
 import random
+import re
 import subprocess
 import sys
 import textwrap
@@ -11,7 +12,13 @@ import pytest
 from hypothesis import settings
 
 from distsim.cli.main import main
+from distsim.execution.checking import verdicts
+from distsim.execution.checking.inspector import Inspector
 
+# As another process tells of one.
+ALARM = re.compile(
+    r"failed\s+a\s+check.*|holds a different study: in .*|could\s+not\s+be\s+checked:.*"
+)
 os.environ["MPLBACKEND"] = "agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -28,6 +35,25 @@ def _fresh_seeds_repeat(monkeypatch):
     """Else a warning could come by chance. A study in another process must name its own seed."""
     source = SimpleNamespace(randbits=random.Random(0).getrandbits)
     monkeypatch.setattr("distsim.studies.setup.secrets", source)
+
+
+@pytest.fixture(autouse=True)
+def _no_false_alarm(request, monkeypatch):
+    """A check that finds a difference, or breaks down, fails any test not marked `alarm`."""
+    alarms = []
+
+    def noting(original):
+        def note(self, *given):
+            alarms.append(given)
+            return original(self, *given)
+
+        return note
+
+    for cls in (verdicts.CompiledDiffers, verdicts.StoreDiffers, verdicts.Undecidable):
+        monkeypatch.setattr(cls, "__init__", noting(cls.__init__))
+    monkeypatch.setattr(Inspector, "_break_down", noting(Inspector._break_down))
+    yield alarms
+    assert not alarms or request.node.get_closest_marker("alarm")
 
 
 @pytest.fixture
@@ -78,12 +104,13 @@ def launch(tmp_path):
 
 
 @pytest.fixture
-def python(launch):
+def python(launch, _no_false_alarm):
     """Runs Python to its end."""
 
     def python(*arguments, stdin="", **options):
         process = launch(*arguments, **options)
         out, err = process.communicate(textwrap.dedent(stdin), timeout=120)
+        _no_false_alarm.extend(ALARM.findall(out + err))
         return SimpleNamespace(status=process.returncode, out=out, err=err)
 
     return python

@@ -5,19 +5,24 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, Self
 
 from distsim.adapters.caller import Caller, Request
+from distsim.adapters.checking.leeway import Leeway, leeway_for
 from distsim.adapters.fingerprint import Fingerprinter
-from distsim.adapters.function import PythonCaller
+from distsim.adapters.function import PythonCaller, Row
 from distsim.adapters.long_runs import Edges, PythonRunCaller
 from distsim.adapters.main_trials import Plan, main_trial, pilot
 from distsim.adapters.observations import is_endless, process_of
 from distsim.adapters.portable import NoSource, PortableFingerprinter
 from distsim.adapters.signature import Signature
 from distsim.adapters.splittable import lacking
+from distsim.compiler.identity import Reach
 from distsim.errors import InputError, warn
 from distsim.rows import QUIET, Model, Params
+
+if TYPE_CHECKING:
+    from distsim.adapters.checking.stand_in import StandIn
 
 Means = dict[str, dict[str, float]]  # by the heading of their column in the table, and by metric
 
@@ -66,6 +71,7 @@ class Adapter:
     threaded: ClassVar[bool] = False  # leaves the interpreter and its generators alone
     keeps_time: ClassVar[bool] = False  # ends a replication at the request's timeout by itself
     isolated: ClassVar[bool] = False  # never runs in the user's own process
+    stands_in: ClassVar[bool] = False  # runs compiled code in place of the user's Python
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -136,30 +142,43 @@ class Adapter:
         """The adapter that goes to the workers."""
         return self
 
+    def uncompiled(self) -> Adapter:
+        """Return the adapter that runs the user's own Python."""
+        return self
+
+    def stand_in(self) -> StandIn:
+        """Return what it takes to check an adapter that `stands_in`, once it is prepared."""
+        raise NotImplementedError
+
+    def leeway(self) -> Leeway:
+        """Return how far the model's outputs may differ in their last bits."""
+        return leeway_for(Reach(self.model, contents=False).names)
+
     # Where the model runs: a caller for each kind of row. There is a plan for each sweep point.
 
+    def _python_caller(self, request: Request, row: Row | None = None) -> Caller:
+        return PythonCaller(self.model, request, row)
+
     def replications(self, request: Request) -> Caller:
-        return PythonCaller(self.model, request)
+        return self._python_caller(request)
 
     def cycles(self, request: Request, least: int) -> Caller:
         watched = request.reducer.names if request.reducer else ()
-        return PythonCaller(
-            self.model, request, lambda build, *_: process_of(build(), watched).whole_cycles(least)
+        return self._python_caller(
+            request, lambda build, *_: process_of(build(), watched).whole_cycles(least)
         )
 
     def long_runs(self, request: Request, edges: Edges) -> Caller:
         return PythonRunCaller(self.model, request, edges)
 
     def pilots(self, request: Request, plans: Sequence[Plan]) -> Caller:
-        return PythonCaller(
-            self.model, request, lambda build, rng, at: pilot(build, rng, plans[at.point])
+        return self._python_caller(
+            request, lambda build, rng, at: pilot(build, rng, plans[at.point])
         )
 
     def trials(self, request: Request, plans: Sequence[Plan]) -> Caller:
-        return PythonCaller(
-            self.model,
-            request,
-            lambda build, rng, at: main_trial(build, rng, plans[at.point]),
+        return self._python_caller(
+            request, lambda build, rng, at: main_trial(build, rng, plans[at.point])
         )
 
     def replay(self, request: Request, replication: int, observations: int | None) -> object:

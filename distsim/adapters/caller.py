@@ -65,6 +65,10 @@ class Caller:
         reply.warnings = sorted(self.warnings)
         return reply
 
+    def notable(self) -> list[Rows]:
+        """Return the rows since the last call that are most worth checking."""
+        return []
+
     def stack(self, scenarios: Sequence[int], start: int, stop: int, seconds: float) -> Stack:
         """The same rows of many scenarios, as far as time allows."""
         block = Block([Span(each, start, stop) for each in scenarios], seconds)

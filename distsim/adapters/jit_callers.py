@@ -14,6 +14,7 @@ import numpy as np
 
 from distsim.adapters import leaves
 from distsim.adapters.caller import Caller, Request
+from distsim.adapters.checking.extremes import Extremes
 from distsim.adapters.collecting import Collector, batch_of
 from distsim.adapters.counting import CompiledCounter
 from distsim.adapters.long_runs import Edges, Run, Runs, failed_after
@@ -21,11 +22,11 @@ from distsim.adapters.main_trials import Plan, columns
 from distsim.adapters.outputs import Recorder
 from distsim.adapters.splittable import PythonWalker
 from distsim.arrays import Floats
-from distsim.compiler.builds import Builds
+from distsim.compiler.builds import Build, Builds
 from distsim.compiler.machine import Fault, Halted, Machine, Outgrown, Space
 from distsim.errors import DistsimError
 from distsim.expressions.reduction import Batch, Reduction
-from distsim.rows import Block, Failure, Reply, Rows, Span
+from distsim.rows import TIMED_OUT, Block, Failure, Reply, Rows, Span
 from distsim.stats.splitting import Goal
 from distsim.stats.thresholds import ROOM
 
@@ -35,6 +36,10 @@ Call = Callable[..., None]
 def _failure(fault: Fault) -> Failure:
     frames = [(*site, None) for site in reversed(fault.sites)]
     return Failure(fault.reason, [(frames, fault.reason + "\n")])
+
+
+def _load(build: Build, watched: list[str]) -> Machine:
+    return Machine(build.binary, build.sites, watched)
 
 
 class JitCaller(Caller):
@@ -49,6 +54,11 @@ class JitCaller(Caller):
         self._columns: dict[object, leaves.Columns] = {}
         self._running: Machine | None = None
         self._calls, self._late, self._cancelled = 0, False, False
+        self._extremes = Extremes()
+        self.load: Callable[[Build, list[str]], Machine] = _load
+
+    def notable(self) -> list[Rows]:
+        return self._extremes.take()
 
     def cancel(self) -> None:
         self._cancelled = True
@@ -85,8 +95,8 @@ class JitCaller(Caller):
         own = self.request.scenarios[scenario := span.scenario]
         build, arguments = self._builds.find(own.at(span.start))
         if id(build) not in self._machines:
-            watched = () if self.entry == "replications" else self._wanted
-            self._machines[id(build)] = Machine(*build[1:], watched), Space(fixed=self.fixed)
+            watched = [] if self.entry == "replications" else self._wanted
+            self._machines[id(build)] = self.load(build, watched), Space(fixed=self.fixed)
         (machine, usual), family = self._machines[id(build)], self._family(scenario)
         parameters: Any = machine.tape(build.form, arguments)
         if own.drawn:
@@ -105,7 +115,7 @@ class JitCaller(Caller):
             except Halted as halted:
                 if self._cancelled:
                     raise KeyboardInterrupt from None
-                reason = f"it ran past the timeout of {self.request.timeout:g} s."
+                reason = f"{TIMED_OUT}of {self.request.timeout:g} s."
                 raise Fault(reason, *halted.args) from None
             finally:
                 self._running = None
@@ -170,6 +180,8 @@ class JitCaller(Caller):
             if reduction.misused:
                 break
         found = reduction.rows()
+        for rows in found:
+            self._extremes.note(rows)
         return found[: next((i + 1 for i, x in enumerate(found) if x.is_misused), None)]
 
 

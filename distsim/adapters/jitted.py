@@ -5,13 +5,15 @@ from __future__ import annotations
 import functools
 import importlib
 import inspect
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from distsim.adapters.adapter import Adapter, Preparation
 from distsim.adapters.caller import Caller, Request
+from distsim.adapters.checking.leeway import SINGLE_PRECISION, Leeway
+from distsim.adapters.checking.reference import VARIABLES
 from distsim.adapters.long_runs import Edges
 from distsim.adapters.main_trials import Plan
 from distsim.compiler import marking, recipes
@@ -20,9 +22,13 @@ from distsim.compiler.builds import Builds, unwrapped
 from distsim.compiler.cache import remembered
 from distsim.compiler.forms import Form
 from distsim.compiler.identity import Reach
+from distsim.compiler.recipes import Binary
 from distsim.compiler.refusal import Refusal, Unproven, Unreadable
 from distsim.errors import InputError
-from distsim.rows import Model
+from distsim.rows import Model, Params
+
+if TYPE_CHECKING:
+    from distsim.adapters.checking.stand_in import StandIn
 
 
 def _callers() -> Any:
@@ -30,10 +36,22 @@ def _callers() -> Any:
     return importlib.import_module("distsim.adapters.jit_callers")
 
 
+def _compiler(module: str) -> Any:
+    return importlib.import_module(f"distsim.compiler.{module}")
+
+
+class _Builds(Builds):
+    """It compiles only while no check is running the model, which may change its variables."""
+
+    def prepare(self, scenarios: Iterable[Params], announce: Callable[[], object]) -> None:
+        with VARIABLES:
+            super().prepare(scenarios, announce)
+
+
 class JitAdapter(Adapter):
     """Its budgets are a plain model's, since the decorator must not move a stopping point."""
 
-    threaded = keeps_time = True
+    threaded = keeps_time = stands_in = True
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
@@ -51,7 +69,7 @@ class JitAdapter(Adapter):
 
     def _built(self, request: Request, entries: Mapping[str, Form]) -> Builds:
         if (*entries,) not in self._builds:
-            builds = Builds(self.model, self.signature.supplied, self.signature.defaults, entries)
+            builds = _Builds(self.model, self.signature.supplied, self.signature.defaults, entries)
             rows = ((each, range(64 if each.drawn else 1)) for each in request.examples())
             builds.prepare((each.at(row) for each, own in rows for row in own), self._announce)
             self._builds[*entries] = builds
@@ -64,11 +82,12 @@ class JitAdapter(Adapter):
         try:
             with private_parts():
                 work.caller(self)
-                self._load_all()
+                for binary in self._binaries():
+                    _compiler("native").supply(binary.symbols)
             return self
         except Unavailable as lack:
             work.warn(f"{name}() runs as plain Python, and so does all it calls. {lack.line()}")
-            return Adapter(self._plain_model())
+            return self.uncompiled()
         except Refusal as refusal:
             reach = Reach(self.model, contents=False)
             if numbas and self._runs_alone(function, reach, work):
@@ -79,11 +98,17 @@ class JitAdapter(Adapter):
             work.warn(f"{name}() runs as plain Python, and so does all it calls. {refusal.line()}")
             return Adapter(self.model)
 
-    def _load_all(self) -> None:
-        """Load each binary once, so that a missing C function shows before work starts."""
-        for builds in self._builds.values():
-            for build in builds.all:
-                _callers().Machine(build.binary, build.sites)
+    def _binaries(self) -> list[Binary]:
+        return [build.binary for builds in self._builds.values() for build in builds.all]
+
+    def stand_in(self) -> StandIn:
+        module = importlib.import_module("distsim.adapters.checking.stand_in")
+        return module.StandIn(self, self._binaries())
+
+    def leeway(self) -> Leeway:
+        if any(map(_compiler("probes").has_single_precision, self._binaries())):
+            return SINGLE_PRECISION
+        return super().leeway()
 
     def _runs_alone(self, function: Any, reach: Reach, work: Preparation) -> bool:
         """Whether Numba compiles it for NumPy's own generator, so that Python can call it."""
@@ -101,17 +126,17 @@ class JitAdapter(Adapter):
             f"{reach.digest[:16]}{params[:16]}", compiles
         )
 
-    def _plain_model(self) -> Model:
-        """Return the model as Python can call it. Numba by itself knows no `rng.stream`."""
+    def uncompiled(self) -> Adapter:
+        """Numba by itself knows no `rng.stream`, so a function that uses it runs as Python."""
         function, fixed = unwrapped(self.model)
         only_ours = {"stream", "replication"} & Reach(function, contents=False).names
         if only_ours and marking.is_numba(function):
-            return functools.partial(function.py_func, **fixed)
-        return self.model
+            return Adapter(functools.partial(function.py_func, **fixed))
+        return Adapter(self.model)
 
     def replay(self, request: Request, replication: int, observations: int | None) -> object:
         """Run it in plain Python, for a debugger."""
-        return Adapter(self._plain_model()).replay(request, replication, observations)
+        return self.uncompiled().replay(request, replication, observations)
 
     def replications(self, request: Request) -> Caller:
         if request.antithetic:

@@ -22,6 +22,7 @@ from distsim.errors import DistsimError
 from distsim.files import write_whole
 
 _SOURCES = ["compiler/**/*.py", "events/*.py", "models/kernels/*.py", "stats/*.py", "marks.py"]
+_SOURCES += ["adapters/checking/stand_in.py"]  # whose `History` is pickled here
 _MOST_HELD = 32
 _held: dict[str, Any] = {}
 
@@ -79,6 +80,21 @@ def remembered(key: str, make: Callable[[], Any], suffix: str = ".bin") -> Any:
     if len(_held) > _MOST_HELD:
         _held.clear()
     return _held.setdefault(name, value)
+
+
+def recalled(name: str) -> Any:
+    """Return what `keep` was last given under this name, or None."""
+    folder = _folder()
+    return _read(folder / name) if folder else _held.get(name)
+
+
+def keep(name: str, value: object) -> None:
+    """Save a value that, unlike those of `remembered`, may change."""
+    folder = _folder()
+    if folder:
+        _write(folder / name, value)
+    else:
+        _held[name] = value
 
 
 def binary_for(recipe: Recipe, announce: Callable[[], object]) -> Binary:

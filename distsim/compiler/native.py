@@ -87,12 +87,19 @@ def _supply(symbol: str) -> None:
             raise Unavailable.lacking(f"the C function {symbol}")
 
 
+def supply(symbols: Sequence[str]) -> None:
+    """Tell LLVM where these C functions are, or raise `Unavailable`."""
+    with LOCK, private_parts():
+        _processor()
+        for symbol in symbols:
+            _supply(symbol)
+
+
 def loaded(code: bytes, symbols: Sequence[str]) -> Any:
     """An engine with a copy of the code, and of its state."""
     with LOCK, private_parts():
         engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target())
-        for symbol in symbols:
-            _supply(symbol)
+        supply(symbols)
         engine.add_object_file(binding.ObjectFileRef.from_data(code))
         engine.finalize_object()
         return engine

@@ -13,6 +13,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from distsim.rows import OUTGREW
+
 _CGROUPS, _OWN = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _GIVEN = "SLURM_CPUS_ON_NODE", "NSLOTS", "NCPUS", "PBS_NUM_PPN", "LSB_DJOB_NUMPROC"
 _JOBS = "SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "SGE_TASK_ID", "_CONDOR_JOB_AD"
@@ -127,6 +129,6 @@ class Gauge:
             return None
         held, self.held = self.held, 0
         return (
-            f"it outgrew its worker's memory: it had {held / 1e6:,.0f} MB when it was stopped, and "
+            f"{OUTGREW}its worker's memory: it had {held / 1e6:,.0f} MB when it was stopped, and "
             f"the worker has {self.limit / 1e6:,.0f} MB for {len(every)} at a time."
         )

@@ -142,8 +142,8 @@ class CohortPlanner(Planner):
             return Block((), 2 * seconds, whole=whole)
         return super()._block(executor, ahead=ahead)
 
-    def _rows_left(self) -> float:
-        return super()._rows_left() + self._unopened * self._first_rows
+    def rows_left(self) -> float:
+        return super().rows_left() + self._unopened * self._first_rows
 
     def seconds_left(self, slots: int) -> float:
         own = self._unopened and self._unopened * self._each() / max(slots, 1)

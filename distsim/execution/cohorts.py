@@ -163,6 +163,9 @@ class CohortCaller(Caller):
     def cancel(self) -> None:
         self._caller.cancel()
 
+    def notable(self) -> list[Rows]:
+        return self._caller.notable()
+
     def run(self, block: Block) -> Reply:
         if not (whole := block.whole):
             return self._caller.run(block)

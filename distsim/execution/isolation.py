@@ -25,7 +25,7 @@ from distsim.errors import DistsimError, ending
 from distsim.execution.allowance import Gauge
 from distsim.execution.processes import GONE, Child, Parent
 from distsim.execution.project import Project, Reading, mirrored
-from distsim.rows import Block, Failure, Reply, Rows, Span
+from distsim.rows import ENDED, TIMED_OUT, Block, Failure, Reply, Rows, Span
 
 INSIDE = "DISTSIM_INSIDE_MODEL"
 _NO_FILE = re.compile("FileNotFoundError|No such file|not found|unable to open", re.IGNORECASE)
@@ -105,7 +105,7 @@ class _Seat:
         while (answer := self.child.receive(min(0.1, deadline - time.monotonic()))) is None:
             if time.monotonic() >= deadline:
                 self.child.kill()
-                raise _TimedOut(f"it ran past the timeout of {timeout:g} s.")
+                raise _TimedOut(f"{TIMED_OUT}of {timeout:g} s.")
             if reason := self.memory.excess(
                 self.child.process.pid, (x.memory for x in _seats if x.worker == self.worker)
             ):
@@ -116,7 +116,7 @@ class _Seat:
                 self.child.kill()
                 raise Cancelled
         if answer is GONE:
-            raise _Died(f"its process {ending(self.child.kill())}.")
+            raise _Died(f"{ENDED}{ending(self.child.kill())}.")
         return answer
 
     def load(self, parcel: Parcel, cancelled: Callable[[], bool]) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Protocol
 
 from distsim.execution.cohort_planning import CohortPlanner
@@ -12,7 +12,7 @@ from distsim.execution.interrupts import INTERRUPTED, Interrupts
 from distsim.execution.lanes import LanePlanner
 from distsim.execution.planning import Planner
 from distsim.execution.points import Points
-from distsim.rows import Reply
+from distsim.rows import Block, Reply
 
 _TICK = 0.1
 
@@ -22,31 +22,54 @@ class Journal(Protocol):
     def sync(self) -> None: ...
 
 
+class Prelude(Protocol):
+    """Blocks that go out before the planner's, and whose rows are not the study's."""
+
+    @property
+    def busy(self) -> bool: ...
+    def next_block(self) -> Block | None: ...
+    def settle(self, reply: Reply, rows_left: float) -> None: ...
+
+
 def planner_for(points: Points, *, stored: bool) -> Planner:
     if points.in_cohorts:
         return CohortPlanner(points, stored=stored)
     return (LanePlanner if points.study.sampler.continues else Planner)(points, stored=stored)
 
 
+def _next_block(
+    planner: Planner, prelude: Prelude, executor: Executor, flying: int
+) -> Block | None:
+    block = prelude.next_block()
+    if block is None and planner.busy:
+        return planner.next_block(executor, flying)
+    return block
+
+
 def sample(
     planner: Planner,
+    prelude: Prelude,
     executor: Executor,
     journal: Journal | None,
     deadline: float | None,
-    watch: Callable[[Iterable[str]], None],
+    watch: Callable[[Reply], None],
 ) -> str | None:
-    """Run until all points finish, or return why not. `watch` gets new warnings at every turn."""
+    """Run until all points finish, or return why not. `watch` gets a reply at every turn."""
     flying, planner.deadline = 0, deadline or math.inf
     with Interrupts(deadline) as interrupts:
         try:
-            while planner.busy:
+            while planner.busy or prelude.busy:
                 with interrupts.welcome():
                     executor.tend(planner)
-                while block := planner.next_block(executor, flying):
+                while block := _next_block(planner, prelude, executor, flying):
                     executor.submit(block)
                     flying += 1
                 with interrupts.welcome():
                     arrival = executor.receive(_TICK)
+                if arrival and arrival[0].again:
+                    flying -= 1
+                    prelude.settle(arrival[1], planner.rows_left())
+                    arrival = None
                 reply = arrival[1] if arrival else Reply()
                 if journal:
                     journal.append(reply)
@@ -56,7 +79,7 @@ def sample(
                     planner.settle(*arrival)
                 for rows in reply.rows:
                     planner.add(rows)
-                watch(reply.warnings)
+                watch(reply)
         except KeyboardInterrupt:
             interrupts.reason = interrupts.reason or INTERRUPTED
         finally:

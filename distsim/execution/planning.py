@@ -208,12 +208,12 @@ class Planner:
             [] if ledger is None else [ledger.claim(self._rows_in(seconds, ledger), reach(ledger))]
         )
 
-    def _rows_left(self) -> float:
+    def rows_left(self) -> float:
         return sum(max(self.point_of[i].forecast - x.done, 1) for i, x in self.active.items())
 
     def cores_wanted(self) -> int:
         """As many as the work that is left can use: one for each row, until their cost is known."""
-        return math.ceil(min(self._rows_left(), max(self.seconds_left(1) / _WORTH_A_CORE, 1)))
+        return math.ceil(min(self.rows_left(), max(self.seconds_left(1) / _WORTH_A_CORE, 1)))
 
     def seconds_left(self, slots: int) -> float:
         """Infinite while costs are unknown."""

@@ -161,6 +161,10 @@ class Point:
         first, *others = self.study.keys[self.number * count : (self.number + 1) * count]
         return np.array([key == first for key in others], dtype=bool)
 
+    def finished_rows(self, most: int) -> dict[int, int]:
+        """Return how many rows have arrived, for at most so many of its scenarios."""
+        return {self.scenarios[i]: self.have[i] for i in grid.spread(len(self.have), most)}
+
     def work(self, rows: int) -> int:
         return self.study.sampler.work(self.number, rows) * self.study.layout.policies
 
@@ -360,3 +364,8 @@ class Cohort(Point):
     @property
     def used(self) -> int:
         return self._used
+
+    def finished_rows(self, most: int) -> dict[int, int]:
+        size, counts = len(self.scenarios), self.state.counts
+        places = grid.spread(self.size * size, most)
+        return {self.scenarios.start + i: int(counts[i // size]) for i in places}

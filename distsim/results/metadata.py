@@ -80,6 +80,7 @@ class Metadata:
     parts: dict[str, list[str]] = field(default_factory=dict)  # dimensions just before `metric`
     ranked: list[int] = field(default_factory=list)  # the points nearest to being chosen
     procedure: str = ""  # by which it was decided
+    checks: list[str] = field(default_factory=list)  # a sentence on each that was made
 
     @property
     def kind(self) -> Kind:

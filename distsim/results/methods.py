@@ -105,4 +105,4 @@ def _inference(metadata: Metadata) -> Iterator[str]:
 
 def methods(metadata: Metadata) -> str:
     """A paragraph for a paper."""
-    return " ".join([*_design(metadata), *_inference(metadata)])
+    return " ".join([*_design(metadata), *_inference(metadata), *metadata.checks])

@@ -111,7 +111,13 @@ def image(result: ResultData) -> memoryview:
     import h5netcdf
     import xarray as xr
 
-    own = {"distsim_format": FORMAT, "distsim_record": json.dumps(asdict(result.metadata))}
+    record = asdict(result.metadata)
+    checks = record.pop("checks")  # apart, so that the releases before it still open the file
+    own = {
+        "distsim_format": FORMAT,
+        "distsim_record": json.dumps(record),
+        "distsim_checks": json.dumps(checks),
+    }
     groups = {"/": _for_file(result.summary).assign_attrs(own)}
     for name in _GROUPS:
         if (dataset := getattr(result, name)) is not None and dataset.data_vars:
@@ -164,7 +170,8 @@ def read(path: PathLike) -> tuple[Any, ...]:
                 f"{path} has format {attrs['distsim_format']}, and this distsim reads up to "
                 f"{FORMAT}. Upgrade distsim."
             )
-        metadata = Metadata(**json.loads(attrs["distsim_record"]))
+        checks = json.loads(attrs.get("distsim_checks", "[]"))
+        metadata = Metadata(**json.loads(attrs["distsim_record"]), checks=checks)
         differences = arrays(groups["/differences"]) if "/differences" in groups else None
         samples = None
         if "/samples" in groups:

@@ -1,93 +1,49 @@
-"""Takes a study through the loop: the store before, the monitor during, and the result after."""
+"""One call of a study: its seed, store and workers, any pilot, and its result."""
 
 from __future__ import annotations
 
 import contextlib
-import functools
 import signal
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from distsim.adapters.adapter import Preparation
-from distsim.adapters.caller import Request
 from distsim.adapters.seeding import Generators
 from distsim.errors import DistsimError, InputError, warn
-from distsim.execution import loop
-from distsim.execution.allowance import in_batch_job
+from distsim.execution.checking.verdicts import CompiledDiffers, StoreDiffers
 from distsim.execution.cluster.kinds import source_for
-from distsim.execution.executors import executor_for
 from distsim.execution.interrupts import INTERRUPTED, TERMINATED, Interrupts
-from distsim.execution.job import Job
-from distsim.execution.monitor import Monitor, Warnings
+from distsim.execution.monitor import Warnings
 from distsim.execution.names import Names
 from distsim.execution.points import Failed, Points
-from distsim.execution.progress import Progress
 from distsim.execution.store.folder import Writer
 from distsim.execution.store.identity import Identity
 from distsim.execution.study import PILOT, Study
 from distsim.results.result import Result
-from distsim.rules.checkpoints import Checkpoints
-from distsim.rules.target import FLOOR
 from distsim.studies.failures import model_error
+from distsim.studies.sampling import Call, Sampling
 from distsim.studies.setup import Setup
 from distsim.studies.summary import result_of
 from distsim.studies.warnings import FAILED, FINISHED
-
-
-def _job(setup: Setup, points: Points, warnings: Warnings) -> Job:
-    study = points.study
-    scenarios, sampler = setup.scenarios.all, study.sampler
-    if study.name == PILOT:
-        scenarios = [each._replace(scope=each.scope + PILOT) for each in scenarios]
-    if (copies := sampler.copies) > 1:
-        scenarios = sampler.copied(scenarios, study.seed)
-    typical = [place * copies + i for place in setup.scenarios.typical for i in range(copies)]
-    reducer, formulas = study.reducer, study.estimator.formulas
-    if reducer and setup.store and not sampler.continues:
-        # Sketches also end at the usual checkpoints, so that they can serve any target later.
-        usual = Checkpoints.growing(FLOOR, study.rule.checkpoints(0).last).counts
-        reducer = replace(reducer, cuts=[np.union1d(reducer.cuts[0], usual)] * len(reducer.cuts))
-    inside = [*reducer.names, *(each.text for each in formulas.values())] if reducer else []
-    metrics = (
-        study.metrics
-        and [k for k in (*study.metrics, *study.expected) if k not in formulas] + inside
-    )
-    if not sampler.replicates or (setup.store and setup.adapter.compiled):
-        metrics = None  # a store gets every metric, so that a later call may ask for any
-    fold = type(study.estimator).fold
-    request = Request(
-        scenarios,
-        study.seed,
-        metrics,
-        study.extras,
-        study.skips,
-        fold=fold,
-        reducer=reducer,
-        timeout=study.timeout,
-        typical=typical,
-    )
-    caller, tell = functools.partial(sampler.caller, request=request), Progress(setup.progress).tell
-    adapter = setup.adapter.prepared(Preparation(request, caller, tell, warnings.say))
-    return Job(adapter, sampler, request, study.of_one_point() if points.in_cohorts else None)
 
 
 class Driver:
     """The seed, the store and the clock of one call, which may run a pilot before its study."""
 
     def __init__(self, setup: Setup) -> None:
-        self.setup, self.started, self.ended = setup, time.monotonic(), FINISHED
+        self.setup = setup
         self.warnings, self._seed = Warnings(setup.scenarios.warnings), setup.seed
         self._identity: Identity | None = None
-        self._source = source_for(setup.workers, setup.client, setup.cluster)
+        source = source_for(setup.workers, setup.client, setup.cluster)
+        self._call = Call(setup, source, self.warnings)
 
     def __enter__(self) -> Driver:
         with contextlib.ExitStack() as stack:
             stack.enter_context(Generators())  # Dask draws from the caller's global generators
             folder = self.setup.store
             self.store = stack.enter_context(Writer(folder)) if folder else None
+            self._call.store = self.store
             self._before = self.store.study() if self.store and self.store.has_rows else None
             self._undo = stack.pop_all()
         if self._before and self._seed is None:
@@ -100,10 +56,12 @@ class Driver:
 
     def _end(self, *, interrupted: bool = False) -> None:
         """Give the workers back, with a second Ctrl-C held off until that is done."""
-        source, self._source = self._source, None
+        source, self._call.source = self._call.source, None
         with Interrupts(None):
             if source:
-                source.close(interrupted=interrupted or self.ended in (INTERRUPTED, TERMINATED))
+                source.close(
+                    interrupted=interrupted or self._call.ended in (INTERRUPTED, TERMINATED)
+                )
 
     def _identify(self, store: Writer, study: Study) -> Identity:
         """Once only, before a pilot can change the model's variables."""
@@ -114,48 +72,17 @@ class Driver:
                 self.warnings.heard.update(changes)
         return self._identity
 
-    def _resume(self, store: Writer, monitor: Monitor, afterwards: contextlib.ExitStack) -> None:
-        study, identity = monitor.study, self._identify(store, monitor.study)
-        monitor.planner.restore(store.rows(study))
-        self.warnings.heard.update(store.warnings)
-        monitor.names.check()
-        if store.damaged:
-            warn(f"Damaged records in the store {store.folder} were passed over and are run again.")
-
-        def describe_again() -> None:
-            if identity.note_changes(self.setup.adapter.fingerprint()[1]):
-                store.describe(study, identity)
-
-        if monitor.planner.busy or study.name != PILOT:
-            store.describe(study, identity)
-            afterwards.callback(describe_again)
-            store.begin(study)
-            monitor.tell = functools.partial(setattr, store.lease, "progress")
-            for scenario in monitor.planner.active if study.sampler.continues else ():
-                if state := store.states.read(scenario):
-                    monitor.planner.states[scenario] = state
-
     def _sample(self, points: Points, names: Names) -> None:
-        setup, study = self.setup, points.study
-        planner = loop.planner_for(points, stored=bool(self.store))
-        if self.store:
-            points.stored = self.store.rereader(study)  # so that no table is held meanwhile
-        monitor = Monitor(points, planner, names, self.warnings)
-        with contextlib.ExitStack() as afterwards:
+        study = points.study
+        identity = self._identify(self.store, study) if self.store else None
+        try:
+            Sampling(self._call, points, names).run(identity)
+        except StoreDiffers as difference:
             if self.store:
-                self._resume(self.store, monitor, afterwards)
-            if planner.busy:
-                where = self._source, setup.files.digests, names.on_trial
-                executor = executor_for(
-                    _job(setup, points, self.warnings), *where, stored=bool(self.store)
-                )
-                watched = in_batch_job() or bool(self._source and self._source.remote)
-                progress = afterwards.enter_context(Progress(setup.progress, watched=watched))
-                deadline = study.max_time and self.started + study.max_time
-                turn = functools.partial(monitor.turn, executor, progress)
-                self.ended = loop.sample(planner, executor, self.store, deadline, turn) or FINISHED
-        monitor.names.check()
-        if self.ended == FINISHED and not any(p.first or p.hopeless for p in points.opened):
+                self.store.roll_back()
+            raise InputError(str(difference)) from None
+        names.check()
+        if self._call.ended == FINISHED and not any(p.first or p.hopeless for p in points.opened):
             bulky = study.estimator.formulas or (study.keep and study.rule.target.replications)
             if bulky and any(min(point.failed) < point.n for point in points.all):
                 return
@@ -170,7 +97,8 @@ class Driver:
     def _result(self, points: Points, ended: str) -> Result:
         if self.store:
             points.stored = self.store.rereader(points.study)
-        return result_of(points, self.warnings.heard, ended, time.monotonic() - self.started)
+        seconds = time.monotonic() - self._call.started
+        return result_of(points, self.warnings.heard, ended, seconds, self._call.checks)
 
     def sample(self, study: Study) -> Points:
         """The study's points after the run. Once a run has been cut short, no other starts."""
@@ -182,7 +110,7 @@ class Driver:
         )
         names = Names(points, self.warnings.heard, complaints, known=bool(known))
         try:
-            if self.ended == FINISHED:
+            if self._call.ended == FINISHED:
                 self._sample(points, names)
             return points
         except Failed as failed:
@@ -199,13 +127,42 @@ class Driver:
             error.result = self._result(points, FAILED)
         raise error from None
 
+    def _give_up_compiled(self, difference: CompiledDiffers) -> None:
+        warning = (
+            f"{self.setup.adapter.signature.name}() runs as plain Python, because its compiled "
+            f"code failed a check: {difference}. The compiled rows were thrown away, so the result "
+            "is right. Unless the manual lists this under what differs from Python, it is a fault "
+            "in distsim: please report it."
+        )
+        self._call.python_only = True
+        self._call.checks.append(
+            "The compiled code failed its check against plain Python, so the model ran as Python."
+        )
+        if self.store:
+            self.store.discard_compiled(warning)
+        self.warnings.say(warning)
+
     def run(self, study: Study) -> Result:
-        points = self.sample(study)
+        return self.run_planned(lambda driver: study)
+
+    def run_planned(self, plan: Callable[[Driver], Study]) -> Result:
+        """Run the study that `plan` makes, perhaps with a pilot.
+
+        If compiled code fails its check, both start again as Python.
+        """
+        heard = set(self.warnings.heard)
+        try:
+            points: Points | None = self.sample(plan(self))
+        except CompiledDiffers as difference:
+            self.warnings.heard.intersection_update(heard)
+            self._give_up_compiled(difference)
+            points = None
+        points = points or self.sample(plan(self))
         self._end()
-        result = self._result(points, self.ended)
+        result = self._result(points, self._call.ended)
         if result.best is not None:  # the values themselves, where they are objects
             result.best = self.setup.scenarios.point(result.metadata.best or 0)
-        if self.ended == TERMINATED:
+        if self._call.ended == TERMINATED:
             print(result, flush=True)
             raise SystemExit(128 + signal.SIGTERM)
         for message in result.warnings:

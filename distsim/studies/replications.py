@@ -9,7 +9,7 @@ from typing import Any
 from distsim.errors import InputError
 from distsim.estimators.controls import Controls
 from distsim.estimators.mean import Mean
-from distsim.execution.study import PILOT
+from distsim.execution.study import PILOT, Study
 from distsim.grid import MOST, MOST_APART
 from distsim.results.result import Result
 from distsim.rules.precision import rule_for
@@ -56,10 +56,15 @@ def estimate_means(name: str, setup: Setup) -> Result:
     )
     controls = Controls(known, asked, fixed_coefficients(setup.coefficient, [*known]))
     fields = replications(setup, [*known], controls=[*known], coefficient=setup.coefficient)
-    with Driver(setup) as driver:
+
+    def planned(driver: Driver) -> Study:
+        estimator = controls
         if setup.coefficient == "pilot":
             count = Rule(Target(replications=PILOT_ROWS))
             pilot = setup.study(PILOT, estimator=controls, rule=count, keep_samples=False, **fields)
             states = [getattr(each, "inner", each) for each in driver.sample(pilot).states]
-            controls = replace(controls, pilot=controls.fitted(states))
-        return driver.run(setup.study(name, estimator=controls, rule=rule, **fields))
+            estimator = replace(controls, pilot=controls.fitted(states))
+        return setup.study(name, estimator=estimator, rule=rule, **fields)
+
+    with Driver(setup) as driver:
+        return driver.run_planned(planned)

@@ -16,7 +16,7 @@ from distsim.adapters.main_trials import METRIC, PILOT_STEPS, Plan
 from distsim.errors import InputError
 from distsim.estimators.mean import Mean
 from distsim.estimators.rare_event import RareEvent
-from distsim.execution.study import PILOT
+from distsim.execution.study import PILOT, Study
 from distsim.results.result import Result
 from distsim.rows import Model, Params
 from distsim.rules.precision import rule_for
@@ -144,8 +144,12 @@ def restart(
         "warmup": warmup,
         "horizon": horizon,
     }
-    with Driver(setup) as driver:
+
+    def planned(driver: Driver) -> Study:
         estimator = _piloted(driver, plans)
         parts = estimator.sampler, estimator, rule_for(setup.target)
         known = setup.known(exact)
-        return driver.run(setup.study("restart", *parts, own=own, expected=[METRIC], known=known))
+        return setup.study("restart", *parts, own=own, expected=[METRIC], known=known)
+
+    with Driver(setup) as driver:
+        return driver.run_planned(planned)

@@ -29,6 +29,7 @@ def run(model: Model, **options: Unpack[Options]) -> Result:
     cluster, files        a batch queue or SSH hosts to start workers on; what the model reads
     store                 a folder that makes the run resumable
     on_error, timeout     "raise" or "skip"; seconds allowed to a replication
+    verify                check compiled code and stored rows by computing some again (True)
     keep_samples, progress
     """
     return estimate_means("run", Setup.checked(model, options))

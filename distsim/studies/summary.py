@@ -164,7 +164,11 @@ def _table(
 
 
 def result_of(
-    points: Points, heard: Iterable[str], ended: str, seconds: float | None = None
+    points: Points,
+    heard: Iterable[str],
+    ended: str,
+    seconds: float | None = None,
+    checks: Sequence[str] = (),
 ) -> Result:
     study, every = points.study, points.in_order()
     findings, going = _findings(points, every), ~_each(every, "finished")
@@ -205,6 +209,7 @@ def result_of(
         seconds=seconds,
         warnings=warnings,
         notes=notes,
+        checks=list(checks),
     )
     sampled = [name for name in findings.names + counters if name not in findings.unsampled]
     samples = _samples(every, sampled, study.layout) if points.keep_samples else None

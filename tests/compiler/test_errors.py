@@ -90,11 +90,19 @@ FAULTS = """IndexError; IndexError; ZeroDivisionError; ZeroDivisionError
 
 @pytest.mark.parametrize(("fault", "reason"), [*enumerate(FAULTS.split(";"), 1)])
 def test_a_fault_is_a_model_error_with_its_replication_and_line(fault, reason):
-    timeout = 0.3 if fault == 20 else None
+    options = {"replications": 20, "timeout": 0.3 if fault == 20 else None, **HERE}
+    options["verify"] = fault != 6  # Python's integers do not overflow
     with pytest.raises(distsim.ModelError, match=reason.strip()) as caught:
-        distsim.run(faulty, params={"fault": fault}, replications=20, timeout=timeout, **HERE)
+        distsim.run(faulty, params={"fault": fault}, **options)
     assert caught.value.replication == 7
     assert (f"  # {fault}\n" if fault != 11 else "in deeper") in str(caught.value)
+
+
+@pytest.mark.alarm
+def test_a_model_whose_integers_overflow_is_left_to_python():
+    with pytest.warns(distsim.DistsimWarning, match="failed a check.*outgrew 64 bits"):
+        result = distsim.run(faulty, params={"fault": 6}, replications=8, **HERE)
+    assert result.samples["value"].values[7] == 6 * 2.0**62
 
 
 @pytest.mark.parametrize("fault", [1, 20])

@@ -306,7 +306,8 @@ def test_parameters_are_fresh_for_each_row_and_a_sweep_compiles_once(both):
     both(
         model, marked=configured, params={"by": np.ones(3)}, sweep=sweep, replications=5, crn=False
     )
-    assert len(cache._held) == 2  # the refusal to share the array that it changes, and the binary
+    compiled = [name for name in cache._held if name.endswith(".bin")]
+    assert len(compiled) == 2  # the refusal to share the array that it changes, and the binary
 
 
 def day(rng, load=0.8):

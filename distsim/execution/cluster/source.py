@@ -44,3 +44,16 @@ class Source:
 
     def close(self, *, interrupted: bool) -> None:
         """Leave nothing behind that is not kept for a next call."""
+
+
+class HelperOnly(Source):
+    """No cluster at all: the blocks stay with the one helper process that runs the first rows."""
+
+    remote = False
+
+    @property
+    def cold(self) -> bool:
+        return True
+
+    def launch(self) -> bool:
+        return False

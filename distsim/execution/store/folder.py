@@ -23,10 +23,11 @@ from distsim.execution.store.migrations import FORMAT, migrated
 from distsim.execution.store.reuse import reusable
 from distsim.execution.store.states import States
 from distsim.execution.study import Study
-from distsim.files import PathLike, sync_folder, write_whole
+from distsim.files import PathLike, replace_file, sync_folder, write_whole
 from distsim.rows import NOTE, Failure, Reply, Rows
 
 MANIFEST, LOG = "distsim-study.json", "distsim-rows.log"
+DISCARDED = "distsim-discarded.log"
 _SYNC_SECONDS = 1.0
 
 
@@ -38,6 +39,7 @@ class Store:
         self.warnings: list[str] = []
         self.extent = log.Extent()  # of the log, as far as it has been read or written
         self.damaged = False
+        self.python_only = False  # whether the model's compiled code has failed a check
 
     @property
     def has_rows(self) -> bool:
@@ -88,6 +90,7 @@ class Store:
                 self.extent = reader.extent
                 if "doubt" in header:
                     self.warnings.append(header["doubt"])
+                    self.python_only |= "python_only" in header
                 for scenario in scenarios.get(header.get("key", ""), ()):
                     names = tuple(header["names"])
                     failures = {index: Failure(why) for index, why in header.get("failures", ())}
@@ -134,6 +137,8 @@ class Writer(Store):
         self.lease = Lease(self.folder)
         self._log: int | None = None
         self._synced, self._unsynced = time.monotonic(), False
+        self._found: tuple[bytes, int] | None = None  # the description, and the end of the log
+        self.compiled = False  # whether the rows that come now are from a user's compiled model
 
     def __enter__(self) -> Writer:
         try:
@@ -164,16 +169,51 @@ class Writer(Store):
             ) from None
 
     def describe(self, study: Study, identity: Identity) -> None:
+        if self._found is None and self.has_rows:
+            with self._writing():
+                self._found = (self.folder / MANIFEST).read_bytes(), self.extent.end
         saved = manifest.written(study, identity) | {"format": FORMAT}
         write_whole(self.folder / MANIFEST, json.dumps(saved).encode)
+
+    def _close_log(self) -> None:
+        descriptor, self._log = self._log, None
+        if descriptor is not None:
+            os.close(descriptor)
+
+    def roll_back(self) -> None:
+        """Take back what this writer has added to a store that already had rows."""
+        if self._found:
+            description, end = self._found
+            with self._writing():
+                self._close_log()
+                os.truncate(self.folder / LOG, end)
+            write_whole(self.folder / MANIFEST, lambda: description)
+
+    def discard_compiled(self, warning: str) -> None:
+        """Move all compiled rows to a file that is never read, and record why."""
+        draft = self.folder / f".{LOG}.tmp"
+        self.lease.check()
+        with self._writing():
+            self._close_log()
+            with (
+                open(self.folder / LOG, "rb") as old,
+                open(self.folder / DISCARDED, "ab") as discarded,
+                open(draft, "wb") as new,
+            ):
+                for header, body in log.Reader(old):
+                    (discarded if "compiled" in header else new).write(log.encode(header, (), body))
+                new.write(log.encode({"doubt": warning, "python_only": True}, ()))
+                new.flush()
+                os.fsync(new.fileno())
+            replace_file(draft, self.folder / LOG)
+        self._found = None
 
     def begin(self, study: Study) -> None:
         """Drop a torn tail and start appending. `rows` must have been read to its end."""
         self._keys, self._timeout, self._skip = study.row_keys, study.timeout, study.skips
-        self.states = States(self.folder, study)
+        self._states = States(self.folder, study)
         with self._writing():
-            if self._log is not None:
-                os.close(self._log)
+            self._close_log()
             flags = os.O_WRONLY | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0)
             self._log = os.open(self.folder / LOG, flags, 0o666)
             os.ftruncate(self._log, self.extent.end)
@@ -195,6 +235,8 @@ class Writer(Store):
                 "count": rows.stop - rows.start,
                 "names": rows.names,
             }
+            if self.compiled:
+                header["compiled"] = True
             if rows.failures:
                 header["failures"] = [(index, why.reason) for index, why in rows.failures.items()]
                 header["timeout"] = self._timeout
@@ -209,7 +251,7 @@ class Writer(Store):
         for record in encoded if self._log is not None else ():
             self.extent = self.extent.grown(record, self.extent.end + len(record))
         for scenario, (row, state) in reply.states.items():
-            self.states.write(scenario, row, state)
+            self._states.write(scenario, row, state)
 
     def sync(self, *, now: bool = False) -> None:
         due = now or time.monotonic() - self._synced > _SYNC_SECONDS

@@ -213,6 +213,7 @@ def test_a_long_run_goes_on_from_its_signed_state(built_in, tmp_path, monkeypatc
         "params": params,
         "metrics": [f"quantile({name}, 0.9)"],
         "replications": 4,
+        "verify": False,  # which would start a run again
         "seed": 1,
         "workers": 0,
     }

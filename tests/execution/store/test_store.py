@@ -27,9 +27,9 @@ class Study:
         self.store, self.log = folder / "store", folder / "calls"
 
     def run(self, model=counted, params=(), **options):
-        """The result, and the replications that were computed for it."""
+        """The result, and the replications that were computed for it. None is for a check."""
         self.log.write_text("")
-        options = {"seed": 1, "workers": 0, "store": self.store, **options}
+        options = {"seed": 1, "workers": 0, "store": self.store, "verify": False, **options}
         result = distsim.run(model, params={"log": str(self.log), **dict(params)}, **options)
         return result, self.calls()
 

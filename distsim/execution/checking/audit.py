@@ -1,0 +1,195 @@
+"""Checks a store: some of its rows are computed again, before anything is written to it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+from distsim.execution.checking.selection import Selection
+from distsim.execution.checking.specimens import Comparer, Difference, Specimen, specimens_of
+from distsim.execution.checking.verdicts import StoreDiffers
+from distsim.execution.checking.wording import place_of, rows_were
+from distsim.execution.job import Job
+from distsim.execution.study import Study
+from distsim.expressions.reduction import GROUPS
+from distsim.rows import NOTE, PROCESSOR, Block, Reply, Rows, Span
+
+# The seconds for checking: so many in any run, or else a share of the work that is left. New rows
+# wait in memory meanwhile, so there is a limit.
+LEAST, SHARE, MOST = 0.25, 0.025, 10.0
+_REPEATS = 16  # of a row that differs, as time allows, to tell whether it also differs from itself
+# Every warning that a model may give other rows next time has these words. Stores keep only text.
+_IRREPRODUCIBLE = "cannot be reproduced"
+
+
+class Audit:
+    """It offers the loop blocks of stored rows, one at a time, and judges their replies."""
+
+    def __init__(self, study: Study, folder: str) -> None:
+        self._period = study.reducer.period if study.reducer else GROUPS
+        self._folder, self._continues = folder, study.sampler.continues
+        scenarios = len(study.keys) * study.sampler.copies
+        self._selection = Selection(scenarios, self._period, continues=self._continues)
+        self._waiting: list[list[Specimen]] = []
+        self._suspect: tuple[Specimen, Specimen] | None = None  # as stored, and as computed now
+        self._pairs: list[tuple[Specimen, Specimen]] = []  # the like, that wait to be judged
+        self._unsteady: dict[str, str] = {}  # the outputs that differ from themselves, in words
+        self._in_flight = False
+        self._allowed, self._spent, self._row_seconds = LEAST, 0.0, 0.0
+        self._heard: set[str] = set()
+        self._checked: set[tuple[int, int]] = set()
+        self._doubt = "the run ended first"  # why nothing has been checked, if so
+        self._other_versions: list[str] = []
+        self._warning: str | None = None
+
+    def reading(self, stored: Iterable[Rows]) -> Iterator[Rows]:
+        """Pass the stored rows on, and choose among them."""
+        for rows in stored:
+            self._selection.add(rows)
+            yield rows
+        self._waiting = self._selection.chosen()
+        if not self._waiting:
+            self._doubt = "they hold nothing that can be compared row by row"
+
+    def hear(self, warnings: Iterable[str], other_versions: list[str]) -> None:
+        """Take the warnings so far, and the libraries that have changed since the store began."""
+        self._heard.update(warnings)
+        self._other_versions = other_versions
+        if excuse := self._excuse():
+            self.give_up(excuse)
+
+    def begin(self, job: Job, *, trusts_failures: bool) -> None:
+        """Unless it `trusts_failures`, the model is not run where it usually is."""
+        self._job, self._trusts_failures = job, trusts_failures
+        self._comparer = Comparer(job.adapter.leeway)
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._waiting or self._suspect)
+
+    def give_up(self, why: str) -> None:
+        self._waiting, self._suspect, self._doubt = [], None, why
+        self._checked.clear()
+
+    def next_block(self) -> Block | None:
+        if self._in_flight or not self.busy:
+            return None
+        self._in_flight = True
+        if self._suspect:
+            seconds = max(LEAST, 1.5 * self._row_seconds)
+            return Block(self._spans_to_repeat(self._suspect[0]), seconds, again=True)
+        spans = [Span(rows[0].scenario, rows[0].row, rows[-1].row + 1) for rows in self._waiting]
+        return Block(spans, self._allowed - self._spent, again=True)
+
+    def _spans_to_repeat(self, stored: Specimen) -> list[Span]:
+        """The row also comes after another, in case the model carries something over."""
+        span = Span(stored.scenario, stored.row, stored.row + 1)
+        if self._continues:
+            return [span] * _REPEATS
+        other = stored.row - 1 if stored.row else 1
+        return [span, Span(stored.scenario, other, other + 1), *[span] * _REPEATS]
+
+    def settle(self, reply: Reply, rows_left: float) -> None:
+        """Judge the reply to its block. The study has yet to compute about `rows_left` rows."""
+        self._in_flight = False
+        if not self.busy or not reply.timings:  # its worker was lost, so it goes out again
+            return
+        self._heard.update(reply.warnings)
+        fresh = list(specimens_of(reply.rows, self._period))
+        if self._suspect:
+            self._judge_repeats(fresh, *self._suspect)
+            return
+        seconds = sum(taken for _, taken in reply.timings)
+        self._row_seconds = seconds / max(len(fresh), 1)
+        self._spent += seconds
+        self._allowed = min(max(LEAST, SHARE * rows_left * self._row_seconds), MOST)
+        begun = len(reply.timings)
+        stored = {
+            (each.scenario, each.row): each for rows in self._waiting[:begun] for each in rows
+        }
+        self._pairs = [(stored[each.scenario, each.row], each) for each in fresh]
+        has_time = self._spent + self._row_seconds < self._allowed
+        self._waiting = self._waiting[begun:] if has_time else []
+        self._judge_pairs()
+
+    def _differences(self, stored: Specimen, fresh: Specimen) -> list[Difference]:
+        found = self._comparer.differences(stored, fresh, partial=True)
+        return [difference for difference in found if difference.name not in self._unsteady]
+
+    def _excuse(self) -> str | None:
+        """Return why this model need not give the stored rows again, if there is a reason."""
+        if any(_IRREPRODUCIBLE in message for message in self._heard):
+            return "they cannot be reproduced, as a warning says"
+        if sum(message.startswith(PROCESSOR) for message in self._heard) > 1:
+            return "they were computed on another kind of processor"
+        return None
+
+    def _judge_pairs(self) -> None:
+        """Go through the rows that were computed, until one differs and must be repeated."""
+        while self._pairs:
+            stored, fresh = self._pairs.pop(0)
+            if fresh.failure and (fresh.failure.is_limit or not self._trusts_failures):
+                self._doubt = f"the model failed here: {fresh.failure.reason.rstrip('.')}"
+            elif not self._differences(stored, fresh):
+                self._checked.add((stored.scenario, stored.row))
+            elif excuse := self._excuse():
+                self.give_up(excuse)
+                return
+            else:
+                self._suspect = stored, fresh
+                return
+
+    def _judge_repeats(self, repeated: list[Specimen], stored: Specimen, fresh: Specimen) -> None:
+        for again in (each for each in repeated if each.row == stored.row):
+            found = self._comparer.differences(fresh, again)
+            self._unsteady |= {difference.name: difference.label for difference in found}
+        differences = self._differences(stored, fresh)
+        if differences and not self._excuse():
+            self._refuse(stored, differences[0])
+        else:
+            self._suspect = None
+            self._pairs.insert(0, (stored, fresh))
+            self._judge_pairs()
+
+    def _refuse(self, stored: Specimen, difference: Difference) -> None:
+        change = (
+            f"in {place_of(self._job, stored.scenario, stored.row)}, {difference.output} was "
+            f"{difference.stand_in} and is now {difference.truth}"
+        )
+        if self._other_versions:
+            self.give_up(f"they are from another version of {' and '.join(self._other_versions)}")
+            self._warning = (
+                f"The model no longer gives the stored rows: {change}. They are from another "
+                f"version of {' and '.join(self._other_versions)}. If that is the only cause, the "
+                "result is still valid. If the model has changed, use another folder."
+            )
+            return
+        error = StoreDiffers(
+            f"the store {self._folder} holds a different study: {change}. Something that the "
+            "model uses has changed, such as a file, an environment variable or an installed "
+            "package. Undo that to go on with it, or use another folder. Nothing in it was changed."
+        )
+        error.scenario, error.row = stored.scenario, stored.row
+        raise error
+
+    # What the result is told.
+
+    def method(self) -> str | None:
+        if not self._checked:
+            return None
+        scenarios = len({scenario // self._job.sampler.copies for scenario, _ in self._checked})
+        where = f", in {scenarios:,} scenarios," if scenarios > 1 else ""
+        return (
+            f"To check the store, {rows_were(len(self._checked))} computed again{where} and agreed."
+        )
+
+    def remarks(self) -> Iterator[str]:
+        """Yield the warnings and notes for the result."""
+        if self._warning:
+            yield self._warning
+        elif self._unsteady:
+            yield (
+                f"{NOTE}The stored rows were not checked in {', '.join(self._unsteady.values())}, "
+                "which the model gives differently each time that it runs the same replication."
+            )
+        elif self._selection.seen and not self._checked:
+            yield f"{NOTE}The stored rows were not checked, because {self._doubt}."

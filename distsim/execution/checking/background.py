@@ -1,0 +1,91 @@
+"""A thread that runs the user's Python beside the study, and can be stopped."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+from distsim.adapters.checking.muting import muted
+
+Value = TypeVar("Value")
+_SWITCH_SECONDS = 2e-4  # Python's 5 ms would hold up the driver at every message
+
+
+def _raise_in(thread: int, error: type[BaseException] | None) -> None:
+    """Have the thread raise the error at its next step. None withdraws one that is pending."""
+    pointer = None if error is None else ctypes.py_object(error)
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), pointer)
+
+
+@contextlib.contextmanager
+def _switching_often() -> Iterator[None]:
+    usual = sys.getswitchinterval()
+    if usual < 2 * _SWITCH_SECONDS:  # another study's check has seen to it, and will undo it
+        yield
+        return
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)
+
+
+class Background:
+    """Runs one piece of work in a muted thread. What it raises is kept in `error`."""
+
+    def __init__(self) -> None:
+        self.error: Exception | None = None
+        self.stopped = False
+        self.seconds = 0.0  # of processor time that the work took
+        self._lock = threading.Lock()
+        self._stoppable: int | None = None  # the thread, while it may be broken into
+        self._over = threading.Event()
+
+    def start(self, work: Callable[[], None]) -> None:
+        threading.Thread(target=self._run, args=[work], name="distsim-check", daemon=True).start()
+
+    def _run(self, work: Callable[[], None]) -> None:
+        started = time.thread_time()
+        try:
+            with muted(), _switching_often():
+                work()
+        except KeyboardInterrupt:  # it was stopped
+            pass
+        except Exception as error:
+            self.error = error
+        finally:
+            self.seconds = time.thread_time() - started
+            self._over.set()
+
+    def stoppably(self, function: Callable[[], Value]) -> Value:
+        """Call it, within the work. Nowhere else does `stop` raise KeyboardInterrupt."""
+        try:
+            with self._lock:
+                self.end_if_stopped()
+                self._stoppable = threading.get_ident()
+            return function()
+        finally:
+            with self._lock:
+                self._stoppable = None
+                if self.stopped:
+                    _raise_in(threading.get_ident(), None)
+
+    def end_if_stopped(self) -> None:
+        if self.stopped:
+            raise KeyboardInterrupt
+
+    def stop(self) -> None:
+        with self._lock:
+            if self._stoppable is not None:
+                _raise_in(self._stoppable, KeyboardInterrupt)
+                self._stoppable = None
+            self.stopped = True
+
+    def wait(self, seconds: float | None) -> bool:
+        """Return whether the work is over."""
+        return self._over.wait(seconds)

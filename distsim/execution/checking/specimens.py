@@ -1,0 +1,186 @@
+"""Single rows in a form that can be compared, and the first difference between two of them."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from distsim import marks
+from distsim.adapters.checking.leeway import Leeway
+from distsim.arrays import Array
+from distsim.checks import brief
+from distsim.expressions.tables import KEPT, Table
+from distsim.rows import Failure, Rows
+from distsim.stats.sketch import Sketch
+
+_EMPTY = np.empty(0)
+
+
+class Totals(NamedTuple):
+    """What a sketch tells of one row's observations."""
+
+    weight: float  # or their count, if they have no weights
+    least: float  # that their sum can be
+    most: float
+    size: float  # the sum of their absolute values
+
+
+@dataclass
+class Specimen:
+    """All the outputs of one row."""
+
+    scenario: int
+    row: int
+    numbers: dict[str, float]
+    arrays: dict[str, Array] = field(default_factory=dict)
+    totals: dict[str, Totals] = field(default_factory=dict)
+    failure: Failure | None = None
+
+
+class Difference(NamedTuple):
+    """An output in which a stand-in's row differs from the true one. All are worded for users."""
+
+    name: str  # as the rows know it, or "" if only one of the two has failed
+    output: str
+    stand_in: str
+    truth: str
+
+    @property
+    def label(self) -> str:
+        return _label(self.name) if self.name else "whether they fail"
+
+
+def _totals(sketch: Sketch, group: int) -> Totals:
+    cells = sketch.group == group
+    counts, buckets = sketch.count[cells].astype(float), sketch.bucket[cells]
+    lows, highs = sketch.low[buckets] * counts, sketch.high[buckets] * counts
+    return Totals(*(float(each.sum()) for each in (counts, lows, highs, np.abs(highs))))
+
+
+def _add_table(specimen: Specimen, name: str, table: Table, place: int) -> None:
+    lines = table.cut(place, place + 1, len(table.counts))
+    if not lines.counts.any():
+        return
+    for column, values in lines.columns.items():
+        is_whole = column in ("", name.removeprefix(KEPT))
+        specimen.arrays[name if is_whole else f"{name}.{column}"] = values.copy()
+    if lines.times is not None:
+        specimen.arrays[f"{name} (its times)"] = lines.times
+
+
+def specimen_of(rows: Rows, row: int, period: int) -> Specimen:
+    """Take one of the rows. A sketch counts row i in its group i modulo `period`."""
+    place = row - rows.start
+    numbers = dict(zip(rows.names, rows.values[:, place].tolist(), strict=True))
+    specimen = Specimen(rows.scenario, row, numbers, failure=rows.failures.get(row))
+    for name, bulk in rows.bulk.items():
+        if isinstance(bulk, Table):
+            _add_table(specimen, name, bulk, place)
+        elif isinstance(bulk, Sketch) and rows.stop - rows.start <= period:
+            specimen.totals[name] = _totals(bulk, row % period)
+    return specimen
+
+
+def specimens_of(pieces: Iterable[Rows], period: int) -> Iterator[Specimen]:
+    for rows in pieces:
+        for row in range(rows.start, rows.stop):
+            yield specimen_of(rows, row, period)
+
+
+def _label(name: str) -> str:
+    """Word an output's name. That of an expression's column says what it is."""
+    if name.startswith(KEPT):
+        return f'"{name.removeprefix(KEPT)}"'
+    if name.startswith(marks.HIDDEN):
+        return f"the {name.removeprefix(marks.HIDDEN)}"
+    return f'"{name}"'
+
+
+def _outcome(specimen: Specimen) -> str:
+    if specimen.failure:
+        return f"a failure ({specimen.failure.reason.splitlines()[0].rstrip('.')})"
+    numbers = {k: x for k, x in specimen.numbers.items() if not k.startswith(marks.HIDDEN)}
+    return brief(numbers) if numbers else "a success"
+
+
+def _number(value: float) -> str:
+    return "missing" if math.isnan(value) else repr(value).removesuffix(".0")
+
+
+def _item(value: object) -> str:
+    return _number(value) if isinstance(value, float) else brief(value)
+
+
+class Comparer:
+    """Finds the outputs in which two specimens differ by more than their last bits.
+
+    Finding the `leeway` takes time, so it is asked for only when some bits do differ.
+    """
+
+    def __init__(self, leeway: Callable[[], Leeway]) -> None:
+        self._leeway = functools.cache(leeway)
+
+    def differences(
+        self, stand_in: Specimen, truth: Specimen, *, partial: bool = False
+    ) -> Iterator[Difference]:
+        """If the stand-in is `partial`, it was made for another purpose, and may lack outputs."""
+        if stand_in.failure or truth.failure:
+            if not (stand_in.failure and truth.failure) or stand_in.failure.is_crash:
+                yield Difference("", "the outcome", _outcome(stand_in), _outcome(truth))
+            return
+        if stand_in.numbers != truth.numbers:
+            yield from self._in_numbers(stand_in, truth, partial)
+        for name in stand_in.arrays | ({} if partial else truth.arrays):
+            found = stand_in.arrays.get(name, _EMPTY), truth.arrays.get(name, _EMPTY)
+            yield from self._in_array(name, *found)
+        for name in stand_in.totals:
+            if name in truth.totals:
+                yield from self._in_totals(name, stand_in.totals[name], truth.totals[name])
+
+    def _in_numbers(
+        self, stand_in: Specimen, truth: Specimen, partial: bool
+    ) -> Iterator[Difference]:
+        names = stand_in.numbers | ({} if partial else truth.numbers)
+        for name in names:
+            if partial and name.startswith(marks.HIDDEN) and name not in truth.numbers:
+                continue  # it served another study's expression
+            found, wanted = stand_in.numbers.get(name, math.nan), truth.numbers.get(name, math.nan)
+            if found == wanted or (math.isnan(found) and math.isnan(wanted)):
+                continue
+            if not self._leeway().allows(np.array(wanted), np.array(found)):
+                yield Difference(name, _label(name), _number(found), _number(wanted))
+
+    def _in_array(self, name: str, found: Array, wanted: Array) -> Iterator[Difference]:
+        if len(found) != len(wanted):
+            yield Difference(
+                name, f"the length of {_label(name)}", str(len(found)), str(len(wanted))
+            )
+            return
+        if found.dtype.kind in "biuf" and wanted.dtype.kind in "biuf":
+            found, wanted = found.astype(float), wanted.astype(float)
+            if np.array_equal(found, wanted, equal_nan=True):
+                return
+            alike = self._leeway().allows(wanted, found)
+        else:
+            alike = found.astype(str) == wanted.astype(str)
+        if not alike.all():
+            place = int(alike.argmin())
+            values = _item(found.item(place)), _item(wanted.item(place))
+            yield Difference(name, f"item {place} of {_label(name)}", *values)
+
+    def _in_totals(self, name: str, found: Totals, wanted: Totals) -> Iterator[Difference]:
+        if found == wanted:
+            return
+        leeway, label = self._leeway(), _label(name)
+        if abs(found.weight - wanted.weight) > leeway.around(wanted.weight):
+            yield Difference(
+                name, f"the count in {label}", _number(found.weight), _number(wanted.weight)
+            )
+        elif max(found.least - wanted.most, wanted.least - found.most) > leeway.around(wanted.size):
+            sums = (f"about {(each.least + each.most) / 2:.12g}" for each in (found, wanted))
+            yield Difference(name, f"the sum in {label}", *sums)

@@ -1,0 +1,24 @@
+"""How the checks name a row."""
+
+from __future__ import annotations
+
+from distsim.checks import listing
+from distsim.execution.job import Job
+
+
+def place_of(job: Job, scenario: int, row: int) -> str:
+    """Return words such as "replication 7 with load=0.8"."""
+    sampler, given = job.sampler, job.request.scenarios[scenario]
+    place = sampler.place(given.point, given.copy, row)
+    if isinstance(place, str):
+        words = place
+    elif sampler.continues:
+        words = f"replication {place.replication} (by observation {place.observations:,})"
+    else:
+        words = f"{'mirrored ' if place.mirrored else ''}replication {row}"
+    parameters = listing(given.at(row))
+    return f"{words} with {parameters}" if parameters else words
+
+
+def rows_were(count: int) -> str:
+    return "1 row was" if count == 1 else f"{count:,} rows were"
