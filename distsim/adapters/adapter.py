@@ -151,8 +151,11 @@ class Adapter:
         raise NotImplementedError
 
     def leeway(self) -> Leeway:
-        """Return how far the model's outputs may differ in their last bits."""
-        return leeway_for(Reach(self.model, contents=False).names)
+        """Return how far the model's outputs may differ in their last bits.
+
+        Python repeats its own rounding, so even the tiniest output must keep its leading digits.
+        """
+        return leeway_for(Reach(self.model, contents=False).names)._replace(absolute=0.0)
 
     # Where the model runs: a caller for each kind of row. There is a plan for each sweep point.
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from distsim.adapters.adapter import Adapter, Preparation
 from distsim.adapters.caller import Caller, Request
-from distsim.adapters.checking.leeway import SINGLE_PRECISION, Leeway
+from distsim.adapters.checking.leeway import SINGLE_PRECISION, Leeway, leeway_for
 from distsim.adapters.checking.reference import VARIABLES
 from distsim.adapters.long_runs import Edges
 from distsim.adapters.main_trials import Plan
@@ -108,7 +108,7 @@ class JitAdapter(Adapter):
     def leeway(self) -> Leeway:
         if any(map(_compiler("probes").has_single_precision, self._binaries())):
             return SINGLE_PRECISION
-        return super().leeway()
+        return leeway_for(Reach(self.model, contents=False).names)
 
     def _runs_alone(self, function: Any, reach: Reach, work: Preparation) -> bool:
         """Whether Numba compiles it for NumPy's own generator, so that Python can call it."""

@@ -208,8 +208,8 @@ def only_suspects(monkeypatch):
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_a_branch_that_one_row_in_a_thousand_takes_is_checked(miscompile, only_suspects, seed):
     miscompile(RARELY)
-    _, (alarm,) = quietly(distsim.run, model, replications=20_000, seed=seed)
-    assert "and 1 compiled" in alarm
+    with pytest.raises(DistsimWarning, match="failed a check.* and 1 compiled"):
+        distsim.run(model, replications=20_000, **HERE | {"seed": seed})
 
 
 @pytest.mark.alarm
@@ -248,6 +248,7 @@ def test_a_row_that_crashes_its_process_is_run_as_python(monkeypatch, on_error):
 
 
 @pytest.mark.alarm
+@pytest.mark.slow
 def test_compiled_rows_leave_a_store_also_those_of_an_earlier_call(miscompile, tmp_path):
     right, _ = quietly(distsim.run, model, replications=5000)
     miscompile(RARELY)
@@ -319,6 +320,9 @@ def rounded(rng):
         "balance": np.log(np.exp(x)).sum() - x.sum(),
         "gamma": math.gamma(3 * x[0]) + math.lgamma(x[1]) + math.hypot(x[2], x[3]),
         "each": np.exp(x),
+        "money": (1e4 * x**2.5).sum() - 1e4 * (x * x * np.sqrt(x)).sum(),
+        "product": x @ x + np.dot(x, 1 / x) + x.reshape(20, 10).T[::2].sum(),
+        "scalars": np.exp(x[0]) * np.sin(x[1]) + round(x[2], 15) + (2**60 + rng.replication) / 3,
     }
 
 

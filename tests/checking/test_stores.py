@@ -95,10 +95,13 @@ STUDIES = {
     "restart": {"study": distsim.restart, "function": Walk, "level": 6, "replications": 40},
     "on workers": {"replications": 50, "workers": 2},
 }
+SLOW_STUDIES = "cohorts", "on workers", "long runs", "a quantile", "compare"
 
 
 @pytest.mark.alarm
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(k, marks=[pytest.mark.slow] * (k in SLOW_STUDIES)) for k in STUDIES]
+)
 def test_every_study_checks_its_store(name, store, edit):
     first, again = (call(store, **STUDIES[name]) for _ in range(2))
     assert again.summary.equals(first.summary) and again.notes == first.notes
@@ -154,6 +157,10 @@ def in_a_rare_event(rng, path):
     return float(Path(path).read_text()) * (rng.random() < 0.01)
 
 
+def in_a_tiny_weight(rng, path):
+    return np.exp(-40 - from_a_file(rng, path))
+
+
 def in_one_scenario(rng, path, case):
     return rng.random() + (float(Path(path).read_text()) if case == 17 else 0)
 
@@ -182,6 +189,7 @@ def with_a_clock(rng, path):
         (through_numpy, {}),
         (by_a_late_import, {}),
         (in_a_rare_event, {"replications": 500}),
+        (in_a_tiny_weight, {}),
         (in_one_scenario, {"sweep": {"case": list(range(30))}}),
         (into_a_failure, {}),
         (with_a_log, {}),
@@ -257,10 +265,18 @@ def test_under_another_version_a_difference_is_only_a_warning(store, edit, libra
     assert words in " ".join(call(store, replications=20).warnings)
 
 
-def test_last_bits_are_no_difference(store, edit):
-    first = call(store, replications=20)
+def balance(rng):
+    amounts = 1e5 * rate() * rng.random(20)
+    return np.cumsum(amounts)[-1] - np.cumsum(amounts[::-1])[-1]
+
+
+@pytest.mark.parametrize("function", [model, balance])
+def test_last_bits_are_no_difference(store, edit, function):
+    first = call(store, function, replications=20)
     edit("1.0000000000000004")
-    assert call(store, replications=20).summary.equals(first.summary)
+    assert not call(None, function, replications=20).samples.equals(first.samples)
+    again = call(store, function, replications=20)
+    assert again.summary.equals(first.summary) and again.metadata.checks
 
 
 class Counter:
