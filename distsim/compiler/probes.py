@@ -2,7 +2,8 @@
 
 A probe is one word. Whenever the code passes it, the number of the current row, plus one, is
 written there. Each basic block has a probe, and each comparison has one for either outcome, since
-LLVM turns many branches into arithmetic.
+LLVM turns many branches into arithmetic. A comparison of order also has one for a tie, which is
+where `<` and `<=` part.
 """
 
 from __future__ import annotations
@@ -20,9 +21,13 @@ PROBES = "distsim_probes"  # the symbol of their array
 
 _ARRAY = "<the probes' type>"  # which is known only when all have been counted
 _NAME = r'%(?:[-\w.$]+|"[^"]*")'
+_OPERAND = rf"(?:{_NAME}|-?\d[-+.\w]*)"
 _LABEL = re.compile(r'(?:[-\w.$]+|"[^"]*"):')
 _PHI = re.compile(rf"\s+{_NAME} = phi ")
 _COMPARISON = re.compile(rf"\s+({_NAME}) = [if]cmp (?!(?:\w+ )+<)")  # but not of vectors
+_ORDERING = re.compile(
+    rf"\s+{_NAME} = ([if]cmp) (?:\w+ )*?[suo][lg][te] ((?:i\d+|double|float) {_OPERAND}, {_OPERAND})"
+)
 _EXTREMUM = re.compile(rf"\s+({_NAME}) = .*call .*@llvm\.[su]m(?:in|ax)\.(i\d+)\(.*?({_NAME})")
 _SINGLE_PRECISION = re.compile(r"= (?:f(?:add|sub|mul|div)|.*call) .*\bfloat\b")
 
@@ -66,6 +71,11 @@ class _Writer:
         self._mark(f"{name}.place")
         self.probes += 2
 
+    def _probe_tie(self, instruction: str, operands: str) -> None:
+        tie, equal = f"%probe.{self.probes}.tie", "eq" if instruction == "icmp" else "oeq"
+        self.lines.append(f"{tie} = {instruction} {equal} {operands}")
+        self._probe_outcomes(tie)
+
     def add(self, line: str) -> None:
         if self._at_start_of_block and not _PHI.match(line):
             self._at_start_of_block = False
@@ -75,6 +85,8 @@ class _Writer:
             self._at_start_of_block = True
         elif comparison := _COMPARISON.match(line):
             self._probe_outcomes(comparison[1])
+            if ordering := _ORDERING.match(line):
+                self._probe_tie(*ordering.groups())
         elif extremum := _EXTREMUM.match(line):
             result, kind, operand = extremum.groups()
             chosen = f"%probe.{self.probes}.chosen"

@@ -212,6 +212,22 @@ def test_a_branch_that_one_row_in_a_thousand_takes_is_checked(miscompile, only_s
         distsim.run(model, replications=20_000, **HERE | {"seed": seed})
 
 
+@distsim.jit
+def race(rng, fault=0):
+    """With the fault, `<=` acts as `<`."""
+    mine, yours = int(3000 * rng.random()), int(3000 * rng.random())
+    return rng.random() if mine < yours + 1 + fault else rng.random() ** 2
+
+
+@pytest.mark.alarm
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_rare_tie_is_checked_though_it_has_no_branch(miscompile, only_suspects, seed):
+    miscompile(-1)
+    with pytest.raises(DistsimWarning, match="failed a check"):
+        distsim.run(race, replications=30_000, **HERE | {"seed": seed})
+
+
 @pytest.mark.alarm
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"keep_samples": False, "workers": 2}])
