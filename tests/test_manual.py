@@ -24,7 +24,13 @@ def blocks(page):
 
 
 @pytest.mark.parametrize(
-    "page", [each for each in PAGES if blocks(each)], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.alarm] if page.name == "checking.md" else [])
+        for page in PAGES
+        if blocks(page)
+    ],
+    ids=lambda page: page.name,
 )
 def test_the_examples_run(page, cli, tmp_path, capsys, monkeypatch):
     shutil.copytree(ROOT / "experiments", tmp_path / "experiments")
