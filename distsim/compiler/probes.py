@@ -22,12 +22,11 @@ PROBES = "distsim_probes"  # the symbol of their array
 _ARRAY = "<the probes' type>"  # which is known only when all have been counted
 _NAME = r'%(?:[-\w.$]+|"[^"]*")'
 _OPERAND = rf"(?:{_NAME}|-?\d[-+.\w]*)"
+_TWO_NUMBERS = rf"(?:i\d+|double|float) {_OPERAND}, {_OPERAND}"
 _LABEL = re.compile(r'(?:[-\w.$]+|"[^"]*"):')
 _PHI = re.compile(rf"\s+{_NAME} = phi ")
 _COMPARISON = re.compile(rf"\s+({_NAME}) = [if]cmp (?!(?:\w+ )+<)")  # but not of vectors
-_ORDERING = re.compile(
-    rf"\s+{_NAME} = ([if]cmp) (?:\w+ )*?[suo][lg][te] ((?:i\d+|double|float) {_OPERAND}, {_OPERAND})"
-)
+_ORDERING = re.compile(rf"\s+{_NAME} = ([if]cmp) (?:\w+ )*?[suo][lg][te] ({_TWO_NUMBERS})")
 _EXTREMUM = re.compile(rf"\s+({_NAME}) = .*call .*@llvm\.[su]m(?:in|ax)\.(i\d+)\(.*?({_NAME})")
 _SINGLE_PRECISION = re.compile(r"= (?:f(?:add|sub|mul|div)|.*call) .*\bfloat\b")
 
