@@ -1,7 +1,9 @@
 """A walk over everything that a model can reach: its code, its globals and their contents.
 
-One walk answers three questions: has the model changed, which of the user's own modules must
-travel with it, and which random generators can it reach?
+The walk tells which of the user's own modules must travel with a model, and which random
+generators it can reach. Streams depend on its digests and on the order in which it finds the
+generators, and stores before format 3 on its digests, so neither may change. Whether two values
+are really the same is for `exact.py` to say.
 """
 
 from __future__ import annotations
@@ -245,10 +247,14 @@ class Fingerprinter:
                 else:
                     self._variable(namespace, name, value)
         for level, name, taken in imports:
-            self._import("." * level + name, taken or (), namespace.get("__package__"))
+            package = namespace.get("__package__")
+            for module in self.own_imports("." * level + name, taken or (), package):
+                self.digest(module)
 
-    def _import(self, name: str, members: Iterable[str], package: str | None) -> None:
-        """Follow an import statement inside a function, if it leads to the user's own code."""
+    def own_imports(
+        self, name: str, members: Iterable[str], package: str | None
+    ) -> Iterator[ModuleType]:
+        """Yield the user's own modules that an import statement inside a function leads to."""
         try:
             path = importlib.util.resolve_name(name, package).split(".")
             self.imported.add(path[0])
@@ -266,4 +272,4 @@ class Fingerprinter:
         for depth in range(len(path)):
             name = ".".join(path[: depth + 1])
             self.imported.add(name)
-            self.digest(sys.modules[name])
+            yield sys.modules[name]

@@ -68,6 +68,20 @@ def _source(code: CodeType) -> list[str]:
     ]
 
 
+def exact_source(code: CodeType) -> list[str]:
+    """Return the words of a function, and which it is of those that begin on its line."""
+    words = _source(code)
+    compiled = _parsed("".join(linecache.getlines(code.co_filename)))[1]
+    neighbours = [
+        instructions(other)
+        for other in compiled
+        if (other.co_firstlineno, other.co_name) == (code.co_firstlineno, code.co_name)
+    ]
+    if instructions(code) not in neighbours:
+        raise NoSource
+    return [*words, str(neighbours.index(instructions(code)))]
+
+
 class PortableFingerprinter(Fingerprinter):
     def _steps(self, code: CodeType) -> Iterable[str]:
         return _source(code)
