@@ -38,7 +38,7 @@ class PythonCaller(Caller):
         self.model, self._row = model, row
         if request.antithetic:
             self._kind = importlib.import_module("distsim.streams.inversion").InvertingStream
-        self._supplied = Signature(model).supplied
+        self._signature = Signature(model)
         self._reached = self._reach()
         for name in self._reached.imported.intersection(seeding.IMPORT_FIRST):
             with contextlib.suppress(ImportError), seeding.Generators():
@@ -79,7 +79,8 @@ class PythonCaller(Caller):
         model, row, own = self.model, self._row, self.request.scenarios[scenario]
         template, rng = self._prepare(scenario)[0], self._stream(scenario, 0)
         arguments, family, rewind = dict(own.params), self._family(scenario), rewinder(rng)
-        takes_rng, takes_seed = "rng" in self._supplied, "seed" in self._supplied
+        takes_rng = "rng" in self._signature.supplied
+        takes_seed = "seed" in self._signature.supplied
         if takes_rng:
             arguments["rng"] = rng
 
@@ -93,7 +94,8 @@ class PythonCaller(Caller):
                 given = arguments | template.fresh()
                 function = given.pop(_MODEL, model)
             if drawn:
-                given = dict(drawn.resolved({**given, **drawn.values(replication)}))
+                with self._guard.deaf():  # what is built anew takes over the seeded generators
+                    given = dict(self._signature.resolved({**given, **drawn.values(replication)}))
             return row(functools.partial(function, **given), rng, own) if row else function(**given)
 
         def plainly(replication: int) -> object:
@@ -138,6 +140,7 @@ class PythonCaller(Caller):
     def run(self, block: Block) -> Reply:
         with seeding.Generators() as self._globals, self._guard.watching():
             reply = super().run(block)
+        self.warnings.update(self._signature.rebuilder.warnings)
         reply.warnings = sorted(self.warnings)
         return reply
 

@@ -114,6 +114,16 @@ class SeedChecks:
         self._last: tuple[str, int] | None = None  # the call that made a generator with no seed
         self._heard: set[int] = set()  # replications
         self._hooks = contextlib.ExitStack()
+        self._deaf = False
+
+    @contextlib.contextmanager
+    def deaf(self) -> Iterator[None]:
+        """Ignore the seeding that happens meanwhile, which is not the model's."""
+        self._deaf = True
+        try:
+            yield
+        finally:
+            self._deaf = False
 
     def listen_again(self) -> None:
         """While `watching`: the next replications are of another kind, or far from the last."""
@@ -122,6 +132,8 @@ class SeedChecks:
         self._heard.clear()
 
     def _hear(self, seed: object, function: str | None, frame: FrameType | None) -> None:
+        if self._deaf:
+            return
         if frame is None:
             self.warnings.add(THREADS)
         frame = _users_frame(frame, seed, direct=function == "urandom")

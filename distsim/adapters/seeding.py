@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from distsim.adapters import interference
+from distsim.adapters.definitions import dotted_names
 from distsim.adapters.fingerprint import Fingerprinter, instructions
 from distsim.streams import Family
 
@@ -23,6 +25,7 @@ IMPORT_FIRST = ("ciw", "numba", "salabim")
 _TRANSPARENT = """_bisect _collections _functools _heapq _operator _random _thread abc bisect
     builtins cmath collections copyreg dataclasses decimal distsim enum fractions functools heapq
     itertools math numbers numpy operator random reprlib simpy statistics time types typing"""
+_APART = {"default_rng", "Generator", "RandomState", "SeedSequence", "PCG64", "Philox"}
 _READS_STATE = re.compile(
     r"'([gs]et_?state|get_bit_generator|mtrand|_inst|__self__|__import__|eval|exec|globals)'"
 )
@@ -34,6 +37,29 @@ def must_move(reached: Fingerprinter) -> bool:
         return False
     steps = (step for each in reached.functions for step in instructions(each.__code__)[0])
     return not any(map(_READS_STATE.search, steps))
+
+
+def may_use_globals(value: Any) -> bool:
+    """Whether this model, or these parameters, may draw from a generator that threads share."""
+    reached = Fingerprinter(thorough=False, narrow=True)
+    reached.digest(value)
+    shared = global_generator("random"), global_generator("numpy")
+    if any(generator is other for generator in reached.generators for other in shared):
+        return True
+    if not reached.packages.issubset(_TRANSPARENT.split()):
+        return True
+    if reached.imported & {"random", "numpy"}:
+        return True
+    if any(met is random or met is np.random for met in reached.objects().values()):
+        return True
+    for function in reached.functions:
+        if any(map(_READS_STATE.search, instructions(function.__code__)[0])):
+            return True
+        for root, *names in dotted_names(function.__code__):
+            is_numpy = function.__globals__.get(root) is np or root in function.__code__.co_freevars
+            if is_numpy and names[0] == "random" and _APART.isdisjoint(names[1:2]):
+                return True
+    return False
 
 
 def global_generator(name: str) -> Any:
@@ -74,6 +100,12 @@ def _control(generator: Any) -> _Control:
     return _Control(get, put, lambda entropy: put(_integer_seeder(kind, entropy).__getstate__()))
 
 
+def copy_state(source: Any, target: Any) -> None:
+    """Make one generator go on as another of its type would."""
+    if source is not target:
+        _control(target).set(_control(source).get())
+
+
 def _integer_seeder(seed: Callable[[int], Any], entropy: bytes) -> Any:
     return seed(int.from_bytes(entropy, "little"))
 
@@ -111,6 +143,9 @@ class Generators:
 
     def __init__(self, held: Iterable[Any] = ()) -> None:
         self._controls = dict(_globals())
+        self._shared = [name for name in self._controls if not name.startswith("numba")]
+        self._watch = interference.current.get()
+        self._left: dict[str, object] = {}  # the states of the shared ones, as they were set
         shared = global_generator("random"), global_generator("numpy")
         own = (each for each in held if each is not shared[0] and each is not shared[1])
         self._controls.update((f"held/{i}", _control(each)) for i, each in enumerate(own))
@@ -119,11 +154,23 @@ class Generators:
         return [control.get() for control in self._controls.values()]
 
     def set(self, states: list[Any]) -> None:
+        self._look()
         for control, state in zip(self._controls.values(), states, strict=False):
             control.set(state)
+        self._mark()
+
+    def _mark(self) -> None:
+        if self._watch and not self._watch.moved:
+            self._left = self.snapshot(self._shared)
+
+    def _look(self) -> None:
+        """Tell whoever watches if a generator that threads share has moved since it was set."""
+        if self._watch and not self._watch.moved and self._left:
+            self._watch.moved = self.snapshot(self._shared) != self._left
 
     def __enter__(self) -> Generators:
         self._found = self.get()
+        self._mark()
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -134,14 +181,17 @@ class Generators:
         return self._controls.keys()
 
     def seed(self, family: Family, replication: int, only: Container[str] | None = None) -> None:
+        self._look()
         for name, control in self._controls.items():
             if only is None or name in only:
                 control.seed(family.entropy(name, replication))
+        self._mark()
 
-    def snapshot(self) -> dict[str, Any]:
+    def snapshot(self, only: Container[str] | None = None) -> dict[str, Any]:
         return {
             name: each.peek() if each.peek else pickle.dumps(each.get())
             for name, each in self._controls.items()
+            if only is None or name in only
         }
 
     def changed_since(self, snapshot: dict[str, object]) -> Iterable[str]:

@@ -5,10 +5,13 @@ from __future__ import annotations
 import contextlib
 import functools
 import inspect
+import os
 from collections.abc import Iterable
 from typing import Any, get_args
 
 from distsim import checks, paths
+from distsim.adapters.definitions import is_users
+from distsim.adapters.rebuilding import Rebuilder
 from distsim.errors import InputError
 from distsim.rows import Model, Params
 
@@ -26,6 +29,17 @@ def name_of(model: Model) -> str:
     return str(getattr(model, "__name__", type(model).__name__))
 
 
+def _namespace_of(model: Any) -> dict[str, Any]:
+    """Return the globals among which a model's annotations were written."""
+    model = inspect.unwrap(model)
+    if isinstance(model, functools.partial):
+        return _namespace_of(model.func)
+    if not inspect.isroutine(model):
+        method = model.__init__ if isinstance(model, type) else type(model).__call__  # type: ignore[misc]
+        model = inspect.unwrap(method)
+    return getattr(model, "__globals__", {})
+
+
 class Signature:
     """A model's arguments: those that distsim supplies, and the parameters that users do."""
 
@@ -36,6 +50,7 @@ class Signature:
                 "Pass the function or the class itself, without calling it."
             )
         self.name, self._model = name_of(model), model
+        self.rebuilder = Rebuilder()
         try:
             arguments = list(inspect.signature(model).parameters.values())
         except (TypeError, ValueError):  # some extension modules do not tell
@@ -61,28 +76,56 @@ class Signature:
         root, dot, _ = name.partition(".")
         return root if dot and root in self.parameters else None
 
+    def annotated(self, name: str) -> Any:
+        """Return what an argument is annotated with, without any `| None`."""
+        kind = self.parameters[name].annotation
+        if isinstance(kind, str):  # only this one is evaluated, since another's may be undefined
+            try:
+                kind = eval(kind, _namespace_of(self._model))
+            except Exception:
+                return None
+        if type(None) in get_args(kind):
+            return next(other for other in get_args(kind) if other is not type(None))
+        return None if kind is inspect.Parameter.empty else kind
+
     def usual(self, name: str) -> Any:
         """An argument's default, or else its annotated class as it is made with no arguments."""
         if self.defaults.get(name) is not None:
             return self.defaults[name]
         with contextlib.suppress(Exception):
-            kind = inspect.signature(self._model, eval_str=True).parameters[name].annotation
-            kind = next(iter(get_args(kind)), kind) if type(None) in get_args(kind) else kind
-            if kind is not inspect.Parameter.empty and paths.fields_of(made := kind()):
+            made = self.annotated(name)()
+            is_record = paths.fields_of(made) and not isinstance(made, os.PathLike)
+            if is_record or is_users(type(made).__module__):
                 return made
         return None
 
+    def made(self, names: Iterable[str]) -> dict[str, Any]:
+        """Return the arguments that annotations must supply, if just these parameters are given."""
+        names = list(names)
+        roots = {self.root(name) for name in names}
+        made = {}
+        for name in self.parameters:
+            needed = name not in self.defaults or (name in roots and self.defaults[name] is None)
+            if needed and name not in names:
+                made[name] = self.usual(name)
+        return {name: value for name, value in made.items() if value is not None}
+
     def resolved(self, params: Params) -> Params:
         """The model's arguments: each path is set in a copy of the argument that it leads into."""
-        roots = {name: root for name in params if (root := self.root(name))}
-        if not roots:
-            return params
-        arguments = {name: each for name, each in params.items() if name not in roots}
-        for name in sorted(roots, key=lambda each: each.count(".")):
-            root, *names = name.split(".")
-            if (owner := arguments[root] if root in arguments else self.usual(root)) is None:
-                raise InputError(f'"{name}" sets a field of "{root}", so that needs a value too.')
-            arguments[root] = paths.with_value(owner, names, params[name], name)
+        arguments: dict[str, Any] = {}
+        settings: dict[str, dict[str, Any]] = {}
+        for name, value in params.items():
+            if root := self.root(name):
+                settings.setdefault(root, {})[name.removeprefix(f"{root}.")] = value
+            else:
+                arguments[name] = value
+        arguments |= self.made(params)
+        for root, inside in settings.items():
+            owner = arguments.get(root, self.defaults.get(root))
+            if owner is None:
+                path = f"{root}.{next(iter(inside))}"
+                raise InputError(f'"{path}" sets a field of "{root}", so that needs a value too.')
+            arguments[root] = paths.with_values(owner, inside, f"{root}.", self.rebuilder)
         return arguments
 
     def _hint(self, name: str) -> str:
@@ -108,6 +151,6 @@ class Signature:
                     f'unknown parameter "{name}" for {self.name}(). {self._hint(name)}'
                 )
         for name in self.parameters:
-            if name not in names and name not in self.defaults:
+            if name not in names and name not in self.defaults and self.usual(name) is None:
                 hint = _SUPPLIED_HINT * (not self.supplied)
                 raise InputError(f'{self.name}() needs a value for its parameter "{name}".{hint}')

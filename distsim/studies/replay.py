@@ -7,6 +7,7 @@ from typing import Any
 from distsim import checks, tracing
 from distsim.adapters.caller import Request
 from distsim.adapters.kinds import adapter_for
+from distsim.errors import warn
 from distsim.rows import Model, Params
 from distsim.streams import MAX_REPLICATIONS
 from distsim.studies.options import mapping, seed_of
@@ -37,6 +38,8 @@ def replay(
     params = mapping("params", {} if params is None else params)
     adapter = adapter_for(model)
     scenario = Scenarios(adapter, params, crn=checks.flag("crn", crn)).all[0]
+    for message in sorted(adapter.signature.rebuilder.warnings):
+        warn(message)
     suffix = "" if twin is None or crn else twin_suffix(twin)
     scenario = scenario._replace(scope=scenario.scope + suffix, copy=bool(mirrored))
     if observations is not None:

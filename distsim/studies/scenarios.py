@@ -113,7 +113,7 @@ class Scenarios:
         self.notes = headers.notes
         forms = [dict.fromkeys(map(tuple, axis.params)) for axis in self.axes.values()]
         swept = {name: None for own in forms for names in own for name in names}
-        bound = {name: each for name, each in adapter.bound.items() if name not in swept}
+        bound = {name: each for name, each in adapter.bound.items() if name not in self.axes}
         self.params = params = bound | dict(params or {})
         arms = self.policies or {"": {}}
         for policy, own in arms.items():
@@ -123,18 +123,24 @@ class Scenarios:
                     where = "in params" if name in params else f'set by the policy "{policy}"'
                     raise InputError(f'"{name}" is both swept and {where}. Keep one of them.')
         self.varied = {*swept, *itertools.chain(*arms.values())}
+        self.made: dict[str, Any] = {}  # the arguments that only their annotations supply
         for names, own in itertools.product(itertools.product(*forms), arms.values()):
-            self.signature.check([*params, *itertools.chain(*names), *own])
+            given = [*params, *itertools.chain(*names), *own]
+            self.signature.check(given)
+            self.made |= self.signature.made(given)
         self._crn, self._arms = crn, arms
-        self._axes = [*(axis.params for axis in self.axes.values()), [*arms.values()]]
+        # A scenario has one set of parameters from each of these, laid over the fixed ones.
+        self.layers = [*(axis.params for axis in self.axes.values()), [*arms.values()]]
         # The parameters with any dotted paths as they were given.
-        self.given: Sequence[Params] = crossed(params, self._axes)
+        self.given: Sequence[Params] = crossed(params, self.layers)
         self.points = len(self.given) // len(arms)
         if self.points > most:
             raise InputError(f"the sweep has {self.points:,} points; the limit is {most:,}.{_MORE}")
-        self._params: Sequence[Params] = self.given
+        required = {k: v for k, v in self.made.items() if k not in self.signature.defaults}
+        self._params: Sequence[Params] = crossed(required | params, self.layers)
         if any("." in str(name) for name in [*params, *self.varied]):
-            self._params = [*map(self.signature.resolved, self.given)]
+            self._params = [*map(self.signature.resolved, self._params)]
+            self.warnings += sorted(self.signature.rebuilder.warnings)
         self._digest(Fingerprinter)
         self.columns = self._columns(swept)
 
@@ -145,7 +151,7 @@ class Scenarios:
             Lazy(len(axis), functools.partial(_plain_digests, axis))
             if len(axis) > MOST_APART and not _has_objects(axis)
             else [_digests(each, kind) for each in axis]
-            for axis in self._axes
+            for axis in self.layers
         ]
         text = functools.partial(_text, crossed(self.fixed, axes), defaults)
         firsts = [text([""], i) for i in range(len(self._arms))]
@@ -160,7 +166,7 @@ class Scenarios:
             _scenario, self._params, () if self._crn else texts, len(self._arms)
         )
         self.texts, self.all = texts, lazily(len(texts), scenario)
-        # Digests of the texts, which are equal only for scenarios with the same rows.
+        # The keys of stores before format 3. Scenarios that differ may share one: see `keys.py`.
         self.keys = lazily(len(texts), lambda place: key_of(ascii(texts[place])))
 
     @functools.cached_property
@@ -168,14 +174,28 @@ class Scenarios:
         """Some scenarios, among which is each mixture of kinds of value, and of their extremes."""
         if len(self.given) < MANY:
             return range(len(self.given))
-        places = np.ix_(*map(_typical, self._axes))
-        return np.ravel(np.ravel_multi_index(places, [*map(len, self._axes)])).tolist()
+        places = np.ix_(*map(_typical, self.layers))
+        return np.ravel(np.ravel_multi_index(places, [*map(len, self.layers)])).tolist()
+
+    @functools.cached_property
+    def has_objects(self) -> bool:
+        return _has_objects(itertools.chain([self.params], *self.layers))
+
+    @property
+    def twins(self) -> list[bool]:
+        """Whether each policy after the first repeats it, but for such things as 2 for 2.0."""
+        first, *others = self.texts[: len(self._arms)]
+        return [text == first for text in others]
+
+    def scope(self, place: int) -> str:
+        """Return the text that selects a scenario's streams."""
+        return "" if self._crn else self.texts[place]
 
     @functools.cached_property
     def portable(self) -> Scenarios | None:
         """By digests of source text, where a parameter is an object, and so may have code."""
         with contextlib.suppress(NoSource):
-            if _has_objects(itertools.chain([self.params], *self._axes)):
+            if self.has_objects:
                 (other := copy.copy(self))._digest(PortableFingerprinter)
                 return other
         return None
