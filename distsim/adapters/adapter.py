@@ -7,14 +7,17 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, Self
 
+from distsim.adapters import interference
 from distsim.adapters.caller import Caller, Request
 from distsim.adapters.checking.leeway import Leeway, leeway_for
+from distsim.adapters.exact import ExactFingerprinter
 from distsim.adapters.fingerprint import Fingerprinter
 from distsim.adapters.function import PythonCaller, Row
 from distsim.adapters.long_runs import Edges, PythonRunCaller
 from distsim.adapters.main_trials import Plan, main_trial, pilot
 from distsim.adapters.observations import is_endless, process_of
 from distsim.adapters.portable import NoSource, PortableFingerprinter
+from distsim.adapters.seeding import may_use_globals
 from distsim.adapters.signature import Signature
 from distsim.adapters.splittable import lacking
 from distsim.compiler.identity import Reach
@@ -24,6 +27,7 @@ from distsim.rows import QUIET, Model, Params
 if TYPE_CHECKING:
     from distsim.adapters.checking.stand_in import StandIn
 
+Fingerprint = tuple[str, dict[str, str]]
 Means = dict[str, dict[str, float]]  # by the heading of their column in the table, and by metric
 
 
@@ -95,19 +99,24 @@ class Adapter:
         named = name.isidentifier() and name == getattr(self.model, "__qualname__", None)
         return name if named else "model"
 
-    def fingerprint(self) -> tuple[str, dict[str, str]]:
+    def fingerprint(self) -> Fingerprint:
         """A digest of the model itself, and one of each thing that it uses."""
-        fingerprinter = Fingerprinter()
+        fingerprinter = ExactFingerprinter()
         return fingerprinter.digest(self.model), fingerprinter.parts
 
-    def portable_fingerprint(self) -> tuple[str, dict[str, str]] | None:
+    def portable_fingerprint(self) -> Fingerprint | None:
         """The same under any version of Python, if the source can be read."""
+        return self._fingerprint_by(ExactFingerprinter(by_source=True, relative_paths=True))
+
+    def coarse_fingerprints(self) -> tuple[Fingerprint | None, Fingerprint | None]:
+        """Return those two as stores before format 3 hold them."""
+        return self._fingerprint_by(Fingerprinter()), self._fingerprint_by(PortableFingerprinter())
+
+    def _fingerprint_by(self, walker: Fingerprinter | ExactFingerprinter) -> Fingerprint | None:
         if type(self).fingerprint is not Adapter.fingerprint:
             return self.fingerprint()
         with contextlib.suppress(NoSource):
-            return (fingerprinter := PortableFingerprinter()).digest(
-                self.model
-            ), fingerprinter.parts
+            return walker.digest(self.model), walker.parts
         return None
 
     # Before work starts.
@@ -187,9 +196,14 @@ class Adapter:
     def replay(self, request: Request, replication: int, observations: int | None) -> object:
         """The first scenario's output, or the means of a process over so many observations."""
         caller = PythonCaller(self.model, request)
-        output = caller.replay(
-            replication, lambda each: process_of(each).means(observations) if observations else each
-        )
+
+        def finish(output: object) -> object:
+            return process_of(output).means(observations) if observations else output
+
+        with interference.watching() as watch:
+            output = caller.replay(replication, finish)
+        if watch.disturbed and may_use_globals([self.model, request.scenarios[0].params]):
+            caller.warnings.add(interference.WARNING)
         for message in sorted(caller.warnings):
             if not message.startswith(QUIET):
                 warn(message)

@@ -157,9 +157,7 @@ class Point:
 
     @property
     def twins(self) -> Mask:
-        count = self.study.layout.policies
-        first, *others = self.study.keys[self.number * count : (self.number + 1) * count]
-        return np.array([key == first for key in others], dtype=bool)
+        return np.array(self.study.twins, dtype=bool)
 
     def finished_rows(self, most: int) -> dict[int, int]:
         """Return how many rows have arrived, for at most so many of its scenarios."""

@@ -28,7 +28,7 @@ class Study:
     rule: Rule
     model: str
     seed: int
-    keys: Sequence[str]  # by sweep point and policy; equal only where the rows are
+    keys: Sequence[str]  # by sweep point and policy; with a store, equal only where the rows are
     versions: dict[str, str]
     built_in: bool
     params: dict[str, object]
@@ -51,6 +51,7 @@ class Study:
     notes: Sequence[str] = ()
     interval: str = "auto"
     keep: Sequence[str] | bool = ()  # the outputs that are kept whole
+    twins: Sequence[bool] = ()  # whether each policy after the first repeats it
 
     @cached_property
     def layout(self) -> Layout:

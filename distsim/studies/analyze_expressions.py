@@ -157,6 +157,7 @@ def analyze(
         swept={},
         policies={each: {} for each in policies},
         metrics=[*formulas],
+        twins=[False] * (arms - 1),
         crn=True,
         on_error="raise",
         timeout=None,

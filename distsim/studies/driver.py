@@ -66,10 +66,11 @@ class Driver:
     def _identify(self, store: Writer, study: Study) -> Identity:
         """Once only, before a pilot can change the model's variables."""
         if self._identity is None:
-            self._identity = self.setup.identity(study.versions)
+            self._identity = self.setup.identity
             if self._before:
                 changes = self._identity.continue_from(study, *self._before, str(store.folder))
-                self.warnings.heard.update(changes)
+                for change in changes:
+                    self.warnings.say(change)
         return self._identity
 
     def _sample(self, points: Points, names: Names) -> None:

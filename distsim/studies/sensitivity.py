@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Mapping
 from dataclasses import replace
@@ -54,7 +55,13 @@ def _with_factors(setup: Setup, factors: Mapping[str, Factor]) -> Setup:
         *(setup.sweep if isinstance(setup.sweep, Mapping) else ()),
     }:
         raise InputError(f'"{name}" is both in vary and in params or sweep. Keep one of them.')
-    setup = replace(setup, params={**fixed, **middle})
+    signature = setup.adapter.signature
+    for name in filter(signature.root, factors):
+        # This tells what is derived from the factor, even if its middle value is the usual one.
+        with contextlib.suppress(InputError):
+            signature.resolved({**fixed, **middle, name: factors[name].probes[0]})
+    drawn = {name: (factor.label, factor.probes) for name, factor in factors.items()}
+    setup = replace(setup, params={**fixed, **middle}, drawn=drawn)
     for name in factors.keys() & setup.scenarios.varied:
         raise InputError(f'"{name}" is both in vary and in the scenarios. Keep one of them.')
     for name, factor in factors.items() if (theory := setup.adapter.theory) else ():

@@ -27,6 +27,7 @@ from distsim.rules.rule import Rule
 from distsim.rules.target import Target
 from distsim.samplers.sampler import Sampler
 from distsim.studies import options as shared
+from distsim.studies.keys import ExactKeys, StoreKeys
 from distsim.studies.metrics import Metrics
 from distsim.studies.scenarios import Scenarios, key_of
 from distsim.studies.sweeps import recorded
@@ -64,6 +65,7 @@ class Setup:
     decisive: Sequence[str] = ()  # metrics that a decision rests on
     endless: bool = False  # whether its rows are parts of runs without end
     most_points: int = MOST_APART
+    drawn: Params = field(default_factory=dict)  # describes the parameters that differ by row
 
     @classmethod
     def checked(
@@ -77,6 +79,14 @@ class Setup:
         return cls(adapter, **shared.checked(options, adapter.signature.parameters, study, without))
 
     @cached_property
+    def _stored(self) -> tuple[Study, Identity] | None:
+        if not self.store or not os.path.isdir(self.store):
+            return None
+        store = Store(self.store)
+        stored = store.study()
+        return stored if store.has_rows else None
+
+    @cached_property
     def scenarios(self) -> Scenarios:
         own = Scenarios(
             self.adapter,
@@ -86,8 +96,7 @@ class Setup:
             crn=self.crn,
             most=self.most_points,
         )
-        stored = Store(self.store).study() if self.store and os.path.isdir(self.store) else None
-        known = stored[1].scenarios if stored else {}
+        known = self._stored[1].scenarios if self._stored else {}
         texts = {name: text for name, (python, text) in known.items() if python != PYTHON}
         if texts and own.portable:
             own.rename({i: texts[k] for i, k in enumerate(own.portable.keys) if k in texts})
@@ -155,29 +164,52 @@ class Setup:
                     known[heading][name][place] = own[name]
         return known
 
-    def identity(self, versions: dict[str, str]) -> Identity:
-        own, files = self.scenarios, dict(self.files.named)
-        found = Identity(*self.adapter.fingerprint(), [], own.fixed, sorted(own.varied), versions)
-        found.files, found.python, found.source = files, PYTHON, self.adapter.portable_fingerprint()
-        if portable := own.portable:
+    @cached_property
+    def identity(self) -> Identity:
+        """It is made once, before a pilot can change the model's variables."""
+        scenarios = self.scenarios
+        code, parts = self.adapter.fingerprint()
+        found = Identity(code, parts, [], scenarios.fixed, sorted(scenarios.varied), versions())
+        found.files = dict(self.files.named)
+        found.python = PYTHON
+        found.source = self.adapter.portable_fingerprint()
+        if portable := scenarios.portable:
             found.source_fixed = portable.fixed
-            pairs = zip(portable.keys, own.texts, strict=True)
+            pairs = zip(portable.keys, scenarios.texts, strict=True)
             found.scenarios = {name: (PYTHON, text) for name, text in pairs}
+        old = self._stored[1] if self._stored else None
+        if old and not old.generations:
+            found.coarse = self.adapter.coarse_fingerprints()
+        found.join_generation(old)
         return found
 
-    def _keys(self, sampler: Sampler, tag: str, extras: Sequence[str]) -> Sequence[str]:
-        keys, arms = self.scenarios.keys, len(self.scenarios.policies) or 1
+    def _exact_keys(self, *, by_source: bool) -> ExactKeys:
+        built_in = self.adapter.theory is not None
+        return ExactKeys(self.scenarios, self.drawn, numbers_by_value=built_in, by_source=by_source)
 
-        def key(place: int) -> str:
-            return key_of(f"{keys[place]}{(tag, sorted(extras), *sampler.key(place // arms))!a}")
+    @cached_property
+    def _store_keys(self) -> StoreKeys:
+        return StoreKeys(self.scenarios, self._exact_keys, self.identity, self._stored)
 
-        return lazily(len(keys), key) if tag or extras else keys
+    def _keys(self, study: Study) -> Sequence[str]:
+        """Return the keys under which the store files the rows of each scenario."""
+        sampler, arms = study.sampler, len(self.scenarios.policies) or 1
+        tag = sampler.tag + (PILOT if study.name == PILOT else "")
+
+        def tagged(keys: Sequence[str]) -> Sequence[str]:
+            def key(place: int) -> str:
+                kind_of_row = tag, sorted(study.extras), *sampler.key(place // arms)
+                return key_of(f"{keys[place]}{kind_of_row!a}")
+
+            return lazily(len(keys), key) if tag or study.extras else keys
+
+        return self._store_keys.keys(study, tagged)
 
     def study(
         self, name: str, sampler: Sampler, estimator: Estimator[Any], rule: Rule, **more: Any
     ) -> Study:
         """`more` are other fields of the study."""
-        scenarios, tag = self.scenarios, sampler.tag + PILOT * (name == PILOT)
+        scenarios = self.scenarios
         copied = "metrics", "crn", "on_error", "timeout", "max_time", "keep"
         usual = scenarios.points <= MOST_APART
         study = Study(
@@ -187,7 +219,8 @@ class Setup:
             rule,
             model=scenarios.signature.name,
             seed=secrets.randbits(48) if self.seed is None else self.seed,
-            keys=self._keys(sampler, tag, more.get("extras", ())),
+            keys=scenarios.keys,
+            twins=scenarios.twins,
             versions=versions(),
             interval=self.interval,
             keep_samples=usual if self.keep_samples is None else self.keep_samples,
@@ -200,4 +233,5 @@ class Setup:
         )
         more["expected"] = [*dict.fromkeys([*more.get("expected", ()), *study.estimator.formulas])]
         more["notes"] = [*scenarios.notes, *more.get("notes", ())]
-        return replace(study, **more | {"own": recorded(more.get("own", {}))})
+        study = replace(study, **more | {"own": recorded(more.get("own", {}))})
+        return replace(study, keys=self._keys(study)) if self.store else study

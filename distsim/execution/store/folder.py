@@ -15,7 +15,7 @@ import numpy as np
 
 from distsim.errors import DistsimError, InputError
 from distsim.execution.project import UNLISTED
-from distsim.execution.store import log, manifest
+from distsim.execution.store import log, manifest, mixtures
 from distsim.execution.store.bulk import packed, unpacked
 from distsim.execution.store.identity import Identity
 from distsim.execution.store.lease import Lease
@@ -66,9 +66,15 @@ class Store:
                 f"{FORMAT}. Upgrade distsim."
             )
         try:
-            return manifest.read(migrated(saved, version))
+            study, identity = manifest.read(migrated(saved, version))
         except (KeyError, TypeError) as error:
             raise InputError(f"the description of the store {self.folder} lacks {error}.") from None
+        if identity.generations:
+            return study, identity
+        sound = mixtures.without_mixtures(study, identity, self.folder / LOG)
+        if sound is not study:
+            self.warnings.append(mixtures.WARNING)
+        return sound, identity
 
     def rows(self, study: Study) -> Iterator[Rows]:
         return reusable(self._records(study), study)

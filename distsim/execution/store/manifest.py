@@ -78,7 +78,7 @@ def _written(part: Any) -> Json:
 def written(study: Study, identity: Identity) -> Json:
     saved = _fields(study) | {role: _written(getattr(study, role)) for role in _ROLES}
     saved["rule"]["target"], saved["keys"] = asdict(study.rule.target), [*study.keys]
-    return {"study": saved, "identity": asdict(identity)}
+    return {"study": saved, "identity": _fields(identity)}
 
 
 def _part(saved: Json, sampler: object) -> object:

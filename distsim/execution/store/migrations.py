@@ -46,7 +46,17 @@ def _from_1(manifest: Json) -> Json:
     return {"study": study | common, "identity": manifest["identity"]}
 
 
-_STEPS = [_from_1]
+def _from_2(manifest: Json) -> Json:
+    """Its digests and keys are coarse. The next run compares them, and records exact ones."""
+    study = manifest["study"]
+    first, *others = study["keys"][: len(study["policies"]) or 1]
+    return {
+        "study": study | {"twins": [key == first for key in others]},
+        "identity": manifest["identity"] | {"inherited": True},
+    }
+
+
+_STEPS = [_from_1, _from_2]
 FORMAT = len(_STEPS) + 1
 
 

@@ -1,0 +1,55 @@
+"""Finds the scenarios whose rows a store before format 3 has mixed.
+
+It gave one key to scenarios that differ only in such things as the order of a dict.
+"""
+
+from __future__ import annotations
+
+import collections
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from distsim.execution.store import log
+from distsim.execution.store.identity import Identity
+from distsim.execution.study import Study
+
+WARNING = (
+    "An earlier distsim stored the rows of some scenarios that differ as if they were one. Those "
+    "rows are not used, and running the study computes them again."
+)
+
+
+def _mixed_keys(study: Study, path: Path) -> set[str]:
+    """Return the keys under which some row was stored twice, with different values."""
+    shared = {key for key, count in collections.Counter(study.keys).items() if count > 1}
+    if not shared or not path.is_file():
+        return set()
+    mixed = set()
+    seen: dict[tuple[str, str, int], int] = {}
+    with open(path, "rb") as file:
+        for header, body in log.Reader(file):
+            row_key = header.get("key", "")
+            key = row_key.partition(".")[0]
+            if key not in shared or key in mixed:
+                continue
+            names, count = header["names"], header["count"]
+            bits = np.frombuffer(body, "<u8", len(names) * count).reshape(len(names), count)
+            for name, values in zip(names, bits.tolist(), strict=True):
+                rows = enumerate(values, header["start"])
+                if any(
+                    seen.setdefault((row_key, name, row), value) != value for row, value in rows
+                ):
+                    mixed.add(key)
+    return mixed
+
+
+def without_mixtures(study: Study, identity: Identity, path: Path) -> Study:
+    """Return the study with keys that have no rows in place of the mixed ones, if it has any."""
+    mixed = _mixed_keys(study, path)
+    if not mixed:
+        return study
+    identity.aliases.update({key: key for key in mixed})  # so that no scenario inherits them
+    keys = [f"mixed {place}" if key in mixed else key for place, key in enumerate(study.keys)]
+    return replace(study, keys=keys)
