@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import inspect
 import math
 import os
@@ -15,7 +16,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Protocol
 
+from distsim.adapters import interference
 from distsim.adapters.caller import Caller
+from distsim.adapters.seeding import may_use_globals
+from distsim.errors import InputError
 from distsim.execution import isolation
 from distsim.execution.allowance import usable_memory
 from distsim.execution.cluster.source import Source
@@ -23,7 +27,7 @@ from distsim.execution.job import Job
 from distsim.execution.progress import duration
 from distsim.execution.project import READ, Project, Reading, folders_of
 from distsim.hashing import chosen_hash_seed
-from distsim.rows import Block, Reply
+from distsim.rows import NOTE, Block, Reply
 
 if TYPE_CHECKING:
     from distsim.execution.cluster.pool import Pool
@@ -33,6 +37,10 @@ _WARMING_UP = 0.2  # seconds of first rows, which tell little of what the others
 _PATIENCE = 15.0  # seconds with no worker, before that is first said
 _LINGER = 5.0  # on another's cluster: long enough to stay warm for a next call
 _one_at_a_time = threading.RLock()  # threads of this process share the global generators
+_MOVED = (
+    f"{NOTE}The model ran in a helper process, because it may draw from a global generator that "
+    "another thread of this process could have disturbed."
+)
 
 
 class Demand(Protocol):
@@ -133,6 +141,50 @@ class _Threaded(Executor):
             self._thread.join(2)
 
 
+class _InProcess(Executor):
+    """Runs blocks in this thread, for as long as no other can have disturbed their draws.
+
+    Threads share the global generators, and nothing can keep them apart. So a block that may have
+    been disturbed is thrown away, and it and all later ones run in a helper process.
+    """
+
+    def __init__(
+        self, job: Job, project: Project | None, parcel: Callable[[], isolation.Parcel]
+    ) -> None:
+        super().__init__(job, project)
+        self._pack = parcel
+        self._parcel: isolation.Parcel | None = None
+        self._remarks: list[str] = []
+
+    @functools.cached_property
+    def _is_exposed(self) -> bool:
+        params = [scenario.params for scenario in self.job.request.examples()]
+        return may_use_globals([self.job.adapter.model, params])
+
+    def _move_out(self) -> None:
+        try:
+            self._parcel = self._pack()
+        except InputError:
+            self._remarks = [interference.WARNING]
+        else:
+            self._remarks = [_MOVED]
+
+    def _compute(self, block: Block) -> Reply:
+        if self._parcel is None:
+            with interference.watching() as watch:
+                reply = super()._compute(block)
+            if watch.disturbed and not self._remarks and self._is_exposed:
+                self._move_out()
+        if self._parcel is not None:
+            reply = isolation.run_block(self._parcel, block, lambda: False)
+        reply.warnings += self._remarks
+        return reply
+
+    def close(self, *, interrupted: bool) -> None:
+        if self._parcel:
+            isolation.release(self._parcel)
+
+
 class _Distributed(_Threaded):
     """Runs blocks on Dask.
 
@@ -215,6 +267,20 @@ class _Distributed(_Threaded):
         super().close(interrupted=interrupted)
 
 
+def _parcel(
+    job: Job, project: Project, timeout: float | None = None, linger: float | None = None
+) -> isolation.Parcel:
+    """Pack a job for another process."""
+    from distsim.execution.shipping import pack
+
+    token, contents, project = pack(job, project)
+    # A helper process may be older than a change, so it is told the whole environment.
+    environ = dict.fromkeys(isolation.inherited()) | {**os.environ}
+    own = timeout, job.request.skip_failures, linger, chosen_hash_seed() or "0", project, environ
+    files = pickle.dumps(project.contents())
+    return isolation.Parcel(token, *own, contents, files, usable_memory())
+
+
 def executor_for(
     job: Job,
     source: Source | None,
@@ -232,15 +298,8 @@ def executor_for(
             return _Threaded(job, None)
         # Python's hook on opening files cannot be taken off again, so it needs a reason.
         folders = folders_of([inspect.getmodule(job.adapter.model) or os], files)
-        return Executor(job, replace(project, folders=folders) if stored or files else None)
-    from distsim.execution.shipping import pack
-
-    token, contents, project = pack(job, project)
+        watched = replace(project, folders=folders) if stored or files else None
+        return _InProcess(job, watched, functools.partial(_parcel, job, project))
     linger = _LINGER if source and not source.owned else None
-    # A helper process may be older than a change, so it is told the whole environment.
-    environ = dict.fromkeys(isolation.inherited()) | {**os.environ}
-    own = timeout, job.request.skip_failures, linger, chosen_hash_seed() or "0", project, environ
-    parcel = isolation.Parcel(
-        token, *own, contents, pickle.dumps(project.contents()), usable_memory()
-    )
+    parcel = _parcel(job, project, timeout, linger)
     return _Distributed(job, parcel, source, on_trial) if source else _Threaded(job, parcel)

@@ -15,6 +15,7 @@ import threading
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
+from distsim.adapters import interference
 from distsim.errors import DistsimError
 from distsim.execution.cluster.keys import key_file, new_key
 from distsim.execution.cluster.source import Source
@@ -83,6 +84,8 @@ class OwnCluster:
         self.client = self.client or connect(
             self.address, self.key, direct=bool(self._order["alone"])
         )
+        if loop := self.client.loop:  # its thread only idles between studies
+            loop.add_callback(interference.excuse_this_thread)
         for worker in new:
             while not _address(worker):
                 pass
