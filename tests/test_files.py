@@ -17,7 +17,11 @@ from distsim.execution.processes import kill_descendants
 @pytest.fixture(scope="module")
 def result():
     sweep = {"first": ["x"], "label": ["a;=1+1", "b\t@c", 'd;"+1']}
-    return distsim.run(lambda rng, **_: rng.random(), sweep=sweep, replications=3, workers=0)
+
+    def model(rng, first, label):
+        return rng.random() + len(label)
+
+    return distsim.run(model, sweep=sweep, replications=3, workers=0)
 
 
 @pytest.mark.parametrize("mode", [0o600, 0o664])

@@ -78,6 +78,13 @@ class Findings:
         text = f"the difference in {text}" if targeted and self.layout.policies > 1 else text
         return text + self.where(mask.any(axis=(0, 1)))
 
+    def no_effect(self, cause: str) -> str:
+        """Return the warning that something which should matter has made no difference at all."""
+        return (
+            f"{cause} changed no sample of {quoted(self.names)}. If it should have, check that the "
+            "model reads it, and not a value that was computed from it beforehand."
+        )
+
     def first_count(self, mask: Mask) -> int:
         """The work of one policy at the first sweep point that a mask marks."""
         return int(self.counts(self.rows)[mask.any(axis=(0, 1)).argmax()])

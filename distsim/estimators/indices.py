@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distsim.arrays import Floats
+from distsim.checks import quoted
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.findings import Findings
 from distsim.estimators.groups import Groups
@@ -64,11 +65,25 @@ class Indices(Mean):
                 "trusted. Allow more replications or, if a few values make up most of it, study "
                 "its logarithm."
             )
+        self._name_idle_factors(findings)
         if (lost := findings.present & (findings.own.n < findings.rows - findings.failed)).any():
             findings.warnings.append(
                 f"Rows in which {findings.subject(lost)} was NaN were left out. If that goes with "
                 "a factor, the indices are biased."
             )
+
+    def _name_idle_factors(self, findings: Findings) -> None:
+        """A total index is a mean of squared differences, so it is zero only if they all are."""
+        *factors, _ = findings.sampler.parts["factor"]
+        totals = findings.own.value[:, 1::2]
+        known = ~np.isnan(totals[:, 0])
+        idle = [
+            name
+            for place, name in enumerate(factors)
+            if known.any() and not totals[:, place][known].any()
+        ]
+        if idle:
+            findings.warnings.append(findings.no_effect(f"Varying {quoted(idle)}"))
 
     def constants(self, findings: Findings) -> Iterator[str]:
         if (none := findings.present & findings.finished & np.isnan(findings.own.value)).any():

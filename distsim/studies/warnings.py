@@ -15,6 +15,7 @@ from distsim.estimators.findings import Findings
 from distsim.execution.interrupts import OUT_OF_TIME
 from distsim.execution.points import Point, Points
 from distsim.rows import LEFT_OUT, NOTE, PROCESSOR, QUIET
+from distsim.studies import no_effect
 
 FINISHED, FAILED, UNFINISHED = "finished", "failed", "unfinished"
 _SKEWED = 0.35  # skewness of the mean itself, past which intervals visibly undercover
@@ -30,6 +31,7 @@ class Warner:
         needed: Floats,
     ) -> None:
         self.needed = needed
+        self._source = points
         self.points, self.study, self.findings = every, points.study, findings
         self.heard = sorted(heard)
         marked = (each for each in self.heard if each.startswith(LEFT_OUT))
@@ -51,6 +53,7 @@ class Warner:
         yield from self._ending(ended)
         yield from self._failures()
         yield from self.findings.warnings
+        yield from no_effect.warnings(self.findings, self._source, self.points)
         yield from self.study.estimator.constants(self.findings)
         yield from self.study.rule.warnings(self.findings)
         yield from self._losses()

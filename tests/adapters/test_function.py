@@ -256,7 +256,7 @@ def test_a_partial_of_a_built_in_model_stays_compiled():
 def test_a_leftover_constant_seed_draws_a_warning_and_a_varying_one_does_not(module):
     def model(rng, seed, constant, point=0):
         module.seed(42 if constant else seed)
-        return rng.random() + random.random()
+        return point + rng.random() + random.random()
 
     run(model, params={"constant": False}, sweep={"point": range(4)})
     with pytest.warns(DistsimWarning, match=r"random.seed\(42\) in every replication"):

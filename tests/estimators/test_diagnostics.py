@@ -56,7 +56,8 @@ def test_a_difference_of_rare_proportions_covers():
     below, above = paired_arms(30.0, d.mean(axis=1), d.var(axis=1, ddof=1), 0.95)
     assert np.mean((d.mean(axis=1) - below <= 0.05) & (d.mean(axis=1) + above >= 0.05)) > 0.94
     policies = {"a": {"p": 0.3}, "b": {"p": 0.3001}}
-    with pytest.warns(DistsimWarning, match="No variation"):
+    no_effect = pytest.warns(DistsimWarning, match='The policy "b" changed no sample')
+    with no_effect, pytest.warns(DistsimWarning, match="No variation"):
         result = distsim.compare(
             lambda rng, p: rng.random() < p, policies, replications=30, seed=1, workers=0
         )

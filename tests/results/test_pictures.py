@@ -30,7 +30,7 @@ def run(**options):
 @pytest.fixture(scope="module")
 def awkward():
     def named(rng, a=0, case=None):
-        return {name: rng.normal() + a * rng.random() for name in NAMES}
+        return {name: len(case) + rng.normal() + a * rng.random() for name in NAMES}
 
     policies = {name: {"a": i} for i, name in enumerate(NAMES)}
     return distsim.compare(
@@ -84,6 +84,7 @@ def texts(ax):
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Sweeping .* changed no sample")
 def test_every_picture_is_labelled_and_nothing_overlaps_also_from_a_file(study, first, tmp_path):
     study().save(tmp_path / "r.nc")
     result = distsim.load(tmp_path / "r.nc")

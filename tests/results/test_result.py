@@ -57,6 +57,7 @@ def test_the_datasets_have_the_documented_shape():
     assert result.versions["numpy"] == np.__version__
 
 
+@pytest.mark.filterwarnings("ignore:Sweeping .* changed no sample")
 def test_ranges_include_their_stop_and_land_on_round_numbers():
     result = run(
         sweep={
@@ -68,6 +69,7 @@ def test_ranges_include_their_stop_and_land_on_round_numbers():
     assert result.summary.capacity.values.tolist() == [3, 4]
 
 
+@pytest.mark.filterwarnings("ignore:Sweeping .* changed no sample")
 def test_objects_are_labelled():
     assert run(sweep={"shape": {"low": [1], "high": [2]}}).summary["shape"].values.tolist() == [
         "low",
@@ -80,6 +82,7 @@ def test_objects_are_labelled():
     ]
 
 
+@pytest.mark.filterwarnings("ignore:Sweeping .* changed no sample")
 def test_dataframes_are_flat():
     result = run(sweep={"capacity": [1, None]})
     frame = result.to_dataframe()

@@ -66,6 +66,7 @@ def test_common_numbers_that_do_harm_draw_a_warning():
         compare(noisy, {"a": {}, "b": {"sign": -1}}, replications=100)
 
 
+@pytest.mark.filterwarnings("ignore:The policy .* changed no sample")
 def test_policies_that_never_differ_may_differ_rarely():
     with pytest.warns(DistsimWarning, match="No variation was seen in the difference"):
         result = compare(lambda rng, k: rng.random(), {"a": {"k": 1}, "b": {"k": 2}})

@@ -148,6 +148,7 @@ def test_paths_in_an_experiment_file_and_on_the_command_line(cli, write):
     assert means("config.beds=5") == [15] and means("sweep.config.tens=[3]") == [32, 33]
 
 
+@pytest.mark.filterwarnings("ignore:Sweeping .* changed no sample")
 def test_objects_and_unnamed_scenarios_are_labelled_by_what_differs():
     result = run(lambda rng, ward: rng.random(), sweep={"ward": [Plain(3), Plain(4)]})
     assert result.summary.ward.values.tolist() == ["beds=3", "beds=4"]

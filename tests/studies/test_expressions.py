@@ -187,6 +187,7 @@ def test_a_kept_table_has_each_line_of_the_replications_used(whole):
     assert own.note.fillna("").tolist() == [each or "" for each in expected["note"]]
 
 
+@pytest.mark.filterwarnings("ignore:Sweeping .* changed no sample")
 def test_a_frames_index_types_and_clashing_names_are_kept(tmp_path):
     def model(rng, time):
         index = pd.MultiIndex.from_product([[0, 1], ["a"]], names=["step", "agent"])

@@ -107,6 +107,7 @@ def test_it_maximises_and_gives_back_the_objects_themselves():
 
 
 @pytest.mark.parametrize("crn", [True, False])
+@pytest.mark.filterwarnings("ignore:Sweeping .* changed no sample")
 def test_exact_ties_end(crn):
     result = select(lambda rng, i: {"cost": rng.normal()}, crn=crn)
     assert result.converged and result.summary.dropped.isnull().sum() == 1

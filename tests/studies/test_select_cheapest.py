@@ -87,6 +87,7 @@ def test_a_rare_loss_may_be_as_large_as_it_was_at_cheaper_points():
     assert chosen.count({"p": 0.001}) >= 18
 
 
+@pytest.mark.filterwarnings("ignore:Sweeping .* changed no sample")
 def test_when_none_is_good_enough_it_names_the_nearest(tmp_path):
     result = cheapest(require="wait <= 1", tolerance=0.1)
     assert result.best is None and result.converged
