@@ -5,6 +5,7 @@ compiled code alone, as a fault in the compiler or a stale cache would.
 """
 
 import ctypes
+import gc
 import math
 import random
 import sys
@@ -315,7 +316,7 @@ def untidy(rng, given):
 
 def test_the_check_prints_nothing_and_leaves_the_users_objects_alone(capsys):
     given, states = [1.0], (random.getstate(), np.random.get_state()[1].tolist())
-    settings = sys.stdout, sys.stderr, sys.getswitchinterval()
+    settings = sys.stdout, sys.stderr, sys.getswitchinterval(), gc.get_threshold()
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         filters = list(warnings.filters)
@@ -325,7 +326,7 @@ def test_the_check_prints_nothing_and_leaves_the_users_objects_alone(capsys):
     assert capsys.readouterr().out == "a line\n" * 30
     assert (SEEN, COUNTS, LEVELS[0], TALLY.count, given) == ([1.0], {"a": 0}, 0, 0, [1.0])
     assert states == (random.getstate(), np.random.get_state()[1].tolist())
-    assert settings == (sys.stdout, sys.stderr, sys.getswitchinterval())
+    assert settings == (sys.stdout, sys.stderr, sys.getswitchinterval(), gc.get_threshold())
 
 
 @distsim.jit

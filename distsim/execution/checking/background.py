@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import gc
 import sys
 import threading
 import time
@@ -14,6 +15,7 @@ from distsim.adapters.checking.muting import muted
 
 Value = TypeVar("Value")
 _SWITCH_SECONDS = 2e-4  # Python's 5 ms would hold up the driver at every message
+_NEVER = 2**30  # collections of the younger generations before a full one
 
 
 def _raise_in(thread: int, error: type[BaseException] | None) -> None:
@@ -23,16 +25,22 @@ def _raise_in(thread: int, error: type[BaseException] | None) -> None:
 
 
 @contextlib.contextmanager
-def _switching_often() -> Iterator[None]:
-    usual = sys.getswitchinterval()
-    if usual < 2 * _SWITCH_SECONDS:  # another study's check has seen to it, and will undo it
+def _without_long_pauses() -> Iterator[None]:
+    """Let threads switch often, and put off full collections of garbage.
+
+    After compiling, one such collection can take longer than a whole check may.
+    """
+    interval, thresholds = sys.getswitchinterval(), gc.get_threshold()
+    if interval < 2 * _SWITCH_SECONDS:  # another study's check has seen to it, and will undo it
         yield
         return
     sys.setswitchinterval(_SWITCH_SECONDS)
+    gc.set_threshold(*thresholds[:2], _NEVER)
     try:
         yield
     finally:
-        sys.setswitchinterval(usual)
+        gc.set_threshold(*thresholds)
+        sys.setswitchinterval(interval)
 
 
 class Background:
@@ -52,7 +60,7 @@ class Background:
     def _run(self, work: Callable[[], None]) -> None:
         started = time.thread_time()
         try:
-            with muted(), _switching_often():
+            with muted(), _without_long_pauses():
                 work()
         except KeyboardInterrupt:  # it was stopped
             pass

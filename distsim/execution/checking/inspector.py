@@ -27,7 +27,9 @@ LEAST, SHARE, THOROUGH, NEW_PARAMETERS = 0.01, 0.015, 0.25, 0.05
 # parameters, and after that only in a run of which it is a small share.
 SLOW, SLOW_SHARE = 1 / 3, 0.03
 PATIENCE = 10.0  # seconds for a row that must be checked, unless that share of the run is more
-_OVERRUN = 4  # times its seconds of processor time, after which a round is stopped by the clock
+# A round counts its own processor time, so that a busy machine does not weaken it. It is stopped by
+# the clock only if a single step takes so many times the seconds of the whole round.
+_OVERRUN = 4
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0  # between rounds
 _MOST_SCENARIOS, _MOST_FAILURES, _MOST_KEYS = 256, 8, 256
 
@@ -56,7 +58,7 @@ class Inspector:
             self._note_unsafe(rows)
         self._spent, self._due = 0.0, 0.0
         self._round_started = 0.0
-        self._round_ends = math.inf  # once it has only rows left that need not be checked
+        self._longest_step = math.inf  # until only rows are left that need not be checked
         self._latest = math.inf  # that the study's own time limit allows
         self._is_running = self._has_first = False
         self._doubt: str | None = None  # why checking has been given up
@@ -116,7 +118,7 @@ class Inspector:
         return self._trials.row_seconds <= max(SLOW, SLOW_SHARE * self._elapsed())
 
     def _start(self, work: Callable[[], None]) -> None:
-        self._is_running, self._round_started, self._round_ends = True, perf_counter(), math.inf
+        self._is_running, self._round_started, self._longest_step = True, perf_counter(), math.inf
         self._trials.start(work)
 
     def _start_round(self, ready: dict[int, int], seconds: float) -> None:
@@ -138,7 +140,8 @@ class Inspector:
             self._has_first = True
         left = deadline - thread_time()
         if left > 0:
-            self._round_ends = perf_counter() + _OVERRUN * max(left, LEAST)
+            self._trials.step_started = perf_counter()
+            self._longest_step = _OVERRUN * max(left, LEAST)
             self._rounds.run(ready, left)
 
     def _collect(self, seconds: float) -> bool:
@@ -146,7 +149,8 @@ class Inspector:
         if self._is_running and not self._trials.background.wait(seconds):
             now = perf_counter()
             taken = now - self._round_started
-            is_over_time = now > self._round_ends and not self._trials.is_deciding
+            is_stuck = now - self._trials.step_started > self._longest_step
+            is_over_time = is_stuck and not self._trials.is_deciding
             if taken > max(PATIENCE, SLOW_SHARE * self._elapsed()):
                 self._trials.row_seconds = taken
             elif not is_over_time and now < self._latest:

@@ -49,6 +49,7 @@ class Trials:
         self.background = Background()
         self.row_seconds = 0.0  # that a row has lately taken as Python
         self.checked: set[tuple[int, int]] = set()  # scenarios and rows
+        self.step_started = 0.0  # by the clock, when it last began to compare or to scout
         self.is_deciding = False  # about a difference, which must not be cut short
 
     def start(self, work: Callable[[], None]) -> None:
@@ -124,6 +125,7 @@ class Trials:
         `delivered` has the numbers that the study itself got, if the span is one row. Where those
         are all its outputs, it need not be run compiled again.
         """
+        self.step_started = time.perf_counter()
         truths = self._run_python(self._reference, self._whole, span, seconds)
         first = truths[0]
         if delivered and not first.failure:
@@ -146,6 +148,7 @@ class Trials:
 
     def scout(self, span: Span, seconds: float) -> tuple[int, list[Find]]:
         """Run the span's first rows with probes. Return how many, and those with new branches."""
+        self.step_started = time.perf_counter()
         if self._scout is None:
             caller = self._job.sampler.caller(self._stand_in.compiled, self._as_asked)
             self._scout = self._stand_in.scout(caller)
