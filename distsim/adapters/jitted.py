@@ -6,7 +6,7 @@ import functools
 import importlib
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -26,9 +26,6 @@ from distsim.compiler.recipes import Binary
 from distsim.compiler.refusal import Refusal, Unproven, Unreadable
 from distsim.errors import InputError
 from distsim.rows import Model, Params
-
-if TYPE_CHECKING:
-    from distsim.adapters.checking.stand_in import StandIn
 
 
 def _callers() -> Any:
@@ -82,7 +79,7 @@ class JitAdapter(Adapter):
         try:
             with private_parts():
                 work.caller(self)
-                for binary in self._binaries():
+                for binary in self.binaries():
                     _compiler("native").supply(binary.symbols)
             return self
         except Unavailable as lack:
@@ -98,15 +95,11 @@ class JitAdapter(Adapter):
             work.warn(f"{name}() runs as plain Python, and so does all it calls. {refusal.line()}")
             return Adapter(self.model)
 
-    def _binaries(self) -> list[Binary]:
+    def binaries(self) -> list[Binary]:
         return [build.binary for builds in self._builds.values() for build in builds.all]
 
-    def stand_in(self) -> StandIn:
-        module = importlib.import_module("distsim.adapters.checking.stand_in")
-        return module.StandIn(self, self._binaries())
-
     def leeway(self) -> Leeway:
-        if any(map(_compiler("probes").has_single_precision, self._binaries())):
+        if any(map(_compiler("probes").has_single_precision, self.binaries())):
             return SINGLE_PRECISION
         return leeway_for(Reach(self.model, contents=False).names)
 

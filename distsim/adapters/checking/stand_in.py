@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import cast
 
@@ -14,7 +13,6 @@ from distsim.adapters.checking.scouts import Scout
 from distsim.adapters.jit_callers import JitCaller
 from distsim.compiler import cache, probes
 from distsim.compiler.identity import Reach
-from distsim.compiler.recipes import Binary
 
 _SUFFIX = ".checked"
 
@@ -31,9 +29,9 @@ class History:
 class StandIn:
     """A compiled model, with the Python that it must agree with."""
 
-    def __init__(self, compiled: Adapter, binaries: Sequence[Binary]) -> None:
-        self.compiled, self._binaries = compiled, binaries
-        code = b"".join(binary.portable for binary in binaries)
+    def __init__(self, compiled: Adapter) -> None:
+        self.compiled, self._binaries = compiled, compiled.binaries()
+        code = b"".join(binary.portable for binary in self._binaries)
         self._name = hashlib.sha256(code).hexdigest()[:32] + _SUFFIX
         functions = Reach(compiled.model, contents=False).functions
         self.python = Reference(compiled.model, functions)
