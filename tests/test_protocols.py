@@ -116,8 +116,9 @@ def test_new_parts_run_on_workers_with_a_store(tmp_path, monkeypatch):
         assert cell.lower < scale * np.log(2) < cell.upper
     assert result.summary.n.sel(scale=1.3) > result.summary.n.sel(scale=3) == 80
 
-    resumed, processes = median(workers=2, store=store)
+    resumed, processes = median(workers=2, store=store, verify=False)
     assert not processes and resumed.summary.identical(result.summary)
+    assert median(workers=2, store=store)[0].metadata.checks
     assert distsim.load(store).summary.identical(result.summary)
     extended, _ = median(limit=0.95, workers=2, store=store)
     alone, _ = median(limit=0.95, workers=0, seed=result.seed)
