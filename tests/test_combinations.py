@@ -448,7 +448,7 @@ def assert_same(result, expected):
 def numbers():
     if chosen := os.environ.get("DISTSIM_COMBINATIONS"):
         return range(*map(int, chosen.split(":")))
-    return [*range(30), *(pytest.param(n, marks=pytest.mark.slow) for n in range(30, 200))]
+    return [*range(24), *(pytest.param(n, marks=pytest.mark.slow) for n in range(24, 200))]
 
 
 @pytest.mark.parametrize("number", numbers())
