@@ -334,9 +334,11 @@ def directly(call, store, combination):
 
 
 def twice(call, store, combination):
-    call(store=store)
+    # A failed replication is tried again under another timeout.
+    alike = {"timeout": None} if "skip" in combination.kind.needs else {}
+    call(store=store, **alike)
     rows = (store / LOG).read_bytes()
-    result = call(store=store)
+    result = call(store=store, **alike)
     assert (store / LOG).read_bytes() == rows
     return result
 
