@@ -353,6 +353,11 @@ def run(e: Emitter, function: Any, /, *args: Value, **keywords: Value) -> Value:
 
 
 def bound(name: str, signature: inspect.Signature, args: Sequence[Any], keywords: Keywords) -> Any:
+    """Return the arguments of a call by the names of their parameters."""
+    parameters = signature.parameters
+    are_positional = all(x.kind <= x.POSITIONAL_OR_KEYWORD for x in parameters.values())
+    if are_positional and not keywords and len(args) == len(parameters):
+        return dict(zip(parameters, args, strict=True))  # the usual case, for which `bind` is slow
     try:
         return signature.bind(*args, **keywords).arguments
     except TypeError as error:

@@ -17,9 +17,10 @@ from llvmlite import ir
 from numba import types
 from numba.core import callconv, cgutils
 
-from distsim.compiler import layout
+from distsim.compiler import convention, layout
 from distsim.compiler.kinds import (
     BOOL,
+    BYTES,
     FLOAT,
     I64,
     INT,
@@ -45,6 +46,8 @@ from distsim.errors import DistsimError
 
 Arm = Callable[[], Value]
 STATE = "distsim_state"
+_NONE = Value(NONE, BYTES(None))
+_TRUE, _FALSE = Value(BOOL, cgutils.true_bit, True), Value(BOOL, cgutils.false_bit, False)
 
 
 class Dead(Exception):
@@ -63,11 +66,21 @@ def state_of(module: Any) -> Any:
 
 
 def declared(program: Program, version: Version, module: Any) -> tuple[Any, Kind]:
-    """Its function, and its result in a tuple, which Numba passes without regard to None."""
-    result = tuple_of([version.own.facts.get(RESULT, NONE)])
-    kind = program.target.call_conv.get_function_type(result, version.kinds)
+    """Return its function in a module, and the type of its result as far as that is known."""
+    result = version.own.facts.get(RESULT, NONE)
+    if program.final and version.symbol in module.globals:
+        return module.globals[version.symbol], result
+    held = program.target.get_value_type
+    kind = convention.function_type(held(result), [*map(held, version.kinds)])
     name = version.symbol if program.final else module.get_unique_name(version.symbol + "'")
-    return cgutils.get_or_insert_function(module, kind, name), result
+    return ir.Function(module, kind, name), result
+
+
+@functools.cache
+def _context(target: Any, *, careful: bool, checks_bounds: bool) -> Any:
+    """Return the context in which Numba writes its part of a function."""
+    errors = callconv.error_models["python" if careful else "numpy"](target.call_conv)
+    return target.subtarget(enable_nrt=True, enable_boundscheck=checks_bounds, error_model=errors)
 
 
 @functools.lru_cache(1024)
@@ -76,19 +89,20 @@ def _size(target: Any, own: Any) -> int:
     return target.get_abi_sizeof(own)
 
 
+@functools.lru_cache(1024)
+def _holds_references(target: Any, kind: Kind) -> bool:
+    return target.data_model_manager[kind].contains_nrt_meminfo()
+
+
 class Emitter:
     def __init__(self, program: Program, version: Version, module: Any) -> None:
         self.program, self.version, self.definition = program, version, version.definition
         self.function, self._result = declared(program, version, module)
         self.builder = ir.IRBuilder(self.function.append_basic_block())
         own = self.definition.numba or {}
-        self.careful = not self.definition.trusted and own.get("error_model") != "numpy"
-        errors = callconv.error_models["python" if self.careful else "numpy"]
-        self.context = program.target.subtarget(
-            enable_nrt=True,
-            enable_boundscheck=not self.definition.trusted,
-            error_model=errors(program.target.call_conv),
-        )
+        is_users = not self.definition.trusted
+        careful = is_users and own.get("error_model") != "numpy"
+        self.context = _context(program.target, careful=careful, checks_bounds=is_users)
         self.line, self.place = self.definition.node.lineno, object()
         self.state = state_of(module)
         self._held: list[Value] = []
@@ -115,16 +129,19 @@ class Emitter:
 
     def literal(self, value: bool | float | str | None) -> Value:
         if value is None:
-            return Value(NONE, self.context.get_dummy_value())
+            return _NONE
+        if isinstance(value, bool):
+            return _TRUE if value else _FALSE
         if isinstance(value, str):
             return Value(TEXT, I64(self.program.number(value)), value)
         if isinstance(value, int) and not -(2**63) <= value < 2**63:
             raise Refusal(f"The number {value} does not fit in 64 bits.", "Make it a float.")
-        kind = BOOL if isinstance(value, bool) else INT if isinstance(value, int) else FLOAT
-        return Value(kind, self.context.get_constant(kind, value), value)
+        if isinstance(value, int):
+            return Value(INT, I64(value), value)
+        return Value(FLOAT, ir.DoubleType()(value), value)
 
     def static(self, value: Any) -> Value:
-        return Value(Static(value), self.context.get_dummy_value())
+        return Value(Static(value), _NONE.code)
 
     def zero(self, kind: Kind) -> Value:
         return Value(kind, self.context.get_constant_null(kind))
@@ -157,7 +174,7 @@ class Emitter:
         """Whether it is not None."""
         if isinstance(value.kind, types.Optional):
             return Value(BOOL, self.builder.extract_value(value.code, 1))
-        return self.literal(value.kind != NONE)
+        return self.literal(value.kind is not NONE)
 
     def unwrapped(self, value: Value) -> Value:
         if isinstance(value.kind, types.Optional):
@@ -213,11 +230,16 @@ class Emitter:
 
     def keep(self, value: Value) -> Value:
         """Take a reference."""
-        self.context.nrt.incref(self.builder, value.kind, value.code)
+        if self.program.final and self.holds_references(value.kind):
+            self.context.nrt.incref(self.builder, value.kind, value.code)
         return value
 
     def release(self, value: Value) -> None:
-        self.context.nrt.decref(self.builder, value.kind, value.code)
+        if self.program.final and self.holds_references(value.kind):
+            self.context.nrt.decref(self.builder, value.kind, value.code)
+
+    def holds_references(self, kind: Kind) -> bool:
+        return _holds_references(self.program.target, kind)
 
     def hold(self, value: Value) -> Value:
         """Give up a reference when the scope ends."""
@@ -326,13 +348,10 @@ class Emitter:
     def finish(self, value: Value) -> None:
         """Return a value, for which a reference has been taken."""
         kind = self.version.own.learn(RESULT, value.kind)
-        if kind != self._result[0]:  # only in a draft
+        if kind != self._result:  # only in a draft
             self.builder.unreachable()
             return
-        code = self.pack([self.cast(value, kind)]).code
-        code = self.context.get_return_value(self.builder, self._result, code)
-        self.context.call_conv.return_value(self.builder, code)
-        self._plain.add(self.builder.block.terminator)
+        self._plain.add(convention.return_value(self.builder, self.cast(value, kind).code))
 
     def mark_errors(self) -> None:
         """Have each error since the last call note this line on its way out."""
@@ -366,16 +385,12 @@ class Emitter:
                 self.builder.unreachable()
                 raise Dead
             return self.zero(kind)
-        function, result = declared(self.program, version, self.builder.module)
-        status, code = self.context.call_conv.call_function(
-            self.builder, function, result, version.kinds, [each.code for each in arguments]
-        )
-        with cgutils.if_unlikely(self.builder, status.is_error):
-            self.context.call_conv.return_status_propagate(self.builder, status)
+        function, _ = declared(self.program, version, self.builder.module)
+        code = convention.call_or_fail(self.builder, function, [value.code for value in arguments])
         if kind is None:
             self.builder.unreachable()
             raise Dead
-        return self.hold(Value(kind, self.builder.extract_value(code, 0)))
+        return self.hold(Value(kind, code))
 
     def external(self, name: str, result: Any, *codes: Any) -> Any:
         kind = ir.FunctionType(result, [each.type for each in codes])

@@ -8,7 +8,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from distsim.compiler import layout
+from distsim.compiler import convention, layout
 from distsim.compiler.emitter import declared, state_of
 from distsim.compiler.kinds import I64
 from distsim.compiler.program import Program, Version
@@ -37,20 +37,23 @@ def export(program: Program, version: Version, module: Any, name: str, kind: Any
         here = builder.ptrtoint(builder.alloca(I64), I64)
         limit = builder.gep(state_of(module), [I64(layout.STACK)])
         builder.store(builder.sub(here, I64(_STACK)), limit)
-    callee, result = declared(program, version, module)
+    callee, _ = declared(program, version, module)
     codes = [
         _converted(builder, code, target.get_value_type(own))
         if code
         else target.get_constant_null(own)
         for own, code in zip(version.kinds, [*function.args, *[None] * 9], strict=False)
     ]
-    status, code = target.call_conv.call_function(builder, callee, result, version.kinds, codes)
+    description = cgutils.alloca_once(builder, convention.DESCRIPTION)
+    status, result = convention.call(builder, callee, description, codes)
+    failed = builder.icmp_signed("!=", status, status.type(0))
     if not kind:
-        error = builder.select(status.is_user_exc, builder.ptrtoint(status.excinfoptr, I64), I64(1))
-        builder.ret(builder.select(status.is_error, error, I64(0)))
+        is_numbas = builder.icmp_signed(">", status, status.type(0))
+        address = builder.ptrtoint(builder.load(description), I64)
+        builder.ret(builder.select(is_numbas, address, builder.zext(failed, I64)))
     elif kind.return_type == ir.VoidType():
         builder.ret_void()
     else:
-        code = _converted(builder, builder.extract_value(code, 0), kind.return_type)
-        builder.ret(builder.select(status.is_error, kind.return_type(None), code))
+        code = _converted(builder, builder.load(result), kind.return_type)
+        builder.ret(builder.select(failed, kind.return_type(None), code))
     return function

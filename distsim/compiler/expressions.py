@@ -36,6 +36,9 @@ class Expressions(Loops):
 
     def _BinOp(self, node: ast.BinOp) -> Value:
         a, b = self.value(node.left), self.value(node.right)
+        is_negated = isinstance(node.right, ast.UnaryOp) and isinstance(node.right.op, ast.USub)
+        if isinstance(node.op, ast.Pow) and is_negated and self.e.pythonic:
+            b = operators.as_negative_exponent(self.e, a, b)
         return operators.binary(self.e, OPERATORS[type(node.op)], a, b)
 
     def _UnaryOp(self, node: ast.UnaryOp) -> Value:

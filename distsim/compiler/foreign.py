@@ -143,13 +143,13 @@ def call(
 
 
 def attribute(e: Emitter, value: Value, name: str) -> Value:
-    kind, value = None, plain(e, value)
+    kind, owner, value = None, named(value.kind), plain(e, value)
     with contextlib.suppress(*_FAILURES):
         kind = e.program.typing.resolve_getattr(value.kind, name)
     if kind is None:
-        raise Refusal(f'In compiled code, {named(value.kind)} has no "{name}".', ADVICE)
+        raise Refusal(f'In compiled code, {owner} has no "{name}".', ADVICE)
     if not e.under_numba:
-        unproven(f'"{name}" of {named(value.kind)}')
+        unproven(f'"{name}" of {owner}')
     if isinstance(kind, types.BoundFunction):
         return value._replace(kind=kind, known=UNKNOWN)
     if (getter := e.context.get_getattr(value.kind, name)) is None:

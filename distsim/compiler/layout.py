@@ -24,7 +24,7 @@ BINOMIAL = BUFFER + BUFFERED + COUNTS
 STREAM_SIZE = BINOMIAL + 24
 
 # What compiled code asks of Python. With a `LOOSE` answer, the question is not remembered.
-MEMORY, HEAP, SEED, PRINT, STREAM, NUMBERED, JOIN, ORDER, WATCHED, FORMAT = range(1, 11)
+MEMORY, HEAP, SEED, PRINT, STREAM, NUMBERED, JOIN, ORDER, WATCHED, FORMAT, ARGSORT = range(1, 12)
 LOOSE, NO_ANSWER = 1 << 7, -(2**63)
 MIX = 0x2545F4914F6CDD1D  # places a question in the table of answers
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import collections
+import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -29,6 +30,20 @@ from distsim.compiler.variables import Loop, Path
 Body = Callable[[Loop], None]
 # These only store a generator's items, so it makes no difference if they are all made first.
 _COLLECTORS = list, tuple, set, dict, sorted, collections.deque, collections.Counter
+
+
+def _sees_order_of_keywords(function: Value) -> bool:
+    """Tell whether a function may take `**keywords`, and so could loop over them."""
+    kind = function.kind
+    try:
+        if isinstance(kind, Routine):
+            signatures = [option.signature for option in kind.options]
+        else:
+            signatures = [inspect.signature(kind.value)]
+    except (AttributeError, TypeError, ValueError):
+        return True
+    parameters = [item for signature in signatures for item in signature.parameters.values()]
+    return any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
 
 
 class Loops(Conditions):
@@ -119,10 +134,11 @@ class Loops(Conditions):
             self._renamed = outer
 
     def _gathered(self, node: Any, cls: type, add: Callable[[Value], object]) -> Value:
+        self._open(node.generators[0])
         return self._added(node, calls.run(self.e, cls), add)
 
     def _added(self, node: Any, whole: Value, add: Callable[[Value], object]) -> Value:
-        self._open(node.generators[0])
+        """Add the items of a comprehension whose first clause is open."""
 
         def innermost() -> list[Path]:
             with self.e.scope():
@@ -132,10 +148,11 @@ class Loops(Conditions):
         self.variables.resume(self._comprehend(node, innermost))
         return whole
 
-    def _ListComp(self, node: ast.ListComp | ast.GeneratorExp) -> Value:
-        return self._gathered(
-            node, list, lambda x: calls.method(self.e, x, "append", self.value(node.elt))
-        )
+    def _appending(self, node: ast.ListComp | ast.GeneratorExp) -> Callable[[Value], Value]:
+        return lambda items: calls.method(self.e, items, "append", self.value(node.elt))
+
+    def _ListComp(self, node: ast.ListComp) -> Value:
+        return self._gathered(node, list, self._appending(node))
 
     def _SetComp(self, node: ast.SetComp) -> Value:
         return self._gathered(
@@ -193,6 +210,16 @@ class Loops(Conditions):
         self.variables.resume(self._comprehend(node, innermost, state))
         return calls.method(e, self.variables.take(state), "result")
 
+    def _collected(self, function: Value, node: ast.GeneratorExp, call: ast.Call) -> Value:
+        """`sorted`, `deque` and their like, whose other arguments come before the first item."""
+        e = self.e
+        self._open(node.generators[0])
+        others, options = self._spread(call.args[1:]), self._keywords(call, function)
+        items = self._added(node, calls.run(e, list), self._appending(node))
+        if function.kind.value is list and not others and not options:
+            return items
+        return calls.call(e, function, [items, *others], options)
+
     def _consumed(self, function: Value, node: ast.GeneratorExp, call: ast.Call) -> Value:
         """Call a function whose first argument is a generator."""
         e, kind = self.e, function.kind
@@ -203,19 +230,11 @@ class Loops(Conditions):
             return self._folded(fold, node, call)
         is_extend = isinstance(call.func, ast.Attribute) and call.func.attr == "extend"
         if is_extend and isinstance(kind, Routine) and is_twin(kind.receiver):
-            self._added(
-                node,
-                e.receiver(function),
-                lambda x: calls.method(e, x, "append", self.value(node.elt)),
-            )
+            self._open(node.generators[0])
+            self._added(node, e.receiver(function), self._appending(node))
             return e.literal(None)
         if any(known is collector for collector in _COLLECTORS):
-            items = self.value(ast.ListComp(node.elt, node.generators), node)
-            if known is list and len(call.args) == 1 and not call.keywords:
-                return items
-            return calls.call(
-                e, function, [items, *self._spread(call.args[1:])], self._keywords(call)
-            )
+            return self._collected(function, node, call)
         refusal = unsupported(node)
         raise Unproven(refusal.what, refusal.remedy) if known or is_extend else refusal
 
@@ -232,11 +251,15 @@ class Loops(Conditions):
                 raise Refusal(f"* cannot be compiled for {named(whole.kind)}.", "Use a tuple.")
         return values
 
-    def _keywords(self, node: ast.Call) -> dict[str, Value]:
+    def _keywords(self, node: ast.Call, function: Value | None = None) -> dict[str, Value]:
         keywords: dict[str, Value] = {}
         for keyword in node.keywords:
             value = self.value(keyword.value)
-            more = {keyword.arg: value} if keyword.arg else dicts.as_keywords(self.e, value)
+            if keyword.arg:
+                more = {keyword.arg: value}
+            else:
+                in_order = function is not None and _sees_order_of_keywords(function)
+                more = dicts.as_keywords(self.e, value, in_order=in_order)
             if more.keys() & keywords.keys():
                 raise Unproven("An argument may be given twice here.", "Name the arguments.")
             keywords |= more
@@ -252,4 +275,4 @@ class Loops(Conditions):
             args = [self._iterable(argument) for argument in node.args]
         else:
             args = self._spread(node.args)
-        return calls.call(self.e, function, args, self._keywords(node))
+        return calls.call(self.e, function, args, self._keywords(node, function))

@@ -14,6 +14,7 @@ import numpy as np
 from distsim.arrays import Floats, Integers
 from distsim.compiler import cache, layout, native
 from distsim.compiler.forms import Form, Tape
+from distsim.compiler.promotion import DTYPES, Dtype
 from distsim.compiler.recipes import Binary
 from distsim.compiler.refusal import Site
 from distsim.errors import DistsimError
@@ -49,6 +50,15 @@ class Output(NamedTuple):
 
 def _signed(word: int) -> int:
     return word - (word >> 63 << 64)
+
+
+def _sort_as_numpy(dtype: Dtype, items_at: int, order_at: int) -> int:
+    """Write NumPy's order of some items. Their number is where that order is to begin."""
+    count = ctypes.c_int64.from_address(order_at).value
+    items = np.frombuffer(ctypes.string_at(items_at, count * dtype.itemsize), dtype)
+    order = np.argsort(items).astype(np.int64)
+    ctypes.memmove(order_at, order.ctypes.data, order.nbytes)
+    return 0
 
 
 class Space:
@@ -167,6 +177,8 @@ class Machine:
             return space.family.integer_seed(a) if space.family else 0
         if question == layout.WATCHED:
             return self.texts[a] in self.watched
+        if question == layout.ARGSORT:
+            return _sort_as_numpy(DTYPES[kind], a, b)
         if question == layout.FORMAT:
             real = struct.unpack("d", struct.pack("q", b))[0]
             value = self._text(b) if kind == layout.TEXT else (real, b, bool(b))[kind]

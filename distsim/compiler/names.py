@@ -10,9 +10,11 @@ from distsim.compiler.emitter import Emitter
 from distsim.compiler.kinds import (
     Routine,
     Value,
+    class_of,
 )
+from distsim.compiler.library.arrays.indexing import Flat
 from distsim.compiler.library.sequences import at, has_at, walk
-from distsim.compiler.refusal import Refusal
+from distsim.compiler.refusal import Refusal, Unproven
 from distsim.compiler.sources import Definition, Node
 from distsim.compiler.variables import Variables
 
@@ -94,6 +96,8 @@ class Names:
         if frame := self._frame_of(name):
             message = f"the variable '{name}' has no value yet"
             return self._in_frame(name, objects.get(e, frame, name, NameError, message), frame)
+        if name in e.definition.changed_midway and name in e.definition.variables:
+            return e.hold(e.keep(self.variables.get(name)))
         if name in e.definition.variables or name[0] == ".":
             return self.variables.get(name)
         try:
@@ -103,7 +107,13 @@ class Names:
             hint = checks.suggest(name, known) if checks.nearest(name, known) else ""
             raise Refusal(f'The name "{name}" is not defined.', hint) from None
 
+    def check_nameable(self, name: str, value: Value) -> None:
+        """`array.flat` is an iterator too, and its twin would not remember its place."""
+        if class_of(value.kind) is Flat and name.isidentifier() and not self.e.definition.trusted:
+            raise Unproven("An array's flat is compiled only where it is used.", "Use ravel().")
+
     def bind(self, name: str, value: Value) -> None:
+        self.check_nameable(name, value)
         if frame := self._frame_of(name := self._renamed.get(name, name)):
             objects.put(self.e, frame, name, self._in_frame(name, value, self.e.literal(None)))
         else:

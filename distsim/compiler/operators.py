@@ -29,6 +29,7 @@ from distsim.compiler.kinds import (
     is_tuple,
     is_twin,
     named,
+    number_kind,
     python_classes,
     tuple_of,
     unified,
@@ -136,6 +137,13 @@ def binary(e: Emitter, operator: Operator, a: Value, b: Value, *, in_place: bool
     if is_twin(a.kind) or is_twin(b.kind):
         foreign.unproven(f"{_name(operator)} for {named(a.kind)} and {named(b.kind)}")
     return foreign.under_numba_only(e, operator, [a, b], _name(operator))
+
+
+def as_negative_exponent(e: Emitter, base: Value, exponent: Value) -> Value:
+    """Return the `-k` of `2 ** -k` as what may be a float, since that power usually is one."""
+    if base.kind == exponent.kind == INT and exponent.known is UNKNOWN:
+        return e.cast(exponent, number_kind([int, float]))
+    return exponent
 
 
 def _by_method(

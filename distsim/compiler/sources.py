@@ -107,13 +107,19 @@ def _own_nodes(nodes: Iterable[ast.AST]) -> Iterator[ast.AST]:
 
 
 def assigned(nodes: Iterable[ast.AST]) -> list[str]:
-    names = (
-        each.name if isinstance(each, ast.FunctionDef) else getattr(each, "id", "")
-        for each in _own_nodes(nodes)
-        if isinstance(each, ast.FunctionDef)
-        or (isinstance(each, ast.Name) and not isinstance(each.ctx, ast.Load))
-    )
-    return [*dict.fromkeys(names)]
+    """Return the names that some statements or expressions give a value, in order."""
+    return [*dict.fromkeys(name for node in nodes for name in _assigned_in(node))]
+
+
+@functools.lru_cache(8192)
+def _assigned_in(whole: ast.AST) -> list[str]:
+    names = []
+    for node in _own_nodes([whole]):
+        if isinstance(node, ast.FunctionDef):
+            names.append(node.name)
+        elif isinstance(node, ast.Name) and not isinstance(node.ctx, ast.Load):
+            names.append(node.id)
+    return names
 
 
 def used(node: ast.AST) -> set[str]:
@@ -176,6 +182,12 @@ class Definition:
     def variables(self) -> set[str]:
         theirs = (x.names for x in _own_nodes(self.body) if isinstance(x, ast.Nonlocal))
         return {*self.signature.parameters, *assigned(self.body)}.difference(*theirs)
+
+    @functools.cached_property
+    def changed_midway(self) -> set[str]:
+        """Its variables that `:=` may change while an expression still needs the old value."""
+        nodes = _own_nodes(self.body)
+        return {node.target.id for node in nodes if isinstance(node, ast.NamedExpr)}
 
     @functools.cached_property
     def inners(self) -> list[Definition]:

@@ -8,7 +8,7 @@ import functools
 from collections.abc import Sequence
 from typing import Any
 
-from distsim.compiler import calls, objects, operators
+from distsim.compiler import calls, convention, objects, operators
 from distsim.compiler.conditions import OPERATORS
 from distsim.compiler.emitter import Dead, Emitter
 from distsim.compiler.expressions import Expressions
@@ -29,7 +29,7 @@ class Statements(Expressions):
 
     def begin(self) -> None:
         e, own, version = self.e, self.e.definition, self.e.version
-        codes = e.context.call_conv.decode_arguments(e.builder, version.kinds, e.function)
+        codes = convention.arguments_of(e.function)
         names, changed = [OUTER] * bool(own.outer) + [*own.signature.parameters], assigned(own.body)
         given = {
             name: Value(kind, code, known)
@@ -51,6 +51,7 @@ class Statements(Expressions):
                 if name in changed or name in own.captured:
                     self.bind(name, value)
                 else:
+                    self.check_nameable(name, value)
                     self.variables.slots[name] = Slot(value)
                     self.variables.borrowed.add(name)
 

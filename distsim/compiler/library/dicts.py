@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from distsim.compiler import calls, objects, operators
 from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import BOOL, INT, Value, class_of, twin_of
+from distsim.compiler.kinds import BOOL, I64, INT, Value, class_of, twin_of
 from distsim.compiler.library.hashing import Table
 from distsim.compiler.library.memory import rarely
 from distsim.compiler.refusal import Refusal
@@ -119,10 +119,18 @@ def _visit(e: Emitter, whole: Value, rank: Value, function: Value, *others: Valu
         e.choose(here, functools.partial(visit, key), lambda: e.literal(None))
 
 
-def as_keywords(e: Emitter, whole: Value) -> dict[str, Value]:
+def as_keywords(e: Emitter, whole: Value, *, in_order: bool) -> dict[str, Value]:
+    """Return the entries for `**`. The dict must have every key that it is ever given."""
     if not issubclass(class_of(whole.kind) or object, Dict) or _is_table(e, whole):
         raise Refusal("** needs a dict whose keys are all written out.", "Name the arguments.")
     keys = e.read(whole.kind.shape, _KEYS) or ()
+    for place, key in enumerate(keys, 1):
+        rank = _rank(e, whole, key).code
+        if in_order:
+            fits = e.builder.icmp_signed("==", rank, I64(place))
+        else:
+            fits = e.builder.icmp_signed("!=", rank, I64(0))
+        e.require_sure(fits, "the keys of a dict after ** differ from one time to another.")
     return {key: operators.get_item(e, whole, e.literal(key)) for key in keys}
 
 

@@ -22,6 +22,7 @@ from distsim.compiler.kinds import (
 )
 from distsim.compiler.layout import MIX
 from distsim.compiler.library import enums, texts
+from distsim.compiler.library.lists import empty_like
 from distsim.compiler.library.memory import bits, shifted
 from distsim.compiler.refusal import Refusal, Unproven
 
@@ -62,6 +63,17 @@ def _mixed(a: int, b: int) -> int:
     return (a + (b ^ shifted(b, 32))) * MIX
 
 
+# What one function makes has one type, so all tables share the code for these two lists.
+
+
+def _free_places(room: int) -> list[int]:
+    return [-1] * room
+
+
+def _no_flags() -> list[bool]:
+    return []
+
+
 class Table(objects.Plain):
     """Entries stay in order of insertion, and those removed stay until they are many.
 
@@ -71,8 +83,8 @@ class Table(objects.Plain):
     def __init__(self) -> None:
         self.keys: list[Any] = []
         self.values: list[Any] = []
-        self.alive: list[bool] = []
-        self.places, self.size, self.changes = [-1] * 8, 0, 0
+        self.alive, self.places = _no_flags(), _free_places(8)
+        self.size = self.changes = 0
 
     def clear(self) -> None:
         changes = self.changes + self.size
@@ -96,7 +108,8 @@ class Table(objects.Plain):
         keys, values, alive, room = self.keys, self.values, self.alive, 8
         while room < 4 * self.size:
             room *= 2
-        self.keys, self.values, self.alive, self.places, self.size = [], [], [], [-1] * room, 0
+        self.keys, self.values = empty_like(keys), empty_like(values)
+        self.alive, self.places, self.size = _no_flags(), _free_places(room), 0
         for entry in range(len(alive)):
             if alive[entry]:
                 self._add(keys[entry], values[entry])

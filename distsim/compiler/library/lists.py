@@ -56,9 +56,27 @@ def _width(e: Emitter, whole: Value) -> Value:
 
 
 @macro
-def _like(e: Emitter, whole: Value) -> Value:
-    """An empty one, whose items have the same type."""
+def empty_like(e: Emitter, whole: Value) -> Value:
+    """Give an empty sequence of the same class, whose items have the same type."""
     return calls.new_like(e, whole.kind)
+
+
+@macro
+def _are_counted(e: Emitter, whole: Value) -> Value:
+    """Tell whether the items hold references, which must be given up when they go."""
+    kind = e.read(whole.kind.shape, ITEM)
+    return e.literal(kind is not None and e.holds_references(kind))
+
+
+def _doubled(old: int, room: int, head: int, width: int) -> tuple[int, int]:
+    """Move items that start at the slot `head` to more room. Return their address and room."""
+    apart()
+    larger = max(2 * room, 4)
+    new = allocate(larger * width)
+    move(new, old + head * width, (room - head) * width)
+    move(new + (room - head) * width, old, head * width)
+    free(old)
+    return new, larger
 
 
 class Items(Plain):
@@ -69,13 +87,15 @@ class Items(Plain):
 
     def __init__(self, iterable: Any = (), /) -> None:
         self._items = self._size = self._room = 0
-        self.extend(iterable)
+        if not isinstance(iterable, tuple) or len(iterable):
+            self.extend(iterable)
 
     def _slot(self, place: int) -> int:
         return place
 
     def _give_back(self) -> None:
-        self.clear()
+        if _are_counted(self):
+            self.clear()
         free(self._items)
 
     def __len__(self) -> int:
@@ -85,13 +105,8 @@ class Items(Plain):
         return _get(self, self._slot(place))
 
     def _grow(self) -> None:
-        apart()
-        room, width, head = max(2 * self._room, 4), _width(self), self._slot(0)
-        items = allocate(room * width)
-        move(items, self._items + head * width, (self._room - head) * width)
-        move(items + (self._room - head) * width, self._items, head * width)
-        free(self._items)
-        self._items, self._room, self._head = items, room, 0
+        self._items, self._room = _doubled(self._items, self._room, self._slot(0), _width(self))
+        self._head = 0
 
     def append(self, item: Any, /) -> None:
         if rarely(self._size == self._room):
@@ -108,12 +123,13 @@ class Items(Plain):
                 self.append(item)
 
     def clear(self) -> None:
-        while self._size:
+        while _are_counted(self) and self._size:
             self._size -= 1
             _take(self, self._slot(self._size))
+        self._size = 0
 
     def copy(self) -> Any:
-        made = _like(self)
+        made = empty_like(self)
         made.extend(self)
         return made
 
@@ -133,7 +149,7 @@ class Items(Plain):
         if not isinstance(index, Slice):
             return self._at(place_in(integer(index), self._size))
         self._check_sliced()
-        made = _like(self)
+        made = empty_like(self)
         for place in index.over(self._size):
             made.append(self._at(place))
         return made
@@ -245,7 +261,7 @@ class _Mutable(Items):
     __rmul__ = __mul__
 
     def _empty(self) -> Any:
-        return _like(self)
+        return empty_like(self)
 
 
 @twin_of(list)
@@ -255,10 +271,13 @@ class List(_Mutable):
 
     def sort(self, *, key: Any = None, reverse: bool = False) -> None:
         old = self.copy()
+        self.clear()  # as Python's list seems empty meanwhile
         keys = old if key is None else [key(item) for item in old]
         order = stable_order(keys, before_in_python, bool(reverse))
+        if self._size:
+            raise ValueError("list modified during sort")
         for place in range(old._size):
-            self._set(place, old._at(order[place]))
+            self.append(old._at(order[place]))
 
 
 @twin_of(collections.deque)
@@ -328,7 +347,7 @@ class Deque(_Mutable):
             self._added += 1
 
     def _empty(self) -> Any:
-        made = _like(self)
+        made = empty_like(self)
         made.maxlen = self.maxlen
         return made
 

@@ -133,12 +133,20 @@ class Range(NamedTuple):
 def _stepping(start: int, stop: int, step: int) -> Range:
     if step == 0:
         raise ValueError("the step of a range or a slice cannot be zero")
-    size = (stop - start + step - (1 if step > 0 else -1)) // step
-    return Range(start, stop, step, max(size, 0))
+    if start >= stop if step > 0 else start <= stop:
+        return Range(start, stop, step, 0)
+    last = stop - 1 if step > 0 else stop + 1
+    return Range(start, stop, step, _distance(start, last) // step + 1)
+
+
+def _distance(start: int, stop: int) -> int:
+    if rarely((stop - start < 0) != (stop < start)):
+        raise OverflowError("a range is too long for 64 bits")
+    return stop - start
 
 
 def _counting(start: int, stop: int) -> Range:
-    return Range(start, stop, 1, stop - start if stop > start else 0)
+    return Range(start, stop, 1, _distance(start, stop) if stop > start else 0)
 
 
 @macro

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -60,8 +61,8 @@ def joined(e: Emitter, a: Value, b: Value) -> Value:
 def _is_formatted_as_held(kind: Kind, style: str) -> bool:
     """Tell whether Python is sure to give the text that it gives for the plain bool or int."""
     classes = python_classes(kind)
-    if isinstance(kind, Text):
-        return not kind.loose
+    if isinstance(kind, Text):  # it may be NumPy's string, which has another repr
+        return not kind.loose and "!r" not in style and "!a" not in style
     if classes == {bool} or classes == {int}:
         return True
     if classes <= {bool, np.bool_}:
@@ -69,14 +70,19 @@ def _is_formatted_as_held(kind: Kind, style: str) -> bool:
     return "!" not in style and all(cls is int or issubclass(cls, np.integer) for cls in classes)
 
 
+def _formatted_none(e: Emitter, style: str) -> Value:
+    try:
+        return e.literal(style.format(None))
+    except (TypeError, ValueError) as error:
+        e.fail(type(error), str(error))
+
+
 def formatted(e: Emitter, value: Value, style: str = "{:}") -> Value:
     """What is no number or text is shown as its kind, which serves for a message."""
     kind = value.kind
     if inside(kind) != kind or kind == NONE:
-        given = e.is_given(value)
-        return e.choose(
-            given, lambda: formatted(e, e.unwrapped(value), style), lambda: e.literal("None")
-        )
+        given, missing = e.unwrapped(value), functools.partial(_formatted_none, e, style)
+        return e.choose(e.is_given(value), lambda: formatted(e, given, style), missing)
     try:
         if isinstance(value.known, str | int):
             return e.literal(style.format(value.known))

@@ -72,7 +72,8 @@ def _contents(e: Emitter, kind: Kind) -> tuple[int, Dtype | None]:
     elif isinstance(kind, Instance) and classes and classes <= _SEQUENCES:
         items = [item] if (item := e.read(kind.shape, ITEM)) else []
     else:
-        raise Unproven(f"An array made of {named(kind)} is not compiled.", "Use numbers.")
+        what = "what may be None" if isinstance(kind, types.Optional) else named(kind)
+        raise Unproven(f"An array made of {what} is not compiled.", "Use numbers.")
     contents = [_contents(e, item) for item in items]
     if len({depth for depth, _ in contents}) > 1:
         raise Unproven("An array whose rows are of different kinds is not compiled.")

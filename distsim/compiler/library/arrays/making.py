@@ -140,8 +140,6 @@ def _are_whole(e: Emitter, *numbers: Value) -> Value:
 
 def _stepped(start: float, stop: float, step: float) -> Vector:
     """NumPy takes the difference of the first two items for the step."""
-    if step == 0:
-        raise ZeroDivisionError("division by zero")
     count = (stop - start) / step
     is_tiny = count == 0 and stop != start and math.copysign(1, count) > 0
     made = empty(1 if is_tiny else max(math.ceil(count), 0))
@@ -154,6 +152,8 @@ def _stepped(start: float, stop: float, step: float) -> Vector:
 def arange(start: Any, stop: Any = None, step: Any = 1, dtype: Any = None) -> Vector:
     if stop is None:
         return arange(0, start, step, dtype)
+    if step == 0:
+        raise ZeroDivisionError("division by zero")
     if _are_whole(start, stop, step):
         return to_array(range(start, stop, step), np.int64 if dtype is None else dtype)
     return _only_as(_stepped(float(start), float(stop), float(step)), dtype)

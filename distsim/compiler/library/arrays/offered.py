@@ -49,7 +49,10 @@ def _converting(twin: FunctionType) -> Callable[..., Value]:
     def write(e: Emitter, /, *args: Value, **keywords: Value) -> Value:
         given = calls.bound(twin.__name__, signature, args, keywords)
         for name, value in given.items():
-            convert = _CONVERSIONS.get(signature.parameters[name].annotation)
+            annotation = signature.parameters[name].annotation
+            if annotation in ("int", "bool") and is_none(value):
+                raise Refusal(f'It is not compiled with None for "{name}".')
+            convert = _CONVERSIONS.get(annotation)
             if convert and not is_none(value):
                 given[name] = convert(e, value)
         call = inspect.BoundArguments(signature, given)

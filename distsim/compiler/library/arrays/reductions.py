@@ -24,6 +24,7 @@ from distsim.compiler.library.arrays.views import (
     Vector,
     dtype_of,
     empty,
+    is_transposed,
     strides,
 )
 from distsim.compiler.library.sequences import integer, is_none, place_in
@@ -147,12 +148,7 @@ def _reals(a: Array) -> Array:
 
 def mean(a: Array, axis: Any = None) -> Any:
     count = lines_of(a, axis).shape[1] if by_lines(a, axis) else a.size
-    if is_real(a) or by_lines(a, axis):
-        return sum(_reals(a), axis) / count
-    total = 0.0
-    for item in ravel(a):
-        total += float(item)
-    return np.float64(total) / count
+    return sum(_reals(a), axis) / count
 
 
 def var(a: Array, axis: Any = None, *, ddof: int = 0) -> Any:
@@ -160,6 +156,8 @@ def var(a: Array, axis: Any = None, *, ddof: int = 0) -> Any:
         line = _in_memory_order(a)
         offsets = line - mean(line)
         return sum(offsets * offsets) / (a.size - ddof if a.size > ddof else 0)
+    if is_transposed(a):
+        return var(a.T, 1 - axis_of(a, axis), ddof=ddof)
     means, count = mean(a, axis), lines_of(a, axis).shape[1]
     offsets = a - (means[:, None] if axis_of(a, axis) else means[None, :]).copy()
     return sum(offsets * offsets, axis) / (count - ddof if count > ddof else 0)

@@ -8,13 +8,24 @@ import numpy as np
 
 from distsim.compiler.emitter import Emitter, macro
 from distsim.compiler.kinds import Value
+from distsim.compiler.layout import ARGSORT, LOOSE
 from distsim.compiler.library.arrays import elementwise
-from distsim.compiler.library.arrays.conversion import copy_into, depth, number, ravel
+from distsim.compiler.library.arrays.conversion import copy, copy_into, depth, number, ravel
 from distsim.compiler.library.arrays.elementwise import mapped
 from distsim.compiler.library.arrays.indexing import flatnonzero, unravelled
-from distsim.compiler.library.arrays.views import Array, Operand, Vector, dtype_of, empty, is_array
-from distsim.compiler.library.sequences import integer
+from distsim.compiler.library.arrays.views import (
+    Array,
+    Operand,
+    Vector,
+    data,
+    dtype_of,
+    empty,
+    is_array,
+)
+from distsim.compiler.library.memory import ask, bits
+from distsim.compiler.library.sequences import integer, is_none
 from distsim.compiler.library.sorting import stable_order
+from distsim.compiler.promotion import DTYPES
 from distsim.compiler.refusal import Unproven
 
 
@@ -95,12 +106,31 @@ def _before(a: Any, b: Any) -> bool:
     return bool(a < b) or bool(b != b and a == a)
 
 
+@macro
+def _is_stable(e: Emitter, kind: Value) -> Value:
+    if not is_none(kind) and kind.known not in ("quicksort", "stable", "mergesort"):
+        raise Unproven("This kind of sort is not compiled.", 'Use kind="stable".')
+    return e.literal(kind.known in ("stable", "mergesort"))
+
+
+@macro
+def _question_of_order(e: Emitter, array: Value) -> Value:
+    return e.literal(ARGSORT | LOOSE | DTYPES.index(dtype_of(array)) << 8)
+
+
 def argsort(a: Vector, *, kind: Any = None) -> Vector:
-    return stable_order(a, _before, False)
+    """Ties are left to NumPy itself, since its usual order of them depends on the processor."""
+    order = stable_order(a, _before, False)
+    if not _is_stable(kind) and any(
+        not _before(a[order[i - 1]], a[order[i]]) for i in range(1, len(a))
+    ):
+        items, order[0] = copy(a), len(a)
+        ask(_question_of_order(a), bits(data(items)), bits(data(order)))
+    return order
 
 
 def sort(a: Vector, *, kind: Any = None) -> Vector:
-    return a[argsort(a)]
+    return a[stable_order(a, _before, False)]
 
 
 def sort_method(a: Vector, /) -> None:

@@ -159,7 +159,10 @@ def lengths_of(e: Emitter, shape: Value) -> list[Value]:
     shape = e.given(shape)
     if not (is_number(shape.kind) or (is_tuple(shape.kind) and len(shape.kind))):
         raise Unproven(f"A shape that is {named(shape.kind)} is not compiled.", "Use a tuple.")
-    return [whole(e, length) for length in (e.items(shape) if is_tuple(shape.kind) else [shape])]
+    lengths = e.items(shape) if is_tuple(shape.kind) else [shape]
+    if any(length.kind == BOOL for length in lengths):
+        raise Unproven("To NumPy, a bool is no length.", "Convert it with int(…).")
+    return [whole(e, length) for length in lengths]
 
 
 # Macros, for the rest of the library.
