@@ -1,0 +1,222 @@
+"""Compiles a batch of programs as one model, and compares each with what CPython makes of it."""
+
+from __future__ import annotations
+
+import ast
+import contextlib
+import copy
+import ctypes
+import functools
+import importlib.util
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from types import ModuleType
+from typing import Any, NamedTuple
+from unittest import mock
+
+import numpy as np
+
+from distsim.compiler import layout, linking, native, recipes, statements
+from distsim.compiler.forms import record_of
+from distsim.compiler.machine import Fault, Machine, Space
+from distsim.compiler.refusal import UNSURE, Refusal
+from distsim.streams import Family
+from distsim.streams.generator import Stream
+
+ROWS = 12  # that each program runs, with other random numbers
+SAME, SAME_ERROR, STOPPED, REFUSED, DIFFERENT = "same", "error", "stopped", "refused", "different"
+_FAMILY = Family(1)
+_FORM = record_of({"which": 0})
+
+
+class Outcome(NamedTuple):
+    trace: list[float]
+    error: str = ""  # its class, and a message
+
+
+class Verdict(NamedTuple):
+    rows: list[str]  # for each row, one of SAME, SAME_ERROR and so on
+    detail: str = ""
+
+
+def _source(programs: Mapping[str, str]) -> str:
+    support = Path(__file__).with_name("support.py").read_text(encoding="utf-8")
+    calls = [f"    if which == {i}:\n        {name}(rng)\n" for i, name in enumerate(programs)]
+    model = "def model(rng, which):\n" + "".join(calls) + "    return G_TRACE\n"
+    return "\n\n".join([support, *programs.values(), model])
+
+
+@contextlib.contextmanager
+def _imported(source: str) -> Iterator[ModuleType]:
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "batch.py")
+        file.write_text(source, encoding="utf-8")
+        specification = importlib.util.spec_from_file_location("batch", file)
+        module = sys.modules["batch"] = importlib.util.module_from_spec(specification)
+        with warnings.catch_warnings(action="ignore"):
+            specification.loader.exec_module(module)
+            yield module
+
+
+# Python.
+
+
+class _Python:
+    def __init__(self, module: ModuleType) -> None:
+        self._namespace = vars(module)
+        self._globals = {name: value for name, value in vars(module).items() if name[:2] == "G_"}
+
+    def run(self, function: Any, row: int) -> Outcome:
+        self._namespace.update(copy.deepcopy(self._globals))
+        try:
+            function(Stream(_FAMILY, row))
+        except Exception as error:
+            return Outcome([], f"{type(error).__name__}: {error}")
+        return Outcome(self._namespace["G_TRACE"])
+
+    def leaves_the_numbers(self, source: str, row: int) -> bool:
+        """Tell whether an int outgrows 64 bits, or NumPy warns of an overflow or a division."""
+        large = []
+
+        def watch(value: object) -> object:
+            if isinstance(value, complex) or (type(value) is int and value.bit_length() > 63):
+                large.append(value)
+            return value
+
+        namespace = {}
+        with mock.patch.dict(self._namespace, watch=watch):
+            exec(ast.unparse(_Watching().visit(ast.parse(source))), self._namespace, namespace)
+            with warnings.catch_warnings(record=True, action="always") as warned:
+                self.run(*namespace.values(), row)
+        return bool(large) or any(warning.category is RuntimeWarning for warning in warned)
+
+
+class _Watching(ast.NodeTransformer):
+    """Passes the result of each operator and call through `watch`."""
+
+    def _watched(self, node: ast.expr) -> ast.expr:
+        return ast.Call(ast.Name("watch", ast.Load()), [self.generic_visit(node)], [])
+
+    visit_BinOp = visit_UnaryOp = visit_Call = _watched
+
+
+# Compiled code.
+
+
+class _Compiled:
+    def __init__(self, module: ModuleType, names: list[str], optimised: bool) -> None:
+        self.refusals: dict[str, str] = {}
+        self._names, self._write = names, statements.write
+        recipe = recipes.Recipe(module.model, ["rng"], _FORM, recipes.REPLICATIONS, copies=True)
+        with contextlib.ExitStack() as patches:
+            patches.enter_context(mock.patch.object(statements, "write", self._write_or_leave_out))
+            if not optimised:
+                quick = functools.partial(native.object_code, effort=0)
+                nothing = mock.Mock()
+                patches.enter_context(
+                    mock.patch.multiple(native, optimised=nothing, object_code=quick)
+                )
+            binary = linking.compile_recipe(recipe)
+        self._machine = Machine(binary, [*map(recipe.reach.site, binary.sites)])
+        self._machine.enter(Space(), _FAMILY, lasting=False)
+
+    def _write_or_leave_out(self, program: Any, version: Any, module: Any) -> None:
+        """Give a program that is refused an empty body, so that the rest of the batch compiles."""
+        definition = version.definition
+        try:
+            self._write(program, version, module)
+        except Refusal as refusal:
+            if definition.name not in self._names or refusal.lasting or program.final:
+                raise
+            self.refusals[definition.name] = refusal.what
+            definition.body, version.read, version.calls = [], {}, {}
+            self._write(program, version, module)
+
+    def run(self, which: int, row: int) -> Outcome:
+        machine = self._machine
+        machine.ready(hurried=False)
+        rows = machine.tape(recipes.REPLICATIONS["replications"], (row, 1))
+        try:
+            machine.call("replications", rows, machine.tape(_FORM, {"which": which}))
+        except Fault as fault:
+            return Outcome([], fault.reason)
+        return Outcome(machine.output().values.tolist())
+
+    def blocks_in_use(self) -> int | None:
+        """Count the blocks that the last row left on the heap, unless it moved to a larger one."""
+        state, heaps = self._machine.state, self._machine.space.heaps
+        if len(heaps) > 1:
+            del heaps[:-1]
+            return None
+        count, address = 0, int(state[layout.BASE])
+        while address < state[layout.TOP]:
+            count += 1
+            address += 1 << ctypes.c_int64.from_address(address).value
+        for address in state[layout.FREE : layout.SAVED].tolist():
+            while address and count >= 0:  # a block that is freed twice makes a circle
+                count -= 1
+                address = ctypes.c_int64.from_address(address).value
+        return count
+
+
+# The comparison.
+
+
+def _class_of(error: str) -> str:
+    name = error.partition(":")[0]
+    return {"UnboundLocalError": "NameError", "AxisError": "IndexError"}.get(name, name)
+
+
+def _difference(plain: Outcome, compiled: Outcome, rtol: float) -> str:
+    if plain.error or compiled.error:
+        if _class_of(plain.error) == _class_of(compiled.error):
+            return ""
+        return f"Python: {plain.error or 'no error'}. Compiled: {compiled.error or 'no error'}"
+    if len(plain.trace) != len(compiled.trace):
+        return f"there are {len(plain.trace)} notes in Python, and {len(compiled.trace)} compiled"
+    agree = np.isclose(compiled.trace, plain.trace, rtol=rtol, atol=0, equal_nan=True)
+    if agree.all():
+        return ""
+    place = agree.argmin()
+    return f"note {place} is {plain.trace[place]} in Python, and {compiled.trace[place]} compiled"
+
+
+def _is_listed_stop(python: _Python, source: str, row: int, error: str) -> bool:
+    """Tell whether compiled code has ended a row with one of the errors that the manual lists."""
+    if error.startswith(UNSURE):
+        return True
+    is_arithmetic = _class_of(error) in ("OverflowError", "ZeroDivisionError", "ValueError")
+    return is_arithmetic and python.leaves_the_numbers(source, row)
+
+
+def compare(
+    programs: Mapping[str, str], *, optimised: bool = True, rtol: float = 0.0
+) -> dict[str, Verdict]:
+    """Return a verdict on each program, which is the text of a function of `rng` by its name."""
+    with _imported(_source(programs)) as module:
+        compiled, python = _Compiled(module, [*programs], optimised), _Python(module)
+        compiled.run(-1, 0)
+        usual_blocks = compiled.blocks_in_use()
+
+        def judge(which: int, name: str, row: int) -> tuple[str, str]:
+            plain, fast = python.run(getattr(module, name), row), compiled.run(which, row)
+            blocks = compiled.blocks_in_use()
+            if difference := _difference(plain, fast, rtol):
+                if _is_listed_stop(python, programs[name], row, fast.error):
+                    return STOPPED, ""
+                return DIFFERENT, f"row {row}: {difference}"
+            if plain.error:
+                return SAME_ERROR, ""
+            if "G_" not in programs[name] and blocks not in (None, usual_blocks):
+                return DIFFERENT, f"row {row}: {blocks - usual_blocks} blocks of memory are lost"
+            return SAME, ""
+
+        verdicts = {name: Verdict([REFUSED], why) for name, why in compiled.refusals.items()}
+        for which, name in enumerate(programs):
+            if name not in verdicts:
+                rows, details = zip(*(judge(which, name, row) for row in range(ROWS)), strict=True)
+                verdicts[name] = Verdict([*rows], next(filter(None, details), ""))
+        return verdicts
