@@ -90,10 +90,11 @@ class JitAdapter(Adapter):
             if numbas and self._runs_alone(function, reach, work):
                 return Adapter(self.model)
             inside = function in reach.marked or reach.is_in_marked(refusal.places)
-            if numbas or (inside and not isinstance(refusal, Unreadable | Unproven)):
+            is_at_fault = numbas or (inside and not isinstance(refusal, Unreadable))
+            if is_at_fault and not isinstance(refusal, Unproven):
                 raise InputError(f"{name}() cannot be compiled.\n{refusal.story()}") from None
             work.warn(f"{name}() runs as plain Python, and so does all it calls. {refusal.line()}")
-            return Adapter(self.model)
+            return self.uncompiled()
 
     def binaries(self) -> list[Binary]:
         return [build.binary for builds in self._builds.values() for build in builds.all]

@@ -210,6 +210,14 @@ def _static_attribute(e: Emitter, owner: Any, name: str) -> Value:
     return constant(e, found)
 
 
+def _inherited_by_class(e: Emitter, cls: type, name: str, after: type) -> Value:
+    """Return what `super().name` is in a class method."""
+    found = lookup(e, cls, name, after)
+    if not isinstance(found, classmethod | staticmethod):
+        foreign.unproven(f"super().{name} of a class")
+    return constant(e, found.__get__(None, cls))
+
+
 def _is_held_by(owner: object, name: str) -> bool:
     """Tell whether an attribute is a plain value, which the key of the cache takes in."""
     if isinstance(owner, ModuleType):
@@ -271,6 +279,8 @@ def attribute(e: Emitter, value: Value, name: str, after: type | None = None) ->
     kind, cls = value.kind, class_of(value.kind)
     if is_mixed(value):
         return _mixed_attribute(e, value, name, after)
+    if isinstance(kind, Static) and after:
+        return _inherited_by_class(e, kind.value, name, after)
     if isinstance(kind, Static):
         return _static_attribute(e, kind.value, name)
     if not cls:

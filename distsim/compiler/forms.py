@@ -188,6 +188,8 @@ class _Reader:
 def _array_form(array: Any) -> Form:
     if array.dtype.char in "egG":  # half and extended precision, which Numba lacks too
         offered_dtype(array.dtype)
+    if array.ndim == 0:
+        raise Unproven("An array of no dimensions is not compiled.", "Use its item().")
     is_transposed = array.ndim > 1 and abs(array.strides[0]) < abs(array.strides[-1])
     return Form("array", (array.dtype.newbyteorder("=").name, array.ndim, is_transposed))
 

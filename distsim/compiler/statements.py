@@ -17,7 +17,7 @@ from distsim.compiler.library import texts
 from distsim.compiler.library.instances import Raised
 from distsim.compiler.names import FRAME, OUTER, Frame, unsupported
 from distsim.compiler.program import Program, Version
-from distsim.compiler.refusal import Refusal
+from distsim.compiler.refusal import Refusal, Unproven
 from distsim.compiler.sources import assigned
 from distsim.compiler.variables import Loop, Path, Slot
 
@@ -75,7 +75,11 @@ class Statements(Expressions):
     def _Pass(self, node: ast.stmt) -> None:
         pass
 
-    _Nonlocal = _Pass
+    def _Nonlocal(self, node: ast.Nonlocal) -> None:
+        for name in node.names:
+            if name in self.e.definition.function.__code__.co_freevars and not self._frame_of(name):
+                what = f'"{name}" belongs to a call from before the model, and may change.'
+                raise Unproven(what, "Make the nested function inside the model.")
 
     def _Expr(self, node: ast.Expr) -> None:
         if not isinstance(node.value, ast.Constant):

@@ -198,8 +198,10 @@ def compare(
     """Return a verdict on each program, which is the text of a function of `rng` by its name."""
     with _imported(_source(programs)) as module:
         compiled, python = _Compiled(module, [*programs], optimised), _Python(module)
-        compiled.run(-1, 0)
-        usual_blocks = compiled.blocks_in_use()
+        usual_blocks = None
+        while usual_blocks is None:  # until the globals fit one heap
+            compiled.run(-1, 0)
+            usual_blocks = compiled.blocks_in_use()
 
         def judge(which: int, name: str, row: int) -> tuple[str, str]:
             plain, fast = python.run(getattr(module, name), row), compiled.run(which, row)

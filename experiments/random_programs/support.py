@@ -152,6 +152,22 @@ class Gauge:
             self.scale = self.late = value
 
 
+class Plan:
+    rate = 1
+
+    @classmethod
+    def price(cls):
+        return cls.rate
+
+
+class Premium(Plan):
+    rate = 2
+
+    @classmethod
+    def price(cls):
+        return super().price() + 10
+
+
 G_TRACE = [0.0]
 G_STEPS = [0]
 G_INTS = [3, 1, 4, 1, 5]
@@ -235,6 +251,9 @@ def counter(start):
         return start
 
     return advance
+
+
+MADE_BEFORE = counter(0)
 
 
 def negated(number):

@@ -222,6 +222,18 @@ def with_streams(rng, place=0):
     return rng.stream("a").random() + np.zeros(2)[place] + rng.replication
 
 
+@numba.njit
+def with_streams_and_a_named_flat(rng):
+    items = np.ones((2, 2)).flat
+    return rng.stream("a").random() + items[0]
+
+
+def test_a_model_under_numba_that_is_not_known_to_be_right_runs_as_python():
+    with pytest.warns(distsim.DistsimWarning, match="runs as plain Python"):
+        result = distsim.run(with_streams_and_a_named_flat, replications=5, **HERE)
+    assert (result.samples["value"] > 1).all()
+
+
 def test_a_model_under_numba_keeps_its_numbers_and_gains_streams_and_checks():
     samples = distsim.run(under_numba, replications=50, **HERE).samples["value"]
     one_by_one = distsim.run(lambda rng: under_numba(rng), replications=50, **HERE)

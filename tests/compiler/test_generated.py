@@ -2,6 +2,7 @@
 
 import importlib
 import itertools
+import math
 import re
 import textwrap
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from distsim.compiler.library import exact, lists
+from distsim.compiler.library import arithmetic, exact, lists
 from distsim.compiler.library.arrays import elementwise, offered
 
 CORNERS = Path(__file__).with_name("corners.txt").read_text(encoding="utf-8")
@@ -109,6 +110,21 @@ def test_every_ufunc_gives_numpys_values_and_dtypes(judged, rtol):
     verdicts = judged(cases, rtol=rtol)
     assert having(verdicts, "different") == {}
     assert len(having(verdicts, "same")) > len(cases) / 2
+
+
+@pytest.mark.slow
+def test_every_function_of_math_gives_pythons_values_and_errors(judged):
+    names = [x.__name__ for x in arithmetic.STAND_INS if getattr(x, "__self__", None) is math]
+    cases = []
+    for name in sorted({*names} - {"factorial", "gcd"}):
+        count = 2 if name in ("atan2", "copysign", "hypot", "isclose", "pow") else 1
+        for scale in 1, -1, -2, 400:  # each row takes another of the odd floats
+            first = f"{scale} * ODD_FLOATS[rng.replication % 11]"
+            arguments = ", ".join([first, "ODD_FLOATS[rng.integers(11)] * 2"][:count])
+            cases.append(f"note(math.{name}({arguments}))")
+    inexact = [case for case in cases if "gamma" in case or "hypot" in case]
+    assert having(judged(inexact, rtol=1e-13), "different", "refused") == {}
+    assert having(judged([x for x in cases if x not in inexact]), "different", "refused") == {}
 
 
 @pytest.mark.slow

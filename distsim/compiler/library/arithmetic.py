@@ -151,16 +151,23 @@ def _round(e: Emitter, number: Value, ndigits: Value | None = None) -> Value:
 # The module math.
 
 
-def _in_range(result: float, *given: float) -> float:
+def _in_range(name: str, result: float, *given: float) -> float:
     """Fail where `math` does: if numbers give a NaN, or finite numbers an infinity."""
     if rarely(not abs(result) < math.inf):
         for argument in given:
             if argument != argument or (abs(argument) == math.inf and result == result):
                 return result
-        if result == math.inf and abs(given[0]) > 1:
+        if result == result and _overflows(name, given[0]):
             raise OverflowError("math range error")
         raise ValueError("math domain error")
     return result
+
+
+def _overflows(name: str, x: float) -> bool:
+    """Tell whether a function's infinity stands for a number that is too large, and not a pole."""
+    if name in ("gamma", "lgamma"):
+        return x > 0 or x != from_c("floor", x)
+    return name in ("exp", "expm1", "sinh", "cosh", "pow") and x != 0
 
 
 def _of_reals(function: Any, count: int = 1, *, can_fail: bool = True) -> Macro:
@@ -170,7 +177,9 @@ def _of_reals(function: Any, count: int = 1, *, can_fail: bool = True) -> Macro:
             result = calls.run(e, from_c, e.literal(function.__name__), *reals)
         else:
             result = foreign.call(e, function, reals)
-        return calls.run(e, _in_range, result, *reals) if can_fail and e.pythonic else result
+        if can_fail and e.pythonic:
+            return calls.run(e, _in_range, e.literal(function.__name__), result, *reals)
+        return result
 
     return _of_numbers(function, write, count)
 
