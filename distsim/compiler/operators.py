@@ -25,6 +25,7 @@ from distsim.compiler.kinds import (
     Text,
     Value,
     class_of,
+    inside,
     is_number,
     is_tuple,
     is_twin,
@@ -76,7 +77,10 @@ def truth(e: Emitter, value: Value) -> Value:
     if calls.is_mixed(value):
         return calls.by_class(e, value, functools.partial(truth, e))
     if calls.has(e, value, "__bool__"):
-        return truth(e, calls.method(e, value, "__bool__"))
+        answer = calls.method(e, value, "__bool__")
+        if bool not in python_classes(inside(answer.kind)):
+            e.fail(TypeError, "__bool__ should return bool")
+        return truth(e, e.given(answer))
     if is_tuple(kind) or calls.has(e, value, "__len__"):
         return truth(e, length(e, value))
     if isinstance(kind, Instance | Routine) or is_twin(kind):
@@ -194,7 +198,11 @@ def unary(e: Emitter, operator: Operator, value: Value) -> Value:
 def length(e: Emitter, value: Value, /) -> Value:
     value = sequences.members_of(e, e.given(value, "asked for its length"))
     if calls.has(e, value, "__len__"):
-        return sequences.whole(e, calls.method(e, value, "__len__"))
+        count = sequences.whole(e, calls.method(e, value, "__len__"))
+        if not is_twin(value.kind):
+            is_valid = e.builder.icmp_signed(">=", count.code, I64(0))
+            e.require(is_valid, ValueError, "__len__() should return >= 0")
+        return count
     if is_tuple(value.kind):
         return e.literal(len(value.kind))
     if is_array(value):

@@ -190,6 +190,12 @@ class Definition:
         return {node.target.id for node in nodes if isinstance(node, ast.NamedExpr)}
 
     @functools.cached_property
+    def yields(self) -> list[ast.expr]:
+        """Its `yield`s, which make it a generator even where they are never reached."""
+        nodes = _own_nodes(self.body)
+        return [node for node in nodes if isinstance(node, ast.Yield | ast.YieldFrom)]
+
+    @functools.cached_property
     def inners(self) -> list[Definition]:
         return [self.inner(each) for each in _own_nodes(self.body) if isinstance(each, Node)]
 

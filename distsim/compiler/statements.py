@@ -29,6 +29,9 @@ class Statements(Expressions):
 
     def begin(self) -> None:
         e, own, version = self.e, self.e.definition, self.e.version
+        if own.yields:
+            e.line = own.yields[0].lineno
+            raise unsupported(own.yields[0])
         codes = convention.arguments_of(e.function)
         names, changed = [OUTER] * bool(own.outer) + [*own.signature.parameters], assigned(own.body)
         given = {

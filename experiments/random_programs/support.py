@@ -152,6 +152,19 @@ class Gauge:
             self.scale = self.late = value
 
 
+class Unruly:
+    """Its methods break Python's rules."""
+
+    def __init__(self, result=None):
+        return result
+
+    def __len__(self):
+        return -1
+
+    def __bool__(self):
+        return 1
+
+
 class Plan:
     rate = 1
 

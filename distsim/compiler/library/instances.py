@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from types import MemberDescriptorType
 from typing import Any, NamedTuple
 
-from distsim.compiler import calls, foreign, objects
+from distsim.compiler import calls, foreign, objects, operators
 from distsim.compiler.calls import ABSENT, Keywords
 from distsim.compiler.emitter import Emitter, Macro, heading, macro
 from distsim.compiler.forms import is_written_in_python
@@ -95,7 +95,9 @@ def _construct(e: Emitter, static: Value, /, *args: Value, **keywords: Value) ->
     if calls.is_generated(start):
         _fill_dataclass(e, value, args, keywords)
     elif start is not ABSENT:
-        calls.call(e, calls.bound_member(e, value, start), args, keywords)
+        result = calls.call(e, calls.bound_member(e, value, start), args, keywords)
+        is_none = operators.negated(e, e.is_given(result))
+        e.require(is_none, TypeError, "__init__() should return None")
     elif args or keywords:
         e.fail(TypeError, f"{cls.__name__}() takes no arguments")
     return value
