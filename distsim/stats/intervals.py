@@ -140,7 +140,27 @@ def paired_difference(x: ArrayLike, y: ArrayLike, confidence: float = 0.95) -> R
 
 
 def required_replications(std: float, half_width: float, confidence: float = 0.95) -> int:
-    """The least r for which a t interval from r replications has this half-width."""
+    """Return the least number of replications whose t interval has this half-width.
+
+    Parameters
+    ----------
+    std : float
+        The standard deviation of one replication.
+    half_width : float
+        The half-width that the interval must not exceed.
+    confidence : float
+        The confidence level, between 0 and 1.
+
+    Returns
+    -------
+    int
+        The number of replications, which is at least 2.
+
+    Examples
+    --------
+    >>> required_replications(std=2.0, half_width=0.5)
+    64
+    """
     level = 0.5 + checks.fraction("confidence", confidence) / 2
     ratio = checks.positive("std", std, or_zero=True) / checks.positive("half_width", half_width)
     if ratio > 1e150:
