@@ -24,12 +24,22 @@ from distsim.compiler.library.folds import Fold
 from distsim.compiler.library.sequences import at, has_at, walk
 from distsim.compiler.names import unsupported
 from distsim.compiler.refusal import Refusal, Unproven
-from distsim.compiler.sources import assigned
+from distsim.compiler.sources import assigned, used
 from distsim.compiler.variables import Loop, Path
 
 Body = Callable[[Loop], None]
 # These only store a generator's items, so it makes no difference if they are all made first.
 _COLLECTORS = list, tuple, set, dict, sorted, collections.deque, collections.Counter
+
+
+def _check_order_of_names(clauses: list[ast.comprehension]) -> None:
+    """A comprehension's variables are all of one scope, but here each `for` has its own."""
+    for place, clause in enumerate(clauses[:-1]):
+        later = assigned(other.target for other in clauses[place + 1 :])
+        read = set().union(*map(used, [*clause.ifs, clauses[place + 1].iter]))
+        for name in sorted(read.intersection(later) - {*assigned([clause.target])}):
+            what = f'This comprehension reads "{name}" before the `for` that sets it.'
+            raise Unproven(what, "Give one of them another name.")
 
 
 def _sees_order_of_keywords(function: Value) -> bool:
@@ -99,6 +109,7 @@ class Loops(Conditions):
 
         `innermost` gives the paths that go on, and may assign the variable `result`.
         """
+        _check_order_of_names(node.generators)
         outer, e = self._renamed, self.e
         walrus = [*assigned([node]), *filter(None, [result])]
 
