@@ -3,53 +3,89 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from distsim.arrays import Array, Floats
+
 if TYPE_CHECKING:
     import pandas as pd
+    import pyarrow as pa
 
-Field = Callable[[Any], str]  # a cell's text, which for a finite float must be Python's
-_ROWS = 1 << 16
+# It returns a cell's text. For a finite float that must be Python's, since it is often not asked.
+CellFormat = Callable[[Any], str]
+_ROWS_AT_ONCE = 1 << 16
 
 
-def _texts(column: pd.Series, field: Field) -> Any:
+class Column(NamedTuple):
+    """A column to be written, with the text that stands before each of its cells."""
+
+    prefix: str
+    cells: pd.Series
+    format_cell: CellFormat
+
+
+def _format_all(cells: Sequence[object], format_cell: CellFormat) -> pa.Array:
+    """Return the encoded text of the cells, formatted one by one."""
+    import pyarrow as pa
+
+    encoded = [format_cell(cell).encode(errors="replace") for cell in cells]
+    return pa.array(encoded, pa.binary())
+
+
+def _format_numbers(values: Array, format_cell: CellFormat) -> pa.Array:
+    """Return the encoded text of numbers, formatting each distinct one only once."""
+    keys = values.view(np.int64) if values.dtype == float else values  # −0 is not 0
+    _, first_rows, index_by_row = np.unique(keys, return_index=True, return_inverse=True)
+    distinct = values[first_rows].tolist()
+    return _format_all(distinct, format_cell).take(index_by_row)
+
+
+def _format_objects(cells: list[object], format_cell: CellFormat) -> pa.Array:
+    """Return the encoded text of any objects, formatting each distinct one only once."""
+    # Only strings are told apart by value, because 1, 1.0 and True are equal.
+    keys = [cell if type(cell) is str else id(cell) for cell in cells]
+    distinct = dict(zip(keys, cells, strict=True))
+    index_by_key = dict(zip(distinct, range(len(distinct)), strict=True))
+    index_by_row = list(map(index_by_key.get, keys))
+    return _format_all(list(distinct.values()), format_cell).take(index_by_row)
+
+
+def _format_floats(values: Floats, format_cell: CellFormat) -> pa.Array:
+    """Return the encoded text of floats. Arrow formats those that it writes as Python does."""
     import pyarrow as pa
     from pyarrow import compute
 
-    def each(cells: Sequence[Any]) -> Any:
-        return pa.array([field(x).encode(errors="replace") for x in cells], pa.binary())
-
-    def distinct(values: Any) -> Any:
-        keys = values.view(np.int64) if values.dtype == float else values  # −0 is not 0
-        _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
-        return each(values[firsts].tolist()).take(places)
-
-    if not isinstance(column.dtype, np.dtype) or column.dtype.kind not in "biuf":
-        cells = column.astype(object).tolist()
-        keys = [x if type(x) is str else id(x) for x in cells]  # 1, 1.0 and True are equal
-        known = dict(zip(keys, cells, strict=True))
-        places = dict(zip(known, range(len(known)), strict=True))
-        return each([*known.values()]).take([*map(places.get, keys)])
-    if column.dtype.kind != "f":
-        return distinct(column.to_numpy())
-    values = column.to_numpy(float)
     # Arrow has the same digits, but its own ways with whole numbers and exponents.
-    odd = ~((np.abs(values) > 1e-4) & (np.abs(values) < 1e9) & (values != np.rint(values)))
-    texts = pa.array(values).cast(pa.string()).cast(pa.binary())
-    return compute.replace_with_mask(texts, odd, distinct(values[odd]))
+    no_exponent = (np.abs(values) > 1e-4) & (np.abs(values) < 1e9)
+    fractional = values != np.rint(values)
+    for_python = ~(no_exponent & fractional)
+    by_arrow = pa.array(values).cast(pa.string()).cast(pa.binary())
+    by_python = _format_numbers(values[for_python], format_cell)
+    return compute.replace_with_mask(by_arrow, for_python, by_python)
 
 
-def lines(columns: Sequence[tuple[str, pd.Series, Field]], end: str) -> Iterator[memoryview]:
-    """Pieces of text. Each column comes with what stands before its cells, and `end` after all."""
+def _format_column(cells: pd.Series, format_cell: CellFormat) -> pa.Array:
+    """Return the encoded text of a column's cells, by the quickest way that suits its type."""
+    if not isinstance(cells.dtype, np.dtype) or cells.dtype.kind not in "biuf":
+        return _format_objects(cells.astype(object).tolist(), format_cell)
+    if cells.dtype.kind == "f":
+        return _format_floats(cells.to_numpy(float), format_cell)
+    return _format_numbers(cells.to_numpy(), format_cell)
+
+
+def lines(columns: Sequence[Column], line_end: str) -> Iterator[memoryview]:
+    """Yield the table's encoded lines, many at a time."""
     from pyarrow import compute
 
-    for start in range(0, len(columns[0][1]) if columns else 0, _ROWS):
-        parts = [
-            part
-            for before, column, field in columns
-            for part in (before.encode(), _texts(column.iloc[start : start + _ROWS], field))
-        ]
-        rows = compute.binary_join_element_wise(*parts, end.encode(), b"")
-        yield memoryview(rows.buffers()[2])[: rows.total_values_length]
+    row_count = len(columns[0].cells) if columns else 0
+    for start in range(0, row_count, _ROWS_AT_ONCE):
+        parts = []
+        for prefix, cells, format_cell in columns:
+            parts.append(prefix.encode())
+            parts.append(_format_column(cells.iloc[start : start + _ROWS_AT_ONCE], format_cell))
+        no_separator = b""
+        joined = compute.binary_join_element_wise(*parts, line_end.encode(), no_separator)
+        _validity, _offsets, characters = joined.buffers()
+        yield memoryview(characters)[: joined.total_values_length]

@@ -3,41 +3,44 @@
 from __future__ import annotations
 
 import copy
-import importlib
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from distsim import checks
 from distsim.arrays import Arrays, Floats
 from distsim.errors import InputError
-from distsim.results.metadata import Metadata
+from distsim.results.metadata import Metadata, TableReader
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
 
-def _datasets() -> Any:
-    """Importing xarray takes longer than many a study, and printing one does without."""
-    return importlib.import_module("distsim.results.datasets")
-
-
 def _by_point(metadata: Metadata, arrays: Arrays) -> Arrays:
-    points = math.prod(map(len, metadata.sweep.values()))
-    return {k: x.reshape(points, -1, len(metadata.metrics)) for k, x in arrays.items()}
+    """Return the arrays with the shape (point, policy or part, metric)."""
+    shape = (metadata.point_count, -1, len(metadata.metrics))
+    return {name: array.reshape(shape) for name, array in arrays.items()}
 
 
-class _Curves(dict[str, Any]):
-    def __missing__(self, label: str) -> Any:
-        raise KeyError(
-            f"no curve has the label {checks.brief(label)}. {checks.suggest(label, self)}"
-        )
+class _Curves(dict[str, "xr.Dataset"]):
+    """Curves by their labels. The error for an unknown label suggests a known one."""
+
+    def __missing__(self, label: str) -> xr.Dataset:
+        hint = checks.suggest(label, self)
+        raise KeyError(f"no curve has the label {checks.brief(label)}. {hint}")
 
 
 class ResultData:
-    """`cells` and `difference_cells` are over (point, policy or part, metric)."""
+    """The arrays of a result, and the labelled datasets that are made from them on demand.
+
+    Importing xarray takes longer than many a study, and printing a result does without it. So each
+    property imports `datasets` only when it is first used.
+
+    `cells` and `difference_cells` hold the arrays of the summary and of the differences, over
+    (point, policy or part, metric). `arrays` holds those of the details, and `curve_arrays` those
+    of each curve.
+    """
 
     def __init__(
         self,
@@ -47,71 +50,119 @@ class ResultData:
         samples: Sequence[Floats] | Floats | None,
         details: Arrays,
         curves: Mapping[str, Arrays] | None = None,
-        tables: Callable[[Metadata, str], pd.DataFrame] | None = None,
+        tables: TableReader | None = None,
     ) -> None:
-        self.metadata, self.arrays = metadata, details  # the details, before they get labels
-        self.curve_arrays, self._samples, self._tables = curves or {}, samples, tables
+        self.metadata = metadata
+        self.arrays = details
+        self.curve_arrays = curves or {}
+        self._samples = samples
+        self._tables = tables
         self.cells = _by_point(metadata, summary)
         self.difference_cells = _by_point(metadata, differences) if differences else None
         self.best = None if metadata.best is None else metadata.point(metadata.best)
         self.seed: int = metadata.options["seed"]
-        self.model, self.ended = metadata.model, metadata.ended
-        self.options, self.versions = copy.deepcopy(metadata.options), dict(metadata.versions)
-        self.warnings, self.notes = list(metadata.warnings), metadata.all_notes
+        self.model = metadata.model
+        self.ended = metadata.ended
+        self.options = copy.deepcopy(metadata.options)
+        self.versions = dict(metadata.versions)
+        self.warnings = list(metadata.warnings)
+        self.notes = metadata.all_notes
 
     @cached_property
     def summary(self) -> xr.Dataset:
-        return _datasets().summary(self.metadata, self.cells)
+        """The estimates and their intervals, over (sweep…, policy, metric)."""
+        from distsim.results import datasets
+
+        return datasets.summary(self.metadata, self.cells)
 
     @cached_property
     def differences(self) -> xr.Dataset | None:
-        own = self.difference_cells
-        return _datasets().differences(self.metadata, own) if own else None
+        """The summary of each policy minus the first, or None if there are no policies."""
+        if not self.difference_cells:
+            return None
+        from distsim.results import datasets
+
+        return datasets.differences(self.metadata, self.difference_cells)
 
     @cached_property
     def samples(self) -> xr.Dataset:
-        return _datasets().samples(self.metadata, self._samples)
+        """Each metric's single values, over (sweep…, policy, replication)."""
+        from distsim.results import datasets
+
+        return datasets.samples(self.metadata, self._samples)
 
     @cached_property
     def details(self) -> xr.Dataset:
-        return _datasets().details(self.metadata, self.arrays)
+        """What the method adds, such as warm-up curves or the controls' coefficients."""
+        from distsim.results import datasets
+
+        return datasets.details(self.metadata, self.arrays)
 
     def _curves(self, *, compared: bool) -> dict[str, xr.Dataset]:
-        own = self.curve_arrays.items()
-        return _Curves(
-            (k, _datasets().curves(self.metadata, k, x, compared=compared)) for k, x in own
-        )
+        """Return a dataset for each curve or, if `compared`, for its differences."""
+        curves = _Curves()
+        if self.curve_arrays:  # printing asks for the curves of every result
+            from distsim.results import datasets
+
+            for label, arrays in self.curve_arrays.items():
+                curves[label] = datasets.curve(self.metadata, label, arrays, compared=compared)
+        return curves
 
     @cached_property
     def curves(self) -> dict[str, xr.Dataset]:
+        """The curves and histograms by label, each over (sweep…, policy, time or bin)."""
         return self._curves(compared=False)
 
     @cached_property
     def curve_differences(self) -> dict[str, xr.Dataset]:
+        """The curves of each policy minus those of the first, by label."""
         return self._curves(compared=True) if self.difference_cells else {}
 
     @cached_property
     def tables(self) -> Mapping[str, pd.DataFrame]:
-        from distsim.results.tables import Tables
+        """The tables that `keep` asked for, by name."""
+        from distsim.results.kept_tables import KeptTables
 
-        return Tables(self.metadata, self._tables)
+        return KeptTables(self.metadata, self._tables)
 
     @property
     def converged(self) -> bool:
         """Whether the run was finished and met every target."""
         met = self.cells["converged"]
-        return self.ended == "finished" and bool(met.size) and bool(met.all())
+        return self.ended == "finished" and met.size > 0 and bool(met.all())
 
     def to_dataframe(self, which: str = "summary") -> pd.DataFrame:
-        """The "summary", "differences" or "samples", with a column for each coordinate."""
+        """Return one of the result's datasets as a flat table.
+
+        Parameters
+        ----------
+        which : {"summary", "differences", "samples"}
+            The dataset to flatten.
+
+        Returns
+        -------
+        pandas.DataFrame
+            It has a column for each coordinate, and then one for each variable.
+
+        Examples
+        --------
+        >>> import distsim
+        >>> def model(rng, load):
+        ...     return {"wait": load + rng.random()}
+        >>> result = distsim.run(model, sweep={"load": [1, 2]}, replications=50, seed=1, workers=0)
+        >>> result.to_dataframe()[["load", "metric", "n"]]
+           load metric   n
+        0     1   wait  50
+        1     2   wait  50
+        """
         checks.choice("table", which, ("summary", "differences", "samples"))
         dataset = getattr(self, which)
         if dataset is None or not dataset.data_vars:
             raise InputError(f"this result has no {which}.")
+        from distsim.results import datasets
+
+        frame = datasets.to_frame(dataset)
         if which == "samples":
-            return (
-                _datasets()
-                .frame(dataset)
-                .dropna(how="all", subset=[*dataset.data_vars], ignore_index=True)
-            )
-        return _datasets().frame(dataset)
+            # Points that needed fewer replications than others are padded with NaN.
+            return frame.dropna(how="all", subset=list(dataset.data_vars), ignore_index=True)
+        return frame

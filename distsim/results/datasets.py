@@ -1,9 +1,8 @@
-"""Labels on a result's arrays."""
+"""A result's arrays as labelled xarray datasets, and those as flat DataFrames."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,86 +10,136 @@ import xarray as xr
 
 from distsim.arrays import Array, Arrays, Floats, Integers
 from distsim.estimators.profiles import SPREAD
-from distsim.results.metadata import Metadata, apart, coordinate
+from distsim.results.metadata import Metadata, coordinate, renaming
 
 
-def _dataset(metadata: Metadata, coords: Mapping[str, Any], arrays: Arrays) -> xr.Dataset:
-    shape = [len(each) for each in coords.values()]
-    data = {
-        name: ([*coords], np.require(each, None, "W").reshape(shape))
-        for name, each in arrays.items()
-    }
-    return xr.Dataset(data, {**coords, **metadata.listed}, metadata.attrs)
+def _dataset(metadata: Metadata, coords: Mapping[str, Array], arrays: Arrays) -> xr.Dataset:
+    """Return a dataset in which every array spans all of `coords`."""
+    dims = list(coords)
+    shape = [len(labels) for labels in coords.values()]
+    variables = {}
+    for name, array in arrays.items():
+        writable = np.require(array, requirements="W")
+        variables[name] = (dims, writable.reshape(shape))
+    return xr.Dataset(variables, {**coords, **metadata.scenario_coords}, metadata.attrs)
 
 
 def summary(metadata: Metadata, arrays: Arrays) -> xr.Dataset:
+    """Return the dataset of the estimates, over (sweep…, policy, metric)."""
     return _dataset(metadata, metadata.coords, arrays)
 
 
 def differences(metadata: Metadata, arrays: Arrays) -> xr.Dataset:
-    return _dataset(metadata, metadata.coords | {"policy": metadata.coords["policy"][1:]}, arrays)
+    """Return the dataset of the differences, which has every policy but the first."""
+    coords = dict(metadata.coords)
+    coords["policy"] = coords["policy"][1:]
+    return _dataset(metadata, coords, arrays)
 
 
 def samples(metadata: Metadata, arrays: Sequence[Floats] | Floats | None) -> xr.Dataset:
-    if arrays is None or not len(arrays):
+    """Return the dataset of the replications' values, from one array for each sampled metric."""
+    if arrays is None or len(arrays) == 0:
         return xr.Dataset(attrs=metadata.attrs)
-    coords = {k: x for k, x in metadata.coords.items() if k not in ("metric", *metadata.parts)}
+    left_out = ("metric", *metadata.parts)
+    coords = {dim: labels for dim, labels in metadata.coords.items() if dim not in left_out}
     coords["replication"] = pd.RangeIndex(arrays[0].shape[-1])
-    return _dataset(metadata, coords, dict(zip(metadata.sampled.values(), arrays, strict=True)))
+    by_name = dict(zip(metadata.sample_names.values(), arrays, strict=True))
+    return _dataset(metadata, coords, by_name)
+
+
+def _detail_names(metadata: Metadata, arrays: Arrays) -> dict[str, str]:
+    """Return what the details and their dimensions are called beside the swept parameters."""
+    all_dims = [dim for dims in metadata.details.values() for dim in dims]
+    names = [*arrays, *dict.fromkeys(all_dims)]
+    names = [name for name in names if name not in ("policy", "metric")]
+    return renaming(names, metadata.parameter_names.values())
 
 
 def details(metadata: Metadata, arrays: Arrays) -> xr.Dataset:
-    """Its own names give way to those of the swept parameters."""
-    own = [*arrays, *{dim: None for dims in metadata.details.values() for dim in dims}]
-    own = [name for name in own if name not in ("policy", "metric")]
-    names = dict(zip(own, apart(own, metadata.names.values()), strict=True))
-    known = metadata.coords | {
-        names[dim]: coordinate(each) for dim, each in metadata.labels.items()
-    }
-    data = {}
+    """Return the dataset of what the method adds. Its names give way to swept parameters'."""
+    names = _detail_names(metadata, arrays)
+    variables = {}
+    used_dims = set()
     for name, array in arrays.items():
         dims = [names.get(dim, dim) for dim in metadata.details[name]]
-        sizes = dict(zip(dims, array.shape[array.ndim - len(dims) :], strict=True))
-        if "policy" in sizes and not metadata.options["policies"]:
+        trailing_shape = array.shape[array.ndim - len(dims) :]
+        sizes = dict(zip(dims, trailing_shape, strict=True))
+        if "policy" in sizes and not metadata.policies:
             del sizes["policy"]
-        shape = *map(len, metadata.sweep.values()), *sizes.values()
-        data[names[name]] = [*metadata.sweep, *sizes], array.reshape(shape)
-    used = {dim for dims, _ in data.values() for dim in dims}
-    coords = {dim: each for dim, each in known.items() if dim in used}
-    return xr.Dataset(data, coords | metadata.listed if data else {}, metadata.attrs)
+        all_dims = [*metadata.sweep, *sizes]
+        shape = (*metadata.sweep_shape, *sizes.values())
+        variables[names[name]] = (all_dims, array.reshape(shape))
+        used_dims.update(all_dims)
+
+    all_coords = dict(metadata.coords)
+    for dim, labels in metadata.labels.items():
+        all_coords[names[dim]] = coordinate(labels)
+    coords = {dim: labels for dim, labels in all_coords.items() if dim in used_dims}
+    if not variables:
+        return xr.Dataset(attrs=metadata.attrs)
+    return xr.Dataset(variables, coords | metadata.scenario_coords, metadata.attrs)
 
 
-def curves(metadata: Metadata, label: str, arrays: Arrays, *, compared: bool) -> xr.Dataset:
-    """From arrays over (point, column, …, position). Its names give way to the sweep's."""
-    policies = len(metadata.options["policies"]) or 1
-    own = [*arrays, metadata.curves[label], "quantile"]
-    names = dict(zip(own, apart(own, metadata.names.values()), strict=True))
-    coords = {dim: each for dim, each in metadata.coords.items() if dim != "metric"}
-    coords |= {"policy": coords["policy"][1:]} if compared else {}
-    along, data = names[metadata.curves[label]], {}
-    for name in (each for each in arrays if arrays[each].ndim > 1):
-        array = arrays[name][:, policies:] if compared else arrays[name][:, :policies]
-        if array.size and (compared or name != "variance_ratio"):
-            dims = [*coords, *[names["quantile"]] * (name == "spread"), along]
-            data[names[name]] = dims, array.reshape(*map(len, coords.values()), *array.shape[2:])
-    more: dict[str, Any] = {along: arrays["position"]} | metadata.listed
-    more |= {names["end"]: (along, arrays["end"])} if "end" in arrays else {}
-    more |= {names["quantile"]: [*SPREAD]} if "spread" in arrays and not compared else {}
-    return xr.Dataset(data, coords | more, metadata.attrs)
+def curve(metadata: Metadata, label: str, arrays: Arrays, *, compared: bool) -> xr.Dataset:
+    """Return the dataset of one curve or, if `compared`, of its differences between policies.
+
+    The arrays are over (point, column, …, position), where the columns are the policies and then
+    their differences from the first. Only "position" and "end" are over the positions alone.
+    The dataset's names give way to those of the swept parameters.
+    """
+    time_or_bin = metadata.curves[label]
+    names = renaming([*arrays, time_or_bin, "quantile"], metadata.parameter_names.values())
+    position_dim = names[time_or_bin]
+    coords = metadata.coords_without_metric
+    if compared:
+        coords["policy"] = coords["policy"][1:]
+        columns = slice(metadata.policy_count, None)
+    else:
+        columns = slice(metadata.policy_count)
+    leading_shape = [len(labels) for labels in coords.values()]
+
+    variables = {}
+    for name, all_columns in arrays.items():
+        if all_columns.ndim <= 1 or (name == "variance_ratio" and not compared):
+            continue
+        array = all_columns[:, columns]
+        if array.size == 0:
+            continue
+        if name == "spread":
+            dims = [*coords, names["quantile"], position_dim]
+        else:
+            dims = [*coords, position_dim]
+        variables[names[name]] = (dims, array.reshape(*leading_shape, *array.shape[2:]))
+
+    all_coords: dict[str, object] = {**coords, position_dim: arrays["position"]}
+    all_coords.update(metadata.scenario_coords)
+    if "end" in arrays:
+        all_coords[names["end"]] = (position_dim, arrays["end"])
+    if "spread" in arrays and not compared:
+        all_coords[names["quantile"]] = list(SPREAD)
+    return xr.Dataset(variables, all_coords, metadata.attrs)
 
 
-def column_of(labels: Array, places: Integers) -> pd.Series:
-    mixed = labels.dtype == object and not all(isinstance(each, str) for each in labels)
-    return pd.Series(labels[places], dtype=object if mixed else None)
+def label_column(labels: Array, indices: Integers) -> pd.Series:
+    """Return `labels[indices]` as a column in which labels of mixed types keep their types."""
+    mixed = labels.dtype == object and not all(isinstance(label, str) for label in labels)
+    return pd.Series(labels[indices], dtype=object if mixed else None)
 
 
-def frame(dataset: xr.Dataset) -> pd.DataFrame:
-    """A row for each cell. xarray's own method would turn a label None into NaN."""
-    first = next(iter(dataset.data_vars.values()))
-    indices = np.indices(first.shape, sparse=True)
+def to_frame(dataset: xr.Dataset) -> pd.DataFrame:
+    """Return a table with a row for each cell, and a column for each coordinate and variable.
+
+    xarray's own method would turn the label None into NaN.
+    """
+    first_variable = next(iter(dataset.data_vars.values()))
+    shape = first_variable.shape
     columns = {}
-    for dim, index in zip(first.dims, indices, strict=True):
-        for name in [dim, *(k for k, v in dataset.coords.items() if v.dims == (dim,) and k != dim)]:
-            places = np.broadcast_to(index, first.shape).ravel()
-            columns[name] = column_of(dataset[name].values, places)
-    return pd.DataFrame(columns | {k: v.values.ravel() for k, v in dataset.data_vars.items()})
+    for dim, index in zip(first_variable.dims, np.indices(shape, sparse=True), strict=True):
+        index_by_row = np.broadcast_to(index, shape).ravel()
+        columns[dim] = label_column(dataset[dim].values, index_by_row)
+        for name, coord in dataset.coords.items():
+            if coord.dims == (dim,) and name != dim:
+                columns[name] = label_column(coord.values, index_by_row)
+    for name, variable in dataset.data_vars.items():
+        columns[name] = variable.values.ravel()
+    return pd.DataFrame(columns)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -14,96 +14,130 @@ from distsim.results.data import ResultData
 from distsim.results.metadata import Metadata
 from distsim.results.wording import settings
 
-_NAMED = 3  # metrics, and factors of each
+_MAX_METRICS_NAMED = 3
+_MAX_FACTORS_NAMED = 3  # for each metric
 
 
-def _point(metadata: Metadata, number: int) -> str:
-    labels = labels_of(number, metadata.sweep)
-    return settings(labels | (metadata.point(number) if metadata.listed else {}))
+def _point_settings(metadata: Metadata, point: int) -> str:
+    """Return a sweep point as a phrase. A listed scenario also gets its parameters."""
+    labels = labels_of(point, metadata.sweep)
+    if metadata.scenario_coords:
+        labels |= metadata.point(point)
+    return settings(labels)
 
 
-def _sure(result: ResultData) -> str:
+def _with_confidence(result: ResultData) -> str:
     return f"With {digits.percent(result.options['confidence'])} confidence"
 
 
-def _best(result: ResultData) -> str:
-    metadata, options = result.metadata, result.options
+def _best_sentence(result: ResultData) -> str:
+    """Return which point `select_best` chose, and what is guaranteed of it."""
+    metadata = result.metadata
     if metadata.best is None:
         return "There is no estimate, so no point is named as best."
-    best, metric = _point(metadata, metadata.best), options["metric"]
+    best = _point_settings(metadata, metadata.best)
     if not result.converged:
         return f"Best so far, with no guarantee: {best}."
-    goal = "least" if options["minimize"] else "greatest"
-    goal += f' "{metric}"' if metric in metadata.unsampled else f' mean of "{metric}"'
+    metric = result.options["metric"]
+    extreme = "least" if result.options["minimize"] else "greatest"
+    quantity = f'"{metric}"' if metric in metadata.unsampled else f'mean of "{metric}"'
     return (
-        f"Best: {best}. {_sure(result)} it has the {goal}, "
-        f"unless another is within {options['indifference']:g}."
+        f"Best: {best}. {_with_confidence(result)} it has the {extreme} {quantity}, "
+        f"unless another is within {result.options['indifference']:g}."
     )
 
 
-def _figures(result: ResultData, number: int) -> str:
-    """A point, with its cost and the estimate of each statistic that is required."""
-    metadata, texts = result.metadata, []
-    cells = {name: each[number, 0] for name, each in result.cells.items()}
-    for name in dict.fromkeys(each.statistic for each in requirements(result.options["require"])):
-        i = metadata.metrics.index(name)
-        texts.append(
-            f"{name} is {digits.rounded(cells['estimate'][i], cells['half_width'][i]) or 'unknown'}"
-        )
-    cost = f", at a cost of {digits.rounded(cells['cost'][0])}" if "cost" in cells else ""
-    return f"{_point(metadata, number)}{cost}, where {' and '.join(texts)}"
+def _point_with_estimates(result: ResultData, point: int) -> str:
+    """Return a point as a phrase, with its cost and the estimate of each required statistic."""
+    metadata = result.metadata
+    cells = {name: array[point, 0] for name, array in result.cells.items()}
+    statistics = [requirement.statistic for requirement in requirements(result.options["require"])]
+    estimates = []
+    for statistic in dict.fromkeys(statistics):
+        index = metadata.metrics.index(statistic)
+        estimate = digits.rounded(cells["estimate"][index], cells["half_width"][index])
+        estimates.append(f"{statistic} is {estimate or 'unknown'}")
+    phrase = _point_settings(metadata, point)
+    if "cost" in cells:
+        phrase += f", at a cost of {digits.rounded(cells['cost'][0])}"
+    return f"{phrase}, where {' and '.join(estimates)}"
 
 
-def _cheapest(result: ResultData) -> str:
-    metadata, tolerances = result.metadata, result.options["tolerance"]
-    wanted = " and ".join(result.options["require"])
-    by = f"{tolerances[0]:g}" if len({*tolerances}) == 1 else "its tolerance"
-    one = len(tolerances) == 1
-    beats = f"beats {'the' if one else 'every'} limit by more than"
-    cheapest, cheaper = ("cheapest", "cheaper") if result.options["cost"] else ("first", "earlier")
-    if metadata.best is not None:
-        found = _figures(result, metadata.best)
-        if not result.converged:
-            return f"Good enough, with no guarantee that it is the {cheapest}: {found}."
-        return (
-            f"{cheapest.title()} with {wanted}: {found}. {_sure(result)} it "
-            f"{'does not miss the' if one else 'misses no'} limit by more than {by}, and no "
-            f"{cheaper} point {beats} that."
-        )
-    nearest = f" The nearest is {_figures(result, metadata.ranked[0])}." if metadata.ranked else ""
-    if not result.converged:
-        return f"No point is yet known to have {wanted}, and there is no guarantee.{nearest}"
-    return f"No point has {wanted}. {_sure(result)} none {beats} {by}.{nearest}"
-
-
-def _drivers(result: ResultData) -> str:
-    metadata, texts = result.metadata, []
-    estimates, factors = result.cells["estimate"], metadata.parts["factor"]
-    if len(estimates) > 1:
-        texts.append(f"The shares are given for each of {len(estimates):,} sweep points.")
+def _cheapest_sentence(result: ResultData) -> str:
+    """Return which point `select_cheapest` chose, or that it chose none, and the guarantee."""
+    metadata = result.metadata
+    required = " and ".join(result.options["require"])
+    tolerances = result.options["tolerance"]
+    margin = f"{tolerances[0]:g}" if len(set(tolerances)) == 1 else "its tolerance"
+    if len(tolerances) == 1:
+        beats = "beats the limit by more than"
+        does_not_miss = "does not miss the limit by more than"
     else:
-        totals = estimates[0, 1::2].T.clip(0, 1)
-        for metric, total in [*zip(metadata.metrics, totals, strict=True)][:_NAMED]:
-            if not np.isnan(total).any():
-                order = np.argsort(-total[:-1], kind="stable")[:_NAMED]
-                shares = ", ".join(f"{factors[i]} {total[i]:.0%}" for i in order)
-                texts.append(
-                    f"Of the variance of {quoted([metric])}, with interactions: {shares}; the "
-                    f"model's own noise {total[-1]:.0%}."
-                )
+        beats = "beats every limit by more than"
+        does_not_miss = "misses no limit by more than"
+
+    if metadata.best is None:
+        nearest = ""
+        if metadata.ranked:
+            nearest = f" The nearest is {_point_with_estimates(result, metadata.ranked[0])}."
+        if not result.converged:
+            return f"No point is yet known to have {required}, and there is no guarantee.{nearest}"
+        return (
+            f"No point has {required}. {_with_confidence(result)} none {beats} {margin}.{nearest}"
+        )
+
+    # Without a cost, the points are tried in the sweep's order.
+    cheapest = "cheapest" if result.options["cost"] else "first"
+    cheaper = "cheaper" if result.options["cost"] else "earlier"
+    chosen = _point_with_estimates(result, metadata.best)
     if not result.converged:
-        texts.append("Some shares are still too uncertain, so this ranking has no guarantee.")
-    elif isinstance(atol := result.options["atol"], float):
-        texts.append(f"{_sure(result)} each share is known to ±{100 * atol:g} percentage points.")
-    return " ".join(texts)
+        return f"Good enough, with no guarantee that it is the {cheapest}: {chosen}."
+    return (
+        f"{cheapest.title()} with {required}: {chosen}. {_with_confidence(result)} it "
+        f"{does_not_miss} {margin}, and no {cheaper} point {beats} that."
+    )
+
+
+def _largest_shares(result: ResultData) -> Iterator[str]:
+    """Yield a sentence for each of the first metrics, on the factors that explain most of it."""
+    factors = result.metadata.parts["factor"]
+    # Each factor has its first-order index and then its total one. The model's noise comes last.
+    total_indices = result.cells["estimate"][0, 1::2].T.clip(0, 1)
+    by_metric = list(zip(result.metadata.metrics, total_indices, strict=True))
+    for metric, shares in by_metric[:_MAX_METRICS_NAMED]:
+        if np.isnan(shares).any():
+            continue
+        largest = np.argsort(-shares[:-1], kind="stable")[:_MAX_FACTORS_NAMED]
+        ranking = ", ".join(f"{factors[index]} {shares[index]:.0%}" for index in largest)
+        yield (
+            f"Of the variance of {quoted([metric])}, with interactions: {ranking}; the "
+            f"model's own noise {shares[-1]:.0%}."
+        )
+
+
+def _sensitivity_sentence(result: ResultData) -> str:
+    """Return which factors `sensitivity` found to matter most, and how sure that is."""
+    point_count = len(result.cells["estimate"])
+    if point_count > 1:
+        sentences = [f"The shares are given for each of {point_count:,} sweep points."]
+    else:
+        sentences = list(_largest_shares(result))
+    atol = result.options["atol"]
+    if not result.converged:
+        sentences.append("Some shares are still too uncertain, so this ranking has no guarantee.")
+    elif isinstance(atol, float):
+        sentences.append(
+            f"{_with_confidence(result)} each share is known to ±{100 * atol:g} percentage points."
+        )
+    return " ".join(sentences)
 
 
 _SENTENCES: dict[str, Callable[[ResultData], str]] = {
-    "select_best": _best,
-    "select_cheapest": _cheapest,
-    "sensitivity": _drivers,
+    "select_best": _best_sentence,
+    "select_cheapest": _cheapest_sentence,
+    "sensitivity": _sensitivity_sentence,
 }
-_METHODS = {
+_PROCEDURES = {
     "pairs": (
         "The best point was selected with Kim and Nelson's fully sequential procedure, with a "
         "first stage of {min_replications} and an indifference zone of {indifference:g}."
@@ -126,11 +160,14 @@ _METHODS = {
 
 
 def sentence(result: ResultData) -> str:
-    state = _SENTENCES.get(result.metadata.study)
-    return state(result) if state else ""
+    """Return the study's decision with its guarantee, or an empty string if it makes none."""
+    describe = _SENTENCES.get(result.metadata.study)
+    return describe(result) if describe else ""
 
 
-def method(metadata: Metadata) -> str:
-    """A result of `select_best` that names no procedure compared pairs."""
-    procedure = metadata.procedure or "pairs" * ("indifference" in metadata.options)
-    return _METHODS.get(procedure, "").format_map(metadata.options)
+def procedure_sentence(metadata: Metadata) -> str:
+    """Return how the study's decision was made, or an empty string if it makes none."""
+    procedure = metadata.procedure
+    if not procedure and "indifference" in metadata.options:
+        procedure = "pairs"  # a result of `select_best` that names no procedure compared pairs
+    return _PROCEDURES.get(procedure, "").format_map(metadata.options)

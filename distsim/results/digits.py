@@ -3,33 +3,56 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from distsim.checks import plain
 
+_MAX_DECIMALS = 15  # in scientific notation
+_LONGEST_FLOAT_LABEL = 12  # characters
+
 
 def rounded(value: float, half_width: float = math.nan) -> str:
-    """To the place of the half-width's second digit."""
-    if not math.isfinite(value):
-        return "" if math.isnan(value) else str(value)
-    if not 0 < half_width < math.inf:
-        return f"{float(f'{value:.3g}') if half_width == math.inf else value:.7g}"
-    place = math.floor(math.log10(float(f"{half_width:.1e}"))) - 1
-    size = math.floor(math.log10(abs(value))) if value else place
-    if (place < -6 and size < -3) or place > 8:
-        return f"{value:.{min(max(size - place, 0), 15)}e}"
-    return f"{round(value, -place) + 0.0:,.{max(-place, 0)}f}"
+    """Return the value rounded to the place of the half-width's second digit.
+
+    With an infinite half-width it gets three digits, and with none or zero it gets seven.
+    NaN gives an empty string.
+    """
+    if math.isnan(value):
+        return ""
+    if math.isinf(value):
+        return str(value)
+    if half_width == math.inf:
+        three_digits = float(f"{value:.3g}")
+        return f"{three_digits:.7g}"
+    if math.isnan(half_width) or half_width <= 0:
+        return f"{value:.7g}"
+
+    # Both places are powers of ten: -2 is the second decimal.
+    shown_half_width = float(f"{half_width:.1e}")
+    last_place = math.floor(math.log10(shown_half_width)) - 1
+    first_place = math.floor(math.log10(abs(value))) if value else last_place
+    tiny = last_place < -6 and first_place < -3
+    huge = last_place > 8
+    if tiny or huge:
+        decimals = min(max(first_place - last_place, 0), _MAX_DECIMALS)
+        return f"{value:.{decimals}e}"
+    shown = round(value, -last_place) + 0.0  # the addition turns −0.0 into 0.0
+    decimals = max(-last_place, 0)
+    return f"{shown:,.{decimals}f}"
 
 
-def significant(value: float, count: int) -> str:
-    if not math.isfinite(value):
-        return "" if math.isnan(value) else "∞"
-    if 10**count - 0.5 <= value < 1e6:
+def significant(value: float, digits: int) -> str:
+    """Return the value with so many significant digits, but with no exponent below a million."""
+    if math.isnan(value):
+        return ""
+    if math.isinf(value):
+        return "∞"
+    if 10**digits - 0.5 <= value < 1e6:
         return f"{value:,.0f}"
-    return f"{value:#.{count}g}".rstrip(".")
+    return f"{value:#.{digits}g}".rstrip(".")
 
 
 def count(value: float) -> str:
+    """Return a whole number with commas, or an empty string if it is not finite."""
     return f"{value:,.0f}" if math.isfinite(value) else ""
 
 
@@ -37,6 +60,8 @@ def percent(fraction: float) -> str:
     return f"{100 * fraction:.10g}%"
 
 
-def label(value: Any) -> str:
-    long = isinstance(value, float) and len(repr(float(value))) > 12
-    return f"{value:.6g}" if long else plain(str(value))
+def label(value: object) -> str:
+    """Return a label as it is printed. A long float, such as 1/3, is cut to six digits."""
+    if isinstance(value, float) and len(repr(float(value))) > _LONGEST_FLOAT_LABEL:
+        return f"{value:.6g}"
+    return plain(str(value))

@@ -1,175 +1,147 @@
-"""A result's summary for other programs: JSON, and CSV for spreadsheets."""
+"""A result for other programs: its summary as JSON or CSV, and its tables as CSV or Parquet."""
 
 from __future__ import annotations
 
-import codecs
-import json
-import math
 import os
-import re
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from distsim import checks
 from distsim.errors import InputError
 from distsim.files import PathLike
 from distsim.results import decisions
-from distsim.results.columns import lines
+from distsim.results.csv_text import csv_bytes
 from distsim.results.data import ResultData
-from distsim.results.metadata import apart
+from distsim.results.json_text import append_json
+from distsim.results.metadata import free_names
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-FORMAT = 1
-# A spreadsheet that splits on another separator does not heed a quote in mid-cell.
-_AFTER_SEPARATOR = re.compile(r'([;\t\r\n])(?=[\s"]*[=+\-@])')
+JSON_FORMAT = 1
 
 
-def _rows(result: ResultData, which: str) -> pd.DataFrame:
-    rows = result.to_dataframe(which)
-    if (by := result.options.get("by")) and result.options["policies"]:
-        rows.insert(0, by[-1], rows.pop(by[-1]) if by[-1] in rows else rows["policy"])
-    return rows
+def _summary_frame(result: ResultData, which: str) -> pd.DataFrame:
+    """Return the "summary" or the "differences" as a table.
+
+    In a paired analysis of a file, the last column of `--by` named the policies. It comes first.
+    """
+    frame = result.to_dataframe(which)
+    by = result.options.get("by")
+    if by and result.options["policies"]:
+        name = by[-1]
+        policies = frame.pop(name) if name in frame else frame["policy"]
+        frame.insert(0, name, policies)
+    return frame
 
 
-def _flat(curve: xr.Dataset) -> pd.DataFrame:
-    """A row for each position, with a column for each quantile of the spread."""
-    from distsim.results.datasets import frame
+def _curve_frame(curve: xr.Dataset) -> pd.DataFrame:
+    """Return a curve with a row for each position, and a column for each quantile of its spread."""
+    from distsim.results.datasets import to_frame
 
-    for name, spread in [*curve.items()]:
-        if spread.ndim > next(iter(curve.values())).ndim:
-            dim = spread.dims[-2]
-            own = {f"{name}_{p}": spread.sel({dim: p}, drop=True) for p in curve[dim].values}
-            curve = curve.drop_dims([dim]).assign(own)
-    return frame(curve)
-
-
-def _strict(value: Any) -> Any:
-    """A value that strict JSON can hold: null for NaN, and text for infinity."""
-    if isinstance(value, dict):
-        return {key: _strict(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(each) for each in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    return value
+    for name, variable in list(curve.items()):
+        usual_ndim = next(iter(curve.values())).ndim
+        if variable.ndim > usual_ndim:
+            quantile_dim = variable.dims[-2]
+            quantiles = {}
+            for probability in curve[quantile_dim].values:
+                quantile = variable.sel({quantile_dim: probability}, drop=True)
+                quantiles[f"{name}_{probability}"] = quantile
+            curve = curve.drop_dims([quantile_dim]).assign(quantiles)
+    return to_frame(curve)
 
 
-def _json(value: Any) -> str:
-    return json.dumps(_strict(value), allow_nan=False)
-
-
-def _ratio(value: Any) -> str:
-    return _json(None if value == math.inf else value)
-
-
-def _write_json(value: Any, text: bytearray) -> None:
-    """A DataFrame becomes a list of its rows."""
-    if hasattr(value, "columns"):
-        own = [
-            (f"{', ' if i else '{'}{_json(k)}: ", x, _ratio if k == "variance_ratio" else _json)
-            for i, (k, x) in enumerate(value.items())
-        ]
-        text += b"["
-        for piece in lines(own, "}, "):
-            text += piece
-        text[len(text) - 2 * bool(len(value)) :] = b"]"
-    elif isinstance(value, dict) and any(hasattr(each, "columns") for each in value.values()):
-        for i, (key, each) in enumerate(value.items()):
-            text += f"{', ' if i else '{'}{_json(key)}: ".encode()
-            _write_json(each, text)
-        text += b"}"
-    else:
-        text += _json(value).encode()
+def _curve_frames(curves: dict[str, xr.Dataset]) -> dict[str, pd.DataFrame]:
+    return {label: _curve_frame(curve) for label, curve in curves.items()}
 
 
 def as_json(result: ResultData) -> bytearray:
+    """Return the result as one line of JSON (docs/formats.md)."""
     metadata = result.metadata
-    names = "model", "seed", "converged", "ended", "options", "versions", "warnings", "notes"
-    whole: dict[str, Any] = {"format": FORMAT, "study": metadata.study}
-    whole |= {name: getattr(result, name) for name in names}
-    whole["summary"] = _rows(result, "summary")
+    document: dict[str, object] = {
+        "format": JSON_FORMAT,
+        "study": metadata.study,
+        "model": result.model,
+        "seed": result.seed,
+        "converged": result.converged,
+        "ended": result.ended,
+        "options": result.options,
+        "versions": result.versions,
+        "warnings": result.warnings,
+        "notes": result.notes,
+        "summary": _summary_frame(result, "summary"),
+    }
     if result.differences is not None:
-        whole["differences"] = _rows(result, "differences")
-    for name in ("curves", "curve_differences"):
-        if curves := getattr(result, name):
-            whole[name] = {label: _flat(each) for label, each in curves.items()}
-    if decision := decisions.sentence(result):
-        whole["decision"] = decision
-    if metadata.best is not None or metadata.ranked:
-        whole["best"] = None if metadata.best is None else metadata.point(metadata.best)
-    if metadata.kind.rare:
-        whole["details"] = {name: each.values.tolist() for name, each in result.details.items()}
-    _write_json(whole, text := bytearray())
-    text += b"\n"
-    return text
+        document["differences"] = _summary_frame(result, "differences")
+    if result.curves:
+        document["curves"] = _curve_frames(result.curves)
+    if result.curve_differences:
+        document["curve_differences"] = _curve_frames(result.curve_differences)
+    decision = decisions.sentence(result)
+    if decision:
+        document["decision"] = decision
+    if metadata.best is not None:
+        document["best"] = metadata.point(metadata.best)
+    elif metadata.ranked:  # a selection that chose no point
+        document["best"] = None
+    if metadata.traits.rare:
+        details = result.details.items()
+        document["details"] = {name: detail.values.tolist() for name, detail in details}
+    output = bytearray()
+    append_json(output, document)
+    output += b"\n"
+    return output
 
 
-def _inert(cell: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets an apostrophe."""
-    if isinstance(cell, str):
-        risky = cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
-        return "'" * risky + _AFTER_SEPARATOR.sub(r"\1'", cell.replace("\0", "\\x00"))
-    return "None" if cell is None else "" if cell != cell else cell
-
-
-def _field(cell: Any) -> str:
-    if type(cell) in (int, float):
-        return str(cell) if cell == cell else ""
-    text = str(_inert(cell))
-    return '"' + text.replace('"', '""') + '"' if re.search(r'[,;\t\r\n"]', text) else text
+def _marked_as_differences(
+    frame: pd.DataFrame, result: ResultData, taken: set[str]
+) -> pd.DataFrame:
+    """Return the frame with a column `minus`, which names the policy that was subtracted."""
+    (column,) = free_names(["minus"], taken)
+    return frame.assign(**{column: result.metadata.policies[0]})
 
 
 def as_csv(result: ResultData) -> bytearray:
-    """A row for each cell of the summary, then for each difference, which `minus` marks."""
-    tables = [_rows(result, "summary")]
+    """Return CSV with a row for each cell of the summary, and then one for each difference."""
+    frames = [_summary_frame(result, "summary")]
     if result.differences is not None:
-        minus = apart(["minus"], {*map(str, result.summary.variables)})[0]
-        first = next(iter(result.options["policies"]))
-        tables.append(_rows(result, "differences").assign(**{minus: first}))
-    return _csv(tables)
+        taken = set(map(str, result.summary.variables))
+        differences = _summary_frame(result, "differences")
+        frames.append(_marked_as_differences(differences, result, taken))
+    return csv_bytes(frames)
 
 
-def _csv(tables: Sequence[pd.DataFrame]) -> bytearray:
-    names = [*{name: None for table in tables for name in table}]
-    text = bytearray((",".join(map(_field, names)) + "\r\n").encode(errors="replace"))
-    for table in tables:
-        whole = table.reindex(columns=names, fill_value="") if len(tables) > 1 else table
-        own = [("," * bool(i), x, _field) for i, (_, x) in enumerate(whole.items())]
-        for piece in lines(own, "\r\n"):
-            text += piece
-    # Without the mark, Excel would read anything but ASCII in a code page.
-    text[:0] = codecs.BOM_UTF8 * (not text.isascii())
-    return text
-
-
-def check_table_file(path: PathLike) -> str:
-    if (suffix := os.path.splitext(path)[1].lower()) not in (".csv", ".parquet"):
+def check_table_file(path: PathLike) -> None:
+    """Refuse a file name whose suffix is not one in which a table can be written."""
+    suffix = os.path.splitext(path)[1].lower()
+    if suffix not in (".csv", ".parquet"):
         raise InputError(f"a table's file must end in .csv or .parquet, and it is {path}.")
-    return suffix
 
 
-def _table(result: ResultData, name: str) -> pd.DataFrame:
+def _table_or_curve(result: ResultData, name: str) -> pd.DataFrame:
+    """Return the kept table of that name, or else the curve, followed by its differences."""
     import pandas as pd
 
-    if checks.choice("table or curve", name, [*result.tables, *result.curves]) in result.tables:
+    checks.choice("table or curve", name, [*result.tables, *result.curves])
+    if name in result.tables:
         return result.tables[name]
-    rows = _flat(result.curves[name])
-    if name in result.curve_differences:
-        minus = {apart(["minus"], rows)[0]: next(iter(result.options["policies"]))}
-        rows = pd.concat([rows, _flat(result.curve_differences[name]).assign(**minus)])
-    return rows
+    frame = _curve_frame(result.curves[name])
+    if name not in result.curve_differences:
+        return frame
+    differences = _curve_frame(result.curve_differences[name])
+    return pd.concat([frame, _marked_as_differences(differences, result, set(frame))])
 
 
 def table_file(result: ResultData, name: str, suffix: str) -> bytes | bytearray:
-    """A kept table, or a curve."""
-    rows = _table(result, name)
+    """Return a kept table or a curve as the content of a ".csv" or a ".parquet" file."""
+    frame = _table_or_curve(result, name)
+    converted = {}
     if suffix == ".csv":
-        own = {k: x for k, x in rows.items() if x.hasnans and x.dtype != float}
-        return _csv(
-            [rows.assign(**{k: x.astype(object).where(x.notna(), "") for k, x in own.items()})]
-        )
-    mixed = {k: x.map(str, na_action="ignore") for k, x in rows.items() if x.dtype == object}
-    return rows.assign(**mixed).to_parquet(index=False)
+        for heading, column in frame.items():
+            if column.hasnans and column.dtype != float:  # missing values are left blank
+                converted[heading] = column.astype(object).where(column.notna(), "")
+        return csv_bytes([frame.assign(**converted)])
+    for heading, column in frame.items():
+        if column.dtype == object:  # Parquet has no column of mixed types
+            converted[heading] = column.map(str, na_action="ignore")
+    return frame.assign(**converted).to_parquet(index=False)

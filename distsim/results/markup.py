@@ -7,48 +7,64 @@ from collections.abc import Iterable
 
 from distsim.checks import plain
 from distsim.results import decisions, wording
-from distsim.results.cells import Grid, grids
 from distsim.results.data import ResultData
+from distsim.results.text_tables import TextTable, text_tables
+
+_MAX_NOTEBOOK_ROWS = 60
 
 
 def escape(text: object) -> str:
+    """Return users' text in a form that a browser shows, and does not interpret."""
     return html.escape(plain(str(text)))
 
 
-def tag(name: str, text: object) -> str:
-    return f"<{name}>{escape(text)}</{name.split()[0]}>"
+def element(name: str, text: object, attributes: str = "") -> str:
+    """Return an HTML element around the text, which is escaped."""
+    opening = f"{name} {attributes}" if attributes else name
+    return f"<{opening}>{escape(text)}</{name}>"
 
 
-def table(grid: Grid) -> str:
-    def row(cells: Iterable[str], name: str) -> str:
-        sides = ['style="text-align:left"'] * grid.labels
-        each = (tag(" ".join([name, *sides[i : i + 1]]), cell) for i, cell in enumerate(cells))
-        return f"<tr>{''.join(each)}</tr>"
+def _table_row(cells: Iterable[str], cell_element: str, label_columns: int) -> str:
+    """Return a `tr` whose first `label_columns` cells are flush left."""
+    elements = []
+    for column, cell in enumerate(cells):
+        attributes = 'style="text-align:left"' if column < label_columns else ""
+        elements.append(element(cell_element, cell, attributes))
+    return f"<tr>{''.join(elements)}</tr>"
 
-    head, *rows = grid.rows
-    body = [row(cells, "td") for cells in rows]
-    if grid.gap:
-        body.insert(len(body) // 2, f"<tr>{tag(f'td colspan={len(head)}', grid.gap)}</tr>")
+
+def html_table(table: TextTable) -> str:
+    """Return the table under its caption, in a box that scrolls sideways."""
+    headings, *rows = table.rows
+    head = _table_row(headings, "th", table.label_columns)
+    body = [_table_row(cells, "td", table.label_columns) for cells in rows]
+    if table.omission:
+        omission = element("td", table.omission, f"colspan={len(headings)}")
+        body.insert(len(body) // 2, f"<tr>{omission}</tr>")
+    caption = element("p", table.caption) if table.caption else ""
     return (
-        tag("p", grid.caption) * bool(grid.caption)
-        + f'<div style="overflow-x:auto" tabindex="0"><table><thead>{row(head, "th")}</thead>'
-        + f"<tbody>{''.join(body)}</tbody></table></div>"
+        f'{caption}<div style="overflow-x:auto" tabindex="0">'
+        f"<table><thead>{head}</thead><tbody>{''.join(body)}</tbody></table></div>"
     )
 
 
-def remarks(kind: str, texts: Iterable[str]) -> str:
-    return "".join(f'<p class="{kind.lower()}"><b>{kind}:</b> {escape(each)}</p>' for each in texts)
+def remarks(heading: str, texts: Iterable[str]) -> str:
+    """Return a paragraph for each text, which begins with "Note" or "Warning" in bold."""
+    opening = f'<p class="{heading.lower()}"><b>{heading}:</b>'
+    return "".join(f"{opening} {escape(text)}</p>" for text in texts)
 
 
-def fragment(result: ResultData) -> str:
-    metadata = result.metadata
-    parts = [
-        f"<p>{tag('b', wording.headline(metadata))}</p>",
-        tag("p", choice) if (choice := decisions.sentence(result)) else "",
-        *map(table, grids(result, 60)),
-        tag("p", wording.footer(metadata)),
-        remarks("Note", result.notes),
-        remarks("Warning", result.warnings),
-    ]
+def notebook_html(result: ResultData) -> str:
+    """Return what a notebook shows for a result."""
+    headline = element("b", wording.headline(result.metadata))
+    parts = [f"<p>{headline}</p>"]
+    decision = decisions.sentence(result)
+    if decision:
+        parts.append(element("p", decision))
+    for table in text_tables(result, _MAX_NOTEBOOK_ROWS):
+        parts.append(html_table(table))
+    parts.append(element("p", wording.footer(result.metadata)))
+    parts.append(remarks("Note", result.notes))
+    parts.append(remarks("Warning", result.warnings))
     # These classes keep MathJax from reading a name with dollars as a formula.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

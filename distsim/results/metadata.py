@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable, Sequence
+import math
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,14 @@ from distsim.arrays import Array
 from distsim.checks import quoted
 from distsim.grid import labels_of
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-class Kind(NamedTuple):
+_EXACT_IN_FLOAT = 2**53  # a float holds every integer below this
+_INT64_LIMIT = 2**63
+
+
+class StudyTraits(NamedTuple):
     """What the table, the plots and the files must know about the function that made a result."""
 
     simulated: bool = True  # not read from a data file
@@ -23,38 +30,49 @@ class Kind(NamedTuple):
     rare: bool = False
 
 
-_KINDS = {
-    **dict.fromkeys(("run", "compare", "select_best", "select_cheapest"), Kind(replicated=True)),
-    "steady_state": Kind(long_run=True),
-    "restart": Kind(rare=True),
-    "analyze": Kind(simulated=False),
+_TRAITS = {
+    "run": StudyTraits(replicated=True),
+    "compare": StudyTraits(replicated=True),
+    "select_best": StudyTraits(replicated=True),
+    "select_cheapest": StudyTraits(replicated=True),
+    "steady_state": StudyTraits(long_run=True),
+    "restart": StudyTraits(rare=True),
+    "analyze": StudyTraits(simulated=False),
 }
 
 
-def apart(names: Iterable[str], taken: Container[str]) -> list[str]:
-    """The names, with underscores added to those that are taken."""
-    result = list(names)
-    for place, name in enumerate(result):
+def free_names(names: Iterable[str], taken: Container[str]) -> list[str]:
+    """Return the names, with underscores added to those that are taken until they are free."""
+    renamed = list(names)
+    for index, name in enumerate(renamed):
         if name in taken:
-            while name in taken or name in result:
+            while name in taken or name in renamed:
                 name += "_"
-            result[place] = name
-    return result
+            renamed[index] = name
+    return renamed
+
+
+def renaming(names: Sequence[str], taken: Container[str]) -> dict[str, str]:
+    """Map each name to itself or, if it is taken, to a free one with underscores added."""
+    return dict(zip(names, free_names(names, taken), strict=True))
 
 
 def coordinate(labels: Sequence[Any]) -> Array:
-    """Labels as an array that keeps each one's type: NumPy would make [1, None] floats."""
-    kinds = set(map(type, labels))
-    small = all(abs(each) < 2**53 for each in labels if type(each) is int)
-    if small and (kinds <= {int, float} or kinds == {bool}) and kinds:
+    """Return labels as an array that keeps each one's type: NumPy would make [1, None] floats."""
+    types = set(map(type, labels))
+    numeric = types in ({int}, {float}, {int, float}, {bool})
+    if numeric and all(abs(label) < _EXACT_IN_FLOAT for label in labels if type(label) is int):
         return np.array(labels)
-    texts = [str(each) if isinstance(each, list | dict) else each for each in labels]
-    return np.array(texts, object)
+    scalars = [str(label) if isinstance(label, list | dict) else label for label in labels]
+    return np.array(scalars, object)
 
 
 @dataclass(frozen=True)
 class Metadata:
-    """Plain values only, because it is saved as JSON (docs/formats.md)."""
+    """All that a result holds besides its arrays.
+
+    The fields hold plain values only, because they are saved as JSON (docs/formats.md).
+    """
 
     study: str
     model: str
@@ -63,7 +81,7 @@ class Metadata:
     metrics: list[str]
     variables: list[str]  # of the summary
     interval: str
-    work: int
+    work: int  # how many of `unit` were used
     unit: str
     warnings: list[str]
     notes: list[str]
@@ -79,78 +97,130 @@ class Metadata:
     tables: list[str] = field(default_factory=list)
     parts: dict[str, list[str]] = field(default_factory=dict)  # dimensions just before `metric`
     ranked: list[int] = field(default_factory=list)  # the points nearest to being chosen
-    procedure: str = ""  # by which it was decided
-    checks: list[str] = field(default_factory=list)  # a sentence on each that was made
+    procedure: str = ""  # by which the decision was made
+    checks: list[str] = field(default_factory=list)  # a sentence on each check that was made
 
     @property
-    def kind(self) -> Kind:
-        return _KINDS.get(self.study, Kind())
+    def traits(self) -> StudyTraits:
+        return _TRAITS.get(self.study, StudyTraits())
+
+    @property
+    def policies(self) -> list[str]:
+        """The names of the policies, which only a comparison has. The first is the baseline."""
+        return list(self.options["policies"])
+
+    @property
+    def policy_count(self) -> int:
+        """The length of the arrays' policy axis, which is 1 in a study without policies."""
+        return max(len(self.policies), 1)
 
     @cached_property
-    def names(self) -> dict[str, str]:
+    def parameter_names(self) -> dict[str, str]:
         """What each swept parameter is called in the datasets, where some names are taken."""
-        given = list(dict.fromkeys([*self.options["sweep"], *self.options["swept"]]))
+        parameters = list(dict.fromkeys([*self.options["sweep"], *self.options["swept"]]))
         taken = [*self.variables, *self.parts, "metric", "replication"]
-        taken += ["policy", "variance_ratio"] * bool(self.options["policies"])
-        return dict(zip(given, apart(given, taken), strict=True))
+        if self.policies:
+            taken += ["policy", "variance_ratio"]
+        return renaming(parameters, taken)
 
     @cached_property
     def sweep(self) -> dict[str, Array]:
-        return {self.names[name]: coordinate(each) for name, each in self.options["sweep"].items()}
+        """The labels along each dimension of the sweep."""
+        return {
+            self.parameter_names[parameter]: coordinate(labels)
+            for parameter, labels in self.options["sweep"].items()
+        }
+
+    @property
+    def sweep_shape(self) -> list[int]:
+        return [len(labels) for labels in self.sweep.values()]
+
+    @property
+    def point_count(self) -> int:
+        return math.prod(self.sweep_shape)
 
     @cached_property
-    def listed(self) -> dict[str, tuple[str, Array]]:
-        """The parameters of a list of scenarios, as coordinates along its dimension."""
-        own = (name for name in self.options["swept"] if name not in self.options["sweep"])
-        return {
-            self.names[name]: (next(iter(self.sweep)), coordinate(self.options["swept"][name]))
-            for name in own
-        }
+    def scenario_coords(self) -> dict[str, tuple[str, Array]]:
+        """The parameters of a list of scenarios, each as the list's dimension and its values.
+
+        A sweep over a grid has none.
+        """
+        coords = {}
+        for parameter, values in self.options["swept"].items():
+            if parameter not in self.options["sweep"]:
+                list_dim = next(iter(self.sweep))
+                coords[self.parameter_names[parameter]] = (list_dim, coordinate(values))
+        return coords
+
+    def labels_along(self, dim: str) -> dict[str, Array]:
+        """Return a dimension's labels, and the scenarios' parameters if they lie along it."""
+        labels = {dim: self.coords[dim]}
+        for parameter, (list_dim, values) in self.scenario_coords.items():
+            if list_dim == dim:
+                labels[parameter] = values
+        return labels
 
     @cached_property
     def coords(self) -> dict[str, Array]:
-        """The sweep's dimensions, any `policy` and `parts`, and `metric`."""
-        own = {"policy": [*self.options["policies"]]} if self.options["policies"] else {}
-        own |= self.parts | {"metric": self.metrics}
-        return self.sweep | {dim: coordinate(labels) for dim, labels in own.items()}
+        """The labels along the sweep's dimensions, any `policy` and `parts`, and `metric`."""
+        coords = dict(self.sweep)
+        if self.policies:
+            coords["policy"] = coordinate(self.policies)
+        for dim, labels in self.parts.items():
+            coords[dim] = coordinate(labels)
+        coords["metric"] = coordinate(self.metrics)
+        return coords
 
     @property
-    def sampled(self) -> dict[str, str]:
+    def coords_without_metric(self) -> dict[str, Array]:
+        return {dim: labels for dim, labels in self.coords.items() if dim != "metric"}
+
+    @property
+    def sample_names(self) -> dict[str, str]:
         """Each metric's name in the samples, where it cannot be that of a coordinate."""
-        own = [name for name in self.metrics + self.counters if name not in self.unsampled]
-        taken = {*self.coords, *self.listed, "replication"} - {"metric"}
-        return dict(zip(own, apart(own, taken), strict=True))
+        sampled = [name for name in self.metrics + self.counters if name not in self.unsampled]
+        taken = {*self.coords, *self.scenario_coords, "replication"} - {"metric"}
+        return renaming(sampled, taken)
 
     def point(self, number: int) -> dict[str, Any]:
-        """The parameters that a sweep point sets, as far as they were recorded."""
-        sweep, swept = self.options["sweep"], self.options["swept"]
-        if self.listed:  # a list of scenarios is the only axis
-            return {name: each[number] for name, each in swept.items()}
-        return labels_of(number, sweep | swept)
+        """Return the parameters that a sweep point sets, as far as they were recorded."""
+        swept = self.options["swept"]
+        if self.scenario_coords:  # a list of scenarios is the only axis
+            return {parameter: values[number] for parameter, values in swept.items()}
+        return labels_of(number, self.options["sweep"] | swept)
 
     @property
     def all_notes(self) -> list[str]:
-        renamed = [
-            f'The {what} "{old}" is called "{new}" in the {where}, where its name is taken.'
-            for what, where, pairs in (
-                ("parameter", "result", self.names.items()),
-                ("metric", "samples", self.sampled.items()),
-            )
-            for old, new in pairs
-            if old != new
-        ]
-        limit = ["The steady state is the limit of long runs; a finite run's mean differs."]
+        """The study's notes, and those that follow from the result's names and variables."""
+        notes = list(self.notes)
+        notes += _renaming_notes("parameter", "result", self.parameter_names)
+        notes += _renaming_notes("metric", "samples", self.sample_names)
         if self.counters:
-            renamed.append(f"Not averaged, for only numbering the rows: {quoted(self.counters)}.")
-        return self.notes + renamed + limit * ("steady_state" in self.variables)
+            notes.append(f"Not averaged, for only numbering the rows: {quoted(self.counters)}.")
+        if "steady_state" in self.variables:
+            notes.append("The steady state is the limit of long runs; a finite run's mean differs.")
+        return notes
 
     @property
-    def attrs(self) -> dict[str, Any]:
+    def attrs(self) -> dict[str, str | float]:
+        """The attributes of every dataset, as values that netCDF can hold."""
+        attrs: dict[str, str | float] = {"study": self.study}
+        attrs["model"] = ascii(self.model)[1:-1]  # without the quotes
         seed = self.options["seed"]
-        return {
-            "study": self.study,
-            "model": ascii(self.model)[1:-1],
-            **({} if seed is None else {"seed": seed if seed < 2**63 else str(seed)}),
-            "confidence": self.options["confidence"],
-            "interval": self.interval,
-        }
+        if seed is not None:
+            attrs["seed"] = seed if seed < _INT64_LIMIT else str(seed)
+        attrs["confidence"] = self.options["confidence"]
+        attrs["interval"] = self.interval
+        return attrs
+
+
+TableReader = Callable[[Metadata, str], "pd.DataFrame"]  # returns the kept table of that name
+
+
+def _renaming_notes(what: str, where: str, new_names: dict[str, str]) -> list[str]:
+    """Return a sentence for each name that had to change."""
+    return [
+        f'The {what} "{old}" is called "{new}" in the {where}, where its name is taken.'
+        for old, new in new_names.items()
+        if old != new
+    ]

@@ -8,12 +8,12 @@ from distsim.results import decisions, digits, wording
 from distsim.results.metadata import Metadata
 from distsim.stats.batching import MOST_CORRELATION
 
-_METHODS = {
+_STEADY_STATE_METHODS = {
     "replications": "replication and deletion, with all runs lengthened together",
     "batch_means": "batch means, from one long run regrouped into 32 batches",
     "regenerative": "the regenerative method, with Tin's correction of the ratio estimator",
 }
-_CUTS = {
+_WARMUP_RULES = {
     "auto": "chosen with the marginal standard error rule (MSER)",
     "mser": "chosen with the marginal standard error rule (MSER)",
     "welch": "set to twice the point at which Welch's moving mean levels off",
@@ -21,88 +21,154 @@ _CUTS = {
     "relaxation": "set to ten relaxation times",
     "stationary": "avoided by drawing the initial state from the stationary distribution",
 }
-_STATISTICS = {
-    "mean std quantile cvar histogram": (
+_COEFFICIENT_SOURCES = {
+    "regression": "estimated by regression",
+    "pilot": "from an independent pilot",
+}
+# A sentence is used if the metrics call any of the functions in its key.
+_STATISTIC_SENTENCES = {
+    ("mean", "std", "quantile", "cvar", "histogram"): (
         "A statistic of an array is over all observations pooled, and its error comes from the "
         "variation between independent groups of replications, runs or batches."
     ),
-    "mean std cvar": "Ratios and other functions of means take the delta method.",
-    "quantile": (
+    ("mean", "std", "cvar"): "Ratios and other functions of means take the delta method.",
+    ("quantile",): (
         "The interval of a quantile is a pair of order statistics: chosen by the binomial law for "
         "independent values, and by Woodruff's inversion of the distribution function for others."
     ),
-    "quantile cvar": "Observations were counted in up to 4,096 logarithmic buckets.",
-    "curve histogram": (
+    ("quantile", "cvar"): "Observations were counted in up to 4,096 logarithmic buckets.",
+    ("curve", "histogram"): (
         "Simultaneous bands take their critical value from a multiplier bootstrap of the greatest "
         "t statistic over all positions."
     ),
 }
 
 
-def _design(metadata: Metadata) -> Iterator[str]:
-    options, model = metadata.options, metadata.model
-    what = "Statistics" if metadata.unsampled else "Means"
-    if not metadata.kind.simulated:
-        series = "one long run each, and analysed by batch means"
-        how = series if options["series"] else "independent replications"
-        yield f"The columns of {model} were taken as {how}."
-    elif metadata.kind.long_run:
-        method = _METHODS[options["method"]]
-        yield f"Steady-state {what.lower()} of the model {model} were estimated by {method}."
-        if options["method"] != "regenerative":
-            warmup = options["warmup"]
-            yield f"The warm-up was {_CUTS.get(warmup) or f'{warmup:,} observations of each run'}."
-            yield (
-                "A run counted as settled if its batches showed no trend and a lag-1 correlation "
-                f"of at most {MOST_CORRELATION}."
-            )
-    elif metadata.kind.rare:
-        hitting = options["measure"] == "hitting"
-        what = "probability of reaching" if hitting else "fraction of time at or above"
-        yield (
-            f"The {what} the level {options['level']} in the model {model} was estimated by "
-            "RESTART splitting."
-        )
-        if "auto" in (options["thresholds"], options["retrials"]):
-            yield "A pilot on separate random streams set the splitting."
-        yield "The intervals rest on independent main trials alone."
+def _data_file_design(metadata: Metadata) -> Iterator[str]:
+    """Yield the sentence on how the columns of a data file were understood."""
+    if metadata.options["series"]:
+        taken_as = "one long run each, and analysed by batch means"
     else:
-        yield f"{what} of the model {model} were estimated from independent replications."
-    yield from filter(None, [decisions.method(metadata)])
-    if options.get("antithetic"):
-        yield "Replications ran in antithetic pairs, each pair's mean being one observation."
-    if controls := options.get("controls"):
-        ways = {"regression": "estimated by regression", "pilot": "from an independent pilot"}
-        way = ways.get(str(options["coefficient"]), "fixed in advance")
-        yield f"The control variates were {', '.join(controls)}, with coefficients {way}."
+        taken_as = "independent replications"
+    yield f"The columns of {metadata.model} were taken as {taken_as}."
 
 
-def _inference(metadata: Metadata) -> Iterator[str]:
-    options, simulated = metadata.options, metadata.kind.simulated
-    policies = [*options["policies"]]
-    if simulated and (options["sweep"] or policies):
-        yield f"Scenarios ran on {'common' if options['crn'] else 'independent'} random numbers."
-    if policies:
-        joint = ", with Bonferroni's correction for several comparisons" * (len(policies) > 2)
-        yield f"Differences from {policies[0]} were estimated from pairs{joint}."
-    if simulated and (target := wording.target(options)):
-        yield f"Sampling was sequential, with a target half-width of {target}."
-    level = digits.percent(options["confidence"])
-    of = " of plain means" * bool(used := wording.statistics(metadata))
-    if len(metadata.unsampled) < len(metadata.metrics) or "curve" in used:
-        yield f"The {level} confidence intervals{of} are {wording.interval(metadata)}."
-    else:
-        yield f"Confidence intervals are at the {level} level."
-    if labels := [f"{k} is {text}" for k, text in metadata.expressions.items() if k != text]:
-        yield f"Of the metrics, {'; '.join(labels)}."
-    yield from (text for functions, text in _STATISTICS.items() if used & {*functions.split()})
-    streams = f", on Philox streams from the seed {options['seed']}" if simulated else ""
+def _steady_state_design(metadata: Metadata) -> Iterator[str]:
+    """Yield the sentences on a steady-state study's method and warm-up."""
+    method = metadata.options["method"]
+    quantities = "statistics" if metadata.unsampled else "means"
     yield (
-        f"In all, {metadata.work:,} {metadata.unit} were used, with distsim "
-        f"{metadata.versions['distsim']}{streams}."
+        f"Steady-state {quantities} of the model {metadata.model} were estimated by "
+        f"{_STEADY_STATE_METHODS[method]}."
+    )
+    if method == "regenerative":
+        return
+    warmup = metadata.options["warmup"]
+    if warmup in _WARMUP_RULES:
+        yield f"The warm-up was {_WARMUP_RULES[warmup]}."
+    else:
+        yield f"The warm-up was {warmup:,} observations of each run."
+    yield (
+        "A run counted as settled if its batches showed no trend and a lag-1 correlation "
+        f"of at most {MOST_CORRELATION}."
     )
 
 
+def _rare_event_design(metadata: Metadata) -> Iterator[str]:
+    """Yield the sentences on what RESTART estimated, and how its splitting was set."""
+    options = metadata.options
+    if options["measure"] == "hitting":
+        measure = "probability of reaching"
+    else:
+        measure = "fraction of time at or above"
+    yield (
+        f"The {measure} the level {options['level']} in the model {metadata.model} was estimated "
+        "by RESTART splitting."
+    )
+    if "auto" in (options["thresholds"], options["retrials"]):
+        yield "A pilot on separate random streams set the splitting."
+    yield "The intervals rest on independent main trials alone."
+
+
+def _design(metadata: Metadata) -> Iterator[str]:
+    """Yield the sentences on what was estimated, from which runs, and how it was decided."""
+    if not metadata.traits.simulated:
+        yield from _data_file_design(metadata)
+    elif metadata.traits.long_run:
+        yield from _steady_state_design(metadata)
+    elif metadata.traits.rare:
+        yield from _rare_event_design(metadata)
+    else:
+        quantities = "Statistics" if metadata.unsampled else "Means"
+        yield (
+            f"{quantities} of the model {metadata.model} were estimated from independent "
+            "replications."
+        )
+    procedure = decisions.procedure_sentence(metadata)
+    if procedure:
+        yield procedure
+
+
+def _sampling(metadata: Metadata) -> Iterator[str]:
+    """Yield the sentences on variance reduction, on pairing, and on when sampling stopped."""
+    options = metadata.options
+    policies = metadata.policies
+    if options.get("antithetic"):
+        yield "Replications ran in antithetic pairs, each pair's mean being one observation."
+    if options.get("controls"):
+        controls = ", ".join(options["controls"])
+        source = _COEFFICIENT_SOURCES.get(str(options["coefficient"]), "fixed in advance")
+        yield f"The control variates were {controls}, with coefficients {source}."
+    if metadata.traits.simulated and (options["sweep"] or policies):
+        yield f"Scenarios ran on {wording.random_numbers(metadata)}."
+    if policies:
+        pairing = f"Differences from {policies[0]} were estimated from pairs"
+        if len(policies) > 2:
+            pairing += ", with Bonferroni's correction for several comparisons"
+        yield f"{pairing}."
+    if metadata.traits.simulated:
+        target = wording.target(options)
+        if target:
+            yield f"Sampling was sequential, with a target half-width of {target}."
+
+
+def _inference(metadata: Metadata) -> Iterator[str]:
+    """Yield the sentences on the intervals, and on the statistics behind the metrics."""
+    level = digits.percent(metadata.options["confidence"])
+    statistics = wording.statistics_used(metadata)
+    if wording.has_plain_means(metadata):
+        intervals = "confidence intervals of plain means" if statistics else "confidence intervals"
+        yield f"The {level} {intervals} are {wording.interval_phrase(metadata)}."
+    else:
+        yield f"Confidence intervals are at the {level} level."
+    definitions = [
+        f"{label} is {expression}"
+        for label, expression in metadata.expressions.items()
+        if label != expression
+    ]
+    if definitions:
+        yield f"Of the metrics, {'; '.join(definitions)}."
+    for functions, sentence in _STATISTIC_SENTENCES.items():
+        if statistics.intersection(functions):
+            yield sentence
+
+
+def _effort(metadata: Metadata) -> str:
+    """Return the sentence on how much was run, with which version and from which seed."""
+    version = metadata.versions["distsim"]
+    sentence = f"In all, {metadata.work:,} {metadata.unit} were used, with distsim {version}"
+    if metadata.traits.simulated:
+        sentence += f", on Philox streams from the seed {metadata.options['seed']}"
+    return f"{sentence}."
+
+
 def methods(metadata: Metadata) -> str:
-    """A paragraph for a paper."""
-    return " ".join([*_design(metadata), *_inference(metadata), *metadata.checks])
+    """Return a paragraph on how the result was obtained, fit for a paper."""
+    sentences = [
+        *_design(metadata),
+        *_sampling(metadata),
+        *_inference(metadata),
+        _effort(metadata),
+        *metadata.checks,
+    ]
+    return " ".join(sentences)

@@ -6,198 +6,281 @@ import contextlib
 import functools
 import io
 import json
-import math
 import os
 import re
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
-from distsim.arrays import Array, Arrays
+from distsim.arrays import Array, Arrays, Floats
 from distsim.checks import plain
 from distsim.errors import InputError
 from distsim.files import PathLike
 from distsim.results.data import ResultData
-from distsim.results.metadata import Metadata
+from distsim.results.metadata import Metadata, TableReader
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
 FORMAT = 2
-_GROUPS = ("differences", "samples", "details")
-_COMPARED = "compared policy"  # a group may not give one of the root's dimensions another length
+_DATASET_GROUPS = ("differences", "samples", "details")
+# The differences lack the first policy, and a group may not give one of the root's dimensions
+# another length. So their policies have a dimension of another name.
+_COMPARED_POLICY = "compared policy"
+_TABLE_DIM = "line,"
 
 
-def _name(name: str) -> str:
-    """A name that netCDF accepts, and that no other is turned into."""
-    unsafe = r"^\W|[^\w.()\[\]+ -]| $" if name not in (*_GROUPS, _COMPARED) else "^."
-    return re.sub(unsafe, lambda match: f"%{ord(match[0]):02X};", name) or "%"
+def _escaped(name: str) -> str:
+    """Return a name that netCDF accepts, and that no other name is turned into."""
+    reserved = name in (*_DATASET_GROUPS, _COMPARED_POLICY)
+    to_escape = "^." if reserved else r"^\W|[^\w.()\[\]+ -]| $"
+    return re.sub(to_escape, lambda match: f"%{ord(match[0]):02X};", name) or "%"
 
 
-def _for_file(dataset: xr.Dataset) -> xr.Dataset:
-    texts = {
-        dim: (each.dims, np.array([plain(str(label)) for label in each.values], dtype=str))
-        for dim, each in dataset.coords.items()
-        if each.dtype.kind not in "biuf"
-    }
-    dataset = dataset.assign_coords(texts).drop_vars("replication", errors="ignore")
-    return dataset.rename({name: _name(str(name)) for name in {*dataset.variables, *dataset.dims}})
+# Writing
 
 
-def _lines(table: pd.DataFrame) -> xr.Dataset:
-    """A column of text, or of anything else but numbers and times, holds JSON."""
+def _storable(dataset: xr.Dataset) -> xr.Dataset:
+    """Return the dataset with escaped names, and with strings for labels that are not numbers."""
+    string_coords = {}
+    for name, coord in dataset.coords.items():
+        if coord.dtype.kind not in "biuf":
+            strings = [plain(str(label)) for label in coord.values]
+            string_coords[name] = (coord.dims, np.array(strings, dtype=str))
+    dataset = dataset.assign_coords(string_coords)
+    dataset = dataset.drop_vars("replication", errors="ignore")
+    names = {*dataset.variables, *dataset.dims}
+    return dataset.rename({name: _escaped(str(name)) for name in names})
+
+
+def _cell_as_json(cell: object) -> str:
+    if cell == cell:
+        return json.dumps(cell, default=str)
+    return "null"  # for NaN, which does not equal itself
+
+
+def _table_as_dataset(table: pd.DataFrame) -> xr.Dataset:
+    """Return a kept table with a variable for each column.
+
+    Numbers stay as they are, and times and booleans become integers. A column of text, or of
+    anything else, holds JSON. The attribute "type" says how to turn a column back.
+    """
     import xarray as xr
 
-    columns = {}
-    for name, each in table.items():
-        values, attrs = each.to_numpy(), {"column": json.dumps(name)}
-        if values.dtype.kind not in "iuf":
-            attrs["type"] = "json" if values.dtype == object else values.dtype.str
+    variables = {}
+    for name, column in table.items():
+        values = column.to_numpy()
+        attrs = {"column": json.dumps(name)}
         if values.dtype == object:
-            values = np.array(
-                [json.dumps(x if x == x else None, default=str) for x in values], object
-            )
-        elif "type" in attrs:
+            attrs["type"] = "json"
+            values = np.array([_cell_as_json(cell) for cell in values], object)
+        elif values.dtype.kind not in "iuf":
+            attrs["type"] = values.dtype.str
             values = values.astype(np.int64)
-        columns[f"column {_name(name)}"] = "line,", values, attrs
-    return xr.Dataset(columns)
+        variables[f"column {_escaped(name)}"] = (_TABLE_DIM, values, attrs)
+    return xr.Dataset(variables)
 
 
-def _table(lines: xr.Dataset) -> pd.DataFrame:
-    import pandas as pd
-
-    columns = {}
-    for each in lines.values():
-        values = each.values
-        if (kind := each.attrs.get("type")) == "json":
-            values = np.fromiter(map(json.loads, values), object, len(values))
-        columns[json.loads(each.attrs["column"])] = (
-            values.astype(kind) if kind not in (None, "json") else values
-        )
-    return pd.DataFrame(columns)
-
-
-def _curve(metadata: Metadata, *both: xr.Dataset | None) -> Arrays:
-    """Over (point, column, …, position), as `datasets.curves` takes it."""
-    own, compared = both
-    assert own is not None
-    points = math.prod(map(len, metadata.sweep.values()))
-    policies, listed = len(metadata.options["policies"]) or 1, {*map(_name, metadata.listed)}
-    arrays: dict[str, list[Array]] = {}
-    for dataset, count in ((own, policies), (compared, policies - 1)):
-        for key, each in [] if dataset is None else dataset.items():
-            if key not in listed and each.ndim > 1 - (not metadata.sweep and policies == 1):
-                name = str(key).rstrip("_")
-                shape = each.shape[-1 - (name == "spread") :]
-                arrays.setdefault(name, []).append(each.values.reshape(points, count, *shape))
-    if ratio := arrays.get("variance_ratio"):
-        ratio.insert(0, np.full(arrays["estimate"][0].shape, np.nan))
-    along = next(iter(own.values())).dims[-1]
-    whole = {name: np.concatenate(each, axis=1) for name, each in arrays.items() if name != "end"}
-    ends = (
-        x for k, x in own.variables.items() if x.dims == (along,) and str(k).rstrip("_") == "end"
-    )
-    return (
-        whole
-        | {"position": own[along].values}
-        | dict(zip(["end"], map(np.array, ends), strict=False))
-    )
-
-
-def image(result: ResultData) -> memoryview:
-    """The file's bytes. It is built in memory: HDF5 does not recover from a disk that fills."""
-    import h5netcdf
-    import xarray as xr
-
-    record = asdict(result.metadata)
+def _root_attrs(metadata: Metadata) -> dict[str, int | str]:
+    """Return the attributes that hold the file's version and the result's metadata."""
+    record = asdict(metadata)
     checks = record.pop("checks")  # apart, so that the releases before it still open the file
-    own = {
+    return {
         "distsim_format": FORMAT,
         "distsim_record": json.dumps(record),
         "distsim_checks": json.dumps(checks),
     }
-    groups = {"/": _for_file(result.summary).assign_attrs(own)}
-    for name in _GROUPS:
-        if (dataset := getattr(result, name)) is not None and dataset.data_vars:
-            groups[name] = _for_file(dataset)
-    for i, label in enumerate(result.curves):
-        groups[f"curve,{i}"] = _for_file(result.curves[label])
+
+
+def _groups(result: ResultData) -> dict[str, xr.Dataset]:
+    """Return the file's datasets by the names of their groups, with the root first."""
+    groups = {"/": _storable(result.summary).assign_attrs(_root_attrs(result.metadata))}
+    for name in _DATASET_GROUPS:
+        dataset = getattr(result, name)
+        if dataset is not None and dataset.data_vars:
+            groups[name] = _storable(dataset)
+    for number, label in enumerate(result.curves):
+        groups[f"curve,{number}"] = _storable(result.curves[label])
         if label in result.curve_differences:
-            groups[f"differences,{i}"] = _for_file(result.curve_differences[label])
-    for name in (name for name in groups if "differences" in name):
-        groups[name] = groups[name].rename(policy=_COMPARED)
-    groups |= {f"table,{i}": _lines(each) for i, each in enumerate(result.tables.values())}
+            groups[f"differences,{number}"] = _storable(result.curve_differences[label])
+    for name in groups:
+        if name.startswith("differences"):
+            groups[name] = groups[name].rename(policy=_COMPARED_POLICY)
+    for number, table in enumerate(result.tables.values()):
+        groups[f"table,{number}"] = _table_as_dataset(table)
+    return groups
+
+
+def as_netcdf(result: ResultData) -> memoryview:
+    """Return the bytes of the result's file.
+
+    They are built in memory, because HDF5 does not recover from a disk that fills.
+    """
+    import h5netcdf
+    import xarray as xr
+
     file = io.BytesIO()
-    for name, dataset in groups.items():
-        mode: Literal["w", "a"] = "w" if name == "/" else "a"
-        with contextlib.closing(
-            xr.backends.H5NetCDFStore(h5netcdf.File(file, mode), name.strip("/") or None, mode)
-        ) as store:
+    for name, dataset in _groups(result).items():
+        is_root = name == "/"
+        mode: Literal["w", "a"] = "w" if is_root else "a"
+        group = None if is_root else name
+        store = xr.backends.H5NetCDFStore(h5netcdf.File(file, mode), group, mode)
+        with contextlib.closing(store):
             dataset.dump_to_store(store)
     return file.getbuffer()
 
 
-def _with_policy(array: Array, dims: list[str], metadata: Metadata) -> Array:
-    """With the axis that a result without policies leaves out of its details."""
-    lacking = "policy" in dims and not metadata.options["policies"]
-    return np.expand_dims(array, dims.index("policy") - len(dims)) if lacking else array
+# Reading
 
 
-def _held(tables: dict[str, pd.DataFrame], metadata: Metadata, name: str) -> pd.DataFrame:
+class Contents(NamedTuple):
+    """What a file holds, in the order of the arguments of `Result`."""
+
+    metadata: Metadata
+    summary: Arrays
+    differences: Arrays | None
+    samples: list[Floats] | None
+    details: Arrays
+    curves: dict[str, Arrays]
+    tables: TableReader
+
+
+def _read_metadata(root: xr.Dataset, path: PathLike) -> Metadata:
+    """Return the metadata in the root group's attributes, unless their format is too new."""
+    version = root.attrs["distsim_format"]
+    if version > FORMAT:
+        raise InputError(
+            f"{path} has format {version}, and this distsim reads up to {FORMAT}. Upgrade distsim."
+        )
+    checks = json.loads(root.attrs.get("distsim_checks", "[]"))
+    record = json.loads(root.attrs["distsim_record"])
+    return Metadata(**record, checks=checks)
+
+
+def _read_arrays(group: xr.Dataset, metadata: Metadata) -> Arrays:
+    """Return a group's arrays, without the scenarios' parameters that are stored among them."""
+    parameters = {_escaped(name) for name in metadata.scenario_coords}
+    return {
+        str(name): variable.values
+        for name, variable in group.data_vars.items()
+        if name not in parameters
+    }
+
+
+def _read_details(group: xr.Dataset, metadata: Metadata) -> Arrays:
+    """Return the details, with the policy axis that a result without policies leaves out."""
+    arrays = _read_arrays(group, metadata).values()
+    details = {}
+    for (name, dims), array in zip(metadata.details.items(), arrays, strict=True):
+        if "policy" in dims and not metadata.policies:
+            axis_from_end = dims.index("policy") - len(dims)
+            array = np.expand_dims(array, axis_from_end)
+        details[name] = array
+    return details
+
+
+def _read_curve_columns(group: xr.Dataset, metadata: Metadata, column_count: int) -> Arrays:
+    """Return the arrays in one group of a curve, over (point, column, …, position)."""
+    has_leading_dims = bool(metadata.sweep) or metadata.policy_count > 1
+    least_ndim = 2 if has_leading_dims else 1
+    arrays = {}
+    for stored_name, array in _read_arrays(group, metadata).items():
+        name = stored_name.rstrip("_")  # underscores set it apart from a swept parameter
+        if array.ndim < least_ndim or name == "end":
+            continue
+        trailing_shape = array.shape[-2:] if name == "spread" else array.shape[-1:]
+        arrays[name] = array.reshape(metadata.point_count, column_count, *trailing_shape)
+    return arrays
+
+
+def _read_curve(group: xr.Dataset, differences: xr.Dataset | None, metadata: Metadata) -> Arrays:
+    """Return a curve's arrays as `datasets.curve` takes them.
+
+    The columns of the differences, if there are any, follow those of the policies.
+    """
+    arrays: dict[str, Array] = dict(_read_curve_columns(group, metadata, metadata.policy_count))
+    if differences is not None:
+        compared = _read_curve_columns(differences, metadata, metadata.policy_count - 1)
+        if "variance_ratio" in compared:  # only a difference has one
+            arrays["variance_ratio"] = np.full(arrays["estimate"].shape, np.nan)
+        for name, columns in compared.items():
+            arrays[name] = np.concatenate([arrays[name], columns], axis=1)
+
+    position_dim = next(iter(group.values())).dims[-1]
+    arrays["position"] = group[position_dim].values
+    for stored_name, variable in group.variables.items():
+        if variable.dims == (position_dim,) and str(stored_name).rstrip("_") == "end":
+            arrays["end"] = np.array(variable)
+            break
+    return arrays
+
+
+def _read_table(group: xr.Dataset) -> pd.DataFrame:
+    """Return the kept table that `_table_as_dataset` stored."""
+    import pandas as pd
+
+    columns = {}
+    for variable in group.values():
+        values = variable.values
+        stored_type = variable.attrs.get("type")
+        if stored_type == "json":
+            values = np.fromiter(map(json.loads, values), object, len(values))
+        elif stored_type is not None:
+            values = values.astype(stored_type)
+        name = json.loads(variable.attrs["column"])
+        columns[name] = values
+    return pd.DataFrame(columns)
+
+
+def _copy_of_table(tables: dict[str, pd.DataFrame], metadata: Metadata, name: str) -> pd.DataFrame:
+    """With `tables` bound, this is the `TableReader` of a loaded result."""
     return tables[name].copy()
 
 
-def read(path: PathLike) -> tuple[Any, ...]:
-    """The arguments of `Result`."""
+def _read_groups(groups: dict[str, xr.Dataset], path: PathLike) -> Contents:
+    """Read all of an open file into memory."""
+    metadata = _read_metadata(groups["/"], path)
+    differences = None
+    if "/differences" in groups:
+        differences = _read_arrays(groups["/differences"], metadata)
+    samples = None
+    if "/samples" in groups:
+        names = metadata.sample_names.values()
+        samples = [groups["/samples"][_escaped(name)].values for name in names]
+    details = _read_details(groups["/details"], metadata) if metadata.details else {}
+    curves = {}
+    for number, label in enumerate(metadata.curves):
+        curve_differences = groups.get(f"/differences,{number}")
+        curves[label] = _read_curve(groups[f"/curve,{number}"], curve_differences, metadata)
+    tables = {}
+    for number, name in enumerate(metadata.tables):
+        tables[name] = _read_table(groups[f"/table,{number}"])
+    summary = _read_arrays(groups["/"], metadata)
+    table_reader = functools.partial(_copy_of_table, tables)
+    return Contents(metadata, summary, differences, samples, details, curves, table_reader)
+
+
+def read(path: PathLike) -> Contents:
+    """Return what the file of a saved result holds, or raise an InputError that says why not."""
     if not os.path.isfile(path):
         raise InputError(f"there is no file or folder {path}.")
     import xarray as xr
 
-    def arrays(dataset: xr.Dataset) -> Arrays:
-        listed = {_name(name) for name in metadata.listed}
-        return {str(k): each.values for k, each in dataset.data_vars.items() if k not in listed}
-
-    groups, held = {}, contextlib.ExitStack()
-    try:
-        # Given a name, HDF5 would refuse a file that another program has locked.
-        file = held.enter_context(open(path, "rb"))  # noqa: SIM115
-        groups = xr.open_groups(file, engine="h5netcdf", phony_dims="sort", decode_coords=False)
-        attrs = groups["/"].attrs
-        if attrs["distsim_format"] > FORMAT:
-            raise InputError(
-                f"{path} has format {attrs['distsim_format']}, and this distsim reads up to "
-                f"{FORMAT}. Upgrade distsim."
-            )
-        checks = json.loads(attrs.get("distsim_checks", "[]"))
-        metadata = Metadata(**json.loads(attrs["distsim_record"]), checks=checks)
-        differences = arrays(groups["/differences"]) if "/differences" in groups else None
-        samples = None
-        if "/samples" in groups:
-            samples = [groups["/samples"][_name(name)].values for name in metadata.sampled.values()]
-        details = {}
-        if metadata.details:
-            pairs = zip(metadata.details.items(), arrays(groups["/details"]).values(), strict=True)
-            details = {name: _with_policy(array, dims, metadata) for (name, dims), array in pairs}
-        curves = {
-            label: _curve(metadata, groups[f"/curve,{i}"], groups.get(f"/differences,{i}"))
-            for i, label in enumerate(metadata.curves)
-        }
-        tables = {name: _table(groups[f"/table,{i}"]) for i, name in enumerate(metadata.tables)}
-        kept = functools.partial(_held, tables)
-        return metadata, arrays(groups["/"]), differences, samples, details, curves, kept
-    except InputError:
-        raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        denied = isinstance(error, PermissionError)
-        reason = (
-            "it is not readable, or is locked"
-            if denied
-            else "it is damaged, or not a result saved as netCDF, the one form that loads"
-        )
-        raise InputError(f"cannot load {path}: {reason}.") from None
-    finally:
-        for dataset in groups.values():
-            dataset.close()
-        held.close()
+    with contextlib.ExitStack() as opened:
+        try:
+            # Given a name, HDF5 would refuse a file that another program has locked.
+            file = opened.enter_context(open(path, "rb"))
+            groups = xr.open_groups(file, engine="h5netcdf", phony_dims="sort", decode_coords=False)
+            for group in groups.values():
+                opened.callback(group.close)
+            return _read_groups(groups, path)
+        except InputError:
+            raise
+        except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+            if isinstance(error, PermissionError):
+                reason = "it is not readable, or is locked"
+            else:
+                reason = "it is damaged, or not a result saved as netCDF, the one form that loads"
+            raise InputError(f"cannot load {path}: {reason}.") from None

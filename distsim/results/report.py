@@ -7,21 +7,28 @@ import io
 import json
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import matplotlib.style
-import numpy as np
 from matplotlib.figure import Figure
 
 from distsim.errors import InputError
-from distsim.results import decisions, digits, plots, wording
-from distsim.results.cells import Grid, grids
+from distsim.results import digits, plots, wording
+from distsim.results.answers import answers
 from distsim.results.data import ResultData
-from distsim.results.markup import escape, remarks, table, tag
+from distsim.results.markup import element, escape, html_table, remarks
 from distsim.results.methods import methods
+from distsim.results.text_tables import TextTable, text_tables
 
-_MOST_ROWS, _MOST_ANSWERS, _DIAGNOSED = 2000, 6, 3
-_KEPT_LINES, _KEPT_COLUMNS = 10, 30
+_MAX_TABLE_ROWS = 2000
+_MAX_DIAGNOSED_METRICS = 3
+_MAX_KEPT_LINES = 10
+_MAX_KEPT_COLUMNS = 30
+_LONGEST_KEPT_CELL = 200  # characters
+_LONGEST_SETTING = 3000  # characters
+_REPRODUCIBLE = (
+    "The same model with these settings and versions gives the same numbers, on any "
+    "number of workers."
+)
 _HEAD = """<!doctype html><html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy"
@@ -45,107 +52,101 @@ th { border-bottom: 2px solid #8a94a1 }
 </style>"""
 
 
-def _answers(result: ResultData) -> Iterator[str]:
-    if choice := decisions.sentence(result):
-        yield choice
-        return
-    metadata, compared = result.metadata, result.differences is not None
-    rows = result.to_dataframe("differences" if compared else "summary")
-    rows = rows[rows["estimate"].notna()]
-    level = digits.percent(result.options["confidence"])
-
-    def figure(row: dict[str, Any]) -> str:
-        estimate, lower, upper = (
-            digits.rounded(row[k], row["half_width"]) for k in ("estimate", "lower", "upper")
-        )
-        where = wording.settings({dim: row[dim] for dim in metadata.sweep})
-        interval = f" ({level} interval {lower} to {upper})" if lower else " (no interval)"
-        return f"{estimate}{interval}{f' at {where}' * bool(where)}"
-
-    groups = list(rows.groupby(["metric", *["policy"] * compared], sort=False))
-    for (metric, *policy), group in groups[:_MOST_ANSWERS]:
-        first = next(iter(result.options["policies"]), None)
-        subject = f"{metric}, {policy[0]} minus {first}" if policy else metric
-        subject += ", at its largest" * (metric in metadata.curves)
-        ends = np.unique([group["estimate"].argmin(), group["estimate"].argmax()])
-        low, *high = group.iloc[ends].sort_values("estimate").to_dict("records")
-        doubt = "" if group["converged"].all() else " Not converged."
-        span = f"from {figure(low)} to {figure(high[0])}" if high else figure(low)
-        yield f"{subject}: {span}.{doubt}"
-    if len(groups) > _MOST_ANSWERS:
-        yield f"{len(groups) - _MOST_ANSWERS} more are in the tables below."
-    if not groups:
-        yield "There is no estimate."
-
-
-def _svg(result: ResultData, kind: str, metric: str) -> tuple[str, str]:
-    """In base 64, and its caption."""
+def _figure(result: ResultData, kind: str, metric: str) -> str:
+    """Return one picture as an HTML figure, with its SVG embedded and its caption below."""
+    file = io.BytesIO()
+    # Text stays text, and a fixed salt gives the same file each time.
     style = ["default", {"svg.fonttype": "none", "svg.hashsalt": "distsim"}]
     with matplotlib.style.context(style), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph")  # the browser has its own fonts
-        figure, file = Figure(figsize=plots.SIZE, layout="constrained"), io.BytesIO()
-        ax = plots.plot(result, kind, metric, None, figure.subplots(), {})
+        figure = Figure(figsize=plots.AXES_SIZE, layout="constrained")
+        ax = plots.plot(result, kind, metric, at=None, ax=figure.subplots(), options={})
         figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
-    return base64.b64encode(file.getvalue()).decode(), plots.caption(result, kind, metric, ax)
+    encoded = base64.b64encode(file.getvalue()).decode()
+    caption = plots.caption(result, kind, metric, ax)
+    description = escape(f"{metric}: {caption}")
+    image = f'<img alt="{description}" src="data:image/svg+xml;base64,{encoded}">'
+    return f"<figure>{image}{element('figcaption', caption)}</figure>"
+
+
+def _metrics_to_draw(result: ResultData, kind: str, *, is_first_kind: bool) -> list[str]:
+    """Return the metrics that get this picture: many for a main one, and few for a diagnostic."""
+    metrics = plots.metrics_for(result, kind)
+    if kind == "requirement":
+        return metrics
+    shows_statistics = bool(result.metadata.unsampled) and kind in ("curve", "estimates")
+    if (is_first_kind or shows_statistics) and result.best is None:
+        return metrics[: plots.MAX_METRICS]
+    return metrics[:_MAX_DIAGNOSED_METRICS]
 
 
 def _figures(result: ResultData) -> Iterator[str]:
-    """The main picture for each metric, then the diagnostics for the first few."""
-    for place, kind in enumerate(plots.kinds_for(result)):
-        main = not place or (result.metadata.unsampled and kind in ("curve", "estimates"))
-        most = plots.MAX_METRICS if main and result.best is None else _DIAGNOSED
-        for metric in plots.metrics_for(result, kind)[: None if kind == "requirement" else most]:
+    """Yield the main picture for each metric, then the diagnostics for the first few."""
+    for rank, kind in enumerate(plots.kinds_for(result)):
+        for metric in _metrics_to_draw(result, kind, is_first_kind=rank == 0):
             try:
-                data, caption = _svg(result, kind, metric)
-            except InputError:  # it has no data for this picture
+                figure = _figure(result, kind, metric)
+            except InputError:  # the metric has no data for this picture
                 continue
-            alt = escape(f"{metric}: {caption}")
-            image = f'<img alt="{alt}" src="data:image/svg+xml;base64,{data}">'
-            yield f"<figure>{image}{tag('figcaption', caption)}</figure>"
+            yield figure
 
 
-def _kept(result: ResultData) -> Iterator[Grid]:
-    for name, whole in result.tables.items():
-        first = whole.iloc[:_KEPT_LINES, :_KEPT_COLUMNS]
-        lines = (
-            [digits.label(x)[:200] if x == x else "" for x in each]
-            for each in first.itertuples(False)
-        )
-        caption = f"{name}: the first {len(first)} of its {len(whole):,} lines."
-        yield Grid(caption, [tuple(first), *map(tuple, lines)], 0)
+def _kept_cell(cell: object) -> str:
+    if cell == cell:
+        return digits.label(cell)[:_LONGEST_KEPT_CELL]
+    return ""  # for NaN, which does not equal itself
 
 
-def _recipe(result: ResultData) -> Grid:
-    given = {name: each for name, each in result.options.items() if each not in (None, {}, [])}
-    given.pop("built_in", None)
-    texts = {name: json.dumps(each, ensure_ascii=False) for name, each in given.items()}
-    rows = [("study", result.metadata.study), ("model", result.model)]
-    rows += [
-        (name, text if len(text) < 3000 else f"{text[:3000]}…") for name, text in texts.items()
+def _kept_table_previews(result: ResultData) -> Iterator[TextTable]:
+    """Yield the first lines of each kept table."""
+    for name, table in result.tables.items():
+        preview = table.iloc[:_MAX_KEPT_LINES, :_MAX_KEPT_COLUMNS]
+        rows = [tuple(preview.columns)]
+        for line in preview.itertuples(index=False):
+            rows.append(tuple(_kept_cell(cell) for cell in line))
+        caption = f"{name}: the first {len(preview)} of its {len(table):,} lines."
+        yield TextTable(caption, rows, label_columns=0)
+
+
+def _settings_table(result: ResultData) -> TextTable:
+    """Return the settings and versions that reproduce the result."""
+    rows: list[tuple[str, ...]] = [
+        ("setting", "value"),
+        ("study", result.metadata.study),
+        ("model", result.model),
     ]
-    rows.append(("versions", ", ".join(" ".join(each) for each in result.versions.items())))
-    return Grid("", [("setting", "value"), *rows], 2)
+    for name, value in result.options.items():
+        if name == "built_in" or value in (None, {}, []):
+            continue
+        text = json.dumps(value, ensure_ascii=False)
+        if len(text) >= _LONGEST_SETTING:
+            text = f"{text[:_LONGEST_SETTING]}…"
+        rows.append((name, text))
+    versions = [f"{package} {version}" for package, version in result.versions.items()]
+    rows.append(("versions", ", ".join(versions)))
+    return TextTable("", rows, label_columns=2)
 
 
 def page(result: ResultData) -> str:
-    metadata, figures = result.metadata, "".join(_figures(result))
-    answers = "".join(tag("p", each) for each in _answers(result))
-    parts = [
-        _HEAD + tag("title", f"{metadata.model}: distsim report") + "</head><body>",
-        tag("h1", metadata.model)
-        + tag("p", wording.headline(metadata).removeprefix(f"{metadata.model}: ")),
-        f'<h2>Answer</h2><div class="answer">{answers}</div>',
-        ("<h2>Warnings</h2>" + remarks("Warning", result.warnings)) * bool(result.warnings),
-        f'<h2>Plots</h2><div class="plots">{figures}</div>' * bool(figures),
-        "<h2>Tables</h2>" + "".join(map(table, [*grids(result, _MOST_ROWS), *_kept(result)])),
-        tag("p", wording.footer(metadata)) + remarks("Note", result.notes),
-        "<h2>Methods</h2>" + tag("p", methods(metadata)),
+    """Return the report's HTML."""
+    metadata = result.metadata
+    title = element("title", f"{metadata.model}: distsim report")
+    subtitle = wording.headline(metadata).removeprefix(f"{metadata.model}: ")
+    figures = "".join(_figures(result))
+    answer = "".join(element("p", sentence) for sentence in answers(result))
+    warnings_html = remarks("Warning", result.warnings)
+    tables = [*text_tables(result, _MAX_TABLE_ROWS), *_kept_table_previews(result)]
+    lines = [
+        f"{_HEAD}{title}</head><body>",
+        element("h1", metadata.model) + element("p", subtitle),
+        f'<h2>Answer</h2><div class="answer">{answer}</div>',
+        f"<h2>Warnings</h2>{warnings_html}" if warnings_html else "",
+        f'<h2>Plots</h2><div class="plots">{figures}</div>' if figures else "",
+        "<h2>Tables</h2>" + "".join(map(html_table, tables)),
+        element("p", wording.footer(metadata)) + remarks("Note", result.notes),
+        "<h2>Methods</h2>" + element("p", methods(metadata)),
         "<h2>To reproduce it</h2>",
-        tag(
-            "p",
-            "The same model with these settings and versions gives the same numbers, on any "
-            "number of workers.",
-        ),
-        f'<div class="recipe">{table(_recipe(result))}</div></body></html>\n',
+        element("p", _REPRODUCIBLE),
+        f'<div class="recipe">{html_table(_settings_table(result))}</div></body></html>\n',
     ]
-    return "\n".join(parts)
+    return "\n".join(lines)

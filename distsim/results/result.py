@@ -8,56 +8,127 @@ from typing import Any
 
 from distsim.errors import InputError
 from distsim.files import PathLike, write_whole
-from distsim.results import exports, netcdf
+from distsim.results import exports, netcdf, terminal
 from distsim.results.data import ResultData
-from distsim.results.table import text
 
-_NOT_WRITTEN = (".xlsx", ".xls", ".tsv", ".txt", ".pdf", ".png", ".pkl", ".parquet", ".toml", ".py")
+# These names promise another format. Any other unknown suffix gets netCDF.
+_REFUSED_SUFFIXES = (
+    ".xlsx", ".xls", ".tsv", ".txt", ".pdf", ".png", ".pkl", ".parquet", ".toml", ".py",
+)  # fmt: skip
 
 
-def _page(result: ResultData) -> bytes:
-    from distsim.results.report import page
+def _report_bytes(result: ResultData) -> bytes:
+    from distsim.results.report import page  # it imports matplotlib, which is slow
 
     return page(result).encode(errors="replace")
+
+
+def _file_bytes(result: ResultData, suffix: str) -> bytes | bytearray | memoryview:
+    """Return the content of the result's file, in the format that the suffix names."""
+    if suffix == ".csv":
+        return exports.as_csv(result)
+    if suffix == ".json":
+        return exports.as_json(result)
+    if suffix == ".html":
+        return _report_bytes(result)
+    return netcdf.as_netcdf(result)
 
 
 class Result(ResultData):
     """Estimates with their intervals. Print it for a table; programs use its xarray datasets.
 
-    summary       over (sweep…, policy, metric): estimate, lower, upper, half_width, stderr, n, …
-    differences   with policies, the same for each policy minus the first; otherwise None
-    samples       one variable for each metric, over (sweep…, policy, replication)
-    curves        by label, a dataset over (sweep…, policy, time or bin); and `curve_differences`
-    tables        by name, a DataFrame of what `keep` asked for
-    details       what the method adds: warm-up curves, controls' coefficients, RESTART's levels
-    best          the parameters of the point that a selection chose; otherwise None
-    warnings      the doubts about it, and `notes`, which are milder
-    ended         "finished", or why not: "interrupted", "max_time", "failed" or "unfinished"
-    seed, options, model, versions      what is needed to reproduce it
+    Every study returns one, and so does `distsim.load`.
+
+    Attributes
+    ----------
+    summary : xarray.Dataset
+        `estimate`, `lower`, `upper`, `half_width`, `stderr`, `n` and more, over
+        (sweep…, policy, metric).
+    differences : xarray.Dataset or None
+        With policies, the same for each policy minus the first.
+    samples : xarray.Dataset
+        One variable for each metric, over (sweep…, policy, replication).
+    curves, curve_differences : dict of xarray.Dataset
+        By label, a dataset over (sweep…, policy, time or bin).
+    tables : mapping of pandas.DataFrame
+        By name, what `keep` asked for.
+    details : xarray.Dataset
+        What the method adds: warm-up curves, controls' coefficients, RESTART's levels.
+    best : dict or None
+        The parameters of the point that a selection chose.
+    warnings, notes : list of str
+        The doubts about the result. Notes are the milder ones.
+    ended : str
+        "finished", or why not: "interrupted", "max_time", "failed" or "unfinished".
+    seed, options, model, versions
+        What is needed to reproduce the result.
+
+    Examples
+    --------
+    >>> import distsim
+    >>> def model(rng):
+    ...     return {"height": rng.normal(10, 1)}
+    >>> result = distsim.run(model, replications=1000, seed=1, workers=0)
+    >>> round(result.summary.estimate.sel(metric="height").item())
+    10
+    >>> result.ended
+    'finished'
     """
 
     def save(self, path: PathLike, *, table: str | None = None) -> None:
-        """Write a netCDF file that `distsim.load` and plain xarray open. It is all or nothing.
+        """Write the result to a file. If that fails, an older file of that name stays whole.
 
-        A name that ends in .csv or .json gets the summary in that form, and .html the report.
-        `table` names a kept table or a curve, to be written alone as .csv or .parquet.
+        Parameters
+        ----------
+        path : str or path
+            A name that ends in .csv or .json gets the summary in that form, and .html gets the
+            report. Otherwise the file is netCDF, which `distsim.load` and plain xarray open.
+        table : str, optional
+            The name of a kept table or of a curve, to be written alone as .csv or .parquet.
+
+        Examples
+        --------
+        >>> import distsim, tempfile
+        >>> result = distsim.run(lambda rng: rng.random(), replications=100, seed=1, workers=0)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result.save(f"{folder}/result.nc")
+        ...     distsim.load(f"{folder}/result.nc").summary.equals(result.summary)
+        True
         """
-        suffix, own = os.path.splitext(path)[1].lower(), [*self.tables] or [*self.curves]
-        if table is not None or (suffix == ".parquet" and own):
-            if table is None and len(own) > 1:
-                raise InputError(f"say which table to save, as in table={own[0]!r}.")
-            name, suffix = own[0] if table is None else table, exports.check_table_file(path)
-            return write_whole(path, lambda: exports.table_file(self, name, suffix))
-        if suffix in _NOT_WRITTEN:
+        suffix = os.path.splitext(path)[1].lower()
+        table_names = list(self.tables) or list(self.curves)
+        if table is None and suffix == ".parquet" and table_names:
+            if len(table_names) > 1:
+                raise InputError(f"say which table to save, as in table={table_names[0]!r}.")
+            table = table_names[0]
+        if table is not None:
+            exports.check_table_file(path)
+            write_whole(path, lambda: exports.table_file(self, table, suffix))
+        elif suffix in _REFUSED_SUFFIXES:
             raise InputError(f"distsim does not write {suffix}. Use .nc, .csv, .json or .html.")
-        forms: dict[str, Any] = {".csv": exports.as_csv, ".json": exports.as_json, ".html": _page}
-        return write_whole(path, lambda: forms.get(suffix, netcdf.image)(self))
+        else:
+            write_whole(path, lambda: _file_bytes(self, suffix))
 
     def report(self, path: PathLike) -> None:
-        """Write one page that works offline: the answer, doubts, plots, tables and methods."""
+        """Write one page that works offline: the answer, doubts, plots, tables and methods.
+
+        Parameters
+        ----------
+        path : str or path
+            The page's name, which must end in .html.
+
+        Examples
+        --------
+        >>> import distsim, os, tempfile
+        >>> result = distsim.run(lambda rng: rng.random(), replications=100, seed=1, workers=0)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result.report(f"{folder}/report.html")
+        ...     os.listdir(folder)
+        ['report.html']
+        """
         if os.path.splitext(path)[1].lower() not in (".html", ".htm"):
             raise InputError(f"a report's name must end in .html, and it is {path}.")
-        write_whole(path, lambda: _page(self))
+        write_whole(path, lambda: _report_bytes(self))
 
     def plot(
         self,
@@ -68,21 +139,49 @@ class Result(ResultData):
         ax: Any = None,
         **options: Any,
     ) -> Any:
-        """Draw the picture that suits the study, and return its axes, or an array of them.
+        """Draw a picture of the result, with one set of axes for each metric.
 
-        `kind` is "estimates", "differences", "convergence", "spread", "warmup", "deletion",
-        "autocorrelation", "levels", "path", "curve", "requirement" or "indices". `at` picks labels
-        of the sweep or a policy. The estimates of a list of scenarios take `x`, a parameter; a path
-        takes `replication`.
+        Parameters
+        ----------
+        kind : str, optional
+            One of "estimates", "differences", "convergence", "spread", "warmup", "deletion",
+            "autocorrelation", "levels", "path", "curve", "requirement" and "indices". The default
+            is the one that suits the study best.
+        metric : str or list of str, optional
+            The metrics to draw. The default is the one that a selection was about, or else all
+            that the picture suits.
+        at : mapping, optional
+            The label to show along a dimension of the sweep, or along "policy".
+        ax : matplotlib.axes.Axes or an array of them, optional
+            Where to draw. The default is a new figure.
+        **options
+            The estimates of a list of scenarios take `x`, the parameter to draw them against.
+            A path takes `replication`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes or numpy.ndarray
+            The axes, or an array of them if there are several metrics.
+
+        Examples
+        --------
+        >>> import distsim
+        >>> from matplotlib.figure import Figure
+        >>> def model(rng, load):
+        ...     return {"wait": load + rng.random()}
+        >>> result = distsim.run(model, sweep={"load": [1, 2]}, replications=50, seed=1, workers=0)
+        >>> ax = result.plot(ax=Figure().subplots())
+        >>> ax.get_xlabel(), ax.get_ylabel()
+        ('load', 'wait')
         """
         from distsim.results.plots import plot
 
         return plot(self, kind, metric, at, ax, options)
 
     def __repr__(self) -> str:
-        return text(self)
+        return terminal.as_text(self)
 
     def _repr_html_(self) -> str:
-        from distsim.results.markup import fragment
+        from distsim.results.markup import notebook_html
 
-        return fragment(self)
+        return notebook_html(self)

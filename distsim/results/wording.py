@@ -10,88 +10,127 @@ from distsim.expressions.formulas import formula
 from distsim.results import digits
 from distsim.results.metadata import Metadata
 
+_WHAT_N_COUNTS = {
+    "replications": "n counts runs, and the warm-up is deleted from each.",
+    "batch_means": "n counts batches.",
+    "regenerative": "n counts groups of cycles.",
+}
+
 
 def headline(metadata: Metadata) -> str:
-    took = "" if metadata.seconds is None else f" in {digits.significant(metadata.seconds, 2)} s"
-    seed = "" if metadata.options["seed"] is None else f", seed {metadata.options['seed']}"
+    """Return a result's first line, such as "clinic: 400 replications in 1.2 s, seed 1"."""
     unit = metadata.unit.removesuffix("s") if metadata.work == 1 else metadata.unit
-    return f"{metadata.model}: {metadata.work:,} {unit}{took}{seed}"
+    line = f"{metadata.model}: {metadata.work:,} {unit}"
+    if metadata.seconds is not None:
+        line += f" in {digits.significant(metadata.seconds, 2)} s"
+    if metadata.options["seed"] is not None:
+        line += f", seed {metadata.options['seed']}"
+    return line
 
 
-def settings(values: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name} = {digits.label(value)}" for name, value in values.items())
+def settings(parameters: Mapping[str, object]) -> str:
+    """Return parameters as a phrase, such as "beds = 3, load = 0.5"."""
+    return ", ".join(f"{name} = {digits.label(value)}" for name, value in parameters.items())
 
 
-def comparison(metadata: Metadata) -> str:
-    first, *others = metadata.options["policies"]
-    streams = f", on {'common' if metadata.options['crn'] else 'independent'} random numbers"
-    joint = "; a metric's intervals hold jointly" * (len(others) > 1)
-    return f"Each policy minus {first}{streams * (metadata.kind.simulated)}{joint}:"
+def random_numbers(metadata: Metadata) -> str:
+    """Return the phrase for whether the scenarios shared their random numbers."""
+    return "common random numbers" if metadata.options["crn"] else "independent random numbers"
 
 
-def _amounts(tolerance: Any, show: Callable[[float], str]) -> str:
+def differences_caption(metadata: Metadata) -> str:
+    """Return the line above the table of the differences between policies."""
+    baseline, *others = metadata.policies
+    caption = f"Each policy minus {baseline}"
+    if metadata.traits.simulated:
+        caption += f", on {random_numbers(metadata)}"
+    if len(others) > 1:
+        caption += "; a metric's intervals hold jointly"
+    return f"{caption}:"
+
+
+def _tolerance(tolerance: Mapping[str, float] | float | None, show: Callable[[float], str]) -> str:
+    """Return a tolerance, or one for each metric, as a phrase. It is empty if there is none."""
     if isinstance(tolerance, Mapping):
-        return ", ".join(f"±{show(each)} for {name}" for name, each in tolerance.items() if each)
+        phrases = [f"±{show(size)} for {metric}" for metric, size in tolerance.items() if size]
+        return ", ".join(phrases)
     return f"±{show(tolerance)}" if tolerance else ""
 
 
 def target(options: Mapping[str, Any]) -> str:
-    both = _amounts(options["rtol"], digits.percent), _amounts(options["atol"], str)
-    return " or ".join(filter(None, both))
+    """Return the precision that was asked for, such as "±5% or ±0.1", or an empty string."""
+    relative = _tolerance(options["rtol"], digits.percent)
+    absolute = _tolerance(options["atol"], str)
+    return " or ".join(phrase for phrase in (relative, absolute) if phrase)
 
 
 def interval_name(skewed: bool, metrics: Collection[str], proportions: Collection[str]) -> str:
-    if not len(proportions):
+    """Return the name that a result records for its intervals, given which are proportions."""
+    if len(proportions) == 0:
         return "Willink" if skewed else "Student's t"
     if len(proportions) == len(metrics):
         return "Wilson's, for proportions"
     return plain(f"Student's t, and Wilson's for the proportions {quoted(proportions)}")
 
 
-def interval(metadata: Metadata) -> str:
-    return (
-        "Willink's, corrected for skewness" if metadata.interval == "Willink" else metadata.interval
-    )
+def interval_phrase(metadata: Metadata) -> str:
+    """Return the words that complete "Intervals are …"."""
+    if metadata.interval == "Willink":
+        return "Willink's, corrected for skewness"
+    return metadata.interval
 
 
-def statistics(metadata: Metadata) -> set[str]:
-    """The functions behind the metrics that are no plain means."""
-    texts = (metadata.expressions.get(label) for label in metadata.unsampled)
-    return {each.op for text in texts for each in formula(text or "mean(x)").statistics}
+def statistics_used(metadata: Metadata) -> set[str]:
+    """Return the functions, such as "quantile", behind the metrics that are no plain means."""
+    functions = set()
+    for label in metadata.unsampled:
+        expression = metadata.expressions.get(label) or "mean(x)"
+        for statistic in formula(expression).statistics:
+            functions.add(statistic.op)
+    return functions
 
 
-def intervals(metadata: Metadata) -> Iterator[str]:
-    used, kind = (
-        statistics(metadata),
-        "Student's t" if metadata.options.get("interval") == "t" else "Willink's",
-    )
-    if not used:
-        yield f"Intervals are {interval(metadata)}."
+def has_plain_means(metadata: Metadata) -> bool:
+    """Return whether any estimate is a plain mean, as a curve's is at each of its positions."""
+    return len(metadata.unsampled) < len(metadata.metrics) or "curve" in statistics_used(metadata)
+
+
+def _interval_sentences(metadata: Metadata) -> Iterator[str]:
+    """Yield a sentence on each kind of interval that the result has."""
+    statistics = statistics_used(metadata)
+    if not statistics:
+        yield f"Intervals are {interval_phrase(metadata)}."
         return
-    if len(metadata.unsampled) < len(metadata.metrics) or "curve" in used:
-        yield f"Intervals of plain means are {interval(metadata)}."
-    if "quantile" in used:
+    if has_plain_means(metadata):
+        yield f"Intervals of plain means are {interval_phrase(metadata)}."
+    if "quantile" in statistics:
         yield "A quantile's interval is between two order statistics."
-    if used & {"mean", "std", "cvar"}:
-        yield f"Pooled and derived statistics have {kind} intervals, by the delta method."
+    if statistics & {"mean", "std", "cvar"}:
+        name = "Student's t" if metadata.options.get("interval") == "t" else "Willink's"
+        yield f"Pooled and derived statistics have {name} intervals, by the delta method."
 
 
 def footer(metadata: Metadata) -> str:
+    """Return the paragraph below the tables, which says how to read them."""
     options = metadata.options
-    counted = {
-        "replications": "n counts runs, and the warm-up is deleted from each.",
-        "batch_means": "n counts batches.",
-        "regenerative": "n counts groups of cycles.",
-    }
-    parts: list[Any] = [
-        (wanted := target(options)) and f"Target {wanted}.",
-        " ".join(intervals(metadata)),
-        "A curve's row has its largest estimate and its widest interval." * bool(metadata.curves),
-        counted.get("batch_means" if options.get("series") else options.get("method", "")),
-        options.get("antithetic") and "n counts antithetic pairs.",
-        bool(metadata.parts)
-        and "The first index is a factor's share of the variance alone, and the total adds its "
-        f"interactions. n counts rows of {len(metadata.parts['factor']) + 2} replications.",
-        options.get("controls") and f"Controls: {', '.join(options['controls'])}.",
-    ]
-    return " ".join(filter(None, parts))
+    sentences = []
+    precision = target(options)
+    if precision:
+        sentences.append(f"Target {precision}.")
+    sentences.extend(_interval_sentences(metadata))
+    if metadata.curves:
+        sentences.append("A curve's row has its largest estimate and its widest interval.")
+    method = "batch_means" if options.get("series") else options.get("method")
+    if method in _WHAT_N_COUNTS:
+        sentences.append(_WHAT_N_COUNTS[method])
+    if options.get("antithetic"):
+        sentences.append("n counts antithetic pairs.")
+    if metadata.parts:
+        replications_per_row = len(metadata.parts["factor"]) + 2
+        sentences.append(
+            "The first index is a factor's share of the variance alone, and the total adds its "
+            f"interactions. n counts rows of {replications_per_row} replications."
+        )
+    if options.get("controls"):
+        sentences.append(f"Controls: {', '.join(options['controls'])}.")
+    return " ".join(sentences)

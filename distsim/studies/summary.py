@@ -155,12 +155,12 @@ def _table(
     metadata: Metadata,
     name: str,
 ) -> Any:
-    from distsim.results.tables import frame
+    from distsim.results.kept_tables import join_pieces
 
     pieces = held[name]
     if stored:
         pieces = [piece for rows in stored() for own, piece in tables_of(rows) if own == name]
-    return frame(metadata, used(pieces, counts), copies)
+    return join_pieces(metadata, used(pieces, counts), copies)
 
 
 def result_of(

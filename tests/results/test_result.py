@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import distsim
-from distsim.results.columns import lines
+from distsim.results.columns import Column, lines
 from distsim.results.digits import rounded
 
 AWKWARD = [
@@ -205,5 +205,5 @@ def test_a_large_sweep_prints_its_extremes():
 
 @given(st.lists(st.floats() | st.floats(-1e10, 1e10) | st.floats(0, 2e-4), min_size=1))
 def test_a_column_of_floats_is_written_as_python_writes_each(values):
-    text = b"".join(lines([("", pd.Series(values, dtype=float), repr)], " "))
+    text = b"".join(lines([Column("", pd.Series(values, dtype=float), repr)], " "))
     assert text.decode().split() == [*map(repr, values)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,10 +16,14 @@ from distsim.results.data import ResultData
 from distsim.results.plots import curves, decisions, diagnostics, estimates
 from distsim.results.plots.canvas import Canvas
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 MAX_METRICS = 24
-SIZE = 4.8, 3.4  # inches, of each metric's axes
+AXES_SIZE = (4.8, 3.4)  # the width and height of each metric's axes, in inches
+_MAX_FIGURE_COLUMNS = 4
 
-
+# Each kind of picture, the most telling first. Its function takes a canvas, and then its options.
 _DRAW: dict[str, Callable[..., None]] = {
     "requirement": decisions.requirement,
     "indices": decisions.indices,
@@ -34,7 +38,7 @@ _DRAW: dict[str, Callable[..., None]] = {
     "spread": diagnostics.spread,
     "path": diagnostics.path,
 }
-_FOR_CURVES = {"estimates": curves.estimates, "differences": curves.differences}
+_DRAW_CURVE = {"estimates": curves.estimates, "differences": curves.differences}
 _CAPTIONS = {
     "requirement": "Each point that was run, and the limit with its tolerance.",
     "indices": "The factors by their share of the variance, with intervals.",
@@ -52,60 +56,98 @@ _CAPTIONS = {
 
 
 def kinds_for(result: ResultData) -> list[str]:
-    """The pictures that a result has the data for, the most telling first."""
-    metadata, sampled = result.metadata, bool(result.samples.data_vars)
+    """Return the kinds of picture that a result has the data for, the most telling first."""
+    metadata = result.metadata
     if metadata.parts:
         return ["indices"]
-    has = dict.fromkeys(
-        ("warmup", "deletion", "autocorrelation"), "stretch_end" in metadata.details
-    )
-    has |= {
+    has_samples = bool(result.samples.data_vars)
+    has_long_run = "stretch_end" in metadata.details
+    has_data = {
         "requirement": "meets" in metadata.variables,
         "differences": result.differences is not None,
         "levels": "threshold" in metadata.details,
         "curve": bool(metadata.curves),
         "estimates": True,
-        "convergence": sampled and not metadata.kind.long_run,
-        "spread": sampled,
-        "path": metadata.options.get("built_in", False) and metadata.kind.replicated,
+        "warmup": has_long_run,
+        "deletion": has_long_run,
+        "autocorrelation": has_long_run,
+        "convergence": has_samples and not metadata.traits.long_run,
+        "spread": has_samples,
+        "path": metadata.options.get("built_in", False) and metadata.traits.replicated,
     }
-    kinds = [kind for kind in _DRAW if has.get(kind)]
-    alone = result.summary["n"].size == len(metadata.metrics)
-    passed = "estimates" if alone and not metadata.unsampled else "levels"
-    first = [kind for kind in kinds if kind != passed][:1]
-    return list(dict.fromkeys(first + kinds))
+    kinds = [kind for kind in _DRAW if has_data.get(kind)]
+
+    # One plain mean makes a poor picture, and the levels of one point say little about a sweep.
+    one_scenario = result.summary["n"].size == len(metadata.metrics)
+    never_first = "estimates" if one_scenario and not metadata.unsampled else "levels"
+    if kinds[0] == never_first and len(kinds) > 1:
+        kinds.insert(0, kinds.pop(1))
+    return kinds
 
 
-def caption(result: ResultData, kind: str, metric: str, ax: Any) -> str:
+def caption(result: ResultData, kind: str, metric: str, ax: Axes) -> str:
+    """Return the sentence that explains the picture that has been drawn on `ax`."""
     if ax.images:
         return f"{kind.title()} by colour. Their intervals are in the table."
-    if (along := result.metadata.curves.get(metric)) and kind == "differences":
+    curve_dim = result.metadata.curves.get(metric)
+    if curve_dim and kind == "differences":
         return "Differences from the first policy, in a band that holds all of them at once."
-    if along == "bin":
+    if curve_dim == "bin":
         return "The share in each bin, in a band that holds all of them at once."
     return _CAPTIONS[kind]
 
 
 def metrics_for(result: ResultData, kind: str) -> list[str]:
-    """Those that a picture suits, beginning with any that a decision is about."""
+    """Return the metrics that a picture suits, beginning with any that a decision is about."""
     metadata = result.metadata
-    metrics = sorted(metadata.metrics, key=lambda name: name != metadata.options.get("metric"))
-    if kind in ("curve", "estimates"):
-        return [name for name in metrics if (name in metadata.curves) == (kind == "curve")]
-    if kind == "path":
-        return metrics[:1]
     if kind == "requirement":
-        return [*dict.fromkeys(x.statistic for x in requirements(metadata.options["require"]))]
-    plain = [name for name in metrics if name not in metadata.unsampled]
-    return metrics if kind == "differences" else plain
+        required = requirements(metadata.options["require"])
+        return list(dict.fromkeys(requirement.statistic for requirement in required))
+    decisive = metadata.options.get("metric")
+    metrics = sorted(metadata.metrics, key=lambda name: name != decisive)
+    if kind == "curve":
+        return [name for name in metrics if name in metadata.curves]
+    if kind == "estimates":
+        return [name for name in metrics if name not in metadata.curves]
+    if kind == "differences":
+        return metrics
+    if kind == "path":  # it is the same for every metric
+        return metrics[:1]
+    return [name for name in metrics if name not in metadata.unsampled]
 
 
-def _metrics(result: ResultData, kind: str, metric: Any) -> list[str]:
-    known = [*result.metadata.curves] if kind == "curve" else result.metadata.metrics
-    metric = result.options.get("metric") if metric is None and kind != "curve" else metric
-    if metric is None:
-        metric = known if kind == "estimates" else metrics_for(result, kind) or known
-    metrics = np.atleast_1d(metric).tolist()
+def _checked_kind(result: ResultData, kind: str | None) -> str:
+    """Return the kind of picture that was asked for, if there is data for it, or the default."""
+    kinds = kinds_for(result)
+    if kind is None:
+        if result.metadata.unsampled and kinds[0] != "requirement":
+            # These are the only pictures that suit every metric.
+            kind = "estimates" if result.differences is None else "differences"
+        else:
+            kind = kinds[0]
+    checks.choice("kind of plot", kind, _DRAW)
+    if kind not in kinds:
+        raise InputError(
+            f'this result has no data for the plot "{kind}". It has: {", ".join(kinds)}.'
+        )
+    return kind
+
+
+def _check_options(kind: str, options: Mapping[str, object]) -> None:
+    """Refuse an option that the picture's function does not take."""
+    _canvas, *known = inspect.signature(_DRAW[kind]).parameters
+    for name in options:
+        checks.choice(f'option of the plot "{kind}"', name, known)
+
+
+def _checked_metrics(result: ResultData, kind: str, metric: str | list[str] | None) -> list[str]:
+    """Return the metrics that were asked for, or else the default ones for this kind of picture."""
+    known = list(result.metadata.curves) if kind == "curve" else result.metadata.metrics
+    if metric is None and kind != "curve":
+        metric = result.options.get("metric")
+    if metric is None and kind != "estimates":
+        metric = metrics_for(result, kind) or None
+    metrics = np.atleast_1d(known if metric is None else metric).tolist()
     if not 0 < len(metrics) <= MAX_METRICS:
         raise InputError(
             f"a figure holds 1 to {MAX_METRICS} metrics, and there are {len(metrics)}. "
@@ -115,46 +157,40 @@ def _metrics(result: ResultData, kind: str, metric: Any) -> list[str]:
 
 
 def _new_axes(count: int) -> list[Any]:
+    """Return so many axes, in a nearly square grid on a new figure."""
     from matplotlib import pyplot
 
-    columns = min(math.ceil(count**0.5), 4)
+    columns = min(math.ceil(count**0.5), _MAX_FIGURE_COLUMNS)
     rows = math.ceil(count / columns)
-    figure = pyplot.figure(figsize=(columns * SIZE[0], rows * SIZE[1]), layout="constrained")
-    return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    width, height = AXES_SIZE
+    figure = pyplot.figure(figsize=(columns * width, rows * height), layout="constrained")
+    return [figure.add_subplot(rows, columns, number) for number in range(1, count + 1)]
 
 
 def plot(
     result: ResultData,
     kind: str | None,
-    metric: Any,
-    at: Mapping[str, Any] | None,
+    metric: str | list[str] | None,
+    at: Mapping[str, object] | None,
     ax: Any,
-    options: Mapping[str, Any],
+    options: Mapping[str, object],
 ) -> Any:
-    kinds = kinds_for(result)
-    if (
-        kind is None and result.metadata.unsampled and kinds[0] != "requirement"
-    ):  # the one picture that suits every metric
-        kind = "estimates" if result.differences is None else "differences"
-    kind = kinds[0] if kind is None else checks.choice("kind of plot", kind, _DRAW)
-    if kind not in kinds:
-        raise InputError(
-            f'this result has no data for the plot "{kind}". It has: {", ".join(kinds)}.'
-        )
-    _, *known = inspect.signature(_DRAW[kind]).parameters
-    for name in options:
-        checks.choice(f'option of the plot "{kind}"', name, known)
-    metrics = _metrics(result, kind, metric)
-    axes = np.ravel(_new_axes(len(metrics)) if ax is None else ax)
-    if len(axes) < len(metrics):
+    """Draw each metric on its own axes, and return them. `Result.plot` explains the arguments."""
+    kind = _checked_kind(result, kind)
+    _check_options(kind, options)
+    metrics = _checked_metrics(result, kind, metric)
+    all_axes = np.ravel(_new_axes(len(metrics)) if ax is None else ax)
+    if len(all_axes) < len(metrics):
         raise InputError(
             f"there are {len(metrics)} metrics, so pass as many axes, or pick one with metric=."
         )
-    for each, name in zip(axes, metrics, strict=False):
-        canvas = Canvas(result, each, name, at or {})
-        if name in result.curves and kind in _FOR_CURVES:
-            _FOR_CURVES[kind](canvas)
+    for axes, name in zip(all_axes, metrics, strict=False):
+        canvas = Canvas(result, axes, name, at or {})
+        if name in result.curves and kind in _DRAW_CURVE:
+            _DRAW_CURVE[kind](canvas)
         else:
             _DRAW[kind](canvas, **options)
         canvas.finish()
-    return axes[0] if len(metrics) == 1 else axes[: len(metrics)]
+    if len(metrics) == 1:
+        return all_axes[0]
+    return all_axes[: len(metrics)]

@@ -2,75 +2,153 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from distsim.arrays import Array, Arrays
 from distsim.errors import InputError
 from distsim.results import digits
-from distsim.results.plots.canvas import Canvas, short
+from distsim.results.plots.canvas import Canvas
+from distsim.results.plots.labels import shortened
 
-_MOST_LINES = 8
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+
+_MAX_LINES = 8
+_MAX_LINES_WITH_FANS = 3
 
 
-def _lines(canvas: Canvas, *, compared: bool) -> list[tuple[Any, dict[str, Any]]]:
-    """Each line's name and arrays: one for each policy, or else along a short sweep."""
-    arrays, policies = canvas.result.curve_arrays[canvas.metric], canvas.coords.get("policy", [])
-    cells: list[tuple[Any, int, int]] = []
-    if dims := [] if policies and "policy" not in canvas.chosen else canvas.free(1):
-        names = canvas.names(dims[0])
-        for i in np.unique(np.linspace(0, len(names) - 1, _MOST_LINES).round().astype(int)):
-            canvas.chosen[dims[0]] = int(i)
-            cells.append((f"{dims[0]} = {digits.label(names[i])}", canvas.point, canvas.policy))
-        del canvas.chosen[dims[0]]
-    else:
-        own = [canvas.policy] if "policy" in canvas.chosen or not policies else range(len(policies))
-        cells = [(policies[i] if len(own) > 1 else None, canvas.point, i) for i in own]
-    if compared and not (cells := [(k, p, len(policies) + i - 1) for k, p, i in cells if i]):
-        raise InputError("the first policy has no difference from itself.")
-    return [
-        (name, {k: x[p, i] for k, x in arrays.items() if x.ndim > 1 and i < x.shape[1]})
-        for name, p, i in cells[:_MOST_LINES]
+class _Line(NamedTuple):
+    """One line of the picture, and where its values lie in the curve's arrays."""
+
+    name: str | None  # None if it is the only one
+    point: int
+    column: int  # the policies come first, and then their differences from the first
+
+
+def _lines_along(canvas: Canvas, dim: str) -> list[_Line]:
+    """Return lines for evenly spaced labels along one dimension of the sweep."""
+    labels = canvas.display_labels(dim)
+    indices = np.linspace(0, len(labels) - 1, _MAX_LINES).round().astype(int)
+    lines = []
+    for index in np.unique(indices):
+        canvas.fixed[dim] = int(index)
+        name = f"{dim} = {digits.label(labels[index])}"
+        lines.append(_Line(name, canvas.fix_point(), canvas.fix_policy()))
+    del canvas.fixed[dim]
+    return lines
+
+
+def _policy_lines(canvas: Canvas) -> list[_Line]:
+    """Return a line for each policy or, if there is only one to show, lines along the sweep."""
+    policies = canvas.coords.get("policy", [])
+    if policies and "policy" not in canvas.fixed:
+        point = canvas.fix_point()
+        if len(policies) == 1:
+            return [_Line(None, point, 0)]
+        return [_Line(policy, point, column) for column, policy in enumerate(policies)]
+    dims = canvas.choose_dims(1)
+    if dims:
+        return _lines_along(canvas, dims[0])
+    return [_Line(None, canvas.fix_point(), canvas.fix_policy())]
+
+
+def _difference_lines(canvas: Canvas) -> list[_Line]:
+    """Return the lines of the policies' differences from the first."""
+    offset = len(canvas.coords["policy"]) - 1  # from a policy's column to that of its difference
+    lines = [
+        _Line(name, point, column + offset)
+        for name, point, column in _policy_lines(canvas)
+        if column > 0
     ]
+    if not lines:
+        raise InputError("the first policy has no difference from itself.")
+    return lines
 
 
-def _draw(canvas: Canvas, quantity: str, *, compared: bool) -> None:
-    ax, whole = canvas.ax, canvas.result.curve_arrays[canvas.metric]
-    lines, x, steps = _lines(canvas, compared=compared), whole["position"], None
-    if "end" in whole:
-        x, steps = np.append(x, whole["end"][-1]), "post"
-        width = np.ptp(x[np.isfinite(x)]) / (len(x) - 1) if np.isfinite(x).sum() > 1 else 1.0
-        x = np.clip(x, x[np.isfinite(x)].min(initial=np.inf) - width, None)
-        x[-1] = x[-1] if np.isfinite(x[-1]) else x[-2] + width
-    level = digits.percent(canvas.result.options["confidence"])
-    shades = []
-    for i, (name, own) in enumerate(lines):
-        own = {k: np.append(y, y[-1]) if steps else y for k, y in own.items()}
-        fill = {"color": f"C{i + compared}", "lw": 0, "step": steps}
-        if "spread" in own and len(lines) <= 3:
-            for k, share in enumerate(("90%", "50%")[: 1 + (len(lines) == 1)]):
-                fan = ax.fill_between(x, *own["spread"][[k, -1 - k]], alpha=0.12 + 0.08 * k, **fill)
-                shades.append((fan, f"{share} of runs"))
-        elif steps and len(lines) == 1 and not compared:
-            ax.fill_between(x, own["estimate"], alpha=0.12, **fill)
-        band = ax.fill_between(x, own["band_lower"], own["band_upper"], alpha=0.45, **fill)
-        style = "steps-post" if steps else "default"
-        line = ax.plot(x, own["estimate"], color=fill["color"], lw=1.2, drawstyle=style)[0]
-        canvas.key(line, name if name is not None else "share" if steps else "mean")
-        shades.append((band, f"{level} band"))
-    for artist, label in shades:
-        canvas.key(artist, label)
-    if compared:
-        ax.axhline(0, color="0.3", lw=1, ls="--")
-    canvas.axes(
-        canvas.metric if steps else "time", "share" * bool(steps) * (not compared) or quantity
-    )
+def _line_values(arrays: Arrays, line: _Line) -> Arrays:
+    """Return those of a curve's variables that the line has, each over the positions."""
+    return {
+        name: array[line.point, line.column]
+        for name, array in arrays.items()
+        if array.ndim > 1 and line.column < array.shape[1]
+    }
+
+
+def _bin_edges(arrays: Arrays) -> Array:
+    """Return a histogram's edges. A bin with no end is drawn about as wide as the others."""
+    edges = np.append(arrays["position"], arrays["end"][-1])
+    finite = edges[np.isfinite(edges)]
+    width = np.ptp(finite) / (len(edges) - 1) if len(finite) > 1 else 1.0
+    edges = np.clip(edges, finite.min(initial=np.inf) - width, None)
+    if not np.isfinite(edges[-1]):
+        edges[-1] = edges[-2] + width
+    return edges
+
+
+def _draw_fans(
+    canvas: Canvas, x: Array, spread: Array, fill: dict[str, object], *, alone: bool
+) -> list[tuple[Artist, str]]:
+    """Shade where 90% of single runs lie, and 50% too for a line `alone`. Return legend entries."""
+    shares = ["90%", "50%"] if alone else ["90%"]
+    entries = []
+    for depth, share in enumerate(shares):
+        # The quantiles rise, so each pair is taken from the outside in.
+        lower = spread[depth]
+        upper = spread[-1 - depth]
+        fan = canvas.ax.fill_between(x, lower, upper, alpha=0.12 + 0.08 * depth, **fill)
+        entries.append((fan, f"{share} of runs"))
+    return entries
+
+
+def _draw(canvas: Canvas, lines: list[_Line], quantity: str, *, compared: bool) -> None:
+    """Draw each line within its simultaneous band, and over its fans if the lines are few."""
+    ax = canvas.ax
+    arrays = canvas.result.curve_arrays[canvas.metric]
+    lines = lines[:_MAX_LINES]
+    alone = len(lines) == 1
+    is_histogram = "end" in arrays
+    x = _bin_edges(arrays) if is_histogram else arrays["position"]
+    drawstyle = "steps-post" if is_histogram else "default"
+    default_name = "share" if is_histogram else "mean"
+    band_name = f"{digits.percent(canvas.result.options['confidence'])} band"
+    first_colour = 1 if compared else 0  # so that a difference has its policy's colour
+
+    shaded = []  # these entries follow those of the lines in the legend
+    for number, line in enumerate(lines, first_colour):
+        values = _line_values(arrays, line)
+        if is_histogram:  # the last bin's step needs a value at its end
+            values = {name: np.append(steps, steps[-1]) for name, steps in values.items()}
+        colour = f"C{number}"
+        fill: dict[str, object] = {"color": colour, "lw": 0}
+        fill["step"] = "post" if is_histogram else None
+        if "spread" in values and len(lines) <= _MAX_LINES_WITH_FANS:
+            shaded += _draw_fans(canvas, x, values["spread"], fill, alone=alone)
+        elif is_histogram and alone and not compared:
+            ax.fill_between(x, values["estimate"], alpha=0.12, **fill)
+        band = ax.fill_between(x, values["band_lower"], values["band_upper"], alpha=0.45, **fill)
+        shaded.append((band, band_name))
+        (drawn,) = ax.plot(x, values["estimate"], color=colour, lw=1.2, drawstyle=drawstyle)
+        canvas.add_to_legend(drawn, default_name if line.name is None else line.name)
+    for artist, label in shaded:
+        canvas.add_to_legend(artist, label)
+    canvas.label_axes(canvas.metric if is_histogram else "time", quantity)
+
+
+def _quantity(canvas: Canvas) -> str:
+    """Return what the y-axis measures: a histogram's share, or else the metric itself."""
+    return "share" if canvas.metadata.curves[canvas.metric] == "bin" else canvas.metric
 
 
 def estimates(canvas: Canvas) -> None:
-    _draw(canvas, canvas.metric, compared=False)
+    """Draw a curve or a histogram, for each policy or along the sweep."""
+    _draw(canvas, _policy_lines(canvas), _quantity(canvas), compared=False)
 
 
 def differences(canvas: Canvas) -> None:
-    name = "share" if canvas.metadata.curves[canvas.metric] == "bin" else short(canvas.metric, 16)
-    _draw(canvas, f"{name} minus {short(canvas.coords['policy'][0], 11)}", compared=True)
+    """Draw each policy's curve or histogram minus that of the first policy."""
+    baseline = canvas.coords["policy"][0]
+    quantity = f"{shortened(_quantity(canvas), 16)} minus {shortened(baseline, 11)}"
+    _draw(canvas, _difference_lines(canvas), quantity, compared=True)
+    canvas.ax.axhline(0, color="0.3", lw=1, ls="--")

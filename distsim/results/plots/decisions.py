@@ -2,84 +2,146 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
+from distsim.arrays import Array, Mask
 from distsim.expressions.requirements import requirements
 from distsim.grid import labels_of
-from distsim.results.plots.canvas import TEXT, Canvas, short
+from distsim.results.plots.canvas import Canvas
+from distsim.results.plots.labels import PLAIN_TEXT, set_category_ticks, shortened, use_whole_ticks
 
-_MOST_BARS = 20
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MAX_FACTORS = 20
+_CROWDED = 60  # from so many points on, the markers are smaller
 
 
-def _places(canvas: Canvas) -> tuple[str, np.ndarray]:
-    """The cost or, with none, the one swept number or the sweep's order."""
-    summary, sweep = canvas.result.summary.sel(metric=canvas.metric), canvas.metadata.sweep
-    if "cost" in summary.data_vars:
-        return "cost", summary["cost"].values.ravel()
-    (dim, labels), *others = sweep.items()
-    if not others and labels.dtype.kind in "if" and np.isfinite(labels).all():
+def _x_axis(canvas: Canvas, cells: xr.Dataset) -> tuple[str, Array]:
+    """Return the x-axis' name, and each point's place on it.
+
+    That is the cost or, with none, the one swept number or the sweep's order.
+    """
+    if "cost" in cells.data_vars:
+        return "cost", cells["cost"].values.ravel()
+    (dim, labels), *other_dims = canvas.metadata.sweep.items()
+    if not other_dims and labels.dtype.kind in "if" and np.isfinite(labels).all():
         return dim, labels
-    return "place in the sweep", np.arange(summary["n"].size)
+    return "place in the sweep", np.arange(cells["n"].size)
 
 
-def requirement(canvas: Canvas) -> None:
-    ax, options, (along, x) = canvas.ax, canvas.result.options, _places(canvas)
-    cells = canvas.result.summary.sel(metric=canvas.metric)
-    y, lower, upper, meets = (
-        cells[k].values.ravel() for k in ("estimate", "lower", "upper", "meets")
-    )
-    finite = np.concatenate([each[np.isfinite(each)] for each in (y, lower, upper)] + [[0.0]])
-    reach = 0.2 * np.ptp(finite)  # a bar with no end goes past all others
-    endless = {"v": np.isneginf(lower), "^": np.isposinf(upper)}
-    lower, upper = (
-        each.clip(finite.min() - reach, finite.max() + reach) for each in (lower, upper)
-    )
-    shown = np.ones(len(x), bool)
-    if canvas.chosen:
-        grid = np.indices(cells["n"].shape).reshape(-1, len(x))
-        for dim, index in zip(canvas.metadata.sweep, grid, strict=True):
-            shown &= index == canvas.chosen.get(dim, index)
-    size = 4 if np.isfinite(y).sum() < 60 else 2.5
-    for name, colour, own in (
+def _shown_points(canvas: Canvas, cells: xr.Dataset) -> Mask:
+    """Return which sweep points have the labels that the canvas has fixed."""
+    point_count = cells["n"].size
+    shown = np.ones(point_count, bool)
+    if canvas.fixed:
+        indices = np.indices(cells["n"].shape).reshape(-1, point_count)
+        for dim, index_by_point in zip(canvas.metadata.sweep, indices, strict=True):
+            if dim in canvas.fixed:
+                shown &= index_by_point == canvas.fixed[dim]
+    return shown
+
+
+def _draw_verdicts(canvas: Canvas, cells: xr.Dataset, x: Array, shown: Mask) -> None:
+    """Draw the shown points' estimates and intervals, coloured by whether they met the limits."""
+    ax = canvas.ax
+    estimates = cells["estimate"].values.ravel()
+    lower = cells["lower"].values.ravel()
+    upper = cells["upper"].values.ravel()
+    meets = cells["meets"].values.ravel()
+
+    # A bar with no end goes past all others, and gets an arrowhead.
+    heights = np.concatenate([estimates, lower, upper, [0.0]])
+    finite = heights[np.isfinite(heights)]
+    overshoot = 0.2 * np.ptp(finite)
+    floor = finite.min() - overshoot
+    ceiling = finite.max() + overshoot
+    bottoms = lower.clip(floor, ceiling)
+    tops = upper.clip(floor, ceiling)
+
+    size = 4 if np.isfinite(estimates).sum() < _CROWDED else 2.5
+    verdicts = [
         ("met", "C0", meets == 1),
         ("missed", "C1", meets == 0),
         ("not settled", "0.6", np.isnan(meets)),
-    ):
-        if (own := own & shown & np.isfinite(y)).any():
-            ax.vlines(x[own], lower[own], upper[own], color=colour, lw=size / 4)
-            for (head, some), end in zip(endless.items(), (lower, upper), strict=True):
-                ax.plot(x[own & some], end[own & some], head, color=colour, ms=size)
-            canvas.key(ax.plot(x[own], y[own], "o", color=colour, ms=size)[0], name)
-    for each, tolerance in zip(requirements(options["require"]), options["tolerance"], strict=True):
-        if each.statistic == canvas.metric:
-            ax.axhspan(each.limit - tolerance, each.limit + tolerance, color="0.88", zorder=0)
-            canvas.key(ax.axhline(each.limit, color="0.2", lw=1, ls="--"), "limit")
-    if (best := canvas.metadata.best) is not None and shown[best]:
-        canvas.key(ax.plot(x[best], y[best], "*", color="C3", mec="white", ms=14)[0], "chosen")
-        own = labels_of(best, {dim: canvas.names(dim) for dim in canvas.metadata.sweep})
-        text = short(
-            ", ".join(v if "=" in str(v) else f"{k}={short(v)}" for k, v in own.items()), 44
-        )
-        ax.set_title(f"★ {text}", fontsize="small", loc="right", color="C3", **TEXT)
+    ]
+    for verdict, colour, has_verdict in verdicts:
+        points = has_verdict & shown & np.isfinite(estimates)
+        if not points.any():
+            continue
+        ax.vlines(x[points], bottoms[points], tops[points], color=colour, lw=size / 4)
+        open_below = points & np.isneginf(lower)
+        open_above = points & np.isposinf(upper)
+        ax.plot(x[open_below], bottoms[open_below], "v", color=colour, ms=size)
+        ax.plot(x[open_above], tops[open_above], "^", color=colour, ms=size)
+        (dots,) = ax.plot(x[points], estimates[points], "o", color=colour, ms=size)
+        canvas.add_to_legend(dots, verdict)
+
+
+def _draw_limits(canvas: Canvas) -> None:
+    """Draw each limit on the metric, within a band as wide as its tolerance."""
+    options = canvas.result.options
+    required = requirements(options["require"])
+    for condition, tolerance in zip(required, options["tolerance"], strict=True):
+        if condition.statistic == canvas.metric:
+            limit = condition.limit
+            canvas.ax.axhspan(limit - tolerance, limit + tolerance, color="0.88", zorder=0)
+            line = canvas.ax.axhline(limit, color="0.2", lw=1, ls="--")
+            canvas.add_to_legend(line, "limit")
+
+
+def _name_chosen_point(canvas: Canvas, point: int) -> None:
+    """Write the chosen point's settings above the axes, on the right."""
+    labels_by_dim = {dim: canvas.display_labels(dim) for dim in canvas.metadata.sweep}
+    settings = []
+    for dim, label in labels_of(point, labels_by_dim).items():
+        if "=" in str(label):  # a scenario's label lists its settings already
+            settings.append(label)
+        else:
+            settings.append(f"{dim}={shortened(label)}")
+    text = shortened(", ".join(settings), 44)
+    canvas.ax.set_title(f"★ {text}", fontsize="small", loc="right", color="C3", **PLAIN_TEXT)
+
+
+def requirement(canvas: Canvas) -> None:
+    """Draw a required statistic against the cost, with its limit and the point that was chosen."""
+    cells = canvas.result.summary.sel(metric=canvas.metric)
+    x_label, x = _x_axis(canvas, cells)
+    shown = _shown_points(canvas, cells)
+    _draw_verdicts(canvas, cells, x, shown)
+    _draw_limits(canvas)
+    best = canvas.metadata.best
+    if best is not None and shown[best]:
+        estimate = cells["estimate"].values.ravel()[best]
+        (star,) = canvas.ax.plot(x[best], estimate, "*", color="C3", mec="white", ms=14)
+        canvas.add_to_legend(star, "chosen")
+        _name_chosen_point(canvas, best)
     if (x % 1 == 0).all():
-        ax.xaxis.get_major_locator().set_params(integer=True)
-    canvas.axes(along, canvas.metric)
+        use_whole_ticks(canvas.ax.xaxis)
+    canvas.label_axes(x_label, canvas.metric)
 
 
 def indices(canvas: Canvas) -> None:
-    cell, ax, (factor, index) = canvas.cell, canvas.ax, canvas.metadata.parts
-    cell = cell.isel(
-        {factor: np.argsort(-cell["estimate"].values[:, 1], kind="stable")[:_MOST_BARS]}
-    )
-    places = np.arange(cell.sizes[factor])
-    for name, shift, colour in ("total", -0.19, "C0"), ("first", 0.19, "#9ecae1"):
-        own = cell.sel({index: name})
-        canvas.key(
-            ax.barh(places + shift, own["estimate"], 0.36, color=colour),
-            {"first": "alone (first)"}.get(name, "in all (total)"),
-        )
-        ax.hlines(places + shift, own["lower"], own["upper"], color="0.15", lw=1.2)
-    canvas.categories(ax.yaxis, cell[factor].values.tolist(), _MOST_BARS)
-    ax.set_ylim(len(places) - 0.4, -0.6)
+    """Draw two bars for each factor, its total and its first-order index, the largest on top."""
+    ax = canvas.ax
+    factor_dim, index_dim = canvas.metadata.parts
+    cell = canvas.summary_cell()
+    totals = cell["estimate"].values[:, 1]
+    largest = np.argsort(-totals, kind="stable")[:_MAX_FACTORS]
+    cell = cell.isel({factor_dim: largest})
+    rows = np.arange(len(largest))
+    series = [
+        ("total", "in all (total)", -0.19, "C0"),
+        ("first", "alone (first)", 0.19, "#9ecae1"),
+    ]
+    for index, legend_label, shift, colour in series:
+        shares = cell.sel({index_dim: index})
+        bars = ax.barh(rows + shift, shares["estimate"], height=0.36, color=colour)
+        canvas.add_to_legend(bars, legend_label)
+        ax.hlines(rows + shift, shares["lower"], shares["upper"], color="0.15", lw=1.2)
+    set_category_ticks(ax.yaxis, cell[factor_dim].values.tolist(), _MAX_FACTORS)
+    ax.set_ylim(len(rows) - 0.4, -0.6)
     ax.axvline(0, color="0.3", lw=0.8)
-    canvas.axes(f"share of the variance of {short(canvas.metric, 22)}", factor)
+    canvas.label_axes(f"share of the variance of {shortened(canvas.metric, 22)}", factor_dim)

@@ -3,146 +3,245 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
 from distsim import checks, models
 from distsim.adapters.signature import Signature
+from distsim.arrays import Floats, Integers
 from distsim.errors import InputError
 from distsim.results import digits
-from distsim.results.plots.canvas import Canvas, short
+from distsim.results.plots.canvas import Canvas
+from distsim.results.plots.labels import shortened, use_whole_ticks
 from distsim.stats.batching import MOST_CORRELATION
 from distsim.stats.transient import moving_means
 from distsim.streams import MAX_REPLICATIONS, Family, Stream
 
-_MOST_EVENTS = 3000
+_RUNNING_MEAN_POINTS = 200
+_MAX_BINS = 60
+_MAX_EVENTS = 3000
+_MAX_STATIONS = 6
+_CHANGE_BY_EVENT = {"arrive": 1, "start": 0}  # with any other event, a customer leaves
 
 
-def _too_few(canvas: Canvas) -> InputError:
+def _too_few_observations(canvas: Canvas) -> InputError:
     return InputError(
         f'"{canvas.metric}" has too few observations to plot. Pick another point with at=.'
     )
 
 
-def _observations(canvas: Canvas) -> Any:
-    if (name := canvas.metadata.sampled.get(canvas.metric)) is None:
+def _observations(canvas: Canvas) -> Floats:
+    """Return the metric's samples at the point and policy that are shown: at least two."""
+    name = canvas.metadata.sample_names.get(canvas.metric)
+    if name is None:
         raise InputError(f'"{canvas.metric}" is no mean of single numbers, so it has no samples.')
-    own, arms = canvas.result.samples[name].values, len(canvas.result.options["policies"]) or 1
-    if own.size:
-        own = own.reshape(-1, arms, own.shape[-1])[canvas.point, canvas.policy]
-    if len(own := own[~np.isnan(own)]) < 2:
-        raise _too_few(canvas)
-    return own
+    samples = canvas.result.samples[name].values
+    if samples.size:
+        by_scenario = samples.reshape(-1, canvas.metadata.policy_count, samples.shape[-1])
+        samples = by_scenario[canvas.fix_point(), canvas.fix_policy()]
+    observations = samples[~np.isnan(samples)]
+    if len(observations) < 2:
+        raise _too_few_observations(canvas)
+    return observations
 
 
-def _estimate(canvas: Canvas, line: Any) -> None:
-    canvas.key(line(canvas.cell["estimate"].item(), color="black", lw=1), "estimate")
+def _mark_estimate(canvas: Canvas, *, vertical: bool) -> None:
+    """Draw a line across the axes at the metric's estimate."""
+    estimate = canvas.summary_cell()["estimate"].item()
+    draw_line = canvas.ax.axvline if vertical else canvas.ax.axhline
+    canvas.add_to_legend(draw_line(estimate, color="black", lw=1), "estimate")
+
+
+def _running_intervals(
+    observations: Floats, sizes: Integers, confidence: float
+) -> tuple[Floats, Floats]:
+    """Return the mean and Student's half-width of the first n observations, for n in `sizes`."""
+    origin = observations[0]  # sums about it lose fewer digits than sums about zero
+    deviations = observations - origin
+    sums = np.cumsum(deviations)[sizes - 1]
+    sums_of_squares = np.cumsum(deviations**2)[sizes - 1]
+    means = origin + sums / sizes
+    variances = np.maximum(sums_of_squares - sums**2 / sizes, 0) / (sizes - 1)
+    critical_values = stdtrit(sizes - 1, 0.5 + confidence / 2)
+    return means, critical_values * np.sqrt(variances / sizes)
+
+
+def _tolerance(canvas: Canvas, option: str) -> float:
+    """Return the metric's "rtol" or "atol", or 0 if it has none."""
+    tolerance = canvas.result.options[option]
+    if isinstance(tolerance, Mapping):
+        return tolerance.get(canvas.metric, 0)
+    return tolerance or 0
+
+
+def _draw_target(canvas: Canvas) -> None:
+    """Draw the target's half-width around the estimate. A comparison's is about differences."""
+    estimate = canvas.summary_cell()["estimate"].item()
+    target = max(_tolerance(canvas, "rtol") * abs(estimate), _tolerance(canvas, "atol"))
+    if target and not canvas.metadata.policies:
+        for edge in (estimate - target, estimate + target):
+            line = canvas.ax.axhline(edge, color="0.3", lw=1, ls="--")
+            canvas.add_to_legend(line, "target")
 
 
 def convergence(canvas: Canvas) -> None:
-    x, ax, options = _observations(canvas), canvas.ax, canvas.result.options
-    fewest = max(2, len(x) // 100, min(10, len(x) // 2))
-    n = np.unique(np.geomspace(fewest, len(x), 200).round().astype(int))
-    first, second = (np.cumsum((x - x[0]) ** power)[n - 1] for power in (1, 2))
-    mean, variance = x[0] + first / n, np.maximum(second - first**2 / n, 0) / (n - 1)
-    half_width = stdtrit(n - 1, 0.5 + options["confidence"] / 2) * np.sqrt(variance / n)
-    plain = bool(options.get("controls"))
-    canvas.key(ax.plot(n, mean, lw=1.2)[0], "mean, no controls" if plain else "running mean")
-    band = ax.fill_between(n, mean - half_width, mean + half_width, alpha=0.25, lw=0)
-    canvas.key(band, f"{digits.percent(options['confidence'])} interval")
-    rtol, atol = (
-        each.get(canvas.metric, 0) if isinstance(each, Mapping) else each or 0
-        for each in (options["rtol"], options["atol"])
-    )
-    estimate = canvas.cell["estimate"].item()
-    if (target := max(rtol * abs(estimate), atol)) and not options["policies"]:
-        for edge in (estimate - target, estimate + target):
-            canvas.key(ax.axhline(edge, color="0.3", lw=1, ls="--"), "target")
-    if n[-1] > 30 * n[0]:
+    """Draw the running mean and its interval against the number of observations."""
+    ax = canvas.ax
+    options = canvas.result.options
+    observations = _observations(canvas)
+    count = len(observations)
+    # The first few intervals are so wide that they would flatten the rest.
+    smallest_size = max(2, count // 100, min(10, count // 2))
+    log_spaced = np.geomspace(smallest_size, count, _RUNNING_MEAN_POINTS)
+    sizes = np.unique(log_spaced.round().astype(int))
+    means, half_widths = _running_intervals(observations, sizes, options["confidence"])
+
+    (line,) = ax.plot(sizes, means, lw=1.2)
+    canvas.add_to_legend(line, "mean, no controls" if options.get("controls") else "running mean")
+    band = ax.fill_between(sizes, means - half_widths, means + half_widths, alpha=0.25, lw=0)
+    canvas.add_to_legend(band, f"{digits.percent(options['confidence'])} interval")
+    _draw_target(canvas)
+    if sizes[-1] > 30 * sizes[0]:
         ax.set_xscale("log")
-    canvas.axes("pairs" if options.get("antithetic") else canvas.metadata.unit, canvas.metric)
+    unit = "pairs" if options.get("antithetic") else canvas.metadata.unit
+    canvas.label_axes(unit, canvas.metric)
 
 
 def spread(canvas: Canvas) -> None:
-    x = _observations(canvas)
-    bins: Any = min(60, int(len(x) ** 0.5) + 3)
-    if np.ptp(x) <= 1e-12 * abs(x[0]):  # a constant gets one bar
-        bins = x[0] + (0.5 + abs(x[0]) / 10) * np.array([-1, 1])
-    canvas.ax.hist(x, bins=bins, alpha=0.7)
-    _estimate(canvas, canvas.ax.axvline)
-    canvas.axes(canvas.metric, "count")
+    """Draw a histogram of the metric's independent observations."""
+    observations = _observations(canvas)
+    first = observations[0]
+    if np.ptp(observations) <= 1e-12 * abs(first):  # a constant gets one bar
+        half_width = 0.5 + abs(first) / 10
+        bins = first + half_width * np.array([-1, 1])
+    else:
+        bins = min(_MAX_BINS, int(len(observations) ** 0.5) + 3)
+    canvas.ax.hist(observations, bins=bins, alpha=0.7)
+    _mark_estimate(canvas, vertical=True)
+    canvas.label_axes(canvas.metric, "count")
 
 
-def _curve(canvas: Canvas, name: str) -> tuple[Any, Any]:
-    ends, values = canvas.detail("stretch_end"), canvas.detail(name)
+def _by_stretch(canvas: Canvas, detail: str) -> tuple[Floats, Floats]:
+    """Return where each stretch of the long run ends, and the detail's value for each."""
+    ends = canvas.detail("stretch_end")
+    values = canvas.detail(detail)
     if np.isnan(values).all():
-        raise _too_few(canvas)
+        raise _too_few_observations(canvas)
+    exists = ~np.isnan(ends)
+    return ends[exists], values[exists]
+
+
+def _prepare_run_axes(canvas: Canvas) -> None:
+    """Give the run a logarithmic axis, and mark the estimate and the warm-up's cut."""
     canvas.ax.set_xscale("log")
-    _estimate(canvas, canvas.ax.axhline)
-    if cut := canvas.cell["warmup"].item():
-        canvas.key(canvas.ax.axvline(cut, color="C3", ls="--"), f"cut at {cut:,.0f}")
-    return ends[~np.isnan(ends)], values[~np.isnan(ends)]
+    _mark_estimate(canvas, vertical=False)
+    cut = canvas.summary_cell()["warmup"].item()
+    if cut:
+        line = canvas.ax.axvline(cut, color="C3", ls="--")
+        canvas.add_to_legend(line, f"cut at {cut:,.0f}")
 
 
 def warmup(canvas: Canvas) -> None:
-    ends, means = _curve(canvas, "stretch_mean")
-    ends, means = ends[~np.isnan(means)], means[~np.isnan(means)]
-    smooth = moving_means(means, len(means) // 30)
+    """Draw the mean of each stretch along the run, and a moving mean of those."""
+    ends, means = _by_stretch(canvas, "stretch_mean")
+    _prepare_run_axes(canvas)
+    observed = ~np.isnan(means)
+    ends = ends[observed]
+    means = means[observed]
+    smoothed = moving_means(means, len(means) // 30)
     canvas.ax.plot(ends, means, color="C0", lw=0.6, alpha=0.35)
-    canvas.key(canvas.ax.plot(ends[: len(smooth)], smooth, color="C0")[0], "moving mean")
-    canvas.axes("observations into a run", canvas.metric)
+    (line,) = canvas.ax.plot(ends[: len(smoothed)], smoothed, color="C0")
+    canvas.add_to_legend(line, "moving mean")
+    canvas.label_axes("observations into a run", canvas.metric)
 
 
 def deletion(canvas: Canvas) -> None:
-    ends, means = _curve(canvas, "mean_from_stretch")
-    shown = ends[:-1] <= 0.75 * ends[-1]  # the mean of the last few is mostly noise
-    canvas.ax.plot(ends[:-1][shown], means[1:][shown], color="C0")
-    canvas.axes("observations deleted from a run", canvas.metric)
+    """Draw the mean of the rest of the run against the length that is deleted from its start."""
+    ends, means = _by_stretch(canvas, "mean_from_stretch")
+    _prepare_run_axes(canvas)
+    deleted = ends[:-1]
+    mean_of_rest = means[1:]
+    shown = deleted <= 0.75 * ends[-1]  # the mean of the last few is mostly noise
+    canvas.ax.plot(deleted[shown], mean_of_rest[shown], color="C0")
+    canvas.label_axes("observations deleted from a run", canvas.metric)
 
 
 def autocorrelation(canvas: Canvas) -> None:
-    values = canvas.detail("batch_autocorrelation")
-    canvas.ax.bar(np.arange(len(values)) + 1, np.nan_to_num(values), width=0.6)
-    canvas.key(canvas.ax.axhline(MOST_CORRELATION, color="C3", ls="--", lw=1), "limit")
-    canvas.ax.axhline(0, color="black", lw=0.8)
-    canvas.ax.set_xlim(0, np.count_nonzero(~np.isnan(values)) + 1)
-    canvas.ax.xaxis.get_major_locator().set_params(integer=True)
-    canvas.axes("lag, in batches", f"correlation of {short(canvas.metric, 18)}")
+    """Draw the correlation between batches at each lag, and the limit that lag 1 must keep."""
+    ax = canvas.ax
+    correlations = canvas.detail("batch_autocorrelation")
+    lags = np.arange(len(correlations)) + 1
+    ax.bar(lags, np.nan_to_num(correlations), width=0.6)
+    limit = ax.axhline(MOST_CORRELATION, color="C3", ls="--", lw=1)
+    canvas.add_to_legend(limit, "limit")
+    ax.axhline(0, color="black", lw=0.8)
+    last_lag = np.count_nonzero(~np.isnan(correlations))
+    ax.set_xlim(0, last_lag + 1)
+    use_whole_ticks(ax.xaxis)
+    canvas.label_axes("lag, in batches", f"correlation of {shortened(canvas.metric, 18)}")
 
 
 def levels(canvas: Canvas) -> None:
-    heights, hits = canvas.detail("threshold"), canvas.detail("hits")
-    last = np.count_nonzero(~np.isnan(heights)) - 1
-    canvas.key(canvas.ax.plot(heights[:last], hits[:last], "o-", ms=4)[0], "thresholds")
-    canvas.key(canvas.ax.plot(heights[last], hits[last], "*", color="C3", ms=13)[0], "level")
-    canvas.ax.set_yscale("symlog", linthresh=1)
-    canvas.ax.set_ylim(0, 10 * np.nan_to_num(hits).max(initial=1))
-    canvas.axes("importance", "hits")
+    """Draw how often RESTART hit each threshold, and the rare level itself."""
+    ax = canvas.ax
+    thresholds = canvas.detail("threshold")
+    hits = canvas.detail("hits")
+    last = np.count_nonzero(~np.isnan(thresholds)) - 1
+    (line,) = ax.plot(thresholds[:last], hits[:last], "o-", ms=4)
+    canvas.add_to_legend(line, "thresholds")
+    (star,) = ax.plot(thresholds[last], hits[last], "*", color="C3", ms=13)
+    canvas.add_to_legend(star, "level")
+    ax.set_yscale("symlog", linthresh=1)
+    ax.set_ylim(0, 10 * np.nan_to_num(hits).max(initial=1))
+    canvas.label_axes("importance", "hits")
+
+
+def _shown_parameters(canvas: Canvas) -> dict[str, object]:
+    """Return the model's parameters at the point and policy that are shown."""
+    options = canvas.result.options
+    of_policy = {}
+    if options["policies"]:
+        of_policy = list(options["policies"].values())[canvas.fix_policy()]
+    of_point = {}
+    if canvas.metadata.sweep:
+        of_point = canvas.metadata.point(canvas.fix_point())
+    return options["params"] | of_point | of_policy
+
+
+def _replay_changes(canvas: Canvas, replication: int) -> dict[int, list[tuple[float, int]]]:
+    """Run the start of a built-in model's replication again.
+
+    Return, by station, each event's time and the change in the number of customers there. All
+    stations start at time 0, and end at the time of the last event.
+    """
+    model = getattr(models, canvas.metadata.model)
+    params = Signature(model).resolved(_shown_parameters(canvas))
+    rng = Stream(Family(canvas.result.options["seed"]), replication)
+    changes: dict[int, list[tuple[float, int]]] = {}
+    end_time = 0.0
+    for time, event, _, station in model.events(rng, params, _MAX_EVENTS):
+        steps = changes.setdefault(station, [(0.0, 0)])
+        steps.append((time, _CHANGE_BY_EVENT.get(event, -1)))
+        end_time = time
+    for steps in changes.values():
+        steps.append((end_time, 0))
+    return changes
 
 
 def path(canvas: Canvas, replication: int = 0) -> None:
-    metadata, options = canvas.metadata, canvas.result.options
-    if not options["crn"]:
+    """Draw the number of customers at each station during one replication of a built-in model."""
+    if not canvas.result.options["crn"]:
         raise InputError("a path can be plotted only from a study with crn=True.")
-    own = [*options["policies"].values()][canvas.policy] if options["policies"] else {}
-    params = options["params"] | (metadata.point(canvas.point) if metadata.sweep else {}) | own
     replication = checks.whole("replication", replication, 0, MAX_REPLICATIONS - 1)
-    rng = Stream(Family(options["seed"]), replication)
-    changes: dict[int, list[tuple[float, int]]] = {}
-    time = 0.0
-    model = getattr(models, metadata.model)
-    for time, event, _, station in model.events(
-        rng, Signature(model).resolved(params), _MOST_EVENTS
-    ):
-        change = {"arrive": 1, "start": 0}.get(event, -1)
-        changes.setdefault(station, [(0.0, 0)]).append((time, change))
-    for station, steps in sorted(changes.items())[:6]:
-        times, moves = np.transpose([*steps, (time, 0)])
-        settled = np.append(np.diff(times) > 0, True)  # a customer who is lost was never present
-        line = canvas.ax.step(times[settled], moves.cumsum()[settled], where="post", lw=1)[0]
+    changes = _replay_changes(canvas, replication)
+    for station in sorted(changes)[:_MAX_STATIONS]:
+        times, moves = np.transpose(changes[station])
+        present = moves.cumsum()
+        # Only the last event at one time counts: a customer who is lost was never present.
+        lasting = np.append(np.diff(times) > 0, True)
+        (line,) = canvas.ax.step(times[lasting], present[lasting], where="post", lw=1)
         if len(changes) > 1:
-            canvas.key(line, f"station {station}")
-    canvas.ax.yaxis.get_major_locator().set_params(integer=True)
-    canvas.axes(f"time, in replication {replication}", "customers present")
+            canvas.add_to_legend(line, f"station {station}")
+    use_whole_ticks(canvas.ax.yaxis)
+    canvas.label_axes(f"time, in replication {replication}", "customers present")

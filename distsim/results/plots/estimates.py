@@ -2,153 +2,243 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from distsim import checks
+from distsim.arrays import Array
 from distsim.errors import InputError
 from distsim.grid import indices_of
-from distsim.results.plots.canvas import TEXT, Canvas, short
+from distsim.results.plots.canvas import Canvas
+from distsim.results.plots.labels import PLAIN_TEXT, set_category_ticks, shortened, use_whole_ticks
 
-_MOST_NAMED, _MOST_MARKED = 14, 30
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.lines import Line2D
 
+# A "line" joins the estimates within a band. "dots" have upright bars, and "rows" lie sideways.
+Style = Literal["line", "dots", "rows"]
 
-def _heat_map(canvas: Canvas, cells: Any, dims: list[str], quantity: str, *, signed: bool) -> None:
-    values = cells["estimate"].transpose(*dims[::-1]).values
-    reach = np.abs(np.nan_to_num(values)).max() or 1.0
-    colours = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach} if signed else {}
-    image = canvas.ax.imshow(
-        values, origin="lower", aspect="auto", interpolation="nearest", **colours
-    )
-    canvas.ax.figure.colorbar(image, ax=canvas.ax).set_label(short(quantity), **TEXT)
-    canvas.categories(canvas.ax.xaxis, canvas.coords[dims[0]], 5)
-    canvas.categories(canvas.ax.yaxis, canvas.coords[dims[1]], 10)
-    canvas.axes(*dims)
-    if place := _best(canvas, dims):
-        canvas.key(canvas.ax.plot(*place, "*", color="C3", mec="white", ms=13)[0], "best")
+_MAX_ROWS = 14  # more names than this cannot be read down the side
+_MAX_LARGE_MARKERS = 30
+_POLICY_SPREAD = 0.6  # of the gap between two labels, in which the policies stand side by side
+_LOG_SCALE_RATIO = 100  # of the greatest to the least probability
 
 
-def _best(canvas: Canvas, dims: list[str]) -> list[int] | None:
-    """The best point's indices along `dims`, if there is one among those shown."""
+def _best_indices(canvas: Canvas, dims: list[str]) -> list[int] | None:
+    """Return the best point's indices along `dims`, if there is one among the points shown."""
     if canvas.metadata.best is None:
         return None
-    place = indices_of(canvas.metadata.best, canvas.metadata.sweep)
-    shown = all(canvas.chosen.get(dim, index) == index for dim, index in place.items())
-    return [place[dim] for dim in dims] if shown else None
+    indices = indices_of(canvas.metadata.best, canvas.metadata.sweep)
+    for dim, index in indices.items():
+        if dim in canvas.fixed and canvas.fixed[dim] != index:
+            return None
+    return [indices[dim] for dim in dims]
 
 
-def _series(canvas: Canvas, cells: Any, places: Any, style: str, name: str | None) -> None:
-    """Estimates with their intervals: as a "line", as "dots", or as "rows" that lie sideways."""
-    ax, order = canvas.ax, np.argsort(places, kind="stable")
-    places, few = places[order], len(places) <= _MOST_MARKED
-    middle, lower, upper = (np.ravel(cells[key])[order] for key in ("estimate", "lower", "upper"))
-
-    def mark(values: Any, form: str, **looks: Any) -> Any:
-        xy = (values, places) if style == "rows" else (places, values)
-        return ax.plot(*xy, form, **looks)[0]
-
-    line = mark(middle, ("o-" if few else "-") if style == "line" else "o", ms=4 if few else 1.5)
-    if style == "line":
-        ax.fill_between(places, lower, upper, color=line.get_color(), alpha=0.25, lw=0)
-    else:
-        bars = ax.hlines if style == "rows" else ax.vlines
-        bars(places, lower, upper, color=line.get_color(), lw=1.5 if few else 0.4)
-    if name is not None:
-        canvas.key(line, name)
-    if few and "exact" in cells and cells["exact"].notnull().any():
-        canvas.key(mark(np.ravel(cells["exact"])[order], "x", color="black", ms=5), "exact")
-    if (unmet := ~np.ravel(cells["converged"])[order]).any():
-        rings = np.where(unmet, middle, np.nan)
-        canvas.key(mark(rings, "o", mfc="none", color="C3", ms=9 if few else 3), "not converged")
+def _draw_heat_map(
+    canvas: Canvas, cells: xr.Dataset, dims: list[str], quantity: str, *, compared: bool
+) -> None:
+    """Draw the estimates over two dimensions by colour. Differences are white at zero."""
+    ax = canvas.ax
+    x_dim, y_dim = dims
+    values = cells["estimate"].transpose(y_dim, x_dim).values
+    colours = {}
+    if compared:
+        largest = np.abs(np.nan_to_num(values)).max() or 1.0
+        colours = {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest}
+    image = ax.imshow(values, origin="lower", aspect="auto", interpolation="nearest", **colours)
+    colour_bar = ax.figure.colorbar(image, ax=ax)
+    colour_bar.set_label(shortened(quantity), **PLAIN_TEXT)
+    set_category_ticks(ax.xaxis, canvas.coords[x_dim], max_ticks=5)
+    set_category_ticks(ax.yaxis, canvas.coords[y_dim], max_ticks=10)
+    canvas.label_axes(x_dim, y_dim)
+    best = _best_indices(canvas, dims)
+    if best:
+        (star,) = ax.plot(*best, "*", color="C3", mec="white", ms=13)
+        canvas.add_to_legend(star, "best")
 
 
-def _finish(canvas: Canvas, cells: Any, along: str, quantity: str, *, sideways: bool) -> None:
-    canvas.axes(*((quantity, along) if sideways else (along, quantity)))
-    if canvas.metadata.kind.rare and 0 < 100 * cells["lower"].min() < cells["upper"].max():
-        (canvas.ax.set_xscale if sideways else canvas.ax.set_yscale)("log")
-
-
-def _numbers(canvas: Canvas, cells: Any, dim: str, x: str | None) -> Any:
-    """Where the points lie along the axis, or None if they are only names."""
-    listed = canvas.metadata.listed
-    numbers = cells[dim if x is None else checks.choice("parameter", x, [dim, *listed])].values
-    numeric = numbers.dtype.kind in "if" and np.isfinite(numbers).all()
-    return numbers if numeric and (x or not listed) else None
-
-
-def _along(canvas: Canvas, cells: Any, dim: str, quantity: str, x: str | None) -> bool:
-    """One series for each policy along a dimension. Return whether they lie sideways."""
-    ax, labels, numbers = canvas.ax, canvas.names(dim), _numbers(canvas, cells, dim, x)
-    if numbers is None:
-        style = "rows" if len(labels) <= _MOST_NAMED else "dots"
-    else:
-        style = "dots" if canvas.metadata.listed else "line"
-    places = np.arange(len(labels)) if numbers is None else numbers
-    policies = cells["policy"].values.tolist() if "policy" in cells.dims else [None]
-    for i, name in enumerate(policies):
-        shift = (i - (len(policies) - 1) / 2) * 0.6 / len(policies) * (numbers is None)
-        _series(
-            canvas, cells if name is None else cells.sel(policy=name), places + shift, style, name
-        )
+def _mark(
+    canvas: Canvas, positions: Array, values: Array, style: Style, marker: str, **looks: object
+) -> Line2D:
+    """Plot values against their positions, which run down the side if the style is "rows"."""
     if style == "rows":
-        _rows(canvas, labels)
-    elif numbers is None:
-        canvas.categories(ax.xaxis, labels, 5)
-    elif numbers.dtype.kind == "i":
-        ax.xaxis.get_major_locator().set_params(integer=True)
-    if best := _best(canvas, [dim]):
-        spot = [places[best[0]], cells["estimate"].values[best[0]]]
-        star = ax.plot(*(spot[::-1] if style == "rows" else spot), "*", color="C3", ms=13)[0]
-        canvas.key(star, "best")
-    _finish(canvas, cells, x or dim, quantity, sideways=style == "rows")
-    return style == "rows"
-
-
-def _rows(canvas: Canvas, labels: list[Any]) -> None:
-    canvas.categories(canvas.ax.yaxis, labels, _MOST_NAMED)
-    canvas.ax.set_ylim(len(labels) - 0.5, -0.5)
-
-
-def _at_one_point(canvas: Canvas, cells: Any, quantity: str) -> bool:
-    """The policies side by side, or the model alone. Return whether they lie sideways."""
-    compared = "policy" in cells.dims
-    labels = cells["policy"].values.tolist() if compared else [canvas.metadata.model]
-    sideways = len(labels) <= _MOST_NAMED
-    _series(canvas, cells, np.arange(len(labels)), "rows" if sideways else "dots", None)
-    if sideways:
-        _rows(canvas, labels)
+        (line,) = canvas.ax.plot(values, positions, marker, **looks)
     else:
-        canvas.categories(canvas.ax.xaxis, labels, 5)
-    _finish(canvas, cells, "policy" if compared else "model", quantity, sideways=sideways)
-    return sideways
+        (line,) = canvas.ax.plot(positions, values, marker, **looks)
+    return line
 
 
-def _draw(canvas: Canvas, dataset: Any, quantity: str, x: str | None, *, signed: bool) -> None:
-    dims = canvas.free(2)
-    if len(dims) == 2 and "policy" in canvas.coords:
-        canvas.chosen.setdefault("policy", int(signed))
-    index: dict[str, Any] = dict(canvas.chosen)
-    if "policy" in index:
-        if signed and not index["policy"]:
-            raise InputError("the first policy has no difference from itself.")
-        index["policy"] = [index["policy"] - signed]
-    cells = dataset.sel(metric=canvas.metric).isel(index)
+def _draw_series(
+    canvas: Canvas, cells: xr.Dataset, positions: Array, style: Style, name: str | None
+) -> None:
+    """Draw one series of estimates with their intervals, any exact values, and unmet targets."""
+    order = np.argsort(positions, kind="stable")
+    positions = positions[order]
+    few = len(positions) <= _MAX_LARGE_MARKERS
+
+    def in_order(variable: str) -> Array:
+        return np.ravel(cells[variable])[order]
+
+    estimates = in_order("estimate")
+    marker = "o"
+    if style == "line":
+        marker = "o-" if few else "-"
+    line = _mark(canvas, positions, estimates, style, marker, ms=4 if few else 1.5)
+    lower = in_order("lower")
+    upper = in_order("upper")
+    if style == "line":
+        canvas.ax.fill_between(positions, lower, upper, color=line.get_color(), alpha=0.25, lw=0)
+    else:
+        draw_bars = canvas.ax.hlines if style == "rows" else canvas.ax.vlines
+        draw_bars(positions, lower, upper, color=line.get_color(), lw=1.5 if few else 0.4)
+    if name is not None:
+        canvas.add_to_legend(line, name)
+
+    if few and "exact" in cells and cells["exact"].notnull().any():
+        crosses = _mark(canvas, positions, in_order("exact"), style, "x", color="black", ms=5)
+        canvas.add_to_legend(crosses, "exact")
+    unmet = ~in_order("converged")
+    if unmet.any():
+        ringed = np.where(unmet, estimates, np.nan)
+        size = 9 if few else 3
+        rings = _mark(canvas, positions, ringed, style, "o", mfc="none", color="C3", ms=size)
+        canvas.add_to_legend(rings, "not converged")
+
+
+def _style_for_names(labels: list[object]) -> Style:
+    """Return how to draw points that have names, and no place on a numeric axis."""
+    return "rows" if len(labels) <= _MAX_ROWS else "dots"
+
+
+def _set_name_ticks(canvas: Canvas, labels: list[object], style: Style) -> None:
+    """Write the points' names down the side, from the top, or else along the bottom."""
+    if style == "rows":
+        set_category_ticks(canvas.ax.yaxis, labels, _MAX_ROWS)
+        canvas.ax.set_ylim(len(labels) - 0.5, -0.5)
+    else:
+        set_category_ticks(canvas.ax.xaxis, labels, max_ticks=5)
+
+
+def _label_and_scale(
+    canvas: Canvas, cells: xr.Dataset, position_label: str, quantity: str, style: Style
+) -> None:
+    """Label both axes. Rare events whose probabilities differ widely get a logarithmic scale."""
+    if style == "rows":
+        canvas.label_axes(quantity, position_label)
+        set_scale = canvas.ax.set_xscale
+    else:
+        canvas.label_axes(position_label, quantity)
+        set_scale = canvas.ax.set_yscale
+    if not canvas.metadata.traits.rare:
+        return
+    if 0 < _LOG_SCALE_RATIO * cells["lower"].min() < cells["upper"].max():
+        set_scale("log")
+
+
+def _numeric_positions(canvas: Canvas, cells: xr.Dataset, dim: str, x: str | None) -> Array | None:
+    """Return the points' labels along `dim`, or their parameter `x`. If those are names, None."""
+    scenario_coords = canvas.metadata.scenario_coords
+    name = dim if x is None else checks.choice("parameter", x, [dim, *scenario_coords])
+    if scenario_coords and not x:  # a scenario's number is only a name
+        return None
+    values = cells[name].values
+    if values.dtype.kind in "if" and np.isfinite(values).all():
+        return values
+    return None
+
+
+def _draw_along(canvas: Canvas, cells: xr.Dataset, dim: str, quantity: str, x: str | None) -> Style:
+    """Draw a series for each policy along one dimension, and return the style that was used."""
+    labels = canvas.display_labels(dim)
+    numbers = _numeric_positions(canvas, cells, dim, x)
+    if numbers is None:
+        style = _style_for_names(labels)
+        positions = np.arange(len(labels))
+    else:
+        style = "dots" if canvas.metadata.scenario_coords else "line"
+        positions = numbers
+
+    policies = cells["policy"].values.tolist() if "policy" in cells.dims else [None]
+    for index, policy in enumerate(policies):
+        shift = 0.0
+        if numbers is None:
+            shift = (index - (len(policies) - 1) / 2) * _POLICY_SPREAD / len(policies)
+        series = cells if policy is None else cells.sel(policy=policy)
+        _draw_series(canvas, series, positions + shift, style, policy)
+
+    if numbers is None:
+        _set_name_ticks(canvas, labels, style)
+    elif numbers.dtype.kind == "i":
+        use_whole_ticks(canvas.ax.xaxis)
+    best = _best_indices(canvas, [dim])
+    if best:
+        estimate = cells["estimate"].values[best[0]]
+        star = _mark(canvas, positions[best[0]], estimate, style, "*", color="C3", ms=13)
+        canvas.add_to_legend(star, "best")
+    _label_and_scale(canvas, cells, x or dim, quantity, style)
+    return style
+
+
+def _draw_at_one_point(canvas: Canvas, cells: xr.Dataset, quantity: str) -> Style:
+    """Draw the policies side by side, or the model alone, and return the style that was used."""
+    if "policy" in cells.dims:
+        position_label = "policy"
+        labels = cells["policy"].values.tolist()
+    else:
+        position_label = "model"
+        labels = [canvas.metadata.model]
+    style = _style_for_names(labels)
+    _draw_series(canvas, cells, np.arange(len(labels)), style, name=None)
+    _set_name_ticks(canvas, labels, style)
+    _label_and_scale(canvas, cells, position_label, quantity, style)
+    return style
+
+
+def _shown_cells(canvas: Canvas, dataset: xr.Dataset, *, compared: bool) -> xr.Dataset:
+    """Return the metric's part of the dataset, at the labels that the canvas has fixed."""
+    index: dict[str, int | list[int]] = dict(canvas.fixed)
+    if "policy" in canvas.fixed:
+        policy = canvas.fixed["policy"]
+        if compared:
+            if policy == 0:
+                raise InputError("the first policy has no difference from itself.")
+            policy -= 1  # the differences lack the first policy
+        index["policy"] = [policy]  # a list keeps the dimension, and so the policy's name
+    return dataset.sel(metric=canvas.metric).isel(index)
+
+
+def _draw(
+    canvas: Canvas, dataset: xr.Dataset, quantity: str, x: str | None, *, compared: bool
+) -> None:
+    """Draw the summary or, if `compared`, the differences, over up to two sweep dimensions."""
+    dims = canvas.choose_dims(2)
+    if len(dims) == 2 and "policy" in canvas.coords:  # a heat map has room for one policy
+        canvas.fixed.setdefault("policy", 1 if compared else 0)
+    cells = _shown_cells(canvas, dataset, compared=compared)
     if len(dims) == 2:
-        _heat_map(canvas, cells.squeeze(), dims, quantity, signed=signed)
+        _draw_heat_map(canvas, cells.squeeze(), dims, quantity, compared=compared)
         return
     if dims:
-        sideways = _along(canvas, cells, dims[0], quantity, x)
+        style = _draw_along(canvas, cells, dims[0], quantity, x)
     else:
-        sideways = _at_one_point(canvas, cells, quantity)
-    if signed:
-        (canvas.ax.axvline if sideways else canvas.ax.axhline)(0, color="0.3", lw=1, ls="--")
+        style = _draw_at_one_point(canvas, cells, quantity)
+    if compared:
+        draw_line = canvas.ax.axvline if style == "rows" else canvas.ax.axhline
+        draw_line(0, color="0.3", lw=1, ls="--")
 
 
 def estimates(canvas: Canvas, x: str | None = None) -> None:
-    _draw(canvas, canvas.result.summary, canvas.metric, x, signed=False)
+    """Draw the estimates with their intervals. Listed scenarios may lie along the parameter `x`."""
+    _draw(canvas, canvas.result.summary, canvas.metric, x, compared=False)
 
 
 def differences(canvas: Canvas, x: str | None = None) -> None:
-    quantity = f"{short(canvas.metric, 16)} minus {short(canvas.coords['policy'][0], 11)}"
-    _draw(canvas, canvas.result.differences, quantity, x, signed=True)
+    """Draw each policy minus the first. Listed scenarios may lie along the parameter `x`."""
+    dataset = canvas.result.differences
+    assert dataset is not None
+    baseline = canvas.coords["policy"][0]
+    quantity = f"{shortened(canvas.metric, 16)} minus {shortened(baseline, 11)}"
+    _draw(canvas, dataset, quantity, x, compared=True)
