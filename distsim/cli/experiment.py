@@ -5,18 +5,17 @@ from __future__ import annotations
 import copy
 import inspect
 import os
-import re
-import tomllib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 from distsim import checks
 from distsim.adapters.command import command
 from distsim.adapters.signature import Signature
 from distsim.cli.model_files import model_named
-from distsim.cli.settings import flattened, override, toml_number
+from distsim.cli.settings import PARAMETER_TABLES, apply_setting, flattened
+from distsim.cli.toml_files import EXACT_IN_FLOAT, Table, read_toml
 from distsim.errors import InputError
+from distsim.results.result import Result
 from distsim.rows import Model
 from distsim.studies.compare import compare
 from distsim.studies.factors import flat
@@ -27,130 +26,181 @@ from distsim.studies.select_best import select_best
 from distsim.studies.select_cheapest import select_cheapest
 from distsim.studies.sensitivity import sensitivity
 from distsim.studies.steady_state import steady_state
-from distsim.tables.text import open_text
 
-STUDIES: dict[str, Any] = {
-    each.__name__: each
-    for each in (run, compare, steady_state, restart, select_best, select_cheapest, sensitivity)
+STUDIES: dict[str, Callable[..., Result]] = {
+    "run": run,
+    "compare": compare,
+    "steady_state": steady_state,
+    "restart": restart,
+    "select_best": select_best,
+    "select_cheapest": select_cheapest,
+    "sensitivity": sensitivity,
 }
-# Each study's own keys, with their parameters.
-_STUDIES = {
-    name: dict([*inspect.signature(each).parameters.items()][1:-1])
-    for name, each in STUDIES.items()
-}
-_OWN_KEYS = ["study", "model", "command"]
-_KEYS = [*_OWN_KEYS, *Options.__annotations__, *(key for own in _STUDIES.values() for key in own)]
+
+
+def _specific_options(study: Callable[..., Result]) -> dict[str, inspect.Parameter]:
+    """Return the options that a study takes besides those that all studies share."""
+    _model, *specific, _shared = inspect.signature(study).parameters.values()
+    return {parameter.name: parameter for parameter in specific}
+
+
+_SPECIFIC_OPTIONS = {name: _specific_options(study) for name, study in STUDIES.items()}
+_FILE_KEYS = ["study", "model", "command"]  # these are no options in Python
+_SHARED_KEYS = [*_FILE_KEYS, *Options.__annotations__]
+_ALL_KEYS = _SHARED_KEYS + [key for options in _SPECIFIC_OPTIONS.values() for key in options]
 # Under --set, a model's parameter of one of these names comes before the option.
-_LATER = "interval", "keep", "cluster", "files", "verify"
-_LARGEST = 20_000_000  # characters
+_YIELDING_OPTIONS = ("interval", "keep", "cluster", "files", "verify")
 
 
-def _parse(path: str) -> dict[str, Any]:
-    with open_text(path) as file:
-        text = file.read(_LARGEST + 1).rstrip("\x1a")
-    if len(text) > _LARGEST or "\0" in text or "\ufffd" in text:
-        raise InputError(f"it is not a text file of at most {_LARGEST:,} characters.")
-    try:
-        return tomllib.loads(text, parse_float=toml_number)
-    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
-        place = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()[:200]
-        hints = {
-            "[“”‘’]": "Use straight quotes.",
-            "[\xa0\u200b]": "Replace the no-break or zero-width space.",
-            r"=\s*-?\d+,\d": "Write numbers with a decimal point and no commas.",
-            r"=\s*-?\.\d": "A number needs a digit before its point.",
-            r"=\s*(True|False)": "Write true or false in lower case.",
-            r"=\s*None": "TOML has no None: leave the key out.",
-            r'".*\\': "Put a path with backslashes in 'single quotes'.",
-            r"=\s*([A-Za-z]|[\d.]+\s*%)": 'Text and percentages go in "quotes".',
-        }
-        hint = next((f"\n{hint}" for sign, hint in hints.items() if re.search(sign, line)), "")
-        raise InputError(f"this is not valid TOML: {error}\n    {line}{hint}") from None
+def _resolve_paths(document: Table, folder: str) -> None:
+    """Make the paths in an experiment file relative to its folder."""
+
+    def resolved(path: str) -> str:
+        return os.path.join(folder, os.path.expanduser(path))
+
+    for key in ("store", "sweep", "client"):
+        value = document.get(key)
+        if not isinstance(value, str) or not value:
+            continue
+        is_address = key == "client" and ":" in value
+        if not is_address:
+            document[key] = resolved(value)
+    files = document.get("files")
+    if isinstance(files, str):
+        document["files"] = [resolved(files)]
+    elif isinstance(files, list):
+        document["files"] = [resolved(str(file)) for file in files]
 
 
-def _override(keys: dict[str, Any], settings: list[str], signature: Signature | None) -> None:
+def _apply_settings(document: Table, settings: list[str], signature: Signature | None) -> None:
+    """Apply each `--set` in turn. One may change the study, and so which names are options."""
     for setting in settings:
-        own = [*_OWN_KEYS, *Options.__annotations__, *_STUDIES.get(str(keys.get("study")), ())]
-        theirs = [name for name in _LATER if signature and name in signature.parameters]
-        override(keys, setting, {*own} - {*theirs}, signature)
+        study = str(document.get("study"))
+        option_names = {*_SHARED_KEYS, *_SPECIFIC_OPTIONS.get(study, ())}
+        if signature:
+            option_names -= {name for name in _YIELDING_OPTIONS if name in signature.parameters}
+        apply_setting(document, setting, option_names, signature)
 
 
-def _floats_where_declared(table: Any, signature: Signature) -> None:
-    """Turn whole numbers into floats for the parameters that the model declares so."""
-    for name, value in table.items() if isinstance(table, dict) else ():
-        if (declared := signature.parameters.get(name)) and type(value) is int:
-            wanted = type(declared.default) is float or declared.annotation in (float, "float")
-            table[name] = float(value) if wanted and abs(value) < 2**53 else value
+def _load_model(document: Table, folder: str) -> Model:
+    """Return the model that the key `model` or `command` gives. There must be exactly one."""
+    if "command" in document and "model" not in document:
+        return command(document["command"], cwd=folder)
+    if "model" in document and "command" not in document:
+        return model_named(document["model"], folder)
+    for key in document.keys() - _ALL_KEYS:
+        if checks.nearest(key, _FILE_KEYS):
+            raise InputError(f'unknown key "{key}". {checks.suggest(key, _FILE_KEYS)}')
+    raise InputError(
+        'give either model = "queue" (or "file.py:function") or command = '
+        '["./program", …], above the first [table] line.'
+    )
 
 
-def _check_keys(keys: dict[str, Any], study: str, signature: Signature) -> None:
-    own = _STUDIES[study]
-    for key in keys:
-        if key not in _KEYS:
-            misplaced = "It is a parameter of the model: put it under [params]."
-            hint = misplaced if key in signature.parameters else checks.suggest(key, _KEYS)
-            raise InputError(f'unknown key "{key}". {hint}')
-        others = [f'"{name}"' for name, theirs in _STUDIES.items() if key in theirs]
-        if others and key not in own:
-            hint = " Or put it under [params]." * (key in signature.parameters)
-            raise InputError(f'"{key}" needs study = {" or ".join(others)}.{hint}')
-    for table in ("params", "sweep", "vary"):
-        for key in keys[table] if isinstance(keys.get(table), dict) else ():
-            if key in _KEYS and key not in signature.parameters and not signature.takes_any:
+def _table(document: Table, key: str) -> Table:
+    """Return the table under a key, or an empty one if there is anything else or nothing."""
+    value = document.get(key)
+    return value if isinstance(value, dict) else {}
+
+
+def _flatten_parameters(document: Table, signature: Signature) -> None:
+    """Turn the nested tables that TOML makes of dotted parameters back into dotted names."""
+    if "params" in document:
+        document["params"] = flattened(document["params"], signature)
+    if "sweep" in document:
+        document["sweep"] = flattened(document["sweep"], signature, swept=True)
+    policies = _table(document, "policies")
+    for name, params in policies.items():
+        policies[name] = flattened(params, signature)
+    if _table(document, "vary"):
+        document["vary"] = dict(flat(document["vary"]))
+
+
+def _check_key(key: str, study: str, signature: Signature) -> None:
+    """Refuse a top-level key that is unknown, or that belongs to another study."""
+    is_parameter = key in signature.parameters
+    if key not in _ALL_KEYS:
+        if is_parameter:
+            hint = "It is a parameter of the model: put it under [params]."
+        else:
+            hint = checks.suggest(key, _ALL_KEYS)
+        raise InputError(f'unknown key "{key}". {hint}')
+    owners = [f'"{name}"' for name, options in _SPECIFIC_OPTIONS.items() if key in options]
+    if owners and key not in _SPECIFIC_OPTIONS[study]:
+        hint = " Or put it under [params]." if is_parameter else ""
+        raise InputError(f'"{key}" needs study = {" or ".join(owners)}.{hint}')
+
+
+def _check_no_option_in_tables(document: Table, signature: Signature) -> None:
+    """Refuse an option that was written below a [table] line, and so became a parameter."""
+    for table_name in PARAMETER_TABLES:
+        for key in _table(document, table_name):
+            if key in _ALL_KEYS and key not in signature.parameters and not signature.takes_any:
                 raise InputError(
-                    f'"{key}" is an option, but it stands under [{table}]. '
+                    f'"{key}" is an option, but it stands under [{table_name}]. '
                     "Move it above the first [table] line."
                 )
-    for key, parameter in own.items():
-        if key not in keys and parameter.default is parameter.empty:
-            tables = "[policies.NAME] tables, each with the parameters it sets"
-            raise InputError(f"{study} needs {tables if key == 'policies' else f'{key} = …'}.")
+
+
+def _check_required_options(document: Table, study: str) -> None:
+    """Refuse a file that lacks an option for which the study has no default."""
+    for key, option in _SPECIFIC_OPTIONS[study].items():
+        if key in document or option.default is not option.empty:
+            continue
+        if key == "policies":
+            raise InputError(
+                f"{study} needs [policies.NAME] tables, each with the parameters it sets."
+            )
+        raise InputError(f"{study} needs {key} = ….")
+
+
+def _convert_to_declared_floats(params: object, signature: Signature) -> None:
+    """Turn whole numbers into floats for the parameters that the model declares so."""
+    if not isinstance(params, dict):
+        return
+    for name, value in params.items():
+        declared = signature.parameters.get(name)
+        if declared is None or type(value) is not int:
+            continue
+        wants_float = type(declared.default) is float or declared.annotation in (float, "float")
+        if wants_float and abs(value) < EXACT_IN_FLOAT:
+            params[name] = float(value)
 
 
 @dataclass(frozen=True)
 class Experiment:
+    """What an experiment file asks for: `STUDIES[study](model, **options)`."""
+
     study: str
     model: Model
-    options: dict[str, Any]
+    options: Table
 
     @classmethod
     def read(cls, path: str, settings: Iterable[str] = ()) -> Experiment:
-        """Paths in the file are relative to it, and those in `settings` to the current folder."""
-        keys, folder = _parse(path), os.path.dirname(os.path.abspath(path))
-        for key in ("store", "sweep", "client"):
-            value = keys.get(key)
-            if isinstance(value, str) and value and not (key == "client" and ":" in value):
-                keys[key] = os.path.join(folder, os.path.expanduser(value))
-        if isinstance(files := keys.get("files"), str | list):
-            each = [files] if isinstance(files, str) else files
-            keys["files"] = [os.path.join(folder, os.path.expanduser(str(x))) for x in each]
-        written, settings = copy.deepcopy(keys), list(settings)
-        _override(keys, settings, None)  # for the model: what a dotted name means depends on that
-        study = checks.choice("study", keys.get("study", "run"), _STUDIES)
-        if ("model" in keys) == ("command" in keys):
-            for key in keys.keys() - _KEYS:
-                if checks.nearest(key, _OWN_KEYS):
-                    raise InputError(f'unknown key "{key}". {checks.suggest(key, _OWN_KEYS)}')
-            raise InputError(
-                'give either model = "queue" (or "file.py:function") or command = '
-                '["./program", …], above the first [table] line.'
-            )
-        model: Model
-        if "command" in keys:
-            model = command(keys["command"], cwd=folder)
-        else:
-            model = model_named(keys["model"], folder)
-        signature, keys = Signature(model), written
-        for key in keys.keys() & {"params", "sweep"}:
-            keys[key] = flattened(keys[key], signature, swept=key == "sweep")
-        if isinstance(keys.get("policies"), dict):
-            keys["policies"] = {k: flattened(v, signature) for k, v in keys["policies"].items()}
-        if isinstance(keys.get("vary"), dict):
-            keys["vary"] = dict(flat(keys["vary"]))
-        _override(keys, settings, signature)
-        _check_keys(keys, study, signature)
-        policies = keys["policies"] if isinstance(keys.get("policies"), dict) else {}
-        for table in (keys.get("params"), *policies.values()):
-            _floats_where_declared(table, signature)
-        return cls(study, model, {key: each for key, each in keys.items() if key not in _OWN_KEYS})
+        """Read and check an experiment file, changed by the `KEY=VALUE` settings of `--set`.
+
+        Paths in the file are relative to it, and those in `settings` to the current folder.
+        """
+        settings = list(settings)
+        document = read_toml(path)
+        folder = os.path.dirname(os.path.abspath(path))
+        _resolve_paths(document, folder)
+
+        # What a dotted name means depends on the model, which a setting may replace. So the
+        # settings are first applied to a draft, only to find the study and the model.
+        draft = copy.deepcopy(document)
+        _apply_settings(draft, settings, signature=None)
+        study = checks.choice("study", draft.get("study", "run"), STUDIES)
+        model = _load_model(draft, folder)
+        signature = Signature(model)
+
+        _flatten_parameters(document, signature)
+        _apply_settings(document, settings, signature)
+        for key in document:
+            _check_key(key, study, signature)
+        _check_no_option_in_tables(document, signature)
+        _check_required_options(document, study)
+        for params in (document.get("params"), *_table(document, "policies").values()):
+            _convert_to_declared_floats(params, signature)
+        options = {key: value for key, value in document.items() if key not in _FILE_KEYS}
+        return cls(study, model, options)

@@ -16,55 +16,88 @@ from distsim.own import is_own_path
 from distsim.rows import Model
 
 _BUILT_IN = [name for name in models.__all__ if callable(getattr(models, name))]
+_FRAMES_SHOWN = 3
 
 
-def _from_file(path: str) -> ModuleType:
+def _import_file(path: str) -> ModuleType:
+    """Run a Python file as a module, unless it has been imported already."""
     name = os.path.basename(path).removesuffix(".py")
     if getattr(sys.modules.get(name), "__file__", None) == path:
         return sys.modules[name]
     if name in sys.modules or name in sys.stdlib_module_names or not name.isidentifier():
         name = f"model_{name.replace('.', '_')}"  # a file called queue.py must not hide Python's
-    spec: Any = importlib.util.spec_from_file_location(name, path)
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec is not None and spec.loader is not None  # the name ends in .py
+    module = importlib.util.module_from_spec(spec)
+    sys.modules[name] = module
     spec.loader.exec_module(module)
     return module
 
 
-def _import(where: str, folder: str) -> ModuleType:
-    path = os.path.abspath(os.path.join(folder, os.path.expanduser(where.replace("\\", "/"))))
-    is_file = where.endswith(".py")
-    if is_file and not os.path.isfile(path):
-        beside = os.listdir(os.path.dirname(path)) if os.path.isdir(os.path.dirname(path)) else []
-        near = checks.nearest(os.path.basename(path), [f for f in beside if f.endswith(".py")])
-        raise InputError(f"there is no file {path}." + (f' Did you mean "{near}"?' if near else ""))
-    # Last, so that the user's files cannot hide a package that distsim has yet to import.
-    sys.path += [os.path.dirname(path)] if is_file else [folder, os.getcwd()]
-    arguments, sys.argv = sys.argv, [where]
+def _check_file_exists(path: str) -> None:
+    """Refuse a missing Python file, and suggest one of a similar name in its folder."""
+    if os.path.isfile(path):
+        return
+    folder, name = os.path.split(path)
+    neighbours = os.listdir(folder) if os.path.isdir(folder) else []
+    nearest = checks.nearest(name, [file for file in neighbours if file.endswith(".py")])
+    hint = f' Did you mean "{nearest}"?' if nearest else ""
+    raise InputError(f"there is no file {path}.{hint}")
+
+
+def _users_traceback(error: BaseException) -> str:
+    """Return the error, after the last few frames of its traceback that are in the user's code."""
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not frame.filename.startswith("<") and is_own_path(frame.filename)
+    ]
+    lines = traceback.format_list(frames[-_FRAMES_SHOWN:]) + traceback.format_exception_only(error)
+    return "".join(lines).rstrip()
+
+
+def _import_source(source: str, folder: str) -> ModuleType:
+    """Import "file.py", which is relative to `folder`, or "package.module"."""
+    is_file = source.endswith(".py")
+    relative_path = os.path.expanduser(source.replace("\\", "/"))
+    path = os.path.abspath(os.path.join(folder, relative_path))
+    # The user's folders come last, so that they cannot hide a package that distsim has yet to
+    # import.
+    if is_file:
+        _check_file_exists(path)
+        sys.path.append(os.path.dirname(path))
+    else:
+        sys.path.extend([folder, os.getcwd()])
+    distsim_argv = sys.argv
+    sys.argv = [source]  # a script that parses its arguments must not see distsim's
     try:
-        return _from_file(path) if is_file else importlib.import_module(where)
+        return _import_file(path) if is_file else importlib.import_module(source)
     except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        own = [each for each in frames if each.filename[0] != "<" and is_own_path(each.filename)]
-        lines = traceback.format_list(own[-3:]) + traceback.format_exception_only(error)
-        raise InputError(f"importing {where} failed:\n{''.join(lines).rstrip()}") from None
+        raise InputError(f"importing {source} failed:\n{_users_traceback(error)}") from None
     finally:
-        sys.argv = arguments
+        sys.argv = distsim_argv
 
 
-def model_named(name: Any, folder: str) -> Model:
-    """A built-in model, "file.py:function" or "package.module:function"."""
+def _public_callables(owner: object) -> list[str]:
+    members = vars(owner).items()
+    return [name for name, member in members if callable(member) and not name.startswith("_")]
+
+
+def model_named(name: object, folder: str) -> Model:
+    """Return a built-in model, or the one at "file.py:function" or "package.module:function"."""
+    if isinstance(name, str) and name in _BUILT_IN:
+        return getattr(models, name)
     if not isinstance(name, str) or ":" not in name:
-        if name in _BUILT_IN:
-            return getattr(models, name)
         raise InputError(
             f"unknown model {checks.brief(name)}. {checks.suggest(name, _BUILT_IN)} "
             'A model of your own is named like "clinic.py:clinic".'
         )
-    where, _, attributes = (part.strip() for part in name.rpartition(":"))
-    model: Any = _import(where, folder)
-    for attribute in attributes.split("."):
+    source, _, dotted_name = name.rpartition(":")
+    source = source.strip()
+    model: Any = _import_source(source, folder)
+    for attribute in dotted_name.strip().split("."):
         if not hasattr(model, attribute):
-            known = [k for k, v in vars(model).items() if callable(v) and not k.startswith("_")]
-            raise InputError(f'{where} has no "{attribute}". {checks.suggest(attribute, known)}')
+            hint = checks.suggest(attribute, _public_callables(model))
+            raise InputError(f'{source} has no "{attribute}". {hint}')
         model = getattr(model, attribute)
     return model
