@@ -109,7 +109,8 @@ def curve(metadata: Metadata, label: str, arrays: Arrays, *, compared: bool) -> 
             dims = [*coords, names["quantile"], position_dim]
         else:
             dims = [*coords, position_dim]
-        variables[names[name]] = (dims, array.reshape(*leading_shape, *array.shape[2:]))
+        shape = (*leading_shape, *array.shape[2:])
+        variables[names[name]] = (dims, array.reshape(shape))
 
     all_coords: dict[str, object] = {**coords, position_dim: arrays["position"]}
     all_coords.update(metadata.scenario_coords)

@@ -68,7 +68,8 @@ def _cheapest_sentence(result: ResultData) -> str:
     metadata = result.metadata
     required = " and ".join(result.options["require"])
     tolerances = result.options["tolerance"]
-    margin = f"{tolerances[0]:g}" if len(set(tolerances)) == 1 else "its tolerance"
+    all_equal = len(set(tolerances)) == 1
+    margin = f"{tolerances[0]:g}" if all_equal else "its tolerance"
     if len(tolerances) == 1:
         beats = "beats the limit by more than"
         does_not_miss = "does not miss the limit by more than"

@@ -78,7 +78,8 @@ def join_pieces(metadata: Metadata, pieces: Iterable[Piece], copies: int) -> pd.
     lines = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
     origin = _origin_columns(metadata, filled, copies)
     # The model's table may repeat one of those columns, such as the number of the replication.
-    repeated = [name for name in origin if name in lines and (lines[name] == origin[name]).all()]
+    shared = [name for name in origin if name in lines]
+    repeated = [name for name in shared if (lines[name] == origin[name]).all()]
     lines = lines.drop(columns=repeated)
     lines.columns = free_names(lines.columns, origin)
     return pd.concat([pd.DataFrame(origin), lines.infer_objects()], axis=1)

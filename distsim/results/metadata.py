@@ -61,7 +61,8 @@ def coordinate(labels: Sequence[Any]) -> Array:
     """Return labels as an array that keeps each one's type: NumPy would make [1, None] floats."""
     types = set(map(type, labels))
     numeric = types in ({int}, {float}, {int, float}, {bool})
-    if numeric and all(abs(label) < _EXACT_IN_FLOAT for label in labels if type(label) is int):
+    integers = (label for label in labels if type(label) is int)
+    if numeric and all(abs(integer) < _EXACT_IN_FLOAT for integer in integers):
         return np.array(labels)
     scalars = [str(label) if isinstance(label, list | dict) else label for label in labels]
     return np.array(scalars, object)

@@ -36,7 +36,9 @@ def _escaped(name: str) -> str:
     """Return a name that netCDF accepts, and that no other name is turned into."""
     reserved = name in (*_DATASET_GROUPS, _COMPARED_POLICY)
     to_escape = "^." if reserved else r"^\W|[^\w.()\[\]+ -]| $"
-    return re.sub(to_escape, lambda match: f"%{ord(match[0]):02X};", name) or "%"
+    if not name:
+        return "%"
+    return re.sub(to_escape, lambda match: f"%{ord(match[0]):02X};", name)
 
 
 # Writing
@@ -190,7 +192,8 @@ def _read_curve_columns(group: xr.Dataset, metadata: Metadata, column_count: int
         name = stored_name.rstrip("_")  # underscores set it apart from a swept parameter
         if array.ndim < least_ndim or name == "end":
             continue
-        trailing_shape = array.shape[-2:] if name == "spread" else array.shape[-1:]
+        trailing_ndim = 2 if name == "spread" else 1  # the spread has quantiles at each position
+        trailing_shape = array.shape[-trailing_ndim:]
         arrays[name] = array.reshape(metadata.point_count, column_count, *trailing_shape)
     return arrays
 

@@ -82,7 +82,10 @@ def _label_columns(metadata: Metadata, arrays: Arrays, cells: Integers) -> list[
         along_dim[dim] = coords[dim]
         for name, labels in along_dim.items():
             labels_by_name[name] = labels[index].tolist()
-    return [[plain(name), *map(digits.label, labels)] for name, labels in labels_by_name.items()]
+    columns = []
+    for name, labels in labels_by_name.items():
+        columns.append([plain(name), *map(digits.label, labels)])
+    return columns
 
 
 def _figure_columns(metadata: Metadata, arrays: Arrays, cells: Integers) -> list[list[str]]:
@@ -116,7 +119,9 @@ def _cell_table(
     omission = ""
     omitted = len(cells) - max_rows
     if omitted > 0:
-        cells = np.concatenate([cells[: max_rows // 2], cells[-max_rows // 2 :]])
+        first_cells = cells[: max_rows // 2]
+        last_cells = cells[-max_rows // 2 :]
+        cells = np.concatenate([first_cells, last_cells])
         omission = f"… {omitted:,} more rows: see to_dataframe(), or save the result as .csv …"
     labels = _label_columns(metadata, arrays, cells)
     figures = _figure_columns(metadata, arrays, cells)

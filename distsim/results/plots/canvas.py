@@ -74,7 +74,8 @@ class Canvas:
         """Return a dimension's labels. Scenarios that are only numbered get their parameters."""
         labels = self.coords[dim]
         scenario_coords = self.metadata.scenario_coords
-        if not scenario_coords or dim == "policy" or labels != list(range(len(labels))):
+        only_numbered = labels == list(range(len(labels)))
+        if not scenario_coords or dim == "policy" or not only_numbered:
             return labels
         parameters = {}
         for name, (_, values) in scenario_coords.items():

@@ -80,8 +80,10 @@ def _bin_edges(arrays: Arrays) -> Array:
     """Return a histogram's edges. A bin with no end is drawn about as wide as the others."""
     edges = np.append(arrays["position"], arrays["end"][-1])
     finite = edges[np.isfinite(edges)]
-    width = np.ptp(finite) / (len(edges) - 1) if len(finite) > 1 else 1.0
-    edges = np.clip(edges, finite.min(initial=np.inf) - width, None)
+    bin_count = len(edges) - 1
+    width = np.ptp(finite) / bin_count if len(finite) > 1 else 1.0
+    leftmost = finite.min(initial=np.inf) - width
+    edges = np.clip(edges, leftmost, None)
     if not np.isfinite(edges[-1]):
         edges[-1] = edges[-2] + width
     return edges

@@ -62,7 +62,8 @@ def _running_intervals(
     sums = np.cumsum(deviations)[sizes - 1]
     sums_of_squares = np.cumsum(deviations**2)[sizes - 1]
     means = origin + sums / sizes
-    variances = np.maximum(sums_of_squares - sums**2 / sizes, 0) / (sizes - 1)
+    squares_about_mean = np.maximum(sums_of_squares - sums**2 / sizes, 0)
+    variances = squares_about_mean / (sizes - 1)
     critical_values = stdtrit(sizes - 1, 0.5 + confidence / 2)
     return means, critical_values * np.sqrt(variances / sizes)
 
@@ -78,7 +79,9 @@ def _tolerance(canvas: Canvas, option: str) -> float:
 def _draw_target(canvas: Canvas) -> None:
     """Draw the target's half-width around the estimate. A comparison's is about differences."""
     estimate = canvas.summary_cell()["estimate"].item()
-    target = max(_tolerance(canvas, "rtol") * abs(estimate), _tolerance(canvas, "atol"))
+    rtol = _tolerance(canvas, "rtol")
+    atol = _tolerance(canvas, "atol")
+    target = max(rtol * abs(estimate), atol)
     if target and not canvas.metadata.policies:
         for edge in (estimate - target, estimate + target):
             line = canvas.ax.axhline(edge, color="0.3", lw=1, ls="--")

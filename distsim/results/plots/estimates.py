@@ -141,7 +141,9 @@ def _label_and_scale(
 def _numeric_positions(canvas: Canvas, cells: xr.Dataset, dim: str, x: str | None) -> Array | None:
     """Return the points' labels along `dim`, or their parameter `x`. If those are names, None."""
     scenario_coords = canvas.metadata.scenario_coords
-    name = dim if x is None else checks.choice("parameter", x, [dim, *scenario_coords])
+    name = dim
+    if x is not None:
+        name = checks.choice("parameter", x, [dim, *scenario_coords])
     if scenario_coords and not x:  # a scenario's number is only a name
         return None
     values = cells[name].values
@@ -165,7 +167,8 @@ def _draw_along(canvas: Canvas, cells: xr.Dataset, dim: str, quantity: str, x: s
     for index, policy in enumerate(policies):
         shift = 0.0
         if numbers is None:
-            shift = (index - (len(policies) - 1) / 2) * _POLICY_SPREAD / len(policies)
+            middle = (len(policies) - 1) / 2
+            shift = (index - middle) * _POLICY_SPREAD / len(policies)
         series = cells if policy is None else cells.sel(policy=policy)
         _draw_series(canvas, series, positions + shift, style, policy)
 
