@@ -41,9 +41,7 @@ class Inspector:
     """
 
     def __init__(self, job: Job, points: Points, stored_failures: Iterable[Rows]) -> None:
-        from distsim.adapters.checking.stand_in import StandIn  # which loads LLVM
-
-        self._stand_in = stand_in = StandIn(job.adapter)
+        self._stand_in = stand_in = job.adapter.stand_in()
         self._points = points
         self._trials = Trials(job, stand_in)
         self._rounds = Rounds(self._trials, continues=job.sampler.continues)
