@@ -25,7 +25,7 @@ from distsim.errors import InputError, warn
 from distsim.rows import QUIET, Model, Params
 
 if TYPE_CHECKING:
-    from distsim.adapters.checking.stand_in import StandIn
+    from distsim.compiler.recipes import Binary
 
 Fingerprint = tuple[str, dict[str, str]]
 Means = dict[str, dict[str, float]]  # by the heading of their column in the table, and by metric
@@ -155,9 +155,9 @@ class Adapter:
         """Return the adapter that runs the user's own Python."""
         return self
 
-    def stand_in(self) -> StandIn:
-        """Return what it takes to check an adapter that `stands_in`, once it is prepared."""
-        raise NotImplementedError
+    def binaries(self) -> list[Binary]:
+        """Return the compiled code of an adapter that `stands_in`, once it is prepared."""
+        return []
 
     def leeway(self) -> Leeway:
         """Return how far the model's outputs may differ in their last bits.

@@ -6,7 +6,7 @@ import functools
 import importlib
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -26,9 +26,6 @@ from distsim.compiler.recipes import Binary
 from distsim.compiler.refusal import Refusal, Unproven, Unreadable
 from distsim.errors import InputError
 from distsim.rows import Model, Params
-
-if TYPE_CHECKING:
-    from distsim.adapters.checking.stand_in import StandIn
 
 
 def _callers() -> Any:
@@ -101,11 +98,6 @@ class JitAdapter(Adapter):
 
     def binaries(self) -> list[Binary]:
         return [build.binary for builds in self._builds.values() for build in builds.all]
-
-    def stand_in(self) -> StandIn:
-        from distsim.adapters.checking.stand_in import StandIn  # which loads LLVM
-
-        return StandIn(self, self.binaries())
 
     def leeway(self) -> Leeway:
         if any(map(_compiler("probes").has_single_precision, self.binaries())):

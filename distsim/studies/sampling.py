@@ -214,7 +214,11 @@ class Sampling:
         if self._store:
             self._store.compiled = job.adapter.stands_in
         if setup.verify and job.adapter.stands_in:
-            self._inspector = Inspector(job, self._points, self._stored_failures)
+            from distsim.adapters.checking.stand_in import StandIn  # which loads LLVM
+
+            self._inspector = Inspector(
+                StandIn(job.adapter), job, self._points, self._stored_failures
+            )
             afterwards.callback(self._inspector.close)
         watched = in_batch_job() or bool(source and source.remote)
         progress = afterwards.enter_context(Progress(setup.progress, watched=watched))

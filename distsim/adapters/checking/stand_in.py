@@ -13,7 +13,6 @@ from distsim.adapters.checking.scouts import Scout
 from distsim.adapters.jit_callers import JitCaller
 from distsim.compiler import cache, probes
 from distsim.compiler.identity import Reach
-from distsim.compiler.recipes import Binary
 
 _SUFFIX = ".checked"
 
@@ -30,8 +29,8 @@ class History:
 class StandIn:
     """A compiled model, with the Python that it must agree with."""
 
-    def __init__(self, compiled: Adapter, binaries: list[Binary]) -> None:
-        self.compiled, self._binaries = compiled, binaries
+    def __init__(self, compiled: Adapter) -> None:
+        self.compiled, self._binaries = compiled, compiled.binaries()
         code = b"".join(binary.portable for binary in self._binaries)
         self._name = hashlib.sha256(code).hexdigest()[:32] + _SUFFIX
         functions = Reach(compiled.model, contents=False).functions

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from time import perf_counter, thread_time
+from typing import TYPE_CHECKING
 
 from distsim.adapters.checking.extremes import Extremes
 from distsim.execution.checking.rounds import Rounds
@@ -19,6 +20,9 @@ from distsim.execution.points import Points
 from distsim.execution.study import PILOT
 from distsim.grid import spread
 from distsim.rows import NOTE, Failure, Reply, Rows
+
+if TYPE_CHECKING:
+    from distsim.adapters.checking.stand_in import StandIn
 
 # The seconds for checking: a little in any run, or a share of a longer one. New code gets more,
 # until the thorough check is used up, over one run or several. So do new parameters.
@@ -40,8 +44,10 @@ class Inspector:
     A pilot has only its failures checked: if it is wrong, so is its study, which then starts anew.
     """
 
-    def __init__(self, job: Job, points: Points, stored_failures: Iterable[Rows]) -> None:
-        self._stand_in = stand_in = job.adapter.stand_in()
+    def __init__(
+        self, stand_in: StandIn, job: Job, points: Points, stored_failures: Iterable[Rows]
+    ) -> None:
+        self._stand_in = stand_in
         self._points = points
         self._trials = Trials(job, stand_in)
         self._rounds = Rounds(self._trials, continues=job.sampler.continues)
