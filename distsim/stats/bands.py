@@ -1,4 +1,4 @@
-"""Bands that hold a whole curve at once."""
+"""Confidence bands that hold a whole curve at once."""
 
 from __future__ import annotations
 
@@ -6,26 +6,32 @@ import numpy as np
 
 from distsim.arrays import Floats
 
-_DRAWS, _AT_ONCE = 4000, 250
+_BOOTSTRAP_DRAWS = 4000
+_DRAWS_AT_ONCE = 250
 
 
 def joint_level(residuals: Floats, confidence: float) -> float:
-    """The confidence at each position that gives `confidence` at all of them together.
+    """Return the confidence at each position that gives `confidence` at all of them together.
 
-    It comes from the greatest |t| over positions, in a multiplier bootstrap of the residuals
-    (independent unit, position). They supply only the correlation.
+    It comes from the greatest |t| over positions, in a multiplier bootstrap of the `residuals`,
+    whose axes are (independent unit, position). They supply only the correlation.
     """
     from scipy.special import ndtr
 
-    scale = np.sqrt((residuals**2).sum(axis=0))
-    unit = residuals[:, scale > 0] / scale[scale > 0]
-    if unit.shape[1] < 2:
+    norms = np.sqrt((residuals**2).sum(axis=0))
+    varying = norms > 0
+    normalised = residuals[:, varying] / norms[varying]
+    units, positions = normalised.shape
+    if positions < 2:
         return confidence
+
     rng = np.random.default_rng(0)
-    greatest = [
-        np.abs(rng.standard_normal((_AT_ONCE, len(unit))) @ unit).max(axis=1)
-        for _ in range(_DRAWS // _AT_ONCE)
-    ]
+    greatest_t = []
+    for _ in range(_BOOTSTRAP_DRAWS // _DRAWS_AT_ONCE):
+        multipliers = rng.standard_normal((_DRAWS_AT_ONCE, units))
+        greatest_t.append(np.abs(multipliers @ normalised).max(axis=1))
+    critical_value = float(np.quantile(greatest_t, confidence))
     # Rounded, since the last bits of a product of matrices depend on the machine.
-    critical = round(float(np.quantile(greatest, confidence)), 2)
-    return max(float(2 * ndtr(critical) - 1), confidence)
+    critical_value = round(critical_value, 2)
+    level = float(2 * ndtr(critical_value) - 1)
+    return max(level, confidence)

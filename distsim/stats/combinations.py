@@ -1,4 +1,7 @@
-"""Estimators that are linear combinations of several components: controls and ratios."""
+"""Estimators that are linear combinations of several components: control variates and ratios.
+
+Each works from the `totals` and the `origin` of a `Sums`, and so needs no observations.
+"""
 
 from __future__ import annotations
 
@@ -6,92 +9,131 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from distsim.arrays import Floats
-from distsim.stats.sums import Moments, moments, terms
+from distsim.arrays import Floats, Integers, Mask
+from distsim.stats.sums import Moments, moments, power_terms, terms
+
+_LEAST_EIGENVALUE = 1e-10  # of the controls' correlations; below it they are collinear
+# Variances below these are only rounding error.
+_LEAST_CONTROLLED_VARIANCE = 1e-12  # relative to the variance without controls
+_LEAST_RATIO_VARIANCE = 1e-26  # relative to the square of the estimate
 
 
-def combined(totals: Floats, origin: Floats, weights: Sequence[Any]) -> Moments:
-    """The moments of the components' weighted sum."""
-    powers: list[Any] = [0.0] * 4
+def combined(totals: Floats, origin: Floats, weights: Sequence[float | Floats]) -> Moments:
+    """Return the moments of the components' weighted sum, by expanding its powers."""
+    power_sums: list[float | Floats] = [0.0] * 4
     for total, term in zip(totals, terms(len(origin)), strict=True):
-        orders = len(set(itertools.permutations(term)))
-        powers[len(term)] += orders * math.prod(weights[i] for i in term) * total
-    start: Any = sum(w * each for w, each in zip(weights, origin, strict=True))
-    return moments(powers, start)
+        multinomial = len(set(itertools.permutations(term)))
+        weight = math.prod(weights[component] for component in term)
+        power_sums[len(term)] += multinomial * weight * total
+    combined_origin = sum(weight * start for weight, start in zip(weights, origin, strict=True))
+    return moments(power_sums, combined_origin)
 
 
-def _centred(totals: Floats, origin: Floats) -> tuple[Floats, Floats]:
-    """The components' means (…, i) and their sums of products about those (…, i, j)."""
-    depth, n = len(origin), np.maximum(totals[0], 1)
-    first = totals[1 : depth + 1]
-    products = np.empty((*n.shape, depth, depth))
-    for total, term in zip(totals, terms(depth), strict=True):
+def _means_and_products(totals: Floats, origin: Floats) -> tuple[Floats, Floats]:
+    """Return the components' means (…, i) and their sums of products about those (…, i, j)."""
+    components = len(origin)
+    n = np.maximum(totals[0], 1)
+    sums = totals[1 : components + 1]
+    products = np.empty((*n.shape, components, components))
+    for total, term in zip(totals, terms(components), strict=True):
         if len(term) == 2:
             i, j = term
-            products[..., i, j] = products[..., j, i] = total - first[i] * first[j] / n
-    return np.moveaxis(origin + first / n, 0, -1), products
+            centred = total - sums[i] * sums[j] / n
+            products[..., i, j] = centred
+            products[..., j, i] = centred
+    means = np.moveaxis(origin + sums / n, 0, -1)
+    return means, products
 
 
-def _inverse(products: Floats) -> tuple[Floats, Any]:
-    """The pseudo-inverse and the rank, on a scale on which the units of the controls cancel."""
+def _pseudo_inverse(products: Floats) -> tuple[Floats, Integers]:
+    """Return the pseudo-inverse and the rank of symmetric matrices (…, i, j).
+
+    The matrices are first scaled to correlations, so that the units of the controls cancel.
+    """
     spread = np.sqrt(np.diagonal(products, axis1=-2, axis2=-1))
     scale = np.where(spread > 0, 1 / spread, 0.0)
-    outer = scale[..., None] * scale[..., None, :]
-    values, vectors = np.linalg.eigh(products * outer)
-    kept = values > 1e-10
-    reciprocal = np.where(kept, 1 / values, 0.0)[..., None, None, :]
-    inverse = (vectors[..., None, :] * vectors[..., None, :, :] * reciprocal).sum(-1)
-    return inverse * outer, kept.sum(-1)
+    pair_scale = scale[..., None] * scale[..., None, :]
+    eigenvalues, eigenvectors = np.linalg.eigh(products * pair_scale)
+    kept = eigenvalues > _LEAST_EIGENVALUE
+    reciprocals = np.where(kept, 1 / eigenvalues, 0.0)
+    projections = eigenvectors[..., None, :] * eigenvectors[..., None, :, :]
+    inverse = (projections * reciprocals[..., None, None, :]).sum(-1)
+    return inverse * pair_scale, kept.sum(-1)
+
+
+def _regression(means: Floats, products: Floats) -> tuple[Floats, Integers, Floats]:
+    """Regress the first component on the others, which are the controls.
+
+    Return the coefficients, the controls' rank, and the leverage of the point where all are zero.
+    """
+    inverse, rank = _pseudo_inverse(products[..., 1:, 1:])
+    coefficients = (inverse * products[..., None, 0, 1:]).sum(-1)
+    control_means = means[..., 1:]
+    scaled_means = (inverse * control_means[..., None, :]).sum(-1)
+    leverage = (scaled_means * control_means).sum(-1)
+    return coefficients, rank, leverage
 
 
 def controlled(
-    totals: Floats, origin: Floats, coefficients: Floats | None = None, usable: Any = True
+    totals: Floats, origin: Floats, coefficients: Floats | None = None, usable: bool | Mask = True
 ) -> tuple[Moments, Floats]:
-    """The first component less multiples of the others, whose true means are zero.
+    """Return the moments of the first component less multiples of the others, and the multiples.
 
-    Unless the `coefficients` (…, control) are given, they come by regression, with its standard
-    error and degrees of freedom. Constant and collinear controls then count for nothing.
+    The others are control variates, whose true means are zero. Unless the `coefficients`
+    (…, control) are given, they come by regression, with its standard error and degrees of freedom.
+    Constant and collinear controls then count for nothing. Where `usable` is false, none counts.
     """
     usable = np.asarray(usable)
     with np.errstate(all="ignore"):
-        means, products = _centred(totals, origin)
-        products = np.nan_to_num(products, posinf=0.0, neginf=0.0) * usable[..., None, None]
-        rank = leverage = np.zeros(totals.shape[1:])
         if coefficients is None:
-            inverse, rank = _inverse(products[..., 1:, 1:])
-            coefficients = (inverse * products[..., None, 0, 1:]).sum(-1)
-            off = means[..., 1:]
-            leverage = ((inverse * off[..., None, :]).sum(-1) * off).sum(-1)
+            means, products = _means_and_products(totals, origin)
+            products = np.nan_to_num(products, posinf=0.0, neginf=0.0)
+            products = products * usable[..., None, None]
+            coefficients, rank, leverage = _regression(means, products)
+        else:
+            rank = np.zeros(totals.shape[1:], np.int64)
+            leverage = np.zeros(totals.shape[1:])
         coefficients = coefficients * usable[..., None]
-        sample = combined(totals, origin, [1.0, *np.moveaxis(-coefficients, -1, 0)])
-        plain = moments([totals[terms(len(origin)).index((0,) * k)] for k in range(4)], origin[0])
+        control_weights = np.moveaxis(-coefficients, -1, 0)
+        sample = combined(totals, origin, [1.0, *control_weights])
+        plain = moments(totals[power_terms(len(origin))], origin[0])
+
         df = sample.df - rank
         variance = sample.variance * sample.df / df * (1 + sample.n * leverage)
-        variance = np.where(variance <= 1e-12 * plain.variance, 0.0, variance)  # only rounding
+        only_rounding = variance <= _LEAST_CONTROLLED_VARIANCE * plain.variance
+        variance = np.where(only_rounding, 0.0, variance)
     variance = np.where(df > 0, variance, np.nan)
     return replace(sample, variance=variance, df=df, plain=plain.variance), coefficients
 
 
 def ratios(totals: Floats, origin: Floats) -> Moments:
-    """Of components (c, x, τ) the estimate c + x̄/τ̄, and of (c, x, τ, y, σ) that less ȳ/σ̄.
+    """Return the moments of a ratio of means, or of a difference of two, by the delta method.
 
+    Components (c, x, τ) give the estimate c + x̄/τ̄, and (c, x, τ, y, σ) give that less ȳ/σ̄.
     The constant c lets x be taken about a rough ratio, which spares its digits.
     """
+    n = totals[0]
+    numerators = range(1, len(origin), 2)
     with np.errstate(all="ignore"):
-        means, products = _centred(totals, origin)
-        n, estimate, weights = totals[0], means[..., 0], list[Any]([0.0])
-        for x, sign in zip(range(1, len(origin), 2), (1, -1), strict=False):
-            length = means[..., x + 1]
-            ratio = means[..., x] / length
+        means, products = _means_and_products(totals, origin)
+        estimate = means[..., 0]
+        gradient: list[float | Floats] = [0.0]
+        for numerator, sign in zip(numerators, (1, -1), strict=False):
+            denominator = numerator + 1
+            mean_length = means[..., denominator]
+            ratio = means[..., numerator] / mean_length
             # Tin's correction removes the bias of order 1/n.
-            covariance = products[..., x, x + 1] - ratio * products[..., x + 1, x + 1]
-            correction = covariance / (n * np.maximum(n - 1, 1) * length**2)
+            cross_products = products[..., numerator, denominator]
+            length_squares = products[..., denominator, denominator]
+            covariance = cross_products - ratio * length_squares
+            correction = covariance / (n * np.maximum(n - 1, 1) * mean_length**2)
             estimate = estimate + sign * (ratio + correction)
-            weights += [sign / length, -sign * ratio / length]
-        sample = combined(totals, origin, weights)
-    rounding = sample.variance <= 1e-26 * estimate**2
-    return replace(sample, mean=estimate, variance=np.where(rounding, 0.0, sample.variance))
+            gradient.append(sign / mean_length)
+            gradient.append(-sign * ratio / mean_length)
+        sample = combined(totals, origin, gradient)
+    only_rounding = sample.variance <= _LEAST_RATIO_VARIANCE * estimate**2
+    variance = np.where(only_rounding, 0.0, sample.variance)
+    return replace(sample, mean=estimate, variance=variance)

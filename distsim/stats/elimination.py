@@ -3,29 +3,37 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from distsim.arrays import Floats
+from distsim.arrays import Floats, Integers, Mask
 
 
 class Elimination:
-    """Set up from the first stage, (alternative, replication), of normal observations.
+    """Decides which alternatives stay in the race for the least mean.
 
+    It is set up from a first stage of normal observations, over (alternative, replication).
     If the best is `indifference` ahead of all others, it survives with probability `confidence`.
     That also holds when the means are looked at only at some counts that were fixed in advance.
     """
 
-    def __init__(self, first: Floats, indifference: float, confidence: float) -> None:
-        count, df = len(first), first.shape[1] - 1
-        h_squared = df * ((2 * (1 - confidence) / max(count - 1, 1)) ** (-2 / df) - 1)
+    def __init__(self, first_stage: Floats, indifference: float, confidence: float) -> None:
+        alternatives, replications = first_stage.shape
+        df = replications - 1
+        rivals = max(alternatives - 1, 1)
+        h_squared = df * ((2 * (1 - confidence) / rivals) ** (-2 / df) - 1)  # KN's constant h²
         # Differences are formed pair by pair: from covariances, near ties would lose their digits.
-        self.variances = np.array([(first - each).var(axis=1, ddof=1) for each in first])
-        self._reach = h_squared * self.variances / (2 * indifference)
+        self.variances = np.array(
+            [(first_stage - alternative).var(axis=1, ddof=1) for alternative in first_stage]
+        )
+        # How far one sum may trail another at the start. It shrinks with each replication.
+        self._initial_allowance = h_squared * self.variances / (2 * indifference)
         self.indifference = indifference
 
-    def survivors(self, alive: NDArray[np.int64], means: Floats, n: int) -> NDArray[np.bool_]:
-        """Which of those `alive` stay in the race after `n` replications."""
-        allowance = np.maximum(self._reach[np.ix_(alive, alive)] / n - self.indifference / 2, 0)
-        lead = means[:, None] - means
-        tied = (lead == 0) & (allowance == 0) & (alive[:, None] > alive)  # the earlier one stays
-        return ~((lead > allowance) | tied).any(axis=1)
+    def survivors(self, alive: Integers, means: Floats, n: int) -> Mask:
+        """Return which of those `alive` stay in the race, given their means of `n` replications."""
+        initial_allowance = self._initial_allowance[np.ix_(alive, alive)]
+        allowance = np.maximum(initial_allowance / n - self.indifference / 2, 0)
+        behind_by = means[:, None] - means
+        beaten = behind_by > allowance
+        tied = (behind_by == 0) & (allowance == 0)
+        loses_tie = tied & (alive[:, None] > alive)  # the earlier one stays
+        return ~(beaten | loses_tie).any(axis=1)

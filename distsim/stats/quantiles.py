@@ -10,111 +10,201 @@ from distsim.arrays import Array, Floats, Mask
 from distsim.stats.sketch import Sketch, is_round
 
 
-def order_statistics(n: int, p: float, confidence: float) -> tuple[int, int]:
-    """The ranks that bound a quantile of n independent values. 0 and n + 1 mean no bound."""
+def _lower_rank(n: int, p: float, error: float) -> int:
+    """Return the greatest k for which P(fewer than k of n values lie below the p-quantile) ≤ error.
+
+    It is found by bisection.
+    """
     from scipy.special import betainc
 
-    def rank(p: float) -> int:
-        low, high = 0, n + 1  # the greatest k for which P(fewer than k lie below) is small enough
-        while high - low > 1:
-            k = (low + high) // 2
-            small = betainc(n - k + 1, k, 1 - p) <= (1 - confidence) / 2
-            low, high = (k, high) if small else (low, k)
-        return low
+    low = 0
+    high = n + 1
+    while high - low > 1:
+        k = (low + high) // 2
+        if betainc(n - k + 1, k, 1 - p) <= error:
+            low = k
+        else:
+            high = k
+    return low
 
-    return rank(p), n + 1 - rank(1 - p)
+
+def order_statistics(n: int, p: float, confidence: float) -> tuple[int, int]:
+    """Return the ranks that bound the p-quantile of n independent values.
+
+    The ranks 0 and n + 1 mean that there is no bound.
+    """
+    error = (1 - confidence) / 2
+    lower = _lower_rank(n, p, error)
+    upper = n + 1 - _lower_rank(n, 1 - p, error)
+    return lower, upper
 
 
 class Distribution:
-    """Of the groups that are `used`. A bucket's values are taken to be evenly spaced."""
+    """The empirical distribution of those groups of a sketch that are `used`.
+
+    A bucket's values are taken to be evenly spaced. Its mass is their count, or their weight.
+    """
 
     def __init__(self, sketch: Sketch, used: Mask) -> None:
-        self.sketch, self.low, self.high = sketch, sketch.low, sketch.high
-        self.group, self._bucket = sketch.group, sketch.bucket.astype(np.intp)
-        self._starts = np.flatnonzero(np.concatenate([[True], self.group[1:] != self.group[:-1]]))
-        self._count, self.used = sketch.count.astype(float), used
-        self.sizes = self._by_group(self._count)
-        lengths = np.diff(self._starts, append=len(self.group))
-        counted = self._count * np.repeat(used[self.group[self._starts]], lengths)
-        self.mass = np.bincount(self._bucket, counted, len(self.low))
-        self.total, self.whole = float(self.mass.sum()), sketch.whole
-        unit = 0.0 if sketch.weighted else np.minimum(self.mass, 1)
-        self._first = np.where(self.low == self.high, self.mass, unit)  # the mass at `low` itself
-        self._families = np.split(np.arange(len(self.low)), [int(np.sum(~is_round(self.low)))])
-        self._shares: dict[float, tuple[float, Floats]] = {}
+        self.sketch = sketch
+        self.used = used
+        self.low = sketch.low
+        self.high = sketch.high
+        self.whole = sketch.whole
+
+        # These run over the sketch's cells, which are in the order of their groups.
+        self.group = sketch.group
+        self._cell_bucket = sketch.bucket.astype(np.intp)
+        self._cell_mass = sketch.count.astype(float)
+        starts_group = np.concatenate([[True], self.group[1:] != self.group[:-1]])
+        self._group_starts = np.flatnonzero(starts_group)
+
+        self.sizes = self._sum_by_group(self._cell_mass)
+        self.mass = self._used_mass_by_bucket()
+        self.total = float(self.mass.sum())
+        one_observation = 0.0 if sketch.weighted else np.minimum(self.mass, 1)
+        self._mass_at_low = np.where(self.low == self.high, self.mass, one_observation)
+
+        # The buckets of round values come after the others. Each series is in order, but the two
+        # overlap.
+        first_round = int(np.sum(~is_round(self.low)))
+        self._bucket_series = np.split(np.arange(len(self.low)), [first_round])
+        # The distribution function is linear between these knots, and may jump at them.
         self._knots = np.union1d(self.low, self.high)
-        self._upto, self._before = np.zeros((2, len(self._knots)))
-        for own in filter(len, self._families):
-            i = self.low[own].searchsorted(self._knots, side="right") - 1
-            earlier, at = np.cumsum(self.mass[own]) - self.mass[own], own[i]
-            upto = np.where(i < 0, 0, earlier[i] + self._inside(self._knots, at))
-            self._upto += upto
-            self._before += upto - self._first[at] * (self._knots == self.low[at])
+        self._mass_upto, self._mass_below = self._cumulative_mass()
+        self._known_shares: dict[float, tuple[float, Floats]] = {}
 
-    def _inside(self, x: Floats | float, at: Array) -> Floats:
-        """The mass of these buckets at or below x."""
-        low, width = self.low[at], self.high[at] - self.low[at]
-        with np.errstate(all="ignore"):
-            share = np.where(width > 0, np.clip((x - low) / width, 0, 1), 0.0)
-        return np.where(x >= low, self._first[at] + (self.mass[at] - self._first[at]) * share, 0.0)
-
-    def at(self, rank: float) -> float:
-        """The least value that has so much mass at or below it. Beyond the data it is infinite."""
-        if not self.sketch.weighted and math.isfinite(rank):
-            rank = math.ceil(rank * (1 - 1e-15))
-        if not 0 < rank <= self.total:
-            return math.inf if rank > 0 else -math.inf
-        i = min(int(self._upto.searchsorted(rank)), len(self._knots) - 1)
-        value = self._knots[i]
-        if i and rank < self._before[i]:
-            short = (self._before[i] - rank) / (self._before[i] - self._upto[i - 1])
-            value -= short * (value - self._knots[i - 1])
-        return float(np.rint(value) if self.whole else value)
-
-    def influence(self, values: Floats) -> tuple[float, Floats]:
-        """The mean of what has a value for each bucket, and how far each group moves it."""
-        mean = float((values * self.mass).sum() / self.total)
-        sums = self._by_group(self._count * values[self._bucket])
-        return mean, (sums - mean * self.sizes) / self.total
-
-    def _by_group(self, cells: Floats) -> Floats:
+    def _sum_by_group(self, cell_values: Floats) -> Floats:
+        """Return the sum over each group's cells, which is zero for a group without any."""
         sums = np.zeros(len(self.used))
-        sums[self.group[self._starts]] = np.add.reduceat(cells, self._starts)
+        occupied = self.group[self._group_starts]
+        sums[occupied] = np.add.reduceat(cell_values, self._group_starts)
         return sums
 
-    def upto(self, x: float) -> tuple[float, Floats]:
-        """The share at or below x, and how far each group moves it."""
-        if x not in self._shares:
-            with np.errstate(all="ignore"):
-                share = self._inside(x, np.arange(len(self.low))) / self.mass
-            self._shares[x] = self.influence(np.where(self.mass > 0, share, self.low <= x))
-        return self._shares[x]
+    def _used_mass_by_bucket(self) -> Array:
+        """Return the mass of each bucket, counting only the groups that are used."""
+        cells_per_group = np.diff(self._group_starts, append=len(self.group))
+        occupied = self.group[self._group_starts]
+        cell_is_used = np.repeat(self.used[occupied], cells_per_group)
+        return np.bincount(self._cell_bucket, self._cell_mass * cell_is_used, len(self.low))
 
-    def is_atom(self, x: float) -> bool:
-        return bool(((self.low == x) & (self.high == x) & (self.mass > 1)).any())
-
-    def excess(self, x: float) -> Floats:
-        """How far each bucket's values exceed x, on average."""
-        low, high = np.maximum(self.low, x), np.maximum(self.high, x)
-        with np.errstate(all="ignore"):
-            above = np.where(self.high > self.low, (high - low) / (self.high - self.low), 1.0)
-        return above * ((low + high) / 2 - x)
-
-    def blur(self, x: float) -> tuple[float, float]:
-        """The values that x may stand for, where its bucket is unlike those beside it."""
-        least = most = x
-        for own in self._families:
-            i = int(self.low[own].searchsorted(x, side="right")) - 1
-            if i < 0 or x > self.high[at := own[i]] or self.low[at] == self.high[at]:
+    def _cumulative_mass(self) -> tuple[Floats, Floats]:
+        """Return the mass at or below each knot, and the mass strictly below it."""
+        knots = self._knots
+        mass_upto = np.zeros(len(knots))
+        mass_below = np.zeros(len(knots))
+        for series in self._bucket_series:
+            if len(series) == 0:
                 continue
-            width, mass = self.high[at] - self.low[at], self.mass[at]
-            beside = [own[j] for j in (i - 1, i + 1) if 0 <= j < len(own)]
-            spans = np.maximum(self.high[beside] - self.low[beside], width)
-            unlike = np.abs(mass - self.mass[beside] * width / spans).min(initial=mass)
-            noise = 0.5 * mass if self.sketch.weighted else 3 * math.sqrt(mass)
-            if (odd := unlike - noise) > 0:
+            # For each knot, the last bucket that begins at or below it; −1 if none does.
+            position = self.low[series].searchsorted(knots, side="right") - 1
+            buckets = series[position]
+            earlier_mass = np.cumsum(self.mass[series]) - self.mass[series]
+            upto = earlier_mass[position] + self._bucket_mass_upto(knots, buckets)
+            upto = np.where(position < 0, 0, upto)
+            jump = self._mass_at_low[buckets] * (knots == self.low[buckets])
+            mass_upto += upto
+            mass_below += upto - jump
+        return mass_upto, mass_below
+
+    def _bucket_mass_upto(self, value: Floats | float, buckets: Array) -> Floats:
+        """Return the mass that each of these buckets has at or below the value."""
+        low = self.low[buckets]
+        width = self.high[buckets] - low
+        with np.errstate(all="ignore"):
+            share = np.clip((value - low) / width, 0, 1)
+        share = np.where(width > 0, share, 0.0)
+        mass_at_low = self._mass_at_low[buckets]
+        spread_mass = self.mass[buckets] - mass_at_low
+        return np.where(value >= low, mass_at_low + spread_mass * share, 0.0)
+
+    def at(self, rank: float) -> float:
+        """Return the least value with mass `rank` at or below it, or ±∞ beyond the data."""
+        if not self.sketch.weighted and math.isfinite(rank):
+            rank = math.ceil(rank * (1 - 1e-15))  # a rounding error must not add a whole rank
+        if not 0 < rank <= self.total:
+            return math.inf if rank > 0 else -math.inf
+        knot = int(self._mass_upto.searchsorted(rank))
+        knot = min(knot, len(self._knots) - 1)
+        value = self._knots[knot]
+        mass_below = self._mass_below[knot]
+        if knot > 0 and rank < mass_below:
+            # The rank is reached before the knot, so interpolate back toward the previous one.
+            mass_between = mass_below - self._mass_upto[knot - 1]
+            share_back = (mass_below - rank) / mass_between
+            value -= share_back * (value - self._knots[knot - 1])
+        if self.whole:
+            value = np.rint(value)
+        return float(value)
+
+    def influence(self, bucket_values: Floats) -> tuple[float, Floats]:
+        """Return the mean of a quantity given for each bucket, and how far each group moves it."""
+        mean = float((bucket_values * self.mass).sum() / self.total)
+        cell_sums = self._cell_mass * bucket_values[self._cell_bucket]
+        group_sums = self._sum_by_group(cell_sums)
+        return mean, (group_sums - mean * self.sizes) / self.total
+
+    def upto(self, value: float) -> tuple[float, Floats]:
+        """Return the share of the mass at or below the value, and how far each group moves it."""
+        if value not in self._known_shares:
+            all_buckets = np.arange(len(self.low))
+            with np.errstate(all="ignore"):
+                shares = self._bucket_mass_upto(value, all_buckets) / self.mass
+            shares = np.where(self.mass > 0, shares, self.low <= value)
+            self._known_shares[value] = self.influence(shares)
+        return self._known_shares[value]
+
+    def is_atom(self, value: float) -> bool:
+        """Return whether a bucket holds this value alone, with a mass above 1."""
+        holds_only_it = (self.low == value) & (self.high == value)
+        return bool((holds_only_it & (self.mass > 1)).any())
+
+    def excess(self, threshold: float) -> Floats:
+        """Return the mean of max(value − threshold, 0) within each bucket."""
+        low = np.maximum(self.low, threshold)
+        high = np.maximum(self.high, threshold)
+        with np.errstate(all="ignore"):
+            share_above = (high - low) / (self.high - self.low)
+        share_above = np.where(self.high > self.low, share_above, 1.0)
+        return share_above * ((low + high) / 2 - threshold)
+
+    def blur(self, quantile: float) -> tuple[float, float]:
+        """Return the least and the greatest value that an interpolated quantile may stand for.
+
+        They differ from it where its bucket is unlike those beside it, and so not evenly filled.
+        """
+        least = quantile
+        greatest = quantile
+        for series in self._bucket_series:
+            position = int(self.low[series].searchsorted(quantile, side="right")) - 1
+            if position < 0:
+                continue
+            bucket = series[position]
+            low = self.low[bucket]
+            high = self.high[bucket]
+            if quantile > high or low == high:
+                continue
+            unevenness = self._unevenness(series, position)
+            if unevenness > 0:
+                share = unevenness / self.mass[bucket]
                 # An even slope errs by an eighth of the step between buckets, and a spike by all.
-                reach = width * (odd / mass / 8 + (odd / mass) ** 2)
-                least = min(least, max(x - reach, self.low[at]))
-                most = max(most, min(x + reach, self.high[at]))
-        return least, most
+                reach = (high - low) * (share / 8 + share**2)
+                least = min(least, max(quantile - reach, low))
+                greatest = max(greatest, min(quantile + reach, high))
+        return least, greatest
+
+    def _unevenness(self, series: Array, position: int) -> float:
+        """Return by how much more than noise a bucket's mass differs from its likest neighbour's.
+
+        The bucket is `series[position]`. A wider neighbour's mass is scaled down to its width.
+        """
+        bucket = series[position]
+        width = self.high[bucket] - self.low[bucket]
+        mass = self.mass[bucket]
+        beside = (position - 1, position + 1)
+        neighbours = [series[index] for index in beside if 0 <= index < len(series)]
+        neighbour_widths = np.maximum(self.high[neighbours] - self.low[neighbours], width)
+        expected_mass = self.mass[neighbours] * width / neighbour_widths
+        difference = np.abs(mass - expected_mass).min(initial=mass)
+        noise = 0.5 * mass if self.sketch.weighted else 3 * math.sqrt(mass)
+        return difference - noise

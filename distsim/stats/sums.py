@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import functools
 import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from distsim.arrays import Floats, Integers, Mask
+
+_POWERS = range(4)  # for the count, the mean, the variance and the skewness
 
 
 @dataclass(frozen=True)
@@ -25,91 +28,135 @@ class Moments:
 
     @property
     def stderr(self) -> Floats:
+        """The standard error of the mean."""
         return np.sqrt(self.variance / np.maximum(self.n, 1))
 
     def __getitem__(self, index: Any) -> Moments:
+        """Return the moments with every array indexed alike, by any index that NumPy takes."""
         return Moments(*(field[index] for field in vars(self).values()))
 
     def reshape(self, *shape: int) -> Moments:
+        """Return the moments with every array in this shape."""
         return Moments(*(np.reshape(field, shape) for field in vars(self).values()))
 
 
 @functools.cache
-def terms(depth: int) -> list[tuple[int, ...]]:
-    """The products of up to three of `depth` components, by their indices: (), (0,), (0, 0), …"""
-    choose = itertools.combinations_with_replacement
-    return [term for degree in range(4) for term in choose(range(depth), degree)]
+def terms(components: int) -> list[tuple[int, ...]]:
+    """Return the products of up to three components, by their indices: (), (0,), (0, 0), …
+
+    This is the order in which their sums are kept. The empty product sums to the count.
+    """
+    products: list[tuple[int, ...]] = []
+    for degree in _POWERS:
+        products.extend(itertools.combinations_with_replacement(range(components), degree))
+    return products
 
 
-def _has_later(values: Floats, origin: Floats) -> Mask:
-    """The columns in which some component after the first is not zero."""
+def power_terms(components: int) -> list[int]:
+    """Return the positions in `terms` of the first component's powers, from 0 to 3."""
+    return [terms(components).index((0,) * power) for power in _POWERS]
+
+
+def _has_several_components(values: Floats, origin: Floats) -> Mask:
+    """Return the columns in which some component after the first is not zero."""
     return np.asarray(values[1:].any(axis=(0, 2)) | origin[1:].any(axis=0))
 
 
 def segment_sums(values: Floats, origin: Floats, ends: Integers) -> Floats:
-    """The sums (term, column, segment) of `values` (component, column, row) about `origin`."""
+    """Return the sums (term, column, segment) of `values` (component, column, row) about `origin`.
+
+    The segments are runs of rows, which stop at `ends`. A row with a NaN is left out of its column.
+    """
+    components, columns, _ = values.shape
+    if components == 1:
+        return _sums_of_all_terms(values, origin, ends)
+    several = _has_several_components(values, origin)
+    if several.all():
+        return _sums_of_all_terms(values, origin, ends)
+
+    # For speed: columns with one component alone, as those of the controls themselves are, have
+    # few sums that are not zero.
+    single = ~several
+    sums = np.zeros((len(terms(components)), columns, len(ends)))
+    powers_of_single = np.ix_(np.array(power_terms(components)), np.flatnonzero(single))
+    sums[powers_of_single] = _sums_of_all_terms(values[:1, single], origin[:1, single], ends)
+    sums[:, several] = _sums_of_all_terms(values[:, several], origin[:, several], ends)
+    return sums
+
+
+def _sums_of_all_terms(values: Floats, origin: Floats, ends: Integers) -> Floats:
+    """Return the sum of every product in `terms`, with the arguments and axes of `segment_sums`."""
+    components, columns, _ = values.shape
     starts = np.concatenate([[0], ends[:-1]])
-    place = {term: i for i, term in enumerate(terms(len(values)))}
-    parts = np.zeros((len(place), values.shape[1], len(ends)))
-    if len(values) > 1 and not (more := _has_later(values, origin)).all():
-        # Columns with one component alone, as controls' own are, have few sums that are not zero.
-        own = np.array([[place[(0,) * power]] for power in range(4)]), np.flatnonzero(~more)
-        parts[own] = segment_sums(values[:1, ~more], origin[:1, ~more], ends)
-        parts[:, more] = segment_sums(values[:, more], origin[:, more], ends)
-        return parts
+    position = {term: index for index, term in enumerate(terms(components))}
+    sums = np.zeros((len(position), columns, len(ends)))
     with np.errstate(over="ignore", invalid="ignore"):
-        x = np.ascontiguousarray(values - origin[..., None])
-        parts[0] = ends - starts
-        if (missing := np.isnan(x).any(axis=0)).any():
-            x[:, missing] = 0.0
-            parts[0] -= np.add.reduceat(missing, starts, axis=1, dtype=np.int64)
-        for i in range(len(x)):
-            parts[place[i,]] = np.add.reduceat(x[i], starts, axis=1)
-            for j in range(i, len(x)):
-                pair = x[i] * x[j]
-                parts[place[i, j]] = np.add.reduceat(pair, starts, axis=1)
-                for k in range(j, len(x)):
-                    parts[place[i, j, k]] = np.add.reduceat(pair * x[k], starts, axis=1)
-    return parts
+        deviations = np.ascontiguousarray(values - origin[..., None])
+        sums[0] = ends - starts
+        missing = np.isnan(deviations).any(axis=0)
+        if missing.any():
+            deviations[:, missing] = 0.0
+            sums[0] -= np.add.reduceat(missing, starts, axis=1, dtype=np.int64)
+        # The loops are nested so that each product of two is formed once.
+        for i in range(components):
+            sums[position[i,]] = np.add.reduceat(deviations[i], starts, axis=1)
+            for j in range(i, components):
+                pair = deviations[i] * deviations[j]
+                sums[position[i, j]] = np.add.reduceat(pair, starts, axis=1)
+                for k in range(j, components):
+                    sums[position[i, j, k]] = np.add.reduceat(pair * deviations[k], starts, axis=1)
+    return sums
 
 
 class Sums:
     """Counts and power sums up to the third of several columns, rows with NaN left out.
 
-    A column has one component, or several of which an estimator takes a linear combination. Powers
-    are taken about the first observation. An offset of 10⁹ thus costs the variance no digits, and
-    a constant column sums to exactly zero.
+    A column has one component, or `depth` of them, of which an estimator takes a linear
+    combination. Powers are taken about the first observation, the `origin`. An offset of 10⁹ thus
+    costs the variance no digits, and a constant column sums to exactly zero.
     """
 
     __slots__ = ("origin", "totals")
 
     def __init__(self, columns: int = 0, depth: int = 1) -> None:
-        self.origin = np.full((depth, columns), np.nan)
-        self.totals = np.zeros((len(terms(depth)), columns))
+        self.origin = np.full((depth, columns), np.nan)  # over (component, column)
+        self.totals = np.zeros((len(terms(depth)), columns))  # over (term, column)
 
     @classmethod
     def of(cls, *components: Floats) -> Sums:
-        """The sums of one column."""
-        sums = cls(1, len(components))
-        sums.extend(sums.parts(np.array(components)[:, None], np.array([len(components[0])])))
+        """Return the sums of one column, given the observations of each of its components."""
+        sums = cls(columns=1, depth=len(components))
+        values = np.array(components)[:, None]
+        one_segment = np.array([len(components[0])])
+        sums.extend(sums.parts(values, one_segment))
         return sums
 
     def widen(self, columns: int) -> None:
-        """Append columns in which nothing has been observed yet."""
-        if more := columns - self.origin.shape[1]:
-            new = Sums(more, len(self.origin))
-            self.origin = np.concatenate([self.origin, new.origin], axis=1)
-            self.totals = np.concatenate([self.totals, new.totals], axis=1)
+        """Append columns in which nothing has been observed yet, until there are so many."""
+        depth, present = self.origin.shape
+        if columns != present:
+            empty = Sums(columns - present, depth)
+            self.origin = np.concatenate([self.origin, empty.origin], axis=1)
+            self.totals = np.concatenate([self.totals, empty.totals], axis=1)
 
     def parts(self, values: Floats, ends: Integers) -> Floats:
-        """The sums of each segment of `values` (component, column, row), to be added next."""
-        if (unset := np.isnan(self.origin).any(axis=0)).any():
-            first = np.isnan(values).any(axis=0).argmin(axis=1)
-            self.origin = np.where(unset, values[:, np.arange(len(first)), first], self.origin)
+        """Return the sums of each segment of `values` (component, column, row), for `extend`.
+
+        A column that has no origin yet takes its first complete row as one.
+        """
+        has_no_origin = np.isnan(self.origin).any(axis=0)
+        if has_no_origin.any():
+            first_complete_row = np.isnan(values).any(axis=0).argmin(axis=1)
+            columns = np.arange(len(first_complete_row))
+            first_values = values[:, columns, first_complete_row]
+            self.origin = np.where(has_no_origin, first_values, self.origin)
         return segment_sums(values, self.origin, ends)
 
     def extend(self, parts: Floats) -> Floats:
-        """Add segments in order, and return the totals at the end of each."""
+        """Add the sums of segments in order, and return the totals at the end of each.
+
+        Both arrays are over (term, column, segment). The first segment of `parts` is overwritten.
+        """
         with np.errstate(over="ignore", invalid="ignore"):
             parts[:, :, 0] += self.totals
             history = parts.cumsum(axis=2)
@@ -117,28 +164,34 @@ class Sums:
         return history
 
 
-def moments(totals: Any, origin: Floats) -> Moments:
-    """The moments of one component, from its four totals and its origin."""
-    n, first, second, third = totals
+def moments(totals: Iterable[Any], origin: Floats | float) -> Moments:
+    """Return the moments of one component, from the sums of its powers 0 to 3 about `origin`."""
+    n, deviations, squares, cubes = totals
     with np.errstate(all="ignore"):
-        shift = first / n
-        squares = np.maximum(second - first * shift, 0.0)
-        cubes = third - shift * (3 * second - 2 * first * shift)
-        variance = np.where(n > 1, squares / (n - 1), np.nan)
-        skewness = n * cubes / ((n - 1) * (n - 2) * variance * np.sqrt(variance))
+        shift = deviations / n  # from the origin to the mean
+        central_squares = np.maximum(squares - deviations * shift, 0.0)
+        central_cubes = cubes - shift * (3 * squares - 2 * deviations * shift)
+        df = n - 1
+        variance = np.where(n > 1, central_squares / df, np.nan)
+        skewness = n * central_cubes / (df * (n - 2) * variance * np.sqrt(variance))
     skewness = np.where(np.isfinite(skewness), skewness, 0.0)
-    return Moments(n, origin + shift, variance, skewness, n - 1, variance)
+    return Moments(n, origin + shift, variance, skewness, df, plain=variance)
 
 
-def moments_of(x: Floats) -> Moments:
-    """The moments along the last axis."""
-    deviations = x - x[..., :1]
+def moments_of(values: Floats) -> Moments:
+    """Return the moments of the values along their last axis."""
+    deviations = values - values[..., :1]
     squares = deviations * deviations
-    count = np.full(x.shape[:-1], float(x.shape[-1]))
-    powers = (each.sum(axis=-1) for each in (deviations, squares, squares * deviations))
-    return moments([count, *powers], x[..., 0])
+    totals = [
+        np.full(values.shape[:-1], float(values.shape[-1])),
+        deviations.sum(axis=-1),
+        squares.sum(axis=-1),
+        (squares * deviations).sum(axis=-1),
+    ]
+    return moments(totals, origin=values[..., 0])
 
 
-def with_differences(x: Floats) -> Floats:
-    """Each policy's values, and then those of each later one less the first's."""
-    return np.concatenate([x, x[1:] - x[:1]])
+def with_differences(by_policy: Floats) -> Floats:
+    """Return each policy's values, and then those of each later one less the first's."""
+    differences = by_policy[1:] - by_policy[:1]
+    return np.concatenate([by_policy, differences])

@@ -1,4 +1,4 @@
-"""How much of a run's start to delete."""
+"""Rules for how much of a run's start to delete as its warm-up."""
 
 from __future__ import annotations
 
@@ -8,58 +8,84 @@ import numpy as np
 
 from distsim.arrays import Floats
 
-
-def tail_means(x: Floats) -> Floats:
-    """The mean that is left after deleting 0, 1, 2, … observations."""
-    return np.cumsum((x - x[-1])[::-1])[::-1] / np.arange(len(x), 0, -1) + x[-1]
+_ROUNDING_ERROR = 1e-14  # relative to the values of a run
 
 
-def moving_means(x: Floats, window: int) -> Floats:
-    """Welch's: over `window` observations to each side, or as many as there are before."""
-    sums = np.concatenate([[0], np.cumsum(x - x[-1])])
-    centre = np.arange(len(x) - window)
-    reach = np.minimum(centre, window)
-    return (sums[centre + reach + 1] - sums[centre - reach]) / (2 * reach + 1) + x[-1]
+def tail_means(run: Floats) -> Floats:
+    """Return the mean that is left after deleting 0, 1, 2, … observations."""
+    origin = run[-1]  # sums about it lose no digits to an offset
+    tail_sums = np.cumsum((run - origin)[::-1])[::-1]
+    tail_lengths = np.arange(len(run), 0, -1)
+    return tail_sums / tail_lengths + origin
 
 
-def _marginal_errors(x: Floats) -> Floats:
-    """The squared standard error of what each cut leaves.
+def moving_means(run: Floats, window: int) -> Floats:
+    """Return Welch's means: over `window` observations to each side, or as many as come before."""
+    origin = run[-1]  # sums about it lose no digits to an offset
+    cumulative = np.concatenate([[0], np.cumsum(run - origin)])
+    centres = np.arange(len(run) - window)
+    reach = np.minimum(centres, window)
+    window_sums = cumulative[centres + reach + 1] - cumulative[centres - reach]
+    return window_sums / (2 * reach + 1) + origin
+
+
+def _second_half_mean(run: Floats) -> float:
+    return run[len(run) // 2 :].mean()
+
+
+def _marginal_errors(run: Floats) -> Floats:
+    """Return the squared standard error of what is left after deleting 0, 1, 2, … observations.
 
     The last quarter is not searched: a few values there can be close by chance.
     """
-    centred, left = x - x[len(x) // 2 :].mean(), np.arange(len(x), 0, -1)
-    errors = ((tail_means(centred**2) - tail_means(centred) ** 2) / left)[: 3 * len(x) // 4 + 1]
-    return np.maximum(errors, (1e-14 * x[-1]) ** 2)
+    centred = run - _second_half_mean(run)
+    tail_variances = tail_means(centred**2) - tail_means(centred) ** 2
+    tail_lengths = np.arange(len(run), 0, -1)
+    errors = tail_variances / tail_lengths
+    longest_cut = 3 * len(run) // 4
+    least_error = (_ROUNDING_ERROR * run[-1]) ** 2
+    return np.maximum(errors[: longest_cut + 1], least_error)
 
 
-def mser(x: Floats, least_gain: float = 1.0) -> int:
-    """The cut that leaves the least squared standard error, if it falls by that factor."""
-    errors = _marginal_errors(x)
-    return int(errors.argmin()) if errors[0] > least_gain * errors.min() else 0
+def mser(run: Floats, least_gain: float = 1.0) -> int:
+    """Return the cut that leaves the least squared standard error, by the MSER rule.
+
+    Nothing is cut unless that error falls by more than the factor `least_gain`.
+    """
+    errors = _marginal_errors(run)
+    if errors[0] > least_gain * errors.min():
+        return int(errors.argmin())
+    return 0
 
 
-def sparing_mser(x: Floats) -> int:
-    """Twice the first cut that comes within a factor of 2 of the least squared error.
+def sparing_mser(run: Floats) -> int:
+    """Return twice the first cut that comes within a factor of 2 of the least squared error.
 
     In one run, MSER itself goes on to delete chance excursions, which biases the mean.
     """
-    errors = _marginal_errors(x)
-    return 2 * int(np.argmax(errors <= 2 * errors.min()))
+    errors = _marginal_errors(run)
+    good_enough = errors <= 2 * errors.min()
+    return 2 * int(np.argmax(good_enough))
 
 
-def _first_crossing(gaps: Floats) -> int:
-    crossed = gaps * gaps[0] <= 0
-    return int(crossed.argmax()) if crossed.any() else len(gaps)
+def _first_sign_change(values: Floats) -> int:
+    """Return the first index at which the values reach or cross zero, or else their length."""
+    crossed = values * values[0] <= 0
+    if crossed.any():
+        return int(crossed.argmax())
+    return len(values)
 
 
-def welch(x: Floats) -> int:
-    """Twice the point at which the moving mean first reaches the level of the second half."""
-    return 2 * _first_crossing(moving_means(x, len(x) // 20) - x[len(x) // 2 :].mean())
+def welch(run: Floats) -> int:
+    """Return twice the point at which the moving mean first reaches the second half's mean."""
+    smoothed = moving_means(run, window=len(run) // 20)
+    return 2 * _first_sign_change(smoothed - _second_half_mean(run))
 
 
-def deletion(x: Floats) -> int:
-    """Twice the point at which the curve of the mean against the length deleted first turns."""
-    return 2 * _first_crossing(np.diff(tail_means(x)))
+def deletion(run: Floats) -> int:
+    """Return twice the point at which the mean, against the length deleted, first turns."""
+    slopes = np.diff(tail_means(run))
+    return 2 * _first_sign_change(slopes)
 
 
 CUTS: dict[str, Callable[[Floats], int]] = {
