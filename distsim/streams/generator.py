@@ -7,10 +7,16 @@ from typing import Any
 
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence, ISpawnableSeedSequence
+from numpy.typing import DTypeLike
 
+from distsim.arrays import Array
 from distsim.streams.derivation import Family, path_of
 
 _KEPT_STREAMS = 1024  # a model that names a stream per customer must not fill the memory
+# Philox counts in four words of 64 bits: (position, 0, replication, 0).
+_REPLICATION_WORD = 2
+_NUMPY_JUMP_BIT = 128  # NumPy's jump adds 2**128, which would move to the next replication
+_OUR_JUMP_BIT = 160  # above the 32 bits of the replication
 
 
 class _Spawner(ISpawnableSeedSequence):
@@ -19,56 +25,77 @@ class _Spawner(ISpawnableSeedSequence):
     spawn_key = ()
 
     def __init__(self, family: Family, name: str) -> None:
-        self.family, self.name = family, name
-        self.replication = self.spawned = 0
+        self.family = family
+        self.name = name
+        self.replication = 0
+        self.spawned = 0  # the children so far in this replication
 
     def _entropy(self, use: str) -> int:
-        return int.from_bytes(self.family.entropy(f"{use}/{self.name}", self.replication), "little")
+        """Return a 128-bit integer for one use of this stream in this replication."""
+        entropy = self.family.entropy(f"{use}/{self.name}", self.replication)
+        return int.from_bytes(entropy, "little")
 
     @property
     def entropy(self) -> int:
         return self._entropy("state")
 
-    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Array:
+        """Return words with which to seed another generator."""
         return np.random.SeedSequence(self.entropy).generate_state(n_words, dtype)
 
     def spawn(self, n_children: int) -> Any:
-        root, first, self.spawned = self._entropy("spawn"), self.spawned, self.spawned + n_children
-        return [np.random.SeedSequence(root, spawn_key=(i,)) for i in range(first, self.spawned)]
+        """Return NumPy seed sequences, independent of all that this replication has spawned."""
+        root = self._entropy("spawn")
+        first_child = self.spawned
+        self.spawned = first_child + n_children
+        children = range(first_child, self.spawned)
+        return [np.random.SeedSequence(root, spawn_key=(child,)) for child in children]
 
 
 class _Zeros(ISeedSequence):
-    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+    """A seed sequence that costs nothing, for a generator whose state is about to be set."""
+
+    def generate_state(self, n_words: int, dtype: DTypeLike = np.uint32) -> Array:
         return np.zeros(n_words, dtype)
 
 
 class Philox(np.random.Philox):
-    """NumPy's jumps add to the word of the counter that holds the replication. These go above it.
+    """NumPy's Philox, with jumps that cannot land in another replication.
 
-    It has NumPy's name, because a state names its class.
+    NumPy's jumps add to the word of the counter that holds the replication. These go above it.
+    The class has NumPy's name, because a state names its class.
     """
 
     @classmethod
     def unkeyed(cls, spawner: _Spawner) -> Philox:
+        """Return a bit generator with this seed sequence, whose state is yet to be set."""
         bits = cls(_Zeros())  # type: ignore[arg-type]
         bits.__setstate__((bits.state, spawner))  # type: ignore[attr-defined]
         return bits
 
     def advance(self, delta: int) -> Any:
-        jumps = (int(delta) + 2**127) >> 128
-        return super().advance(int(delta) - (jumps << 128) + (jumps << 160))
+        """Move the counter on by `delta`, in which each multiple of 2**128 counts as a jump."""
+        delta = int(delta)
+        half_jump = 1 << (_NUMPY_JUMP_BIT - 1)
+        jumps = (delta + half_jump) >> _NUMPY_JUMP_BIT  # the nearest whole number of them
+        remainder = delta - (jumps << _NUMPY_JUMP_BIT)
+        return super().advance(remainder + (jumps << _OUR_JUMP_BIT))
 
     def jumped(self, jumps: int = 1) -> Any:
-        if not isinstance(own := self.seed_seq, _Spawner):
+        """Return a copy that has jumped ahead, and that spawns other children than this one."""
+        parent = self.seed_seq
+        if not isinstance(parent, _Spawner):
             return super().jumped(jumps)
-        spawner = _Spawner(own.family, f"{own.name}%{jumps}")
-        spawner.replication = own.replication
+        spawner = _Spawner(parent.family, f"{parent.name}%{jumps}")
+        spawner.replication = parent.replication
         bits = self.unkeyed(spawner)
         bits.state = self.state
-        return bits.advance(int(jumps) << 128)
+        return bits.advance(int(jumps) << _NUMPY_JUMP_BIT)
 
     def spawn(self, n_children: int) -> Any:
-        return [np.random.Philox(each) for each in self.seed_seq.spawn(n_children)]  # type: ignore[attr-defined]
+        """Return independent bit generators, which are NumPy's own."""
+        seeds = self.seed_seq.spawn(n_children)  # type: ignore[attr-defined]
+        return [np.random.Philox(seed) for seed in seeds]
 
 
 class Stream(np.random.Generator):
@@ -91,8 +118,10 @@ class Stream(np.random.Generator):
         self._spawner = _Spawner(family, name)
         self._bits = Philox.unkeyed(self._spawner)
         super().__init__(self._bits)
-        self._family, self._name = family, name
+        self._family = family
+        self._name = name
         self._counter = [0, 0, 0, 0]
+        # The state at a replication's start, in NumPy's format. `_rewind` alters only its counter.
         self._start: Any = {
             "bit_generator": "Philox",
             "state": {"counter": self._counter, "key": family.key(name)},
@@ -101,46 +130,70 @@ class Stream(np.random.Generator):
             "has_uint32": 0,
             "uinteger": 0,
         }
-        self._known: dict[str, Stream] = {}
-        self._open: dict[str, Stream] = {}
+        self._known: dict[str, Stream] = {}  # named streams, kept to be rewound and used again
+        self._open: dict[str, Stream] = {}  # those that this replication has asked for
         self._rewind(replication)
 
     def _rewind(self, replication: int) -> None:
         """Move to a replication's start, which costs a tenth of building a new generator."""
-        self.replication = self._counter[2] = self._spawner.replication = replication
+        self.replication = replication
+        self._counter[_REPLICATION_WORD] = replication
+        self._spawner.replication = replication
         self._spawner.spawned = 0
         self._bits.state = self._start
         if self._open:
             self._open = {}
 
     def stream(self, name: str | int) -> Stream:
-        """The generator for one source of randomness, such as "arrivals".
+        """Return the generator for one source of randomness, such as "arrivals".
 
-        It is independent of this one and of every other name. Within a replication, asking again
-        returns the same generator, where it left off.
+        Parameters
+        ----------
+        name : str or int
+            The name of the source.
+
+        Returns
+        -------
+        Stream
+            A generator that is independent of this one and of every other name. Within a
+            replication, asking again returns the same generator, where it left off.
+
+        Examples
+        --------
+        >>> rng = Stream(Family(seed=1))  # a model is given its rng
+        >>> arrivals = rng.stream("arrivals")
+        >>> arrivals
+        Stream('/arrivals', replication=0)
+        >>> rng.stream("arrivals") is arrivals
+        True
         """
         if not isinstance(name, str):
             if not isinstance(name, int | np.integer):
                 raise TypeError(f"a stream's name is text or an integer, not {name!r}")
             name = str(name)
         stream = self._open.get(name)
+        if stream is not None:
+            return stream
+        stream = self._known.get(name)
         if stream is None:
-            stream = self._known.get(name)
-            if stream is None:
-                stream = type(self)(self._family, self.replication, path_of(self._name, name))
-                if len(self._known) < _KEPT_STREAMS:
-                    self._known[name] = stream
-            else:
-                stream._rewind(self.replication)
-            self._open[name] = stream
+            path = path_of(self._name, name)
+            stream = type(self)(self._family, self.replication, path)
+            if len(self._known) < _KEPT_STREAMS:
+                self._known[name] = stream
+        else:
+            stream._rewind(self.replication)
+        self._open[name] = stream
         return stream
 
     def spawn(self, n_children: int) -> list[np.random.Generator]:
+        """Return independent NumPy generators, which the seed and the replication determine."""
         return [np.random.Generator(bits) for bits in self._bits.spawn(n_children)]
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle it with its position, and with the named streams that it has opened."""
+        arguments = (self._family, self.replication, self._name)
         position = (self._bits.state, self._spawner.spawned, self._open)
-        return type(self), (self._family, self.replication, self._name), position
+        return type(self), arguments, position
 
     def __setstate__(self, position: Any) -> None:
         self._bits.state, self._spawner.spawned, self._open = position
@@ -153,10 +206,15 @@ class Stream(np.random.Generator):
 
 
 def rewinder(rng: Stream) -> Callable[[int], None]:
-    """The function that moves a stream to the start of a replication."""
+    """Return the function that moves a stream to the start of a replication."""
     return rng._rewind
 
 
 def key_of(rng: Stream, name: str) -> tuple[int, int, int]:
-    """The key of `rng.stream(name)` and the bits to flip, for a kernel's uniforms."""
-    return *rng._family.key(path_of(rng._name, name)), (2**64 - 1) * rng._family.mirrored
+    """Return the two words of the key of `rng.stream(name)`, and the bits to flip in each draw.
+
+    A kernel makes its uniforms from these. The twin in an antithetic pair flips every bit.
+    """
+    first_word, second_word = rng._family.key(path_of(rng._name, name))
+    flipped_bits = 2**64 - 1 if rng._family.mirrored else 0
+    return first_word, second_word, flipped_bits
