@@ -1,1 +1,1 @@
-"""Data files as people save them."""
+"""Reads data files as people save them."""

@@ -4,95 +4,151 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from distsim import checks
+from distsim.arrays import Array, Floats
 from distsim.checks import brief
 from distsim.errors import InputError
-from distsim.tables.names import matching, tidy
-from distsim.tables.numbers import Column, is_missing
-from distsim.tables.quick import plain_columns
+from distsim.tables.names import Labels, matching, tidy
+from distsim.tables.numbers import Cell, Column, is_missing
+from distsim.tables.quick import LABEL, WHOLE, PlainRows, plain_rows
 from distsim.tables.reading import Sheet, mostly_numbers
 from distsim.tables.text import open_text
 
 
 @dataclass(frozen=True)
 class Data:
-    numbers: dict[str, Any]
-    labels: dict[str, tuple[list[str], Any]]  # each one's values in order, and each row's
+    """The columns that were read from a file, and notes on whatever was left out."""
+
+    numbers: dict[str, Floats]
+    labels: dict[str, Labels]
     notes: list[str]
     named: bool  # whether the user chose the columns
 
 
-class _Columns:
-    """Gathers a sheet's columns. One that was not asked for by name may prove to be text."""
+class _LabelColumn:
+    """Gathers a column of labels as codes, which number them in the order of their appearance."""
+
+    def __init__(self) -> None:
+        self._code_of_label: dict[str, int] = {}
+        self._chunks: list[Array] = []
+
+    def _encode(self, cells: list[str]) -> Array:
+        """Return the code of each cell. Cells that look alike share one."""
+        known = self._code_of_label
+        code_of_cell = {}
+        for cell in dict.fromkeys(cells):
+            code_of_cell[cell] = known.setdefault(tidy(cell), len(known))
+        dtype = np.int16 if len(known) < 2**15 else np.int32
+        return np.array(list(map(code_of_cell.get, cells)), dtype)
+
+    def add_cells(self, cells: list[str]) -> None:
+        self._chunks.append(self._encode(cells))
+
+    def add_labels(self, labels: Labels) -> None:
+        """Add rows that the quick reader has encoded in its own order."""
+        self._chunks.append(self._encode(labels.distinct).take(labels.codes))
+
+    def gathered(self) -> Labels:
+        return Labels(list(self._code_of_label), np.concatenate(self._chunks))
+
+
+class _ColumnGatherer:
+    """Gathers a sheet's columns, from its chunks and as its `QuickReader`.
+
+    The `named` columns must be numbers. If none is named, all are tried, and some may prove to be
+    text. Those in `by` and `words` are labels, and those in `by` may have no empty cell.
+    """
 
     def __init__(
         self, sheet: Sheet, named: Collection[str], by: Collection[str], words: Collection[str]
     ) -> None:
-        self._groups, by = by, [*by, *words]
-        self.sheet, self.texts = sheet, dict[str, tuple[int, str]]()
-        self.numeric = {
-            name: Column(sheet.marks) for name in named or sheet.names if name not in by
-        }
-        self.labels: dict[str, tuple[dict[str, int], list[Any]]] = {name: ({}, []) for name in by}
-        self._certain = set(sheet.names if len(sheet.names) == 1 else named)  # to be numbers
+        self.sheet = sheet
+        self.labels = {name: _LabelColumn() for name in [*by, *words]}
+        wanted = named or sheet.names
+        self.numeric = {name: Column(sheet.marks) for name in wanted if name not in self.labels}
+        self._grouping = by
+        self._left_out: dict[str, Cell] = {}  # the columns of text, each with a cell that shows it
+        self._surely_numeric = set(sheet.names if len(sheet.names) == 1 else named)
 
-    def _codes(self, name: str, cells: list[str]) -> Any:
-        known = self.labels[name][0]
-        code = {cell: known.setdefault(tidy(cell), len(known)) for cell in dict.fromkeys(cells)}
-        return np.array([*map(code.get, cells)], np.int16 if len(known) < 2**15 else np.int32)
-
-    def parsed(self, text: str) -> dict[str, Any] | None:
-        if any(x.unit != "" or k not in self._certain for k, x in self.numeric.items()):
-            return None
-        kinds = {
-            k: "whole" if len(x.values) > 1 else min(x.values) for k, x in self.numeric.items()
-        }
-        kinds |= dict.fromkeys(self.labels, "label")
-        sheet = self.sheet
-        return plain_columns(text, sheet.layout.delimiter, sheet.names, kinds) if kinds else None
-
-    def take(self, found: dict[str, Any]) -> int:
+    def parsed(self, text: str) -> PlainRows | None:
+        """Parse lines quickly, if every numeric column is known to hold numbers without a unit."""
+        formats = {}
         for name, column in self.numeric.items():
+            if column.unit != "" or name not in self._surely_numeric:
+                return None
+            marks = list(column.values)
+            # While both marks fit, only whole numbers are sure to mean the same under each.
+            formats[name] = WHOLE if len(marks) > 1 else marks[0]
+        formats |= dict.fromkeys(self.labels, LABEL)
+        if not formats:
+            return None
+        return plain_rows(text, self.sheet.layout.delimiter, self.sheet.names, formats)
+
+    def take(self, rows: PlainRows) -> int:
+        """Add the rows that `parsed` gave, and return how many they are."""
+        for name, column in self.numeric.items():
+            as_bytes = rows.numbers[name].astype(float, copy=False).view(np.uint8)
             for values in column.values.values():
-                values.frombytes((rows := found[name]).astype(float, copy=False).view(np.uint8))
-        for name, (_, codes) in self.labels.items():
-            codes.append(rows := self._codes(name, found[name][0]).take(found[name][1]))
-        return len(rows)
+                values.frombytes(as_bytes.data)
+        for name, label_column in self.labels.items():
+            label_column.add_labels(rows.labels[name])
+        return rows.count
 
     def add(self, name: str, cells: list[str], lines: list[int]) -> None:
+        """Add cells, which stand on these lines, to the column `name` if it is wanted."""
         if name in self.labels:
-            if "" in cells and name in self._groups:
-                place = lines[cells.index("")], ""
-                raise self.sheet.problem(name, place, "is empty, so the row is in no group.")
-            self.labels[name][1].append(self._codes(name, cells))
-        elif column := self.numeric.get(name):
-            column.add(cells, lines)
-            if column.values:
-                if not all(map(is_missing, cells)):
-                    self._certain.add(name)
-            elif name in self._certain or mostly_numbers(cells):
-                raise self.sheet.problem(name, column.misfit, column.complaint)
-            else:
-                self.texts[name] = self.numeric.pop(name).misfit
+            if name in self._grouping and "" in cells:
+                empty = Cell(lines[cells.index("")], "")
+                raise self.sheet.problem(name, empty, "is empty, so the row is in no group.")
+            self.labels[name].add_cells(cells)
+        elif name in self.numeric:
+            self._add_numbers(name, cells, lines)
 
-    def notes(self, gaps: Mapping[str, int]) -> Iterator[str]:
+    def _add_numbers(self, name: str, cells: list[str], lines: list[int]) -> None:
+        """Add cells to a numeric column. If they are no numbers, refuse them or leave it out."""
+        column = self.numeric[name]
+        column.add(cells, lines)
+        if column.values:  # some decimal mark still fits
+            if not all(map(is_missing, cells)):
+                self._surely_numeric.add(name)
+        elif name in self._surely_numeric or mostly_numbers(cells):
+            raise self.sheet.problem(name, column.misfit, column.complaint)
+        else:
+            self._left_out[name] = column.misfit
+            del self.numeric[name]
+
+    def notes(self, empty_cells: Mapping[str, int]) -> Iterator[str]:
+        """Yield a sentence on each kind of thing that was passed over, and on the units."""
         yield from self.sheet.layout.notes
-        texts = [
-            f"{brief(k)} (line {n:,} has {brief(cell)})" for k, (n, cell) in self.texts.items()
+        left_out = [
+            f"{brief(name)} (line {cell.line:,} has {brief(cell.text)})"
+            for name, cell in self._left_out.items()
         ]
-        if texts:
-            yield f"Left out, as text: {', '.join(texts)}."
-        if units := [f"{brief(k)} in {each.unit}" for k, each in self.numeric.items() if each.unit]:
+        if left_out:
+            yield f"Left out, as text: {', '.join(left_out)}."
+        units = [
+            f"{brief(name)} in {column.unit}"
+            for name, column in self.numeric.items()
+            if column.unit
+        ]
+        if units:
             yield f"Units: {', '.join(units)}."
-        if empty := [f"{count:,} in {brief(name)}" for name, count in gaps.items() if count]:
+        empty = [f"{count:,} in {brief(name)}" for name, count in empty_cells.items() if count]
+        if empty:
             yield f"Empty cells, left out: {', '.join(empty)}."
-        for count, what in (self.sheet.blank, "Blank rows"), (self.sheet.comments, "Comment lines"):
-            if count:
-                yield f"{what} among the data, passed over: {count:,}."
+        if self.sheet.blank_rows:
+            yield f"Blank rows among the data, passed over: {self.sheet.blank_rows:,}."
+        if self.sheet.comment_lines:
+            yield f"Comment lines among the data, passed over: {self.sheet.comment_lines:,}."
+
+
+def _as_in_header(names: Collection[str], header: list[str]) -> list[str]:
+    """Return the columns that the user named, once each and as the header spells them."""
+    spelt = [checks.choice("column", matching(name, header) or name, header) for name in names]
+    return list(dict.fromkeys(spelt))
 
 
 def read_data(
@@ -100,29 +156,45 @@ def read_data(
     columns: Collection[str],
     by: Collection[str],
     words: Collection[str] = (),
-    **form: Any,
+    *,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header: int | None = None,
 ) -> Data:
-    """The numeric `columns` (all, if none is named), and the labels in `by` and in `words`."""
+    """Read the numeric `columns` (all, if none is named), and the labels in `by` and in `words`.
+
+    The columns in `by` group the rows. The keyword arguments are those of `Sheet`.
+    """
     with open_text(path) as file:
-        sheet = Sheet(file, **form)
-        columns, by = (
-            {checks.choice("column", matching(n, sheet.names) or n, sheet.names): 0 for n in names}
-            for names in (columns, by)
-        )
-        found = _Columns(sheet, columns, by, words)
-        for lines, chunk in sheet.chunks(found):
-            for name, cells in zip(sheet.names, chunk, strict=True):
-                found.add(name, cells, lines)
-    numbers = sheet.resolve(found.numeric, "Say which it is: --decimal . or --decimal ,")
-    gaps = {name: int(np.count_nonzero(np.isnan(each))) for name, each in numbers.items()}
-    numbers = {name: each for name, each in numbers.items() if gaps[name] < len(each)}
-    notes = list(found.notes(gaps))
+        sheet = Sheet(file, delimiter, decimal, header)
+        columns = _as_in_header(columns, sheet.names)
+        by = _as_in_header(by, sheet.names)
+        gatherer = _ColumnGatherer(sheet, columns, by, words)
+        for chunk in sheet.chunks(quick=gatherer):
+            for name, cells in zip(sheet.names, chunk.columns, strict=True):
+                gatherer.add(name, cells, chunk.lines)
+
+    resolved = sheet.resolve(gatherer.numeric, "Say which it is: --decimal . or --decimal ,")
+    numbers = {}
+    empty_cells = {}
+    for name, values in resolved.items():
+        empty_cells[name] = int(np.count_nonzero(np.isnan(values)))
+        if empty_cells[name] < len(values):
+            numbers[name] = values
+    notes = list(gatherer.notes(empty_cells))
     if not numbers:
         raise InputError(f"it has no column of numbers. {' '.join(notes)}".strip())
-    labels = {k: ([*known], np.concatenate(codes)) for k, (known, codes) in found.labels.items()}
-    return Data(numbers, labels, notes, bool(columns))
+    labels = {name: column.gathered() for name, column in gatherer.labels.items()}
+    return Data(numbers, labels, notes, named=bool(columns))
 
 
-def column_names(path: str, **form: Any) -> list[str]:
+def column_names(
+    path: str,
+    *,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header: int | None = None,
+) -> list[str]:
+    """Return the names of a file's columns. The keyword arguments are those of `Sheet`."""
     with open_text(path) as file:
-        return Sheet(file, **form).names
+        return Sheet(file, delimiter, decimal, header).names

@@ -1,123 +1,260 @@
-"""Finds a table's delimiter and its header from its first lines."""
+"""Finds a table's delimiter and its header from its first lines.
+
+Lines are numbered from 1 here, as in messages.
+"""
 
 from __future__ import annotations
 
 import csv
 import re
 from collections import Counter
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from distsim.checks import brief
 from distsim.errors import InputError
 from distsim.tables.names import tidy
 from distsim.tables.numbers import is_amount, is_missing, is_number
 
-NONE = "\x1f"  # the delimiter of a file with one column
+if TYPE_CHECKING:
+    from _csv import Reader
+
+NO_DELIMITER = "\x1f"  # for a file with one column: no text holds this character
 DELIMITERS = {"tab": "\t", ";": ";", "|": "|", ",": ",", "space": " "}
+_LAST_LINES = 5  # which are taken to be typical of the data
+_CODE_FENCE = "```"
+_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\n')  # a first line that spreadsheets understand
 _SPREADSHEET_ERROR = re.compile(r"#(N/?[AV]|[A-Z/0]+[!?]|#*$)")
 _UNIT = re.compile(r"[\[(].*[\])]|[-%$€]|ms|sec(onds)?|min(utes)?|hours|days")
-_ONE_NUMBER = re.compile(r"[+\-−]?\d+(\.\d{3})*(,(\d+)([eE][+-]?\d+)?)?")
-
-
-def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-
-def cells_of(line: str, delimiter: str) -> list[str]:
-    try:
-        return [cell.strip() for cell in next(split([line.strip(" \n")], delimiter), [])]
-    except csv.Error as error:
-        raise InputError(f"it is not a table: {error}.") from None
-
-
-def is_comment(cells: list[str], width: int) -> bool:
-    """A line that starts with #, unless that is a cell such as #N/A, or a label such as #1."""
-    if not cells or not cells[0].startswith("#"):
-        return bool(cells) and cells[0].startswith("```")
-    own_cell = _SPREADSHEET_ERROR.match(cells[0]) or (cells[0][1] not in " #" and width > 1)
-    return not (own_cell and len(cells) == width and (width > 1 or cells[0] != "#"))
+_COMMA_NUMBER = re.compile(r"[+\-−]?\d+(\.\d{3})*(,(?P<decimals>\d+)([eE][+-]?\d+)?)?")
 
 
 @dataclass(frozen=True)
 class Layout:
+    """How a table is written in its file, with notes on the lines that were passed over."""
+
     delimiter: str
     names: list[str]
-    start: int  # the lines before the data
+    start: int  # the number of lines before the data
     notes: list[str]
 
 
-def _width(lines: list[str], delimiter: str) -> tuple[int, float]:
-    """The usual number of cells, and the share of the lines that have several."""
-    counts = [len(cells_of(line, delimiter)) for line in reversed(lines)]
-    return Counter(counts).most_common(1)[0][0], sum(count > 1 for count in counts) / len(counts)
+def split(lines: Iterable[str], delimiter: str) -> Reader:
+    """Return a CSV reader, which yields the cells of each row."""
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def _delimiter(lines: list[str], decimal: str | None) -> str:
-    with_digits = [line for line in lines if any(map(is_number, re.split(r'[\s;,|"]+', line)))]
-    body = with_digits if 2 * len(with_digits) >= len(lines) else lines
-    for delimiter in "\t;|":
-        if _width(body, delimiter)[1] > 0.5:
-            return delimiter
-    last = [line.strip() for line in lines[1:][-5:]]
-    one = "," not in lines[0] or is_amount(lines[0].strip())
-    if one and last and all(is_amount(each) and not is_number(each) for each in last):
-        return NONE  # one column with a unit
-    numbers = [match for line in lines if (match := _ONE_NUMBER.fullmatch(line.strip()))]
-    if 2 * len(numbers) > len(body) and any(match[3] for match in numbers) and decimal != ".":
-        # Either one column with decimal commas, or two of whole numbers.
-        above = lines[: [line.strip() for line in lines].index(numbers[0].string)]
-        if above and len(cells_of(above[-1], ",")) == 2 and not decimal:
-            return ","
-        if above or decimal or any(not each[3] or re.match(r"0\d", each[3]) for each in numbers):
-            return NONE
-        raise InputError(
-            f"{brief(numbers[0].string)} may be one number or two columns. "
-            "Add a header line, or give --decimal , or --delimiter ,"
-        )
-    if _width(body, ",")[1] > 0.5 and decimal != ",":
-        return ","
-    width, share = _width(body, " ")
-    grouped = all(map(is_number, map(str.strip, body[-5:])))  # as 1 234.5 is
-    return " " if share > 0.5 and width > 1 and not grouped else NONE
+def cells_of(line: str, delimiter: str) -> list[str]:
+    """Return the cells of one line, without the spaces around them."""
+    try:
+        cells = next(split([line.strip(" \n")], delimiter), [])
+    except csv.Error as error:
+        raise InputError(f"it is not a table: {error}.") from None
+    return [cell.strip() for cell in cells]
 
 
-def _is_full(cells: list[str], used: int) -> bool:
-    """Whether a line fills about as many cells as the data do."""
-    return sum(map(bool, cells)) >= max(used - 1, min(used, 2)) and len(cells) >= used
+def is_comment(cells: list[str], width: int) -> bool:
+    """Return whether a line of a table with `width` columns is a comment or a code fence.
+
+    A comment starts with #, unless that is a cell such as #N/A, or a label such as #1.
+    """
+    if not cells:
+        return False
+    first = cells[0]
+    if not first.startswith("#"):
+        return first.startswith(_CODE_FENCE)
+    if len(cells) != width:
+        return True
+    if _SPREADSHEET_ERROR.match(first):
+        return width == 1 and first == "#"
+    is_label = width > 1 and first[1] not in " #"
+    return not is_label
 
 
-def _is_data(cells: list[str], width: int, used: int, with_units: Container[int]) -> bool:
-    counted = [(is_amount if i in with_units else is_number)(c) for i, c in enumerate(cells)]
-    numbers = sum(map(bool, counted))
-    words = sum(not (known or is_missing(cell)) for known, cell in zip(counted, cells, strict=True))
-    mixed = numbers > 0 and len(cells) == width and (numbers > words or _is_full(cells, used))
-    return not words or mixed
+def _usual_width(lines: list[str], delimiter: str) -> int:
+    """Return the commonest number of cells in a line. In a tie, later lines win."""
+    widths = Counter(len(cells_of(line, delimiter)) for line in reversed(lines))
+    width, _ = widths.most_common(1)[0]
+    return width
 
 
-def _header(rows: Mapping[int, list[str]], width: int, end: int, labelled: bool) -> tuple[int, int]:
-    """The header's line, or 0, and the number of lines before the data."""
-    later = [*rows.values()][len(rows) // 2 :]
-    used = max(sum(map(bool, cells)) for cells in later)
-    # A header may be "15 min", so such a cell is data only above others like it.
-    units = {i for row in later for i, c in enumerate(row) if is_amount(c) and not is_number(c)}
-    data = next((i for i, cells in rows.items() if _is_data(cells, width, used, units)), end)
-    above = [i + 1 for i, cells in rows.items() if i < data and _is_full(cells, used)]
-    if not above:
-        return 0, data
-    all_text = (
-        labelled and (width > 1 or data == end) and not _is_data(later[-1], width, used, units)
+def _splits_most(lines: list[str], delimiter: str) -> bool:
+    """Return whether the delimiter divides more than half of the lines into several cells."""
+    divided = [line for line in lines if len(cells_of(line, delimiter)) > 1]
+    return 2 * len(divided) > len(lines)
+
+
+def _holds_a_number(line: str) -> bool:
+    return any(map(is_number, re.split(r'[\s;,|"]+', line)))
+
+
+def _has_unit(cell: str) -> bool:
+    return is_amount(cell) and not is_number(cell)
+
+
+def _is_one_column_with_unit(lines: list[str]) -> bool:
+    """Return whether each line is one amount, such as $1,200, whose comma divides no cells."""
+    if "," in lines[0] and not is_amount(lines[0].strip()):
+        return False
+    last_lines = lines[1:][-_LAST_LINES:]
+    return bool(last_lines) and all(_has_unit(line.strip()) for line in last_lines)
+
+
+def _delimiter_of_comma_numbers(
+    lines: list[str], numbers: list[re.Match[str]], decimal: str | None
+) -> str:
+    """Decide whether lines such as 1,5 are one column with decimal commas, or two of integers.
+
+    `numbers` are the matches of `_COMMA_NUMBER` among the lines.
+    """
+    if decimal:
+        return NO_DELIMITER
+    first_number = numbers[0].string
+    stripped = [line.strip() for line in lines]
+    lines_above = lines[: stripped.index(first_number)]
+    if lines_above:
+        header = cells_of(lines_above[-1], ",")
+        return "," if len(header) == 2 else NO_DELIMITER
+    for number in numbers:
+        decimals = number["decimals"]
+        # A second column would not be absent, nor have a leading zero.
+        if not decimals or re.match(r"0\d", decimals):
+            return NO_DELIMITER
+    raise InputError(
+        f"{brief(first_number)} may be one number or two columns. "
+        "Add a header line, or give --decimal , or --delimiter ,"
     )
-    line = above[0 if all_text else -1]
-    of_units = above[-2:] == [line - 1, line] and any(map(_UNIT.fullmatch, rows[line - 1]))
-    return line - (of_units and width > 1), line
 
 
-def _named(names: list[str], width: int, header: int) -> list[str]:
-    names = [tidy(name) or f"column {i + 1}" for i, name in enumerate(names or [""] * width)]
-    if twice := [name for name, count in Counter(names).items() if count > 1]:
-        raise InputError(f"line {header} has two columns called {brief(twice[0])}.")
+def _guess_delimiter(lines: list[str], decimal: str | None) -> str:
+    """Return the delimiter of these lines. Commas and spaces come last: numbers hold them too."""
+    numeric_lines = [line for line in lines if _holds_a_number(line)]
+    body = numeric_lines if 2 * len(numeric_lines) >= len(lines) else lines
+    for delimiter in "\t;|":
+        if _splits_most(body, delimiter):
+            return delimiter
+    if _is_one_column_with_unit(lines):
+        return NO_DELIMITER
+
+    matches = [_COMMA_NUMBER.fullmatch(line.strip()) for line in lines]
+    numbers = [match for match in matches if match]
+    some_have_commas = any(number["decimals"] for number in numbers)
+    if 2 * len(numbers) > len(body) and some_have_commas and decimal != ".":
+        return _delimiter_of_comma_numbers(lines, numbers, decimal)
+    if _splits_most(body, ",") and decimal != ",":
+        return ","
+
+    if _splits_most(body, " ") and _usual_width(body, " ") > 1:
+        # Spaces may only group the digits of one number, as in 1 234.5.
+        single_numbers = all(is_number(line.strip()) for line in body[-_LAST_LINES:])
+        if not single_numbers:
+            return " "
+    return NO_DELIMITER
+
+
+def _count_filled(cells: list[str]) -> int:
+    return len(cells) - cells.count("")
+
+
+class _TypicalRow:
+    """What the rows of data look like, judging by the later half of a table's first rows."""
+
+    def __init__(self, rows: list[list[str]], width: int) -> None:
+        later_rows = rows[len(rows) // 2 :]
+        self._width = width
+        self._filled = max(map(_count_filled, later_rows))
+        # A header may be "15 min", so such a cell is data only above others like it.
+        self._columns_with_units: set[int] = set()
+        for cells in later_rows:
+            for column, cell in enumerate(cells):
+                if _has_unit(cell):
+                    self._columns_with_units.add(column)
+
+    def is_as_full(self, cells: list[str]) -> bool:
+        """Return whether a line fills about as many cells as the data do, unlike a title."""
+        fewest_filled = max(self._filled - 1, min(self._filled, 2))
+        return _count_filled(cells) >= fewest_filled and len(cells) >= self._filled
+
+    def is_data(self, cells: list[str]) -> bool:
+        """Return whether a line has no words, or has numbers too and the shape of the data."""
+        numbers = 0
+        words = 0
+        for column, cell in enumerate(cells):
+            is_numeric = is_amount if column in self._columns_with_units else is_number
+            if is_numeric(cell):
+                numbers += 1
+            elif not is_missing(cell):
+                words += 1
+        if words == 0:
+            return True
+        if numbers == 0 or len(cells) != self._width:
+            return False
+        return numbers > words or self.is_as_full(cells)
+
+
+def _find_header(
+    rows: Mapping[int, list[str]], width: int, line_count: int, labelled: bool
+) -> tuple[int, int]:
+    """Return the header's line, or 0 if there is none, and the number of lines before the data.
+
+    `rows` holds the cells by line number, without blank lines and comments.
+    """
+    typical = _TypicalRow(list(rows.values()), width)
+    before_data = line_count
+    candidates = []
+    for line, cells in rows.items():
+        if typical.is_data(cells):
+            before_data = line - 1
+            break
+        if typical.is_as_full(cells):
+            candidates.append(line)
+    if not candidates:
+        return 0, before_data
+
+    # Rows of text look like headers, so in a table of text the first candidate is the header.
+    may_be_text = labelled and (width > 1 or before_data == line_count)
+    is_text = may_be_text and not typical.is_data(rows[max(rows)])
+    line = candidates[0] if is_text else candidates[-1]
+    follows_a_candidate = candidates[-2:] == [line - 1, line]
+    if width > 1 and follows_a_candidate and any(map(_UNIT.fullmatch, rows[line])):
+        return line - 1, line  # this line gives the units, under the names
+    return line, line
+
+
+def _names_in_comment(
+    filled_lines: Mapping[int, str], start: int, delimiter: str, width: int
+) -> list[str]:
+    """Return the names in the last comment before the data, as `numpy.savetxt` writes them."""
+    comments = [text for line, text in filled_lines.items() if line <= start and text[0] == "#"]
+    if not comments:
+        return []
+    names = cells_of(comments[-1].lstrip("# "), delimiter)
+    return names if len(names) == width and width > 1 else []
+
+
+def _completed_names(names: list[str], width: int, header: int) -> list[str]:
+    """Return the names tidied, with a number for each that is missing. None may repeat."""
+    if not names:
+        names = [""] * width
+    names = [tidy(name) or f"column {number}" for number, name in enumerate(names, start=1)]
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"line {header} has two columns called {brief(name)}.")
     return ["value"] if names == ["column 1"] else names
+
+
+def _table_lines(filled_lines: Mapping[int, str], header: int | None) -> list[str]:
+    """Return the lines that show the table's shape: from the header on, and surely no comments."""
+    first_line = header or 0
+    table_lines = [
+        text
+        for line, text in filled_lines.items()
+        if line >= first_line and not text.lstrip(' "').startswith(("#", _CODE_FENCE))
+    ]
+    if not table_lines:
+        raise InputError("it holds no data.")
+    return table_lines
 
 
 def layout_of(
@@ -128,32 +265,44 @@ def layout_of(
     *,
     labelled: bool = False,
 ) -> Layout:
-    """`header` is its line, or 0 for none. A `labelled` table has one, and may be all text."""
+    """Return the layout of the table that begins with these lines. What is None is guessed.
+
+    `header` is the header's line, or 0 for none. A `labelled` table has one, and may be all text.
+    """
     if header and header > len(lines):
         raise InputError(
             f"line {header} cannot be the header: it must be among the first {len(lines)}."
         )
-    filled = {i: line for i, line in enumerate(lines) if line.strip(" \t\n;,\xa0")}
-    if declared := re.fullmatch(r'"?sep=(.)"?\n', filled.get(0, "")):
-        del filled[0]
-    plain = [line for i, line in filled.items() if i + 1 >= (header or 0)]
-    plain = [line for line in plain if not line.lstrip(' "').startswith(("#", "```"))]
-    if not plain:
-        raise InputError("it holds no data.")
-    delimiter = delimiter or (declared[1] if declared else _delimiter(plain, decimal))
-    width = _width(plain, delimiter)[0]
-    rows = {i: cells_of(line, delimiter) for i, line in filled.items()}
-    rows = {i: cells for i, cells in rows.items() if not is_comment(cells, width)}
-    header, start = _header(rows, width, len(lines), labelled) if header is None else (header,) * 2
+    filled_lines = {
+        line: text for line, text in enumerate(lines, start=1) if text.strip(" \t\n;,\xa0")
+    }
+    declaration = _DECLARED_DELIMITER.fullmatch(filled_lines.get(1, ""))
+    if declaration:
+        del filled_lines[1]
+    table_lines = _table_lines(filled_lines, header)
+    if not delimiter:
+        delimiter = declaration[1] if declaration else _guess_delimiter(table_lines, decimal)
+    width = _usual_width(table_lines, delimiter)
+
+    rows = {}
+    for line, text in filled_lines.items():
+        cells = cells_of(text, delimiter)
+        if not is_comment(cells, width):
+            rows[line] = cells
+    if header is None:
+        header, start = _find_header(rows, width, len(lines), labelled)
+    else:
+        start = header
     names = cells_of(lines[header - 1], delimiter) if header else []
-    comments = [line.lstrip("# ") for i, line in filled.items() if i < start and line[0] == "#"]
-    if not names and comments and len(cells_of(comments[-1], delimiter)) == width > 1:
-        names = cells_of(comments[-1], delimiter)  # as numpy.savetxt writes it
+    if not names:
+        names = _names_in_comment(filled_lines, start, delimiter, width)
     if labelled and not names:
         raise InputError("it needs a header line with the parameters' names.")
+
     notes = []
-    if titles := [str(i + 1) for i in rows if i < start and i + 1 != header]:
+    titles = [str(line) for line in rows if line <= start and line != header]
+    if titles:
         notes.append(f"Passed over, as a title or units: line {', '.join(titles)}.")
     if not names and width > 1:
         notes.append("There is no header, so the columns are numbered.")
-    return Layout(delimiter, _named(names, width, header), start, notes)
+    return Layout(delimiter, _completed_names(names, width, header), start, notes)

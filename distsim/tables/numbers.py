@@ -1,125 +1,200 @@
-"""Numbers as spreadsheets write them, with a decimal point or a decimal comma."""
+"""Numbers as spreadsheets write them, with a point or a comma as their decimal mark."""
 
 from __future__ import annotations
 
 import re
 from array import array
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from distsim.arrays import Floats
+
 MARKS = ".,"
 _MISSING = r"(?i:n/?a|[+-]?nan|null|none|#n/a|#nv)"
-_SPACES = " \xa0\u202f\u2009'’"
+_SPACES = " \xa0\u202f\u2009'’"  # and apostrophes: all may stand between thousands
 
 
-def _number(mark: str) -> str:
-    groups = re.escape(MARKS.replace(mark, "") + _SPACES)
+def _thousands_separators(mark: str) -> str:
+    """Return the characters that may group the digits of a number with this decimal mark."""
+    return MARKS.replace(mark, "") + _SPACES
+
+
+def _number_pattern(mark: str) -> str:
+    """Return the regular expression for a number with this decimal mark, such as -1,234.5e3%.
+
+    Its quantifiers are possessive, so that matching a whole column never backtracks.
+    """
+    separator = f"[{re.escape(_thousands_separators(mark))}]"
     point = re.escape(mark)
-    whole = rf"(?:[0-9]++(?![{groups}][0-9])|[1-9][0-9]{{0,2}}(?:[{groups}][0-9]{{3}})++)"
-    exponent, percent = r"(?:[eEdD][+\-−]?[0-9]++)?+", r"(?:[ \xa0\u202f]?%)?+"
-    return rf"[+\-−]?+(?:{whole}(?:{point}[0-9]*+)?+|{point}[0-9]++){exponent}{percent}"
+    ungrouped = rf"[0-9]++(?!{separator}[0-9])"
+    grouped = rf"[1-9][0-9]{{0,2}}(?:{separator}[0-9]{{3}})++"
+    mantissa = rf"(?:(?:{ungrouped}|{grouped})(?:{point}[0-9]*+)?+|{point}[0-9]++)"
+    exponent = r"(?:[eEdD][+\-−]?[0-9]++)?+"
+    percent = r"(?:[ \xa0\u202f]?%)?+"
+    return rf"[+\-−]?+{mantissa}{exponent}{percent}"
 
 
-_LINES = {mark: re.compile(rf"(?:(?:{_number(mark)}|{_MISSING})?\n)*+") for mark in MARKS}
-_TO_PYTHON = {
-    mark: str.maketrans(f"{mark}−dD", ".-ee", MARKS.replace(mark, "") + _SPACES + "%")
-    for mark in MARKS
+# By decimal mark: a run of lines that are numbers or missing, and their spelling for `float`.
+_VALID_LINES = {
+    mark: re.compile(rf"(?:(?:{_number_pattern(mark)}|{_MISSING})?\n)*+") for mark in MARKS
 }
-_GAPS = re.compile(rf"^{_MISSING}?$", re.MULTILINE)
-is_number = re.compile("|".join(map(_number, MARKS))).fullmatch
+_TO_PYTHON = {
+    mark: str.maketrans(f"{mark}−dD", ".-ee", _thousands_separators(mark) + "%") for mark in MARKS
+}
+_MISSING_LINE = re.compile(rf"^{_MISSING}?$", re.MULTILINE)
+# Each of these tests a cell.
+is_number = re.compile("|".join(map(_number_pattern, MARKS))).fullmatch
 is_missing = re.compile(f"{_MISSING}?").fullmatch
 
-_MONEY = r"[A-Z]{0,2}[$€£¥₹]|USD|EUR|GBP|CHF"
+_CURRENCY = r"[A-Z]{0,2}[$€£¥₹]|USD|EUR|GBP|CHF"
 _MEASURES = (
     "ns|[µμu]s|ms|s|secs?|seconds?|m|mins?|minutes?|h|hrs?|hours?|d|days?|wks?|weeks?|months?|y|"
     "yrs?|years?|mm|cm|km|mi|miles?|mg|g|kg|t|lbs?|ml|l|kwh?|mwh?|[kmg]b|°[cf]|pcs|units?"
 )
 _QUANTITY = re.compile(
-    rf"(\(|[+\-−]?)(?:({_MONEY})\s?)?([+\-−]?[\d.,][\d.,{_SPACES}]*?(?:[eE][+-]?\d+)?)"
-    rf"\s?((?:{_MONEY}|°?[^\W\d_]+)?(?:/[^\W\d_]+)?)\.?\)?"
-).fullmatch
-is_known_unit = re.compile(rf"(?:{_MONEY}|(?i:{_MEASURES}))?(?:/\w+)?").fullmatch
+    r"(?P<sign>\(|[+\-−]?)"  # accountants write a negative amount in brackets
+    rf"(?:(?P<currency>{_CURRENCY})\s?)?"
+    rf"(?P<digits>[+\-−]?[\d.,][\d.,{_SPACES}]*?(?:[eE][+-]?\d+)?)\s?"
+    rf"(?P<unit>(?:{_CURRENCY}|°?[^\W\d_]+)?(?:/[^\W\d_]+)?)\.?\)?"
+)
+_KNOWN_UNIT = re.compile(rf"(?:{_CURRENCY}|(?i:{_MEASURES}))?(?:/\w+)?")
 
 
-def quantity(cell: str) -> tuple[str, str] | None:
-    """The number and the unit of a cell such as -$1,200.50, ($5) or 12 min."""
-    if not (match := _QUANTITY(cell)) or not (unit := (match[2] or "") + match[4]):
+class Cell(NamedTuple):
+    """A cell's text, and the number of its line in the file."""
+
+    line: int
+    text: str
+
+
+class Quantity(NamedTuple):
+    """A cell's number, still as text, and its unit."""
+
+    number: str
+    unit: str
+
+
+def quantity(cell: str) -> Quantity | None:
+    """Split a cell such as -$1,200.50, ($5) or 12 min. Return None unless it has both parts."""
+    match = _QUANTITY.fullmatch(cell)
+    if match is None:
         return None
-    number = match[1].replace("(", "-") + match[3].strip()
-    return (number, unit) if is_number(number) else None
+    sign, currency, digits, unit = match.groups(default="")
+    unit = currency + unit
+    if not unit:
+        return None
+    number = sign.replace("(", "-") + digits.strip()
+    return Quantity(number, unit) if is_number(number) else None
 
 
 def is_amount(cell: str) -> bool:
-    """A number, bare or in a well-known unit."""
-    return bool(is_number(cell) or ((found := quantity(cell)) and is_known_unit(found[1])))
+    """Return whether the cell is a number, bare or in a well-known unit."""
+    if is_number(cell):
+        return True
+    amount = quantity(cell)
+    return amount is not None and _KNOWN_UNIT.fullmatch(amount.unit) is not None
 
 
 def _singular(unit: str) -> str:
+    """Return one spelling for "Mins" and "min". Short units stay, since "ms" is not "m"."""
     return unit.lower().removesuffix("s") if len(unit) > 2 else unit
 
 
-def parse(cells: Sequence[str], mark: str) -> tuple[Any, int | None]:
-    """The cells' values, NaN where one is empty; or else None, and the first that is no number."""
+def _floats_of_lines(text: str, mark: str) -> Floats:
+    return np.array(text.translate(_TO_PYTHON[mark]).split("\n"), dtype=float)
+
+
+def parse(cells: Sequence[str], mark: str) -> Floats | int:
+    """Return the cells' values, or else the index of the first cell that is no finite number.
+
+    A missing value becomes NaN. For speed, the cells are matched and converted as one text.
+    """
     text = "\n".join(cells)
-    if text.count("\n") >= len(cells):
+    if text.count("\n") >= len(cells):  # some cell holds a line break
         text = "\n".join(cell.replace("\n", "¶") for cell in cells)
-    end = _LINES[mark].match(text + "\n").end()  # type: ignore[union-attr]
-    if end <= len(text):
-        return None, text.count("\n", 0, end)
+    valid_until = _VALID_LINES[mark].match(text + "\n").end()  # type: ignore[union-attr]
+    if valid_until <= len(text):
+        return text.count("\n", 0, valid_until)
     try:
-        values = np.array(text.translate(_TO_PYTHON[mark]).split("\n"), dtype=float)
+        values = _floats_of_lines(text, mark)
     except ValueError:
-        filled = _GAPS.sub("nan", text)
-        values = np.array(filled.translate(_TO_PYTHON[mark]).split("\n"), dtype=float)
+        values = _floats_of_lines(_MISSING_LINE.sub("nan", text), mark)
     if "%" in text:
         values[[cell.endswith("%") for cell in cells]] /= 100
-    return (None, int(np.isinf(values).argmax())) if np.isinf(values).any() else (values, None)
+    infinite = np.isinf(values)
+    if infinite.any():
+        return int(infinite.argmax())
+    return values
 
 
 class Column:
-    """Reads a column under both marks, for as long as each fits."""
+    """Reads a column of numbers under both decimal marks, for as long as each fits."""
 
     def __init__(self, marks: str) -> None:
-        self.values = {mark: array("d") for mark in marks}  # which grow in place
-        self.misfit = 0, ""  # the line and the cell at which the last mark failed
-        self.doubt: tuple[int, str] | None = None  # the first that the marks read differently
+        # The values under each mark that still fits, in arrays that grow in place.
+        self.values = {mark: array("d") for mark in marks}
+        self.misfit = Cell(0, "")  # where the last mark failed
+        self.doubt: Cell | None = None  # the first that the marks read differently
         self.unit: str | None = None  # that of the first number, which may be ""
-
-    def _bare(self, cells: Sequence[str]) -> list[str]:
-        """The cells without the column's unit. Any that lacks it is left to be no number."""
-        unit = _singular(self.unit or "")
-
-        def bare(cell: str) -> str:
-            if found := quantity(cell):
-                return found[0] if _singular(found[1]) == unit else cell
-            return cell if cell == "0" or is_missing(cell) else "?"
-
-        return [*map(bare, cells)]
 
     @property
     def complaint(self) -> str:
-        """What is wrong with the `misfit`."""
-        if not quantity(self.misfit[1]) and not (self.unit and is_number(self.misfit[1])):
-            return "is not a number like the rest. Mend it, or leave the cell empty."
-        first = f"is in {self.unit}" if self.unit else "has no unit"
-        return f"is not a number like the first, which {first}. Use one unit throughout."
+        """The end of a sentence that says what is wrong with the `misfit`."""
+        cell = self.misfit.text
+        lacks_the_unit = self.unit and is_number(cell)
+        if quantity(cell) or lacks_the_unit:
+            first = f"is in {self.unit}" if self.unit else "has no unit"
+            return f"is not a number like the first, which {first}. Use one unit throughout."
+        return "is not a number like the rest. Mend it, or leave the cell empty."
 
     def add(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+        """Read more cells, which stand on these lines, and give up any mark that does not fit."""
         if self.unit is None:
-            first = next((each for each in cells if each != "0" and not is_missing(each)), None)
-            found = None if first is None or is_number(first) else quantity(first)
-            self.unit = found[1] if found else first and ""
-        numbers = self._bare(cells) if self.unit else cells
-        read = {mark: parse(numbers, mark) for mark in self.values}
-        for mark, (values, bad) in read.items():
-            if bad is None:
-                self.values[mark].frombytes(values.tobytes())
-            else:
+            self.unit = _first_unit(cells)
+        numbers = _without_unit(cells, self.unit) if self.unit else cells
+        readings = []
+        for mark in list(self.values):
+            parsed = parse(numbers, mark)
+            if isinstance(parsed, int):
                 del self.values[mark]
-                self.misfit = max(self.misfit, (lines[bad], cells[bad]))
-        if len(self.values) == 2:
-            (first, _), (second, _) = read.values()
-            if (differs := np.flatnonzero(np.abs(first - second) > 0)).size and not self.doubt:
-                self.doubt = lines[differs[0]], cells[differs[0]]
+                self.misfit = max(self.misfit, Cell(lines[parsed], cells[parsed]))
+            else:
+                self.values[mark].frombytes(parsed.tobytes())
+                readings.append(parsed)
+        if len(readings) == 2 and self.doubt is None:
+            differing = np.flatnonzero(np.abs(readings[0] - readings[1]) > 0)
+            if differing.size:
+                self.doubt = Cell(lines[differing[0]], cells[differing[0]])
+
+
+def _needs_no_unit(cell: str) -> bool:
+    return cell == "0" or is_missing(cell) is not None
+
+
+def _first_unit(cells: Sequence[str]) -> str | None:
+    """Return the unit, or "", of the first cell that would show one; None if no cell would."""
+    for cell in cells:
+        if _needs_no_unit(cell):
+            continue
+        if is_number(cell):
+            return ""
+        amount = quantity(cell)
+        return amount.unit if amount else ""
+    return None
+
+
+def _without_unit(cells: Sequence[str], unit: str) -> list[str]:
+    """Return the cells less their unit. Any with another unit, or none, will fail to parse."""
+    unit = _singular(unit)
+    numbers = []
+    for cell in cells:
+        amount = quantity(cell)
+        if amount is None:
+            numbers.append(cell if _needs_no_unit(cell) else "?")
+        elif _singular(amount.unit) == unit:
+            numbers.append(amount.number)
+        else:
+            numbers.append(cell)
+    return numbers

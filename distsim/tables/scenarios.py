@@ -2,55 +2,107 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from typing import Any
 
+from distsim.arrays import Floats
 from distsim.errors import InputError
 from distsim.tables.names import matching, tidy
 from distsim.tables.numbers import Column, is_amount, is_number
 from distsim.tables.reading import Sheet, mostly_numbers
 from distsim.tables.text import open_text
 
-_WORDS = {"true": True, "false": False, "none": None, "inf": float("inf")}
+Value = str | float | None  # of a parameter; it may also be an int or a bool
+
+_KEYWORDS: dict[str, Value] = {"true": True, "false": False, "none": None, "inf": float("inf")}
+_LARGEST_EXACT_INTEGER = 2**53
 
 
-def _read(sheet: Sheet, most: int, is_text: Callable[[str], bool]) -> list[dict[str, Any]]:
+def _read_cells(sheet: Sheet, most_rows: int) -> tuple[list[int], dict[str, list[str]]]:
+    """Return the line of each row, and the cells of each column by its name."""
     lines: list[int] = []
-    table: dict[str, list[Any]] = {name: [] for name in sheet.names}
-    label = matching("scenario", sheet.names)
-    for more, chunk in sheet.chunks():
-        lines += more
-        for cells, new in zip(table.values(), chunk, strict=True):
-            cells += (cell if cell.isascii() else tidy(cell) for cell in new)
-        if len(lines) > most:
-            raise InputError(f"it has more scenarios than the limit, {most:,}.")
-    columns: dict[str, Column] = {}
-    for name, cells in table.items():
-        others = ["" if cell.lower() in _WORDS else cell for cell in cells]
-        counts = is_number if is_text(name) else is_amount
-        if name != label and lines and any(map(counts, others)) and mostly_numbers(others):
-            (column := columns.setdefault(name, Column(sheet.marks))).add(others, lines)
-            if not column.values:
-                raise sheet.problem(name, column.misfit, column.complaint)
-    for name, values in sheet.resolve(columns, "Write it with more or fewer decimals.").items():
-        # Whole numbers become integers, since a count must be one and a rate may be.
-        whole = not (values % 1 > 0).any() and not (abs(values) > 2**53).any()
-        for i, value in enumerate(values.tolist()):
-            if value == value:
-                table[name][i] = int(value) if whole else value
-            elif table[name][i].lower() not in _WORDS:
-                table[name][i] = ""
-    for name, cells in table.items():
-        if name != label:
-            cells[:] = [_WORDS.get(str(cell).lower(), cell) for cell in cells]
-    rows = (zip(table, row, strict=True) for row in zip(*table.values(), strict=True))
-    return [{name: cell for name, cell in row if cell != ""} for row in rows]
+    table: dict[str, list[str]] = {name: [] for name in sheet.names}
+    for chunk in sheet.chunks():
+        lines += chunk.lines
+        for cells, new_cells in zip(table.values(), chunk.columns, strict=True):
+            cells.extend(cell if cell.isascii() else tidy(cell) for cell in new_cells)
+        if len(lines) > most_rows:
+            raise InputError(f"it has more scenarios than the limit, {most_rows:,}.")
+    return lines, table
 
 
-def read_scenarios(path: str, most: int, is_text: Callable[[str], bool]) -> list[dict[str, Any]]:
-    """An empty cell leaves its parameter out. In a column that `is_text`, "5min" is no number."""
+def _as_numeric(
+    sheet: Sheet, name: str, cells: list[str], lines: list[int], expects_text: bool
+) -> Column | None:
+    """Read a column as numbers if it mostly holds them, and otherwise return None.
+
+    Keywords such as "none" count as empty. If text is expected, a cell with a unit is no number.
+    """
+    cells = ["" if cell.lower() in _KEYWORDS else cell for cell in cells]
+    is_numeric = is_number if expects_text else is_amount
+    if not any(map(is_numeric, cells)) or not mostly_numbers(cells):
+        return None
+    column = Column(sheet.marks)
+    column.add(cells, lines)
+    if not column.values:
+        raise sheet.problem(name, column.misfit, column.complaint)
+    return column
+
+
+def _numeric_values(cells: list[str], numbers: Floats) -> list[Value]:
+    """Return each cell's number or, where that is NaN, its keyword's value or else ""."""
+    # Whole numbers become integers, since a count must be one and a rate may be.
+    has_fractions = (numbers % 1 > 0).any()
+    too_large = (abs(numbers) > _LARGEST_EXACT_INTEGER).any()
+    values: list[Value] = []
+    for cell, number in zip(cells, numbers.tolist(), strict=True):
+        if math.isnan(number):
+            values.append(_KEYWORDS.get(cell.lower(), ""))
+        elif has_fractions or too_large:
+            values.append(number)
+        else:
+            values.append(int(number))
+    return values
+
+
+def _scenarios_of(
+    sheet: Sheet, most_rows: int, is_text: Callable[[str], bool]
+) -> list[dict[str, Value]]:
+    """Return the parameters in each row of the sheet. A column called "scenario" stays text."""
+    label_column = matching("scenario", sheet.names)
+    lines, table = _read_cells(sheet, most_rows)
+    numeric = {}
+    for name, cells in table.items():
+        expects_text = is_text(name)
+        if name != label_column:
+            column = _as_numeric(sheet, name, cells, lines, expects_text)
+            if column is not None:
+                numeric[name] = column
+    numbers = sheet.resolve(numeric, "Write it with more or fewer decimals.")
+
+    scenarios: list[dict[str, Value]] = [{} for _ in lines]
+    for name, cells in table.items():
+        if name in numbers:
+            values = _numeric_values(cells, numbers[name])
+        elif name == label_column:
+            values = list(cells)
+        else:
+            values = [_KEYWORDS.get(cell.lower(), cell) for cell in cells]
+        for scenario, value in zip(scenarios, values, strict=True):
+            if value != "":
+                scenario[name] = value
+    return scenarios
+
+
+def read_scenarios(
+    path: str, most_rows: int, is_text: Callable[[str], bool]
+) -> list[dict[str, Value]]:
+    """Return the parameters in each row of a file. An empty cell leaves its parameter out.
+
+    In a column whose name `is_text`, "5min" is no number.
+    """
     try:
         with open_text(path) as file:
-            return _read(Sheet(file, labelled=True), most, is_text)
+            return _scenarios_of(Sheet(file, labelled=True), most_rows, is_text)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -26,12 +26,14 @@ def outcome(path, by):
     ],
 )
 def test_it_makes_no_difference(tmp_path, monkeypatch, form, by, odd):
-    rng, taken, take = np.random.default_rng(1), [], data._Columns.take
+    rng, taken, take = np.random.default_rng(1), [], data._ColumnGatherer.take
     rows = [f"{'ab'[i % 2]},{i},{rng.normal()!r}" for i in range(3000)]
     text = "\n".join(["ward,count,wait", *rows[:2000], odd, *rows[2000:], ""])
     (path := tmp_path / "data.csv").write_text(text.translate(str.maketrans(",.", form)))
     careful = outcome(path, by)
-    for name, value in {"_CHUNK": 30, "_STRETCH": 5000, "_TAIL": 200}.items():
+    for name, value in {"_CHUNK_CELLS": 30, "_STRETCH_CHARS": 5000, "_TAIL_CHARS": 200}.items():
         monkeypatch.setattr(reading, name, value)
-    monkeypatch.setattr(data._Columns, "take", lambda *x: taken.append(take(*x)) or taken[-1])
+    monkeypatch.setattr(
+        data._ColumnGatherer, "take", lambda *x: taken.append(take(*x)) or taken[-1]
+    )
     assert outcome(path, by) == careful and sum(taken) > 1000
