@@ -9,20 +9,30 @@ import numpy as np
 
 from distsim.arrays import Integers
 
+_LEAST_STEP = 4
+_STEPS_PER_COUNT = 20  # a step is a twentieth of the count so far
+
 
 @dataclass(frozen=True)
 class Checkpoints:
+    """The rising counts of rows at which a rule looks at a point.
+
+    Rows are merged in segments, which end at each checkpoint and at each multiple of `segment`.
+    """
+
     counts: Integers
     segment: int = 8192  # the most rows that wait to be merged
 
     @classmethod
     def growing(cls, floor: int, budget: int, more: Iterable[int] = ()) -> Checkpoints:
-        """The floor, steps of 5%, and the budget."""
+        """Return the floor, steps of 5% and the budget, and any of `more` that lie between."""
         counts = [floor]
         while counts[-1] < budget:
-            counts.append(counts[-1] + max(4, counts[-1] // 20))
-        ends = [budget, *(n for n in more if floor < n < budget)]
-        return cls(np.union1d(np.array(counts[:-1], dtype=np.int64), ends))
+            step = max(_LEAST_STEP, counts[-1] // _STEPS_PER_COUNT)
+            counts.append(counts[-1] + step)
+        below_budget = np.array(counts[:-1], dtype=np.int64)
+        extra = [count for count in more if floor < count < budget]
+        return cls(np.union1d(below_budget, [budget, *extra]))
 
     @property
     def first(self) -> int:
@@ -33,15 +43,17 @@ class Checkpoints:
         return int(self.counts[-1])
 
     def next_from(self, n: float) -> int:
-        """The first at or after `n`, or the last of all."""
-        return int(self.counts[self.counts.searchsorted(min(n, self.last))])
+        """Return the first checkpoint at or after `n`, or the last of all."""
+        index = self.counts.searchsorted(min(n, self.last))
+        return int(self.counts[index])
 
     def segments(self, start: int, stop: int) -> tuple[Integers, Integers]:
-        """The ends of the whole segments of rows in (start, stop], and which are checkpoints."""
+        """Return the ends of segments in (start, stop], and the indices of the checkpoints."""
         first, last = self.counts.searchsorted([start, stop], side="right")
         counts = self.counts[first:last]
         if start // self.segment == stop // self.segment:
             return counts, np.arange(len(counts))
-        regular = np.arange((start // self.segment + 1) * self.segment, stop + 1, self.segment)
-        ends = np.union1d(counts, regular)
+        first_multiple = (start // self.segment + 1) * self.segment
+        multiples = np.arange(first_multiple, stop + 1, self.segment)
+        ends = np.union1d(counts, multiples)
         return ends, ends.searchsorted(counts)

@@ -17,12 +17,20 @@ from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.rule import Rule, Standing, Status, Worst
 from distsim.rules.target import FLOOR, Target
 
+# The rows for which an estimate that may never meet its target keeps a run going.
 PATIENCE = {Status.CONSTANT: 10_000, Status.NEAR_ZERO: 100_000}
-_EARLY_ROWS = 1000
+_EARLY_WARNING_ROWS = 1000
+_UNBOUNDED_EXCESS = 1e9  # stands for an infinite interval
+_MOST_FORECAST_EXCESS = 1e6
+_BLIND_GROWTH = 1.2  # of a run whose length cannot be forecast
+_MOST_GROWTH = 200  # on the strength of one forecast
+# How much an estimate does to keep a run going, indexed by its status. One that is merely wide
+# comes first, since the others end at their own budgets.
+_PRIORITY = np.array([0, 9, 2, 1, 3])
 
 
 class Tolerances(NamedTuple):
-    """Over (metric, 1, 1)."""
+    """What the target asks of each metric, in arrays over (metric, 1, 1)."""
 
     rtol: Floats
     atol: Floats
@@ -31,7 +39,7 @@ class Tolerances(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """Over (metric, column, checkpoint or point)."""
+    """How estimates stand against their targets, over (metric, column, checkpoint or point)."""
 
     status: Integers
     excess: Floats  # half-width ÷ target; NaN where that means nothing
@@ -40,126 +48,167 @@ class Verdict(NamedTuple):
 
 @dataclass(frozen=True)
 class Precision(Rule):
+    """Stops a point at the first checkpoint at which each interval has met its tolerance.
+
+    An estimate that may never meet it, such as one near zero, is waited for with limited patience.
+    """
+
     tolerated: int | None = None  # in place of the usual patience
 
     def patience(self, status: Status) -> int:
-        """How long an estimate in this state may hold the run."""
+        """Return for how many rows an estimate in this state may keep the run going."""
         if self.target.max_replications or status not in PATIENCE:
             return self.target.budget
         return self.tolerated or PATIENCE[status]
 
     @property
     def least(self) -> int:
-        """A metric that is mostly NaN must reach the floor in observations, not only in rows."""
+        """The fewest observations from which an estimate may meet its target.
+
+        A metric that is mostly NaN must reach the floor in observations, not only in rows.
+        """
         return min(self.target.floor, FLOOR)
 
     @cached_property
     def _checkpoints(self) -> Checkpoints:
-        ends = map(self.patience, PATIENCE)
-        return Checkpoints.growing(self.target.floor, self.target.budget, ends)
+        ends_of_patience = [self.patience(status) for status in PATIENCE]
+        return Checkpoints.growing(self.target.floor, self.target.budget, ends_of_patience)
 
     @cached_property
-    def _known(self) -> dict[tuple[str, ...], Tolerances]:
+    def _cached_tolerances(self) -> dict[tuple[str, ...], Tolerances]:
         return {}
 
     def _tolerances(self, names: tuple[str, ...]) -> Tolerances:
-        if names not in self._known:
-            rtol, atol = np.array([*map(self.target.of, names)]).T.reshape(2, -1, 1, 1)
-            named = np.array([name in self.target.named for name in names], dtype=bool).reshape(
-                -1, 1, 1
-            )
-            self._known[names] = Tolerances(rtol, atol, (rtol > 0) | (atol > 0), named)
-        return self._known[names]
+        """Return the tolerances of these metrics. They are cached, as every look needs them."""
+        if names not in self._cached_tolerances:
+            pairs = np.array([self.target.of(name) for name in names])
+            rtol, atol = pairs.T.reshape(2, -1, 1, 1)
+            wanted = (rtol > 0) | (atol > 0)
+            named = np.array([name in self.target.named for name in names], dtype=bool)
+            self._cached_tolerances[names] = Tolerances(rtol, atol, wanted, named.reshape(-1, 1, 1))
+        return self._cached_tolerances[names]
 
-    def judge(self, found: Estimate, names: Sequence[str], twins: Mask) -> Verdict:
-        rtol, atol, wanted, _ = tolerances = self._tolerances(tuple(names))
-        half_width, varies = found.half_width, found.variance > 0
-        target = np.maximum(rtol * np.abs(found.value), atol)
-        met = (half_width <= target) & (found.n >= self.least)
-        holds_zero = (found.value <= found.below) & (-found.value <= found.above) & (atol == 0)
-        status = np.where(met, Status.MET, np.where(holds_zero, Status.NEAR_ZERO, Status.WIDE))
+    def judge(self, estimate: Estimate, names: Sequence[str], twins: Mask) -> Verdict:
+        """Return how the estimates of the metrics `names` stand against their targets.
+
+        `twins` marks the policies that only repeat the first, whose differences are certain.
+        """
+        tolerances = self._tolerances(tuple(names))
+        value = estimate.value
+        half_width = estimate.half_width
+        allowed = np.maximum(tolerances.rtol * np.abs(value), tolerances.atol)
+        met = (half_width <= allowed) & (estimate.n >= self.least)
+        holds_zero = (value <= estimate.below) & (-value <= estimate.above)
+        near_zero = holds_zero & (tolerances.atol == 0)
+        varies = estimate.variance > 0
+
+        # Each line overrules those before it.
+        status = np.where(near_zero, Status.NEAR_ZERO, Status.WIDE)
+        status = np.where(met, Status.MET, status)
         status = np.where(varies, status, Status.CONSTANT)
-        status[found.certain(twins)] = Status.MET
-        status[found.unsettled > 0] = Status.UNSETTLED
+        status[estimate.certain(twins)] = Status.MET
+        status[estimate.unsettled > 0] = Status.UNSETTLED
+        status = np.where(tolerances.wanted, status, Status.MET.value)
         with np.errstate(all="ignore"):
-            excess = np.where(wanted & varies, half_width / target, np.nan)
-        return Verdict(status * wanted, excess, tolerances)
+            excess = np.where(tolerances.wanted & varies, half_width / allowed, np.nan)
+        return Verdict(status, excess, tolerances)
 
     def released(self, verdict: Verdict, counts: Integers) -> Mask:
-        """At which of these counts no estimate holds the run any longer."""
-        status, _, (_, _, wanted, named) = verdict
+        """Return at which of these counts no estimate keeps the run going any longer."""
+        status = verdict.status
+        wanted = verdict.tolerances.wanted
         constant = status == Status.CONSTANT
         nothing_varies = (constant | ~wanted).all(axis=(0, 1))
-        holding = (status != Status.MET) & (~constant | named | nothing_varies)
-        waiting = nothing_varies & ~wanted.any()  # no metric has been returned yet
-        for each in (Status.CONSTANT, Status.NEAR_ZERO, Status.UNSETTLED):
-            holding &= (status != each) | (counts < self.patience(each))
-        waiting &= counts < self.patience(Status.CONSTANT)
+        # A constant is waited for only if the user named it, or if there is nothing else.
+        matters = ~constant | verdict.tolerances.named | nothing_varies
+        holding = (status != Status.MET) & matters
+        for hopeless in (Status.CONSTANT, Status.NEAR_ZERO, Status.UNSETTLED):
+            holding &= (status != hopeless) | (counts < self.patience(hopeless))
+        no_metric_yet = nothing_varies & ~wanted.any()
+        waiting = no_metric_yet & (counts < self.patience(Status.CONSTANT))
         return ~(holding.any(axis=(0, 1)) | waiting)
 
     def stops(self, point: Standing, estimate: Callable[[], Estimate], counts: Integers) -> Mask:
+        """Return at which of these checkpoints the point may stop; if at none, aim it further."""
         verdict = self.judge(estimate(), point.shown, point.twins[:, None])
-        if not (stops := self.released(verdict, counts)).any():
-            point.aim(*self.outlook(point, verdict, int(counts[-1]), int(counts[-1])))
+        stops = self.released(verdict, counts)
+        if not stops.any():
+            rows = int(counts[-1])
+            goal, forecast = self.outlook(point, verdict, rows, sample_size=rows)
+            point.aim(goal, forecast)
         return stops
 
     def outlook(
-        self, point: Standing, verdict: Verdict, n: int, observations: int
+        self, point: Standing, verdict: Verdict, n: int, sample_size: int
     ) -> tuple[float, float]:
-        """How far `n` must surely and will likely grow."""
-        status = verdict.status[..., -1]
-        if not status.any():
-            return 1.2 * n, self.patience(Status.CONSTANT)
-        # An estimate that is merely wide comes first: the others end at their own budgets.
-        excess = np.nan_to_num(verdict.excess[..., -1], posinf=1e9)
-        rank = np.where(status == Status.WIDE, 9 + excess, np.array([0, 0, 2, 1, 3])[status])
-        at = divmod(int(rank.argmax()), rank.shape[1])
-        point.worst = worst = Worst(point.shown[at[0]], Status(status[at]), float(excess[at]))
-        if worst.status != Status.WIDE:
-            return 1.2 * n, 2 * n if worst.status == Status.UNSETTLED else self.patience(
-                worst.status
-            )
-        forecast = n * min(worst.excess, 1e6) ** 2
-        rtol = self.target.of(worst.metric)[0]
-        doubt = (1 + worst.excess * rtol) ** 2  # the mean may be larger than it seems
-        return min(forecast * max(0.3, 1 - 6 / observations**0.5) / doubt, 200 * n), forecast
+        """Return how far the count `n` must surely grow, and how far it will likely grow.
 
-    def _status(self, findings: Findings) -> Integers:
+        The verdict's variances come from `sample_size` observations. This also sets `point.worst`.
+        """
+        if not verdict.status[..., -1].any():  # no metric has a target yet
+            return _BLIND_GROWTH * n, self.patience(Status.CONSTANT)
+        worst = _worst_estimate(verdict, point.shown)
+        point.worst = worst
+        if worst.status == Status.UNSETTLED:
+            return _BLIND_GROWTH * n, 2 * n
+        if worst.status != Status.WIDE:
+            return _BLIND_GROWTH * n, self.patience(worst.status)
+
+        forecast = n * min(worst.excess, _MOST_FORECAST_EXCESS) ** 2  # a width falls as 1/√n
+        sure_share = max(0.3, 1 - 6 / sample_size**0.5)  # the variance may be less than it seems
+        rtol, _ = self.target.of(worst.metric)
+        doubt = (1 + worst.excess * rtol) ** 2  # the mean may be larger than it seems
+        goal = min(forecast * sure_share / doubt, _MOST_GROWTH * n)
+        return goal, forecast
+
+    def _final_status(self, findings: Findings) -> Integers:
+        """Return the status of each targeted estimate at the end of the run."""
         status = self.judge(findings.targeted, findings.names, findings.twins).status
-        return np.where(findings.doubtful, Status.UNSETTLED, status * findings.present)
+        status = np.where(findings.present, status, Status.MET)
+        return np.where(findings.doubtful, Status.UNSETTLED, status)
 
     def met(self, findings: Findings) -> Mask:
-        return self._status(findings) == Status.MET
+        return self._final_status(findings) == Status.MET
 
     def may_stop(self, findings: Findings) -> Mask:
         return (findings.rows >= self._floors(findings)) & self.target.has_tolerance
 
     def _floors(self, findings: Findings) -> Integers:
-        points = range(1 if self.judges_alike else len(findings.rows))
-        return np.full(len(findings.rows), [self.checkpoints(point).first for point in points])
+        """Return the first checkpoint of each sweep point."""
+        points = len(findings.rows)
+        if self.judges_alike:
+            return np.full(points, self.checkpoints(0).first)
+        return np.array([self.checkpoints(point).first for point in range(points)])
 
     def needed(self, findings: Findings) -> Floats:
-        status, excess, _ = self.judge(findings.targeted, findings.names, findings.twins)
-        done, floors = findings.counts(findings.rows), findings.counts(self._floors(findings))
-        known = (status <= Status.WIDE) & ~findings.doubtful
+        """Return about what count each targeted estimate needs in all, as a width falls by 1/√n."""
+        verdict = self.judge(findings.targeted, findings.names, findings.twins)
+        done = findings.counts(findings.rows)
+        floors = findings.counts(self._floors(findings))
+        predictable = (verdict.status <= Status.WIDE) & ~findings.doubtful
         with np.errstate(all="ignore"):
-            return np.where(known, np.fmax(np.ceil(done * excess**2), floors), np.nan)
+            forecast = np.ceil(done * verdict.excess**2)
+            return np.where(predictable, np.fmax(forecast, floors), np.nan)
 
     def warnings(self, findings: Findings) -> Iterator[str]:
-        status, finished, sampler = self._status(findings), findings.finished, findings.sampler
-        if (near := (status == Status.NEAR_ZERO) & finished).any():
+        """Yield warnings of targets that were not met, and of a run that stopped very early."""
+        status = self._final_status(findings)
+        sampler = findings.sampler
+        near_zero = (status == Status.NEAR_ZERO) & findings.finished
+        if near_zero.any():
             yield (
-                f"The mean of {findings.subject(near)} cannot be told from zero, so rtol is not "
-                "met. Set atol to the half-width that is good enough, or for a rare event raise "
-                f"{sampler.budget}."
+                f"The mean of {findings.subject(near_zero)} cannot be told from zero, so rtol is "
+                "not met. Set atol to the half-width that is good enough, or for a rare event "
+                f"raise {sampler.budget}."
             )
-        if (wide := (status == Status.WIDE) & finished).any():
+        wide = (status == Status.WIDE) & findings.finished
+        if wide.any():
             yield (
                 f"The target for {findings.subject(wide)} was not met within "
                 f"{findings.first_count(wide):,} {sampler.counted or sampler.unit}. Raise "
                 f"{sampler.budget}, or loosen the target."
             )
-        early = (status == Status.MET) & finished & (findings.rows < FLOOR)
+        early = (status == Status.MET) & findings.finished & (findings.rows < FLOOR)
         if early.any() and not sampler.continues:
             yield (
                 f"The run stopped before {FLOOR} replications. A rule that may stop so early "
@@ -167,40 +216,63 @@ class Precision(Rule):
             )
 
     def progress(self, point: Standing) -> str:
+        """Return how far the point's worst estimate is from its target, in a few words."""
         if point.worst is None:
             return ""
         metric, status, excess = point.worst
-        name, (rtol, atol) = checks.plain(metric), self.target.of(metric)
+        name = checks.plain(metric)
+        if status == Status.NEAR_ZERO:
+            return f"{name} is near zero"
+        if status == Status.UNSETTLED:
+            return f"{name} has not settled"
         if status != Status.WIDE:
-            states = {Status.NEAR_ZERO: "is near zero", Status.UNSETTLED: "has not settled"}
-            return f"{name} {states.get(status, 'has not varied')}"
-        if excess >= 1e9:
+            return f"{name} has not varied"
+        if excess >= _UNBOUNDED_EXCESS:
             return f"{name} has no bound yet"
+        rtol, atol = self.target.of(metric)
         if rtol and atol:
             return f"{name} at {excess:.2f} × its target"
-        goal, unit = (100 * rtol, "%") if rtol else (atol, "")
-        return f"{name} ±{excess * goal:.3g}{unit}, target ±{goal:g}{unit}"
+        if rtol:
+            percent = 100 * rtol
+            return f"{name} ±{excess * percent:.3g}%, target ±{percent:g}%"
+        return f"{name} ±{excess * atol:.3g}, target ±{atol:g}"
 
     def early_warning(self, point: Standing, *, slow: bool) -> str | None:
+        """Return a warning if the point waits on an estimate that may never meet its target.
+
+        The user of a `slow` run is told sooner.
+        """
         if point.n < max(point.checkpoints.first, FLOOR):
             return None
-        name, status, _ = point.worst or ("", Status.CONSTANT, 0)
-        if status == Status.NEAR_ZERO and (slow or point.n >= _EARLY_ROWS):
-            what = "difference" if len(point.twins) else "mean"
+        worst = point.worst
+        if worst is None:
+            worst = Worst(metric="", status=Status.CONSTANT, excess=0)
+        if worst.status == Status.NEAR_ZERO and (slow or point.n >= _EARLY_WARNING_ROWS):
+            quantity = "difference" if len(point.twins) else "mean"
             trouble = (
-                f'the {what} of "{name}" cannot be told from zero, and may never meet rtol: '
-                "consider atol"
+                f'the {quantity} of "{worst.metric}" cannot be told from zero, and may never meet '
+                "rtol: consider atol"
             )
-        elif status == Status.CONSTANT and slow:
+        elif worst.status == Status.CONSTANT and slow:
             trouble = (
                 "nothing that has a target has varied: does the model seed itself, or return "
                 "nothing?"
             )
         else:
             return None
-        most = self.patience(status)
-        return f"After {point.n:,} replications {trouble} (going on, up to {most:,})."
+        most_rows = self.patience(worst.status)
+        return f"After {point.n:,} replications {trouble} (going on, up to {most_rows:,})."
+
+
+def _worst_estimate(verdict: Verdict, names: Sequence[str]) -> Worst:
+    """Return the estimate that does most to keep the run going, at the verdict's last count."""
+    status = verdict.status[..., -1]
+    excess = np.nan_to_num(verdict.excess[..., -1], posinf=_UNBOUNDED_EXCESS)
+    priority = _PRIORITY[status] + np.where(status == Status.WIDE, excess, 0)
+    metric, column = divmod(int(priority.argmax()), priority.shape[1])
+    return Worst(names[metric], Status(status[metric, column]), float(excess[metric, column]))
 
 
 def rule_for(target: Target, tolerated: int | None = None) -> Rule:
+    """Return the sequential rule if the target has a tolerance, and else that of a fixed count."""
     return Precision(target, tolerated) if target.has_tolerance else Rule(target)

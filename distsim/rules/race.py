@@ -19,11 +19,15 @@ from distsim.rules.target import FLOOR
 from distsim.stats.elimination import Elimination
 
 MOST_PAIRED = 3000  # points, all of whose pairs are compared
+_MOST_VARIANCE_GROWTH = 5  # after the first stage, before that is taken to have misled
 
 
 @dataclass(frozen=True)
 class Race(Rule):
-    """The target's floor is the first stage."""
+    """Finds the point with the best mean of a metric, to within an indifference.
+
+    The target's floor is the first stage, which every point gets.
+    """
 
     metric: str
     minimize: bool
@@ -38,6 +42,7 @@ class Race(Rule):
         return _Referee(self, points, estimates)
 
     def screen(self, rows: Rows, returned: Collection[str]) -> Rows:
+        """Return the rows, with a failure for each in which the metric is NaN or missing."""
         if self.metric not in returned:
             return rows  # it is no plain mean, or the monitor reports a misspelt name
         reason = '"{}" is NaN or missing. select_best needs it in every replication.'
@@ -45,115 +50,168 @@ class Race(Rule):
 
 
 class _Referee(Rounds):
-    """Its values are signed so that less is better."""
+    """Runs a race, by comparing all pairs if it can, and else each point with a champion.
+
+    Points are known by their numbers. Values are signed so that less is better.
+    """
 
     def __init__(self, race: Race, points: Sequence[Standing], estimates: Estimates) -> None:
-        self.race, self._sign = race, np.array(1.0 if race.minimize else -1.0)
+        self.race = race
         self.alive: Integers = np.arange(len(points))
-        self.dropped = np.full(len(points), np.nan)
-        self._opening: dict[int, Floats] = {}  # the first stage, if pairs can be compared
-        self._champion: int | None = None
+        self.dropped = np.full(len(points), np.nan)  # the rows at which each point dropped out
+        self._sign = np.array(1.0 if race.minimize else -1.0)
+        self._first_samples: dict[int, Floats] = {}  # the first stage, if pairs can be compared
         self._paired = False
+
+        # For a race against a champion.
+        self._looks = looks(race.checkpoints(0))
+        self._error = (1 - race.target.confidence) / 2  # for each side
+        self._champion: int | None = None
+        self._champion_bound = np.inf  # its pessimistic bound
+        # Each point's estimate, optimistic bound and rows, at its last look.
+        self._value = np.zeros(len(points))
+        self._optimistic = np.zeros(len(points))
+        self._rows_seen = np.zeros(len(points))
         super().__init__(points, estimates)
 
-    def _of(self, numbers: Integers) -> list[Standing]:
-        return [self.points[each] for each in numbers.tolist()]
+    def _points_of(self, numbers: Integers) -> list[Standing]:
+        return [self.points[number] for number in numbers.tolist()]
 
-    def _means(self, numbers: Integers) -> Floats:
-        return self._sign * self.estimates(self._of(numbers), [self.race.metric], None).value[0, 0]
+    def _round_up_to(self, numbers: Integers, n: int) -> Goals:
+        """Return the round that brings these points to `n` rows."""
+        return {point: n for point in self._points_of(numbers) if point.n < n}
 
-    def _keep(self, stay: Mask) -> None:
-        for each in self._of(self.alive[~stay]):
-            self.dropped[each.number] = each.n
-            self.end(each)
-        self.alive = self.alive[stay]
+    def _keep(self, stays: Mask) -> None:
+        """Drop the living points from the race, except those for which `stays` is true."""
+        for point in self._points_of(self.alive[~stays]):
+            self.dropped[point.number] = point.n
+            self.end(point)
+        self.alive = self.alive[stays]
 
     def used(self, point: Standing, samples: list[Floats]) -> None:
-        opening = point.n == point.checkpoints.first and len(self.points) <= MOST_PAIRED
-        if opening and self.race.metric in point.sampled:
-            place = point.sampled.index(self.race.metric)
-            self._opening[point.number] = np.hstack([each[place, 0] for each in samples])
+        """Keep the metric's samples if they are a first stage, and pairs may be compared."""
+        is_first_stage = point.n == point.checkpoints.first
+        few_points = len(self.points) <= MOST_PAIRED
+        if is_first_stage and few_points and self.race.metric in point.sampled:
+            metric = point.sampled.index(self.race.metric)
+            self._first_samples[point.number] = np.hstack([part[metric, 0] for part in samples])
+
+    def _first_stage(self) -> Floats:
+        """Return the samples of the first stage, over (point, replication)."""
+        return np.array([self._first_samples[number] for number in sorted(self._first_samples)])
 
     def _suits_pairs(self) -> bool:
-        """Not if an outcome is so rare that the first stage shows no variance to compare by."""
-        if len(self._opening) < len(self.points):
+        """Return whether the first stage gives a variance by which to compare each pair.
+
+        It does not if an outcome is so rare that some point never varied, or two were identical.
+        """
+        if len(self._first_samples) < len(self.points):
             return False
-        first = self._first_stage()
-        rare = (first == 0).any() and len(np.unique(first)) <= 2
-        return not rare or (
-            np.ptp(first, axis=1).all() and len(np.unique(first, axis=0)) == len(first)
-        )
+        samples = self._first_stage()
+        zero_or_one_value = (samples == 0).any() and len(np.unique(samples)) <= 2
+        if not zero_or_one_value:
+            return True
+        all_vary = bool(np.ptp(samples, axis=1).all())
+        return all_vary and len(np.unique(samples, axis=0)) == len(samples)
 
     def play(self) -> Iterator[Goals]:
+        """Yield the first stage, and then the rounds of whichever procedure suits it."""
         checkpoints = self.race.checkpoints(0)
         yield dict.fromkeys(self.points, checkpoints.first)
         self._paired = self._suits_pairs()
         if self._paired:
-            yield from self._by_pairs(checkpoints.counts.tolist())
+            yield from self._race_by_pairs(checkpoints.counts.tolist())
         else:
-            yield from self._by_champion(looks(checkpoints))
+            yield from self._race_by_champion()
 
-    def _first_stage(self) -> Floats:
-        return np.array([each for _, each in sorted(self._opening.items())])
-
-    def _by_pairs(self, counts: list[int]) -> Iterator[Goals]:
-        test = Elimination(self._first_stage(), self.race.indifference, self.race.target.confidence)
+    def _race_by_pairs(self, counts: list[int]) -> Iterator[Goals]:
+        """Yield the rounds of the KN procedure, in which any point may eliminate any other."""
+        race = self.race
+        elimination = Elimination(self._first_stage(), race.indifference, race.target.confidence)
         for n in counts:
-            yield {each: n for each in self._of(self.alive) if each.n < n}
-            means = self._means(self.alive)
-            stay = test.survivors(self.alive, means, n) & ~np.isnan(means).all()
-            stay[0] |= not stay.any()
-            self._keep(stay)
+            yield self._round_up_to(self.alive, n)
+            estimate = self.estimates(self._points_of(self.alive), [race.metric], None)
+            means = self._sign * estimate.value[0, 0]
+            stays = elimination.survivors(self.alive, means, n)
+            if np.isnan(means).all() or not stays.any():
+                stays = self.alive == self.alive[0]  # nothing can be told, so the race ends
+            self._keep(stays)
             if len(self.alive) == 1:
                 break
 
-    def _by_champion(self, counts: list[int]) -> Iterator[Goals]:
-        """A point drops out once it cannot beat the champion by the indifference.
+    def _race_by_champion(self) -> Iterator[Goals]:
+        """Yield rounds in which a point drops out once it cannot beat the champion by enough.
 
-        The champion has the best pessimistic bound so far, which must hold for all points at once.
-        Leaders get far more rows, to make that cheap. An optimistic bound need hold only for the
-        true best, so the rows of each other point do not grow with the size of the field.
+        Enough is the indifference. The champion has the best pessimistic bound so far, which must
+        hold for all points at once. Leaders get far more rows, to make that cheap. An optimistic
+        bound need hold only for the true best, so the rows of each other point do not grow with
+        the size of the field.
         """
-        error, bar = (1 - self.race.target.confidence) / 2, np.inf
-        value, hope, done = np.zeros((3, len(self.points)))
-
-        def look(numbers: Integers, n: int, error: float) -> Bounds:
-            own = self._of(numbers), [self.race.metric], error, counts.index(n)
-            return self.bounds(*own).signed(self._sign)
-
-        def advance(numbers: Integers, n: int) -> Iterator[Goals]:
-            yield {each: n for each in self._of(numbers) if each.n < n}
-            if len(numbers):
-                (value[numbers],), (hope[numbers],), _ = look(numbers, n, error)
-                done[numbers] = n
-
-        def sift() -> None:
-            stay = (hope < bar - self.race.indifference) & ~(
-                np.isnan(value) & (done >= PATIENCE[Status.CONSTANT])
-            )
-            stay[self._champion or 0] |= self._champion is not None or not stay[self.alive].any()
-            self._keep(stay[self.alive])
-
-        for n in counts:
-            yield from advance(self.alive[done[self.alive] < n], n)
-            sift()
-            size = len(self.alive)
-            far = next((x for x in counts if x >= max(n * size**0.5, FLOOR)), counts[-1])
-            for _ in range(1 + size * n // (4 * far)):
-                leader = self.alive[[np.nan_to_num(value[self.alive], nan=np.inf).argmin()]]
-                if len(self.alive) == 1 or done[leader] >= far:
-                    break
-                yield from advance(leader, far)
-                if (upper := look(leader, far, error / len(self.points)).upper.item()) < bar:
-                    self._champion, bar = leader.item(), upper
-                sift()
+        for n in self._looks:
+            behind = self.alive[self._rows_seen[self.alive] < n]
+            yield from self._advance(behind, n)
+            self._drop_hopeless()
+            yield from self._try_leaders(n)
             if len(self.alive) <= 1:
                 break
 
+    def _signed_bounds(self, numbers: Integers, n: int, error: float) -> Bounds:
+        """Return the bounds of points that have `n` rows, signed so that less is better."""
+        look = self._looks.index(n)
+        bounds = self.bounds(self._points_of(numbers), [self.race.metric], error, look)
+        return bounds.signed(self._sign)
+
+    def _advance(self, numbers: Integers, n: int) -> Iterator[Goals]:
+        """Yield a round that brings these points to `n` rows, and then note their bounds."""
+        yield self._round_up_to(numbers, n)
+        if len(numbers):
+            bounds = self._signed_bounds(numbers, n, self._error)
+            self._value[numbers] = bounds.value[0]
+            self._optimistic[numbers] = bounds.lower[0]
+            self._rows_seen[numbers] = n
+
+    def _drop_hopeless(self) -> None:
+        """Drop the points that cannot beat the champion, or that never give the metric a value."""
+        may_win = self._optimistic < self._champion_bound - self.race.indifference
+        never_observed = np.isnan(self._value) & (self._rows_seen >= PATIENCE[Status.CONSTANT])
+        stays = may_win & ~never_observed
+        if self._champion is not None:
+            stays[self._champion] = True
+        elif not stays[self.alive].any():
+            stays[0] = True
+        self._keep(stays[self.alive])
+
+    def _try_leaders(self, n: int) -> Iterator[Goals]:
+        """Yield rounds that run the leading points far ahead of the field, which has `n` rows.
+
+        A leader whose pessimistic bound is the best so far becomes the champion. After the first,
+        the leaders get at most a quarter as many rows as the whole field.
+        """
+        field_size = len(self.alive)
+        wanted_rows = max(n * field_size**0.5, FLOOR)
+        leader_rows = next((rows for rows in self._looks if rows >= wanted_rows), self._looks[-1])
+        most_leaders = 1 + field_size * n // (4 * leader_rows)
+        for _ in range(most_leaders):
+            values = np.nan_to_num(self._value[self.alive], nan=np.inf)
+            leader = self.alive[[values.argmin()]]  # an array of one
+            if len(self.alive) == 1 or self._rows_seen[leader] >= leader_rows:
+                break
+            yield from self._advance(leader, leader_rows)
+            shared_error = self._error / len(self.points)
+            pessimistic = self._signed_bounds(leader, leader_rows, shared_error).upper.item()
+            if pessimistic < self._champion_bound:
+                self._champion = leader.item()
+                self._champion_bound = pessimistic
+            self._drop_hopeless()
+
     def amend(self, findings: Findings) -> None:
+        """Add the ranking and the best point, and warn if the choice has no guarantee."""
+        metric = findings.names.index(self.race.metric)
+        means = self._sign * findings.own.value[metric, 0]
+        # Those that lasted longest come first, and among them those with the best means.
+        lasted = np.nan_to_num(self.dropped, nan=np.inf)
+        order = np.lexsort([means, -lasted])
         findings.more["dropped"] = self.dropped
-        means = self._sign * findings.own.value[findings.names.index(self.race.metric), 0]
-        order = np.lexsort([means, -np.nan_to_num(self.dropped, nan=np.inf)])
         findings.spared = ~np.isnan(self.dropped)
         findings.ranked = order[:SHOWN].tolist()
         findings.best = None if np.isnan(means[order[0]]) else findings.ranked[0]
@@ -168,12 +226,17 @@ class _Referee(Rounds):
                 f"{len(self.alive):,} points were still in the race, so the one named as best has "
                 "no guarantee. Allow more replications or time, or a larger indifference."
             )
-        elif self._paired and len(opening := self._first_stage()) > 1:
-            variance = findings.own.variance[findings.names.index(self.race.metric), 0]
-            understated = variance > 5 * opening.var(axis=1, ddof=1)
-            if (understated | (np.ptp(opening, axis=1) == 0)).any():
-                findings.warnings.append(
-                    f"The first {opening.shape[1]} replications showed too little of the variation "
-                    f'in "{self.race.metric}", and the guarantee rests on them. Raise '
-                    "min_replications."
-                )
+        elif self._paired and len(self.points) > 1:
+            self._check_first_stage(findings, findings.own.variance[metric, 0])
+
+    def _check_first_stage(self, findings: Findings, final_variances: Floats) -> None:
+        """Warn if some point's first stage did not vary, or far less than its later rows."""
+        samples = self._first_stage()
+        understated = final_variances > _MOST_VARIANCE_GROWTH * samples.var(axis=1, ddof=1)
+        constant = np.ptp(samples, axis=1) == 0
+        if (understated | constant).any():
+            findings.warnings.append(
+                f"The first {samples.shape[1]} replications showed too little of the variation "
+                f'in "{self.race.metric}", and the guarantee rests on them. Raise '
+                "min_replications."
+            )

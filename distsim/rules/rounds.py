@@ -7,43 +7,73 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.arrays import Floats, Mask
+from distsim.estimators.estimate import Estimate
 from distsim.estimators.findings import Findings
 from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.rule import Estimates, Standing
 from distsim.rules.target import FLOOR, Target
 from distsim.stats.proportions import exact_bounds
 
-_FIRST_STAGE = 20
-SHOWN = 10  # points, of a large sweep
 Goals = Mapping[Standing, int]  # the checkpoint that each point of a round must reach
-_SPREAD = 5  # the looks that share the first half of an error
+
+SHOWN = 10  # points, of a large sweep
+_FIRST_STAGE = 20
+_EARLY_LOOKS = 5  # the looks that share the first half of an error
+_GROWTH_BETWEEN_LOOKS = 1.42
 
 
 class Bounds(NamedTuple):
-    """Over (metric, point). Where nothing can be said yet they are infinite."""
+    """Estimates and their bounds, over (metric, point). A bound not yet known is infinite."""
 
     value: Floats
     lower: Floats
     upper: Floats
 
     def signed(self, signs: Floats) -> Bounds:
-        """With the metrics whose sign is negative turned round."""
-        ends = signs * self.lower, signs * self.upper
-        return Bounds(signs * self.value, np.minimum(*ends), np.maximum(*ends))
+        """Return the bounds with the metrics whose sign is negative turned round."""
+        one_end = signs * self.lower
+        other_end = signs * self.upper
+        lower = np.minimum(one_end, other_end)
+        upper = np.maximum(one_end, other_end)
+        return Bounds(signs * self.value, lower, upper)
+
+
+def _share_of_error(look: int) -> float:
+    """Return the share of an error that this look may spend. Over all looks they add up to 1."""
+    return _EARLY_LOOKS / (look + _EARLY_LOOKS) / (look + _EARLY_LOOKS + 1)
+
+
+def _as_two_valued(estimate: Estimate) -> tuple[Floats, Mask]:
+    """Suppose that each outcome is zero or one other value, its jump, and solve for that.
+
+    Return the jumps, and where the supposition fits: the mean is then a whole number of jumps.
+    """
+    n = estimate.n
+    mean = estimate.value
+    with np.errstate(all="ignore"):
+        jumps = mean + estimate.variance * (n - 1) / n / mean
+        hits = n * mean / jumps
+        is_whole = np.abs(hits - np.round(hits)) < 1e-6
+        return jumps, is_whole & (hits > 0.5) & (hits < n - 0.5)
 
 
 class Rounds:
-    """A point uses rows only when `play` asks for them, so their order of arrival cannot matter."""
+    """A referee whose decision is a generator, `play`, of rounds of rows.
+
+    A point uses rows only when `play` asks for them, so their order of arrival cannot matter.
+    A subclass must set its own attributes before it calls `__init__`, which starts the play.
+    """
 
     def __init__(self, points: Sequence[Standing], estimates: Estimates) -> None:
-        self.points, self.estimates = points, estimates
-        self._goals: dict[Standing, int] = {}
-        self._changed: dict[Standing, None] = {}
+        self.points = points
+        self.estimates = estimates
+        self._goals: dict[Standing, int] = {}  # those of this round that are not yet reached
+        self._changed: dict[Standing, None] = {}  # an ordered set, for `arrived` to return
         self._jumps: dict[str, float] = {}  # how large each metric was when it was last not zero
         for point in points:
             point.aim(0, 0, 0)
-        self._play = self.play()
+        self._rounds = self.play()
         self.arrived(points[0])
 
     def play(self) -> Iterator[Goals]:
@@ -51,79 +81,111 @@ class Rounds:
         raise NotImplementedError
 
     def amend(self, findings: Findings) -> None:
+        """Add the decision to the findings, at the end of the run."""
         raise NotImplementedError
 
     def used(self, point: Standing, samples: list[Floats]) -> None:
-        """A point has reached its goal with these samples."""
+        """Take note that a point has reached its goal with these samples."""
+
+    def _usual_jump(self, name: str, jumps: Floats) -> float:
+        """Return how large a metric is when it is not zero, and remember it for later looks.
+
+        It is the median of these points' `jumps`, or the last that was seen, and at least ±1.
+        """
+        seen = jumps[np.isfinite(jumps) & (jumps != 0)]
+        if seen.size:
+            median = float(np.median(seen))
+            self._jumps[name] = median if abs(median) > 1 else np.sign(median)
+        return self._jumps.get(name, 1.0)
 
     def bounds(
         self, points: Sequence[Standing], names: Sequence[str], error: float, look: int
     ) -> Bounds:
-        """One side of one estimate is wrong, at any of all its looks, with probability `error`.
+        """Return bounds on the metrics `names` at these points, for the look with this index.
 
+        One side of one estimate is wrong, at any of all its looks, with probability `error`.
         An outcome that is zero or one other value has exact bounds. One that has always been zero
         may yet be as large as it is at other points, or 1.
         """
-        error *= _SPREAD / (look + _SPREAD) / (look + _SPREAD + 1)
-        found = self.estimates(points, names, 1 - 2 * error)[:, 0]
-        n, value, variance, measured = found.n, found.value, found.variance, ~(found.exact > 0)
-        lower, upper = value - found.below, value + found.above
-        with np.errstate(all="ignore"):
-            jump = value + variance * (n - 1) / n / value
-            hits = n * value / jump
-            rare = (np.abs(hits - np.round(hits)) < 1e-6) & (hits > 0.5) & (hits < n - 0.5)
-        for name, own, never in zip(names, jump, (value == 0) & (variance == 0), strict=True):
-            if (seen := own[np.isfinite(own) & (own != 0)]).size:
-                self._jumps[name] = (
-                    usual if abs(usual := float(np.median(seen))) > 1 else np.sign(usual)
-                )
-            own[never] = self._jumps.get(name, 1.0)
-        rare = (rare | np.isin(value, (0, 1)) & (variance == 0)) & measured & (jump != 0)
-        ends = np.array(exact_bounds(n[rare], value[rare] / jump[rare], error))
-        lower[rare], upper[rare] = np.sort(ends * jump[rare], axis=0)
-        unknown = np.isnan(lower + 0 * value) | (variance == 0) & (n < FLOOR) & measured
-        return Bounds(value, np.where(unknown, -np.inf, lower), np.where(unknown, np.inf, upper))
+        error *= _share_of_error(look)
+        estimate = self.estimates(points, names, 1 - 2 * error)[:, 0]
+        n = estimate.n
+        value = estimate.value
+        lower = value - estimate.below
+        upper = value + estimate.above
+        is_random = ~(estimate.exact > 0)
+        is_constant = estimate.variance == 0
+
+        jumps, two_valued = _as_two_valued(estimate)
+        always_zero = is_constant & (value == 0)
+        for metric, name in enumerate(names):
+            jumps[metric, always_zero[metric]] = self._usual_jump(name, jumps[metric])
+        two_valued |= is_constant & np.isin(value, (0, 1))
+        two_valued &= is_random & (jumps != 0)
+        jump = jumps[two_valued]
+        share_bounds = np.array(exact_bounds(n[two_valued], value[two_valued] / jump, error))
+        lower[two_valued], upper[two_valued] = np.sort(share_bounds * jump, axis=0)
+
+        may_yet_vary = is_constant & is_random & (n < FLOOR)
+        unknown = np.isnan(lower) | ~np.isfinite(value) | may_yet_vary
+        lower = np.where(unknown, -np.inf, lower)
+        upper = np.where(unknown, np.inf, upper)
+        return Bounds(value, lower, upper)
 
     def allow(self, point: Standing, goal: int) -> None:
-        """Have rows computed. Those past the goal may be wasted, so few are allowed."""
-        more = goal // 4 * bool(point.n)
-        point.aim(goal, goal, min(goal + more, point.checkpoints.last))
+        """Have a point's rows computed. Those past the goal may be wasted, so few are allowed."""
+        ahead = goal // 4 if point.n > 0 else 0
+        most_rows = min(goal + ahead, point.checkpoints.last)
+        point.aim(goal, goal, most_rows)
         self._changed[point] = None
 
     def end(self, point: Standing) -> None:
+        """Finish a point, unless it is finished already."""
         if not point.finished:
             point.finish()
             self._changed[point] = None
 
-    def _take(self, point: Standing) -> None:
-        if point.available >= self._goals[point]:
-            self.used(point, point.use(self._goals.pop(point)))
+    def _use_or_wait(self, point: Standing) -> None:
+        """Use the point's rows up to its goal if they have all come, and else wait for them."""
+        goal = self._goals[point]
+        if point.available >= goal:
+            del self._goals[point]
+            self.used(point, point.use(goal))
         else:
             point.wait()
 
+    def _start_round(self, goals: Goals) -> None:
+        self._goals = dict(goals)
+        for point, goal in goals.items():
+            self.allow(point, goal)
+            self._use_or_wait(point)
+
     def arrived(self, point: Standing) -> Iterable[Standing]:
+        """Play on as far as a point's new rows allow, and return the points that this changed."""
         if point in self._goals:
-            self._take(point)
+            self._use_or_wait(point)
         while not self._goals:
-            if (goals := next(self._play, None)) is None:
-                for each in self.points:
-                    self.end(each)
+            goals = next(self._rounds, None)
+            if goals is None:
+                for remaining in self.points:
+                    self.end(remaining)
                 break
-            self._goals = dict(goals)
-            for each, goal in goals.items():
-                self.allow(each, goal)
-                self._take(each)
-        changed, self._changed = self._changed, {}
+            self._start_round(goals)
+        changed = self._changed
+        self._changed = {}
         return changed
 
 
 def first_stage(target: Target) -> int:
-    return target.min_replications or min(_FIRST_STAGE, target.budget)
+    """Return the replications that a point gets before a referee first looks at it."""
+    if target.min_replications:
+        return target.min_replications
+    return min(_FIRST_STAGE, target.budget)
 
 
 def looks(checkpoints: Checkpoints) -> list[int]:
-    """Checkpoints about half as large again as the one before, since each look costs power."""
+    """Return checkpoints about half as large again as the one before, as each look costs power."""
     counts = [checkpoints.first]
     while counts[-1] < checkpoints.last:
-        counts.append(checkpoints.next_from(1.42 * counts[-1]))
+        counts.append(checkpoints.next_from(_GROWTH_BETWEEN_LOOKS * counts[-1]))
     return counts

@@ -29,7 +29,7 @@ class Status(IntEnum):
 
 
 class Worst(NamedTuple):
-    """The estimate that holds a point's run most."""
+    """The estimate that does most to keep a point running."""
 
     metric: str
     status: Status
@@ -39,31 +39,31 @@ class Worst(NamedTuple):
 class Standing(Protocol):
     """What a rule may know of a sweep point, and do to it. It sees estimates, never states."""
 
-    number: int
+    number: int  # its index in the sweep
     checkpoints: Checkpoints
     finished: bool
-    goal: int
+    goal: int  # the rows that it surely needs
     worst: Worst | None
 
     @property
     def n(self) -> int:
-        """The rows that have been used."""
+        """The number of rows that have been used."""
 
     @property
     def available(self) -> int:
-        """The rows that have come."""
+        """The number of rows that have come, used or not."""
 
     @property
     def shown(self) -> list[str]:
-        """Its metrics."""
+        """The names of the metrics that it estimates."""
 
     @property
     def sampled(self) -> list[str]:
-        """Those of its samples."""
+        """The names of the metrics in the samples that `use` returns."""
 
     @property
     def twins(self) -> Mask:
-        """The policies that repeat the first."""
+        """Which of the later policies only repeat the first."""
 
     def aim(self, goal: float, forecast: float, most: int | None = None) -> None:
         """Say how many rows it surely needs, likely needs and may get. This only steers blocks."""
@@ -74,10 +74,12 @@ class Standing(Protocol):
     def wait(self) -> None:
         """Say that it needs rows beyond those that have come."""
 
-    def finish(self) -> None: ...
+    def finish(self) -> None:
+        """End its run at the rows that have been used."""
 
 
-# Of some points and metrics, over (metric, column, point), at a confidence or the study's own.
+# Gives the estimates of some points and metrics, over (metric, column, point), at a confidence
+# level or, with None, at the study's own.
 Estimates = Callable[[Sequence[Standing], Sequence[str], float | None], Estimate]
 
 
@@ -87,7 +89,8 @@ class Referee(Protocol):
     def arrived(self, point: Standing) -> Iterable[Standing]:
         """A point has more rows. Return the other points that this has changed."""
 
-    def amend(self, findings: Findings) -> None: ...
+    def amend(self, findings: Findings) -> None:
+        """Add the decision to the findings, at the end of the run."""
 
 
 @dataclass(frozen=True)
@@ -111,39 +114,45 @@ class Rule:
         return self.target.has_tolerance
 
     def checkpoints(self, point: int) -> Checkpoints:
+        """Return the counts of rows at which the sweep point with this index is judged."""
         return self._checkpoints
 
     def stops(self, point: Standing, estimate: Callable[[], Estimate], counts: Integers) -> Mask:
-        """At which of these checkpoints, given the estimates there of the targeted columns."""
+        """Return at which of the checkpoints `counts` the point may stop.
+
+        `estimate()` gives the estimates there, of the columns that the target applies to.
+        """
         return np.zeros(len(counts), dtype=bool)
 
     def referee(self, points: Sequence[Standing], estimates: Estimates) -> Referee | None:
+        """Return what decides for all these points together, or None if each stops by itself."""
         return None
 
     def screen(self, rows: Rows, returned: Collection[str]) -> Rows:
-        """The rows, with failures in place of those that it cannot use."""
+        """Return the rows, with failures in place of those that the rule cannot use."""
         return rows
 
     def met(self, findings: Findings) -> Mask:
-        """Which of the targeted estimates have met their targets."""
+        """Return which of the targeted estimates have met their targets."""
         return np.ones(findings.doubtful.shape, dtype=bool)
 
     def may_stop(self, findings: Findings) -> Mask:
-        """At which points of a run that was cut short `met` has a meaning."""
+        """Return at which points of a run that was cut short `met` has a meaning."""
         return np.zeros(len(findings.rows), dtype=bool)
 
     def needed(self, findings: Findings) -> Floats:
-        """About what count each of the targeted estimates needs in all, where that can be told."""
+        """Return about what count each targeted estimate needs in all; NaN if it is unknown."""
         count = self.target.replications if findings.sampler.replicates else None
         return np.full(findings.doubtful.shape, count or np.nan)
 
     def warnings(self, findings: Findings) -> Iterator[str]:
+        """Yield what the user should know about how the run stopped."""
         return iter(())
 
     def progress(self, point: Standing) -> str:
-        """How far a point is from its target, in a few words."""
+        """Return how far a point is from its target, in a few words."""
         return ""
 
     def early_warning(self, point: Standing, *, slow: bool) -> str | None:
-        """Of a target that the run may chase up to its budget."""
+        """Return a warning, if one is due, of a target that the run may chase up to its budget."""
         return None

@@ -28,24 +28,38 @@ class Target:
 
     @property
     def budget(self) -> int:
-        return self.replications or self.max_replications or max(BUDGET, self.min_replications or 0)
+        """The most replications that a point may get."""
+        if self.replications:
+            return self.replications
+        if self.max_replications:
+            return self.max_replications
+        return max(BUDGET, self.min_replications or 0)
 
     @property
     def floor(self) -> int:
-        return self.replications or self.min_replications or min(FLOOR, self.budget)
+        """The fewest replications at which a point may stop."""
+        if self.replications:
+            return self.replications
+        if self.min_replications:
+            return self.min_replications
+        return min(FLOOR, self.budget)
 
     @property
     def named(self) -> list[str]:
         """The metrics that have a tolerance of their own."""
-        mappings = [each for each in (self.rtol, self.atol) if isinstance(each, Mapping)]
-        return list(dict.fromkeys(name for mapping in mappings for name in mapping))
+        names: list[str] = []
+        for tolerance in (self.rtol, self.atol):
+            if isinstance(tolerance, Mapping):
+                names.extend(tolerance)
+        return list(dict.fromkeys(names))
 
     def of(self, metric: str) -> tuple[float, float]:
-        """Its rtol and atol, each 0 if it has none."""
+        """Return a metric's rtol and atol, each 0 if it has none."""
+        return _tolerance_of(metric, self.rtol), _tolerance_of(metric, self.atol)
 
-        def one(tolerance: Tolerance) -> float:
-            return (
-                tolerance.get(metric, 0.0) if isinstance(tolerance, Mapping) else tolerance or 0.0
-            )
 
-        return one(self.rtol), one(self.atol)
+def _tolerance_of(metric: str, tolerance: Tolerance) -> float:
+    """Return a metric's tolerance, or 0, from one for all metrics or a mapping by name."""
+    if isinstance(tolerance, Mapping):
+        return tolerance.get(metric, 0.0)
+    return tolerance or 0.0

@@ -16,10 +16,17 @@ from distsim.rules.precision import PATIENCE
 from distsim.rules.rounds import SHOWN, Bounds, Goals, Rounds, first_stage, looks
 from distsim.rules.rule import Estimates, Referee, Rule, Standing, Status
 
+# The verdicts on a requirement. It is NaN while it is undecided.
+_FAILS = 0.0
+_PASSES = 1.0
+
 
 @dataclass(frozen=True)
 class Threshold(Rule):
-    """A point may fail from the first stage on, and pass from the target's floor."""
+    """Finds the cheapest point that meets every requirement, each to within its tolerance.
+
+    A point may fail from the first stage on, and pass from the target's floor.
+    """
 
     require: Sequence[str]  # one comparison each
     tolerances: Sequence[float]
@@ -28,85 +35,128 @@ class Threshold(Rule):
 
     @cached_property
     def _checkpoints(self) -> Checkpoints:
-        first = first_stage(self.target)
-        return Checkpoints(np.array(looks(Checkpoints.growing(first, self.target.budget))))
+        growing = Checkpoints.growing(first_stage(self.target), self.target.budget)
+        return Checkpoints(np.array(looks(growing)))
 
     def referee(self, points: Sequence[Standing], estimates: Estimates) -> Referee:
         return _Referee(self, points, estimates)
 
 
 class _Referee(Rounds):
-    """Any point may pass wrongly, so all share half of the error.
+    """Tests the points one at a time, from the cheapest up, until one passes.
 
-    Of wrong failures only that of the cheapest good point matters, so failing is cheap.
+    Any point may pass wrongly, so all share half of the error. Of wrong failures only that of the
+    cheapest good point matters, so failing is cheap.
     """
 
     def __init__(self, rule: Threshold, points: Sequence[Standing], estimates: Estimates) -> None:
         self.rule = rule
         self.best: int | None = None
-        self._names, signs, limits = zip(*requirements(rule.require), strict=True)
+        # These run over the requirements, which are signed so that each is an upper limit.
+        self._metrics, signs, limits = zip(*requirements(rule.require), strict=True)
         self._signs = np.array(signs)[:, None]
         self._limits = self._signs * np.array(limits)[:, None]
         self._tolerances = np.array(rule.tolerances)[:, None]
         self._verdicts = np.full((len(signs), len(points)), np.nan)
-        self._undecided = np.zeros(len(points), bool)
+        self._undecided = np.zeros(len(points), bool)  # the points whose test began and is open
         super().__init__(points, estimates)
 
-    def _excess(self, point: Standing, error: float, look: int) -> Bounds:
-        """Over each limit, in units of its tolerance."""
-        names = [*dict.fromkeys(self._names)]
-        found = self.bounds([point], names, error, look)
-        found = Bounds(*(each[[*map(names.index, self._names)]] for each in found))
-        return Bounds(*((x - self._limits) / self._tolerances for x in found.signed(self._signs)))
+    def _excess(self, signed_values: Floats) -> Floats:
+        """Return how far values (requirement, point) exceed their limits, in tolerances."""
+        return (signed_values - self._limits) / self._tolerances
+
+    def _excess_bounds(self, point: Standing, error: float, look: int) -> Bounds:
+        """Return bounds on how far a point exceeds each limit, in units of its tolerance."""
+        distinct = list(dict.fromkeys(self._metrics))
+        by_metric = self.bounds([point], distinct, error, look)
+        indices = [distinct.index(metric) for metric in self._metrics]
+        by_requirement = Bounds(*(values[indices] for values in by_metric))
+        return Bounds(*map(self._excess, by_requirement.signed(self._signs)))
 
     def _judge(self, point: Standing, look: int) -> tuple[Floats, bool]:
-        """1, 0 or NaN for each requirement, and whether each statistic has been observed."""
+        """Return a point's verdict on each requirement, and whether all have been observed.
+
+        It fails if it seems to exceed the limit, and is surely not a whole tolerance within it.
+        It passes if it seems to be within the limit, and is surely not a tolerance beyond it.
+        """
         error = (1 - self.rule.target.confidence) / 2
-        value, lower, _ = self._excess(point, error / len(self._names), look)
-        verdicts = np.where((value > 0) & (lower > -1), 0.0, np.nan)
-        if point.n >= self.rule.target.floor and (value <= 0).any():
-            upper = self._excess(point, error / len(self.points), look).upper
-            verdicts[(value <= 0) & (upper <= 1)] = 1.0
-        return verdicts[:, 0], not np.isnan(value).any()
+        excess = self._excess_bounds(point, error / len(self._metrics), look)
+        fails = (excess.value > 0) & (excess.lower > -1)
+        verdicts = np.where(fails, _FAILS, np.nan)
+        seems_within = excess.value <= 0
+        if point.n >= self.rule.target.floor and seems_within.any():
+            upper = self._excess_bounds(point, error / len(self.points), look).upper
+            verdicts[seems_within & (upper <= 1)] = _PASSES
+        all_observed = not np.isnan(excess.value).any()
+        return verdicts[:, 0], all_observed
+
+    def _test(self, number: int, counts: list[int]) -> Iterator[Goals]:
+        """Yield rounds for one point, until it fails a requirement, passes all, or is given up."""
+        point = self.points[number]
+        self._undecided[number] = True
+        for look, n in enumerate(counts):
+            yield {point: n}
+            verdicts, all_observed = self._judge(point, look)
+            self._verdicts[:, number] = verdicts
+            if (verdicts == _FAILS).any() or (verdicts == _PASSES).all():
+                self._undecided[number] = False
+                break
+            if n >= PATIENCE[Status.CONSTANT] and not all_observed:
+                break
+        self.end(point)
 
     def play(self) -> Iterator[Goals]:
-        counts, opened = self.rule.checkpoints(0).counts.tolist(), 0
-        order = np.argsort(self.rule.costs or np.zeros(len(self.points)), kind="stable").tolist()
+        """Yield the rounds of each point's test, in the order of their costs, until one passes."""
+        counts = self.rule.checkpoints(0).counts.tolist()
+        order = list(range(len(self.points)))
+        if self.rule.costs:
+            order = np.argsort(self.rule.costs, kind="stable").tolist()
+        started = 0
         for rank, number in enumerate(order):
             # The next few start their first stage, so that other workers need not wait.
-            for each in order[opened : (opened := rank + 4 + rank // 8)]:
-                self.allow(self.points[each], counts[0])
-            point, self._undecided[number] = self.points[number], True
-            for look, n in enumerate(counts):
-                yield {point: n}
-                verdicts, observed = self._judge(point, look)
-                self._verdicts[:, number] = verdicts
-                if (verdicts == 0).any() or (verdicts == 1).all():
-                    self._undecided[number] = False
-                if not self._undecided[number] or (n >= PATIENCE[Status.CONSTANT] and not observed):
-                    break
-            self.end(point)
-            if (verdicts == 1).all():
+            start_until = rank + 4 + rank // 8
+            for upcoming in order[started:start_until]:
+                self.allow(self.points[upcoming], counts[0])
+            started = start_until
+            yield from self._test(number, counts)
+            if (self._verdicts[:, number] == _PASSES).all():
                 self.best = number
                 break
 
+    def _verdicts_by_metric(self, findings: Findings, metrics: list[int]) -> Floats:
+        """Return the verdict on all the requirements of each metric, shaped like its estimates.
+
+        `metrics` gives each requirement's metric, as an index into the findings.
+        """
+        combined = np.full(findings.own.value.shape, np.nan)
+        for metric in set(metrics):
+            verdicts = self._verdicts[np.equal(metrics, metric)]
+            any_fails = (verdicts == _FAILS).any(axis=0)
+            combined[metric, 0] = np.where(any_fails, _FAILS, verdicts.min(axis=0))
+        return combined
+
+    def _ranking(self, findings: Findings, metrics: list[int]) -> list[int]:
+        """Return the points that were tested: any that passed, and then by their worst excess."""
+        excess = self._excess(self._signs * findings.own.value[metrics, 0])
+        passed = (self._verdicts == _PASSES).all(axis=0)
+        order = np.lexsort([excess.max(axis=0), ~passed])
+        has_verdict = ~np.isnan(self._verdicts).all(axis=0)
+        tested = (self._undecided | has_verdict) & (findings.rows > 0)
+        return order[tested[order]].tolist()
+
     def amend(self, findings: Findings) -> None:
-        rows = [*map(findings.names.index, self._names)]
-        meets = np.full(findings.own.value.shape, np.nan)
-        for row in {*rows}:
-            own = self._verdicts[np.equal(rows, row)]
-            meets[row, 0] = np.where((own == 0).any(axis=0), 0.0, own.min(axis=0))
+        """Add the verdicts and the chosen point, and warn of any point that was left undecided."""
+        metrics = [findings.names.index(metric) for metric in self._metrics]
         if self.rule.costs:
             findings.more["cost"] = np.array(self.rule.costs)
-        findings.more["meets"], findings.best = meets, self.best
+        findings.more["meets"] = self._verdicts_by_metric(findings, metrics)
+        findings.best = self.best
         findings.spared = ~self._undecided & (np.arange(len(self.points)) != self.best)
-        excess = (self._signs * findings.own.value[rows, 0] - self._limits) / self._tolerances
-        order = np.lexsort([excess.max(axis=0), ~(self._verdicts == 1).all(axis=0)])
-        tried = (self._undecided | ~np.isnan(self._verdicts).all(axis=0)) & (findings.rows > 0)
-        findings.ranked = order[tried[order]][:SHOWN].tolist()
+        findings.ranked = self._ranking(findings, metrics)[:SHOWN]
         findings.procedure = "threshold"
         findings.doubtful |= self._undecided
-        if (given_up := self._undecided & findings.finished).any():
+        given_up = self._undecided & findings.finished
+        if given_up.any():
             findings.warnings.append(
                 f"It could not be told whether the requirements are met{findings.where(given_up)}, "
                 "so the decision has no guarantee. Allow more replications or a larger tolerance, "
