@@ -120,7 +120,7 @@ def controlled_interval(
     return ControlledInterval(
         **vars(interval_of(sample, confidence)),
         variance_ratio=variance_ratio,
-        coefficients=tuple(used_coefficients[0].tolist()),
+        coefficients=tuple(np.ravel(used_coefficients).tolist()),
     )
 
 

@@ -268,3 +268,9 @@ def test_conditional_estimators_serve_the_steady_state(agrees):
 def test_conditioning_is_refused_where_its_assumptions_fail(params, name):
     with pytest.raises(InputError, match="It needs one"):
         run(queue, params=FIRST_100 | params, metrics=name)
+
+
+def test_a_given_coefficient_is_used_and_reported():
+    found = stats.controlled_interval([1, 2, 4, 5.0], [1, 2, 3, 4.0], 2.0, coefficients=[1.0])
+    assert found.coefficients == (1.0,)
+    assert found.estimate == pytest.approx(3 - (2.5 - 2))
