@@ -11,109 +11,160 @@ import numpy as np
 from distsim.arrays import Floats
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.profiles import SPREAD, Profile
-from distsim.expressions.syntax import Node
-from distsim.expressions.tables import Piece, agree, index_differs
+from distsim.expressions.statistics.curve import VALUES, Curve
+from distsim.expressions.tables import Piece, Table, times_agree
 from distsim.stats.bands import joint_level
 from distsim.stats.intervals import arms
 from distsim.stats.sums import Moments, Sums, moments, with_differences
 
-FIRST_ROWS = 1000  # which give the spread, and the correlation along the curve
-_FIRST_VALUES, _FEWEST = 1_000_000, 100
-_WIDER = 1.03  # under a target, which is met soonest where the spread is understated
-_AT_ONCE = 1 << 18  # values
+# The first rows are kept. They give the spread, and the correlation along the curve.
+_MOST_KEPT_ROWS = 1000
+_FEWEST_KEPT_ROWS = 100
+_MOST_KEPT_VALUES = 1_000_000
+_SEQUENTIAL_FACTOR = 1.03  # under a target, which is met soonest where the spread is understated
+_VALUES_AT_ONCE = 1 << 18
 
 
-class Curve:
-    """After its positions comes one more, which stands for those that no row has reached yet."""
+class CurveSums:
+    """The running sums at each position of a curve, and its first rows.
 
-    def __init__(self, node: Node, layout: Layout) -> None:
-        self.node, self.layout, self.after = node, layout, node.value.get("after")
-        self.times, self._sums = np.empty(0), Sums(layout.width)
-        self._first = np.empty((layout.policies, layout.copies, 0, 1))
+    After its positions comes one more, which stands for those that no row has reached yet.
+    """
 
-    def _reach(self, times: Floats) -> None:
-        if not agree(self.times, times):
-            raise index_differs(self.node)
-        if (more := len(times) - len(self.times)) > 0:
-            width, sums, self.times = self.layout.width, self._sums, times
-            sums.origin, sums.totals = (
-                np.hstack([each, np.tile(each[:, -width:], more)])
-                for each in (sums.origin, sums.totals)
-            )
-            first = self._first[:, :, : self._room]
-            self._first = np.concatenate([first, first[..., -1:].repeat(more, axis=3)], axis=3)
-
-    @property
-    def _room(self) -> int:
-        return max(min(FIRST_ROWS, _FIRST_VALUES // (len(self.times) or 1)), _FEWEST)
-
-    def _matrix(self, pieces: Sequence[Piece], start: int, stop: int) -> Floats:
-        """Over (policy, copy, row, position)."""
-        layout, length = self.layout, len(self.times) + 1
-        x = np.full((layout.policies * layout.copies, stop - start, length), np.nan)
-        for scenario, first, table in pieces:
-            a, b = max(start, first), min(stop, first + len(table.counts))
-            if a < b and table.columns:
-                table = table.cut(a - first, b - first, 0)
-                own, values = x[scenario, a - start : b - start], table.columns[""]
-                if self.after == "last":
-                    own[table.counts > 0] = values[
-                        table.counts.cumsum()[table.counts > 0] - 1, None
-                    ]
-                elif self.after is not None:
-                    own[:] = self.after
-                own[np.arange(length) < table.counts[:, None]] = values
-        return x.reshape(layout.policies, layout.copies, stop - start, length)
+    def __init__(self, curve: Curve, layout: Layout) -> None:
+        self.times = np.empty(0)
+        self._curve = curve
+        self._layout = layout
+        self._sums = Sums(layout.width)  # the columns of each position stand together
+        # Over (policy, copy, row, position).
+        self._first_rows = np.empty((layout.policies, layout.copies, 0, 1))
 
     def add(self, pieces: Sequence[Piece], start: int, stop: int) -> None:
+        """Add the rows `start:stop`, whose values are in the pieces."""
         for _, _, table in pieces:
             if table.times is not None:
-                self._reach(table.times)
-        step = max(_AT_ONCE // self._sums.origin.size, 1)
-        for first in range(start, stop, step):
-            x = self._matrix(pieces, first, min(first + step, stop))
-            if (left := self._room - self._first.shape[2]) > 0:
-                self._first = np.concatenate([self._first, x[:, :, :left]], axis=2)
-            columns = with_differences(x.mean(axis=1)).transpose(2, 0, 1).reshape(1, -1, x.shape[2])
-            self._sums.extend(self._sums.parts(columns, np.array([x.shape[2]])))
+                self._extend_to(table.times)
+        rows_at_once = max(_VALUES_AT_ONCE // self._sums.origin.size, 1)
+        for first in range(start, stop, rows_at_once):
+            values = self._matrix(pieces, first, min(first + rows_at_once, stop))
+            room = self._rows_to_keep - self._first_rows.shape[2]
+            if room > 0:
+                self._first_rows = np.concatenate([self._first_rows, values[:, :, :room]], axis=2)
+            row_count = values.shape[2]
+            by_position = with_differences(values.mean(axis=1)).transpose(2, 0, 1)
+            table_of_rows = by_position.reshape(1, -1, row_count)
+            self._sums.extend(self._sums.parts(table_of_rows, np.array([row_count])))
+
+    @property
+    def _rows_to_keep(self) -> int:
+        affordable = _MOST_KEPT_VALUES // max(len(self.times), 1)
+        return max(min(_MOST_KEPT_ROWS, affordable), _FEWEST_KEPT_ROWS)
+
+    def _extend_to(self, times: Floats) -> None:
+        """Add any new positions. Each starts as a copy of the one that stood for them all."""
+        if not times_agree(self.times, times):
+            raise self._curve.index_differs()
+        added = len(times) - len(self.times)
+        if added <= 0:
+            return
+        self.times = times
+        width = self._layout.width
+
+        def extended(sums: Floats) -> Floats:
+            return np.hstack([sums, np.tile(sums[:, -width:], added)])
+
+        self._sums.origin = extended(self._sums.origin)
+        self._sums.totals = extended(self._sums.totals)
+        kept = self._first_rows[:, :, : self._rows_to_keep]
+        self._first_rows = np.concatenate([kept, kept[..., -1:].repeat(added, axis=3)], axis=3)
+
+    def _matrix(self, pieces: Sequence[Piece], start: int, stop: int) -> Floats:
+        """Return the values of the rows `start:stop`, over (policy, copy, row, position)."""
+        policies, copies = self._layout.policies, self._layout.copies
+        shape = stop - start, len(self.times) + 1
+        matrix = np.full((policies * copies, *shape), np.nan)
+        for scenario, first_row, table in pieces:
+            shared_start = max(start, first_row)
+            shared_stop = min(stop, first_row + len(table.counts))
+            if shared_start < shared_stop and table.columns:
+                shared = table.cut(shared_start - first_row, shared_stop - first_row, 0)
+                self._fill(matrix[scenario, shared_start - start : shared_stop - start], shared)
+        return matrix.reshape(policies, copies, *shape)
+
+    def _fill(self, matrix: Floats, table: Table) -> None:
+        """Write each row's values, and what follows its end, into a matrix over (row, position)."""
+        values = table.columns[VALUES]
+        if self._curve.after == "last":
+            has_values = table.counts > 0
+            last_lines = table.counts.cumsum()[has_values] - 1
+            matrix[has_values] = values[last_lines, None]
+        elif self._curve.after is not None:
+            matrix[:] = self._curve.after
+        reached = np.arange(matrix.shape[1]) < table.counts[:, None]
+        matrix[reached] = values
 
     def _moments(self) -> Moments:
-        """Over (position, column, 1)."""
-        layout = self.layout
+        """Return the moments over (position, column, 1)."""
+        layout = self._layout
         sample = moments(self._sums.totals, self._sums.origin[0]).reshape(-1, layout.width, 1)
-        own = sample.variance[:, : layout.policies] * (np.nan if layout.copies > 1 else 1)
-        return replace(sample, plain=np.concatenate([own, own[:, 1:] + own[:, :1]], axis=1))
+        plain = sample.variance[:, : layout.policies]
+        if layout.copies > 1:  # what single rows give is unknown
+            plain = np.full_like(plain, np.nan)
+        of_differences = plain[:, 1:] + plain[:, :1]
+        return replace(sample, plain=np.concatenate([plain, of_differences], axis=1))
 
     def profile(self) -> Profile:
-        found = Estimate.of(self._moments(), self.layout)
-        turned = Estimate(*(each[..., 0].T for each in vars(found).values()))
-        return Profile(self.times, turned, open=True)
+        """Return the estimate and its interval at each position."""
+        by_position = Estimate.of(self._moments(), self._layout)
+        by_column = Estimate(*(array[..., 0].T for array in by_position.arrays()))
+        return Profile(self.times, by_column, open=True)
 
     def finished(self) -> Profile:
-        """With the band and the spread."""
-        layout, profile, sample = self.layout, self.profile(), self._moments()
-        x = with_differences(self._first.mean(axis=1))
-        residuals = np.nan_to_num(x - profile.estimate.value[:, None])
-        residuals *= (profile.estimate.variance > 0)[:, None]
-        levels = np.array([*map(joint_level, residuals, layout.levels[:, 0])])[:, None]
-        below, above = (a[..., 0].T for a in arms(sample, levels, skewed=layout.interval != "t"))
+        """Return the profile with its band, which holds at all positions at once, and spread."""
+        profile = self.profile()
+        below, above = self._band(profile.estimate)
+        return profile.with_band(below, above, spread=self._spread())
+
+    def _band(self, estimate: Estimate) -> tuple[Floats, Floats]:
+        """Return how far the band reaches below and above, over (column, position)."""
+        layout = self._layout
+        first_rows = with_differences(self._first_rows.mean(axis=1))
+        residuals = np.nan_to_num(first_rows - estimate.value[:, None])
+        residuals *= (estimate.variance > 0)[:, None]  # a constant position has only rounding
+        levels = np.array(list(map(joint_level, residuals, layout.levels[:, 0])))[:, None]
+        below, above = arms(self._moments(), levels, skewed=layout.interval != "t")
+        below, above = below[..., 0].T, above[..., 0].T
         if layout.sequential:
-            below, above = _WIDER * below, _WIDER * above
-        # A step that is too rare to have been seen at some position may still move its mean.
-        steps = np.array([np.diff(np.unique(each[each == each])).min(initial=np.inf) for each in x])
-        with np.errstate(all="ignore"):
-            unseen = -np.log((1 - levels) / 2) * np.nan_to_num(steps, posinf=0)[:, None]
-            unseen = unseen / profile.estimate.n
-        unseen[:, 0] *= profile.estimate.variance[:, 0] > 0  # unless that is the starting state
+            below, above = _SEQUENTIAL_FACTOR * below, _SEQUENTIAL_FACTOR * above
+        least = _reach_of_unseen_steps(first_rows, estimate, levels)
+        below, above = np.maximum(below, least), np.maximum(above, least)
+        policies = slice(layout.policies)
+        means = estimate.value[policies]
+        if not (self._first_rows < 0).any() and not (means < 0).any():
+            below[policies] = np.minimum(below[policies], means)  # a mean count is not negative
+        return below, above
+
+    def _spread(self) -> Floats:
+        """Return the quantiles of single replications, over (policy, quantile, position)."""
+        rows = self._first_rows[:, 0]
+        has_gaps = np.isnan(rows[..., :-1]).any()
+        quantile = np.nanquantile if has_gaps else np.quantile  # the second is much faster
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # of positions that none has reached
-            first = self._first[:, 0]
-            quantile = np.nanquantile if np.isnan(first[..., :-1]).any() else np.quantile
-            spread = quantile(first, SPREAD, axis=1, method="inverted_cdf").swapaxes(0, 1)
-        own, value = np.s_[: layout.policies], profile.estimate.value
-        below, above = np.maximum(below, unseen), np.maximum(above, unseen)
-        if (
-            not (self._first < 0).any() and not (value[own] < 0).any()
-        ):  # the mean of counts is not negative
-            below[own] = np.minimum(below, value)[own]
-        return profile.with_band(below, above, spread=spread)
+            return quantile(rows, SPREAD, axis=1, method="inverted_cdf").swapaxes(0, 1)
+
+
+def _reach_of_unseen_steps(first_rows: Floats, estimate: Estimate, levels: Floats) -> Floats:
+    """Return how far a step that was too rare to be seen at a position may still move its mean.
+
+    A column's step is the least gap between its values in `first_rows`.
+    """
+    steps = []
+    for column in first_rows:
+        distinct = np.unique(column[~np.isnan(column)])
+        steps.append(np.diff(distinct).min(initial=np.inf))
+    with np.errstate(all="ignore"):
+        most_expected = -np.log((1 - levels) / 2)  # Poisson's bound, where none was seen
+        reach: Floats = most_expected * np.nan_to_num(steps, posinf=0)[:, None] / estimate.n
+    reach[:, 0] *= estimate.variance[:, 0] > 0  # a first position that never varies is the start
+    return reach

@@ -73,6 +73,10 @@ class Estimate:
         spread = sample.variance, sample.plain, sample.skewness
         return cls(sample.n, sample.mean, below, above, *spread, *np.zeros((2, *below.shape)))
 
+    def arrays(self) -> list[Floats]:
+        """Return its fields in their order."""
+        return list(vars(self).values())
+
     def __getitem__(self, index: Any) -> Estimate:
         return Estimate(*(field[index] for field in vars(self).values()))
 

@@ -12,40 +12,51 @@ from typing import Any, Self
 import numpy as np
 
 from distsim import marks
-from distsim.arrays import Floats
+from distsim.arrays import Floats, Integers, Mask
 from distsim.estimators import histograms, influence, remarks
-from distsim.estimators.curves import Curve
+from distsim.estimators.curves import CurveSums
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.estimator import Estimator
 from distsim.estimators.findings import Findings
-from distsim.estimators.influence import Found
+from distsim.estimators.influence import FormulaEstimate
 from distsim.estimators.pool import Pool
 from distsim.estimators.profiles import Profile, stacked
 from distsim.estimators.state import State
-from distsim.expressions.formulas import COUNT, SQUARES, SUM, Formula, formula
+from distsim.expressions.formulas import Formula
+from distsim.expressions.formulas import formula as read_formula
+from distsim.expressions.statistics.curve import Curve
+from distsim.expressions.statistics.histogram import Histogram
 from distsim.expressions.tables import Piece, Table
+from distsim.expressions.terms import COUNT, SQUARES, SUM
 from distsim.rows import Rows
 from distsim.stats.sketch import Sketch
 
-_CURVE_ROWS = 256  # that wait to be merged
+_CURVE_ROWS = 256  # the most rows that wait to be merged, if they hold curves
 
 
 class FormulaState(State):
-    """A label is `inner`'s once it has had a single number, unless its own terms say otherwise."""
+    """The pooled terms and curves of one sweep point, beside the `inner` state of its plain means.
+
+    A label is `inner`'s once it has had a single number, unless its own terms say otherwise.
+    """
 
     def __init__(self, estimator: Formulas, point: int, names: list[str], layout: Layout) -> None:
         super().__init__(point, names, layout)
-        self.estimator, self.formulas = estimator, estimator.formulas
-        own = [name for name in names if name not in self.formulas]
-        self.inner: State = estimator.inner.state(point, own, layout)
-        terms = [term for each in self.formulas.values() for term in each.terms]
+        self.estimator = estimator
+        self.formulas = estimator.formulas
+        plain_names = [name for name in names if name not in self.formulas]
+        self.inner: State = estimator.inner.state(point, plain_names, layout)
+        terms = []
+        self._curves: dict[str, CurveSums] = {}  # by the name of the term
+        for formula in self.formulas.values():
+            terms += formula.terms
+            if isinstance(formula.root, Curve):
+                self._curves[formula.terms[0].name] = CurveSums(formula.root, layout)
         self.pool: Pool = Pool(terms, layout, estimator.inner.groups(point))
-        curves = (each for each in self.formulas.values() if each.root.op == "curve")
-        self._curves = {each.terms[0].name: Curve(each.root, layout) for each in curves}
-        self._waiting: dict[int, deque[Rows]] = {}
-        self._merged = 0
-        self.found: dict[str, Found] = {}  # at the end
-        self.profiles: dict[str, Profile] = {}
+        self._waiting: dict[int, deque[Rows]] = {}  # by scenario, rows whose bulk is not merged
+        self._merged_rows = 0
+        self.estimates: dict[str, FormulaEstimate] = {}  # by label, at the latest look
+        self.profiles: dict[str, Profile] = {}  # of the curves, likewise
         self._final: Estimate | None = None
 
     @property
@@ -54,114 +65,154 @@ class FormulaState(State):
 
     @property
     def costly(self) -> bool:
-        return bool(self.found)
+        return bool(self.estimates)
 
     def under(self, layout: Layout) -> Self:
         view = super().under(layout)
-        view.inner, view.pool, view.profiles = self.inner.under(layout), copy.copy(self.pool), {}
+        view.inner = self.inner.under(layout)
+        view.pool = copy.copy(self.pool)
         view.pool.layout = layout
+        view.profiles = {}
         return view
 
     def attach(self, scenario: int, rows: Rows) -> None:
         self._waiting.setdefault(scenario, deque()).append(rows)
 
-    def _inner(self, values: Floats) -> Floats:
-        return values[[*map(self.names.index, self.inner.names)]]
+    def _inner_places(self) -> list[int]:
+        """Return where the metrics of the inner state stand among all the metrics."""
+        return [self.names.index(name) for name in self.inner.names]
 
     def samples(self, values: Floats) -> Floats | None:
-        return self.inner.samples(self._inner(values)) if self.inner.names else None
+        if not self.inner.names:
+            return None
+        return self.inner.samples(values[self._inner_places()])
 
-    def _bulk(self) -> Iterator[tuple[int, Rows]]:
+    def merge(self, part: Floats) -> None:
+        start = self._merged_rows
+        self._merged_rows = self.n
+        columns = dict(zip(self.names, part, strict=True))
+        self._adopt_plain_metrics(columns)
+        if self.inner.names:
+            self._merge_inner(part[self._inner_places()], start)
+        self.pool.add(columns, start, self.n)
+        self._merge_bulk(start)
+
+    def _adopt_plain_metrics(self, columns: Mapping[str, Floats]) -> None:
+        """Give the inner state each new output, and each label that has a number in these rows."""
+        known = {*self.inner.names, *self.estimator.columns}
+        for name, column in columns.items():
+            if name in known:
+                continue
+            if name not in self.formulas or not np.isnan(column).all():
+                self.inner.names.append(name)
+
+    def _merge_inner(self, values: Floats, start: int) -> None:
+        """Merge the rows from `start` into the inner state, as one segment with no look."""
+        ends = np.array([self.n])
+        self.inner.skip_to(start)
+        parts = self.inner.reduce(values, ends - start)
+        self.inner.scan(parts, ends, ends[:0], _never_stops)
+
+    def _merge_bulk(self, start: int) -> None:
+        """Merge the sketches and curves of the rows from `start` to `n`."""
+        pieces: dict[str, list[Piece]] = {name: [] for name in self._curves}
+        for scenario, rows in self._take_waiting():
+            for name, bulk in rows.bulk.items():
+                if isinstance(bulk, Sketch):
+                    self.pool.add_sketch(name, scenario, bulk)
+                elif isinstance(bulk, Table) and name in pieces:
+                    pieces[name].append((scenario, rows.start, bulk))
+        for name, curve in self._curves.items():
+            curve.add(pieces[name], start, self.n)
+
+    def _take_waiting(self) -> Iterator[tuple[int, Rows]]:
+        """Remove and yield the waiting rows before row `n`, each with its scenario."""
         for scenario, waiting in sorted(self._waiting.items()):
             while waiting and waiting[0].start < self.n:
-                if (rows := waiting.popleft()).stop > self.n:
+                rows = waiting.popleft()
+                if rows.stop > self.n:
                     waiting.appendleft(rows.cut(self.n, rows.stop))
                     rows = rows.cut(rows.start, self.n)
                 yield scenario, rows
 
-    def merge(self, part: Floats) -> None:
-        columns, start = dict(zip(self.names, part, strict=True)), self._merged
-        self._merged, known = self.n, {*self.inner.names, *self.estimator.columns}
-        for name, x in columns.items():
-            if name not in known and (name not in self.formulas or (x == x).any()):
-                self.inner.names.append(name)
-        if self.inner.names:
-            self._merge_inner(self._inner(part), start)
-        self.pool.add(columns, start, self.n)
-        pieces: dict[str, list[Piece]] = {name: [] for name in self._curves}
-        for scenario, rows in self._bulk():
-            for name, each in rows.bulk.items():
-                if isinstance(each, Sketch):
-                    self.pool.add_sketch(name, scenario, each)
-                elif isinstance(each, Table) and name in pieces:
-                    pieces[name].append((scenario, rows.start, each))
-        for name, curve in self._curves.items():
-            curve.add(pieces[name], start, self.n)
+    def _is_pooled(self, formula: Formula) -> bool:
+        """Return whether a formula is no plain mean, and anything has been observed of it."""
+        first_term = formula.terms[0]
+        if isinstance(formula.root, Curve):
+            return len(self._curves[first_term.name].times) > 0
+        if formula.is_mean:
+            return not self.estimator.weighted and self.pool.sums[first_term.name].has_arrays
+        return any(self.pool.observed(term) for term in formula.terms)
 
-    def _merge_inner(self, values: Floats, start: int) -> None:
-        inner, ends = self.inner, np.array([self.n])
-        inner.skip_to(start)
-        inner.scan(inner.reduce(values, ends - start), ends, ends[:0], lambda *_: ends < 0)
-
-    def owns(self, label: str) -> bool:
-        """Whether it is no plain mean, and anything has been observed of it."""
-        each = self.formulas[label]
-        if each.root.op == "curve":
-            return len(self._curves[each.terms[0].name].times) > 0
-        if each.is_mean:
-            return not self.estimator.weighted and self.pool.sums[each.terms[0].name].pooled
-        return any(map(self.pool.observed, each.terms))
-
-    def _find(self, label: str, *, last: bool) -> Found:
-        each = self.formulas[label]
-        if each.root.op == "curve":
-            curve = self._curves[each.terms[0].name]
+    def _estimate_formula(self, label: str, *, last: bool) -> FormulaEstimate:
+        """Estimate a formula that is pooled. Only the `last` look gives a curve its band."""
+        formula = self.formulas[label]
+        if isinstance(formula.root, Curve):
+            curve = self._curves[formula.terms[0].name]
             self.profiles[label] = curve.finished() if last else curve.profile()
-            return Found(self.profiles[label].summary)
-        if each.root.op == "histogram":
-            edges = histograms.edges_for(each, self.pool.sketches(each.terms[0]))
-            profile, warmup = histograms.histogram(self.pool, each, edges, band=False)
-            return Found(profile.summary, warmup)
-        return influence.estimate(self.pool, each)
+            return FormulaEstimate(self.profiles[label].summary)
+        if isinstance(formula.root, Histogram):
+            edges = histograms.edges_for(formula.root, self.pool.sketches(formula.terms[0]))
+            profile, warmup = histograms.histogram(self.pool, formula, edges, band=False)
+            return FormulaEstimate(profile.summary, warmup)
+        return influence.estimate(self.pool, formula)
 
     def estimate(self, *, last: bool = False) -> Estimate:
         if self._final:
             return self._final
         table = np.full((len(fields(Estimate)), len(self.names), self.layout.width, 1), np.nan)
-        table[0] = 0
+        table[0] = 0  # the counts
         if self.inner.names:
-            own = [*map(self.names.index, self.inner.names)]
-            table[:, own] = [*vars(self.inner.estimate()).values()]
-        self.found = {k: self._find(k, last=last) for k in self.formulas if self.owns(k)}
-        for label, found in self.found.items():
-            table[:, self.names.index(label), :, 0] = [*vars(found.estimate).values()]
+            table[:, self._inner_places()] = self.inner.estimate().arrays()
+        self.estimates = {
+            label: self._estimate_formula(label, last=last)
+            for label, formula in self.formulas.items()
+            if self._is_pooled(formula)
+        }
+        for label, result in self.estimates.items():
+            table[:, self.names.index(label), :, 0] = result.estimate.arrays()
         return Estimate(*table)
 
     def close(self) -> Floats | None:
         self._final = self.estimate(last=True)
-        self._curves, self._waiting = {}, {}
-        if not any(self.formulas[label].root.op == "histogram" for label in self.found):
-            del self.pool  # a histogram's bins are chosen for all the points together
+        self._curves = {}
+        self._waiting = {}
+        # A histogram still needs the pool, as its bins are chosen for all the points together.
+        if not any(isinstance(self.formulas[label].root, Histogram) for label in self.estimates):
+            del self.pool
         self.inner.skip_to(self.n)
         return self.inner.close()
 
 
+def _never_stops(estimate: object, checkpoints: Integers) -> Mask:
+    return np.zeros(len(checkpoints), dtype=bool)
+
+
 @dataclass(frozen=True)
 class Formulas(Estimator[FormulaState]):
+    """Estimates the metrics that are expressions, and leaves plain means to `inner`."""
+
     inner: Estimator[Any]
     expressions: Mapping[str, str]  # by label
     literal: Sequence[str] = ()  # the labels whose text is only a name
     weighted: bool = False  # whether `inner` takes sums with their weights
-    plain: Mapping[str, str] = field(default_factory=dict)  # labels that must be, and why
+    plain: Mapping[str, str] = field(default_factory=dict)  # labels that must be plain, and why
 
     @cached_property
     def formulas(self) -> dict[str, Formula]:
-        return {k: formula(text, k in self.literal) for k, text in self.expressions.items()}
+        return {
+            label: read_formula(text, label in self.literal)
+            for label, text in self.expressions.items()
+        }
 
     @cached_property
     def columns(self) -> set[str]:
-        terms = (term for each in self.formulas.values() for term in each.terms)
-        return {term._replace(kind=kind).name for term in terms for kind in (SUM, COUNT, SQUARES)}
+        """The names of the hidden columns that its terms may have."""
+        names = set()
+        for formula in self.formulas.values():
+            for term in formula.terms:
+                names |= {term.name_of(SUM), term.name_of(COUNT), term.name_of(SQUARES)}
+        return names
 
     @property
     def reduction(self) -> tuple[str, str] | None:  # type: ignore[override]
@@ -169,8 +220,8 @@ class Formulas(Estimator[FormulaState]):
 
     @property
     def segment(self) -> int | None:  # type: ignore[override]
-        curves = any(each.root.op == "curve" for each in self.formulas.values())
-        return _CURVE_ROWS if curves else None
+        has_curve = any(isinstance(formula.root, Curve) for formula in self.formulas.values())
+        return _CURVE_ROWS if has_curve else None
 
     def state(self, point: int, names: list[str], layout: Layout) -> FormulaState:
         return FormulaState(self, point, names, layout)
@@ -179,52 +230,81 @@ class Formulas(Estimator[FormulaState]):
         return self.inner.hides(name)
 
     def named(self, rows: Rows) -> Rows:
-        """A label takes the place of an output of its name."""
-        places = {name: i for i, name in enumerate(rows.names)}
-        taken = {prefix + label for label in self.formulas for prefix in ("", marks.WEIGHT)}
-        own = {name: i for name, i in places.items() if name not in taken}
-        for label, each in self.formulas.items():
-            total, count = (each.terms[0]._replace(kind=kind).name for kind in (SUM, COUNT))
-            if each.is_returned(places):
-                total, count = each.text, marks.WEIGHT + each.text
-            elif not each.is_mean or (count in places and not self.weighted):
-                if label in self.plain and count in places:
-                    raise each.root.error(f"{self.plain[label]} This pools an array's values.")
-                continue
-            pairs = (label, total), (marks.WEIGHT + label, count)
-            own |= {new: places[old] for new, old in pairs if old in places}
-        return replace(rows, names=tuple(own), values=rows.values[[*own.values()]])
+        """Give each plain mean a column under its label, in place of any output of that name."""
+        places = {name: place for place, name in enumerate(rows.names)}
+        renamed = dict(places)
+        for label in self.formulas:
+            renamed.pop(label, None)
+            renamed.pop(marks.WEIGHT + label, None)
+        for label in self.formulas:
+            for new_name, old_name in self._plain_columns(label, places).items():
+                if old_name in places:
+                    renamed[new_name] = places[old_name]
+        return replace(rows, names=tuple(renamed), values=rows.values[list(renamed.values())])
+
+    def _plain_columns(self, label: str, present: Collection[str]) -> dict[str, str]:
+        """Return the columns that would hold a label's sum and weight, by their new names.
+
+        There are none unless the inner estimator can take it, given the columns that are `present`.
+        """
+        formula = self.formulas[label]
+        if formula.is_returned(present):
+            return {label: formula.text, marks.WEIGHT + label: marks.WEIGHT + formula.text}
+        term = formula.terms[0]
+        count_name = term.name_of(COUNT)
+        pools_arrays = count_name in present
+        if formula.is_mean and (self.weighted or not pools_arrays):
+            return {label: term.name_of(SUM), marks.WEIGHT + label: count_name}
+        if label in self.plain and pools_arrays:
+            raise formula.root.error(f"{self.plain[label]} This pools an array's values.")
+        return {}
 
     def screen(self, rows: Rows, returned: Collection[str]) -> Rows:
         return self.inner.screen(rows, returned)
 
     def amend(self, findings: Findings, states: Sequence[FormulaState]) -> None:
-        self.inner.amend(findings, [each.inner for each in states])
-        findings.derived = any(x.text not in x.root.names for x in self.formulas.values())
-        for label, each in self.formulas.items():
-            found = [state.found.get(label) for state in states]
-            if any(found):
-                findings.unsampled.append(label)
-                remarks.add(findings, label, each, found)
-                if each.is_picture:
-                    profiles, row = self._profiles(label, states), findings.names.index(label)
-                    findings.curves[label] = stacked(profiles, findings.layout.policies)
-                    for point, profile in enumerate(profiles):  # whose bins may have changed
-                        for name, x in vars(profile.summary).items() if profile else ():
-                            getattr(findings.shown, name)[row, :, point] = x
-                    remarks.add_for_picture(findings, label, each)
+        self.inner.amend(findings, [state.inner for state in states])
+        findings.derived = any(
+            formula.text not in formula.root.names for formula in self.formulas.values()
+        )
+        for label, formula in self.formulas.items():
+            by_point = [state.estimates.get(label) for state in states]
+            if not any(by_point):
+                continue
+            findings.unsampled.append(label)
+            remarks.add(findings, label, formula, by_point)
+            if formula.is_picture:
+                _add_picture(findings, label, self._profiles(label, states))
+                remarks.add_for_picture(findings, label, formula)
 
     def _profiles(self, label: str, states: Sequence[FormulaState]) -> list[Profile | None]:
-        each = self.formulas[label]
-        if each.root.op == "curve":
+        """Return a picture at each point. A histogram has the same bins at all of them."""
+        formula = self.formulas[label]
+        if not isinstance(formula.root, Histogram):
             return [state.profiles.get(label) for state in states]
-        pools = [state.pool if label in state.found else None for state in states]
-        sketches = (x for pool in pools if pool for x in pool.sketches(each.terms[0]))
-        edges = histograms.edges_for(each, sketches)
-        return [
-            histograms.histogram(pool, each, edges, band=True)[0] if pool else None
-            for pool in pools
-        ]
+        sketches = []
+        for state in states:
+            if label in state.estimates:
+                sketches += state.pool.sketches(formula.terms[0])
+        edges = histograms.edges_for(formula.root, sketches)
+        profiles: list[Profile | None] = []
+        for state in states:
+            profile = None
+            if label in state.estimates:
+                profile, _ = histograms.histogram(state.pool, formula, edges, band=True)
+            profiles.append(profile)
+        return profiles
 
     def constants(self, findings: Findings) -> Iterator[str]:
         return self.inner.constants(findings)
+
+
+def _add_picture(findings: Findings, label: str, profiles: list[Profile | None]) -> None:
+    """Add a picture's arrays, and write its summary again, as its bins may have changed."""
+    findings.curves[label] = stacked(profiles, findings.layout.policies)
+    metric = findings.names.index(label)
+    for point, profile in enumerate(profiles):
+        if profile is None:
+            continue
+        for shown, summary in zip(findings.shown.arrays(), profile.summary.arrays(), strict=True):
+            shown[metric, :, point] = summary

@@ -9,11 +9,11 @@ import numpy as np
 
 from distsim.arrays import Floats
 from distsim.estimators.estimate import Estimate
-from distsim.estimators.influence import analysis_of
+from distsim.estimators.influence import Analysis, select_groups
 from distsim.estimators.pool import Pool
 from distsim.estimators.profiles import Profile
 from distsim.expressions.formulas import Formula
-from distsim.expressions.syntax import MAX_BINS
+from distsim.expressions.statistics.histogram import Histogram
 from distsim.stats.bands import joint_level
 from distsim.stats.intervals import arms
 from distsim.stats.proportions import wilson_arms
@@ -21,72 +21,143 @@ from distsim.stats.quantiles import Distribution
 from distsim.stats.sketch import Sketch
 from distsim.stats.sums import with_differences
 
-_BINS = 40  # at most, unless they are given or the values are whole
+_MOST_BINS = 40  # unless they are given or the values are whole
+_MOST_UNIT_BINS = 1000  # whole values have a bin each, if they span less than this
+_LONE_BIN = 64  # if all values are the same, their bin is about so many times narrower than they
 
 
-def edges_for(formula: Formula, sketches: Iterable[Sketch | None]) -> Floats:
-    """Unless they are given, multiples of a power of two, which no bucket straddles."""
-    if given := formula.root.value.get("bins"):
-        return np.array(given)
-    own = [each for each in sketches if each]
-    low, high = min(x.low.min() for x in own), max(x.high.max() for x in own)
+def edges_for(node: Histogram, sketches: Iterable[Sketch | None]) -> Floats:
+    """Return the given edges, or else multiples of a power of two, which no bucket straddles."""
+    if node.edges is not None:
+        return node.edges
+    present = [sketch for sketch in sketches if sketch]
+    low = min(sketch.low.min() for sketch in present)
+    high = max(sketch.high.max() for sketch in present)
     width = 1.0
-    if high - low >= MAX_BINS or not all(each.whole for each in own):
-        widest = max((each.high - each.low).max() for each in own)
-        width = 2.0 ** math.ceil(
-            math.log2(max((high - low) / (_BINS - 1), widest) or abs(high) / 64)
-        )
+    if high - low >= _MOST_UNIT_BINS or not all(sketch.whole for sketch in present):
+        widest_bucket = max((sketch.high - sketch.low).max() for sketch in present)
+        least_width = max((high - low) / (_MOST_BINS - 1), widest_bucket)
+        if least_width == 0:
+            least_width = abs(high) / _LONE_BIN
+        width = 2.0 ** math.ceil(math.log2(least_width))
     return np.arange(low // width, high // width + 2) * width
 
 
-def _shares(x: Distribution | None, bins: Floats, groups: int) -> tuple[Floats, Floats]:
-    """Of each bin, and the influences over (bin, group)."""
-    if x is None:
-        return np.full(len(bins) - 1, np.nan), np.full((len(bins) - 1, groups), np.nan)
-    place = bins.searchsorted(x.low, side="right")[x.sketch.bucket]
-    counts = np.bincount(place * groups + x.group, x.sketch.count, (len(bins) + 1) * groups)
-    counts = counts.reshape(-1, groups)[1:-1]
-    share = counts[:, x.used].sum(axis=1) / x.total
-    return share, (counts - share[:, None] * x.sizes) / x.total
-
-
 def histogram(pool: Pool, formula: Formula, edges: Floats, *, band: bool) -> tuple[Profile, int]:
-    """With the warm-up that is deleted."""
+    """Return a histogram's profile, with its `band` if asked, and the warm-up that is deleted."""
+    assert isinstance(formula.root, Histogram)
+    sketched_edges = edges
+    if formula.root.edges is not None:  # the sketch then holds the numbers of the bins
+        sketched_edges = np.arange(len(edges), dtype=float)
     with np.errstate(all="ignore"):
-        analysis, warmup, trouble = analysis_of(pool, formula)
-        layout, own = pool.layout, analysis.distributions(formula.root)
-        bins = np.arange(len(edges), dtype=float) if formula.root.value else edges
-        pairs = zip(*(_shares(x, bins, len(analysis.used)) for x in own), strict=True)
-        share, influence = (with_differences(np.array(each)) for each in pairs)
-        rows = np.concatenate([analysis.rows, np.minimum(analysis.rows[1:], analysis.rows[0])])
-        sample, first = analysis.moments(influence, rows[:, None]), np.s_[: layout.policies]
-        # Wilson's interval, for as many independent observations as would vary so much.
-        most = np.array([[np.inf if not x or x.sketch.weighted else x.total] for x in own])
-        count = np.minimum(share[first] * (1 - share[first]) / sample.stderr[first] ** 2, most)
-        varies = sample.variance[first] > 0  # an empty bin is no surer than the least sure other
-        fewest = np.where(varies, count, np.inf).min(axis=1, keepdims=True)
-        count = np.where(varies, count, np.where(fewest < np.inf, fewest, rows[first, None]))
-        single = np.array([[bool(x and analysis.are_independent(x))] for x in own])
-        count = np.where(single, most, count)
-
-        def reach(levels: Floats) -> tuple[Floats, Floats]:
-            below, above = arms(sample, levels, skewed=layout.interval != "t")
-            own = wilson_arms(count, share[first], levels[first])
-            for usual, wilson in zip((below, above), own, strict=True):
-                usual[first] = np.where(single, wilson, np.maximum(usual[first], wilson))
-            below[first] = np.minimum(below, share)[first]
-            above[first] = np.minimum(above, 1 - share)[first]
-            return below, above
-
-        n = (rows[:, None] if pool.groups.independent else sample.n) + np.zeros(share.shape)
-        variance = sample.stderr**2 * n
-        plain = np.concatenate([variance[first], variance[first][1:] + variance[:1]])
-        found = Estimate(
-            n, share, *reach(layout.levels), variance, plain, 0 * n, 0 * n + trouble, 0 * n
-        )
-        profile = Profile(edges[:-1], found, ends=edges[1:])
+        selection = select_groups(pool, formula)
+        analysis = Analysis(pool, selection.used)
+        shares = _Shares(pool, analysis, analysis.distributions(formula.terms[0]), sketched_edges)
+        profile = Profile(edges[:-1], shares.estimate(selection.trouble), ends=edges[1:])
         if band:
-            units = np.nan_to_num(pool.groups.units(influence, analysis.used)).swapaxes(1, 2)
-            levels = np.array([*map(joint_level, units, layout.levels[:, 0])])
-            profile.with_band(*reach(levels[:, None]))
-    return profile, warmup
+            profile.with_band(*shares.arms(shares.joint_levels()))
+    return profile, selection.warmup
+
+
+class _Shares:
+    """The share in each bin and its error, over (column, bin)."""
+
+    def __init__(
+        self,
+        pool: Pool,
+        analysis: Analysis,
+        distributions: list[Distribution | None],
+        edges: Floats,
+    ) -> None:
+        self._groups = pool.groups
+        self._layout = pool.layout
+        self._analysis = analysis
+        self._policies = slice(pool.layout.policies)
+        shares, influences, independent = [], [], []
+        for distribution in distributions:
+            share, influence = _shares_of(distribution, edges, len(analysis.used))
+            shares.append(share)
+            influences.append(influence)
+            independent.append(distribution is not None and analysis.are_independent(distribution))
+        self._share = with_differences(np.array(shares))
+        self._influence = with_differences(np.array(influences))
+        self._independent = np.array(independent)[:, None]
+        self._rows = analysis.rows_by_column()[:, None]
+        self._sample = analysis.moments(self._influence, self._rows)
+        self._effective_count = self._effective_counts(distributions)
+
+    def _effective_counts(self, distributions: list[Distribution | None]) -> Floats:
+        """Return how many independent observations would vary as much as each policy's bins do."""
+        observations = np.full((len(distributions), 1), np.inf)
+        for policy, distribution in enumerate(distributions):
+            if distribution and not distribution.sketch.weighted:
+                observations[policy] = distribution.total
+        share = self._share[self._policies]
+        stderr = self._sample.stderr[self._policies]
+        count = np.minimum(share * (1 - share) / stderr**2, observations)
+        # An empty bin is no surer than the least sure other.
+        varies = self._sample.variance[self._policies] > 0
+        fewest = np.where(varies, count, np.inf).min(axis=1, keepdims=True)
+        fewest = np.where(fewest < np.inf, fewest, self._rows[self._policies])
+        count = np.where(varies, count, fewest)
+        return np.where(self._independent, observations, count)
+
+    def arms(self, levels: Floats) -> tuple[Floats, Floats]:
+        """Return how far the intervals reach below and above, given each column's confidence.
+
+        A policy's is Wilson's for independent observations, and else at least as wide as that.
+        """
+        policies = self._policies
+        share = self._share[policies]
+        below, above = arms(self._sample, levels, skewed=self._analysis.skewed)
+        wilson = wilson_arms(self._effective_count, share, levels[policies])
+        for arm, wilson_arm in zip((below, above), wilson, strict=True):
+            wider = np.maximum(arm[policies], wilson_arm)
+            arm[policies] = np.where(self._independent, wilson_arm, wider)
+        below[policies] = np.minimum(below[policies], share)
+        above[policies] = np.minimum(above[policies], 1 - share)
+        return below, above
+
+    def joint_levels(self) -> Floats:
+        """Return the confidence that each bin needs for all to hold at once, over (column, 1)."""
+        units = self._groups.units(self._influence, self._analysis.used)
+        residuals = np.nan_to_num(units).swapaxes(1, 2)
+        levels = map(joint_level, residuals, self._layout.levels[:, 0])
+        return np.array(list(levels))[:, None]
+
+    def estimate(self, trouble: int) -> Estimate:
+        """Return the estimate of each share. Any `trouble` with the warm-up leaves it unsettled."""
+        count = self._rows if self._groups.independent else self._sample.n
+        n = count + np.zeros(self._share.shape)
+        variance = self._sample.stderr**2 * n
+        by_policy = variance[self._policies]
+        below, above = self.arms(self._layout.levels)
+        return Estimate(
+            n=n,
+            value=self._share,
+            below=below,
+            above=above,
+            variance=variance,
+            plain=np.concatenate([by_policy, by_policy[1:] + by_policy[:1]]),
+            skewness=0 * n,
+            unsettled=0 * n + trouble,
+            exact=0 * n,
+        )
+
+
+def _shares_of(
+    distribution: Distribution | None, edges: Floats, group_count: int
+) -> tuple[Floats, Floats]:
+    """Return one policy's share in each bin, and the influences on it over (bin, group)."""
+    bin_count = len(edges) - 1
+    if distribution is None:
+        return np.full(bin_count, np.nan), np.full((bin_count, group_count), np.nan)
+    sketch = distribution.sketch
+    # The first and the last slot hold what lies outside the bins.
+    slots = edges.searchsorted(distribution.low, side="right")[sketch.bucket]
+    cells = slots * group_count + distribution.group
+    counts = np.bincount(cells, sketch.count, (bin_count + 2) * group_count)
+    counts = counts.reshape(-1, group_count)[1:-1]
+    share = counts[:, distribution.used].sum(axis=1) / distribution.total
+    influence = (counts - share[:, None] * distribution.sizes) / distribution.total
+    return share, influence

@@ -1,247 +1,208 @@
-"""From pooled observations to a formula's estimate: the delta method, and Woodruff's interval."""
+"""From pooled observations to a formula's estimate, by the delta method."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from distsim.arrays import Floats, Mask
 from distsim.estimators.estimate import Estimate
+from distsim.estimators.groups import Selection
 from distsim.estimators.pool import Pool
-from distsim.expressions.formulas import SKETCH, Formula, terms_of
-from distsim.expressions.syntax import STATISTICS, Node
-from distsim.expressions.values import CONDITIONS
-from distsim.stats.intervals import arms, t_quantile
-from distsim.stats.quantiles import Distribution, order_statistics
+from distsim.expressions.formulas import Formula
+from distsim.expressions.linear import Linear
+from distsim.expressions.nodes import Constant, Node
+from distsim.expressions.operators import Arithmetic
+from distsim.expressions.statistics.statistic import Intervals, PowerSums, Statistic
+from distsim.expressions.terms import SKETCH, Term
+from distsim.stats.intervals import arms
+from distsim.stats.quantiles import Distribution
 from distsim.stats.sums import Moments, moments_of, with_differences
 
-# A run stops soonest when the values about a quantile happen to lie close together. Under a target
-# its interval takes so many times the usual standard errors (experiments/coverage/expressions.py).
-_STRICTER = 1.06
-
-
-class Linear(NamedTuple):
-    """A value for each policy, and how far each group moves it."""
-
-    value: Floats  # over (policy, 1)
-    influence: Floats  # over (policy, group)
+_ROUNDING = 1e-14  # a standard error below this share of the value is only rounding
 
 
 @dataclass(frozen=True)
-class Found:
+class FormulaEstimate:
     """A formula's estimate over (column,), and the doubts about it."""
 
     estimate: Estimate
-    warmup: int = 0
-    poles: bool = False  # whether it divides by something that cannot be told from zero
+    warmup: int = 0  # the observations that were deleted from each run
+    has_pole: bool = False  # whether it divides by something that cannot be told from zero
 
 
-def _combined(op: str, a: Linear, b: Linear) -> Linear:
-    (x, dx), (y, dy) = a, b
-    if op == "**":
-        by_power = np.where(dy != 0, x**y * np.log(x) * dy, 0.0)
-        return Linear(x**y, y * x ** (y - 1) * dx + by_power)
-    if op == "*":
-        return Linear(x * y, dx * y + x * dy)
-    if op == "/":
-        return Linear(x / y, (dx - x / y * dy) / y)
-    return Linear(x + y, dx + dy) if op == "+" else Linear(x - y, dx - dy)
+def estimate(pool: Pool, formula: Formula) -> FormulaEstimate:
+    """Estimate a formula that is no picture from all that has been pooled."""
+    with np.errstate(all="ignore"):
+        selection = select_groups(pool, formula)
+        analysis = Analysis(pool, selection.used)
+        result = analysis.estimate(formula)
+    result.unsettled[:] = selection.trouble
+    return FormulaEstimate(result, selection.warmup, analysis.has_pole)
+
+
+def select_groups(pool: Pool, formula: Formula) -> Selection:
+    """Return the groups that count for a formula: all but those of a long run's warm-up."""
+
+    def warmup_series(used: Mask) -> list[Floats]:
+        analysis = Analysis(pool, used)
+        return [statistic.warmup_series(analysis) for statistic in formula.statistics]
+
+    group_count = pool.groups.sketched if _uses_sketch(formula) else pool.groups.count
+    return pool.groups.select(warmup_series, group_count)
+
+
+def _uses_sketch(formula: Formula) -> bool:
+    return any(term.kind == SKETCH for term in formula.terms)
 
 
 class Analysis:
-    """Of the groups that are `used`."""
+    """The `Observations` that one formula's statistics read, and the estimate that they give."""
 
     def __init__(self, pool: Pool, used: Mask) -> None:
-        self.pool, self.layout, self.used = pool, pool.layout, used
-        self.rows = np.full(self.layout.policies, np.inf)  # with observations of all it has read
+        self._pool = pool
+        self._layout = pool.layout
         self._distributions: dict[str, list[Distribution | None]] = {}
-        self.poles = False
+        self.used = used
+        self.confidence = pool.layout.confidence
+        self.sequential = pool.layout.sequential
+        self.skewed = pool.layout.interval != "t"
+        self.independent_rows = pool.groups.independent
+        # By policy, the fewest rows with an observation in any term that has been read so far.
+        self._rows = np.full(pool.layout.policies, np.inf)
+        self.has_pole = False  # whether a divisor could not be told from zero
 
-    def distributions(self, statistic: Node) -> list[Distribution | None]:
-        (term,) = terms_of(statistic)
+    def sums(self, term: Term) -> PowerSums:
+        """Return the sums of a term, in as many groups as `used` has."""
+        sums = self._pool.sums[term.name]
+        self._rows = np.minimum(self._rows, sums.rows)
+        totals = sums.totals
+        group_count = len(self.used)
+        if totals.shape[2] > group_count:  # the formula has a sketch too, whose groups are fewer
+            padding = -totals.shape[2] % group_count
+            totals = np.pad(totals, [(0, 0), (0, 0), (0, padding)])
+            totals = totals.reshape(*totals.shape[:2], -1, group_count).sum(axis=2)
+        return PowerSums(sums.origin[:, None], *totals)
+
+    def distributions(self, term: Term) -> list[Distribution | None]:
+        """Return each policy's distribution of a term, if the used groups observed anything."""
         if term.name not in self._distributions:
-            every = [Distribution(x, self.used) if x else None for x in self.pool.sketches(term)]
-            each = self._distributions[term.name] = [x if x and x.total else None for x in every]
-            counts = [x.sketch.rows // self.layout.copies if x else 0 for x in each]
-            self.rows = np.minimum(self.rows, np.maximum(counts, [x is not None for x in each]))
+            distributions: list[Distribution | None] = []
+            row_counts = []
+            for sketch in self._pool.sketches(term):
+                distribution = Distribution(sketch, self.used) if sketch else None
+                if distribution and distribution.total:
+                    distributions.append(distribution)
+                    row_counts.append(max(distribution.sketch.rows // self._layout.copies, 1))
+                else:
+                    distributions.append(None)
+                    row_counts.append(0)
+            self._distributions[term.name] = distributions
+            self._rows = np.minimum(self._rows, row_counts)
         return self._distributions[term.name]
 
     def moments(self, influence: Floats, rows: Floats) -> Moments:
-        """Whose standard error is that of the statistic, for influences over (…, group)."""
-        groups = self.pool.groups
+        """Return a sample with the standard error that influences over (…, group) imply.
+
+        It has fewer degrees of freedom than there are `rows` with an observation.
+        """
+        groups = self._pool.groups
         units = groups.units(influence, self.used)
         sample = moments_of(units * units.shape[-1])
-        wider = groups.widening if self.layout.sequential else 1.0
+        widening = groups.widening if self.sequential else 1.0
         df = np.minimum(sample.df, rows - 1)
-        return replace(sample, variance=np.where(df > 0, sample.variance * wider, np.nan), df=df)
+        variance = np.where(df > 0, sample.variance * widening, np.nan)
+        return replace(sample, variance=variance, df=df)
 
-    def are_independent(self, x: Distribution) -> bool:
-        """Whether its observations are single numbers from independent replications."""
-        single = self.pool.groups.independent and self.layout.copies == 1
-        return single and x.total == x.sketch.rows and not x.sketch.weighted
+    def are_independent(self, distribution: Distribution) -> bool:
+        """Return whether its observations are single numbers from independent replications."""
+        if not self.independent_rows or self._layout.copies != 1:
+            return False
+        return distribution.total == distribution.sketch.rows and not distribution.sketch.weighted
 
-    def _moment(self, statistic: Node) -> Linear:
-        sums = self.pool.sums[terms_of(statistic)[0].name]
-        self.rows, totals = np.minimum(self.rows, sums.rows), sums.totals
-        if totals.shape[2] > len(self.used):
-            totals = np.pad(totals, [(0, 0), (0, 0), (0, -totals.shape[2] % len(self.used))])
-            totals = totals.reshape(*totals.shape[:2], -1, len(self.used)).sum(axis=2)
-        count, first, second = totals
-        n = count[:, self.used].sum(axis=1, keepdims=True)
-        shift = first[:, self.used].sum(axis=1, keepdims=True) / n
-        if statistic.op == "mean":
-            return Linear(sums.origin[:, None] + shift, (first - shift * count) / n)
-        squares = second - 2 * shift * first + shift * shift * count
-        variance = np.maximum(squares[:, self.used].sum(axis=1, keepdims=True) / n, 0)
-        squares = np.where(n > 2, squares, np.nan) if self.pool.groups.independent else squares
-        std = np.sqrt(variance * (n / (n - 1) if self.pool.groups.independent else 1))
-        return Linear(std, np.where(std > 0, (squares - variance * count) / (2 * n * std), 0 * std))
-
-    def ranks(self, x: Distribution, p: float, confidence: float) -> tuple[float, float]:
-        """The masses between which a quantile lies."""
-        least = (p * x.total,) * 2
-        if self.layout.sequential:
-            from scipy.special import ndtr
-
-            confidence = 2 * ndtr(_STRICTER * t_quantile(math.inf, 0.5 + confidence / 2)) - 1
-        if not x.sketch.weighted:  # no dependence is taken to narrow it to nothing
-            least = order_statistics(int(x.total), p, confidence)
-        if self.are_independent(x):
-            return least
-        value, ends = x.at(p * x.total), []
-        # On an atom, the share below it bounds one end, and the share up to it the other.
-        for side in dict.fromkeys(
-            [np.nextafter(value, -np.inf) if x.is_atom(value) else value, value]
-        ):
-            sample = self.moments(x.upto(side)[1], np.array(x.sketch.rows))
-            ends.append(arms(sample, confidence, skewed=self.layout.interval != "t"))
-        low, high = float(p - ends[0][1]) * x.total, float(p + ends[-1][0]) * x.total
-        if least[0] <= 0 or low == p * x.total:
-            low = min(low, least[0])
-        if least[1] > x.total or high == p * x.total:
-            high = max(high, least[1])
-        return (0 if low != low else low), (math.inf if high != high else high)
-
-    def quantile(self, x: Distribution, p: float, confidence: float) -> tuple[float, float, float]:
-        """Its value, and its interval."""
-        value, (low, high) = x.at(p * x.total), self.ranks(x, p, confidence)
-        least, most = x.blur(value)
-        return value, min(x.at(low), least), max(x.at(high), most)
-
-    def _tail(self, statistic: Node, x: Distribution | None, scaled: bool) -> tuple[float, Floats]:
-        if x is None:
-            return math.nan, np.full(len(self.used), np.nan)
-        p = statistic.value.get("p", 0.5)
-        value = x.at(p * x.total)
-        if statistic.op == "cvar":
-            excess, influence = x.influence(x.excess(value))
-            bounded = self.ranks(x, p, self.layout.confidence)[1] <= x.total or not scaled
-            if self.layout.sequential and not self.are_independent(x):
-                influence = influence * _STRICTER**2  # a few long excursions make up the tail
-            return value + excess / (1 - p), influence / (1 - p) if bounded else influence * np.inf
-        share, influence = x.upto(value)
-        if x.is_atom(value):  # the quantile is likelier to leave it on the nearer side
-            under, other = x.upto(np.nextafter(value, -np.inf))
-            influence = other if under and (p - under < share - p or share == 1) else influence
-        if not scaled:
-            return value, influence
-        sample, slope = self.moments(influence, np.array(x.sketch.rows)), 0.0
-        # The slope of the quantile function is steadier over a wider interval, if there is one.
-        for confidence in (self.layout.confidence, max(self.layout.confidence, 0.999)):
-            _, lower, upper = self.quantile(x, p, confidence)
-            if upper == lower or (slope and upper - lower == math.inf):
-                break
-            reach = t_quantile(max(float(sample.df), 1), 0.5 + confidence / 2) * sample.stderr
-            slope = float((upper - lower) / 2 / reach)
-        return value, -influence * slope * (_STRICTER if self.layout.sequential else 1)
-
-    def statistic(self, node: Node, *, scaled: bool = True) -> Linear:
-        """Unless it is `scaled`, a quantile's influence is that of the share below it."""
-        if node.op in ("mean", "std"):
-            return self._moment(node)
-        each = [self._tail(node, x, scaled) for x in self.distributions(node)]
-        return Linear(np.array([[value] for value, _ in each]), np.array([x for _, x in each]))
-
-    def _linear(self, node: Node) -> Linear:
-        if node.op in STATISTICS:
-            return self.statistic(node)
-        if node.op == "constant":
-            return Linear(np.array(node.value), np.zeros(1))
-        a, *others = map(self._linear, node.args)
-        if node.op == "negative":
-            return Linear(-a.value, -a.influence)
-        b = others[0]
-        if node.op == "/" or (node.op == "**" and (b.value < 0).any()):
-            divisor = b if node.op == "/" else a
-            self.poles |= bool((divisor.value == 0).any())
-            if divisor.influence.ndim > 1:
-                sample = self.moments(divisor.influence, self.rows)
-                reach = arms(sample, self.layout.confidence, skewed=False)[0]
-                self.poles |= bool((np.abs(divisor.value[:, 0]) <= reach).any())
-        return _combined(node.op, a, b)
+    def rows_by_column(self) -> Floats:
+        """Return the rows that observed all that has been read: by policy, then by difference."""
+        of_differences = np.minimum(self._rows[1:], self._rows[0])
+        return np.concatenate([self._rows, of_differences])
 
     def estimate(self, formula: Formula) -> Estimate:
-        layout, root, (value, influence) = self.layout, formula.root, self._linear(formula.root)
-        policies, value = layout.policies, np.where(np.isfinite(value), value, np.nan)[:, 0]
-        rows = np.concatenate([self.rows, np.minimum(self.rows[1:], self.rows[0])])
-        sample = self.moments(with_differences(influence), rows)
-        unbounded = (
-            (~np.isfinite(influence)).any(axis=1)
-            & any(x.kind == SKETCH for x in formula.terms)
-            & (value == value)
-            & (self.rows > 1)
+        """Return a formula's estimate over (column,)."""
+        linear = self._linearize(formula.root)
+        value = np.where(np.isfinite(linear.value), linear.value, np.nan)[:, 0]
+        rows = self.rows_by_column()
+        sample = self.moments(with_differences(linear.influence), rows)
+        size = np.abs(value)
+        scale = np.concatenate([size, size[1:] + size[0]])
+        sample.variance[sample.stderr <= _ROUNDING * scale] = 0.0
+
+        below, above = arms(sample[:, None], self._layout.levels, skewed=self.skewed)
+        unbounded = self._unbounded(formula, value, linear.influence)
+        intervals = Intervals(
+            value=with_differences(value),
+            below=np.where(unbounded, np.inf, below[:, 0]),
+            above=np.where(unbounded, np.inf, above[:, 0]),
+            stderr=np.where(unbounded, np.inf, sample.stderr),
+            policies=self._layout.policies,
         )
-        unbounded = np.concatenate([unbounded, unbounded[1:] | unbounded[0]])
-        scale = np.concatenate([np.abs(value), np.abs(value[1:]) + abs(value[0])])
-        sample.variance[sample.stderr <= 1e-14 * scale] = 0.0  # only rounding
-        below, above = (
-            np.where(unbounded, np.inf, each[:, 0])
-            for each in arms(sample[:, None], layout.levels, skewed=layout.interval != "t")
+        if isinstance(formula.root, Statistic):
+            formula.root.refine(intervals, self)
+
+        n = rows if self.independent_rows else np.where(rows > 0, sample.n, 0)
+        variance = intervals.stderr**2 * np.maximum(n, 1)
+        plain = self._plain_variance(variance, sample, n)
+        can_be_exact = all(statistic.can_be_exact for statistic in formula.statistics)
+        exact = (variance == 0) & can_be_exact
+        plain[exact & (plain == 0)] = np.nan
+        return Estimate(
+            n=n,
+            value=intervals.value,
+            below=intervals.below,
+            above=intervals.above,
+            variance=variance,
+            plain=plain,
+            skewness=0 * n,
+            unsettled=0 * n,
+            exact=exact.astype(float),
         )
-        stderr, value = np.where(unbounded, np.inf, sample.stderr), with_differences(value)
-        if root.op == "quantile":
-            own = self.distributions(root)
-            for i, x in enumerate(own):
-                if x is not None:
-                    _, lower, upper = self.quantile(x, root.value["p"], layout.confidence)
-                    below[i], above[i] = value[i] - lower, upper - value[i]
-                    z = t_quantile(math.inf, 0.5 + layout.confidence / 2)
-                    stderr[i] = (upper - lower) / 2 / z
-            if all(x and x.whole for x in own):
-                below, above = np.ceil(below - 1e-9) + 0.0, np.ceil(above - 1e-9) + 0.0
-        elif root.op == "mean" and root.args[0].op in CONDITIONS:
-            below[:policies] = np.minimum(below, value)[:policies]
-            above[:policies] = np.minimum(above, 1 - value)[:policies]
-        n = rows if self.pool.groups.independent else np.where(rows > 0, sample.n, 0)
-        variance = stderr**2 * np.maximum(n, 1)
-        alone = sample.stderr[:policies] ** 2
-        plain = np.concatenate([variance[:policies], (alone[1:] + alone[0]) * n[policies:]])
-        if layout.copies > 1 and self.pool.groups.independent:  # what single rows give is unknown
-            plain[:] = np.nan
-        on_atoms = all(each.op == "quantile" for each in formula.statistics) & (variance == 0)
-        plain[on_atoms & (plain == 0)] = np.nan
-        return Estimate(n, value, below, above, variance, plain, 0 * n, 0 * n, 1.0 * on_atoms)
 
+    def _linearize(self, node: Node) -> Linear:
+        """Return the value and the influences of a statistic, or of arithmetic on statistics."""
+        if isinstance(node, Statistic):
+            return node.linearize(self)
+        if isinstance(node, Constant):
+            return Linear.constant(float(node.value))
+        assert isinstance(node, Arithmetic)  # nothing else may stand between statistics
+        operands = [self._linearize(arg) for arg in node.args]
+        divisor = node.divisor(operands)
+        if divisor is not None and self._may_be_zero(divisor):
+            self.has_pole = True
+        return node.combine(operands)
 
-def analysis_of(pool: Pool, formula: Formula) -> tuple[Analysis, int, int]:
-    """With the warm-up that is deleted, and any trouble."""
+    def _may_be_zero(self, linear: Linear) -> bool:
+        """Return whether any policy's interval holds zero."""
+        if (linear.value == 0).any():
+            return True
+        is_constant = linear.influence.ndim == 1
+        if is_constant:
+            return False
+        sample = self.moments(linear.influence, self._rows)
+        half_width, _ = arms(sample, self.confidence, skewed=False)
+        return bool((np.abs(linear.value[:, 0]) <= half_width).any())
 
-    def influences(used: Mask) -> list[Floats]:
-        rough = Analysis(pool, used)
-        return [rough.statistic(each, scaled=False).influence for each in formula.statistics]
+    def _unbounded(self, formula: Formula, value: Floats, influence: Floats) -> Mask:
+        """Return the columns that have a value but no bounds, as when a tail has too few values."""
+        by_policy = np.zeros(len(value), dtype=bool)
+        if _uses_sketch(formula):
+            has_value = ~np.isnan(value) & (self._rows > 1)
+            by_policy = has_value & ~np.isfinite(influence).all(axis=1)
+        return np.concatenate([by_policy, by_policy[1:] | by_policy[0]])
 
-    sketched = any(term.kind == SKETCH for term in formula.terms)
-    count = pool.groups.sketched if sketched else pool.groups.count
-    used, warmup, trouble = pool.groups.select(influences, count)
-    return Analysis(pool, used), warmup, trouble
-
-
-def estimate(pool: Pool, formula: Formula) -> Found:
-    with np.errstate(all="ignore"):
-        analysis, warmup, trouble = analysis_of(pool, formula)
-        found = analysis.estimate(formula)
-    found.unsettled[:] = trouble
-    return Found(found, warmup, analysis.poles)
+    def _plain_variance(self, variance: Floats, sample: Moments, n: Floats) -> Floats:
+        """Return the variance that each column would have without variance reduction."""
+        if self._layout.copies > 1 and self.independent_rows:  # what single rows give is unknown
+            return np.full(len(variance), np.nan)
+        policies = self._layout.policies
+        squared_error = sample.stderr[:policies] ** 2
+        of_differences = (squared_error[1:] + squared_error[0]) * n[policies:]
+        return np.concatenate([variance[:policies], of_differences])

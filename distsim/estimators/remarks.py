@@ -8,60 +8,111 @@ from collections.abc import Sequence
 import numpy as np
 
 from distsim.estimators.findings import Findings
-from distsim.estimators.influence import Found
+from distsim.estimators.influence import FormulaEstimate
 from distsim.expressions.formulas import Formula
+from distsim.expressions.statistics.curve import Curve
 
-_FEW = 30
+_FEW_ROWS = 30
+_ROUNDING = 1e-9
 
 
-def add(findings: Findings, label: str, formula: Formula, found: Sequence[Found | None]) -> None:
-    place, own, told = findings.names.index(label), findings.own, ~findings.spared
+def add(
+    findings: Findings, label: str, formula: Formula, by_point: Sequence[FormulaEstimate | None]
+) -> None:
+    """Add a formula's warm-up and its warnings, given its estimate at each point that has one."""
     if "warmup" in findings.more and findings.sampler.continues:
-        findings.more["warmup"][place] = [each.warmup if each else 0 for each in found]
-    if (poles := np.array([bool(each and each.poles) for each in found]) & told).any():
-        findings.doubtful[place, :, poles] = True
+        warmups = [estimate.warmup if estimate else 0 for estimate in by_point]
+        findings.more["warmup"][findings.names.index(label)] = warmups
+    _warn_of_poles(findings, label, by_point)
+    needs_many_rows = any(statistic.needs_many_rows for statistic in formula.statistics)
+    if needs_many_rows and findings.sampler.replicates:
+        _warn_of_few_rows(findings, label)
+    _warn_of_missing_bounds(findings, label, formula)
+
+
+def _warn_of_poles(
+    findings: Findings, label: str, by_point: Sequence[FormulaEstimate | None]
+) -> None:
+    """Warn where a formula divides by something that may be zero, and mark it as doubtful."""
+    has_pole = np.array([estimate is not None and estimate.has_pole for estimate in by_point])
+    points = has_pole & ~findings.spared
+    if points.any():
+        findings.doubtful[findings.names.index(label), :, points] = True
         findings.warnings.append(
-            f'"{label}"{findings.where(poles)} divides by something whose interval holds zero, so '
+            f'"{label}"{findings.where(points)} divides by something whose interval holds zero, so '
             "it may be of any size, and its own interval cannot be trusted."
         )
-    shaky = any(each.op in ("std", "cvar") for each in formula.statistics)
-    few = (own.variance[place] > 0) & (own.n[place] < _FEW) & np.isfinite(own.above[place]) & told
-    if shaky and findings.sampler.replicates and few.any():
+
+
+def _warn_of_few_rows(findings: Findings, label: str) -> None:
+    estimate = findings.own[findings.names.index(label)]
+    has_interval = (estimate.variance > 0) & np.isfinite(estimate.above)
+    few = has_interval & (estimate.n < _FEW_ROWS) & ~findings.spared
+    if few.any():
         findings.warnings.append(
-            f'The interval of "{label}"{findings.where(few.any(axis=0))} rests on under {_FEW} '
-            "replications, and is likely too narrow. Run more."
+            f'The interval of "{label}"{findings.where(few.any(axis=0))} rests on under '
+            f"{_FEW_ROWS} replications, and is likely too narrow. Run more."
         )
-    sides = {"lower": np.isinf(own.below[place]) & told, "upper": np.isinf(own.above[place]) & told}
-    if (unbounded := (sides["lower"] | sides["upper"]).any(axis=0)).any():
-        findings.doubtful[place, :, unbounded] = True
-        p = min(
-            (min(p, 1 - p) for each in formula.statistics if (p := each.value.get("p"))),
-            default=0.5,
-        )
-        least = math.ceil(math.log((1 - findings.layout.confidence) / 2) / math.log1p(-p))
-        findings.warnings.append(
-            f'"{label}"{findings.where(unbounded)} has no '
-            f"{' or '.join(side for side, mask in sides.items() if mask.any())} bound: too few "
-            f"observations lie beyond it. That takes at least {least:,} independent ones."
-        )
+
+
+def _warn_of_missing_bounds(findings: Findings, label: str, formula: Formula) -> None:
+    """Warn where an interval reaches to infinity, and mark it as doubtful."""
+    metric = findings.names.index(label)
+    no_lower = np.isinf(findings.own.below[metric]) & ~findings.spared
+    no_upper = np.isinf(findings.own.above[metric]) & ~findings.spared
+    points = (no_lower | no_upper).any(axis=0)
+    if not points.any():
+        return
+    findings.doubtful[metric, :, points] = True
+    sides = []
+    if no_lower.any():
+        sides.append("lower")
+    if no_upper.any():
+        sides.append("upper")
+    needed = _observations_needed(formula, findings.layout.confidence)
+    findings.warnings.append(
+        f'"{label}"{findings.where(points)} has no {" or ".join(sides)} bound: too few '
+        f"observations lie beyond it. That takes at least {needed:,} independent ones."
+    )
+
+
+def _observations_needed(formula: Formula, confidence: float) -> int:
+    """Return how many independent observations put one in the formula's thinnest tail."""
+    shares = [statistic.tail_share for statistic in formula.statistics]
+    thinnest = min((share for share in shares if share is not None), default=0.5)
+    return math.ceil(math.log((1 - confidence) / 2) / math.log1p(-thinnest))
 
 
 def add_for_picture(findings: Findings, label: str, formula: Formula) -> None:
-    arrays, policies = findings.curves[label], findings.layout.policies
-    n, shares = arrays["n"][:, :policies], arrays["estimate"][:, :policies]
-    if formula.root.op == "histogram":
-        if (outside := 1 - shares.sum(axis=2))[outside > 1e-9].size:
-            findings.notes.append(
-                f"Up to {np.nanmax(outside):.2%} of the observations lie outside the bins of "
-                f'"{label}". An edge may be inf.'
-            )
-    elif (short := ((n > 0) & (n < n.max(axis=2, keepdims=True))).any(axis=(1, 2))).any():
-        remedy = (
-            "Give the others a value there."
-            if "after" in formula.root.value
-            else 'If they have ended, after="last" or after=0 in the curve says what follows.'
+    """Say what a curve or a histogram leaves out."""
+    if isinstance(formula.root, Curve):
+        _warn_of_short_rows(findings, label, formula.root)
+    else:
+        _note_values_outside_bins(findings, label)
+
+
+def _note_values_outside_bins(findings: Findings, label: str) -> None:
+    shares = findings.curves[label]["estimate"][:, : findings.layout.policies]
+    outside = 1 - shares.sum(axis=2)
+    if (outside > _ROUNDING).any():
+        findings.notes.append(
+            f"Up to {np.nanmax(outside):.2%} of the observations lie outside the bins of "
+            f'"{label}". An edge may be inf.'
         )
-        findings.warnings.append(
-            f'Some replications of "{label}"{findings.where(short)} end early or have gaps. '
-            f"They are left out at those positions, which biases the curve there. {remedy}"
-        )
+
+
+def _warn_of_short_rows(findings: Findings, label: str, curve: Curve) -> None:
+    """Warn where some positions of a curve have fewer replications than others."""
+    n = findings.curves[label]["n"][:, : findings.layout.policies]
+    incomplete = (n > 0) & (n < n.max(axis=2, keepdims=True))
+    points = incomplete.any(axis=(1, 2))
+    if not points.any():
+        return
+    if curve.after is None:
+        remedy = 'If they have ended, after="last" or after=0 in the curve says what follows.'
+    else:
+        remedy = "Give the others a value there."
+    findings.warnings.append(
+        f'Some replications of "{label}"{findings.where(points)} end early or have gaps. '
+        f"They are left out at those positions, which biases the curve there. {remedy}"
+    )

@@ -6,112 +6,115 @@ import functools
 import re
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 from distsim.expressions import syntax
-from distsim.expressions.syntax import PICTURES, REDUCTIONS, STATISTICS, Node
-from distsim.marks import HIDDEN
+from distsim.expressions.functions import FUNCTIONS
+from distsim.expressions.nodes import Constant, Name, Node
+from distsim.expressions.operators import Arithmetic
+from distsim.expressions.places import Place
+from distsim.expressions.statistics.mean import Mean
+from distsim.expressions.statistics.statistic import Picture, Statistic
+from distsim.expressions.terms import Term
 
-SUM, SQUARES, SKETCH, CURVE = "sum", "squares", "sketch", "curve"
-COUNT = "count"  # goes with a sum, where that is of an array
-_NEEDS = {"mean": [SUM], "std": [SUM, SQUARES], "quantile": [SKETCH], "cvar": [SKETCH]}
-_BETWEEN = *syntax.ARITHMETIC.values(), "negative"
-_CALL = re.compile(rf"(?<![\w.])({'|'.join(syntax.FUNCTIONS)})\s*\(")
-
-
-class Term(NamedTuple):
-    """A hidden column of the rows, or a part of their bulk."""
-
-    kind: str
-    node: Node
-
-    @property
-    def name(self) -> str:
-        return f"{HIDDEN}{self.kind} of {self.node.key}"
-
-
-def terms_of(statistic: Node) -> list[Term]:
-    (x,), options = statistic.args, statistic.value
-    if statistic.op == "curve":
-        return [Term(CURVE, statistic)]
-    if statistic.op == "histogram":
-        return [Term(SKETCH, x.under("bin", options) if options else x)]
-    return [Term(kind, x) for kind in _NEEDS[statistic.op]]
-
-
-def _statistics(node: Node) -> list[Node]:
-    return [each for each in node.walk() if each.op in (*STATISTICS, *PICTURES)]
-
-
-def _averaged(node: Node) -> Node:
-    """With a mean around whatever stands outside a statistic."""
-    if not node.names:
-        for each in node.walk():
-            if isinstance(each.value, str) or each.op not in (*_BETWEEN, "constant"):
-                raise each.error("this needs the name of an output.")
-        return node
-    if not (found := _statistics(node)):
-        return node.under("mean", {})
-    if found[0] is node:
-        if len(found) > 1:
-            raise found[1].error(
-                "a statistic cannot stand inside another. For one number from each replication's "
-                "array use sum, count, min or max: its mean is sum(x) / count(x)."
-            )
-        return node
-    if node.op not in _BETWEEN:
-        raise node.error("only + - * / and ** can stand between statistics.")
-    return replace(node, args=tuple(map(_averaged, node.args)))
+_NEEDS_A_NAME = "this needs the name of an output."
 
 
 @dataclass(frozen=True)
 class Formula:
+    """An entry of `metrics`, whose `root` is a statistic, or arithmetic on statistics."""
+
     text: str
     root: Node
 
     @functools.cached_property
-    def statistics(self) -> list[Node]:
-        return _statistics(self.root)
+    def statistics(self) -> list[Statistic]:
+        return _statistics_in(self.root)
 
     @functools.cached_property
     def terms(self) -> list[Term]:
-        return [term for each in self.statistics for term in terms_of(each)]
+        """All that its statistics need to be kept of each row."""
+        terms = []
+        for statistic in self.statistics:
+            terms += statistic.terms()
+        return terms
 
     @property
     def is_mean(self) -> bool:
-        return self.root.op == "mean"
+        return isinstance(self.root, Mean)
 
     @property
     def is_picture(self) -> bool:
-        return self.root.op in PICTURES
+        return isinstance(self.root, Picture)
 
     def is_returned(self, names: Container[str]) -> bool:
-        """A name that the model returns wins over reading it as an expression."""
+        """Return whether its whole text is among the model's outputs, and is more than a name.
+
+        Such an output wins over reading the text as an expression.
+        """
         return self.text in names and self.text not in self.root.names
 
     def compared_with_text(self) -> Iterator[str]:
+        """Yield the names of the outputs that it compares with a string."""
         for node in self.root.walk():
-            if any(x.op == "constant" and isinstance(x.value, str) for x in node.args):
-                yield from (x.value for x in node.args if x.op == "name")
+            if any(_is_string(arg) for arg in node.args):
+                yield from (arg.name for arg in node.args if isinstance(arg, Name))
 
     def by_replication(self) -> Iterator[Node]:
-        """Its parts that have no meaning in a run without end."""
-        return (each for each in self.root.walk() if each.op in (*REDUCTIONS, "curve"))
+        """Return its parts that have no meaning in a run without end."""
+        return (node for node in self.root.walk() if node.needs_whole_row)
 
 
 def looks_like_one(text: str) -> bool:
-    """Whether it calls one of the functions."""
-    return bool(_CALL.search(text))
+    """Return whether a text looks like an expression, in that it calls one of the functions."""
+    any_function = "|".join(FUNCTIONS)
+    return bool(re.search(rf"(?<![\w.])({any_function})\s*\(", text))
 
 
 @functools.lru_cache(1024)
 def formula(text: str, literal: bool = False) -> Formula:
-    """A `literal` text is the name of an output, whatever it looks like."""
-    tree = Node("name", (), text, text, 0, len(text)) if literal else syntax.parse(text)
+    """Read an entry of `metrics`. A `literal` text is an output's name, whatever it looks like."""
+    tree = Name(Place(text, 0, len(text)), name=text) if literal else syntax.parse(text)
     if not tree.names:
-        raise tree.error("this needs the name of an output.")
-    found = Formula(text, _averaged(tree))
-    for each in found.statistics:
-        if each.op in PICTURES and each is not found.root:
-            raise each.error(f"a {each.op} must stand alone. Do the arithmetic inside it.")
-    return found
+        raise tree.error(_NEEDS_A_NAME)
+    root = _with_implied_means(tree)
+    for statistic in _statistics_in(root):
+        if isinstance(statistic, Picture) and statistic is not root:
+            raise statistic.error(
+                f"a {statistic.symbol} must stand alone. Do the arithmetic inside it."
+            )
+    return Formula(text, root)
+
+
+def _statistics_in(tree: Node) -> list[Statistic]:
+    return [node for node in tree.walk() if isinstance(node, Statistic)]
+
+
+def _is_string(node: Node) -> bool:
+    return isinstance(node, Constant) and isinstance(node.value, str)
+
+
+def _with_implied_means(node: Node) -> Node:
+    """Return the tree with a mean around whatever uses an output outside a statistic."""
+    if not node.names:
+        _require_plain_arithmetic(node)
+        return node
+    statistics = _statistics_in(node)
+    if not statistics:
+        return Mean(node.place, (node,))
+    if isinstance(node, Statistic):
+        if len(statistics) > 1:
+            raise statistics[1].error(
+                "a statistic cannot stand inside another. For one number from each replication's "
+                "array use sum, count, min or max: its mean is sum(x) / count(x)."
+            )
+        return node
+    if not isinstance(node, Arithmetic):
+        raise node.error("only + - * / and ** can stand between statistics.")
+    return replace(node, args=tuple(_with_implied_means(arg) for arg in node.args))
+
+
+def _require_plain_arithmetic(tree: Node) -> None:
+    """Raise an error unless a tree, which names no output, is arithmetic on numbers."""
+    for node in tree.walk():
+        if _is_string(node) or not isinstance(node, Arithmetic | Constant):
+            raise node.error(_NEEDS_A_NAME)

@@ -13,18 +13,20 @@ import numpy as np
 from distsim import marks
 from distsim.arrays import Floats, Integers
 from distsim.errors import DistsimError, InputError
-from distsim.expressions.formulas import COUNT, CURVE, SKETCH, SQUARES, SUM, Formula, Term
-from distsim.expressions.syntax import REDUCTIONS
-from distsim.expressions.tables import KEPT, Table, curve
-from distsim.expressions.values import Evaluator, Ragged, Value, flat
+from distsim.expressions.formulas import Formula
+from distsim.expressions.nodes import Evaluator, Name, Node
+from distsim.expressions.statistics.curve import Curve
+from distsim.expressions.sums import pooled_columns, sum_columns
+from distsim.expressions.tables import KEPT, Table
+from distsim.expressions.terms import COUNT, SKETCH, SUM, Term
+from distsim.expressions.values import Ragged, Value, flat, is_observed
 from distsim.rows import Bulk, Failure, Rows
 from distsim.stats.sketch import Sketch
 
 GROUPS = 128  # of independent rows, by which a sketch tells its own error
-_FINITE = (
-    "If it divides by zero, select the other cases, as in (a / b)[b > 0].",
-    "Return NaN where nothing was observed.",
-)
+_MOST_WAITING_CELLS = 50_000  # of sketches, beyond as many as have been joined already
+
+TermValues = list[tuple[Term, Value | Table]]  # terms, each with its values in some rows
 
 
 class Batch(NamedTuple):
@@ -35,13 +37,16 @@ class Batch(NamedTuple):
     tables: Mapping[str, Table] = {}
 
     def cut(self, start: int, stop: int) -> Batch:
+        """Return the rows `start:stop`, counted from its first."""
         if stop - start == self.rows:
             return self
-        arrays = {
-            name: x.rows(start, stop) if isinstance(x, Ragged) else x[start:stop]
-            for name, x in self.arrays.items()
-        }
-        tables = {name: each.cut(start, stop, self.rows) for name, each in self.tables.items()}
+        arrays: dict[str, Value] = {}
+        for name, value in self.arrays.items():
+            if isinstance(value, Ragged):
+                arrays[name] = value.rows(start, stop)
+            else:
+                arrays[name] = value[start:stop]
+        tables = {name: table.cut(start, stop, self.rows) for name, table in self.tables.items()}
         return Batch(stop - start, arrays, tables)
 
 
@@ -51,17 +56,25 @@ class Counter:
     def __init__(self) -> None:
         self._parts: list[Sketch] = []
 
-    def add(self, x: Ragged, groups: Integers) -> None:
-        self._keep(Sketch.of(x.values, np.repeat(groups, x.counts), x.weights, 0))
+    def add(self, arrays: Ragged, groups: Integers) -> None:
+        """Count the values of some rows, given each row's group."""
+        group_of_value = np.repeat(groups, arrays.counts)
+        self._keep(Sketch.of(arrays.values, group_of_value, arrays.weights, 0))
 
-    def _keep(self, part: Sketch) -> None:
-        self._parts.append(part)
-        if sum(len(each.count) for each in self._parts[1:]) > 50_000 + len(self._parts[0].count):
+    def _keep(self, sketch: Sketch) -> None:
+        """Keep a sketch. Joining is costly, so it waits until many have come."""
+        self._parts.append(sketch)
+        waiting = sum(len(part.count) for part in self._parts[1:])
+        if waiting > _MOST_WAITING_CELLS + len(self._parts[0].count):
             self._parts = [Sketch.joined(self._parts)]
 
     def take(self) -> Sketch:
-        parts, self._parts = self._parts, []
-        return Sketch.joined(parts) if parts else Sketch.of(np.empty(0), np.empty(0, int), None, 0)
+        """Return the sketch of all that was added, and start again."""
+        parts = self._parts
+        self._parts = []
+        if not parts:
+            return Sketch.of(np.empty(0), np.empty(0, int), None, 0)
+        return Sketch.joined(parts)
 
 
 @dataclass(frozen=True)
@@ -69,7 +82,7 @@ class Reducer:
     """What a study wants of its rows, beyond the numbers that the model returns."""
 
     formulas: Sequence[Formula] = ()
-    keep: Sequence[str] | bool = ()
+    keep: Sequence[str] | bool = ()  # the outputs that are kept whole, or True for all
     # By sweep point, the rows that no sketch may straddle, as the rule looks there.
     cuts: Sequence[Integers] = field(default=(), repr=False)
     period: int = GROUPS  # a row's group is its index modulo this
@@ -77,245 +90,309 @@ class Reducer:
     @cached_property
     def names(self) -> list[str]:
         """The outputs that the formulas use."""
-        return list({name: None for each in self.formulas for name in each.root.names})
+        names: dict[str, Name] = {}
+        for formula in self.formulas:
+            names |= formula.root.names
+        return list(names)
 
     def keeps(self, name: str) -> bool:
-        return self.keep is True or name in (self.keep or ())
+        """Return whether an output is to be kept whole."""
+        if isinstance(self.keep, bool):
+            return self.keep
+        return bool(self.keep) and name in self.keep
 
     def terms(self, returned: Sequence[str]) -> dict[str, Term]:
-        own = (each for each in self.formulas if not each.is_returned(returned))
-        return {term.name: term for each in own for term in each.terms}
+        """Return the terms by name, but for those of formulas whose value the model `returned`."""
+        terms = {}
+        for formula in self.formulas:
+            if not formula.is_returned(returned):
+                for term in formula.terms:
+                    terms[term.name] = term
+        return terms
 
     @cached_property
     def streams(self) -> bool:
         """Whether a row can be taken piece by piece."""
-        nodes = (node for each in self.formulas for node in each.root.walk())
-        return not self.keep and all(node.op not in (*REDUCTIONS, "curve") for node in nodes)
+        if self.keep:
+            return False
+        return not any(_needs_whole_row(formula.root) for formula in self.formulas)
 
     def lacks(self, rows: Rows) -> list[Term]:
-        return [t for k, t in self.terms(rows.names).items() if k not in (*rows.names, *rows.bulk)]
+        """Return the terms that the rows do not have yet."""
+        present = {*rows.names, *rows.bulk}
+        return [term for name, term in self.terms(rows.names).items() if name not in present]
 
     def serves(self, rows: Rows) -> bool:
-        """Whether rows of another study have all that is wanted, or numbers that give it."""
+        """Return whether rows of another study have all that is wanted, or numbers that give it."""
         if len(rows.failures) == rows.stop - rows.start:
             return True
-        kept = [""] if self.keep is True else self.keep or ()
-        return all(KEPT + name in rows.bulk for name in kept) and all(
-            _is_summed(term, rows) or _is_of_numbers(term, rows) for term in self.lacks(rows)
+        if self.keep:
+            # Rows that kept everything say so by a table with no name.
+            kept = [""] if self.keep is True else self.keep
+            if any(KEPT + name not in rows.bulk for name in kept):
+                return False
+        return all(
+            _summed_output(term, rows) is not None or _follows_from_numbers(term, rows)
+            for term in self.lacks(rows)
         )
 
 
-def _is_of_numbers(term: Term, rows: Rows) -> bool:
-    single = all(k in rows.names and marks.WEIGHT + k not in rows.names for k in term.node.names)
-    return single and not any(each.op in (*REDUCTIONS, "curve") for each in term.node.walk())
+def _needs_whole_row(tree: Node) -> bool:
+    return any(node.needs_whole_row for node in tree.walk())
 
 
-def _is_summed(term: Term, rows: Rows) -> bool:
-    """Whether it is a metric that a long run adds up anyway."""
-    plain = term.kind == SUM and term.node.op == "name"
-    return plain and marks.WEIGHT + term.node.value in rows.names
+def _follows_from_numbers(term: Term, rows: Rows) -> bool:
+    """Return whether a term can be computed from the rows' single numbers, without any array."""
+    for name in term.node.names:
+        if name not in rows.names or marks.WEIGHT + name in rows.names:
+            return False
+    return not _needs_whole_row(term.node)
 
 
-def _sums(term: Term, x: Value) -> dict[str, Floats]:
-    if not isinstance(x, Ragged):
-        return {term.name: x if term.kind == SUM else 0 * x}
-    weights, count = 1.0, x.counts.astype(float)
-    if x.weights is not None:
-        weights, count = x.weights, x.reduced(np.add, x.weights, 0)  # type: ignore[assignment]
-    total = x.reduced(np.add, x.values if x.weights is None else x.values * weights, 0)
-    if term.kind == SUM:
-        return {term.name: total, term._replace(kind=COUNT).name: count}
-    with np.errstate(all="ignore"):
-        off = x.values - np.repeat(total / count, x.counts)
-    return {term.name: x.reduced(np.add, off * off * weights, 0)}
+def _summed_output(term: Term, rows: Rows) -> str | None:
+    """Return an output's name if the term is only its sum, which a long run adds up anyway."""
+    node = term.node
+    if term.kind == SUM and isinstance(node, Name) and marks.WEIGHT + node.name in rows.names:
+        return node.name
+    return None
 
 
-def _pooled(terms: Iterable[Term], pieces: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
-    """The columns of one row, from those of its pieces."""
-    columns = dict(pieces[0])
+def _evaluate_terms(terms: Iterable[Term], rows: Rows, batch: Batch) -> TermValues:
+    """Return the values of the terms in some rows, whose arrays are in the batch."""
+    numbers = dict(zip(rows.names, rows.values, strict=True))
+    evaluator = Evaluator({**numbers, **batch.arrays}, rows.stop - rows.start)
+    term_values: TermValues = []
     for term in terms:
-        names = [term._replace(kind=kind).name for kind in (SUM, COUNT, SQUARES)]
-        if names[1] in columns and term.kind in (SUM, SQUARES):
-            total, count = (np.hstack([each[name] for each in pieces]) for name in names[:2])
-            columns[names[0]], columns[names[1]] = total.sum()[None], count.sum()[None]
-            if term.kind == SQUARES:
-                with np.errstate(all="ignore"):
-                    between = np.nansum(count * (total / count - total.sum() / count.sum()) ** 2)
-                columns[names[2]] = sum(each[names[2]] for each in pieces) + between
-    return columns
+        summed = _summed_output(term, rows)
+        if summed is not None:
+            term_values.append((term, numbers[summed]))
+            term_values.append((Term(COUNT, term.node), numbers[marks.WEIGHT + summed]))
+            continue
+        for name, node in term.node.names.items():
+            if marks.WEIGHT + name in numbers and name not in batch.arrays:
+                raise node.error(f'only the mean of "{name}" is known, not its single values.')
+        term_values.append((term, _observations(term.node, evaluator)))
+    return term_values
 
 
-_NOTHING = Reducer()
+def _observations(node: Node, evaluator: Evaluator) -> Value | Table:
+    """Return a curve's table, or any other node's values, less an array's missing ones."""
+    evaluated = node.argument if isinstance(node, Curve) else node
+    value = evaluator.numbers(evaluated)
+    all_finite = np.isfinite(flat(value)).all()  # for speed, the usual case takes one pass
+    if not all_finite and np.isinf(flat(value)).any():
+        raise _infinite(evaluated)
+    if isinstance(node, Curve):
+        return node.table(value)
+    if isinstance(value, Ragged) and (not all_finite or value.weights is not None):
+        return value.observed()
+    return value
+
+
+def _infinite(node: Node) -> OverflowError:
+    """Return the error for a node that has an infinite value. It fails only that row."""
+    if isinstance(node, Name):
+        remedy = "Return NaN where nothing was observed."
+    else:
+        remedy = "If it divides by zero, select the other cases, as in (a / b)[b > 0]."
+    return OverflowError(f'"{node.source}" is infinite. {remedy}')
+
+
+def _with_terms(rows: Rows, term_values: TermValues, batch: Batch) -> Rows:
+    """Return the rows with their sums as further columns, and their tables as bulk."""
+    columns: dict[str, Floats] = {}
+    bulk: dict[str, Bulk] = dict(rows.bulk)
+    for name, table in batch.tables.items():
+        bulk[KEPT + name] = table
+    for term, value in term_values:
+        if isinstance(value, Table):
+            bulk[term.name] = value
+        elif term.kind != SKETCH:
+            columns |= sum_columns(term, value)
+    values = np.vstack([rows.values, *columns.values()]) if columns else rows.values
+    return replace(rows, names=(*rows.names, *columns), values=values, bulk=bulk)
+
+
+def _has_weights(term_values: TermValues) -> bool:
+    return any(isinstance(value, Ragged) and value.weights is not None for _, value in term_values)
+
+
+_NO_REDUCER = Reducer()
 
 
 class Reduction:
-    """Consecutive rows of one scenario, in as few pieces as the cuts and their forms allow."""
+    """Consecutive rows of one scenario, in as few pieces as the cuts and their forms allow.
+
+    The latest rows are open: more may join them, and their sketches are still being counted.
+    """
 
     def __init__(
         self, reducer: Reducer | None, point: int, counter: Callable[[], Counter] = Counter
     ):
-        self._reducer, self._counter = reducer or _NOTHING, counter
+        self._reducer = reducer or _NO_REDUCER
+        self._new_counter = counter
         self._cuts = reducer.cuts[point] if reducer and len(reducer.cuts) else np.empty(0, np.int64)
-        self._done: list[Rows] = []
+        self._closed: list[Rows] = []
         self._open: list[Rows] = []
         self._counters: dict[str, Counter] = {}
-        self._seen: dict[str, int] = {}  # by sketch of the open rows, those with an observation
-        self.misused = False
+        self._observed_rows: dict[str, int] = {}  # by sketch, the open rows with an observation
+        self.misused = False  # whether a row has failed in a way that ends the study
 
     def rows(self) -> list[Rows]:
-        if self._open:
-            first, values = self._open[0], self._open[0].values
-            if len(self._open) > 1:
-                values = np.hstack([each.values for each in self._open])
-            bulk = {
-                k: x.joined([each.bulk[k] for each in self._open]) for k, x in first.bulk.items()
-            }
-            bulk |= {k: replace(self._counters[k].take(), rows=n) for k, n in self._seen.items()}
-            self._done.append(Rows(first.scenario, first.start, first.names, values, {}, bulk))
-            self._open, self._seen = [], {}
-        return self._done
+        """Return all the rows so far."""
+        self._close()
+        return self._closed
 
     def fail(self, rows: Rows, failure: Failure) -> None:
-        """The first of the rows keeps its names, so that a wrong one can be told."""
+        """Record that the first of the rows failed. It keeps its names, so a wrong one is told."""
         values = np.full((len(rows.names), 1), np.nan)
-        self.rows().append(replace(rows, values=values, failures={rows.start: failure}, bulk={}))
+        self._close()
+        self._closed.append(replace(rows, values=values, failures={rows.start: failure}, bulk={}))
         self.misused |= failure.misuse
 
     def add(self, rows: Rows, batches: Iterable[Batch] | None = None) -> bool:
-        """The batches go with the rows, in order. Return whether the study can go on."""
-        if self._reducer is _NOTHING and not (rows.failures or self.misused):
-            self._append(rows, [])
+        """Add rows, with the batches of their arrays in order. Return whether the study goes on."""
+        if self._reducer is _NO_REDUCER and not rows.failures and not self.misused:
+            self._append(rows, [])  # for speed, as there is nothing to reduce
             return True
-        start, source = rows.start, iter(batches or [Batch(rows.stop - rows.start, {})])
+        start = rows.start
+        remaining = iter(batches or [Batch(rows.stop - rows.start, {})])
         try:
-            for batch in source:
-                stop = start + (batch.rows or 1)
+            for batch in remaining:
                 if self.misused:
                     break
                 if batch.rows:
-                    self._add_all(rows.cut(start, stop), batch)
+                    self._add_batch(rows.cut(start, start + batch.rows), batch)
+                    start += batch.rows
                 else:
-                    self._stream(rows.cut(start, stop), itertools.chain([batch], source))
-                start = stop
+                    pieces = itertools.chain([batch], remaining)
+                    self._add_long_row(rows.cut(start, start + 1), pieces)
+                    start += 1
         except DistsimError as error:  # midway through a row, which has spoilt the open sketches
-            row, self._open, self._seen = (self._open or [rows.cut(start, start + 1)])[0], [], {}
-            self.fail(row, Failure(str(error), misuse=True))
+            first_lost = self._open[0] if self._open else rows.cut(start, start + 1)
+            self._open = []
+            self._observed_rows = {}
+            self.fail(first_lost, Failure(str(error), misuse=True))
         return not self.misused
 
-    def _add_all(self, rows: Rows, batch: Batch) -> None:
-        start, stop = rows.start, rows.stop
-        inner = self._cuts[slice(*self._cuts.searchsorted([start + 1, stop]))].tolist()
-        inner += [i + j for i in rows.failures for j in (0, 1)]
-        for a, b in itertools.pairwise(sorted({start, *inner, stop})):
-            self._add(rows.cut(a, b), batch.cut(a - start, b - start))
+    def _close(self) -> None:
+        """Join the open rows into one piece, with their sketches."""
+        if not self._open:
+            return
+        first = self._open[0]
+        values = first.values
+        if len(self._open) > 1:
+            values = np.hstack([rows.values for rows in self._open])
+        bulk = {}
+        for name, first_part in first.bulk.items():
+            bulk[name] = first_part.joined([rows.bulk[name] for rows in self._open])
+        for name, row_count in self._observed_rows.items():
+            bulk[name] = replace(self._counters[name].take(), rows=row_count)
+        self._closed.append(Rows(first.scenario, first.start, first.names, values, {}, bulk))
+        self._open = []
+        self._observed_rows = {}
 
-    def _evaluated(self, rows: Rows, batch: Batch) -> list[tuple[Term, Value | Table]]:
-        numbers = dict(zip(rows.names, rows.values, strict=True))
-        value = Evaluator(numbers | dict(batch.arrays), rows.stop - rows.start)
-        found: list[tuple[Term, Value | Table]] = []
-        for term in self._reducer.lacks(rows):
-            if _is_summed(term, rows):
-                found += [(term, numbers[term.node.value])]
-                found += [(term._replace(kind=COUNT), numbers[marks.WEIGHT + term.node.value])]
-                continue
-            for name, node in term.node.names.items():
-                if marks.WEIGHT + name in numbers and name not in batch.arrays:
-                    raise node.error(f'only the mean of "{name}" is known, not its single values.')
-            x = value(term.node.args[0] if term.kind == CURVE else term.node)
-            if not (finite := np.isfinite(flat(x)).all()) and np.isinf(flat(x)).any():
-                inner = term.node.args[0] if term.kind == CURVE else term.node
-                raise OverflowError(f'"{inner.source}" is infinite. {_FINITE[inner.op == "name"]}')
-            if term.kind != CURVE:
-                dirty = isinstance(x, Ragged) and not (finite and x.weights is None)
-                found.append((term, x.observed() if isinstance(x, Ragged) and dirty else x))
-            elif isinstance(x, Ragged):
-                found.append((term, curve(term.node, x)))
-            elif (x == x).any():
-                raise term.node.error("a curve needs an array or a Series, and this is one number.")
-            else:
-                found.append((term, Table(np.zeros(len(x), np.int64), {})))
-        return found
+    def _add_batch(self, rows: Rows, batch: Batch) -> None:
+        """Add whole rows, divided at the cuts and on both sides of each failure."""
+        first_cut, end_of_cuts = self._cuts.searchsorted([rows.start + 1, rows.stop])
+        edges = {rows.start, rows.stop, *self._cuts[first_cut:end_of_cuts].tolist()}
+        for failed_row in rows.failures:
+            edges |= {failed_row, failed_row + 1}
+        for start, stop in itertools.pairwise(sorted(edges)):
+            part = batch.cut(start - rows.start, stop - rows.start)
+            self._add_between_cuts(rows.cut(start, stop), part)
 
-    def _add(self, rows: Rows, batch: Batch) -> None:
+    def _add_between_cuts(self, rows: Rows, batch: Batch) -> None:
+        """Add one row that has failed, or rows with neither a failure nor a cut among them."""
         if self.misused:  # the study ends there
             return
         if rows.failures:
-            self.rows().append(rows)
+            self._close()
+            self._closed.append(rows)
             return
         try:
-            found = self._evaluated(rows, batch)
+            term_values = _evaluate_terms(self._reducer.lacks(rows), rows, batch)
         except (InputError, OverflowError) as error:
             if batch.rows == 1:
-                self.fail(rows, _failure(error))
-                return
-            for a, b in itertools.pairwise([0, batch.rows // 2, batch.rows]):  # to find the row
-                self._add(rows.cut(rows.start + a, rows.start + b), batch.cut(a, b))
+                self.fail(rows, Failure(str(error), misuse=isinstance(error, InputError)))
+            else:
+                self._add_in_halves(rows, batch)
             return
-        self._append(self._with(rows, found, batch), found)
-        self._seen = {k: self._seen[k] + n for k, n in self._count(rows, found).items()}
-        if any(isinstance(x, Ragged) and x.weights is not None for _, x in found):
-            self.rows()  # weights are added up row by row, so that blocks cannot alter their bits
+        self._append(_with_terms(rows, term_values, batch), term_values)
+        self._note_observed(self._sketch(rows, term_values))
+        if _has_weights(term_values):
+            self._close()  # weights are added up row by row, so that blocks cannot alter their bits
 
-    def _with(self, rows: Rows, found: list[tuple[Term, Value | Table]], batch: Batch) -> Rows:
-        columns: dict[str, Floats] = {}
-        bulk: dict[str, Bulk] = {KEPT + name: each for name, each in batch.tables.items()}
-        for term, x in found:
-            if isinstance(x, Table):
-                bulk[term.name] = x
-            elif term.kind != SKETCH:
-                columns |= {term.name: flat(x)} if term.kind == COUNT else _sums(term, x)
-        values = np.vstack([rows.values, *columns.values()]) if columns else rows.values
-        return replace(
-            rows, names=(*rows.names, *columns), values=values, bulk={**rows.bulk, **bulk}
-        )
+    def _add_in_halves(self, rows: Rows, batch: Batch) -> None:
+        """Add each half of the rows by itself, to find the one that cannot be evaluated."""
+        for start, stop in itertools.pairwise([0, batch.rows // 2, batch.rows]):
+            half = rows.cut(rows.start + start, rows.start + stop)
+            self._add_between_cuts(half, batch.cut(start, stop))
 
-    def _append(self, rows: Rows, found: list[tuple[Term, Value | Table]]) -> None:
-        sketches = [term.name for term, _ in found if term.kind == SKETCH]
+    def _add_long_row(self, row: Rows, pieces: Iterable[Batch]) -> None:
+        """Add one row from its pieces, up to the last, which is the first that has `rows`."""
+        columns_by_piece: list[dict[str, Floats]] = []
+        observed: dict[str, int] = {}  # by sketch, 1 if any piece had an observation
+        for piece in pieces:
+            try:
+                term_values = _evaluate_terms(self._reducer.lacks(row), row, piece)
+            except (InputError, OverflowError) as error:
+                raise InputError(str(error)) from None
+            reduced = _with_terms(row, term_values, piece)
+            is_first = not columns_by_piece
+            if is_first:
+                self._append(reduced, term_values)
+            in_piece = self._sketch(row, term_values, count_numbers=is_first)
+            observed = {name: max(seen, observed.get(name, 0)) for name, seen in in_piece.items()}
+            columns_by_piece.append(dict(zip(reduced.names, reduced.values, strict=True)))
+            if piece.rows:
+                break
+        array_terms = [term for term, value in term_values if isinstance(value, Ragged)]
+        columns = pooled_columns(array_terms, columns_by_piece)
+        values = np.array(list(columns.values())).reshape(-1, 1)
+        self._open[-1] = replace(reduced, values=values)
+        self._note_observed(observed)
+
+    def _append(self, rows: Rows, term_values: TermValues) -> None:
+        """Add reduced rows to the open ones, which are closed first if the two cannot be joined."""
+        sketches = [term.name for term, _ in term_values if term.kind == SKETCH]
         if self._open:
-            last, at = self._open[-1], self._cuts.searchsorted(rows.start)
-            weighted = any(isinstance(x, Ragged) and x.weights is not None for _, x in found)
-            cut = weighted or rows.start in self._cuts[at : at + 1]
-            if not last.fits(rows) or [*self._seen] != sketches or (sketches and cut):
-                self.rows()
-        self._seen = self._seen or dict.fromkeys(sketches, 0)
+            same_form = self._open[-1].fits(rows) and list(self._observed_rows) == sketches
+            if not same_form or (sketches and self._starts_new_sketch(rows, term_values)):
+                self._close()
+        if not self._observed_rows:
+            self._observed_rows = dict.fromkeys(sketches, 0)
         self._open.append(rows)
 
-    def _count(
-        self, rows: Rows, found: list[tuple[Term, Value | Table]], *, again: bool = False
+    def _starts_new_sketch(self, rows: Rows, term_values: TermValues) -> bool:
+        """Return whether the rows have weights, or start at a cut."""
+        next_cut = self._cuts.searchsorted(rows.start)
+        return _has_weights(term_values) or rows.start in self._cuts[next_cut : next_cut + 1]
+
+    def _sketch(
+        self, rows: Rows, term_values: TermValues, *, count_numbers: bool = True
     ) -> dict[str, int]:
-        """Return how many of the rows had an observation for each sketch."""
-        groups, seen = np.arange(rows.start, rows.stop) % self._reducer.period, {}
-        for term, x in found:
-            if term.kind == SKETCH and not isinstance(x, Table):
-                if not isinstance(x, Ragged):
-                    x = Ragged(x[kept := (x == x) & (not again)], kept.astype(np.int64))
-                if term.name not in self._counters:
-                    self._counters[term.name] = self._counter()
-                self._counters[term.name].add(x, groups)
-                seen[term.name] = int(np.count_nonzero(x.counts))
-        return seen
+        """Count the values into their sketches. Return how many rows had any, by sketch.
 
-    def _stream(self, row: Rows, batches: Iterable[Batch]) -> None:
-        """One long row, from its pieces up to the last, which has `rows`."""
-        pieces: list[dict[str, Floats]] = []
-        seen: dict[str, int] = {}
-        for batch in batches:
-            try:
-                found = self._evaluated(row, batch)
-            except (InputError, OverflowError) as error:
-                raise InputError(_failure(error).reason) from None
-            own = self._with(row, found, batch)
-            if not pieces:
-                self._append(own, found)
-            counted = self._count(row, found, again=bool(pieces))
-            seen = {name: max(n, seen.get(name, 0)) for name, n in counted.items()}
-            pieces.append(dict(zip(own.names, own.values, strict=True)))
-            if batch.rows:
-                break
-        columns = _pooled((term for term, x in found if isinstance(x, Ragged)), pieces)
-        self._open[-1] = replace(own, values=np.array([*columns.values()]).reshape(-1, 1))
-        self._seen = {name: self._seen[name] + n for name, n in seen.items()}
+        Every piece of a long row repeats the row's single numbers, so only one may `count_numbers`.
+        """
+        groups = np.arange(rows.start, rows.stop) % self._reducer.period
+        observed_rows = {}
+        for term, value in term_values:
+            if term.kind != SKETCH or isinstance(value, Table):
+                continue
+            if isinstance(value, Ragged):
+                arrays = value
+            else:
+                counted = is_observed(value) if count_numbers else np.zeros(len(value), bool)
+                arrays = Ragged(value[counted], counted.astype(np.int64))
+            if term.name not in self._counters:
+                self._counters[term.name] = self._new_counter()
+            self._counters[term.name].add(arrays, groups)
+            observed_rows[term.name] = int(np.count_nonzero(arrays.counts))
+        return observed_rows
 
-
-def _failure(error: Exception) -> Failure:
-    return Failure(str(error), misuse=isinstance(error, InputError))
+    def _note_observed(self, observed_rows: Mapping[str, int]) -> None:
+        """Add to each sketch's count of the open rows that had an observation."""
+        for name, row_count in observed_rows.items():
+            self._observed_rows[name] += row_count

@@ -6,23 +6,40 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from distsim.expressions.syntax import Node, parse
-from distsim.expressions.values import Evaluator, flat
-
-_SIGNS = {"<": 1.0, "<=": 1.0, ">": -1.0, ">=": -1.0}
+from distsim.expressions.nodes import Evaluator, Name, Node
+from distsim.expressions.operators import And, Inequality
+from distsim.expressions.syntax import parse
+from distsim.expressions.values import flat
 
 
 class Requirement(NamedTuple):
+    """That a statistic stays on one side of a limit."""
+
     statistic: str  # an entry of `metrics`
     sign: float  # 1 for an upper limit, and −1 for a lower one
     limit: float
 
 
-def _comparisons(node: Node) -> Iterator[Node]:
-    if node.op == "and":
-        for each in node.args:
-            yield from _comparisons(each)
-    elif node.op in _SIGNS and node.names:
+def separated(text: str) -> list[str]:
+    """Return the text of each of the comparisons that `and` or a chain joins."""
+    texts = []
+    for comparison in _comparisons(parse(text)):
+        left, right = comparison.args
+        texts.append(f"{left.source} {comparison.symbol} {right.source}")
+    return texts
+
+
+def requirements(texts: Iterable[str]) -> list[Requirement]:
+    """Read texts that each hold one comparison."""
+    return [_requirement(text) for text in texts]
+
+
+def _comparisons(node: Node) -> Iterator[Inequality]:
+    """Yield the inequalities that a tree joins by `and`. Raise if it holds anything else."""
+    if isinstance(node, And):
+        for arg in node.args:
+            yield from _comparisons(arg)
+    elif isinstance(node, Inequality) and node.names:
         yield node
     else:
         raise node.error(
@@ -31,22 +48,25 @@ def _comparisons(node: Node) -> Iterator[Node]:
         )
 
 
-def separated(text: str) -> list[str]:
-    """Each of the comparisons that `and` or a chain joins."""
-    return [f"{x.args[0].source} {x.op} {x.args[1].source}" for x in _comparisons(parse(text))]
-
-
 def _requirement(text: str) -> Requirement:
-    (node,) = _comparisons(parse(text))
-    (left, right), sign = node.args, _SIGNS[node.op]
+    """Read one comparison. If both its sides are statistics, their difference has the limit 0."""
+    (comparison,) = _comparisons(parse(text))
+    left, right = comparison.args
     if left.names and right.names:
-        return Requirement(f"({left.source}) - ({right.source})", sign, 0.0)
-    if right.names:
-        left, right, sign = right, left, -sign
-    if not math.isfinite(limit := flat(Evaluator({}, 1)(right)).item()):
-        raise right.error("the limit must be a finite number.")
-    return Requirement(left.value if left.op == "name" else left.source, sign, limit)
+        return Requirement(f"({left.source}) - ({right.source})", comparison.sign, 0.0)
+    if left.names:
+        return Requirement(_as_metric(left), comparison.sign, _limit(right))
+    return Requirement(_as_metric(right), -comparison.sign, _limit(left))
 
 
-def requirements(texts: Iterable[str]) -> list[Requirement]:
-    return [*map(_requirement, texts)]
+def _as_metric(node: Node) -> str:
+    """Return the entry of `metrics` for a node. A lone name loses its backticks."""
+    return node.name if isinstance(node, Name) else node.source
+
+
+def _limit(node: Node) -> float:
+    """Return the value of a node that names no output."""
+    limit: float = flat(Evaluator({}, 1).numbers(node)).item()
+    if not math.isfinite(limit):
+        raise node.error("the limit must be a finite number.")
+    return limit

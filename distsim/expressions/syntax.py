@@ -3,253 +3,271 @@
 from __future__ import annotations
 
 import ast
-import functools
 import itertools
 import math
 import re
 import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable
 
 from distsim import checks
 from distsim.errors import InputError
+from distsim.expressions import operators
+from distsim.expressions.functions import FUNCTIONS, function_named
+from distsim.expressions.nodes import Constant, Name, Node, Option, OptionValue
+from distsim.expressions.places import Place
 
-MAX_LENGTH, MAX_DEPTH, MAX_BINS = 1000, 40, 1000
-STATISTICS = "mean", "std", "median", "quantile", "cvar"
-REDUCTIONS = "sum", "count", "min", "max"
-PICTURES = "curve", "histogram"
-FUNCTIONS = *STATISTICS, *REDUCTIONS, *PICTURES
-ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
-COMPARISONS = {
-    ast.Lt: "<",
-    ast.LtE: "<=",
-    ast.Gt: ">",
-    ast.GtE: ">=",
-    ast.Eq: "==",
-    ast.NotEq: "!=",
+MAX_LENGTH = 1000
+MAX_DEPTH = 40
+_LARGEST_NUMBER = 1e308  # a larger one is read as infinite
+_TOO_DEEP = f"the expression is nested too deeply; the limit is a depth of {MAX_DEPTH}."
+
+_ARITHMETIC: dict[type[ast.AST], type[Node]] = {
+    ast.Add: operators.Add,
+    ast.Sub: operators.Subtract,
+    ast.Mult: operators.Multiply,
+    ast.Div: operators.Divide,
+    ast.Pow: operators.Power,
 }
-_OPTIONS = {"quantile": ["p"], "cvar": ["p"], "curve": ["step", "after"], "histogram": ["bins"]}
-_KNOWN_AS = {
+_COMPARISONS: dict[type[ast.AST], type[Node]] = {
+    ast.Lt: operators.Less,
+    ast.LtE: operators.LessOrEqual,
+    ast.Gt: operators.Greater,
+    ast.GtE: operators.GreaterOrEqual,
+    ast.Eq: operators.Equal,
+    ast.NotEq: operators.NotEqual,
+}
+# What to suggest for the functions and operators that users know from elsewhere.
+_FUNCTION_INSTEAD = {
     "var": "std",
     "variance": "std",
     "percentile": "quantile",
     "len": "count",
     "avg": "mean",
 }
-_INSTEAD = {ast.BitAnd: "and", ast.BitOr: "or", ast.Invert: "not", ast.BitXor: "**"}
+_OPERATOR_INSTEAD = {ast.BitAnd: "and", ast.BitOr: "or", ast.Invert: "not", ast.BitXor: "**"}
+
 _QUOTED = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'""")
-_PAIRS = {")": "(", "]": "["}
-_SHOWN = 45  # characters on each side of a fault
-
-
-@dataclass(frozen=True)
-class Node:
-    """A "name", a "constant", a function, an operator, or "[]" for a selection."""
-
-    op: str
-    args: tuple[Node, ...]
-    value: Any  # of a name or a constant; of a function, its options
-    text: str  # the whole expression, and this node's place in it
-    start: int
-    stop: int
-
-    @functools.cached_property
-    def key(self) -> str:
-        """The same for any spelling of it. Stores hold it."""
-        if not self.args:
-            return f"`{self.value}`" if self.op == "name" else repr(self.value)
-        options = [f"{name}={value!r}" for name, value in sorted((self.value or {}).items())]
-        return f"{self.op}({', '.join([*(each.key for each in self.args), *options])})"
-
-    @property
-    def source(self) -> str:
-        return self.text[self.start : self.stop]
-
-    def walk(self) -> Iterator[Node]:
-        yield self
-        for each in self.args:
-            yield from each.walk()
-
-    @functools.cached_property
-    def names(self) -> dict[str, Node]:
-        return {each.value: each for each in self.walk() if each.op == "name"}
-
-    def under(self, op: str, value: Any = None) -> Node:
-        return Node(op, (self,), value, self.text, self.start, self.stop)
-
-    def error(self, message: str) -> InputError:
-        return pointing(self.text, self.start, self.stop, message)
-
-
-def pointing(text: str, start: int, stop: int, message: str) -> InputError:
-    stop = min(stop, start + 2 * _SHOWN)
-    before = "…" * (start > _SHOWN) + checks.plain(text[max(start - _SHOWN, 0) : start])
-    after = checks.plain(text[stop : stop + _SHOWN]) + "…" * (len(text) > stop + _SHOWN)
-    own = checks.plain(text[start:stop])
-    marks = " " * len(before) + "^" * max(len(own), 1)
-    return InputError(f"{message}\n    {before}{own}{after}\n    {marks}")
-
-
-def _masked(text: str) -> str:
-    """ASCII of the same length, with a plain word for each name in backticks."""
-
-    def mask(match: re.Match[str]) -> str:
-        return "_" * len(match[0]) if match[0][0] == "`" else f'"{"_" * (len(match[0]) - 2)}"'
-
-    def plain(each: str) -> str:
-        if each.isspace():
-            return " "
-        if each.isascii():
-            return each if each.isprintable() and each not in "#\\" else "?"
-        return "_" if f"_{each}".isidentifier() else "?"
-
-    return "".join(map(plain, _QUOTED.sub(mask, text)))
-
-
-def check_form(text: str) -> None:
-    """The length and the brackets."""
-    if len(text) > MAX_LENGTH:
-        message = f"an expression has {len(text):,} characters; the limit is {MAX_LENGTH:,}."
-        raise pointing(text, MAX_LENGTH, len(text), message)
-    opened: list[int] = []
-    for i, each in enumerate(_masked(text)):
-        if each in "([":
-            opened.append(i)
-            if len(opened) > MAX_DEPTH:
-                raise pointing(text, i, i + 1, _TOO_DEEP)
-        elif each in _PAIRS and (not opened or text[opened.pop()] != _PAIRS[each]):
-            raise pointing(text, i, i + 1, f'this bracket closes no "{_PAIRS[each]}".')
-    if opened:
-        raise pointing(text, opened[-1], opened[-1] + 1, "this bracket is never closed.")
-
-
-_TOO_DEEP = f"the expression is nested too deeply; the limit is a depth of {MAX_DEPTH}."
-
-
-class _Reader:
-    def __init__(self, text: str) -> None:
-        self.text = text
-
-    def _place(self, tree: Any) -> tuple[int, int]:
-        return tree.col_offset, tree.end_col_offset
-
-    def _source(self, tree: ast.AST) -> str:
-        return self.text[slice(*self._place(tree))]
-
-    def _error(self, tree: ast.AST, message: str) -> InputError:
-        return pointing(self.text, *self._place(tree), message)
-
-    def _name(self, tree: ast.expr) -> str:
-        if not all(isinstance(x, ast.Name | ast.Attribute | ast.Load) for x in ast.walk(tree)):
-            raise self._error(tree, "a dot may only join names, as in table.column.")
-        parts = re.findall(r"`([^`]*)`|([^.`\s()]+)", self._source(tree))
-        return ".".join(quoted or word for quoted, word in parts)
-
-    def _constant(self, tree: ast.expr) -> Any:
-        match tree:
-            case ast.Constant(value=str()):
-                return self._source(tree)[1:-1]
-            case ast.Constant(value=int() | float() as value):
-                return float(value) if abs(value) < 1e308 else math.inf
-            case ast.Name(id="inf"):
-                return math.inf
-            case ast.UnaryOp(op=ast.USub(), operand=operand):
-                if isinstance(value := self._constant(operand), float):
-                    return -value
-            case ast.List(elts=items) | ast.Tuple(elts=items):
-                return [*map(self._constant, items)]
-        raise self._error(tree, "this must be a plain number.")
-
-    def _option(self, name: str, tree: ast.expr) -> Any:
-        value = self._constant(tree)
-        number = isinstance(value, float) and math.isfinite(value)
-        if name == "p" and not (number and 0 < value < 1):
-            hint = f" For {value:g}%, write {value / 100:g}." if number and 1 < value < 100 else ""
-            raise self._error(tree, f"p must be above 0 and below 1.{hint}")
-        if name == "step" and not (number and value > 0):
-            raise self._error(tree, "step must be a number above 0.")
-        if name == "after" and not (number or value == "last"):
-            raise self._error(tree, 'after must be a number, or "last".')
-        if name == "bins":
-            edges = value if isinstance(value, list) and {*map(type, value)} == {float} else []
-            if len(edges) < 2 or any(a >= b for a, b in itertools.pairwise(edges)):
-                raise self._error(tree, "bins must list two or more rising edges, as [0, 1, 5].")
-        return value
-
-    def _options(self, name: str, call: ast.Call) -> dict[str, Any]:
-        known = _OPTIONS.get(name, [])
-        usage = f"write {name}({', '.join(['x', *(k if k == 'p' else k + '=…' for k in known)])})."
-        given = dict(zip(known, call.args[1:], strict=False))
-        for each in call.keywords:
-            if each.arg not in known or each.arg in given:
-                raise self._error(each, f"{name} does not take this: {usage}")
-            given[each.arg] = each.value
-        if len(call.args) > 1 + len(known):
-            raise self._error(call.args[1 + len(known)], f"{name} does not take this: {usage}")
-        if not call.args or ("p" in known and "p" not in given):
-            raise self._error(call, f"something is missing: {usage}")
-        return {option: self._option(option, tree) for option, tree in given.items()}
-
-    def node(self, tree: ast.expr, depth: int = 0) -> Node:
-        def made(op: str, args: Any = (), value: Any = None) -> Node:
-            own = tuple(self.node(each, depth + 1) for each in args)
-            return Node(op, own, value, self.text, *self._place(tree))
-
-        if depth > MAX_DEPTH:
-            raise self._error(tree, _TOO_DEEP)
-        match tree:
-            case ast.Name() | ast.Attribute():
-                return made("name", value=self._name(tree))
-            case ast.Constant(value=str() | int() | float()):
-                return made("constant", value=self._constant(tree))
-            case ast.Call(func=function):
-                if (name := self._source(function)) not in FUNCTIONS:
-                    last = name.rpartition(".")[2]
-                    hint = checks.suggest(_KNOWN_AS.get(last.lower(), last), FUNCTIONS)
-                    raise self._error(function, f"unknown function {checks.brief(name)}. {hint}")
-                options = {"p": 0.5} if name == "median" else {}
-                options |= self._options(name, tree)
-                return made("quantile" if name == "median" else name, tree.args[:1], options)
-            case ast.BinOp(op=op) if type(op) in ARITHMETIC:
-                return made(ARITHMETIC[type(op)], [tree.left, tree.right])
-            case ast.BinOp(op=op) | ast.UnaryOp(op=op) if type(op) in _INSTEAD:
-                raise self._error(tree, f'write "{_INSTEAD[type(op)]}" for this operator.')
-            case ast.UnaryOp(op=ast.UAdd()):
-                return self.node(tree.operand, depth + 1)
-            case ast.UnaryOp():
-                return made("not" if isinstance(tree.op, ast.Not) else "negative", [tree.operand])
-            case ast.BoolOp():
-                return made("and" if isinstance(tree.op, ast.And) else "or", tree.values)
-            case ast.Compare(ops=ops) if all(type(op) in COMPARISONS for op in ops):
-                pairs = zip(ops, itertools.pairwise([tree.left, *tree.comparators]), strict=True)
-                first, *more = (made(COMPARISONS[type(op)], pair) for op, pair in pairs)
-                place = self.text, *self._place(tree)
-                return Node("and", (first, *more), None, *place) if more else first
-            case ast.Subscript(slice=ast.Constant() | ast.Slice() | ast.UnaryOp(op=ast.USub())):
-                message = "brackets take a condition, as x[x > 0]. A column is table.column."
-                raise self._error(tree.slice, message)
-            case ast.Subscript():
-                return made("[]", [tree.value, tree.slice])
-        raise self._error(tree, "an expression cannot hold this. Put an odd name in `backticks`.")
+_OPENING_BRACKET = {")": "(", "]": "["}
 
 
 def parse(text: str) -> Node:
-    check_form(text := text.strip())
+    """Return the tree of an expression, or raise an error that points at what is wrong."""
+    text = text.strip()
+    check_form(text)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             tree = ast.parse(_masked(text), mode="eval").body
     except SyntaxError as error:
-        at = min((error.offset or len(text) + 1) - 1, len(text))
-        hints = {
-            "[“”‘’]": "Use straight quotes.",
-            r"\d\s*%": "Write a share as 0.95.",
-            "(?<![<>=!])=(?!=)": "To compare, write ==.",
-            "": "Put an odd name in `backticks`.",
-        }
-        hint = next(hint for sign, hint in hints.items() if re.search(sign, text))
-        raise pointing(text, at, at + 1, f"the expression cannot be read here. {hint}") from None
+        position = min(error.offset - 1, len(text)) if error.offset else len(text)
+        message = f"the expression cannot be read here. {_syntax_hint(text)}"
+        raise Place(text, position, position + 1).error(message) from None
     except (RecursionError, MemoryError):
-        raise pointing(text, 0, len(text), _TOO_DEEP) from None
+        raise Place(text, 0, len(text)).error(_TOO_DEEP) from None
     return _Reader(text).node(tree)
+
+
+def check_form(text: str) -> None:
+    """Raise an error if the text is too long, or its brackets are unmatched or too deep."""
+    if len(text) > MAX_LENGTH:
+        message = f"an expression has {len(text):,} characters; the limit is {MAX_LENGTH:,}."
+        raise Place(text, MAX_LENGTH, len(text)).error(message)
+    open_brackets: list[Place] = []
+    for position, character in enumerate(_masked(text)):
+        if character in "([":
+            open_brackets.append(Place(text, position, position + 1))
+            if len(open_brackets) > MAX_DEPTH:
+                raise open_brackets[-1].error(_TOO_DEEP)
+        elif character in _OPENING_BRACKET:
+            opening = _OPENING_BRACKET[character]
+            if not open_brackets or open_brackets[-1].source != opening:
+                message = f'this bracket closes no "{opening}".'
+                raise Place(text, position, position + 1).error(message)
+            open_brackets.pop()
+    if open_brackets:
+        raise open_brackets[-1].error("this bracket is never closed.")
+
+
+def _syntax_hint(text: str) -> str:
+    """Return the likeliest remedy for a text that Python's parser cannot read."""
+    if re.search("[“”‘’]", text):
+        return "Use straight quotes."
+    if re.search(r"\d\s*%", text):
+        return "Write a share as 0.95."
+    if re.search("(?<![<>=!])=(?!=)", text):
+        return "To compare, write ==."
+    return "Put an odd name in `backticks`."
+
+
+def _masked(text: str) -> str:
+    """Return ASCII of the same length for Python's parser, so that its offsets fit the text.
+
+    A name in backticks becomes a plain word, and a string loses its contents.
+    """
+    unquoted = _QUOTED.sub(_masked_quotation, text)
+    return "".join(_masked_character(character) for character in unquoted)
+
+
+def _masked_quotation(match: re.Match[str]) -> str:
+    quotation = match[0]
+    if quotation.startswith("`"):
+        return "_" * len(quotation)
+    return '"' + "_" * (len(quotation) - 2) + '"'
+
+
+def _masked_character(character: str) -> str:
+    """Return an ASCII character in its place, or "?", which Python refuses, if it has no use."""
+    if character.isspace():
+        return " "
+    if character.isascii():
+        is_allowed = character.isprintable() and character not in "#\\"
+        return character if is_allowed else "?"
+    return "_" if f"_{character}".isidentifier() else "?"
+
+
+class _Reader:
+    """Turns Python's tree of the masked text into nodes, with names and strings from the text."""
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+
+    def node(self, tree: ast.expr, depth: int = 0) -> Node:
+        """Return the node for a part of Python's tree that lies `depth` levels below the root."""
+        if depth > MAX_DEPTH:
+            raise self._error(tree, _TOO_DEEP)
+        match tree:
+            case ast.Name() | ast.Attribute():
+                return Name(self._place(tree), name=self._name(tree))
+            case ast.Constant(value=str()):
+                return Constant(self._place(tree), value=self._string(tree))
+            case ast.Constant(value=int() | float() as number):
+                return Constant(self._place(tree), value=_as_float(number))
+            case ast.Call():
+                return self._call(tree, depth)
+            case ast.BinOp(op=op) if type(op) in _ARITHMETIC:
+                return self._operation(_ARITHMETIC[type(op)], tree, [tree.left, tree.right], depth)
+            case ast.BinOp(op=op) | ast.UnaryOp(op=op) if type(op) in _OPERATOR_INSTEAD:
+                raise self._error(tree, f'write "{_OPERATOR_INSTEAD[type(op)]}" for this operator.')
+            case ast.UnaryOp(op=ast.UAdd()):
+                return self.node(tree.operand, depth + 1)
+            case ast.UnaryOp(op=ast.Not()):
+                return self._operation(operators.Not, tree, [tree.operand], depth)
+            case ast.UnaryOp(op=ast.USub()):
+                return self._operation(operators.Negative, tree, [tree.operand], depth)
+            case ast.BoolOp(op=ast.And()):
+                return self._operation(operators.And, tree, tree.values, depth)
+            case ast.BoolOp(op=ast.Or()):
+                return self._operation(operators.Or, tree, tree.values, depth)
+            case ast.Compare(ops=ops) if all(type(op) in _COMPARISONS for op in ops):
+                return self._comparison(tree, depth)
+            case ast.Subscript(slice=ast.Constant() | ast.Slice() | ast.UnaryOp(op=ast.USub())):
+                message = "brackets take a condition, as x[x > 0]. A column is table.column."
+                raise self._error(tree.slice, message)
+            case ast.Subscript():
+                return self._operation(operators.Selection, tree, [tree.value, tree.slice], depth)
+        raise self._error(tree, "an expression cannot hold this. Put an odd name in `backticks`.")
+
+    def _operation(
+        self, operator: type[Node], tree: ast.expr, operands: Iterable[ast.expr], depth: int
+    ) -> Node:
+        """Return the node of an operator that stands at `tree`, with its operands read too."""
+        args = tuple(self.node(operand, depth + 1) for operand in operands)
+        return operator(self._place(tree), args)
+
+    def _comparison(self, tree: ast.Compare, depth: int) -> Node:
+        """Return the node of a comparison. The chain `a < b < c` is `a < b and b < c`."""
+        sides = itertools.pairwise([tree.left, *tree.comparators])
+        links = [
+            self._operation(_COMPARISONS[type(op)], tree, pair, depth)
+            for op, pair in zip(tree.ops, sides, strict=True)
+        ]
+        if len(links) == 1:
+            return links[0]
+        return operators.And(self._place(tree), tuple(links))
+
+    def _call(self, call: ast.Call, depth: int) -> Node:
+        """Return the node of a call of one of the `FUNCTIONS`."""
+        name = self._place(call.func).source
+        if name not in FUNCTIONS:
+            bare_name = name.rpartition(".")[2]  # as of np.mean
+            meant = _FUNCTION_INSTEAD.get(bare_name.lower(), bare_name)
+            hint = checks.suggest(meant, tuple(FUNCTIONS))
+            raise self._error(call.func, f"unknown function {checks.brief(name)}. {hint}")
+        function = function_named(name)
+        options = self._options(call, name, function.accepts)
+        argument = self.node(call.args[0], depth + 1)
+        return function.called(self._place(call), argument, options)
+
+    def _options(
+        self, call: ast.Call, function: str, accepted: tuple[Option, ...]
+    ) -> dict[str, OptionValue]:
+        """Return the checked options of a call, by name. Raise if it has too much or too little."""
+        by_name = {option.name: option for option in accepted}
+        usage = _usage(function, accepted)
+        unwanted = f"{function} does not take this: {usage}"
+        positional = call.args[1:]
+        given = dict(zip(by_name, positional, strict=False))
+        for keyword in call.keywords:
+            if keyword.arg not in by_name or keyword.arg in given:
+                raise self._error(keyword, unwanted)
+            given[keyword.arg] = keyword.value
+        if len(positional) > len(accepted):
+            raise self._error(positional[len(accepted)], unwanted)
+        lacks_option = any(option.required and option.name not in given for option in accepted)
+        if lacks_option or not call.args:
+            raise self._error(call, f"something is missing: {usage}")
+        options = {}
+        for name, tree in given.items():
+            options[name] = self._option_value(tree)
+            complaint = by_name[name].complaint(options[name])
+            if complaint:
+                raise self._error(tree, complaint)
+        return options
+
+    def _option_value(self, tree: ast.expr) -> OptionValue:
+        """Return the number, string or list that is written out at `tree`."""
+        match tree:
+            case ast.Constant(value=str()):
+                return self._string(tree)
+            case ast.Constant(value=int() | float() as number):
+                return _as_float(number)
+            case ast.Name(id="inf"):
+                return math.inf
+            case ast.UnaryOp(op=ast.USub(), operand=operand):
+                magnitude = self._option_value(operand)
+                if isinstance(magnitude, float):
+                    return -magnitude
+            case ast.List(elts=items) | ast.Tuple(elts=items):
+                return [self._option_value(item) for item in items]
+        raise self._error(tree, "this must be a plain number.")
+
+    def _name(self, tree: ast.expr) -> str:
+        """Return the name of an output or of `table.column`, without backticks or spaces."""
+        for part in ast.walk(tree):
+            if not isinstance(part, ast.Name | ast.Attribute | ast.Load):
+                raise self._error(tree, "a dot may only join names, as in table.column.")
+        words = re.findall(r"`([^`]*)`|([^.`\s()]+)", self._place(tree).source)
+        return ".".join(in_backticks or bare for in_backticks, bare in words)
+
+    def _string(self, tree: ast.expr) -> str:
+        """Return what stands between a string's quotes."""
+        return self._place(tree).source[1:-1]
+
+    def _place(self, tree: ast.expr | ast.keyword) -> Place:
+        assert tree.end_col_offset is not None  # the parser always sets it
+        return Place(self._text, tree.col_offset, tree.end_col_offset)
+
+    def _error(self, tree: ast.expr | ast.keyword, message: str) -> InputError:
+        return self._place(tree).error(message)
+
+
+def _as_float(number: float) -> float:
+    return float(number) if abs(number) < _LARGEST_NUMBER else math.inf
+
+
+def _usage(function: str, accepted: Iterable[Option]) -> str:
+    """Return how to call a function, such as "write curve(x, step=…, after=…)."."""
+    parameters = ["x"]
+    for option in accepted:
+        parameters.append(option.name if option.required else f"{option.name}=…")
+    return f"write {function}({', '.join(parameters)})."

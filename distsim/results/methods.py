@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from distsim.expressions.statistics.curve import Curve
+from distsim.expressions.statistics.quantile import Quantile
+from distsim.expressions.statistics.statistic import DistributionStatistic, Picture, Statistic
 from distsim.results import decisions, digits, wording
 from distsim.results.metadata import Metadata
 from distsim.stats.batching import MOST_CORRELATION
@@ -24,23 +27,6 @@ _WARMUP_RULES = {
 _COEFFICIENT_SOURCES = {
     "regression": "estimated by regression",
     "pilot": "from an independent pilot",
-}
-# A sentence is used if the metrics call any of the functions in its key.
-_STATISTIC_SENTENCES = {
-    ("mean", "std", "quantile", "cvar", "histogram"): (
-        "A statistic of an array is over all observations pooled, and its error comes from the "
-        "variation between independent groups of replications, runs or batches."
-    ),
-    ("mean", "std", "cvar"): "Ratios and other functions of means take the delta method.",
-    ("quantile",): (
-        "The interval of a quantile is a pair of order statistics: chosen by the binomial law for "
-        "independent values, and by Woodruff's inversion of the distribution function for others."
-    ),
-    ("quantile", "cvar"): "Observations were counted in up to 4,096 logarithmic buckets.",
-    ("curve", "histogram"): (
-        "Simultaneous bands take their critical value from a multiplier bootstrap of the greatest "
-        "t statistic over all positions."
-    ),
 }
 
 
@@ -148,9 +134,31 @@ def _inference(metadata: Metadata) -> Iterator[str]:
     ]
     if definitions:
         yield f"Of the metrics, {'; '.join(definitions)}."
-    for functions, sentence in _STATISTIC_SENTENCES.items():
-        if statistics.intersection(functions):
-            yield sentence
+    yield from _statistic_sentences(statistics)
+
+
+def _statistic_sentences(statistics: set[type[Statistic]]) -> Iterator[str]:
+    """Yield the sentences on how these statistics and their intervals were found."""
+    if statistics - {Curve}:
+        yield (
+            "A statistic of an array is over all observations pooled, and its error comes from the "
+            "variation between independent groups of replications, runs or batches."
+        )
+    if any(statistic.by_delta_method for statistic in statistics):
+        yield "Ratios and other functions of means take the delta method."
+    if Quantile in statistics:
+        yield (
+            "The interval of a quantile is a pair of order statistics: chosen by the binomial law "
+            "for independent values, and by Woodruff's inversion of the distribution function for "
+            "others."
+        )
+    if any(issubclass(statistic, DistributionStatistic) for statistic in statistics):
+        yield "Observations were counted in up to 4,096 logarithmic buckets."
+    if any(issubclass(statistic, Picture) for statistic in statistics):
+        yield (
+            "Simultaneous bands take their critical value from a multiplier bootstrap of the "
+            "greatest t statistic over all positions."
+        )
 
 
 def _effort(metadata: Metadata) -> str:

@@ -7,6 +7,9 @@ from typing import Any
 
 from distsim.checks import plain, quoted
 from distsim.expressions.formulas import formula
+from distsim.expressions.statistics.curve import Curve
+from distsim.expressions.statistics.quantile import Quantile
+from distsim.expressions.statistics.statistic import Statistic
 from distsim.results import digits
 from distsim.results.metadata import Metadata
 
@@ -80,19 +83,19 @@ def interval_phrase(metadata: Metadata) -> str:
     return metadata.interval
 
 
-def statistics_used(metadata: Metadata) -> set[str]:
-    """Return the functions, such as "quantile", behind the metrics that are no plain means."""
+def statistics_used(metadata: Metadata) -> set[type[Statistic]]:
+    """Return the functions, such as `Quantile`, behind the metrics that are no plain means."""
     functions = set()
     for label in metadata.unsampled:
         expression = metadata.expressions.get(label) or "mean(x)"
         for statistic in formula(expression).statistics:
-            functions.add(statistic.op)
+            functions.add(type(statistic))
     return functions
 
 
 def has_plain_means(metadata: Metadata) -> bool:
     """Return whether any estimate is a plain mean, as a curve's is at each of its positions."""
-    return len(metadata.unsampled) < len(metadata.metrics) or "curve" in statistics_used(metadata)
+    return len(metadata.unsampled) < len(metadata.metrics) or Curve in statistics_used(metadata)
 
 
 def _interval_sentences(metadata: Metadata) -> Iterator[str]:
@@ -103,9 +106,9 @@ def _interval_sentences(metadata: Metadata) -> Iterator[str]:
         return
     if has_plain_means(metadata):
         yield f"Intervals of plain means are {interval_phrase(metadata)}."
-    if "quantile" in statistics:
+    if Quantile in statistics:
         yield "A quantile's interval is between two order statistics."
-    if statistics & {"mean", "std", "cvar"}:
+    if any(statistic.by_delta_method for statistic in statistics):
         name = "Student's t" if metadata.options.get("interval") == "t" else "Willink's"
         yield f"Pooled and derived statistics have {name} intervals, by the delta method."
 

@@ -20,6 +20,7 @@ from distsim.estimators.mean import Mean
 from distsim.execution.names import unknown_in
 from distsim.execution.points import Failed, Points
 from distsim.execution.study import Study
+from distsim.expressions.aggregates import Aggregate
 from distsim.expressions.formulas import Formula, formula
 from distsim.expressions.reduction import Batch, Reduction
 from distsim.expressions.values import Ragged, Value
@@ -75,7 +76,7 @@ def formulas_of(
     names = {}
     for each in found.values():
         if series and (node := next(each.by_replication(), None)):
-            raise node.error(f"{node.op} is for replications, not for --series.")
+            raise node.error(f"{node.symbol} is for replications, not for --series.")
         for name in each.root.names:
             if (column := matching(name, columns)) is None:
                 raise unknown_in(each, name, "the file", columns)
@@ -207,7 +208,8 @@ def _doubts(
             f'{NOTE}The rows of one "{key}" are not all together. If the numbers start again for '
             "each scenario, add --by."
         )
-    counted = any(x.op in ("sum", "count") for each in formulas.values() for x in each.root.walk())
+    nodes = (node for formula in formulas.values() for node in formula.root.walk())
+    counted = any(isinstance(node, Aggregate) and node.is_total for node in nodes)
     if counted and all(map(str.isdecimal, names)):
         numbers = np.array([*map(float, names)])
         if any(np.ptp(numbers[each]) >= len(np.unique(each)) for each in own):

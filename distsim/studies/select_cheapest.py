@@ -14,8 +14,10 @@ from distsim.adapters.signature import name_of
 from distsim.errors import InputError
 from distsim.estimators.mean import Mean
 from distsim.expressions import syntax
+from distsim.expressions.nodes import Evaluator, Function
+from distsim.expressions.operators import Selection
 from distsim.expressions.requirements import requirements, separated
-from distsim.expressions.values import Evaluator, flat
+from distsim.expressions.values import flat
 from distsim.results.result import Result
 from distsim.rows import Failure, Model, Params
 from distsim.rules.threshold import Threshold
@@ -58,7 +60,7 @@ def _required(require: Any, tolerance: Any) -> list[tuple[str, float]]:
 def _by_expression(text: str, scenarios: Scenarios) -> list[Any]:
     root, columns = syntax.parse(text), {}
     for node in root.walk():
-        if node.op in (*syntax.FUNCTIONS, "[]"):
+        if isinstance(node, Function | Selection):
             raise node.error("a cost is arithmetic on the parameters. For more, pass a function.")
     for name, node in root.names.items():
         try:
@@ -69,7 +71,7 @@ def _by_expression(text: str, scenarios: Scenarios) -> list[Any]:
         except InputError as error:
             raise node.error(f"in the cost, {error}") from None
         columns[name] = np.array(values, object if isinstance(values[0], str) else float)
-    return flat(Evaluator(columns, len(scenarios.all))(root)).tolist()
+    return flat(Evaluator(columns, len(scenarios.all)).numbers(root)).tolist()
 
 
 def _by_function(function: Callable[..., Any], scenarios: Scenarios) -> list[Any]:

@@ -104,12 +104,12 @@ class Setup:
 
     def _refusal(self, label: str, formula: Formula) -> InputError | None:
         if self.endless and (node := next(formula.by_replication(), None)):
-            return node.error(f"{node.op} is for replications: a run without end has none.")
+            return node.error(f"{node.symbol} is for replications: a run without end has none.")
         if (why := self.plain.get(label)) and not formula.is_mean:
             return formula.root.error(why)
         if label in self.decisive and formula.is_picture:
             return formula.root.error(
-                f"a decision needs one number, and a {formula.root.op} has many."
+                f"a decision needs one number, and a {formula.root.symbol} has many."
             )
         return None
 

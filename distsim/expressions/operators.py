@@ -1,0 +1,288 @@
+"""The nodes that work value by value: arithmetic, comparisons, logic and selection."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from distsim.arrays import Array
+from distsim.expressions.linear import Linear
+from distsim.expressions.nodes import Evaluator, Node
+from distsim.expressions.values import Ragged, Value, flat, is_observed, shaped_like
+
+
+class Operator(Node):
+    """Applies a NumPy function to its operands. The result is NaN wherever one of them is."""
+
+    ufunc: ClassVar[np.ufunc]
+    hides_nan: ClassVar[bool] = False  # whether the function can make a number of NaN
+
+    def evaluate(self, evaluator: Evaluator) -> Value:
+        template, operands = self._operands(evaluator)
+        values = np.asarray(self._apply(operands), float)
+        if self.hides_nan:
+            for operand in operands:
+                missing = operand != operand
+                if missing.any():
+                    values[missing] = np.nan
+        return shaped_like(template, values)
+
+    def _operands(self, evaluator: Evaluator) -> tuple[Value, list[Array]]:
+        """Return the form of the result, and the operands as flat arrays of one length."""
+        return _aligned(self, [evaluator.numbers(arg) for arg in self.args])
+
+    def _apply(self, operands: list[Array]) -> Array:
+        values: Array = self.ufunc(*operands)
+        return values
+
+
+class Arithmetic(Operator):
+    """An operator that may also stand between statistics."""
+
+    def combine(self, operands: list[Linear]) -> Linear:
+        """Apply it to the estimates of statistics."""
+        raise NotImplementedError
+
+    def divisor(self, operands: list[Linear]) -> Linear | None:
+        """Return the operand that it divides by, if there is one."""
+        return None
+
+
+class Negative(Arithmetic):
+    """`-a`."""
+
+    symbol = "negative"
+    ufunc = np.negative
+
+    def combine(self, operands: list[Linear]) -> Linear:
+        return -operands[0]
+
+
+class Add(Arithmetic):
+    """`a + b`."""
+
+    symbol = "+"
+    ufunc = np.add
+
+    def combine(self, operands: list[Linear]) -> Linear:
+        return operands[0] + operands[1]
+
+
+class Subtract(Arithmetic):
+    """`a - b`."""
+
+    symbol = "-"
+    ufunc = np.subtract
+
+    def combine(self, operands: list[Linear]) -> Linear:
+        return operands[0] - operands[1]
+
+
+class Multiply(Arithmetic):
+    """`a * b`."""
+
+    symbol = "*"
+    ufunc = np.multiply
+
+    def combine(self, operands: list[Linear]) -> Linear:
+        return operands[0] * operands[1]
+
+
+class Divide(Arithmetic):
+    """`a / b`."""
+
+    symbol = "/"
+    ufunc = np.divide
+
+    def combine(self, operands: list[Linear]) -> Linear:
+        return operands[0] / operands[1]
+
+    def divisor(self, operands: list[Linear]) -> Linear | None:
+        return operands[1]
+
+
+class Power(Arithmetic):
+    """`a ** b`."""
+
+    symbol = "**"
+    ufunc = np.power
+    hides_nan = True  # NaN ** 0 is 1
+
+    def combine(self, operands: list[Linear]) -> Linear:
+        return operands[0] ** operands[1]
+
+    def divisor(self, operands: list[Linear]) -> Linear | None:
+        base, exponent = operands
+        return base if (exponent.value < 0).any() else None
+
+
+class Condition(Operator):
+    """An operator that gives 1 for true and 0 for false."""
+
+    is_condition = True
+    hides_nan = True
+
+
+class Inequality(Condition):
+    """A comparison of sizes, in which the right side is a limit to the left."""
+
+    sign: ClassVar[float]  # 1 for an upper limit, and −1 for a lower one
+
+
+class Less(Inequality):
+    """`a < b`."""
+
+    symbol = "<"
+    ufunc = np.less
+    sign = 1.0
+
+
+class LessOrEqual(Inequality):
+    """`a <= b`."""
+
+    symbol = "<="
+    ufunc = np.less_equal
+    sign = 1.0
+
+
+class Greater(Inequality):
+    """`a > b`."""
+
+    symbol = ">"
+    ufunc = np.greater
+    sign = -1.0
+
+
+class GreaterOrEqual(Inequality):
+    """`a >= b`."""
+
+    symbol = ">="
+    ufunc = np.greater_equal
+    sign = -1.0
+
+
+class Equality(Condition):
+    """A comparison of two numbers, or of two texts."""
+
+    def _operands(self, evaluator: Evaluator) -> tuple[Value, list[Array]]:
+        values = [evaluator.numbers_or_text(arg) for arg in self.args]
+        template, operands = _aligned(self, values)
+        dtypes = {operand.dtype for operand in operands if is_observed(operand).any()}
+        if len(dtypes) > 1:
+            raise self.error("this compares text with numbers.")
+        return template, operands
+
+
+class Equal(Equality):
+    """`a == b`."""
+
+    symbol = "=="
+    ufunc = np.equal
+
+
+class NotEqual(Equality):
+    """`a != b`."""
+
+    symbol = "!="
+    ufunc = np.not_equal
+
+
+class Not(Condition):
+    """`not a`."""
+
+    symbol = "not"
+    ufunc = np.logical_not
+
+
+class Connective(Condition):
+    """A condition that joins two or more others."""
+
+    def _apply(self, operands: list[Array]) -> Array:
+        return functools.reduce(self.ufunc, operands)
+
+
+class And(Connective):
+    """`a and b`, or a chain of comparisons such as `a < b < c`."""
+
+    symbol = "and"
+    ufunc = np.logical_and
+
+
+class Or(Connective):
+    """`a or b`."""
+
+    symbol = "or"
+    ufunc = np.logical_or
+
+
+class Selection(Node):
+    """`x[condition]`. An array loses its other values, and a single number becomes NaN."""
+
+    symbol = "[]"
+
+    def evaluate(self, evaluator: Evaluator) -> Value:
+        subject_node, condition_node = self.args
+        subject = evaluator.numbers_or_text(subject_node)
+        condition = evaluator.numbers(condition_node)
+        truth = flat(condition)
+        if ((truth > 0) & (truth != 1)).any():
+            raise condition_node.error("brackets take a condition, such as x[x > 0].")
+        template, (values, truth) = _aligned(self, [subject, condition])
+        if isinstance(template, Ragged):
+            return replace(template, values=values).where(truth == 1)
+        return np.where(truth == 1, values, np.nan)
+
+
+def _aligned(node: Node, operands: list[Value]) -> tuple[Value, list[Array]]:
+    """Return the form of a node's result, and each operand with a value for each observation."""
+    arrays = [
+        (operand, arg)
+        for operand, arg in zip(operands, node.args, strict=True)
+        if isinstance(operand, Ragged)
+    ]
+    if not arrays:
+        return operands[0], [flat(operand) for operand in operands]
+    template = _common_form(node, arrays)
+    return template, [_spread(operand, template) for operand in operands]
+
+
+def _common_form(node: Node, arrays: list[tuple[Ragged, Node]]) -> Ragged:
+    """Return the first array, with the index and weights of any. Raise if they do not match."""
+    template, first_arg = arrays[0]
+    for array, arg in arrays[1:]:
+        differs = array.counts != template.counts
+        if differs.any():
+            row = differs.argmax()
+            raise node.error(
+                f"these arrays have different lengths: {first_arg.source} has "
+                f"{template.counts[row]:,} values, and {arg.source} has {array.counts[row]:,}."
+            )
+        if template.index is None:
+            template = replace(template, index=array.index)
+        elif _contradicts(template.index, array.index):
+            raise node.error(f"{first_arg.source} and {arg.source} differ in their index.")
+        if template.weights is None:
+            template = replace(template, weights=array.weights)
+        elif _contradicts(template.weights, array.weights):
+            raise node.error(f"{first_arg.source} and {arg.source} differ in their weights.")
+    return template
+
+
+def _contradicts(known: Array, other: Array | None) -> bool:
+    """Return whether `other` is there, and differs from `known`."""
+    if other is None or other is known:
+        return False
+    return not np.array_equal(known, other)
+
+
+def _spread(operand: Value, template: Ragged) -> Array:
+    """Return an operand's values, with a row's single number repeated along that row's array."""
+    if isinstance(operand, Ragged):
+        return operand.values
+    is_constant = operand.strides[0] == 0
+    if is_constant:  # it needs no memory
+        return np.broadcast_to(operand[:1], len(template.values))
+    return np.repeat(operand, template.counts)

@@ -1,0 +1,54 @@
+"""The conditional value at risk."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from distsim.arrays import Floats
+from distsim.expressions.statistics.quantile import PROBABILITY, SEQUENTIAL_FACTOR, rank_bounds
+from distsim.expressions.statistics.statistic import DistributionStatistic, Observations
+from distsim.stats.quantiles import Distribution
+
+
+class ConditionalValueAtRisk(DistributionStatistic):
+    """`cvar(x, p)`: the mean beyond the p-quantile q, which is q + E[(x − q)⁺] / (1 − p)."""
+
+    symbol = "cvar"
+    accepts = (PROBABILITY,)
+    needs_many_rows = True
+
+    @property
+    def tail_share(self) -> float:
+        p = self.number("p")
+        return min(p, 1 - p)
+
+    def of_distribution(
+        self, distribution: Distribution, observations: Observations
+    ) -> tuple[float, Floats]:
+        """It has no bounds while its quantile has no upper one."""
+        p = self.number("p")
+        value, influence = self._tail_mean(distribution, observations)
+        _, high_rank = rank_bounds(distribution, p, observations.confidence, observations)
+        if high_rank <= distribution.total:
+            return value, influence / (1 - p)
+        return value, influence * np.inf
+
+    def warmup_series(self, observations: Observations) -> Floats:
+        distributions = self.distributions(observations)
+        influences = np.full((len(distributions), len(observations.used)), np.nan)
+        for policy, distribution in enumerate(distributions):
+            if distribution is not None:
+                _, influence = self._tail_mean(distribution, observations)
+                influences[policy] = influence / (1 - self.number("p"))
+        return influences
+
+    def _tail_mean(
+        self, distribution: Distribution, observations: Observations
+    ) -> tuple[float, Floats]:
+        """Return its value, and how far each group moves the mean excess over the quantile."""
+        p = self.number("p")
+        quantile = distribution.at(p * distribution.total)
+        mean_excess, influence = distribution.influence(distribution.excess(quantile))
+        if observations.sequential and not observations.are_independent(distribution):
+            influence = influence * SEQUENTIAL_FACTOR**2  # a few long excursions make up the tail
+        return quantile + mean_excess / (1 - p), influence

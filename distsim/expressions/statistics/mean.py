@@ -1,0 +1,38 @@
+"""The mean."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from distsim.expressions.linear import Linear
+from distsim.expressions.statistics.statistic import Intervals, Observations, Statistic
+from distsim.expressions.terms import SUM, Term
+
+
+def mean_of(term: Term, observations: Observations) -> Linear:
+    """Return the mean of all the observations of a term of the kind SUM."""
+    sums = observations.sums(term)
+    count = sums.count[:, observations.used].sum(axis=1, keepdims=True)
+    offset = sums.first[:, observations.used].sum(axis=1, keepdims=True) / count
+    influence = (sums.first - offset * sums.count) / count
+    return Linear(sums.origin + offset, influence)
+
+
+class Mean(Statistic):
+    """`mean(x)`. The mean of a condition is the share in which it holds."""
+
+    symbol = "mean"
+
+    def terms(self) -> list[Term]:
+        return [Term(SUM, self.argument)]
+
+    def linearize(self, observations: Observations) -> Linear:
+        return mean_of(self.terms()[0], observations)
+
+    def refine(self, intervals: Intervals, observations: Observations) -> None:
+        """Keep the interval of a share between 0 and 1."""
+        if self.argument.is_condition:
+            policies = slice(intervals.policies)
+            share = intervals.value[policies]
+            intervals.below[policies] = np.minimum(intervals.below[policies], share)
+            intervals.above[policies] = np.minimum(intervals.above[policies], 1 - share)

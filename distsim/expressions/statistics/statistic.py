@@ -1,0 +1,134 @@
+"""The protocol of statistics, and what the estimator offers them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from distsim.arrays import Floats, Mask
+from distsim.expressions.linear import Linear
+from distsim.expressions.nodes import Evaluator, Function
+from distsim.expressions.terms import SKETCH, Term
+from distsim.expressions.values import Value
+from distsim.stats.quantiles import Distribution
+from distsim.stats.sums import Moments
+
+
+@dataclass(frozen=True)
+class PowerSums:
+    """The observations' count, sum and sum of squares about `origin`, over (policy, group)."""
+
+    origin: Floats  # over (policy, 1); it is near the mean, so that the sums keep their precision
+    count: Floats
+    first: Floats
+    second: Floats  # for arrays, it is right only if the statistic has a term of SQUARES too
+
+
+class Observations(Protocol):
+    """All that has been observed at one sweep point, by policy and by group of rows."""
+
+    used: Mask  # the groups that count, which those of a warm-up do not
+    confidence: float
+    sequential: bool  # whether the run stops on its intervals
+    skewed: bool  # whether intervals are corrected for skewness
+    independent_rows: bool  # whether each row is a replication, and no stretch of a long run
+
+    def sums(self, term: Term) -> PowerSums:
+        """Return the sums of a term of the kind SUM."""
+
+    def distributions(self, term: Term) -> list[Distribution | None]:
+        """Return each policy's distribution of a term of the kind SKETCH, if it observed any."""
+
+    def moments(self, influence: Floats, rows: Floats) -> Moments:
+        """Return a sample with the standard error that influences over (…, group) imply."""
+
+    def are_independent(self, distribution: Distribution) -> bool:
+        """Return whether its observations are single numbers from independent replications."""
+
+
+@dataclass
+class Intervals:
+    """Estimates and their intervals, for each policy and then each difference from the first."""
+
+    value: Floats
+    below: Floats  # how far the interval reaches on each side
+    above: Floats
+    stderr: Floats
+    policies: int
+
+
+class Statistic(Function):
+    """A function of the observations of all the rows. Only `terms` and `linearize` have no default.
+
+    Workers keep its `terms` of each row, and the estimator pools them into `Observations`. From
+    what `linearize` makes of those, the delta method gives intervals, differences between policies,
+    and arithmetic with other statistics.
+    """
+
+    by_delta_method: ClassVar[bool] = True  # whether a result says that its interval is found so
+    needs_many_rows: ClassVar[bool] = False  # whether its interval is too narrow with few rows
+    can_be_exact: ClassVar[bool] = False  # whether an interval of no width is a true one
+
+    def terms(self) -> list[Term]:
+        """Return what it needs to be kept of each row."""
+        raise NotImplementedError
+
+    def linearize(self, observations: Observations) -> Linear:
+        """Return its value for each policy, and how far each group of rows moves that."""
+        raise NotImplementedError
+
+    def warmup_series(self, observations: Observations) -> Floats:
+        """Return the groups' influences, on any scale, in which a long run's warm-up is sought."""
+        return self.linearize(observations).influence
+
+    def refine(self, intervals: Intervals, observations: Observations) -> None:
+        """Improve on the delta method's intervals, where it is the whole expression."""
+
+    @property
+    def tail_share(self) -> float | None:
+        """The share of the observations that lie beyond it, if its bounds rest on those."""
+        return None
+
+    def evaluate(self, evaluator: Evaluator) -> Value:
+        # Only a requirement's limit can bring a statistic here, and a limit names no output.
+        raise self.error("this needs the name of an output.")
+
+
+class DistributionStatistic(Statistic):
+    """A statistic that is read from the distribution of its argument, as a sketch keeps it."""
+
+    def of_distribution(
+        self, distribution: Distribution, observations: Observations
+    ) -> tuple[float, Floats]:
+        """Return its value for one policy, and how far each group of rows moves that."""
+        raise NotImplementedError
+
+    def terms(self) -> list[Term]:
+        return [Term(SKETCH, self.argument)]
+
+    def distributions(self, observations: Observations) -> list[Distribution | None]:
+        """Return each policy's distribution of the argument, if it observed any."""
+        return observations.distributions(self.terms()[0])
+
+    def linearize(self, observations: Observations) -> Linear:
+        distributions = self.distributions(observations)
+        values = np.full((len(distributions), 1), math.nan)
+        influences = np.full((len(distributions), len(observations.used)), math.nan)
+        for policy, distribution in enumerate(distributions):
+            if distribution is not None:
+                value, influence = self.of_distribution(distribution, observations)
+                values[policy] = value
+                influences[policy] = influence
+        return Linear(values, influences)
+
+
+class Picture(Statistic):
+    """A statistic with an estimate at many positions, which the estimator finds in its own way.
+
+    It must be the whole expression.
+    """
+
+    by_delta_method = False
