@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from distsim import marks
-from distsim.arrays import Floats
+from distsim.arrays import Array, Floats, Integers
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.estimator import Estimator
 from distsim.estimators.findings import Findings
@@ -19,8 +19,21 @@ from distsim.samplers.stretches import Stretches
 from distsim.stats.batching import CAUSES, SEQUENTIAL_WIDENING, Assessment, Trouble, assess
 from distsim.stats.sums import Moments
 
-_CURVE = 300  # points that are kept of the warm-up curves
+_CURVE_POINTS = 300  # that are kept of the warm-up curves
 _LAGS = 20
+
+
+class RunRecord(NamedTuple):
+    """What is kept of one metric once its runs have ended."""
+
+    warmup: Integers  # over (1,): the observations deleted from each run
+    samples: Floats  # over (policy, batch or run)
+    stretch_mean: Floats  # over (policy, stretch)
+    mean_from_stretch: Floats  # over (policy, stretch): the mean if all before it is deleted
+    batch_autocorrelation: Floats  # over (policy, lag)
+
+
+RecordField = Callable[[RunRecord], Array]
 
 
 class BatchState(State):
@@ -28,43 +41,55 @@ class BatchState(State):
 
     def __init__(self, estimator: BatchMeans, point: int, names: list[str], layout: Layout) -> None:
         super().__init__(point, names, layout)
-        self.cut, self.schedule = estimator.cut, estimator.sampler.schedules[point]
-        self._rows = np.zeros((0, layout.policies, layout.copies, 0))
-        self._found: dict[str, Assessment] = {}
-        self._kept: dict[str, dict[str, ArrayLike]] = {}
+        self.cut = estimator.cut
+        self.schedule = estimator.sampler.schedules[point]
+        self._rows = np.zeros((0, layout.policies, layout.copies, 0))  # over (metric, …, row)
+        self._assessments: dict[str, Assessment] = {}
+        self._records: dict[str, RunRecord] = {}
         self.ends = np.empty(0, dtype=np.int64)  # of the stretches in the curves
 
     def samples(self, values: Floats) -> None:
-        """The batches are known only at the end."""
+        """Return nothing, as the batches are known only at the end."""
 
     def skip_to(self, n: int) -> None:
-        self._rows = np.pad(self._rows, [(0, 0)] * 3 + [(0, n - self._rows.shape[3])])
+        skipped = n - self._rows.shape[3]
+        self._rows = np.pad(self._rows, [(0, 0), (0, 0), (0, 0), (0, skipped)])
         self.n = n
 
-    def _parts(self, name: str) -> tuple[Floats, Floats]:
-        """A metric's sums and weights. One that has a target may not have been yielded yet."""
-        sums, weight = self._rows[self.names.index(name)], marks.WEIGHT + name
-        return sums, self._rows[self.names.index(weight)] if weight in self.names else 0 * sums
+    def _sums_and_weights(self, name: str) -> tuple[Floats, Floats]:
+        """Return a metric's sums and weights, over (policy, run, row)."""
+        sums = self._rows[self.names.index(name)]
+        weight_name = marks.WEIGHT + name
+        if weight_name not in self.names:  # a metric with a target may not have been yielded yet
+            return sums, 0 * sums
+        return sums, self._rows[self.names.index(weight_name)]
 
     def merge(self, part: Floats) -> None:
-        earlier = np.zeros((len(part), *self._rows.shape[1:]))
+        """Append the rows, and assess each metric anew in stretches of equal length."""
+        earlier = np.zeros((len(part), *self._rows.shape[1:]))  # with room for new metrics
         earlier[: len(self._rows)] = self._rows
         self._rows = np.concatenate([earlier, np.nan_to_num(part)], axis=3)
-        self._starts = self.schedule.stretches(self.n)
-        rows = self.schedule.edges().searchsorted(self._starts)
+        self._stretch_starts = self.schedule.stretches(self.n)
+        first_rows = self.schedule.edges().searchsorted(self._stretch_starts)
         widening = SEQUENTIAL_WIDENING if self.layout.sequential else 1.0
         for name in self.names:
-            if not name.startswith(marks.HIDDEN):
-                sums, weights = (np.add.reduceat(each, rows, axis=2) for each in self._parts(name))
-                self._found[name] = assess(sums, weights, self.cut, widening)
+            if name.startswith(marks.HIDDEN):
+                continue
+            sums, weights = self._sums_and_weights(name)
+            sums = np.add.reduceat(sums, first_rows, axis=2)
+            weights = np.add.reduceat(weights, first_rows, axis=2)
+            self._assessments[name] = assess(sums, weights, self.cut, widening)
 
     def estimate(self) -> Estimate:
-        policies, shape = self.layout.policies, (len(self.names), self.layout.width, 1)
-        table, trouble = np.full((len(fields(Moments)), *shape), np.nan), np.zeros(shape)
-        for name, found in self._found.items():
-            table[:, self.names.index(name), :, 0] = [*vars(found.sample).values()]
-            trouble[self.names.index(name)] = found.trouble
+        shape = len(self.names), self.layout.width, 1
+        table = np.full((len(fields(Moments)), *shape), np.nan)
+        trouble = np.zeros(shape)
+        for name, assessment in self._assessments.items():
+            metric = self.names.index(name)
+            table[:, metric, :, 0] = list(vars(assessment.sample).values())
+            trouble[metric] = assessment.trouble
         sample = Moments(*table)
+        policies = self.layout.policies
         sample.plain[:, policies:] = sample.plain[:, 1:policies] + sample.plain[:, :1]
         sample.n[np.isnan(sample.mean)] = 0
         estimate = Estimate.of(sample, self.layout)
@@ -72,35 +97,51 @@ class BatchState(State):
         return estimate
 
     def close(self) -> Floats | None:
-        """Keep the curves, and give up the rows."""
-        rows = np.unique(np.linspace(0, self.n, _CURVE + 1).astype(int))
-        self.ends, policies = self.schedule.edges()[rows[1:]], self.layout.policies
-        for name, found in self._found.items():
-            over_runs = (each.sum(axis=1) for each in self._parts(name))
-            sums, weights = (np.add.reduceat(each, rows[:-1], axis=1) for each in over_runs)
-            tails = [np.cumsum(each[:, ::-1], axis=1)[:, ::-1] for each in (sums, weights)]
-            with np.errstate(all="ignore"):
-                self._kept[name] = {
-                    "warmup": [self._starts[found.cut]],
-                    "samples": found.observations[:policies],
-                    "stretch_mean": sums / weights,
-                    "mean_from_stretch": tails[0] / tails[1],
-                    "batch_autocorrelation": found.autocorrelation(_LAGS),
-                }
+        """Keep the curves, give up the rows, and return the batches as samples."""
+        row_edges = np.unique(np.linspace(0, self.n, _CURVE_POINTS + 1).astype(int))
+        self.ends = self.schedule.edges()[row_edges[1:]]
+        for name in self._assessments:
+            self._records[name] = self._record(name, row_edges[:-1])
         self._rows = np.empty((0, 0, 0, 0))
-        counts = [each.observations.shape[1] for each in self._found.values()]
-        return self.kept("samples", (policies, max(counts))) if counts else None
+        if not self._records:
+            return None
+        most_samples = max(record.samples.shape[1] for record in self._records.values())
+        return self.recorded(lambda record: record.samples, (self.layout.policies, most_samples))
 
-    def kept(self, field: str, shape: Sequence[int], fill: float = np.nan) -> Floats:
-        """Over (metric, `shape`)."""
+    def _record(self, name: str, first_rows: Integers) -> RunRecord:
+        """Return what is kept of a metric. The stretches of its curves start at `first_rows`."""
+        assessment = self._assessments[name]
+        sums, weights = self._sums_and_weights(name)
+        sums = np.add.reduceat(sums.sum(axis=1), first_rows, axis=1)
+        weights = np.add.reduceat(weights.sum(axis=1), first_rows, axis=1)
+        with np.errstate(all="ignore"):
+            return RunRecord(
+                warmup=np.array([self._stretch_starts[assessment.cut]]),
+                samples=assessment.observations[: self.layout.policies],
+                stretch_mean=sums / weights,
+                mean_from_stretch=_sums_to_end(sums) / _sums_to_end(weights),
+                batch_autocorrelation=assessment.autocorrelation(_LAGS),
+            )
+
+    def recorded(self, field: RecordField, shape: Sequence[int], fill: float = np.nan) -> Floats:
+        """Return one field of each metric's record, padded with `fill`, over (metric, `shape`)."""
         table = np.full((len(self.names), *shape), fill)
-        for name, kept in self._kept.items():
-            table[self.names.index(name)][*map(slice, np.shape(kept[field]))] = kept[field]
+        for name, record in self._records.items():
+            array = field(record)
+            corner = tuple(slice(length) for length in array.shape)
+            table[self.names.index(name)][corner] = array
         return table
+
+
+def _sums_to_end(values: Floats) -> Floats:
+    """Return the sum from each stretch to the last, for values over (policy, stretch)."""
+    return np.cumsum(values[:, ::-1], axis=1)[:, ::-1]
 
 
 @dataclass(frozen=True)
 class BatchMeans(Estimator[BatchState]):
+    """Estimates steady-state means from the stretches of long runs."""
+
     sampler: Stretches
     cut: str | None  # the rule that finds the warm-up, unless it is fixed
 
@@ -111,28 +152,41 @@ class BatchMeans(Estimator[BatchState]):
         return RunGroups(self.sampler.schedules[point], self.sampler.runs, self.cut)
 
     def amend(self, findings: Findings, states: Sequence[BatchState]) -> None:
-        def collect(field: str, *shape: int, fill: float = np.nan) -> Floats:
-            tables = (state.kept(field, shape, fill) for state in states)
-            return gather(states, findings.names, tables, shape, fill)
+        """Warn where no steady state was found, and add the warm-ups and their curves."""
+        _warn_of_trouble(findings)
+        warmups = (state.recorded(lambda record: record.warmup, [1], 0) for state in states)
+        findings.more["warmup"] = gather(states, findings.names, warmups, [1], 0)
+        lengths = [self.sampler.work(state.point, state.n) for state in states]
+        findings.more["observations"] = np.array(lengths)
+        _add_curves(findings, states)
 
-        for kind in (Trouble.DRIFTING, Trouble.CORRELATED):
-            if (mask := (findings.targeted.unsettled == kind) & findings.finished).any():
-                findings.warnings.append(
-                    f"No steady state was found for {findings.subject(mask, targeted=False)} in "
-                    f"{findings.first_count(mask):,} observations: {CAUSES[kind]} "
-                    "max_observations allows a longer run."
-                )
-        lengths = np.array([self.sampler.work(each.point, each.n) for each in states])
-        findings.more |= {"warmup": collect("warmup", 1, fill=0), "observations": lengths}
-        ends = np.full((len(states), _CURVE), np.nan)
-        for row, state in zip(ends, states, strict=True):
-            row[: len(state.ends)] = state.ends
-        findings.labels["lag"] = list(range(1, _LAGS + 1))
-        findings.details["stretch_end"] = ("stretch",), ends
-        for name, dim, size in (
-            ("stretch_mean", "stretch", _CURVE),
-            ("mean_from_stretch", "stretch", _CURVE),
-            ("batch_autocorrelation", "lag", _LAGS),
-        ):
-            curves = collect(name, findings.layout.policies, size).transpose(3, 1, 0, 2)
-            findings.details[name] = ("policy", "metric", dim), curves
+
+def _warn_of_trouble(findings: Findings) -> None:
+    """Warn of the finished runs that still drift, or whose batches are still correlated."""
+    for trouble in (Trouble.DRIFTING, Trouble.CORRELATED):
+        affected = (findings.targeted.unsettled == trouble) & findings.finished
+        if affected.any():
+            findings.warnings.append(
+                f"No steady state was found for {findings.subject(affected, targeted=False)} in "
+                f"{findings.first_count(affected):,} observations: {CAUSES[trouble]} "
+                "max_observations allows a longer run."
+            )
+
+
+def _add_curves(findings: Findings, states: Sequence[BatchState]) -> None:
+    """Add the details by which a user can judge the warm-up and the batches."""
+
+    def add(name: str, field: RecordField, dimension: str, length: int) -> None:
+        shape = findings.layout.policies, length
+        tables = (state.recorded(field, shape) for state in states)
+        by_point = gather(states, findings.names, tables, shape).transpose(3, 1, 0, 2)
+        findings.details[name] = ("policy", "metric", dimension), by_point
+
+    ends = np.full((len(states), _CURVE_POINTS), np.nan)
+    for point, state in enumerate(states):
+        ends[point, : len(state.ends)] = state.ends
+    findings.labels["lag"] = list(range(1, _LAGS + 1))
+    findings.details["stretch_end"] = ("stretch",), ends
+    add("stretch_mean", lambda record: record.stretch_mean, "stretch", _CURVE_POINTS)
+    add("mean_from_stretch", lambda record: record.mean_from_stretch, "stretch", _CURVE_POINTS)
+    add("batch_autocorrelation", lambda record: record.batch_autocorrelation, "lag", _LAGS)

@@ -18,36 +18,54 @@ HEAVY = (
 
 def as_proportions(findings: Findings, binary: Mask) -> None:
     """Mend the intervals of the metrics that are `binary`, over (metric, policy, point)."""
-    layout, own = findings.layout, findings.own
+    layout = findings.layout
     if layout.interval != "auto" or not binary.any():
         return
+    shares = findings.by_policy
     if layout.sequential:  # the rule has judged Willink's, which is only kept within bounds
-        arms = np.minimum(own.below, own.value), np.minimum(own.above, 1 - own.value)
+        below = np.minimum(shares.below, shares.value)
+        above = np.minimum(shares.above, 1 - shares.value)
     else:
-        arms = wilson_arms(own.n, own.value, layout.confidence)
+        below, above = wilson_arms(shares.n, shares.value, layout.confidence)
         findings.proportions[:, : layout.policies] = binary
-    own.below[binary], own.above[binary] = (each[binary] for each in arms)
+    shares.below[binary] = below[binary]
+    shares.above[binary] = above[binary]
     if layout.policies > 1 and not layout.sequential:
-        found = findings.targeted
-        both = binary[:, 1:] & binary[:, :1] & ~findings.certain & (found.n > 0)
-        arms = paired_arms(found.n, found.value, found.variance, layout.levels[-1])
-        found.below[both], found.above[both] = (each[both] for each in arms)
-        findings.proportions[:, layout.targeted] = both
+        _as_paired_proportions(findings, binary)
+
+
+def _as_paired_proportions(findings: Findings, binary: Mask) -> None:
+    """Mend the intervals of the differences between two policies that are both `binary`."""
+    layout = findings.layout
+    differences = findings.targeted
+    both_binary = binary[:, 1:] & binary[:, :1]
+    mended = both_binary & ~findings.certain & (differences.n > 0)
+    level = layout.levels[-1]
+    below, above = paired_arms(differences.n, differences.value, differences.variance, level)
+    differences.below[mended] = below[mended]
+    differences.above[mended] = above[mended]
+    findings.proportions[:, layout.targeted] = mended
 
 
 def check_skewness(findings: Findings, remedy: str) -> None:
-    shown = findings.shown
+    """Warn, with the `remedy`, of samples that are too skewed for Student's interval."""
     if findings.layout.skewed or findings.decides:
         return
+    shown = findings.shown
     tested = (shown.variance > 0) & ~findings.proportions & findings.finished
-    by_metric, tests = zip(shown.n, shown.skewness, strict=True), tested.sum()  # to spare memory
-    if (skewed := np.array([too_skewed(*each, tests) for each in by_metric]) & tested).any():
+    test_count = tested.sum()
+    by_metric = zip(shown.n, shown.skewness, strict=True)  # in turn, to spare memory
+    skewed = tested & np.array([too_skewed(n, skewness, test_count) for n, skewness in by_metric])
+    if skewed.any():
         findings.skewed = skewed
         subject = findings.subject(skewed, targeted=False)
         findings.warnings.append(f"The samples of {subject} are {SKEWED} {remedy}")
 
 
 def check_tails(findings: Findings, evidence: Floats) -> None:
-    if (heavy := too_heavy(evidence, (findings.shown.variance > 0).sum())).any():
+    """Warn where the `evidence` of the extremes shows a tail too heavy for any interval."""
+    test_count = (findings.shown.variance > 0).sum()
+    heavy = too_heavy(evidence, test_count)
+    if heavy.any():
         subject = findings.subject(heavy, targeted=False)
         findings.warnings.append(f"The tail of {subject} is {HEAVY}")

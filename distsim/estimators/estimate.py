@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from types import EllipsisType
 
 import numpy as np
 
-from distsim.arrays import Floats, Mask
+from distsim.arrays import Array, Floats, Mask
 from distsim.stats.intervals import arms
 from distsim.stats.sums import Moments
+
+_AxisIndex = int | slice | list[int] | Array | EllipsisType | None
+_CANCELLED = 1e-20  # a variance below this share of the plain one is only rounding
 
 
 @dataclass(frozen=True)
@@ -26,33 +29,38 @@ class Layout:
 
     @property
     def skewed(self) -> bool:
-        """Whether the intervals are Willink's."""
-        return self.sequential if self.interval == "auto" else self.interval == "willink"
+        """Whether the intervals are Willink's, which allow for skewness."""
+        if self.interval == "auto":
+            return self.sequential
+        return self.interval == "willink"
 
     @property
-    def own(self) -> int:
-        """The columns that are no differences."""
+    def policy_columns(self) -> int:
+        """The number of columns that are no differences."""
         return self.policies * self.parts
 
     @property
     def width(self) -> int:
-        return self.own + self.policies - 1
+        """The number of columns."""
+        return self.policy_columns + self.policies - 1
 
     @property
     def targeted(self) -> slice:
         """The columns that targets are about: the differences, if there are any."""
-        return slice(self.policies if self.policies > 1 else 0, self.width)
+        first = self.policies if self.policies > 1 else 0
+        return slice(first, self.width)
 
     @cached_property
     def levels(self) -> Floats:
         """Each column's confidence. By Bonferroni's inequality the differences hold jointly."""
-        joint = 1 - (1 - self.confidence) / max(self.policies - 1, 1)
-        return np.array([[self.confidence]] * self.own + [[joint]] * (self.policies - 1))
+        differences = self.policies - 1
+        joint = 1 - (1 - self.confidence) / max(differences, 1)
+        return np.array([[self.confidence]] * self.policy_columns + [[joint]] * differences)
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """What has too few observations is NaN."""
+    """Estimates and their intervals, as arrays of one shape. Too few observations give NaN."""
 
     n: Floats
     value: Floats
@@ -66,19 +74,29 @@ class Estimate:
 
     @classmethod
     def of(cls, sample: Moments, layout: Layout) -> Estimate:
-        cancelled = sample.variance <= 1e-20 * sample.plain  # all but rounding errors
+        """Return the means of samples over (metric, column, …), with their intervals."""
+        cancelled = sample.variance <= _CANCELLED * sample.plain
         cancelled[:, : layout.targeted.start] = False
         sample = replace(sample, variance=np.where(cancelled, 0.0, sample.variance))
         below, above = arms(sample, layout.levels, skewed=layout.skewed)
-        spread = sample.variance, sample.plain, sample.skewness
-        return cls(sample.n, sample.mean, below, above, *spread, *np.zeros((2, *below.shape)))
+        return cls(
+            n=sample.n,
+            value=sample.mean,
+            below=below,
+            above=above,
+            variance=sample.variance,
+            plain=sample.plain,
+            skewness=sample.skewness,
+            unsettled=np.zeros(below.shape),
+            exact=np.zeros(below.shape),
+        )
 
     def arrays(self) -> list[Floats]:
         """Return its fields in their order."""
         return list(vars(self).values())
 
-    def __getitem__(self, index: Any) -> Estimate:
-        return Estimate(*(field[index] for field in vars(self).values()))
+    def __getitem__(self, index: _AxisIndex | tuple[_AxisIndex, ...]) -> Estimate:
+        return Estimate(*(array[index] for array in self.arrays()))
 
     @property
     def half_width(self) -> Floats:
@@ -90,16 +108,20 @@ class Estimate:
 
     @property
     def variance_ratio(self) -> Floats:
+        """The factor that variance reduction has gained."""
         with np.errstate(all="ignore"):
             return self.plain / self.variance
 
     def certain(self, twins: Mask) -> Mask:
-        """Of targeted columns: where no variance is no rare event that has yet to happen.
+        """Return where targeted columns truly have no variance, and hide no rare event.
 
-        That is so in `twins`, the policies that repeat the first, or where it is all cancelled.
+        That is so in `twins`, the policies that repeat the first; with one policy, where variance
+        reduction has cancelled it all; and wherever the estimate is exact.
         """
-        return (self.variance == 0) & ((twins if len(twins) else self.plain > 0) | (self.exact > 0))
+        explained = twins if len(twins) else self.plain > 0
+        return (self.variance == 0) & (explained | (self.exact > 0))
 
     def drop_intervals(self, points: Mask) -> None:
-        for field in (self.variance, self.below, self.above):
-            field[..., points] = np.nan
+        """Mark the intervals at these points as unknown."""
+        for array in (self.variance, self.below, self.above):
+            array[..., points] = np.nan

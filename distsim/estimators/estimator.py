@@ -17,42 +17,50 @@ from distsim.expressions.formulas import Formula
 from distsim.marks import HIDDEN
 from distsim.rows import Rows
 
-S = TypeVar("S", bound=State)
+StateT = TypeVar("StateT", bound=State)
 
 
 @dataclass(frozen=True)
-class Estimator(Generic[S]):
-    """Its fields are plain values, which a store can hold. Only `state` has no default."""
+class Estimator(Generic[StateT]):
+    """A method of estimation. It makes a `State` for each sweep point, and reads the results.
 
-    reduction: ClassVar[tuple[str, str] | None] = None  # of variance: its name, and how to gain
+    Its fields are plain values, which a store can hold. Only `state` has no default.
+    """
+
+    # The name of its variance reduction, if it has one, and advice on how to gain from it.
+    reduction: ClassVar[tuple[str, str] | None] = None
     segment: ClassVar[int | None] = None  # the most rows that may wait, if they are large
 
-    def state(self, point: int, names: list[str], layout: Layout) -> S:
+    def state(self, point: int, names: list[str], layout: Layout) -> StateT:
+        """Return the state of a point that has no rows yet. `names` are those of its metrics."""
         raise NotImplementedError
 
     @property
     def has_cohorts(self) -> bool:
+        """Whether one of its states can stand for many points."""
         return False
 
     def cohort(self, points: range, names: list[str], layout: Layout) -> CohortState:
-        """If it has them, `estimate` and `amend` take such states among the others."""
+        """Return one state for many points. `estimate` and `amend` take it among the others."""
         raise NotImplementedError
 
-    def estimate(self, states: Sequence[S], names: Sequence[str]) -> Estimate:
-        """Over (metric, column, state)."""
-        tables = (np.hstack([*vars(state.estimate()).values()])[..., 0] for state in states)
-        shape = len(fields(Estimate)), states[0].layout.width
-        whole = gather(states, names, tables, [shape[0] * shape[1]])
-        n, *others = whole.reshape(len(names), *shape, len(states)).swapaxes(0, 1)
-        return Estimate(np.nan_to_num(n), *others)
+    def estimate(self, states: Sequence[StateT], names: Sequence[str]) -> Estimate:
+        """Return the estimates of these metrics, over (metric, column, state)."""
+        field_count = len(fields(Estimate))
+        width = states[0].layout.width
+        tables = (np.hstack(state.estimate().arrays())[..., 0] for state in states)
+        gathered = gather(states, names, tables, [field_count * width])
+        gathered = gathered.reshape(len(names), field_count, width, len(states))
+        n, *other_fields = gathered.swapaxes(0, 1)
+        return Estimate(np.nan_to_num(n), *other_fields)
 
     @staticmethod
     def fold(basis: object, values: Floats, ends: Integers) -> object:
-        """`State.reduce` on a worker, for values over (metric, row), if the state gave a basis."""
+        """Do `State.reduce` on a worker, for values over (metric, row), with the state's basis."""
         raise NotImplementedError
 
     def hides(self, name: str) -> bool:
-        """Whether a metric only serves the others, and so has no target and is not shown."""
+        """Return whether a metric only serves the others, and so has no target and is hidden."""
         return name.startswith(HIDDEN)
 
     @property
@@ -61,38 +69,49 @@ class Estimator(Generic[S]):
         return {}
 
     def groups(self, point: int) -> Groups:
-        """How its rows are grouped, for the error of a statistic that is no mean."""
+        """Return how its rows are grouped, for the error of a statistic that is no mean."""
         return Groups()
 
     def named(self, rows: Rows) -> Rows:
-        """The rows, with its own names for their metrics."""
+        """Return the rows, with its own names for their metrics."""
         return rows
 
     def screen(self, rows: Rows, returned: Collection[str]) -> Rows:
-        """The rows, with failures in place of those that it cannot use."""
+        """Return the rows, with failures in place of those that it cannot use."""
         return rows
 
-    def amend(self, findings: Findings, states: Sequence[S]) -> None:
+    def amend(self, findings: Findings, states: Sequence[StateT]) -> None:
         """Add whatever this method has to say."""
 
     def constants(self, findings: Findings) -> Iterator[str]:
-        """The warnings about estimates that have no variance, or none that is known."""
-        plain, variance = findings.own.plain, findings.targeted.variance
-        looked, subject = findings.present & findings.finished, findings.subject
-        if (few := looked & np.isnan(variance)).any():
-            yield f"There is no interval for {subject(few)}: it has too few observations."
-        outputs = findings.sampler.replicates and not findings.derived
-        if outputs and (plain == 0).any() and not (plain > 0).any():
+        """Yield the warnings about estimates that have no variance, or none that is known."""
+        variance = findings.targeted.variance
+        examined = findings.present & findings.finished
+        unknown = examined & np.isnan(variance)
+        if unknown.any():
+            subject = findings.subject(unknown)
+            yield f"There is no interval for {subject}: it has too few observations."
+        constant = examined & (variance == 0) & ~findings.certain
+        if _all_replications_agree(findings):
             yield (
                 "Every replication gave the same output. The model probably seeds itself with a "
                 "constant: remove that, and use the rng or seed argument. If the output marks a "
                 "rare event, it has not happened yet."
             )
-        elif (constant := looked & (variance == 0) & ~findings.certain).any():
-            bare = constant & ~findings.proportions[:, findings.layout.targeted]
-            so = ", so ± 0 is no evidence" if bare.any() else ""
+        elif constant.any():
+            # A proportion's interval has a width even then.
+            no_width = constant & ~findings.proportions[:, findings.layout.targeted]
+            consequence = ", so ± 0 is no evidence" if no_width.any() else ""
             yield (
-                f"No variation was seen in {subject(constant)}{so}: a rare "
+                f"No variation was seen in {findings.subject(constant)}{consequence}: a rare "
                 "event may not have happened yet. If it is a constant, leave it out of metrics. "
                 f"If not, name it in a target and raise {findings.sampler.budget}."
             )
+
+
+def _all_replications_agree(findings: Findings) -> bool:
+    """Return whether the metrics are plain outputs of replications, none of which has varied."""
+    if not findings.sampler.replicates or findings.derived:
+        return False
+    variance = findings.by_policy.plain
+    return bool((variance == 0).any() and not (variance > 0).any())

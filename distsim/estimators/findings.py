@@ -17,7 +17,10 @@ from distsim.samplers.sampler import Sampler
 
 @dataclass
 class Findings:
-    """Arrays are over (metric, policy or column, point), or over the last of these."""
+    """The estimates, warnings and details from which a result is made.
+
+    Arrays are over (metric, policy or column, point), or over the last of these.
+    """
 
     layout: Layout
     sampler: Sampler
@@ -48,35 +51,47 @@ class Findings:
 
     def __post_init__(self) -> None:
         self.shown = self.everything[: len(self.names)]
-        self.own = self.shown[:, : self.layout.own]
+        self.by_policy = self.shown[:, : self.layout.policy_columns]  # no differences
         self.targeted = self.shown[:, self.layout.targeted]
         self.certain = self.targeted.certain(self.twins)
         # Where a warning says why the estimate has not converged, so that the target's need not.
         self.doubtful = self.targeted.unsettled > 0
         # Points that a decision has ruled out or did not need. Their intervals raise no doubts.
         self.spared = np.zeros(len(self.rows), dtype=bool)
-        self.proportions, self.skewed = np.zeros((2, *self.shown.n.shape), dtype=bool)
+        # Where the interval is one for a proportion, and where a warning tells of skewness.
+        self.proportions = np.zeros(self.shown.n.shape, dtype=bool)
+        self.skewed = np.zeros(self.shown.n.shape, dtype=bool)
 
     def of_hidden(self, name: str) -> Estimate | None:
-        """Over (policy, point)."""
+        """Return the estimate of a hidden metric over (policy, point), if there is one."""
         if name not in self.hidden:
             return None
-        return self.everything[len(self.names) + self.hidden.index(name), : self.layout.policies]
+        metric = len(self.names) + self.hidden.index(name)
+        return self.everything[metric, : self.layout.policies]
 
     def where(self, points: ArrayLike) -> str:
-        """The sweep points that a mask marks, as the end of a phrase."""
+        """Return the sweep points that a mask marks, as in " at load=0.9 and 2 more points"."""
         if not self.sweep:
             return ""
-        first, others = int(np.argmax(points)), np.count_nonzero(points) - 1
-        more = f" and {others:,} more point{'s' * int(others > 1)}" * bool(others)
-        return f" at {listing(labels_of(first, self.sweep))}{more}"
+        first = int(np.argmax(points))
+        phrase = f" at {listing(labels_of(first, self.sweep))}"
+        others = np.count_nonzero(points) - 1
+        if others:
+            noun = "points" if others > 1 else "point"
+            phrase += f" and {others:,} more {noun}"
+        return phrase
 
     def subject(self, mask: Mask, *, targeted: bool = True) -> str:
-        """The metrics and sweep points that a mask marks."""
+        """Return a phrase for the metrics and sweep points that a mask marks.
+
+        If the mask is over the `targeted` columns, and those are differences, it says so.
+        """
         mask = np.broadcast_to(mask, (len(self.names), *mask.shape[1:]))
-        text = quoted(self.names[i] for i in np.flatnonzero(mask.any(axis=(1, 2))))
-        text = f"the difference in {text}" if targeted and self.layout.policies > 1 else text
-        return text + self.where(mask.any(axis=(0, 1)))
+        metrics = np.flatnonzero(mask.any(axis=(1, 2)))
+        phrase = quoted(self.names[metric] for metric in metrics)
+        if targeted and self.layout.policies > 1:
+            phrase = f"the difference in {phrase}"
+        return phrase + self.where(mask.any(axis=(0, 1)))
 
     def no_effect(self, cause: str) -> str:
         """Return the warning that something which should matter has made no difference at all."""
@@ -86,11 +101,12 @@ class Findings:
         )
 
     def first_count(self, mask: Mask) -> int:
-        """The work of one policy at the first sweep point that a mask marks."""
-        return int(self.counts(self.rows)[mask.any(axis=(0, 1)).argmax()])
+        """Return the work of one policy at the first sweep point that a mask marks."""
+        point = mask.any(axis=(0, 1)).argmax()
+        return int(self.counts(self.rows)[point])
 
     def counts(self, rows: Integers) -> Integers:
-        """So many rows of each point, in the unit of its budget."""
+        """Convert each point's number of rows to the unit of its budget."""
         if self.sampler.replicates:
             return rows
         return np.array([self.sampler.work(point, n) for point, n in enumerate(rows.tolist())])

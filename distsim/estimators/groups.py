@@ -12,7 +12,7 @@ from distsim.expressions.reduction import GROUPS
 from distsim.samplers.stretches import Schedule
 from distsim.stats.batching import BATCHES, SEQUENTIAL_WIDENING, Trouble, assess
 
-_FINE = 8 * GROUPS  # sums cost so little that they get more groups than sketches do
+_SUM_GROUPS = 8 * GROUPS  # sums cost so little that they get more groups than sketches do
 # A run stops soonest when its groups happen to agree (experiments/coverage/expressions.py).
 _WIDENING = 1.08
 
@@ -21,6 +21,8 @@ Influences = Callable[[Mask], Sequence[Floats]]
 
 
 class Selection(NamedTuple):
+    """The groups that count for an estimate, and what the search for a warm-up found."""
+
     used: Mask
     warmup: int = 0  # the observations deleted from each run
     trouble: Trouble = Trouble.NONE
@@ -32,27 +34,29 @@ class Groups:
     independent = True  # whether each row is a replication of its own
 
     def __init__(self, widening: float = _WIDENING) -> None:
-        self.count, self.widening = 0, widening  # that of the variance, under a target
+        self.count = 0
+        self.widening = widening  # the factor on the variance, under a target
 
     def grow(self, rows: int) -> Integers | None:
         """Allow for so many rows. If that changes the groups, return each old one's new number."""
-        self.count = min(rows, _FINE)
+        self.count = min(rows, _SUM_GROUPS)
         return None
 
     def of(self, rows: Integers, copy: int) -> Integers:
-        """Each row's group, or −1 if it is left out."""
-        return rows % _FINE
+        """Return each row's group, or −1 if it is left out."""
+        return rows % _SUM_GROUPS
 
     @property
     def sketched(self) -> int:
-        """The groups of a sketch. Each other group counts with its number modulo this."""
+        """The number of a sketch's groups. A group of sums counts with its number modulo this."""
         return min(self.count, GROUPS)
 
     def select(self, influences: Influences, count: int) -> Selection:
+        """Return which of `count` groups are used for the statistics that have these influences."""
         return Selection(np.ones(count, dtype=bool))
 
     def units(self, influence: Floats, used: Mask) -> Floats:
-        """Over (…, independent unit), from the influences over (…, group)."""
+        """Return the influences over (…, independent unit), from those over (…, group)."""
         return influence
 
 
@@ -63,19 +67,22 @@ class RunGroups(Groups):
 
     def __init__(self, schedule: Schedule, runs: int, cut: str | None) -> None:
         super().__init__(SEQUENTIAL_WIDENING)
-        self._schedule, self._runs, self._cut = schedule, runs, cut
-        self._first = np.empty(0, np.int64)  # each stretch's first row
+        self._schedule = schedule
+        self._runs = runs
+        self._cut = cut  # the rule that finds the warm-up, unless it is fixed
+        self._first_rows = np.empty(0, np.int64)  # of each stretch
 
     def grow(self, rows: int) -> Integers | None:
-        before = self._first
-        self._first = self._schedule.edges().searchsorted(self._schedule.stretches(rows))
-        self.count = len(self._first) * self._runs
-        if np.array_equal(before, self._first[: len(before)]):
+        before = self._first_rows
+        self._first_rows = self._schedule.edges().searchsorted(self._schedule.stretches(rows))
+        self.count = len(self._first_rows) * self._runs
+        if np.array_equal(before, self._first_rows[: len(before)]):
             return None
-        return (self.of(before, 0)[:, None] + np.arange(self._runs)).ravel()
+        in_first_run = self.of(before, 0)
+        return (in_first_run[:, None] + np.arange(self._runs)).ravel()
 
     def of(self, rows: Integers, copy: int) -> Integers:
-        stretch = self._first.searchsorted(rows, side="right") - 1
+        stretch = self._first_rows.searchsorted(rows, side="right") - 1
         return np.where(stretch < 0, -1, stretch * self._runs + copy)
 
     @property
@@ -84,17 +91,24 @@ class RunGroups(Groups):
 
     def select(self, influences: Influences, count: int) -> Selection:
         """The warm-up is sought against the statistics of the second half, which it has spared."""
-        stretch, found = np.arange(count) // self._runs, []
-        for each in influences(stretch >= len(self._first) // 2):
-            series = np.nan_to_num(each).reshape(len(each), -1, self._runs).swapaxes(1, 2)
-            found.append(assess(series, np.ones(series.shape), self._cut))
-        cut = max(each.cut for each in found)
-        warmup = int(self._schedule.edges()[self._first[cut]])
-        return Selection(stretch >= cut, warmup, max(each.trouble for each in found))
+        stretch_of_group = np.arange(count) // self._runs
+        second_half = stretch_of_group >= len(self._first_rows) // 2
+        assessments = []
+        for influence in influences(second_half):
+            by_stretch = np.nan_to_num(influence).reshape(len(influence), -1, self._runs)
+            series = by_stretch.swapaxes(1, 2)
+            assessments.append(assess(series, np.ones(series.shape), self._cut))
+        first_used = max(assessment.cut for assessment in assessments)
+        trouble = max(assessment.trouble for assessment in assessments)
+        warmup = int(self._schedule.edges()[self._first_rows[first_used]])
+        return Selection(stretch_of_group >= first_used, warmup, trouble)
 
     def units(self, influence: Floats, used: Mask) -> Floats:
-        own = influence[..., used]
+        """Return the influences of whole runs if there are several, and else those of batches."""
+        kept = influence[..., used]
         if self._runs > 1:
-            return own.reshape(*own.shape[:-1], -1, self._runs).sum(axis=-2)
-        batches = min(BATCHES, own.shape[-1])
-        return np.add.reduceat(own, np.arange(batches) * own.shape[-1] // batches, axis=-1)
+            return kept.reshape(*kept.shape[:-1], -1, self._runs).sum(axis=-2)
+        stretches = kept.shape[-1]
+        batches = min(BATCHES, stretches)
+        batch_starts = np.arange(batches) * stretches // batches
+        return np.add.reduceat(kept, batch_starts, axis=-1)

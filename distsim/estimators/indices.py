@@ -17,28 +17,39 @@ from distsim.estimators.state import State
 from distsim.stats.combinations import combined, ratios
 
 _MOST_SPREAD = 0.15  # the standard error of the variance, relative to it
+_VARIANCE = [0, 0, 1]  # the weights of the components that give the output's variance
 
 
-class _State(MeanState):
+class _IndicesState(MeanState):
+    """Each factor has two columns: its first-order index, and then its total index."""
+
     __slots__ = ()
 
     def samples(self, values: Floats) -> Floats:
         return values[:, :, 0]
 
     def table(self, values: Floats) -> Floats:
-        """The components of `ratios`. Only differences enter, so an offset costs no precision."""
-        a, b, mixed = np.split(values[:, 0], [1, 2], axis=1)
-        change, whole = mixed - a, b - a
-        shares = np.stack([change * (whole - change / 2), change * change / 2], axis=2)
-        shares = shares.reshape(len(a), -1, a.shape[2])
-        lost = 0 * values[:, 0].sum(axis=1, keepdims=True)
-        return np.array(np.broadcast_arrays(lost, shares, whole * whole / 2))
+        """Return the components of `ratios`. Only differences enter, so offsets cost no precision.
+
+        A row holds the outputs at two draws, a and b, and then at a with each factor taken from b.
+        """
+        at_a, at_b, at_mixed = np.split(values[:, 0], [1, 2], axis=1)
+        by_factor = at_mixed - at_a
+        by_all = at_b - at_a
+        first_order = by_factor * (by_all - by_factor / 2)
+        total = by_factor * by_factor / 2
+        numerators = np.stack([first_order, total], axis=2).reshape(len(at_a), -1, at_a.shape[2])
+        variance = by_all * by_all / 2
+        nan_if_incomplete = 0 * values[:, 0].sum(axis=1, keepdims=True)
+        return np.array(np.broadcast_arrays(nan_if_incomplete, numerators, variance))
 
 
 @dataclass(frozen=True)
 class Indices(Mean):
+    """Estimates the share of an output's variance that each factor causes."""
+
     def state(self, point: int, names: list[str], layout: Layout) -> MeanState:
-        return _State(self, point, names, layout)
+        return _IndicesState(self, point, names, layout)
 
     def depth(self, layout: Layout) -> int:
         return 3
@@ -46,36 +57,45 @@ class Indices(Mean):
     def from_sums(
         self, totals: Floats, origin: Floats, names: Sequence[str], states: Sequence[State]
     ) -> Estimate:
-        layout, sample = states[0].layout, ratios(totals, origin)
-        wider = sample.variance * (Groups().widening if layout.sequential else 1)
-        found = Estimate.of(replace(sample, variance=wider), layout)
-        variance = combined(totals, origin, [0, 0, 1])
-        found.unsettled[:] = variance.stderr > _MOST_SPREAD * variance.mean
-        found.exact[:] = found.variance == 0  # a factor that changes nothing, or the only one
-        found.variance[variance.mean == 0] = 0
-        return found
+        layout = states[0].layout
+        sample = ratios(totals, origin)
+        if layout.sequential:
+            sample = replace(sample, variance=sample.variance * Groups().widening)
+        indices = Estimate.of(sample, layout)
+        output_variance = combined(totals, origin, _VARIANCE)
+        indices.unsettled[:] = output_variance.stderr > _MOST_SPREAD * output_variance.mean
+        indices.exact[:] = indices.variance == 0  # a factor that changes nothing, or the only one
+        indices.variance[output_variance.mean == 0] = 0
+        return indices
 
     def amend(self, findings: Findings, states: Sequence[MeanState]) -> None:
-        variance = combined(*self.sums(states, findings.names), [0, 0, 1]).mean
+        """Add each output's variance, and warn of indices that cannot be trusted."""
+        totals, origin = self.sums(states, findings.names)
+        variance = combined(totals, origin, _VARIANCE).mean
         findings.details["variance"] = ("metric",), variance[:, 0].T
         findings.procedure = "indices"
-        if (wild := findings.doubtful & findings.finished).any():
+        uncertain = findings.doubtful & findings.finished
+        if uncertain.any():
             findings.warnings.append(
-                f"The variance of {findings.subject(wild)} is too uncertain for its indices to be "
-                "trusted. Allow more replications or, if a few values make up most of it, study "
-                "its logarithm."
+                f"The variance of {findings.subject(uncertain)} is too uncertain for its indices "
+                "to be trusted. Allow more replications or, if a few values make up most of it, "
+                "study its logarithm."
             )
         self._name_idle_factors(findings)
-        if (lost := findings.present & (findings.own.n < findings.rows - findings.failed)).any():
+        incomplete = findings.present & (findings.by_policy.n < findings.rows - findings.failed)
+        if incomplete.any():
             findings.warnings.append(
-                f"Rows in which {findings.subject(lost)} was NaN were left out. If that goes with "
-                "a factor, the indices are biased."
+                f"Rows in which {findings.subject(incomplete)} was NaN were left out. If that goes "
+                "with a factor, the indices are biased."
             )
 
     def _name_idle_factors(self, findings: Findings) -> None:
-        """A total index is a mean of squared differences, so it is zero only if they all are."""
+        """Warn of the factors that changed no output at all.
+
+        A total index is a mean of squared differences, so it is zero only if they all are.
+        """
         *factors, _ = findings.sampler.parts["factor"]
-        totals = findings.own.value[:, 1::2]
+        totals = findings.by_policy.value[:, 1::2]
         known = ~np.isnan(totals[:, 0])
         idle = [
             name
@@ -86,5 +106,6 @@ class Indices(Mean):
             findings.warnings.append(findings.no_effect(f"Varying {quoted(idle)}"))
 
     def constants(self, findings: Findings) -> Iterator[str]:
-        if (none := findings.present & findings.finished & np.isnan(findings.own.value)).any():
-            yield f"No variation was seen in {findings.subject(none)}, so it has no indices."
+        constant = findings.present & findings.finished & np.isnan(findings.by_policy.value)
+        if constant.any():
+            yield f"No variation was seen in {findings.subject(constant)}, so it has no indices."

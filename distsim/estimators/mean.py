@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self, cast
 
 import numpy as np
 
@@ -21,16 +21,25 @@ from distsim.stats.tails import Extremes, beyond
 
 # The sums of each segment; and the rows that may be among the extremes, with their values.
 Parts = tuple[Floats, Integers, Floats]
+# The origin of the sums, and the bounds beyond which a value may be among the extremes.
+Basis = tuple[Floats, Floats | None]
 _REMEDY = 'Use interval="willink", which allows for skewness, or more replications.'
 
 
 def column_count(layout: Layout) -> int:
-    """With antithetic pairs, each policy has a further column: the variance within a pair."""
-    return layout.width + layout.policies * (layout.copies == 2)
+    """Return the number of columns that are summed for each metric.
+
+    With antithetic pairs, each policy has a further column: the variance within a pair.
+    """
+    if layout.copies == 2:
+        return layout.width + layout.policies
+    return layout.width
 
 
 class MeanState(State):
-    __slots__ = ("estimator", "extremes", "heavy", "sums")
+    """The running sums of one sweep point, and its extreme values, which tell of heavy tails."""
+
+    __slots__ = ("estimator", "extremes", "sums", "tail_evidence")
 
     def __init__(self, estimator: Mean, point: int, names: list[str], layout: Layout) -> None:
         super().__init__(point, names, layout)
@@ -39,47 +48,59 @@ class MeanState(State):
         self.extremes = Extremes()
 
     def table(self, values: Floats) -> Floats:
-        """What is summed, over (component, metric, column, row)."""
-        own, within = values[:, :, 0], []
+        """Return what is summed, over (component, metric, column, row)."""
+        by_policy = values[:, :, 0]
+        within_pairs = []
         if self.layout.copies == 2:
-            within = [((own - values[:, :, 1]) / 2) ** 2]
-            own = (own + values[:, :, 1]) / 2
-        if self.layout.policies == 1 and not within:
-            return own[None]
-        return np.concatenate([own, own[:, 1:] - own[:, :1], *within], axis=1)[None]
+            twins = values[:, :, 1]
+            within_pairs.append(((by_policy - twins) / 2) ** 2)
+            by_policy = (by_policy + twins) / 2
+        if self.layout.policies == 1 and not within_pairs:
+            return by_policy[None]  # for speed, with no copy
+        differences = by_policy[:, 1:] - by_policy[:, :1]
+        return np.concatenate([by_policy, differences, *within_pairs], axis=1)[None]
 
     def reduce(self, values: Floats, ends: Integers) -> Parts:
         self.sums.widen(len(self.names) * column_count(self.layout))
         table = self.table(values).reshape(*self.sums.origin.shape, ends[-1])
         return self.sums.parts(table, ends), *beyond(table[0], self.extremes.bounds)
 
-    def basis(self) -> tuple[Floats, Floats | None] | None:
+    def basis(self) -> Basis | None:
         origin = self.sums.origin
-        known = len(origin) == 1 and not np.isnan(origin).any()
-        return (origin, self.extremes.bounds) if known else None
+        if len(origin) != 1 or np.isnan(origin).any():
+            return None
+        return origin, self.extremes.bounds
 
     def scan(self, parts: Parts, ends: Integers, looks: Integers, stops: Stops) -> bool:
-        """At all the checkpoints at once."""
-        (sums, rows, extremes), start, stopped = parts, self.n, np.zeros(1, dtype=bool)
-        if later := self.sums.totals.shape[1] - sums.shape[1]:  # metrics since a worker folded
-            sums = np.pad(sums, [(0, 0), (0, later), (0, 0)])
-        history, self.n = self.sums.extend(sums), int(ends[-1])
+        """Merge the parts until the point stops. For speed, all the looks are judged at once."""
+        segment_totals, extreme_rows, extreme_values = parts
+        start = self.n
+        new_columns = self.sums.totals.shape[1] - segment_totals.shape[1]
+        if new_columns:  # of metrics that have appeared since a worker folded these rows
+            segment_totals = np.pad(segment_totals, [(0, 0), (0, new_columns), (0, 0)])
+        history = self.sums.extend(segment_totals)
+        self.n = int(ends[-1])
+        stopped = False
         if len(looks):
-            stopped = stops(lambda: self._estimate(history[:, :, looks]), ends[looks])
-        if stopped.any():
-            last = looks[stopped.argmax()]
-            self.n, self.sums.totals = int(ends[last]), history[:, :, last]
-        self.extremes.add(extremes[:, : rows.searchsorted(self.n - start)])
-        return bool(stopped.any())
+            verdicts = stops(lambda: self._estimate(history[:, :, looks]), ends[looks])
+            if verdicts.any():
+                stopped = True
+                last_segment = looks[verdicts.argmax()]
+                self.n = int(ends[last_segment])
+                self.sums.totals = history[:, :, last_segment]
+        used_extremes = extreme_rows.searchsorted(self.n - start)
+        self.extremes.add(extreme_values[:, :used_extremes])
+        return stopped
 
     def close(self) -> None:
-        self.heavy = self.extremes.evidence(self.sums.totals[0])
+        self.tail_evidence = self.extremes.evidence(self.sums.totals[0])
         del self.extremes
 
     def estimate(self) -> Estimate:
         return self._estimate(self.sums.totals[:, :, None])
 
     def _estimate(self, totals: Floats) -> Estimate:
+        """Return the estimates for totals over (term, column of any metric, checkpoint)."""
         shape = len(self.names), column_count(self.layout)
         origin = self.sums.origin.reshape(len(self.sums.origin), *shape, 1)
         totals = totals.reshape(len(totals), *shape, totals.shape[2])
@@ -87,17 +108,16 @@ class MeanState(State):
 
 
 class MeanCohort(MeanState, CohortState):
-    """Its arrays have a last axis for the members."""
+    """The running sums of consecutive points. Its arrays have a last axis for those members."""
 
     __slots__ = ("_counts",)
 
     def __init__(self, estimator: Mean, points: range, names: list[str], layout: Layout) -> None:
         super().__init__(estimator, points.start, names, layout)
-        self.sums.origin, self.sums.totals = (
-            np.repeat(each[..., None], len(points), axis=2)
-            for each in (self.sums.origin, self.sums.totals)
-        )
-        self.heavy, self._counts = np.zeros_like(self.sums.origin[0]), np.zeros(len(points), int)
+        self.sums.origin = np.repeat(self.sums.origin[..., None], len(points), axis=2)
+        self.sums.totals = np.repeat(self.sums.totals[..., None], len(points), axis=2)
+        self.tail_evidence = np.zeros_like(self.sums.origin[0])
+        self._counts = np.zeros(len(points), int)
 
     @property
     def counts(self) -> Integers:
@@ -106,53 +126,64 @@ class MeanCohort(MeanState, CohortState):
     def advance(
         self, members: Integers, values: Floats, ends: Integers, looks: Integers, stops: Stops
     ) -> Mask:
-        count, sums, shape = len(members), Sums(), (len(self.names), column_count(self.layout), -1)
+        member_count = len(members)
+        # The members' columns stand side by side, and pass through the same sums as one point's.
+        sums = Sums()
         sums.origin = self.sums.origin[..., members].reshape(1, -1)
         sums.totals = self.sums.totals[..., members].reshape(len(sums.totals), -1)
-        new = self.table(values[..., self.n :]).reshape(*sums.origin.shape, -1)
-        history = sums.extend(sums.parts(new, ends - self.n))
-        history, self.n = history.reshape(len(history), -1, count, len(ends)), int(ends[-1])
+        new_rows = self.table(values[..., self.n :]).reshape(*sums.origin.shape, -1)
+        history = sums.extend(sums.parts(new_rows, ends - self.n))
+        history = history.reshape(len(history), -1, member_count, len(ends))
+        self.n = int(ends[-1])
 
         def estimate() -> Estimate:
+            shape = len(self.names), column_count(self.layout), -1
             totals = history[..., looks].reshape(len(history), *shape)
             origin = sums.origin.repeat(len(looks), axis=1).reshape(1, *shape)
             return self.estimator.from_sums(totals, origin, self.names, [self])
 
-        stopped = stops(estimate, np.tile(ends[looks], count)).reshape(count, -1)
-        over = np.asarray(stopped.any(axis=1))
-        last = np.where(over, looks[stopped.argmax(axis=1)], len(ends) - 1)
-        self.sums.origin[..., members] = sums.origin.reshape(1, -1, count)
-        self.sums.totals[..., members] = history[:, :, np.arange(count), last]
-        self._counts[members] = ends[last]
-        if over.any():
-            self._weigh_tails(members[over], values if over.all() else values[:, :, :, over])
-        return over
+        verdicts = stops(estimate, np.tile(ends[looks], member_count)).reshape(member_count, -1)
+        stopped = np.asarray(verdicts.any(axis=1))
+        last_segments = np.where(stopped, looks[verdicts.argmax(axis=1)], len(ends) - 1)
+        self.sums.origin[..., members] = sums.origin.reshape(1, -1, member_count)
+        self.sums.totals[..., members] = history[:, :, np.arange(member_count), last_segments]
+        self._counts[members] = ends[last_segments]
+        if stopped.all():
+            self._weigh_tails(members, values)  # for speed, with no copy
+        elif stopped.any():
+            self._weigh_tails(members[stopped], values[:, :, :, stopped])
+        return stopped
 
     def _weigh_tails(self, members: Integers, values: Floats) -> None:
-        table, extremes = self.table(values)[0], Extremes()
-        if (unused := np.arange(self.n) >= self._counts[members, None]).any():
-            table = np.where(unused, np.nan, table)
+        """Record the evidence of heavy tails in members that have stopped, given all their rows."""
+        table = self.table(values)[0]
+        after_stop = np.arange(self.n) >= self._counts[members, None]
+        if after_stop.any():
+            table = np.where(after_stop, np.nan, table)
+        extremes = Extremes()
         extremes.add(table.reshape(-1, self.n))
         evidence = extremes.evidence(self.sums.totals[0][:, members].ravel())
-        self.heavy[:, members] = evidence.reshape(-1, len(members))
+        self.tail_evidence[:, members] = evidence.reshape(-1, len(members))
 
     def part(self, members: range) -> Self:
-        own, which = copy.copy(self), slice(members.start, members.stop)
-        own.point, own.sums = self.point + members.start, Sums()
-        own.sums.origin, own.sums.totals = (
-            each[..., which] for each in (self.sums.origin, self.sums.totals)
-        )
-        own.heavy, own._counts = self.heavy[:, which], self._counts[which]
-        own.n = int(own._counts.max())
-        return own
+        selection = slice(members.start, members.stop)
+        part = copy.copy(self)
+        part.point = self.point + members.start
+        part.sums = Sums()
+        part.sums.origin = self.sums.origin[..., selection]
+        part.sums.totals = self.sums.totals[..., selection]
+        part.tail_evidence = self.tail_evidence[:, selection]
+        part._counts = self._counts[selection]
+        part.n = int(part._counts.max())
+        return part
 
     def close(self) -> None:
-        """Each member's tails were weighed as it stopped."""
+        """Do nothing, as each member's tails were weighed when it stopped."""
 
 
 @dataclass(frozen=True)
 class Mean(Estimator[MeanState]):
-    """A subclass sums several components in each column, and combines them."""
+    """Estimates means. A subclass sums several components in each column, and combines them."""
 
     def state(self, point: int, names: list[str], layout: Layout) -> MeanState:
         return MeanState(self, point, names, layout)
@@ -165,53 +196,68 @@ class Mean(Estimator[MeanState]):
         return MeanCohort(self, points, names, layout)
 
     def depth(self, layout: Layout) -> int:
-        """The components in a column."""
+        """Return the number of components in a column."""
         return 1
 
     @staticmethod
-    def fold(basis: Any, values: Floats, ends: Integers) -> Parts:
-        origin, bounds = basis
+    def fold(basis: object, values: Floats, ends: Integers) -> Parts:
+        origin, bounds = cast(Basis, basis)
         return segment_sums(values[None], origin, ends), *beyond(values, bounds)
 
     def combine(
         self, totals: Floats, origin: Floats, names: Sequence[str], states: Sequence[State]
     ) -> Moments:
-        """From sums over (…, metric, column, checkpoint or state)."""
+        """Return each column's moments, from sums over (…, metric, column, checkpoint or state)."""
         return moments(totals, origin[0])
 
     def from_sums(
         self, totals: Floats, origin: Floats, names: Sequence[str], states: Sequence[State]
     ) -> Estimate:
-        sample, layout = self.combine(totals, origin, names, states), states[0].layout
+        """Return the estimates, from sums over (…, metric, column, checkpoint or state)."""
+        layout = states[0].layout
+        sample = self.combine(totals, origin, names, states)
         plain = sample.plain[:, : layout.policies]
-        if layout.copies == 2:
-            plain = (plain + sample.mean[:, layout.width :]) / 2
-        plain = np.concatenate([plain, plain[:, 1:] + plain[:, :1]], axis=1)
+        if layout.copies == 2:  # two independent runs would have half of a single run's variance
+            within_pairs = sample.mean[:, layout.width :]
+            plain = (plain + within_pairs) / 2
+        of_differences = plain[:, 1:] + plain[:, :1]
+        plain = np.concatenate([plain, of_differences], axis=1)
         return Estimate.of(replace(sample[:, : layout.width], plain=plain), layout)
 
     def sums(self, states: Sequence[MeanState], names: Sequence[str]) -> tuple[Floats, Floats]:
-        """All the states' totals and origins."""
-        depth, columns = self.depth(states[0].layout), column_count(states[0].layout)
+        """Return all the states' totals and origins, each over (…, metric, column, point)."""
+        depth = self.depth(states[0].layout)
+        columns = column_count(states[0].layout)
 
-        def stacked(arrays: list[Floats], size: int, fill: float) -> Floats:
-            by_metric = (x.reshape(size, -1, columns, *x.shape[2:]).swapaxes(0, 1) for x in arrays)
-            return gather(states, names, by_metric, (size, columns), fill).swapaxes(0, 1)
+        def stacked(arrays: list[Floats], length: int, fill: float) -> Floats:
+            by_metric = (
+                array.reshape(length, -1, columns, *array.shape[2:]).swapaxes(0, 1)
+                for array in arrays
+            )
+            return gather(states, names, by_metric, (length, columns), fill).swapaxes(0, 1)
 
-        totals = stacked([each.sums.totals for each in states], len(terms(depth)), 0.0)
-        return totals, stacked([each.sums.origin for each in states], depth, np.nan)
+        totals = stacked([state.sums.totals for state in states], len(terms(depth)), 0.0)
+        origins = stacked([state.sums.origin for state in states], depth, np.nan)
+        return totals, origins
 
     def estimate(self, states: Sequence[MeanState], names: Sequence[str]) -> Estimate:
-        return self.from_sums(*self.sums(states, names), names, states)
+        totals, origins = self.sums(states, names)
+        return self.from_sums(totals, origins, names, states)
 
     def amend(self, findings: Findings, states: Sequence[MeanState]) -> None:
-        layout, names = findings.layout, findings.names
-        if self.depth(layout) == layout.copies == 1:
-            sums = (self.sums(states, [name]) for name in names)  # in turn, to spare memory
-            binary = np.concatenate([is_binary(totals, origin[0]) for totals, origin in sums])
-            diagnostics.as_proportions(findings, binary[:, : layout.policies])
+        """Mend the intervals of proportions, and warn of skewness and heavy tails."""
+        layout = findings.layout
+        if self.depth(layout) == 1 and layout.copies == 1:
+            binary = []
+            for name in findings.names:  # in turn, to spare memory
+                totals, origins = self.sums(states, [name])
+                binary.append(is_binary(totals, origins[0]))
+            diagnostics.as_proportions(findings, np.concatenate(binary)[:, : layout.policies])
         diagnostics.check_skewness(findings, _REMEDY)
         columns = column_count(layout)
-        each = (state.heavy.reshape(-1, columns, *state.heavy.shape[1:]) for state in states)
-        diagnostics.check_tails(
-            findings, gather(states, names, each, [columns], 0)[:, : layout.width]
+        by_state = (
+            state.tail_evidence.reshape(-1, columns, *state.tail_evidence.shape[1:])
+            for state in states
         )
+        evidence = gather(states, findings.names, by_state, [columns], 0)
+        diagnostics.check_tails(findings, evidence[:, : layout.width])

@@ -9,75 +9,102 @@ import numpy as np
 from distsim.arrays import Array, Floats
 from distsim.estimators.estimate import Estimate
 
-SPREAD = 0.05, 0.25, 0.5, 0.75, 0.95
+SPREAD = 0.05, 0.25, 0.5, 0.75, 0.95  # the quantiles of single replications that a curve shows
 
 
 @dataclass(frozen=True)
 class Profile:
-    """Of one sweep point. If it is `open`, its last position stands for all that come later."""
+    """A curve or a histogram at one sweep point."""
 
     positions: Floats
     estimate: Estimate  # over (column, position)
-    more: dict[str, Array] = field(default_factory=dict)  # over (column or policy, …, position)
+    # Further variables of the result, each over (column or policy, …, position).
+    extras: dict[str, Array] = field(default_factory=dict)
     ends: Floats | None = None  # of the bins
-    open: bool = False
+    open: bool = False  # whether the arrays have one more position, for all that come later
 
     @property
     def summary(self) -> Estimate:
         """Over (column,): the estimate that is largest in size, with the widest interval."""
-        found = self.estimate
-        columns = np.arange(len(found.n))
-        peak = np.nan_to_num(np.abs(found.value), nan=-1).argmax(axis=1)
-        widest = found[columns, np.nan_to_num(found.half_width, nan=-1).argmax(axis=1)]
-        n = np.maximum(found.n.max(axis=1), 1)
-        variance = np.fmax.reduce(found.stderr, axis=1) ** 2 * n
-        with np.errstate(all="ignore"):  # the gain is that over the whole curve
-            gain = np.nansum(found.plain, axis=1) / np.nansum(found.variance, axis=1)
-            plain = np.where(
-                variance > 0, variance * np.where(gain > 0, gain, np.nan), widest.plain
-            )
-        spread = variance, plain, 0 * n, widest.unsettled, 0 * n
-        value, reach = found.value[columns, peak], widest.half_width
-        below = reach.copy()
+        estimate = self.estimate
+        columns = np.arange(len(estimate.n))
+        value = estimate.value[columns, _greatest(np.abs(estimate.value))]
+        widest = estimate[columns, _greatest(estimate.half_width)]
+        below = widest.half_width
         if self.ends is not None:  # a share is not negative
-            own = np.s_[: (len(columns) + 1) // 2]
-            below[own] = np.minimum(reach, value)[own]
-        return Estimate(found.n.max(axis=1), value, below, 2 * reach - below, *spread)
+            policies = slice((len(columns) + 1) // 2)
+            below[policies] = np.minimum(below, value)[policies]
+        n = estimate.n.max(axis=1)
+        variance = np.fmax.reduce(estimate.stderr, axis=1) ** 2 * np.maximum(n, 1)
+        with np.errstate(all="ignore"):  # the gain is that over the whole curve
+            gain = np.nansum(estimate.plain, axis=1) / np.nansum(estimate.variance, axis=1)
+            gain = np.where(gain > 0, gain, np.nan)
+            plain = np.where(variance > 0, variance * gain, widest.plain)
+        return Estimate(
+            n=n,
+            value=value,
+            below=below,
+            above=2 * widest.half_width - below,
+            variance=variance,
+            plain=plain,
+            skewness=0 * n,
+            unsettled=widest.unsettled,
+            exact=0 * n,
+        )
 
-    def with_band(self, below: Floats, above: Floats, **more: Array) -> Profile:
-        found = self.estimate
-        lower = found.value - np.maximum(below, found.below)
-        upper = found.value + np.maximum(above, found.above)
-        self.more.update(band_lower=lower, band_upper=upper, **more)
+    def with_band(self, below: Floats, above: Floats, **extras: Array) -> Profile:
+        """Add a band that reaches so far, but never less far than the intervals. Return itself."""
+        estimate = self.estimate
+        lower = estimate.value - np.maximum(below, estimate.below)
+        upper = estimate.value + np.maximum(above, estimate.above)
+        self.extras.update(band_lower=lower, band_upper=upper, **extras)
         return self
+
+    def variables(self, policies: int) -> dict[str, Array]:
+        """Return its arrays by the names that they have in a result."""
+        estimate = self.estimate
+        variables = {
+            "estimate": estimate.value,
+            "lower": estimate.value - estimate.below,
+            "upper": estimate.value + estimate.above,
+            "half_width": estimate.half_width,
+            "n": estimate.n,
+        }
+        if policies > 1:
+            variables["variance_ratio"] = estimate.variance_ratio
+        return variables | self.extras
+
+
+def _greatest(sizes: Floats) -> Array:
+    """Return the position of each column's greatest size, where NaN counts least."""
+    positions: Array = np.nan_to_num(sizes, nan=-1).argmax(axis=1)
+    return positions
 
 
 def stacked(profiles: list[Profile | None], policies: int) -> dict[str, Array]:
-    """Over (point, column or policy, …, position), on the positions of them all."""
-    present = [each for each in profiles if each]
-    positions = np.unique(np.concatenate([each.positions for each in present]))
-    whole: dict[str, Array] = {}
+    """Return the points' variables over (point, column or policy, …, position).
+
+    The positions are those of all the profiles, from the first that has an observation.
+    """
+    present = [profile for profile in profiles if profile]
+    positions = np.unique(np.concatenate([profile.positions for profile in present]))
+    variables: dict[str, Array] = {}
     for point, profile in enumerate(profiles):
         if profile is None:
             continue
-        found, own = profile.estimate, positions.searchsorted(profile.positions)
-        arrays = {
-            "estimate": found.value,
-            "lower": found.value - found.below,
-            "upper": found.value + found.above,
-            "half_width": found.half_width,
-            "n": found.n,
-        }
-        arrays |= {"variance_ratio": found.variance_ratio} if policies > 1 else {}
-        for name, array in (arrays | profile.more).items():
-            shape = len(profiles), *array.shape[:-1], len(positions)
-            table = whole.setdefault(name, np.full(shape, np.nan))[point]
-            table[..., own] = array[..., : len(own)]
+        places = positions.searchsorted(profile.positions)
+        for name, array in profile.variables(policies).items():
+            if name not in variables:
+                shape = len(profiles), *array.shape[:-1], len(positions)
+                variables[name] = np.full(shape, np.nan)
+            at_point = variables[name][point]
+            at_point[..., places] = array[..., : len(places)]
             if profile.open:
-                table[..., own.max(initial=-1) + 1 :] = array[..., -1:]
-    whole["n"] = np.nan_to_num(whole["n"]).astype(np.int64)
-    seen = slice(int(whole["n"].any(axis=(0, 1)).argmax()), None)
-    whole["position"] = positions
+                first_later = places.max(initial=-1) + 1
+                at_point[..., first_later:] = array[..., -1:]
+    variables["n"] = np.nan_to_num(variables["n"]).astype(np.int64)
+    first_observed = int(variables["n"].any(axis=(0, 1)).argmax())
+    variables["position"] = positions
     if present[0].ends is not None:
-        whole["end"] = present[0].ends
-    return {name: each[..., seen] for name, each in whole.items()}
+        variables["end"] = present[0].ends
+    return {name: array[..., first_observed:] for name, array in variables.items()}

@@ -21,50 +21,64 @@ from distsim.stats.sums import Moments
 _MOST_SPREAD = 0.1  # the standard error of the mean length of a row, relative to it
 
 
-class _State(MeanState):
+class _RatioState(MeanState):
     """A column's components are those of `ratios`. A metric with no weight is a plain mean."""
 
-    __slots__ = ("rough",)
+    __slots__ = ("first_ratios",)
 
     def __init__(self, estimator: Mean, point: int, names: list[str], layout: Layout) -> None:
         super().__init__(estimator, point, names, layout)
-        self.rough: dict[int, Floats] = {}  # each metric's first ratio, by policy
+        # By metric, over (policy, 1). Sums are taken about them, so that they keep their precision.
+        self.first_ratios: dict[int, Floats] = {}
 
     def _weighted(self, values: Floats) -> Iterator[tuple[int, Floats, Floats]]:
-        """The place, the sums and the weights of each metric that has any."""
-        lost = np.where(np.isnan(values).all(axis=0), np.nan, 0.0)  # rows that failed
-        for i, name in enumerate(self.names):
-            if marks.WEIGHT + name in self.names:
-                both = values[[i, self.names.index(marks.WEIGHT + name)]]
-                sums, weights = np.nan_to_num(both) + lost
-                yield i, sums, weights
+        """Yield the place, the sums and the weights of each metric that has weights."""
+        nan_if_failed = np.where(np.isnan(values).all(axis=0), np.nan, 0.0)
+        for metric, name in enumerate(self.names):
+            weight_name = marks.WEIGHT + name
+            if weight_name in self.names:
+                sums = np.nan_to_num(values[metric]) + nan_if_failed
+                weights = np.nan_to_num(values[self.names.index(weight_name)]) + nan_if_failed
+                yield metric, sums, weights
 
     def samples(self, values: Floats) -> Floats:
         samples = values[:, :, 0].copy()
         with np.errstate(all="ignore"):
-            for i, sums, weights in self._weighted(values[:, :, 0]):
-                samples[i] = sums / weights
+            for metric, sums, weights in self._weighted(values[:, :, 0]):
+                samples[metric] = sums / weights
         return samples
 
     def table(self, values: Floats) -> Floats:
-        plain, policies = super().table(values)[0], self.layout.policies
+        """Return an offset, a numerator and a denominator for each column.
+
+        A difference has the first policy's numerator and denominator after those of its own.
+        """
+        plain = super().table(values)[0]
+        policies = self.layout.policies
         table = np.zeros((len(self.sums.origin), *plain.shape))
-        table[0], table[2::2] = plain, 1.0
-        for i, sums, weights in self._weighted(values[:, :, 0]):
-            with np.errstate(all="ignore"):
-                rough = self.rough.setdefault(i, np.nan_to_num(sums[:, :1] / weights[:, :1]))
-            own = np.array([rough + 0 * weights, sums - rough * weights, weights])
-            table[:3, i, :policies], table[:3, i, policies:] = own, own[:, 1:]
+        table[0] = plain
+        table[2::2] = 1.0  # the denominators
+        for metric, sums, weights in self._weighted(values[:, :, 0]):
+            if metric not in self.first_ratios:
+                with np.errstate(all="ignore"):
+                    self.first_ratios[metric] = np.nan_to_num(sums[:, :1] / weights[:, :1])
+            first_ratio = self.first_ratios[metric]
+            offset = first_ratio + 0 * weights  # NaN in the rows that failed
+            components = np.array([offset, sums - first_ratio * weights, weights])
+            table[:3, metric, :policies] = components
             if policies > 1:
-                table[0, i, policies:] -= own[0, :1]
-                table[3:, i, policies:] = own[1:, :1]
+                table[:3, metric, policies:] = components[:, 1:]
+                table[0, metric, policies:] -= components[0, :1]
+                table[3:, metric, policies:] = components[1:, :1]
         return table
 
 
 @dataclass(frozen=True)
 class Ratio(Mean):
+    """Estimates steady-state means by the regenerative method."""
+
     def state(self, point: int, names: list[str], layout: Layout) -> MeanState:
-        return _State(self, point, names, layout)
+        return _RatioState(self, point, names, layout)
 
     def groups(self, point: int) -> Groups:
         return Groups(SEQUENTIAL_WIDENING)
@@ -76,25 +90,41 @@ class Ratio(Mean):
         self, totals: Floats, origin: Floats, names: Sequence[str], states: Sequence[State]
     ) -> Moments:
         sample = ratios(totals, origin)
-        variance = sample.variance * (SEQUENTIAL_WIDENING if states[0].layout.sequential else 1.0)
+        variance = sample.variance
+        if states[0].layout.sequential:
+            variance = variance * SEQUENTIAL_WIDENING
         return replace(sample, variance=variance, plain=variance)
 
     def amend(self, findings: Findings, states: Sequence[MeanState]) -> None:
-        def total(name: str) -> Floats:
-            if (found := findings.of_hidden(name)) is None:
-                return np.zeros(findings.failed.shape)
-            return np.nan_to_num(np.round(found.n * found.value))
-
-        observations = total(marks.OBSERVED) + total(marks.DISCARDED)
+        """Add the counts of observations and cycles, and warn of cycles that are too long."""
+        discarded = _hidden_total(findings, marks.DISCARDED)
+        observations = _hidden_total(findings, marks.OBSERVED) + discarded
+        cycles = _hidden_total(findings, marks.CYCLES)
         findings.work = int(observations.sum())
-        findings.more["warmup"] = np.round(total(marks.DISCARDED) / np.maximum(findings.rows, 1))
+        findings.more["warmup"] = np.round(discarded / np.maximum(findings.rows, 1))
         findings.more["observations"] = observations.astype(np.int64)
-        findings.details["cycles"] = ("policy",), total(marks.CYCLES).T.astype(np.int64)
-        if lengths := findings.of_hidden(marks.OBSERVED):
-            wild = (lengths.stderr > _MOST_SPREAD * lengths.value).any(axis=0) & findings.finished
-            if wild.any():
-                findings.finished &= ~wild
-                findings.warnings.append(
-                    f"A few cycles{findings.where(wild)} are so long that they outweigh the rest, "
-                    "so the interval cannot be trusted. There may be no steady state."
-                )
+        findings.details["cycles"] = ("policy",), cycles.T.astype(np.int64)
+        _check_cycle_lengths(findings)
+
+
+def _hidden_total(findings: Findings, name: str) -> Floats:
+    """Return the sum of a hidden count over all the rows, over (policy, point)."""
+    estimate = findings.of_hidden(name)
+    if estimate is None:
+        return np.zeros(findings.failed.shape)
+    return np.nan_to_num(np.round(estimate.n * estimate.value))
+
+
+def _check_cycle_lengths(findings: Findings) -> None:
+    """Warn of the points at which the rows' mean length is too uncertain, and unfinish them."""
+    lengths = findings.of_hidden(marks.OBSERVED)
+    if lengths is None:
+        return
+    uncertain = (lengths.stderr > _MOST_SPREAD * lengths.value).any(axis=0)
+    points = uncertain & findings.finished
+    if points.any():
+        findings.finished &= ~points
+        findings.warnings.append(
+            f"A few cycles{findings.where(points)} are so long that they outweigh the rest, "
+            "so the interval cannot be trusted. There may be no steady state."
+        )

@@ -45,7 +45,7 @@ def _warn_of_poles(
 
 
 def _warn_of_few_rows(findings: Findings, label: str) -> None:
-    estimate = findings.own[findings.names.index(label)]
+    estimate = findings.by_policy[findings.names.index(label)]
     has_interval = (estimate.variance > 0) & np.isfinite(estimate.above)
     few = has_interval & (estimate.n < _FEW_ROWS) & ~findings.spared
     if few.any():
@@ -58,8 +58,8 @@ def _warn_of_few_rows(findings: Findings, label: str) -> None:
 def _warn_of_missing_bounds(findings: Findings, label: str, formula: Formula) -> None:
     """Warn where an interval reaches to infinity, and mark it as doubtful."""
     metric = findings.names.index(label)
-    no_lower = np.isinf(findings.own.below[metric]) & ~findings.spared
-    no_upper = np.isinf(findings.own.above[metric]) & ~findings.spared
+    no_lower = np.isinf(findings.by_policy.below[metric]) & ~findings.spared
+    no_upper = np.isinf(findings.by_policy.above[metric]) & ~findings.spared
     points = (no_lower | no_upper).any(axis=0)
     if not points.any():
         return

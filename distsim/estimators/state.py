@@ -18,8 +18,9 @@ Stops = Callable[[Callable[[], Estimate], Integers], Mask]
 
 
 class State:
-    """Rows come in segments that are fixed in advance, as values over (metric, policy, copy, row).
+    """What an estimator knows of the rows of one sweep point.
 
+    Rows come in segments that are fixed in advance, as values over (metric, policy, copy, row).
     Each segment is reduced by itself, and the parts are merged in order. So the bits do not depend
     on how the rows were divided into blocks. Only `merge` and `estimate` have no default.
     """
@@ -27,7 +28,8 @@ class State:
     __slots__ = ("layout", "n", "names", "point")
 
     def __init__(self, point: int, names: list[str], layout: Layout) -> None:
-        self.point, self.layout = point, layout
+        self.point = point
+        self.layout = layout
         self.names = names  # of the metrics; the list grows as new ones appear
         self.n = 0  # the rows that have been merged
 
@@ -47,8 +49,9 @@ class State:
         return False
 
     def under(self, layout: Layout) -> Self:
-        """A view of it, whose estimates have other intervals."""
-        (view := copy.copy(self)).layout = layout
+        """Return a view of it, whose estimates have the intervals of another layout."""
+        view = copy.copy(self)
+        view.layout = layout
         return view
 
     def attach(self, scenario: int, rows: Rows) -> None:
@@ -59,30 +62,35 @@ class State:
         self.n = n
 
     def samples(self, values: Floats) -> Floats | None:
-        """What a result keeps of these rows, over (metric, policy, observation)."""
-        return values[:, :, 0] if values.shape[2] == 1 else values.mean(axis=2)
+        """Return what a result keeps of these rows, over (metric, policy, observation)."""
+        copies = values.shape[2]
+        return values[:, :, 0] if copies == 1 else values.mean(axis=2)
 
     def reduce(self, values: Floats, ends: Integers) -> Any:
-        """A part for each segment."""
+        """Return the parts of the segments that stop at `ends`, in any form that `scan` takes."""
         return np.split(values, ends[:-1], axis=3)
 
     def basis(self) -> object | None:
-        """With this, a worker can do what `reduce` does: see `Estimator.fold`."""
+        """Return what `Estimator.fold` needs to do `reduce` on a worker, or None if it cannot."""
         return None
 
     def merge(self, part: Any) -> None:
+        """Add the part of one segment, which `n` counts already."""
         raise NotImplementedError
 
     def estimate(self) -> Estimate:
-        """Over (metric, column, 1)."""
+        """Return the estimates so far, over (metric, column, 1)."""
         raise NotImplementedError
 
     def scan(self, parts: Any, ends: Integers, looks: Integers, stops: Stops) -> bool:
-        """Merge parts until the point stops at the end of one of those in `looks`, if it does."""
-        for i, part in enumerate(parts):
-            self.n = int(ends[i])
+        """Merge the parts in order until the point stops, and return whether it has.
+
+        It may stop at the end of each segment whose number is in `looks`.
+        """
+        for segment, part in enumerate(parts):
+            self.n = int(ends[segment])
             self.merge(part)
-            if i in looks and stops(self.estimate, ends[i : i + 1])[0]:
+            if segment in looks and stops(self.estimate, ends[segment : segment + 1])[0]:
                 return True
         return False
 
@@ -92,9 +100,10 @@ class State:
 
 
 class CohortState(State):
-    """That of consecutive points with the same metrics. Their estimates must keep their bits.
+    """One state for consecutive points with the same metrics, which are its members.
 
-    Values are over (metric, policy, copy, member, row). `n` is that of those that go on.
+    Their estimates must have the bits that single states give. Values are over (metric, policy,
+    copy, member, row), and `n` counts the rows of the members that have not stopped.
     """
 
     __slots__ = ()
@@ -102,10 +111,11 @@ class CohortState(State):
     def advance(
         self, members: Integers, values: Floats, ends: Integers, looks: Integers, stops: Stops
     ) -> Mask:
-        """As `scan` does for each, given all their rows so far. Return those that have stopped."""
+        """Do `scan` for these members, given all their rows so far. Return which have stopped."""
         raise NotImplementedError
 
     def part(self, members: range) -> Self:
+        """Return the state of some of its members."""
         raise NotImplementedError
 
 
@@ -116,16 +126,16 @@ def gather(
     shape: Sequence[int],
     fill: float = np.nan,
 ) -> Floats:
-    """Each state's array over (its metrics, …) in one over (these metrics, `shape`, point).
+    """Join each state's array over (its metrics, …) into one over (`names`, `shape`, point).
 
     An array may have a last axis for the points of its state.
     """
-    place = {name: i for i, name in enumerate(names)}
+    places = {name: place for place, name in enumerate(names)}
     edges = [0, *itertools.accumulate(len(state.counts) for state in states)]
-    whole = np.full((len(names), *shape, edges[-1]), fill)
+    gathered = np.full((len(names), *shape, edges[-1]), fill)
     for state, array, (start, stop) in zip(states, arrays, itertools.pairwise(edges), strict=True):
-        own = array if array.ndim == whole.ndim else array[..., None]
-        for name, each in zip(state.names, own, strict=False):
-            if name in place:
-                whole[place[name], ..., start:stop] = each
-    return whole
+        with_points = array if array.ndim == gathered.ndim else array[..., None]
+        for name, of_metric in zip(state.names, with_points, strict=False):
+            if name in places:
+                gathered[places[name], ..., start:stop] = of_metric
+    return gathered

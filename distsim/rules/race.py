@@ -207,7 +207,7 @@ class _Referee(Rounds):
     def amend(self, findings: Findings) -> None:
         """Add the ranking and the best point, and warn if the choice has no guarantee."""
         metric = findings.names.index(self.race.metric)
-        means = self._sign * findings.own.value[metric, 0]
+        means = self._sign * findings.by_policy.value[metric, 0]
         # Those that lasted longest come first, and among them those with the best means.
         lasted = np.nan_to_num(self.dropped, nan=np.inf)
         order = np.lexsort([means, -lasted])
@@ -227,7 +227,7 @@ class _Referee(Rounds):
                 "no guarantee. Allow more replications or time, or a larger indifference."
             )
         elif self._paired and len(self.points) > 1:
-            self._check_first_stage(findings, findings.own.variance[metric, 0])
+            self._check_first_stage(findings, findings.by_policy.variance[metric, 0])
 
     def _check_first_stage(self, findings: Findings, final_variances: Floats) -> None:
         """Warn if some point's first stage did not vary, or far less than its later rows."""

@@ -128,7 +128,7 @@ class _Referee(Rounds):
 
         `metrics` gives each requirement's metric, as an index into the findings.
         """
-        combined = np.full(findings.own.value.shape, np.nan)
+        combined = np.full(findings.by_policy.value.shape, np.nan)
         for metric in set(metrics):
             verdicts = self._verdicts[np.equal(metrics, metric)]
             any_fails = (verdicts == _FAILS).any(axis=0)
@@ -137,7 +137,7 @@ class _Referee(Rounds):
 
     def _ranking(self, findings: Findings, metrics: list[int]) -> list[int]:
         """Return the points that were tested: any that passed, and then by their worst excess."""
-        excess = self._excess(self._signs * findings.own.value[metrics, 0])
+        excess = self._excess(self._signs * findings.by_policy.value[metrics, 0])
         passed = (self._verdicts == _PASSES).all(axis=0)
         order = np.lexsort([excess.max(axis=0), ~passed])
         has_verdict = ~np.isnan(self._verdicts).all(axis=0)

@@ -61,7 +61,7 @@ class _Evidence:
     def __init__(self, findings: Findings, points: Points, every: Sequence[Point]) -> None:
         self._findings = findings
         self._points = points
-        self.random = np.asarray((findings.own.plain > 0).any(axis=(0, 1)))  # by point
+        self.random = np.asarray((findings.by_policy.plain > 0).any(axis=(0, 1)))  # by point
         self._sampled = {
             point.number: point for point in every if point.size == 1 and point.samples
         }
@@ -78,7 +78,7 @@ class _Evidence:
         return _table_checksums(self._points, common).reshape(shape)
 
     def _same_estimates(self, first: Integers, second: Integers) -> Mask:
-        found = self._findings.own
+        found = self._findings.by_policy
         same = np.ones(len(first), dtype=bool)
         for values in (found.n, found.value, found.variance):
             same &= _equal(values[..., first], values[..., second]).all(axis=(0, 1))
@@ -125,7 +125,7 @@ class _Evidence:
         rows = self._findings.rows
         if len(rows) <= _MOST_SAMPLED:
             return True
-        totals = np.nansum(self._findings.own.value, axis=(0, 1))[self.random]
+        totals = np.nansum(self._findings.by_policy.value, axis=(0, 1))[self.random]
         return len(np.unique(totals)) < len(totals)
 
 
@@ -164,7 +164,7 @@ def _idle_columns(study: Study, evidence: _Evidence) -> Iterator[str]:
 
 def _idle_policies(study: Study, findings: Findings, evidence: _Evidence) -> Iterator[str]:
     """A policy that repeats the first changes nothing on purpose."""
-    own, differences = findings.own, findings.targeted
+    own, differences = findings.by_policy, findings.targeted
     for place, name in enumerate(itertools.islice(study.policies, 1, None)):
         if study.twins[place] or not evidence.random.any():
             continue

@@ -74,7 +74,7 @@ def _findings(points: Points, every: Sequence[Point]) -> Findings:
     if study.skips:
         findings.more["failed"] = failed
     if study.sampler.reduction or study.estimator.reduction:
-        findings.more["variance_ratio"] = findings.own.variance_ratio
+        findings.more["variance_ratio"] = findings.by_policy.variance_ratio
     if points.referee:
         points.referee.amend(findings)
         findings.finished &= ~findings.spared
@@ -116,7 +116,7 @@ def _tables(
     known = _known(study, findings.names)
     all_met = np.all(met, axis=1, keepdims=True) if study.policies else met
     wanting = {} if np.isnan(needed).all() else {"needed": needed}
-    summary = _intervals(findings.own, all_met) | findings.more | known
+    summary = _intervals(findings.by_policy, all_met) | findings.more | known
     if not study.policies:
         return _turned(summary | wanting), None
     differences = _intervals(findings.targeted, met)

@@ -128,7 +128,7 @@ class Warner:
         if fields := [name for name in self.left_out if name not in findings.names]:
             yield f"Left out, for not being numbers: {quoted(fields)}."
         missing = (
-            findings.rows - findings.failed - findings.own.n[:, : findings.layout.policies]
+            findings.rows - findings.failed - findings.by_policy.n[:, : findings.layout.policies]
         ) * findings.present
         if self.study.sampler.replicates and missing.any():
             yield (
