@@ -65,33 +65,37 @@ def _imported(source: str) -> Iterator[ModuleType]:
 
 
 class _Python:
-    def __init__(self, module: ModuleType) -> None:
-        self._namespace = vars(module)
-        self._globals = {name: value for name, value in vars(module).items() if name[:2] == "G_"}
+    def __init__(self, namespace: dict[str, Any]) -> None:
+        self._namespace = namespace
+        self._globals = {name: value for name, value in namespace.items() if name[:2] == "G_"}
 
-    def run(self, function: Any, row: int) -> Outcome:
+    def run(self, name: str, row: int) -> Outcome:
         self._namespace.update(copy.deepcopy(self._globals))
         try:
-            function(Stream(_FAMILY, row))
+            self._namespace[name](Stream(_FAMILY, row))
         except Exception as error:
             return Outcome([], f"{type(error).__name__}: {error}")
         return Outcome(self._namespace["G_TRACE"])
 
-    def leaves_the_numbers(self, source: str, row: int) -> bool:
-        """Tell whether an int outgrows 64 bits, or NumPy warns of an overflow or a division."""
-        large = []
 
-        def watch(value: object) -> object:
-            if isinstance(value, complex) or (type(value) is int and value.bit_length() > 63):
-                large.append(value)
-            return value
+def _leaves_the_numbers(name: str, source: str, row: int) -> bool:
+    """Tell whether in Python an int outgrows 64 bits, or NumPy warns of its arithmetic."""
+    beyond = []
 
-        namespace = {}
-        with mock.patch.dict(self._namespace, watch=watch):
-            exec(ast.unparse(_Watching().visit(ast.parse(source))), self._namespace, namespace)
-            with warnings.catch_warnings(record=True, action="always") as warned:
-                self.run(*namespace.values(), row)
-        return bool(large) or any(warning.category is RuntimeWarning for warning in warned)
+    def watch(value: Any) -> Any:
+        if isinstance(value, complex) or (type(value) is int and not -(2**63) <= value < 2**63):
+            beyond.append(value)
+        return value
+
+    def watched_sum(items: Any, start: Any = 0) -> Any:
+        return functools.reduce(lambda total, item: watch(total + item), items, start)
+
+    namespace = {"__name__": "batch", "watch": watch, "sum": watched_sum}
+    exec(ast.unparse(_Watching().visit(ast.parse(_source({name: source})))), namespace)
+    beyond.clear()  # the constants of support.py
+    with warnings.catch_warnings(record=True, action="always") as warned:
+        _Python(namespace).run(name, row)
+    return bool(beyond) or any(warning.category is RuntimeWarning for warning in warned)
 
 
 class _Watching(ast.NodeTransformer):
@@ -101,6 +105,11 @@ class _Watching(ast.NodeTransformer):
         return ast.Call(ast.Name("watch", ast.Load()), [self.generic_visit(node)], [])
 
     visit_BinOp = visit_UnaryOp = visit_Call = _watched
+
+    def visit_AugAssign(self, node: ast.AugAssign) -> list[ast.stmt]:
+        can_be_read_again = not any(isinstance(part, ast.Call) for part in ast.walk(node.target))
+        afterwards = [ast.Expr(self._watched(node.target))] if can_be_read_again else []
+        return [self.generic_visit(node), *afterwards]
 
 
 # Compiled code.
@@ -184,12 +193,12 @@ def _difference(plain: Outcome, compiled: Outcome, rtol: float) -> str:
     return f"note {place} is {plain.trace[place]} in Python, and {compiled.trace[place]} compiled"
 
 
-def _is_listed_stop(python: _Python, source: str, row: int, error: str) -> bool:
+def _is_listed_stop(name: str, source: str, row: int, error: str) -> bool:
     """Tell whether compiled code has ended a row with one of the errors that the manual lists."""
     if error.startswith(UNSURE):
         return True
     is_arithmetic = _class_of(error) in ("OverflowError", "ZeroDivisionError", "ValueError")
-    return is_arithmetic and python.leaves_the_numbers(source, row)
+    return is_arithmetic and _leaves_the_numbers(name, source, row)
 
 
 def compare(
@@ -197,17 +206,17 @@ def compare(
 ) -> dict[str, Verdict]:
     """Return a verdict on each program, which is the text of a function of `rng` by its name."""
     with _imported(_source(programs)) as module:
-        compiled, python = _Compiled(module, [*programs], optimised), _Python(module)
+        compiled, python = _Compiled(module, [*programs], optimised), _Python(vars(module))
         usual_blocks = None
         while usual_blocks is None:  # until the globals fit one heap
             compiled.run(-1, 0)
             usual_blocks = compiled.blocks_in_use()
 
         def judge(which: int, name: str, row: int) -> tuple[str, str]:
-            plain, fast = python.run(getattr(module, name), row), compiled.run(which, row)
+            plain, fast = python.run(name, row), compiled.run(which, row)
             blocks = compiled.blocks_in_use()
             if difference := _difference(plain, fast, rtol):
-                if _is_listed_stop(python, programs[name], row, fast.error):
+                if _is_listed_stop(name, programs[name], row, fast.error):
                     return STOPPED, ""
                 return DIFFERENT, f"row {row}: {difference}"
             if plain.error:
