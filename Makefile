@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 QUICK := tests/formats tests/streams tests/stats tests/results/test_result.py \
-	tests/adapters/test_seeding.py tests/studies/test_compare.py tests/tables \
+	tests/adapters/test_seeding.py tests/studies/test_compare.py tests/datafiles \
 	tests/compiler/test_engine.py
 
 .PHONY: run test test-slow test-cluster test-lowest lint

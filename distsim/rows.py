@@ -10,8 +10,9 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from distsim.arrays import Floats, Integers, Mask
 from distsim.errors import DistsimError
+from distsim.util.arrays import Floats, Integers, Mask
+from distsim.util.package import PACKAGE_FOLDER
 
 Model = Callable[..., Any]
 Params = Mapping[str, Any]
@@ -101,7 +102,7 @@ class Failure:
 
     @classmethod
     def of(cls, error: BaseException, *, traced: bool = True) -> Failure:
-        package = os.path.dirname(__file__) + os.sep
+        package = PACKAGE_FOLDER + os.sep
         chain, seen = [], set()
         link: BaseException | None = error
         while traced and link is not None and id(link) not in seen:

@@ -34,7 +34,7 @@ def _on_dask_at_once(monkeypatch):
 def _fresh_seeds_repeat(monkeypatch):
     """Else a warning could come by chance. A study in another process must name its own seed."""
     source = SimpleNamespace(randbits=random.Random(0).getrandbits)
-    monkeypatch.setattr("distsim.studies.setup.secrets", source)
+    monkeypatch.setattr("distsim.studies.arguments.setup.secrets", source)
 
 
 @pytest.fixture(autouse=True)

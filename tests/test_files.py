@@ -10,8 +10,8 @@ import psutil
 import pytest
 
 import distsim
-from distsim import files
-from distsim.execution.processes import kill_descendants
+from distsim.execution.workers.processes import kill_descendants
+from distsim.util import files
 
 
 @pytest.fixture(scope="module")

@@ -10,15 +10,15 @@ from scipy.stats import binom
 import distsim
 from distsim.adapters import kinds
 from distsim.adapters.adapter import Adapter
-from distsim.adapters.compiled import KernelCaller
+from distsim.adapters.built_in.kernel_callers import KernelCaller
 from distsim.estimators.estimate import Estimate
 from distsim.estimators.estimator import Estimator
 from distsim.estimators.state import State
 from distsim.execution.store import manifest
 from distsim.rules.rule import Rule
 from distsim.samplers.replications import Replications
-from distsim.studies.driver import run_study
-from distsim.studies.setup import Setup
+from distsim.studies.arguments.setup import Setup
+from distsim.studies.running.driver import run_study
 
 
 class Sorted(State):

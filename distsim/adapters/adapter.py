@@ -7,25 +7,25 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, Self
 
-from distsim.adapters import interference
 from distsim.adapters.caller import Caller, Request
 from distsim.adapters.checking.leeway import Leeway, leeway_for
-from distsim.adapters.exact import ExactFingerprinter
-from distsim.adapters.fingerprint import Fingerprinter
-from distsim.adapters.function import PythonCaller, Row
-from distsim.adapters.long_runs import Edges, PythonRunCaller
-from distsim.adapters.main_trials import Plan, main_trial, pilot
-from distsim.adapters.observations import is_endless, process_of
-from distsim.adapters.portable import NoSource, PortableFingerprinter
-from distsim.adapters.seeding import may_use_globals
-from distsim.adapters.signature import Signature
-from distsim.adapters.splittable import lacking
-from distsim.compiler.identity import Reach
+from distsim.adapters.fingerprints.coarse import Fingerprinter
+from distsim.adapters.fingerprints.exact import ExactFingerprinter
+from distsim.adapters.fingerprints.portable import NoSource, PortableFingerprinter
+from distsim.adapters.long_runs.caller import Edges, PythonRunCaller
+from distsim.adapters.long_runs.observations import is_endless, process_of
+from distsim.adapters.parameters.signature import Signature
+from distsim.adapters.python.caller import PythonCaller, Row
+from distsim.adapters.seeding import interference
+from distsim.adapters.seeding.generators import may_use_globals
+from distsim.adapters.splitting.main_trials import Plan, main_trial, pilot
+from distsim.adapters.splitting.splittable import lacking
+from distsim.compiler.cache.identity import Reach
 from distsim.errors import InputError, warn
 from distsim.rows import QUIET, Model, Params
 
 if TYPE_CHECKING:
-    from distsim.compiler.recipes import Binary
+    from distsim.compiler.cache.recipes import Binary
 
 Fingerprint = tuple[str, dict[str, str]]
 Means = dict[str, dict[str, float]]  # by the heading of their column in the table, and by metric

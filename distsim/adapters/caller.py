@@ -8,11 +8,11 @@ from time import perf_counter
 
 import numpy as np
 
-from distsim.adapters.outputs import Recorder
-from distsim.arrays import Floats, Integers
+from distsim.adapters.outputs.recorder import Recorder
 from distsim.expressions.reduction import Counter, Reducer, Reduction
 from distsim.rows import LEFT_OUT, OFFERED, Block, Fold, Folded, Reply, Rows, Scenario, Span, Stack
 from distsim.streams import Family, Stream, rewinder
+from distsim.util.arrays import Floats, Integers
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ import tempfile
 from collections.abc import Sequence
 from typing import IO, Any
 
-from distsim import checks
 from distsim.adapters.adapter import Adapter
 from distsim.errors import DistsimError, InputError, ending
+from distsim.util import checks
 
 _PLACEHOLDER = re.compile(r"\{\{([^\W\d]\w*)\}\}|\{([^\W\d]\w*)\}")
 _LINE_LIMIT = 1 << 20

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from distsim.adapters.adapter import Adapter
+from distsim.adapters.built_in.adapter import QueueAdapter
 from distsim.adapters.command import CommandAdapter
-from distsim.adapters.jitted import JitAdapter
-from distsim.adapters.queues import QueueAdapter
+from distsim.adapters.jit.adapter import JitAdapter
 from distsim.rows import Model
 
 KINDS: list[type[Adapter]] = [QueueAdapter, CommandAdapter, JitAdapter, Adapter]

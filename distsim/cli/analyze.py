@@ -7,18 +7,18 @@ import re
 from argparse import Namespace
 from typing import Any, TypedDict
 
-from distsim import checks
 from distsim.cli.output import Output, errors_about
+from distsim.datafiles.data import column_names, read_data
+from distsim.datafiles.layout import DELIMITERS
+from distsim.datafiles.names import matching
 from distsim.errors import InputError
 from distsim.results.result import Result
+from distsim.studies.analysis.expressions import analyze as analyze_expressions
+from distsim.studies.analysis.expressions import formulas_of
 from distsim.studies.analyze import Analysis
 from distsim.studies.analyze import analyze as analyze_columns
-from distsim.studies.analyze_expressions import analyze as analyze_expressions
-from distsim.studies.analyze_expressions import formulas_of
-from distsim.studies.options import INTERVALS
-from distsim.tables.data import column_names, read_data
-from distsim.tables.layout import DELIMITERS
-from distsim.tables.names import matching
+from distsim.studies.arguments.options import INTERVALS
+from distsim.util import checks
 
 _DELIMITER_NAMES = {"\t": "tab", "\\t": "tab", " ": "space"}
 # LABEL=EXPRESSION, where the "=" is no part of a comparison and stands in no brackets or quotes.

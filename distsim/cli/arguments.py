@@ -6,8 +6,8 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from typing import NoReturn
 
-from distsim.checks import suggest
 from distsim.errors import InputError
+from distsim.util.checks import suggest
 from distsim.version import VERSION
 
 

@@ -7,7 +7,6 @@ import os
 from argparse import Namespace
 from collections.abc import Callable
 
-from distsim import checks
 from distsim.cli.analyze import analyze
 from distsim.cli.experiment import STUDIES, Experiment
 from distsim.cli.output import Output, errors_about
@@ -15,8 +14,9 @@ from distsim.cli.replay import replay, replay_command
 from distsim.errors import DistsimError, ModelError
 from distsim.results.result import Result
 from distsim.studies import status as store_status
-from distsim.studies.failures import REPLAY
 from distsim.studies.load import load
+from distsim.studies.running.failures import REPLAY
+from distsim.util import checks
 
 
 def _run_options(arguments: Namespace, experiment: Experiment) -> dict[str, object]:

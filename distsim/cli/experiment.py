@@ -8,24 +8,24 @@ import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from distsim import checks
 from distsim.adapters.command import command
-from distsim.adapters.signature import Signature
+from distsim.adapters.parameters.signature import Signature
 from distsim.cli.model_files import model_named
 from distsim.cli.settings import PARAMETER_TABLES, apply_setting, flattened
 from distsim.cli.toml_files import EXACT_IN_FLOAT, Table, read_toml
 from distsim.errors import InputError
 from distsim.results.result import Result
 from distsim.rows import Model
+from distsim.studies.arguments.factors import flat
+from distsim.studies.arguments.options import Options
 from distsim.studies.compare import compare
-from distsim.studies.factors import flat
-from distsim.studies.options import Options
 from distsim.studies.restart import restart
 from distsim.studies.run import run
 from distsim.studies.select_best import select_best
 from distsim.studies.select_cheapest import select_cheapest
 from distsim.studies.sensitivity import sensitivity
 from distsim.studies.steady_state import steady_state
+from distsim.util import checks
 
 STUDIES: dict[str, Callable[..., Result]] = {
     "run": run,

@@ -8,9 +8,9 @@ import sys
 from collections.abc import Sequence
 from types import FrameType
 
-from distsim.checks import plain
 from distsim.cli.arguments import parse_arguments
 from distsim.errors import DistsimError, InputError
+from distsim.util.checks import plain
 
 DONE = 0
 FAILED = 1

@@ -10,10 +10,11 @@ import traceback
 from types import ModuleType
 from typing import Any
 
-from distsim import checks, models
+from distsim import models
 from distsim.errors import InputError
-from distsim.own import is_own_path
 from distsim.rows import Model
+from distsim.util import checks
+from distsim.util.user_code import is_own_path
 
 _BUILT_IN = [name for name in models.__all__ if callable(getattr(models, name))]
 _FRAMES_SHOWN = 3

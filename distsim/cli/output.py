@@ -9,11 +9,11 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from distsim.checks import choice, plain
 from distsim.errors import DistsimWarning, InputError
-from distsim.files import check_writable
 from distsim.results.exports import as_json, check_table_file
 from distsim.results.result import Result
+from distsim.util.checks import choice, plain
+from distsim.util.files import check_writable
 
 _RESULT_SUFFIXES = (".nc", ".csv", ".json", ".html")
 

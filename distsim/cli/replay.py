@@ -11,16 +11,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from distsim import checks
-from distsim.adapters.outputs import fields_of, metrics_of
+from distsim.adapters.outputs.recorder import fields_of, metrics_of
 from distsim.cli.experiment import Experiment
 from distsim.cli.output import Output, errors_about
 from distsim.errors import DistsimError, InputError, ModelError
 from distsim.rows import Failure
-from distsim.studies.options import Options
+from distsim.studies.arguments.options import Options
+from distsim.studies.arguments.scenarios import checked_policies, twin_suffix
+from distsim.studies.arguments.setup import Setup
 from distsim.studies.replay import replay as replay_model
-from distsim.studies.scenarios import checked_policies, twin_suffix
-from distsim.studies.setup import Setup
+from distsim.util import checks
 
 _DEFAULT_OBSERVATIONS = 100  # of a steady-state run
 

@@ -7,11 +7,11 @@ import tomllib
 from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Any
 
-from distsim import checks, paths
-from distsim.adapters.signature import Signature
+from distsim.adapters.parameters.signature import Signature
 from distsim.cli.toml_files import Table, parse_toml
 from distsim.errors import InputError
-from distsim.studies.sweeps import is_range
+from distsim.studies.arguments.sweeps import is_range
+from distsim.util import checks, paths
 
 PARAMETER_TABLES = ("params", "sweep", "vary")
 # How many parts of a dotted key come before the parameter's name, as in policies.NAME.beds.

@@ -6,8 +6,8 @@ import re
 import tomllib
 from typing import Any
 
+from distsim.datafiles.text import open_text
 from distsim.errors import InputError
-from distsim.tables.text import open_text
 
 Table = dict[str, Any]  # a TOML table, whose values are the user's
 

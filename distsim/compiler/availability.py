@@ -6,7 +6,7 @@ import contextlib
 from collections.abc import Iterator
 from types import ModuleType
 
-from distsim.compiler.refusal import Unreadable
+from distsim.compiler.errors import Unreadable
 
 _LIBRARIES = "numpy", "numba", "llvmlite"
 

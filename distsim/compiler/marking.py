@@ -7,8 +7,8 @@ import weakref
 from types import FunctionType
 from typing import Any, TypeVar
 
-from distsim.checks import brief
 from distsim.errors import InputError
+from distsim.util.checks import brief
 
 Marked = TypeVar("Marked")
 _marked = weakref.WeakSet[Any]()  # not an attribute, which would change the model's fingerprint

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim import marks
-from distsim.arrays import Array, Floats, Integers
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.estimator import Estimator
 from distsim.estimators.findings import Findings
@@ -18,6 +17,7 @@ from distsim.estimators.state import State, gather
 from distsim.samplers.stretches import Stretches
 from distsim.stats.batching import CAUSES, SEQUENTIAL_WIDENING, Assessment, Trouble, assess
 from distsim.stats.sums import Moments
+from distsim.util.arrays import Array, Floats, Integers
 
 _CURVE_POINTS = 300  # that are kept of the warm-up curves
 _LAGS = 20

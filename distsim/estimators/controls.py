@@ -8,8 +8,6 @@ from functools import cached_property
 
 import numpy as np
 
-from distsim import checks
-from distsim.arrays import Floats, Mask
 from distsim.errors import InputError
 from distsim.estimators.estimate import Layout
 from distsim.estimators.findings import Findings
@@ -19,6 +17,8 @@ from distsim.rows import Rows
 from distsim.stats.combinations import controlled
 from distsim.stats.intervals import t_quantile
 from distsim.stats.sums import Moments
+from distsim.util import checks
+from distsim.util.arrays import Floats, Mask
 
 Fitted = Sequence[Mapping[str, list[list[float]]]]  # coefficients by point, metric and column
 

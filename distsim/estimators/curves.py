@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from distsim.arrays import Floats
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.profiles import SPREAD, Profile
 from distsim.expressions.statistics.curve import VALUES, Curve
@@ -16,6 +15,7 @@ from distsim.expressions.tables import Piece, Table, times_agree
 from distsim.stats.bands import joint_level
 from distsim.stats.intervals import arms
 from distsim.stats.sums import Moments, Sums, moments, with_differences
+from distsim.util.arrays import Floats
 
 # The first rows are kept. They give the spread, and the correlation along the curve.
 _MOST_KEPT_ROWS = 1000

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from distsim.arrays import Floats, Mask
 from distsim.estimators.findings import Findings
 from distsim.stats.proportions import paired_arms, wilson_arms
 from distsim.stats.tails import too_heavy, too_skewed
+from distsim.util.arrays import Floats, Mask
 
 SKEWED = "too skewed for Student's interval at this count: it covers less often than it says."
 HEAVY = (

@@ -8,9 +8,9 @@ from types import EllipsisType
 
 import numpy as np
 
-from distsim.arrays import Array, Floats, Mask
 from distsim.stats.intervals import arms
 from distsim.stats.sums import Moments
+from distsim.util.arrays import Array, Floats, Mask
 
 _AxisIndex = int | slice | list[int] | Array | EllipsisType | None
 _CANCELLED = 1e-20  # a variance below this share of the plain one is only rounding

@@ -8,7 +8,6 @@ from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from distsim.arrays import Floats, Integers
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.findings import Findings
 from distsim.estimators.groups import Groups
@@ -16,6 +15,7 @@ from distsim.estimators.state import CohortState, State, gather
 from distsim.expressions.formulas import Formula
 from distsim.marks import HIDDEN
 from distsim.rows import Rows
+from distsim.util.arrays import Floats, Integers
 
 StateT = TypeVar("StateT", bound=State)
 

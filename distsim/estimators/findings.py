@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distsim.arrays import Array, Integers, Mask
-from distsim.checks import listing, quoted
 from distsim.estimators.estimate import Estimate, Layout
-from distsim.grid import Label, labels_of
 from distsim.samplers.sampler import Sampler
+from distsim.util.arrays import Array, Integers, Mask
+from distsim.util.checks import listing, quoted
+from distsim.util.grid import Label, labels_of
 
 
 @dataclass

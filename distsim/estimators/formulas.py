@@ -12,7 +12,6 @@ from typing import Any, Self
 import numpy as np
 
 from distsim import marks
-from distsim.arrays import Floats, Integers, Mask
 from distsim.estimators import histograms, influence, remarks
 from distsim.estimators.curves import CurveSums
 from distsim.estimators.estimate import Estimate, Layout
@@ -30,6 +29,7 @@ from distsim.expressions.tables import Piece, Table
 from distsim.expressions.terms import COUNT, SQUARES, SUM
 from distsim.rows import Rows
 from distsim.stats.sketch import Sketch
+from distsim.util.arrays import Floats, Integers, Mask
 
 _CURVE_ROWS = 256  # the most rows that wait to be merged, if they hold curves
 

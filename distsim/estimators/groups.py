@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.arrays import Floats, Integers, Mask
 from distsim.expressions.reduction import GROUPS
 from distsim.samplers.stretches import Schedule
 from distsim.stats.batching import BATCHES, SEQUENTIAL_WIDENING, Trouble, assess
+from distsim.util.arrays import Floats, Integers, Mask
 
 _SUM_GROUPS = 8 * GROUPS  # sums cost so little that they get more groups than sketches do
 # A run stops soonest when its groups happen to agree (experiments/coverage/expressions.py).

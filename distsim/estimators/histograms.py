@@ -7,7 +7,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from distsim.arrays import Floats
 from distsim.estimators.estimate import Estimate
 from distsim.estimators.influence import Analysis, select_groups
 from distsim.estimators.pool import Pool
@@ -20,6 +19,7 @@ from distsim.stats.proportions import wilson_arms
 from distsim.stats.quantiles import Distribution
 from distsim.stats.sketch import Sketch
 from distsim.stats.sums import with_differences
+from distsim.util.arrays import Floats
 
 _MOST_BINS = 40  # unless they are given or the values are whole
 _MOST_UNIT_BINS = 1000  # whole values have a bin each, if they span less than this

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distsim.arrays import Floats
-from distsim.checks import quoted
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.findings import Findings
 from distsim.estimators.groups import Groups
 from distsim.estimators.mean import Mean, MeanState
 from distsim.estimators.state import State
 from distsim.stats.combinations import combined, ratios
+from distsim.util.arrays import Floats
+from distsim.util.checks import quoted
 
 _MOST_SPREAD = 0.15  # the standard error of the variance, relative to it
 _VARIANCE = [0, 0, 1]  # the weights of the components that give the output's variance

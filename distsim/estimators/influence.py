@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distsim.arrays import Floats, Mask
 from distsim.estimators.estimate import Estimate
 from distsim.estimators.groups import Selection
 from distsim.estimators.pool import Pool
@@ -19,6 +18,7 @@ from distsim.expressions.terms import SKETCH, Term
 from distsim.stats.intervals import arms
 from distsim.stats.quantiles import Distribution
 from distsim.stats.sums import Moments, moments_of, with_differences
+from distsim.util.arrays import Floats, Mask
 
 _ROUNDING = 1e-14  # a standard error below this share of the value is only rounding
 

@@ -9,7 +9,6 @@ from typing import Self, cast
 
 import numpy as np
 
-from distsim.arrays import Floats, Integers, Mask
 from distsim.estimators import diagnostics
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.estimator import Estimator
@@ -18,6 +17,7 @@ from distsim.estimators.state import CohortState, State, Stops, gather
 from distsim.stats.proportions import is_binary
 from distsim.stats.sums import Moments, Sums, moments, segment_sums, terms
 from distsim.stats.tails import Extremes, beyond
+from distsim.util.arrays import Floats, Integers, Mask
 
 # The sums of each segment; and the rows that may be among the extremes, with their values.
 Parts = tuple[Floats, Integers, Floats]

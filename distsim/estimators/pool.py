@@ -6,11 +6,11 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from distsim.arrays import Floats, Integers
 from distsim.estimators.estimate import Layout
 from distsim.estimators.groups import Groups
 from distsim.expressions.terms import COUNT, SKETCH, SQUARES, SUM, Term
 from distsim.stats.sketch import Sketch
+from distsim.util.arrays import Floats, Integers
 
 # Joining sketches is costly, so they wait until they are so many, or have so many more cells than
 # the one that has been joined already.

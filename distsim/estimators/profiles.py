@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from distsim.arrays import Array, Floats
 from distsim.estimators.estimate import Estimate
+from distsim.util.arrays import Array, Floats
 
 SPREAD = 0.05, 0.25, 0.5, 0.75, 0.95  # the quantiles of single replications that a curve shows
 

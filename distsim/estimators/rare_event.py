@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distsim.adapters.main_trials import CHANGED, columns
-from distsim.adapters.splittable import stray_state
-from distsim.arrays import Floats
+from distsim.adapters.splitting.main_trials import CHANGED, columns
+from distsim.adapters.splitting.splittable import stray_state
 from distsim.estimators.diagnostics import check_skewness
 from distsim.estimators.findings import Findings
 from distsim.estimators.mean import Mean, MeanState
 from distsim.samplers.trials import MainTrials
 from distsim.stats.splitting import HITS, PLAIN_STEPS, SQUARE, STEPS
+from distsim.util.arrays import Floats
 
 
 def _warnings(findings: Findings, steps: Floats, ratio: Floats) -> Iterator[str]:

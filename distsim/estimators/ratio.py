@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distsim import marks
-from distsim.arrays import Floats
 from distsim.estimators.estimate import Layout
 from distsim.estimators.findings import Findings
 from distsim.estimators.groups import Groups
@@ -17,6 +16,7 @@ from distsim.estimators.state import State
 from distsim.stats.batching import SEQUENTIAL_WIDENING
 from distsim.stats.combinations import ratios
 from distsim.stats.sums import Moments
+from distsim.util.arrays import Floats
 
 _MOST_SPREAD = 0.1  # the standard error of the mean length of a row, relative to it
 

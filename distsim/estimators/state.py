@@ -9,9 +9,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from distsim.arrays import Floats, Integers, Mask
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.rows import Rows
+from distsim.util.arrays import Floats, Integers, Mask
 
 # At which of some checkpoints a point stops. The estimates there are computed only if it asks.
 Stops = Callable[[Callable[[], Estimate], Integers], Mask]

@@ -10,10 +10,10 @@ from heapq import heapify, heappop, heappush
 from types import MappingProxyType
 from typing import Any, Self, TypeVar
 
-from distsim import checks, tracing
 from distsim.errors import InputError
 from distsim.events.copying import Snapshot
 from distsim.events.tallies import Seen, Tally, TimeAverage, note, watched
+from distsim.util import checks, tracing
 
 Action = Callable[..., object]
 Condition = Callable[[], object]

@@ -6,12 +6,12 @@ import math
 from collections.abc import Callable
 from typing import Protocol
 
-from distsim.execution.cohort_planning import CohortPlanner
-from distsim.execution.executors import Executor
 from distsim.execution.interrupts import INTERRUPTED, Interrupts
-from distsim.execution.lanes import LanePlanner
-from distsim.execution.planning import Planner
+from distsim.execution.planning.cohort_planner import CohortPlanner
+from distsim.execution.planning.lanes import LanePlanner
+from distsim.execution.planning.planner import Planner
 from distsim.execution.points import Points
+from distsim.execution.workers.executors import Executor
 from distsim.rows import Block, Reply
 
 _TICK = 0.1

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distsim import grid, marks
-from distsim.arrays import Floats, Integers, Mask
+from distsim import marks
+from distsim.datafiles.counters import counts_rows
 from distsim.estimators.estimate import Estimate
 from distsim.estimators.state import CohortState
 from distsim.execution.keeping import tables_of, without_tables
@@ -19,7 +19,8 @@ from distsim.execution.study import Study
 from distsim.expressions.tables import Piece
 from distsim.rows import Failure, Fold, Folded, Rows
 from distsim.rules.rule import Standing, Worst
-from distsim.tables.counters import counts_rows
+from distsim.util import grid
+from distsim.util.arrays import Floats, Integers, Mask
 
 _NO_LOOKS = np.empty(0, dtype=np.int64)
 _INFINITE = '"{}" is infinite, so it has no mean. Return NaN where nothing was observed.'

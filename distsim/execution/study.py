@@ -11,9 +11,9 @@ from typing import Any
 from distsim.estimators.estimate import Layout
 from distsim.estimators.estimator import Estimator
 from distsim.expressions.reduction import GROUPS, Reducer
-from distsim.grid import Label
 from distsim.rules.rule import Rule
 from distsim.samplers.sampler import Sampler
+from distsim.util.grid import Label
 
 PILOT = "pilot"  # the name of a study that prepares another, on other streams
 

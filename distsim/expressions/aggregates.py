@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from distsim.arrays import Floats
 from distsim.expressions.nodes import Evaluator, Function
 from distsim.expressions.values import Ragged, Value, is_observed
+from distsim.util.arrays import Floats
 
 
 class Aggregate(Function):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.util.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from distsim.checks import brief
 from distsim.errors import InputError
 from distsim.expressions.places import Place
 from distsim.expressions.values import Value, flat, shaped_like
+from distsim.util.checks import brief
 
 OptionValue = float | str | list["OptionValue"]
 _SEARCHED_FOR_TEXT = 1000  # the values among which an example is sought for an error

@@ -8,10 +8,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from distsim.arrays import Array
 from distsim.expressions.linear import Linear
 from distsim.expressions.nodes import Evaluator, Node
 from distsim.expressions.values import Ragged, Value, flat, is_observed, shaped_like
+from distsim.util.arrays import Array
 
 
 class Operator(Node):

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from distsim import checks
 from distsim.errors import InputError
+from distsim.util import checks
 
 _CONTEXT = 45  # the characters that are shown on each side of a fault
 

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim import marks
-from distsim.arrays import Floats, Integers
 from distsim.errors import DistsimError, InputError
 from distsim.expressions.formulas import Formula
 from distsim.expressions.nodes import Evaluator, Name, Node
@@ -22,6 +21,7 @@ from distsim.expressions.terms import COUNT, SKETCH, SUM, Term
 from distsim.expressions.values import Ragged, Value, flat, is_observed
 from distsim.rows import Bulk, Failure, Rows
 from distsim.stats.sketch import Sketch
+from distsim.util.arrays import Floats, Integers
 
 GROUPS = 128  # of independent rows, by which a sketch tells its own error
 _MOST_WAITING_CELLS = 50_000  # of sketches, beyond as many as have been joined already

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from distsim.arrays import Floats
 from distsim.expressions.terms import COUNT, SQUARES, SUM, Term
 from distsim.expressions.values import Ragged, Value
+from distsim.util.arrays import Floats
 
 
 def sum_columns(term: Term, value: Value) -> dict[str, Floats]:

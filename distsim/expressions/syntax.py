@@ -9,12 +9,12 @@ import re
 import warnings
 from collections.abc import Iterable
 
-from distsim import checks
 from distsim.errors import InputError
 from distsim.expressions import operators
 from distsim.expressions.functions import FUNCTIONS, function_named
 from distsim.expressions.nodes import Constant, Name, Node, Option, OptionValue
 from distsim.expressions.places import Place
+from distsim.util import checks
 
 MAX_LENGTH = 1000
 MAX_DEPTH = 40

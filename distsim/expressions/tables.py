@@ -8,8 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from distsim.arrays import Array, Floats, Integers
 from distsim.marks import HIDDEN
+from distsim.util.arrays import Array, Floats, Integers
 
 KEPT = HIDDEN + "table "  # starts the name of a kept table among the rows' bulk
 _TEXT_OVERHEAD = 8  # a string takes about so many times the memory of the pointer to it

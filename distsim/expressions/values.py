@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distsim.arrays import Array, Floats, Integers, Mask
+from distsim.util.arrays import Array, Floats, Integers, Mask
 
 
 def is_observed(values: Array) -> Mask:

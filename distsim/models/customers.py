@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.arrays import Floats, Integers
 from distsim.errors import DistsimError
 from distsim.models.kernels import layout
 from distsim.models.kernels.memory import buffers
@@ -17,6 +16,7 @@ from distsim.models.replications import figure
 from distsim.models.running import Runner
 from distsim.models.system import System
 from distsim.streams import Stream
+from distsim.util.arrays import Floats, Integers
 
 ARRAYS = "waits", "sojourns"
 PIECE = 1 << 17

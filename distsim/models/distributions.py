@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from distsim import checks
 from distsim.errors import InputError
 from distsim.models.kernels import layout
+from distsim.util import checks
 
 Distribution = str | Mapping[str, Any]
 MAX_PHASES = 1000

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from distsim import checks
 from distsim.errors import InputError
 from distsim.models.routing import routing_matrix
+from distsim.util import checks
 
 __all__ = ["erlang_b", "erlang_c", "jackson", "mg1", "mm1", "mm1_first", "mmc", "mmck"]
 _MOST_TERMS = 10**7

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from distsim import marks
-from distsim.arrays import Floats
 from distsim.errors import DistsimError, InputError
 from distsim.models.kernels import layout
 from distsim.models.replications import conditional, figure
 from distsim.models.running import Runner
 from distsim.models.system import System
 from distsim.streams import Stream
+from distsim.util.arrays import Floats
 
 _PARTS = layout.NUMERATOR, layout.DENOMINATOR
 

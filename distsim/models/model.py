@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from distsim import tracing
 from distsim.errors import InputError
 from distsim.models import running
 from distsim.models.replications import Replications
 from distsim.models.system import System
 from distsim.rows import Params
 from distsim.streams import Stream
+from distsim.util import tracing
 
 MAX_TRACE = 1_000_000
 

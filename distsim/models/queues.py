@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from distsim import checks
 from distsim.errors import InputError
 from distsim.models import theory
 from distsim.models.distributions import Distribution, shape_of
@@ -15,6 +14,7 @@ from distsim.models.kernels import layout
 from distsim.models.model import QueueingModel
 from distsim.models.routing import is_list, routing_matrix
 from distsim.models.system import MAX_STATIONS, Station, System, most_present
+from distsim.util import checks
 
 MAX_CUSTOMERS = 10**12
 

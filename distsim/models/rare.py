@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from distsim import checks
 from distsim.errors import DistsimError, InputError
 from distsim.models import exact, theory
 from distsim.models.kernels import layout
@@ -17,6 +16,7 @@ from distsim.models.system import System
 from distsim.stats.splitting import Goal
 from distsim.stats.thresholds import ROOM, TROUBLES
 from distsim.streams import Stream
+from distsim.util import checks
 
 _MOST_CLOCKS = 5000
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from distsim import checks
 from distsim.errors import InputError
+from distsim.util import checks
 
 
 def is_list(value: Any) -> bool:

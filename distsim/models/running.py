@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from distsim.arrays import Integers
 from distsim.errors import DistsimError
 from distsim.models import system as limits
 from distsim.models.kernels import layout
 from distsim.models.kernels.memory import Memory, Plant, buffers
 from distsim.models.system import System
 from distsim.streams import Stream
+from distsim.util.arrays import Integers
 
 _Places = Sequence[int] | Integers
 _FEW_SERVERS = 24  # up to which sorting their workloads beats an event list

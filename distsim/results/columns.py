@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from distsim.arrays import Array, Floats
+from distsim.util.arrays import Array, Floats
 
 if TYPE_CHECKING:
     import pandas as pd

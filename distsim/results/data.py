@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from distsim import checks
-from distsim.arrays import Arrays, Floats
 from distsim.errors import InputError
 from distsim.results.metadata import Metadata, TableReader
+from distsim.util import checks
+from distsim.util.arrays import Arrays, Floats
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from distsim.arrays import Array, Arrays, Floats, Integers
 from distsim.estimators.profiles import SPREAD
 from distsim.results.metadata import Metadata, coordinate, renaming
+from distsim.util.arrays import Array, Arrays, Floats, Integers
 
 
 def _dataset(metadata: Metadata, coords: Mapping[str, Array], arrays: Arrays) -> xr.Dataset:

@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from distsim.checks import quoted
 from distsim.expressions.requirements import requirements
-from distsim.grid import labels_of
 from distsim.results import digits
 from distsim.results.data import ResultData
 from distsim.results.metadata import Metadata
 from distsim.results.wording import settings
+from distsim.util.checks import quoted
+from distsim.util.grid import labels_of
 
 _MAX_METRICS_NAMED = 3
 _MAX_FACTORS_NAMED = 3  # for each metric

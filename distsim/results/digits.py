@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from distsim.checks import plain
+from distsim.util.checks import plain
 
 _MAX_DECIMALS = 15  # in scientific notation
 _LONGEST_FLOAT_LABEL = 12  # characters

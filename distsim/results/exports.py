@@ -5,14 +5,14 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING
 
-from distsim import checks
 from distsim.errors import InputError
-from distsim.files import PathLike
 from distsim.results import decisions
 from distsim.results.csv_text import csv_bytes
 from distsim.results.data import ResultData
 from distsim.results.json_text import append_json
 from distsim.results.metadata import free_names
+from distsim.util import checks
+from distsim.util.files import PathLike
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from distsim import checks
 from distsim.expressions.tables import Piece
 from distsim.results.datasets import label_column
 from distsim.results.metadata import Metadata, TableReader, free_names
+from distsim.util import checks
 
 
 class KeptTables(Mapping[str, pd.DataFrame]):

@@ -5,10 +5,10 @@ from __future__ import annotations
 import html
 from collections.abc import Iterable
 
-from distsim.checks import plain
 from distsim.results import decisions, wording
 from distsim.results.data import ResultData
 from distsim.results.text_tables import TextTable, text_tables
+from distsim.util.checks import plain
 
 _MAX_NOTEBOOK_ROWS = 60
 

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from distsim.arrays import Array
-from distsim.checks import quoted
-from distsim.grid import labels_of
+from distsim.util.arrays import Array
+from distsim.util.checks import quoted
+from distsim.util.grid import labels_of
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
-from distsim.arrays import Array, Arrays, Floats
-from distsim.checks import plain
 from distsim.errors import InputError
-from distsim.files import PathLike
 from distsim.results.data import ResultData
 from distsim.results.metadata import Metadata, TableReader
+from distsim.util.arrays import Array, Arrays, Floats
+from distsim.util.checks import plain
+from distsim.util.files import PathLike
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from distsim.errors import InputError
-from distsim.files import PathLike, write_whole
 from distsim.results import exports, netcdf, terminal
 from distsim.results.data import ResultData
+from distsim.util.files import PathLike, write_whole
 
 # These names promise another format. Any other unknown suffix gets netCDF.
 _REFUSED_SUFFIXES = (

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 from rich.cells import cell_len
 
-from distsim.checks import plain
 from distsim.results import decisions, wording
 from distsim.results.data import ResultData
 from distsim.results.text_tables import TextTable, text_tables
+from distsim.util.checks import plain
 
 _PARAGRAPH_WIDTH = 100
 

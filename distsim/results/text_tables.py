@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from distsim.arrays import Arrays, Integers
-from distsim.checks import plain
-from distsim.grid import MANY
 from distsim.results import digits, wording
 from distsim.results.data import ResultData
 from distsim.results.metadata import Metadata
+from distsim.util.arrays import Arrays, Integers
+from distsim.util.checks import plain
+from distsim.util.grid import MANY
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
-from distsim.checks import plain, quoted
 from distsim.expressions.formulas import formula
 from distsim.expressions.statistics.curve import Curve
 from distsim.expressions.statistics.quantile import Quantile
 from distsim.expressions.statistics.statistic import Statistic
 from distsim.results import digits
 from distsim.results.metadata import Metadata
+from distsim.util.checks import plain, quoted
 
 _WHAT_N_COUNTS = {
     "replications": "n counts runs, and the warm-up is deleted from each.",

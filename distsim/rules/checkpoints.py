@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distsim.arrays import Integers
+from distsim.util.arrays import Integers
 
 _LEAST_STEP = 4
 _STEPS_PER_COUNT = 20  # a step is a twentieth of the count so far

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim import checks
-from distsim.arrays import Floats, Integers, Mask
 from distsim.estimators.estimate import Estimate
 from distsim.estimators.findings import Findings
 from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.rule import Rule, Standing, Status, Worst
 from distsim.rules.target import FLOOR, Target
+from distsim.util import checks
+from distsim.util.arrays import Floats, Integers, Mask
 
 # The rows for which an estimate that may never meet its target keeps a run going.
 PATIENCE = {Status.CONSTANT: 10_000, Status.NEAR_ZERO: 100_000}

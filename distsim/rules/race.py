@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 
-from distsim.arrays import Floats, Integers, Mask
 from distsim.estimators.findings import Findings
 from distsim.rows import Rows
 from distsim.rules.checkpoints import Checkpoints
@@ -17,6 +16,7 @@ from distsim.rules.rounds import SHOWN, Bounds, Goals, Rounds, looks
 from distsim.rules.rule import Estimates, Referee, Rule, Standing, Status
 from distsim.rules.target import FLOOR
 from distsim.stats.elimination import Elimination
+from distsim.util.arrays import Floats, Integers, Mask
 
 MOST_PAIRED = 3000  # points, all of whose pairs are compared
 _MOST_VARIANCE_GROWTH = 5  # after the first stage, before that is taken to have misled

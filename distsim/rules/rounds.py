@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.arrays import Floats, Mask
 from distsim.estimators.estimate import Estimate
 from distsim.estimators.findings import Findings
 from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.rule import Estimates, Standing
 from distsim.rules.target import FLOOR, Target
 from distsim.stats.proportions import exact_bounds
+from distsim.util.arrays import Floats, Mask
 
 Goals = Mapping[Standing, int]  # the checkpoint that each point of a round must reach
 

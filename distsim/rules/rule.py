@@ -10,12 +10,12 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from distsim.arrays import Floats, Integers, Mask
 from distsim.estimators.estimate import Estimate
 from distsim.estimators.findings import Findings
 from distsim.rows import Rows
 from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.target import Target
+from distsim.util.arrays import Floats, Integers, Mask
 
 
 class Status(IntEnum):

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distsim.arrays import Integers, Mask
 from distsim.estimators.estimate import Estimate
 from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.precision import Precision
 from distsim.rules.rule import Standing, Status
 from distsim.samplers.stretches import Schedule, Stretches
+from distsim.util.arrays import Integers, Mask
 
 FLOOR = 10_240  # observations
 _LOOKS_PER_DOUBLING = 8

@@ -8,13 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from distsim.arrays import Floats
 from distsim.estimators.findings import Findings
 from distsim.expressions.requirements import requirements
 from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.precision import PATIENCE
 from distsim.rules.rounds import SHOWN, Bounds, Goals, Rounds, first_stage, looks
 from distsim.rules.rule import Estimates, Referee, Rule, Standing, Status
+from distsim.util.arrays import Floats
 
 # The verdicts on a requirement. It is NaN while it is undecided.
 _FAILS = 0.0

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from distsim.arrays import Floats
 from distsim.rows import Params, Scenario
 from distsim.samplers.replications import Replications
 from distsim.streams import Family
+from distsim.util.arrays import Floats
 
 NOISE, INDICES = "noise", ("first", "total")
 Inverse = Callable[[Floats], Sequence[Any]]  # from uniforms to a parameter's values

@@ -9,8 +9,8 @@ from typing import ClassVar, NamedTuple
 
 from distsim.adapters.adapter import Adapter
 from distsim.adapters.caller import Caller, Request
-from distsim.grid import MOST_APART, Lazy
 from distsim.rows import Failure, Scenario
+from distsim.util.grid import MOST_APART, Lazy
 
 
 class Place(NamedTuple):

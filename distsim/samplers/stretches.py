@@ -11,8 +11,8 @@ import numpy as np
 
 from distsim.adapters.adapter import Adapter
 from distsim.adapters.caller import Caller, Request
-from distsim.arrays import Integers
 from distsim.samplers.sampler import Place, Sampler
+from distsim.util.arrays import Integers
 
 
 class Schedule(NamedTuple):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from distsim.adapters.adapter import Adapter
 from distsim.adapters.caller import Caller, Request
-from distsim.adapters.main_trials import METRIC, Plan
+from distsim.adapters.splitting.main_trials import METRIC, Plan
 from distsim.samplers.sampler import Sampler
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.util.arrays import Floats
 
 _BOOTSTRAP_DRAWS = 4000
 _DRAWS_AT_ONCE = 250

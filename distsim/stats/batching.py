@@ -11,9 +11,9 @@ from enum import IntEnum
 
 import numpy as np
 
-from distsim.arrays import Floats
 from distsim.stats.sums import Moments, moments_of, with_differences
 from distsim.stats.transient import CUTS, mser
+from distsim.util.arrays import Floats
 
 BATCHES = 32  # for the interval from a single run
 FINE_BATCHES = 200  # for the test of a single run's correlation

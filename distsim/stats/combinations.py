@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from distsim.arrays import Floats, Integers, Mask
 from distsim.stats.sums import Moments, moments, power_terms, terms
+from distsim.util.arrays import Floats, Integers, Mask
 
 _LEAST_EIGENVALUE = 1e-10  # of the controls' correlations; below it they are collinear
 # Variances below these are only rounding error.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from distsim.arrays import Floats, Integers, Mask
+from distsim.util.arrays import Floats, Integers, Mask
 
 
 class Elimination:

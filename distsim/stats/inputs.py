@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distsim.arrays import Floats
 from distsim.errors import InputError
+from distsim.util.arrays import Floats
 
 
 def checked_array(name: str, given: ArrayLike, dimensions: int = 1) -> Floats:

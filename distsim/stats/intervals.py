@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distsim import checks
-from distsim.arrays import Floats
 from distsim.errors import InputError
 from distsim.stats.inputs import checked_array, equally_long
 from distsim.stats.sums import Moments
+from distsim.util import checks
+from distsim.util.arrays import Floats
 
 _WORTH_A_TABLE = 100  # the number of quantiles from which it pays to look for repeats
 _LARGEST_SQUARABLE = 1e150

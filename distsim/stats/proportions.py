@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from distsim.arrays import Floats, Mask
 from distsim.stats.intervals import t_quantile
+from distsim.util.arrays import Floats, Mask
 
 
 def is_binary(totals: Floats, origin: Floats) -> Mask:

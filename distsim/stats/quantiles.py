@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from distsim.arrays import Array, Floats, Mask
 from distsim.stats.sketch import Sketch, is_round
+from distsim.util.arrays import Array, Floats, Mask
 
 
 def _lower_rank(n: int, p: float, error: float) -> int:

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distsim import checks
 from distsim.errors import InputError
 from distsim.stats.combinations import controlled, ratios
 from distsim.stats.inputs import equally_long
 from distsim.stats.intervals import Interval, ReducedInterval, interval_of, mean_interval
 from distsim.stats.sums import Sums
+from distsim.util import checks
 
 MAX_CONTROLS = 8
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distsim import checks
-from distsim.arrays import Floats
 from distsim.errors import InputError, warn
 from distsim.stats import transient
 from distsim.stats.batching import CAUSES, Trouble, assess
 from distsim.stats.inputs import checked_runs
 from distsim.stats.intervals import Interval, interval_of
 from distsim.stats.sums import moments_of
+from distsim.util import checks
+from distsim.util.arrays import Floats
 
 SHORTEST = 64  # observations in a run, for a steady-state interval
 _MOST_STRETCHES = 1024

@@ -13,7 +13,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from distsim.arrays import Array, Floats, Integers, Mask
+from distsim.util.arrays import Array, Floats, Integers, Mask
 
 BUCKETS = 4096
 WHOLE_BUCKETS = 16_384  # the limit if all the values are whole numbers

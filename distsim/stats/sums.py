@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from distsim.arrays import Floats, Integers, Mask
+from distsim.util.arrays import Floats, Integers, Mask
 
 _POWERS = range(4)  # for the count, the mean, the variance and the skewness
 

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from distsim.arrays import Floats, Integers, Mask
 from distsim.stats.intervals import t_quantile
+from distsim.util.arrays import Floats, Integers, Mask
 
 KEPT = 400  # observations at each end
 _FEWEST_FOR_TAIL = 50

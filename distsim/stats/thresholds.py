@@ -11,12 +11,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from distsim.arrays import Floats
 from distsim.errors import DistsimError
 from distsim.stats import splitting
 from distsim.stats.batching import CAUSES, Assessment, assess
 from distsim.stats.splitting import Goal
 from distsim.stats.transient import mser
+from distsim.util.arrays import Floats
 
 MAX_THRESHOLDS = 500
 MAX_RETRIALS = 100_000

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from distsim.arrays import Floats
+from distsim.util.arrays import Floats
 
 _ROUNDING_ERROR = 1e-14  # relative to the values of a run
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.random.bit_generator import ISeedSequence, ISpawnableSeedSequence
 from numpy.typing import DTypeLike
 
-from distsim.arrays import Array
 from distsim.streams.derivation import Family, path_of
+from distsim.util.arrays import Array
 
 _KEPT_STREAMS = 1024  # a model that names a stream per customer must not fill the memory
 # Philox counts in four words of 64 bits: (position, 0, replication, 0).

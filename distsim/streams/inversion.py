@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from distsim.arrays import Array, Floats
 from distsim.streams.derivation import Family
 from distsim.streams.generator import Stream
+from distsim.util.arrays import Array, Floats
 
 _Real = float | Floats
 

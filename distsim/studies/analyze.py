@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from distsim import stats
-from distsim.arrays import Floats
-from distsim.checks import quoted
+from distsim.datafiles.arranging import Arrangement, arrange, is_counter
+from distsim.datafiles.data import Data
 from distsim.errors import DistsimWarning, InputError
 from distsim.estimators.diagnostics import HEAVY, SKEWED
 from distsim.results.metadata import Metadata
@@ -22,8 +22,8 @@ from distsim.stats.intervals import Interval, interval_of
 from distsim.stats.proportions import paired_arms, wilson_arms
 from distsim.stats.sums import Moments, moments
 from distsim.stats.tails import Extremes, beyond, too_heavy, too_skewed
-from distsim.tables.arranging import Arrangement, arrange, is_counter
-from distsim.tables.data import Data
+from distsim.util.arrays import Floats
+from distsim.util.checks import quoted
 from distsim.version import VERSION
 
 Arms = tuple[Floats, Floats]  # the two sides of a difference

@@ -8,10 +8,10 @@ from typing import Unpack
 
 from distsim.results.result import Result
 from distsim.rows import Model, Params
-from distsim.studies.options import Options
-from distsim.studies.replications import estimate_means
-from distsim.studies.scenarios import checked_policies
-from distsim.studies.setup import Setup
+from distsim.studies.arguments.options import Options
+from distsim.studies.arguments.scenarios import checked_policies
+from distsim.studies.arguments.setup import Setup
+from distsim.studies.running.replications import estimate_means
 
 
 def compare(model: Model, policies: Mapping[str, Params], **options: Unpack[Options]) -> Result:

@@ -10,11 +10,11 @@ from distsim.execution import loop
 from distsim.execution.points import Failed, Points
 from distsim.execution.store.folder import Store
 from distsim.execution.study import PILOT
-from distsim.files import PathLike
 from distsim.results import netcdf
 from distsim.results.result import Result
-from distsim.studies.summary import result_of
-from distsim.studies.warnings import FINISHED, UNFINISHED
+from distsim.studies.running.summary import result_of
+from distsim.studies.warnings.warner import FINISHED, UNFINISHED
+from distsim.util.files import PathLike
 
 
 def load(path: PathLike) -> Result:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from distsim import checks, tracing
 from distsim.adapters.caller import Request
 from distsim.adapters.kinds import adapter_for
 from distsim.errors import warn
 from distsim.rows import Model, Params
 from distsim.streams import MAX_REPLICATIONS
-from distsim.studies.options import mapping, seed_of
-from distsim.studies.scenarios import Scenarios, twin_suffix
+from distsim.studies.arguments.options import mapping, seed_of
+from distsim.studies.arguments.scenarios import Scenarios, twin_suffix
+from distsim.util import checks, tracing
 
 
 def replay(

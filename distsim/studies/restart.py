@@ -10,9 +10,8 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from distsim import checks
 from distsim.adapters.adapter import Means
-from distsim.adapters.main_trials import METRIC, PILOT_STEPS, Plan
+from distsim.adapters.splitting.main_trials import METRIC, PILOT_STEPS, Plan
 from distsim.errors import InputError
 from distsim.estimators.mean import Mean
 from distsim.estimators.rare_event import RareEvent
@@ -24,9 +23,10 @@ from distsim.rules.rule import Rule
 from distsim.rules.target import Target
 from distsim.samplers.trials import MainTrials, PilotTrials
 from distsim.stats.thresholds import MAX_RETRIALS, MAX_THRESHOLDS
-from distsim.studies.driver import Driver
-from distsim.studies.options import FOR_REPLICATIONS, Options
-from distsim.studies.setup import Setup
+from distsim.studies.arguments.options import FOR_REPLICATIONS, Options
+from distsim.studies.arguments.setup import Setup
+from distsim.studies.running.driver import Driver
+from distsim.util import checks
 
 
 def _listed(what: str, given: Any) -> list[Any] | None:

@@ -6,9 +6,9 @@ from typing import Unpack
 
 from distsim.results.result import Result
 from distsim.rows import Model
-from distsim.studies.options import Options
-from distsim.studies.replications import estimate_means
-from distsim.studies.setup import Setup
+from distsim.studies.arguments.options import Options
+from distsim.studies.arguments.setup import Setup
+from distsim.studies.running.replications import estimate_means
 
 
 def run(model: Model, **options: Unpack[Options]) -> Result:

@@ -5,18 +5,18 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Unpack
 
-from distsim import checks
 from distsim.errors import InputError
 from distsim.estimators.mean import Mean
 from distsim.results.result import Result
 from distsim.rows import Model
 from distsim.rules.race import MOST_PAIRED, Race
 from distsim.rules.rounds import first_stage
-from distsim.studies.decisions import choosing
-from distsim.studies.driver import run_study
-from distsim.studies.options import Options
-from distsim.studies.replications import replications
-from distsim.studies.setup import Setup
+from distsim.studies.arguments.options import Options
+from distsim.studies.arguments.setup import Setup
+from distsim.studies.running.decisions import choosing
+from distsim.studies.running.driver import run_study
+from distsim.studies.running.replications import replications
+from distsim.util import checks
 
 
 def _metric(setup: Setup, metric: object) -> str:

@@ -9,8 +9,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from distsim import checks
-from distsim.adapters.signature import name_of
+from distsim.adapters.parameters.signature import name_of
 from distsim.errors import InputError
 from distsim.estimators.mean import Mean
 from distsim.expressions import syntax
@@ -21,11 +20,12 @@ from distsim.expressions.values import flat
 from distsim.results.result import Result
 from distsim.rows import Failure, Model, Params
 from distsim.rules.threshold import Threshold
-from distsim.studies.decisions import choosing
-from distsim.studies.driver import run_study
-from distsim.studies.options import Options
-from distsim.studies.replications import replications
-from distsim.studies.scenarios import Scenarios
+from distsim.studies.arguments.options import Options
+from distsim.studies.arguments.scenarios import Scenarios
+from distsim.studies.running.decisions import choosing
+from distsim.studies.running.driver import run_study
+from distsim.studies.running.replications import replications
+from distsim.util import checks
 
 
 def _required(require: Any, tolerance: Any) -> list[tuple[str, float]]:

@@ -8,19 +8,19 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
-from distsim.adapters.fingerprint import Fingerprinter
+from distsim.adapters.fingerprints.coarse import Fingerprinter
 from distsim.errors import InputError
 from distsim.estimators.indices import Indices
 from distsim.results.result import Result
 from distsim.rows import Model
 from distsim.rules.precision import rule_for
 from distsim.samplers.design import Design
-from distsim.studies.driver import Driver
-from distsim.studies.factors import Factor, factors_of
-from distsim.studies.options import Options
-from distsim.studies.replications import replications
-from distsim.studies.scenarios import Scenarios
-from distsim.studies.setup import Setup
+from distsim.studies.arguments.factors import Factor, factors_of
+from distsim.studies.arguments.options import Options
+from distsim.studies.arguments.scenarios import Scenarios
+from distsim.studies.arguments.setup import Setup
+from distsim.studies.running.driver import Driver
+from distsim.studies.running.replications import replications
 
 DEFAULT_ATOL, FLOOR = 0.02, 200
 _WITHOUT = {

@@ -6,13 +6,13 @@ import os
 from pathlib import Path
 from typing import Any
 
-from distsim.checks import plain
 from distsim.errors import InputError
-from distsim.execution.progress import duration
+from distsim.execution.monitoring.progress import duration
 from distsim.execution.store.lease import writer_of
 from distsim.studies.load import restored
-from distsim.studies.summary import result_of
-from distsim.studies.warnings import FINISHED, UNFINISHED
+from distsim.studies.running.summary import result_of
+from distsim.studies.warnings.warner import FINISHED, UNFINISHED
+from distsim.util.checks import plain
 
 FORMAT = 1
 

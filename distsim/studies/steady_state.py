@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Unpack
 
-from distsim import checks
 from distsim.errors import InputError
 from distsim.estimators.batch_means import BatchMeans
 from distsim.estimators.ratio import Ratio
@@ -20,10 +19,11 @@ from distsim.rules.target import Target
 from distsim.samplers.cycles import GROUP, Cycles
 from distsim.samplers.stretches import Schedule, Stretches
 from distsim.stats.transient import CUTS
-from distsim.studies.driver import run_study
-from distsim.studies.options import FOR_REPLICATIONS, Options
-from distsim.studies.scenarios import checked_policies
-from distsim.studies.setup import Setup
+from distsim.studies.arguments.options import FOR_REPLICATIONS, Options
+from distsim.studies.arguments.scenarios import checked_policies
+from distsim.studies.arguments.setup import Setup
+from distsim.studies.running.driver import run_study
+from distsim.util import checks
 
 RUNS = 32
 MAX_RUNS = 1000

@@ -13,8 +13,8 @@ import psutil
 from timing import check, row
 
 import distsim
-from distsim.execution import planning
 from distsim.execution.cluster import local, pool
+from distsim.execution.planning import planner as planning
 
 THREADS, PAUSE, STRETCH, CORES = 32, 0.5, 40, 10_000
 BYTES_A_SLOT = 40e6

@@ -19,10 +19,12 @@ from unittest import mock
 
 import numpy as np
 
-from distsim.compiler import layout, linking, native, recipes, statements
-from distsim.compiler.forms import record_of
-from distsim.compiler.machine import Fault, Machine, Space
-from distsim.compiler.refusal import UNSURE, Refusal
+from distsim.compiler.cache import recipes
+from distsim.compiler.codegen import linking, statements
+from distsim.compiler.errors import UNSURE, CompileError
+from distsim.compiler.reading.forms import record_of
+from distsim.compiler.runtime import layout, native
+from distsim.compiler.runtime.machine import Fault, Machine, Space
 from distsim.streams import Family
 from distsim.streams.generator import Stream
 
@@ -137,7 +139,7 @@ class _Compiled:
         definition = version.definition
         try:
             self._write(program, version, module)
-        except Refusal as refusal:
+        except CompileError as refusal:
             if definition.name not in self._names or refusal.lasting or program.final:
                 raise
             self.refusals[definition.name] = refusal.what

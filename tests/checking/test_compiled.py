@@ -20,8 +20,9 @@ import xarray as xr
 
 import distsim
 from distsim import DistsimWarning
-from distsim.adapters import jit_callers, jitted
 from distsim.adapters.checking.stand_in import History, StandIn
+from distsim.adapters.jit import adapter as jitted
+from distsim.adapters.jit import callers as jit_callers
 from distsim.events import Simulation
 from distsim.execution.checking import inspector
 from distsim.results.methods import methods

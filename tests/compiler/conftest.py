@@ -5,7 +5,7 @@ import xarray as xr
 
 import distsim
 from distsim.compiler import marking
-from distsim.compiler.builds import Builds
+from distsim.compiler.cache.builds import Builds
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pytest
 
-from distsim.compiler.identity import Reach
+from distsim.compiler.cache.identity import Reach
 
 MODEL = """
     import sys

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from distsim import caches, private, signing
-from distsim.compiler import cache
+from distsim.compiler.cache import binaries as cache
+from distsim.util import caches, private, signing
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="these are POSIX's permissions")
 needs_root = pytest.mark.skipif(

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from distsim.compiler import cache
+from distsim.compiler.cache import binaries as cache
 
 RATES, COSTS, TABLE = [1, 2.5, 4], {"hold": 0.5, "short": 3}, np.arange(6.0).reshape(2, 3)
 NAMES = {1: "one", 2: "two"}

@@ -7,9 +7,9 @@ import sys
 import pytest
 
 import distsim
-from distsim.execution import allowance
 from distsim.execution.cluster import queues
 from distsim.execution.cluster.scripts import Script, seconds
+from distsim.execution.workers import allowance
 
 JOB = {"cores": 4, "memory": "8GB"}
 OWN = {

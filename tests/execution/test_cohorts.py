@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 import distsim
-from distsim import InputError, ModelError, grid
-from distsim.execution import cohort_planning
+from distsim import InputError, ModelError
+from distsim.execution.planning import cohort_planner as cohort_planning
 from distsim.execution.store.folder import LOG
 from distsim.models import network, parallel_queues, queue
+from distsim.util import grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
 SCALES = {"scale": np.linspace(0.5, 2, 40).tolist()}

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from distsim.execution import planning
+from distsim.execution.planning import planner as planning
 from distsim.rows import Reply, Rows
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from distsim.adapters.counting import CompiledCounter
+from distsim.adapters.outputs.counting import CompiledCounter
 from distsim.expressions.reduction import Counter
 from distsim.expressions.values import Ragged
 from distsim.stats.quantiles import Distribution, order_statistics

@@ -13,7 +13,7 @@ import pytest
 from matplotlib import pyplot
 
 import distsim
-from distsim.execution import planning
+from distsim.execution.planning import planner as planning
 from distsim.models import queue
 from distsim.results.plots import kinds_for
 

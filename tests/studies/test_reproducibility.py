@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 import distsim
 from distsim.adapters.caller import Request
 from distsim.estimators.mean import Mean
-from distsim.execution.planning import Planner
+from distsim.execution.planning.planner import Planner
 from distsim.execution.points import Points
 from distsim.models import queue
 from distsim.rows import Block, Folded, Span
 from distsim.rules.precision import Precision
 from distsim.samplers.replications import Replications
-from distsim.studies.setup import Setup
-from distsim.studies.summary import result_of
+from distsim.studies.arguments.setup import Setup
+from distsim.studies.running.summary import result_of
 
 
 def model(rng, scale=1.0, delay=0.0):

@@ -7,8 +7,8 @@ from time import perf_counter
 
 import numpy as np
 
-from distsim.arrays import Floats
 from distsim.rows import Rows
+from distsim.util.arrays import Floats
 
 _MOST_METRICS = 32
 _SHARE = 0.005  # of the time. Where rows come in tiny pieces, some pieces are passed over.

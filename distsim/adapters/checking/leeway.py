@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.arrays import Floats, Mask
+from distsim.util.arrays import Floats, Mask
 
 # Functions whose last bits depend on who computes them, as docs/compiled.md lists them.
 _INEXACT = """exp exp2 expm1 log log2 log10 log1p logaddexp pow power float_power cbrt sin cos tan

@@ -16,11 +16,11 @@ from types import FunctionType
 from distsim.adapters.adapter import Adapter
 from distsim.adapters.caller import Caller, Request
 from distsim.adapters.checking.snapshots import Snapshot
-from distsim.adapters.fingerprint import Fingerprinter
-from distsim.adapters.function import PythonCaller, Row
-from distsim.adapters.long_runs import Edges, Run, failed_after
-from distsim.adapters.observations import process_of
-from distsim.compiler.builds import unwrapped
+from distsim.adapters.fingerprints.coarse import Fingerprinter
+from distsim.adapters.long_runs.caller import Edges, Run, failed_after
+from distsim.adapters.long_runs.observations import process_of
+from distsim.adapters.python.caller import PythonCaller, Row
+from distsim.compiler.cache.builds import unwrapped
 from distsim.compiler.marking import is_numba
 from distsim.rows import Block, Failure, Model, Reply, Rows, Span
 

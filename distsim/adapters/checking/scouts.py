@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.adapters.jit_callers import JitCaller
-from distsim.compiler import native, probes
-from distsim.compiler.builds import Build
-from distsim.compiler.machine import Machine
+from distsim.adapters.jit.callers import JitCaller
+from distsim.compiler.cache.builds import Build
+from distsim.compiler.codegen import probes
+from distsim.compiler.runtime import native
+from distsim.compiler.runtime.machine import Machine
 from distsim.rows import Block, Span
 
 _ROWS_A_BRANCH = 2  # since a fault in a branch need not show in every row that takes it

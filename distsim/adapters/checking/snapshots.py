@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from distsim.compiler.marking import is_numba
-from distsim.own import is_own, is_own_path
+from distsim.util.user_code import is_own, is_own_path
 
 _MISSING = object()
 _SCALARS = frozenset({bool, int, float, complex, str, bytes, type(None)})

@@ -10,9 +10,10 @@ from distsim.adapters.adapter import Adapter
 from distsim.adapters.caller import Caller
 from distsim.adapters.checking.reference import Reference
 from distsim.adapters.checking.scouts import Scout
-from distsim.adapters.jit_callers import JitCaller
-from distsim.compiler import cache, probes
-from distsim.compiler.identity import Reach
+from distsim.adapters.jit.callers import JitCaller
+from distsim.compiler.cache import binaries as cache
+from distsim.compiler.cache.identity import Reach
+from distsim.compiler.codegen import probes
 
 _SUFFIX = ".checked"
 

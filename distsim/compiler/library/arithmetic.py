@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from distsim.compiler import calls, foreign, scalars
-from distsim.compiler.emitter import Emitter, Macro, macro
-from distsim.compiler.kinds import (
+from distsim.compiler.codegen import calls, foreign, scalars
+from distsim.compiler.codegen.emitter import Emitter, Macro, macro
+from distsim.compiler.errors import UNSURE, Unproven
+from distsim.compiler.inference.promotion import is_numpys, result_classes
+from distsim.compiler.inference.types import (
     FLOAT,
     INT,
     NONE,
@@ -26,8 +28,6 @@ from distsim.compiler.library import exact
 from distsim.compiler.library.exact import from_c, times
 from distsim.compiler.library.memory import rarely
 from distsim.compiler.library.sequences import integer, whole
-from distsim.compiler.promotion import is_numpys, result_classes
-from distsim.compiler.refusal import UNSURE, Unproven
 from distsim.errors import DistsimError
 
 _MOST_DIGITS = 22  # the greatest power of ten that a float holds exactly

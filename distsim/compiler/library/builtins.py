@@ -11,10 +11,12 @@ from typing import Any
 
 from numba import types
 
-from distsim.compiler import calls, comparisons, foreign, objects, operators
-from distsim.compiler.comparisons import alike
-from distsim.compiler.emitter import Emitter, Macro, macro
-from distsim.compiler.kinds import (
+from distsim.compiler.codegen import calls, comparisons, foreign, objects, operators
+from distsim.compiler.codegen.comparisons import alike
+from distsim.compiler.codegen.emitter import Emitter, Macro, macro
+from distsim.compiler.codegen.scalars import SIGNS
+from distsim.compiler.errors import CompileError, Unproven
+from distsim.compiler.inference.types import (
     Instance,
     Routine,
     Static,
@@ -27,8 +29,6 @@ from distsim.compiler.kinds import (
     python_classes,
 )
 from distsim.compiler.library import enums, sets
-from distsim.compiler.refusal import Refusal, Unproven
-from distsim.compiler.scalars import SIGNS
 
 
 @macro
@@ -66,7 +66,9 @@ def _classes(e: Emitter, classes: Value) -> tuple[Any, ...]:
         return tuple(cls for item in e.items(classes) for cls in _classes(e, item))
     cls = classes.kind.value if isinstance(classes.kind, Static) else None
     if not isinstance(cls, type):
-        raise Refusal("isinstance() needs classes that are written out.", "Use a tuple of them.")
+        raise CompileError(
+            "isinstance() needs classes that are written out.", "Use a tuple of them."
+        )
     by_class_alone = type(cls).__instancecheck__ in (
         type.__instancecheck__,
         abc.ABCMeta.__instancecheck__,
@@ -107,7 +109,7 @@ def _is_property(e: Emitter, value: Value, name: str) -> bool:
 @macro
 def _hasattr(e: Emitter, value: Value, name: Value, /) -> Value:
     if (text := calls.text_of(name)) is None:
-        raise Refusal("hasattr() needs a name that is written out.")
+        raise CompileError("hasattr() needs a name that is written out.")
     if answer := _for_each_class(e, _hasattr, value, name):
         return answer
     kind = value.kind
@@ -131,7 +133,7 @@ def _bool(e: Emitter, value: Value | None = None, /) -> Value:
 @macro
 def _tuple(e: Emitter, values: Value, /) -> Value:
     if not is_tuple(values.kind):
-        raise Refusal("A tuple whose length varies cannot be compiled.", "Use a list.")
+        raise CompileError("A tuple whose length varies cannot be compiled.", "Use a list.")
     return e.pack(e.items(values))
 
 

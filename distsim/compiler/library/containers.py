@@ -5,9 +5,9 @@ from __future__ import annotations
 import collections
 from typing import Any
 
-from distsim.compiler import foreign
-from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import Value, named, twin_of
+from distsim.compiler.codegen import foreign
+from distsim.compiler.codegen.emitter import Emitter, macro
+from distsim.compiler.inference.types import Value, named, twin_of
 from distsim.compiler.library.dicts import Dict
 
 

@@ -9,12 +9,12 @@ from __future__ import annotations
 import functools
 from typing import Any, NamedTuple
 
-from distsim.compiler import calls, objects, operators
-from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import BOOL, I64, INT, Value, class_of, twin_of
+from distsim.compiler.codegen import calls, objects, operators
+from distsim.compiler.codegen.emitter import Emitter, macro
+from distsim.compiler.errors import CompileError
+from distsim.compiler.inference.types import BOOL, I64, INT, Value, class_of, twin_of
 from distsim.compiler.library.hashing import Table
 from distsim.compiler.library.memory import rarely
-from distsim.compiler.refusal import Refusal
 
 _TABLE, _KEYS = ("table",), ("keys",)  # facts: that it is a hash table; a record's keys
 
@@ -122,7 +122,7 @@ def _visit(e: Emitter, whole: Value, rank: Value, function: Value, *others: Valu
 def as_keywords(e: Emitter, whole: Value, *, in_order: bool) -> dict[str, Value]:
     """Return the entries for `**`. The dict must have every key that it is ever given."""
     if not issubclass(class_of(whole.kind) or object, Dict) or _is_table(e, whole):
-        raise Refusal("** needs a dict whose keys are all written out.", "Name the arguments.")
+        raise CompileError("** needs a dict whose keys are all written out.", "Name the arguments.")
     keys = e.read(whole.kind.shape, _KEYS) or ()
     for place, key in enumerate(keys, 1):
         rank = _rank(e, whole, key).code

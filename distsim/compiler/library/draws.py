@@ -14,10 +14,17 @@ from numba import types
 from numba.core import cgutils
 from numba.np.random import _constants as ziggurats
 
-from distsim.compiler import foreign
-from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import BYTES, FLOAT, I64, INT, REALS, WORDS, Value
-from distsim.compiler.layout import (
+from distsim.compiler.codegen import foreign
+from distsim.compiler.codegen.emitter import Emitter, macro
+from distsim.compiler.inference.types import BYTES, FLOAT, I64, INT, REALS, WORDS, Value
+from distsim.compiler.library.memory import (
+    STATE,
+    apart,
+    rarely,
+    reals,
+    shifted,
+)
+from distsim.compiler.runtime.layout import (
     AHEAD,
     BUFFER,
     BUFFERED,
@@ -34,13 +41,6 @@ from distsim.compiler.layout import (
     REPEATS,
     REPLICATION,
     USUAL,
-)
-from distsim.compiler.library.memory import (
-    STATE,
-    apart,
-    rarely,
-    reals,
-    shifted,
 )
 from distsim.models.kernels.philox import WRITERS
 

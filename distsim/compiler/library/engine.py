@@ -6,10 +6,10 @@ import functools
 import math
 from typing import Any
 
-from distsim.compiler import calls, objects
-from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import BYTES, I64, INT, Value, twin_of
-from distsim.compiler.layout import WATCHED, WATCHING
+from distsim.compiler.codegen import calls, objects
+from distsim.compiler.codegen.emitter import Emitter, macro
+from distsim.compiler.errors import CompileError
+from distsim.compiler.inference.types import BYTES, I64, INT, Value, twin_of
 from distsim.compiler.library.dicts import for_each
 from distsim.compiler.library.memory import (
     STATE,
@@ -22,7 +22,7 @@ from distsim.compiler.library.memory import (
     recall,
     words,
 )
-from distsim.compiler.refusal import Refusal
+from distsim.compiler.runtime.layout import WATCHED, WATCHING
 from distsim.errors import InputError
 from distsim.events.simulation import _FOREVER, _OVER, _SUSPENDED, Event, Simulation
 from distsim.events.tallies import Tally, TimeAverage
@@ -364,7 +364,9 @@ class Engine(Simulation):
 
     @macro
     def copy(e: Emitter, simulation: Value) -> None:
-        raise Refusal("copy() of a simulation cannot be compiled.", "restart makes its own copies.")
+        raise CompileError(
+            "copy() of a simulation cannot be compiled.", "restart makes its own copies."
+        )
 
 
 STAND_INS: dict[Any, Any] = {Simulation: Engine, Event: CompiledEvent}

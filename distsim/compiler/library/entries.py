@@ -6,9 +6,17 @@ import math
 from typing import Any, NamedTuple
 
 from distsim import marks
-from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import Value, class_of, named
-from distsim.compiler.layout import (
+from distsim.compiler.codegen.emitter import Emitter, macro
+from distsim.compiler.codegen.objects import Plain
+from distsim.compiler.errors import CompileError
+from distsim.compiler.inference.types import Value, class_of, named
+from distsim.compiler.library import memory
+from distsim.compiler.library.dicts import for_each
+from distsim.compiler.library.inputs import arguments, call_model, make_root, rng, root
+from distsim.compiler.library.memory import STATE, poll, words
+from distsim.compiler.library.outputs import end_row, put
+from distsim.compiler.library.texts import filled
+from distsim.compiler.runtime.layout import (
     DONE,
     EACH,
     LATE,
@@ -20,14 +28,6 @@ from distsim.compiler.layout import (
     STAMP,
     VALUES,
 )
-from distsim.compiler.library import memory
-from distsim.compiler.library.dicts import for_each
-from distsim.compiler.library.inputs import arguments, call_model, make_root, rng, root
-from distsim.compiler.library.memory import STATE, poll, words
-from distsim.compiler.library.outputs import end_row, put
-from distsim.compiler.library.texts import filled
-from distsim.compiler.objects import Plain
-from distsim.compiler.refusal import Refusal
 from distsim.errors import DistsimError
 from distsim.events.simulation import Simulation
 from distsim.stats import splitting
@@ -80,7 +80,7 @@ def replications() -> None:
 @macro
 def _simulation(e: Emitter, built: Value) -> Value:
     if not issubclass(class_of(built.kind) or object, Simulation):
-        raise Refusal(
+        raise CompileError(
             f"The model returns {named(built.kind)}.",
             "For steady_state it must give a distsim.events.Simulation that has not been run.",
         )

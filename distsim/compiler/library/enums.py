@@ -7,10 +7,10 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from distsim.compiler import calls
-from distsim.compiler.emitter import Emitter, computed, macro
-from distsim.compiler.kinds import INT, Member, Value, named, python_classes
-from distsim.compiler.refusal import Unproven
+from distsim.compiler.codegen import calls
+from distsim.compiler.codegen.emitter import Emitter, computed, macro
+from distsim.compiler.errors import Unproven
+from distsim.compiler.inference.types import INT, Member, Value, named, python_classes
 
 
 def is_member(value: Value) -> bool:

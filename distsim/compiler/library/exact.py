@@ -6,8 +6,8 @@ import math
 import operator
 from typing import Any
 
-from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import FLOAT, INT, Value
+from distsim.compiler.codegen.emitter import Emitter, macro
+from distsim.compiler.inference.types import FLOAT, INT, Value
 from distsim.compiler.library.memory import rarely
 
 TOO_LARGE = "a whole number outgrew 64 bits. If it need not be exact, make it a float"

@@ -13,9 +13,9 @@ import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from distsim.compiler import calls, comparisons, foreign, operators, scalars
-from distsim.compiler.emitter import Emitter, Macro, macro
-from distsim.compiler.kinds import FLOAT, Value, is_number, python_classes, storage
+from distsim.compiler.codegen import calls, comparisons, foreign, operators, scalars
+from distsim.compiler.codegen.emitter import Emitter, Macro, macro
+from distsim.compiler.inference.types import FLOAT, Value, is_number, python_classes, storage
 from distsim.compiler.library.sequences import is_none
 
 _COMPENSATES = sys.version_info >= (3, 12)

@@ -5,10 +5,11 @@ from __future__ import annotations
 import functools
 from typing import Any
 
-from distsim.compiler import calls, comparisons, objects
-from distsim.compiler.comparisons import alike
-from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import (
+from distsim.compiler.codegen import calls, comparisons, objects
+from distsim.compiler.codegen.comparisons import alike
+from distsim.compiler.codegen.emitter import Emitter, macro
+from distsim.compiler.errors import CompileError, Unproven
+from distsim.compiler.inference.types import (
     FLOAT,
     NONE,
     Instance,
@@ -20,11 +21,10 @@ from distsim.compiler.kinds import (
     is_tuple,
     named,
 )
-from distsim.compiler.layout import MIX
 from distsim.compiler.library import enums, texts
 from distsim.compiler.library.lists import empty_like
 from distsim.compiler.library.memory import bits, shifted
-from distsim.compiler.refusal import Refusal, Unproven
+from distsim.compiler.runtime.layout import MIX
 
 
 def _hash_of_parts(e: Emitter, parts: list[Value]) -> Value:
@@ -53,7 +53,9 @@ def _hashed(e: Emitter, key: Value) -> Value:
     is_object = isinstance(kind, Instance) and comparisons.is_told_by_identity(kind)
     if is_object or isinstance(kind, Text | Member):
         return calls.run(e, bits, texts.firm(key))
-    raise Refusal(f"In compiled code, {named(kind)} cannot be a key.", "Use a number or a tuple.")
+    raise CompileError(
+        f"In compiled code, {named(kind)} cannot be a key.", "Use a number or a tuple."
+    )
 
 
 _hash = macro(_hashed)

@@ -8,14 +8,25 @@ import numpy as np
 from numba import types
 from numba.np.numpy_support import from_dtype
 
-from distsim.compiler import calls, layout, objects, operators
-from distsim.compiler.emitter import Dead, Emitter, macro
-from distsim.compiler.forms import EMPTY, Form
-from distsim.compiler.kinds import BOOL, BYTES, FLOAT, I64, INT, TEXT, Value, number_kind, storage
+from distsim.compiler.codegen import calls, objects, operators
+from distsim.compiler.codegen.emitter import Dead, Emitter, macro
+from distsim.compiler.errors import Unproven
+from distsim.compiler.inference.types import (
+    BOOL,
+    BYTES,
+    FLOAT,
+    I64,
+    INT,
+    TEXT,
+    Value,
+    number_kind,
+    storage,
+)
 from distsim.compiler.library import instances, lists, memory, sets, streams
 from distsim.compiler.library.arrays import conversion, views
 from distsim.compiler.library.memory import STATE
-from distsim.compiler.refusal import Unproven
+from distsim.compiler.reading.forms import EMPTY, Form
+from distsim.compiler.runtime import layout
 
 _TWINS = {tuple: lists.LongTuple, frozenset: sets.FrozenSet}  # which only inputs can be
 

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from types import MemberDescriptorType
 from typing import Any, NamedTuple
 
-from distsim.compiler import calls, foreign, objects, operators
-from distsim.compiler.calls import ABSENT, Keywords
-from distsim.compiler.emitter import Emitter, Macro, heading, macro
-from distsim.compiler.forms import is_written_in_python
-from distsim.compiler.kinds import CLASSES, Value
-from distsim.compiler.refusal import Refusal
+from distsim.compiler.codegen import calls, foreign, objects, operators
+from distsim.compiler.codegen.calls import ABSENT, Keywords
+from distsim.compiler.codegen.emitter import Emitter, Macro, heading, macro
+from distsim.compiler.errors import CompileError
+from distsim.compiler.inference.types import CLASSES, Value
+from distsim.compiler.reading.forms import is_written_in_python
 
 _HOOKS = "__setattr__", "__getattr__", "__getattribute__", "__del__"
 
@@ -31,7 +31,9 @@ def blank(e: Emitter, cls: Any) -> Value:
         hook = calls.lookup(e, cls, name)
         is_builtin = inspect.ismethoddescriptor(hook)
         if hook is not ABSENT and not calls.is_generated(hook) and not is_builtin:
-            raise Refusal(f"{cls.__name__} has a {name}, which cannot be compiled.", "Remove it.")
+            raise CompileError(
+                f"{cls.__name__} has a {name}, which cannot be compiled.", "Remove it."
+            )
     value = calls.new(e, cls)
     if issubclass(cls, objects.Plain):
         return value
@@ -86,7 +88,7 @@ def _construct(e: Emitter, static: Value, /, *args: Value, **keywords: Value) ->
     if not is_written_in_python(cls) or not (is_known or calls.is_generated(start)):
         return calls.numbas(e, cls, *args, **keywords)
     if calls.lookup(e, cls, "__new__") is not ABSENT:
-        raise Refusal(f"{cls.__name__} has a __new__, which cannot be compiled.", "Remove it.")
+        raise CompileError(f"{cls.__name__} has a __new__, which cannot be compiled.", "Remove it.")
     if type(cls).__call__ is not type.__call__:
         foreign.unproven(f"{cls.__name__}, whose metaclass makes its objects,")
     if inspect.isabstract(cls):

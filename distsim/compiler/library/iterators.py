@@ -9,12 +9,12 @@ from __future__ import annotations
 import itertools
 from typing import Any, NamedTuple
 
-from distsim.compiler import calls
-from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import Value, class_of, twin_of
+from distsim.compiler.codegen import calls
+from distsim.compiler.codegen.emitter import Emitter, macro
+from distsim.compiler.codegen.objects import Plain
+from distsim.compiler.inference.types import Value, class_of, twin_of
 from distsim.compiler.library.folds import checked_sum
 from distsim.compiler.library.sequences import all_at, at, has_at, integer, walk
-from distsim.compiler.objects import Plain
 
 _UNEQUAL = "the arguments of zip() have different lengths"
 

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distsim.compiler import calls
-from distsim.compiler.comparisons import alike
-from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import BYTES, I64, INT, Value, twin_of
+from distsim.compiler.codegen import calls
+from distsim.compiler.codegen.comparisons import alike
+from distsim.compiler.codegen.emitter import Emitter, macro
+from distsim.compiler.codegen.objects import Plain
+from distsim.compiler.errors import CompileError
+from distsim.compiler.inference.types import BYTES, I64, INT, Value, twin_of
 from distsim.compiler.library.memory import allocate, apart, free, move, rarely
 from distsim.compiler.library.sequences import ITEM, Slice, integer, place_in
 from distsim.compiler.library.sorting import before_in_python, stable_order
-from distsim.compiler.objects import Plain
-from distsim.compiler.refusal import Refusal
 
 
 def _address(e: Emitter, whole: Value, slot: Value, kind: Any) -> Any:
@@ -45,8 +45,8 @@ def _fill(e: Emitter, whole: Value, slot: Value, item: Value) -> None:
     """Of an empty slot."""
     try:
         kind = whole.kind.shape.learn(ITEM, item.kind)
-    except Refusal as refusal:
-        raise Refusal(refusal.what.replace("One place", "A list"), refusal.remedy) from None
+    except CompileError as refusal:
+        raise CompileError(refusal.what.replace("One place", "A list"), refusal.remedy) from None
     e.store(_address(e, whole, slot, kind), e.keep(e.cast(item, kind)))
 
 

@@ -11,10 +11,20 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from distsim.compiler import objects
-from distsim.compiler.emitter import Emitter, computed, macro
-from distsim.compiler.kinds import BOOL, BYTES, FLOAT, I64, INT, REALS, WORDS, Value, storage
-from distsim.compiler.layout import (
+from distsim.compiler.codegen import objects
+from distsim.compiler.codegen.emitter import Emitter, computed, macro
+from distsim.compiler.inference.types import (
+    BOOL,
+    BYTES,
+    FLOAT,
+    I64,
+    INT,
+    REALS,
+    WORDS,
+    Value,
+    storage,
+)
+from distsim.compiler.runtime.layout import (
     ASK,
     BASE,
     DEPTH,

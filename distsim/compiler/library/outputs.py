@@ -9,9 +9,10 @@ from typing import Any
 
 from numba import types
 
-from distsim.compiler import calls, layout
-from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import (
+from distsim.compiler.codegen import calls
+from distsim.compiler.codegen.emitter import Emitter, macro
+from distsim.compiler.errors import CompileError
+from distsim.compiler.inference.types import (
     FLOAT,
     NONE,
     TEXT,
@@ -28,7 +29,7 @@ from distsim.compiler.kinds import (
 from distsim.compiler.library import dicts, lists, texts
 from distsim.compiler.library.memory import bits, reals, room
 from distsim.compiler.library.sequences import ITEM
-from distsim.compiler.refusal import Refusal
+from distsim.compiler.runtime import layout
 
 
 def leaf(name: Any, kind: int, value: Any) -> None:
@@ -83,7 +84,7 @@ def _put(e: Emitter, name: Value, value: Value, prefix: Value | None = None) -> 
             _put(e, e.literal(each), calls.attribute(e, value, each))
     else:
         what = f'"{name.known}", which is ' * (not prefix and isinstance(name.known, str))
-        raise Refusal(
+        raise CompileError(
             f"The model returns {what}{named(kind)}"
             + f" that holds {named(item)}." * bool(item)
             + "." * (not item),
@@ -105,7 +106,7 @@ def _named(e: Emitter, prefix: Value, key: Value, value: Value) -> Value:
     if isinstance(key.kind, Text):
         return texts.joined(e, prefix, texts.firm(key))
     if not is_number(key.kind) or class_of(inside(value.kind)) is dicts.Dict:
-        raise Refusal(
+        raise CompileError(
             f"The model returns a dict from {named(key.kind)} to {named(value.kind)}.",
             "Use text for its keys, or let numbers lead to numbers.",
         )

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
-from distsim.compiler import calls
-from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import (
+from distsim.compiler.codegen import calls
+from distsim.compiler.codegen.emitter import Emitter, macro
+from distsim.compiler.errors import CompileError, Unproven
+from distsim.compiler.inference.types import (
     BOOL,
     INT,
     NONE,
@@ -29,7 +30,6 @@ from distsim.compiler.kinds import (
     twin_of,
 )
 from distsim.compiler.library.memory import apart, rarely
-from distsim.compiler.refusal import Refusal, Unproven
 
 ITEM = ("item",)  # the fact that gives the type of a list's items
 
@@ -42,7 +42,7 @@ def whole(e: Emitter, value: Value) -> Value:
     """Return a value as Python's int, where an index or a count is needed."""
     value = e.given(value, "used as a whole number")
     if not is_whole(value.kind):
-        raise Refusal(
+        raise CompileError(
             f"A whole number is needed here, and this can be {named(value.kind)}.",
             "Convert it with int(…). What is given a float anywhere is a float throughout.",
         )
@@ -81,12 +81,14 @@ def walk(e: Emitter, values: Value) -> Value:
     if calls.twin_has(e, values, "_at") or isinstance(values.kind, types.Array):
         return values
     if calls.has(e, values, "__iter__"):
-        raise Refusal("__iter__ cannot be compiled.", "Loop over a list that the object holds.")
+        raise CompileError(
+            "__iter__ cannot be compiled.", "Loop over a list that the object holds."
+        )
     if calls.has(e, values, "__getitem__") or calls.has(e, values, "__len__"):
         what = f"A loop over {named(values.kind)} is not compiled."
         raise Unproven(what, "Loop over a list that the object holds.")
     if not is_tuple(values.kind):
-        raise Refusal(f"In compiled code, {named(values.kind)} cannot be looped over.")
+        raise CompileError(f"In compiled code, {named(values.kind)} cannot be looped over.")
     return values
 
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import Value, twin_of
+from distsim.compiler.codegen.emitter import Emitter, macro
+from distsim.compiler.codegen.objects import Plain
+from distsim.compiler.errors import CompileError
+from distsim.compiler.inference.types import Value, twin_of
 from distsim.compiler.library.hashing import Table
-from distsim.compiler.objects import Plain
-from distsim.compiler.refusal import Refusal
 
 
 @twin_of(frozenset)
@@ -38,7 +38,7 @@ class FrozenSet(Plain):
 
     @macro
     def _walk(e: Emitter, whole: Value) -> None:
-        raise Refusal(
+        raise CompileError(
             "A loop over a set cannot be compiled, since it would not have Python's order.",
             "Use a dict or a list, or sorted().",
         )

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import Kind, Text, Value, is_number, is_tuple, python_classes
+from distsim.compiler.codegen.emitter import Emitter, macro
+from distsim.compiler.errors import UNSURE, Unproven
+from distsim.compiler.inference.types import Text, Type, Value, is_number, is_tuple, python_classes
 from distsim.compiler.library.memory import rarely
 from distsim.compiler.library.sequences import at
-from distsim.compiler.refusal import UNSURE, Unproven
 from distsim.errors import DistsimError
 
 _NO_ORDER = (
@@ -20,13 +20,13 @@ _NO_ORDER = (
 )
 
 
-def _is_plain(kind: Kind) -> bool:
+def _is_plain(kind: Type) -> bool:
     if is_tuple(kind):
         return all(map(_is_plain, kind))
     return is_number(kind) or isinstance(kind, Text)
 
 
-def _may_be_set(kind: Kind) -> bool:
+def _may_be_set(kind: Type) -> bool:
     if is_tuple(kind):
         return any(map(_may_be_set, kind))
     return bool(python_classes(kind) & {set, frozenset})

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distsim.compiler import calls, scalars
-from distsim.compiler.emitter import Emitter, Macro, macro
-from distsim.compiler.kinds import (
+from distsim.compiler.codegen import calls, scalars
+from distsim.compiler.codegen.emitter import Emitter, Macro, macro
+from distsim.compiler.inference.types import (
     INT,
     Instance,
     Member,
@@ -26,19 +26,6 @@ from distsim.compiler.kinds import (
     number_kind,
     python_classes,
     twin_of,
-)
-from distsim.compiler.layout import (
-    BINOMIAL,
-    COUNTER,
-    FILLED,
-    HAS_HALF,
-    NEXT,
-    NUMBERED,
-    REPLICATION,
-    SEEN,
-    STAMP,
-    STREAM,
-    USUAL,
 )
 from distsim.compiler.library import draws, texts
 from distsim.compiler.library.arrays.conversion import (
@@ -60,6 +47,19 @@ from distsim.compiler.library.memory import (
     words,
 )
 from distsim.compiler.library.sequences import ITEM, all_at, at, integer, is_none, members_of, whole
+from distsim.compiler.runtime.layout import (
+    BINOMIAL,
+    COUNTER,
+    FILLED,
+    HAS_HALF,
+    NEXT,
+    NUMBERED,
+    REPLICATION,
+    SEEN,
+    STAMP,
+    STREAM,
+    USUAL,
+)
 from distsim.streams import generator
 
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from distsim.compiler import calls, layout
-from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import (
+from distsim.compiler.codegen import calls
+from distsim.compiler.codegen.emitter import Emitter, macro
+from distsim.compiler.errors import CompileError, Unproven
+from distsim.compiler.inference.types import (
     BOOL,
     FLOAT,
     I64,
@@ -17,9 +18,9 @@ from distsim.compiler.kinds import (
     LOOSE_TEXT,
     NONE,
     TEXT,
-    Kind,
     Static,
     Text,
+    Type,
     Value,
     inside,
     is_number,
@@ -29,10 +30,10 @@ from distsim.compiler.kinds import (
     storage,
 )
 from distsim.compiler.library import enums, memory
-from distsim.compiler.refusal import Refusal, Unproven
+from distsim.compiler.runtime import layout
 
 
-def code_of(kind: Kind) -> int:
+def code_of(kind: Type) -> int:
     if isinstance(kind, Text):
         return layout.TEXT
     if storage(kind) == BOOL:
@@ -58,7 +59,7 @@ def joined(e: Emitter, a: Value, b: Value) -> Value:
     return _answer(e, layout.JOIN, a, b, loose=a.kind.loose or b.kind.loose)
 
 
-def _is_formatted_as_held(kind: Kind, style: str) -> bool:
+def _is_formatted_as_held(kind: Type, style: str) -> bool:
     """Tell whether Python is sure to give the text that it gives for the plain bool or int."""
     classes = python_classes(kind)
     if isinstance(kind, Text):  # it may be NumPy's string, which has another repr
@@ -137,7 +138,9 @@ def _print(e: Emitter, *values: Value, **options: Value) -> None:
     if options.keys() - {"sep", "end", "flush"} or not all(
         isinstance(options[name].kind, Text) for name in options.keys() - {"flush"}
     ):
-        raise Refusal("print() compiles only with text for sep and end.", "Leave out the rest.")
+        raise CompileError(
+            "print() compiles only with text for sep and end.", "Leave out the rest."
+        )
     line = e.literal("")
     for place, each in enumerate(values):
         line = joined(e, line, options.get("sep", e.literal(" "))) if place else line

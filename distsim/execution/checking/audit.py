@@ -8,8 +8,8 @@ from distsim.execution.checking.selection import Selection
 from distsim.execution.checking.specimens import Comparer, Difference, Specimen, specimens_of
 from distsim.execution.checking.verdicts import StoreDiffers
 from distsim.execution.checking.wording import place_of, rows_were
-from distsim.execution.job import Job
 from distsim.execution.study import Study
+from distsim.execution.workers.job import Job
 from distsim.expressions.reduction import GROUPS
 from distsim.rows import NOTE, PROCESSOR, Block, Reply, Rows, Span
 

@@ -15,11 +15,11 @@ from distsim.execution.checking.specimens import Specimen, specimen_of
 from distsim.execution.checking.trials import Trials
 from distsim.execution.checking.verdicts import CompiledDiffers, Undecidable
 from distsim.execution.checking.wording import rows_were
-from distsim.execution.job import Job
 from distsim.execution.points import Points
 from distsim.execution.study import PILOT
-from distsim.grid import spread
+from distsim.execution.workers.job import Job
 from distsim.rows import NOTE, Failure, Reply, Rows
+from distsim.util.grid import spread
 
 if TYPE_CHECKING:
     from distsim.adapters.checking.stand_in import StandIn

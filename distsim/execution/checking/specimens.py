@@ -12,11 +12,11 @@ import numpy as np
 
 from distsim import marks
 from distsim.adapters.checking.leeway import Leeway
-from distsim.arrays import Array
-from distsim.checks import brief
 from distsim.expressions.tables import KEPT, Table
 from distsim.rows import Failure, Rows
 from distsim.stats.sketch import Sketch
+from distsim.util.arrays import Array
+from distsim.util.checks import brief
 
 _EMPTY = np.empty(0)
 

@@ -12,7 +12,7 @@ from distsim.execution.checking.background import Background
 from distsim.execution.checking.specimens import Comparer, Difference, Specimen, specimens_of
 from distsim.execution.checking.verdicts import CompiledDiffers, Undecidable
 from distsim.execution.checking.wording import place_of
-from distsim.execution.job import Job
+from distsim.execution.workers.job import Job
 from distsim.expressions.reduction import GROUPS, Reducer
 from distsim.rows import Block, Span
 

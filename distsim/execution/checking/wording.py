@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from distsim.checks import listing
-from distsim.execution.job import Job
+from distsim.execution.workers.job import Job
+from distsim.util.checks import listing
 
 
 def place_of(job: Job, scenario: int, row: int) -> str:

@@ -14,12 +14,12 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from distsim import checks
 from distsim.errors import DistsimError, InputError
 from distsim.execution.cluster import guardian, queues
 from distsim.execution.cluster.local import OwnCluster
 from distsim.execution.cluster.scripts import Script, safe_folder, scheduler_options
 from distsim.execution.cluster.source import Source
+from distsim.util import checks
 
 MAX_JOBS = 1000
 _STRIKES = 3  # jobs that are refused, or in whose lives no block is finished

@@ -22,12 +22,12 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import IO, Any
 
-from distsim import checks
 from distsim.errors import DistsimError, InputError
 from distsim.execution.cluster import queues
 from distsim.execution.cluster.keys import key_file, new_key
 from distsim.execution.cluster.scripts import scheduler_options
 from distsim.execution.cluster.source import READY, Source
+from distsim.util import checks
 
 _NODE = "distsim.execution.cluster.node"
 _STRIKES, _START_SECONDS, _PAUSE = 3, 50, 60

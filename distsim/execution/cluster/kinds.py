@@ -6,15 +6,15 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from distsim import checks
 from distsim.errors import InputError
-from distsim.execution import allowance, isolation
 from distsim.execution.cluster.batch import Batch
 from distsim.execution.cluster.hosts import Allocation, Ssh
 from distsim.execution.cluster.local import Local
 from distsim.execution.cluster.queues import SYSTEMS
 from distsim.execution.cluster.source import Source
 from distsim.execution.cluster.theirs import Theirs
+from distsim.execution.workers import allowance, isolation
+from distsim.util import checks
 
 KINDS: dict[str, Callable[[Mapping[str, Any]], Source]] = {
     **dict.fromkeys(SYSTEMS, Batch),

@@ -15,11 +15,11 @@ import threading
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from distsim.adapters import interference
+from distsim.adapters.seeding import interference
 from distsim.errors import DistsimError
 from distsim.execution.cluster.keys import key_file, new_key
 from distsim.execution.cluster.source import Source
-from distsim.execution.processes import Child
+from distsim.execution.workers.processes import Child
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -17,10 +17,10 @@ from typing import Any
 import dask.config
 from distributed import Scheduler, Worker
 
-from distsim.execution import allowance
 from distsim.execution.cluster.keys import key_file, security
 from distsim.execution.cluster.source import READY
-from distsim.execution.processes import Parent
+from distsim.execution.workers import allowance
+from distsim.execution.workers.processes import Parent
 
 # These would take 2% of two cores. A lost process shows at once here, and no data is shared.
 _NEEDLESS = ("heartbeat", "find-missing", "idle-timeout", "no-workers-timeout", "amm")

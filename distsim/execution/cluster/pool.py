@@ -20,7 +20,7 @@ from dask.task_spec import Task
 from distributed import Client, Future, KilledWorker
 
 from distsim.errors import DistsimError
-from distsim.execution.isolation import Parcel
+from distsim.execution.workers.isolation import Parcel
 from distsim.rows import Block, Reply
 from distsim.version import VERSION
 
@@ -58,7 +58,7 @@ def _task() -> Callable[..., Any]:
                     f"{ours}. Install the same version on both."
                 )
         from distsim.errors import DistsimError
-        from distsim.execution import isolation
+        from distsim.execution.workers import isolation
 
         # Unless it is told, Dask gives a worker its share of the machine, which nothing enforces.
         limit, whole = worker.memory_manager.memory_limit, system.MEMORY_LIMIT

@@ -12,7 +12,7 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from distsim.checks import plain
+from distsim.util.checks import plain
 
 _LOG_LINES = 12
 

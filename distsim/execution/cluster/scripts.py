@@ -12,10 +12,10 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from distsim import checks
 from distsim.errors import InputError
 from distsim.execution.cluster.queues import SYSTEMS
 from distsim.execution.cluster.source import JOB_ENDS
+from distsim.util import checks
 
 _OURS = "scheduler", "name", "security", "protocol", "worker_command", "self"
 _OWN = "kind", "jobs", "scheduler_options", "shared_temp_directory"

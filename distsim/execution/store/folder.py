@@ -14,7 +14,6 @@ from pathlib import Path
 import numpy as np
 
 from distsim.errors import DistsimError, InputError
-from distsim.execution.project import UNLISTED
 from distsim.execution.store import log, manifest, mixtures
 from distsim.execution.store.bulk import packed, unpacked
 from distsim.execution.store.identity import Identity
@@ -23,8 +22,9 @@ from distsim.execution.store.migrations import FORMAT, migrated
 from distsim.execution.store.reuse import reusable
 from distsim.execution.store.states import States
 from distsim.execution.study import Study
-from distsim.files import PathLike, replace_file, sync_folder, write_whole
+from distsim.execution.workers.project import UNLISTED
 from distsim.rows import NOTE, Failure, Reply, Rows
+from distsim.util.files import PathLike, replace_file, sync_folder, write_whole
 
 MANIFEST, LOG = "distsim-study.json", "distsim-rows.log"
 DISCARDED = "distsim-discarded.log"

@@ -13,11 +13,11 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from distsim import checks
 from distsim.adapters.adapter import Fingerprint
-from distsim.adapters.exact import contents_of
+from distsim.adapters.fingerprints.exact import contents_of
 from distsim.errors import InputError
 from distsim.execution.study import Study
+from distsim.util import checks
 
 _SAMPLING = ("numpy", "scipy", "simpy", "ciw", "salabim")
 PYTHON = "{}.{}".format(*sys.version_info)

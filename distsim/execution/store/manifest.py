@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import asdict, fields
 from typing import Any
 
-from distsim.adapters.main_trials import Plan
+from distsim.adapters.splitting.main_trials import Plan
 from distsim.estimators.batch_means import BatchMeans
 from distsim.estimators.controls import Controls
 from distsim.estimators.formulas import Formulas

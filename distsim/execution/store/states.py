@@ -8,10 +8,11 @@ import hashlib
 import sys
 from pathlib import Path
 
-from distsim import signing
 from distsim.errors import DistsimError
 from distsim.execution.study import Study
-from distsim.files import write_whole
+from distsim.util import signing
+from distsim.util.files import write_whole
+from distsim.util.package import PACKAGE_FOLDER
 
 FOLDER = "distsim-runs"
 
@@ -19,7 +20,7 @@ FOLDER = "distsim-runs"
 @functools.cache
 def _code_digest() -> str:
     """Return a digest of this very code and Python, whose objects a pickle holds."""
-    code = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[2].rglob("*.py")))
+    code = b"".join(path.read_bytes() for path in sorted(Path(PACKAGE_FOLDER).rglob("*.py")))
     return hashlib.sha256(code + str(sys.version_info[:2]).encode()).hexdigest()
 
 

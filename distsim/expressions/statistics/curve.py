@@ -6,14 +6,14 @@ import math
 
 import numpy as np
 
-from distsim.arrays import Floats
-from distsim.checks import brief
 from distsim.errors import InputError
 from distsim.expressions.nodes import Option, OptionValue
 from distsim.expressions.statistics.statistic import Picture
 from distsim.expressions.tables import Table
 from distsim.expressions.terms import CURVE, Term
 from distsim.expressions.values import Ragged, Value, is_observed
+from distsim.util.arrays import Floats
+from distsim.util.checks import brief
 
 MAX_POSITIONS = 20_000
 VALUES = ""  # the name of the only column in a curve's table

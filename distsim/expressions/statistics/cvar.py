@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from distsim.arrays import Floats
 from distsim.expressions.statistics.quantile import PROBABILITY, SEQUENTIAL_FACTOR, rank_bounds
 from distsim.expressions.statistics.statistic import DistributionStatistic, Observations
 from distsim.stats.quantiles import Distribution
+from distsim.util.arrays import Floats
 
 
 class ConditionalValueAtRisk(DistributionStatistic):

@@ -6,12 +6,12 @@ import itertools
 
 import numpy as np
 
-from distsim.arrays import Floats
 from distsim.expressions.nodes import Evaluator, Function, Option, OptionValue
 from distsim.expressions.statistics.quantile import influences_on_shares
 from distsim.expressions.statistics.statistic import Observations, Picture
 from distsim.expressions.terms import SKETCH, Term
 from distsim.expressions.values import Value, flat, shaped_like
+from distsim.util.arrays import Floats
 
 
 def _complaint_about_bins(value: OptionValue) -> str | None:

@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from distsim.arrays import Floats
 from distsim.expressions.nodes import Function, Node, Option, OptionValue
 from distsim.expressions.places import Place
 from distsim.expressions.statistics.statistic import DistributionStatistic, Intervals, Observations
 from distsim.stats.intervals import arms, t_quantile
 from distsim.stats.quantiles import Distribution, order_statistics
+from distsim.util.arrays import Floats
 
 # A run stops soonest when the values about a quantile happen to lie close together. Under a target
 # its interval takes so many times the usual standard errors (experiments/coverage/expressions.py).

@@ -8,13 +8,13 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from distsim.arrays import Floats, Mask
 from distsim.expressions.linear import Linear
 from distsim.expressions.nodes import Evaluator, Function
 from distsim.expressions.terms import SKETCH, Term
 from distsim.expressions.values import Value
 from distsim.stats.quantiles import Distribution
 from distsim.stats.sums import Moments
+from distsim.util.arrays import Floats, Mask
 
 
 @dataclass(frozen=True)

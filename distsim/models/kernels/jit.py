@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
-from distsim import caches
+from distsim.util import caches
 
 # Numba imports `coverage` if it can, and fails if that finds a mere folder of the name.
 _spec = None if "coverage" in sys.modules else importlib.util.find_spec("coverage")

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from distsim import checks
 from distsim.errors import InputError
 from distsim.expressions.requirements import requirements
 from distsim.results.data import ResultData
 from distsim.results.plots import curves, decisions, diagnostics, estimates
 from distsim.results.plots.canvas import Canvas
+from distsim.util import checks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.ticker import MaxNLocator
 
-from distsim import checks
-from distsim.arrays import Array
 from distsim.errors import InputError
-from distsim.grid import indices_of
 from distsim.results import digits
 from distsim.results.data import ResultData
 from distsim.results.plots.labels import PLAIN_TEXT, shortened
+from distsim.util import checks
+from distsim.util.arrays import Array
+from distsim.util.grid import indices_of
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from distsim.arrays import Array, Arrays
 from distsim.errors import InputError
 from distsim.results import digits
 from distsim.results.plots.canvas import Canvas
 from distsim.results.plots.labels import shortened
+from distsim.util.arrays import Array, Arrays
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from distsim.arrays import Array, Mask
 from distsim.expressions.requirements import requirements
-from distsim.grid import labels_of
 from distsim.results.plots.canvas import Canvas
 from distsim.results.plots.labels import PLAIN_TEXT, set_category_ticks, shortened, use_whole_ticks
+from distsim.util.arrays import Array, Mask
+from distsim.util.grid import labels_of
 
 if TYPE_CHECKING:
     import xarray as xr

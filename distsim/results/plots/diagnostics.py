@@ -7,9 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import stdtrit
 
-from distsim import checks, models
-from distsim.adapters.signature import Signature
-from distsim.arrays import Floats, Integers
+from distsim import models
+from distsim.adapters.parameters.signature import Signature
 from distsim.errors import InputError
 from distsim.results import digits
 from distsim.results.plots.canvas import Canvas
@@ -17,6 +16,8 @@ from distsim.results.plots.labels import shortened, use_whole_ticks
 from distsim.stats.batching import MOST_CORRELATION
 from distsim.stats.transient import moving_means
 from distsim.streams import MAX_REPLICATIONS, Family, Stream
+from distsim.util import checks
+from distsim.util.arrays import Floats, Integers
 
 _RUNNING_MEAN_POINTS = 200
 _MAX_BINS = 60

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from distsim import checks
-from distsim.arrays import Array
 from distsim.errors import InputError
-from distsim.grid import indices_of
 from distsim.results.plots.canvas import Canvas
 from distsim.results.plots.labels import PLAIN_TEXT, set_category_ticks, shortened, use_whole_ticks
+from distsim.util import checks
+from distsim.util.arrays import Array
+from distsim.util.grid import indices_of
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 
 import distsim
 from distsim import DistsimWarning, InputError
-from distsim.adapters.exact import ExactFingerprinter
+from distsim.adapters.fingerprints.exact import ExactFingerprinter
 from distsim.execution.store.folder import LOG
 
 PRELUDE = """

@@ -10,7 +10,7 @@ import threading
 import pytest
 
 import distsim
-from distsim.adapters import long_runs
+from distsim.adapters.long_runs import caller as long_runs
 from distsim.events import Simulation
 from distsim.execution.store import lease
 from distsim.models import queue, running

@@ -10,11 +10,13 @@ import numpy as np
 from numba import types
 from numba.np.numpy_support import as_dtype
 
-from distsim.compiler import calls, scalars
-from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import (
+from distsim.compiler.codegen import calls, scalars
+from distsim.compiler.codegen.emitter import Emitter, macro
+from distsim.compiler.errors import Unproven
+from distsim.compiler.inference.promotion import Dtype, offered_dtype, sample
+from distsim.compiler.inference.types import (
     Instance,
-    Kind,
+    Type,
     Value,
     is_number,
     is_tuple,
@@ -35,8 +37,6 @@ from distsim.compiler.library.arrays.views import (
 )
 from distsim.compiler.library.memory import apart
 from distsim.compiler.library.sequences import ITEM, at, is_none
-from distsim.compiler.promotion import Dtype, offered_dtype, sample
-from distsim.compiler.refusal import Unproven
 
 _SEQUENCES = {list, tuple, collections.deque}
 _WIDEST = {np.dtype(bool), np.dtype(np.int64), np.dtype(np.float64)}
@@ -51,11 +51,11 @@ def one_dtype(possible: Iterable[Dtype]) -> Dtype:
     return offered_dtype(np.result_type(*dtypes))
 
 
-def dtypes_of_number(kind: Kind) -> set[Dtype]:
+def dtypes_of_number(kind: Type) -> set[Dtype]:
     return {np.asarray(sample(cls)).dtype for cls in python_classes(kind)}
 
 
-def _contents(e: Emitter, kind: Kind) -> tuple[int, Dtype | None]:
+def _contents(e: Emitter, kind: Type) -> tuple[int, Dtype | None]:
     """Return the dimensions and the dtype of the array that NumPy would make of such a value.
 
     A list to which nothing is ever added has no dtype.

@@ -11,9 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from distsim.compiler import calls, foreign, scalars
-from distsim.compiler.emitter import Emitter, Macro, macro
-from distsim.compiler.kinds import FLOAT, Value, is_whole, named, number_kind, python_classes
+from distsim.compiler.codegen import calls, foreign, scalars
+from distsim.compiler.codegen.emitter import Emitter, Macro, macro
+from distsim.compiler.codegen.scalars import SIGNS, Operator
+from distsim.compiler.errors import ADVICE, CompileError, Unproven
+from distsim.compiler.inference.promotion import Dtype, offered_dtype, sample
+from distsim.compiler.inference.types import (
+    FLOAT,
+    Value,
+    is_whole,
+    named,
+    number_kind,
+    python_classes,
+)
 from distsim.compiler.library import exact
 from distsim.compiler.library.arrays import conversion
 from distsim.compiler.library.arrays.conversion import as_operand, copy_into, one_dtype, ravel
@@ -29,9 +39,6 @@ from distsim.compiler.library.arrays.views import (
     with_shape,
 )
 from distsim.compiler.library.sequences import all_at
-from distsim.compiler.promotion import Dtype, offered_dtype, sample
-from distsim.compiler.refusal import ADVICE, Refusal, Unproven
-from distsim.compiler.scalars import SIGNS, Operator
 
 Loop = tuple[Dtype, ...]  # the dtypes of a ufunc's operands, and last that of its result
 _UFUNCS: dict[Operator, np.ufunc] = {
@@ -63,7 +70,9 @@ _COMPARISONS = {_UFUNCS[operator] for operator in SIGNS}
 
 def check_writable(array: Value) -> None:
     if not array.kind.mutable:
-        raise Refusal(f"In compiled code, {named(array.kind)} cannot be changed.", "Use a list.")
+        raise CompileError(
+            f"In compiled code, {named(array.kind)} cannot be changed.", "Use a list."
+        )
 
 
 # What each ufunc does to single numbers.

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distsim.compiler import calls
-from distsim.compiler.emitter import Emitter
-from distsim.compiler.kinds import (
+from distsim.compiler.codegen import calls
+from distsim.compiler.codegen.emitter import Emitter
+from distsim.compiler.errors import Unproven
+from distsim.compiler.inference.types import (
     BOOL,
     I64,
     NONE,
@@ -42,7 +43,6 @@ from distsim.compiler.library.arrays.views import (
     with_shape,
 )
 from distsim.compiler.library.sequences import Slice, integer, place_in, whole
-from distsim.compiler.refusal import Unproven
 
 
 def truth(array: Array) -> bool:

@@ -7,9 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from distsim.compiler import calls
-from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import Value, is_number, is_tuple, is_whole, named, python_classes
+from distsim.compiler.codegen import calls
+from distsim.compiler.codegen.emitter import Emitter, macro
+from distsim.compiler.errors import Unproven
+from distsim.compiler.inference.promotion import offered_dtype
+from distsim.compiler.inference.types import (
+    Value,
+    is_number,
+    is_tuple,
+    is_whole,
+    named,
+    python_classes,
+)
 from distsim.compiler.library.arrays import conversion, views
 from distsim.compiler.library.arrays.conversion import (
     as_array,
@@ -36,8 +45,6 @@ from distsim.compiler.library.arrays.views import (
 )
 from distsim.compiler.library.exact import times
 from distsim.compiler.library.sequences import integer, is_none, place_in
-from distsim.compiler.promotion import offered_dtype
-from distsim.compiler.refusal import Unproven
 
 # New arrays.
 

@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from distsim.compiler import calls
-from distsim.compiler.emitter import Emitter, Macro, computed
-from distsim.compiler.kinds import Value
+from distsim.compiler.codegen import calls
+from distsim.compiler.codegen.emitter import Emitter, Macro, computed
+from distsim.compiler.errors import ADVICE, CompileError, Unproven
+from distsim.compiler.inference.promotion import DTYPES
+from distsim.compiler.inference.types import Value
 from distsim.compiler.library.arrays import (
     conversion,
     elementwise,
@@ -23,14 +25,12 @@ from distsim.compiler.library.arrays import (
     views,
 )
 from distsim.compiler.library.sequences import is_none, whole
-from distsim.compiler.promotion import DTYPES
-from distsim.compiler.refusal import ADVICE, Refusal, Unproven
 
 
 def _as_vector(e: Emitter, value: Value) -> Value:
     array = conversion.as_array(e, value)
     if array.kind.ndim != 1:
-        raise Refusal("It is compiled for an array of one dimension.")
+        raise CompileError("It is compiled for an array of one dimension.")
     return array
 
 
@@ -51,7 +51,7 @@ def _converting(twin: FunctionType) -> Callable[..., Value]:
         for name, value in given.items():
             annotation = signature.parameters[name].annotation
             if annotation in ("int", "bool") and is_none(value):
-                raise Refusal(f'It is not compiled with None for "{name}".')
+                raise CompileError(f'It is not compiled with None for "{name}".')
             convert = _CONVERSIONS.get(annotation)
             if convert and not is_none(value):
                 given[name] = convert(e, value)
@@ -69,11 +69,11 @@ def _stand_in(original: Any, write: Callable[..., Value]) -> Macro:
         if e.under_numba:
             try:
                 return calls.numbas(e, original, *args, **keywords)
-            except Refusal:
+            except CompileError:
                 pass  # Numba lacks this form, so it has no bits of its own to keep
         try:
             return write(e, *args, **keywords)
-        except Refusal as refusal:
+        except CompileError as refusal:
             if refusal.lasting or isinstance(refusal, Unproven):
                 raise
             raise Unproven(
@@ -86,7 +86,7 @@ def _stand_in(original: Any, write: Callable[..., Value]) -> Macro:
 def _applying(ufunc: np.ufunc) -> Callable[..., Value]:
     def write(e: Emitter, /, *operands: Value, **options: Value) -> Value:
         if options:
-            raise Refusal("It is compiled without options.")
+            raise CompileError("It is compiled without options.")
         return elementwise.applied(e, ufunc, *operands)
 
     return write

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from distsim.compiler import calls
-from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import Value, number_kind
+from distsim.compiler.codegen import calls
+from distsim.compiler.codegen.emitter import Emitter, macro
+from distsim.compiler.errors import Unproven
+from distsim.compiler.inference.promotion import number_class, offered_dtype
+from distsim.compiler.inference.types import Value, number_kind
 from distsim.compiler.library.arrays.conversion import (
     copy_as,
     depth,
@@ -28,8 +30,6 @@ from distsim.compiler.library.arrays.views import (
     strides,
 )
 from distsim.compiler.library.sequences import integer, is_none, place_in
-from distsim.compiler.promotion import number_class, offered_dtype
-from distsim.compiler.refusal import Unproven
 
 _BLOCK = 128  # items that NumPy adds with eight running totals, before it splits them in halves
 

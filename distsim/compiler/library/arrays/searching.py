@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import Value
-from distsim.compiler.layout import ARGSORT, LOOSE
+from distsim.compiler.codegen.emitter import Emitter, macro
+from distsim.compiler.errors import Unproven
+from distsim.compiler.inference.promotion import DTYPES
+from distsim.compiler.inference.types import Value
 from distsim.compiler.library.arrays import elementwise
 from distsim.compiler.library.arrays.conversion import copy, copy_into, depth, number, ravel
 from distsim.compiler.library.arrays.elementwise import mapped
@@ -25,8 +26,7 @@ from distsim.compiler.library.arrays.views import (
 from distsim.compiler.library.memory import ask, bits
 from distsim.compiler.library.sequences import integer, is_none
 from distsim.compiler.library.sorting import stable_order
-from distsim.compiler.promotion import DTYPES
-from distsim.compiler.refusal import Unproven
+from distsim.compiler.runtime.layout import ARGSORT, LOOSE
 
 
 @macro

@@ -10,9 +10,11 @@ from numba import types
 from numba.core import cgutils
 from numba.np.numpy_support import as_dtype, from_dtype
 
-from distsim.compiler import calls, foreign, scalars
-from distsim.compiler.emitter import Emitter, macro
-from distsim.compiler.kinds import (
+from distsim.compiler.codegen import calls, foreign, scalars
+from distsim.compiler.codegen.emitter import Emitter, macro
+from distsim.compiler.errors import Unproven
+from distsim.compiler.inference.promotion import Dtype, offered_dtype
+from distsim.compiler.inference.types import (
     BOOL,
     BYTES,
     I64,
@@ -28,8 +30,6 @@ from distsim.compiler.kinds import (
 from distsim.compiler.library import memory
 from distsim.compiler.library.exact import times
 from distsim.compiler.library.sequences import whole
-from distsim.compiler.promotion import Dtype, offered_dtype
-from distsim.compiler.refusal import Unproven
 
 # For annotations in the library. `offered.py` converts the user's arguments to what they say.
 Array = Any

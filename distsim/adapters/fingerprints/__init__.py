@@ -1,0 +1,1 @@
+"""Digests of models and parameters, which choose streams and identify stored rows."""

@@ -1,0 +1,1 @@
+"""Users' models that are compiled, by `distsim.jit` or `numba.njit`."""

@@ -1,0 +1,1 @@
+"""Turns whatever a model returns into rows."""

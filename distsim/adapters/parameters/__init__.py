@@ -1,0 +1,1 @@
+"""The arguments that a model takes, and how each replication gets its own copy."""

@@ -1,0 +1,1 @@
+"""Models whose state can be copied, so that RESTART can split their paths."""

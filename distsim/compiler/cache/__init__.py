@@ -1,0 +1,1 @@
+"""Tells whether a model has been compiled before, and keeps its binaries."""

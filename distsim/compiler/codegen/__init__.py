@@ -1,0 +1,1 @@
+"""Translates syntax trees into LLVM code, and links it into one binary."""

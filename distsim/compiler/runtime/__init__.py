@@ -1,0 +1,1 @@
+"""Loads and runs a binary. Nothing here needs Numba."""

@@ -1,0 +1,1 @@
+"""What is checked and shown while a study runs."""

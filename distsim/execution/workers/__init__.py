@@ -1,0 +1,1 @@
+"""Gets a model to the processes that run it, and its rows back."""

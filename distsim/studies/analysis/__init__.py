@@ -1,0 +1,1 @@
+"""The parts of `analyze`, which studies another simulator's output."""

@@ -1,0 +1,237 @@
+"""A call's model and options, checked. Each public function makes its `Study` from them."""
+
+from __future__ import annotations
+
+import os
+import secrets
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from distsim.adapters.adapter import Adapter, Means, Theory
+from distsim.adapters.kinds import adapter_for
+from distsim.errors import InputError
+from distsim.estimators.estimator import Estimator
+from distsim.estimators.formulas import Formulas
+from distsim.execution.monitoring.names import not_single, unknown_in
+from distsim.execution.store.folder import Store
+from distsim.execution.store.identity import PYTHON, Identity
+from distsim.execution.study import PILOT, Study
+from distsim.execution.workers.project import Listed
+from distsim.expressions.formulas import Formula
+from distsim.rows import Model, Params
+from distsim.rules.rule import Rule
+from distsim.rules.target import Target
+from distsim.samplers.sampler import Sampler
+from distsim.studies.arguments import options as shared
+from distsim.studies.arguments.keys import ExactKeys, StoreKeys
+from distsim.studies.arguments.metrics import Metrics
+from distsim.studies.arguments.scenarios import Scenarios, key_of
+from distsim.studies.arguments.sweeps import recorded
+from distsim.studies.running.versions import versions
+from distsim.util import checks
+from distsim.util.grid import MOST_APART, lazily
+
+
+@dataclass(frozen=True)
+class Setup:
+    adapter: Adapter
+    target: Target
+    policies: Mapping[str, Params] | None = None
+    params: Params | None = None
+    sweep: object = None
+    antithetic: bool = False
+    controls: object = None
+    coefficient: object = "regression"
+    metrics: list[str] | None = None
+    max_time: float | None = None
+    seed: int | None = None
+    crn: bool = True
+    workers: int | None = None
+    client: object = None
+    cluster: Mapping[str, Any] | None = None
+    files: Listed = field(default_factory=Listed)
+    store: str | None = None
+    on_error: str = "raise"
+    timeout: float | None = None
+    keep_samples: bool | None = None
+    progress: bool | None = None
+    verify: bool = True
+    interval: str = "auto"
+    keep: Sequence[str] | bool = ()
+    texts: Mapping[str, str] = field(default_factory=dict)  # of the metrics that have labels
+    plain: Mapping[str, str] = field(default_factory=dict)  # metrics that must be means, and why
+    decisive: Sequence[str] = ()  # metrics that a decision rests on
+    endless: bool = False  # whether its rows are parts of runs without end
+    most_points: int = MOST_APART
+    drawn: Params = field(default_factory=dict)  # describes the parameters that differ by row
+
+    @classmethod
+    def checked(
+        cls,
+        model: Model,
+        options: Mapping[str, object],
+        study: str = "",
+        without: Mapping[str, str] | None = None,
+    ) -> Setup:
+        adapter = adapter_for(model)
+        return cls(adapter, **shared.checked(options, adapter.signature.parameters, study, without))
+
+    @cached_property
+    def _stored(self) -> tuple[Study, Identity] | None:
+        if not self.store or not os.path.isdir(self.store):
+            return None
+        store = Store(self.store)
+        stored = store.study()
+        return stored if store.has_rows else None
+
+    @cached_property
+    def scenarios(self) -> Scenarios:
+        own = Scenarios(
+            self.adapter,
+            self.params,
+            self.sweep,
+            self.policies,
+            crn=self.crn,
+            most=self.most_points,
+        )
+        known = self._stored[1].scenarios if self._stored else {}
+        texts = {name: text for name, (python, text) in known.items() if python != PYTHON}
+        if texts and own.portable:
+            own.rename({i: texts[k] for i, k in enumerate(own.portable.keys) if k in texts})
+        return own
+
+    def _refusal(self, label: str, formula: Formula) -> InputError | None:
+        if self.endless and (node := next(formula.by_replication(), None)):
+            return node.error(f"{node.symbol} is for replications: a run without end has none.")
+        if (why := self.plain.get(label)) and not formula.is_mean:
+            return formula.root.error(why)
+        if label in self.decisive and formula.is_picture:
+            return formula.root.error(
+                f"a decision needs one number, and a {formula.root.symbol} has many."
+            )
+        return None
+
+    @cached_property
+    def entries(self) -> Metrics:
+        labels = [*(self.metrics or ()), *self.target.named, *self.plain, *self.decisive]
+        return Metrics.read(
+            {label: self.texts.get(label, label) for label in labels}, self._refusal
+        )
+
+    def estimator(self, inner: Estimator[Any]) -> Estimator[Any]:
+        if not (own := self.entries).expressions:
+            return inner
+        return Formulas(inner, own.expressions, own.literal, self.endless, self.plain)
+
+    def extras(self, theory: Theory, wanted: Sequence[str], *, endless: bool) -> list[str]:
+        """Have theory check each scenario; return the metrics asked for beyond its usual ones."""
+        usual: dict[str, None] = {}
+        formulas, model = self.estimator(Estimator()).formulas, f"{self.adapter.signature.name}()"
+        each, wanted = self.scenarios.check, [*(self.metrics or ()), *wanted]
+        each(lambda params: usual.update(dict.fromkeys(theory.metrics(params, endless=endless))))
+        for name in () if isinstance(self.keep, bool) else self.keep:
+            checks.choice("output to keep", name, theory.arrays())
+        for name in (name for name in theory.arrays() if name in wanted and name not in formulas):
+            raise not_single(name, model)
+        inside = {k: x for x in formulas.values() for k in x.root.names if k not in theory.arrays()}
+        wanted = [*(name for name in wanted if name not in formulas), *inside]
+        extras = list(dict.fromkeys(name for name in wanted if name not in usual))
+        if extras:
+            each(lambda params: usual.update(dict.fromkeys(theory.extras(params, endless=endless))))
+        for name in extras:
+            if name not in usual:
+                if name in self.entries.complaints:
+                    raise self.entries.complaints[name]
+                if not (needs := theory.needs(name)) and name in inside:
+                    raise unknown_in(inside[name], name, model, [*usual, *theory.arrays()])
+                hint = f"It needs {needs}." if needs else checks.suggest(name, usual)
+                raise InputError(
+                    f'unknown metric "{name}" for {model} with these parameters. {hint}'
+                )
+        return extras
+
+    def known(self, means: Sequence[Means]) -> dict[str, dict[str, list[float | None]]]:
+        """Each scenario's true means, as a study holds them."""
+        known: dict[str, dict[str, list[float | None]]] = {}
+        for place, headings in enumerate(means):
+            for heading, own in headings.items():
+                own = {k: own[x] for k in self.metrics or own if (x := self.texts.get(k, k)) in own}
+                for name in own:
+                    if name not in known.setdefault(heading, {}):
+                        known[heading][name] = [None] * len(means)
+                    known[heading][name][place] = own[name]
+        return known
+
+    @cached_property
+    def identity(self) -> Identity:
+        """It is made once, before a pilot can change the model's variables."""
+        scenarios = self.scenarios
+        code, parts = self.adapter.fingerprint()
+        found = Identity(code, parts, [], scenarios.fixed, sorted(scenarios.varied), versions())
+        found.files = dict(self.files.named)
+        found.python = PYTHON
+        found.source = self.adapter.portable_fingerprint()
+        if portable := scenarios.portable:
+            found.source_fixed = portable.fixed
+            pairs = zip(portable.keys, scenarios.texts, strict=True)
+            found.scenarios = {name: (PYTHON, text) for name, text in pairs}
+        old = self._stored[1] if self._stored else None
+        if old and not old.generations:
+            found.coarse = self.adapter.coarse_fingerprints()
+        found.join_generation(old)
+        return found
+
+    def _exact_keys(self, *, by_source: bool) -> ExactKeys:
+        built_in = self.adapter.theory is not None
+        return ExactKeys(self.scenarios, self.drawn, numbers_by_value=built_in, by_source=by_source)
+
+    @cached_property
+    def _store_keys(self) -> StoreKeys:
+        return StoreKeys(self.scenarios, self._exact_keys, self.identity, self._stored)
+
+    def _keys(self, study: Study) -> Sequence[str]:
+        """Return the keys under which the store files the rows of each scenario."""
+        sampler, arms = study.sampler, len(self.scenarios.policies) or 1
+        tag = sampler.tag + (PILOT if study.name == PILOT else "")
+
+        def tagged(keys: Sequence[str]) -> Sequence[str]:
+            def key(place: int) -> str:
+                kind_of_row = tag, sorted(study.extras), *sampler.key(place // arms)
+                return key_of(f"{keys[place]}{kind_of_row!a}")
+
+            return lazily(len(keys), key) if tag or study.extras else keys
+
+        return self._store_keys.keys(study, tagged)
+
+    def study(
+        self, name: str, sampler: Sampler, estimator: Estimator[Any], rule: Rule, **more: Any
+    ) -> Study:
+        """`more` are other fields of the study."""
+        scenarios = self.scenarios
+        copied = "metrics", "crn", "on_error", "timeout", "max_time", "keep"
+        usual = scenarios.points <= MOST_APART
+        study = Study(
+            name,
+            sampler,
+            self.estimator(estimator),
+            rule,
+            model=scenarios.signature.name,
+            seed=secrets.randbits(48) if self.seed is None else self.seed,
+            keys=scenarios.keys,
+            twins=scenarios.twins,
+            versions=versions(),
+            interval=self.interval,
+            keep_samples=usual if self.keep_samples is None else self.keep_samples,
+            built_in=self.adapter.theory is not None,
+            params=recorded(scenarios.params),
+            sweep={name: axis.labels for name, axis in scenarios.axes.items()},
+            swept={name: [*map(recorded, each)] for name, each in scenarios.columns.items()},
+            policies={name: recorded(each) for name, each in scenarios.policies.items()},
+            **{name: getattr(self, name) for name in copied},
+        )
+        more["expected"] = [*dict.fromkeys([*more.get("expected", ()), *study.estimator.formulas])]
+        more["notes"] = [*scenarios.notes, *more.get("notes", ())]
+        study = replace(study, **more | {"own": recorded(more.get("own", {}))})
+        return replace(study, keys=self._keys(study)) if self.store else study

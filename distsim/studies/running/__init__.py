@@ -1,0 +1,1 @@
+"""Takes a study through the loop, and makes its result."""

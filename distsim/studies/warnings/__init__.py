@@ -1,0 +1,1 @@
+"""Words the warnings and notes of a result."""

@@ -1,0 +1,194 @@
+"""Finds the swept parameters and the policies that change no sample of a random model.
+
+On common random numbers such a parameter gives the same bits at each of its values. The estimates
+show that without the samples, which a large study does not keep.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import zlib
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from distsim.estimators.findings import Findings
+from distsim.execution.keeping import tables_of, used
+from distsim.execution.points import Point, Points
+from distsim.execution.study import Study
+from distsim.expressions.tables import Piece
+from distsim.studies.arguments.headers import SCENARIO
+from distsim.util.arrays import Floats, Integers, Mask
+from distsim.util.checks import quoted
+
+Pairs = tuple[Integers, Integers]  # of sweep points
+_GLANCE = 64  # pairs, among which nearly every parameter shows its effect
+_MOST_SAMPLED = 1000  # pairs whose samples are compared
+_TABLE_ROWS = 8  # replications whose kept tables are compared
+
+
+def _equal(first: Floats, second: Floats) -> Mask:
+    return (first == second) | (np.isnan(first) & np.isnan(second))
+
+
+def _neighbours(groups: Integers) -> Pairs:
+    """Pair each point with the next of its group."""
+    order = np.argsort(groups, kind="stable")
+    together = groups[order[:-1]] == groups[order[1:]]
+    return order[:-1][together], order[1:][together]
+
+
+def _table_checksums(points: Points, rows: int) -> Integers:
+    """Return a checksum of the first rows of each scenario's kept tables."""
+    pieces: dict[str, list[Piece]] = {name: list(held) for name, held in points.tables.items()}
+    for stored in points.stored() if points.stored else ():
+        if stored.start < rows:
+            for name, piece in tables_of(stored):
+                pieces.setdefault(name, []).append(piece)
+    scenarios = len(points.study.keys) * points.study.layout.copies
+    checksums = np.zeros(scenarios, dtype=np.int64)
+    for name in sorted(pieces):
+        for scenario, _, table in used(pieces[name], [rows] * scenarios):
+            for row in range(len(table.counts)):
+                columns = table.cut(row, row + 1, 0).columns
+                text = ascii([columns[column].tolist() for column in sorted(columns)])
+                checksums[scenario] = zlib.crc32(text.encode(), int(checksums[scenario]))
+    return checksums
+
+
+class _Evidence:
+    def __init__(self, findings: Findings, points: Points, every: Sequence[Point]) -> None:
+        self._findings = findings
+        self._points = points
+        self.random = np.asarray((findings.by_policy.plain > 0).any(axis=(0, 1)))  # by point
+        self._sampled = {
+            point.number: point for point in every if point.size == 1 and point.samples
+        }
+
+    @functools.cached_property
+    def tables(self) -> Integers:
+        """Checksums of the kept tables, by point, policy and copy. They are read only in doubt."""
+        layout = self._points.study.layout
+        shape = len(self.random), layout.policies, layout.copies
+        if not self._points.tables:
+            return np.zeros(shape, dtype=np.int64)
+        rows = self._findings.rows
+        common = int(rows[rows > 1].min(initial=_TABLE_ROWS))
+        return _table_checksums(self._points, common).reshape(shape)
+
+    def _same_estimates(self, first: Integers, second: Integers) -> Mask:
+        found = self._findings.by_policy
+        same = np.ones(len(first), dtype=bool)
+        for values in (found.n, found.value, found.variance):
+            same &= _equal(values[..., first], values[..., second]).all(axis=(0, 1))
+        for curve in self._findings.curves.values():
+            values = curve["estimate"].reshape(len(self.random), -1)
+            same &= _equal(values[first], values[second]).all(axis=1)
+        return same
+
+    def _samples(self, number: int) -> Floats | None:
+        point = self._sampled.get(number)
+        if point is None or len({piece.shape[:-1] for piece in point.samples}) > 1:
+            return None
+        return np.concatenate(point.samples, axis=-1)
+
+    def _same_samples(self, first: int, second: int) -> bool | None:
+        """Compare the replications that both points have, if they were kept."""
+        ours, theirs = self._samples(first), self._samples(second)
+        if ours is None or theirs is None or ours.shape[:-1] != theirs.shape[:-1] or not ours.size:
+            return None
+        common = min(ours.shape[-1], theirs.shape[-1])
+        return bool(_equal(ours[..., :common], theirs[..., :common]).all())
+
+    def all_alike(self, first: Integers, second: Integers) -> bool:
+        """Whether no pair differs, and some pair of random points is seen to be the same."""
+        rows = self._findings.rows
+        # A decision gives some points more rows than others, and only their samples compare.
+        level = rows[first] == rows[second]
+        begun = (rows[first] > 1) & (rows[second] > 1)
+        compared = np.flatnonzero(level & begun)
+        for some in (compared[:_GLANCE], compared):
+            if not self._same_estimates(first[some], second[some]).all():
+                return False
+        seen = bool(self.random[first[compared]].any())
+        for pair in np.flatnonzero(begun)[:_MOST_SAMPLED].tolist():
+            same = self._same_samples(int(first[pair]), int(second[pair]))
+            if same is False:
+                return False
+            if same and self.random[first[pair]] and not self._findings.unsampled:
+                seen = True
+        return seen and np.array_equal(self.tables[first[begun]], self.tables[second[begun]])
+
+    def may_repeat(self) -> bool:
+        """Whether any two points could be alike, which is quicker to tell than which they are."""
+        rows = self._findings.rows
+        if len(rows) <= _MOST_SAMPLED:
+            return True
+        totals = np.nansum(self._findings.by_policy.value, axis=(0, 1))[self.random]
+        return len(np.unique(totals)) < len(totals)
+
+
+def _idle_axes(study: Study, evidence: _Evidence) -> Iterator[str]:
+    numbers = np.arange(len(evidence.random)).reshape([len(axis) for axis in study.sweep.values()])
+    for dimension, name in enumerate(study.sweep):
+        along = np.moveaxis(numbers, dimension, -1)
+        if evidence.all_alike(along[..., :-1].ravel(), along[..., 1:].ravel()):
+            yield name
+
+
+def _codes(values: Sequence[object]) -> Integers:
+    codes: dict[str, int] = {}
+    return np.array([codes.setdefault(repr(value), len(codes)) for value in values])
+
+
+def _idle_columns(study: Study, evidence: _Evidence) -> Iterator[str]:
+    """In a list of scenarios, the evidence is those that differ in one parameter alone."""
+    if not evidence.may_repeat():
+        return
+    columns = {name: _codes(values) for name, values in study.swept.items()}
+    columns = {name: codes for name, codes in columns.items() if codes.any()}
+    everywhere = np.zeros(len(evidence.random), dtype=np.int64)
+    if evidence.all_alike(*_neighbours(everywhere)):
+        yield from columns
+        return
+    for name, codes in columns.items():
+        groups = everywhere
+        for other in columns.keys() - {name}:
+            groups = np.unique(groups * len(codes) + columns[other], return_inverse=True)[1]
+        first, second = _neighbours(groups)
+        differing = codes[first] != codes[second]
+        if evidence.all_alike(first[differing], second[differing]):
+            yield name
+
+
+def _idle_policies(study: Study, findings: Findings, evidence: _Evidence) -> Iterator[str]:
+    """A policy that repeats the first changes nothing on purpose."""
+    own, differences = findings.by_policy, findings.targeted
+    for place, name in enumerate(itertools.islice(study.policies, 1, None)):
+        if study.twins[place] or not evidence.random.any():
+            continue
+        same_means = _equal(own.value[:, 0], own.value[:, place + 1]).all()
+        curves = (curve["estimate"] for curve in findings.curves.values())
+        same_curves = all(_equal(curve[:, 0], curve[:, place + 1]).all() for curve in curves)
+        if not same_means or not same_curves or (differences.variance[:, place] > 0).any():
+            continue
+        if np.array_equal(evidence.tables[:, 0], evidence.tables[:, place + 1]):
+            yield name
+
+
+def warnings(findings: Findings, points: Points, every: Sequence[Point]) -> Iterator[str]:
+    """Yield one for all idle parameters, and one for each idle policy. `every` is in order."""
+    study = points.study
+    if not study.crn or not (study.sweep or study.policies):
+        return
+    evidence = _Evidence(findings, points, every)
+    is_list = SCENARIO in study.sweep and SCENARIO not in study.swept and len(study.sweep) == 1
+    if is_list and study.swept:
+        idle = list(_idle_columns(study, evidence))
+    else:
+        idle = list(_idle_axes(study, evidence))
+    if idle:
+        yield findings.no_effect(f"Sweeping {quoted(idle)}")
+    for name in _idle_policies(study, findings, evidence):
+        yield findings.no_effect(f'The policy "{name}"')

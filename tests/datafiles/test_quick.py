@@ -1,0 +1,39 @@
+"""Long files are read in compiled code, with the outcome that the careful reader gives."""
+
+import numpy as np
+import pytest
+
+from distsim import InputError
+from distsim.datafiles import data, reading
+
+
+def outcome(path, by):
+    try:
+        found = data.read_data(path, [], by)
+    except InputError as error:
+        return str(error)
+    labels = {name: (known, codes.tolist()) for name, (known, codes) in found.labels.items()}
+    return {name: each.tobytes() for name, each in found.numbers.items()}, labels, found.notes
+
+
+@pytest.mark.parametrize("form", [",.", ";,"])
+@pytest.mark.parametrize("by", [[], ["ward"]])
+@pytest.mark.parametrize(
+    "odd",
+    [
+        *("a,1,2.5", "c ,1, 2.5", "a,,", "a,NA,nan", '"d,e",1,1e-320', '"f\ng",1,2', "a,1.5,2"),
+        *("", ",,", "# note", "a,1", "a,1,2,3", "a,1,inf", "a,1,oops", "a,1,5%", ",1,2", "a,0x1,2"),
+    ],
+)
+def test_it_makes_no_difference(tmp_path, monkeypatch, form, by, odd):
+    rng, taken, take = np.random.default_rng(1), [], data._ColumnGatherer.take
+    rows = [f"{'ab'[i % 2]},{i},{rng.normal()!r}" for i in range(3000)]
+    text = "\n".join(["ward,count,wait", *rows[:2000], odd, *rows[2000:], ""])
+    (path := tmp_path / "data.csv").write_text(text.translate(str.maketrans(",.", form)))
+    careful = outcome(path, by)
+    for name, value in {"_CHUNK_CELLS": 30, "_STRETCH_CHARS": 5000, "_TAIL_CHARS": 200}.items():
+        monkeypatch.setattr(reading, name, value)
+    monkeypatch.setattr(
+        data._ColumnGatherer, "take", lambda *x: taken.append(take(*x)) or taken[-1]
+    )
+    assert outcome(path, by) == careful and sum(taken) > 1000
