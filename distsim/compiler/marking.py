@@ -5,13 +5,15 @@ from __future__ import annotations
 import sys
 import weakref
 from types import FunctionType
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from distsim.errors import InputError
 from distsim.util.checks import brief
 
 Marked = TypeVar("Marked")
-_marked = weakref.WeakSet[Any]()  # not an attribute, which would change the model's fingerprint
+
+# The mark is not an attribute of the model, since that would change the model's fingerprint.
+_marked = weakref.WeakSet[object]()
 
 
 def jit(model: Marked) -> Marked:
@@ -26,15 +28,20 @@ def jit(model: Marked) -> Marked:
 
 
 def is_in_use() -> bool:
+    """Tell whether anything in this process is marked with `jit`."""
     return bool(_marked)
 
 
 def is_marked(value: object) -> bool:
+    """Tell whether `jit` has marked this function, or this class or one of its bases."""
     if isinstance(value, type):
-        return any(each in _marked for each in value.__mro__)
-    return (type(value) is FunctionType or is_numba(value)) and value in _marked
+        return any(base in _marked for base in value.__mro__)
+    is_function = type(value) is FunctionType or is_numba(value)
+    return is_function and value in _marked
 
 
 def is_numba(value: object) -> bool:
-    """Whether it is a function under `numba.njit`."""
-    return isinstance(value, getattr(sys.modules.get("numba.core.registry"), "CPUDispatcher", ()))
+    """Tell whether a value is a function under `numba.njit`, without importing Numba."""
+    registry = sys.modules.get("numba.core.registry")
+    dispatcher_class = getattr(registry, "CPUDispatcher", ())
+    return isinstance(value, dispatcher_class)

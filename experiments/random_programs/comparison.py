@@ -24,7 +24,8 @@ from distsim.compiler.codegen import linking, statements
 from distsim.compiler.errors import UNSURE, CompileError
 from distsim.compiler.reading.forms import record_of
 from distsim.compiler.runtime import layout, native
-from distsim.compiler.runtime.machine import Fault, Machine, Space
+from distsim.compiler.runtime.machine import Fault, Machine
+from distsim.compiler.runtime.space import Space
 from distsim.streams import Family
 from distsim.streams.generator import Stream
 

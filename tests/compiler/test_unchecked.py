@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import distsim
-from distsim.compiler.runtime.machine import Space
+from distsim.compiler.runtime.space import Space
 
 pytestmark = [
     pytest.mark.slow,  # each case compiles a model of its own

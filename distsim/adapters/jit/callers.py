@@ -22,7 +22,8 @@ from distsim.adapters.outputs.recorder import Recorder
 from distsim.adapters.splitting.main_trials import Plan, columns
 from distsim.adapters.splitting.splittable import PythonWalker
 from distsim.compiler.cache.builds import Build, Builds
-from distsim.compiler.runtime.machine import Fault, Halted, Machine, Outgrown, Space
+from distsim.compiler.runtime.machine import Fault, Halted, Machine, Outgrown
+from distsim.compiler.runtime.space import Space
 from distsim.errors import DistsimError
 from distsim.expressions.reduction import Batch, Reduction
 from distsim.rows import TIMED_OUT, Block, Failure, Reply, Rows, Span

@@ -21,48 +21,59 @@ from distsim.errors import DistsimError
 from distsim.util import caches, signing
 from distsim.util.files import write_whole
 
-_SOURCES = ["compiler/**/*.py", "events/*.py", "models/kernels/*.py", "stats/*.py", "marks.py"]
-_SOURCES += ["adapters/checking/stand_in.py"]  # whose `History` is pickled here
+Cached = Any  # whatever can be pickled, except None
+
+# A change to any of these files of distsim's starts a new cache.
+_SOURCES = [
+    "compiler/**/*.py",
+    "events/*.py",
+    "models/kernels/*.py",
+    "stats/*.py",
+    "marks.py",
+    "adapters/checking/stand_in.py",  # whose `History` is pickled here
+]
 _MOST_HELD = 32
-_held: dict[str, Any] = {}
+_held: dict[str, Cached] = {}  # what this process has in memory, by the name of its file
 
 
 @functools.cache
 def _folder() -> Path | None:
-    """Return the folder for these versions of all that goes into a binary."""
+    """Return the folder for these versions of all that goes into a binary, if one can be had."""
     with private_parts():
         versions = [importlib.metadata.version(name) for name in ("llvmlite", "numba")]
     versions += [np.__version__, sys.version, sys.platform]
     return caches.folder_for(_SOURCES, repr([versions, __debug__]), signed=True)
 
 
-def _subject(path: Path) -> str:
-    """A file's signature holds only under its own name, in the folder of its own versions."""
+def _signature_subject(path: Path) -> str:
+    """Return what a file is signed as, so that it is valid only under its own name and folder."""
     return f"compiled {path.parent.name}/{path.name}"
 
 
-def _read(path: Path | None) -> Any:
+def _read(path: Path | None) -> Cached | None:
+    """Return the value in a file of the cache, or None if it is missing or wrongly signed."""
     if path is None:
         return None
     try:
-        body = signing.verified(_subject(path), path.read_bytes())
+        pickled = signing.verified(_signature_subject(path), path.read_bytes())
     except OSError:
         return None
-    if body is None:
+    if pickled is None:
         return None
     caches.touch(path)
-    return pickle.loads(body)
+    return pickle.loads(pickled)
 
 
 def _write(path: Path, value: object) -> None:
-    data = signing.signed(_subject(path), pickle.dumps(value))
+    """Save a value in a signed file if that is possible, and keep the cache within its size."""
+    data = signing.signed(_signature_subject(path), pickle.dumps(value))
     with contextlib.suppress(DistsimError, OSError):
         path.unlink(missing_ok=True)  # or else a link there would be followed
         write_whole(path, lambda: data)
     caches.trim(path.parent)
 
 
-def remembered(key: str, make: Callable[[], Any], suffix: str = ".bin") -> Any:
+def remembered(key: str, make: Callable[[], Cached], suffix: str = ".bin") -> Cached:
     """Return what `make` gave for this key, now or in any earlier process of this user's."""
     name = key + suffix
     folder = _folder()
@@ -71,8 +82,9 @@ def remembered(key: str, make: Callable[[], Any], suffix: str = ".bin") -> Any:
     if value is None:
         value = _read(path)
     if value is None:
-        with caches.alone(folder, key[:2]):
-            value = _read(path)
+        lock_name = key[:2]
+        with caches.alone(folder, lock_name):
+            value = _read(path)  # another process may have made it while this one waited
             if value is None:
                 value = make()
                 if path:
@@ -82,14 +94,8 @@ def remembered(key: str, make: Callable[[], Any], suffix: str = ".bin") -> Any:
     return _held.setdefault(name, value)
 
 
-def recalled(name: str) -> Any:
-    """Return what `keep` was last given under this name, or None."""
-    folder = _folder()
-    return _read(folder / name) if folder else _held.get(name)
-
-
 def keep(name: str, value: object) -> None:
-    """Save a value that, unlike those of `remembered`, may change."""
+    """Save a value that, unlike those of `remembered`, may change. `recalled` reads it."""
     folder = _folder()
     if folder:
         _write(folder / name, value)
@@ -97,22 +103,39 @@ def keep(name: str, value: object) -> None:
         _held[name] = value
 
 
+def recalled(name: str) -> Cached | None:
+    """Return what `keep` was last given under this name, or None."""
+    folder = _folder()
+    if folder:
+        return _read(folder / name)
+    return _held.get(name)
+
+
 def binary_for(recipe: Recipe, announce: Callable[[], object]) -> Binary:
-    """A refusal is remembered too, since the model may then run some other way every time."""
+    """Return a recipe's binary from the cache, or else call `announce` and compile it.
 
-    def make() -> Binary | CompileError:
-        announce()
-        try:
-            with private_parts():
-                return importlib.import_module("distsim.compiler.codegen.linking").compile_recipe(
-                    recipe
-                )
-        except Unreadable:
-            raise
-        except CompileError as refusal:
-            return type(refusal)(refusal.what, refusal.remedy, refusal.places)
+    A `CompileError` is cached too, since the model may then run some other way every time.
+    """
+    outcome = remembered(recipe.key, lambda: _binary_or_error(recipe, announce))
+    if isinstance(outcome, CompileError):
+        outcome.sites = [recipe.reach.site(place) for place in outcome.places]
+        raise outcome.with_traceback(None)
+    return outcome
 
-    if isinstance(found := remembered(recipe.key, make), CompileError):
-        found.sites = [*map(recipe.reach.site, found.places)]
-        raise found.with_traceback(None)
-    return found
+
+def _binary_or_error(recipe: Recipe, announce: Callable[[], object]) -> Binary | CompileError:
+    """Compile a recipe, and return its binary, or an error that is fit to be cached.
+
+    `Unreadable` is raised instead, since it says nothing lasting about the model.
+    """
+    announce()
+    try:
+        with private_parts():
+            # It imports Numba, which a model that is found in the cache does without.
+            linking = importlib.import_module("distsim.compiler.codegen.linking")
+            return linking.compile_recipe(recipe)
+    except Unreadable:
+        raise
+    except CompileError as error:
+        # A fresh copy has no traceback to keep the compiler's objects alive.
+        return type(error)(error.what, error.remedy, error.places)

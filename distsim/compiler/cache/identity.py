@@ -14,11 +14,12 @@ import functools
 import hashlib
 import os
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from distsim.compiler.errors import Place, Site
 from distsim.compiler.marking import is_marked, is_numba
@@ -27,22 +28,57 @@ from distsim.compiler.reading.sources import codes
 from distsim.util.package import PACKAGE_FOLDER
 from distsim.util.user_code import is_own
 
-TRUSTED = tuple(
-    os.path.join(PACKAGE_FOLDER, *each.split("/"))
-    for each in ("compiler", "events", "stats/splitting")
+# The starts of the paths of distsim's own code that is written to be compiled.
+TRUSTED = (
+    os.path.join(PACKAGE_FOLDER, "compiler"),
+    os.path.join(PACKAGE_FOLDER, "events"),
+    os.path.join(PACKAGE_FOLDER, "stats", "splitting"),
 )
 _SCALARS = bool, int, float, complex, str, bytes, type(None), range, np.generic, np.dtype
-_NO_EFFECT = {"__doc__", "__firstlineno__", "__dict__", "__weakref__", "__annotations__"}
-_NO_EFFECT |= {"_abc_impl", "__slotnames__", "__annotations_cache__", "__annotate_func__"}
+_MEMBERS_WITH_NO_EFFECT = {
+    "__annotate_func__",
+    "__annotations__",
+    "__annotations_cache__",
+    "__dict__",
+    "__doc__",
+    "__firstlineno__",
+    "__slotnames__",
+    "__weakref__",
+    "_abc_impl",
+}
+# These define a named tuple or an enum, so they count even where no code names them.
+_DEFINING_MEMBERS = "_fields", "_field_defaults", "_member_map_"
 
 
 def is_trusted(function: FunctionType) -> bool:
+    """Tell whether a function is distsim's own and written to be compiled, so needs no checks."""
     return function.__code__.co_filename.startswith(TRUSTED)
 
 
 @functools.lru_cache(4096)
-def _stored(code: CodeType) -> list[str]:
-    return [step.argval for step in dis.get_instructions(code) if step.opname == "STORE_ATTR"]
+def _attributes_set_by(code: CodeType) -> list[str]:
+    """Return the names of the attributes to which some code assigns."""
+    instructions = dis.get_instructions(code)
+    return [step.argval for step in instructions if step.opname == "STORE_ATTR"]
+
+
+def _field_settings(field: dataclasses.Field[object]) -> tuple[object, ...]:
+    """Return all about a dataclass's field that bears on the methods generated for it."""
+    return (
+        field.name,
+        field.default,
+        field.default_factory,
+        field.init,
+        field.compare,
+        field.kw_only,
+    )
+
+
+class _Namespace(NamedTuple):
+    """A module, or a library's class or object. Only members that some code names are visited."""
+
+    members: Mapping[str, object]
+    visited: set[str]
 
 
 class Reach:
@@ -50,97 +86,132 @@ class Reach:
 
     The Python of any other library is never compiled, so of its functions only the names count. Of
     modules, and of other libraries' classes and objects, the attributes that the code names count.
+    Without `contents`, the items of arrays are left out of the digest.
     """
 
     def __init__(self, *values: object, contents: bool = True) -> None:
-        self.functions: dict[FunctionType, int] = {}
-        self.marked: list[Any] = []
+        self.functions: dict[FunctionType, int] = {}  # numbered as they are met
+        self.marked: list[object] = []  # the functions and classes under `jit`
         self.has_arrays = False
-        self.names: set[str] = set()  # that its code mentions
+        self.names: set[str] = set()  # the globals and attributes that its code mentions
         self.stored: set[str] = set()  # the attributes that anything sets
-        self._contents, self._hash = contents, hashlib.sha256()
-        self._seen: dict[int, tuple[int, object]] = {}
-        self._packages: set[str] = set()
-        self._namespaces: list[tuple[Mapping[str, Any], set[str]]] = []  # with the names visited
-        self._memories: dict[int, int] = {}  # of arrays, numbered as they are met
+        self._includes_contents = contents
+        self._hash = hashlib.sha256()
+        self._visit_order: dict[int, int] = {}  # by identity
+        self._visited: list[object] = []  # held so that no identity is used twice
+        self._compiled_packages: set[str] = set()
+        self._namespaces: list[_Namespace] = []
+        self._memory_numbers: dict[int, int] = {}  # views of one array have one number
+
         self._waiting = collections.deque(values)
         while self._waiting:
             while self._waiting:
                 self._visit(self._waiting.popleft())
-            for place, (namespace, done) in enumerate(self._namespaces):
-                for name in sorted(self.names.intersection(namespace) - done):
-                    done.add(name)
-                    self._waiting += place, name, namespace[name]
+            self._queue_named_members()
 
     @property
     def digest(self) -> str:
+        """A hash of all that was reached, which changes whenever the machine code might."""
         return self._hash.hexdigest()
 
     def site(self, place: Place) -> Site:
-        code = [*self.functions][place[0]].__code__
-        return Site(code.co_filename, code.co_firstlineno + place[1], place[2])
+        """Return the file and the line at which a place in one of its functions is now."""
+        function = list(self.functions)[place.function_index]
+        code = function.__code__
+        line = code.co_firstlineno + place.line_offset
+        return Site(code.co_filename, line, place.function_name)
 
     def is_in_marked(self, places: Iterable[Place]) -> bool:
-        theirs, functions = Reach(*self.marked, contents=False).functions, [*self.functions]
-        return any(functions[place[0]] in theirs for place in places)
+        """Tell whether any of the places is in code that `jit` marks, or that such code reaches."""
+        under_jit = Reach(*self.marked, contents=False).functions
+        functions = list(self.functions)
+        return any(functions[place.function_index] in under_jit for place in places)
 
     def follows(self, function: Any) -> bool:
-        plain = function.py_func if is_numba(function) else function
-        return type(plain) is FunctionType and (plain in self.functions or is_trusted(plain))
+        """Tell whether a function may be compiled: its code is in the digest, or is distsim's."""
+        if is_numba(function):
+            function = function.py_func
+        if type(function) is not FunctionType:
+            return False
+        return function in self.functions or is_trusted(function)
 
-    def _is_ours(self, name: str | None) -> bool:
+    def _is_compiled_module(self, name: str | None) -> bool:
+        """Tell whether a module is the user's, or is in a package that has marked code."""
         module = sys.modules.get(name or "")
-        return not module or is_own(module) or module.__name__.partition(".")[0] in self._packages
+        if not module or is_own(module):
+            return True
+        package = module.__name__.partition(".")[0]
+        return package in self._compiled_packages
 
-    def _note(self, *facts: object) -> None:
+    def _add_to_digest(self, *facts: object) -> None:
         self._hash.update(ascii(facts).encode())
 
+    def _add_namespace(self, members: Mapping[str, object]) -> None:
+        """Have each of these members visited if and when some code is found to name it."""
+        self._namespaces.append(_Namespace(members, visited=set()))
+
+    def _queue_named_members(self) -> None:
+        """Queue the unvisited members of all namespaces that the code so far mentions by name."""
+        for index, namespace in enumerate(self._namespaces):
+            mentioned = self.names.intersection(namespace.members)
+            for name in sorted(mentioned - namespace.visited):
+                namespace.visited.add(name)
+                self._waiting += index, name, namespace.members[name]
+
     def _visit(self, value: Any) -> None:
+        """Add a value to the digest, and queue its parts. One met before adds only when it was."""
         if isinstance(value, _SCALARS) and not isinstance(value, enum.Enum):
-            return self._note(
-                type(value).__name__, value.tobytes() if isinstance(value, np.generic) else value
-            )
-        if id(value) in self._seen and type(value) is not tuple:
-            return self._note(self._seen[id(value)][0])
-        if type(value) is not tuple:
-            self._seen[id(value)] = len(self._seen), value
+            content = value.tobytes() if isinstance(value, np.generic) else value
+            self._add_to_digest(type(value).__name__, content)
+            return
+        if type(value) is not tuple:  # whether two equal tuples are one object makes no difference
+            if id(value) in self._visit_order:
+                self._add_to_digest(self._visit_order[id(value)])
+                return
+            self._visit_order[id(value)] = len(self._visited)
+            self._visited.append(value)
+
         if is_marked(value) or is_numba(value):
-            self._packages |= {value.__module__.partition(".")[0]} - {"distsim"}
-            self.marked += [value] * is_marked(value)
-        parts = [*self._parts(value)]
-        self._note(type(value).__name__, len(parts))
-        return self._waiting.extend(parts)
+            package = value.__module__.partition(".")[0]
+            if package != "distsim":
+                self._compiled_packages.add(package)
+            if is_marked(value):
+                self.marked.append(value)
+        if type(value) is Form and value.kind == "array":
+            self.has_arrays = True
+
+        parts = list(self._parts(value))
+        self._add_to_digest(type(value).__name__, len(parts))
+        self._waiting.extend(parts)
 
     def _parts(self, value: Any) -> Iterable[object]:
-        self.has_arrays |= isinstance(value, np.ndarray) or (
-            type(value) is Form and value.kind == "array"
-        )
+        """Return the values that together say what a value is, each to be visited in its turn."""
         if isinstance(value, np.ndarray):
-            if self._contents and not value.dtype.hasobject:
-                self._hash.update(np.ascontiguousarray(value).reshape(-1).view("u1").data)
-            memory = self._memories.setdefault(identity_of(value), len(self._memories))
-            return value.dtype, value.shape, value.strides, memory
+            return self._array_parts(value)
         if isinstance(value, enum.Enum):
             return type(value), value.name, value.value
         if isinstance(value, collections.deque):
             return *value, value.maxlen
         if isinstance(value, list | tuple):
-            return (*value, type(value)) if hasattr(value, "_fields") else value
+            is_named_tuple = hasattr(value, "_fields")
+            return (*value, type(value)) if is_named_tuple else value
         if isinstance(value, dict):
             return *value, *value.values()
         if isinstance(value, set | frozenset):
             return sorted(value, key=repr)
         if isinstance(value, ModuleType):
-            self._namespaces.append((vars(value), set()))
-            return value.__name__, str(vars(value).get("__version__", ""))
+            self._add_namespace(vars(value))
+            version = vars(value).get("__version__", "")
+            return value.__name__, str(version)
         if is_numba(value):
-            return value.py_func, repr(sorted(value.targetoptions.items())), value._can_compile
+            options = sorted(value.targetoptions.items())
+            return value.py_func, repr(options), value._can_compile
         if isinstance(value, type):
-            return self._class(value)
-        if isinstance(value, FunctionType) and not self._is_ours(value.__module__):
+            return self._class_parts(value)
+        if isinstance(value, FunctionType) and not self._is_compiled_module(value.__module__):
             return value.__module__, value.__qualname__
         if type(value) is FunctionType:
-            return self._function(value)
+            return self._function_parts(value)
         if isinstance(value, MethodType):
             return value.__func__, value.__self__
         if isinstance(value, property):
@@ -148,49 +219,77 @@ class Reach:
         if isinstance(value, functools.partial):
             return value.func, value.args, value.keywords
         if hasattr(type(value), "__get__") and hasattr(value, "__wrapped__"):
-            return [value.__wrapped__]
-        return self._object(value)
+            return [value.__wrapped__]  # as of a static method or a class method
+        return self._object_parts(value)
 
-    def _class(self, cls: type) -> Iterable[object]:
+    def _array_parts(self, array: NDArray[Any]) -> Iterable[object]:
+        """Add an array's items to the digest, and return its layout and whose memory it views."""
+        self.has_arrays = True
+        if self._includes_contents and not array.dtype.hasobject:
+            items = np.ascontiguousarray(array).reshape(-1)
+            self._hash.update(items.view(np.uint8).data)
+        next_number = len(self._memory_numbers)
+        memory_number = self._memory_numbers.setdefault(identity_of(array), next_number)
+        return array.dtype, array.shape, array.strides, memory_number
+
+    def _class_parts(self, cls: type) -> Iterable[object]:
+        """Return all of a class that may be compiled, and only the outline of a library's class."""
         fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
         self.stored.update(field.name for field in fields)
-        made = [
-            (x.name, x.default, x.default_factory, x.init, x.compare, x.kw_only) for x in fields
-        ]
-        members = {name: found for name, found in vars(cls).items() if name not in _NO_EFFECT}
-        if self._is_ours(cls.__module__):
-            return cls.__name__, cls.__bases__, type(cls), members, made
+        settings = [_field_settings(field) for field in fields]
+        members = {
+            name: member
+            for name, member in vars(cls).items()
+            if name not in _MEMBERS_WITH_NO_EFFECT
+        }
+        if self._is_compiled_module(cls.__module__):
+            return cls.__name__, cls.__bases__, type(cls), members, settings
         if not is_written_in_python(cls):
             return cls.__module__, cls.__qualname__
-        self._namespaces.append((members, set()))
-        listed = [members.get(name) for name in ("_fields", "_field_defaults", "_member_map_")]
-        return cls.__module__, cls.__qualname__, cls.__bases__, sorted(members), made, listed
+        self._add_namespace(members)
+        defining = [members.get(name) for name in _DEFINING_MEMBERS]
+        return cls.__module__, cls.__qualname__, cls.__bases__, sorted(members), settings, defining
 
-    def _object(self, value: object) -> Iterable[object]:
-        cls, fields = type(value), attributes(value)
+    def _object_parts(self, value: object) -> Iterable[object]:
+        """Return an object's class and attributes. Of a library's object, return only the names."""
+        cls = type(value)
+        fields = attributes(value)
         self.stored.update(fields)
-        if self._is_ours(cls.__module__) or dataclasses.is_dataclass(cls):
+        if self._is_compiled_module(cls.__module__) or dataclasses.is_dataclass(cls):
             return cls, fields
-        self._namespaces.append((fields, set()))
-        names = [str(getattr(value, name, "")) for name in ("__module__", "__name__")]
-        return cls, names, [*fields]
+        self._add_namespace(fields)
+        module_name = str(getattr(value, "__module__", ""))
+        name = str(getattr(value, "__name__", ""))
+        return cls, [module_name, name], list(fields)
 
-    def _function(self, function: FunctionType) -> Iterable[object]:
-        """Without its file and first line, so that it can move and not be compiled again."""
+    def _function_parts(self, function: FunctionType) -> Iterator[object]:
+        """Add a function's code to the digest, and yield its globals, defaults and closure."""
         self.functions[function] = len(self.functions)
-        first = function.__code__.co_firstlineno
+        namespace = function.__globals__
         for code in codes(function.__code__):
-            self.names.update(code.co_names)
-            self.stored.update(_stored(code))
-            constants = [x for x in code.co_consts if not isinstance(x, CodeType)]
-            constants = [sorted(x, key=repr) if type(x) is frozenset else x for x in constants]
-            lines = [line and line - first for _, _, line in code.co_lines()]
-            self._note(code.co_code, constants, lines, code.co_names, code.co_varnames)
-            self._note(code.co_qualname, code.co_argcount, code.co_flags, code.co_freevars)
-            yield {k: function.__globals__[k] for k in code.co_names if k in function.__globals__}
+            self._add_code(code, function.__code__.co_firstlineno)
+            yield {name: namespace[name] for name in code.co_names if name in namespace}
         yield function.__defaults__, function.__kwdefaults__
         for cell in function.__closure__ or ():
             try:
                 yield cell.cell_contents
             except ValueError:  # the variable has no value yet
                 yield None
+
+    def _add_code(self, code: CodeType, first_line: int) -> None:
+        """Add bytecode to the digest, and note the names that it uses.
+
+        Its file is left out and its lines are counted from `first_line`, so that a function can
+        move and not be compiled again.
+        """
+        self.names.update(code.co_names)
+        self.stored.update(_attributes_set_by(code))
+        constants: list[object] = []
+        for constant in code.co_consts:
+            if type(constant) is frozenset:  # whose order differs from process to process
+                constants.append(sorted(constant, key=repr))
+            elif not isinstance(constant, CodeType):
+                constants.append(constant)
+        lines = [line - first_line if line else line for _, _, line in code.co_lines()]
+        self._add_to_digest(code.co_code, constants, lines, code.co_names, code.co_varnames)
+        self._add_to_digest(code.co_qualname, code.co_argcount, code.co_flags, code.co_freevars)

@@ -11,62 +11,80 @@ from typing import Any, NamedTuple
 
 from distsim.compiler.cache.identity import Reach
 from distsim.compiler.errors import Place
-from distsim.compiler.reading.forms import REAL, WHOLE, Form, Tape, is_constant
+from distsim.compiler.reading.forms import REAL, WHOLE, ArrayDetail, Form, is_constant
+from distsim.compiler.reading.tape import Tape
 from distsim.stats.splitting import Goal
 
-
-def _tuple(*parts: Form, cls: Any = None) -> Form:
-    return Form("tuple", cls, (), parts)
+KEY_LENGTH = 32  # how many hexadecimal digits of a digest name a file in the cache
 
 
-_VECTOR, _MATRIX = (Form("array", ("float64", dimensions, False)) for dimensions in (1, 2))
-_COUNTS, _SLOTS = (Form("array", ("int64", dimensions, False)) for dimensions in (1, 2))
-_GOAL, _PAIR = _tuple(*[REAL] * 4, WHOLE, cls=Goal), _tuple(WHOLE, WHOLE)
+def _tuple_form(*parts: Form, cls: type | None = None) -> Form:
+    """Return the form of a tuple whose items have these forms. `cls` makes it a named tuple."""
+    return Form("tuple", cls, parts=parts)
+
+
+_VECTOR = Form("array", ArrayDetail("float64", dimensions=1))
+_MATRIX = Form("array", ArrayDetail("float64", dimensions=2))
+_COUNTS = Form("array", ArrayDetail("int64", dimensions=1))
+_SLOTS = Form("array", ArrayDetail("int64", dimensions=2))  # where copies of the heap are kept
+_PAIR = _tuple_form(WHOLE, WHOLE)
+_GOAL = _tuple_form(REAL, REAL, REAL, REAL, WHOLE, cls=Goal)
+
 # For each kind of row: the functions of `library/entries.py`, with the forms of their arguments.
 REPLICATIONS = {"replications": _PAIR}
-CYCLES = {"cycles": _tuple(WHOLE, WHOLE, WHOLE)}
-LONG_RUNS = {"start_run": _tuple(WHOLE), "stretch": _tuple(WHOLE)}
+CYCLES = {"cycles": _tuple_form(WHOLE, WHOLE, WHOLE)}
+LONG_RUNS = {
+    "start_run": _tuple_form(WHOLE),
+    "stretch": _tuple_form(WHOLE),
+}
 WALKS = {
-    "trials": _tuple(WHOLE, _SLOTS, _GOAL, _VECTOR, _COUNTS, _MATRIX, _MATRIX),
-    "start_pilot": _tuple(WHOLE),
-    "probe": _tuple(_SLOTS, _GOAL, REAL, REAL, _PAIR, _PAIR, _VECTOR, _VECTOR),
-    "wander": _tuple(_SLOTS, _VECTOR, _VECTOR),
+    "trials": _tuple_form(WHOLE, _SLOTS, _GOAL, _VECTOR, _COUNTS, _MATRIX, _MATRIX),
+    "start_pilot": _tuple_form(WHOLE),
+    "probe": _tuple_form(_SLOTS, _GOAL, REAL, REAL, _PAIR, _PAIR, _VECTOR, _VECTOR),
+    "wander": _tuple_form(_SLOTS, _VECTOR, _VECTOR),
 }
 
 
 @dataclass(frozen=True)
 class Recipe:
+    """A model, and all else that decides its binary."""
+
     model: Any
-    supplied: Sequence[str]  # "rng" or "seed"
+    supplied: Sequence[str]  # which of "rng" and "seed" the model is given
     form: Form  # a record of its parameters
-    entries: Mapping[str, Form]
+    entries: Mapping[str, Form]  # the functions that Python will call, as in `REPLICATIONS`
     copies: bool = False  # whether each row needs its own copy of each array
 
     @cached_property
     def reach(self) -> Reach:
+        """All the code and data that the model and its parameters' forms lead to."""
         return Reach(self.model, self.form)
 
     @cached_property
     def as_called(self) -> Any:
         """The model as a plain row gets it: an object is a copy, which no global refers to."""
+        if is_constant(self.model):
+            return self.model
         try:
-            return copy.deepcopy(self.model) if not is_constant(self.model) else self.model
+            return copy.deepcopy(self.model)
         except Exception:  # a plain row then gets the object itself
             return self.model
 
     @property
     def key(self) -> str:
-        text = ascii((self.reach.digest, self.supplied, [*self.entries], self.copies))
-        return hashlib.sha256(text.encode()).hexdigest()[:32]
+        """The name under which its binary is cached."""
+        ingredients = self.reach.digest, self.supplied, list(self.entries), self.copies
+        digest = hashlib.sha256(ascii(ingredients).encode()).hexdigest()
+        return digest[:KEY_LENGTH]
 
 
 class Binary(NamedTuple):
-    """It holds nothing of this process, so it can be cached and sent to workers."""
+    """A compiled model. It holds nothing of this process, so it can be cached and sent on."""
 
-    code: bytes  # for `processor`
+    code: bytes  # machine code for `processor`
     processor: str
-    portable: bytes  # LLVM's bitcode, from which another processor gets its own
-    symbols: Sequence[str]  # that it calls
-    texts: Sequence[str]
-    sites: Sequence[Place]
-    data: Tape
+    portable: bytes  # LLVM's bitcode, from which another processor gets its own code
+    symbols: Sequence[str]  # the C functions that it calls
+    texts: Sequence[str]  # its strings, by their numbers
+    sites: Sequence[Place]  # the lines that its tracebacks may name
+    data: Tape  # the values of the globals that it reads

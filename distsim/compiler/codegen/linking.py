@@ -41,7 +41,7 @@ from distsim.compiler.library import (
     texts,
 )
 from distsim.compiler.library.arrays import offered
-from distsim.compiler.reading.forms import Tape
+from distsim.compiler.reading.tape import Tape
 from distsim.compiler.runtime import native
 
 _PARTS = [

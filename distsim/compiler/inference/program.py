@@ -20,163 +20,223 @@ from numba.core.registry import cpu_target
 from distsim.compiler.cache.identity import is_trusted
 from distsim.compiler.cache.recipes import Recipe
 from distsim.compiler.errors import CompileError, Place
-from distsim.compiler.inference.types import Shape, Type
+from distsim.compiler.inference.types import Fact, Shape, Type
 from distsim.compiler.marking import is_numba
 from distsim.compiler.reading.forms import Form, record_of
-from distsim.compiler.reading.sources import Definition, tree_of
+from distsim.compiler.reading.sources import Definition
+from distsim.compiler.reading.trees import tree_of
 
-RESULT = "result"
-_MOST_PASSES, _MOST_VERSIONS = 300, 300
+Function = Any  # a plain function, or one under `numba.njit`
+
+RESULT = "result"  # the key of the fact that gives the type of a version's result
+
+# A program that goes beyond these limits has types that would grow for ever.
+_MOST_PASSES = 300
+_MOST_VERSIONS = 300
 
 
 @dataclass(eq=False)
 class Version:
-    """A function for certain types of arguments, and for certain texts among them."""
+    """A function as it is compiled for certain types of arguments."""
 
     definition: Definition
-    kinds: Sequence[Type]
-    known: Sequence[Any]
-    own: Shape = field(default_factory=Shape)  # its result, and the variables of its loops
-    read: dict[tuple[Shape, Hashable], Any] | None = None
-    calls: dict[Version, None] = field(default_factory=dict)
-    passes: int = 0
-    busy: bool = False
+    kinds: Sequence[Type]  # the types of its arguments
+    known: Sequence[Any]  # the value of each argument that it is specialised for, or `UNKNOWN`
+    own: Shape = field(default_factory=Shape)  # the types of its result and its loops' variables
+    # The facts that its code was written on, by shape and key. It is None while there is no code.
+    read: dict[tuple[Shape, Hashable], Fact] | None = None
+    calls: dict[Version, None] = field(default_factory=dict)  # its callees, as an ordered set
+    passes: int = 0  # how many drafts of it have been written
+    busy: bool = False  # whether it is being written now
 
     @property
     def symbol(self) -> str:
-        return f"{self.definition.name.encode('ascii', 'ignore').decode()}.{self.own.serial}"
+        """Its name in the LLVM module, which no other version has."""
+        ascii_name = self.definition.name.encode("ascii", "ignore").decode()
+        return f"{ascii_name}.{self.own.serial}"
 
     @property
     def stale(self) -> bool:
-        facts = (self.read or {}).items()
-        return self.read is None or any(x.root.facts.get(key) != was for (x, key), was in facts)
+        """Whether it must be written: it has no code, or a fact that it read has changed since."""
+        if self.read is None:
+            return True
+        for (shape, key), fact_as_read in self.read.items():
+            if shape.root.facts.get(key) != fact_as_read:
+                return True
+        return False
 
 
 def reached(roots: Iterable[Version]) -> list[Version]:
-    """Return the roots and all that they call, the nearest first."""
-    found = [*dict.fromkeys(roots)]
-    seen = set(found)
-    for caller in found:
-        found += [callee for callee in caller.calls if callee not in seen]
-        seen.update(caller.calls)
-    return found
+    """Return the roots and all that they call, directly or not, the nearest first."""
+    versions = list(dict.fromkeys(roots))
+    seen = set(versions)
+    for caller in versions:  # the list grows as it is read
+        for callee in caller.calls:
+            if callee not in seen:
+                seen.add(callee)
+                versions.append(callee)
+    return versions
+
+
+def _leading_to(target: Version, versions: Sequence[Version]) -> set[Version]:
+    """Return the target, and those of the versions that call it, directly or not."""
+    leading = {target}
+    while True:
+        callers = {version for version in versions if not leading.isdisjoint(version.calls)}
+        if callers <= leading:
+            return leading
+        leading |= callers
+
+
+def _read_definition(function: Function) -> Definition:
+    """Find the source of a function, and its options if it is under `numba.njit`."""
+    numba_options = None
+    if is_numba(function):
+        numba_options = dict(function.targetoptions)
+        has_signature = not function._can_compile
+        if function.locals or has_signature or numba_options.get("parallel"):
+            raise CompileError(
+                f"{function.__name__}() has a signature, locals or parallel=True.",
+                "Leave them out of its decorator.",
+            )
+        function = function.py_func
+    return Definition(function, tree_of(function), is_trusted(function), numba_options)
 
 
 class Program:
-    """`write` puts a version's code into a module. `library` has the stand-ins for Python's own."""
+    """All that is known of a recipe's model while it is being compiled.
+
+    `write` puts a version's code into a module. `library` maps Python's functions and classes to
+    their stand-ins.
+    """
 
     def __init__(
         self,
-        write: Callable[[Program, Version, Any], None],
+        write: Callable[[Program, Version, ir.Module], None],
         library: Mapping[Any, Any],
         recipe: Recipe,
     ) -> None:
-        self._write, self.library, self.recipe = write, library, recipe
+        self._write = write
+        self.library = library
+        self.recipe = recipe
         self.reach = recipe.reach
-        self.typing, self.target = cpu_target.typing_context, cpu_target.target_context
-        self.texts: dict[str, int] = {"": 0}
-        self.sites: dict[tuple[Definition, int], int] = {}
+        self.typing = cpu_target.typing_context
+        self.target = cpu_target.target_context
+        self.texts: dict[str, int] = {"": 0}  # the number of each string in the code
+        self.sites: dict[tuple[Definition, int], int] = {}  # the number of each line that may fail
         self.data: dict[int, Any] = {}  # the lists, arrays and objects in globals, by identity
         self.forms: dict[tuple[int, Form], Form] = {}  # of those, as they were first found
         self.bases: dict[type, list[type]] = {}  # in the order in which members are looked up
         self.shapes: dict[Hashable, Shape] = {}
-        self.final = False  # whether all facts are known
+        self.final = False  # whether all facts are known. Until then, code is only a draft.
         self.recursive: set[Version] = set()
-        self.signature = functools.cache(inspect.signature)  # of a class
+        self.signature = functools.cache(inspect.signature)  # for classes, where it is slow
         self._tags: dict[Hashable, int] = {}
-        self._definitions: dict[Any, Definition] = {}
+        self._definitions: dict[Function, Definition] = {}
         self._versions: dict[Definition, dict[Hashable, Version]] = {}
 
     def number(self, text: str) -> int:
+        """Return the number that stands for a string in compiled code."""
         return self.texts.setdefault(text, len(self.texts))
 
     def tag(self, which: Hashable) -> int:
-        """What tells a function, or a class, from the others that one value may be."""
+        """Return the number that tells a function, or a class, from others that a value may be."""
         return self._tags.setdefault(which, len(self._tags))
 
     def forms_of_globals(self, keys: Sequence[int]) -> dict[int, Form]:
-        """Return the forms of the globals together, which shows the objects that they share.
+        """Return the form of each of these globals, which are given by their keys in `data`.
 
-        A form that has not changed is the same object as before, since versions are told by it.
+        They are read together, which shows the objects that they share. A form that has not
+        changed is the same object as before, since versions are told apart by its identity.
         """
-        parts = record_of({str(key): self.data[key] for key in keys}, "globals").parts
-        pairs = zip(keys, parts, strict=True)
-        return {key: self.forms.setdefault((key, form), form) for key, form in pairs}
+        values = {str(key): self.data[key] for key in keys}
+        record = record_of(values, "globals")
+        forms = {}
+        for key, form in zip(keys, record.parts, strict=True):
+            forms[key] = self.forms.setdefault((key, form), form)
+        return forms
 
     def place(self, definition: Definition, line: int) -> Place:
+        """Return a line of a function's file as a place, which stays true if the function moves."""
         function = definition.function
-        return (
-            self.reach.functions[function],
-            line - function.__code__.co_firstlineno,
-            definition.name,
-        )
+        line_offset = line - function.__code__.co_firstlineno
+        return Place(self.reach.functions[function], line_offset, definition.name)
 
-    def definition(self, function: Any) -> Definition:
+    def definition(self, function: Function) -> Definition:
+        """Return the one definition of a function, whose source is read when first needed."""
         if function not in self._definitions:
-            options = None
-            if is_numba(function):
-                options = {**function.targetoptions}
-                if function.locals or not function._can_compile or options.get("parallel"):
-                    raise CompileError(
-                        f"{function.__name__}() has a signature, locals or parallel=True.",
-                        "Leave them out of its decorator.",
-                    )
-            plain = function.py_func if is_numba(function) else function
-            trusted = is_trusted(plain)
-            self._definitions[function] = Definition(plain, tree_of(plain), trusted, options)
+            self._definitions[function] = _read_definition(function)
         return self._definitions[function]
 
     def version(
-        self, definition: Definition, kinds: Sequence[Type], known: Sequence[Any]
+        self, definition: Definition, argument_types: Sequence[Type], known: Sequence[Any]
     ) -> Version:
-        own = self._versions.setdefault(definition, {})
-        if (key := (*kinds, *known)) not in own:
-            if len(own) > _MOST_VERSIONS and not definition.trusted:
+        """Return the version of a function for these arguments, drafted on the latest facts."""
+        versions = self._versions.setdefault(definition, {})
+        key = (*argument_types, *known)
+        if key not in versions:
+            if len(versions) > _MOST_VERSIONS and not definition.trusted:
                 raise CompileError(
                     f"{definition.name}() is called with ever new kinds of arguments."
                 )
-            own[key] = Version(definition, kinds, known)
-        self._settle(own[key])
-        return own[key]
+            versions[key] = Version(definition, argument_types, known)
+        version = versions[key]
+        self._settle(version)
+        return version
+
+    def write(self, version: Version, module: ir.Module) -> None:
+        """Write a version's code into a module, noting anew what it reads and what it calls."""
+        version.busy = True
+        version.read = {}
+        version.calls = {}
+        try:
+            self._write(self, version, module)
+        except CompileError:
+            version.read = None  # so that whatever calls it next meets the error too
+            raise
+        finally:
+            version.busy = False
+
+    def settled(self, roots: Sequence[Version]) -> list[Version]:
+        """Draft all that the roots call until nothing more is learnt, and return those versions.
+
+        The program is then `final`.
+        """
+        while True:
+            live = reached(roots)
+            stale = [version for version in live if version.stale]
+            if not stale:
+                break
+            self._settle_from_last(stale, roots)
+        self.recursive = {version for version in live if version in reached(version.calls)}
+        self.final = True
+        return live
 
     def _settle(self, version: Version) -> None:
+        """Draft a version again and again, until the facts that it reads have stopped changing.
+
+        One that is being written already, as in a recursion, is left alone.
+        """
         while version.stale and not version.busy:
             version.passes += 1
             if version.passes > _MOST_PASSES:
                 raise CompileError("A value is nested ever more deeply.", "Use a list for it.")
             self.write(version, ir.Module())
 
-    def write(self, version: Version, module: Any) -> None:
-        version.busy, version.read, version.calls = True, {}, {}
-        try:
-            self._write(self, version, module)
-        except CompileError:
-            version.read = None  # so that whatever calls it next is refused too
-            raise
-        finally:
-            version.busy = False
+    def _settle_from_last(self, versions: Sequence[Version], roots: Sequence[Version]) -> None:
+        """Settle versions in reverse, so callees first. At an error, start again from the roots."""
+        for version in reversed(versions):
+            try:
+                self._settle(version)
+            except CompileError as error:
+                if error.lasting:
+                    raise
+                self._retrace(roots, version)
+                return
 
-    def _retrace(self, roots: Sequence[Version], refused: Version) -> None:
-        """Write again all that leads to a refused version, so that the refusal gains its lines."""
-        live, affected = reached(roots), {refused}
-        while callers := {x for x in live if x not in affected and affected & x.calls.keys()}:
-            affected |= callers
-        for version in affected:
+    def _retrace(self, roots: Sequence[Version], failed: Version) -> None:
+        """Draft again all that leads to a failed version, so that its error gains their lines."""
+        for version in _leading_to(failed, reached(roots)):
             version.read = None
         for root in roots:
             self._settle(root)
-
-    def settled(self, roots: Sequence[Version]) -> list[Version]:
-        """All that the roots need, once nothing more is learnt."""
-        while stale := [version for version in reached(roots) if version.stale]:
-            try:
-                for version in reversed(stale):
-                    self._settle(version)
-            except CompileError as refusal:
-                if refusal.lasting:
-                    raise
-                self._retrace(roots, version)
-        live = reached(roots)
-        self.recursive = {each for each in live if each in reached(each.calls)}
-        self.final = True
-        return live

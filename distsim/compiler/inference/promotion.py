@@ -12,18 +12,22 @@ import numpy as np
 
 from distsim.compiler.errors import Unproven
 
-Classes = frozenset[type]
+Classes = frozenset[type]  # those that one number may have, such as `int` and `np.float32`
 Dtype = np.dtype[Any]
-_NAMES = "bool int8 int16 int32 int64 uint8 uint16 uint32 float32 float64"
-DTYPES: list[Dtype] = [np.dtype(name) for name in _NAMES.split()]  # of the arrays that compile
+
+_DTYPE_NAMES = "bool int8 int16 int32 int64 uint8 uint16 uint32 float32 float64"
+# The dtypes of the arrays that compile.
+DTYPES: list[Dtype] = [np.dtype(name) for name in _DTYPE_NAMES.split()]
 
 
-class _SomeEnum(enum.IntEnum):
+class _SampleEnum(enum.IntEnum):
+    """Stands for any enum whose members are ints."""
+
     ONE = 1
 
 
 def offered_dtype(dtype: Any) -> Dtype:
-    """Return NumPy's one object for this dtype, if arrays of it compile."""
+    """Return the entry of `DTYPES` that equals this dtype. Raise `Unproven` if there is none."""
     wanted = np.dtype(dtype)
     if wanted not in DTYPES:
         raise Unproven(
@@ -34,38 +38,55 @@ def offered_dtype(dtype: Any) -> Dtype:
 
 
 def number_class(value: object) -> type:
-    """Return the class of a number. NumPy has several names for some, and one is taken."""
-    if isinstance(value, np.uint64):  # the sum of an array of unsigned ints
+    """Return the class of a number. Where NumPy has several for a dtype, one is chosen."""
+    if isinstance(value, np.uint64):
+        # Arrays of it do not compile, but it is what an array of unsigned ints sums to.
         return np.uint64
-    return offered_dtype(value.dtype).type if isinstance(value, np.generic) else type(value)
+    if isinstance(value, np.generic):
+        return offered_dtype(value.dtype).type
+    return type(value)
 
 
 def is_numpys(cls: type) -> bool:
+    """Tell whether a class of number is NumPy's rather than Python's."""
     return issubclass(cls, np.generic)
 
 
 def sample(cls: Any) -> Any:
-    """Return a number of this class that any operation takes."""
-    return _SomeEnum.ONE if issubclass(cls, enum.Enum) else cls(1)
+    """Return the number 1 in this class, since any operation takes it."""
+    if issubclass(cls, enum.Enum):
+        return _SampleEnum.ONE
+    return cls(1)
 
 
 @functools.lru_cache(4096)
-def result_classes(function: Callable[..., Any], *operands: Classes) -> Classes | None:
-    """Return the classes that a function may give, or None if some operands are a TypeError."""
-    found = set()
-    for classes in itertools.product(*operands):
+def result_classes(function: Callable[..., object], *operands: Classes) -> Classes | None:
+    """Return the classes that a function may give, for operands that have any of their classes.
+
+    Return None if some combination of them is a TypeError.
+    """
+    results = set()
+    for combination in itertools.product(*operands):
         try:
             with np.errstate(all="ignore"):
-                found.add(number_class(function(*map(sample, classes))))
+                samples = map(sample, combination)
+                result = function(*samples)
+                results.add(number_class(result))
         except TypeError:
             return None
-    return frozenset(found)
+    return frozenset(results)
 
 
 def narrowest_range(classes: Iterable[type]) -> tuple[int, int] | None:
     """Return the least and the greatest int that all the classes hold, unless those are int64's."""
-    limits = [np.iinfo(cls) for cls in classes if issubclass(cls, np.integer)]
     widest = np.iinfo(np.int64)
-    least = max([widest.min, *(limit.min for limit in limits)])
-    greatest = min([widest.max, *(limit.max for limit in limits)])
-    return None if least == widest.min else (least, greatest)
+    least = widest.min
+    greatest = widest.max
+    for cls in classes:
+        if issubclass(cls, np.integer):
+            limits = np.iinfo(cls)
+            least = max(least, limits.min)
+            greatest = min(greatest, limits.max)
+    if least == widest.min:
+        return None
+    return least, greatest

@@ -17,57 +17,90 @@ from numba.core.registry import cpu_target
 from distsim.compiler.errors import CompileError
 from distsim.compiler.reading.sources import Definition
 
-Type = Any  # a type of Numba's
+Type = Any  # one of Numba's types, or of those defined here
+Fact = Any  # what a `Shape` knows under one key: a type, or a tuple of things
+LlvmValue = Any
+_ModelManager = Any  # Numba's table of how the values of each type are held
 Twin = TypeVar("Twin", bound=type)
-INT, FLOAT, BOOL, NONE = types.int64, types.float64, types.boolean, types.none
-WORDS, REALS = types.CPointer(INT), types.CPointer(FLOAT)
-I64, BYTES = ir.IntType(64), ir.IntType(8).as_pointer()
-UNKNOWN: Any = object()
-CLASSES = ("classes",)
+
+# Numba's types.
+INT = types.int64
+FLOAT = types.float64
+BOOL = types.boolean
+NONE = types.none
+WORDS = types.CPointer(INT)
+REALS = types.CPointer(FLOAT)
+
+# LLVM's types.
+I64 = ir.IntType(64)
+BYTES = ir.IntType(8).as_pointer()
+
+UNKNOWN: Any = object()  # `Value.known`, of a value that only the running model knows
+CLASSES = ("classes",)  # the key under which a shape lists the types of its mixed objects
+
 _serials = itertools.count()
 
 
 class Value(NamedTuple):
+    """A value in the code that is being written: its type, and the LLVM code that gives it."""
+
     kind: Type
-    code: Any
-    known: Any = UNKNOWN  # a number or a text that is certain while compiling
+    code: LlvmValue
+    known: Any = UNKNOWN  # the number or the string itself, if it is certain while compiling
 
 
 class Shape:
-    """What has been learnt of the objects that may turn up in one place: their fields' types."""
+    """What has been learnt of the objects that may turn up in one place: their fields' types.
+
+    When objects of two shapes meet, the shapes are merged. The `root` then has the facts of both.
+    """
 
     def __init__(self, cls: Any = None, *, counted: bool = True) -> None:
-        self.cls, self.counted = cls, counted  # objects that are not counted last out the row
-        self.serial, self._parent = next(_serials), self
-        self.facts: dict[Hashable, Any] = {}
+        self.cls = cls
+        self.counted = counted  # whether references are counted. If not, objects last out the row.
+        self.serial = next(_serials)
+        self.facts: dict[Hashable, Fact] = {}
+        self._parent = self
 
     @property
     def root(self) -> Shape:
-        return self if self._parent is self else self._parent.root
+        """The oldest of the shapes that this one is merged with, which holds their facts."""
+        if self._parent is self:
+            return self
+        return self._parent.root
 
-    def learn(self, key: Hashable, fact: Any) -> Any:
-        """A fact is a type, which can only widen, or a tuple, which can only grow."""
-        old = self.root.facts.get(key)
+    def learn(self, key: Hashable, fact: Fact) -> Fact:
+        """Combine a fact with what is already known under its key, and return the result.
+
+        A type can only widen, and a tuple can only gain items.
+        """
+        previous = self.root.facts.get(key)
         if isinstance(fact, tuple):
-            fact = tuple(dict.fromkeys((*(old or ()), *fact)))
-        elif old is not None:
-            fact = unified(old, fact)
+            items = (previous or ()) + fact
+            fact = tuple(dict.fromkeys(items))
+        elif previous is not None:
+            fact = unified(previous, fact)
         self.root.facts[key] = fact
         return fact
 
     def merge(self, other: Shape) -> None:
-        first, second = sorted((self.root, other.root), key=lambda each: each.serial)
-        if first is not second:
-            second._parent = first
-            try:
-                for key, fact in second.facts.items():
-                    first.learn(key, fact)
-            except CompileError as refusal:
-                refusal.lasting = True
-                raise
+        """Make this shape and another share all their facts from now on."""
+        roots = self.root, other.root
+        older, newer = sorted(roots, key=lambda root: root.serial)
+        if older is newer:
+            return
+        newer._parent = older
+        try:
+            for key, fact in newer.facts.items():
+                older.learn(key, fact)
+        except CompileError as error:
+            error.lasting = True  # the shapes are half merged, which cannot be undone
+            raise
 
 
-class _Own(types.Type):  # type: ignore[misc]
+class _CompilerType(types.Type):  # type: ignore[misc]
+    """A type that Numba lacks. Two of one class are equal if their keys are."""
+
     def __init__(self, *key: Hashable) -> None:
         self._key = key
         super().__init__(type(self).__name__)
@@ -77,15 +110,18 @@ class _Own(types.Type):  # type: ignore[misc]
         return self._key
 
 
-class Text(_Own):
-    """The number of a string. A `loose` one holds a float, whose digits Python might not share."""
+class Text(_CompilerType):
+    """A string, held as its number in a table that Python keeps.
+
+    A `loose` one has a formatted float in it, whose digits Python might not share.
+    """
 
     def __init__(self, loose: bool) -> None:
         super().__init__(loose)
         self.loose = loose
 
 
-class Number(_Own):
+class Number(_CompilerType):
     """A number that is not simply Python's bool, int or float: it has one of these `classes`.
 
     Whatever its class, it is held as the widest of a bool, an int64 and a float64 that they need.
@@ -97,20 +133,22 @@ class Number(_Own):
         self.classes = classes
         if any(issubclass(cls, float | np.floating) for cls in classes):
             self.storage = FLOAT
+        elif classes <= {bool, np.bool_}:
+            self.storage = BOOL
         else:
-            self.storage = BOOL if classes <= {bool, np.bool_} else INT
+            self.storage = INT
 
 
-class Member(_Own):
-    """A member of an enum, held as its place. One that is an int is a `Number` instead."""
+class Member(_CompilerType):
+    """A member of an enum, held as its index. One that is an int is a `Number` instead."""
 
     def __init__(self, enum_class: Any) -> None:
         super().__init__(enum_class)
         self.enum_class = enum_class
 
 
-class Static(_Own):
-    """A class, a module or a library's function."""
+class Static(_CompilerType):
+    """The type of one object that is known while compiling, such as a class or a module."""
 
     def __init__(self, value: Any) -> None:
         super().__init__(id(value))
@@ -118,71 +156,90 @@ class Static(_Own):
 
 
 class Object:
-    """The class of what may be of several. They share one shape, whose `CLASSES` they are."""
+    """Stands for the class of a mixed object, which may be of several classes.
+
+    Those share one shape, which lists them under `CLASSES`.
+    """
 
 
-class Instance(_Own):
+class Instance(_CompilerType):
+    """An object on the heap, whose fields are those of a shape."""
+
     def __init__(self, shape: Shape, *, mixed: bool = False) -> None:
         super().__init__(shape, mixed)
-        self.shape, self.cls = shape, Object if mixed else shape.cls
+        self.shape = shape
+        self.cls = Object if mixed else shape.cls
 
 
-class Routine(_Own):
-    """One of some functions, with the object that it is bound to or the frame that it is in."""
+class Routine(_CompilerType):
+    """A function as a value, which is one of these `options`.
+
+    Its `receiver` is the type of the object that it is bound to, or of the frame that it is in.
+    """
 
     def __init__(self, options: tuple[Definition, ...], receiver: Type) -> None:
         super().__init__(frozenset(options), receiver)
-        self.options, self.receiver = options, receiver
+        self.options = options
+        self.receiver = receiver
 
 
-class Bound(_Own):
-    """A method that is written as a macro."""
+class Bound(_CompilerType):
+    """A method that is written as a macro, bound to an object of the type `receiver`."""
 
     def __init__(self, function: Any, receiver: Type) -> None:
         super().__init__(function, receiver)
-        self.function, self.receiver = function, receiver
+        self.function = function
+        self.receiver = receiver
 
 
-TEXT, LOOSE_TEXT = Text(False), Text(True)
+TEXT = Text(loose=False)
+LOOSE_TEXT = Text(loose=True)
+
+
+# How Numba is to hold the values of these types.
+
+
+def _index_model(manager: _ModelManager, value_type: Text | Member) -> object:
+    """Tell Numba to hold a string or an enum's member as a 64-bit index."""
+    return models.PrimitiveModel(manager, value_type, I64)
+
+
+def _number_model(manager: _ModelManager, number_type: Number) -> object:
+    """Tell Numba to hold a number as it does the bool, int64 or float64 that stores it."""
+    return manager.lookup(number_type.storage)
+
+
 register_default(Static)(models.OpaqueModel)
-register_default(Text)(lambda manager, kind: models.PrimitiveModel(manager, kind, I64))
-register_default(Member)(lambda manager, kind: models.PrimitiveModel(manager, kind, I64))
-register_default(Number)(lambda manager, kind: manager.lookup(kind.storage))
-_PYTHONS = {bool: BOOL, int: INT, float: FLOAT}
+register_default(Text)(_index_model)
+register_default(Member)(_index_model)
+register_default(Number)(_number_model)
 
 
 @register_default(Instance)
 class _InstanceModel(models.OpaqueModel):  # type: ignore[misc]
+    """Tells Numba that an object is a pointer, which is also where its references are counted."""
+
     def contains_nrt_meminfo(self) -> bool:
         return self.fe_type.shape.counted
 
     has_nrt_meminfo = contains_nrt_meminfo
 
-    def get_nrt_meminfo(self, builder: Any, value: Any) -> Any:
+    def get_nrt_meminfo(self, builder: ir.IRBuilder, value: LlvmValue) -> LlvmValue:
+        """Return the pointer to the object's count of references, or None if it has none."""
         return value if self.fe_type.shape.counted else None
 
 
 @register_default(Routine)
 @register_default(Bound)
 class _RoutineModel(models.StructModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: Routine) -> None:
-        super().__init__(manager, kind, [("which", INT), ("receiver", kind.receiver)])
+    """Tells Numba that a function is a pair: which function it is, and its receiver."""
+
+    def __init__(self, manager: _ModelManager, routine_type: Routine) -> None:
+        fields = [("which", INT), ("receiver", routine_type.receiver)]
+        super().__init__(manager, routine_type, fields)
 
 
-def is_struct(kind: Type) -> bool:
-    """Tell whether it is held as a tuple, as a range or a stream is too."""
-    return isinstance(kind, types.BaseTuple)
-
-
-def is_tuple(kind: Type) -> bool:
-    """Tell whether it is a tuple to Python."""
-    return is_struct(kind) and not is_twin(kind)
-
-
-def is_twin(kind: Type) -> bool:
-    """Tell whether its class is one of the library's, which stands in for one of Python's."""
-    cls = class_of(kind)
-    return cls is not None and is_library_class(cls)
+# Twins: the classes of the compiler's library that stand in for Python's, such as its list.
 
 
 def twin_of(*originals: type) -> Callable[[Twin], Twin]:
@@ -196,46 +253,56 @@ def twin_of(*originals: type) -> Callable[[Twin], Twin]:
 
 
 def is_library_class(cls: type) -> bool:
+    """Tell whether a class is the compiler's own rather than the user's."""
     return cls is not Object and cls.__module__.startswith("distsim.compiler.")
 
 
-def is_number(kind: Type) -> bool:
-    return isinstance(kind, Number | types.Integer | types.Float | types.Boolean)
+def is_twin(value_type: Type) -> bool:
+    """Tell whether a value's class is one of the library's, which stands in for one of Python's."""
+    cls = class_of(value_type)
+    return cls is not None and is_library_class(cls)
 
 
-def is_whole(kind: Type) -> bool:
-    return isinstance(storage(kind), types.Integer | types.Boolean)
+# Questions about a type.
 
 
-def storage(kind: Type) -> Type:
-    """Return the type of Numba's that holds a value."""
-    return kind.storage if isinstance(kind, Number) else kind
+def is_struct(value_type: Type) -> bool:
+    """Tell whether a value is held as a tuple, as a range or a stream is too."""
+    return isinstance(value_type, types.BaseTuple)
 
 
-def number_kind(classes: Iterable[type]) -> Type:
-    """Return the type of a number that has one of these classes."""
-    return _number_kind(frozenset(classes))
+def is_tuple(value_type: Type) -> bool:
+    """Tell whether a value is a tuple to Python, and not just held as one."""
+    return is_struct(value_type) and not is_twin(value_type)
 
 
-@functools.lru_cache(1024)
-def _number_kind(classes: frozenset[type]) -> Type:
-    only, *others = classes
-    return _PYTHONS[only] if only in _PYTHONS and not others else Number(classes)
+def is_number(value_type: Type) -> bool:
+    """Tell whether a value is a bool, an int or a float, of Python's or of NumPy's."""
+    return isinstance(value_type, Number | types.Integer | types.Float | types.Boolean)
 
 
-def python_classes(kind: Type) -> frozenset[type]:
-    """Return the classes that the value may have in Python, or none if they are not known."""
-    if isinstance(kind, Number):
-        return kind.classes
-    if is_twin(kind):
-        return frozenset(getattr(class_of(kind), "_originals", ()))
-    if isinstance(kind, Static):
-        return frozenset([type(kind.value)])
-    if isinstance(kind, Member):
-        return frozenset([kind.enum_class])
-    if cls := class_of(kind):
-        return frozenset([cls])
-    return frozenset(_PYTHON_CLASSES.get(type(kind), ()))
+def is_whole(value_type: Type) -> bool:
+    """Tell whether a value is sure to be an int or a bool."""
+    return isinstance(storage(value_type), types.Integer | types.Boolean)
+
+
+def storage(value_type: Type) -> Type:
+    """Return the type of Numba's that holds a `Number`, and any other type as it is."""
+    return value_type.storage if isinstance(value_type, Number) else value_type
+
+
+def inside(value_type: Type) -> Type:
+    """Return the type that a value has when it is not None."""
+    return value_type.type if isinstance(value_type, types.Optional) else value_type
+
+
+def class_of(value_type: Type) -> Any:
+    """Return the class of an object or of a named tuple, and None for any other type."""
+    if isinstance(value_type, types.BaseNamedTuple):
+        return value_type.instance_class
+    if isinstance(value_type, Instance):
+        return value_type.cls
+    return None
 
 
 _PYTHON_CLASSES: dict[type, list[type]] = {
@@ -251,84 +318,172 @@ _PYTHON_CLASSES: dict[type, list[type]] = {
 }
 
 
-def class_of(kind: Type) -> Any:
-    """Of an object or a named tuple."""
-    if isinstance(kind, types.BaseNamedTuple):
-        return kind.instance_class
-    return kind.cls if isinstance(kind, Instance) else None
+def python_classes(value_type: Type) -> frozenset[type]:
+    """Return the classes that a value may have in Python, or none if they are not known."""
+    if isinstance(value_type, Number):
+        return value_type.classes
+    if isinstance(value_type, Static):
+        return frozenset([type(value_type.value)])
+    if isinstance(value_type, Member):
+        return frozenset([value_type.enum_class])
+    cls = class_of(value_type)
+    if is_twin(value_type):
+        return frozenset(getattr(cls, "_originals", ()))
+    if cls:
+        return frozenset([cls])
+    return frozenset(_PYTHON_CLASSES.get(type(value_type), ()))
+
+
+# Making types.
+
+_PLAIN_NUMBER_TYPES = {bool: BOOL, int: INT, float: FLOAT}
+
+
+def number_kind(classes: Iterable[type]) -> Type:
+    """Return the type of a number that has one of these classes."""
+    return _number_type(frozenset(classes))
+
+
+@functools.lru_cache(1024)
+def _number_type(classes: frozenset[type]) -> Type:
+    """Return Numba's type for just Python's bool, int or float, and else a `Number`."""
+    first, *others = classes
+    if first in _PLAIN_NUMBER_TYPES and not others:
+        return _PLAIN_NUMBER_TYPES[first]
+    return Number(classes)
 
 
 def tuple_of(parts: list[Type], cls: Any = None) -> Type:
+    """Return the type of a tuple with items of these types. `cls` makes it a named tuple."""
     return types.BaseTuple.from_types(parts, cls)
 
 
-def inside(kind: Type) -> Type:
-    return kind.type if isinstance(kind, types.Optional) else kind
-
-
-def _may_meet(a: Instance, b: Instance) -> bool:
-    theirs = not any(x.shape.cls.__module__.startswith("distsim.") for x in (a, b))
-    return a.cls is b.cls or (theirs and a.shape.counted == b.shape.counted)
+# Where two types meet.
 
 
 def unified(a: Type, b: Type) -> Type:
-    """The type that holds both. Objects that meet get one shape."""
+    """Return the type that holds values of both types, or raise a `CompileError`.
+
+    If they are objects, their shapes are merged.
+    """
     if a == b:
         return a
-    if NONE in (a, b) or inside(a) != a or inside(b) != b:
-        return types.Optional(
-            inside(b) if a == NONE else unified(inside(a), inside(a if b == NONE else b))
-        )
-    if isinstance(a, Instance) and isinstance(b, Instance) and _may_meet(a, b):
-        a.shape.merge(b.shape)
-        first = min(a, b, key=lambda each: each.shape.serial)
-        if a.cls is b.cls:
-            return first
-        a.shape.learn(CLASSES, (*(each for each in (a, b) if each.cls is not Object),))
-        return Instance(first.shape, mixed=True)
-    if isinstance(a, Text) and isinstance(b, Text):
-        return LOOSE_TEXT
+    if a == NONE:
+        return types.Optional(inside(b))
+    if b == NONE:
+        return types.Optional(inside(a))
+    if isinstance(a, types.Optional) or isinstance(b, types.Optional):
+        return types.Optional(unified(inside(a), inside(b)))
+
     if is_number(a) and is_number(b):
         if {storage(a), storage(b)} <= {BOOL, INT, FLOAT}:
             return number_kind(python_classes(a) | python_classes(b))
-        a, b = storage(a), storage(b)  # one is of a narrow type, under numba.njit
+        # One has a narrow type, such as int32, which happens only under numba.njit.
+        a = storage(a)
+        b = storage(b)
+
+    both = _common_type(a, b)
+    if both is None:
+        raise CompileError(
+            f"One place would hold both {named(a)} and {named(b)}.",
+            "Keep to one kind of value in each variable, attribute, list and return value. "
+            "It may also be None.",
+        )
+    return both
+
+
+def _common_type(a: Type, b: Type) -> Type | None:
+    """Return a type that holds two different types, neither of them optional, if there is one."""
+    if isinstance(a, Instance) and isinstance(b, Instance):
+        return _merged_instance(a, b) if _may_meet(a, b) else None
+    if isinstance(a, Text) and isinstance(b, Text):
+        return LOOSE_TEXT  # they differ, so one of them is loose
     if isinstance(a, Routine) and isinstance(b, Routine):
-        if (a.receiver == NONE) == (b.receiver == NONE):
-            return Routine(
-                (*dict.fromkeys(a.options + b.options),), unified(a.receiver, b.receiver)
-            )
-    elif is_struct(a) and is_struct(b):
-        if len(a) == len(b) and class_of(a) is class_of(b):
-            return tuple_of([*map(unified, a, b)], class_of(a))
-    elif not (isinstance(a, _Own) or isinstance(b, _Own)) and (
-        (both := cpu_target.typing_context.unify_pairs(a, b)) is not None
-    ):
-        return both
-    raise CompileError(
-        f"One place would hold both {named(a)} and {named(b)}.",
-        "Keep to one kind of value in each variable, attribute, list and return value. "
-        "It may also be None.",
-    )
+        return _common_routine(a, b)
+    if is_struct(a) and is_struct(b):
+        return _common_tuple(a, b)
+    if isinstance(a, _CompilerType) or isinstance(b, _CompilerType):
+        return None
+    return cpu_target.typing_context.unify_pairs(a, b)
 
 
-def named(kind: Type) -> str:
-    """As a user would say it."""
-    if isinstance(kind, types.Optional):
-        return named(kind.type)
-    if cls := class_of(kind):
+def _may_meet(a: Instance, b: Instance) -> bool:
+    """Tell whether one place may hold both objects.
+
+    They must be of one class, or else both of the user's classes and kept alive in the same way.
+    """
+    if a.cls is b.cls:
+        return True
+    for instance in (a, b):
+        if instance.shape.cls.__module__.startswith("distsim."):
+            return False
+    return a.shape.counted == b.shape.counted
+
+
+def _merged_instance(a: Instance, b: Instance) -> Instance:
+    """Merge the shapes of two objects, and return the type of an object that may be either."""
+    a.shape.merge(b.shape)
+    older = min(a, b, key=lambda instance: instance.shape.serial)
+    if a.cls is b.cls:
+        return older
+    of_one_class = [instance for instance in (a, b) if instance.cls is not Object]
+    a.shape.learn(CLASSES, tuple(of_one_class))
+    return Instance(older.shape, mixed=True)
+
+
+def _common_routine(a: Routine, b: Routine) -> Routine | None:
+    """Return the type of a function that may be either, or None if just one has a receiver."""
+    if (a.receiver == NONE) != (b.receiver == NONE):
+        return None
+    options = tuple(dict.fromkeys(a.options + b.options))
+    receiver = unified(a.receiver, b.receiver)
+    return Routine(options, receiver)
+
+
+def _common_tuple(a: Type, b: Type) -> Type | None:
+    """Unify two tuples item by item. Return None if they differ in length or in class."""
+    if len(a) != len(b) or class_of(a) is not class_of(b):
+        return None
+    item_types = list(map(unified, a, b))
+    return tuple_of(item_types, class_of(a))
+
+
+# For messages.
+
+_NOUNS = {
+    Text: "text",
+    Routine: "a function",
+    Bound: "a method",
+    types.NoneType: "None",
+    types.Integer: "an int",
+    types.Float: "a float",
+    types.Boolean: "a bool",
+}
+
+
+def named(value_type: Type) -> str:
+    """Return what a user would call a value of this type, such as "an int" or "a tuple of 3"."""
+    value_type = inside(value_type)
+    cls = class_of(value_type)
+    if cls:
         name = cls.__name__
-        if is_twin(kind):
-            name = getattr(cls, "_originals", [cls])[0].__name__.lower()
-        return f"a{'n' * (name[0] in 'aeiouAEIOU')} {name}"
-    if is_tuple(kind):
-        return f"a tuple of {len(kind)}"
-    if isinstance(kind, types.Array):
-        return f"a {kind.ndim}-dimensional array of {kind.dtype}"
-    if isinstance(kind, Static):
-        return str(getattr(kind.value, "__name__", f"a {type(kind.value).__name__}"))
-    if isinstance(kind, Member):
-        return f"a member of {kind.enum_class.__name__}"
-    kind = storage(kind)
-    words = {Text: "text", Routine: "a function", Bound: "a method", types.NoneType: "None"}
-    words |= {types.Integer: "an int", types.Float: "a float", types.Boolean: "a bool"}
-    return next((word for cls, word in words.items() if isinstance(kind, cls)), f"a {kind}")
+        if is_twin(value_type):
+            originals = getattr(cls, "_originals", [cls])
+            name = originals[0].__name__.lower()
+        article = "an" if name[0] in "aeiouAEIOU" else "a"
+        return f"{article} {name}"
+    if is_tuple(value_type):
+        return f"a tuple of {len(value_type)}"
+    if isinstance(value_type, types.Array):
+        return f"a {value_type.ndim}-dimensional array of {value_type.dtype}"
+    if isinstance(value_type, Static):
+        nameless = f"a {type(value_type.value).__name__}"
+        return str(getattr(value_type.value, "__name__", nameless))
+    if isinstance(value_type, Member):
+        return f"a member of {value_type.enum_class.__name__}"
+
+    stored_type = storage(value_type)
+    for type_class, noun in _NOUNS.items():
+        if isinstance(stored_type, type_class):
+            return noun
+    return f"a {stored_type}"

@@ -1,12 +1,13 @@
-"""Python's values as a compiled model gets them: a form, which it is compiled for, and words."""
+"""The forms of Python's values: all about a parameter or a global that decides the machine code.
+
+A model is compiled for the forms of its parameters. Their contents reach it later, on a `Tape`.
+"""
 
 from __future__ import annotations
 
 import collections
 import enum
-import functools
-import struct
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from types import BuiltinFunctionType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
@@ -16,254 +17,321 @@ from distsim.compiler.errors import USE_RNG, CompileError, Unproven
 from distsim.compiler.inference.promotion import DTYPES, offered_dtype
 from distsim.compiler.marking import is_numba
 
-_FIELDS = 64  # the most keys of a dict, or items of a tuple, that may differ in form
-_DEEPEST = 20
-_HEAP_TYPE = 1 << 9  # the flag of a class that a class statement made
-_OFFERED = (
+_MOST_FIELDS = 64  # the most keys of a dict, or items of a tuple, that may differ in form
+_DEEPEST_NESTING = 20
+_HEAP_TYPE_FLAG = 1 << 9  # set on a class that a class statement made
+_WHAT_TO_PASS = (
     "Pass numbers, text, arrays of numbers, or tuples, lists, dicts and dataclasses of those."
 )
-_CHANGEABLE = "list", "dict", "record", "object", "array"  # the kinds whose identity matters
+_CHANGEABLE_KINDS = "list", "dict", "record", "object", "array"  # whose identity matters
+_PACKAGES_NOT_COMPILED = "pandas", "scipy", "numpy", "random", "builtins"
+_CONSTANTS = FunctionType, BuiltinFunctionType, type, ModuleType, enum.Enum, np.ufunc, np.dtype
 _ENUM_HOOKS = "__eq__", "__ne__", "__lt__", "__le__", "__gt__", "__ge__", "__hash__", "_missing_"
+# The label of every shared object. Those of one class have one type anyway, so they need not be
+# told apart.
+_SHARED_OBJECT = "object"
 
 
 class Form(NamedTuple):
+    """The structure of a value, without its contents. Its other fields depend on its `kind`:
+
+    - "number": `detail` is the set of the classes that it may have.
+    - "array": `detail` is an `ArrayDetail`.
+    - "constant": `detail` is the value itself, such as a function or a class.
+    - "enum": `detail` is the class.
+    - "tuple": there is a part for each item, and `detail` is the class of a named tuple.
+    - "record", which is a small dict with string keys: there is a part for each of the `names`.
+    - "object": the same for its attributes, and `detail` is its class.
+    - "list", which may be a deque or a long tuple: `detail` is the class, and one part serves all.
+    - "dict", which may be a set: `detail` is the class, and the parts are for keys and values.
+    - "maybe": it is None, or else has the form of its one part.
+    - "none", "str" and "range" need no more. "empty" stands for the items of an empty container.
+    """
+
     kind: str
-    detail: Any = None  # a class or several, a constant, an array's type, dimensions and order
+    detail: Any = None
     names: tuple[str, ...] = ()
     parts: tuple[Form, ...] = ()
     shared: frozenset[Hashable] = frozenset()  # labels of values here that are also elsewhere
 
 
-def _number(*classes: type) -> Form:
+class ArrayDetail(NamedTuple):
+    """What compiled code must know of an array in advance."""
+
+    dtype_name: str
+    dimensions: int
+    is_transposed: bool = False  # whether it lies in memory column by column
+
+
+def _number_form(*classes: type) -> Form:
+    """Return the form of a number that has one of these classes."""
     return Form("number", frozenset(classes))
 
 
-NONE, TEXT, EMPTY = map(Form, ("none", "str", "empty"))
-WHOLE, REAL, WHOLE_OR_REAL = _number(int), _number(float), _number(int, float)
-_SCALARS = {type(None): NONE, str: TEXT, np.str_: TEXT}
-_NUMBERS: list[type] = [bool, int, float, *(dtype.type for dtype in DTYPES)]
-_SCALARS |= {cls: _number(cls) for cls in _NUMBERS}
-_CONSTANTS = FunctionType, BuiltinFunctionType, type, ModuleType, enum.Enum, np.ufunc, np.dtype
+NONE = Form("none")
+TEXT = Form("str")
+EMPTY = Form("empty")
+WHOLE = _number_form(int)
+REAL = _number_form(float)
+WHOLE_OR_REAL = _number_form(int, float)
+
+_SCALAR_FORMS: dict[type, Form] = {
+    type(None): NONE,
+    str: TEXT,
+    np.str_: TEXT,
+    **{cls: _number_form(cls) for cls in (bool, int, float)},
+    **{dtype.type: _number_form(dtype.type) for dtype in DTYPES},
+}
+
+
+# Questions about a value.
 
 
 def is_constant(value: object) -> bool:
+    """Tell whether a value is compiled into the code, as a function, a class or a module is."""
     return isinstance(value, _CONSTANTS) or is_numba(value)
 
 
 def is_written_in_python(cls: type) -> bool:
-    return all(base.__flags__ & _HEAP_TYPE for base in cls.__mro__[:-1])
-
-
-def common(a: Form, b: Form) -> Form | None:
-    """A form that holds both."""
-    if a == b or EMPTY in (a, b):
-        return b if a == EMPTY else a
-    if a.kind == b.kind == "number":
-        return _number(*a.detail, *b.detail)
-    if NONE in (a, b) or "maybe" in (a.kind, b.kind):
-        inner = (x.parts[0] if x.kind == "maybe" else EMPTY if x == NONE else x for x in (a, b))
-        return (both := common(*inner)) and Form("maybe", parts=(both,))
-    if a[:3] != b[:3] or len(a.parts) != len(b.parts):
-        return None
-    parts = [*filter(None, map(common, a.parts, b.parts))]
-    if len(parts) != len(a.parts):
-        return None
-    return a._replace(parts=tuple(parts), shared=a.shared | b.shared)
+    """Tell whether a class and all its bases, apart from `object`, come from class statements."""
+    return all(base.__flags__ & _HEAP_TYPE_FLAG for base in cls.__mro__[:-1])
 
 
 def attributes(value: object) -> dict[str, Any]:
-    slots = (k for each in type(value).__mro__ for k in vars(each).get("__slots__", ()))
-    own = {k: getattr(value, k) for k in slots if not k.startswith("__") and hasattr(value, k)}
-    return own | getattr(value, "__dict__", {})
-
-
-def is_listed(member: enum.Enum) -> bool:
-    """Whether it can be told by its place among members whose values are of one type."""
-    cls = type(member)
-    methods = {
-        name
-        for base in cls.__mro__
-        if base.__module__ not in ("enum", "builtins")
-        for name, found in vars(base).items()
-        if isinstance(found, FunctionType | classmethod) and found.__module__ != "enum"
-    }
-    has_arithmetic = any(
-        name[:2] == "__" and hasattr(int, name) and not hasattr(object, name) for name in methods
-    )
-    if isinstance(member, enum.Flag) or methods.intersection(_ENUM_HOOKS) or has_arithmetic:
-        raise Unproven(
-            f"{cls.__name__} is a Flag or has operators of its own.", "Use a plain Enum."
-        )
-    return len({type(other.value) for other in cls}) == 1
+    """Return an object's own attributes by name: the slots that are set, and its `__dict__`."""
+    slots = {}
+    for base in type(value).__mro__:
+        for name in vars(base).get("__slots__", ()):
+            if not name.startswith("__") and hasattr(value, name):
+                slots[name] = getattr(value, name)
+    return slots | getattr(value, "__dict__", {})
 
 
 def identity_of(value: object) -> int:
-    """Return what tells a value from others. Views of one array count as that array."""
+    """Return the `id` of a value. A view of an array counts as the array that owns its memory."""
     while isinstance(value, np.ndarray) and isinstance(value.base, np.ndarray):
         value = value.base
     return id(value)
 
 
+def is_listed(member: enum.Enum) -> bool:
+    """Tell whether an enum's member can be held as its index, since all values are of one type.
+
+    Raise `Unproven` for an enum that does not compare or compute as a plain one does.
+    """
+    cls = type(member)
+    changes_operators = any(map(_is_enum_operator, _methods_added_to_enum(cls)))
+    if isinstance(member, enum.Flag) or changes_operators:
+        raise Unproven(
+            f"{cls.__name__} is a Flag or has operators of its own.", "Use a plain Enum."
+        )
+    value_classes = {type(other.value) for other in cls}
+    return len(value_classes) == 1
+
+
+def _methods_added_to_enum(cls: type) -> set[str]:
+    """Return the names of the methods that an enum has beyond those of the standard library."""
+    names = set()
+    for base in cls.__mro__:
+        if base.__module__ in ("enum", "builtins"):
+            continue
+        for name, member in vars(base).items():
+            if isinstance(member, FunctionType | classmethod) and member.__module__ != "enum":
+                names.add(name)
+    return names
+
+
+def _is_enum_operator(name: str) -> bool:
+    """Tell whether a method of this name changes how members compare, compute or are looked up."""
+    if name in _ENUM_HOOKS:
+        return True
+    return name.startswith("__") and hasattr(int, name) and not hasattr(object, name)
+
+
+# One form for two values.
+
+
+def common(a: Form, b: Form) -> Form | None:
+    """Return a form that holds values of both forms, or None if there is none."""
+    if a == EMPTY:
+        return b
+    if b in (a, EMPTY):
+        return a
+    if a.kind == b.kind == "number":
+        return _number_form(*a.detail, *b.detail)
+    if NONE in (a, b) or "maybe" in (a.kind, b.kind):
+        present = common(_without_none(a), _without_none(b))
+        return None if present is None else Form("maybe", parts=(present,))
+    if (a.kind, a.detail, a.names) != (b.kind, b.detail, b.names):
+        return None
+    if len(a.parts) != len(b.parts):
+        return None
+
+    parts = []
+    for part in map(common, a.parts, b.parts):
+        if part is None:
+            return None
+        parts.append(part)
+    return a._replace(parts=tuple(parts), shared=a.shared | b.shared)
+
+
+def _without_none(form: Form) -> Form:
+    """Return the form that a value has when it is not None, or `EMPTY` if it always is None."""
+    if form.kind == "maybe":
+        return form.parts[0]
+    return EMPTY if form == NONE else form
+
+
+# Finding forms.
+
+
+def form_of(value: object) -> Form:
+    """Return the form of one value, with no note of what it shares."""
+    return _Reader({}).form(value)
+
+
+def record_of(values: Mapping[str, object], scope: str = "parameters") -> Form:
+    """Return one form for all of a model's parameters, or all its globals.
+
+    A list, a dict, an array or an object that they hold more than once is marked as shared, with
+    a label that includes the `scope`.
+    """
+    reader = _Reader({})
+    parts = []
+    for name, value in values.items():
+        try:
+            parts.append(reader.form(value))
+        except CompileError as error:
+            what = f'The parameter "{name}": {error.what}'
+            raise type(error)(what, error.remedy) from None
+
+    if reader.repeated:
+        labelling_reader = _Reader(reader.labels_for_repeated(scope))
+        parts = [labelling_reader.form(value) for value in values.values()]
+    return Form("record", names=tuple(values), parts=tuple(parts))
+
+
 class _Reader:
     """Finds forms, and notes the changeable values that it meets twice.
 
-    A second reader, which is given `labels` for those, marks their forms as shared.
+    A second reader, which is given `labels` for those by identity, marks their forms as shared.
     """
 
     def __init__(self, labels: Mapping[int, Hashable]) -> None:
         self._labels = labels
-        self.met: dict[int, object] = {}  # in order, and kept so that no identity is used twice
+        # The changeable values by identity, in order. Holding them keeps identities from reuse.
+        self._met: dict[int, object] = {}
         self.repeated: set[int] = set()
 
-    def form(self, value: Any, depth: int = 0) -> Form:
+    def labels_for_repeated(self, scope: str) -> dict[int, Hashable]:
+        """Return a label for each value that was met twice, which any process would agree on."""
+        labels: dict[int, Hashable] = {}
+        for order, identity in enumerate(self._met):
+            if identity in self.repeated:
+                labels[identity] = scope, order
+        return labels
+
+    def form(self, value: object, depth: int = 0) -> Form:
+        """Return the form of a value that lies within `depth` containers."""
         if type(value) is int and not -(2**63) <= value < 2**63:
             raise CompileError(f"The number {value} does not fit in 64 bits.", "Make it a float.")
-        if form := _SCALARS.get(type(value)):
-            return form
-        if depth > _DEEPEST:
+        scalar_form = _SCALAR_FORMS.get(type(value))
+        if scalar_form:
+            return scalar_form
+        if depth > _DEEPEST_NESTING:
             raise CompileError(
                 f"A {type(value).__name__} refers to itself.", "Build it inside the model."
             )
-        form = self._compound(value, depth + 1)
-        if form.kind not in _CHANGEABLE:
+        form = self._compound_form(value, depth + 1)
+        if form.kind not in _CHANGEABLE_KINDS:
             return form
+
         identity = identity_of(value)
-        if identity in self.met:
+        if identity in self._met:
             self.repeated.add(identity)
-        self.met.setdefault(identity, value)
+        else:
+            self._met[identity] = value
         if identity not in self._labels:
             return form
-        # Objects of one class have one type anyway, so they need not be told apart.
-        return form._replace(shared=frozenset([form.kind == "object" or self._labels[identity]]))
+        label = _SHARED_OBJECT if form.kind == "object" else self._labels[identity]
+        return form._replace(shared=frozenset([label]))
 
-    def _one_for(self, values: Iterable[Any], depth: int) -> Form:
-        whole = EMPTY
-        for form in dict.fromkeys(self.form(value, depth) for value in values):
-            if not (both := common(whole, form)):
+    def _forms(self, values: Iterable[object], depth: int) -> tuple[Form, ...]:
+        """Return the form of each of the values."""
+        return tuple([self.form(value, depth) for value in values])
+
+    def _common_form(self, values: Iterable[object], depth: int) -> Form:
+        """Return one form for all the items of a container, or raise a `CompileError`."""
+        distinct_forms = dict.fromkeys(self.form(value, depth) for value in values)
+        so_far = EMPTY
+        for form in distinct_forms:
+            widened = common(so_far, form)
+            if widened is None:
                 raise CompileError(
                     "A list or a dict holds values of different kinds.",
                     "Use a tuple or a dataclass.",
                 )
-            whole = both
-        return whole
+            so_far = widened
+        return so_far
 
-    def _compound(self, value: Any, depth: int) -> Form:
-        cls, inner = type(value), functools.partial(self.form, depth=depth)
+    def _compound_form(self, value: Any, depth: int) -> Form:
+        """Return the form of anything but a plain scalar. Its parts lie at this `depth`."""
+        cls = type(value)
         if isinstance(value, enum.Enum) and is_listed(value):
             return Form("enum", cls)
         if is_constant(value):
             return Form("constant", value)
         if isinstance(value, np.number):
-            return _number(offered_dtype(value.dtype).type)
+            return _number_form(offered_dtype(value.dtype).type)
         if cls in (np.ndarray, np.memmap) and value.dtype.kind in "biufc":
             return _array_form(value)
         if cls is range:
             return Form("range")
+
         if isinstance(value, tuple) and hasattr(value, "_fields"):
-            return Form("tuple", cls, (), (*map(inner, value),))
-        if cls is tuple and len(value) <= _FIELDS:
-            return Form("tuple", None, (), (*map(inner, value),))
-        if cls in (list, tuple) or (cls is collections.deque and value.maxlen is None):
-            return Form("list", cls, (), (self._one_for(value, depth),))
-        if cls is dict and len(value) <= _FIELDS and all(type(key) is str for key in value):
-            return Form("record", None, (*value,), (*map(inner, value.values()),))
+            return Form("tuple", cls, parts=self._forms(value, depth))
+        if cls is tuple and len(value) <= _MOST_FIELDS:
+            return Form("tuple", parts=self._forms(value, depth))
+        is_unbounded_deque = cls is collections.deque and value.maxlen is None
+        if cls in (list, tuple) or is_unbounded_deque:
+            item_form = self._common_form(value, depth)
+            return Form("list", cls, parts=(item_form,))
         if cls in (dict, set, frozenset):
-            columns = value, value.values() if cls is dict else [None]
-            return Form("dict", cls, (), tuple(self._one_for(column, depth) for column in columns))
-        package = cls.__module__.partition(".")[0]
-        if package in (
-            "pandas",
-            "scipy",
-            "numpy",
-            "random",
-            "builtins",
-        ) or not is_written_in_python(cls):
-            draws = "random" in cls.__module__ or cls.__module__.startswith("scipy.stats")
-            what = f"A {cls.__name__} cannot be given to compiled code."
-            raise CompileError(what, USE_RNG if draws else _OFFERED)
+            return self._keyed_form(value, depth)
+
+        _check_plain_class(cls)
         fields = attributes(value)
-        return Form("object", cls, (*fields,), (*map(inner, fields.values()),))
+        return Form("object", cls, tuple(fields), self._forms(fields.values(), depth))
+
+    def _keyed_form(self, value: Any, depth: int) -> Form:
+        """Return the form of a dict or a set. A set is taken for a dict whose values are None."""
+        cls = type(value)
+        if cls is not dict:
+            return Form("dict", cls, parts=(self._common_form(value, depth), NONE))
+        if len(value) <= _MOST_FIELDS and all(type(key) is str for key in value):
+            return Form("record", names=tuple(value), parts=self._forms(value.values(), depth))
+        key_form = self._common_form(value, depth)
+        value_form = self._common_form(value.values(), depth)
+        return Form("dict", cls, parts=(key_form, value_form))
 
 
-def _array_form(array: Any) -> Form:
+def _check_plain_class(cls: type) -> None:
+    """Raise a `CompileError` unless an object of this class is no more than its attributes."""
+    module = cls.__module__
+    package = module.partition(".")[0]
+    if package not in _PACKAGES_NOT_COMPILED and is_written_in_python(cls):
+        return
+    is_for_drawing = "random" in module or module.startswith("scipy.stats")
+    remedy = USE_RNG if is_for_drawing else _WHAT_TO_PASS
+    raise CompileError(f"A {cls.__name__} cannot be given to compiled code.", remedy)
+
+
+def _array_form(array: np.ndarray[Any, Any]) -> Form:
+    """Return the form of an array of numbers, or raise `Unproven` if it cannot be compiled."""
     if array.dtype.char in "egG":  # half and extended precision, which Numba lacks too
-        offered_dtype(array.dtype)
+        offered_dtype(array.dtype)  # raises the error that names the dtype
     if array.ndim == 0:
         raise Unproven("An array of no dimensions is not compiled.", "Use its item().")
+    native_dtype = array.dtype.newbyteorder("=")
     is_transposed = array.ndim > 1 and abs(array.strides[0]) < abs(array.strides[-1])
-    return Form("array", (array.dtype.newbyteorder("=").name, array.ndim, is_transposed))
-
-
-def form_of(value: Any) -> Form:
-    return _Reader({}).form(value)
-
-
-def record_of(values: Mapping[str, Any], scope: str = "parameters") -> Form:
-    """Return one form for all of a model's parameters, or its globals, which may share objects."""
-    reader, parts = _Reader({}), []
-    for name, value in values.items():
-        try:
-            parts.append(reader.form(value))
-        except CompileError as refusal:
-            raise type(refusal)(f'The parameter "{name}": {refusal.what}', refusal.remedy) from None
-    if reader.repeated:
-        places = enumerate(reader.met)
-        labels = {key: (scope, place) for place, key in places if key in reader.repeated}
-        parts = [*map(_Reader(labels).form, values.values())]
-    return Form("record", None, (*values,), (*parts,))
-
-
-class Tape:
-    """Values as words. Arrays stay where they are, and the tape has their addresses."""
-
-    def __init__(self) -> None:
-        self.words: list[int] = []
-        self.arrays: dict[int, Any] = {}
-        self._starts: dict[int, int] = {}  # of the shared values, by identity
-
-    def add(self, form: Form, value: Any, number: Callable[[str], int]) -> None:
-        words, kind, parts = self.words, form.kind, form.parts
-        pairs: Iterable[tuple[Form, Any]] = ()
-        if form.shared and kind != "array":
-            start = self._starts.setdefault(id(value), len(words))
-            words.append(start - len(words))
-            if words[-1]:
-                return
-        if kind == "number" and not form.detail.isdisjoint((float, np.float64, np.float32)):
-            words += struct.unpack("q", struct.pack("d", value))
-        elif kind in ("number", "str"):
-            words.append(number(str(value)) if kind == "str" else int(value))
-        elif kind == "range":
-            words += value.start, value.stop, value.step
-        elif kind == "enum":
-            words.append([*form.detail].index(value))
-        elif kind == "array":
-            name, _, is_transposed = form.detail
-            array = np.require(value.T if is_transposed else value, name, ["C", "A"])
-            self.arrays[len(words)] = array
-            words += [0, *array.shape]
-        elif kind == "maybe":
-            words.append(value is not None)
-            pairs = [] if value is None else [(parts[0], value)]
-        elif kind == "list":
-            words.append(len(value))
-            pairs = ((parts[0], each) for each in value)
-        elif kind == "dict":
-            words.append(len(value))
-            items = value.items() if form.detail is dict else ((key, None) for key in value)
-            pairs = (pair for item in items for pair in zip(parts, item, strict=True))
-        elif kind == "tuple":
-            pairs = zip(parts, value, strict=True)
-        elif kind in ("record", "object"):
-            fields = value if kind == "record" else attributes(value)
-            pairs = zip(parts, (fields[name] for name in form.names), strict=True)
-        for part, each in pairs:
-            self.add(part, each, number)
-
-    @functools.cached_property
-    def address(self) -> int:
-        """Good for as long as the tape lives."""
-        for place, array in self.arrays.items():
-            self.words[place] = array.ctypes.data
-        self._whole = np.array([*self.words, 0], np.int64)
-        return self._whole.ctypes.data
+    return Form("array", ArrayDetail(native_dtype.name, array.ndim, is_transposed))

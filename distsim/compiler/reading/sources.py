@@ -1,120 +1,53 @@
-"""The syntax tree of a function, and what its names refer to."""
+"""What a function's syntax tree says of its names: its parameters, variables and closures."""
 
 from __future__ import annotations
-import __future__
 
 import ast
 import builtins
-import dis
 import functools
-import inspect
-import linecache
-import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from inspect import Parameter, Signature
 from types import CodeType, FunctionType
 from typing import Any
 
-from distsim.compiler.errors import Unreadable
-
 Node = ast.FunctionDef | ast.Lambda
-# These vary with what else was compiled at the same time, as in a notebook's cell.
-_INCIDENTAL = {"PUSH_NULL", "EXTENDED_ARG", "NOP"}
 
 
 def codes(code: CodeType) -> Iterator[CodeType]:
+    """Yield a code object, and all those that are nested in it."""
     yield code
-    for each in code.co_consts:
-        if isinstance(each, CodeType):
-            yield from codes(each)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from codes(constant)
 
 
-def _steps(code: CodeType) -> list[object]:
-    def operand(step: dis.Instruction) -> str:
-        if step.opcode in dis.hasjrel or isinstance(step.argval, CodeType):
-            return ""
-        return repr(
-            sorted(step.argval, key=repr) if type(step.argval) is frozenset else step.argval
-        )
+def _walk_scope(nodes: Iterable[ast.AST]) -> Iterator[ast.AST]:
+    """Yield these nodes and all below them, except for what has a scope of its own.
 
-    steps = (step for each in codes(code) for step in dis.get_instructions(each))
-    return [
-        (step.opname.replace("METHOD", "ATTR"), operand(step))
-        for step in steps
-        if step.opname not in _INCIDENTAL
-    ]
-
-
-@functools.lru_cache(64)
-def _parsed(text: str, flags: int) -> tuple[list[Node], list[CodeType]]:
-    try:
-        flags |= ast.PyCF_ALLOW_TOP_LEVEL_AWAIT
-        tree, whole = ast.parse(text), compile(text, "", "exec", flags, dont_inherit=True)
-    except (SyntaxError, ValueError):
-        return [], []
-    return [each for each in ast.walk(tree) if isinstance(each, Node)], [*codes(whole)]
-
-
-def _text(file: str) -> str:
-    linecache.checkcache(file)
-    if file == "<string>" and sys.argv[:1] == ["-c"]:
-        return sys.orig_argv[-len(sys.argv)]
-    return "".join(linecache.getlines(file))
-
-
-def _holds(node: ast.Lambda, code: CodeType) -> bool:
-    """Whether this, of the lambdas on a line, is the code's."""
-    places = {place for place in code.co_positions() if place[2] or place[3]}
-    body = node.body
-    first, last = (body.lineno, body.col_offset), (body.end_lineno or 0, body.end_col_offset or 0)
-    return any(first <= (a or 0, c or 0) and (b or 0, d or 0) <= last for a, b, c, d in places)
-
-
-def tree_of(function: FunctionType) -> Node:
-    """Only if the file still holds the code that is running."""
-    code = function.__code__
-    text, line = _text(code.co_filename), code.co_firstlineno
-    nodes, compiled = _parsed(text, code.co_flags & __future__.annotations.compiler_flag)
-    rewritten = "@pytest_ar" in {name for each in codes(code) for name in each.co_names}
-    own = (x for x in compiled if (x.co_firstlineno, x.co_name) == (line, code.co_name))
-    if any(rewritten or _steps(each) == _steps(code) for each in own):
-        for node in reversed(nodes):  # the innermost first
-            if isinstance(node, ast.Lambda):
-                if code.co_name == "<lambda>" and node.lineno == line and _holds(node, code):
-                    return node
-            elif node.name == code.co_name and line == min(
-                [node.lineno, *(x.lineno for x in node.decorator_list)]
-            ):
-                return node
-    if text and not code.co_filename.startswith("<"):
-        raise Unreadable(
-            f"{code.co_filename} has changed since {code.co_name}() was imported.", "Reload it."
-        )
-    raise Unreadable(
-        f"The source of {code.co_name}() cannot be read.",
-        "Define it in a file, or in a notebook's cell with no %%magic.",
-    )
-
-
-def _own_nodes(nodes: Iterable[ast.AST]) -> Iterator[ast.AST]:
-    """Without the insides of nested functions, and the targets of comprehensions."""
+    That leaves out the insides of nested functions, and the targets of comprehensions.
+    """
     for node in nodes:
         yield node
         if isinstance(node, ast.comprehension):
-            yield from _own_nodes([node.iter, *node.ifs])
+            yield from _walk_scope([node.iter, *node.ifs])
         elif not isinstance(node, Node):
-            yield from _own_nodes(ast.iter_child_nodes(node))
+            yield from _walk_scope(ast.iter_child_nodes(node))
 
 
 def assigned(nodes: Iterable[ast.AST]) -> list[str]:
-    """Return the names that some statements or expressions give a value, in order."""
-    return [*dict.fromkeys(name for node in nodes for name in _assigned_in(node))]
+    """Return the names that some statements or expressions assign or delete, once each in order."""
+    names = []
+    for node in nodes:
+        names += _assigned_in(node)
+    return list(dict.fromkeys(names))
 
 
 @functools.lru_cache(8192)
-def _assigned_in(whole: ast.AST) -> list[str]:
+def _assigned_in(tree: ast.AST) -> list[str]:
+    """Return the names that one statement or expression defines, assigns or deletes."""
     names = []
-    for node in _own_nodes([whole]):
+    for node in _walk_scope([tree]):
         if isinstance(node, ast.FunctionDef):
             names.append(node.name)
         elif isinstance(node, ast.Name) and not isinstance(node.ctx, ast.Load):
@@ -122,24 +55,63 @@ def _assigned_in(whole: ast.AST) -> list[str]:
     return names
 
 
-def used(node: ast.AST) -> set[str]:
-    return {each.id for each in ast.walk(node) if isinstance(each, ast.Name)}
+def used(tree: ast.AST) -> set[str]:
+    """Return all the names that a tree mentions, in its nested functions too."""
+    return {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+
+
+def _declared_nonlocal(nodes: Iterable[ast.AST]) -> set[str]:
+    """Return the names in the `nonlocal` statements among these nodes."""
+    names: set[str] = set()
+    for node in nodes:
+        if isinstance(node, ast.Nonlocal):
+            names.update(node.names)
+    return names
+
+
+def _positional_names(arguments: ast.arguments) -> list[str]:
+    """Return the names of the parameters that can be given by position."""
+    return [argument.arg for argument in arguments.posonlyargs + arguments.args]
+
+
+def _default_values(arguments: ast.arguments, function: FunctionType) -> dict[str, object]:
+    """Return the defaults that a function has now, by the names of their parameters."""
+    names = reversed(_positional_names(arguments))
+    values = reversed(function.__defaults__ or ())
+    defaults = dict(zip(names, values, strict=False))
+    return defaults | (function.__kwdefaults__ or {})
+
+
+def _default_indices(arguments: ast.arguments) -> dict[str, object]:
+    """Return the index of each default of a nested function, among the values that it carries.
+
+    They are counted from 1, since the first value is the frame of the function around it.
+    """
+    positional = _positional_names(arguments)
+    first_with_default = len(positional) - len(arguments.defaults)
+    names = positional[first_with_default:]
+    for argument, default in zip(arguments.kwonlyargs, arguments.kw_defaults, strict=True):
+        if default:
+            names.append(argument.arg)
+    return {name: index for index, name in enumerate(names, 1)}
 
 
 @dataclass(eq=False)
 class Definition:
-    """A function, or one that is nested in the `outer` one."""
+    """The source of a function or a lambda, which may be nested in an `outer` one."""
 
-    function: FunctionType  # the outermost
+    function: FunctionType  # the outermost, whose globals and closure it sees
     node: Node
-    trusted: bool  # distsim's own, which needs no checks
+    trusted: bool  # whether it is distsim's own, which needs no checks
     numba: dict[str, Any] | None = None  # its options, if it is under `numba.njit`
     outer: Definition | None = None
     nested: dict[ast.AST, Definition] = field(default_factory=dict)
 
     def inner(self, node: Node) -> Definition:
-        own = Definition(self.function, node, self.trusted, self.numba, self)
-        return self.nested.setdefault(node, own)
+        """Return the one definition of a function that is nested in this one."""
+        if node not in self.nested:
+            self.nested[node] = Definition(self.function, node, self.trusted, self.numba, self)
+        return self.nested[node]
 
     @property
     def name(self) -> str:
@@ -147,97 +119,114 @@ class Definition:
 
     @functools.cached_property
     def body(self) -> list[ast.stmt]:
+        """Its statements. A lambda has one, which returns its expression."""
         if isinstance(self.node, ast.Lambda):
-            return [ast.copy_location(ast.Return(self.node.body), self.node.body)]
+            expression = self.node.body
+            return [ast.copy_location(ast.Return(expression), expression)]
         return self.node.body
 
     @functools.cached_property
-    def signature(self) -> inspect.Signature:
-        """A nested function's defaults are their places among the values that it carries."""
-        given, make = self.node.args, inspect.Parameter
-        ordered = [*given.posonlyargs, *given.args]
-        late = [x.arg for x, d in zip(given.kwonlyargs, given.kw_defaults, strict=True) if d]
+    def signature(self) -> Signature:
+        """Its parameters.
+
+        A nested function's defaults are computed as the model runs, and travel with it. So in their
+        stead its signature has their indices among the values that it carries.
+        """
+        arguments = self.node.args
         if self.outer:
-            names = [x.arg for x in ordered[len(ordered) - len(given.defaults) :]] + late
-            defaults: dict[str, Any] = {name: i for i, name in enumerate(names, 1)}
+            defaults = _default_indices(arguments)
         else:
-            pairs = zip(ordered[::-1], (self.function.__defaults__ or ())[::-1], strict=False)
-            defaults = {x.arg: value for x, value in pairs} | (self.function.__kwdefaults__ or {})
+            defaults = _default_values(arguments, self.function)
         groups = {
-            make.POSITIONAL_ONLY: given.posonlyargs,
-            make.POSITIONAL_OR_KEYWORD: given.args,
-            make.VAR_POSITIONAL: [given.vararg] if given.vararg else [],
-            make.KEYWORD_ONLY: given.kwonlyargs,
-            make.VAR_KEYWORD: [given.kwarg] if given.kwarg else [],
+            Parameter.POSITIONAL_ONLY: arguments.posonlyargs,
+            Parameter.POSITIONAL_OR_KEYWORD: arguments.args,
+            Parameter.VAR_POSITIONAL: [arguments.vararg] if arguments.vararg else [],
+            Parameter.KEYWORD_ONLY: arguments.kwonlyargs,
+            Parameter.VAR_KEYWORD: [arguments.kwarg] if arguments.kwarg else [],
         }
-        return inspect.Signature(
-            [
-                make(each.arg, kind, default=defaults.get(each.arg, make.empty))
-                for kind, group in groups.items()
-                for each in group
-            ]
-        )
+        parameters = []
+        for passing, group in groups.items():
+            for argument in group:
+                default = defaults.get(argument.arg, Parameter.empty)
+                parameters.append(Parameter(argument.arg, passing, default=default))
+        return Signature(parameters)
 
     @functools.cached_property
     def variables(self) -> set[str]:
-        theirs = (x.names for x in _own_nodes(self.body) if isinstance(x, ast.Nonlocal))
-        return {*self.signature.parameters, *assigned(self.body)}.difference(*theirs)
+        """Its local names: the parameters, and those that it assigns without `nonlocal`."""
+        names = {*self.signature.parameters, *assigned(self.body)}
+        return names - _declared_nonlocal(_walk_scope(self.body))
 
     @functools.cached_property
     def changed_midway(self) -> set[str]:
         """Its variables that `:=` may change while an expression still needs the old value."""
-        nodes = _own_nodes(self.body)
+        nodes = _walk_scope(self.body)
         return {node.target.id for node in nodes if isinstance(node, ast.NamedExpr)}
 
     @functools.cached_property
     def yields(self) -> list[ast.expr]:
         """Its `yield`s, which make it a generator even where they are never reached."""
-        nodes = _own_nodes(self.body)
+        nodes = _walk_scope(self.body)
         return [node for node in nodes if isinstance(node, ast.Yield | ast.YieldFrom)]
 
     @functools.cached_property
     def inners(self) -> list[Definition]:
-        return [self.inner(each) for each in _own_nodes(self.body) if isinstance(each, Node)]
+        """The functions and lambdas that are nested directly in it."""
+        nodes = _walk_scope(self.body)
+        return [self.inner(node) for node in nodes if isinstance(node, Node)]
 
     @functools.cached_property
     def free(self) -> set[str]:
+        """The names that it or its nested functions mention, other than its own variables."""
         return used(self.node) - self.variables
 
     @functools.cached_property
     def captured(self) -> set[str]:
         """Its variables that nested functions use."""
-        return self.variables & {name for each in self.inners for name in each.free}
+        used_inside: set[str] = set()
+        for inner in self.inners:
+            used_inside |= inner.free
+        return self.variables & used_inside
 
     @functools.cached_property
     def functions(self) -> set[str]:
-        """Its captured variables that only a `def`, or a lambda, in it gives a value."""
-        nodes = [*_own_nodes(self.body)]
-        lambdas = [
-            node.targets[0]
-            for node in nodes
-            if isinstance(node, ast.Assign) and isinstance(node.value, ast.Lambda)
-        ]
-        others = {*self.signature.parameters}
+        """Its captured variables that get their values only from a `def` or a lambda in it."""
+        nodes = list(_walk_scope(self.body))
+        lambda_targets = set()
         for node in nodes:
-            is_set = isinstance(node, ast.Name) and not isinstance(node.ctx, ast.Load)
-            if is_set and not any(node is target for target in lambdas):
-                others.add(node.id)  # type: ignore[attr-defined]
-        for node in ast.walk(self.node):
-            if isinstance(node, ast.Nonlocal):
-                others.update(node.names)
-        return self.captured - others
+            if isinstance(node, ast.Assign) and isinstance(node.value, ast.Lambda):
+                lambda_targets.add(node.targets[0])
+
+        set_otherwise = set(self.signature.parameters)
+        set_otherwise |= _declared_nonlocal(ast.walk(self.node))
+        for node in nodes:
+            if not isinstance(node, ast.Name) or isinstance(node.ctx, ast.Load):
+                continue
+            if node not in lambda_targets:
+                set_otherwise.add(node.id)
+        return self.captured - set_otherwise
 
     def outside(self, name: str) -> Any:
-        """The value of a name that is no variable here. KeyError or ValueError if there is none."""
+        """Return the value of a name in the function's closure, its globals or the builtins.
+
+        Raise a KeyError if there is no such name, and a ValueError if its cell is still empty.
+        """
         function = self.function
-        if name in (free := function.__code__.co_freevars):
-            return (function.__closure__ or ())[free.index(name)].cell_contents
+        closure_names = function.__code__.co_freevars
+        if name in closure_names:
+            cells = function.__closure__ or ()
+            return cells[closure_names.index(name)].cell_contents
         if name in function.__globals__:
             return function.__globals__[name]
         return vars(builtins)[name]
 
     def mangled(self, name: str) -> str:
-        """A private attribute as Python names it within a class."""
-        owners = self.function.__code__.co_qualname.split(".")[:-1]
-        private = name.startswith("__") and not name.endswith("__") and owners
-        return f"_{owners[-1].lstrip('_')}{name}" if private and "<" not in owners[-1] else name
+        """Return an attribute's name as Python stores it: `__x` in `class A` becomes `_A__x`."""
+        is_private = name.startswith("__") and not name.endswith("__")
+        enclosing_scopes = self.function.__code__.co_qualname.split(".")[:-1]
+        if not is_private or not enclosing_scopes:
+            return name
+        owner = enclosing_scopes[-1]
+        if "<" in owner:  # as in "<locals>", which is no class
+            return name
+        return f"_{owner.lstrip('_')}{name}"

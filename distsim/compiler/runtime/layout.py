@@ -1,36 +1,94 @@
-"""The words that Python and a compiled model share."""
+"""The 64-bit words that Python and a compiled model share: where each is, and what it may hold."""
 
-# Its state. Up to `SAVED` they describe the heap, and a copy of the heap includes them.
-TOP, ROOT, FREE = range(3)
-SAVED = FREE + 48  # a list of free blocks for each power of two
-BASE, END, TABLE, MASK, RNG, STAMP, REPLICATION, WATCHING = range(SAVED, SAVED + 8)
-OWN = SAVED + 8  # so many belong to one run. The rest belong to one call.
-ASK, STACK, DATA, PARAMETERS, ARGUMENTS, CURSOR = range(OWN, OWN + 6)
-EACH = OWN + 6  # the parameters of each row, if they differ: addresses that end with 0
-HALT, LATE, DONE, FAULT, DEPTH = range(OWN + 7, OWN + 12)
-# Two tapes of output, each with its address, the words in use and its room.
-LEAVES, VALUES, SITES = OWN + 12, OWN + 15, OWN + 18
-MOST_SITES = 8  # frames of a traceback
+# Indices into the model's state, which is one array of words.
+# Its first part describes the heap, and goes with each copy of the heap.
+TOP = 0  # the address at which the heap's unused memory begins
+ROOT = 1  # the address of the object that holds what lasts for a whole row
+FREE = 2  # the first of 48 lists of free blocks, one for each power of two
+SAVED = FREE + 48  # the length of this part
+
+# Its second part belongs, with the first, to one `Space`.
+BASE = SAVED  # the address of the heap
+END = SAVED + 1  # the address just past the heap
+TABLE = SAVED + 2  # the address of the hash table of Python's answers
+MASK = SAVED + 3  # that table's number of rows, less one
+RNG = SAVED + 4  # the address of the root stream
+STAMP = SAVED + 5  # grows with each row, which tells the streams to start afresh
+REPLICATION = SAVED + 6  # the index of the row
+WATCHING = SAVED + 7  # whether any measure keeps its observations
+OWN = SAVED + 8  # the length of these two parts
+
+# The rest serves the call that is under way.
+ASK = OWN  # the address of the function through which the model asks Python
+STACK = OWN + 1  # the lowest address that recursion may reach
+DATA = OWN + 2  # the address of the tape of globals
+PARAMETERS = OWN + 3  # the address of the tape of the model's parameters
+ARGUMENTS = OWN + 4  # the address of the tape of the entry's arguments
+CURSOR = OWN + 5  # the address of the next word to be read from a tape
+EACH = OWN + 6  # if rows differ in parameters, the address of a list of tapes that ends with 0
+HALT = OWN + 7  # set by Python, to end the call at once
+LATE = OWN + 8  # set by Python, to end the call after this row
+DONE = OWN + 9  # how many rows are finished
+FAULT = OWN + 10  # the number of the string that describes an error
+DEPTH = OWN + 11  # how many lines of that error's traceback are noted
+# There are two tapes of output. Each has three words: its address, the words in use, and its room.
+LEAVES = OWN + 12
+VALUES = OWN + 15
+SITES = OWN + 18  # the lines of the traceback, as indices into the binary's sites
+MOST_SITES = 8
 SIZE = SITES + MOST_SITES
 
-# A stream. It begins with NumPy's `bitgen_t`, and ends with the cache of its binomials.
-KEY = 5  # two words
-COUNTER, NEXT, FILLED, SEEN, HALF, HAS_HALF, USUAL = range(7, 14)
-RATE, REPEATS, COUNTED, LIMIT = range(14, 18)  # of its last small Poisson draw
-AHEAD, BUFFERED = 9, 128  # words that may be looked at before they are taken, and made at once
-BUFFER = LIMIT + AHEAD
-COUNTS = AHEAD + BUFFERED  # from a word to the Poisson draw that would start at it
-BINOMIAL = BUFFER + BUFFERED + COUNTS
+# Indices into a stream, which is an array of words that begins with NumPy's `bitgen_t`.
+KEY = 5  # the generator's key, in two words
+COUNTER = 7  # the generator's next block of four random words
+NEXT = 8  # the index of the next random word to be taken
+FILLED = 9  # the index just past the last random word that has been made
+SEEN = 10  # the `STAMP` of the last row that used the stream
+HALF = 11  # the unused half of a word, left by a draw of 32 bits
+HAS_HALF = 12
+USUAL = 13  # how many words the row before took
+# These describe its last small Poisson draw.
+RATE = 14
+REPEATS = 15  # how many draws in a row have had that rate
+COUNTED = 16  # whether the draws that would start at each buffered word have been worked out
+LIMIT = 17  # exp(-rate)
+AHEAD = 9  # how many words may be looked at before they are taken
+BUFFERED = 128  # how many words are made at once
+BUFFER = LIMIT + AHEAD  # where new random words go. Those left over are moved to just before it.
+COUNTS = AHEAD + BUFFERED  # the distance from a word to the Poisson draw that would start at it
+BINOMIAL = BUFFER + BUFFERED + COUNTS  # NumPy's cache for binomial draws
 STREAM_SIZE = BINOMIAL + 24
 
-# What compiled code asks of Python. With a `LOOSE` answer, the question is not remembered.
-MEMORY, HEAP, SEED, PRINT, STREAM, NUMBERED, JOIN, ORDER, WATCHED, FORMAT, ARGSORT = range(1, 12)
-LOOSE, NO_ANSWER = 1 << 7, -(2**63)
-MIX = 0x2545F4914F6CDD1D  # places a question in the table of answers
+# The questions that compiled code asks of Python. Each comes with two words, `a` and `b`.
+MEMORY = 1  # the address of `a` new bytes outside the heap
+HEAP = 2  # a new heap, with room for at least `a` bytes
+SEED = 3  # the integer seed of the row `a`
+PRINT = 4  # print the string `a`, ended by the string `b`
+STREAM = 5  # the address of the child of the stream `a` whose name is the string `b`
+NUMBERED = 6  # the same, where the name is the int `b`
+JOIN = 7  # the strings `a` and `b` joined
+ORDER = 8  # -1, 0 or 1, as the string `a` is before, equal to or after the string `b`
+WATCHED = 9  # whether the measure named by the string `a` keeps its observations
+FORMAT = 10  # the value `b`, formatted by the string `a`
+ARGSORT = 11  # write NumPy's order of the items at `a` to `b`, which holds their count
+LOOSE = 1 << 7  # added to a question whose answer is not to be remembered
+DETAIL_SHIFT = 8  # the bits from here up give the kind of value for FORMAT, or ARGSORT's dtype
+NO_ANSWER = -(2**63)  # Python has met an error
+MIX = 0x2545F4914F6CDD1D  # the multiplier of the hash that places a question in the table
 
 # The kinds of a value that is formatted, or that is put out.
-REAL, WHOLE, TRUTH, TEXT, NOTHING = range(5)
-ARRAY, BARE, NUMBER_KEY = 8, 16, 32  # many values; all that was returned; the next leaf's key
-KINDS = 64  # a leaf of output is KINDS × its name's number + its kind, and its value or length
-ROW_END = -1
-SEEN_VALUES, SEEN_WEIGHTS = "\0values of ", "\0weights of "  # of a watched measure
+REAL = 0
+WHOLE = 1
+TRUTH = 2
+TEXT = 3
+NOTHING = 4
+# Flags that a leaf of output may add to its kind.
+ARRAY = 8  # it has many values, which are on the tape `VALUES`
+BARE = 16  # it is all that the model returned
+NUMBER_KEY = 32  # it is the key of the next leaf
+# A leaf is two words: KINDS × the number of its name + its kind, and then its value or length.
+KINDS = 64
+ROW_END = -1  # both words of the leaf that ends a row
+# The starts of the names under which a watched measure puts out its observations.
+SEEN_VALUES = "\0values of "
+SEEN_WEIGHTS = "\0weights of "

@@ -6,37 +6,50 @@ import ctypes
 import hashlib
 import pickle
 import struct
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from distsim.compiler.cache import binaries as cache
-from distsim.compiler.cache.recipes import Binary
+from distsim.compiler.cache import binaries
+from distsim.compiler.cache.recipes import KEY_LENGTH, Binary
 from distsim.compiler.errors import Site
 from distsim.compiler.inference.promotion import DTYPES, Dtype
-from distsim.compiler.reading.forms import Form, Tape
+from distsim.compiler.reading.forms import Form
+from distsim.compiler.reading.tape import Tape
 from distsim.compiler.runtime import layout, native
+from distsim.compiler.runtime.space import Memory, Space
 from distsim.errors import DistsimError
 from distsim.rows import Failure
 from distsim.streams import Family, path_of
 from distsim.util.arrays import Floats, Integers
 
-_ASK = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 4)
-_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64)
-_WORD = 2**64 - 1
-_FIRST_HEAP, _MOST_TEXTS, _LOOSE_TEXTS = 1 << 14, 2_000_000, 1 << 12
+_Word = ctypes.c_int64
+_AskFunction = ctypes.CFUNCTYPE(_Word, _Word, _Word, _Word)
+_EntryFunction = ctypes.CFUNCTYPE(_Word)
+
+# An entry returns one of these, or else the address of an error that Numba's code has raised.
+_SUCCEEDED = 0
+_RAISED = 1
+_NUMBA_ERROR_HEAD = struct.Struct("Pi")  # the address and the size of its pickle
+
+# The functions of NumPy's `bitgen_t`, which give 64 bits, 32 bits, a float and a raw word.
+_BIT_GENERATOR = "distsim_word", "distsim_half", "distsim_uniform", "distsim_word"
+_QUESTION_BITS = layout.LOOSE - 1
+_MOST_STRINGS = 2_000_000
+_MOST_LOOSE_STRINGS = 1 << 12
 
 
 class Fault(Exception):
     """A row has failed. `sites` lead from the line at fault out to the model."""
 
     def __init__(self, reason: str, sites: Sequence[Site] = ()) -> None:
-        self.reason, self.sites = reason, sites
+        self.reason = reason
+        self.sites = sites
 
 
 class Halted(Exception):
-    pass
+    """`Machine.halt` has ended a call. The one argument is the sites at which the model was."""
 
 
 class Outgrown(Exception):
@@ -44,54 +57,11 @@ class Outgrown(Exception):
 
 
 class Output(NamedTuple):
-    codes: Integers  # of its leaves, with `ROW_END` after each row
-    numbers: Floats
-    values: Floats  # of its arrays, one after another
+    """What some rows have returned, as leaves: one for each number, string or array."""
 
-
-def _signed(word: int) -> int:
-    return word - (word >> 63 << 64)
-
-
-def _sort_as_numpy(dtype: Dtype, items_at: int, order_at: int) -> int:
-    """Write NumPy's order of some items. Their number is where that order is to begin."""
-    count = ctypes.c_int64.from_address(order_at).value
-    items = np.frombuffer(ctypes.string_at(items_at, count * dtype.itemsize), dtype)
-    order = np.argsort(items).astype(np.int64)
-    ctypes.memmove(order_at, order.ctypes.data, order.nbytes)
-    return 0
-
-
-class Space:
-    """The heap, streams and remembered answers of one run, or of one block after another."""
-
-    def __init__(self, *, fixed: bool = False) -> None:
-        self.fixed = fixed  # whether the heap is copied, and so must be in one piece
-        self.words = np.zeros(layout.OWN, np.int64)
-        self.family: Family | None = None
-        self.heaps: list[Any] = []
-        self.streams: dict[str, Any] = {}
-        self.paths: dict[int, str] = {}
-        self.table, self.answers = np.zeros((0, 4), np.int64), dict[tuple[int, int, int], int]()
-
-    def grow(self, state: Integers, least: int) -> None:
-        size = max(2 * least, 4 * len(self.heaps[-1]) if self.heaps else _FIRST_HEAP)
-        self.heaps.append(heap := np.empty(size, np.uint8))
-        state[layout.TOP] = state[layout.BASE] = heap.ctypes.data
-        state[layout.END] = heap.ctypes.data + size
-
-    def remember(self, state: Integers, answers: Mapping[tuple[int, int, int], int]) -> None:
-        self.answers |= answers
-        if 2 * len(self.answers) >= len(self.table):
-            self.table = np.zeros((max(4 * len(self.table), 32), 4), np.int64)
-            state[layout.TABLE], state[layout.MASK] = self.table.ctypes.data, len(self.table) - 1
-            answers = self.answers
-        table, mask = self.table, len(self.table) - 1
-        for (question, a, b), answer in answers.items():
-            place = (((a * layout.MIX + b) * layout.MIX + question) * layout.MIX & _WORD) >> 32
-            while table[place & mask, 0]:
-                place += 1
-            table[place & mask] = question, a, b, answer
+    codes: Integers  # each leaf's name and kind, with `ROW_END` after each row
+    numbers: Floats  # each leaf's value, or an array's length
+    values: Floats  # the items of the arrays, one after another
 
 
 class Machine:
@@ -100,71 +70,85 @@ class Machine:
     def __init__(
         self, binary: Binary, sites: Sequence[Site], watched: Collection[str] = ()
     ) -> None:
-        code = binary.code
-        if binary.processor != native.processor():
-            key = hashlib.sha256(binary.portable + native.processor().encode()).hexdigest()[:32]
-            code = cache.remembered(key, lambda: native.machine_code(binary.portable))
-        self._engine, self._sites, self.watched = (
-            native.loaded(code, binary.symbols),
-            sites,
-            watched,
-        )
-        address = self._engine.get_global_value_address("distsim_state")
-        self.state = np.ctypeslib.as_array((ctypes.c_int64 * layout.SIZE).from_address(address))
-        self.texts = [*binary.texts]
-        self._numbers = {text: i for i, text in enumerate(self.texts)}
-        self._loose, self._loosened = [""] * _LOOSE_TEXTS, 0
-        self._data: Tape = pickle.loads(pickle.dumps(binary.data))
-        self._callback, self._error = _ASK(self._ask), list[BaseException]()
-        self._entries: dict[str, Any] = {}
-        self._buffers: list[Any] = []  # for output and for copies of the heap
-        names = "word", "half", "uniform", "word"
-        self._bit_generator = [self._engine.get_function_address(f"distsim_{x}") for x in names]
-        self.state[layout.ASK] = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
-        self.state[layout.DATA], self.space = self._data.address, Space()
+        self._engine = native.loaded(_code_for_this_processor(binary), binary.symbols)
+        self._sites = sites
+        self.watched = watched
+        self._entries: dict[str, Callable[[], int]] = {}
+        self._bit_generator = [self._engine.get_function_address(name) for name in _BIT_GENERATOR]
+        self._buffers: list[Memory] = []  # for output and for copies of the heap
+        self.space = Space()
 
-    # Text.
+        self.texts = list(binary.texts)  # the strings, by their numbers
+        self._string_numbers = {string: number for number, string in enumerate(self.texts)}
+        self._loose_strings = [""] * _MOST_LOOSE_STRINGS
+        self._latest_loose = 0
+
+        # The model may write to its globals' tape, so each machine needs a copy.
+        self._globals: Tape = pickle.loads(pickle.dumps(binary.data))
+        self._callback = _AskFunction(self._ask)
+        self._callback_errors: list[BaseException] = []
+
+        state_address = self._engine.get_global_value_address("distsim_state")
+        state_words = (_Word * layout.SIZE).from_address(state_address)
+        self.state = np.ctypeslib.as_array(state_words)
+        self.state[layout.ASK] = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
+        self.state[layout.DATA] = self._globals.address
+
+    # Strings.
 
     def number(self, text: str) -> int:
-        if text not in self._numbers:
-            if len(self.texts) >= _MOST_TEXTS:
+        """Return the number that stands for a string in compiled code. A new one gets the next."""
+        if text not in self._string_numbers:
+            if len(self.texts) >= _MOST_STRINGS:
                 raise DistsimError(
-                    f"the compiled model has made {_MOST_TEXTS:,} different texts, which is the "
+                    f"the compiled model has made {_MOST_STRINGS:,} different texts, which is the "
                     "most. Tell customers apart by number."
                 )
-            self._numbers[text] = len(self.texts)
+            self._string_numbers[text] = len(self.texts)
             self.texts.append(text)
-        return self._numbers[text]
+        return self._string_numbers[text]
 
-    def _text(self, number: int) -> str:
-        return self.texts[number] if number >= 0 else self._loose[number]
+    def _loose_number(self, string: str) -> int:
+        """Return a negative number that stands for a string until it is reused for a later one.
 
-    def _loosen(self, text: str) -> int:
-        """Messages are many and short-lived, so only the latest are kept."""
-        self._loosened = self._loosened % _LOOSE_TEXTS + 1
-        self._loose[-self._loosened] = text
-        return -self._loosened
+        It is for messages, which are many and short-lived.
+        """
+        self._latest_loose = self._latest_loose % _MOST_LOOSE_STRINGS + 1
+        number = -self._latest_loose
+        self._loose_strings[number] = string
+        return number
 
-    # Questions.
+    def _string(self, number: int) -> str:
+        """Return the string for which a number stands. Loose strings have negative numbers."""
+        return self.texts[number] if number >= 0 else self._loose_strings[number]
 
-    def _stream(self, path: str) -> int:
-        space = self.space
-        if path not in space.streams:
-            words = space.streams[path] = np.zeros(layout.STREAM_SIZE, np.int64)
-            words[: layout.KEY] = words.ctypes.data, *self._bit_generator
-            space.paths[int(words[0])] = path
-            self._key(path)
-        return int(space.streams[path][0])
+    # The model's questions.
 
-    def _key(self, path: str) -> None:
-        assert self.space.family
-        key = self.space.family.key(path)
-        self.space.streams[path][layout.KEY : layout.KEY + 2] = _signed(key[0]), _signed(key[1])
+    def _ask(self, code: int, a: int, b: int) -> int:
+        """Answer compiled code, which calls this with a question of `layout` and two words.
 
-    def _answer(self, question: int, kind: int, a: int, b: int) -> int | str:
+        An error cannot pass through compiled code, so it is kept for `call` to raise.
+        """
+        try:
+            question = code & _QUESTION_BITS
+            is_loose = code & layout.LOOSE
+            detail = code >> layout.DETAIL_SHIFT
+            answer = self._answer(question, detail, a, b)
+            if isinstance(answer, str):
+                answer = self._loose_number(answer) if is_loose else self.number(answer)
+            if not is_loose and question not in (layout.MEMORY, layout.HEAP):
+                self.space.remember(self.state, {(code, a, b): answer})
+            return answer
+        except BaseException as error:
+            self._callback_errors.append(error)
+            return layout.NO_ANSWER
+
+    def _answer(self, question: int, detail: int, a: int, b: int) -> int | str:
+        """Do what a question asks. `layout` says what its words, `a` and `b`, mean for each."""
         space = self.space
         if question == layout.MEMORY:
-            self._buffers.append(buffer := np.empty(a, np.uint8))
+            buffer = np.empty(a, np.uint8)
+            self._buffers.append(buffer)
             return buffer.ctypes.data
         if question == layout.HEAP:
             space.grow(self.state, a)
@@ -173,71 +157,79 @@ class Machine:
             return 0
         if question in (layout.STREAM, layout.NUMBERED):
             name = self.texts[b] if question == layout.STREAM else str(b)
-            return self._stream(path_of(space.paths[a], name))
+            path = path_of(space.paths[a], name)
+            return space.stream_address(path, self._bit_generator)
         if question == layout.SEED:
             return space.family.integer_seed(a) if space.family else 0
         if question == layout.WATCHED:
             return self.texts[a] in self.watched
         if question == layout.ARGSORT:
-            return _sort_as_numpy(DTYPES[kind], a, b)
+            _write_numpys_order(DTYPES[detail], items_address=a, order_address=b)
+            return 0
         if question == layout.FORMAT:
-            real = struct.unpack("d", struct.pack("q", b))[0]
-            value = self._text(b) if kind == layout.TEXT else (real, b, bool(b))[kind]
-            return self.texts[a].format(value)
-        first, second = self._text(a), self._text(b)
+            return self.texts[a].format(self._value_in_word(b, detail))
+
+        first = self._string(a)
+        second = self._string(b)
+        if question == layout.ORDER:
+            return (first > second) - (first < second)
         if question == layout.PRINT:
             print(first, end=second)
-        return (first > second) - (first < second) if question == layout.ORDER else first + second
+        return first + second
 
-    def _ask(self, code: int, a: int, b: int) -> int:
-        try:
-            question, loose = code & layout.LOOSE - 1, code & layout.LOOSE
-            answer = self._answer(question, code >> 8, a, b)
-            if isinstance(answer, str):
-                answer = self._loosen(answer) if loose else self.number(answer)
-            if not loose and question not in (layout.MEMORY, layout.HEAP):
-                self.space.remember(self.state, {(code, a, b): answer})
-            return answer
-        except BaseException as error:
-            self._error.append(error)
-            return layout.NO_ANSWER
+    def _value_in_word(self, word: int, value_kind: int) -> str | float:
+        """Return the string, float, bool or int that a word holds, given its kind in `layout`."""
+        if value_kind == layout.TEXT:
+            return self._string(word)
+        if value_kind == layout.REAL:
+            return struct.unpack("d", struct.pack("q", word))[0]
+        if value_kind == layout.TRUTH:
+            return bool(word)
+        return word
 
     # Calls.
 
     def enter(self, space: Space, family: Family, *, lasting: bool) -> None:
-        """Unless the heap is `lasting`, nothing is left in the pieces that it has outgrown."""
+        """Have the next calls use a space's heap, and draw from a family's streams.
+
+        Unless its objects are `lasting` from call to call, the heaps that it outgrew are freed.
+        """
         if space is not self.space:
             self.space.words[:] = self.state[: layout.OWN]
-            self.space, self.state[: layout.OWN] = space, space.words
-        del space.heaps[: 0 if lasting else -1]
-        if not space.heaps:
+            self.state[: layout.OWN] = space.words
+            self.space = space
+        if not lasting:
+            del space.heaps[:-1]
+        if not space.heaps:  # the space is new
             space.grow(self.state, 0)
             space.remember(self.state, {})
             self.state[layout.WATCHING] = bool(self.watched)
         if family != space.family:
-            space.family = family
-            for path in space.streams:
-                self._key(path)
-            self.state[layout.RNG] = self._stream("")
+            space.change_family(family)
+            self.state[layout.RNG] = space.stream_address("", self._bit_generator)
 
     def tape(self, form: Form, value: object) -> Tape:
-        (tape := Tape()).add(form, value, self.number)
+        """Return a value of this form as words that this machine's model can read."""
+        tape = Tape()
+        tape.add(form, value, self.number)
         return tape
 
     def ready(self, *, hurried: bool) -> None:
-        self.state[layout.HALT : layout.DEPTH + 1] = 0, hurried, 0, 0, 0
+        """Clear the flags and the error of the last call. A `hurried` call does only one row."""
+        self.state[layout.HALT : layout.DEPTH + 1] = 0
+        self.state[layout.LATE] = hurried
 
     def hurry(self) -> None:
-        """From any thread: end the call after this row."""
+        """End the running call after its present row. Any thread may ask this."""
         self.state[layout.LATE] = 1
 
     def halt(self) -> None:
-        """From any thread: end it at once."""
+        """End the running call at once. Any thread may ask this."""
         self.state[layout.HALT] = 1
 
     @property
     def done(self) -> int:
-        """The rows that the last call has finished."""
+        """How many rows the last call has finished."""
         return int(self.state[layout.DONE])
 
     @done.setter
@@ -245,52 +237,90 @@ class Machine:
         self.state[layout.DONE] = count
 
     def call(self, name: str, arguments: Tape, parameters: Tape | list[Tape]) -> None:
-        """`parameters` serve all rows, or one each."""
+        """Call the binary's entry of this name, and raise its error if it fails.
+
+        The model's `parameters` are one tape for all rows, or a list with a tape for each row.
+        """
         state = self.state
         if name not in self._entries:
-            self._entries[name] = _ENTRY(self._engine.get_function_address(name))
+            self._entries[name] = _EntryFunction(self._engine.get_function_address(name))
         if isinstance(parameters, list):
-            each = np.array([*(x.address for x in parameters), 0], np.int64)
-            state[layout.EACH] = each.ctypes.data
+            addresses = [tape.address for tape in parameters]
+            address_array = np.array([*addresses, 0], np.int64)  # must outlive the call below
+            state[layout.EACH] = address_array.ctypes.data
         else:
-            state[layout.EACH], state[layout.PARAMETERS] = 0, parameters.address
+            state[layout.EACH] = 0
+            state[layout.PARAMETERS] = parameters.address
         state[layout.ARGUMENTS] = arguments.address
-        state[layout.LEAVES + 1] = state[layout.VALUES + 1] = 0
-        if not (status := self._entries[name]()):
-            return
-        sites = [self._sites[i] for i in state[layout.SITES :][: state[layout.DEPTH]]]
+        # The second word of each tape of output counts the words in use.
+        state[layout.LEAVES + 1] = 0
+        state[layout.VALUES + 1] = 0
+
+        status = self._entries[name]()
+        if status != _SUCCEEDED:
+            raise self._error_of_call(status)
+
+    def _error_of_call(self, status: int) -> BaseException:
+        """Return the exception to raise for a call that has failed with this status."""
+        state = self.state
+        site_indices = state[layout.SITES :][: state[layout.DEPTH]]
+        sites = [self._sites[index] for index in site_indices]
         if state[layout.HALT]:
-            raise Halted(sites)
-        if self._error:
-            error = self._error.pop()
+            return Halted(sites)
+        if self._callback_errors:
+            error = self._callback_errors.pop()
             if isinstance(error, Outgrown | KeyboardInterrupt):
-                raise error
-            raise Fault(Failure.of(error, traced=False).reason, sites)
-        raise Fault(
-            self._text(int(state[layout.FAULT])).removesuffix(": ")
-            if status == 1
-            else _numbas(status),
-            sites,
-        )
+                return error
+            return Fault(Failure.of(error, traced=False).reason, sites)
+        if status == _RAISED:
+            reason = self._string(int(state[layout.FAULT]))
+            return Fault(reason.removesuffix(": "), sites)  # the error may have had no message
+        return Fault(_describe_numba_error(status), sites)
 
     def output(self) -> Output:
-        """Good until the next call."""
-        leaves, values = (self._words(tape) for tape in (layout.LEAVES, layout.VALUES))
-        if len(leaves) and leaves[-2] != layout.ROW_END:  # the last row failed midway
-            leaves = leaves[: 2 * np.flatnonzero(leaves[::2] == layout.ROW_END).max(initial=-1) + 2]
-        return Output(leaves[::2], leaves[1::2].view(float), values.view(float))
+        """Return what the last call's finished rows returned. The next call overwrites it."""
+        leaves = self._words_written(layout.LEAVES)
+        values = self._words_written(layout.VALUES)
+        codes = leaves[::2]
+        numbers = leaves[1::2]
+        if len(codes) and codes[-1] != layout.ROW_END:  # the last row failed midway
+            row_ends = np.flatnonzero(codes == layout.ROW_END)
+            count = row_ends.max(initial=-1) + 1
+            codes = codes[:count]
+            numbers = numbers[:count]
+        return Output(codes, numbers.view(float), values.view(float))
 
-    def _words(self, tape: int) -> Integers:
-        address, used = self.state[tape : tape + 2].tolist()
-        return (
-            np.frombuffer((ctypes.c_int64 * used).from_address(address), np.int64)
-            if used
-            else np.empty(0, np.int64)
-        )
+    def _words_written(self, tape_index: int) -> Integers:
+        """Return a view of the words in use on the tape of output at this index of the state."""
+        address, used = self.state[tape_index : tape_index + 2].tolist()
+        if not used:
+            return np.empty(0, np.int64)
+        words = (_Word * used).from_address(address)
+        return np.frombuffer(words, np.int64)
 
 
-def _numbas(address: int) -> str:
-    """One of Numba's errors is a pickle of its class and its arguments."""
-    start, size = struct.unpack("Pi", ctypes.string_at(address, 12))
-    cls, arguments, *_ = pickle.loads(ctypes.string_at(start, size))
-    return f"{cls.__name__}: {' '.join(x for x in arguments or () if isinstance(x, str))}"
+def _code_for_this_processor(binary: Binary) -> bytes:
+    """Return a binary's machine code, made anew if it was compiled for another processor."""
+    processor = native.processor()
+    if binary.processor == processor:
+        return binary.code
+    digest = hashlib.sha256(binary.portable + processor.encode()).hexdigest()
+    return binaries.remembered(digest[:KEY_LENGTH], lambda: native.machine_code(binary.portable))
+
+
+def _write_numpys_order(dtype: Dtype, items_address: int, order_address: int) -> None:
+    """Write `np.argsort` of some items to an address, whose first word holds their count."""
+    count = _Word.from_address(order_address).value
+    item_bytes = ctypes.string_at(items_address, count * dtype.itemsize)
+    items = np.frombuffer(item_bytes, dtype)
+    order = np.argsort(items).astype(np.int64)
+    ctypes.memmove(order_address, order.ctypes.data, order.nbytes)
+
+
+def _describe_numba_error(address: int) -> str:
+    """Return the class and message of an error of Numba's, which it keeps pickled at an address."""
+    head = ctypes.string_at(address, _NUMBA_ERROR_HEAD.size)
+    pickle_address, pickle_size = _NUMBA_ERROR_HEAD.unpack(head)
+    cls, arguments, *_ = pickle.loads(ctypes.string_at(pickle_address, pickle_size))
+    strings = [argument for argument in arguments or () if isinstance(argument, str)]
+    return f"{cls.__name__}: {' '.join(strings)}"

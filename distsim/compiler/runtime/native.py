@@ -8,7 +8,7 @@ import os
 import sys
 import threading
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from llvmlite import binding
@@ -17,35 +17,63 @@ from distsim.compiler.availability import Unavailable, private_parts
 
 LOCK = threading.RLock()  # LLVM's context is not for several threads
 
+_FULL_EFFORT = 3  # as in a C compiler's -O3
+_LIGHT_EFFORT = 1
+_NUMPY_PREFIX = "random_"  # of the C functions that draw NumPy's variates
+_C_LIBRARY_PREFIX = "distsim_"  # put before the name of a function of the system's C library
+
+
+class _Cpu(NamedTuple):
+    """A processor, as LLVM describes it."""
+
+    name: str
+    features: str
+
 
 @functools.cache
-def _processor() -> tuple[str, str]:
+def _start_llvm() -> _Cpu:
+    """Start LLVM once, and return the processor to compile for. Numba's variables can set it."""
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
-    if name := os.environ.get("NUMBA_CPU_NAME"):
-        return name, os.environ.get("NUMBA_CPU_FEATURES", "")
-    return binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    chosen_name = os.environ.get("NUMBA_CPU_NAME")
+    if chosen_name:
+        return _Cpu(chosen_name, os.environ.get("NUMBA_CPU_FEATURES", ""))
+    return _Cpu(binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten())
 
 
 def processor() -> str:
-    return " ".join([binding.get_process_triple(), *_processor()])
+    """Return a description of this system and processor. Where two agree, they can share code."""
+    triple = binding.get_process_triple()
+    cpu = _start_llvm()
+    return f"{triple} {cpu.name} {cpu.features}"
 
 
-def target(effort: int = 3) -> Any:
-    name, features = _processor()
-    own = binding.Target.from_triple(binding.get_process_triple())
-    placing = "static" if own.name.startswith("x86") else "default"
-    return own.create_target_machine(name, features, effort, placing, "jitdefault", jit=True)
+def target(effort: int = _FULL_EFFORT) -> binding.TargetMachine:
+    """Return LLVM's generator of code for this processor, at a level of optimisation."""
+    cpu = _start_llvm()
+    architecture = binding.Target.from_triple(binding.get_process_triple())
+    relocation = "static" if architecture.name.startswith("x86") else "default"
+    return architecture.create_target_machine(
+        cpu=cpu.name,
+        features=cpu.features,
+        opt=effort,
+        reloc=relocation,
+        codemodel="jitdefault",
+        jit=True,
+    )
 
 
-def optimised(module: Any, *, fully: bool) -> None:
-    options = binding.create_pipeline_tuning_options(speed_level=3 if fully else 1)
-    options.loop_vectorization, options.slp_vectorization = fully, False
-    passes = binding.create_pass_builder(target(), options)
-    passes.getModulePassManager().run(module, passes)
+def optimised(module: binding.ModuleRef, *, fully: bool) -> None:
+    """Optimise a module in place: lightly, or else `fully`, which also vectorises its loops."""
+    effort = _FULL_EFFORT if fully else _LIGHT_EFFORT
+    options = binding.create_pipeline_tuning_options(speed_level=effort)
+    options.loop_vectorization = fully
+    options.slp_vectorization = False
+    pass_builder = binding.create_pass_builder(target(), options)
+    pass_builder.getModulePassManager().run(module, pass_builder)
 
 
-def parsed(portable: bytes) -> Any:
+def parsed(portable: bytes) -> binding.ModuleRef:
     """Return the module that this bitcode holds. The caller must hold the lock."""
     try:
         return binding.parse_bitcode(portable)
@@ -53,52 +81,66 @@ def parsed(portable: bytes) -> Any:
         raise Unavailable.lacking("an LLVM as new as the one that compiled the model") from None
 
 
-def object_code(module: Any, effort: int = 3) -> bytes:
+def object_code(module: binding.ModuleRef, effort: int = _FULL_EFFORT) -> bytes:
     """Return this processor's code for a module. The caller must hold the lock."""
     machine = target(effort)
-    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.triple = machine.triple
+    module.data_layout = str(machine.target_data)
     return machine.emit_object(module)
 
 
 def machine_code(portable: bytes) -> bytes:
+    """Return this processor's code for some bitcode."""
     with LOCK:
         return object_code(parsed(portable))
 
 
-def _library_of(symbol: str) -> Any:
-    if symbol.startswith("random_"):
+def _library_of(symbol: str) -> ctypes.CDLL:
+    """Return the shared library that has a C function: NumPy's generator, or the system's own."""
+    if symbol.startswith(_NUMPY_PREFIX):
         return ctypes.CDLL(np.random._generator.__file__)
     return ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
 
 
-def _supply(symbol: str) -> None:
-    """LLVM would end the process if one were missing."""
-    if symbol.startswith(("random_", "distsim_")):
-        try:
-            function = getattr(_library_of(symbol), symbol.removeprefix("distsim_"))
-        except (AttributeError, OSError):
-            raise Unavailable.lacking(f"the C function {symbol}") from None
-        binding.add_symbol(symbol, ctypes.cast(function, ctypes.c_void_p).value)
-    elif not binding.address_of_symbol(symbol):
-        from distsim.models.kernels import jit
+def _supply_from_library(symbol: str) -> None:
+    """Tell LLVM the address of one of NumPy's C functions, or of the system's."""
+    name = symbol.removeprefix(_C_LIBRARY_PREFIX)
+    try:
+        function = getattr(_library_of(symbol), name)
+    except (AttributeError, OSError):
+        raise Unavailable.lacking(f"the C function {symbol}") from None
+    address = ctypes.cast(function, ctypes.c_void_p).value
+    binding.add_symbol(symbol, address)
 
-        jit.start()
-        if not binding.address_of_symbol(symbol):
-            raise Unavailable.lacking(f"the C function {symbol}")
+
+def _supply_from_numba(symbol: str) -> None:
+    """Start Numba, which tells LLVM of its own C functions, and check that this is among them."""
+    from distsim.models.kernels import jit
+
+    jit.start()
+    if not binding.address_of_symbol(symbol):
+        raise Unavailable.lacking(f"the C function {symbol}")
 
 
 def supply(symbols: Sequence[str]) -> None:
-    """Tell LLVM where these C functions are, or raise `Unavailable`."""
+    """Tell LLVM where these C functions are, or raise `Unavailable`.
+
+    LLVM itself would end the process if it found one missing.
+    """
     with LOCK, private_parts():
-        _processor()
+        _start_llvm()
         for symbol in symbols:
-            _supply(symbol)
+            if symbol.startswith((_NUMPY_PREFIX, _C_LIBRARY_PREFIX)):
+                _supply_from_library(symbol)
+            elif not binding.address_of_symbol(symbol):
+                _supply_from_numba(symbol)
 
 
-def loaded(code: bytes, symbols: Sequence[str]) -> Any:
-    """An engine with a copy of the code, and of its state."""
+def loaded(code: bytes, symbols: Sequence[str]) -> binding.ExecutionEngine:
+    """Load machine code that calls these C functions. Each engine has its own copy of the state."""
     with LOCK, private_parts():
-        engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target())
+        empty_module = binding.parse_assembly("")
+        engine = binding.create_mcjit_compiler(empty_module, target())
         supply(symbols)
         engine.add_object_file(binding.ObjectFileRef.from_data(code))
         engine.finalize_object()

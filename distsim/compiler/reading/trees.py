@@ -1,0 +1,134 @@
+"""Finds the syntax tree of a running function, and checks that its file has not changed since."""
+
+from __future__ import annotations
+import __future__
+
+import ast
+import dis
+import functools
+import linecache
+import sys
+from types import CodeType, FunctionType
+from typing import NamedTuple
+
+from distsim.compiler.errors import Unreadable
+from distsim.compiler.reading.sources import Node, codes
+
+# These instructions vary with what else was compiled at the same time, as in a notebook's cell.
+_INCIDENTAL_INSTRUCTIONS = {"PUSH_NULL", "EXTENDED_ARG", "NOP"}
+
+
+class _ParsedFile(NamedTuple):
+    """The functions and lambdas of a file, as syntax and as bytecode."""
+
+    nodes: list[Node]  # the outermost first
+    codes: list[CodeType]
+
+
+def tree_of(function: FunctionType) -> Node:
+    """Return the syntax tree of a function or a lambda.
+
+    Raise `Unreadable` if it has no source, or if its file no longer holds the code that is running.
+    """
+    code = function.__code__
+    source = _source_of(code.co_filename)
+    future_flags = code.co_flags & __future__.annotations.compiler_flag
+    parsed = _parse(source, future_flags)
+    if _is_among(code, parsed.codes):
+        for node in reversed(parsed.nodes):  # the innermost first
+            if _is_node_of(node, code):
+                return node
+
+    is_real_file = not code.co_filename.startswith("<")
+    if source and is_real_file:
+        raise Unreadable(
+            f"{code.co_filename} has changed since {code.co_name}() was imported.", "Reload it."
+        )
+    raise Unreadable(
+        f"The source of {code.co_name}() cannot be read.",
+        "Define it in a file, or in a notebook's cell with no %%magic.",
+    )
+
+
+def _source_of(filename: str) -> str:
+    """Return the present text of a file, a notebook's cell or `python -c`, or "" if it has none."""
+    linecache.checkcache(filename)
+    if filename == "<string>" and sys.argv[:1] == ["-c"]:
+        # The command stands just before the script's own arguments.
+        return sys.orig_argv[-len(sys.argv)]
+    return "".join(linecache.getlines(filename))
+
+
+@functools.lru_cache(64)
+def _parse(source: str, future_flags: int) -> _ParsedFile:
+    """Parse and compile a file's text. Text that is not valid Python has no functions."""
+    flags = future_flags | ast.PyCF_ALLOW_TOP_LEVEL_AWAIT
+    try:
+        tree = ast.parse(source)
+        module_code = compile(source, "", "exec", flags, dont_inherit=True)
+    except (SyntaxError, ValueError):
+        return _ParsedFile([], [])
+    nodes = [node for node in ast.walk(tree) if isinstance(node, Node)]
+    return _ParsedFile(nodes, list(codes(module_code)))
+
+
+def _is_among(code: CodeType, candidates: list[CodeType]) -> bool:
+    """Tell whether one of the candidates has this code's name, first line and instructions."""
+    # pytest rewrites the asserts in a test, whose instructions then never match its file.
+    is_rewritten = any("@pytest_ar" in part.co_names for part in codes(code))
+    for candidate in candidates:
+        if candidate.co_firstlineno != code.co_firstlineno or candidate.co_name != code.co_name:
+            continue
+        if is_rewritten or _instructions(candidate) == _instructions(code):
+            return True
+    return False
+
+
+def _instructions(code: CodeType) -> list[tuple[str, str]]:
+    """Return the name and the operand of each instruction, with those of nested functions.
+
+    What depends on how the code was compiled, rather than on its source, is left out.
+    """
+    steps = []
+    for part in codes(code):
+        for instruction in dis.get_instructions(part):
+            if instruction.opname not in _INCIDENTAL_INSTRUCTIONS:
+                name = instruction.opname.replace("METHOD", "ATTR")
+                steps.append((name, _operand_text(instruction)))
+    return steps
+
+
+def _operand_text(instruction: dis.Instruction) -> str:
+    """Return an instruction's operand as text to compare, or "" for a jump or for nested code."""
+    operand = instruction.argval
+    if instruction.opcode in dis.hasjrel or isinstance(operand, CodeType):
+        return ""
+    if type(operand) is frozenset:
+        return repr(sorted(operand, key=repr))
+    return repr(operand)
+
+
+def _is_node_of(node: Node, code: CodeType) -> bool:
+    """Tell whether a `def` or a lambda is the one from which this code was compiled."""
+    if isinstance(node, ast.Lambda):
+        if code.co_name != "<lambda>" or node.lineno != code.co_firstlineno:
+            return False
+        return _body_covers(node, code)  # since a line may have several lambdas
+    decorator_lines = [decorator.lineno for decorator in node.decorator_list]
+    first_line = min([node.lineno, *decorator_lines])
+    return node.name == code.co_name and first_line == code.co_firstlineno
+
+
+def _body_covers(node: ast.Lambda, code: CodeType) -> bool:
+    """Tell whether any instruction of the code comes from within a lambda's body."""
+    body = node.body
+    body_start = body.lineno, body.col_offset
+    body_end = body.end_lineno or 0, body.end_col_offset or 0
+    for line, end_line, column, end_column in code.co_positions():
+        if not column and not end_column:
+            continue  # the instruction stands for no source
+        start = line or 0, column or 0
+        end = end_line or 0, end_column or 0
+        if body_start <= start and end <= body_end:
+            return True
+    return False
