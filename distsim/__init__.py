@@ -49,20 +49,35 @@ __all__ = [
     "steady_state",
 ]
 
-# Imported on first use, so that neither `distsim --help` nor a worker pays for xarray and SciPy.
-_STUDIES = ["compare", "load", "replay", "restart", "run", "sensitivity", "steady_state"]
-_STUDIES += ["select_best", "select_cheapest"]
-_HOMES = {"Result": "results.result", "command": "adapters.command", "jit": "compiler.marking"}
-_HOMES |= {name: f"studies.{name}" for name in _STUDIES}
+# The module that defines each name which is imported on first use, so that neither
+# `distsim --help` nor a worker pays for xarray and SciPy.
+_DEFINED_IN = {
+    "Result": "distsim.results.result",
+    "command": "distsim.adapters.command",
+    "compare": "distsim.studies.compare",
+    "jit": "distsim.compiler.marking",
+    "load": "distsim.studies.load",
+    "replay": "distsim.studies.replay",
+    "restart": "distsim.studies.restart",
+    "run": "distsim.studies.run",
+    "select_best": "distsim.studies.select_best",
+    "select_cheapest": "distsim.studies.select_cheapest",
+    "sensitivity": "distsim.studies.sensitivity",
+    "steady_state": "distsim.studies.steady_state",
+}
+_SUBPACKAGES = "events", "models", "stats"
 
 
 def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(importlib.import_module(f"distsim.{_HOMES[name]}"), name)
-    if name in __all__:
+    """Return a public function, class or subpackage, which is imported only when it is used."""
+    if name in _DEFINED_IN:
+        module = importlib.import_module(_DEFINED_IN[name])
+        return getattr(module, name)
+    if name in _SUBPACKAGES:
         return importlib.import_module(f"distsim.{name}")
     raise AttributeError(f"module 'distsim' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
+    """Return the public names, including those that have not been imported yet."""
     return __all__

@@ -6,14 +6,17 @@ import os
 import psutil
 
 NAME = "PYTHONHASHSEED"
-# A Dask nanny sets 6640, in the process that starts it too.
-_NOT_CHOSEN = None, "", "random", "6640"
+_SET_BY_DASK = "6640"  # a Dask nanny sets this, in the process that starts it too
+_NOT_CHOSEN = None, "", "random", _SET_BY_DASK
 
 
 def chosen_hash_seed() -> str | None:
-    """The one that the user has set, if any."""
+    """Return the value that the user has given PYTHONHASHSEED, or None if there is no fixed one."""
     seed = os.environ.get(NAME)
-    if seed == "6640":
+    if seed == _SET_BY_DASK:
         with contextlib.suppress(psutil.Error, OSError):
-            seed = psutil.Process().environ().get(NAME)  # as it was at the start
-    return None if seed in _NOT_CHOSEN else seed
+            environment_at_start = psutil.Process().environ()
+            seed = environment_at_start.get(NAME)
+    if seed in _NOT_CHOSEN:
+        return None
+    return seed

@@ -11,32 +11,34 @@ import stat
 from pathlib import Path
 
 from distsim.util import private
+from distsim.util.files import CREATE_FLAGS
 
 KEY_FILE = "signing-key"
-_SIZE = 32  # bytes of a key, and of a signature
-_BINARY = getattr(os, "O_BINARY", 0)
+_KEY_BYTES = 32
+_SIGNATURE_BYTES = 32  # as SHA-256 gives
 
 
 def _read_key(path: Path) -> bytes | None:
-    """Return the key, unless another user could have read or written it."""
+    """Return the key in a file, or None if it is missing, damaged or open to other users."""
     with contextlib.suppress(OSError):
         status = path.lstat()
         if stat.S_ISREG(status.st_mode) and private.is_private(status):
             key = path.read_bytes()
-            return key if len(key) == _SIZE else None
+            if len(key) == _KEY_BYTES:
+                return key
     return None
 
 
 def _write_key(path: Path) -> None:
-    """Put a new key in place, whole. Of two processes that make the first one, the earlier wins."""
+    """Put a new random key in a file, whole. If two processes do so at once, the earlier wins."""
     draft = path.with_name(f".{KEY_FILE}-{secrets.token_hex(6)}")
     try:
-        descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL | _BINARY, 0o600)
+        descriptor = os.open(draft, CREATE_FLAGS, 0o600)
         with open(descriptor, "wb") as file:
-            file.write(secrets.token_bytes(_SIZE))
+            file.write(secrets.token_bytes(_KEY_BYTES))
         with contextlib.suppress(OSError):
-            os.link(draft, path)
-        if _read_key(path) is None:
+            os.link(draft, path)  # which fails if there is a file already
+        if _read_key(path) is None:  # that file is unfit, or the file system has no links
             os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
@@ -44,7 +46,12 @@ def _write_key(path: Path) -> None:
 
 @functools.cache
 def _lasting_key() -> bytes | None:
-    for folder in private.folders_in([private.home_cache(), *private.cache_roots()]):
+    """Return the user's key from the first cache folder that can hold one, or None if none can.
+
+    The key is made on first use.
+    """
+    roots = [private.home_cache(), *private.cache_roots()]
+    for folder in private.folders_in(roots):
         path = folder / KEY_FILE
         if _read_key(path) is None:
             with contextlib.suppress(OSError):
@@ -57,12 +64,15 @@ def _lasting_key() -> bytes | None:
 
 @functools.cache
 def _key() -> bytes:
-    """With nowhere to keep a key, signatures hold only within this process."""
-    return _lasting_key() or secrets.token_bytes(_SIZE)
+    """Return the key to sign with. With nowhere to keep one, it holds only within this process."""
+    return _lasting_key() or secrets.token_bytes(_KEY_BYTES)
 
 
 def _signature(subject: str, body: bytes) -> bytes:
-    signer = hmac.new(_key(), hmac.digest(_key(), ascii(subject).encode(), "sha256"), "sha256")
+    """Return the HMAC of a subject's own HMAC followed by the body, under the user's key."""
+    key = _key()
+    subject_digest = hmac.digest(key, ascii(subject).encode(), "sha256")
+    signer = hmac.new(key, subject_digest, "sha256")
     signer.update(body)
     return signer.digest()
 
@@ -74,5 +84,8 @@ def signed(subject: str, body: bytes) -> bytes:
 
 def verified(subject: str, data: bytes) -> bytes | None:
     """Return the body of what `signed` gave for this subject and user, and None for all else."""
-    signature, body = data[:_SIZE], data[_SIZE:]
-    return body if hmac.compare_digest(signature, _signature(subject, body)) else None
+    signature = data[:_SIGNATURE_BYTES]
+    body = data[_SIGNATURE_BYTES:]
+    if hmac.compare_digest(signature, _signature(subject, body)):
+        return body
+    return None

@@ -6,37 +6,48 @@ import functools
 import os
 import sysconfig
 from types import FunctionType, ModuleType
-from typing import Any
 
 from distsim.util.package import PACKAGE_FOLDER
 
-_DISTSIM = os.path.realpath(PACKAGE_FOLDER)
-_INSTALLED = tuple(
-    os.path.realpath(folder) + os.sep for folder in (sysconfig.get_path("stdlib"), _DISTSIM)
+_PACKAGE_FOLDER_NAMES = {"site-packages", "dist-packages"}
+# distsim counts as installed even where it runs from a copy of its source.
+_INSTALLED_PREFIXES = (
+    os.path.realpath(sysconfig.get_path("stdlib")) + os.sep,
+    os.path.realpath(PACKAGE_FOLDER) + os.sep,
 )
 
 
 @functools.lru_cache(4096)
 def is_own_path(path: str) -> bool:
-    """Whether a file or folder is the user's own, not part of Python or an installed package."""
+    """Return whether a file or folder is the user's, not part of Python or an installed package."""
     path = os.path.realpath(path)
-    packaged = {"site-packages", "dist-packages"}.intersection(path.split(os.sep))
-    return not packaged and not (path + os.sep).startswith(_INSTALLED)
+    if _PACKAGE_FOLDER_NAMES.intersection(path.split(os.sep)):
+        return False
+    return not (path + os.sep).startswith(_INSTALLED_PREFIXES)
 
 
-def is_own(module: Any) -> bool:
-    """Whether a module is the user's own Python code, which workers cannot be expected to have."""
+def is_own(module: object) -> bool:
+    """Return whether a module is the user's Python code, which workers cannot be expected to have.
+
+    That includes the main script, and a module without a file in which code has been run by `exec`.
+    """
     namespace = getattr(module, "__dict__", {})
     if namespace.get("__name__") == "__main__":
         return True
-    if file := namespace.get("__file__"):
+    file = namespace.get("__file__")
+    if file:
         return file.endswith(".py") and is_own_path(file)
-    if "__path__" in namespace:
+    if "__path__" in namespace:  # a namespace package, which has folders but no file
         return any(map(is_own_path, namespace["__path__"]))
-    made_by_hand = type(module) is ModuleType and namespace.get("__spec__") is None
-    return made_by_hand and any(
-        getattr(each, "__globals__", None) is namespace
-        for value in list(namespace.values())
-        for each in (vars(value).values() if isinstance(value, type) else [value])
-        if type(each) is FunctionType
-    )
+    is_made_by_hand = type(module) is ModuleType and namespace.get("__spec__") is None
+    return is_made_by_hand and _defines_functions(namespace)
+
+
+def _defines_functions(namespace: dict[str, object]) -> bool:
+    """Return whether a module's namespace holds a function or method that was defined in it."""
+    for value in list(namespace.values()):
+        candidates = vars(value).values() if isinstance(value, type) else [value]
+        for candidate in candidates:
+            if type(candidate) is FunctionType and candidate.__globals__ is namespace:
+                return True
+    return False

@@ -10,131 +10,180 @@ from __future__ import annotations
 
 import collections
 import copyreg
-import dis
 import functools
 import hashlib
 import importlib
 import importlib.util
-import itertools
 import numbers
+import operator
 import os
 import random
 import sys
 from collections.abc import Iterable, Iterator
 from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from distsim.adapters.fingerprints.bytecode import attributes_read_of, instructions
+from distsim.util.arrays import Array
 from distsim.util.user_code import is_own, is_own_path
 
 GENERATORS = (random.Random, np.random.RandomState, np.random.BitGenerator)
-_LARGE = 1 << 16
+DIGEST_LENGTH = 32  # hexadecimal digits
+_LARGE_ARRAY_BYTES = 1 << 16
 
 
-def _hash(*parts: str) -> str:
-    return hashlib.sha256("\n".join(parts).encode("utf-8", "surrogatepass")).hexdigest()[:32]
+class Variable(NamedTuple):
+    """A named value that code refers to. It gets its own digest, so that a message can name it."""
+
+    owner: object  # the namespace, class, cell or object that holds it
+    name: str
+    value: object
+    is_cache: bool = False  # whether it is the result of a `cached_property`
 
 
-def is_scalar(value: Any) -> bool:
+def _hash(*texts: str) -> str:
+    """Return a digest of these texts, in their order."""
+    data = "\n".join(texts).encode("utf-8", "surrogatepass")
+    return hashlib.sha256(data).hexdigest()[:DIGEST_LENGTH]
+
+
+def is_scalar(value: object) -> bool:
+    """Return whether this is a real number, a string, a truth value or None."""
+    # The commonest types are tried first, since it takes longer to make a text.
     return type(value) in (int, float, np.float64, np.int64) or scalar_text(value) is not None
 
 
 def scalar_text(value: Any) -> str | None:
-    """One spelling for each plain value, the same for 2, 2.0 and NumPy's 2; None for others."""
+    """Return one spelling of a real number, a string, a truth value or None, and None for all else.
+
+    Equal numbers are spelt alike: 2, 2.0 and NumPy's 2 all give "2".
+    """
     if value is None or isinstance(value, bool | np.bool_):
         return str(value)
     if type(value) in (str, np.str_):
         return ascii(str(value))
-    if type(value) in (int, float) or (
-        isinstance(value, np.integer | np.floating) and not isinstance(value, np.timedelta64)
-    ):
-        whole = isinstance(value, numbers.Integral) or float(value).is_integer()
-        return str(int(value)) if whole else repr(float(value))
-    return None
+    if type(value) not in (int, float):
+        if not isinstance(value, np.integer | np.floating):
+            return None
+        if isinstance(value, np.timedelta64):  # which NumPy counts among its integers
+            return None
+    if isinstance(value, numbers.Integral) or float(value).is_integer():
+        return str(int(value))
+    return repr(float(value))
 
 
-@functools.lru_cache(4096)
-def instructions(code: CodeType) -> tuple[list[str], list[str], list[tuple[int, str, Any]]]:
-    """A function's instructions without places or docstring, and its globals and imports."""
-    steps: list[str] = [repr((code.co_varnames, code.co_argcount))]
-    names: list[str] = []
-    imports: list[tuple[int, str, Any]] = []
-    operands: list[Any] = [0, None]
-    for step in dis.get_instructions(code):
-        value = step.argval
-        if isinstance(value, CodeType):
-            inner = instructions(value)
-            steps, names, imports = steps + inner[0], names + inner[1], imports + inner[2]
+def array_digest(array: Array) -> str:
+    """Return a digest of the bytes of an array's elements, taken in C order."""
+    as_bytes = np.ascontiguousarray(array).reshape(-1).view("u1")
+    return hashlib.sha256(as_bytes.data).hexdigest()
+
+
+def holds_references(array: Array) -> bool:
+    """Return whether an array's bytes are addresses, of objects or of strings of any length."""
+    return array.dtype.hasobject or array.dtype.kind == "T"
+
+
+def pickling_recipe(value: Any) -> str | tuple[Any, ...]:
+    """Return what pickle would save of a value, in the form that `__reduce__` gives.
+
+    That is a global's name, or a tuple of a callable, its arguments and, optionally, the state, an
+    iterator of items and an iterator of pairs. It raises if the value cannot be pickled.
+    """
+    reducer: Any = copyreg.dispatch_table.get(type(value))
+    if reducer:
+        return reducer(value)
+    return value.__reduce_ex__(4)
+
+
+def closure_variables(function: FunctionType) -> Iterator[Variable]:
+    """Yield the variables of enclosing functions that a function uses, if they have values."""
+    cells = function.__closure__ or ()
+    for name, cell in zip(function.__code__.co_freevars, cells, strict=True):
+        try:
+            value = cell.cell_contents
+        except ValueError:  # it has not been assigned yet
             continue
-        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME", "STORE_GLOBAL"):
-            names.append(value)
-        elif step.opname == "IMPORT_NAME":
-            imports.append((operands[-2], value, operands[-1]))
-        if step.opname != "EXTENDED_ARG":
-            operands.append(value)
-            text = sorted(map(repr, value)) if isinstance(value, frozenset) else value
-            steps.append(f"{step.opname} {text!r}")
-    return steps, names, imports
+        yield Variable(cell, name, value)
 
 
-def _read_of(steps: list[str], name: str) -> list[str]:
-    """What a function reads of a global, if it does nothing else with it."""
-    uses = [b.split(" ", 1) for a, b in itertools.pairwise(steps) if a.endswith(f" {name!r}")]
-    only_read = all(use in ("LOAD_ATTR", "LOAD_METHOD") for use, _ in uses)
-    return [member.strip("'") for _, member in uses] if only_read else []
+def _is_users_package(name: str) -> bool:
+    """Return whether a top-level module would come from the user's files, without importing it."""
+    spec = importlib.util.find_spec(name)
+    if not spec:
+        return False
+    locations = spec.submodule_search_locations or [spec.origin or ""]
+    return any(os.path.isabs(path) and is_own_path(path) for path in locations)
 
 
 class Fingerprinter:
-    """Digests of values that are equal in any process for equal contents.
+    """Walks over values, and makes digests that are equal in any process for equal contents.
 
-    Unless `thorough`, the contents of large arrays are not read.
+    Its public attributes collect what it meets on the way. Unless it is `thorough`, it does not
+    read the contents of large arrays. If it is `narrow`, code that reads `module.name` leads only
+    to that name, and not to all of the module.
     """
 
     def __init__(self, *, thorough: bool = True, narrow: bool = False) -> None:
         self.thorough = thorough
-        self.narrow = narrow  # whether `module.name` leads only to that, and not to all the module
-        self.parts: dict[str, str] = {}  # the variables that the user's code refers to
-        self.generators: list[Any] = []
+        self.narrow = narrow
+        self.parts: dict[str, str] = {}  # a digest of each variable that the user's code refers to
+        self.generators: list[Any] = []  # of random numbers
         self.modules: dict[str, ModuleType] = {}  # the user's own
         self.functions: list[FunctionType] = []  # the user's own
-        self.threaded: list[FunctionType] = []  # those that Numba runs in parallel
-        self.packages: set[str] = set()  # all others
-        self.imported: set[str] = set()  # inside functions, so perhaps not yet
-        self._seen: dict[int, tuple[str, Any]] = {}
-        self._variables: set[tuple[int, str]] = set()
+        self.threaded: list[FunctionType] = []  # the functions that Numba runs in parallel
+        self.packages: set[str] = set()  # the installed ones
+        self.imported: set[str] = set()  # the modules that functions import, so perhaps not yet
+        # The digest of each object, by its id. The object is held, so that no other gets that id.
+        self._seen: dict[int, tuple[str, object]] = {}
+        self._recorded_variables: set[tuple[int, str]] = set()  # by their owners' ids and names
 
     def objects(self) -> dict[str, Any]:
-        """All that it has met, under names that are the same in another process."""
-        counts = collections.defaultdict[str, Iterator[int]](itertools.count)
-        return {f"{digest} {next(counts[digest])}": each for digest, each in self._seen.values()}
+        """Return every object met so far, under a name that is the same in another process.
 
-    def fingerprint(self, value: Any) -> str:
-        """The digest of a value and of all the variables that it refers to."""
+        The name is its digest, and the number of earlier objects that have the same digest.
+        """
+        counts: collections.Counter[str] = collections.Counter()
+        by_name = {}
+        for digest, value in self._seen.values():
+            by_name[f"{digest} {counts[digest]}"] = value
+            counts[digest] += 1
+        return by_name
+
+    def fingerprint(self, value: object) -> str:
+        """Return one digest of a value and of all the variables that its code refers to."""
         digest = self.digest(value)
-        return _hash(digest, repr(sorted(self.parts.items()))) if self.parts else digest
+        if not self.parts:
+            return digest
+        return _hash(digest, repr(sorted(self.parts.items())))
 
-    def digest(self, value: Any) -> str:
-        if (text := scalar_text(value)) is not None:
+    def digest(self, value: object) -> str:
+        """Return the digest of the value itself. Those of its code's variables go to `parts`."""
+        text = scalar_text(value)
+        if text is not None:
             return text
-        if id(value) not in self._seen:
-            self._seen[id(value)] = "cycle", value  # held, so that its id is not used again
-            self._seen[id(value)] = _hash(*self._contents(value)), value
-        return self._seen[id(value)][0]
+        key = id(value)
+        if key not in self._seen:
+            self._seen[key] = "cycle", value  # its digest wherever it is met within itself
+            digest = _hash(*self._describe(value))
+            self._seen[key] = digest, value
+        digest, _ = self._seen[key]
+        return digest
 
-    def _contents(self, value: Any) -> Iterable[str]:
-        kind = type(value)
-        if kind in (list, tuple):
+    def _describe(self, value: Any) -> Iterable[str]:
+        """Return the texts that are hashed to make the digest of a value that is no scalar."""
+        value_type = type(value)
+        if value_type in (list, tuple):
             return ["sequence", *map(self.digest, value)]
-        if kind is dict:
-            by_key = sorted(((self.digest(k), v) for k, v in value.items()), key=lambda kv: kv[0])
-            return ["mapping", *(f"{key}:{self.digest(each)}" for key, each in by_key)]
-        if kind in (set, frozenset):
+        if value_type is dict:
+            return self._describe_dict(value)
+        if value_type in (set, frozenset):
             return ["set", *sorted(map(self.digest, value))]
-        if kind in (bytes, bytearray):
+        if value_type in (bytes, bytearray):
             return ["bytes", hashlib.sha256(value).hexdigest()]
-        if kind in (np.ndarray, np.memmap):
-            return self._array(value)
+        if value_type in (np.ndarray, np.memmap):
+            return self._describe_array(value)
         if isinstance(value, np.random.Generator):
             return [self.digest(value.bit_generator)]
         if isinstance(value, GENERATORS):
@@ -142,134 +191,198 @@ class Fingerprinter:
                 self.generators.append(value)
             return ["generator"]  # its state is set anew for each replication
         if isinstance(value, ModuleType):
-            return self._module(value)
+            return self._describe_module(value)
         if isinstance(value, type):
-            return self._class(value)
-        if kind is FunctionType:
-            return self._function(value)
-        if kind is MethodType:
+            return self._describe_class(value)
+        if value_type is FunctionType:
+            return self._describe_function(value)
+        if value_type is MethodType:
             return [self.digest(value.__func__), self.digest(value.__self__)]
         if isinstance(value, property):
             return [self.digest(value.fget), self.digest(value.fset)]
         if isinstance(value, functools.cached_property):
             return [self.digest(value.func)]
-        return self._object(value)
+        return self._describe_object(value)
 
-    def _array(self, array: Any) -> Iterator[str]:
+    def _describe_dict(self, mapping: dict[object, object]) -> list[str]:
+        """Return a text for each entry, in the order of the keys' digests and not of the dict."""
+        entries = []
+        for key, value in mapping.items():
+            entries.append((self.digest(key), value))
+        entries.sort(key=operator.itemgetter(0))
+        texts = ["mapping"]
+        for key_digest, value in entries:
+            texts.append(f"{key_digest}:{self.digest(value)}")
+        return texts
+
+    def _describe_array(self, array: Array) -> Iterator[str]:
+        """Yield an array's dtype and shape, and a digest of its elements if those are read."""
         yield f"array {array.dtype} {array.shape}"
-        if array.dtype.hasobject or array.dtype.kind == "T":
+        if holds_references(array):
             yield self.digest(array.tolist())
-        elif self.thorough or array.nbytes < _LARGE:
-            raw = np.ascontiguousarray(array).reshape(-1).view("u1")
-            yield hashlib.sha256(raw.data).hexdigest()
+        elif self.thorough or array.nbytes < _LARGE_ARRAY_BYTES:
+            yield array_digest(array)
 
-    def _object(self, value: Any) -> Iterator[str]:
+    def _describe_object(self, value: Any) -> Iterator[str]:
+        """Yield digests of an object's class, and of the function it wraps or its pickled form."""
         yield self.digest(type(value))
-        wrapper = isinstance(value, staticmethod | classmethod)
-        wrapper |= type(value).__module__.startswith(("functools", "numba"))
-        if wrapper and hasattr(value, "__wrapped__"):
+        is_method_wrapper = isinstance(value, staticmethod | classmethod)
+        is_library_wrapper = type(value).__module__.startswith(("functools", "numba"))
+        if (is_method_wrapper or is_library_wrapper) and hasattr(value, "__wrapped__"):
             yield self.digest(value.__wrapped__)
-            if getattr(value, "targetoptions", {}).get("parallel"):
+            numba_options = getattr(value, "targetoptions", {})
+            if numba_options.get("parallel"):
                 self.threaded.append(value.__wrapped__)
             return
         try:
-            reducer: Any = copyreg.dispatch_table.get(type(value))
-            recipe = reducer(value) if reducer else value.__reduce_ex__(4)
-        except Exception:  # a lock, a file, a connection: it has no contents to compare
+            recipe = pickling_recipe(value)
+        except Exception:  # a lock, a file or a connection has no contents to compare
             return
-        if isinstance(recipe, str):
-            self.packages.add((getattr(value, "__module__", None) or "numpy").partition(".")[0])
+        if isinstance(recipe, str):  # the name of a global
+            module_name = getattr(value, "__module__", None) or "numpy"  # a ufunc may name none
+            self._record_package(module_name)
             yield recipe
-        else:
-            items = [list(each or ()) for each in recipe[3:5]]
-            yield self.digest([*recipe[:3], *items])
-
-    def _variable(self, owner: Any, name: str, value: Any) -> None:
-        if (id(owner), name) not in self._variables:
-            self._variables.add((id(owner), name))
-            digest = self.digest(value)
-            self.parts[name] = _hash(self.parts.get(name, ""), digest)
-
-    def _owns(self, name: Any) -> bool:
-        module = sys.modules.get(name)
-        if module is not None and is_own(module):
-            self.modules[name] = module
-        elif module is not None:
-            self.packages.add(name.partition(".")[0])
-        return module is None or name in self.modules
-
-    def _module(self, module: ModuleType) -> Iterator[str]:
-        yield f"module {module.__name__}"
-        if self._owns(module.__name__):
-            for name, value in sorted(vars(module).items()):
-                if not name.startswith("__"):
-                    self._variable(vars(module), name, value)
-
-    def _class(self, kind: type) -> Iterator[str]:
-        yield f"class {kind.__name__}"
-        if not self._owns(kind.__module__):
-            yield str(kind.__module__).partition(".")[0]
             return
-        yield self.digest(kind.__bases__)
-        for name, value in self._members(kind):
-            self._variable(kind, f"{kind.__name__}.{name}", value)
+        maker_and_state = recipe[:3]
+        collected = [list(iterator or ()) for iterator in recipe[3:5]]  # its items and its pairs
+        yield self.digest([*maker_and_state, *collected])
 
-    def _members(self, kind: type) -> Iterator[tuple[str, Any]]:
-        for name, value in sorted(vars(kind).items()):
-            if (not name.startswith("__") and name != "_abc_impl") or type(value) is FunctionType:
+    def _describe_module(self, module: ModuleType) -> Iterator[str]:
+        """Yield a module's name. If it is the user's, record its variables too."""
+        yield f"module {module.__name__}"
+        if not self._record_module(module.__name__):
+            return
+        namespace = vars(module)
+        for name, value in sorted(namespace.items()):
+            if not name.startswith("__"):
+                self._record_variable(Variable(namespace, name, value))
+
+    def _describe_class(self, cls: type) -> Iterator[str]:
+        """Yield a class's name, and its package or, if it is the user's, a digest of its bases.
+
+        The members of a class of the user's are recorded as variables.
+        """
+        yield f"class {cls.__name__}"
+        if not self._record_module(cls.__module__):
+            package, _, _ = str(cls.__module__).partition(".")
+            yield package
+            return
+        yield self.digest(cls.__bases__)
+        for name, value in self._class_members(cls):
+            self._record_variable(Variable(cls, f"{cls.__name__}.{name}", value))
+
+    def _class_members(self, cls: type) -> Iterator[tuple[str, object]]:
+        """Yield the names and values in a class's body, without Python's own bookkeeping."""
+        for name, value in sorted(vars(cls).items()):
+            is_bookkeeping = name.startswith("__") or name == "_abc_impl"
+            if type(value) is FunctionType or not is_bookkeeping:
                 yield name, value
 
-    def _steps(self, code: CodeType) -> Iterable[str]:
-        return instructions(code)[0]
+    def _describe_code(self, code: CodeType) -> Iterable[str]:
+        """Return the texts that stand for the body of a function: here, its bytecode."""
+        return instructions(code).steps
 
-    def _function(self, function: FunctionType) -> Iterator[str]:
-        code, namespace = function.__code__, function.__globals__
+    def _describe_function(self, function: FunctionType) -> Iterator[str]:
+        """Yield a function's name and, if it is the user's, its code and a digest of its defaults.
+
+        The enclosing variables that it uses are recorded. So are the globals and the imports of a
+        function of the user's.
+        """
+        code = function.__code__
         yield f"function {code.co_name}"
-        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-            try:
-                value = cell.cell_contents
-            except ValueError:  # not assigned yet
-                continue
-            self._variable(cell, name, value)
-        if not self._owns(namespace.get("__name__")):
+        for variable in closure_variables(function):
+            self._record_variable(variable)
+        if not self._record_module(function.__globals__.get("__name__")):
             return
-        steps, names, imports = instructions(code)
         self.functions.append(function)
-        yield from self._steps(code)
+        yield from self._describe_code(code)
         yield self.digest([function.__defaults__, function.__kwdefaults__, vars(function)])
-        for name in names:
-            if name in namespace and not name.startswith("__"):
-                value, members = namespace[name], self.narrow and _read_of(steps, name)
-                own = isinstance(value, ModuleType) and self._owns(value.__name__)
-                if own and members and all(each in vars(value) for each in members):
-                    for each in members:
-                        self._variable(vars(value), each, vars(value)[each])
-                else:
-                    self._variable(namespace, name, value)
-        for level, name, taken in imports:
-            package = namespace.get("__package__")
-            for module in self.own_imports("." * level + name, taken or (), package):
-                self.digest(module)
+        for variable in self._global_variables(function):
+            self._record_variable(variable)
+        for module in self.import_users_modules(function):
+            self.digest(module)
 
-    def own_imports(
-        self, name: str, members: Iterable[str], package: str | None
-    ) -> Iterator[ModuleType]:
-        """Yield the user's own modules that an import statement inside a function leads to."""
-        try:
-            path = importlib.util.resolve_name(name, package).split(".")
-            self.imported.add(path[0])
-            if path[0] not in sys.modules:
-                spec = importlib.util.find_spec(path[0])
-                places = spec and (spec.submodule_search_locations or [spec.origin or ""])
-                if not any(os.path.isabs(each) and is_own_path(each) for each in places or ()):
-                    self.packages.add(path[0])
-                    return
-            elif not self._owns(path[0]):
-                return
-            __import__(".".join(path), fromlist=list(members))
-        except (Exception, SystemExit):  # the model meets it too, if it ever gets to this line
+    def _global_variables(self, function: FunctionType) -> Iterator[Variable]:
+        """Yield the globals that a function uses.
+
+        In a narrow walk, a module of the user's is replaced by the attributes that the function
+        reads of it, if the function does nothing else with the module.
+        """
+        code = function.__code__
+        namespace = function.__globals__
+        for name in instructions(code).global_names:
+            if name not in namespace or name.startswith("__"):
+                continue
+            value = namespace[name]
+            is_users_module = isinstance(value, ModuleType) and self._record_module(value.__name__)
+            attributes = []
+            if self.narrow and is_users_module:
+                attributes = attributes_read_of(code, name)
+            if attributes and all(attribute in vars(value) for attribute in attributes):
+                for attribute in attributes:
+                    yield Variable(vars(value), attribute, vars(value)[attribute])
+            else:
+                yield Variable(namespace, name, value)
+
+    def _record_variable(self, variable: Variable) -> None:
+        """Put a variable's digest in `parts`, once. Variables of one name share an entry there."""
+        key = id(variable.owner), variable.name
+        if key in self._recorded_variables:
             return
-        for depth in range(len(path)):
-            name = ".".join(path[: depth + 1])
-            self.imported.add(name)
-            yield sys.modules[name]
+        self._recorded_variables.add(key)
+        digest = self.digest(variable.value)
+        earlier = self.parts.get(variable.name, "")
+        self.parts[variable.name] = _hash(earlier, digest)
+
+    def _record_package(self, module_name: str) -> None:
+        """Note that the walk has met the installed package to which a module belongs."""
+        package, _, _ = module_name.partition(".")
+        self.packages.add(package)
+
+    def _record_module(self, name: Any) -> bool:
+        """Note a module as the user's or as installed, and return whether it is the user's.
+
+        Code whose module has not been imported, such as code from `exec`, counts as the user's.
+        """
+        module = sys.modules.get(name)
+        if module is None:
+            return True
+        if is_own(module):
+            self.modules[name] = module
+        else:
+            self._record_package(name)
+        return name in self.modules
+
+    def import_users_modules(self, function: FunctionType) -> Iterator[ModuleType]:
+        """Import and yield the user's modules that the import statements in a function lead to."""
+        for statement in instructions(function.__code__).imports:
+            package = function.__globals__.get("__package__")
+            relative_name = "." * statement.level + statement.module
+            try:
+                full_name = importlib.util.resolve_name(relative_name, package)
+                is_users = self._import_if_users(full_name, statement.members or ())
+            except (Exception, SystemExit):  # the model meets it too, if it gets to this line
+                continue
+            if not is_users:
+                continue
+            path = full_name.split(".")
+            for length in range(1, len(path) + 1):
+                name = ".".join(path[:length])
+                self.imported.add(name)
+                yield sys.modules[name]
+
+    def _import_if_users(self, name: str, members: Iterable[str]) -> bool:
+        """Import a module and its `members` if it is the user's, and return whether it is.
+
+        An installed package is only noted, since it may take long to import.
+        """
+        package, _, _ = name.partition(".")
+        self.imported.add(package)
+        if package in sys.modules:
+            if not self._record_module(package):
+                return False
+        elif not _is_users_package(package):
+            self.packages.add(package)
+            return False
+        __import__(name, fromlist=list(members))
+        return True

@@ -1,4 +1,4 @@
-"""What functions, classes and modules consist of, for `exact.py`.
+"""What functions, classes and modules consist of, for the digests of `exact.py`.
 
 Of what is installed only the name counts. What Python generates for a class, such as the
 `__init__` of a dataclass, varies with its version, so the fields that it was made from count.
@@ -7,24 +7,27 @@ Of what is installed only the name counts. What Python generates for a class, su
 from __future__ import annotations
 
 import collections
-import contextlib
-import dis
 import enum
 import functools
 import inspect
-import itertools
 import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from types import CodeType, FunctionType, ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
-from distsim.adapters.fingerprints.coarse import Fingerprinter, instructions, is_scalar
+from distsim.adapters.fingerprints import bytecode
+from distsim.adapters.fingerprints.coarse import (
+    Fingerprinter,
+    Variable,
+    closure_variables,
+    is_scalar,
+)
 from distsim.compiler.reading.sources import codes
 from distsim.util.user_code import is_own
 
 # Where dataclasses, attrs, pydantic and msgspec keep a class's fields and their defaults.
-_FIELDS = (
+_FIELD_TABLES = (
     "__dataclass_fields__",
     "__attrs_attrs__",
     "__pydantic_fields__",
@@ -34,243 +37,262 @@ _FIELDS = (
     "__struct_defaults__",
 )
 _BOOKKEEPING = {"_abc_impl", "_is_protocol", "_is_runtime_protocol"}
-_OF_NAMED_TUPLES = {"_make", "_replace", "_asdict"}
-_ADDING = {"append", "appendleft", "extend", "add"}
-_BY_NAME = {"globals", "eval", "exec", "modules"}  # which reach a global through a string
+_NAMED_TUPLE_METHODS = {"_make", "_replace", "_asdict"}
+_RESERVED_BY_ENUM = re.compile("_[^_].*_$")  # such as `_member_map_`
+_SETTING_DEPTH = 4  # the levels of lists and dicts that a library's setting may have
 
 
-class Variable(NamedTuple):
-    """A value that has a digest of its own, so that a message can name it."""
+def is_users(module_name: object) -> bool:
+    """Return whether a function or class whose `__module__` is this is the user's own.
 
-    owner: object
-    name: str
-    value: Any
-    is_cache: bool = False
-
-
-def is_users(module_name: Any) -> bool:
-    """Whether what names this module as its home is the user's own."""
-    module = sys.modules.get(module_name) if isinstance(module_name, str) else None
+    It is if there is no such module, as for code from `exec`.
+    """
+    if not isinstance(module_name, str):
+        return True
+    module = sys.modules.get(module_name)
     return module is None or is_own(module)
 
 
 def public_module(module_name: object) -> str:
-    """Return the module without its private end, which changes between a library's versions."""
-    package, *rest = str(module_name).split(".")
+    """Return a module's name without its private end, which changes between a library's versions.
+
+    For "scipy.stats._distn_infrastructure" that is "scipy.stats".
+    """
+    package, *submodules = str(module_name).split(".")
     if package == "distsim":  # whose files may move without making any store stale
         return package
-    public = itertools.takewhile(lambda name: not name.startswith("_"), rest)
-    return ".".join([package.lstrip("_"), *public])
+    public = [package.lstrip("_")]
+    for name in submodules:
+        if name.startswith("_"):
+            break
+        public.append(name)
+    return ".".join(public)
 
 
 def _is_dunder(name: str) -> bool:
+    """Return whether a name begins and ends with two underscores."""
     return name.startswith("__") and name.endswith("__")
 
 
-def _is_importable(value: Any) -> bool:
-    found: Any = sys.modules.get(value.__module__)
-    for name in value.__qualname__.split("."):
-        found = getattr(found, "__dict__", {}).get(name)
-    return found is value
+def _is_importable(definition: type | FunctionType) -> bool:
+    """Return whether a function or class is found in its module under its qualified name."""
+    reached: object = sys.modules.get(definition.__module__)
+    for name in definition.__qualname__.split("."):
+        namespace = getattr(reached, "__dict__", {})
+        reached = namespace.get(name)
+    return reached is definition
 
 
-def _is_made_for_user(kind: type) -> bool:
-    """Whether a library made this class at the user's request, as `make_dataclass` does."""
-    if _is_importable(kind):
+def _is_made_for_user(cls: type) -> bool:
+    """Return whether a library made this class at the user's request, as `make_dataclass` does."""
+    if _is_importable(cls):
         return False
-    if issubclass(kind, enum.Enum) or any(name in vars(kind) for name in (*_FIELDS, "_fields")):
+    if issubclass(cls, enum.Enum):
         return True
-    return kind.__module__ in ("abc", "types") or any(
-        is_users(base.__module__) for base in kind.__mro__
-    )
+    if any(name in vars(cls) for name in (*_FIELD_TABLES, "_fields")):
+        return True
+    if cls.__module__ in ("abc", "types"):  # as it is when `ABCMeta` or `new_class` is called
+        return True
+    return any(is_users(base.__module__) for base in cls.__mro__)
 
 
-def installed_name(value: Any) -> str | None:
+def installed_name(value: object) -> str | None:
     """Return the name of a function, class or module that is installed, and None for all else."""
     if isinstance(value, ModuleType):
-        return None if is_users(value.__name__) else f"module {value.__name__}"
-    if type(value) is not FunctionType and not isinstance(value, type):
-        return None
-    if is_users(value.__module__):
-        return None
-    if isinstance(value, type):
-        if _is_made_for_user(value):
+        if is_users(value.__name__):
             return None
-    elif not _is_importable(value):
+        return f"module {value.__name__}"
+    if isinstance(value, type):
+        if is_users(value.__module__) or _is_made_for_user(value):
+            return None
+    elif type(value) is FunctionType:
+        if is_users(value.__module__) or not _is_importable(value):
+            return None
+    else:
         return None
     return f"installed {public_module(value.__module__)} {value.__qualname__}"
 
 
-def items_of(value: Any) -> Iterator[Any] | None:
+def items_of(value: object) -> Iterator[object] | None:
     """Return the values and variables in a function, class or module, and None for all else."""
     if type(value) is FunctionType:
-        return _of_function(value)
+        return _items_of_function(value)
     if isinstance(value, type):
-        return _of_class(value)
+        return _items_of_class(value)
     if isinstance(value, ModuleType):
-        return _of_module(value)
+        return _items_of_module(value)
     return None
 
 
-def _of_module(module: ModuleType) -> Iterator[Any]:
+def _items_of_module(module: ModuleType) -> Iterator[object]:
+    """Yield a module's name, and its variables other than the likes of `__file__`."""
     yield f"module {module.__name__}"
     namespace = vars(module)
     for name in sorted(namespace):
-        if not _is_dunder(name) or type(namespace[name]) is FunctionType:
-            yield Variable(namespace, name, namespace[name])
+        value = namespace[name]
+        if not _is_dunder(name) or type(value) is FunctionType:
+            yield Variable(namespace, name, value)
 
 
-def _is_generated(function: FunctionType, name: str) -> bool:
-    code = getattr(inspect.unwrap(function), "__code__", function.__code__)
-    if code.co_qualname.startswith("__create_fn__") or name.startswith("__annotate"):
+def _is_generated(method: FunctionType, name: str) -> bool:
+    """Return whether Python or a library made the method of this name, and not the user."""
+    unwrapped = inspect.unwrap(method)
+    code = getattr(unwrapped, "__code__", method.__code__)
+    is_from_dataclasses = code.co_qualname.startswith("__create_fn__")
+    if is_from_dataclasses or name.startswith("__annotate"):
         return True
     if code.co_filename.startswith("<attrs"):
         return name != "__getattr__"  # which holds the cached properties of a class with slots
-    namespace = getattr(inspect.unwrap(function), "__globals__", {})
-    home = str(namespace.get("__name__"))
-    return home.startswith("namedtuple_") or not is_users(home)
+    namespace = getattr(unwrapped, "__globals__", {})
+    module_name = str(namespace.get("__name__"))
+    return module_name.startswith("namedtuple_") or not is_users(module_name)
 
 
-def _counts(kind: type, name: str, member: Any) -> bool:
-    """Whether a member of a class is one that the user wrote."""
+def _is_written_by_user(cls: type, name: str, member: object) -> bool:
+    """Return whether a member of a class is one that the user wrote, or its table of fields.
+
+    An enum's members are not among these, since they count as a list, in their order.
+    """
     if name in _BOOKKEEPING:
         return False
-    if issubclass(kind, enum.Enum) and (name in kind.__members__ or re.match("_[^_].*_$", name)):
-        return name == "_missing_"
-    if issubclass(kind, tuple) and name in (*_OF_NAMED_TUPLES, *getattr(kind, "_fields", ())):
-        return type(member) is FunctionType and not _is_generated(member, name)
-    if not _is_dunder(name) or name in _FIELDS:
+    if issubclass(cls, enum.Enum) and (name in cls.__members__ or _RESERVED_BY_ENUM.match(name)):
+        return name == "_missing_"  # a hook that the user may define
+    if issubclass(cls, tuple):
+        fields = getattr(cls, "_fields", ())
+        if name in (*_NAMED_TUPLE_METHODS, *fields):
+            return type(member) is FunctionType and not _is_generated(member, name)
+    if not _is_dunder(name) or name in _FIELD_TABLES:
         return True
+    return _is_users_special_member(name, member)
+
+
+def _is_users_special_member(name: str, member: object) -> bool:
+    """Return whether the user wrote a class's member that has a name like `__call__`."""
     if isinstance(member, staticmethod | classmethod):
         member = member.__func__
     if type(member) is FunctionType:
         return not _is_generated(member, name)
     if isinstance(member, property | functools.partial | functools.partialmethod):
         return True
-    return "__wrapped__" in getattr(member, "__dict__", ()) or is_users(type(member).__module__)
+    is_decorated = "__wrapped__" in getattr(member, "__dict__", ())
+    return is_decorated or is_users(type(member).__module__)
 
 
-def _of_class(kind: type) -> Iterator[Any]:
-    yield from (f"class {kind.__name__}", type(kind), kind.__bases__)
-    members = {name: member for name, member in vars(kind).items() if _counts(kind, name, member)}
+def _items_of_class(cls: type) -> Iterator[object]:
+    """Yield a class's name, metaclass and bases, and the members and fields that the user wrote."""
+    yield f"class {cls.__name__}"
+    yield type(cls)
+    yield cls.__bases__
+    members = {}
+    for name, member in vars(cls).items():
+        if _is_written_by_user(cls, name, member):
+            members[name] = member
     for name in sorted(members):
-        if name not in _FIELDS:
-            yield Variable(kind, f"{kind.__name__}.{name}", members[name])
-        elif type(members[name]) is dict:
-            yield list(members[name])
-            for field, description in members[name].items():
-                yield Variable(members[name], f"{kind.__name__}.{field}", description)
+        member = members[name]
+        if name not in _FIELD_TABLES:
+            yield Variable(cls, f"{cls.__name__}.{name}", member)
+        elif type(member) is dict:
+            yield list(member)  # the order of the fields
+            for field, description in member.items():
+                yield Variable(member, f"{cls.__name__}.{field}", description)
         else:
-            yield members[name]
-    # A class of settings may be looped over.
-    yield dict.fromkeys(name for name in members if is_scalar(members[name]))
-    if issubclass(kind, enum.Enum):
-        yield list(kind.__members__.items())
+            yield member
+    # A class of settings may be looped over, so their order counts.
+    settings = [name for name, member in members.items() if is_scalar(member)]
+    yield dict.fromkeys(settings)
+    if issubclass(cls, enum.Enum):
+        yield list(cls.__members__.items())
 
 
-def _closure(function: FunctionType) -> Iterator[Variable]:
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with contextlib.suppress(ValueError):  # it has not been assigned yet
-            yield Variable(cell, name, cell.cell_contents)
+def _items_of_function(function: FunctionType) -> Iterator[object]:
+    """Yield a function's name, enclosing variables, defaults and attributes.
 
-
-def _defaults(function: FunctionType) -> Iterator[Any]:
-    """A default that is an object is a variable, since a model may fill it as a cache."""
+    For a function of the user's, its code and all that this refers to follow. For one that a
+    library has made, such as a decorator's wrapper, its qualified name stands for those.
+    """
     code = function.__code__
-    names = reversed(code.co_varnames[: code.co_argcount])
-    defaults = dict(zip(names, reversed(function.__defaults__ or ()), strict=False))
-    for name, value in (defaults | (function.__kwdefaults__ or {})).items():
-        yield name
-        yield value if is_scalar(value) else Variable(function, name, value)
-
-
-@functools.lru_cache(4096)
-def _only_added_to(function_code: CodeType) -> set[str]:
-    """Return the variables that this code uses in no other way than `name.append(…)` does."""
-    added, read = set(), set()
-    for code in codes(function_code):
-        if _BY_NAME.intersection(code.co_names) or "locals" in code.co_names:
-            return set()
-        for step, following in itertools.pairwise(dis.get_instructions(code)):
-            if not re.match("LOAD_.*(GLOBAL|NAME|DEREF)", step.opname):
-                continue
-            if following.opname in ("LOAD_ATTR", "LOAD_METHOD") and following.argval in _ADDING:
-                added.add(step.argval)
-            else:
-                read.add(step.argval)
-    return added - read
-
-
-def _without_logs(variables: Iterable[Variable], code: CodeType) -> Iterator[Variable]:
-    """What a function only adds to cannot alter its result. Any code that reads it counts it."""
-    for variable in variables:
-        is_collection = type(variable.value) in (list, set, collections.deque)
-        if not is_collection or variable.name not in _only_added_to(code):
-            yield variable
-
-
-def _of_function(function: FunctionType) -> Iterator[Any]:
-    code = function.__code__
-    home = function.__globals__.get("__name__")
+    module_name = function.__globals__.get("__name__")
     yield f"function {code.co_name}"
-    if home == "functools" and hasattr(function, "registry"):  # singledispatch, without its cache
-        yield dict(function.registry)
+    if module_name == "functools" and hasattr(function, "registry"):
+        yield dict(function.registry)  # of `singledispatch`, without its cache
         return
-    closure = list(_closure(function))
+    closure = list(closure_variables(function))
     yield from _without_logs(closure, code)
     yield from _defaults(function)
     for name, value in sorted(vars(function).items()):
         yield Variable(function, f"{code.co_name}.{name}", value)
-    if not is_users(home):
-        yield f"{public_module(home)} {code.co_qualname}"
+    if not is_users(module_name):
+        yield f"{public_module(module_name)} {code.co_qualname}"
         return
     yield code
-    yield from _without_logs(_globals(function), code)
-    known = function.__globals__ | {variable.name: variable.value for variable in closure}
-    yield from _settings_of_libraries(code, known)
-    package = function.__globals__.get("__package__")
-    for level, name, taken in instructions(code)[2]:
-        yield from Fingerprinter().own_imports("." * level + name, taken or (), package)
+    yield from _without_logs(_global_variables(function), code)
+    enclosing = {variable.name: variable.value for variable in closure}
+    yield from _library_settings(code, function.__globals__ | enclosing)
+    yield from Fingerprinter().import_users_modules(function)
 
 
-def _globals(function: FunctionType) -> Iterator[Variable]:
+def _defaults(function: FunctionType) -> Iterator[object]:
+    """Yield the name of each parameter that has a default, and then that default.
+
+    A default that is no scalar is yielded as a variable, since a model may fill it as a cache.
+    """
+    code = function.__code__
+    positional_names = code.co_varnames[: code.co_argcount]
+    positional_defaults = function.__defaults__ or ()
+    # The defaults belong to the last of the parameters.
+    defaults = dict(zip(reversed(positional_names), reversed(positional_defaults), strict=False))
+    defaults |= function.__kwdefaults__ or {}
+    for name, value in defaults.items():
+        yield name
+        if is_scalar(value):
+            yield value
+        else:
+            yield Variable(function, name, value)
+
+
+def _without_logs(variables: Iterable[Variable], code: CodeType) -> Iterator[Variable]:
+    """Yield the variables, except for lists, sets and deques that this code only adds to.
+
+    Such a log cannot alter the code's result. It counts for any other code that reads it.
+    """
+    for variable in variables:
+        is_collection = type(variable.value) in (list, set, collections.deque)
+        is_log = is_collection and variable.name in bytecode.only_appended_to(code)
+        if not is_log:
+            yield variable
+
+
+def _global_variables(function: FunctionType) -> Iterator[Variable]:
+    """Yield the globals that a function may use, in the order of their names.
+
+    If it may look globals up by name, as `eval` does, any word in its strings may be one.
+    """
     namespace = function.__globals__
-    names = set(instructions(function.__code__)[1])
+    names = set(bytecode.instructions(function.__code__).global_names)
     for code in codes(function.__code__):
-        if _BY_NAME.intersection(code.co_names):
-            texts = [constant for constant in code.co_consts if isinstance(constant, str)]
-            names.update(re.findall(r"\w+", " ".join(texts)), code.co_names)
+        if bytecode.DYNAMIC_LOOKUPS.intersection(code.co_names):
+            strings = [constant for constant in code.co_consts if isinstance(constant, str)]
+            names.update(re.findall(r"\w+", " ".join(strings)))
+            names.update(code.co_names)
     for name in sorted(names.intersection(namespace)):
         if not _is_dunder(name):
             yield Variable(namespace, name, namespace[name])
 
 
-@functools.lru_cache(4096)
-def dotted_names(function_code: CodeType) -> list[tuple[str, ...]]:
-    """Return the likes of ("np", "random", "normal") that this code reads."""
-    chains: list[list[str]] = []
-    for code in codes(function_code):
-        chain: list[str] = []
-        for step in dis.get_instructions(code):
-            if step.opname in ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF"):
-                chain = [step.argval]
-                chains.append(chain)
-            elif step.opname in ("LOAD_ATTR", "LOAD_METHOD"):
-                chain.append(step.argval)
-            elif step.opname != "EXTENDED_ARG":
-                chain = []
-    return sorted({tuple(chain) for chain in chains if len(chain) > 1})
+def _is_third_party(value: object) -> bool:
+    """Return whether this is an installed module or class, other than the standard library's.
 
-
-def _is_library(value: Any) -> bool:
-    """Whether this is an installed module or class, other than Python's, whose state varies."""
+    The state of those varies from one process to the next, as `sys.argv` does.
+    """
     if not isinstance(value, ModuleType | type) or installed_name(value) is None:
         return False
-    home = value.__name__ if isinstance(value, ModuleType) else value.__module__
-    return home.partition(".")[0] not in sys.stdlib_module_names
+    module_name = value.__name__ if isinstance(value, ModuleType) else value.__module__
+    package, _, _ = module_name.partition(".")
+    return package not in sys.stdlib_module_names
 
 
-def _is_setting(value: Any, depth: int = 4) -> bool:
+def _is_setting(value: Any, depth: int = _SETTING_DEPTH) -> bool:
+    """Return whether this is a scalar, a function of the user's, or a list or dict of such."""
     if type(value) is dict:
         value = list(value.values())
     if type(value) in (list, tuple):
@@ -280,19 +302,22 @@ def _is_setting(value: Any, depth: int = 4) -> bool:
     return is_scalar(value)
 
 
-def _settings_of_libraries(code: CodeType, known: Mapping[str, Any]) -> Iterator[Variable]:
-    """Yield what the code reads as `library.RATE`, which the user may have set."""
-    for root, *names in dotted_names(code):
-        value = known.get(root)
+def _library_settings(code: CodeType, namespace: Mapping[str, object]) -> Iterator[Variable]:
+    """Yield what code reads in the manner of `library.RATE`, since the user may have set that.
+
+    `namespace` holds the global and enclosing variables that the code can see.
+    """
+    for root, *attributes in bytecode.dotted_names(code):
+        owner = namespace.get(root)
         path = root
-        for name in names:
-            if not _is_library(value) or _is_dunder(name):
+        for attribute in attributes:
+            if not _is_third_party(owner) or _is_dunder(attribute):
                 break
-            owner = value
-            path += f".{name}"
+            path += f".{attribute}"
             try:
-                value = getattr(owner, name)
-            except Exception:  # the model meets it too, if it ever gets to this line
+                value = getattr(owner, attribute)
+            except Exception:  # the model meets it too, if it gets to this line
                 break
             if _is_setting(value):
                 yield Variable(owner, path, value)
+            owner = value

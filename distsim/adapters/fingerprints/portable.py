@@ -1,4 +1,4 @@
-"""A fingerprint by source text, which another version of Python gives too. Bytecode differs."""
+"""Digests of code by its source text, which unlike bytecode is the same in any Python."""
 
 from __future__ import annotations
 
@@ -10,103 +10,163 @@ import os
 import pathlib
 from collections.abc import Iterable, Iterator
 from types import CodeType, FunctionType
-from typing import Any
+from typing import Any, NamedTuple
 
-from distsim.adapters.fingerprints.coarse import Fingerprinter, instructions
+from distsim.adapters.fingerprints.bytecode import instructions
+from distsim.adapters.fingerprints.coarse import Fingerprinter
 from distsim.compiler.reading.sources import codes
 from distsim.util.user_code import is_own_path
 
-_DEFINITIONS = ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda
-_GENERATED = "_make", "_is_protocol", "_is_runtime_protocol"
+_FunctionNode = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
+_GENERATED_MEMBERS = "_make", "_is_protocol", "_is_runtime_protocol"
 
 
 class NoSource(Exception):
-    pass
+    """The text of a function cannot be read, or is no longer that of the code that is running."""
 
 
-def _words(node: Any) -> Iterator[str]:
-    """Without docstrings, and without the empty fields that newer versions add."""
+class _SourceFile(NamedTuple):
+    """What a file of Python holds at present."""
+
+    tree: ast.Module
+    codes: list[CodeType]  # of the module, and of every function and class in it
+
+
+def _is_docstring(node: object) -> bool:
+    """Return whether a node is a statement that is only a constant, as a docstring is."""
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+
+
+def _words(node: object) -> Iterator[str]:
+    """Yield a syntax tree as words, which are the same in every version of Python.
+
+    Docstrings are left out, and so are the empty fields and strings that some versions add.
+    """
     if isinstance(node, list):
-        for each in node:
-            if not (isinstance(each, ast.Expr) and isinstance(each.value, ast.Constant)):
-                yield from _words(each)
+        for child in node:
+            if not _is_docstring(child):
+                yield from _words(child)
     elif isinstance(node, ast.Constant):
         yield ascii(node.value)
     elif isinstance(node, ast.JoinedStr):
-        yield from _words([each for each in node.values if getattr(each, "value", 1) != ""])
+        pieces = [piece for piece in node.values if getattr(piece, "value", None) != ""]
+        yield from _words(pieces)
     elif isinstance(node, ast.AST):
         yield f"({type(node).__name__}"
-        for name, value in sorted(ast.iter_fields(node)):
-            if words := [*_words(value)] if value is not None else []:
-                yield from (name, *words)
+        for field, child in sorted(ast.iter_fields(node)):
+            if child is None:
+                continue
+            words = list(_words(child))
+            if words:
+                yield field
+                yield from words
         yield ")"
     else:
         yield ascii(node)
 
 
 @functools.lru_cache(64)
-def _parsed(text: str) -> tuple[ast.Module, list[CodeType]]:
-    return ast.parse(text), [*codes(compile(text, "", "exec", dont_inherit=True))]
+def _parse(text: str) -> _SourceFile:
+    """Parse and compile the text of a file."""
+    tree = ast.parse(text)
+    module_code = compile(text, "", "exec", dont_inherit=True)
+    return _SourceFile(tree, list(codes(module_code)))
 
 
-def _source(code: CodeType) -> list[str]:
-    """Only if the file still holds the code that is running."""
+def _file_of(code: CodeType) -> _SourceFile:
+    """Return what a function's file holds at present. Raise `NoSource` if that is not Python."""
     linecache.checkcache(code.co_filename)
     try:
-        tree, codes = _parsed("".join(linecache.getlines(code.co_filename)))
+        lines = linecache.getlines(code.co_filename)
+        return _parse("".join(lines))
     except (SyntaxError, ValueError):
         raise NoSource from None
+
+
+def _first_line(definition: _FunctionNode) -> int:
+    """Return the line on which a function begins, which is that of its first decorator if any."""
+    decorators = getattr(definition, "decorator_list", ())
+    return min(node.lineno for node in (definition, *decorators))
+
+
+def _words_on_line_of(code: CodeType, file: _SourceFile) -> list[str]:
+    """Return the words of all the functions that begin on the same line of a file as this code.
+
+    Raise `NoSource` unless one of them still compiles to this code.
+    """
     line = code.co_firstlineno
-    if not any(x.co_firstlineno == line and instructions(x) == instructions(code) for x in codes):
+    on_line = [other for other in file.codes if other.co_firstlineno == line]
+    if instructions(code) not in map(instructions, on_line):
         raise NoSource
-    nodes = (each for each in ast.walk(tree) if isinstance(each, _DEFINITIONS))
-    return [
-        word
-        for each in nodes
-        if min(x.lineno for x in (each, *getattr(each, "decorator_list", ()))) == line
-        for word in _words(each)
-    ]
+    words: list[str] = []
+    for node in ast.walk(file.tree):
+        if isinstance(node, _FunctionNode) and _first_line(node) == line:
+            words += _words(node)
+    return words
 
 
 def exact_source(code: CodeType) -> list[str]:
-    """Return the words of a function, and which it is of those that begin on its line."""
-    words = _source(code)
-    compiled = _parsed("".join(linecache.getlines(code.co_filename)))[1]
-    neighbours = [
+    """Return the words of a function's source, and which it is of those that begin on its line.
+
+    The second tells apart lambdas that share a line. Raise `NoSource` if the file does not hold
+    the code that is running.
+    """
+    file = _file_of(code)
+    words = _words_on_line_of(code, file)
+    namesakes = [
         instructions(other)
-        for other in compiled
-        if (other.co_firstlineno, other.co_name) == (code.co_firstlineno, code.co_name)
+        for other in file.codes
+        if other.co_firstlineno == code.co_firstlineno and other.co_name == code.co_name
     ]
-    if instructions(code) not in neighbours:
+    running = instructions(code)
+    if running not in namesakes:
         raise NoSource
-    return [*words, str(neighbours.index(instructions(code)))]
+    return [*words, str(namesakes.index(running))]
+
+
+def _is_handwritten(name: str, method: FunctionType) -> bool:
+    """Return whether a method is in one of the user's files, and was not generated by Python."""
+    code = getattr(inspect.unwrap(method), "__code__", method.__code__)
+    if not is_own_path(code.co_filename) or code.co_filename == "<string>":
+        return False
+    return not name.startswith("__annotate")
 
 
 class PortableFingerprinter(Fingerprinter):
-    def _steps(self, code: CodeType) -> Iterable[str]:
-        return _source(code)
+    """A coarse walk whose digests survive a new version of Python, and a move of the project.
 
-    def _members(self, kind: type) -> Iterator[tuple[str, Any]]:
-        """Not what dataclasses, enums and named tuples generate, which varies."""
-        for name, value in super()._members(kind):
+    It raises `NoSource` if the text of one of the user's functions cannot be read.
+    """
+
+    def _describe_code(self, code: CodeType) -> Iterable[str]:
+        """Return the texts that stand for the body of a function: here, the words of its source."""
+        return _words_on_line_of(code, _file_of(code))
+
+    def _class_members(self, cls: Any) -> Iterator[tuple[str, object]]:
+        """Yield the names and values in a class's body that the user wrote.
+
+        What dataclasses, enums and named tuples generate varies with the version of Python, so
+        their fields and defaults stand for it.
+        """
+        for name, value in super()._class_members(cls):
             if type(value) is FunctionType:
-                code = getattr(inspect.unwrap(value), "__code__", value.__code__)
-                if (
-                    is_own_path(code.co_filename)
-                    and code.co_filename != "<string>"
-                    and not name.startswith("__annotate")
-                ):
+                if _is_handwritten(name, value):
                     yield name, value
-            elif name in getattr(kind, "_fields", ()):
-                yield name, [kind._fields.index(name), kind._field_defaults.get(name)]  # type: ignore[attr-defined]
-            elif name not in _GENERATED and not (name[0] == name[-1] == "_"):
-                yield name, value
-        fields = getattr(kind, "__dataclass_fields__", {}).values()
-        yield "", [(each.name, each.default, each.default_factory) for each in fields]
+            elif name in getattr(cls, "_fields", ()):  # of a named tuple
+                yield name, [cls._fields.index(name), cls._field_defaults.get(name)]
+            else:
+                is_reserved = name[0] == "_" and name[-1] == "_"  # as an enum's `_member_map_` is
+                if not is_reserved and name not in _GENERATED_MEMBERS:
+                    yield name, value
+        fields = getattr(cls, "__dataclass_fields__", {}).values()
+        yield "", [(field.name, field.default, field.default_factory) for field in fields]
 
-    def digest(self, value: Any) -> str:
-        """A path within the working folder counts from there, since a project may move."""
+    def digest(self, value: object) -> str:
+        """Return a value's digest. A path within the working folder counts from there."""
         if isinstance(value, pathlib.PurePath) or (type(value) is str and os.path.isabs(value)):
-            path, here = pathlib.PurePath(value), os.getcwd()
-            value = (path.relative_to(here) if path.is_relative_to(here) else path).as_posix()
+            path = pathlib.PurePath(value)
+            working_folder = os.getcwd()
+            if path.is_relative_to(working_folder):
+                path = path.relative_to(working_folder)
+            value = path.as_posix()
         return super().digest(value)

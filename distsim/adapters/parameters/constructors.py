@@ -7,146 +7,187 @@ import ast
 import dis
 import inspect
 import textwrap
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache
+from inspect import Parameter
 from types import CodeType, FunctionType
-from typing import Any
+from typing import NamedTuple
 
 from distsim.adapters.fingerprints.coarse import is_scalar
 from distsim.compiler.reading.sources import codes
 
-Parameters = dict[str, inspect.Parameter]
+
+class _Constructor(NamedTuple):
+    """The `__init__` or `__new__` of a class."""
+
+    function: Callable[..., object]
+    parameters: list[Parameter]  # without `self`
 
 
-def _constructors(kind: type) -> Iterator[tuple[Any, list[inspect.Parameter]]]:
-    """Yield the class's constructor, and those of its bases to which it may pass arguments on."""
-    for base in kind.__mro__[:-1]:
+def _constructors(cls: type) -> Iterator[_Constructor]:
+    """Yield a class's constructor, and those of its bases to which it may pass `**kwargs` on."""
+    for base in cls.__mro__[:-1]:  # all but `object`
         name = "__init__" if "__init__" in vars(base) else "__new__"
         if name not in vars(base):
             continue
-        constructor = getattr(base, name)
+        function = getattr(base, name)
         try:
-            _, *taken = inspect.signature(constructor).parameters.values()
+            _, *after_self = inspect.signature(function).parameters.values()
         except (TypeError, ValueError):
             return
-        yield constructor, taken
-        if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in taken):
+        yield _Constructor(function, after_self)
+        if not any(parameter.kind is Parameter.VAR_KEYWORD for parameter in after_self):
             return
 
 
 @lru_cache(256)
-def parameters(kind: type) -> Parameters:
-    """Return the parameters that have names."""
-    found: Parameters = {}
-    for _, taken in _constructors(kind):
-        for parameter in taken:
-            if parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
-                found.setdefault(parameter.name, parameter)
-    return found
+def parameters(cls: type) -> dict[str, Parameter]:
+    """Return the parameters that a class takes when it is called, other than `*` and `**` ones."""
+    by_name: dict[str, Parameter] = {}
+    for constructor in _constructors(cls):
+        for parameter in constructor.parameters:
+            if parameter.kind not in (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD):
+                by_name.setdefault(parameter.name, parameter)
+    return by_name
 
 
-def _assignments(function: FunctionType) -> Iterator[tuple[str, str]]:
-    """Yield the variable and the attribute of each statement like `self.mean = m`."""
-    loaded: list[str] = []
-    for step in dis.get_instructions(function):
+def _assignments_to_self(method: FunctionType) -> Iterator[tuple[str, str]]:
+    """Yield the variable and the attribute of each statement like `self.mean = m` in a method."""
+    self_name = method.__code__.co_varnames[0]
+    just_loaded: list[str] = []  # the variables of the latest unbroken run of loads
+    for step in dis.get_instructions(method):
         if step.opname.startswith(("LOAD_FAST", "LOAD_DEREF")):
-            loaded += step.argval if isinstance(step.argval, tuple) else [step.argval]
+            if isinstance(step.argval, tuple):  # from Python 3.13 on, one step may load two
+                just_loaded.extend(step.argval)
+            else:
+                just_loaded.append(step.argval)
             continue
-        is_on_self = len(loaded) == 2 and loaded[1] == function.__code__.co_varnames[0]
-        if step.opname == "STORE_ATTR" and is_on_self:
-            yield loaded[0], step.argval
-        loaded = []
+        if step.opname == "STORE_ATTR" and len(just_loaded) == 2:
+            variable, target = just_loaded
+            if target == self_name:
+                yield variable, step.argval
+        just_loaded = []
 
 
 @lru_cache(256)
-def possible_homes(kind: type) -> dict[str, list[str]]:
-    """Return the attributes in which each argument may be kept, the likeliest first."""
-    assigned: dict[str, list[str]] = {name: [] for name in parameters(kind)}
-    for constructor, _ in _constructors(kind):
-        if type(constructor) is FunctionType and constructor.__code__.co_argcount:
-            for variable, attribute in _assignments(constructor):
-                if variable in assigned and attribute not in assigned:
-                    assigned[variable].append(attribute)
-    # Of several attributes with other names, none stands for the argument more than the rest.
-    return {
-        name: [name, f"_{name}", *(attributes if len(attributes) == 1 else ())]
-        for name, attributes in assigned.items()
-    }
+def candidate_attributes(cls: type) -> dict[str, list[str]]:
+    """Return the attributes in which each argument of a class may be kept, the likeliest first.
+
+    For `mean` those are `mean`, `_mean`, and the one to which the constructor assigns it.
+    """
+    assigned_to: dict[str, list[str]] = {name: [] for name in parameters(cls)}
+    for function, _ in _constructors(cls):
+        if type(function) is not FunctionType or not function.__code__.co_argcount:
+            continue
+        for variable, attribute in _assignments_to_self(function):
+            is_named_after_an_argument = attribute in assigned_to
+            if variable in assigned_to and not is_named_after_an_argument:
+                assigned_to[variable].append(attribute)
+    candidates = {}
+    for name, attributes in assigned_to.items():
+        candidates[name] = [name, f"_{name}"]
+        # Of several attributes with other names, none stands for the argument more than the rest.
+        if len(attributes) == 1:
+            candidates[name] += attributes
+    return candidates
 
 
-def _call(kind: type, taken: Parameters, arguments: Mapping[str, Any]) -> Any:
+def _instantiate(
+    cls: type, declared: Mapping[str, Parameter], arguments: Mapping[str, object]
+) -> object:
+    """Call a class with named arguments, passing by position those that are `declared` so."""
     by_keyword = dict(arguments)
-    by_position = [
-        by_keyword.pop(name, parameter.default)
-        for name, parameter in taken.items()
-        if parameter.kind is parameter.POSITIONAL_ONLY
-    ]
-    return kind(*by_position, **by_keyword)
+    by_position = []
+    for name, parameter in declared.items():
+        if parameter.kind is Parameter.POSITIONAL_ONLY:
+            by_position.append(by_keyword.pop(name, parameter.default))
+    return cls(*by_position, **by_keyword)
 
 
-def can_pin(kind: type, values: Iterable[Any]) -> bool:
-    """Whether a passing subclass goes unnoticed, and the constructor cannot alter the values."""
-    is_watched = any("__init_subclass__" in vars(base) for base in kind.__mro__[:-1])
-    return type(kind) in (type, abc.ABCMeta) and not is_watched and all(map(is_scalar, values))
+def can_pin(cls: type, values: Iterable[object]) -> bool:
+    """Return whether `build` can safely pin attributes of this class to these values.
+
+    It makes a temporary subclass, which no metaclass or `__init_subclass__` must notice. And the
+    values must be scalars, so that the constructor cannot alter them.
+    """
+    if type(cls) not in (type, abc.ABCMeta):
+        return False
+    if any("__init_subclass__" in vars(base) for base in cls.__mro__[:-1]):
+        return False
+    return all(map(is_scalar, values))
 
 
 @lru_cache(256)
-def may_read(kind: type, name: str) -> bool:
-    """Whether the constructor, or a method that it names, reads an attribute of this name."""
-    waiting, seen = ["__init__"], {"__init__"}
+def may_read(cls: type, attribute: str) -> bool:
+    """Return whether a class's `__init__`, or a method that it leads to, reads such an attribute.
+
+    Only the name is compared, so the attribute may be another object's.
+    """
+    waiting = ["__init__"]
+    names_read = {"__init__"}
     while waiting:
-        method = waiting.pop()
-        for base in kind.__mro__:
-            member = vars(base).get(method)
-            function = getattr(member, "fget", member)
+        method_name = waiting.pop()
+        for base in cls.__mro__:
+            member = vars(base).get(method_name)
+            function = getattr(member, "fget", member)  # a property counts by its getter
             if type(function) is FunctionType:
                 names = _attributes_read(inspect.unwrap(function).__code__)
-                waiting += names - seen
-                seen |= names
-    return name in seen
+                waiting += names - names_read
+                names_read |= names
+    return attribute in names_read
 
 
 def _attributes_read(function_code: CodeType) -> set[str]:
-    return {
-        step.argval
-        for code in codes(function_code)
-        for step in dis.get_instructions(code)
-        if step.opname in ("LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR")
-    }
+    """Return the names of the attributes that a function reads, of any object."""
+    names = set()
+    for code in codes(function_code):
+        for step in dis.get_instructions(code):
+            if step.opname in ("LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR"):
+                names.add(step.argval)
+    return names
 
 
-def _constant(value: Any) -> property:
+def _constant_property(value: object) -> property:
+    """Return a property that always gives this value, and ignores assignments."""
     return property(lambda self: value, lambda self, ignored: None)
 
 
-def build(kind: type, arguments: Mapping[str, Any], pinned: Mapping[str, Any]) -> Any:
-    """Call a class. Its constructor sees the `pinned` attributes so, whatever it sets them to."""
+def build(cls: type, arguments: Mapping[str, object], pinned: Mapping[str, object]) -> object:
+    """Return an object of a class, built from these arguments.
+
+    The `pinned` attributes have the given values throughout, whatever the constructor assigns to
+    them. So what it derives from them follows those values.
+    """
     if not pinned:
-        return _call(kind, parameters(kind), arguments)
-    members = {name: _constant(value) for name, value in pinned.items()}
-    subclass = type(kind.__name__, (kind,), {"__slots__": (), **members})
-    built = _call(subclass, parameters(kind), arguments)
-    object.__setattr__(built, "__class__", kind)
+        return _instantiate(cls, parameters(cls), arguments)
+    properties = {name: _constant_property(value) for name, value in pinned.items()}
+    subclass = type(cls.__name__, (cls,), {"__slots__": (), **properties})
+    built = _instantiate(subclass, parameters(cls), arguments)
+    object.__setattr__(built, "__class__", cls)
     for name, value in pinned.items():
         object.__setattr__(built, name, value)
     return built
 
 
 @lru_cache(256)
-def derived_in_body(kind: type) -> dict[str, set[str]]:
-    """Return the names from which the class's body computes each attribute, if it can be read."""
+def derived_in_body(cls: type) -> dict[str, set[str]]:
+    """Return the names from which the body of a class computes each of its attributes.
+
+    For `load = rate / 2` that is {"load": {"rate"}}. It is empty if the source cannot be read.
+    """
     try:
-        definition = ast.parse(textwrap.dedent(inspect.getsource(kind))).body[0]
+        source = textwrap.dedent(inspect.getsource(cls))
+        definition = ast.parse(source).body[0]
     except (OSError, TypeError, SyntaxError):
         return {}
-    sources: dict[str, set[str]] = {}
+    inputs: dict[str, set[str]] = {}
     for statement in getattr(definition, "body", ()):
         if not isinstance(statement, ast.Assign | ast.AnnAssign) or statement.value is None:
             continue
-        if isinstance(statement.value, ast.Lambda):
+        if isinstance(statement.value, ast.Lambda):  # which reads nothing until it is called
             continue
-        read = {node.id for node in ast.walk(statement.value) if isinstance(node, ast.Name)}
+        names_read = {node.id for node in ast.walk(statement.value) if isinstance(node, ast.Name)}
         for node in ast.walk(statement):
             if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
-                sources[node.id] = read
-    return sources
+                inputs[node.id] = names_read
+    return inputs

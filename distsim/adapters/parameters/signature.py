@@ -7,6 +7,7 @@ import functools
 import inspect
 import os
 from collections.abc import Iterable
+from inspect import Parameter
 from typing import Any, get_args
 
 from distsim.adapters.fingerprints.definitions import is_users
@@ -15,7 +16,7 @@ from distsim.errors import InputError
 from distsim.rows import Model, Params
 from distsim.util import checks, paths
 
-SUPPLIED = ("rng", "seed")
+SUPPLIED = ("rng", "seed")  # the arguments that distsim gives each replication
 _SUPPLIED_HINT = (
     ' If it is the generator, call it "rng". If it is the run\'s number and only seeds the run, '
     'call it "seed", and distsim gives each replication its own. The number itself is '
@@ -24,24 +25,39 @@ _SUPPLIED_HINT = (
 
 
 def name_of(model: Model) -> str:
+    """Return the name of a model's function or class, looking through any `functools.partial`."""
     while isinstance(model, functools.partial):
         model = model.func
     return str(getattr(model, "__name__", type(model).__name__))
 
 
-def _namespace_of(model: Any) -> dict[str, Any]:
-    """Return the globals among which a model's annotations were written."""
+def _namespace_of(model: Any) -> dict[str, object]:
+    """Return the globals among which the annotations of a model's arguments were written."""
     model = inspect.unwrap(model)
     if isinstance(model, functools.partial):
         return _namespace_of(model.func)
-    if not inspect.isroutine(model):
-        method = model.__init__ if isinstance(model, type) else type(model).__call__  # type: ignore[misc]
-        model = inspect.unwrap(method)
-    return getattr(model, "__globals__", {})
+    if inspect.isroutine(model):
+        function = model
+    elif isinstance(model, type):
+        function = inspect.unwrap(model.__init__)  # type: ignore[misc]
+    else:
+        function = inspect.unwrap(type(model).__call__)
+    return getattr(function, "__globals__", {})
+
+
+def _declared_parameters(model: Model) -> list[Parameter]:
+    """Return all the parameters of a model. One that does not tell is taken to have `**kwargs`."""
+    try:
+        return list(inspect.signature(model).parameters.values())
+    except (TypeError, ValueError):  # as for the functions of some extension modules
+        return [Parameter("any", Parameter.VAR_KEYWORD)]
 
 
 class Signature:
-    """A model's arguments: those that distsim supplies, and the parameters that users do."""
+    """A model's arguments: those that distsim supplies, and the parameters that users do.
+
+    A user may also set a field inside an argument, by a dotted path such as "config.ward.beds".
+    """
 
     def __init__(self, model: Any) -> None:
         if not callable(model):
@@ -49,108 +65,151 @@ class Signature:
                 f"the model must be a function or other callable, not {checks.brief(model)}. "
                 "Pass the function or the class itself, without calling it."
             )
-        self.name, self._model = name_of(model), model
+        self.name = name_of(model)
+        self._model = model
         self.rebuilder = Rebuilder()
-        try:
-            arguments = list(inspect.signature(model).parameters.values())
-        except (TypeError, ValueError):  # some extension modules do not tell
-            arguments = [inspect.Parameter("any", inspect.Parameter.VAR_KEYWORD)]
-        self.takes_any = any(each.kind is each.VAR_KEYWORD for each in arguments)
-        for each in arguments:
-            if each.kind is each.POSITIONAL_ONLY and each.default is each.empty:
-                raise InputError(
-                    f'{self.name}() takes "{each.name}" by position only, and distsim passes '
-                    "arguments by keyword. Wrap it in a lambda."
-                )
-        by_keyword = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY
-        self.parameters = {each.name: each for each in arguments if each.kind in by_keyword}
-        self.supplied = [name for name in SUPPLIED if self.parameters.pop(name, None)]
+        self.takes_any = False  # whether it has `**kwargs`
+        self.parameters: dict[str, Parameter] = {}  # those that the user may give
+        for parameter in _declared_parameters(model):
+            if parameter.kind is Parameter.VAR_KEYWORD:
+                self.takes_any = True
+            elif parameter.kind in (Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY):
+                self.parameters[parameter.name] = parameter
+            elif parameter.kind is Parameter.POSITIONAL_ONLY:
+                self._require_default(parameter)
+        self.supplied = [name for name in SUPPLIED if name in self.parameters]
+        for name in self.supplied:
+            del self.parameters[name]
         self.defaults = {
-            name: each.default
-            for name, each in self.parameters.items()
-            if each.default is not each.empty
+            name: parameter.default
+            for name, parameter in self.parameters.items()
+            if parameter.default is not Parameter.empty
         }
 
+    def _require_default(self, positional_only: Parameter) -> None:
+        """Refuse a positional-only parameter that has no default, since it cannot be given."""
+        if positional_only.default is Parameter.empty:
+            raise InputError(
+                f'{self.name}() takes "{positional_only.name}" by position only, and distsim '
+                "passes arguments by keyword. Wrap it in a lambda."
+            )
+
     def root(self, name: str) -> str | None:
-        """The argument that a dotted path leads into, if it is one."""
+        """Return the argument that a dotted path leads into, and None for any other name."""
         root, dot, _ = name.partition(".")
-        return root if dot and root in self.parameters else None
+        if dot and root in self.parameters:
+            return root
+        return None
 
     def annotated(self, name: str) -> Any:
-        """Return what an argument is annotated with, without any `| None`."""
-        kind = self.parameters[name].annotation
-        if isinstance(kind, str):  # only this one is evaluated, since another's may be undefined
-            try:
-                kind = eval(kind, _namespace_of(self._model))
+        """Return what an argument is annotated with, without any `| None`.
+
+        Return None if it has no annotation, or one that cannot be evaluated.
+        """
+        annotation = self.parameters[name].annotation
+        if isinstance(annotation, str):
+            try:  # only this one is evaluated, since another argument's may be undefined
+                annotation = eval(annotation, _namespace_of(self._model))
             except Exception:
                 return None
-        if type(None) in get_args(kind):
-            return next(other for other in get_args(kind) if other is not type(None))
-        return None if kind is inspect.Parameter.empty else kind
+        alternatives = get_args(annotation)
+        if type(None) in alternatives:
+            return next(other for other in alternatives if other is not type(None))
+        if annotation is Parameter.empty:
+            return None
+        return annotation
 
     def usual(self, name: str) -> Any:
-        """An argument's default, or else its annotated class as it is made with no arguments."""
+        """Return an argument's default, or else its annotated class as made with no arguments.
+
+        That must be a class with fields, or one of the user's. Return None if there is neither.
+        """
         if self.defaults.get(name) is not None:
             return self.defaults[name]
         with contextlib.suppress(Exception):
-            made = self.annotated(name)()
-            is_record = paths.fields_of(made) and not isinstance(made, os.PathLike)
-            if is_record or is_users(type(made).__module__):
-                return made
+            annotated_class = self.annotated(name)
+            instance = annotated_class()
+            is_record = paths.fields_of(instance) and not isinstance(instance, os.PathLike)
+            if is_record or is_users(type(instance).__module__):
+                return instance
         return None
 
     def made(self, names: Iterable[str]) -> dict[str, Any]:
-        """Return the arguments that annotations must supply, if just these parameters are given."""
-        names = list(names)
-        roots = {self.root(name) for name in names}
-        made = {}
+        """Return the arguments that are made from annotations, if just these parameters are given.
+
+        An argument that is not given is made if it has no default, or if its default is None and
+        one of the names is a path into it.
+        """
+        given = list(names)
+        roots = {self.root(name) for name in given}
+        instances = {}
         for name in self.parameters:
-            needed = name not in self.defaults or (name in roots and self.defaults[name] is None)
-            if needed and name not in names:
-                made[name] = self.usual(name)
-        return {name: value for name, value in made.items() if value is not None}
+            if name in given:
+                continue
+            if name in self.defaults:
+                is_needed = name in roots and self.defaults[name] is None
+            else:
+                is_needed = True
+            if is_needed:
+                instance = self.usual(name)
+                if instance is not None:
+                    instances[name] = instance
+        return instances
 
     def resolved(self, params: Params) -> Params:
-        """The model's arguments: each path is set in a copy of the argument that it leads into."""
-        arguments: dict[str, Any] = {}
-        settings: dict[str, dict[str, Any]] = {}
+        """Return the keyword arguments with which the model is called for these parameters.
+
+        Each dotted path is set in a copy of the argument that it leads into.
+        """
+        arguments: dict[str, object] = {}
+        settings_by_root: dict[str, dict[str, object]] = {}
         for name, value in params.items():
-            if root := self.root(name):
-                settings.setdefault(root, {})[name.removeprefix(f"{root}.")] = value
+            root = self.root(name)
+            if root:
+                settings = settings_by_root.setdefault(root, {})
+                settings[name.removeprefix(f"{root}.")] = value
             else:
                 arguments[name] = value
         arguments |= self.made(params)
-        for root, inside in settings.items():
+        for root, settings in settings_by_root.items():
             owner = arguments.get(root, self.defaults.get(root))
             if owner is None:
-                path = f"{root}.{next(iter(inside))}"
+                path = f"{root}.{next(iter(settings))}"
                 raise InputError(f'"{path}" sets a field of "{root}", so that needs a value too.')
-            arguments[root] = paths.with_values(owner, inside, f"{root}.", self.rebuilder)
+            arguments[root] = paths.with_values(owner, settings, f"{root}.", self.rebuilder)
         return arguments
 
-    def _hint(self, name: str) -> str:
+    def _suggestion(self, unknown: str) -> str:
+        """Return a sentence that offers a field of this name in an argument, or a similar name."""
         for root in self.parameters:
             for path, _ in paths.leaves(self.usual(root), f"{root}."):
-                if path.endswith(f".{name}"):
+                if path.endswith(f".{unknown}"):
                     return f'Did you mean "{path}"?'
-        return checks.suggest(name.partition(".")[0], self.parameters)
+        unknown_root, _, _ = unknown.partition(".")
+        return checks.suggest(unknown_root, self.parameters)
+
+    def _argument_for(self, name: object) -> str:
+        """Return the argument that a parameter gives or leads into. Raise if there is none."""
+        if not isinstance(name, str):
+            raise InputError(f"a parameter's name must be text, not {checks.brief(name)}.")
+        argument = self.root(name) or name
+        if argument in SUPPLIED:
+            raise InputError(
+                f'"{argument}" cannot be a parameter: distsim gives each replication its own. '
+                "Set the root seed with the seed option."
+            )
+        if argument not in self.parameters and not self.takes_any:
+            raise InputError(
+                f'unknown parameter "{argument}" for {self.name}(). {self._suggestion(argument)}'
+            )
+        return argument
 
     def check(self, names: Iterable[str]) -> None:
-        """Refuse parameters that the model does not take, and miss none that it needs."""
-        names = [self.root(name) or name if isinstance(name, str) else name for name in names]
-        for name in names:
-            if not isinstance(name, str):
-                raise InputError(f"a parameter's name must be text, not {checks.brief(name)}.")
-            if name in SUPPLIED:
-                raise InputError(
-                    f'"{name}" cannot be a parameter: distsim gives each replication its own. '
-                    "Set the root seed with the seed option."
-                )
-            if name not in self.parameters and not self.takes_any:
-                raise InputError(
-                    f'unknown parameter "{name}" for {self.name}(). {self._hint(name)}'
-                )
+        """Raise `InputError` unless the model takes all these parameters, and needs no others."""
+        given = [self._argument_for(name) for name in names]
         for name in self.parameters:
-            if name not in names and name not in self.defaults and self.usual(name) is None:
-                hint = _SUPPLIED_HINT * (not self.supplied)
+            if name in given or name in self.defaults:
+                continue
+            if self.usual(name) is None:
+                hint = "" if self.supplied else _SUPPLIED_HINT
                 raise InputError(f'{self.name}() needs a value for its parameter "{name}".{hint}')

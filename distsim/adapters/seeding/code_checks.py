@@ -9,7 +9,8 @@ import sys
 from collections.abc import Iterator
 from types import CodeType, FunctionType
 
-from distsim.adapters.fingerprints.coarse import Fingerprinter, instructions
+from distsim.adapters.fingerprints.bytecode import instructions
+from distsim.adapters.fingerprints.coarse import Fingerprinter
 from distsim.rows import Params
 from distsim.util.hash_seed import chosen_hash_seed
 

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distsim.adapters.fingerprints.coarse import Fingerprinter, instructions
-from distsim.adapters.fingerprints.definitions import dotted_names
+from distsim.adapters.fingerprints.bytecode import dotted_names, instructions
+from distsim.adapters.fingerprints.coarse import Fingerprinter
 from distsim.adapters.seeding import interference
 from distsim.streams import Family
 
