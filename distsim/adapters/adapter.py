@@ -22,7 +22,7 @@ from distsim.adapters.splitting.main_trials import Plan, main_trial, pilot
 from distsim.adapters.splitting.splittable import lacking
 from distsim.compiler.cache.identity import Reach
 from distsim.errors import InputError, warn
-from distsim.rows import QUIET, Model, Params
+from distsim.rows import Model, Params
 
 if TYPE_CHECKING:
     from distsim.compiler.cache.recipes import Binary
@@ -122,7 +122,7 @@ class Adapter:
     # Before work starts.
 
     def check(self) -> list[str]:
-        """Refuse a model that cannot run at all; return warnings about one that can."""
+        """Refuse a model that cannot run at all; return warnings if it cannot be reproduced."""
         return []
 
     def check_replications(self) -> None:
@@ -203,8 +203,7 @@ class Adapter:
         with interference.watching() as watch:
             output = caller.replay(replication, finish)
         if watch.disturbed and may_use_globals([self.model, request.scenarios[0].params]):
-            caller.warnings.add(interference.WARNING)
-        for message in sorted(caller.warnings):
-            if not message.startswith(QUIET):
-                warn(message)
+            caller.remarks.irreproducible.add(interference.WARNING)
+        for message in caller.remarks.all_warnings:
+            warn(message)
         return output

@@ -10,7 +10,7 @@ import numpy as np
 
 from distsim.adapters.outputs.recorder import Recorder
 from distsim.expressions.reduction import Counter, Reducer, Reduction
-from distsim.rows import LEFT_OUT, OFFERED, Block, Fold, Folded, Reply, Rows, Scenario, Span, Stack
+from distsim.rows import Block, Fold, Folded, Remarks, Reply, Rows, Scenario, Span, Stack
 from distsim.streams import Family, Stream, rewinder
 from distsim.util.arrays import Floats, Integers
 
@@ -44,7 +44,7 @@ class Caller:
 
     def __init__(self, request: Request) -> None:
         self.request = request
-        self.warnings: set[str] = set()
+        self.remarks = Remarks()
         self._kind, self._streams = Stream, dict[Family, Stream]()
 
     def rows(self, span: Span, deadline: float) -> list[Rows]:
@@ -62,7 +62,7 @@ class Caller:
             reply.timings.append((rows[-1].stop - span.start if rows else 0, now - started))
             if now > deadline:
                 break
-        reply.warnings = sorted(self.warnings)
+        reply.remarks = self.remarks.copy()
         return reply
 
     def notable(self) -> list[Rows]:
@@ -83,10 +83,11 @@ class Caller:
             {name for each in recorders for name in each.left_out},
             self.request.metrics,
         )
-        self.warnings.update(LEFT_OUT + name for name in left_out & {*(metrics or left_out)})
+        self.remarks.left_out |= left_out & {*(metrics or left_out)}
         columns = (k for k in metrics or () if k.partition(".")[0] in left_out)
-        self.warnings.update(LEFT_OUT + name for name in columns if not self.request.reducer)
-        self.warnings.update(OFFERED + name for each in recorders for name in each.offered)
+        if not self.request.reducer:
+            self.remarks.left_out.update(columns)
+        self.remarks.offered.update(name for each in recorders for name in each.offered)
 
     def _family(self, scenario: int) -> Family:
         own = self.request.scenarios[scenario]

@@ -148,6 +148,14 @@ class BatchMeans(Estimator[BatchState]):
     def state(self, point: int, names: list[str], layout: Layout) -> BatchState:
         return BatchState(self, point, names, layout)
 
+    @property
+    def samples_grow(self) -> bool:
+        """False, as its samples are batches, which are whole only at a checkpoint."""
+        return False
+
+    def add_warmups(self, findings: Findings, label: str, warmups: Sequence[float]) -> None:
+        findings.more["warmup"][findings.names.index(label)] = warmups
+
     def groups(self, point: int) -> Groups:
         return RunGroups(self.sampler.schedules[point], self.sampler.runs, self.cut)
 

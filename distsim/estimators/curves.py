@@ -108,7 +108,7 @@ class CurveSums:
         layout = self._layout
         sample = moments(self._sums.totals, self._sums.origin[0]).reshape(-1, layout.width, 1)
         plain = sample.variance[:, : layout.policies]
-        if layout.copies > 1:  # what single rows give is unknown
+        if not layout.group.is_single:  # what single runs give is unknown
             plain = np.full_like(plain, np.nan)
         of_differences = plain[:, 1:] + plain[:, :1]
         return replace(sample, plain=np.concatenate([plain, of_differences], axis=1))

@@ -8,6 +8,7 @@ from types import EllipsisType
 
 import numpy as np
 
+from distsim.samplers.groups import RunGroup
 from distsim.stats.intervals import arms
 from distsim.stats.sums import Moments
 from distsim.util.arrays import Array, Floats, Mask
@@ -21,11 +22,21 @@ class Layout:
     """Each metric has a column for each policy, and then one for each difference from the first."""
 
     policies: int
-    copies: int  # of each policy's rows: antithetic twins, or long runs
+    group: RunGroup  # the runs that make one row of each policy
     confidence: float
     sequential: bool  # the run stops on its intervals, which must allow for that
     interval: str = "auto"
     parts: int = 1  # the columns of a single policy, such as its sensitivity indices
+
+    @property
+    def copies(self) -> int:
+        """The number of runs in one row of each policy."""
+        return self.group.size
+
+    @property
+    def scenarios(self) -> int:
+        """The number of scenarios at one sweep point: each copy under each policy."""
+        return self.policies * self.group.size
 
     @property
     def skewed(self) -> bool:

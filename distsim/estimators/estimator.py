@@ -36,6 +36,11 @@ class Estimator(Generic[StateT]):
         raise NotImplementedError
 
     @property
+    def samples_grow(self) -> bool:
+        """Whether each row adds a sample, so that a point can be cut short after any row."""
+        return True
+
+    @property
     def has_cohorts(self) -> bool:
         """Whether one of its states can stand for many points."""
         return False
@@ -80,6 +85,9 @@ class Estimator(Generic[StateT]):
         """Return the rows, with failures in place of those that it cannot use."""
         return rows
 
+    def add_warmups(self, findings: Findings, label: str, warmups: Sequence[float]) -> None:
+        """Record the warm-up that was found for a formula at each point, if runs have one."""
+
     def amend(self, findings: Findings, states: Sequence[StateT]) -> None:
         """Add whatever this method has to say."""
 
@@ -111,7 +119,7 @@ class Estimator(Generic[StateT]):
 
 def _all_replications_agree(findings: Findings) -> bool:
     """Return whether the metrics are plain outputs of replications, none of which has varied."""
-    if not findings.sampler.replicates or findings.derived:
+    if not findings.sampler.rows_are_outputs or findings.derived:
         return False
     variance = findings.by_policy.plain
     return bool((variance == 0).any() and not (variance > 0).any())

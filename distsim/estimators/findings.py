@@ -107,6 +107,4 @@ class Findings:
 
     def counts(self, rows: Integers) -> Integers:
         """Convert each point's number of rows to the unit of its budget."""
-        if self.sampler.replicates:
-            return rows
-        return np.array([self.sampler.work(point, n) for point, n in enumerate(rows.tolist())])
+        return self.sampler.counts(rows)

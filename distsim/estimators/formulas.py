@@ -223,6 +223,10 @@ class Formulas(Estimator[FormulaState]):
         has_curve = any(isinstance(formula.root, Curve) for formula in self.formulas.values())
         return _CURVE_ROWS if has_curve else None
 
+    @property
+    def samples_grow(self) -> bool:
+        return self.inner.samples_grow
+
     def state(self, point: int, names: list[str], layout: Layout) -> FormulaState:
         return FormulaState(self, point, names, layout)
 
@@ -272,6 +276,8 @@ class Formulas(Estimator[FormulaState]):
             if not any(by_point):
                 continue
             findings.unsampled.append(label)
+            warmups = [estimate.warmup if estimate else 0 for estimate in by_point]
+            self.inner.add_warmups(findings, label, warmups)
             remarks.add(findings, label, formula, by_point)
             if formula.is_picture:
                 _add_picture(findings, label, self._profiles(label, states))

@@ -117,7 +117,7 @@ class Analysis:
 
     def are_independent(self, distribution: Distribution) -> bool:
         """Return whether its observations are single numbers from independent replications."""
-        if not self.independent_rows or self._layout.copies != 1:
+        if not self.independent_rows or not self._layout.group.is_single:
             return False
         return distribution.total == distribution.sketch.rows and not distribution.sketch.weighted
 
@@ -200,7 +200,7 @@ class Analysis:
 
     def _plain_variance(self, variance: Floats, sample: Moments, n: Floats) -> Floats:
         """Return the variance that each column would have without variance reduction."""
-        if self._layout.copies > 1 and self.independent_rows:  # what single rows give is unknown
+        if self._layout.group.is_averaged:  # what single runs give is unknown
             return np.full(len(variance), np.nan)
         policies = self._layout.policies
         squared_error = sample.stderr[:policies] ** 2

@@ -29,9 +29,9 @@ _REMEDY = 'Use interval="willink", which allows for skewness, or more replicatio
 def column_count(layout: Layout) -> int:
     """Return the number of columns that are summed for each metric.
 
-    With antithetic pairs, each policy has a further column: the variance within a pair.
+    Where a row is the mean of several runs, each policy has a further column: their variance.
     """
-    if layout.copies == 2:
+    if layout.group.is_averaged:
         return layout.width + layout.policies
     return layout.width
 
@@ -49,16 +49,13 @@ class MeanState(State):
 
     def table(self, values: Floats) -> Floats:
         """Return what is summed, over (component, metric, column, row)."""
-        by_policy = values[:, :, 0]
-        within_pairs = []
-        if self.layout.copies == 2:
-            twins = values[:, :, 1]
-            within_pairs.append(((by_policy - twins) / 2) ** 2)
-            by_policy = (by_policy + twins) / 2
-        if self.layout.policies == 1 and not within_pairs:
+        group = self.layout.group
+        by_policy = group.mean(values)
+        within_rows = [group.variance(values)] if group.is_averaged else []
+        if self.layout.policies == 1 and not within_rows:
             return by_policy[None]  # for speed, with no copy
         differences = by_policy[:, 1:] - by_policy[:, :1]
-        return np.concatenate([by_policy, differences, *within_pairs], axis=1)[None]
+        return np.concatenate([by_policy, differences, *within_rows], axis=1)[None]
 
     def reduce(self, values: Floats, ends: Integers) -> Parts:
         self.sums.widen(len(self.names) * column_count(self.layout))
@@ -217,9 +214,10 @@ class Mean(Estimator[MeanState]):
         layout = states[0].layout
         sample = self.combine(totals, origin, names, states)
         plain = sample.plain[:, : layout.policies]
-        if layout.copies == 2:  # two independent runs would have half of a single run's variance
-            within_pairs = sample.mean[:, layout.width :]
-            plain = (plain + within_pairs) / 2
+        if layout.group.is_averaged:
+            # The mean of as many independent runs would have this share of one run's variance.
+            within_rows = sample.mean[:, layout.width :]
+            plain = (plain + within_rows) / layout.copies
         of_differences = plain[:, 1:] + plain[:, :1]
         plain = np.concatenate([plain, of_differences], axis=1)
         return Estimate.of(replace(sample[:, : layout.width], plain=plain), layout)
@@ -247,7 +245,7 @@ class Mean(Estimator[MeanState]):
     def amend(self, findings: Findings, states: Sequence[MeanState]) -> None:
         """Mend the intervals of proportions, and warn of skewness and heavy tails."""
         layout = findings.layout
-        if self.depth(layout) == 1 and layout.copies == 1:
+        if self.depth(layout) == 1 and layout.group.is_single:
             binary = []
             for name in findings.names:  # in turn, to spare memory
                 totals, origins = self.sums(states, [name])

@@ -19,13 +19,10 @@ _ROUNDING = 1e-9
 def add(
     findings: Findings, label: str, formula: Formula, by_point: Sequence[FormulaEstimate | None]
 ) -> None:
-    """Add a formula's warm-up and its warnings, given its estimate at each point that has one."""
-    if "warmup" in findings.more and findings.sampler.continues:
-        warmups = [estimate.warmup if estimate else 0 for estimate in by_point]
-        findings.more["warmup"][findings.names.index(label)] = warmups
+    """Add a formula's warnings, given its estimate at each point that has one."""
     _warn_of_poles(findings, label, by_point)
     needs_many_rows = any(statistic.needs_many_rows for statistic in formula.statistics)
-    if needs_many_rows and findings.sampler.replicates:
+    if needs_many_rows and findings.sampler.rows_are_outputs:
         _warn_of_few_rows(findings, label)
     _warn_of_missing_bounds(findings, label, formula)
 

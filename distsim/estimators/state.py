@@ -63,8 +63,7 @@ class State:
 
     def samples(self, values: Floats) -> Floats | None:
         """Return what a result keeps of these rows, over (metric, policy, observation)."""
-        copies = values.shape[2]
-        return values[:, :, 0] if copies == 1 else values.mean(axis=2)
+        return self.layout.group.mean(values)
 
     def reduce(self, values: Floats, ends: Integers) -> Any:
         """Return the parts of the segments that stop at `ends`, in any form that `scan` takes."""

@@ -62,7 +62,7 @@ def sample(
                 with interrupts.welcome():
                     executor.tend(planner)
                 while block := _next_block(planner, prelude, executor, flying):
-                    executor.submit(block)
+                    executor.submit(planner.with_added_points(block))
                     flying += 1
                 with interrupts.welcome():
                     arrival = executor.receive(_TICK)
@@ -77,8 +77,7 @@ def sample(
                 if arrival:
                     flying -= 1
                     planner.settle(*arrival)
-                for rows in reply.rows:
-                    planner.add(rows)
+                planner.receive(reply.rows)
                 watch(reply)
         except KeyboardInterrupt:
             interrupts.reason = interrupts.reason or INTERRUPTED

@@ -10,102 +10,135 @@ from typing import Any
 
 from distsim.estimators.estimate import Layout
 from distsim.estimators.estimator import Estimator
-from distsim.expressions.reduction import GROUPS, Reducer
+from distsim.execution.scenario_table import ScenarioTable
+from distsim.expressions.reduction import Reducer
 from distsim.rules.rule import Rule
 from distsim.samplers.sampler import Sampler
-from distsim.util.grid import Label
 
 PILOT = "pilot"  # the name of a study that prepares another, on other streams
 
 
 @dataclass(frozen=True)
+class Settings:
+    """The options, shared by all kinds of study, that say how rows are computed and kept."""
+
+    seed: int
+    crn: bool = True
+    on_error: str = "raise"
+    timeout: float | None = None
+    max_time: float | None = None
+    keep_samples: bool = False
+    interval: str = "auto"
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Which of the model's outputs a study wants."""
+
+    metrics: list[str] | None = None  # those that the user asked for, or None for all
+    expected: Sequence[str] = ()  # metrics that count from the start, returned or not
+    order: Sequence[str] = ()  # metrics that are shown first, even with no row
+    extras: Sequence[str] = ()  # metrics that the model computes only on request
+    keep: Sequence[str] | bool = ()  # the outputs that are kept whole, or True for all
+
+
+@dataclass(frozen=True)
 class Study:
-    """Of the model and its parameters it has only names and labels."""
+    """All that decides a result, given the rows.
+
+    Of the model and its parameters it has only names and labels, so a store can be read without
+    them.
+    """
 
     name: str  # of the function that made it
     sampler: Sampler
     estimator: Estimator[Any]
     rule: Rule
     model: str
-    seed: int
-    keys: Sequence[str]  # by sweep point and policy; with a store, equal only where the rows are
-    versions: dict[str, str]
     built_in: bool
-    params: dict[str, object]
-    sweep: dict[str, list[Label]]
-    swept: dict[str, list[object]]  # the values that the sweep's labels do not tell
-    policies: dict[str, object]
-    metrics: list[str] | None
-    crn: bool
-    on_error: str
-    timeout: float | None
-    max_time: float | None
-    keep_samples: bool
-    own: Mapping[str, object] = field(default_factory=dict)  # the function's options, as given
-    expected: Sequence[str] = ()  # metrics that count from the start, returned or not
-    order: Sequence[str] = ()  # metrics that are shown first, even with no row
-    extras: Sequence[str] = ()  # metrics that the model computes only on request
-    hopeless: Sequence[str | None] = ()  # by sweep point: why it is known to have no answer
-    # True means, by the heading of their column in the table, by metric and by scenario.
-    known: Mapping[str, Mapping[str, Sequence[float | None]]] = field(default_factory=dict)
+    versions: dict[str, str]
+    scenarios: ScenarioTable
+    outputs: Outputs
+    settings: Settings
+    own_options: Mapping[str, object] = field(default_factory=dict)  # of that function, as given
     notes: Sequence[str] = ()
-    interval: str = "auto"
-    keep: Sequence[str] | bool = ()  # the outputs that are kept whole
-    twins: Sequence[bool] = ()  # whether each policy after the first repeats it
 
     @cached_property
     def layout(self) -> Layout:
-        target, policies = self.rule.target, len(self.policies) or 1
-        copies, sequential = self.sampler.copies, self.rule.sequential
-        parts = math.prod(map(len, self.sampler.parts.values()))
-        return Layout(policies, copies, target.confidence, sequential, self.interval, parts)
+        """The shape of each sweep point's estimates."""
+        return Layout(
+            policies=self.scenarios.policy_count,
+            group=self.sampler.group,
+            confidence=self.rule.target.confidence,
+            sequential=self.rule.sequential,
+            interval=self.settings.interval,
+            parts=math.prod(len(labels) for labels in self.sampler.parts.values()),
+        )
 
     @cached_property
     def reducer(self) -> Reducer | None:
-        if not (formulas := [*self.estimator.formulas.values()]) and not self.keep:
+        """What is wanted of the model's arrays and tables, or None if only its numbers are."""
+        formulas = list(self.estimator.formulas.values())
+        if not formulas and not self.outputs.keep:
             return None
-        cuts = [
-            self.rule.checkpoints(i).counts for i in range(len(self.keys) // self.layout.policies)
-        ]
-        period = 1 << 31 if self.sampler.continues else GROUPS
-        return Reducer(formulas, self.keep, cuts, period)
+        points = range(self.scenarios.point_count)
+        cuts = [self.rule.checkpoints(point).counts for point in points]
+        return Reducer(formulas, self.outputs.keep, cuts, self.sampler.sketch_period)
 
     @property
     def suits_cohorts(self) -> bool:
         """Whether a worker can take many points to their ends at once."""
-        plain = self.sampler.replicates and not self.keep and not self.timeout
-        return plain and self.rule.judges_alike and self.estimator.has_cohorts
+        if self.outputs.keep or self.settings.timeout or not self.sampler.rows_are_outputs:
+            return False
+        rule = self.rule
+        return rule.judges_alike and not rule.proposes_points and self.estimator.has_cohorts
 
     def of_one_point(self) -> Study:
-        """Enough for a worker to judge any of them."""
-        keys = self.keys[: self.layout.policies]
-        return replace(self, keys=keys, params={}, sweep={}, swept={}, known={})
+        """Return the study with only its first point, which is enough to judge any of them."""
+        return replace(self, scenarios=self.scenarios.first_point())
 
     @property
     def skips(self) -> bool:
-        return self.on_error == "skip"
+        """Whether a failed replication is left out, rather than ending the run."""
+        return self.settings.on_error == "skip"
 
-    @property
-    def row_keys(self) -> list[str]:
-        """The store's key of each copy of each scenario."""
-        copies = range(self.sampler.copies)
-        return [key + f".{copy}" * bool(copy) for key in self.keys for copy in copies]
+    def row_keys(self, first_point: int = 0, stop_point: int | None = None) -> list[str]:
+        """Return the store's key of each copy of each scenario, at all or some of the points."""
+        policies = self.layout.policies
+        stop = None if stop_point is None else stop_point * policies
+        suffixes = ["", *(f".{copy}" for copy in range(1, self.sampler.copies))]
+        keys = self.scenarios.keys[first_point * policies : stop]
+        return [key + suffix for key in keys for suffix in suffixes]
+
+    def _metrics_as_given(self) -> list[str] | dict[str, str] | None:
+        """Return the names of the metrics, or their texts by label if any has a label."""
+        texts = {label: formula.text for label, formula in self.estimator.formulas.items()}
+        if all(label == text for label, text in texts.items()):
+            return self.outputs.metrics
+        return {label: texts.get(label, label) for label in self.outputs.metrics or ()}
 
     @property
     def options(self) -> dict[str, object]:
-        """As `Result.options` gives them."""
-
-        def fields(*names: str) -> dict[str, object]:
-            return {name: getattr(self, name) for name in names}
-
-        texts = {label: each.text for label, each in self.estimator.formulas.items()}
-        labelled = any(label != text for label, text in texts.items())
-        return {
-            **fields("seed", "built_in", "params", "sweep", "swept", "policies"),
+        """The options of the call, as `Result.options` gives them."""
+        settings = self.settings
+        options: dict[str, object] = {
+            "seed": settings.seed,
+            "built_in": self.built_in,
+            "params": self.scenarios.params,
+            "sweep": self.scenarios.sweep,
+            "swept": self.scenarios.swept,
+            "policies": self.scenarios.policies,
             **asdict(self.rule.target),
-            **fields("metrics", "crn", "on_error", "timeout", "max_time", "keep_samples"),
-            **(fields("interval") if self.interval != "auto" else {}),
-            **(fields("keep") if self.keep else {}),
-            **({"metrics": {k: texts.get(k, k) for k in self.metrics or ()}} if labelled else {}),
-            **self.own,
+            "metrics": self._metrics_as_given(),
+            "crn": settings.crn,
+            "on_error": settings.on_error,
+            "timeout": settings.timeout,
+            "max_time": settings.max_time,
+            "keep_samples": settings.keep_samples,
         }
+        if settings.interval != "auto":
+            options["interval"] = settings.interval
+        if self.outputs.keep:
+            options["keep"] = self.outputs.keep
+        options.update(self.own_options)
+        return options

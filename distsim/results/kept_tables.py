@@ -10,6 +10,7 @@ import pandas as pd
 from distsim.expressions.tables import Piece
 from distsim.results.datasets import label_column
 from distsim.results.metadata import Metadata, TableReader, free_names
+from distsim.samplers.groups import RunGroup
 from distsim.util import checks
 
 
@@ -43,7 +44,7 @@ class KeptTables(Mapping[str, pd.DataFrame]):
 
 
 def _origin_columns(
-    metadata: Metadata, pieces: Sequence[Piece], copies: int
+    metadata: Metadata, pieces: Sequence[Piece], group: RunGroup
 ) -> dict[str, pd.Series]:
     """Return the columns that say which point, policy and replication each line came from."""
     # The empty arrays let a table with no lines be concatenated too.
@@ -56,27 +57,27 @@ def _origin_columns(
 
     coords = metadata.coords_without_metric
     shape = [len(labels) for labels in coords.values()]
-    *indices, copy = np.unravel_index(np.concatenate(scenarios), [*shape, copies])
+    *indices, copy = np.unravel_index(np.concatenate(scenarios), [*shape, group.size])
     columns = {}
     for dim, index in zip(coords, indices, strict=True):
         for name, labels in metadata.labels_along(dim).items():
             columns[name] = label_column(labels, index)
     columns["replication"] = pd.Series(np.concatenate(replications))
-    if copies > 1:
-        columns["mirrored"] = pd.Series(copy == 1)
+    if group.column:
+        columns[group.column] = pd.Series(copy > 0)
     return columns
 
 
-def join_pieces(metadata: Metadata, pieces: Iterable[Piece], copies: int) -> pd.DataFrame:
+def join_pieces(metadata: Metadata, pieces: Iterable[Piece], group: RunGroup) -> pd.DataFrame:
     """Return one table from the pieces that the replications gave.
 
-    The sweep's labels, the policy and the replication come first, and keep their names. `copies`
-    is 2 if each replication has an antithetic twin, and otherwise 1.
+    The sweep's labels, the policy and the replication come first, and keep their names. So does
+    the column that tells the runs of a `group` apart, such as antithetic twins.
     """
     filled = [(scenario, start, table) for scenario, start, table in pieces if table.counts.any()]
     frames = [pd.DataFrame(dict(table.columns)) for _, _, table in filled]
     lines = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
-    origin = _origin_columns(metadata, filled, copies)
+    origin = _origin_columns(metadata, filled, group)
     # The model's table may repeat one of those columns, such as the number of the replication.
     shared = [name for name in origin if name in lines]
     repeated = [name for name in shared if (lines[name] == origin[name]).all()]

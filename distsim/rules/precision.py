@@ -208,12 +208,16 @@ class Precision(Rule):
                 f"{findings.first_count(wide):,} {sampler.counted or sampler.unit}. Raise "
                 f"{sampler.budget}, or loosen the target."
             )
-        early = (status == Status.MET) & findings.finished & (findings.rows < FLOOR)
-        if early.any() and not sampler.continues:
+        early = (status == Status.MET) & findings.finished & self._stopped_early(findings.rows)
+        if early.any():
             yield (
                 f"The run stopped before {FLOOR} replications. A rule that may stop so early "
                 "covers less often than it says, unless the output is close to normal."
             )
+
+    def _stopped_early(self, rows: Integers) -> Mask:
+        """Return which points, with these counts of rows, have too few for full coverage."""
+        return rows < FLOOR
 
     def progress(self, point: Standing) -> str:
         """Return how far the point's worst estimate is from its target, in a few words."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,7 +13,7 @@ from distsim.rows import Rows
 from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.precision import PATIENCE, Precision
 from distsim.rules.rounds import SHOWN, Bounds, Goals, Rounds, looks
-from distsim.rules.rule import Estimates, Referee, Rule, Standing, Status
+from distsim.rules.rule import Referee, Rule, Standing, Status, Sweep
 from distsim.rules.target import FLOOR
 from distsim.stats.elimination import Elimination
 from distsim.util.arrays import Floats, Integers, Mask
@@ -38,8 +38,8 @@ class Race(Rule):
     def _checkpoints(self) -> Checkpoints:
         return Precision(self.target).checkpoints(0)
 
-    def referee(self, points: Sequence[Standing], estimates: Estimates) -> Referee:
-        return _Referee(self, points, estimates)
+    def referee(self, sweep: Sweep) -> Referee:
+        return _Referee(self, sweep)
 
     def screen(self, rows: Rows, returned: Collection[str]) -> Rows:
         """Return the rows, with a failure for each in which the metric is NaN or missing."""
@@ -55,10 +55,11 @@ class _Referee(Rounds):
     Points are known by their numbers. Values are signed so that less is better.
     """
 
-    def __init__(self, race: Race, points: Sequence[Standing], estimates: Estimates) -> None:
+    def __init__(self, race: Race, sweep: Sweep) -> None:
+        point_count = len(sweep.all)
         self.race = race
-        self.alive: Integers = np.arange(len(points))
-        self.dropped = np.full(len(points), np.nan)  # the rows at which each point dropped out
+        self.alive: Integers = np.arange(point_count)
+        self.dropped = np.full(point_count, np.nan)  # the rows at which each point dropped out
         self._sign = np.array(1.0 if race.minimize else -1.0)
         self._first_samples: dict[int, Floats] = {}  # the first stage, if pairs can be compared
         self._paired = False
@@ -69,10 +70,10 @@ class _Referee(Rounds):
         self._champion: int | None = None
         self._champion_bound = np.inf  # its pessimistic bound
         # Each point's estimate, optimistic bound and rows, at its last look.
-        self._value = np.zeros(len(points))
-        self._optimistic = np.zeros(len(points))
-        self._rows_seen = np.zeros(len(points))
-        super().__init__(points, estimates)
+        self._value = np.zeros(point_count)
+        self._optimistic = np.zeros(point_count)
+        self._rows_seen = np.zeros(point_count)
+        super().__init__(sweep)
 
     def _points_of(self, numbers: Integers) -> list[Standing]:
         return [self.points[number] for number in numbers.tolist()]
@@ -130,7 +131,7 @@ class _Referee(Rounds):
         elimination = Elimination(self._first_stage(), race.indifference, race.target.confidence)
         for n in counts:
             yield self._round_up_to(self.alive, n)
-            estimate = self.estimates(self._points_of(self.alive), [race.metric], None)
+            estimate = self.sweep.estimate(self._points_of(self.alive), [race.metric], None)
             means = self._sign * estimate.value[0, 0]
             stays = elimination.survivors(self.alive, means, n)
             if np.isnan(means).all() or not stays.any():

@@ -10,7 +10,7 @@ import numpy as np
 from distsim.estimators.estimate import Estimate
 from distsim.estimators.findings import Findings
 from distsim.rules.checkpoints import Checkpoints
-from distsim.rules.rule import Estimates, Standing
+from distsim.rules.rule import Proposal, Standing, Sweep
 from distsim.rules.target import FLOOR, Target
 from distsim.stats.proportions import exact_bounds
 from distsim.util.arrays import Floats, Mask
@@ -65,16 +65,16 @@ class Rounds:
     A subclass must set its own attributes before it calls `__init__`, which starts the play.
     """
 
-    def __init__(self, points: Sequence[Standing], estimates: Estimates) -> None:
-        self.points = points
-        self.estimates = estimates
+    def __init__(self, sweep: Sweep) -> None:
+        self.sweep = sweep
+        self.points = sweep.all
         self._goals: dict[Standing, int] = {}  # those of this round that are not yet reached
         self._changed: dict[Standing, None] = {}  # an ordered set, for `arrived` to return
         self._jumps: dict[str, float] = {}  # how large each metric was when it was last not zero
-        for point in points:
+        for point in self.points:
             point.aim(0, 0, 0)
         self._rounds = self.play()
-        self.arrived(points[0])
+        self.arrived(self.points[0])
 
     def play(self) -> Iterator[Goals]:
         """Yield each round, and go on once it has been run. All points end when this does."""
@@ -83,6 +83,13 @@ class Rounds:
     def amend(self, findings: Findings) -> None:
         """Add the decision to the findings, at the end of the run."""
         raise NotImplementedError
+
+    def propose(self, proposals: Sequence[Proposal]) -> Sequence[Standing]:
+        """Add points between two rounds, and return them. They get rows when a round asks."""
+        points = self.sweep.add(proposals)
+        for point in points:
+            point.aim(0, 0, 0)
+        return points
 
     def used(self, point: Standing, samples: list[Floats]) -> None:
         """Take note that a point has reached its goal with these samples."""
@@ -108,7 +115,7 @@ class Rounds:
         may yet be as large as it is at other points, or 1.
         """
         error *= _share_of_error(look)
-        estimate = self.estimates(points, names, 1 - 2 * error)[:, 0]
+        estimate = self.sweep.estimate(points, names, 1 - 2 * error)[:, 0]
         n = estimate.n
         value = estimate.value
         lower = value - estimate.below

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -14,8 +14,11 @@ from distsim.estimators.estimate import Estimate
 from distsim.estimators.findings import Findings
 from distsim.rows import Rows
 from distsim.rules.checkpoints import Checkpoints
-from distsim.rules.target import Target
+from distsim.rules.target import FLOOR, Target
 from distsim.util.arrays import Floats, Integers, Mask
+from distsim.util.grid import Label
+
+Proposal = Mapping[str, Label]  # the swept parameters of a new point
 
 
 class Status(IntEnum):
@@ -78,9 +81,27 @@ class Standing(Protocol):
         """End its run at the rows that have been used."""
 
 
-# Gives the estimates of some points and metrics, over (metric, column, point), at a confidence
-# level or, with None, at the study's own.
-Estimates = Callable[[Sequence[Standing], Sequence[str], float | None], Estimate]
+class Sweep(Protocol):
+    """What a referee may know of all the points of a run, and how it adds to them."""
+
+    @property
+    def all(self) -> Sequence[Standing]:
+        """The points so far, in the order of their numbers. The list grows as points are added."""
+
+    def estimate(
+        self, points: Sequence[Standing], names: Sequence[str], confidence: float | None
+    ) -> Estimate:
+        """Return estimates over (metric, column, point), at this confidence or the study's."""
+
+    def values(self, point: Standing) -> Mapping[str, object]:
+        """Return the swept parameters of a point in a list of scenarios."""
+
+    def add(self, proposals: Sequence[Proposal]) -> Sequence[Standing]:
+        """Add points with these parameters, and return them.
+
+        What is proposed may depend only on rows that have been used, or the result would depend on
+        the order in which rows arrive, and a resumed run would not come to the same points.
+        """
 
 
 class Referee(Protocol):
@@ -93,6 +114,17 @@ class Referee(Protocol):
         """Add the decision to the findings, at the end of the run."""
 
 
+def _with_usual_checkpoints(checkpoints: Checkpoints) -> Integers:
+    """Return these counts, and among them those of a rule with the default floor."""
+    return _union_with_usual(checkpoints.counts.astype(np.int64, copy=False).tobytes())
+
+
+@lru_cache(16)  # so that the points of a large sweep share one array
+def _union_with_usual(packed_counts: bytes) -> Integers:
+    counts = np.frombuffer(packed_counts, np.int64)
+    return np.union1d(counts, Checkpoints.growing(FLOOR, int(counts[-1])).counts)
+
+
 @dataclass(frozen=True)
 class Rule:
     """A point runs to its last checkpoint, unless `stops` or a `referee` ends it before.
@@ -103,6 +135,7 @@ class Rule:
     target: Target
     # Whether `stops` judges each checkpoint by itself, and alike at any point, with no referee.
     judges_alike: ClassVar[bool] = True
+    proposes_points: ClassVar[bool] = False  # whether its referee may add points to the sweep
 
     @cached_property
     def _checkpoints(self) -> Checkpoints:
@@ -117,6 +150,13 @@ class Rule:
         """Return the counts of rows at which the sweep point with this index is judged."""
         return self._checkpoints
 
+    def cuts_to_store(self, point: int) -> Integers:
+        """Return the rows at which a stored sketch of this point must end.
+
+        Beside its own checkpoints they are the usual ones, so that it can serve any target later.
+        """
+        return _with_usual_checkpoints(self.checkpoints(point))
+
     def stops(self, point: Standing, estimate: Callable[[], Estimate], counts: Integers) -> Mask:
         """Return at which of the checkpoints `counts` the point may stop.
 
@@ -124,8 +164,8 @@ class Rule:
         """
         return np.zeros(len(counts), dtype=bool)
 
-    def referee(self, points: Sequence[Standing], estimates: Estimates) -> Referee | None:
-        """Return what decides for all these points together, or None if each stops by itself."""
+    def referee(self, sweep: Sweep) -> Referee | None:
+        """Return what decides for all the points together, or None if each stops by itself."""
         return None
 
     def screen(self, rows: Rows, returned: Collection[str]) -> Rows:
@@ -142,7 +182,7 @@ class Rule:
 
     def needed(self, findings: Findings) -> Floats:
         """Return about what count each targeted estimate needs in all; NaN if it is unknown."""
-        count = self.target.replications if findings.sampler.replicates else None
+        count = findings.sampler.fixed_count(self.target.replications)
         return np.full(findings.doubtful.shape, count or np.nan)
 
     def warnings(self, findings: Findings) -> Iterator[str]:

@@ -64,6 +64,14 @@ class Settling(Precision):
     def checkpoints(self, point: int) -> Checkpoints:
         return _checkpoints(self.sampler.schedules[point], self.sampler.runs, self.most)
 
+    def cuts_to_store(self, point: int) -> Integers:
+        """Return just its own checkpoints, as a sketch of long runs keeps each row apart anyway."""
+        return self.checkpoints(point).counts
+
+    def _stopped_early(self, rows: Integers) -> Mask:
+        """Return False for each point, since its rows are stretches and not replications."""
+        return np.zeros(len(rows), dtype=bool)
+
     def stops(self, point: Standing, estimate: Callable[[], Estimate], counts: Integers) -> Mask:
         """Return at which of these counts of stretches the runs may stop; if none, aim further."""
         edges = self.sampler.edges(point.number)

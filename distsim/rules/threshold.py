@@ -13,7 +13,7 @@ from distsim.expressions.requirements import requirements
 from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.precision import PATIENCE
 from distsim.rules.rounds import SHOWN, Bounds, Goals, Rounds, first_stage, looks
-from distsim.rules.rule import Estimates, Referee, Rule, Standing, Status
+from distsim.rules.rule import Referee, Rule, Standing, Status, Sweep
 from distsim.util.arrays import Floats
 
 # The verdicts on a requirement. It is NaN while it is undecided.
@@ -38,8 +38,8 @@ class Threshold(Rule):
         growing = Checkpoints.growing(first_stage(self.target), self.target.budget)
         return Checkpoints(np.array(looks(growing)))
 
-    def referee(self, points: Sequence[Standing], estimates: Estimates) -> Referee:
-        return _Referee(self, points, estimates)
+    def referee(self, sweep: Sweep) -> Referee:
+        return _Referee(self, sweep)
 
 
 class _Referee(Rounds):
@@ -49,7 +49,8 @@ class _Referee(Rounds):
     cheapest good point matters, so failing is cheap.
     """
 
-    def __init__(self, rule: Threshold, points: Sequence[Standing], estimates: Estimates) -> None:
+    def __init__(self, rule: Threshold, sweep: Sweep) -> None:
+        point_count = len(sweep.all)
         self.rule = rule
         self.best: int | None = None
         # These run over the requirements, which are signed so that each is an upper limit.
@@ -57,9 +58,9 @@ class _Referee(Rounds):
         self._signs = np.array(signs)[:, None]
         self._limits = self._signs * np.array(limits)[:, None]
         self._tolerances = np.array(rule.tolerances)[:, None]
-        self._verdicts = np.full((len(signs), len(points)), np.nan)
-        self._undecided = np.zeros(len(points), bool)  # the points whose test began and is open
-        super().__init__(points, estimates)
+        self._verdicts = np.full((len(signs), point_count), np.nan)
+        self._undecided = np.zeros(point_count, bool)  # the points whose test began and is open
+        super().__init__(sweep)
 
     def _excess(self, signed_values: Floats) -> Floats:
         """Return how far values (requirement, point) exceed their limits, in tolerances."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from distsim.rows import Params, Scenario
+from distsim.samplers.groups import RunGroup
 from distsim.samplers.replications import Replications
 from distsim.streams import Family
 from distsim.util.arrays import Floats
@@ -54,8 +55,8 @@ class Design(Replications):
     resolved: Callable[[Params], Params] = field(default=dict, repr=False)  # sets dotted paths
 
     @property
-    def copies(self) -> int:
-        return len(self.factors) + 3
+    def group(self) -> RunGroup:
+        return RunGroup(len(self.factors) + 3)
 
     @property
     def parts(self) -> dict[str, list[str]]:

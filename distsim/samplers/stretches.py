@@ -11,6 +11,7 @@ import numpy as np
 
 from distsim.adapters.adapter import Adapter
 from distsim.adapters.caller import Caller, Request
+from distsim.samplers.groups import RunGroup
 from distsim.samplers.sampler import Place, Sampler
 from distsim.util.arrays import Integers
 
@@ -55,7 +56,11 @@ class Schedule(NamedTuple):
 class Stretches(Sampler):
     """Run r of a scenario has the streams of replication r."""
 
-    tag, unit, budget, continues = "long", "observations", "max_observations", True
+    tag = "long"
+    unit = "observations"
+    budget = "max_observations"
+    continues = True
+    sketch_period = 1 << 31  # so each stretch stays apart, and the warm-up can be cut later
 
     schedules: Sequence[Schedule]  # by sweep point
     runs: int
@@ -67,8 +72,8 @@ class Stretches(Sampler):
         return self.schedules[point].edges()
 
     @property
-    def copies(self) -> int:
-        return self.runs
+    def group(self) -> RunGroup:
+        return RunGroup(self.runs)
 
     def key(self, point: int) -> tuple[object, object]:
         return [*self.schedules[point]], None
@@ -78,3 +83,7 @@ class Stretches(Sampler):
 
     def place(self, point: int, copy: int, row: int) -> Place:
         return Place(copy, observations=int(self.edges(point)[row + 1]))
+
+    def name_of_row(self, point: int, copy: int, row: int) -> str:
+        place = self.place(point, copy, row)
+        return f"replication {place.replication} (by observation {place.observations:,})"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
@@ -24,7 +25,7 @@ from distsim.rules.target import Target
 from distsim.samplers.trials import MainTrials, PilotTrials
 from distsim.stats.thresholds import MAX_RETRIALS, MAX_THRESHOLDS
 from distsim.studies.arguments.options import FOR_REPLICATIONS, Options
-from distsim.studies.arguments.setup import Setup
+from distsim.studies.arguments.setup import Particulars, Setup
 from distsim.studies.running.driver import Driver
 from distsim.util import checks
 
@@ -90,7 +91,12 @@ def _piloted(driver: Driver, plans: Sequence[Plan]) -> RareEvent:
     rows: list[dict[str, float]] = [{}] * len(plans)
     if plans[0].has_gaps:
         parts = PilotTrials(plans), Mean(), Rule(Target(replications=1))
-        pilot = driver.setup.study(PILOT, *parts, metrics=None, on_error="raise", timeout=None)
+        pilot = driver.setup.study(PILOT, *parts)
+        pilot = replace(
+            pilot,
+            outputs=replace(pilot.outputs, metrics=None),
+            settings=replace(pilot.settings, on_error="raise", timeout=None),
+        )
         rows = [
             dict(zip(state.names, state.estimate().value.ravel().tolist(), strict=True))
             for state in driver.sample(pilot).states
@@ -148,8 +154,8 @@ def restart(
     def planned(driver: Driver) -> Study:
         estimator = _piloted(driver, plans)
         parts = estimator.sampler, estimator, rule_for(setup.target)
-        known = setup.known(exact)
-        return setup.study("restart", *parts, own=own, expected=[METRIC], known=known)
+        particulars = Particulars(own, expected=[METRIC], known=setup.known(exact))
+        return setup.study("restart", *parts, particulars)
 
     with Driver(setup) as driver:
         return driver.run_planned(planned)

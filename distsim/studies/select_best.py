@@ -50,9 +50,11 @@ def select_best(
     race = Race(replace(setup.target, min_replications=first), metric, minimize, indifference)
     metrics = setup.metrics and [*dict.fromkeys([*setup.metrics, metric])]
     setup = replace(setup, metrics=metrics, decisive=[metric])
-    fields = replications(
+    sampler, particulars = replications(
         setup, [metric], indifference=indifference, minimize=minimize, metric=metric
     )
+    study = setup.study("select_best", sampler, Mean(), race, particulars)
     if len(setup.scenarios.all) > MOST_PAIRED:  # every point's samples are as long as the longest
-        fields["keep_samples"] = bool(options.get("keep_samples"))
-    return run_study(setup, setup.study("select_best", estimator=Mean(), rule=race, **fields))
+        settings = replace(study.settings, keep_samples=bool(setup.keep_samples))
+        study = replace(study, settings=settings)
+    return run_study(setup, study)

@@ -135,13 +135,16 @@ def select_cheapest(
     )
     costs = None if cost is None else _costs(cost, setup.scenarios)
     named = f"{name_of(cost)}()" if callable(cost) else cost
-    fields = replications(setup, statistics, require=texts, tolerance=tolerances, cost=named)
+    sampler, particulars = replications(
+        setup, statistics, require=texts, tolerance=tolerances, cost=named
+    )
     if len(statistics) > 1 and not np.iterable(tolerance):
         limits = zip(texts, requirements(texts), strict=True)
-        fields["notes"] = [
+        notes = [
             f'The tolerance is large beside the limit of "{text}". A list gives each its own.'
             for text, each in limits
             if 0 < abs(each.limit) < 2 * tolerances[0]
         ]
+        particulars = replace(particulars, notes=notes)
     rule = Threshold(setup.target, texts, tolerances, costs)
-    return run_study(setup, setup.study("select_cheapest", estimator=Mean(), rule=rule, **fields))
+    return run_study(setup, setup.study("select_cheapest", sampler, Mean(), rule, particulars))

@@ -83,15 +83,17 @@ def sensitivity(model: Model, *, vary: Mapping[str, Any], **options: Unpack[Opti
     factors = factors_of(vary, signature, setup.params or {})
     setup = _with_factors(setup, factors)
     digests = {name: Fingerprinter().fingerprint(each.probes) for name, each in factors.items()}
-    fields = replications(setup, vary={name: each.label for name, each in factors.items()})
-    fields |= {
-        "sampler": Design(digests, {k: x.inverse for k, x in factors.items()}, signature.resolved),
-        "known": {},
-        "notes": [each.note for each in factors.values() if each.note],
-    }
-    study = setup.study("sensitivity", estimator=Indices(), rule=rule_for(setup.target), **fields)
+    labels = {name: factor.label for name, factor in factors.items()}
+    _, particulars = replications(setup, vary=labels)
+    notes = [factor.note for factor in factors.values() if factor.note]
+    particulars = replace(particulars, known={}, notes=notes)
+    inverses = {name: factor.inverse for name, factor in factors.items()}
+    design = Design(digests, inverses, signature.resolved)
+    study = setup.study("sensitivity", design, Indices(), rule_for(setup.target), particulars)
+    fixed = {name: value for name, value in study.scenarios.params.items() if name not in factors}
+    study = replace(study, scenarios=replace(study.scenarios, params=fixed))
     with Driver(setup) as driver:
-        for each in filter(None, (each.warning for each in factors.values())):
-            driver.warnings.say(each)
-        params = {name: each for name, each in study.params.items() if name not in factors}
-        return driver.run(replace(study, params=params))
+        for factor in factors.values():
+            if factor.warning:
+                driver.warnings.say(factor.warning)
+        return driver.run(study)

@@ -10,7 +10,7 @@ from distsim.errors import InputError
 from distsim.execution.monitoring.progress import duration
 from distsim.execution.store.lease import writer_of
 from distsim.studies.load import restored
-from distsim.studies.running.summary import result_of
+from distsim.studies.running.summary import summarize
 from distsim.studies.warnings.warner import FINISHED, UNFINISHED
 from distsim.util.checks import plain
 
@@ -22,8 +22,7 @@ def status(path: str) -> dict[str, Any]:
         raise InputError(f"there is no store {path}.")
     writer, (points, heard) = writer_of(Path(path)), restored(path)
     done = points.finished
-    result = result_of(points, heard, FINISHED if done == points.count else UNFINISHED)
-    left = (each.partition("so far.")[2].strip() for each in result.warnings)
+    result, remaining = summarize(points, heard, FINISHED if done == points.count else UNFINISHED)
     return {
         "format": FORMAT,
         "state": "running" if writer else "finished" if result.ended == FINISHED else "stopped",
@@ -35,7 +34,7 @@ def status(path: str) -> dict[str, Any]:
         "points": points.count,
         "points_finished": done,
         "converged": result.converged,
-        "remaining": next(filter(None, left), ""),
+        "remaining": remaining,
         "writer": writer
         and {name: writer.get(name) for name in ("host", "pid", "progress", "age")},
     }

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from typing import Any, Unpack
+from typing import Unpack
 
 from distsim.errors import InputError
 from distsim.estimators.batch_means import BatchMeans
@@ -17,11 +17,12 @@ from distsim.rules.rule import Rule
 from distsim.rules.settling import Settling
 from distsim.rules.target import Target
 from distsim.samplers.cycles import GROUP, Cycles
+from distsim.samplers.sampler import Sampler
 from distsim.samplers.stretches import Schedule, Stretches
 from distsim.stats.transient import CUTS
 from distsim.studies.arguments.options import FOR_REPLICATIONS, Options
 from distsim.studies.arguments.scenarios import checked_policies
-from distsim.studies.arguments.setup import Setup
+from distsim.studies.arguments.setup import Particulars, Setup
 from distsim.studies.running.driver import run_study
 from distsim.util import checks
 
@@ -60,11 +61,11 @@ class _Own:
         return cls(method, warmup, *counts)
 
 
-def _from_theory(setup: Setup) -> dict[str, Any]:
-    """Fields of the study: the exact means, and which points have no steady state."""
+def _from_theory(setup: Setup) -> Particulars:
+    """Return the exact means, and which points have no steady state."""
     scenarios, theory = setup.scenarios, setup.adapter.theory
     if not theory:
-        return {"expected": setup.target.named}
+        return Particulars(expected=setup.target.named)
     extras = setup.extras(theory, setup.target.named, endless=True)
     reasons = scenarios.each(theory.overload)
     if scenarios.policies:
@@ -73,13 +74,13 @@ def _from_theory(setup: Setup) -> dict[str, Any]:
     hopeless = [next(filter(None, each), None) for each in scenarios.by_point(reasons)]
     ended = any(at.params.get("customers") or at.params.get("horizon") for at in scenarios.all)
     unused = "steady_state sets the length of its runs, so customers and horizon are not used."
-    return {
-        "extras": extras,
-        "hopeless": [each and f"there is no steady state, since {each}" for each in hopeless],
-        "order": theory.metrics(scenarios.all[0].params, endless=True),
-        "known": setup.known(scenarios.each(lambda params: theory.means(params, endless=True))),
-        "notes": [unused] * ended,
-    }
+    return Particulars(
+        extras=extras,
+        hopeless=[why and f"there is no steady state, since {why}" for why in hopeless],
+        order=theory.metrics(scenarios.all[0].params, endless=True),
+        known=setup.known(scenarios.each(lambda params: theory.means(params, endless=True))),
+        notes=[unused] if ended else [],
+    )
 
 
 def _cycles(setup: Setup, own: _Own) -> tuple[Cycles, Ratio, Rule]:
@@ -185,6 +186,11 @@ def steady_state(
     """
     own = _Own.checked(method, warmup, observations=observations, max_observations=max_observations)
     setup, counts = _setup(model, options, own, policies)
-    fields = _from_theory(setup)
-    parts = _cycles(setup, own) if method == "regenerative" else _long_runs(setup, own, counts)
-    return run_study(setup, setup.study("steady_state", *parts, own=asdict(own), **fields))
+    particulars = replace(_from_theory(setup), options=asdict(own))
+    parts: tuple[Sampler, Ratio | BatchMeans, Rule]
+    if method == "regenerative":
+        parts = _cycles(setup, own)
+    else:
+        parts = _long_runs(setup, own, counts)
+    sampler, estimator, rule = parts
+    return run_study(setup, setup.study("steady_state", sampler, estimator, rule, particulars))

@@ -34,6 +34,7 @@ def model(rng, rates: Rates, rule):
 with warnings.catch_warnings(action="ignore"):
     options = {"params": {"rates": Rates(3)}, "sweep": {"rule": [abs, lambda x: 2 * x]}}
     options |= {"replications": int(sys.argv[1]), "crn": False}
+    options["verify"] = False  # whose rows would be among the calls that are counted
     result = distsim.run(model, store="s", workers=2, **options)
 print(json.dumps([result.samples.x1.values[:, :50].tolist(), result.warnings]))
 """

@@ -41,7 +41,8 @@ def simulate(monkeypatch):
         """The time taken, the blocks sent, and the rows that came in order."""
         clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
         monkeypatch.setattr(planning, "time", clock)
-        planner = planning.Planner(SimpleNamespace(all=[point := Fixed(len(costs))]), stored=True)
+        point = Fixed(len(costs))
+        planner = planning.Planner(SimpleNamespace(all=[point], count=1), stored=True)
         planner.deadline, numbers = deadline, itertools.count()
         executor = SimpleNamespace(slots=slots, queued=True)
         free, flying = [0.0] * slots, []

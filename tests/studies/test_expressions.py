@@ -328,7 +328,7 @@ if __name__ == "__main__":
     import sys
     import time
 
-    from distsim.execution.store.folder import Writer
+    from distsim.execution.store.writer import Writer
 
     append = Writer.append
     if len(sys.argv) == 2:

@@ -11,7 +11,7 @@ from distsim.adapters.long_runs.caller import Continuable, Edges, Observer, Run,
 from distsim.adapters.outputs.counting import CompiledCounter
 from distsim.errors import DistsimError
 from distsim.expressions.reduction import Batch
-from distsim.rows import PROCESSOR, Block, Failure, Params, Reply, Rows, Scenario, Span
+from distsim.rows import Block, Failure, Params, Reply, Rows, Scenario, Span
 from distsim.streams import Stream
 from distsim.util.arrays import Floats
 
@@ -25,7 +25,7 @@ Source = Callable[[Scenario, Stream, int], Iterable[Batch]]
 def processor() -> str:
     from distsim.models.kernels import jit
 
-    return PROCESSOR + jit.PROCESSOR
+    return jit.PROCESSOR
 
 
 class KernelCaller(Caller):
@@ -37,7 +37,7 @@ class KernelCaller(Caller):
     ) -> None:
         super().__init__(request)
         self._source = source
-        self.warnings.add(processor())
+        self.remarks.processors.add(processor())
         self._kernel_for, self._cost = kernel_for, dict[int, float]()
         # Compile now, so that it counts neither as a replication's cost nor against its timeout.
         kernel_for(request.scenarios[0])(self._stream(0, 0), 0)
@@ -76,7 +76,7 @@ class KernelRunCaller(Caller):
     ) -> None:
         super().__init__(request)
         self._edges, self._start, self._runs = edges, start, Runs()
-        self.warnings.add(processor())
+        self.remarks.processors.add(processor())
 
     def run(self, block: Block) -> Reply:
         self._runs.keep(block.live)

@@ -33,7 +33,7 @@ class CheckingCaller(Caller):
 
     def __init__(self, usual: Caller, make: Callable[[], Caller], python: Model | None) -> None:
         self._usual, self._make, self._python = usual, make, python
-        self.request, self.warnings = usual.request, usual.warnings
+        self.request, self.remarks = usual.request, usual.remarks
 
     @cached_property
     def _second(self) -> Caller:

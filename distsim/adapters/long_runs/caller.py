@@ -17,7 +17,7 @@ from distsim.adapters.long_runs import run_states
 from distsim.adapters.long_runs.observations import process_of
 from distsim.adapters.python.caller import PythonCaller
 from distsim.expressions.reduction import Batch, Reduction
-from distsim.rows import LEFT_OUT, OFFERED, Block, Failure, Model, Reply, Rows, Span
+from distsim.rows import Block, Failure, Model, Reply, Rows, Span
 from distsim.util.arrays import Floats, Integers
 
 Edges = Callable[[int], Integers]  # for a sweep point, the observations before each row
@@ -136,6 +136,6 @@ class PythonRunCaller(PythonCaller):
         if self._trials:
             self._trials = 0
             self._look_for_leaks()
-        self.warnings.update(LEFT_OUT + name for name in getattr(run.process, "left_out", ()))
-        self.warnings.update(OFFERED + name for name in getattr(run.process, "offered", ()))
+        self.remarks.left_out.update(getattr(run.process, "left_out", ()))
+        self.remarks.offered.update(getattr(run.process, "offered", ()))
         return reduction.rows()

@@ -46,13 +46,15 @@ class PythonCaller(Caller):
                 importlib.import_module(name)
         self._prepared: tuple[int, Template, list[object]] | None = None
         self._share_arrays = True
-        self._globals, self._guard = seeding.Generators(), SeedChecks(self.warnings)
+        self._globals, self._guard = seeding.Generators(), SeedChecks(self.remarks)
         self._trials = _TRIAL_ROWS
         self._used: set[str] = set()  # the generators, beside rng, that the model draws from
         self._must_move = seeding.must_move(self._reach(narrow=True))
         self._compiled: dict[object, int] = {}  # how Numba's generators ended in each trial row
-        self.warnings.update(code_checks.compiled_threads(self._reached))
-        self.warnings.update(code_checks.set_order(self._reached, request.scenarios[0].params))
+        self.remarks.irreproducible.update(code_checks.compiled_threads(self._reached))
+        self.remarks.irreproducible.update(
+            code_checks.set_order(self._reached, request.scenarios[0].params)
+        )
 
     def _reach(self, *, narrow: bool = False) -> Fingerprinter:
         reached = Fingerprinter(thorough=False, narrow=narrow)
@@ -64,7 +66,7 @@ class PythonCaller(Caller):
         if self._prepared is None or self._prepared[0] != scenario:
             params = self.request.scenarios[scenario].params
             template = Template({_MODEL: self.model, **params}, share_arrays=self._share_arrays)
-            self.warnings.update(
+            self.remarks.warnings.update(
                 f"{name} cannot be copied, so a change to it would reach later replications."
                 for name in template.uncopied
             )
@@ -141,8 +143,8 @@ class PythonCaller(Caller):
     def run(self, block: Block) -> Reply:
         with seeding.Generators() as self._globals, self._guard.watching():
             reply = super().run(block)
-        self.warnings.update(self._signature.rebuilder.warnings)
-        reply.warnings = sorted(self.warnings)
+        self.remarks.warnings.update(self._signature.rebuilder.warnings)
+        reply.remarks = self.remarks.copy()
         return reply
 
     def _generators(
@@ -214,7 +216,7 @@ class PythonCaller(Caller):
 
     def _look_for_leaks(self) -> None:
         before, after = self._reached.parts, self._reach().parts
-        self.warnings.update(
+        self.remarks.warnings.update(
             f'The model changes "{name}", a variable that outlives the replication. If it is more '
             "than a cache or a log, replications are not independent: create it inside the model."
             for name in after

@@ -18,7 +18,7 @@ import numpy as np
 
 from distsim.adapters.seeding.code_checks import THREADS
 from distsim.adapters.seeding.seed_hooks import listening, without_default_seeds
-from distsim.rows import NOTE
+from distsim.rows import Remarks
 from distsim.util.checks import brief
 from distsim.util.package import PACKAGE_FOLDER
 from distsim.util.user_code import is_own_path
@@ -107,8 +107,8 @@ class _Line:
 
 
 class SeedChecks:
-    def __init__(self, warnings: set[str]) -> None:
-        self.warnings = warnings
+    def __init__(self, remarks: Remarks) -> None:
+        self.remarks = remarks
         self.replication: Callable[[], int] = int  # the one that is running
         self._lines: dict[str, _Line] = {}
         self._unseeded: dict[str, int] = {}  # how often each line has drawn on the system
@@ -136,7 +136,7 @@ class SeedChecks:
         if self._deaf:
             return
         if frame is None:
-            self.warnings.add(THREADS)
+            self.remarks.irreproducible.add(THREADS)
         frame = _users_frame(frame, seed, direct=function == "urandom")
         if frame is None or (seed is not None and (seed := _identity(seed)) is None):
             return
@@ -165,31 +165,30 @@ class SeedChecks:
         if line.warned:
             return
         if early and _from_clock(seed, frame):
-            message = (
+            self.remarks.irreproducible.add(
                 f"The model takes a seed from the clock or the process ({place}), so it cannot be "
                 f"reproduced, and replications may repeat each other. {_REMEDY}"
             )
         elif seed in line.earlier:
             what = f"calls {function}({brief(seed)})" if function else "makes a generator anew"
             same = "" if function else f" with the seed {brief(seed)}"
-            message = (
+            self.remarks.warnings.add(
                 f"The model {what} in every replication{same} ({place}), so they all repeat the "
                 "same draws from it, and the interval is wrong. Remove that seed, and draw from "
                 "rng. What is meant to be the same every time should be drawn outside the model."
             )
         elif early and line.counts:
-            self.warnings.add(
-                f"{NOTE}The model takes a seed from the replication's number alone ({place}), so "
+            self.remarks.notes.add(
+                f"The model takes a seed from the replication's number alone ({place}), so "
                 f"another root seed repeats those draws. {_REMEDY}"
             )
             return
         else:
             return
         line.warned = True
-        self.warnings.add(message)
 
     def compiled_constant(self) -> None:
-        self.warnings.add(
+        self.remarks.warnings.add(
             "Compiled code in the model seeds Numba's generator alike in every replication, so "
             "they all repeat the same draws from it, and the interval is wrong. Remove that seed."
         )
@@ -200,7 +199,7 @@ class SeedChecks:
         with without_default_seeds(), self._hooks:
             self._hooks.enter_context(listening(self._hear))
             yield
-        self.warnings.update(
+        self.remarks.irreproducible.update(
             f"The model takes randomness from the system ({place}). Whatever depends on that "
             f"cannot be reproduced, and shares no random numbers. {_REMEDY}"
             for place, count in self._unseeded.items()

@@ -11,14 +11,12 @@ from distsim.execution.checking.wording import place_of, rows_were
 from distsim.execution.study import Study
 from distsim.execution.workers.job import Job
 from distsim.expressions.reduction import GROUPS
-from distsim.rows import NOTE, PROCESSOR, Block, Reply, Rows, Span
+from distsim.rows import Block, Remarks, Reply, Rows, Span
 
 # The seconds for checking: so many in any run, or else a share of the work that is left. New rows
 # wait in memory meanwhile, so there is a limit.
 LEAST, SHARE, MOST = 0.25, 0.025, 10.0
 _REPEATS = 16  # of a row that differs, as time allows, to tell whether it also differs from itself
-# Every warning that a model may give other rows next time has these words. Stores keep only text.
-_IRREPRODUCIBLE = "cannot be reproduced"
 
 
 class Audit:
@@ -27,7 +25,7 @@ class Audit:
     def __init__(self, study: Study, folder: str) -> None:
         self._period = study.reducer.period if study.reducer else GROUPS
         self._folder, self._continues = folder, study.sampler.continues
-        scenarios = len(study.keys) * study.sampler.copies
+        scenarios = len(study.scenarios.keys) * study.sampler.copies
         self._selection = Selection(scenarios, self._period, continues=self._continues)
         self._waiting: list[list[Specimen]] = []
         self._suspect: tuple[Specimen, Specimen] | None = None  # as stored, and as computed now
@@ -35,24 +33,29 @@ class Audit:
         self._unsteady: dict[str, str] = {}  # the outputs that differ from themselves, in words
         self._in_flight = False
         self._allowed, self._spent, self._row_seconds = LEAST, 0.0, 0.0
-        self._heard: set[str] = set()
+        self._heard = Remarks()
         self._checked: set[tuple[int, int]] = set()
         self._doubt = "the run ended first"  # why nothing has been checked, if so
         self._other_versions: list[str] = []
         self._warning: str | None = None
 
     def reading(self, stored: Iterable[Rows]) -> Iterator[Rows]:
-        """Pass the stored rows on, and choose among them."""
+        """Pass the stored rows on, and consider them for the check."""
         for rows in stored:
             self._selection.add(rows)
             yield rows
+
+    def choose(self) -> None:
+        """Choose the rows to compute again, among those that have been read so far."""
         self._waiting = self._selection.chosen()
-        if not self._waiting:
+        if not self._selection.seen:
+            self._doubt = "they are of points that were added during the run"
+        elif not self._waiting:
             self._doubt = "they hold nothing that can be compared row by row"
 
-    def hear(self, warnings: Iterable[str], other_versions: list[str]) -> None:
-        """Take the warnings so far, and the libraries that have changed since the store began."""
-        self._heard.update(warnings)
+    def hear(self, remarks: Remarks, other_versions: list[str]) -> None:
+        """Take the remarks so far, and the libraries that have changed since the store began."""
+        self._heard.update(remarks)
         self._other_versions = other_versions
         if excuse := self._excuse():
             self.give_up(excuse)
@@ -93,7 +96,7 @@ class Audit:
         self._in_flight = False
         if not self.busy or not reply.timings:  # its worker was lost, so it goes out again
             return
-        self._heard.update(reply.warnings)
+        self._heard.update(reply.remarks)
         fresh = list(specimens_of(reply.rows, self._period))
         if self._suspect:
             self._judge_repeats(fresh, *self._suspect)
@@ -117,9 +120,9 @@ class Audit:
 
     def _excuse(self) -> str | None:
         """Return why this model need not give the stored rows again, if there is a reason."""
-        if any(_IRREPRODUCIBLE in message for message in self._heard):
+        if self._heard.irreproducible:
             return "they cannot be reproduced, as a warning says"
-        if sum(message.startswith(PROCESSOR) for message in self._heard) > 1:
+        if len(self._heard.processors) > 1:
             return "they were computed on another kind of processor"
         return None
 
@@ -182,14 +185,16 @@ class Audit:
             f"To check the store, {rows_were(len(self._checked))} computed again{where} and agreed."
         )
 
-    def remarks(self) -> Iterator[str]:
-        """Yield the warnings and notes for the result."""
+    def remarks(self) -> Remarks:
+        """Return the warnings and notes for the result."""
+        remarks = Remarks()
         if self._warning:
-            yield self._warning
+            remarks.warnings.add(self._warning)
         elif self._unsteady:
-            yield (
-                f"{NOTE}The stored rows were not checked in {', '.join(self._unsteady.values())}, "
+            remarks.notes.add(
+                f"The stored rows were not checked in {', '.join(self._unsteady.values())}, "
                 "which the model gives differently each time that it runs the same replication."
             )
         elif self._selection.seen and not self._checked:
-            yield f"{NOTE}The stored rows were not checked, because {self._doubt}."
+            remarks.notes.add(f"The stored rows were not checked, because {self._doubt}.")
+        return remarks

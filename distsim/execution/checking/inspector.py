@@ -18,7 +18,7 @@ from distsim.execution.checking.wording import rows_were
 from distsim.execution.points import Points
 from distsim.execution.study import PILOT
 from distsim.execution.workers.job import Job
-from distsim.rows import NOTE, Failure, Reply, Rows
+from distsim.rows import Failure, Remarks, Reply, Rows
 from distsim.util.grid import spread
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ class Inspector:
         self._trials = Trials(job, stand_in)
         self._rounds = Rounds(self._trials, continues=job.sampler.continues)
         self._history = stand_in.history()
-        self._key = points.study.keys[0] + points.study.keys[-1]
+        self._key = points.study.scenarios.keys[0] + points.study.scenarios.keys[-1]
         self._trials.row_seconds = self._history.row_seconds.get(self._key, 0.0)
         self._is_pilot = points.study.name == PILOT
         self._extremes = Extremes()
@@ -252,13 +252,13 @@ class Inspector:
             "Python, and agreed in all outputs."
         )
 
-    def remarks(self) -> list[str]:
+    def remarks(self) -> Remarks:
         """Return the notes for the result."""
         if self._doubt:
-            return [NOTE + self._doubt]
+            return Remarks(notes={self._doubt})
         if self._trials.checked:
-            return []
+            return Remarks()
         why = "the run ended first"
         if self._trials.row_seconds > SLOW:
             why = f"one row takes {self._trials.row_seconds:,.1f} s or more as Python"
-        return [f"{NOTE}The compiled code was not checked in this run, because {why}."]
+        return Remarks(notes={f"The compiled code was not checked in this run, because {why}."})

@@ -40,7 +40,7 @@ class Trials:
         self._period = job.request.reducer.period if job.request.reducer else GROUPS
         self._as_asked = replace(job.request, skip_failures=True)
         self._whole = self._as_asked
-        if job.sampler.replicates:  # also the arrays that the study has no use for
+        if job.sampler.rows_are_outputs:  # also the arrays that the study has no use for
             reducer = replace(job.request.reducer or Reducer(), keep=True)
             self._whole = replace(self._as_asked, reducer=reducer)
         self._python_callers: dict[tuple[int, int], Caller] = {}

@@ -8,14 +8,8 @@ from distsim.util.checks import listing
 
 def place_of(job: Job, scenario: int, row: int) -> str:
     """Return words such as "replication 7 with load=0.8"."""
-    sampler, given = job.sampler, job.request.scenarios[scenario]
-    place = sampler.place(given.point, given.copy, row)
-    if isinstance(place, str):
-        words = place
-    elif sampler.continues:
-        words = f"replication {place.replication} (by observation {place.observations:,})"
-    else:
-        words = f"{'mirrored ' if place.mirrored else ''}replication {row}"
+    given = job.request.scenarios[scenario]
+    words = job.sampler.name_of_row(given.point, given.copy, row)
     parameters = listing(given.at(row))
     return f"{words} with {parameters}" if parameters else words
 

@@ -79,7 +79,7 @@ def _task() -> Callable[..., Any]:
         except DistsimError as error:
             return str(error)
         if numpy.__version__ != versions[2]:
-            reply.warnings.append(
+            reply.remarks.warnings.add(
                 f"A worker has NumPy {numpy.__version__}, and this process has {versions[2]}. "
                 "Their random variates may differ, so the result may not be reproducible."
             )

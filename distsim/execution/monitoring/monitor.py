@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from distsim.errors import warn
 from distsim.execution.monitoring.names import Names
@@ -14,22 +14,29 @@ from distsim.execution.planning.planner import Planner
 from distsim.execution.points import Points
 from distsim.execution.workers.allowance import usable_memory
 from distsim.execution.workers.executors import Executor
-from distsim.rows import QUIET
+from distsim.rows import Remarks
 
 _SLOW_SECONDS = 5.0
 
 
 class Warnings:
-    """Those that arise while a study runs: all that were `heard`, and those already `said`."""
+    """The remarks that a call has `heard`, and the warnings among them that are already `said`."""
 
-    def __init__(self, heard: Iterable[str]) -> None:
-        self.heard, self.said = set(heard), set[str]()
+    def __init__(self, heard: Remarks) -> None:
+        self.heard = heard.copy()
+        self.said: set[str] = set()
 
     def say(self, message: str) -> None:
-        self.heard.add(message)
-        if message not in self.said and not message.startswith(QUIET):
-            self.said.add(message)
-            warn(message)
+        """Keep a warning for the result, and raise it now unless that has been done."""
+        self.hear(Remarks(warnings={message}))
+
+    def hear(self, remarks: Remarks) -> None:
+        """Keep remarks for the result, and raise the new warnings among them now."""
+        self.heard.update(remarks)
+        for message in remarks.all_warnings:
+            if message not in self.said:
+                self.said.add(message)
+                warn(message)
 
 
 class Monitor:
@@ -41,10 +48,10 @@ class Monitor:
         self._warned_early, self._told = False, 0.0
         self.tell: Callable[[str], None] | None = None  # gets a line of progress now and then
 
-    def turn(self, executor: Executor, progress: Progress, warnings: Iterable[str]) -> None:
+    def turn(self, executor: Executor, progress: Progress, remarks: Remarks) -> None:
         importlib.import_module("scipy.special")  # for intervals, while the first rows are awaited
-        for message in warnings:
-            self._warnings.say(message)
+        self._warnings.hear(remarks)
+        self._warnings.hear(executor.remarks)
         if (started := time.monotonic()) >= self._due:
             self.names.check()
             self._check_memory()
@@ -57,13 +64,13 @@ class Monitor:
 
     def _check_memory(self) -> None:
         points = self.points
-        if not points.keep_samples or self.study.sampler.continues:
+        if not points.keep_samples or not self.study.estimator.samples_grow:
             return
-        metrics = len(self.study.metrics or points.returned)
+        metrics = len(self.study.outputs.metrics or points.returned)
         if self.study.reducer:
             metrics = max(len(point.sampled) for point in points.all)
         rows = max((max(point.n, point.goal) for point in points.opened), default=0)
-        if (size := 8 * metrics * rows * len(self.study.keys)) > self._room:
+        if (size := 8 * metrics * rows * len(points.study.scenarios.keys)) > self._room:
             points.keep_samples = False
             for point in points.opened:
                 point.samples.clear()
@@ -74,7 +81,7 @@ class Monitor:
             )
 
     def _warn_early(self) -> None:
-        if self._warned_early or not self.study.sampler.replicates:
+        if self._warned_early or not self.study.sampler.rows_are_outputs:
             return
         slow, rule = time.monotonic() - self._started > _SLOW_SECONDS, self.study.rule
         messages = (rule.early_warning(p, slow=slow) for p in self.points.all if not p.finished)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Collection, Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 from distsim.errors import InputError
 from distsim.execution.points import Points
 from distsim.execution.study import Study
 from distsim.expressions.formulas import Formula, looks_like_one
 from distsim.marks import HIDDEN
-from distsim.rows import LEFT_OUT, OFFERED
+from distsim.rows import Remarks
 from distsim.util import checks
 from distsim.util.grid import MANY, MOST_APART
 
@@ -37,7 +37,11 @@ def not_single(name: str, model: str) -> InputError:
 
 def _wanted(study: Study) -> list[tuple[str, Formula | None]]:
     formulas = study.estimator.formulas
-    plain = (name for name in (*(study.metrics or ()), *study.expected) if name not in formulas)
+    plain = (
+        name
+        for name in (*(study.outputs.metrics or ()), *study.outputs.expected)
+        if name not in formulas
+    )
     inside = [(name, each) for each in formulas.values() for name in each.root.names]
     return [*((name, None) for name in plain), *inside]
 
@@ -48,7 +52,7 @@ class Names:
     def __init__(
         self,
         points: Points,
-        heard: Collection[str],
+        heard: Remarks,
         complaints: Mapping[str, InputError],
         *,
         known: bool,
@@ -56,12 +60,13 @@ class Names:
         self._points, self._heard, self._complaints = points, heard, complaints
         study, self._started = points.study, time.monotonic()
         self._unseen = [] if known else _wanted(study)
-        self._unkept = [] if known or isinstance(study.keep, bool) else list(study.keep)
+        self._unkept = (
+            [] if known or isinstance(study.outputs.keep, bool) else list(study.outputs.keep)
+        )
 
     def _offered(self) -> list[str]:
-        marked = sorted(each for each in self._heard if each.startswith(OFFERED))
         returned = [each for each in self._points.returned if not each.startswith(HIDDEN)]
-        return returned + [each.removeprefix(OFFERED) for each in marked]
+        return returned + sorted(self._heard.offered)
 
     def _seen(self, name: str, formula: Formula | None, offered: Container[str]) -> bool:
         returned = self._points.returned
@@ -90,11 +95,14 @@ class Names:
             return
         study, offered = self._points.study, self._offered()
         (name, formula), model = (self._unseen or [(self._unkept[0], None)])[0], f"{study.model}()"
-        if self._unseen and not formula and (LEFT_OUT + name in self._heard or name in offered):
+        if self._unseen and not formula and (name in self._heard.left_out or name in offered):
             raise not_single(name, model)
-        marked = sorted(each for each in self._heard if each.startswith(LEFT_OUT))
-        offered += [each.removeprefix(LEFT_OUT) for each in marked]
-        others = [each for each in offered if each not in (study.metrics or study.expected)]
+        offered += sorted(self._heard.left_out)
+        others = [
+            each
+            for each in offered
+            if each not in (study.outputs.metrics or study.outputs.expected)
+        ]
         enough = math.inf
         if looks_like_one(name):
             enough = 1

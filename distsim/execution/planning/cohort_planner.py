@@ -44,7 +44,7 @@ class CohortPlanner(Planner):
 
     def __init__(self, points: Points, *, stored: bool = False) -> None:
         super().__init__(points, stored=stored)
-        self._points, self._stored, study = points, stored, points.study
+        study = points.study
         self._size = study.layout.policies * study.layout.copies
         self._first_rows = study.rule.checkpoints(0).first * self._size
         self._waiting = deque([range(points.count)])
@@ -61,16 +61,11 @@ class CohortPlanner(Planner):
             self._waiting.appendleft(rest)
         return first[:most]
 
-    def _open(self, numbers: Sequence[int], pieces: Iterable[Rows] = ()) -> None:
+    def _open_singly(self, numbers: Sequence[int], pieces: Iterable[Rows] = ()) -> None:
         points = [Point(self._points, number) for number in numbers]
         self._points.all += points
         self._unopened -= len(points)
-        for point in points:
-            self._admit(point)
-        for rows in pieces:
-            self.add(rows)
-        for scenario in (each for point in points for each in point.scenarios):
-            self.ledgers[scenario].resume()
+        self._open(points, pieces)
 
     def _close(self, reply: Reply) -> None:
         cohorts = [Cohort(self._points, each) for each in reply.cohorts]
@@ -87,7 +82,7 @@ class CohortPlanner(Planner):
                 supply
             )
         self._close(reply)
-        self._open(reply.singles, pieces)
+        self._open_singly(reply.singles, pieces)
 
     def restore(self, stored: Iterable[Rows]) -> None:
         free, pieces, size = np.ones(self._points.count, dtype=bool), list[Rows](), 0
@@ -109,36 +104,36 @@ class CohortPlanner(Planner):
         if not block.whole:
             return super().settle(block, reply)
         if not reply.timings:  # its process died, and only rows by themselves can tell why
-            return self._open(block.whole.points)
+            return self._open_singly(block.whole.points)
         ((count, seconds),) = reply.timings
         self._point_cost = max(seconds, 1e-6) / count
         if rest := block.whole.points[count:]:
             self._waiting.appendleft(rest)
         self._close(reply)
-        return self._open(reply.singles, reply.rows)
+        return self._open_singly(reply.singles, reply.rows)
 
     def _each(self) -> float:
         """The seconds that a point will take, at least."""
-        return self._point_cost or self._first_rows * (self._cost or math.inf)
+        return self._point_cost or self._first_rows * (self._usual_cost or math.inf)
 
-    def _work(self, enough: float, most: float) -> float:
+    def _work_left(self, enough: float, most: float) -> float:
         waiting = sum(map(len, self._waiting))
-        return super()._work(enough, most) + (waiting and waiting * self._each())
+        return super()._work_left(enough, most) + (waiting and waiting * self._each())
 
     def _block(self, executor: Executor, *, ahead: bool) -> Block | None:
         if not self._waiting or len(self.active) >= grid.MOST_APART * self._size:
             return super()._block(executor, ahead=ahead)
         self._singles_turn = not self._singles_turn
-        if self._cost is None:
-            self._open(self._next(1))
-        elif min(self._each(), self._first_rows * self._cost) > _CHEAP:
-            self._open(self._next(min(len(self._points.all), grid.MANY) or 1))
+        if self._usual_cost is None:
+            self._open_singly(self._next(1))
+        elif min(self._each(), self._first_rows * self._usual_cost) > _CHEAP:
+            self._open_singly(self._next(min(len(self._points.all), grid.MANY) or 1))
         elif self._singles_turn and (block := super()._block(executor, ahead=False)):
             return block
         else:
             seconds = self._seconds(executor)
             count = max(int(seconds / self._point_cost), 1) if self._point_cost else _FIRST
-            whole = WholePoints(self._next(count), self._points.keep_samples, self._stored)
+            whole = WholePoints(self._next(count), self._points.keep_samples, self._is_stored)
             return Block((), 2 * seconds, whole=whole)
         return super()._block(executor, ahead=ahead)
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from distsim.execution.planning.ledger import Ledger
 from distsim.execution.planning.planner import Planner
 from distsim.execution.points import Point, Points
+from distsim.execution.store.states import States
 from distsim.execution.workers.executors import Executor
 from distsim.rows import Block, Reply, Span
 
@@ -21,10 +22,17 @@ class LanePlanner(Planner):
 
     def __init__(self, points: Points, *, stored: bool = False) -> None:
         super().__init__(points, stored=stored)
+        self.states: dict[int, tuple[int, bytes]] = {}  # by run: at which row, and what
         self._lanes: list[list[Ledger]] = []
         self._waiting: Iterator[Point] = iter(())
         self._busy: dict[int | None, Block] = {}
         self._asked: set[int] = set()  # the runs whose states a worker lacks
+
+    def restore_runs(self, saved: States) -> None:
+        for scenario in self.active:
+            state = saved.read(scenario)
+            if state:
+                self.states[scenario] = state
 
     def _deal(self, slots: int) -> None:
         # Moving a run means repeating it, which pays only for a much larger cluster.

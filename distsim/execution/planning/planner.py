@@ -6,50 +6,96 @@ import itertools
 import math
 import time
 from collections import OrderedDict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from distsim.execution.planning.ledger import Ledger
 from distsim.execution.points import Point, Points
+from distsim.execution.store.states import States
 from distsim.execution.workers.executors import Executor
-from distsim.rows import Block, Fold, Reply, Rows, Span
+from distsim.rows import AddedPoint, Block, Fold, Reply, Rows, Span
 
 # The seconds in a block: long beside a task's overhead, and short beside a person's patience. They
 # grow with the time spent, and with the workers, so that the driver sees no more blocks a second.
-_SHORTEST, _SHORTEST_A_SLOT = 0.05, 0.008
-_LONGEST_ALONE, _LONGEST_AT_FIRST, _LONGEST_A_SLOT, _CEILING = 0.5, 1.0, 0.04, 4.0
+_SHORTEST = 0.05
+_SHORTEST_A_SLOT = 0.008
+_LONGEST_ALONE = 0.5  # with no cluster
+_LONGEST_AT_FIRST = 1.0  # on a cluster, early in the run
+_LONGEST_A_SLOT = 0.04
+_CEILING = 4.0
 _OVERRUN = 1.5  # how much longer than planned a block may take, and yet hold up no end
 MOST_A_SECOND = 400  # blocks, which one driver and its scheduler can bear
 _WORTH_A_CORE = 20.0  # seconds of work
-_MOST_ROWS = 1 << 18
-_MOST_SPANS = _FIRST_ROWS = 256
-_MOST_BYTES = 1 << 23  # of tables and curves
+_MOST_ROWS = 1 << 18  # in a block
+_MOST_SPANS = 256  # in a block
+_FIRST_ROWS = 256  # of a scenario, which the workers share while no cost is known
+_MOST_BYTES = 1 << 23  # of tables and curves in a block
 _FREE = 5e-4  # seconds of rows that cost less than coming back for them
+
+StoredRows = Callable[[range], Iterable[Rows]]  # gives a store's rows of these sweep points
 
 
 class Planner:
+    """Hands out blocks of rows, and passes the rows that come back to their points in order."""
+
     def __init__(self, points: Points, *, stored: bool = False) -> None:
-        self._folding = not stored and not points.study.reducer
-        self.states: dict[int, tuple[int, bytes]] = {}  # of long runs: at which row, and what
-        self.started, self.deadline = time.monotonic(), math.inf
-        self.point_of: dict[int, Point] = {}  # these are by scenario
+        self._points = points
+        self._is_stored = stored
+        self._may_fold = not stored and not points.study.reducer
+        self.started = time.monotonic()
+        self.deadline = math.inf
+        self.stored_rows: StoredRows = lambda numbers: ()  # for points that the rule adds
+        # These are all by scenario.
+        self.point_of: dict[int, Point] = {}
         self.ledgers: dict[int, Ledger] = {}
-        self.active: dict[int, Ledger] = {}
+        self.active: dict[int, Ledger] = {}  # those whose points have not finished
         # Those that may have rows to claim, in turn. A plain dict is slow to give up its first.
-        self._short: OrderedDict[int, Ledger] = OrderedDict()
-        self._cost: float | None = None  # for scenarios not yet measured
-        self._most_rows, self._counted, self._recount = _MOST_ROWS, 0.0, 0.0
+        self._claimable: OrderedDict[int, Ledger] = OrderedDict()
+        self._usual_cost: float | None = None  # seconds a row, for scenarios not yet measured
+        self._most_rows = _MOST_ROWS
+        self._counted_work = 0.0
+        self._next_count = 0.0  # by the clock
+        self._known_points = points.count
         for point in points.all:
             self._admit(point)
 
     def _admit(self, point: Point) -> None:
+        """Open a ledger for each of a point's scenarios."""
         for scenario in point.scenarios:
-            self.point_of[scenario], self.ledgers[scenario] = point, (ledger := Ledger(scenario))
+            ledger = Ledger(scenario)
+            self.point_of[scenario] = point
+            self.ledgers[scenario] = ledger
             if not point.finished:
-                self.active[scenario] = self._short[scenario] = ledger
+                self.active[scenario] = ledger
+                self._claimable[scenario] = ledger
+
+    def _open(self, points: Iterable[Point], known_rows: Iterable[Rows]) -> None:
+        """Begin to plan for more points, of which some rows may be known already."""
+        points = list(points)
+        for point in points:
+            self._admit(point)
+        for rows in known_rows:
+            self.add(rows)
+        for point in points:
+            for scenario in point.scenarios:
+                self.ledgers[scenario].resume()
+
+    def _open_added_points(self) -> None:
+        """Begin to plan for the points that the rule has added. Stored rows may lead to more."""
+        while self._known_points < self._points.count:
+            numbers = range(self._known_points, self._points.count)
+            self._known_points = numbers.stop
+            self._open(self._points.all[numbers.start :], self.stored_rows(numbers))
 
     @property
     def busy(self) -> bool:
+        """Whether any point still needs rows."""
         return bool(self.active)
+
+    def cost(self, ledger: Ledger) -> float:
+        """Return the seconds that one of a scenario's rows takes, or infinity if none is known."""
+        return ledger.cost or self._usual_cost or math.inf
+
+    # What comes back.
 
     def restore(self, stored: Iterable[Rows]) -> None:
         """Pass rows of an earlier run through the rule, as if they had just been computed."""
@@ -57,48 +103,75 @@ class Planner:
             self.add(rows)
         for ledger in self.active.values():
             ledger.resume()
+        self._open_added_points()
 
-    def cost(self, ledger: Ledger) -> float:
-        return ledger.cost or self._cost or math.inf
+    def restore_runs(self, saved: States) -> None:
+        """Take the saved state of each unfinished long run. Other rows have no state."""
+
+    def receive(self, computed: Iterable[Rows]) -> None:
+        """Pass newly computed rows through the rule."""
+        for rows in computed:
+            self.add(rows)
+        self._open_added_points()
 
     def add(self, rows: Rows) -> None:
+        """Give a point whatever these rows add to the unbroken beginning of their scenario."""
         point = self.point_of.get(rows.scenario)
         if point is None or point.finished:
             return
-        changed = {point: None}
-        for prefix in self.ledgers[rows.scenario].add(rows):
-            if not point.finished:
-                changed.update(dict.fromkeys(point.take(prefix)))
+        changed = {point: None}  # an ordered set
+        for next_rows in self.ledgers[rows.scenario].add(rows):
+            if point.finished:
+                continue
+            for other in point.take(next_rows):
+                if other.number < self._known_points:
+                    changed[self._points.all[other.number]] = None
         for point in changed:
-            for scenario in point.scenarios:
-                if point.finished:
-                    self.active.pop(scenario, None)
-                    self._short.pop(scenario, None)
-                else:
-                    self._short.setdefault(scenario, self.ledgers[scenario])
+            self._review(point)
+
+    def _review(self, point: Point) -> None:
+        """Stop planning for a point that has finished, or give one that has not its turn."""
+        for scenario in point.scenarios:
+            if point.finished:
+                self.active.pop(scenario, None)
+                self._claimable.pop(scenario, None)
+            else:
+                self._claimable.setdefault(scenario, self.ledgers[scenario])
 
     def settle(self, block: Block, reply: Reply) -> None:
         """Learn a block's costs, and take back what it left undone."""
-        if size := sum(each.nbytes for rows in reply.rows for each in rows.bulk.values()):
-            done = sum(count for count, _ in reply.timings)
-            self._most_rows = min(max(_MOST_BYTES * done // size, 1), _MOST_ROWS)
-        elif reply.rows and all(rows.bulk and not rows.names for rows in reply.rows):
-            self._most_rows = 4 * _MOST_ROWS  # only sketches, each of which costs much the same
+        self._learn_size(reply)
         timings = itertools.chain(reply.timings, itertools.repeat((0, 0.0)))
         for span, (count, seconds) in zip(block.spans, timings, strict=False):
             ledger = self.ledgers[span.scenario]
             ledger.give_back(span.start + count, span.stop)
             if count:
-                self._cost = ledger.measure(count, seconds)
+                self._usual_cost = ledger.measure(count, seconds)
             if span.scenario in self.active:
-                self._short.setdefault(span.scenario, ledger)
+                self._claimable.setdefault(span.scenario, ledger)
+
+    def _learn_size(self, reply: Reply) -> None:
+        """Limit the rows of later blocks by the bytes that this reply's rows took."""
+        size = sum(part.nbytes for rows in reply.rows for part in rows.bulk.values())
+        if size:
+            row_count = sum(count for count, _ in reply.timings)
+            rows_that_fit = _MOST_BYTES * row_count // size
+            self._most_rows = min(max(rows_that_fit, 1), _MOST_ROWS)
+        elif reply.rows and all(rows.bulk and not rows.names for rows in reply.rows):
+            self._most_rows = 4 * _MOST_ROWS  # only sketches, each of which costs much the same
+
+    # How long a block is.
 
     def _goal(self, ledger: Ledger, slack: float = 0.0) -> int:
+        """Return the rows that a scenario surely needs, and those that `slack` seconds add."""
         point = self.point_of[ledger.scenario]
-        return min(point.limit, point.goal + int((_FREE + slack) / self.cost(ledger)))
+        cheap_rows = int((_FREE + slack) / self.cost(ledger))
+        return min(point.limit, point.goal + cheap_rows)
 
     def _longest(self, executor: Executor) -> float:
-        now, seconds = time.monotonic(), _LONGEST_ALONE
+        """Return the most seconds that a block should take now."""
+        now = time.monotonic()
+        seconds = _LONGEST_ALONE
         if executor.queued:
             seconds = max((now - self.started) / 3, _LONGEST_AT_FIRST)
         seconds = min(max(seconds, _LONGEST_A_SLOT * executor.slots), _CEILING)
@@ -106,36 +179,45 @@ class Planner:
         # Blocks that are in flight at the deadline are lost.
         return min(seconds, max((self.deadline - now) / 4, _SHORTEST))
 
-    def _work(self, enough: float, most: float) -> float:
-        """The seconds of rows that have yet to go out, which in a large sweep are slow to count."""
-        if (started := time.monotonic()) >= self._recount:
-            self._counted = 0.0
-            for count, ledger in enumerate(self._short.values()):
-                point = self.point_of[ledger.scenario]
-                if rows := ledger.unclaimed(
-                    max(self._goal(ledger), min(point.forecast, point.limit))
-                ):
-                    self._counted += rows * self.cost(ledger)
-                if self._counted > enough or count > most:
-                    self._counted = math.inf
-                    break
-            self._recount = started + 20 * (time.monotonic() - started) * (
-                len(self._short) > _MOST_SPANS
-            )
-        return self._counted
+    def _count_work(self, enough_seconds: float, enough_scenarios: float) -> float:
+        """Return the seconds of rows that have yet to go out, or infinity if there are enough."""
+        seconds = 0.0
+        for count, ledger in enumerate(self._claimable.values()):
+            point = self.point_of[ledger.scenario]
+            wanted = max(self._goal(ledger), min(point.forecast, point.limit))
+            rows = ledger.unclaimed(wanted)
+            if rows:
+                seconds += rows * self.cost(ledger)
+            if seconds > enough_seconds or count > enough_scenarios:
+                return math.inf
+        return seconds
+
+    def _work_left(self, enough_seconds: float, enough_scenarios: float) -> float:
+        """Do `_count_work`, but in a large sweep for at most a twentieth of the time."""
+        started = time.monotonic()
+        if started >= self._next_count:
+            self._counted_work = self._count_work(enough_seconds, enough_scenarios)
+            self._next_count = started
+            if len(self._claimable) > _MOST_SPANS:
+                self._next_count += 20 * (time.monotonic() - started)
+        return self._counted_work
 
     def _seconds(self, executor: Executor) -> float:
-        """Long blocks while there is much to do; shorter ones to share out the end evenly."""
-        slots, longest = max(executor.slots, 1), self._longest(executor)
+        """Return a block's seconds: long while there is much to do, then short to end evenly."""
+        slots = max(executor.slots, 1)
+        longest = self._longest(executor)
         shares = _OVERRUN * slots
-        work = self._work(longest * shares, _MOST_SPANS * shares)
+        work = self._work_left(longest * shares, _MOST_SPANS * shares)
         return min(max(work / shares, _SHORTEST, _SHORTEST_A_SLOT * slots), longest)
 
     def _rows_in(self, seconds: float, ledger: Ledger) -> int:
+        """Return how many of a scenario's rows a block of so many seconds can hold."""
         return min(max(1, int(seconds / self.cost(ledger))), self._most_rows)
 
+    # What goes out.
+
     def next_block(self, executor: Executor, flying: int) -> Block | None:
-        """A block to submit now, if any, given how many are in flight."""
+        """Return a block to submit now, if any, given how many are in flight."""
         slots = max(executor.slots, 1)
         if flying < slots:
             return self._block(executor, ahead=True)
@@ -143,81 +225,123 @@ class Planner:
             return self._block(executor, ahead=False)
         return None
 
+    def with_added_points(self, block: Block) -> Block:
+        """Return the block with those of its points that the workers' job does not list."""
+        if not self._points.added:
+            return block
+        numbers = {self.point_of[span.scenario].number for span in block.spans}
+        return block._replace(added=self.added_points(numbers & self._points.added.keys()))
+
+    def added_points(self, numbers: Iterable[int]) -> list[AddedPoint]:
+        """Return what a worker must know of these points, which the rule has added."""
+        rule = self._points.study.rule
+        added = []
+        for number in numbers:
+            point = self._points.added[number]
+            cuts = (
+                rule.cuts_to_store(number) if self._is_stored else rule.checkpoints(number).counts
+            )
+            added.append(AddedPoint(number, point.values, point.scopes, cuts))
+        return added
+
     def _may_wait(self, executor: Executor) -> bool:
-        """Whether a block had best wait at a worker, to hide the round trip.
+        """Return whether a block had best wait at a worker, to hide the round trip.
 
         Not while some other worker may fall idle, nor near the end, where each reply changes plans.
         """
-        if not self._cost or self._cost >= 1 or _LONGEST_A_SLOT * executor.slots >= 0.5:
+        cost = self._usual_cost
+        if not cost or cost >= 1 or _LONGEST_A_SLOT * executor.slots >= 0.5:
             return False
-        return self._seconds(executor) >= min(self._longest(executor), self._cost * self._most_rows)
+        return self._seconds(executor) >= min(self._longest(executor), cost * self._most_rows)
 
     def _block(self, executor: Executor, *, ahead: bool) -> Block | None:
+        """Return a block of needed rows or, failing that and with `ahead`, of likely ones."""
         slots = max(executor.slots, 1)
-        seconds = self._seconds(executor) if self._cost else _SHORTEST
-        slack = _SHORTEST / max(len(self.active), 1) if executor.queued else 0.0
-        spans = self._needed(seconds, slack, slots if executor.queued else 0)
+        seconds = self._seconds(executor) if self._usual_cost else _SHORTEST
+        if executor.queued:
+            slack = _SHORTEST / max(len(self.active), 1)
+            spans = self._needed_spans(seconds, slack, shares=slots)
+        else:
+            spans = self._needed_spans(seconds, slack=0.0, shares=0)
         if not spans and ahead:
-            spans = self._ahead(seconds, slots)
-        if self._folding:
+            spans = self._spans_ahead(seconds, slots)
+        if not spans:
+            return None
+        if self._may_fold:
             spans = [span._replace(fold=self._fold(span)) for span in spans]
-        return Block(spans, _OVERRUN * seconds) if spans else None
+        return Block(spans, _OVERRUN * seconds)
 
     def _fold(self, span: Span) -> Fold | None:
+        """Return how a worker may reduce a span's rows, if it may."""
         return self.point_of[span.scenario].fold(span.start, span.stop)
 
-    def _needed(self, seconds: float, slack: float, shares: int) -> list[Span]:
-        """Rows that are almost surely needed, and up to `slack` seconds more to fill a block.
+    def _needed_spans(self, seconds: float, slack: float, shares: int) -> list[Span]:
+        """Claim rows that are almost surely needed, and up to `slack` seconds more to fill a block.
 
         While costs are unknown, a block gets one of so many `shares`, and does what time allows.
         """
         spans: list[Span] = []
         room = self._most_rows
-        while self._short and room > 0 and len(spans) < _MOST_SPANS:
-            ledger = next(iter(self._short.values()))
+        while self._claimable and room > 0 and len(spans) < _MOST_SPANS:
+            ledger = next(iter(self._claimable.values()))
             if spans and self.cost(ledger) > seconds:
                 break
-            del self._short[ledger.scenario]
-            if ledger.unclaimed(self._goal(ledger)):
+            del self._claimable[ledger.scenario]
+            goal = self._goal(ledger)
+            if not ledger.unclaimed(goal):
+                continue
+            if shares and not self._usual_cost:
+                most = max(min(goal, _FIRST_ROWS) // shares, 1)
+            else:
                 most = min(self._rows_in(seconds, ledger), room)
-                if shares and not self._cost:
-                    most = max(min(self._goal(ledger), _FIRST_ROWS) // shares, 1)
-                spans.append(span := ledger.claim(most, self._goal(ledger, slack)))
-                seconds -= (span.stop - span.start) * self.cost(ledger)
-                room -= span.stop - span.start
-                self._short[ledger.scenario] = ledger
+            span = ledger.claim(most, self._goal(ledger, slack))
+            spans.append(span)
+            seconds -= (span.stop - span.start) * self.cost(ledger)
+            room -= span.stop - span.start
+            self._claimable[ledger.scenario] = ledger  # its next turn comes after the others'
         return spans
 
-    def _ahead(self, seconds: float, slots: int) -> list[Span]:
-        """Rows that may never be needed, for a worker that would otherwise idle."""
+    def _spans_ahead(self, seconds: float, slots: int) -> list[Span]:
+        """Claim rows that may never be needed, for a worker that would otherwise idle."""
 
         def reach(ledger: Ledger) -> int:
+            """Return how far ahead a scenario's rows may be computed."""
             point = self.point_of[ledger.scenario]
             likely = min(max(point.forecast, 2 * point.goal), 4 * point.goal)
             return min(point.limit, likely + slots)
 
         def lead(ledger: Ledger) -> float:
+            """Return the share of a scenario's forecast that has been claimed."""
             claimed = reach(ledger) - ledger.unclaimed(reach(ledger))
             return claimed / max(self.point_of[ledger.scenario].forecast, 1)
 
-        ledgers = itertools.islice(self.active.values(), _MOST_SPANS)
-        ledger = min(
-            (each for each in ledgers if each.unclaimed(reach(each))), key=lead, default=None
-        )
-        return (
-            [] if ledger is None else [ledger.claim(self._rows_in(seconds, ledger), reach(ledger))]
-        )
+        first_ledgers = itertools.islice(self.active.values(), _MOST_SPANS)
+        candidates = [ledger for ledger in first_ledgers if ledger.unclaimed(reach(ledger))]
+        if not candidates:
+            return []
+        ledger = min(candidates, key=lead)
+        return [ledger.claim(self._rows_in(seconds, ledger), reach(ledger))]
+
+    # What is left.
+
+    def _rows_to_come(self, ledger: Ledger) -> int:
+        """Return how many more rows a scenario likely needs, which may be negative."""
+        return self.point_of[ledger.scenario].forecast - ledger.done
 
     def rows_left(self) -> float:
-        return sum(max(self.point_of[i].forecast - x.done, 1) for i, x in self.active.items())
+        """Return about how many rows the run still needs."""
+        return sum(max(self._rows_to_come(ledger), 1) for ledger in self.active.values())
 
     def cores_wanted(self) -> int:
-        """As many as the work that is left can use: one for each row, until their cost is known."""
-        return math.ceil(min(self.rows_left(), max(self.seconds_left(1) / _WORTH_A_CORE, 1)))
+        """Return how many cores the work left can use: one for each row, until costs are known."""
+        worthwhile = max(self.seconds_left(1) / _WORTH_A_CORE, 1)
+        return math.ceil(min(self.rows_left(), worthwhile))
 
     def seconds_left(self, slots: int) -> float:
-        """Infinite while costs are unknown."""
-        rows = (
-            (self.point_of[i].forecast - ledger.done, ledger) for i, ledger in self.active.items()
-        )
-        return sum(count * self.cost(ledger) for count, ledger in rows if count > 0) / max(slots, 1)
+        """Return how long the work left takes on so many cores, or infinity if it is unknown."""
+        seconds = 0.0
+        for ledger in self.active.values():
+            rows = self._rows_to_come(ledger)
+            if rows > 0:
+                seconds += rows * self.cost(ledger)
+        return seconds / max(slots, 1)

@@ -17,6 +17,7 @@ from distsim.adapters.adapter import Fingerprint
 from distsim.adapters.fingerprints.exact import contents_of
 from distsim.errors import InputError
 from distsim.execution.study import Study
+from distsim.rows import Remarks
 from distsim.util import checks
 
 _SAMPLING = ("numpy", "scipy", "simpy", "ciw", "salabim")
@@ -169,15 +170,17 @@ class Identity:
                 continue
             then, here = (
                 checks.brief(params[name]) if name in params else "its default"
-                for params in (before.params, now.params)
+                for params in (before.scenarios.params, now.scenarios.params)
             )
             change = "has changed" if then == here else f"was {then} and is now {here}"
             yield f'the parameter "{name}" {change}'
 
     def _changes(self, now: Study, old: Identity, before: Study) -> Iterator[str]:
         for name in ("seed", "crn"):
-            if getattr(before, name) != getattr(now, name):
-                yield f"{name} was {getattr(before, name)} and is now {getattr(now, name)}"
+            was = getattr(before.settings, name)
+            value = getattr(now.settings, name)
+            if was != value:
+                yield f"{name} was {was} and is now {value}"
         yield from self._model_changes(now, old, before)
         for name in sorted(old.files.keys() & self.files):
             fewer, more = sorted(({*old.files[name]}, {*self.files[name]}), key=len)
@@ -185,7 +188,7 @@ class Identity:
                 yield f'"{name}", which is in files, has changed'
         yield from self._parameter_changes(now, old, before)
 
-    def continue_from(self, now: Study, before: Study, old: Identity, folder: str) -> list[str]:
+    def continue_from(self, now: Study, before: Study, old: Identity, folder: str) -> Remarks:
         """Refuse a store of another study; return the warnings about one of this study."""
         self.volatile, self.versions = old.volatile, old.versions
         if not old.generations:  # what only the coarse digests saw changing is no longer exempt
@@ -196,19 +199,20 @@ class Identity:
                 "to go on with it, or use another folder. Nothing in it was changed."
             )
         self.files, self.scenarios = old.files | self.files, self.scenarios | old.scenarios
-        warnings = [
+        remarks = Remarks()
+        remarks.irreproducible.update(
             f"The store was begun with {name} {was}, and this is {now.versions[name]}. If their "
             "random variates differ, the result is still valid but cannot be reproduced bit for "
             "bit."
             for name, was in self.versions.items()
             if name in _SAMPLING and now.versions.get(name, was) != was
-        ]
+        )
         if self.unfamiliar:
             names = checks.quoted(name or now.model for name in self.unfamiliar)
-            warnings.append(
+            remarks.warnings.add(
                 f"The store's rows were computed with {names} in another state, or with a dict "
                 "there in another order. That may matter, so they are set aside and computed "
                 "again. To avoid it, create what the model changes inside the model, and build no "
                 "dict from a set."
             )
-        return warnings
+        return remarks

@@ -14,8 +14,9 @@ from distsim.estimators.indices import Indices
 from distsim.estimators.mean import Mean
 from distsim.estimators.rare_event import RareEvent
 from distsim.estimators.ratio import Ratio
+from distsim.execution.scenario_table import ScenarioTable
 from distsim.execution.store.identity import Identity
-from distsim.execution.study import Study
+from distsim.execution.study import Outputs, Settings, Study
 from distsim.rules.precision import Precision
 from distsim.rules.race import Race
 from distsim.rules.rule import Rule
@@ -52,43 +53,93 @@ PARTS: dict[str, type] = {
     "race": Race,
     "threshold": Threshold,
 }
-_ROLES = "sampler", "estimator", "rule"
+# Every format has these, so a default must not stand in for one that a damaged file lacks.
+_ALWAYS_SAVED = "params", "sweep", "swept", "policies", "metrics", "crn", "on_error", "timeout"
 # The fields of parts that JSON does not give back as they were.
 _READERS: dict[str, Callable[[Any], object]] = {
-    "schedules": lambda saved: [Schedule(*each) for each in saved],
-    "plans": lambda saved: [Plan(*each) for each in saved],
+    "schedules": lambda saved: [Schedule(*schedule) for schedule in saved],
+    "plans": lambda saved: [Plan(*plan) for plan in saved],
     "target": lambda saved: Target(**saved),
 }
 
 
-def _fields(value: Any) -> Json:
-    """One with no `repr` is only for computing rows."""
-    return {each.name: getattr(value, each.name) for each in fields(value) if each.repr}
+def _saved_fields(value: Any) -> Json:
+    """Return a dataclass's fields, without those that have no `repr` and only compute rows."""
+    return {field.name: getattr(value, field.name) for field in fields(value) if field.repr}
 
 
-def _written(part: Any) -> Json:
-    saved = {
-        "kind": next(kind for kind, cls in PARTS.items() if cls is type(part)),
-        **_fields(part),
-    }
+def _written_part(part: object) -> Json:
+    """Return a sampler, an estimator or a rule as JSON, with its `kind`."""
+    kind = next(name for name, part_type in PARTS.items() if part_type is type(part))
+    saved = {"kind": kind, **_saved_fields(part)}
     saved.pop("sampler", None)  # it is the study's
-    return saved | ({"inner": _written(saved["inner"])} if "inner" in saved else {})
+    if "inner" in saved:
+        saved["inner"] = _written_part(saved["inner"])
+    if "target" in saved:
+        saved["target"] = asdict(saved["target"])
+    return saved
 
 
 def written(study: Study, identity: Identity) -> Json:
-    saved = _fields(study) | {role: _written(getattr(study, role)) for role in _ROLES}
-    saved["rule"]["target"], saved["keys"] = asdict(study.rule.target), [*study.keys]
-    return {"study": saved, "identity": _fields(identity)}
+    """Return the description of a store. The study's groups of fields lie side by side in it."""
+    saved = {
+        "name": study.name,
+        "sampler": _written_part(study.sampler),
+        "estimator": _written_part(study.estimator),
+        "rule": _written_part(study.rule),
+        "model": study.model,
+        "built_in": study.built_in,
+        "versions": study.versions,
+        **_saved_fields(study.scenarios),
+        "keys": list(study.scenarios.keys),
+        **_saved_fields(study.outputs),
+        **_saved_fields(study.settings),
+        "own": study.own_options,
+        "notes": study.notes,
+    }
+    return {"study": saved, "identity": _saved_fields(identity)}
 
 
-def _part(saved: Json, sampler: object) -> object:
-    own = {k: _READERS[k](v) if k in _READERS else v for k, v in saved.items()}
-    own |= {"sampler": sampler, "inner": "inner" in saved and _part(saved["inner"], sampler)}
-    return (cls := PARTS[saved["kind"]])(**{x.name: own[x.name] for x in fields(cls) if x.repr})
+def _read_part(saved: Json, sampler: object = None) -> Any:
+    """Return the sampler, estimator or rule that `_written_part` saved."""
+    part_type = PARTS[saved["kind"]]
+    arguments = {}
+    for field in fields(part_type):
+        if field.name == "sampler":
+            arguments["sampler"] = sampler
+        elif field.name == "inner":
+            arguments["inner"] = _read_part(saved["inner"], sampler)
+        elif field.name in _READERS:
+            arguments[field.name] = _READERS[field.name](saved[field.name])
+        elif field.repr:
+            arguments[field.name] = saved[field.name]
+    return part_type(**arguments)
+
+
+def _arguments_of(group: type, saved: Json) -> Json:
+    """Return the saved values of a group's fields. An earlier format lacks some of them."""
+    return {field.name: saved[field.name] for field in fields(group) if field.name in saved}
 
 
 def read(manifest: Json) -> tuple[Study, Identity]:
-    saved = dict(manifest["study"])
-    for role in _ROLES:
-        saved[role] = _part(saved[role], saved["sampler"])
-    return Study(**saved), Identity(**manifest["identity"])
+    """Return what `written` described. It raises KeyError or TypeError if something is missing."""
+    saved = manifest["study"]
+    for name in _ALWAYS_SAVED:
+        if name not in saved:
+            raise KeyError(name)
+    sampler = _read_part(saved["sampler"])
+    study = Study(
+        name=saved["name"],
+        sampler=sampler,
+        estimator=_read_part(saved["estimator"], sampler),
+        rule=_read_part(saved["rule"], sampler),
+        model=saved["model"],
+        built_in=saved["built_in"],
+        versions=saved["versions"],
+        scenarios=ScenarioTable(**_arguments_of(ScenarioTable, saved)),
+        outputs=Outputs(**_arguments_of(Outputs, saved)),
+        settings=Settings(**_arguments_of(Settings, saved)),
+        own_options=saved.get("own", {}),
+        notes=saved.get("notes", ()),
+    )
+    return study, Identity(**manifest["identity"])

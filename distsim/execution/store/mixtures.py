@@ -23,7 +23,7 @@ WARNING = (
 
 def _mixed_keys(study: Study, path: Path) -> set[str]:
     """Return the keys under which some row was stored twice, with different values."""
-    shared = {key for key, count in collections.Counter(study.keys).items() if count > 1}
+    shared = {key for key, count in collections.Counter(study.scenarios.keys).items() if count > 1}
     if not shared or not path.is_file():
         return set()
     mixed = set()
@@ -51,5 +51,7 @@ def without_mixtures(study: Study, identity: Identity, path: Path) -> Study:
     if not mixed:
         return study
     identity.aliases.update({key: key for key in mixed})  # so that no scenario inherits them
-    keys = [f"mixed {place}" if key in mixed else key for place, key in enumerate(study.keys)]
-    return replace(study, keys=keys)
+    keys = [
+        f"mixed {place}" if key in mixed else key for place, key in enumerate(study.scenarios.keys)
+    ]
+    return replace(study, scenarios=replace(study.scenarios, keys=keys))

@@ -28,8 +28,15 @@ class States:
     """They only save time, so one that cannot be written or read is passed over."""
 
     def __init__(self, store: Path, study: Study) -> None:
-        self._folder, self._keys = store / FOLDER, study.row_keys
-        self._about = repr([study.seed, sorted(study.reducer.names) if study.reducer else []])
+        self._folder = store / FOLDER
+        self._study = study
+        self._about = repr(
+            [study.settings.seed, sorted(study.reducer.names) if study.reducer else []]
+        )
+
+    @functools.cached_property
+    def _keys(self) -> list[str]:
+        return self._study.row_keys()
 
     def _subject(self, scenario: int) -> str:
         return f"run state {_code_digest()} {self._about} {self._keys[scenario]}"

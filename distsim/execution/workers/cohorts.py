@@ -158,7 +158,7 @@ class CohortCaller(Caller):
 
     def __init__(self, caller: Caller, study: Study) -> None:
         self._caller, self._study, self._count = caller, study, 4
-        self.request, self.warnings = caller.request, caller.warnings
+        self.request, self.remarks = caller.request, caller.remarks
 
     def cancel(self) -> None:
         self._caller.cancel()
@@ -178,5 +178,5 @@ class CohortCaller(Caller):
             room = min(block.seconds / 4 / (perf_counter() - now), _VALUES / (run.most_held + 1))
             self._count = max(min(int(len(own) * room), 4 * self._count), 1)
         reply.timings = [(len(whole.points) - len(left), perf_counter() - started)]
-        reply.warnings = sorted(self.warnings)
+        reply.remarks = self.remarks.copy()
         return reply

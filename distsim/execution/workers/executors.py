@@ -25,8 +25,8 @@ from distsim.execution.monitoring.progress import duration
 from distsim.execution.workers import isolation
 from distsim.execution.workers.allowance import usable_memory
 from distsim.execution.workers.job import Job
-from distsim.execution.workers.project import READ, Project, Reading, folders_of
-from distsim.rows import NOTE, Block, Reply
+from distsim.execution.workers.project import Project, Reading, folders_of
+from distsim.rows import Block, FileRead, Remarks, Reply
 from distsim.util.hash_seed import chosen_hash_seed
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ _PATIENCE = 15.0  # seconds with no worker, before that is first said
 _LINGER = 5.0  # on another's cluster: long enough to stay warm for a next call
 _one_at_a_time = threading.RLock()  # threads of this process share the global generators
 _MOVED = (
-    f"{NOTE}The model ran in a helper process, because it may draw from a global generator that "
+    "The model ran in a helper process, because it may draw from a global generator that "
     "another thread of this process could have disturbed."
 )
 
@@ -58,7 +58,8 @@ class Executor:
         self.job, self.project = job, project
         self._reading = project and Reading(project)
         self._next_check = 0.0
-        self._judged: dict[str, str | None] = {}
+        self.remarks = Remarks()  # about this call alone, so a store does not keep them
+        self._judged: set[FileRead] = set()
         self._caller: Caller | None = None
         self._inbox: queue.SimpleQueue[tuple[Block, Reply | Exception | None]] = queue.SimpleQueue()
 
@@ -66,7 +67,8 @@ class Executor:
         self._caller = self._caller or self.job.caller()
         with self._reading.watching() if self._reading else contextlib.nullcontext():
             reply = self._caller.run(block)
-        reply.warnings += self._reading.found if self._reading else []
+        if self._reading:
+            reply.files_read = list(self._reading.found)
         return reply
 
     def _deliver(self, block: Block, outcome: Reply | Exception | None) -> None:
@@ -91,10 +93,10 @@ class Executor:
         if self.project and (now := time.monotonic()) > self._next_check:
             self.project.check()
             self._next_check = now + 50 * (time.monotonic() - now)
-        for message in outcome.warnings if self.project else ():
-            if message.startswith(READ) and message not in self._judged and self.project:
-                self._judged[message] = self.project.judge(message)  # before the rows are used
-        outcome.warnings = [*filter(None, (self._judged.get(x, x) for x in outcome.warnings))]
+        for read in outcome.files_read:
+            if self.project and read not in self._judged:
+                self._judged.add(read)
+                self.project.judge(read, self.remarks)  # before the rows are used
         return block, outcome
 
     def close(self, *, interrupted: bool) -> None:
@@ -154,7 +156,7 @@ class _InProcess(Executor):
         super().__init__(job, project)
         self._pack = parcel
         self._parcel: isolation.Parcel | None = None
-        self._remarks: list[str] = []
+        self._disturbance: Remarks | None = None  # what the user is told of one
 
     @functools.cached_property
     def _is_exposed(self) -> bool:
@@ -165,19 +167,20 @@ class _InProcess(Executor):
         try:
             self._parcel = self._pack()
         except InputError:
-            self._remarks = [interference.WARNING]
+            self._disturbance = Remarks(irreproducible={interference.WARNING})
         else:
-            self._remarks = [_MOVED]
+            self._disturbance = Remarks(notes={_MOVED})
 
     def _compute(self, block: Block) -> Reply:
         if self._parcel is None:
             with interference.watching() as watch:
                 reply = super()._compute(block)
-            if watch.disturbed and not self._remarks and self._is_exposed:
+            if watch.disturbed and not self._disturbance and self._is_exposed:
                 self._move_out()
         if self._parcel is not None:
             reply = isolation.run_block(self._parcel, block, lambda: False)
-        reply.warnings += self._remarks
+        if self._disturbance:
+            reply.remarks.update(self._disturbance)
         return reply
 
     def close(self, *, interrupted: bool) -> None:

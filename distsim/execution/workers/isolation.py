@@ -174,7 +174,8 @@ class _Seat:
                 )
                 row = self.one_row(parcel, one, cancelled)
                 reply.rows += row.rows
-                reply.warnings = row.warnings or reply.warnings
+                reply.remarks.update(row.remarks)
+                reply.files_read = row.files_read or reply.files_read
                 reply.timings[-1] = index + 1 - start, time.monotonic() - started
                 fatal = row.rows[0].failures and not parcel.skip_failures
                 if fatal or time.monotonic() > deadline:
@@ -262,7 +263,7 @@ def serve(parent: Parent) -> None:
             elif caller:
                 with reading.watching():
                     reply = caller.run(message)
-                reply.warnings += reading.found
+                reply.files_read = list(reading.found)
                 if parcel.project.remote:
                     reply.rows = [_explained(rows, root) for rows in reply.rows]
                 parent.send(reply)

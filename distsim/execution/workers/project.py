@@ -15,13 +15,11 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from distsim.errors import DistsimError, InputError
-from distsim.rows import NOTE
+from distsim.rows import FileRead, Remarks
 from distsim.util import checks
 from distsim.util.user_code import is_own_path
 
 MAX_BYTES, MAX_FILES = 1_000_000_000, 10_000
-READ = "read: "  # among a reply's warnings, it begins what a worker found in a file
-UNLISTED = "The model reads "
 _ENOUGH = 1 << 27  # bytes of each end of a file that tell it from another
 _OPENING = frozenset({"open", "sqlite3.connect"})
 _CODE = ".py", ".pyc", ".so", ".pyd", ".nbi", ".nbc"
@@ -121,24 +119,25 @@ class Project:
             with open(os.open(own, os.O_WRONLY | os.O_CREAT, mode | 0o600), "wb") as file:
                 file.write(data)
 
-    def judge(self, message: str) -> str | None:
-        """On the driver: refuse a file that a worker read, if it differs; or call it unlisted."""
-        path, theirs, host, there = json.loads(message.removeprefix(READ))
+    def judge(self, read: FileRead, remarks: Remarks) -> None:
+        """On the driver: refuse a file that a worker read if it differs, or call it unlisted."""
+        path, theirs, host, there = read
         if path in self.files:  # so it is not as it was when the run began
             raise DistsimError(
                 f"on the host {host} the model read {there}, which differs from the listed {path}. "
                 "Change no listed file during a run, and open it by a relative path."
             )
         if not os.path.isfile(path) or os.path.getmtime(path) > self.started:
-            return None  # a file of the worker's own, or one that the model writes
+            return  # a file of the worker's own, or one that the model writes
         name = os.path.relpath(path) if path.startswith(self.folders[0]) else path
         if theirs and theirs != digest(path):
             raise DistsimError(
                 f"on the host {host} the model read {there}, which differs from {path} here. "
                 f"To have this one sent, list it: files = [{json.dumps(name)}]."
             )
-        return (
-            f'{NOTE * (not self.remote)}{UNLISTED}"{name}", which is not in files. Listed '
+        messages = remarks.warnings if self.remote else remarks.notes
+        messages.add(
+            f'The model reads "{name}", which is not in files. Listed '
             "there, it is sent to the workers, and a store notices when it changes."
         )
 
@@ -150,7 +149,7 @@ class Reading:
     _hooked = False
 
     def __init__(self, project: Project, root: str = "") -> None:
-        self._project, self._seen, self.found = project, set[Any](), list[str]()
+        self._project, self._seen, self.found = project, set[Any](), list[FileRead]()
         # Each of the worker's folders, with the driver's that it stands for.
         self._folders = [(mirrored(root, each), each) for each in project.folders]
         self._folders += [(os.getcwd(), project.folders[0]), *((x, x) for x in project.folders)]
@@ -179,7 +178,7 @@ class Reading:
         project = self._project
         found = digest(path) if project.remote or theirs in project.files else None
         if theirs not in project.files or found not in (None, project.files[theirs]):
-            self.found.append(READ + json.dumps([theirs, found, socket.gethostname(), path]))
+            self.found.append(FileRead(theirs, found, socket.gethostname(), path))
 
     @contextlib.contextmanager
     def watching(self) -> Iterator[None]:

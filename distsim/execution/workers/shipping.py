@@ -250,7 +250,7 @@ class Unpacker(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         caller, found = job.caller(), Fingerprinter(thorough=False)
         if contents.variables:
             found.digest(job.adapter.model)
-        caller.warnings.update(
+        caller.remarks.warnings.update(
             f'The workers had to import the model\'s files anew, and there "{name}" differs '
             "from its value here. Pass it as a parameter, or reload the file if you edited it."
             for name, digest in contents.variables.items()

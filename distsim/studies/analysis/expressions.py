@@ -20,13 +20,14 @@ from distsim.estimators.formulas import Formulas
 from distsim.estimators.mean import Mean
 from distsim.execution.monitoring.names import unknown_in
 from distsim.execution.points import Failed, Points
-from distsim.execution.study import Study
+from distsim.execution.scenario_table import ScenarioTable
+from distsim.execution.study import Outputs, Settings, Study
 from distsim.expressions.aggregates import Aggregate
 from distsim.expressions.formulas import Formula, formula
 from distsim.expressions.reduction import Batch, Reduction
 from distsim.expressions.values import Ragged, Value
 from distsim.results.result import Result
-from distsim.rows import NOTE, Rows
+from distsim.rows import Remarks, Rows
 from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.precision import Precision
 from distsim.rules.target import Target
@@ -149,25 +150,18 @@ def analyze(
         Formulas(inner, texts, literal, analysis.series),
         _AllRows(target, counts=[max(each, 1) for each in counts[::arms]]),
         model=name,
-        seed=None,  # type: ignore[arg-type]
-        keys=[*map(str, range(len(groups)))],
-        versions={"distsim": VERSION},
         built_in=False,
-        params={},
-        sweep=sweep,
-        swept={},
-        policies={each: {} for each in policies},
-        metrics=[*formulas],
-        twins=[False] * (arms - 1),
-        crn=True,
-        on_error="raise",
-        timeout=None,
-        max_time=None,
-        keep_samples=False,
-        own={"series": analysis.series, "warmup": analysis.warmup, "by": [*by]},
-        expected=[*formulas],
+        versions={"distsim": VERSION},
+        scenarios=ScenarioTable(
+            keys=[*map(str, range(len(groups)))],
+            sweep=sweep,
+            policies={each: {} for each in policies},
+            twins=[False] * (arms - 1),
+        ),
+        outputs=Outputs(metrics=[*formulas], expected=[*formulas]),
+        settings=Settings(seed=None, interval=analysis.interval),  # type: ignore[arg-type]
+        own_options={"series": analysis.series, "warmup": analysis.warmup, "by": [*by]},
         notes=notes,
-        interval=analysis.interval,
     )
     values = {name: _column(data, column) for name, column in columns.items()}
     points = Points(study)
@@ -179,10 +173,9 @@ def analyze(
                 points.all[scenario // arms].take(rows)
     except Failed as failed:
         raise InputError(failed.failure.reason) from None
-    heard = [
-        *_spellings(data, columns.values()),
-        *(_doubts(data, key, groups, formulas) if key else ()),
-    ]
+    heard = Remarks(warnings=set(_spellings(data, columns.values())))
+    if key:
+        heard.update(_doubts(data, key, groups, formulas))
     result = result_of(points, heard, FINISHED)
     result.metadata = replace(result.metadata, work=len(lines), unit="rows")
     return result
@@ -200,12 +193,13 @@ def _spellings(data: Data, columns: Iterable[str]) -> Iterator[str]:
 
 def _doubts(
     data: Data, key: str, groups: list[Integers], formulas: Mapping[str, Formula]
-) -> Iterator[str]:
+) -> Remarks:
+    remarks = Remarks()
     names, codes = data.labels[key]
     own = [codes[lines] for lines in groups if len(lines)]
     if any(np.count_nonzero(np.diff(each)) >= len(np.unique(each)) for each in own):
-        yield (
-            f'{NOTE}The rows of one "{key}" are not all together. If the numbers start again for '
+        remarks.notes.add(
+            f'The rows of one "{key}" are not all together. If the numbers start again for '
             "each scenario, add --by."
         )
     nodes = (node for formula in formulas.values() for node in formula.root.walk())
@@ -213,10 +207,11 @@ def _doubts(
     if counted and all(map(str.isdecimal, names)):
         numbers = np.array([*map(float, names)])
         if any(np.ptp(numbers[each]) >= len(np.unique(each)) for each in own):
-            yield (
+            remarks.warnings.add(
                 f'Some values of "{key}" have no rows. If those replications observed nothing, '
                 "sum and count are too high, as they are left out."
             )
+    return remarks
 
 
 def _column(data: Data, name: str) -> Array:

@@ -105,7 +105,7 @@ def _is_respelt(before: Study, now: Study) -> bool:
     if now.built_in:
         return False
     for field in ("params", "sweep", "swept", "policies"):
-        old, new = getattr(before, field), getattr(now, field)
+        old, new = getattr(before.scenarios, field), getattr(now.scenarios, field)
         for name in old.keys() & new.keys():
             if old[name] == new[name] and json.dumps(old[name]) != json.dumps(new[name]):
                 return True
@@ -159,7 +159,7 @@ class StoreKeys:
         if self._stored and not self._stored[1].generations:
             before = self._stored[0]
             if _is_respelt(before, study):
-                aliases.update({key: key for key in before.keys})
+                aliases.update({key: key for key in before.scenarios.keys})
         # An earlier format's rows come from objects that were not built anew.
         if self._identity.generation != FIRST or self._scenarios.signature.rebuilder.derived:
             return

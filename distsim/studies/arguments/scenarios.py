@@ -16,7 +16,7 @@ from distsim.adapters.adapter import Adapter
 from distsim.adapters.fingerprints.coarse import Fingerprinter, is_scalar, scalar_text
 from distsim.adapters.fingerprints.portable import NoSource, PortableFingerprinter
 from distsim.errors import InputError
-from distsim.rows import Params, Scenario
+from distsim.rows import Params, Remarks, Scenario
 from distsim.studies.arguments.headers import SCENARIO, Headers
 from distsim.studies.arguments.options import mapping
 from distsim.studies.arguments.sweeps import axes_of
@@ -107,7 +107,8 @@ class Scenarios:
         crn: bool = True,
         most: int = MOST_APART,
     ) -> None:
-        self.signature, self.warnings = adapter.signature, adapter.check()
+        self.signature = adapter.signature
+        self.remarks = Remarks(irreproducible=set(adapter.check()))
         headers = Headers(self.signature, {**adapter.bound, **(params or {})})
         self.axes, self.policies = axes_of(sweep, headers), dict(policies or {})
         self.notes = headers.notes
@@ -137,10 +138,12 @@ class Scenarios:
         if self.points > most:
             raise InputError(f"the sweep has {self.points:,} points; the limit is {most:,}.{_MORE}")
         required = {k: v for k, v in self.made.items() if k not in self.signature.defaults}
-        self._params: Sequence[Params] = crossed(required | params, self.layers)
-        if any("." in str(name) for name in [*params, *self.varied]):
+        self.common = required | params  # what the sweep and the policies are laid over
+        self._params: Sequence[Params] = crossed(self.common, self.layers)
+        self.has_paths = any("." in str(name) for name in [*params, *self.varied])
+        if self.has_paths:
             self._params = [*map(self.signature.resolved, self._params)]
-            self.warnings += sorted(self.signature.rebuilder.warnings)
+            self.remarks.warnings |= self.signature.rebuilder.warnings
         self._digest(Fingerprinter)
         self.columns = self._columns(swept)
 

@@ -6,7 +6,7 @@ import os
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from distsim.adapters.adapter import Adapter, Means, Theory
@@ -15,9 +15,10 @@ from distsim.errors import InputError
 from distsim.estimators.estimator import Estimator
 from distsim.estimators.formulas import Formulas
 from distsim.execution.monitoring.names import not_single, unknown_in
+from distsim.execution.scenario_table import KnownMeans, ScenarioTable
 from distsim.execution.store.folder import Store
 from distsim.execution.store.identity import PYTHON, Identity
-from distsim.execution.study import PILOT, Study
+from distsim.execution.study import PILOT, Outputs, Settings, Study
 from distsim.execution.workers.project import Listed
 from distsim.expressions.formulas import Formula
 from distsim.rows import Model, Params
@@ -32,6 +33,35 @@ from distsim.studies.arguments.sweeps import recorded
 from distsim.studies.running.versions import versions
 from distsim.util import checks
 from distsim.util.grid import MOST_APART, lazily
+
+
+@dataclass(frozen=True)
+class Particulars:
+    """What one kind of study adds to the options that all kinds share."""
+
+    options: Mapping[str, object] = field(default_factory=dict)  # its own, as they were given
+    expected: Sequence[str] = ()  # metrics that count from the start, returned or not
+    order: Sequence[str] = ()  # metrics that are shown first, even with no row
+    extras: Sequence[str] = ()  # metrics that the model computes only on request
+    hopeless: Sequence[str | None] = ()  # by sweep point: why it is known to have no answer
+    known: KnownMeans = field(default_factory=dict)
+    notes: Sequence[str] = ()
+
+
+def _tagged(study: Study, first_point: int, keys: Sequence[str]) -> Sequence[str]:
+    """Return the keys of scenarios, from this point on, made particular to the kind of row."""
+    sampler = study.sampler
+    extras = study.outputs.extras
+    tag = sampler.tag + PILOT if study.name == PILOT else sampler.tag
+    if not tag and not extras:
+        return keys
+
+    def tagged_key(index: int) -> str:
+        point = first_point + index // study.layout.policies
+        kind_of_row = tag, sorted(extras), *sampler.key(point)
+        return key_of(f"{keys[index]}{kind_of_row!a}")
+
+    return lazily(len(keys), tagged_key)
 
 
 @dataclass(frozen=True)
@@ -183,55 +213,85 @@ class Setup:
         found.join_generation(old)
         return found
 
-    def _exact_keys(self, *, by_source: bool) -> ExactKeys:
+    def _exact_keys(self, scenarios: Scenarios, *, by_source: bool) -> ExactKeys:
         built_in = self.adapter.theory is not None
-        return ExactKeys(self.scenarios, self.drawn, numbers_by_value=built_in, by_source=by_source)
+        return ExactKeys(scenarios, self.drawn, numbers_by_value=built_in, by_source=by_source)
 
     @cached_property
     def _store_keys(self) -> StoreKeys:
-        return StoreKeys(self.scenarios, self._exact_keys, self.identity, self._stored)
+        exact_keys = partial(self._exact_keys, self.scenarios)
+        return StoreKeys(self.scenarios, exact_keys, self.identity, self._stored)
 
-    def _keys(self, study: Study) -> Sequence[str]:
-        """Return the keys under which the store files the rows of each scenario."""
-        sampler, arms = study.sampler, len(self.scenarios.policies) or 1
-        tag = sampler.tag + (PILOT if study.name == PILOT else "")
+    def keys_of_added(self, study: Study, added: Scenarios) -> Sequence[str]:
+        """Return the keys of scenarios that a rule adds. No earlier format can hold their rows."""
+        if not self.store:
+            return added.keys
+        keys = self._exact_keys(added, by_source=False).keys(self.identity.generation)
+        return _tagged(study, study.scenarios.point_count, keys)
 
-        def tagged(keys: Sequence[str]) -> Sequence[str]:
-            def key(place: int) -> str:
-                kind_of_row = tag, sorted(study.extras), *sampler.key(place // arms)
-                return key_of(f"{keys[place]}{kind_of_row!a}")
+    def _scenario_table(self, particulars: Particulars) -> ScenarioTable:
+        """Return the labels of the scenarios, under keys that do not yet allow for a store."""
+        scenarios = self.scenarios
+        return ScenarioTable(
+            keys=scenarios.keys,
+            params=recorded(scenarios.params),
+            sweep={name: axis.labels for name, axis in scenarios.axes.items()},
+            swept={name: [*map(recorded, column)] for name, column in scenarios.columns.items()},
+            policies={name: recorded(params) for name, params in scenarios.policies.items()},
+            twins=scenarios.twins,
+            hopeless=particulars.hopeless,
+            known=particulars.known,
+        )
 
-            return lazily(len(keys), key) if tag or study.extras else keys
-
-        return self._store_keys.keys(study, tagged)
+    def _settings(self) -> Settings:
+        """Return the options that all studies share, with a fresh seed if none was given."""
+        keep_samples = self.keep_samples
+        if keep_samples is None:
+            keep_samples = self.scenarios.points <= MOST_APART
+        return Settings(
+            seed=secrets.randbits(48) if self.seed is None else self.seed,
+            crn=self.crn,
+            on_error=self.on_error,
+            timeout=self.timeout,
+            max_time=self.max_time,
+            keep_samples=keep_samples,
+            interval=self.interval,
+        )
 
     def study(
-        self, name: str, sampler: Sampler, estimator: Estimator[Any], rule: Rule, **more: Any
+        self,
+        name: str,
+        sampler: Sampler,
+        estimator: Estimator[Any],
+        rule: Rule,
+        particulars: Particulars | None = None,
     ) -> Study:
-        """`more` are other fields of the study."""
-        scenarios = self.scenarios
-        copied = "metrics", "crn", "on_error", "timeout", "max_time", "keep"
-        usual = scenarios.points <= MOST_APART
+        """Return the study of this model and these options, with the given parts."""
+        particulars = particulars or Particulars()
+        scenarios = self._scenario_table(particulars)
+        estimator = self.estimator(estimator)
+        outputs = Outputs(
+            metrics=self.metrics,
+            expected=list(dict.fromkeys([*particulars.expected, *estimator.formulas])),
+            order=particulars.order,
+            extras=particulars.extras,
+            keep=self.keep,
+        )
         study = Study(
             name,
             sampler,
-            self.estimator(estimator),
+            estimator,
             rule,
-            model=scenarios.signature.name,
-            seed=secrets.randbits(48) if self.seed is None else self.seed,
-            keys=scenarios.keys,
-            twins=scenarios.twins,
-            versions=versions(),
-            interval=self.interval,
-            keep_samples=usual if self.keep_samples is None else self.keep_samples,
+            model=self.scenarios.signature.name,
             built_in=self.adapter.theory is not None,
-            params=recorded(scenarios.params),
-            sweep={name: axis.labels for name, axis in scenarios.axes.items()},
-            swept={name: [*map(recorded, each)] for name, each in scenarios.columns.items()},
-            policies={name: recorded(each) for name, each in scenarios.policies.items()},
-            **{name: getattr(self, name) for name in copied},
+            versions=versions(),
+            scenarios=scenarios,
+            outputs=outputs,
+            settings=self._settings(),
+            own_options=recorded(dict(particulars.options)),
+            notes=[*self.scenarios.notes, *particulars.notes],
         )
-        more["expected"] = [*dict.fromkeys([*more.get("expected", ()), *study.estimator.formulas])]
-        more["notes"] = [*scenarios.notes, *more.get("notes", ())]
-        study = replace(study, **more | {"own": recorded(more.get("own", {}))})
-        return replace(study, keys=self._keys(study)) if self.store else study
+        if not self.store:
+            return study
+        keys = self._store_keys.keys(study, partial(_tagged, study, 0))
+        return replace(study, scenarios=replace(scenarios, keys=keys))

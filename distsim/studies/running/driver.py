@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import signal
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from distsim.adapters.seeding.generators import Generators
 from distsim.errors import DistsimError, InputError, warn
@@ -17,109 +17,134 @@ from distsim.execution.interrupts import INTERRUPTED, TERMINATED, Interrupts
 from distsim.execution.monitoring.monitor import Warnings
 from distsim.execution.monitoring.names import Names
 from distsim.execution.points import Failed, Points
-from distsim.execution.store.folder import Writer
 from distsim.execution.store.identity import Identity
+from distsim.execution.store.writer import Writer
 from distsim.execution.study import PILOT, Study
 from distsim.results.result import Result
 from distsim.studies.arguments.setup import Setup
 from distsim.studies.running.failures import model_error
+from distsim.studies.running.proposals import keyed_points, with_added_points
 from distsim.studies.running.sampling import Call, Sampling
 from distsim.studies.running.summary import result_of
 from distsim.studies.warnings.warner import FAILED, FINISHED
 
 
+def _require_a_number(points: Points) -> None:
+    """Raise if a finished study has nothing to show: all its rows failed, or none had a number."""
+    study = points.study
+    if any(point.first_seen or point.hopeless for point in points.opened):
+        return
+    keeps_tables = study.outputs.keep and study.rule.target.replications
+    needs_no_number = study.estimator.formulas or keeps_tables
+    if needs_no_number and any(min(point.failed) < point.n for point in points.all):
+        return
+    for point in points.all:
+        if point.first_failure:
+            raise point.first_failure
+    raise DistsimError(
+        f"{study.model}() returned no number in any replication. It must return one, or "
+        'named numbers such as {"wait": 1.5}.'
+    )
+
+
 class Driver:
-    """The seed, the store and the clock of one call, which may run a pilot before its study."""
+    """The seed, the store and the workers of one call, which may run a pilot before its study.
+
+    It holds them inside its `with` block.
+    """
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self.warnings, self._seed = Warnings(setup.scenarios.warnings), setup.seed
+        self.warnings = Warnings(setup.scenarios.remarks)
+        self._seed = setup.seed  # the user's, or else the store's, or else the first study's
         self._identity: Identity | None = None
+        self._earlier: tuple[Study, Identity] | None = None  # what the store held
         source = source_for(setup.workers, setup.client, setup.cluster)
         self._call = Call(setup, source, self.warnings)
 
     def __enter__(self) -> Driver:
         with contextlib.ExitStack() as stack:
             stack.enter_context(Generators())  # Dask draws from the caller's global generators
-            folder = self.setup.store
-            self.store = stack.enter_context(Writer(folder)) if folder else None
-            self._call.store = self.store
-            self._before = self.store.study() if self.store and self.store.has_rows else None
-            self._undo = stack.pop_all()
-        if self._before and self._seed is None:
-            self._seed = self._before[0].seed
+            if self.setup.store:
+                store = stack.enter_context(Writer(self.setup.store))
+                self._call.store = store
+                if store.has_rows:
+                    self._earlier = store.study()
+            self._cleanups = stack.pop_all()
+        if self._earlier and self._seed is None:
+            earlier_study, _ = self._earlier
+            self._seed = earlier_study.settings.seed
         return self
 
-    def __exit__(self, *error: Any) -> None:
-        with self._undo:
-            self._end(interrupted=error[0] is KeyboardInterrupt)
+    def __exit__(self, error_type: object, *_: object) -> None:
+        with self._cleanups:
+            self._release_workers(interrupted=error_type is KeyboardInterrupt)
 
-    def _end(self, *, interrupted: bool = False) -> None:
+    def _release_workers(self, *, interrupted: bool = False) -> None:
         """Give the workers back, with a second Ctrl-C held off until that is done."""
-        source, self._call.source = self._call.source, None
+        source = self._call.source
+        self._call.source = None
+        was_stopped = interrupted or self._call.ended in (INTERRUPTED, TERMINATED)
         with Interrupts(None):
             if source:
-                source.close(
-                    interrupted=interrupted or self._call.ended in (INTERRUPTED, TERMINATED)
-                )
+                source.close(interrupted=was_stopped)
 
     def _identify(self, store: Writer, study: Study) -> Identity:
-        """Once only, before a pilot can change the model's variables."""
+        """Return the call's identity, once the store has accepted it as that of its own rows.
+
+        That is settled once only, before a pilot can change the model's variables.
+        """
         if self._identity is None:
             self._identity = self.setup.identity
-            if self._before:
-                changes = self._identity.continue_from(study, *self._before, str(store.folder))
-                for change in changes:
-                    self.warnings.say(change)
+            if self._earlier:
+                remarks = self._identity.continue_from(study, *self._earlier, str(store.folder))
+                self.warnings.hear(remarks)
         return self._identity
 
-    def _sample(self, points: Points, names: Names) -> None:
-        study = points.study
-        identity = self._identify(self.store, study) if self.store else None
+    def _fill(self, study: Study, points: Points, names: Names) -> None:
+        """Give the points their rows, from the store and from the workers."""
+        store = self._call.store
+        identity = self._identify(store, study) if store else None
         try:
-            Sampling(self._call, points, names).run(identity)
+            Sampling(self._call, study, points, names).run(identity)
         except StoreDiffers as difference:
-            if self.store:
-                self.store.roll_back()
+            if store:
+                store.roll_back()
             raise InputError(str(difference)) from None
         names.check()
-        if self._call.ended == FINISHED and not any(p.first or p.hopeless for p in points.opened):
-            bulky = study.estimator.formulas or (study.keep and study.rule.target.replications)
-            if bulky and any(min(point.failed) < point.n for point in points.all):
-                return
-            for point in points.all:
-                if point.first_failure:
-                    raise point.first_failure
-            raise DistsimError(
-                f"{study.model}() returned no number in any replication. It must return one, or "
-                'named numbers such as {"wait": 1.5}.'
-            )
+        if self._call.ended == FINISHED:
+            _require_a_number(points)
 
     def _result(self, points: Points, ended: str) -> Result:
-        if self.store:
-            points.stored = self.store.rereader(points.study)
+        """Return the result of these points, with all that the call has remarked and checked."""
+        if self._call.store:
+            points.stored = self._call.store.rereader(points.study)
         seconds = time.monotonic() - self._call.started
         return result_of(points, self.warnings.heard, ended, seconds, self._call.checks)
 
     def sample(self, study: Study) -> Points:
-        """The study's points after the run. Once a run has been cut short, no other starts."""
-        self._seed = study.seed if self._seed is None else self._seed
-        points = Points(replace(study, seed=self._seed))
-        known, complaints = (
-            self.setup.adapter.theory or study.sampler.metrics,
-            self.setup.entries.complaints,
-        )
-        names = Names(points, self.warnings.heard, complaints, known=bool(known))
+        """Run a pilot or a study, and return its points. Once one is cut short, no other starts.
+
+        If the model fails, the error carries the result so far.
+        """
+        if self._seed is None:
+            self._seed = study.settings.seed
+        study = replace(study, settings=replace(study.settings, seed=self._seed))
+        points = Points(study, functools.partial(keyed_points, self.setup))
+        names_are_known = bool(self.setup.adapter.theory or study.sampler.metrics)
+        complaints = self.setup.entries.complaints
+        names = Names(points, self.warnings.heard, complaints, known=names_are_known)
         try:
             if self._call.ended == FINISHED:
-                self._sample(points, names)
+                self._fill(study, points, names)
             return points
         except Failed as failed:
-            names.explain(unusable=not (failed.failure.chain or failed.failure.misuse))
-            if failed.failure.misuse:
-                where = f"In replication {failed.row:,}, " * study.sampler.replicates
-                raise InputError(where + failed.failure.reason) from None
-            error: DistsimError = model_error(failed, self.setup, points.study)
+            failure = failed.failure
+            names.explain(unusable=not (failure.chain or failure.misuse))
+            if failure.misuse:
+                raise InputError(study.sampler.misuse(failed.row, failure.reason)) from None
+            setup = with_added_points(self.setup, points)
+            error: DistsimError = model_error(failed, setup, points.study)
         except InputError:
             raise
         except DistsimError as other:
@@ -129,6 +154,7 @@ class Driver:
         raise error from None
 
     def _give_up_compiled(self, difference: CompiledDiffers) -> None:
+        """Have the model run as Python from now on, discard its compiled rows, and say why."""
         warning = (
             f"{self.setup.adapter.signature.name}() runs as plain Python, because its compiled "
             f"code failed a check: {difference}. The compiled rows were thrown away, so the result "
@@ -139,30 +165,32 @@ class Driver:
         self._call.checks.append(
             "The compiled code failed its check against plain Python, so the model ran as Python."
         )
-        if self.store:
-            self.store.discard_compiled(warning)
+        if self._call.store:
+            self._call.store.discard_compiled(warning)
         self.warnings.say(warning)
 
+    def _sample_planned(self, plan: Callable[[Driver], Study]) -> Points:
+        """Run what `plan` makes. If compiled code fails its check, start all again as Python."""
+        heard_before = self.warnings.heard.copy()
+        try:
+            return self.sample(plan(self))
+        except CompiledDiffers as difference:
+            self.warnings.heard = heard_before
+            self._give_up_compiled(difference)
+        return self.sample(plan(self))
+
     def run(self, study: Study) -> Result:
+        """Run a study that needs no pilot, and return its result."""
         return self.run_planned(lambda driver: study)
 
     def run_planned(self, plan: Callable[[Driver], Study]) -> Result:
-        """Run the study that `plan` makes, perhaps with a pilot.
-
-        If compiled code fails its check, both start again as Python.
-        """
-        heard = set(self.warnings.heard)
-        try:
-            points: Points | None = self.sample(plan(self))
-        except CompiledDiffers as difference:
-            self.warnings.heard.intersection_update(heard)
-            self._give_up_compiled(difference)
-            points = None
-        points = points or self.sample(plan(self))
-        self._end()
+        """Run the study that `plan` makes, perhaps after a pilot, and return its result."""
+        points = self._sample_planned(plan)
+        self._release_workers()
         result = self._result(points, self._call.ended)
         if result.best is not None:  # the values themselves, where they are objects
-            result.best = self.setup.scenarios.point(result.metadata.best or 0)
+            scenarios = with_added_points(self.setup, points).scenarios
+            result.best = scenarios.point(result.metadata.best or 0)
         if self._call.ended == TERMINATED:
             print(result, flush=True)
             raise SystemExit(128 + signal.SIGTERM)
@@ -173,5 +201,6 @@ class Driver:
 
 
 def run_study(setup: Setup, study: Study) -> Result:
+    """Run a study that needs no pilot, on the workers and with the store of its setup."""
     with Driver(setup) as driver:
         return driver.run(study)

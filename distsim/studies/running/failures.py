@@ -29,22 +29,26 @@ def _source(params: Params) -> str:
 
 def model_error(failed: Failed, setup: Setup, study: Study) -> ModelError:
     number, copy = divmod(failed.scenario, study.sampler.copies)
-    scenario = study.sampler.copies_of(setup.scenarios.all[number], study.seed)[copy]
+    scenario = study.sampler.copies_of(setup.scenarios.all[number], study.settings.seed)[copy]
     drawn = scenario.drawn.values(failed.row) if scenario.drawn else {}
     params, scope, point = (
         {**setup.scenarios.given[number], **drawn},
         scenario.scope,
         scenario.point,
     )
-    seed = study.seed if scenario.seed is None else scenario.seed
-    policy = [*study.policies][number % len(study.policies)] if study.policies else None
+    seed = study.settings.seed if scenario.seed is None else scenario.seed
+    policy = (
+        [*study.scenarios.policies][number % len(study.scenarios.policies)]
+        if study.scenarios.policies
+        else None
+    )
     place = "the pilot" if study.name == PILOT else study.sampler.place(point, copy, failed.row)
     replication, own = failed.row, dict[str, object]()  # what else `replay` needs to pick it out
     if not isinstance(place, str):
         own = {name: each for name, each in place._asdict().items() if each is not None}
         replication = place.replication
         del own["replication"]
-    if not study.crn:
+    if not study.settings.crn:
         own["crn"] = False
     if policy is not None and scope.endswith(twin_suffix(policy)):
         own["twin"] = policy

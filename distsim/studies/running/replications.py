@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from distsim.errors import InputError
 from distsim.estimators.controls import Controls
@@ -15,56 +14,77 @@ from distsim.rules.precision import rule_for
 from distsim.rules.rule import Rule
 from distsim.rules.target import Target
 from distsim.samplers.replications import AntitheticPairs, Replications
+from distsim.samplers.sampler import Sampler
 from distsim.studies.arguments.controls import fixed_coefficients, known_means
-from distsim.studies.arguments.setup import Setup
+from distsim.studies.arguments.setup import Particulars, Setup
 from distsim.studies.running.driver import Driver, run_study
 from distsim.util.grid import MOST, MOST_APART
 
 PILOT_ROWS = 200
 
 
-def replications(setup: Setup, needed: Sequence[str] = (), **own: object) -> dict[str, Any]:
-    """A study's sampler, and what goes with it. Its method cannot do without `needed` metrics."""
-    scenarios, adapter, named = setup.scenarios, setup.adapter, [*setup.target.named, *needed]
+def replications(
+    setup: Setup, needed: Sequence[str] = (), **own_options: object
+) -> tuple[Sampler, Particulars]:
+    """Return the sampler of a study of replications, and what is known before it runs.
+
+    The study's method cannot do without the `needed` metrics.
+    """
+    scenarios = setup.scenarios
+    adapter = setup.adapter
+    theory = adapter.theory
+    named = [*setup.target.named, *needed]
     adapter.check_replications()
-    fields: dict[str, Any] = {"sampler": Replications(), "expected": named, "own": own}
-    if theory := adapter.theory:
-        fields |= {"expected": needed, "extras": setup.extras(theory, named, endless=False)}
+    particulars = Particulars(own_options, expected=named)
+    if theory:
+        extras = setup.extras(theory, named, endless=False)
+        particulars = Particulars(own_options, expected=needed, extras=extras)
         if scenarios.points <= MOST_APART:  # or else the formulas would take longer than the run
-            means = scenarios.each(lambda at: theory.means(at, endless=False))
-            fields["known"] = setup.known(means)
-    if setup.antithetic:
-        if not adapter.mirrors:
-            raise InputError(
-                f"{adapter.signature.name}() cannot be mirrored for antithetic=True: it must "
-                "take rng, and draw from that. A seed or a global generator has no mirror image."
-            )
-        fields |= {"sampler": AntitheticPairs(), "own": {"antithetic": True, **own}}
-    return fields
+            means = scenarios.each(lambda params: theory.means(params, endless=False))
+            particulars = replace(particulars, known=setup.known(means))
+    if not setup.antithetic:
+        return Replications(), particulars
+    if not adapter.mirrors:
+        raise InputError(
+            f"{adapter.signature.name}() cannot be mirrored for antithetic=True: it must "
+            "take rng, and draw from that. A seed or a global generator has no mirror image."
+        )
+    return AntitheticPairs(), replace(particulars, options={"antithetic": True, **own_options})
 
 
 def estimate_means(name: str, setup: Setup) -> Result:
+    """Run the study of `run` or `compare`, whose name this is, and return its result."""
+    if setup.controls is not None:
+        return _estimate_with_controls(name, setup)
     rule = rule_for(setup.target)
-    if setup.controls is None:
-        if not (setup.entries.expressions or setup.keep or setup.timeout):
-            setup = replace(setup, most_points=MOST)
-        study = setup.study(name, estimator=Mean(), rule=rule, **replications(setup))
-        return run_study(setup, study)
-    known, asked = known_means(setup), [*(setup.metrics or ()), *setup.target.named]
-    setup = replace(
-        setup, plain=dict.fromkeys(asked, "controls are for the mean of one number a replication.")
+    if not (setup.entries.expressions or setup.keep or setup.timeout):
+        setup = replace(setup, most_points=MOST)
+    sampler, particulars = replications(setup)
+    return run_study(setup, setup.study(name, sampler, Mean(), rule, particulars))
+
+
+def _estimate_with_controls(name: str, setup: Setup) -> Result:
+    """Do `estimate_means` with control variates, whose coefficients a pilot may fit first."""
+    rule = rule_for(setup.target)
+    control_means = known_means(setup)
+    control_names = list(control_means)
+    asked = [*(setup.metrics or ()), *setup.target.named]
+    why_plain = "controls are for the mean of one number a replication."
+    setup = replace(setup, plain=dict.fromkeys(asked, why_plain))
+    controls = Controls(control_means, asked, fixed_coefficients(setup.coefficient, control_names))
+    sampler, particulars = replications(
+        setup, control_names, controls=control_names, coefficient=setup.coefficient
     )
-    controls = Controls(known, asked, fixed_coefficients(setup.coefficient, [*known]))
-    fields = replications(setup, [*known], controls=[*known], coefficient=setup.coefficient)
 
     def planned(driver: Driver) -> Study:
         estimator = controls
         if setup.coefficient == "pilot":
-            count = Rule(Target(replications=PILOT_ROWS))
-            pilot = setup.study(PILOT, estimator=controls, rule=count, keep_samples=False, **fields)
-            states = [getattr(each, "inner", each) for each in driver.sample(pilot).states]
+            fixed_count = Rule(Target(replications=PILOT_ROWS))
+            pilot = setup.study(PILOT, sampler, controls, fixed_count, particulars)
+            pilot = replace(pilot, settings=replace(pilot.settings, keep_samples=False))
+            states = [getattr(state, "inner", state) for state in driver.sample(pilot).states]
             estimator = replace(controls, pilot=controls.fitted(states))
-        return setup.study(name, estimator=estimator, rule=rule, **fields)
+        return setup.study(name, sampler, estimator, rule, particulars)
 
     with Driver(setup) as driver:
         return driver.run_planned(planned)

@@ -12,14 +12,15 @@ import numpy as np
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.findings import Findings
 from distsim.estimators.state import gather
-from distsim.execution.keeping import tables_of, used
 from distsim.execution.points import Point, Points
+from distsim.execution.points.kept_tables import tables_of, used_pieces
 from distsim.execution.study import Study
 from distsim.expressions.tables import Piece
 from distsim.results.metadata import Metadata
 from distsim.results.result import Result
 from distsim.results.wording import interval_name
-from distsim.rows import Rows
+from distsim.rows import Remarks, Rows
+from distsim.samplers.groups import RunGroup
 from distsim.studies.warnings.warner import Warner
 from distsim.util.arrays import Array, Arrays, Floats, Mask
 
@@ -37,9 +38,9 @@ def _counters(every: Sequence[Point]) -> list[str]:
 def _names(study: Study, every: Sequence[Point]) -> tuple[list[str], list[str]]:
     """Shown and hidden, in the order asked for or else in that of their first appearance."""
     counters = _counters(every)
-    found = dict.fromkeys(study.metrics or study.order)
+    found = dict.fromkeys(study.outputs.metrics or study.outputs.order)
     for point in every:
-        order = sorted(point.names, key=lambda name: point.first.get(name, (math.inf,)))
+        order = sorted(point.names, key=lambda name: point.first_seen.get(name, (math.inf,)))
         found.update(dict.fromkeys(order))
     hidden = [name for name in found if name in counters or study.estimator.hides(name)]
     return [name for name in found if name not in hidden] or ["value"], hidden
@@ -55,7 +56,7 @@ def _findings(points: Points, every: Sequence[Point]) -> Findings:
     findings = Findings(
         layout=study.layout,
         sampler=study.sampler,
-        sweep=study.sweep,
+        sweep=study.scenarios.sweep,
         names=names,
         hidden=hidden,
         everything=study.estimator.estimate(states, names + hidden),
@@ -95,12 +96,12 @@ def _intervals(found: Estimate, converged: Mask) -> dict[str, Array]:
 
 
 def _known(study: Study, names: list[str]) -> dict[str, Floats]:
-    nothing = [None] * len(study.keys)
+    nothing = [None] * len(study.scenarios.keys)
     return {
         heading: np.array([means.get(name, nothing) for name in names], dtype=float)
         .reshape(len(names), -1, study.layout.policies)
         .swapaxes(1, 2)
-        for heading, means in study.known.items()
+        for heading, means in study.scenarios.known.items()
         if means.keys() & names
     }
 
@@ -114,10 +115,10 @@ def _tables(
 ) -> tuple[Arrays, Arrays | None]:
     """The summary and the differences, over (point, policy, metric)."""
     known = _known(study, findings.names)
-    all_met = np.all(met, axis=1, keepdims=True) if study.policies else met
+    all_met = np.all(met, axis=1, keepdims=True) if study.scenarios.policies else met
     wanting = {} if np.isnan(needed).all() else {"needed": needed}
     summary = _intervals(findings.by_policy, all_met) | findings.more | known
-    if not study.policies:
+    if not study.scenarios.policies:
         return _turned(summary | wanting), None
     differences = _intervals(findings.targeted, met)
     differences["variance_ratio"] = findings.targeted.variance_ratio
@@ -135,23 +136,23 @@ def _samples(every: Sequence[Point], names: list[str], layout: Layout) -> Floats
     longest = max(sum(piece.shape[-1] for piece in point.samples) for point in every)
     samples = np.empty((len(names), sum(point.size for point in every), layout.policies, longest))
     for point in every:
-        point.pour(samples, {name: i for i, name in enumerate(names)})
+        point.move_samples_to(samples, {name: i for i, name in enumerate(names)})
     return samples
 
 
 def _kept(points: Points) -> Callable[[Metadata, str], Any]:
     """It holds the pieces, or else reads them from the store each time, but not the points."""
-    held, stored, copies = points.tables, points.stored, points.study.layout.copies
+    held, stored, group = points.tables, points.stored, points.study.layout.group
     counts = [point.n for point in points.all for _ in point.scenarios]
 
-    return functools.partial(_table, held, stored, counts, copies)
+    return functools.partial(_table, held, stored, counts, group)
 
 
 def _table(
     held: Mapping[str, list[Piece]],
     stored: Callable[[], Iterable[Rows]] | None,
     counts: list[int],
-    copies: int,
+    group: RunGroup,
     metadata: Metadata,
     name: str,
 ) -> Any:
@@ -160,16 +161,29 @@ def _table(
     pieces = held[name]
     if stored:
         pieces = [piece for rows in stored() for own, piece in tables_of(rows) if own == name]
-    return join_pieces(metadata, used(pieces, counts), copies)
+    return join_pieces(metadata, used_pieces(pieces, counts), group)
 
 
 def result_of(
     points: Points,
-    heard: Iterable[str],
+    heard: Remarks,
     ended: str,
     seconds: float | None = None,
     checks: Sequence[str] = (),
 ) -> Result:
+    """Return the result of a run that has `ended` so."""
+    result, _ = summarize(points, heard, ended, seconds, checks)
+    return result
+
+
+def summarize(
+    points: Points,
+    heard: Remarks,
+    ended: str,
+    seconds: float | None = None,
+    checks: Sequence[str] = (),
+) -> tuple[Result, str]:
+    """Return the result, and sentences on what an unfinished run still needs."""
     study, every = points.study, points.in_order()
     findings, going = _findings(points, every), ~_each(every, "finished")
     met = study.rule.met(findings) & ~findings.doubtful
@@ -214,4 +228,7 @@ def result_of(
     sampled = [name for name in findings.names + counters if name not in findings.unsampled]
     samples = _samples(every, sampled, study.layout) if points.keep_samples else None
     details = {name: array for name, (_, array) in findings.details.items()}
-    return Result(metadata, summary, differences, samples, details, findings.curves, _kept(points))
+    result = Result(
+        metadata, summary, differences, samples, details, findings.curves, _kept(points)
+    )
+    return result, warner.remaining() if warner.is_cut_short(ended) else ""

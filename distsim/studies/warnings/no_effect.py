@@ -14,8 +14,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from distsim.estimators.findings import Findings
-from distsim.execution.keeping import tables_of, used
 from distsim.execution.points import Point, Points
+from distsim.execution.points.kept_tables import tables_of, used_pieces
 from distsim.execution.study import Study
 from distsim.expressions.tables import Piece
 from distsim.studies.arguments.headers import SCENARIO
@@ -46,10 +46,10 @@ def _table_checksums(points: Points, rows: int) -> Integers:
         if stored.start < rows:
             for name, piece in tables_of(stored):
                 pieces.setdefault(name, []).append(piece)
-    scenarios = len(points.study.keys) * points.study.layout.copies
+    scenarios = len(points.study.scenarios.keys) * points.study.layout.copies
     checksums = np.zeros(scenarios, dtype=np.int64)
     for name in sorted(pieces):
-        for scenario, _, table in used(pieces[name], [rows] * scenarios):
+        for scenario, _, table in used_pieces(pieces[name], [rows] * scenarios):
             for row in range(len(table.counts)):
                 columns = table.cut(row, row + 1, 0).columns
                 text = ascii([columns[column].tolist() for column in sorted(columns)])
@@ -130,8 +130,10 @@ class _Evidence:
 
 
 def _idle_axes(study: Study, evidence: _Evidence) -> Iterator[str]:
-    numbers = np.arange(len(evidence.random)).reshape([len(axis) for axis in study.sweep.values()])
-    for dimension, name in enumerate(study.sweep):
+    numbers = np.arange(len(evidence.random)).reshape(
+        [len(axis) for axis in study.scenarios.sweep.values()]
+    )
+    for dimension, name in enumerate(study.scenarios.sweep):
         along = np.moveaxis(numbers, dimension, -1)
         if evidence.all_alike(along[..., :-1].ravel(), along[..., 1:].ravel()):
             yield name
@@ -146,7 +148,7 @@ def _idle_columns(study: Study, evidence: _Evidence) -> Iterator[str]:
     """In a list of scenarios, the evidence is those that differ in one parameter alone."""
     if not evidence.may_repeat():
         return
-    columns = {name: _codes(values) for name, values in study.swept.items()}
+    columns = {name: _codes(values) for name, values in study.scenarios.swept.items()}
     columns = {name: codes for name, codes in columns.items() if codes.any()}
     everywhere = np.zeros(len(evidence.random), dtype=np.int64)
     if evidence.all_alike(*_neighbours(everywhere)):
@@ -165,8 +167,8 @@ def _idle_columns(study: Study, evidence: _Evidence) -> Iterator[str]:
 def _idle_policies(study: Study, findings: Findings, evidence: _Evidence) -> Iterator[str]:
     """A policy that repeats the first changes nothing on purpose."""
     own, differences = findings.by_policy, findings.targeted
-    for place, name in enumerate(itertools.islice(study.policies, 1, None)):
-        if study.twins[place] or not evidence.random.any():
+    for place, name in enumerate(itertools.islice(study.scenarios.policies, 1, None)):
+        if study.scenarios.twins[place] or not evidence.random.any():
             continue
         same_means = _equal(own.value[:, 0], own.value[:, place + 1]).all()
         curves = (curve["estimate"] for curve in findings.curves.values())
@@ -180,11 +182,15 @@ def _idle_policies(study: Study, findings: Findings, evidence: _Evidence) -> Ite
 def warnings(findings: Findings, points: Points, every: Sequence[Point]) -> Iterator[str]:
     """Yield one for all idle parameters, and one for each idle policy. `every` is in order."""
     study = points.study
-    if not study.crn or not (study.sweep or study.policies):
+    if not study.settings.crn or not (study.scenarios.sweep or study.scenarios.policies):
         return
     evidence = _Evidence(findings, points, every)
-    is_list = SCENARIO in study.sweep and SCENARIO not in study.swept and len(study.sweep) == 1
-    if is_list and study.swept:
+    is_list = (
+        SCENARIO in study.scenarios.sweep
+        and SCENARIO not in study.scenarios.swept
+        and len(study.scenarios.sweep) == 1
+    )
+    if is_list and study.scenarios.swept:
         idle = list(_idle_columns(study, evidence))
     else:
         idle = list(_idle_axes(study, evidence))

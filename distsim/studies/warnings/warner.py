@@ -5,14 +5,14 @@ The estimator and the rule word their own.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from distsim.estimators.findings import Findings
 from distsim.execution.interrupts import OUT_OF_TIME
 from distsim.execution.points import Point, Points
-from distsim.rows import LEFT_OUT, NOTE, PROCESSOR, QUIET
+from distsim.rows import Remarks
 from distsim.studies.warnings import no_effect
 from distsim.util.arrays import Floats
 from distsim.util.checks import quoted
@@ -27,23 +27,22 @@ class Warner:
         points: Points,
         every: Sequence[Point],
         findings: Findings,
-        heard: Iterable[str],
+        heard: Remarks,
         needed: Floats,
     ) -> None:
         self.needed = needed
         self._source = points
         self.points, self.study, self.findings = every, points.study, findings
-        self.heard = sorted(heard)
-        marked = (each for each in self.heard if each.startswith(LEFT_OUT))
+        self.heard = heard
         # A store also tells of what an earlier study left out.
         reducer = self.study.reducer
         used = [*self.study.estimator.formulas, *points.tables, *(reducer.names if reducer else ())]
-        names = (each.removeprefix(LEFT_OUT) for each in marked)
+        names = sorted(heard.left_out)
         self.left_out = [k for k in names if not {k, k.partition(".")[0]} & {*used}]
 
     def warnings(self, ended: str) -> Iterator[str]:
-        yield from (each for each in self.heard if not each.startswith(QUIET))
-        kinds = [each.removeprefix(PROCESSOR) for each in self.heard if each.startswith(PROCESSOR)]
+        yield from self.heard.all_warnings
+        kinds = sorted(self.heard.processors)
         if len(kinds) > 1:
             yield (
                 f"The rows come from different processors ({quoted(kinds)}), on which compiled "
@@ -58,17 +57,22 @@ class Warner:
         yield from self.study.rule.warnings(self.findings)
         yield from self._losses()
 
+    def is_cut_short(self, ended: str) -> bool:
+        """Return whether a run that has ended so has left some point unfinished."""
+        return ended != FINISHED and not all(point.finished for point in self.points)
+
     def _ending(self, ended: str) -> Iterator[str]:
-        if ended != FINISHED and not all(point.finished for point in self.points):
+        if self.is_cut_short(ended):
             cause = {
-                OUT_OF_TIME: f"The run reached max_time ({self.study.max_time or 0:g} s)",
+                OUT_OF_TIME: f"The run reached max_time ({self.study.settings.max_time or 0:g} s)",
                 FAILED: "The run failed",
                 UNFINISHED: "The store's run is still going, or stopped",
             }.get(ended, "The run was interrupted")
-            yield f"{cause} before it was done. This is the result so far.{self._wanting()}"
+            ending = f"{cause} before it was done. This is the result so far."
+            yield f"{ending} {self.remaining()}".rstrip()
 
-    def _wanting(self) -> str:
-        """What holds up the points that need most."""
+    def remaining(self) -> str:
+        """Return sentences on what holds up the points that need most, if that is known."""
         findings, needed = self.findings, np.nan_to_num(self.needed).max(axis=1)
         more = needed.max(axis=0) - findings.counts(findings.rows)
         points, text = np.argsort(-more, kind="stable")[: np.count_nonzero(more > 0)], ""
@@ -79,7 +83,9 @@ class Warner:
                 who, count = "The run", more[point]
             what = self.study.sampler.counted or self.study.sampler.unit
             text += f" {who}{findings.where(at)} needs about {count:,.0f} more {what}."
-        return text + ' The column "needed" has the totals for all points.' * (len(points) > 3)
+        if len(points) > 3:
+            text += ' The column "needed" has the totals for all points.'
+        return text.strip()
 
     def _failures(self) -> Iterator[str]:
         failed, rows, where = self.findings.failed, self.findings.rows, self.findings.where
@@ -95,7 +101,7 @@ class Warner:
                 f"replication {first.row}: {first.failure.reason}"
             )
         if (lost := (failed >= rows) & (rows > 0)).any():
-            by_policy = zip(self.study.policies, lost, strict=False)
+            by_policy = zip(self.study.scenarios.policies, lost, strict=False)
             whose = quoted(name for name, each in by_policy if each.any())
             of, what = (f" of {whose}", "comparison") if whose else ("", "point")
             at = where(lost.any(axis=0))
@@ -109,7 +115,7 @@ class Warner:
     def _losses(self) -> Iterator[str]:
         study, targeted = self.study, self.findings.targeted
         used = dict(filter(None, [study.sampler.reduction, study.estimator.reduction]))
-        if study.policies and study.crn:
+        if study.scenarios.policies and study.settings.crn:
             used = {
                 "common random numbers": "give each source of randomness its own rng.stream"
             } | used
@@ -124,20 +130,20 @@ class Warner:
     def notes(self) -> Iterator[str]:
         findings, targeted, subject = self.findings, self.findings.targeted, self.findings.subject
         yield from findings.notes
-        yield from (each.removeprefix(NOTE) for each in self.heard if each.startswith(NOTE))
+        yield from sorted(self.heard.notes)
         if fields := [name for name in self.left_out if name not in findings.names]:
             yield f"Left out, for not being numbers: {quoted(fields)}."
         missing = (
             findings.rows - findings.failed - findings.by_policy.n[:, : findings.layout.policies]
         ) * findings.present
-        if self.study.sampler.replicates and missing.any():
+        if self.study.sampler.rows_are_outputs and missing.any():
             yield (
                 f"{int(missing.sum()):,} values of {subject(missing > 0, targeted=False)} were NaN "
                 "or missing. They are not counted in n, so each mean is over the replications "
                 "that observed it."
             )
         if (
-            not self.study.policies
+            not self.study.scenarios.policies
             and (cancelled := findings.certain & ~(targeted.exact > 0)).any()
         ):
             yield f"Variance reduction cancelled all the variation seen in {subject(cancelled)}."

@@ -12,7 +12,8 @@ import pytest
 
 import distsim
 from distsim import DistsimWarning, InputError
-from distsim.execution.store.folder import LOG, MANIFEST, Store, Writer
+from distsim.execution.store.folder import LOG, MANIFEST, Store
+from distsim.execution.store.writer import Writer
 
 
 def counted(rng, log, scale=1.0, pause=0.0):

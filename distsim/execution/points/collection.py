@@ -1,0 +1,100 @@
+"""All the sweep points of a run, to which its rule may add."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from distsim.estimators.estimate import Estimate
+from distsim.execution.points.cohort import Cohort, Outcome
+from distsim.execution.points.intake import Intake
+from distsim.execution.points.point import Point
+from distsim.execution.scenario_table import KeyedPoint
+from distsim.execution.study import Study
+from distsim.rules.rule import Proposal, Standing
+from distsim.util import grid
+
+# Finds the keys and the streams of proposed points: from the model, or else from a store's log.
+Registrar = Callable[[Study, Sequence[Proposal]], Sequence[KeyedPoint]]
+
+
+class Points(Intake):
+    """The sweep points of one run. It is the `Sweep` that a referee sees.
+
+    Its `study` is replaced whenever points are added, and so always lists them all.
+    """
+
+    def __init__(self, study: Study, registrar: Registrar | None = None) -> None:
+        super().__init__(study)
+        self._registrar = registrar
+        self.count = study.scenarios.point_count
+        self.in_cohorts = self.count >= grid.MANY and study.suits_cohorts
+        self.all: list[Point] = []  # in a sweep of cohorts, only the points that go singly
+        if not self.in_cohorts:
+            self.all = [Point(self, number) for number in range(self.count)]
+        self.cohorts: list[Cohort] = []  # the points that are not among `all`, once they have ended
+        self.added: dict[int, KeyedPoint] = {}  # by number, the points that the rule has proposed
+        self.referee = study.rule.referee(self)
+
+    @property
+    def opened(self) -> list[Point]:
+        """The single points and the cohorts that exist so far, in no particular order."""
+        return self.all + self.cohorts
+
+    @property
+    def finished(self) -> int:
+        """The number of sweep points that need no more rows."""
+        return sum(point.size for point in self.opened if point.finished)
+
+    @property
+    def states(self) -> list[Any]:
+        """The estimator's state at each point or cohort, in the order of the sweep."""
+        return [point.state for point in self.in_order()]
+
+    def in_order(self) -> list[Point]:
+        """Return each sweep point once, alone or in a cohort, even if it has not begun."""
+        study = self.study
+        points = self.opened
+        unopened = np.ones(self.count, dtype=bool)
+        for point in points:
+            unopened[point.number : point.number + point.size] = False
+        for numbers in grid.stretches(np.flatnonzero(unopened)):
+            state = study.estimator.cohort(numbers, list(study.outputs.expected), study.layout)
+            points.append(Cohort(self, Outcome(state)))
+        return sorted(points, key=lambda point: point.number)
+
+    # What a referee may ask.
+
+    def estimate(
+        self, points: Sequence[Standing], names: Sequence[str], confidence: float | None
+    ) -> Estimate:
+        """Return the estimates of some points, at this confidence or else at the study's."""
+        states = [self.all[point.number].state for point in points]
+        if confidence:
+            layout = replace(self.study.layout, confidence=confidence, sequential=True)
+            states = [state.under(layout) for state in states]
+        return self.study.estimator.estimate(states, names)
+
+    def values(self, point: Standing) -> dict[str, object]:
+        """Return the swept parameters of a point."""
+        return self.study.scenarios.values_at(point.number)
+
+    def add(self, proposals: Sequence[Proposal]) -> list[Point]:
+        """Add sweep points with these parameters, and return them. The planner finds them later."""
+        if not self.study.rule.proposes_points or self._registrar is None:
+            raise TypeError("Only a rule that sets `proposes_points` may add points.")
+        if not proposals:
+            return []
+        for values in proposals:
+            self.study.scenarios.check_proposal(values)
+        keyed = self._registrar(self.study, proposals)
+        numbers = range(self.count, self.count + len(keyed))
+        self.study = replace(self.study, scenarios=self.study.scenarios.extended(keyed))
+        self.count = numbers.stop
+        self.added.update(zip(numbers, keyed, strict=True))
+        points = [Point(self, number) for number in numbers]
+        self.all += points
+        return points

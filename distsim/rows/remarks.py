@@ -1,0 +1,48 @@
+"""What a run learns of its model beside the rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+@dataclass
+class Remarks:
+    """What has been noticed while computing rows. Each is kept once, however often it recurs."""
+
+    warnings: set[str] = field(default_factory=set)
+    # Warnings too, but such as say that the model may give other rows another time.
+    irreproducible: set[str] = field(default_factory=set)
+    notes: set[str] = field(default_factory=set)  # shown with the result, but never raised
+    left_out: set[str] = field(default_factory=set)  # outputs unused, for not being numbers
+    offered: set[str] = field(default_factory=set)  # arrays and columns that expressions can use
+    processors: set[str] = field(default_factory=set)  # that kernels were compiled for
+
+    @property
+    def all_warnings(self) -> list[str]:
+        """The warnings of both kinds, in an order that does not depend on when they arose."""
+        return sorted(self.warnings | self.irreproducible)
+
+    def update(self, other: Remarks) -> None:
+        """Add the other's remarks to these."""
+        self.warnings |= other.warnings
+        self.irreproducible |= other.irreproducible
+        self.notes |= other.notes
+        self.left_out |= other.left_out
+        self.offered |= other.offered
+        self.processors |= other.processors
+
+    def copy(self) -> Remarks:
+        """Return the remarks so far, which later ones will not change."""
+        copied = Remarks()
+        copied.update(self)
+        return copied
+
+
+class FileRead(NamedTuple):
+    """A file that a model has opened, and that is not known to be the one that was listed."""
+
+    path: str  # of the same file on the driver's machine
+    digest: str | None  # of what the model found, if that could differ
+    host: str
+    path_on_host: str
