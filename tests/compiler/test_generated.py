@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from distsim.compiler.library import arithmetic, exact, lists
+from distsim.compiler.library import arithmetic, deques, exact, lists
 from distsim.compiler.library.arrays import elementwise, offered
 
 CORNERS = Path(__file__).with_name("corners.txt").read_text(encoding="utf-8")
@@ -70,7 +70,7 @@ def test_random_programs_give_pythons_results(tools, seeds, optimised):
 def test_the_comparison_sees_a_wrong_number_a_missing_error_and_lost_memory(judged, monkeypatch):
     monkeypatch.setattr(exact, "modulo", exact.floor_quotient)
     monkeypatch.setattr(lists, "place_in", min)
-    monkeypatch.setattr(lists.Deque, "_give_back", lists.Deque.clear, raising=False)
+    monkeypatch.setattr(deques.Deque, "_give_back", deques.Deque.clear, raising=False)
     cases = ["note(rng.random() % 0.3)", "[1, 2].pop(2)", "note(len(deque([1])))", "note(1)"]
     assert [*having(judged(cases), "different")] == cases[:3]
 

@@ -1,17 +1,16 @@
-"""Python's functions of numbers: conversions, rounding and `math`, with Python's errors."""
+"""Python's functions of numbers: conversions, `round` and `math`, with Python's errors."""
 
 from __future__ import annotations
 
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from distsim.compiler.codegen import calls, foreign, scalars
 from distsim.compiler.codegen.emitter import Emitter, Macro, macro
-from distsim.compiler.errors import UNSURE, Unproven
+from distsim.compiler.errors import Unproven
 from distsim.compiler.inference.promotion import is_numpys, result_classes
 from distsim.compiler.inference.types import (
     FLOAT,
@@ -25,229 +24,230 @@ from distsim.compiler.inference.types import (
     python_classes,
 )
 from distsim.compiler.library import exact
-from distsim.compiler.library.exact import from_c, times
+from distsim.compiler.library.aliases import Function, StandIns
+from distsim.compiler.library.digits import round_float, round_int
+from distsim.compiler.library.exact import c_math, times
 from distsim.compiler.library.memory import rarely
 from distsim.compiler.library.sequences import integer, whole
-from distsim.errors import DistsimError
-
-_MOST_DIGITS = 22  # the greatest power of ten that a float holds exactly
-_TOO_MANY_DIGITS = UNSURE + f"round() is asked for more than {_MOST_DIGITS} digits."
-_ROUNDED_APART = UNSURE + "Python and NumPy round this number differently. Use round(float(x), n)."
 
 
-def _of_numbers(function: Any, write: Callable[..., Value], count: int = 1) -> Macro:
-    """Make the stand-in of a function that takes `count` numbers. Anything else is Numba's."""
+def _numeric_stand_in(function: Function, write: Callable[..., Value], arity: int = 1) -> Macro:
+    """Make a function's stand-in, whose code comes from `write` if it is given `arity` numbers.
 
-    def checked(e: Emitter, /, *given: Value) -> Value:
-        values = [e.given(value) for value in given]
-        if e.under_numba or len(values) != count or not all(is_number(x.kind) for x in values):
-            return foreign.under_numba_only(e, function, values, f"{function.__name__}()")
-        return write(e, *(scalars.widened(e, value) for value in values))
+    Any other call, and any call under `numba.njit`, is left to Numba's version of the function,
+    which is refused outside `numba.njit`.
+    """
 
-    return Macro(checked, function.__name__)
+    def write_call(emitter: Emitter, /, *arguments: Value) -> Value:
+        values = [emitter.given(argument) for argument in arguments]
+        are_numbers = all(is_number(value.kind) for value in values)
+        if emitter.under_numba or len(values) != arity or not are_numbers:
+            return foreign.under_numba_only(emitter, function, values, f"{function.__name__}()")
+        numbers = [scalars.widened(emitter, value) for value in values]
+        return write(emitter, *numbers)
+
+    return Macro(write_call, function.__name__)
 
 
 # Conversions.
 
 
-def _rounding(function: Any, instruction: str) -> Macro:
-    def write(e: Emitter, value: Value) -> Value:
-        if is_whole(value.kind):
-            return e.cast(value, INT)
-        real = calls.run(e, from_c, e.literal(instruction), value)
-        return calls.run(e, exact.truncated, real)
+def _rounding_stand_in(function: Function, c_name: str) -> Macro:
+    """Make the stand-in of a function that gives an int, and rounds as C's `c_name` does."""
 
-    return _of_numbers(function, write)
+    def write(emitter: Emitter, number: Value) -> Value:
+        if is_whole(number.kind):
+            return emitter.cast(number, INT)
+        rounded = calls.run(emitter, c_math, emitter.literal(c_name), number)
+        return calls.run(emitter, exact.truncated, rounded)
+
+    return _numeric_stand_in(function, write)
 
 
-def _conversion(cls: type, of_number: Macro) -> Macro:
-    def write(e: Emitter, value: Value | None = None, /) -> Value:
+def _as_float(emitter: Emitter, number: Value) -> Value:
+    return emitter.cast(number, FLOAT)
+
+
+def _conversion_stand_in(cls: type, convert_number: Macro) -> Macro:
+    """Make the stand-in of `int` or `float`, which takes a number, a literal string or nothing."""
+
+    def write(emitter: Emitter, value: Value | None = None, /) -> Value | None:
         if value is None:
-            return e.literal(cls())
+            return emitter.literal(cls())
         if not isinstance(value.known, str):
-            return of_number.write(e, value)  # type: ignore[return-value]
+            return convert_number.write(emitter, value)
         try:
-            return e.literal(cls(value.known))
+            return emitter.literal(cls(value.known))
         except ValueError as error:
-            e.fail(ValueError, str(error))
+            emitter.fail(ValueError, str(error))
 
     return Macro(write, cls.__name__)
 
 
-# Rounding to digits.
-
-
-def _python_digits(value: float, digits: int) -> float:
-    """A product that seems to be a tie is told apart by what its rounding lost."""
-    scale = from_c("pow", 10.0, abs(digits))
-    scaled = value * scale if digits >= 0 else value / scale
-    if not abs(scaled) < 2.0**52:
-        return value
-    if digits >= 0:
-        lost = from_c("fma", value, scale, -scaled)
-    else:
-        lost = from_c("fma", -scaled, scale, value)
-    nearest = from_c("rint", scaled)
-    if abs(nearest - scaled) == 0.5 and lost:
-        nearest = scaled + from_c("copysign", 0.5, lost)
-    return nearest / scale if digits >= 0 else nearest * scale
-
-
-def _numpy_digits(value: float, digits: int) -> float:
-    """NumPy rounds the scaled number as it stands."""
-    scale = from_c("pow", 10.0, abs(digits))
-    if digits >= 0:
-        return from_c("rint", value * scale) / scale
-    return from_c("rint", value / scale) * scale
-
-
-def _real_digits(value: float, digits: int, pythons: bool, numpys: bool) -> float:
-    """Round a float that may be Python's, NumPy's or either."""
-    if rarely(abs(digits) > _MOST_DIGITS):
-        raise DistsimError(_TOO_MANY_DIGITS)
-    if not pythons:
-        return _numpy_digits(value, digits)
-    rounded = _python_digits(value, digits)
-    if numpys and value == value and rarely(rounded != _numpy_digits(value, digits)):
-        raise DistsimError(_ROUNDED_APART)
-    return rounded
-
-
-def _whole_digits(value: int, digits: int) -> int:
-    if digits >= 0:
-        return value
-    unit = exact.whole_power(10, -digits)
-    count, rest = value // unit, value % unit
-    if rest > unit - rest or (rest == unit - rest and count & 1):
-        count += 1
-    return times(count, unit)
-
-
-_nearest = _rounding(round, "rint")
-
-
 @macro
-def _round(e: Emitter, number: Value, ndigits: Value | None = None) -> Value:
-    number = e.given(number)
-    if np.bool_ in python_classes(number.kind):
-        raise Unproven("round() of NumPy's bool is not compiled.", "Convert it with int(…).")
-    if not ndigits or ndigits.kind == NONE:
-        return calls.run(e, _nearest, number)
-    if e.under_numba or not is_number(number.kind):
-        return foreign.under_numba_only(e, round, [number, ndigits], "round()")
-    number, digits = scalars.widened(e, number), whole(e, ndigits)
-    classes = result_classes(operator.pos, python_classes(number.kind)) or frozenset()
-    if is_whole(number.kind):
-        rounded = calls.run(e, _whole_digits, e.cast(number, INT), digits)
-        scalars.require_within(e, rounded.code, classes)
-    elif np.float32 in classes:
-        raise Unproven("round() of a float32 is not compiled.", "Convert it with float(…).")
-    else:
-        pythons, numpys = e.literal(float in classes), e.literal(any(map(is_numpys, classes)))
-        rounded = calls.run(e, _real_digits, e.cast(number, FLOAT), digits, pythons, numpys)
-    return Value(number_kind(classes), rounded.code)
-
-
-# The module math.
-
-
-def _in_range(name: str, result: float, *given: float) -> float:
-    """Fail where `math` does: if numbers give a NaN, or finite numbers an infinity."""
-    if rarely(not abs(result) < math.inf):
-        for argument in given:
-            if argument != argument or (abs(argument) == math.inf and result == result):
-                return result
-        if result == result and _overflows(name, given[0]):
-            raise OverflowError("math range error")
-        raise ValueError("math domain error")
-    return result
-
-
-def _overflows(name: str, x: float) -> bool:
-    """Tell whether a function's infinity stands for a number that is too large, and not a pole."""
-    if name in ("gamma", "lgamma"):
-        return x > 0 or x != from_c("floor", x)
-    return name in ("exp", "expm1", "sinh", "cosh", "pow") and x != 0
-
-
-def _of_reals(function: Any, count: int = 1, *, can_fail: bool = True) -> Macro:
-    def write(e: Emitter, *numbers: Value) -> Value:
-        reals = [e.cast(number, FLOAT) for number in numbers]
-        if e.pythonic and function.__name__ in exact.OPAQUE:
-            result = calls.run(e, from_c, e.literal(function.__name__), *reals)
-        else:
-            result = foreign.call(e, function, reals)
-        if can_fail and e.pythonic:
-            return calls.run(e, _in_range, e.literal(function.__name__), result, *reals)
-        return result
-
-    return _of_numbers(function, write, count)
-
-
-_natural_log = _of_reals(math.log)
-
-
-@macro
-def _log(e: Emitter, number: Value, base: Value | None = None, /) -> Value:
-    if base is None:
-        return calls.run(e, _natural_log, number)
-    logs = [calls.run(e, _natural_log, value) for value in (number, base)]
-    return calls.run(e, operator.truediv, *logs)
-
-
-def _is_close(a: float, b: float, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> bool:
-    if rel_tol < 0 or abs_tol < 0:
-        raise ValueError("tolerances must be non-negative")
-    a, b = float(a), float(b)
-    most = max(float(rel_tol) * max(abs(a), abs(b)), float(abs_tol))
-    return a == b or (abs(a - b) <= most and abs(a) < math.inf and abs(b) < math.inf)
-
-
-def _factorial(n: int, /) -> int:
-    if n < 0:
-        raise ValueError("factorial() not defined for negative values")
-    result = 1
-    for factor in range(2, integer(n) + 1):
-        result = times(result, factor)
-    return result
-
-
-def _gcd(a: int, b: int, /) -> int:
-    a, b = integer(a), integer(b)
-    while b:
-        a, b = b, a % b
-    return times(a, -1) if a < 0 else a
-
-
-@macro
-def _item(e: Emitter, number: Value) -> Value:
-    """Return one of NumPy's numbers as Python's."""
+def _item(emitter: Emitter, number: Value) -> Value:
+    """Stand in for the method `item`, which returns one of NumPy's numbers as Python's."""
     classes = result_classes(np.generic.item, python_classes(number.kind))
     if classes is None:
         foreign.unproven(f"item() of {named(number.kind)}")
     return Value(number_kind(classes), number.code)
 
 
-_CAN_FAIL = """acos acosh asin atanh cos cosh exp expm1 gamma lgamma log10 log1p log2 sin sinh sqrt
-    tan"""
-_NEVER_FAIL = "asinh atan degrees erf erfc fabs isfinite isinf isnan radians tanh"
-STAND_INS: dict[Any, Any] = {
-    **{getattr(math, name): _of_reals(getattr(math, name)) for name in _CAN_FAIL.split()},
-    **{
-        getattr(math, name): _of_reals(getattr(math, name), can_fail=False)
-        for name in _NEVER_FAIL.split()
-    },
-    **{f: _of_reals(f, 2, can_fail=False) for f in (math.atan2, math.copysign, math.hypot)},
-    math.pow: _of_reals(math.pow, 2),
-    math.log: _log,
-    int: _conversion(int, _rounding(int, "trunc")),
-    float: _conversion(float, _of_numbers(float, lambda e, number: e.cast(number, FLOAT))),
-    math.trunc: _rounding(math.trunc, "trunc"),
-    math.floor: _rounding(math.floor, "floor"),
-    math.ceil: _rounding(math.ceil, "ceil"),
+_round_to_int = _rounding_stand_in(round, "rint")
+
+
+@macro
+def _round(emitter: Emitter, number: Value, ndigits: Value | None = None) -> Value:
+    """Stand in for `round`, with or without a number of digits."""
+    number = emitter.given(number)
+    if np.bool_ in python_classes(number.kind):
+        raise Unproven("round() of NumPy's bool is not compiled.", "Convert it with int(…).")
+    if ndigits is None or ndigits.kind == NONE:
+        return calls.run(emitter, _round_to_int, number)
+    if emitter.under_numba or not is_number(number.kind):
+        return foreign.under_numba_only(emitter, round, [number, ndigits], "round()")
+    number = scalars.widened(emitter, number)
+    return _round_to_digits(emitter, number, whole(emitter, ndigits))
+
+
+def _round_to_digits(emitter: Emitter, number: Value, digits: Value) -> Value:
+    """Write `round(number, digits)`, whose result has the class of `+number`."""
+    classes = result_classes(operator.pos, python_classes(number.kind)) or frozenset()
+    if is_whole(number.kind):
+        rounded = calls.run(emitter, round_int, emitter.cast(number, INT), digits)
+        scalars.require_within(emitter, rounded.code, classes)
+    elif np.float32 in classes:
+        raise Unproven("round() of a float32 is not compiled.", "Convert it with float(…).")
+    else:
+        may_be_pythons = emitter.literal(float in classes)
+        may_be_numpys = emitter.literal(any(is_numpys(cls) for cls in classes))
+        real = emitter.cast(number, FLOAT)
+        rounded = calls.run(emitter, round_float, real, digits, may_be_pythons, may_be_numpys)
+    return Value(number_kind(classes), rounded.code)
+
+
+# The module math.
+
+
+def _checked_result(name: str, result: float, *arguments: float) -> float:
+    """Return the result of the function of `math` with this name, or raise its error.
+
+    It is an error if numbers have given a NaN, or finite numbers an infinity.
+    """
+    if rarely(not abs(result) < math.inf):
+        is_infinite = result == result  # or else it is a NaN
+        for argument in arguments:
+            is_nan = argument != argument
+            if is_nan or (abs(argument) == math.inf and is_infinite):
+                return result
+        if is_infinite and _is_overflow(name, arguments[0]):
+            raise OverflowError("math range error")
+        raise ValueError("math domain error")
+    return result
+
+
+def _is_overflow(name: str, argument: float) -> bool:
+    """Tell whether a function's infinite result is a number that is too large, and not a pole."""
+    if name in ("gamma", "lgamma"):  # their poles are at 0, -1, -2 and so on
+        return argument > 0 or argument != c_math("floor", argument)
+    return name in ("exp", "expm1", "sinh", "cosh", "pow") and argument != 0
+
+
+def _math_stand_in(function: Function, arity: int = 1, *, can_fail: bool = True) -> Macro:
+    """Make the stand-in of a function of `math` that takes `arity` floats.
+
+    If it `can_fail`, it raises Python's errors in the user's code, except under `numba.njit`.
+    """
+    name = function.__name__
+
+    def write(emitter: Emitter, *numbers: Value) -> Value:
+        floats = [emitter.cast(number, FLOAT) for number in numbers]
+        if emitter.pythonic and name in exact.OPAQUE:
+            result = calls.run(emitter, c_math, emitter.literal(name), *floats)
+        else:
+            result = foreign.call(emitter, function, floats)
+        if can_fail and emitter.pythonic:
+            return calls.run(emitter, _checked_result, emitter.literal(name), result, *floats)
+        return result
+
+    return _numeric_stand_in(function, write, arity)
+
+
+_natural_log = _math_stand_in(math.log)
+
+
+@macro
+def _log(emitter: Emitter, number: Value, base: Value | None = None, /) -> Value:
+    """Stand in for `math.log`, with or without a base."""
+    log_of_number = calls.run(emitter, _natural_log, number)
+    if base is None:
+        return log_of_number
+    log_of_base = calls.run(emitter, _natural_log, base)
+    return calls.run(emitter, operator.truediv, log_of_number, log_of_base)
+
+
+def _is_close(a: float, b: float, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> bool:
+    """Stand in for `math.isclose`. An infinity is close only to itself."""
+    if rel_tol < 0 or abs_tol < 0:
+        raise ValueError("tolerances must be non-negative")
+    a = float(a)
+    b = float(b)
+    magnitude = max(abs(a), abs(b))
+    tolerance = max(float(rel_tol) * magnitude, float(abs_tol))
+    if a == b:
+        return True
+    return abs(a - b) <= tolerance and abs(a) < math.inf and abs(b) < math.inf
+
+
+def _factorial(n: int, /) -> int:
+    """Stand in for `math.factorial`, and raise OverflowError beyond 64 bits."""
+    if n < 0:
+        raise ValueError("factorial() not defined for negative values")
+    product = 1
+    for factor in range(2, integer(n) + 1):
+        product = times(product, factor)
+    return product
+
+
+def _gcd(a: int, b: int, /) -> int:
+    """Stand in for `math.gcd` of two ints, by Euclid's algorithm."""
+    a = integer(a)
+    b = integer(b)
+    while b:
+        a, b = b, a % b
+    if a < 0:
+        return times(a, -1)  # the least int has no negative, so this must check for overflow
+    return a
+
+
+# The functions of one float that have a domain or can overflow, and those that take any float.
+_CAN_FAIL = [
+    *(math.sin, math.cos, math.tan, math.asin, math.acos),
+    *(math.sinh, math.cosh, math.acosh, math.atanh),
+    *(math.exp, math.expm1, math.log10, math.log1p, math.log2),
+    *(math.gamma, math.lgamma, math.sqrt),
+]
+_NEVER_FAIL = [
+    *(math.atan, math.tanh, math.asinh, math.degrees, math.radians),
+    *(math.erf, math.erfc, math.fabs),
+    *(math.isfinite, math.isinf, math.isnan),
+]
+STAND_INS: StandIns = {
+    int: _conversion_stand_in(int, _rounding_stand_in(int, "trunc")),
+    float: _conversion_stand_in(float, _numeric_stand_in(float, _as_float)),
+    (np.generic, "item"): _item,
     round: _round,
+    math.trunc: _rounding_stand_in(math.trunc, "trunc"),
+    math.floor: _rounding_stand_in(math.floor, "floor"),
+    math.ceil: _rounding_stand_in(math.ceil, "ceil"),
+    math.atan2: _math_stand_in(math.atan2, arity=2, can_fail=False),
+    math.copysign: _math_stand_in(math.copysign, arity=2, can_fail=False),
+    math.hypot: _math_stand_in(math.hypot, arity=2, can_fail=False),
+    math.pow: _math_stand_in(math.pow, arity=2),
+    math.log: _log,
     math.isclose: _is_close,
     math.factorial: _factorial,
     math.gcd: _gcd,
-    (np.generic, "item"): _item,
+    **{function: _math_stand_in(function) for function in _CAN_FAIL},
+    **{function: _math_stand_in(function, can_fail=False) for function in _NEVER_FAIL},
 }

@@ -1,13 +1,15 @@
-"""A compiled stream's words, which are Philox's, and the draws that are made straight from them.
+"""A compiled stream's random words, which are Philox's, and the draws made straight from them.
 
-NumPy's own C functions turn them into most draws. Only the quick cases of the commonest
+NumPy's own C functions turn the words into most draws. Only the quick cases of the commonest
 distributions are written out here, so that they need no call.
+
+A `stream` here is a pointer to a stream's state, whose fields `runtime/layout.py` lists. Its random
+words wait in a buffer within that state, from the index `stream[NEXT]` up to `stream[FILLED]`.
 """
 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from llvmlite import ir
 from numba import types
@@ -16,14 +18,9 @@ from numba.np.random import _constants as ziggurats
 
 from distsim.compiler.codegen import foreign
 from distsim.compiler.codegen.emitter import Emitter, macro
-from distsim.compiler.inference.types import BYTES, FLOAT, I64, INT, REALS, WORDS, Value
-from distsim.compiler.library.memory import (
-    STATE,
-    apart,
-    rarely,
-    reals,
-    shifted,
-)
+from distsim.compiler.inference.types import BYTES, FLOAT, I64, INT, REALS, WORDS, Type, Value
+from distsim.compiler.library.aliases import Function, Words
+from distsim.compiler.library.memory import STATE, apart, rarely, reals, shift_unsigned, words
 from distsim.compiler.runtime.layout import (
     AHEAD,
     BUFFER,
@@ -40,180 +37,300 @@ from distsim.compiler.runtime.layout import (
     RATE,
     REPEATS,
     REPLICATION,
+    SEEN,
+    STAMP,
     USUAL,
 )
 from distsim.models.kernels.philox import WRITERS
 
-_STEP = 2.0**-53
-_STEADY = 16  # Poisson draws in a row at one rate, after which more are counted ahead
-_SOME, _MOST = sorted(WRITERS)[len(WRITERS) // 2], max(WRITERS)
+# Philox makes a block of four words from each value of its counter. Where the processor has wide
+# vectors, there are also writers that make a medium or a large batch at once.
+_BLOCK_WORDS = 4
+_BLOCK_SHIFT = 2  # from words to blocks
+_BATCH_SIZES = sorted(WRITERS)
+_MEDIUM_BATCH = _BATCH_SIZES[len(_BATCH_SIZES) // 2]
+_LARGE_BATCH = _BATCH_SIZES[-1]
+
+_SPARE_BITS = 11  # of a word, beyond the 53 that a float holds
+_UNIFORM_STEP = 2.0**-53
+_LOW_32_BITS = 2**32 - 1
+_LOW_52_BITS = 2**52 - 1
+_LAYER_MASK = 255  # a ziggurat has 256 layers
+_STEADY_REPEATS = 16  # Poisson draws in a row at one rate, after which more are counted ahead
+
+
+# The buffer of random words.
+
+
+def open_stream(address: int) -> Words:
+    """Return the stream at an address, rewound if this is its first use in the replication."""
+    stream = words(address)
+    if stream[SEEN] != STATE[STAMP]:
+        # The words that the last replication took are a guess at how many this one will.
+        words_made = _BLOCK_WORDS * stream[COUNTER]
+        stream[USUAL] = words_made - stream[FILLED] + stream[NEXT]
+        stream[SEEN] = STATE[STAMP]
+        stream[COUNTER] = 0
+        stream[NEXT] = 0
+        stream[FILLED] = 0
+        stream[HAS_HALF] = 0
+    return stream
 
 
 @macro
-def _write(e: Emitter, count: Value, *arguments: Value) -> None:
-    *others, k0, k1 = arguments
-    key = [each._replace(kind=types.uint64) for each in (k0, k1)]
-    foreign.call(e, WRITERS[count.known], [*others, *key])
+def _write_batch(
+    emitter: Emitter, size: Value, out: Value, start: Value, block: Value, row: Value, key: Value
+) -> None:
+    """Have Philox put `size` words into `out` from `start` on. The size must be a constant.
+
+    They are a replication's words from the block of this number on. The `key` is a pair of words.
+    """
+    unsigned_key = [Value(types.uint64, word.code) for word in emitter.items(key)]
+    foreign.call(emitter, WRITERS[size.known], [out, start, block, row, *unsigned_key])
 
 
-def _fill(s: Any, count: int) -> int:
-    """At least so many words. Return how many."""
-    out, block, row, k0, k1 = reals(s), s[COUNTER], STATE[REPLICATION], s[KEY], s[KEY + 1]
-    if _MOST > 4 and count > _MOST // 2:
-        _write(_MOST, out, BUFFER, block, row, k0, k1)
-        return _MOST
-    filled = 0
-    while filled < count:
-        if count - filled > _SOME // 2:
-            _write(_SOME, out, BUFFER + filled, block + (filled >> 2), row, k0, k1)
-            filled += _SOME
+def _fill_buffer(stream: Words, wanted: int) -> int:
+    """Put at least `wanted` new words at the start of a stream's buffer. Return how many."""
+    out = reals(stream)
+    first_block = stream[COUNTER]
+    row = STATE[REPLICATION]
+    key = (stream[KEY], stream[KEY + 1])
+    if _LARGE_BATCH > _BLOCK_WORDS and wanted > _LARGE_BATCH // 2:
+        _write_batch(_LARGE_BATCH, out, BUFFER, first_block, row, key)
+        return _LARGE_BATCH
+
+    written = 0
+    while written < wanted:
+        block = first_block + (written >> _BLOCK_SHIFT)
+        if wanted - written > _MEDIUM_BATCH // 2:
+            _write_batch(_MEDIUM_BATCH, out, BUFFER + written, block, row, key)
+            written += _MEDIUM_BATCH
         else:
-            _write(4, out, BUFFER + filled, block + (filled >> 2), row, k0, k1)
-            filled += 4
-    return filled
+            _write_batch(_BLOCK_WORDS, out, BUFFER + written, block, row, key)
+            written += _BLOCK_WORDS
+    return written
 
 
-def _refill(s: Any) -> None:
-    """As many words as the last replication took, and after those ever more."""
+def _refill(stream: Words) -> None:
+    """Make more words for a stream that has fewer than `AHEAD` left, and keep those in front.
+
+    So that few are wasted, it makes only as many as the last replication took. Once those are
+    spent, it makes more each time.
+    """
     apart()
-    beyond = 4 * s[COUNTER] - s[USUAL]
-    if left := s[FILLED] - s[NEXT]:
-        for i in range(1, AHEAD):
-            s[BUFFER - AHEAD + i] = s[s[FILLED] - AHEAD + i]
-    count = _fill(s, min(-beyond if beyond < 0 else beyond + 4, BUFFERED))
-    s[COUNTER], s[NEXT], s[FILLED] = s[COUNTER] + (count >> 2), BUFFER - left, BUFFER + count
-    s[COUNTED] = 0
+    beyond_usual = _BLOCK_WORDS * stream[COUNTER] - stream[USUAL]
+    unused = stream[FILLED] - stream[NEXT]
+    if unused:
+        for offset in range(1, AHEAD):  # the last words move to just before the buffer
+            stream[BUFFER - AHEAD + offset] = stream[stream[FILLED] - AHEAD + offset]
+
+    wanted = -beyond_usual if beyond_usual < 0 else beyond_usual + _BLOCK_WORDS
+    written = _fill_buffer(stream, min(wanted, BUFFERED))
+    stream[COUNTER] += written >> _BLOCK_SHIFT
+    stream[NEXT] = BUFFER - unused
+    stream[FILLED] = BUFFER + written
+    stream[COUNTED] = 0  # the Poisson draws that were counted ahead belong to the old words
 
 
-def _peek(s: Any) -> int:
-    if rarely(s[NEXT] == s[FILLED]):
-        _refill(s)
-    return s[s[NEXT]]
+def _peek_word(stream: Words) -> int:
+    """Return the stream's next random word without taking it."""
+    if rarely(stream[NEXT] == stream[FILLED]):
+        _refill(stream)
+    return stream[stream[NEXT]]
 
 
-def _word(s: Any) -> int:
-    word = _peek(s)
-    s[NEXT] += 1
+def _take_word(stream: Words) -> int:
+    """Return the stream's next 64 random bits."""
+    word = _peek_word(stream)
+    stream[NEXT] += 1
     return word
 
 
-def _half(s: Any) -> int:
-    s[HAS_HALF] = not s[HAS_HALF]
-    if not s[HAS_HALF]:
-        return s[HALF]
-    word = _word(s)
-    s[HALF] = shifted(word, 32)
-    return word & 0xFFFFFFFF
+def _take_half_word(stream: Words) -> int:
+    """Return 32 random bits: the low half of a new word, or the high half that was left over."""
+    had_half = stream[HAS_HALF]
+    stream[HAS_HALF] = not had_half
+    if had_half:
+        return stream[HALF]
+    word = _take_word(stream)
+    stream[HALF] = shift_unsigned(word, 32)
+    return word & _LOW_32_BITS
 
 
-def uniform(s: Any) -> float:
-    return shifted(_word(s), 11) * _STEP
+def _look_ahead(stream: Words) -> int:
+    """Make sure that a stream has `AHEAD` words ready, and return the index of the first."""
+    while rarely(stream[NEXT] + AHEAD > stream[FILLED]):
+        _refill(stream)
+    return stream[NEXT]
 
 
-def _numpys(kind: Any) -> Any:
-    def write(e: Emitter, name: Value, *values: Value) -> Value:
-        result = e.context.get_value_type(kind)
-        return Value(kind, e.external(f"random_{name.known}", result, *(x.code for x in values)))
+# Draws by NumPy's C functions.
+
+
+def _numpy_caller(result_type: Type) -> Function:
+    """Make a macro that calls NumPy's C function `random_<name>`, which returns this type."""
+
+    def write(emitter: Emitter, name: Value, *arguments: Value) -> Value:
+        llvm_type = emitter.context.get_value_type(result_type)
+        codes = [argument.code for argument in arguments]
+        result = emitter.external(f"random_{name.known}", llvm_type, *codes)
+        return Value(result_type, result)
 
     return macro(write)
 
 
-numpys_real, numpys_whole = _numpys(FLOAT), _numpys(INT)
+numpy_float = _numpy_caller(FLOAT)
+numpy_int = _numpy_caller(INT)
+
+
+def up_to(stream: Words, greatest: int) -> int:
+    """Draw an int from 0 to `greatest`, both included."""
+    # The zeros are the least value, a mask, and the flag that would put the mask to use.
+    return numpy_int("bounded_uint64", stream, 0, greatest, 0, 0)
+
+
+# Draws that are written out.
+
+
+def uniform(stream: Words) -> float:
+    """Draw a float from [0, 1), which is made of the high 53 bits of a word."""
+    return shift_unsigned(_take_word(stream), _SPARE_BITS) * _UNIFORM_STEP
 
 
 @macro
-def _table(e: Emitter, name: Value) -> Value:
-    values, module = getattr(ziggurats, f"{name.known}_double"), e.builder.module
-    kind = REALS if values.dtype.kind == "f" else WORDS
+def _ziggurat_table(emitter: Emitter, name: Value) -> Value:
+    """Return a pointer to one of NumPy's ziggurat tables, of which a binary has one copy.
+
+    By layer, "ke" and "ki" hold the exponential's and the normal's bounds for accepting a draw at
+    once, and "we" and "wi" their factors from random bits to a draw.
+    """
+    values = getattr(ziggurats, f"{name.known}_double")
+    module = emitter.builder.module
     if name.known not in module.globals:
-        table = cgutils.global_constant(
-            module, name.known, cgutils.make_bytearray(values.tobytes())
-        )
-        table.align = 64
-    return Value(kind, module.globals[name.known].bitcast(e.context.get_value_type(kind)))
+        contents = cgutils.make_bytearray(values.tobytes())
+        constant = cgutils.global_constant(module, name.known, contents)
+        constant.align = 64
+    pointer_type = REALS if values.dtype.kind == "f" else WORDS
+    llvm_type = emitter.context.get_value_type(pointer_type)
+    return Value(pointer_type, module.globals[name.known].bitcast(llvm_type))
 
 
-def exponential(s: Any) -> float:
-    word = _peek(s)
-    layer, rest = (word >> 3) & 255, shifted(word, 11)
-    if rarely(rest >= _table("ke")[layer]):
-        return numpys_real("standard_exponential", s)
-    s[NEXT] += 1
-    return rest * _table("we")[layer]
+def exponential(stream: Words) -> float:
+    """Draw an exponential of mean 1, by NumPy's ziggurat.
+
+    If the next word is not accepted at once, it is left in the stream, and NumPy makes the draw.
+    """
+    word = _peek_word(stream)
+    layer = (word >> 3) & _LAYER_MASK
+    magnitude = shift_unsigned(word, _SPARE_BITS)
+    if rarely(magnitude >= _ziggurat_table("ke")[layer]):
+        return numpy_float("standard_exponential", stream)
+    stream[NEXT] += 1
+    return magnitude * _ziggurat_table("we")[layer]
 
 
-def normal(s: Any) -> float:
-    word = _peek(s)
-    layer, rest = word & 255, (word >> 9) & ((1 << 52) - 1)
-    if rarely(rest >= _table("ki")[layer]):
-        return numpys_real("standard_normal", s)
-    s[NEXT] += 1
-    return rest * _table("wi")[layer] * (1 - ((word >> 7) & 2))
+def normal(stream: Words) -> float:
+    """Draw a standard normal, by NumPy's ziggurat.
+
+    If the next word is not accepted at once, it is left in the stream, and NumPy makes the draw.
+    """
+    word = _peek_word(stream)
+    layer = word & _LAYER_MASK
+    magnitude = (word >> 9) & _LOW_52_BITS
+    if rarely(magnitude >= _ziggurat_table("ki")[layer]):
+        return numpy_float("standard_normal", stream)
+    stream[NEXT] += 1
+    unsigned = magnitude * _ziggurat_table("wi")[layer]
+    sign = 1 - ((word >> 7) & 2)  # -1 if bit 8 is set, and otherwise 1
+    return unsigned * sign
 
 
-def _count(s: Any) -> None:
-    """The Poisson draw that would start at each word, up to `AHEAD`. These loops become vectors."""
-    apart()
-    own, limit, first = reals(s), reals(s)[LIMIT], BUFFER - AHEAD + 1
-    for i in range(first, BUFFER + BUFFERED):
-        own[i + COUNTS] = shifted(s[i], 11) * _STEP
-    for i in range(first + COUNTS, first + COUNTS + BUFFERED):
-        product, above = 1.0, 0
-        for j in range(AHEAD):
-            product *= own[i + j]
-            above += product > limit
-        s[i] = above
-    s[COUNTED] = 1
+def small_poisson(stream: Words, rate: float) -> int:
+    """Draw a Poisson count at a rate below 10, as NumPy does.
 
+    The count is how many uniforms can be multiplied while their product stays above exp(-rate).
+    The processor cannot predict a branch after each, so the first two ways here do without one.
+    """
+    if rarely(reals(stream)[RATE] != rate):
+        limit = math.exp(-rate)
+        reals(stream)[RATE] = rate
+        reals(stream)[LIMIT] = limit
+        stream[REPEATS] = 0
+        stream[COUNTED] = 0
+    stream[REPEATS] += 1
 
-def _ahead(s: Any) -> int:
-    """The place of the next word, from which `AHEAD` are ready."""
-    while rarely(s[NEXT] + AHEAD > s[FILLED]):
-        _refill(s)
-    return s[NEXT]
+    # While the rate stays the same, the draws are counted ahead for the whole buffer.
+    if stream[REPEATS] > _STEADY_REPEATS:
+        count = _poisson_counted_ahead(stream)
+        if not rarely(count == AHEAD):
+            stream[NEXT] += count + 1
+            return count
 
-
-def _counted(s: Any) -> int:
-    """The next Poisson draw, or `AHEAD` if it is large or too few words are left to count."""
-    first = _ahead(s)
-    if rarely(not s[COUNTED]):
-        if s[FILLED] - first < BUFFERED // 2:
-            return AHEAD
-        _count(s)
-    return s[first + COUNTS]
-
-
-def small_poisson(s: Any, rate: float) -> int:
-    """Multiplies uniforms down to a limit, several at a time so that no branch is guessed."""
-    if rarely(reals(s)[RATE] != rate):
-        reals(s)[RATE], reals(s)[LIMIT] = rate, math.exp(-rate)
-        s[REPEATS] = s[COUNTED] = 0
-    s[REPEATS] += 1
-    if s[REPEATS] > _STEADY and not rarely((known := _counted(s)) == AHEAD):
-        s[NEXT] += known + 1
-        return known
-    count, product, limit = 0, 1.0, reals(s)[LIMIT]
+    # Otherwise `AHEAD` uniforms are multiplied at a time, and only those needed are taken.
+    count = 0
+    product = 1.0
+    limit = reals(stream)[LIMIT]
     while rate > 1:
-        first, above = _ahead(s), 0
-        for i in range(AHEAD):
-            product *= shifted(s[first + i], 11) * _STEP
-            above += product > limit
-        if not rarely(above == AHEAD):
-            s[NEXT] = first + above + 1
-            return count + above
-        s[NEXT], count = first + AHEAD, count + AHEAD
-    while (product := product * uniform(s)) > limit:
+        first = _look_ahead(stream)
+        above_limit = 0
+        for offset in range(AHEAD):
+            product *= shift_unsigned(stream[first + offset], _SPARE_BITS) * _UNIFORM_STEP
+            above_limit += product > limit
+        if not rarely(above_limit == AHEAD):
+            stream[NEXT] = first + above_limit + 1
+            return count + above_limit
+        stream[NEXT] = first + AHEAD
+        count += AHEAD
+
+    # A rate of 1 or less needs so few uniforms that they are taken singly.
+    while True:
+        product *= uniform(stream)
+        if not product > limit:
+            return count
         count += 1
-    return count
 
 
-def up_to(s: Any, most: int) -> int:
-    return numpys_whole("bounded_uint64", s, 0, most, 0, 0)
+def _poisson_counted_ahead(stream: Words) -> int:
+    """Return the next Poisson draw at the stream's last rate, without taking its words.
+
+    Return `AHEAD` if the draw is that large or larger, or if so few words are left in the buffer
+    that counting ahead would not pay.
+    """
+    first = _look_ahead(stream)
+    if rarely(not stream[COUNTED]):
+        if stream[FILLED] - first < BUFFERED // 2:
+            return AHEAD
+        _count_poissons_ahead(stream)
+    return stream[first + COUNTS]
 
 
-# As `memory.RUNTIME`: the functions of NumPy's `bitgen_t`.
+def _count_poissons_ahead(stream: Words) -> None:
+    """For each word of the buffer, work out the Poisson draw that would start at it, up to `AHEAD`.
+
+    The draw is stored `COUNTS` places after its word. The optimiser turns both loops into vectors.
+    """
+    apart()
+    floats = reals(stream)
+    limit = floats[LIMIT]
+    first = BUFFER - AHEAD + 1  # the words that were left over lie just before the buffer
+    for place in range(first, BUFFER + BUFFERED):
+        floats[place + COUNTS] = shift_unsigned(stream[place], _SPARE_BITS) * _UNIFORM_STEP
+
+    # Each draw overwrites the first of its uniforms, which no later draw needs.
+    for place in range(first + COUNTS, first + COUNTS + BUFFERED):
+        product = 1.0
+        above_limit = 0
+        for offset in range(AHEAD):
+            product *= floats[place + offset]
+            above_limit += product > limit
+        stream[place] = above_limit
+    stream[COUNTED] = 1
+
+
+# The functions of NumPy's `bitgen_t`, through which its C code takes a stream's words. The entries
+# have the same form as those of `memory.RUNTIME`.
 BIT_GENERATOR = {
-    "distsim_word": (_word, [WORDS], I64, BYTES),
-    "distsim_half": (_half, [WORDS], ir.IntType(32), BYTES),
+    "distsim_word": (_take_word, [WORDS], I64, BYTES),
+    "distsim_half": (_take_half_word, [WORDS], ir.IntType(32), BYTES),
     "distsim_uniform": (uniform, [WORDS], ir.DoubleType(), BYTES),
 }

@@ -1,266 +1,124 @@
-"""What Python calls: a block of rows of each kind, and the walks of RESTART's pilot."""
+"""The entry points that Python calls: a block of rows of each kind, and RESTART's pilot.
+
+They have no parameters. Each reads its arguments from a tape, in the form that `cache/recipes.py`
+lists under its name. One that runs a block may stop early, and `STATE[DONE]` counts its rows.
+"""
 
 from __future__ import annotations
 
-import math
-from typing import Any, NamedTuple
-
 from distsim import marks
-from distsim.compiler.codegen.emitter import Emitter, macro
-from distsim.compiler.codegen.objects import Plain
-from distsim.compiler.errors import CompileError
-from distsim.compiler.inference.types import Value, class_of, named
-from distsim.compiler.library import memory
-from distsim.compiler.library.dicts import for_each
-from distsim.compiler.library.inputs import arguments, call_model, make_root, rng, root
-from distsim.compiler.library.memory import STATE, poll, words
-from distsim.compiler.library.outputs import end_row, put
-from distsim.compiler.library.texts import filled
-from distsim.compiler.runtime.layout import (
-    DONE,
-    EACH,
-    LATE,
-    LEAVES,
-    PARAMETERS,
-    REPLICATION,
-    SEEN_VALUES,
-    SEEN_WEIGHTS,
-    STAMP,
-    VALUES,
-)
+from distsim.compiler.library.inputs import entry_arguments, root
+from distsim.compiler.library.long_runs import LongRun
+from distsim.compiler.library.memory import STATE, words
+from distsim.compiler.library.outputs import put_output
+from distsim.compiler.library.rows import begin_row, call_model_afresh, finish_row, reset_memory
+from distsim.compiler.library.texts import fill_template
+from distsim.compiler.library.walker import HeapWalker
+from distsim.compiler.runtime.layout import EACH, PARAMETERS
 from distsim.errors import DistsimError
-from distsim.events.simulation import Simulation
 from distsim.stats import splitting
 from distsim.stats.thresholds import TROUBLES
 
-_MOST_WORDS = 1 << 18  # of output, after which Python takes it
-_NEVER = marks.never_regenerates(marks.LONGEST_CYCLE)
-_ENDLESS, _MULTIPLYING = TROUBLES[splitting.ENDLESS], TROUBLES[splitting.MULTIPLYING]
-
-
-def _begin(replication: int) -> None:
-    poll()
-    STATE[STAMP] += 1
-    STATE[REPLICATION] = replication
-
-
-def _clear() -> None:
-    memory.clear()
-    make_root()
-
-
-def _build() -> Any:
-    _clear()
-    return call_model()
-
-
-def _finish() -> bool:
-    """Return whether there is time and room for another row."""
-    end_row()
-    STATE[DONE] += 1
-    return not STATE[LATE] and STATE[LEAVES + 1] + STATE[VALUES + 1] < _MOST_WORDS
+_ENDLESS_MESSAGE = TROUBLES[splitting.ENDLESS]
+_MULTIPLYING_MESSAGE = TROUBLES[splitting.MULTIPLYING]
 
 
 def replications() -> None:
-    first, count = arguments("replications")
+    """Run a block of consecutive replications, and put out what the model returns in each."""
+    first, count = entry_arguments("replications")
     for replication in range(first, first + count):
-        if STATE[EACH]:
+        if STATE[EACH]:  # the rows differ in their parameters, whose addresses are listed here
             STATE[PARAMETERS] = words(STATE[EACH])[replication - first]
-            if not STATE[PARAMETERS]:
+            if not STATE[PARAMETERS]:  # the end of that list
                 break
-        _begin(replication)
-        put("value", _build(), "")
-        if not _finish():
+        begin_row(replication)
+        put_output("value", call_model_afresh(), prefix="")
+        may_go_on = finish_row()
+        if not may_go_on:
             break
 
 
 # Long runs.
 
 
-@macro
-def _simulation(e: Emitter, built: Value) -> Value:
-    if not issubclass(class_of(built.kind) or object, Simulation):
-        raise CompileError(
-            f"The model returns {named(built.kind)}.",
-            "For steady_state it must give a distsim.events.Simulation that has not been run.",
-        )
-    return built
-
-
-def _unwatch(name: str, measure: Any) -> None:
-    if measure.watched:
-        measure.forget()
-        measure._noted = -math.inf
-
-
-def _tell(name: str, measure: Any, observed: int, shown: bool) -> None:
-    """What the measure has added since it last told."""
-    if measure.watched:
-        measure.note()
-    (total, weight), measure.told = measure.told, (measure.total, measure.duration)
-    total, weight = measure.total - total, measure.duration - weight
-    if not abs(total + weight) < math.inf:
-        raise DistsimError(f'"{name}" is not finite by observation {observed:,}.')
-    if shown:
-        put(name, total)
-        put(marks.WEIGHT + name, weight)
-    if shown and measure.watched:
-        put(SEEN_VALUES + name, measure.values)
-        put(SEEN_WEIGHTS + name, measure.weights)
-    if measure.watched:
-        measure.forget()
-
-
-class _Process(Plain):
-    """An observation is one event."""
-
-    _lasting = _one_shape = True
-
-    def __init__(self, built: Any) -> None:
-        self.simulation = _simulation(built)
-        self.observed = self.cycles = 0
-        for_each(built._measures, _unwatch)
-
-    def _counted(self) -> bool:
-        self.observed += 1
-        self.done = self.observed >= self.goal
-        return self.done
-
-    def _regenerated(self) -> bool:
-        self.observed += 1
-        if self.simulation._regenerations > self.cycles:
-            self.cycles, self.done = self.simulation._regenerations, self.observed >= self.goal
-        elif self.observed > self.goal + marks.LONGEST_CYCLE:
-            raise DistsimError(_NEVER)
-        return self.done
-
-    def until(self, goal: int, whole_cycles: bool, shown: bool) -> None:
-        self.goal, self.done = goal, not whole_cycles and self.observed >= goal
-        if not self.done:
-            self.simulation._advance(None, self._regenerated if whole_cycles else self._counted)
-        if not self.done:
-            raise DistsimError(filled(marks.ENDED, self.observed))
-        for_each(self.simulation._measures, _tell, self.observed, shown)
-
-
 def cycles() -> None:
-    first, count, least = arguments("cycles")
+    """Run a block of rows of the regenerative method.
+
+    Each row builds the simulation, drops all before its first regeneration, and then puts out the
+    totals of whole cycles that together have at least `least_observed` observations.
+    """
+    first, count, least_observed = entry_arguments("cycles")
     for replication in range(first, first + count):
-        _begin(replication)
-        process = _Process(_build())
-        process.until(0, True, False)
-        discarded, begun = process.observed, process.cycles
-        process.until(discarded + least, True, True)
-        put(marks.CYCLES, process.cycles - begun)
-        put(marks.DISCARDED, discarded)
-        put(marks.OBSERVED, process.observed - discarded)
-        if not _finish():
+        begin_row(replication)
+        run = LongRun(call_model_afresh())
+        run.advance(0, whole_cycles=True, is_output=False)
+        discarded = run.observed
+        discarded_cycles = run.cycles
+
+        run.advance(discarded + least_observed, whole_cycles=True, is_output=True)
+        put_output(marks.CYCLES, run.cycles - discarded_cycles)
+        put_output(marks.DISCARDED, discarded)
+        put_output(marks.OBSERVED, run.observed - discarded)
+        may_go_on = finish_row()
+        if not may_go_on:
             break
 
 
 def start_run() -> None:
-    _begin(arguments("start_run")[0])
-    process = _Process(_build())
-    root().process = process
+    """Build the simulation of one long run, and keep it for the calls of `stretch`."""
+    (replication,) = entry_arguments("start_run")
+    begin_row(replication)
+    run = LongRun(call_model_afresh())
+    root().long_run = run
 
 
 def stretch() -> None:
-    root().process.until(arguments("stretch")[0], False, True)
-    _finish()
+    """Advance the long run to a total count of observations, and put out its gains as one row."""
+    (goal,) = entry_arguments("stretch")
+    root().long_run.advance(goal, whole_cycles=False, is_output=True)
+    finish_row()
 
 
 # RESTART.
 
 
-class _Walker(NamedTuple):
-    """Its state is the whole heap. Streams lie outside that, so each retrial gets fresh numbers."""
-
-    slots: Any  # the last holds a splittable model as it was built
-
-    def start(self) -> None:
-        if hasattr(root(), "model"):
-            memory.load(self.slots[-1])
-        elif isinstance(built := _build(), Simulation):
-            root().simulation = built
-        else:
-            root().model = built
-            memory.save(self.slots[-1])
-        if hasattr(root(), "model"):
-            root().state = root().model.start(rng())
-
-    def step(self) -> float:
-        poll()
-        own = root()
-        if hasattr(own, "model"):
-            own.state, elapsed = own.model.step(own.state, rng())
-            if not 0 <= elapsed < math.inf:
-                raise DistsimError(
-                    f"step must return (state, elapsed time of 0 or more), not {elapsed}."
-                )
-            return float(elapsed)
-        before = own.simulation.now
-        if own.simulation._advance(None, _always):
-            raise DistsimError("the simulation has no event left, and has not finished.")
-        return own.simulation.now - before
-
-    def height(self) -> float:
-        own = root()
-        height = (
-            own.model.importance(own.state)
-            if hasattr(own, "model")
-            else own.simulation.importance()
-        )
-        if not abs(height) < math.inf:
-            raise DistsimError(
-                f"the importance is {height}. It must be a finite number, never NaN."
-            )
-        return float(height)
-
-    def over(self) -> bool:
-        own = root()
-        if hasattr(own, "model") and hasattr(own.model, "finished"):
-            return bool(own.model.finished(own.state))
-        if hasattr(own, "simulation") and hasattr(own.simulation, "finished"):
-            return bool(own.simulation.finished())
-        raise DistsimError("the model lacks finished(), which a hitting probability needs.")
-
-    def save(self, slot: int) -> None:
-        memory.save(self.slots[slot])
-
-    def load(self, slot: int) -> None:
-        memory.load(self.slots[slot])
-
-
-def _always() -> bool:
-    return True
-
-
 def trials() -> None:
-    first, slots, goal, thresholds, retrials, frames, out = arguments("trials")
+    """Run a main trial, with all its retrials, for each row of the array `out`, and fill that."""
+    first, slots, goal, thresholds, retrials, frames, out = entry_arguments("trials")
     for row in range(len(out)):
-        _begin(first + row)
-        _clear()
-        end = splitting.main_trial(_Walker(slots), goal, thresholds, retrials, frames, out[row])
-        if end == splitting.ENDLESS:
-            raise DistsimError(filled(_ENDLESS, goal.most_steps))
-        if end:
-            raise DistsimError(filled(_MULTIPLYING, goal.most_steps))
-        if not _finish():
+        begin_row(first + row)
+        reset_memory()
+        ending = splitting.main_trial(
+            HeapWalker(slots), goal, thresholds, retrials, frames, out[row]
+        )
+        if ending == splitting.ENDLESS:
+            raise DistsimError(fill_template(_ENDLESS_MESSAGE, goal.most_steps))
+        if ending != splitting.DONE:
+            raise DistsimError(fill_template(_MULTIPLYING_MESSAGE, goal.most_steps))
+        may_go_on = finish_row()
+        if not may_go_on:
             break
 
 
 def start_pilot() -> None:
-    _begin(arguments("start_pilot")[0])
-    _clear()
+    """Begin the row of a pilot, whose streams the later calls of `probe` and `wander` draw from."""
+    (replication,) = entry_arguments("start_pilot")
+    begin_row(replication)
+    reset_memory()
 
 
 def probe() -> None:
-    slots, goal, low, high, starts, room, peaks, out = arguments("probe")
-    out[0], out[1], out[2], out[3] = splitting.probe(
-        _Walker(slots), goal, low, high, starts, room, peaks
-    )
+    """Run `splitting.probe` on the model, and store its four results in the array `out`."""
+    slots, goal, low, high, starts, room, peaks, out = entry_arguments("probe")
+    walker = HeapWalker(slots)
+    ending, crossings, times, steps = splitting.probe(walker, goal, low, high, starts, room, peaks)
+    out[0] = ending
+    out[1] = crossings
+    out[2] = times
+    out[3] = steps
 
 
 def wander() -> None:
-    slots, heights, durations = arguments("wander")
-    splitting.wander(_Walker(slots), heights, durations)
+    """Record a plain run of the model: the importance before each step, and that step's time."""
+    slots, heights, durations = entry_arguments("wander")
+    splitting.wander(HeapWalker(slots), heights, durations)

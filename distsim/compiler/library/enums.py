@@ -5,45 +5,54 @@ from __future__ import annotations
 import enum
 import operator
 from collections.abc import Callable
-from typing import Any
 
 from distsim.compiler.codegen import calls
 from distsim.compiler.codegen.emitter import Emitter, computed, macro
 from distsim.compiler.errors import Unproven
 from distsim.compiler.inference.types import INT, Member, Value, named, python_classes
+from distsim.compiler.library.aliases import Function, Item, Object, StandIns
 
 
 def is_member(value: Value) -> bool:
-    """Tell whether it is sure to be a member of one enum."""
+    """Tell whether a value is sure to be a member of one particular enum."""
     classes = python_classes(value.kind)
     return len(classes) == 1 and all(issubclass(cls, enum.Enum) for cls in classes)
 
 
-def _place_of(members: Any, member: int) -> int:
+def _place_of(members: tuple[int, ...], member: int) -> int:
+    """Return the index of a member among all those of an enum whose members are ints."""
     return next(place for place, candidate in enumerate(members) if candidate == member)
 
 
-def per_member(e: Emitter, member: Value, function: Callable[[Any], object]) -> Value:
-    """Return what a function gives for a member. It is called for each while compiling."""
-    (cls,) = python_classes(member.kind)
-    members: list[Any] = [*cls]  # type: ignore[misc]
-    if isinstance(member.kind, Member):
+def per_member(emitter: Emitter, member: Value, function: Callable[[Object], object]) -> Value:
+    """Write `function(member)`, for a Python function and a member that is known only at run time.
+
+    The function is called for every member while compiling, and the code looks up its result.
+    """
+    (enum_class,) = python_classes(member.kind)
+    members: tuple[enum.Enum, ...] = tuple(enum_class)  # type: ignore[arg-type]
+    if isinstance(member.kind, Member):  # it is held as its place
         place = Value(INT, member.code)
-    else:
-        place = calls.run(e, _place_of, calls.constant(e, (*members,)), member)
-    table = e.pack([calls.constant(e, function(candidate)) for candidate in members])
-    return calls.run(e, operator.getitem, table, place)
+    else:  # it is held as the int that it is
+        all_members = calls.constant(emitter, members)
+        place = calls.run(emitter, _place_of, all_members, member)
+    results = [calls.constant(emitter, function(candidate)) for candidate in members]
+    return calls.run(emitter, operator.getitem, emitter.pack(results), place)
 
 
-def as_mixed_in(e: Emitter, value: Value) -> Value:
-    """Return a member that is also a string or a float as that, and anything else as it is."""
-    if isinstance(value.kind, Member) and issubclass(value.kind.enum_class, str | float):
-        plain = str.__str__ if issubclass(value.kind.enum_class, str) else float
-        return per_member(e, value, plain)
+def as_mixed_in(emitter: Emitter, value: Value) -> Value:
+    """Return a member that is also a string or a float as just that, and all else as it is."""
+    if not isinstance(value.kind, Member):
+        return value
+    if issubclass(value.kind.enum_class, str):
+        return per_member(emitter, value, str.__str__)  # `str` itself may give the member's name
+    if issubclass(value.kind.enum_class, float):
+        return per_member(emitter, value, float)
     return value
 
 
-def _with_value(members: Any, value: Any) -> Any:
+def _member_with_value(members: tuple[enum.Enum, ...], value: Item) -> enum.Enum:
+    """Return the member that has this value, or that is itself the value."""
     for member in members:
         if member == value or member.value == value:
             return member
@@ -51,21 +60,25 @@ def _with_value(members: Any, value: Any) -> Any:
 
 
 @macro
-def _member(e: Emitter, cls: Value, value: Value) -> Value:
-    return calls.run(e, _with_value, calls.constant(e, (*cls.kind.value,)), value)
+def _member(emitter: Emitter, cls: Value, value: Value) -> Value:
+    """Stand in for calling the class of an enum, as in `Colour(2)`."""
+    members = calls.constant(emitter, tuple(cls.kind.value))
+    return calls.run(emitter, _member_with_value, members, value)
 
 
-def _field(name: str) -> Any:
-    def write(e: Emitter, member: Value) -> Value:
+def _attribute_stand_in(name: str) -> Function:
+    """Make the stand-in of an attribute that every member has: "name" or "value"."""
+
+    def write(emitter: Emitter, member: Value) -> Value:
         if not is_member(member):
             raise Unproven(f'"{name}" of {named(member.kind)} of several enums is not compiled.')
-        return per_member(e, member, operator.attrgetter(name))
+        return per_member(emitter, member, operator.attrgetter(name))
 
     return computed(write)
 
 
-STAND_INS: dict[Any, Any] = {
+STAND_INS: StandIns = {
     enum.EnumMeta: _member,
-    (enum.Enum, "name"): _field("name"),
-    (enum.Enum, "value"): _field("value"),
+    (enum.Enum, "name"): _attribute_stand_in("name"),
+    (enum.Enum, "value"): _attribute_stand_in("value"),
 }

@@ -1,150 +1,198 @@
 """`sum`, `min` and `max`, which take their items one at a time.
 
-Each has a state, which `with_item` carries from one item to the next. So a generator's items can be
-taken as they are made, in Python's order, and without a list of them.
+Each has a state: `with_item` returns the state after one more item, and `result` the answer. So a
+generator's items can be taken as they are made, in Python's order, and without a list of them.
 """
 
 from __future__ import annotations
 
-import functools
 import math
-import operator as op
+import operator
 import sys
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from distsim.compiler.codegen import calls, comparisons, foreign, operators, scalars
 from distsim.compiler.codegen.emitter import Emitter, Macro, macro
 from distsim.compiler.inference.types import FLOAT, Value, is_number, python_classes, storage
+from distsim.compiler.library.aliases import Container, Function, Item, Object, StandIns
 from distsim.compiler.library.sequences import is_none
 
-_COMPENSATES = sys.version_info >= (3, 12)
+_SUM_IS_COMPENSATED = sys.version_info >= (3, 12)
 
 
 class Fold(Macro):
-    """A function whose first argument is an iterable. `begin` makes its state from the others."""
+    """The stand-in of a function whose first argument is an iterable.
 
-    def __init__(self, name: str, begin: Callable[..., Value], write: Any = None) -> None:
+    `begin` writes its first state from the other arguments. `write`, if given, writes a call in
+    place of `write_over_iterable`, for a function that can be called in other ways too.
+    """
+
+    def __init__(
+        self, name: str, begin: Callable[..., Value], write: Callable[..., Value] | None = None
+    ) -> None:
         self.begin = Macro(begin, name)
-        super().__init__(write or self.over, name)
+        super().__init__(write or self.write_over_iterable, name)
 
-    def over(self, e: Emitter, values: Value, /, *others: Value, **options: Value) -> Value:
-        return calls.run(e, _folded, calls.run(e, self.begin, *others, **options), values)
+    def write_over_iterable(
+        self, emitter: Emitter, values: Value, /, *others: Value, **options: Value
+    ) -> Value:
+        """Write a call that makes the first state, and passes it all of the values."""
+        state = calls.run(emitter, self.begin, *others, **options)
+        return calls.run(emitter, _fold_items, state, values)
 
 
-def _folded(state: Any, values: Any) -> Any:
+def _fold_items(state: Object, values: Container) -> Item:
+    """Pass each of the values to a fold's state, and return its result."""
     for item in values:
         state = state.with_item(item)
     return state.result()
 
 
+# sum.
+
+
 @macro
-def checked_sum(e: Emitter, a: Value, b: Value) -> Value:
+def checked_sum(emitter: Emitter, left: Value, right: Value) -> Value:
     """Add as the user's own code does, which fails where an int overflows."""
-    a, b = (e.given(value, "used in arithmetic") for value in (a, b))
-    if is_number(a.kind) and is_number(b.kind):
-        return scalars.calculated(e, op.add, a, b, checked=True)
-    return operators.binary(e, op.add, a, b)
+    left = emitter.given(left, "used in arithmetic")
+    right = emitter.given(right, "used in arithmetic")
+    if is_number(left.kind) and is_number(right.kind):
+        return scalars.calculated(emitter, operator.add, left, right, checked=True)
+    return operators.binary(emitter, operator.add, left, right)
 
 
 class Total(NamedTuple):
-    total: Any
-    plus: Any
+    """The state of a plain sum."""
 
-    def with_item(self, item: Any) -> Total:
-        return Total(self.plus(self.total, item), self.plus)
+    total: Item
+    add: Function
 
-    def result(self) -> Any:
+    def with_item(self, item: Item) -> Total:
+        return Total(self.add(self.total, item), self.add)
+
+    def result(self) -> Item:
         return self.total
 
 
 @macro
-def _is_pythons_float(e: Emitter, value: Value) -> Value:
+def _is_pythons_float(emitter: Emitter, value: Value) -> Value:
+    """Tell whether a value is held as a float, and is sure not to be one of NumPy's numbers."""
     is_pythons = python_classes(value.kind) <= {bool, int, float}
-    return e.literal(is_pythons and storage(value.kind) == FLOAT)
+    return emitter.literal(is_pythons and storage(value.kind) == FLOAT)
 
 
 class CompensatedTotal(NamedTuple):
-    """From 3.12, Python adds up what its floats lose, once the total is one (Neumaier's sum)."""
+    """The state of a sum from Python 3.12 on, which makes up for rounding (Neumaier's method).
 
-    total: Any
-    lost: float
-    is_real: bool
+    Python does so only once the total is one of its own floats.
+    """
 
-    def with_item(self, item: Any) -> CompensatedTotal:
-        total, lost = checked_sum(self.total, item), self.lost
+    total: Item
+    lost: float  # to rounding, in all the additions so far
+    is_float: bool  # whether the total is Python's float
+
+    def with_item(self, item: Item) -> CompensatedTotal:
+        """Return the state after adding an item, with what that addition loses to rounding."""
+        total = checked_sum(self.total, item)
+        lost = self.lost
         if not _is_pythons_float(total):
             return CompensatedTotal(total, lost, False)
-        if self.is_real and abs(self.total) >= abs(item):
-            lost += (self.total - total) + item
-        elif self.is_real:
-            lost += (item - total) + self.total
+        if self.is_float:
+            # The digits that are lost are those of the smaller term.
+            if abs(self.total) >= abs(item):
+                lost += (self.total - total) + item
+            else:
+                lost += (item - total) + self.total
         return CompensatedTotal(total, lost, True)
 
-    def result(self) -> Any:
+    def result(self) -> Item:
+        """Return the total, with what was lost added back if that is finite and not zero."""
         if _is_pythons_float(self.total) and 0 < abs(self.lost) < math.inf:
             return self.total + self.lost
         return self.total
 
 
-def _begin_sum(e: Emitter, start: Value | None = None) -> Value:
-    start = start or e.literal(0)
-    if e.under_numba:
-        return e.pack([start, e.static(op.add)], Total)
-    if _COMPENSATES:
-        return e.pack([start, e.literal(0.0), e.literal(start.kind == FLOAT)], CompensatedTotal)
-    return e.pack([start, e.static(checked_sum)], Total)
+def _begin_sum(emitter: Emitter, start: Value | None = None) -> Value:
+    """Write the first state of a sum, which adds as Numba or this version of Python would."""
+    if start is None:
+        start = emitter.literal(0)
+    if emitter.under_numba:
+        return emitter.pack([start, emitter.static(operator.add)], Total)
+    if _SUM_IS_COMPENSATED:
+        lost = emitter.literal(0.0)
+        is_float = emitter.literal(start.kind == FLOAT)
+        return emitter.pack([start, lost, is_float], CompensatedTotal)
+    return emitter.pack([start, emitter.static(checked_sum)], Total)
+
+
+# min and max.
 
 
 class Best(NamedTuple):
-    """The least or the greatest item so far."""
+    """The state of `min` or `max`: the least or the greatest item so far."""
 
-    found: Any  # the item and its score, or None
-    better: Any
-    key: Any
-    default: Any  # a tuple of none or one
+    leader: tuple[Item, Item] | None  # that item and its score, or None before the first
+    beats: Function  # `<` for `min`, and `>` for `max`
+    key: Function  # which gives an item's score, or None if the item is its own
+    default: tuple[Item, ...]  # which has one item if a default was given, and else none
 
-    def with_item(self, item: Any) -> Best:
+    def with_item(self, item: Item) -> Best:
+        """Return the state after one more item. Of items that tie, the first stays the leader."""
         score = item if self.key is None else self.key(item)
-        if self.found is None or self.better(score, self.found[1]):
-            return Best((item, score), self.better, self.key, self.default)
+        if self.leader is None or self.beats(score, self.leader[1]):
+            return Best((item, score), self.beats, self.key, self.default)
         return self
 
-    def result(self) -> Any:
-        if self.found is not None:
-            return self.found[0]
+    def result(self) -> Item:
+        """Return the best item, or the default if there were no items."""
+        if self.leader is not None:
+            return self.leader[0]
         if len(self.default):
             return self.default[0]
         raise ValueError("min() or max() is given an empty sequence")
 
 
-def _extreme(function: Any, better: Any) -> Fold:
-    def begin(e: Emitter, *, key: Value | None = None, default: Value | None = None) -> Value:
-        nothing = e.literal(None)
-        defaults = e.pack([default] if default else [])
-        return e.pack([nothing, e.static(better), key or nothing, defaults], Best)
+def _better_of(emitter: Emitter, beats: Function, leader: Value, challenger: Value) -> Value:
+    """Write `challenger if beats(challenger, leader) else leader`, for a comparison `beats`."""
+    comparison = comparisons.compare(emitter, beats, challenger, leader)
+    wins = operators.truth(emitter, comparison)
+    return emitter.choose(wins, lambda: challenger, lambda: leader)
 
-    def write(e: Emitter, first: Value, /, *others: Value, **options: Value) -> Value:
-        def pick(best: Value, item: Value) -> Value:
-            wins = operators.truth(e, comparisons.compare(e, better, item, best))
-            return e.choose(wins, lambda: item, lambda: best)
 
+def _extreme_stand_in(function: Function, beats: Function) -> Fold:
+    """Make the stand-in of `min` or `max`, in which an item leads if it `beats` the leader."""
+
+    def begin(emitter: Emitter, *, key: Value | None = None, default: Value | None = None) -> Value:
+        none = emitter.literal(None)
+        defaults = emitter.pack([] if default is None else [default])
+        return emitter.pack([none, emitter.static(beats), key or none, defaults], Best)
+
+    def write(emitter: Emitter, first: Value, /, *others: Value, **options: Value) -> Value:
         if not others:
-            return fold.over(e, first, **options)
+            return fold.write_over_iterable(emitter, first, **options)
+
+        # The items are given one by one, as in `max(a, b)`.
+        items = [first, *others]
         if "default" in options:
-            e.fail(TypeError, f"{function.__name__}() takes a default only with one iterable")
-        if options.keys() - {"key"} or not is_none(options.get("key")):
-            return fold.over(e, e.pack([first, *others]), **options)
-        if e.under_numba:
-            return foreign.call(e, function, [first, *others])
-        return functools.reduce(pick, [e.given(value, "compared") for value in (first, *others)])
+            emitter.fail(TypeError, f"{function.__name__}() takes a default only with one iterable")
+        has_unknown_options = bool(options.keys() - {"key"})  # which `begin` then reports
+        if has_unknown_options or not is_none(options.get("key")):
+            return fold.write_over_iterable(emitter, emitter.pack(items), **options)
+        if emitter.under_numba:
+            return foreign.call(emitter, function, items)
+
+        leader, *challengers = [emitter.given(item, "compared") for item in items]
+        for challenger in challengers:
+            leader = _better_of(emitter, beats, leader, challenger)
+        return leader
 
     fold = Fold(function.__name__, begin, write)
     return fold
 
 
-STAND_INS: dict[Any, Any] = {
+STAND_INS: StandIns = {
     sum: Fold("sum", _begin_sum),
-    min: _extreme(min, op.lt),
-    max: _extreme(max, op.gt),
+    min: _extreme_stand_in(min, operator.lt),
+    max: _extreme_stand_in(max, operator.gt),
 }

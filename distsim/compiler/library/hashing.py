@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
 
 from distsim.compiler.codegen import calls, comparisons, objects
 from distsim.compiler.codegen.comparisons import alike
@@ -22,128 +21,186 @@ from distsim.compiler.inference.types import (
     named,
 )
 from distsim.compiler.library import enums, texts
+from distsim.compiler.library.aliases import Item, Key
 from distsim.compiler.library.lists import empty_like
-from distsim.compiler.library.memory import bits, shifted
+from distsim.compiler.library.memory import bits, shift_unsigned
 from distsim.compiler.runtime.layout import MIX
 
-
-def _hash_of_parts(e: Emitter, parts: list[Value]) -> Value:
-    combined = e.literal(0)
-    for part in parts:
-        combined = calls.run(e, _mixed, combined, _hashed(e, part))
-    return combined
+_NO_ENTRY = -1
+_LEAST_BUCKETS = 8
 
 
-def _hashed(e: Emitter, key: Value) -> Value:
-    key = enums.as_mixed_in(e, key)
-    kind = key.kind
-    if kind == NONE or inside(kind) != kind:
-        return e.choose(e.is_given(key), lambda: _hashed(e, e.unwrapped(key)), lambda: e.literal(0))
-    if is_number(kind):  # 2 is 2.0, and 0.0 is −0.0
-        real = e.builder.fadd(e.cast(key, FLOAT).code, e.literal(0.0).code)
-        return calls.run(e, bits, Value(FLOAT, real))
+def _write_hash(emitter: Emitter, key: Value) -> Value:
+    """Write the hash of a key, which is the same for keys that are equal. It is not Python's."""
+    key = enums.as_mixed_in(emitter, key)
+    key_type = key.kind
+    may_be_none = key_type == NONE or inside(key_type) != key_type
+    if may_be_none:
+        return emitter.choose(
+            emitter.is_given(key),
+            lambda: _write_hash(emitter, emitter.unwrapped(key)),
+            lambda: emitter.literal(0),
+        )
+    if is_number(key_type):
+        return _hash_of_number(emitter, key)
     if calls.is_mixed(key):
-        return calls.by_class(e, key, functools.partial(_hashed, e))
-    if calls.generates(e, key, "__eq__"):
-        if not kind.cls.__dataclass_params__.frozen:
-            raise Unproven(f"{kind.cls.__name__} is a key, and is not frozen.", "Use frozen=True.")
-        return _hash_of_parts(e, comparisons.compared_fields(e, key, "__eq__"))
-    if is_tuple(kind) and not calls.has(e, key, "__eq__"):
-        return _hash_of_parts(e, e.items(key))
-    is_object = isinstance(kind, Instance) and comparisons.is_told_by_identity(kind)
-    if is_object or isinstance(kind, Text | Member):
-        return calls.run(e, bits, texts.firm(key))
+        return calls.by_class(emitter, key, functools.partial(_write_hash, emitter))
+    if calls.generates(emitter, key, "__eq__"):
+        return _hash_of_dataclass(emitter, key)
+    if is_tuple(key_type) and not calls.has(emitter, key, "__eq__"):
+        return _hash_of_parts(emitter, emitter.items(key))
+
+    # For these, one word tells the value: an address, or the number of a string or a member.
+    has_identity = isinstance(key_type, Instance) and comparisons.is_told_by_identity(key_type)
+    if has_identity or isinstance(key_type, Text | Member):
+        return calls.run(emitter, bits, texts.firm(key))
     raise CompileError(
-        f"In compiled code, {named(kind)} cannot be a key.", "Use a number or a tuple."
+        f"In compiled code, {named(key_type)} cannot be a key.", "Use a number or a tuple."
     )
 
 
-_hash = macro(_hashed)
+_hash = macro(_write_hash)
 
 
-def _mixed(a: int, b: int) -> int:
-    return (a + (b ^ shifted(b, 32))) * MIX
+def _hash_of_number(emitter: Emitter, number: Value) -> Value:
+    """Write a number's hash, which is the bits of its float, so that 2 and 2.0 are one key."""
+    real = emitter.cast(number, FLOAT)
+    zero = emitter.literal(0.0)
+    normalised = emitter.builder.fadd(real.code, zero.code)  # this turns -0.0 into 0.0
+    return calls.run(emitter, bits, Value(FLOAT, normalised))
 
 
-# What one function makes has one type, so all tables share the code for these two lists.
+def _hash_of_dataclass(emitter: Emitter, key: Value) -> Value:
+    """Write the hash of a frozen dataclass, from the fields that its `==` compares."""
+    cls = key.kind.cls
+    if not cls.__dataclass_params__.frozen:
+        raise Unproven(f"{cls.__name__} is a key, and is not frozen.", "Use frozen=True.")
+    fields = comparisons.compared_fields(emitter, key, "__eq__")
+    return _hash_of_parts(emitter, fields)
 
 
-def _free_places(room: int) -> list[int]:
-    return [-1] * room
+def _hash_of_parts(emitter: Emitter, parts: list[Value]) -> Value:
+    """Write one hash that combines those of several values, in order."""
+    combined = emitter.literal(0)
+    for part in parts:
+        part_hash = _write_hash(emitter, part)
+        combined = calls.run(emitter, _mix, combined, part_hash)
+    return combined
 
 
-def _no_flags() -> list[bool]:
+def _mix(combined: int, word: int) -> int:
+    """Stir a word into a hash, so that all its bits bear on the high half of the result."""
+    folded = word ^ shift_unsigned(word, 32)
+    return (combined + folded) * MIX
+
+
+def _empty_buckets(count: int) -> list[int]:
+    """Return a table's list of empty buckets. Made here, it has one type for all tables."""
+    return [_NO_ENTRY] * count
+
+
+def _empty_flags() -> list[bool]:
+    """Return a table's empty list of flags. Made here, it has one type for all tables."""
     return []
 
 
 class Table(objects.Plain):
-    """Entries stay in order of insertion, and those removed stay until they are many.
+    """A hash table that keeps its entries in the order of insertion.
 
-    `changes` counts the keys that are added and removed, so that a loop can tell.
+    An entry is an index into `keys`, `values` and `alive`. One that is removed is only marked as
+    not alive, and stays until the table is rebuilt. Each of the `buckets`, whose number is a power
+    of two, holds an entry or -1.
     """
 
     def __init__(self) -> None:
-        self.keys: list[Any] = []
-        self.values: list[Any] = []
-        self.alive, self.places = _no_flags(), _free_places(8)
-        self.size = self.changes = 0
+        self.keys: list[Key] = []
+        self.values: list[Item] = []
+        self.alive = _empty_flags()
+        self.buckets = _empty_buckets(_LEAST_BUCKETS)
+        self.size = 0  # the entries that are alive
+        self.changes = 0  # the keys added and removed so far, so that a loop can notice one
 
     def clear(self) -> None:
+        """Remove all entries. Each counts as a change."""
         changes = self.changes + self.size
         self.size = 0
         self.alive.clear()
-        self.rebuild()
+        self._rebuild()
         self.changes = changes
 
-    def _place(self, key: Any) -> int:
-        mask, place = len(self.places) - 1, shifted(_mixed(0, _hash(key)), 32)
-        while (entry := self.places[place & mask]) >= 0:
+    def _bucket_of(self, key: Key) -> int:
+        """Return the bucket that holds a key's entry, or else the empty one where it belongs."""
+        mask = len(self.buckets) - 1
+        position = shift_unsigned(_mix(0, _hash(key)), 32)
+        while True:
+            bucket = position & mask
+            entry = self.buckets[bucket]
+            if entry < 0:
+                return bucket
             if self.alive[entry] and alike(self.keys[entry], key):
-                break
-            place += 1
-        return place & mask
+                return bucket
+            position += 1
 
-    def find(self, key: Any) -> int:
-        return self.places[self._place(key)]
+    def find(self, key: Key) -> int:
+        """Return the index of a key's entry, or -1 if the table lacks the key."""
+        return self.buckets[self._bucket_of(key)]
 
-    def rebuild(self) -> None:
-        keys, values, alive, room = self.keys, self.values, self.alive, 8
-        while room < 4 * self.size:
-            room *= 2
-        self.keys, self.values = empty_like(keys), empty_like(values)
-        self.alive, self.places, self.size = _no_flags(), _free_places(room), 0
-        for entry in range(len(alive)):
-            if alive[entry]:
-                self._add(keys[entry], values[entry])
+    def _rebuild(self) -> None:
+        """Drop the removed entries, and spread the others over four or more buckets apiece."""
+        old_keys = self.keys
+        old_values = self.values
+        was_alive = self.alive
+        bucket_count = _LEAST_BUCKETS
+        while bucket_count < 4 * self.size:
+            bucket_count *= 2
 
-    def _add(self, key: Any, value: Any) -> None:
-        self.places[self._place(key)] = len(self.keys)
+        self.keys = empty_like(old_keys)
+        self.values = empty_like(old_values)
+        self.alive = _empty_flags()
+        self.buckets = _empty_buckets(bucket_count)
+        self.size = 0
+        for entry in range(len(was_alive)):
+            if was_alive[entry]:
+                self._append_entry(old_keys[entry], old_values[entry])
+
+    def _append_entry(self, key: Key, value: Item) -> None:
+        """Add an entry for a key that the table lacks. It must have an empty bucket to spare."""
+        new_entry = len(self.keys)
+        self.buckets[self._bucket_of(key)] = new_entry
         self.keys.append(key)
         self.values.append(value)
         self.alive.append(True)
         self.size += 1
 
-    def put(self, key: Any, value: Any) -> None:
-        if (entry := self.find(key)) >= 0:
+    def put(self, key: Key, value: Item) -> None:
+        """Set the value of a key, and add the key if it is new."""
+        entry = self.find(key)
+        if entry >= 0:
             self.values[entry] = value
             return
-        if 2 * len(self.keys) >= len(self.places):
-            self.rebuild()
-        self._add(key, value)
+        is_half_full = 2 * len(self.keys) >= len(self.buckets)
+        if is_half_full:
+            self._rebuild()
+        self._append_entry(key, value)
         self.changes += 1
 
-    def get(self, key: Any) -> Any:
-        if (entry := self.find(key)) < 0:
+    def get(self, key: Key) -> Item:
+        """Return the value of a key, or raise KeyError."""
+        entry = self.find(key)
+        if entry < 0:
             raise KeyError(f"{key!r}")
         return self.values[entry]
 
-    def pop(self, key: Any) -> Any:
+    def pop(self, key: Key) -> Item:
+        """Remove a key and return its value, or raise KeyError."""
         value = self.get(key)
-        self.alive[self.find(key)], self.size = False, self.size - 1
+        self.alive[self.find(key)] = False
+        self.size -= 1
         self.changes += 1
         return value
 
-    def dense(self) -> Table:
+    def compacted(self) -> Table:
+        """Drop any removed entries, so that `keys` and `values` have no gaps. Return the table."""
         if self.size < len(self.keys):
-            self.rebuild()
+            self._rebuild()
         return self

@@ -1,8 +1,10 @@
-"""Makes the model's arguments and its globals from their words, afresh for each row."""
+"""Makes the model's arguments and its globals afresh for each row, from a tape of words.
+
+Python writes the tape (see `reading/tape.py`). A value's `Form` is known while compiling, and
+tells how to read it. `STATE[CURSOR]` is the address of the next word.
+"""
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 from numba import types
@@ -22,165 +24,243 @@ from distsim.compiler.inference.types import (
     number_kind,
     storage,
 )
-from distsim.compiler.library import instances, lists, memory, sets, streams
+from distsim.compiler.library import draws, instances, lists, memory, sets, streams
+from distsim.compiler.library.aliases import Container
 from distsim.compiler.library.arrays import conversion, views
-from distsim.compiler.library.memory import STATE
+from distsim.compiler.library.memory import STATE, WORD_BYTES
 from distsim.compiler.reading.forms import EMPTY, Form
 from distsim.compiler.runtime import layout
 
-_TWINS = {tuple: lists.LongTuple, frozenset: sets.FrozenSet}  # which only inputs can be
+# Compiled code cannot make these by calling their classes, so only an input can be one.
+_INPUT_ONLY_TWINS = {tuple: lists.LongTuple, frozenset: sets.FrozenSet}
 
 
-def _next() -> int:
-    STATE[layout.CURSOR] += 8
-    return memory.words(STATE[layout.CURSOR])[-1]
+def _start_tape(emitter: Emitter, tape: int) -> None:
+    """Put the cursor at the start of the tape whose address is in `STATE[tape]`."""
+    address = emitter.builder.load(emitter.word(tape))
+    emitter.builder.store(address, emitter.word(layout.CURSOR))
 
 
-def _array(e: Emitter, form: Form, *, own: bool) -> Value:
-    """Arrays are shared, unless the model writes to one. distsim's `own` are for it to write to."""
-    name, dimensions, is_transposed = form.detail
-    kind = types.Array(from_dtype(np.dtype(name)), dimensions, "C", readonly=not own)
-    address, *shape = (calls.run(e, _next) for _ in range(dimensions + 1))
-    array = views.assembled(e, kind, e.builder.inttoptr(address.code, BYTES), shape)
-    if e.program.recipe.copies and not own:
+def _next_word() -> int:
+    """Return the word at the cursor, and move the cursor past it."""
+    address = STATE[layout.CURSOR]
+    STATE[layout.CURSOR] = address + WORD_BYTES
+    return memory.words(address)[0]
+
+
+def _read_word(emitter: Emitter) -> Value:
+    """Write the code that takes the next word from the tape, as an int."""
+    return calls.run(emitter, _next_word)
+
+
+def _read_value(emitter: Emitter, form: Form, *, writable: bool = False) -> Value:
+    """Write the code that takes a value of this form from the tape.
+
+    `writable` is for distsim's own arguments, whose arrays the code writes its results into.
+    """
+    if form.kind in ("none", "constant"):
+        return calls.constant(emitter, form.detail)
+    if form.kind == "number":
+        return _read_number(emitter, form)
+    if form.kind == "array":
+        return _read_array(emitter, form, writable=writable)
+    if form.kind == "tuple":
+        items = [_read_value(emitter, part, writable=writable) for part in form.parts]
+        return emitter.pack(items, form.detail)
+    if form.kind == "range":
+        start = _read_word(emitter)
+        stop = _read_word(emitter)
+        step = _read_word(emitter)
+        return calls.run(emitter, range, start, stop, step)
+    if form.kind in ("list", "dict", "record", "object"):
+        if form.shared:
+            return _read_shared_container(emitter, form)
+        return _read_container(emitter, form)
+    if form.kind == "enum":
+        place = _read_word(emitter)
+        members = calls.constant(emitter, tuple(form.detail))
+        return operators.get_item(emitter, members, place)
+    if form.kind == "maybe":
+        is_present = operators.truth(emitter, _read_word(emitter))
+        return emitter.choose(
+            is_present,
+            lambda: _read_value(emitter, form.parts[0]),
+            lambda: emitter.literal(None),
+        )
+    string_number = _read_word(emitter)
+    return Value(TEXT, string_number.code)
+
+
+def _read_number(emitter: Emitter, form: Form) -> Value:
+    """Take one word from the tape, as the float, bool or int that the form says it is."""
+    number_type = number_kind(form.detail)
+    word = _read_word(emitter)
+    if storage(number_type) == FLOAT:
+        llvm_float = emitter.context.get_value_type(FLOAT)
+        return Value(number_type, emitter.builder.bitcast(word.code, llvm_float))
+    if storage(number_type) == BOOL:
+        return Value(number_type, emitter.cast(word, BOOL).code)
+    return Value(number_type, word.code)
+
+
+def _read_array(emitter: Emitter, form: Form, *, writable: bool) -> Value:
+    """Take an array's address and shape from the tape, and return a view of Python's memory.
+
+    The view is read-only unless it is `writable`. A model that changes its arrays gets a copy.
+    """
+    dtype_name, dimensions, is_transposed = form.detail
+    item_type = from_dtype(np.dtype(dtype_name))
+    array_type = types.Array(item_type, dimensions, "C", readonly=not writable)
+    address = _read_word(emitter)
+    shape = [_read_word(emitter) for _ in range(dimensions)]
+    data = emitter.builder.inttoptr(address.code, BYTES)
+    array = views.assembled(emitter, array_type, data, shape)
+
+    if emitter.program.recipe.copies and not writable:
         if form.shared:
             raise Unproven(
                 "The model changes an array, and two of its globals or parameters share one.",
                 "Give each a copy().",
             )
-        array = calls.run(e, conversion.copy, array)
-    return calls.run(e, views.transposed, array) if is_transposed else array
+        array = calls.run(emitter, conversion.copy, array)
+    if is_transposed:
+        return calls.run(emitter, views.transposed, array)
+    return array
 
 
-def _number(e: Emitter, form: Form) -> Value:
-    kind, word = number_kind(form.detail), calls.run(e, _next)
-    if storage(kind) == FLOAT:
-        return Value(kind, e.builder.bitcast(word.code, e.context.get_value_type(FLOAT)))
-    return Value(kind, e.cast(word, BOOL).code if storage(kind) == BOOL else word.code)
+def _read_fields(emitter: Emitter, form: Form) -> dict[str, Value]:
+    """Take the named parts of a record or an object from the tape, in order."""
+    fields = {}
+    for name, part in zip(form.names, form.parts, strict=True):
+        fields[name] = _read_value(emitter, part)
+    return fields
 
 
-def _container(e: Emitter, form: Form) -> Value:
-    """Make a list, a dict, a set or an object."""
+def _read_container(emitter: Emitter, form: Form) -> Value:
+    """Make a list, a dict, a set or an object, and take its contents from the tape."""
     if form.kind in ("list", "dict"):
-        whole = calls.run(e, _TWINS.get(form.detail, form.detail))
+        cls = _INPUT_ONLY_TWINS.get(form.detail, form.detail)
+        container = calls.run(emitter, cls)
         if EMPTY in form.parts:
-            calls.run(e, _next)
+            _read_word(emitter)  # its length, which is 0
         else:
-            calls.run(e, _fill, whole, *map(e.static, form.parts))
-        return whole
-    fields = {name: _read(e, part) for name, part in zip(form.names, form.parts, strict=True)}
-    if form.kind == "record":
-        return calls.run(e, dict, **fields)
-    whole = instances.blank(e, form.detail)
-    for name, value in fields.items():
-        objects.put(e, whole, name, value)
-    return whole
-
-
-def _shared(e: Emitter, form: Form) -> Value:
-    """Make a container that may be met again, or find the one that was made before.
-
-    Its first word on the tape is given its address. Later it is only the distance to that word.
-    """
-    distance = calls.run(e, _next)
-    cursor = e.builder.inttoptr(e.builder.load(e.word(layout.CURSOR)), I64.as_pointer())
-    word, made = e.builder.gep(cursor, [I64(-1)]), []
-
-    def make() -> Value:
-        made.append(container := _container(e, form))
-        e.builder.store(e.builder.ptrtoint(container.code, I64), word)
-        for label in form.shared if form.kind != "object" else ():
-            calls.root(e).kind.shape.learn(label, container.kind)  # so that they get one shape
+            item_forms = [emitter.static(part) for part in form.parts]
+            calls.run(emitter, _read_items_into, container, *item_forms)
         return container
 
-    def find() -> Value:
-        if not made:
-            e.builder.unreachable()
+    fields = _read_fields(emitter, form)
+    if form.kind == "record":
+        return calls.run(emitter, dict, **fields)
+    instance = instances.blank_instance(emitter, form.detail)
+    for name, value in fields.items():
+        objects.put(emitter, instance, name, value)
+    return instance
+
+
+def _read_shared_container(emitter: Emitter, form: Form) -> Value:
+    """Make a container that the tape may hold more than once, or find the one made before.
+
+    Such a container begins with an extra word. At its first mention that is not negative, and is
+    overwritten with the new container's address. At a later mention it is the negative distance
+    back to that word, and no contents follow.
+    """
+    builder = emitter.builder
+    distance = _read_word(emitter)
+    cursor_address = builder.load(emitter.word(layout.CURSOR))
+    cursor = builder.inttoptr(cursor_address, I64.as_pointer())
+    extra_word = builder.gep(cursor, [I64(-1)])
+    container_type = None
+
+    def make_new() -> Value:
+        nonlocal container_type
+        container = _read_container(emitter, form)
+        container_type = container.kind
+        builder.store(builder.ptrtoint(container.code, I64), extra_word)
+        if form.kind != "object":  # objects of one class have one type anyway
+            for label in form.shared:  # so that all mentions of one container get one type
+                calls.root(emitter).kind.shape.learn(label, container_type)
+        return container
+
+    def find_earlier() -> Value:
+        if container_type is None:  # making one never succeeds, so there is none to find
+            builder.unreachable()
             raise Dead
-        address = e.builder.load(e.builder.gep(word, [distance.code]))
-        return Value(made[0].kind, e.builder.inttoptr(address, BYTES))
+        address = builder.load(builder.gep(extra_word, [distance.code]))
+        return Value(container_type, builder.inttoptr(address, BYTES))
 
-    return e.choose(Value(BOOL, e.builder.icmp_signed(">=", distance.code, I64(0))), make, find)
-
-
-def _read(e: Emitter, form: Form, *, own: bool = False) -> Value:
-    kind = form.kind
-    if kind in ("none", "constant"):
-        return calls.constant(e, form.detail)
-    if kind == "number":
-        return _number(e, form)
-    if kind == "array":
-        return _array(e, form, own=own)
-    if kind == "tuple":
-        return e.pack([_read(e, part, own=own) for part in form.parts], form.detail)
-    if kind == "range":
-        return calls.run(e, range, *(calls.run(e, _next) for _ in range(3)))
-    if kind in ("list", "dict", "record", "object"):
-        return _shared(e, form) if form.shared else _container(e, form)
-    word = calls.run(e, _next)
-    if kind == "enum":
-        return operators.get_item(e, calls.constant(e, (*form.detail,)), word)
-    if kind == "maybe":
-        is_given = operators.truth(e, word)
-        return e.choose(is_given, lambda: _read(e, form.parts[0]), lambda: e.literal(None))
-    return Value(TEXT, word.code)
+    is_first_mention = builder.icmp_signed(">=", distance.code, I64(0))
+    return emitter.choose(Value(BOOL, is_first_mention), make_new, find_earlier)
 
 
 @macro
-def _item(e: Emitter, form: Value) -> Value:
-    return _read(e, form.kind.value)
+def _next_value(emitter: Emitter, form: Value) -> Value:
+    """Take the next value from the tape. Its `Form` is passed as a constant."""
+    return _read_value(emitter, form.kind.value)
 
 
-def _fill(whole: Any, *forms: Any) -> None:
-    for _ in range(_next()):
+def _read_items_into(container: Container, *forms: Form) -> None:
+    """Take a count from the tape, and then that many items for an empty container.
+
+    A sequence has one form, of its items. A set or a dict has two, of its keys and its values.
+    """
+    count = _next_word()
+    for _ in range(count):
         if len(forms) == 1:
-            whole.append(_item(forms[0]))
-        elif isinstance(whole, sets.FrozenSet):
-            whole.add(_item(forms[0]))
+            container.append(_next_value(forms[0]))
+        elif isinstance(container, sets.FrozenSet):
+            container.add(_next_value(forms[0]))
         else:
-            key = _item(forms[0])
-            whole[key] = _item(forms[1])
+            key = _next_value(forms[0])
+            container[key] = _next_value(forms[1])
 
 
-def _start(e: Emitter, tape: int) -> None:
-    e.builder.store(e.builder.load(e.word(tape)), e.word(layout.CURSOR))
-
-
-@macro
-def arguments(e: Emitter, name: Value) -> Value:
-    """What Python has passed to the entry of this name."""
-    _start(e, layout.ARGUMENTS)
-    return _read(e, e.program.recipe.entries[name.known], own=True)
+# What the entry points call.
 
 
 @macro
-def make_root(e: Emitter) -> None:
-    shape = calls.root(e).kind.shape
-    e.builder.store(
-        e.builder.ptrtoint(calls.new(e, calls.Root, calls.Root).code, I64), e.word(layout.ROOT)
-    )
-    _start(e, layout.DATA)
-    for key, form in e.program.forms_of_globals(e.read(shape, calls.GLOBALS) or ()).items():
-        objects.put(e, calls.root(e), key, _read(e, form))
+def entry_arguments(emitter: Emitter, name: Value) -> Value:
+    """Return the tuple of arguments that Python has passed to the entry point of this name."""
+    _start_tape(emitter, layout.ARGUMENTS)
+    form = emitter.program.recipe.entries[name.known]
+    return _read_value(emitter, form, writable=True)
 
 
 @macro
-def root(e: Emitter) -> Value:
-    return calls.root(e)
+def make_root(emitter: Emitter) -> None:
+    """Make the object that holds what lasts for a row, and fill it with the model's globals."""
+    shape = calls.root(emitter).kind.shape
+    new_root = calls.new(emitter, calls.Root, calls.Root)
+    address = emitter.builder.ptrtoint(new_root.code, I64)
+    emitter.builder.store(address, emitter.word(layout.ROOT))
 
-
-def rng() -> streams.Stream:
-    return streams.opened(STATE[layout.RNG])
+    _start_tape(emitter, layout.DATA)
+    global_keys = emitter.read(shape, calls.GLOBALS) or ()
+    for key, form in emitter.program.forms_of_globals(global_keys).items():
+        objects.put(emitter, calls.root(emitter), key, _read_value(emitter, form))
 
 
 @macro
-def call_model(e: Emitter) -> Value:
-    recipe, word = e.program.recipe, e.builder.load
-    _start(e, layout.PARAMETERS)
-    given = {k: _read(e, x) for k, x in zip(recipe.form.names, recipe.form.parts, strict=True)}
+def root(emitter: Emitter) -> Value:
+    """Return the object that holds what lasts for a whole row."""
+    return calls.root(emitter)
+
+
+def model_rng() -> streams.Stream:
+    """Return the `rng` that the model is given in this replication."""
+    return streams.Stream(draws.open_stream(STATE[layout.RNG]))
+
+
+@macro
+def call_model(emitter: Emitter) -> Value:
+    """Call the model with its parameters, and an `rng` or a `seed` if it takes one."""
+    recipe = emitter.program.recipe
+    _start_tape(emitter, layout.PARAMETERS)
+    keywords = _read_fields(emitter, recipe.form)
     if "rng" in recipe.supplied:
-        given["rng"] = calls.run(e, rng)
+        keywords["rng"] = calls.run(emitter, model_rng)
     if "seed" in recipe.supplied:
-        row = Value(INT, word(e.word(layout.REPLICATION)))
-        given["seed"] = calls.run(e, memory.ask, e.literal(layout.SEED | layout.LOOSE), row)
-    return calls.call(e, calls.constant(e, recipe.as_called), [], given)
+        replication = emitter.builder.load(emitter.word(layout.REPLICATION))
+        question = emitter.literal(layout.SEED | layout.LOOSE)  # not worth remembering
+        keywords["seed"] = calls.run(emitter, memory.ask, question, Value(INT, replication))
+    model = calls.constant(emitter, recipe.as_called)
+    return calls.call(emitter, model, [], keywords)

@@ -13,96 +13,165 @@ from distsim.compiler.codegen.calls import ABSENT, Keywords
 from distsim.compiler.codegen.emitter import Emitter, Macro, heading, macro
 from distsim.compiler.errors import CompileError
 from distsim.compiler.inference.types import CLASSES, Value
+from distsim.compiler.library.aliases import Function, StandIns
 from distsim.compiler.reading.forms import is_written_in_python
 
-_HOOKS = "__setattr__", "__getattr__", "__getattribute__", "__del__"
+# Python calls these methods unasked, and compiled code would not.
+_HOOKS = ("__setattr__", "__getattr__", "__getattribute__", "__del__")
 
 
 class Raised(NamedTuple):
-    """An exception, as the text that it shows."""
+    """An exception, as the two strings that it shows."""
 
-    heading: Any
-    message: Any
+    heading: str  # such as "ValueError: "
+    message: str
 
 
-def blank(e: Emitter, cls: Any) -> Value:
-    """Make an object with only the fields that have a default in its class."""
+def _check_no_hooks(emitter: Emitter, cls: type) -> None:
+    """Refuse to compile a class with a `__setattr__`, a `__del__` or the like of the user's."""
     for name in _HOOKS:
-        hook = calls.lookup(e, cls, name)
-        is_builtin = inspect.ismethoddescriptor(hook)
-        if hook is not ABSENT and not calls.is_generated(hook) and not is_builtin:
-            raise CompileError(
-                f"{cls.__name__} has a {name}, which cannot be compiled.", "Remove it."
-            )
-    value = calls.new(e, cls)
+        hook = calls.lookup(emitter, cls, name)
+        if hook is ABSENT or calls.is_generated(hook) or inspect.ismethoddescriptor(hook):
+            continue  # it has none, or one from `dataclass` or from a built-in class
+        raise CompileError(f"{cls.__name__} has a {name}, which cannot be compiled.", "Remove it.")
+
+
+def blank_instance(emitter: Emitter, cls: type) -> Value:
+    """Make an object without `__init__`. Only the fields with a default in its class are set."""
+    _check_no_hooks(emitter, cls)
+    instance = calls.new(emitter, cls)
     if issubclass(cls, objects.Plain):
-        return value
-    if e.read(value.kind.shape, CLASSES):
-        objects.put(e, value, calls.CLASS_FIELD, e.literal(e.program.tag(value.kind)))
-    for name in e.read(value.kind.shape, objects.FIELDS) or ():
-        found = calls.lookup(e, cls, name)
-        if found is not ABSENT and not isinstance(found, MemberDescriptorType | property):
-            objects.put(e, value, name, calls.bound_member(e, value, found))
-    return value
+        return instance
+
+    shape = instance.kind.shape
+    if emitter.read(shape, CLASSES):  # it mixes with objects of other classes, so needs a tag
+        tag = emitter.program.tag(instance.kind)
+        objects.put(emitter, instance, calls.CLASS_FIELD, emitter.literal(tag))
+
+    field_names = emitter.read(shape, objects.FIELDS) or ()
+    for name in field_names:
+        member = calls.lookup(emitter, cls, name)
+        if member is not ABSENT and not isinstance(member, MemberDescriptorType | property):
+            default = calls.bound_member(emitter, instance, member)
+            objects.put(emitter, instance, name, default)
+    return instance
 
 
-def _named_tuple(e: Emitter, cls: Any, args: Sequence[Value], keywords: Keywords) -> Value:
-    maker = next(base for base in cls.__mro__ if "__new__" in vars(base))
-    if "_fields" not in vars(maker) or calls.lookup(e, cls, "__init__") is not ABSENT:
+def _defining_class(cls: type, name: str) -> Any:
+    """Return the class, or the nearest of its bases, whose own body defines a member."""
+    return next(base for base in cls.__mro__ if name in vars(base))
+
+
+def _bound_arguments(
+    emitter: Emitter, cls: type, args: Sequence[Value], keywords: Keywords
+) -> dict[str, Value]:
+    """Return the arguments of a call of a class by their parameters' names, without defaults."""
+    signature = emitter.program.signature(cls)
+    return calls.bound(cls.__name__, signature, args, keywords)
+
+
+def _new_exception(emitter: Emitter, cls: type[BaseException], args: Sequence[Value]) -> Value:
+    """Make an exception, whose message is its first argument as a string."""
+    message = calls.run(emitter, str, args[0]) if args else emitter.literal("")
+    return emitter.pack([emitter.literal(heading(cls)), message], Raised)
+
+
+def _new_named_tuple(
+    emitter: Emitter, cls: Any, args: Sequence[Value], keywords: Keywords
+) -> Value:
+    """Make a named tuple from the arguments and its defaults. It must have no constructor."""
+    has_custom_new = "_fields" not in vars(_defining_class(cls, "__new__"))
+    if has_custom_new or calls.lookup(emitter, cls, "__init__") is not ABSENT:
         foreign.unproven(f"{cls.__name__}, a named tuple with a constructor of its own,")
-    given = calls.bound(cls.__name__, e.program.signature(cls), args, keywords)
-    defaults = dict(zip(cls._fields[::-1], (cls.__new__.__defaults__ or ())[::-1], strict=False))
-    return e.pack(
-        [given.get(name) or calls.constant(e, defaults[name]) for name in cls._fields], cls
-    )
+    arguments = _bound_arguments(emitter, cls, args, keywords)
+
+    # The defaults belong to the last fields.
+    default_values = cls.__new__.__defaults__ or ()
+    defaults = dict(zip(reversed(cls._fields), reversed(default_values), strict=False))
+    items = []
+    for name in cls._fields:
+        if name in arguments:
+            items.append(arguments[name])
+        else:
+            items.append(calls.constant(emitter, defaults[name]))
+    return emitter.pack(items, cls)
 
 
-def _fill_dataclass(e: Emitter, value: Value, args: Sequence[Value], keywords: Keywords) -> None:
-    """Do what the `__init__` that `dataclass` wrote does. It may be a base's."""
-    cls = value.kind.cls
-    owner = next(base for base in cls.__mro__ if "__init__" in vars(base))
-    given = calls.bound(cls.__name__, e.program.signature(cls), args, keywords)
-    for field in dataclasses.fields(owner):
-        if isinstance(calls.lookup(e, cls, field.name), property):
+def _init_dataclass(
+    emitter: Emitter, instance: Value, args: Sequence[Value], keywords: Keywords
+) -> None:
+    """Do what the `__init__` that `dataclass` wrote does. It may have been written for a base."""
+    cls = instance.kind.cls
+    init_owner = _defining_class(cls, "__init__")
+    arguments = _bound_arguments(emitter, cls, args, keywords)
+    for field in dataclasses.fields(init_owner):
+        if isinstance(calls.lookup(emitter, cls, field.name), property):
             foreign.unproven(f'The field "{field.name}", which is also a property,')
-        if field.name in given:
-            objects.put(e, value, field.name, given[field.name])
+
+        # With `init=False` the default is left to the class, where a subclass may override it.
+        takes_default = field.init or init_owner is cls
+        if field.name in arguments:
+            value = arguments[field.name]
         elif field.default_factory is not dataclasses.MISSING:
-            objects.put(e, value, field.name, calls.run(e, field.default_factory))
-        elif field.default is not dataclasses.MISSING and (field.init or owner is cls):
-            objects.put(e, value, field.name, calls.constant(e, field.default))
-    if hasattr(owner, "__post_init__"):
-        calls.method(e, value, "__post_init__")
+            value = calls.run(emitter, field.default_factory)
+        elif field.default is not dataclasses.MISSING and takes_default:
+            value = calls.constant(emitter, field.default)
+        else:
+            continue
+        objects.put(emitter, instance, field.name, value)
+
+    if hasattr(init_owner, "__post_init__"):
+        calls.method(emitter, instance, "__post_init__")
 
 
-@macro
-def _construct(e: Emitter, static: Value, /, *args: Value, **keywords: Value) -> Value:
-    cls = static.kind.value
-    if issubclass(cls, BaseException):
-        message = calls.run(e, str, args[0]) if args else e.literal("")
-        return e.pack([e.literal(heading(cls)), message], Raised)
-    if issubclass(cls, tuple) and hasattr(cls, "_fields"):
-        return _named_tuple(e, cls, args, keywords)
-    start = calls.lookup(e, cls, "__init__")
-    is_known = start is ABSENT or isinstance(start, Macro) or e.program.reach.follows(start)
-    if not is_written_in_python(cls) or not (is_known or calls.is_generated(start)):
-        return calls.numbas(e, cls, *args, **keywords)
-    if calls.lookup(e, cls, "__new__") is not ABSENT:
+def _can_compile_init(emitter: Emitter, init: Function) -> bool:
+    """Tell whether a class's `__init__` is absent, or is one for which code can be written."""
+    if init is ABSENT or isinstance(init, Macro):
+        return True
+    return emitter.program.reach.follows(init) or calls.is_generated(init)
+
+
+def _check_made_plainly(emitter: Emitter, cls: type) -> None:
+    """Refuse a class whose objects come from a `__new__` or a metaclass, or that is abstract."""
+    if calls.lookup(emitter, cls, "__new__") is not ABSENT:
         raise CompileError(f"{cls.__name__} has a __new__, which cannot be compiled.", "Remove it.")
     if type(cls).__call__ is not type.__call__:
         foreign.unproven(f"{cls.__name__}, whose metaclass makes its objects,")
     if inspect.isabstract(cls):
-        e.fail(TypeError, f"{cls.__name__} is abstract")
-    value = blank(e, cls)
-    if calls.is_generated(start):
-        _fill_dataclass(e, value, args, keywords)
-    elif start is not ABSENT:
-        result = calls.call(e, calls.bound_member(e, value, start), args, keywords)
-        is_none = operators.negated(e, e.is_given(result))
-        e.require(is_none, TypeError, "__init__() should return None")
+        emitter.fail(TypeError, f"{cls.__name__} is abstract")
+
+
+def _initialise(
+    emitter: Emitter, instance: Value, init: Function, args: Sequence[Value], keywords: Keywords
+) -> None:
+    """Write the call of a new object's `__init__`, which may be `ABSENT`, with Python's errors."""
+    if calls.is_generated(init):
+        _init_dataclass(emitter, instance, args, keywords)
+    elif init is not ABSENT:
+        method = calls.bound_member(emitter, instance, init)
+        result = calls.call(emitter, method, args, keywords)
+        is_none = operators.negated(emitter, emitter.is_given(result))
+        emitter.require(is_none, TypeError, "__init__() should return None")
     elif args or keywords:
-        e.fail(TypeError, f"{cls.__name__}() takes no arguments")
-    return value
+        emitter.fail(TypeError, f"{instance.kind.cls.__name__}() takes no arguments")
 
 
-STAND_INS: dict[Any, Any] = {calls.CONSTRUCT: _construct}
+@macro
+def _construct(emitter: Emitter, class_value: Value, /, *args: Value, **keywords: Value) -> Value:
+    """Stand in for calling a class. One whose source is not compiled is left to Numba."""
+    cls = class_value.kind.value
+    if issubclass(cls, BaseException):
+        return _new_exception(emitter, cls, args)
+    if issubclass(cls, tuple) and hasattr(cls, "_fields"):
+        return _new_named_tuple(emitter, cls, args, keywords)
+
+    init = calls.lookup(emitter, cls, "__init__")
+    if not _can_compile_init(emitter, init) or not is_written_in_python(cls):
+        return calls.numbas(emitter, cls, *args, **keywords)
+    _check_made_plainly(emitter, cls)
+    instance = blank_instance(emitter, cls)
+    _initialise(emitter, instance, init, args, keywords)
+    return instance
+
+
+STAND_INS: StandIns = {calls.CONSTRUCT: _construct}

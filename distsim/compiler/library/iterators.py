@@ -7,101 +7,137 @@ may be left and taken up again, so it is `kept` in an `Iterator`, which remember
 from __future__ import annotations
 
 import itertools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from distsim.compiler.codegen import calls
 from distsim.compiler.codegen.emitter import Emitter, macro
 from distsim.compiler.codegen.objects import Plain
 from distsim.compiler.inference.types import Value, class_of, twin_of
+from distsim.compiler.library.aliases import Container, Item, StandIns, Walk
 from distsim.compiler.library.folds import checked_sum
 from distsim.compiler.library.sequences import all_at, at, has_at, integer, walk
 
-_UNEQUAL = "the arguments of zip() have different lengths"
+_UNEQUAL_LENGTHS = "the arguments of zip() have different lengths"
 
 
-def _all_have(walks: Any, place: int, strict: bool) -> bool:
-    """Ask each walk in turn, and none after one has ended, since asking may take an item."""
+# Walks. The two functions recurse, since a loop cannot take walks of different types.
+
+
+def _all_have(walks: tuple[Walk, ...], place: int, strict: bool) -> bool:
+    """Tell whether all the walks have an item at a place. With `strict`, raise if one has none.
+
+    No walk is asked after one has ended, since asking may take an item from an iterator.
+    """
     if len(walks) == 0:
         return True
     if has_at(walks[0], place):
         return _all_have(walks[1:], place, strict)
     if strict:
-        raise ValueError(_UNEQUAL)
+        raise ValueError(_UNEQUAL_LENGTHS)
     return False
 
 
-def _any_has(walks: Any, place: int) -> bool:
-    return len(walks) > 0 and (has_at(walks[0], place) or _any_has(walks[1:], place))
+def _any_has(walks: tuple[Walk, ...], place: int) -> bool:
+    """Tell whether any of the walks has an item at a place."""
+    if len(walks) == 0:
+        return False
+    return has_at(walks[0], place) or _any_has(walks[1:], place)
 
 
 class Zip(NamedTuple):
-    walks: Any
+    """The walk of `zip`."""
+
+    walks: tuple[Walk, ...]
     strict: bool
 
     def _has(self, place: int) -> bool:
+        """Tell whether every walk has an item at a place. If strict, fail where only some do."""
         if len(self.walks) == 0:
             return False
         if has_at(self.walks[0], place):
             return _all_have(self.walks[1:], place, self.strict)
         if self.strict and _any_has(self.walks[1:], place):
-            raise ValueError(_UNEQUAL)
+            raise ValueError(_UNEQUAL_LENGTHS)
         return False
 
-    def _at(self, place: int) -> Any:
+    def _at(self, place: int) -> tuple[Item, ...]:
         return all_at(self.walks, place)
 
 
 @macro
-def _zip(e: Emitter, *iterables: Value, strict: Value | None = None) -> Value:
-    walks = e.pack([calls.run(e, walk, iterable) for iterable in iterables])
-    return e.pack([walks, calls.run(e, bool, strict or e.literal(False))], Zip)
+def _zip(emitter: Emitter, *iterables: Value, strict: Value | None = None) -> Value:
+    """Stand in for `zip`."""
+    walks = emitter.pack([calls.run(emitter, walk, iterable) for iterable in iterables])
+    if strict is None:
+        strict = emitter.literal(False)
+    is_strict = calls.run(emitter, bool, strict)
+    return emitter.pack([walks, is_strict], Zip)
 
 
 class Numbered(NamedTuple):
-    values: Any
+    """The walk of `enumerate`."""
+
+    values: Walk
     start: int
 
     def _has(self, place: int) -> bool:
         return has_at(self.values, place)
 
-    def _at(self, place: int) -> Any:
-        return self.start + place, at(self.values, place)
+    def _at(self, place: int) -> tuple[int, Item]:
+        number = self.start + place
+        return number, at(self.values, place)
 
 
-def _enumerate(iterable: Any, start: int = 0) -> Numbered:
+def _enumerate(iterable: Container, start: int = 0) -> Numbered:
+    """Stand in for `enumerate`."""
     return Numbered(walk(iterable), integer(start))
 
 
 class Reversed(NamedTuple):
-    """It ends early if a list has become too short meanwhile, as Python's does."""
+    """The walk of `reversed`."""
 
-    values: Any
-    size: int
+    values: Walk
+    size: int  # of the sequence, when the walk began
 
     def _has(self, place: int) -> bool:
-        return has_at(self.values, max(self.size - 1 - place, 0)) and place < self.size
+        """Tell whether there is an item at a place, counted from the end.
 
-    def _at(self, place: int) -> Any:
+        As in Python, the walk ends early if a list has become too short meanwhile. The sequence is
+        asked even after its last item, so that a deque or a dict can fail if it has changed.
+        """
+        original_place = max(self.size - 1 - place, 0)
+        return has_at(self.values, original_place) and place < self.size
+
+    def _at(self, place: int) -> Item:
         return at(self.values, self.size - 1 - place)
 
 
-def _reversed(values: Any, /) -> Reversed:
+def _reversed(values: Container, /) -> Reversed:
+    """Stand in for `reversed`."""
     return Reversed(walk(values), len(values))
 
 
-class Iterator(Plain):
-    """A walk that remembers its place. Once it has ended, it stays so."""
+# Iterators. Each is asked `_has_next`, and then if so for its `_next` item.
 
-    def __init__(self, values: Any) -> None:
-        self._values, self._place, self._ended = values, 0, False
+
+class Iterator(Plain):
+    """A walk that remembers its place. Once it has ended it stays so, even if its list grows."""
+
+    def __init__(self, values: Walk) -> None:
+        self._values = values
+        self._place = 0
+        self._ended = False
 
     def _has_next(self) -> bool:
+        """Tell whether another item is left, and remember it for good if none is."""
         self._ended = self._ended or not has_at(self._values, self._place)
         return not self._ended
 
-    def _next(self) -> Any:
-        self._place += 1
-        return at(self._values, self._place - 1)
+    def _next(self) -> Item:
+        """Take the next item, which `_has_next` must have promised."""
+        place = self._place
+        self._place = place + 1
+        return at(self._values, place)
 
     def _walk(self) -> Cursor:
         return Cursor(self)
@@ -109,14 +145,18 @@ class Iterator(Plain):
 
 @twin_of(itertools.count)
 class Count(Plain):
-    def __init__(self, start: Any = 0, step: Any = 1) -> None:
-        self._value, self._step = start, step
+    """The endless iterator over `start`, `start + step` and so on."""
+
+    def __init__(self, start: Item = 0, step: Item = 1) -> None:
+        self._value = start
+        self._step = step
 
     def _has_next(self) -> bool:
         return True
 
-    def _next(self) -> Any:
-        value, self._value = self._value, checked_sum(self._value, self._step)
+    def _next(self) -> Item:
+        value = self._value
+        self._value = checked_sum(value, self._step)
         return value
 
     def _walk(self) -> Cursor:
@@ -124,40 +164,51 @@ class Count(Plain):
 
 
 class Cursor(Plain):
-    """One loop's view of an iterator. Several may take from the same one, as in `zip(it, it)`."""
+    """One loop's walk over an iterator. Several may take from the same one, as in `zip(it, it)`."""
 
-    def __init__(self, iterator: Any) -> None:
+    def __init__(self, iterator: Iterator | Count) -> None:
         self._iterator = iterator
 
     def _has(self, place: int) -> bool:
+        """Take the iterator's next item and keep it for `_at`. Tell whether there was one."""
         if not self._iterator._has_next():
             return False
         self._item = self._iterator._next()
         return True
 
-    def _at(self, place: int) -> Any:
+    def _at(self, place: int) -> Item:
+        """Return the item that `_has` took last. The place is not needed."""
         return self._item
 
 
-def _iterator_over(values: Any) -> Iterator:
-    """Each type of walk gets a version of this, and so a type of iterator."""
+def _iterator_over(values: Walk) -> Iterator:
+    """Return an iterator over a walk.
+
+    Each type of walk gets its own version of this function, and so its own type of iterator.
+    """
     return Iterator(values)
 
 
-def kept(e: Emitter, value: Value) -> Value:
-    """Return the result of a call as it must be if a loop does not take it at once."""
-    if class_of(value.kind) in (Zip, Numbered, Reversed) and not e.definition.trusted:
-        return calls.run(e, _iterator_over, value)
+def kept(emitter: Emitter, value: Value) -> Value:
+    """Return a call's result in the form that it needs when no loop takes it at once.
+
+    In the user's code, the walk of `zip`, `enumerate` or `reversed` is wrapped in an `Iterator`.
+    """
+    is_bare_walk = class_of(value.kind) in (Zip, Numbered, Reversed)
+    if is_bare_walk and not emitter.definition.trusted:
+        return calls.run(emitter, _iterator_over, value)
     return value
 
 
-def _iter(values: Any, /) -> Any:
+def _iter(values: Container, /) -> Iterator | Count:
+    """Stand in for `iter`."""
     if isinstance(values, (Iterator, Count)):
         return values
     return Iterator(walk(values))
 
 
-def _next(iterator: Any, /, *default: Any) -> Any:
+def _next(iterator: Iterator | Count, /, *default: Item) -> Item:
+    """Stand in for `next`, with or without a default."""
     if not isinstance(iterator, (Iterator, Count)):
         raise TypeError("next() is given what is no iterator")
     if iterator._has_next():
@@ -167,7 +218,7 @@ def _next(iterator: Any, /, *default: Any) -> Any:
     raise StopIteration
 
 
-STAND_INS: dict[Any, Any] = {
+STAND_INS: StandIns = {
     zip: _zip,
     enumerate: _enumerate,
     reversed: _reversed,

@@ -1,9 +1,12 @@
-"""The twins of lists and deques, and of the other sequences whose items are of one type."""
+"""The twin of a list, and what it shares with the other sequences whose items have one type.
+
+An item's place is its index, counted from 0. Its slot is where it lies in memory. They differ only
+in a deque, whose items wrap around their block.
+"""
 
 from __future__ import annotations
 
-import collections
-from typing import Any, NamedTuple
+from typing import Self
 
 import numpy as np
 
@@ -11,366 +14,259 @@ from distsim.compiler.codegen import calls
 from distsim.compiler.codegen.comparisons import alike
 from distsim.compiler.codegen.emitter import Emitter, macro
 from distsim.compiler.codegen.objects import Plain
-from distsim.compiler.errors import CompileError
-from distsim.compiler.inference.types import BYTES, I64, INT, Value, twin_of
-from distsim.compiler.library.memory import allocate, apart, free, move, rarely
-from distsim.compiler.library.sequences import ITEM, Slice, integer, place_in
-from distsim.compiler.library.sorting import before_in_python, stable_order
-
-
-def _address(e: Emitter, whole: Value, slot: Value, kind: Any) -> Any:
-    first = e.builder.inttoptr(calls.attribute(e, whole, "_items").code, BYTES)
-    return e.builder.gep(first, [e.builder.mul(slot.code, I64(e.size(kind)))])
-
-
-def _peek(e: Emitter, whole: Value, slot: Value) -> Value:
-    if (kind := e.read(whole.kind.shape, ITEM)) is None:
-        e.fail(IndexError, "the list is empty")
-    return e.load(_address(e, whole, slot, kind), kind)
+from distsim.compiler.inference.types import Value, twin_of
+from distsim.compiler.library.aliases import Container, Function, Index, Item, StandIns
+from distsim.compiler.library.memory import free, move_bytes, rarely
+from distsim.compiler.library.sequences import Range, Slice, integer, place_in
+from distsim.compiler.library.slots import (
+    fill_slot,
+    holds_references,
+    move_to_larger_block,
+    read_slot,
+    slot_bytes,
+    take_from_slot,
+)
+from distsim.compiler.library.sorting import less_than, stable_order
 
 
 @macro
-def _get(e: Emitter, whole: Value, slot: Value) -> Value:
-    return e.hold(e.keep(_peek(e, whole, slot)))
+def empty_like(emitter: Emitter, sequence: Value) -> Value:
+    """Return an empty sequence of the same class, whose items have the same type.
 
-
-@macro
-def _take(e: Emitter, whole: Value, slot: Value) -> Value:
-    """With the list's reference, which leaves the slot empty."""
-    return e.hold(_peek(e, whole, slot))
-
-
-@macro
-def _fill(e: Emitter, whole: Value, slot: Value, item: Value) -> None:
-    """Of an empty slot."""
-    try:
-        kind = whole.kind.shape.learn(ITEM, item.kind)
-    except CompileError as refusal:
-        raise CompileError(refusal.what.replace("One place", "A list"), refusal.remedy) from None
-    e.store(_address(e, whole, slot, kind), e.keep(e.cast(item, kind)))
-
-
-@macro
-def _width(e: Emitter, whole: Value) -> Value:
-    return Value(INT, I64(e.size(whole.kind.shape.root.facts.get(ITEM, INT))))
-
-
-@macro
-def empty_like(e: Emitter, whole: Value) -> Value:
-    """Give an empty sequence of the same class, whose items have the same type."""
-    return calls.new_like(e, whole.kind)
-
-
-@macro
-def _are_counted(e: Emitter, whole: Value) -> Value:
-    """Tell whether the items hold references, which must be given up when they go."""
-    kind = e.read(whole.kind.shape, ITEM)
-    return e.literal(kind is not None and e.holds_references(kind))
-
-
-def _doubled(old: int, room: int, head: int, width: int) -> tuple[int, int]:
-    """Move items that start at the slot `head` to more room. Return their address and room."""
-    apart()
-    larger = max(2 * room, 4)
-    new = allocate(larger * width)
-    move(new, old + head * width, (room - head) * width)
-    move(new + (room - head) * width, old, head * width)
-    free(old)
-    return new, larger
-
-
-class Items(Plain):
-    """A sequence that can be built and read.
-
-    Its fields start at zero. Its room is a power of two, and a deque's items go round it.
+    Its `__init__` is not run, and all its fields are zero.
     """
+    return calls.new_like(emitter, sequence.kind)
 
-    def __init__(self, iterable: Any = (), /) -> None:
-        self._items = self._size = self._room = 0
+
+class BaseSequence(Plain):
+    """A sequence that can be built and read. With all its fields at zero, it is empty."""
+
+    def __init__(self, iterable: Container = (), /) -> None:
+        self._items = 0  # the address of the block of slots
+        self._size = 0
+        self._capacity = 0  # in slots, which is zero or a power of two
+        # For the empty tuple this is decided while compiling, so that `[]` has no loop.
         if not isinstance(iterable, tuple) or len(iterable):
             self.extend(iterable)
 
     def _slot(self, place: int) -> int:
+        """Return the slot that holds the item at a place."""
         return place
 
     def _give_back(self) -> None:
-        if _are_counted(self):
+        """Release the items and their block. `memory.destroy` calls this."""
+        if holds_references(self):
             self.clear()
         free(self._items)
 
     def __len__(self) -> int:
         return self._size
 
-    def _at(self, place: int) -> Any:
-        return _get(self, self._slot(place))
+    def _at(self, place: int) -> Item:
+        """Return the item at a place, which the caller knows to be in range."""
+        return read_slot(self, self._slot(place))
 
     def _grow(self) -> None:
-        self._items, self._room = _doubled(self._items, self._room, self._slot(0), _width(self))
-        self._head = 0
+        """Double the capacity of a full sequence. Its first item then lies in the first slot."""
+        first_slot = self._slot(0)
+        self._items, self._capacity = move_to_larger_block(
+            self._items, self._capacity, first_slot, slot_bytes(self)
+        )
+        self._head = 0  # which only a deque reads
 
-    def append(self, item: Any, /) -> None:
-        if rarely(self._size == self._room):
+    def append(self, item: Item, /) -> None:
+        if rarely(self._size == self._capacity):
             self._grow()
-        _fill(self, self._slot(self._size), item)
+        fill_slot(self, self._slot(self._size), item)
         self._size += 1
 
-    def extend(self, iterable: Any, /) -> None:
-        if isinstance(iterable, Items):
-            for place in range(len(iterable)):  # it may be this very list
+    def extend(self, iterable: Container, /) -> None:
+        if isinstance(iterable, BaseSequence):
+            for place in range(len(iterable)):  # the length is fixed, as it may be this very list
                 self.append(iterable._at(place))
         else:
             for item in iterable:
                 self.append(item)
 
     def clear(self) -> None:
-        while _are_counted(self) and self._size:
+        while holds_references(self) and self._size:
             self._size -= 1
-            _take(self, self._slot(self._size))
+            take_from_slot(self, self._slot(self._size))  # dropping the item releases it
         self._size = 0
 
-    def copy(self) -> Any:
-        made = empty_like(self)
-        made.extend(self)
-        return made
+    def copy(self) -> Self:
+        duplicate = empty_like(self)
+        duplicate.extend(self)
+        return duplicate
 
-    def index(self, item: Any, /) -> int:
+    def index(self, item: Item, /) -> int:
         for place in range(self._size):
             if alike(self._at(place), item):
                 return place
         raise ValueError(f"{item} is not in the list")
 
-    def count(self, item: Any, /) -> int:
-        found = 0
+    def count(self, item: Item, /) -> int:
+        matches = 0
         for place in range(self._size):
-            found += alike(self._at(place), item)
-        return found
+            matches += alike(self._at(place), item)
+        return matches
 
-    def __getitem__(self, index: Any) -> Any:
+    def __getitem__(self, index: Index) -> Item:
         if not isinstance(index, Slice):
-            return self._at(place_in(integer(index), self._size))
-        self._check_sliced()
-        made = empty_like(self)
+            place = place_in(integer(index), self._size)
+            return self._at(place)
+        self._check_sliceable()
+        selected = empty_like(self)
         for place in index.over(self._size):
-            made.append(self._at(place))
-        return made
+            selected.append(self._at(place))
+        return selected
 
-    def _check_sliced(self) -> None:
-        pass
+    def _check_sliceable(self) -> None:
+        """Do nothing. A class that takes no slices overrides this to raise TypeError."""
 
 
 @twin_of(tuple)
-class LongTuple(Items):
+class LongTuple(BaseSequence):
     """A tuple among the globals or parameters that is too long for each item to have a type."""
 
 
 @twin_of(np.ndarray)
-class ObjectArray(Items):
+class ObjectArray(BaseSequence):
     """NumPy's array of objects or strings, as `rng.choice` gives it. It can only be read."""
 
 
-class _Mutable(Items):
-    """What lists and deques have in common."""
+class MutableSequence(BaseSequence):
+    """The methods that lists and deques have in common."""
 
-    def _set(self, place: int, item: Any) -> None:
-        old = _take(self, self._slot(place))  # noqa: F841
-        _fill(self, self._slot(place), item)
+    def _set(self, place: int, item: Item) -> None:
+        """Replace the item at a place, which the caller knows to be in range."""
+        # The variable keeps the old item from being released until the slot is full again.
+        replaced = take_from_slot(self, self._slot(place))  # noqa: F841
+        fill_slot(self, self._slot(place), item)
 
-    def _shift(self, to: int, source: int) -> None:
-        width = _width(self)
-        move(self._items + self._slot(to) * width, self._items + self._slot(source) * width, width)
+    def _move_item(self, target: int, source: int) -> None:
+        """Move the item at one place to another whose slot is empty. No reference changes."""
+        width = slot_bytes(self)
+        target_address = self._items + self._slot(target) * width
+        source_address = self._items + self._slot(source) * width
+        move_bytes(target_address, source_address, width)
 
-    def insert(self, index: int, item: Any, /) -> None:
+    def insert(self, index: int, item: Item, /) -> None:
+        # An index beyond either end stands for that end, just as the start of a slice does.
         place = Slice(integer(index), None, None).over(self._size).start
-        if self._size == self._room:
+        if self._size == self._capacity:
             self._grow()
         for later in range(self._size, place, -1):
-            self._shift(later, later - 1)
-        _fill(self, self._slot(place), item)
+            self._move_item(later, later - 1)
+        fill_slot(self, self._slot(place), item)
         self._size += 1
 
-    def _pop(self, index: int) -> Any:
+    def _pop(self, index: int) -> Item:
+        """Remove and return the item at an index, which may be negative, and close the gap."""
         if rarely(not self._size):
             raise IndexError("pop from an empty list or deque")
         place = place_in(index, self._size)
-        item = _take(self, self._slot(place))
+        item = take_from_slot(self, self._slot(place))
         self._size -= 1
         for later in range(place, self._size):
-            self._shift(later, later + 1)
+            self._move_item(later, later + 1)
         return item
 
-    def remove(self, item: Any, /) -> None:
+    def remove(self, item: Item, /) -> None:
         self._pop(self.index(item))
 
     def reverse(self) -> None:
         for place in range(self._size // 2):
-            item, last = self._at(place), self._size - 1 - place
-            self._set(place, self._at(last))
-            self._set(last, item)
+            item = self._at(place)
+            opposite = self._size - 1 - place
+            self._set(place, self._at(opposite))
+            self._set(opposite, item)
 
-    def __setitem__(self, index: Any, item: Any) -> None:
+    def __setitem__(self, index: Index, item: Item) -> None:
         if isinstance(index, Slice):
-            self._check_sliced()
-            self._set_slice(index.over(self._size), list(item))
+            self._check_sliceable()
+            places = index.over(self._size)
+            self._set_slice(places, list(item))
         else:
-            self._set(place_in(integer(index), self._size), item)
+            place = place_in(integer(index), self._size)
+            self._set(place, item)
 
-    def _set_slice(self, places: Any, new: list[Any]) -> None:
+    def _set_slice(self, places: Range, new_items: list[Item]) -> None:
+        """Replace the items at some places. Only with a step of 1 may their number change.
+
+        `new_items` must be a list of the caller's own, since it may be extended.
+        """
         if places.step == 1:
-            new.extend(self[places.start + places.size :])
+            end = places.start + places.size
+            new_items.extend(self[end:])
             del self[places.start :]
-            self.extend(new)
-        elif len(new) != places.size:
+            self.extend(new_items)
+        elif len(new_items) != places.size:
             raise ValueError("a slice with a step is given a sequence of another length")
         else:
-            for i in range(places.size):
-                self._set(places._at(i), new[i])
+            for position in range(places.size):
+                self._set(places._at(position), new_items[position])
 
-    def __delitem__(self, index: Any) -> None:
-        if isinstance(index, Slice):
-            self._check_sliced()
-            places = index.over(self._size)
-            for i in range(places.size):
-                self._pop(places._at(i if places.step < 0 else places.size - 1 - i))
-        else:
+    def __delitem__(self, index: Index) -> None:
+        if not isinstance(index, Slice):
             self._pop(integer(index))
+            return
+        self._check_sliceable()
+        places = index.over(self._size)
+        for deleted in range(places.size):
+            # The highest place goes first, so that the others keep their items.
+            position = deleted if places.step < 0 else places.size - 1 - deleted
+            self._pop(places._at(position))
 
-    def __iadd__(self, other: Any) -> Any:
+    def __iadd__(self, other: Container) -> Self:
         self.extend(other)
         return self
 
-    def __add__(self, other: Any) -> Any:
-        if not isinstance(other, _Mutable) or isinstance(other, List) != isinstance(self, List):
+    def __add__(self, other: Container) -> Self:
+        is_list_or_deque = isinstance(other, MutableSequence)
+        if not is_list_or_deque or isinstance(other, List) != isinstance(self, List):
             raise TypeError("a list can only be added to a list, and a deque to a deque")
-        made = self.copy()
-        made.extend(other)
-        return made
+        joined = self.copy()
+        joined.extend(other)
+        return joined
 
-    def __imul__(self, count: int) -> Any:
+    def __imul__(self, count: int) -> Self:
         items = self.copy()
         self.clear()
         for _ in range(count):
             self.extend(items)
         return self
 
-    def __mul__(self, count: int) -> Any:
-        made = self._empty()
+    def __mul__(self, count: int) -> Self:
+        repeated = self._empty_copy()
         for _ in range(count):
-            made.extend(self)
-        return made
+            repeated.extend(self)
+        return repeated
 
     __rmul__ = __mul__
 
-    def _empty(self) -> Any:
+    def _empty_copy(self) -> Self:
+        """Return a sequence like this one, but without its items."""
         return empty_like(self)
 
 
 @twin_of(list)
-class List(_Mutable):
-    def pop(self, index: int = -1, /) -> Any:
+class List(MutableSequence):
+    """A list, all of whose items have one type."""
+
+    def pop(self, index: int = -1, /) -> Item:
         return self._pop(integer(index))
 
-    def sort(self, *, key: Any = None, reverse: bool = False) -> None:
-        old = self.copy()
-        self.clear()  # as Python's list seems empty meanwhile
-        keys = old if key is None else [key(item) for item in old]
-        order = stable_order(keys, before_in_python, bool(reverse))
+    def sort(self, *, key: Function = None, reverse: bool = False) -> None:
+        """Sort the list in place. As in Python, it seems empty to the keys and comparisons."""
+        unsorted: Container = self.copy()
+        self.clear()
+        keys = unsorted if key is None else [key(item) for item in unsorted]
+        order = stable_order(keys, less_than, bool(reverse))
         if self._size:
             raise ValueError("list modified during sort")
-        for place in range(old._size):
-            self.append(old._at(order[place]))
+        for place in range(unsorted._size):
+            self.append(unsorted._at(order[place]))
 
 
-@twin_of(collections.deque)
-class Deque(_Mutable):
-    """It counts what is added, so that a loop over it can tell that it has changed."""
-
-    def __init__(self, iterable: Any = (), maxlen: int | None = None) -> None:
-        if maxlen is not None and integer(maxlen) < 0:
-            raise ValueError("maxlen must be non-negative")
-        self._items = self._size = self._room = self._head = self._added = 0
-        self.maxlen = None if maxlen is None else integer(maxlen)
-        self.extend(iterable)
-
-    def _slot(self, place: int) -> int:
-        return (self._head + place) & (self._room - 1)
-
-    def _check_sliced(self) -> None:
-        raise TypeError("a deque cannot be sliced")
-
-    def _walk(self) -> DequeWalk:
-        return DequeWalk(self, self._size, self._added)
-
-    def append(self, item: Any, /) -> None:
-        Items.append(self, item)
-        self._added += 1
-        if self.maxlen is not None and self._size > self.maxlen:
-            self.popleft()
-
-    def appendleft(self, item: Any, /) -> None:
-        if rarely(self._size == self._room):
-            self._grow()
-        self._head, self._size = self._slot(-1), self._size + 1
-        _fill(self, self._head, item)
-        self._added += 1
-        if self.maxlen is not None and self._size > self.maxlen:
-            self.pop()
-
-    def extend(self, iterable: Any, /) -> None:
-        # It may be this very deque, whose first items would drop out meanwhile.
-        items: Any = List(iterable) if isinstance(iterable, Deque) else iterable
-        for item in items:
-            self.append(item)
-
-    def insert(self, index: int, item: Any, /) -> None:
-        if self.maxlen is not None and self._size == self.maxlen:
-            raise IndexError("deque already at its maximum size")
-        _Mutable.insert(self, index, item)
-        self._added += 1
-
-    def pop(self) -> Any:
-        return self._pop(-1)
-
-    def popleft(self) -> Any:
-        if rarely(not self._size):
-            raise IndexError("pop from an empty deque")
-        slot, self._head, self._size = self._head, self._slot(1), self._size - 1
-        return _take(self, slot)
-
-    def reverse(self) -> None:
-        _Mutable.reverse(self)
-        self._added += 1
-
-    def rotate(self, n: int = 1, /) -> None:
-        if self._size > 1:
-            for _ in range(integer(n) % self._size):
-                self.appendleft(self.pop())
-            self._added += 1
-
-    def _empty(self) -> Any:
-        made = empty_like(self)
-        made.maxlen = self.maxlen
-        return made
-
-    def copy(self) -> Any:
-        made = self._empty()
-        made.extend(self)
-        return made
-
-
-class DequeWalk(NamedTuple):
-    """A loop over a deque, which must not change meanwhile."""
-
-    deque: Any
-    size: int
-    added: int
-
-    def _has(self, place: int) -> bool:
-        if rarely(self.deque._size != self.size or self.deque._added != self.added):
-            raise RuntimeError("deque mutated during iteration")
-        return place < self.size
-
-    def _at(self, place: int) -> Any:
-        return self.deque._at(place)
-
-
-STAND_INS: dict[Any, Any] = {list: List, collections.deque: Deque}
+STAND_INS: StandIns = {list: List}

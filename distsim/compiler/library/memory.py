@@ -1,12 +1,10 @@
-"""The heap, and the way to ask Python for something.
+"""Raw memory, the heap, and the way in which compiled code asks Python for something.
 
 All that a model allocates, Numba's arrays included, lies in one piece of memory. So a row leaves
 nothing behind, whatever cycles or errors it had, and a copy of a state is a copy of those bytes.
 """
 
 from __future__ import annotations
-
-from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils
@@ -24,6 +22,7 @@ from distsim.compiler.inference.types import (
     Value,
     storage,
 )
+from distsim.compiler.library.aliases import Object, Words
 from distsim.compiler.runtime.layout import (
     ASK,
     BASE,
@@ -32,7 +31,6 @@ from distsim.compiler.runtime.layout import (
     FREE,
     HEAP,
     MASK,
-    MEMORY,
     MIX,
     MOST_SITES,
     NO_ANSWER,
@@ -42,169 +40,134 @@ from distsim.compiler.runtime.layout import (
     TOP,
 )
 
-_PAGE = 4096
-# Numba's record of an allocation: references, destructor, its own destructor, data, size.
-_THEIRS, _DATA, _SIZE, _RECORD = 2, 3, 4, 56
+WORD_BYTES = 8
+
+# What the machine can do and Python cannot say.
 
 
 @computed
-def STATE(e: Emitter) -> Value:
-    return Value(WORDS, e.state)
+def STATE(emitter: Emitter) -> Value:
+    """Stand for the pointer to the words that the model shares with Python (see `layout.py`)."""
+    return Value(WORDS, emitter.state)
 
 
 @macro
-def words(e: Emitter, address: Value) -> Value:
-    return Value(WORDS, e.builder.inttoptr(address.code, I64.as_pointer()))
+def words(emitter: Emitter, address: Value) -> Value:
+    """Return an address, which is an int, as a pointer to 64-bit ints."""
+    pointer = emitter.builder.inttoptr(address.code, I64.as_pointer())
+    return Value(WORDS, pointer)
 
 
 @macro
-def reals(e: Emitter, pointer: Value) -> Value:
-    return Value(REALS, e.builder.bitcast(pointer.code, ir.DoubleType().as_pointer()))
+def reals(emitter: Emitter, pointer: Value) -> Value:
+    """Return a pointer to the same memory, through which it is read and written as floats."""
+    to_floats = ir.DoubleType().as_pointer()
+    return Value(REALS, emitter.builder.bitcast(pointer.code, to_floats))
 
 
 @macro
-def bits(e: Emitter, value: Value) -> Value:
-    """The address of an object or a pointer, or the word that holds a number or a text."""
+def bits(emitter: Emitter, value: Value) -> Value:
+    """Return a value's word as an int: an address, the bits of a number, or a string's number."""
+    builder = emitter.builder
     if isinstance(value.code.type, ir.PointerType):
-        return Value(INT, e.builder.ptrtoint(value.code, I64))
+        return Value(INT, builder.ptrtoint(value.code, I64))
     if storage(value.kind) == FLOAT:
-        return Value(INT, e.builder.bitcast(value.code, I64))
-    return Value(INT, value.code) if value.code.type == I64 else e.cast(value, INT)
+        return Value(INT, builder.bitcast(value.code, I64))
+    if value.code.type == I64:
+        return Value(INT, value.code)
+    return emitter.cast(value, INT)
 
 
 @macro
-def shifted(e: Emitter, word: Value, places: Value) -> Value:
-    """To the right, with no sign."""
-    return Value(INT, e.builder.lshr(word.code, places.code))
+def shift_unsigned(emitter: Emitter, word: Value, places: Value) -> Value:
+    """Shift a word to the right and fill it with zeros, where `>>` would copy its sign."""
+    return Value(INT, emitter.builder.lshr(word.code, places.code))
 
 
 @macro
-def rarely(e: Emitter, condition: Value) -> Value:
-    return Value(
-        BOOL, e.external("llvm.expect.i1", ir.IntType(1), condition.code, cgutils.false_bit)
-    )
+def _bit_length(emitter: Emitter, number: Value) -> Value:
+    """Return the number of bits in a positive int."""
+    leading_zeros = emitter.builder.ctlz(number.code, cgutils.true_bit)
+    return Value(INT, emitter.builder.sub(I64(64), leading_zeros))
 
 
 @macro
-def apart(e: Emitter) -> None:
-    """Keep this function out of its callers."""
-    e.function.attributes.add("noinline")
+def rarely(emitter: Emitter, condition: Value) -> Value:
+    """Return the condition, and tell the optimiser that it is nearly always false."""
+    hinted = emitter.external("llvm.expect.i1", ir.IntType(1), condition.code, cgutils.false_bit)
+    return Value(BOOL, hinted)
 
 
 @macro
-def poll(e: Emitter) -> None:
-    e.poll()
+def apart(emitter: Emitter) -> None:
+    """Forbid the optimiser to inline the function that calls this."""
+    emitter.function.attributes.add("noinline")
 
 
 @macro
-def move(e: Emitter, to: Value, source: Value, size: Value) -> None:
-    ends = (e.builder.inttoptr(each.code, BYTES) for each in (to, source))
-    cgutils.raw_memmove(e.builder, *ends, size.code, 1)
+def poll(emitter: Emitter) -> None:
+    """Raise KeyboardInterrupt if Python has asked the model to halt."""
+    emitter.poll()
 
 
 @macro
-def _order(e: Emitter, size: Value) -> Value:
-    return Value(INT, e.builder.sub(I64(64), e.builder.ctlz(size.code, cgutils.true_bit)))
+def move_bytes(emitter: Emitter, target: Value, source: Value, size: Value) -> None:
+    """Copy `size` bytes from one address to another. The two stretches may overlap."""
+    builder = emitter.builder
+    target_pointer = builder.inttoptr(target.code, BYTES)
+    source_pointer = builder.inttoptr(source.code, BYTES)
+    cgutils.raw_memmove(builder, target_pointer, source_pointer, size.code, 1)
 
 
 @macro
-def _call(e: Emitter, address: Value, *arguments: Value) -> Value:
-    kind = ir.FunctionType(I64, [I64] * len(arguments)).as_pointer()
-    function = e.builder.inttoptr(address.code, kind)
-    return Value(INT, e.builder.call(function, [each.code for each in arguments]))
+def _call_address(emitter: Emitter, address: Value, *arguments: Value) -> Value:
+    """Call the C function at an address, whose arguments and result are 64-bit ints."""
+    signature = ir.FunctionType(I64, [I64] * len(arguments))
+    function = emitter.builder.inttoptr(address.code, signature.as_pointer())
+    codes = [argument.code for argument in arguments]
+    return Value(INT, emitter.builder.call(function, codes))
 
 
-def ask(question: int, a: int, b: int = 0) -> int:
-    """Python gives the least number if it cannot answer, and has then set the error."""
+# Questions to Python.
+
+
+def ask(question: int, first: int, second: int = 0) -> int:
+    """Put one of the questions in `layout.py` to Python, with two arguments. Return the answer."""
     apart()
-    answer = _call(STATE[ASK], question, a, b)
-    if answer == NO_ANSWER:
-        _propagate()
+    answer = _call_address(STATE[ASK], question, first, second)
+    if answer == NO_ANSWER:  # Python has failed, and has recorded its error
+        _leave_with_error()
     return answer
 
 
 @macro
-def _propagate(e: Emitter) -> None:
-    e.context.call_conv.return_exc(e.builder)
-    e.builder.position_at_end(e.block())
+def _leave_with_error(emitter: Emitter) -> None:
+    """Return from the calling function with an error that has already been recorded."""
+    emitter.context.call_conv.return_exc(emitter.builder)
+    emitter.builder.position_at_end(emitter.block())
 
 
-def recall(question: int, a: int, b: int) -> int:
-    """An answer that Python gives only once, and writes into a table."""
-    table, place = words(STATE[TABLE]), shifted(((a * MIX + b) * MIX + question) * MIX, 32)
+def recall(question: int, first: int, second: int) -> int:
+    """Return Python's answer to a question, and ask only if it has not been answered before.
+
+    Python writes its answers into a hash table. An entry has four words: the question, which is 0
+    if the entry is free, its two arguments, and the answer.
+    """
+    table = words(STATE[TABLE])
+    mixed = first * MIX + second
+    mixed = mixed * MIX + question
+    position = shift_unsigned(mixed * MIX, 32)
     while True:
-        at = (place & STATE[MASK]) << 2
-        if table[at] == question and table[at + 1] == a and table[at + 2] == b:
-            return table[at + 3]
-        if rarely(table[at] == 0):
-            return ask(question, a, b)
-        place += 1
+        entry = (position & STATE[MASK]) << 2
+        if table[entry] == question and table[entry + 1] == first and table[entry + 2] == second:
+            return table[entry + 3]
+        if rarely(table[entry] == 0):
+            return ask(question, first, second)
+        position += 1
 
 
-def allocate(size: int) -> int:
-    """A block has a power of two of bytes, and begins with which."""
-    order = _order((size + 7) | 31)
-    if rarely(order >= SAVED - FREE):
-        raise MemoryError("the model asked for more memory than there can be")
-    block = STATE[FREE + order]
-    if block:
-        STATE[FREE + order] = words(block)[0]
-        return block
-    if rarely(STATE[TOP] + (1 << order) > STATE[END]):
-        ask(HEAP, 1 << order)
-    block = STATE[TOP]
-    STATE[TOP] = block + (1 << order)
-    words(block)[0] = order
-    return block + 8
-
-
-def free(block: int) -> None:
-    if block:
-        place = FREE + words(block)[-1]
-        words(block)[0] = STATE[place]
-        STATE[place] = block
-
-
-def enlarged(block: int, used: int, size: int) -> int:
-    new = allocate(size)
-    move(new, block, used)
-    free(block)
-    return new
-
-
-def clear() -> None:
-    for place in range(SAVED):
-        STATE[place] = 0
-    STATE[TOP] = STATE[BASE]
-
-
-def save(slot: Any) -> None:
-    """A slot is an address and a size. Its memory is Python's, outside the heap."""
-    size = 8 * SAVED + STATE[TOP] - STATE[BASE]
-    if size > slot[1]:
-        slot[0], slot[1] = ask(MEMORY, 2 * size), 2 * size
-    move(slot[0], bits(STATE), 8 * SAVED)
-    move(slot[0] + 8 * SAVED, STATE[BASE], size - 8 * SAVED)
-
-
-def load(slot: Any) -> None:
-    move(bits(STATE), slot[0], 8 * SAVED)
-    move(STATE[BASE], slot[0] + 8 * SAVED, STATE[TOP] - STATE[BASE])
-
-
-def room(tape: int, count: int) -> Any:
-    """The next words of one of the tapes of output."""
-    used = STATE[tape + 1]
-    if rarely(used + count > STATE[tape + 2]):
-        size = 2 * (used + count) + _PAGE
-        address = ask(MEMORY, 8 * size)
-        move(address, STATE[tape], 8 * used)
-        STATE[tape], STATE[tape + 2] = address, size
-    STATE[tape + 1] = used + count
-    return words(STATE[tape] + 8 * used)
-
-
-def note(site: int) -> int:
+def _note_site(site: int) -> int:
+    """Add a line of the model to the traceback of the error on its way out, if there is room."""
     apart()
     if STATE[DEPTH] < MOST_SITES:
         STATE[SITES + STATE[DEPTH]] = site
@@ -212,118 +175,200 @@ def note(site: int) -> int:
     return 0
 
 
-# Objects.
+# The heap. A block has 2 ** order bytes. Its first word holds the order, and its address is that
+# of the second. The free blocks of each order form a chain, which starts at `STATE[FREE + order]`.
+
+_ORDER_COUNT = SAVED - FREE
+_LEAST_BLOCK_BYTES = 32
+
+
+def allocate(size: int) -> int:
+    """Return the address of a block with room for `size` bytes. They are not cleared."""
+    last_byte = size + (WORD_BYTES - 1)  # counted from the word that holds the order
+    order = _bit_length(last_byte | (_LEAST_BLOCK_BYTES - 1))
+    if rarely(order >= _ORDER_COUNT):
+        raise MemoryError("the model asked for more memory than there can be")
+
+    freed_block = STATE[FREE + order]
+    if freed_block:
+        STATE[FREE + order] = words(freed_block)[0]
+        return freed_block
+
+    block_bytes = 1 << order
+    if rarely(STATE[TOP] + block_bytes > STATE[END]):
+        ask(HEAP, block_bytes)  # for a larger heap
+    header = STATE[TOP]
+    STATE[TOP] = header + block_bytes
+    words(header)[0] = order
+    return header + WORD_BYTES
+
+
+def free(block: int) -> None:
+    """Put a block at the front of the chain of free blocks of its size. Ignore the address 0."""
+    if block:
+        order = words(block)[-1]
+        words(block)[0] = STATE[FREE + order]
+        STATE[FREE + order] = block
+
+
+def enlarged(block: int, used: int, size: int) -> int:
+    """Move the first `used` bytes of a block to a new one of `size` bytes, and return that."""
+    new_block = allocate(size)
+    move_bytes(new_block, block, used)
+    free(block)
+    return new_block
+
+
+def clear_heap() -> None:
+    """Forget everything that has been allocated."""
+    for place in range(SAVED):
+        STATE[place] = 0
+    STATE[TOP] = STATE[BASE]
+
+
+# The end of an object.
 
 
 @macro
-def _release_fields(e: Emitter, value: Value) -> None:
-    objects.release_fields(e, value)
+def _release_fields(emitter: Emitter, value: Value) -> None:
+    """Give up the references that an object's fields hold."""
+    objects.release_fields(emitter, value)
 
 
 @macro
-def _has_stack(e: Emitter) -> Value:
-    return Value(BOOL, e.has_stack())
+def _has_stack(emitter: Emitter) -> Value:
+    """Tell whether there is stack left for a deeper call."""
+    return Value(BOOL, emitter.has_stack())
 
 
-def destroy(value: Any) -> int:
-    if _has_stack():  # else the rest of a very long chain waits for the end of the row
+def destroy(value: Object) -> int:
+    """Free an object whose last reference has gone, and give up all that it holds."""
+    if _has_stack():  # or else the rest of a very long chain waits for the end of the row
         if hasattr(value, "_give_back"):
-            words(bits(value))[0] = 1  # so that passing it about does not end it again
+            # With one reference again, it can be passed about without being destroyed twice.
+            words(bits(value))[_REFERENCES] = 1
             value._give_back()
         _release_fields(value)
         free(bits(value))
     return 0
 
 
-# In place of Numba's runtime, whose counts are atomic and whose memory is malloc's.
+# These replace Numba's runtime, whose counts are atomic and whose memory is malloc's. They work on
+# Numba's record of an allocation, whose first two words an object has too.
+
+_REFERENCES = 0
+_DESTRUCTOR = 1  # the function that frees the record
+_DATA_DESTRUCTOR = 2  # Numba's function that releases what the data refer to, or 0
+_DATA = 3  # their address
+_SIZE = 4  # of the data, in bytes
+_RECORD_BYTES = 56
 
 
-def incref(record: Any) -> None:
+def _incref(record: Words) -> None:
+    """Count one more reference to a record or an object, unless the pointer is null."""
     if bits(record):
-        record[0] += 1
+        record[_REFERENCES] += 1
 
 
-def decref(record: Any) -> None:
+def _decref(record: Words) -> None:
+    """Count one reference less to a record or an object, and destroy it if none is left."""
     if bits(record):
-        record[0] -= 1
-        if record[0] == 0:
-            finalize(record)
+        record[_REFERENCES] -= 1
+        if record[_REFERENCES] == 0:
+            _call_destructor(record)
 
 
-def finalize(record: Any) -> None:
-    _call(record[1], bits(record))
+def _call_destructor(record: Words) -> None:
+    _call_address(record[_DESTRUCTOR], bits(record))
 
 
-def destroy_record(record: Any) -> int:
-    if record[_THEIRS]:
-        _call(record[_THEIRS], record[_DATA], record[_SIZE], 0)
-    if record[_DATA] != bits(record) + _RECORD:
+def _destroy_record(record: Words) -> int:
+    """Free a record and its data, once Numba's destructor has seen them, if there is one."""
+    if record[_DATA_DESTRUCTOR]:
+        _call_address(record[_DATA_DESTRUCTOR], record[_DATA], record[_SIZE], 0)
+    if record[_DATA] != bits(record) + _RECORD_BYTES:  # the data have a block of their own
         free(record[_DATA])
     free(bits(record))
     return 0
 
 
 @macro
-def _record_destructor(e: Emitter) -> Value:
-    kind = ir.FunctionType(I64, [I64])
-    function = cgutils.get_or_insert_function(e.builder.module, kind, "distsim_destroy_record")
-    return Value(INT, e.builder.ptrtoint(function, I64))
+def _record_destructor(emitter: Emitter) -> Value:
+    """Return the address of `_destroy_record` as a C function."""
+    builder = emitter.builder
+    signature = ir.FunctionType(I64, [I64])
+    function = cgutils.get_or_insert_function(builder.module, signature, "distsim_destroy_record")
+    return Value(INT, builder.ptrtoint(function, I64))
 
 
-def new_record(size: int, destructor: int) -> int:
-    block = allocate(_RECORD + size)
+def _new_record(size: int, data_destructor: int) -> int:
+    """Return the address of a new record with one reference, and `size` bytes of data after it."""
+    block = allocate(_RECORD_BYTES + size)
     record = words(block)
-    record[0], record[1], record[_THEIRS] = 1, _record_destructor(), destructor
-    record[_DATA], record[_SIZE] = block + _RECORD, size
+    record[_REFERENCES] = 1
+    record[_DESTRUCTOR] = _record_destructor()
+    record[_DATA_DESTRUCTOR] = data_destructor
+    record[_DATA] = block + _RECORD_BYTES
+    record[_SIZE] = size
     return block
 
 
 def new_array(size: int) -> int:
-    return new_record(size, 0)
+    """Return the address of a new record for an array of `size` bytes."""
+    return _new_record(size, 0)
 
 
-def new_growing(size: int, destructor: int) -> int:
-    block = new_record(0, destructor)
-    replace_data(words(block), size)
+def _new_resizable(size: int, data_destructor: int) -> int:
+    """Return the address of a new record whose data have a block of their own, so can grow."""
+    block = _new_record(0, data_destructor)
+    _allocate_data(words(block), size)
     return block
 
 
-def replace_data(record: Any, size: int) -> int:
-    record[_DATA], record[_SIZE] = allocate(size), size
-    return record[_DATA]
-
-
-def resize_data(record: Any, size: int) -> int:
-    record[_DATA] = enlarged(record[_DATA], min(size, record[_SIZE]), size)
+def _allocate_data(record: Words, size: int) -> int:
+    """Give a record a new block for its data, and return that. The old one is not freed."""
+    record[_DATA] = allocate(size)
     record[_SIZE] = size
     return record[_DATA]
 
 
-def free_data(record: Any, data: int) -> None:
+def _resize_data(record: Words, size: int) -> int:
+    """Move as much of a record's data as fits to a new block of `size` bytes, and return that."""
+    kept_bytes = min(size, record[_SIZE])
+    record[_DATA] = enlarged(record[_DATA], kept_bytes, size)
+    record[_SIZE] = size
+    return record[_DATA]
+
+
+def _free_data(record: Words, data: int) -> None:
+    """Free a block of data, and have the record forget it if it is the current one."""
     free(data)
     if record[_DATA] == data:
         record[_DATA] = 0
 
 
-def data_of(record: Any) -> int:
+def data_of(record: Words) -> int:
+    """Return the address of a record's data."""
     return record[_DATA]
 
 
-_NOTHING, _HALF = ir.VoidType(), ir.IntType(32)
-# By symbol: the function, its arguments' types here, and its result and arguments in C.
+_VOID = ir.VoidType()
+_I32 = ir.IntType(32)
+# The functions that every binary has under a C symbol. Each entry holds the function, the types of
+# its arguments here, and then the types of its result and its arguments in C.
 RUNTIME = {
-    "NRT_incref": (incref, [WORDS], _NOTHING, BYTES),
-    "NRT_decref": (decref, [WORDS], _NOTHING, BYTES),
-    "NRT_MemInfo_call_dtor": (finalize, [WORDS], _NOTHING, BYTES),
+    "NRT_incref": (_incref, [WORDS], _VOID, BYTES),
+    "NRT_decref": (_decref, [WORDS], _VOID, BYTES),
+    "NRT_MemInfo_call_dtor": (_call_destructor, [WORDS], _VOID, BYTES),
     "NRT_MemInfo_data_fast": (data_of, [WORDS], BYTES, BYTES),
     "NRT_MemInfo_alloc": (new_array, [INT], BYTES, I64),
-    "NRT_MemInfo_alloc_aligned": (new_array, [INT], BYTES, I64, _HALF),
-    "NRT_MemInfo_alloc_dtor": (new_record, [INT, INT], BYTES, I64, BYTES),
-    "NRT_MemInfo_new_varsize_dtor": (new_growing, [INT, INT], BYTES, I64, BYTES),
-    "NRT_MemInfo_new_varsize": (new_growing, [INT, INT], BYTES, I64),
-    "NRT_MemInfo_varsize_alloc": (replace_data, [WORDS, INT], BYTES, BYTES, I64),
-    "NRT_MemInfo_varsize_realloc": (resize_data, [WORDS, INT], BYTES, BYTES, I64),
-    "NRT_MemInfo_varsize_free": (free_data, [WORDS, INT], _NOTHING, BYTES, BYTES),
-    "distsim_destroy_record": (destroy_record, [WORDS], I64, I64),
-    "distsim_note": (note, [INT], I64, I64),
+    "NRT_MemInfo_alloc_aligned": (new_array, [INT], BYTES, I64, _I32),
+    "NRT_MemInfo_alloc_dtor": (_new_record, [INT, INT], BYTES, I64, BYTES),
+    "NRT_MemInfo_new_varsize_dtor": (_new_resizable, [INT, INT], BYTES, I64, BYTES),
+    "NRT_MemInfo_new_varsize": (_new_resizable, [INT, INT], BYTES, I64),
+    "NRT_MemInfo_varsize_alloc": (_allocate_data, [WORDS, INT], BYTES, BYTES, I64),
+    "NRT_MemInfo_varsize_realloc": (_resize_data, [WORDS, INT], BYTES, BYTES, I64),
+    "NRT_MemInfo_varsize_free": (_free_data, [WORDS, INT], _VOID, BYTES, BYTES),
+    "distsim_destroy_record": (_destroy_record, [WORDS], I64, I64),
+    "distsim_note": (_note_site, [INT], I64, I64),
 }

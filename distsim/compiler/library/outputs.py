@@ -1,11 +1,15 @@
-"""Writes what a model returns onto the tapes that Python reads."""
+"""Writes what a model returns onto the two tapes that Python reads.
+
+The tape `LEAVES` has a leaf of two words for each output. The first holds the number of its name
+and a code for its type, and the second its value as a float. For a list or an array the second is
+the length instead, and the items go onto the tape `VALUES`.
+"""
 
 from __future__ import annotations
 
 import dataclasses
 import functools
 import math
-from typing import Any
 
 from numba import types
 
@@ -17,6 +21,7 @@ from distsim.compiler.inference.types import (
     NONE,
     TEXT,
     Text,
+    Type,
     Value,
     class_of,
     inside,
@@ -26,102 +31,195 @@ from distsim.compiler.inference.types import (
     named,
     unified,
 )
-from distsim.compiler.library import dicts, lists, texts
-from distsim.compiler.library.memory import bits, reals, room
+from distsim.compiler.library import deques, dicts, lists, texts
+from distsim.compiler.library.aliases import Container, Item, Key, Words
+from distsim.compiler.library.memory import (
+    STATE,
+    WORD_BYTES,
+    ask,
+    bits,
+    move_bytes,
+    rarely,
+    reals,
+    words,
+)
 from distsim.compiler.library.sequences import ITEM
 from distsim.compiler.runtime import layout
 
-
-def leaf(name: Any, kind: int, value: Any) -> None:
-    place = room(layout.LEAVES, 2)
-    place[0], reals(place)[1] = layout.KINDS * bits(name) + kind, value
-
-
-def _array(name: str, kind: int, values: Any) -> None:
-    leaf(name, layout.ARRAY | kind, len(values))
-    out = reals(room(layout.VALUES, len(values)))
-    for place, each in enumerate(values):
-        out[place] = math.nan if each is None else float(each)
+# A tape has three words in `STATE`: its address, and then these.
+_USED = 1
+_CAPACITY = 2
+_SPARE_WORDS = 4096  # that a tape gains when it grows, beyond doubling
+_LEAF_WORDS = 2
 
 
-def _item_of(e: Emitter, kind: Any) -> Any:
-    if class_of(kind) in (lists.List, lists.Deque, lists.LongTuple):
-        return inside(e.read(kind.shape, ITEM) or FLOAT)
-    if is_tuple(kind) and not class_of(kind) and all(map(is_number, kind)):
-        return functools.reduce(unified, kind) if len(kind) else FLOAT
-    return kind.dtype if isinstance(kind, types.Array) and kind.ndim == 1 else None
+# The tapes.
 
 
-def _put(e: Emitter, name: Value, value: Value, prefix: Value | None = None) -> Value:
-    """With a `prefix` for the names of its fields, it is all that the model returned."""
-    kind, cls, bare = value.kind, class_of(value.kind), layout.BARE * bool(prefix)
-    if inside(kind) != kind:
-        given, missing = e.unwrapped(value), e.literal(None)
-        return e.choose(
-            e.is_given(value),
-            lambda: _put(e, name, given, prefix),
-            lambda: _put(e, name, missing, prefix),
+def _reserve(tape: int, count: int) -> Words:
+    """Add `count` words to the end of a tape, and return a pointer to them for the caller to fill.
+
+    If the tape is full, it moves to a larger piece of memory from Python.
+    """
+    used = STATE[tape + _USED]
+    needed = used + count
+    if rarely(needed > STATE[tape + _CAPACITY]):
+        capacity = 2 * needed + _SPARE_WORDS
+        address = ask(layout.MEMORY, WORD_BYTES * capacity)
+        move_bytes(address, STATE[tape], WORD_BYTES * used)
+        STATE[tape] = address
+        STATE[tape + _CAPACITY] = capacity
+    STATE[tape + _USED] = needed
+    return words(STATE[tape] + WORD_BYTES * used)
+
+
+def words_of_output() -> int:
+    """Return how many words the two tapes hold together."""
+    return STATE[layout.LEAVES + _USED] + STATE[layout.VALUES + _USED]
+
+
+def _append_leaf(name: str, type_code: int, value: float) -> None:
+    """Put one named number onto the tape of leaves."""
+    leaf = _reserve(layout.LEAVES, _LEAF_WORDS)
+    leaf[0] = layout.KINDS * bits(name) + type_code
+    reals(leaf)[1] = value
+
+
+def _append_array(name: str, type_code: int, values: Container) -> None:
+    """Put a named sequence of numbers onto the tapes, as floats. A None becomes a NaN."""
+    _append_leaf(name, layout.ARRAY | type_code, len(values))
+    out = reals(_reserve(layout.VALUES, len(values)))
+    for place, value in enumerate(values):
+        out[place] = math.nan if value is None else float(value)
+
+
+def end_row() -> None:
+    """Put the mark that ends a row onto the tape of leaves."""
+    leaf = _reserve(layout.LEAVES, _LEAF_WORDS)
+    leaf[0] = layout.ROW_END
+    leaf[1] = layout.ROW_END
+
+
+# From a value to its leaves.
+
+
+def _write_output(
+    emitter: Emitter, name: Value, value: Value, prefix: Value | None = None
+) -> Value:
+    """Write the code that puts a value out under a name, or refuse a value that cannot be output.
+
+    A `prefix` is given only if the value is all that the model returned. A dict's keys then follow
+    that prefix instead of `name.`, and the value may also be a dataclass or a named tuple.
+    """
+    if inside(value.kind) != value.kind:  # it may be None, or not
+        present = emitter.unwrapped(value)
+        return emitter.choose(
+            emitter.is_given(value),
+            lambda: _write_output(emitter, name, present, prefix),
+            lambda: _write_output(emitter, name, emitter.literal(None), prefix),
         )
-    if kind == NONE:
-        return calls.run(
-            e,
-            leaf,
-            name,
-            e.literal(layout.NOTHING | bare if bare else layout.REAL),
-            e.literal(math.nan),
-        )
-    if is_number(kind) or kind == TEXT:
-        number = e.cast(calls.run(e, bits, value) if kind == TEXT else value, FLOAT)
-        return calls.run(e, leaf, name, e.literal(texts.code_of(kind) | bare), number)
-    if (item := _item_of(e, kind)) and (is_number(item) or item == NONE):
-        return calls.run(e, _array, name, e.literal(texts.code_of(item) | bare), value)
-    if cls is dicts.Dict:
-        dicts.each_entry(
-            e, value, calls.constant(e, _entry), prefix or texts.joined(e, name, e.literal("."))
-        )
-    elif prefix and cls and not is_twin(kind) and (names := _fields(cls)):
-        for each in names:
-            _put(e, e.literal(each), calls.attribute(e, value, each))
+
+    is_whole_result = prefix is not None
+    flags = layout.BARE if is_whole_result else 0
+    if value.kind == NONE:
+        code = layout.NOTHING | flags if is_whole_result else layout.REAL
+        missing = emitter.literal(math.nan)
+        return calls.run(emitter, _append_leaf, name, emitter.literal(code), missing)
+    if is_number(value.kind) or value.kind == TEXT:
+        return _write_scalar(emitter, name, value, flags)
+
+    item_type = _item_type(emitter, value.kind)
+    if item_type and (is_number(item_type) or item_type == NONE):
+        code = texts.type_code(item_type) | flags
+        return calls.run(emitter, _append_array, name, emitter.literal(code), value)
+
+    if class_of(value.kind) is dicts.Dict:
+        put_entry = calls.constant(emitter, _put_entry)
+        key_prefix = prefix or texts.joined(emitter, name, emitter.literal("."))
+        dicts.write_for_each(emitter, value, put_entry, key_prefix)
+    elif is_whole_result and _field_names(value.kind):
+        for field in _field_names(value.kind):
+            _write_output(emitter, emitter.literal(field), calls.attribute(emitter, value, field))
     else:
-        what = f'"{name.known}", which is ' * (not prefix and isinstance(name.known, str))
-        raise CompileError(
-            f"The model returns {what}{named(kind)}"
-            + f" that holds {named(item)}." * bool(item)
-            + "." * (not item),
-            "Return a number, or a dict, named tuple or dataclass of numbers and of lists or "
-            "one-dimensional arrays of numbers. For steady_state, return the simulation unrun.",
-        )
-    return e.literal(None)
+        shown_name = None if is_whole_result else calls.text_of(name)
+        raise _output_error(shown_name, value.kind, item_type)
+    return emitter.literal(None)
 
 
-def _fields(cls: Any) -> list[str]:
+put_output = macro(_write_output)
+
+
+def _write_scalar(emitter: Emitter, name: Value, value: Value, flags: int) -> Value:
+    """Write the leaf of a number, or of a string, whose own number then stands for it."""
+    code = texts.type_code(value.kind) | flags
+    if value.kind == TEXT:
+        value = calls.run(emitter, bits, value)
+    real = emitter.cast(value, FLOAT)
+    return calls.run(emitter, _append_leaf, name, emitter.literal(code), real)
+
+
+def _item_type(emitter: Emitter, value_type: Type) -> Type | None:
+    """Return the type of the items of a list, a deque, a tuple of numbers or a 1-D array.
+
+    An empty one counts as holding floats. For any other type, return None.
+    """
+    if class_of(value_type) in (lists.List, deques.Deque, lists.LongTuple):
+        item_type = emitter.read(value_type.shape, ITEM) or FLOAT
+        return inside(item_type)  # without the chance that it is None
+    is_plain_tuple = is_tuple(value_type) and not class_of(value_type)
+    if is_plain_tuple and all(is_number(part) for part in value_type):
+        if len(value_type) == 0:
+            return FLOAT
+        return functools.reduce(unified, value_type)
+    if isinstance(value_type, types.Array) and value_type.ndim == 1:
+        return value_type.dtype
+    return None
+
+
+def _field_names(value_type: Type) -> list[str]:
+    """Return the fields of a user's dataclass or named tuple, and none for any other type."""
+    cls = class_of(value_type)
+    if cls is None or is_twin(value_type):
+        return []
     if dataclasses.is_dataclass(cls):
-        return [each.name for each in dataclasses.fields(cls)]
-    return [*getattr(cls, "_fields", ())]
+        return [field.name for field in dataclasses.fields(cls)]
+    return list(getattr(cls, "_fields", ()))
+
+
+def _output_error(name: str | None, value_type: Type, item_type: Type | None) -> CompileError:
+    """Return the error for an output of a type that cannot be put onto the tapes."""
+    description = named(value_type)
+    if name is not None:
+        description = f'"{name}", which is {description}'
+    if item_type:
+        description += f" that holds {named(item_type)}"
+    return CompileError(
+        f"The model returns {description}.",
+        "Return a number, or a dict, named tuple or dataclass of numbers and of lists or "
+        "one-dimensional arrays of numbers. For steady_state, return the simulation unrun.",
+    )
+
+
+def _put_entry(key: Key, value: Item, prefix: str) -> None:
+    """Put out one entry of a dict, under a name that begins with the prefix."""
+    name = _begin_entry(prefix, key, value)
+    put_output(name, value)
 
 
 @macro
-def _named(e: Emitter, prefix: Value, key: Value, value: Value) -> Value:
-    """An entry's name. A key that is a number goes before the entry, as a leaf of its own."""
+def _begin_entry(emitter: Emitter, prefix: Value, key: Value, value: Value) -> Value:
+    """Return the name under which a dict's entry is put out: the prefix and then the key.
+
+    A key that is a number is put out first, as a leaf of its own, and the name is just the prefix.
+    """
     if isinstance(key.kind, Text):
-        return texts.joined(e, prefix, texts.firm(key))
-    if not is_number(key.kind) or class_of(inside(value.kind)) is dicts.Dict:
+        return texts.joined(emitter, prefix, texts.firm(key))
+    leads_to_dict = class_of(inside(value.kind)) is dicts.Dict
+    if not is_number(key.kind) or leads_to_dict:
         raise CompileError(
             f"The model returns a dict from {named(key.kind)} to {named(value.kind)}.",
             "Use text for its keys, or let numbers lead to numbers.",
         )
-    code = e.literal(texts.code_of(key.kind) | layout.NUMBER_KEY)
-    calls.run(e, leaf, prefix, code, e.cast(key, FLOAT))
+    code = emitter.literal(texts.type_code(key.kind) | layout.NUMBER_KEY)
+    calls.run(emitter, _append_leaf, prefix, code, emitter.cast(key, FLOAT))
     return prefix
-
-
-put = macro(_put)
-
-
-def _entry(key: Any, value: Any, prefix: str) -> None:
-    put(_named(prefix, key, value), value)
-
-
-def end_row() -> None:
-    place = room(layout.LEAVES, 2)
-    place[0] = place[1] = layout.ROW_END

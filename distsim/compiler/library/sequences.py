@@ -1,14 +1,15 @@
-"""Ranges, slices, and the way in which anything is looped over.
+"""Indices, ranges, slices, and the way in which anything is looped over.
 
 A loop first asks for a `walk`. Then, for the places 0, 1, 2 and so on, it asks once whether the
-walk `has_at` that place, and if so for the item `at` it. Most sequences are their own walks.
+walk `has_at` that place, and if so for the item `at` it. Most sequences are their own walks. A twin
+takes part through the methods `_walk`, `_has` and `_at`.
 """
 
 from __future__ import annotations
 
 import enum
 import operator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import types
@@ -29,18 +30,24 @@ from distsim.compiler.inference.types import (
     python_classes,
     twin_of,
 )
+from distsim.compiler.library.aliases import Index, StandIns
 from distsim.compiler.library.memory import apart, rarely
 
 ITEM = ("item",)  # the fact that gives the type of a list's items
+_LOOP_OVER_A_LIST = "Loop over a list that the object holds."
 
 
 def is_none(value: Value | None) -> bool:
-    return not value or value.kind == NONE
+    """Tell whether a macro's optional argument was left out, or is sure to be None."""
+    return value is None or value.kind == NONE
 
 
-def whole(e: Emitter, value: Value) -> Value:
-    """Return a value as Python's int, where an index or a count is needed."""
-    value = e.given(value, "used as a whole number")
+# Indices.
+
+
+def whole(emitter: Emitter, value: Value) -> Value:
+    """Return a value as Python's int, where an index or a count is needed, or refuse to compile."""
+    value = emitter.given(value, "used as a whole number")
     if not is_whole(value.kind):
         raise CompileError(
             f"A whole number is needed here, and this can be {named(value.kind)}.",
@@ -48,75 +55,94 @@ def whole(e: Emitter, value: Value) -> Value:
         )
     if np.bool_ in python_classes(value.kind):
         raise Unproven("NumPy's bool is no index or count.", "Convert it with int(…).")
-    return e.cast(value, INT)._replace(known=value.known)
+    as_int = emitter.cast(value, INT)
+    return as_int._replace(known=value.known)
 
 
-integer = macro(whole)
+integer = macro(whole)  # the same, for compiled code to call
 
 
 def place_in(index: int, length: int) -> int:
+    """Return the place, from 0, that an index stands for. A negative one counts from the end."""
     place = index + length if index < 0 else index
     if rarely(place < 0 or place >= length):
-        _out_of_range(index, length)
+        _raise_out_of_range(index, length)
     return place
 
 
-def _out_of_range(index: int, length: int) -> None:
-    apart()
+def _raise_out_of_range(index: int, length: int) -> None:
+    apart()  # so that making the message does not swell the code of every subscript
     raise IndexError(f"the index {index} is out of range for {length} items")
 
 
-def members_of(e: Emitter, value: Value) -> Value:
+# Loops.
+
+
+def members_of(emitter: Emitter, value: Value) -> Value:
     """Return the class of an enum as the tuple of its members, and anything else as it is."""
     if isinstance(value.kind, Static) and isinstance(value.kind.value, enum.EnumMeta):
-        return calls.constant(e, (*value.kind.value,))
+        members: tuple[enum.Enum, ...] = tuple(value.kind.value)
+        return calls.constant(emitter, members)
     return value
 
 
 @macro
-def walk(e: Emitter, values: Value) -> Value:
-    values = members_of(e, e.given(values, "looped over"))
-    if calls.twin_has(e, values, "_walk"):
-        return calls.method(e, values, "_walk")
-    if calls.twin_has(e, values, "_at") or isinstance(values.kind, types.Array):
+def walk(emitter: Emitter, values: Value) -> Value:
+    """Begin a loop: return what `has_at` and `at` take, or refuse what cannot be looped over."""
+    values = emitter.given(values, "looped over")
+    values = members_of(emitter, values)
+    if calls.twin_has(emitter, values, "_walk"):
+        return calls.method(emitter, values, "_walk")
+    if calls.twin_has(emitter, values, "_at") or isinstance(values.kind, types.Array):
         return values
-    if calls.has(e, values, "__iter__"):
-        raise CompileError(
-            "__iter__ cannot be compiled.", "Loop over a list that the object holds."
-        )
-    if calls.has(e, values, "__getitem__") or calls.has(e, values, "__len__"):
-        what = f"A loop over {named(values.kind)} is not compiled."
-        raise Unproven(what, "Loop over a list that the object holds.")
+    if calls.has(emitter, values, "__iter__"):
+        raise CompileError("__iter__ cannot be compiled.", _LOOP_OVER_A_LIST)
+    if calls.has(emitter, values, "__getitem__") or calls.has(emitter, values, "__len__"):
+        raise Unproven(f"A loop over {named(values.kind)} is not compiled.", _LOOP_OVER_A_LIST)
     if not is_tuple(values.kind):
         raise CompileError(f"In compiled code, {named(values.kind)} cannot be looped over.")
     return values
 
 
 @macro
-def has_at(e: Emitter, values: Value, place: Value) -> Value:
-    if calls.twin_has(e, values, "_has"):
-        return calls.method(e, values, "_has", place)
-    length = calls.run(e, len, values)
+def has_at(emitter: Emitter, values: Value, place: Value) -> Value:
+    """Tell whether a walk has an item at a place. Unless it has `_has`, its length decides."""
+    if calls.twin_has(emitter, values, "_has"):
+        return calls.method(emitter, values, "_has", place)
+    length = calls.run(emitter, len, values)
     if isinstance(place.known, int) and isinstance(length.known, int):
-        return e.literal(place.known < length.known)
-    return Value(BOOL, e.builder.icmp_signed("<", place.code, length.code))
+        return emitter.literal(place.known < length.known)
+    is_within = emitter.builder.icmp_signed("<", place.code, length.code)
+    return Value(BOOL, is_within)
 
 
 @macro
-def at(e: Emitter, values: Value, place: Value) -> Value:
-    if calls.twin_has(e, values, "_at"):
-        return calls.method(e, values, "_at", place)
-    return calls.run(e, operator.getitem, values, place)
+def at(emitter: Emitter, values: Value, place: Value) -> Value:
+    """Return a walk's item at a place, which the caller knows it to have."""
+    if calls.twin_has(emitter, values, "_at"):
+        return calls.method(emitter, values, "_at", place)
+    return calls.run(emitter, operator.getitem, values, place)
 
 
 @macro
-def all_at(e: Emitter, parts: Value, place: Value) -> Value:
-    """Give each part's item at a place. A number is the same at every place."""
-    return e.pack([x if is_number(x.kind) else calls.run(e, at, x, place) for x in e.items(parts)])
+def all_at(emitter: Emitter, walks: Value, place: Value) -> Value:
+    """Return the tuple of several walks' items at a place. A number among them is its own item."""
+    items = []
+    for source in emitter.items(walks):
+        if is_number(source.kind):
+            items.append(source)
+        else:
+            items.append(calls.run(emitter, at, source, place))
+    return emitter.pack(items)
+
+
+# Ranges.
 
 
 @twin_of(range)
 class Range(NamedTuple):
+    """A range, with its length worked out beforehand."""
+
     start: int
     stop: int
     step: int
@@ -128,54 +154,82 @@ class Range(NamedTuple):
     def _at(self, place: int) -> int:
         return self.start + place * self.step
 
-    def __getitem__(self, index: Any) -> Any:
-        return self._at(place_in(integer(index), self.size))
+    def __getitem__(self, index: Index) -> int:  # type: ignore[override]
+        place = place_in(integer(index), self.size)
+        return self._at(place)
 
 
-def _stepping(start: int, stop: int, step: int) -> Range:
+def _range_with_step(start: int, stop: int, step: int) -> Range:
+    """Return `range(start, stop, step)`."""
     if step == 0:
         raise ValueError("the step of a range or a slice cannot be zero")
-    if start >= stop if step > 0 else start <= stop:
+    is_empty = start >= stop if step > 0 else start <= stop
+    if is_empty:
         return Range(start, stop, step, 0)
-    last = stop - 1 if step > 0 else stop + 1
-    return Range(start, stop, step, _distance(start, last) // step + 1)
+    farthest = stop - 1 if step > 0 else stop + 1  # that it may reach
+    size = _distance(start, farthest) // step + 1
+    return Range(start, stop, step, size)
+
+
+def _range_by_ones(start: int, stop: int) -> Range:
+    """Return `range(start, stop)`, whose length needs no division."""
+    size = _distance(start, stop) if stop > start else 0
+    return Range(start, stop, 1, size)
 
 
 def _distance(start: int, stop: int) -> int:
-    if rarely((stop - start < 0) != (stop < start)):
+    """Return `stop - start`, or raise OverflowError if that wraps around to the wrong sign."""
+    distance = stop - start
+    if rarely((distance < 0) != (stop < start)):
         raise OverflowError("a range is too long for 64 bits")
-    return stop - start
-
-
-def _counting(start: int, stop: int) -> Range:
-    return Range(start, stop, 1, _distance(start, stop) if stop > start else 0)
+    return distance
 
 
 @macro
-def _range(e: Emitter, first: Value, /, *others: Value) -> Value:
-    ends = [whole(e, each) for each in (first, *others)]
-    ends = ends if others else [e.literal(0), *ends]
-    return calls.run(e, _stepping if len(ends) > 2 else _counting, *ends)
+def _range(emitter: Emitter, first: Value, /, *others: Value) -> Value:
+    """Stand in for `range`, with one, two or three arguments."""
+    arguments = [whole(emitter, argument) for argument in (first, *others)]
+    if len(arguments) == 1:
+        return calls.run(emitter, _range_by_ones, emitter.literal(0), *arguments)
+    if len(arguments) == 2:
+        return calls.run(emitter, _range_by_ones, *arguments)
+    return calls.run(emitter, _range_with_step, *arguments)
 
 
-def _end(index: Any, length: int, step: int, usual: int) -> int:
+# Slices.
+
+
+def _slice_bound(index: int | None, length: int, step: int, default: int) -> int:
+    """Return the place at which a slice starts or stops, or the `default` if its index is None.
+
+    A negative index counts from the end. One out of range is brought to between 0 and the length,
+    or for a slice that goes backwards to between -1 and the last place.
+    """
     if index is None:
-        return usual
+        return default
     place = integer(index)
     if place < 0:
         place += length
-    return min(max(place, -(step < 0)), length - (step < 0))
+    lowest = -1 if step < 0 else 0
+    highest = length + lowest
+    return min(max(place, lowest), highest)
 
 
 class Slice(NamedTuple):
-    start: Any
-    stop: Any
-    step: Any
+    """The `start:stop:step` of a subscript."""
+
+    start: int | None
+    stop: int | None
+    step: int | None
 
     def over(self, length: int) -> Range:
+        """Return the places that the slice selects in a sequence of this length."""
         step = 1 if self.step is None else integer(self.step)
-        start = _end(self.start, length, step, 0 if step > 0 else length - 1)
-        return _stepping(start, _end(self.stop, length, step, length if step > 0 else -1), step)
+        default_start = 0 if step > 0 else length - 1
+        start = _slice_bound(self.start, length, step, default_start)
+        default_stop = length if step > 0 else -1
+        stop = _slice_bound(self.stop, length, step, default_stop)
+        return _range_with_step(start, stop, step)
 
 
-STAND_INS: dict[Any, Any] = {range: _range}
+STAND_INS: StandIns = {range: _range}

@@ -1,9 +1,11 @@
-"""Text. Each string is a number, and Python is asked once for each new one."""
+"""Strings. Compiled code holds each as a number, and asks Python once for each new one.
+
+A string is loose if its characters may not be those that Python would give, as when it shows a
+number that may be an int or a float. A loose string serves for messages, but not as a key or in a
+comparison. Python's answers about loose strings are not remembered.
+"""
 
 from __future__ import annotations
-
-import functools
-from typing import Any
 
 import numpy as np
 
@@ -30,77 +32,55 @@ from distsim.compiler.inference.types import (
     storage,
 )
 from distsim.compiler.library import enums, memory
+from distsim.compiler.library.aliases import StandIns
 from distsim.compiler.runtime import layout
 
+_PLAIN_STYLE = "{:}"  # no conversion and no format
+_TYPE_CODE_SHIFT = 8  # a question of formatting has its value's type code above this many bits
 
-def code_of(kind: Type) -> int:
-    if isinstance(kind, Text):
+
+def type_code(value_type: Type) -> int:
+    """Return the code by which Python knows a word for a string, a bool, an int or a float."""
+    if isinstance(value_type, Text):
         return layout.TEXT
-    if storage(kind) == BOOL:
+    if storage(value_type) == BOOL:
         return layout.TRUTH
-    return layout.WHOLE if is_whole(kind) else layout.REAL
+    if is_whole(value_type):
+        return layout.WHOLE
+    return layout.REAL
 
 
-def _answer(e: Emitter, question: int, a: Value, b: Value, *, loose: bool) -> Value:
-    words = (
-        e.literal(question | layout.LOOSE * loose),
-        Value(INT, a.code),
-        calls.run(e, memory.bits, b),
-    )
-    answer = calls.run(e, memory.ask if loose else memory.recall, *words)
-    return Value(LOOSE_TEXT if loose else TEXT, answer.code)
+def _ask_about(
+    emitter: Emitter, question: int, string: Value, other: Value, *, loose: bool
+) -> Value:
+    """Write a question to Python about a string and another value. Return the answer as a string.
+
+    Unless it is `loose`, the answer is remembered, and Python is asked only the first time.
+    """
+    string_word = Value(INT, string.code)
+    other_word = calls.run(emitter, memory.bits, other)
+    if loose:
+        loose_question = emitter.literal(question | layout.LOOSE)
+        answer = calls.run(emitter, memory.ask, loose_question, string_word, other_word)
+        return Value(LOOSE_TEXT, answer.code)
+    answer = calls.run(emitter, memory.recall, emitter.literal(question), string_word, other_word)
+    return Value(TEXT, answer.code)
 
 
-def joined(e: Emitter, a: Value, b: Value) -> Value:
-    if isinstance(a.known, str) and isinstance(b.known, str):
-        return e.literal(a.known + b.known)
-    if a.known == "" or b.known == "":
-        return b if a.known == "" else a
-    return _answer(e, layout.JOIN, a, b, loose=a.kind.loose or b.kind.loose)
-
-
-def _is_formatted_as_held(kind: Type, style: str) -> bool:
-    """Tell whether Python is sure to give the text that it gives for the plain bool or int."""
-    classes = python_classes(kind)
-    if isinstance(kind, Text):  # it may be NumPy's string, which has another repr
-        return not kind.loose and "!r" not in style and "!a" not in style
-    if classes == {bool} or classes == {int}:
-        return True
-    if classes <= {bool, np.bool_}:
-        return style == "{:}"
-    return "!" not in style and all(cls is int or issubclass(cls, np.integer) for cls in classes)
-
-
-def _formatted_none(e: Emitter, style: str) -> Value:
-    try:
-        return e.literal(style.format(None))
-    except (TypeError, ValueError) as error:
-        e.fail(type(error), str(error))
-
-
-def formatted(e: Emitter, value: Value, style: str = "{:}") -> Value:
-    """What is no number or text is shown as its kind, which serves for a message."""
-    kind = value.kind
-    if inside(kind) != kind or kind == NONE:
-        given, missing = e.unwrapped(value), functools.partial(_formatted_none, e, style)
-        return e.choose(e.is_given(value), lambda: formatted(e, given, style), missing)
-    try:
-        if isinstance(value.known, str | int):
-            return e.literal(style.format(value.known))
-        if enums.is_member(value) and not isinstance(kind, Static):
-            return enums.per_member(e, value, style.format)
-    except ValueError as error:
-        e.fail(ValueError, str(error))
-    if isinstance(kind, Text) and style == "{:}":
-        return value
-    if not is_number(kind) and not isinstance(kind, Text):
-        return Value(LOOSE_TEXT, e.literal(named(kind)).code)
-    value = e.cast(value, FLOAT) if code_of(kind) == layout.REAL else value
-    loose = not _is_formatted_as_held(kind, style)
-    return _answer(e, layout.FORMAT | code_of(kind) << 8, e.literal(style), value, loose=loose)
+def joined(emitter: Emitter, left: Value, right: Value) -> Value:
+    """Write `left + right` for two strings. Literals are joined while compiling."""
+    if isinstance(left.known, str) and isinstance(right.known, str):
+        return emitter.literal(left.known + right.known)
+    if left.known == "":
+        return right
+    if right.known == "":
+        return left
+    loose = left.kind.loose or right.kind.loose
+    return _ask_about(emitter, layout.JOIN, left, right, loose=loose)
 
 
 def firm(value: Value) -> Value:
+    """Return a value as it is, but refuse to compile if it is a loose string."""
     if value.kind == LOOSE_TEXT:
         raise Unproven(
             "Text made of an object, or of what may be a float or a bool, is only for messages.",
@@ -109,43 +89,136 @@ def firm(value: Value) -> Value:
     return value
 
 
-def compared(e: Emitter, sign: str, a: Value, b: Value) -> Value:
-    a, b = firm(a), firm(b)
+def compared(emitter: Emitter, sign: str, left: Value, right: Value) -> Value:
+    """Write the comparison of two strings by a sign such as "==" or "<"."""
+    left = firm(left)
+    right = firm(right)
     if sign != "==":
-        return Value(
-            BOOL,
-            e.builder.icmp_signed(sign, _answer(e, layout.ORDER, a, b, loose=False).code, I64(0)),
+        # Python answers with a number that is negative, zero or positive.
+        order = _ask_about(emitter, layout.ORDER, left, right, loose=False)
+        return Value(BOOL, emitter.builder.icmp_signed(sign, order.code, I64(0)))
+    if isinstance(left.known, str) and isinstance(right.known, str):
+        return emitter.literal(left.known == right.known)
+    # Equal strings have the same number.
+    return Value(BOOL, emitter.builder.icmp_signed("==", left.code, right.code))
+
+
+# Formatting. A style is a template for `str.format` with one field, such as "{!r:>8}".
+
+
+def _formats_exactly(value_type: Type, style: str) -> bool:
+    """Tell whether a value is sure to look in this style as the plain str, bool or int does.
+
+    Only that plain value reaches Python, whatever class it would have in the uncompiled model.
+    """
+    if isinstance(value_type, Text):
+        shows_repr = "!r" in style or "!a" in style  # NumPy's string has another repr
+        return not value_type.loose and not shows_repr
+
+    classes = python_classes(value_type)
+    if classes == {bool} or classes == {int}:
+        return True
+    if classes <= {bool, np.bool_}:
+        return style == _PLAIN_STYLE
+    are_ints = all(cls is int or issubclass(cls, np.integer) for cls in classes)
+    return are_ints and "!" not in style
+
+
+def _formatted_none(emitter: Emitter, style: str) -> Value:
+    """Return None as a string in this style, or write the error that Python raises for it."""
+    try:
+        return emitter.literal(style.format(None))
+    except (TypeError, ValueError) as error:
+        emitter.fail(type(error), str(error))
+
+
+def _is_enum_member(value: Value) -> bool:
+    """Tell whether a value is a member of an enum that is held at run time."""
+    return enums.is_member(value) and not isinstance(value.kind, Static)
+
+
+def formatted(emitter: Emitter, value: Value, style: str = _PLAIN_STYLE) -> Value:
+    """Write `style.format(value)`.
+
+    A value other than a number, a string, None or a member of an enum gives only a description of
+    its type, as a loose string. That serves for a message.
+    """
+    value_type = value.kind
+    may_be_none = inside(value_type) != value_type or value_type == NONE
+    if may_be_none:
+        present = emitter.unwrapped(value)
+        return emitter.choose(
+            emitter.is_given(value),
+            lambda: formatted(emitter, present, style),
+            lambda: _formatted_none(emitter, style),
         )
-    if isinstance(a.known, str) and isinstance(b.known, str):
-        return e.literal(a.known == b.known)
-    return Value(BOOL, e.builder.icmp_signed("==", a.code, b.code))
+
+    try:  # these are formatted while compiling
+        if isinstance(value.known, str | int):
+            return emitter.literal(style.format(value.known))
+        if _is_enum_member(value):
+            return enums.per_member(emitter, value, style.format)
+    except ValueError as error:
+        emitter.fail(ValueError, str(error))
+
+    if isinstance(value_type, Text) and style == _PLAIN_STYLE:
+        return value
+    if is_number(value_type) or isinstance(value_type, Text):
+        return _formatted_by_python(emitter, value, style)
+    description = emitter.literal(named(value_type))
+    return Value(LOOSE_TEXT, description.code)
+
+
+def _formatted_by_python(emitter: Emitter, value: Value, style: str) -> Value:
+    """Write the question that has Python format a number or a string at run time."""
+    loose = not _formats_exactly(value.kind, style)
+    code = type_code(value.kind)
+    if code == layout.REAL:
+        value = emitter.cast(value, FLOAT)
+    question = layout.FORMAT | (code << _TYPE_CODE_SHIFT)
+    return _ask_about(emitter, question, emitter.literal(style), value, loose=loose)
 
 
 @macro
-def filled(e: Emitter, template: Value, value: Value) -> Value:
-    return formatted(e, value, template.known)
+def fill_template(emitter: Emitter, template: Value, value: Value) -> Value:
+    """Return `template.format(value)`, for a template that is known while compiling."""
+    return formatted(emitter, value, template.known)
 
 
 @macro
-def _str(e: Emitter, value: Value | None = None) -> Value:
-    if value and enums.is_member(value) and not isinstance(value.kind, Static):
-        return enums.per_member(e, value, str)
-    return formatted(e, value) if value else e.literal("")
+def _str(emitter: Emitter, value: Value | None = None) -> Value:
+    """Stand in for `str`."""
+    if value is None:
+        return emitter.literal("")
+    if _is_enum_member(value):  # whose `str` and `format` may differ
+        return enums.per_member(emitter, value, str)
+    return formatted(emitter, value)
+
+
+def _check_print_options(options: dict[str, Value]) -> None:
+    """Refuse to compile `print` with any keyword but `flush`, and strings for `sep` and `end`."""
+    for name, value in options.items():
+        is_separator = name in ("sep", "end") and isinstance(value.kind, Text)
+        if name != "flush" and not is_separator:
+            raise CompileError(
+                "print() compiles only with text for sep and end.", "Leave out the rest."
+            )
 
 
 @macro
-def _print(e: Emitter, *values: Value, **options: Value) -> None:
-    if options.keys() - {"sep", "end", "flush"} or not all(
-        isinstance(options[name].kind, Text) for name in options.keys() - {"flush"}
-    ):
-        raise CompileError(
-            "print() compiles only with text for sep and end.", "Leave out the rest."
-        )
-    line = e.literal("")
-    for place, each in enumerate(values):
-        line = joined(e, line, options.get("sep", e.literal(" "))) if place else line
-        line = joined(e, line, formatted(e, each)._replace(kind=LOOSE_TEXT))
-    _answer(e, layout.PRINT, line, options.get("end", e.literal("\n")), loose=True)
+def _print(emitter: Emitter, *values: Value, **options: Value) -> None:
+    """Stand in for `print`: join the values into one line, and have Python print that."""
+    _check_print_options(options)
+    line = emitter.literal("")
+    for place, value in enumerate(values):
+        if place > 0:
+            separator = options.get("sep", emitter.literal(" "))
+            line = joined(emitter, line, separator)
+        # The piece counts as loose, so that Python need not remember every line that is printed.
+        piece = formatted(emitter, value)._replace(kind=LOOSE_TEXT)
+        line = joined(emitter, line, piece)
+    ending = options.get("end", emitter.literal("\n"))
+    _ask_about(emitter, layout.PRINT, line, ending, loose=True)
 
 
-STAND_INS: dict[Any, Any] = {str: _str, print: _print}
+STAND_INS: StandIns = {str: _str, print: _print}
