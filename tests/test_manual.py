@@ -1,5 +1,16 @@
-"""Every example in the manual, and every experiment."""
+"""Every example in the manual prints what its page shows, and every experiment runs.
 
+A page's fenced blocks are read in order, as the cells of one notebook:
+
+    python   is run
+    sh       its lines that begin with `distsim` are run
+    toml     is saved as study.toml
+    text     is all that the example before it prints; an example without one must print nothing
+
+Blocks in any other language, such as `py` and `bash`, are only shown.
+"""
+
+import importlib
 import linecache
 import re
 import shlex
@@ -7,20 +18,81 @@ import shutil
 import sys
 import tomllib
 import types
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 from matplotlib import pyplot
 
 import distsim
+from distsim.cli.main import DONE, UNMET
 
 pytestmark = pytest.mark.filterwarnings("error::distsim.DistsimWarning")
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.S | re.M)
+# These lines depend on what is in the cache, and on how busy the machine is.
+PROGRESS = re.compile(r"^(Compiling \S+, once|No worker for|\d{4}-\d\d-\d\d \d\d:\d\d).*\n", re.M)
 
 
-def blocks(page):
-    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+@dataclass
+class Example:
+    language: str
+    source: str
+    shown: str = ""
+
+
+def examples_in(markdown):
+    examples = []
+    for language, text in BLOCK.findall(markdown):
+        if language == "text":
+            assert examples and not examples[-1].shown, f"no example has this output:\n{text}"
+            examples[-1].shown = text
+        else:
+            examples.append(Example(language, text))
+    return examples
+
+
+def steady(output):
+    """The output without what varies: progress, timings, the folder it ran in, and last bits."""
+    output = PROGRESS.sub("", output)
+    output = re.sub(r" in [\d.]+ s", "", output).replace(str(Path.cwd()), ".")
+    return re.sub(r"\d+\.\d{12,}", lambda number: f"{float(number[0]):.8g}", output)
+
+
+@pytest.fixture
+def output_of(cli, tmp_path, capsys, monkeypatch):
+    """Runs an example after those before it, and gives its standard output and standard error."""
+    shutil.copytree(ROOT / "experiments", tmp_path / "experiments")
+    monkeypatch.setitem(sys.modules, "example", notebook := types.ModuleType("example"))
+
+    def run_python(source):
+        cell = f"<cell {hash(source)}>"  # whose source can be read, as in a notebook
+        monkeypatch.setitem(linecache.cache, cell, (0, None, source.splitlines(True), cell))
+        exec(compile(source, cell, "exec"), vars(notebook))
+        return "".join(capsys.readouterr())
+
+    def run_command(arguments):
+        done = cli(*shlex.split(arguments))
+        assert done.status in (DONE, UNMET), done.err  # an unmet target shows in the output
+        return done.out + done.err
+
+    def output_of(example):
+        if example.language == "python":
+            return run_python(example.source)
+        if example.language == "sh":
+            return "".join(map(run_command, re.findall(r"^distsim (.*)", example.source, re.M)))
+        if example.language == "toml":
+            (tmp_path / "study.toml").write_text(example.source, encoding="utf-8")
+        return ""
+
+    yield output_of
+    pyplot.close("all")
+
+
+def check_examples(markdown, output_of):
+    for example in examples_in(markdown):
+        assert steady(output_of(example)) == steady(example.shown), example.source
 
 
 @pytest.mark.parametrize(
@@ -28,37 +100,59 @@ def blocks(page):
     [
         pytest.param(page, marks=[pytest.mark.alarm] if page.name == "checking.md" else [])
         for page in PAGES
-        if blocks(page)
+        if BLOCK.search(page.read_text(encoding="utf-8"))
     ],
     ids=lambda page: page.name,
 )
-def test_the_examples_run(page, cli, tmp_path, capsys, monkeypatch):
-    shutil.copytree(ROOT / "experiments", tmp_path / "experiments")
-    monkeypatch.setitem(sys.modules, "example", example := types.ModuleType("example"))
-    for language, text in blocks(page):
-        if language == "python":
-            cell = f"<cell {hash(text)}>"  # whose source can be read, as in a notebook
-            monkeypatch.setitem(linecache.cache, cell, (0, None, text.splitlines(True), cell))
-            exec(compile(text, cell, "exec"), vars(example))
-        elif language == "toml":
-            (tmp_path / "study.toml").write_text(text)
-        elif language == "text":  # the output of the example before
-            untimed = [re.sub(r" in \S+ s", "", each) for each in (capsys.readouterr().out, text)]
-            assert untimed[0] == untimed[1]
-        for line in re.findall(r"^distsim (.*)", text, re.M) if language == "sh" else ():
-            done = cli(*shlex.split(line))
-            assert done.status == 0 and done.out, done.err
-    pyplot.close("all")
+def test_the_examples_print_what_the_page_shows(page, output_of):
+    check_examples(page.read_text(encoding="utf-8"), output_of)
+
+
+@pytest.mark.parametrize(
+    "markdown",
+    [
+        "```python\nprint(1)\n```\n",
+        "```python\nprint(1)\n```\n```text\n2\n```\n",
+        "```python\nimport sys; print(1, file=sys.stderr)\n```\n",
+        "```sh\ndistsim analyze experiments/output.csv --by policy\n```\n",
+        "```text\n1\n```\n",
+    ],
+    ids=["not shown", "wrong", "on standard error", "of a command", "without an example"],
+)
+def test_an_output_that_differs_from_the_page_is_caught(markdown, output_of):
+    with pytest.raises(AssertionError):
+        check_examples(markdown, output_of)
+
+
+def prose_of(page):
+    return BLOCK.sub("", page.read_text(encoding="utf-8"))
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", prose_of(page), re.M)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", prose_of(page)):
         target = page.parent / path if path else page
         assert target.exists()
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
-            assert anchor in [each.lower().replace(" ", "-") for each in headings]
+            assert anchor in anchors_of(target)
+
+
+@pytest.mark.parametrize(
+    "module",
+    ["distsim", "distsim.events", "distsim.models", "distsim.models.exact", "distsim.stats"],
+)
+def test_the_reference_has_every_public_name(module):
+    pages = "".join(prose_of(page) for page in ROOT.glob("docs/api/*.md"))
+    listed = re.findall(r"^::: (\S+)", pages, re.M)
+    imported = importlib.import_module(module)
+    for name in imported.__all__:
+        if not isinstance(getattr(imported, name), types.ModuleType):
+            assert f"{module}.{name}" in listed
 
 
 @pytest.mark.parametrize(
