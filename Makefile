@@ -4,7 +4,7 @@ QUICK := tests/formats tests/streams tests/stats tests/results/test_result.py \
 	tests/adapters/test_seeding.py tests/studies/test_compare.py tests/datafiles \
 	tests/compiler/test_engine.py
 
-.PHONY: run test test-slow test-cluster test-lowest lint
+.PHONY: run test test-slow test-cluster test-lowest lint docs docs-serve
 
 run: .venv/installed
 	$(BIN)/distsim run experiments/first_25_customers.toml
@@ -35,6 +35,13 @@ lint: .venv/installed-test
 	for system in linux darwin win32; do $(BIN)/mypy --platform $$system || exit; done
 	$(BIN)/lint-imports
 
+# The manual as a site, in site/. mkdocstrings lays out signatures with the ruff on the PATH.
+docs: .venv/installed-docs
+	PATH="$(CURDIR)/$(BIN):$$PATH" mkdocs build --strict
+
+docs-serve: .venv/installed-docs
+	PATH="$(CURDIR)/$(BIN):$$PATH" mkdocs serve
+
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "distsim needs Python 3.11 or later: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
@@ -45,6 +52,10 @@ $(BIN)/pip:
 
 .venv/installed-test: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --editable ".[test]"
+	@touch $@ .venv/installed
+
+.venv/installed-docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
 	@touch $@ .venv/installed
 
 .venv/other/installed: pyproject.toml | $(BIN)/pip
