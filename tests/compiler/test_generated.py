@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from distsim.compiler.library import arithmetic, deques, exact, lists
-from distsim.compiler.library.arrays import elementwise, offered
+from distsim.compiler.library.arrays import kernels, offered
 
 CORNERS = Path(__file__).with_name("corners.txt").read_text(encoding="utf-8")
 DTYPES = "bool_", "int8", "uint8", "int32", "int64", "float32", "float64"
@@ -98,7 +98,7 @@ def numbers(dtype):
 @pytest.mark.parametrize("rtol", [0, 1e-14, 1e-6], ids=["exact", "float64", "float32"])
 def test_every_ufunc_gives_numpys_values_and_dtypes(judged, rtol):
     cases = []
-    for ufunc in elementwise.KERNELS:
+    for ufunc in kernels.KERNELS:
         pairs = [("int64", "float64"), ("uint8", "int8"), ("float32", "int8"), ("bool_", "int32")]
         for dtypes in [(dtype,) * ufunc.nin for dtype in DTYPES] + pairs * (ufunc.nin - 1):
             tolerance = 1e-6 if "float32" in dtypes else 1e-14

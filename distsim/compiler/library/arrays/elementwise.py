@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import functools
 import itertools
-import math
 import operator as op
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -16,19 +14,16 @@ from distsim.compiler.codegen.emitter import Emitter, Macro, macro
 from distsim.compiler.codegen.scalars import SIGNS, Operator
 from distsim.compiler.errors import ADVICE, CompileError, Unproven
 from distsim.compiler.inference.promotion import Dtype, offered_dtype, sample
-from distsim.compiler.inference.types import (
-    FLOAT,
-    Value,
-    is_whole,
-    named,
-    number_kind,
-    python_classes,
-)
-from distsim.compiler.library import exact
-from distsim.compiler.library.arrays import conversion
-from distsim.compiler.library.arrays.conversion import as_operand, copy_into, one_dtype, ravel
+from distsim.compiler.inference.types import Value, is_whole, named, number_kind, python_classes
+from distsim.compiler.library.arrays.conversion import as_operand, copy, copy_into, one_dtype, ravel
+from distsim.compiler.library.arrays.kernels import KERNELS, OPERATOR_UFUNCS
 from distsim.compiler.library.arrays.views import (
     Array,
+    DtypeLike,
+    Lengths,
+    Operand,
+    Scalar,
+    Vector,
     broadcast,
     data,
     dtype_of,
@@ -40,257 +35,261 @@ from distsim.compiler.library.arrays.views import (
 )
 from distsim.compiler.library.sequences import all_at
 
-Loop = tuple[Dtype, ...]  # the dtypes of a ufunc's operands, and last that of its result
-_UFUNCS: dict[Operator, np.ufunc] = {
-    op.add: np.add,
-    op.sub: np.subtract,
-    op.mul: np.multiply,
-    op.truediv: np.true_divide,
-    op.floordiv: np.floor_divide,
-    op.mod: np.remainder,
-    op.pow: np.power,
-    op.and_: np.bitwise_and,
-    op.or_: np.bitwise_or,
-    op.xor: np.bitwise_xor,
-    op.lshift: np.left_shift,
-    op.rshift: np.right_shift,
-    op.lt: np.less,
-    op.le: np.less_equal,
-    op.gt: np.greater,
-    op.ge: np.greater_equal,
-    op.eq: np.equal,
-    op.ne: np.not_equal,
-    op.neg: np.negative,
-    op.pos: np.positive,
-    op.invert: np.invert,
-    op.abs: np.absolute,
-}
-_COMPARISONS = {_UFUNCS[operator] for operator in SIGNS}
+# NumPy's word for the dtypes in which a ufunc computes: its operands', and last its result's.
+Loop = tuple[Dtype, ...]
+
+_COMPARISONS = {OPERATOR_UFUNCS[operator] for operator in SIGNS}
 
 
 def check_writable(array: Value) -> None:
+    """Raise a `CompileError` if an array is read-only, as one that rows share is."""
     if not array.kind.mutable:
         raise CompileError(
             f"In compiled code, {named(array.kind)} cannot be changed.", "Use a list."
         )
 
 
-# What each ufunc does to single numbers.
-
-
-def _of_floats(ufunc: np.ufunc) -> Macro:
-    """Make the kernel of a function that Numba computes. Of an int it is one that rounds."""
-
-    def write(e: Emitter, *numbers: Value) -> Value:
-        if is_whole(numbers[0].kind):
-            return numbers[0]
-        return foreign.call(e, ufunc, [e.cast(number, FLOAT) for number in numbers])
-
-    return Macro(write, ufunc.__name__)
-
-
-_OF_FLOATS = """arccos arccosh arcsin arcsinh arctan arctan2 arctanh ceil copysign cos cosh deg2rad
-    degrees exp exp2 expm1 fabs floor hypot log log10 log1p log2 rad2deg radians rint sin sinh sqrt
-    tan tanh trunc"""
-KERNELS: dict[np.ufunc, Any] = {
-    **{ufunc: operator for operator, ufunc in _UFUNCS.items()},
-    **{getattr(np, name): _of_floats(getattr(np, name)) for name in _OF_FLOATS.split()},
-    np.left_shift: lambda a, b: exact.shifted_left(int(a), int(b)),
-    np.right_shift: lambda a, b: exact.shifted_right(int(a), int(b)),
-    np.minimum: lambda a, b: a if a <= b or a != a else b,
-    np.maximum: lambda a, b: a if a >= b or a != a else b,
-    np.fmin: lambda a, b: a if a <= b or b != b else b,
-    np.fmax: lambda a, b: a if a >= b or b != b else b,
-    np.square: lambda a: a * a,
-    np.sign: lambda a: a if a != a else int(a > 0) - int(a < 0),
-    np.isnan: lambda a: a != a,
-    np.isinf: lambda a: abs(float(a)) == math.inf,
-    np.isfinite: lambda a: abs(float(a)) < math.inf,
-    np.logical_and: lambda a, b: bool(a) & bool(b),
-    np.logical_or: lambda a, b: bool(a) | bool(b),
-    np.logical_xor: lambda a, b: bool(a) ^ bool(b),
-    np.logical_not: lambda a: not a,
-}
-
-
-@functools.cache
-def _typed_kernel(ufunc: np.ufunc, loop: Loop) -> Macro:
-    def write(e: Emitter, *numbers: Value) -> Value:
-        pairs = zip(numbers, loop, strict=False)
-        operands = [scalars.converted(e, number, dtype, wraps=True) for number, dtype in pairs]
-        result = calls.run(e, KERNELS[ufunc], *operands)
-        return scalars.converted(e, result, loop[-1], wraps=True)
-
-    return Macro(write, ufunc.__name__)
-
-
 # Dtypes.
 
 
-def _promoted_as(e: Emitter, operand: Value, ufunc: np.ufunc) -> list[Any]:
-    """Return what an operand may count as. Python's int and float give way to an array's dtype."""
+def _promoted_as(emitter: Emitter, operand: Value, ufunc: np.ufunc) -> list[Dtype | type]:
+    """Return what an operand may count as when NumPy chooses a loop: one entry for each class.
+
+    Python's int and float are given as their classes, so that they give way to an array's dtype.
+    """
     if is_array(operand):
         return [dtype_of(operand)]
-    yielding = (float,) if ufunc in _COMPARISONS else (int, float)  # any int can be compared
-    classes = python_classes(scalars.widened(e, operand).kind)
-    return [cls if cls in yielding else np.asarray(sample(cls)).dtype for cls in classes]
+    # In a comparison an int does not give way, since it need not fit the array's dtype.
+    giving_way = (float,) if ufunc in _COMPARISONS else (int, float)
+    possible: list[Dtype | type] = []
+    for cls in python_classes(scalars.widened(emitter, operand).kind):
+        if cls in giving_way:
+            possible.append(cls)
+        else:
+            possible.append(np.asarray(sample(cls)).dtype)
+    return possible
 
 
-def loops_of(e: Emitter, ufunc: np.ufunc, operands: Sequence[Value]) -> set[Loop]:
-    """Return the loop that NumPy takes, for each class that the numbers may have."""
-    cases = itertools.product(*(_promoted_as(e, operand, ufunc) for operand in operands))
+def loops_of(emitter: Emitter, ufunc: np.ufunc, operands: Sequence[Value]) -> set[Loop]:
+    """Return the loops that NumPy takes, over all the classes that the operands may have."""
+    possible = [_promoted_as(emitter, operand, ufunc) for operand in operands]
     try:
-        return {ufunc.resolve_dtypes((*case, None)) for case in cases}
+        return {ufunc.resolve_dtypes((*case, None)) for case in itertools.product(*possible)}
     except TypeError:
         listed = " and ".join(named(operand.kind) for operand in operands)
         raise Unproven(f"NumPy's {ufunc.__name__} may fail for {listed}.", ADVICE) from None
 
 
 def one_loop(loops: set[Loop]) -> Loop:
-    if len({loop[-1] for loop in loops}) > 1 and any(loop[-1].kind == "b" for loop in loops):
+    """Return the one loop to compile in place of several, or raise `Unproven` if none will do."""
+    result_dtypes = {loop[-1] for loop in loops}
+    if len(result_dtypes) > 1 and np.dtype(bool) in result_dtypes:
         raise Unproven("A number here may be a bool or not.", "Convert it with int(…).")
     return tuple(one_dtype(dtypes) for dtypes in zip(*loops, strict=True))
+
+
+@macro
+def common_dtype(emitter: Emitter, a: Value, b: Value) -> Value:
+    """Give the dtype to which NumPy promotes two operands."""
+    loop = one_loop(loops_of(emitter, np.maximum, [a, b]))
+    return emitter.static(loop[-1])
+
+
+@functools.cache
+def _typed_kernel(ufunc: np.ufunc, loop: Loop) -> Macro:
+    """Return a macro that applies a ufunc to single numbers, in the dtypes of this loop."""
+    *operand_dtypes, result_dtype = loop
+
+    def write(emitter: Emitter, *numbers: Value) -> Value:
+        operands = [
+            scalars.converted(emitter, number, dtype, wraps=True)
+            for number, dtype in zip(numbers, operand_dtypes, strict=True)
+        ]
+        result = calls.run(emitter, KERNELS[ufunc], *operands)
+        return scalars.converted(emitter, result, result_dtype, wraps=True)
+
+    return Macro(write, ufunc.__name__)
 
 
 # Broadcasting.
 
 
 @macro
-def common_shape(e: Emitter, operands: Value) -> Value:
-    """Give the shape to which the arrays among the operands broadcast, if they do."""
-    shapes = [shape_of(e, operand) for operand in e.items(operands) if is_array(operand)]
+def common_shape(emitter: Emitter, operands: Value) -> Value:
+    """Give the shape to which the arrays in a tuple of operands broadcast.
+
+    Along each axis it has the first length that is not 1. Whether the others fit is not checked.
+    """
+    arrays = filter(is_array, emitter.items(operands))
+    shapes = [shape_of(emitter, array) for array in arrays]
     common = max(shapes, key=len)
     for shape in shapes:
-        for axis in range(-len(shape), 0):
-            is_single = scalars.compared(e, op.eq, common[axis], e.literal(1)).code
-            length = e.builder.select(is_single, shape[axis].code, common[axis].code)
-            common[axis] = common[axis]._replace(code=length)
-    return e.pack(common)
+        for axis in range(-len(shape), 0):  # shapes are aligned at their last axes
+            so_far = common[axis]
+            is_single = scalars.compared(emitter, op.eq, so_far, emitter.literal(1))
+            length = emitter.builder.select(is_single.code, shape[axis].code, so_far.code)
+            common[axis] = so_far._replace(code=length)
+    return emitter.pack(common)
 
 
-def _line(array: Array, shape: Any, by_columns: bool) -> Array:
-    return ravel(broadcast(array, shape).T if by_columns else broadcast(array, shape))
-
-
-@macro
-def spread(e: Emitter, operands: Value, shape: Value, by_columns: Value) -> Value:
-    """Give the operands with each array broadcast to a shape, and laid out in one line."""
-    lines = [
-        calls.run(e, _line, operand, shape, by_columns) if is_array(operand) else operand
-        for operand in e.items(operands)
-    ]
-    return e.pack(lines)
+def _broadcast_line(array: Array, shape: Lengths, by_columns: bool) -> Vector:
+    """Return the items of an array that is broadcast to a shape, in a line by rows or columns."""
+    if by_columns:
+        return ravel(broadcast(array, shape).T)
+    return ravel(broadcast(array, shape))
 
 
 @macro
-def _lie_by_columns(e: Emitter, operands: Value) -> Value:
-    """Tell whether NumPy lays the result out column by column, as it does if the operands are."""
-    matrices = [kind for kind in operands.kind if getattr(kind, "ndim", 0) > 1]
-    return e.literal({kind.layout for kind in matrices} == {"F"})
+def spread(emitter: Emitter, operands: Value, shape: Value, by_columns: Value) -> Value:
+    """Give a tuple of operands with each array broadcast to a shape, and laid out in one line."""
+    lines = []
+    for operand in emitter.items(operands):
+        if is_array(operand):
+            operand = calls.run(emitter, _broadcast_line, operand, shape, by_columns)
+        lines.append(operand)
+    return emitter.pack(lines)
 
 
-def mapped(kernel: Any, dtype: Any, *operands: Any) -> Array:
-    """Return the array of what a kernel gives for the operands' items. One at least is an array."""
-    shape, by_columns = common_shape(operands), _lie_by_columns(operands)
+@macro
+def _lie_by_columns(emitter: Emitter, operands: Value) -> Value:
+    """Tell, while compiling, whether there are matrices among the operands, all lying by columns.
+
+    NumPy then lays the result out by columns too.
+    """
+    layouts = set()
+    for operand_type in operands.kind:
+        if getattr(operand_type, "ndim", 0) > 1:
+            layouts.add(operand_type.layout)
+    return emitter.literal(layouts == {"F"})
+
+
+def mapped(kernel: Callable[..., Scalar], dtype: DtypeLike, *operands: Operand) -> Array:
+    """Return the array of what a kernel gives for the operands' items, once they are broadcast.
+
+    At least one operand must be an array.
+    """
+    shape = common_shape(operands)
+    by_columns = _lie_by_columns(operands)
     lines = spread(operands, shape, by_columns)
+    # A result that is to lie by columns is made as its transpose.
     result = empty(shape[::-1] if by_columns else shape, dtype)
     items = with_shape(result, result.size)
-    for place in range(len(items)):
-        items[place] = kernel(*all_at(lines, place))
+    for i in range(len(items)):
+        items[i] = kernel(*all_at(lines, i))
     return result.T if by_columns else result
 
 
-def applied(e: Emitter, ufunc: np.ufunc, *given: Value) -> Value:
-    """Apply a ufunc to numbers, arrays or lists."""
-    if len(given) != ufunc.nin:
+def applied(emitter: Emitter, ufunc: np.ufunc, *arguments: Value) -> Value:
+    """Apply a ufunc to numbers, arrays or lists. If all are numbers, so is the result."""
+    if len(arguments) != ufunc.nin:
         raise Unproven(f"{ufunc.__name__}() is compiled only without an array for its output.")
-    operands = [as_operand(e, value) for value in given]
-    loops = loops_of(e, ufunc, operands)
+    operands = [as_operand(emitter, argument) for argument in arguments]
+    loops = loops_of(emitter, ufunc, operands)
     loop = one_loop(loops)
-    operands = [
-        operand if is_array(operand) else scalars.converted(e, operand, dtype)
-        for operand, dtype in zip(operands, loop, strict=False)
-    ]
-    kernel = e.static(_typed_kernel(ufunc, loop))
+    # A number is converted here, where one that does not fit fails. The kernel would wrap it.
+    for index, operand in enumerate(operands):
+        if not is_array(operand):
+            operands[index] = scalars.converted(emitter, operand, loop[index])
+
+    kernel = emitter.static(_typed_kernel(ufunc, loop))
     if any(map(is_array, operands)):
-        return calls.run(e, mapped, kernel, e.static(loop[-1]), *operands)
-    classes = [offered_dtype(possible[-1]).type for possible in loops]
-    return calls.call(e, kernel, operands)._replace(kind=number_kind(classes))
+        result_dtype = emitter.static(loop[-1])
+        return calls.run(emitter, mapped, kernel, result_dtype, *operands)
+    result_classes = [offered_dtype(possible_loop[-1]).type for possible_loop in loops]
+    result = calls.call(emitter, kernel, operands)
+    return result._replace(kind=number_kind(result_classes))
 
 
 # Operators.
 
 
-def _replace(array: Array, result: Array) -> Array:
-    if result.shape != array.shape:
-        raise ValueError("the result does not have the shape of the array that is changed")
-    copy_into(array, result)
-    return array
+def operated(
+    emitter: Emitter, operator: Operator, *operands: Value, in_place: bool = False
+) -> Value:
+    """Apply an operator, where one of the operands is an array.
 
-
-def _result(e: Emitter, operator: Operator, *operands: Value) -> Value:
-    if operator is op.matmul:
-        return calls.run(e, np.matmul, *operands)
-    base = operands[0]
-    if operator is op.pow and is_array(base):  # NumPy takes these two short cuts
-        exponent = operands[1].known
-        if dtype_of(base).kind == "b":
-            foreign.unproven("A power of an array of bools")
-        if (
-            dtype_of(base).kind == "f"
-            and isinstance(exponent, int | float)
-            and exponent in (2, 0.5)
-        ):
-            return applied(e, np.square if exponent == 2 else np.sqrt, base)
-    return applied(e, _UFUNCS[operator], *operands)
-
-
-def operated(e: Emitter, operator: Operator, *operands: Value, in_place: bool = False) -> Value:
-    """Apply an operator, where one of the operands is an array."""
-    changed = operands[0]
-    in_place = in_place and is_array(changed)
+    With `in_place`, as for `+=`, the result is written into the first operand if that is an array.
+    """
+    target = operands[0]
+    in_place = in_place and is_array(target)
     if in_place:
-        check_writable(changed)
-    if e.under_numba:
-        return _by_numba(e, operator, *operands, in_place=in_place)
-    result = _result(e, operator, *operands)
+        check_writable(target)
+    if emitter.under_numba:
+        return _operated_by_numba(emitter, operator, *operands, in_place=in_place)
+
+    result = _operated_as_numpy(emitter, operator, *operands)
     if not in_place:
         return result
-    if not is_array(result) or not np.can_cast(dtype_of(result), dtype_of(changed), "same_kind"):
-        what = f"NumPy cannot put {named(result.kind)} back into {named(changed.kind)}."
+    if not is_array(result) or not np.can_cast(dtype_of(result), dtype_of(target), "same_kind"):
+        what = f"NumPy cannot put {named(result.kind)} back into {named(target.kind)}."
         raise Unproven(what, "Make that array one of floats.")
-    return calls.run(e, _replace, changed, result)
+    return calls.run(emitter, _overwritten, target, result)
+
+
+def _operated_as_numpy(emitter: Emitter, operator: Operator, *operands: Value) -> Value:
+    """Return the new value that an operator gives in NumPy, which is usually that of its ufunc."""
+    if operator is op.matmul:
+        return calls.run(emitter, np.matmul, *operands)
+    if operator is op.pow and is_array(operands[0]):
+        base, exponent = operands
+        dtype_code = dtype_of(base).kind
+        if dtype_code == "b":
+            foreign.unproven("A power of an array of bools")
+        if dtype_code == "f" and isinstance(exponent.known, int | float):
+            # NumPy takes these two short cuts, whose last bits may differ from a power's.
+            if exponent.known == 2:
+                return applied(emitter, np.square, base)
+            if exponent.known == 0.5:
+                return applied(emitter, np.sqrt, base)
+    return applied(emitter, OPERATOR_UFUNCS[operator], *operands)
+
+
+def _overwritten(target: Array, result: Array) -> Array:
+    """Copy the result of an operator such as `+=` into its target, and return the target."""
+    if result.shape != target.shape:
+        raise ValueError("the result does not have the shape of the array that is changed")
+    copy_into(target, result)
+    return target
 
 
 # Under numba.njit.
 
 
-def _apart_from(operand: Array, changed: Array) -> Array:
-    """Return an operand that can be read while an array is changed. Numba would not check it."""
-    broadcast(operand, changed.shape)
-    return conversion.copy(operand) if share_memory(operand, changed) else operand
+def _operated_by_numba(
+    emitter: Emitter, operator: Operator, *arguments: Value, in_place: bool
+) -> Value:
+    """Apply an operator to arrays as Numba does, so that the function keeps Numba's results."""
+    operands = [calls.for_numba(emitter, argument) for argument in arguments]
+    name = operator.__name__.strip("_")
+    if in_place:
+        operator = getattr(op, f"i{name}")  # `iadd` for `add`, and so on
+        target, other = operands
+        if is_array(other):
+            operands[1] = calls.run(emitter, _safe_to_read, other, target)
+    elif operator is op.pow and is_whole(operands[1].kind):
+        return calls.run(emitter, _whole_power, *operands)
+    return foreign.call(emitter, operator, operands, name=f"The operator {name}")
+
+
+def _safe_to_read(operand: Array, target: Array) -> Array:
+    """Return an operand that can be read while the target changes: a copy, if they may overlap.
+
+    It fails if the operand does not broadcast to the target. Numba would check neither.
+    """
+    broadcast(operand, target.shape)
+    return copy(operand) if share_memory(operand, target) else operand
 
 
 @macro
-def _numbas_power(e: Emitter, base: Value, exponent: Value) -> Value:
-    return foreign.call(e, op.pow, [base, exponent])
+def _numbas_power(emitter: Emitter, base: Value, exponent: Value) -> Value:
+    """Give `base ** exponent` for two numbers, as Numba computes it."""
+    return foreign.call(emitter, op.pow, [base, exponent])
 
 
-def _multiplied_out(values: Array, power: int) -> Array:
-    """Return a whole power, with the bits that it has in a function that Numba compiles."""
-    result = conversion.copy(values)
-    for place in range(result.size):
-        data(result)[place] = _numbas_power(data(result)[place], power)
+def _whole_power(bases: Array, exponent: int) -> Array:
+    """Return an array to a whole power, with the bits that it has where Numba compiles it."""
+    result = copy(bases)
+    items = data(result)
+    for i in range(result.size):
+        items[i] = _numbas_power(items[i], exponent)
     return result
-
-
-def _by_numba(e: Emitter, operator: Operator, *given: Value, in_place: bool) -> Value:
-    operands = [calls.for_numba(e, value) for value in given]
-    name = operator.__name__.strip("_")
-    if in_place:
-        operator = getattr(op, f"i{name}")
-        if is_array(operands[1]):
-            operands[1] = calls.run(e, _apart_from, operands[1], operands[0])
-    elif operator is op.pow and is_whole(operands[1].kind):
-        return calls.run(e, _multiplied_out, *operands)
-    return foreign.call(e, operator, operands, name=f"The operator {name}")

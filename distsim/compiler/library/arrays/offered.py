@@ -1,11 +1,15 @@
-"""The list of NumPy's functions and methods that compile."""
+"""The list of NumPy's functions, methods and attributes that compile, and their stand-ins.
+
+A twin is the library's Python version of a function of NumPy's. A stand-in is the macro that is
+compiled in place of that function: it converts the arguments, and calls the twin.
+"""
 
 from __future__ import annotations
 
 import functools
 import inspect
 from collections.abc import Callable
-from types import FunctionType
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -13,27 +17,97 @@ import numpy as np
 from distsim.compiler.codegen import calls
 from distsim.compiler.codegen.emitter import Emitter, Macro, computed
 from distsim.compiler.errors import ADVICE, CompileError, Unproven
-from distsim.compiler.inference.promotion import DTYPES
+from distsim.compiler.inference.promotion import DTYPES, Dtype
 from distsim.compiler.inference.types import Value
 from distsim.compiler.library.arrays import (
+    choosing,
     conversion,
     elementwise,
+    extremes,
     indexing,
+    joining,
     making,
-    reductions,
+    products,
+    quantiles,
+    rearranging,
     searching,
+    sums,
     views,
 )
+from distsim.compiler.library.arrays.kernels import KERNELS
 from distsim.compiler.library.sequences import is_none, whole
 
+Function = Callable[..., Any]
+Writer = Callable[..., Value]  # writes a call, given the emitter and the call's arguments
 
-def _as_vector(e: Emitter, value: Value) -> Value:
-    array = conversion.as_array(e, value)
+# What compiles.
+
+# The twins that have the names of NumPy's functions, by the module that holds them.
+_TWIN_NAMES: dict[ModuleType, str] = {
+    choosing: "allclose argwhere around array_equal clip isclose nonzero where",
+    conversion: "ravel",
+    extremes: "all any argmax argmin count_nonzero max min ptp",
+    indexing: "flatnonzero",
+    joining: "append column_stack concatenate hstack stack vstack",
+    making: """arange array asarray ascontiguousarray copy empty empty_like eye fill_diagonal full
+        full_like identity linspace ones ones_like zeros zeros_like""",
+    products: "dot outer",
+    quantiles: "median percentile quantile",
+    rearranging: "delete diff flip repeat reshape roll shape size take tile transpose",
+    searching: "argsort bincount interp isin searchsorted sort unique",
+    sums: "average cumprod cumsum mean prod std sum var",
+}
+# The twin of each function of NumPy's.
+FUNCTIONS: dict[Function, Function] = {
+    **{
+        getattr(np, name): getattr(module, name)
+        for module, names in _TWIN_NAMES.items()
+        for name in names.split()
+    },
+    np.amax: extremes.max,
+    np.amin: extremes.min,
+    np.matmul: products.dot,
+    np.round: choosing.around,
+}
+
+_METHODS_LIKE_FUNCTIONS = """all any argmax argmin argsort cumprod cumsum dot max mean min nonzero
+    prod ravel repeat round searchsorted std sum take transpose var"""
+# The twin of each method of an array.
+METHODS: dict[str, Function] = {
+    **{name: FUNCTIONS[getattr(np, name)] for name in _METHODS_LIKE_FUNCTIONS.split()},
+    "astype": conversion.astype,
+    "clip": choosing.clip_method,
+    "copy": conversion.copy,
+    "fill": conversion.fill,
+    "flatten": rearranging.flatten,
+    "item": rearranging.item,
+    "reshape": rearranging.reshape_method,
+    "sort": searching.sort_method,
+    "tolist": rearranging.tolist,
+}
+
+_ATTRIBUTES: dict[str, Callable[[Emitter, Value], Value]] = {
+    "T": lambda emitter, array: calls.run(emitter, views.transposed, array),
+    "dtype": lambda emitter, array: emitter.static(views.dtype_of(array)),
+    "flat": lambda emitter, array: emitter.pack([array], indexing.Flat),
+    "ndim": lambda emitter, array: emitter.literal(array.kind.ndim),
+    "shape": lambda emitter, array: emitter.pack(views.shape_of(emitter, array)),
+    "size": views.size_of,
+}
+
+
+# How a call is written.
+
+
+def _as_vector(emitter: Emitter, value: Value) -> Value:
+    """Return an array or a sequence as an array, which must have one dimension."""
+    array = conversion.as_array(emitter, value)
     if array.kind.ndim != 1:
         raise CompileError("It is compiled for an array of one dimension.")
     return array
 
 
+# What converts an argument, by the annotation of its parameter in the twin.
 _CONVERSIONS: dict[str, Callable[[Emitter, Value], Value]] = {
     "Array": conversion.as_array,
     "Vector": _as_vector,
@@ -42,115 +116,107 @@ _CONVERSIONS: dict[str, Callable[[Emitter, Value], Value]] = {
 }
 
 
-def _converting(twin: FunctionType) -> Callable[..., Value]:
-    """Return what calls a twin, with each argument converted to what its annotation says."""
+def _converted(emitter: Emitter, argument: Value, parameter: inspect.Parameter) -> Value:
+    """Return an argument converted to what its parameter's annotation says. None is left alone."""
+    annotation = parameter.annotation
+    if annotation in ("int", "bool") and is_none(argument):
+        raise CompileError(f'It is not compiled with None for "{parameter.name}".')
+    if annotation in _CONVERSIONS and not is_none(argument):
+        return _CONVERSIONS[annotation](emitter, argument)
+    return argument
+
+
+def _twin_writer(twin: Function) -> Writer:
+    """Return what writes a call of a twin, with each argument converted as the twin needs it."""
     signature = inspect.signature(twin)
 
-    def write(e: Emitter, /, *args: Value, **keywords: Value) -> Value:
-        given = calls.bound(twin.__name__, signature, args, keywords)
-        for name, value in given.items():
-            annotation = signature.parameters[name].annotation
-            if annotation in ("int", "bool") and is_none(value):
-                raise CompileError(f'It is not compiled with None for "{name}".')
-            convert = _CONVERSIONS.get(annotation)
-            if convert and not is_none(value):
-                given[name] = convert(e, value)
-        call = inspect.BoundArguments(signature, given)
-        return calls.run(e, twin, *call.args, **call.kwargs)
+    def write(emitter: Emitter, /, *args: Value, **keywords: Value) -> Value:
+        arguments = calls.bound(twin.__name__, signature, args, keywords)
+        for name, argument in arguments.items():
+            arguments[name] = _converted(emitter, argument, signature.parameters[name])
+        call = inspect.BoundArguments(signature, arguments)
+        return calls.run(emitter, twin, *call.args, **call.kwargs)
 
     return write
 
 
-def _stand_in(original: Any, write: Callable[..., Value]) -> Macro:
-    """Make the stand-in of a function. In a form that it lacks, the model runs as Python."""
+def _ufunc_writer(ufunc: np.ufunc) -> Writer:
+    """Return what writes a call of a ufunc, such as `np.add(a, b)`."""
+
+    def write(emitter: Emitter, /, *operands: Value, **options: Value) -> Value:
+        if options:
+            raise CompileError("It is compiled without options.")
+        return elementwise.applied(emitter, ufunc, *operands)
+
+    return write
+
+
+def _number_writer(dtype: Dtype) -> Writer:
+    """Return what writes a call of one of NumPy's classes of number, such as `np.float32(x)`."""
+
+    def write(emitter: Emitter, *arguments: Value) -> Value:
+        return calls.run(emitter, conversion.number, *arguments, emitter.static(dtype))
+
+    return write
+
+
+def _description_writer(describe: Callable[[Dtype], object]) -> Writer:
+    """Return what stands for `np.dtype`, `np.finfo` or `np.iinfo`, which run while compiling."""
+    describe_once = functools.cache(describe)  # a static value is told by its identity
+
+    def write(emitter: Emitter, dtype: Value) -> Value:
+        return emitter.static(describe_once(views.named_dtype(dtype)))
+
+    return write
+
+
+def _stand_in(original: Function, write: Writer) -> Macro:
+    """Return the macro that is compiled in place of one of NumPy's functions.
+
+    Under `numba.njit` it prefers Numba's version. A call that cannot be written is `Unproven`, so
+    the model runs as Python.
+    """
     name = original.__name__
 
-    def guarded(e: Emitter, /, *args: Value, **keywords: Value) -> Value:
-        if e.under_numba:
+    def write_or_refuse(emitter: Emitter, /, *args: Value, **keywords: Value) -> Value:
+        if emitter.under_numba:
             try:
-                return calls.numbas(e, original, *args, **keywords)
+                return calls.numbas(emitter, original, *args, **keywords)
             except CompileError:
                 pass  # Numba lacks this form, so it has no bits of its own to keep
         try:
-            return write(e, *args, **keywords)
-        except CompileError as refusal:
-            if refusal.lasting or isinstance(refusal, Unproven):
+            return write(emitter, *args, **keywords)
+        except CompileError as error:
+            if error.lasting or isinstance(error, Unproven):
                 raise
-            raise Unproven(
-                f"{name}() is not compiled in this form. {refusal.what}", ADVICE
-            ) from None
+            what = f"{name}() is not compiled in this form. {error.what}"
+            raise Unproven(what, ADVICE) from None
 
-    return Macro(guarded, name)
-
-
-def _applying(ufunc: np.ufunc) -> Callable[..., Value]:
-    def write(e: Emitter, /, *operands: Value, **options: Value) -> Value:
-        if options:
-            raise CompileError("It is compiled without options.")
-        return elementwise.applied(e, ufunc, *operands)
-
-    return write
+    return Macro(write_or_refuse, name)
 
 
-def _making_number(dtype: Any) -> Callable[..., Value]:
-    return lambda e, *given: calls.run(e, conversion.number, *given, e.static(dtype))
+def _all_stand_ins() -> dict[Any, Any]:
+    """Return the macro for each function of NumPy's, and for each member of its arrays.
+
+    The key of a member is the pair of `np.ndarray` and its name.
+    """
+    writers = {function: _twin_writer(twin) for function, twin in FUNCTIONS.items()}
+    for ufunc in KERNELS:
+        writers[ufunc] = _ufunc_writer(ufunc)
+    for dtype in DTYPES:
+        writers[dtype.type] = _number_writer(dtype)
+    for cls in np.dtype, np.finfo, np.iinfo:
+        writers[cls] = _description_writer(cls)
+
+    stand_ins: dict[Any, Any] = {calls.TO_ARRAY: conversion.to_array}
+    for original, write in writers.items():
+        stand_ins[original] = _stand_in(original, write)
+    for name, twin in METHODS.items():
+        method = getattr(np.ndarray, name)
+        stand_ins[np.ndarray, name] = _stand_in(method, _twin_writer(twin))
+    for name, write in _ATTRIBUTES.items():
+        stand_ins[np.ndarray, name] = computed(write)
+    return stand_ins
 
 
-def _describing(describe: Callable[[Any], object]) -> Callable[..., Value]:
-    """Return the stand-in of `np.dtype`, `np.finfo` or `np.iinfo`, which run while compiling."""
-    describe = functools.cache(describe)  # a static value is told by its identity
-    return lambda e, dtype: e.static(describe(views.named_dtype(dtype)))
-
-
-_MAKING = """append arange array asarray ascontiguousarray column_stack concatenate copy delete diff
-    empty empty_like eye fill_diagonal flip full full_like hstack identity linspace ones ones_like
-    repeat reshape roll shape size stack take tile transpose vstack zeros zeros_like"""
-_REDUCTIONS = """all any argmax argmin average count_nonzero cumprod cumsum max mean median min
-    percentile prod ptp quantile std sum var"""
-_SEARCHING = """allclose argsort argwhere around array_equal bincount clip dot interp isclose isin
-    nonzero outer searchsorted sort unique where"""
-FUNCTIONS: dict[Any, Any] = {
-    **{getattr(np, name): getattr(making, name) for name in _MAKING.split()},
-    **{getattr(np, name): getattr(reductions, name) for name in _REDUCTIONS.split()},
-    **{getattr(np, name): getattr(searching, name) for name in _SEARCHING.split()},
-    np.amax: reductions.max,
-    np.amin: reductions.min,
-    np.flatnonzero: indexing.flatnonzero,
-    np.matmul: searching.dot,
-    np.ravel: conversion.ravel,
-    np.round: searching.around,
-}
-_ALSO_METHODS = """all any argmax argmin argsort cumprod cumsum dot max mean min nonzero prod ravel
-    repeat round searchsorted std sum take transpose var"""
-METHODS: dict[str, Any] = {
-    **{name: FUNCTIONS[getattr(np, name)] for name in _ALSO_METHODS.split()},
-    "astype": conversion.astype,
-    "clip": searching.clip_method,
-    "copy": conversion.copy,
-    "fill": conversion.fill,
-    "flatten": making.flatten,
-    "item": making.item,
-    "reshape": making.reshape_method,
-    "sort": searching.sort_method,
-    "tolist": making.tolist,
-}
-_ATTRIBUTES: dict[str, Callable[[Emitter, Value], Value]] = {
-    "T": lambda e, array: calls.run(e, views.transposed, array),
-    "dtype": lambda e, array: e.static(views.dtype_of(array)),
-    "flat": lambda e, array: e.pack([array], indexing.Flat),
-    "ndim": lambda e, array: e.literal(array.kind.ndim),
-    "shape": lambda e, array: e.pack(views.shape_of(e, array)),
-    "size": views.size_of,
-}
-STAND_INS: dict[Any, Any] = {
-    calls.TO_ARRAY: conversion.to_array,
-    **{function: _stand_in(function, _converting(twin)) for function, twin in FUNCTIONS.items()},
-    **{ufunc: _stand_in(ufunc, _applying(ufunc)) for ufunc in elementwise.KERNELS},
-    **{dtype.type: _stand_in(dtype.type, _making_number(dtype)) for dtype in DTYPES},
-    **{cls: _stand_in(cls, _describing(cls)) for cls in (np.dtype, np.finfo, np.iinfo)},
-    **{
-        (np.ndarray, name): _stand_in(getattr(np.ndarray, name), _converting(twin))
-        for name, twin in METHODS.items()
-    },
-    **{(np.ndarray, name): computed(write) for name, write in _ATTRIBUTES.items()},
-}
+STAND_INS = _all_stand_ins()

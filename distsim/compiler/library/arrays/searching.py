@@ -1,8 +1,6 @@
-"""NumPy's functions that choose, sort, search and count items, and products of arrays."""
+"""The twins of NumPy's functions that sort items, search among them, or count them by value."""
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 
@@ -10,227 +8,172 @@ from distsim.compiler.codegen.emitter import Emitter, macro
 from distsim.compiler.errors import Unproven
 from distsim.compiler.inference.promotion import DTYPES
 from distsim.compiler.inference.types import Value
-from distsim.compiler.library.arrays import elementwise
-from distsim.compiler.library.arrays.conversion import copy, copy_into, depth, number, ravel
+from distsim.compiler.library.arrays.conversion import copy, copy_into, depth, ravel
 from distsim.compiler.library.arrays.elementwise import mapped
-from distsim.compiler.library.arrays.indexing import flatnonzero, unravelled
-from distsim.compiler.library.arrays.views import (
-    Array,
-    Operand,
-    Vector,
-    data,
-    dtype_of,
-    empty,
-    is_array,
-)
+from distsim.compiler.library.arrays.indexing import flatnonzero
+from distsim.compiler.library.arrays.views import Array, Operand, Scalar, Vector, data, dtype_of
 from distsim.compiler.library.memory import ask, bits
 from distsim.compiler.library.sequences import integer, is_none
 from distsim.compiler.library.sorting import stable_order
-from distsim.compiler.runtime.layout import ARGSORT, LOOSE
+from distsim.compiler.runtime.layout import ARGSORT, DETAIL_SHIFT, LOOSE
+
+_STABLE_SORTS = "stable", "mergesort"
 
 
-@macro
-def _common_dtype(e: Emitter, a: Value, b: Value) -> Value:
-    """Give the dtype to which NumPy promotes two operands."""
-    return e.static(elementwise.one_loop(elementwise.loops_of(e, np.maximum, [a, b]))[-1])
+# Sorting.
 
 
-@macro
-def _check_double(e: Emitter, *operands: Value) -> None:
-    if any(is_array(operand) and dtype_of(operand) == np.float32 for operand in operands):
-        raise Unproven("This function is not compiled for float32.", "Use astype(float).")
-
-
-# Choosing.
-
-
-def nonzero(a: Array) -> Any:
-    return unravelled(flatnonzero(a), a.shape)
-
-
-def argwhere(a: Array) -> Array:
-    return np.stack(nonzero(a)).T
-
-
-def where(condition: Operand, x: Operand = None, y: Operand = None, /) -> Any:
-    if x is None and y is None:
-        return nonzero(condition)
-    dtype = _common_dtype(x, y)
-    x, y = (x if depth(x) else number(x, dtype)), (y if depth(y) else number(y, dtype))
-    if depth(condition) + depth(x) + depth(y) == 0:
-        return x if condition else y  # NumPy's array of no dimensions acts as this number does
-    return mapped(lambda c, a, b: a if c else b, dtype, condition, x, y)
-
-
-def clip(a: Operand, a_min: Operand, a_max: Operand) -> Any:
-    if depth(a) == 0:
-        a = np.array([a])[0]  # Python's number does not give way to the bounds' dtypes
-    raised = np.positive(a) if a_min is None else np.maximum(a, a_min)
-    return raised if a_max is None else np.minimum(raised, a_max)
-
-
-def clip_method(a: Array, /, min: Operand = None, max: Operand = None) -> Array:
-    return clip(a, min, max)
-
-
-def _rounded(item: Any, decimals: int) -> Any:
-    return round(item, decimals)
-
-
-def around(a: Operand, decimals: int = 0) -> Any:
-    if depth(a) == 0:
-        return round(np.positive(a), decimals)
-    return mapped(_rounded, a.dtype, a, decimals)
-
-
-def isclose(a: Operand, b: Operand, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
-    _check_double(a, b)
-    b = np.multiply(b, 1.0)
-    near = np.less_equal(abs(a - b), atol + rtol * abs(b))
-    return near & np.isfinite(b) | np.equal(a, b)
-
-
-def allclose(a: Operand, b: Operand, rtol: float = 1e-5, atol: float = 1e-8) -> bool:
-    return bool(np.all(isclose(a, b, rtol, atol)))
-
-
-def array_equal(a1: Array, a2: Array) -> bool:
-    return a1.shape == a2.shape and bool((a1 == a2).all())
-
-
-# Sorting and searching.
-
-
-def _before(a: Any, b: Any) -> bool:
-    """NumPy puts NaNs last."""
+def _sorts_before(a: Scalar, b: Scalar) -> bool:
+    """Tell whether `a` comes strictly before `b` in NumPy's order, which puts NaNs last."""
     return bool(a < b) or bool(b != b and a == a)
 
 
 @macro
-def _is_stable(e: Emitter, kind: Value) -> Value:
-    if not is_none(kind) and kind.known not in ("quicksort", "stable", "mergesort"):
+def _is_stable(emitter: Emitter, algorithm: Value) -> Value:
+    """Tell, while compiling, whether a sort's `kind=` asks that ties keep their order."""
+    if not is_none(algorithm) and algorithm.known not in ("quicksort", *_STABLE_SORTS):
         raise Unproven("This kind of sort is not compiled.", 'Use kind="stable".')
-    return e.literal(kind.known in ("stable", "mergesort"))
+    return emitter.literal(algorithm.known in _STABLE_SORTS)
+
+
+def _has_ties(items: Vector, order: Vector) -> bool:
+    """Tell whether any two items sort alike, given the indices that put them in order."""
+    return any(
+        not _sorts_before(items[order[i - 1]], items[order[i]]) for i in range(1, len(items))
+    )
 
 
 @macro
-def _question_of_order(e: Emitter, array: Value) -> Value:
-    return e.literal(ARGSORT | LOOSE | DTYPES.index(dtype_of(array)) << 8)
+def _argsort_question(emitter: Emitter, array: Value) -> Value:
+    """Give the code of the question that asks Python for `np.argsort` of such an array."""
+    dtype_index = DTYPES.index(dtype_of(array))
+    return emitter.literal(ARGSORT | LOOSE | (dtype_index << DETAIL_SHIFT))
 
 
-def argsort(a: Vector, *, kind: Any = None) -> Vector:
-    """Ties are left to NumPy itself, since its usual order of them depends on the processor."""
-    order = stable_order(a, _before, False)
-    if not _is_stable(kind) and any(
-        not _before(a[order[i - 1]], a[order[i]]) for i in range(1, len(a))
-    ):
-        items, order[0] = copy(a), len(a)
-        ask(_question_of_order(a), bits(data(items)), bits(data(order)))
+def argsort(a: Vector, *, kind: str | None = None) -> Vector:
+    """Return the indices that put a vector in order.
+
+    If there are ties and the sort need not be stable, NumPy itself is asked, since its order of
+    them depends on the processor.
+    """
+    order = stable_order(a, _sorts_before, False)
+    if not _is_stable(kind) and _has_ties(a, order):
+        contiguous = copy(a)
+        order[0] = len(a)  # Python reads the count here, and then overwrites the whole order
+        ask(_argsort_question(a), bits(data(contiguous)), bits(data(order)))
     return order
 
 
-def sort(a: Vector, *, kind: Any = None) -> Vector:
-    return a[stable_order(a, _before, False)]
+def sort(a: Vector, *, kind: str | None = None) -> Vector:
+    """Return a sorted copy of a vector. The `kind` of sort makes no difference to that."""
+    return a[stable_order(a, _sorts_before, False)]
 
 
 def sort_method(a: Vector, /) -> None:
+    """Do `a.sort()`, which sorts in place."""
     copy_into(a, sort(a))
 
 
-def unique(ar: Array, *, return_counts: bool = False) -> Any:
+def unique(ar: Array, *, return_counts: bool = False) -> Vector | tuple[Vector, Vector]:
+    """Return the distinct items in order, and if asked also how often each occurs."""
     ordered = sort(ravel(ar))
-    is_new = np.ones(len(ordered), bool)
+    is_first = np.ones(len(ordered), bool)  # whether each item is the first with its value
     for i in range(1, len(ordered)):
-        is_new[i] = _before(ordered[i - 1], ordered[i])
+        is_first[i] = _sorts_before(ordered[i - 1], ordered[i])
+    distinct = ordered[is_first]
     if not return_counts:
-        return ordered[is_new]
-    return ordered[is_new], np.diff(np.append(flatnonzero(is_new), len(ordered)))
+        return distinct
+    boundaries = np.append(flatnonzero(is_first), len(ordered))
+    return distinct, np.diff(boundaries)
 
 
-def _insertion_place(a: Vector, value: Any, right: bool) -> int:
-    low, high = 0, len(a)
+# Searching.
+
+
+def _insertion_index(ordered: Vector, value: Scalar, after_ties: bool) -> int:
+    """Return where a value would go in a sorted vector: before the items that tie, or after."""
+    low = 0
+    high = len(ordered)
     while low < high:
         middle = (low + high) >> 1
-        if not _before(value, a[middle]) if right else _before(a[middle], value):
+        if after_ties:
+            goes_later = not _sorts_before(value, ordered[middle])
+        else:
+            goes_later = _sorts_before(ordered[middle], value)
+        if goes_later:
             low = middle + 1
         else:
             high = middle
     return low
 
 
-def searchsorted(a: Vector, v: Operand, side: str = "left") -> Any:
+def searchsorted(a: Vector, v: Operand, side: str = "left") -> Operand:
+    """Return where a value, or each of several, would go in the sorted vector `a`."""
     if side not in ("left", "right"):
         raise ValueError("side must be 'left' or 'right'")
     if depth(v) == 0:
-        return np.int64(_insertion_place(a, np.array([v])[0], side == "right"))
-    return mapped(lambda value: _insertion_place(a, value, side == "right"), np.int64, v)
+        value = np.array([v])[0]  # as NumPy's number, it does not give way to the vector's dtype
+        return np.int64(_insertion_index(a, value, side == "right"))
+    return mapped(lambda item: _insertion_index(a, item, side == "right"), np.int64, v)
 
 
 def isin(element: Array, test_elements: Array) -> Array:
-    tests = ravel(test_elements)
-    return mapped(lambda item: any(item == test for test in tests), bool, element.copy())
+    """Tell for each item of `element` whether it is among `test_elements`."""
+    candidates = ravel(test_elements)
+
+    def is_among_candidates(item: Scalar) -> bool:
+        return any(item == candidate for candidate in candidates)
+
+    # The copy makes the result lie row by row, as NumPy's does.
+    return mapped(is_among_candidates, bool, element.copy())
 
 
 def bincount(x: Vector, /, weights: Vector = None, minlength: int = 0) -> Vector:
+    """Return how often each of 0, 1, 2 and so on occurs in `x`, or the sum of its weights."""
     if minlength < 0 or (x < 0).any() or (weights is not None and len(weights) != len(x)):
         raise ValueError("bincount() needs no negative number, and a weight for each if any has")
-    length = max(minlength, int(x.max()) + 1 if len(x) else 0)
-    counts = np.zeros(length, np.int64 if weights is None else np.float64)
+    needed_length = int(x.max()) + 1 if len(x) else 0
+    dtype = np.int64 if weights is None else np.float64
+    counts = np.zeros(max(minlength, needed_length), dtype)
     for i in range(len(x)):
-        counts[integer(x[i].item())] += 1 if weights is None else weights[i]
+        value = integer(x[i].item())
+        counts[value] += 1 if weights is None else weights[i]
     return counts
 
 
-def _interpolated(x: float, xp: Vector, fp: Vector) -> Any:
-    if x != x and len(xp) > 1:
+# Interpolating.
+
+
+def _interpolated(x: float, points: Vector, values: Vector) -> Scalar:
+    """Return the value at `x` on the straight lines that join the values at sorted points.
+
+    Beyond the points it is the nearest value.
+    """
+    if x != x and len(points) > 1:  # it is NaN
         return np.float64(x)
-    above = _insertion_place(xp, x, True)
-    if above == 0 or above == len(xp) or xp[above - 1] == x:
-        return fp[max(above - 1, 0)]
-    slope = (fp[above] - fp[above - 1]) / (xp[above] - xp[above - 1])
-    value = slope * (x - xp[above - 1]) + fp[above - 1]
-    if value != value:  # from an infinity, so NumPy tries from the other end
-        value = slope * (x - xp[above]) + fp[above]
-    return fp[above] if value != value and fp[above] == fp[above - 1] else value
+    above = _insertion_index(points, x, after_ties=True)
+    below = above - 1
+    if above == 0:
+        return values[0]
+    if above == len(points) or points[below] == x:
+        return values[below]
+
+    slope = (values[above] - values[below]) / (points[above] - points[below])
+    result = slope * (x - points[below]) + values[below]
+    if result != result:  # an infinity has made it NaN, so NumPy tries from the other end
+        result = slope * (x - points[above]) + values[above]
+    if result != result and values[above] == values[below]:
+        return values[above]
+    return result
 
 
-def interp(x: Operand, xp: Vector, fp: Vector) -> Any:
+def interp(x: Operand, xp: Vector, fp: Vector) -> Operand:
+    """Interpolate linearly at `x`, a number or an array, between the values `fp` at `xp`."""
     if len(xp) != len(fp) or len(xp) == 0:
         raise ValueError("xp and fp must have the same length, which is not 0")
-    points, values = np.asarray(xp, float), np.asarray(fp, float)
+    points = np.asarray(xp, float)
+    values = np.asarray(fp, float)
     if depth(x) == 0:
         return _interpolated(float(x), points, values)
+    # The copy makes the result lie row by row, as NumPy's does.
     return mapped(lambda item: _interpolated(float(item), points, values), float, x.copy())
-
-
-# Products.
-
-
-def outer(a: Array, b: Array) -> Array:
-    return ravel(a)[:, None] * ravel(b)
-
-
-def _inner(a: Vector, b: Vector) -> Any:
-    dtype = _common_dtype(a, b)
-    total = number(0, dtype)
-    for i in range(len(a)):
-        total = np.add(total, np.multiply(a[i], b[i]))
-    return total
-
-
-@macro
-def _check_matrices(e: Emitter, a: Value, b: Value) -> None:
-    if max(a.kind.ndim, b.kind.ndim) > 2:
-        raise Unproven("A product of arrays is compiled for one or two dimensions.", "Use a loop.")
-
-
-def dot(a: Array, b: Array, /) -> Any:
-    _check_matrices(a, b)
-    if a.shape[-1] != len(b):
-        raise ValueError("the arrays' shapes are not aligned")
-    if a.ndim == 1 and b.ndim == 1:
-        return _inner(a, b)
-    product = empty((*a.shape[:-1], *b.shape[1:]), _common_dtype(a, b))
-    for i in range(len(product)):
-        product[i] = dot(a[i], b) if a.ndim > 1 else _inner(a, b[:, i])
-    return product

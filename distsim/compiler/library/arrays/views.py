@@ -1,4 +1,8 @@
-"""An array in memory: its shape, its strides, its items, and other views of the same items."""
+"""An array in memory: its shape, its strides, its items, and other views of the same items.
+
+An array's layout is part of its type: "C" if it lies row by row with no gaps, "F" if it lies column
+by column, and "A" if it may lie in any way.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +23,9 @@ from distsim.compiler.inference.types import (
     BYTES,
     I64,
     INT,
+    LlvmValue,
     Static,
+    Type,
     Value,
     is_number,
     is_tuple,
@@ -31,10 +37,21 @@ from distsim.compiler.library import memory
 from distsim.compiler.library.exact import times
 from distsim.compiler.library.sequences import whole
 
-# For annotations in the library. `offered.py` converts the user's arguments to what they say.
+# For annotations in the library. Where one of these three, or `int`, is on a parameter of a twin of
+# NumPy's, `offered.py` converts the user's argument to it. So changing one changes what compiles.
 Array = Any
 Vector = Any  # an array of one dimension
 Operand = Any  # a number or an array
+
+# These only inform the reader.
+ArrayLike = Any  # an array, or a list or a tuple from which one can be made
+Scalar = Any  # one number, of Python's or of NumPy's
+DtypeLike = Any  # what names a dtype, such as `float` or "int32", or None for the usual one
+ShapeLike = Any  # a tuple of lengths, or one length
+Lengths = Any  # a tuple of ints
+Axis = Any  # an int, or None for all of the array
+
+_TRANSPOSED_LAYOUTS = {"C": "F", "F": "C", "A": "A"}
 
 
 def is_array(value: Value) -> bool:
@@ -42,7 +59,13 @@ def is_array(value: Value) -> bool:
 
 
 def dtype_of(array: Value) -> Dtype:
+    """Return an array's dtype as NumPy has it. Raise `Unproven` if it is not one that compiles."""
     return offered_dtype(as_dtype(array.kind.dtype))
+
+
+def item_size(array: Value) -> int:
+    """Return how many bytes each of an array's items takes."""
+    return as_dtype(array.kind.dtype).itemsize
 
 
 def named_dtype(value: Value) -> Dtype:
@@ -51,207 +74,252 @@ def named_dtype(value: Value) -> Dtype:
     try:
         if name is not None:
             return offered_dtype(name)
-    except TypeError:
+    except TypeError:  # NumPy knows no such dtype
         pass
     raise Unproven(f"An array whose dtype is {named(value.kind)} is not compiled.")
 
 
-def _field(e: Emitter, array: Value, *place: int | str) -> Any:
-    model = e.context.data_model_manager[array.kind]
-    path = [model.get_field_position(step) if isinstance(step, str) else step for step in place]
-    return e.builder.extract_value(array.code, path)
+def _field(emitter: Emitter, array: Value, name: str, *indices: int) -> LlvmValue:
+    """Return a field of the struct in which Numba holds an array, or an entry of that field."""
+    model = emitter.context.data_model_manager[array.kind]
+    path = [model.get_field_position(name), *indices]
+    return emitter.builder.extract_value(array.code, path)
 
 
-def item_size(array: Value) -> int:
-    return as_dtype(array.kind.dtype).itemsize
-
-
-def shape_of(e: Emitter, array: Value) -> list[Value]:
+def shape_of(emitter: Emitter, array: Value) -> list[Value]:
+    """Return an array's length along each axis."""
     if not array.kind.ndim:
         raise Unproven("An array of no dimensions is not compiled.", "Use its item().")
-    return [Value(INT, _field(e, array, "shape", axis)) for axis in range(array.kind.ndim)]
+    axes = range(array.kind.ndim)
+    return [Value(INT, _field(emitter, array, "shape", axis)) for axis in axes]
 
 
-def _row_by_row(e: Emitter, shape: Sequence[Value], size: int) -> list[Any]:
-    """Return the strides of an array whose rows lie one after another."""
-    strides = [I64(size)]
-    for length in shape[:0:-1]:
-        strides.insert(0, e.builder.mul(length.code, strides[0]))
+def _row_major_strides(
+    emitter: Emitter, shape: Sequence[Value], item_bytes: int
+) -> list[LlvmValue]:
+    """Return the strides, in bytes, of an array whose rows lie one after another."""
+    strides = [I64(item_bytes)]
+    for length in reversed(shape[1:]):
+        strides.insert(0, emitter.builder.mul(length.code, strides[0]))
     return strides
 
 
-def strides_of(e: Emitter, array: Value) -> list[Any]:
-    """Return them from the shape where the type allows, so that loops can become vectors."""
+def strides_of(emitter: Emitter, array: Value) -> list[LlvmValue]:
+    """Return how many bytes lie between neighbours along each axis of an array.
+
+    Where the layout allows they are computed from the shape, so that LLVM can vectorise loops.
+    """
     if array.kind.layout == "C":
-        return _row_by_row(e, shape_of(e, array), item_size(array))
-    return [_field(e, array, "strides", axis) for axis in range(array.kind.ndim)]
+        return _row_major_strides(emitter, shape_of(emitter, array), item_size(array))
+    axes = range(array.kind.ndim)
+    return [_field(emitter, array, "strides", axis) for axis in axes]
 
 
-def start_of(e: Emitter, array: Value) -> Any:
-    return e.builder.bitcast(_field(e, array, "data"), BYTES)
+def start_of(emitter: Emitter, array: Value) -> LlvmValue:
+    """Return the address of an array's first item, as a pointer to bytes."""
+    return emitter.builder.bitcast(_field(emitter, array, "data"), BYTES)
 
 
-def size_of(e: Emitter, array: Value) -> Value:
-    return Value(INT, _field(e, array, "nitems"))
+def size_of(emitter: Emitter, array: Value) -> Value:
+    """Return the number of an array's items."""
+    return Value(INT, _field(emitter, array, "nitems"))
 
 
 def assembled(
-    e: Emitter,
-    kind: Any,
-    start: Any,
+    emitter: Emitter,
+    array_type: Type,
+    start: LlvmValue,
     shape: Sequence[Value],
-    strides: Sequence[Any] | None = None,
-    owner: Any = None,
+    strides: Sequence[LlvmValue] | None = None,
+    owner: LlvmValue = None,
 ) -> Value:
-    """Return an array with no reference of its own. Without strides it lies row by row."""
-    model = e.context.data_model_manager[kind]
-    code = e.context.get_constant_null(kind)
-    size, lengths = as_dtype(kind.dtype).itemsize, [length.code for length in shape]
+    """Return an array over the items at the address `start`. Without strides it lies row by row.
+
+    `owner` is the record of the allocation that holds the items. No reference to it is taken.
+    """
+    builder = emitter.builder
+    item_bytes = as_dtype(array_type.dtype).itemsize
+    lengths = [length.code for length in shape]
+    if not strides:
+        strides = _row_major_strides(emitter, shape, item_bytes)
     fields = {
         "meminfo": owner,
-        "nitems": functools.reduce(e.builder.mul, lengths, I64(1)),
-        "itemsize": I64(size),
+        "nitems": functools.reduce(builder.mul, lengths, I64(1)),
+        "itemsize": I64(item_bytes),
         "data": start,
-        "shape": cgutils.pack_array(e.builder, lengths, I64),
-        "strides": cgutils.pack_array(
-            e.builder, (strides or _row_by_row(e, shape, size))[: len(shape)], I64
-        ),
+        "shape": cgutils.pack_array(builder, lengths, I64),
+        "strides": cgutils.pack_array(builder, strides[: len(shape)], I64),
     }
+
+    model = emitter.context.data_model_manager[array_type]
+    struct = emitter.context.get_constant_null(array_type)
     for name, value in fields.items():
-        place = model.get_field_position(name)
-        if value is not None:
-            wanted = code.type.elements[place]
-            value = value if value.type == wanted else e.builder.bitcast(value, wanted)
-            code = e.builder.insert_value(code, value, place)
-    return Value(kind, code)
+        if value is None:
+            continue
+        position = model.get_field_position(name)
+        field_type = struct.type.elements[position]
+        if value.type != field_type:
+            value = builder.bitcast(value, field_type)
+        struct = builder.insert_value(struct, value, position)
+    return Value(array_type, struct)
 
 
 def view(
-    e: Emitter,
+    emitter: Emitter,
     array: Value,
-    start: Any,
+    start: LlvmValue,
     shape: Sequence[Value],
-    strides: Sequence[Any],
+    strides: Sequence[LlvmValue],
     layout: str,
 ) -> Value:
-    """Return another view of an array's memory. Its layout is "C", "F" or "A", for any."""
-    kind = array.kind.copy(ndim=len(shape), layout=layout)
-    owner = _field(e, array, "meminfo")
-    return e.hold(e.keep(assembled(e, kind, start, shape, strides, owner)))
+    """Return another view of an array's memory, which keeps that alive until the scope ends."""
+    view_type = array.kind.copy(ndim=len(shape), layout=layout)
+    owner = _field(emitter, array, "meminfo")
+    new_view = assembled(emitter, view_type, start, shape, strides, owner)
+    return emitter.hold(emitter.keep(new_view))
 
 
-def load(e: Emitter, array: Value, address: Any) -> Value:
-    """Return the item at an address, as one of NumPy's numbers."""
-    item = e.load(address, array.kind.dtype)
-    if e.under_numba:
+def load(emitter: Emitter, array: Value, address: LlvmValue) -> Value:
+    """Return an array's item at an address: NumPy's number, or under `numba.njit` Numba's."""
+    item = emitter.load(address, array.kind.dtype)
+    if emitter.under_numba:
         return item
-    kind = number_kind([dtype_of(array).type])
-    return Value(kind, e.cast(item, storage(kind)).code)
+    number_type = number_kind([dtype_of(array).type])
+    widened = emitter.cast(item, storage(number_type))
+    return Value(number_type, widened.code)
 
 
-def store(e: Emitter, array: Value, address: Any, item: Value) -> None:
-    held = foreign.plain(e, item) if e.under_numba else scalars.converted(e, item, dtype_of(array))
-    e.store(address, e.cast(held, array.kind.dtype))
+def store(emitter: Emitter, array: Value, address: LlvmValue, item: Value) -> None:
+    """Write a number to an address in an array, converted as NumPy, or else Numba, would."""
+    if emitter.under_numba:
+        converted = foreign.plain(emitter, item)
+    else:
+        converted = scalars.converted(emitter, item, dtype_of(array))
+    emitter.store(address, emitter.cast(converted, array.kind.dtype))
 
 
-def lengths_of(e: Emitter, shape: Value) -> list[Value]:
-    """Return the lengths in a shape as it was given: a number or a tuple."""
-    shape = e.given(shape)
-    if not (is_number(shape.kind) or (is_tuple(shape.kind) and len(shape.kind))):
+def lengths_of(emitter: Emitter, shape: Value) -> list[Value]:
+    """Return the lengths in a shape as it was given, which is a number or a tuple of numbers."""
+    shape = emitter.given(shape)
+    if is_number(shape.kind):
+        lengths = [shape]
+    elif is_tuple(shape.kind) and len(shape.kind):
+        lengths = emitter.items(shape)
+    else:
         raise Unproven(f"A shape that is {named(shape.kind)} is not compiled.", "Use a tuple.")
-    lengths = e.items(shape) if is_tuple(shape.kind) else [shape]
     if any(length.kind == BOOL for length in lengths):
         raise Unproven("To NumPy, a bool is no length.", "Convert it with int(…).")
-    return [whole(e, length) for length in lengths]
+    return [whole(emitter, length) for length in lengths]
 
 
 # Macros, for the rest of the library.
 
 
-def _allocated(size: int, *lengths: int) -> int:
+def _allocate_items(item_bytes: int, *lengths: int) -> int:
+    """Allocate memory for an array with these lengths, and return the address of its record."""
+    total_bytes = item_bytes
     for length in lengths:
         if length < 0:
             raise ValueError("negative dimensions are not allowed")
-        size = times(size, length)
-    return memory.new_array(size)
+        total_bytes = times(total_bytes, length)
+    return memory.new_array(total_bytes)
 
 
 @macro
-def empty(e: Emitter, shape: Value, dtype: Value) -> Value:
-    lengths, wanted = lengths_of(e, shape), named_dtype(dtype)
-    record = calls.run(e, _allocated, e.literal(wanted.itemsize), *lengths)
-    start = calls.run(e, memory.data_of, calls.run(e, memory.words, record))
-    kind = types.Array(from_dtype(wanted), len(lengths), "C")
-    start, owner = (e.builder.inttoptr(address.code, BYTES) for address in (start, record))
-    return e.hold(assembled(e, kind, start, lengths, owner=owner))
+def empty(emitter: Emitter, shape: Value, dtype: Value) -> Value:
+    """Give a new array that lies row by row, and whose items are not yet set."""
+    lengths = lengths_of(emitter, shape)
+    item_dtype = named_dtype(dtype)
+    item_bytes = emitter.literal(item_dtype.itemsize)
+    record_address = calls.run(emitter, _allocate_items, item_bytes, *lengths)
+    record = calls.run(emitter, memory.words, record_address)
+    items_address = calls.run(emitter, memory.data_of, record)
+
+    array_type = types.Array(from_dtype(item_dtype), len(lengths), "C")
+    start = emitter.builder.inttoptr(items_address.code, BYTES)
+    owner = emitter.builder.inttoptr(record_address.code, BYTES)
+    return emitter.hold(assembled(emitter, array_type, start, lengths, owner=owner))
 
 
 @macro
-def data(e: Emitter, array: Value) -> Value:
-    """Give a pointer to the first item."""
-    return Value(types.CPointer(array.kind.dtype), _field(e, array, "data"))
+def data(emitter: Emitter, array: Value) -> Value:
+    """Give a pointer to an array's first item."""
+    pointer_type = types.CPointer(array.kind.dtype)
+    return Value(pointer_type, _field(emitter, array, "data"))
 
 
 @macro
-def strides(e: Emitter, array: Value) -> Value:
-    return e.pack([Value(INT, stride) for stride in strides_of(e, array)])
+def strides(emitter: Emitter, array: Value) -> Value:
+    """Give the tuple of an array's strides, in bytes."""
+    return emitter.pack([Value(INT, stride) for stride in strides_of(emitter, array)])
 
 
 @macro
-def transposed(e: Emitter, array: Value) -> Value:
+def transposed(emitter: Emitter, array: Value) -> Value:
+    """Give `array.T`, a view with the axes in reverse."""
     if array.kind.ndim == 1:
         return array
-    layout = {"C": "F", "F": "C", "A": "A"}[array.kind.layout]
-    shape, steps = shape_of(e, array)[::-1], strides_of(e, array)[::-1]
-    return view(e, array, start_of(e, array), shape, steps, layout)
+    shape = shape_of(emitter, array)[::-1]
+    new_strides = strides_of(emitter, array)[::-1]
+    layout = _TRANSPOSED_LAYOUTS[array.kind.layout]
+    return view(emitter, array, start_of(emitter, array), shape, new_strides, layout)
 
 
 @macro
-def is_transposed(e: Emitter, array: Value) -> Value:
-    """Tell whether its type says that it lies column by column."""
-    return e.literal(array.kind.ndim > 1 and array.kind.layout == "F")
+def is_transposed(emitter: Emitter, array: Value) -> Value:
+    """Tell, while compiling, whether an array's type says that it lies column by column."""
+    return emitter.literal(array.kind.ndim > 1 and array.kind.layout == "F")
 
 
 @macro
-def is_contiguous(e: Emitter, array: Value) -> Value:
-    """Tell whether it lies row by row, with no gaps."""
+def is_contiguous(emitter: Emitter, array: Value) -> Value:
+    """Tell whether an array lies row by row with no gaps. If its type cannot, its strides say."""
     if array.kind.layout == "C":
-        return e.literal(True)
-    shape, answer = shape_of(e, array), cgutils.true_bit
-    usual = _row_by_row(e, shape, item_size(array))
-    for length, stride, wanted in zip(shape, strides_of(e, array), usual, strict=True):
-        is_single = e.builder.icmp_signed("==", length.code, I64(1))
-        fits = e.builder.or_(is_single, e.builder.icmp_signed("==", stride, wanted))
-        answer = e.builder.and_(answer, fits)
-    return Value(BOOL, answer)
+        return emitter.literal(True)
+    builder = emitter.builder
+    shape = shape_of(emitter, array)
+    contiguous_strides = _row_major_strides(emitter, shape, item_size(array))
+    actual_strides = strides_of(emitter, array)
+    all_fit = cgutils.true_bit
+    for length, actual, wanted in zip(shape, actual_strides, contiguous_strides, strict=True):
+        is_single = builder.icmp_signed("==", length.code, I64(1))  # so its stride is never taken
+        is_as_wanted = builder.icmp_signed("==", actual, wanted)
+        all_fit = builder.and_(all_fit, builder.or_(is_single, is_as_wanted))
+    return Value(BOOL, all_fit)
 
 
 @macro
-def with_shape(e: Emitter, array: Value, shape: Value) -> Value:
-    """Give a contiguous array another shape of the same size."""
-    lengths = lengths_of(e, shape)
-    steps = _row_by_row(e, lengths, item_size(array))
-    return view(e, array, start_of(e, array), lengths, steps, "C")
+def with_shape(emitter: Emitter, array: Value, shape: Value) -> Value:
+    """Give a view with another shape. The array must be contiguous, and of the same size."""
+    lengths = lengths_of(emitter, shape)
+    new_strides = _row_major_strides(emitter, lengths, item_size(array))
+    return view(emitter, array, start_of(emitter, array), lengths, new_strides, "C")
 
 
 @macro
-def broadcast(e: Emitter, array: Value, shape: Value) -> Value:
-    """Give a view in which an array is repeated to fill a shape."""
-    lengths, builder = lengths_of(e, shape), e.builder
-    added = len(lengths) - array.kind.ndim
-    if added < 0:
+def broadcast(emitter: Emitter, array: Value, shape: Value) -> Value:
+    """Give a view in which an array is repeated to fill a shape, by means of strides of 0."""
+    builder = emitter.builder
+    lengths = lengths_of(emitter, shape)
+    added_axes = len(lengths) - array.kind.ndim
+    if added_axes < 0:
         raise Unproven("An array is given to one of fewer dimensions, which is not compiled.")
-    steps = [I64(0)] * added
-    pairs = zip(shape_of(e, array), strides_of(e, array), lengths[added:], strict=True)
-    for length, stride, wanted in pairs:
-        fits = builder.icmp_signed("==", length.code, wanted.code)
+
+    old_shape = shape_of(emitter, array)
+    old_strides = strides_of(emitter, array)
+    new_strides = [I64(0)] * added_axes
+    for length, stride, wanted in zip(old_shape, old_strides, lengths[added_axes:], strict=True):
+        is_as_wanted = builder.icmp_signed("==", length.code, wanted.code)
         is_single = builder.icmp_signed("==", length.code, I64(1))
-        e.require(builder.or_(fits, is_single), ValueError, "the arrays' shapes do not broadcast")
-        steps.append(builder.select(fits, stride, I64(0)))
-    return view(e, array, start_of(e, array), lengths, steps, "A")
+        fits = builder.or_(is_as_wanted, is_single)
+        emitter.require(fits, ValueError, "the arrays' shapes do not broadcast")
+        new_strides.append(builder.select(is_as_wanted, stride, I64(0)))
+    return view(emitter, array, start_of(emitter, array), lengths, new_strides, "A")
 
 
 @macro
-def share_memory(e: Emitter, a: Value, b: Value) -> Value:
-    owners = [_field(e, array, "meminfo") for array in (a, b)]
-    return Value(BOOL, e.builder.icmp_unsigned("==", *owners))
+def share_memory(emitter: Emitter, first: Value, second: Value) -> Value:
+    """Tell whether two arrays have the same owner of their memory, and so may overlap."""
+    first_owner = _field(emitter, first, "meminfo")
+    second_owner = _field(emitter, second, "meminfo")
+    return Value(BOOL, emitter.builder.icmp_unsigned("==", first_owner, second_owner))
