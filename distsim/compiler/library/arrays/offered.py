@@ -154,7 +154,9 @@ def _ufunc_writer(ufunc: np.ufunc) -> Writer:
 def _number_writer(dtype: Dtype) -> Writer:
     """Return what writes a call of one of NumPy's classes of number, such as `np.float32(x)`."""
 
-    def write(emitter: Emitter, *arguments: Value) -> Value:
+    def write(emitter: Emitter, /, *arguments: Value, **options: Value) -> Value:
+        if options:
+            raise CompileError("It is compiled without options.")
         return calls.run(emitter, conversion.number, *arguments, emitter.static(dtype))
 
     return write
@@ -164,8 +166,15 @@ def _description_writer(describe: Callable[[Dtype], object]) -> Writer:
     """Return what stands for `np.dtype`, `np.finfo` or `np.iinfo`, which run while compiling."""
     describe_once = functools.cache(describe)  # a static value is told by its identity
 
-    def write(emitter: Emitter, dtype: Value) -> Value:
-        return emitter.static(describe_once(views.named_dtype(dtype)))
+    def write(emitter: Emitter, /, *args: Value, **keywords: Value) -> Value:
+        arguments = [*args, *keywords.values()]
+        if len(arguments) != 1 or keywords.keys() - {"dtype"}:
+            raise CompileError("It is compiled for a dtype alone, given by position.")
+        dtype = views.named_dtype(arguments[0])
+        try:
+            return emitter.static(describe_once(dtype))
+        except ValueError:  # as from `np.iinfo(float)`
+            raise CompileError(f"It does not take {dtype.name}.") from None
 
     return write
 
