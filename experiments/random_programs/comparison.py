@@ -20,7 +20,8 @@ from unittest import mock
 import numpy as np
 
 from distsim.compiler.cache import recipes
-from distsim.compiler.codegen import linking, statements
+from distsim.compiler.codegen import linking
+from distsim.compiler.codegen.syntax import statements
 from distsim.compiler.errors import UNSURE, CompileError
 from distsim.compiler.reading.forms import record_of
 from distsim.compiler.runtime import layout, native

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from distsim.compiler.codegen import calls, foreign, scalars
+from distsim.compiler.codegen import calls, classes, foreign, operators, scalars
 from distsim.compiler.codegen.emitter import Emitter, macro
-from distsim.compiler.codegen.operators import binary, broadcasts, dunder, folded, negated, truth
+from distsim.compiler.codegen.operators import negated, truth
 from distsim.compiler.codegen.scalars import SIGNS, Operator
 from distsim.compiler.errors import Unproven
 from distsim.compiler.inference.types import (
@@ -41,270 +41,411 @@ from distsim.compiler.library.arrays import elementwise
 from distsim.compiler.library.arrays.views import is_array
 from distsim.compiler.library.sequences import at
 
-Test = Callable[[Value, Value], Value]
-_SWAPPED = {op.lt: op.gt, op.le: op.ge, op.gt: op.lt, op.ge: op.le, op.eq: op.eq, op.ne: op.ne}
+Comparison = Callable[[Value, Value], Value]  # writes a comparison of two values
+Family = set[type]
+Runtime = Any  # an argument of a function that is itself compiled, for whatever type it is given
+
+# The operator that gives the same answer when the operands change places.
+_MIRRORED = {op.lt: op.gt, op.le: op.ge, op.gt: op.lt, op.ge: op.le, op.eq: op.eq, op.ne: op.ne}
 # Containers can be equal or ordered only within one of these families.
-_FAMILIES: list[tuple[type, ...]] = [
-    (list,),
-    (tuple,),
-    (collections.deque,),
-    (range,),
-    (dict, collections.defaultdict, collections.Counter),
-    (set, frozenset),
+_FAMILIES: list[Family] = [
+    {list},
+    {tuple},
+    {collections.deque},
+    {range},
+    {dict, collections.defaultdict, collections.Counter},
+    {set, frozenset},
 ]
 
 
-def _each_case(e: Emitter, test: Test, a: Value, b: Value) -> Value | None:
-    """Apply a test for each class that a value may have, if one may be None or is mixed."""
-    for value, rest in (a, lambda x: test(x, b)), (b, lambda x: test(a, x)):
-        if isinstance(value.kind, types.Optional):
-            given = functools.partial(rest, e.unwrapped(value))
-            return e.choose(e.is_given(value), given, functools.partial(rest, e.literal(None)))
-        if calls.is_mixed(value):
-            return calls.by_class(e, value, rest)
-    return None
+def _both_are(type_class: type, left: Value, right: Value) -> bool:
+    """Tell whether the types of both values are of one class, such as `Instance` or `Text`."""
+    return isinstance(left.kind, type_class) and isinstance(right.kind, type_class)
 
 
-def _same_word(e: Emitter, a: Value, b: Value) -> Value:
-    return Value(BOOL, e.builder.icmp_unsigned("==", a.code, b.code))
+def _same_bits(emitter: Emitter, left: Value, right: Value) -> Value:
+    """Return whether two integers, bools or pointers are the same."""
+    return Value(BOOL, emitter.builder.icmp_unsigned("==", left.code, right.code))
+
+
+def _has_cases(value: Value) -> bool:
+    """Tell whether a value's class is known only at run time: it may be None, or it is mixed."""
+    return isinstance(value.kind, types.Optional) or classes.is_mixed(value)
+
+
+def _for_each_case(emitter: Emitter, value: Value, write: Callable[[Value], Value]) -> Value:
+    """Branch on whether a value is None, or on a mixed object's class, and `write` each case."""
+    if not isinstance(value.kind, types.Optional):
+        return classes.by_class(emitter, value, write)
+    content = emitter.unwrapped(value)
+    return emitter.choose(
+        emitter.is_given(value),
+        lambda: write(content),
+        lambda: write(emitter.literal(None)),
+    )
+
+
+def _case_by_case(emitter: Emitter, comparison: Comparison, left: Value, right: Value) -> Value:
+    """Write a comparison for each case of the first operand that may be None or is mixed."""
+    if _has_cases(left):
+        return _for_each_case(emitter, left, lambda case: comparison(case, right))
+    return _for_each_case(emitter, right, lambda case: comparison(left, case))
 
 
 # Identity.
 
 
-def identical(e: Emitter, a: Value, b: Value) -> Value:
-    if NONE in (a.kind, b.kind):
-        return negated(e, e.is_given(b if a.kind == NONE else a))
-    if isinstance(a.kind, Instance) and isinstance(b.kind, Instance):
-        return _same_word(e, a, b)
-    if result := _each_case(e, functools.partial(identical, e), a, b):
-        return result
-    first, second = python_classes(a.kind), python_classes(b.kind)
-    if first and second and not first & second:
-        return e.literal(False)
-    if isinstance(a.kind, Static) and isinstance(b.kind, Static):
-        return e.literal(a.kind == b.kind)
-    if first == second and (first == {bool} or first == {np.bool_} or enums.is_member(a)):
-        return _same_word(e, a, b)
-    if isinstance(a.kind, Routine) and isinstance(b.kind, Routine):
-        if a.kind.receiver == b.kind.receiver == NONE:
-            return _same_function(e, a, b)
-    elif e.under_numba:
-        return foreign.call(e, op.is_, [a, b])
+def identical(emitter: Emitter, left: Value, right: Value) -> Value:
+    """Return `left is right`. Where Python gives no promise, as for numbers, it is not compiled."""
+    if left.kind == NONE:
+        return negated(emitter, emitter.is_given(right))
+    if right.kind == NONE:
+        return negated(emitter, emitter.is_given(left))
+    if _both_are(Instance, left, right):
+        return _same_bits(emitter, left, right)
+    if _has_cases(left) or _has_cases(right):
+        return _case_by_case(emitter, functools.partial(identical, emitter), left, right)
+
+    left_classes = python_classes(left.kind)
+    right_classes = python_classes(right.kind)
+    if left_classes and right_classes and left_classes.isdisjoint(right_classes):
+        return emitter.literal(False)
+    if _both_are(Static, left, right):
+        return emitter.literal(left.kind == right.kind)
+    if left_classes == right_classes and _has_one_object_per_value(left):
+        return _same_bits(emitter, left, right)
+    if _both_are(Routine, left, right):
+        # Python makes a new object each time that a method is bound.
+        if left.kind.receiver == right.kind.receiver == NONE:
+            return _same_function(emitter, left, right)
+    elif emitter.under_numba:
+        return foreign.call(emitter, op.is_, [left, right])
     raise Unproven(
-        f'Whether {named(a.kind)} "is" {named(b.kind)} depends on how Python made them.',
+        f'Whether {named(left.kind)} "is" {named(right.kind)} depends on how Python made them.',
         "Compare them with ==.",
     )
 
 
-def _same_function(e: Emitter, a: Value, b: Value) -> Value:
-    tags = [Value(INT, e.builder.extract_value(routine.code, 0)) for routine in (a, b)]
-    return _same_word(e, *tags)
+def _has_one_object_per_value(value: Value) -> bool:
+    """Tell whether equal values of this type are one object, as bools and enums' members are."""
+    value_classes = python_classes(value.kind)
+    return value_classes == {bool} or value_classes == {np.bool_} or enums.is_member(value)
 
 
-def _alike(e: Emitter, a: Value, b: Value) -> Value:
-    """Tell whether a container takes two items for the same: if they are one object, or equal."""
-    if result := _each_case(e, functools.partial(_alike, e), a, b):
-        return result
-    if is_array(a) or is_array(b):
+def _same_function(emitter: Emitter, left: Value, right: Value) -> Value:
+    """Return whether two function values are the same function, whatever they are bound to."""
+    left_tag = Value(INT, emitter.tag_of(left))
+    right_tag = Value(INT, emitter.tag_of(right))
+    return _same_bits(emitter, left_tag, right_tag)
+
+
+def _alike(emitter: Emitter, left: Value, right: Value) -> Value:
+    """Return `left is right or left == right`, which is how a container compares its items."""
+    if _has_cases(left) or _has_cases(right):
+        return _case_by_case(emitter, functools.partial(_alike, emitter), left, right)
+    if is_array(left) or is_array(right):
         foreign.unproven("A search or comparison among arrays")
-    if storage(a.kind) == storage(b.kind) == FLOAT and not e.under_numba:
-        are_numbers = [e.builder.fcmp_ordered("==", x.code, x.code) for x in (a, b)]
-        doubt = "a container takes two NaNs for the same only if they are one object."
-        e.require_sure(e.builder.or_(*are_numbers), doubt)
+    if storage(left.kind) == storage(right.kind) == FLOAT and not emitter.under_numba:
+        _require_not_both_nan(emitter, left, right)
 
     def equal() -> Value:
-        return truth(e, compare(e, op.eq, a, b))
+        return truth(emitter, compare(emitter, op.eq, left, right))
 
-    if isinstance(a.kind, Instance) and isinstance(b.kind, Instance):
-        return e.choose(_same_word(e, a, b), lambda: e.literal(True), equal)
+    if _both_are(Instance, left, right):
+        is_same_object = _same_bits(emitter, left, right)
+        return emitter.choose(is_same_object, lambda: emitter.literal(True), equal)
     return equal()
 
 
 alike = macro(_alike)
 
 
-# Containers.
+def _require_not_both_nan(emitter: Emitter, left: Value, right: Value) -> None:
+    """End the row if two floats are both NaN, since compiled floats have no identity to compare."""
+    builder = emitter.builder
+    left_is_number = builder.fcmp_ordered("==", left.code, left.code)
+    right_is_number = builder.fcmp_ordered("==", right.code, right.code)
+    doubt = "a container takes two NaNs for the same only if they are one object."
+    emitter.require_sure(builder.or_(left_is_number, right_is_number), doubt)
 
 
-def _in_order(e: Emitter, operator: Operator, a: list[Value], b: list[Value]) -> Value:
-    """Tuples compare as their first items that differ do."""
-    if not a or not b or (operator is op.eq and len(a) != len(b)):
-        return e.literal(operator(len(a), len(b)))
-    return e.choose(
-        _alike(e, a[0], b[0]),
-        lambda: _in_order(e, operator, a[1:], b[1:]),
-        lambda: e.literal(False) if operator is op.eq else compare(e, operator, a[0], b[0]),
+# These functions are compiled into the model, and never run as Python.
+
+
+def _equal_sequences(left: Runtime, right: Runtime) -> bool:
+    """Tell, in compiled code, whether two lists, deques or ranges have the same items."""
+    return len(left) == len(right) and all(
+        alike(at(left, index), at(right, index)) for index in range(len(left))
     )
 
 
-def _equal_sequences(a: Any, b: Any) -> bool:
-    return len(a) == len(b) and all(alike(at(a, i), at(b, i)) for i in range(len(a)))
+def _ordered_sequences(operator: Runtime, left: Runtime, right: Runtime) -> Runtime:
+    """Order two sequences, in compiled code: by their first items that differ, or by length."""
+    for index in range(min(len(left), len(right))):
+        if not alike(at(left, index), at(right, index)):
+            return operator(at(left, index), at(right, index))
+    return operator(len(left), len(right))
 
 
-def _ordered_sequences(operator: Any, a: Any, b: Any) -> Any:
-    for place in range(min(len(a), len(b))):
-        if not alike(at(a, place), at(b, place)):
-            return operator(at(a, place), at(b, place))
-    return operator(len(a), len(b))
+def _equal_dicts(left: Runtime, right: Runtime) -> bool:
+    """Tell, in compiled code, whether two dicts have the same keys with the same values."""
+    return len(left) == len(right) and all(
+        key in right and alike(value, right[key]) for key, value in left.items()
+    )
 
 
-def _equal_dicts(a: Any, b: Any) -> bool:
-    return len(a) == len(b) and all(key in b and alike(value, b[key]) for key, value in a.items())
+def _compared_sets(operator: Runtime, left: Runtime, right: Runtime) -> bool:
+    """Compare two sets by `==`, `<=` or their like, in compiled code.
 
-
-def _compared_sets(operator: Any, a: Any, b: Any) -> bool:
-    """The sizes must compare as the sets are to, and the smaller must lie within the other."""
-    if not operator(len(a), len(b)):
+    Their sizes must compare in the same way, and the smaller must lie within the other.
+    """
+    if not operator(len(left), len(right)):
         return False
-    return a._lies_within(b) if len(a) <= len(b) else b._lies_within(a)
+    return left._lies_within(right) if len(left) <= len(right) else right._lies_within(left)
 
 
-def _family(value: Value) -> tuple[type, ...] | None:
-    classes = {tuple} if is_tuple(value.kind) else python_classes(value.kind)
-    return next((family for family in _FAMILIES if classes and classes <= {*family}), None)
-
-
-def _compare_containers(e: Emitter, operator: Operator, a: Value, b: Value) -> Value | None:
-    family = _family(a)
-    if family is None or family != _family(b):
-        return None
-    if is_tuple(a.kind) and is_tuple(b.kind):
-        return _in_order(e, operator, e.items(a), e.items(b))
-    if set in family:
-        return calls.run(e, _compared_sets, e.static(operator), a, b)
-    if python_classes(a.kind) == python_classes(b.kind) == {collections.Counter}:
-        foreign.unproven("A comparison of two Counters")
-    if operator is op.eq:
-        return calls.run(e, _equal_dicts if dict in family else _equal_sequences, a, b)
-    if dict in family or range in family:
-        return None
-    return calls.run(e, _ordered_sequences, e.static(operator), a, b)
-
-
-def _search(values: Any, item: Any) -> bool:
+def _search(values: Runtime, item: Runtime) -> bool:
+    """Tell, in compiled code, whether an item is among those that a loop over `values` gives."""
     return any(alike(candidate, item) for candidate in values)
 
 
-def _search_array(values: Any, item: Any) -> bool:
+def _search_array(values: Runtime, item: Runtime) -> bool:
+    """Tell, in compiled code, whether any element of an array equals the item."""
     return bool((values == item).any())
 
 
-def contains(e: Emitter, whole: Value, item: Value) -> Value:
-    whole = e.given(whole, "searched")
-    if calls.has(e, whole, "__contains__"):
-        return truth(e, calls.method(e, whole, "__contains__", item))
-    if is_array(whole):
-        return calls.run(e, _search_array, whole, item)
-    if isinstance(whole.kind, Static) and not enums.is_member(item):
-        foreign.unproven(f"A search of {named(whole.kind)} for {named(item.kind)}")
-    if not is_tuple(whole.kind):
-        return calls.run(e, _search, whole, item)
-    found = e.literal(False)
-    for candidate in e.items(whole):
+# Containers.
+
+
+def contains(emitter: Emitter, container: Value, item: Value) -> Value:
+    """Return `item in container`."""
+    container = emitter.given(container, "searched")
+    if classes.has(emitter, container, "__contains__"):
+        answer = calls.method(emitter, container, "__contains__", item)
+        return truth(emitter, answer)
+    if is_array(container):
+        return calls.run(emitter, _search_array, container, item)
+    if isinstance(container.kind, Static) and not enums.is_member(item):
+        foreign.unproven(f"A search of {named(container.kind)} for {named(item.kind)}")
+    if is_tuple(container.kind):
+        return _tuple_contains(emitter, container, item)
+    return calls.run(emitter, _search, container, item)
+
+
+def _tuple_contains(emitter: Emitter, packed: Value, item: Value) -> Value:
+    """Return `item in packed` for a tuple, with a comparison written out for each of its items."""
+    is_found = emitter.literal(False)
+    for candidate in emitter.items(packed):
+        matches = functools.partial(_alike, emitter, candidate, item)
         if is_number(candidate.kind) or isinstance(candidate.kind, Text):
-            found = binary(e, op.or_, found, _alike(e, candidate, item))
+            # These are cheap to compare, so no branch skips them after a match.
+            is_found = operators.binary(emitter, op.or_, is_found, matches())
         else:
-            is_this = functools.partial(_alike, e, candidate, item)
-            found = e.choose(found, lambda: e.literal(True), is_this)
-    return found
+            is_found = emitter.choose(is_found, lambda: emitter.literal(True), matches)
+    return is_found
 
 
-# Comparisons.
-
-
-def compared_fields(e: Emitter, value: Value, method: str) -> list[Value]:
-    """Return the fields that a method which `dataclass` wrote compares. It may be a base's."""
-    owner = next(cls for cls in value.kind.cls.__mro__ if method in vars(cls))
-    names = [field.name for field in dataclasses.fields(owner) if field.compare]
-    return [calls.attribute(e, value, name) for name in names]
-
-
-def _by_method(e: Emitter, operator: Operator, a: Value, b: Value) -> Value | None:
-    """Return what the first's method gives, or None where Python's would give NotImplemented."""
-    name = dunder(operator)
-    if is_twin(a.kind):
+def _family_of(value: Value) -> Family | None:
+    """Return the classes of container that a value can be compared with, or None if it is none."""
+    value_classes = {tuple} if is_tuple(value.kind) else python_classes(value.kind)
+    if not value_classes:
         return None
-    if calls.generates(e, a, name):
-        if class_of(b.kind) is not a.kind.cls:
-            return None
-        fields = [compared_fields(e, value, name) for value in (a, b)]
-        return _in_order(e, operator, *fields)
-    if calls.has(e, a, name):
-        return calls.method(e, a, name, b)
-    if operator is op.ne and (equal := _by_method(e, op.eq, a, b)):
-        return negated(e, truth(e, equal))
+    for family in _FAMILIES:
+        if value_classes <= family:
+            return family
     return None
 
 
-def compare(e: Emitter, operator: Operator, a: Value, b: Value) -> Value:
-    if result := folded(e, operator, a, b):
-        return result
-    if is_number(a.kind) and is_number(b.kind):
-        if e.under_numba:
-            return foreign.call(e, operator, [a, b])
-        return scalars.compared(e, operator, a, b)
-    if is_array(e.unwrapped(a)) or is_array(e.unwrapped(b)):
-        return elementwise.operated(e, operator, e.given(a), e.given(b))
-    if result := _each_case(e, functools.partial(compare, e, operator), a, b):
-        return result
-    tries = [(operator, a, b), (_SWAPPED[operator], b, a)]
-    first, second = class_of(a.kind), class_of(b.kind)
-    if first and second and first is not second and issubclass(second, first):
-        tries.reverse()
-    for turned, owner, other in tries:
-        if result := _by_method(e, turned, owner, other):
-            return result
-    return _compare_built_in(e, operator, a, b)
+def _compare_containers(
+    emitter: Emitter, operator: Operator, left: Value, right: Value
+) -> Value | None:
+    """Compare two containers of one family. Return None for other values, or if they have no order.
+
+    The operator is not `!=`, which the caller turns into `==`.
+    """
+    family = _family_of(left)
+    if family is None or family != _family_of(right):
+        return None
+    if is_tuple(left.kind) and is_tuple(right.kind):
+        return _compare_in_order(emitter, operator, emitter.items(left), emitter.items(right))
+    if set in family:
+        return calls.run(emitter, _compared_sets, emitter.static(operator), left, right)
+    if python_classes(left.kind) == python_classes(right.kind) == {collections.Counter}:
+        foreign.unproven("A comparison of two Counters")
+    if operator is op.eq:
+        are_equal = _equal_dicts if dict in family else _equal_sequences
+        return calls.run(emitter, are_equal, left, right)
+    if dict in family or range in family:
+        return None
+    return calls.run(emitter, _ordered_sequences, emitter.static(operator), left, right)
 
 
-def _compare_built_in(e: Emitter, operator: Operator, a: Value, b: Value) -> Value:
+def _compare_in_order(
+    emitter: Emitter, operator: Operator, left: list[Value], right: list[Value]
+) -> Value:
+    """Compare the items of two tuples as Python does: by the first that differ, else by length."""
+    cannot_be_equal = operator is op.eq and len(left) != len(right)
+    if not left or not right or cannot_be_equal:
+        return emitter.literal(operator(len(left), len(right)))
+
+    def compare_the_rest() -> Value:
+        return _compare_in_order(emitter, operator, left[1:], right[1:])
+
+    def compare_the_first() -> Value:
+        if operator is op.eq:
+            return emitter.literal(False)
+        return compare(emitter, operator, left[0], right[0])
+
+    first_are_alike = _alike(emitter, left[0], right[0])
+    return emitter.choose(first_are_alike, compare_the_rest, compare_the_first)
+
+
+# Equality and order.
+
+
+def compare(emitter: Emitter, operator: Operator, left: Value, right: Value) -> Value:
+    """Apply `==`, `!=`, `<`, `<=`, `>` or `>=` to any two values."""
+    folded = operators.fold_constants(emitter, operator, left, right)
+    if folded is not None:
+        return folded
+    if is_number(left.kind) and is_number(right.kind):
+        if emitter.under_numba:
+            return foreign.call(emitter, operator, [left, right])
+        return scalars.compared(emitter, operator, left, right)
+    if is_array(emitter.unwrapped(left)) or is_array(emitter.unwrapped(right)):
+        return elementwise.operated(emitter, operator, emitter.given(left), emitter.given(right))
+    if _has_cases(left) or _has_cases(right):
+        return _case_by_case(emitter, functools.partial(compare, emitter, operator), left, right)
+    result = _ask_both_operands(emitter, operator, left, right)
+    if result is not None:
+        return result
+    return _compare_built_in(emitter, operator, left, right)
+
+
+def _ask_both_operands(
+    emitter: Emitter, operator: Operator, left: Value, right: Value
+) -> Value | None:
+    """Compare by a method of either operand's, such as `__lt__`. Return None if neither has one.
+
+    As in Python the left one is asked first, unless the right one is of a subclass of its class.
+    """
+    ask_left = functools.partial(_ask_operand, emitter, operator, left, right)
+    ask_right = functools.partial(_ask_operand, emitter, _MIRRORED[operator], right, left)
+    left_class = class_of(left.kind)
+    right_class = class_of(right.kind)
+    classes_differ = left_class and right_class and left_class is not right_class
+    if classes_differ and issubclass(right_class, left_class):
+        return ask_right() or ask_left()
+    return ask_left() or ask_right()
+
+
+def _ask_operand(emitter: Emitter, operator: Operator, owner: Value, other: Value) -> Value | None:
+    """Compare by the owner's method. Return None where Python's would give NotImplemented."""
+    if is_twin(owner.kind):
+        return None
+    name = operators.dunder(operator)
+    if classes.generates(emitter, owner, name):
+        if class_of(other.kind) is not owner.kind.cls:
+            return None
+        owner_fields = compared_fields(emitter, owner, name)
+        other_fields = compared_fields(emitter, other, name)
+        return _compare_in_order(emitter, operator, owner_fields, other_fields)
+    if classes.has(emitter, owner, name):
+        return calls.method(emitter, owner, name, other)
+    if operator is op.ne:
+        are_equal = _ask_operand(emitter, op.eq, owner, other)
+        if are_equal is not None:
+            return negated(emitter, truth(emitter, are_equal))
+    return None
+
+
+def compared_fields(emitter: Emitter, instance: Value, method_name: str) -> list[Value]:
+    """Return the fields of a dataclass that a generated method, such as `__eq__`, looks at.
+
+    If the method is inherited, those are the fields of the base that has it.
+    """
+    bases = instance.kind.cls.__mro__
+    defining_class = next(base for base in bases if method_name in vars(base))
+    names = [field.name for field in dataclasses.fields(defining_class) if field.compare]
+    return [calls.attribute(emitter, instance, name) for name in names]
+
+
+def _compare_built_in(emitter: Emitter, operator: Operator, left: Value, right: Value) -> Value:
     """Compare two values for which no method of the user's has an answer."""
     if operator is op.ne:
-        return negated(e, truth(e, _compare_built_in(e, op.eq, a, b)))
-    if operator is op.eq and isinstance(a.kind, Member) and a.kind == b.kind:
-        return _same_word(e, a, b)
-    plain = [enums.as_mixed_in(e, value) for value in (a, b)]
-    if plain[0] is not a or plain[1] is not b:
-        return compare(e, operator, *plain)
-    if isinstance(a.kind, Text) and isinstance(b.kind, Text):
-        return texts.compared(e, SIGNS[operator], a, b)
-    if operator is op.eq and isinstance(a.kind, Static) and isinstance(b.kind, Static):
-        return e.literal(bool(a.kind.value == b.kind.value))
-    if operator is op.eq and isinstance(a.kind, Routine) and isinstance(b.kind, Routine):
-        return _equal_routines(e, a, b)
-    if result := _compare_containers(e, operator, a, b):
+        are_equal = _compare_built_in(emitter, op.eq, left, right)
+        return negated(emitter, truth(emitter, are_equal))
+    if operator is op.eq and isinstance(left.kind, Member) and left.kind == right.kind:
+        return _same_bits(emitter, left, right)
+
+    # A member of an enum that is also a string or a float compares as that.
+    plain_left = enums.as_mixed_in(emitter, left)
+    plain_right = enums.as_mixed_in(emitter, right)
+    if plain_left is not left or plain_right is not right:
+        return compare(emitter, operator, plain_left, plain_right)
+
+    if _both_are(Text, left, right):
+        return texts.compared(emitter, SIGNS[operator], left, right)
+    if operator is op.eq and _both_are(Static, left, right):
+        return emitter.literal(bool(left.kind.value == right.kind.value))
+    if operator is op.eq and _both_are(Routine, left, right):
+        return _equal_routines(emitter, left, right)
+    result = _compare_containers(emitter, operator, left, right)
+    if result is not None:
         return result
-    if broadcasts(a, b) or not (_is_understood(a) and _is_understood(b)):
-        name = f"The comparison {SIGNS[operator]} of {named(a.kind)} and {named(b.kind)}"
-        if not e.under_numba:
-            foreign.unproven(name)
-        return foreign.call(e, operator, [a, b], name=name)
-    if operator is not op.eq:
-        e.fail(TypeError, f"'{SIGNS[operator]}' cannot order {named(a.kind)} and {named(b.kind)}")
-    if isinstance(a.kind, Instance) and isinstance(b.kind, Instance):
-        return _same_word(e, a, b)
-    return e.literal(a.kind == b.kind == NONE)
+    return _compare_by_default(emitter, operator, left, right)
 
 
-def _is_understood(value: Value) -> bool:
-    """Tell whether all the ways in which it can equal another value have been tried above."""
-    kind = value.kind
-    if isinstance(kind, Static):
-        return type(kind.value).__eq__ is object.__eq__  # type: ignore[comparison-overlap]
-    if is_twin(kind) and not _family(value):
-        return isinstance(kind, Instance) and is_told_by_identity(kind)
-    return bool(python_classes(kind))
-
-
-def is_told_by_identity(kind: Instance) -> bool:
-    classes = python_classes(kind)
-    return bool(classes) and all(cls.__eq__ is object.__eq__ for cls in classes)  # type: ignore[comparison-overlap]
-
-
-def _equal_routines(e: Emitter, a: Value, b: Value) -> Value:
-    """Methods are equal if they are one function, bound to one object."""
-    if any(option.outer for option in (*a.kind.options, *b.kind.options)):
+def _equal_routines(emitter: Emitter, left: Value, right: Value) -> Value:
+    """Return whether two function values are equal: one function, bound to one object."""
+    definitions = [*left.kind.options, *right.kind.options]
+    if any(definition.outer for definition in definitions):
         foreign.unproven("A comparison of nested functions")
-    same = _same_function(e, a, b)
-    return e.choose(same, lambda: identical(e, e.receiver(a), e.receiver(b)), lambda: same)
+
+    def have_same_receiver() -> Value:
+        return identical(emitter, emitter.receiver(left), emitter.receiver(right))
+
+    is_same_function = _same_function(emitter, left, right)
+    return emitter.choose(is_same_function, have_same_receiver, lambda: is_same_function)
+
+
+def _compare_by_default(emitter: Emitter, operator: Operator, left: Value, right: Value) -> Value:
+    """Compare two values that no rule relates: `==` is identity, and an order is a TypeError.
+
+    If either may have a rule that the compiler does not know, the comparison is left to Numba under
+    `numba.njit`, and elsewhere the model is left to Python.
+    """
+    sign = SIGNS[operator]
+    operands = f"{named(left.kind)} and {named(right.kind)}"
+    rules_are_known = _has_only_known_rules(left) and _has_only_known_rules(right)
+    if operators.may_broadcast(left, right) or not rules_are_known:
+        subject = f"The comparison {sign} of {operands}"
+        if not emitter.under_numba:
+            foreign.unproven(subject)
+        return foreign.call(emitter, operator, [left, right], name=subject)
+    if operator is not op.eq:
+        emitter.fail(TypeError, f"'{sign}' cannot order {operands}")
+    if _both_are(Instance, left, right):
+        return _same_bits(emitter, left, right)
+    return emitter.literal(left.kind == right.kind == NONE)
+
+
+def _has_only_known_rules(value: Value) -> bool:
+    """Tell whether this file covers every way in which the value can equal another in Python."""
+    value_type = value.kind
+    if isinstance(value_type, Static):
+        return _has_default_equality(type(value_type.value))
+    if is_twin(value_type) and _family_of(value) is None:
+        return isinstance(value_type, Instance) and is_told_by_identity(value_type)
+    return bool(python_classes(value_type))
+
+
+def is_told_by_identity(object_type: Instance) -> bool:
+    """Tell whether, in Python, an object of this type is equal only to itself."""
+    possible_classes = python_classes(object_type)
+    return bool(possible_classes) and all(map(_has_default_equality, possible_classes))
+
+
+def _has_default_equality(cls: type) -> bool:
+    """Tell whether a class inherits `__eq__` from `object`."""
+    return cls.__eq__ is object.__eq__  # type: ignore[comparison-overlap]

@@ -1,104 +1,167 @@
-"""Objects on the heap: a count of references, a destructor, their fields, and which are set."""
+"""Objects on the heap: where their fields lie, and how those are read and written.
+
+An object is laid out in this order:
+
+1. If its references are counted, a header of two words: the count, and its destructor.
+2. Its fields, each rounded up to whole words.
+3. Unless its class is `Plain`, a byte for each field that tells whether the field has been set.
+4. The tail: room for one value of any of several types, as an event has for its call.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from llvmlite import ir
 from numba.core import cgutils
 
 from distsim.compiler.codegen.emitter import Emitter
 from distsim.compiler.errors import CompileError
-from distsim.compiler.inference.types import (
-    BOOL,
-    BYTES,
-    I64,
-    Instance,
-    Shape,
-    Type,
-    Value,
-    is_number,
-)
+from distsim.compiler.inference.types import BOOL, BYTES, I64, Instance, Shape, Value, is_number
 
-FIELDS, TAIL = ("fields",), ("tail",)  # facts: their names; the types that may lie after them
-_HEADER, _BYTE = 16, ir.IntType(8)
+# Keys of facts about a shape. They are tuples, so that no attribute can have the same name.
+FIELDS = ("fields",)  # the names of its fields
+TAIL = ("tail",)  # the types that its tail may hold
+
+WORD_BYTES = 8
+_DESTRUCTOR_OFFSET = WORD_BYTES
+_HEADER_BYTES = 2 * WORD_BYTES
+_FLAG = ir.IntType(8)
 
 
 class Plain:
     """The base of the library's classes, whose fields are never read before they are set."""
 
 
-class Layout(NamedTuple):
-    offsets: dict[Hashable, int]
-    flags: dict[Hashable, int]
+class ObjectLayout(NamedTuple):
+    """Where the parts of an object lie, in bytes from its start."""
+
+    offsets: dict[Hashable, int]  # of each field
+    flags: dict[Hashable, int]  # of the byte that tells whether each field is set
     tail: int
     size: int
 
 
-def layout_of(e: Emitter, shape: Shape) -> Layout:
-    """Until all facts are known it is only a draft, so nothing is written again for its sake."""
-    facts, offsets, end = shape.root.facts, {}, _HEADER * shape.counted
+def _round_up_to_word(byte_count: int) -> int:
+    return (byte_count + WORD_BYTES - 1) // WORD_BYTES * WORD_BYTES
+
+
+def layout_of(emitter: Emitter, shape: Shape) -> ObjectLayout:
+    """Return the layout of the objects of a shape, by the facts that are known so far.
+
+    The facts are read directly and not by `emitter.read`. Offsets matter only in the final pass,
+    so a change in them is no reason to write a draft again.
+    """
+    facts = shape.root.facts
+    end = _HEADER_BYTES if shape.counted else 0
+
+    offsets = {}
     for name in facts.get(FIELDS, ()):
-        offsets[name], end = end, end + (e.size(facts[name]) + 7 & -8)
-    flagged = () if issubclass(shape.cls, Plain) else offsets
-    flags = {name: end + i for i, name in enumerate(flagged)}
-    tail = end + len(flags) + 7 & -8
-    return Layout(offsets, flags, tail, tail + max(map(e.size, facts.get(TAIL, ())), default=0))
+        offsets[name] = end
+        end += _round_up_to_word(emitter.size(facts[name]))
+
+    flags = {}
+    if not issubclass(shape.cls, Plain):
+        for name in offsets:
+            flags[name] = end
+            end += 1
+
+    tail = _round_up_to_word(end)
+    tail_sizes = [emitter.size(tail_type) for tail_type in facts.get(TAIL, ())]
+    return ObjectLayout(offsets, flags, tail, size=tail + max(tail_sizes, default=0))
 
 
-def shape_for(e: Emitter, key: Hashable, cls: Any, *, counted: bool = True) -> Instance:
-    shapes = e.program.shapes
-    return Instance(shapes.get(key) or shapes.setdefault(key, Shape(cls, counted=counted)))
+def shape_for(emitter: Emitter, key: Hashable, cls: type, *, counted: bool = True) -> Instance:
+    """Return the type of the objects whose shape has this key. A new key gets a new shape."""
+    shapes = emitter.program.shapes
+    if key not in shapes:
+        shapes[key] = Shape(cls, counted=counted)
+    return Instance(shapes[key])
 
 
-def at(e: Emitter, value: Value, offset: int) -> Any:
-    return e.builder.gep(value.code, [I64(offset)])
+def at(emitter: Emitter, instance: Value, offset: int) -> ir.Value:
+    """Return the address that lies `offset` bytes into an object."""
+    return emitter.builder.gep(instance.code, [I64(offset)])
 
 
-def begun(e: Emitter, kind: Instance, address: Value, destructor: Any) -> Value:
-    """Make a new object at an address."""
-    value = Value(kind, e.builder.inttoptr(address.code, BYTES))
-    own = layout_of(e, kind.shape)
-    cgutils.memset(e.builder, value.code, I64(own.tail), 0)
-    if kind.shape.counted:
-        e.store(value.code, e.literal(1))
-        e.builder.store(destructor, e.builder.bitcast(at(e, value, 8), I64.as_pointer()))
-    return e.hold(value)
+def initialize(
+    emitter: Emitter, object_type: Instance, address: Value, destructor: ir.Value | None
+) -> Value:
+    """Turn newly allocated memory into an object with no fields set, and return the object.
+
+    If its references are counted it needs the address of a destructor, and starts with one
+    reference, which the current scope holds.
+    """
+    builder = emitter.builder
+    instance = Value(object_type, builder.inttoptr(address.code, BYTES))
+    bytes_before_tail = layout_of(emitter, object_type.shape).tail
+    cgutils.memset(builder, instance.code, I64(bytes_before_tail), 0)
+    if object_type.shape.counted:
+        emitter.store(instance.code, emitter.literal(1))
+        destructor_address = at(emitter, instance, _DESTRUCTOR_OFFSET)
+        builder.store(destructor, builder.bitcast(destructor_address, I64.as_pointer()))
+    return emitter.hold(instance)
 
 
-def is_set(e: Emitter, value: Value, name: Hashable) -> Value:
-    if e.read(value.kind.shape, name) is None:
-        return e.literal(False)
-    if (flag := layout_of(e, value.kind.shape).flags.get(name)) is None:
-        return e.literal(True)
-    return Value(BOOL, e.builder.icmp_unsigned("!=", e.builder.load(at(e, value, flag)), _BYTE(0)))
+def is_set(emitter: Emitter, instance: Value, name: Hashable) -> Value:
+    """Return a bool that tells whether a field of an object has been given a value."""
+    shape = instance.kind.shape
+    if emitter.read(shape, name) is None:  # no code that is known so far sets it
+        return emitter.literal(False)
+    flag_offset = layout_of(emitter, shape).flags.get(name)
+    if flag_offset is None:
+        return emitter.literal(True)
+    flag = emitter.builder.load(at(emitter, instance, flag_offset))
+    return Value(BOOL, emitter.builder.icmp_unsigned("!=", flag, _FLAG(0)))
 
 
-def get(e: Emitter, value: Value, name: Hashable, error: type[Exception], message: str) -> Value:
-    kind: Type = e.read(value.kind.shape, name)
-    if kind is None or not (e.definition.trusted and is_number(kind) and type(name) is str):
-        e.require(is_set(e, value, name), error, message)
-    offset = layout_of(e, value.kind.shape).offsets[name]
-    return e.hold(e.keep(e.load(at(e, value, offset), kind)))
+def get(
+    emitter: Emitter, instance: Value, name: Hashable, error: type[Exception], message: str
+) -> Value:
+    """Return the value of a field. If it has not been set, the row ends with `error(message)`."""
+    shape = instance.kind.shape
+    field_type = emitter.read(shape, name)
+    # The library reads numeric attributes without the check. One that is unset is a harmless zero.
+    is_unchecked = emitter.definition.trusted and is_number(field_type) and type(name) is str
+    if not is_unchecked:
+        emitter.require(is_set(emitter, instance, name), error, message)
+    offset = layout_of(emitter, shape).offsets[name]
+    value = emitter.load(at(emitter, instance, offset), field_type)
+    # A reference of its own keeps the value alive if the field is changed while it is in use.
+    return emitter.hold(emitter.keep(value))
 
 
-def put(e: Emitter, value: Value, name: Hashable, new: Value) -> None:
-    shape = value.kind.shape
+def put(emitter: Emitter, instance: Value, name: Hashable, value: Value) -> None:
+    """Set a field of an object, and widen the field's type so that it can hold the value."""
+    shape = instance.kind.shape
     try:
-        kind = shape.learn(name, new.kind)
-    except CompileError as refusal:
-        own = f'"{name[-1] if isinstance(name, tuple) else name}"'
-        raise CompileError(refusal.what.replace("One place", own), refusal.remedy) from None
+        field_type = shape.learn(name, value.kind)
+    except CompileError as clash:
+        shown_name = name[-1] if isinstance(name, tuple) else name
+        raise clash_in(f'"{shown_name}"', clash) from None
     shape.learn(FIELDS, (name,))
-    own_layout = layout_of(e, shape)
-    e.hold(e.load(address := at(e, value, own_layout.offsets[name]), kind))
-    e.store(address, e.keep(e.cast(new, kind)))
-    if name in own_layout.flags:
-        e.builder.store(_BYTE(1), at(e, value, own_layout.flags[name]))
+
+    layout = layout_of(emitter, shape)
+    address = at(emitter, instance, layout.offsets[name])
+    old_value = emitter.load(address, field_type)
+    emitter.hold(old_value)  # it is released when the scope ends
+    new_value = emitter.cast(value, field_type)
+    emitter.store(address, emitter.keep(new_value))
+    if name in layout.flags:
+        flag_address = at(emitter, instance, layout.flags[name])
+        emitter.builder.store(_FLAG(1), flag_address)
 
 
-def release_fields(e: Emitter, value: Value) -> None:
-    facts = value.kind.shape.root.facts
-    for name, offset in layout_of(e, value.kind.shape).offsets.items():
-        e.release(e.load(at(e, value, offset), facts[name]))
+def clash_in(subject: str, clash: CompileError) -> CompileError:
+    """Return the error "One place would hold both …" with the subject in place of "One place"."""
+    return CompileError(clash.what.replace("One place", subject), clash.remedy)
+
+
+def release_fields(emitter: Emitter, instance: Value) -> None:
+    """Give up the references that an object's fields hold, as its destructor must."""
+    shape = instance.kind.shape
+    for name, offset in layout_of(emitter, shape).offsets.items():
+        field_type = shape.root.facts[name]
+        address = at(emitter, instance, offset)
+        emitter.release(emitter.load(address, field_type))

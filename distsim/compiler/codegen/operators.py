@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import operator as op
+from typing import NamedTuple
 
 import numpy as np
 from numba import types
 
-from distsim.compiler.codegen import calls, foreign, scalars
-from distsim.compiler.codegen.emitter import Dead, Emitter
-from distsim.compiler.codegen.scalars import Operator
+from distsim.compiler.codegen import calls, classes, foreign, scalars
+from distsim.compiler.codegen.emitter import Emitter
+from distsim.compiler.codegen.scalars import Operator, describe
 from distsim.compiler.errors import CompileError
 from distsim.compiler.inference.promotion import is_numpys
 from distsim.compiler.inference.types import (
@@ -43,225 +43,329 @@ from distsim.compiler.library.arrays import elementwise, indexing
 from distsim.compiler.library.arrays.views import is_array, shape_of
 from distsim.compiler.library.sequences import Slice
 
+_LARGEST_FOLDED_EXPONENT = 1000  # Python could take long to compute a larger power or shift
+
+
+class _MethodCall(NamedTuple):
+    """One way to apply a binary operator: `owner.name(argument)`."""
+
+    owner: Value
+    name: str
+    argument: Value
+
 
 def dunder(operator: Operator, prefix: str = "") -> str:
-    """Return the name of the method behind an operator, such as `__radd__`."""
+    """Return the name of the method behind an operator, such as `__add__` or `__radd__`."""
     return f"__{prefix}{operator.__name__.strip('_')}__"
 
 
-def negated(e: Emitter, value: Value) -> Value:
-    if value.known is not UNKNOWN:
-        return e.literal(not value.known)
-    return Value(BOOL, e.builder.not_(value.code))
+# Truth.
 
 
-def truth(e: Emitter, value: Value) -> Value:
-    kind = value.kind
+def negated(emitter: Emitter, condition: Value) -> Value:
+    """Return `not condition`, for a bool."""
+    if condition.known is not UNKNOWN:
+        return emitter.literal(not condition.known)
+    return Value(BOOL, emitter.builder.not_(condition.code))
+
+
+def truth(emitter: Emitter, value: Value) -> Value:
+    """Return `bool(value)`."""
+    value_type = value.kind
     if isinstance(value.known, bool | int | float | str):
-        return e.literal(bool(value.known))
-    if kind == NONE or isinstance(kind, types.Optional):
-        given = functools.partial(truth, e, e.unwrapped(value))
-        return e.choose(e.is_given(value), given, lambda: e.literal(False))
-    if isinstance(kind, Text):
-        return Value(BOOL, e.builder.icmp_signed("!=", texts.firm(value).code, I64(0)))
-    if is_number(kind):
-        return scalars.truth(e, value)
-    if isinstance(kind, Member):
-        return enums.per_member(e, value, bool)
-    if isinstance(kind, Static):
-        return e.literal(bool(kind.value))
+        return emitter.literal(bool(value.known))
+    if value_type == NONE or isinstance(value_type, types.Optional):
+        content = emitter.unwrapped(value)
+        return emitter.choose(
+            emitter.is_given(value),
+            lambda: truth(emitter, content),
+            lambda: emitter.literal(False),
+        )
+    if isinstance(value_type, Text):
+        string_number = texts.firm(value).code  # which is 0 for the empty string
+        return Value(BOOL, emitter.builder.icmp_signed("!=", string_number, I64(0)))
+    if is_number(value_type):
+        return scalars.truth(emitter, value)
+    if isinstance(value_type, Member):
+        return enums.per_member(emitter, value, bool)
+    if isinstance(value_type, Static):
+        return emitter.literal(bool(value_type.value))
     if is_array(value):
-        return calls.run(e, indexing.truth, value)
-    if np.ndarray in python_classes(kind):
+        return calls.run(emitter, indexing.truth, value)
+    if np.ndarray in python_classes(value_type):
         foreign.unproven("The truth of an array of objects")
-    if calls.is_mixed(value):
-        return calls.by_class(e, value, functools.partial(truth, e))
-    if calls.has(e, value, "__bool__"):
-        answer = calls.method(e, value, "__bool__")
+    return _truth_of_object(emitter, value)
+
+
+def _truth_of_object(emitter: Emitter, value: Value) -> Value:
+    """Return `bool(value)` for an object or a tuple: by `__bool__`, else by length, else True."""
+    if classes.is_mixed(value):
+        return classes.by_class(emitter, value, functools.partial(truth, emitter))
+    if classes.has(emitter, value, "__bool__"):
+        answer = calls.method(emitter, value, "__bool__")
         if bool not in python_classes(inside(answer.kind)):
-            e.fail(TypeError, "__bool__ should return bool")
-        return truth(e, e.given(answer))
-    if is_tuple(kind) or calls.has(e, value, "__len__"):
-        return truth(e, length(e, value))
-    if isinstance(kind, Instance | Routine) or is_twin(kind):
-        return e.literal(True)
-    return foreign.under_numba_only(e, bool, [value], "bool()")
+            emitter.fail(TypeError, "__bool__ should return bool")
+        return truth(emitter, emitter.given(answer))
+    if is_tuple(value.kind) or classes.has(emitter, value, "__len__"):
+        return truth(emitter, length(emitter, value))
+    if isinstance(value.kind, Instance | Routine) or is_twin(value.kind):
+        return emitter.literal(True)
+    return foreign.under_numba_only(emitter, bool, [value], "bool()")
 
 
-def folded(e: Emitter, operator: Operator, *values: Value) -> Value | None:
-    """Return the result, if all the operands are numbers that are known while compiling."""
-    known = [value.known for value in values]
-    if not e.under_numba and all(isinstance(number, int | float) for number in known):
-        huge = operator in (op.pow, op.lshift) and abs(known[1]) > 1000
-        with contextlib.suppress(ArithmeticError, TypeError, ValueError):
-            if not huge and isinstance(result := operator(*known), int | float):
-                return e.literal(result)
-    return None
+# Arithmetic.
 
 
-def _name(operator: Operator) -> str:
-    return f"The operator {operator.__name__.strip('_')}"
+def fold_constants(emitter: Emitter, operator: Operator, *operands: Value) -> Value | None:
+    """Apply an operator while compiling, if all its operands are known numbers.
+
+    Return None if that cannot be done. An operation that fails is left to fail when it runs.
+    """
+    if emitter.under_numba:  # whose arithmetic is not Python's
+        return None
+    numbers = [operand.known for operand in operands]
+    if not all(isinstance(number, int | float) for number in numbers):
+        return None
+    if operator in (op.pow, op.lshift) and abs(numbers[1]) > _LARGEST_FOLDED_EXPONENT:
+        return None
+    try:
+        result = operator(*numbers)
+        return emitter.literal(result) if isinstance(result, int | float) else None
+    except (ArithmeticError, TypeError, ValueError):
+        return None
 
 
-def _numbas_arithmetic(e: Emitter, operator: Operator, a: Value, b: Value) -> Value:
-    """The commonest cases are written out, which is quicker to compile than to ask Numba."""
-    a, b = foreign.plain(e, a), foreign.plain(e, b)
-    if operator in scalars.DIRECT and {a.kind, b.kind} <= {BOOL, INT, FLOAT}:
-        return scalars.calculated(e, operator, a, b, checked=False)
-    return foreign.call(e, operator, [a, b], name=_name(operator))
+def unary(emitter: Emitter, operator: Operator, operand: Value) -> Value:
+    """Apply `-`, `+`, `~` or `abs` to any value."""
+    operand = emitter.given(operand, "used in arithmetic")
+    operand = enums.as_mixed_in(emitter, operand)
+    folded = fold_constants(emitter, operator, operand)
+    if folded is not None:
+        return folded
+    if is_number(operand.kind) and not emitter.under_numba:
+        return scalars.unary(emitter, operator, operand, checked=emitter.pythonic)
+    if is_array(operand):
+        return elementwise.operated(emitter, operator, operand)
+    if classes.has(emitter, operand, dunder(operator)):
+        return calls.method(emitter, operand, dunder(operator))
+    return foreign.under_numba_only(emitter, operator, [operand], describe(operator))
 
 
-def broadcasts(a: Value, b: Value) -> bool:
-    """Tell whether NumPy may make an array of one, because the other is one of its numbers."""
-    for number, other in (a, b), (b, a):
-        if is_number(number.kind) and any(map(is_numpys, python_classes(number.kind))):
-            return not is_number(other.kind) and (is_tuple(other.kind) or is_twin(other.kind))
+def binary(
+    emitter: Emitter, operator: Operator, left: Value, right: Value, *, in_place: bool = False
+) -> Value:
+    """Apply `+`, `*` or their like to any two values. With `in_place` it is `+=` and so on."""
+    left = emitter.given(left, "used in arithmetic")
+    right = emitter.given(right, "used in arithmetic")
+    folded = fold_constants(emitter, operator, left, right)
+    if folded is not None:
+        return folded
+
+    left = enums.as_mixed_in(emitter, left)
+    right = enums.as_mixed_in(emitter, right)
+    if is_number(left.kind) and is_number(right.kind):
+        if emitter.under_numba:
+            return _numba_arithmetic(emitter, operator, left, right)
+        return scalars.calculated(emitter, operator, left, right, checked=emitter.pythonic)
+    if operator is op.add and isinstance(left.kind, Text) and isinstance(right.kind, Text):
+        return texts.joined(emitter, left, right)
+    if is_array(left) or is_array(right):
+        return elementwise.operated(emitter, operator, left, right, in_place=in_place)
+    return _binary_on_objects(emitter, operator, left, right, in_place=in_place)
+
+
+def _numba_arithmetic(emitter: Emitter, operator: Operator, left: Value, right: Value) -> Value:
+    """Apply a binary operator to two numbers by Numba's rules, in which integers wrap.
+
+    The commonest cases are written here, which is quicker to compile than to ask Numba.
+    """
+    left = foreign.plain(emitter, left)
+    right = foreign.plain(emitter, right)
+    have_usual_types = {left.kind, right.kind} <= {BOOL, INT, FLOAT}
+    if have_usual_types and operator in (op.add, op.sub, op.mul):
+        return scalars.calculated(emitter, operator, left, right, checked=False)
+    return foreign.call(emitter, operator, [left, right], name=describe(operator))
+
+
+def _binary_on_objects(
+    emitter: Emitter, operator: Operator, left: Value, right: Value, *, in_place: bool
+) -> Value:
+    """Apply a binary operator where an operand is an object, a container or a tuple."""
+    if may_broadcast(left, right) and operator is not op.mul:
+        foreign.unproven(f"{describe(operator)} for one of NumPy's numbers and a sequence")
+    if _depends_on_class(emitter, operator, left, right):
+        return _binary_by_class(emitter, operator, left, right, in_place=in_place)
+    for candidate in _methods_to_try(emitter, operator, left, right, in_place=in_place):
+        if classes.has(emitter, candidate.owner, candidate.name):
+            return calls.method(emitter, candidate.owner, candidate.name, candidate.argument)
+    if operator is op.add and is_tuple(left.kind) and is_tuple(right.kind):
+        return emitter.pack(emitter.items(left) + emitter.items(right))
+    if is_twin(left.kind) or is_twin(right.kind):
+        foreign.unproven(f"{describe(operator)} for {named(left.kind)} and {named(right.kind)}")
+    return foreign.under_numba_only(emitter, operator, [left, right], describe(operator))
+
+
+def may_broadcast(left: Value, right: Value) -> bool:
+    """Tell whether NumPy may make an array of one operand, because the other is NumPy's number."""
+    for number, other in ((left, right), (right, left)):
+        if not is_number(number.kind):
+            continue
+        if any(is_numpys(cls) for cls in python_classes(number.kind)):
+            return is_tuple(other.kind) or is_twin(other.kind)
     return False
 
 
-def binary(e: Emitter, operator: Operator, a: Value, b: Value, *, in_place: bool = False) -> Value:
-    a, b = (e.given(value, "used in arithmetic") for value in (a, b))
-    if result := folded(e, operator, a, b):
-        return result
-    a, b = enums.as_mixed_in(e, a), enums.as_mixed_in(e, b)
-    if is_number(a.kind) and is_number(b.kind):
-        if e.under_numba:
-            return _numbas_arithmetic(e, operator, a, b)
-        return scalars.calculated(e, operator, a, b, checked=e.pythonic)
-    if isinstance(a.kind, Text) and isinstance(b.kind, Text) and operator is op.add:
-        return texts.joined(e, a, b)
-    if is_array(a) or is_array(b):
-        return elementwise.operated(e, operator, a, b, in_place=in_place)
-    if broadcasts(a, b) and operator is not op.mul:
-        foreign.unproven(f"{_name(operator)} for one of NumPy's numbers and a sequence")
-    if result := _by_method(e, operator, a, b, in_place=in_place):
-        return result
-    if is_tuple(a.kind) and is_tuple(b.kind) and operator is op.add:
-        return e.pack(e.items(a) + e.items(b))
-    if is_twin(a.kind) or is_twin(b.kind):
-        foreign.unproven(f"{_name(operator)} for {named(a.kind)} and {named(b.kind)}")
-    return foreign.under_numba_only(e, operator, [a, b], _name(operator))
+def _depends_on_class(emitter: Emitter, operator: Operator, left: Value, right: Value) -> bool:
+    """Tell whether the method that an operator calls depends on the class of a mixed operand."""
+    if classes.is_mixed(left):
+        return True
+    if not classes.is_mixed(right):
+        return False
+    if not classes.has(emitter, left, dunder(operator)):
+        return True
+    # The left one's method is used, unless the right one is of a subclass, which may come first.
+    left_class = class_of(left.kind)
+    return any(issubclass(cls, left_class) for cls in classes.mixed_classes(emitter, right))
 
 
-def as_negative_exponent(e: Emitter, base: Value, exponent: Value) -> Value:
-    """Return the `-k` of `2 ** -k` as what may be a float, since that power usually is one."""
+def _binary_by_class(
+    emitter: Emitter, operator: Operator, left: Value, right: Value, *, in_place: bool
+) -> Value:
+    """Apply a binary operator with a branch for each class of its first mixed operand."""
+    apply = functools.partial(binary, emitter, operator, in_place=in_place)
+    if classes.is_mixed(left):
+        return classes.by_class(emitter, left, lambda narrowed: apply(narrowed, right))
+    return classes.by_class(emitter, right, lambda narrowed: apply(left, narrowed))
+
+
+def _methods_to_try(
+    emitter: Emitter, operator: Operator, left: Value, right: Value, *, in_place: bool
+) -> list[_MethodCall]:
+    """Return the methods that could apply a binary operator, in the order that Python tries."""
+    usual = _MethodCall(left, dunder(operator), right)
+    reflected = _MethodCall(right, dunder(operator, "r"), left)
+    if class_of(left.kind) is class_of(right.kind):
+        candidates = [usual]
+    elif _reflected_comes_first(emitter, reflected.name, left, right):
+        candidates = [reflected, usual]
+    else:
+        candidates = [usual, reflected]
+    if in_place:
+        candidates.insert(0, _MethodCall(left, dunder(operator, "i"), right))
+    return candidates
+
+
+def _reflected_comes_first(emitter: Emitter, name: str, left: Value, right: Value) -> bool:
+    """Tell whether the right operand's method, such as `__radd__`, has the first turn.
+
+    It has if the right one's class is a subclass of the left one's that overrides the method. It
+    also has if only the left one is the library's, whose methods never return NotImplemented.
+    """
+    left_class = class_of(left.kind)
+    right_class = class_of(right.kind)
+    if left_class and right_class and issubclass(right_class, left_class):
+        right_method = classes.lookup(emitter, right_class, name)
+        left_method = classes.lookup(emitter, left_class, name)
+        if right_method is not left_method:
+            return True
+    return is_twin(left.kind) and not is_twin(right.kind)
+
+
+def as_negative_exponent(emitter: Emitter, base: Value, exponent: Value) -> Value:
+    """Return the `-k` of `2 ** -k` as a number that may be a float, as that power usually is."""
     if base.kind == exponent.kind == INT and exponent.known is UNKNOWN:
-        return e.cast(exponent, number_kind([int, float]))
+        return emitter.cast(exponent, number_kind([int, float]))
     return exponent
 
 
-def _by_method(
-    e: Emitter, operator: Operator, a: Value, b: Value, *, in_place: bool
-) -> Value | None:
-    """Return the result of the first method that Python would try, if there is one."""
-    usual, reflected = dunder(operator), dunder(operator, "r")
-    tries = [(a, dunder(operator, "i"), b)] if in_place else []
-    tries.append((a, usual, b))
-    first, second = class_of(a.kind), class_of(b.kind)
-    if calls.is_mixed(a) or calls.is_mixed(b):
-        takes_part = calls.is_mixed(a) or not calls.has(e, a, usual)
-        if takes_part or any(issubclass(cls, first) for cls in calls.mixed_classes(e, b)):
-            return _by_class(e, operator, a, b, in_place=in_place)
-    if first is not second:
-        derived = first and second and issubclass(second, first)
-        overrides = derived and calls.lookup(e, second, reflected) is not calls.lookup(
-            e, first, reflected
-        )
-        comes_first = overrides or (is_twin(a.kind) and not is_twin(b.kind))
-        tries.insert(len(tries) - 1 if comes_first else len(tries), (b, reflected, a))
-    for owner, name, other in tries:
-        if calls.has(e, owner, name):
-            return calls.method(e, owner, name, other)
-    return None
+# Lengths and subscripts.
 
 
-def _by_class(e: Emitter, operator: Operator, a: Value, b: Value, *, in_place: bool) -> Value:
-    if calls.is_mixed(a):
-        return calls.by_class(e, a, lambda x: binary(e, operator, x, b, in_place=in_place))
-    return calls.by_class(e, b, lambda x: binary(e, operator, a, x, in_place=in_place))
-
-
-def unary(e: Emitter, operator: Operator, value: Value) -> Value:
-    """Apply one of -, + and ~, or `abs`."""
-    value = enums.as_mixed_in(e, e.given(value, "used in arithmetic"))
-    if result := folded(e, operator, value):
-        return result
-    if is_number(value.kind) and not e.under_numba:
-        return scalars.changed(e, operator, value, checked=e.pythonic)
-    if is_array(value):
-        return elementwise.operated(e, operator, value)
-    if calls.has(e, value, dunder(operator)):
-        return calls.method(e, value, dunder(operator))
-    return foreign.under_numba_only(e, operator, [value], _name(operator))
-
-
-def length(e: Emitter, value: Value, /) -> Value:
-    value = sequences.members_of(e, e.given(value, "asked for its length"))
-    if calls.has(e, value, "__len__"):
-        count = sequences.whole(e, calls.method(e, value, "__len__"))
-        if not is_twin(value.kind):
-            is_valid = e.builder.icmp_signed(">=", count.code, I64(0))
-            e.require(is_valid, ValueError, "__len__() should return >= 0")
+def length(emitter: Emitter, value: Value, /) -> Value:
+    """Return `len(value)`."""
+    value = emitter.given(value, "asked for its length")
+    value = sequences.members_of(emitter, value)
+    if classes.has(emitter, value, "__len__"):
+        answer = calls.method(emitter, value, "__len__")
+        count = sequences.whole(emitter, answer)
+        if not is_twin(value.kind):  # a user's method may return anything
+            is_valid = emitter.builder.icmp_signed(">=", count.code, I64(0))
+            emitter.require(is_valid, ValueError, "__len__() should return >= 0")
         return count
     if is_tuple(value.kind):
-        return e.literal(len(value.kind))
+        return emitter.literal(len(value.kind))
     if is_array(value):
-        return shape_of(e, value)[0]
+        return shape_of(emitter, value)[0]
     raise CompileError(f"In compiled code, {named(value.kind)} has no length.")
 
 
-def _pointed(e: Emitter, pointer: Value, index: Value) -> object:
-    return e.builder.gep(pointer.code, [index.code])
+def get_item(emitter: Emitter, container: Value, index: Value) -> Value:
+    """Return `container[index]`. In the library the container may also be a raw pointer."""
+    container = emitter.given(container, "subscripted")
+    if isinstance(container.kind, types.CPointer):
+        address = emitter.builder.gep(container.code, [index.code])
+        return Value(container.kind.dtype, emitter.builder.load(address))
+    if classes.has(emitter, container, "__getitem__"):
+        return calls.method(emitter, container, "__getitem__", index)
+    if is_tuple(container.kind):
+        return _subscript_tuple(emitter, container, index)
+    if is_array(container):
+        return indexing.get_item(emitter, container, index)
+    return foreign.under_numba_only(emitter, op.getitem, [container, index], "A subscript")
 
 
-def _tuple_item(e: Emitter, value: Value, index: Value) -> Value:
-    items = e.items(value)
-    if isinstance(index.known, int):
-        if not -len(items) <= index.known < len(items):
-            e.fail(IndexError, "tuple index out of range")
-        return items[index.known]
-    if class_of(index.kind) is Slice:
-        ends = [None if end.kind == NONE else end.known for end in e.items(index)]
-        if UNKNOWN in ends:
-            raise CompileError(
-                "A tuple can be sliced only by constants.", "Use a list or an array."
-            )
-        if ends[2] == 0:
-            e.fail(ValueError, "slice step cannot be zero")
-        return e.pack(items[slice(*ends)])
-    place = calls.run(e, sequences.place_in, sequences.whole(e, index), e.literal(len(items)))
-    if not items:
-        e.builder.unreachable()
-        raise Dead
-    kind = functools.reduce(unified, value.kind)
-    table = e.spilt(e.cast(e.pack(items), tuple_of([kind] * len(items))))
-    return Value(kind, e.builder.load(e.builder.gep(table, [I64(0), place.code])))
-
-
-def get_item(e: Emitter, value: Value, index: Value) -> Value:
-    value = e.given(value, "subscripted")
-    if isinstance(value.kind, types.CPointer):
-        return Value(value.kind.dtype, e.builder.load(_pointed(e, value, index)))
-    if calls.has(e, value, "__getitem__"):
-        return calls.method(e, value, "__getitem__", index)
-    if is_tuple(value.kind):
-        return _tuple_item(e, value, index)
-    if is_array(value):
-        return indexing.get_item(e, value, index)
-    return foreign.under_numba_only(e, op.getitem, [value, index], "A subscript")
-
-
-def set_item(e: Emitter, value: Value, index: Value, new: Value) -> None:
-    value = e.given(value, "subscripted")
-    if isinstance(value.kind, types.CPointer):
-        e.builder.store(e.cast(new, value.kind.dtype).code, _pointed(e, value, index))
-    elif calls.has(e, value, "__setitem__"):
-        calls.method(e, value, "__setitem__", index, new)
-    elif is_array(value):
-        indexing.set_item(e, value, index, new)
-    elif np.ndarray in python_classes(value.kind):
+def set_item(emitter: Emitter, container: Value, index: Value, item: Value) -> None:
+    """Write `container[index] = item`. In the library the container may also be a raw pointer."""
+    container = emitter.given(container, "subscripted")
+    if isinstance(container.kind, types.CPointer):
+        item = emitter.cast(item, container.kind.dtype)
+        address = emitter.builder.gep(container.code, [index.code])
+        emitter.builder.store(item.code, address)
+    elif classes.has(emitter, container, "__setitem__"):
+        calls.method(emitter, container, "__setitem__", index, item)
+    elif is_array(container):
+        indexing.set_item(emitter, container, index, item)
+    elif np.ndarray in python_classes(container.kind):
         foreign.unproven("A change to an array of objects")
     else:
-        raise CompileError(
-            f"In compiled code, {named(value.kind)} cannot be changed.", "Use a list."
-        )
+        problem = f"In compiled code, {named(container.kind)} cannot be changed."
+        raise CompileError(problem, "Use a list.")
+
+
+def _subscript_tuple(emitter: Emitter, packed: Value, index: Value) -> Value:
+    """Return an item or a slice of a tuple."""
+    items = emitter.items(packed)
+    if isinstance(index.known, int):
+        if not -len(items) <= index.known < len(items):
+            emitter.fail(IndexError, "tuple index out of range")
+        return items[index.known]
+    if class_of(index.kind) is Slice:
+        return emitter.pack(items[_constant_slice(emitter, index)])
+    return _item_at_varying_index(emitter, items, index)
+
+
+def _constant_slice(emitter: Emitter, index: Value) -> slice:
+    """Return a compiled slice as Python's. It must be constant, since it decides a tuple's type."""
+    parts = [None if part.kind == NONE else part.known for part in emitter.items(index)]
+    if UNKNOWN in parts:
+        raise CompileError("A tuple can be sliced only by constants.", "Use a list or an array.")
+    start, stop, step = parts
+    if step == 0:
+        emitter.fail(ValueError, "slice step cannot be zero")
+    return slice(start, stop, step)
+
+
+def _item_at_varying_index(emitter: Emitter, items: list[Value], index: Value) -> Value:
+    """Return one of a tuple's items, by an index that is known only at run time.
+
+    The items are converted to one common type and laid on the stack, where they can be indexed.
+    """
+    index = sequences.whole(emitter, index)
+    position = calls.run(emitter, sequences.place_in, index, emitter.literal(len(items)))
+    if not items:  # any index has just raised an IndexError
+        emitter.unreachable()
+    item_type = functools.reduce(unified, [item.kind for item in items])
+    uniform_type = tuple_of([item_type] * len(items))
+    table = emitter.copy_to_stack(emitter.cast(emitter.pack(items), uniform_type))
+    address = emitter.builder.gep(table, [I64(0), position.code])
+    return Value(item_type, emitter.builder.load(address))

@@ -1,0 +1,315 @@
+"""The lowest layer of the emitter: making values, converting them, and counting their references.
+
+A value that an expression gives is borrowed. The emitter holds it until its scope ends, and what
+stores it takes a reference of its own. An error frees nothing, since the heap goes with the row.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import callconv, cgutils
+from numba.core.base import BaseContext
+
+from distsim.compiler.codegen import symbols
+from distsim.compiler.errors import CompileError
+from distsim.compiler.inference.program import Program, Version
+from distsim.compiler.inference.types import (
+    BOOL,
+    BYTES,
+    FLOAT,
+    I64,
+    INT,
+    NONE,
+    TEXT,
+    UNKNOWN,
+    Instance,
+    Routine,
+    Shape,
+    Static,
+    Text,
+    Type,
+    Value,
+    is_struct,
+    storage,
+    tuple_of,
+)
+from distsim.compiler.reading.sources import Definition
+
+Fact = Any  # a type, a tuple of names or types, or None if nothing has been learnt yet
+
+LEAST_INT = -(2**63)
+_GREATEST_INT = 2**63 - 1
+
+_NONE = Value(NONE, BYTES(None))
+_TRUE = Value(BOOL, cgutils.true_bit, True)
+_FALSE = Value(BOOL, cgutils.false_bit, False)
+
+# The fields of an optional value.
+_CONTENT_FIELD = 0
+_IS_GIVEN_FIELD = 1
+
+# The fields of a function value, which has the type `Routine` or `Bound`.
+_TAG_FIELD = 0
+_RECEIVER_FIELD = 1
+
+
+def _context_for(program: Program, definition: Definition) -> BaseContext:
+    """Return the context in which Numba writes its part of a function.
+
+    A user's code has its indices checked. It raises on a division by zero, unless it asked
+    `numba.njit` for NumPy's behaviour. The library's code gets neither check.
+    """
+    is_users = not definition.trusted
+    numba_options = definition.numba or {}
+    raises = is_users and numba_options.get("error_model") != "numpy"
+    error_model = "python" if raises else "numpy"
+    return _subtarget(program.target, error_model, checks_bounds=is_users)
+
+
+@functools.cache
+def _subtarget(target: BaseContext, error_model: str, *, checks_bounds: bool) -> BaseContext:
+    """Return a copy of Numba's context that counts references and makes these checks."""
+    model_class = callconv.error_models[error_model]
+    return target.subtarget(
+        enable_nrt=True,
+        enable_boundscheck=checks_bounds,
+        error_model=model_class(target.call_conv),
+    )
+
+
+@functools.lru_cache(1024)
+def _size_in_bytes(target: BaseContext, llvm_type: ir.Type) -> int:
+    """Return the size of an LLVM type. It is cached because LLVM parses a module to tell it."""
+    return target.get_abi_sizeof(llvm_type)
+
+
+@functools.lru_cache(1024)
+def _holds_references(target: BaseContext, value_type: Type) -> bool:
+    """Tell whether a value of this type points to anything whose references are counted."""
+    return target.data_model_manager[value_type].contains_nrt_meminfo()
+
+
+class ValueEmitter:
+    """Writes the instructions of one function that need no branch.
+
+    A function is written several times. Until `program.final` is set each time is a draft, which
+    serves only to find types and is thrown away, so a draft leaves out what cannot affect a type.
+    """
+
+    def __init__(self, program: Program, version: Version, module: ir.Module) -> None:
+        self.program = program
+        self.version = version
+        self.definition = version.definition
+        self.function = symbols.declare(program, version, module)
+        self.builder = ir.IRBuilder(self.function.append_basic_block())
+        self.context = _context_for(program, self.definition)
+        self.state = symbols.state_address(module)
+        self._held: list[Value] = []  # to be released when the current scope ends
+
+    @property
+    def pythonic(self) -> bool:
+        """Whether numbers must behave as Python's do: in a user's code, outside `numba.njit`."""
+        return not self.definition.trusted and self.definition.numba is None
+
+    @property
+    def under_numba(self) -> bool:
+        """Whether the function is under `numba.njit`, and so keeps Numba's arithmetic."""
+        return self.definition.numba is not None
+
+    def read(self, shape: Shape, key: Hashable) -> Fact:
+        """Return a fact about a shape, such as a field's type, or None if there is none yet.
+
+        The function now depends on that fact, and will be written again if the fact changes.
+        """
+        fact = shape.root.facts.get(key)
+        assert self.version.read is not None
+        self.version.read.setdefault((shape, key), fact)
+        return fact
+
+    # Constants.
+
+    def literal(self, constant: bool | float | str | None) -> Value:
+        """Return a number, a string or None as a value that is known while compiling."""
+        if constant is None:
+            return _NONE
+        if isinstance(constant, bool):
+            return _TRUE if constant else _FALSE
+        if isinstance(constant, str):
+            string_number = self.program.number(constant)
+            return Value(TEXT, I64(string_number), constant)
+        if not isinstance(constant, int):
+            return Value(FLOAT, ir.DoubleType()(constant), constant)
+        if not LEAST_INT <= constant <= _GREATEST_INT:
+            problem = f"The number {constant} does not fit in 64 bits."
+            raise CompileError(problem, "Make it a float.")
+        return Value(INT, I64(constant), constant)
+
+    def static(self, python_object: object) -> Value:
+        """Return a value for a class, a module or the like, which lives in its type alone."""
+        return Value(Static(python_object), _NONE.code)
+
+    def zero(self, value_type: Type) -> Value:
+        """Return the value of this type whose bits are all zero."""
+        return Value(value_type, self.context.get_constant_null(value_type))
+
+    # Tuples.
+
+    def struct(self, struct_type: Type, *fields: ir.Value) -> Value:
+        """Return a value of a type that LLVM holds as a struct, made from the fields in order."""
+        code = self.context.get_constant_null(struct_type)
+        for index, field in enumerate(fields):
+            code = self.builder.insert_value(code, field, index)
+        return Value(struct_type, code)
+
+    def pack(self, items: Sequence[Value], cls: type | None = None) -> Value:
+        """Return a tuple of the items, or a named tuple if its class is given."""
+        tuple_type = tuple_of([item.kind for item in items], cls)
+        codes = [item.code for item in items]
+        known = tuple(item.known for item in items)
+        packed = self.struct(tuple_type, *codes)
+        return Value(tuple_type, packed.code, known)
+
+    def items(self, packed: Value) -> list[Value]:
+        """Return the items of a tuple, each with what is known of it while compiling."""
+        has_known_items = type(packed.known) is tuple
+        items = []
+        for index, item_type in enumerate(packed.kind):
+            code = self.builder.extract_value(packed.code, index)
+            known = packed.known[index] if has_known_items else UNKNOWN
+            items.append(Value(item_type, code, known))
+        return items
+
+    # Functions as values.
+
+    def routine(self, definition: Definition, receiver: Value) -> Value:
+        """Return a function as a value.
+
+        The `receiver` is a method's object, or a nested function's frame and defaults, or None.
+        """
+        tag = I64(self.program.tag(definition))
+        routine_type = Routine((definition,), receiver.kind)
+        return self.struct(routine_type, tag, receiver.code)
+
+    def tag_of(self, routine: Value) -> ir.Value:
+        """Return the number that tells which of its possible functions a function value is."""
+        return self.builder.extract_value(routine.code, _TAG_FIELD)
+
+    def receiver(self, routine: Value) -> Value:
+        """Return what a function value carries: a method's object, or a closure's frame."""
+        code = self.builder.extract_value(routine.code, _RECEIVER_FIELD)
+        return Value(routine.kind.receiver, code)
+
+    # Values that may be None.
+
+    def is_given(self, value: Value) -> Value:
+        """Return the bool `value is not None`."""
+        if isinstance(value.kind, types.Optional):
+            flag = self.builder.extract_value(value.code, _IS_GIVEN_FIELD)
+            return Value(BOOL, flag)
+        return self.literal(value.kind is not NONE)
+
+    def unwrapped(self, value: Value) -> Value:
+        """Return the content of a value that may be None, with no check. Others are unchanged."""
+        if isinstance(value.kind, types.Optional):
+            content = self.builder.extract_value(value.code, _CONTENT_FIELD)
+            return Value(value.kind.type, content)
+        return value
+
+    # Conversion.
+
+    def cast(self, value: Value, target_type: Type) -> Value:
+        """Convert a value to a type that is as wide as its own or wider."""
+        # All objects are held alike, as pointers, and so are all strings, as numbers.
+        if value.kind == target_type or isinstance(target_type, Instance | Text):
+            return Value(target_type, value.code, value.known)
+        if isinstance(target_type, types.Optional):
+            return self._cast_to_optional(value, target_type)
+        if isinstance(target_type, Routine):
+            tag = self.tag_of(value)
+            receiver = self.cast(self.receiver(value), target_type.receiver)
+            return self.struct(target_type, tag, receiver.code)
+        if is_struct(target_type) and is_struct(value.kind):
+            pairs = zip(self.items(value), target_type, strict=True)
+            fields = [self.cast(item, item_type).code for item, item_type in pairs]
+            return self.struct(target_type, *fields)
+        held_as = storage(value.kind)
+        code = self.context.cast(self.builder, value.code, held_as, storage(target_type))
+        return Value(target_type, code)
+
+    def _cast_to_optional(self, value: Value, optional_type: Type) -> Value:
+        """Convert a value, or None, to a type that may hold either."""
+        if value.kind == NONE:
+            return self.zero(optional_type)
+        content = self.cast(self.unwrapped(value), optional_type.type)
+        is_given = self.is_given(value)
+        return self.struct(optional_type, content.code, is_given.code)
+
+    # Memory.
+
+    def word(self, index: int) -> ir.Value:
+        """Return the address of a word of the model's state. `runtime/layout.py` names them."""
+        return self.builder.gep(self.state, [I64(index)])
+
+    def size(self, value_type: Type) -> int:
+        """Return the number of bytes that a value of this type takes in memory."""
+        return _size_in_bytes(self.program.target, self.context.get_data_type(value_type))
+
+    def _pointer_to(self, value_type: Type, address: ir.Value) -> ir.Value:
+        """Return an address as a pointer to this type."""
+        llvm_type = self.context.get_data_type(value_type)
+        return self.builder.bitcast(address, llvm_type.as_pointer())
+
+    def load(self, address: ir.Value, value_type: Type) -> Value:
+        """Read a value from memory, without taking a reference to it."""
+        pointer = self._pointer_to(value_type, address)
+        code = self.context.unpack_value(self.builder, value_type, pointer)
+        return Value(value_type, code)
+
+    def store(self, address: ir.Value, value: Value) -> None:
+        """Write a value to memory, without taking a reference or releasing what was there."""
+        pointer = self._pointer_to(value.kind, address)
+        self.context.pack_value(self.builder, value.kind, value.code, pointer)
+
+    def copy_to_stack(self, value: Value) -> ir.Value:
+        """Copy a value to the stack, and return the address of the copy."""
+        return cgutils.alloca_once_value(self.builder, value.code)
+
+    # References.
+
+    def holds_references(self, value_type: Type) -> bool:
+        """Tell whether a value of this type points to anything whose references are counted."""
+        return _holds_references(self.program.target, value_type)
+
+    def keep(self, value: Value) -> Value:
+        """Take a reference to a value, and return the value."""
+        if self.program.final and self.holds_references(value.kind):
+            self.context.nrt.incref(self.builder, value.kind, value.code)
+        return value
+
+    def release(self, value: Value) -> None:
+        """Give up a reference to a value at once, which frees it if that was the last."""
+        if self.program.final and self.holds_references(value.kind):
+            self.context.nrt.decref(self.builder, value.kind, value.code)
+
+    def hold(self, value: Value) -> Value:
+        """Give up a reference to a value when the current scope ends, and return the value."""
+        self._held.append(value)
+        return value
+
+    @contextlib.contextmanager
+    def scope(self) -> Iterator[None]:
+        """Release, at the end of the `with` block, each value that `hold` was given within it."""
+        held_outside = self._held
+        self._held = []
+        try:
+            yield
+            for value in self._held:
+                self.release(value)
+        finally:
+            self._held = held_outside
