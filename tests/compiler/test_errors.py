@@ -244,6 +244,16 @@ def test_a_model_under_numba_keeps_its_numbers_and_gains_streams_and_checks():
         distsim.run(with_streams, params={"place": 2}, **HERE)
 
 
+@numba.njit
+def with_abs(rng):
+    return abs(rng.stream("a").normal()) + abs(rng.replication - 3)
+
+
+def test_abs_of_a_number_compiles_under_numba():
+    samples = distsim.run(with_abs, replications=6, **HERE).samples["value"].values
+    assert samples.tolist() == [distsim.replay(with_abs, row, seed=1) for row in range(6)]
+
+
 @pytest.mark.parametrize("workers", [0, 2])
 def test_ctrl_c_stops_a_compiled_loop(launch, write, eventually, workers):
     script = f"""

@@ -148,7 +148,8 @@ def unary(emitter: Emitter, operator: Operator, operand: Value) -> Value:
         return elementwise.operated(emitter, operator, operand)
     if classes.has(emitter, operand, dunder(operator)):
         return calls.method(emitter, operand, dunder(operator))
-    return foreign.under_numba_only(emitter, operator, [operand], describe(operator))
+    function = abs if operator is op.abs else operator  # Numba knows only the built-in
+    return foreign.under_numba_only(emitter, function, [operand], describe(operator))
 
 
 def binary(
