@@ -43,7 +43,7 @@ def within(marks, first):
 
 def main():
     nodes = int(psutil.virtual_memory().available / BYTES_A_SLOT / THREADS)
-    slots, marks, returned = nodes * THREADS, [], pool.Pool._returned
+    slots, marks, returned = nodes * THREADS, [], pool.Pool._take_outcome
     start, rate = 0.65 * slots / os.cpu_count(), planning.MOST_A_SECOND
 
     def note(self, future, reply):
@@ -54,8 +54,8 @@ def main():
         returned(self, future, reply)
 
     with (
-        mock.patch.object(local.OwnCluster, "_join", join_as_a_node),
-        mock.patch.object(pool.Pool, "_returned", note),
+        mock.patch.object(local.OwnCluster, "_tell_to_join", join_as_a_node),
+        mock.patch.object(pool.Pool, "_take_outcome", note),
         mock.patch.object(planning, "_CEILING", planning._CEILING),
         warnings.catch_warnings(action="ignore"),
     ):

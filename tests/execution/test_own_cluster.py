@@ -78,7 +78,7 @@ def test_warm_workers_see_a_module_as_it_is_now(write, python):
 
 @pytest.mark.parametrize("crowd", [1, 32], ids=["in batches", "singly"])
 def test_killed_workers_cost_only_time(tmp_path, eventually, monkeypatch, crowd):
-    monkeypatch.setattr("distsim.execution.cluster.pool._CROWD", crowd)
+    monkeypatch.setattr("distsim.execution.cluster.pool._MANY_SLOTS", crowd)
 
     def counted(rng, log):
         with open(log, "a") as file:

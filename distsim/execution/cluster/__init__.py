@@ -1,1 +1,1 @@
-"""Dask. Nothing outside this package imports it."""
+"""The clusters that run blocks, all of which are Dask's. Nothing outside here imports Dask."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import json
+import math
 import os
 import shlex
 import subprocess
@@ -12,179 +13,316 @@ import sys
 import threading
 import time
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from distsim.errors import DistsimError, InputError
 from distsim.execution.cluster import guardian, queues
 from distsim.execution.cluster.local import OwnCluster
-from distsim.execution.cluster.scripts import Script, safe_folder, scheduler_options
+from distsim.execution.cluster.scripts import Job, Script, safe_folder, scheduler_options
 from distsim.execution.cluster.source import Source
 from distsim.util import checks
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 MAX_JOBS = 1000
-_STRIKES = 3  # jobs that are refused, or in whose lives no block is finished
-_SHORT = 30.0  # seconds
-_SUBMITTED = "submitted"
+_MOST_FAILURES = 3  # jobs in a row that are refused, or in whose lives no block is finished
+_SHORT_LIFE_SECONDS = 30.0  # a job that ends sooner is replaced only after as long again
+_QUEUE_FULL_SECONDS = 60.0  # the pause after a refusal, if earlier jobs were accepted
+_TICK_SECONDS = 0.25
+_GUARDIAN_SECONDS = 20  # the longest wait for the jobs to be cancelled
+_LEAVING_SECONDS = 15  # the longest wait for cancelled jobs to stop
+
+# distsim's own states, for jobs that the batch system does not list.
+_SUBMITTED = "submitted"  # not yet
+_ENDING = "ending"  # no longer, as of one listing
+
+
+class _Submission(NamedTuple):
+    """When a job was submitted."""
+
+    time: float  # by the monotonic clock
+    blocks: int  # the number that the study had finished by then
+
+
+class _Failure(NamedTuple):
+    """The latest job that was refused, or that ended before any block was finished."""
+
+    message: str = ""
+    was_refused: bool = False
 
 
 class Batch(Source):
-    """A thread of its own talks to the batch system, which may be slow to answer."""
+    """A scheduler on this machine, with workers in the jobs of a batch system such as SLURM.
+
+    A thread of its own, the manager, talks to the batch system, which may be slow to answer. The
+    driver's thread tells it by `tend` how much work there is. A guardian process cancels the jobs
+    at the end, even if the driver is killed.
+    """
 
     def __init__(self, keys: Mapping[str, Any]) -> None:
-        self._script, self._options = Script(keys), scheduler_options(keys)
-        self._most = checks.whole("jobs", keys.get("jobs", 1), 1, MAX_JOBS)
-        shared = str(keys.get("shared_temp_directory", "~/.cache/distsim"))
-        self._shared = safe_folder("shared_temp_directory", shared)  # for the key and the logs
-        self._own: OwnCluster | None = None
-        self._jobs: dict[str, str] = {}  # each one's state, by its id
-        self._missing: set[str] = set()
-        self._born: dict[str, tuple[int, float]] = {}  # the blocks finished at that time, and when
-        self._accepted = self._blind = False  # whether any job was; whether the listing fails
-        self._resume = 0.0  # when to submit again
-        self._slots = self._wanted = self._blocks = self._strikes = 0
-        self._cause, self._fatal, self._names = "", "", itertools.count()
-        self._wake, self._closing = threading.Event(), False
-        self._thread = threading.Thread(target=self._manage, name="distsim-jobs", daemon=True)
-        self._undo = contextlib.ExitStack()
+        self._script = Script(keys)
+        self._scheduler_options = scheduler_options(keys)
+        self._most_jobs = checks.whole("jobs", keys.get("jobs", 1), 1, MAX_JOBS)
+        # The cluster's key and the jobs' logs go within this folder, which all nodes must see.
+        shared_folder = str(keys.get("shared_temp_directory", "~/.cache/distsim"))
+        self._shared_folder = safe_folder("shared_temp_directory", shared_folder)
+        self._cluster: OwnCluster | None = None
+        self._cleanup = contextlib.ExitStack()
 
-    def client(self) -> Any:
-        if self._own is None:
+        # What `tend` was last told.
+        self._slots = 0
+        self._wanted_slots = 0
+        self._blocks = 0
+
+        # The state of each job, by its id. Both threads read it, so it is replaced, never changed.
+        self._jobs: dict[str, str] = {}
+        self._submissions: dict[str, _Submission] = {}  # by the jobs' ids
+        self._missing_once: set[str] = set()  # the jobs that the last listing was the first to lack
+        self._job_numbers = itertools.count()
+        self._any_accepted = False
+        self._listing_fails = False
+        self._next_submission = 0.0  # the time before which no job is submitted
+        self._failure_count = 0  # since the last block was finished
+        self._last_failure = _Failure()
+        self._fatal_message = ""  # for `tend` to raise, once the manager has given up
+
+        self._closing = threading.Event()
+        self._manager = threading.Thread(target=self._manage, name="distsim-jobs", daemon=True)
+
+    def client(self) -> Client:
+        """Return a client of the scheduler. The first call starts it, and the managing of jobs."""
+        if self._cluster is None:
             try:
-                os.makedirs(self._shared, exist_ok=True)
-                self._own = OwnCluster(self._options, self._shared)
+                os.makedirs(self._shared_folder, exist_ok=True)
+                self._cluster = OwnCluster(self._scheduler_options, self._shared_folder)
             except OSError as error:
                 raise InputError(
-                    f"cannot use {self._shared} as shared_temp_directory: {error.strerror}."
+                    f"cannot use {self._shared_folder} as shared_temp_directory: {error.strerror}."
                 ) from None
-            self._undo.callback(self._own.close)
-            self._own.start(0)
-            self._guardian = subprocess.Popen(
-                [sys.executable, "-I", guardian.__file__, self._own.folder],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                text=True,
-                start_new_session=True,
-            )
-            self._undo.callback(self._cancel_all)
-            self._example = self._job()
-            self._thread.start()
-            self._undo.callback(self._thread.join)
-        return self._own.client
+            self._cleanup.callback(self._cluster.close)
+            self._cluster.start(0)
+            self._guardian = _start_guardian(self._cluster.folder)
+            self._cleanup.callback(self._cancel_all)
+            self._example_job = self._new_job()  # which tells how to cancel, and where logs go
+            self._manager.start()
+            self._cleanup.callback(self._manager.join)
+        assert self._cluster.client
+        return self._cluster.client
 
-    def _job(self) -> Any:
-        assert self._own
-        address = self._options.get("contact_address", self._own.address)
-        return self._script.job(
-            address, f"distsim-{next(self._names)}", self._own.key, self._own.folder
-        )
+    def _new_job(self) -> Job:
+        """Return a job with a new name, not yet submitted, whose workers will join the cluster."""
+        assert self._cluster
+        address = self._scheduler_options.get("contact_address", self._cluster.address)
+        name = f"distsim-{next(self._job_numbers)}"
+        return self._script.job(address, name, self._cluster.key, self._cluster.folder)
 
-    def _cancelling(self, *jobs: str) -> list[str]:
-        return [*shlex.split(self._example.cancel_command), *jobs]
+    def _cancel_command(self, *job_ids: str) -> list[str]:
+        """Return the batch system's command that cancels these jobs."""
+        return [*shlex.split(self._example_job.cancel_command), *job_ids]
 
-    def _guard(self) -> None:
+    def _update_guardian(self) -> None:
+        """Send the guardian the command that cancels the present jobs, to run when we end."""
+        command = self._cancel_command(*self._jobs) if self._jobs else []
         with contextlib.suppress(OSError):
-            command = self._cancelling(*self._jobs) if self._jobs else []
             print(json.dumps(command), file=self._guardian.stdin, flush=True)
 
     def _cancel_all(self) -> None:
-        """If the queue is slow, the guardian goes on by itself."""
+        """Close the guardian's input, upon which it cancels all jobs, and wait a while for that.
+
+        If the batch system is slow, the guardian goes on by itself.
+        """
         with contextlib.suppress(subprocess.TimeoutExpired):
-            self._guardian.communicate(timeout=20)
+            self._guardian.communicate(timeout=_GUARDIAN_SECONDS)
 
-    def _submit(self) -> bool:
-        assert self._own
-        job, path = self._job(), os.path.join(self._own.folder, "job.sh")
-        with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
-            file.write(script := job.job_script())
-        command, piped = shlex.split(job.submit_command), getattr(job, "use_stdin", False)
-        done = queues.call(command + [path] * (not piped), script * piped)
-        with contextlib.suppress(ValueError):
-            if not done.returncode:
-                name = job._job_id_from_submit_output(done.stdout)
-                self._accepted = True
-                self._born[name] = self._blocks, time.monotonic()
-                self._jobs = self._jobs | {name: _SUBMITTED}
-                self._guard()
-                return True
-        said = queues.tail((done.stdout + done.stderr).splitlines())
-        self._cause = f"{command[0]} refused the job:{said}"
-        self._strikes += not self._jobs  # beside other jobs, it is likelier a limit on their number
-        return False
+    def _submit_job(self) -> bool:
+        """Submit one job, and return whether the batch system accepted it."""
+        assert self._cluster
+        job = self._new_job()
+        answer = _run_submit_command(job, self._cluster.folder)
+        job_id = _submitted_id(job, answer)
+        if job_id is None:
+            program = shlex.split(job.submit_command)[0]
+            output = queues.tail((answer.stdout + answer.stderr).splitlines())
+            self._last_failure = _Failure(f"{program} refused the job:{output}", was_refused=True)
+            if not self._jobs:  # beside other jobs, it is likelier a limit on their number
+                self._failure_count += 1
+            return False
+        self._any_accepted = True
+        self._submissions[job_id] = _Submission(time.monotonic(), self._blocks)
+        self._jobs = self._jobs | {job_id: _SUBMITTED}
+        self._update_guardian()
+        return True
 
-    def _look(self) -> None:
-        """A job has ended when the system twice fails to list it."""
-        found = queues.states(self._script.system, self._jobs)
-        self._blind = found is None
-        if found is None:
+    def _refresh_states(self) -> None:
+        """Ask the batch system for the jobs' states. A job has ended when two listings lack it."""
+        listed = queues.states(self._script.system, self._jobs)
+        self._listing_fails = listed is None
+        if listed is None:
             return
-        absent = self._jobs.keys() - found
-        for job in sorted(absent & self._missing):
-            blocks, born = self._born.pop(job)
-            if blocks == self._blocks:
-                self._strikes += 1
-                self._cause = queues.log_of(job, self._example.log_directory)
-            if (
-                self._slots and time.monotonic() - born < _SHORT
-            ):  # a bad node must not flood the queue
-                self._resume = time.monotonic() + _SHORT
-            queues.call(self._cancelling(job))  # it may be held, or in error
-        self._jobs = found | dict.fromkeys(absent - self._missing, "ending")
-        self._missing = absent - self._missing
-        self._guard()
+        missing = self._jobs.keys() - listed.keys()
+        for job_id in sorted(missing & self._missing_once):
+            self._note_end(job_id)
+        newly_missing = missing - self._missing_once
+        self._jobs = listed | dict.fromkeys(newly_missing, _ENDING)
+        self._missing_once = newly_missing
+        self._update_guardian()
 
-    def _adjust(self) -> bool:
-        """Return whether all that were wanted could be submitted."""
-        wanted = min(-(-self._wanted // self._script.cores), self._most)
-        waiting = [k for k, x in self._jobs.items() if x.split()[0] in self._script.system.waiting]
-        for job in waiting[::-1][: max(len(self._jobs) - 2 * max(wanted, 1), 0)]:
-            queues.call(self._cancelling(job))
-            self._jobs = {k: x for k, x in self._jobs.items() if k != job}
-        return all(self._closing or self._submit() for _ in range(wanted - len(self._jobs)))
+    def _note_end(self, job_id: str) -> None:
+        """Take note that a job has ended, which is a failure if no block was finished meanwhile."""
+        submission = self._submissions.pop(job_id)
+        if submission.blocks == self._blocks:
+            self._failure_count += 1
+            self._last_failure = _Failure(queues.log_of(job_id, self._example_job.log_directory))
+        was_short = time.monotonic() - submission.time < _SHORT_LIFE_SECONDS
+        if self._slots and was_short:  # a bad node must not flood the queue
+            self._next_submission = time.monotonic() + _SHORT_LIFE_SECONDS
+        queues.call(self._cancel_command(job_id))  # it may only be held, or in error
+
+    def _cancel_waiting_jobs(self, most: int) -> None:
+        """Cancel up to so many of the jobs that have yet to start, the latest first."""
+        waiting_states = self._script.system.waiting
+        waiting = [
+            job_id
+            for job_id, state in reversed(self._jobs.items())
+            if queues.without_reason(state) in waiting_states
+        ]
+        for job_id in waiting[:most]:
+            queues.call(self._cancel_command(job_id))
+            remaining = dict(self._jobs)
+            del remaining[job_id]
+            self._jobs = remaining
+
+    def _match_demand(self) -> bool:
+        """Submit or cancel jobs to suit the work, and return False if one is refused.
+
+        Waiting jobs are cancelled only if there are more than twice as many jobs as are wanted.
+        """
+        wanted = min(math.ceil(self._wanted_slots / self._script.cores), self._most_jobs)
+        surplus = len(self._jobs) - 2 * max(wanted, 1)
+        if surplus > 0:
+            self._cancel_waiting_jobs(surplus)
+        shortfall = wanted - len(self._jobs)
+        for _ in range(shortfall):
+            if self._closing.is_set():
+                break
+            if not self._submit_job():
+                return False
+        return True
+
+    def _listing_interval(self, running_seconds: float) -> float:
+        """Return the seconds between two listings, which grow with the time that we have run."""
+        if self._missing_once:
+            return 1.0  # so that a job's end is soon confirmed
+        running_minutes = running_seconds / 60
+        return min(2 + running_minutes, 30.0)
+
+    def _may_get_workers(self) -> bool:
+        """Return whether there is a worker, or a job that the batch system lists as not ended."""
+        if self._slots:
+            return True
+        return any(state not in (_ENDING, _SUBMITTED) for state in self._jobs.values())
+
+    def _give_up(self) -> None:
+        """Leave a message for `tend` to raise, which tells of the last job that failed."""
+        failure = self._last_failure
+        if failure.was_refused:
+            self._fatal_message = failure.message
+        else:
+            self._fatal_message = f"jobs keep ending before they finish any work. {failure.message}"
 
     def _manage(self) -> None:
-        started, looked = time.monotonic(), 0.0
+        """Follow, submit and cancel jobs until the cluster is closed, or too many have failed.
+
+        This is the manager's thread.
+        """
+        started = time.monotonic()
+        last_listing = 0.0
         try:
-            while not self._closing:
+            while not self._closing.is_set():
                 now = time.monotonic()
-                pause = 1.0 if self._missing else min(2 + (now - started) / 60, 30.0)
-                if self._jobs and now - looked > pause:
-                    self._look()
-                    looked = now
-                if self._strikes < _STRIKES:
-                    if now >= self._resume and not self._adjust():
-                        self._resume = now + (2 * _SHORT if self._accepted else 1)
-                elif not self._slots and {*self._jobs.values()} <= {"ending", _SUBMITTED}:
-                    refused = "refused" in self._cause.partition("\n")[0]
-                    self._fatal = (
-                        "jobs keep ending before they finish any work. " * (not refused)
-                        + self._cause
-                    )
-                    return
-                self._wake.wait(0.25)
+                if self._jobs and now - last_listing > self._listing_interval(now - started):
+                    self._refresh_states()
+                    last_listing = now
+                if self._failure_count >= _MOST_FAILURES:
+                    if not self._may_get_workers():
+                        self._give_up()
+                        return
+                elif now >= self._next_submission:
+                    all_accepted = self._match_demand()
+                    if not all_accepted:
+                        pause = _QUEUE_FULL_SECONDS if self._any_accepted else 1
+                        self._next_submission = now + pause
+                self._closing.wait(_TICK_SECONDS)
         except Exception as error:
-            self._fatal = f"the jobs could not be managed: {error}"
+            self._fatal_message = f"the jobs could not be managed: {error}"
 
     def tend(self, slots: int, wanted: int, blocks: int) -> None:
-        if blocks != self._blocks:
-            self._strikes, self._cause = 0, ""
-        self._slots, self._wanted, self._blocks = slots, wanted, blocks
-        if self._fatal:
-            raise DistsimError(self._fatal)
+        """Pass the study's progress on to the manager, and raise if that has given up."""
+        if blocks != self._blocks:  # a finished block shows that jobs can work
+            self._failure_count = 0
+            self._last_failure = _Failure()
+        self._slots = slots
+        self._wanted_slots = wanted
+        self._blocks = blocks
+        if self._fatal_message:
+            raise DistsimError(self._fatal_message)
 
     def waiting(self) -> str:
-        if self._blind:
+        """Return a count of the jobs in each state, and the latest failure if there is one."""
+        if self._listing_fails:
             return f"{self._script.system.listing[0]} fails, so nothing is known of the jobs."
-        return f"{queues.summary(self._jobs.values())} {self._cause}"
+        return f"{queues.summary(self._jobs.values())} {self._last_failure.message}"
 
     def close(self, *, interrupted: bool) -> None:
-        self._closing = True
-        self._wake.set()
-        self._undo.close()
-        # A cancelled job takes a moment to leave the queue.
-        deadline, system = time.monotonic() + 15, self._script.system._replace(over=())
-        while self._jobs and time.monotonic() < deadline:
-            found = queues.states(system, self._jobs) or {}
-            if not any(x.split()[0] in ("RUNNING", "COMPLETING") for x in found.values()):
-                break
+        """Stop the manager, cancel all jobs, and end the scheduler."""
+        self._closing.set()
+        self._cleanup.close()
+        if self._jobs:
+            self._wait_for_jobs_to_stop()
+
+    def _wait_for_jobs_to_stop(self) -> None:
+        """Wait a while until no cancelled job is running, since each takes a moment to leave."""
+        deadline = time.monotonic() + _LEAVING_SECONDS
+        system = self._script.system._replace(ended=())  # so that completing jobs are listed too
+        while time.monotonic() < deadline:
+            listed = queues.states(system, self._jobs) or {}
+            states = {queues.without_reason(state) for state in listed.values()}
+            if states.isdisjoint(("RUNNING", "COMPLETING")):
+                return
             time.sleep(0.3)
+
+
+def _start_guardian(folder: str) -> subprocess.Popen[str]:
+    """Start the process that will cancel the jobs and remove this folder once its input ends."""
+    return subprocess.Popen(
+        [sys.executable, "-I", guardian.__file__, folder],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        text=True,
+        start_new_session=True,
+    )
+
+
+def _run_submit_command(job: Job, folder: str) -> subprocess.CompletedProcess[str]:
+    """Write a job's script to a private file in a folder, and hand it to the batch system."""
+    script = job.job_script()
+    path = os.path.join(folder, "job.sh")
+    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600)
+    with open(descriptor, "w") as file:
+        file.write(script)
+    command = shlex.split(job.submit_command)
+    if getattr(job, "use_stdin", False):  # as LSF may want it
+        return queues.call(command, stdin=script)
+    return queues.call([*command, path])
+
+
+def _submitted_id(job: Job, answer: subprocess.CompletedProcess[str]) -> str | None:
+    """Return the id that the submit command gave a job, or None if it failed or printed none."""
+    if answer.returncode:
+        return None
+    try:
+        return job._job_id_from_submit_output(answer.stdout)
+    except ValueError:
+        return None

@@ -20,8 +20,11 @@ _CONNECT_SECONDS = 10
 
 
 @contextlib.contextmanager
-def _quiet() -> Iterator[None]:
-    """Dask logs tracebacks about connections that are closed on purpose, or reported anyway."""
+def _dask_logs_silenced() -> Iterator[None]:
+    """Keep Dask's client from logging anything within this block.
+
+    It would log tracebacks about connections that are closed on purpose, or reported anyway.
+    """
     loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client")]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
@@ -33,7 +36,8 @@ def _quiet() -> Iterator[None]:
             logger.setLevel(level)
 
 
-def _address(scheduler: str) -> str:
+def _address_of(scheduler: str) -> str:
+    """Return the address of a scheduler, which is given as one or as a scheduler file's path."""
     if not os.path.exists(scheduler):
         if ":" in scheduler:
             return scheduler
@@ -47,27 +51,29 @@ def _address(scheduler: str) -> str:
         raise InputError(f"{scheduler} is not a scheduler file that Dask wrote.") from None
 
 
-def connect(scheduler: Any, key: str | None = None, *, direct: bool = False) -> Client:
-    """Connect to an address, a scheduler file or a cluster.
+def connect(scheduler: Any, key_path: str | None = None, *, direct: bool = False) -> Client:
+    """Return a new client of an address, a scheduler file or a Dask cluster object.
 
-    Without the `key` of a cluster of our own, TLS comes from Dask's configuration.
+    `key_path` is the key file of a cluster that distsim has started. Without it, TLS comes from
+    Dask's configuration. With `direct`, results come from the workers and not by the scheduler.
     """
     if isinstance(scheduler, str | os.PathLike):
-        scheduler = _address(os.fspath(scheduler))
+        scheduler = _address_of(os.fspath(scheduler))
     try:
-        with _quiet(), warnings.catch_warnings():
+        with _dask_logs_silenced(), warnings.catch_warnings():
             warnings.simplefilter("ignore", VersionMismatchWarning)  # each block checks for itself
             return Client(
                 scheduler,
                 timeout=_CONNECT_SECONDS,
                 set_as_default=False,
-                security=security(key) if key else None,
-                direct_to_workers=direct or None,
+                security=security(key_path) if key_path else None,
+                direct_to_workers=True if direct else None,  # None leaves it to Dask
             )
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise DistsimError(f"cannot connect to the scheduler {scheduler}: {error}") from None
 
 
 def disconnect(client: Client) -> None:
-    with _quiet(), contextlib.suppress(Exception):
+    """Close a client quickly and quietly, even if its scheduler is gone."""
+    with _dask_logs_silenced(), contextlib.suppress(Exception):
         client.close(timeout=1)

@@ -1,4 +1,8 @@
-"""A process that cancels a cluster's jobs and removes its folder, however the driver ends."""
+"""A process that cancels a cluster's jobs and removes its folder, however the driver ends.
+
+It is run as a script, with the folder as its argument. The driver writes to its input a command
+that cancels the present jobs, whenever those change. That input ends when the driver does.
+"""
 
 import contextlib
 import json
@@ -9,21 +13,38 @@ import subprocess
 import sys
 import time
 
+_PAUSES_AFTER_FAILURE = 1, 3, 0  # seconds, one for each attempt
+_COMMAND_SECONDS = 120
 
-def main() -> None:
-    """Each line of its input replaces the last: the command to run once the input ends."""
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        signal.signal(getattr(signal, name), signal.SIG_IGN)
+
+def _last_command() -> list[str]:
+    """Read standard input to its end, and return the command on its last whole line, in JSON."""
     command: list[str] = []
     for line in sys.stdin:
-        command = json.loads(line) if line.endswith("\n") else command
-    os.chdir("/")
-    for pause in (1, 3, 0) if command else ():
+        if line.endswith("\n"):  # the driver may have been killed while it wrote
+            command = json.loads(line)
+    return command
+
+
+def _run_with_retries(command: list[str]) -> None:
+    """Run a command until it succeeds, a few times at most."""
+    for pause in _PAUSES_AFTER_FAILURE:
         with contextlib.suppress(OSError, subprocess.SubprocessError):
-            subprocess.run(command, check=True, timeout=120)
-            break
+            subprocess.run(command, check=True, timeout=_COMMAND_SECONDS)
+            return
         time.sleep(pause)
-    shutil.rmtree(sys.argv[1], ignore_errors=True)
+
+
+def main() -> None:
+    """Wait for the driver to end, and then cancel its jobs and remove the cluster's folder."""
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):  # what ends the driver must not end this
+        signal.signal(getattr(signal, name), signal.SIG_IGN)
+    command = _last_command()
+    os.chdir("/")  # the working folder may be gone by now
+    if command:
+        _run_with_retries(command)
+    folder = sys.argv[1]
+    shutil.rmtree(folder, ignore_errors=True)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Workers on given hosts: over SSH, or on the nodes of a SLURM allocation.
+"""Workers on given hosts, which `ssh.py` reaches over SSH, and `allocation.py` through SLURM.
 
 Dask's `SSHCluster` would put the key on a command line, where every user of the host can read it.
 Here each process gets its key through a pipe, and ends when that closes.
@@ -8,255 +8,222 @@ from __future__ import annotations
 
 import contextlib
 import json
-import os
-import re
-import shlex
-import shutil
-import socket
 import subprocess
 import sys
 import tempfile
 import threading
 import time
 from collections import deque
-from collections.abc import Mapping, Sequence
-from typing import IO, Any
+from collections.abc import Sequence
+from typing import IO, TYPE_CHECKING, NamedTuple
 
-from distsim.errors import DistsimError, InputError
+from distsim.errors import DistsimError
 from distsim.execution.cluster import queues
 from distsim.execution.cluster.keys import key_file, new_key
-from distsim.execution.cluster.scripts import scheduler_options
-from distsim.execution.cluster.source import READY, Source
+from distsim.execution.cluster.messages import READY, DaskOptions, Order
+from distsim.execution.cluster.source import Source
 from distsim.util import checks
 
-_NODE = "distsim.execution.cluster.node"
-_STRIKES, _START_SECONDS, _PAUSE = 3, 50, 60
-_KEYS = (
-    "kind hosts jobs cores memory remote_python connect_options scheduler_options worker_options"
-)
-_WORKER = "nthreads", "n_workers", "memory_limit", "host", "interface", "local_directory"
-_SSH = {"port": "Port", "username": "User", "known_hosts": "UserKnownHostsFile"}
+if TYPE_CHECKING:
+    from distributed import Client
+
+_MOST_FAILURES = 3  # of one worker in a row, after which it is not started again
+_SCHEDULER_START_SECONDS = 50
+_WORKER_START_SECONDS = 100
+_RESTART_SECONDS = 60  # between two starts of a worker, for each time that it has failed
+_EXIT_SECONDS = 3  # for a process to end by itself, before it is killed
+_KEPT_LINES = 50  # of a process's output
 
 
-class _Node:
-    def __init__(self, host: str, command: Sequence[str], order: Mapping[str, Any]) -> None:
-        self.host, self.address, self.started = host, "", time.monotonic()
-        self._said: deque[str] = deque(maxlen=50)
-        pipes: dict[str, Any] = {
-            "stdin": subprocess.PIPE,
-            "stdout": subprocess.PIPE,
-            "stderr": subprocess.STDOUT,
-        }
-        self.process = subprocess.Popen(
-            command, text=True, errors="replace", start_new_session=True, **pipes
+class RemoteProcess:
+    """A process on a host, run through a command such as ssh. It ends when its input is closed.
+
+    It is sent its order as a line of JSON, and prints its address once it has started.
+    """
+
+    def __init__(self, host: str, command: Sequence[str], order: Order) -> None:
+        self.host = host
+        self.address = ""  # until it has printed one
+        self.started = time.monotonic()
+        self._output: deque[str] = deque(maxlen=_KEPT_LINES)
+        self._process = subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+            start_new_session=True,
         )
-        self._reader = threading.Thread(target=self._read, args=[self.process.stdout], daemon=True)
+        self._reader = threading.Thread(
+            target=self._read_output, args=[self._process.stdout], daemon=True
+        )
         self._reader.start()
-        with contextlib.suppress(OSError):
-            print(json.dumps(order), file=self.process.stdin, flush=True)
+        with contextlib.suppress(OSError):  # if it has ended already, `dead` tells
+            print(json.dumps(order), file=self._process.stdin, flush=True)
 
-    def _read(self, pipe: IO[str]) -> None:
+    def _read_output(self, pipe: IO[str]) -> None:
+        """Read the process's output to its end, and keep its address and its last other lines."""
         with pipe:
             for line in pipe:
                 if line.startswith(READY):
                     self.address = line.removeprefix(READY).strip()
                 else:
-                    self._said.append(line)
+                    self._output.append(line)
 
     @property
     def dead(self) -> bool:
-        late = not self.address and time.monotonic() > self.started + 2 * _START_SECONDS
-        return late or self.process.poll() is not None
+        """Whether it has ended, or has taken too long to print its address."""
+        if not self.address and time.monotonic() > self.started + _WORKER_START_SECONDS:
+            return True
+        return self._process.poll() is not None
 
-    def story(self) -> str:
-        self._reader.join(0.5)
-        return f"{checks.plain(self.host)} said:{queues.tail(self._said.copy()) or ' nothing.'}"
+    def last_output(self) -> str:
+        """Return a sentence with the host's name and the last lines that the process printed."""
+        self._reader.join(0.5)  # some may still be in the pipe
+        lines = queues.tail(self._output.copy())
+        return f"{checks.plain(self.host)} said:{lines or ' nothing.'}"
 
     def hang_up(self) -> None:
+        """Close the process's input, which tells it to end."""
+        assert self._process.stdin
         with contextlib.suppress(OSError):
-            self.process.stdin.close()  # type: ignore[union-attr]
+            self._process.stdin.close()
 
     def close(self) -> None:
+        """Tell the process to end, and kill its command here if that takes long."""
         self.hang_up()
         with contextlib.suppress(subprocess.TimeoutExpired):
-            self.process.wait(3)
-        self.process.kill()
-        self.process.wait()
+            self._process.wait(_EXIT_SECONDS)
+        self._process.kill()
+        self._process.wait()
+
+
+class WorkerPlan(NamedTuple):
+    """Where a worker is to run, and with which options."""
+
+    host: str
+    options: DaskOptions
 
 
 class Hosts(Source):
-    """The scheduler runs on the first, and a worker on each. One that ends is started again."""
+    """A worker for each plan, and a scheduler on the first one's host.
 
-    def __init__(
-        self, workers: Sequence[tuple[str, dict[str, Any]]], options: dict[str, Any]
-    ) -> None:
-        self._workers, self._options = workers, options
-        self._alone = len({host for host, _ in workers}) == 1 and not options
-        self._nodes: list[_Node] = []
-        self._client: Any = None
-        self._strikes, self._cause, self._blocks = [0] * len(workers), "", 0
-        self._undo = contextlib.ExitStack()
+    A worker that ends is started again. A subclass says how a process is started on a host.
+    """
+
+    def __init__(self, plans: Sequence[WorkerPlan], scheduler_options: DaskOptions) -> None:
+        self._plans = plans
+        self._scheduler_options = scheduler_options
+        hosts = {plan.host for plan in plans}
+        self._may_use_loopback = len(hosts) == 1 and not scheduler_options
+        self._workers: list[RemoteProcess] = []  # one for each plan, once they have been started
+        self._failure_counts = [0] * len(plans)  # since each was last up while a block was finished
+        self._last_failure = ""
+        self._blocks = 0  # as `tend` was last told
+        self._client: Client | None = None
+        self._cleanup = contextlib.ExitStack()
 
     def _command(self, host: str, cores: int | None) -> list[str]:
+        """Return the command that runs `node.py` on a host, with so many cores if that is known."""
         raise NotImplementedError
 
-    def _reach(self, host: str, address: str) -> str:
-        """The scheduler's address from here."""
+    def _route_to(self, host: str, address: str) -> str:
+        """Return the address at which this machine reaches the scheduler on a host."""
         return address
 
-    def _start(self, host: str, options: dict[str, Any], scheduler: str | None) -> _Node:
-        alone = self._alone and not options.keys() & {"host", "interface"}
-        order = {"key": self._key, "scheduler": scheduler, "options": options, "alone": alone}
-        return _Node(host, self._command(host, options.get("nthreads")), order)
+    def _start_process(
+        self, host: str, options: DaskOptions, scheduler_address: str | None
+    ) -> RemoteProcess:
+        """Start on a host a worker of the scheduler at this address or, with None, a scheduler."""
+        names_a_network = "host" in options or "interface" in options
+        order = Order(
+            key=self._key,
+            scheduler=scheduler_address,
+            options=options,
+            alone=self._may_use_loopback and not names_a_network,
+        )
+        command = self._command(host, options.get("nthreads"))
+        return RemoteProcess(host, command, order)
 
-    def client(self) -> Any:
-        if self._client is None:
-            self._key, first = new_key(), self._workers[0][0]
-            folder = self._undo.enter_context(tempfile.TemporaryDirectory(prefix="distsim-"))
-            self._undo.callback((scheduler := self._start(first, self._options, None)).close)
-            from distsim.execution.cluster import clients
+    def _start_worker(self, plan: WorkerPlan) -> RemoteProcess:
+        """Start a worker that joins this cluster's scheduler."""
+        return self._start_process(plan.host, plan.options, self._scheduler_address)
 
-            while not scheduler.address:
-                if scheduler.dead or time.monotonic() > scheduler.started + _START_SECONDS:
-                    raise DistsimError(f"the scheduler did not start. {scheduler.story()}")
-                time.sleep(0.05)
-            self._address = scheduler.address
-            self._nodes = [self._start(*each, self._address) for each in self._workers]
-            self._client = clients.connect(
-                self._reach(first, self._address), key_file(folder, self._key)
-            )
-            self._undo.callback(clients.disconnect, self._client)
+    def client(self) -> Client:
+        """Return a client of the cluster. The first call starts the scheduler and the workers."""
+        if self._client is not None:
+            return self._client
+        self._key = new_key()
+        folder = self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="distsim-"))
+        first_host = self._plans[0].host
+        scheduler = self._start_process(first_host, self._scheduler_options, None)
+        self._cleanup.callback(scheduler.close)
+        from distsim.execution.cluster import clients  # while the scheduler imports Dask too
+
+        self._scheduler_address = _wait_for_address(scheduler)
+        self._workers = [self._start_worker(plan) for plan in self._plans]
+        address = self._route_to(first_host, self._scheduler_address)
+        self._client = clients.connect(address, key_file(folder, self._key))
+        self._cleanup.callback(clients.disconnect, self._client)
         return self._client
 
     def tend(self, slots: int, wanted: int, blocks: int) -> None:
-        progress, self._blocks = blocks != self._blocks, blocks
-        for place, node in enumerate(self._nodes):
-            if not node.dead and node.address and progress:
-                self._strikes[place] = 0
-            elif node.dead and self._strikes[place] < _STRIKES:
-                # Once work has been done, a host that fails again may only be restarting.
-                if blocks and time.monotonic() < node.started + _PAUSE * self._strikes[place]:
-                    continue
-                self._strikes[place], self._cause = self._strikes[place] + 1, node.story()
-                node.close()
-                if self._strikes[place] < _STRIKES:
-                    self._nodes[place] = self._start(*self._workers[place], self._address)
-                elif min(self._strikes) < _STRIKES:
-                    print(
-                        f"A host is given up, as its worker keeps ending. {self._cause}",
-                        file=sys.stderr,
-                    )
-        if min(self._strikes) >= _STRIKES:
+        """Start again the workers that have ended, and raise if all have been given up."""
+        has_progressed = blocks != self._blocks
+        self._blocks = blocks
+        for index, worker in enumerate(self._workers):
+            if not worker.dead:
+                if worker.address and has_progressed:
+                    self._failure_counts[index] = 0
+            elif self._failure_counts[index] < _MOST_FAILURES:
+                self._replace_worker(index)
+        if self._all_given_up():
             raise DistsimError(
-                f"the workers keep ending before they finish any work. {self._cause}"
+                f"the workers keep ending before they finish any work. {self._last_failure}"
             )
 
+    def _all_given_up(self) -> bool:
+        """Return whether every worker has failed too often to be started again."""
+        return min(self._failure_counts) >= _MOST_FAILURES
+
+    def _replace_worker(self, index: int) -> None:
+        """Count a dead worker's failure, and start it again unless it has failed too often.
+
+        Once the study has finished a block, a host that fails again may only be restarting. Then
+        nothing is done until a pause has passed, which grows with each failure.
+        """
+        worker = self._workers[index]
+        pause = _RESTART_SECONDS * self._failure_counts[index]
+        if self._blocks and time.monotonic() < worker.started + pause:
+            return
+        self._failure_counts[index] += 1
+        self._last_failure = worker.last_output()
+        worker.close()
+        if self._failure_counts[index] < _MOST_FAILURES:
+            self._workers[index] = self._start_worker(self._plans[index])
+        elif not self._all_given_up():
+            message = f"A host is given up, as its worker keeps ending. {self._last_failure}"
+            print(message, file=sys.stderr)
+
     def waiting(self) -> str:
-        return self._cause or "They have been started, and have yet to join."
+        """Return what the last worker to fail printed, or else that they are on their way."""
+        return self._last_failure or "They have been started, and have yet to join."
 
     def close(self, *, interrupted: bool) -> None:
-        for node in self._nodes:
-            node.hang_up()
-        with self._undo:
-            for node in self._nodes:
-                node.close()
+        """End the workers, and then the client and the scheduler."""
+        for worker in self._workers:  # all at once, so that their waits overlap
+            worker.hang_up()
+        with self._cleanup:
+            for worker in self._workers:
+                worker.close()
 
 
-def _ssh_options(given: object) -> list[str]:
-    """From the names that `SSHCluster` takes."""
-    if not isinstance(given, Mapping):
-        raise InputError(
-            "connect_options must map names to values. For each host, use ~/.ssh/config."
-        )
-    words = []
-    for name, value in given.items():
-        checks.choice("key of connect_options", name, [*_SSH, "client_keys", "config"])
-        each = value if isinstance(value, list | tuple) else [value]
-        if name in ("client_keys", "config"):
-            words += [word for x in each for word in ("-F" if name == "config" else "-i", str(x))]
-        elif name == "known_hosts" and not value:
-            words += [
-                "-oStrictHostKeyChecking=no",
-                f"-o{_SSH[name]}={os.devnull}",
-                "-oLogLevel=ERROR",
-            ]
-        else:
-            words.append(f'-o{_SSH[name]}="{each[0]}"')
-    return words
-
-
-class Ssh(Hosts):
-    def __init__(self, keys: Mapping[str, Any]) -> None:
-        for key in keys:
-            checks.choice("key of an ssh cluster", key, _KEYS.split())
-        hosts = keys.get("hosts")
-        if not (isinstance(hosts, list | tuple) and hosts):
-            raise InputError('an ssh cluster needs hosts, such as hosts = ["node1", "node2"].')
-        for host in hosts:
-            if not isinstance(host, str) or not re.fullmatch(r"\w[\w.@:-]*", host):
-                raise InputError(f"{checks.brief(host)} is not a host's name.")
-        own = dict(keys.get("worker_options", {}))
-        own = {checks.choice("key of worker_options", k, _WORKER): x for k, x in own.items()}
-        count = checks.whole("n_workers", own.pop("n_workers", 1), 1, 512)
-        if "cores" in keys:
-            own["nthreads"] = max(checks.whole("cores", keys["cores"], 1, 4096) // count, 1)
-        own |= {"memory_limit": keys["memory"]} if "memory" in keys else {}
-        used = [*dict.fromkeys(hosts)][: checks.whole("jobs", keys.get("jobs", len(hosts)), 1)]
-        super().__init__(
-            [(host, own) for host in used for _ in range(count)], scheduler_options(keys)
-        )
-        usual = ["-oBatchMode=yes", "-oConnectTimeout=20", "-oServerAliveInterval=30"]
-        self._ssh = ["ssh", "-T", *_ssh_options(keys.get("connect_options", {})), *usual]
-        home, python = re.match(
-            r"(~/)?(.*)", str(keys.get("remote_python", sys.executable)), re.S
-        ).groups("")  # type: ignore[union-attr]
-        self._python = home + shlex.quote(python)
-        if not shutil.which("ssh"):
-            raise InputError("ssh is not on the PATH. Install OpenSSH's client.")
-
-    def _command(self, host: str, cores: int | None) -> list[str]:
-        return [*self._ssh, host, f"{self._python} -P -m {_NODE}"]
-
-    def _reach(self, host: str, address: str) -> str:
-        """Through a tunnel, so that only SSH need be open to this machine."""
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            here = f"127.0.0.1:{free.getsockname()[1]}"
-        forward = ["-oExitOnForwardFailure=yes", "-L", f"{here}:{address.removeprefix('tls://')}"]
-        self._undo.callback(_Node(host, [*self._ssh, *forward, host, "cat >/dev/null"], {}).close)
-        return f"tls://{here}"
-
-
-class Allocation(Hosts):
-    """The nodes of the SLURM job that this process runs in."""
-
-    @staticmethod
-    def is_here() -> bool:
-        several = os.environ.get("SLURM_JOB_NUM_NODES", "1") != "1"
-        return several and "SLURM_STEP_ID" not in os.environ and bool(shutil.which("srun"))
-
-    def __init__(self) -> None:
-        listed = queues.call(["scontrol", "show", "hostnames", os.environ["SLURM_JOB_NODELIST"]])
-        given = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ["SLURM_JOB_CPUS_PER_NODE"])
-        cores = [int(count) for count, times in given for _ in range(int(times or 1))]
-        if len(hosts := listed.stdout.split()) != len(cores):
-            raise DistsimError(f"cannot list the nodes of this job: {listed.stderr.strip()}")
-        super().__init__([(x, {"nthreads": n}) for x, n in zip(hosts, cores, strict=True)], {})
-
-    def _command(self, host: str, cores: int | None) -> list[str]:
-        step = [
-            "--overlap",
-            "--nodes=1",
-            "--ntasks=1",
-            "--ntasks-per-node=1",
-            f"--cpus-per-task={cores or 1}",
-        ]
-        return [
-            "srun",
-            *step,
-            f"--nodelist={host}",
-            "--unbuffered",
-            sys.executable,
-            "-P",
-            "-m",
-            _NODE,
-        ]
+def _wait_for_address(scheduler: RemoteProcess) -> str:
+    """Return a scheduler's address once it has printed that. Raise if it ends or takes too long."""
+    deadline = scheduler.started + _SCHEDULER_START_SECONDS
+    while not scheduler.address:
+        if scheduler.dead or time.monotonic() > deadline:
+            raise DistsimError(f"the scheduler did not start. {scheduler.last_output()}")
+        time.sleep(0.05)
+    return scheduler.address

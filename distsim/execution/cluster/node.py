@@ -1,4 +1,7 @@
-"""The schedulers and workers that distsim starts itself: here, or elsewhere over a pipe."""
+"""The schedulers and workers that distsim starts itself, each a process that runs this module.
+
+On this machine one is a child process, and `serve` runs it. On another host `main` does.
+"""
 
 from __future__ import annotations
 
@@ -12,23 +15,27 @@ import tempfile
 import threading
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import NoReturn
 
 import dask.config
 from distributed import Scheduler, Worker
 
 from distsim.execution.cluster.keys import key_file, security
-from distsim.execution.cluster.source import READY
+from distsim.execution.cluster.messages import READY, DaskOptions, Order
 from distsim.execution.workers import allowance
 from distsim.execution.workers.processes import Parent
 
-# These would take 2% of two cores. A lost process shows at once here, and no data is shared.
-_NEEDLESS = ("heartbeat", "find-missing", "idle-timeout", "no-workers-timeout", "amm")
+# How the names begin of those periodic tasks of Dask's that a cluster on one machine does without.
+# They would take 2% of two cores. A lost process shows at once there, and no data is shared.
+_NEEDLESS_CALLBACKS = ("heartbeat", "find-missing", "idle-timeout", "no-workers-timeout", "amm")
+_JOIN_SECONDS = 60  # after which a worker that cannot reach its scheduler ends
 
 
-async def _live(order: dict[str, Any], folder: str, key: str, tell: Callable[[str], None]) -> None:
-    """An order has a worker's `scheduler`, the `options`, and whether all is on one machine."""
-    alone = order.get("alone", False)
+def _configure_dask(folder: str, *, alone: bool) -> None:
+    """Set Dask's configuration in this process, whatever the user's own may say.
+
+    Temporary files go to `folder`. `alone` says that the whole cluster is on one machine.
+    """
     dask.config.set(
         {
             "temporary-directory": folder,
@@ -42,58 +49,99 @@ async def _live(order: dict[str, Any], folder: str, key: str, tell: Callable[[st
             "distributed.scheduler.idle-timeout": None,
             "distributed.scheduler.no-workers-timeout": None,
             "distributed.worker.lifetime.duration": None,
-            **{f"distributed.worker.memory.{x}": False for x in ("target", "spill", "pause")},
-            **{f"distributed.{x}.http.routes": [] for x in ("scheduler", "worker")},
+            "distributed.worker.memory.target": False,
+            "distributed.worker.memory.spill": False,
+            "distributed.worker.memory.pause": False,
+            "distributed.scheduler.http.routes": [],
+            "distributed.worker.http.routes": [],
         }
     )
-    options = {"protocol": "tls", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    options |= {"security": security(key), **({"host": "127.0.0.1"} if alone else {})}
-    node: Scheduler | Worker
-    if scheduler := order.get("scheduler"):
-        own = {"nthreads": allowance.usable_cores(), "memory_limit": allowance.usable_memory()}
-        node = await Worker(scheduler, death_timeout=60, **own | options | order["options"])
-    else:
-        node = await Scheduler(**{"port": 0} | options | order["options"])
+
+
+async def _start_node(order: Order, key_path: str) -> Scheduler | Worker:
+    """Start a worker if the order names a scheduler, and otherwise a scheduler.
+
+    It admits only those who hold the key. The order's options override those that are set here.
+    """
+    options: DaskOptions = {
+        "protocol": "tls",
+        "dashboard": False,
+        "dashboard_address": "127.0.0.1:0",
+        "security": security(key_path),
+    }
+    if order.get("alone"):
+        options["host"] = "127.0.0.1"
+    options |= order["options"]
+    scheduler_address = order.get("scheduler")
+    if not scheduler_address:
+        options.setdefault("port", 0)  # any that is free
+        return await Scheduler(**options)
+    options.setdefault("nthreads", allowance.usable_cores())
+    options.setdefault("memory_limit", allowance.usable_memory())
+    return await Worker(scheduler_address, death_timeout=_JOIN_SECONDS, **options)
+
+
+async def _run_node(
+    order: Order, folder: str, key_path: str, report_address: Callable[[str], None]
+) -> None:
+    """Start the scheduler or worker that an order asks for, report its address, and let it run."""
+    alone = order.get("alone", False)
+    _configure_dask(folder, alone=alone)
+    node = await _start_node(order, key_path)
     node.http_server.stop()  # which would ask for no key
-    for name, chore in node.periodic_callbacks.items() if alone else ():
-        if name.startswith(_NEEDLESS):
-            chore.stop()
-    tell(node.address)
+    if alone:
+        for name, callback in node.periodic_callbacks.items():
+            if name.startswith(_NEEDLESS_CALLBACKS):
+                callback.stop()
+    report_address(node.address)
     await node.finished()
 
 
 def serve(parent: Parent) -> None:
+    """Run as a child of the driver, which sends an order, and gets back an address or an error."""
     warnings.simplefilter("ignore")
     logging.disable(logging.CRITICAL)  # the driver reports whatever matters to the user
-    order, folder, key = parent.inbox.get()
+    order, folder, key_path = parent.inbox.get()
     try:
-        asyncio.run(_live(order, folder, key, parent.send))
+        asyncio.run(_run_node(order, folder, key_path, parent.send))
     except Exception as error:
         parent.send(OSError(str(error.__cause__ or error)))
     parent.leave()
 
 
+def _print_address(address: str) -> None:
+    """Tell the driver this node's address, on a line of its own whatever was printed before."""
+    print(f"\n{READY}{address}", flush=True)
+
+
+def _exit(folder: str, status: int) -> NoReturn:
+    """Remove this node's folder, and end the process at once, from any thread."""
+    shutil.rmtree(folder, ignore_errors=True)
+    os._exit(status)
+
+
+def _exit_when_input_ends(folder: str) -> None:
+    """Wait until standard input is closed, as it is when the driver ends, and then exit."""
+    while os.read(0, 1024):
+        pass
+    _exit(folder, 0)
+
+
 def main() -> None:
-    """The order and the key come on standard input, unseen by other users. It ends with that."""
-    order, folder = json.loads(sys.stdin.readline()), tempfile.mkdtemp(prefix="distsim-")
+    """Run on another host, until standard input is closed.
+
+    The order comes as the first line of that input, where other users cannot see the key in it.
+    """
+    order: Order = json.loads(sys.stdin.readline())
+    folder = tempfile.mkdtemp(prefix="distsim-")
     logging.disable(logging.WARNING)
-
-    def leave(status: int) -> None:
-        shutil.rmtree(folder, ignore_errors=True)
-        os._exit(status)
-
-    def watch() -> None:
-        while os.read(0, 1024):
-            pass
-        leave(0)
-
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=_exit_when_input_ends, args=[folder], daemon=True).start()
     try:
-        key = key_file(folder, order["key"])
-        asyncio.run(_live(order, folder, key, lambda at: print(f"\n{READY}{at}", flush=True)))
+        key_path = key_file(folder, order["key"])
+        asyncio.run(_run_node(order, folder, key_path, _print_address))
     except Exception as error:
         print(f"{error} {error.__cause__ or ''}", file=sys.stderr, flush=True)
-    leave(1)
+    _exit(folder, 1)
 
 
 if __name__ == "__main__":

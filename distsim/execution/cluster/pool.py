@@ -1,4 +1,4 @@
-"""Blocks as Dask tasks."""
+"""Sends blocks to a Dask cluster as tasks, and takes their replies."""
 
 from __future__ import annotations
 
@@ -7,251 +7,264 @@ import contextlib
 import itertools
 import operator
 import pickle
-import sys
 import time
 import warnings
 from collections import Counter
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import cloudpickle
-import numpy as np
 from dask.task_spec import Task
 from distributed import Client, Future, KilledWorker
 
 from distsim.errors import DistsimError
+from distsim.execution.cluster import task
+from distsim.execution.cluster.on_worker import Outcome, PackedParcel, pack
 from distsim.execution.workers.isolation import Parcel
 from distsim.rows import Block, Reply
-from distsim.version import VERSION
 
-_INLINE = 50_000  # bytes of job that are cheaper to repeat in each task than to depend on
-_MOST_LOSSES, _CROWD = 20, 32
-_DYING = "workers keep dying before they finish any block. See their logs."
-_LOST = "the connection to the Dask scheduler was lost, or it cancelled the work."
+_MOST_INLINE_BYTES = 50_000  # of a parcel that is cheaper to repeat in each task than to depend on
+_MOST_LOSSES = 20  # of tasks in a row whose workers died, beside two for each slot
+_MANY_SLOTS = 32  # the number from which blocks are submitted and fetched in batches
+_SLOTS_PER_SECOND_OF_BEAT = 2000
+_LONGEST_BEAT_SECONDS = 0.1
+_WORKERS_DYING = "workers keep dying before they finish any block. See their logs."
+_SCHEDULER_LOST = "the connection to the Dask scheduler was lost, or it cancelled the work."
 
 
-def _task() -> Callable[..., Any]:
-    """Nested, so that it travels by value and can report a worker with no or another distsim."""
+class _Submitted(NamedTuple):
+    """A block that has been sent to the cluster."""
 
-    def distsim_block(parcel: list[bytes], block: bytes, versions: tuple[str, str, str]) -> Any:
-        import pickle
-
-        import dask.system
-        from distributed import get_worker, system
-
-        worker = get_worker()
-        state = worker.state.tasks.get(worker.get_current_task())
-        try:
-            import numpy
-
-            from distsim.version import VERSION
-        except ImportError as error:
-            return f"the worker {worker.address} lacks distsim ({error}). Install it there."
-        python = "{}.{}".format(*sys.version_info)
-        for name, theirs, ours in (
-            ("distsim", VERSION, versions[0]),
-            ("Python", python, versions[1]),
-        ):
-            if theirs != ours:
-                return (
-                    f"the worker {worker.address} has {name} {theirs}, and this process has "
-                    f"{ours}. Install the same version on both."
-                )
-        from distsim.errors import DistsimError
-        from distsim.execution.workers import isolation
-
-        # Unless it is told, Dask gives a worker its share of the machine, which nothing enforces.
-        limit, whole = worker.memory_manager.memory_limit, system.MEMORY_LIMIT
-        if limit == int(whole * min(1, worker.state.nthreads / dask.system.CPU_COUNT)):
-            limit = whole
-        try:
-            own = {
-                "memory": limit or 0,
-                "folder": worker.local_directory,
-            }
-            reply = isolation.run_block(
-                pickle.loads(parcel[0])._replace(contents=parcel[1], files=parcel[2], **own),
-                pickle.loads(block),
-                lambda: state is None or state.state == "cancelled",
-            )
-        except isolation.Cancelled:
-            return None
-        except DistsimError as error:
-            return str(error)
-        if numpy.__version__ != versions[2]:
-            reply.remarks.warnings.add(
-                f"A worker has NumPy {numpy.__version__}, and this process has {versions[2]}. "
-                "Their random variates may differ, so the result may not be reproducible."
-            )
-        return reply
-
-    return distsim_block
+    block: Block
+    worker: str | None  # the address of its lane's worker, if it has a lane
 
 
 class Pool:
-    """Submits blocks, and delivers each one's reply or error from the client's own thread."""
+    """Submits blocks as Dask tasks, and passes each one's reply or error to `deliver`.
+
+    The public methods are for the driver's thread. Replies are fetched on the event loop of the
+    client's own thread, which also calls `deliver`. A block that is lost with its worker gets an
+    empty reply, so that it is planned again.
+    """
 
     def __init__(
         self, client: Client, parcel: Parcel, deliver: Callable[[Block, Reply | Exception], None]
     ) -> None:
-        self.client, self._deliver = client, deliver
-        self.blocks = 0  # that have come back with rows
-        # As bytes, or else the scheduler would pickle it anew for each task.
-        self._task = Task(None, pickle.loads, cloudpickle.dumps(_task()))
-        self._name = f"distsim-{parcel.token}"
-        self._loop: Any = client.loop
-        self._numbers = itertools.count()
-        self._versions = VERSION, "{}.{}".format(*sys.version_info), np.__version__
-        self._flying: dict[Future[Any], tuple[Block, str | None]] = {}  # with its lane's worker
-        self._losses, self._counted, self._open = 0, time.monotonic(), True
-        self._homes: dict[int, str] = {}
-        self._outbox: dict[str | None, list[Block]] = {}  # by their lanes' workers
-        self._awaited: list[Future[Any]] = []  # for `_collect`
-        self._gathered: set[Future[Any]] = set()  # Dask would warn if these went meanwhile
-        self._spent: list[Future[Any]] = []
-        head = pickle.dumps(parcel._replace(contents=b"", files=b""))
-        self._parcel: Any = [head, parcel.contents, parcel.files]
-        with self._connected():
-            self._threads: dict[str, int] = client.nthreads()
+        self.client = client
+        self.blocks = 0  # the number that have come back with rows
+        self._deliver = deliver
+        self._loop: Any = client.loop  # Tornado's
+        self._is_open = True
+
+        # The function goes as bytes, or else the scheduler would pickle it anew for each task.
+        self._function = Task(None, pickle.loads, cloudpickle.dumps(task.make_task_function()))
+        self._task_name = f"distsim-{parcel.token}"
+        self._task_numbers = itertools.count()
+        self._versions = task.versions_here()
+
+        self._lane_workers: dict[int, str] = {}  # the address of each lane's worker
+        self._outbox: dict[str | None, list[Block]] = {}  # by the workers of their lanes
+        self._submitted: dict[Future[Outcome], _Submitted] = {}  # those not yet delivered
+        self._awaited: list[Future[Outcome]] = []  # for the next `_fetch_finished`
+        self._being_gathered: set[Future[Outcome]] = set()  # Dask would warn if these were released
+        self._to_release: list[Future[Outcome]] = []
+        self._losses = 0  # the tasks in a row whose workers died
+
+        self._last_count = time.monotonic()  # of the workers
+        with self._reporting_lost_scheduler():
+            self._threads: dict[str, int] = client.nthreads()  # of each worker, by its address
             self.slots = sum(self._threads.values())
-            if parcel.project.files or sum(map(len, self._parcel)) > _INLINE:
-                # As a task's result it reaches each worker once and, unlike scattered data,
-                # survives the loss of them all.
-                with warnings.catch_warnings():
-                    warnings.filterwarnings("ignore", "Sending large graph")
-                    self._parcel = client.submit(list, self._parcel, key=f"job-{parcel.token}")
+            self._parcel = self._parcel_argument(parcel)
+
+    def _parcel_argument(self, parcel: Parcel) -> PackedParcel | Future[PackedParcel]:
+        """Return a parcel as each task takes it: as bytes if it is small, and else as a future.
+
+        As a task's result it reaches each worker once and, unlike scattered data, survives the
+        loss of them all.
+        """
+        packed = pack(parcel)
+        size = sum(map(len, packed))
+        if not parcel.project.files and size <= _MOST_INLINE_BYTES:
+            return packed
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self.client.submit(list, packed, key=f"job-{parcel.token}")
 
     @contextlib.contextmanager
-    def _connected(self) -> Any:
+    def _reporting_lost_scheduler(self) -> Iterator[None]:
+        """Turn an error within this block into a `DistsimError` if the connection has been lost."""
         try:
             yield
         except Exception as error:
             if isinstance(error, OSError) or self.client.status != "running":
-                raise DistsimError(_LOST) from None
+                raise DistsimError(_SCHEDULER_LOST) from None
             raise
 
-    def _home(self, lane: int | None) -> str | None:
-        """A lane stays on its worker for as long as that lives."""
-        threads = self._threads
+    def _worker_for(self, lane: int | None) -> str | None:
+        """Return the address of the worker that runs a lane's blocks, or None if any may.
+
+        A lane is one long run, whose state is in a worker's process, so it stays on that worker for
+        as long as that lives. A new lane goes to the worker with the fewest lanes for each thread.
+        """
+        threads = self._threads  # which the client's thread may replace meanwhile
         if lane is None or not threads:
             return None
-        if self._homes.get(lane) not in threads:
-            taken = Counter(self._homes.values())
-            self._homes[lane] = min(threads, key=lambda worker: taken[worker] / threads[worker])
-        return self._homes[lane]
+        if self._lane_workers.get(lane) not in threads:
+            lanes = Counter(self._lane_workers.values())
+            least_loaded = min(threads, key=lambda worker: lanes[worker] / threads[worker])
+            self._lane_workers[lane] = least_loaded
+        return self._lane_workers[lane]
 
     @property
     def beat(self) -> float:
-        """With many slots, blocks go and come back together, once in so many seconds.
+        """The seconds between two batches of blocks, or 0 if each goes and comes back at once.
 
-        Most of what a task costs the client and the scheduler is in the messages.
+        With many slots they travel in batches, since most of what a task costs the client and the
+        scheduler is in the messages.
         """
-        return min(self.slots / 2000, 0.1) * (self.slots >= _CROWD)
+        if self.slots < _MANY_SLOTS:
+            return 0.0
+        return min(self.slots / _SLOTS_PER_SECOND_OF_BEAT, _LONGEST_BEAT_SECONDS)
 
     def submit(self, block: Block) -> None:
-        """It waits for `flush`."""
-        self._outbox.setdefault(self._home(block.lane), []).append(block)
+        """Put a block in the outbox, from which the next `flush` sends it."""
+        worker = self._worker_for(block.lane)
+        self._outbox.setdefault(worker, []).append(block)
 
     def flush(self) -> None:
+        """Send all the blocks in the outbox, and release the futures that have been delivered."""
         while self._outbox:
-            home, blocks = self._outbox.popitem()
-            placement: Any = {"workers": [home], "allow_other_workers": True} if home else {}
-            count, keys = len(blocks), [(self._name, next(self._numbers)) for _ in blocks]
-            arguments = (
-                [self._parcel] * count,
-                [*map(pickle.dumps, blocks)],
-                [self._versions] * count,
-            )
-            with self._connected():
-                futures = self.client.map(
-                    operator.call,
-                    [self._task] * count,
-                    *arguments,
-                    key=keys,
-                    pure=False,
-                    **placement,
-                )
-            self._flying |= {
-                future: (block, home) for future, block in zip(futures, blocks, strict=True)
-            }
-            self._loop.add_callback(self._await, futures)
+            worker, blocks = self._outbox.popitem()
+            self._send(blocks, worker)
         # Only now: after any message, Dask holds the next one back for 10 ms.
-        while self._spent:
-            self._spent.pop().release()
+        while self._to_release:
+            self._to_release.pop().release()
 
-    def _await(self, futures: list[Future[Any]]) -> None:
-        if self.beat:
-            self._awaited += futures
-            if len(self._awaited) == len(futures):
-                self._loop.call_later(self.beat, self._collect)
-        else:
+    def _send(self, blocks: list[Block], worker: str | None) -> None:
+        """Submit a task for each block, in one message. They prefer the worker, if one is given."""
+        placement: dict[str, Any] = {}
+        if worker:
+            placement = {"workers": [worker], "allow_other_workers": True}
+        count = len(blocks)
+        keys = [(self._task_name, next(self._task_numbers)) for _ in blocks]
+        pickled_blocks = [pickle.dumps(block) for block in blocks]
+        with self._reporting_lost_scheduler():
+            futures = self.client.map(
+                operator.call,
+                [self._function] * count,
+                [self._parcel] * count,
+                pickled_blocks,
+                [self._versions] * count,
+                key=keys,
+                pure=False,
+                **placement,
+            )
+        for future, block in zip(futures, blocks, strict=True):
+            self._submitted[future] = _Submitted(block, worker)
+        self._loop.add_callback(self._schedule_fetch, futures)
+
+    def _schedule_fetch(self, futures: list[Future[Outcome]]) -> None:
+        """Arrange for these futures to be fetched: each when it is done, or in the next batch."""
+        if not self.beat:
             for future in futures:
-                self._loop.add_callback(self._fetch, future)
+                self._loop.add_callback(self._fetch_one, future)
+            return
+        is_batch_scheduled = bool(self._awaited)
+        self._awaited += futures
+        if not is_batch_scheduled:
+            self._loop.call_later(self.beat, self._fetch_finished)
 
-    async def _collect(self) -> None:
-        awaited, self._awaited, done = self._awaited, [], list[Future[Any]]()
-        waiting: list[Future[Any]] = []
-        for future in filter(self._flying.__contains__, awaited) if self._open else ():
-            (done if future.done() else waiting).append(future)
-        if waiting:
-            self._await(waiting)
-        self._gathered.update(done)
+    async def _fetch_finished(self) -> None:
+        """Fetch and deliver in one batch the awaited futures that are done. The rest wait on."""
+        awaited = self._awaited
+        self._awaited = []
+        if not self._is_open:
+            return
+        done = []
+        unfinished = []
+        for future in awaited:
+            if future not in self._submitted:  # it has been given up, with its lane's worker
+                continue
+            if future.done():
+                done.append(future)
+            else:
+                unfinished.append(future)
+        if unfinished:
+            self._schedule_fetch(unfinished)
+        if not done:
+            return
+        self._being_gathered.update(done)
         try:
-            outcomes = await self.client.gather(done, asynchronous=True) if done else []
-        except (asyncio.CancelledError, Exception):  # each must tell its own fate
-            await asyncio.gather(*map(self._fetch, done))
+            outcomes = await self.client.gather(done, asynchronous=True)
+        except (asyncio.CancelledError, Exception):  # one has failed, so each is asked by itself
+            await asyncio.gather(*map(self._fetch_one, done))
         else:
             for future, outcome in zip(done, outcomes, strict=True):
-                self._returned(future, outcome)
+                self._take_outcome(future, outcome)
 
-    async def _fetch(self, future: Future[Any]) -> None:
+    async def _fetch_one(self, future: Future[Outcome]) -> None:
+        """Wait for one task, and deliver its reply, or an error that says why there is none."""
         try:
-            self._returned(future, await future)
+            self._take_outcome(future, await future)
         except KilledWorker:
             # The model runs in its own process, so it is not what killed them: just try again.
             self._losses += 1
-            hopeless = self._losses > _MOST_LOSSES + 2 * self.slots
-            self._land(future, DistsimError(_DYING) if hopeless else Reply())
+            if self._losses > _MOST_LOSSES + 2 * self.slots:
+                self._finish(future, DistsimError(_WORKERS_DYING))
+            else:
+                self._finish(future, Reply())
         except (asyncio.CancelledError, Exception) as error:
-            lost = future.cancelled() or isinstance(error, OSError | asyncio.CancelledError)
-            self._land(future, DistsimError(_LOST if lost else f"a Dask task failed: {error!r}"))
+            is_lost = future.cancelled() or isinstance(error, OSError | asyncio.CancelledError)
+            message = _SCHEDULER_LOST if is_lost else f"a Dask task failed: {error!r}"
+            self._finish(future, DistsimError(message))
 
-    def _returned(self, future: Future[Any], outcome: Reply | str | None) -> None:
+    def _take_outcome(self, future: Future[Outcome], outcome: Outcome) -> None:
+        """Deliver what a task has returned: a reply, an error's message, or None if cancelled."""
         self._losses = 0
         if isinstance(outcome, str):
-            return self._land(future, DistsimError(outcome))
-        self.blocks += bool(outcome and (outcome.rows or outcome.cohorts))
-        return self._land(future, outcome or Reply())
+            self._finish(future, DistsimError(outcome))
+            return
+        reply = outcome or Reply()
+        if reply.rows or reply.cohorts:
+            self.blocks += 1
+        self._finish(future, reply)
 
-    def _land(self, future: Future[Any], outcome: Reply | Exception) -> None:
-        flight = self._flying.pop(future, None)
-        self._gathered.discard(future)
-        self._spent.append(future)
-        if not self._open:
+    def _finish(self, future: Future[Outcome], reply: Reply | Exception) -> None:
+        """Deliver a future's block with this reply or error, and let the future be released.
+
+        Nothing is delivered for a second time, or after the pool has been closed.
+        """
+        submitted = self._submitted.pop(future, None)
+        self._being_gathered.discard(future)
+        self._to_release.append(future)
+        if not self._is_open:
             future.release()
-        elif flight:
-            self._deliver(flight[0], outcome)
+        elif submitted:
+            self._deliver(submitted.block, reply)
 
-    async def _count(self) -> None:
+    async def _count_workers(self) -> None:
+        """Ask the scheduler for its workers, and give up the blocks meant for any that are gone."""
         with contextlib.suppress(Exception):  # `tend` reports a lost scheduler
             self._threads = await self.client.nthreads()
             self.slots = sum(self._threads.values())
-        # A task that was meant for a lost worker is not given to one that joins later.
-        for future, (_, home) in self._flying.copy().items():
-            if home and home not in self._threads:
-                self._land(future, Reply())
+        # Dask does not give a task that was meant for a lost worker to one that joins later.
+        for future, submitted in self._submitted.copy().items():
+            if submitted.worker and submitted.worker not in self._threads:
+                self._finish(future, Reply())
 
     def tend(self) -> None:
-        """Follow workers as they join and leave."""
+        """Follow workers as they join and leave. Raise `DistsimError` if the scheduler is lost."""
         if self.client.status != "running":
-            raise DistsimError(_LOST)
-        if time.monotonic() - self._counted > (1.0 if self.slots else 0.25):
-            self._counted = time.monotonic()
-            self._loop.add_callback(self._count)
+            raise DistsimError(_SCHEDULER_LOST)
+        interval = 1.0 if self.slots else 0.25  # seconds
+        now = time.monotonic()
+        if now - self._last_count > interval:
+            self._last_count = now
+            self._loop.add_callback(self._count_workers)
 
     def close(self) -> None:
         """Give up all futures. A worker then ends any block of ours that goes on for long."""
-        self._open = False
-        for future in [*self._flying.copy(), *self._spent, self._parcel]:
-            if isinstance(future, Future) and future not in self._gathered:
+        self._is_open = False
+        for future in [*self._submitted.copy(), *self._to_release, self._parcel]:
+            if isinstance(future, Future) and future not in self._being_gathered:
                 future.release()

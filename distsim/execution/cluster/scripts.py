@@ -10,49 +10,92 @@ import shlex
 import shutil
 import sys
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 from distsim.errors import InputError
+from distsim.execution.cluster.messages import JOB_ENDS, DaskOptions
 from distsim.execution.cluster.queues import SYSTEMS
-from distsim.execution.cluster.source import JOB_ENDS
 from distsim.util import checks
 
-_OURS = "scheduler", "name", "security", "protocol", "worker_command", "self"
-_OWN = "kind", "jobs", "scheduler_options", "shared_temp_directory"
-_DIRECTIVES = "queue", "account", "project", "job_name", "resource_spec", "walltime", "job_mem"
-_WORDS = "job_script_prologue", "job_extra_directives", "worker_extra_args", "job_directives_skip"
-_RETIRING = "distsim.execution.cluster.retiring"
+Job: TypeAlias = Any  # one of dask-jobqueue's, which is imported only when it is needed
+
+MOST_CORES = 4096  # of one job or host
+# The arguments of a job that distsim sets, and that the user therefore cannot.
+_RESERVED_ARGUMENTS = "scheduler", "name", "security", "protocol", "worker_command", "self"
+# The keys of a cluster that are for distsim, and not passed on to the job.
+_DISTSIM_KEYS = "kind", "jobs", "scheduler_options", "shared_temp_directory"
+# The keys whose values dask-jobqueue writes into the head of the script as they are.
+_DIRECTIVE_KEYS = "queue", "account", "project", "job_name", "resource_spec", "walltime", "job_mem"
+# The keys that take a list of strings, for which a single string may stand.
+_LIST_KEYS = (
+    "job_script_prologue",
+    "job_extra_directives",
+    "worker_extra_args",
+    "job_directives_skip",
+)
+_SCHEDULER_KEYS = "host", "port", "interface", "contact_address"
+_RETIRING_MODULE = "distsim.execution.cluster.retiring"
+
+_MINUTE = 60
+_HOUR = 3600
+_DAY = 86_400
 
 
-def scheduler_options(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """There is no dashboard, as it would admit anyone."""
+def scheduler_options(keys: Mapping[str, Any]) -> DaskOptions:
+    """Return the checked options of the scheduler, from the keys of a cluster.
+
+    Those of a dashboard are dropped, since it would admit anyone. The scheduler listens on the
+    workers' `interface` unless it is given a host or an interface of its own.
+    """
     given = keys.get("scheduler_options", {})
     if not isinstance(given, Mapping):
         raise InputError("scheduler_options must map names to values.")
-    own = {k: v for k, v in given.items() if not str(k).startswith("dashboard")}
-    for name in own:
-        checks.choice(
-            "key of scheduler_options", name, ("host", "port", "interface", "contact_address")
-        )
-    shared = "interface" in keys and not own.keys() & {"host", "interface"}
-    return own | ({"interface": keys["interface"]} if shared else {})
+    options = {}
+    for name, value in given.items():
+        if not str(name).startswith("dashboard"):
+            checks.choice("key of scheduler_options", name, _SCHEDULER_KEYS)
+            options[name] = value
+    if "interface" in keys and "host" not in options and "interface" not in options:
+        options["interface"] = keys["interface"]
+    return options
+
+
+def _walltime_units(kind: str, count: int) -> list[int]:
+    """Return the seconds that each of the `count` numbers of a wall time without days stands for.
+
+    Three are hours, minutes and seconds. One or two mean something else to each kind of system.
+    """
+    if count == 1:
+        return [_MINUTE] if kind in ("slurm", "lsf") else [1]
+    if count == 2:
+        return [_HOUR, _MINUTE] if kind == "lsf" else [_MINUTE, 1]
+    return [_HOUR, _MINUTE, 1]
 
 
 def seconds(kind: str, walltime: str) -> int:
-    """A bare number, or two, mean something else to each system."""
-    if not (match := re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", walltime)):
+    """Return the seconds in a wall time, such as "01:30:00" or "1-12", as this system reads it."""
+    match = re.fullmatch(r"(?:(?P<days>\d+)-)?(?P<clock>\d+(?::\d+){0,2})", walltime)
+    if not match:
         raise InputError(f'walltime must be like "01:30:00", not {checks.brief(walltime)}.')
-    parts = [int(each) for each in match[2].split(":")]
-    units = [3600, 60, 1]
-    if not match[1] and len(parts) < 3:
-        bare = {"slurm": [[60], [60, 1]], "lsf": [[60], [3600, 60]]}.get(kind, [[1], [60, 1]])
-        units = bare[len(parts) - 1]
-    return 86_400 * int(match[1] or 0) + sum(a * b for a, b in zip(parts, units, strict=False))
+    numbers = [int(digits) for digits in match["clock"].split(":")]
+    if match["days"]:
+        total = _DAY * int(match["days"])
+        units = [_HOUR, _MINUTE, 1]  # after days come hours, however few numbers there are
+    else:
+        total = 0
+        units = _walltime_units(kind, len(numbers))
+    for number, unit in zip(numbers, units, strict=False):
+        total += number * unit
+    return total
 
 
 def safe_folder(what: str, path: str) -> str:
-    """dask-jobqueue writes it into the script as it is."""
-    if not re.fullmatch(r"[\w./+@:,=-]+", path := os.path.abspath(os.path.expanduser(path))):
+    """Return a folder's absolute path, which must have no character that is special to a shell.
+
+    dask-jobqueue writes it into the script as it is. `what` is the key that gave the path.
+    """
+    path = os.path.abspath(os.path.expanduser(path))
+    if not re.fullmatch(r"[\w./+@:,=-]+", path):
         raise InputError(
             f"{what} is {checks.brief(path)}, which a job script cannot hold. Set it to a folder "
             "whose path has no spaces or special characters."
@@ -60,66 +103,123 @@ def safe_folder(what: str, path: str) -> str:
     return path
 
 
+def _import_job_class(kind: str) -> type[Job]:
+    """Return dask-jobqueue's class of job for a kind of batch system."""
+    module_name, _, class_name = SYSTEMS[kind].job.partition(".")
+    try:
+        module = importlib.import_module(f"dask_jobqueue.{module_name}")
+    except ImportError:
+        raise InputError(
+            f'a cluster of the kind "{kind}" needs dask-jobqueue: '
+            'pip install dask-jobqueue, or distsim\'s extra "jobqueue".'
+        ) from None
+    return getattr(module, class_name)
+
+
+def _known_keys(job_class: type[Job]) -> list[str]:
+    """Return the keys that a cluster may have: distsim's own, and the arguments of its jobs."""
+    known = list(_DISTSIM_KEYS)
+    for cls in job_class.__mro__[:2]:  # the class, and the base to which it passes `**kwargs`
+        constructor = vars(cls)["__init__"]
+        for name, parameter in inspect.signature(constructor).parameters.items():
+            if parameter.kind is parameter.VAR_KEYWORD or name in _RESERVED_ARGUMENTS:
+                continue
+            if name not in known:
+                known.append(name)
+    return known
+
+
+def _job_arguments(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of a cluster's keys that are passed on to its jobs, with checked values."""
+    arguments = {key: value for key, value in keys.items() if key not in _DISTSIM_KEYS}
+    for key in ("cores", "processes"):
+        if key in keys:
+            arguments[key] = checks.whole(key, keys[key], 1, MOST_CORES)
+    for key in _DIRECTIVE_KEYS:
+        if key in keys and not re.fullmatch(r"[\w.:,=+@/ -]+", str(keys[key])):
+            raise InputError(f"{key} cannot be {checks.brief(keys[key])} in a job script.")
+    for key in _LIST_KEYS:
+        if isinstance(keys.get(key), str):
+            arguments[key] = [keys[key]]
+    if "log_directory" in keys:
+        arguments["log_directory"] = safe_folder("log_directory", str(keys["log_directory"]))
+    return arguments
+
+
 class Script:
+    """Makes the jobs of a batch cluster, after checking its keys and that jobs can be sent."""
+
     def __init__(self, keys: Mapping[str, Any]) -> None:
-        self.kind, self.system = keys["kind"], SYSTEMS[keys["kind"]]
-        module, _, name = self.system.job.partition(".")
-        try:
-            self._class = getattr(importlib.import_module(f"dask_jobqueue.{module}"), name)
-        except ImportError:
-            raise InputError(
-                f'a cluster of the kind "{self.kind}" needs dask-jobqueue: '
-                'pip install dask-jobqueue, or distsim\'s extra "jobqueue".'
-            ) from None
-        makers = (vars(each).get("__init__") for each in self._class.__mro__[:2])
-        own = (p for f in makers for p in inspect.signature(f).parameters.values())
-        known = [p.name for p in own if p.kind != p.VAR_KEYWORD and p.name not in _OURS]
+        self.kind = keys["kind"]
+        self.system = SYSTEMS[self.kind]
+        self._job_class = _import_job_class(self.kind)
+        known = _known_keys(self._job_class)
         for key in keys:
-            checks.choice(f"key of a {self.kind} cluster", key, dict.fromkeys([*_OWN, *known]))
-        self._keys = {key: each for key, each in keys.items() if key not in _OWN}
-        for key in self._keys.keys() & {"cores", "processes"}:
-            self._keys[key] = checks.whole(key, keys[key], 1, 4096)
-        for key in self._keys.keys() & _DIRECTIVES:
-            if not re.fullmatch(r"[\w.:,=+@/ -]+", str(keys[key])):
-                raise InputError(f"{key} cannot be {checks.brief(keys[key])} in a job script.")
-        for key in self._keys.keys() & _WORDS:
-            self._keys[key] = [keys[key]] if isinstance(keys[key], str) else keys[key]
-        if "log_directory" in keys:
-            self._keys["log_directory"] = safe_folder("log_directory", str(keys["log_directory"]))
+            checks.choice(f"key of a {self.kind} cluster", key, known)
+        self._arguments = _job_arguments(keys)
         example = self.job("tls://host", "example", "key", None)
-        self.cores = example.worker_process_threads * example.worker_processes
+        self.cores: int = example.worker_process_threads * example.worker_processes  # of one job
         if not self.cores:
             raise InputError("processes cannot be more than cores.")
-        if not shutil.which(command := shlex.split(example.submit_command)[0]):
+        submit_program = shlex.split(example.submit_command)[0]
+        if not shutil.which(submit_program):
             raise InputError(
-                f"{command} is not on the PATH, so no job can be submitted from here. Run this on "
-                "the cluster's login node, or on this machine with --workers N."
+                f"{submit_program} is not on the PATH, so no job can be submitted from here. Run "
+                "this on the cluster's login node, or on this machine with --workers N."
             )
 
     def _setting(self, key: str) -> Any:
+        """Return a job's argument from the cluster's keys, or else from Dask's configuration."""
         import dask.config
 
-        section = self._keys.get("config_name", self._class.config_name)
-        return self._keys.get(key, dask.config.get(f"jobqueue.{section}.{key}", None))
+        section = self._arguments.get("config_name", self._job_class.config_name)
+        configured = dask.config.get(f"jobqueue.{section}.{key}", None)
+        return self._arguments.get(key, configured)
 
-    def job(self, scheduler: str, name: str, key: str, logs: str | None) -> Any:
-        prologue = [*(self._setting("job_script_prologue") or ())]
-        if (walltime := self._setting("walltime")) and (left := seconds(self.kind, str(walltime))):
-            prologue.insert(0, f"export {JOB_ENDS}=$(($(date +%s) + {left}))")
-        ours = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--preload", _RETIRING]
-        ours += [word for part in ("ca-file", "cert", "key") for word in (f"--tls-{part}", key)]
-        keys = self._keys | {
-            "job_script_prologue": prologue,
-            "worker_extra_args": [*ours, *(self._setting("worker_extra_args") or ())],
+    def _prologue(self) -> list[str]:
+        """Return the lines that a job runs first: one that notes when it ends, and the user's."""
+        lines = list(self._setting("job_script_prologue") or ())
+        walltime = self._setting("walltime")
+        duration = seconds(self.kind, str(walltime)) if walltime else 0
+        if duration:
+            lines.insert(0, f"export {JOB_ENDS}=$(($(date +%s) + {duration}))")
+        return lines
+
+    def _worker_arguments(self, key_path: str) -> list[str]:
+        """Return the extra arguments of a job's workers: distsim's, and then the user's.
+
+        With them a worker has no dashboard, retires before its wall time, and uses the key.
+        """
+        arguments = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        arguments += ["--preload", _RETIRING_MODULE]
+        for option in ("--tls-ca-file", "--tls-cert", "--tls-key"):
+            arguments += [option, key_path]
+        arguments += self._setting("worker_extra_args") or ()
+        return arguments
+
+    def job(self, scheduler: str, name: str, key_path: str, log_folder: str | None) -> Job:
+        """Return a job, not yet submitted, whose workers join the scheduler at this address.
+
+        Its logs go to the user's `log_directory` or else to `log_folder`. If that is None the job
+        gets neither, so that no folder is made for a job that is only looked at.
+        """
+        log_directory = None
+        if log_folder:
+            log_directory = self._setting("log_directory") or log_folder
+        arguments = self._arguments | {
+            "job_script_prologue": self._prologue(),
+            "worker_extra_args": self._worker_arguments(key_path),
             "python": self._setting("python") or shlex.quote(sys.executable),
-            "log_directory": logs and (self._setting("log_directory") or logs),
-            "job_name": self._keys.get("job_name", "distsim"),
+            "log_directory": log_directory,
+            "job_name": self._arguments.get("job_name", "distsim"),
         }
         try:
-            return self._class(scheduler, name=name, protocol="tls", **keys)
+            return self._job_class(scheduler, name=name, protocol="tls", **arguments)
         except (ValueError, TypeError, KeyError) as error:
-            needs = "cores and memory" + " and disk" * (self.kind == "htcondor")
+            required = "cores and memory"
+            if self.kind == "htcondor":
+                required += " and disk"
             raise InputError(
-                f'a {self.kind} cluster needs {needs}, such as cores = 16 and memory = "32GB". '
-                f"dask-jobqueue says: {str(error).splitlines()[0]}"
+                f"a {self.kind} cluster needs {required}, such as cores = 16 and memory = "
+                f'"32GB". dask-jobqueue says: {str(error).splitlines()[0]}'
             ) from None

@@ -3,47 +3,56 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
-READY = "distsim is at "  # as a node over SSH tells its address
-JOB_ENDS = "DISTSIM_JOB_ENDS"  # the variable that tells a worker when its wall time is up
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 class Source:
-    """It serves one call, which may run a pilot before its study. Nothing starts until `client`."""
+    """A source of workers for one call, which may run a pilot before its study.
+
+    Making one only checks its options. Nothing starts until `launch` or `client` is called.
+    """
 
     remote: ClassVar[bool] = True  # whether workers may be on other machines
     owned: ClassVar[bool] = True  # whether distsim starts them
 
     @property
     def cold(self) -> bool:
-        """Whether it has yet to be started, so that the first rows are better run in a helper."""
+        """Whether it has yet to be started, so that the first rows are better run in a helper.
+
+        A helper is a single child process of the driver, which needs no cluster.
+        """
         return False
 
     def launch(self) -> bool:
-        """Begin to start it, without waiting. Return whether it is time to ask for `client`."""
+        """Begin to start the cluster, without waiting. Return whether to ask for `client` now."""
         return True
 
     @property
     def environ(self) -> Mapping[str, str | None]:
-        """The variables that the model is to see changed, or with None unset."""
+        """The environment variables that the model is to see changed, or with None unset."""
         return {}
 
-    def client(self) -> Any:
+    def client(self) -> Client:
+        """Return a Dask client of the cluster, which is started if need be."""
         raise NotImplementedError
 
     def tend(self, slots: int, wanted: int, blocks: int) -> None:
-        """Given the cores that there are, those that the work can use, and the blocks finished.
+        """Add or replace workers as need be. This is called often while a study runs.
 
-        It raises DistsimError if no worker will come.
+        `slots` is the number of cores that the cluster has, `wanted` the number that the work can
+        use, and `blocks` the number of blocks finished so far. Raise `DistsimError` if no worker
+        will come.
         """
 
     def waiting(self) -> str:
-        """What is known while there is no worker."""
+        """Return what is known of why there is no worker, as sentences for the user."""
         return ""
 
     def close(self, *, interrupted: bool) -> None:
-        """Leave nothing behind that is not kept for a next call."""
+        """End all that was started for this call, except what is kept for a next one."""
 
 
 class HelperOnly(Source):
