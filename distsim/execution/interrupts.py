@@ -8,21 +8,27 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from typing import Any
 
-INTERRUPTED, TERMINATED, OUT_OF_TIME = "interrupted", "terminated", "max_time"
+INTERRUPTED = "interrupted"
+TERMINATED = "terminated"
+OUT_OF_TIME = "max_time"
 
 
 class Interrupts:
-    """`reason` says why the run must end, once it must."""
+    """Holds off signals inside its `with` block, except where they are `welcome`.
+
+    `reason` says why the run must end, once it must. The `deadline` is by `time.monotonic`.
+    """
 
     def __init__(self, deadline: float | None) -> None:
         self.reason: str | None = None
-        self._deadline, self._welcome = deadline, False
+        self._deadline = deadline
+        self._is_welcome = False
         self._undo = contextlib.ExitStack()
 
     @property
     def interrupted(self) -> bool:
+        """Whether a signal, and not the deadline, has ended the run."""
         return self.reason in (INTERRUPTED, TERMINATED)
 
     def __enter__(self) -> Interrupts:
@@ -47,18 +53,24 @@ class Interrupts:
         self._undo.close()
 
     def _expire(self) -> None:
+        """At the deadline, from the timer's thread: interrupt the main thread as Ctrl-C would."""
         self.reason = self.reason or OUT_OF_TIME
         if sys.platform == "win32":
             signal.raise_signal(signal.SIGINT)
         else:  # aimed at the main thread, so that it also ends a sleep there
             signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
 
-    def _handle(self, number: int, frame: Any) -> None:
-        self.reason = TERMINATED if number == signal.SIGTERM else self.reason or INTERRUPTED
-        if self._welcome:
+    def _handle(self, number: int, frame: object) -> None:
+        """Note a signal, and raise KeyboardInterrupt only if that is welcome just now."""
+        if number == signal.SIGTERM:
+            self.reason = TERMINATED
+        elif self.reason is None:
+            self.reason = INTERRUPTED
+        if self._is_welcome:
             raise KeyboardInterrupt
 
     def _check(self) -> None:
+        """Raise KeyboardInterrupt if a signal has come or the deadline has passed."""
         if self._deadline is not None and time.monotonic() >= self._deadline:
             self.reason = self.reason or OUT_OF_TIME
         if self.reason:
@@ -67,10 +79,10 @@ class Interrupts:
     @contextlib.contextmanager
     def welcome(self) -> Iterator[None]:
         """Let KeyboardInterrupt be raised here. It also is if a model swallowed it."""
-        self._welcome = True
+        self._is_welcome = True
         try:
             self._check()
             yield
         finally:
-            self._welcome = False
+            self._is_welcome = False
         self._check()

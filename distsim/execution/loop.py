@@ -14,36 +14,52 @@ from distsim.execution.points import Points
 from distsim.execution.workers.executors import Executor
 from distsim.rows import Block, Reply
 
-_TICK = 0.1
+_TICK = 0.1  # seconds that a turn waits for a reply
 
 
 class Journal(Protocol):
-    def append(self, reply: Reply) -> None: ...
-    def sync(self) -> None: ...
+    """Where replies are written before their rows are used."""
+
+    def append(self, reply: Reply) -> None:
+        """Write a reply, which may be empty."""
+
+    def sync(self) -> None:
+        """Force what has been written to the disk, if that is due."""
 
 
 class Prelude(Protocol):
-    """Blocks that go out before the planner's, and whose rows are not the study's."""
+    """Offers blocks that go out before the planner's, and whose rows are not the study's."""
 
     @property
-    def busy(self) -> bool: ...
-    def next_block(self) -> Block | None: ...
-    def settle(self, reply: Reply, rows_left: float) -> None: ...
+    def busy(self) -> bool:
+        """Whether it has blocks to offer, or awaits a reply."""
+
+    def next_block(self) -> Block | None:
+        """Return a block to submit now, if any."""
+
+    def settle(self, reply: Reply, rows_left: float) -> None:
+        """Take the reply to its block. The study has yet to compute about `rows_left` rows."""
 
 
 def planner_for(points: Points, *, stored: bool) -> Planner:
+    """Return the kind of planner that these points need. `stored` says that there is a store."""
     if points.in_cohorts:
         return CohortPlanner(points, stored=stored)
-    return (LanePlanner if points.study.sampler.continues else Planner)(points, stored=stored)
+    if points.study.sampler.continues:
+        return LanePlanner(points, stored=stored)
+    return Planner(points, stored=stored)
 
 
-def _next_block(
-    planner: Planner, prelude: Prelude, executor: Executor, flying: int
-) -> Block | None:
-    block = prelude.next_block()
-    if block is None and planner.busy:
-        return planner.next_block(executor, flying)
-    return block
+def _submit_blocks(planner: Planner, prelude: Prelude, executor: Executor, flying: int) -> int:
+    """Submit all the blocks that are due, and return how many are then in flight."""
+    while True:
+        block = prelude.next_block()
+        if block is None and planner.busy:
+            block = planner.next_block(executor, flying)
+        if block is None:
+            return flying
+        executor.submit(planner.with_added_points(block))
+        flying += 1
 
 
 def sample(
@@ -55,28 +71,26 @@ def sample(
     watch: Callable[[Reply], None],
 ) -> str | None:
     """Run until all points finish, or return why not. `watch` gets a reply at every turn."""
-    flying, planner.deadline = 0, deadline or math.inf
+    flying = 0
+    planner.deadline = deadline or math.inf
     with Interrupts(deadline) as interrupts:
         try:
             while planner.busy or prelude.busy:
                 with interrupts.welcome():
                     executor.tend(planner)
-                while block := _next_block(planner, prelude, executor, flying):
-                    executor.submit(planner.with_added_points(block))
-                    flying += 1
+                flying = _submit_blocks(planner, prelude, executor, flying)
                 with interrupts.welcome():
-                    arrival = executor.receive(_TICK)
-                if arrival and arrival[0].again:
+                    block, reply = executor.receive(_TICK) or (None, Reply())
+                if block:
                     flying -= 1
-                    prelude.settle(arrival[1], planner.rows_left())
-                    arrival = None
-                reply = arrival[1] if arrival else Reply()
+                if block and block.again:
+                    prelude.settle(reply, planner.rows_left())
+                    block, reply = None, Reply()
                 if journal:
                     journal.append(reply)
                     journal.sync()
-                if arrival:
-                    flying -= 1
-                    planner.settle(*arrival)
+                if block:
+                    planner.settle(block, reply)
                 planner.receive(reply.rows)
                 watch(reply)
         except KeyboardInterrupt:

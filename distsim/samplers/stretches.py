@@ -15,6 +15,9 @@ from distsim.samplers.groups import RunGroup
 from distsim.samplers.sampler import Place, Sampler
 from distsim.util.arrays import Integers
 
+_FIRST_STRETCH = 5  # observations
+_MOST_DOUBLINGS = 36
+
 
 class Schedule(NamedTuple):
     """How a long run is cut into rows: the `warmup`, and then stretches that double in length.
@@ -29,32 +32,36 @@ class Schedule(NamedTuple):
 
     @property
     def skipped(self) -> int:
-        """The rows of the warm-up."""
+        """The number of rows in the warm-up."""
         return min(self.warmup, self.grain)
 
     @functools.lru_cache(256)  # noqa: B019
     def edges(self) -> Integers:
-        """The observations before each row."""
+        """Return the number of observations before each row, and after the last."""
         if self.length is None:
-            sizes = np.repeat(5 << np.array([0, *range(36)]), self.grain)
-            rest = np.cumsum(sizes)
+            # The first length serves twice, so that each doubling of the run takes `grain` rows.
+            doublings = np.array([0, *range(_MOST_DOUBLINGS)])
+            sizes = np.repeat(_FIRST_STRETCH << doublings, self.grain)
+            after_warmup = np.cumsum(sizes)
         else:
-            count = min(2 * self.grain, self.length - self.warmup)
-            rest = np.arange(1, count + 1) * (self.length - self.warmup) // count
-        start = np.arange(self.skipped + 1) * self.warmup // max(self.skipped, 1)
-        return np.concatenate([start, self.warmup + rest])
+            kept = self.length - self.warmup
+            count = min(2 * self.grain, kept)
+            after_warmup = np.arange(1, count + 1) * kept // count
+        in_warmup = np.arange(self.skipped + 1) * self.warmup // max(self.skipped, 1)
+        return np.concatenate([in_warmup, self.warmup + after_warmup])
 
     def stretches(self, rows: int) -> Integers:
-        """Where the equal stretches start into which so many rows regroup."""
+        """Return the starts of the equal stretches into which so many rows regroup."""
         edges = self.edges()[self.skipped : rows + 1]
         if self.length is not None:
             return edges[:-1]
-        return np.arange(edges[0], edges[-1], edges[-1] - edges[-2])
+        last_length = edges[-1] - edges[-2]
+        return np.arange(edges[0], edges[-1], last_length)
 
 
 @dataclass(frozen=True)
 class Stretches(Sampler):
-    """Run r of a scenario has the streams of replication r."""
+    """A row is the next stretch of each long run. Run r has the streams of replication r."""
 
     tag = "long"
     unit = "observations"
@@ -69,6 +76,7 @@ class Stretches(Sampler):
         return adapter.long_runs(request, self.edges)
 
     def edges(self, point: int) -> Integers:
+        """Return the number of observations before each row of a run at this sweep point."""
         return self.schedules[point].edges()
 
     @property
@@ -79,9 +87,11 @@ class Stretches(Sampler):
         return [*self.schedules[point]], None
 
     def work(self, point: int, rows: int) -> int:
+        """Return the observations that so many rows hold, in all the runs together."""
         return int(self.edges(point)[rows]) * self.runs
 
     def place(self, point: int, copy: int, row: int) -> Place:
+        """Return the run's number, with the observations up to the end of this row."""
         return Place(copy, observations=int(self.edges(point)[row + 1]))
 
     def name_of_row(self, point: int, copy: int, row: int) -> str:

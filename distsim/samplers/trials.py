@@ -13,6 +13,8 @@ from distsim.samplers.sampler import Sampler
 
 @dataclass(frozen=True)
 class _Planned(Sampler):
+    """A sampler whose rows follow a plan of thresholds and retrials at each sweep point."""
+
     plans: Sequence[Plan]  # by sweep point
 
     def key(self, point: int) -> tuple[object, object]:
@@ -21,7 +23,7 @@ class _Planned(Sampler):
 
 @dataclass(frozen=True)
 class PilotTrials(_Planned):
-    """One row at each point, which says how to fill the gaps in its plan."""
+    """There is one row at each point, which says how to fill the gaps in its plan."""
 
     def caller(self, adapter: Adapter, request: Request) -> Caller:
         return adapter.pilots(request, self.plans)
@@ -31,7 +33,9 @@ class PilotTrials(_Planned):
 class MainTrials(_Planned):
     """A row is one main trial with all its retrials."""
 
-    tag, unit, metrics = "restart", "main trials", (METRIC,)
+    tag = "restart"
+    unit = "main trials"
+    metrics = (METRIC,)
 
     def caller(self, adapter: Adapter, request: Request) -> Caller:
         return adapter.trials(request, self.plans)

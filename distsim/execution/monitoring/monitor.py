@@ -5,13 +5,13 @@ from __future__ import annotations
 import importlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from distsim.errors import warn
 from distsim.execution.monitoring.names import Names
 from distsim.execution.monitoring.progress import Progress, duration
 from distsim.execution.planning.planner import Planner
-from distsim.execution.points import Points
+from distsim.execution.points import Point, Points
 from distsim.execution.workers.allowance import usable_memory
 from distsim.execution.workers.executors import Executor
 from distsim.rows import Remarks
@@ -40,78 +40,121 @@ class Warnings:
 
 
 class Monitor:
+    """Watches a run: it passes warnings on, guards the memory and shows progress."""
+
     def __init__(self, points: Points, planner: Planner, names: Names, warnings: Warnings) -> None:
-        self.points, self.study, self.planner = points, points.study, planner
-        self._warnings, self.names = warnings, names
-        self._started = self._due = time.monotonic()
-        self._room = usable_memory(free=True) / 3
-        self._warned_early, self._told = False, 0.0
+        self._points = points
+        self._planner = planner
+        self._names = names
+        self._warnings = warnings
+        self._started = time.monotonic()
+        self._next_check = self._started
+        self._next_report = 0.0
+        self._room = usable_memory(free=True) / 3  # bytes, for the samples
+        self._has_warned_early = False
         self.tell: Callable[[str], None] | None = None  # gets a line of progress now and then
 
     def turn(self, executor: Executor, progress: Progress, remarks: Remarks) -> None:
+        """Take the remarks of one turn of the loop, and do whatever checks and updates are due."""
         importlib.import_module("scipy.special")  # for intervals, while the first rows are awaited
         self._warnings.hear(remarks)
         self._warnings.hear(executor.remarks)
-        if (started := time.monotonic()) >= self._due:
-            self.names.check()
+        started = time.monotonic()
+        if started >= self._next_check:
+            self._names.check()
             self._check_memory()
             self._warn_early()
-            if self.tell and started >= self._told + 1:
-                self._told = started
-                self.tell(self._describe(executor)[1])
-            self._due = started + 50 * (time.monotonic() - started)  # sweeps can be large
+            if self.tell and started >= self._next_report:
+                self._next_report = started + 1
+                _, line = self._describe(executor)
+                self.tell(line)
+            # In a large sweep the checks are slow, so they get at most a fiftieth of the time.
+            self._next_check = started + 50 * (time.monotonic() - started)
         progress.update(lambda: self._describe(executor))
 
-    def _check_memory(self) -> None:
-        points = self.points
-        if not points.keep_samples or not self.study.estimator.samples_grow:
-            return
-        metrics = len(self.study.outputs.metrics or points.returned)
-        if self.study.reducer:
+    def _sample_bytes(self) -> int:
+        """Return the bytes that the result's samples will take, at least."""
+        points = self._points
+        study = points.study
+        metrics = len(study.outputs.metrics or points.returned)
+        if study.reducer:
             metrics = max(len(point.sampled) for point in points.all)
         rows = max((max(point.n, point.goal) for point in points.opened), default=0)
-        if (size := 8 * metrics * rows * len(points.study.scenarios.keys)) > self._room:
-            points.keep_samples = False
-            for point in points.opened:
-                point.samples.clear()
-            self._warnings.say(
-                f"The samples would take {size / 1e9:,.1f} GB or more, which is over a third of "
-                "the free memory, so they are not kept. The summary is not affected. "
-                "keep_samples=False says so beforehand."
-            )
+        return 8 * metrics * rows * len(study.scenarios.keys)
+
+    def _check_memory(self) -> None:
+        """Stop keeping samples, with a warning, once they would take too much of the memory."""
+        points = self._points
+        if not points.keep_samples or not points.study.estimator.samples_grow:
+            return
+        size = self._sample_bytes()
+        if size <= self._room:
+            return
+        points.keep_samples = False
+        for point in points.opened:
+            point.samples.clear()
+        self._warnings.say(
+            f"The samples would take {size / 1e9:,.1f} GB or more, which is over a third of "
+            "the free memory, so they are not kept. The summary is not affected. "
+            "keep_samples=False says so beforehand."
+        )
 
     def _warn_early(self) -> None:
-        if self._warned_early or not self.study.sampler.rows_are_outputs:
+        """Warn, once in a run, of a target that it may chase all the way to its budget."""
+        study = self._points.study
+        if self._has_warned_early or not study.sampler.rows_are_outputs:
             return
-        slow, rule = time.monotonic() - self._started > _SLOW_SECONDS, self.study.rule
-        messages = (rule.early_warning(p, slow=slow) for p in self.points.all if not p.finished)
-        if message := next(filter(None, messages), None):
-            self._warned_early = True
-            warn(message)
+        slow = time.monotonic() - self._started > _SLOW_SECONDS
+        for point in self._points.all:
+            message = None if point.finished else study.rule.early_warning(point, slow=slow)
+            if message:
+                self._has_warned_early = True
+                warn(message)
+                return
 
-    def _describe(self, executor: Executor) -> tuple[float, str]:
-        points, rule, count = self.points.opened, self.study.rule, self.points.count
-        going = [point for point in points if not point.finished]
-        done = sum(
-            point.work(point.used if point.finished else min(point.have)) for point in points
-        )
-        left = sum(max(each.work(each.forecast) - each.work(min(each.have)), 0) for each in going)
-        parts = [f"{done:,} {self.study.sampler.unit}"]
+    def _work(self, points: Sequence[Point]) -> tuple[int, int]:
+        """Return the work that is done and the work likely left, given the opened points."""
+        done = 0
+        left = 0
+        for point in points:
+            if point.finished:
+                done += point.work(point.used)
+            else:
+                arrived = point.work(min(point.have))
+                done += arrived
+                left += max(point.work(point.forecast) - arrived, 0)
+        # The points that have not been opened are taken to be like those that have.
         opened = sum(point.size for point in points)
-        left += (done + left) * (count - opened) // max(opened, 1)
-        if count > 1:
-            parts.append(f"{opened - len(going):,}/{count:,} points")
-        if going:
-            parts.append(rule.progress(max(going, key=lambda each: each.forecast)))
-        seconds = self.planner.seconds_left(executor.slots)
+        left += (done + left) * (self._points.count - opened) // max(opened, 1)
+        return done, left
+
+    def _time_left(self, slots: int, done: int, left: int, going: Sequence[Point]) -> str:
+        """Return words such as "about 3 min left", or "" if there is no telling."""
+        if not slots:
+            return "waiting for workers"
+        seconds = self._planner.seconds_left(slots)
         if math.isnan(seconds) and done:
             seconds = (time.monotonic() - self._started) * left / done
-        if not executor.slots:
-            parts.append("waiting for workers")
-        elif math.isfinite(seconds):
-            blind = not rule.target.replications and any(not each.n for each in going)
-            guess = "at least" if blind else "about"
-            parts.append(f"{guess} {duration(seconds)} left")
+        if not math.isfinite(seconds):
+            return ""
+        has_fixed_count = self._points.study.rule.target.replications
+        lacks_forecast = not has_fixed_count and any(point.n == 0 for point in going)
+        qualifier = "at least" if lacks_forecast else "about"
+        return f"{qualifier} {duration(seconds)} left"
+
+    def _describe(self, executor: Executor) -> tuple[float, str]:
+        """Return the share of the run that is done, and its line of progress."""
+        study = self._points.study
+        points = self._points.opened
+        going = [point for point in points if not point.finished]
+        done, left = self._work(points)
+        parts = [f"{done:,} {study.sampler.unit}"]
+        if self._points.count > 1:
+            parts.append(f"{self._points.finished:,}/{self._points.count:,} points")
+        if going:
+            neediest = max(going, key=lambda point: point.forecast)
+            parts.append(study.rule.progress(neediest))
+        parts.append(self._time_left(executor.slots, done, left, going))
         if executor.project and executor.project.remote and executor.slots:
             parts.append(f"{executor.slots:,} cores")
-        return done / max(done + left, 1), " · ".join(filter(None, parts))
+        return done / max(done + left, 1), " · ".join(part for part in parts if part)

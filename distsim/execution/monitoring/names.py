@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Container, Iterable, Mapping
+from typing import NamedTuple
 
 from distsim.errors import InputError
 from distsim.execution.points import Points
@@ -15,13 +16,18 @@ from distsim.rows import Remarks
 from distsim.util import checks
 from distsim.util.grid import MANY, MOST_APART
 
-_MISSPELT_ROWS, _MISSPELT_SECONDS = 20, 2.5
+# A name that is like one of the model's is taken for misspelt after so many rows without it, or
+# after the first row if that has taken so long.
+_MISSPELT_ROWS = 20
+_MISSPELT_SECONDS = 2.5
 _SELDOM = " (A metric that is seldom observed should be returned as NaN the other times.)"
 
 
 def unknown_in(formula: Formula, name: str, model: str, known: Iterable[str]) -> InputError:
+    """Return the error for a name in a formula that is none of the model's `known` outputs."""
     hint = checks.suggest(name, known)
-    if (match := checks.nearest(name, known)) and not match.replace(".", "_").isidentifier():
+    match = checks.nearest(name, known)
+    if match and not match.replace(".", "_").isidentifier():
         hint += f" Write it as `{match}`."
     return formula.root.names[name].error(
         f'unknown name "{name}": {model} has no such output. {hint}'
@@ -29,25 +35,36 @@ def unknown_in(formula: Formula, name: str, model: str, known: Iterable[str]) ->
 
 
 def not_single(name: str, model: str) -> InputError:
+    """Return the error for a metric that names an output which is not one number."""
     return InputError(
         f'the metric "{name}" of {model} is not a number. If it is an array, say what is wanted of '
         f"it, as in mean({name}), quantile({name}, 0.9) or curve({name})."
     )
 
 
-def _wanted(study: Study) -> list[tuple[str, Formula | None]]:
+class _Wanted(NamedTuple):
+    """An output that the user has named, and the formula in which it stands, if any."""
+
+    name: str
+    formula: Formula | None = None
+
+
+def _wanted(study: Study) -> list[_Wanted]:
+    """Return the outputs that the study names: first as metrics, and then inside formulas."""
     formulas = study.estimator.formulas
-    plain = (
-        name
-        for name in (*(study.outputs.metrics or ()), *study.outputs.expected)
-        if name not in formulas
-    )
-    inside = [(name, each) for each in formulas.values() for name in each.root.names]
-    return [*((name, None) for name in plain), *inside]
+    metrics = [*(study.outputs.metrics or ()), *study.outputs.expected]
+    wanted = [_Wanted(name) for name in metrics if name not in formulas]
+    for formula in formulas.values():
+        wanted += [_Wanted(name, formula) for name in formula.root.names]
+    return wanted
 
 
 class Names:
-    """`complaints` say why an entry is no expression. A model that is `known` needs no check."""
+    """Raises InputError once it is clear that the model does not return a name that was given.
+
+    `complaints` say, by entry of `metrics`, why it is no expression. The names of a model that is
+    `known` have been checked beforehand.
+    """
 
     def __init__(
         self,
@@ -57,71 +74,90 @@ class Names:
         *,
         known: bool,
     ) -> None:
-        self._points, self._heard, self._complaints = points, heard, complaints
-        study, self._started = points.study, time.monotonic()
-        self._unseen = [] if known else _wanted(study)
-        self._unkept = (
-            [] if known or isinstance(study.outputs.keep, bool) else list(study.outputs.keep)
-        )
+        study = points.study
+        self._points = points
+        self._heard = heard
+        self._complaints = complaints
+        self._model = f"{study.model}()"
+        self._started = time.monotonic()
+        # The names that have not been returned yet: those of metrics, and those to be kept whole.
+        self._unseen: list[_Wanted] = []
+        self._unkept: list[str] = []
+        if not known:
+            self._unseen = _wanted(study)
+            if not isinstance(study.outputs.keep, bool):
+                self._unkept = list(study.outputs.keep)
 
     def _offered(self) -> list[str]:
-        returned = [each for each in self._points.returned if not each.startswith(HIDDEN)]
-        return returned + sorted(self._heard.offered)
+        """Return the names that a formula could use: the numbers, and then the arrays."""
+        numbers = [name for name in self._points.returned if not name.startswith(HIDDEN)]
+        return numbers + sorted(self._heard.offered)
 
-    def _seen(self, name: str, formula: Formula | None, offered: Container[str]) -> bool:
+    def _is_seen(self, wanted: _Wanted, offered: Container[str]) -> bool:
+        """Return whether the model has returned it, or an output named as its whole formula is."""
         returned = self._points.returned
-        return formula.text in returned or name in offered if formula else name in returned
+        if wanted.formula is None:
+            return wanted.name in returned
+        return wanted.formula.text in returned or wanted.name in offered
 
     def on_trial(self) -> bool:
-        """Whether a name that the user gave has yet to be returned."""
-        if self._unseen or self._unkept:
-            offered = self._offered()
-            self._unseen = [each for each in self._unseen if not self._seen(*each, offered)]
-            self._unkept = [
-                name
-                for name in self._unkept
-                if not any(f"{each}.".startswith(f"{name}.") for each in offered)
-            ]
+        """Return whether a name that the user gave has yet to be returned."""
+        if not self._unseen and not self._unkept:
+            return False
+        offered = self._offered()
+        self._unseen = [wanted for wanted in self._unseen if not self._is_seen(wanted, offered)]
+        self._unkept = [name for name in self._unkept if not _has_part(offered, name)]
         return bool(self._unseen or self._unkept)
 
-    def check(self) -> None:
-        points, rule = self._points, self._points.study.rule
-        bare = points.tables and not (points.returned or points.study.estimator.formulas)
-        if bare and rule.sequential and min(points.all[0].have) >= _MISSPELT_ROWS:
+    def _require_a_number(self) -> None:
+        """Refuse a target if the model has long returned nothing but tables to keep."""
+        points = self._points
+        study = points.study
+        only_tables = points.tables and not points.returned and not study.estimator.formulas
+        if only_tables and study.rule.sequential and min(points.all[0].have) >= _MISSPELT_ROWS:
             raise InputError(
                 "there is no number for a target to be about. Give metrics, or replications."
             )
+
+    def check(self) -> None:
+        """Raise if the first name that is still missing has had its chance to appear."""
+        self._require_a_number()
         if not self.on_trial():
             return
-        study, offered = self._points.study, self._offered()
-        (name, formula), model = (self._unseen or [(self._unkept[0], None)])[0], f"{study.model}()"
-        if self._unseen and not formula and (name in self._heard.left_out or name in offered):
-            raise not_single(name, model)
-        offered += sorted(self._heard.left_out)
-        others = [
-            each
-            for each in offered
-            if each not in (study.outputs.metrics or study.outputs.expected)
-        ]
-        enough = math.inf
-        if looks_like_one(name):
-            enough = 1
-        elif checks.nearest(name, others) or formula or not self._unseen:
-            slow = time.monotonic() - self._started > _MISSPELT_SECONDS
-            enough = 1 if slow and checks.nearest(name, others) else _MISSPELT_ROWS
-        # A model may return a metric at some points alone, but a vast sweep cannot wait for all.
-        opened, vast = self._points.opened, self._points.count > MOST_APART
-        least = MANY if vast and checks.nearest(name, others) else self._points.count
-        if offered and least <= sum(
-            each.size
-            for each in opened
-            if each.finished or min(each.have) >= min(enough, each.checkpoints.first, each.limit)
-        ):
-            raise self._unknown(name, formula, model, list(dict.fromkeys(offered)))
+        name, formula = self._unseen[0] if self._unseen else _Wanted(self._unkept[0])
+        offered = self._offered()
+        is_plain_metric = bool(self._unseen) and formula is None
+        if is_plain_metric and (name in self._heard.left_out or name in offered):
+            raise not_single(name, self._model)
+        known = offered + sorted(self._heard.left_out)
+        if known and self._has_had_its_chance(name, known, is_plain_metric):
+            raise self._unknown(name, formula, list(dict.fromkeys(known)))
 
-    def _unknown(
-        self, name: str, formula: Formula | None, model: str, known: list[str]
-    ) -> InputError:
+    def _has_had_its_chance(self, name: str, known: list[str], is_plain_metric: bool) -> bool:
+        """Return whether enough points have had enough rows to call a missing name unknown."""
+        outputs = self._points.study.outputs
+        unasked = [other for other in known if other not in (outputs.metrics or outputs.expected)]
+        resembles_another = bool(checks.nearest(name, unasked))
+        is_slow = time.monotonic() - self._started > _MISSPELT_SECONDS
+        enough_rows = math.inf
+        if looks_like_one(name) or (resembles_another and is_slow):
+            enough_rows = 1
+        elif resembles_another or not is_plain_metric:
+            enough_rows = _MISSPELT_ROWS
+        # A model may return a metric at some points alone, but a vast sweep cannot wait for all.
+        enough_points = self._points.count
+        if enough_points > MOST_APART and resembles_another:
+            enough_points = MANY
+        tried_points = 0
+        for point in self._points.opened:
+            needed_rows = min(enough_rows, point.checkpoints.first, point.limit)
+            if point.finished or min(point.have) >= needed_rows:
+                tried_points += point.size
+        return tried_points >= enough_points
+
+    def _unknown(self, name: str, formula: Formula | None, known: list[str]) -> InputError:
+        """Return the error that best explains why this name is missing among the `known` ones."""
+        model = self._model
         if not self._unseen:
             return InputError(
                 f'cannot keep "{name}": {model} does not return it. {checks.suggest(name, known)}'
@@ -132,17 +168,21 @@ class Names:
             return self._complaints[name]
         if formula and not checks.nearest(formula.text, known, 0.9):
             return unknown_in(formula, name, model, known)
-        name = formula.text if formula else name
-        return InputError(
-            f'unknown metric "{name}": {model} does not return it. {checks.suggest(name, known)}'
-            + _SELDOM
-        )
+        metric = formula.text if formula else name
+        hint = checks.suggest(metric, known)
+        return InputError(f'unknown metric "{metric}": {model} does not return it. {hint}{_SELDOM}')
 
     def explain(self, *, unusable: bool) -> None:
-        """A row has failed, or was `unusable` as it stood. A name may be to blame."""
+        """A row has failed, or was `unusable` as it stood. Raise if a missing name is to blame."""
         self.on_trial()
+        offered = self._offered()
         for name, formula in self._unseen:
-            if formula and unusable and name not in (offered := self._offered()) and offered:
-                raise unknown_in(formula, name, f"{self._points.study.model}()", offered)
+            if formula and unusable and offered and name not in offered:
+                raise unknown_in(formula, name, self._model, offered)
             if name in self._complaints and looks_like_one(name):
                 raise self._complaints[name]
+
+
+def _has_part(outputs: Iterable[str], name: str) -> bool:
+    """Return whether one of the outputs has this name, or is a column of it such as "name.wait"."""
+    return any(f"{output}.".startswith(f"{name}.") for output in outputs)

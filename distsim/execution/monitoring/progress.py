@@ -8,13 +8,18 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+_REDRAW_SECONDS = 0.2  # of a live line
+_LONGEST_LOG_PAUSE = 600.0  # seconds
+
 
 def _in_notebook() -> bool:
+    """Return whether this process is a Jupyter kernel. It does not import IPython to find out."""
     ipython = sys.modules.get("IPython")
-    return hasattr(ipython and ipython.get_ipython(), "kernel")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
 def duration(seconds: float) -> str:
+    """Return a time in the largest unit of which it has two or more, such as "3 min"."""
     for unit, size in ("days", 86400), ("h", 3600), ("min", 60):
         if seconds >= 2 * size:
             return f"{seconds / size:,.0f} {unit}"
@@ -22,28 +27,45 @@ def duration(seconds: float) -> str:
 
 
 class Progress:
-    """In a log it is plain lines, which by default begin only once a run has proved long."""
+    """Shows how far a run is, inside its `with` block: as a live line, or as lines in a log.
+
+    `wanted` is the option `progress`. With None, a log gets lines only once a run has proved long.
+    A `watched` run is on a cluster or in a batch job, whose log is all that one sees.
+    """
 
     def __init__(self, wanted: bool | None, *, watched: bool = False) -> None:
-        """A `watched` run is on a cluster or in a batch job, whose log is all that one sees."""
-        self._notebook, self._terminal = _in_notebook(), bool(sys.stderr and sys.stderr.isatty())
-        self._live, self._started = self._notebook or self._terminal, time.monotonic()
-        first = 0.3 if self._live else 0.0 if wanted else 10.0 if watched else 60.0
-        self._due = math.inf if wanted is False or not sys.stderr else self._started + first
-        self._display: Any = None
+        self._notebook = _in_notebook()
+        self._terminal = bool(sys.stderr and sys.stderr.isatty())
+        self._live = self._notebook or self._terminal
+        self._started = time.monotonic()
+        self._due = self._started + self._first_pause(wanted, watched)
+        self._display: Any = None  # IPython's or Rich's, once something has been shown
+
+    def _first_pause(self, wanted: bool | None, watched: bool) -> float:
+        """Return the seconds before anything is shown, which are infinite if nothing will be."""
+        if wanted is False or not sys.stderr:
+            return math.inf
+        if self._live:
+            return 0.3
+        if wanted:
+            return 0.0
+        return 10.0 if watched else 60.0
 
     def tell(self, text: str) -> None:
-        """A line that stays, unless no progress is wanted."""
+        """Print a line that stays, unless no progress is wanted."""
         if self._due < math.inf:
             print(text, file=sys.stdout if self._notebook else sys.stderr, flush=True)
 
     def update(self, describe: Callable[[], tuple[float, str]]) -> None:
         """Redraw if it is time. `describe` gives the fraction done and a line of text."""
-        if (started := time.monotonic()) < self._due:
+        started = time.monotonic()
+        if started < self._due:
             return
         fraction, text = describe()
         now = time.monotonic()
-        interval = 0.2 if self._live else min(5 + (now - self._started) / 4, 600)
+        interval = _REDRAW_SECONDS
+        if not self._live:
+            interval = min(5 + (now - self._started) / 4, _LONGEST_LOG_PAUSE)
         self._due = now + max(interval, 20 * (now - started))  # a large sweep takes a while
         if self._notebook:
             self._show_in_notebook(text)
@@ -67,8 +89,12 @@ class Progress:
         line = Table.grid(padding=(0, 1))
         line.add_row(ProgressBar(total=1, completed=fraction, width=10), Text(text))
         if self._display is None:
-            options = {"auto_refresh": False, "transient": True, "redirect_stdout": False}
-            self._display = Live(console=Console(stderr=True), **options)  # type: ignore[arg-type]
+            self._display = Live(
+                console=Console(stderr=True),
+                auto_refresh=False,
+                transient=True,
+                redirect_stdout=False,
+            )
             self._display.start()
         self._display.update(line, refresh=True)
 

@@ -8,65 +8,76 @@ from collections.abc import Iterator
 
 from distsim.rows import Rows, Span
 
-_ties = itertools.count()
+_arrivals = itertools.count()  # orders rows with the same start, which cannot be compared
+_MEMORY = 0.8  # the weight that earlier measurements of a cost keep at each new one
+_LEAST_COST = 1e-9  # seconds a row
 
 
 class Ledger:
     """Takes rows in any order, overlapping or not, and gives them back in order, once each."""
 
-    __slots__ = ("_early", "_gaps", "_measured", "_next", "cost", "done", "scenario")
+    __slots__ = ("_early", "_frontier", "_gaps", "_measured_rows", "cost", "done", "scenario")
 
     def __init__(self, scenario: int) -> None:
         self.scenario = scenario
-        self.done = 0
+        self.done = 0  # the rows that have been given back
         self.cost: float | None = None  # seconds a row
-        self._measured = 0.0  # the rows behind `cost`, older ones counting less
-        self._early: list[tuple[int, int, Rows]] = []
-        self._gaps: list[tuple[int, int]] = []  # unclaimed rows below `_next`
-        self._next = 0
+        self._measured_rows = 0.0  # the rows behind `cost`, older ones counting less
+        self._early: list[tuple[int, int, Rows]] = []  # a heap of rows that wait for earlier ones
+        self._frontier = 0  # no row from this one on has been claimed
+        self._gaps: list[tuple[int, int]] = []  # a heap of the unclaimed ranges below it
 
     def add(self, rows: Rows) -> Iterator[Rows]:
+        """Take some rows, and yield all that now follow those already given back."""
         # Only the contiguous prefix counts: short replications finish first, and would bias it.
-        heapq.heappush(self._early, (rows.start, next(_ties), rows))
+        heapq.heappush(self._early, (rows.start, next(_arrivals), rows))
         while self._early and self._early[0][0] <= self.done:
-            rows = heapq.heappop(self._early)[2]
-            if rows.stop > self.done:
-                rows = rows if rows.start == self.done else rows.cut(self.done, rows.stop)
-                self.done = rows.stop
-                yield rows
+            _, _, earliest = heapq.heappop(self._early)
+            if earliest.stop <= self.done:
+                continue
+            if earliest.start < self.done:
+                earliest = earliest.cut(self.done, earliest.stop)
+            self.done = earliest.stop
+            yield earliest
 
     def measure(self, count: int, seconds: float) -> float:
-        """Update `cost`. One block says little where costs vary, so earlier ones count too."""
-        earlier = 0.8 * self._measured
-        self._measured = earlier + count
-        self.cost = max((earlier * (self.cost or 0.0) + seconds) / self._measured, 1e-9)
+        """Update and return `cost`, given that so many rows took so long.
+
+        One block says little where costs vary, so earlier ones count too.
+        """
+        earlier_rows = _MEMORY * self._measured_rows
+        earlier_seconds = earlier_rows * (self.cost or 0.0)
+        self._measured_rows = earlier_rows + count
+        self.cost = max((earlier_seconds + seconds) / self._measured_rows, _LEAST_COST)
         return self.cost
 
     def resume(self) -> None:
         """Plan to compute only the rows that have not been added."""
-        self._next = self.done
+        self._frontier = self.done
         for start, _, rows in sorted(self._early):
-            if start > self._next:
-                self._gaps.append((self._next, start))
-            self._next = max(self._next, rows.stop)
+            if start > self._frontier:
+                self._gaps.append((self._frontier, start))
+            self._frontier = max(self._frontier, rows.stop)
 
     def unclaimed(self, limit: int) -> int:
-        """How many rows below `limit` nobody has taken on."""
-        count = max(0, limit - self._next)
+        """Return how many rows below `limit` nobody has taken on."""
+        count = max(0, limit - self._frontier)
         for start, stop in self._gaps:
             count += max(0, min(stop, limit) - start)
         return count
 
     def claim(self, most: int, limit: int) -> Span:
-        """Take on the first unclaimed rows, of which there must be some below `limit`."""
+        """Take on at most so many of the first unclaimed rows. There must be some below `limit`."""
         if not self._gaps:
-            start, self._next = self._next, min(self._next + most, limit)
-            return Span(self.scenario, start, self._next)
-        start, stop = heapq.heappop(self._gaps)
-        end = min(stop, start + most, limit)
-        self.give_back(end, stop)
-        return Span(self.scenario, start, end)
+            start = self._frontier
+            self._frontier = min(start + most, limit)
+            return Span(self.scenario, start, self._frontier)
+        start, gap_stop = heapq.heappop(self._gaps)
+        stop = min(gap_stop, start + most, limit)
+        self.give_back(stop, gap_stop)
+        return Span(self.scenario, start, stop)
 
     def give_back(self, start: int, stop: int) -> None:
+        """Mark claimed rows as unclaimed again, since their block did not get to them."""
         if start < stop:
             heapq.heappush(self._gaps, (start, stop))

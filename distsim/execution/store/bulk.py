@@ -18,35 +18,46 @@ from distsim.stats.sketch import Sketch
 _KINDS: dict[str, Any] = {"sketch": Sketch, "table": Table}
 
 
-def _described(value: Any, body: io.BytesIO) -> Any:
-    if isinstance(value, Sketch | Table):
-        kind = next(name for name, cls in _KINDS.items() if isinstance(value, cls))
-        value = {"kind": kind} | {each.name: getattr(value, each.name) for each in fields(value)}
+def _described(value: object, body: io.BytesIO) -> Any:
+    """Return a value as JSON, with [type, size] for each array, whose bytes go to `body`."""
+    for kind, bulk_type in _KINDS.items():
+        if isinstance(value, bulk_type):
+            parts = {field.name: getattr(value, field.name) for field in fields(value)}
+            return _described({"kind": kind, **parts}, body)
     if isinstance(value, Mapping):
-        return {name: _described(each, body) for name, each in value.items()}
+        return {name: _described(item, body) for name, item in value.items()}
     if not isinstance(value, np.ndarray):
         return value
     if value.dtype == object:
-        return ["text", body.write(zlib.compress(json.dumps(value.tolist()).encode(), 1))]
+        as_json = json.dumps(value.tolist()).encode()
+        return ["text", body.write(zlib.compress(as_json, level=1))]
     return [value.dtype.str, body.write(value.tobytes())]
 
 
 def packed(bulk: Mapping[str, Bulk]) -> tuple[dict[str, Any], bytes]:
-    """A description for the header, in which each array is [type, size], and the arrays' bytes."""
+    """Return a description for a record's header, and the bytes of the arrays in its order."""
     body = io.BytesIO()
-    return _described(bulk, body), body.getvalue()
+    description = _described(bulk, body)
+    return description, body.getvalue()
 
 
-def _read(value: Any, body: io.BytesIO) -> Any:
-    if isinstance(value, dict):
-        return {name: _read(each, body) for name, each in value.items()}
-    if not isinstance(value, list):
-        return value
-    if value[0] == "text":
-        return np.array(json.loads(zlib.decompress(body.read(value[1]))), object)
-    return np.frombuffer(body.read(value[1]), value[0])
+def _with_arrays(description: object, body: io.BytesIO) -> Any:
+    """Return a description with each [type, size] replaced by the next array of `body`."""
+    if isinstance(description, dict):
+        return {name: _with_arrays(item, body) for name, item in description.items()}
+    if not isinstance(description, list):
+        return description
+    dtype, size = description
+    data = body.read(size)
+    if dtype == "text":
+        return np.array(json.loads(zlib.decompress(data)), object)
+    return np.frombuffer(data, dtype)
 
 
 def unpacked(description: dict[str, Any], data: bytes) -> dict[str, Bulk]:
-    parts = _read(description, io.BytesIO(data))
-    return {name: _KINDS[own.pop("kind")](**own) for name, own in parts.items()}
+    """Return the sketches and tables, by name, from what `packed` made of them."""
+    bulk = {}
+    for name, parts in _with_arrays(description, io.BytesIO(data)).items():
+        bulk_type = _KINDS[parts.pop("kind")]
+        bulk[name] = bulk_type(**parts)
+    return bulk

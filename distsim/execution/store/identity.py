@@ -31,23 +31,32 @@ Generation = dict[str, list[str]]  # the digests that each variable may have
 
 
 def _alike(old: dict[str, str], new: dict[str, str], name: str) -> bool:
+    """Return whether both have a digest under this name, and those are of the same contents."""
     return name in old and name in new and contents_of(old[name]) == contents_of(new[name])
 
 
 def _changed_parts(old: list[Fingerprint | None], new: list[Fingerprint | None]) -> set[str]:
     """Return the variables whose contents differ in each kind of fingerprint that both have."""
     pairs = [(was[1], now[1]) for was, now in zip(old, new, strict=True) if was and now]
-    was, now = pairs[0]
-    return {
-        name
-        for name in was.keys() | now.keys()
-        if contents_of(was.get(name, _ABSENT)) != contents_of(now.get(name, _ABSENT))
-        and not any(_alike(*pair, name) for pair in pairs)
-    }
+    old_parts, new_parts = pairs[0]
+    changed = set()
+    for name in old_parts.keys() | new_parts.keys():
+        old_contents = contents_of(old_parts.get(name, _ABSENT))
+        new_contents = contents_of(new_parts.get(name, _ABSENT))
+        if old_contents != new_contents and not any(_alike(*pair, name) for pair in pairs):
+            changed.add(name)
+    return changed
+
+
+def _described(params: dict[str, object], name: str) -> str:
+    """Return a parameter's value in a few words, for a message."""
+    return checks.brief(params[name]) if name in params else "its default"
 
 
 @dataclass
 class Identity:
+    """Digests of a model and of its fixed parameters. The store saves these fields by name."""
+
     code: str  # a digest of the model itself
     parts: dict[str, str]  # and one of each thing that it uses
     volatile: list[str]  # the parts that running the model changes, such as a cache
@@ -73,6 +82,7 @@ class Identity:
     unfamiliar: list[str] = field(default_factory=list, repr=False)  # why the generation is new
 
     def _states(self) -> Generation:
+        """Return the digests of the model and of each variable now, by bytecode and by source."""
         states: Generation = {}
         for code, parts in filter(None, [(self.code, self.parts), self.source]):
             for name, digest in {_MODEL: code, **parts}.items():
@@ -89,6 +99,7 @@ class Identity:
         ]
 
     def _remember(self, name: str, digest: str) -> None:
+        """Add one state of a variable to those that give the current generation's rows."""
         known = self.generations[self.generation].setdefault(name, [_ABSENT])
         if digest not in known:
             known.append(digest)
@@ -127,6 +138,7 @@ class Identity:
 
     @property
     def _python(self) -> str:
+        """The minor version of Python, such as "3.11", under which the digests were made."""
         return self.python or self.versions["python"].rpartition(".")[0]
 
     def _comparison(self, old: Identity) -> tuple[bool, set[str]]:
@@ -141,6 +153,7 @@ class Identity:
         return contents_of(was[0][0]) == contents_of(now[0][0]), _changed_parts(was, now)
 
     def _model_changes(self, now: Study, old: Identity, before: Study) -> Iterator[str]:
+        """Yield a clause for each way in which the model differs from the stored study's."""
         same_code, changed = self._comparison(old)
         if same_code:
             for name in sorted(changed.difference(old.volatile)):
@@ -150,17 +163,19 @@ class Identity:
         elif old._python == self.python or (old.source and self.source):
             yield f"the code of {now.model} has changed"
         else:
-            way = "Its source text cannot be read here, so run it from a file"
+            remedy = "Its source text cannot be read here, so run it from a file"
             if self.source:
-                way = (
+                remedy = (
                     f"Run the same call once under Python {old._python} with this distsim "
                     "(max_time=1 will do), which records its source text. Then any Python can go on"
                 )
             yield (
-                f"the model was compiled by Python {old._python} and now is by {self.python}. {way}"
+                f"the model was compiled by Python {old._python} and now is by {self.python}. "
+                + remedy
             )
 
     def _parameter_changes(self, now: Study, old: Identity, before: Study) -> Iterator[str]:
+        """Yield a clause for each fixed parameter that differs from the stored study's."""
         for name in sorted({*old.fixed, *self.fixed} - {*old.varied, *self.varied}):
             if old.fixed.get(name) == self.fixed.get(name):
                 continue
@@ -168,14 +183,15 @@ class Identity:
                 continue
             if old._python != self.python and _alike(old.source_fixed, self.source_fixed, name):
                 continue
-            then, here = (
-                checks.brief(params[name]) if name in params else "its default"
-                for params in (before.scenarios.params, now.scenarios.params)
-            )
-            change = "has changed" if then == here else f"was {then} and is now {here}"
+            old_value = _described(before.scenarios.params, name)
+            new_value = _described(now.scenarios.params, name)
+            change = f"was {old_value} and is now {new_value}"
+            if old_value == new_value:
+                change = "has changed"
             yield f'the parameter "{name}" {change}'
 
     def _changes(self, now: Study, old: Identity, before: Study) -> Iterator[str]:
+        """Yield a clause for each difference that makes this study another than the stored one."""
         for name in ("seed", "crn"):
             was = getattr(before.settings, name)
             value = getattr(now.settings, name)
@@ -183,22 +199,27 @@ class Identity:
                 yield f"{name} was {was} and is now {value}"
         yield from self._model_changes(now, old, before)
         for name in sorted(old.files.keys() & self.files):
-            fewer, more = sorted(({*old.files[name]}, {*self.files[name]}), key=len)
-            if not fewer <= more:
+            old_digests = set(old.files[name])
+            new_digests = set(self.files[name])
+            # A folder may gain or lose files, but none that it still has may change.
+            if not (old_digests <= new_digests or new_digests <= old_digests):
                 yield f'"{name}", which is in files, has changed'
         yield from self._parameter_changes(now, old, before)
 
     def continue_from(self, now: Study, before: Study, old: Identity, folder: str) -> Remarks:
         """Refuse a store of another study; return the warnings about one of this study."""
-        self.volatile, self.versions = old.volatile, old.versions
+        self.volatile = old.volatile
+        self.versions = old.versions
         if not old.generations:  # what only the coarse digests saw changing is no longer exempt
             self.volatile = []
-        if changes := list(self._changes(now, old, before)):
+        changes = list(self._changes(now, old, before))
+        if changes:
             raise InputError(
                 f"the store {folder} holds a different study: {'; '.join(changes[:8])}. Undo that "
                 "to go on with it, or use another folder. Nothing in it was changed."
             )
-        self.files, self.scenarios = old.files | self.files, self.scenarios | old.scenarios
+        self.files = old.files | self.files
+        self.scenarios = self.scenarios | old.scenarios
         remarks = Remarks()
         remarks.irreproducible.update(
             f"The store was begun with {name} {was}, and this is {now.versions[name]}. If their "

@@ -22,64 +22,94 @@ import psutil
 
 from distsim.errors import DistsimError, InputError
 
-LOCK, LEASE = "distsim.lock", "distsim-writer.json"
-BEAT, SILENCE = 2.0, 20.0  # seconds between renewals; and without one, after which it has lapsed
+LOCK = "distsim.lock"
+LEASE = "distsim-writer.json"
+BEAT = 2.0  # seconds between renewals
+SILENCE = 20.0  # seconds without one, after which a lease has lapsed
 _SKEW = 100.0  # seconds by which two hosts' clocks may differ
+_FILE_LENGTH = 2500  # characters: the file is rewritten in place, and so is always as long
+_NO_LOCKS = errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL
+
+# What a lease file says of its writer, with the file's "age" in seconds, and whether it has been
+# "copied" from another folder. A file that is half written gives only its age.
+Holder = dict[str, Any]
 
 
-def _read(folder: Path) -> dict[str, Any] | None:
+def _read(folder: Path) -> Holder | None:
+    """Return what a store's lease file says, or None if there is none."""
     try:
         with open(folder / LEASE, "rb") as file:
-            text, age = file.read(), time.time() - os.fstat(file.fileno()).st_mtime
+            text = file.read()
+            age = time.time() - os.fstat(file.fileno()).st_mtime
     except OSError:
         return None
     with contextlib.suppress(ValueError, TypeError, KeyError):
-        lease = json.loads(text)
-        return {**lease, "age": age, "copied": lease["folder"] != folder.stat().st_ino}
+        holder = json.loads(text)
+        return {**holder, "age": age, "copied": holder["folder"] != folder.stat().st_ino}
     return {"age": age}  # it is being written, or its writer died at that
 
 
-def _lives(lease: dict[str, Any]) -> bool | None:
-    """None where only time can tell."""
-    if lease.get("host") != socket.gethostname() or lease.get("space") != _space():
-        return None if lease["age"] < SILENCE + _SKEW else False
-    try:
-        process = psutil.Process(lease["pid"])
-        same = abs(process.create_time() - lease["since"]) < 2
-        return same and not lease["copied"] and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.Error:
-        return False
-
-
-def _space() -> str:
-    """Containers may share a host's name, but not its process ids."""
+def _pid_namespace() -> str:
+    """Return a name for this process's space of ids. Containers may share all but that."""
     with contextlib.suppress(OSError):
         return os.readlink("/proc/self/ns/pid")
     return ""
 
 
-def writer_of(folder: Path) -> dict[str, Any] | None:
-    """What the running writer says of itself, if there is one."""
-    lease = _read(folder)
-    lives = lease and _lives(lease)
-    return lease if lease and (lives or (lives is None and lease["age"] < SILENCE)) else None
+def _is_alive(holder: Holder) -> bool | None:
+    """Return whether a lease's writer still runs, or None if it is elsewhere and may."""
+    if holder.get("host") != socket.gethostname() or holder.get("space") != _pid_namespace():
+        return None if holder["age"] < SILENCE + _SKEW else False
+    try:
+        process = psutil.Process(holder["pid"])
+        is_same_process = abs(process.create_time() - holder["since"]) < 2  # ids are used again
+        return is_same_process and not holder["copied"] and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
+def writer_of(folder: Path) -> Holder | None:
+    """Return what a store's running writer says of itself, if there is one."""
+    holder = _read(folder)
+    if holder is None:
+        return None
+    is_alive = _is_alive(holder)
+    if is_alive is None:
+        is_alive = holder["age"] < SILENCE
+    return holder if is_alive else None
 
 
 class Lease:
-    def __init__(self, folder: Path) -> None:
-        self._folder, self.progress = folder, ""
-        own = {"host": socket.gethostname(), "space": _space(), "pid": os.getpid()}
-        self._own = own | {"since": psutil.Process().create_time(), "token": uuid.uuid4().hex}
-        self._undo, self._over, self._lost = contextlib.ExitStack(), threading.Event(), False
+    """This process's right to write to a store, from `acquire` until `release`."""
 
-    def _busy(self, lease: dict[str, Any] | None) -> InputError:
-        who = f" (process {lease['pid']} on {lease['host']})" if lease and "pid" in lease else ""
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.progress = ""  # a line for `distsim status`, which goes out with each renewal
+        self._token = uuid.uuid4().hex
+        self._about_us = {
+            "host": socket.gethostname(),
+            "space": _pid_namespace(),
+            "pid": os.getpid(),
+            "since": psutil.Process().create_time(),
+            "token": self._token,
+        }
+        self._undo = contextlib.ExitStack()
+        self._released = threading.Event()
+        self._is_lost = False  # whether another writer has taken over
+        self._last_renewal = 0.0
+
+    def _in_use(self, holder: Holder | None) -> InputError:
+        """Return the error for a store that has another writer."""
+        who = ""
+        if holder and "pid" in holder:
+            who = f" (process {holder['pid']} on {holder['host']})"
         return InputError(
             f"another run is writing to the store {self._folder}{who}. Wait for it to end, or use "
             "another folder. `distsim status` and `distsim show` read a store while it is in use."
         )
 
     def _lock(self) -> None:
+        """Take the store's file lock, or raise if it is held. Do nothing where there are none."""
         try:
             if sys.platform == "win32":
                 self._undo.enter_context(filelock.FileLock(self._folder / LOCK, timeout=0))
@@ -90,83 +120,100 @@ class Lease:
                 fcntl.flock(file.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
                 self._undo.callback(fcntl.flock, file.fileno(), fcntl.LOCK_UN)
         except (BlockingIOError, filelock.Timeout):
-            raise self._busy(_read(self._folder)) from None
+            raise self._in_use(_read(self._folder)) from None
         except OSError as error:
-            if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL):
+            if error.errno not in _NO_LOCKS:
                 raise
 
-    def _outwait(self, lease: dict[str, Any]) -> None:
-        deadline, said = time.monotonic() + SILENCE, False
-        while (lives := _lives(lease)) is None and time.monotonic() < deadline:
+    def _is_still_held(self, holder: Holder) -> bool:
+        """Return whether another's lease is live. One from another host is watched for renewals."""
+        started = time.monotonic()
+        has_told_user = False
+        is_alive = _is_alive(holder)
+        while is_alive is None and time.monotonic() < started + SILENCE:
             time.sleep(0.25)
-            if (now := _read(self._folder)) is None:
-                return
-            lives = now.get("beat") != lease.get("beat") and "beat" in now
-            if lives:
-                break
-            if not said and time.monotonic() > deadline - SILENCE + 2 * BEAT:
-                said = True
+            latest = _read(self._folder)
+            if latest is None:
+                return False
+            if "beat" in latest and latest["beat"] != holder.get("beat"):
+                return True
+            if not has_told_user and time.monotonic() > started + 2 * BEAT:
+                has_told_user = True
                 print("Making sure that the store's last writer has ended…", file=sys.stderr)
-        if lives:
-            raise self._busy(lease)
-        with contextlib.suppress(FileNotFoundError):
-            if (now := _read(self._folder)) and now.get("token") == lease.get("token"):
+            is_alive = _is_alive(holder)
+        return bool(is_alive)
+
+    def _remove_lapsed(self, holder: Holder) -> None:
+        """Delete a lapsed lease's file, unless a new writer's has taken its place."""
+        latest = _read(self._folder)
+        if latest and latest.get("token") == holder.get("token"):
+            with contextlib.suppress(FileNotFoundError):
                 os.unlink(self._folder / LEASE)
 
     def _write(self, flags: int) -> None:
-        own = {
+        """Write this process's lease file, which is opened with these further flags."""
+        renewal = {
             "beat": time.time(),
             "progress": self.progress[:300],
             "folder": self._folder.stat().st_ino,
         }
-        text = json.dumps(self._own | own)
+        text = json.dumps(self._about_us | renewal)
         with open(os.open(self._folder / LEASE, os.O_WRONLY | flags, 0o666), "w") as file:
-            file.write(text.ljust(2500))  # in place, and always as long
+            file.write(text.ljust(_FILE_LENGTH))
 
-    def _is_ours(self) -> bool:
-        return (_read(self._folder) or {}).get("token") == self._own["token"]
+    def _token_on_file(self) -> str | None:
+        """Return the token of the lease file's writer, or None if there is no readable file."""
+        holder = _read(self._folder)
+        return holder.get("token") if holder else None
+
+    def _keep_renewing(self) -> None:
+        """On a thread of its own: renew the lease until it is released or lost."""
+        while not self._released.wait(BEAT) and not self._is_lost:
+            self._renew()
 
     def _renew(self) -> None:
-        while not self._over.wait(BEAT) and not self._lost:
-            self._renewed()
-
-    def _renewed(self) -> None:
-        ours = self._own["token"]
-        self._lost = (_read(self._folder) or {}).get("token", ours) != ours
-        with contextlib.suppress(OSError):
-            if not self._lost:
+        """Rewrite the lease file, unless it has become another writer's."""
+        self._is_lost = self._token_on_file() not in (None, self._token)
+        if not self._is_lost:
+            with contextlib.suppress(OSError):
                 self._write(os.O_CREAT)
-        self._checked = time.time()
+        self._last_renewal = time.time()
 
     def check(self) -> None:
-        """Before writing: a process that was stopped for long may have been replaced."""
-        if time.time() - self._checked > SILENCE / 2:
-            self._renewed()
-        if self._lost:
+        """Raise if the lease is lost, as it may be after this process was stopped for long."""
+        if time.time() - self._last_renewal > SILENCE / 2:
+            self._renew()
+        if self._is_lost:
             raise DistsimError(f"another run has taken over the store {self._folder}.")
 
     def acquire(self) -> None:
-        with contextlib.ExitStack() as failing:
-            failing.callback(self._undo.close)
+        """Become the store's writer, or raise InputError if it has one."""
+        with contextlib.ExitStack() as on_failure:
+            on_failure.callback(self._undo.close)
             self._lock()
-            if lease := _read(self._folder):
-                self._outwait(lease)
+            holder = _read(self._folder)
+            if holder:
+                if self._is_still_held(holder):
+                    raise self._in_use(holder)
+                self._remove_lapsed(holder)
             try:
                 self._write(os.O_CREAT | os.O_EXCL)
             except FileExistsError:
-                raise self._busy(_read(self._folder)) from None
-            failing.pop_all()
-        self._checked = time.time()
-        thread = threading.Thread(target=self._renew, name="distsim-lease", daemon=True)
+                raise self._in_use(_read(self._folder)) from None
+            on_failure.pop_all()
+        self._last_renewal = time.time()
+        thread = threading.Thread(target=self._keep_renewing, name="distsim-lease", daemon=True)
         thread.start()
-        self._undo.callback(self._give_up)
+        self._undo.callback(self._remove_own)
         self._undo.callback(thread.join)
-        self._undo.callback(self._over.set)
+        self._undo.callback(self._released.set)
 
-    def _give_up(self) -> None:
-        if self._is_ours():
+    def _remove_own(self) -> None:
+        """Delete the lease file, if it is still this process's."""
+        if self._token_on_file() == self._token:
             os.unlink(self._folder / LEASE)
 
     def release(self) -> None:
+        """Stop renewing the lease, and give up its file and the lock."""
         with contextlib.suppress(OSError):
             self._undo.close()

@@ -6,6 +6,7 @@ It gave one key to scenarios that differ only in such things as the order of a d
 from __future__ import annotations
 
 import collections
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,26 +24,33 @@ WARNING = (
 
 def _mixed_keys(study: Study, path: Path) -> set[str]:
     """Return the keys under which some row was stored twice, with different values."""
-    shared = {key for key, count in collections.Counter(study.scenarios.keys).items() if count > 1}
+    uses = collections.Counter(study.scenarios.keys)
+    shared = {key for key, count in uses.items() if count > 1}
     if not shared or not path.is_file():
         return set()
     mixed = set()
-    seen: dict[tuple[str, str, int], int] = {}
+    first_bits: dict[tuple[str, str, int], int] = {}  # by the copy's key, the metric and the row
     with open(path, "rb") as file:
         for header, body in log.Reader(file):
             row_key = header.get("key", "")
-            key = row_key.partition(".")[0]
+            key, _, _ = row_key.partition(".")
             if key not in shared or key in mixed:
                 continue
-            names, count = header["names"], header["count"]
-            bits = np.frombuffer(body, "<u8", len(names) * count).reshape(len(names), count)
-            for name, values in zip(names, bits.tolist(), strict=True):
-                rows = enumerate(values, header["start"])
-                if any(
-                    seen.setdefault((row_key, name, row), value) != value for row, value in rows
-                ):
+            for name, row, bits in _cells(header, body):
+                if first_bits.setdefault((row_key, name, row), bits) != bits:
                     mixed.add(key)
+                    break
     return mixed
+
+
+def _cells(header: log.Header, body: bytes) -> Iterator[tuple[str, int, int]]:
+    """Yield the metric, the row and the 64 bits of each value in a record."""
+    names = header["names"]
+    count = header["count"]
+    table = np.frombuffer(body, "<u8", len(names) * count).reshape(len(names), count)
+    for name, values in zip(names, table.tolist(), strict=True):
+        for row, bits in enumerate(values, header["start"]):
+            yield name, row, bits
 
 
 def without_mixtures(study: Study, identity: Identity, path: Path) -> Study:

@@ -8,47 +8,86 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from distsim.execution.study import Study
-from distsim.expressions.reduction import Reduction
+from distsim.expressions.reduction import Reducer, Reduction
 from distsim.expressions.tables import KEPT
 from distsim.rows import Rows
+from distsim.util.arrays import Integers
 
 
-def _gaps(edges: list[int], start: int, stop: int) -> list[tuple[int, int]]:
-    """The parts of a range outside those that `edges` begin and end."""
-    first, last = bisect.bisect_right(edges, start), bisect.bisect_left(edges, stop)
-    ends = [start] * (first % 2 == 0) + edges[first:last] + [stop] * (last % 2 == 0)
-    return list(zip(ends[::2], ends[1::2], strict=True))
+class _Coverage:
+    """The rows of one scenario that have been served so far, as ranges that do not overlap."""
+
+    def __init__(self) -> None:
+        # A start and a stop in turn. So a row lies in a range if an odd number are not above it.
+        self._edges: list[int] = []
+
+    def gaps(self, start: int, stop: int) -> list[tuple[int, int]]:
+        """Return the ranges within `start:stop` that are not covered."""
+        first = bisect.bisect_right(self._edges, start)
+        last = bisect.bisect_left(self._edges, stop)
+        ends = self._edges[first:last]
+        if first % 2 == 0:
+            ends.insert(0, start)
+        if last % 2 == 0:
+            ends.append(stop)
+        return list(zip(ends[::2], ends[1::2], strict=True))
+
+    def cover(self, start: int, stop: int) -> None:
+        """Add a range, and join it with those that it touches."""
+        first = bisect.bisect_left(self._edges, start)
+        last = bisect.bisect_right(self._edges, stop)
+        new_edges = []
+        if first % 2 == 0:
+            new_edges.append(start)
+        if last % 2 == 0:
+            new_edges.append(stop)
+        self._edges[first:last] = new_edges
 
 
-def _cover(edges: list[int], start: int, stop: int) -> None:
-    first, last = bisect.bisect_left(edges, start), bisect.bisect_right(edges, stop)
-    edges[first:last] = [start] * (first % 2 == 0) + [stop] * (last % 2 == 0)
+def _with_wanted_bulk(rows: Rows, reducer: Reducer) -> Rows:
+    """Return the rows without the sketches and tables that only an earlier study wanted."""
+    terms = reducer.terms(rows.names)
+    bulk = {}
+    for name, part in rows.bulk.items():
+        is_kept = name.startswith(KEPT) and reducer.keeps(name.removeprefix(KEPT))
+        if name in terms or is_kept:
+            bulk[name] = part
+    return replace(rows, bulk=bulk)
+
+
+def _straddles(rows: Rows, checkpoints: Integers) -> bool:
+    """Return whether a checkpoint lies strictly inside these rows."""
+    first, last = checkpoints.searchsorted([rows.start + 1, rows.stop])
+    return bool(first < last)
 
 
 def reusable(stored: Iterable[Rows], study: Study) -> Iterator[Rows]:
-    """Each row once. A sketch cannot be divided, so it serves only where it fits whole."""
-    if not (reducer := study.reducer):
-        yield from (replace(rows, bulk={}) if rows.bulk else rows for rows in stored)
+    """Yield the stored rows that have all that the study needs, with any missing terms added.
+
+    With expressions or kept tables, each row comes only once. A sketch cannot be divided, so it
+    serves only where it fits whole.
+    """
+    reducer = study.reducer
+    if reducer is None:
+        for rows in stored:
+            yield replace(rows, bulk={}) if rows.bulk else rows
         return
-    covered, size = defaultdict[int, list[int]](list), study.layout.policies * study.layout.copies
+    coverages: dict[int, _Coverage] = defaultdict(_Coverage)
     for rows in filter(reducer.serves, stored):
-        terms, point = reducer.terms(rows.names), rows.scenario // size
-        bulk = {
-            name: each
-            for name, each in rows.bulk.items()
-            if name in terms or (name.startswith(KEPT) and reducer.keeps(name.removeprefix(KEPT)))
-        }
-        gaps = _gaps(covered[rows.scenario], rows.start, rows.stop)
-        if not all(each.divisible for each in bulk.values()):
-            cuts = study.rule.checkpoints(point).counts
-            first, last = cuts.searchsorted([rows.start + 1, rows.stop])
-            if first < last or gaps != [(rows.start, rows.stop)]:
+        rows = _with_wanted_bulk(rows, reducer)
+        point = rows.scenario // study.layout.scenarios
+        coverage = coverages[rows.scenario]
+        gaps = coverage.gaps(rows.start, rows.stop)
+        if not all(part.divisible for part in rows.bulk.values()):
+            is_all_new = gaps == [(rows.start, rows.stop)]
+            if not is_all_new or _straddles(rows, study.rule.checkpoints(point).counts):
                 continue
         for start, stop in gaps:
-            _cover(covered[rows.scenario], start, stop)
-            own = replace(rows, bulk=bulk).cut(start, stop)
-            if reducer.lacks(own):
-                (reduction := Reduction(reducer, point)).add(own)
+            coverage.cover(start, stop)
+            piece = rows.cut(start, stop)
+            if reducer.lacks(piece):
+                reduction = Reduction(reducer, point)
+                reduction.add(piece)
                 yield from reduction.rows()
             else:
-                yield own
+                yield piece

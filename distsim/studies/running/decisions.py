@@ -11,7 +11,10 @@ from distsim.studies.arguments.setup import Setup
 
 
 def choosing(study: str, model: Model, options: Mapping[str, object], precision: str) -> Setup:
-    """`precision` is the option that stands in place of a target."""
+    """Return the checked setup of the study with this name, which chooses among sweep points.
+
+    `precision` names its option that stands in place of a target.
+    """
     without = {
         **dict.fromkeys(("rtol", "atol", "replications"), f"{precision} sets the precision"),
         **dict.fromkeys(("controls", "coefficient"), "its guarantee does not allow for them"),

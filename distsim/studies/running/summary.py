@@ -2,57 +2,60 @@
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.findings import Findings
 from distsim.estimators.state import gather
 from distsim.execution.points import Point, Points
-from distsim.execution.points.kept_tables import tables_of, used_pieces
 from distsim.execution.study import Study
-from distsim.expressions.tables import Piece
 from distsim.results.metadata import Metadata
 from distsim.results.result import Result
 from distsim.results.wording import interval_name
-from distsim.rows import Remarks, Rows
-from distsim.samplers.groups import RunGroup
+from distsim.rows import Remarks
+from distsim.rules.rule import Rule
+from distsim.studies.running.arrays import gathered_samples, summary_tables, table_reader
 from distsim.studies.warnings.warner import Warner
-from distsim.util.arrays import Array, Arrays, Floats, Mask
+from distsim.util.arrays import Array, Floats, Mask
 
 
-def _each(every: Sequence[Point], name: str) -> Array:
-    """An attribute of the points, along the last axis."""
-    values = np.array([getattr(point, name) for point in every])
-    return values.repeat([point.size for point in every], axis=0).T
+def _by_point(points: Sequence[Point], attribute: str) -> Array:
+    """Return an attribute of the points along the last axis, once for each member of a cohort."""
+    values = np.array([getattr(point, attribute) for point in points])
+    return values.repeat([point.size for point in points], axis=0).T
 
 
-def _counters(every: Sequence[Point]) -> list[str]:
-    return list({name: None for point in every for name in point.counters})
+def _counters(points: Sequence[Point]) -> list[str]:
+    """Return the outputs that only number the replications at some point, each once."""
+    return list(dict.fromkeys(name for point in points for name in point.counters))
 
 
-def _names(study: Study, every: Sequence[Point]) -> tuple[list[str], list[str]]:
-    """Shown and hidden, in the order asked for or else in that of their first appearance."""
-    counters = _counters(every)
-    found = dict.fromkeys(study.outputs.metrics or study.outputs.order)
-    for point in every:
-        order = sorted(point.names, key=lambda name: point.first_seen.get(name, (math.inf,)))
-        found.update(dict.fromkeys(order))
-    hidden = [name for name in found if name in counters or study.estimator.hides(name)]
-    return [name for name in found if name not in hidden] or ["value"], hidden
+def _names(study: Study, points: Sequence[Point]) -> tuple[list[str], list[str]]:
+    """Return the shown and the hidden metrics, as asked for or in order of first appearance."""
+    counters = _counters(points)
+    names = dict.fromkeys(study.outputs.metrics or study.outputs.order)  # an ordered set
+    never = (math.inf,)
+    for point in points:
+        by_appearance = sorted(point.names, key=lambda name: point.first_seen.get(name, never))
+        names.update(dict.fromkeys(by_appearance))
+    hidden = [name for name in names if name in counters or study.estimator.hides(name)]
+    shown = [name for name in names if name not in hidden]
+    return shown or ["value"], hidden
 
 
-def _findings(points: Points, every: Sequence[Point]) -> Findings:
+def _findings(points: Points, in_order: Sequence[Point]) -> Findings:
+    """Close the points, and return what the estimator and any referee find in them."""
     study = points.study
-    for point in every:
+    for point in in_order:
         point.close()
-    (names, hidden), states = _names(study, every), [point.state for point in every]
-    rows, failed = np.concatenate([state.counts for state in states]), _each(every, "failed")
-    hopeless = _each(every, "hopeless").astype(bool)
+    names, hidden = _names(study, in_order)
+    states = [point.state for point in in_order]
+    rows = np.concatenate([state.counts for state in states])
+    failed = _by_point(in_order, "failed")
+    hopeless = _by_point(in_order, "hopeless").astype(bool)
+    ones = (np.ones((len(point.names), 1)) for point in in_order)
     findings = Findings(
         layout=study.layout,
         sampler=study.sampler,
@@ -60,12 +63,12 @@ def _findings(points: Points, every: Sequence[Point]) -> Findings:
         names=names,
         hidden=hidden,
         everything=study.estimator.estimate(states, names + hidden),
-        present=gather(states, names, (np.ones((len(p.names), 1)) for p in every), [1], 0) > 0,
-        twins=_each(every, "twins"),
+        present=gather(states, names, ones, [1], 0) > 0,
+        twins=_by_point(in_order, "twins"),
         rows=rows,
         failed=failed,
-        finished=_each(every, "finished") & ~hopeless & (failed < rows).all(axis=0),
-        work=sum(point.work(point.used) for point in every),
+        finished=_by_point(in_order, "finished") & ~hopeless & (failed < rows).all(axis=0),
+        work=sum(point.work(point.used) for point in in_order),
         decides=points.referee is not None,
         notes=list(study.notes),
     )
@@ -83,85 +86,32 @@ def _findings(points: Points, every: Sequence[Point]) -> Findings:
     return findings
 
 
-def _intervals(found: Estimate, converged: Mask) -> dict[str, Array]:
-    return {
-        "estimate": found.value,
-        "lower": found.value - found.below,
-        "upper": found.value + found.above,
-        "half_width": found.half_width,
-        "stderr": found.stderr,
-        "n": found.n.astype(np.int64),
-        "converged": converged,
-    }
+def _convergence(rule: Rule, findings: Findings, going: Mask) -> tuple[Mask, Floats]:
+    """Return which targeted estimates have converged, and the count that the others need.
+
+    `going` marks the points that were cut short. The count is NaN where none is known or needed.
+    """
+    can_be_judged = findings.finished | (going & rule.may_stop(findings))
+    converged = (rule.met(findings) & ~findings.doubtful & can_be_judged) | findings.spared
+    was_given_up = ~(going | findings.finished)
+    needed = np.where(converged | was_given_up, np.nan, rule.needed(findings))
+    return converged, needed
 
 
-def _known(study: Study, names: list[str]) -> dict[str, Floats]:
-    nothing = [None] * len(study.scenarios.keys)
-    return {
-        heading: np.array([means.get(name, nothing) for name in names], dtype=float)
-        .reshape(len(names), -1, study.layout.policies)
-        .swapaxes(1, 2)
-        for heading, means in study.scenarios.known.items()
-        if means.keys() & names
-    }
+def _interval_name(findings: Findings) -> str:
+    """Return the words for the kind of interval, with the metrics that have a proportion's."""
+    is_proportion = findings.proportions.any(axis=(1, 2))
+    proportions = np.array(findings.names)[is_proportion]
+    return interval_name(findings.layout.skewed, findings.names, proportions)
 
 
-def _turned(table: Mapping[str, Array]) -> Arrays:
-    return {name: np.broadcast_to(each, table["n"].shape).T for name, each in table.items()}
-
-
-def _tables(
-    study: Study, findings: Findings, met: Mask, needed: Floats
-) -> tuple[Arrays, Arrays | None]:
-    """The summary and the differences, over (point, policy, metric)."""
-    known = _known(study, findings.names)
-    all_met = np.all(met, axis=1, keepdims=True) if study.scenarios.policies else met
-    wanting = {} if np.isnan(needed).all() else {"needed": needed}
-    summary = _intervals(findings.by_policy, all_met) | findings.more | known
-    if not study.scenarios.policies:
-        return _turned(summary | wanting), None
-    differences = _intervals(findings.targeted, met)
-    differences["variance_ratio"] = findings.targeted.variance_ratio
-    differences |= {heading: each[:, 1:] - each[:, :1] for heading, each in known.items()}
-    return _turned(summary), _turned(differences | wanting)
-
-
-def _interval(findings: Findings) -> str:
-    own = findings.proportions.any(axis=(1, 2))
-    return interval_name(findings.layout.skewed, findings.names, np.array(findings.names)[own])
-
-
-def _samples(every: Sequence[Point], names: list[str], layout: Layout) -> Floats:
-    """Over (metric, point, policy, replication). The points' own pieces are given up."""
-    longest = max(sum(piece.shape[-1] for piece in point.samples) for point in every)
-    samples = np.empty((len(names), sum(point.size for point in every), layout.policies, longest))
-    for point in every:
-        point.move_samples_to(samples, {name: i for i, name in enumerate(names)})
-    return samples
-
-
-def _kept(points: Points) -> Callable[[Metadata, str], Any]:
-    """It holds the pieces, or else reads them from the store each time, but not the points."""
-    held, stored, group = points.tables, points.stored, points.study.layout.group
-    counts = [point.n for point in points.all for _ in point.scenarios]
-
-    return functools.partial(_table, held, stored, counts, group)
-
-
-def _table(
-    held: Mapping[str, list[Piece]],
-    stored: Callable[[], Iterable[Rows]] | None,
-    counts: list[int],
-    group: RunGroup,
-    metadata: Metadata,
-    name: str,
-) -> Any:
-    from distsim.results.kept_tables import join_pieces
-
-    pieces = held[name]
-    if stored:
-        pieces = [piece for rows in stored() for own, piece in tables_of(rows) if own == name]
-    return join_pieces(metadata, used_pieces(pieces, counts), group)
+def _expressions(points: Points) -> dict[str, str]:
+    """Return the text of each metric that is more than the name of an output, by its label."""
+    texts = {}
+    for label, formula in points.study.estimator.formulas.items():
+        if not formula.is_returned(points.returned) and formula.text not in formula.root.names:
+            texts[label] = formula.text
+    return texts
 
 
 def result_of(
@@ -184,14 +134,15 @@ def summarize(
     checks: Sequence[str] = (),
 ) -> tuple[Result, str]:
     """Return the result, and sentences on what an unfinished run still needs."""
-    study, every = points.study, points.in_order()
-    findings, going = _findings(points, every), ~_each(every, "finished")
-    met = study.rule.met(findings) & ~findings.doubtful
-    met = met & (findings.finished | going & study.rule.may_stop(findings)) | findings.spared
-    needed = np.where(met | ~(going | findings.finished), np.nan, study.rule.needed(findings))
-    warner, counters = Warner(points, every, findings, heard, needed), _counters(every)
-    warnings, notes = list(warner.warnings(ended)), list(warner.notes())
-    summary, differences = _tables(study, findings, met, needed)
+    study = points.study
+    in_order = points.in_order()
+    findings = _findings(points, in_order)
+    converged, needed = _convergence(study.rule, findings, ~_by_point(in_order, "finished"))
+    warner = Warner(points, in_order, findings, heard, needed)
+    warnings = list(warner.warnings(ended))
+    notes = list(warner.notes())
+    summary, differences = summary_tables(study, findings, converged, needed)
+    counters = _counters(in_order)
     metadata = Metadata(
         study=study.name,
         model=study.model,
@@ -205,16 +156,12 @@ def summarize(
         best=findings.best,
         ranked=findings.ranked,
         procedure=findings.procedure,
-        interval=_interval(findings),
+        interval=_interval_name(findings),
         counters=counters,
         unsampled=findings.unsampled,
-        expressions={
-            label: each.text
-            for label, each in study.estimator.formulas.items()
-            if not each.is_returned(points.returned) and each.text not in each.root.names
-        },
+        expressions=_expressions(points),
         curves={
-            label: "bin" if "end" in each else "time" for label, each in findings.curves.items()
+            label: "bin" if "end" in curve else "time" for label, curve in findings.curves.items()
         },
         tables=list(points.tables),
         work=findings.work,
@@ -225,10 +172,12 @@ def summarize(
         notes=notes,
         checks=list(checks),
     )
-    sampled = [name for name in findings.names + counters if name not in findings.unsampled]
-    samples = _samples(every, sampled, study.layout) if points.keep_samples else None
+    samples = None
+    if points.keep_samples:
+        sampled = [name for name in findings.names + counters if name not in findings.unsampled]
+        samples = gathered_samples(in_order, sampled, study.layout)
     details = {name: array for name, (_, array) in findings.details.items()}
-    result = Result(
-        metadata, summary, differences, samples, details, findings.curves, _kept(points)
-    )
-    return result, warner.remaining() if warner.is_cut_short(ended) else ""
+    tables = table_reader(points)
+    result = Result(metadata, summary, differences, samples, details, findings.curves, tables)
+    remaining = warner.remaining() if warner.is_cut_short(ended) else ""
+    return result, remaining

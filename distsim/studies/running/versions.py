@@ -13,6 +13,7 @@ _IF_USED = ("simpy", "ciw", "salabim")
 
 @functools.cache
 def _version(package: str) -> str:
+    """Return an installed package's version, without importing it."""
     try:
         return importlib.metadata.version(package)
     except importlib.metadata.PackageNotFoundError:
@@ -20,6 +21,7 @@ def _version(package: str) -> str:
 
 
 def versions() -> dict[str, str]:
+    """Return the versions of distsim, Python, its libraries and any simulator that is imported."""
     packages = [*_ALWAYS, *(name for name in _IF_USED if name in sys.modules)]
-    own = {"distsim": VERSION, "python": platform.python_version()}
-    return own | {name: _version(name) for name in packages}
+    basics = {"distsim": VERSION, "python": platform.python_version()}
+    return basics | {name: _version(name) for name in packages}

@@ -29,6 +29,7 @@ _TABLE_ROWS = 8  # replications whose kept tables are compared
 
 
 def _equal(first: Floats, second: Floats) -> Mask:
+    """Return where the two are equal, with NaN equal to NaN."""
     return (first == second) | (np.isnan(first) & np.isnan(second))
 
 
@@ -42,7 +43,8 @@ def _neighbours(groups: Integers) -> Pairs:
 def _table_checksums(points: Points, rows: int) -> Integers:
     """Return a checksum of the first rows of each scenario's kept tables."""
     pieces: dict[str, list[Piece]] = {name: list(held) for name, held in points.tables.items()}
-    for stored in points.stored() if points.stored else ():
+    stored_rows = points.stored() if points.stored else ()
+    for stored in stored_rows:
         if stored.start < rows:
             for name, piece in tables_of(stored):
                 pieces.setdefault(name, []).append(piece)
@@ -58,12 +60,15 @@ def _table_checksums(points: Points, rows: int) -> Integers:
 
 
 class _Evidence:
-    def __init__(self, findings: Findings, points: Points, every: Sequence[Point]) -> None:
+    """Tells whether sweep points gave the same outputs, from whatever the run has kept of them."""
+
+    def __init__(self, findings: Findings, points: Points, in_order: Sequence[Point]) -> None:
         self._findings = findings
         self._points = points
-        self.random = np.asarray((findings.by_policy.plain > 0).any(axis=(0, 1)))  # by point
+        # By point, whether any of its outputs has varied.
+        self.random = np.asarray((findings.by_policy.plain > 0).any(axis=(0, 1)))
         self._sampled = {
-            point.number: point for point in every if point.size == 1 and point.samples
+            point.number: point for point in in_order if point.size == 1 and point.samples
         }
 
     @functools.cached_property
@@ -78,9 +83,10 @@ class _Evidence:
         return _table_checksums(self._points, common).reshape(shape)
 
     def _same_estimates(self, first: Integers, second: Integers) -> Mask:
-        found = self._findings.by_policy
+        """Return which of these pairs of points have the very same estimates and curves."""
+        estimates = self._findings.by_policy
         same = np.ones(len(first), dtype=bool)
-        for values in (found.n, found.value, found.variance):
+        for values in (estimates.n, estimates.value, estimates.variance):
             same &= _equal(values[..., first], values[..., second]).all(axis=(0, 1))
         for curve in self._findings.curves.values():
             values = curve["estimate"].reshape(len(self.random), -1)
@@ -88,28 +94,30 @@ class _Evidence:
         return same
 
     def _samples(self, number: int) -> Floats | None:
+        """Return a point's samples, or None if they were not kept or its metrics changed."""
         point = self._sampled.get(number)
         if point is None or len({piece.shape[:-1] for piece in point.samples}) > 1:
             return None
         return np.concatenate(point.samples, axis=-1)
 
     def _same_samples(self, first: int, second: int) -> bool | None:
-        """Compare the replications that both points have, if they were kept."""
-        ours, theirs = self._samples(first), self._samples(second)
+        """Return whether the replications that both points have are equal; None if not kept."""
+        ours = self._samples(first)
+        theirs = self._samples(second)
         if ours is None or theirs is None or ours.shape[:-1] != theirs.shape[:-1] or not ours.size:
             return None
         common = min(ours.shape[-1], theirs.shape[-1])
         return bool(_equal(ours[..., :common], theirs[..., :common]).all())
 
     def all_alike(self, first: Integers, second: Integers) -> bool:
-        """Whether no pair differs, and some pair of random points is seen to be the same."""
+        """Return whether no pair differs, and some pair of random points is seen to be the same."""
         rows = self._findings.rows
         # A decision gives some points more rows than others, and only their samples compare.
-        level = rows[first] == rows[second]
+        equally_long = rows[first] == rows[second]
         begun = (rows[first] > 1) & (rows[second] > 1)
-        compared = np.flatnonzero(level & begun)
-        for some in (compared[:_GLANCE], compared):
-            if not self._same_estimates(first[some], second[some]).all():
+        compared = np.flatnonzero(equally_long & begun)
+        for pairs in (compared[:_GLANCE], compared):
+            if not self._same_estimates(first[pairs], second[pairs]).all():
                 return False
         seen = bool(self.random[first[compared]].any())
         for pair in np.flatnonzero(begun)[:_MOST_SAMPLED].tolist():
@@ -121,7 +129,7 @@ class _Evidence:
         return seen and np.array_equal(self.tables[first[begun]], self.tables[second[begun]])
 
     def may_repeat(self) -> bool:
-        """Whether any two points could be alike, which is quicker to tell than which they are."""
+        """Return whether any two points could be alike, which is quicker to tell than which."""
         rows = self._findings.rows
         if len(rows) <= _MOST_SAMPLED:
             return True
@@ -130,9 +138,9 @@ class _Evidence:
 
 
 def _idle_axes(study: Study, evidence: _Evidence) -> Iterator[str]:
-    numbers = np.arange(len(evidence.random)).reshape(
-        [len(axis) for axis in study.scenarios.sweep.values()]
-    )
+    """Yield the axes of a grid along which all neighbouring points are alike."""
+    shape = [len(labels) for labels in study.scenarios.sweep.values()]
+    numbers = np.arange(len(evidence.random)).reshape(shape)
     for dimension, name in enumerate(study.scenarios.sweep):
         along = np.moveaxis(numbers, dimension, -1)
         if evidence.all_alike(along[..., :-1].ravel(), along[..., 1:].ravel()):
@@ -140,16 +148,20 @@ def _idle_axes(study: Study, evidence: _Evidence) -> Iterator[str]:
 
 
 def _codes(values: Sequence[object]) -> Integers:
+    """Return a number for each value, which is equal where the values are."""
     codes: dict[str, int] = {}
     return np.array([codes.setdefault(repr(value), len(codes)) for value in values])
 
 
 def _idle_columns(study: Study, evidence: _Evidence) -> Iterator[str]:
-    """In a list of scenarios, the evidence is those that differ in one parameter alone."""
+    """Yield the parameters of a list of scenarios that have no effect.
+
+    The evidence is the scenarios that differ in that one parameter alone.
+    """
     if not evidence.may_repeat():
         return
     columns = {name: _codes(values) for name, values in study.scenarios.swept.items()}
-    columns = {name: codes for name, codes in columns.items() if codes.any()}
+    columns = {name: codes for name, codes in columns.items() if codes.any()}  # those that vary
     everywhere = np.zeros(len(evidence.random), dtype=np.int64)
     if evidence.all_alike(*_neighbours(everywhere)):
         yield from columns
@@ -157,7 +169,8 @@ def _idle_columns(study: Study, evidence: _Evidence) -> Iterator[str]:
     for name, codes in columns.items():
         groups = everywhere
         for other in columns.keys() - {name}:
-            groups = np.unique(groups * len(codes) + columns[other], return_inverse=True)[1]
+            combined = groups * len(codes) + columns[other]
+            _, groups = np.unique(combined, return_inverse=True)
         first, second = _neighbours(groups)
         differing = codes[first] != codes[second]
         if evidence.all_alike(first[differing], second[differing]):
@@ -165,12 +178,13 @@ def _idle_columns(study: Study, evidence: _Evidence) -> Iterator[str]:
 
 
 def _idle_policies(study: Study, findings: Findings, evidence: _Evidence) -> Iterator[str]:
-    """A policy that repeats the first changes nothing on purpose."""
-    own, differences = findings.by_policy, findings.targeted
+    """Yield the policies that gave just what the first gave, unless they repeat it on purpose."""
+    means = findings.by_policy.value
+    differences = findings.targeted
     for place, name in enumerate(itertools.islice(study.scenarios.policies, 1, None)):
         if study.scenarios.twins[place] or not evidence.random.any():
             continue
-        same_means = _equal(own.value[:, 0], own.value[:, place + 1]).all()
+        same_means = _equal(means[:, 0], means[:, place + 1]).all()
         curves = (curve["estimate"] for curve in findings.curves.values())
         same_curves = all(_equal(curve[:, 0], curve[:, place + 1]).all() for curve in curves)
         if not same_means or not same_curves or (differences.variance[:, place] > 0).any():
@@ -179,18 +193,15 @@ def _idle_policies(study: Study, findings: Findings, evidence: _Evidence) -> Ite
             yield name
 
 
-def warnings(findings: Findings, points: Points, every: Sequence[Point]) -> Iterator[str]:
-    """Yield one for all idle parameters, and one for each idle policy. `every` is in order."""
+def warnings(findings: Findings, points: Points, in_order: Sequence[Point]) -> Iterator[str]:
+    """Yield one warning for all the parameters that had no effect, and one for each such policy."""
     study = points.study
-    if not study.settings.crn or not (study.scenarios.sweep or study.scenarios.policies):
+    scenarios = study.scenarios
+    if not study.settings.crn or not (scenarios.sweep or scenarios.policies):
         return
-    evidence = _Evidence(findings, points, every)
-    is_list = (
-        SCENARIO in study.scenarios.sweep
-        and SCENARIO not in study.scenarios.swept
-        and len(study.scenarios.sweep) == 1
-    )
-    if is_list and study.scenarios.swept:
+    evidence = _Evidence(findings, points, in_order)
+    is_list = list(scenarios.sweep) == [SCENARIO] and SCENARIO not in scenarios.swept
+    if is_list and scenarios.swept:
         idle = list(_idle_columns(study, evidence))
     else:
         idle = list(_idle_axes(study, evidence))

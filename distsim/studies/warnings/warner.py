@@ -17,141 +17,208 @@ from distsim.studies.warnings import no_effect
 from distsim.util.arrays import Floats
 from distsim.util.checks import quoted
 
-FINISHED, FAILED, UNFINISHED = "finished", "failed", "unfinished"
+FINISHED = "finished"
+FAILED = "failed"
+UNFINISHED = "unfinished"
 _SKEWED = 0.35  # skewness of the mean itself, past which intervals visibly undercover
+_NEEDIEST = 3  # points, of which an unfinished run says what they need
 
 
 class Warner:
+    """Words the warnings and the notes of one result.
+
+    `in_order` has each sweep point once. `needed` is the count that each targeted estimate needs
+    in all, or NaN.
+    """
+
     def __init__(
         self,
         points: Points,
-        every: Sequence[Point],
+        in_order: Sequence[Point],
         findings: Findings,
         heard: Remarks,
         needed: Floats,
     ) -> None:
-        self.needed = needed
-        self._source = points
-        self.points, self.study, self.findings = every, points.study, findings
-        self.heard = heard
-        # A store also tells of what an earlier study left out.
-        reducer = self.study.reducer
-        used = [*self.study.estimator.formulas, *points.tables, *(reducer.names if reducer else ())]
-        names = sorted(heard.left_out)
-        self.left_out = [k for k in names if not {k, k.partition(".")[0]} & {*used}]
+        self._points = points
+        self._in_order = in_order
+        self._study = points.study
+        self._findings = findings
+        self._heard = heard
+        self._needed = needed
+        self._left_out = self._unused_outputs()
+
+    def _unused_outputs(self) -> list[str]:
+        """Return the outputs that were left out for not being numbers, and that nothing used.
+
+        A store also tells of what an earlier study left out, which this one may have used.
+        """
+        used = {*self._study.estimator.formulas, *self._points.tables}
+        if self._study.reducer:
+            used.update(self._study.reducer.names)
+        unused = []
+        for name in sorted(self._heard.left_out):
+            table, _, _ = name.partition(".")
+            if name not in used and table not in used:
+                unused.append(name)
+        return unused
 
     def warnings(self, ended: str) -> Iterator[str]:
-        yield from self.heard.all_warnings
-        kinds = sorted(self.heard.processors)
-        if len(kinds) > 1:
+        """Yield all the warnings of a run that has ended so."""
+        findings = self._findings
+        yield from self._heard.all_warnings
+        processors = sorted(self._heard.processors)
+        if len(processors) > 1:
             yield (
-                f"The rows come from different processors ({quoted(kinds)}), on which compiled "
-                "code differs in its last bits. The result is valid, but may not repeat bit for "
-                "bit. For that, keep to one kind of node."
+                f"The rows come from different processors ({quoted(processors)}), on which "
+                "compiled code differs in its last bits. The result is valid, but may not repeat "
+                "bit for bit. For that, keep to one kind of node."
             )
-        yield from self._ending(ended)
+        if self.is_cut_short(ended):
+            yield self._ending(ended)
+        yield from self._hopeless_points()
         yield from self._failures()
-        yield from self.findings.warnings
-        yield from no_effect.warnings(self.findings, self._source, self.points)
-        yield from self.study.estimator.constants(self.findings)
-        yield from self.study.rule.warnings(self.findings)
-        yield from self._losses()
+        yield from findings.warnings
+        yield from no_effect.warnings(findings, self._points, self._in_order)
+        yield from self._study.estimator.constants(findings)
+        yield from self._study.rule.warnings(findings)
+        yield from self._harmful_reductions()
 
     def is_cut_short(self, ended: str) -> bool:
         """Return whether a run that has ended so has left some point unfinished."""
-        return ended != FINISHED and not all(point.finished for point in self.points)
+        return ended != FINISHED and not all(point.finished for point in self._in_order)
 
-    def _ending(self, ended: str) -> Iterator[str]:
-        if self.is_cut_short(ended):
-            cause = {
-                OUT_OF_TIME: f"The run reached max_time ({self.study.settings.max_time or 0:g} s)",
-                FAILED: "The run failed",
-                UNFINISHED: "The store's run is still going, or stopped",
-            }.get(ended, "The run was interrupted")
-            ending = f"{cause} before it was done. This is the result so far."
-            yield f"{ending} {self.remaining()}".rstrip()
+    def _ending(self, ended: str) -> str:
+        """Return the warning for a run that was cut short."""
+        causes = {
+            OUT_OF_TIME: f"The run reached max_time ({self._study.settings.max_time or 0:g} s)",
+            FAILED: "The run failed",
+            UNFINISHED: "The store's run is still going, or stopped",
+        }
+        cause = causes.get(ended, "The run was interrupted")
+        return f"{cause} before it was done. This is the result so far. {self.remaining()}".rstrip()
 
     def remaining(self) -> str:
         """Return sentences on what holds up the points that need most, if that is known."""
-        findings, needed = self.findings, np.nan_to_num(self.needed).max(axis=1)
-        more = needed.max(axis=0) - findings.counts(findings.rows)
-        points, text = np.argsort(-more, kind="stable")[: np.count_nonzero(more > 0)], ""
-        for point in points[:3].tolist():
-            name, at = findings.names[needed[:, point].argmax()], np.arange(len(more)) == point
-            who, count = f'"{name}"', float(f"{more[point]:.2g}")
-            if self.study.rule.target.replications:
-                who, count = "The run", more[point]
-            what = self.study.sampler.counted or self.study.sampler.unit
-            text += f" {who}{findings.where(at)} needs about {count:,.0f} more {what}."
-        if len(points) > 3:
-            text += ' The column "needed" has the totals for all points.'
-        return text.strip()
+        findings = self._findings
+        sampler = self._study.sampler
+        needed = np.nan_to_num(self._needed).max(axis=1)  # over (metric, point)
+        lacking = needed.max(axis=0) - findings.counts(findings.rows)
+        neediest_first = np.argsort(-lacking, kind="stable")[: np.count_nonzero(lacking > 0)]
+        sentences = []
+        for point in neediest_first[:_NEEDIEST].tolist():
+            if self._study.rule.target.replications:
+                subject = "The run"
+                count = lacking[point]
+            else:
+                subject = f'"{findings.names[needed[:, point].argmax()]}"'
+                count = float(f"{lacking[point]:.2g}")  # a forecast is good for two digits
+            where = findings.where(np.arange(len(lacking)) == point)
+            unit = sampler.counted or sampler.unit
+            sentences.append(f"{subject}{where} needs about {count:,.0f} more {unit}.")
+        if len(neediest_first) > _NEEDIEST:
+            sentences.append('The column "needed" has the totals for all points.')
+        return " ".join(sentences)
+
+    def _hopeless_points(self) -> Iterator[str]:
+        """Yield a warning if some points are known to have no answer, with the first reason."""
+        reasons = [point.hopeless for point in self._in_order]
+        if any(reasons):
+            sizes = [point.size for point in self._in_order]
+            is_hopeless = np.repeat([bool(reason) for reason in reasons], sizes)
+            first_reason = next(reason for reason in reasons if reason)
+            yield f"There is no estimate{self._findings.where(is_hopeless)}: {first_reason}."
 
     def _failures(self) -> Iterator[str]:
-        failed, rows, where = self.findings.failed, self.findings.rows, self.findings.where
-        if reason := next((point.hopeless for point in self.points if point.hopeless), None):
-            hopeless = np.repeat(
-                [bool(p.hopeless) for p in self.points], [p.size for p in self.points]
-            )
-            yield f"There is no estimate{where(hopeless)}: {reason}."
-        if first := next((p.first_failure for p in self.points if p.first_failure), None):
+        """Yield the warnings about replications, and values, that were skipped."""
+        findings = self._findings
+        failed = findings.failed  # over (policy, point)
+        rows = findings.rows
+        firsts = [point.first_failure for point in self._in_order if point.first_failure]
+        if firsts:
             yield (
                 f"{failed.sum():,} of {rows.sum() * len(failed):,} replications failed and were "
                 "skipped. The estimates are biased if failing goes with the outcome. The first was "
-                f"replication {first.row}: {first.failure.reason}"
+                f"replication {firsts[0].row}: {firsts[0].failure.reason}"
             )
-        if (lost := (failed >= rows) & (rows > 0)).any():
-            by_policy = zip(self.study.scenarios.policies, lost, strict=False)
-            whose = quoted(name for name, each in by_policy if each.any())
-            of, what = (f" of {whose}", "comparison") if whose else ("", "point")
-            at = where(lost.any(axis=0))
-            yield f"Every replication{of} failed{at}, so the {what} was given up."
-        if mixed := [name for name in self.findings.names if name in self.left_out]:
+        all_failed = (failed >= rows) & (rows > 0)
+        if all_failed.any():
+            where = findings.where(all_failed.any(axis=0))
+            by_policy = zip(self._study.scenarios.policies, all_failed, strict=False)
+            policies = quoted(name for name, at_points in by_policy if at_points.any())
+            if policies:
+                yield (
+                    f"Every replication of {policies} failed{where}, so the comparison was "
+                    "given up."
+                )
+            else:
+                yield f"Every replication failed{where}, so the point was given up."
+        mixed = [name for name in findings.names if name in self._left_out]
+        if mixed:
             yield (
                 f"Some values of {quoted(mixed)} were not single numbers, and were left out. "
                 "If they stood for observations, the estimate is biased."
             )
 
-    def _losses(self) -> Iterator[str]:
-        study, targeted = self.study, self.findings.targeted
-        used = dict(filter(None, [study.sampler.reduction, study.estimator.reduction]))
+    def _harmful_reductions(self) -> Iterator[str]:
+        """Yield a warning if the study's variance reduction has raised some variance."""
+        study = self._study
+        advice = {}  # on how to gain, by the name of the method
         if study.scenarios.policies and study.settings.crn:
-            used = {
-                "common random numbers": "give each source of randomness its own rng.stream"
-            } | used
+            advice["common random numbers"] = "give each source of randomness its own rng.stream"
+        for reduction in (study.sampler.reduction, study.estimator.reduction):
+            if reduction:
+                advice.update([reduction])
+        if not advice:
+            return
+        targeted = self._findings.targeted
         ratio = targeted.variance_ratio
-        if used and (worse := (ratio < 1 - 1e-9) & (targeted.n > 2)).any():
+        worse = (ratio < 1 - 1e-9) & (targeted.n > 2)
+        if worse.any():
             yield (
-                f"The use of {' and '.join(used)} made {self.findings.subject(worse)} worse: the "
-                f"variance ratio is {ratio[worse].min():.3g}, below 1. The interval is valid. "
-                f"For a gain, {'; '.join(used.values())}."
+                f"The use of {' and '.join(advice)} made {self._findings.subject(worse)} worse: "
+                f"the variance ratio is {ratio[worse].min():.3g}, below 1. The interval is valid. "
+                f"For a gain, {'; '.join(advice.values())}."
             )
 
     def notes(self) -> Iterator[str]:
-        findings, targeted, subject = self.findings, self.findings.targeted, self.findings.subject
+        """Yield the milder remarks, which are shown with the result but never raised."""
+        findings = self._findings
         yield from findings.notes
-        yield from sorted(self.heard.notes)
-        if fields := [name for name in self.left_out if name not in findings.names]:
-            yield f"Left out, for not being numbers: {quoted(fields)}."
-        missing = (
-            findings.rows - findings.failed - findings.by_policy.n[:, : findings.layout.policies]
-        ) * findings.present
-        if self.study.sampler.rows_are_outputs and missing.any():
+        yield from sorted(self._heard.notes)
+        not_numbers = [name for name in self._left_out if name not in findings.names]
+        if not_numbers:
+            yield f"Left out, for not being numbers: {quoted(not_numbers)}."
+        if self._study.sampler.rows_are_outputs:
+            yield from self._missing_values()
+        if not self._study.scenarios.policies:
+            cancelled = findings.certain & ~(findings.targeted.exact > 0)
+            if cancelled.any():
+                subject = findings.subject(cancelled)
+                yield f"Variance reduction cancelled all the variation seen in {subject}."
+        yield from self._skewness()
+
+    def _missing_values(self) -> Iterator[str]:
+        """Yield a note if some replications that did not fail gave no value of a metric."""
+        findings = self._findings
+        observed = findings.by_policy.n[:, : findings.layout.policies]
+        missing = (findings.rows - findings.failed - observed) * findings.present
+        if missing.any():
+            subject = findings.subject(missing > 0, targeted=False)
             yield (
-                f"{int(missing.sum()):,} values of {subject(missing > 0, targeted=False)} were NaN "
-                "or missing. They are not counted in n, so each mean is over the replications "
-                "that observed it."
+                f"{int(missing.sum()):,} values of {subject} were NaN or missing. They are not "
+                "counted in n, so each mean is over the replications that observed it."
             )
-        if (
-            not self.study.scenarios.policies
-            and (cancelled := findings.certain & ~(targeted.exact > 0)).any()
-        ):
-            yield f"Variance reduction cancelled all the variation seen in {subject(cancelled)}."
-        told = (findings.skewed | findings.proportions)[:, findings.layout.targeted]
+
+    def _skewness(self) -> Iterator[str]:
+        """Yield a note on skewed samples, unless a warning or their interval allows for that."""
+        findings = self._findings
+        targeted = findings.targeted
+        is_covered = (findings.skewed | findings.proportions)[:, findings.layout.targeted]
+        is_covered = is_covered | findings.spared
         skewed = np.abs(targeted.skewness) > _SKEWED * np.sqrt(targeted.n)
-        told = told | findings.spared
-        if (skewed := skewed & (targeted.n >= 10) & (targeted.variance > 0) & ~told).any():
+        skewed = skewed & (targeted.n >= 10) & (targeted.variance > 0) & ~is_covered
+        if skewed.any():
             yield (
-                f"The samples of {subject(skewed)} are very skewed for their number, so the "
-                "interval may be too narrow. A longer run would mend that."
+                f"The samples of {findings.subject(skewed)} are very skewed for their number, so "
+                "the interval may be too narrow. A longer run would mend that."
             )
