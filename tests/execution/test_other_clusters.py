@@ -20,7 +20,7 @@ from dask_jobqueue.local import LocalCluster
 from distributed import Client
 
 import distsim
-from distsim.execution.workers.allowance import Gauge
+from distsim.execution.workers.memory import Gauge
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 OPTIONS = {"sweep": {"scale": [1, 2]}, "rtol": 0.1, "seed": 5}

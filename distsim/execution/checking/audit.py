@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Iterator
 
 from distsim.execution.checking.selection import Selection
@@ -15,16 +16,19 @@ from distsim.rows import Block, Remarks, Reply, Rows, Span
 
 # The seconds for checking: so many in any run, or else a share of the work that is left. New rows
 # wait in memory meanwhile, so there is a limit.
-LEAST, SHARE, MOST = 0.25, 0.025, 10.0
+LEAST = 0.25
+SHARE = 0.025
+MOST = 10.0
 _REPEATS = 16  # of a row that differs, as time allows, to tell whether it also differs from itself
 
 
 class Audit:
-    """It offers the loop blocks of stored rows, one at a time, and judges their replies."""
+    """Checks a store: it offers the loop blocks of stored rows, one by one, and judges each."""
 
     def __init__(self, study: Study, folder: str) -> None:
         self._period = study.reducer.period if study.reducer else GROUPS
-        self._folder, self._continues = folder, study.sampler.continues
+        self._folder = folder
+        self._continues = study.sampler.continues
         scenarios = len(study.scenarios.keys) * study.sampler.copies
         self._selection = Selection(scenarios, self._period, continues=self._continues)
         self._waiting: list[list[Specimen]] = []
@@ -32,7 +36,9 @@ class Audit:
         self._pairs: list[tuple[Specimen, Specimen]] = []  # the like, that wait to be judged
         self._unsteady: dict[str, str] = {}  # the outputs that differ from themselves, in words
         self._in_flight = False
-        self._allowed, self._spent, self._row_seconds = LEAST, 0.0, 0.0
+        self._allowed = LEAST
+        self._spent = 0.0
+        self._row_seconds = 0.0
         self._heard = Remarks()
         self._checked: set[tuple[int, int]] = set()
         self._doubt = "the run ended first"  # why nothing has been checked, if so
@@ -57,23 +63,33 @@ class Audit:
         """Take the remarks so far, and the libraries that have changed since the store began."""
         self._heard.update(remarks)
         self._other_versions = other_versions
-        if excuse := self._excuse():
+        excuse = self._excuse()
+        if excuse:
             self.give_up(excuse)
 
     def begin(self, job: Job, *, trusts_failures: bool) -> None:
-        """Unless it `trusts_failures`, the model is not run where it usually is."""
-        self._job, self._trusts_failures = job, trusts_failures
+        """Take the job that will compute the rows again.
+
+        Unless it `trusts_failures`, the model is not run where it usually is, and so may fail.
+        """
+        self._job = job
+        self._trusts_failures = trusts_failures
         self._comparer = Comparer(job.adapter.leeway)
 
     @property
     def busy(self) -> bool:
+        """Whether some rows have yet to be computed again."""
         return bool(self._waiting or self._suspect)
 
     def give_up(self, why: str) -> None:
-        self._waiting, self._suspect, self._doubt = [], None, why
+        """End the check with nothing checked. `why` completes the note that says so."""
+        self._waiting = []
+        self._suspect = None
+        self._doubt = why
         self._checked.clear()
 
     def next_block(self) -> Block | None:
+        """Return the next block to compute again, unless one is in flight or none is left."""
         if self._in_flight or not self.busy:
             return None
         self._in_flight = True
@@ -84,7 +100,10 @@ class Audit:
         return Block(spans, self._allowed - self._spent, again=True)
 
     def _spans_to_repeat(self, stored: Specimen) -> list[Span]:
-        """The row also comes after another, in case the model carries something over."""
+        """Return spans that compute a suspect row many times, to see if it agrees with itself.
+
+        The row also comes after another, in case the model carries something over.
+        """
         span = Span(stored.scenario, stored.row, stored.row + 1)
         if self._continues:
             return [span] * _REPEATS
@@ -106,17 +125,18 @@ class Audit:
         self._spent += seconds
         self._allowed = min(max(LEAST, SHARE * rows_left * self._row_seconds), MOST)
         begun = len(reply.timings)
-        stored = {
-            (each.scenario, each.row): each for rows in self._waiting[:begun] for each in rows
-        }
-        self._pairs = [(stored[each.scenario, each.row], each) for each in fresh]
+        stored = {}
+        for specimen in itertools.chain(*self._waiting[:begun]):
+            stored[specimen.scenario, specimen.row] = specimen
+        self._pairs = [(stored[specimen.scenario, specimen.row], specimen) for specimen in fresh]
         has_time = self._spent + self._row_seconds < self._allowed
         self._waiting = self._waiting[begun:] if has_time else []
         self._judge_pairs()
 
     def _differences(self, stored: Specimen, fresh: Specimen) -> list[Difference]:
-        found = self._comparer.differences(stored, fresh, partial=True)
-        return [difference for difference in found if difference.name not in self._unsteady]
+        """Return how a stored row differs from its fresh one, in outputs that repeat at all."""
+        differences = self._comparer.differences(stored, fresh, partial=True)
+        return [difference for difference in differences if difference.name not in self._unsteady]
 
     def _excuse(self) -> str | None:
         """Return why this model need not give the stored rows again, if there is a reason."""
@@ -134,17 +154,20 @@ class Audit:
                 self._doubt = f"the model failed here: {fresh.failure.reason.rstrip('.')}"
             elif not self._differences(stored, fresh):
                 self._checked.add((stored.scenario, stored.row))
-            elif excuse := self._excuse():
-                self.give_up(excuse)
-                return
             else:
-                self._suspect = stored, fresh
+                excuse = self._excuse()
+                if excuse:
+                    self.give_up(excuse)
+                else:
+                    self._suspect = stored, fresh
                 return
 
     def _judge_repeats(self, repeated: list[Specimen], stored: Specimen, fresh: Specimen) -> None:
-        for again in (each for each in repeated if each.row == stored.row):
-            found = self._comparer.differences(fresh, again)
-            self._unsteady |= {difference.name: difference.label for difference in found}
+        """Refuse the store if a suspect row still differs where its repeats all agree."""
+        for repeat in repeated:
+            if repeat.row == stored.row:
+                for difference in self._comparer.differences(fresh, repeat):
+                    self._unsteady[difference.name] = difference.label
         differences = self._differences(stored, fresh)
         if differences and not self._excuse():
             self._refuse(stored, differences[0])
@@ -154,6 +177,7 @@ class Audit:
             self._judge_pairs()
 
     def _refuse(self, stored: Specimen, difference: Difference) -> None:
+        """Raise `StoreDiffers`, or only warn if another version of a library may be the cause."""
         change = (
             f"in {place_of(self._job, stored.scenario, stored.row)}, {difference.output} was "
             f"{difference.stand_in} and is now {difference.truth}"
@@ -171,12 +195,14 @@ class Audit:
             "model uses has changed, such as a file, an environment variable or an installed "
             "package. Undo that to go on with it, or use another folder. Nothing in it was changed."
         )
-        error.scenario, error.row = stored.scenario, stored.row
+        error.scenario = stored.scenario
+        error.row = stored.row
         raise error
 
     # What the result is told.
 
     def method(self) -> str | None:
+        """Return a sentence for the result's methods on what was checked, if anything was."""
         if not self._checked:
             return None
         scenarios = len({scenario // self._job.sampler.copies for scenario, _ in self._checked})

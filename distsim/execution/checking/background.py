@@ -30,7 +30,8 @@ def _without_long_pauses() -> Iterator[None]:
 
     After compiling, one such collection can take longer than a whole check may.
     """
-    interval, thresholds = sys.getswitchinterval(), gc.get_threshold()
+    interval = sys.getswitchinterval()
+    thresholds = gc.get_threshold()
     if interval < 2 * _SWITCH_SECONDS:  # another study's check has seen to it, and will undo it
         yield
         return
@@ -55,9 +56,11 @@ class Background:
         self._over = threading.Event()
 
     def start(self, work: Callable[[], None]) -> None:
+        """Begin the work in a new thread, and return at once."""
         threading.Thread(target=self._run, args=[work], name="distsim-check", daemon=True).start()
 
     def _run(self, work: Callable[[], None]) -> None:
+        """On the new thread: do the work, and keep its error and its processor time."""
         started = time.thread_time()
         try:
             with muted(), _without_long_pauses():
@@ -71,7 +74,7 @@ class Background:
             self._over.set()
 
     def stoppably(self, function: Callable[[], Value]) -> Value:
-        """Call it, within the work. Nowhere else does `stop` raise KeyboardInterrupt."""
+        """Within the work: call a function that `stop` may break into with KeyboardInterrupt."""
         try:
             with self._lock:
                 self.end_if_stopped()
@@ -84,10 +87,12 @@ class Background:
                     _raise_in(threading.get_ident(), None)
 
     def end_if_stopped(self) -> None:
+        """Within the work: raise KeyboardInterrupt, which ends it, if `stop` has been called."""
         if self.stopped:
             raise KeyboardInterrupt
 
     def stop(self) -> None:
+        """From another thread: ask the work to end, and break into a stoppable call."""
         with self._lock:
             if self._stoppable is not None:
                 _raise_in(self._stoppable, KeyboardInterrupt)
@@ -95,5 +100,5 @@ class Background:
             self.stopped = True
 
     def wait(self, seconds: float | None) -> bool:
-        """Return whether the work is over."""
+        """Wait so long for the work to end, or for ever with None. Return whether it has."""
         return self._over.wait(seconds)

@@ -26,22 +26,30 @@ if TYPE_CHECKING:
 
 # The seconds for checking: a little in any run, or a share of a longer one. New code gets more,
 # until the thorough check is used up, over one run or several. So do new parameters.
-LEAST, SHARE, THOROUGH, NEW_PARAMETERS = 0.01, 0.015, 0.25, 0.05
+LEAST = 0.01
+SHARE = 0.015
+THOROUGH = 0.25
+NEW_PARAMETERS = 0.05
 # A row that takes longer than this as Python is slow. It is checked once for the same code and
 # parameters, and after that only in a run of which it is a small share.
-SLOW, SLOW_SHARE = 1 / 3, 0.03
+SLOW = 1 / 3
+SLOW_SHARE = 0.03
 PATIENCE = 10.0  # seconds for a row that must be checked, unless that share of the run is more
 # A round counts its own processor time, so that a busy machine does not weaken it. It is stopped by
 # the clock only if a single step takes so many times the seconds of the whole round.
 _OVERRUN = 4
-_FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0  # between rounds
-_MOST_SCENARIOS, _MOST_FAILURES, _MOST_KEYS = 256, 8, 256
+_FIRST_PAUSE = 1.0
+_LONGEST_PAUSE = 60.0  # between rounds
+_MOST_SCENARIOS = 256
+_MOST_FAILURES = 8
+_MOST_KEYS = 256
 
 
 class Inspector:
-    """Its methods raise `CompiledDiffers`. They are for the driver's thread.
+    """Runs some compiled rows as plain Python too, in rounds beside the study.
 
-    A pilot has only its failures checked: if it is wrong, so is its study, which then starts anew.
+    Its methods are for the driver's thread, and raise `CompiledDiffers`. A pilot has only its
+    failures checked: if it is wrong, so is its study, which then starts anew.
     """
 
     def __init__(
@@ -62,7 +70,8 @@ class Inspector:
         self._unsafe: dict[int, int] = {}  # by scenario, the first row that ended its process
         for rows in stored_failures:
             self._note_unsafe(rows)
-        self._spent, self._due = 0.0, 0.0
+        self._spent = 0.0
+        self._due = 0.0
         self._round_started = 0.0
         self._longest_step = math.inf  # until only rows are left that need not be checked
         self._latest = math.inf  # that the study's own time limit allows
@@ -78,6 +87,7 @@ class Inspector:
     # What arrives.
 
     def see(self, reply: Reply) -> None:
+        """Take note of what a reply has to check: extreme rows, failures and the first row."""
         for rows in reply.notable:
             self._extremes.merge(rows)
         for rows in reply.rows:
@@ -87,24 +97,27 @@ class Inspector:
                 self._first = specimen_of(Rows(0, 0, rows.names, rows.values), 0, 1)
 
     def _note_unsafe(self, rows: Rows) -> None:
+        """Remember a scenario's first row that ended its process, so as never to run it here."""
         for row, failure in rows.failures.items():
             if failure.is_crash or failure.is_limit:
                 self._unsafe[rows.scenario] = min(row, self._unsafe.get(rows.scenario, row))
 
     def _see_failures(self, rows: Rows) -> None:
-        """Keep the first failure of each kind, which its error's class and line make."""
+        """Keep the first failure of each kind, by its error's class and lines, to be checked."""
         self._note_unsafe(rows)
         for row, failure in rows.failures.items():
             lines = [frame for frames, _ in failure.chain for frame in frames]
-            kind = failure.reason.partition(":")[0] if lines else failure.is_crash, *lines
+            error_class, _, _ = failure.reason.partition(":")
+            kind = (error_class, *lines) if lines else (failure.is_crash,)
             has_room = len(self._failure_kinds) < _MOST_FAILURES or failure.is_crash
             if has_room and kind not in self._failure_kinds and not failure.is_limit:
                 self._failure_kinds.add(kind)
                 self._failures.append(Specimen(rows.scenario, row, {}, failure=failure))
 
     def _ready(self) -> dict[int, int]:
-        """Count the finished rows of scenarios that are spread over the study."""
-        opened, ready = self._points.opened, {}
+        """Return how many rows are finished and safe, for scenarios spread over the study."""
+        opened = self._points.opened
+        ready = {}
         share = max(_MOST_SCENARIOS // max(len(opened), 1), 1)
         for place in spread(len(opened), _MOST_SCENARIOS):
             for scenario, count in opened[place].finished_rows(share).items():
@@ -121,14 +134,20 @@ class Inspector:
         return max(LEAST, SHARE * self._elapsed()) - self._spent
 
     def _can_afford_a_row(self) -> bool:
+        """Return whether one row as Python is quick, or a small share of the run so far."""
         return self._trials.row_seconds <= max(SLOW, SLOW_SHARE * self._elapsed())
 
     def _start(self, work: Callable[[], None]) -> None:
-        self._is_running, self._round_started, self._longest_step = True, perf_counter(), math.inf
+        """Begin some work on the background thread, as a round with no limit on its steps."""
+        self._is_running = True
+        self._round_started = perf_counter()
+        self._longest_step = math.inf
         self._trials.start(work)
 
     def _start_round(self, ready: dict[int, int], seconds: float) -> None:
-        failures, self._failures = self._failures, []
+        """Begin a round of about so many seconds, with the failures and extremes that wait."""
+        failures = self._failures
+        self._failures = []
         extremes = [specimen_of(rows, rows.start, 1) for rows in self._extremes.take()]
         self._rounds.extremes += reversed(extremes)
         self._start(functools.partial(self._round, failures, ready, seconds))
@@ -190,10 +209,11 @@ class Inspector:
             self._break_down(error)
 
     def _break_down(self, error: Exception) -> None:
-        """An error in the check itself must not cost the study its result."""
+        """Give up checking, since an error in the check must not cost the study its result."""
         self._doubt = f"The compiled code could not be checked: {Failure.of(error).reason}"
 
     def _wait(self) -> None:
+        """Wait until the running round has ended or been stopped, and take its verdict."""
         while not self._collect(0.01):
             pass
 
@@ -202,7 +222,8 @@ class Inspector:
         if not self._collect(0.0) or self._doubt or self._is_pilot:
             return
         elapsed = self._elapsed()
-        if elapsed >= self._due and (ready := self._ready()):
+        ready = self._ready() if elapsed >= self._due else {}
+        if ready:
             self._due = elapsed + min(max(elapsed, _FIRST_PAUSE), _LONGEST_PAUSE)
             is_early = elapsed < _FIRST_PAUSE  # so that the last round has the more to choose from
             self._start_round(ready, 0.0 if is_early else self._allowance())
@@ -233,6 +254,7 @@ class Inspector:
             self._remember()
 
     def _remember(self) -> None:
+        """Record in the cache how long this code has been checked, and how slow its rows are."""
         before = self._history
         after = replace(before, seconds=min(before.seconds + self._spent, THOROUGH))
         known = before.row_seconds.get(self._key)
@@ -245,6 +267,7 @@ class Inspector:
     # What the result is told.
 
     def method(self) -> str | None:
+        """Return a sentence for the result's methods on what was checked, if anything was."""
         if self._doubt or not self._trials.checked:
             return None
         return (

@@ -18,7 +18,9 @@ _FIRST_SCOUTED = 64  # rows of a scenario. Each later span is as long as all bef
 
 def _in_turn(done: dict[int, int], ready: Mapping[int, int]) -> Iterator[int]:
     """Yield, again and again, the scenario that has had least done, while any has rows left."""
-    waiting = [(done.setdefault(each, 0), rank, each) for rank, each in enumerate(ready)]
+    waiting = []
+    for rank, scenario in enumerate(ready):
+        waiting.append((done.setdefault(scenario, 0), rank, scenario))
     heapq.heapify(waiting)
     while waiting:
         _, rank, scenario = heapq.heappop(waiting)
@@ -28,7 +30,10 @@ def _in_turn(done: dict[int, int], ready: Mapping[int, int]) -> Iterator[int]:
 
 
 class Rounds:
-    """Each round goes on from the last. `ready` counts the finished rows of some scenarios."""
+    """Spends each round's time on the compiled rows that are likeliest to differ from Python's.
+
+    Each round goes on from the last. `ready` counts the finished rows of some scenarios.
+    """
 
     def __init__(self, trials: Trials, *, continues: bool) -> None:
         self._trials = trials
@@ -40,21 +45,25 @@ class Rounds:
         self._deadline = 0.0
 
     def _left(self) -> float:
+        """Return the seconds of this thread's processor time that the round has left."""
         return self._deadline - thread_time()
 
     def _has_time(self) -> bool:
+        """Return whether the round has time for one more row as Python."""
         return self._left() > self._trials.row_seconds
 
     def check_row(self, scenario: int, row: int, delivered: Specimen | None = None) -> None:
+        """Compare one row, unless that has been done. `delivered` is what the study got."""
         if (scenario, row) not in self._trials.checked or delivered:
             self._trials.compare(Span(scenario, row, row + 1), delivered=delivered)
 
     def run(self, ready: Mapping[int, int], seconds: float) -> None:
+        """Check rows for about so many seconds: suspect ones first, and then others in order."""
         self._deadline = thread_time() + seconds
         if self._continues:
             self._check_runs(ready)
             return
-        unchecked = sum(count - self._compared.get(each, 0) for each, count in ready.items())
+        unchecked = sum(count - self._compared.get(index, 0) for index, count in ready.items())
         is_too_much = unchecked * self._trials.row_seconds > _SCOUTING * seconds
         if is_too_much and seconds > _SHORT and self._has_time():
             self._scout(ready, _SCOUTING * seconds)
@@ -63,6 +72,7 @@ class Rounds:
             self._check_in_order(ready)
 
     def _scout(self, ready: Mapping[int, int], seconds: float) -> None:
+        """Run rows with probes for so many seconds, and queue those that take a new branch."""
         deadline = thread_time() + seconds
         for scenario in _in_turn(self._scouted, ready):
             left = deadline - thread_time()
@@ -79,12 +89,14 @@ class Rounds:
         """Take turns between extreme outputs and rare branches."""
         while (self.extremes or self._branching) and self._has_time():
             if self._branching:
-                self.check_row(*heapq.heappop(self._branching)[1:])
+                _, scenario, row = heapq.heappop(self._branching)
+                self.check_row(scenario, row)
             if self.extremes and self._has_time():
                 extreme = self.extremes.pop()
                 self.check_row(extreme.scenario, extreme.row, extreme)
 
     def _check_in_order(self, ready: Mapping[int, int]) -> None:
+        """Compare the scenarios' next rows in turn, in spans that double, while there is time."""
         for scenario in _in_turn(self._compared, ready):
             if not self._has_time():
                 return
@@ -96,7 +108,7 @@ class Rounds:
 
     def _check_runs(self, ready: Mapping[int, int]) -> None:
         """Check the beginnings of long runs: half of the time that is left for each in turn."""
-        for scenario in sorted(ready, key=lambda each: self._compared.get(each, 0)):
+        for scenario in sorted(ready, key=lambda scenario: self._compared.get(scenario, 0)):
             if self._has_time() and self._compared.get(scenario, 0) < ready[scenario]:
                 seconds = self._left() / min(len(ready), 2)
                 count = self._trials.compare(Span(scenario, 0, ready[scenario]), seconds)

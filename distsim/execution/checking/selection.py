@@ -12,7 +12,8 @@ from distsim.execution.checking.specimens import Specimen, specimen_of
 from distsim.rows import Rows
 
 MOST_ROWS = 512
-_SHARE, _USUAL_LEAST = 20, 8  # one row in so many is checked, and so many of a small store
+_SHARE = 20
+_USUAL_LEAST = 8  # one row in so many is checked, and so many of a small store
 _MOST_METRICS = 4  # whose extremes are sought
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples, modulo 1, are spread evenly at any count
 
@@ -28,6 +29,7 @@ class _Scenario:
         self._others: list[Specimen] = []
 
     def _take(self, rows: Rows, place: int) -> Specimen:
+        """Return the row at this offset among the rows as a specimen."""
         return specimen_of(rows, rows.start + place, self._period)
 
     def add(self, rows: Rows, room: int) -> None:
@@ -45,16 +47,18 @@ class _Scenario:
             for sign in (1, -1):
                 scores = np.where(np.isnan(values), -np.inf, sign * values)
                 place = int(scores.argmax())
-                if scores[place] > self._extremes.get((name, sign), [-np.inf])[0]:
+                best_score, _ = self._extremes.get((name, sign), (-np.inf, None))
+                if scores[place] > best_score:
                     self._extremes[name, sign] = scores[place], self._take(rows, place)
         wanted = max(room - len(self._others), 0)
         self._others += [self._take(rows, int(place)) for place in sound[:wanted]]
 
     def candidates(self) -> list[Specimen]:
-        """Return them with the most telling first. An extreme shows a change in a rare event."""
+        """Return the candidates, the most telling first. Extremes show changes in rare events."""
         extremes = [specimen for _, specimen in self._extremes.values()]
         ordered = [self._first, *extremes[:1], self._last, *extremes[1:], *self._others]
-        return list({each.row: each for each in ordered if each and _tells(each)}.values())
+        telling = [specimen for specimen in ordered if specimen and _tells(specimen)]
+        return list({specimen.row: specimen for specimen in telling}.values())
 
     def beginning(self) -> list[Specimen]:
         """Return the rows that follow each other from the first on."""
@@ -63,34 +67,38 @@ class _Scenario:
 
 
 def _tells(specimen: Specimen) -> bool:
-    """A row within a long piece that has only a sketch has nothing of its own to compare."""
+    """Return whether a row has anything to compare, which one inside a long sketch has not."""
     return bool(specimen.numbers or specimen.arrays or specimen.totals)
 
 
 class Selection:
-    """It keeps candidates of at most `MOST_ROWS` scenarios, spread evenly over those it sees."""
+    """Keeps candidates for the check from at most `MOST_ROWS` scenarios, spread evenly."""
 
     def __init__(self, scenarios: int, period: int, *, continues: bool) -> None:
-        self._period, self._continues = period, continues
+        self._period = period
+        self._continues = continues
         self._room = max(MOST_ROWS // scenarios, _USUAL_LEAST)
         self._scenarios: dict[int, _Scenario] = {}
         self._ranks: list[tuple[float, int]] = []  # a heap, with the first to be dropped on top
         self.seen = 0  # rows
 
     def add(self, rows: Rows) -> None:
+        """Consider more stored rows. Their scenario may displace another, by a fixed ranking."""
         self.seen += rows.stop - rows.start
         if rows.scenario not in self._scenarios:
             entry = -(rows.scenario * _GOLDEN % 1), rows.scenario
             if len(self._ranks) < MOST_ROWS:
                 heapq.heappush(self._ranks, entry)
             elif entry > self._ranks[0]:
-                del self._scenarios[heapq.heapreplace(self._ranks, entry)[1]]
+                _, displaced = heapq.heapreplace(self._ranks, entry)
+                del self._scenarios[displaced]
             else:
                 return
             self._scenarios[rows.scenario] = _Scenario(self._period)
         self._scenarios[rows.scenario].add(rows, min(self._room, self._wanted() + _USUAL_LEAST))
 
     def _wanted(self) -> int:
+        """Return how many rows should be checked, given how many rows and scenarios were seen."""
         least = min(_USUAL_LEAST, math.ceil(self.seen / 4))
         return min(max(self.seen // _SHARE, least, len(self._scenarios)), MOST_ROWS)
 
@@ -102,7 +110,8 @@ class Selection:
         scenarios = [self._scenarios[number] for _, number in sorted(self._ranks, reverse=True)]
         if self._continues:
             share = max(self._wanted() // max(len(scenarios), 1), 2)
-            return [rows[:share] for each in scenarios if (rows := each.beginning())]
-        turns = itertools.zip_longest(*(each.candidates() for each in scenarios))
+            beginnings = [scenario.beginning() for scenario in scenarios]
+            return [rows[:share] for rows in beginnings if rows]
+        turns = itertools.zip_longest(*(scenario.candidates() for scenario in scenarios))
         in_order = (specimen for turn in turns for specimen in turn if specimen)
         return [[specimen] for specimen in itertools.islice(in_order, self._wanted())]

@@ -52,17 +52,27 @@ class Difference(NamedTuple):
 
     @property
     def label(self) -> str:
+        """The output's name as a message gives it."""
         return _label(self.name) if self.name else "whether they fail"
 
 
 def _totals(sketch: Sketch, group: int) -> Totals:
+    """Return what a sketch tells of the row that it counts in this group."""
     cells = sketch.group == group
-    counts, buckets = sketch.count[cells].astype(float), sketch.bucket[cells]
-    lows, highs = sketch.low[buckets] * counts, sketch.high[buckets] * counts
-    return Totals(*(float(each.sum()) for each in (counts, lows, highs, np.abs(highs))))
+    counts = sketch.count[cells].astype(float)
+    buckets = sketch.bucket[cells]
+    lows = sketch.low[buckets] * counts
+    highs = sketch.high[buckets] * counts
+    return Totals(
+        weight=float(counts.sum()),
+        least=float(lows.sum()),
+        most=float(highs.sum()),
+        size=float(np.abs(highs).sum()),
+    )
 
 
 def _add_table(specimen: Specimen, name: str, table: Table, place: int) -> None:
+    """Add to a specimen the columns, and any times, of the row at this offset in a table."""
     lines = table.cut(place, place + 1, len(table.counts))
     if not lines.counts.any():
         return
@@ -87,13 +97,14 @@ def specimen_of(rows: Rows, row: int, period: int) -> Specimen:
 
 
 def specimens_of(pieces: Iterable[Rows], period: int) -> Iterator[Specimen]:
+    """Yield each row of these pieces as a specimen."""
     for rows in pieces:
         for row in range(rows.start, rows.stop):
             yield specimen_of(rows, row, period)
 
 
 def _label(name: str) -> str:
-    """Word an output's name. That of an expression's column says what it is."""
+    """Return an output's name as a message gives it. An expression's column says what it is."""
     if name.startswith(KEPT):
         return f'"{name.removeprefix(KEPT)}"'
     if name.startswith(marks.HIDDEN):
@@ -102,17 +113,22 @@ def _label(name: str) -> str:
 
 
 def _outcome(specimen: Specimen) -> str:
+    """Return a few words for how a row turned out: its failure, or its numbers."""
     if specimen.failure:
         return f"a failure ({specimen.failure.reason.splitlines()[0].rstrip('.')})"
-    numbers = {k: x for k, x in specimen.numbers.items() if not k.startswith(marks.HIDDEN)}
+    numbers = {
+        name: value for name, value in specimen.numbers.items() if not name.startswith(marks.HIDDEN)
+    }
     return brief(numbers) if numbers else "a success"
 
 
 def _number(value: float) -> str:
+    """Return a number for a message, with all its digits."""
     return "missing" if math.isnan(value) else repr(value).removesuffix(".0")
 
 
 def _item(value: object) -> str:
+    """Return an item of an array for a message."""
     return _number(value) if isinstance(value, float) else brief(value)
 
 
@@ -128,7 +144,10 @@ class Comparer:
     def differences(
         self, stand_in: Specimen, truth: Specimen, *, partial: bool = False
     ) -> Iterator[Difference]:
-        """If the stand-in is `partial`, it was made for another purpose, and may lack outputs."""
+        """Yield how a stand-in's row differs from the true one.
+
+        If the stand-in is `partial`, it was made for another purpose, and may lack outputs.
+        """
         if stand_in.failure or truth.failure:
             if not (stand_in.failure and truth.failure) or stand_in.failure.is_crash:
                 yield Difference("", "the outcome", _outcome(stand_in), _outcome(truth))
@@ -136,8 +155,9 @@ class Comparer:
         if stand_in.numbers != truth.numbers:
             yield from self._in_numbers(stand_in, truth, partial)
         for name in stand_in.arrays | ({} if partial else truth.arrays):
-            found = stand_in.arrays.get(name, _EMPTY), truth.arrays.get(name, _EMPTY)
-            yield from self._in_array(name, *found)
+            found = stand_in.arrays.get(name, _EMPTY)
+            wanted = truth.arrays.get(name, _EMPTY)
+            yield from self._in_array(name, found, wanted)
         for name in stand_in.totals:
             if name in truth.totals:
                 yield from self._in_totals(name, stand_in.totals[name], truth.totals[name])
@@ -145,24 +165,28 @@ class Comparer:
     def _in_numbers(
         self, stand_in: Specimen, truth: Specimen, partial: bool
     ) -> Iterator[Difference]:
+        """Yield the differences among the outputs that are single numbers."""
         names = stand_in.numbers | ({} if partial else truth.numbers)
         for name in names:
             if partial and name.startswith(marks.HIDDEN) and name not in truth.numbers:
                 continue  # it served another study's expression
-            found, wanted = stand_in.numbers.get(name, math.nan), truth.numbers.get(name, math.nan)
+            found = stand_in.numbers.get(name, math.nan)
+            wanted = truth.numbers.get(name, math.nan)
             if found == wanted or (math.isnan(found) and math.isnan(wanted)):
                 continue
             if not self._leeway().allows(np.array(wanted), np.array(found)):
                 yield Difference(name, _label(name), _number(found), _number(wanted))
 
     def _in_array(self, name: str, found: Array, wanted: Array) -> Iterator[Difference]:
+        """Yield the first difference between two arrays, in length or in an item, if any."""
         if len(found) != len(wanted):
             yield Difference(
                 name, f"the length of {_label(name)}", str(len(found)), str(len(wanted))
             )
             return
         if found.dtype.kind in "biuf" and wanted.dtype.kind in "biuf":
-            found, wanted = found.astype(float), wanted.astype(float)
+            found = found.astype(float)
+            wanted = wanted.astype(float)
             if np.array_equal(found, wanted, equal_nan=True):
                 return
             alike = self._leeway().allows(wanted, found)
@@ -174,13 +198,15 @@ class Comparer:
             yield Difference(name, f"item {place} of {_label(name)}", *values)
 
     def _in_totals(self, name: str, found: Totals, wanted: Totals) -> Iterator[Difference]:
+        """Yield a difference if two sketches of a row cannot be of the same observations."""
         if found == wanted:
             return
-        leeway, label = self._leeway(), _label(name)
+        leeway = self._leeway()
+        label = _label(name)
         if abs(found.weight - wanted.weight) > leeway.around(wanted.weight):
             yield Difference(
                 name, f"the count in {label}", _number(found.weight), _number(wanted.weight)
             )
         elif max(found.least - wanted.most, wanted.least - found.most) > leeway.around(wanted.size):
-            sums = (f"about {(each.least + each.most) / 2:.12g}" for each in (found, wanted))
+            sums = (f"about {(row.least + row.most) / 2:.12g}" for row in (found, wanted))
             yield Difference(name, f"the sum in {label}", *sums)

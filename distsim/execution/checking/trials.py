@@ -25,16 +25,20 @@ _A_DAY = 86_400.0  # seconds, for a block that is to run to its end
 
 
 def _is_numbas(specimen: Specimen) -> bool:
-    """Whether it failed because Numba itself cannot compile the model."""
+    """Return whether a row failed because Numba itself cannot compile the model."""
     failure = specimen.failure
     return failure is not None and any(text.startswith("numba.") for _, text in failure.chain)
 
 
 class Trials:
-    """It serves one thread at a time, which `background` can stop."""
+    """Runs rows both compiled and as Python, and raises if they differ.
+
+    It serves one thread at a time, which `background` can stop.
+    """
 
     def __init__(self, job: Job, stand_in: StandIn) -> None:
-        self._job, self._stand_in = job, stand_in
+        self._job = job
+        self._stand_in = stand_in
         self._reference = stand_in.python
         self._comparer = Comparer(stand_in.compiled.leeway)
         self._period = job.request.reducer.period if job.request.reducer else GROUPS
@@ -69,6 +73,7 @@ class Trials:
     def _run_python(
         self, reference: Reference, request: Request, span: Span, seconds: float
     ) -> list[Specimen]:
+        """Return the span's first rows as the user's Python gives them, and note their cost."""
         key = id(reference), id(request)
         with reference.borrowing(request):
             if key not in self._python_callers:
@@ -81,12 +86,14 @@ class Trials:
         return list(specimens_of(reply.rows, self._period))
 
     def _run_compiled(self, span: Span) -> list[Specimen]:
+        """Return all the span's rows as the compiled code gives them, with every output."""
         if self._compiled is None:
             self._compiled = self._job.sampler.caller(self._stand_in.compiled, self._whole)
         self.background.end_if_stopped()
         return list(specimens_of(self._compiled.run(Block([span], _A_DAY)).rows, self._period))
 
     def _difference(self, found: Specimen, truth: Specimen, partial: bool) -> Difference | None:
+        """Return the first way in which the compiled row differs from the true one, if any."""
         return next(self._comparer.differences(found, truth, partial=partial), None)
 
     def _judge(
@@ -105,8 +112,12 @@ class Trials:
             raise CompiledDiffers(self._worded(found, difference))
 
     def _ask_numba(self, found: Specimen, request: Request) -> Specimen:
-        """Numba must compile the model for that. It then serves for all later rows."""
-        self._reference, self.is_deciding = self._stand_in.numba, True
+        """Return the same row as Numba itself computes it.
+
+        Numba must compile the model for that, and then serves for all later rows.
+        """
+        self._reference = self._stand_in.numba
+        self.is_deciding = True
         try:
             span = Span(found.scenario, found.row, found.row + 1)
             return self._run_python(self._reference, request, span, 0.0)[-1]
@@ -114,6 +125,7 @@ class Trials:
             self.is_deciding = False
 
     def _worded(self, found: Specimen, difference: Difference) -> str:
+        """Return a clause that names the row, the output and both of its values."""
         return (
             f"in {place_of(self._job, found.scenario, found.row)}, {difference.output} is "
             f"{difference.truth} in Python and {difference.stand_in} compiled"
@@ -132,8 +144,8 @@ class Trials:
             self._judge(delivered, first, self._whole, partial=True)
         has_more = bool(first.failure or first.arrays or first.totals)
         if has_more or not delivered or first.numbers.keys() - delivered.numbers.keys():
-            founds = self._run_compiled(span._replace(stop=truths[-1].row + 1))
-            for found, truth in zip(founds, truths, strict=False):
+            compiled = self._run_compiled(span._replace(stop=truths[-1].row + 1))
+            for found, truth in zip(compiled, truths, strict=False):
                 if not (found.failure and found.failure.is_limit):
                     self._judge(found, truth, self._whole)
         self.checked.update((truth.scenario, truth.row) for truth in truths)

@@ -15,4 +15,5 @@ def place_of(job: Job, scenario: int, row: int) -> str:
 
 
 def rows_were(count: int) -> str:
+    """Return "1 row was", or the like for another count."""
     return "1 row was" if count == 1 else f"{count:,} rows were"

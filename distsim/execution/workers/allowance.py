@@ -3,132 +3,99 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import re
 import sys
-import threading
-import time
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-from distsim.rows import OUTGREW
-
-_CGROUPS, _OWN = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
-_GIVEN = "SLURM_CPUS_ON_NODE", "NSLOTS", "NCPUS", "PBS_NUM_PPN", "LSB_DJOB_NUMPROC"
-_JOBS = "SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "SGE_TASK_ID", "_CONDOR_JOB_AD"
+_CGROUPS = Path("/sys/fs/cgroup")
+_OWN = Path("/proc/self/cgroup")  # lists the control groups of this process
+# The variables by which batch systems tell a job its cores, and those that only a job has.
+_CORE_VARIABLES = "SLURM_CPUS_ON_NODE", "NSLOTS", "NCPUS", "PBS_NUM_PPN", "LSB_DJOB_NUMPROC"
+_JOB_VARIABLES = "SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "SGE_TASK_ID", "_CONDOR_JOB_AD"
 
 
 def in_batch_job() -> bool:
-    return any(name in os.environ for name in _JOBS)
+    """Return whether this process runs in a job of a batch system."""
+    return any(name in os.environ for name in _JOB_VARIABLES)
 
 
-def _number(name: str) -> int:
-    """The first in a variable such as 4(x2),1, or 0."""
-    return int(match[0]) if (match := re.match(r"\d+", os.environ.get(name, ""))) else 0
+def _number_in(variable: str) -> int:
+    """Return the number that begins an environment variable such as "4(x2),1", or else 0."""
+    match = re.match(r"\d+", os.environ.get(variable, ""))
+    return int(match[0]) if match else 0
 
 
-def _limits(controller: str, *files: str) -> Iterator[list[int]]:
-    """The numbers in these files, of this process's control group and of each one above it."""
+def _group_folders(controller: str) -> Iterator[Path]:
+    """Yield the folders of this process's control group for a controller, and of those above."""
     try:
-        lines = [each.split(":", 2) for each in _OWN.read_text().splitlines()]
+        lines = _OWN.read_text().splitlines()
     except OSError:
         return
-    for _, controllers, path in lines:
-        if not controllers or controller in controllers.split(","):
-            own = Path(path.lstrip("/"))
-            for mount in {controllers, controller * bool(controllers)}:
-                for folder in (own, *own.parents):
-                    with contextlib.suppress(OSError, ValueError):  # no such file, or "max"
-                        texts = ((_CGROUPS / mount / folder / x).read_text() for x in files)
-                        yield [int(word) for text in texts for word in text.split()]
+    for line in lines:
+        _, controllers, path = line.split(":", 2)
+        if not controllers:  # version 2 has one tree for all controllers
+            mounts = {""}
+        elif controller in controllers.split(","):
+            mounts = {controllers, controller}
+        else:
+            continue
+        group = Path(path.lstrip("/"))
+        for mount in mounts:
+            for folder in (group, *group.parents):
+                yield _CGROUPS / mount / folder
 
 
-def _allocated() -> int:
+def _limits(controller: str, *files: str) -> list[list[int]]:
+    """Return the numbers in these files, for each control group that sets such a limit."""
+    limits = []
+    for folder in _group_folders(controller):
+        with contextlib.suppress(OSError, ValueError):  # no such file, or "max"
+            words = " ".join((folder / file).read_text() for file in files).split()
+            limits.append([int(word) for word in words])
+    return limits
+
+
+def _allocated_cores() -> int:
+    """Return the cores that a batch system has given this process, or 0 if none has."""
     if not in_batch_job():
         return 0
-    if each := _number("SLURM_CPUS_PER_TASK"):  # one task of a step has only its own
-        alone = "SLURM_STEP_ID" in os.environ
-        return each * (1 if alone else _number("SLURM_TASKS_PER_NODE") or 1)
-    return next(filter(None, map(_number, _GIVEN)), 0)
+    per_task = _number_in("SLURM_CPUS_PER_TASK")
+    if per_task:
+        if "SLURM_STEP_ID" in os.environ:  # one task of a step has only its own
+            return per_task
+        return per_task * (_number_in("SLURM_TASKS_PER_NODE") or 1)
+    for variable in _CORE_VARIABLES:
+        cores = _number_in(variable)
+        if cores:
+            return cores
+    return 0
 
 
 def usable_cores() -> int:
+    """Return the least of the machine's cores, a batch job's, and a container's quota."""
     cores = os.cpu_count() or 1
     if sys.platform == "linux":
         cores = len(os.sched_getaffinity(0))
-    quotas = [*_limits("cpu", "cpu.max"), *_limits("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")]
-    return min(_allocated() or cores, cores, *(-(-a // b) for a, b in quotas if a > 0))
+    quotas = _limits("cpu", "cpu.max") + _limits("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")
+    for quota, period in quotas:
+        if quota > 0:
+            cores = min(cores, math.ceil(quota / period))
+    return min(cores, _allocated_cores() or cores)
 
 
 def usable_memory(*, free: bool = False) -> int:
-    """In bytes. If `free`, no more than the machine has to spare."""
+    """Return the bytes that this process may use. If `free`, no more than the machine can spare."""
     import psutil
 
-    machine, cores = psutil.virtual_memory(), _number("SLURM_CPUS_ON_NODE")
-    given = (_number("SLURM_MEM_PER_NODE") or _number("SLURM_MEM_PER_CPU") * cores) << 20
-    limits = [*_limits("memory", "memory.max"), *_limits("memory", "memory.limit_in_bytes")]
-    own = machine.available if free else machine.total
-    return min(own, given or own, *(each[0] for each in limits))
-
-
-def _private(process: Any) -> int:
-    """Not what is mapped from files, which processes share."""
-    return (found := process.memory_info()).rss - getattr(found, "shared", 0)
-
-
-class _Census:
-    """What this process's children have started. One count serves all: it reads every process."""
-
-    def __init__(self) -> None:
-        self._held, self._due, self._lock = Counter[int](), 0.0, threading.Lock()
-
-    def _count(self) -> Counter[int]:
-        import psutil
-
-        held, tops = Counter[int](), dict[int, int]()
-        for each in psutil.Process().children(recursive=True):  # parents come first
-            with contextlib.suppress(psutil.Error):
-                tops[each.pid] = top = tops.get(each.ppid(), each.pid)
-                held[top] += top != each.pid and _private(each)
-        return held
-
-    def below(self, child: int) -> int:
-        """Their bytes."""
-        if (started := time.monotonic()) >= self._due and self._lock.acquire(blocking=False):
-            try:
-                self._held = self._count()
-                self._due = started + max(50 * (time.monotonic() - started), 1)
-            finally:
-                self._lock.release()
-        return self._held[child]
-
-
-_census = _Census()
-
-
-class Gauge:
-    """The memory of one of a worker's model processes, with all that it has started."""
-
-    def __init__(self) -> None:
-        self.limit = self.held = 0
-
-    def excess(self, pid: int, gauges: Iterable[Gauge]) -> str | None:
-        """Why it must be stopped: the worker's models take too much together, and it the most."""
-        import psutil
-
-        machine = psutil.virtual_memory()  # which is far quicker to read than the processes
-        if not 0 < (most := 0.9 * self.limit) <= machine.total - machine.available:
-            self.held = 0
-            return None
-        with contextlib.suppress(psutil.Error):
-            self.held = _private(psutil.Process(pid)) + _census.below(pid)
-        every = [each.held for each in gauges]
-        if sum(every) < most or self.held < max(every):
-            return None
-        held, self.held = self.held, 0
-        return (
-            f"{OUTGREW}its worker's memory: it had {held / 1e6:,.0f} MB when it was stopped, and "
-            f"the worker has {self.limit / 1e6:,.0f} MB for {len(every)} at a time."
-        )
+    machine = psutil.virtual_memory()
+    limits = [machine.available if free else machine.total]
+    megabytes_by_core = _number_in("SLURM_MEM_PER_CPU") * _number_in("SLURM_CPUS_ON_NODE")
+    job_megabytes = _number_in("SLURM_MEM_PER_NODE") or megabytes_by_core
+    if job_megabytes:
+        limits.append(job_megabytes << 20)
+    for file in ("memory.max", "memory.limit_in_bytes"):
+        limits += [numbers[0] for numbers in _limits("memory", file)]
+    return min(limits)

@@ -20,145 +20,207 @@ from distsim.util.arrays import Floats, Integers, Mask
 from distsim.util.grid import stretches
 
 _VALUES = 1 << 18  # in a cohort, which then stays in the processor's cache
-_MOST_VALUES = 1 << 23
+_MOST_VALUES = 1 << 23  # beyond which its members go on singly
 _MOST_BYTES = 1 << 24  # in a reply
 _FREE = 2e-4  # seconds of a point's rows that cost less than coming back for them
+_VOTERS = 9  # the first members, whose commonest counters are taken for all
 
 
 class Supply(Protocol):
-    def stack(self, scenarios: Sequence[int], start: int, stop: int) -> Stack: ...
+    """Where a cohort's rows come from: the model, or a store."""
+
+    def stack(self, scenarios: Sequence[int], start: int, stop: int) -> Stack:
+        """Return the rows `start:stop` of these scenarios, as far as they can be had."""
 
     def reach(self, scenarios: Sequence[int], start: int) -> float:
-        """How far the next rows had best go, or 0 if there are to be no more."""
+        """Return how far the next rows had best go, or 0 if there are to be no more."""
 
 
 class CohortRun:
-    """Of one cohort. Its members that go on all have the same rows, which are `held`."""
+    """Takes one cohort of sweep points to their ends, and adds the outcome to a reply.
+
+    Its members are the points that still go on, known by their offsets in the cohort. They all
+    have the same number of rows.
+    """
 
     def __init__(self, study: Study, whole: WholePoints, reply: Reply) -> None:
-        self._points, self._whole, self._reply = Points(study), whole, reply
-        self._judge, self._layout = self._points.all[0], study.layout
-        self._size = len(self._judge.scenarios)
+        self._points = Points(study)
+        self._judge = self._points.all[0]  # applies the rule for all the members
+        self._layout = study.layout
+        self._per_point = study.layout.scenarios
+        self._whole = whole
+        self._reply = reply
         self._members = np.arange(len(whole.points))
         self._ended = np.zeros(len(whole.points), dtype=bool)
-        self._returned: tuple[str, ...] = ()
-        self._held = np.empty((0, len(whole.points), self._size, 0))  # (metric, member, …, row)
-        self._rows: list[Rows] = []
-        self._samples: list[tuple[Integers, Floats]] = []
-        self.most_held = 0
+        self._returned: tuple[str, ...] = ()  # the metrics of its first rows
+        # The members' rows so far, over (metric, member, scenario, row).
+        self._held = np.empty((0, len(whole.points), self._per_point, 0))
+        self._rows_to_send: list[Rows] = []
+        self._samples: list[tuple[Integers, Floats]] = []  # of the members that ended together
+        self.most_held = 0  # values
 
     def _scenarios(self) -> list[int]:
-        firsts = (self._whole.points.start + self._members) * self._size
-        return np.add.outer(firsts, range(self._size)).ravel().tolist()
+        """Return the indices of all the members' scenarios, in order."""
+        firsts = (self._whole.points.start + self._members) * self._per_point
+        return np.add.outer(firsts, range(self._per_point)).ravel().tolist()
 
-    def _leave(self, leaving: Mask, *, with_rows: bool) -> None:
+    def _remove(self, leaving: Mask, *, send_rows: bool) -> None:
+        """Take these members out of the cohort, and perhaps keep their rows for the reply."""
         if not leaving.any():
             return
-        if with_rows and self._held.shape[-1]:
-            scenarios = np.reshape(self._scenarios(), (-1, self._size))[leaving].ravel().tolist()
-            own = self._held[:, leaving].reshape(len(self._held), len(scenarios), -1)
-            self._rows += [Rows(x, 0, self._returned, own[:, i]) for i, x in enumerate(scenarios)]
-        self._members, self._held = self._members[~leaving], self._held[:, ~leaving]
+        if send_rows and self._held.shape[-1]:
+            by_member = np.reshape(self._scenarios(), (-1, self._per_point))
+            scenarios = by_member[leaving].ravel().tolist()
+            values = self._held[:, leaving].reshape(len(self._held), len(scenarios), -1)
+            for index, scenario in enumerate(scenarios):
+                self._rows_to_send.append(Rows(scenario, 0, self._returned, values[:, index]))
+        self._members = self._members[~leaving]
+        self._held = self._held[:, ~leaving]
 
-    def _drop_out(self, singles: Mask) -> None:
-        self._reply.singles += (self._whole.points.start + self._members[singles]).tolist()
-        self._leave(singles, with_rows=True)
+    def _drop_out(self, leaving: Mask) -> None:
+        """Send these members back to the driver, to go on singly from the rows that they have."""
+        self._reply.singles += (self._whole.points.start + self._members[leaving]).tolist()
+        self._remove(leaving, send_rows=True)
 
-    def _begin(self, stack: Stack, values: Floats) -> Mask:
-        """Learn the metrics. Return the members that cannot go on with them."""
-        judge, study, self._returned = self._judge, self._points.study, stack.names
-        kept = [name for name in stack.names if self._points.keeps(name)]
+    def _begin(self, names: tuple[str, ...], values: Floats) -> Mask:
+        """Learn the metrics from the first rows. Return the members that cannot go on with them."""
+        judge = self._judge
+        self._returned = names
         self._held = np.empty((*values.shape[:3], 0))
-        if not kept or not {*kept} >= {*judge.names}:
+        kept = [name for name in names if self._points.keeps(name)]
+        if not kept or not set(kept).issuperset(judge.names):
             return np.ones(len(self._members), dtype=bool)
         judge.names += [name for name in kept if name not in judge.names]
-        self._order = [*map(stack.names.index, judge.names)]
-        self._state = study.estimator.cohort(self._whole.points, judge.names, self._layout)
+        self._columns = [names.index(name) for name in judge.names]
+        estimator = self._points.study.estimator
+        self._state = estimator.cohort(self._whole.points, judge.names, self._layout)
         if not any(map(may_count, kept)):
             return np.zeros(len(self._members), dtype=bool)
-        end = judge.checkpoints.segments(0, values.shape[-1])[0][0]
-        each = [*map(judge.counters_in, values[self._order, :, 0, :end].swapaxes(0, 1))]
-        judge.counters = max(each[:9], key=each[:9].count)
-        return np.array([own != judge.counters for own in each])
+        return self._agree_on_counters(values)
+
+    def _agree_on_counters(self, values: Floats) -> Mask:
+        """Settle which outputs only number the rows, and return the members that differ in that."""
+        judge = self._judge
+        segment_ends, _ = judge.checkpoints.segments(0, values.shape[-1])
+        first_rows = values[self._columns, :, 0, : segment_ends[0]].swapaxes(0, 1)
+        by_member = [judge.counters_in(member_rows) for member_rows in first_rows]
+        votes = by_member[:_VOTERS]
+        judge.counters = max(votes, key=votes.count)
+        return np.array([counters != judge.counters for counters in by_member])
 
     def _fetch(self, supply: Supply, start: int, stop: int) -> None:
-        stack = supply.stack(scenarios := self._scenarios(), start, stop)
+        """Get the members' rows `start:stop`, and drop out those whose rows are in any way odd."""
+        scenarios = self._scenarios()
+        stack = supply.stack(scenarios, start, stop)
         values = stack.values.reshape(len(stack.names), *self._held.shape[1:3], stop - start)
-        singles = np.asarray(np.isinf(values).any(axis=(0, 2, 3)))
-        singles[[place // self._size for place in stack.odd]] = True
-        singles |= stack.names != self._returned if start else self._begin(stack, values)
-        for place in np.flatnonzero(singles.repeat(self._size)).tolist():
-            own = Rows(scenarios[place], start, stack.names, stack.values[:, place])
-            self._rows += stack.odd.get(place, [own])
-        if singles.any():
-            self._drop_out(singles)
-            values = values[:, ~singles]
+        is_odd = np.asarray(np.isinf(values).any(axis=(0, 2, 3)))
+        is_odd[[index // self._per_point for index in stack.odd]] = True
+        if start == 0:
+            is_odd |= self._begin(stack.names, values)
+        elif stack.names != self._returned:
+            is_odd[:] = True
+        for index in np.flatnonzero(is_odd.repeat(self._per_point)).tolist():
+            usual_rows = Rows(scenarios[index], start, stack.names, stack.values[:, index])
+            self._rows_to_send += stack.odd.get(index, [usual_rows])
+        if is_odd.any():
+            self._drop_out(is_odd)
+            values = values[:, ~is_odd]
         if len(self._members):
             self._held = np.concatenate([self._held, values], axis=3) if start else values
             self.most_held = max(self.most_held, self._held.size)
 
     def _judge_all(self, start: int, stop: int) -> None:
-        layout, members, held = self._layout, self._members, self._held
-        held = held if self._order == [*range(len(held))] else held[self._order]
-        values = held.reshape(*held.shape[:2], layout.policies, layout.copies, stop)
-        values, segments = np.moveaxis(values, 1, 3), self._judge.checkpoints.segments(start, stop)
-        over = self._state.advance(members, values, *segments, self._judge.stops)
-        self._ended[members[over]] = True
-        if self._whole.samples and (own := self._state.samples(values[:, :, :, over])) is not None:
-            self._samples.append((members[over], own.swapaxes(1, 2)))
-        self._leave(over, with_rows=self._whole.rows)
+        """Merge the rows `start:stop` of all members, and remove those that the rule then stops."""
+        layout = self._layout
+        members = self._members
+        held = self._held
+        if self._columns != list(range(len(held))):
+            held = held[self._columns]
+        by_policy = held.reshape(*held.shape[:2], layout.policies, layout.copies, stop)
+        values = np.moveaxis(by_policy, 1, 3)  # over (metric, policy, copy, member, row)
+        ends, looks = self._judge.checkpoints.segments(start, stop)
+        stopped = self._state.advance(members, values, ends, looks, self._judge.stops)
+        self._ended[members[stopped]] = True
+        if self._whole.samples:
+            samples = self._state.samples(values[:, :, :, stopped])
+            if samples is not None:
+                self._samples.append((members[stopped], samples.swapaxes(1, 2)))
+        self._remove(stopped, send_rows=self._whole.rows)
 
-    def _all_samples(self) -> Floats | None:
-        if not self._whole.samples:
-            return None
+    def _all_samples(self) -> Floats:
+        """Return the samples over (metric, point, policy, row), NaN past each point's end."""
         counts = np.asarray(self._state.counts)
-        shape = len(self._order), len(counts), self._layout.policies, counts[self._ended].max()
-        samples = np.empty(shape)
-        for members, own in self._samples:
-            samples[:, members, :, : own.shape[-1]] = own[..., : shape[-1]]
-        np.copyto(samples, np.nan, where=np.arange(shape[-1]) >= counts[:, None, None])
+        longest = counts[self._ended].max()
+        samples = np.empty((len(self._columns), len(counts), self._layout.policies, longest))
+        for members, piece in self._samples:
+            samples[:, members, :, : piece.shape[-1]] = piece[..., :longest]
+        np.copyto(samples, np.nan, where=np.arange(longest) >= counts[:, None, None])
         return samples
 
+    def _report(self) -> None:
+        """Add the rows to the reply, and an outcome for each stretch of points that have ended."""
+        self._reply.rows += sorted(self._rows_to_send, key=lambda rows: (rows.scenario, rows.start))
+        all_samples = self._all_samples() if self._whole.samples and self._ended.any() else None
+        for stretch in stretches(np.flatnonzero(self._ended)):
+            state = self._state.part(stretch)
+            samples = None
+            if all_samples is not None:
+                samples = all_samples[:, stretch.start : stretch.stop, :, : state.n]
+            outcome = Outcome(state, self._returned, self._judge.counters, samples)
+            self._reply.cohorts.append(outcome)
+
     def run(self, supply: Supply) -> None:
+        """Fetch and judge rows, from checkpoint to checkpoint, until no member is left."""
         checkpoints = self._judge.checkpoints
-        start, stop = 0, checkpoints.first
+        start = 0
+        stop = checkpoints.first
         while len(self._members):
             self._fetch(supply, start, stop)
             if len(self._members):
                 self._judge_all(start, stop)
-            reach = len(self._members) and supply.reach(self._scenarios(), stop)
+            if not len(self._members):
+                break
+            reach = supply.reach(self._scenarios(), stop)
             if not reach or self._held.size > _MOST_VALUES:
                 self._drop_out(np.ones(len(self._members), dtype=bool))
-            within = checkpoints.counts[checkpoints.counts <= reach]
-            start, stop = stop, int(within.max(initial=checkpoints.next_from(stop + 1)))
-        self._reply.rows += sorted(self._rows, key=lambda rows: (rows.scenario, rows.start))
-        samples = self._all_samples() if self._ended.any() else None
-        for part in stretches(np.flatnonzero(self._ended)):
-            state = self._state.part(part)
-            own = None if samples is None else samples[:, part.start : part.stop, :, : state.n]
-            self._reply.cohorts.append(Outcome(state, self._returned, self._judge.counters, own))
+            within_reach = checkpoints.counts[checkpoints.counts <= reach]
+            start = stop
+            stop = int(within_reach.max(initial=checkpoints.next_from(stop + 1)))
+        self._report()
 
 
-class _Computed:
+class _ComputedSupply:
+    """Supplies a cohort by running the model, until a deadline by `perf_counter`."""
+
     def __init__(self, caller: Caller, deadline: float) -> None:
-        self._caller, self._deadline, self._cost = caller, deadline, 0.0
+        self._caller = caller
+        self._deadline = deadline
+        self._row_seconds = 0.0
 
     def stack(self, scenarios: Sequence[int], start: int, stop: int) -> Stack:
+        """Compute the rows `start:stop` of these scenarios, and learn what a row costs."""
         started = perf_counter()
         stack = self._caller.stack(scenarios, start, stop, max(self._deadline - started, 0))
-        self._cost = max(perf_counter() - started, 1e-7) / len(scenarios) / (stop - start)
+        seconds = max(perf_counter() - started, 1e-7)
+        self._row_seconds = seconds / len(scenarios) / (stop - start)
         return stack
 
     def reach(self, scenarios: Sequence[int], start: int) -> float:
-        return (start + min(_FREE / self._cost, start / 2)) * (perf_counter() < self._deadline)
+        """Return `start` and the rows that cost next to nothing more, or 0 past the deadline."""
+        if perf_counter() >= self._deadline:
+            return 0
+        return start + min(_FREE / self._row_seconds, start / 2)
 
 
 class CohortCaller(Caller):
     """Runs whole points, in cohorts of a size that it learns, and passes spans on."""
 
     def __init__(self, caller: Caller, study: Study) -> None:
-        self._caller, self._study, self._count = caller, study, 4
-        self.request, self.remarks = caller.request, caller.remarks
+        self._caller = caller
+        self._study = study
+        self._cohort_size = 4
+        self.request = caller.request
+        self.remarks = caller.remarks
 
     def cancel(self) -> None:
         self._caller.cancel()
@@ -167,16 +229,32 @@ class CohortCaller(Caller):
         return self._caller.notable()
 
     def run(self, block: Block) -> Reply:
-        if not (whole := block.whole):
+        """Run cohorts of the block's points until its time or its bytes are used up.
+
+        The reply's one timing counts the points that were begun.
+        """
+        whole = block.whole
+        if whole is None:
             return self._caller.run(block)
-        reply, left, started = Reply(), whole.points, perf_counter()
-        supply, size = _Computed(self._caller, started + 2 * block.seconds), 0
-        while left and (now := perf_counter()) < started + block.seconds and size < _MOST_BYTES:
-            own, left = left[: self._count], left[self._count :]
-            (run := CohortRun(self._study, whole._replace(points=own), reply)).run(supply)
-            size += 8 * run.most_held * (whole.samples + whole.rows)
-            room = min(block.seconds / 4 / (perf_counter() - now), _VALUES / (run.most_held + 1))
-            self._count = max(min(int(len(own) * room), 4 * self._count), 1)
-        reply.timings = [(len(whole.points) - len(left), perf_counter() - started)]
+        reply = Reply()
+        started = perf_counter()
+        supply = _ComputedSupply(self._caller, deadline=started + 2 * block.seconds)
+        bytes_a_value = 8 * (int(whole.samples) + int(whole.rows))
+        reply_bytes = 0
+        waiting = whole.points
+        while waiting and reply_bytes < _MOST_BYTES:
+            cohort_started = perf_counter()
+            if cohort_started >= started + block.seconds:
+                break
+            members = waiting[: self._cohort_size]
+            waiting = waiting[self._cohort_size :]
+            cohort = CohortRun(self._study, whole._replace(points=members), reply)
+            cohort.run(supply)
+            reply_bytes += bytes_a_value * cohort.most_held
+            # The next cohort should take a quarter of a block's time, and fit in the cache.
+            growth_by_time = block.seconds / 4 / (perf_counter() - cohort_started)
+            growth = min(growth_by_time, _VALUES / (cohort.most_held + 1))
+            self._cohort_size = max(min(int(len(members) * growth), 4 * self._cohort_size), 1)
+        reply.timings = [(len(whole.points) - len(waiting), perf_counter() - started)]
         reply.remarks = self.remarks.copy()
         return reply

@@ -25,7 +25,8 @@ from distsim.execution.monitoring.progress import duration
 from distsim.execution.workers import isolation
 from distsim.execution.workers.allowance import usable_memory
 from distsim.execution.workers.job import Job
-from distsim.execution.workers.project import Project, Reading, folders_of
+from distsim.execution.workers.project import Project, folders_of
+from distsim.execution.workers.reading import Reading
 from distsim.rows import Block, FileRead, Remarks, Reply
 from distsim.util.hash_seed import chosen_hash_seed
 
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 _WORTH_A_CLUSTER = 3.0  # seconds of work, which is about what it takes to start one
 _WARMING_UP = 0.2  # seconds of first rows, which tell little of what the others cost
 _PATIENCE = 15.0  # seconds with no worker, before that is first said
+_LONGEST_PATIENCE = 1800.0  # between two such messages
 _LINGER = 5.0  # on another's cluster: long enough to stay warm for a next call
 _one_at_a_time = threading.RLock()  # threads of this process share the global generators
 _MOVED = (
@@ -44,8 +46,13 @@ _MOVED = (
 
 
 class Demand(Protocol):
-    def cores_wanted(self) -> int: ...
-    def seconds_left(self, slots: int) -> float: ...
+    """What an executor may ask of the work that is left, to choose its workers."""
+
+    def cores_wanted(self) -> int:
+        """Return how many cores it can use."""
+
+    def seconds_left(self, slots: int) -> float:
+        """Return how long it takes on so many cores, or infinity or NaN if that is unknown."""
 
 
 class Executor:
@@ -55,16 +62,20 @@ class Executor:
     queued = False  # whether further blocks should wait at the workers, to hide the round trip
 
     def __init__(self, job: Job, project: Project | None = None) -> None:
-        self.job, self.project = job, project
-        self._reading = project and Reading(project)
-        self._next_check = 0.0
+        self.job = job
+        self.project = project  # if the files that the model reads are watched
+        self._reading = Reading(project) if project else None
+        self._next_check = 0.0  # of the listed files, by the clock
         self.remarks = Remarks()  # about this call alone, so a store does not keep them
         self._judged: set[FileRead] = set()
         self._caller: Caller | None = None
+        # Each block with its reply or its error, or with None if it has yet to be computed.
         self._inbox: queue.SimpleQueue[tuple[Block, Reply | Exception | None]] = queue.SimpleQueue()
 
     def _compute(self, block: Block) -> Reply:
-        self._caller = self._caller or self.job.caller()
+        """Compute a block in the thread that calls this."""
+        if self._caller is None:
+            self._caller = self.job.caller()
         with self._reading.watching() if self._reading else contextlib.nullcontext():
             reply = self._caller.run(block)
         if self._reading:
@@ -72,15 +83,18 @@ class Executor:
         return reply
 
     def _deliver(self, block: Block, outcome: Reply | Exception | None) -> None:
+        """From any thread: leave a block's outcome for `receive`."""
         self._inbox.put((block, outcome))
 
     def tend(self, demand: Demand) -> None:
         """Start or mend whatever blocks need, which may take long."""
 
     def submit(self, block: Block) -> None:
+        """Have a block computed. This returns at once."""
         self._deliver(block, None)
 
     def receive(self, seconds: float) -> tuple[Block, Reply] | None:
+        """Return a finished block and its reply, or None if there is none in so many seconds."""
         try:
             block, outcome = self._inbox.get(timeout=seconds)
         except queue.Empty:
@@ -90,28 +104,38 @@ class Executor:
         if outcome is None:
             with _one_at_a_time:
                 outcome = self._compute(block)
-        if self.project and (now := time.monotonic()) > self._next_check:
-            self.project.check()
-            self._next_check = now + 50 * (time.monotonic() - now)
-        for read in outcome.files_read:
-            if self.project and read not in self._judged:
-                self._judged.add(read)
-                self.project.judge(read, self.remarks)  # before the rows are used
+        if self.project:
+            self._check_files(self.project, outcome)
         return block, outcome
+
+    def _check_files(self, project: Project, reply: Reply) -> None:
+        """Raise, before a reply's rows are used, if they may come from other files than ours."""
+        started = time.monotonic()
+        if started > self._next_check:
+            project.check()
+            self._next_check = started + 50 * (time.monotonic() - started)
+        for read in reply.files_read:
+            if read not in self._judged:
+                self._judged.add(read)
+                project.judge(read, self.remarks)
 
     def close(self, *, interrupted: bool) -> None:
         """Give up the blocks in flight."""
 
 
 class _Threaded(Executor):
-    """Runs blocks in a helper thread, so that this one stays free to notice Ctrl-C."""
+    """Runs blocks in a helper thread, so that this one stays free to notice Ctrl-C.
+
+    With a `parcel`, that thread passes them on to a helper process.
+    """
 
     def __init__(self, job: Job, parcel: isolation.Parcel | None) -> None:
         super().__init__(job, parcel.project if parcel else None)
         self.parcel = parcel
         self._blocks: queue.SimpleQueue[Block | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._work, name="distsim-blocks", daemon=True)
-        self._closed = self._stays_warm = False
+        self._closed = False
+        self._stays_warm = False  # whether its helper process is kept for a later call
 
     def _compute(self, block: Block) -> Reply:
         if self.parcel is None:
@@ -119,7 +143,10 @@ class _Threaded(Executor):
         return isolation.run_block(self.parcel, block, lambda: self._closed)
 
     def _work(self) -> None:
-        while (block := self._blocks.get()) and not self._closed:
+        """On the helper thread: compute the submitted blocks until None comes in their place."""
+        for block in iter(self._blocks.get, None):
+            if self._closed:
+                break
             try:
                 self._deliver(block, self._compute(block))
             except KeyboardInterrupt:  # it was cancelled
@@ -160,10 +187,12 @@ class _InProcess(Executor):
 
     @functools.cached_property
     def _is_exposed(self) -> bool:
+        """Whether the model, or one of its parameters, may draw from a global generator."""
         params = [scenario.params for scenario in self.job.request.examples()]
         return may_use_globals([self.job.adapter.model, params])
 
     def _move_out(self) -> None:
+        """Have later blocks run in a helper process, or warn if the model cannot be sent there."""
         try:
             self._parcel = self._pack()
         except InputError:
@@ -195,59 +224,87 @@ class _Distributed(_Threaded):
     None is worth it while `on_trial` says that the study may yet prove to be mistyped.
     """
 
-    _alone = 0.0  # seconds that this program has run without one, since it last started one
+    # The seconds that this program has run without a cluster, since it last started one.
+    _seconds_alone = 0.0
 
     def __init__(
         self, job: Job, parcel: isolation.Parcel, source: Source, on_trial: Callable[[], bool]
     ) -> None:
         super().__init__(job, parcel)
-        self._parcel, self._source, self._on_trial = parcel, source, on_trial
-        self._tended, self._measured, self._launched = time.monotonic(), 0.0, False
+        self._parcel = parcel
+        self._source = source
+        self._on_trial = on_trial
         self._pool: Pool | None = None
-        self._flushed = 0.0
-        self._wanted, self._due, self._idle, self._patience = 0, 0.0, 0.0, _PATIENCE
+        self._is_launched = False
+        self._row_seconds = 0.0  # that the helper process has spent on rows
+        self._cores_wanted = 0
+        self._patience = _PATIENCE  # the seconds with no worker at which that is next said
+        # Times by the clock.
+        self._last_tended = time.monotonic()
+        self._last_flush = 0.0
+        self._last_had_workers = 0.0
+        self._next_sizing = 0.0
 
-    def _start(self) -> Pool:
+    def _start_pool(self) -> Pool:
+        """Connect to the cluster, which takes all later blocks in place of the helper thread."""
         client = self._source.client()
         from distsim.execution.cluster.pool import Pool
 
         self._blocks.put(None)
-        self.queued, self._idle = True, time.monotonic()
+        self.queued = True
+        self._last_had_workers = time.monotonic()
         return Pool(client, self._parcel._replace(environ=self._source.environ), self._deliver)
 
     def _is_worth_starting(self, demand: Demand) -> bool:
-        before, self._tended = self._tended, time.monotonic()
-        _Distributed._alone += self._tended - before
-        if _Distributed._alone > _WORTH_A_CLUSTER:
+        """Return whether the time spent alone, with the work that is left, would pay for one."""
+        now = time.monotonic()
+        _Distributed._seconds_alone += now - self._last_tended
+        self._last_tended = now
+        if _Distributed._seconds_alone > _WORTH_A_CLUSTER:
             return True
-        known = self._measured > _WARMING_UP and not self._on_trial()
-        left = demand.seconds_left(1) if known else 0.0
-        return _WORTH_A_CLUSTER < _Distributed._alone + left < math.inf
+        if self._row_seconds <= _WARMING_UP or self._on_trial():
+            return False
+        return _WORTH_A_CLUSTER < _Distributed._seconds_alone + demand.seconds_left(1) < math.inf
+
+    def _is_cluster_ready(self, demand: Demand) -> bool:
+        """Return whether there is a cluster to connect to. A cold one is launched once it pays."""
+        if not self._source.cold:
+            return True
+        if not self._is_launched:
+            self._is_launched = self._is_worth_starting(demand)
+        return self._is_launched and self._source.launch()
 
     def _compute(self, block: Block) -> Reply:
         reply = super()._compute(block)
-        self._measured += sum(seconds for _, seconds in reply.timings)
+        self._row_seconds += sum(seconds for _, seconds in reply.timings)
         return reply
 
     def tend(self, demand: Demand) -> None:
+        """Start the cluster when that is due, and then keep its workers in line with the demand."""
         if self._pool is None:
-            if self._source.cold:
-                self._launched = self._launched or self._is_worth_starting(demand)
-                if not (self._launched and self._source.launch()):
-                    return
-            _Distributed._alone = 0.0
-            self._pool = self._start()
+            if not self._is_cluster_ready(demand):
+                return
+            _Distributed._seconds_alone = 0.0
+            self._pool = self._start_pool()
         self._pool.tend()
-        self.slots, now = self._pool.slots, time.monotonic()
-        if self._source.remote and now >= self._due:
-            self._wanted = demand.cores_wanted()
-            self._due = now + max(0.5, 50 * (time.monotonic() - now))
-        self._source.tend(self.slots, self._wanted, self._pool.blocks)
+        self.slots = self._pool.slots
+        now = time.monotonic()
+        if self._source.remote and now >= self._next_sizing:
+            self._cores_wanted = demand.cores_wanted()
+            self._next_sizing = now + max(0.5, 50 * (time.monotonic() - now))
+        self._source.tend(self.slots, self._cores_wanted, self._pool.blocks)
+        self._report_waiting(now)
+
+    def _report_waiting(self, now: float) -> None:
+        """Tell the user, at ever longer intervals, while the cluster has no worker."""
         if self.slots:
-            self._idle, self._patience = now, _PATIENCE
-        elif now - self._idle > self._patience:
-            self._patience += min(2 * self._patience, 1800)
-            message = f"No worker for {duration(now - self._idle)}. {self._source.waiting()}"
+            self._last_had_workers = now
+            self._patience = _PATIENCE
+            return
+        waited = now - self._last_had_workers
+        if waited > self._patience:
+            self._patience += min(2 * self._patience, _LONGEST_PATIENCE)
+            message = f"No worker for {duration(waited)}. {self._source.waiting()}"
             print(message.strip(), file=sys.stderr, flush=True)
 
     def submit(self, block: Block) -> None:
@@ -257,16 +314,17 @@ class _Distributed(_Threaded):
             super().submit(block)
 
     def receive(self, seconds: float) -> tuple[Block, Reply] | None:
+        """First send the blocks that the pool has gathered, unless replies wait and it is early."""
         now = time.monotonic()
-        if self._pool and (self._inbox.empty() or now >= self._flushed + self._pool.beat):
-            self._flushed = now
+        if self._pool and (self._inbox.empty() or now >= self._last_flush + self._pool.beat):
+            self._last_flush = now
             self._pool.flush()
         return super().receive(seconds)
 
     def close(self, *, interrupted: bool) -> None:
         if self._pool:
             self._pool.close()
-        self._stays_warm = not (self._pool or interrupted)
+        self._stays_warm = not self._pool and not interrupted
         super().close(interrupted=interrupted)
 
 
@@ -278,10 +336,31 @@ def _parcel(
 
     token, contents, project = pack(job, project)
     # A helper process may be older than a change, so it is told the whole environment.
-    environ = dict.fromkeys(isolation.inherited()) | {**os.environ}
-    own = timeout, job.request.skip_failures, linger, chosen_hash_seed() or "0", project, environ
-    files = pickle.dumps(project.contents())
-    return isolation.Parcel(token, *own, contents, files, usable_memory())
+    environ = dict.fromkeys(isolation.inherited()) | dict(os.environ)
+    return isolation.Parcel(
+        token=token,
+        timeout=timeout,
+        skip_failures=job.request.skip_failures,
+        linger=linger,
+        hash_seed=chosen_hash_seed() or "0",
+        project=project,
+        environ=environ,
+        contents=contents,
+        files=pickle.dumps(project.contents()),
+        memory=usable_memory(),
+    )
+
+
+def _in_this_process(job: Job, project: Project, *, stored: bool) -> Executor:
+    """Return an executor that needs no other process."""
+    if job.adapter.threaded:
+        return _Threaded(job, None)
+    watched = None
+    # Python's hook on opening files cannot be taken off again, so it needs a reason.
+    if stored or project.files:
+        module = inspect.getmodule(job.adapter.model) or os
+        watched = replace(project, folders=folders_of([module], project.files))
+    return _InProcess(job, watched, functools.partial(_parcel, job, project))
 
 
 def executor_for(
@@ -292,17 +371,16 @@ def executor_for(
     *,
     stored: bool,
 ) -> Executor:
-    """The executor that the options call for. Nothing starts until it is tended."""
+    """Return the executor that the options call for. Nothing starts until it is tended.
+
+    `source` gives the workers, if any are wanted, and `files` has the listed files' digests.
+    """
     timeout = None if job.adapter.keeps_time else job.request.timeout
-    remote = bool(source and source.remote)
-    project = Project([os.getcwd()], files, remote, sealed=bool(files or (source and source.owned)))
-    if source is None and timeout is None and not job.adapter.isolated:
-        if job.adapter.threaded:
-            return _Threaded(job, None)
-        # Python's hook on opening files cannot be taken off again, so it needs a reason.
-        folders = folders_of([inspect.getmodule(job.adapter.model) or os], files)
-        watched = replace(project, folders=folders) if stored or files else None
-        return _InProcess(job, watched, functools.partial(_parcel, job, project))
-    linger = _LINGER if source and not source.owned else None
-    parcel = _parcel(job, project, timeout, linger)
-    return _Distributed(job, parcel, source, on_trial) if source else _Threaded(job, parcel)
+    if source is None:
+        project = Project([os.getcwd()], files, remote=False, sealed=bool(files))
+        if timeout is None and not job.adapter.isolated:
+            return _in_this_process(job, project, stored=stored)
+        return _Threaded(job, _parcel(job, project, timeout))
+    project = Project([os.getcwd()], files, source.remote, sealed=bool(files) or source.owned)
+    linger = None if source.owned else _LINGER
+    return _Distributed(job, _parcel(job, project, timeout, linger), source, on_trial)

@@ -7,41 +7,47 @@ other thread shares its global generators.
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import pickle
-import queue
-import re
 import shutil
 import socket
 import tempfile
 import threading
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from distsim.errors import DistsimError, ending
-from distsim.execution.workers.allowance import Gauge
-from distsim.execution.workers.processes import GONE, Child, Parent
-from distsim.execution.workers.project import Project, Reading, mirrored
+from distsim.execution.workers.memory import Gauge
+from distsim.execution.workers.processes import GONE, Child
+from distsim.execution.workers.project import Project
 from distsim.rows import ENDED, TIMED_OUT, Block, Failure, Reply, Rows, Span
-from distsim.util import hash_seed as hashing
+from distsim.util import hash_seed
 
-INSIDE = "DISTSIM_INSIDE_MODEL"
-_NO_FILE = re.compile("FileNotFoundError|No such file|not found|unable to open", re.IGNORECASE)
+INSIDE = "DISTSIM_INSIDE_MODEL"  # a variable that only a model's process has
+_MODEL_PROCESS = "distsim.execution.workers.model_process"
+_POLL_SECONDS = 0.1
+_POLLS_OF_GRACE = 3  # for a cancelled block: a short one then finishes, and its process stays warm
+
+Cancellation = Callable[[], bool]  # tells whether nobody wants the block any more
 
 
-def _environ(hash_seed: str) -> dict[str, str]:
-    """One thread a process, unless the user chose otherwise, and one order for sets of strings."""
-    names = (f"{each}_NUM_THREADS" for each in ("OMP", "OPENBLAS", "MKL"))
-    threads = {name: os.environ.get(name, "1") for name in names}
-    return threads | {hashing.NAME: hash_seed, INSIDE: "1"}
+def model_environment(seed_of_hashes: str) -> dict[str, str]:
+    """Return the variables for a model's process.
+
+    They give it one thread, unless the user chose otherwise, and one order for sets of strings.
+    """
+    environ = {hash_seed.NAME: seed_of_hashes, INSIDE: "1"}
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        environ[name] = os.environ.get(name, "1")
+    return environ
 
 
 class Parcel(NamedTuple):
     """A job, packed for a worker."""
 
-    token: str
+    token: str  # a name for the job that is never used again
     timeout: float | None
     skip_failures: bool
     linger: float | None  # idle seconds after which the process ends by itself
@@ -61,25 +67,28 @@ class Cancelled(Exception):
 
 
 class _Died(Exception):
-    pass
+    """The model's process has ended, or was stopped for its memory. The text is a row's reason."""
 
 
 class _TimedOut(Exception):
-    pass
+    """The model's process was killed for running past the timeout. The text is a row's reason."""
 
 
-_copies: dict[str, str] = {}  # by token: the root of this worker's copy of the project, or ""
+def _root_of_copy(parcel: Parcel) -> str:
+    """Return the root of this worker's copy of a job's project, or "" if it needs none.
 
-
-def _root(parcel: Parcel) -> str:
-    """Each copy is made once for all the threads, and goes when no process has its job."""
+    Each copy is made once for all the threads, and is deleted when no process has its job.
+    """
     with _lock:
-        for token in _copies.keys() - {parcel.token, *(each.job for each in _seats)}:
-            if root := _copies.pop(token):
+        in_use = {parcel.token, *(seat.asked_job for seat in _seats)}
+        for token in _copies.keys() - in_use:
+            root = _copies.pop(token)
+            if root:
                 shutil.rmtree(root, ignore_errors=True)
         if parcel.token not in _copies:
-            root = "" if parcel.project.is_here else tempfile.mkdtemp(dir=parcel.folder)
-            if root:
+            root = ""
+            if not parcel.project.is_here:
+                root = tempfile.mkdtemp(dir=parcel.folder)
                 parcel.project.copy_to(root, pickle.loads(parcel.files))
             _copies[parcel.token] = root
         return _copies[parcel.token]
@@ -90,49 +99,67 @@ class _Seat:
 
     def __init__(self) -> None:
         self.child: Child | None = None
-        self.token: str | None = None
+        self.hash_seed: str | None = None  # that the child was started with
+        self.variable_names: list[str] = []  # of the environment that it was started with
+        self.asked_job: str | None = None  # the token of the last job that it was asked to load
+        self.loaded_job: str | None = None  # the same, once that has succeeded
         self.lane: int | None = None
-        self.hash_seed: str | None = None
-        self.job: str | None = None  # the token of the last that it was asked to load
-        self.worker: str | None = None  # several may share this process
-        self.memory, self.names = Gauge(), list[str]()
+        self.worker: str | None = None  # known by its folder; several may share this process
+        self.memory = Gauge()
 
-    def ask(self, message: Any, cancelled: Callable[[], bool], timeout: float | None = None) -> Any:
-        assert self.child
-        self.child.send(message)
-        deadline = time.monotonic() + (timeout or float("inf"))
-        doubted = 0
-        while (answer := self.child.receive(min(0.1, deadline - time.monotonic()))) is None:
+    def ask(self, message: object, cancelled: Cancellation, timeout: float | None = None) -> Any:
+        """Send the child a message, and return its answer.
+
+        The child is killed if it runs out of time or memory, or if the block is cancelled.
+        """
+        child = self.child
+        assert child
+        child.send(message)
+        deadline = time.monotonic() + (timeout or math.inf)
+        cancelled_polls = 0
+        while True:
+            answer = child.receive(min(_POLL_SECONDS, deadline - time.monotonic()))
+            if answer is GONE:
+                raise _Died(f"{ENDED}{ending(child.kill())}.")
+            if answer is not None:
+                return answer
             if time.monotonic() >= deadline:
-                self.child.kill()
+                child.kill()
                 raise _TimedOut(f"{TIMED_OUT}of {timeout:g} s.")
-            if reason := self.memory.excess(
-                self.child.process.pid, (x.memory for x in _seats if x.worker == self.worker)
-            ):
-                self.child.kill()
-                raise _Died(reason)
-            doubted += cancelled()
-            if doubted > 3:  # a short block has had time to finish, which keeps the process warm
-                self.child.kill()
+            gauges = (seat.memory for seat in _seats if seat.worker == self.worker)
+            excess = self.memory.excess(child.process.pid, gauges)
+            if excess:
+                child.kill()
+                raise _Died(excess)
+            if cancelled():
+                cancelled_polls += 1
+            if cancelled_polls > _POLLS_OF_GRACE:
+                child.kill()
                 raise Cancelled
-        if answer is GONE:
-            raise _Died(f"{ENDED}{ending(self.child.kill())}.")
-        return answer
 
-    def load(self, parcel: Parcel, cancelled: Callable[[], bool]) -> None:
-        for last_try in (False, True):
-            if self.child and self.hash_seed != parcel.hash_seed:
-                self.child.kill()
-            if self.child is None or not self.child.alive:
-                self.child = Child(__name__, _environ(parcel.hash_seed))
-                self.token, self.hash_seed, self.names = None, parcel.hash_seed, [*os.environ]
-            if self.token == parcel.token:
+    def _ensure_child(self, seed_of_hashes: str) -> None:
+        """Start a new child, unless the present one is alive and has this hash seed."""
+        if self.child and self.hash_seed != seed_of_hashes:
+            self.child.kill()
+        if self.child is None or not self.child.alive:
+            self.child = Child(_MODEL_PROCESS, model_environment(seed_of_hashes))
+            self.hash_seed = seed_of_hashes
+            self.variable_names = list(os.environ)
+            self.loaded_job = None
+
+    def load(self, parcel: Parcel, cancelled: Cancellation) -> None:
+        """Have a child load the job, unless it has. If it dies at that, another tries once more."""
+        for is_last_try in (False, True):
+            self._ensure_child(parcel.hash_seed)
+            if self.loaded_job == parcel.token:
                 return
-            self.token, self.job, self.memory.limit = None, parcel.token, parcel.memory
+            self.loaded_job = None
+            self.asked_job = parcel.token
+            self.memory.limit = parcel.memory
             try:
-                answer = self.ask((parcel._replace(files=b""), _root(parcel)), cancelled)
+                answer = self.ask((parcel._replace(files=b""), _root_of_copy(parcel)), cancelled)
             except _Died as death:
-                if not last_try:
+                if not is_last_try:
                     continue
                 answer = Failure(str(death))
             if isinstance(answer, Failure):
@@ -141,130 +168,100 @@ class _Seat:
                     f"{answer.reason}\n{answer.traceback()}"
                     "Workers need every installed package that the model uses."
                 )
-            self.token = parcel.token
+            self.loaded_job = parcel.token
 
-    def one_row(self, parcel: Parcel, block: Block, cancelled: Callable[[], bool]) -> Reply:
-        started, reason = time.monotonic(), ""
+    def _run_one_row(self, parcel: Parcel, block: Block, cancelled: Cancellation) -> Reply:
+        """Run a block of one row. If that times out, or twice ends its process, the row fails."""
+        started = time.monotonic()
+        reason = ""
         for _ in range(2):  # a process that dies only once was more likely killed from outside
             self.load(parcel, cancelled)
             try:
                 return self.ask(block, cancelled, parcel.timeout)
-            except (_Died, _TimedOut) as error:
-                reason = str(error)
-                if isinstance(error, _TimedOut):
-                    break
-        failed = Rows.failed(*block.spans[0][:2], Failure(reason))
+            except _Died as death:
+                reason = str(death)
+            except _TimedOut as timeout:
+                reason = str(timeout)
+                break
+        span = block.spans[0]
+        failed = Rows.failed(span.scenario, span.start, Failure(reason))
         return Reply([failed], [(1, time.monotonic() - started)])
 
-    def run(self, parcel: Parcel, block: Block, cancelled: Callable[[], bool]) -> Reply:
+    def _run_row_by_row(self, parcel: Parcel, block: Block, cancelled: Cancellation) -> Reply:
+        """Run a block one row at a time, until its time is up or a failure would end the study."""
+        reply = Reply()
+        deadline = time.monotonic() + max(block.seconds, 0.25)
+        for span in block.spans:
+            reply.timings.append((0, 0.0))
+            started = time.monotonic()
+            for row in range(span.start, span.stop):
+                one_row = Span(span.scenario, row, row + 1, state=span.state or None)
+                small_block = block._replace(spans=[one_row], seconds=0.0)
+                answer = self._run_one_row(parcel, small_block, cancelled)
+                reply.rows += answer.rows
+                reply.remarks.update(answer.remarks)
+                reply.files_read = answer.files_read or reply.files_read
+                reply.timings[-1] = row + 1 - span.start, time.monotonic() - started
+                is_fatal = answer.rows[0].failures and not parcel.skip_failures
+                if is_fatal or time.monotonic() > deadline:
+                    return reply
+        return reply
+
+    def run(self, parcel: Parcel, block: Block, cancelled: Cancellation) -> Reply:
         """Run a block whole or, to pin a crash or a timeout to its replication, row by row."""
         self.load(parcel, cancelled)
         if parcel.timeout is None:
             with contextlib.suppress(_Died):
                 return self.ask(block, cancelled)
+            # The states of long runs died with the process. An empty reply asks for saved ones.
             if block.lane is not None and any(span.state == b"" for span in block.spans):
-                return Reply(timings=[(0, 0.0)] * len(block.spans))  # which asks for the states
-        reply, deadline = Reply(), time.monotonic() + max(block.seconds, 0.25)
-        for scenario, start, stop, _, state in block.spans:
-            reply.timings.append((0, 0.0))
-            started = time.monotonic()
-            for index in range(start, stop):
-                one = block._replace(
-                    spans=[Span(scenario, index, index + 1, None, state or None)], seconds=0.0
-                )
-                row = self.one_row(parcel, one, cancelled)
-                reply.rows += row.rows
-                reply.remarks.update(row.remarks)
-                reply.files_read = row.files_read or reply.files_read
-                reply.timings[-1] = index + 1 - start, time.monotonic() - started
-                fatal = row.rows[0].failures and not parcel.skip_failures
-                if fatal or time.monotonic() > deadline:
-                    return reply
-        return reply
+                return Reply(timings=[(0, 0.0)] * len(block.spans))
+        return self._run_row_by_row(parcel, block, cancelled)
 
 
-_seats: list[_Seat] = []
-_free: list[_Seat] = []
+# What this process's threads share, under the lock.
 _lock = threading.Lock()
+_seats: list[_Seat] = []
+_free_seats: list[_Seat] = []
+_copies: dict[str, str] = {}  # by a job's token: the root of the copy of its project, or ""
 
 
-def run_block(parcel: Parcel, block: Block, cancelled: Callable[[], bool]) -> Reply:
+def _take_seat(token: str, lane: int | None) -> _Seat:
+    """Take a free seat, if possible one that has this job, or else a new one.
+
+    A seat that keeps the long runs of another of the job's lanes is left to that lane.
+    """
     with _lock:
-        seats = [each for each in _free if each.token != parcel.token or each.lane == block.lane]
-        if seat := max(seats, key=lambda each: each.token == parcel.token, default=None):
-            _free.remove(seat)
-        else:
-            _seats.append(seat := _Seat())
-    seat.lane, seat.worker = block.lane, parcel.folder
+        usable = [seat for seat in _free_seats if seat.loaded_job != token or seat.lane == lane]
+        if not usable:
+            _seats.append(_Seat())
+            return _seats[-1]
+        seat = max(usable, key=lambda seat: seat.loaded_job == token)
+        _free_seats.remove(seat)
+        return seat
+
+
+def run_block(parcel: Parcel, block: Block, cancelled: Cancellation) -> Reply:
+    """Compute a block of a packed job in a helper process, and return its reply."""
+    seat = _take_seat(parcel.token, block.lane)
+    seat.lane = block.lane
+    seat.worker = parcel.folder
     try:
         return seat.run(parcel, block, cancelled)
     finally:
         with _lock:
             seat.memory.held = 0
-            _free.append(seat)
+            _free_seats.append(seat)
 
 
 def inherited() -> set[str]:
-    """The variables that this process's helpers were started with."""
-    return {name for seat in _seats for name in seat.names}
+    """Return the environment variables that this process's helpers were started with."""
+    return {name for seat in _seats for name in seat.variable_names}
 
 
 def release(parcel: Parcel) -> None:
-    """End the idle processes that hold this job."""
+    """End the idle processes that hold this job, or none."""
     with _lock:
-        for seat in _free:
-            if seat.child and seat.token in (parcel.token, None):
+        for seat in _free_seats:
+            if seat.child and seat.loaded_job in (parcel.token, None):
                 seat.child.kill()
-
-
-def _enter(parcel: Parcel, root: str, own: Mapping[str, str], home: str) -> None:
-    """Take on the driver's folder, or its copy, and the changes to the environment."""
-    there = mirrored(root, parcel.project.folders[0])
-    os.chdir(next(filter(os.path.isdir, (there, home)), tempfile.gettempdir()))
-    changed = {**own, **parcel.environ}
-    os.environ.clear()
-    os.environ.update({name: value for name, value in changed.items() if value is not None})
-    os.environ.update(_environ(own[hashing.NAME]))
-
-
-def _explained(rows: Rows, root: str) -> Rows:
-    """With where a file was sought, if a remote worker lacked one."""
-    folder = "a copy of the listed files" if root else f"the folder {os.getcwd()}"
-    hint = (
-        f"\nThat was on the host {socket.gethostname()}, in {folder}. List what the model reads in "
-        "files, and it is sent along."
-    )
-    failures = {
-        i: replace(x, reason=x.reason + hint) if _NO_FILE.search(x.reason) else x
-        for i, x in rows.failures.items()
-    }
-    return replace(rows, failures=failures) if failures else rows
-
-
-def serve(parent: Parent) -> None:
-    """The life of the model's process: load jobs and compute their blocks."""
-    from distsim.execution.workers.shipping import Unpacker
-
-    unpack, linger, own, home = Unpacker(), None, dict(os.environ), tempfile.gettempdir()
-    with contextlib.suppress(OSError):  # the worker's folder may have been deleted
-        home = os.getcwd()
-    with contextlib.suppress(queue.Empty):
-        while True:
-            message = parent.inbox.get(timeout=linger)
-            if not isinstance(message, Block):
-                (parcel, root), caller, linger = message, None, message[0].linger
-                try:
-                    _enter(parcel, root, own, home)
-                    with (reading := Reading(parcel.project, root)).watching():
-                        caller = unpack(parcel.contents, root)
-                    parent.send(True)
-                except BaseException as error:
-                    parent.send(Failure.of(error))
-            elif caller:
-                with reading.watching():
-                    reply = caller.run(message)
-                reply.files_read = list(reading.found)
-                if parcel.project.remote:
-                    reply.rows = [_explained(rows, root) for rows in reply.rows]
-                parent.send(reply)
-    parent.leave()

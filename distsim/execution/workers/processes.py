@@ -18,46 +18,52 @@ from distsim.util.package import PACKAGE_FOLDER
 
 _START = """\
 import importlib, json, sys
-sys.path += [each for each in json.loads(sys.argv[2]) if each not in sys.path]
+sys.path += [folder for folder in json.loads(sys.argv[2]) if folder not in sys.path]
 from distsim.execution.workers.processes import Parent
 module, parent = sys.argv[1], Parent(int(sys.argv[3]))
 importlib.import_module(module).serve(parent)
 """
-GONE = object()
+GONE = object()  # stands in an inbox for the end of the other process
+_NO_PIPE = -1
 
 
-def _listen(pipe: IO[bytes], then: Callable[[], object]) -> queue.SimpleQueue[Any]:
+def _listen(pipe: IO[bytes], at_end: Callable[[], object]) -> queue.SimpleQueue[Any]:
+    """Return a queue that a new thread fills with the pipe's objects, and at its end `GONE`."""
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def read() -> None:
         with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), pipe:
             while True:
                 inbox.put(pickle.load(pipe))
-        then()
+        at_end()
         inbox.put(GONE)
 
     threading.Thread(target=read, name="distsim-pipe", daemon=True).start()
     return inbox
 
 
-def _send(pipe: IO[bytes], message: Any) -> None:
+def _send(pipe: IO[bytes], message: object) -> None:
+    """Write an object to a pipe, unless the process at its other end has gone."""
     with contextlib.suppress(OSError, ValueError):  # the reading side reports the death
         pickle.dump(message, pipe, protocol=5)
         pipe.flush()
 
 
 def kill_descendants(pid: int) -> None:
-    """For Windows, which cannot kill a group of processes."""
+    """Kill all that a process has started. It is for Windows, which cannot kill a group."""
     import psutil
 
     with contextlib.suppress(psutil.Error):
-        for each in psutil.Process(pid).children(recursive=True):
+        for descendant in psutil.Process(pid).children(recursive=True):
             with contextlib.suppress(psutil.Error):
-                each.kill()
+                descendant.kill()
 
 
 class Child:
-    """A process that runs `serve(parent)` of a module, and exchanges objects with this one."""
+    """A process that runs `serve(parent)` of a module, and exchanges objects with this one.
+
+    Its environment is `base` with the changes in `environ`.
+    """
 
     def __init__(
         self,
@@ -66,21 +72,25 @@ class Child:
         base: Mapping[str, str] = os.environ,
     ) -> None:
         home = os.path.dirname(os.path.abspath(PACKAGE_FOLDER))
-        installed = [each for each in sys.path if each.endswith("-packages")]
-        theirs, self._lifeline = os.pipe() if sys.platform == "linux" else (-1, -1)
-        arguments = module, json.dumps([*installed, home]), str(theirs)
+        installed = [folder for folder in sys.path if folder.endswith("-packages")]
+        # Nothing is written to this pipe. The child dies when this end of it is closed.
+        childs_end = self._lifeline = _NO_PIPE
+        if sys.platform == "linux":
+            childs_end, self._lifeline = os.pipe()
+        arguments = module, json.dumps([*installed, home]), str(childs_end)
         self.process: Any = subprocess.Popen(
             [sys.executable, "-P", "-c", _START, *arguments],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**base, **(environ or {})},
-            pass_fds=[theirs] if theirs >= 0 else [],
+            pass_fds=[] if childs_end == _NO_PIPE else [childs_end],
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # the same on Windows
         )
-        if theirs >= 0:
-            os.close(theirs)
-        self._ending, self._ended = threading.Lock(), False
+        if childs_end != _NO_PIPE:
+            os.close(childs_end)
+        self._ending = threading.Lock()
+        self._ended = False
         assert self.process.stdout
         self._inbox = _listen(self.process.stdout, self.kill)
 
@@ -92,7 +102,7 @@ class Child:
         _send(self.process.stdin, message)
 
     def receive(self, seconds: float) -> Any:
-        """The next message, None if there is none yet, or `GONE`."""
+        """Return the next message, None if none comes in so many seconds, or `GONE`."""
         try:
             return self._inbox.get(timeout=max(seconds, 0))
         except queue.Empty:
@@ -111,13 +121,16 @@ class Child:
                         os.killpg(self.process.pid, signal.SIGKILL)
                 with contextlib.suppress(OSError):
                     self.process.stdin.close()
-                if self._lifeline >= 0:
+                if self._lifeline != _NO_PIPE:
                     os.close(self._lifeline)
         return self.process.wait()
 
 
 class Parent:
-    """The child's end. What the child prints goes to standard error."""
+    """The child's end of a `Child`.
+
+    Standard input and output carry the messages, so what the child prints goes to standard error.
+    """
 
     def __init__(self, lifeline: int) -> None:
         if sys.platform == "linux":
@@ -139,6 +152,7 @@ class Parent:
 
     @staticmethod
     def leave() -> None:
+        """End this process and all that it has started, at once."""
         if sys.platform == "win32":
             kill_descendants(os.getpid())
         else:
