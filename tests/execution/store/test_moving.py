@@ -60,11 +60,11 @@ def test_without_locks_one_writer_is_admitted_and_a_dead_one_is_outwaited(
     no_locks, tmp_path, monkeypatch
 ):
     first = lease.Lease(tmp_path)
-    first._own["host"] = "another-node"
+    first._about_us["host"] = "another-node"
     first.acquire()
     with pytest.raises(distsim.InputError, match="another run is writing.* on another-node"):
         run(tmp_path)
-    first._over.set()  # as if it had crashed
+    first._released.set()  # as if it had crashed
     for each in (each for each in threading.enumerate() if each.name == "distsim-lease"):
         each.join(5)
     assert run(tmp_path).converged and not (tmp_path / lease.LEASE).exists()
