@@ -98,6 +98,7 @@ def test_wall_times_mean_what_each_system_takes_them_for():
         ({"kind": "ssh"}, "needs hosts"),
         ({"kind": "ssh", "hosts": ["-oProxyCommand=id"]}, "not a host's name"),
         ({"kind": "ssh", "hosts": ["a"], "connect_options": {"password": "x"}}, "connect_options"),
+        ({"kind": "ssh", "hosts": ["a"], "connect_options": {"port": []}}, 'no value for "port"'),
     ],
 )
 def test_a_wrong_cluster_is_named_before_work_starts(cluster, message, monkeypatch, tmp_path):

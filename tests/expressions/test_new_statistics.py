@@ -14,7 +14,9 @@ import distsim
 from distsim.expressions import statistics
 from distsim.expressions.formulas import formula
 from distsim.expressions.functions import FUNCTIONS
-from distsim.expressions.nodes import Option
+from distsim.expressions.nodes import Function, Option
+from distsim.expressions.operators import Subtract
+from distsim.expressions.statistics.quantile import Quantile
 from distsim.expressions.statistics.statistic import DistributionStatistic
 
 ARCHITECTURE = Path(__file__).parents[2] / "docs" / "architecture.md"
@@ -41,9 +43,16 @@ class TrimmedMean(DistributionStatistic):
         return low + (excess - share * (high - low)) / kept, influence / kept
 
 
+class InterquartileRange(Function):
+    @classmethod
+    def called(cls, place, argument, options):
+        quartiles = [Quantile(place, (argument,), {"p": p}) for p in (0.75, 0.25)]
+        return Subtract(place, tuple(quartiles))
+
+
 @pytest.fixture(autouse=True)
 def added(tmp_path, monkeypatch):
-    """Follow the manual to the letter for its example, and add the trimmed mean."""
+    """Follow the manual to the letter for its example, and add the two above."""
     section = ARCHITECTURE.read_text(encoding="utf-8").partition("## Adding a statistic")[2]
     source, line = re.findall(r"```py\n(.*?)```", section, re.DOTALL)
     (tmp_path / "harmonic.py").write_text(source, encoding="utf-8")
@@ -52,6 +61,7 @@ def added(tmp_path, monkeypatch):
     ((name, path),) = ast.literal_eval(f"{{{line}}}").items()
     monkeypatch.setitem(FUNCTIONS, name, path)
     monkeypatch.setitem(FUNCTIONS, "trimmed_mean", f"{__name__}.TrimmedMean")
+    monkeypatch.setitem(FUNCTIONS, "iqr", f"{__name__}.InterquartileRange")
     yield
     formula.cache_clear()
     sys.modules.pop(path.rpartition(".")[0], None)
@@ -80,6 +90,13 @@ def test_a_statistic_of_the_distribution_has_the_right_value_and_error():
     assert float(it.estimate) == pytest.approx(stats.trim_mean(x, 0.1), rel=1e-3)
     stderr = stats.mstats.trimmed_stde(x, (0.1, 0.1))  # Tukey and McLaughlin's
     assert float(it.half_width) == pytest.approx(stats.t.ppf(0.975, 119) * stderr, rel=0.03)
+
+
+def test_a_formula_of_other_statistics_is_the_same_as_when_it_is_spelt_out():
+    spelt_out = "quantile(many, 0.75) - quantile(many, 0.25)"
+    result, it = run({"it": "iqr(many)", "spelt out": spelt_out}, replications=100)
+    assert it.drop_vars("metric").equals(result.summary.sel(metric="spelt out", drop=True))
+    assert abs(float(it.estimate) - np.ptp(stats.gamma(5).ppf([0.25, 0.75]))) < 2 * it.half_width
 
 
 def test_they_pool_arrays_meet_a_target_and_join_in_arithmetic():

@@ -60,6 +60,10 @@ def _ssh_arguments(connect_options: object) -> list[str]:
                 f"-oUserKnownHostsFile={os.devnull}",
                 "-oLogLevel=ERROR",
             ]
+        elif not values:
+            raise InputError(
+                f'connect_options has no value for "{name}". Give one, or leave it out.'
+            )
         else:
             arguments.append(f'-o{_SSH_SETTINGS[name]}="{values[0]}"')
     return arguments
