@@ -94,3 +94,4 @@ nav:
       - coverage.md
       - benchmarks.md
       - architecture.md
+      - compiler.md
