@@ -1,4 +1,4 @@
-"""A value for each customer who is served: `waits` and `sojourns`, in pieces of bounded size."""
+"""Gives the wait and the sojourn of each customer who is served, in pieces of bounded size."""
 
 from __future__ import annotations
 
@@ -11,95 +11,147 @@ import numpy as np
 
 from distsim.errors import DistsimError
 from distsim.models.kernels import layout
-from distsim.models.kernels.memory import buffers
-from distsim.models.replications import figure
+from distsim.models.kernels.memory import aligned_buffers
 from distsim.models.running import Runner
 from distsim.models.system import System
 from distsim.streams import Stream
 from distsim.util.arrays import Floats, Integers
 
 ARRAYS = "waits", "sojourns"
-PIECE = 1 << 17
-_COUNTS = [figure("wait", layout.DENOMINATOR), figure("blocking", layout.DENOMINATOR)]
+PIECE = 1 << 17  # customers
+_SERVED = layout.place_of("wait", layout.DENOMINATOR)
+_OFFERED = layout.place_of("blocking", layout.DENOMINATOR)
 
 
 class Piece(NamedTuple):
-    """Of whole rows or, if it is not `last`, of the start or the middle of one."""
+    """The customers of some whole rows, or of a part of one row that is too long for a piece."""
 
-    counts: Integers
-    values: Floats  # over (array, customer)
-    last: bool = True
+    counts: Integers  # of the customers in each row
+    values: Floats  # the waits, and then the sojourns
+    last: bool = True  # false if its row goes on in the next piece
+
+
+def _run_and_record(
+    runner: Runner, count: int, edges: Sequence[int], expected: int
+) -> tuple[Piece, bool]:
+    """Run the general kernel for `count` rows, in which about `expected` customers leave.
+
+    Return those customers, each row's in order of arrival, and whether anyone came or left at all.
+    """
+    totals = runner.columns([_SERVED, _OFFERED], count, edges, departures=expected)
+    served, offered = totals.astype(np.int64)
+    all_served = int(served.sum())
+    if all_served > expected and runner.plant.mode != layout.STRETCHES:
+        return _run_and_record(runner, count, edges, all_served)  # again, with room for them all
+
+    numbers, waits, sojourns = runner.departures[:all_served].T
+    rows = np.repeat(np.arange(len(served)), served)
+    order = np.lexsort([numbers, rows])
+    values = np.array([waits, sojourns])[:, order]
+    return Piece(served, values), bool(served.any() or offered.any())
 
 
 class Customers:
-    """Follows the path of the kernels that give the means."""
+    """Runs a system along the same path as the kernel that gives its means, for single values."""
 
     def __init__(self, system: System, rng: Stream, mode: int = layout.REPLICATIONS) -> None:
-        self._system, self._rng, self._first, self._mode = system, rng, rng.replication, mode
-        self._ahead = (usual := Runner(system, rng, mode)).ahead
-        self._plant, self._work = usual.plant, buffers(2)
-        self._long = Runner(system, rng, layout.STRETCHES, general=True)
+        self._system = system
+        self._rng = rng
+        self._mode = mode
+        # The recursion is used if the means use it, and otherwise the general kernel.
+        runner_of_means = Runner(system, rng, mode)
+        self._spec = runner_of_means.plant
+        self._workloads = runner_of_means.workloads
+        self._buffers = aligned_buffers(2)
+        self._stretch_runner = Runner(system, rng, layout.STRETCHES, general=True)
 
-    def _recursion(self, first: int, count: int, start: int, stop: int) -> Floats:
+    def _by_recursion(self, first_replication: int, count: int, start: int, stop: int) -> Floats:
+        """Return the values of the customers from `start` up to `stop`, in `count` replications."""
         from distsim.models.kernels import lindley
 
-        values = np.empty((2, count * (stop - start)))
-        lindley.observe(values, first, count, start, stop, self._plant, self._work, self._ahead)
+        assert self._workloads is not None
+        values = np.empty((len(ARRAYS), count * (stop - start)))
+        lindley.record_customers(
+            values,
+            first_replication,
+            count,
+            start,
+            stop,
+            self._spec,
+            self._buffers,
+            self._workloads,
+        )
         return values
 
-    @staticmethod
-    def _seen(runner: Runner, count: int, edges: Sequence[int], room: int) -> tuple[Piece, bool]:
-        """In order of arrival. Also whether anyone came or left."""
-        served, offered = runner.columns(_COUNTS, count, edges, customers=room).astype(np.int64)
-        if served.sum() > room and runner.plant.mode != layout.STRETCHES:
-            return Customers._seen(runner, count, edges, int(served.sum()))
-        numbers, *values = runner.seen[: served.sum()].T
-        order = np.lexsort([numbers, np.repeat(np.arange(len(served)), served)])
-        return Piece(served, np.array(values)[:, order]), bool(served.any() or offered.any())
+    def _stretches(self, replication: int, edges: Sequence[int]) -> tuple[Piece, bool]:
+        """Go on with a run, and return one piece with a row between each two counts of arrivals.
 
-    def _part(self, start: int, stop: int) -> tuple[Piece, bool]:
-        if self._ahead is None:
-            return self._seen(self._long, 1, [start, stop], stop - start)
-        return Piece(
-            np.array([stop - start]), self._recursion(self._long.first, 1, start, stop)
-        ), True
+        Also return whether anyone came or left, which is false once the run is over.
+        """
+        start = edges[0]
+        stop = edges[-1]
+        if self._workloads is not None:
+            values = self._by_recursion(replication, 1, start, stop)
+            return Piece(np.diff(edges), values), True
+        self._stretch_runner.first = replication
+        return _run_and_record(self._stretch_runner, len(edges) - 1, edges, stop - start)
 
-    def stretch(self, edges: Sequence[int]) -> Iterator[Piece]:
-        """Of one run, a row between each two counts of arrivals."""
-        if edges[-1] - edges[0] > PIECE:
-            for start, stop in itertools.pairwise(edges):
-                yield from self._between(start, stop)
-        elif self._ahead is None:
-            yield self._seen(self._long, len(edges) - 1, edges, edges[-1] - edges[0])[0]
-        else:
-            yield Piece(np.diff(edges), self._recursion(self._first, 1, edges[0], edges[-1]))
-
-    def _between(self, start: int, stop: float) -> Iterator[Piece]:
+    def _long_row(self, replication: int, start: int, stop: float) -> Iterator[Piece]:
+        """Yield one row in pieces, from `start` arrivals up to `stop` or to the end of the run."""
         while True:
             end = int(min(start + PIECE, stop))
-            piece, going = self._part(start, end)
-            yield piece._replace(last=(last := end == stop or not going))
-            if last:
+            piece, is_running = self._stretches(replication, [start, end])
+            is_last = end == stop or not is_running
+            yield piece._replace(last=is_last)
+            if is_last:
                 return
             start = end
 
-    def rows(self, count: int, group: int = 0) -> Iterator[Piece]:
-        """Replications from that of the stream on, or cycles of at least `group` customers."""
-        system, first = self._system, self._first
-        rate = sum(each.arrival_rate for each in system.sources)
-        size = 2 * group or system.customers or math.ceil(1.2 * rate * (system.horizon or 0)) + 8
-        runner = Runner(system, self._rng, self._mode, general=True)
-        while (left := self._first + count - first) > 0:
-            some = min(max(PIECE // size, 1), left)
-            if size > PIECE:
-                self._long.first = first
-                yield from self._between(0, math.inf if self._ahead is None else size)
-            elif self._ahead is not None:
-                yield Piece(np.full(some, size), self._recursion(first, some, 0, size))
+    def stretch(self, edges: Sequence[int]) -> Iterator[Piece]:
+        """Go on with a long run, and yield the pieces of a row between each two arrival counts."""
+        replication = self._rng.replication
+        if edges[-1] - edges[0] > PIECE:
+            for start, stop in itertools.pairwise(edges):
+                yield from self._long_row(replication, start, stop)
+        else:
+            piece, _ = self._stretches(replication, edges)
+            yield piece
+
+    def _expected_row_size(self, least_customers: int) -> int:
+        """Return the number of customers in a row, or a generous guess if that is random."""
+        system = self._system
+        if least_customers:
+            return 2 * least_customers
+        if system.customers:
+            return system.customers
+        return math.ceil(1.2 * system.arrival_rate * (system.horizon or 0)) + 8
+
+    def rows(self, count: int, least_customers: int = 0) -> Iterator[Piece]:
+        """Yield the pieces of `count` replications, from that of the stream on.
+
+        In cycles, each replication holds whole cycles of at least `least_customers` in all.
+        """
+        row_size = self._expected_row_size(least_customers)
+        replication = self._rng.replication
+        stop = replication + count
+        if row_size > PIECE:
+            # The general kernel finds the end of a run itself.
+            row_end = math.inf if self._workloads is None else row_size
+            for long_replication in range(replication, stop):
+                yield from self._long_row(long_replication, 0, row_end)
+            return
+
+        runner = Runner(self._system, self._rng, self._mode, general=True)
+        while replication < stop:
+            row_count = min(PIECE // row_size, stop - replication)
+            if self._workloads is not None:
+                values = self._by_recursion(replication, row_count, 0, row_size)
+                piece = Piece(np.full(row_count, row_size), values)
             else:
-                runner.first = first
-                piece = self._seen(runner, some, [group], some * size)[0]
-                if not (some := len(piece.counts)):
+                runner.first = replication
+                expected = row_count * row_size
+                piece, _ = _run_and_record(runner, row_count, [least_customers], expected)
+                if not len(piece.counts):
                     raise DistsimError("the run has outgrown its memory.")
-                yield piece
-            first += some
+            yield piece
+            replication += len(piece.counts)

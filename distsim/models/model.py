@@ -1,76 +1,87 @@
-"""A built-in model, as users call it."""
+"""A built-in model as the callable object that users hand to a study."""
 
 from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
 
 from distsim.errors import InputError
-from distsim.models import running
 from distsim.models.replications import Replications
+from distsim.models.running import TracedEvent, traced_events
 from distsim.models.system import System
 from distsim.rows import Params
 from distsim.streams import Stream
 from distsim.util import tracing
 
-MAX_TRACE = 1_000_000
+MAX_TRACE = 1_000_000  # events
 
 
 class QueueingModel:
-    """Made from a function that checks the parameters and returns their `System`.
+    """Makes a model of a function that checks some parameters and returns their `System`.
 
-    It is callable like any other model, with the name and the parameters of that function.
+    The model has the name and docstring of that function. It is called like any other model, with
+    `rng` and then the function's parameters.
     """
 
     def __init__(self, system: Callable[..., System]) -> None:
         self.system = system
-        self.__name__ = self.__qualname__ = system.__name__
-        self.__module__, self.__doc__ = system.__module__, system.__doc__
+        self.__name__ = system.__name__
+        self.__qualname__ = system.__name__
+        self.__module__ = system.__module__
+        self.__doc__ = system.__doc__
         rng = inspect.Parameter("rng", inspect.Parameter.POSITIONAL_OR_KEYWORD)
-        self.__signature__ = inspect.Signature(
-            [rng, *inspect.signature(system).parameters.values()]
-        )
+        parameters = inspect.signature(system).parameters.values()
+        self.__signature__ = inspect.Signature([rng, *parameters])
 
     def __reduce__(self) -> str:
-        return self.__name__  # by name, so that workers use their own compiled copy
+        """Pickle the model by its name, so that workers use their own compiled copy."""
+        return self.__name__
 
     def __repr__(self) -> str:
         return f"distsim.models.{self.__name__}"
 
     def configure(self, params: Params) -> Replications:
+        """Return the replications of the system with these parameters, which must say its end."""
         system = self.system(**params)
-        if (system.customers is None) == (system.horizon is None):
-            raise InputError(
-                "give either customers (how many arrive) or horizon (how long the run lasts)"
-                f"{'.' if system.customers is None else ', not both.'}"
-            )
+        advice = "give either customers (how many arrive) or horizon (how long the run lasts)"
+        if system.customers is None and system.horizon is None:
+            raise InputError(f"{advice}.")
+        if system.customers is not None and system.horizon is not None:
+            raise InputError(f"{advice}, not both.")
         return Replications(system)
 
-    def events(
-        self, rng: Stream, params: Params, most: int = MAX_TRACE
-    ) -> Iterator[tuple[float, str, int, int]]:
-        """The first events of a replication: time, kind, customer and station."""
-        return running.events(self.configure(params).system, rng, most)
+    def endless(self, params: Params) -> System:
+        """Return the system with these parameters, but without any end to its run."""
+        return replace(self.system(**params), customers=None, horizon=None)
 
-    def __call__(self, rng: Stream, **params: Any) -> dict[str, float]:
+    def events(self, rng: Stream, params: Params, most: int = MAX_TRACE) -> Iterator[TracedEvent]:
+        """Yield the first events of the replication of `rng`, up to `most` of them."""
+        return traced_events(self.configure(params).system, rng, most)
+
+    def __call__(self, rng: Stream, **params: object) -> dict[str, float]:
+        """Return the metrics of the replication of `rng`, and write its trace if one is wanted."""
         if not isinstance(rng, Stream):
             raise TypeError(
                 f"{self.__name__}() needs the rng that distsim gives a model. "
                 f"For one replication, use distsim.replay({self.__name__}, 0, params=…, seed=…)."
             )
-        configured = self.configure(params)
-        values = configured.replicate(rng, 1, configured.metrics)[:, 0].tolist()
-        if write := tracing.writer():
-            several, count = len(configured.system.stations) > 1, 0
-            for time, event, customer, station in self.events(rng, params):
-                place = f" at station {station}" * several
-                write(tracing.line(time, f"{event:<7} customer {customer}{place}"))
-                count += 1
-            if count == MAX_TRACE:
-                write(f"(a trace ends after {count:,} events)")
-        return dict(zip(configured.metrics, values, strict=True))
+        replications = self.configure(params)
+        values = replications.replicate(rng, 1, replications.metrics)[:, 0].tolist()
+        write = tracing.writer()
+        if write:
+            _write_trace(replications.system, rng, write)
+        return dict(zip(replications.metrics, values, strict=True))
 
-    def endless(self, params: Params) -> System:
-        return replace(self.system(**params), customers=None, horizon=None)
+
+def _write_trace(system: System, rng: Stream, write: tracing.Writer) -> None:
+    """Write a line for each event of the replication of `rng`, up to `MAX_TRACE` of them."""
+    count = 0
+    for event in traced_events(system, rng, MAX_TRACE):
+        text = f"{event.name:<7} customer {event.customer}"
+        if len(system.stations) > 1:
+            text += f" at station {event.station}"
+        write(tracing.line(event.time, text))
+        count += 1
+    if count == MAX_TRACE:
+        write(f"(a trace ends after {count:,} events)")

@@ -1,83 +1,22 @@
-"""The built-in models: what their parameters mean, and which values they refuse."""
+"""The three built-in models, and what their parameters mean.
+
+Each function returns the system that its parameters describe. `QueueingModel` makes a model of it,
+which takes `rng` before those parameters and returns the metrics of a replication.
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from distsim.errors import InputError
-from distsim.models import theory
-from distsim.models.distributions import Distribution, shape_of
+from distsim.models.distributions import Distribution
 from distsim.models.kernels import layout
 from distsim.models.model import QueueingModel
+from distsim.models.parameters import checked_system, network_stations, queue_station
 from distsim.models.routing import is_list, routing_matrix
-from distsim.models.system import MAX_STATIONS, Station, System, most_present
+from distsim.models.system import MAX_STATIONS, System
 from distsim.util import checks
-
-MAX_CUSTOMERS = 10**12
-
-
-def _station(given: Mapping[str, Any], names: Mapping[str, str], *, fed: bool = True) -> Station:
-    """Check one station's parameters, calling them by `names` where the user did."""
-
-    def named(key: str) -> tuple[str, Any]:
-        return names.get(key, key), given[key]
-
-    def scale(key: str, own: float | None, or_zero: bool = False) -> float:
-        what, value = named(key)
-        if value is None and own is None:
-            raise InputError(f"{what} is missing.")
-        return checks.positive(what, own if value is None else value, or_zero=or_zero)
-
-    interarrival, service = shape_of(*named("interarrival")), shape_of(*named("service"))
-    rate = scale("arrival_rate", interarrival.mean and 1 / interarrival.mean, or_zero=not fed)
-    servers = checks.whole(*named("servers"), 1, 10**9)
-    what, initial = named("initial")
-    if isinstance(initial, str):
-        initial = checks.choice(what, initial, ["stationary"]) and 0
-    initial = checks.whole(what, initial)
-    what, capacity = named("capacity")
-    if isinstance(capacity, str):
-        capacity = checks.choice(what, capacity, ["servers"]) and servers
-    elif capacity is None or (isinstance(capacity, float) and capacity == math.inf):
-        capacity = None
-    elif (capacity := checks.whole(what, capacity, 1, 10**12)) < servers:
-        raise InputError(
-            f"{what} is {capacity}, but it includes those in service at the {servers} servers. "
-            f'For no waiting room, make it {servers}, or "servers".'
-        )
-    what, discipline = named("discipline")
-    discipline = discipline.lower() if isinstance(discipline, str) else discipline
-    order = layout.DISCIPLINES.index(checks.choice(what, discipline, layout.DISCIPLINES))
-    mean = scale("service_mean", service.mean)
-    return Station(rate, interarrival, mean, service, servers, capacity, order, initial)
-
-
-def _system(
-    stations: Sequence[Station], given: Mapping[str, Any], routing: int, matrix: Any = None
-) -> System:
-    customers, horizon = given["customers"], given["horizon"]
-    sources = stations if routing == layout.NETWORK else stations[:1]
-    if customers is not None:
-        customers = checks.whole("customers", customers, 1, MAX_CUSTOMERS)
-    if horizon is not None:
-        horizon = checks.positive("horizon", horizon)
-        if horizon * sum(station.arrival_rate for station in sources) > MAX_CUSTOMERS:
-            raise InputError(f"horizon brings more customers than the limit, {MAX_CUSTOMERS:,}.")
-    checks.whole("initial", sum(each.initial for each in stations), 0, most_present(len(stations)))
-    for station in stations:
-        if station.capacity is not None and station.initial > station.capacity:
-            raise InputError(
-                f"initial puts {station.initial} customers where capacity is {station.capacity}."
-            )
-    system = System(stations, customers, horizon, routing, matrix)
-    if isinstance(given["initial"], str):
-        return replace(system, stationary=theory.stationary(system))
-    if is_list(given["initial"]) and any(isinstance(each, str) for each in given["initial"]):
-        raise InputError('initial = "stationary" is for the whole network, not for one station.')
-    return system
 
 
 @QueueingModel
@@ -94,8 +33,67 @@ def queue(
     horizon: float | None = None,
     initial: int | str = 0,
 ) -> System:
-    """One line before identical servers: G/G/c/K, for some customers or up to a horizon."""
-    return _system([_station(locals(), {})], locals(), layout.ALTERNATE)
+    """One line before identical servers: G/G/c/K, for some customers or up to a horizon.
+
+    Give this model to a study such as `distsim.run`, with its parameters in `params` or `sweep`.
+    The study supplies its first argument, `rng`.
+
+    Parameters
+    ----------
+    arrival_rate : float, optional
+        The mean number of arrivals in a unit of time. It is needed unless `interarrival` is
+        empirical.
+    service_mean : float, optional
+        The mean service time. It is needed unless `service` is empirical.
+    servers : int, default 1
+        The number of servers.
+    capacity : int or "servers", optional
+        The most customers who can be present, including those in service. Others are lost.
+        "servers" leaves no waiting room. By default there is no limit.
+    discipline : {"fifo", "lifo", "sjf", "random", "ps"}, default "fifo"
+        Who is served next: the first to come, the last, the shortest job or anyone. Under "ps",
+        processor sharing, all are served at once. No service is pre-empted.
+    interarrival : str or dict, default "exponential"
+        The distribution of the gaps between arrivals, which `arrival_rate` scales. It is
+        "exponential", "deterministic" or "uniform", or a dict with a `name` and one parameter:
+        "uniform", "hyperexponential" or "lognormal" with `cv`, "erlang" with `k`, "weibull" or
+        "pareto" with `shape` or `cv`, or "empirical" with `values`.
+    service : str or dict, default "exponential"
+        The distribution of the service times, given in the same way, which `service_mean` scales.
+    customers : int, optional
+        How many arrive, after which the system drains. `distsim.run` needs this or `horizon`.
+    horizon : float, optional
+        The time at which the run ends.
+    initial : int or "stationary", default 0
+        The number present at the start. "stationary" draws it from the steady state of M/M/c/K.
+
+    Returns
+    -------
+    dict of str to float
+        The metrics of a replication. `wait`, `sojourn` and `service_time` are means over customers,
+        and `in_queue`, `in_system` and `utilization` over time. With a capacity, `blocking` is the
+        fraction of arrivals lost and `time_blocking` the fraction of time full.
+
+    Examples
+    --------
+    >>> import distsim
+    >>> from distsim.models import queue
+    >>> params = {"arrival_rate": 0.5, "service_mean": 1, "customers": 1000}
+    >>> metrics = distsim.replay(queue, 0, params=params, seed=1)
+    >>> round(metrics["wait"], 3)
+    0.831
+    """
+    station = queue_station(
+        arrival_rate=arrival_rate,
+        service_mean=service_mean,
+        servers=servers,
+        capacity=capacity,
+        discipline=discipline,
+        interarrival=interarrival,
+        service=service,
+        initial=initial,
+    )
+    return checked_system([station], customers, horizon, initial)
 
 
 @QueueingModel
@@ -114,13 +112,72 @@ def parallel_queues(
     horizon: float | None = None,
     initial: int | str = 0,
 ) -> System:
-    """Identical queues that share one stream of arrivals. Servers and capacity are per queue."""
-    station = _station(locals(), {})
+    """Identical queues that share one stream of arrivals.
+
+    Give this model to a study such as `distsim.run`, with its parameters in `params` or `sweep`.
+    The study supplies its first argument, `rng`.
+
+    Parameters
+    ----------
+    arrival_rate : float, optional
+        The mean number of arrivals in a unit of time, at all the queues together. It is needed
+        unless `interarrival` is empirical.
+    service_mean : float, optional
+        The mean service time. It is needed unless `service` is empirical.
+    queues : int, default 2
+        The number of queues.
+    routing : {"alternate", "random", "shortest"}, default "alternate"
+        Which queue an arrival joins: each in turn, any, or the first with the fewest present.
+    servers : int, default 1
+        The number of servers at each queue.
+    capacity : int or "servers", optional
+        The most customers at each queue, including those in service. By default there is no limit.
+    discipline : {"fifo", "lifo", "sjf", "random", "ps"}, default "fifo"
+        The order of service within a queue, as for `queue`.
+    interarrival : str or dict, default "exponential"
+        The distribution of the gaps between arrivals, as for `queue`.
+    service : str or dict, default "exponential"
+        The distribution of the service times, as for `queue`.
+    customers : int, optional
+        How many arrive, after which the system drains. `distsim.run` needs this or `horizon`.
+    horizon : float, optional
+        The time at which the run ends.
+    initial : int or "stationary", default 0
+        The number present at the start, spread evenly over the queues. "stationary" draws them
+        from the steady state of M/M/c/K queues with random routing.
+
+    Returns
+    -------
+    dict of str to float
+        The metrics of a replication, as for `queue`, over all the queues together.
+
+    Examples
+    --------
+    >>> import distsim
+    >>> from distsim.models import parallel_queues
+    >>> params = {"arrival_rate": 1.5, "service_mean": 1, "routing": "shortest", "customers": 1000}
+    >>> metrics = distsim.replay(parallel_queues, 0, params=params, seed=1)
+    >>> round(metrics["wait"], 3)
+    1.15
+    """
+    station = queue_station(
+        arrival_rate=arrival_rate,
+        service_mean=service_mean,
+        servers=servers,
+        capacity=capacity,
+        discipline=discipline,
+        interarrival=interarrival,
+        service=service,
+        initial=initial,
+    )
     queues = checks.whole("queues", queues, 1, MAX_STATIONS)
-    rule = layout.ROUTINGS.index(checks.choice("routing", routing, layout.ROUTINGS))
-    each, extra = divmod(station.initial, queues)
-    stations = [replace(station, initial=each + (s < extra)) for s in range(queues)]
-    return _system(stations, locals(), rule)
+    routing_code = layout.ROUTINGS.index(checks.choice("routing", routing, layout.ROUTINGS))
+    even_share, left_over = divmod(station.initial, queues)
+    stations = []
+    for index in range(queues):
+        present = even_share + 1 if index < left_over else even_share
+        stations.append(replace(station, initial=present))
+    return checked_system(stations, customers, horizon, initial, routing_code)
 
 
 @QueueingModel
@@ -138,29 +195,73 @@ def network(
     horizon: float | None = None,
     initial: Sequence[int] | int | str = 0,
 ) -> System:
-    """An open network. Each parameter is a list over the stations, or one value for them all."""
+    """An open network of stations, each of which is like a `queue`.
+
+    Give this model to a study such as `distsim.run`, with its parameters in `params` or `sweep`.
+    The study supplies its first argument, `rng`. Except for `arrival_rates`, a parameter of the
+    stations may be a list over them, or one value for them all.
+
+    Parameters
+    ----------
+    arrival_rates : list of float
+        Each station's rate of arrivals from outside, with 0 where there are none.
+    service_means : list of float
+        Each station's mean service time.
+    routing : list of lists of float, or "tandem"
+        The probabilities of going from each station on to each. What a row leaves over goes out.
+        "tandem" leads through the stations in order.
+    servers : int or list of int, default 1
+        The number of servers.
+    capacities : int, "servers" or list of those, optional
+        The most customers at a station, including those in service. Whoever finds it full is lost.
+        None, the default, is no limit.
+    discipline : str or list of str, default "fifo"
+        The order of service, as for `queue`.
+    interarrival : str, dict or list of those, default "exponential"
+        The distribution of the gaps between arrivals from outside, as for `queue`.
+    service : str, dict or list of those, default "exponential"
+        The distribution of the service times, as for `queue`.
+    customers : int, optional
+        How many arrive in all, after which the network drains. `distsim.run` needs this or
+        `horizon`.
+    horizon : float, optional
+        The time at which the run ends.
+    initial : int, list of int or "stationary", default 0
+        The number present at a station at the start. "stationary" draws them from the steady state
+        of a Jackson network.
+
+    Returns
+    -------
+    dict of str to float
+        The metrics of a replication, as for `queue`: for the whole network, and then as `wait_0`
+        and so on for each station.
+
+    Examples
+    --------
+    >>> import distsim
+    >>> from distsim.models import network
+    >>> params = {"arrival_rates": [0.5, 0], "service_means": [1, 1.5], "routing": "tandem"}
+    >>> metrics = distsim.replay(network, 0, params=params | {"customers": 1000}, seed=1)
+    >>> round(metrics["wait_1"], 3)
+    3.85
+    """
     if not is_list(arrival_rates):
         raise InputError("arrival_rates must be a list, with a rate (or 0) for each station.")
     count = checks.whole("the length of arrival_rates", len(arrival_rates), 1, MAX_STATIONS)
-    columns = {
-        "arrival_rate": ("arrival_rates", arrival_rates),
-        "service_mean": ("service_means", service_means),
-        "servers": ("servers", servers),
-        "capacity": ("capacities", capacities),
-        "discipline": ("discipline", discipline),
-        "interarrival": ("interarrival", interarrival),
-        "service": ("service", service),
-        "initial": ("initial", initial),
-    }
-    given: list[dict[str, Any]] = [{} for _ in range(count)]
-    names: list[dict[str, str]] = [{} for _ in range(count)]
-    for key, (name, column) in columns.items():
-        listed: Any = column if is_list(column) else [column] * count
-        if len(listed) != count:
-            raise InputError(f"{name} has {len(listed)} entries, but there are {count} stations.")
-        for s, value in enumerate(listed):
-            given[s][key], names[s][key] = value, f"{name}[{s}]" if listed is column else name
-    stations = [_station(*each, fed=False) for each in zip(given, names, strict=True)]
-    if not any(station.arrival_rate for station in stations):
-        raise InputError("arrival_rates are all zero, so nobody arrives.")
-    return _system(stations, locals(), layout.NETWORK, routing_matrix(routing, count))
+    stations = network_stations(
+        count,
+        arrival_rates=arrival_rates,
+        service_means=service_means,
+        servers=servers,
+        capacities=capacities,
+        discipline=discipline,
+        interarrival=interarrival,
+        service=service,
+        initial=initial,
+    )
+    matrix = routing_matrix(routing, count)
+    return checked_system(stations, customers, horizon, initial, layout.NETWORK, matrix)
+
+
+# The models are not functions, so doctest would not find their examples by itself.
+__test__ = {model.__name__: model.__doc__ for model in (queue, parallel_queues, network)}

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from distsim.models import exact
-from distsim.models.distributions import shape_of
+from distsim.models.controls import Control, controls_of
 from distsim.models.kernels import layout
-from distsim.models.running import Runner, recursion
-from distsim.models.system import Station, System
+from distsim.models.running import Runner
+from distsim.models.system import System
 from distsim.streams import Stream
+from distsim.util.arrays import Floats
 
+# What each of the metrics of `conditional` needs, in the words of an error message.
 CONDITIONS = {
     "loss_rate": "one queue with a capacity, run to a horizon",
     "loss_rate_conditional": "one queue with a capacity and Poisson arrivals, run to a horizon",
@@ -23,105 +23,89 @@ CONDITIONS = {
     "number of customers",
 }
 
-
-def figure(name: str, part: int = layout.RATIO) -> int:
-    return 3 * layout.FIGURES.index(name) + part
-
-
 # The controls that the recursion adds up as it goes, and that so need no second pass.
-_INPUTS = {"input_service": figure("earlier_service"), "input_interarrival": figure("gap")}
+_CONTROLS_OF_RECURSION = {
+    "input_service": layout.place_of("earlier_service"),
+    "input_interarrival": layout.place_of("gap"),
+}
 
 
-def conditional(system: System, *, endless: bool = False) -> dict[str, tuple[str, float, float]]:
-    """Metrics that are offered on request, each as a figure times a factor, plus a constant."""
-    only, offered = system.stations[0], {}
+class Formula(NamedTuple):
+    """A metric that is one of a kernel's figures times a factor, plus a constant."""
+
+    figure: str
+    factor: float = 1.0
+    constant: float = 0.0
+
+
+def conditional(system: System, *, endless: bool = False) -> dict[str, Formula]:
+    """Return the metrics that a system offers only on request, such as conditional estimators.
+
+    With `endless` they are those of a long run, which needs neither a horizon nor a last customer.
+    """
     if not system.is_single:
         return {}
-    if only.capacity and (endless or system.horizon):
-        offered["loss_rate"] = "loss_rate", 1.0, 0.0
-        if only.poisson:
-            offered["loss_rate_conditional"] = "time_blocking", only.arrival_rate, 0.0
-    single = only.servers == 1 and only.discipline == layout.FIFO and not only.capacity
-    if single and only.markovian and (endless or system.customers):
-        offered["sojourn_conditional"] = "found", only.service_mean, only.service_mean
+    queue = system.stations[0]
+    offered = {}
+    if queue.capacity and (endless or system.horizon):
+        offered["loss_rate"] = Formula("loss_rate")
+        if queue.poisson:  # customers are lost at the arrival rate while the queue is full
+            offered["loss_rate_conditional"] = Formula("time_blocking", factor=queue.arrival_rate)
+
+    is_fifo_server = queue.servers == 1 and queue.discipline == layout.FIFO and not queue.capacity
+    if is_fifo_server and queue.markovian and (endless or system.customers):
+        # A customer expects a service time for everyone whom it finds, and one for itself.
+        mean = queue.service_mean
+        offered["sojourn_conditional"] = Formula("found", factor=mean, constant=mean)
     return offered
 
 
-class _Control(NamedTuple):
-    """A figure of one server, fed for a fixed count by the streams of a source."""
-
-    mean: Callable[[], float]
-    source: int
-    station: Station
-    customers: int
-    figure: str
-
-
-def _controls(system: System) -> Iterator[tuple[str, _Control]]:
-    outside = sum(each.arrival_rate for each in system.sources)
-    span = system.horizon or (system.customers or 1) / outside
-    for s, station in enumerate(system.sources):
-        suffix, rate = (f"_{s}", system.rates[s]) if system.is_network else ("", outside)
-        # The last customer's service time comes too late to make anyone wait.
-        served = max(round(rate * span) - 1, 1)
-        come, alone = max(round(station.arrival_rate * span), 1), replace(station, servers=1)
-        if 0 < station.service.scv < np.inf:
-            known = partial(float, station.service_mean)
-            yield f"input_service{suffix}", _Control(known, s, alone, served, "service_time")
-        if station.arrival_rate and 0 < station.interarrival.scv < np.inf:
-            known = partial(float, 1 / station.arrival_rate)
-            yield f"input_interarrival{suffix}", _Control(known, s, alone, come, "gap")
-        if not system.is_network and 1 < come <= 10**7:
-            plain = shape_of("", "exponential")
-            mean = station.service_mean / (station.servers * len(system.stations))
-            companion = replace(alone, interarrival=plain, service=plain, service_mean=mean)
-            wait = partial(_first_waits, outside, mean, come)
-            yield "companion_wait", _Control(wait, s, companion, come, "wait")
-
-
 class Replications:
+    """Computes the replications of a system whose run has an end."""
+
     def __init__(self, system: System) -> None:
-        self.system, self.metrics = system, list(system.places)
+        self.system = system
+        self.metrics = list(system.places)
 
     @property
     def extras(self) -> list[str]:
+        """The metrics that are computed only on request."""
         return [*conditional(self.system), *self._controls]
 
     @property
     def controls(self) -> dict[str, float]:
-        return {name: each.mean() for name, each in self._controls.items()}
+        """The exact mean of each control variate."""
+        return {name: control.exact_mean() for name, control in self._controls.items()}
 
     @cached_property
-    def _controls(self) -> dict[str, _Control]:
-        return dict(_controls(self.system))
+    def _controls(self) -> dict[str, Control]:
+        return controls_of(self.system)
 
-    def _control(self, name: str, rng: Stream, count: int) -> Any:
-        _, s, station, customers, what = self._controls[name]
-        plant = System([station], customers, None).plant(rng)
-        if self.system.is_network:
-            plant = plant._replace(keys=self.system.keys(rng)[s * layout.SOURCE_COUNT :])
-        edges = np.zeros(1, dtype=np.int64)
-        return recursion(plant, rng.replication, [figure(what)], edges, count, np.zeros(1))[0]
+    def _extra(self, name: str, rng: Stream, count: int) -> Floats:
+        """Return a conditional estimator or a control of `count` replications, by another pass."""
+        formula = conditional(self.system).get(name)
+        if formula is None:
+            return self._controls[name].values(self.system, rng, count)
+        runner = Runner(self.system, rng, general=True)
+        figures = runner.columns([layout.place_of(formula.figure)], count)[0]
+        return formula.factor * figures + formula.constant
 
-    def replicate(self, rng: Stream, count: int, metrics: Sequence[str]) -> Any:
-        """The metrics (rows) of `count` replications (columns), starting with that of `rng`."""
+    def replicate(self, rng: Stream, count: int, metrics: Sequence[str]) -> Floats:
+        """Return the metrics (rows) of `count` replications (columns), from that of `rng` on.
+
+        If one fails, only those before it are returned.
+        """
         if not metrics:
             return np.empty((0, count))
-        runner = Runner(system := self.system, rng)
-        inside = runner.ahead is not None and (system.customers or 0) > 1
-        places = system.places | (_INPUTS if inside else {})
+        runner = Runner(self.system, rng)
+        places = self.system.places
+        if runner.workloads is not None and (self.system.customers or 0) > 1:
+            places = places | _CONTROLS_OF_RECURSION
+
+        # A metric that this kernel lacks gets any figure at first, and is then overwritten.
         out = runner.columns([places.get(name, 0) for name in metrics], count)
+        completed = out.shape[1]
         for row, name in enumerate(metrics):
-            if name in places:
-                continue
-            if formula := conditional(system).get(name):
-                source, factor, constant = formula
-                runner = Runner(system, rng, general=True)
-                out[row] = factor * runner.columns([figure(source)], out.shape[1])[0] + constant
-            else:
-                out[row] = self._control(name, rng, out.shape[1])
+            if name not in places:
+                out[row] = self._extra(name, rng, completed)
         return out
-
-
-def _first_waits(rate: float, mean: float, customers: int) -> float:
-    return exact.mm1_first(rate, mean, customers)["wait"]

@@ -1,106 +1,162 @@
-"""Chooses a system's kernel, and gives it room."""
+"""Chooses a system's kernel, gives it memory, and runs it.
+
+The kernels are imported on first use, since that imports Numba.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from distsim.errors import DistsimError
-from distsim.models import system as limits
+from distsim.models import system as systems
 from distsim.models.kernels import layout
-from distsim.models.kernels.memory import Memory, Plant, buffers
+from distsim.models.kernels.memory import OUT_OF_ROOM, Memory, Spec, aligned_buffers
 from distsim.models.system import System
 from distsim.streams import Stream
-from distsim.util.arrays import Integers
+from distsim.util.arrays import Floats, Integers
 
-_Places = Sequence[int] | Integers
+Places = Sequence[int] | Integers  # indices among a kernel's figures
+
 _FEW_SERVERS = 24  # up to which sorting their workloads beats an event list
+_SCRATCH_ROWS = 5  # that `lindley.simulate` works in
+_FIRST_SLOTS = 1024  # for customers
+_GROWTH = 16  # of the slots, when a run outgrows them
 
 
-def recursion(
-    plant: Plant,
-    first: int,
-    places: _Places,
-    edges: Any,
+def run_recursion(
+    spec: Spec,
+    first_replication: int,
+    places: Places,
+    edges: Integers,
     count: int,
-    ahead: Any,
-    work: Any = None,
-) -> Any:
+    workloads: Floats,
+    scratch: Floats | None = None,
+) -> Floats:
+    """Return the figures at `places` (rows) of `count` replications or stretches of a FIFO queue.
+
+    `lindley.simulate` describes the arguments.
+    """
     from distsim.models.kernels import lindley
 
-    out, work = np.empty((len(places), count)), buffers(5) if work is None else work
-    lindley.simulate(out, np.asarray(places, dtype=np.int64), first, edges, plant, work, ahead)
+    if scratch is None:
+        scratch = aligned_buffers(_SCRATCH_ROWS)
+    out = np.empty((len(places), count))
+    places = np.asarray(places, dtype=np.int64)
+    lindley.simulate(out, places, first_replication, edges, spec, scratch, workloads)
     return out
 
 
 class Runner:
-    """Computes columns of figures, by their `places` in the kernel's output."""
+    """Runs a system's kernel, in one of the modes of `layout`, and keeps its state between calls.
+
+    With `general` it takes the kernel that can do everything, even if a faster one suits the
+    system.
+    """
 
     def __init__(
         self, system: System, rng: Stream, mode: int = layout.REPLICATIONS, *, general: bool = False
     ) -> None:
-        self.plant, self.first = system.plant(rng, mode), rng.replication
-        self.traits = system.traits(mode, general=general)
-        only = system.stations[0]
-        fifo = only.discipline == layout.FIFO and only.servers <= _FEW_SERVERS
-        simple = system.is_single and not (self.traits.rest or system.horizon)
-        self.ahead = np.zeros(only.servers) if fifo and simple and mode != layout.CYCLES else None
+        self.plant = system.spec(rng, mode)
+        self.first = rng.replication  # that of the next call's first column
+        self._traits = system.traits(mode, general=general)
         self._memory: Memory | None = None
-        self._work = buffers(5)
+        self._scratch = aligned_buffers(_SCRATCH_ROWS)
+        self.departures: Floats = np.empty((0, 3))  # the latest call's, as `Memory` has them
 
-    def _simulate(self, places: _Places, count: int, edges: Any, customers: int = 0) -> Any:
-        from distsim.models.kernels.stations import simulator
+        queue = system.stations[0]
+        is_fifo = queue.discipline == layout.FIFO and queue.servers <= _FEW_SERVERS
+        is_plain = system.is_single and not self._traits.general and not system.horizon
+        # The state of Lindley's recursion, or None if the system needs the event-driven kernel.
+        self.workloads: Floats | None = None
+        if is_fifo and is_plain and mode != layout.CYCLES:
+            self.workloads = np.zeros(queue.servers)
 
-        assert self._memory
-        # Those who were present before a stretch may leave during it.
-        self.seen = np.empty((customers and customers + len(self._memory.customers), 3))
-        memory = self._memory._replace(seen=self.seen)
-        out, kept = np.empty((len(places), count)), np.array(places, dtype=np.int64)
-        done = simulator(self.traits)(out, kept, self.first, edges, self.plant, memory)
-        return out[:, :done]
+    @property
+    def log(self) -> Floats:
+        """The events that the general kernel has logged, as `Memory` has them."""
+        assert self._memory is not None
+        log = self._memory.log
+        return log[~np.isnan(log[:, 0])]
+
+    def _simulate(
+        self, memory: Memory, places: Places, count: int, edges: Integers, departures: int = 0
+    ) -> Floats:
+        """Call the event-driven kernel once, and return the columns that it could complete."""
+        from distsim.models.kernels.simulators import simulator_for
+
+        if departures:  # those who were present before a stretch may leave during it
+            departures += len(memory.customers)
+        self.departures = np.empty((departures, 3))
+        memory = memory._replace(departures=self.departures)
+        out = np.empty((len(places), count))
+        places = np.array(places, dtype=np.int64)
+        simulate = simulator_for(self._traits)
+        completed = simulate(out, places, self.first, edges, self.plant, memory)
+        return out[:, :completed]
 
     def columns(
         self,
-        places: _Places,
+        places: Places,
         count: int,
         edges: Sequence[int] = (0,),
         events: int = 0,
-        customers: int = 0,
-    ) -> Any:
-        """Only those before one that fails are returned, unless it is the first.
+        departures: int = 0,
+    ) -> Floats:
+        """Return the figures at `places` (rows) for `count` replications, stretches or cycles.
 
-        The general kernel logs so many `events`, and notes so many `customers` in `seen`.
+        If a replication fails, only those before it are returned. It is an error if there are none,
+        except in cycles. The general kernel also logs so many `events` and `departures`.
         """
-        bounds = np.array(edges, dtype=np.int64)
-        if self.ahead is not None:
-            return recursion(self.plant, self.first, places, bounds, count, self.ahead, self._work)
-        self._memory = self._memory or Memory.allocate(self.plant, 1024, events)
-        limit, mode = limits.most_present(len(self.plant.servers)), self.plant.mode
-        while (out := self._simulate(places, count, bounds, customers)).shape[1] < count:
-            room, outgrown = len(self._memory.customers), self._memory.run["used"][0] < 0
-            if outgrown and room < limit:
-                self._memory = Memory.allocate(self.plant, min(room * 16, limit), events)
-                if mode == layout.STRETCHES and bounds[0]:
-                    self._simulate([], 1, np.array([0, bounds[0]]))
-            elif mode == layout.CYCLES or (out.size and mode == layout.REPLICATIONS):
-                break
+        spec = self.plant
+        edge_array = np.array(edges, dtype=np.int64)
+        if self.workloads is not None:
+            return run_recursion(
+                spec, self.first, places, edge_array, count, self.workloads, self._scratch
+            )
+
+        if self._memory is None:
+            self._memory = Memory.allocate(spec, _FIRST_SLOTS, events)
+        limit = systems.most_present(len(spec.servers))
+        while True:
+            out = self._simulate(self._memory, places, count, edge_array, departures)
+            completed = out.shape[1]
+            if completed == count:
+                return out
+
+            slots = len(self._memory.customers)
+            is_out_of_room = self._memory.run["slots_used"][0] == OUT_OF_ROOM
+            if is_out_of_room and slots < limit:
+                self._memory = Memory.allocate(spec, min(slots * _GROWTH, limit), events)
+                if spec.mode == layout.STRETCHES and edge_array[0]:
+                    # The run's state went with the old memory, so it is run again up to here.
+                    self._simulate(self._memory, [], 1, np.array([0, edge_array[0]]))
+            elif spec.mode == layout.CYCLES or (spec.mode == layout.REPLICATIONS and out.size):
+                return out
             else:
                 raise DistsimError(
                     f"more than {limit:,} customers are present at once, which is the limit. "
                     "The system is overloaded: shorten the run, add servers or set a capacity."
                 )
-        return out
 
 
-def events(system: System, rng: Stream, most: int) -> Iterator[tuple[float, str, int, int]]:
+class TracedEvent(NamedTuple):
+    """Something that happened to a customer at a station."""
+
+    time: float
+    name: str  # one of `layout.EVENTS`
+    customer: int
+    station: int
+
+
+def traced_events(system: System, rng: Stream, most: int) -> Iterator[TracedEvent]:
+    """Yield the first events of the replication of `rng`, up to `most` of them."""
     if system.customers:  # later arrivals cannot be among them
         system = replace(system, customers=min(system.customers, most))
     runner = Runner(system, rng, general=True)
-    runner.columns([], 1, events=most)
-    assert runner._memory
-    log = runner._memory.log
-    for time, event, customer, station in log[~np.isnan(log[:, 0])].tolist():
-        yield time, layout.EVENTS[int(event)], int(customer), int(station)
+    runner.columns(places=[], count=1, events=most)
+    for time, code, customer, station in runner.log.tolist():
+        yield TracedEvent(time, layout.EVENTS[int(code)], int(customer), int(station))

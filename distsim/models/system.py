@@ -6,55 +6,84 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from distsim.models.distributions import Shape
+from distsim.models.distributions import DETERMINISTIC, Shape
 from distsim.models.kernels import layout
-from distsim.models.kernels.memory import Plant, Traits
+from distsim.models.kernels.memory import Spec, Traits, Words
 from distsim.streams import Stream, key_of
+from distsim.util.arrays import Floats
 
 MAX_STATIONS = 1000
 UNLIMITED = 2**62
+_FEW_STATIONS = 4  # up to which a kernel is compiled for their very number
+_UNIT_UNIFORM = Shape(layout.UNIFORM, scv=1 / 3, second_parameter=1.0)
 
 
 def most_present(stations: int) -> int:
-    """The limit on the customers in a system at one time."""
-    return 2 ** min(24, 27 - (stations - 1).bit_length())
+    """Return the limit on the customers in a system at one time, which is a power of two.
+
+    Every station needs room for all of them, so the limit falls as the stations grow in number.
+    """
+    station_bits = (stations - 1).bit_length()
+    return 2 ** min(24, 27 - station_bits)
 
 
 @dataclass(frozen=True)
 class Station:
-    arrival_rate: float  # from outside
+    """Identical servers with one waiting line, and the arrivals that come to them from outside."""
+
+    arrival_rate: float
     interarrival: Shape
     service_mean: float
     service: Shape
     servers: int
-    capacity: int | None
-    discipline: int
-    initial: int
+    capacity: int | None  # including those in service, or None for no limit
+    discipline: int  # one of the codes in `layout`
+    initial: int  # the customers present at the start
 
     @property
     def poisson(self) -> bool:
-        return self.interarrival.kind == layout.EXPONENTIAL or not self.arrival_rate
+        """Whether its arrivals from outside, if it has any, are a Poisson process."""
+        return self.interarrival.family == layout.EXPONENTIAL or not self.arrival_rate
 
     @property
     def markovian(self) -> bool:
-        """Whether the number present is all that matters of those who are there."""
-        return self.service.kind == layout.EXPONENTIAL and self.discipline != layout.SJF
+        """Whether its future depends only on how many are present, and not on who they are."""
+        return self.service.family == layout.EXPONENTIAL and self.discipline != layout.SJF
+
+    def stream_laws(self) -> list[tuple[Shape, float]]:
+        """Return the shape and the factor of each of its streams, in the order of `layout`."""
+        if self.arrival_rate:
+            arrivals = self.interarrival, 1 / self.arrival_rate
+        else:
+            arrivals = DETERMINISTIC, math.inf
+        service = self.service, self.service_mean
+        uniform = _UNIT_UNIFORM, 1.0
+        return [arrivals, service, uniform, uniform, service, uniform]
+
+
+def _applicable_metrics(stations: Sequence[Station]) -> list[str]:
+    """Return the metrics of some stations, without those that are bound to be zero."""
+    left_out: tuple[str, ...] = ()
+    if all(station.capacity is None for station in stations):
+        left_out = "blocking", "time_blocking"
+    elif all(station.capacity == station.servers for station in stations):
+        left_out = "wait", "in_queue"
+    return [name for name in layout.METRICS if name not in left_out]
 
 
 @dataclass(frozen=True)
 class System:
-    """Stations fed by one stream of arrivals or, in a network, by one each."""
+    """Stations that are fed by one stream of arrivals or, in a network, by one each."""
 
     stations: Sequence[Station]
-    customers: int | None
-    horizon: float | None
+    customers: int | None  # how many arrive
+    horizon: float | None  # when the run ends
     routing: int = layout.ALTERNATE
-    matrix: Any = None
-    stationary: Any = None  # see `Plant`
+    matrix: Floats | None = None  # a network's probabilities of going from station to station
+    stationary: Floats | None = None  # if the start is drawn, the table that `Spec` describes
 
     @property
     def is_network(self) -> bool:
@@ -62,103 +91,135 @@ class System:
 
     @property
     def is_single(self) -> bool:
+        """Whether it is one queue, to which nobody comes back."""
         return len(self.stations) == 1 and not self.is_network
 
     @property
+    def has_capacity(self) -> bool:
+        """Whether any station can be full."""
+        return any(station.capacity for station in self.stations)
+
+    @property
     def sources(self) -> Sequence[Station]:
-        """The stations that have streams of their own."""
+        """The stations that have random streams of their own. Parallel queues use the first's."""
         return self.stations if self.is_network else self.stations[:1]
 
+    @property
+    def arrival_rate(self) -> float:
+        """The rate of all arrivals from outside."""
+        return sum(station.arrival_rate for station in self.sources)
+
     @cached_property
-    def rates(self) -> list[float]:
-        """The rate of arrivals at each station, if none were lost."""
-        outside, count = [each.arrival_rate for each in self.stations], len(self.stations)
-        if self.is_network:
-            return np.maximum(np.linalg.solve(np.eye(count) - self.matrix.T, outside), 0).tolist()
-        return [rate / count for rate in outside]
+    def visit_rates(self) -> list[float]:
+        """The rate of arrivals at each station, from outside and inside, if none were lost."""
+        count = len(self.stations)
+        outside_rates = [station.arrival_rate for station in self.stations]
+        if self.matrix is None:
+            return [rate / count for rate in outside_rates]
+        rates = np.linalg.solve(np.eye(count) - self.matrix.T, outside_rates)
+        return np.maximum(rates, 0).tolist()  # rounding can leave a zero just below that
 
     @cached_property
     def places(self) -> dict[str, int]:
-        """Each metric that applies, and its place in the kernel's output."""
-        groups = [("", self.stations)]
+        """Each metric that applies, with its index among the kernel's figures."""
+        places = {name: layout.place_of(name) for name in _applicable_metrics(self.stations)}
         if self.is_network:
-            groups += [(f"_{s}", [station]) for s, station in enumerate(self.stations)]
-        places = {}
-        for group, (suffix, stations) in enumerate(groups):
-            absent = set()
-            if all(station.capacity is None for station in stations):
-                absent = {"blocking", "time_blocking"}
-            if all(station.capacity == station.servers for station in stations):
-                absent = {"wait", "in_queue"}
-            for figure, name in enumerate(layout.METRICS):
-                if name not in absent:
-                    places[name + suffix] = group * layout.GROUP + 3 * figure
+            for index, station in enumerate(self.stations):
+                offset = (index + 1) * layout.PLACES_PER_STATION
+                for name in _applicable_metrics([station]):
+                    places[f"{name}_{index}"] = offset + layout.place_of(name)
         return places
 
+    def _needs_general_kernel(self) -> bool:
+        """Return whether it has a capacity, processor sharing or customers at the start."""
+        if self.stationary is not None:
+            return True
+        return any(
+            station.capacity or station.initial or station.discipline == layout.SHARING
+            for station in self.stations
+        )
+
     def traits(self, mode: int, *, general: bool = False) -> Traits:
-        stations = self.stations
-        rest = any(
-            each.capacity or each.initial or each.discipline == layout.SHARING for each in stations
-        )
-        if general or rest or self.stationary is not None:
-            return Traits(0, 0, self.is_network, order=-1, servers=True, timed=True, rest=True)
-        small, orders = len(stations) <= 4, {each.discipline for each in stations}
-        sources = 1 + max(s for s, each in enumerate(self.sources) if each.arrival_rate)
+        """Return what its kernel must allow for. With `general`, that is everything."""
+        if general or self._needs_general_kernel():
+            return Traits(
+                stations=0,
+                sources=0,
+                network=self.is_network,
+                discipline=layout.ANY_DISCIPLINE,
+                multi_server=True,
+                timed=True,
+                general=True,
+            )
+        is_small = len(self.stations) <= _FEW_STATIONS
+        fed = [index for index, station in enumerate(self.sources) if station.arrival_rate]
+        disciplines = {station.discipline for station in self.stations}
         return Traits(
-            stations=len(stations) if small else 0,
-            sources=sources if small else 0,
+            stations=len(self.stations) if is_small else 0,
+            sources=fed[-1] + 1 if is_small else 0,
             network=self.is_network,
-            order=orders.pop() if len(orders) == 1 else -1,
-            servers=any(each.servers > 1 for each in stations),
+            discipline=disciplines.pop() if len(disciplines) == 1 else layout.ANY_DISCIPLINE,
+            multi_server=any(station.servers > 1 for station in self.stations),
             timed=mode != layout.REPLICATIONS or self.horizon is not None,
-            rest=False,
+            general=False,
         )
 
-    def keys(self, rng: Stream) -> Any:
-        suffixes = [f"_{s}" for s in range(len(self.stations))] if self.is_network else [""]
-        names = (name + suffix for suffix in suffixes for name in layout.SOURCES)
-        return np.array([key_of(rng, name) for name in names], dtype=np.uint64)
-
-    def rescale(self, plant: Plant, arrival_rate: float, service_mean: float) -> None:
-        """Make its plant that of the same queues with other times."""
-        only, laws = self.stations[0], plant.laws
-        laws[layout.ARRIVALS, 1] = only.interarrival.scale * (1 / arrival_rate)
-        laws[layout.SERVICE, 1] = laws[layout.INITIAL, 1] = only.service.scale * service_mean
-
-    def plant(self, rng: Stream, mode: int = layout.REPLICATIONS) -> Plant:
-        uniform = Shape(layout.UNIFORM, 1 / 3, b=1.0), 1.0
-        laws, table = [], [np.empty(0)]
-        for station in self.sources:
-            arrivals = Shape(layout.DETERMINISTIC, 0.0), math.inf
-            if station.arrival_rate:
-                arrivals = station.interarrival, 1 / station.arrival_rate
-            service = station.service, station.service_mean
-            for shape, mean in (arrivals, service, uniform, uniform, service, uniform):
-                a = shape.a
-                if shape.kind == layout.EMPIRICAL:
-                    a = sum(map(len, table))
-                    table.append(shape.values)
-                laws.append((shape.kind, shape.scale * mean, a, shape.b))
-        sizes = [
-            (each.servers, each.capacity or UNLIMITED, each.discipline, each.initial)
-            for each in self.stations
-        ]
-        servers, capacities, disciplines, initial = np.array(sizes, dtype=np.int64).T.copy()
-        nothing = np.empty((0, 0))
-        feeders = np.array([each.arrival_rate > 0 for each in self.stations])
+    def keys(self, rng: Stream) -> Words:
+        """Return the generator's key for each stream. In a network, names end in the station."""
+        suffixes = [""]
         if self.is_network:
-            feeders = feeders + np.count_nonzero(self.matrix, axis=0)
-        return Plant(
+            suffixes = [f"_{index}" for index in range(len(self.stations))]
+        keys = []
+        for suffix in suffixes:
+            for name in layout.STREAMS:
+                keys.append(key_of(rng, name + suffix))
+        return np.array(keys, dtype=np.uint64)
+
+    def rescale(self, spec: Spec, arrival_rate: float, service_mean: float) -> None:
+        """Change this system's spec in place, to that of the same queues with these times."""
+        station = self.stations[0]
+        service_scale = station.service.scale * service_mean
+        spec.laws[layout.ARRIVALS, layout.SCALE] = station.interarrival.scale * (1 / arrival_rate)
+        spec.laws[layout.SERVICE, layout.SCALE] = service_scale
+        spec.laws[layout.INITIAL, layout.SCALE] = service_scale
+
+    def _laws(self) -> tuple[Floats, Floats]:
+        """Return each stream's law, and the values of those that are empirical, end to end."""
+        laws = []
+        empirical_values: list[Floats] = [np.empty(0)]
+        values_so_far = 0
+        for station in self.sources:
+            for shape, factor in station.stream_laws():
+                first_parameter = shape.first_parameter
+                if shape.values is not None:
+                    first_parameter = values_so_far  # where its values begin
+                    empirical_values.append(shape.values)
+                    values_so_far += len(shape.values)
+                scale = shape.scale * factor
+                laws.append((shape.family, scale, first_parameter, shape.second_parameter))
+        return np.array(laws, dtype=float), np.concatenate(empirical_values)
+
+    def spec(self, rng: Stream, mode: int = layout.REPLICATIONS) -> Spec:
+        """Return the system as the arrays that the kernels take, with the streams of `rng`."""
+        stations = self.stations
+        laws, empirical_values = self._laws()
+        no_table = np.empty((0, 0))
+        cumulative_routing: Floats = no_table
+        inflows = np.array([station.arrival_rate > 0 for station in stations])
+        if self.matrix is not None:
+            cumulative_routing = np.cumsum(self.matrix, axis=1)
+            inflows = inflows + np.count_nonzero(self.matrix, axis=0)
+        return Spec(
             keys=self.keys(rng),
-            laws=np.array(laws, dtype=float),
-            table=np.concatenate(table),
-            servers=servers,
-            capacities=capacities,
-            disciplines=disciplines,
-            initial=initial,
-            onward=np.cumsum(self.matrix, axis=1) if self.is_network else nothing,
-            merges=np.append(feeders > 1, True),
-            stationary=nothing if self.stationary is None else self.stationary,
+            laws=laws,
+            empirical_values=empirical_values,
+            servers=np.array([station.servers for station in stations], np.int64),
+            capacities=np.array([station.capacity or UNLIMITED for station in stations], np.int64),
+            disciplines=np.array([station.discipline for station in stations], np.int64),
+            initial=np.array([station.initial for station in stations], np.int64),
+            cumulative_routing=cumulative_routing,
+            merges=np.append(inflows > 1, True),
+            stationary=no_table if self.stationary is None else self.stationary,
             routing=self.routing,
             mode=mode,
             customers=self.customers or UNLIMITED,

@@ -1,1 +1,4 @@
-"""Compiled simulation code. Importing any module here but `layout` imports Numba."""
+"""The compiled code that simulates the built-in models.
+
+Importing any module here other than `layout` and `memory` imports Numba.
+"""

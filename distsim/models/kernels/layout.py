@@ -1,26 +1,56 @@
 """The codes and array layouts that Python and the kernels share."""
 
-# A law is a row (kind, scale, a, b): a variate is scale times a function of one uniform, a and b.
-DETERMINISTIC, UNIFORM, EXPONENTIAL, ERLANG, HYPEREXPONENTIAL = range(5)
-LOGNORMAL, WEIBULL, PARETO, EMPIRICAL = range(5, 9)
+# The families of distribution. A law is a family with its parameters, as one row of numbers.
+DETERMINISTIC = 0
+UNIFORM = 1
+EXPONENTIAL = 2
+ERLANG = 3
+HYPEREXPONENTIAL = 4
+LOGNORMAL = 5
+WEIBULL = 6
+PARETO = 7
+EMPIRICAL = 8
 
+# The columns of a law. A variate is the scale times a function of one uniform and the parameters.
+FAMILY = 0
+SCALE = 1
+FIRST_PARAMETER = 2
+SECOND_PARAMETER = 3
+
+# The order in which a station serves its customers. A code is the index of its name.
 DISCIPLINES = ("fifo", "lifo", "sjf", "random", "ps")
-FIFO, LIFO, SJF, RANDOM_ORDER, SHARING = range(5)
+FIFO = 0
+LIFO = 1
+SJF = 2
+RANDOM_ORDER = 3
+SHARING = 4
+ANY_DISCIPLINE = -1  # for a kernel that looks up each station's
 
 # How arriving customers find their station. Only in a network do they go on to another.
 ROUTINGS = ("alternate", "random", "shortest")
-ALTERNATE, RANDOM_QUEUE, SHORTEST, NETWORK = range(4)
+ALTERNATE = 0
+RANDOM_QUEUE = 1
+SHORTEST = 2
+NETWORK = 3
 
-# A station of a network has one stream for each source; other systems have one set in all.
-SOURCES = ("arrivals", "service", "routing", "discipline", "initial", "stationary")
-ARRIVALS, SERVICE, ROUTING, PICKING, INITIAL, STATIONARY = range(6)
-SOURCE_COUNT = len(SOURCES)
+# What random numbers are drawn for, each purpose from a stream of this name. In a network every
+# station has such a set of streams. Other systems have one set in all.
+STREAMS = ("arrivals", "service", "routing", "discipline", "initial", "stationary")
+ARRIVALS = 0  # the gaps between arrivals
+SERVICE = 1
+ROUTING = 2
+PICKING = 3  # of the next customer, under service in random order
+INITIAL = 4  # the service times of those who are present at the start
+STATIONARY = 5  # the number who are present at the start
+STREAM_COUNT = len(STREAMS)
 
-# What a kernel's columns are: replications, stretches of one long run, or groups of cycles.
-REPLICATIONS, STRETCHES, CYCLES = range(3)
+# A kernel's mode says what one column of its output covers.
+REPLICATIONS = 0  # a replication
+STRETCHES = 1  # a stretch of one long run
+CYCLES = 2  # a group of regeneration cycles
 
-# A kernel works out these for the system and then for each station, each as a ratio, its
-# numerator and its denominator.
+# A figure is a ratio that a kernel works out, for the system and then for each station.
+# The metrics are the figures that users get without asking.
 METRICS = (
     "wait",
     "sojourn",
@@ -31,19 +61,53 @@ METRICS = (
     "blocking",
     "time_blocking",
 )
-FIGURES = (*METRICS, "loss_rate", "found", "gap", "cycles", "discarded", "earlier_service")
-EARLIER_SERVICE = 3 * (len(FIGURES) - 1)  # the mean of all but the last. Only the recursion has it.
-RATIO, NUMERATOR, DENOMINATOR = range(3)
-GROUP = 3 * len(FIGURES)
+FIGURES = (
+    *METRICS,
+    "loss_rate",
+    "found",  # the number present that an arrival finds
+    "gap",  # between arrivals
+    "cycles",
+    "discarded",  # the customers before the first regeneration
+    "earlier_service",  # the mean service time of all but the last. Only the recursion has it.
+)
+# Each figure has three places in a row.
+RATIO = 0
+NUMERATOR = 1
+DENOMINATOR = 2
+PARTS_PER_FIGURE = 3
+PLACES_PER_STATION = PARTS_PER_FIGURE * len(FIGURES)
 
-# What a station, or the whole system, adds up.
-OFFERED, LOST, SERVED, WAITS, SERVICES, QUEUE_AREA, BUSY_AREA, FULL_TIME = range(8)
-FOUND, GAPS, CYCLE_COUNT, DISCARDED = range(8, 12)
+
+def place_of(figure: str, part: int = RATIO) -> int:
+    """Return the index of a part of one of the whole system's figures, in a kernel's figures."""
+    return PARTS_PER_FIGURE * FIGURES.index(figure) + part
+
+
+EARLIER_SERVICE = place_of("earlier_service")
+
+# The totals that a station, or the whole system, adds up.
+OFFERED = 0  # customers who arrived, lost or not
+LOST = 1
+SERVED = 2
+WAITS = 3
+SERVICES = 4
+QUEUE_AREA = 5  # the integral over time of the number waiting
+BUSY_AREA = 6  # the integral over time of the number of busy servers
+FULL_TIME = 7  # the time spent at capacity
+FOUND = 8  # the numbers present that arrivals found
+GAPS = 9  # the times between arrivals
+CYCLE_COUNT = 10
+DISCARDED = 11
 TOTAL_COUNT = 12
 
+# The events of a trace. A code is the index of its name.
 EVENTS = ("arrive", "start", "depart", "lost")
-ARRIVE, START, DEPART, LOSE = range(4)
+ARRIVE = 0
+START = 1
+DEPART = 2
+LOSE = 3
 
-BUFFER = 512  # variates made at a time: enough to vectorise, and small enough for the first cache
-CHUNK = 32  # the fewest
+# Variates are made in batches. The largest is enough to vectorise, and fits the first-level cache.
+BUFFER = 512
+CHUNK = 32  # the smallest batch
 LONGEST_CYCLE = 10**8  # customers

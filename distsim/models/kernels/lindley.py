@@ -1,4 +1,9 @@
-"""FIFO with unlimited room needs no event list: Lindley's recursion, or Kiefer and Wolfowitz's."""
+"""The kernels for one FIFO queue with unlimited room, which needs no event list.
+
+Each wait follows from the one before, by Lindley's recursion or, with several servers, by Kiefer
+and Wolfowitz's. The state is `workloads`: how long each server stays busy after the latest
+arrival, in increasing order.
+"""
 
 from __future__ import annotations
 
@@ -8,164 +13,296 @@ from collections.abc import Iterable
 from functools import reduce
 from itertools import accumulate
 from operator import add
-from typing import Any
-
-import numpy as np
 
 from distsim.models.kernels import layout
-from distsim.models.kernels.jit import compiled, kernel, total, types
-from distsim.models.kernels.memory import Plant
-from distsim.models.kernels.metrics import measure, report
-from distsim.models.kernels.variates import fill_both
+from distsim.models.kernels.jit import compiled, kernel, types, unsigned, vector_sum
+from distsim.models.kernels.memory import Spec
+from distsim.models.kernels.metrics import compute_figures, write_column
+from distsim.models.kernels.variates import fill_gaps_and_services
 from distsim.models.kernels.vectors import ADDRESS, Value, emitted
+from distsim.util.arrays import Floats, Integers
 
-_LANES, _TILE = 4, 32
-_ONE_ON, _TWO_ON = (4, 0, 1, 2), (4, 4, 0, 1)  # lanes moved on, and filled from a second vector
-_AHEAD, _WAITS, _GAPS, _SERVICES = range(0, 4 * _LANES, _LANES)  # a vector each, in `sums`
+_LANES = 4
+_TILE = 32  # customers who are served at once, eight consecutive ones in each lane
+_CHAINS = 3  # of additions that are under way at once
+# Shuffles that move each lane up by one or two, and fill the gap from a second vector.
+_UP_ONE = (4, 0, 1, 2)
+_UP_TWO = (4, 4, 0, 1)
+
+# Where the vectors lie that are carried from tile to tile.
+_WORKLOAD = 0
+_WAITS = _LANES
+_GAPS = 2 * _LANES
+_SERVICES = 3 * _LANES
+_CARRIED_SIZE = 4 * _LANES
+
+# The rows of the scratch array, after the buffers of gaps and service times.
+_TOTALS_ROW = 2
+_FIGURES_ROW = 3
+_CARRIED_ROW = 4
 
 
-def _transposed(rows: Iterable[Value]) -> list[Value]:
-    a, b, c, d = rows
-    pairs = [x.pick([i, i + 4, i + 2, i + 6], y) for i in (0, 1) for x, y in ((a, b), (c, d))]
-    return [pairs[j].pick([i, i + 1, i + 4, i + 5], pairs[j + 1]) for i in (0, 2) for j in (0, 2)]
+def _transpose(rows: list[Value]) -> list[Value]:
+    """Return the columns of a 4 × 4 matrix, from its rows."""
+    even_lanes = (0, 4, 2, 6)
+    odd_lanes = (1, 5, 3, 7)
+    upper_even = rows[0].shuffle(even_lanes, rows[1])
+    lower_even = rows[2].shuffle(even_lanes, rows[3])
+    upper_odd = rows[0].shuffle(odd_lanes, rows[1])
+    lower_odd = rows[2].shuffle(odd_lanes, rows[3])
+
+    first_halves = (0, 1, 4, 5)
+    second_halves = (2, 3, 6, 7)
+    return [
+        upper_even.shuffle(first_halves, lower_even),
+        upper_odd.shuffle(first_halves, lower_odd),
+        upper_even.shuffle(second_halves, lower_even),
+        upper_odd.shuffle(second_halves, lower_odd),
+    ]
 
 
-def _accrue(sums: Value, place: int, terms: Iterable[Value]) -> None:
-    chains = deque([sums.load(place, _LANES)])
-    for term in terms:  # in three chains, so that an addition need not wait for the last
-        chains.append(term + chains.popleft() if len(chains) == 3 else term)
-    sums.store(place, reduce(add, chains))
+def _add_to(carried: Value, offset: int, terms: Iterable[Value]) -> None:
+    """Emit code that adds vectors to the running sum at an offset in `carried`.
+
+    The terms go in turn to several partial sums, so that an addition need not wait for the last.
+    """
+    partial_sums = deque([carried.load(offset, _LANES)])
+    for term in terms:
+        if len(partial_sums) == _CHAINS:
+            term = term + partial_sums.popleft()
+        partial_sums.append(term)
+    carried.store(offset, reduce(add, partial_sums))
+
+
+def _steps(gaps: Value, services: Value, tile: Value, offset: int) -> Value:
+    """Return, for four customers of a tile, the service time before each less the gap before each.
+
+    The tile's first customer gets no service time, since the workload already includes it.
+    """
+    if offset == 0:
+        earlier_services = services.load(tile, _LANES).shuffle(_UP_ONE)
+    else:
+        earlier_services = services.load(tile + (offset - 1), _LANES)
+    return earlier_services - gaps.load(tile + offset, _LANES)
 
 
 @emitted(ADDRESS, ADDRESS, types.int64, ADDRESS)
-def _serve_tile(gaps: Value, services: Value, at: Value, sums: Value) -> None:
-    """A tile of customers at one server, a run of them in each lane.
+def _serve_tile(gaps: Value, services: Value, tile: Value, carried: Value) -> None:
+    """Emit code that serves the 32 customers from index `tile` on, at one server.
 
-    A wait is how far the walk of services less gaps stands above its lowest point so far.
+    Service times less gaps make a random walk, and a wait is how far that stands above its lowest
+    point so far. Each lane walks for eight consecutive customers, and the lanes are then joined.
+    `carried` holds the server's workload and the sums of the waits, gaps and service times.
     """
-    places = range(0, _TILE, _LANES)
-    _accrue(sums, _GAPS, (gaps.load(at + i, _LANES) for i in places))
-    _accrue(sums, _SERVICES, (services.load(at + i, _LANES) for i in places))
+    offsets = range(0, _TILE, _LANES)
+    _add_to(carried, _GAPS, (gaps.load(tile + offset, _LANES) for offset in offsets))
+    _add_to(carried, _SERVICES, (services.load(tile + offset, _LANES) for offset in offsets))
 
-    def steps(i: int) -> Value:
-        before = services.load(at + max(i - 1, 0), _LANES)
-        return (before if i else before.pick(_ONE_ON)) - gaps.load(at + i, _LANES)
+    # Vector n of the walk has each lane's height after its customer n, from the lane's own start.
+    walk: list[Value] = []
+    for half in (offsets[0::2], offsets[1::2]):
+        steps = [_steps(gaps, services, tile, offset) for offset in half]
+        for step in _transpose(steps):
+            walk.append(walk[-1] + step if walk else step)
+    lows = list(accumulate(walk, Value.minimum))
 
-    walk = list(accumulate(x for i in (0, 1) for x in _transposed(map(steps, places[i::2]))))
-    lows = list(accumulate(walk, Value.least))
-    rise, low = walk[-1], lows[-1]
-    for shift in (_ONE_ON, _TWO_ON):  # from the start of the tile to the end of each run
-        low = (rise.pick(shift) + low).least(low.pick(shift, math.inf))
-        rise = rise.pick(shift) + rise
-    ahead = sums.load(_AHEAD, _LANES)
-    ends = rise - low.least(0.0 - ahead)
-    floor = 0.0 - ends.pick(_ONE_ON, ahead)
-    sums.store(_AHEAD, (ends + services.load(at + places[-1], _LANES)).pick([3] * _LANES))
-    _accrue(sums, _WAITS, (here - low.least(floor) for here, low in zip(walk, lows, strict=True)))
+    # Find the height and the lowest point at the end of each lane, from the start of the tile.
+    rise = walk[-1]
+    lowest = lows[-1]
+    for shift in (_UP_ONE, _UP_TWO):
+        lowest_here = rise.shuffle(shift) + lowest
+        lowest = lowest_here.minimum(lowest.shuffle(shift, math.inf))
+        rise = rise.shuffle(shift) + rise
+
+    # A lane's walk starts as far above its floor as the last customer of the lane before waited.
+    workload = carried.load(_WORKLOAD, _LANES)
+    last_waits = rise - lowest.minimum(0.0 - workload)
+    floor = 0.0 - last_waits.shuffle(_UP_ONE, workload)
+    last_services = services.load(tile + offsets[-1], _LANES)
+    last_lane = [_LANES - 1] * _LANES
+    carried.store(_WORKLOAD, (last_waits + last_services).shuffle(last_lane))
+
+    waits = (height - low.minimum(floor) for height, low in zip(walk, lows, strict=True))
+    _add_to(carried, _WAITS, waits)
 
 
 @compiled
-def _serve(gaps: Any, services: Any, ahead: Any, totals: Any, sums: Any) -> None:
-    """Admit customers. `ahead` is each server's work just after the last arrival, in order."""
-    tiled = len(gaps) // _TILE * _TILE if len(ahead) == 1 else 0
-    if tiled:
-        for i in range(4 * _LANES):
-            sums[i] = ahead[0] if i < _WAITS else 0.0
-        for i in range(0, tiled, _TILE):
-            _serve_tile(gaps.ctypes, services.ctypes, i, sums.ctypes)
-        ahead[0], gaps, services = sums[_AHEAD], gaps[tiled:], services[tiled:]
-        totals[layout.WAITS] += total(sums[_WAITS : _WAITS + _LANES])
-        totals[layout.GAPS] += total(sums[_GAPS : _GAPS + _LANES])
-        totals[layout.SERVICES] += total(sums[_SERVICES : _SERVICES + _LANES])
-    waits, most, last = 0.0, ahead[len(ahead) - 1], np.uint64(len(ahead) - 1)
-    pairs = len(gaps) // 2 if last == 0 else 0
-    for i in range(pairs):
+def _serve(
+    gaps: Floats, services: Floats, workloads: Floats, totals: Floats, carried: Floats
+) -> None:
+    """Serve some customers, update `workloads`, and add their waits, gaps and services to `totals`.
+
+    A single server takes whole tiles first, then pairs. The rest go one at a time.
+    """
+    in_tiles = len(gaps) // _TILE * _TILE if len(workloads) == 1 else 0
+    if in_tiles:
+        for i in range(_CARRIED_SIZE):
+            carried[i] = workloads[0] if i < _WAITS else 0.0
+        for tile in range(0, in_tiles, _TILE):
+            _serve_tile(gaps.ctypes, services.ctypes, tile, carried.ctypes)
+        workloads[0] = carried[_WORKLOAD]
+        gaps = gaps[in_tiles:]
+        services = services[in_tiles:]
+        totals[layout.WAITS] += vector_sum(carried[_WAITS : _WAITS + _LANES])
+        totals[layout.GAPS] += vector_sum(carried[_GAPS : _GAPS + _LANES])
+        totals[layout.SERVICES] += vector_sum(carried[_SERVICES : _SERVICES + _LANES])
+
+    total_wait = 0.0
+    workload = workloads[len(workloads) - 1]
+    last_server = unsigned(len(workloads) - 1)
+    pairs = len(gaps) // 2 if last_server == 0 else 0
+    for pair in range(pairs):
         # Two customers at once, so that only one addition and one maximum wait for the last two.
-        gap, service = gaps[2 * i], services[2 * i]
-        next_gap, next_service = gaps[2 * i + 1], services[2 * i + 1]
-        slack = service - next_gap
-        wait = max(most - gap, 0.0)
-        waits += wait + max(wait + slack, 0.0)
-        most = max(most + (slack + next_service - gap), max(slack, 0.0) + next_service)
-    ahead[last] = most
-    for i in range(np.uint64(2 * pairs), np.uint64(len(gaps))):
+        gap = gaps[2 * pair]
+        service = services[2 * pair]
+        next_gap = gaps[2 * pair + 1]
+        next_service = services[2 * pair + 1]
+        step = service - next_gap
+        wait = max(workload - gap, 0.0)
+        total_wait += wait + max(wait + step, 0.0)
+        if_first_waits = workload + (step + next_service - gap)
+        if_first_starts_at_once = max(step, 0.0) + next_service
+        workload = max(if_first_waits, if_first_starts_at_once)
+    workloads[last_server] = workload
+
+    for i in range(unsigned(2 * pairs), unsigned(len(gaps))):
         gap = gaps[i]
-        wait = max(ahead[0] - gap, 0.0)
-        most = wait + services[i]
-        for server in range(last):
-            other = ahead[server + np.uint64(1)] - gap
-            ahead[server], most = min(other, most), max(other, most)
-        ahead[last] = most
-        waits += wait
-    totals[layout.WAITS] += waits
-    totals[layout.GAPS] += total(gaps)
-    totals[layout.SERVICES] += total(services)
+        wait = max(workloads[0] - gap, 0.0)
+        # The first server takes the customer. Its new workload is sorted in among the others.
+        workload = wait + services[i]
+        for server in range(last_server):
+            other = workloads[server + unsigned(1)] - gap
+            workloads[server] = min(other, workload)
+            workload = max(other, workload)
+        workloads[last_server] = workload
+        total_wait += wait
+
+    totals[layout.WAITS] += total_wait
+    totals[layout.GAPS] += vector_sum(gaps)
+    totals[layout.SERVICES] += vector_sum(services)
 
 
 @kernel
 def simulate(
-    out: Any, kept: Any, first: int, edges: Any, plant: Plant, work: Any, ahead: Any
+    out: Floats,
+    places: Integers,
+    first_replication: int,
+    edges: Integers,
+    spec: Spec,
+    scratch: Floats,
+    workloads: Floats,
 ) -> None:
-    """Write the figures numbered `kept`, for replications from `first` or between its `edges`."""
-    totals, figures, sums = work[2], work[3], work[4]
-    stretches = plant.mode == layout.STRETCHES
+    """Fill each column of `out` with the figures at `places`, for one replication or stretch.
+
+    Stretches belong to the first replication, and lie between the counts of arrivals in `edges`.
+    """
+    totals = scratch[_TOTALS_ROW]
+    figures = scratch[_FIGURES_ROW]
+    carried = scratch[_CARRIED_ROW]
+    in_stretches = spec.mode == layout.STRETCHES
     for column in range(out.shape[1]):
-        start, stop, replication = 0, plant.customers, first + column
-        if stretches:
-            start, stop, replication = edges[column], edges[column + 1], first
+        start = 0
+        stop = spec.customers
+        replication = first_replication + column
+        if in_stretches:
+            start = edges[column]
+            stop = edges[column + 1]
+            replication = first_replication
         if start == 0:
-            for server in range(len(ahead)):
-                ahead[server] = 0.0
-        totals[layout.WAITS] = totals[layout.GAPS] = totals[layout.SERVICES] = 0.0
-        end = 1
-        if plant.customers <= layout.CHUNK:
-            place = column * layout.CHUNK % layout.BUFFER
-            if place == 0:
-                fill_both(work, layout.BUFFER, plant, replication, -stop)
-            end = place + stop
-            _serve(work[0, place:end], work[1, place:end], ahead, totals, sums)
+            for server in range(len(workloads)):
+                workloads[server] = 0.0
+        totals[layout.WAITS] = 0.0
+        totals[layout.GAPS] = 0.0
+        totals[layout.SERVICES] = 0.0
+
+        end = 1  # of the latest customers' variates, in the buffers
+        if spec.customers <= layout.CHUNK:
+            # One filling of the buffers serves several short replications, with a chunk for each.
+            begin = column * layout.CHUNK % layout.BUFFER
+            if begin == 0:
+                fill_gaps_and_services(scratch, layout.BUFFER, spec, replication, -stop)
+            end = begin + stop
+            gaps = scratch[layout.ARRIVALS, begin:end]
+            services = scratch[layout.SERVICE, begin:end]
+            _serve(gaps, services, workloads, totals, carried)
         else:
-            for drawn in range(start & -layout.CHUNK, stop, layout.BUFFER):
-                skip, end = max(start - drawn, 0), min(layout.BUFFER, stop - drawn)
-                fill_both(work, end, plant, replication, drawn)
-                _serve(work[0, skip:end], work[1, skip:end], ahead, totals, sums)
-        totals[layout.OFFERED] = totals[layout.SERVED] = stop - start
+            start_of_chunk = start & -layout.CHUNK
+            for drawn in range(start_of_chunk, stop, layout.BUFFER):
+                begin = max(start - drawn, 0)
+                end = min(layout.BUFFER, stop - drawn)
+                fill_gaps_and_services(scratch, end, spec, replication, drawn)
+                gaps = scratch[layout.ARRIVALS, begin:end]
+                services = scratch[layout.SERVICE, begin:end]
+                _serve(gaps, services, workloads, totals, carried)
+
+        customers = stop - start
+        totals[layout.OFFERED] = customers
+        totals[layout.SERVED] = customers
         totals[layout.QUEUE_AREA] = totals[layout.WAITS]
         totals[layout.BUSY_AREA] = totals[layout.SERVICES]
-        duration = totals[layout.GAPS] + (0.0 if stretches else ahead[len(ahead) - 1])
-        measure(figures, totals, duration, float(len(ahead)), 1.0)
-        earlier = totals[layout.SERVICES] - work[1, end - 1]
-        figures[layout.EARLIER_SERVICE + layout.NUMERATOR] = earlier
-        figures[layout.EARLIER_SERVICE + layout.DENOMINATOR] = stop - start - 1
-        report(out, column, kept, figures)
+        time_to_drain = 0.0 if in_stretches else workloads[len(workloads) - 1]
+        duration = totals[layout.GAPS] + time_to_drain
+        compute_figures(figures, totals, duration, float(len(workloads)), 1.0)
+        earlier_services = totals[layout.SERVICES] - scratch[layout.SERVICE, end - 1]
+        figures[layout.EARLIER_SERVICE + layout.NUMERATOR] = earlier_services
+        figures[layout.EARLIER_SERVICE + layout.DENOMINATOR] = customers - 1
+        write_column(out, column, places, figures)
 
 
 @kernel
-def observe(
-    out: Any, first: int, count: int, start: int, stop: int, plant: Plant, work: Any, ahead: Any
+def record_customers(
+    out: Floats,
+    first_replication: int,
+    replications: int,
+    start: int,
+    stop: int,
+    spec: Spec,
+    buffers: Floats,
+    workloads: Floats,
 ) -> None:
-    """Write the waits and the sojourns of these customers, in `count` replications."""
-    waits, sojourns, last, at = out[0], out[1], np.uint64(len(ahead) - 1), np.uint64(0)
-    short = count > 1 and stop <= layout.CHUNK
-    for column in range(count):
-        for server in range(len(ahead) * (start == 0)):
-            ahead[server] = 0.0
-        for drawn in range(start & -layout.CHUNK, stop, layout.BUFFER):
-            skip, end = max(start - drawn, 0), min(layout.BUFFER, stop - drawn)
-            if short:
-                skip = column * layout.CHUNK % layout.BUFFER
-                end += skip
-            if not short or skip == 0:
-                size, origin = (layout.BUFFER, -stop) if short else (end, drawn)
-                fill_both(work, size, plant, first + column, origin)
-            gaps, services, least = work[0], work[1], ahead[0]
-            for i in range(np.uint64(skip), np.uint64(end)):
-                wait = waits[at] = max(least - gaps[i], 0.0)
-                least = most = sojourns[at] = wait + services[i]
-                at += np.uint64(1)
-                if last:
-                    for server in range(last):
-                        other = ahead[server + np.uint64(1)] - gaps[i]
-                        ahead[server], most = min(other, most), max(other, most)
-                    ahead[last], least = most, ahead[0]
-            ahead[0] = least
+    """Write the wait (row 0) and sojourn (row 1) of each customer from `start` up to `stop`.
+
+    The replications follow each other in the rows. Unless `start` is 0, the run goes on from
+    `workloads`.
+    """
+    waits = out[0]
+    sojourns = out[1]
+    last_server = unsigned(len(workloads) - 1)
+    written = unsigned(0)
+    # One filling of the buffers serves several short replications, with a chunk for each.
+    are_short = replications > 1 and stop <= layout.CHUNK
+    for index in range(replications):
+        replication = first_replication + index
+        if start == 0:
+            for server in range(len(workloads)):
+                workloads[server] = 0.0
+        start_of_chunk = start & -layout.CHUNK
+        for drawn in range(start_of_chunk, stop, layout.BUFFER):
+            begin = max(start - drawn, 0)
+            end = min(layout.BUFFER, stop - drawn)
+            if are_short:
+                begin = index * layout.CHUNK % layout.BUFFER
+                end += begin
+                if begin == 0:
+                    fill_gaps_and_services(buffers, layout.BUFFER, spec, replication, -stop)
+            else:
+                fill_gaps_and_services(buffers, end, spec, replication, drawn)
+
+            gaps = buffers[layout.ARRIVALS]
+            services = buffers[layout.SERVICE]
+            least_workload = workloads[0]
+            for i in range(unsigned(begin), unsigned(end)):
+                wait = max(least_workload - gaps[i], 0.0)
+                waits[written] = wait
+                workload = wait + services[i]
+                sojourns[written] = workload
+                written += unsigned(1)
+                least_workload = workload
+                if last_server:  # the new workload is sorted in among those of the other servers
+                    for server in range(last_server):
+                        other = workloads[server + unsigned(1)] - gaps[i]
+                        workloads[server] = min(other, workload)
+                        workload = max(other, workload)
+                    least_workload = workloads[0]
+                    workloads[last_server] = workload
+            workloads[0] = least_workload

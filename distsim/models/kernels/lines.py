@@ -1,91 +1,120 @@
-"""The customers at a station: who is served until when, and who is next.
+"""The order of the customers at a station: heaps of those in service, and lines of those waiting.
 
-Indices are unsigned where speed matters, which spares Numba's test for a negative one.
+Customers are known by their slots in `Memory.customers`.
 """
 
 from __future__ import annotations
 
-from typing import Any
-
-import numpy as np
-
 from distsim.models.kernels import layout
-from distsim.models.kernels.jit import inlined
-from distsim.models.kernels.memory import Memory, Plant, Traits
+from distsim.models.kernels.jit import inlined, unsigned
+from distsim.models.kernels.memory import Memory, Records, Spec, Traits
 from distsim.models.kernels.variates import draw
-
-at = np.uint64
 
 
 @inlined
-def _precedes(customers: Any, key: float, who: int, other_key: float, other: int) -> Any:
+def _precedes(customers: Records, key: float, slot: int, other_key: float, other_slot: int) -> bool:
+    """Return whether one entry comes before another: by key, and then by who joined first."""
     if key == other_key:
-        return customers[at(who)].visit < customers[at(other)].visit
+        return customers[unsigned(slot)].visit < customers[unsigned(other_slot)].visit
     return key < other_key
 
 
 @inlined
-def push(heap: Any, size: int, customers: Any, key: float, who: int) -> None:
-    """Add an entry to a heap that holds `size`."""
-    while size > 0:
-        parent = heap[at((size - 1) >> 1)]
-        if not _precedes(customers, key, who, parent.key, parent.who):
-            break
-        heap[at(size)].key, heap[at(size)].who = parent.key, parent.who
-        size = (size - 1) >> 1
-    heap[at(size)].key, heap[at(size)].who = key, who
+def _set_entry(heap: Records, position: int, key: float, slot: int) -> None:
+    entry = heap[unsigned(position)]
+    entry.key = key
+    entry.index = slot
 
 
 @inlined
-def pop(heap: Any, size: int, customers: Any) -> Any:
-    """Take the first entry from a heap that is to hold `size` afterwards."""
-    first, key, who = heap[0].who, heap[at(size)].key, heap[at(size)].who
+def heap_push(heap: Records, size: int, customers: Records, key: float, slot: int) -> None:
+    """Add a customer to a binary heap that holds `size` entries, with the least key first."""
+    hole = size
+    while hole > 0:
+        parent_position = (hole - 1) >> 1
+        parent = heap[unsigned(parent_position)]
+        if not _precedes(customers, key, slot, parent.key, parent.index):
+            break
+        _set_entry(heap, hole, parent.key, parent.index)
+        hole = parent_position
+    _set_entry(heap, hole, key, slot)
+
+
+@inlined
+def heap_pop(heap: Records, new_size: int, customers: Records) -> int:
+    """Remove the first customer from a heap that is then to hold `new_size`, and return its slot.
+
+    The last entry sinks from the top to its place.
+    """
+    first_slot = heap[0].index
+    key = heap[unsigned(new_size)].key
+    slot = heap[unsigned(new_size)].index
     hole = 0
-    while 2 * hole + 1 < size:
-        child = 2 * hole + 1
-        left, right = heap[at(child)], heap[at(child + 1)]
-        child += _precedes(customers, right.key, right.who, left.key, left.who)
-        least = heap[at(child)]
-        if not _precedes(customers, least.key, least.who, key, who):
+    while 2 * hole + 1 < new_size:
+        position = 2 * hole + 1
+        left = heap[unsigned(position)]
+        right = heap[unsigned(position + 1)]
+        right_is_first = _precedes(customers, right.key, right.index, left.key, left.index)
+        position += right_is_first  # a branch here would be guessed wrongly half the time
+        child = heap[unsigned(position)]
+        if not _precedes(customers, child.key, child.index, key, slot):
             break
-        heap[at(hole)].key, heap[at(hole)].who = least.key, least.who
-        hole = child
-    heap[at(hole)].key, heap[at(hole)].who = key, who
-    return first
+        _set_entry(heap, hole, child.key, child.index)
+        hole = position
+    _set_entry(heap, hole, key, slot)
+    return first_slot
 
 
 @inlined
-def _discipline(plant: Plant, has: Traits, s: int) -> Any:
-    return has.order if has.order >= 0 else plant.disciplines[at(s)]
+def _discipline_at(spec: Spec, traits: Traits, station: int) -> int:
+    """Return a station's discipline, which is a constant to the compiler if all have the same."""
+    if traits.discipline >= 0:
+        return traits.discipline
+    return spec.disciplines[unsigned(station)]
 
 
 @inlined
-def line_up(plant: Plant, memory: Memory, has: Traits, s: int, who: int, now: float) -> None:
-    station, customer, line = memory.stations[at(s)], memory.customers[at(who)], memory.lines[at(s)]
-    customer.wait = now
-    if _discipline(plant, has, s) == layout.SJF:
-        push(line, station.waiting, memory.customers, customer.service, who)
+def join_line(
+    spec: Spec, memory: Memory, traits: Traits, station: int, slot: int, now: float
+) -> None:
+    """Put the customer in this slot into a station's waiting line."""
+    state = memory.stations[unsigned(station)]
+    customer = memory.customers[unsigned(slot)]
+    line = memory.lines[unsigned(station)]
+    customer.wait = now  # the time that the wait counts from
+    if _discipline_at(spec, traits, station) == layout.SJF:
+        heap_push(line, state.waiting, memory.customers, customer.service, slot)
     else:
-        line[at((station.head + station.waiting) & (len(line) - 1))].who = who
-    station.waiting += 1
+        tail = (state.head + state.waiting) & (len(line) - 1)  # the ring's size is a power of two
+        line[unsigned(tail)].index = slot
+    state.waiting += 1
 
 
 @inlined
-def next_in_line(
-    plant: Plant, memory: Memory, has: Traits, replication: int, s: int, origin: int
-) -> Any:
-    station, line = memory.stations[at(s)], memory.lines[at(s)]
-    discipline = _discipline(plant, has, s)
-    station.waiting -= 1
+def take_from_line(
+    spec: Spec, memory: Memory, traits: Traits, replication: int, station: int, source: int
+) -> int:
+    """Remove from a station's line the customer whom its discipline picks, and return its slot.
+
+    A random pick is drawn from the streams of `source`.
+    """
+    state = memory.stations[unsigned(station)]
+    line = memory.lines[unsigned(station)]
+    discipline = _discipline_at(spec, traits, station)
+    state.waiting -= 1
     if discipline == layout.FIFO:
-        who = line[at(station.head)].who
-        station.head = (station.head + 1) & (len(line) - 1) if station.waiting else 0
-        return who
+        slot = line[unsigned(state.head)].index
+        # An empty line starts again at 0, so that the ring touches little memory.
+        state.head = (state.head + 1) & (len(line) - 1) if state.waiting else 0
+        return slot
     if discipline == layout.SJF:
-        return pop(line, station.waiting, memory.customers)
-    who = line[at(station.waiting)].who
+        return heap_pop(line, state.waiting, memory.customers)
+
+    last_slot = line[unsigned(state.waiting)].index
     if discipline == layout.RANDOM_ORDER:
-        u = draw(plant, memory, replication, origin, layout.PICKING)
-        chosen = line[int(u * (station.waiting + 1))]
-        who, chosen.who = chosen.who, who
-    return who
+        uniform = draw(spec, memory, replication, source, layout.PICKING)
+        chosen = line[int(uniform * (state.waiting + 1))]
+        slot = chosen.index
+        chosen.index = last_slot  # which fills the gap
+        return slot
+    return last_slot

@@ -1,147 +1,146 @@
-"""Variates by inversion, a buffer at a time."""
+"""Random variates for the kernels, made by inversion a buffer at a time."""
 
 from __future__ import annotations
 
 import math
-from typing import Any
-
-import numpy as np
+from typing import Protocol
 
 from distsim.models.kernels import layout
-from distsim.models.kernels.jit import compiled, inlined, linked, types
+from distsim.models.kernels.jit import Pointer, inlined, linked, types, unsigned
+from distsim.models.kernels.memory import Records, Spec
 from distsim.models.kernels.philox import exponentials, uniforms
+from distsim.models.kernels.quantiles import (
+    erlang_quantile,
+    hyperexponential_quantile,
+    normal_quantile,
+)
 from distsim.models.kernels.vectors import ADDRESS
+from distsim.util.arrays import Floats
 
 
-@compiled
-def _normal(u: float) -> float:
-    """The normal quantile: Abramowitz and Stegun's 26.2.23, then two of Halley's steps."""
-    tail = max(min(u, 1.0 - u), 2.0**-54)
-    t = math.sqrt(-2.0 * math.log(tail))
-    x = t - (2.515517 + t * (0.802853 + t * 0.010328)) / (
-        1.0 + t * (1.432788 + t * (0.189269 + t * 0.001308))
-    )
-    for _ in range(2):
-        step = (0.5 * math.erfc(x * 0.5**0.5) - tail) * math.exp(0.5 * x * x) * math.tau**0.5
-        x += step / (1.0 - 0.5 * x * step)
-    return x if u > 0.5 else -x
+class Buffered(Protocol):
+    """A kernel's memory, which has a buffer of variates and a cursor for each stream."""
 
+    @property
+    def variates(self) -> Floats: ...
 
-@compiled
-def _erlang(u: float, k: float, log_factorial: float) -> float:
-    """The quantile of a sum of k unit exponentials; `log_factorial` is ln((k − 1)!)."""
-    if u == 0.0:
-        return 0.0
-    cube = 1.0 - 1.0 / (9.0 * k) + _normal(u) / (3.0 * math.sqrt(k))  # Wilson and Hilferty
-    x = max(k * cube * cube * cube, math.exp((math.log(u * k) + log_factorial) / k))
-    for _ in range(30):
-        # The smaller tail over the density, as a series of positive terms.
-        density = math.exp((k - 1.0) * math.log(x) - x - log_factorial)
-        lower = u < 0.5
-        term = tail = x / k if lower else 1.0
-        j = 1.0
-        while term > 1e-17 * tail:
-            term *= x / (k + j) if lower else (k - j) / x
-            tail += term
-            j += 1.0
-        step = tail - u / density if lower else (1.0 - u) / density - tail
-        step /= 1.0 - min(0.5, 0.5 * step * ((k - 1.0) / x - 1.0))
-        x = max(x - step, 0.5 * x)
-        if abs(step) < 1e-6 * x / math.sqrt(k):  # Halley's method cubes the error
-            break
-    return x
-
-
-@compiled
-def _hyperexponential(u: float, p: float) -> float:
-    """The quantile for mean 1 and balanced phases, entered with probabilities p and 1 − p."""
-    goal, x = math.log(1.0 - u), 0.0
-    for _ in range(100):  # the log of the survival function is convex, so Newton's steps rise
-        fast = p * math.exp(-2.0 * p * x)
-        slow = (1.0 - p) * math.exp(-2.0 * (1.0 - p) * x)
-        step = (math.log(fast + slow) - goal) * (fast + slow) / (2.0 * (p * fast + (1 - p) * slow))
-        x += step
-        if step <= 1e-9 * x:
-            break
-    return max(x, 0.0)
+    @property
+    def cursors(self) -> Records: ...
 
 
 def _fill(
-    out: Any, count: int, key: Any, law: Any, table: Any, replication: int, drawn: int
+    out: Pointer,
+    count: int,
+    key: Pointer,
+    law: Pointer,
+    empirical_values: Pointer,
+    replication: int,
+    drawn: int,
 ) -> None:
-    kind, scale, a, b = law[0], law[1], law[2], law[3]
-    if kind == layout.DETERMINISTIC:
+    """Write `count` variates of a law, from the stream with this key. `fill` describes `drawn`.
+
+    Uniforms or unit exponentials are written first, and then transformed in place.
+    """
+    family = law[layout.FAMILY]
+    scale = law[layout.SCALE]
+    first = law[layout.FIRST_PARAMETER]
+    second = law[layout.SECOND_PARAMETER]
+    if family == layout.DETERMINISTIC:
         for i in range(count):
             out[i] = scale
         return
-    if kind in (layout.EXPONENTIAL, layout.WEIBULL, layout.PARETO):
-        final = kind == layout.EXPONENTIAL
-        exponentials(out, count, key, replication, drawn, scale if final else 1.0)
-        if final:
+
+    if family in (layout.EXPONENTIAL, layout.WEIBULL, layout.PARETO):
+        is_exponential = family == layout.EXPONENTIAL
+        exponentials(out, count, key, replication, drawn, scale if is_exponential else 1.0)
+        if is_exponential:
             return
     else:
         uniforms(out, count, key, replication, drawn, 1.0)
-    stride, each = (layout.CHUNK, -drawn) if drawn < 0 else (count, count)
+
+    if drawn < 0:  # only the start of each chunk is wanted
+        stride = layout.CHUNK
+        wanted = -drawn
+    else:
+        stride = count
+        wanted = count
     for start in range(0, count, stride):
-        for i in range(start, start + each):
-            x = out[i]
-            if kind == layout.UNIFORM:
-                x = a + b * x
-            elif kind == layout.ERLANG:
-                x = _erlang(x, a, b)
-            elif kind == layout.HYPEREXPONENTIAL:
-                x = _hyperexponential(x, a)
-            elif kind == layout.LOGNORMAL:
-                x = math.exp(a * _normal(x))
-            elif kind == layout.WEIBULL:
-                x = x**a
-            elif kind == layout.PARETO:
-                x = math.exp(a * x)
-            else:
-                x = table[int(a) + int(b * x)]
-            out[i] = scale * x
+        for i in range(start, start + wanted):
+            basic = out[i]
+            if family == layout.UNIFORM:
+                variate = first + second * basic
+            elif family == layout.ERLANG:
+                variate = erlang_quantile(basic, first, second)
+            elif family == layout.HYPEREXPONENTIAL:
+                variate = hyperexponential_quantile(basic, first)
+            elif family == layout.LOGNORMAL:
+                variate = math.exp(first * normal_quantile(basic))
+            elif family == layout.WEIBULL:
+                variate = basic**first
+            elif family == layout.PARETO:
+                variate = math.exp(first * basic)
+            else:  # empirical: the parameters are where its values begin, and how many they are
+                variate = empirical_values[int(first) + int(second * basic)]
+            out[i] = scale * variate
 
 
-_fill_at = linked(
-    _fill, ADDRESS, types.int64, types.CPointer(types.uint64), ADDRESS, ADDRESS, *[types.int64] * 2
+_KEY_ADDRESS = types.CPointer(types.uint64)
+_linked_fill = linked(
+    _fill, ADDRESS, types.int64, _KEY_ADDRESS, ADDRESS, ADDRESS, types.int64, types.int64
 )
 
 
 @inlined
-def fill(buffers: Any, stream: Any, count: int, plant: Any, replication: int, drawn: int) -> None:
-    """Write a stream's next variates. `count` and `drawn` are multiples of `layout.CHUNK`.
+def fill(
+    buffers: Floats, stream: int, count: int, spec: Spec, replication: int, drawn: int
+) -> None:
+    """Write to a stream's buffer the `count` variates that follow the `drawn` earlier ones.
 
-    With −n for `drawn`, each chunk instead begins with the first n variates of another replication.
+    Both numbers are multiples of `layout.CHUNK`. With −n for `drawn`, each chunk instead begins
+    with the first n variates of another replication, starting with this one.
     """
-    key, law = plant.keys[stream].ctypes, plant.laws[stream].ctypes
-    _fill_at(buffers[stream].ctypes, count, key, law, plant.table.ctypes, replication, drawn)
+    key = spec.keys[stream].ctypes
+    law = spec.laws[stream].ctypes
+    out = buffers[stream].ctypes
+    _linked_fill(out, count, key, law, spec.empirical_values.ctypes, replication, drawn)
 
 
 @inlined
-def fill_both(buffers: Any, count: int, plant: Any, replication: int, drawn: int) -> None:
-    """At least `count` gaps between arrivals, and as many service times, for a single queue."""
-    for source in (layout.ARRIVALS, layout.SERVICE):
-        fill(buffers, source, (count + layout.CHUNK - 1) & -layout.CHUNK, plant, replication, drawn)
+def fill_gaps_and_services(
+    buffers: Floats, count: int, spec: Spec, replication: int, drawn: int
+) -> None:
+    """Write at least `count` gaps between arrivals at a single queue, and as many service times."""
+    for stream in (layout.ARRIVALS, layout.SERVICE):
+        rounded_up = (count + layout.CHUNK - 1) & -layout.CHUNK  # to whole chunks
+        fill(buffers, stream, rounded_up, spec, replication, drawn)
 
 
 @inlined
-def draw(plant: Any, memory: Any, replication: int, origin: int, source: int) -> Any:
-    """The next variate of one of a station's sources."""
-    stream = np.uint64(origin * layout.SOURCE_COUNT + source)
+def draw(spec: Spec, memory: Buffered, replication: int, source: int, purpose: int) -> float:
+    """Return the next variate for a purpose, such as `layout.SERVICE`, refilling if need be.
+
+    `source` is the station whose streams are used. Outside a network it is 0.
+    """
+    stream = unsigned(source * layout.STREAM_COUNT + purpose)
     cursor = memory.cursors[stream]
     if cursor.next == cursor.filled:
-        # Short replications would waste most of a full buffer.
-        cursor.next, cursor.filled = 0, min(max(cursor.drawn, layout.CHUNK), layout.BUFFER)
-        fill(memory.variates, stream, cursor.filled, plant, replication, cursor.drawn)
+        # The batches double in size, since short replications would waste most of a full buffer.
+        batch = min(max(cursor.drawn, layout.CHUNK), layout.BUFFER)
+        cursor.next = 0
+        cursor.filled = batch
+        fill(memory.variates, stream, cursor.filled, spec, replication, cursor.drawn)
         cursor.drawn += cursor.filled
     cursor.next += 1
-    return memory.variates[stream, np.uint64(cursor.next - 1)]
+    return memory.variates[stream, unsigned(cursor.next - 1)]
 
 
 @inlined
-def route(plant: Any, memory: Any, replication: int, s: int, count: int) -> int:
-    """The station of a network that follows `s`, or `count` for leaving."""
-    u, onward = draw(plant, memory, replication, s, layout.ROUTING), 0
-    for other in range(count):
-        onward += plant.onward[np.uint64(s), np.uint64(other)] <= u
-    return onward
+def draw_next_station(
+    spec: Spec, memory: Buffered, replication: int, station: int, station_count: int
+) -> int:
+    """Return where a customer goes after a station of a network, or `station_count` for out."""
+    uniform = draw(spec, memory, replication, station, layout.ROUTING)
+    destination = 0
+    for other in range(station_count):  # counting needs no branch, unlike searching
+        destination += spec.cumulative_routing[unsigned(station), unsigned(other)] <= uniform
+    return destination

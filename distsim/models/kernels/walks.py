@@ -1,4 +1,4 @@
-"""The built-in systems as RESTART walks.
+"""The built-in systems as walkers for RESTART, with the methods of `splitting.Walker`.
 
 Only the numbers present matter here, so service times are drawn when service starts, and
 exponential clocks anew for each retrial. A saved state then holds little of the future.
@@ -7,166 +7,220 @@ exponential clocks anew for each retrial. A saved state then holds little of the
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from distsim.models.kernels import layout
-from distsim.models.kernels.jit import compiled, inlined, kernel, method
-from distsim.models.kernels.memory import Plant
-from distsim.models.kernels.variates import draw, route
+from distsim.models.kernels.jit import NumbaFunction, compiled, inlined, kernel, method
+from distsim.models.kernels.memory import Records, Spec
+from distsim.models.kernels.variates import draw, draw_next_station
 from distsim.stats import splitting
+from distsim.util.arrays import Floats, Integers
 
-NOW, ARRIVED, PRESENT = range(3)
+# The start of a walker's state.
+NOW = 0
+ARRIVED = 1  # the arrivals so far, for queues that take turns
+PRESENT = 2  # the number at the first station, which those at the others follow
 
 
 class Walker(NamedTuple):
-    """`state` holds the time, the arrivals so far, the number at each station, and the clocks.
+    """A system on its way, with slots for copies of its state.
 
-    The clocks are each source's, then each server's. Exponential servers share one.
+    A clock is the time of a coming event, or infinity. Each source of arrivals has one, and after
+    those each server. The exponential servers of a station share one.
     """
 
-    plant: Plant
-    state: Any
-    clocks: Any  # the end of `state`
-    first: Any  # each station's first clock, and the end of the last one's
-    owner: Any  # each clock's station
-    counted: Any  # 1 for the stations that the importance counts
-    hitting: bool
-    slots: Any
-    variates: Any
-    cursors: Any
-    replication: Any  # an array of one
+    spec: Spec
+    state: Floats  # the time, the arrivals so far, the number at each station, and the clocks
+    clocks: Floats  # a view of the end of `state`
+    first_clock: Integers  # of each station's servers, and then the number of all the clocks
+    station_of_clock: Integers
+    weights: Floats  # by station: 1 if the importance counts its customers, and otherwise 0
+    hitting: bool  # whether the goal is a hitting probability
+    slots: Floats
+    variates: Floats
+    cursors: Records
+    replication: Integers  # a single element, so that it can change
 
 
 @inlined
-def _draw(w: Walker, s: int, source: int) -> Any:
-    origin = s if w.plant.routing == layout.NETWORK else 0
-    return draw(w.plant, w, w.replication[0], origin, source)
+def _draw(walker: Walker, station: int, purpose: int) -> float:
+    """Return a station's next variate for a purpose, such as `layout.SERVICE`."""
+    source = station if walker.spec.routing == layout.NETWORK else 0
+    return draw(walker.spec, walker, walker.replication[0], source, purpose)
 
 
 @inlined
-def _memoryless(w: Walker, s: int, source: int) -> Any:
-    origin = s if w.plant.routing == layout.NETWORK else 0
-    return w.plant.laws[origin * layout.SOURCE_COUNT + source, 0] == layout.EXPONENTIAL
+def _is_exponential(walker: Walker, station: int, purpose: int) -> bool:
+    """Return whether a station's gaps between arrivals, or its service times, are exponential."""
+    source = station if walker.spec.routing == layout.NETWORK else 0
+    stream = source * layout.STREAM_COUNT + purpose
+    return walker.spec.laws[stream, layout.FAMILY] == layout.EXPONENTIAL
 
 
 @inlined
-def _rewind_service(w: Walker, s: int) -> None:
-    busy = min(w.state[PRESENT + s], w.plant.servers[s])
-    w.clocks[w.first[s]] = w.state[NOW] + _draw(w, s, layout.SERVICE) / busy if busy else math.inf
+def _redraw_shared_clock(walker: Walker, station: int) -> None:
+    """Draw anew when the first of a station's busy exponential servers will finish."""
+    busy = min(walker.state[PRESENT + station], walker.spec.servers[station])
+    due = math.inf
+    if busy:
+        due = walker.state[NOW] + _draw(walker, station, layout.SERVICE) / busy
+    walker.clocks[walker.first_clock[station]] = due
 
 
 @inlined
-def _join(w: Walker, s: int) -> None:
-    present = w.state[PRESENT + s]
-    if present < w.plant.capacities[s]:
-        w.state[PRESENT + s] += 1
-        if present < w.plant.servers[s] and _memoryless(w, s, layout.SERVICE):
-            _rewind_service(w, s)
-        elif present < w.plant.servers[s]:
-            idle = w.first[s]
-            while w.clocks[idle] < math.inf:
-                idle += 1
-            w.clocks[idle] = w.state[NOW] + _draw(w, s, layout.SERVICE)
+def _join(walker: Walker, station: int) -> None:
+    """Add a customer to a station unless it is full, and start its service if a server is idle."""
+    present = walker.state[PRESENT + station]
+    if present < walker.spec.capacities[station]:
+        walker.state[PRESENT + station] += 1
+        if present < walker.spec.servers[station]:
+            if _is_exponential(walker, station, layout.SERVICE):
+                _redraw_shared_clock(walker, station)
+            else:
+                idle = walker.first_clock[station]
+                while walker.clocks[idle] < math.inf:
+                    idle += 1
+                walker.clocks[idle] = walker.state[NOW] + _draw(walker, station, layout.SERVICE)
 
 
 @inlined
-def _queue_for(w: Walker, source: int) -> int:
-    count, rule = len(w.counted), w.plant.routing
-    if rule == layout.NETWORK or count == 1:
+def _station_for_arrival(walker: Walker, source: int) -> int:
+    """Return the station that a customer joins who arrives from this source."""
+    station_count = len(walker.weights)
+    routing = walker.spec.routing
+    if routing == layout.NETWORK or station_count == 1:
         return source
-    if rule == layout.RANDOM_QUEUE:
-        return int(_draw(w, 0, layout.ROUTING) * count)
-    best = int(w.state[ARRIVED]) % count if rule == layout.ALTERNATE else 0
-    for s in range(count * (rule == layout.SHORTEST)):
-        best = s if w.state[PRESENT + s] < w.state[PRESENT + best] else best
-    w.state[ARRIVED] += 1
-    return best
+    if routing == layout.RANDOM_QUEUE:
+        return int(_draw(walker, 0, layout.ROUTING) * station_count)
+
+    state = walker.state
+    chosen = 0
+    if routing == layout.ALTERNATE:
+        chosen = int(state[ARRIVED]) % station_count
+    else:
+        for station in range(station_count):
+            if state[PRESENT + station] < state[PRESENT + chosen]:
+                chosen = station
+    state[ARRIVED] += 1
+    return chosen
 
 
 @method
-def step(w: Walker) -> float:
-    clocks, count, before = w.clocks, len(w.counted), w.state[NOW]
-    event = w.first[0]
-    for other in range(w.first[0] + 1, len(clocks)):
+def step(walker: Walker) -> float:
+    """Carry out the next arrival or departure, and return the time that has passed."""
+    clocks = walker.clocks
+    station_count = len(walker.weights)
+    source_count = walker.first_clock[0]
+    before = walker.state[NOW]
+
+    event = source_count
+    for other in range(source_count + 1, len(clocks)):
         event = other if clocks[other] < clocks[event] else event
-    for other in range(w.first[0]):  # last, so that departures win ties
+    for other in range(source_count):  # last, so that departures win ties
         event = other if clocks[other] < clocks[event] else event
-    now, s = clocks[event], w.owner[event]
-    w.state[NOW] = now
-    if event < w.first[0]:
-        clocks[event] = now + _draw(w, s, layout.ARRIVALS)
-        onward = _queue_for(w, s)
+    now = clocks[event]
+    station = walker.station_of_clock[event]
+    walker.state[NOW] = now
+
+    if event < source_count:
+        clocks[event] = now + _draw(walker, station, layout.ARRIVALS)
+        destination = _station_for_arrival(walker, station)
     else:
-        w.state[PRESENT + s] -= 1
-        if _memoryless(w, s, layout.SERVICE):
-            _rewind_service(w, s)
+        walker.state[PRESENT + station] -= 1
+        if _is_exponential(walker, station, layout.SERVICE):
+            _redraw_shared_clock(walker, station)
+        elif walker.state[PRESENT + station] >= walker.spec.servers[station]:  # someone waits
+            clocks[event] = now + _draw(walker, station, layout.SERVICE)
         else:
-            waiting = w.state[PRESENT + s] >= w.plant.servers[s]
-            clocks[event] = now + _draw(w, s, layout.SERVICE) if waiting else math.inf
-        onward = count
-        if w.plant.routing == layout.NETWORK:
-            onward = route(w.plant, w, w.replication[0], s, count)
-    if onward < count:
-        _join(w, onward)
+            clocks[event] = math.inf
+        destination = station_count  # which stands for the exit
+        if walker.spec.routing == layout.NETWORK:
+            replication = walker.replication[0]
+            destination = draw_next_station(
+                walker.spec, walker, replication, station, station_count
+            )
+    if destination < station_count:
+        _join(walker, destination)
     return now - before
 
 
 @method
-def height(w: Walker) -> float:
+def height(walker: Walker) -> float:
+    """Return the importance, which is the number present at the stations that count."""
     total = 0.0
-    for s in range(len(w.counted)):
-        total += w.counted[s] * w.state[PRESENT + s]
+    for station in range(len(walker.weights)):
+        total += walker.weights[station] * walker.state[PRESENT + station]
     return total
 
 
 @method
-def over(w: Walker) -> bool:
-    return w.height() == 0  # type: ignore[attr-defined]
+def over(walker: Walker) -> bool:
+    """Return whether a trial has ended, because the stations that count are empty."""
+    return walker.height() == 0  # type: ignore[attr-defined]
 
 
 @method
-def start(w: Walker) -> None:
-    for i in range(len(w.state)):
-        w.state[i] = 0.0 if i < PRESENT + len(w.counted) else math.inf
-    for source in range(w.first[0]):
-        w.clocks[source] = _draw(w, source, layout.ARRIVALS)
-    for s in range(len(w.counted)):
-        for _ in range(w.plant.initial[s]):
-            _join(w, s)
-    while w.hitting and w.over():  # type: ignore[attr-defined]
-        w.step()  # type: ignore[attr-defined]
+def start(walker: Walker) -> None:
+    """Go to the initial state, and for a hitting probability on until someone is counted."""
+    station_count = len(walker.weights)
+    for i in range(len(walker.state)):
+        is_clock = i >= PRESENT + station_count
+        walker.state[i] = math.inf if is_clock else 0.0
+    for source in range(walker.first_clock[0]):
+        walker.clocks[source] = _draw(walker, source, layout.ARRIVALS)
+    for station in range(station_count):
+        for _ in range(walker.spec.initial[station]):
+            _join(walker, station)
+    while walker.hitting and walker.over():  # type: ignore[attr-defined]
+        walker.step()  # type: ignore[attr-defined]
 
 
 @method
-def save(w: Walker, slot: int) -> None:
-    for i in range(len(w.state)):
-        w.slots[slot, i] = w.state[i]
+def save(walker: Walker, slot: int) -> None:
+    """Copy the state to a slot."""
+    for i in range(len(walker.state)):
+        walker.slots[slot, i] = walker.state[i]
 
 
 @method
-def load(w: Walker, slot: int) -> None:
-    for i in range(len(w.state)):
-        w.state[i] = w.slots[slot, i]
-    for s in range(len(w.counted)):
-        if s < w.first[0] and _memoryless(w, s, layout.ARRIVALS):
-            w.clocks[s] = w.state[NOW] + _draw(w, s, layout.ARRIVALS)
-        if _memoryless(w, s, layout.SERVICE):
-            _rewind_service(w, s)
+def load(walker: Walker, slot: int) -> None:
+    """Go back to the state in a slot. Exponential clocks have no memory, and are drawn anew."""
+    for i in range(len(walker.state)):
+        walker.state[i] = walker.slots[slot, i]
+    for station in range(len(walker.weights)):
+        is_source = station < walker.first_clock[0]
+        if is_source and _is_exponential(walker, station, layout.ARRIVALS):
+            walker.clocks[station] = walker.state[NOW] + _draw(walker, station, layout.ARRIVALS)
+        if _is_exponential(walker, station, layout.SERVICE):
+            _redraw_shared_clock(walker, station)
 
 
-_main_trial: Any = compiled(splitting.main_trial)
-probe, wander = kernel(splitting.probe), kernel(splitting.wander)
+_main_trial: NumbaFunction = compiled(splitting.main_trial)
+probe: NumbaFunction = kernel(splitting.probe)
+wander: NumbaFunction = kernel(splitting.wander)
 
 
 @kernel
-def trials(w: Walker, goal: Any, thresholds: Any, retrials: Any, frames: Any, out: Any) -> Any:
-    """A main trial for each row of `out`. Return how many were done, and how the next one ended."""
+def trials(
+    walker: Walker,
+    goal: splitting.Goal,
+    thresholds: Floats,
+    retrials: Integers,
+    frames: Floats,
+    out: Floats,
+) -> tuple[int, int]:
+    """Run a main trial for each row of `out`, each as the next replication.
+
+    Return how many were completed, and how the one after them ended, which is `DONE` if all were.
+    """
     for row in range(len(out)):
-        for stream in range(len(w.cursors)):
-            cursor = w.cursors[stream]
-            cursor.next = cursor.filled = cursor.drawn = 0
-        end = _main_trial(w, goal, thresholds, retrials, frames, out[row])
-        if end != splitting.DONE:
-            return row, end
-        w.replication[0] += 1
+        for stream in range(len(walker.cursors)):
+            cursor = walker.cursors[stream]
+            cursor.next = 0
+            cursor.filled = 0
+            cursor.drawn = 0
+        ending = _main_trial(walker, goal, thresholds, retrials, frames, out[row])
+        if ending != splitting.DONE:
+            return row, ending
+        walker.replication[0] += 1
     return len(out), splitting.DONE
