@@ -1,267 +1,188 @@
-"""The twins of `Simulation` and its parts. What they do not replace is compiled as it stands."""
+"""The twins of `Simulation` and its measures, which hold only what compiled code does otherwise.
+
+All else, such as `run` and the event loop, is compiled from `distsim/events/` as it stands.
+"""
 
 from __future__ import annotations
 
-import functools
 import math
 from typing import Any
 
-from distsim.compiler.codegen import calls, objects
+from distsim.compiler.codegen import objects
 from distsim.compiler.codegen.emitter import Emitter, macro
 from distsim.compiler.errors import CompileError
-from distsim.compiler.inference.types import BYTES, I64, INT, Value, twin_of
+from distsim.compiler.inference.types import Value, twin_of
 from distsim.compiler.library.dicts import for_each
-from distsim.compiler.library.memory import (
-    STATE,
-    apart,
-    bits,
-    enlarged,
-    poll,
-    rarely,
-    reals,
-    recall,
-    words,
-)
+from distsim.compiler.library.event_list import CompiledEvent, EventList, discard_call, store_call
+from distsim.compiler.library.memory import STATE, apart, bits, rarely, recall
 from distsim.compiler.runtime.layout import WATCHED, WATCHING
 from distsim.errors import InputError
-from distsim.events.simulation import _FOREVER, _OVER, _SUSPENDED, Event, Simulation
-from distsim.events.tallies import Tally, TimeAverage
+from distsim.events.simulation import FOREVER, Action, Event, Simulation, why_not_pending
+from distsim.events.tallies import Clock, Tally, TimeAverage
+from distsim.util import checks, tracing
 
-_TIME, _PRIORITY, _SERIAL, _EVENT, _ENTRY = range(5)  # the words of an entry in the event list
-
-
-@twin_of(Event)
-class CompiledEvent(Event, objects.Plain):
-    """Its action and arguments lie after its fields, and `_call` says of which types they are.
-
-    They are released when it is over: a customer and its event often refer to each other.
-    """
-
-    _one_shape = True
-    _action: Any = None
-
-
-def _tail(e: Emitter, event: Value) -> Any:
-    return objects.at(e, event, objects.layout_of(e, event.kind.shape).tail)
-
-
-@macro
-def _bind(e: Emitter, event: Value, action: Value, args: Value) -> None:
-    call = e.pack([e.given(action, "scheduled"), args])
-    number = event.kind.shape.learn(objects.TAIL, (call.kind,)).index(call.kind) + 1
-    objects.put(e, event, "_call", e.literal(number))
-    e.store(_tail(e, event), e.keep(call))
-    if not e.program.final:  # so that what is wrong with the call is told at this line
-        e.attempt(lambda: calls.call(e, action, e.items(args)))
-
-
-@macro
-def _unbind(e: Emitter, event: Value, happens: Value) -> None:
-    event = e.unwrapped(event)
-
-    def unbind(kind: Any) -> Value:
-        action, args = e.items(e.hold(e.load(_tail(e, event), kind)))
-        if happens.known:
-            calls.call(e, action, e.items(args))
-        return e.literal(None)
-
-    kinds = e.read(event.kind.shape, objects.TAIL) or ()
-    arms = {i: functools.partial(unbind, kind) for i, kind in enumerate(kinds, 1)}
-    number = calls.attribute(e, event, "_call")
-    objects.put(e, event, "_call", e.literal(0))
-    e.switch(number.code, {0: lambda: e.literal(None), **arms})
-
-
-@macro
-def _may_show(e: Emitter, simulation: Value, time: Value) -> None:
-    """Note that the clock may take this time, whose class Python would keep."""
-    simulation.kind.shape.learn("now", e.unwrapped(time).kind)
-
-
-@macro
-def _kept(e: Emitter, event: Value) -> Value:
-    return Value(INT, e.builder.ptrtoint(e.keep(e.unwrapped(event)).code, I64))
-
-
-@macro
-def _taken(e: Emitter, address: Value) -> Value:
-    """The event, with the reference that the list had."""
-    return e.hold(
-        Value(
-            objects.shape_for(e, CompiledEvent, CompiledEvent),
-            e.builder.inttoptr(address.code, BYTES),
-        )
-    )
-
-
-def _before(heap: Any, at: int, time: float, priority: float, serial: int) -> bool:
-    own = reals(heap)[at + _TIME]
-    if rarely(own == time):
-        rank = reals(heap)[at + _PRIORITY]
-        return rank < priority or (rank == priority and heap[at + _SERIAL] < serial)
-    return own < time
-
-
-def _set(heap: Any, at: int, time: float, priority: float, serial: int, event: int) -> None:
-    reals(heap)[at + _TIME], reals(heap)[at + _PRIORITY] = time, priority
-    heap[at + _SERIAL], heap[at + _EVENT] = serial, event
-
-
-def _entry(heap: Any, at: int) -> tuple[float, float, int, int]:
-    return (
-        reals(heap)[at + _TIME],
-        reals(heap)[at + _PRIORITY],
-        heap[at + _SERIAL],
-        heap[at + _EVENT],
-    )
-
-
-def _rise(heap: Any, place: int, time: float, priority: float, serial: int, event: int) -> None:
-    while place and not _before(heap, (parent := place - 1 >> 1) * _ENTRY, time, priority, serial):
-        _set(heap, place * _ENTRY, *_entry(heap, parent * _ENTRY))
-        place = parent
-    _set(heap, place * _ENTRY, time, priority, serial, event)
-
-
-def _remove_first(heap: Any, size: int) -> None:
-    """The gap sinks to a leaf with no branch to guess, and the last entry rises from there."""
-    place, child = 0, 1
-    while child < size:
-        time, priority, serial, _ = _entry(heap, child * _ENTRY)
-        child += _before(heap, (child + 1) * _ENTRY, time, priority, serial)
-        if child == size:
-            break
-        _set(heap, place * _ENTRY, *_entry(heap, child * _ENTRY))
-        place, child = child, 2 * child + 1
-    _rise(heap, place, *_entry(heap, size * _ENTRY))
+_SPARE_STALE_ENTRIES = 4  # that the event list may hold, beyond half of its length
+_Borrowed = Any  # a member of an original class, which serves a twin that does not derive from it
 
 
 @twin_of(Tally, TimeAverage)
 class Measure(objects.Plain):
-    """A `Tally` or, if it is `timed`, a `TimeAverage`: one class, so one dict can hold both."""
+    """A `Tally` or, if it is `timed`, a `TimeAverage`: one class, so that one dict can hold both.
+
+    It has the fields of both, and runs their methods on itself. A tally's total is kept in `_area`.
+    """
 
     _lasting = True
 
-    def __init__(self, clock: Any, name: str, timed: bool, value: Any) -> None:
-        self._clock, self._timed, self.value = clock, timed, value
+    _reset_tally: _Borrowed = Tally.reset
+    _add_observation: _Borrowed = Tally.add
+    _reset_average: _Borrowed = TimeAverage.reset
+    _add_change: _Borrowed = TimeAverage.add
+    _set_value: _Borrowed = TimeAverage.set
+    _integral: _Borrowed = TimeAverage.total
+    _elapsed: _Borrowed = TimeAverage.duration
+    value: _Borrowed = TimeAverage.value
+    mean: _Borrowed = TimeAverage.mean
+
+    count: int
+    _changed: float
+
+    def __init__(self, clock: Clock, name: str, timed: bool, value: float) -> None:
+        self._clock = clock
+        self._timed = timed
+        self._value = value
+        # Whether the study wants its single observations, as for a quantile.
         self.watched = bool(STATE[WATCHING] and recall(WATCHED, bits(name), 0))
         if self.watched:
             self.values: list[float] = []
             self.weights: list[float] = []
-        self.told, self._noted = (0.0, 0.0), -math.inf
+        self._noted = -math.inf  # the time up to which those lists reach
+        self.told = (0.0, 0.0)  # the total and the duration when a long run last reported them
         self.reset()
 
     def reset(self) -> None:
-        self.count, self._area = 0, 0.0
-        self._since = self._changed = self._clock.now
+        self._reset_tally()
+        self._reset_average()
 
     def add(self, value: float) -> None:
+        """Change a time average by this amount, or add this observation to a tally."""
         if self._timed:
-            return self.set(self.value + value)
+            self._add_change(value)
+            return
+        # Add first, while LLVM knows that this is a tally. That keeps `add` small enough to inline.
+        self._add_observation(value)
         if rarely(self.watched):
-            self._see(value, 1.0)
-        self.count += 1
-        self._area += value
-        return None
+            self._keep_observation(value, 1.0)
 
     def set(self, value: float) -> None:
+        """Give a time average a new value."""
         if rarely(self.watched):
             self.note()
-        now = self._clock.now
-        self._area += self.value * (now - self._changed)
-        self.value, self._changed = value, now
+        self._set_value(value)
 
-    def _see(self, value: float, weight: float) -> None:
+    def _get_total(self) -> float:
+        """Return the integral of a time average, or the sum of a tally."""
+        return self._integral if self._timed else self._area
+
+    def _set_total(self, total: float) -> None:
+        self._area = total
+
+    total = property(_get_total, _set_total)
+
+    @property
+    def duration(self) -> float:
+        """What the total is divided by: the time measured, or a tally's count."""
+        return self._elapsed if self._timed else float(self.count)
+
+    def _keep_observation(self, value: float, weight: float) -> None:
         apart()
         self.values.append(float(value))
         self.weights.append(weight)
 
     def note(self) -> None:
+        """Keep a time average's value, weighted by the time it has held since it was last kept."""
         if self._timed:
-            self._see(self.value, self._clock.now - max(self._changed, self._noted))
-            self._noted = self._clock.now
+            now = self._clock.now
+            self._keep_observation(self._value, now - max(self._changed, self._noted))
+            self._noted = now
 
     def forget(self) -> None:
+        """Drop the single observations that have been kept."""
         self.values.clear()
         self.weights.clear()
 
-    @property
-    def total(self) -> float:
-        return (
-            self._area + self.value * (self._clock.now - self._changed)
-            if self._timed
-            else self._area
-        )
 
-    @property
-    def duration(self) -> float:
-        return self._clock.now - self._since if self._timed else float(self.count)
-
-    @property
-    def mean(self) -> float:
-        return self.total / self.duration if self.duration else math.nan
+def _reset_measure(name: str, measure: Measure) -> None:
+    measure.reset()
 
 
-def _put_mean(name: str, measure: Measure, means: Any) -> None:
+def _put_mean(name: str, measure: Measure, means: dict[str, float]) -> None:
     means[name] = measure.mean
+
+
+@macro
+def _let_clock_take(e: Emitter, simulation: Value, time: Value) -> None:
+    """Widen the type of `now` to that of a scheduled time, whose class Python would keep."""
+    simulation.kind.shape.learn("now", e.unwrapped(time).kind)
+
+
+def _schedule(
+    simulation: Simulation, time: float, action: Action, args: tuple[object, ...], priority: float
+) -> Event:
+    """Make an event for the call `action(*args)`, and enter it at a time that has been checked."""
+    event = Event()
+    event._priority = float(priority)
+    store_call(event, action, args)
+    _let_clock_take(simulation, time)
+    simulation._enter(event, time)
+    return event
 
 
 @twin_of(Simulation)
 class Engine(Simulation):
-    """Its own names are private to it, since a model may use any other."""
+    """A compiled simulation. It adds no names to its original, since a model may use any other.
+
+    It has an `EventList` and `Measure`s, and no trace. Its errors cannot name an event's action.
+    """
 
     _lasting = True
+    _list: EventList  # type: ignore[assignment]
+    _distsim_pop_first = staticmethod(EventList.pop_first)  # type: ignore[assignment]
+    _trace = False
 
-    def __init__(self, *, step: Any = None, trace: Any = False) -> None:
+    def __init__(self, *, step: float | None = None, trace: object = False) -> None:
         if trace:
             raise InputError("a compiled simulation has no trace. distsim.replay gives one.")
         if step is not None and not 0 < step < math.inf:
             raise InputError(f"step must be above 0, not {step}.")
-        self.now, self._step, self._until = 0.0, step, _FOREVER
-        self._serial = self._stale = self._regenerations = 0
-        self.__heap = self.__size = self.__room = 0
-        self.__left = -1  # the events after which a run ends, if above 0
+        self.now = 0.0
+        self._step = step
+        self._list = EventList()
+        self._serial = 0
+        self._stale = 0
+        self._regenerations = 0
+        self._until = FOREVER
         self._measures = {}
 
-    def after(self, delay: float, action: Any, *args: Any, priority: float = 0) -> Event:
+    def after(self, delay: float, action: Action, *args: object, priority: float = 0) -> Event:
         if rarely(not delay >= 0):
             raise self._bad_time(self.now + delay, action)
-        return self.__schedule(self.now + delay, action, args, priority)
+        return _schedule(self, self.now + delay, action, args, priority)
 
-    def at(self, time: float, action: Any, *args: Any, priority: float = 0) -> Event:
+    def at(self, time: float, action: Action, *args: object, priority: float = 0) -> Event:
         if rarely(not time >= self.now):
             raise self._bad_time(time, action)
-        return self.__schedule(time, action, args, priority)
-
-    def __schedule(self, time: float, action: Any, args: Any, priority: float) -> Event:
-        event = Event()
-        event._priority = float(priority)
-        _bind(event, action, args)
-        _may_show(self, time)
-        self._enter(event, time)
-        return event
+        return _schedule(self, time, action, args, priority)
 
     def _enter(self, event: Event, time: float) -> None:
+        """Put an event into the event list at a time, under a new serial number."""
+        self._serial += 1
+        event._serial = self._serial
         event._time = float(time)
-        event._serial = self._serial = self._serial + 1
-        if rarely(self.__size == self.__room):
-            self.__make_room()
-        _rise(
-            words(self.__heap),
-            self.__size,
-            event._time,
-            event._priority,
-            event._serial,
-            _kept(event),
-        )
-        self.__size += 1
+        self._list.push(event)
 
-    def __make_room(self) -> None:
-        apart()
-        self.__room = 2 * self.__room + 7
-        self.__heap = enlarged(self.__heap, 8 * _ENTRY * self.__size, 8 * _ENTRY * self.__room)
-
-    def _bad_time(self, time: float, action: Any) -> InputError:
+    def _bad_time(self, time: float, action: Action) -> InputError:
+        """Return the error for scheduling an event in the past, or at NaN."""
         apart()
         if time != time:
             return InputError(f"cannot schedule an event at time NaN (the clock is at {self.now}).")
@@ -270,97 +191,44 @@ class Engine(Simulation):
         )
 
     def _withdraw(self, event: Event, verb: str, state: int) -> None:
+        """Make a pending event over or suspended, and remove the stale entries if they are many."""
         if rarely(not event.pending):
-            why = "is suspended" if event._serial == _SUSPENDED else "has happened or was cancelled"
-            raise InputError(f"cannot {verb} an event that {why}.")
-        event._serial, self._stale = state, self._stale + 1
-        if rarely(self._stale > 4 + self.__size // 2):
-            self.__sweep()
-
-    def __sweep(self) -> None:
-        apart()
-        heap, size = words(self.__heap), self.__size
-        self.__size = self._stale = 0
-        for place in range(size):
-            time, priority, serial, address = _entry(heap, place * _ENTRY)
-            if (event := _taken(address))._serial == serial:
-                _rise(heap, self.__size, time, priority, serial, _kept(event))
-                self.__size += 1
+            raise InputError(f"cannot {verb} an event that {why_not_pending(event)}.")
+        event._serial = state
+        self._stale += 1
+        if rarely(self._stale > _SPARE_STALE_ENTRIES + self._list.size // 2):
+            self._stale = 0
+            self._list.remove_stale()
 
     def cancel(self, event: Event) -> None:
+        """Cancel an event, and release its action and arguments at once."""
         super().cancel(event)
-        _unbind(event, False)
+        discard_call(event)
 
-    def __measure(self, name: str, timed: bool, value: Any) -> Any:
-        if name in self._measures:
-            raise InputError(f'the simulation already measures "{name}".')
-        self._measures[name] = measure = Measure(self, name, timed, value)  # type: ignore[assignment]
-        return measure
+    def _on_grid(self, time: float, direction: Any) -> float:
+        """Return a time rounded to the clock's step, as a float even if the step is an integer."""
+        return float(super()._on_grid(time, direction))
+
+    @property
+    def _watched(self) -> tuple[()]:  # type: ignore[override]
+        """No names, since a `Measure` finds out for itself whether it is watched."""
+        return ()
 
     def tally(self, name: str) -> Any:
-        return self.__measure(name, False, 0)
+        return self._measure(name, Measure(self, name, timed=False, value=0))  # type: ignore[type-var]
 
     def time_average(self, name: str, value: float = 0) -> Any:
-        return self.__measure(name, True, value)
+        return self._measure(name, Measure(self, name, timed=True, value=value))  # type: ignore[type-var]
+
+    # A plain loop would make a hash table of the measures. `for_each` keeps their names constant.
 
     def reset(self) -> None:
-        for_each(self._measures, lambda _, measure: measure.reset())
+        for_each(self._measures, _reset_measure)
 
     def metrics(self) -> dict[str, float]:
         means: dict[str, float] = {}
         for_each(self._measures, _put_mean, means)
         return means
-
-    def run(
-        self, until: Any = None, *, events: Any = None, condition: Any = None, warmup: Any = None
-    ) -> dict[str, float]:
-        self.__check_time("until", until)
-        self.__check_time("warmup", warmup)
-        if events is not None and not 0 <= events == int(events):
-            raise InputError(f"events must be a whole number of 0 or more, not {events}.")
-        self.__left = -1 if events is None else int(events)
-        going = self.__left != 0 and not (condition is not None and condition())
-        if warmup is not None:
-            if until is not None and warmup >= until:
-                raise InputError(f"warmup ({warmup}) must be before until ({until}).")
-            going = going and self._advance(float(warmup), condition)
-            self.reset()
-        if going:
-            self._advance(None if until is None else float(until), condition)
-        self.__left = -1
-        return self.metrics()
-
-    def __check_time(self, what: str, time: Any) -> None:
-        if time is not None and not abs(time) < math.inf:
-            raise InputError(f"{what} must be a finite number, not {time}.")
-        if time is not None and self._on_grid(time, math.floor) < self.now:
-            raise InputError(f"{what} is {time}, and the clock is already at {self.now}.")
-
-    def _advance(self, until: Any, condition: Any) -> bool:
-        self._until = end = _FOREVER if until is None else float(self._on_grid(until, math.floor))
-        if self._step and until is not None:
-            self._until *= 1 + 1e-12
-        while self.__size:
-            poll()
-            time, _, serial, address = _entry(heap := words(self.__heap), 0)
-            if time > self._until:
-                break
-            self.__size -= 1
-            _remove_first(heap, self.__size)
-            event = _taken(address)
-            if serial != event._serial:
-                self._stale -= 1
-                continue
-            event._serial, self.now = _OVER, float(self._on_grid(time, math.ceil))
-            _unbind(event, True)
-            del event
-            self.__left -= 1
-            if self.__left == 0 or (condition is not None and condition()):
-                return False
-        stopped = self._until < 0
-        if until is not None and not stopped:
-            self.now = end
-        return not stopped
 
     @macro
     def copy(e: Emitter, simulation: Value) -> None:
@@ -369,4 +237,32 @@ class Engine(Simulation):
         )
 
 
-STAND_INS: dict[Any, Any] = {Simulation: Engine, Event: CompiledEvent}
+# These stand in for the helpers that `distsim/events/` calls, which do not compile.
+
+
+def _checked_real(name: str, value: float) -> float:
+    """Return a number as a float, if it is finite."""
+    if not abs(value) < math.inf:
+        raise InputError(f"{name} must be a finite number, not {value}.")
+    return float(value)
+
+
+def _checked_whole(name: str, value: float) -> int:
+    """Return a number as an integer, if it is whole and not negative."""
+    if not (value >= 0 and value == int(value)):
+        raise InputError(f"{name} must be a whole number of 0 or more, not {value}.")
+    return int(value)
+
+
+def _no_writer(trace: object = False) -> None:
+    """Return None as the function that writes the trace, which leaves out all code for tracing."""
+
+
+STAND_INS: dict[object, object] = {
+    Simulation: Engine,
+    Event: CompiledEvent,
+    checks.real: _checked_real,
+    checks.whole: _checked_whole,
+    tracing.writer: _no_writer,
+    tracing.writer_for: _no_writer,
+}
