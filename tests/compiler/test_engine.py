@@ -169,3 +169,21 @@ def test_both_engines_give_any_schedule_the_same_order(schedules, stepped):
     distsim.jit(Script)
     result = distsim.run(scripted, keep="log", progress=False, **options)
     assert result.tables["log"]["log"].tolist() == [x for each in expected for x in each]
+
+
+def nested_runs(rng):
+    simulation = Simulation()
+    size = simulation.tally("size")
+
+    def run_one_more():
+        simulation.run(events=1)
+
+    simulation.after(1, run_one_more)
+    for time in (2, 3, 4):
+        simulation.at(time, size.add, time + rng.random())
+    return simulation.run(events=2) | {"ended": simulation.now + rng.random()}
+
+
+def test_a_run_inside_an_event_leaves_the_outer_count_of_events_alone(both):
+    fast, _ = both(nested_runs, replications=5)
+    assert (np.floor(fast.samples["ended"]) == 3).all()
