@@ -61,9 +61,7 @@ def _ssh_arguments(connect_options: object) -> list[str]:
                 "-oLogLevel=ERROR",
             ]
         elif not values:
-            raise InputError(
-                f'connect_options has no value for "{name}". Give one, or leave it out.'
-            )
+            raise InputError(f'connect_options has no value for "{name}".')
         else:
             arguments.append(f'-o{_SSH_SETTINGS[name]}="{values[0]}"')
     return arguments
