@@ -17,7 +17,7 @@ from distsim.studies.analysis.expressions import analyze as analyze_expressions
 from distsim.studies.analysis.expressions import formulas_of
 from distsim.studies.analyze import Analysis
 from distsim.studies.analyze import analyze as analyze_columns
-from distsim.studies.arguments.options import INTERVALS
+from distsim.studies.arguments.values import INTERVALS
 from distsim.util import checks
 
 _DELIMITER_NAMES = {"\t": "tab", "\\t": "tab", " ": "space"}

@@ -1,8 +1,7 @@
-"""What each command does. `analyze` and `replay` have files of their own."""
+"""What each command does. `analyze`, `replay` and `status` have files of their own."""
 
 from __future__ import annotations
 
-import json
 import os
 from argparse import Namespace
 from collections.abc import Callable
@@ -11,9 +10,9 @@ from distsim.cli.analyze import analyze
 from distsim.cli.experiment import STUDIES, Experiment
 from distsim.cli.output import Output, errors_about
 from distsim.cli.replay import replay, replay_command
+from distsim.cli.status import status
 from distsim.errors import DistsimError, ModelError
 from distsim.results.result import Result
-from distsim.studies import status as store_status
 from distsim.studies.load import load
 from distsim.studies.running.failures import REPLAY
 from distsim.util import checks
@@ -60,12 +59,6 @@ def show(arguments: Namespace) -> Result:
     result = load(arguments.path)
     output.deliver(result)
     return result
-
-
-def status(arguments: Namespace) -> None:
-    """Print how far the study in a store is."""
-    progress = store_status.status(arguments.path)
-    print(json.dumps(progress) if arguments.json else store_status.text(progress))
 
 
 def report(arguments: Namespace) -> None:

@@ -16,8 +16,8 @@ from distsim.cli.toml_files import EXACT_IN_FLOAT, Table, read_toml
 from distsim.errors import InputError
 from distsim.results.result import Result
 from distsim.rows import Model
-from distsim.studies.arguments.factors import flat
-from distsim.studies.arguments.options import Options
+from distsim.studies.arguments.options import OPTION_NAMES
+from distsim.studies.arguments.vary import dotted_entries
 from distsim.studies.compare import compare
 from distsim.studies.restart import restart
 from distsim.studies.run import run
@@ -40,13 +40,13 @@ STUDIES: dict[str, Callable[..., Result]] = {
 
 def _specific_options(study: Callable[..., Result]) -> dict[str, inspect.Parameter]:
     """Return the options that a study takes besides those that all studies share."""
-    _model, *specific, _shared = inspect.signature(study).parameters.values()
-    return {parameter.name: parameter for parameter in specific}
+    _model, *options = inspect.signature(study).parameters.values()
+    return {option.name: option for option in options if option.name not in OPTION_NAMES}
 
 
 _SPECIFIC_OPTIONS = {name: _specific_options(study) for name, study in STUDIES.items()}
 _FILE_KEYS = ["study", "model", "command"]  # these are no options in Python
-_SHARED_KEYS = [*_FILE_KEYS, *Options.__annotations__]
+_SHARED_KEYS = [*_FILE_KEYS, *OPTION_NAMES]
 _ALL_KEYS = _SHARED_KEYS + [key for options in _SPECIFIC_OPTIONS.values() for key in options]
 # Under --set, a model's parameter of one of these names comes before the option.
 _YIELDING_OPTIONS = ("interval", "keep", "cluster", "files", "verify")
@@ -113,7 +113,7 @@ def _flatten_parameters(document: Table, signature: Signature) -> None:
     for name, params in policies.items():
         policies[name] = flattened(params, signature)
     if _table(document, "vary"):
-        document["vary"] = dict(flat(document["vary"]))
+        document["vary"] = dict(dotted_entries(document["vary"]))
 
 
 def _check_key(key: str, study: str, signature: Signature) -> None:

@@ -16,8 +16,9 @@ from distsim.cli.experiment import Experiment
 from distsim.cli.output import Output, errors_about
 from distsim.errors import DistsimError, InputError, ModelError
 from distsim.rows import Failure
-from distsim.studies.arguments.options import Options
-from distsim.studies.arguments.scenarios import checked_policies, twin_suffix
+from distsim.studies.arguments.options import OPTION_NAMES
+from distsim.studies.arguments.scenario_texts import twin_suffix
+from distsim.studies.arguments.scenarios import checked_policies
 from distsim.studies.arguments.setup import Setup
 from distsim.studies.replay import replay as replay_model
 from distsim.util import checks
@@ -55,7 +56,7 @@ def _replayable_setup(experiment: Experiment) -> Setup:
     if options.get("vary"):
         factors = checks.quoted(options["vary"])
         raise InputError(f"give a value for each of {factors}: --set NAME=VALUE.")
-    common_names = (options.keys() & Options.__annotations__) - {"replications"}
+    common_names = (options.keys() & OPTION_NAMES) - {"replications"}
     setup = Setup.checked(experiment.model, {name: options[name] for name in common_names})
     if setup.seed is None:
         raise InputError("it has no seed. Give the one that the run printed: --set seed=N.")

@@ -9,8 +9,9 @@ from distsim.adapters.kinds import adapter_for
 from distsim.errors import warn
 from distsim.rows import Model, Params
 from distsim.streams import MAX_REPLICATIONS
-from distsim.studies.arguments.options import mapping, seed_of
-from distsim.studies.arguments.scenarios import Scenarios, twin_suffix
+from distsim.studies.arguments.scenario_texts import twin_suffix
+from distsim.studies.arguments.scenarios import Scenarios
+from distsim.studies.arguments.values import checked_mapping, checked_seed
 from distsim.util import checks, tracing
 
 
@@ -26,24 +27,60 @@ def replay(
     mirrored: bool | None = None,
     observations: int | None = None,
 ) -> Any:
-    """Run one replication of a study again, and return what the model returns.
+    """Run one replication of a study again, in this process.
 
-    `seed`, `params` and `crn` are the study's. An exception is left as it is, for a debugger.
-    `trace` prints the events of a built-in or engine model, or passes each line to a function.
-    `twin` names a policy that, with `crn=False`, has the same parameters as an earlier one.
-    `mirrored` picks the second or the first of an antithetic pair. With `observations`, a process
-    of `steady_state` runs for so many, and its means are returned.
+    An exception in the model is left as it is, for a debugger. The message of a `ModelError` has
+    the call that replays the replication which failed.
+
+    Parameters
+    ----------
+    model : callable
+        The study's model.
+    replication : int
+        The replication's number, from 0.
+    seed : int
+        The study's seed.
+    params : mapping, optional
+        All the parameters of the scenario, including those that a sweep or a policy set.
+    trace : bool or callable
+        Whether to print the events of a built-in or engine model; or a function to take each line.
+    crn : bool
+        As in the study.
+    twin : str, optional
+        The name of a policy that, with `crn=False`, has the same parameters as an earlier one.
+    mirrored : bool, optional
+        In an antithetic study, whether to run the second of the pair rather than the first.
+    observations : int, optional
+        For a process of `steady_state`, how many observations to run it for.
+
+    Returns
+    -------
+    object
+        What the model returns or, with `observations`, the means of what it yields.
+
+    Examples
+    --------
+    >>> import distsim
+    >>> def repair(rng):
+    ...     return {"hours": rng.exponential(2.0)}
+    >>> result = distsim.run(repair, replications=500, seed=1, workers=0)
+    >>> seventh = result.samples["hours"].sel(replication=7).item()
+    >>> distsim.replay(repair, 7, seed=1) == {"hours": seventh}
+    True
     """
     replication = checks.whole("replication", replication, 0, MAX_REPLICATIONS - 1)
-    params = mapping("params", {} if params is None else params)
+    params = {} if params is None else checked_mapping("params", params)
     adapter = adapter_for(model)
-    scenario = Scenarios(adapter, params, crn=checks.flag("crn", crn)).all[0]
+    crn = checks.flag("crn", crn)
+    scenario = Scenarios(adapter, params, crn=crn).all[0]
     for message in sorted(adapter.signature.rebuilder.warnings):
         warn(message)
-    suffix = "" if twin is None or crn else twin_suffix(twin)
-    scenario = scenario._replace(scope=scenario.scope + suffix, copy=bool(mirrored))
+    scope = scenario.scope
+    if twin is not None and not crn:
+        scope += twin_suffix(twin)
+    scenario = scenario._replace(scope=scope, copy=bool(mirrored))
     if observations is not None:
         observations = checks.whole("observations", observations, 1)
-    request = Request([scenario], seed_of("seed", seed), antithetic=mirrored is not None)
+    request = Request([scenario], checked_seed("seed", seed), antithetic=mirrored is not None)
     with tracing.switched(trace):
         return adapter.replay(request, replication, observations)

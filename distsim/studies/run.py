@@ -2,34 +2,152 @@
 
 from __future__ import annotations
 
-from typing import Unpack
+from collections.abc import Iterable
 
 from distsim.results.result import Result
-from distsim.rows import Model
-from distsim.studies.arguments.options import Options
+from distsim.rows import Model, Params
+from distsim.studies.arguments.forms import (
+    AbsoluteTolerance,
+    Client,
+    ClusterOptions,
+    Coefficients,
+    ControlMeans,
+    Files,
+    MetricNames,
+    RelativeTolerance,
+    Sweep,
+)
+from distsim.studies.arguments.given import given_options, records_options
 from distsim.studies.arguments.setup import Setup
 from distsim.studies.running.replications import estimate_means
+from distsim.util.files import PathLike
 
 
-def run(model: Model, **options: Unpack[Options]) -> Result:
-    """Estimate the mean, or any statistic, of what `model` returns, from independent replications.
+@records_options
+def run(
+    model: Model,
+    *,
+    params: Params | None = None,
+    sweep: Sweep = None,
+    metrics: MetricNames | None = None,
+    keep: Iterable[str] | bool | None = None,
+    rtol: RelativeTolerance | None = None,
+    atol: AbsoluteTolerance | None = None,
+    confidence: float | str = 0.95,
+    interval: str = "auto",
+    replications: int | None = None,
+    min_replications: int | None = None,
+    max_replications: int | None = None,
+    max_time: float | None = None,
+    seed: int | None = None,
+    crn: bool = True,
+    antithetic: bool = False,
+    controls: ControlMeans | None = None,
+    coefficient: Coefficients = "regression",
+    workers: int | None = None,
+    client: Client = None,
+    cluster: ClusterOptions | None = None,
+    files: Files | None = None,
+    store: PathLike | None = None,
+    on_error: str = "raise",
+    timeout: float | None = None,
+    keep_samples: bool | None = None,
+    progress: bool | None = None,
+    verify: bool = True,
+) -> Result:
+    """Estimate the mean, or any statistic, of what a model returns, from independent replications.
 
-    The model gets its parameters by keyword, with `rng` or `seed` if it names them. The options:
+    Replications are added until each interval is as narrow as the target. The other studies share
+    the options below. For any of them, None stands for the default.
 
-    params, sweep         fixed arguments; name → values crossed into a grid, or a list of scenarios
-    metrics               names (all), or expressions such as "quantile(waits, 0.95)"; or by label
-    keep                  outputs to keep whole, in `Result.tables`
-    rtol, atol            stop at half-width ≤ max(rtol·|estimate|, atol) (rtol=0.05)
-    confidence, interval  of the intervals (0.95); "auto", "t" or "willink"
-    replications          a fixed count, in place of a target
-    min_replications, max_replications, max_time     the floor (80) and the budgets
-    seed, crn             the root seed (a fresh one); whether sweep points share streams (True)
-    antithetic, controls, coefficient                variance reduction
-    workers, client       local processes (all cores; 0 for this one), or a Dask cluster
-    cluster, files        a batch queue or SSH hosts to start workers on; what the model reads
-    store                 a folder that makes the run resumable
-    on_error, timeout     "raise" or "skip"; seconds allowed to a replication
-    verify                check compiled code and stored rows by computing some again (True)
-    keep_samples, progress
+    Parameters
+    ----------
+    model : callable
+        Runs one replication, and returns a number or several by name. It gets its parameters by
+        keyword, with `rng` or `seed` if it names them.
+    params : mapping, optional
+        The model's fixed arguments.
+    sweep : mapping, list, DataFrame or path, optional
+        Values for some parameters, such as `{"servers": [1, 2]}`, which are crossed into a grid. Or
+        scenarios, as a list of parameter sets, a DataFrame or a CSV file.
+    metrics : list or mapping of str, optional
+        Names of outputs, or expressions such as `"quantile(waits, 0.95)"`. A mapping gives them
+        labels. By default every number that the model returns is a metric.
+    keep : list of str or bool, optional
+        The outputs to keep whole, in `Result.tables`. True keeps all.
+    rtol : float, str or mapping, optional
+        The relative target, as 0.05 or `"5%"`, or one for each of some metrics. A point stops when
+        each half-width is at most `max(rtol * abs(estimate), atol)`. It is 0.05 if neither `atol`
+        nor `replications` is given.
+    atol : float or mapping, optional
+        The absolute target, in the metric's own unit.
+    confidence : float or str
+        The confidence level of the intervals.
+    interval : {"auto", "t", "willink"}
+        Student's interval, or Willink's, which allows for skewness. `"auto"` takes Willink's in a
+        run to a target, and for a fixed count Student's, or Wilson's for a proportion.
+    replications : int, optional
+        A fixed count at each sweep point, in place of a target.
+    min_replications : int, optional
+        The fewest at which a point may stop: 80 by default.
+    max_replications : int, optional
+        The most that a point may get: 10⁸ by default.
+    max_time : float, optional
+        The seconds after which the call ends, and returns the result so far.
+    seed : int, optional
+        The root of all random streams. By default a fresh one is drawn, which the result records.
+    crn : bool
+        Whether sweep points and policies share their streams (common random numbers).
+    antithetic : bool
+        Whether replications come in pairs, of which the second mirrors the first one's draws.
+    controls : mapping, list of str or bool, optional
+        Control variates: outputs with their known means. A mean is a number, a parameter's name or
+        a function of the parameters. A built-in model also takes True, or names of its controls.
+    coefficient : {"regression", "pilot"}, float or mapping
+        The multiple of each control that is subtracted: fitted on the run, fitted on a pilot, or
+        fixed. It may be given only with `controls`.
+    workers : int, optional
+        The number of local processes, by default one for each usable core. 0 runs in this one.
+    client : Dask client, cluster or address, optional
+        A cluster that is already running, in place of local processes.
+    cluster : mapping, optional
+        A batch queue or SSH hosts, on which distsim starts workers.
+    files : list of paths, optional
+        The files that the model reads. They are sent to workers, and a store notices a change.
+    store : path, optional
+        A folder that keeps every replication, so that the same call resumes or extends the run.
+    on_error : {"raise", "skip"}
+        Whether a failed replication ends the run, or is counted and left out.
+    timeout : float, optional
+        The seconds after which a replication counts as failed.
+    keep_samples : bool, optional
+        Whether `Result.samples` holds each replication's values. By default it does, except in a
+        vast sweep and in some decisions.
+    progress : bool, optional
+        Whether to show progress. By default there is a live line in a terminal or a notebook, and
+        plain lines in the log of a long run.
+    verify : bool
+        Whether to check compiled code and stored replications by computing some again.
+
+    Returns
+    -------
+    Result
+        The estimate and the interval of each metric at each sweep point.
+
+    Raises
+    ------
+    InputError
+        If an option is unknown, has a wrong value, or does not fit the model.
+    ModelError
+        If a replication fails. Its message has the call of `replay` that repeats the failure.
+
+    Examples
+    --------
+    >>> import distsim
+    >>> def repair(rng, mean=2.0):
+    ...     return {"hours": rng.exponential(mean)}
+    >>> result = distsim.run(repair, sweep={"mean": [2.0, 4.0]}, rtol=0.05, seed=1, workers=0)
+    >>> result.summary.estimate.sel(metric="hours").round().values.tolist()
+    [2.0, 4.0]
     """
-    return estimate_means("run", Setup.checked(model, options))
+    return estimate_means("run", Setup.checked(model, given_options()))

@@ -2,59 +2,105 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Unpack
 
 from distsim.errors import InputError
 from distsim.estimators.mean import Mean
 from distsim.results.result import Result
-from distsim.rows import Model
+from distsim.rows import Model, Params
 from distsim.rules.race import MOST_PAIRED, Race
 from distsim.rules.rounds import first_stage
-from distsim.studies.arguments.options import Options
-from distsim.studies.arguments.setup import Setup
+from distsim.studies.arguments.forms import Client, ClusterOptions, Files, MetricNames, Sweep
+from distsim.studies.arguments.given import given_options, records_options
+from distsim.studies.arguments.metrics import deciding_metric
 from distsim.studies.running.decisions import choosing
 from distsim.studies.running.driver import run_study
 from distsim.studies.running.replications import replications
 from distsim.util import checks
+from distsim.util.files import PathLike
 
 
-def _metric(setup: Setup, metric: object) -> str:
-    if metric is None:
-        return setup.metrics[0] if setup.metrics and len(setup.metrics) == 1 else "value"
-    if not isinstance(metric, str):
-        raise InputError(f"metric must be the name of one metric, not {checks.brief(metric)}.")
-    return metric
-
-
+@records_options
 def select_best(
     model: Model,
     *,
     indifference: float,
     metric: str | None = None,
     minimize: bool = True,
-    **options: Unpack[Options],
+    params: Params | None = None,
+    sweep: Sweep = None,
+    metrics: MetricNames | None = None,
+    keep: Iterable[str] | bool | None = None,
+    confidence: float | str = 0.95,
+    min_replications: int | None = None,
+    max_replications: int | None = None,
+    max_time: float | None = None,
+    seed: int | None = None,
+    crn: bool = True,
+    antithetic: bool = False,
+    workers: int | None = None,
+    client: Client = None,
+    cluster: ClusterOptions | None = None,
+    files: Files | None = None,
+    store: PathLike | None = None,
+    on_error: str = "raise",
+    timeout: float | None = None,
+    keep_samples: bool | None = None,
+    progress: bool | None = None,
+    verify: bool = True,
 ) -> Result:
-    """Find the sweep point with the best `metric`; `Result.best` holds its parameters.
+    """Find the sweep point with the best value of a metric.
 
-    With probability `confidence` it is the best, whenever that is `indifference` ahead of the
-    rest. Points are dropped as they fall behind. The options are those of `run`, without targets.
+    With probability `confidence` the point chosen is the best, whenever that is `indifference`
+    ahead of the rest. Points are dropped as they fall behind. The other options are those of `run`,
+    without targets and controls. There must be a `sweep`, and failures cannot be skipped.
+
+    Parameters
+    ----------
+    model : callable
+        As in `run`.
+    indifference : float
+        The smallest difference in the metric that matters.
+    metric : str, optional
+        The output or the expression to decide on. It may be left out if `metrics` has one entry, or
+        if the model returns a single number.
+    minimize : bool
+        Whether the lowest value is the best.
+
+    Returns
+    -------
+    Result
+        Its `best` holds the parameters of the point that was chosen.
+
+    Examples
+    --------
+    >>> import distsim
+    >>> def loss(rng, stock):
+    ...     return abs(rng.poisson(10) - stock)
+    >>> sweep = {"stock": [5, 10, 15]}
+    >>> distsim.select_best(loss, sweep=sweep, indifference=0.5, seed=1, workers=0).best
+    {'stock': 10}
     """
+    options = given_options()
     if "maximize" in options:
         raise InputError('unknown option "maximize". Write minimize=False.')
     setup = choosing("select_best", model, options, "indifference")
-    metric = _metric(setup, metric)
+    metric = deciding_metric(metric, setup.metrics)
     indifference = checks.positive("indifference", indifference)
     minimize = checks.flag("minimize", minimize)
-    first = first_stage(setup.target)
-    race = Race(replace(setup.target, min_replications=first), metric, minimize, indifference)
-    metrics = setup.metrics and [*dict.fromkeys([*setup.metrics, metric])]
-    setup = replace(setup, metrics=metrics, decisive=[metric])
+
+    target = replace(setup.target, min_replications=first_stage(setup.target))
+    race = Race(target, metric, minimize, indifference)
+    setup = replace(setup, decisive=[metric])
+    if setup.metrics and metric not in setup.metrics:
+        setup = replace(setup, metrics=[*setup.metrics, metric])
     sampler, particulars = replications(
         setup, [metric], indifference=indifference, minimize=minimize, metric=metric
     )
     study = setup.study("select_best", sampler, Mean(), race, particulars)
-    if len(setup.scenarios.all) > MOST_PAIRED:  # every point's samples are as long as the longest
+    if len(setup.scenarios.all) > MOST_PAIRED:
+        # Samples are kept only on request, as every point's would be as long as the longest.
         settings = replace(study.settings, keep_samples=bool(setup.keep_samples))
         study = replace(study, settings=settings)
     return run_study(setup, study)

@@ -2,94 +2,102 @@
 
 from __future__ import annotations
 
-import contextlib
-import functools
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Unpack
 
 from distsim.adapters.fingerprints.coarse import Fingerprinter
-from distsim.errors import InputError
 from distsim.estimators.indices import Indices
 from distsim.results.result import Result
-from distsim.rows import Model
+from distsim.rows import Model, Params
 from distsim.rules.precision import rule_for
 from distsim.samplers.design import Design
-from distsim.studies.arguments.factors import Factor, factors_of
-from distsim.studies.arguments.options import Options
-from distsim.studies.arguments.scenarios import Scenarios
-from distsim.studies.arguments.setup import Setup
+from distsim.studies.arguments.forms import (
+    AbsoluteTolerance,
+    Client,
+    ClusterOptions,
+    Files,
+    MetricNames,
+    Sweep,
+)
+from distsim.studies.arguments.given import given_options, records_options
+from distsim.studies.arguments.vary import factors_of, sensitivity_setup, with_factors
 from distsim.studies.running.driver import Driver
-from distsim.studies.running.replications import replications
-
-DEFAULT_ATOL, FLOOR = 0.02, 200
-_WITHOUT = {
-    "rtol": "an index may be zero, so its target is atol",
-    **dict.fromkeys(("antithetic", "controls", "coefficient", "interval", "keep"), "it is for run"),
-}
-_SINGLE = "sensitivity needs one number from each replication, such as sum(x) / count(x) or max(x)."
+from distsim.studies.running.replications import replications as prepare_replications
+from distsim.util.files import PathLike
 
 
-def _checked(model: Model, options: Mapping[str, object]) -> Setup:
-    usual = {} if options.get("replications") or options.get("atol") else {"atol": DEFAULT_ATOL}
-    setup = Setup.checked(
-        model, usual | {k: v for k, v in options.items() if v is not None}, "sensitivity", _WITHOUT
-    )
-    if not setup.crn:
-        raise InputError("sensitivity does not take crn=False: its design shares streams.")
-    target = setup.target
-    if target.has_tolerance and not target.min_replications:
-        target = replace(target, min_replications=min(FLOOR, target.budget))
-    plain = dict.fromkeys([*(setup.metrics or ()), *target.named], _SINGLE)
-    return replace(setup, target=target, plain=plain)
-
-
-def _with_factors(setup: Setup, factors: Mapping[str, Factor]) -> Setup:
-    """Each stands among the parameters with one of its values, and is checked like them."""
-    fixed, middle = (
-        setup.params or {},
-        {k: x.probes[len(x.probes) // 2] for k, x in factors.items()},
-    )
-    for name in factors.keys() & {
-        *fixed,
-        *(setup.sweep if isinstance(setup.sweep, Mapping) else ()),
-    }:
-        raise InputError(f'"{name}" is both in vary and in params or sweep. Keep one of them.')
-    signature = setup.adapter.signature
-    for name in filter(signature.root, factors):
-        # This tells what is derived from the factor, even if its middle value is the usual one.
-        with contextlib.suppress(InputError):
-            signature.resolved({**fixed, **middle, name: factors[name].probes[0]})
-    drawn = {name: (factor.label, factor.probes) for name, factor in factors.items()}
-    setup = replace(setup, params={**fixed, **middle}, drawn=drawn)
-    for name in factors.keys() & setup.scenarios.varied:
-        raise InputError(f'"{name}" is both in vary and in the scenarios. Keep one of them.')
-    for name, factor in factors.items() if (theory := setup.adapter.theory) else ():
-        for value in factor.probes:
-            own = Scenarios(setup.adapter, {**fixed, **middle, name: value}, setup.sweep)
-            own.each(functools.partial(theory.metrics, endless=False))  # type: ignore[union-attr]
-    return setup
-
-
-def sensitivity(model: Model, *, vary: Mapping[str, Any], **options: Unpack[Options]) -> Result:
+@records_options
+def sensitivity(
+    model: Model,
+    *,
+    vary: Mapping[str, object],
+    params: Params | None = None,
+    sweep: Sweep = None,
+    metrics: MetricNames | None = None,
+    atol: AbsoluteTolerance | None = None,
+    confidence: float | str = 0.95,
+    replications: int | None = None,
+    min_replications: int | None = None,
+    max_replications: int | None = None,
+    max_time: float | None = None,
+    seed: int | None = None,
+    crn: bool = True,
+    workers: int | None = None,
+    client: Client = None,
+    cluster: ClusterOptions | None = None,
+    files: Files | None = None,
+    store: PathLike | None = None,
+    on_error: str = "raise",
+    timeout: float | None = None,
+    keep_samples: bool | None = None,
+    progress: bool | None = None,
+    verify: bool = True,
+) -> Result:
     """Estimate the share of each metric's variance that each parameter, and the noise, causes.
 
-    `vary` gives each parameter (low, high), a list of values, or a SciPy distribution. The summary
-    is over (factor, index, metric): the "first" index is a factor's share alone, and the "total"
-    includes its interactions. The options are those of `run`; the target is `atol` (0.02).
+    These shares are Sobol' indices. The other options are those of `run`, without `rtol` and
+    variance reduction. The target `atol` is 0.02 by default, `min_replications` is 200, and `crn`
+    must stay true.
+
+    Parameters
+    ----------
+    model : callable
+        As in `run`.
+    vary : mapping
+        For each parameter that may matter, a range `(low, high)`, a list of values, or a SciPy
+        distribution.
+
+    Returns
+    -------
+    Result
+        Its `summary` is over (factor, index, metric). The index `"first"` is a factor's share
+        alone, and `"total"` includes its interactions with the others.
+
+    Examples
+    --------
+    >>> import distsim
+    >>> def profit(rng, price=0.0, rent=0.0):
+    ...     return 3 * price - rent + rng.normal(0, 0.01)
+    >>> vary = {"price": (0, 1), "rent": (0, 1)}
+    >>> result = distsim.sensitivity(profit, vary=vary, seed=1, workers=0)
+    >>> round(result.summary.estimate.sel(factor="price", index="first").item(), 1)
+    0.9
     """
-    setup = _checked(model, options)
+    setup = sensitivity_setup(model, given_options())
     signature = setup.adapter.signature
     factors = factors_of(vary, signature, setup.params or {})
-    setup = _with_factors(setup, factors)
-    digests = {name: Fingerprinter().fingerprint(each.probes) for name, each in factors.items()}
-    labels = {name: factor.label for name, factor in factors.items()}
-    _, particulars = replications(setup, vary=labels)
-    notes = [factor.note for factor in factors.values() if factor.note]
-    particulars = replace(particulars, known={}, notes=notes)
+    setup = with_factors(setup, factors)
+
+    digests = {name: Fingerprinter().fingerprint(factor.probes) for name, factor in factors.items()}
     inverses = {name: factor.inverse for name, factor in factors.items()}
+    labels = {name: factor.label for name, factor in factors.items()}
+    notes = [factor.note for factor in factors.values() if factor.note]
+    _, particulars = prepare_replications(setup, vary=labels)
+    particulars = replace(particulars, known={}, notes=notes)  # theory knows means, not indices
     design = Design(digests, inverses, signature.resolved)
     study = setup.study("sensitivity", design, Indices(), rule_for(setup.target), particulars)
+
+    # The factors stood among the fixed parameters only to be checked.
     fixed = {name: value for name, value in study.scenarios.params.items() if name not in factors}
     study = replace(study, scenarios=replace(study.scenarios, params=fixed))
     with Driver(setup) as driver:

@@ -3,21 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 from distsim.errors import InputError
+from distsim.rows import Params
 from distsim.stats.reduction import MAX_CONTROLS
+from distsim.studies.arguments.scenarios import Scenarios
 from distsim.studies.arguments.setup import Setup
 from distsim.util import checks
 
 
-def known_means(setup: Setup) -> dict[str, list[float]]:
-    """Each control's true mean in each scenario."""
-    controls, scenarios, theory = setup.controls, setup.scenarios, setup.adapter.theory
-    offered = scenarios.each(theory.controls if theory else lambda _: {})
-    everywhere = [name for name in offered[0] if all(name in each for each in offered)]
-    if controls is True or isinstance(controls, str):
-        controls = everywhere[:MAX_CONTROLS] if controls is True else [controls]
+def _built_in_controls(setup: Setup) -> dict[str, list[float]]:
+    """Return the controls that a built-in model has in every scenario, with their means there."""
+    theory = setup.adapter.theory
+    scenarios = setup.scenarios
+    if not theory:
+        return {}
+    offered = scenarios.each(theory.controls)
+    controls = {}
+    for name in offered[0]:
+        if all(name in means for means in offered):
+            controls[name] = [means[name] for means in offered]
+    return controls
+
+
+def _given_means(controls: object, built_in: Iterable[str]) -> dict[str, object]:
+    """Return the `controls` option as a mapping to means, with None where the user gave no mean."""
+    if controls is True:
+        controls = list(built_in)[:MAX_CONTROLS]
+    elif isinstance(controls, str):
+        controls = [controls]
     if not isinstance(controls, Iterable) or not controls:
         raise InputError(
             'controls must map metrics to their known means, such as {"service_time": 0.9}. '
@@ -25,30 +39,45 @@ def known_means(setup: Setup) -> dict[str, list[float]]:
         )
     given = dict(controls) if isinstance(controls, Mapping) else dict.fromkeys(controls)
     checks.whole("the number of controls", len(given), 1, MAX_CONTROLS)
+    return given
 
-    def means(name: str, mean: Any) -> list[float]:
+
+def _mean_in_each_scenario(what: str, mean: object, scenarios: Scenarios) -> list[float]:
+    """Evaluate a mean that is a number, a parameter's name, or a function of the parameters."""
+
+    def mean_at(params: Params) -> float:
+        if isinstance(mean, str):
+            return checks.real(what, scenarios.value(mean, params))
+        if callable(mean):
+            return checks.real(what, mean({**scenarios.signature.defaults, **params}))
+        return checks.real(what, mean)
+
+    return scenarios.each(mean_at)
+
+
+def known_means(setup: Setup) -> dict[str, list[float]]:
+    """Return each control's true mean in each scenario, from the user or a built-in model."""
+    built_in = _built_in_controls(setup)
+    means = {}
+    for name, mean in _given_means(setup.controls, built_in).items():
         what = f'the mean of the control "{name}"'
-        if mean is None and name in everywhere:
-            return [each[name] for each in offered]
-        if mean is None:
-            own = f" {checks.suggest(name, everywhere)}" * bool(everywhere)
-            raise InputError(f"{what} is missing: write controls={{{name!r}: mean}}.{own}")
-        if isinstance(mean, str):  # the name of the parameter that holds it
-            return scenarios.each(lambda params: checks.real(what, scenarios.value(mean, params)))
-        defaults = scenarios.signature.defaults
-        function = mean if callable(mean) else lambda _: mean
-        return scenarios.each(lambda params: checks.real(what, function({**defaults, **params})))
-
-    return {str(name): means(name, mean) for name, mean in given.items()}
+        if mean is not None:
+            means[str(name)] = _mean_in_each_scenario(what, mean, setup.scenarios)
+        elif name in built_in:
+            means[str(name)] = built_in[name]
+        else:
+            hint = f" {checks.suggest(name, built_in)}" if built_in else ""
+            raise InputError(f"{what} is missing: write controls={{{name!r}: mean}}.{hint}")
+    return means
 
 
 def fixed_coefficients(coefficient: object, controls: Sequence[str]) -> list[float] | None:
-    """One for each control, unless they are to be estimated."""
+    """Return the coefficient that the user fixed for each control, or None to estimate them."""
     if isinstance(coefficient, str):
         checks.choice("coefficient", coefficient, ("regression", "pilot"))
         return None
     if not isinstance(coefficient, Mapping):
         return [checks.real("coefficient", coefficient)] * len(controls)
-    if coefficient.keys() != {*controls}:
+    if coefficient.keys() != set(controls):
         raise InputError(f"coefficient must give a number for each control: {', '.join(controls)}.")
     return [checks.real(f'the coefficient of "{name}"', coefficient[name]) for name in controls]

@@ -1,150 +1,176 @@
-"""From the `vary` option to the distribution of each factor."""
+"""From one entry of the `vary` option to the distribution of that factor."""
 
 from __future__ import annotations
 
-import functools
 import importlib
-from collections.abc import Iterator, Mapping, Sequence, Set
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence, Set
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from distsim.adapters.parameters.signature import Signature
 from distsim.errors import InputError
-from distsim.rows import Params
 from distsim.samplers.design import Inverse
-from distsim.studies.arguments.options import mapping
-from distsim.studies.arguments.sweeps import recorded
-from distsim.util import checks, paths
+from distsim.studies.arguments.labels import recorded
+from distsim.util import checks
 from distsim.util.arrays import Floats
 
-MAX_FACTORS = 200
-_FORMS = "(low, high), a list of values, or a SciPy distribution such as scipy.stats.norm(0, 1)"
+Distribution: TypeAlias = Any  # one of SciPy's, or any object that has `ppf` or `icdf`
+
+FORMS = "(low, high), a list of values, or a SciPy distribution such as scipy.stats.norm(0, 1)"
+_PROBED_QUANTILES = (1e-6, *(sixteenths / 16 for sixteenths in range(1, 16)), 1 - 1e-6)
 
 
 class Factor(NamedTuple):
-    inverse: Inverse
+    """A parameter that `sensitivity` draws anew for each row."""
+
+    inverse: Inverse  # from uniform numbers to its values
     label: object  # as a result records it
-    probes: Sequence[Any]  # values that tell it from any other, the extremes among them
+    probes: Sequence[object]  # values that tell it from any other, the extremes among them
     note: str = ""
     warning: str = ""
 
-
-def _between(low: float, high: float, u: Floats) -> list[float]:
-    return (low + (high - low) * u).tolist()
-
-
-def _among(values: Sequence[Any], u: Floats) -> list[Any]:
-    return [values[i] for i in (u * len(values)).astype(np.int64).tolist()]
+    @property
+    def middle(self) -> object:
+        """A value that it may take, which stands for it among the fixed parameters."""
+        return self.probes[len(self.probes) // 2]
 
 
-def _inverted(inverse: Any, whole: bool, u: Floats) -> list[Any]:
-    values = np.asarray(inverse(u))
-    return (values.astype(np.int64) if whole and (values % 1 == 0).all() else values).tolist()
+def _spread_between(low: float, high: float, uniforms: Floats) -> list[float]:
+    """Return numbers that are uniform from `low` to `high`, given ones that are from 0 to 1."""
+    return (low + (high - low) * uniforms).tolist()
 
 
-def _range(what: str, ends: Sequence[Any], whole: bool) -> Factor:
+def _pick_among(values: Sequence[object], uniforms: Floats) -> list[object]:
+    """Return one of the values, all equally likely, for each uniform number."""
+    indices = (uniforms * len(values)).astype(np.int64)
+    return [values[index] for index in indices.tolist()]
+
+
+def _quantiles(
+    inverse_cdf: Callable[[Floats], ArrayLike], is_discrete: bool, uniforms: Floats
+) -> list[float]:
+    """Return a distribution's quantiles, as integers if it is discrete and they are all whole."""
+    values = np.asarray(inverse_cdf(uniforms))
+    if is_discrete and (values % 1 == 0).all():
+        values = values.astype(np.int64)
+    return values.tolist()
+
+
+def _range_factor(what: str, ends: Sequence[Any], is_integer_parameter: bool) -> Factor:
+    """Return the factor that is uniform between two ends.
+
+    It takes whole numbers only, if the parameter is an integer and neither end is a float.
+    """
     if len(ends) != 2:
         raise InputError(f"{what}: a range is (low, high). For a choice of values, write a list.")
-    low, high = (checks.real(f"{what}: each end of a range", each) for each in ends)
-    if not low < high:
-        raise InputError(
-            f"{what}: the range from {low:g} to {high:g} is "
-            + ("reversed." if low > high else "empty. A single value belongs in params.")
-        )
-    if whole and not any(isinstance(each, float) for each in ends):
-        values = range(ends[0], ends[1] + 1)
-        note = f"{what} takes whole numbers only. For all between, write ({low!r}, {high!r})."
+    low, high = (checks.real(f"{what}: each end of a range", end) for end in ends)
+    if low >= high:
+        fault = "reversed." if low > high else "empty. A single value belongs in params."
+        raise InputError(f"{what}: the range from {low:g} to {high:g} is {fault}")
+    if not is_integer_parameter or any(isinstance(end, float) for end in ends):
         return Factor(
-            functools.partial(_among, values),
-            {"low": int(low), "high": int(high)},
-            [int(low), int(high)],
-            note,
+            inverse=partial(_spread_between, low, high),
+            label={"low": low, "high": high},
+            probes=[low, high],
         )
-    return Factor(functools.partial(_between, low, high), {"low": low, "high": high}, [low, high])
+    return Factor(
+        inverse=partial(_pick_among, range(ends[0], ends[1] + 1)),
+        label={"low": int(low), "high": int(high)},
+        probes=[int(low), int(high)],
+        note=f"{what} takes whole numbers only. For all between, write ({low!r}, {high!r}).",
+    )
 
 
-def _choice(what: str, values: list[Any]) -> Factor:
+def _choice_factor(what: str, values: list[object]) -> Factor:
+    """Return the factor that takes each of some values equally often."""
     if len(values) < 2:
         raise InputError(f"{what} needs two or more values. A single one belongs in params.")
     warning = ""
-    if len(values) == 2 and any(isinstance(each, float) for each in values):
+    if len(values) == 2 and any(isinstance(value, float) for value in values):
         warning = (
             f"{what} takes only its two values. For the range between them write (low, high), or "
             "in an experiment file {low = …, high = …}."
         )
     return Factor(
-        functools.partial(_among, values), recorded(values), [*values, values[0]], "", warning
+        inverse=partial(_pick_among, values),
+        label=recorded(values),
+        probes=[*values, values[0]],  # the repeat tells a choice of two from the range between them
+        warning=warning,
     )
 
 
-def _distribution(what: str, given: Any) -> Factor:
-    inverse = getattr(given, "ppf", None) or given.icdf
-    discrete = hasattr(given, "pmf") and not hasattr(given, "pdf")
-    own = functools.partial(_inverted, inverse, discrete)
+def _rounded(what: str, quantile: float) -> float:
+    """Return a quantile, which must be finite, without last digits that may vary by machine."""
+    if type(quantile) is int:
+        return quantile
+    return float(f"{checks.real(what, quantile):.12g}")
+
+
+def _distribution_label(distribution: Distribution) -> str:
+    """Return how a result names a distribution, such as "norm(0, scale=2)"."""
+    if not hasattr(distribution, "kwds"):  # only SciPy's frozen distributions keep their arguments
+        return str(getattr(distribution, "name", distribution))
+    arguments = [checks.brief(argument) for argument in distribution.args]
+    if distribution.kwds:
+        arguments.append(checks.listing(distribution.kwds))
+    return f"{distribution.dist.name}({', '.join(arguments)})"
+
+
+def _distribution_factor(what: str, distribution: Distribution) -> Factor:
+    """Return the factor that is drawn from a distribution, by its inverse distribution function."""
+    inverse_cdf = getattr(distribution, "ppf", None) or distribution.icdf
+    is_discrete = hasattr(distribution, "pmf") and not hasattr(distribution, "pdf")
+    inverse = partial(_quantiles, inverse_cdf, is_discrete)
     try:
         with np.errstate(all="ignore"):
-            probes = own(np.array([1e-6, *np.arange(1, 16) / 16, 1 - 1e-6]))
-        probes = [x if type(x) is int else float(f"{checks.real(what, x):.12g}") for x in probes]
+            quantiles = inverse(np.array(_PROBED_QUANTILES))
+        probes = [_rounded(what, quantile) for quantile in quantiles]
     except (TypeError, ValueError):
         raise InputError(f"{what}: the distribution's parameters are missing or wrong.") from None
-    if not hasattr(given, "kwds"):
-        return Factor(own, str(getattr(given, "name", given)), probes)
-    arguments = [*map(checks.brief, given.args), *filter(None, [checks.listing(given.kwds)])]
-    return Factor(own, f"{given.dist.name}({', '.join(arguments)})", probes)
+    return Factor(inverse, _distribution_label(distribution), probes)
 
 
-def _from_table(what: str, table: Mapping[str, Any]) -> Any:
-    """As an experiment file writes a range or a distribution."""
-    if "distribution" not in table:
-        if table.keys() != {"low", "high"}:
-            raise InputError(f"{what}: a range has low and high, not {checks.quoted(table)}.")
-        return table["low"], table["high"]
-    stats, own = importlib.import_module("scipy.stats"), dict(table)
-    known = (k for k, x in vars(stats).items() if hasattr(x, "ppf") and not isinstance(x, type))
-    family = getattr(stats, checks.choice("distribution", own.pop("distribution"), known))
+def _named_distribution(what: str, table: Mapping[str, object]) -> Distribution:
+    """Return the SciPy distribution for a table such as {distribution = "norm", scale = 2}."""
+    scipy_stats = importlib.import_module("scipy.stats")  # here, since it is slow to import
+    families = [
+        name
+        for name, member in vars(scipy_stats).items()
+        if hasattr(member, "ppf") and not isinstance(member, type)
+    ]
+    arguments = dict(table)
+    family_name = checks.choice("distribution", arguments.pop("distribution"), families)
+    family = getattr(scipy_stats, family_name)
     try:
-        return family(**own)
+        return family(**arguments)
     except TypeError:
-        takes = [*filter(None, [family.shapes]), "loc", *["scale"] * hasattr(family, "pdf")]
-        raise InputError(f"{what}: {family.name} takes {', '.join(takes)}.") from None
+        accepted = [family.shapes, "loc"] if family.shapes else ["loc"]
+        if hasattr(family, "pdf"):  # a discrete family has no scale
+            accepted.append("scale")
+        raise InputError(f"{what}: {family.name} takes {', '.join(accepted)}.") from None
 
 
-def _factor(name: str, given: Any, whole: bool) -> Factor:
+def _from_table(what: str, table: Mapping[str, object]) -> tuple[object, object] | Distribution:
+    """Return the range or the distribution that an experiment file writes as a table."""
+    if "distribution" in table:
+        return _named_distribution(what, table)
+    if table.keys() != {"low", "high"}:
+        raise InputError(f"{what}: a range has low and high, not {checks.quoted(table)}.")
+    return table["low"], table["high"]
+
+
+def factor_of(name: str, given: Any, *, is_integer_parameter: bool) -> Factor:
+    """Return the factor for what `vary` gives a parameter: a range, a distribution or a list."""
     what = f'In vary, "{name}"'
     if isinstance(given, Mapping):
         given = _from_table(what, given)
     if isinstance(given, tuple):
-        return _range(what, given, whole)
+        return _range_factor(what, given, is_integer_parameter)
     if hasattr(given, "ppf") or hasattr(given, "icdf"):
-        return _distribution(what, given)
+        return _distribution_factor(what, given)
     if isinstance(given, str | bytes | Set) or not hasattr(given, "__len__"):
-        raise InputError(f"{what} must be {_FORMS}, not {checks.brief(given)}.")
-    return _choice(what, given.tolist() if getattr(given, "ndim", 0) == 1 else [*given])
-
-
-def flat(vary: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML reads `config.beds = …` as a table within a table."""
-    for name, given in vary.items():
-        inner = given.values() if isinstance(given, Mapping) else ()
-        if inner and all(isinstance(each, Mapping | list | tuple) for each in inner):
-            yield from flat(given, f"{prefix}{name}.")
-        else:
-            yield f"{prefix}{name}", given
-
-
-def _is_whole(name: str, signature: Signature, params: Params) -> bool:
-    if root := signature.root(name):
-        return type(paths.value_at({root: params.get(root) or signature.usual(root)}, name)) is int
-    annotation = getattr(signature.parameters.get(name), "annotation", None)
-    if annotation in (int, "int", float, "float"):
-        return annotation in (int, "int")
-    return type(signature.defaults.get(name)) is int
-
-
-def factors_of(vary: object, signature: Signature, params: Params) -> dict[str, Factor]:
-    given = dict(flat(mapping("vary", vary)))
-    if not given:
-        raise InputError(f"vary is empty. Give each parameter that may matter {_FORMS}.")
-    checks.whole("the number of factors", len(given), 1, MAX_FACTORS)
-    return {k: _factor(k, x, _is_whole(k, signature, params)) for k, x in given.items()}
+        raise InputError(f"{what} must be {FORMS}, not {checks.brief(given)}.")
+    is_flat_array = getattr(given, "ndim", 0) == 1
+    return _choice_factor(what, given.tolist() if is_flat_array else list(given))

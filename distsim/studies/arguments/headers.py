@@ -12,49 +12,77 @@ from distsim.errors import InputError
 from distsim.rows import Params
 from distsim.util import checks, paths
 
-SCENARIO = "scenario"
+SCENARIO = "scenario"  # the column that names the scenarios in a list, and that list's axis
+Row = dict[str, Any]  # a table's cells by their headers, of which a DataFrame's may be no strings
+
+_MISSPELT_LIKENESS = 0.75  # from which a header is taken for a slip, and not for a remark
+
+
+def _refuse_shared_names(name_of_header: dict[str, str]) -> None:
+    """Raise an error if two headers stand for the same parameter."""
+    first_header_of_name: dict[str, str] = {}
+    for header, name in name_of_header.items():
+        first = first_header_of_name.setdefault(name, header)
+        if first != header:
+            raise InputError(f'the columns "{first}" and "{header}" both stand for "{name}".')
 
 
 @dataclass
 class Headers:
+    """Matches a table's headers, such as "Arrival rate", to the parameters of a model."""
+
     signature: Signature
-    params: Params
-    notes: list[str] = field(default_factory=list)
+    params: Params  # the fixed ones
+    notes: list[str] = field(default_factory=list)  # on the columns that were left out
 
     @cached_property
-    def _known(self) -> dict[str, Any]:
-        """Each parameter and path, with its usual value."""
-        own = {k: self.params.get(k, self.signature.usual(k)) for k in self.signature.parameters}
-        return {SCENARIO: "", **dict(paths.leaves(own)), **own}
+    def _usual_values(self) -> dict[str, object]:
+        """Each name that a column may set, dotted paths too, with the value it has otherwise."""
+        values = {}
+        for name in self.signature.parameters:
+            values[name] = self.params.get(name, self.signature.usual(name))
+        return {SCENARIO: "", **dict(paths.leaves(values)), **values}
 
-    def _name(self, header: Any) -> Any:
+    def _parameter_for(self, header: str) -> str:
+        """Return the name of the parameter that a header stands for, or else the header."""
         if not isinstance(header, str):
             return header
         # A model that takes any keyword may mean the header as it stands.
-        return matching(header, [SCENARIO] if self.signature.takes_any else self._known) or header
+        candidates = [SCENARIO] if self.signature.takes_any else self._usual_values
+        return matching(header, candidates) or header
 
-    def is_text(self, header: str) -> bool:
-        declared = self.signature.parameters.get(name := self._name(header))
-        annotated = declared is not None and declared.annotation in (str, "str")
-        return annotated or isinstance(self._known.get(name), str) or self._is_remark(name)
-
-    def _is_remark(self, name: Any) -> bool:
-        """Whether it names no parameter, even by a slip."""
+    def _is_no_parameter(self, name: str) -> bool:
+        """Return whether a name is none of the model's parameters, nor a misspelling of one."""
         if self.signature.takes_any or not isinstance(name, str) or self.signature.root(name):
             return False
-        return not checks.nearest(name, self._known, 0.75)
+        return not checks.nearest(name, self._usual_values, _MISSPELT_LIKENESS)
 
-    def matched(self, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        names = {header: self._name(header) for header in {k: 0 for row in rows for k in row}}
-        for header, name in names.items():
-            if (first := next(k for k in names if names[k] == name)) != header:
-                raise InputError(f'the columns "{first}" and "{header}" both stand for "{name}".')
+    def is_text(self, header: str) -> bool:
+        """Return whether a file's column is to be read as text, even if it looks like numbers."""
+        name = self._parameter_for(header)
+        declared = self.signature.parameters.get(name)
+        if declared is not None and declared.annotation in (str, "str"):
+            return True
+        return isinstance(self._usual_values.get(name), str) or self._is_no_parameter(name)
+
+    def renamed(self, rows: list[Row]) -> list[Row]:
+        """Return the rows with parameters' names for headers.
+
+        A column of text that is no parameter is a remark. It is left out, unless all columns are.
+        """
+        headers = dict.fromkeys(header for row in rows for header in row)
+        names = {header: self._parameter_for(header) for header in headers}
+        _refuse_shared_names(names)
         remarks = [
             header
             for header, name in names.items()
-            if self._is_remark(name) and any(isinstance(row.get(header), str) for row in rows)
+            if self._is_no_parameter(name) and any(isinstance(row.get(header), str) for row in rows)
         ]
         if remarks and len(remarks) < len(names):
             self.notes.append(f"Left out, as text that is no parameter: {checks.quoted(remarks)}.")
-            names = {header: name for header, name in names.items() if header not in remarks}
-        return [{names[k]: each for k, each in row.items() if k in names} for row in rows]
+            for header in remarks:
+                del names[header]
+        renamed = []
+        for row in rows:
+            renamed.append({names[header]: cell for header, cell in row.items() if header in names})
+        return renamed

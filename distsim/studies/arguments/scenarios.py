@@ -2,100 +2,88 @@
 
 from __future__ import annotations
 
-import contextlib
 import copy
 import functools
-import hashlib
 import itertools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
 from distsim.adapters.adapter import Adapter
-from distsim.adapters.fingerprints.coarse import Fingerprinter, is_scalar, scalar_text
+from distsim.adapters.fingerprints.coarse import Fingerprinter, scalar_text
 from distsim.adapters.fingerprints.portable import NoSource, PortableFingerprinter
 from distsim.errors import InputError
 from distsim.rows import Params, Remarks, Scenario
 from distsim.studies.arguments.headers import SCENARIO, Headers
-from distsim.studies.arguments.options import mapping
-from distsim.studies.arguments.sweeps import axes_of
+from distsim.studies.arguments.scenario_texts import (
+    digests_of,
+    has_objects,
+    key_of,
+    layer_digests,
+    scenario_texts,
+)
+from distsim.studies.arguments.sweeps import Axis, axes_of
+from distsim.studies.arguments.typical import typical_scenarios
+from distsim.studies.arguments.values import checked_mapping
 from distsim.util import checks
-from distsim.util.grid import MANY, MOST, MOST_APART, Lazy, crossed, labels_of, lazily
+from distsim.util.grid import MANY, MOST, MOST_APART, crossed, labels_of, lazily
 from distsim.util.paths import value_at
 
 T = TypeVar("T")
-_MORE = f" With no expression, keep, controls or timeout, run and compare take {MOST:,}."
-
-
-def _digests(params: Params, kind: type[Fingerprinter]) -> dict[str, str]:
-    return {name: scalar_text(each) or kind().fingerprint(each) for name, each in params.items()}
-
-
-def _plain_digests(axis: Sequence[Params], place: int) -> dict[str, str]:
-    return _digests(axis[place], Fingerprinter)
-
-
-def _has_objects(sets: Iterable[Params]) -> bool:
-    return not all(is_scalar(value) for each in sets for value in each.values())
-
-
-def _same(value: Any, label: Any) -> bool:
-    plain = type(value) in (np.float64, np.int64) and type(label) in (float, int)
-    return bool(value == label) if plain else scalar_text(value) == scalar_text(label)
-
-
-def _text(
-    digests: Sequence[Mapping[str, str]], defaults: Params, suffixes: Sequence[str], place: int
-) -> str:
-    """The scope of independent streams (docs/streams.md), which may never change."""
-    own = (f"{k}={v}" for k, v in sorted(digests[place].items()) if v != defaults.get(k))
-    return f"({','.join(own)}){suffixes[place % len(suffixes)]}"
-
-
-def key_of(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:24]
-
-
-def _scenario(params: Sequence[Params], scopes: Sequence[str], arms: int, place: int) -> Scenario:
-    return Scenario(params[place], scopes[place] if scopes else "", place // arms)
-
-
-def _kind(value: Any) -> object:
-    if isinstance(value, int | np.integer):
-        return type(value), True
-    if isinstance(value, float | np.floating):
-        return type(value), float(value).is_integer()
-    return value if type(value) is str else id(value)
-
-
-def _typical(axis: Sequence[Params]) -> list[int]:
-    groups: dict[object, list[int]] = {}
-    for place, each in enumerate(axis):
-        groups.setdefault((*each, *map(_kind, each.values())), []).append(place)
-    chosen = {places[0] for places in groups.values()}
-    for places in groups.values():
-        for name in (k for k, v in axis[places[0]].items() if type(_kind(v)) is tuple):
-            values = np.array([axis[place][name] for place in places])
-            chosen |= {places[values.argmin()], places[values.argmax()]}
-    return sorted(chosen)
+_NameSets = list[tuple[str, ...]]  # the distinct sets of parameters that an axis's positions set
 
 
 def checked_policies(policies: object) -> dict[str, Params]:
-    given = mapping("policies", policies)
+    """Return the parameters that each policy sets, by its name. There must be two or more."""
+    given = checked_mapping("policies", policies)
     if len(given) < 2:
         raise InputError(
             'compare needs two or more policies, such as {"now": {"servers": 2}, '
             '"planned": {"servers": 3}}.'
         )
-    checked = {str(name): mapping(f'the policy "{name}"', each) for name, each in given.items()}
+    checked: dict[str, Params] = {}
+    for name, params in given.items():
+        checked[str(name)] = checked_mapping(f'the policy "{name}"', params)
     if len(checked) < len(given):
         raise InputError("two policies have the same name.")
-    return dict(checked)
+    return checked
+
+
+def _name_sets(axis: Axis) -> _NameSets:
+    """Return the distinct sets of names along an axis. Only a list of scenarios has several."""
+    return list(dict.fromkeys(map(tuple, axis.params)))
+
+
+def _label_tells_value(label: object, value: object) -> bool:
+    """Return whether a label is the swept value itself, so that the value need not be recorded."""
+    if label is value:
+        return True
+    if type(value) in (np.float64, np.int64) and type(label) in (float, int):
+        return bool(value == label)
+    return scalar_text(value) == scalar_text(label)
+
+
+def _scenario_at(
+    params: Sequence[Params], scopes: Sequence[str], policy_count: int, index: int
+) -> Scenario:
+    """Return the scenario with this index. There are no `scopes` if all share their streams."""
+    scope = scopes[index] if scopes else ""
+    return Scenario(params[index], scope, index // policy_count)
 
 
 class Scenarios:
-    """Each sweep point under each policy. A policy's parameters override the fixed ones."""
+    """Each sweep point under each policy. A point's scenarios lie together, in the policies' order.
+
+    A scenario's parameters are the fixed `params`, with one set from each of the `layers` laid over
+    them. The layers are the axes of the sweep, and then the policies.
+    """
+
+    # These three are by scenario.
+    all: Sequence[Scenario]  # as the model gets them
+    texts: Sequence[str]  # which describe them, and select independent streams
+    keys: Sequence[str]  # those of stores before format 3; scenarios that differ may share one
+    fixed: dict[str, str]  # the digests of the fixed parameters that are not at their defaults
 
     def __init__(
         self,
@@ -105,84 +93,151 @@ class Scenarios:
         policies: Mapping[str, Params] | None = None,
         *,
         crn: bool = True,
-        most: int = MOST_APART,
+        most_points: int = MOST_APART,
     ) -> None:
+        params = dict(params or {})
+        self._crn = crn
         self.signature = adapter.signature
         self.remarks = Remarks(irreproducible=set(adapter.check()))
-        headers = Headers(self.signature, {**adapter.bound, **(params or {})})
-        self.axes, self.policies = axes_of(sweep, headers), dict(policies or {})
+        headers = Headers(self.signature, {**adapter.bound, **params})
+        self.axes = axes_of(sweep, headers)
         self.notes = headers.notes
-        forms = [dict.fromkeys(map(tuple, axis.params)) for axis in self.axes.values()]
-        swept = {name: None for own in forms for names in own for name in names}
-        bound = {name: each for name, each in adapter.bound.items() if name not in self.axes}
-        self.params = params = bound | dict(params or {})
-        arms = self.policies or {"": {}}
-        for policy, own in arms.items():
+        self.policies = dict(policies or {})
+        self._arms = self.policies or {"": {}}  # the policies, or else one that sets nothing
+        bound = {name: value for name, value in adapter.bound.items() if name not in self.axes}
+        self.params = bound | params
+
+        name_sets = [_name_sets(axis) for axis in self.axes.values()]
+        swept = dict.fromkeys(name for names in itertools.chain(*name_sets) for name in names)
+        self._refuse_swept_and_set(swept)
+        self.varied = {*swept, *itertools.chain(*self._arms.values())}
+        self.made = self._check_names(name_sets)  # arguments that only their annotations supply
+
+        self.layers = [axis.params for axis in self.axes.values()]
+        self.layers.append(list(self._arms.values()))
+        self.given: Sequence[Params] = crossed(self.params, self.layers)  # with any dotted paths
+        self.points = len(self.given) // len(self._arms)
+        if self.points > most_points:
+            raise InputError(
+                f"the sweep has {self.points:,} points; the limit is {most_points:,}. With no "
+                f"expression, keep, controls or timeout, run and compare take {MOST:,}."
+            )
+
+        defaults = self.signature.defaults
+        required = {name: value for name, value in self.made.items() if name not in defaults}
+        self.common = required | self.params  # what the sweep and the policies are laid over
+        self.has_paths = any("." in str(name) for name in [*self.params, *self.varied])
+        self._arguments = self._resolve_arguments()
+        self._describe(Fingerprinter)
+        self.columns = self._values_beyond_labels(swept)
+
+    def _refuse_swept_and_set(self, swept: Collection[str]) -> None:
+        """Raise an error if a swept parameter is also fixed, or is also set by a policy."""
+        for policy, policy_params in self._arms.items():
             for name in swept:
                 # In a list of scenarios, `params` holds what a scenario does not say.
-                if name in own or (name in params and name in self.axes):
-                    where = "in params" if name in params else f'set by the policy "{policy}"'
+                is_fixed_axis = name in self.params and name in self.axes
+                if name in policy_params or is_fixed_axis:
+                    where = "in params" if name in self.params else f'set by the policy "{policy}"'
                     raise InputError(f'"{name}" is both swept and {where}. Keep one of them.')
-        self.varied = {*swept, *itertools.chain(*arms.values())}
-        self.made: dict[str, Any] = {}  # the arguments that only their annotations supply
-        for names, own in itertools.product(itertools.product(*forms), arms.values()):
-            given = [*params, *itertools.chain(*names), *own]
-            self.signature.check(given)
-            self.made |= self.signature.made(given)
-        self._crn, self._arms = crn, arms
-        # A scenario has one set of parameters from each of these, laid over the fixed ones.
-        self.layers = [*(axis.params for axis in self.axes.values()), [*arms.values()]]
-        # The parameters with any dotted paths as they were given.
-        self.given: Sequence[Params] = crossed(params, self.layers)
-        self.points = len(self.given) // len(arms)
-        if self.points > most:
-            raise InputError(f"the sweep has {self.points:,} points; the limit is {most:,}.{_MORE}")
-        required = {k: v for k, v in self.made.items() if k not in self.signature.defaults}
-        self.common = required | params  # what the sweep and the policies are laid over
-        self._params: Sequence[Params] = crossed(self.common, self.layers)
-        self.has_paths = any("." in str(name) for name in [*params, *self.varied])
-        if self.has_paths:
-            self._params = [*map(self.signature.resolved, self._params)]
-            self.remarks.warnings |= self.signature.rebuilder.warnings
-        self._digest(Fingerprinter)
-        self.columns = self._columns(swept)
 
-    def _digest(self, kind: type[Fingerprinter]) -> None:
-        defaults, own = _digests(self.signature.defaults, kind), _digests(self.params, kind)
-        self.fixed = {k: v for k, v in own.items() if defaults.get(k) != v}
-        axes = [
-            Lazy(len(axis), functools.partial(_plain_digests, axis))
-            if len(axis) > MOST_APART and not _has_objects(axis)
-            else [_digests(each, kind) for each in axis]
-            for axis in self.layers
-        ]
-        text = functools.partial(_text, crossed(self.fixed, axes), defaults)
-        firsts = [text([""], i) for i in range(len(self._arms))]
-        suffixes = [
-            twin_suffix(policy) * (firsts[i] in firsts[:i] and not self._crn)
-            for i, policy in enumerate(self._arms)
-        ]
-        self._name(lazily(len(self.given), functools.partial(text, suffixes)))
+    def _check_names(self, name_sets_by_axis: list[_NameSets]) -> dict[str, Any]:
+        """Check each combination of names that a scenario has against the model's signature.
 
-    def _name(self, texts: Sequence[str]) -> None:
-        scenario = functools.partial(
-            _scenario, self._params, () if self._crn else texts, len(self._arms)
-        )
-        self.texts, self.all = texts, lazily(len(texts), scenario)
-        # The keys of stores before format 3. Scenarios that differ may share one: see `keys.py`.
-        self.keys = lazily(len(texts), lambda place: key_of(ascii(texts[place])))
+        Return the arguments that some scenario leaves to be made from their annotations.
+        """
+        made: dict[str, Any] = {}
+        for name_sets in itertools.product(*name_sets_by_axis):
+            for policy_params in self._arms.values():
+                names = [*self.params, *itertools.chain(*name_sets), *policy_params]
+                self.signature.check(names)
+                made |= self.signature.made(names)
+        return made
+
+    def _resolve_arguments(self) -> Sequence[Params]:
+        """Return each scenario's arguments, with dotted paths applied to copies of the objects."""
+        arguments = crossed(self.common, self.layers)
+        if not self.has_paths:
+            return arguments
+        resolved = [self.signature.resolved(params) for params in arguments]
+        self.remarks.warnings |= self.signature.rebuilder.warnings
+        return resolved
+
+    def _describe(self, fingerprinter_type: type[Fingerprinter]) -> None:
+        """Set `fixed`, `texts`, `keys` and `all`, with objects digested by this fingerprinter."""
+        defaults = digests_of(self.signature.defaults, fingerprinter_type)
+        fixed = digests_of(self.params, fingerprinter_type)
+        self.fixed = {name: text for name, text in fixed.items() if defaults.get(name) != text}
+        layers = [layer_digests(layer, fingerprinter_type) for layer in self.layers]
+        by_scenario = crossed(self.fixed, layers)
+        self._set_texts(scenario_texts(by_scenario, defaults, self._arms, crn=self._crn))
+
+    def _set_texts(self, texts: Sequence[str]) -> None:
+        """Set the scenarios' texts, and with them their streams and their keys."""
+        scopes = () if self._crn else texts
+        scenario_at = functools.partial(_scenario_at, self._arguments, scopes, len(self._arms))
+        self.texts = texts
+        self.all = lazily(len(texts), scenario_at)
+        self.keys = lazily(len(texts), lambda index: key_of(ascii(texts[index])))
+
+    def replace_texts(self, text_of_scenario: Mapping[int, str]) -> None:
+        """Give some scenarios other texts, and so the rows and the streams that go with those."""
+        texts = [text_of_scenario.get(index, text) for index, text in enumerate(self.texts)]
+        self._set_texts(texts)
+
+    def _values_along(self, axis: Axis, name: str) -> list[Any]:
+        """Return a swept parameter's value at each position of its axis, be it set there or not."""
+        if not self.signature.root(name):
+            usual = self.params.get(name, self.signature.defaults.get(name))
+            return [params.get(name, usual) for params in axis.params]
+        values = []
+        for params, at_point in zip(axis.params, self.by_point(self.all), strict=False):
+            if name in params:
+                values.append(params[name])
+            else:
+                values.append(self.value(name, at_point[0].params))
+        return values
+
+    def _values_beyond_labels(self, swept: Iterable[str]) -> dict[str, list[Any]]:
+        """Return the values of each swept parameter whose labels do not tell them.
+
+        Those are the parameters in a list of scenarios, and those whose values were given labels.
+        """
+        columns = {}
+        for name in swept:
+            has_axis = name in self.axes
+            axis = self.axes[name if has_axis else SCENARIO]
+            values = self._values_along(axis, name)
+            if not has_axis or not all(map(_label_tells_value, axis.labels, values)):
+                columns[name] = values
+        return columns
 
     @functools.cached_property
     def typical(self) -> Sequence[int]:
-        """Some scenarios, among which is each mixture of kinds of value, and of their extremes."""
+        """The indices of scenarios that show each mixture of types of value, and the extremes."""
         if len(self.given) < MANY:
             return range(len(self.given))
-        places = np.ix_(*map(_typical, self.layers))
-        return np.ravel(np.ravel_multi_index(places, [*map(len, self.layers)])).tolist()
+        return typical_scenarios(self.layers)
 
     @functools.cached_property
     def has_objects(self) -> bool:
-        return _has_objects(itertools.chain([self.params], *self.layers))
+        """Whether any scenario has a parameter that is not a plain value."""
+        return has_objects(itertools.chain([self.params], *self.layers))
+
+    @functools.cached_property
+    def portable(self) -> Scenarios | None:
+        """The same scenarios, described by source text and so alike under any version of Python.
+
+        It is None if no parameter is an object, which might hold code, or if one has no source.
+        """
+        if not self.has_objects:
+            return None
+        portable = copy.copy(self)
+        try:
+            portable._describe(PortableFingerprinter)
+        except NoSource:
+            return None
+        return portable
 
     @property
     def twins(self) -> list[bool]:
@@ -190,73 +245,57 @@ class Scenarios:
         first, *others = self.texts[: len(self._arms)]
         return [text == first for text in others]
 
-    def scope(self, place: int) -> str:
+    def scope(self, index: int) -> str:
         """Return the text that selects a scenario's streams."""
-        return "" if self._crn else self.texts[place]
+        return "" if self._crn else self.texts[index]
 
-    @functools.cached_property
-    def portable(self) -> Scenarios | None:
-        """By digests of source text, where a parameter is an object, and so may have code."""
-        with contextlib.suppress(NoSource):
-            if self.has_objects:
-                (other := copy.copy(self))._digest(PortableFingerprinter)
-                return other
-        return None
+    def each(self, function: Callable[[Params], T], indices: Iterable[int] = ()) -> list[T]:
+        """Call a function on the arguments of each scenario, or of some, and return its values.
 
-    def _columns(self, swept: Iterable[str]) -> dict[str, list[Any]]:
-        """The values that labels do not tell: those in a list of scenarios, and labelled ones."""
-        columns, usual = {}, self.signature.defaults | self.params
-        for name in swept:
-            labels, sets = self.axes.get(name) or self.axes[SCENARIO]
-            values = [each.get(name, usual.get(name)) for each in sets]
-            if self.signature.root(name):
-                firsts = (each[0].params for each in self.by_point(self.all))
-                values = [
-                    each[name] if name in each else self.value(name, own)
-                    for each, own in zip(sets, firsts, strict=False)
-                ]
-            pairs = zip(values, labels, strict=True)
-            same = (a is b or _same(a, b) for a, b in pairs)
-            if name not in self.axes or not all(same):
-                columns[name] = values
-        return columns
-
-    def rename(self, texts: Mapping[int, str]) -> None:
-        """Give scenarios the rows and the streams that they had under another Python."""
-        self._name([texts.get(place, own) for place, own in enumerate(self.texts)])
-
-    def each(self, function: Callable[[Params], T], places: Iterable[int] = ()) -> list[T]:
-        """A function's value for each scenario, or for some. An error says in which."""
+        An `InputError` from the function is raised again with the scenario in which it arose.
+        """
         values = []
-        for place in places or range(len(self.given)):
+        for index in indices or range(len(self.given)):
             try:
-                values.append(function(self._params[place]))
+                values.append(function(self._arguments[index]))
             except InputError as error:
-                varied = {k: v for k, v in self.given[place].items() if k in self.varied}
-                where = f" at {checks.listing(varied)}" if varied else ""
-                raise InputError(f"{self.signature.name}(){where}: {error}") from None
+                raise InputError(f"{self._description(index)}: {error}") from None
         return values
 
+    def _description(self, index: int) -> str:
+        """Return how a message names a scenario, such as "queue() at servers=2"."""
+        varied = {name: value for name, value in self.given[index].items() if name in self.varied}
+        where = f" at {checks.listing(varied)}" if varied else ""
+        return f"{self.signature.name}(){where}"
+
     def check(self, function: Callable[[Params], object]) -> None:
-        """Of a vast sweep only the typical scenarios: all would take longer than the run."""
-        self.each(function, self.typical if self.points > MOST_APART else ())
+        """Call a function that may raise an `InputError` on the arguments of each scenario.
+
+        In a vast sweep only the typical ones are tried, as all would take longer than the run.
+        """
+        if self.points > MOST_APART:
+            self.each(function, self.typical)
+        else:
+            self.each(function)
 
     def by_point(self, values: Sequence[T]) -> list[Sequence[T]]:
-        arms = len(self.policies) or 1
-        return [values[start : start + arms] for start in range(0, len(values), arms)]
+        """Cut a value for each scenario into a list for each sweep point, with one per policy."""
+        size = len(self._arms)
+        return [values[start : start + size] for start in range(0, len(values), size)]
 
     def value(self, name: str, params: Params) -> Any:
-        known = {**self.signature.defaults, **params}
-        if root := self.signature.root(name):
-            return value_at({root: known.get(root) or self.signature.usual(root)}, name)
-        return known[checks.choice("parameter", name, known)]
+        """Return the value that a parameter, or a dotted path, has with these arguments."""
+        arguments = {**self.signature.defaults, **params}
+        root = self.signature.root(name)
+        if root:
+            holder = arguments.get(root) or self.signature.usual(root)
+            return value_at({root: holder}, name)
+        return arguments[checks.choice("parameter", name, arguments)]
 
     def point(self, number: int) -> dict[str, Any]:
-        """The parameters that a sweep point sets."""
-        chosen = labels_of(number, {name: axis.params for name, axis in self.axes.items()})
-        return {name: value for each in chosen.values() for name, value in each.items()}
-
-
-def twin_suffix(policy: str) -> str:
-    """What keeps a policy independent of an earlier one with the same parameters."""
-    return f"policy={policy!a}"
+        """Return the parameters that a sweep point sets."""
+        params_by_axis = {name: axis.params for name, axis in self.axes.items()}
+        settings = {}
+        for params in labels_of(number, params_by_axis).values():
+            settings.update(params)
+        return settings

@@ -2,37 +2,40 @@
 
 from __future__ import annotations
 
-import os
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
-from distsim.adapters.adapter import Adapter, Means, Theory
-from distsim.adapters.kinds import adapter_for
+from distsim.adapters.adapter import Means, Theory
 from distsim.errors import InputError
 from distsim.estimators.estimator import Estimator
 from distsim.estimators.formulas import Formulas
-from distsim.execution.monitoring.names import not_single, unknown_in
 from distsim.execution.scenario_table import KnownMeans, ScenarioTable
-from distsim.execution.store.folder import Store
-from distsim.execution.store.identity import PYTHON, Identity
-from distsim.execution.study import PILOT, Outputs, Settings, Study
-from distsim.execution.workers.project import Listed
+from distsim.execution.store.identity import Identity
+from distsim.execution.study import Outputs, Settings, Study
 from distsim.expressions.formulas import Formula
-from distsim.rows import Model, Params
+from distsim.rows import Params
 from distsim.rules.rule import Rule
-from distsim.rules.target import Target
 from distsim.samplers.sampler import Sampler
-from distsim.studies.arguments import options as shared
-from distsim.studies.arguments.keys import ExactKeys, StoreKeys
+from distsim.studies.arguments.built_in import extra_metrics, known_means_by_heading
+from distsim.studies.arguments.identity import (
+    StoredStudy,
+    identity_of,
+    keep_stored_streams,
+    stored_study,
+)
+from distsim.studies.arguments.keys import ExactKeys
+from distsim.studies.arguments.labels import recorded
 from distsim.studies.arguments.metrics import Metrics
-from distsim.studies.arguments.scenarios import Scenarios, key_of
-from distsim.studies.arguments.sweeps import recorded
+from distsim.studies.arguments.options import CheckedOptions
+from distsim.studies.arguments.scenarios import Scenarios
+from distsim.studies.arguments.store_keys import StoreKeys, with_row_type
 from distsim.studies.running.versions import versions
-from distsim.util import checks
-from distsim.util.grid import MOST_APART, lazily
+from distsim.util.grid import MOST_APART
+
+_FRESH_SEED_BITS = 48
 
 
 @dataclass(frozen=True)
@@ -48,172 +51,102 @@ class Particulars:
     notes: Sequence[str] = ()
 
 
-def _tagged(study: Study, first_point: int, keys: Sequence[str]) -> Sequence[str]:
-    """Return the keys of scenarios, from this point on, made particular to the kind of row."""
-    sampler = study.sampler
-    extras = study.outputs.extras
-    tag = sampler.tag + PILOT if study.name == PILOT else sampler.tag
-    if not tag and not extras:
-        return keys
+@dataclass(frozen=True, kw_only=True)
+class Setup(CheckedOptions):
+    """A checked call, with its scenarios, its metrics and its identity in a store.
 
-    def tagged_key(index: int) -> str:
-        point = first_point + index // study.layout.policies
-        kind_of_row = tag, sorted(extras), *sampler.key(point)
-        return key_of(f"{keys[index]}{kind_of_row!a}")
+    `Setup.checked` makes one, and a kind of study sets the fields below by `dataclasses.replace`.
+    """
 
-    return lazily(len(keys), tagged_key)
-
-
-@dataclass(frozen=True)
-class Setup:
-    adapter: Adapter
-    target: Target
     policies: Mapping[str, Params] | None = None
-    params: Params | None = None
-    sweep: object = None
-    antithetic: bool = False
-    controls: object = None
-    coefficient: object = "regression"
-    metrics: list[str] | None = None
-    max_time: float | None = None
-    seed: int | None = None
-    crn: bool = True
-    workers: int | None = None
-    client: object = None
-    cluster: Mapping[str, Any] | None = None
-    files: Listed = field(default_factory=Listed)
-    store: str | None = None
-    on_error: str = "raise"
-    timeout: float | None = None
-    keep_samples: bool | None = None
-    progress: bool | None = None
-    verify: bool = True
-    interval: str = "auto"
-    keep: Sequence[str] | bool = ()
-    texts: Mapping[str, str] = field(default_factory=dict)  # of the metrics that have labels
     plain: Mapping[str, str] = field(default_factory=dict)  # metrics that must be means, and why
     decisive: Sequence[str] = ()  # metrics that a decision rests on
     endless: bool = False  # whether its rows are parts of runs without end
     most_points: int = MOST_APART
     drawn: Params = field(default_factory=dict)  # describes the parameters that differ by row
 
-    @classmethod
-    def checked(
-        cls,
-        model: Model,
-        options: Mapping[str, object],
-        study: str = "",
-        without: Mapping[str, str] | None = None,
-    ) -> Setup:
-        adapter = adapter_for(model)
-        return cls(adapter, **shared.checked(options, adapter.signature.parameters, study, without))
-
-    @cached_property
-    def _stored(self) -> tuple[Study, Identity] | None:
-        if not self.store or not os.path.isdir(self.store):
-            return None
-        store = Store(self.store)
-        stored = store.study()
-        return stored if store.has_rows else None
-
     @cached_property
     def scenarios(self) -> Scenarios:
-        own = Scenarios(
+        """Each sweep point under each policy, checked against the model."""
+        scenarios = Scenarios(
             self.adapter,
             self.params,
             self.sweep,
             self.policies,
             crn=self.crn,
-            most=self.most_points,
+            most_points=self.most_points,
         )
-        known = self._stored[1].scenarios if self._stored else {}
-        texts = {name: text for name, (python, text) in known.items() if python != PYTHON}
-        if texts and own.portable:
-            own.rename({i: texts[k] for i, k in enumerate(own.portable.keys) if k in texts})
-        return own
+        if self._stored:
+            keep_stored_streams(scenarios, self._stored.identity)
+        return scenarios
 
-    def _refusal(self, label: str, formula: Formula) -> InputError | None:
-        if self.endless and (node := next(formula.by_replication(), None)):
-            return node.error(f"{node.symbol} is for replications: a run without end has none.")
-        if (why := self.plain.get(label)) and not formula.is_mean:
-            return formula.root.error(why)
+    # The metrics.
+
+    @cached_property
+    def entries(self) -> Metrics:
+        """Every metric that the call mentions, sorted into expressions and plain names."""
+        labels = [*(self.metrics or ()), *self.target.named, *self.plain, *self.decisive]
+        texts = {label: self.texts.get(label, label) for label in labels}
+        return Metrics.read(texts, self._objection_to)
+
+    def _objection_to(self, label: str, formula: Formula) -> InputError | None:
+        """Return the error that says why this study cannot estimate a formula, or None."""
+        if self.endless:
+            for node in formula.by_replication():
+                return node.error(f"{node.symbol} is for replications: a run without end has none.")
+        why_plain = self.plain.get(label)
+        if why_plain and not formula.is_mean:
+            return formula.root.error(why_plain)
         if label in self.decisive and formula.is_picture:
             return formula.root.error(
                 f"a decision needs one number, and a {formula.root.symbol} has many."
             )
         return None
 
-    @cached_property
-    def entries(self) -> Metrics:
-        labels = [*(self.metrics or ()), *self.target.named, *self.plain, *self.decisive]
-        return Metrics.read(
-            {label: self.texts.get(label, label) for label in labels}, self._refusal
-        )
-
-    def estimator(self, inner: Estimator[Any]) -> Estimator[Any]:
-        if not (own := self.entries).expressions:
-            return inner
-        return Formulas(inner, own.expressions, own.literal, self.endless, self.plain)
+    def _with_expressions(self, estimator: Estimator[Any]) -> Estimator[Any]:
+        """Return the estimator, wrapped in one for expressions if any metric is an expression."""
+        entries = self.entries
+        if not entries.expressions:
+            return estimator
+        return Formulas(estimator, entries.expressions, entries.literal, self.endless, self.plain)
 
     def extras(self, theory: Theory, wanted: Sequence[str], *, endless: bool) -> list[str]:
-        """Have theory check each scenario; return the metrics asked for beyond its usual ones."""
-        usual: dict[str, None] = {}
-        formulas, model = self.estimator(Estimator()).formulas, f"{self.adapter.signature.name}()"
-        each, wanted = self.scenarios.check, [*(self.metrics or ()), *wanted]
-        each(lambda params: usual.update(dict.fromkeys(theory.metrics(params, endless=endless))))
-        for name in () if isinstance(self.keep, bool) else self.keep:
-            checks.choice("output to keep", name, theory.arrays())
-        for name in (name for name in theory.arrays() if name in wanted and name not in formulas):
-            raise not_single(name, model)
-        inside = {k: x for x in formulas.values() for k in x.root.names if k not in theory.arrays()}
-        wanted = [*(name for name in wanted if name not in formulas), *inside]
-        extras = list(dict.fromkeys(name for name in wanted if name not in usual))
-        if extras:
-            each(lambda params: usual.update(dict.fromkeys(theory.extras(params, endless=endless))))
-        for name in extras:
-            if name not in usual:
-                if name in self.entries.complaints:
-                    raise self.entries.complaints[name]
-                if not (needs := theory.needs(name)) and name in inside:
-                    raise unknown_in(inside[name], name, model, [*usual, *theory.arrays()])
-                hint = f"It needs {needs}." if needs else checks.suggest(name, usual)
-                raise InputError(
-                    f'unknown metric "{name}" for {model} with these parameters. {hint}'
-                )
-        return extras
+        """Return the metrics that a built-in model must compute beyond its usual ones.
 
-    def known(self, means: Sequence[Means]) -> dict[str, dict[str, list[float | None]]]:
-        """Each scenario's true means, as a study holds them."""
-        known: dict[str, dict[str, list[float | None]]] = {}
-        for place, headings in enumerate(means):
-            for heading, own in headings.items():
-                own = {k: own[x] for k in self.metrics or own if (x := self.texts.get(k, k)) in own}
-                for name in own:
-                    if name not in known.setdefault(heading, {}):
-                        known[heading][name] = [None] * len(means)
-                    known[heading][name][place] = own[name]
-        return known
+        They are among the user's `metrics` and those `wanted`. This also has the model's `theory`
+        check the scenarios, and the names of the metrics and of the outputs to keep.
+        """
+        formulas = self._with_expressions(Estimator()).formulas
+        return extra_metrics(
+            theory,
+            self.scenarios,
+            wanted=[*(self.metrics or ()), *wanted],
+            kept=() if isinstance(self.keep, bool) else self.keep,
+            formulas=formulas,
+            complaints=self.entries.complaints,
+            endless=endless,
+        )
+
+    def known(self, means: Sequence[Means]) -> KnownMeans:
+        """Return the true means of the study's metrics, given theory's for each scenario."""
+        return known_means_by_heading(means, self.metrics, self.texts)
+
+    # The store.
+
+    @cached_property
+    def _stored(self) -> StoredStudy | None:
+        """The study that the store already has rows of, if there is one."""
+        return stored_study(self.store)
 
     @cached_property
     def identity(self) -> Identity:
-        """It is made once, before a pilot can change the model's variables."""
+        """What a store tells this model by. It is made once, before a pilot can alter the model."""
         scenarios = self.scenarios
-        code, parts = self.adapter.fingerprint()
-        found = Identity(code, parts, [], scenarios.fixed, sorted(scenarios.varied), versions())
-        found.files = dict(self.files.named)
-        found.python = PYTHON
-        found.source = self.adapter.portable_fingerprint()
-        if portable := scenarios.portable:
-            found.source_fixed = portable.fixed
-            pairs = zip(portable.keys, scenarios.texts, strict=True)
-            found.scenarios = {name: (PYTHON, text) for name, text in pairs}
-        old = self._stored[1] if self._stored else None
-        if old and not old.generations:
-            found.coarse = self.adapter.coarse_fingerprints()
-        found.join_generation(old)
-        return found
+        stored_identity = self._stored.identity if self._stored else None
+        return identity_of(self.adapter, scenarios, self.files, stored_identity)
 
     def _exact_keys(self, scenarios: Scenarios, *, by_source: bool) -> ExactKeys:
+        """Return what keys these scenarios, telling functions by their source or their bytecode."""
         built_in = self.adapter.theory is not None
         return ExactKeys(scenarios, self.drawn, numbers_by_value=built_in, by_source=by_source)
 
@@ -227,16 +160,21 @@ class Setup:
         if not self.store:
             return added.keys
         keys = self._exact_keys(added, by_source=False).keys(self.identity.generation)
-        return _tagged(study, study.scenarios.point_count, keys)
+        return with_row_type(keys, study, first_point=study.scenarios.point_count)
+
+    # The study.
 
     def _scenario_table(self, particulars: Particulars) -> ScenarioTable:
         """Return the labels of the scenarios, under keys that do not yet allow for a store."""
         scenarios = self.scenarios
+        swept = {}
+        for name, column in scenarios.columns.items():
+            swept[name] = [recorded(value) for value in column]
         return ScenarioTable(
             keys=scenarios.keys,
             params=recorded(scenarios.params),
             sweep={name: axis.labels for name, axis in scenarios.axes.items()},
-            swept={name: [*map(recorded, column)] for name, column in scenarios.columns.items()},
+            swept=swept,
             policies={name: recorded(params) for name, params in scenarios.policies.items()},
             twins=scenarios.twins,
             hopeless=particulars.hopeless,
@@ -249,7 +187,7 @@ class Setup:
         if keep_samples is None:
             keep_samples = self.scenarios.points <= MOST_APART
         return Settings(
-            seed=secrets.randbits(48) if self.seed is None else self.seed,
+            seed=secrets.randbits(_FRESH_SEED_BITS) if self.seed is None else self.seed,
             crn=self.crn,
             on_error=self.on_error,
             timeout=self.timeout,
@@ -269,7 +207,7 @@ class Setup:
         """Return the study of this model and these options, with the given parts."""
         particulars = particulars or Particulars()
         scenarios = self._scenario_table(particulars)
-        estimator = self.estimator(estimator)
+        estimator = self._with_expressions(estimator)
         outputs = Outputs(
             metrics=self.metrics,
             expected=list(dict.fromkeys([*particulars.expected, *estimator.formulas])),
@@ -293,5 +231,5 @@ class Setup:
         )
         if not self.store:
             return study
-        keys = self._store_keys.keys(study, partial(_tagged, study, 0))
+        keys = self._store_keys.keys(study)
         return replace(study, scenarios=replace(scenarios, keys=keys))

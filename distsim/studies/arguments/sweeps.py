@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import enum
 import functools
 import itertools
 import math
@@ -10,7 +9,7 @@ import os
 from collections import Counter
 from collections.abc import Mapping, Sequence, Set
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,165 +17,170 @@ from distsim.adapters.fingerprints.coarse import is_scalar
 from distsim.datafiles.names import matching
 from distsim.datafiles.scenarios import read_scenarios
 from distsim.errors import InputError
-from distsim.studies.arguments.headers import SCENARIO, Headers
+from distsim.rows import Params
+from distsim.studies.arguments.forms import Sweep
+from distsim.studies.arguments.headers import SCENARIO, Headers, Row
+from distsim.studies.arguments.labels import axis_labels
 from distsim.util import checks
 from distsim.util.grid import MOST, Label, lazily
-from distsim.util.paths import leaves
 
-_RANGE = ("start", "stop", "step")
+DataFrame: TypeAlias = Any  # pandas is not imported for it
+
+_RANGE_KEYS = ("start", "stop", "step")
+_STEP_SLACK = Decimal("1e-9")  # the share of a step by which a range's last value may overshoot
+_LARGEST_COUNT_SHOWN = 10**18
 
 
 class Axis(NamedTuple):
     """A dimension of the result, and the parameters that each of its labels sets."""
 
     labels: list[Label]
-    params: Sequence[dict[str, Any]]
+    params: Sequence[Params]
 
 
-def label_of(value: Any) -> Label:
-    """A plain value as it is, and any other as short text that is the same in every process."""
-    if is_scalar(value):
-        return value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, enum.Enum):
-        return value.name
-    if isinstance(value, os.PathLike):
-        return str(value)
-    text = getattr(value, "__name__", None)
-    if not isinstance(text, str):
-        text = " ".join(repr(value).split())
-    if " at 0x" in text:
-        text = type(value).__name__
-    return text if len(text) <= 60 else f"{text[:59]}…"
-
-
-def recorded(value: Any) -> Any:
-    """A parameter whole where it is small and plain, and otherwise by its label."""
-    if getattr(value, "ndim", 0) and value.size <= 1000 and hasattr(value, "tolist"):
-        value = value.tolist()
-    if type(value) in (list, tuple) and len(value) <= 1000:
-        return [recorded(each) for each in value]
-    if type(value) is dict and len(value) <= 1000:
-        return {str(key): recorded(each) for key, each in value.items()}
-    return label_of(value)
-
-
-def _too_many(count: str) -> InputError:
+def _too_many_points(count: str) -> InputError:
     return InputError(f"the sweep has {count} points; the limit is {MOST:,}.")
 
 
-def is_range(values: Any) -> bool:
-    return isinstance(values, Mapping) and sum(key in values for key in _RANGE) >= 2
+def is_range(values: object) -> bool:
+    """Return whether swept values are written as a mapping with two of start, stop and step."""
+    return isinstance(values, Mapping) and sum(key in values for key in _RANGE_KEYS) >= 2
 
 
-def _range(what: str, given: Mapping[str, Any]) -> list[Any]:
-    """From start to stop inclusive, in decimal arithmetic so that 0.1 steps land on 0.3."""
+def _range_values(what: str, given: Mapping[str, object]) -> list[int] | list[float]:
+    """Return the values from start to stop inclusive. Whole numbers have a default step of 1.
+
+    The arithmetic is decimal, so that steps of 0.1 land on 0.3.
+    """
     for key in given:
-        if key not in _RANGE:
+        if key not in _RANGE_KEYS:
             raise InputError(f'{what}: unknown key "{key}". A range has start, stop and step.')
-    whole = all(isinstance(each, int) for each in given.values())
-    given = {"step": 1, **given} if whole else given
-    for key in _RANGE:
+    is_whole = all(isinstance(number, int) for number in given.values())
+    if is_whole:
+        given = {"step": 1, **given}
+    for key in _RANGE_KEYS:
         if key not in given:
             raise InputError(f"{what}: a range needs start, stop and step, and {key} is missing.")
         checks.real(f"{what}: {key}", given[key])
-    start, stop, step = (Decimal(str(given[key])) for key in _RANGE)
+    start, stop, step = (Decimal(str(given[key])) for key in _RANGE_KEYS)
     if not step:
         raise InputError(f"{what}: step must not be zero.")
-    count = math.floor((stop - start) / step + Decimal("1e-9")) + 1
+    count = math.floor((stop - start) / step + _STEP_SLACK) + 1
     if count < 1:
         raise InputError(f"{what} is empty: steps of {step} from {start} lead away from {stop}.")
     if count > MOST:
-        raise _too_many(f"{count:,}" if count < 10**18 else "too many")
-    return [(int if whole else float)(start + i * step) for i in range(count)]
+        raise _too_many_points(f"{count:,}" if count < _LARGEST_COUNT_SHOWN else "too many")
+    if is_whole:
+        return [int(start + index * step) for index in range(count)]
+    return [float(start + index * step) for index in range(count)]
 
 
-def _labels(values: list[Any]) -> list[Label]:
-    """Objects that have no short text of their own are told apart by the fields that differ."""
-    labels = list(map(label_of, values))
-    if len({*labels}) == len(labels) and not any(
-        type(x) is str and x.endswith("…") for x in labels
-    ):
-        return labels
-    fields = [{k: label_of(v) for k, v in leaves(each)} for each in values]
-    names = {name: None for own in fields for name in own}
-    differing = [name for name in names if len({repr(own.get(name)) for own in fields}) > 1]
-    texts = (", ".join(f"{k}={own[k]}" for k in differing if k in own) for own in fields)
-    return [
-        label if not text else text if len(text) <= 120 else f"{text[:119]}…"
-        for label, text in zip(labels, texts, strict=True)
-    ]
+def _numbers_first(value: object) -> tuple[int, float | str]:
+    """Return a key that sorts numbers by their size, and after them all else by its `repr`."""
+    if isinstance(value, int | float):
+        return 0, value
+    return 1, repr(value)
 
 
-def _axis(name: str, given: Any) -> Axis:
-    what = f'the sweep of "{name}"'
-    if is_range(given):
-        given = _range(what, given)
+def _items_of(what: str, given: Any) -> list[object]:
+    """Return the items of a collection that is swept, or a mapping's keys. A set is sorted."""
     if isinstance(given, str | bytes) or not np.iterable(given):
         raise InputError(
             f"{what} must be a list of values, not {checks.brief(given)}. "
             "A single value belongs in params."
         )
-    keys = list(itertools.islice(given, MOST + 1))
-    if not keys:
+    items = list(itertools.islice(given, MOST + 1))  # it may have no end
+    if not items:
         raise InputError(f"{what} is empty.")
-    if len(keys) > MOST:
-        raise _too_many(f"more than {MOST:,}")
+    if len(items) > MOST:
+        raise _too_many_points(f"more than {MOST:,}")
     if isinstance(given, Set):
-        keys.sort(key=lambda key: (0, key) if isinstance(key, int | float) else (1, repr(key)))
-    labels = _labels(keys)
+        items.sort(key=_numbers_first)
+    return items
+
+
+def _distinct_labels(what: str, items: list[object]) -> list[Label]:
+    """Return a label for each item. Objects that look alike are numbered; plain values may not."""
+    labels = axis_labels(items)
     counts = Counter(labels)
-    for place, (key, label) in enumerate(zip(keys, labels, strict=True)):
+    for position, label in enumerate(labels):
         if label != label:
             raise InputError(f"{what} holds NaN.")
         if counts[label] > 1:
-            if is_scalar(key):
-                raise InputError(f"{what} holds {checks.brief(key)} more than once.")
-            labels[place] = f"{label} #{place}"
-    values = [*given.values()] if isinstance(given, Mapping) else keys
-    return Axis(labels, lazily(len(values), functools.partial(_setting, name, values)))
+            if is_scalar(items[position]):
+                raise InputError(f"{what} holds {checks.brief(items[position])} more than once.")
+            labels[position] = f"{label} #{position}"
+    return labels
 
 
-def _setting(name: str, values: Sequence[Any], place: int) -> dict[str, Any]:
-    return {name: values[place]}
+def _setting_at(name: str, values: Sequence[object], position: int) -> Params:
+    """Return the parameter set at one position of the axis that sweeps `name` over `values`."""
+    return {name: values[position]}
 
 
-def _rows_of(frame: Any) -> list[dict[str, Any]]:
+def _grid_axis(name: str, given: Any) -> Axis:
+    """Return the axis of one parameter, from a collection, a range, or values by their labels."""
+    what = f'the sweep of "{name}"'
+    if is_range(given):
+        given = _range_values(what, given)
+    items = _items_of(what, given)
+    labels = _distinct_labels(what, items)
+    values = list(given.values()) if isinstance(given, Mapping) else items
+    return Axis(labels, lazily(len(values), functools.partial(_setting_at, name, values)))
+
+
+def _rows_of(frame: DataFrame) -> list[Row]:
+    """Return a DataFrame's rows without their empty cells.
+
+    Its index names the scenarios, unless it has a column that does.
+    """
     if len(frame) > MOST:
-        raise _too_many(f"{len(frame):,}")
+        raise _too_many_points(f"{len(frame):,}")
     if frame.columns.has_duplicates:
         raise InputError("the sweep has two columns of one name.")
-    named = matching(SCENARIO, [*map(str, frame)])
-    rows = [{} if named else {SCENARIO: label} for label in frame.index]
-    for name, column in frame.items():
+    name_column = matching(SCENARIO, [str(header) for header in frame])
+    rows: list[Row] = [{} if name_column else {SCENARIO: label} for label in frame.index]
+    for header, column in frame.items():
         # One empty cell makes pandas hold a column of integers as floats.
-        whole = column.hasnans and column.dtype.kind == "f" and (column.dropna() % 1 == 0).all()
-        for row, value, gap in zip(rows, column.tolist(), column.isna(), strict=True):
-            row.update({} if gap else {name: int(value) if whole else value})
+        has_float_gaps = column.hasnans and column.dtype.kind == "f"
+        holds_integers = has_float_gaps and (column.dropna() % 1 == 0).all()
+        for row, value, is_empty in zip(rows, column.tolist(), column.isna(), strict=True):
+            if not is_empty:
+                row[header] = int(value) if holds_integers else value
     return rows
 
 
-def _listed(sweep: Any, headers: Headers) -> Axis:
-    """Scenarios that are no grid: a list of parameter sets, a DataFrame, or a CSV file of them."""
+def _listed_axis(sweep: Sweep, headers: Headers) -> Axis:
+    """Return the one axis of a list of parameter sets, or of a DataFrame or CSV file of them."""
     if isinstance(sweep, str | os.PathLike):
-        sweep = headers.matched(read_scenarios(os.fspath(sweep), MOST, headers.is_text))
+        sweep = headers.renamed(read_scenarios(os.fspath(sweep), MOST, headers.is_text))
     elif hasattr(sweep, "to_dict") and hasattr(sweep, "columns"):
-        sweep = headers.matched(_rows_of(sweep))
-    sets: Any = [*itertools.islice(sweep, MOST + 1)] if np.iterable(sweep) else [None]
-    if not all(isinstance(each, Mapping) for each in sets):
+        sweep = headers.renamed(_rows_of(sweep))
+    is_iterable = np.iterable(sweep)
+    rows = list(itertools.islice(sweep, MOST + 1)) if is_iterable else []
+    if not is_iterable or not all(isinstance(row, Mapping) for row in rows):
         raise InputError(
             'sweep must be like {"servers": [1, 2]}, a list of parameter sets, a DataFrame or the '
             f"name of a CSV file, not {checks.brief(sweep)}."
         )
-    labels = _axis(SCENARIO, [each.get(SCENARIO, i) for i, each in enumerate(sets)]).labels
-    return Axis(labels, [{k: v for k, v in each.items() if k != SCENARIO} for each in sets])
+    names = [row.get(SCENARIO, position) for position, row in enumerate(rows)]
+    labels = _grid_axis(SCENARIO, names).labels
+    parameter_sets = []
+    for row in rows:
+        parameter_sets.append({name: value for name, value in row.items() if name != SCENARIO})
+    return Axis(labels, parameter_sets)
 
 
-def axes_of(sweep: Any, headers: Headers) -> dict[str, Axis]:
-    if sweep is not None and not isinstance(sweep, Mapping):
-        return {SCENARIO: _listed(sweep, headers)}
-    if sweep is not None and not sweep:
+def axes_of(sweep: Sweep, headers: Headers) -> dict[str, Axis]:
+    """Return a sweep's axes by name: one for each parameter of a grid, or one of scenarios."""
+    if sweep is None:
+        return {}
+    if not isinstance(sweep, Mapping):
+        return {SCENARIO: _listed_axis(sweep, headers)}
+    if not sweep:
         raise InputError("the sweep is empty. Give it a parameter and values, or leave it out.")
-    axes = {name: _axis(name, given) for name, given in (sweep or {}).items()}
-    if (count := math.prod(len(axis.labels) for axis in axes.values())) > MOST:
-        raise _too_many(f"{count:,}")
+    axes = {name: _grid_axis(name, given) for name, given in sweep.items()}
+    point_count = math.prod(len(axis.labels) for axis in axes.values())
+    if point_count > MOST:
+        raise _too_many_points(f"{point_count:,}")
     return axes

@@ -10,9 +10,9 @@ from distsim.execution.points import Failed
 from distsim.execution.study import PILOT, Study
 from distsim.rows import Params, Scenario
 from distsim.samplers.sampler import Place
-from distsim.studies.arguments.scenarios import twin_suffix
+from distsim.studies.arguments.labels import label_of
+from distsim.studies.arguments.scenario_texts import twin_suffix
 from distsim.studies.arguments.setup import Setup
-from distsim.studies.arguments.sweeps import label_of
 from distsim.util.checks import listing
 
 REPLAY = "To run it again in this process:"
