@@ -41,6 +41,14 @@ class Arrangement(NamedTuple):
     notes: list[str]
 
 
+class Pairing(NamedTuple):
+    """Policies whose groups of rows are aligned, so that rows in the same place are a pair."""
+
+    policies: list[Label]
+    groups: list[Integers]  # by sweep point and policy
+    column: str  # which pairs the rows, or "" if their order does
+
+
 def _as_number_if_exact(text: str) -> Label:
     """Return the finite number that prints as exactly this text, or else the text."""
     for number_type in (int, float):
@@ -115,7 +123,7 @@ def _aligned_by(
     return None
 
 
-def paired_groups(
+def _paired_groups(
     columns: Mapping[str, Floats], groups: list[Integers], policies: int
 ) -> tuple[str, list[Integers]]:
     """Return the name of the column that pairs the rows, and the groups with their rows aligned.
@@ -133,6 +141,28 @@ def paired_groups(
                 f"groups of {len(first_rows):,} and {len(rows):,} rows cannot be paired."
             )
     return "", groups
+
+
+def pair_policies(
+    sweep: dict[str, list[Label]],
+    groups: list[Integers],
+    columns: Mapping[str, Floats],
+    notes: list[str],
+    replication: str = "",
+) -> Pairing:
+    """Take the last axis out of the sweep for the policies, pair their rows, and note how.
+
+    If a column of `replication`s is named, it pairs them, and the groups are left to the caller.
+    """
+    _, policies = sweep.popitem()
+    column = replication
+    if not replication:
+        column, groups = _paired_groups(columns, groups, len(policies))
+    if len(policies) < 2:
+        raise InputError(_NO_POLICIES)
+    paired_by = f'"{column}"' if column else "their order within each group"
+    notes.append(f"Rows are paired by {paired_by}.")
+    return Pairing(policies, groups, column)
 
 
 def _counts_up(column: Floats, rows: Rows) -> bool:
@@ -207,12 +237,9 @@ def arrange(data: Data, *, series: bool, paired: bool) -> Arrangement:
 
     policies: list[Label] = []
     if paired:
-        _, policies = sweep.popitem()
-        pairing_column, groups = paired_groups(columns, groups, len(policies))
+        policies, groups, pairing_column = pair_policies(sweep, groups, columns, notes)
         columns.pop(pairing_column, None)
-        pairing = f'"{pairing_column}"' if pairing_column else "their order within each group"
-        notes.append(f"Rows are paired by {pairing}.")
-        if len(policies) < 2 or not columns:
+        if not columns:
             raise InputError(_NO_POLICIES)
     if not data.named:
         _drop_counters(columns, groups, notes)
