@@ -45,11 +45,28 @@ class Outcome(NamedTuple):
 
 
 FAULTS = [
-    Fault("clinic", "engine:_before", "rank < priority", "rank > priority"),
-    Fault("clinic", "engine:_remove_first", "child += _before", "child += not _before"),
-    Fault("clinic", "engine:Measure.set", "+= self.value *", "+= value *"),
-    Fault("clinic", "engine:Measure.total", "self._area + self.value", "self._area - self.value"),
-    Fault("clinic", "engine:Engine._advance", "time > self._until", "time >= self._until"),
+    Fault(
+        "clinic", "event_list:_precedes", "entry_priority < priority", "entry_priority > priority"
+    ),
+    Fault("clinic", "event_list:_remove_first", "child += _precedes", "child += not _precedes"),
+    Fault(
+        "clinic",
+        "engine:Measure.set",
+        "self._set_value(value)",
+        "self._value = value; self._set_value(value)",
+    ),
+    Fault(
+        "clinic",
+        "engine:Measure._get_total",
+        "self._integral if",
+        "2 * self._area - self._integral if",
+    ),
+    Fault(
+        "clinic",
+        "event_list:EventList.__getitem__",
+        "_read(words(self._address), position)",
+        "(_read(words(self._address), position)[0] * (1 + 2**-52),)",
+    ),
     Fault("clinic", "lists:BaseSequence._grow", "self._slot(0)", "0"),
     Fault("clinic", "draws:exponential", "return numpy_float(", "return 2 * numpy_float("),
     Fault("depot", "draws:small_poisson", "count += AHEAD", "count += AHEAD - 1"),
