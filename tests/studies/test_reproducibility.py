@@ -10,7 +10,7 @@ from distsim.estimators.mean import Mean
 from distsim.execution.planning.planner import Planner
 from distsim.execution.points import Points
 from distsim.models import queue
-from distsim.rows import Block, Folded, Span
+from distsim.rows import Block, Folded, Remarks, Span
 from distsim.rules.precision import Precision
 from distsim.samplers.replications import Replications
 from distsim.studies.arguments.setup import Setup
@@ -54,7 +54,7 @@ def test_the_result_is_the_same_for_any_blocks_in_any_order(random):
         for rows in caller.run(Block([Span(0, cuts[i], cuts[i + 1])], 1e9)).rows:
             planner.add(rows)
     assert same(
-        result_of(points, [], "finished"), distsim.run(ragged, rtol=0.15, seed=1, workers=0)
+        result_of(points, Remarks(), "finished"), distsim.run(ragged, rtol=0.15, seed=1, workers=0)
     )
 
 
