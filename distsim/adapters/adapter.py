@@ -1,8 +1,7 @@
-"""The protocol of adapters. The base class serves any Python callable."""
+"""The base class of adapters, which by itself serves any Python callable."""
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, Self
@@ -12,64 +11,79 @@ from distsim.adapters.checking.leeway import Leeway, leeway_for
 from distsim.adapters.fingerprints.coarse import Fingerprinter
 from distsim.adapters.fingerprints.exact import ExactFingerprinter
 from distsim.adapters.fingerprints.portable import NoSource, PortableFingerprinter
-from distsim.adapters.long_runs.caller import Edges, PythonRunCaller
-from distsim.adapters.long_runs.observations import is_endless, process_of
+from distsim.adapters.long_runs.caller import PythonRunCaller
+from distsim.adapters.long_runs.kinds import is_endless, process_of
+from distsim.adapters.long_runs.runs import Edges
 from distsim.adapters.parameters.signature import Signature
-from distsim.adapters.python.caller import PythonCaller, Row
+from distsim.adapters.python.caller import CallModel, PythonCaller, RowFunction
 from distsim.adapters.seeding import interference
-from distsim.adapters.seeding.generators import may_use_globals
-from distsim.adapters.splitting.main_trials import Plan, main_trial, pilot
-from distsim.adapters.splitting.splittable import lacking
+from distsim.adapters.seeding.global_use import may_use_globals
+from distsim.adapters.splitting.main_trials import Plan, run_main_trial, run_pilot
+from distsim.adapters.splitting.splittable import why_not_splittable
 from distsim.compiler.cache.identity import Reach
 from distsim.errors import InputError, warn
-from distsim.rows import Model, Params
+from distsim.rows import Model, Params, Scenario
+from distsim.streams import Stream
 
 if TYPE_CHECKING:
     from distsim.compiler.cache.recipes import Binary
 
-Fingerprint = tuple[str, dict[str, str]]
+Fingerprint = tuple[str, dict[str, str]]  # the model's digest, and by name those of what it uses
 Means = dict[str, dict[str, float]]  # by the heading of their column in the table, and by metric
 
 
 class Theory(Protocol):
-    """What is known of a model before it runs. Each method refuses wrong parameters."""
+    """What is known of a model before it runs.
 
-    def metrics(self, params: Params, *, endless: bool) -> Sequence[str]: ...
+    Each method raises `InputError` for wrong parameters. With `endless`, it speaks of one long run
+    and not of replications.
+    """
+
+    def metrics(self, params: Params, *, endless: bool) -> Sequence[str]:
+        """Return the names of the metrics that the model computes by default."""
 
     def extras(self, params: Params, *, endless: bool) -> Sequence[str]:
-        """More metrics, which are computed only on request."""
+        """Return the names of the metrics that it computes only on request."""
 
     def arrays(self) -> Sequence[str]:
-        """The outputs that hold many values, which only an expression or `keep` can ask for."""
+        """Return the outputs that hold many values, which only an expression or `keep` can use."""
 
     def needs(self, extra: str) -> str | None:
-        """The parameters with which an extra is offered, in words."""
+        """Return, in words, the parameters with which an extra metric is offered."""
 
-    def means(self, params: Params, *, endless: bool) -> Means: ...
+    def means(self, params: Params, *, endless: bool) -> Means:
+        """Return the means that are known exactly, to be shown beside the estimates."""
 
-    def controls(self, params: Params) -> dict[str, float]: ...
+    def controls(self, params: Params) -> dict[str, float]:
+        """Return the exact mean of each output that can serve as a control variate."""
 
     def overload(self, params: Params) -> str | None:
-        """Why there is no steady state."""
+        """Return why the model has no steady state, or None if it may have one."""
 
-    def relaxation(self, params: Params) -> float: ...
+    def relaxation(self, params: Params) -> float:
+        """Return about how many observations a long run takes to forget its start."""
 
-    def check_cycles(self, params: Params) -> None: ...
+    def check_cycles(self, params: Params) -> None:
+        """Raise `InputError` if a long run cannot be cut into regeneration cycles."""
 
-    def rare_event(self, params: Params, plan: Plan) -> Means: ...
+    def rare_event(self, params: Params, plan: Plan) -> Means:
+        """Check that RESTART can follow the plan, and return the exact probability if known."""
 
 
 class Preparation(NamedTuple):
-    """What an adapter may do before its study's work starts."""
+    """What an adapter is given to get ready for a study, before any work starts."""
 
     request: Request
-    caller: Callable[[Adapter], Caller]  # as a worker will make it
-    tell: Callable[[str], None]  # what the user is waiting for
+    caller: Callable[[Adapter], Caller]  # makes the adapter's caller, as a worker will
+    tell: Callable[[str], None]  # shows the user what the wait is for
     warn: Callable[[str], None]
 
 
 class Adapter:
-    """A model, and how it is checked, identified and called. A kind overrides what differs."""
+    """A model, and how it is checked, identified and called.
+
+    Each other kind of model has a subclass, which overrides what differs from plain Python.
+    """
 
     compiled: ClassVar[bool] = False  # computes just what is asked of it, and gets larger budgets
     threaded: ClassVar[bool] = False  # leaves the interpreter and its generators alone
@@ -84,40 +98,58 @@ class Adapter:
 
     @classmethod
     def accepts(cls, model: object) -> bool:
+        """Return whether this class of adapter can serve the model."""
         return True
 
     def __reduce__(self) -> tuple[type[Self], tuple[Model]]:
+        """Pickle only the model, from which a worker makes the adapter anew."""
         return type(self), (self.model,)
+
+    # Identifying the model.
 
     @cached_property
     def signature(self) -> Signature:
+        """The model's name, and the parameters that it takes."""
         return Signature(self.model)
 
     def source(self) -> str:
-        """The model as a user would write it in a call."""
+        """Return the model as a user would write it in a call, or "model" if that is unknown."""
         name = self.signature.name
-        named = name.isidentifier() and name == getattr(self.model, "__qualname__", None)
-        return name if named else "model"
+        qualified_name = getattr(self.model, "__qualname__", None)
+        is_at_top_level = name.isidentifier() and name == qualified_name
+        return name if is_at_top_level else "model"
 
     def fingerprint(self) -> Fingerprint:
-        """A digest of the model itself, and one of each thing that it uses."""
+        """Return a digest of the model itself, and one of each thing that it uses."""
         fingerprinter = ExactFingerprinter()
-        return fingerprinter.digest(self.model), fingerprinter.parts
+        digest = fingerprinter.digest(self.model)
+        return digest, fingerprinter.parts
 
     def portable_fingerprint(self) -> Fingerprint | None:
-        """The same under any version of Python, if the source can be read."""
-        return self._fingerprint_by(ExactFingerprinter(by_source=True, relative_paths=True))
+        """Return a fingerprint that holds under any version of Python, if there is source code."""
+        fingerprinter = ExactFingerprinter(by_source=True, relative_paths=True)
+        return self._fingerprint_by(fingerprinter)
 
     def coarse_fingerprints(self) -> tuple[Fingerprint | None, Fingerprint | None]:
-        """Return those two as stores before format 3 hold them."""
-        return self._fingerprint_by(Fingerprinter()), self._fingerprint_by(PortableFingerprinter())
+        """Return the usual and the portable fingerprint, as stores before format 3 hold them."""
+        usual = self._fingerprint_by(Fingerprinter())
+        portable = self._fingerprint_by(PortableFingerprinter())
+        return usual, portable
 
-    def _fingerprint_by(self, walker: Fingerprinter | ExactFingerprinter) -> Fingerprint | None:
+    def _fingerprint_by(
+        self, fingerprinter: Fingerprinter | ExactFingerprinter
+    ) -> Fingerprint | None:
+        """Return the fingerprint that this fingerprinter makes, or None if it lacks source code.
+
+        A subclass that overrides `fingerprint` has only that one, whichever is asked for.
+        """
         if type(self).fingerprint is not Adapter.fingerprint:
             return self.fingerprint()
-        with contextlib.suppress(NoSource):
-            return walker.digest(self.model), walker.parts
-        return None
+        try:
+            digest = fingerprinter.digest(self.model)
+        except NoSource:
+            return None
+        return digest, fingerprinter.parts
 
     # Before work starts.
 
@@ -126,6 +158,7 @@ class Adapter:
         return []
 
     def check_replications(self) -> None:
+        """Raise `InputError` if a call of the model cannot give one replication's output."""
         if is_endless(self.model):
             raise InputError(
                 f"{self.signature.name}() is a generator or a simulation with no end. Use "
@@ -135,20 +168,26 @@ class Adapter:
 
     @property
     def mirrors(self) -> bool:
-        """Whether its replications have antithetic twins."""
+        """Whether its replications can have antithetic twins, for which it must take `rng`."""
         return "rng" in self.signature.supplied
 
     def check_long_runs(self) -> None:
-        """Only calling the model tells whether it returns a process."""
+        """Raise `InputError` if the model is known to have no long runs.
+
+        For plain Python that is never known, as only a call tells whether it returns a process.
+        """
 
     def check_splitting(self, plan: Plan) -> None:
+        """Raise `InputError` if it is clear before any call that RESTART cannot split the model."""
         if plan.station is not None:
             raise InputError("station is for built-in models. Yours has its own importance.")
-        if isinstance(self.model, type) and (reason := lacking(self.model, plan.hitting)):
-            raise InputError(reason)
+        if isinstance(self.model, type):
+            reason = why_not_splittable(self.model, plan.hitting)
+            if reason:
+                raise InputError(reason)
 
     def prepared(self, work: Preparation) -> Adapter:
-        """The adapter that goes to the workers."""
+        """Do what need be done only once, such as compiling, and return the workers' adapter."""
         return self
 
     def uncompiled(self) -> Adapter:
@@ -164,45 +203,66 @@ class Adapter:
 
         Python repeats its own rounding, so even the tiniest output must keep its leading digits.
         """
-        return leeway_for(Reach(self.model, contents=False).names)._replace(absolute=0.0)
+        names_in_code = Reach(self.model, contents=False).names
+        return leeway_for(names_in_code)._replace(absolute=0.0)
 
-    # Where the model runs: a caller for each kind of row. There is a plan for each sweep point.
+    # Where the model runs. Each kind of row has its caller.
 
-    def _python_caller(self, request: Request, row: Row | None = None) -> Caller:
-        return PythonCaller(self.model, request, row)
+    def _python_caller(self, request: Request, row_function: RowFunction | None = None) -> Caller:
+        """Return a caller whose rows are the model's outputs, or those of a `row_function`."""
+        return PythonCaller(self.model, request, row_function)
 
     def replications(self, request: Request) -> Caller:
+        """Return a caller whose rows are independent replications."""
         return self._python_caller(request)
 
     def cycles(self, request: Request, least: int) -> Caller:
-        watched = request.reducer.names if request.reducer else ()
-        return self._python_caller(
-            request, lambda build, *_: process_of(build(), watched).whole_cycles(least)
-        )
+        """Return a caller whose rows each sum whole cycles, with `least` observations or more."""
+        watched = request.watched
+
+        def cycles_row(call_model: CallModel, rng: Stream, scenario: Scenario) -> object:
+            process = process_of(call_model(), watched)
+            return process.whole_cycles(least)
+
+        return self._python_caller(request, cycles_row)
 
     def long_runs(self, request: Request, edges: Edges) -> Caller:
+        """Return a caller whose rows are the stretches of a long run between its `edges`."""
         return PythonRunCaller(self.model, request, edges)
 
     def pilots(self, request: Request, plans: Sequence[Plan]) -> Caller:
-        return self._python_caller(
-            request, lambda build, rng, at: pilot(build, rng, plans[at.point])
-        )
+        """Return a caller whose rows are RESTART's pilots, given a plan for each sweep point."""
+
+        def pilot_row(call_model: CallModel, rng: Stream, scenario: Scenario) -> object:
+            return run_pilot(call_model, rng, plans[scenario.point])
+
+        return self._python_caller(request, pilot_row)
 
     def trials(self, request: Request, plans: Sequence[Plan]) -> Caller:
-        return self._python_caller(
-            request, lambda build, rng, at: main_trial(build, rng, plans[at.point])
-        )
+        """Return a caller whose rows are RESTART's main trials, given a plan for each point."""
+
+        def trial_row(call_model: CallModel, rng: Stream, scenario: Scenario) -> object:
+            return run_main_trial(call_model, rng, plans[scenario.point])
+
+        return self._python_caller(request, trial_row)
 
     def replay(self, request: Request, replication: int, observations: int | None) -> object:
-        """The first scenario's output, or the means of a process over so many observations."""
+        """Run one replication of the first scenario in this thread, and return its output.
+
+        Given a number of `observations`, the model is a process, and its means over so many are
+        returned.
+        """
         caller = PythonCaller(self.model, request)
 
         def finish(output: object) -> object:
-            return process_of(output).means(observations) if observations else output
+            if observations:
+                return process_of(output).means(observations)
+            return output
 
         with interference.watching() as watch:
             output = caller.replay(replication, finish)
-        if watch.disturbed and may_use_globals([self.model, request.scenarios[0].params]):
+        params = request.scenarios[0].params
+        if watch.disturbed and may_use_globals([self.model, params]):
             caller.remarks.irreproducible.add(interference.WARNING)
         for message in caller.remarks.all_warnings:
             warn(message)

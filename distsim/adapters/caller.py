@@ -1,8 +1,8 @@
-"""Computes blocks of rows, in whichever process the model runs."""
+"""The base of all callers, which compute blocks of rows in whichever process the model runs."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from time import perf_counter
 
@@ -14,10 +14,12 @@ from distsim.rows import Block, Fold, Folded, Remarks, Reply, Rows, Scenario, Sp
 from distsim.streams import Family, Stream, rewinder
 from distsim.util.arrays import Floats, Integers
 
+_KEPT_STREAMS = 2  # one for each twin of an antithetic pair
+
 
 @dataclass(frozen=True)
 class Request:
-    """Which rows a study wants of its model."""
+    """What a study wants of its model: the scenarios to run, and the outputs to bring back."""
 
     scenarios: Sequence[Scenario]
     seed: int
@@ -26,40 +28,67 @@ class Request:
     skip_failures: bool = False
     antithetic: bool = False
     fold: Callable[[object, Floats, Integers], object] | None = None  # `Estimator.fold`
-    reducer: Reducer | None = None
-    timeout: float | None = None
-    typical: Sequence[int] = (0,)  # scenarios, among which are all kinds of parameter
+    reducer: Reducer | None = None  # what the study's expressions need of the model's arrays
+    timeout: float | None = None  # in seconds, for each row
+    typical: Sequence[int] = (0,)  # the indices of a few scenarios with all types of parameter
+
+    @property
+    def watched(self) -> list[str]:
+        """The outputs that the study's expressions use, whose single values must be kept."""
+        return self.reducer.names if self.reducer else []
 
     def examples(self) -> Iterator[Scenario]:
-        return (self.scenarios[place] for place in self.typical)
+        """Yield a few scenarios, among which are all the types of parameter that the study has."""
+        for index in self.typical:
+            yield self.scenarios[index]
+
+    def select_metrics(self, names: Iterable[str]) -> list[str]:
+        """Return those of the names that the study asks for, which is all if it lists none."""
+        if not self.metrics:
+            return list(names)
+        return [name for name in names if name in self.metrics]
 
     def reduction(self, scenario: int, counter: Callable[[], Counter] = Counter) -> Reduction:
-        return Reduction(
-            self.reducer, self.scenarios[scenario].point if self.reducer else 0, counter
-        )
+        """Return an empty `Reduction`, to gather rows of the scenario with this index."""
+        point = self.scenarios[scenario].point if self.reducer else 0
+        return Reduction(self.reducer, point, counter)
 
 
 class Caller:
-    """Runs the spans of a block, one after another, until its time is up."""
+    """Computes the rows of a request. A subclass says in `rows` how its model is called.
+
+    Its methods name a scenario by its index in the request. A `deadline` is a reading of
+    `perf_counter`.
+    """
 
     def __init__(self, request: Request) -> None:
         self.request = request
         self.remarks = Remarks()
-        self._kind, self._streams = Stream, dict[Family, Stream]()
+        self._stream_class = Stream
+        self._streams: dict[Family, Stream] = {}
 
     def rows(self, span: Span, deadline: float) -> list[Rows]:
-        """At least one of the span's rows, unless it asks for a long run's state."""
+        """Return as many of the span's first rows as can be computed by the deadline.
+
+        That is at least one, unless the caller must first be sent the state of a long run.
+        """
         raise NotImplementedError
 
     def run(self, block: Block) -> Reply:
-        reply, now = Reply(), perf_counter()
+        """Compute a block's spans one after another, until they are done or its time is up."""
+        reply = Reply()
+        now = perf_counter()
         deadline = now + block.seconds
         for span in block.spans:
             started = now
-            rows = self.rows(span, deadline)
-            reply.rows += self._folded(rows, span.fold) if span.fold else rows
+            pieces = self.rows(span, deadline)
+            if span.fold:
+                reply.rows += self._folded(pieces, span.fold)
+            else:
+                reply.rows += pieces
             now = perf_counter()
-            reply.timings.append((rows[-1].stop - span.start if rows else 0, now - started))
+            row_count = pieces[-1].stop - span.start if pieces else 0
+            reply.timings.append((row_count, now - started))
             if now > deadline:
                 break
         reply.remarks = self.remarks.copy()
@@ -70,53 +99,95 @@ class Caller:
         return []
 
     def stack(self, scenarios: Sequence[int], start: int, stop: int, seconds: float) -> Stack:
-        """The same rows of many scenarios, as far as time allows."""
-        block = Block([Span(each, start, stop) for each in scenarios], seconds)
-        return Stack.of(self.run(block).rows, scenarios, start, stop)
+        """Compute the rows `start:stop` of each of many scenarios, as far as the time allows."""
+        spans = [Span(scenario, start, stop) for scenario in scenarios]
+        reply = self.run(Block(spans, seconds))
+        return Stack.of(reply.rows, scenarios, start, stop)
 
     def cancel(self) -> None:
-        """From another thread: nobody wants the block any more."""
+        """Give up the running block, if the model can be stopped. Another thread calls this."""
 
-    def _remark(self, recorders: Sequence[Recorder]) -> None:
-        """Tell the driver of the outputs that are no numbers."""
-        left_out, metrics = (
-            {name for each in recorders for name in each.left_out},
-            self.request.metrics,
-        )
-        self.remarks.left_out |= left_out & {*(metrics or left_out)}
-        columns = (k for k in metrics or () if k.partition(".")[0] in left_out)
-        if not self.request.reducer:
-            self.remarks.left_out.update(columns)
-        self.remarks.offered.update(name for each in recorders for name in each.offered)
+    def _remark_on_outputs(self, recorder: Recorder) -> None:
+        """Add to the remarks the names of the outputs that a recorder found not to be numbers.
 
-    def _family(self, scenario: int) -> Family:
-        own = self.request.scenarios[scenario]
-        seed = self.request.seed if own.seed is None else own.seed
-        return Family(seed, own.scope, self.request.antithetic and own.copy == 1)
+        If the study lists its metrics, only those count as left out.
+        """
+        self.remarks.offered.update(recorder.offered)
+        if not self.request.metrics:
+            self.remarks.left_out.update(recorder.left_out)
+            return
+        for metric in self.request.metrics:
+            table_name = metric.partition(".")[0]
+            is_unread_column = table_name in recorder.left_out and not self.request.reducer
+            if metric in recorder.left_out or is_unread_column:
+                self.remarks.left_out.add(metric)
+
+    def _family(self, index: int) -> Family:
+        """Return the family of random streams from which the scenario with this index draws."""
+        scenario = self.request.scenarios[index]
+        seed = self.request.seed if scenario.seed is None else scenario.seed
+        is_second_twin = self.request.antithetic and scenario.copy == 1
+        return Family(seed, scenario.scope, is_second_twin)
 
     def _stream(self, scenario: int, replication: int) -> Stream:
-        if (family := self._family(scenario)) not in self._streams:
-            if len(self._streams) > 1:  # two are kept, for the twins of a pair
+        """Return a scenario's `rng` at the start of a replication. Later calls reuse the object."""
+        family = self._family(scenario)
+        if family not in self._streams:
+            if len(self._streams) >= _KEPT_STREAMS:
                 self._streams.clear()
-            self._streams[family] = self._kind(family)
-        rewinder(rng := self._streams[family])(replication)
+            self._streams[family] = self._stream_class(family)
+        rng = self._streams[family]
+        rewind = rewinder(rng)
+        rewind(replication)
         return rng
 
     def _folded(self, pieces: list[Rows], fold: Fold) -> list[Rows]:
-        """A span's whole segments reduced as the driver would do it, between its ragged ends."""
-        scenario, start, stop = pieces[0].scenario, pieces[0].start, pieces[-1].stop
-        edges, kept = fold.edges[fold.edges <= stop], self.request.metrics
-        alike = all(
-            {n for n in rows.names if n in (kept or [n])} == {*fold.names} for rows in pieces
+        """Return a span's rows with each whole segment reduced, just as the driver would do it.
+
+        The rows before the first edge and after the last stay as they are. So do all of them, if
+        there is anything unusual among them for the driver to see.
+        """
+        edges = fold.edges[fold.edges <= pieces[-1].stop]
+        has_whole_segment = len(edges) >= 2
+        if not has_whole_segment or not self.request.fold:
+            return pieces
+        joined = self._joined_if_regular(pieces, fold.names)
+        if joined is None:
+            return pieces
+
+        first_edge = int(edges[0])
+        last_edge = int(edges[-1])
+        segment_ends = edges[1:]
+        values = joined.cut(first_edge, last_edge).values
+        parts = self.request.fold(fold.basis, values, segment_ends - first_edge)
+        no_values = np.empty((0, 0))
+        segments = Folded(
+            joined.scenario, first_edge, fold.names, no_values, parts=parts, ends=segment_ends
         )
-        if len(edges) < 2 or not alike or any(rows.failures for rows in pieces):
-            return pieces
-        values = np.hstack([rows.values[[*map(rows.names.index, fold.names)]] for rows in pieces])
-        if np.isinf(values).any() or not self.request.fold:
-            return pieces
-        whole = Rows(scenario, start, fold.names, values)
-        first, last = int(edges[0]), int(edges[-1])
-        parts = self.request.fold(fold.basis, whole.cut(first, last).values, edges[1:] - first)
-        folded = Folded(scenario, first, fold.names, np.empty((0, 0)), parts=parts, ends=edges[1:])
-        each = whole.cut(start, first), folded, whole.cut(last, stop)
-        return [rows for rows in each if rows.stop > rows.start]
+        before = joined.cut(joined.start, first_edge)
+        after = joined.cut(last_edge, joined.stop)
+        return [rows for rows in (before, segments, after) if rows.stop > rows.start]
+
+    def _joined_if_regular(self, pieces: list[Rows], names: tuple[str, ...]) -> Rows | None:
+        """Return consecutive pieces of rows as one, with the metrics in the order of `names`.
+
+        Return None if a row has failed or is infinite, or if its wanted metrics are not just those.
+        """
+        tables = []
+        for rows in pieces:
+            if rows.failures or set(self.request.select_metrics(rows.names)) != set(names):
+                return None
+            order = [rows.names.index(name) for name in names]
+            tables.append(rows.values[order])
+        values = np.hstack(tables)
+        if np.isinf(values).any():
+            return None
+        return Rows(pieces[0].scenario, pieces[0].start, names, values)
+
+
+def up_to_misuse(pieces: list[Rows]) -> list[Rows]:
+    """Return the pieces up to and including the first with a failure that must end the study."""
+    for count, rows in enumerate(pieces, start=1):
+        if rows.is_misused:
+            return pieces[:count]
+    return pieces

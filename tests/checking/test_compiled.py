@@ -22,7 +22,7 @@ import distsim
 from distsim import DistsimWarning
 from distsim.adapters.checking.stand_in import History, StandIn
 from distsim.adapters.jit import adapter as jitted
-from distsim.adapters.jit import callers as jit_callers
+from distsim.adapters.jit.caller import JitCaller
 from distsim.events import Simulation
 from distsim.execution.checking import inspector
 from distsim.results.methods import methods
@@ -235,14 +235,14 @@ def test_a_rare_tie_is_checked_though_it_has_no_branch(miscompile, only_suspects
 @pytest.mark.parametrize("options", [{}, {"keep_samples": False, "workers": 2}])
 def test_an_extreme_row_is_checked_however_late_it_comes(miscompile, monkeypatch, options):
     monkeypatch.setattr(inspector.Rounds, "_scout", lambda *given: None)
-    monkeypatch.setattr("distsim.adapters.checking.extremes._AT_FIRST", math.inf)
+    monkeypatch.setattr("distsim.adapters.checking.extremes._FREE_SECONDS", math.inf)
     miscompile(EXTREME)
     monkeypatch.setattr(inspector.Rounds, "_check_in_order", lambda self, ready: None)
     with pytest.raises(DistsimWarning, match='failed a check.*"numbers.x"'):
         distsim.run(model, replications=600_000, **HERE | options)
 
 
-class Crashing(jit_callers.JitCaller):
+class Crashing(JitCaller):
     def rows(self, span, deadline):
         if span.start <= 40 < span.stop:
             ctypes.string_at(0)

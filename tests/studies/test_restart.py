@@ -227,7 +227,8 @@ def variant(**methods):
     ],
 )
 def test_a_hopeless_study_ends_soon_with_its_cause(model, options, message, monkeypatch):
-    monkeypatch.setattr("distsim.adapters.splitting.main_trials.MOST_STEPS", (50_000, 1_000_000))
+    monkeypatch.setattr("distsim.adapters.splitting.main_trials.MOST_PYTHON_STEPS", 50_000)
+    monkeypatch.setattr("distsim.adapters.splitting.main_trials.MOST_COMPILED_STEPS", 1_000_000)
     with pytest.raises(ModelError, match=message):
         restart(model, **{"level": 12} | options)
 

@@ -1,208 +1,184 @@
-"""The built-in models: their kernels for each kind of row, and what theory knows of them."""
+"""The adapter for the built-in queueing models, which have a kernel for each kind of row."""
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from distsim.adapters.adapter import Adapter, Means
-from distsim.adapters.built_in.kernel_callers import Kernel, KernelCaller, KernelRunCaller, Source
+from distsim.adapters.adapter import Adapter, Fingerprint
+from distsim.adapters.built_in.customers import batches_of, customers_reducer
+from distsim.adapters.built_in.kernel_callers import (
+    ArraySource,
+    Kernel,
+    KernelCaller,
+    KernelRunCaller,
+)
 from distsim.adapters.built_in.sweeps import QueueCaller
+from distsim.adapters.built_in.theory import QueueTheory
 from distsim.adapters.caller import Caller, Request
-from distsim.adapters.long_runs.caller import Edges, Observer
-from distsim.adapters.splitting.main_trials import METRIC, Plan, columns
-from distsim.errors import InputError
-from distsim.expressions.reduction import Batch, Reducer
-from distsim.expressions.tables import Table
-from distsim.expressions.values import Ragged
-from distsim.models import theory
-from distsim.models.customers import ARRAYS, Customers, Piece
+from distsim.adapters.long_runs.runs import Edges, Observer
+from distsim.adapters.splitting.main_trials import Plan, columns
+from distsim.expressions.reduction import Batch
+from distsim.models.customers import Customers
 from distsim.models.kernels.layout import CYCLES, REPLICATIONS, STRETCHES
 from distsim.models.long_runs import Cycles, LongRun
 from distsim.models.model import QueueingModel
 from distsim.models.rare import Explorer, Walks
-from distsim.models.replications import CONDITIONS, conditional
 from distsim.models.system import System
 from distsim.rows import Model, Params, Scenario
 from distsim.streams import Stream
 from distsim.util.arrays import Floats
 
-MAX_WHOLE = 50_000_000
+
+def _without_partial(model: object) -> tuple[object, Params]:
+    """Return a `functools.partial`'s function and keywords, or any other model with no keywords."""
+    if type(model) is functools.partial:
+        return model.func, model.keywords
+    return model, {}
 
 
-def _widened(means: dict[str, float], system: System) -> dict[str, float]:
-    """With the conditional estimators, which have the means of what they stand for."""
-    rate = system.stations[0].arrival_rate
-    for name in conditional(system, endless=True):
-        plain, factor = ("blocking", rate) if name.startswith("loss") else ("sojourn", 1)
-        if plain in means:
-            means = means | {name: factor * means[plain]}
-    return means
+def _array_source(
+    request: Request, system_for: Callable[[Params], System], mode: int, least_customers: int = 0
+) -> ArraySource | None:
+    """Return the source of each customer's values, or None if the request wants only means.
 
+    `mode` says whether a row is a replication, or cycles with `least_customers` or more.
+    """
+    reducer = customers_reducer(request)
+    if reducer is None:
+        return None
 
-@dataclass(frozen=True)
-class QueueTheory:
-    model: QueueingModel
+    def source(scenario: Scenario, rng: Stream, count: int) -> Iterable[Batch]:
+        customers = Customers(system_for(scenario.params), rng, mode)
+        return batches_of(customers.rows(count, least_customers), reducer)
 
-    def metrics(self, params: Params, *, endless: bool) -> Sequence[str]:
-        if endless:
-            return [*self.model.endless(params).places]
-        return self.model.configure(params).metrics
-
-    def extras(self, params: Params, *, endless: bool) -> Sequence[str]:
-        if endless:
-            return [*conditional(self.model.endless(params), endless=True)]
-        return self.model.configure(params).extras
-
-    def arrays(self) -> Sequence[str]:
-        return ARRAYS
-
-    def needs(self, extra: str) -> str | None:
-        return CONDITIONS.get(extra)
-
-    def means(self, params: Params, *, endless: bool) -> Means:
-        system = self.model.endless(params) if endless else self.model.system(**params)
-        known = {"exact": theory.long_run(system) if endless else theory.finite_run(system)}
-        if not endless and "wait" not in known["exact"]:  # beside that, the limit would mislead
-            known["steady_state"] = theory.long_run(system)
-        return {heading: _widened(means, system) for heading, means in known.items()}
-
-    def controls(self, params: Params) -> dict[str, float]:
-        return self.model.configure(params).controls
-
-    def overload(self, params: Params) -> str | None:
-        return theory.overload(self.model.endless(params))
-
-    def relaxation(self, params: Params) -> float:
-        return theory.relaxation(self.model.endless(params))
-
-    def check_cycles(self, params: Params) -> None:
-        Cycles(self.model.endless(params), (), 1)
-
-    def rare_event(self, params: Params, plan: Plan) -> Means:
-        walks = Walks(self.model.system(**params), plan.station)
-        walks.check(plan.level, plan.hitting)
-        exact = walks.exact(plan.level, plan.hitting)
-        return {} if exact is None else {"exact": {METRIC: exact}}
-
-
-def _batches(reducer: Reducer, pieces: Iterable[Piece]) -> Iterator[Batch]:
-    held: list[Floats] = []
-    for counts, values, last in pieces:
-        if not reducer.streams and (held or not last):
-            held.append(values)
-            if sum(each.shape[1] for each in held) > MAX_WHOLE:
-                raise InputError(
-                    f"keep, sum, count, min and max take at most {MAX_WHOLE:,} customers a "
-                    "replication. Run more replications, and shorter ones."
-                )
-            if not last:
-                continue
-            values, held = np.hstack(held), []
-            counts = np.array([values.shape[1]])
-        arrays = dict(zip(ARRAYS, values, strict=True))
-        tables = {k: Table(counts, {k: x}) for k, x in arrays.items() if reducer.keeps(k)}
-        tables |= {"": Table(0 * counts, {})} if reducer.keep is True else {}
-        yield Batch(len(counts) * last, {k: Ragged(x, counts) for k, x in arrays.items()}, tables)
-
-
-def _for_each(request: Request) -> Reducer | None:
-    """Its reducer, if that wants a value for each customer."""
-    reducer = request.reducer
-    wanted = reducer and any(name in reducer.names or reducer.keeps(name) for name in ARRAYS)
-    return reducer if wanted else None
-
-
-def _unwrapped(model: object) -> tuple[object, Params]:
-    return (model.func, model.keywords) if type(model) is functools.partial else (model, {})
+    return source
 
 
 class QueueAdapter(Adapter):
-    """Also of a `functools.partial` of one, which would otherwise be called row by row."""
+    """The adapter for a built-in model.
 
-    compiled = threaded = True
+    It also takes a `functools.partial` of one, which would otherwise be called row by row.
+    """
+
+    compiled = True
+    threaded = True
     model: QueueingModel
 
     def __init__(self, model: Model) -> None:
         super().__init__(getattr(model, "func", model))
-        self.bound, self.theory = _unwrapped(model)[1], QueueTheory(self.model)
+        _, self.bound = _without_partial(model)
+        self.theory = QueueTheory(self.model)
 
     @classmethod
     def accepts(cls, model: object) -> bool:
-        return isinstance(_unwrapped(model)[0], QueueingModel)
+        """Return whether this is a built-in model, or a `functools.partial` of one."""
+        function, _ = _without_partial(model)
+        return isinstance(function, QueueingModel)
 
     def source(self) -> str:
+        """Return the model's name as a user would write it in a call."""
         return repr(self.model)
 
-    def fingerprint(self) -> tuple[str, dict[str, str]]:
+    def fingerprint(self) -> Fingerprint:
+        """Return the model's name in place of a digest. It uses nothing of the user's."""
         return repr(self.model), {}
 
     def check_splitting(self, plan: Plan) -> None:
-        """That depends on the parameters, so the theory does it."""
+        """Do nothing. Whether it can be split depends on the parameters, so the theory checks."""
 
     def replications(self, request: Request) -> Caller:
+        """Return a caller of replications, which computes only the metrics that are wanted."""
+
         def kernel_for(scenario: Scenario) -> Kernel:
-            system = self.model.configure(scenario.params)
-            names = [name for name in system.metrics if name in (request.metrics or [name])]
-            names += [name for name in request.extras if name in system.extras]
-            return lambda rng, count: (names, system.replicate(rng, count, names))
+            replications = self.model.configure(scenario.params)
+            names = request.select_metrics(replications.metrics)
+            names += [name for name in request.extras if name in replications.extras]
 
-        return QueueCaller(
-            request, kernel_for, self._source(request, self.model.system), self.model
-        )
+            def kernel(rng: Stream, count: int) -> tuple[list[str], Floats]:
+                return names, replications.replicate(rng, count, names)
 
-    @staticmethod
-    def _source(
-        request: Request, system: Callable[..., System], mode: int = REPLICATIONS, group: int = 0
-    ) -> Source | None:
-        if not (reducer := _for_each(request)):
-            return None
-        return lambda at, rng, count: _batches(
-            reducer, Customers(system(**at.params), rng, mode).rows(count, group)
-        )
+            return kernel
+
+        source = _array_source(request, lambda params: self.model.system(**params), REPLICATIONS)
+        return QueueCaller(request, kernel_for, source, self.model)
 
     def cycles(self, request: Request, least: int) -> Caller:
-        endless = self.model.endless
-        source = self._source(request, lambda **params: endless(params), CYCLES, least)
-        return KernelCaller(
-            request, lambda at: Cycles(endless(at.params), request.extras, least), source
-        )
+        """Return a caller whose rows each sum whole cycles, with `least` customers or more."""
+
+        def kernel_for(scenario: Scenario) -> Kernel:
+            system = self.model.endless(scenario.params)
+            return Cycles(system, request.extras, least)
+
+        source = _array_source(request, self.model.endless, CYCLES, least)
+        return KernelCaller(request, kernel_for, source)
 
     def long_runs(self, request: Request, edges: Edges) -> Caller:
-        def start(rng: Stream, params: Params) -> tuple[LongRun, Observer | None]:
-            run = LongRun(system := self.model.endless(params), request.extras, rng)
-            if not (reducer := _for_each(request)):
-                return run, None
-            stretch = Customers(system, rng, STRETCHES).stretch
-            return run, lambda edges: _batches(reducer, stretch(edges))
+        """Return a caller whose rows are the stretches of a long run between its `edges`."""
+        reducer = customers_reducer(request)
 
-        return KernelRunCaller(request, edges, start)
+        def start_run(rng: Stream, params: Params) -> tuple[LongRun, Observer | None]:
+            system = self.model.endless(params)
+            run = LongRun(system, request.extras, rng)
+            if reducer is None:
+                return run, None
+            customers = Customers(system, rng, STRETCHES)
+
+            def observer(stretch_edges: Sequence[int]) -> Iterable[Batch]:
+                return batches_of(customers.stretch(stretch_edges), reducer)
+
+            return run, observer
+
+        return KernelRunCaller(request, edges, start_run)
 
     def pilots(self, request: Request, plans: Sequence[Plan]) -> Caller:
-        def pilot(scenario: Scenario, rng: Stream, count: int) -> tuple[list[str], Floats]:
+        """Return a caller whose rows are RESTART's pilots, given a plan for each sweep point."""
+
+        def run_pilot(scenario: Scenario, rng: Stream, count: int) -> tuple[list[str], Floats]:
+            """Return one pilot's row as a kernel would, or an empty one if no rows are wanted."""
             plan = plans[scenario.point]
             walks = Walks(self.model.system(**scenario.params), plan.station)
-            row = plan.explored(Explorer(walks, rng, plan.hitting), compiled=True) if count else {}
-            return [*row], np.array([*row.values()], dtype=float)[:, None]
+            row = {}
+            if count:
+                explorer = Explorer(walks, rng, plan.hitting)
+                row = plan.pilot_row(explorer, compiled=True)
+            values = np.array(list(row.values()), dtype=float)
+            return list(row), values[:, None]
 
-        return KernelCaller(request, lambda scenario: functools.partial(pilot, scenario))
+        def kernel_for(scenario: Scenario) -> Kernel:
+            return functools.partial(run_pilot, scenario)
+
+        return KernelCaller(request, kernel_for)
 
     def trials(self, request: Request, plans: Sequence[Plan]) -> Caller:
+        """Return a caller whose rows are RESTART's main trials, given a plan for each point."""
+
         def kernel_for(scenario: Scenario) -> Kernel:
             plan = plans[scenario.point]
             walks = Walks(self.model.system(**scenario.params), plan.station)
-            names, goal = columns(len(plan.splits[0])), plan.goal(compiled=True)
-            return lambda rng, n: (names, walks.trials(rng, n, goal, *plan.splits, len(names)).T)
+            thresholds, retrials = plan.splits
+            names = columns(len(thresholds))
+            goal = plan.goal(compiled=True)
+
+            def kernel(rng: Stream, count: int) -> tuple[list[str], Floats]:
+                sums_by_trial = walks.trials(rng, count, goal, thresholds, retrials, len(names))
+                return names, sums_by_trial.T
+
+            return kernel
 
         return KernelCaller(request, kernel_for)
 
     def replay(self, request: Request, replication: int, observations: int | None) -> object:
+        """Run one replication of the first scenario in this thread, and return its metrics.
+
+        A long run of so many `observations` is replayed as a replication of that many customers.
+        """
         scenario = request.scenarios[0]
         if observations:
-            length = {"customers": observations, "horizon": None}
-            scenario = scenario._replace(params={**scenario.params, **length})
-        self.model.configure(scenario.params)
+            params = {**scenario.params, "customers": observations, "horizon": None}
+            scenario = scenario._replace(params=params)
+        self.model.configure(scenario.params)  # which refuses wrong parameters
         return super().replay(replace(request, scenarios=[scenario]), replication, None)

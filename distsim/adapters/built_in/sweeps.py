@@ -1,4 +1,8 @@
-"""The replications of a built-in model at many sweep points."""
+"""The replications of a built-in model at many sweep points.
+
+Checking and describing a system takes longer than a hundred short replications of it. So points
+that differ only in `arrival_rate` and `service_mean` share one description, which is rescaled.
+"""
 
 from __future__ import annotations
 
@@ -9,81 +13,116 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.adapters.built_in.kernel_callers import Kernel, KernelCaller, Source
+from distsim.adapters.built_in.kernel_callers import ArraySource, Kernel, KernelCaller
 from distsim.adapters.caller import Request
 from distsim.errors import DistsimError
 from distsim.models.model import QueueingModel
 from distsim.models.running import Runner
 from distsim.models.system import System
-from distsim.rows import Params, Scenario, Stack
-from distsim.util.arrays import Integers
+from distsim.rows import Params, Rows, Scenario, Stack
+from distsim.util.arrays import Floats, Integers
 
 _MOST_CUSTOMERS = 10**6  # in a call, which cannot watch the clock
-_MOST_KINDS = 1024
+_MOST_SHARED_SYSTEMS = 1024
 
 
-class _Kind(NamedTuple):
-    """Of systems that differ at most in their times."""
+class _SharedSystem(NamedTuple):
+    """One description for all the systems that differ at most in their two scales of time."""
 
     system: System
     runner: Runner
-    names: tuple[str, ...]
-    places: Integers
-    params: Params  # which keeps the identities of its values
+    names: tuple[str, ...]  # of the metrics that are wanted
+    places: Integers  # of those metrics among the kernel's figures
+    params: Params  # held so that the ids of its values, which are in its key, are not used again
 
 
 class QueueCaller(KernelCaller):
-    """Checking and describing a system takes longer than a hundred short replications of it."""
+    """The caller of a built-in model's replications, with a quick way through many scenarios."""
 
     def __init__(
         self,
         request: Request,
         kernel_for: Callable[[Scenario], Kernel],
-        source: Source | None,
+        array_source: ArraySource | None,
         model: QueueingModel,
     ) -> None:
-        super().__init__(request, kernel_for, source)
-        self._model, self._kinds = model, dict[object, _Kind]()
-
-    def _kind_of(self, place: int, params: Params) -> _Kind:
-        system = self._model.configure(params).system
-        names = tuple(name for name in system.places if name in (self.request.metrics or [name]))
-        places = np.array([system.places[name] for name in names], dtype=np.int64)
-        return _Kind(system, Runner(system, self._stream(place, 0)), names, places, params)
-
-    def _at_once(self, places: Sequence[int], start: int, count: int, end: float) -> Stack | None:
-        stack, scenarios = None, self.request.scenarios
-        for i, place in enumerate(places):
-            params = dict((scenario := scenarios[place]).params)
-            rate, mean = params.pop("arrival_rate", None), params.pop("service_mean", None)
-            if not (rate and mean):
-                return None
-            key = scenario.copy, *params, *map(id, params.values())
-            if not (kind := self._kinds.get(key)):
-                if len(self._kinds) > _MOST_KINDS:
-                    self._kinds.clear()
-                kind = self._kinds[key] = self._kind_of(place, scenario.params)
-            system, runner = kind.system, kind.runner
-            stack = stack or Stack(kind.names, np.empty((len(kind.names), len(places), count)), {})
-            large = count * (system.customers or (system.horizon or 0) * rate) > _MOST_CUSTOMERS
-            if large or kind.names != stack.names or system.stationary is not None:
-                return None
-            if scenario.scope:
-                runner.plant.keys[:] = system.keys(self._stream(place, 0))
-            system.rescale(runner.plant, float(rate), float(mean))
-            runner.first = start
-            if (values := runner.columns(kind.places, count)).shape[1] < count:
-                return None
-            stack.values[:, i] = values
-            if perf_counter() > end:
-                return stack._replace(odd={later: [] for later in range(i + 1, len(places))})
-        return stack
+        super().__init__(request, kernel_for, array_source)
+        self._model = model
+        self._shared_systems: dict[object, _SharedSystem] = {}
 
     def stack(self, scenarios: Sequence[int], start: int, stop: int, seconds: float) -> Stack:
-        end = perf_counter() + seconds
-        with contextlib.suppress(DistsimError):  # which one scenario at a time pins to its row
-            if not self.request.extras and (
-                own := self._at_once(scenarios, start, stop - start, end)
-            ):
-                return own
+        """Compute the rows `start:stop` of many scenarios, by rescaling if that is possible."""
+        deadline = perf_counter() + seconds
+        if not self.request.extras:
+            with contextlib.suppress(DistsimError):  # the usual way will pin it to its row
+                stack = self._stack_by_rescaling(scenarios, start, stop - start, deadline)
+                if stack is not None:
+                    return stack
         return super().stack(scenarios, start, stop, seconds)
+
+    def _stack_by_rescaling(
+        self, scenarios: Sequence[int], start: int, count: int, deadline: float
+    ) -> Stack | None:
+        """Return `count` rows of each scenario, or None if any of them needs the usual way.
+
+        The scenarios that are not reached by the deadline are marked as odd, with no rows.
+        """
+        stack = None
+        for position, index in enumerate(scenarios):
+            computed = self._rescaled_rows(index, start, count)
+            if computed is None:
+                return None
+            names, values = computed
+            if stack is None:
+                stack = Stack(names, np.empty((len(names), len(scenarios), count)), {})
+            if names != stack.names or values.shape[1] < count:
+                return None
+            stack.values[:, position] = values
+            if perf_counter() > deadline:
+                later_positions = range(position + 1, len(scenarios))
+                no_rows: dict[int, list[Rows]] = {later: [] for later in later_positions}
+                return stack._replace(odd=no_rows)
+        return stack
+
+    def _rescaled_rows(
+        self, index: int, start: int, count: int
+    ) -> tuple[tuple[str, ...], Floats] | None:
+        """Return the names and values of some rows of one scenario, by rescaling a shared system.
+
+        Return None if it lacks either scale, is too long for one call, or starts in a steady state,
+        which depends on the scales.
+        """
+        scenario = self.request.scenarios[index]
+        other_params = dict(scenario.params)
+        arrival_rate = other_params.pop("arrival_rate", None)
+        service_mean = other_params.pop("service_mean", None)
+        if not (arrival_rate and service_mean):
+            return None
+        key = (scenario.copy, *other_params, *map(id, other_params.values()))
+        shared = self._shared_systems.get(key)
+        if shared is None:
+            shared = self._describe(index, key)
+
+        system = shared.system
+        customers = system.customers or (system.horizon or 0) * arrival_rate
+        if count * customers > _MOST_CUSTOMERS or system.stationary is not None:
+            return None
+        runner = shared.runner
+        if scenario.scope:  # it has random streams of its own
+            runner.plant.keys[:] = system.keys(self._stream(index, 0))
+        system.rescale(runner.plant, float(arrival_rate), float(service_mean))
+        runner.first = start
+        return shared.names, runner.columns(shared.places, count)
+
+    def _describe(self, index: int, key: object) -> _SharedSystem:
+        """Check and describe the system of the scenario with this index, and keep it by a key."""
+        if len(self._shared_systems) > _MOST_SHARED_SYSTEMS:
+            self._shared_systems.clear()
+        params = self.request.scenarios[index].params
+        system = self._model.configure(params).system
+        names = tuple(self.request.select_metrics(system.places))
+        places = np.array([system.places[name] for name in names], dtype=np.int64)
+        runner = Runner(system, self._stream(index, 0))
+        shared = _SharedSystem(system, runner, names, places, params)
+        self._shared_systems[key] = shared
+        return shared

@@ -5,7 +5,6 @@ from __future__ import annotations
 import collections
 import contextlib
 import functools
-import operator
 import sys
 from collections.abc import Callable, Container, Iterable, Iterator
 from types import CodeType, FunctionType, MemberDescriptorType, MethodType, ModuleType
@@ -13,74 +12,22 @@ from typing import Any
 
 import numpy as np
 
+from distsim.adapters.checking import restoring
+from distsim.adapters.checking.restoring import MISSING, SavedVariable
 from distsim.compiler.marking import is_numba
 from distsim.util.user_code import is_own, is_own_path
 
-_MISSING = object()
-_SCALARS = frozenset({bool, int, float, complex, str, bytes, type(None)})
-_RECORD_MODULES = "argparse", "types", "distsim.events"  # whose objects are plain data
-_LARGEST_ARRAY = 1 << 26  # bytes. A copy of a larger one might not fit in memory.
-
-
-class _Variable:
-    """An attribute of a module, a class, an object or a closure's cell."""
-
-    def __init__(self, owner: Any, name: str, get: Callable[[], Any]) -> None:
-        self._owner, self._name, self._get = owner, name, get
-        self.value = get()
-
-    def set(self, value: Any) -> None:
-        owner, name = self._owner, self._name
-        if type(owner) is dict:
-            put, remove = operator.setitem, operator.delitem
-        elif isinstance(owner, type):
-            put, remove = type.__setattr__, type.__delattr__  # type: ignore[assignment]
-        else:  # the owner's own method may refuse, as a frozen dataclass's does
-            put, remove = object.__setattr__, object.__delattr__  # type: ignore[assignment]
-        if value is _MISSING:
-            remove(owner, name)
-        else:
-            put(owner, name, value)
-
-    def restore(self) -> None:
-        if self._get() is not self.value:
-            self.set(self.value)
-
-
-def _are_same(now: Any, before: list[Any]) -> bool:
-    return len(now) == len(before) and all(map(operator.is_, now, before))
-
-
-def _restore_items(container: Any, items: list[Any]) -> None:
-    if not _are_same(container, items):
-        container.clear()
-        (container.update if isinstance(container, set) else container.extend)(items)
-
-
-def _restore_entries(mapping: dict[Any, Any], keys: list[Any], values: list[Any]) -> None:
-    if not (_are_same(mapping, keys) and _are_same(mapping.values(), values)):
-        mapping.clear()
-        for key, value in zip(keys, values, strict=True):
-            mapping[key] = value
-
-
-def _restore_array(array: np.ndarray[Any, Any], copy: np.ndarray[Any, Any]) -> None:
-    if array.flags.writeable and array.shape == copy.shape and array.tobytes() != copy.tobytes():
-        np.copyto(array, copy)
+_SCALAR_TYPES = frozenset({bool, int, float, complex, str, bytes, type(None)})
+_RECORD_MODULES = ("argparse", "types", "distsim.events")  # whose objects are plain data
+_LARGEST_ARRAY_BYTES = 1 << 26  # a copy of a larger one might not fit in memory
 
 
 def _names_in(code: CodeType) -> Iterator[str]:
+    """Yield the globals and attributes that code mentions, also in the functions within it."""
     yield from code.co_names
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _names_in(constant)
-
-
-def _cell_contents(cell: Any) -> Any:
-    try:
-        return cell.cell_contents
-    except ValueError:
-        return _MISSING
 
 
 class Snapshot:
@@ -89,20 +36,17 @@ class Snapshot:
     It leaves the objects of installed libraries alone, but for the functions that are `followed`.
     """
 
-    def __init__(self, roots: Iterable[Any], followed: Container[FunctionType] = ()) -> None:
+    def __init__(self, roots: Iterable[object], followed: Container[FunctionType] = ()) -> None:
         self._followed = followed
-        self._variables: dict[tuple[int, str], _Variable] = {}
-        self._restorers: list[Callable[[], None]] = []
-        self._names: set[str] = set()  # that the code mentions
-        self._modules: list[ModuleType] = []
-        self._seen: dict[int, Any] = {}
+        self._variables: dict[tuple[int, str], SavedVariable] = {}  # by owner's id and name
+        self._restorers: list[Callable[[], None]] = []  # one for each container and array
+        self._mentioned_names: set[str] = set()  # by any code that has been visited
+        self._modules: list[ModuleType] = []  # the user's own
+        self._visited: dict[int, object] = {}  # by id; they are held so that no id is used twice
         self._waiting = list(roots)
         while self._waiting:
-            while self._waiting:
-                with contextlib.suppress(Exception):  # a user's object may resist being looked at
-                    self._visit(self._waiting.pop())
-            for module in self._modules:
-                self._save_globals(vars(module), self._names.intersection(vars(module)))
+            self._visit_all_waiting()
+            self._save_mentioned_globals()  # which may lead to more
 
     def restore(self) -> None:
         """Undo every change since the snapshot was taken."""
@@ -112,27 +56,47 @@ class Snapshot:
             restore()
 
     @functools.cached_property
-    def numba_variables(self) -> list[_Variable]:
-        return [each for each in self._variables.values() if is_numba(each.value)]
+    def numba_variables(self) -> list[SavedVariable]:
+        """The saved variables that hold a `numba.njit` function."""
+        return [variable for variable in self._variables.values() if is_numba(variable.value)]
 
     def unwrap_numba(self) -> None:
         """Let each variable that holds a `numba.njit` function hold its Python, until `restore`."""
         for variable in self.numba_variables:
             variable.set(variable.value.py_func)
 
-    def _save(self, owner: Any, name: str, get: Callable[[], Any]) -> None:
-        if (id(owner), name) not in self._variables:
-            variable = self._variables[id(owner), name] = _Variable(owner, name, get)
+    def _visit_all_waiting(self) -> None:
+        """Visit the waiting objects, and all that they lead to."""
+        while self._waiting:
+            with contextlib.suppress(Exception):  # a user's object may resist being looked at
+                self._visit(self._waiting.pop())
+
+    def _save_mentioned_globals(self) -> None:
+        """Save each global of the user's modules that code might reach as `module.name`."""
+        for module in self._modules:
+            namespace = vars(module)
+            self._save_globals(namespace, self._mentioned_names.intersection(namespace))
+
+    def _save(self, owner: object, name: str, read: Callable[[], object]) -> None:
+        """Save the variable that `read` reads, unless that is done, and queue its value."""
+        key = (id(owner), name)
+        if key not in self._variables:
+            variable = SavedVariable(owner, name, read)
+            self._variables[key] = variable
             self._waiting.append(variable.value)
 
-    def _save_globals(self, namespace: dict[str, Any], names: Iterable[str]) -> None:
+    def _save_globals(self, namespace: dict[str, object], names: Iterable[str]) -> None:
+        """Save these globals of a module, including the fact that some are not set."""
         for name in names:
-            self._save(namespace, name, functools.partial(namespace.get, name, _MISSING))
+            read = functools.partial(namespace.get, name, MISSING)
+            self._save(namespace, name, read)
 
-    def _explore(self, values: Iterable[Any]) -> None:
-        self._waiting += [value for value in values if type(value) not in _SCALARS]
+    def _queue_items(self, items: Iterable[object]) -> None:
+        """Queue a container's items to be visited, but for scalars, of which there may be many."""
+        self._waiting += [item for item in items if type(item) not in _SCALAR_TYPES]
 
-    def _is_users(self, cls: type) -> bool:
+    def _is_users_class(self, cls: type) -> bool:
+        """Return whether a class is the user's own, or has a method that is followed."""
         module = sys.modules.get(cls.__module__)
         if module is None or is_own(module):
             return True
@@ -140,9 +104,10 @@ class Snapshot:
         return any(method in self._followed for method in methods)
 
     def _visit(self, value: Any) -> None:
-        if type(value) in _SCALARS or id(value) in self._seen:
+        """Save whatever can change in an object that is new, and queue the objects it leads to."""
+        if type(value) in _SCALAR_TYPES or id(value) in self._visited:
             return
-        self._seen[id(value)] = value
+        self._visited[id(value)] = value
         if type(value) is FunctionType:
             self._visit_function(value)
         elif isinstance(value, type):
@@ -165,41 +130,55 @@ class Snapshot:
             self._visit_attributes(value)
 
     def _visit_function(self, function: FunctionType) -> None:
+        """Save the globals that a function mentions and its closure, and queue its defaults.
+
+        Of a library's function, only any function that it wraps is followed.
+        """
         if function not in self._followed and not is_own_path(function.__code__.co_filename):
             self._waiting.append(getattr(function, "__wrapped__", None))
             return
         names = set(_names_in(function.__code__))
-        self._names |= names
+        self._mentioned_names |= names
         self._save_globals(function.__globals__, names)
         for cell in function.__closure__ or ():
-            self._save(cell, "cell_contents", functools.partial(_cell_contents, cell))
+            read = functools.partial(restoring.read_cell, cell)
+            self._save(cell, "cell_contents", read)
         self._waiting += [function.__defaults__, function.__kwdefaults__, vars(function)]
 
     def _visit_class(self, cls: type) -> None:
-        if not self._is_users(cls):
+        """Save the attributes and methods of a class of the user's, and queue its bases."""
+        if not self._is_users_class(cls):
             return
         self._waiting += cls.__bases__
-        for name, value in vars(cls).items():
+        attributes = vars(cls)
+        for name, value in attributes.items():
             if not name.startswith("__") or type(value) is FunctionType:
-                self._save(cls, name, functools.partial(vars(cls).get, name, _MISSING))
+                read = functools.partial(attributes.get, name, MISSING)
+                self._save(cls, name, read)
 
-    def _visit_contents(self, value: Any) -> None:
+    def _visit_contents(self, value: object) -> None:
+        """If a value is a container or an array, save its contents and queue its items."""
         if isinstance(value, tuple | frozenset):
-            self._explore(value)
+            self._queue_items(value)
         elif isinstance(value, list | set | collections.deque):
             items = list(value)
-            self._restorers.append(functools.partial(_restore_items, value, items))
-            self._explore(items)
+            self._restorers.append(functools.partial(restoring.restore_items, value, items))
+            self._queue_items(items)
         elif isinstance(value, dict):
-            keys, values = list(value), list(value.values())
-            self._restorers.append(functools.partial(_restore_entries, value, keys, values))
-            self._explore(values)
-        elif type(value) is np.ndarray and value.flags.writeable and value.nbytes <= _LARGEST_ARRAY:
-            self._restorers.append(functools.partial(_restore_array, value, value.copy()))
+            keys = list(value)
+            items = list(value.values())
+            self._restorers.append(functools.partial(restoring.restore_entries, value, keys, items))
+            self._queue_items(items)
+        elif type(value) is np.ndarray:
+            is_worth_saving = value.flags.writeable and value.nbytes <= _LARGEST_ARRAY_BYTES
+            if is_worth_saving:
+                saved = value.copy()
+                self._restorers.append(functools.partial(restoring.restore_array, value, saved))
 
-    def _visit_attributes(self, value: Any) -> None:
+    def _visit_attributes(self, value: object) -> None:
+        """Save the slots of a user's object or a plain record, and queue its dict and class."""
         cls = type(value)
-        if not (self._is_users(cls) or cls.__module__.startswith(_RECORD_MODULES)):
+        if not (self._is_users_class(cls) or cls.__module__.startswith(_RECORD_MODULES)):
             return
         self._waiting.append(cls)
         with contextlib.suppress(TypeError):  # it has only slots
@@ -207,11 +186,5 @@ class Snapshot:
         for base in cls.__mro__:
             for name, member in vars(base).items():
                 if isinstance(member, MemberDescriptorType) and not name.startswith("__"):
-                    self._save(value, name, functools.partial(_slot, member, value))
-
-
-def _slot(member: MemberDescriptorType, owner: Any) -> Any:
-    try:
-        return member.__get__(owner)
-    except AttributeError:
-        return _MISSING
+                    read = functools.partial(restoring.read_slot, member, value)
+                    self._save(value, name, read)

@@ -10,12 +10,13 @@ from distsim.adapters.adapter import Adapter
 from distsim.adapters.caller import Caller
 from distsim.adapters.checking.reference import Reference
 from distsim.adapters.checking.scouts import Scout
-from distsim.adapters.jit.callers import JitCaller
-from distsim.compiler.cache import binaries as cache
+from distsim.adapters.jit.caller import JitCaller
+from distsim.compiler.cache import binaries
 from distsim.compiler.cache.identity import Reach
 from distsim.compiler.codegen import probes
 
-_SUFFIX = ".checked"
+_HISTORY_DIGITS = 32  # of the code's digest, in the name of its history's file
+_HISTORY_SUFFIX = ".checked"
 
 
 @dataclass
@@ -28,12 +29,17 @@ class History:
 
 
 class StandIn:
-    """A compiled model, with the Python that it must agree with."""
+    """The adapter of a compiled model, with the references that it must agree with.
+
+    `python` runs all of the model as Python. `numba` leaves Numba's functions compiled by Numba.
+    """
 
     def __init__(self, compiled: Adapter) -> None:
-        self.compiled, self._binaries = compiled, compiled.binaries()
+        self.compiled = compiled
+        self._binaries = compiled.binaries()
         code = b"".join(binary.portable for binary in self._binaries)
-        self._name = hashlib.sha256(code).hexdigest()[:32] + _SUFFIX
+        digest = hashlib.sha256(code).hexdigest()
+        self._history_name = digest[:_HISTORY_DIGITS] + _HISTORY_SUFFIX
         functions = Reach(compiled.model, contents=False).functions
         self.python = Reference(compiled.model, functions)
         self.numba = Reference(compiled.model, functions, keeps_numba=True)
@@ -44,15 +50,17 @@ class StandIn:
             probes.probed(binary)
 
     def scout(self, caller: Caller) -> Scout:
-        """Make a scout of a new caller of the compiled model."""
+        """Return a scout that works through this new caller of the compiled model."""
         return Scout(cast(JitCaller, caller))
 
     def history(self) -> History:
-        return cache.recalled(self._name) or History()
+        """Return what the cache remembers of this code's checks, which is empty for new code."""
+        return binaries.recalled(self._history_name) or History()
 
     def remember(self, history: History) -> None:
-        cache.keep(self._name, history)
+        """Save the history of this code's checks in the cache, for later runs."""
+        binaries.keep(self._history_name, history)
 
     def forget(self) -> None:
-        """Let its next check be a thorough one again."""
+        """Erase the history, so that the code's next check is a thorough one again."""
         self.remember(History())

@@ -1,11 +1,14 @@
-"""Models under `distsim.jit` or `numba.njit`, and plain functions that call the first."""
+"""The adapter for models under `distsim.jit` or `numba.njit`, and for those that call the first.
+
+The callers and most of the compiler need LLVM. They are imported only where they are used, so that
+other models do not wait for it.
+"""
 
 from __future__ import annotations
 
 import functools
-import importlib
 import inspect
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,8 +16,8 @@ import numpy as np
 from distsim.adapters.adapter import Adapter, Preparation
 from distsim.adapters.caller import Caller, Request
 from distsim.adapters.checking.leeway import SINGLE_PRECISION, Leeway, leeway_for
-from distsim.adapters.checking.reference import VARIABLES
-from distsim.adapters.long_runs.caller import Edges
+from distsim.adapters.checking.reference import VARIABLES_LOCK
+from distsim.adapters.long_runs.runs import Edges
 from distsim.adapters.splitting.main_trials import Plan
 from distsim.compiler import marking
 from distsim.compiler.availability import Unavailable, private_parts
@@ -28,124 +31,195 @@ from distsim.compiler.reading.forms import Form
 from distsim.errors import InputError
 from distsim.rows import Model, Params
 
-
-def _callers() -> Any:
-    """They need LLVM, which other models should not wait for."""
-    return importlib.import_module("distsim.adapters.jit.callers")
-
-
-def _compiler(module: str) -> Any:
-    return importlib.import_module(f"distsim.compiler.{module}")
+_SAMPLED_ROWS = 64  # of a scenario with drawn parameters, to see which types those can have
+_KEY_DIGITS = 16  # of each of the two digests in a key of the cache
+_ADDED_TO_RNG = {"stream", "replication"}  # the attributes that NumPy's generator lacks
 
 
 class _Builds(Builds):
-    """It compiles only while no check is running the model, which may change its variables."""
+    """Builds that compile only while no check runs the model, which may change its variables."""
 
     def prepare(self, scenarios: Iterable[Params], announce: Callable[[], object]) -> None:
-        with VARIABLES:
+        """Make builds for all the scenarios, as soon as the user's variables are at rest."""
+        with VARIABLES_LOCK:
             super().prepare(scenarios, announce)
 
 
-class JitAdapter(Adapter):
-    """Its budgets are a plain model's, since the decorator must not move a stopping point."""
+def _example_params(request: Request) -> Iterator[Params]:
+    """Yield sets of parameters among which are nearly all the types that the study will pass."""
+    for scenario in request.examples():
+        row_count = _SAMPLED_ROWS if scenario.drawn else 1
+        for row in range(row_count):
+            yield scenario.at(row)
 
-    threaded = keeps_time = stands_in = True
+
+class JitAdapter(Adapter):
+    """The adapter for a user's model that is compiled.
+
+    It gets the budgets of a plain model, since the decorator must not move a stopping point.
+    """
+
+    threaded = True
+    keeps_time = True
+    stands_in = True
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        self._builds: dict[tuple[str, ...], Builds] = {}
-        self._announce: Callable[[], object] = lambda: None
+        self._builds: dict[tuple[str, ...], Builds] = {}  # by the names of their entries
+        self._announce_compiling: Callable[[], object] = lambda: None
 
     @classmethod
     def accepts(cls, model: object) -> bool:
-        if marking.is_numba(unwrapped(model)[0]):
+        """Return whether the model is Numba's, or reaches anything under `distsim.jit`."""
+        function, _ = unwrapped(model)
+        if marking.is_numba(function):
             return True
         return marking.is_in_use() and bool(Reach(model, contents=False).marked)
 
     def __reduce__(self) -> Any:
+        """Pickle the model with its builds, so that no worker has to compile it."""
         return type(self), (self.model,), {"_builds": self._builds}
 
-    def _built(self, request: Request, entries: Mapping[str, Form]) -> Builds:
-        if (*entries,) not in self._builds:
-            builds = _Builds(self.model, self.signature.supplied, self.signature.defaults, entries)
-            rows = ((each, range(64 if each.drawn else 1)) for each in request.examples())
-            builds.prepare((each.at(row) for each, own in rows for row in own), self._announce)
-            self._builds[*entries] = builds
-        return self._builds[*entries]
-
     def prepared(self, work: Preparation) -> Adapter:
-        function, name = unwrapped(self.model)[0], self.signature.name
-        numbas = marking.is_numba(function) and not marking.is_marked(function)
-        self._announce = functools.cache(lambda: work.tell(f"Compiling {name}(), once …"))
+        """Compile the model and return this adapter, or fall back to one that runs it as Python."""
+        message = f"Compiling {self.signature.name}(), once …"
+        self._announce_compiling = functools.cache(lambda: work.tell(message))  # at most once
         try:
             with private_parts():
-                work.caller(self)
-                for binary in self.binaries():
-                    _compiler("runtime.native").supply(binary.symbols)
-            return self
-        except Unavailable as lack:
-            work.warn(f"{name}() runs as plain Python, and so does all it calls. {lack.line()}")
-            return self.uncompiled()
-        except CompileError as refusal:
-            reach = Reach(self.model, contents=False)
-            if numbas and self._runs_alone(function, reach, work):
-                return Adapter(self.model)
-            inside = function in reach.marked or reach.is_in_marked(refusal.places)
-            is_at_fault = numbas or (inside and not isinstance(refusal, Unreadable))
-            if is_at_fault and not isinstance(refusal, Unproven):
-                raise InputError(f"{name}() cannot be compiled.\n{refusal.story()}") from None
-            work.warn(f"{name}() runs as plain Python, and so does all it calls. {refusal.line()}")
-            return self.uncompiled()
+                work.caller(self)  # which compiles
+                self._supply_symbols()
+        except Unavailable as error:
+            return self._fall_back(work, error.line())
+        except CompileError as error:
+            return self._after_compile_error(error, work)
+        return self
 
-    def binaries(self) -> list[Binary]:
-        return [build.binary for builds in self._builds.values() for build in builds.all]
+    def _supply_symbols(self) -> None:
+        """Find the C functions that the binaries call, so that a missing one shows before work."""
+        from distsim.compiler.runtime import native
 
-    def leeway(self) -> Leeway:
-        if any(map(_compiler("codegen.probes").has_single_precision, self.binaries())):
-            return SINGLE_PRECISION
-        return leeway_for(Reach(self.model, contents=False).names)
+        for binary in self.binaries():
+            native.supply(binary.symbols)
 
-    def _runs_alone(self, function: Any, reach: Reach, work: Preparation) -> bool:
-        """Whether Numba compiles it for NumPy's own generator, so that Python can call it."""
+    def _after_compile_error(self, error: CompileError, work: Preparation) -> Adapter:
+        """Return an adapter that does without our compiler, or raise `InputError`.
 
-        def compiles() -> bool:
+        It raises if the user asked to compile the code at fault, and that is known not to compile.
+        """
+        function, _ = unwrapped(self.model)
+        reach = Reach(self.model, contents=False)
+        is_only_numbas = marking.is_numba(function) and not marking.is_marked(function)
+        if is_only_numbas and self._numba_compiles_it(reach, work.request):
+            return Adapter(self.model)
+        is_in_marked = function in reach.marked or reach.is_in_marked(error.places)
+        is_users_fault = is_only_numbas or (is_in_marked and not isinstance(error, Unreadable))
+        if is_users_fault and not isinstance(error, Unproven):
+            name = self.signature.name
+            raise InputError(f"{name}() cannot be compiled.\n{error.story()}") from None
+        return self._fall_back(work, error.line())
+
+    def _fall_back(self, work: Preparation, reason: str) -> Adapter:
+        """Warn that the model runs as Python for this reason, and return the adapter for that."""
+        work.warn(
+            f"{self.signature.name}() runs as plain Python, and so does all it calls. {reason}"
+        )
+        return self.uncompiled()
+
+    def _numba_compiles_it(self, reach: Reach, request: Request) -> bool:
+        """Return whether Numba compiles the model for NumPy's own generator.
+
+        Python can then call it row by row. Finding out is slow, so the answer is cached on disk.
+        """
+        function, fixed_arguments = unwrapped(self.model)
+        params = request.scenarios[0].params
+
+        def try_compiling() -> bool:
             from distsim.models.kernels import jit
 
-            supplied = {"rng": np.random.default_rng(0), "seed": 0}
-            own = {k: supplied[k] for k in self.signature.supplied}
-            given = {**own, **unwrapped(self.model)[1], **work.request.scenarios[0].params}
-            return jit.compiles(function, inspect.signature(function).bind(**given))
+            examples = {"rng": np.random.default_rng(0), "seed": 0}
+            supplied = {name: examples[name] for name in self.signature.supplied}
+            arguments = {**supplied, **fixed_arguments, **params}
+            return jit.compiles(function, inspect.signature(function).bind(**arguments))
 
-        params = Reach(work.request.scenarios[0].params, contents=False).digest
-        return not function._can_compile or remembered(
-            f"{reach.digest[:16]}{params[:16]}", compiles
-        )
+        params_digest = Reach(params, contents=False).digest
+        if not function._can_compile:  # it came with signatures, and is compiled already
+            return True
+        key = reach.digest[:_KEY_DIGITS] + params_digest[:_KEY_DIGITS]
+        return remembered(key, try_compiling)
 
     def uncompiled(self) -> Adapter:
-        """Numba by itself knows no `rng.stream`, so a function that uses it runs as Python."""
-        function, fixed = unwrapped(self.model)
-        only_ours = {"stream", "replication"} & Reach(function, contents=False).names
-        if only_ours and marking.is_numba(function):
-            return Adapter(functools.partial(function.py_func, **fixed))
+        """Return the adapter that calls the model from Python, row by row.
+
+        Numba by itself knows no `rng.stream`, so a function of its that uses one is unwrapped.
+        """
+        function, fixed_arguments = unwrapped(self.model)
+        uses_our_rng = _ADDED_TO_RNG & Reach(function, contents=False).names
+        if uses_our_rng and marking.is_numba(function):
+            return Adapter(functools.partial(function.py_func, **fixed_arguments))
         return Adapter(self.model)
 
+    def binaries(self) -> list[Binary]:
+        """Return all that has been compiled of the model, for any kind of row."""
+        binaries = []
+        for builds in self._builds.values():
+            binaries += [build.binary for build in builds.all]
+        return binaries
+
+    def leeway(self) -> Leeway:
+        """Return how far the compiled outputs may differ from Python's in their last bits."""
+        from distsim.compiler.codegen import probes
+
+        if any(map(probes.has_single_precision, self.binaries())):
+            return SINGLE_PRECISION
+        names_in_code = Reach(self.model, contents=False).names
+        return leeway_for(names_in_code)
+
     def replay(self, request: Request, replication: int, observations: int | None) -> object:
-        """Run it in plain Python, for a debugger."""
+        """Run one replication in plain Python, where a debugger can follow it."""
         return self.uncompiled().replay(request, replication, observations)
 
+    def _builds_for(self, request: Request, entries: Mapping[str, Form]) -> Builds:
+        """Return the model's builds that have these entries, which are compiled the first time."""
+        entry_names = tuple(entries)
+        if entry_names not in self._builds:
+            builds = _Builds(self.model, self.signature.supplied, self.signature.defaults, entries)
+            builds.prepare(_example_params(request), self._announce_compiling)
+            self._builds[entry_names] = builds
+        return self._builds[entry_names]
+
     def replications(self, request: Request) -> Caller:
+        """Return a caller of compiled replications. For antithetic pairs it raises `Unreadable`."""
         if request.antithetic:
             raise Unreadable("Antithetic pairs are not compiled.")
-        return _callers().JitCaller(self._built(request, recipes.REPLICATIONS), request)
+        from distsim.adapters.jit.caller import JitCaller
+
+        builds = self._builds_for(request, recipes.REPLICATIONS)
+        return JitCaller(builds, request)
 
     def cycles(self, request: Request, least: int) -> Caller:
-        return _callers().CycleCaller(self._built(request, recipes.CYCLES), request, least)
+        """Return a caller of compiled cycles, with `least` observations or more in each row."""
+        from distsim.adapters.jit.long_runs import CycleCaller
+
+        builds = self._builds_for(request, recipes.CYCLES)
+        return CycleCaller(builds, request, least)
 
     def long_runs(self, request: Request, edges: Edges) -> Caller:
-        return _callers().RunCaller(self._built(request, recipes.LONG_RUNS), request, edges)
+        """Return a caller of the stretches of compiled long runs between their `edges`."""
+        from distsim.adapters.jit.long_runs import RunCaller
+
+        builds = self._builds_for(request, recipes.LONG_RUNS)
+        return RunCaller(builds, request, edges)
 
     def pilots(self, request: Request, plans: Sequence[Plan]) -> Caller:
-        return _callers().PilotCaller(self._built(request, recipes.WALKS), request, plans)
+        """Return a caller of RESTART's compiled pilots, given a plan for each sweep point."""
+        from distsim.adapters.jit.splitting import PilotCaller
+
+        builds = self._builds_for(request, recipes.WALKS)
+        return PilotCaller(builds, request, plans)
 
     def trials(self, request: Request, plans: Sequence[Plan]) -> Caller:
-        return _callers().TrialCaller(self._built(request, recipes.WALKS), request, plans)
+        """Return a caller of RESTART's compiled main trials, given a plan for each sweep point."""
+        from distsim.adapters.jit.splitting import TrialCaller
+
+        builds = self._builds_for(request, recipes.WALKS)
+        return TrialCaller(builds, request, plans)

@@ -1,89 +1,145 @@
-"""From what a compiled model has put out to rows."""
+"""Reads what a compiled model has put out.
+
+Each number, string or array in an output is one leaf. A leaf's code holds the number of its name,
+the kind of its value and some flags, all as `layout` describes them.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
-from distsim.adapters.outputs.collecting import Observed, Sums
+from distsim.adapters.outputs.arrays import Observed, Sums
+from distsim.adapters.outputs.recorder import UserValue
 from distsim.compiler.runtime import layout
 from distsim.compiler.runtime.machine import Output
 from distsim.expressions.reduction import Batch
 from distsim.expressions.values import Ragged
 from distsim.rows import Rows
+from distsim.util.arrays import Floats
 
-_TYPES = {layout.REAL: float, layout.WHOLE: int, layout.TRUTH: bool}
+RowForm = tuple[int, ...]  # the codes of a row's leaves, without the one that ends it
+
+_NUMBER_TYPES = {layout.REAL: float, layout.WHOLE: int, layout.TRUTH: bool}  # by kind
 
 
-def outputs(output: Output, texts: Sequence[str]) -> Iterator[Any]:
-    """Each row as the plain model would have returned it."""
-    row: Any = {}
-    used, key = 0, None
+def outputs(output: Output, texts: Sequence[str]) -> Iterator[UserValue]:
+    """Yield each row's output as Python would give it, but with dotted names for nested fields.
+
+    `texts` are the machine's strings, by their numbers.
+    """
+    row: UserValue = {}
+    array_start = 0  # in `output.values`
+    numeric_key = None  # the key of the next leaf, if that is in a dict whose keys are numbers
     for code, number in zip(output.codes.tolist(), output.numbers.tolist(), strict=True):
         if code == layout.ROW_END:
             yield row
             row = {}
             continue
-        name, flags = divmod(code, layout.KINDS)
+
+        name_number, flags = divmod(code, layout.KINDS)
         kind = flags % layout.ARRAY
+        value: UserValue
         if flags & layout.ARRAY:
-            value: Any = output.values[used : (used := used + int(number))].astype(_TYPES[kind])
+            array_stop = array_start + int(number)
+            value = output.values[array_start:array_stop].astype(_NUMBER_TYPES[kind])
+            array_start = array_stop
         elif kind == layout.TEXT:
             value = texts[int(number)]
+        elif kind == layout.NOTHING:
+            value = None
         else:
-            value = None if kind == layout.NOTHING else _TYPES[kind](number)
+            value = _NUMBER_TYPES[kind](number)
+
         if flags & layout.BARE:
             row = value
         elif flags & layout.NUMBER_KEY:
-            key = value
-        elif key is None:
-            row[texts[name]] = value
-        else:  # its name is that of the dict and a dot, or nothing
-            (row.setdefault(texts[name][:-1], {}) if texts[name] else row)[key], key = value, None
+            numeric_key = value
+        elif numeric_key is None:
+            row[texts[name_number]] = value
+        else:
+            # The leaf has the name of its dict and a dot, or no name if the dict is the output.
+            prefix = texts[name_number]
+            mapping = row.setdefault(prefix[:-1], {}) if prefix else row
+            mapping[numeric_key] = value
+            numeric_key = None
 
 
-def sums(row: dict[str, Any], watched: Sequence[str]) -> Sums:
-    """Of a row of a process."""
+def as_sums(row: dict[str, UserValue], watched: Sequence[str]) -> Sums:
+    """Take the observations of the watched measures out of a process's row, and return both."""
     observed = {}
     for name in watched:
-        values, weights = (
-            row.pop(prefix + name, np.empty(0))
-            for prefix in (layout.SEEN_VALUES, layout.SEEN_WEIGHTS)
-        )
-        observed[name] = Observed(values, None, None if (weights == 1).all() else weights)
+        values = row.pop(layout.SEEN_VALUES + name, np.empty(0))
+        weights = row.pop(layout.SEEN_WEIGHTS + name, np.empty(0))
+        observed[name] = Observed.weighted(values, weights)
     return Sums(row, observed)
 
 
-def common_form(output: Output, count: int) -> tuple[int, ...] | None:
-    """The codes of a row's leaves, if all rows have the same."""
-    width, odd = divmod(len(output.codes), count)
-    if odd or not (output.codes[width:] == output.codes[:-width]).all():
+def common_form(output: Output, row_count: int) -> RowForm | None:
+    """Return the form that all the rows of an output have, or None if they differ."""
+    codes = output.codes
+    leaves_per_row, remainder = divmod(len(codes), row_count)
+    if remainder:
         return None
-    return (*output.codes[: width - 1].tolist(),)
+    repeats_row_before = codes[leaves_per_row:] == codes[:-leaves_per_row]
+    if not repeats_row_before.all():
+        return None
+    first_row = codes[: leaves_per_row - 1]
+    return tuple(first_row.tolist())
 
 
-class Columns:
-    """Takes rows of one form all at once. Of the arrays it takes those that are `wanted`."""
+class BulkReader:
+    """Reads many rows of one form at once: all their numbers, and the arrays that are `wanted`.
 
-    def __init__(self, form: Sequence[int], texts: Sequence[str], wanted: Sequence[str]) -> None:
-        leaves = [(i, texts[code // layout.KINDS], code) for i, code in enumerate(form)]
-        single = [x for x in leaves if not x[2] & layout.ARRAY and x[2] % layout.ARRAY in _TYPES]
-        self._places, self._names = [x[0] for x in single], tuple(x[1] for x in single)
-        arrays = [x for x in leaves if x[2] & layout.ARRAY]
-        self._lengths, self._width = [x[0] for x in arrays], len(form) + 1
-        self._wanted = {x[1]: i for i, x in enumerate(arrays) if x[1] in wanted}
-        whole = {*wanted} & {x[1] for x in leaves} <= {*self._names, *self._wanted}
-        self.serves = whole and not any(code & layout.NUMBER_KEY for code in form)
+    It may be used only if it `suffices`, which is when no wanted output needs more than that.
+    """
 
-    def take(self, output: Output, scenario: int, start: int) -> tuple[Rows, Batch]:
-        table, arrays = output.numbers.reshape(-1, self._width), {}
-        if self._wanted:
-            counts = table[:, self._lengths].astype(np.int64)
-            several = len(self._lengths) > 1
-            owners = several and np.repeat(np.indices(counts.shape)[1], counts.ravel())
-            for name, i in self._wanted.items():
-                values = output.values[owners == i] if several else output.values.copy()
-                arrays[name] = Ragged(values, counts[:, i].copy())
-        return Rows(scenario, start, self._names, table.T[self._places]), Batch(len(table), arrays)
+    def __init__(self, form: RowForm, texts: Sequence[str], wanted: Sequence[str]) -> None:
+        self._leaves_per_row = len(form) + 1  # with the one that ends it
+        self._number_leaves: list[int] = []  # their positions in a row
+        self._array_leaves: list[int] = []
+        self._wanted_arrays: dict[str, int] = {}  # by name, the position among the arrays
+        number_names = []
+        other_names = set()  # of strings, and of None
+        for position, code in enumerate(form):
+            name = texts[code // layout.KINDS]
+            kind = code % layout.ARRAY
+            if code & layout.ARRAY:
+                if name in wanted:
+                    self._wanted_arrays[name] = len(self._array_leaves)
+                self._array_leaves.append(position)
+            elif kind in _NUMBER_TYPES:
+                self._number_leaves.append(position)
+                number_names.append(name)
+            else:
+                other_names.add(name)
+        self._number_names = tuple(number_names)
+
+        unread_names = other_names.difference(number_names, self._wanted_arrays)
+        has_numeric_keys = any(code & layout.NUMBER_KEY for code in form)
+        self.suffices = unread_names.isdisjoint(wanted) and not has_numeric_keys
+
+    def read(self, output: Output, scenario: int, start: int) -> tuple[Rows, Batch]:
+        """Return an output's numbers as a scenario's rows from `start` on, and their arrays."""
+        table = output.numbers.reshape(-1, self._leaves_per_row)
+        arrays = self._read_arrays(table, output.values) if self._wanted_arrays else {}
+        rows = Rows(scenario, start, self._number_names, table.T[self._number_leaves])
+        return rows, Batch(len(table), arrays)
+
+    def _read_arrays(self, table: Floats, items: Floats) -> dict[str, Ragged]:
+        """Return copies of the wanted arrays, by name.
+
+        `table` is over (row, leaf) and gives their lengths. `items` are those of all the arrays,
+        row after row.
+        """
+        lengths = table[:, self._array_leaves].astype(np.int64)  # over (row, array)
+        array_of_item = None
+        if len(self._array_leaves) > 1:
+            array_numbers = np.indices(lengths.shape)[1]
+            array_of_item = np.repeat(array_numbers, lengths.ravel())
+        arrays = {}
+        for name, number in self._wanted_arrays.items():
+            values = items.copy() if array_of_item is None else items[array_of_item == number]
+            arrays[name] = Ragged(values, lengths[:, number].copy())
+        return arrays

@@ -1,8 +1,11 @@
-"""The state of a long run as bytes, so that another process can go on from it."""
+"""The state of a long run as bytes, so that another process can go on from it.
+
+Objects from outside the run, such as a module's constants, are not copied. The bytes give only
+their names, and the process that loads them supplies its own objects of those names.
+"""
 
 from __future__ import annotations
 
-import contextlib
 import io
 import pickle
 from collections.abc import Mapping
@@ -15,42 +18,51 @@ from distsim.adapters.seeding.generators import global_generator
 MAX_BYTES = 1 << 25
 
 
-class _Limited(io.BytesIO):
+class _LimitedBuffer(io.BytesIO):
+    """A file in memory that raises `OverflowError` rather than grow beyond `MAX_BYTES`."""
+
     def write(self, data: Any) -> int:
         if self.tell() + memoryview(data).nbytes > MAX_BYTES:
             raise OverflowError
         return super().write(data)
 
 
-def _shared(outside: Mapping[str, object]) -> dict[str, object]:
-    return {name: global_generator(name) for name in ("random", "numpy")} | dict(outside)
+def _with_global_generators(outside: Mapping[str, object]) -> dict[str, object]:
+    """Return the named objects from outside a run, and the global generators among them."""
+    return {"random": global_generator("random"), "numpy": global_generator("numpy"), **outside}
 
 
-def dumped(run: object, outside: Mapping[str, object]) -> bytes | None:
-    """None if it cannot be copied, as a generator function's cannot.
+def pickled(run: object, outside: Mapping[str, object]) -> bytes | None:
+    """Return a pickle of a run that only names the objects `outside` it.
 
-    What is `outside` the run, such as a module's constants, is named and not copied.
+    Return None if the run is too large or cannot be pickled, as a running generator cannot.
     """
-    places, file = {id(each): name for name, each in _shared(outside).items()}, _Limited()
+    names_by_id = {id(value): name for name, value in _with_global_generators(outside).items()}
 
-    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    class NamingPickler(cloudpickle.Pickler):  # type: ignore[misc]
         def persistent_id(self, value: object) -> str | None:
-            return places.get(id(value))
+            return names_by_id.get(id(value))
 
-    with contextlib.suppress(Exception):
-        Pickler(file).dump(run)
-        return file.getvalue()
-    return None
+    file = _LimitedBuffer()
+    try:
+        NamingPickler(file).dump(run)
+    except Exception:
+        return None
+    return file.getvalue()
 
 
-def loaded(state: bytes, outside: Mapping[str, object]) -> Any:
-    """None if that fails: the run is then repeated from its start."""
-    shared = _shared(outside)
+def unpickled(state: bytes, outside: Mapping[str, object]) -> Any:
+    """Return the run in a pickle, given the objects `outside` it, or None if it cannot be loaded.
 
-    class Unpickler(pickle.Unpickler):
+    Such a run is then repeated from its start.
+    """
+    objects_by_name = _with_global_generators(outside)
+
+    class NamingUnpickler(pickle.Unpickler):
         def persistent_load(self, name: str) -> object:
-            return shared[name]
+            return objects_by_name[name]
 
-    with contextlib.suppress(Exception):
-        return Unpickler(io.BytesIO(state)).load()
-    return None
+    try:
+        return NamingUnpickler(io.BytesIO(state)).load()
+    except Exception:
+        return None

@@ -1,262 +1,285 @@
-"""From whatever a model returns to the arrays and tables that a study asks for."""
+"""Records a model's outputs together with the arrays and tables that a study asks for."""
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from distsim.adapters.outputs.recorder import Recorder, fields_of, is_plain, number_of
-from distsim.errors import DistsimError, InputError
+from distsim.adapters.outputs.arrays import (
+    Observed,
+    Sums,
+    as_column,
+    as_observed,
+    columns_of,
+    is_pandas,
+    is_sequence,
+    is_series_over_time,
+    is_vector,
+    joined_arrays,
+    nonempty_names,
+)
+from distsim.adapters.outputs.recorder import (
+    VALUE,
+    Fields,
+    Recorder,
+    UserValue,
+    fields_of,
+    is_plain,
+    number_of,
+)
+from distsim.errors import InputError
 from distsim.expressions.reduction import Batch, Reducer, Reduction
 from distsim.expressions.tables import Table
-from distsim.expressions.values import Ragged, Value
 from distsim.rows import Failure, Rows
-from distsim.util.arrays import Array, Floats
-from distsim.util.checks import brief
 
-_HELD = 1 << 16  # values that wait to be reduced
-_VALUE = "value"
+_MOST_WAITING_VALUES = 1 << 16  # beyond which the rows that hold them are reduced
+_ROW_OVERHEAD = 8  # what a waiting row counts for beside its values
 
-
-class Observed(NamedTuple):
-    """One row's array, or its text."""
-
-    values: Array
-    times: Array | None = None
-    weights: Floats | None = None
-    single: bool = False
-
-    @property
-    def form(self) -> tuple[object, ...]:
-        index = None if self.times is None else self.times.dtype
-        return self.values.dtype, index, self.weights is None, self.single
+Form = tuple[object, ...]  # rows of equal forms can be joined
 
 
-class Sums(NamedTuple):
-    """A row of a process, with the observations that it adds up."""
+class _Contents(NamedTuple):
+    """All that one output holds, by name."""
 
-    numbers: Mapping[str, object]
-    observed: Mapping[str, Observed]
-
-
-def _is(value: object, kind: str) -> bool:
-    return isinstance(value, getattr(sys.modules.get("pandas"), kind, ()))
+    numbers: dict[str, float]
+    others: dict[str, UserValue]  # arrays, strings, the columns of tables, and anything else
+    tables: dict[str, list[str]]  # for each table, the names of its columns among `others`
 
 
-def columns_of(value: Any) -> dict[str, Any] | None:
-    """The columns of a DataFrame, of a structured array or of a list of records."""
-    if _is(value, "DataFrame"):
-        if not value.columns.is_unique:
-            twice = value.columns[value.columns.duplicated()][0]
-            raise DistsimError(
-                f"the model returned a table with two columns called {brief(twice)}."
-            )
-        levels = (name for name in value.index.names if name is not None)
-        own = {str(name): value.index.get_level_values(name) for name in levels}
-        return own | {str(name): each for name, each in value.items()}
-    if isinstance(value, np.ndarray) and value.dtype.names:
-        return {name: value[name] for name in value.dtype.names}
-    if isinstance(value, list | tuple) and len(value) and fields_of(value[0]) is not None:
-        lines = [dict(fields_of(each) or ()) for each in value]
-        names = {name: None for line in lines for name in line}
-        return {str(name): [line.get(name) for line in lines] for name in names}
-    return None
+class _RowArrays(NamedTuple):
+    """What is taken from one output beside its numbers."""
+
+    observed: Mapping[str, Observed]  # for expressions
+    kept: Mapping[str, Table]  # for `keep`
+
+    def form(self) -> Form:
+        """Return what another row must match to be joined to this one, or () if it is empty."""
+        parts: list[object] = []
+        for name, observed in self.observed.items():
+            parts.append((name, observed.form))
+        for name, table in self.kept.items():
+            parts.append((name, table.form))
+        return tuple(parts)
 
 
-def _is_numbered(value: Any) -> bool:
-    """Whether a mapping or a Series leads from times to values, and is no record."""
-    keys = value if isinstance(value, Mapping) else value.index if _is(value, "Series") else [""]
-    return not any(isinstance(key, str) for key in keys)
-
-
-def _is_sequence(value: object) -> bool:
-    return hasattr(value, "__len__") and not isinstance(value, str | bytes | set | frozenset)
-
-
-def column(value: Any) -> Array:
-    """A copy, of numbers or of times; or else of objects, which are text or None."""
-    items = [*value.values()] if isinstance(value, Mapping) else value
-    if isinstance(items, np.ma.MaskedArray):
-        items = np.ma.filled(items.astype(float), np.nan)
-    try:
-        array = np.array(items if _is_sequence(value) else [value])
-    except ValueError:  # its items differ in length
-        array = np.empty(0, object)
-    if array.dtype.kind in "biufmM" and array.ndim == 1:
-        return array
-    items = list(items) if _is_sequence(value) else [value]
-    found = [None if isinstance(each, str) else number_of(each) for each in items]
-    if None not in found:
-        return np.array(found, float)
-    texts = (None if x != x else str(each) for x, each in zip(found, items, strict=True))
-    return np.fromiter(texts, object, len(items))
-
-
-def _is_vector(value: Any) -> bool:
-    return type(value) is np.ndarray and value.ndim == 1 and value.dtype.kind in "biuf"
-
-
-def observed(name: str, value: Any) -> Observed:
-    if _is_vector(value):
-        return Observed(value.astype(float))
-    values, index = column(value), None
-    if getattr(value, "ndim", 1) > 1:
-        raise InputError(f'"{name}" has the shape {value.shape}. An array needs one dimension.')
-    if values.dtype.kind in "mM":
-        raise InputError(f'"{name}" holds dates or durations. Return numbers, such as hours.')
-    if isinstance(value, Mapping) or _is(value, "Series"):
-        index = (
-            np.array([*value]) if isinstance(value, Mapping) else value.index.to_numpy(copy=True)
-        )
-        index = index if index.ndim == 1 else np.fromiter(value, object)
-    if values.dtype == object:
-        values[np.equal(values, np.array(None))] = np.nan
-    kind = object if values.dtype == object else float
-    return Observed(values.astype(kind, copy=False), index, single=not _is_sequence(value))
-
-
-def batch_of(rows: Sequence[Mapping[str, Observed]]) -> dict[str, Value]:
-    """Of rows that have the same form."""
-    arrays: dict[str, Value] = {}
-    for name, first in rows[0].items():
-        values, index, weights = (
-            None if first[i] is None else np.concatenate([each[name][i] for each in rows])
-            for i in range(3)
-        )
-        assert values is not None
-        counts = np.array([len(each[name].values) for each in rows])
-        arrays[name] = values if first.single else Ragged(values, counts, index, weights)
-    return arrays
+_NO_ARRAYS = _RowArrays({}, {})
 
 
 class Collector(Recorder):
-    """Also gathers the arrays and tables, and has them reduced before they are many."""
+    """A recorder that also gathers arrays and tables, and has them reduced before they are many."""
 
     def __init__(self, scenario: int, start: int, reducer: Reducer, reduction: Reduction) -> None:
         super().__init__(scenario, start)
-        self._wanted, self._keep, self._reduction = {*reducer.names}, reducer.keep, reduction
-        self._waiting: list[tuple[Mapping[str, Observed], dict[str, Table]]] = []
-        self._form: object = None
-        self._size = 0
+        self._wanted = set(reducer.names)  # the outputs that expressions use
+        self._keep = reducer.keep  # the outputs that are kept whole, or True for all
+        self._reduction = reduction
+        # The rows that are not yet reduced all have one form. They wait here, unless that is ().
+        self._waiting: list[_RowArrays] = []
+        self._waiting_form: Form | None = None
+        self._waiting_values = 0
 
-    def _named(self, name: str) -> bool:
-        return name in self._wanted or (self._keep is not True and name in (self._keep or ()))
+    def add(self, output: UserValue) -> None:
+        """Record a model's output as the next row, or a failure if the study cannot use it."""
+        if type(output) is float and not self._keep and self._waiting_form == ():
+            super().add(output)  # for speed, as there can be no arrays
+            return
+        try:
+            numbers, arrays = self._take(output)
+        except InputError as error:
+            self.fail(Failure(str(error), misuse=True))
+            return
+        form = arrays.form()
+        if form != self._waiting_form or self._waiting_values > _MOST_WAITING_VALUES:
+            self._reduce()
+        super().add(numbers)
+        self._waiting_form = form
+        if form:
+            self._waiting.append(arrays)
+            self._waiting_values += _ROW_OVERHEAD
+            for observed in arrays.observed.values():
+                self._waiting_values += len(observed.values)
 
-    def _fields(self, fields: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    def fail(self, failure: Failure) -> None:
+        """Record the next row as one that has failed, apart from the rows on either side."""
+        self._reduce()
+        self._open_failures[self.stop] = failure
+        self._waiting_form = None
+        super().add(None)
+
+    def rows(self) -> list[Rows]:
+        """Return all the rows so far, with their arrays reduced."""
+        self._reduce()
+        return self._reduction.rows()
+
+    def _reduce(self) -> None:
+        """Hand the rows that have been recorded, with their waiting arrays, to the reduction."""
+        for rows in super().rows():
+            row_count = rows.stop - rows.start
+            batch = _batch_of(self._waiting[:row_count], row_count)
+            del self._waiting[:row_count]
+            self._reduction.add(rows, [batch])
+        self._closed = []
+        self._waiting_values = 0
+
+    def _take(self, output: UserValue) -> tuple[object, _RowArrays]:
+        """Return an output's numbers, and copies of the arrays and tables that the study wants.
+
+        The names of all its arrays are noted as offered, and those of unused ones as left out.
+        """
+        if isinstance(output, Sums):
+            self.offered.update(nonempty_names(output.observed))
+            return output.numbers, _RowArrays(output.observed, {})
+        if is_plain(output) and not self._keep:
+            is_wanted_series = VALUE in self._wanted and is_series_over_time(output)
+            if not is_wanted_series:
+                return output, _NO_ARRAYS
+
+        contents = self._contents_of(output)
+        observed = self._wanted_arrays(contents)
+        self.offered.update(contents.others, contents.tables)
+        kept = self._kept_tables(contents) if self._keep else {}
+        used = {*self._wanted, *kept}
+        for name in kept:
+            used.update(contents.tables.get(name, ()))
+        self.left_out.update(contents.others.keys() - used)
+        return contents.numbers, _RowArrays(observed, kept)
+
+    # Taking an output apart.
+
+    def _is_named_series(self, name: str, value: UserValue) -> bool:
+        """Return whether a value leads from times to values, and the study asks for it by name."""
+        is_named_in_keep = not isinstance(self._keep, bool) and name in (self._keep or ())
+        return (name in self._wanted or is_named_in_keep) and is_series_over_time(value)
+
+    def _flattened(self, fields: Fields, prefix: str = "") -> Iterator[tuple[str, UserValue]]:
+        """Yield each field's name and value. A nested mapping's entries get dotted names.
+
+        A mapping from times to values stays whole if the study names it.
+        """
         for key, value in fields:
             name = f"{prefix}{key}"
-            if isinstance(value, Mapping) and not (self._named(name) and _is_numbered(value)):
-                yield from self._fields(value.items(), f"{name}.")
+            if isinstance(value, Mapping) and not self._is_named_series(name, value):
+                yield from self._flattened(value.items(), f"{name}.")
             else:
                 yield name, value
 
-    def _split(self, output: Any) -> tuple[dict[str, Any], dict[str, Any], dict[str, list[str]]]:
-        """Its numbers, its other values, and the columns of each table among those."""
-        if _is_vector(output):
-            return {}, {_VALUE: output}, {}
-        fields = None if self._named(_VALUE) and _is_numbered(output) else fields_of(output)
-        if alone := fields is None or _is(output, "DataFrame"):
-            fields = [*(fields or ()), *[(_VALUE, output)] * (output is not None)]
-        found, others, tables = {}, {}, {}
-        for name, value in self._fields(fields):
-            if _is_vector(value):
+    def _contents_of(self, output: UserValue) -> _Contents:
+        """Sort what an output holds into numbers, tables and other values."""
+        if is_vector(output):
+            return _Contents({}, {VALUE: output}, {})
+        fields = None if self._is_named_series(VALUE, output) else fields_of(output)
+        # An output that is no record is called "value". A DataFrame of one row is both.
+        is_bare = fields is None or is_pandas(output, "DataFrame")
+        if fields is None:
+            fields = []
+        if is_bare and output is not None:
+            fields = [*fields, (VALUE, output)]
+
+        numbers: dict[str, float] = {}
+        others: dict[str, UserValue] = {}
+        tables: dict[str, list[str]] = {}
+        for name, value in self._flattened(fields):
+            if is_vector(value):
                 others[name] = value
-            elif (number := value if type(value) is float else number_of(value)) is not None:
-                found[name] = number
-            elif (columns := columns_of(value)) is None:
+                continue
+            number = value if type(value) is float else number_of(value)
+            if number is not None:
+                numbers[name] = number
+                continue
+            columns = columns_of(value)
+            if columns is None:
                 others[name] = value
-            else:
-                columns = {k if alone else f"{name}.{k}": each for k, each in columns.items()}
-                others, tables[name] = others | columns, [*columns]
-        return found, others, tables
+                continue
+            prefix = "" if is_bare else f"{name}."
+            tables[name] = [prefix + column_name for column_name in columns]
+            others.update(zip(tables[name], columns.values(), strict=True))
+        return _Contents(numbers, others, tables)
 
-    def _kept(self, values: dict[str, Any], tables: dict[str, list[str]]) -> dict[str, Table]:
-        """An output that is not there has no lines. Those of the name "" say that all were kept."""
-        names = [
-            "",
-            *tables,
-            *(k for k in values if not any(k in each for each in tables.values())),
-        ]
-        kept = {}
-        for name in names if self._keep is True else self._keep or ():
-            members = tables.get(name, [k for k in values if k.startswith(f"{name}.")])
-            if name in values and name not in tables:
-                members = [name]
-            columns = {k.removeprefix(f"{name}."): column(values[k]) for k in members}
-            if members == [name] and _is(own := values[name], "Series"):
-                columns = {str(own.index.name or "index"): column(own.index)} | columns
-            if len(lengths := {*map(len, columns.values())}) > 1:
-                raise InputError(
-                    f'the arrays in "{name}" have different lengths. Keep each by name.'
-                )
-            count = max(lengths, default=0)
-            kept[name] = Table(np.array([count]), columns if count else {})
-        return kept
+    def _wanted_arrays(self, contents: _Contents) -> dict[str, Observed]:
+        """Return the values of each output that expressions use, and that is not one number."""
+        for name in self._wanted:
+            columns = contents.tables.get(name)
+            if columns:
+                raise InputError(f'"{name}" is a table. Name a column, as in count({columns[0]}).')
+        arrays = {}
+        for name, value in contents.others.items():
+            if name in self._wanted:
+                arrays[name] = as_observed(name, value)
 
-    def _take(self, output: Any) -> tuple[Any, Mapping[str, Observed], dict[str, Table]]:
-        if isinstance(output, Sums):
-            self.offered.update(name for name, each in output.observed.items() if len(each.values))
-            return *output, {}
-        if (
-            is_plain(output)
-            and not self._keep
-            and not (_VALUE in self._wanted and _is_numbered(output))
-        ):
-            return output, {}, {}
-        found, others, tables = self._split(output)
-        for name in (name for name in self._wanted if tables.get(name)):
-            raise InputError(f'"{name}" is a table. Name a column, as in count({tables[name][0]}).')
-        arrays = {k: observed(k, each) for k, each in others.items() if k in self._wanted}
-        empty = [k for k, x in others.items() if _is_sequence(x) and not len(x)]
-        for name in [*empty, *(k for k, columns in tables.items() if not columns)]:
-            prefix = "" if name == _VALUE else f"{name}."  # an empty table may have no columns
-            own = (k for k in sorted(self._wanted) if k.startswith(prefix) and k not in found)
-            arrays = dict.fromkeys(own, Observed(np.empty(0))) | arrays
-        self.offered.update(others, tables)
-        kept = (
-            self._kept(others if self._keep is True else found | others, tables)
-            if self._keep
-            else {}
-        )
-        used = {*self._wanted, *kept, *(k for name in kept for k in tables.get(name, ()))}
-        self.left_out.update(others.keys() - used)
-        return found, arrays, kept
+        # An empty table may not show its columns, so it has whichever are wanted of it.
+        for table_name in _empty_outputs(contents):
+            prefix = "" if table_name == VALUE else f"{table_name}."
+            empty_columns = {}
+            for name in sorted(self._wanted):
+                if name.startswith(prefix) and name not in contents.numbers:
+                    empty_columns[name] = Observed(np.empty(0))
+            arrays = empty_columns | arrays
+        return arrays
 
-    def add(self, output: Any) -> None:
-        if type(output) is float and not self._keep and self._form == ():
-            return super().add(output)
-        try:
-            found, arrays, kept = self._take(output)
-        except InputError as error:
-            return self.fail(Failure(str(error), misuse=True))
-        form = *((k, x.form) for k, x in arrays.items()), *((k, x.form) for k, x in kept.items())
-        if form != self._form or self._size > _HELD:
-            self._reduce()
-        super().add(found)
-        self._form = form
-        if form:
-            self._waiting.append((arrays, kept))
-            self._size += 8 + sum(len(x.values) for x in arrays.values())
-        return None
+    def _kept_tables(self, contents: _Contents) -> dict[str, Table]:
+        """Return a table of each output that is to be kept whole, by the output's name."""
+        if isinstance(self._keep, bool):
+            values = contents.others
+            # A table with no name says that everything was kept.
+            names = ["", *contents.tables, *_outputs_outside_tables(contents)]
+        else:
+            values = contents.numbers | contents.others
+            names = list(self._keep)
+        return {name: _table_of(name, values, contents.tables) for name in names}
 
-    def fail(self, failure: Failure) -> None:
-        self._reduce()
-        self._failures[self.stop], self._form = failure, None
-        super().add(None)
 
-    def _reduce(self) -> None:
-        for rows in super().rows():
-            count, arrays, tables = rows.stop - rows.start, {}, {}
-            own, self._waiting = self._waiting[:count], self._waiting[count:]
-            if own:
-                arrays = batch_of([each for each, _ in own])
-                tables = {k: Table.joined([kept[k] for _, kept in own]) for k in own[0][1]}
-            self._reduction.add(rows, [Batch(count, arrays, tables)])
-        self._closed, self._size = [], 0
+def _empty_outputs(contents: _Contents) -> list[str]:
+    """Return the names of the sequences that have no items, and the tables that have no columns."""
+    names = []
+    for name, value in contents.others.items():
+        if is_sequence(value) and not len(value):
+            names.append(name)
+    for name, columns in contents.tables.items():
+        if not columns:
+            names.append(name)
+    return names
 
-    def rows(self) -> list[Rows]:
-        self._reduce()
-        return self._reduction.rows()
+
+def _outputs_outside_tables(contents: _Contents) -> list[str]:
+    """Return the names of the values that are neither numbers nor the columns of a table."""
+    in_tables = set().union(*contents.tables.values())
+    return [name for name in contents.others if name not in in_tables]
+
+
+def _table_of(name: str, values: dict[str, UserValue], tables: dict[str, list[str]]) -> Table:
+    """Return one row's table for the output of this name, with no lines if there is none.
+
+    Its columns are those that `tables` lists, or else the one value of that name, or else all the
+    values called "name.something".
+    """
+    prefix = f"{name}."
+    if name in tables:
+        members = tables[name]
+    elif name in values:
+        members = [name]
+    else:
+        members = [member for member in values if member.startswith(prefix)]
+    columns = {member.removeprefix(prefix): as_column(values[member]) for member in members}
+    if members == [name] and is_pandas(values[name], "Series"):
+        index = values[name].index
+        index_name = str(index.name or "index")
+        columns = {index_name: as_column(index)} | columns
+
+    lengths = set(map(len, columns.values()))
+    if len(lengths) > 1:
+        raise InputError(f'the arrays in "{name}" have different lengths. Keep each by name.')
+    line_count = max(lengths, default=0)
+    return Table(np.array([line_count]), columns if line_count else {})
+
+
+def _batch_of(waiting: Sequence[_RowArrays], row_count: int) -> Batch:
+    """Join the arrays of so many rows of one form. None are `waiting` if the rows have none."""
+    if not waiting:
+        return Batch(row_count, {}, {})
+    arrays = joined_arrays([row.observed for row in waiting])
+    tables = {}
+    for name in waiting[0].kept:
+        tables[name] = Table.joined([row.kept[name] for row in waiting])
+    return Batch(row_count, arrays, tables)

@@ -1,73 +1,125 @@
-"""The counter of compiled models, whose values come too fast to be sorted."""
+"""Makes the sketches of compiled models, whose values come too fast to be sorted."""
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 
 from distsim.expressions.reduction import GROUPS, Counter
 from distsim.expressions.values import Ragged
 from distsim.stats.sketch import Sketch
-from distsim.util.arrays import Integers
+from distsim.util.arrays import Array, Floats, Integers
 
-_FEW = 20_000
+_FEW_VALUES = 20_000  # so many are quickly sorted
+_MOST_COUNTED = 1 << 31  # between flushes, since a count has 32 bits
+_FREE = -1  # in place of a group, for a line of counts that no group is using
+_ALL_IN_ONE_GROUP = np.zeros(_FEW_VALUES, np.int64)
+
+_Tables = tuple[Array, Array, Array]  # the hash table, the buckets and the counts
 
 
 class CompiledCounter(Counter):
-    """It gives the same sketch. Sorting the first values shows how fine the buckets can be."""
+    """A counter that gives the same sketch as its base class, by hashing in a compiled kernel.
+
+    The kernel gives each bucket that it meets a slot, from 1 on, and counts into a table with a
+    line for each group of rows and a column for each slot. A flush turns that into a `Sketch`.
+    """
 
     def __init__(self) -> None:
         super().__init__()
-        self._room: Any = None
-        self._used = self._held = self._shift = 0
-        self._groups = np.full(GROUPS, -1)  # whose counts each line of the table holds
+        self._tables: _Tables | None = None  # they are large, so they are made on first use
+        self._slots_used = 0
+        self._value_count = 0  # since the last flush
+        self._shift = 0  # the trailing bits in which the values of one bucket may differ
+        self._group_of_line = np.full(GROUPS, _FREE)
 
-    def _empty(self) -> None:
-        if self._used:
-            places, buckets, counts = self._room
-            lines = np.flatnonzero(self._groups >= 0)
-            buckets, own = buckets[1 : self._used + 1], counts[lines, 1 : self._used + 1]
-            line, bucket = np.divmod(filled := np.flatnonzero(own > 0), self._used)
-            cells = bucket, self._groups[lines[line]], own.ravel()[filled]
-            part = Sketch(self._shift, 0, buckets["low"], buckets["high"], *cells).gathered()
-            places[:], counts[lines, : self._used + 1], self._shift = 0, 0, part.shift
-            self._keep(part)
-        self._groups[:], self._used, self._held = -1, 0, 0
-
-    def add(self, x: Ragged, groups: Integers) -> None:
-        from distsim.models.kernels import counting
-
-        values, lines = np.ascontiguousarray(x.values), groups % GROUPS
-        self._held += len(values)
-        small = not self._used and self._held < _FEW
-        if small or np.ptp(groups) >= GROUPS or not len(values) or np.signbit(values).any():
-            return super().add(x, groups)
-        if self._held >= 1 << 31 or ((own := self._groups[lines]) != groups)[own >= 0].any():
-            self._empty()
-        if not self._used:
-            self._shift = max(
-                self._shift, Sketch.of(values[:_FEW], _NONE[: len(values)], None, 0).shift
-            )
-        self._room, codes, done = (
-            self._room or counting.tables(GROUPS),
-            np.empty(len(values), "u8"),
-            0,
-        )
-        while done < len(values):
-            if done:
-                self._empty()
-            self._groups[lines] = groups
-            counting.encode(values, values.view("u8"), self._shift, codes)
-            done, self._used = counting.count(
-                values, codes, x.edges, lines, done, self._used, self._room
-            )
-        return None
+    def add(self, arrays: Ragged, groups: Integers) -> None:
+        """Count the values of some rows, given each row's group."""
+        values = np.ascontiguousarray(arrays.values)
+        self._value_count += len(values)
+        if not self._suits_kernel(values, groups):
+            super().add(arrays, groups)
+            return
+        if self._value_count >= _MOST_COUNTED or self._needs_line_in_use(groups):
+            self._flush()
+        if not self._slots_used:
+            self._shift = max(self._shift, _least_shift(values))
+        self._count_in_kernel(values, arrays.edges, groups)
 
     def take(self) -> Sketch:
-        self._empty()
+        """Return the sketch of all that was added, and start again."""
+        self._flush()
         self._shift = 0
         return super().take()
 
+    def _suits_kernel(self, values: Floats, groups: Integers) -> bool:
+        """Return whether the kernel can count these values, and has enough to be worth starting.
 
-_NONE = np.zeros(_FEW, np.int64)
+        It takes no negative values, and each group must have a line of counts to itself.
+        """
+        if not self._slots_used and self._value_count < _FEW_VALUES:
+            return False
+        if np.ptp(groups) >= GROUPS or not len(values):
+            return False
+        return not np.signbit(values).any()
+
+    def _needs_line_in_use(self, groups: Integers) -> bool:
+        """Return whether the line of counts for any of these groups holds another group's."""
+        holders = self._group_of_line[groups % GROUPS]
+        is_taken = (holders != _FREE) & (holders != groups)
+        return bool(is_taken.any())
+
+    def _count_in_kernel(self, values: Floats, row_edges: Integers, groups: Integers) -> None:
+        """Count all the values into the tables, with a flush whenever the slots run out."""
+        from distsim.models.kernels import counting  # which loads Numba
+
+        if self._tables is None:
+            self._tables = counting.tables(GROUPS)
+        lines = groups % GROUPS
+        codes = np.empty(len(values), np.uint64)
+        counted = 0
+        while counted < len(values):
+            if counted:
+                self._flush()
+            self._group_of_line[lines] = groups
+            # A flush may have changed the shift, and with it the codes.
+            counting.encode(values, values.view(np.uint64), self._shift, codes)
+            counted, self._slots_used = counting.count(
+                values, codes, row_edges, lines, counted, self._slots_used, self._tables
+            )
+
+    def _flush(self) -> None:
+        """Keep what the tables hold as a part of the sketch, and clear them."""
+        if self._tables is not None and self._slots_used:
+            hash_table, buckets, counts = self._tables
+            lines = np.flatnonzero(self._group_of_line != _FREE)
+            slots = slice(1, self._slots_used + 1)
+            part = self._sketch_of(buckets[slots], counts[lines, slots], lines)
+            hash_table[:] = 0
+            counts[lines, : slots.stop] = 0
+            self._shift = part.shift
+            self._keep(part)
+        self._group_of_line[:] = _FREE
+        self._slots_used = 0
+        self._value_count = 0
+
+    def _sketch_of(self, buckets: Array, counts: Array, lines: Integers) -> Sketch:
+        """Return the sketch of `counts`, which is over these lines and these buckets."""
+        filled_cells = np.flatnonzero(counts > 0)
+        line_indices, bucket_indices = np.divmod(filled_cells, len(buckets))
+        unsorted = Sketch(
+            shift=self._shift,
+            rows=0,
+            low=buckets["low"],
+            high=buckets["high"],
+            bucket=bucket_indices,
+            group=self._group_of_line[lines[line_indices]],
+            count=counts.ravel()[filled_cells],
+        )
+        return unsorted.gathered()
+
+
+def _least_shift(values: Floats) -> int:
+    """Return how fine a sketch's buckets can be at best, as sorting the first few values shows."""
+    first_values = values[:_FEW_VALUES]
+    groups = _ALL_IN_ONE_GROUP[: len(first_values)]
+    return Sketch.of(first_values, groups, None, 0).shift

@@ -1,4 +1,4 @@
-"""From whatever a model returns to rows of numbers."""
+"""Reads the numbers out of whatever a model returns, and gathers them into rows."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import math
 import numbers
 import sys
 from array import array
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,57 +17,74 @@ from distsim.errors import DistsimError
 from distsim.rows import Failure, Rows
 from distsim.util.checks import brief
 
-_VALUE = ("value",)
-_plain = frozenset({float, int, bool, np.float64}).issuperset
+UserValue = Any  # whatever a model returns or yields, or a part of that
+Fields = Iterable[tuple[object, UserValue]]  # the names and values of a record
+
+VALUE = "value"  # the name of an output that the model returns by itself, without a name
+NUMERIC_DTYPE_KINDS = "biuf"  # NumPy's codes for bools, signed and unsigned integers, and floats
+_ONLY_VALUE = (VALUE,)
+# Tells whether some types are all among those that `array("d")` takes as they are.
+_are_plain_types = frozenset({float, int, bool, np.float64}).issuperset
 
 
-def number_of(value: Any) -> float | None:
-    """The value as a float, or None if it is not one number."""
-    pandas = sys.modules.get("pandas")
+def number_of(value: UserValue) -> float | None:
+    """Return the value as a float, NaN if it stands for missing, or None if it is no one number."""
+    pandas = sys.modules.get("pandas")  # without it there can be none of its objects
     if value is None or value is np.ma.masked or (pandas and value is pandas.NA):
         return math.nan
     if isinstance(value, numbers.Real | decimal.Decimal) and not isinstance(value, np.timedelta64):
         return float(value)
-    if getattr(value, "shape", None) == () and hasattr(value, "item"):  # of NumPy or a look-alike
-        numeric = getattr(getattr(value, "dtype", None), "kind", "f") in "biuf"
-        return float(value.item()) if numeric else None
+    # An array with no dimensions, of NumPy or of a library that resembles it.
+    if getattr(value, "shape", None) == () and hasattr(value, "item"):
+        dtype = getattr(value, "dtype", None)
+        if getattr(dtype, "kind", "f") in NUMERIC_DTYPE_KINDS:
+            return float(value.item())
     return None
 
 
-def is_plain(output: Any) -> bool:
-    """Whether it is plainly a number, or a dict of them."""
-    return _plain(map(type, output.values() if type(output) is dict else [output]))
+def is_plain(output: UserValue) -> bool:
+    """Return whether an output is a number of a common type, or a dict of only such numbers."""
+    values = output.values() if type(output) is dict else [output]
+    return _are_plain_types(map(type, values))
 
 
-def fields_of(output: Any) -> Any:
-    """The (name, value) pairs of a record, or None if it is not one."""
+def fields_of(output: UserValue) -> Fields | None:
+    """Return the names and values of a record, or None if the output is not one.
+
+    A record is a mapping, a Series, a DataFrame with one row, a named tuple or a dataclass.
+    """
     pandas = sys.modules.get("pandas")
     if pandas and isinstance(output, pandas.DataFrame):
-        return [(name, each.iloc[0]) for name, each in output.items()] if len(output) == 1 else None
+        if len(output) != 1:
+            return None
+        return [(name, column.iloc[0]) for name, column in output.items()]
     if isinstance(output, Mapping) or (pandas and isinstance(output, pandas.Series)):
         return output.items()
     if isinstance(output, tuple) and hasattr(output, "_fields"):
         return zip(output._fields, output, strict=True)
     if dataclasses.is_dataclass(output) and not isinstance(output, type):
-        return [(each.name, getattr(output, each.name)) for each in dataclasses.fields(output)]
+        return [(field.name, getattr(output, field.name)) for field in dataclasses.fields(output)]
     return None
 
 
-def _flatten(fields: Any, prefix: str = "") -> Iterator[tuple[str, float | None]]:
+def _flattened_numbers(fields: Fields, prefix: str = "") -> Iterator[tuple[str, float | None]]:
+    """Yield each field's name and `number_of` its value. Nested mappings give dotted names."""
     for key, value in fields:
         if isinstance(value, Mapping):
-            yield from _flatten(value.items(), f"{prefix}{key}.")
+            yield from _flattened_numbers(value.items(), f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", number_of(value)
 
 
-def metrics_of(output: Any) -> dict[str, float | None]:
-    """One replication's metrics by name, with None for a field that is not a number."""
+def metrics_of(output: UserValue) -> dict[str, float | None]:
+    """Return one replication's metrics by name, with None for a field that is not a number."""
     if output is None:
         return {}
-    if (number := number_of(output)) is not None:
-        return {"value": number}
-    if (fields := fields_of(output)) is None:
+    number = number_of(output)
+    if number is not None:
+        return {VALUE: number}
+    fields = fields_of(output)
+    if fields is None:
         raise DistsimError(
             f"the model returned a {type(output).__name__}, {brief(output)}. Return a number, or "
             'named numbers such as {"wait": 1.5}: a mapping, dataclass, named tuple, Series or '
@@ -75,7 +92,7 @@ def metrics_of(output: Any) -> dict[str, float | None]:
             'metrics=["mean(value)"] or ["quantile(a_column, 0.9)"].'
         )
     metrics: dict[str, float | None] = {}
-    for name, number in _flatten(fields):
+    for name, number in _flattened_numbers(fields):
         if name in metrics:
             raise DistsimError(f'the model returned two metrics called "{name}".')
         metrics[name] = number
@@ -83,42 +100,72 @@ def metrics_of(output: Any) -> dict[str, float | None]:
 
 
 class Recorder:
-    """Gathers consecutive outputs, and starts new `Rows` wherever a metric first appears."""
+    """Gathers the outputs of consecutive rows of one scenario into pieces of `Rows`.
+
+    The latest piece is open, so more rows may join it. It is closed when a new metric appears.
+    """
 
     def __init__(self, scenario: int, start: int) -> None:
-        self.scenario, self.start, self.stop = scenario, start, start
-        self.names: tuple[str, ...] = ()
-        self.left_out, self.offered = set[str](), set[str]()
+        self.scenario = scenario
+        self.start = start  # the first row of the open piece
+        self.stop = start  # the row that comes next
+        self.names: tuple[str, ...] = ()  # of all the metrics so far
+        self.left_out: set[str] = set()  # the outputs that went unused, for not being numbers
+        self.offered: set[str] = set()  # the arrays and tables that an expression could use
         self._closed: list[Rows] = []
-        self._flat = array("d")
-        self._failures: dict[int, Failure] = {}
+        self._open_values = array("d")  # row after row, each in the order of `names`
+        self._open_failures: dict[int, Failure] = {}
 
-    def add(self, output: Any) -> None:
-        kind = type(output)
-        if (kind is float or kind is np.float64) and self.names == _VALUE:
-            self._flat.append(output)
-        elif kind is dict and tuple(output) == self.names and _plain(map(type, output.values())):
-            self._flat.fromlist([*output.values()])
+    def add(self, output: UserValue) -> None:
+        """Record a model's output as the next row, with NaN for any metric that it lacks."""
+        # This runs for every row, so the two usual outputs have quick ways of their own.
+        output_type = type(output)
+        if (output_type is float or output_type is np.float64) and self.names == _ONLY_VALUE:
+            self._open_values.append(output)
+        elif (
+            output_type is dict
+            and tuple(output) == self.names
+            and _are_plain_types(map(type, output.values()))
+        ):
+            self._open_values.fromlist([*output.values()])
         else:
-            metrics = metrics_of(output)
-            self.left_out.update(name for name, value in metrics.items() if value is None)
-            row = {name: value for name, value in metrics.items() if value is not None}
-            if new := tuple(name for name in row if name not in self.names):
-                self._close()
-                self.names += new
-            self._flat.fromlist([row.get(name, math.nan) for name in self.names])
+            self._append_metrics(metrics_of(output))
         self.stop += 1
 
+    def _append_metrics(self, metrics: Mapping[str, float | None]) -> None:
+        """Append one row's numbers, in a new piece if any is new. Those that are None are noted."""
+        row = {}
+        new_names = []
+        for name, number in metrics.items():
+            if number is None:
+                self.left_out.add(name)
+                continue
+            row[name] = number
+            if name not in self.names:
+                new_names.append(name)
+        if new_names:
+            self._close()
+            self.names += tuple(new_names)
+        self._open_values.fromlist([row.get(name, math.nan) for name in self.names])
+
     def fail(self, failure: Failure) -> None:
-        self._failures[self.stop] = failure
+        """Record the next row as one that has failed, with NaN for every metric."""
+        self._open_failures[self.stop] = failure
         self.add(None)
 
     def _close(self) -> None:
-        if count := self.stop - self.start:
-            values = np.array(self._flat).reshape(count, len(self.names)).T.copy()
-            self._closed.append(Rows(self.scenario, self.start, self.names, values, self._failures))
-        self.start, self._flat, self._failures = self.stop, array("d"), {}
+        """Turn the open piece into `Rows`, if it has any, and open an empty one."""
+        row_count = self.stop - self.start
+        if row_count:
+            by_row = np.array(self._open_values).reshape(row_count, len(self.names))
+            by_metric = by_row.T.copy()
+            rows = Rows(self.scenario, self.start, self.names, by_metric, self._open_failures)
+            self._closed.append(rows)
+        self.start = self.stop
+        self._open_values = array("d")
+        self._open_failures = {}
 
     def rows(self) -> list[Rows]:
+        """Return all the rows so far."""
         self._close()
         return self._closed

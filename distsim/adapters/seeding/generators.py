@@ -1,4 +1,7 @@
-"""Generators that a model uses without asking for them: the global ones, and any that it holds."""
+"""Saves, seeds and restores the generators that a model uses without being given them.
+
+Those are the global ones of Python, NumPy, Ciw and Numba, and any that the model itself holds.
+"""
 
 from __future__ import annotations
 
@@ -6,193 +9,231 @@ import ctypes
 import functools
 import pickle
 import random
-import re
 import sys
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from distsim.adapters.fingerprints.bytecode import dotted_names, instructions
-from distsim.adapters.fingerprints.coarse import Fingerprinter
 from distsim.adapters.seeding import interference
 from distsim.streams import Family
 
 # Importing these makes or reseeds a global generator, so it must not happen within a replication.
 IMPORT_FIRST = ("ciw", "numba", "salabim")
-# Code that uses only these packages, and none of these names, cannot read a global generator and
-# leave it where it was, as copying it does.
-_TRANSPARENT = """_bisect _collections _functools _heapq _operator _random _thread abc bisect
-    builtins cmath collections copyreg dataclasses decimal distsim enum fractions functools heapq
-    itertools math numbers numpy operator random reprlib simpy statistics time types typing"""
-_APART = {"default_rng", "Generator", "RandomState", "SeedSequence", "PCG64", "Philox"}
-_READS_STATE = re.compile(
-    r"'([gs]et_?state|get_bit_generator|mtrand|_inst|__self__|__import__|eval|exec|globals)'"
-)
+_TWISTER_BYTES = 625 * 4  # a Mersenne Twister's 624 words and its position
+
+Untyped = Any  # a generator, a state or a module of some library, whose types share no interface
+States = dict[str, Untyped]  # by generator's name, something that changes whenever it moves
 
 
-def must_move(reached: Fingerprinter) -> bool:
-    """Whether this code is sure to move any generator whose state it depends on."""
-    if reached.generators or not reached.packages.issubset(_TRANSPARENT.split()):
-        return False
-    steps = (step for each in reached.functions for step in instructions(each.__code__)[0])
-    return not any(map(_READS_STATE.search, steps))
+def global_generator(name: str) -> Untyped:
+    """Return the global generator of "random" or "numpy".
+
+    Pickles refer to those through this function, since a copy of one would escape reseeding.
+    """
+    if name == "random":
+        return random._inst
+    return np.random.mtrand._rand
 
 
-def may_use_globals(value: Any) -> bool:
-    """Whether this model, or these parameters, may draw from a generator that threads share."""
-    reached = Fingerprinter(thorough=False, narrow=True)
-    reached.digest(value)
-    shared = global_generator("random"), global_generator("numpy")
-    if any(generator is other for generator in reached.generators for other in shared):
-        return True
-    if not reached.packages.issubset(_TRANSPARENT.split()):
-        return True
-    if reached.imported & {"random", "numpy"}:
-        return True
-    if any(met is random or met is np.random for met in reached.objects().values()):
-        return True
-    for function in reached.functions:
-        if any(map(_READS_STATE.search, instructions(function.__code__)[0])):
-            return True
-        for root, *names in dotted_names(function.__code__):
-            is_numpy = function.__globals__.get(root) is np or root in function.__code__.co_freevars
-            if is_numpy and names[0] == "random" and _APART.isdisjoint(names[1:2]):
-                return True
-    return False
+def is_global(generator: object) -> bool:
+    """Return whether this is the very generator behind the functions of `random` or of NumPy's."""
+    return generator is global_generator("random") or generator is global_generator("numpy")
 
 
-def global_generator(name: str) -> Any:
-    """A global generator by name. Pickles refer to them so: a copy would escape reseeding."""
-    return random._inst if name == "random" else np.random.mtrand._rand
+def is_numbas(name: str) -> bool:
+    """Return whether this is the name that `Generators` gives to one of Numba's."""
+    return name.startswith("numba")
+
+
+def copy_state(source: object, target: object) -> None:
+    """Make one generator go on as another of its type would."""
+    if source is not target:
+        state = _control_of(source).get()
+        _control_of(target).set(state)
 
 
 class _Control(NamedTuple):
-    get: Callable[[], Any]
-    set: Callable[[Any], object]
+    """The functions that work one generator, whatever library it comes from."""
+
+    get: Callable[[], Untyped]  # returns its state
+    set: Callable[[Untyped], object]  # takes such a state
     seed: Callable[[bytes], object]
     peek: Callable[[], object] | None = None  # enough to tell a change by, if quicker than `get`
 
 
-def _twister(address: int) -> Callable[[], bytes]:
-    """Reads a Mersenne Twister's 624 words and its position, in a hundredth of the usual time."""
-    return functools.partial(ctypes.string_at, address, 625 * 4)
+def _call_with_integer(function: Callable[[int], Untyped], entropy: bytes) -> Untyped:
+    """Call a function that takes an integer seed, with these bytes read as one."""
+    return function(int.from_bytes(entropy, "little"))
 
 
-def _control(generator: Any) -> _Control:
+def _twister_reader(address: int) -> Callable[[], bytes]:
+    """Return a function that reads a Mersenne Twister's memory, in 1% of `get_state`'s time."""
+    return functools.partial(ctypes.string_at, address, _TWISTER_BYTES)
+
+
+def _control_of(generator: Untyped) -> _Control:
+    """Return the control of a `random.Random`, a `RandomState` or a NumPy bit generator."""
     if isinstance(generator, random.Random):
-        seed = functools.partial(_integer_seeder, generator.seed)
-        return _Control(generator.getstate, generator.setstate, seed, generator.getstate)
-    if isinstance(generator, np.random.RandomState):
-        bits = generator._bit_generator
-
-        def seed_legacy(entropy: bytes) -> None:
-            if isinstance(bits, np.random.MT19937):
-                generator.seed(np.frombuffer(entropy, "<u4"))
-            else:
-                generator.set_state(_integer_seeder(type(bits), entropy).state)
-
-        get = functools.partial(generator.get_state, legacy=False)
-        peek = _twister(bits.ctypes.state_address) if isinstance(bits, np.random.MT19937) else None
-        return _Control(get, generator.set_state, seed_legacy, peek)
-    # With the seed sequence, from which `spawn` makes children.
-    get, put, kind = generator.__getstate__, generator.__setstate__, type(generator)
-    return _Control(get, put, lambda entropy: put(_integer_seeder(kind, entropy).__getstate__()))
-
-
-def copy_state(source: Any, target: Any) -> None:
-    """Make one generator go on as another of its type would."""
-    if source is not target:
-        _control(target).set(_control(source).get())
-
-
-def _integer_seeder(seed: Callable[[int], Any], entropy: bytes) -> Any:
-    return seed(int.from_bytes(entropy, "little"))
-
-
-def _globals() -> Iterator[tuple[str, _Control]]:
-    for name in ("random", "numpy"):
-        yield name, _control(global_generator(name))
-    if hasattr(ciw := sys.modules.get("ciw"), "rng"):
-        put = functools.partial(setattr, ciw, "rng")
-
-        def restore(was: Any) -> None:
-            put(was[0])
-            was[0].bit_generator.state = was[1]
-
-        # Ciw replaces its generator when it is seeded, so the object is part of the state.
-        yield (
-            "ciw",
-            _Control(
-                lambda: (ciw.rng, ciw.rng.bit_generator.state),  # type: ignore[union-attr]
-                restore,
-                lambda entropy: put(_integer_seeder(np.random.default_rng, entropy)),
-                lambda: repr(ciw.rng.bit_generator.state),  # type: ignore[union-attr]
-            ),
+        return _Control(
+            get=generator.getstate,
+            set=generator.setstate,
+            seed=functools.partial(_call_with_integer, generator.seed),
+            peek=generator.getstate,
         )
-    if hasattr(numba := sys.modules.get("numba._helperlib"), "rnd_seed"):
-        for name in ("py", "np"):  # jitted code has its own `random` and `numpy.random`
-            state = getattr(numba, f"rnd_get_{name}_state_ptr")()
-            verbs = (getattr(numba, f"rnd_{verb}") for verb in ("get_state", "set_state", "seed"))
-            read, write, seed = (functools.partial(verb, state) for verb in verbs)
-            yield f"numba/{name}", _Control(read, write, seed, _twister(state))
+    if isinstance(generator, np.random.RandomState):
+        return _random_state_control(generator)
+    return _bit_generator_control(generator)
+
+
+def _random_state_control(generator: np.random.RandomState) -> _Control:
+    """Return the control of a `RandomState`, which may run on any bit generator."""
+    bits = generator._bit_generator
+
+    def seed(entropy: bytes) -> None:
+        if isinstance(bits, np.random.MT19937):
+            generator.seed(np.frombuffer(entropy, "<u4"))
+        else:  # its own `seed` works only for a Mersenne Twister
+            seeded_bits = _call_with_integer(type(bits), entropy)
+            generator.set_state(seeded_bits.state)
+
+    get = functools.partial(generator.get_state, legacy=False)
+    peek = None
+    if isinstance(bits, np.random.MT19937):
+        peek = _twister_reader(bits.ctypes.state_address)
+    return _Control(get, generator.set_state, seed, peek)
+
+
+def _bit_generator_control(bits: Untyped) -> _Control:
+    """Return the control of a NumPy bit generator.
+
+    It goes by the pickled state, which includes the seed sequence from which `spawn` makes others.
+    """
+    set_state = bits.__setstate__
+    bits_class = type(bits)
+
+    def seed(entropy: bytes) -> None:
+        seeded_bits = _call_with_integer(bits_class, entropy)
+        set_state(seeded_bits.__getstate__())
+
+    return _Control(bits.__getstate__, set_state, seed)
+
+
+def _ciw_control(ciw: Untyped) -> _Control:
+    """Return the control of `ciw.rng`. Seeding replaces that object, so it is part of the state."""
+
+    def get() -> tuple[object, object]:
+        return ciw.rng, ciw.rng.bit_generator.state
+
+    def restore(saved: tuple[object, object]) -> None:
+        generator, state = saved
+        ciw.rng = generator
+        ciw.rng.bit_generator.state = state
+
+    def seed(entropy: bytes) -> None:
+        ciw.rng = _call_with_integer(np.random.default_rng, entropy)
+
+    def peek() -> str:
+        return repr(ciw.rng.bit_generator.state)
+
+    return _Control(get, restore, seed, peek)
+
+
+def _numba_control(helpers: Untyped, address: int) -> _Control:
+    """Return the control of the generator at an address, given Numba's module of C helpers."""
+    return _Control(
+        get=functools.partial(helpers.rnd_get_state, address),
+        set=functools.partial(helpers.rnd_set_state, address),
+        seed=functools.partial(helpers.rnd_seed, address),
+        peek=_twister_reader(address),
+    )
+
+
+def _global_controls() -> dict[str, _Control]:
+    """Return the controls of the global generators of all the libraries imported so far.
+
+    A generator's seeds are derived from its name here, so no name may change.
+    """
+    controls = {
+        "random": _control_of(global_generator("random")),
+        "numpy": _control_of(global_generator("numpy")),
+    }
+    ciw = sys.modules.get("ciw")
+    if hasattr(ciw, "rng"):
+        controls["ciw"] = _ciw_control(ciw)
+    helpers: Untyped = sys.modules.get("numba._helperlib")
+    if hasattr(helpers, "rnd_seed"):  # jitted code has its own `random` and `numpy.random`
+        controls["numba/py"] = _numba_control(helpers, helpers.rnd_get_py_state_ptr())
+        controls["numba/np"] = _numba_control(helpers, helpers.rnd_get_np_state_ptr())
+    return controls
 
 
 class Generators:
-    """Seeds the generators for a replication, and puts them back as they were on leaving."""
+    """The global generators and some `held` ones, to be seeded, saved and compared together.
 
-    def __init__(self, held: Iterable[Any] = ()) -> None:
-        self._controls = dict(_globals())
-        self._shared = [name for name in self._controls if not name.startswith("numba")]
+    As a context manager it puts them back as they were on leaving.
+    """
+
+    def __init__(self, held: Iterable[object] = ()) -> None:
+        self._controls = _global_controls()
+        # Numba has generators for each thread. Those of the other libraries are shared by all.
+        self._shared_names = [name for name in self._controls if not is_numbas(name)]
         self._watch = interference.current.get()
-        self._left: dict[str, object] = {}  # the states of the shared ones, as they were set
-        shared = global_generator("random"), global_generator("numpy")
-        own = (each for each in held if each is not shared[0] and each is not shared[1])
-        self._controls.update((f"held/{i}", _control(each)) for i, each in enumerate(own))
-
-    def get(self) -> list[Any]:
-        return [control.get() for control in self._controls.values()]
-
-    def set(self, states: list[Any]) -> None:
-        self._look()
-        for control, state in zip(self._controls.values(), states, strict=False):
-            control.set(state)
-        self._mark()
-
-    def _mark(self) -> None:
-        if self._watch and not self._watch.moved:
-            self._left = self.snapshot(self._shared)
-
-    def _look(self) -> None:
-        """Tell whoever watches if a generator that threads share has moved since it was set."""
-        if self._watch and not self._watch.moved and self._left:
-            self._watch.moved = self.snapshot(self._shared) != self._left
+        self._shared_as_set: States = {}  # as they were left here, while there is a watch
+        not_global = [generator for generator in held if not is_global(generator)]
+        for number, generator in enumerate(not_global):
+            self._controls[f"held/{number}"] = _control_of(generator)
 
     def __enter__(self) -> Generators:
-        self._found = self.get()
-        self._mark()
+        self._states_on_entry = self.get()
+        self._remember_shared()
         return self
 
     def __exit__(self, *error: object) -> None:
-        self.set(self._found)
+        self.set(self._states_on_entry)
 
     @property
     def names(self) -> Iterable[str]:
+        """The name of each generator, such as "numpy" or "held/0"."""
         return self._controls.keys()
 
+    def get(self) -> list[object]:
+        """Return the whole state of every generator, in the form that `set` takes."""
+        return [control.get() for control in self._controls.values()]
+
+    def set(self, states: list[object]) -> None:
+        """Put the generators into states that `get` has returned."""
+        self._report_shared_moves()
+        for control, state in zip(self._controls.values(), states, strict=False):
+            control.set(state)
+        self._remember_shared()
+
     def seed(self, family: Family, replication: int, only: Container[str] | None = None) -> None:
-        self._look()
+        """Seed every generator for a replication, or `only` those with some names."""
+        self._report_shared_moves()
         for name, control in self._controls.items():
             if only is None or name in only:
                 control.seed(family.entropy(name, replication))
-        self._mark()
+        self._remember_shared()
 
-    def snapshot(self, only: Container[str] | None = None) -> dict[str, Any]:
-        return {
-            name: each.peek() if each.peek else pickle.dumps(each.get())
-            for name, each in self._controls.items()
-            if only is None or name in only
-        }
+    def snapshot(self, only: Container[str] | None = None) -> States:
+        """Return values by which to tell whether each generator, or `only` some, has moved."""
+        states: States = {}
+        for name, control in self._controls.items():
+            if only is None or name in only:
+                states[name] = control.peek() if control.peek else pickle.dumps(control.get())
+        return states
 
-    def changed_since(self, snapshot: dict[str, object]) -> Iterable[str]:
+    def changed_since(self, snapshot: States) -> list[str]:
+        """Return the names of the generators that have moved since a snapshot of them all."""
         return [name for name, state in self.snapshot().items() if state != snapshot[name]]
+
+    def _remember_shared(self) -> None:
+        """Note the states of the generators that threads share, if a watch still needs them."""
+        if self._watch and not self._watch.moved:
+            self._shared_as_set = self.snapshot(self._shared_names)
+
+    def _report_shared_moves(self) -> None:
+        """Tell the watch, if any, whether a shared generator has moved since it was set."""
+        if self._watch and not self._watch.moved and self._shared_as_set:
+            self._watch.moved = self.snapshot(self._shared_names) != self._shared_as_set

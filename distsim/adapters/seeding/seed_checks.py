@@ -2,206 +2,210 @@
 
 from __future__ import annotations
 
+import collections
 import contextlib
-import dis
 import numbers
 import os
-import random
-import re
-import secrets
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from types import FrameType
+from typing import NamedTuple
 
 import numpy as np
 
-from distsim.adapters.seeding.code_checks import THREADS
-from distsim.adapters.seeding.seed_hooks import listening, without_default_seeds
+from distsim.adapters.seeding.code_checks import THREADS_WARNING
+from distsim.adapters.seeding.seed_hooks import URANDOM, listening, without_default_seeds
+from distsim.adapters.seeding.seed_origins import is_from_clock, responsible_frame
 from distsim.rows import Remarks
 from distsim.util.checks import brief
-from distsim.util.package import PACKAGE_FOLDER
-from distsim.util.user_code import is_own_path
 
-_OURS = PACKAGE_FOLDER + os.sep
-_SEED_NAME = re.compile("seed|rng|random_state|rndm").search
-_CLOCKS = {"time_ns", "perf_counter", "perf_counter_ns", "monotonic", "microsecond", "getpid"}
 _REMEDY = "Use the rng or seed argument there."
-_KEPT = 64  # seeds of one line in one replication
-_ENOUGH = 32  # replications in a span that seed something. Hearing one costs 20 µs.
+_MOST_SEEDS_KEPT = 64  # of one line in one replication
+_MOST_HEARD = 32  # replications of a span that seed something. Listening to one costs 20 µs.
+_EARLY_REPLICATIONS = 3  # as many as it takes to see a straight line
+_SMALL_SEED = 2**31  # one that is derived from the root seed is usually larger
 
 
-def _passes(frame: FrameType, seed: object) -> bool | None:
-    """Whether a library's function was given this seed, or None if it takes none."""
-    own = dict(frame.f_locals)
-    for name in ("kwargs", "kwds"):
-        own |= own[name] if type(own.get(name)) is dict else {}
-    seeds = [v for k, v in own.items() if _SEED_NAME(k) or frame.f_code.co_name == "seed"]
-    if not (seeds := [each for each in seeds if not isinstance(each, bool)]):
-        return None
-    return (all if seed is None else any)(each is seed for each in seeds)
-
-
-def _users_frame(frame: FrameType | None, seed: object, *, direct: bool) -> FrameType | None:
-    """The line of the user's code that is responsible. What a library does by itself is its own."""
-    between: list[FrameType] = []
-    while frame and not (file := frame.f_code.co_filename).startswith(_OURS):
-        if is_own_path(file) and not file.startswith("<frozen"):
-            verdicts = (_passes(each, seed) for each in between[:-3:-1])
-            asked = not between or next((each for each in verdicts if each is not None), False)
-            return frame if asked else None
-        if file not in (random.__file__, secrets.__file__):
-            if direct:
-                break
-            between.append(frame)
-        frame = frame.f_back
+def _comparable(seed: object) -> object:
+    """Return a seed as a hashable value that equal seeds share, or None if there is none."""
+    if isinstance(seed, np.random.SeedSequence):
+        return _comparable(seed.entropy), *seed.spawn_key
+    if isinstance(seed, np.ndarray | list | tuple):
+        words = np.ravel(np.array(seed, object))
+        return tuple(words.tolist())
+    if isinstance(seed, numbers.Real | str | bytes):
+        return seed
     return None
 
 
-def _identity(seed: object) -> object:
-    if isinstance(seed, np.random.SeedSequence):
-        return _identity(seed.entropy), *seed.spawn_key
-    if isinstance(seed, np.ndarray | list | tuple):
-        return tuple(np.ravel(np.array(seed, object)).tolist())
-    return seed if isinstance(seed, numbers.Real | str | bytes) else None
+class _CallSite(NamedTuple):
+    """One call in the user's code."""
 
-
-def _from_clock(seed: object, frame: FrameType) -> bool:
-    if not isinstance(seed, numbers.Real):
-        return False
-    steps = dis.get_instructions(frame.f_code)
-    line = (each for each in steps if each.positions and each.positions.lineno == frame.f_lineno)
-    if any(isinstance(each.argval, str) and each.argval in _CLOCKS for each in line):
-        return True
-    now, value = time.time(), float(min(abs(seed), 2**70))  # type: ignore[call-overload]
-    return any(abs(value / unit - now) < 10 for unit in (1, 1e3, 1e6, 1e9))
+    place: str  # its file and line, as a message gives them
+    offset: int  # in the bytecode, which tells apart the calls on one line
 
 
 @dataclass
-class _Line:
-    """The seeds that one line has used."""
+class _LineHistory:
+    """The seeds that one line of the user's code has used."""
 
-    replication: int = -1
-    seeds: set[object] = field(default_factory=set)
-    earlier: set[object] = field(default_factory=set)  # in the last replication that came here
-    firsts: list[tuple[int, object]] = field(default_factory=list)  # in the first few
+    replication: int = -1  # the latest to come to this line
+    seeds: set[object] = field(default_factory=set)  # in that replication
+    previous_seeds: set[object] = field(default_factory=set)  # in the one that came before it
+    early_seeds: dict[int, object] = field(default_factory=dict)  # the first of each replication
     warned: bool = False
 
-    def turn(self, replication: int, seed: object) -> bool:
-        """Whether this is the first seed of one of the first few replications."""
-        if replication == self.replication:
-            return False
-        self.replication, self.earlier, self.seeds = replication, self.seeds, set()
-        if len(self.firsts) < 3 and replication not in dict(self.firsts):
-            self.firsts.append((replication, seed))
-            return True
-        return False
+    def add(self, replication: int, seed: object) -> bool:
+        """Note a seed. Return whether it is the first of one of the first few replications."""
+        is_early = False
+        if replication != self.replication:
+            self.replication = replication
+            self.previous_seeds = self.seeds
+            self.seeds = set()
+            has_room = len(self.early_seeds) < _EARLY_REPLICATIONS
+            if has_room and replication not in self.early_seeds:
+                self.early_seeds[replication] = seed
+                is_early = True
+        if len(self.seeds) < _MOST_SEEDS_KEPT:
+            self.seeds.add(seed)
+        return is_early
 
-    @property
-    def counts(self) -> bool:
-        """Whether they are a linear function of the replication, with a small slope."""
-        if len(self.firsts) < 3 or not all(isinstance(s, numbers.Integral) for _, s in self.firsts):
+    def follows_replication_number(self) -> bool:
+        """Return whether the early seeds are small integers like `a + b * replication`, b ≠ 0."""
+        seeds = [
+            int(seed) for seed in self.early_seeds.values() if isinstance(seed, numbers.Integral)
+        ]
+        if len(seeds) < _EARLY_REPLICATIONS:
             return False
-        (a, x), (b, y), (c, z) = ((r, int(s)) for r, s in self.firsts)  # type: ignore[call-overload]
-        return (y - x) * (c - a) == (z - x) * (b - a) and x != y and abs(x) < 2**31
+        first_seed, second_seed, third_seed = seeds
+        first, second, third = self.early_seeds.keys()
+        rise_to_second = second_seed - first_seed
+        rise_to_third = third_seed - first_seed
+        is_straight = rise_to_second * (third - first) == rise_to_third * (second - first)
+        return is_straight and rise_to_second != 0 and abs(first_seed) < _SMALL_SEED
 
 
 class SeedChecks:
+    """Listens to the seeding that a model does, and adds to the remarks what is wrong with it."""
+
     def __init__(self, remarks: Remarks) -> None:
         self.remarks = remarks
-        self.replication: Callable[[], int] = int  # the one that is running
-        self._lines: dict[str, _Line] = {}
-        self._unseeded: dict[str, int] = {}  # how often each line has drawn on the system
-        self._last: tuple[str, int] | None = None  # the call that made a generator with no seed
-        self._heard: set[int] = set()  # replications
+        self.current_replication: Callable[[], int] = lambda: 0  # the caller replaces this
+        self._histories = collections.defaultdict[str, _LineHistory](_LineHistory)  # by place
+        self._system_draws = collections.Counter[str]()  # by place, the uses of its randomness
+        self._last_unseeded: _CallSite | None = None  # if the last seeding was from the system
+        self._heard_replications: set[int] = set()
         self._hooks = contextlib.ExitStack()
-        self._deaf = False
+        self._is_ignoring = False
 
     @contextlib.contextmanager
-    def deaf(self) -> Iterator[None]:
+    def watching(self) -> Iterator[None]:
+        """Listen to the seeding meanwhile, and then warn of lines that took the system's."""
+        self._heard_replications.clear()
+        with without_default_seeds(), self._hooks:
+            self._hooks.enter_context(listening(self._on_seeding))
+            yield
+        for place, count in self._system_draws.items():
+            if count:
+                self.remarks.irreproducible.add(
+                    f"The model takes randomness from the system ({place}). Whatever depends on "
+                    f"that cannot be reproduced, and shares no random numbers. {_REMEDY}"
+                )
+
+    @contextlib.contextmanager
+    def ignoring(self) -> Iterator[None]:
         """Ignore the seeding that happens meanwhile, which is not the model's."""
-        self._deaf = True
+        self._is_ignoring = True
         try:
             yield
         finally:
-            self._deaf = False
+            self._is_ignoring = False
 
     def listen_again(self) -> None:
-        """While `watching`: the next replications are of another kind, or far from the last."""
-        if len(self._heard) > _ENOUGH:
-            self._hooks.enter_context(listening(self._hear))
-        self._heard.clear()
+        """While `watching`, put the hooks back if they were removed after enough replications.
 
-    def _hear(self, seed: object, function: str | None, frame: FrameType | None) -> None:
-        if self._deaf:
-            return
-        if frame is None:
-            self.remarks.irreproducible.add(THREADS)
-        frame = _users_frame(frame, seed, direct=function == "urandom")
-        if frame is None or (seed is not None and (seed := _identity(seed)) is None):
-            return
-        self._heard.add(self.replication())
-        if len(self._heard) > _ENOUGH:
-            self._hooks.close()
-            return
-        place = f"{os.path.basename(frame.f_code.co_filename)}, line {frame.f_lineno}"
-        here = place, frame.f_lasti
-        if seed is None:
-            self._unseeded[place] = self._unseeded.get(place, 0) + (here != self._last)
-            self._last = here
-            return
-        if here == self._last and function:  # RandomState(seed) starts from the system's
-            self._unseeded[place] -= 1
-            function = None
-        self._last = None
-        self._check(self._lines.setdefault(place, _Line()), place, seed, function, frame)
+        This is for a new span, whose rows are of another scenario, or far from the last.
+        """
+        if len(self._heard_replications) > _MOST_HEARD:
+            self._hooks.enter_context(listening(self._on_seeding))
+        self._heard_replications.clear()
 
-    def _check(
-        self, line: _Line, place: str, seed: object, function: str | None, frame: FrameType
-    ) -> None:
-        early = line.turn(self.replication(), seed)
-        if len(line.seeds) < _KEPT:
-            line.seeds.add(seed)
-        if line.warned:
-            return
-        if early and _from_clock(seed, frame):
-            self.remarks.irreproducible.add(
-                f"The model takes a seed from the clock or the process ({place}), so it cannot be "
-                f"reproduced, and replications may repeat each other. {_REMEDY}"
-            )
-        elif seed in line.earlier:
-            what = f"calls {function}({brief(seed)})" if function else "makes a generator anew"
-            same = "" if function else f" with the seed {brief(seed)}"
-            self.remarks.warnings.add(
-                f"The model {what} in every replication{same} ({place}), so they all repeat the "
-                "same draws from it, and the interval is wrong. Remove that seed, and draw from "
-                "rng. What is meant to be the same every time should be drawn outside the model."
-            )
-        elif early and line.counts:
-            self.remarks.notes.add(
-                f"The model takes a seed from the replication's number alone ({place}), so "
-                f"another root seed repeats those draws. {_REMEDY}"
-            )
-            return
-        else:
-            return
-        line.warned = True
-
-    def compiled_constant(self) -> None:
+    def warn_of_compiled_constant(self) -> None:
+        """Add the warning that the model gives Numba's generator the same seed every time."""
         self.remarks.warnings.add(
             "Compiled code in the model seeds Numba's generator alike in every replication, so "
             "they all repeat the same draws from it, and the interval is wrong. Remove that seed."
         )
 
-    @contextlib.contextmanager
-    def watching(self) -> Iterator[None]:
-        self._heard.clear()
-        with without_default_seeds(), self._hooks:
-            self._hooks.enter_context(listening(self._hear))
-            yield
-        self.remarks.irreproducible.update(
-            f"The model takes randomness from the system ({place}). Whatever depends on that "
-            f"cannot be reproduced, and shares no random numbers. {_REMEDY}"
-            for place, count in self._unseeded.items()
-            if count
-        )
+    def _on_seeding(self, seed: object, function: str | None, frame: FrameType | None) -> None:
+        """Take a hook's report of a seed, and check it if the user's code is responsible.
+
+        A seed of None stands for the system's randomness. `function` is the global function that
+        took the seed, or None if a generator was made or seeded directly.
+        """
+        if self._is_ignoring:
+            return
+        if frame is None:  # no Python is running in this thread
+            self.remarks.irreproducible.add(THREADS_WARNING)
+        users_frame = responsible_frame(frame, seed, through_libraries=function != URANDOM)
+        if users_frame is None:
+            return
+        if seed is not None:
+            seed = _comparable(seed)
+            if seed is None:
+                return
+
+        self._heard_replications.add(self.current_replication())
+        if len(self._heard_replications) > _MOST_HEARD:
+            self._hooks.close()
+            return
+        file_name = os.path.basename(users_frame.f_code.co_filename)
+        site = _CallSite(f"{file_name}, line {users_frame.f_lineno}", users_frame.f_lasti)
+        if seed is None:
+            if site != self._last_unseeded:  # one call may be reported by several hooks
+                self._system_draws[site.place] += 1
+            self._last_unseeded = site
+            return
+        if site == self._last_unseeded and function:
+            # `RandomState(seed)` first seeds itself from the system, and then as `seed()` does.
+            self._system_draws[site.place] -= 1
+            function = None
+        self._last_unseeded = None
+        self._check_seed(seed, function, site.place, users_frame)
+
+    def _check_seed(self, seed: object, function: str | None, place: str, frame: FrameType) -> None:
+        """Remark on a seed that comes from the clock, recurs, or only counts the replications.
+
+        Each line of the user's code gets at most one warning.
+        """
+        history = self._histories[place]
+        is_early = history.add(self.current_replication(), seed)
+        if history.warned:
+            return
+        if is_early and is_from_clock(seed, frame):
+            self.remarks.irreproducible.add(
+                f"The model takes a seed from the clock or the process ({place}), so it cannot be "
+                f"reproduced, and replications may repeat each other. {_REMEDY}"
+            )
+            history.warned = True
+        elif seed in history.previous_seeds:
+            self.remarks.warnings.add(_constant_seed_warning(seed, function, place))
+            history.warned = True
+        elif is_early and history.follows_replication_number():
+            self.remarks.notes.add(
+                f"The model takes a seed from the replication's number alone ({place}), so "
+                f"another root seed repeats those draws. {_REMEDY}"
+            )
+
+
+def _constant_seed_warning(seed: object, function: str | None, place: str) -> str:
+    """Return the warning for a line that gives one seed to a function, or to a new generator."""
+    if function:
+        deed = f"calls {function}({brief(seed)}) in every replication"
+    else:
+        deed = f"makes a generator anew in every replication with the seed {brief(seed)}"
+    return (
+        f"The model {deed} ({place}), so they all repeat the same draws from it, and the interval "
+        "is wrong. Remove that seed, and draw from rng. What is meant to be the same every time "
+        "should be drawn outside the model."
+    )

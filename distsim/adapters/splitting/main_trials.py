@@ -1,4 +1,8 @@
-"""RESTART's rows, from a model's walker: the pilot of a sweep point, and main trials."""
+"""RESTART's two kinds of row: the pilot of a sweep point, and its main trials.
+
+RESTART estimates how likely a state's importance is to reach a level. A path that crosses a
+threshold on the way is split into retrials. The pilot is a first run that chooses the thresholds.
+"""
 
 from __future__ import annotations
 
@@ -15,87 +19,132 @@ from distsim.stats.thresholds import TROUBLES, Explorer, Pilot
 from distsim.streams import Stream
 
 METRIC = "probability"
-CHANGED, PILOT_STEPS = HIDDEN + "changed ", HIDDEN + "steps"
-MOST_STEPS = 1_000_000, 100_000_000  # of a model in Python, and of a compiled one
+CHANGED = HIDDEN + "changed "  # starts the name of a column that reports an attribute of the model
+PILOT_STEPS = HIDDEN + "steps"
+_PILOT_WARMUP = HIDDEN + "warmup"
+# In a pilot's row, each of these is followed by the number of a threshold.
+_PILOT_THRESHOLD = HIDDEN + "threshold "
+_PILOT_RETRIALS = HIDDEN + "retrials "
+
+MOST_PYTHON_STEPS = 1_000_000  # after which a trial counts as endless
+MOST_COMPILED_STEPS = 100_000_000
+FRAME_SIZE = 5  # the numbers that `splitting.main_trial` keeps for each threshold
+_WARMUPS_IN_HORIZON = 5
 
 
-def columns(thresholds: int) -> list[str]:
-    """The names of what `splitting.main_trial` adds up."""
-    hits = (f"hits {i}" for i in range(thresholds + 1))
-    return [METRIC, *(HIDDEN + name for name in ("square", "steps", "plain steps", *hits))]
+def columns(threshold_count: int) -> list[str]:
+    """Return the names of what `splitting.main_trial` adds up, in its order."""
+    hidden_names = ["square", "steps", "plain steps"]
+    for number in range(threshold_count + 1):  # the last is for the level itself
+        hidden_names.append(f"hits {number}")
+    return [METRIC, *(HIDDEN + name for name in hidden_names)]
 
 
 class Plan(NamedTuple):
-    """A sweep point's main trials. What is None is left to the pilot."""
+    """How a sweep point's main trials are run. A time or a split that is None awaits the pilot."""
 
-    level: float
-    hysteresis: float
+    level: float  # the importance at which the rare event begins
+    hysteresis: float  # how far below its threshold a retrial must fall to end
     warmup: float | None
-    horizon: float | None
+    horizon: float | None  # infinite for a hitting probability
     thresholds: tuple[float, ...] | None
-    retrials: tuple[int, ...] | None
-    station: int | None
+    retrials: tuple[int, ...] | None  # at each threshold
+    station: int | None  # whose customers a built-in model counts, or None for all
 
     @property
     def hitting(self) -> bool:
+        """Whether it is for the chance of reaching the level, and not the share of time there."""
         return self.horizon == math.inf
 
     @property
     def has_gaps(self) -> bool:
+        """Whether it leaves anything for a pilot to choose."""
         return None in (self.warmup, self.horizon, self.thresholds, self.retrials)
 
     @property
     def splits(self) -> tuple[tuple[float, ...], tuple[int, ...]]:
+        """The thresholds, and the retrials at each. Either is empty if it is not yet chosen."""
         return self.thresholds or (), self.retrials or ()
 
     def goal(self, *, compiled: bool) -> Goal:
-        times = float(self.warmup or 0), float(self.horizon or 1)
-        return Goal(self.level, self.hysteresis, *times, MOST_STEPS[compiled])
+        """Return what the walks of `splitting` need of the plan, with stand-ins for any gaps."""
+        return Goal(
+            level=self.level,
+            hysteresis=self.hysteresis,
+            warmup=float(self.warmup or 0),
+            horizon=float(self.horizon or 1),
+            most_steps=MOST_COMPILED_STEPS if compiled else MOST_PYTHON_STEPS,
+        )
 
-    def explored(self, explorer: Explorer, *, compiled: bool) -> dict[str, float]:
-        """The pilot's row."""
-        given = None if self.thresholds is None else [*self.thresholds]
-        pilot = Pilot(explorer, self.goal(compiled=compiled), given)
+    def pilot_row(self, explorer: Explorer, *, compiled: bool) -> dict[str, float]:
+        """Run the pilot on a model's explorer, and return its choices as a row for `filled`."""
+        given_thresholds = None if self.thresholds is None else list(self.thresholds)
+        pilot = Pilot(explorer, self.goal(compiled=compiled), given_thresholds)
         thresholds, retrials, warmup = pilot.plan()
-        row = {"steps": pilot.steps, "warmup": warmup}
-        for i, both in enumerate(zip(thresholds, retrials, strict=True)):
-            row[f"threshold {i}"], row[f"retrials {i}"] = both
-        return {HIDDEN + name: value for name, value in row.items()}
+        row = {PILOT_STEPS: pilot.steps, _PILOT_WARMUP: warmup}
+        for number, (threshold, count) in enumerate(zip(thresholds, retrials, strict=True)):
+            row[f"{_PILOT_THRESHOLD}{number}"] = threshold
+            row[f"{_PILOT_RETRIALS}{number}"] = count
+        return row
 
     def filled(self, row: dict[str, float]) -> Plan:
-        """With its gaps filled from a pilot's row, which is empty if that was interrupted."""
+        """Return the plan with its gaps filled from a pilot's row.
 
-        def listed(what: str) -> list[float]:
-            return [value for name, value in row.items() if name.startswith(HIDDEN + what)]
-
-        warmup, thresholds, retrials = self.warmup, self.thresholds, self.retrials
+        The row is empty if the pilot was interrupted, and the plan then has no thresholds at all.
+        """
+        pilots_warmup = row.get(_PILOT_WARMUP, 1.0)
+        warmup = self.warmup
         if warmup is None:
-            warmup = min(row.get(HIDDEN + "warmup", 1.0), (self.horizon or math.inf) / 2)
+            half_horizon = (self.horizon or math.inf) / 2
+            warmup = min(pilots_warmup, half_horizon)
+        horizon = self.horizon or _WARMUPS_IN_HORIZON * max(warmup, pilots_warmup)
+
+        thresholds = self.thresholds
         if thresholds is None or not row:
-            thresholds = tuple(listed("threshold"))
+            thresholds = tuple(_values_starting(_PILOT_THRESHOLD, row))
+        retrials = self.retrials
         if retrials is None or not row:
-            retrials = tuple(map(int, listed("retrials")))
-        horizon = self.horizon or 5 * max(warmup, row.get(HIDDEN + "warmup", 1.0))
-        return Plan(
-            self.level, self.hysteresis, warmup, horizon, thresholds, retrials, self.station
+            retrials = tuple(map(int, _values_starting(_PILOT_RETRIALS, row)))
+        return self._replace(
+            warmup=warmup, horizon=horizon, thresholds=thresholds, retrials=retrials
         )
 
 
-def pilot(build: Callable[[], object], rng: Stream, plan: Plan) -> dict[str, float]:
-    walker = PythonWalker(build, rng, plan.hitting)
+def _values_starting(prefix: str, row: dict[str, float]) -> list[float]:
+    """Return, in order, a row's values whose names start with the prefix."""
+    return [value for name, value in row.items() if name.startswith(prefix)]
+
+
+def run_pilot(call_model: Callable[[], object], rng: Stream, plan: Plan) -> dict[str, float]:
+    """Run the pilot for a model in Python, and return its row.
+
+    If it fails and the model has changed its own attributes, the error adds that likely cause.
+    """
+    walker = PythonWalker(call_model, rng, plan.hitting)
     try:
-        return plan.explored(walker, compiled=False)
+        return plan.pilot_row(walker, compiled=False)
     except DistsimError as error:
-        if changed := walker.changed():
+        changed = walker.changed_attributes()
+        if changed:
             raise DistsimError(f"{error} {stray_state(changed)}") from None
         raise
 
 
-def main_trial(build: Callable[[], object], rng: Stream, plan: Plan) -> dict[str, float]:
-    walker, goal = PythonWalker(build, rng, plan.hitting), plan.goal(compiled=False)
+def run_main_trial(call_model: Callable[[], object], rng: Stream, plan: Plan) -> dict[str, float]:
+    """Run one main trial of a model in Python, with all its retrials, and return its row.
+
+    The row has a further column for each of its own attributes that the model has changed.
+    """
+    walker = PythonWalker(call_model, rng, plan.hitting)
+    goal = plan.goal(compiled=False)
     thresholds, retrials = plan.splits
     names = columns(len(thresholds))
-    out, frames = [0.0] * len(names), [[0.0] * 5 for _ in thresholds]
-    if end := splitting.main_trial(walker, goal, thresholds, retrials, frames, out):
-        raise DistsimError(TROUBLES[end].format(goal.most_steps))
-    return dict(zip(names, out, strict=True)) | {CHANGED + each: 1 for each in walker.changed()}
+    sums = [0.0] * len(names)
+    frames = [[0.0] * FRAME_SIZE for _ in thresholds]
+    ending = splitting.main_trial(walker, goal, thresholds, retrials, frames, sums)
+    if ending != splitting.DONE:
+        raise DistsimError(TROUBLES[ending].format(goal.most_steps))
+    row = dict(zip(names, sums, strict=True))
+    for attribute in walker.changed_attributes():
+        row[CHANGED + attribute] = 1
+    return row

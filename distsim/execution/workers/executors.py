@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from distsim.adapters.caller import Caller
 from distsim.adapters.seeding import interference
-from distsim.adapters.seeding.generators import may_use_globals
+from distsim.adapters.seeding.global_use import may_use_globals
 from distsim.errors import InputError
 from distsim.execution.cluster.source import Source
 from distsim.execution.monitoring.progress import duration

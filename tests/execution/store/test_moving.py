@@ -10,7 +10,7 @@ import threading
 import pytest
 
 import distsim
-from distsim.adapters.long_runs import caller as long_runs
+from distsim.adapters.long_runs import runs
 from distsim.events import Simulation
 from distsim.execution.store import lease
 from distsim.models import queue, running
@@ -208,7 +208,7 @@ def test_a_long_run_goes_on_from_its_signed_state(built_in, tmp_path, monkeypatc
             "__init__",
             lambda *args, **named: (log.write_text("."), made(*args, **named))[1],
         )
-    monkeypatch.setattr(long_runs, "_WORTH_SAVING", -100)
+    monkeypatch.setattr(runs, "_WORTH_SAVING", -100)
     options = {
         "params": params,
         "metrics": [f"quantile({name}, 0.9)"],
