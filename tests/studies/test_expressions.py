@@ -114,6 +114,14 @@ def test_long_runs_give_one_answer_on_workers_and_from_a_store(model, tmp_path):
     assert_same(distsim.load(tmp_path), alone)
 
 
+def test_an_output_may_have_times_in_some_replications_only():
+    def model(rng):
+        return {"wait": [2.0] if rng.replication % 2 else {0.5: 1.0}}
+
+    result = distsim.run(model, metrics=["mean(wait)"], replications=20, workers=0, seed=1)
+    assert result.summary.estimate.item() == 1.5
+
+
 def test_a_store_extends_and_shrinks_to_the_same_bits(whole, tmp_path):
     study(counted, rtol=None, replications=107, store=tmp_path)
     CALLS.clear()

@@ -36,7 +36,8 @@ class Observed(NamedTuple):
     @property
     def form(self) -> tuple[object, ...]:
         """What two rows' values must have in common, if they are to be joined."""
-        times_dtype = None if self.times is None else self.times.dtype
+        # The dtype is given as a string, since NumPy takes float64 to be equal to None.
+        times_dtype = None if self.times is None else self.times.dtype.str
         return self.values.dtype, times_dtype, self.weights is None, self.single
 
 
