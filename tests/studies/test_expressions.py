@@ -6,6 +6,7 @@ import json
 import pickle
 import signal
 import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -120,6 +121,44 @@ def test_an_output_may_have_times_in_some_replications_only():
 
     result = distsim.run(model, metrics=["mean(wait)"], replications=20, workers=0, seed=1)
     assert result.summary.estimate.item() == 1.5
+
+
+def long_run_mean(yields, metric):
+    """Return the estimate for a process that yields the same things again and again."""
+
+    def process(rng):
+        while True:
+            yield from yields
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # that nothing varies
+        result = distsim.steady_state(
+            process, metrics=[metric], max_observations=20_000, workers=0, seed=1
+        )
+    return result.summary.estimate.item()
+
+
+@pytest.mark.parametrize(
+    "states",
+    [
+        [distsim.Weighted("busy", 9.0), distsim.Weighted("idle", 1.0)],
+        [distsim.Weighted(["busy", "idle"], [9.0, 1.0])],
+    ],
+)
+def test_a_string_in_a_long_run_counts_for_its_duration(states):
+    yields = [{"state": state} for state in states]
+    assert long_run_mean(yields, 'mean(state == "busy")') == pytest.approx(0.9, abs=1e-3)
+
+
+def test_the_values_of_a_mapping_in_a_long_run_count_alike():
+    yields = [{"wait": {0.5: 2.0, 1.5: 4.0}}]
+    assert long_run_mean(yields, "mean(2 * wait)") == pytest.approx(6, abs=1e-3)
+
+
+def test_durations_of_another_length_are_refused_in_an_expression_too():
+    yields = [{"wait": distsim.Weighted([2.0, 4.0, 6.0], [1.0, 2.0])}]
+    with pytest.raises(distsim.ModelError, match="the process yielded"):
+        long_run_mean(yields, "mean(2 * wait)")
 
 
 def test_a_store_extends_and_shrinks_to_the_same_bits(whole, tmp_path):

@@ -26,7 +26,7 @@ class _YieldedArray(NamedTuple):
 
     values: Array
     weights: Floats
-    products: Floats  # of each value and its weight, or 0 where the value is NaN
+    products: Floats | None  # each value times its weight, or 0 for NaN; None for strings
 
 
 class GeneratorProcess(Process):
@@ -180,35 +180,47 @@ class GeneratorProcess(Process):
             is_numeric = False
 
         if not is_numeric and name in self._seen:
-            return self._read_strings(name, value)
+            return self._read_watched(name, value, weight)
         if is_numeric and values.ndim <= 1:
             self._hold_array(name, values.ravel(), weights.ravel())
         elif name == VALUE or weight is not _UNWEIGHTED:
-            raise DistsimError(
-                f"the process yielded {brief(value)}. Yield a number, a one-dimensional array "
-                "of them, distsim.Weighted(value, duration), or a mapping of those by metric."
-            )
+            raise _unreadable_error(value)
         else:
             self.left_out.add(name)
         return False
 
-    def _hold_array(self, name: str, values: Floats, weights: Floats) -> None:
-        """Hold a metric's array of observations, for `_add_from_arrays`."""
+    def _read_watched(self, name: str, value: UserValue, weight: UserValue) -> bool:
+        """Keep a watched metric's one string, or hold its many values, such as a mapping's.
+
+        This is for what NumPy cannot read as floats. Return whether it was a single observation.
+        """
+        observed = as_observed(name, value)
+        self.offered.add(name)
+        if observed.single and isinstance(weight, float | int) and weight >= 0:
+            self._keep_strings(name, observed.values, [weight])
+            return True
+        try:
+            weights = np.broadcast_to(np.array(weight, float), observed.values.shape)
+        except (TypeError, ValueError):
+            raise _unreadable_error(value) from None
+        self._hold_array(name, observed.values, weights)
+        return False
+
+    def _hold_array(self, name: str, values: Array, weights: Floats) -> None:
+        """Hold a metric's array of floats or of strings, for `_add_from_arrays`."""
         if not (weights >= 0).all():
             raise DistsimError(f'"{name}" has a duration that is negative or NaN.')
-        is_number = values == values
-        products = np.where(is_number, values * weights, 0)
+        products = None
+        if values.dtype != object:
+            is_number = values == values
+            products = np.where(is_number, values * weights, 0)
         self._arrays[name] = _YieldedArray(values, weights, products)
 
-    def _read_strings(self, name: str, value: UserValue) -> bool:
-        """Keep a watched metric's one string, or hold an array of them. Return if it was one."""
-        strings = as_observed(name, value)
-        self.offered.add(name)
-        if strings.single:
-            self._seen_strings.setdefault(name, []).extend(strings.values)
-        else:  # strings are never added up, so they need no real weights or products
-            self._arrays[name] = _YieldedArray(strings.values, strings.values, strings.values)
-        return strings.single
+    def _keep_strings(self, name: str, strings: Array, weights: Iterable[float]) -> None:
+        """Keep some observations of a watched metric that are strings, until they are taken."""
+        seen_strings, seen_weights = self._seen_strings.setdefault(name, ([], []))
+        seen_strings.extend(strings)
+        seen_weights.extend(weights)
 
     def _add_from_arrays(self, totals: Totals, most: float) -> None:
         """Add the held arrays' next observations to the totals, but no more than `most`.
@@ -223,10 +235,10 @@ class GeneratorProcess(Process):
             length = len(array.values)
             part = slice(start * length // self._array_length, stop * length // self._array_length)
             values = array.values[part]
-            if values.dtype == object:
-                self._seen_strings.setdefault(name, []).extend(values)
-                continue
             weights = array.weights[part]
+            if array.products is None:
+                self._keep_strings(name, values, weights.tolist())
+                continue
             is_number = values == values
             total = totals.setdefault(name, Total())
             total.sum += float(array.products[part].sum())
@@ -235,3 +247,11 @@ class GeneratorProcess(Process):
                 seen_values, seen_weights = self._seen[name]
                 seen_values.frombytes(values.tobytes())
                 seen_weights.frombytes(weights.tobytes())
+
+
+def _unreadable_error(value: object) -> DistsimError:
+    """Return the error for a yielded value that cannot be read as observations."""
+    return DistsimError(
+        f"the process yielded {brief(value)}. Yield a number, a one-dimensional array of them, "
+        "distsim.Weighted(value, duration), or a mapping of those by metric."
+    )

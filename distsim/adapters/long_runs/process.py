@@ -36,7 +36,7 @@ class Process:
     def __init__(self, watched: Iterable[str]) -> None:
         # For each watched metric, the values and the weights that have yet to be taken.
         self._seen = {name: (array("d"), array("d")) for name in watched}
-        self._seen_strings: dict[str, list[object]] = {}  # of those that are not numbers
+        self._seen_strings: dict[str, tuple[list[object], list[float]]] = {}  # likewise
         self.observed = 0  # the number of observations so far
         self.cycles = 0  # the number of regenerations so far
         self.offered: set[str] = set()  # the watched metrics that are not numbers
@@ -109,8 +109,8 @@ class Process:
             # They are emptied in place, since a simulation's measures append to these very arrays.
             del values[:]
             del weights[:]
-        for name, strings in self._seen_strings.items():
-            taken[name] = Observed(np.array(strings, object))
+        for name, (strings, durations) in self._seen_strings.items():
+            taken[name] = Observed.weighted(np.array(strings, object), np.array(durations, float))
         self._seen_strings = {}
         return taken
 

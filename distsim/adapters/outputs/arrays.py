@@ -27,7 +27,7 @@ class Observed(NamedTuple):
     single: bool = False  # whether the output was one value, such as a string, and no sequence
 
     @classmethod
-    def weighted(cls, values: Floats, weights: Floats) -> Observed:
+    def weighted(cls, values: Array, weights: Floats) -> Observed:
         """Return values with their weights, which are dropped if they are all 1."""
         if (weights == 1).all():
             return cls(values)
