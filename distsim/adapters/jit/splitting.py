@@ -8,14 +8,14 @@ import numpy as np
 
 from distsim.adapters.caller import Request
 from distsim.adapters.jit.caller import BoundModel, JitCaller
-from distsim.adapters.splitting.main_trials import FRAME_SIZE, Plan, columns
+from distsim.adapters.splitting.main_trials import Plan, columns
 from distsim.adapters.splitting.splittable import PROBE_PATHS
 from distsim.compiler.cache.builds import Builds
 from distsim.compiler.runtime.machine import Fault
 from distsim.errors import DistsimError
 from distsim.expressions.reduction import Reduction
 from distsim.rows import Rows, Span
-from distsim.stats.splitting import Goal
+from distsim.stats.splitting import FRAME_SIZE, Goal
 from distsim.stats.thresholds import ROOM
 from distsim.util.arrays import Floats, Integers
 

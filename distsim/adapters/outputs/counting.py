@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from distsim.expressions.reduction import GROUPS, Counter
@@ -9,12 +11,13 @@ from distsim.expressions.values import Ragged
 from distsim.stats.sketch import Sketch
 from distsim.util.arrays import Array, Floats, Integers
 
+if TYPE_CHECKING:
+    from distsim.models.kernels.counting import Tables
+
 _FEW_VALUES = 20_000  # so many are quickly sorted
 _MOST_COUNTED = 1 << 31  # between flushes, since a count has 32 bits
 _FREE = -1  # in place of a group, for a line of counts that no group is using
 _ALL_IN_ONE_GROUP = np.zeros(_FEW_VALUES, np.int64)
-
-_Tables = tuple[Array, Array, Array]  # the hash table, the buckets and the counts
 
 
 class CompiledCounter(Counter):
@@ -26,7 +29,7 @@ class CompiledCounter(Counter):
 
     def __init__(self) -> None:
         super().__init__()
-        self._tables: _Tables | None = None  # they are large, so they are made on first use
+        self._tables: Tables | None = None  # they are large, so they are made on first use
         self._slots_used = 0
         self._value_count = 0  # since the last flush
         self._shift = 0  # the trailing bits in which the values of one bucket may differ

@@ -14,7 +14,7 @@ from distsim.adapters.splitting.splittable import PythonWalker, stray_state
 from distsim.errors import DistsimError
 from distsim.marks import HIDDEN
 from distsim.stats import splitting
-from distsim.stats.splitting import Goal
+from distsim.stats.splitting import FRAME_SIZE, Goal
 from distsim.stats.thresholds import TROUBLES, Explorer, Pilot
 from distsim.streams import Stream
 
@@ -28,7 +28,6 @@ _PILOT_RETRIALS = HIDDEN + "retrials "
 
 MOST_PYTHON_STEPS = 1_000_000  # after which a trial counts as endless
 MOST_COMPILED_STEPS = 100_000_000
-FRAME_SIZE = 5  # the numbers that `splitting.main_trial` keeps for each threshold
 _WARMUPS_IN_HORIZON = 5
 
 
