@@ -45,7 +45,7 @@ class CompileError(Exception):
     """
 
     # Whether it has left the inferred types inconsistent, so that no other way may be tried.
-    lasting = False
+    is_fatal = False
 
     def __init__(self, what: str, remedy: str = "", places: Sequence[Place] = ()) -> None:
         super().__init__(what, remedy)
@@ -54,7 +54,7 @@ class CompileError(Exception):
         self.places = list(places)
         self.sites: Sequence[Site] = ()
 
-    def story(self) -> str:
+    def long_message(self) -> str:
         """Return the long message: the line at fault, its nearest callers, and the advice."""
         lines = []
         if self.sites:
@@ -67,7 +67,7 @@ class CompileError(Exception):
         lines += textwrap.wrap(self._advice(), _LINE_WIDTH)
         return "\n".join(lines)
 
-    def line(self) -> str:
+    def short_message(self) -> str:
         """Return the message in one line: where the fault is, if that is known, and the advice."""
         if not self.sites:
             return self._advice()

@@ -31,7 +31,7 @@ _COMMA_NUMBER = re.compile(r"[+\-−]?\d+(\.\d{3})*(,(?P<decimals>\d+)([eE][+-]?
 
 
 @dataclass(frozen=True)
-class Layout:
+class FileLayout:
     """How a table is written in its file, with notes on the lines that were passed over."""
 
     delimiter: str
@@ -264,7 +264,7 @@ def layout_of(
     header: int | None,
     *,
     labelled: bool = False,
-) -> Layout:
+) -> FileLayout:
     """Return the layout of the table that begins with these lines. What is None is guessed.
 
     `header` is the header's line, or 0 for none. A `labelled` table has one, and may be all text.
@@ -305,4 +305,4 @@ def layout_of(
         notes.append(f"Passed over, as a title or units: line {', '.join(titles)}.")
     if not names and width > 1:
         notes.append("There is no header, so the columns are numbered.")
-    return Layout(delimiter, _completed_names(names, width, header), start, notes)
+    return FileLayout(delimiter, _completed_names(names, width, header), start, notes)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol, TextIO
 
 import numpy as np
 
-from distsim.datafiles.layout import Layout, is_comment, layout_of, split
+from distsim.datafiles.layout import FileLayout, is_comment, layout_of, split
 from distsim.datafiles.numbers import MARKS, Cell, Column, is_amount, is_missing
 from distsim.errors import InputError
 from distsim.util import checks
@@ -76,7 +76,7 @@ class Sheet:
         head = list(itertools.islice(file, _HEAD_LINES))
         if any("\0" in line for line in head):
             raise InputError("it is not a text file. Save it as CSV.")
-        self.layout: Layout = layout_of(head, delimiter, decimal, header, labelled=labelled)
+        self.layout: FileLayout = layout_of(head, delimiter, decimal, header, labelled=labelled)
         self.names = self.layout.names
         self.marks = decimal or MARKS  # the decimal marks that are possible
         self.blank_rows = 0

@@ -62,7 +62,7 @@ class Precision(Rule):
         return self.tolerated or PATIENCE[status]
 
     @property
-    def least(self) -> int:
+    def fewest_observations(self) -> int:
         """The fewest observations from which an estimate may meet its target.
 
         A metric that is mostly NaN must reach the floor in observations, not only in rows.
@@ -97,7 +97,7 @@ class Precision(Rule):
         value = estimate.value
         half_width = estimate.half_width
         allowed = np.maximum(tolerances.rtol * np.abs(value), tolerances.atol)
-        met = (half_width <= allowed) & (estimate.n >= self.least)
+        met = (half_width <= allowed) & (estimate.n >= self.fewest_observations)
         holds_zero = (value <= estimate.below) & (-value <= estimate.above)
         near_zero = holds_zero & (tolerances.atol == 0)
         varies = estimate.variance > 0

@@ -57,7 +57,7 @@ class Settling(Precision):
         return self.most if status == Status.WIDE else self.tolerated
 
     @property
-    def least(self) -> int:
+    def fewest_observations(self) -> int:
         """The fewest batches or runs from which an estimate may meet its target."""
         return 2
 

@@ -118,7 +118,7 @@ class Distribution:
         spread_mass = self.mass[buckets] - mass_at_low
         return np.where(value >= low, mass_at_low + spread_mass * share, 0.0)
 
-    def at(self, rank: float) -> float:
+    def value_at_rank(self, rank: float) -> float:
         """Return the least value with mass `rank` at or below it, or ±∞ beyond the data."""
         if not self.sketch.weighted and math.isfinite(rank):
             rank = math.ceil(rank * (1 - 1e-15))  # a rounding error must not add a whole rank
@@ -144,7 +144,7 @@ class Distribution:
         group_sums = self._sum_by_group(cell_sums)
         return mean, (group_sums - mean * self.sizes) / self.total
 
-    def upto(self, value: float) -> tuple[float, Floats]:
+    def share_up_to(self, value: float) -> tuple[float, Floats]:
         """Return the share of the mass at or below the value, and how far each group moves it."""
         if value not in self._known_shares:
             all_buckets = np.arange(len(self.low))
@@ -168,7 +168,7 @@ class Distribution:
         share_above = np.where(self.high > self.low, share_above, 1.0)
         return share_above * ((low + high) / 2 - threshold)
 
-    def blur(self, quantile: float) -> tuple[float, float]:
+    def interpolation_bounds(self, quantile: float) -> tuple[float, float]:
         """Return the least and the greatest value that an interpolated quantile may stand for.
 
         They differ from it where its bucket is unlike those beside it, and so not evenly filled.

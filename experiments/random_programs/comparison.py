@@ -24,7 +24,7 @@ from distsim.compiler.codegen import linking
 from distsim.compiler.codegen.syntax import statements
 from distsim.compiler.errors import UNSURE, CompileError
 from distsim.compiler.reading.forms import record_of
-from distsim.compiler.runtime import layout, native
+from distsim.compiler.runtime import native, protocol
 from distsim.compiler.runtime.machine import Fault, Machine
 from distsim.compiler.runtime.space import Space
 from distsim.streams import Family
@@ -123,14 +123,15 @@ class _Compiled:
     def __init__(self, module: ModuleType, names: list[str], optimised: bool) -> None:
         self.refusals: dict[str, str] = {}
         self._names, self._write = names, statements.write
-        recipe = recipes.Recipe(module.model, ["rng"], _FORM, recipes.REPLICATIONS, copies=True)
+        recipe = recipes.Recipe(
+            module.model, ["rng"], _FORM, recipes.REPLICATIONS, copies_arrays=True
+        )
         with contextlib.ExitStack() as patches:
             patches.enter_context(mock.patch.object(statements, "write", self._write_or_leave_out))
             if not optimised:
                 quick = functools.partial(native.object_code, effort=0)
-                nothing = mock.Mock()
                 patches.enter_context(
-                    mock.patch.multiple(native, optimised=nothing, object_code=quick)
+                    mock.patch.multiple(native, optimise=mock.Mock(), object_code=quick)
                 )
             binary = linking.compile_recipe(recipe)
         self._machine = Machine(binary, [*map(recipe.reach.site, binary.sites)])
@@ -142,15 +143,15 @@ class _Compiled:
         try:
             self._write(program, version, module)
         except CompileError as refusal:
-            if definition.name not in self._names or refusal.lasting or program.final:
+            if definition.name not in self._names or refusal.is_fatal or program.final:
                 raise
             self.refusals[definition.name] = refusal.what
-            definition.body, version.read, version.calls = [], {}, {}
+            definition.body, version.facts_read, version.callees = [], {}, {}
             self._write(program, version, module)
 
     def run(self, which: int, row: int) -> Outcome:
         machine = self._machine
-        machine.ready(hurried=False)
+        machine.reset(hurried=False)
         rows = machine.tape(recipes.REPLICATIONS["replications"], (row, 1))
         try:
             machine.call("replications", rows, machine.tape(_FORM, {"which": which}))
@@ -164,11 +165,11 @@ class _Compiled:
         if len(heaps) > 1:
             del heaps[:-1]
             return None
-        count, address = 0, int(state[layout.BASE])
-        while address < state[layout.TOP]:
+        count, address = 0, int(state[protocol.BASE])
+        while address < state[protocol.TOP]:
             count += 1
             address += 1 << ctypes.c_int64.from_address(address).value
-        for address in state[layout.FREE : layout.SAVED].tolist():
+        for address in state[protocol.FREE : protocol.HEAP_WORDS].tolist():
             while address and count >= 0:  # a block that is freed twice makes a circle
                 count -= 1
                 address = ctypes.c_int64.from_address(address).value

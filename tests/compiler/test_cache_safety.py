@@ -48,7 +48,7 @@ def root(tmp_path, monkeypatch):
 
 def kept(key, value):
     forget()
-    return cache.remembered(key, lambda: value)
+    return cache.get_or_make(key, lambda: value)
 
 
 def test_a_planted_file_is_not_unpickled(root, tmp_path):

@@ -34,8 +34,8 @@ class TrimmedMean(DistributionStatistic):
 
     def of_distribution(self, distribution, observations):
         share = self.number("share")
-        low = distribution.at(share * distribution.total)
-        high = distribution.at((1 - share) * distribution.total)
+        low = distribution.value_at_rank(share * distribution.total)
+        high = distribution.value_at_rank((1 - share) * distribution.total)
         excess, influence = distribution.influence(
             distribution.excess(low) - distribution.excess(high)
         )

@@ -63,7 +63,7 @@ def test_a_quantile_errs_by_little_beside_its_interval(law):
         low, high = order_statistics(n, p, 0.95)
         allowed = 0 if law == "whole" else (x[high - 1] - x[low - 1]) / 5
         allowed = max(allowed, 0.01 * (law == "rounded"))
-        assert abs(found.at(p * n) - x[round(p * n) - 1]) <= allowed
+        assert abs(found.value_at_rank(p * n) - x[round(p * n) - 1]) <= allowed
 
 
 @pytest.mark.parametrize("n", [5, 36, 100, 12_345])

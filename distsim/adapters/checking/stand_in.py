@@ -37,7 +37,7 @@ class StandIn:
     def __init__(self, compiled: Adapter) -> None:
         self.compiled = compiled
         self._binaries = compiled.binaries()
-        code = b"".join(binary.portable for binary in self._binaries)
+        code = b"".join(binary.bitcode for binary in self._binaries)
         digest = hashlib.sha256(code).hexdigest()
         self._history_name = digest[:_HISTORY_DIGITS] + _HISTORY_SUFFIX
         functions = Reach(compiled.model, contents=False).functions
@@ -55,11 +55,11 @@ class StandIn:
 
     def history(self) -> History:
         """Return what the cache remembers of this code's checks, which is empty for new code."""
-        return binaries.recalled(self._history_name) or History()
+        return binaries.load(self._history_name) or History()
 
     def remember(self, history: History) -> None:
         """Save the history of this code's checks in the cache, for later runs."""
-        binaries.keep(self._history_name, history)
+        binaries.save(self._history_name, history)
 
     def forget(self) -> None:
         """Erase the history, so that the code's next check is a thorough one again."""

@@ -9,7 +9,7 @@ import re
 from types import CodeType
 from typing import Any, NamedTuple
 
-from distsim.compiler.reading.sources import codes
+from distsim.compiler.reading.sources import nested_codes
 
 # Code that mentions one of these can reach a global variable through a string.
 DYNAMIC_LOOKUPS = {"globals", "eval", "exec", "modules"}
@@ -86,7 +86,7 @@ def only_appended_to(function_code: CodeType) -> set[str]:
     """
     appended_to = set()
     otherwise_used = set()
-    for code in codes(function_code):
+    for code in nested_codes(function_code):
         if DYNAMIC_LOOKUPS.intersection(code.co_names) or "locals" in code.co_names:
             return set()
         for step, following in itertools.pairwise(dis.get_instructions(code)):
@@ -106,7 +106,7 @@ def dotted_names(function_code: CodeType) -> list[tuple[str, ...]]:
     Each chain starts at a global or enclosing variable, and has at least one attribute.
     """
     chains: list[list[str]] = []
-    for code in codes(function_code):
+    for code in nested_codes(function_code):
         chain: list[str] = []
         for step in dis.get_instructions(code):
             if step.opname in ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF"):

@@ -23,7 +23,7 @@ from distsim.adapters.fingerprints.coarse import (
     closure_variables,
     is_scalar,
 )
-from distsim.compiler.reading.sources import codes
+from distsim.compiler.reading.sources import nested_codes
 from distsim.util.user_code import is_own
 
 # Where dataclasses, attrs, pydantic and msgspec keep a class's fields and their defaults.
@@ -269,7 +269,7 @@ def _global_variables(function: FunctionType) -> Iterator[Variable]:
     """
     namespace = function.__globals__
     names = set(bytecode.instructions(function.__code__).global_names)
-    for code in codes(function.__code__):
+    for code in nested_codes(function.__code__):
         if bytecode.DYNAMIC_LOOKUPS.intersection(code.co_names):
             strings = [constant for constant in code.co_consts if isinstance(constant, str)]
             names.update(re.findall(r"\w+", " ".join(strings)))

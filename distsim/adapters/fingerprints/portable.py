@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from distsim.adapters.fingerprints.bytecode import instructions
 from distsim.adapters.fingerprints.coarse import Fingerprinter
-from distsim.compiler.reading.sources import codes
+from distsim.compiler.reading.sources import nested_codes
 from distsim.util.user_code import is_own_path
 
 _FunctionNode = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
@@ -70,7 +70,7 @@ def _parse(text: str) -> _SourceFile:
     """Parse and compile the text of a file."""
     tree = ast.parse(text)
     module_code = compile(text, "", "exec", dont_inherit=True)
-    return _SourceFile(tree, list(codes(module_code)))
+    return _SourceFile(tree, list(nested_codes(module_code)))
 
 
 def _file_of(code: CodeType) -> _SourceFile:

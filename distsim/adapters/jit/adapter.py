@@ -22,7 +22,7 @@ from distsim.adapters.splitting.main_trials import Plan
 from distsim.compiler import marking
 from distsim.compiler.availability import Unavailable, private_parts
 from distsim.compiler.cache import recipes
-from distsim.compiler.cache.binaries import remembered
+from distsim.compiler.cache.binaries import get_or_make
 from distsim.compiler.cache.builds import Builds, unwrapped
 from distsim.compiler.cache.identity import Reach
 from distsim.compiler.cache.recipes import Binary
@@ -89,7 +89,7 @@ class JitAdapter(Adapter):
                 work.caller(self)  # which compiles
                 self._supply_symbols()
         except Unavailable as error:
-            return self._fall_back(work, error.line())
+            return self._fall_back(work, error.short_message())
         except CompileError as error:
             return self._after_compile_error(error, work)
         return self
@@ -115,8 +115,8 @@ class JitAdapter(Adapter):
         is_users_fault = is_only_numbas or (is_in_marked and not isinstance(error, Unreadable))
         if is_users_fault and not isinstance(error, Unproven):
             name = self.signature.name
-            raise InputError(f"{name}() cannot be compiled.\n{error.story()}") from None
-        return self._fall_back(work, error.line())
+            raise InputError(f"{name}() cannot be compiled.\n{error.long_message()}") from None
+        return self._fall_back(work, error.short_message())
 
     def _fall_back(self, work: Preparation, reason: str) -> Adapter:
         """Warn that the model runs as Python for this reason, and return the adapter for that."""
@@ -145,7 +145,7 @@ class JitAdapter(Adapter):
         if not function._can_compile:  # it came with signatures, and is compiled already
             return True
         key = reach.digest[:_KEY_DIGITS] + params_digest[:_KEY_DIGITS]
-        return remembered(key, try_compiling)
+        return get_or_make(key, try_compiling)
 
     def uncompiled(self) -> Adapter:
         """Return the adapter that calls the model from Python, row by row.

@@ -198,7 +198,7 @@ class JitCaller(Caller):
         reducer = self.request.reducer
         keeps_tables = reducer and reducer.keep
         if all_were_read and form is not None and not keeps_tables and not machine.watched:
-            reader = leaves.BulkReader(form, machine.texts, self.request.watched)
+            reader = leaves.BulkReader(form, machine.strings, self.request.watched)
             if reader.suffices:
                 self._readers[id(machine), form] = reader
 
@@ -210,7 +210,7 @@ class JitCaller(Caller):
             recorder = Collector(span.scenario, span.start, reducer, reduction)
         else:
             recorder = Recorder(span.scenario, span.start)
-        for output in leaves.outputs(machine.output(), machine.texts):
+        for output in leaves.outputs(machine.output(), machine.strings):
             try:
                 recorder.add(self._as_python_row(output))
             except DistsimError as error:

@@ -1,7 +1,7 @@
 """Reads what a compiled model has put out.
 
 Each number, string or array in an output is one leaf. A leaf's code holds the number of its name,
-the kind of its value and some flags, all as `layout` describes them.
+the kind of its value and some flags, all as `protocol` describes them.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import numpy as np
 
 from distsim.adapters.outputs.arrays import Observed, Sums
 from distsim.adapters.outputs.recorder import UserValue
-from distsim.compiler.runtime import layout
+from distsim.compiler.runtime import protocol
 from distsim.compiler.runtime.machine import Output
 from distsim.expressions.reduction import Batch
 from distsim.expressions.values import Ragged
@@ -21,46 +21,46 @@ from distsim.util.arrays import Floats
 
 RowForm = tuple[int, ...]  # the codes of a row's leaves, without the one that ends it
 
-_NUMBER_TYPES = {layout.REAL: float, layout.WHOLE: int, layout.TRUTH: bool}  # by kind
+_NUMBER_TYPES = {protocol.FLOAT: float, protocol.INT: int, protocol.BOOL: bool}  # by kind
 
 
-def outputs(output: Output, texts: Sequence[str]) -> Iterator[UserValue]:
+def outputs(output: Output, strings: Sequence[str]) -> Iterator[UserValue]:
     """Yield each row's output as Python would give it, but with dotted names for nested fields.
 
-    `texts` are the machine's strings, by their numbers.
+    `strings` are the machine's strings, by their numbers.
     """
     row: UserValue = {}
     array_start = 0  # in `output.values`
     numeric_key = None  # the key of the next leaf, if that is in a dict whose keys are numbers
     for code, number in zip(output.codes.tolist(), output.numbers.tolist(), strict=True):
-        if code == layout.ROW_END:
+        if code == protocol.ROW_END:
             yield row
             row = {}
             continue
 
-        name_number, flags = divmod(code, layout.KINDS)
-        kind = flags % layout.ARRAY
+        name_number, flags = divmod(code, protocol.KINDS)
+        kind = flags % protocol.ARRAY
         value: UserValue
-        if flags & layout.ARRAY:
+        if flags & protocol.ARRAY:
             array_stop = array_start + int(number)
             value = output.values[array_start:array_stop].astype(_NUMBER_TYPES[kind])
             array_start = array_stop
-        elif kind == layout.TEXT:
-            value = texts[int(number)]
-        elif kind == layout.NOTHING:
+        elif kind == protocol.STRING:
+            value = strings[int(number)]
+        elif kind == protocol.NONE:
             value = None
         else:
             value = _NUMBER_TYPES[kind](number)
 
-        if flags & layout.BARE:
+        if flags & protocol.BARE:
             row = value
-        elif flags & layout.NUMBER_KEY:
+        elif flags & protocol.NUMBER_KEY:
             numeric_key = value
         elif numeric_key is None:
-            row[texts[name_number]] = value
+            row[strings[name_number]] = value
         else:
             # The leaf has the name of its dict and a dot, or no name if the dict is the output.
-            prefix = texts[name_number]
+            prefix = strings[name_number]
             mapping = row.setdefault(prefix[:-1], {}) if prefix else row
             mapping[numeric_key] = value
             numeric_key = None
@@ -70,8 +70,8 @@ def as_sums(row: dict[str, UserValue], watched: Sequence[str]) -> Sums:
     """Take the observations of the watched measures out of a process's row, and return both."""
     observed = {}
     for name in watched:
-        values = row.pop(layout.SEEN_VALUES + name, np.empty(0))
-        weights = row.pop(layout.SEEN_WEIGHTS + name, np.empty(0))
+        values = row.pop(protocol.SEEN_VALUES + name, np.empty(0))
+        weights = row.pop(protocol.SEEN_WEIGHTS + name, np.empty(0))
         observed[name] = Observed.weighted(values, weights)
     return Sums(row, observed)
 
@@ -95,7 +95,7 @@ class BulkReader:
     It may be used only if it `suffices`, which is when no wanted output needs more than that.
     """
 
-    def __init__(self, form: RowForm, texts: Sequence[str], wanted: Sequence[str]) -> None:
+    def __init__(self, form: RowForm, strings: Sequence[str], wanted: Sequence[str]) -> None:
         self._leaves_per_row = len(form) + 1  # with the one that ends it
         self._number_leaves: list[int] = []  # their positions in a row
         self._array_leaves: list[int] = []
@@ -103,9 +103,9 @@ class BulkReader:
         number_names = []
         other_names = set()  # of strings, and of None
         for position, code in enumerate(form):
-            name = texts[code // layout.KINDS]
-            kind = code % layout.ARRAY
-            if code & layout.ARRAY:
+            name = strings[code // protocol.KINDS]
+            kind = code % protocol.ARRAY
+            if code & protocol.ARRAY:
                 if name in wanted:
                     self._wanted_arrays[name] = len(self._array_leaves)
                 self._array_leaves.append(position)
@@ -117,7 +117,7 @@ class BulkReader:
         self._number_names = tuple(number_names)
 
         unread_names = other_names.difference(number_names, self._wanted_arrays)
-        has_numeric_keys = any(code & layout.NUMBER_KEY for code in form)
+        has_numeric_keys = any(code & protocol.NUMBER_KEY for code in form)
         self.suffices = unread_names.isdisjoint(wanted) and not has_numeric_keys
 
     def read(self, output: Output, scenario: int, start: int) -> tuple[Rows, Batch]:

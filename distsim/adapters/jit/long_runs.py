@@ -54,7 +54,7 @@ class _CompiledProcess:
         """Run just the first stretch between the edges. Return its sums' names, and a column."""
         self._model.call("stretch", edges[1])
         machine = self._model.machine
-        (output,) = leaves.outputs(machine.output(), machine.texts)
+        (output,) = leaves.outputs(machine.output(), machine.strings)
         sums = leaves.as_sums(output, self._watched)
         self.observed = sums.observed
         values = np.array(list(sums.numbers.values()), float)

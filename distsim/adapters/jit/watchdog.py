@@ -51,7 +51,7 @@ class Watchdog:
 
         A row that times out raises `Fault`, and a call that is cancelled `KeyboardInterrupt`.
         """
-        machine.ready(hurried=self._is_late)
+        machine.reset(hurried=self._is_late)
         self._call_count += 1
         self._running = machine
         try:

@@ -14,7 +14,7 @@ from types import CodeType, FunctionType
 from typing import NamedTuple
 
 from distsim.adapters.fingerprints.coarse import is_scalar
-from distsim.compiler.reading.sources import codes
+from distsim.compiler.reading.sources import nested_codes
 
 
 class _Constructor(NamedTuple):
@@ -140,7 +140,7 @@ def may_read(cls: type, attribute: str) -> bool:
 def _attributes_read(function_code: CodeType) -> set[str]:
     """Return the names of the attributes that a function reads, of any object."""
     names = set()
-    for code in codes(function_code):
+    for code in nested_codes(function_code):
         for step in dis.get_instructions(code):
             if step.opname in ("LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR"):
                 names.add(step.argval)

@@ -73,7 +73,7 @@ def _write(path: Path, value: object) -> None:
     caches.trim(path.parent)
 
 
-def remembered(key: str, make: Callable[[], Cached], suffix: str = ".bin") -> Cached:
+def get_or_make(key: str, make: Callable[[], Cached], suffix: str = ".bin") -> Cached:
     """Return what `make` gave for this key, now or in any earlier process of this user's."""
     name = key + suffix
     folder = _folder()
@@ -94,8 +94,8 @@ def remembered(key: str, make: Callable[[], Cached], suffix: str = ".bin") -> Ca
     return _held.setdefault(name, value)
 
 
-def keep(name: str, value: object) -> None:
-    """Save a value that, unlike those of `remembered`, may change. `recalled` reads it."""
+def save(name: str, value: object) -> None:
+    """Save a value that, unlike those of `get_or_make`, may change. `load` reads it."""
     folder = _folder()
     if folder:
         _write(folder / name, value)
@@ -103,8 +103,8 @@ def keep(name: str, value: object) -> None:
         _held[name] = value
 
 
-def recalled(name: str) -> Cached | None:
-    """Return what `keep` was last given under this name, or None."""
+def load(name: str) -> Cached | None:
+    """Return what `save` was last given under this name, or None."""
     folder = _folder()
     if folder:
         return _read(folder / name)
@@ -116,7 +116,7 @@ def binary_for(recipe: Recipe, announce: Callable[[], object]) -> Binary:
 
     A `CompileError` is cached too, since the model may then run some other way every time.
     """
-    outcome = remembered(recipe.key, lambda: _binary_or_error(recipe, announce))
+    outcome = get_or_make(recipe.key, lambda: _binary_or_error(recipe, announce))
     if isinstance(outcome, CompileError):
         outcome.sites = [recipe.reach.site(place) for place in outcome.places]
         raise outcome.with_traceback(None)

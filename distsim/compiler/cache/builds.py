@@ -14,10 +14,10 @@ from distsim.compiler.cache.binaries import binary_for
 from distsim.compiler.cache.recipes import Binary, Recipe
 from distsim.compiler.errors import CompileError, Site, Unreadable
 from distsim.compiler.reading.forms import (
-    WHOLE,
-    WHOLE_OR_REAL,
+    INT,
+    INT_OR_FLOAT,
     Form,
-    common,
+    common_form,
     is_constant,
     record_of,
 )
@@ -109,7 +109,7 @@ class Builds:
         for form in forms:
             widened = self._widened(form)
             for group_form in groups:
-                joint_form = common(group_form, widened)
+                joint_form = common_form(group_form, widened)
                 if joint_form is not None:
                     members = groups.pop(group_form)
                     groups[joint_form] = [*members, form]
@@ -123,7 +123,7 @@ class Builds:
         parts = []
         for name, part in zip(form.names, form.parts, strict=True):
             has_float_default = type(self._defaults.get(name)) is float
-            parts.append(WHOLE_OR_REAL if has_float_default and part == WHOLE else part)
+            parts.append(INT_OR_FLOAT if has_float_default and part == INT else part)
         return form._replace(parts=tuple(parts))
 
     def _build(self, form: Form, announce: Callable[[], object]) -> Build:
@@ -137,7 +137,7 @@ class Builds:
         except CompileError as error:
             if isinstance(error, Unreadable) or not recipe.reach.has_arrays:
                 raise
-            copying_recipe = dataclasses.replace(recipe, copies=True)
+            copying_recipe = dataclasses.replace(recipe, copies_arrays=True)
             binary = binary_for(copying_recipe, announce)
         sites = [recipe.reach.site(place) for place in binary.sites]
         return Build(form, binary, sites)

@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 from distsim.compiler.errors import Place, Site
 from distsim.compiler.marking import is_marked, is_numba
 from distsim.compiler.reading.forms import Form, attributes, identity_of, is_written_in_python
-from distsim.compiler.reading.sources import codes
+from distsim.compiler.reading.sources import nested_codes
 from distsim.util.package import PACKAGE_FOLDER
 from distsim.util.user_code import is_own
 
@@ -94,7 +94,7 @@ class Reach:
         self.marked: list[object] = []  # the functions and classes under `jit`
         self.has_arrays = False
         self.names: set[str] = set()  # the globals and attributes that its code mentions
-        self.stored: set[str] = set()  # the attributes that anything sets
+        self.assigned_attributes: set[str] = set()  # the attributes that anything sets
         self._includes_contents = contents
         self._hash = hashlib.sha256()
         self._visit_order: dict[int, int] = {}  # by identity
@@ -177,7 +177,7 @@ class Reach:
                 self._compiled_packages.add(package)
             if is_marked(value):
                 self.marked.append(value)
-        if type(value) is Form and value.kind == "array":
+        if type(value) is Form and value.category == "array":
             self.has_arrays = True
 
         parts = list(self._parts(value))
@@ -235,7 +235,7 @@ class Reach:
     def _class_parts(self, cls: type) -> Iterable[object]:
         """Return all of a class that may be compiled, and only the outline of a library's class."""
         fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
-        self.stored.update(field.name for field in fields)
+        self.assigned_attributes.update(field.name for field in fields)
         settings = [_field_settings(field) for field in fields]
         members = {
             name: member
@@ -254,7 +254,7 @@ class Reach:
         """Return an object's class and attributes. Of a library's object, return only the names."""
         cls = type(value)
         fields = attributes(value)
-        self.stored.update(fields)
+        self.assigned_attributes.update(fields)
         if self._is_compiled_module(cls.__module__) or dataclasses.is_dataclass(cls):
             return cls, fields
         self._add_namespace(fields)
@@ -266,7 +266,7 @@ class Reach:
         """Add a function's code to the digest, and yield its globals, defaults and closure."""
         self.functions[function] = len(self.functions)
         namespace = function.__globals__
-        for code in codes(function.__code__):
+        for code in nested_codes(function.__code__):
             self._add_code(code, function.__code__.co_firstlineno)
             yield {name: namespace[name] for name in code.co_names if name in namespace}
         yield function.__defaults__, function.__kwdefaults__
@@ -283,7 +283,7 @@ class Reach:
         move and not be compiled again.
         """
         self.names.update(code.co_names)
-        self.stored.update(_attributes_set_by(code))
+        self.assigned_attributes.update(_attributes_set_by(code))
         constants: list[object] = []
         for constant in code.co_consts:
             if type(constant) is frozenset:  # whose order differs from process to process

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from distsim.compiler.cache.identity import Reach
 from distsim.compiler.errors import Place
-from distsim.compiler.reading.forms import REAL, WHOLE, ArrayDetail, Form, is_constant
+from distsim.compiler.reading.forms import FLOAT, INT, ArrayDetail, Form, is_constant
 from distsim.compiler.reading.tape import Tape
 from distsim.stats.splitting import Goal
 
@@ -27,20 +27,20 @@ _VECTOR = Form("array", ArrayDetail("float64", dimensions=1))
 _MATRIX = Form("array", ArrayDetail("float64", dimensions=2))
 _COUNTS = Form("array", ArrayDetail("int64", dimensions=1))
 _SLOTS = Form("array", ArrayDetail("int64", dimensions=2))  # where copies of the heap are kept
-_PAIR = _tuple_form(WHOLE, WHOLE)
-_GOAL = _tuple_form(REAL, REAL, REAL, REAL, WHOLE, cls=Goal)
+_PAIR = _tuple_form(INT, INT)
+_GOAL = _tuple_form(FLOAT, FLOAT, FLOAT, FLOAT, INT, cls=Goal)
 
 # For each kind of row: the functions of `library/entries.py`, with the forms of their arguments.
 REPLICATIONS = {"replications": _PAIR}
-CYCLES = {"cycles": _tuple_form(WHOLE, WHOLE, WHOLE)}
+CYCLES = {"cycles": _tuple_form(INT, INT, INT)}
 LONG_RUNS = {
-    "start_run": _tuple_form(WHOLE),
-    "stretch": _tuple_form(WHOLE),
+    "start_run": _tuple_form(INT),
+    "stretch": _tuple_form(INT),
 }
 WALKS = {
-    "trials": _tuple_form(WHOLE, _SLOTS, _GOAL, _VECTOR, _COUNTS, _MATRIX, _MATRIX),
-    "start_pilot": _tuple_form(WHOLE),
-    "probe": _tuple_form(_SLOTS, _GOAL, REAL, REAL, _PAIR, _PAIR, _VECTOR, _VECTOR),
+    "trials": _tuple_form(INT, _SLOTS, _GOAL, _VECTOR, _COUNTS, _MATRIX, _MATRIX),
+    "start_pilot": _tuple_form(INT),
+    "probe": _tuple_form(_SLOTS, _GOAL, FLOAT, FLOAT, _PAIR, _PAIR, _VECTOR, _VECTOR),
     "wander": _tuple_form(_SLOTS, _VECTOR, _VECTOR),
 }
 
@@ -53,7 +53,7 @@ class Recipe:
     supplied: Sequence[str]  # which of "rng" and "seed" the model is given
     form: Form  # a record of its parameters
     entries: Mapping[str, Form]  # the functions that Python will call, as in `REPLICATIONS`
-    copies: bool = False  # whether each row needs its own copy of each array
+    copies_arrays: bool = False  # whether each row needs its own copy of each array
 
     @cached_property
     def reach(self) -> Reach:
@@ -73,7 +73,7 @@ class Recipe:
     @property
     def key(self) -> str:
         """The name under which its binary is cached."""
-        ingredients = self.reach.digest, self.supplied, list(self.entries), self.copies
+        ingredients = self.reach.digest, self.supplied, list(self.entries), self.copies_arrays
         digest = hashlib.sha256(ascii(ingredients).encode()).hexdigest()
         return digest[:KEY_LENGTH]
 
@@ -83,8 +83,8 @@ class Binary(NamedTuple):
 
     code: bytes  # machine code for `processor`
     processor: str
-    portable: bytes  # LLVM's bitcode, from which another processor gets its own code
+    bitcode: bytes  # LLVM's bitcode, from which another processor gets its own code
     symbols: Sequence[str]  # the C functions that it calls
-    texts: Sequence[str]  # its strings, by their numbers
+    strings: Sequence[str]  # its strings, by their numbers
     sites: Sequence[Place]  # the lines that its tracebacks may name
-    data: Tape  # the values of the globals that it reads
+    globals: Tape  # the values of the globals that it reads

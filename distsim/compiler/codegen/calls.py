@@ -1,7 +1,7 @@
 """Calls and the reading of attributes, by Python's rules.
 
 The two share a file because each needs the other: reading a property is a call, and calling an
-object reads its `__call__`. The library's macros also reach `constants` and `classes` through here.
+object reads its `__call__`.
 """
 
 from __future__ import annotations
@@ -23,54 +23,31 @@ from numba import types
 from distsim.compiler.codegen import classes, foreign, objects, statics
 from distsim.compiler.codegen.classes import (
     ABSENT,
-    CLASS_FIELD,
     by_class,
-    generates,
     has,
-    is_generated,
     is_mixed,
-    is_replica,
     lookup,
     mixed_classes,
-    twin_has,
 )
-from distsim.compiler.codegen.constants import GLOBALS, PythonObject, Root, constant, root, stand_in
+from distsim.compiler.codegen.constants import PythonObject, constant, stand_in
 from distsim.compiler.codegen.emitter import Computed, Emitter, Macro
 from distsim.compiler.codegen.exports import export_callback
 from distsim.compiler.errors import CompileError
 from distsim.compiler.inference.types import (
     I64,
     NONE,
-    Bound,
+    BoundMacro,
+    FunctionValue,
     Instance,
-    Routine,
     Static,
     Value,
     class_of,
-    named,
+    describe_type,
     python_classes,
 )
 from distsim.compiler.library import memory
 from distsim.compiler.marking import is_numba
 from distsim.compiler.reading.sources import Definition
-
-__all__ = [
-    "ABSENT",
-    "CLASS_FIELD",
-    "GLOBALS",
-    "Root",
-    "by_class",
-    "constant",
-    "generates",
-    "has",
-    "is_generated",
-    "is_mixed",
-    "is_replica",
-    "lookup",
-    "mixed_classes",
-    "root",
-    "twin_has",
-]
 
 Keywords = Mapping[str, Value]
 
@@ -90,18 +67,18 @@ _DESTRUCTOR_TYPE = ir.FunctionType(I64, [I64])
 def attribute(emitter: Emitter, owner: Value, name: str, after: type | None = None) -> Value:
     """Return `owner.name`, or `super(after, owner).name` if `after` is given."""
     none_message = classes.missing_attribute_message(type(None), name)
-    emitter.require(emitter.is_given(owner), AttributeError, none_message)
+    emitter.require(emitter.is_not_none(owner), AttributeError, none_message)
     owner = emitter.unwrapped(owner)
     if is_mixed(owner):
         return _mixed_attribute(emitter, owner, name, after)
-    if isinstance(owner.kind, Static):
+    if isinstance(owner.type, Static):
         if after is not None:
-            return statics.inherited_attribute(emitter, owner.kind.value, name, after)
-        return statics.attribute(emitter, owner.kind.value, name)
-    cls = class_of(owner.kind)
+            return statics.inherited_attribute(emitter, owner.type.value, name, after)
+        return statics.attribute(emitter, owner.type.value, name)
+    cls = class_of(owner.type)
     if cls is None:
         return _built_in_attribute(emitter, owner, name)
-    is_named_tuple = not isinstance(owner.kind, Instance)
+    is_named_tuple = not isinstance(owner.type, Instance)
     if is_named_tuple and name in cls._fields:
         items = emitter.items(owner)
         return items[cls._fields.index(name)]
@@ -113,7 +90,7 @@ def _field_or_member(emitter: Emitter, owner: Value, name: str, after: type | No
 
     As in Python, a property comes before a field, and a field before any other member.
     """
-    cls = class_of(owner.kind)
+    cls = class_of(owner.type)
     member = lookup(emitter, cls, name, after)
     if after is not None and name == "__init__":
         if member is ABSENT:
@@ -122,15 +99,15 @@ def _field_or_member(emitter: Emitter, owner: Value, name: str, after: type | No
             problem = "super().__init__() of a dataclass cannot be compiled."
             raise CompileError(problem, "Set the fields.")
 
-    has_fields = isinstance(owner.kind, Instance) and after is None
+    has_fields = isinstance(owner.type, Instance) and after is None
     may_be_field = has_fields and not isinstance(member, property)
-    is_known_field = may_be_field and emitter.read(owner.kind.shape, name) is not None
+    is_known_field = may_be_field and emitter.read_fact(owner.type.facts, name) is not None
     if not is_known_field:
         is_slot = isinstance(member, MemberDescriptorType)
         if member is not ABSENT and not is_slot:
             return bound_member(emitter, owner, member)
         # The code that sets the field may not have been compiled yet.
-        may_be_set = emitter.definition.trusted or name in emitter.program.reach.stored
+        may_be_set = emitter.definition.trusted or name in emitter.program.reach.assigned_attributes
         if not (may_be_field and may_be_set):
             raise _unknown_attribute(owner, name, suggest_fields=may_be_field)
     message = classes.missing_attribute_message(cls, name)
@@ -143,15 +120,16 @@ def _nothing() -> None:
 
 def _unknown_attribute(owner: Value, name: str, *, suggest_fields: bool) -> CompileError:
     """Return the error for an attribute that an object lacks, with the nearest name that it has."""
-    candidates: list[Hashable] = [*dir(class_of(owner.kind))]
+    candidates: list[Hashable] = [*dir(class_of(owner.type))]
     if suggest_fields:
-        candidates.extend(owner.kind.shape.root.facts)
+        candidates.extend(owner.type.facts.root.by_key)
     public_names = {
         candidate
         for candidate in candidates
         if isinstance(candidate, str) and not candidate.startswith(("_", "."))
     }
-    return classes.no_such_attribute(f"In compiled code, {named(owner.kind)}", name, public_names)
+    subject = f"In compiled code, {describe_type(owner.type)}"
+    return classes.no_such_attribute(subject, name, public_names)
 
 
 def _mixed_attribute(emitter: Emitter, mixed: Value, name: str, after: type | None) -> Value:
@@ -164,8 +142,8 @@ def _mixed_attribute(emitter: Emitter, mixed: Value, name: str, after: type | No
     )
 
     def read_for_one_class(owner: Value) -> Value:
-        cls = owner.kind.cls
-        is_field = emitter.read(owner.kind.shape, name) is not None
+        cls = owner.type.cls
+        is_field = emitter.read_fact(owner.type.facts, name) is not None
         is_unrelated = after is not None and not issubclass(cls, after)
         only_others_have_it = some_class_has_it and not is_field and not has(emitter, owner, name)
         if is_unrelated or only_others_have_it:
@@ -177,10 +155,10 @@ def _mixed_attribute(emitter: Emitter, mixed: Value, name: str, after: type | No
 
 def _built_in_attribute(emitter: Emitter, owner: Value, name: str) -> Value:
     """Return an attribute of a number, an array, a tuple or a member of an enum."""
-    is_numbas_array = emitter.under_numba and isinstance(owner.kind, types.Array)
+    is_numbas_array = emitter.under_numba and isinstance(owner.type, types.Array)
     if is_numbas_array and name != "flat":  # Numba does not check an index into `flat`
         return foreign.attribute(emitter, owner, name)
-    owner_classes = python_classes(owner.kind)
+    owner_classes = python_classes(owner.type)
     for base in _BUILT_IN_CLASSES:
         member = emitter.program.library.get((base, name))
         if member is None or not owner_classes:
@@ -199,16 +177,16 @@ def bound_member(emitter: Emitter, owner: Value, member: PythonObject) -> Value:
         return member.expand(emitter, owner)
     if isinstance(member, Macro):
         unused_tag = I64(0)  # the type alone tells which macro it is
-        return emitter.struct(Bound(member, owner.kind), unused_tag, owner.code)
+        return emitter.struct(BoundMacro(member, owner.type), unused_tag, owner.code)
     if isinstance(member, property):
         return run(emitter, member.fget, owner)
     if isinstance(member, staticmethod | classmethod):
-        function = member.__get__(None, class_of(owner.kind))
+        function = member.__get__(None, class_of(owner.type))
         return constant(emitter, function)
     if isinstance(member, FunctionType) or is_numba(member):
         if not emitter.program.reach.follows(member):
             raise foreign.unsupported_function(member)
-        return emitter.routine(emitter.program.definition(member), owner)
+        return emitter.function_value(emitter.program.definition(member), owner)
     is_descriptor = hasattr(type(member), "__get__")
     if is_descriptor and not callable(member):
         foreign.unproven(f"An attribute that is a {type(member).__name__}")
@@ -232,34 +210,34 @@ def call(
     emitter: Emitter, function: Value, args: Sequence[Value], keywords: Keywords | None = None
 ) -> Value:
     """Write a call of any compiled value, and return the result."""
-    function = emitter.given(function, "called")
+    function = emitter.require_not_none(function, "called")
     keywords = keywords or {}
-    if isinstance(function.kind, Routine):
-        return _call_routine(emitter, function, args, keywords)
-    if isinstance(function.kind, Bound):
+    if isinstance(function.type, FunctionValue):
+        return _call_function_value(emitter, function, args, keywords)
+    if isinstance(function.type, BoundMacro):
         owner = emitter.receiver(function)
-        return _call_macro(emitter, function.kind.function, [owner, *args], keywords)
-    if isinstance(function.kind, Static):
+        return _call_macro(emitter, function.type.function, [owner, *args], keywords)
+    if isinstance(function.type, Static):
         return _call_static(emitter, function, args, keywords)
-    if isinstance(function.kind, types.BoundFunction):
+    if isinstance(function.type, types.BoundFunction):
         return _call_numba_method(emitter, function, args, keywords)
     if has(emitter, function, "__call__"):
         return method(emitter, function, "__call__", *args, **keywords)
-    raise CompileError(f"This calls {named(function.kind)}, which is no function.")
+    raise CompileError(f"This calls {describe_type(function.type)}, which is no function.")
 
 
-def _call_routine(
-    emitter: Emitter, routine: Value, args: Sequence[Value], keywords: Keywords
+def _call_function_value(
+    emitter: Emitter, function: Value, args: Sequence[Value], keywords: Keywords
 ) -> Value:
     """Call a function value, with a branch for each of the compiled functions that it may be."""
-    receiver = emitter.receiver(routine)
+    receiver = emitter.receiver(function)
     arms = {}
-    for definition in routine.kind.options:
+    for definition in function.type.options:
         tag = emitter.program.tag(definition)
         arms[tag] = functools.partial(
             _call_definition, emitter, definition, receiver, args, keywords
         )
-    return emitter.switch(emitter.tag_of(routine), arms)
+    return emitter.switch(emitter.tag_of(function), arms)
 
 
 def _call_definition(
@@ -279,10 +257,10 @@ def _call_definition(
     if is_nested:
         frame_and_defaults = emitter.items(receiver)
         values.append(frame_and_defaults[0])
-    elif receiver.kind != NONE:
+    elif receiver.type != NONE:
         args = [receiver, *args]
 
-    given = bound(definition.name, definition.signature, args, keywords)
+    given = bind_arguments(definition.name, definition.signature, args, keywords)
     for name, parameter in definition.signature.parameters.items():
         if parameter.kind is parameter.VAR_POSITIONAL:
             value = emitter.pack(given.get(name, ()))
@@ -298,7 +276,7 @@ def _call_definition(
     return emitter.call_function(definition, values)
 
 
-def bound(
+def bind_arguments(
     name: str, signature: inspect.Signature, args: Sequence[object], keywords: Keywords
 ) -> Any:
     """Return a dict of the arguments of a call of the function `name`, by their parameters' names.
@@ -321,7 +299,7 @@ def bound(
 def _call_macro(emitter: Emitter, macro: Macro, args: Sequence[Value], keywords: Keywords) -> Value:
     """Check that the arguments fit a macro's parameters, and expand it."""
     shown_name = macro.__name__.strip("_")
-    bound(shown_name, macro.signature, [emitter, *args], keywords)
+    bind_arguments(shown_name, macro.signature, [emitter, *args], keywords)
     return macro.expand(emitter, *args, **keywords)
 
 
@@ -329,7 +307,7 @@ def _call_static(
     emitter: Emitter, function: Value, args: Sequence[Value], keywords: Keywords
 ) -> Value:
     """Call a class, a macro or another package's function, by its stand-in if it has one."""
-    original = function.kind.value
+    original = function.type.value
     target = stand_in(emitter, original)
     if isinstance(target, Macro):
         return _call_macro(emitter, target, args, keywords)
@@ -341,10 +319,10 @@ def _call_static(
         return run(emitter, construct, emitter.static(target), *args, **keywords)
     if target is not original:
         return run(emitter, target, *args, **keywords)
-    return numbas(emitter, original, *args, **keywords)
+    return call_numba_version(emitter, original, *args, **keywords)
 
 
-def text_of(value: Value) -> str | None:
+def known_string(value: Value) -> str | None:
     """Return the string that a value is known to be while compiling, or else None."""
     return value.known if isinstance(value.known, str) else None
 
@@ -352,7 +330,9 @@ def text_of(value: Value) -> str | None:
 # Calls that are left to Numba.
 
 
-def numbas(emitter: Emitter, function: PythonObject, /, *args: Value, **keywords: Value) -> Value:
+def call_numba_version(
+    emitter: Emitter, function: PythonObject, /, *args: Value, **keywords: Value
+) -> Value:
     """Call Numba's version of a function of Python's or NumPy's, in code under `numba.njit`.
 
     In other code the model is left to Python. If Numba has no such version, that is an error.
@@ -370,17 +350,17 @@ def _call_numba_method(
     emitter: Emitter, bound_method: Value, args: Sequence[Value], keywords: Keywords
 ) -> Value:
     """Call a method that Numba provides, such as one of an array under `numba.njit`."""
-    words = re.findall(r"\w+", str(bound_method.kind.typing_key))  # of a key such as "array.sum"
+    words = re.findall(r"\w+", str(bound_method.type.typing_key))  # of a key such as "array.sum"
     name = f"{words[-1]}()"
     numba_args = [for_numba(emitter, argument) for argument in args]
     return foreign.call(
-        emitter, bound_method.kind, numba_args, keywords, name=name, receiver=bound_method
+        emitter, bound_method.type, numba_args, keywords, name=name, receiver=bound_method
     )
 
 
 def for_numba(emitter: Emitter, value: Value) -> Value:
     """Return a list, a deque or a range as an array, which Numba knows. Others are unchanged."""
-    if python_classes(value.kind) & _SEQUENCES_UNKNOWN_TO_NUMBA:
+    if python_classes(value.type) & _SEQUENCES_UNKNOWN_TO_NUMBA:
         return run(emitter, emitter.program.library[TO_ARRAY], value)
     return value
 
@@ -391,22 +371,22 @@ def for_numba(emitter: Emitter, value: Value) -> Value:
 def new(emitter: Emitter, cls: type, key: Hashable = None) -> Value:
     """Allocate an object of a class, without calling its `__init__`.
 
-    Objects with the same `key` share a shape, and so the types of their fields. By default a class
-    has one shape. The library's containers have one for each place that makes them, so that two
-    lists can hold different types.
+    Objects with the same `key` share their facts, and so the types of their fields. By default all
+    objects of a class do. The library's containers have a key for each place that makes them, so
+    that two lists can hold different types.
     """
-    is_container = issubclass(cls, objects.Plain) and not getattr(cls, "_one_shape", False)
+    is_container = issubclass(cls, objects.Plain) and not getattr(cls, "_one_type", False)
     if key is None:
         key = _next_key_of_place(emitter) if is_container else cls
     lasts_whole_row = lookup(emitter, cls, "_lasting") is not ABSENT
-    object_type = objects.shape_for(emitter, key, cls, counted=not lasts_whole_row)
+    object_type = objects.type_for(emitter, key, cls, counted=not lasts_whole_row)
     return new_like(emitter, object_type)
 
 
 def _next_key_of_place(emitter: Emitter) -> Hashable:
-    """Return the key of the shape for the next container that the current syntax node makes.
+    """Return the key of the facts for the next container that the current syntax node makes.
 
-    All versions of a user's function share their shapes. Each of the library's has its own.
+    All versions of a user's function share their keys. Each of the library's has its own.
     """
     place = emitter.place
     emitter.containers_made[place] += 1
@@ -416,10 +396,10 @@ def _next_key_of_place(emitter: Emitter) -> Hashable:
 
 def new_like(emitter: Emitter, object_type: Instance) -> Value:
     """Allocate an object of a given type, with none of its fields set."""
-    size = objects.layout_of(emitter, object_type.shape).size
+    size = objects.layout_of(emitter, object_type.facts).size
     address = run(emitter, memory.allocate, emitter.literal(size or objects.WORD_BYTES))
     destructor = None
-    if object_type.shape.counted:
+    if object_type.facts.counted:
         destructor = _destructor_address(emitter, object_type)
     return objects.initialize(emitter, object_type, address, destructor)
 

@@ -17,11 +17,11 @@ from distsim.compiler.codegen.emitter import Emitter
 from distsim.compiler.errors import ADVICE, CompileError
 from distsim.compiler.inference.types import (
     CLASSES,
-    Object,
+    MixedClass,
     Value,
     class_of,
+    describe_type,
     is_twin,
-    named,
     python_classes,
 )
 from distsim.util import checks
@@ -65,7 +65,7 @@ def lookup(emitter: Emitter, cls: type, name: str, after: type | None = None) ->
 
 def has(emitter: Emitter, value: Value, name: str) -> bool:
     """Tell whether a value is an object whose class has a method or a constant of this name."""
-    cls = class_of(value.kind)
+    cls = class_of(value.type)
     return cls is not None and lookup(emitter, cls, name) is not ABSENT
 
 
@@ -74,9 +74,9 @@ def is_generated(function: object) -> bool:
     return isinstance(function, FunctionType) and "__create_fn__" in function.__code__.co_qualname
 
 
-def generates(emitter: Emitter, value: Value, name: str) -> bool:
+def has_generated_method(emitter: Emitter, value: Value, name: str) -> bool:
     """Tell whether a value is a dataclass whose method of this name the decorator wrote."""
-    cls = class_of(value.kind)
+    cls = class_of(value.type)
     is_dataclass = dataclasses.is_dataclass(cls)
     return is_dataclass and is_generated(lookup(emitter, cls, name))
 
@@ -98,7 +98,7 @@ def missing_attribute_message(cls: type, name: str) -> str:
 
 def twin_has(emitter: Emitter, value: Value, name: str) -> bool:
     """Tell whether a value is of one of the library's classes, and has a method of this name."""
-    return is_twin(value.kind) and has(emitter, value, name)
+    return is_twin(value.type) and has(emitter, value, name)
 
 
 def is_replica(value: Value) -> bool:
@@ -106,10 +106,10 @@ def is_replica(value: Value) -> bool:
 
     Such a twin has fields and helpers that the original does not have.
     """
-    if not is_twin(value.kind):
+    if not is_twin(value.type):
         return False
-    originals = tuple(python_classes(value.kind))
-    return not issubclass(class_of(value.kind), originals)
+    originals = tuple(python_classes(value.type))
+    return not issubclass(class_of(value.type), originals)
 
 
 def check_offered(emitter: Emitter, value: Value, name: str) -> None:
@@ -117,8 +117,8 @@ def check_offered(emitter: Emitter, value: Value, name: str) -> None:
     value = emitter.unwrapped(value)
     if emitter.definition.trusted or not is_replica(value):
         return
-    twin = class_of(value.kind)
-    originals = python_classes(value.kind)
+    twin = class_of(value.type)
+    originals = python_classes(value.type)
 
     def original_has(attribute_name: str) -> bool:
         return any(hasattr(original, attribute_name) for original in originals)
@@ -127,7 +127,7 @@ def check_offered(emitter: Emitter, value: Value, name: str) -> None:
         return
     public_names = [member for member in dir(twin) if not member.startswith("_")]
     offered_names = set(filter(original_has, public_names))
-    raise no_such_attribute(f"In compiled code, {named(value.kind)}", name, offered_names)
+    raise no_such_attribute(f"In compiled code, {describe_type(value.type)}", name, offered_names)
 
 
 # Mixed objects.
@@ -135,12 +135,12 @@ def check_offered(emitter: Emitter, value: Value, name: str) -> None:
 
 def is_mixed(value: Value) -> bool:
     """Tell whether a value is an object that may be of several classes."""
-    return class_of(value.kind) is Object
+    return class_of(value.type) is MixedClass
 
 
 def mixed_classes(emitter: Emitter, mixed: Value) -> list[type]:
     """Return the classes that a mixed object may have."""
-    possible_types = emitter.read(mixed.kind.shape, CLASSES)
+    possible_types = emitter.read_fact(mixed.type.facts, CLASSES)
     return [object_type.cls for object_type in possible_types]
 
 
@@ -150,7 +150,7 @@ def by_class(emitter: Emitter, mixed: Value, write: Callable[[Value], Value]) ->
     `write` is called for each class that the object may have, with the object typed as that class.
     """
     arms = {}
-    for object_type in emitter.read(mixed.kind.shape, CLASSES):
+    for object_type in emitter.read_fact(mixed.type.facts, CLASSES):
         tag = emitter.program.tag(object_type)
         arms[tag] = functools.partial(write, Value(object_type, mixed.code))
     class_tag = objects.get(emitter, mixed, CLASS_FIELD, TypeError, "it has no class")

@@ -22,21 +22,21 @@ from distsim.compiler.inference.types import (
     FLOAT,
     INT,
     NONE,
+    EnumMember,
+    FunctionValue,
     Instance,
-    Member,
-    Routine,
     Static,
-    Text,
+    String,
     Value,
     class_of,
+    describe_type,
     is_number,
     is_tuple,
     is_twin,
-    named,
     python_classes,
-    storage,
+    storage_type,
 )
-from distsim.compiler.library import enums, texts
+from distsim.compiler.library import enums, strings
 from distsim.compiler.library.arrays import elementwise
 from distsim.compiler.library.arrays.views import is_array
 from distsim.compiler.library.sequences import at
@@ -59,8 +59,8 @@ _FAMILIES: list[Family] = [
 
 
 def _both_are(type_class: type, left: Value, right: Value) -> bool:
-    """Tell whether the types of both values are of one class, such as `Instance` or `Text`."""
-    return isinstance(left.kind, type_class) and isinstance(right.kind, type_class)
+    """Tell whether the types of both values are of one class, such as `Instance` or `String`."""
+    return isinstance(left.type, type_class) and isinstance(right.type, type_class)
 
 
 def _same_bits(emitter: Emitter, left: Value, right: Value) -> Value:
@@ -70,16 +70,16 @@ def _same_bits(emitter: Emitter, left: Value, right: Value) -> Value:
 
 def _has_cases(value: Value) -> bool:
     """Tell whether a value's class is known only at run time: it may be None, or it is mixed."""
-    return isinstance(value.kind, types.Optional) or classes.is_mixed(value)
+    return isinstance(value.type, types.Optional) or classes.is_mixed(value)
 
 
 def _for_each_case(emitter: Emitter, value: Value, write: Callable[[Value], Value]) -> Value:
     """Branch on whether a value is None, or on a mixed object's class, and `write` each case."""
-    if not isinstance(value.kind, types.Optional):
+    if not isinstance(value.type, types.Optional):
         return classes.by_class(emitter, value, write)
     content = emitter.unwrapped(value)
     return emitter.choose(
-        emitter.is_given(value),
+        emitter.is_not_none(value),
         lambda: write(content),
         lambda: write(emitter.literal(None)),
     )
@@ -97,38 +97,39 @@ def _case_by_case(emitter: Emitter, comparison: Comparison, left: Value, right: 
 
 def identical(emitter: Emitter, left: Value, right: Value) -> Value:
     """Return `left is right`. Where Python gives no promise, as for numbers, it is not compiled."""
-    if left.kind == NONE:
-        return negated(emitter, emitter.is_given(right))
-    if right.kind == NONE:
-        return negated(emitter, emitter.is_given(left))
+    if left.type == NONE:
+        return negated(emitter, emitter.is_not_none(right))
+    if right.type == NONE:
+        return negated(emitter, emitter.is_not_none(left))
     if _both_are(Instance, left, right):
         return _same_bits(emitter, left, right)
     if _has_cases(left) or _has_cases(right):
         return _case_by_case(emitter, functools.partial(identical, emitter), left, right)
 
-    left_classes = python_classes(left.kind)
-    right_classes = python_classes(right.kind)
+    left_classes = python_classes(left.type)
+    right_classes = python_classes(right.type)
     if left_classes and right_classes and left_classes.isdisjoint(right_classes):
         return emitter.literal(False)
     if _both_are(Static, left, right):
-        return emitter.literal(left.kind == right.kind)
+        return emitter.literal(left.type == right.type)
     if left_classes == right_classes and _has_one_object_per_value(left):
         return _same_bits(emitter, left, right)
-    if _both_are(Routine, left, right):
+    if _both_are(FunctionValue, left, right):
         # Python makes a new object each time that a method is bound.
-        if left.kind.receiver == right.kind.receiver == NONE:
+        if left.type.receiver == right.type.receiver == NONE:
             return _same_function(emitter, left, right)
     elif emitter.under_numba:
         return foreign.call(emitter, op.is_, [left, right])
     raise Unproven(
-        f'Whether {named(left.kind)} "is" {named(right.kind)} depends on how Python made them.',
+        f'Whether {describe_type(left.type)} "is" {describe_type(right.type)} '
+        "depends on how Python made them.",
         "Compare them with ==.",
     )
 
 
 def _has_one_object_per_value(value: Value) -> bool:
     """Tell whether equal values of this type are one object, as bools and enums' members are."""
-    value_classes = python_classes(value.kind)
+    value_classes = python_classes(value.type)
     return value_classes == {bool} or value_classes == {np.bool_} or enums.is_member(value)
 
 
@@ -145,7 +146,7 @@ def _alike(emitter: Emitter, left: Value, right: Value) -> Value:
         return _case_by_case(emitter, functools.partial(_alike, emitter), left, right)
     if is_array(left) or is_array(right):
         foreign.unproven("A search or comparison among arrays")
-    if storage(left.kind) == storage(right.kind) == FLOAT and not emitter.under_numba:
+    if storage_type(left.type) == storage_type(right.type) == FLOAT and not emitter.under_numba:
         _require_not_both_nan(emitter, left, right)
 
     def equal() -> Value:
@@ -219,15 +220,17 @@ def _search_array(values: Runtime, item: Runtime) -> bool:
 
 def contains(emitter: Emitter, container: Value, item: Value) -> Value:
     """Return `item in container`."""
-    container = emitter.given(container, "searched")
+    container = emitter.require_not_none(container, "searched")
     if classes.has(emitter, container, "__contains__"):
         answer = calls.method(emitter, container, "__contains__", item)
         return truth(emitter, answer)
     if is_array(container):
         return calls.run(emitter, _search_array, container, item)
-    if isinstance(container.kind, Static) and not enums.is_member(item):
-        foreign.unproven(f"A search of {named(container.kind)} for {named(item.kind)}")
-    if is_tuple(container.kind):
+    if isinstance(container.type, Static) and not enums.is_member(item):
+        foreign.unproven(
+            f"A search of {describe_type(container.type)} for {describe_type(item.type)}"
+        )
+    if is_tuple(container.type):
         return _tuple_contains(emitter, container, item)
     return calls.run(emitter, _search, container, item)
 
@@ -237,7 +240,7 @@ def _tuple_contains(emitter: Emitter, packed: Value, item: Value) -> Value:
     is_found = emitter.literal(False)
     for candidate in emitter.items(packed):
         matches = functools.partial(_alike, emitter, candidate, item)
-        if is_number(candidate.kind) or isinstance(candidate.kind, Text):
+        if is_number(candidate.type) or isinstance(candidate.type, String):
             # These are cheap to compare, so no branch skips them after a match.
             is_found = operators.binary(emitter, op.or_, is_found, matches())
         else:
@@ -247,7 +250,7 @@ def _tuple_contains(emitter: Emitter, packed: Value, item: Value) -> Value:
 
 def _family_of(value: Value) -> Family | None:
     """Return the classes of container that a value can be compared with, or None if it is none."""
-    value_classes = {tuple} if is_tuple(value.kind) else python_classes(value.kind)
+    value_classes = {tuple} if is_tuple(value.type) else python_classes(value.type)
     if not value_classes:
         return None
     for family in _FAMILIES:
@@ -266,11 +269,11 @@ def _compare_containers(
     family = _family_of(left)
     if family is None or family != _family_of(right):
         return None
-    if is_tuple(left.kind) and is_tuple(right.kind):
+    if is_tuple(left.type) and is_tuple(right.type):
         return _compare_in_order(emitter, operator, emitter.items(left), emitter.items(right))
     if set in family:
         return calls.run(emitter, _compared_sets, emitter.static(operator), left, right)
-    if python_classes(left.kind) == python_classes(right.kind) == {collections.Counter}:
+    if python_classes(left.type) == python_classes(right.type) == {collections.Counter}:
         foreign.unproven("A comparison of two Counters")
     if operator is op.eq:
         are_equal = _equal_dicts if dict in family else _equal_sequences
@@ -308,12 +311,14 @@ def compare(emitter: Emitter, operator: Operator, left: Value, right: Value) -> 
     folded = operators.fold_constants(emitter, operator, left, right)
     if folded is not None:
         return folded
-    if is_number(left.kind) and is_number(right.kind):
+    if is_number(left.type) and is_number(right.type):
         if emitter.under_numba:
             return foreign.call(emitter, operator, [left, right])
-        return scalars.compared(emitter, operator, left, right)
+        return scalars.compare(emitter, operator, left, right)
     if is_array(emitter.unwrapped(left)) or is_array(emitter.unwrapped(right)):
-        return elementwise.operated(emitter, operator, emitter.given(left), emitter.given(right))
+        return elementwise.apply_operator(
+            emitter, operator, emitter.require_not_none(left), emitter.require_not_none(right)
+        )
     if _has_cases(left) or _has_cases(right):
         return _case_by_case(emitter, functools.partial(compare, emitter, operator), left, right)
     result = _ask_both_operands(emitter, operator, left, right)
@@ -331,8 +336,8 @@ def _ask_both_operands(
     """
     ask_left = functools.partial(_ask_operand, emitter, operator, left, right)
     ask_right = functools.partial(_ask_operand, emitter, _MIRRORED[operator], right, left)
-    left_class = class_of(left.kind)
-    right_class = class_of(right.kind)
+    left_class = class_of(left.type)
+    right_class = class_of(right.type)
     classes_differ = left_class and right_class and left_class is not right_class
     if classes_differ and issubclass(right_class, left_class):
         return ask_right() or ask_left()
@@ -341,11 +346,11 @@ def _ask_both_operands(
 
 def _ask_operand(emitter: Emitter, operator: Operator, owner: Value, other: Value) -> Value | None:
     """Compare by the owner's method. Return None where Python's would give NotImplemented."""
-    if is_twin(owner.kind):
+    if is_twin(owner.type):
         return None
     name = operators.dunder(operator)
-    if classes.generates(emitter, owner, name):
-        if class_of(other.kind) is not owner.kind.cls:
+    if classes.has_generated_method(emitter, owner, name):
+        if class_of(other.type) is not owner.type.cls:
             return None
         owner_fields = compared_fields(emitter, owner, name)
         other_fields = compared_fields(emitter, other, name)
@@ -364,7 +369,7 @@ def compared_fields(emitter: Emitter, instance: Value, method_name: str) -> list
 
     If the method is inherited, those are the fields of the base that has it.
     """
-    bases = instance.kind.cls.__mro__
+    bases = instance.type.cls.__mro__
     defining_class = next(base for base in bases if method_name in vars(base))
     names = [field.name for field in dataclasses.fields(defining_class) if field.compare]
     return [calls.attribute(emitter, instance, name) for name in names]
@@ -375,30 +380,30 @@ def _compare_built_in(emitter: Emitter, operator: Operator, left: Value, right: 
     if operator is op.ne:
         are_equal = _compare_built_in(emitter, op.eq, left, right)
         return negated(emitter, truth(emitter, are_equal))
-    if operator is op.eq and isinstance(left.kind, Member) and left.kind == right.kind:
+    if operator is op.eq and isinstance(left.type, EnumMember) and left.type == right.type:
         return _same_bits(emitter, left, right)
 
     # A member of an enum that is also a string or a float compares as that.
-    plain_left = enums.as_mixed_in(emitter, left)
-    plain_right = enums.as_mixed_in(emitter, right)
+    plain_left = enums.as_plain_value(emitter, left)
+    plain_right = enums.as_plain_value(emitter, right)
     if plain_left is not left or plain_right is not right:
         return compare(emitter, operator, plain_left, plain_right)
 
-    if _both_are(Text, left, right):
-        return texts.compared(emitter, SIGNS[operator], left, right)
+    if _both_are(String, left, right):
+        return strings.compare(emitter, SIGNS[operator], left, right)
     if operator is op.eq and _both_are(Static, left, right):
-        return emitter.literal(bool(left.kind.value == right.kind.value))
-    if operator is op.eq and _both_are(Routine, left, right):
-        return _equal_routines(emitter, left, right)
+        return emitter.literal(bool(left.type.value == right.type.value))
+    if operator is op.eq and _both_are(FunctionValue, left, right):
+        return _equal_functions(emitter, left, right)
     result = _compare_containers(emitter, operator, left, right)
     if result is not None:
         return result
     return _compare_by_default(emitter, operator, left, right)
 
 
-def _equal_routines(emitter: Emitter, left: Value, right: Value) -> Value:
+def _equal_functions(emitter: Emitter, left: Value, right: Value) -> Value:
     """Return whether two function values are equal: one function, bound to one object."""
-    definitions = [*left.kind.options, *right.kind.options]
+    definitions = [*left.type.options, *right.type.options]
     if any(definition.outer for definition in definitions):
         foreign.unproven("A comparison of nested functions")
 
@@ -416,7 +421,7 @@ def _compare_by_default(emitter: Emitter, operator: Operator, left: Value, right
     `numba.njit`, and elsewhere the model is left to Python.
     """
     sign = SIGNS[operator]
-    operands = f"{named(left.kind)} and {named(right.kind)}"
+    operands = f"{describe_type(left.type)} and {describe_type(right.type)}"
     rules_are_known = _has_only_known_rules(left) and _has_only_known_rules(right)
     if operators.may_broadcast(left, right) or not rules_are_known:
         subject = f"The comparison {sign} of {operands}"
@@ -427,12 +432,12 @@ def _compare_by_default(emitter: Emitter, operator: Operator, left: Value, right
         emitter.fail(TypeError, f"'{sign}' cannot order {operands}")
     if _both_are(Instance, left, right):
         return _same_bits(emitter, left, right)
-    return emitter.literal(left.kind == right.kind == NONE)
+    return emitter.literal(left.type == right.type == NONE)
 
 
 def _has_only_known_rules(value: Value) -> bool:
     """Tell whether this file covers every way in which the value can equal another in Python."""
-    value_type = value.kind
+    value_type = value.type
     if isinstance(value_type, Static):
         return _has_default_equality(type(value_type.value))
     if is_twin(value_type) and _family_of(value) is None:

@@ -13,10 +13,10 @@ from distsim.compiler.cache.identity import is_trusted
 from distsim.compiler.codegen import foreign, objects
 from distsim.compiler.codegen.emitter import Computed, Emitter, Macro
 from distsim.compiler.inference.promotion import offered_dtype
-from distsim.compiler.inference.types import BYTES, I64, Member, Value, number_kind
+from distsim.compiler.inference.types import BYTES, I64, EnumMember, Value, number_type
 from distsim.compiler.marking import is_numba
-from distsim.compiler.reading.forms import form_of, is_constant, is_listed
-from distsim.compiler.runtime import layout
+from distsim.compiler.reading.forms import form_of, is_constant, is_indexable_enum
+from distsim.compiler.runtime import protocol
 
 PythonObject = Any  # anything that a model or the library can name
 
@@ -33,9 +33,9 @@ class Root:
 def root(emitter: Emitter) -> Value:
     """Return the row's `Root` object, whose address is in the state."""
     builder = emitter.builder
-    address = builder.load(emitter.word(layout.ROOT))
+    address = builder.load(emitter.word(protocol.ROOT))
     pointer = builder.inttoptr(address, BYTES)
-    root_type = objects.shape_for(emitter, Root, Root, counted=False)
+    root_type = objects.type_for(emitter, Root, Root, counted=False)
     return Value(root_type, pointer)
 
 
@@ -59,15 +59,15 @@ def constant(emitter: Emitter, value: PythonObject) -> Value:
         return emitter.literal(str(value))
     if isinstance(value, np.generic | complex):
         return _number_constant(emitter, value)
-    if isinstance(value, enum.Enum) and is_listed(value):
+    if isinstance(value, enum.Enum) and is_indexable_enum(value):
         return _member_constant(emitter, value)
 
     program = emitter.program
     if isinstance(value, MethodType) and program.reach.follows(value.__func__):
         definition = program.definition(value.__func__)
-        return emitter.routine(definition, constant(emitter, value.__self__))
+        return emitter.function_value(definition, constant(emitter, value.__self__))
     if _is_compiled_from_source(emitter, value):
-        return emitter.routine(program.definition(value), emitter.literal(None))
+        return emitter.function_value(program.definition(value), emitter.literal(None))
     if is_constant(value) or _is_foreign_callable(emitter, value):
         return emitter.static(value)
     return _data_constant(emitter, value)
@@ -83,7 +83,7 @@ def _number_constant(emitter: Emitter, number: np.generic | complex) -> Value:
     as_array = np.asarray(number)
     dtype = offered_dtype(as_array.dtype)
     code = emitter.literal(as_array.item()).code
-    return Value(number_kind([dtype.type]), code)
+    return Value(number_type([dtype.type]), code)
 
 
 def _member_constant(emitter: Emitter, member: enum.Enum) -> Value:
@@ -91,9 +91,9 @@ def _member_constant(emitter: Emitter, member: enum.Enum) -> Value:
     enum_class = type(member)
     if isinstance(member, int):
         code = emitter.literal(int(member)).code
-        return Value(number_kind([enum_class]), code)
+        return Value(number_type([enum_class]), code)
     position = list(enum_class).index(member)
-    return Value(Member(enum_class), I64(position))
+    return Value(EnumMember(enum_class), I64(position))
 
 
 def _is_compiled_from_source(emitter: Emitter, function: PythonObject) -> bool:
@@ -123,11 +123,11 @@ def _data_constant(emitter: Emitter, value: PythonObject) -> Value:
     filled in at the start of each row.
     """
     key = id(value)
-    if key not in emitter.program.data:
+    if key not in emitter.program.global_values:
         form = form_of(value)
-        if form.kind == "tuple":
+        if form.category == "tuple":
             items = [constant(emitter, item) for item in value]
             return emitter.pack(items, form.detail)
-        emitter.program.data[key] = value
-    root(emitter).kind.shape.learn(GLOBALS, (key,))
+        emitter.program.global_values[key] = value
+    root(emitter).type.facts.learn(GLOBALS, (key,))
     return objects.get(emitter, root(emitter), key, NameError, "a global is not ready")

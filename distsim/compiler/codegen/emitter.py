@@ -46,7 +46,7 @@ class Emitter(FlowEmitter):
 
     def return_value(self, value: Value) -> None:
         """Write a return of a value. The caller of this method has taken a reference to it."""
-        result_type = self.version.own.learn(RESULT, value.kind)
+        result_type = self.version.facts.learn(RESULT, value.type)
         if result_type != self._declared_result_type:  # only in a draft
             self.builder.unreachable()
             return
@@ -91,19 +91,19 @@ class Emitter(FlowEmitter):
         library's functions have one for each constant bool too.
         """
         specialised_on = (str, bool) if definition.trusted else (str,)
-        argument_types = [argument.kind for argument in arguments]
+        argument_types = [argument.type for argument in arguments]
         constants = [
             argument.known if isinstance(argument.known, specialised_on) else UNKNOWN
             for argument in arguments
         ]
         callee = self.program.version(definition, argument_types, constants)
-        self.version.calls[callee] = None
+        self.version.callees[callee] = None
         return callee
 
     def call_function(self, definition: Definition, arguments: Sequence[Value]) -> Value:
         """Write a call of a compiled function, with a value for each of its parameters."""
         callee = self.version_for(definition, arguments)
-        result_type = self.read(callee.own, RESULT)  # None if it is not known ever to return
+        result_type = self.read_fact(callee.facts, RESULT)  # None if it is not known ever to return
         if not self.program.final:  # a draft needs only the type
             if result_type is None:
                 self.unreachable()

@@ -14,7 +14,7 @@ from numba.core import cgutils
 from distsim.compiler.codegen import convention, symbols
 from distsim.compiler.inference.program import Program, Version
 from distsim.compiler.inference.types import I64
-from distsim.compiler.runtime import layout
+from distsim.compiler.runtime import protocol
 
 _STACK_BYTES = 2**19 if sys.platform == "win32" else 2**22  # that recursion may take
 _ENTRY_TYPE = ir.FunctionType(I64, [])
@@ -71,7 +71,7 @@ def _set_stack_limit(builder: ir.IRBuilder) -> None:
     """Store in the state the lowest address that the stack may grow to, counted from here."""
     stack_top = builder.ptrtoint(builder.alloca(I64), I64)
     state = symbols.state_address(builder.module)
-    limit_address = builder.gep(state, [I64(layout.STACK)])
+    limit_address = builder.gep(state, [I64(protocol.STACK)])
     limit = builder.sub(stack_top, I64(_STACK_BYTES))
     builder.store(limit, limit_address)
 
@@ -83,7 +83,7 @@ def _arguments_for(program: Program, version: Version, builder: ir.IRBuilder) ->
     """
     c_arguments = builder.function.args
     arguments = []
-    for index, argument_type in enumerate(version.kinds):
+    for index, argument_type in enumerate(version.argument_types):
         if index < len(c_arguments):
             llvm_type = program.target.get_value_type(argument_type)
             arguments.append(_converted(builder, c_arguments[index], llvm_type))

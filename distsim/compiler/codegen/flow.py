@@ -13,7 +13,7 @@ from numba.core import cgutils
 from distsim.compiler.codegen.values import ValueEmitter
 from distsim.compiler.errors import UNSURE
 from distsim.compiler.inference.types import BOOL, I64, UNKNOWN, Value, unified
-from distsim.compiler.runtime import layout
+from distsim.compiler.runtime import protocol
 from distsim.errors import DistsimError
 
 Arm = Callable[[], Value]  # writes the code of one branch, and returns the value that it gives
@@ -102,7 +102,7 @@ class FlowEmitter(ValueEmitter):
 
     def _join(self, ends: Sequence[_ArmEnd]) -> Value:
         """Lead the arms into one new block, and merge their values into one of a common type."""
-        common_type = functools.reduce(unified, [end.value.kind for end in ends])
+        common_type = functools.reduce(unified, [end.value.type for end in ends])
         after = self.block()
         converted = []
         for end in ends:
@@ -121,7 +121,7 @@ class FlowEmitter(ValueEmitter):
 
     def raise_message(self, string_number: ir.Value) -> NoReturn:
         """End the row with an error, given the number of the string that is its whole message."""
-        self.builder.store(string_number, self.word(layout.FAULT))
+        self.builder.store(string_number, self.word(protocol.FAULT))
         self.context.call_conv.return_exc(self.builder)
         raise Dead
 
@@ -153,14 +153,14 @@ class FlowEmitter(ValueEmitter):
         """
         self.require(condition, DistsimError, UNSURE + doubt)
 
-    def given(self, value: Value, use: str = "used as a value") -> Value:
+    def require_not_none(self, value: Value, use: str = "used as a value") -> Value:
         """Return a value that is sure not to be None. None is the TypeError "None is {use}"."""
-        self.require(self.is_given(value), TypeError, f"None is {use}")
+        self.require(self.is_not_none(value), TypeError, f"None is {use}")
         return self.unwrapped(value)
 
     def poll(self) -> None:
         """Write a check that ends the row if Python asks for that, on Ctrl-C or a timeout."""
-        halt = self.builder.load_atomic(self.word(layout.HALT), "monotonic", align=8)
+        halt = self.builder.load_atomic(self.word(protocol.HALT), "monotonic", align=8)
         may_go_on = self.builder.icmp_signed("==", halt, I64(0))
         self.require(may_go_on, KeyboardInterrupt, "")
 
@@ -168,5 +168,5 @@ class FlowEmitter(ValueEmitter):
         """Return a bit that tells whether the stack, which grows downwards, has room left."""
         local_variable = cgutils.alloca_once(self.builder, I64)
         stack_top = self.builder.ptrtoint(local_variable, I64)
-        limit = self.builder.load(self.word(layout.STACK))
+        limit = self.builder.load(self.word(protocol.STACK))
         return self.builder.icmp_unsigned(">", stack_top, limit)

@@ -24,11 +24,11 @@ from distsim.compiler.inference.types import (
     UNKNOWN,
     Number,
     Static,
-    Text,
+    String,
     Type,
     Value,
+    describe_type,
     is_tuple,
-    named,
 )
 
 # Numba raises any of these for what it does not support.
@@ -110,37 +110,37 @@ def numba_type_of(emitter: Emitter, python_object: object) -> Type | None:
     return None
 
 
-def plain(emitter: Emitter, value: Value) -> Value:
+def as_numba_value(emitter: Emitter, value: Value) -> Value:
     """Return a value with one of Numba's own types in place of the compiler's, if it has one."""
-    value_type = value.kind
+    value_type = value.type
     if isinstance(value_type, Number):
         if value_type.classes == {np.float32}:
             return emitter.cast(value, types.float32)
-        return emitter.cast(value, value_type.storage)
+        return emitter.cast(value, value_type.storage_type)
     if isinstance(value_type, Static):
         return _plain_static(emitter, value)
-    if isinstance(value_type, Text) and value.known is not UNKNOWN:
+    if isinstance(value_type, String) and value.known is not UNKNOWN:
         return Value(types.literal(value.known), emitter.context.get_dummy_value())
     if isinstance(value_type, types.Optional):
-        return plain(emitter, emitter.given(value))
+        return as_numba_value(emitter, emitter.require_not_none(value))
     if is_tuple(value_type):
         needs_conversion = any(isinstance(part, types.Optional | Number) for part in value_type)
         if needs_conversion:
-            items = [plain(emitter, item) for item in emitter.items(value)]
+            items = [as_numba_value(emitter, item) for item in emitter.items(value)]
             return emitter.pack(items)
     return value
 
 
 def _plain_static(emitter: Emitter, static: Value) -> Value:
     """Return a class or a function with Numba's type for it. `int` and its like become dtypes."""
-    python_object = static.kind.value
+    python_object = static.type.value
     for cls, dtype in _DTYPES_OF_CLASSES.items():
         if python_object is cls:
             python_object = dtype
     numba_type = numba_type_of(emitter, python_object)
     if numba_type is None:
         return static
-    return static._replace(kind=numba_type)
+    return static._replace(type=numba_type)
 
 
 def _accept_result(emitter: Emitter, result: Value, source_name: str) -> Value:
@@ -148,7 +148,7 @@ def _accept_result(emitter: Emitter, result: Value, source_name: str) -> Value:
 
     A string is refused, because a compiled model holds its strings in another way than Numba.
     """
-    if isinstance(result.kind, types.UnicodeType):
+    if isinstance(result.type, types.UnicodeType):
         raise CompileError(f"The text that {source_name} gives cannot be compiled.", ADVICE)
     return emitter.hold(result)
 
@@ -180,8 +180,10 @@ def call(
         raise CompileError(f"{name} cannot be compiled.", ADVICE)
 
     keywords = keywords or {}
-    plain_args = [plain(emitter, argument) for argument in args]
-    plain_keywords = {keyword: plain(emitter, value) for keyword, value in keywords.items()}
+    plain_args = [as_numba_value(emitter, argument) for argument in args]
+    plain_keywords = {
+        keyword: as_numba_value(emitter, value) for keyword, value in keywords.items()
+    }
     signature = _resolve_signature(emitter, function_type, plain_args, plain_keywords)
     if signature is None:
         described = _describe_arguments(args, keywords)
@@ -207,8 +209,8 @@ def _resolve_signature(
     emitter: Emitter, function_type: Type, args: Sequence[Value], keywords: Mapping[str, Value]
 ) -> typing.Signature | None:
     """Return Numba's signature for a call with these arguments, or None if it has none."""
-    argument_types = tuple(argument.kind for argument in args)
-    keyword_types = {keyword: value.kind for keyword, value in keywords.items()}
+    argument_types = tuple(argument.type for argument in args)
+    keyword_types = {keyword: value.type for keyword, value in keywords.items()}
     resolve = emitter.program.typing.resolve_function_type
     with contextlib.suppress(*_NUMBA_FAILURES):
         return resolve(function_type, argument_types, keyword_types)
@@ -226,7 +228,7 @@ def _argument_codes(
     builder = emitter.builder
 
     def convert_given(index: int, _parameter: object, value: Value) -> ir.Value:
-        return context.cast(builder, value.code, value.kind, signature.args[index])
+        return context.cast(builder, value.code, value.type, signature.args[index])
 
     def convert_default(index: int, _parameter: object, default: object) -> ir.Value:
         return context.get_constant_generic(builder, signature.args[index], default)
@@ -246,7 +248,7 @@ def _argument_codes(
 
 def _describe_arguments(args: Sequence[Value], keywords: Mapping[str, Value]) -> str:
     """Return a phrase such as "an int and a float, with axis"."""
-    phrase = " and ".join(named(argument.kind) for argument in args) or "no arguments"
+    phrase = " and ".join(describe_type(argument.type) for argument in args) or "no arguments"
     if keywords:
         phrase += ", with " + " and ".join(keywords)
     return phrase
@@ -266,18 +268,18 @@ def under_numba_only(emitter: Emitter, function: object, args: Sequence[Value], 
     """
     result = call(emitter, function, args, name=name)
     if not emitter.under_numba:
-        operands = " and ".join(named(argument.kind) for argument in args)
+        operands = " and ".join(describe_type(argument.type) for argument in args)
         unproven(f"{name} for {operands}")
     return result
 
 
 def attribute(emitter: Emitter, owner: Value, name: str) -> Value:
     """Have Numba read an attribute, if under `numba.njit`. Elsewhere it is left to Python."""
-    described = named(owner.kind)
-    owner = plain(emitter, owner)
+    described = describe_type(owner.type)
+    owner = as_numba_value(emitter, owner)
     attribute_type = None
     with contextlib.suppress(*_NUMBA_FAILURES):
-        attribute_type = emitter.program.typing.resolve_getattr(owner.kind, name)
+        attribute_type = emitter.program.typing.resolve_getattr(owner.type, name)
     if attribute_type is None:
         raise CompileError(f'In compiled code, {described} has no "{name}".', ADVICE)
     if not emitter.under_numba:
@@ -286,8 +288,8 @@ def attribute(emitter: Emitter, owner: Value, name: str) -> Value:
     if isinstance(attribute_type, types.BoundFunction):  # Numba holds a method as its object
         return Value(attribute_type, owner.code)
     context = emitter.context
-    write_getter = context.get_getattr(owner.kind, name)
+    write_getter = context.get_getattr(owner.type, name)
     if write_getter is None:  # the type says all that there is to know
         return Value(attribute_type, context.get_dummy_value())
-    code = write_getter(context, emitter.builder, owner.kind, owner.code, name)
+    code = write_getter(context, emitter.builder, owner.type, owner.code, name)
     return _accept_result(emitter, Value(attribute_type, code), name)

@@ -39,7 +39,7 @@ from distsim.compiler.library import (
     sequences,
     sets,
     sorting,
-    texts,
+    strings,
 )
 from distsim.compiler.library.arrays import offered
 from distsim.compiler.reading.tape import Tape
@@ -61,7 +61,7 @@ _LIBRARY_MODULES = [
     sequences,
     sets,
     sorting,
-    texts,
+    strings,
 ]
 _STAND_INS = {
     original: stand_in
@@ -92,7 +92,7 @@ def compile_recipe(recipe: Recipe) -> Binary:
         program = Program(statements.write, _STAND_INS, recipe)
         module = _link(_write_module(program, numba_libraries), numba_libraries)
         _hide_symbols(module, public=[STATE, *recipe.entries, *draws.BIT_GENERATOR])
-        native.optimised(module, fully=True)
+        native.optimise(module, fully=True)
         _check_cacheable(module)
         external_symbols = _external_symbols(module)
         bitcode = module.as_bitcode()
@@ -101,11 +101,11 @@ def compile_recipe(recipe: Recipe) -> Binary:
     return Binary(
         code=native.machine_code(bitcode),
         processor=native.processor(),
-        portable=bitcode,
+        bitcode=bitcode,
         symbols=external_symbols,
-        texts=list(program.texts),
+        strings=list(program.strings),
         sites=sites,
-        data=global_data,
+        globals=global_data,
     )
 
 
@@ -153,7 +153,7 @@ def _exports_of(program: Program) -> list[_Export]:
 def _write_module(program: Program, numba_libraries: _NumbaLibraries) -> ir.Module:
     """Find the types of the whole program, and then write its final code into one module."""
     exported = _exports_of(program)
-    live_versions = program.settled([export.version for export in exported])
+    live_versions = program.infer_types([export.version for export in exported])
     numba_libraries.clear()  # what only the drafts needed is not linked
 
     module = ir.Module()
@@ -207,9 +207,9 @@ def _check_cacheable(module: binding.ModuleRef) -> None:
 
 def _tape_of_globals(program: Program) -> Tape:
     """Return the contents of the global lists, arrays and objects that the compiled code reads."""
-    root_facts = program.shapes[constants.Root].facts
+    root_facts = program.object_facts[constants.Root].by_key
     keys = root_facts.get(constants.GLOBALS, ())
     tape = Tape()
     for key, form in program.forms_of_globals(keys).items():
-        tape.add(form, program.data[key], program.number)
+        tape.add(form, program.global_values[key], program.string_number)
     return tape

@@ -13,7 +13,7 @@ from distsim.compiler.codegen import calls, classes, foreign, scalars
 from distsim.compiler.codegen.emitter import Emitter
 from distsim.compiler.codegen.scalars import Operator, describe
 from distsim.compiler.errors import CompileError
-from distsim.compiler.inference.promotion import is_numpys
+from distsim.compiler.inference.promotion import is_numpy_class
 from distsim.compiler.inference.types import (
     BOOL,
     FLOAT,
@@ -21,24 +21,24 @@ from distsim.compiler.inference.types import (
     INT,
     NONE,
     UNKNOWN,
+    EnumMember,
+    FunctionValue,
     Instance,
-    Member,
-    Routine,
     Static,
-    Text,
+    String,
     Value,
     class_of,
-    inside,
+    describe_type,
     is_number,
     is_tuple,
     is_twin,
-    named,
-    number_kind,
+    number_type,
     python_classes,
     tuple_of,
     unified,
+    without_none,
 )
-from distsim.compiler.library import enums, sequences, texts
+from distsim.compiler.library import enums, sequences, strings
 from distsim.compiler.library.arrays import elementwise, indexing
 from distsim.compiler.library.arrays.views import is_array, shape_of
 from distsim.compiler.library.sequences import Slice
@@ -71,22 +71,22 @@ def negated(emitter: Emitter, condition: Value) -> Value:
 
 def truth(emitter: Emitter, value: Value) -> Value:
     """Return `bool(value)`."""
-    value_type = value.kind
+    value_type = value.type
     if isinstance(value.known, bool | int | float | str):
         return emitter.literal(bool(value.known))
     if value_type == NONE or isinstance(value_type, types.Optional):
         content = emitter.unwrapped(value)
         return emitter.choose(
-            emitter.is_given(value),
+            emitter.is_not_none(value),
             lambda: truth(emitter, content),
             lambda: emitter.literal(False),
         )
-    if isinstance(value_type, Text):
-        string_number = texts.firm(value).code  # which is 0 for the empty string
+    if isinstance(value_type, String):
+        string_number = strings.require_not_loose(value).code  # which is 0 for the empty string
         return Value(BOOL, emitter.builder.icmp_signed("!=", string_number, I64(0)))
     if is_number(value_type):
         return scalars.truth(emitter, value)
-    if isinstance(value_type, Member):
+    if isinstance(value_type, EnumMember):
         return enums.per_member(emitter, value, bool)
     if isinstance(value_type, Static):
         return emitter.literal(bool(value_type.value))
@@ -103,12 +103,12 @@ def _truth_of_object(emitter: Emitter, value: Value) -> Value:
         return classes.by_class(emitter, value, functools.partial(truth, emitter))
     if classes.has(emitter, value, "__bool__"):
         answer = calls.method(emitter, value, "__bool__")
-        if bool not in python_classes(inside(answer.kind)):
+        if bool not in python_classes(without_none(answer.type)):
             emitter.fail(TypeError, "__bool__ should return bool")
-        return truth(emitter, emitter.given(answer))
-    if is_tuple(value.kind) or classes.has(emitter, value, "__len__"):
+        return truth(emitter, emitter.require_not_none(answer))
+    if is_tuple(value.type) or classes.has(emitter, value, "__len__"):
         return truth(emitter, length(emitter, value))
-    if isinstance(value.kind, Instance | Routine) or is_twin(value.kind):
+    if isinstance(value.type, Instance | FunctionValue) or is_twin(value.type):
         return emitter.literal(True)
     return foreign.under_numba_only(emitter, bool, [value], "bool()")
 
@@ -137,15 +137,15 @@ def fold_constants(emitter: Emitter, operator: Operator, *operands: Value) -> Va
 
 def unary(emitter: Emitter, operator: Operator, operand: Value) -> Value:
     """Apply `-`, `+`, `~` or `abs` to any value."""
-    operand = emitter.given(operand, "used in arithmetic")
-    operand = enums.as_mixed_in(emitter, operand)
+    operand = emitter.require_not_none(operand, "used in arithmetic")
+    operand = enums.as_plain_value(emitter, operand)
     folded = fold_constants(emitter, operator, operand)
     if folded is not None:
         return folded
-    if is_number(operand.kind) and not emitter.under_numba:
+    if is_number(operand.type) and not emitter.under_numba:
         return scalars.unary(emitter, operator, operand, checked=emitter.pythonic)
     if is_array(operand):
-        return elementwise.operated(emitter, operator, operand)
+        return elementwise.apply_operator(emitter, operator, operand)
     if classes.has(emitter, operand, dunder(operator)):
         return calls.method(emitter, operand, dunder(operator))
     function = abs if operator is op.abs else operator  # Numba knows only the built-in
@@ -156,22 +156,22 @@ def binary(
     emitter: Emitter, operator: Operator, left: Value, right: Value, *, in_place: bool = False
 ) -> Value:
     """Apply `+`, `*` or their like to any two values. With `in_place` it is `+=` and so on."""
-    left = emitter.given(left, "used in arithmetic")
-    right = emitter.given(right, "used in arithmetic")
+    left = emitter.require_not_none(left, "used in arithmetic")
+    right = emitter.require_not_none(right, "used in arithmetic")
     folded = fold_constants(emitter, operator, left, right)
     if folded is not None:
         return folded
 
-    left = enums.as_mixed_in(emitter, left)
-    right = enums.as_mixed_in(emitter, right)
-    if is_number(left.kind) and is_number(right.kind):
+    left = enums.as_plain_value(emitter, left)
+    right = enums.as_plain_value(emitter, right)
+    if is_number(left.type) and is_number(right.type):
         if emitter.under_numba:
             return _numba_arithmetic(emitter, operator, left, right)
-        return scalars.calculated(emitter, operator, left, right, checked=emitter.pythonic)
-    if operator is op.add and isinstance(left.kind, Text) and isinstance(right.kind, Text):
-        return texts.joined(emitter, left, right)
+        return scalars.binary(emitter, operator, left, right, checked=emitter.pythonic)
+    if operator is op.add and isinstance(left.type, String) and isinstance(right.type, String):
+        return strings.joined(emitter, left, right)
     if is_array(left) or is_array(right):
-        return elementwise.operated(emitter, operator, left, right, in_place=in_place)
+        return elementwise.apply_operator(emitter, operator, left, right, in_place=in_place)
     return _binary_on_objects(emitter, operator, left, right, in_place=in_place)
 
 
@@ -180,11 +180,11 @@ def _numba_arithmetic(emitter: Emitter, operator: Operator, left: Value, right: 
 
     The commonest cases are written here, which is quicker to compile than to ask Numba.
     """
-    left = foreign.plain(emitter, left)
-    right = foreign.plain(emitter, right)
-    have_usual_types = {left.kind, right.kind} <= {BOOL, INT, FLOAT}
+    left = foreign.as_numba_value(emitter, left)
+    right = foreign.as_numba_value(emitter, right)
+    have_usual_types = {left.type, right.type} <= {BOOL, INT, FLOAT}
     if have_usual_types and operator in (op.add, op.sub, op.mul):
-        return scalars.calculated(emitter, operator, left, right, checked=False)
+        return scalars.binary(emitter, operator, left, right, checked=False)
     return foreign.call(emitter, operator, [left, right], name=describe(operator))
 
 
@@ -199,20 +199,22 @@ def _binary_on_objects(
     for candidate in _methods_to_try(emitter, operator, left, right, in_place=in_place):
         if classes.has(emitter, candidate.owner, candidate.name):
             return calls.method(emitter, candidate.owner, candidate.name, candidate.argument)
-    if operator is op.add and is_tuple(left.kind) and is_tuple(right.kind):
+    if operator is op.add and is_tuple(left.type) and is_tuple(right.type):
         return emitter.pack(emitter.items(left) + emitter.items(right))
-    if is_twin(left.kind) or is_twin(right.kind):
-        foreign.unproven(f"{describe(operator)} for {named(left.kind)} and {named(right.kind)}")
+    if is_twin(left.type) or is_twin(right.type):
+        foreign.unproven(
+            f"{describe(operator)} for {describe_type(left.type)} and {describe_type(right.type)}"
+        )
     return foreign.under_numba_only(emitter, operator, [left, right], describe(operator))
 
 
 def may_broadcast(left: Value, right: Value) -> bool:
     """Tell whether NumPy may make an array of one operand, because the other is NumPy's number."""
     for number, other in ((left, right), (right, left)):
-        if not is_number(number.kind):
+        if not is_number(number.type):
             continue
-        if any(is_numpys(cls) for cls in python_classes(number.kind)):
-            return is_tuple(other.kind) or is_twin(other.kind)
+        if any(is_numpy_class(cls) for cls in python_classes(number.type)):
+            return is_tuple(other.type) or is_twin(other.type)
     return False
 
 
@@ -225,7 +227,7 @@ def _depends_on_class(emitter: Emitter, operator: Operator, left: Value, right: 
     if not classes.has(emitter, left, dunder(operator)):
         return True
     # The left one's method is used, unless the right one is of a subclass, which may come first.
-    left_class = class_of(left.kind)
+    left_class = class_of(left.type)
     return any(issubclass(cls, left_class) for cls in classes.mixed_classes(emitter, right))
 
 
@@ -245,7 +247,7 @@ def _methods_to_try(
     """Return the methods that could apply a binary operator, in the order that Python tries."""
     usual = _MethodCall(left, dunder(operator), right)
     reflected = _MethodCall(right, dunder(operator, "r"), left)
-    if class_of(left.kind) is class_of(right.kind):
+    if class_of(left.type) is class_of(right.type):
         candidates = [usual]
     elif _reflected_comes_first(emitter, reflected.name, left, right):
         candidates = [reflected, usual]
@@ -262,20 +264,20 @@ def _reflected_comes_first(emitter: Emitter, name: str, left: Value, right: Valu
     It has if the right one's class is a subclass of the left one's that overrides the method. It
     also has if only the left one is the library's, whose methods never return NotImplemented.
     """
-    left_class = class_of(left.kind)
-    right_class = class_of(right.kind)
+    left_class = class_of(left.type)
+    right_class = class_of(right.type)
     if left_class and right_class and issubclass(right_class, left_class):
         right_method = classes.lookup(emitter, right_class, name)
         left_method = classes.lookup(emitter, left_class, name)
         if right_method is not left_method:
             return True
-    return is_twin(left.kind) and not is_twin(right.kind)
+    return is_twin(left.type) and not is_twin(right.type)
 
 
 def as_negative_exponent(emitter: Emitter, base: Value, exponent: Value) -> Value:
     """Return the `-k` of `2 ** -k` as a number that may be a float, as that power usually is."""
-    if base.kind == exponent.kind == INT and exponent.known is UNKNOWN:
-        return emitter.cast(exponent, number_kind([int, float]))
+    if base.type == exponent.type == INT and exponent.known is UNKNOWN:
+        return emitter.cast(exponent, number_type([int, float]))
     return exponent
 
 
@@ -284,31 +286,31 @@ def as_negative_exponent(emitter: Emitter, base: Value, exponent: Value) -> Valu
 
 def length(emitter: Emitter, value: Value, /) -> Value:
     """Return `len(value)`."""
-    value = emitter.given(value, "asked for its length")
+    value = emitter.require_not_none(value, "asked for its length")
     value = sequences.members_of(emitter, value)
     if classes.has(emitter, value, "__len__"):
         answer = calls.method(emitter, value, "__len__")
-        count = sequences.whole(emitter, answer)
-        if not is_twin(value.kind):  # a user's method may return anything
+        count = sequences.write_as_index(emitter, answer)
+        if not is_twin(value.type):  # a user's method may return anything
             is_valid = emitter.builder.icmp_signed(">=", count.code, I64(0))
             emitter.require(is_valid, ValueError, "__len__() should return >= 0")
         return count
-    if is_tuple(value.kind):
-        return emitter.literal(len(value.kind))
+    if is_tuple(value.type):
+        return emitter.literal(len(value.type))
     if is_array(value):
         return shape_of(emitter, value)[0]
-    raise CompileError(f"In compiled code, {named(value.kind)} has no length.")
+    raise CompileError(f"In compiled code, {describe_type(value.type)} has no length.")
 
 
 def get_item(emitter: Emitter, container: Value, index: Value) -> Value:
     """Return `container[index]`. In the library the container may also be a raw pointer."""
-    container = emitter.given(container, "subscripted")
-    if isinstance(container.kind, types.CPointer):
+    container = emitter.require_not_none(container, "subscripted")
+    if isinstance(container.type, types.CPointer):
         address = emitter.builder.gep(container.code, [index.code])
-        return Value(container.kind.dtype, emitter.builder.load(address))
+        return Value(container.type.dtype, emitter.builder.load(address))
     if classes.has(emitter, container, "__getitem__"):
         return calls.method(emitter, container, "__getitem__", index)
-    if is_tuple(container.kind):
+    if is_tuple(container.type):
         return _subscript_tuple(emitter, container, index)
     if is_array(container):
         return indexing.get_item(emitter, container, index)
@@ -317,19 +319,19 @@ def get_item(emitter: Emitter, container: Value, index: Value) -> Value:
 
 def set_item(emitter: Emitter, container: Value, index: Value, item: Value) -> None:
     """Write `container[index] = item`. In the library the container may also be a raw pointer."""
-    container = emitter.given(container, "subscripted")
-    if isinstance(container.kind, types.CPointer):
-        item = emitter.cast(item, container.kind.dtype)
+    container = emitter.require_not_none(container, "subscripted")
+    if isinstance(container.type, types.CPointer):
+        item = emitter.cast(item, container.type.dtype)
         address = emitter.builder.gep(container.code, [index.code])
         emitter.builder.store(item.code, address)
     elif classes.has(emitter, container, "__setitem__"):
         calls.method(emitter, container, "__setitem__", index, item)
     elif is_array(container):
         indexing.set_item(emitter, container, index, item)
-    elif np.ndarray in python_classes(container.kind):
+    elif np.ndarray in python_classes(container.type):
         foreign.unproven("A change to an array of objects")
     else:
-        problem = f"In compiled code, {named(container.kind)} cannot be changed."
+        problem = f"In compiled code, {describe_type(container.type)} cannot be changed."
         raise CompileError(problem, "Use a list.")
 
 
@@ -340,14 +342,14 @@ def _subscript_tuple(emitter: Emitter, packed: Value, index: Value) -> Value:
         if not -len(items) <= index.known < len(items):
             emitter.fail(IndexError, "tuple index out of range")
         return items[index.known]
-    if class_of(index.kind) is Slice:
+    if class_of(index.type) is Slice:
         return emitter.pack(items[_constant_slice(emitter, index)])
     return _item_at_varying_index(emitter, items, index)
 
 
 def _constant_slice(emitter: Emitter, index: Value) -> slice:
     """Return a compiled slice as Python's. It must be constant, since it decides a tuple's type."""
-    parts = [None if part.kind == NONE else part.known for part in emitter.items(index)]
+    parts = [None if part.type == NONE else part.known for part in emitter.items(index)]
     if UNKNOWN in parts:
         raise CompileError("A tuple can be sliced only by constants.", "Use a list or an array.")
     start, stop, step = parts
@@ -361,11 +363,11 @@ def _item_at_varying_index(emitter: Emitter, items: list[Value], index: Value) -
 
     The items are converted to one common type and laid on the stack, where they can be indexed.
     """
-    index = sequences.whole(emitter, index)
+    index = sequences.write_as_index(emitter, index)
     position = calls.run(emitter, sequences.place_in, index, emitter.literal(len(items)))
     if not items:  # any index has just raised an IndexError
         emitter.unreachable()
-    item_type = functools.reduce(unified, [item.kind for item in items])
+    item_type = functools.reduce(unified, [item.type for item in items])
     uniform_type = tuple_of([item_type] * len(items))
     table = emitter.copy_to_stack(emitter.cast(emitter.pack(items), uniform_type))
     address = emitter.builder.gep(table, [I64(0), position.code])

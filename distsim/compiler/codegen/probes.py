@@ -16,12 +16,12 @@ from llvmlite import binding
 
 from distsim.compiler.cache import binaries as cache
 from distsim.compiler.cache.recipes import Binary
-from distsim.compiler.runtime import layout, native
+from distsim.compiler.runtime import native, protocol
 
 PROBES = "distsim_probes"  # the symbol of their array
 
 _ARRAY_TYPE = "<the probes' type>"  # a placeholder, until all the probes have been counted
-_STATE_TYPE = f"[{layout.SIZE} x i64]"
+_STATE_TYPE = f"[{protocol.SIZE} x i64]"
 _KEY_LENGTH = 32  # hexadecimal digits
 
 # Parts of LLVM's assembly language.
@@ -135,7 +135,7 @@ class _ProbeInserter:
         state = f"{_STATE_TYPE}, {_STATE_TYPE}* @distsim_state"
         probes = f"{_ARRAY_TYPE}, {_ARRAY_TYPE}* @{PROBES}"
         self._lines += [
-            f"{prefix}.from = getelementptr {state}, i64 0, i64 {layout.REPLICATION}",
+            f"{prefix}.from = getelementptr {state}, i64 0, i64 {protocol.REPLICATION}",
             f"{prefix}.row = load i64, i64* {prefix}.from",
             f"{prefix}.mark = add i64 {prefix}.row, 1",
             f"{prefix}.to = getelementptr {probes}, i64 0, i64 {index}",
@@ -146,7 +146,7 @@ class _ProbeInserter:
 def _assembly_of(binary: Binary) -> str:
     """Return a binary's optimised code as the text of LLVM's assembly language."""
     with native.LOCK:
-        return str(native.parsed(binary.portable))
+        return str(native.parse_bitcode(binary.bitcode))
 
 
 def _compile_with_probes(binary: Binary) -> Probed:
@@ -163,9 +163,9 @@ def _compile_with_probes(binary: Binary) -> Probed:
 
 def probed(binary: Binary) -> Probed:
     """Return this processor's code for the binary with probes, from the cache if it is there."""
-    digest = hashlib.sha256(binary.portable + native.processor().encode())
+    digest = hashlib.sha256(binary.bitcode + native.processor().encode())
     key = digest.hexdigest()[:_KEY_LENGTH]
-    return cache.remembered(key, lambda: _compile_with_probes(binary), suffix=".probed")
+    return cache.get_or_make(key, lambda: _compile_with_probes(binary), suffix=".probed")
 
 
 def has_single_precision(binary: Binary) -> bool:

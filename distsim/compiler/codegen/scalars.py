@@ -21,7 +21,7 @@ from distsim.compiler.errors import ADVICE, CompileError, Unproven
 from distsim.compiler.inference.promotion import (
     Classes,
     Dtype,
-    is_numpys,
+    is_numpy_class,
     narrowest_range,
     result_classes,
 )
@@ -32,10 +32,10 @@ from distsim.compiler.inference.types import (
     INT,
     UNKNOWN,
     Value,
-    named,
-    number_kind,
+    describe_type,
+    number_type,
     python_classes,
-    storage,
+    storage_type,
 )
 from distsim.compiler.library import exact
 
@@ -83,20 +83,20 @@ def describe(operator: Operator) -> str:
 
 def _classes_of_result(operator: Operator, *operands: Value) -> Classes:
     """Return the classes that the result may have. Refuse operands that the operator rejects."""
-    operand_classes = [python_classes(operand.kind) for operand in operands]
+    operand_classes = [python_classes(operand.type) for operand in operands]
     classes = result_classes(operator, *operand_classes)
     if classes is not None:
         return classes
-    listed = " and ".join(named(operand.kind) for operand in operands)
+    listed = " and ".join(describe_type(operand.type) for operand in operands)
     problem = f"{describe(operator)} cannot be compiled for {listed}."
-    if any(storage(operand.kind) == FLOAT for operand in operands):
+    if any(storage_type(operand.type) == FLOAT for operand in operands):
         raise CompileError(problem, ADVICE)
     raise Unproven(problem, "Convert with int(…).")
 
 
 def _may_be_pythons(number: Value) -> bool:
     """Tell whether a number may be of one of Python's classes, as opposed to NumPy's."""
-    return not all(is_numpys(cls) for cls in python_classes(number.kind))
+    return not all(is_numpy_class(cls) for cls in python_classes(number.type))
 
 
 def _is_float32(classes: Classes) -> bool:
@@ -119,7 +119,7 @@ def _ambiguous_bool() -> Unproven:
 
 def truth(emitter: Emitter, number: Value) -> Value:
     """Return `bool(number)`, which is true for a NaN."""
-    held_as = storage(number.kind)
+    held_as = storage_type(number.type)
     if held_as == BOOL:
         return Value(BOOL, number.code, number.known)
     zero = number.code.type(0)
@@ -135,7 +135,7 @@ def widened(emitter: Emitter, number: Value) -> Value:
 
     That is how Python would get it from a function under `numba.njit`.
     """
-    held_as = storage(number.kind)
+    held_as = storage_type(number.type)
     if held_as in (BOOL, INT, FLOAT):
         return number
     if isinstance(held_as, types.Float):
@@ -178,14 +178,14 @@ def require_within(emitter: Emitter, integer: ir.Value, classes: Classes) -> Non
     emitter.require(fits, OverflowError, message)
 
 
-def converted(emitter: Emitter, number: Value, dtype: Dtype, *, wraps: bool = False) -> Value:
+def to_dtype(emitter: Emitter, number: Value, dtype: Dtype, *, wraps: bool = False) -> Value:
     """Return a number as NumPy stores it in an array of this dtype, with that class.
 
     An int that is out of range is an error, unless it `wraps`, as it does from array to array.
     A float that is out of an integer dtype's range is always an error.
     """
     number = widened(emitter, number)
-    result_type = number_kind([dtype.type])
+    result_type = number_type([dtype.type])
     if dtype.kind == "b":
         return Value(result_type, truth(emitter, number).code)
     if dtype.kind == "f":
@@ -194,14 +194,14 @@ def converted(emitter: Emitter, number: Value, dtype: Dtype, *, wraps: bool = Fa
             real = _round_to_float32(emitter, real)
         return Value(result_type, real)
 
-    if storage(number.kind) == FLOAT:
+    if storage_type(number.type) == FLOAT:
         number = calls.run(emitter, exact.truncated, emitter.cast(number, FLOAT))
         wraps = False
     integer = emitter.cast(number, INT).code
     bits = 8 * dtype.itemsize
     if wraps and bits < I64.width:
         integer = _wrapped(emitter, integer, bits, signed=dtype.kind == "i")
-    elif python_classes(number.kind) != {dtype.type}:
+    elif python_classes(number.type) != {dtype.type}:
         require_within(emitter, integer, python_classes(result_type))
     return Value(result_type, integer)
 
@@ -217,7 +217,7 @@ def _wrapped(emitter: Emitter, integer: ir.Value, bits: int, *, signed: bool) ->
 # Binary operators.
 
 
-def calculated(
+def binary(
     emitter: Emitter, operator: Operator, left: Value, right: Value, *, checked: bool
 ) -> Value:
     """Apply a binary operator to two numbers.
@@ -233,16 +233,16 @@ def calculated(
         right = emitter.cast(right, FLOAT)
 
     classes = _classes_of_result(operator, left, right)
-    result_type = number_kind(classes)
+    result_type = number_type(classes)
     if raises and operator in _DIVISIONS:
         emitter.require(truth(emitter, right), ZeroDivisionError, "division by zero")
 
-    if storage(result_type) == BOOL:
+    if storage_type(result_type) == BOOL:
         write_instruction = getattr(emitter.builder, _BOOL_INSTRUCTIONS[operator])
         result = write_instruction(left.code, right.code)
     elif operator is op.add and np.bool_ in classes:
         raise _ambiguous_bool()
-    elif storage(result_type) == INT:
+    elif storage_type(result_type) == INT:
         result = _integer_result(emitter, operator, left, right, classes, checked=checked)
     else:
         result = _float_result(emitter, operator, left, right, classes, raises=raises)
@@ -285,7 +285,7 @@ def _on_int64s(
     if operator in _FLOOR_DIVISIONS:
         return _floor_divide(emitter, operator, left.code, right.code, checked=checked)
     if operator is op.pow or (checked and operator in _SHIFTS):
-        return calls.run(emitter, exact.ON_WHOLES[operator], left, right).code
+        return calls.run(emitter, exact.INT_OPERATORS[operator], left, right).code
     write_instruction = getattr(builder, _WRAPPING_INSTRUCTIONS[operator])
     return write_instruction(left.code, right.code)
 
@@ -358,17 +358,17 @@ def unary(emitter: Emitter, operator: Operator, number: Value, *, checked: bool)
     """Apply `-`, `+`, `~` or `abs` to a number. Only if it is `checked` does an overflow fail."""
     number = widened(emitter, number)
     classes = _classes_of_result(operator, number)
-    result_type = number_kind(classes)
+    result_type = number_type(classes)
     if operator is op.invert:
         return Value(result_type, _inverted(emitter, number, classes))
 
     builder = emitter.builder
-    number = emitter.cast(number, storage(result_type))
-    if operator is op.pos or number.kind == BOOL:
+    number = emitter.cast(number, storage_type(result_type))
+    if operator is op.pos or number.type == BOOL:
         result = number.code
-    elif number.kind == FLOAT and operator is op.neg:
+    elif number.type == FLOAT and operator is op.neg:
         result = builder.fneg(number.code)
-    elif number.kind == FLOAT:
+    elif number.type == FLOAT:
         result = emitter.external("llvm.fabs.f64", number.code.type, number.code)
     else:
         result = _on_int64s(emitter, op.sub, emitter.literal(0), number, checked=checked)
@@ -400,14 +400,14 @@ def _inverted(emitter: Emitter, number: Value, classes: Classes) -> ir.Value:
 # Comparisons.
 
 
-def compared(emitter: Emitter, operator: Operator, left: Value, right: Value) -> Value:
+def compare(emitter: Emitter, operator: Operator, left: Value, right: Value) -> Value:
     """Compare two numbers by `<`, `==` or their like. The result is Python's bool or NumPy's."""
     builder = emitter.builder
     sign = SIGNS[operator]
     left = widened(emitter, left)
     right = widened(emitter, right)
-    result_type = number_kind(_classes_of_result(operator, left, right))
-    held_as = {storage(left.kind), storage(right.kind)}
+    result_type = number_type(_classes_of_result(operator, left, right))
+    held_as = {storage_type(left.type), storage_type(right.type)}
     if FLOAT not in held_as:
         left = emitter.cast(left, INT)
         right = emitter.cast(right, INT)
@@ -430,7 +430,7 @@ def compared(emitter: Emitter, operator: Operator, left: Value, right: Value) ->
 
 def _is_small(number: Value) -> bool:
     """Tell whether a number is sure to lie in the range where a float holds every int."""
-    if storage(number.kind) == BOOL:
+    if storage_type(number.type) == BOOL:
         return True
     return number.known is not UNKNOWN and abs(number.known) < _EXACT_INTS
 
@@ -444,9 +444,9 @@ def _exactly_comparable(emitter: Emitter, left: Value, right: Value) -> tuple[Va
     def excess(integer: Value, real: Value) -> Value:
         integer = emitter.cast(integer, INT)
         real = emitter.cast(real, FLOAT)
-        return calls.run(emitter, exact.excess, integer, real)
+        return calls.run(emitter, exact.signed_difference, integer, real)
 
     zero = emitter.literal(0.0)
-    if storage(left.kind) == INT:
+    if storage_type(left.type) == INT:
         return excess(left, right), zero
     return zero, excess(right, left)

@@ -12,7 +12,7 @@ from distsim.compiler.codegen import classes, foreign
 from distsim.compiler.codegen.constants import constant
 from distsim.compiler.codegen.emitter import Emitter
 from distsim.compiler.errors import Unproven
-from distsim.compiler.inference.types import Static, Value, named
+from distsim.compiler.inference.types import Static, Value, describe_type
 
 
 def attribute(emitter: Emitter, owner: object, name: str) -> Value:
@@ -22,11 +22,12 @@ def attribute(emitter: Emitter, owner: object, name: str) -> Value:
         if isinstance(member, FunctionType):
             return constant(emitter, member)
     if not hasattr(owner, name):
-        raise classes.no_such_attribute(named(Static(owner)), name, dir(owner))
+        raise classes.no_such_attribute(describe_type(Static(owner)), name, dir(owner))
     value = getattr(owner, name)
     if not callable(value) and not _is_stored(owner, name):
         raise Unproven(
-            f'"{name}" of {named(Static(owner))} is computed when it is read, and could change.',
+            f'"{name}" of {describe_type(Static(owner))} is computed when it is read, '
+            "and could change.",
             "Read it into a variable of your own module.",
         )
     return constant(emitter, value)

@@ -7,7 +7,7 @@ from llvmlite import ir
 from distsim.compiler.codegen import convention
 from distsim.compiler.inference.program import RESULT, Program, Version
 from distsim.compiler.inference.types import I64, NONE, Type
-from distsim.compiler.runtime import layout
+from distsim.compiler.runtime import protocol
 
 STATE = "distsim_state"  # the array of words that compiled code shares with Python
 _CACHE_LINE = 64  # bytes
@@ -16,7 +16,7 @@ _CACHE_LINE = 64  # bytes
 def state_address(module: ir.Module) -> ir.Value:
     """Return a pointer to the first word of the state, and add the state if the module has none."""
     if STATE not in module.globals:
-        words = ir.GlobalVariable(module, ir.ArrayType(I64, layout.SIZE), STATE)
+        words = ir.GlobalVariable(module, ir.ArrayType(I64, protocol.SIZE), STATE)
         words.initializer = words.value_type(None)  # zeros
         words.align = _CACHE_LINE
     return module.globals[STATE].bitcast(I64.as_pointer())
@@ -24,7 +24,7 @@ def state_address(module: ir.Module) -> ir.Value:
 
 def result_type_so_far(version: Version) -> Type:
     """Return the type that a version is known to return, or `NONE` if no return was seen yet."""
-    return version.own.facts.get(RESULT, NONE)
+    return version.facts.by_key.get(RESULT, NONE)
 
 
 def declare(program: Program, version: Version, module: ir.Module) -> ir.Function:
@@ -41,6 +41,6 @@ def declare(program: Program, version: Version, module: ir.Module) -> ir.Functio
         name = version.symbol
     to_llvm = program.target.get_value_type
     result_type = to_llvm(result_type_so_far(version))
-    argument_types = [to_llvm(argument_type) for argument_type in version.kinds]
+    argument_types = [to_llvm(argument_type) for argument_type in version.argument_types]
     function_type = convention.function_type(result_type, argument_types)
     return ir.Function(module, function_type, name)

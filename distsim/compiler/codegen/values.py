@@ -26,17 +26,17 @@ from distsim.compiler.inference.types import (
     I64,
     INT,
     NONE,
-    TEXT,
+    STRING,
     UNKNOWN,
+    Facts,
+    FunctionValue,
     Instance,
-    Routine,
-    Shape,
     Static,
-    Text,
+    String,
     Type,
     Value,
     is_struct,
-    storage,
+    storage_type,
     tuple_of,
 )
 from distsim.compiler.reading.sources import Definition
@@ -54,7 +54,7 @@ _FALSE = Value(BOOL, cgutils.false_bit, False)
 _CONTENT_FIELD = 0
 _IS_GIVEN_FIELD = 1
 
-# The fields of a function value, which has the type `Routine` or `Bound`.
+# The fields of a function value, which has the type `FunctionValue` or `BoundMacro`.
 _TAG_FIELD = 0
 _RECEIVER_FIELD = 1
 
@@ -66,7 +66,7 @@ def _context_for(program: Program, definition: Definition) -> BaseContext:
     `numba.njit` for NumPy's behaviour. The library's code gets neither check.
     """
     is_users = not definition.trusted
-    numba_options = definition.numba or {}
+    numba_options = definition.numba_options or {}
     raises = is_users and numba_options.get("error_model") != "numpy"
     error_model = "python" if raises else "numpy"
     return _subtarget(program.target, error_model, checks_bounds=is_users)
@@ -115,21 +115,21 @@ class ValueEmitter:
     @property
     def pythonic(self) -> bool:
         """Whether numbers must behave as Python's do: in a user's code, outside `numba.njit`."""
-        return not self.definition.trusted and self.definition.numba is None
+        return not self.definition.trusted and self.definition.numba_options is None
 
     @property
     def under_numba(self) -> bool:
         """Whether the function is under `numba.njit`, and so keeps Numba's arithmetic."""
-        return self.definition.numba is not None
+        return self.definition.numba_options is not None
 
-    def read(self, shape: Shape, key: Hashable) -> Fact:
-        """Return a fact about a shape, such as a field's type, or None if there is none yet.
+    def read_fact(self, facts: Facts, key: Hashable) -> Fact:
+        """Return the fact under a key, such as a field's type, or None if there is none yet.
 
         The function now depends on that fact, and will be written again if the fact changes.
         """
-        fact = shape.root.facts.get(key)
-        assert self.version.read is not None
-        self.version.read.setdefault((shape, key), fact)
+        fact = facts.root.by_key.get(key)
+        assert self.version.facts_read is not None
+        self.version.facts_read.setdefault((facts, key), fact)
         return fact
 
     # Constants.
@@ -141,8 +141,8 @@ class ValueEmitter:
         if isinstance(constant, bool):
             return _TRUE if constant else _FALSE
         if isinstance(constant, str):
-            string_number = self.program.number(constant)
-            return Value(TEXT, I64(string_number), constant)
+            string_number = self.program.string_number(constant)
+            return Value(STRING, I64(string_number), constant)
         if not isinstance(constant, int):
             return Value(FLOAT, ir.DoubleType()(constant), constant)
         if not LEAST_INT <= constant <= _GREATEST_INT:
@@ -169,7 +169,7 @@ class ValueEmitter:
 
     def pack(self, items: Sequence[Value], cls: type | None = None) -> Value:
         """Return a tuple of the items, or a named tuple if its class is given."""
-        tuple_type = tuple_of([item.kind for item in items], cls)
+        tuple_type = tuple_of([item.type for item in items], cls)
         codes = [item.code for item in items]
         known = tuple(item.known for item in items)
         packed = self.struct(tuple_type, *codes)
@@ -179,7 +179,7 @@ class ValueEmitter:
         """Return the items of a tuple, each with what is known of it while compiling."""
         has_known_items = type(packed.known) is tuple
         items = []
-        for index, item_type in enumerate(packed.kind):
+        for index, item_type in enumerate(packed.type):
             code = self.builder.extract_value(packed.code, index)
             known = packed.known[index] if has_known_items else UNKNOWN
             items.append(Value(item_type, code, known))
@@ -187,38 +187,38 @@ class ValueEmitter:
 
     # Functions as values.
 
-    def routine(self, definition: Definition, receiver: Value) -> Value:
+    def function_value(self, definition: Definition, receiver: Value) -> Value:
         """Return a function as a value.
 
         The `receiver` is a method's object, or a nested function's frame and defaults, or None.
         """
         tag = I64(self.program.tag(definition))
-        routine_type = Routine((definition,), receiver.kind)
-        return self.struct(routine_type, tag, receiver.code)
+        function_type = FunctionValue((definition,), receiver.type)
+        return self.struct(function_type, tag, receiver.code)
 
-    def tag_of(self, routine: Value) -> ir.Value:
+    def tag_of(self, function: Value) -> ir.Value:
         """Return the number that tells which of its possible functions a function value is."""
-        return self.builder.extract_value(routine.code, _TAG_FIELD)
+        return self.builder.extract_value(function.code, _TAG_FIELD)
 
-    def receiver(self, routine: Value) -> Value:
+    def receiver(self, function: Value) -> Value:
         """Return what a function value carries: a method's object, or a closure's frame."""
-        code = self.builder.extract_value(routine.code, _RECEIVER_FIELD)
-        return Value(routine.kind.receiver, code)
+        code = self.builder.extract_value(function.code, _RECEIVER_FIELD)
+        return Value(function.type.receiver, code)
 
     # Values that may be None.
 
-    def is_given(self, value: Value) -> Value:
+    def is_not_none(self, value: Value) -> Value:
         """Return the bool `value is not None`."""
-        if isinstance(value.kind, types.Optional):
+        if isinstance(value.type, types.Optional):
             flag = self.builder.extract_value(value.code, _IS_GIVEN_FIELD)
             return Value(BOOL, flag)
-        return self.literal(value.kind is not NONE)
+        return self.literal(value.type is not NONE)
 
     def unwrapped(self, value: Value) -> Value:
         """Return the content of a value that may be None, with no check. Others are unchanged."""
-        if isinstance(value.kind, types.Optional):
+        if isinstance(value.type, types.Optional):
             content = self.builder.extract_value(value.code, _CONTENT_FIELD)
-            return Value(value.kind.type, content)
+            return Value(value.type.type, content)
         return value
 
     # Conversion.
@@ -226,34 +226,34 @@ class ValueEmitter:
     def cast(self, value: Value, target_type: Type) -> Value:
         """Convert a value to a type that is as wide as its own or wider."""
         # All objects are held alike, as pointers, and so are all strings, as numbers.
-        if value.kind == target_type or isinstance(target_type, Instance | Text):
+        if value.type == target_type or isinstance(target_type, Instance | String):
             return Value(target_type, value.code, value.known)
         if isinstance(target_type, types.Optional):
             return self._cast_to_optional(value, target_type)
-        if isinstance(target_type, Routine):
+        if isinstance(target_type, FunctionValue):
             tag = self.tag_of(value)
             receiver = self.cast(self.receiver(value), target_type.receiver)
             return self.struct(target_type, tag, receiver.code)
-        if is_struct(target_type) and is_struct(value.kind):
+        if is_struct(target_type) and is_struct(value.type):
             pairs = zip(self.items(value), target_type, strict=True)
             fields = [self.cast(item, item_type).code for item, item_type in pairs]
             return self.struct(target_type, *fields)
-        held_as = storage(value.kind)
-        code = self.context.cast(self.builder, value.code, held_as, storage(target_type))
+        held_as = storage_type(value.type)
+        code = self.context.cast(self.builder, value.code, held_as, storage_type(target_type))
         return Value(target_type, code)
 
     def _cast_to_optional(self, value: Value, optional_type: Type) -> Value:
         """Convert a value, or None, to a type that may hold either."""
-        if value.kind == NONE:
+        if value.type == NONE:
             return self.zero(optional_type)
         content = self.cast(self.unwrapped(value), optional_type.type)
-        is_given = self.is_given(value)
-        return self.struct(optional_type, content.code, is_given.code)
+        is_not_none = self.is_not_none(value)
+        return self.struct(optional_type, content.code, is_not_none.code)
 
     # Memory.
 
     def word(self, index: int) -> ir.Value:
-        """Return the address of a word of the model's state. `runtime/layout.py` names them."""
+        """Return the address of a word of the model's state. `runtime/protocol.py` names them."""
         return self.builder.gep(self.state, [I64(index)])
 
     def size(self, value_type: Type) -> int:
@@ -273,8 +273,8 @@ class ValueEmitter:
 
     def store(self, address: ir.Value, value: Value) -> None:
         """Write a value to memory, without taking a reference or releasing what was there."""
-        pointer = self._pointer_to(value.kind, address)
-        self.context.pack_value(self.builder, value.kind, value.code, pointer)
+        pointer = self._pointer_to(value.type, address)
+        self.context.pack_value(self.builder, value.type, value.code, pointer)
 
     def copy_to_stack(self, value: Value) -> ir.Value:
         """Copy a value to the stack, and return the address of the copy."""
@@ -288,14 +288,14 @@ class ValueEmitter:
 
     def keep(self, value: Value) -> Value:
         """Take a reference to a value, and return the value."""
-        if self.program.final and self.holds_references(value.kind):
-            self.context.nrt.incref(self.builder, value.kind, value.code)
+        if self.program.final and self.holds_references(value.type):
+            self.context.nrt.incref(self.builder, value.type, value.code)
         return value
 
     def release(self, value: Value) -> None:
         """Give up a reference to a value at once, which frees it if that was the last."""
-        if self.program.final and self.holds_references(value.kind):
-            self.context.nrt.decref(self.builder, value.kind, value.code)
+        if self.program.final and self.holds_references(value.type):
+            self.context.nrt.decref(self.builder, value.type, value.code)
 
     def hold(self, value: Value) -> Value:
         """Give up a reference to a value when the current scope ends, and return the value."""

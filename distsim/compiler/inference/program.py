@@ -20,7 +20,7 @@ from numba.core.registry import cpu_target
 from distsim.compiler.cache.identity import is_trusted
 from distsim.compiler.cache.recipes import Recipe
 from distsim.compiler.errors import CompileError, Place
-from distsim.compiler.inference.types import Fact, Shape, Type
+from distsim.compiler.inference.types import Fact, Facts, Type
 from distsim.compiler.marking import is_numba
 from distsim.compiler.reading.forms import Form, record_of
 from distsim.compiler.reading.sources import Definition
@@ -40,12 +40,12 @@ class Version:
     """A function as it is compiled for certain types of arguments."""
 
     definition: Definition
-    kinds: Sequence[Type]  # the types of its arguments
+    argument_types: Sequence[Type]
     known: Sequence[Any]  # the value of each argument that it is specialised for, or `UNKNOWN`
-    own: Shape = field(default_factory=Shape)  # the types of its result and its loops' variables
-    # The facts that its code was written on, by shape and key. It is None while there is no code.
-    read: dict[tuple[Shape, Hashable], Fact] | None = None
-    calls: dict[Version, None] = field(default_factory=dict)  # its callees, as an ordered set
+    facts: Facts = field(default_factory=Facts)  # the types of its result and loop variables
+    # The facts that its code was written on, by holder and key. It is None while it has no code.
+    facts_read: dict[tuple[Facts, Hashable], Fact] | None = None
+    callees: dict[Version, None] = field(default_factory=dict)  # an ordered set
     passes: int = 0  # how many drafts of it have been written
     busy: bool = False  # whether it is being written now
 
@@ -53,15 +53,15 @@ class Version:
     def symbol(self) -> str:
         """Its name in the LLVM module, which no other version has."""
         ascii_name = self.definition.name.encode("ascii", "ignore").decode()
-        return f"{ascii_name}.{self.own.serial}"
+        return f"{ascii_name}.{self.facts.serial}"
 
     @property
     def stale(self) -> bool:
         """Whether it must be written: it has no code, or a fact that it read has changed since."""
-        if self.read is None:
+        if self.facts_read is None:
             return True
-        for (shape, key), fact_as_read in self.read.items():
-            if shape.root.facts.get(key) != fact_as_read:
+        for (facts, key), fact_as_read in self.facts_read.items():
+            if facts.root.by_key.get(key) != fact_as_read:
                 return True
         return False
 
@@ -71,7 +71,7 @@ def reached(roots: Iterable[Version]) -> list[Version]:
     versions = list(dict.fromkeys(roots))
     seen = set(versions)
     for caller in versions:  # the list grows as it is read
-        for callee in caller.calls:
+        for callee in caller.callees:
             if callee not in seen:
                 seen.add(callee)
                 versions.append(callee)
@@ -82,7 +82,7 @@ def _leading_to(target: Version, versions: Sequence[Version]) -> set[Version]:
     """Return the target, and those of the versions that call it, directly or not."""
     leading = {target}
     while True:
-        callers = {version for version in versions if not leading.isdisjoint(version.calls)}
+        callers = {version for version in versions if not leading.isdisjoint(version.callees)}
         if callers <= leading:
             return leading
         leading |= callers
@@ -122,12 +122,12 @@ class Program:
         self.reach = recipe.reach
         self.typing = cpu_target.typing_context
         self.target = cpu_target.target_context
-        self.texts: dict[str, int] = {"": 0}  # the number of each string in the code
+        self.strings: dict[str, int] = {"": 0}  # the number of each string in the code
         self.sites: dict[tuple[Definition, int], int] = {}  # the number of each line that may fail
-        self.data: dict[int, Any] = {}  # the lists, arrays and objects in globals, by identity
+        self.global_values: dict[int, Any] = {}  # global lists, arrays and objects, by identity
         self.forms: dict[tuple[int, Form], Form] = {}  # of those, as they were first found
         self.bases: dict[type, list[type]] = {}  # in the order in which members are looked up
-        self.shapes: dict[Hashable, Shape] = {}
+        self.object_facts: dict[Hashable, Facts] = {}
         self.final = False  # whether all facts are known. Until then, code is only a draft.
         self.recursive: set[Version] = set()
         self.signature = functools.cache(inspect.signature)  # for classes, where it is slow
@@ -135,21 +135,21 @@ class Program:
         self._definitions: dict[Function, Definition] = {}
         self._versions: dict[Definition, dict[Hashable, Version]] = {}
 
-    def number(self, text: str) -> int:
+    def string_number(self, string: str) -> int:
         """Return the number that stands for a string in compiled code."""
-        return self.texts.setdefault(text, len(self.texts))
+        return self.strings.setdefault(string, len(self.strings))
 
     def tag(self, which: Hashable) -> int:
         """Return the number that tells a function, or a class, from others that a value may be."""
         return self._tags.setdefault(which, len(self._tags))
 
     def forms_of_globals(self, keys: Sequence[int]) -> dict[int, Form]:
-        """Return the form of each of these globals, which are given by their keys in `data`.
+        """Return the form of each of these globals, given by their keys in `global_values`.
 
         They are read together, which shows the objects that they share. A form that has not
         changed is the same object as before, since versions are told apart by its identity.
         """
-        values = {str(key): self.data[key] for key in keys}
+        values = {str(key): self.global_values[key] for key in keys}
         record = record_of(values, "globals")
         forms = {}
         for key, form in zip(keys, record.parts, strict=True):
@@ -187,17 +187,17 @@ class Program:
     def write(self, version: Version, module: ir.Module) -> None:
         """Write a version's code into a module, noting anew what it reads and what it calls."""
         version.busy = True
-        version.read = {}
-        version.calls = {}
+        version.facts_read = {}
+        version.callees = {}
         try:
             self._write(self, version, module)
         except CompileError:
-            version.read = None  # so that whatever calls it next meets the error too
+            version.facts_read = None  # so that whatever calls it next meets the error too
             raise
         finally:
             version.busy = False
 
-    def settled(self, roots: Sequence[Version]) -> list[Version]:
+    def infer_types(self, roots: Sequence[Version]) -> list[Version]:
         """Draft all that the roots call until nothing more is learnt, and return those versions.
 
         The program is then `final`.
@@ -208,7 +208,7 @@ class Program:
             if not stale:
                 break
             self._settle_from_last(stale, roots)
-        self.recursive = {version for version in live if version in reached(version.calls)}
+        self.recursive = {version for version in live if version in reached(version.callees)}
         self.final = True
         return live
 
@@ -229,7 +229,7 @@ class Program:
             try:
                 self._settle(version)
             except CompileError as error:
-                if error.lasting:
+                if error.is_fatal:
                     raise
                 self._retrace(roots, version)
                 return
@@ -237,6 +237,6 @@ class Program:
     def _retrace(self, roots: Sequence[Version], failed: Version) -> None:
         """Draft again all that leads to a failed version, so that its error gains their lines."""
         for version in _leading_to(failed, reached(roots)):
-            version.read = None
+            version.facts_read = None
         for root in roots:
             self._settle(root)

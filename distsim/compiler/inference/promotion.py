@@ -47,7 +47,7 @@ def number_class(value: object) -> type:
     return type(value)
 
 
-def is_numpys(cls: type) -> bool:
+def is_numpy_class(cls: type) -> bool:
     """Tell whether a class of number is NumPy's rather than Python's."""
     return issubclass(cls, np.generic)
 

@@ -18,7 +18,7 @@ from distsim.compiler.errors import CompileError
 from distsim.compiler.reading.sources import Definition
 
 Type = Any  # one of Numba's types, or of those defined here
-Fact = Any  # what a `Shape` knows under one key: a type, or a tuple of things
+Fact = Any  # what `Facts` hold under one key: a type, or a tuple of things
 LlvmValue = Any
 _ModelManager = Any  # Numba's table of how the values of each type are held
 Twin = TypeVar("Twin", bound=type)
@@ -29,14 +29,14 @@ FLOAT = types.float64
 BOOL = types.boolean
 NONE = types.none
 WORDS = types.CPointer(INT)
-REALS = types.CPointer(FLOAT)
+FLOATS = types.CPointer(FLOAT)
 
 # LLVM's types.
 I64 = ir.IntType(64)
 BYTES = ir.IntType(8).as_pointer()
 
 UNKNOWN: Any = object()  # `Value.known`, of a value that only the running model knows
-CLASSES = ("classes",)  # the key under which a shape lists the types of its mixed objects
+CLASSES = ("classes",)  # the key of the fact that lists the types that a mixed object may have
 
 _serials = itertools.count()
 
@@ -44,27 +44,27 @@ _serials = itertools.count()
 class Value(NamedTuple):
     """A value in the code that is being written: its type, and the LLVM code that gives it."""
 
-    kind: Type
+    type: Type
     code: LlvmValue
     known: Any = UNKNOWN  # the number or the string itself, if it is certain while compiling
 
 
-class Shape:
+class Facts:
     """What has been learnt of the objects that may turn up in one place: their fields' types.
 
-    When objects of two shapes meet, the shapes are merged. The `root` then has the facts of both.
+    When objects from two places meet, their `Facts` are merged. The `root` then has those of both.
     """
 
     def __init__(self, cls: Any = None, *, counted: bool = True) -> None:
         self.cls = cls
         self.counted = counted  # whether references are counted. If not, objects last out the row.
         self.serial = next(_serials)
-        self.facts: dict[Hashable, Fact] = {}
+        self.by_key: dict[Hashable, Fact] = {}
         self._parent = self
 
     @property
-    def root(self) -> Shape:
-        """The oldest of the shapes that this one is merged with, which holds their facts."""
+    def root(self) -> Facts:
+        """The oldest of the `Facts` that these are merged with, whose `by_key` serves them all."""
         if self._parent is self:
             return self
         return self._parent.root
@@ -74,27 +74,27 @@ class Shape:
 
         A type can only widen, and a tuple can only gain items.
         """
-        previous = self.root.facts.get(key)
+        previous = self.root.by_key.get(key)
         if isinstance(fact, tuple):
             items = (previous or ()) + fact
             fact = tuple(dict.fromkeys(items))
         elif previous is not None:
             fact = unified(previous, fact)
-        self.root.facts[key] = fact
+        self.root.by_key[key] = fact
         return fact
 
-    def merge(self, other: Shape) -> None:
-        """Make this shape and another share all their facts from now on."""
+    def merge(self, other: Facts) -> None:
+        """Make these facts and others one and the same from now on."""
         roots = self.root, other.root
         older, newer = sorted(roots, key=lambda root: root.serial)
         if older is newer:
             return
         newer._parent = older
         try:
-            for key, fact in newer.facts.items():
+            for key, fact in newer.by_key.items():
                 older.learn(key, fact)
         except CompileError as error:
-            error.lasting = True  # the shapes are half merged, which cannot be undone
+            error.is_fatal = True  # the facts are half merged, which cannot be undone
             raise
 
 
@@ -110,7 +110,7 @@ class _CompilerType(types.Type):  # type: ignore[misc]
         return self._key
 
 
-class Text(_CompilerType):
+class String(_CompilerType):
     """A string, held as its number in a table that Python keeps.
 
     A `loose` one has a formatted float in it, whose digits Python might not share.
@@ -132,14 +132,14 @@ class Number(_CompilerType):
         super().__init__(classes)
         self.classes = classes
         if any(issubclass(cls, float | np.floating) for cls in classes):
-            self.storage = FLOAT
+            self.storage_type = FLOAT
         elif classes <= {bool, np.bool_}:
-            self.storage = BOOL
+            self.storage_type = BOOL
         else:
-            self.storage = INT
+            self.storage_type = INT
 
 
-class Member(_CompilerType):
+class EnumMember(_CompilerType):
     """A member of an enum, held as its index. One that is an int is a `Number` instead."""
 
     def __init__(self, enum_class: Any) -> None:
@@ -155,23 +155,26 @@ class Static(_CompilerType):
         self.value = value
 
 
-class Object:
+class MixedClass:
     """Stands for the class of a mixed object, which may be of several classes.
 
-    Those share one shape, which lists them under `CLASSES`.
+    Those share their `Facts`, which list them under `CLASSES`.
     """
 
 
+MixedClass.__name__ = "Object"  # what messages call it
+
+
 class Instance(_CompilerType):
-    """An object on the heap, whose fields are those of a shape."""
+    """An object on the heap, whose `facts` give the types of its fields."""
 
-    def __init__(self, shape: Shape, *, mixed: bool = False) -> None:
-        super().__init__(shape, mixed)
-        self.shape = shape
-        self.cls = Object if mixed else shape.cls
+    def __init__(self, facts: Facts, *, mixed: bool = False) -> None:
+        super().__init__(facts, mixed)
+        self.facts = facts
+        self.cls = MixedClass if mixed else facts.cls
 
 
-class Routine(_CompilerType):
+class FunctionValue(_CompilerType):
     """A function as a value, which is one of these `options`.
 
     Its `receiver` is the type of the object that it is bound to, or of the frame that it is in.
@@ -183,7 +186,7 @@ class Routine(_CompilerType):
         self.receiver = receiver
 
 
-class Bound(_CompilerType):
+class BoundMacro(_CompilerType):
     """A method that is written as a macro, bound to an object of the type `receiver`."""
 
     def __init__(self, function: Any, receiver: Type) -> None:
@@ -192,26 +195,26 @@ class Bound(_CompilerType):
         self.receiver = receiver
 
 
-TEXT = Text(loose=False)
-LOOSE_TEXT = Text(loose=True)
+STRING = String(loose=False)
+LOOSE_STRING = String(loose=True)
 
 
 # How Numba is to hold the values of these types.
 
 
-def _index_model(manager: _ModelManager, value_type: Text | Member) -> object:
+def _index_model(manager: _ModelManager, value_type: String | EnumMember) -> object:
     """Tell Numba to hold a string or an enum's member as a 64-bit index."""
     return models.PrimitiveModel(manager, value_type, I64)
 
 
 def _number_model(manager: _ModelManager, number_type: Number) -> object:
     """Tell Numba to hold a number as it does the bool, int64 or float64 that stores it."""
-    return manager.lookup(number_type.storage)
+    return manager.lookup(number_type.storage_type)
 
 
 register_default(Static)(models.OpaqueModel)
-register_default(Text)(_index_model)
-register_default(Member)(_index_model)
+register_default(String)(_index_model)
+register_default(EnumMember)(_index_model)
 register_default(Number)(_number_model)
 
 
@@ -220,23 +223,23 @@ class _InstanceModel(models.OpaqueModel):  # type: ignore[misc]
     """Tells Numba that an object is a pointer, which is also where its references are counted."""
 
     def contains_nrt_meminfo(self) -> bool:
-        return self.fe_type.shape.counted
+        return self.fe_type.facts.counted
 
     has_nrt_meminfo = contains_nrt_meminfo
 
     def get_nrt_meminfo(self, builder: ir.IRBuilder, value: LlvmValue) -> LlvmValue:
         """Return the pointer to the object's count of references, or None if it has none."""
-        return value if self.fe_type.shape.counted else None
+        return value if self.fe_type.facts.counted else None
 
 
-@register_default(Routine)
-@register_default(Bound)
-class _RoutineModel(models.StructModel):  # type: ignore[misc]
+@register_default(FunctionValue)
+@register_default(BoundMacro)
+class _FunctionModel(models.StructModel):  # type: ignore[misc]
     """Tells Numba that a function is a pair: which function it is, and its receiver."""
 
-    def __init__(self, manager: _ModelManager, routine_type: Routine) -> None:
-        fields = [("which", INT), ("receiver", routine_type.receiver)]
-        super().__init__(manager, routine_type, fields)
+    def __init__(self, manager: _ModelManager, function_type: FunctionValue) -> None:
+        fields = [("which", INT), ("receiver", function_type.receiver)]
+        super().__init__(manager, function_type, fields)
 
 
 # Twins: the classes of the compiler's library that stand in for Python's, such as its list.
@@ -254,7 +257,7 @@ def twin_of(*originals: type) -> Callable[[Twin], Twin]:
 
 def is_library_class(cls: type) -> bool:
     """Tell whether a class is the compiler's own rather than the user's."""
-    return cls is not Object and cls.__module__.startswith("distsim.compiler.")
+    return cls is not MixedClass and cls.__module__.startswith("distsim.compiler.")
 
 
 def is_twin(value_type: Type) -> bool:
@@ -283,15 +286,15 @@ def is_number(value_type: Type) -> bool:
 
 def is_whole(value_type: Type) -> bool:
     """Tell whether a value is sure to be an int or a bool."""
-    return isinstance(storage(value_type), types.Integer | types.Boolean)
+    return isinstance(storage_type(value_type), types.Integer | types.Boolean)
 
 
-def storage(value_type: Type) -> Type:
+def storage_type(value_type: Type) -> Type:
     """Return the type of Numba's that holds a `Number`, and any other type as it is."""
-    return value_type.storage if isinstance(value_type, Number) else value_type
+    return value_type.storage_type if isinstance(value_type, Number) else value_type
 
 
-def inside(value_type: Type) -> Type:
+def without_none(value_type: Type) -> Type:
     """Return the type that a value has when it is not None."""
     return value_type.type if isinstance(value_type, types.Optional) else value_type
 
@@ -313,8 +316,8 @@ _PYTHON_CLASSES: dict[type, list[type]] = {
     types.Tuple: [tuple],
     types.UniTuple: [tuple],
     types.Array: [np.ndarray],
-    Text: [str],
-    Routine: [FunctionType, MethodType],
+    String: [str],
+    FunctionValue: [FunctionType, MethodType],
 }
 
 
@@ -324,7 +327,7 @@ def python_classes(value_type: Type) -> frozenset[type]:
         return value_type.classes
     if isinstance(value_type, Static):
         return frozenset([type(value_type.value)])
-    if isinstance(value_type, Member):
+    if isinstance(value_type, EnumMember):
         return frozenset([value_type.enum_class])
     cls = class_of(value_type)
     if is_twin(value_type):
@@ -339,13 +342,13 @@ def python_classes(value_type: Type) -> frozenset[type]:
 _PLAIN_NUMBER_TYPES = {bool: BOOL, int: INT, float: FLOAT}
 
 
-def number_kind(classes: Iterable[type]) -> Type:
+def number_type(classes: Iterable[type]) -> Type:
     """Return the type of a number that has one of these classes."""
-    return _number_type(frozenset(classes))
+    return _cached_number_type(frozenset(classes))
 
 
 @functools.lru_cache(1024)
-def _number_type(classes: frozenset[type]) -> Type:
+def _cached_number_type(classes: frozenset[type]) -> Type:
     """Return Numba's type for just Python's bool, int or float, and else a `Number`."""
     first, *others = classes
     if first in _PLAIN_NUMBER_TYPES and not others:
@@ -364,28 +367,28 @@ def tuple_of(parts: list[Type], cls: Any = None) -> Type:
 def unified(a: Type, b: Type) -> Type:
     """Return the type that holds values of both types, or raise a `CompileError`.
 
-    If they are objects, their shapes are merged.
+    If they are objects, their facts are merged.
     """
     if a == b:
         return a
     if a == NONE:
-        return types.Optional(inside(b))
+        return types.Optional(without_none(b))
     if b == NONE:
-        return types.Optional(inside(a))
+        return types.Optional(without_none(a))
     if isinstance(a, types.Optional) or isinstance(b, types.Optional):
-        return types.Optional(unified(inside(a), inside(b)))
+        return types.Optional(unified(without_none(a), without_none(b)))
 
     if is_number(a) and is_number(b):
-        if {storage(a), storage(b)} <= {BOOL, INT, FLOAT}:
-            return number_kind(python_classes(a) | python_classes(b))
+        if {storage_type(a), storage_type(b)} <= {BOOL, INT, FLOAT}:
+            return number_type(python_classes(a) | python_classes(b))
         # One has a narrow type, such as int32, which happens only under numba.njit.
-        a = storage(a)
-        b = storage(b)
+        a = storage_type(a)
+        b = storage_type(b)
 
     both = _common_type(a, b)
     if both is None:
         raise CompileError(
-            f"One place would hold both {named(a)} and {named(b)}.",
+            f"One place would hold both {describe_type(a)} and {describe_type(b)}.",
             "Keep to one kind of value in each variable, attribute, list and return value. "
             "It may also be None.",
         )
@@ -396,10 +399,10 @@ def _common_type(a: Type, b: Type) -> Type | None:
     """Return a type that holds two different types, neither of them optional, if there is one."""
     if isinstance(a, Instance) and isinstance(b, Instance):
         return _merged_instance(a, b) if _may_meet(a, b) else None
-    if isinstance(a, Text) and isinstance(b, Text):
-        return LOOSE_TEXT  # they differ, so one of them is loose
-    if isinstance(a, Routine) and isinstance(b, Routine):
-        return _common_routine(a, b)
+    if isinstance(a, String) and isinstance(b, String):
+        return LOOSE_STRING  # they differ, so one of them is loose
+    if isinstance(a, FunctionValue) and isinstance(b, FunctionValue):
+        return _common_function(a, b)
     if is_struct(a) and is_struct(b):
         return _common_tuple(a, b)
     if isinstance(a, _CompilerType) or isinstance(b, _CompilerType):
@@ -415,29 +418,29 @@ def _may_meet(a: Instance, b: Instance) -> bool:
     if a.cls is b.cls:
         return True
     for instance in (a, b):
-        if instance.shape.cls.__module__.startswith("distsim."):
+        if instance.facts.cls.__module__.startswith("distsim."):
             return False
-    return a.shape.counted == b.shape.counted
+    return a.facts.counted == b.facts.counted
 
 
 def _merged_instance(a: Instance, b: Instance) -> Instance:
-    """Merge the shapes of two objects, and return the type of an object that may be either."""
-    a.shape.merge(b.shape)
-    older = min(a, b, key=lambda instance: instance.shape.serial)
+    """Merge the facts of two objects, and return the type of an object that may be either."""
+    a.facts.merge(b.facts)
+    older = min(a, b, key=lambda instance: instance.facts.serial)
     if a.cls is b.cls:
         return older
-    of_one_class = [instance for instance in (a, b) if instance.cls is not Object]
-    a.shape.learn(CLASSES, tuple(of_one_class))
-    return Instance(older.shape, mixed=True)
+    of_one_class = [instance for instance in (a, b) if instance.cls is not MixedClass]
+    a.facts.learn(CLASSES, tuple(of_one_class))
+    return Instance(older.facts, mixed=True)
 
 
-def _common_routine(a: Routine, b: Routine) -> Routine | None:
+def _common_function(a: FunctionValue, b: FunctionValue) -> FunctionValue | None:
     """Return the type of a function that may be either, or None if just one has a receiver."""
     if (a.receiver == NONE) != (b.receiver == NONE):
         return None
     options = tuple(dict.fromkeys(a.options + b.options))
     receiver = unified(a.receiver, b.receiver)
-    return Routine(options, receiver)
+    return FunctionValue(options, receiver)
 
 
 def _common_tuple(a: Type, b: Type) -> Type | None:
@@ -451,9 +454,9 @@ def _common_tuple(a: Type, b: Type) -> Type | None:
 # For messages.
 
 _NOUNS = {
-    Text: "text",
-    Routine: "a function",
-    Bound: "a method",
+    String: "text",
+    FunctionValue: "a function",
+    BoundMacro: "a method",
     types.NoneType: "None",
     types.Integer: "an int",
     types.Float: "a float",
@@ -461,9 +464,9 @@ _NOUNS = {
 }
 
 
-def named(value_type: Type) -> str:
+def describe_type(value_type: Type) -> str:
     """Return what a user would call a value of this type, such as "an int" or "a tuple of 3"."""
-    value_type = inside(value_type)
+    value_type = without_none(value_type)
     cls = class_of(value_type)
     if cls:
         name = cls.__name__
@@ -479,10 +482,10 @@ def named(value_type: Type) -> str:
     if isinstance(value_type, Static):
         nameless = f"a {type(value_type.value).__name__}"
         return str(getattr(value_type.value, "__name__", nameless))
-    if isinstance(value_type, Member):
+    if isinstance(value_type, EnumMember):
         return f"a member of {value_type.enum_class.__name__}"
 
-    stored_type = storage(value_type)
+    stored_type = storage_type(value_type)
     for type_class, noun in _NOUNS.items():
         if isinstance(stored_type, type_class):
             return noun

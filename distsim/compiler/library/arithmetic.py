@@ -11,24 +11,24 @@ import numpy as np
 from distsim.compiler.codegen import calls, foreign, scalars
 from distsim.compiler.codegen.emitter import Emitter, Macro, macro
 from distsim.compiler.errors import Unproven
-from distsim.compiler.inference.promotion import is_numpys, result_classes
+from distsim.compiler.inference.promotion import is_numpy_class, result_classes
 from distsim.compiler.inference.types import (
     FLOAT,
     INT,
     NONE,
     Value,
+    describe_type,
     is_number,
     is_whole,
-    named,
-    number_kind,
+    number_type,
     python_classes,
 )
 from distsim.compiler.library import exact
 from distsim.compiler.library.aliases import Function, StandIns
 from distsim.compiler.library.digits import round_float, round_int
-from distsim.compiler.library.exact import c_math, times
+from distsim.compiler.library.exact import c_math, checked_product
 from distsim.compiler.library.memory import rarely
-from distsim.compiler.library.sequences import integer, whole
+from distsim.compiler.library.sequences import as_index, write_as_index
 
 
 def _numeric_stand_in(function: Function, write: Callable[..., Value], arity: int = 1) -> Macro:
@@ -39,8 +39,8 @@ def _numeric_stand_in(function: Function, write: Callable[..., Value], arity: in
     """
 
     def write_call(emitter: Emitter, /, *arguments: Value) -> Value:
-        values = [emitter.given(argument) for argument in arguments]
-        are_numbers = all(is_number(value.kind) for value in values)
+        values = [emitter.require_not_none(argument) for argument in arguments]
+        are_numbers = all(is_number(value.type) for value in values)
         if emitter.under_numba or len(values) != arity or not are_numbers:
             return foreign.under_numba_only(emitter, function, values, f"{function.__name__}()")
         numbers = [scalars.widened(emitter, value) for value in values]
@@ -56,7 +56,7 @@ def _rounding_stand_in(function: Function, c_name: str) -> Macro:
     """Make the stand-in of a function that gives an int, and rounds as C's `c_name` does."""
 
     def write(emitter: Emitter, number: Value) -> Value:
-        if is_whole(number.kind):
+        if is_whole(number.type):
             return emitter.cast(number, INT)
         rounded = calls.run(emitter, c_math, emitter.literal(c_name), number)
         return calls.run(emitter, exact.truncated, rounded)
@@ -87,10 +87,10 @@ def _conversion_stand_in(cls: type, convert_number: Macro) -> Macro:
 @macro
 def _item(emitter: Emitter, number: Value) -> Value:
     """Stand in for the method `item`, which returns one of NumPy's numbers as Python's."""
-    classes = result_classes(np.generic.item, python_classes(number.kind))
+    classes = result_classes(np.generic.item, python_classes(number.type))
     if classes is None:
-        foreign.unproven(f"item() of {named(number.kind)}")
-    return Value(number_kind(classes), number.code)
+        foreign.unproven(f"item() of {describe_type(number.type)}")
+    return Value(number_type(classes), number.code)
 
 
 _round_to_int = _rounding_stand_in(round, "rint")
@@ -99,31 +99,31 @@ _round_to_int = _rounding_stand_in(round, "rint")
 @macro
 def _round(emitter: Emitter, number: Value, ndigits: Value | None = None) -> Value:
     """Stand in for `round`, with or without a number of digits."""
-    number = emitter.given(number)
-    if np.bool_ in python_classes(number.kind):
+    number = emitter.require_not_none(number)
+    if np.bool_ in python_classes(number.type):
         raise Unproven("round() of NumPy's bool is not compiled.", "Convert it with int(…).")
-    if ndigits is None or ndigits.kind == NONE:
+    if ndigits is None or ndigits.type == NONE:
         return calls.run(emitter, _round_to_int, number)
-    if emitter.under_numba or not is_number(number.kind):
+    if emitter.under_numba or not is_number(number.type):
         return foreign.under_numba_only(emitter, round, [number, ndigits], "round()")
     number = scalars.widened(emitter, number)
-    return _round_to_digits(emitter, number, whole(emitter, ndigits))
+    return _round_to_digits(emitter, number, write_as_index(emitter, ndigits))
 
 
 def _round_to_digits(emitter: Emitter, number: Value, digits: Value) -> Value:
     """Write `round(number, digits)`, whose result has the class of `+number`."""
-    classes = result_classes(operator.pos, python_classes(number.kind)) or frozenset()
-    if is_whole(number.kind):
+    classes = result_classes(operator.pos, python_classes(number.type)) or frozenset()
+    if is_whole(number.type):
         rounded = calls.run(emitter, round_int, emitter.cast(number, INT), digits)
         scalars.require_within(emitter, rounded.code, classes)
     elif np.float32 in classes:
         raise Unproven("round() of a float32 is not compiled.", "Convert it with float(…).")
     else:
         may_be_pythons = emitter.literal(float in classes)
-        may_be_numpys = emitter.literal(any(is_numpys(cls) for cls in classes))
+        may_be_numpys = emitter.literal(any(is_numpy_class(cls) for cls in classes))
         real = emitter.cast(number, FLOAT)
         rounded = calls.run(emitter, round_float, real, digits, may_be_pythons, may_be_numpys)
-    return Value(number_kind(classes), rounded.code)
+    return Value(number_type(classes), rounded.code)
 
 
 # The module math.
@@ -204,19 +204,20 @@ def _factorial(n: int, /) -> int:
     if n < 0:
         raise ValueError("factorial() not defined for negative values")
     product = 1
-    for factor in range(2, integer(n) + 1):
-        product = times(product, factor)
+    for factor in range(2, as_index(n) + 1):
+        product = checked_product(product, factor)
     return product
 
 
 def _gcd(a: int, b: int, /) -> int:
     """Stand in for `math.gcd` of two ints, by Euclid's algorithm."""
-    a = integer(a)
-    b = integer(b)
+    a = as_index(a)
+    b = as_index(b)
     while b:
         a, b = b, a % b
     if a < 0:
-        return times(a, -1)  # the least int has no negative, so this must check for overflow
+        # The least int has no negative, so this must check for overflow.
+        return checked_product(a, -1)
     return a
 
 

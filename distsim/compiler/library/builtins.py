@@ -20,7 +20,7 @@ def _sorted(emitter: Emitter, values: Value, /, **options: Value) -> Value:
 
     A set can be sorted only without a key, since ties would show the order that it has in Python.
     """
-    is_set = issubclass(class_of(values.kind) or object, sets.FrozenSet)
+    is_set = issubclass(class_of(values.type) or object, sets.FrozenSet)
     if is_set and "key" not in options:
         values = calls.method(emitter, values, "_members")
     result = calls.run(emitter, list, values)
@@ -39,7 +39,7 @@ def _bool(emitter: Emitter, value: Value | None = None, /) -> Value:
 @macro
 def _tuple(emitter: Emitter, values: Value, /) -> Value:
     """Stand in for `tuple`, which can only make a plain tuple of a tuple or a named tuple."""
-    if not is_tuple(values.kind):
+    if not is_tuple(values.type):
         raise CompileError("A tuple whose length varies cannot be compiled.", "Use a list.")
     return emitter.pack(emitter.items(values))
 
@@ -61,7 +61,7 @@ def _place_in_tuple(items: tuple[Item, ...], item: Item, /) -> int:
 def _divmod(emitter: Emitter, a: Value, b: Value, /) -> Value:
     """Stand in for `divmod`, but not for objects, whose own `__divmod__` Python would call."""
     for operand in (a, b):
-        if class_of(emitter.unwrapped(operand).kind):
+        if class_of(emitter.unwrapped(operand).type):
             foreign.unproven("divmod() of an object")
     quotient = operators.binary(emitter, operator.floordiv, a, b)
     remainder = operators.binary(emitter, operator.mod, a, b)

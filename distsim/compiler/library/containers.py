@@ -6,7 +6,7 @@ import collections
 
 from distsim.compiler.codegen import foreign
 from distsim.compiler.codegen.emitter import Emitter, macro
-from distsim.compiler.inference.types import Value, named, twin_of
+from distsim.compiler.inference.types import Value, describe_type, twin_of
 from distsim.compiler.library.aliases import Container, Function, Item, Key, StandIns
 from distsim.compiler.library.deques import Deque
 from distsim.compiler.library.dicts import Dict
@@ -15,7 +15,7 @@ from distsim.compiler.library.dicts import Dict
 @macro
 def _refuse_union(emitter: Emitter, mapping: Value, other: Value) -> None:
     """Refuse to compile a `|` that in Python does something other than a plain dict's does."""
-    foreign.unproven(f"The operator | for {named(mapping.kind)}")
+    foreign.unproven(f"The operator | for {describe_type(mapping.type)}")
 
 
 @twin_of(collections.defaultdict)

@@ -9,7 +9,7 @@ from distsim.compiler.inference.types import twin_of
 from distsim.compiler.library.aliases import Container, Item
 from distsim.compiler.library.lists import BaseSequence, List, MutableSequence, empty_like
 from distsim.compiler.library.memory import rarely
-from distsim.compiler.library.sequences import integer
+from distsim.compiler.library.sequences import as_index
 from distsim.compiler.library.slots import fill_slot, take_from_slot
 
 
@@ -22,14 +22,14 @@ class Deque(MutableSequence):
     """
 
     def __init__(self, iterable: Container = (), maxlen: int | None = None) -> None:
-        if maxlen is not None and integer(maxlen) < 0:
+        if maxlen is not None and as_index(maxlen) < 0:
             raise ValueError("maxlen must be non-negative")
         self._items = 0
         self._size = 0
         self._capacity = 0
         self._head = 0
         self._changes = 0
-        self.maxlen = None if maxlen is None else integer(maxlen)
+        self.maxlen = None if maxlen is None else as_index(maxlen)
         self.extend(iterable)
 
     def _slot(self, place: int) -> int:
@@ -91,7 +91,7 @@ class Deque(MutableSequence):
     def rotate(self, n: int = 1, /) -> None:
         """Move `n` items from the right end to the left, or the other way if it is negative."""
         if self._size > 1:
-            steps = integer(n) % self._size
+            steps = as_index(n) % self._size
             for _ in range(steps):
                 self.appendleft(self.pop())
             self._changes += 1

@@ -89,16 +89,16 @@ class Items(_View):
 
 def _is_table(emitter: Emitter, mapping: Value, key: Value | None = None) -> bool:
     """Tell whether a dict is a hash table. A `key` that is no literal string makes it one."""
-    shape = mapping.kind.shape
-    if key is not None and calls.text_of(key) is None:
-        shape.learn(_IS_TABLE, (True,))
-    return bool(emitter.read(shape, _IS_TABLE))
+    facts = mapping.type.facts
+    if key is not None and calls.known_string(key) is None:
+        facts.learn(_IS_TABLE, (True,))
+    return bool(emitter.read_fact(facts, _IS_TABLE))
 
 
 @macro
 def _table_of(emitter: Emitter, mapping: Value) -> Value:
     """Return the hash table of a dict, which from then on is compiled as one and not a record."""
-    mapping.kind.shape.learn(_IS_TABLE, (True,))
+    mapping.type.facts.learn(_IS_TABLE, (True,))
     return objects.get(emitter, mapping, "_hashed", KeyError, "the dict is empty")
 
 
@@ -130,13 +130,13 @@ def _value_field(key: str) -> tuple[str, str]:
 
 def _record_keys(emitter: Emitter, record: Value) -> tuple[str, ...]:
     """Return every key that a record is given anywhere in the program."""
-    return emitter.read(record.kind.shape, _RECORD_KEYS) or ()
+    return emitter.read_fact(record.type.facts, _RECORD_KEYS) or ()
 
 
 def _rank_of(emitter: Emitter, record: Value, key: str) -> Value:
     """Return a key's place in a record's order of insertion, counted from 1, or 0 if not set."""
     field = _rank_field(key)
-    if emitter.read(record.kind.shape, field) is None:
+    if emitter.read_fact(record.type.facts, field) is None:
         return emitter.literal(0)
     return objects.get(emitter, record, field, KeyError, key)
 
@@ -148,11 +148,11 @@ def _record_has(emitter: Emitter, record: Value, key: str) -> Value:
 
 def _set_in_record(emitter: Emitter, record: Value, key: str, value: Value) -> None:
     """Write `record[key] = value`, and add the key's fields to the record if it lacks them."""
-    shape = record.kind.shape
+    facts = record.type.facts
     rank_field = _rank_field(key)
-    shape.learn(_RECORD_KEYS, (key,))
-    shape.learn(rank_field, INT)
-    shape.learn(objects.FIELDS, (rank_field,))
+    facts.learn(_RECORD_KEYS, (key,))
+    facts.learn(rank_field, INT)
+    facts.learn(objects.FIELDS, (rank_field,))
 
     old_rank = _rank_of(emitter, record, key)
     new_rank = calls.method(emitter, record, "_rank_when_set", old_rank)
@@ -166,7 +166,7 @@ def as_keywords(emitter: Emitter, mapping: Value, *, in_order: bool) -> dict[str
     The keywords are fixed while compiling. So the row ends with an error unless the dict has every
     key that it is ever given, and with `in_order` unless it has them in the order of the result.
     """
-    is_dict = issubclass(class_of(mapping.kind) or object, Dict)
+    is_dict = issubclass(class_of(mapping.type) or object, Dict)
     if not is_dict or _is_table(emitter, mapping):
         raise CompileError("** needs a dict whose keys are all written out.", "Name the arguments.")
 
@@ -283,7 +283,7 @@ class Dict(objects.Plain):
         """Write `mapping[key] = value`."""
         if _is_table(emitter, mapping, key):
             table = calls.run(emitter, _table_of, mapping)
-            any_key = Value(key.kind, key.code)  # or each literal would get a version of `put`
+            any_key = Value(key.type, key.code)  # or each literal would get a version of `put`
             calls.method(emitter, table, "put", any_key, value)
         else:
             _set_in_record(emitter, mapping, key.known, value)

@@ -6,7 +6,7 @@ Negative digits lie to the left of the point. Ties go to the even neighbour.
 from __future__ import annotations
 
 from distsim.compiler.errors import UNSURE
-from distsim.compiler.library.exact import c_math, times, whole_power
+from distsim.compiler.library.exact import c_math, checked_product, whole_power
 from distsim.compiler.library.memory import rarely
 from distsim.errors import DistsimError
 
@@ -72,4 +72,4 @@ def round_int(value: int, digits: int) -> int:
     way_up = unit - way_down
     if way_down > way_up or (way_down == way_up and unit_count & 1):  # a tie goes to the even one
         unit_count += 1
-    return times(unit_count, unit)
+    return checked_product(unit_count, unit)

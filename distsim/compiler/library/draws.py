@@ -3,8 +3,8 @@
 NumPy's own C functions turn the words into most draws. Only the quick cases of the commonest
 distributions are written out here, so that they need no call.
 
-A `stream` here is a pointer to a stream's state, whose fields `runtime/layout.py` lists. Its random
-words wait in a buffer within that state, from the index `stream[NEXT]` up to `stream[FILLED]`.
+A `stream` here is a pointer to a stream's state, whose fields `runtime/protocol.py` lists. Its
+random words wait in a buffer within that state, from the index `stream[NEXT]` to `stream[FILLED]`.
 """
 
 from __future__ import annotations
@@ -18,10 +18,17 @@ from numba.np.random import _constants as ziggurats
 
 from distsim.compiler.codegen import foreign
 from distsim.compiler.codegen.emitter import Emitter, macro
-from distsim.compiler.inference.types import BYTES, FLOAT, I64, INT, REALS, WORDS, Type, Value
+from distsim.compiler.inference.types import BYTES, FLOAT, FLOATS, I64, INT, WORDS, Type, Value
 from distsim.compiler.library.aliases import Function, Words
-from distsim.compiler.library.memory import STATE, apart, rarely, reals, shift_unsigned, words
-from distsim.compiler.runtime.layout import (
+from distsim.compiler.library.memory import (
+    STATE,
+    as_floats,
+    as_words,
+    never_inline,
+    rarely,
+    shift_unsigned,
+)
+from distsim.compiler.runtime.protocol import (
     AHEAD,
     BUFFER,
     BUFFERED,
@@ -64,7 +71,7 @@ _STEADY_REPEATS = 16  # Poisson draws in a row at one rate, after which more are
 
 def open_stream(address: int) -> Words:
     """Return the stream at an address, rewound if this is its first use in the replication."""
-    stream = words(address)
+    stream = as_words(address)
     if stream[SEEN] != STATE[STAMP]:
         # The words that the last replication took are a guess at how many this one will.
         words_made = _BLOCK_WORDS * stream[COUNTER]
@@ -91,7 +98,7 @@ def _write_batch(
 
 def _fill_buffer(stream: Words, wanted: int) -> int:
     """Put at least `wanted` new words at the start of a stream's buffer. Return how many."""
-    out = reals(stream)
+    out = as_floats(stream)
     first_block = stream[COUNTER]
     row = STATE[REPLICATION]
     key = (stream[KEY], stream[KEY + 1])
@@ -117,7 +124,7 @@ def _refill(stream: Words) -> None:
     So that few are wasted, it makes only as many as the last replication took. Once those are
     spent, it makes more each time.
     """
-    apart()
+    never_inline()
     beyond_usual = _BLOCK_WORDS * stream[COUNTER] - stream[USUAL]
     unused = stream[FILLED] - stream[NEXT]
     if unused:
@@ -210,7 +217,7 @@ def _ziggurat_table(emitter: Emitter, name: Value) -> Value:
         contents = cgutils.make_bytearray(values.tobytes())
         constant = cgutils.global_constant(module, name.known, contents)
         constant.align = 64
-    pointer_type = REALS if values.dtype.kind == "f" else WORDS
+    pointer_type = FLOATS if values.dtype.kind == "f" else WORDS
     llvm_type = emitter.context.get_value_type(pointer_type)
     return Value(pointer_type, module.globals[name.known].bitcast(llvm_type))
 
@@ -251,10 +258,10 @@ def small_poisson(stream: Words, rate: float) -> int:
     The count is how many uniforms can be multiplied while their product stays above exp(-rate).
     The processor cannot predict a branch after each, so the first two ways here do without one.
     """
-    if rarely(reals(stream)[RATE] != rate):
+    if rarely(as_floats(stream)[RATE] != rate):
         limit = math.exp(-rate)
-        reals(stream)[RATE] = rate
-        reals(stream)[LIMIT] = limit
+        as_floats(stream)[RATE] = rate
+        as_floats(stream)[LIMIT] = limit
         stream[REPEATS] = 0
         stream[COUNTED] = 0
     stream[REPEATS] += 1
@@ -269,7 +276,7 @@ def small_poisson(stream: Words, rate: float) -> int:
     # Otherwise `AHEAD` uniforms are multiplied at a time, and only those needed are taken.
     count = 0
     product = 1.0
-    limit = reals(stream)[LIMIT]
+    limit = as_floats(stream)[LIMIT]
     while rate > 1:
         first = _look_ahead(stream)
         above_limit = 0
@@ -309,8 +316,8 @@ def _count_poissons_ahead(stream: Words) -> None:
 
     The draw is stored `COUNTS` places after its word. The optimiser turns both loops into vectors.
     """
-    apart()
-    floats = reals(stream)
+    never_inline()
+    floats = as_floats(stream)
     limit = floats[LIMIT]
     first = BUFFER - AHEAD + 1  # the words that were left over lie just before the buffer
     for place in range(first, BUFFER + BUFFERED):

@@ -14,8 +14,8 @@ from distsim.compiler.errors import CompileError
 from distsim.compiler.inference.types import Value, twin_of
 from distsim.compiler.library.dicts import for_each
 from distsim.compiler.library.event_list import CompiledEvent, EventList, discard_call, store_call
-from distsim.compiler.library.memory import STATE, apart, bits, rarely, recall
-from distsim.compiler.runtime.layout import WATCHED, WATCHING
+from distsim.compiler.library.memory import STATE, ask_once, bits, never_inline, rarely
+from distsim.compiler.runtime.protocol import WATCHED, WATCHING
 from distsim.errors import InputError
 from distsim.events.simulation import FOREVER, Action, Event, Simulation, why_not_pending
 from distsim.events.tallies import Clock, Tally, TimeAverage
@@ -52,7 +52,7 @@ class Measure(objects.Plain):
         self._timed = timed
         self._value = value
         # Whether the study wants its single observations, as for a quantile.
-        self.watched = bool(STATE[WATCHING] and recall(WATCHED, bits(name), 0))
+        self.watched = bool(STATE[WATCHING] and ask_once(WATCHED, bits(name), 0))
         if self.watched:
             self.values: list[float] = []
             self.weights: list[float] = []
@@ -95,7 +95,7 @@ class Measure(objects.Plain):
         return self._elapsed if self._timed else float(self.count)
 
     def _keep_observation(self, value: float, weight: float) -> None:
-        apart()
+        never_inline()
         self.values.append(float(value))
         self.weights.append(weight)
 
@@ -123,7 +123,7 @@ def _put_mean(name: str, measure: Measure, means: dict[str, float]) -> None:
 @macro
 def _let_clock_take(e: Emitter, simulation: Value, time: Value) -> None:
     """Widen the type of `now` to that of a scheduled time, whose class Python would keep."""
-    simulation.kind.shape.learn("now", e.unwrapped(time).kind)
+    simulation.type.facts.learn("now", e.unwrapped(time).type)
 
 
 def _schedule(
@@ -183,7 +183,7 @@ class Engine(Simulation):
 
     def _bad_time(self, time: float, action: Action) -> InputError:
         """Return the error for scheduling an event in the past, or at NaN."""
-        apart()
+        never_inline()
         if time != time:
             return InputError(f"cannot schedule an event at time NaN (the clock is at {self.now}).")
         return InputError(

@@ -9,12 +9,12 @@ from __future__ import annotations
 from distsim import marks
 from distsim.compiler.library.inputs import entry_arguments, root
 from distsim.compiler.library.long_runs import LongRun
-from distsim.compiler.library.memory import STATE, words
+from distsim.compiler.library.memory import STATE, as_words
 from distsim.compiler.library.outputs import put_output
 from distsim.compiler.library.rows import begin_row, call_model_afresh, finish_row, reset_memory
-from distsim.compiler.library.texts import fill_template
+from distsim.compiler.library.strings import fill_template
 from distsim.compiler.library.walker import HeapWalker
-from distsim.compiler.runtime.layout import EACH, PARAMETERS
+from distsim.compiler.runtime.protocol import PARAMETERS, ROW_PARAMETERS
 from distsim.errors import DistsimError
 from distsim.stats import splitting
 from distsim.stats.thresholds import TROUBLES
@@ -27,8 +27,9 @@ def replications() -> None:
     """Run a block of consecutive replications, and put out what the model returns in each."""
     first, count = entry_arguments("replications")
     for replication in range(first, first + count):
-        if STATE[EACH]:  # the rows differ in their parameters, whose addresses are listed here
-            STATE[PARAMETERS] = words(STATE[EACH])[replication - first]
+        if STATE[ROW_PARAMETERS]:
+            # The rows differ in their parameters, whose addresses are listed there.
+            STATE[PARAMETERS] = as_words(STATE[ROW_PARAMETERS])[replication - first]
             if not STATE[PARAMETERS]:  # the end of that list
                 break
         begin_row(replication)

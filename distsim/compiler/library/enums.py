@@ -6,16 +6,16 @@ import enum
 import operator
 from collections.abc import Callable
 
-from distsim.compiler.codegen import calls
+from distsim.compiler.codegen import calls, constants
 from distsim.compiler.codegen.emitter import Emitter, computed, macro
 from distsim.compiler.errors import Unproven
-from distsim.compiler.inference.types import INT, Member, Value, named, python_classes
+from distsim.compiler.inference.types import INT, EnumMember, Value, describe_type, python_classes
 from distsim.compiler.library.aliases import Function, Item, Object, StandIns
 
 
 def is_member(value: Value) -> bool:
     """Tell whether a value is sure to be a member of one particular enum."""
-    classes = python_classes(value.kind)
+    classes = python_classes(value.type)
     return len(classes) == 1 and all(issubclass(cls, enum.Enum) for cls in classes)
 
 
@@ -29,24 +29,24 @@ def per_member(emitter: Emitter, member: Value, function: Callable[[Object], obj
 
     The function is called for every member while compiling, and the code looks up its result.
     """
-    (enum_class,) = python_classes(member.kind)
+    (enum_class,) = python_classes(member.type)
     members: tuple[enum.Enum, ...] = tuple(enum_class)  # type: ignore[arg-type]
-    if isinstance(member.kind, Member):  # it is held as its place
+    if isinstance(member.type, EnumMember):  # it is held as its place
         place = Value(INT, member.code)
     else:  # it is held as the int that it is
-        all_members = calls.constant(emitter, members)
+        all_members = constants.constant(emitter, members)
         place = calls.run(emitter, _place_of, all_members, member)
-    results = [calls.constant(emitter, function(candidate)) for candidate in members]
+    results = [constants.constant(emitter, function(candidate)) for candidate in members]
     return calls.run(emitter, operator.getitem, emitter.pack(results), place)
 
 
-def as_mixed_in(emitter: Emitter, value: Value) -> Value:
+def as_plain_value(emitter: Emitter, value: Value) -> Value:
     """Return a member that is also a string or a float as just that, and all else as it is."""
-    if not isinstance(value.kind, Member):
+    if not isinstance(value.type, EnumMember):
         return value
-    if issubclass(value.kind.enum_class, str):
+    if issubclass(value.type.enum_class, str):
         return per_member(emitter, value, str.__str__)  # `str` itself may give the member's name
-    if issubclass(value.kind.enum_class, float):
+    if issubclass(value.type.enum_class, float):
         return per_member(emitter, value, float)
     return value
 
@@ -62,7 +62,7 @@ def _member_with_value(members: tuple[enum.Enum, ...], value: Item) -> enum.Enum
 @macro
 def _member(emitter: Emitter, cls: Value, value: Value) -> Value:
     """Stand in for calling the class of an enum, as in `Colour(2)`."""
-    members = calls.constant(emitter, tuple(cls.kind.value))
+    members = constants.constant(emitter, tuple(cls.type.value))
     return calls.run(emitter, _member_with_value, members, value)
 
 
@@ -71,7 +71,9 @@ def _attribute_stand_in(name: str) -> Function:
 
     def write(emitter: Emitter, member: Value) -> Value:
         if not is_member(member):
-            raise Unproven(f'"{name}" of {named(member.kind)} of several enums is not compiled.')
+            raise Unproven(
+                f'"{name}" of {describe_type(member.type)} of several enums is not compiled.'
+            )
         return per_member(emitter, member, operator.attrgetter(name))
 
     return computed(write)

@@ -11,7 +11,14 @@ from typing import Any
 from distsim.compiler.codegen import calls, objects
 from distsim.compiler.codegen.emitter import Emitter, computed, macro
 from distsim.compiler.inference.types import BYTES, I64, INT, Type, Value, twin_of
-from distsim.compiler.library.memory import apart, enlarged, poll, rarely, reals, words
+from distsim.compiler.library.memory import (
+    as_floats,
+    as_words,
+    never_inline,
+    poll,
+    rarely,
+    reallocate,
+)
 from distsim.events.simulation import Event
 
 _Words = Any  # raw memory, which is indexed like an array of integers
@@ -37,7 +44,7 @@ class CompiledEvent(Event, objects.Plain):
     other.
     """
 
-    _one_shape = True
+    _one_type = True
 
     # The event loop writes `event._action(*event._args)`. These two make that the stored call.
 
@@ -52,16 +59,16 @@ class CompiledEvent(Event, objects.Plain):
 
 def _call_address(e: Emitter, event: Value) -> _LlvmValue:
     """Return the address at which an event's action and arguments lie."""
-    layout = objects.layout_of(e, event.kind.shape)
-    return objects.at(e, event, layout.tail)
+    layout = objects.layout_of(e, event.type.facts)
+    return objects.address_at(e, event, layout.tail)
 
 
 @macro
 def store_call(e: Emitter, event: Value, action: Value, args: Value) -> None:
     """Store an action and its arguments in a new event, with the number of their type."""
-    call = e.pack([e.given(action, "scheduled"), args])
-    call_types = event.kind.shape.learn(objects.TAIL, (call.kind,))
-    number = call_types.index(call.kind) + 1
+    call = e.pack([e.require_not_none(action, "scheduled"), args])
+    call_types = event.type.facts.learn(objects.TAIL, (call.type,))
+    number = call_types.index(call.type) + 1
     objects.put(e, event, "_call", e.literal(number))
     e.store(_call_address(e, event), e.keep(call))
     if not e.program.final:  # try the call, so that what is wrong with it is told at this line
@@ -80,7 +87,7 @@ def _emit_release(e: Emitter, event: Value, *, make_call: bool) -> None:
         return e.literal(None)
 
     arms = {_NO_CALL: lambda: e.literal(None)}
-    call_types = e.read(event.kind.shape, objects.TAIL) or ()
+    call_types = e.read_fact(event.type.facts, objects.TAIL) or ()
     for number, call_type in enumerate(call_types, start=1):
         arms[number] = functools.partial(release, call_type)
     stored_number = calls.attribute(e, event, "_call")
@@ -104,7 +111,7 @@ def _address_with_reference(e: Emitter, event: Value) -> Value:
 @macro
 def _event_at(e: Emitter, address: Value) -> Value:
     """Return the event at an address, and take over the reference that the list had to it."""
-    event_type = objects.shape_for(e, CompiledEvent, CompiledEvent)
+    event_type = objects.type_for(e, CompiledEvent, CompiledEvent)
     pointer = e.builder.inttoptr(address.code, BYTES)
     return e.hold(Value(event_type, pointer))
 
@@ -112,8 +119,8 @@ def _event_at(e: Emitter, address: Value) -> Value:
 def _read(heap: _Words, position: int) -> tuple[float, float, int, int]:
     """Return the time, priority, serial number and event address of the entry at a position."""
     start = position * _ENTRY_WORDS
-    time = reals(heap)[start + _TIME]
-    priority = reals(heap)[start + _PRIORITY]
+    time = as_floats(heap)[start + _TIME]
+    priority = as_floats(heap)[start + _PRIORITY]
     return time, priority, heap[start + _SERIAL], heap[start + _EVENT]
 
 
@@ -121,8 +128,8 @@ def _write(
     heap: _Words, position: int, time: float, priority: float, serial: int, address: int
 ) -> None:
     start = position * _ENTRY_WORDS
-    reals(heap)[start + _TIME] = time
-    reals(heap)[start + _PRIORITY] = priority
+    as_floats(heap)[start + _TIME] = time
+    as_floats(heap)[start + _PRIORITY] = priority
     heap[start + _SERIAL] = serial
     heap[start + _EVENT] = address
 
@@ -130,9 +137,9 @@ def _write(
 def _precedes(heap: _Words, position: int, time: float, priority: float, serial: int) -> bool:
     """Return whether the entry at a position precedes one with this time, priority and serial."""
     start = position * _ENTRY_WORDS
-    entry_time = reals(heap)[start + _TIME]
+    entry_time = as_floats(heap)[start + _TIME]
     if rarely(entry_time == time):
-        entry_priority = reals(heap)[start + _PRIORITY]
+        entry_priority = as_floats(heap)[start + _PRIORITY]
         if entry_priority == priority:
             return heap[start + _SERIAL] < serial
         return entry_priority < priority
@@ -175,7 +182,7 @@ class EventList(objects.Plain):
     """The entries of a simulation's events, in order of time, priority and serial number."""
 
     _lasting = True
-    _one_shape = True
+    _one_type = True
 
     def __init__(self) -> None:
         self._address = 0  # of the heap
@@ -189,27 +196,27 @@ class EventList(objects.Plain):
 
     def __getitem__(self, position: int) -> tuple[float, float, int, int]:
         """Return an entry, with the address of its event in place of the event."""
-        return _read(words(self._address), position)
+        return _read(as_words(self._address), position)
 
     def push(self, event: Event) -> None:
         """Add an entry with an event's present time, priority and serial number."""
         if rarely(self.size == self._capacity):
             self._grow()
         address = _address_with_reference(event)
-        heap = words(self._address)
+        heap = as_words(self._address)
         _sift_up(heap, self.size, event._time, event._priority, event._serial, address)
         self.size += 1
 
     def _grow(self) -> None:
         """Move the heap to a block of memory that is over twice as large."""
-        apart()
+        never_inline()
         self._capacity = 2 * self._capacity + 7
         used_bytes = _ENTRY_BYTES * self.size
-        self._address = enlarged(self._address, used_bytes, _ENTRY_BYTES * self._capacity)
+        self._address = reallocate(self._address, used_bytes, _ENTRY_BYTES * self._capacity)
 
     def pop_first(self) -> tuple[float, float, int, Event]:
         """Remove the first entry, and return its time, priority, serial number and event."""
-        heap = words(self._address)
+        heap = as_words(self._address)
         time, priority, serial, address = _read(heap, 0)
         self.size -= 1
         _remove_first(heap, self.size)
@@ -217,8 +224,8 @@ class EventList(objects.Plain):
 
     def remove_stale(self) -> None:
         """Build the heap anew, in place, from the entries that are still their events' own."""
-        apart()
-        heap = words(self._address)
+        never_inline()
+        heap = as_words(self._address)
         old_size = self.size
         self.size = 0
         for position in range(old_size):

@@ -30,7 +30,7 @@ def c_math(emitter: Emitter, name: Value, *arguments: Value) -> Value:
 
 
 @macro
-def times(emitter: Emitter, left: Value, right: Value) -> Value:
+def checked_product(emitter: Emitter, left: Value, right: Value) -> Value:
     """Multiply two ints, and raise OverflowError if the product does not fit in 64 bits."""
     builder = emitter.builder
     outcome = builder.smul_with_overflow(left.code, right.code)
@@ -54,7 +54,7 @@ def truncated(value: float) -> int:
     return _unchecked_int(value)
 
 
-def excess(whole: int, real: float) -> float:
+def signed_difference(whole: int, real: float) -> float:
     """Return a float with the sign of `whole - real`, however large the int is."""
     difference = float(whole) - real
     if rarely(difference == 0):  # the int may have been rounded, so compare the two as ints
@@ -71,10 +71,10 @@ def whole_power(base: int, exponent: int) -> int:
     result = 1
     while exponent:
         if exponent & 1:
-            result = times(result, base)
+            result = checked_product(result, base)
         exponent >>= 1
         if exponent:  # a square that is not needed must not overflow
-            base = times(base, base)
+            base = checked_product(base, base)
     return result
 
 
@@ -143,7 +143,7 @@ def shifted_right(value: int, places: int) -> int:
 
 
 # The operators whose versions for two ints are here.
-ON_WHOLES: StandIns = {
+INT_OPERATORS: StandIns = {
     operator.pow: whole_power,
     operator.lshift: shifted_left,
     operator.rshift: shifted_right,

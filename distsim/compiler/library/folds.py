@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from distsim.compiler.codegen import calls, comparisons, foreign, operators, scalars
 from distsim.compiler.codegen.emitter import Emitter, Macro, macro
-from distsim.compiler.inference.types import FLOAT, Value, is_number, python_classes, storage
+from distsim.compiler.inference.types import FLOAT, Value, is_number, python_classes, storage_type
 from distsim.compiler.library.aliases import Container, Function, Item, Object, StandIns
 from distsim.compiler.library.sequences import is_none
 
@@ -55,10 +55,10 @@ def _fold_items(state: Object, values: Container) -> Item:
 @macro
 def checked_sum(emitter: Emitter, left: Value, right: Value) -> Value:
     """Add as the user's own code does, which fails where an int overflows."""
-    left = emitter.given(left, "used in arithmetic")
-    right = emitter.given(right, "used in arithmetic")
-    if is_number(left.kind) and is_number(right.kind):
-        return scalars.calculated(emitter, operator.add, left, right, checked=True)
+    left = emitter.require_not_none(left, "used in arithmetic")
+    right = emitter.require_not_none(right, "used in arithmetic")
+    if is_number(left.type) and is_number(right.type):
+        return scalars.binary(emitter, operator.add, left, right, checked=True)
     return operators.binary(emitter, operator.add, left, right)
 
 
@@ -78,8 +78,8 @@ class Total(NamedTuple):
 @macro
 def _is_pythons_float(emitter: Emitter, value: Value) -> Value:
     """Tell whether a value is held as a float, and is sure not to be one of NumPy's numbers."""
-    is_pythons = python_classes(value.kind) <= {bool, int, float}
-    return emitter.literal(is_pythons and storage(value.kind) == FLOAT)
+    is_pythons = python_classes(value.type) <= {bool, int, float}
+    return emitter.literal(is_pythons and storage_type(value.type) == FLOAT)
 
 
 class CompensatedTotal(NamedTuple):
@@ -121,7 +121,7 @@ def _begin_sum(emitter: Emitter, start: Value | None = None) -> Value:
         return emitter.pack([start, emitter.static(operator.add)], Total)
     if _SUM_IS_COMPENSATED:
         lost = emitter.literal(0.0)
-        is_float = emitter.literal(start.kind == FLOAT)
+        is_float = emitter.literal(start.type == FLOAT)
         return emitter.pack([start, lost, is_float], CompensatedTotal)
     return emitter.pack([start, emitter.static(checked_sum)], Total)
 
@@ -182,7 +182,7 @@ def _extreme_stand_in(function: Function, beats: Function) -> Fold:
         if emitter.under_numba:
             return foreign.call(emitter, function, items)
 
-        leader, *challengers = [emitter.given(item, "compared") for item in items]
+        leader, *challengers = [emitter.require_not_none(item, "compared") for item in items]
         for challenger in challengers:
             leader = _better_of(emitter, beats, leader, challenger)
         return leader

@@ -4,27 +4,27 @@ from __future__ import annotations
 
 import functools
 
-from distsim.compiler.codegen import calls, comparisons, objects
+from distsim.compiler.codegen import calls, classes, comparisons, objects
 from distsim.compiler.codegen.comparisons import alike
 from distsim.compiler.codegen.emitter import Emitter, macro
 from distsim.compiler.errors import CompileError, Unproven
 from distsim.compiler.inference.types import (
     FLOAT,
     NONE,
+    EnumMember,
     Instance,
-    Member,
-    Text,
+    String,
     Value,
-    inside,
+    describe_type,
     is_number,
     is_tuple,
-    named,
+    without_none,
 )
-from distsim.compiler.library import enums, texts
+from distsim.compiler.library import enums, strings
 from distsim.compiler.library.aliases import Item, Key
 from distsim.compiler.library.lists import empty_like
 from distsim.compiler.library.memory import bits, shift_unsigned
-from distsim.compiler.runtime.layout import MIX
+from distsim.compiler.runtime.protocol import MIX
 
 _NO_ENTRY = -1
 _LEAST_BUCKETS = 8
@@ -32,30 +32,30 @@ _LEAST_BUCKETS = 8
 
 def _write_hash(emitter: Emitter, key: Value) -> Value:
     """Write the hash of a key, which is the same for keys that are equal. It is not Python's."""
-    key = enums.as_mixed_in(emitter, key)
-    key_type = key.kind
-    may_be_none = key_type == NONE or inside(key_type) != key_type
+    key = enums.as_plain_value(emitter, key)
+    key_type = key.type
+    may_be_none = key_type == NONE or without_none(key_type) != key_type
     if may_be_none:
         return emitter.choose(
-            emitter.is_given(key),
+            emitter.is_not_none(key),
             lambda: _write_hash(emitter, emitter.unwrapped(key)),
             lambda: emitter.literal(0),
         )
     if is_number(key_type):
         return _hash_of_number(emitter, key)
-    if calls.is_mixed(key):
-        return calls.by_class(emitter, key, functools.partial(_write_hash, emitter))
-    if calls.generates(emitter, key, "__eq__"):
+    if classes.is_mixed(key):
+        return classes.by_class(emitter, key, functools.partial(_write_hash, emitter))
+    if classes.has_generated_method(emitter, key, "__eq__"):
         return _hash_of_dataclass(emitter, key)
-    if is_tuple(key_type) and not calls.has(emitter, key, "__eq__"):
+    if is_tuple(key_type) and not classes.has(emitter, key, "__eq__"):
         return _hash_of_parts(emitter, emitter.items(key))
 
     # For these, one word tells the value: an address, or the number of a string or a member.
     has_identity = isinstance(key_type, Instance) and comparisons.is_told_by_identity(key_type)
-    if has_identity or isinstance(key_type, Text | Member):
-        return calls.run(emitter, bits, texts.firm(key))
+    if has_identity or isinstance(key_type, String | EnumMember):
+        return calls.run(emitter, bits, strings.require_not_loose(key))
     raise CompileError(
-        f"In compiled code, {named(key_type)} cannot be a key.", "Use a number or a tuple."
+        f"In compiled code, {describe_type(key_type)} cannot be a key.", "Use a number or a tuple."
     )
 
 
@@ -72,7 +72,7 @@ def _hash_of_number(emitter: Emitter, number: Value) -> Value:
 
 def _hash_of_dataclass(emitter: Emitter, key: Value) -> Value:
     """Write the hash of a frozen dataclass, from the fields that its `==` compares."""
-    cls = key.kind.cls
+    cls = key.type.cls
     if not cls.__dataclass_params__.frozen:
         raise Unproven(f"{cls.__name__} is a key, and is not frozen.", "Use frozen=True.")
     fields = comparisons.compared_fields(emitter, key, "__eq__")

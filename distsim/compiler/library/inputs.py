@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 from numba.np.numpy_support import from_dtype
 
-from distsim.compiler.codegen import calls, objects, operators
+from distsim.compiler.codegen import calls, constants, objects, operators
 from distsim.compiler.codegen.emitter import Dead, Emitter, macro
 from distsim.compiler.errors import Unproven
 from distsim.compiler.inference.types import (
@@ -19,17 +19,17 @@ from distsim.compiler.inference.types import (
     FLOAT,
     I64,
     INT,
-    TEXT,
+    STRING,
     Value,
-    number_kind,
-    storage,
+    number_type,
+    storage_type,
 )
 from distsim.compiler.library import draws, instances, lists, memory, sets, streams
 from distsim.compiler.library.aliases import Container
 from distsim.compiler.library.arrays import conversion, views
 from distsim.compiler.library.memory import STATE, WORD_BYTES
 from distsim.compiler.reading.forms import EMPTY, Form
-from distsim.compiler.runtime import layout
+from distsim.compiler.runtime import protocol
 
 # Compiled code cannot make these by calling their classes, so only an input can be one.
 _INPUT_ONLY_TWINS = {tuple: lists.LongTuple, frozenset: sets.FrozenSet}
@@ -38,14 +38,14 @@ _INPUT_ONLY_TWINS = {tuple: lists.LongTuple, frozenset: sets.FrozenSet}
 def _start_tape(emitter: Emitter, tape: int) -> None:
     """Put the cursor at the start of the tape whose address is in `STATE[tape]`."""
     address = emitter.builder.load(emitter.word(tape))
-    emitter.builder.store(address, emitter.word(layout.CURSOR))
+    emitter.builder.store(address, emitter.word(protocol.CURSOR))
 
 
 def _next_word() -> int:
     """Return the word at the cursor, and move the cursor past it."""
-    address = STATE[layout.CURSOR]
-    STATE[layout.CURSOR] = address + WORD_BYTES
-    return memory.words(address)[0]
+    address = STATE[protocol.CURSOR]
+    STATE[protocol.CURSOR] = address + WORD_BYTES
+    return memory.as_words(address)[0]
 
 
 def _read_word(emitter: Emitter) -> Value:
@@ -58,29 +58,29 @@ def _read_value(emitter: Emitter, form: Form, *, writable: bool = False) -> Valu
 
     `writable` is for distsim's own arguments, whose arrays the code writes its results into.
     """
-    if form.kind in ("none", "constant"):
-        return calls.constant(emitter, form.detail)
-    if form.kind == "number":
+    if form.category in ("none", "constant"):
+        return constants.constant(emitter, form.detail)
+    if form.category == "number":
         return _read_number(emitter, form)
-    if form.kind == "array":
+    if form.category == "array":
         return _read_array(emitter, form, writable=writable)
-    if form.kind == "tuple":
+    if form.category == "tuple":
         items = [_read_value(emitter, part, writable=writable) for part in form.parts]
         return emitter.pack(items, form.detail)
-    if form.kind == "range":
+    if form.category == "range":
         start = _read_word(emitter)
         stop = _read_word(emitter)
         step = _read_word(emitter)
         return calls.run(emitter, range, start, stop, step)
-    if form.kind in ("list", "dict", "record", "object"):
+    if form.category in ("list", "dict", "record", "object"):
         if form.shared:
             return _read_shared_container(emitter, form)
         return _read_container(emitter, form)
-    if form.kind == "enum":
+    if form.category == "enum":
         place = _read_word(emitter)
-        members = calls.constant(emitter, tuple(form.detail))
+        members = constants.constant(emitter, tuple(form.detail))
         return operators.get_item(emitter, members, place)
-    if form.kind == "maybe":
+    if form.category == "maybe":
         is_present = operators.truth(emitter, _read_word(emitter))
         return emitter.choose(
             is_present,
@@ -88,19 +88,19 @@ def _read_value(emitter: Emitter, form: Form, *, writable: bool = False) -> Valu
             lambda: emitter.literal(None),
         )
     string_number = _read_word(emitter)
-    return Value(TEXT, string_number.code)
+    return Value(STRING, string_number.code)
 
 
 def _read_number(emitter: Emitter, form: Form) -> Value:
     """Take one word from the tape, as the float, bool or int that the form says it is."""
-    number_type = number_kind(form.detail)
+    value_type = number_type(form.detail)
     word = _read_word(emitter)
-    if storage(number_type) == FLOAT:
+    if storage_type(value_type) == FLOAT:
         llvm_float = emitter.context.get_value_type(FLOAT)
-        return Value(number_type, emitter.builder.bitcast(word.code, llvm_float))
-    if storage(number_type) == BOOL:
-        return Value(number_type, emitter.cast(word, BOOL).code)
-    return Value(number_type, word.code)
+        return Value(value_type, emitter.builder.bitcast(word.code, llvm_float))
+    if storage_type(value_type) == BOOL:
+        return Value(value_type, emitter.cast(word, BOOL).code)
+    return Value(value_type, word.code)
 
 
 def _read_array(emitter: Emitter, form: Form, *, writable: bool) -> Value:
@@ -114,9 +114,9 @@ def _read_array(emitter: Emitter, form: Form, *, writable: bool) -> Value:
     address = _read_word(emitter)
     shape = [_read_word(emitter) for _ in range(dimensions)]
     data = emitter.builder.inttoptr(address.code, BYTES)
-    array = views.assembled(emitter, array_type, data, shape)
+    array = views.array_at(emitter, array_type, data, shape)
 
-    if emitter.program.recipe.copies and not writable:
+    if emitter.program.recipe.copies_arrays and not writable:
         if form.shared:
             raise Unproven(
                 "The model changes an array, and two of its globals or parameters share one.",
@@ -138,7 +138,7 @@ def _read_fields(emitter: Emitter, form: Form) -> dict[str, Value]:
 
 def _read_container(emitter: Emitter, form: Form) -> Value:
     """Make a list, a dict, a set or an object, and take its contents from the tape."""
-    if form.kind in ("list", "dict"):
+    if form.category in ("list", "dict"):
         cls = _INPUT_ONLY_TWINS.get(form.detail, form.detail)
         container = calls.run(emitter, cls)
         if EMPTY in form.parts:
@@ -149,7 +149,7 @@ def _read_container(emitter: Emitter, form: Form) -> Value:
         return container
 
     fields = _read_fields(emitter, form)
-    if form.kind == "record":
+    if form.category == "record":
         return calls.run(emitter, dict, **fields)
     instance = instances.blank_instance(emitter, form.detail)
     for name, value in fields.items():
@@ -166,7 +166,7 @@ def _read_shared_container(emitter: Emitter, form: Form) -> Value:
     """
     builder = emitter.builder
     distance = _read_word(emitter)
-    cursor_address = builder.load(emitter.word(layout.CURSOR))
+    cursor_address = builder.load(emitter.word(protocol.CURSOR))
     cursor = builder.inttoptr(cursor_address, I64.as_pointer())
     extra_word = builder.gep(cursor, [I64(-1)])
     container_type = None
@@ -174,11 +174,11 @@ def _read_shared_container(emitter: Emitter, form: Form) -> Value:
     def make_new() -> Value:
         nonlocal container_type
         container = _read_container(emitter, form)
-        container_type = container.kind
+        container_type = container.type
         builder.store(builder.ptrtoint(container.code, I64), extra_word)
-        if form.kind != "object":  # objects of one class have one type anyway
+        if form.category != "object":  # objects of one class have one type anyway
             for label in form.shared:  # so that all mentions of one container get one type
-                calls.root(emitter).kind.shape.learn(label, container_type)
+                constants.root(emitter).type.facts.learn(label, container_type)
         return container
 
     def find_earlier() -> Value:
@@ -195,7 +195,7 @@ def _read_shared_container(emitter: Emitter, form: Form) -> Value:
 @macro
 def _next_value(emitter: Emitter, form: Value) -> Value:
     """Take the next value from the tape. Its `Form` is passed as a constant."""
-    return _read_value(emitter, form.kind.value)
+    return _read_value(emitter, form.type.value)
 
 
 def _read_items_into(container: Container, *forms: Form) -> None:
@@ -220,7 +220,7 @@ def _read_items_into(container: Container, *forms: Form) -> None:
 @macro
 def entry_arguments(emitter: Emitter, name: Value) -> Value:
     """Return the tuple of arguments that Python has passed to the entry point of this name."""
-    _start_tape(emitter, layout.ARGUMENTS)
+    _start_tape(emitter, protocol.ARGUMENTS)
     form = emitter.program.recipe.entries[name.known]
     return _read_value(emitter, form, writable=True)
 
@@ -228,39 +228,39 @@ def entry_arguments(emitter: Emitter, name: Value) -> Value:
 @macro
 def make_root(emitter: Emitter) -> None:
     """Make the object that holds what lasts for a row, and fill it with the model's globals."""
-    shape = calls.root(emitter).kind.shape
-    new_root = calls.new(emitter, calls.Root, calls.Root)
+    facts = constants.root(emitter).type.facts
+    new_root = calls.new(emitter, constants.Root, constants.Root)
     address = emitter.builder.ptrtoint(new_root.code, I64)
-    emitter.builder.store(address, emitter.word(layout.ROOT))
+    emitter.builder.store(address, emitter.word(protocol.ROOT))
 
-    _start_tape(emitter, layout.DATA)
-    global_keys = emitter.read(shape, calls.GLOBALS) or ()
+    _start_tape(emitter, protocol.GLOBALS)
+    global_keys = emitter.read_fact(facts, constants.GLOBALS) or ()
     for key, form in emitter.program.forms_of_globals(global_keys).items():
-        objects.put(emitter, calls.root(emitter), key, _read_value(emitter, form))
+        objects.put(emitter, constants.root(emitter), key, _read_value(emitter, form))
 
 
 @macro
 def root(emitter: Emitter) -> Value:
     """Return the object that holds what lasts for a whole row."""
-    return calls.root(emitter)
+    return constants.root(emitter)
 
 
 def model_rng() -> streams.Stream:
     """Return the `rng` that the model is given in this replication."""
-    return streams.Stream(draws.open_stream(STATE[layout.RNG]))
+    return streams.Stream(draws.open_stream(STATE[protocol.RNG]))
 
 
 @macro
 def call_model(emitter: Emitter) -> Value:
     """Call the model with its parameters, and an `rng` or a `seed` if it takes one."""
     recipe = emitter.program.recipe
-    _start_tape(emitter, layout.PARAMETERS)
+    _start_tape(emitter, protocol.PARAMETERS)
     keywords = _read_fields(emitter, recipe.form)
     if "rng" in recipe.supplied:
         keywords["rng"] = calls.run(emitter, model_rng)
     if "seed" in recipe.supplied:
-        replication = emitter.builder.load(emitter.word(layout.REPLICATION))
-        question = emitter.literal(layout.SEED | layout.LOOSE)  # not worth remembering
+        replication = emitter.builder.load(emitter.word(protocol.REPLICATION))
+        question = emitter.literal(protocol.SEED | protocol.LOOSE)  # not worth remembering
         keywords["seed"] = calls.run(emitter, memory.ask, question, Value(INT, replication))
-    model = calls.constant(emitter, recipe.as_called)
+    model = constants.constant(emitter, recipe.as_called)
     return calls.call(emitter, model, [], keywords)

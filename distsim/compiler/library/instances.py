@@ -8,8 +8,9 @@ from collections.abc import Sequence
 from types import MemberDescriptorType
 from typing import Any, NamedTuple
 
-from distsim.compiler.codegen import calls, foreign, objects, operators
-from distsim.compiler.codegen.calls import ABSENT, Keywords
+from distsim.compiler.codegen import calls, classes, constants, foreign, objects, operators
+from distsim.compiler.codegen.calls import Keywords
+from distsim.compiler.codegen.classes import ABSENT
 from distsim.compiler.codegen.emitter import Emitter, Macro, heading, macro
 from distsim.compiler.errors import CompileError
 from distsim.compiler.inference.types import CLASSES, Value
@@ -30,8 +31,8 @@ class Raised(NamedTuple):
 def _check_no_hooks(emitter: Emitter, cls: type) -> None:
     """Refuse to compile a class with a `__setattr__`, a `__del__` or the like of the user's."""
     for name in _HOOKS:
-        hook = calls.lookup(emitter, cls, name)
-        if hook is ABSENT or calls.is_generated(hook) or inspect.ismethoddescriptor(hook):
+        hook = classes.lookup(emitter, cls, name)
+        if hook is ABSENT or classes.is_generated(hook) or inspect.ismethoddescriptor(hook):
             continue  # it has none, or one from `dataclass` or from a built-in class
         raise CompileError(f"{cls.__name__} has a {name}, which cannot be compiled.", "Remove it.")
 
@@ -43,14 +44,14 @@ def blank_instance(emitter: Emitter, cls: type) -> Value:
     if issubclass(cls, objects.Plain):
         return instance
 
-    shape = instance.kind.shape
-    if emitter.read(shape, CLASSES):  # it mixes with objects of other classes, so needs a tag
-        tag = emitter.program.tag(instance.kind)
-        objects.put(emitter, instance, calls.CLASS_FIELD, emitter.literal(tag))
+    facts = instance.type.facts
+    if emitter.read_fact(facts, CLASSES):  # it mixes with objects of other classes, so needs a tag
+        tag = emitter.program.tag(instance.type)
+        objects.put(emitter, instance, classes.CLASS_FIELD, emitter.literal(tag))
 
-    field_names = emitter.read(shape, objects.FIELDS) or ()
+    field_names = emitter.read_fact(facts, objects.FIELDS) or ()
     for name in field_names:
-        member = calls.lookup(emitter, cls, name)
+        member = classes.lookup(emitter, cls, name)
         if member is not ABSENT and not isinstance(member, MemberDescriptorType | property):
             default = calls.bound_member(emitter, instance, member)
             objects.put(emitter, instance, name, default)
@@ -67,7 +68,7 @@ def _bound_arguments(
 ) -> dict[str, Value]:
     """Return the arguments of a call of a class by their parameters' names, without defaults."""
     signature = emitter.program.signature(cls)
-    return calls.bound(cls.__name__, signature, args, keywords)
+    return calls.bind_arguments(cls.__name__, signature, args, keywords)
 
 
 def _new_exception(emitter: Emitter, cls: type[BaseException], args: Sequence[Value]) -> Value:
@@ -81,7 +82,7 @@ def _new_named_tuple(
 ) -> Value:
     """Make a named tuple from the arguments and its defaults. It must have no constructor."""
     has_custom_new = "_fields" not in vars(_defining_class(cls, "__new__"))
-    if has_custom_new or calls.lookup(emitter, cls, "__init__") is not ABSENT:
+    if has_custom_new or classes.lookup(emitter, cls, "__init__") is not ABSENT:
         foreign.unproven(f"{cls.__name__}, a named tuple with a constructor of its own,")
     arguments = _bound_arguments(emitter, cls, args, keywords)
 
@@ -93,7 +94,7 @@ def _new_named_tuple(
         if name in arguments:
             items.append(arguments[name])
         else:
-            items.append(calls.constant(emitter, defaults[name]))
+            items.append(constants.constant(emitter, defaults[name]))
     return emitter.pack(items, cls)
 
 
@@ -101,11 +102,11 @@ def _init_dataclass(
     emitter: Emitter, instance: Value, args: Sequence[Value], keywords: Keywords
 ) -> None:
     """Do what the `__init__` that `dataclass` wrote does. It may have been written for a base."""
-    cls = instance.kind.cls
+    cls = instance.type.cls
     init_owner = _defining_class(cls, "__init__")
     arguments = _bound_arguments(emitter, cls, args, keywords)
     for field in dataclasses.fields(init_owner):
-        if isinstance(calls.lookup(emitter, cls, field.name), property):
+        if isinstance(classes.lookup(emitter, cls, field.name), property):
             foreign.unproven(f'The field "{field.name}", which is also a property,')
 
         # With `init=False` the default is left to the class, where a subclass may override it.
@@ -115,7 +116,7 @@ def _init_dataclass(
         elif field.default_factory is not dataclasses.MISSING:
             value = calls.run(emitter, field.default_factory)
         elif field.default is not dataclasses.MISSING and takes_default:
-            value = calls.constant(emitter, field.default)
+            value = constants.constant(emitter, field.default)
         else:
             continue
         objects.put(emitter, instance, field.name, value)
@@ -128,12 +129,12 @@ def _can_compile_init(emitter: Emitter, init: Function) -> bool:
     """Tell whether a class's `__init__` is absent, or is one for which code can be written."""
     if init is ABSENT or isinstance(init, Macro):
         return True
-    return emitter.program.reach.follows(init) or calls.is_generated(init)
+    return emitter.program.reach.follows(init) or classes.is_generated(init)
 
 
 def _check_made_plainly(emitter: Emitter, cls: type) -> None:
     """Refuse a class whose objects come from a `__new__` or a metaclass, or that is abstract."""
-    if calls.lookup(emitter, cls, "__new__") is not ABSENT:
+    if classes.lookup(emitter, cls, "__new__") is not ABSENT:
         raise CompileError(f"{cls.__name__} has a __new__, which cannot be compiled.", "Remove it.")
     if type(cls).__call__ is not type.__call__:
         foreign.unproven(f"{cls.__name__}, whose metaclass makes its objects,")
@@ -145,29 +146,29 @@ def _initialise(
     emitter: Emitter, instance: Value, init: Function, args: Sequence[Value], keywords: Keywords
 ) -> None:
     """Write the call of a new object's `__init__`, which may be `ABSENT`, with Python's errors."""
-    if calls.is_generated(init):
+    if classes.is_generated(init):
         _init_dataclass(emitter, instance, args, keywords)
     elif init is not ABSENT:
         method = calls.bound_member(emitter, instance, init)
         result = calls.call(emitter, method, args, keywords)
-        is_none = operators.negated(emitter, emitter.is_given(result))
+        is_none = operators.negated(emitter, emitter.is_not_none(result))
         emitter.require(is_none, TypeError, "__init__() should return None")
     elif args or keywords:
-        emitter.fail(TypeError, f"{instance.kind.cls.__name__}() takes no arguments")
+        emitter.fail(TypeError, f"{instance.type.cls.__name__}() takes no arguments")
 
 
 @macro
 def _construct(emitter: Emitter, class_value: Value, /, *args: Value, **keywords: Value) -> Value:
     """Stand in for calling a class. One whose source is not compiled is left to Numba."""
-    cls = class_value.kind.value
+    cls = class_value.type.value
     if issubclass(cls, BaseException):
         return _new_exception(emitter, cls, args)
     if issubclass(cls, tuple) and hasattr(cls, "_fields"):
         return _new_named_tuple(emitter, cls, args, keywords)
 
-    init = calls.lookup(emitter, cls, "__init__")
+    init = classes.lookup(emitter, cls, "__init__")
     if not _can_compile_init(emitter, init) or not is_written_in_python(cls):
-        return calls.numbas(emitter, cls, *args, **keywords)
+        return calls.call_numba_version(emitter, cls, *args, **keywords)
     _check_made_plainly(emitter, cls)
     instance = blank_instance(emitter, cls)
     _initialise(emitter, instance, init, args, keywords)

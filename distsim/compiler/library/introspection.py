@@ -8,19 +8,19 @@ from types import MemberDescriptorType
 
 from numba import types
 
-from distsim.compiler.codegen import calls, foreign, objects
+from distsim.compiler.codegen import calls, classes, foreign, objects
 from distsim.compiler.codegen.emitter import Emitter, Macro, macro
 from distsim.compiler.errors import CompileError, Unproven
 from distsim.compiler.inference.types import (
+    FunctionValue,
     Instance,
-    Routine,
     Static,
     Value,
     class_of,
+    describe_type,
     is_library_class,
     is_tuple,
     is_twin,
-    named,
     python_classes,
 )
 from distsim.compiler.library import enums
@@ -42,15 +42,15 @@ def _ask_case_by_case(
     def ask(narrowed: Value) -> Value:
         return calls.run(emitter, function, narrowed, argument)
 
-    if isinstance(value.kind, types.Optional):
+    if isinstance(value.type, types.Optional):
         present = emitter.unwrapped(value)
         return emitter.choose(
-            emitter.is_given(value),
+            emitter.is_not_none(value),
             lambda: ask(present),
             lambda: ask(emitter.literal(None)),
         )
-    if calls.is_mixed(value):
-        return calls.by_class(emitter, value, ask)
+    if classes.is_mixed(value):
+        return classes.by_class(emitter, value, ask)
     return None
 
 
@@ -59,8 +59,8 @@ def _agreed_answer(emitter: Emitter, answers: Iterable[bool], question: str, val
     distinct_answers = set(answers)
     if len(distinct_answers) == 1:
         return emitter.literal(distinct_answers.pop())
-    class_names = sorted(cls.__name__ for cls in python_classes(value.kind))
-    candidates = " or ".join(class_names) or named(value.kind)
+    class_names = sorted(cls.__name__ for cls in python_classes(value.type))
+    candidates = " or ".join(class_names) or describe_type(value.type)
     raise Unproven(
         f"{question} cannot be answered for what may be {candidates}.",
         "Test its value, or convert it with int(…) or float(…).",
@@ -69,13 +69,13 @@ def _agreed_answer(emitter: Emitter, answers: Iterable[bool], question: str, val
 
 def _listed_classes(emitter: Emitter, classes: Value) -> tuple[type, ...]:
     """Return the classes in the second argument of `isinstance`, which may nest them in tuples."""
-    if is_tuple(classes.kind):
+    if is_tuple(classes.type):
         listed: list[type] = []
         for item in emitter.items(classes):
             listed.extend(_listed_classes(emitter, item))
         return tuple(listed)
 
-    cls = classes.kind.value if isinstance(classes.kind, Static) else None
+    cls = classes.type.value if isinstance(classes.type, Static) else None
     if not isinstance(cls, type):
         raise CompileError(
             "isinstance() needs classes that are written out.", "Use a tuple of them."
@@ -94,10 +94,10 @@ def _isinstance(emitter: Emitter, value: Value, classes: Value, /) -> Value:
 
     wanted = _listed_classes(emitter, classes)
     if all(is_library_class(cls) for cls in wanted):  # the library asks about its own twins
-        compiled_class = class_of(value.kind) or object
+        compiled_class = class_of(value.type) or object
         return emitter.literal(issubclass(compiled_class, wanted))
 
-    possible_classes = python_classes(value.kind)
+    possible_classes = python_classes(value.type)
     if emitter.definition.trusted and not possible_classes:
         return emitter.literal(False)
     answers = [issubclass(cls, wanted) for cls in possible_classes]
@@ -106,13 +106,13 @@ def _isinstance(emitter: Emitter, value: Value, classes: Value, /) -> Value:
 
 def _object_has(emitter: Emitter, value: Value, name: str) -> Value:
     """Tell whether an object has an attribute: a member of its class, or a field that is set."""
-    member = calls.lookup(emitter, value.kind.cls, name)
+    member = classes.lookup(emitter, value.type.cls, name)
     if isinstance(member, property):
         if not emitter.definition.trusted:  # Python would run it, with its errors and its effects
             foreign.unproven("hasattr() of a property")
         return emitter.literal(True)
 
-    may_be_field = member is calls.ABSENT or isinstance(member, MemberDescriptorType)
+    may_be_field = member is classes.ABSENT or isinstance(member, MemberDescriptorType)
     if may_be_field and name not in vars(object):
         return objects.is_set(emitter, value, name)
     return emitter.literal(True)
@@ -120,9 +120,9 @@ def _object_has(emitter: Emitter, value: Value, name: str) -> Value:
 
 def _twin_has_property(emitter: Emitter, value: Value, name: str) -> bool:
     """Tell whether a value is a twin with a property, for what its original may keep in a field."""
-    if not is_twin(value.kind) or len(python_classes(value.kind)) != 1:
+    if not is_twin(value.type) or len(python_classes(value.type)) != 1:
         return False
-    member = calls.lookup(emitter, class_of(value.kind), name)
+    member = classes.lookup(emitter, class_of(value.type), name)
     return isinstance(member, property)
 
 
@@ -134,7 +134,7 @@ def _class_defines(cls: type, name: str) -> bool:
 @macro
 def _hasattr(emitter: Emitter, value: Value, name: Value, /) -> Value:
     """Stand in for `hasattr`, for a name that is known while compiling."""
-    attribute = calls.text_of(name)
+    attribute = calls.known_string(name)
     if attribute is None:
         raise CompileError("hasattr() needs a name that is written out.")
     answer = _ask_case_by_case(emitter, _hasattr, value, name)
@@ -142,16 +142,16 @@ def _hasattr(emitter: Emitter, value: Value, name: Value, /) -> Value:
         return answer
 
     # The user's code must not see the fields that only a twin has.
-    sees_fields = emitter.definition.trusted or not calls.is_replica(value)
-    if isinstance(value.kind, Instance) and sees_fields:
+    sees_fields = emitter.definition.trusted or not classes.is_replica(value)
+    if isinstance(value.type, Instance) and sees_fields:
         return _object_has(emitter, value, attribute)
-    if isinstance(value.kind, Static | Routine):
-        foreign.unproven(f"hasattr() of {named(value.kind)}")
+    if isinstance(value.type, Static | FunctionValue):
+        foreign.unproven(f"hasattr() of {describe_type(value.type)}")
     if enums.is_member(value):
         return enums.per_member(emitter, value, lambda member: hasattr(member, attribute))
     if _twin_has_property(emitter, value, attribute):
         return emitter.literal(True)
-    answers = [_class_defines(cls, attribute) for cls in python_classes(value.kind)]
+    answers = [_class_defines(cls, attribute) for cls in python_classes(value.type)]
     return _agreed_answer(emitter, answers, "hasattr()", value)
 
 

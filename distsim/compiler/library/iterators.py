@@ -1,7 +1,7 @@
 """The twins of `zip`, `enumerate`, `reversed`, `iter` and `itertools.count`.
 
 One that goes straight into a loop is only a walk (see `sequences.py`), and costs nothing. Any other
-may be left and taken up again, so it is `kept` in an `Iterator`, which remembers its place.
+may be left and taken up again, so it is `as_resumable` in an `Iterator`, which remembers its place.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from distsim.compiler.codegen.objects import Plain
 from distsim.compiler.inference.types import Value, class_of, twin_of
 from distsim.compiler.library.aliases import Container, Item, StandIns, Walk
 from distsim.compiler.library.folds import checked_sum
-from distsim.compiler.library.sequences import all_at, at, has_at, integer, walk
+from distsim.compiler.library.sequences import all_at, as_index, at, has_at, walk
 
 _UNEQUAL_LENGTHS = "the arguments of zip() have different lengths"
 
@@ -90,7 +90,7 @@ class Numbered(NamedTuple):
 
 def _enumerate(iterable: Container, start: int = 0) -> Numbered:
     """Stand in for `enumerate`."""
-    return Numbered(walk(iterable), integer(start))
+    return Numbered(walk(iterable), as_index(start))
 
 
 class Reversed(NamedTuple):
@@ -189,12 +189,12 @@ def _iterator_over(values: Walk) -> Iterator:
     return Iterator(values)
 
 
-def kept(emitter: Emitter, value: Value) -> Value:
+def as_resumable(emitter: Emitter, value: Value) -> Value:
     """Return a call's result in the form that it needs when no loop takes it at once.
 
     In the user's code, the walk of `zip`, `enumerate` or `reversed` is wrapped in an `Iterator`.
     """
-    is_bare_walk = class_of(value.kind) in (Zip, Numbered, Reversed)
+    is_bare_walk = class_of(value.type) in (Zip, Numbered, Reversed)
     if is_bare_walk and not emitter.definition.trusted:
         return calls.run(emitter, _iterator_over, value)
     return value

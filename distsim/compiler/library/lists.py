@@ -17,7 +17,7 @@ from distsim.compiler.codegen.objects import Plain
 from distsim.compiler.inference.types import Value, twin_of
 from distsim.compiler.library.aliases import Container, Function, Index, Item, StandIns
 from distsim.compiler.library.memory import free, move_bytes, rarely
-from distsim.compiler.library.sequences import Range, Slice, integer, place_in
+from distsim.compiler.library.sequences import Range, Slice, as_index, place_in
 from distsim.compiler.library.slots import (
     fill_slot,
     holds_references,
@@ -35,7 +35,7 @@ def empty_like(emitter: Emitter, sequence: Value) -> Value:
 
     Its `__init__` is not run, and all its fields are zero.
     """
-    return calls.new_like(emitter, sequence.kind)
+    return calls.new_like(emitter, sequence.type)
 
 
 class BaseSequence(Plain):
@@ -113,7 +113,7 @@ class BaseSequence(Plain):
 
     def __getitem__(self, index: Index) -> Item:
         if not isinstance(index, Slice):
-            place = place_in(integer(index), self._size)
+            place = place_in(as_index(index), self._size)
             return self._at(place)
         self._check_sliceable()
         selected = empty_like(self)
@@ -153,7 +153,7 @@ class MutableSequence(BaseSequence):
 
     def insert(self, index: int, item: Item, /) -> None:
         # An index beyond either end stands for that end, just as the start of a slice does.
-        place = Slice(integer(index), None, None).over(self._size).start
+        place = Slice(as_index(index), None, None).over(self._size).start
         if self._size == self._capacity:
             self._grow()
         for later in range(self._size, place, -1):
@@ -188,7 +188,7 @@ class MutableSequence(BaseSequence):
             places = index.over(self._size)
             self._set_slice(places, list(item))
         else:
-            place = place_in(integer(index), self._size)
+            place = place_in(as_index(index), self._size)
             self._set(place, item)
 
     def _set_slice(self, places: Range, new_items: list[Item]) -> None:
@@ -209,7 +209,7 @@ class MutableSequence(BaseSequence):
 
     def __delitem__(self, index: Index) -> None:
         if not isinstance(index, Slice):
-            self._pop(integer(index))
+            self._pop(as_index(index))
             return
         self._check_sliceable()
         places = index.over(self._size)
@@ -255,7 +255,7 @@ class List(MutableSequence):
     """A list, all of whose items have one type."""
 
     def pop(self, index: int = -1, /) -> Item:
-        return self._pop(integer(index))
+        return self._pop(as_index(index))
 
     def sort(self, *, key: Function = None, reverse: bool = False) -> None:
         """Sort the list in place. As in Python, it seems empty to the keys and comparisons."""

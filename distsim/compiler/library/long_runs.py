@@ -8,12 +8,12 @@ from distsim import marks
 from distsim.compiler.codegen.emitter import Emitter, macro
 from distsim.compiler.codegen.objects import Plain
 from distsim.compiler.errors import CompileError
-from distsim.compiler.inference.types import Value, class_of, named
+from distsim.compiler.inference.types import Value, class_of, describe_type
 from distsim.compiler.library.aliases import Object
 from distsim.compiler.library.dicts import for_each
 from distsim.compiler.library.outputs import put_output
-from distsim.compiler.library.texts import fill_template
-from distsim.compiler.runtime.layout import SEEN_VALUES, SEEN_WEIGHTS
+from distsim.compiler.library.strings import fill_template
+from distsim.compiler.runtime.protocol import SEEN_VALUES, SEEN_WEIGHTS
 from distsim.errors import DistsimError
 from distsim.events.simulation import Simulation
 
@@ -23,9 +23,9 @@ _NEVER_REGENERATES = marks.never_regenerates(marks.LONGEST_CYCLE)
 @macro
 def _require_simulation(emitter: Emitter, built: Value) -> Value:
     """Return what the model has built, but refuse to compile unless it is a `Simulation`."""
-    if not issubclass(class_of(built.kind) or object, Simulation):
+    if not issubclass(class_of(built.type) or object, Simulation):
         raise CompileError(
-            f"The model returns {named(built.kind)}.",
+            f"The model returns {describe_type(built.type)}.",
             "For steady_state it must give a distsim.events.Simulation that has not been run.",
         )
     return built
@@ -67,7 +67,7 @@ class LongRun(Plain):
     """A simulation that is advanced in stretches, with its counts of observations and cycles."""
 
     _lasting = True  # it lives as long as the heap, so its references need no counting
-    _one_shape = True  # all its objects have one type, wherever they are made
+    _one_type = True  # all its objects have one type, wherever they are made
 
     def __init__(self, built: Object) -> None:
         self.simulation = _require_simulation(built)

@@ -15,26 +15,26 @@ from distsim.compiler.inference.types import (
     BOOL,
     BYTES,
     FLOAT,
+    FLOATS,
     I64,
     INT,
-    REALS,
     WORDS,
     Value,
-    storage,
+    storage_type,
 )
 from distsim.compiler.library.aliases import Object, Words
-from distsim.compiler.runtime.layout import (
+from distsim.compiler.runtime.protocol import (
     ASK,
     BASE,
     DEPTH,
     END,
     FREE,
     HEAP,
+    HEAP_WORDS,
     MASK,
     MIX,
     MOST_SITES,
     NO_ANSWER,
-    SAVED,
     SITES,
     TABLE,
     TOP,
@@ -47,22 +47,22 @@ WORD_BYTES = 8
 
 @computed
 def STATE(emitter: Emitter) -> Value:
-    """Stand for the pointer to the words that the model shares with Python (see `layout.py`)."""
+    """Stand for the pointer to the words that the model shares with Python (see `protocol.py`)."""
     return Value(WORDS, emitter.state)
 
 
 @macro
-def words(emitter: Emitter, address: Value) -> Value:
+def as_words(emitter: Emitter, address: Value) -> Value:
     """Return an address, which is an int, as a pointer to 64-bit ints."""
     pointer = emitter.builder.inttoptr(address.code, I64.as_pointer())
     return Value(WORDS, pointer)
 
 
 @macro
-def reals(emitter: Emitter, pointer: Value) -> Value:
+def as_floats(emitter: Emitter, pointer: Value) -> Value:
     """Return a pointer to the same memory, through which it is read and written as floats."""
     to_floats = ir.DoubleType().as_pointer()
-    return Value(REALS, emitter.builder.bitcast(pointer.code, to_floats))
+    return Value(FLOATS, emitter.builder.bitcast(pointer.code, to_floats))
 
 
 @macro
@@ -71,7 +71,7 @@ def bits(emitter: Emitter, value: Value) -> Value:
     builder = emitter.builder
     if isinstance(value.code.type, ir.PointerType):
         return Value(INT, builder.ptrtoint(value.code, I64))
-    if storage(value.kind) == FLOAT:
+    if storage_type(value.type) == FLOAT:
         return Value(INT, builder.bitcast(value.code, I64))
     if value.code.type == I64:
         return Value(INT, value.code)
@@ -99,7 +99,7 @@ def rarely(emitter: Emitter, condition: Value) -> Value:
 
 
 @macro
-def apart(emitter: Emitter) -> None:
+def never_inline(emitter: Emitter) -> None:
     """Forbid the optimiser to inline the function that calls this."""
     emitter.function.attributes.add("noinline")
 
@@ -132,8 +132,8 @@ def _call_address(emitter: Emitter, address: Value, *arguments: Value) -> Value:
 
 
 def ask(question: int, first: int, second: int = 0) -> int:
-    """Put one of the questions in `layout.py` to Python, with two arguments. Return the answer."""
-    apart()
+    """Put one of the questions in `protocol.py` to Python, with two words. Return the answer."""
+    never_inline()
     answer = _call_address(STATE[ASK], question, first, second)
     if answer == NO_ANSWER:  # Python has failed, and has recorded its error
         _leave_with_error()
@@ -147,13 +147,13 @@ def _leave_with_error(emitter: Emitter) -> None:
     emitter.builder.position_at_end(emitter.block())
 
 
-def recall(question: int, first: int, second: int) -> int:
+def ask_once(question: int, first: int, second: int) -> int:
     """Return Python's answer to a question, and ask only if it has not been answered before.
 
     Python writes its answers into a hash table. An entry has four words: the question, which is 0
     if the entry is free, its two arguments, and the answer.
     """
-    table = words(STATE[TABLE])
+    table = as_words(STATE[TABLE])
     mixed = first * MIX + second
     mixed = mixed * MIX + question
     position = shift_unsigned(mixed * MIX, 32)
@@ -168,7 +168,7 @@ def recall(question: int, first: int, second: int) -> int:
 
 def _note_site(site: int) -> int:
     """Add a line of the model to the traceback of the error on its way out, if there is room."""
-    apart()
+    never_inline()
     if STATE[DEPTH] < MOST_SITES:
         STATE[SITES + STATE[DEPTH]] = site
         STATE[DEPTH] += 1
@@ -178,7 +178,7 @@ def _note_site(site: int) -> int:
 # The heap. A block has 2 ** order bytes. Its first word holds the order, and its address is that
 # of the second. The free blocks of each order form a chain, which starts at `STATE[FREE + order]`.
 
-_ORDER_COUNT = SAVED - FREE
+_ORDER_COUNT = HEAP_WORDS - FREE
 _LEAST_BLOCK_BYTES = 32
 
 
@@ -191,7 +191,7 @@ def allocate(size: int) -> int:
 
     freed_block = STATE[FREE + order]
     if freed_block:
-        STATE[FREE + order] = words(freed_block)[0]
+        STATE[FREE + order] = as_words(freed_block)[0]
         return freed_block
 
     block_bytes = 1 << order
@@ -199,19 +199,19 @@ def allocate(size: int) -> int:
         ask(HEAP, block_bytes)  # for a larger heap
     header = STATE[TOP]
     STATE[TOP] = header + block_bytes
-    words(header)[0] = order
+    as_words(header)[0] = order
     return header + WORD_BYTES
 
 
 def free(block: int) -> None:
     """Put a block at the front of the chain of free blocks of its size. Ignore the address 0."""
     if block:
-        order = words(block)[-1]
-        words(block)[0] = STATE[FREE + order]
+        order = as_words(block)[-1]
+        as_words(block)[0] = STATE[FREE + order]
         STATE[FREE + order] = block
 
 
-def enlarged(block: int, used: int, size: int) -> int:
+def reallocate(block: int, used: int, size: int) -> int:
     """Move the first `used` bytes of a block to a new one of `size` bytes, and return that."""
     new_block = allocate(size)
     move_bytes(new_block, block, used)
@@ -221,7 +221,7 @@ def enlarged(block: int, used: int, size: int) -> int:
 
 def clear_heap() -> None:
     """Forget everything that has been allocated."""
-    for place in range(SAVED):
+    for place in range(HEAP_WORDS):
         STATE[place] = 0
     STATE[TOP] = STATE[BASE]
 
@@ -246,7 +246,7 @@ def destroy(value: Object) -> int:
     if _has_stack():  # or else the rest of a very long chain waits for the end of the row
         if hasattr(value, "_give_back"):
             # With one reference again, it can be passed about without being destroyed twice.
-            words(bits(value))[_REFERENCES] = 1
+            as_words(bits(value))[_REFERENCES] = 1
             value._give_back()
         _release_fields(value)
         free(bits(value))
@@ -304,7 +304,7 @@ def _record_destructor(emitter: Emitter) -> Value:
 def _new_record(size: int, data_destructor: int) -> int:
     """Return the address of a new record with one reference, and `size` bytes of data after it."""
     block = allocate(_RECORD_BYTES + size)
-    record = words(block)
+    record = as_words(block)
     record[_REFERENCES] = 1
     record[_DESTRUCTOR] = _record_destructor()
     record[_DATA_DESTRUCTOR] = data_destructor
@@ -321,7 +321,7 @@ def new_array(size: int) -> int:
 def _new_resizable(size: int, data_destructor: int) -> int:
     """Return the address of a new record whose data have a block of their own, so can grow."""
     block = _new_record(0, data_destructor)
-    _allocate_data(words(block), size)
+    _allocate_data(as_words(block), size)
     return block
 
 
@@ -335,7 +335,7 @@ def _allocate_data(record: Words, size: int) -> int:
 def _resize_data(record: Words, size: int) -> int:
     """Move as much of a record's data as fits to a new block of `size` bytes, and return that."""
     kept_bytes = min(size, record[_SIZE])
-    record[_DATA] = enlarged(record[_DATA], kept_bytes, size)
+    record[_DATA] = reallocate(record[_DATA], kept_bytes, size)
     record[_SIZE] = size
     return record[_DATA]
 

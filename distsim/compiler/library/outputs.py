@@ -13,38 +13,38 @@ import math
 
 from numba import types
 
-from distsim.compiler.codegen import calls
+from distsim.compiler.codegen import calls, constants
 from distsim.compiler.codegen.emitter import Emitter, macro
 from distsim.compiler.errors import CompileError
 from distsim.compiler.inference.types import (
     FLOAT,
     NONE,
-    TEXT,
-    Text,
+    STRING,
+    String,
     Type,
     Value,
     class_of,
-    inside,
+    describe_type,
     is_number,
     is_tuple,
     is_twin,
-    named,
     unified,
+    without_none,
 )
-from distsim.compiler.library import deques, dicts, lists, texts
+from distsim.compiler.library import deques, dicts, lists, strings
 from distsim.compiler.library.aliases import Container, Item, Key, Words
 from distsim.compiler.library.memory import (
     STATE,
     WORD_BYTES,
+    as_floats,
+    as_words,
     ask,
     bits,
     move_bytes,
     rarely,
-    reals,
-    words,
 )
 from distsim.compiler.library.sequences import ITEM
-from distsim.compiler.runtime import layout
+from distsim.compiler.runtime import protocol
 
 # A tape has three words in `STATE`: its address, and then these.
 _USED = 1
@@ -65,39 +65,39 @@ def _reserve(tape: int, count: int) -> Words:
     needed = used + count
     if rarely(needed > STATE[tape + _CAPACITY]):
         capacity = 2 * needed + _SPARE_WORDS
-        address = ask(layout.MEMORY, WORD_BYTES * capacity)
+        address = ask(protocol.MEMORY, WORD_BYTES * capacity)
         move_bytes(address, STATE[tape], WORD_BYTES * used)
         STATE[tape] = address
         STATE[tape + _CAPACITY] = capacity
     STATE[tape + _USED] = needed
-    return words(STATE[tape] + WORD_BYTES * used)
+    return as_words(STATE[tape] + WORD_BYTES * used)
 
 
 def words_of_output() -> int:
     """Return how many words the two tapes hold together."""
-    return STATE[layout.LEAVES + _USED] + STATE[layout.VALUES + _USED]
+    return STATE[protocol.LEAVES + _USED] + STATE[protocol.VALUES + _USED]
 
 
 def _append_leaf(name: str, type_code: int, value: float) -> None:
     """Put one named number onto the tape of leaves."""
-    leaf = _reserve(layout.LEAVES, _LEAF_WORDS)
-    leaf[0] = layout.KINDS * bits(name) + type_code
-    reals(leaf)[1] = value
+    leaf = _reserve(protocol.LEAVES, _LEAF_WORDS)
+    leaf[0] = protocol.KINDS * bits(name) + type_code
+    as_floats(leaf)[1] = value
 
 
 def _append_array(name: str, type_code: int, values: Container) -> None:
     """Put a named sequence of numbers onto the tapes, as floats. A None becomes a NaN."""
-    _append_leaf(name, layout.ARRAY | type_code, len(values))
-    out = reals(_reserve(layout.VALUES, len(values)))
+    _append_leaf(name, protocol.ARRAY | type_code, len(values))
+    out = as_floats(_reserve(protocol.VALUES, len(values)))
     for place, value in enumerate(values):
         out[place] = math.nan if value is None else float(value)
 
 
 def end_row() -> None:
     """Put the mark that ends a row onto the tape of leaves."""
-    leaf = _reserve(layout.LEAVES, _LEAF_WORDS)
-    leaf[0] = layout.ROW_END
-    leaf[1] = layout.ROW_END
+    leaf = _reserve(protocol.LEAVES, _LEAF_WORDS)
+    leaf[0] = protocol.ROW_END
+    leaf[1] = protocol.ROW_END
 
 
 # From a value to its leaves.
@@ -111,38 +111,38 @@ def _write_output(
     A `prefix` is given only if the value is all that the model returned. A dict's keys then follow
     that prefix instead of `name.`, and the value may also be a dataclass or a named tuple.
     """
-    if inside(value.kind) != value.kind:  # it may be None, or not
+    if without_none(value.type) != value.type:  # it may be None, or not
         present = emitter.unwrapped(value)
         return emitter.choose(
-            emitter.is_given(value),
+            emitter.is_not_none(value),
             lambda: _write_output(emitter, name, present, prefix),
             lambda: _write_output(emitter, name, emitter.literal(None), prefix),
         )
 
     is_whole_result = prefix is not None
-    flags = layout.BARE if is_whole_result else 0
-    if value.kind == NONE:
-        code = layout.NOTHING | flags if is_whole_result else layout.REAL
+    flags = protocol.BARE if is_whole_result else 0
+    if value.type == NONE:
+        code = protocol.NONE | flags if is_whole_result else protocol.FLOAT
         missing = emitter.literal(math.nan)
         return calls.run(emitter, _append_leaf, name, emitter.literal(code), missing)
-    if is_number(value.kind) or value.kind == TEXT:
+    if is_number(value.type) or value.type == STRING:
         return _write_scalar(emitter, name, value, flags)
 
-    item_type = _item_type(emitter, value.kind)
+    item_type = _item_type(emitter, value.type)
     if item_type and (is_number(item_type) or item_type == NONE):
-        code = texts.type_code(item_type) | flags
+        code = strings.type_code(item_type) | flags
         return calls.run(emitter, _append_array, name, emitter.literal(code), value)
 
-    if class_of(value.kind) is dicts.Dict:
-        put_entry = calls.constant(emitter, _put_entry)
-        key_prefix = prefix or texts.joined(emitter, name, emitter.literal("."))
+    if class_of(value.type) is dicts.Dict:
+        put_entry = constants.constant(emitter, _put_entry)
+        key_prefix = prefix or strings.joined(emitter, name, emitter.literal("."))
         dicts.write_for_each(emitter, value, put_entry, key_prefix)
-    elif is_whole_result and _field_names(value.kind):
-        for field in _field_names(value.kind):
+    elif is_whole_result and _field_names(value.type):
+        for field in _field_names(value.type):
             _write_output(emitter, emitter.literal(field), calls.attribute(emitter, value, field))
     else:
-        shown_name = None if is_whole_result else calls.text_of(name)
-        raise _output_error(shown_name, value.kind, item_type)
+        shown_name = None if is_whole_result else calls.known_string(name)
+        raise _output_error(shown_name, value.type, item_type)
     return emitter.literal(None)
 
 
@@ -151,8 +151,8 @@ put_output = macro(_write_output)
 
 def _write_scalar(emitter: Emitter, name: Value, value: Value, flags: int) -> Value:
     """Write the leaf of a number, or of a string, whose own number then stands for it."""
-    code = texts.type_code(value.kind) | flags
-    if value.kind == TEXT:
+    code = strings.type_code(value.type) | flags
+    if value.type == STRING:
         value = calls.run(emitter, bits, value)
     real = emitter.cast(value, FLOAT)
     return calls.run(emitter, _append_leaf, name, emitter.literal(code), real)
@@ -164,8 +164,8 @@ def _item_type(emitter: Emitter, value_type: Type) -> Type | None:
     An empty one counts as holding floats. For any other type, return None.
     """
     if class_of(value_type) in (lists.List, deques.Deque, lists.LongTuple):
-        item_type = emitter.read(value_type.shape, ITEM) or FLOAT
-        return inside(item_type)  # without the chance that it is None
+        item_type = emitter.read_fact(value_type.facts, ITEM) or FLOAT
+        return without_none(item_type)  # without the chance that it is None
     is_plain_tuple = is_tuple(value_type) and not class_of(value_type)
     if is_plain_tuple and all(is_number(part) for part in value_type):
         if len(value_type) == 0:
@@ -188,11 +188,11 @@ def _field_names(value_type: Type) -> list[str]:
 
 def _output_error(name: str | None, value_type: Type, item_type: Type | None) -> CompileError:
     """Return the error for an output of a type that cannot be put onto the tapes."""
-    description = named(value_type)
+    description = describe_type(value_type)
     if name is not None:
         description = f'"{name}", which is {description}'
     if item_type:
-        description += f" that holds {named(item_type)}"
+        description += f" that holds {describe_type(item_type)}"
     return CompileError(
         f"The model returns {description}.",
         "Return a number, or a dict, named tuple or dataclass of numbers and of lists or "
@@ -212,14 +212,15 @@ def _begin_entry(emitter: Emitter, prefix: Value, key: Value, value: Value) -> V
 
     A key that is a number is put out first, as a leaf of its own, and the name is just the prefix.
     """
-    if isinstance(key.kind, Text):
-        return texts.joined(emitter, prefix, texts.firm(key))
-    leads_to_dict = class_of(inside(value.kind)) is dicts.Dict
-    if not is_number(key.kind) or leads_to_dict:
+    if isinstance(key.type, String):
+        return strings.joined(emitter, prefix, strings.require_not_loose(key))
+    leads_to_dict = class_of(without_none(value.type)) is dicts.Dict
+    if not is_number(key.type) or leads_to_dict:
         raise CompileError(
-            f"The model returns a dict from {named(key.kind)} to {named(value.kind)}.",
+            f"The model returns a dict from {describe_type(key.type)} "
+            f"to {describe_type(value.type)}.",
             "Use text for its keys, or let numbers lead to numbers.",
         )
-    code = emitter.literal(texts.type_code(key.kind) | layout.NUMBER_KEY)
+    code = emitter.literal(strings.type_code(key.type) | protocol.NUMBER_KEY)
     calls.run(emitter, _append_leaf, prefix, code, emitter.cast(key, FLOAT))
     return prefix

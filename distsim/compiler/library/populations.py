@@ -8,22 +8,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from distsim.compiler.codegen import calls, scalars
+from distsim.compiler.codegen import calls, classes, scalars
 from distsim.compiler.codegen.emitter import Emitter, macro
 from distsim.compiler.inference.types import (
     INT,
+    EnumMember,
+    FunctionValue,
     Instance,
-    Member,
-    Routine,
-    Text,
+    String,
     Type,
     Value,
     class_of,
-    inside,
     is_number,
     is_tuple,
     is_twin,
-    number_kind,
+    number_type,
+    without_none,
 )
 from distsim.compiler.library.aliases import Container
 from distsim.compiler.library.arrays.conversion import (
@@ -40,23 +40,27 @@ from distsim.compiler.library.sequences import ITEM, at, members_of
 
 def _is_kept_as_object(emitter: Emitter, item_type: Type) -> bool:
     """Tell whether NumPy keeps a list's items of this type whole, as objects or as strings."""
-    item_type = inside(item_type)
-    if isinstance(item_type, Member):  # NumPy converts a member that is also a string or a float
+    item_type = without_none(item_type)
+    if isinstance(item_type, EnumMember):
+        # NumPy converts a member that is also a string or a float.
         return not issubclass(item_type.enum_class, str | float)
     if isinstance(item_type, Instance) and not is_twin(item_type):
         item = Value(item_type, None)
-        classes = calls.mixed_classes(emitter, item) if calls.is_mixed(item) else [item_type.cls]
+        if classes.is_mixed(item):
+            possible_classes = classes.mixed_classes(emitter, item)
+        else:
+            possible_classes = [item_type.cls]
         # NumPy would take an object that can be subscripted for a row of the array.
-        return not any(hasattr(cls, "__getitem__") for cls in classes)
-    return isinstance(item_type, Text | Routine)
+        return not any(hasattr(cls, "__getitem__") for cls in possible_classes)
+    return isinstance(item_type, String | FunctionValue)
 
 
 def _item_types(emitter: Emitter, items: Value) -> list[Type]:
     """Return the types of a tuple's or a list's items. Anything else counts as holding ints."""
-    if is_tuple(items.kind):
-        return list(items.kind)
-    if issubclass(class_of(items.kind) or object, BaseSequence):
-        item_type = emitter.read(items.kind.shape, ITEM)
+    if is_tuple(items.type):
+        return list(items.type)
+    if issubclass(class_of(items.type) or object, BaseSequence):
+        item_type = emitter.read_fact(items.type.facts, ITEM)
         return [item_type] if item_type else []
     return [INT]
 
@@ -76,8 +80,8 @@ def population_of(emitter: Emitter, source: Value) -> Value:
     A number `n` stands for `range(n)`, and an enum for its members. A list of rows becomes an
     array. A flat sequence is read where it is.
     """
-    source = members_of(emitter, emitter.given(source))
-    if is_number(source.kind):
+    source = members_of(emitter, emitter.require_not_none(source))
+    if is_number(source.type):
         return calls.run(emitter, range, source)
     if calls.run(emitter, _holds_objects, source).known:
         return source
@@ -94,18 +98,18 @@ def as_array_item(emitter: Emitter, population: Value, item: Value) -> Value:
     """
     if is_array(item):
         return calls.run(emitter, copy, item)
-    if not is_number(item.kind) or is_array(population):
+    if not is_number(item.type) or is_array(population):
         return item
 
     dtype = natural_dtype(emitter, population)
     classes = {dtype.type}
-    if not is_tuple(population.kind):
+    if not is_tuple(population.type):
         # If a list's items may have several classes, its dtype depends on those that it does hold.
-        item_dtypes = dtypes_of_number(item.kind)
+        item_dtypes = dtypes_of_number(item.type)
         if len(item_dtypes) != 1:
             classes.update(item_dtype.type for item_dtype in item_dtypes)
-    converted = scalars.converted(emitter, item, dtype)
-    return converted._replace(kind=number_kind(classes))
+    converted = scalars.to_dtype(emitter, item, dtype)
+    return converted._replace(type=number_type(classes))
 
 
 def items_at(population: Container, places: list[int]) -> Container:

@@ -6,7 +6,7 @@ from distsim.compiler.library.aliases import Object
 from distsim.compiler.library.inputs import call_model, make_root
 from distsim.compiler.library.memory import STATE, clear_heap, poll
 from distsim.compiler.library.outputs import end_row, words_of_output
-from distsim.compiler.runtime.layout import DONE, LATE, REPLICATION, STAMP
+from distsim.compiler.runtime.protocol import DONE, HURRY, REPLICATION, STAMP
 
 _MOST_OUTPUT_WORDS = 1 << 18  # after so many, Python takes the output before more rows are run
 
@@ -34,4 +34,4 @@ def finish_row() -> bool:
     """Count a row as done, and tell whether there is time and room for another."""
     end_row()
     STATE[DONE] += 1
-    return not STATE[LATE] and words_of_output() < _MOST_OUTPUT_WORDS
+    return not STATE[HURRY] and words_of_output() < _MOST_OUTPUT_WORDS

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import types
 
-from distsim.compiler.codegen import calls
+from distsim.compiler.codegen import calls, classes, constants
 from distsim.compiler.codegen.emitter import Emitter, macro
 from distsim.compiler.errors import CompileError, Unproven
 from distsim.compiler.inference.types import (
@@ -23,15 +23,15 @@ from distsim.compiler.inference.types import (
     NONE,
     Static,
     Value,
+    describe_type,
     is_number,
     is_tuple,
     is_whole,
-    named,
     python_classes,
     twin_of,
 )
 from distsim.compiler.library.aliases import Index, StandIns
-from distsim.compiler.library.memory import apart, rarely
+from distsim.compiler.library.memory import never_inline, rarely
 
 ITEM = ("item",)  # the fact that gives the type of a list's items
 _LOOP_OVER_A_LIST = "Loop over a list that the object holds."
@@ -39,27 +39,27 @@ _LOOP_OVER_A_LIST = "Loop over a list that the object holds."
 
 def is_none(value: Value | None) -> bool:
     """Tell whether a macro's optional argument was left out, or is sure to be None."""
-    return value is None or value.kind == NONE
+    return value is None or value.type == NONE
 
 
 # Indices.
 
 
-def whole(emitter: Emitter, value: Value) -> Value:
+def write_as_index(emitter: Emitter, value: Value) -> Value:
     """Return a value as Python's int, where an index or a count is needed, or refuse to compile."""
-    value = emitter.given(value, "used as a whole number")
-    if not is_whole(value.kind):
+    value = emitter.require_not_none(value, "used as a whole number")
+    if not is_whole(value.type):
         raise CompileError(
-            f"A whole number is needed here, and this can be {named(value.kind)}.",
+            f"A whole number is needed here, and this can be {describe_type(value.type)}.",
             "Convert it with int(…). What is given a float anywhere is a float throughout.",
         )
-    if np.bool_ in python_classes(value.kind):
+    if np.bool_ in python_classes(value.type):
         raise Unproven("NumPy's bool is no index or count.", "Convert it with int(…).")
     as_int = emitter.cast(value, INT)
     return as_int._replace(known=value.known)
 
 
-integer = macro(whole)  # the same, for compiled code to call
+as_index = macro(write_as_index)  # the same, for compiled code to call
 
 
 def place_in(index: int, length: int) -> int:
@@ -71,7 +71,7 @@ def place_in(index: int, length: int) -> int:
 
 
 def _raise_out_of_range(index: int, length: int) -> None:
-    apart()  # so that making the message does not swell the code of every subscript
+    never_inline()  # so that making the message does not swell the code of every subscript
     raise IndexError(f"the index {index} is out of range for {length} items")
 
 
@@ -80,34 +80,36 @@ def _raise_out_of_range(index: int, length: int) -> None:
 
 def members_of(emitter: Emitter, value: Value) -> Value:
     """Return the class of an enum as the tuple of its members, and anything else as it is."""
-    if isinstance(value.kind, Static) and isinstance(value.kind.value, enum.EnumMeta):
-        members: tuple[enum.Enum, ...] = tuple(value.kind.value)
-        return calls.constant(emitter, members)
+    if isinstance(value.type, Static) and isinstance(value.type.value, enum.EnumMeta):
+        members: tuple[enum.Enum, ...] = tuple(value.type.value)
+        return constants.constant(emitter, members)
     return value
 
 
 @macro
 def walk(emitter: Emitter, values: Value) -> Value:
     """Begin a loop: return what `has_at` and `at` take, or refuse what cannot be looped over."""
-    values = emitter.given(values, "looped over")
+    values = emitter.require_not_none(values, "looped over")
     values = members_of(emitter, values)
-    if calls.twin_has(emitter, values, "_walk"):
+    if classes.twin_has(emitter, values, "_walk"):
         return calls.method(emitter, values, "_walk")
-    if calls.twin_has(emitter, values, "_at") or isinstance(values.kind, types.Array):
+    if classes.twin_has(emitter, values, "_at") or isinstance(values.type, types.Array):
         return values
-    if calls.has(emitter, values, "__iter__"):
+    if classes.has(emitter, values, "__iter__"):
         raise CompileError("__iter__ cannot be compiled.", _LOOP_OVER_A_LIST)
-    if calls.has(emitter, values, "__getitem__") or calls.has(emitter, values, "__len__"):
-        raise Unproven(f"A loop over {named(values.kind)} is not compiled.", _LOOP_OVER_A_LIST)
-    if not is_tuple(values.kind):
-        raise CompileError(f"In compiled code, {named(values.kind)} cannot be looped over.")
+    if classes.has(emitter, values, "__getitem__") or classes.has(emitter, values, "__len__"):
+        raise Unproven(
+            f"A loop over {describe_type(values.type)} is not compiled.", _LOOP_OVER_A_LIST
+        )
+    if not is_tuple(values.type):
+        raise CompileError(f"In compiled code, {describe_type(values.type)} cannot be looped over.")
     return values
 
 
 @macro
 def has_at(emitter: Emitter, values: Value, place: Value) -> Value:
     """Tell whether a walk has an item at a place. Unless it has `_has`, its length decides."""
-    if calls.twin_has(emitter, values, "_has"):
+    if classes.twin_has(emitter, values, "_has"):
         return calls.method(emitter, values, "_has", place)
     length = calls.run(emitter, len, values)
     if isinstance(place.known, int) and isinstance(length.known, int):
@@ -119,7 +121,7 @@ def has_at(emitter: Emitter, values: Value, place: Value) -> Value:
 @macro
 def at(emitter: Emitter, values: Value, place: Value) -> Value:
     """Return a walk's item at a place, which the caller knows it to have."""
-    if calls.twin_has(emitter, values, "_at"):
+    if classes.twin_has(emitter, values, "_at"):
         return calls.method(emitter, values, "_at", place)
     return calls.run(emitter, operator.getitem, values, place)
 
@@ -129,7 +131,7 @@ def all_at(emitter: Emitter, walks: Value, place: Value) -> Value:
     """Return the tuple of several walks' items at a place. A number among them is its own item."""
     items = []
     for source in emitter.items(walks):
-        if is_number(source.kind):
+        if is_number(source.type):
             items.append(source)
         else:
             items.append(calls.run(emitter, at, source, place))
@@ -155,7 +157,7 @@ class Range(NamedTuple):
         return self.start + place * self.step
 
     def __getitem__(self, index: Index) -> int:  # type: ignore[override]
-        place = place_in(integer(index), self.size)
+        place = place_in(as_index(index), self.size)
         return self._at(place)
 
 
@@ -188,7 +190,7 @@ def _distance(start: int, stop: int) -> int:
 @macro
 def _range(emitter: Emitter, first: Value, /, *others: Value) -> Value:
     """Stand in for `range`, with one, two or three arguments."""
-    arguments = [whole(emitter, argument) for argument in (first, *others)]
+    arguments = [write_as_index(emitter, argument) for argument in (first, *others)]
     if len(arguments) == 1:
         return calls.run(emitter, _range_by_ones, emitter.literal(0), *arguments)
     if len(arguments) == 2:
@@ -207,7 +209,7 @@ def _slice_bound(index: int | None, length: int, step: int, default: int) -> int
     """
     if index is None:
         return default
-    place = integer(index)
+    place = as_index(index)
     if place < 0:
         place += length
     lowest = -1 if step < 0 else 0
@@ -224,7 +226,7 @@ class Slice(NamedTuple):
 
     def over(self, length: int) -> Range:
         """Return the places that the slice selects in a sequence of this length."""
-        step = 1 if self.step is None else integer(self.step)
+        step = 1 if self.step is None else as_index(self.step)
         default_start = 0 if step > 0 else length - 1
         start = _slice_bound(self.start, length, step, default_start)
         default_stop = length if step > 0 else -1

@@ -6,13 +6,13 @@ import inspect
 
 import numpy as np
 
-from distsim.compiler.codegen import calls
+from distsim.compiler.codegen import calls, constants
 from distsim.compiler.codegen.emitter import Emitter, Macro, macro
 from distsim.compiler.inference.types import Value
 from distsim.compiler.library.aliases import Container, Function, Item, Object
 from distsim.compiler.library.arrays.conversion import as_operand
-from distsim.compiler.library.arrays.elementwise import common_shape, spread
-from distsim.compiler.library.arrays.views import data, is_array
+from distsim.compiler.library.arrays.elementwise import broadcast_to_lines, common_shape
+from distsim.compiler.library.arrays.views import first_item_pointer, is_array
 from distsim.compiler.library.sequences import all_at, is_none
 
 _SIZE = inspect.Parameter("size", inspect.Parameter.POSITIONAL_OR_KEYWORD, default=None)
@@ -21,7 +21,7 @@ _SIZE = inspect.Parameter("size", inspect.Parameter.POSITIONAL_OR_KEYWORD, defau
 @macro
 def _draw_one(emitter: Emitter, draw: Value, stream: Value, *arguments: Value) -> Value:
     """Call a method for one draw, with each argument made the int or float that it declares."""
-    method = draw.kind.options[0].function
+    method = draw.type.options[0].function
     annotations = method.__annotations__.values()  # `self` has none, and the result's comes last
     converted = []
     for annotation, argument in zip(annotations, arguments, strict=False):
@@ -35,8 +35,8 @@ def _draw_array(
 ) -> Container:
     """Return an array of draws, made row by row. Arguments that are arrays are broadcast to it."""
     out: Container = np.empty(shape, dtype)
-    flat_out = data(out)
-    flat_arguments = spread(arguments, out.shape, False)  # not by columns
+    flat_out = first_item_pointer(out)
+    flat_arguments = broadcast_to_lines(arguments, out.shape, False)  # not by columns
     for place in range(out.size):
         flat_out[place] = _draw_one(draw, stream, *all_at(flat_arguments, place))
     return out
@@ -53,7 +53,7 @@ def distribution(draw: Function) -> Function:
     dtype = np.int64 if signature.return_annotation == "int" else np.float64
 
     def write(emitter: Emitter, stream: Value, *args: Value, **keywords: Value) -> Value:
-        given = calls.bound(draw.__name__, public_signature, args, keywords)
+        given = calls.bind_arguments(draw.__name__, public_signature, args, keywords)
         arguments = []
         for parameter in parameters:
             argument = given.get(parameter.name) or emitter.literal(parameter.default)
@@ -62,10 +62,10 @@ def distribution(draw: Function) -> Function:
         size = given.get("size")
         if is_none(size):
             if not any(is_array(argument) for argument in arguments):
-                method = calls.constant(emitter, draw)
+                method = constants.constant(emitter, draw)
                 return calls.run(emitter, _draw_one, method, stream, *arguments)
             size = calls.run(emitter, common_shape, emitter.pack(arguments))
-        method = calls.constant(emitter, draw)
+        method = constants.constant(emitter, draw)
         item_class = emitter.static(dtype)
         return calls.run(emitter, _draw_array, method, stream, item_class, size, *arguments)
 

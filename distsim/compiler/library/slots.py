@@ -11,7 +11,7 @@ from distsim.compiler.codegen.emitter import Emitter, macro
 from distsim.compiler.errors import CompileError
 from distsim.compiler.inference.types import BYTES, I64, INT, Type, Value
 from distsim.compiler.library.aliases import Code
-from distsim.compiler.library.memory import allocate, apart, free, move_bytes
+from distsim.compiler.library.memory import allocate, free, move_bytes, never_inline
 from distsim.compiler.library.sequences import ITEM
 
 _LEAST_CAPACITY = 4
@@ -28,7 +28,7 @@ def _slot_address(emitter: Emitter, sequence: Value, slot: Value, item_type: Typ
 
 def _load_slot(emitter: Emitter, sequence: Value, slot: Value) -> Value:
     """Return the item in a slot, without taking a reference to it."""
-    item_type = emitter.read(sequence.kind.shape, ITEM)
+    item_type = emitter.read_fact(sequence.type.facts, ITEM)
     if item_type is None:  # nothing in the program puts an item into this sequence
         emitter.fail(IndexError, "the list is empty")
     address = _slot_address(emitter, sequence, slot, item_type)
@@ -52,7 +52,7 @@ def take_from_slot(emitter: Emitter, sequence: Value, slot: Value) -> Value:
 def fill_slot(emitter: Emitter, sequence: Value, slot: Value, item: Value) -> None:
     """Put an item into an empty slot, and widen the type of the sequence's items to hold it."""
     try:
-        item_type = sequence.kind.shape.learn(ITEM, item.kind)
+        item_type = sequence.type.facts.learn(ITEM, item.type)
     except CompileError as error:
         raise CompileError(error.what.replace("One place", "A list"), error.remedy) from None
     address = _slot_address(emitter, sequence, slot, item_type)
@@ -63,15 +63,15 @@ def fill_slot(emitter: Emitter, sequence: Value, slot: Value, item: Value) -> No
 @macro
 def slot_bytes(emitter: Emitter, sequence: Value) -> Value:
     """Return the size of each of a sequence's slots."""
-    # The size matters only in the final code. `emitter.read` would have drafts written again.
-    item_type = sequence.kind.shape.root.facts.get(ITEM, INT)
+    # The size matters only in the final code. `read_fact` would have drafts written again.
+    item_type = sequence.type.facts.root.by_key.get(ITEM, INT)
     return Value(INT, I64(emitter.size(item_type)))
 
 
 @macro
 def holds_references(emitter: Emitter, sequence: Value) -> Value:
     """Tell whether a sequence's items hold references, which must be given up when they go."""
-    item_type = emitter.read(sequence.kind.shape, ITEM)
+    item_type = emitter.read_fact(sequence.type.facts, ITEM)
     return emitter.literal(item_type is not None and emitter.holds_references(item_type))
 
 
@@ -81,7 +81,7 @@ def move_to_larger_block(block: int, capacity: int, head: int, width: int) -> tu
     The items, of `width` bytes each, begin at the slot `head` and wrap around. In the new block
     they begin at the first slot.
     """
-    apart()
+    never_inline()
     new_capacity = max(2 * capacity, _LEAST_CAPACITY)
     new_block = allocate(new_capacity * width)
     wrapped_bytes = head * width

@@ -9,7 +9,14 @@ import numpy as np
 
 from distsim.compiler.codegen.emitter import Emitter, macro
 from distsim.compiler.errors import UNSURE, Unproven
-from distsim.compiler.inference.types import Text, Type, Value, is_number, is_tuple, python_classes
+from distsim.compiler.inference.types import (
+    String,
+    Type,
+    Value,
+    is_number,
+    is_tuple,
+    python_classes,
+)
 from distsim.compiler.library.aliases import Container, Function, Item, StandIns
 from distsim.compiler.library.memory import rarely
 from distsim.compiler.library.sequences import at
@@ -24,7 +31,7 @@ def _has_built_in_order(key_type: Type) -> bool:
     """Tell whether a type is a number, a string, or a tuple of nothing but those."""
     if is_tuple(key_type):
         return all(_has_built_in_order(part) for part in key_type)
-    return is_number(key_type) or isinstance(key_type, Text)
+    return is_number(key_type) or isinstance(key_type, String)
 
 
 def _contains_set(key_type: Type) -> bool:
@@ -37,9 +44,9 @@ def _contains_set(key_type: Type) -> bool:
 @macro
 def _has_custom_order(emitter: Emitter, key: Value) -> Value:
     """Tell whether the user's code may take part in comparing such keys. Refuse to sort sets."""
-    if _contains_set(key.kind):
+    if _contains_set(key.type):
         raise Unproven("Sets cannot be sorted in compiled code.", "Sort them by a key.")
-    return emitter.literal(not _has_built_in_order(key.kind))
+    return emitter.literal(not _has_built_in_order(key.type))
 
 
 def less_than(left: Item, right: Item) -> bool:

@@ -11,16 +11,16 @@ from distsim.compiler.codegen import calls
 from distsim.compiler.codegen.emitter import Emitter, macro
 from distsim.compiler.inference.types import (
     INT,
-    Text,
+    String,
     Value,
     is_number,
     is_whole,
     python_classes,
     twin_of,
 )
-from distsim.compiler.library import draws, texts
+from distsim.compiler.library import draws, strings
 from distsim.compiler.library.aliases import Container, Item, Words
-from distsim.compiler.library.arrays.views import data
+from distsim.compiler.library.arrays.views import first_item_pointer
 from distsim.compiler.library.choices import (
     draw_distinct_places,
     draw_place,
@@ -29,11 +29,11 @@ from distsim.compiler.library.choices import (
 )
 from distsim.compiler.library.draw_checks import non_negative, positive, probability, require
 from distsim.compiler.library.draws import numpy_float, numpy_int
-from distsim.compiler.library.memory import STATE, WORD_BYTES, bits, rarely, recall
+from distsim.compiler.library.memory import STATE, WORD_BYTES, ask_once, bits, rarely
 from distsim.compiler.library.populations import as_array_item, items_at, population_of
-from distsim.compiler.library.sequences import at, integer, whole
+from distsim.compiler.library.sequences import as_index, at, write_as_index
 from distsim.compiler.library.sized_draws import distribution
-from distsim.compiler.runtime.layout import BINOMIAL, NUMBERED, REPLICATION, STREAM
+from distsim.compiler.runtime.protocol import BINOMIAL, NUMBERED, REPLICATION, STREAM
 from distsim.streams import generator
 
 # NumPy's limits. The first two keep a count within 64 bits.
@@ -51,21 +51,21 @@ _BINOMIAL_CACHE_OFFSET = WORD_BYTES * BINOMIAL  # in a stream's state, for NumPy
 @macro
 def _substream_question(emitter: Emitter, name: Value) -> Value:
     """Return the question that asks Python for the substream of this name, and the name's word."""
-    if is_whole(name.kind):
-        classes = python_classes(name.kind)
+    if is_whole(name.type):
+        classes = python_classes(name.type)
         is_plain_int = all(cls is int or issubclass(cls, np.integer) for cls in classes)
         if not is_plain_int:  # a bool or a member of an enum names its stream by its string
             name = calls.run(emitter, str, name)
-    if isinstance(name.kind, Text):
-        string_number = Value(INT, texts.firm(name).code)
+    if isinstance(name.type, String):
+        string_number = Value(INT, strings.require_not_loose(name).code)
         return emitter.pack([emitter.literal(STREAM), string_number])
-    return emitter.pack([emitter.literal(NUMBERED), whole(emitter, name)])
+    return emitter.pack([emitter.literal(NUMBERED), write_as_index(emitter, name)])
 
 
 @macro
 def _is_number(emitter: Emitter, value: Value) -> Value:
     """Tell, while compiling, whether a value is a single number and not an array or a list."""
-    return emitter.literal(is_number(emitter.unwrapped(value).kind))
+    return emitter.literal(is_number(emitter.unwrapped(value).type))
 
 
 @twin_of(generator.Stream)
@@ -84,7 +84,7 @@ class Stream(NamedTuple):
     def stream(self, name: str | int) -> Stream:
         """Return the substream of this name. Python makes it when it is first asked for."""
         question, name_word = _substream_question(name)
-        address = recall(question, bits(self.pointer), name_word)
+        address = ask_once(question, bits(self.pointer), name_word)
         return Stream(draws.open_stream(address))
 
     # Distributions of floats.
@@ -269,7 +269,13 @@ class Stream(NamedTuple):
 
         cache = bits(self.pointer) + _BINOMIAL_CACHE_OFFSET
         numpy_int(
-            "multinomial", self.pointer, int(n), data(counts), data(chances), len(chances), cache
+            "multinomial",
+            self.pointer,
+            int(n),
+            first_item_pointer(counts),
+            first_item_pointer(chances),
+            len(chances),
+            cache,
         )
         return counts
 
@@ -291,7 +297,7 @@ class Stream(NamedTuple):
     ) -> Item:
         """Draw an item of `a`, or an array of `size` of them. `p` gives their probabilities."""
         population = population_of(a)
-        count = 1 if size is None else integer(size)
+        count = 1 if size is None else as_index(size)
         require(len(population) > 0 or count == 0, "there is nothing to choose from")
         total = 1.0 if p is None else total_probability(p)
         require(p is None or len(p) == len(population), "a and p must have same size")

@@ -9,14 +9,14 @@ from distsim.compiler.library.aliases import Container
 from distsim.compiler.library.inputs import model_rng, root
 from distsim.compiler.library.memory import STATE, WORD_BYTES, ask, bits, move_bytes, poll
 from distsim.compiler.library.rows import call_model_afresh
-from distsim.compiler.runtime.layout import BASE, MEMORY, SAVED, TOP
+from distsim.compiler.runtime.protocol import BASE, HEAP_WORDS, MEMORY, TOP
 from distsim.errors import DistsimError
 from distsim.events.simulation import Simulation
 
 # A slot has two words, which describe a piece of Python's memory outside the heap.
 _ADDRESS = 0
 _CAPACITY = 1  # in bytes
-_HEADER_BYTES = WORD_BYTES * SAVED  # the words of `STATE` that describe the heap
+_HEADER_BYTES = WORD_BYTES * HEAP_WORDS  # the words of `STATE` that describe the heap
 
 
 def _save_heap(slot: Container) -> None:

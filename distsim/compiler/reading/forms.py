@@ -23,7 +23,7 @@ _HEAP_TYPE_FLAG = 1 << 9  # set on a class that a class statement made
 _WHAT_TO_PASS = (
     "Pass numbers, text, arrays of numbers, or tuples, lists, dicts and dataclasses of those."
 )
-_CHANGEABLE_KINDS = "list", "dict", "record", "object", "array"  # whose identity matters
+_CHANGEABLE_CATEGORIES = "list", "dict", "record", "object", "array"  # whose identity matters
 _PACKAGES_NOT_COMPILED = "pandas", "scipy", "numpy", "random", "builtins"
 _CONSTANTS = FunctionType, BuiltinFunctionType, type, ModuleType, enum.Enum, np.ufunc, np.dtype
 _ENUM_HOOKS = "__eq__", "__ne__", "__lt__", "__le__", "__gt__", "__ge__", "__hash__", "_missing_"
@@ -33,7 +33,7 @@ _SHARED_OBJECT = "object"
 
 
 class Form(NamedTuple):
-    """The structure of a value, without its contents. Its other fields depend on its `kind`:
+    """The structure of a value, without its contents. Its other fields depend on its `category`:
 
     - "number": `detail` is the set of the classes that it may have.
     - "array": `detail` is an `ArrayDetail`.
@@ -48,7 +48,7 @@ class Form(NamedTuple):
     - "none", "str" and "range" need no more. "empty" stands for the items of an empty container.
     """
 
-    kind: str
+    category: str
     detail: Any = None
     names: tuple[str, ...] = ()
     parts: tuple[Form, ...] = ()
@@ -69,16 +69,16 @@ def _number_form(*classes: type) -> Form:
 
 
 NONE = Form("none")
-TEXT = Form("str")
+STRING = Form("str")
 EMPTY = Form("empty")
-WHOLE = _number_form(int)
-REAL = _number_form(float)
-WHOLE_OR_REAL = _number_form(int, float)
+INT = _number_form(int)
+FLOAT = _number_form(float)
+INT_OR_FLOAT = _number_form(int, float)
 
 _SCALAR_FORMS: dict[type, Form] = {
     type(None): NONE,
-    str: TEXT,
-    np.str_: TEXT,
+    str: STRING,
+    np.str_: STRING,
     **{cls: _number_form(cls) for cls in (bool, int, float)},
     **{dtype.type: _number_form(dtype.type) for dtype in DTYPES},
 }
@@ -114,7 +114,7 @@ def identity_of(value: object) -> int:
     return id(value)
 
 
-def is_listed(member: enum.Enum) -> bool:
+def is_indexable_enum(member: enum.Enum) -> bool:
     """Tell whether an enum's member can be held as its index, since all values are of one type.
 
     Raise `Unproven` for an enum that does not compare or compute as a plain one does.
@@ -151,24 +151,24 @@ def _is_enum_operator(name: str) -> bool:
 # One form for two values.
 
 
-def common(a: Form, b: Form) -> Form | None:
+def common_form(a: Form, b: Form) -> Form | None:
     """Return a form that holds values of both forms, or None if there is none."""
     if a == EMPTY:
         return b
     if b in (a, EMPTY):
         return a
-    if a.kind == b.kind == "number":
+    if a.category == b.category == "number":
         return _number_form(*a.detail, *b.detail)
-    if NONE in (a, b) or "maybe" in (a.kind, b.kind):
-        present = common(_without_none(a), _without_none(b))
+    if NONE in (a, b) or "maybe" in (a.category, b.category):
+        present = common_form(_without_none(a), _without_none(b))
         return None if present is None else Form("maybe", parts=(present,))
-    if (a.kind, a.detail, a.names) != (b.kind, b.detail, b.names):
+    if (a.category, a.detail, a.names) != (b.category, b.detail, b.names):
         return None
     if len(a.parts) != len(b.parts):
         return None
 
     parts = []
-    for part in map(common, a.parts, b.parts):
+    for part in map(common_form, a.parts, b.parts):
         if part is None:
             return None
         parts.append(part)
@@ -177,7 +177,7 @@ def common(a: Form, b: Form) -> Form | None:
 
 def _without_none(form: Form) -> Form:
     """Return the form that a value has when it is not None, or `EMPTY` if it always is None."""
-    if form.kind == "maybe":
+    if form.category == "maybe":
         return form.parts[0]
     return EMPTY if form == NONE else form
 
@@ -243,7 +243,7 @@ class _Reader:
                 f"A {type(value).__name__} refers to itself.", "Build it inside the model."
             )
         form = self._compound_form(value, depth + 1)
-        if form.kind not in _CHANGEABLE_KINDS:
+        if form.category not in _CHANGEABLE_CATEGORIES:
             return form
 
         identity = identity_of(value)
@@ -253,7 +253,7 @@ class _Reader:
             self._met[identity] = value
         if identity not in self._labels:
             return form
-        label = _SHARED_OBJECT if form.kind == "object" else self._labels[identity]
+        label = _SHARED_OBJECT if form.category == "object" else self._labels[identity]
         return form._replace(shared=frozenset([label]))
 
     def _forms(self, values: Iterable[object], depth: int) -> tuple[Form, ...]:
@@ -265,7 +265,7 @@ class _Reader:
         distinct_forms = dict.fromkeys(self.form(value, depth) for value in values)
         so_far = EMPTY
         for form in distinct_forms:
-            widened = common(so_far, form)
+            widened = common_form(so_far, form)
             if widened is None:
                 raise CompileError(
                     "A list or a dict holds values of different kinds.",
@@ -277,7 +277,7 @@ class _Reader:
     def _compound_form(self, value: Any, depth: int) -> Form:
         """Return the form of anything but a plain scalar. Its parts lie at this `depth`."""
         cls = type(value)
-        if isinstance(value, enum.Enum) and is_listed(value):
+        if isinstance(value, enum.Enum) and is_indexable_enum(value):
             return Form("enum", cls)
         if is_constant(value):
             return Form("constant", value)

@@ -14,12 +14,12 @@ from typing import Any
 Node = ast.FunctionDef | ast.Lambda
 
 
-def codes(code: CodeType) -> Iterator[CodeType]:
+def nested_codes(code: CodeType) -> Iterator[CodeType]:
     """Yield a code object, and all those that are nested in it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from codes(constant)
+            yield from nested_codes(constant)
 
 
 def _walk_scope(nodes: Iterable[ast.AST]) -> Iterator[ast.AST]:
@@ -35,7 +35,7 @@ def _walk_scope(nodes: Iterable[ast.AST]) -> Iterator[ast.AST]:
             yield from _walk_scope(ast.iter_child_nodes(node))
 
 
-def assigned(nodes: Iterable[ast.AST]) -> list[str]:
+def assigned_names(nodes: Iterable[ast.AST]) -> list[str]:
     """Return the names that some statements or expressions assign or delete, once each in order."""
     names = []
     for node in nodes:
@@ -55,7 +55,7 @@ def _assigned_in(tree: ast.AST) -> list[str]:
     return names
 
 
-def used(tree: ast.AST) -> set[str]:
+def mentioned_names(tree: ast.AST) -> set[str]:
     """Return all the names that a tree mentions, in its nested functions too."""
     return {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
 
@@ -103,14 +103,16 @@ class Definition:
     function: FunctionType  # the outermost, whose globals and closure it sees
     node: Node
     trusted: bool  # whether it is distsim's own, which needs no checks
-    numba: dict[str, Any] | None = None  # its options, if it is under `numba.njit`
+    numba_options: dict[str, Any] | None = None  # its options, if it is under `numba.njit`
     outer: Definition | None = None
     nested: dict[ast.AST, Definition] = field(default_factory=dict)
 
     def inner(self, node: Node) -> Definition:
         """Return the one definition of a function that is nested in this one."""
         if node not in self.nested:
-            self.nested[node] = Definition(self.function, node, self.trusted, self.numba, self)
+            self.nested[node] = Definition(
+                self.function, node, self.trusted, self.numba_options, self
+            )
         return self.nested[node]
 
     @property
@@ -154,7 +156,7 @@ class Definition:
     @functools.cached_property
     def variables(self) -> set[str]:
         """Its local names: the parameters, and those that it assigns without `nonlocal`."""
-        names = {*self.signature.parameters, *assigned(self.body)}
+        names = {*self.signature.parameters, *assigned_names(self.body)}
         return names - _declared_nonlocal(_walk_scope(self.body))
 
     @functools.cached_property
@@ -178,7 +180,7 @@ class Definition:
     @functools.cached_property
     def free(self) -> set[str]:
         """The names that it or its nested functions mention, other than its own variables."""
-        return used(self.node) - self.variables
+        return mentioned_names(self.node) - self.variables
 
     @functools.cached_property
     def captured(self) -> set[str]:
@@ -189,7 +191,7 @@ class Definition:
         return self.variables & used_inside
 
     @functools.cached_property
-    def functions(self) -> set[str]:
+    def function_variables(self) -> set[str]:
         """Its captured variables that get their values only from a `def` or a lambda in it."""
         nodes = list(_walk_scope(self.body))
         lambda_targets = set()
@@ -206,7 +208,7 @@ class Definition:
                 set_otherwise.add(node.id)
         return self.captured - set_otherwise
 
-    def outside(self, name: str) -> Any:
+    def outer_value(self, name: str) -> Any:
         """Return the value of a name in the function's closure, its globals or the builtins.
 
         Raise a KeyError if there is no such name, and a ValueError if its cell is still empty.

@@ -28,8 +28,8 @@ class Tape:
     def add(self, form: Form, value: Any, number_of_string: Callable[[str], int]) -> None:
         """Append the words of a value that has this form. None and constants need no words."""
         words = self.words
-        kind = form.kind
-        if form.shared and kind != "array":
+        category = form.category
+        if form.shared and category != "array":
             # It begins with the distance back to where it was first written, which then is 0.
             start = self._starts.setdefault(id(value), len(words))
             distance = start - len(words)
@@ -37,19 +37,19 @@ class Tape:
             if distance:
                 return
 
-        if kind == "number":
+        if category == "number":
             if form.detail.isdisjoint(_FLOAT_CLASSES):
                 words.append(int(value))
             else:
                 words += struct.unpack("q", struct.pack("d", value))
-        elif kind == "str":
+        elif category == "str":
             words.append(number_of_string(str(value)))
-        elif kind == "range":
+        elif category == "range":
             words += value.start, value.stop, value.step
-        elif kind == "enum":
+        elif category == "enum":
             members = list(form.detail)
             words.append(members.index(value))
-        elif kind == "array":
+        elif category == "array":
             self._add_array(form, value)
         elif form.parts:
             for part_form, part in self._open_container(form, value):
@@ -68,18 +68,18 @@ class Tape:
 
     def _open_container(self, form: Form, value: Any) -> Parts:
         """Return the parts of a container, after appending their count if its form lacks that."""
-        if form.kind == "tuple":
+        if form.category == "tuple":
             return zip(form.parts, value, strict=True)
-        if form.kind in ("record", "object"):
-            fields = value if form.kind == "record" else attributes(value)
+        if form.category in ("record", "object"):
+            fields = value if form.category == "record" else attributes(value)
             field_values = [fields[name] for name in form.names]
             return zip(form.parts, field_values, strict=True)
-        if form.kind == "dict":
+        if form.category == "dict":
             self.words.append(len(value))
             return _keys_and_values(form, value)
 
         items = value
-        if form.kind == "maybe":  # written as a list of one item or none
+        if form.category == "maybe":  # written as a list of one item or none
             items = [] if value is None else [value]
         self.words.append(len(items))
         item_form = form.parts[0]

@@ -12,7 +12,7 @@ from types import CodeType, FunctionType
 from typing import NamedTuple
 
 from distsim.compiler.errors import Unreadable
-from distsim.compiler.reading.sources import Node, codes
+from distsim.compiler.reading.sources import Node, nested_codes
 
 # These instructions vary with what else was compiled at the same time, as in a notebook's cell.
 _INCIDENTAL_INSTRUCTIONS = {"PUSH_NULL", "EXTENDED_ARG", "NOP"}
@@ -69,13 +69,13 @@ def _parse(source: str, future_flags: int) -> _ParsedFile:
     except (SyntaxError, ValueError):
         return _ParsedFile([], [])
     nodes = [node for node in ast.walk(tree) if isinstance(node, Node)]
-    return _ParsedFile(nodes, list(codes(module_code)))
+    return _ParsedFile(nodes, list(nested_codes(module_code)))
 
 
 def _is_among(code: CodeType, candidates: list[CodeType]) -> bool:
     """Tell whether one of the candidates has this code's name, first line and instructions."""
     # pytest rewrites the asserts in a test, whose instructions then never match its file.
-    is_rewritten = any("@pytest_ar" in part.co_names for part in codes(code))
+    is_rewritten = any("@pytest_ar" in part.co_names for part in nested_codes(code))
     for candidate in candidates:
         if candidate.co_firstlineno != code.co_firstlineno or candidate.co_name != code.co_name:
             continue
@@ -90,7 +90,7 @@ def _instructions(code: CodeType) -> list[tuple[str, str]]:
     What depends on how the code was compiled, rather than on its source, is left out.
     """
     steps = []
-    for part in codes(code):
+    for part in nested_codes(code):
         for instruction in dis.get_instructions(part):
             if instruction.opname not in _INCIDENTAL_INSTRUCTIONS:
                 name = instruction.opname.replace("METHOD", "ATTR")

@@ -17,7 +17,7 @@ from distsim.compiler.errors import Site
 from distsim.compiler.inference.promotion import DTYPES, Dtype
 from distsim.compiler.reading.forms import Form
 from distsim.compiler.reading.tape import Tape
-from distsim.compiler.runtime import layout, native
+from distsim.compiler.runtime import native, protocol
 from distsim.compiler.runtime.space import Memory, Space
 from distsim.errors import DistsimError
 from distsim.rows import Failure
@@ -35,7 +35,7 @@ _NUMBA_ERROR_HEAD = struct.Struct("Pi")  # the address and the size of its pickl
 
 # The functions of NumPy's `bitgen_t`, which give 64 bits, 32 bits, a float and a raw word.
 _BIT_GENERATOR = "distsim_word", "distsim_half", "distsim_uniform", "distsim_word"
-_QUESTION_BITS = layout.LOOSE - 1
+_QUESTION_BITS = protocol.LOOSE - 1
 _MOST_STRINGS = 2_000_000
 _MOST_LOOSE_STRINGS = 1 << 12
 
@@ -70,7 +70,7 @@ class Machine:
     def __init__(
         self, binary: Binary, sites: Sequence[Site], watched: Collection[str] = ()
     ) -> None:
-        self._engine = native.loaded(_code_for_this_processor(binary), binary.symbols)
+        self._engine = native.load(_code_for_this_processor(binary), binary.symbols)
         self._sites = sites
         self.watched = watched
         self._entries: dict[str, Callable[[], int]] = {}
@@ -78,35 +78,35 @@ class Machine:
         self._buffers: list[Memory] = []  # for output and for copies of the heap
         self.space = Space()
 
-        self.texts = list(binary.texts)  # the strings, by their numbers
-        self._string_numbers = {string: number for number, string in enumerate(self.texts)}
+        self.strings = list(binary.strings)  # the strings, by their numbers
+        self._string_numbers = {string: number for number, string in enumerate(self.strings)}
         self._loose_strings = [""] * _MOST_LOOSE_STRINGS
         self._latest_loose = 0
 
         # The model may write to its globals' tape, so each machine needs a copy.
-        self._globals: Tape = pickle.loads(pickle.dumps(binary.data))
+        self._globals: Tape = pickle.loads(pickle.dumps(binary.globals))
         self._callback = _AskFunction(self._ask)
         self._callback_errors: list[BaseException] = []
 
         state_address = self._engine.get_global_value_address("distsim_state")
-        state_words = (_Word * layout.SIZE).from_address(state_address)
+        state_words = (_Word * protocol.SIZE).from_address(state_address)
         self.state = np.ctypeslib.as_array(state_words)
-        self.state[layout.ASK] = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
-        self.state[layout.DATA] = self._globals.address
+        self.state[protocol.ASK] = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
+        self.state[protocol.GLOBALS] = self._globals.address
 
     # Strings.
 
-    def number(self, text: str) -> int:
+    def string_number(self, string: str) -> int:
         """Return the number that stands for a string in compiled code. A new one gets the next."""
-        if text not in self._string_numbers:
-            if len(self.texts) >= _MOST_STRINGS:
+        if string not in self._string_numbers:
+            if len(self.strings) >= _MOST_STRINGS:
                 raise DistsimError(
                     f"the compiled model has made {_MOST_STRINGS:,} different texts, which is the "
                     "most. Tell customers apart by number."
                 )
-            self._string_numbers[text] = len(self.texts)
-            self.texts.append(text)
-        return self._string_numbers[text]
+            self._string_numbers[string] = len(self.strings)
+            self.strings.append(string)
+        return self._string_numbers[string]
 
     def _loose_number(self, string: str) -> int:
         """Return a negative number that stands for a string until it is reused for a later one.
@@ -120,70 +120,70 @@ class Machine:
 
     def _string(self, number: int) -> str:
         """Return the string for which a number stands. Loose strings have negative numbers."""
-        return self.texts[number] if number >= 0 else self._loose_strings[number]
+        return self.strings[number] if number >= 0 else self._loose_strings[number]
 
     # The model's questions.
 
     def _ask(self, code: int, a: int, b: int) -> int:
-        """Answer compiled code, which calls this with a question of `layout` and two words.
+        """Answer compiled code, which calls this with a question of `protocol` and two words.
 
         An error cannot pass through compiled code, so it is kept for `call` to raise.
         """
         try:
             question = code & _QUESTION_BITS
-            is_loose = code & layout.LOOSE
-            detail = code >> layout.DETAIL_SHIFT
+            is_loose = code & protocol.LOOSE
+            detail = code >> protocol.DETAIL_SHIFT
             answer = self._answer(question, detail, a, b)
             if isinstance(answer, str):
-                answer = self._loose_number(answer) if is_loose else self.number(answer)
-            if not is_loose and question not in (layout.MEMORY, layout.HEAP):
+                answer = self._loose_number(answer) if is_loose else self.string_number(answer)
+            if not is_loose and question not in (protocol.MEMORY, protocol.HEAP):
                 self.space.remember(self.state, {(code, a, b): answer})
             return answer
         except BaseException as error:
             self._callback_errors.append(error)
-            return layout.NO_ANSWER
+            return protocol.NO_ANSWER
 
     def _answer(self, question: int, detail: int, a: int, b: int) -> int | str:
-        """Do what a question asks. `layout` says what its words, `a` and `b`, mean for each."""
+        """Do what a question asks. `protocol` says what its words, `a` and `b`, mean for each."""
         space = self.space
-        if question == layout.MEMORY:
+        if question == protocol.MEMORY:
             buffer = np.empty(a, np.uint8)
             self._buffers.append(buffer)
             return buffer.ctypes.data
-        if question == layout.HEAP:
+        if question == protocol.HEAP:
             space.grow(self.state, a)
             if space.fixed:
                 raise Outgrown
             return 0
-        if question in (layout.STREAM, layout.NUMBERED):
-            name = self.texts[b] if question == layout.STREAM else str(b)
+        if question in (protocol.STREAM, protocol.NUMBERED):
+            name = self.strings[b] if question == protocol.STREAM else str(b)
             path = path_of(space.paths[a], name)
             return space.stream_address(path, self._bit_generator)
-        if question == layout.SEED:
+        if question == protocol.SEED:
             return space.family.integer_seed(a) if space.family else 0
-        if question == layout.WATCHED:
-            return self.texts[a] in self.watched
-        if question == layout.ARGSORT:
+        if question == protocol.WATCHED:
+            return self.strings[a] in self.watched
+        if question == protocol.ARGSORT:
             _write_numpys_order(DTYPES[detail], items_address=a, order_address=b)
             return 0
-        if question == layout.FORMAT:
-            return self.texts[a].format(self._value_in_word(b, detail))
+        if question == protocol.FORMAT:
+            return self.strings[a].format(self._value_in_word(b, detail))
 
         first = self._string(a)
         second = self._string(b)
-        if question == layout.ORDER:
+        if question == protocol.ORDER:
             return (first > second) - (first < second)
-        if question == layout.PRINT:
+        if question == protocol.PRINT:
             print(first, end=second)
         return first + second
 
     def _value_in_word(self, word: int, value_kind: int) -> str | float:
-        """Return the string, float, bool or int that a word holds, given its kind in `layout`."""
-        if value_kind == layout.TEXT:
+        """Return the string, float, bool or int that a word holds, by its kind in `protocol`."""
+        if value_kind == protocol.STRING:
             return self._string(word)
-        if value_kind == layout.REAL:
+        if value_kind == protocol.FLOAT:
             return struct.unpack("d", struct.pack("q", word))[0]
-        if value_kind == layout.TRUTH:
+        if value_kind == protocol.BOOL:
             return bool(word)
         return word
 
@@ -195,46 +195,46 @@ class Machine:
         Unless its objects are `lasting` from call to call, the heaps that it outgrew are freed.
         """
         if space is not self.space:
-            self.space.words[:] = self.state[: layout.OWN]
-            self.state[: layout.OWN] = space.words
+            self.space.words[:] = self.state[: protocol.SPACE_WORDS]
+            self.state[: protocol.SPACE_WORDS] = space.words
             self.space = space
         if not lasting:
             del space.heaps[:-1]
         if not space.heaps:  # the space is new
             space.grow(self.state, 0)
             space.remember(self.state, {})
-            self.state[layout.WATCHING] = bool(self.watched)
+            self.state[protocol.WATCHING] = bool(self.watched)
         if family != space.family:
             space.change_family(family)
-            self.state[layout.RNG] = space.stream_address("", self._bit_generator)
+            self.state[protocol.RNG] = space.stream_address("", self._bit_generator)
 
     def tape(self, form: Form, value: object) -> Tape:
         """Return a value of this form as words that this machine's model can read."""
         tape = Tape()
-        tape.add(form, value, self.number)
+        tape.add(form, value, self.string_number)
         return tape
 
-    def ready(self, *, hurried: bool) -> None:
+    def reset(self, *, hurried: bool) -> None:
         """Clear the flags and the error of the last call. A `hurried` call does only one row."""
-        self.state[layout.HALT : layout.DEPTH + 1] = 0
-        self.state[layout.LATE] = hurried
+        self.state[protocol.HALT : protocol.DEPTH + 1] = 0
+        self.state[protocol.HURRY] = hurried
 
     def hurry(self) -> None:
         """End the running call after its present row. Any thread may ask this."""
-        self.state[layout.LATE] = 1
+        self.state[protocol.HURRY] = 1
 
     def halt(self) -> None:
         """End the running call at once. Any thread may ask this."""
-        self.state[layout.HALT] = 1
+        self.state[protocol.HALT] = 1
 
     @property
     def done(self) -> int:
         """How many rows the last call has finished."""
-        return int(self.state[layout.DONE])
+        return int(self.state[protocol.DONE])
 
     @done.setter
     def done(self, count: int) -> None:
-        self.state[layout.DONE] = count
+        self.state[protocol.DONE] = count
 
     def call(self, name: str, arguments: Tape, parameters: Tape | list[Tape]) -> None:
         """Call the binary's entry of this name, and raise its error if it fails.
@@ -247,14 +247,14 @@ class Machine:
         if isinstance(parameters, list):
             addresses = [tape.address for tape in parameters]
             address_array = np.array([*addresses, 0], np.int64)  # must outlive the call below
-            state[layout.EACH] = address_array.ctypes.data
+            state[protocol.ROW_PARAMETERS] = address_array.ctypes.data
         else:
-            state[layout.EACH] = 0
-            state[layout.PARAMETERS] = parameters.address
-        state[layout.ARGUMENTS] = arguments.address
+            state[protocol.ROW_PARAMETERS] = 0
+            state[protocol.PARAMETERS] = parameters.address
+        state[protocol.ARGUMENTS] = arguments.address
         # The second word of each tape of output counts the words in use.
-        state[layout.LEAVES + 1] = 0
-        state[layout.VALUES + 1] = 0
+        state[protocol.LEAVES + 1] = 0
+        state[protocol.VALUES + 1] = 0
 
         status = self._entries[name]()
         if status != _SUCCEEDED:
@@ -263,9 +263,9 @@ class Machine:
     def _error_of_call(self, status: int) -> BaseException:
         """Return the exception to raise for a call that has failed with this status."""
         state = self.state
-        site_indices = state[layout.SITES :][: state[layout.DEPTH]]
+        site_indices = state[protocol.SITES :][: state[protocol.DEPTH]]
         sites = [self._sites[index] for index in site_indices]
-        if state[layout.HALT]:
+        if state[protocol.HALT]:
             return Halted(sites)
         if self._callback_errors:
             error = self._callback_errors.pop()
@@ -273,18 +273,18 @@ class Machine:
                 return error
             return Fault(Failure.of(error, traced=False).reason, sites)
         if status == _RAISED:
-            reason = self._string(int(state[layout.FAULT]))
+            reason = self._string(int(state[protocol.FAULT]))
             return Fault(reason.removesuffix(": "), sites)  # the error may have had no message
         return Fault(_describe_numba_error(status), sites)
 
     def output(self) -> Output:
         """Return what the last call's finished rows returned. The next call overwrites it."""
-        leaves = self._words_written(layout.LEAVES)
-        values = self._words_written(layout.VALUES)
+        leaves = self._words_written(protocol.LEAVES)
+        values = self._words_written(protocol.VALUES)
         codes = leaves[::2]
         numbers = leaves[1::2]
-        if len(codes) and codes[-1] != layout.ROW_END:  # the last row failed midway
-            row_ends = np.flatnonzero(codes == layout.ROW_END)
+        if len(codes) and codes[-1] != protocol.ROW_END:  # the last row failed midway
+            row_ends = np.flatnonzero(codes == protocol.ROW_END)
             count = row_ends.max(initial=-1) + 1
             codes = codes[:count]
             numbers = numbers[:count]
@@ -304,8 +304,8 @@ def _code_for_this_processor(binary: Binary) -> bytes:
     processor = native.processor()
     if binary.processor == processor:
         return binary.code
-    digest = hashlib.sha256(binary.portable + processor.encode()).hexdigest()
-    return binaries.remembered(digest[:KEY_LENGTH], lambda: native.machine_code(binary.portable))
+    digest = hashlib.sha256(binary.bitcode + processor.encode()).hexdigest()
+    return binaries.get_or_make(digest[:KEY_LENGTH], lambda: native.machine_code(binary.bitcode))
 
 
 def _write_numpys_order(dtype: Dtype, items_address: int, order_address: int) -> None:

@@ -63,7 +63,7 @@ def target(effort: int = _FULL_EFFORT) -> binding.TargetMachine:
     )
 
 
-def optimised(module: binding.ModuleRef, *, fully: bool) -> None:
+def optimise(module: binding.ModuleRef, *, fully: bool) -> None:
     """Optimise a module in place: lightly, or else `fully`, which also vectorises its loops."""
     effort = _FULL_EFFORT if fully else _LIGHT_EFFORT
     options = binding.create_pipeline_tuning_options(speed_level=effort)
@@ -73,10 +73,10 @@ def optimised(module: binding.ModuleRef, *, fully: bool) -> None:
     pass_builder.getModulePassManager().run(module, pass_builder)
 
 
-def parsed(portable: bytes) -> binding.ModuleRef:
+def parse_bitcode(bitcode: bytes) -> binding.ModuleRef:
     """Return the module that this bitcode holds. The caller must hold the lock."""
     try:
-        return binding.parse_bitcode(portable)
+        return binding.parse_bitcode(bitcode)
     except RuntimeError:
         raise Unavailable.lacking("an LLVM as new as the one that compiled the model") from None
 
@@ -89,10 +89,10 @@ def object_code(module: binding.ModuleRef, effort: int = _FULL_EFFORT) -> bytes:
     return machine.emit_object(module)
 
 
-def machine_code(portable: bytes) -> bytes:
+def machine_code(bitcode: bytes) -> bytes:
     """Return this processor's code for some bitcode."""
     with LOCK:
-        return object_code(parsed(portable))
+        return object_code(parse_bitcode(bitcode))
 
 
 def _library_of(symbol: str) -> ctypes.CDLL:
@@ -136,7 +136,7 @@ def supply(symbols: Sequence[str]) -> None:
                 _supply_from_numba(symbol)
 
 
-def loaded(code: bytes, symbols: Sequence[str]) -> binding.ExecutionEngine:
+def load(code: bytes, symbols: Sequence[str]) -> binding.ExecutionEngine:
     """Load machine code that calls these C functions. Each engine has its own copy of the state."""
     with LOCK, private_parts():
         empty_module = binding.parse_assembly("")

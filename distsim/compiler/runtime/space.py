@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.compiler.runtime import layout
+from distsim.compiler.runtime import protocol
 from distsim.streams import Family
 from distsim.util.arrays import Integers
 
@@ -29,7 +29,8 @@ class Space:
 
     def __init__(self, *, fixed: bool = False) -> None:
         self.fixed = fixed
-        self.words = np.zeros(layout.OWN, np.int64)  # its part of the state, while not in use
+        # Its part of the state, while it is not in use.
+        self.words = np.zeros(protocol.SPACE_WORDS, np.int64)
         self.heaps: list[Memory] = []  # new objects go into the last
         self.family: Family | None = None
         self.streams: dict[str, Integers] = {}  # by path
@@ -44,9 +45,9 @@ class Space:
         heap = np.empty(size, np.uint8)
         self.heaps.append(heap)
         address = heap.ctypes.data
-        state[layout.BASE] = address
-        state[layout.TOP] = address
-        state[layout.END] = address + size
+        state[protocol.BASE] = address
+        state[protocol.TOP] = address
+        state[protocol.END] = address + size
 
     def remember(self, state: Integers, answers: Mapping[Question, int]) -> None:
         """Put answers in the hash table where compiled code looks before it asks Python.
@@ -57,15 +58,15 @@ class Space:
         if 2 * len(self._answers) >= len(self._table):
             row_count = max(_GROWTH * len(self._table), _FIRST_TABLE_ROWS)
             self._table = np.zeros((row_count, _TABLE_COLUMNS), np.int64)
-            state[layout.TABLE] = self._table.ctypes.data
-            state[layout.MASK] = row_count - 1
+            state[protocol.TABLE] = self._table.ctypes.data
+            state[protocol.MASK] = row_count - 1
             answers = self._answers
 
         table = self._table
         mask = len(table) - 1
         for (code, a, b), answer in answers.items():
-            # `recall`, in library/memory.py, must compute the same hash.
-            mixed = ((a * layout.MIX + b) * layout.MIX + code) * layout.MIX
+            # `ask_once`, in library/memory.py, must compute the same hash.
+            mixed = ((a * protocol.MIX + b) * protocol.MIX + code) * protocol.MIX
             row = (mixed & _WORD_MASK) >> 32
             while table[row & mask, 0]:  # the row is taken
                 row += 1
@@ -77,9 +78,9 @@ class Space:
         `bit_generator` has the addresses of the functions through which NumPy draws from it.
         """
         if path not in self.streams:
-            stream = np.zeros(layout.STREAM_SIZE, np.int64)
+            stream = np.zeros(protocol.STREAM_SIZE, np.int64)
             address = stream.ctypes.data
-            stream[: layout.KEY] = address, *bit_generator  # NumPy's `bitgen_t`
+            stream[: protocol.KEY] = address, *bit_generator  # NumPy's `bitgen_t`
             self.streams[path] = stream
             self.paths[address] = path
             self._write_key(path)
@@ -96,8 +97,8 @@ class Space:
         assert self.family
         key = self.family.key(path)
         stream = self.streams[path]
-        stream[layout.KEY] = _signed(key[0])
-        stream[layout.KEY + 1] = _signed(key[1])
+        stream[protocol.KEY] = _signed(key[0])
+        stream[protocol.KEY + 1] = _signed(key[1])
 
 
 def _signed(word: int) -> int:

@@ -47,7 +47,7 @@ class ConditionalValueAtRisk(DistributionStatistic):
     ) -> tuple[float, Floats]:
         """Return its value, and how far each group moves the mean excess over the quantile."""
         p = self.number("p")
-        quantile = distribution.at(p * distribution.total)
+        quantile = distribution.value_at_rank(p * distribution.total)
         mean_excess, influence = distribution.influence(distribution.excess(quantile))
         if observations.sequential and not observations.are_independent(distribution):
             influence = influence * SEQUENTIAL_FACTOR**2  # a few long excursions make up the tail

@@ -57,7 +57,7 @@ class Quantile(DistributionStatistic):
         influence = -on_share * _slope(distribution, p, on_share, observations)
         if observations.sequential:
             influence = influence * SEQUENTIAL_FACTOR
-        return distribution.at(p * distribution.total), influence
+        return distribution.value_at_rank(p * distribution.total), influence
 
     def warmup_series(self, observations: Observations) -> Floats:
         return influences_on_shares(
@@ -103,10 +103,10 @@ def influences_on_shares(
 
 def _influence_on_share(distribution: Distribution, p: float) -> Floats:
     """Return how far each group moves the share of the observations up to the p-quantile."""
-    quantile = distribution.at(p * distribution.total)
-    share_upto, influence = distribution.upto(quantile)
+    quantile = distribution.value_at_rank(p * distribution.total)
+    share_upto, influence = distribution.share_up_to(quantile)
     if distribution.is_atom(quantile):  # the quantile is likelier to leave it on the nearer side
-        share_below, influence_below = distribution.upto(np.nextafter(quantile, -np.inf))
+        share_below, influence_below = distribution.share_up_to(np.nextafter(quantile, -np.inf))
         lower_is_nearer = p - share_below < share_upto - p or share_upto == 1
         if share_below and lower_is_nearer:
             return influence_below
@@ -134,8 +134,11 @@ def _interval(
 ) -> tuple[float, float]:
     """Return the bounds of the p-quantile, which allow for the sketch's blur too."""
     low_rank, high_rank = rank_bounds(distribution, p, confidence, observations)
-    least, most = distribution.blur(distribution.at(p * distribution.total))
-    return min(distribution.at(low_rank), least), max(distribution.at(high_rank), most)
+    quantile = distribution.value_at_rank(p * distribution.total)
+    least, most = distribution.interpolation_bounds(quantile)
+    low = distribution.value_at_rank(low_rank)
+    high = distribution.value_at_rank(high_rank)
+    return min(low, least), max(high, most)
 
 
 def rank_bounds(
@@ -172,11 +175,11 @@ def _woodruff_ranks(
     """Return the ranks that the interval of the share up to the p-quantile reaches."""
 
     def arms_of_share(upto: float) -> tuple[Floats, Floats]:
-        _, influence = distribution.upto(upto)
+        _, influence = distribution.share_up_to(upto)
         share = observations.moments(influence, np.array(distribution.sketch.rows))
         return arms(share, confidence, skewed=observations.skewed)
 
-    quantile = distribution.at(p * distribution.total)
+    quantile = distribution.value_at_rank(p * distribution.total)
     below, above = arms_of_share(quantile)
     if distribution.is_atom(quantile):
         # The share below the atom bounds one end, and the share up to it the other.

@@ -18,13 +18,13 @@ from distsim.compiler.codegen.syntax.names import hidden_name, unsupported
 from distsim.compiler.codegen.syntax.variables import Path
 from distsim.compiler.errors import CompileError, Unproven
 from distsim.compiler.inference.types import (
+    FunctionValue,
     Instance,
-    Routine,
     Static,
     Value,
+    describe_type,
     is_tuple,
     is_twin,
-    named,
 )
 from distsim.compiler.library import dicts
 from distsim.compiler.library.folds import Fold
@@ -35,7 +35,7 @@ _COLLECTORS = (list, tuple, set, dict, sorted, collections.deque, collections.Co
 
 def _python_object_of(function: Value) -> object:
     """Return the built-in, class or other fixed object that a value is, or else None."""
-    return function.kind.value if isinstance(function.kind, Static) else None
+    return function.type.value if isinstance(function.type, Static) else None
 
 
 def _is_one_of(python_object: object, candidates: Iterable[object]) -> bool:
@@ -45,11 +45,11 @@ def _is_one_of(python_object: object, candidates: Iterable[object]) -> bool:
 
 def _may_see_order_of_keywords(function: Value) -> bool:
     """Tell whether a function may take `**keywords`, and so could loop over them."""
-    if isinstance(function.kind, Routine):
-        signatures = [definition.signature for definition in function.kind.options]
-    elif isinstance(function.kind, Static):
+    if isinstance(function.type, FunctionValue):
+        signatures = [definition.signature for definition in function.type.options]
+    elif isinstance(function.type, Static):
         try:
-            signatures = [inspect.signature(function.kind.value)]
+            signatures = [inspect.signature(function.type.value)]
         except (AttributeError, TypeError, ValueError):  # many built-ins have no signature
             return True
     else:
@@ -90,10 +90,10 @@ class ArgumentTranslator(LoopTranslator):
 
     def _starred_items(self, starred: Value) -> list[Value]:
         """Return the items of `*starred`. Only a tuple's can be counted while compiling."""
-        if is_tuple(starred.kind):
+        if is_tuple(starred.type):
             return self.emitter.items(starred)
-        described = named(starred.kind)
-        if is_twin(starred.kind) and not isinstance(starred.kind, Instance):  # such as a range
+        described = describe_type(starred.type)
+        if is_twin(starred.type) and not isinstance(starred.type, Instance):  # such as a range
             raise Unproven(f"* is not compiled for {described}.", "Use a tuple.")
         raise CompileError(f"* cannot be compiled for {described}.", "Use a tuple.")
 
@@ -135,8 +135,9 @@ class ArgumentTranslator(LoopTranslator):
             return self._fold(replacement, generator, call)
 
         is_extend = isinstance(call.func, ast.Attribute) and call.func.attr == "extend"
-        is_twins_method = isinstance(function.kind, Routine) and is_twin(function.kind.receiver)
-        if is_extend and is_twins_method:
+        function_type = function.type
+        is_of_twin = isinstance(function_type, FunctionValue) and is_twin(function_type.receiver)
+        if is_extend and is_of_twin:
             self.open_comprehension(generator)
             self.add_items(generator, emitter.receiver(function), "append")
             return emitter.literal(None)
@@ -222,6 +223,6 @@ class ArgumentTranslator(LoopTranslator):
         keywords = self._evaluate_keywords(call, function)
         items = calls.run(self.emitter, list)
         self.add_items(generator, items, "append")
-        if function.kind.value is list and not other_args and not keywords:
+        if function.type.value is list and not other_args and not keywords:
             return items
         return calls.call(self.emitter, function, [items, *other_args], keywords)

@@ -12,7 +12,7 @@ from distsim.compiler.codegen.syntax.conditions import OPERATORS
 from distsim.compiler.codegen.syntax.names import hidden_name
 from distsim.compiler.errors import CompileError
 from distsim.compiler.inference.types import Value
-from distsim.compiler.library import iterators, texts
+from distsim.compiler.library import iterators, strings
 from distsim.compiler.library.sequences import Slice
 
 _NO_CONVERSION = -1  # in the syntax tree, for a field of an f-string without `!r`, `!s` or `!a`
@@ -34,7 +34,7 @@ class ExpressionTranslator(ArgumentTranslator):
 
     def visit_Call(self, node: ast.Call) -> Value:
         """Translate a call whose result may be kept, so a `zip` must become a true iterator."""
-        return iterators.kept(self.emitter, self.evaluate_call(node))
+        return iterators.as_resumable(self.emitter, self.evaluate_call(node))
 
     # Attributes and subscripts.
 
@@ -56,11 +56,11 @@ class ExpressionTranslator(ArgumentTranslator):
         definition = self.emitter.definition
         if super_call.args:
             class_value, owner = self.evaluate_all(super_call.args)
-            cls = class_value.kind.value
+            cls = class_value.type.value
         else:
             first_parameter = next(iter(definition.signature.parameters))
             owner = self.visit_Name(ast.Name(first_parameter))
-            cls = definition.outside("__class__")
+            cls = definition.outer_value("__class__")
         return calls.attribute(self.emitter, owner, name, after=cls)
 
     def visit_Subscript(self, node: ast.Subscript) -> Value:
@@ -145,18 +145,18 @@ class ExpressionTranslator(ArgumentTranslator):
         """Translate an f-string, by joining its pieces from left to right."""
         string = self.emitter.literal("")
         for piece in node.values:
-            string = texts.joined(self.emitter, string, self.evaluate(piece))
+            string = strings.joined(self.emitter, string, self.evaluate(piece))
         return string
 
     def visit_FormattedValue(self, node: ast.FormattedValue) -> Value:
         """Translate one field of an f-string, such as `{wait!r:>8}`."""
         format_spec: str | None = ""
         if node.format_spec is not None:
-            format_spec = calls.text_of(self.evaluate(node.format_spec))
+            format_spec = calls.known_string(self.evaluate(node.format_spec))
         if format_spec is None:
             raise CompileError("A format that varies cannot be compiled.", "Write it out.")
         conversion = ""
         if node.conversion != _NO_CONVERSION:
             conversion = "!" + chr(node.conversion)
         template = "{" + conversion + ":" + format_spec + "}"
-        return texts.formatted(self.emitter, self.evaluate(node.value), template)
+        return strings.formatted(self.emitter, self.evaluate(node.value), template)

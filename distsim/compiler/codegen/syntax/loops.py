@@ -17,7 +17,7 @@ from distsim.compiler.codegen.syntax.variables import Loop, Path
 from distsim.compiler.errors import Unproven
 from distsim.compiler.inference.types import Value
 from distsim.compiler.library.sequences import at, has_at, walk
-from distsim.compiler.reading.sources import assigned, used
+from distsim.compiler.reading.sources import assigned_names, mentioned_names
 
 Comprehension = ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
 # Writes what a comprehension does with one item, and returns the paths that go on to the next.
@@ -31,11 +31,11 @@ def _check_order_of_names(clauses: Sequence[ast.comprehension]) -> None:
     """
     for index, clause in enumerate(clauses[:-1]):
         later_clauses = clauses[index + 1 :]
-        set_later = set(assigned(later.target for later in later_clauses))
-        set_here = set(assigned([clause.target]))
-        read_here = used(later_clauses[0].iter)
+        set_later = set(assigned_names(later.target for later in later_clauses))
+        set_here = set(assigned_names([clause.target]))
+        read_here = mentioned_names(later_clauses[0].iter)
         for condition in clause.ifs:
-            read_here = read_here | used(condition)
+            read_here = read_here | mentioned_names(condition)
         read_too_early = (read_here & set_later) - set_here
         if read_too_early:
             name = min(read_too_early)
@@ -87,7 +87,7 @@ class LoopTranslator(ConditionTranslator, abc.ABC):
 
             loop.continuing += self.along(branches.if_true, take_item_and_write_body)
 
-        names = [*assigned([target]), *assigned_in_body]
+        names = [*assigned_names([target]), *assigned_in_body]
         changing = dict.fromkeys(self.variable_for(name) for name in names)
         return self.variables.loop(target, [counter, *changing], write_turn)
 
@@ -99,7 +99,7 @@ class LoopTranslator(ConditionTranslator, abc.ABC):
                 emitter.poll()
             self.assign(target, calls.run(emitter, at, source, position))
             following = emitter.builder.add(position.code, emitter.literal(1).code)
-            self.variables.set(counter, Value(position.kind, following))
+            self.variables.set(counter, Value(position.type, following))
 
     # Comprehensions.
 
@@ -119,7 +119,7 @@ class LoopTranslator(ConditionTranslator, abc.ABC):
         `accumulator` names a hidden variable that `write_item` assigns on each turn.
         """
         _check_order_of_names(node.generators)
-        changing = [*assigned([node])]  # by `:=`
+        changing = [*assigned_names([node])]  # by `:=`
         if accumulator is not None:
             changing.append(accumulator)
         here = [self.variables.current_path()]
@@ -146,7 +146,9 @@ class LoopTranslator(ConditionTranslator, abc.ABC):
                 self.variables.resume(write_item())
 
         source_name = hidden_name(clause, "source")
-        targets = {name: hidden_name(clause, f"{name}.") for name in assigned([clause.target])}
+        targets = {
+            name: hidden_name(clause, f"{name}.") for name in assigned_names([clause.target])
+        }
         renamed_outside = self.renamed
         self.renamed = renamed_outside | targets
         try:

@@ -10,7 +10,7 @@ from distsim.compiler.codegen.constants import constant
 from distsim.compiler.codegen.emitter import Emitter
 from distsim.compiler.codegen.syntax.variables import Variables, unassigned_message
 from distsim.compiler.errors import CompileError, Unproven
-from distsim.compiler.inference.types import Routine, Value, class_of
+from distsim.compiler.inference.types import FunctionValue, Value, class_of
 from distsim.compiler.library.arrays.indexing import Flat
 from distsim.compiler.library.sequences import at, has_at, walk
 from distsim.compiler.reading.sources import Node
@@ -103,7 +103,7 @@ class NameTranslator:
         """Return a global, a built-in, or a variable of a closure that was made before the run."""
         definition = self.emitter.definition
         try:
-            return constant(self.emitter, definition.outside(name))
+            return constant(self.emitter, definition.outer_value(name))
         except (KeyError, ValueError):
             known_names = [*definition.variables, *definition.function.__globals__]
             hint = ""
@@ -151,7 +151,7 @@ class NameTranslator:
 
         In NumPy that is an iterator too, and its twin would not remember its position.
         """
-        if class_of(value.kind) is not Flat:
+        if class_of(value.type) is not Flat:
             return
         if name.isidentifier() and not self.emitter.definition.trusted:
             raise Unproven("An array's flat is compiled only where it is used.", "Use ravel().")
@@ -160,7 +160,7 @@ class NameTranslator:
         """Return the items of an iterable. The row fails unless there are exactly `count`."""
         emitter = self.emitter
         message = f"there are not {count} values to unpack"
-        source = calls.run(emitter, walk, emitter.given(iterable, "unpacked"))
+        source = calls.run(emitter, walk, emitter.require_not_none(iterable, "unpacked"))
         items = []
         for index in range(count):
             position = emitter.literal(index)
@@ -193,7 +193,7 @@ class NameTranslator:
         default_nodes = [*node.args.defaults, *node.args.kw_defaults]
         defaults = [self.evaluate(default) for default in default_nodes if default is not None]
         frame = self.variables.get(FRAME)
-        return emitter.routine(nested, emitter.pack([frame, *defaults]))
+        return emitter.function_value(nested, emitter.pack([frame, *defaults]))
 
     def frame_holding(self, name: str) -> Value | None:
         """Return the frame that holds a variable which functions share, or None for other names."""
@@ -224,9 +224,9 @@ class NameTranslator:
         while name not in owner.variables:
             assert owner.outer is not None
             owner = owner.outer
-        if name not in owner.functions:
+        if name not in owner.function_variables:
             return value
         _old_frame, *defaults = emitter.items(emitter.receiver(value))
         receiver = emitter.pack([frame, *defaults])
-        routine_type = Routine(value.kind.options, receiver.kind)
-        return emitter.struct(routine_type, emitter.tag_of(value), receiver.code)
+        function_type = FunctionValue(value.type.options, receiver.type)
+        return emitter.struct(function_type, emitter.tag_of(value), receiver.code)

@@ -18,9 +18,9 @@ from distsim.compiler.codegen.syntax.variables import Loop, Path
 from distsim.compiler.errors import CompileError, Unproven
 from distsim.compiler.inference.program import Program, Version
 from distsim.compiler.inference.types import Static, Value, class_of
-from distsim.compiler.library import texts
+from distsim.compiler.library import strings
 from distsim.compiler.library.instances import Raised
-from distsim.compiler.reading.sources import assigned
+from distsim.compiler.reading.sources import assigned_names
 
 
 def write(program: Program, version: Version, module: ir.Module) -> None:
@@ -68,7 +68,7 @@ class StatementTranslator(ExpressionTranslator):
             emitter.poll()  # recursion can run for long without any loop
 
         arguments = self._arguments_by_name()
-        reassigned = assigned(definition.body)
+        reassigned = assigned_names(definition.body)
         with emitter.scope():
             if definition.inners:
                 self._make_frame(arguments.get(OUTER))
@@ -86,15 +86,15 @@ class StatementTranslator(ExpressionTranslator):
         if version.definition.outer is not None:
             names.insert(0, OUTER)
         codes = convention.arguments_of(self.emitter.function)
-        columns = zip(names, version.kinds, codes, version.known, strict=True)
+        columns = zip(names, version.argument_types, codes, version.known, strict=True)
         return {name: Value(value_type, code, known) for name, value_type, code, known in columns}
 
     def _make_frame(self, outer_frame: Value | None) -> None:
         """Allocate the frame for the variables that this function shares with those inside it."""
         emitter = self.emitter
-        # All versions of a user's function share one shape. Each of the library's has its own.
-        shape_key = emitter.version if emitter.definition.trusted else emitter.definition
-        frame = calls.new(emitter, Frame, shape_key)
+        # All versions of a user's function share its facts. Each of the library's has its own.
+        facts_key = emitter.version if emitter.definition.trusted else emitter.definition
+        frame = calls.new(emitter, Frame, facts_key)
         self.variables.set(FRAME, frame)
         if outer_frame is not None:
             objects.put(emitter, frame, OUTER, outer_frame)
@@ -225,9 +225,9 @@ class StatementTranslator(ExpressionTranslator):
         """Translate `raise Error(…)` or `raise Error`. Nothing can catch it, so it ends the row."""
         with self.emitter.scope():
             exception = self.evaluate_or_none(node.exc)
-            if isinstance(exception.kind, Static):  # a class, which Python would call
+            if isinstance(exception.type, Static):  # a class, which Python would call
                 exception = calls.call(self.emitter, exception, [])
-            if class_of(exception.kind) is not Raised:
+            if class_of(exception.type) is not Raised:
                 raise CompileError("This raise cannot be compiled.", 'Write raise ValueError("…").')
             self._raise_exception(exception)
 
@@ -249,7 +249,7 @@ class StatementTranslator(ExpressionTranslator):
     def _raise_exception(self, exception: Value) -> NoReturn:
         """End the row with a compiled exception, which is a pair of strings: a `Raised`."""
         heading, message = self.emitter.items(exception)
-        whole_message = texts.joined(self.emitter, heading, message)
+        whole_message = strings.joined(self.emitter, heading, message)
         self.emitter.raise_message(whole_message.code)
 
     # Branches and loops.
@@ -271,7 +271,7 @@ class StatementTranslator(ExpressionTranslator):
             after_body = self.along(branches.if_true, lambda: self._write_body(node.body, loop))
             loop.continuing += after_body
 
-        changing = assigned([node.test, *node.body])
+        changing = assigned_names([node.test, *node.body])
         loop = self.variables.loop(node, changing, write_turn)
         self._leave_loop(loop, node.orelse)
 
@@ -285,7 +285,7 @@ class StatementTranslator(ExpressionTranslator):
             self._write_body(node.body, loop)
 
         source = self.variables.get(source_name)
-        loop = self.loop_over(source, node.target, assigned(node.body), write_body)
+        loop = self.loop_over(source, node.target, assigned_names(node.body), write_body)
         self._leave_loop(loop, node.orelse)
         with self.emitter.scope():
             self.variables.remove(source_name)

@@ -35,7 +35,7 @@ class Slot(NamedTuple):
     @property
     def type_or_clash(self) -> Type | CompileError:
         """The variable's type, or the error that says why it has none."""
-        return self.clash or self.value.kind
+        return self.clash or self.value.type
 
 
 class Path(NamedTuple):
@@ -73,7 +73,7 @@ def _common_type(candidates: Sequence[Type | CompileError]) -> Type | CompileErr
         try:
             common = unified(common, candidate)
         except CompileError as clash:
-            if clash.lasting:
+            if clash.is_fatal:
                 raise
             return clash
     return common
@@ -210,7 +210,7 @@ class Variables:
         and its value is released, since nothing can read it any more.
         """
         emitter = self.emitter
-        merged_type = merged.value.kind
+        merged_type = merged.value.type
         if slot is None or merged.clash is not None:
             if slot is not None:
                 emitter.release(slot.value)
@@ -262,7 +262,7 @@ class Variables:
         carried = {}
         for name in names:
             on_entry = entry.slots.get(name)
-            learnt = emitter.read(emitter.version.own, (key, name)) or ()
+            learnt = emitter.read_fact(emitter.version.facts, (key, name)) or ()
             candidates = [fact for fact in learnt if fact is not _MAY_BE_UNASSIGNED]
             if on_entry is not None:
                 candidates.insert(0, on_entry.type_or_clash)
@@ -275,9 +275,9 @@ class Variables:
 
     def _learn_from_turn(self, key: Hashable, at_head: Slot | None, at_end: Slot | None) -> None:
         """Record what a variable is at the end of a turn, if the head did not allow for that."""
-        facts = self.emitter.version.own
+        facts = self.emitter.version.facts
         if at_end is not None and not _allows_for(at_head, at_end):
-            fact = at_end.value.kind if at_end.clash is None else _CLASH
+            fact = at_end.value.type if at_end.clash is None else _CLASH
             facts.learn(key, (fact,))
         if _is_surely_assigned(at_head) and not _is_surely_assigned(at_end):
             facts.learn(key, (_MAY_BE_UNASSIGNED,))
@@ -298,4 +298,4 @@ def _allows_for(at_head: Slot | None, at_end: Slot) -> bool:
         return False
     if at_head.clash is not None:
         return True
-    return at_end.clash is None and at_head.value.kind == at_end.value.kind
+    return at_end.clash is None and at_head.value.type == at_end.value.type

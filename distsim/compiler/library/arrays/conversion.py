@@ -18,9 +18,9 @@ from distsim.compiler.inference.types import (
     Instance,
     Type,
     Value,
+    describe_type,
     is_number,
     is_tuple,
-    named,
     python_classes,
 )
 from distsim.compiler.library.arrays.views import (
@@ -39,7 +39,7 @@ from distsim.compiler.library.arrays.views import (
     share_memory,
     with_shape,
 )
-from distsim.compiler.library.memory import apart
+from distsim.compiler.library.memory import never_inline
 from distsim.compiler.library.sequences import ITEM, at, is_none
 
 _SEQUENCES = {list, tuple, collections.deque}
@@ -79,10 +79,10 @@ def _item_types(emitter: Emitter, sequence_type: Type) -> list[Type]:
         return list(sequence_type)
     classes = python_classes(sequence_type)
     if isinstance(sequence_type, Instance) and classes and classes <= _SEQUENCES:
-        item_type = emitter.read(sequence_type.shape, ITEM)
+        item_type = emitter.read_fact(sequence_type.facts, ITEM)
         return [item_type] if item_type else []
     is_optional = isinstance(sequence_type, types.Optional)
-    what = "what may be None" if is_optional else named(sequence_type)
+    what = "what may be None" if is_optional else describe_type(sequence_type)
     raise Unproven(f"An array made of {what} is not compiled.", "Use numbers.")
 
 
@@ -108,14 +108,14 @@ def _contents(emitter: Emitter, value_type: Type) -> _Contents:
 
 def natural_dtype(emitter: Emitter, values: Value, if_empty: DtypeLike = float) -> Dtype:
     """Return the dtype that `np.array(values)` has, or `if_empty` if they never hold a number."""
-    dtype = _contents(emitter, values.kind).dtype
+    dtype = _contents(emitter, values.type).dtype
     return np.dtype(if_empty) if dtype is None else dtype
 
 
 @macro
 def depth(emitter: Emitter, values: Value) -> Value:
     """Give, while compiling, the dimensions that a value has as an array. A number has 0."""
-    return emitter.literal(_contents(emitter, values.kind).dimensions)
+    return emitter.literal(_contents(emitter, values.type).dimensions)
 
 
 # From a list or a tuple to an array.
@@ -123,10 +123,10 @@ def depth(emitter: Emitter, values: Value) -> Value:
 
 def as_array(emitter: Emitter, values: Value, dtype: Dtype | None = None) -> Value:
     """Return an array as it is, and a sequence as a new array, of this dtype if one is given."""
-    values = emitter.given(values)
+    values = emitter.require_not_none(values)
     if is_array(values):
         return values
-    if is_number(values.kind):
+    if is_number(values.type):
         raise Unproven("A single number is not compiled in place of an array.", "Put it in a list.")
     if dtype is None:
         dtype = natural_dtype(emitter, values)
@@ -135,8 +135,8 @@ def as_array(emitter: Emitter, values: Value, dtype: Dtype | None = None) -> Val
 
 def as_operand(emitter: Emitter, value: Value, dtype: Dtype | None = None) -> Value:
     """Return a number or an array as it is, and a sequence as a new array. None is an error."""
-    value = emitter.given(value, "used in arithmetic")
-    if is_number(value.kind):
+    value = emitter.require_not_none(value, "used in arithmetic")
+    if is_number(value.type):
         return value
     return as_array(emitter, value, dtype)
 
@@ -152,7 +152,7 @@ def to_array(emitter: Emitter, values: Value, dtype: Value | None = None) -> Val
 @macro
 def _empty_shape(emitter: Emitter, values: Value) -> Value:
     """Give a tuple with a 0 for each dimension that the values have as an array."""
-    dimensions = _contents(emitter, values.kind).dimensions
+    dimensions = _contents(emitter, values.type).dimensions
     return emitter.pack([emitter.literal(0)] * dimensions)
 
 
@@ -196,15 +196,15 @@ def _fill_from(array: Array, values: ArrayLike) -> None:
 @macro
 def number(emitter: Emitter, value: Value, dtype: Value) -> Value:
     """Give a number as NumPy's of a dtype, as if it were stored in such an array."""
-    if not is_number(emitter.unwrapped(value).kind):
-        raise Unproven(f"NumPy's number made of {named(value.kind)} is not compiled.")
-    return scalars.converted(emitter, emitter.given(value), named_dtype(dtype))
+    if not is_number(emitter.unwrapped(value).type):
+        raise Unproven(f"NumPy's number made of {describe_type(value.type)} is not compiled.")
+    return scalars.to_dtype(emitter, emitter.require_not_none(value), named_dtype(dtype))
 
 
 @macro
 def wrapped(emitter: Emitter, value: Value, dtype: Value) -> Value:
     """Give an array's item as one of another dtype. An int that does not fit wraps round."""
-    return scalars.converted(emitter, value, named_dtype(dtype), wraps=True)
+    return scalars.to_dtype(emitter, value, named_dtype(dtype), wraps=True)
 
 
 # From array to array.
@@ -241,7 +241,7 @@ def assign(target: Array, source: Operand) -> None:
 
 def copy_as(array: Array, dtype: DtypeLike) -> Array:
     """Return a copy of an array that has this dtype, and lies row by row."""
-    apart()
+    never_inline()
     result = empty(array.shape, dtype)
     copy_into(result, array)
     return result

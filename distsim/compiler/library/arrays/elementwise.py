@@ -14,7 +14,13 @@ from distsim.compiler.codegen.emitter import Emitter, Macro, macro
 from distsim.compiler.codegen.scalars import SIGNS, Operator
 from distsim.compiler.errors import ADVICE, CompileError, Unproven
 from distsim.compiler.inference.promotion import Dtype, offered_dtype, sample
-from distsim.compiler.inference.types import Value, is_whole, named, number_kind, python_classes
+from distsim.compiler.inference.types import (
+    Value,
+    describe_type,
+    is_whole,
+    number_type,
+    python_classes,
+)
 from distsim.compiler.library.arrays.conversion import as_operand, copy, copy_into, one_dtype, ravel
 from distsim.compiler.library.arrays.kernels import KERNELS, OPERATOR_UFUNCS
 from distsim.compiler.library.arrays.views import (
@@ -25,9 +31,9 @@ from distsim.compiler.library.arrays.views import (
     Scalar,
     Vector,
     broadcast,
-    data,
     dtype_of,
     empty,
+    first_item_pointer,
     is_array,
     shape_of,
     share_memory,
@@ -43,9 +49,9 @@ _COMPARISONS = {OPERATOR_UFUNCS[operator] for operator in SIGNS}
 
 def check_writable(array: Value) -> None:
     """Raise a `CompileError` if an array is read-only, as one that rows share is."""
-    if not array.kind.mutable:
+    if not array.type.mutable:
         raise CompileError(
-            f"In compiled code, {named(array.kind)} cannot be changed.", "Use a list."
+            f"In compiled code, {describe_type(array.type)} cannot be changed.", "Use a list."
         )
 
 
@@ -62,7 +68,7 @@ def _promoted_as(emitter: Emitter, operand: Value, ufunc: np.ufunc) -> list[Dtyp
     # In a comparison an int does not give way, since it need not fit the array's dtype.
     giving_way = (float,) if ufunc in _COMPARISONS else (int, float)
     possible: list[Dtype | type] = []
-    for cls in python_classes(scalars.widened(emitter, operand).kind):
+    for cls in python_classes(scalars.widened(emitter, operand).type):
         if cls in giving_way:
             possible.append(cls)
         else:
@@ -76,7 +82,7 @@ def loops_of(emitter: Emitter, ufunc: np.ufunc, operands: Sequence[Value]) -> se
     try:
         return {ufunc.resolve_dtypes((*case, None)) for case in itertools.product(*possible)}
     except TypeError:
-        listed = " and ".join(named(operand.kind) for operand in operands)
+        listed = " and ".join(describe_type(operand.type) for operand in operands)
         raise Unproven(f"NumPy's {ufunc.__name__} may fail for {listed}.", ADVICE) from None
 
 
@@ -102,11 +108,11 @@ def _typed_kernel(ufunc: np.ufunc, loop: Loop) -> Macro:
 
     def write(emitter: Emitter, *numbers: Value) -> Value:
         operands = [
-            scalars.converted(emitter, number, dtype, wraps=True)
+            scalars.to_dtype(emitter, number, dtype, wraps=True)
             for number, dtype in zip(numbers, operand_dtypes, strict=True)
         ]
         result = calls.run(emitter, KERNELS[ufunc], *operands)
-        return scalars.converted(emitter, result, result_dtype, wraps=True)
+        return scalars.to_dtype(emitter, result, result_dtype, wraps=True)
 
     return Macro(write, ufunc.__name__)
 
@@ -126,7 +132,7 @@ def common_shape(emitter: Emitter, operands: Value) -> Value:
     for shape in shapes:
         for axis in range(-len(shape), 0):  # shapes are aligned at their last axes
             so_far = common[axis]
-            is_single = scalars.compared(emitter, op.eq, so_far, emitter.literal(1))
+            is_single = scalars.compare(emitter, op.eq, so_far, emitter.literal(1))
             length = emitter.builder.select(is_single.code, shape[axis].code, so_far.code)
             common[axis] = so_far._replace(code=length)
     return emitter.pack(common)
@@ -140,7 +146,7 @@ def _broadcast_line(array: Array, shape: Lengths, by_columns: bool) -> Vector:
 
 
 @macro
-def spread(emitter: Emitter, operands: Value, shape: Value, by_columns: Value) -> Value:
+def broadcast_to_lines(emitter: Emitter, operands: Value, shape: Value, by_columns: Value) -> Value:
     """Give a tuple of operands with each array broadcast to a shape, and laid out in one line."""
     lines = []
     for operand in emitter.items(operands):
@@ -157,7 +163,7 @@ def _lie_by_columns(emitter: Emitter, operands: Value) -> Value:
     NumPy then lays the result out by columns too.
     """
     layouts = set()
-    for operand_type in operands.kind:
+    for operand_type in operands.type:
         if getattr(operand_type, "ndim", 0) > 1:
             layouts.add(operand_type.layout)
     return emitter.literal(layouts == {"F"})
@@ -170,7 +176,7 @@ def mapped(kernel: Callable[..., Scalar], dtype: DtypeLike, *operands: Operand) 
     """
     shape = common_shape(operands)
     by_columns = _lie_by_columns(operands)
-    lines = spread(operands, shape, by_columns)
+    lines = broadcast_to_lines(operands, shape, by_columns)
     # A result that is to lie by columns is made as its transpose.
     result = empty(shape[::-1] if by_columns else shape, dtype)
     items = with_shape(result, result.size)
@@ -189,7 +195,7 @@ def applied(emitter: Emitter, ufunc: np.ufunc, *arguments: Value) -> Value:
     # A number is converted here, where one that does not fit fails. The kernel would wrap it.
     for index, operand in enumerate(operands):
         if not is_array(operand):
-            operands[index] = scalars.converted(emitter, operand, loop[index])
+            operands[index] = scalars.to_dtype(emitter, operand, loop[index])
 
     kernel = emitter.static(_typed_kernel(ufunc, loop))
     if any(map(is_array, operands)):
@@ -197,13 +203,13 @@ def applied(emitter: Emitter, ufunc: np.ufunc, *arguments: Value) -> Value:
         return calls.run(emitter, mapped, kernel, result_dtype, *operands)
     result_classes = [offered_dtype(possible_loop[-1]).type for possible_loop in loops]
     result = calls.call(emitter, kernel, operands)
-    return result._replace(kind=number_kind(result_classes))
+    return result._replace(type=number_type(result_classes))
 
 
 # Operators.
 
 
-def operated(
+def apply_operator(
     emitter: Emitter, operator: Operator, *operands: Value, in_place: bool = False
 ) -> Value:
     """Apply an operator, where one of the operands is an array.
@@ -221,7 +227,9 @@ def operated(
     if not in_place:
         return result
     if not is_array(result) or not np.can_cast(dtype_of(result), dtype_of(target), "same_kind"):
-        what = f"NumPy cannot put {named(result.kind)} back into {named(target.kind)}."
+        what = (
+            f"NumPy cannot put {describe_type(result.type)} back into {describe_type(target.type)}."
+        )
         raise Unproven(what, "Make that array one of floats.")
     return calls.run(emitter, _overwritten, target, result)
 
@@ -266,7 +274,7 @@ def _operated_by_numba(
         target, other = operands
         if is_array(other):
             operands[1] = calls.run(emitter, _safe_to_read, other, target)
-    elif operator is op.pow and is_whole(operands[1].kind):
+    elif operator is op.pow and is_whole(operands[1].type):
         return calls.run(emitter, _whole_power, *operands)
     return foreign.call(emitter, operator, operands, name=f"The operator {name}")
 
@@ -289,7 +297,7 @@ def _numbas_power(emitter: Emitter, base: Value, exponent: Value) -> Value:
 def _whole_power(bases: Array, exponent: int) -> Array:
     """Return an array to a whole power, with the bits that it has where Numba compiles it."""
     result = copy(bases)
-    items = data(result)
+    items = first_item_pointer(result)
     for i in range(result.size):
         items[i] = _numbas_power(items[i], exponent)
     return result

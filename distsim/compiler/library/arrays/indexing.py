@@ -19,9 +19,9 @@ from distsim.compiler.inference.types import (
     LlvmValue,
     Value,
     class_of,
+    describe_type,
     is_number,
     is_tuple,
-    named,
     python_classes,
     twin_of,
 )
@@ -51,7 +51,7 @@ from distsim.compiler.library.arrays.views import (
     shape_of,
     with_shape,
 )
-from distsim.compiler.library.sequences import Slice, integer, place_in, whole
+from distsim.compiler.library.sequences import Slice, as_index, place_in, write_as_index
 
 ArrayOrFlat = Any
 
@@ -112,10 +112,10 @@ class Flat(NamedTuple):
     def __getitem__(self, index: ArrayLike | int) -> Operand:
         if depth(index) > 0:
             return _take_rows(self, index)
-        return self._at(place_in(integer(index), len(self)))
+        return self._at(place_in(as_index(index), len(self)))
 
     def __setitem__(self, index: int, item: Scalar) -> None:
-        place = place_in(integer(index), len(self))
+        place = place_in(as_index(index), len(self))
         self.array[unravelled(place, self.array.shape)] = item
 
 
@@ -125,7 +125,7 @@ def _take_rows(source: ArrayOrFlat, indices: ArrayLike) -> Array:
     row_shape = source.shape[1:]
     rows = empty((len(index_line), *row_shape), source.dtype)
     for i in range(len(index_line)):
-        rows[i] = source[place_in(integer(index_line[i]), len(source))]
+        rows[i] = source[place_in(as_index(index_line[i]), len(source))]
     return with_shape(rows, (*np.shape(indices), *row_shape))
 
 
@@ -138,7 +138,7 @@ def _put_rows(target: ArrayOrFlat, indices: Array, values: Operand) -> None:
         values = copy_as(values, target.dtype)
         values = with_shape(values, (len(index_line), *row_shape))
     for i in range(len(index_line)):
-        place = place_in(integer(index_line[i]), len(target))
+        place = place_in(as_index(index_line[i]), len(target))
         target[place] = values[i] if depth(values) > 0 else values
 
 
@@ -172,45 +172,47 @@ def _as_columns(values: Operand) -> Operand:
 
 
 def _is_slice(part: Value) -> bool:
-    return class_of(part.kind) is Slice
+    return class_of(part.type) is Slice
 
 
 def _is_mask(part: Value) -> bool:
     """Tell whether a part of a subscript is an array of bools."""
-    return is_array(part) and part.kind.dtype == BOOL
+    return is_array(part) and part.type.dtype == BOOL
 
 
 def _checked_part(emitter: Emitter, part: Value) -> Value:
     """Return a part of a subscript as an int, a slice, None, or an array of ints or bools."""
-    if part.kind == NONE or _is_slice(part):
+    if part.type == NONE or _is_slice(part):
         return part
-    part = emitter.given(part, "used as an index")
-    if is_number(part.kind):
-        if emitter.pythonic and python_classes(part.kind) & {bool, np.bool_}:
+    part = emitter.require_not_none(part, "used as an index")
+    if is_number(part.type):
+        if emitter.pythonic and python_classes(part.type) & {bool, np.bool_}:
             raise Unproven("To NumPy, a bool in a subscript is a mask.", "Convert it with int(…).")
-        return whole(emitter, part)
+        return write_as_index(emitter, part)
     if not is_array(part):
         dtype = natural_dtype(emitter, part, if_empty=np.int64)
         part = as_array(emitter, part, dtype)
     if dtype_of(part).kind == "f":
-        raise Unproven(f"An array cannot be indexed by {named(part.kind)}.", "Use astype(int).")
+        raise Unproven(
+            f"An array cannot be indexed by {describe_type(part.type)}.", "Use astype(int)."
+        )
     return part
 
 
 def _axes_used_by(part: Value) -> int:
     """Return how many of an array's axes a part of a subscript uses up."""
     if _is_mask(part):
-        return part.kind.ndim
-    return 0 if part.kind == NONE else 1
+        return part.type.ndim
+    return 0 if part.type == NONE else 1
 
 
 def _parts_of(emitter: Emitter, array: Value, subscript: Value) -> list[Value]:
     """Return the checked parts of an array's subscript. The row fails if there are too many."""
-    if subscript.kind != NONE:
-        subscript = emitter.given(subscript, "used as an index")
-    given = emitter.items(subscript) if is_tuple(subscript.kind) else [subscript]
+    if subscript.type != NONE:
+        subscript = emitter.require_not_none(subscript, "used as an index")
+    given = emitter.items(subscript) if is_tuple(subscript.type) else [subscript]
     parts = [_checked_part(emitter, part) for part in given]
-    if sum(map(_axes_used_by, parts)) > array.kind.ndim:
+    if sum(map(_axes_used_by, parts)) > array.type.ndim:
         emitter.fail(IndexError, "too many indices for the array")
     return parts
 
@@ -230,13 +232,13 @@ def _layout_of_view(array: Value, parts: list[Value]) -> str:
 
     The array must lie so, and the parts be ints, then a slice with no step, then bare colons.
     """
-    if array.kind.layout != "C" or any(part.kind == NONE for part in parts):
+    if array.type.layout != "C" or any(part.type == NONE for part in parts):
         return "A"
     slices = [part for part in parts if _is_slice(part)]
     if not slices:
         return "C"
     first, *later = slices
-    _, _, step_type = first.kind
+    _, _, step_type = first.type
     come_last = all(map(_is_slice, parts[-len(slices) :]))
     later_are_bare = all(map(_is_bare_colon, later))
     return "C" if come_last and step_type == NONE and later_are_bare else "A"
@@ -244,7 +246,7 @@ def _layout_of_view(array: Value, parts: list[Value]) -> str:
 
 def _is_bare_colon(part: Value) -> bool:
     """Tell whether a slice has no start, no stop and no step."""
-    return all(field_type == NONE for field_type in part.kind)
+    return all(field_type == NONE for field_type in part.type)
 
 
 def _index_from_start(emitter: Emitter, index: Value, length: Value) -> LlvmValue:
@@ -269,7 +271,7 @@ def _locate(emitter: Emitter, array: Value, parts: list[Value]) -> _Location:
     shape = []
     strides = []
     for part in parts:
-        if part.kind == NONE:  # a new axis
+        if part.type == NONE:  # a new axis
             shape.append(emitter.literal(1))
             strides.append(I64(0))
             continue
@@ -312,7 +314,7 @@ def _selection(emitter: Emitter, array: Value, parts: list[Value]) -> _Selection
     first = array_parts[0]
 
     # A mask of the whole matrix, or `matrix[rows, columns]`, picks from all the items in one line.
-    if len(parts) == 1 and _is_mask(first) and first.kind.ndim == len(shape) > 1:
+    if len(parts) == 1 and _is_mask(first) and first.type.ndim == len(shape) > 1:
         indices = calls.run(emitter, _indices_of_mask, first, emitter.pack(shape))
         return _Selection(flat, indices)
     if len(array_parts) == len(parts) == len(shape) == 2 and not any(map(_is_mask, parts)):
@@ -328,9 +330,9 @@ def _selection_along_one_axis(emitter: Emitter, array: Value, parts: list[Value]
     """
     position, *other_positions = [i for i, part in enumerate(parts) if is_array(part)]
     picker = parts[position]
-    is_vector = picker.kind.ndim == 1
-    picks_rows = all(is_number(part.kind) for part in parts[:position])
-    picks_columns = len(parts) == array.kind.ndim == 2 and _is_slice(parts[0]) and is_vector
+    is_vector = picker.type.ndim == 1
+    picks_rows = all(is_number(part.type) for part in parts[:position])
+    picks_columns = len(parts) == array.type.ndim == 2 and _is_slice(parts[0]) and is_vector
     is_mask_of_several_axes = _is_mask(picker) and not is_vector
     if other_positions or is_mask_of_several_axes or not (picks_rows or picks_columns):
         raise Unproven("This mixture of arrays in a subscript is not compiled.", "Use a loop.")
@@ -371,12 +373,12 @@ def set_item(emitter: Emitter, array: Value, subscript: Value, new: Value) -> No
     """Write `array[subscript] = new`."""
     check_writable(array)
     parts = _parts_of(emitter, array, subscript)
-    if not is_number(emitter.unwrapped(new).kind):
+    if not is_number(emitter.unwrapped(new).type):
         new = as_operand(emitter, new, dtype_of(array))
 
     if any(map(is_array, parts)):
         selection = _selection(emitter, array, parts)
-        new = emitter.given(new)
+        new = emitter.require_not_none(new)
         if selection.is_transposed:
             new = calls.run(emitter, _as_columns, new)
         calls.run(emitter, _put_rows, selection.source, selection.indices, new)
@@ -384,8 +386,8 @@ def set_item(emitter: Emitter, array: Value, subscript: Value, new: Value) -> No
 
     location = _locate(emitter, array, parts)
     if location.view:
-        calls.run(emitter, assign, location.view, emitter.given(new))
+        calls.run(emitter, assign, location.view, emitter.require_not_none(new))
     elif is_array(new):
         raise Unproven("An array is given to a single item of an array.", "Give it a number.")
     else:
-        views.store(emitter, array, location.address, emitter.given(new))
+        views.store(emitter, array, location.address, emitter.require_not_none(new))

@@ -28,7 +28,7 @@ Parts = Any  # a list or a tuple of arrays, or of sequences from which arrays ca
 @macro
 def _of_one_dtype(emitter: Emitter, parts: Value) -> Value:
     """Give a tuple's parts as arrays of their common dtype. A list's are already of one type."""
-    if not is_tuple(parts.kind):
+    if not is_tuple(parts.type):
         return parts
     arrays = [as_array(emitter, part) for part in emitter.items(parts)]
     common_dtype = offered_dtype(np.result_type(*map(dtype_of, arrays)))

@@ -57,7 +57,7 @@ def _numbas_kernel(ufunc: np.ufunc) -> Macro:
     """Return the kernel of a mathematical function of floats, which Numba computes."""
 
     def write(emitter: Emitter, *numbers: Value) -> Value:
-        if is_whole(numbers[0].kind):
+        if is_whole(numbers[0].type):
             return numbers[0]  # only functions that round, such as `floor`, are ever given an int
         floats = [emitter.cast(number, FLOAT) for number in numbers]
         return foreign.call(emitter, ufunc, floats)

@@ -9,7 +9,13 @@ import numpy as np
 from distsim.compiler.codegen import calls
 from distsim.compiler.codegen.emitter import Emitter, macro
 from distsim.compiler.errors import Unproven
-from distsim.compiler.inference.types import Value, is_number, is_whole, named, python_classes
+from distsim.compiler.inference.types import (
+    Value,
+    describe_type,
+    is_number,
+    is_whole,
+    python_classes,
+)
 from distsim.compiler.library.arrays import conversion, views
 from distsim.compiler.library.arrays.conversion import (
     assign,
@@ -48,7 +54,7 @@ def _dtype_for_filling(emitter: Emitter, value: Value) -> Value:
 
     It must be certain, since items that are stored later are cut to fit it.
     """
-    if is_number(value.kind) and len(dtypes_of_number(value.kind)) > 1:
+    if is_number(value.type) and len(dtypes_of_number(value.type)) > 1:
         what = "The value that fills an array here may be an int or a float, and so may the array."
         raise Unproven(what, "Give it a dtype.")
     return emitter.static(natural_dtype(emitter, value))
@@ -153,8 +159,8 @@ def copy(a: Array) -> Array:
 def _check_range_arguments(*numbers: Value) -> None:
     """Refuse the ends or the step of a range unless NumPy would compute in int64 or float64."""
     for number in numbers:
-        if not is_number(number.kind) or python_classes(number.kind) & {np.float32, np.uint64}:
-            raise Unproven(f"A range of arrays is not compiled for {named(number.kind)}.")
+        if not is_number(number.type) or python_classes(number.type) & {np.float32, np.uint64}:
+            raise Unproven(f"A range of arrays is not compiled for {describe_type(number.type)}.")
 
 
 @macro
@@ -167,7 +173,7 @@ def _check_ends(emitter: Emitter, start: Value, stop: Value) -> None:
 def _is_range_of_ints(emitter: Emitter, start: Value, stop: Value, step: Value) -> Value:
     """Check a range's ends and step while compiling, and tell whether all are whole numbers."""
     _check_range_arguments(start, stop, step)
-    return emitter.literal(all(is_whole(number.kind) for number in (start, stop, step)))
+    return emitter.literal(all(is_whole(number.type) for number in (start, stop, step)))
 
 
 def _range_of_floats(start: float, stop: float, step: float) -> Vector:

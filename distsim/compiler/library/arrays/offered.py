@@ -35,7 +35,7 @@ from distsim.compiler.library.arrays import (
     views,
 )
 from distsim.compiler.library.arrays.kernels import KERNELS
-from distsim.compiler.library.sequences import is_none, whole
+from distsim.compiler.library.sequences import is_none, write_as_index
 
 Function = Callable[..., Any]
 Writer = Callable[..., Value]  # writes a call, given the emitter and the call's arguments
@@ -90,7 +90,7 @@ _ATTRIBUTES: dict[str, Callable[[Emitter, Value], Value]] = {
     "T": lambda emitter, array: calls.run(emitter, views.transposed, array),
     "dtype": lambda emitter, array: emitter.static(views.dtype_of(array)),
     "flat": lambda emitter, array: emitter.pack([array], indexing.Flat),
-    "ndim": lambda emitter, array: emitter.literal(array.kind.ndim),
+    "ndim": lambda emitter, array: emitter.literal(array.type.ndim),
     "shape": lambda emitter, array: emitter.pack(views.shape_of(emitter, array)),
     "size": views.size_of,
 }
@@ -102,7 +102,7 @@ _ATTRIBUTES: dict[str, Callable[[Emitter, Value], Value]] = {
 def _as_vector(emitter: Emitter, value: Value) -> Value:
     """Return an array or a sequence as an array, which must have one dimension."""
     array = conversion.as_array(emitter, value)
-    if array.kind.ndim != 1:
+    if array.type.ndim != 1:
         raise CompileError("It is compiled for an array of one dimension.")
     return array
 
@@ -112,7 +112,7 @@ _CONVERSIONS: dict[str, Callable[[Emitter, Value], Value]] = {
     "Array": conversion.as_array,
     "Vector": _as_vector,
     "Operand": conversion.as_operand,
-    "int": whole,
+    "int": write_as_index,
 }
 
 
@@ -131,7 +131,7 @@ def _twin_writer(twin: Function) -> Writer:
     signature = inspect.signature(twin)
 
     def write(emitter: Emitter, /, *args: Value, **keywords: Value) -> Value:
-        arguments = calls.bound(twin.__name__, signature, args, keywords)
+        arguments = calls.bind_arguments(twin.__name__, signature, args, keywords)
         for name, argument in arguments.items():
             arguments[name] = _converted(emitter, argument, signature.parameters[name])
         call = inspect.BoundArguments(signature, arguments)
@@ -190,13 +190,13 @@ def _stand_in(original: Function, write: Writer) -> Macro:
     def write_or_refuse(emitter: Emitter, /, *args: Value, **keywords: Value) -> Value:
         if emitter.under_numba:
             try:
-                return calls.numbas(emitter, original, *args, **keywords)
+                return calls.call_numba_version(emitter, original, *args, **keywords)
             except CompileError:
                 pass  # Numba lacks this form, so it has no bits of its own to keep
         try:
             return write(emitter, *args, **keywords)
         except CompileError as error:
-            if error.lasting or isinstance(error, Unproven):
+            if error.is_fatal or isinstance(error, Unproven):
                 raise
             what = f"{name}() is not compiled in this form. {error.what}"
             raise Unproven(what, ADVICE) from None

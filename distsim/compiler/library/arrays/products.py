@@ -28,7 +28,7 @@ def _inner(a: Vector, b: Vector) -> Scalar:
 @macro
 def _check_dimensions(emitter: Emitter, a: Value, b: Value) -> None:
     """Refuse, while compiling, a product of anything but vectors and matrices."""
-    if max(a.kind.ndim, b.kind.ndim) > 2:
+    if max(a.type.ndim, b.type.ndim) > 2:
         raise Unproven("A product of arrays is compiled for one or two dimensions.", "Use a loop.")
 
 

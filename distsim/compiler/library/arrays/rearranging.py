@@ -22,8 +22,8 @@ from distsim.compiler.library.arrays.views import (
     broadcast,
     with_shape,
 )
-from distsim.compiler.library.exact import times
-from distsim.compiler.library.sequences import integer, place_in
+from distsim.compiler.library.exact import checked_product
+from distsim.compiler.library.sequences import as_index, place_in
 
 # Shapes.
 
@@ -43,7 +43,7 @@ def transpose(a: Array) -> Array:
 @macro
 def _lengths_for_reshape(emitter: Emitter, array: Value, shape: Value) -> Value:
     """Give a new shape as a tuple of ints. Refuse an array that may not lie row by row."""
-    if array.kind.layout != "C":
+    if array.type.layout != "C":
         what = "reshape() of an array with gaps, or a transposed one, is not compiled."
         raise Unproven(what, "Make a copy() first.")
     return emitter.pack(views.lengths_of(emitter, shape))
@@ -66,7 +66,7 @@ def reshape(a: Array, shape: ShapeLike) -> Array:
         if length < 0:
             unknown_count += 1
         else:
-            known_size = times(known_size, length)
+            known_size = checked_product(known_size, length)
 
     if unknown_count == 0:
         fits = known_size == a.size
@@ -120,7 +120,7 @@ def delete(arr: Vector, obj: Operand) -> Vector:
     """Return a copy without the items that `obj` picks: one index, several, or a mask."""
     is_kept = ones(len(arr), bool)
     if depth(obj) == 0:
-        is_kept[place_in(integer(obj), len(arr))] = False
+        is_kept[place_in(as_index(obj), len(arr))] = False
     else:
         is_kept[obj] = False
     return arr[is_kept]

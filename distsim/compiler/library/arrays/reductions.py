@@ -14,9 +14,9 @@ from distsim.compiler.codegen import calls
 from distsim.compiler.codegen.emitter import Emitter, macro
 from distsim.compiler.errors import Unproven
 from distsim.compiler.inference.promotion import number_class, offered_dtype
-from distsim.compiler.inference.types import Value, number_kind
+from distsim.compiler.inference.types import Value, number_type
 from distsim.compiler.library.arrays.views import Array, Axis, Scalar, Vector, dtype_of, empty
-from distsim.compiler.library.sequences import integer, is_none, place_in
+from distsim.compiler.library.sequences import as_index, is_none, place_in
 
 Reducer = Callable[..., Scalar]  # one of NumPy's functions, such as `np.sum`
 
@@ -27,7 +27,7 @@ Reducer = Callable[..., Scalar]  # one of NumPy's functions, such as `np.sum`
 def _sample_result(function: Value, array: Value) -> object:
     """Call NumPy's function on a sample with the array's dtype, and return what it gives."""
     sample = np.ones(1, dtype_of(array))
-    return function.kind.value(sample)
+    return function.type.value(sample)
 
 
 @macro
@@ -41,7 +41,7 @@ def result_dtype(emitter: Emitter, function: Value, array: Value) -> Value:
 def as_result_of(emitter: Emitter, function: Value, array: Value, total: Value) -> Value:
     """Give an int the class of what NumPy's function gives for the array, which may be uint64."""
     cls = number_class(_sample_result(function, array))
-    return Value(number_kind([cls]), total.code)
+    return Value(number_type([cls]), total.code)
 
 
 @macro
@@ -72,10 +72,10 @@ def as_float64(emitter: Emitter, array: Value) -> Value:
 @macro
 def axis_of(emitter: Emitter, array: Value, axis: Value) -> Value:
     """Give an axis of a vector or a matrix as 0 or 1. A negative one counts from the end."""
-    if array.kind.ndim > 2:
+    if array.type.ndim > 2:
         raise Unproven("An axis is compiled only for one or two dimensions.", "Use a loop.")
-    index = calls.run(emitter, integer, axis)
-    return calls.run(emitter, place_in, index, emitter.literal(array.kind.ndim))
+    index = calls.run(emitter, as_index, axis)
+    return calls.run(emitter, place_in, index, emitter.literal(array.type.ndim))
 
 
 @macro
@@ -87,7 +87,7 @@ def has_several_lines(emitter: Emitter, array: Value, axis: Value) -> Value:
     if is_none(axis):
         return emitter.literal(False)
     calls.run(emitter, axis_of, array, axis)
-    return emitter.literal(array.kind.ndim > 1)
+    return emitter.literal(array.type.ndim > 1)
 
 
 def lines_of(matrix: Array, axis: int) -> Array:

@@ -11,11 +11,18 @@ from distsim.compiler.inference.types import Value
 from distsim.compiler.library.arrays.conversion import copy, copy_into, depth, ravel
 from distsim.compiler.library.arrays.elementwise import mapped
 from distsim.compiler.library.arrays.indexing import flatnonzero
-from distsim.compiler.library.arrays.views import Array, Operand, Scalar, Vector, data, dtype_of
+from distsim.compiler.library.arrays.views import (
+    Array,
+    Operand,
+    Scalar,
+    Vector,
+    dtype_of,
+    first_item_pointer,
+)
 from distsim.compiler.library.memory import ask, bits
-from distsim.compiler.library.sequences import integer, is_none
+from distsim.compiler.library.sequences import as_index, is_none
 from distsim.compiler.library.sorting import stable_order
-from distsim.compiler.runtime.layout import ARGSORT, DETAIL_SHIFT, LOOSE
+from distsim.compiler.runtime.protocol import ARGSORT, DETAIL_SHIFT, LOOSE
 
 _STABLE_SORTS = "stable", "mergesort"
 
@@ -60,7 +67,11 @@ def argsort(a: Vector, *, kind: str | None = None) -> Vector:
     if not _is_stable(kind) and _has_ties(a, order):
         contiguous = copy(a)
         order[0] = len(a)  # Python reads the count here, and then overwrites the whole order
-        ask(_argsort_question(a), bits(data(contiguous)), bits(data(order)))
+        ask(
+            _argsort_question(a),
+            bits(first_item_pointer(contiguous)),
+            bits(first_item_pointer(order)),
+        )
     return order
 
 
@@ -136,7 +147,7 @@ def bincount(x: Vector, /, weights: Vector = None, minlength: int = 0) -> Vector
     dtype = np.int64 if weights is None else np.float64
     counts = np.zeros(max(minlength, needed_length), dtype)
     for i in range(len(x)):
-        value = integer(x[i].item())
+        value = as_index(x[i].item())
         counts[value] += 1 if weights is None else weights[i]
     return counts
 

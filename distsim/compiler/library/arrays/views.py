@@ -27,15 +27,15 @@ from distsim.compiler.inference.types import (
     Static,
     Type,
     Value,
+    describe_type,
     is_number,
     is_tuple,
-    named,
-    number_kind,
-    storage,
+    number_type,
+    storage_type,
 )
 from distsim.compiler.library import memory
-from distsim.compiler.library.exact import times
-from distsim.compiler.library.sequences import whole
+from distsim.compiler.library.exact import checked_product
+from distsim.compiler.library.sequences import write_as_index
 
 # For annotations in the library. Where one of these three, or `int`, is on a parameter of a twin of
 # NumPy's, `offered.py` converts the user's argument to it. So changing one changes what compiles.
@@ -55,42 +55,42 @@ _TRANSPOSED_LAYOUTS = {"C": "F", "F": "C", "A": "A"}
 
 
 def is_array(value: Value) -> bool:
-    return isinstance(value.kind, types.Array)
+    return isinstance(value.type, types.Array)
 
 
 def dtype_of(array: Value) -> Dtype:
     """Return an array's dtype as NumPy has it. Raise `Unproven` if it is not one that compiles."""
-    return offered_dtype(as_dtype(array.kind.dtype))
+    return offered_dtype(as_dtype(array.type.dtype))
 
 
 def item_size(array: Value) -> int:
     """Return how many bytes each of an array's items takes."""
-    return as_dtype(array.kind.dtype).itemsize
+    return as_dtype(array.type.dtype).itemsize
 
 
 def named_dtype(value: Value) -> Dtype:
     """Return the dtype that an argument such as `int` or "float32" names."""
-    name = value.kind.value if isinstance(value.kind, Static) else calls.text_of(value)
+    name = value.type.value if isinstance(value.type, Static) else calls.known_string(value)
     try:
         if name is not None:
             return offered_dtype(name)
     except TypeError:  # NumPy knows no such dtype
         pass
-    raise Unproven(f"An array whose dtype is {named(value.kind)} is not compiled.")
+    raise Unproven(f"An array whose dtype is {describe_type(value.type)} is not compiled.")
 
 
 def _field(emitter: Emitter, array: Value, name: str, *indices: int) -> LlvmValue:
     """Return a field of the struct in which Numba holds an array, or an entry of that field."""
-    model = emitter.context.data_model_manager[array.kind]
+    model = emitter.context.data_model_manager[array.type]
     path = [model.get_field_position(name), *indices]
     return emitter.builder.extract_value(array.code, path)
 
 
 def shape_of(emitter: Emitter, array: Value) -> list[Value]:
     """Return an array's length along each axis."""
-    if not array.kind.ndim:
+    if not array.type.ndim:
         raise Unproven("An array of no dimensions is not compiled.", "Use its item().")
-    axes = range(array.kind.ndim)
+    axes = range(array.type.ndim)
     return [Value(INT, _field(emitter, array, "shape", axis)) for axis in axes]
 
 
@@ -109,9 +109,9 @@ def strides_of(emitter: Emitter, array: Value) -> list[LlvmValue]:
 
     Where the layout allows they are computed from the shape, so that LLVM can vectorise loops.
     """
-    if array.kind.layout == "C":
+    if array.type.layout == "C":
         return _row_major_strides(emitter, shape_of(emitter, array), item_size(array))
-    axes = range(array.kind.ndim)
+    axes = range(array.type.ndim)
     return [_field(emitter, array, "strides", axis) for axis in axes]
 
 
@@ -125,7 +125,7 @@ def size_of(emitter: Emitter, array: Value) -> Value:
     return Value(INT, _field(emitter, array, "nitems"))
 
 
-def assembled(
+def array_at(
     emitter: Emitter,
     array_type: Type,
     start: LlvmValue,
@@ -173,43 +173,45 @@ def view(
     layout: str,
 ) -> Value:
     """Return another view of an array's memory, which keeps that alive until the scope ends."""
-    view_type = array.kind.copy(ndim=len(shape), layout=layout)
+    view_type = array.type.copy(ndim=len(shape), layout=layout)
     owner = _field(emitter, array, "meminfo")
-    new_view = assembled(emitter, view_type, start, shape, strides, owner)
+    new_view = array_at(emitter, view_type, start, shape, strides, owner)
     return emitter.hold(emitter.keep(new_view))
 
 
 def load(emitter: Emitter, array: Value, address: LlvmValue) -> Value:
     """Return an array's item at an address: NumPy's number, or under `numba.njit` Numba's."""
-    item = emitter.load(address, array.kind.dtype)
+    item = emitter.load(address, array.type.dtype)
     if emitter.under_numba:
         return item
-    number_type = number_kind([dtype_of(array).type])
-    widened = emitter.cast(item, storage(number_type))
-    return Value(number_type, widened.code)
+    item_type = number_type([dtype_of(array).type])
+    widened = emitter.cast(item, storage_type(item_type))
+    return Value(item_type, widened.code)
 
 
 def store(emitter: Emitter, array: Value, address: LlvmValue, item: Value) -> None:
     """Write a number to an address in an array, converted as NumPy, or else Numba, would."""
     if emitter.under_numba:
-        converted = foreign.plain(emitter, item)
+        converted = foreign.as_numba_value(emitter, item)
     else:
-        converted = scalars.converted(emitter, item, dtype_of(array))
-    emitter.store(address, emitter.cast(converted, array.kind.dtype))
+        converted = scalars.to_dtype(emitter, item, dtype_of(array))
+    emitter.store(address, emitter.cast(converted, array.type.dtype))
 
 
 def lengths_of(emitter: Emitter, shape: Value) -> list[Value]:
     """Return the lengths in a shape as it was given, which is a number or a tuple of numbers."""
-    shape = emitter.given(shape)
-    if is_number(shape.kind):
+    shape = emitter.require_not_none(shape)
+    if is_number(shape.type):
         lengths = [shape]
-    elif is_tuple(shape.kind) and len(shape.kind):
+    elif is_tuple(shape.type) and len(shape.type):
         lengths = emitter.items(shape)
     else:
-        raise Unproven(f"A shape that is {named(shape.kind)} is not compiled.", "Use a tuple.")
-    if any(length.kind == BOOL for length in lengths):
+        raise Unproven(
+            f"A shape that is {describe_type(shape.type)} is not compiled.", "Use a tuple."
+        )
+    if any(length.type == BOOL for length in lengths):
         raise Unproven("To NumPy, a bool is no length.", "Convert it with int(…).")
-    return [whole(emitter, length) for length in lengths]
+    return [write_as_index(emitter, length) for length in lengths]
 
 
 # Macros, for the rest of the library.
@@ -221,7 +223,7 @@ def _allocate_items(item_bytes: int, *lengths: int) -> int:
     for length in lengths:
         if length < 0:
             raise ValueError("negative dimensions are not allowed")
-        total_bytes = times(total_bytes, length)
+        total_bytes = checked_product(total_bytes, length)
     return memory.new_array(total_bytes)
 
 
@@ -232,19 +234,19 @@ def empty(emitter: Emitter, shape: Value, dtype: Value) -> Value:
     item_dtype = named_dtype(dtype)
     item_bytes = emitter.literal(item_dtype.itemsize)
     record_address = calls.run(emitter, _allocate_items, item_bytes, *lengths)
-    record = calls.run(emitter, memory.words, record_address)
+    record = calls.run(emitter, memory.as_words, record_address)
     items_address = calls.run(emitter, memory.data_of, record)
 
     array_type = types.Array(from_dtype(item_dtype), len(lengths), "C")
     start = emitter.builder.inttoptr(items_address.code, BYTES)
     owner = emitter.builder.inttoptr(record_address.code, BYTES)
-    return emitter.hold(assembled(emitter, array_type, start, lengths, owner=owner))
+    return emitter.hold(array_at(emitter, array_type, start, lengths, owner=owner))
 
 
 @macro
-def data(emitter: Emitter, array: Value) -> Value:
+def first_item_pointer(emitter: Emitter, array: Value) -> Value:
     """Give a pointer to an array's first item."""
-    pointer_type = types.CPointer(array.kind.dtype)
+    pointer_type = types.CPointer(array.type.dtype)
     return Value(pointer_type, _field(emitter, array, "data"))
 
 
@@ -257,24 +259,24 @@ def strides(emitter: Emitter, array: Value) -> Value:
 @macro
 def transposed(emitter: Emitter, array: Value) -> Value:
     """Give `array.T`, a view with the axes in reverse."""
-    if array.kind.ndim == 1:
+    if array.type.ndim == 1:
         return array
     shape = shape_of(emitter, array)[::-1]
     new_strides = strides_of(emitter, array)[::-1]
-    layout = _TRANSPOSED_LAYOUTS[array.kind.layout]
+    layout = _TRANSPOSED_LAYOUTS[array.type.layout]
     return view(emitter, array, start_of(emitter, array), shape, new_strides, layout)
 
 
 @macro
 def is_transposed(emitter: Emitter, array: Value) -> Value:
     """Tell, while compiling, whether an array's type says that it lies column by column."""
-    return emitter.literal(array.kind.ndim > 1 and array.kind.layout == "F")
+    return emitter.literal(array.type.ndim > 1 and array.type.layout == "F")
 
 
 @macro
 def is_contiguous(emitter: Emitter, array: Value) -> Value:
     """Tell whether an array lies row by row with no gaps. If its type cannot, its strides say."""
-    if array.kind.layout == "C":
+    if array.type.layout == "C":
         return emitter.literal(True)
     builder = emitter.builder
     shape = shape_of(emitter, array)
@@ -301,7 +303,7 @@ def broadcast(emitter: Emitter, array: Value, shape: Value) -> Value:
     """Give a view in which an array is repeated to fill a shape, by means of strides of 0."""
     builder = emitter.builder
     lengths = lengths_of(emitter, shape)
-    added_axes = len(lengths) - array.kind.ndim
+    added_axes = len(lengths) - array.type.ndim
     if added_axes < 0:
         raise Unproven("An array is given to one of fewer dimensions, which is not compiled.")
 

@@ -5,36 +5,37 @@
 TOP = 0  # the address at which the heap's unused memory begins
 ROOT = 1  # the address of the object that holds what lasts for a whole row
 FREE = 2  # the first of 48 lists of free blocks, one for each power of two
-SAVED = FREE + 48  # the length of this part
+HEAP_WORDS = FREE + 48  # the length of this part
 
 # Its second part belongs, with the first, to one `Space`.
-BASE = SAVED  # the address of the heap
-END = SAVED + 1  # the address just past the heap
-TABLE = SAVED + 2  # the address of the hash table of Python's answers
-MASK = SAVED + 3  # that table's number of rows, less one
-RNG = SAVED + 4  # the address of the root stream
-STAMP = SAVED + 5  # grows with each row, which tells the streams to start afresh
-REPLICATION = SAVED + 6  # the index of the row
-WATCHING = SAVED + 7  # whether any measure keeps its observations
-OWN = SAVED + 8  # the length of these two parts
+BASE = HEAP_WORDS  # the address of the heap
+END = HEAP_WORDS + 1  # the address just past the heap
+TABLE = HEAP_WORDS + 2  # the address of the hash table of Python's answers
+MASK = HEAP_WORDS + 3  # that table's number of rows, less one
+RNG = HEAP_WORDS + 4  # the address of the root stream
+STAMP = HEAP_WORDS + 5  # grows with each row, which tells the streams to start afresh
+REPLICATION = HEAP_WORDS + 6  # the index of the row
+WATCHING = HEAP_WORDS + 7  # whether any measure keeps its observations
+SPACE_WORDS = HEAP_WORDS + 8  # the length of these two parts
 
 # The rest serves the call that is under way.
-ASK = OWN  # the address of the function through which the model asks Python
-STACK = OWN + 1  # the lowest address that recursion may reach
-DATA = OWN + 2  # the address of the tape of globals
-PARAMETERS = OWN + 3  # the address of the tape of the model's parameters
-ARGUMENTS = OWN + 4  # the address of the tape of the entry's arguments
-CURSOR = OWN + 5  # the address of the next word to be read from a tape
-EACH = OWN + 6  # if rows differ in parameters, the address of a list of tapes that ends with 0
-HALT = OWN + 7  # set by Python, to end the call at once
-LATE = OWN + 8  # set by Python, to end the call after this row
-DONE = OWN + 9  # how many rows are finished
-FAULT = OWN + 10  # the number of the string that describes an error
-DEPTH = OWN + 11  # how many lines of that error's traceback are noted
+ASK = SPACE_WORDS  # the address of the function through which the model asks Python
+STACK = SPACE_WORDS + 1  # the lowest address that recursion may reach
+GLOBALS = SPACE_WORDS + 2  # the address of the tape of globals
+PARAMETERS = SPACE_WORDS + 3  # the address of the tape of the model's parameters
+ARGUMENTS = SPACE_WORDS + 4  # the address of the tape of the entry's arguments
+CURSOR = SPACE_WORDS + 5  # the address of the next word to be read from a tape
+# If rows differ in parameters, the address of a list of their tapes, which ends with 0.
+ROW_PARAMETERS = SPACE_WORDS + 6
+HALT = SPACE_WORDS + 7  # set by Python, to end the call at once
+HURRY = SPACE_WORDS + 8  # set by Python, to end the call after this row
+DONE = SPACE_WORDS + 9  # how many rows are finished
+FAULT = SPACE_WORDS + 10  # the number of the string that describes an error
+DEPTH = SPACE_WORDS + 11  # how many lines of that error's traceback are noted
 # There are two tapes of output. Each has three words: its address, the words in use, and its room.
-LEAVES = OWN + 12
-VALUES = OWN + 15
-SITES = OWN + 18  # the lines of the traceback, as indices into the binary's sites
+LEAVES = SPACE_WORDS + 12
+VALUES = SPACE_WORDS + 15
+SITES = SPACE_WORDS + 18  # the lines of the traceback, as indices into the binary's sites
 MOST_SITES = 8
 SIZE = SITES + MOST_SITES
 
@@ -77,11 +78,11 @@ NO_ANSWER = -(2**63)  # Python has met an error
 MIX = 0x2545F4914F6CDD1D  # the multiplier of the hash that places a question in the table
 
 # The kinds of a value that is formatted, or that is put out.
-REAL = 0
-WHOLE = 1
-TRUTH = 2
-TEXT = 3
-NOTHING = 4
+FLOAT = 0
+INT = 1
+BOOL = 2
+STRING = 3
+NONE = 4
 # Flags that a leaf of output may add to its kind.
 ARRAY = 8  # it has many values, which are on the tape `VALUES`
 BARE = 16  # it is all that the model returned

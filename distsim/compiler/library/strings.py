@@ -17,23 +17,23 @@ from distsim.compiler.inference.types import (
     FLOAT,
     I64,
     INT,
-    LOOSE_TEXT,
+    LOOSE_STRING,
     NONE,
-    TEXT,
+    STRING,
     Static,
-    Text,
+    String,
     Type,
     Value,
-    inside,
+    describe_type,
     is_number,
     is_whole,
-    named,
     python_classes,
-    storage,
+    storage_type,
+    without_none,
 )
 from distsim.compiler.library import enums, memory
 from distsim.compiler.library.aliases import StandIns
-from distsim.compiler.runtime import layout
+from distsim.compiler.runtime import protocol
 
 _PLAIN_STYLE = "{:}"  # no conversion and no format
 _TYPE_CODE_SHIFT = 8  # a question of formatting has its value's type code above this many bits
@@ -41,13 +41,13 @@ _TYPE_CODE_SHIFT = 8  # a question of formatting has its value's type code above
 
 def type_code(value_type: Type) -> int:
     """Return the code by which Python knows a word for a string, a bool, an int or a float."""
-    if isinstance(value_type, Text):
-        return layout.TEXT
-    if storage(value_type) == BOOL:
-        return layout.TRUTH
+    if isinstance(value_type, String):
+        return protocol.STRING
+    if storage_type(value_type) == BOOL:
+        return protocol.BOOL
     if is_whole(value_type):
-        return layout.WHOLE
-    return layout.REAL
+        return protocol.INT
+    return protocol.FLOAT
 
 
 def _ask_about(
@@ -60,11 +60,11 @@ def _ask_about(
     string_word = Value(INT, string.code)
     other_word = calls.run(emitter, memory.bits, other)
     if loose:
-        loose_question = emitter.literal(question | layout.LOOSE)
+        loose_question = emitter.literal(question | protocol.LOOSE)
         answer = calls.run(emitter, memory.ask, loose_question, string_word, other_word)
-        return Value(LOOSE_TEXT, answer.code)
-    answer = calls.run(emitter, memory.recall, emitter.literal(question), string_word, other_word)
-    return Value(TEXT, answer.code)
+        return Value(LOOSE_STRING, answer.code)
+    answer = calls.run(emitter, memory.ask_once, emitter.literal(question), string_word, other_word)
+    return Value(STRING, answer.code)
 
 
 def joined(emitter: Emitter, left: Value, right: Value) -> Value:
@@ -75,13 +75,13 @@ def joined(emitter: Emitter, left: Value, right: Value) -> Value:
         return right
     if right.known == "":
         return left
-    loose = left.kind.loose or right.kind.loose
-    return _ask_about(emitter, layout.JOIN, left, right, loose=loose)
+    loose = left.type.loose or right.type.loose
+    return _ask_about(emitter, protocol.JOIN, left, right, loose=loose)
 
 
-def firm(value: Value) -> Value:
+def require_not_loose(value: Value) -> Value:
     """Return a value as it is, but refuse to compile if it is a loose string."""
-    if value.kind == LOOSE_TEXT:
+    if value.type == LOOSE_STRING:
         raise Unproven(
             "Text made of an object, or of what may be a float or a bool, is only for messages.",
             "Make names of text and whole numbers, with int(…).",
@@ -89,13 +89,13 @@ def firm(value: Value) -> Value:
     return value
 
 
-def compared(emitter: Emitter, sign: str, left: Value, right: Value) -> Value:
+def compare(emitter: Emitter, sign: str, left: Value, right: Value) -> Value:
     """Write the comparison of two strings by a sign such as "==" or "<"."""
-    left = firm(left)
-    right = firm(right)
+    left = require_not_loose(left)
+    right = require_not_loose(right)
     if sign != "==":
         # Python answers with a number that is negative, zero or positive.
-        order = _ask_about(emitter, layout.ORDER, left, right, loose=False)
+        order = _ask_about(emitter, protocol.ORDER, left, right, loose=False)
         return Value(BOOL, emitter.builder.icmp_signed(sign, order.code, I64(0)))
     if isinstance(left.known, str) and isinstance(right.known, str):
         return emitter.literal(left.known == right.known)
@@ -111,7 +111,7 @@ def _formats_exactly(value_type: Type, style: str) -> bool:
 
     Only that plain value reaches Python, whatever class it would have in the uncompiled model.
     """
-    if isinstance(value_type, Text):
+    if isinstance(value_type, String):
         shows_repr = "!r" in style or "!a" in style  # NumPy's string has another repr
         return not value_type.loose and not shows_repr
 
@@ -134,7 +134,7 @@ def _formatted_none(emitter: Emitter, style: str) -> Value:
 
 def _is_enum_member(value: Value) -> bool:
     """Tell whether a value is a member of an enum that is held at run time."""
-    return enums.is_member(value) and not isinstance(value.kind, Static)
+    return enums.is_member(value) and not isinstance(value.type, Static)
 
 
 def formatted(emitter: Emitter, value: Value, style: str = _PLAIN_STYLE) -> Value:
@@ -143,12 +143,12 @@ def formatted(emitter: Emitter, value: Value, style: str = _PLAIN_STYLE) -> Valu
     A value other than a number, a string, None or a member of an enum gives only a description of
     its type, as a loose string. That serves for a message.
     """
-    value_type = value.kind
-    may_be_none = inside(value_type) != value_type or value_type == NONE
+    value_type = value.type
+    may_be_none = without_none(value_type) != value_type or value_type == NONE
     if may_be_none:
         present = emitter.unwrapped(value)
         return emitter.choose(
-            emitter.is_given(value),
+            emitter.is_not_none(value),
             lambda: formatted(emitter, present, style),
             lambda: _formatted_none(emitter, style),
         )
@@ -161,21 +161,21 @@ def formatted(emitter: Emitter, value: Value, style: str = _PLAIN_STYLE) -> Valu
     except ValueError as error:
         emitter.fail(ValueError, str(error))
 
-    if isinstance(value_type, Text) and style == _PLAIN_STYLE:
+    if isinstance(value_type, String) and style == _PLAIN_STYLE:
         return value
-    if is_number(value_type) or isinstance(value_type, Text):
+    if is_number(value_type) or isinstance(value_type, String):
         return _formatted_by_python(emitter, value, style)
-    description = emitter.literal(named(value_type))
-    return Value(LOOSE_TEXT, description.code)
+    description = emitter.literal(describe_type(value_type))
+    return Value(LOOSE_STRING, description.code)
 
 
 def _formatted_by_python(emitter: Emitter, value: Value, style: str) -> Value:
     """Write the question that has Python format a number or a string at run time."""
-    loose = not _formats_exactly(value.kind, style)
-    code = type_code(value.kind)
-    if code == layout.REAL:
+    loose = not _formats_exactly(value.type, style)
+    code = type_code(value.type)
+    if code == protocol.FLOAT:
         value = emitter.cast(value, FLOAT)
-    question = layout.FORMAT | (code << _TYPE_CODE_SHIFT)
+    question = protocol.FORMAT | (code << _TYPE_CODE_SHIFT)
     return _ask_about(emitter, question, emitter.literal(style), value, loose=loose)
 
 
@@ -198,7 +198,7 @@ def _str(emitter: Emitter, value: Value | None = None) -> Value:
 def _check_print_options(options: dict[str, Value]) -> None:
     """Refuse to compile `print` with any keyword but `flush`, and strings for `sep` and `end`."""
     for name, value in options.items():
-        is_separator = name in ("sep", "end") and isinstance(value.kind, Text)
+        is_separator = name in ("sep", "end") and isinstance(value.type, String)
         if name != "flush" and not is_separator:
             raise CompileError(
                 "print() compiles only with text for sep and end.", "Leave out the rest."
@@ -215,10 +215,10 @@ def _print(emitter: Emitter, *values: Value, **options: Value) -> None:
             separator = options.get("sep", emitter.literal(" "))
             line = joined(emitter, line, separator)
         # The piece counts as loose, so that Python need not remember every line that is printed.
-        piece = formatted(emitter, value)._replace(kind=LOOSE_TEXT)
+        piece = formatted(emitter, value)._replace(type=LOOSE_STRING)
         line = joined(emitter, line, piece)
     ending = options.get("end", emitter.literal("\n"))
-    _ask_about(emitter, layout.PRINT, line, ending, loose=True)
+    _ask_about(emitter, protocol.PRINT, line, ending, loose=True)
 
 
 STAND_INS: StandIns = {str: _str, print: _print}
