@@ -187,6 +187,27 @@ def test_what_cannot_compile_is_refused_with_its_line_and_a_remedy(model):
     assert line.partition("# ")[2].strip() in " ".join(told[3:])
 
 
+class Orphan:
+    def __init__(self):
+        super().__init__(1)
+
+
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [
+        (lambda rng: len(1, 2), "len"),
+        (lambda rng: len(range(1, 2, 3, 4)), "range"),
+        (lambda rng: any([1], [2]), "any"),
+        (lambda rng: Orphan() is None, "super().__init__"),
+    ],
+)
+def test_a_wrong_call_is_refused_by_the_name_that_was_called(model, name):
+    with pytest.raises(distsim.InputError) as caught:
+        distsim.run(distsim.jit(model), **HERE)
+    told = " ".join(str(caught.value).split())
+    assert f"this call of {name}() fails: too many positional arguments" in told
+
+
 @distsim.jit
 def fine(rng, table=None):
     return rng.random()

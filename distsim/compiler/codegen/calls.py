@@ -94,7 +94,7 @@ def _field_or_member(emitter: Emitter, owner: Value, name: str, after: type | No
     member = lookup(emitter, cls, name, after)
     if after is not None and name == "__init__":
         if member is ABSENT:
-            return constant(emitter, _nothing)
+            return constant(emitter, _OBJECT_INIT)
         if dataclasses.is_dataclass(cls):
             problem = "super().__init__() of a dataclass cannot be compiled."
             raise CompileError(problem, "Set the fields.")
@@ -114,8 +114,11 @@ def _field_or_member(emitter: Emitter, owner: Value, name: str, after: type | No
     return objects.get(emitter, owner, name, AttributeError, message)
 
 
-def _nothing() -> None:
-    """Stand in for `object.__init__`, in compiled code."""
+def _write_nothing(emitter: Emitter) -> None:
+    """Stand in for `object.__init__`, which takes no arguments and does nothing."""
+
+
+_OBJECT_INIT = Macro(_write_nothing, "super().__init__")
 
 
 def _unknown_attribute(owner: Value, name: str, *, suggest_fields: bool) -> CompileError:
@@ -216,7 +219,8 @@ def call(
         return _call_function_value(emitter, function, args, keywords)
     if isinstance(function.type, BoundMacro):
         owner = emitter.receiver(function)
-        return _call_macro(emitter, function.type.function, [owner, *args], keywords)
+        macro = function.type.function
+        return _call_macro(emitter, macro, macro.__name__, [owner, *args], keywords)
     if isinstance(function.type, Static):
         return _call_static(emitter, function, args, keywords)
     if isinstance(function.type, types.BoundFunction):
@@ -296,10 +300,11 @@ def bind_arguments(
         raise CompileError(f"In compiled code, this call of {name}() fails: {error}.") from None
 
 
-def _call_macro(emitter: Emitter, macro: Macro, args: Sequence[Value], keywords: Keywords) -> Value:
-    """Check that the arguments fit a macro's parameters, and expand it."""
-    shown_name = macro.__name__.strip("_")
-    bind_arguments(shown_name, macro.signature, [emitter, *args], keywords)
+def _call_macro(
+    emitter: Emitter, macro: Macro, name: str, args: Sequence[Value], keywords: Keywords
+) -> Value:
+    """Check that the arguments fit a macro's parameters, and expand it. Errors call it `name`."""
+    bind_arguments(name, macro.signature, [emitter, *args], keywords)
     return macro.expand(emitter, *args, **keywords)
 
 
@@ -310,7 +315,7 @@ def _call_static(
     original = function.type.value
     target = stand_in(emitter, original)
     if isinstance(target, Macro):
-        return _call_macro(emitter, target, args, keywords)
+        return _call_macro(emitter, target, original.__name__, args, keywords)
     if isinstance(target, enum.EnumMeta):
         find_member = stand_in(emitter, enum.EnumMeta)
         return run(emitter, find_member, function, *args)
@@ -318,6 +323,8 @@ def _call_static(
         construct = emitter.program.library[CONSTRUCT]
         return run(emitter, construct, emitter.static(target), *args, **keywords)
     if target is not original:
+        # Checked here, so that an error names what the user called and not its stand-in.
+        bind_arguments(original.__name__, emitter.program.signature(target), args, keywords)
         return run(emitter, target, *args, **keywords)
     return call_numba_version(emitter, original, *args, **keywords)
 

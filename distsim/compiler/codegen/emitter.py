@@ -132,7 +132,7 @@ class Macro:
 
     def __init__(self, write: Callable[..., Value | None], name: str = "") -> None:
         self.write = write
-        self.__name__ = name or write.__name__
+        self.__name__ = name or write.__name__.strip("_")
 
     @functools.cached_property
     def signature(self) -> inspect.Signature:

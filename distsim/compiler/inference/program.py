@@ -130,7 +130,7 @@ class Program:
         self.object_facts: dict[Hashable, Facts] = {}
         self.final = False  # whether all facts are known. Until then, code is only a draft.
         self.recursive: set[Version] = set()
-        self.signature = functools.cache(inspect.signature)  # for classes, where it is slow
+        self.signature = functools.cache(inspect.signature)  # cached, since it is slow
         self._tags: dict[Hashable, int] = {}
         self._definitions: dict[Function, Definition] = {}
         self._versions: dict[Definition, dict[Hashable, Version]] = {}

@@ -188,9 +188,12 @@ def _distance(start: int, stop: int) -> int:
 
 
 @macro
-def _range(emitter: Emitter, first: Value, /, *others: Value) -> Value:
+def _range(
+    emitter: Emitter, first: Value, second: Value | None = None, third: Value | None = None, /
+) -> Value:
     """Stand in for `range`, with one, two or three arguments."""
-    arguments = [write_as_index(emitter, argument) for argument in (first, *others)]
+    given = [argument for argument in (first, second, third) if argument is not None]
+    arguments = [write_as_index(emitter, argument) for argument in given]
     if len(arguments) == 1:
         return calls.run(emitter, _range_by_ones, emitter.literal(0), *arguments)
     if len(arguments) == 2:
