@@ -108,7 +108,7 @@ class DistsimWarning(UserWarning):
     final = False
 
 
-def ending(status: int) -> str:
+def describe_exit(status: int) -> str:
     """Return a phrase for how a process ended, from its return code: "exited with status 1"."""
     signal_number = -status  # `subprocess` gives a negative code for a process that was killed
     if signal_number in signal.valid_signals():

@@ -13,7 +13,7 @@ from distsim.rules.rounds import Rounds
 from distsim.rules.rule import Rule
 from distsim.studies.arguments.setup import Setup
 from distsim.studies.running.driver import run_study
-from distsim.studies.running.replications import replications
+from distsim.studies.running.replications import prepare_replications
 
 ROWS = 40
 
@@ -62,7 +62,7 @@ def zoom(model, rounds=4, metric="loss", parameter="x", policies=None, **options
     first = [{parameter: 0.0}, {parameter: 8.0}]
     options = {"sweep": first, "replications": ROWS, "seed": 1, "workers": 0, **options}
     setup = replace(Setup.checked(model, options), policies=policies)
-    sampler, particulars = replications(setup)
+    sampler, particulars = prepare_replications(setup)
     rule = Zoom(setup.target, metric, parameter, rounds)
     return run_study(setup, setup.study("zoom", sampler, Mean(), rule, particulars))
 

@@ -167,7 +167,7 @@ class Adapter:
             )
 
     @property
-    def mirrors(self) -> bool:
+    def has_antithetic_twins(self) -> bool:
         """Whether its replications can have antithetic twins, for which it must take `rng`."""
         return "rng" in self.signature.supplied
 

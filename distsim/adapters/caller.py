@@ -37,7 +37,7 @@ class Request:
         """The outputs that the study's expressions use, whose single values must be kept."""
         return self.reducer.names if self.reducer else []
 
-    def examples(self) -> Iterator[Scenario]:
+    def typical_scenarios(self) -> Iterator[Scenario]:
         """Yield a few scenarios, among which are all the types of parameter that the study has."""
         for index in self.typical:
             yield self.scenarios[index]

@@ -15,7 +15,7 @@ from collections.abc import Mapping, Sequence
 from typing import IO, Any
 
 from distsim.adapters.adapter import Adapter
-from distsim.errors import DistsimError, InputError, ending
+from distsim.errors import DistsimError, InputError, describe_exit
 from distsim.util import checks
 
 # Either {{word}}, which stands for a literal {word}, or a placeholder {name}.
@@ -64,7 +64,7 @@ def _run_program(args: list[str], cwd: str | None) -> str | None:
         error_lines = _last_lines(stderr, _ERROR_LINES)
     if status:
         details = "".join(f"\n    {line}" for line in error_lines)
-        raise DistsimError(f"`{shlex.join(args)}` {ending(status)}.{details}")
+        raise DistsimError(f"`{shlex.join(args)}` {describe_exit(status)}.{details}")
     return output_lines[0] if output_lines else None
 
 
@@ -180,7 +180,7 @@ class CommandAdapter(Adapter):
         ]
 
     @property
-    def mirrors(self) -> bool:
+    def has_antithetic_twins(self) -> bool:
         """Whether it can have antithetic twins. It cannot, since it draws its own numbers."""
         return False
 

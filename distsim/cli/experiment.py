@@ -135,7 +135,11 @@ def _check_no_option_in_tables(document: Table, signature: Signature) -> None:
     """Refuse an option that was written below a [table] line, and so became a parameter."""
     for table_name in PARAMETER_TABLES:
         for key in _table(document, table_name):
-            if key in _ALL_KEYS and key not in signature.parameters and not signature.takes_any:
+            if (
+                key in _ALL_KEYS
+                and key not in signature.parameters
+                and not signature.takes_any_keyword
+            ):
                 raise InputError(
                     f'"{key}" is an option, but it stands under [{table_name}]. '
                     "Move it above the first [table] line."

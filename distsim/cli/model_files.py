@@ -14,7 +14,7 @@ from distsim import models
 from distsim.errors import InputError
 from distsim.rows import Model
 from distsim.util import checks
-from distsim.util.user_code import is_own_path
+from distsim.util.user_code import is_users_path
 
 _BUILT_IN = [name for name in models.__all__ if callable(getattr(models, name))]
 _FRAMES_SHOWN = 3
@@ -51,7 +51,7 @@ def _users_traceback(error: BaseException) -> str:
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith("<") and is_own_path(frame.filename)
+        if not frame.filename.startswith("<") and is_users_path(frame.filename)
     ]
     lines = traceback.format_list(frames[-_FRAMES_SHOWN:]) + traceback.format_exception_only(error)
     return "".join(lines).rstrip()

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distsim.adapters.splitting.main_trials import CHANGED, columns
-from distsim.adapters.splitting.splittable import stray_state
+from distsim.adapters.splitting.main_trials import CHANGED_PREFIX, columns
+from distsim.adapters.splitting.splittable import stray_state_warning
 from distsim.estimators.diagnostics import check_skewness
 from distsim.estimators.findings import Findings
 from distsim.estimators.mean import Mean, MeanState
@@ -23,9 +23,13 @@ def _warnings(findings: Findings, steps: Floats, ratio: Floats) -> Iterator[str]
     A point with no hit also loses its interval.
     """
     estimate = findings.targeted[0, 0]
-    changed = [name.removeprefix(CHANGED) for name in findings.hidden if name.startswith(CHANGED)]
+    changed = [
+        name.removeprefix(CHANGED_PREFIX)
+        for name in findings.hidden
+        if name.startswith(CHANGED_PREFIX)
+    ]
     if changed:
-        yield stray_state(changed)
+        yield stray_state_warning(changed)
     no_hits = (estimate.value == 0) & (estimate.n > 0)
     if no_hits.any():
         estimate.drop_intervals(no_hits)

@@ -41,7 +41,7 @@ def _run_and_record(
     totals = runner.columns([_SERVED, _OFFERED], count, edges, departures=expected)
     served, offered = totals.astype(np.int64)
     all_served = int(served.sum())
-    if all_served > expected and runner.plant.mode != layout.STRETCHES:
+    if all_served > expected and runner.spec.mode != layout.STRETCHES:
         return _run_and_record(runner, count, edges, all_served)  # again, with room for them all
 
     numbers, waits, sojourns = runner.departures[:all_served].T
@@ -60,7 +60,7 @@ class Customers:
         self._mode = mode
         # The recursion is used if the means use it, and otherwise the general kernel.
         runner_of_means = Runner(system, rng, mode)
-        self._spec = runner_of_means.plant
+        self._spec = runner_of_means.spec
         self._workloads = runner_of_means.workloads
         self._buffers = aligned_buffers(2)
         self._stretch_runner = Runner(system, rng, layout.STRETCHES, general=True)

@@ -60,7 +60,7 @@ class Runner:
     def __init__(
         self, system: System, rng: Stream, mode: int = layout.REPLICATIONS, *, general: bool = False
     ) -> None:
-        self.plant = system.spec(rng, mode)
+        self.spec = system.spec(rng, mode)
         self.first = rng.replication  # that of the next call's first column
         self._traits = system.traits(mode, general=general)
         self._memory: Memory | None = None
@@ -95,7 +95,7 @@ class Runner:
         out = np.empty((len(places), count))
         places = np.array(places, dtype=np.int64)
         simulate = simulator_for(self._traits)
-        completed = simulate(out, places, self.first, edges, self.plant, memory)
+        completed = simulate(out, places, self.first, edges, self.spec, memory)
         return out[:, :completed]
 
     def columns(
@@ -111,7 +111,7 @@ class Runner:
         If a replication fails, only those before it are returned. It is an error if there are none,
         except in cycles. The general kernel also logs so many `events` and `departures`.
         """
-        spec = self.plant
+        spec = self.spec
         edge_array = np.array(edges, dtype=np.int64)
         if self.workloads is not None:
             return run_recursion(

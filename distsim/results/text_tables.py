@@ -13,7 +13,7 @@ from distsim.results.data import ResultData
 from distsim.results.metadata import Metadata
 from distsim.util.arrays import Arrays, Integers
 from distsim.util.checks import plain
-from distsim.util.grid import MANY
+from distsim.util.grid import MANY_POINTS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -149,7 +149,7 @@ def _sweep_tables(
     Nobody reads the table of a large sweep, so its ends and its extremes stand for it.
     """
     point_count = len(arrays["n"])
-    if point_count < MANY:
+    if point_count < MANY_POINTS:
         yield _cell_table(caption, metadata, arrays, max_rows)
         return
     yield _cell_table(caption, metadata, arrays, _LARGE_SWEEP_ROWS)

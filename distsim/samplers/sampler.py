@@ -15,7 +15,7 @@ from distsim.expressions.reduction import GROUPS
 from distsim.rows import Failure, Scenario
 from distsim.samplers.groups import RunGroup
 from distsim.util.arrays import Floats, Integers
-from distsim.util.grid import MOST_APART, Lazy
+from distsim.util.grid import MOST_SEPARATE_POINTS, Lazy
 
 
 class Place(NamedTuple):
@@ -73,7 +73,7 @@ class Sampler:
 
     def copied(self, scenarios: Sequence[Scenario], seed: int) -> Sequence[Scenario]:
         """Return the copies of all these scenarios, those of one scenario next to each other."""
-        if len(scenarios) > MOST_APART:
+        if len(scenarios) > MOST_SEPARATE_POINTS:
             return Lazy(len(scenarios) * self.copies, partial(self._copy_at, scenarios, seed))
         copies = []
         for scenario in scenarios:

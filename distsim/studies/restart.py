@@ -147,7 +147,7 @@ def restart(
     def study_after_pilot(driver: Driver) -> Study:
         estimator = piloted_estimator(driver, [scenario.plan for scenario in by_scenario])
         rule = rule_for(setup.target)
-        known = setup.known([scenario.known for scenario in by_scenario])
+        known = setup.known_means([scenario.known for scenario in by_scenario])
         particulars = Particulars(recorded_options, expected=[METRIC], known=known)
         return setup.study("restart", estimator.sampler, estimator, rule, particulars)
 

@@ -14,9 +14,9 @@ from distsim.rules.rounds import first_stage
 from distsim.studies.arguments.forms import Client, ClusterOptions, Files, MetricNames, Sweep
 from distsim.studies.arguments.given import given_options, records_options
 from distsim.studies.arguments.metrics import deciding_metric
-from distsim.studies.running.decisions import choosing
+from distsim.studies.running.decisions import decision_setup
 from distsim.studies.running.driver import run_study
-from distsim.studies.running.replications import replications
+from distsim.studies.running.replications import prepare_replications
 from distsim.util import checks
 from distsim.util.files import PathLike
 
@@ -85,7 +85,7 @@ def select_best(
     options = given_options()
     if "maximize" in options:
         raise InputError('unknown option "maximize". Write minimize=False.')
-    setup = choosing("select_best", model, options, "indifference")
+    setup = decision_setup("select_best", model, options, "indifference")
     metric = deciding_metric(metric, setup.metrics)
     indifference = checks.positive("indifference", indifference)
     minimize = checks.flag("minimize", minimize)
@@ -95,7 +95,7 @@ def select_best(
     setup = replace(setup, decisive=[metric])
     if setup.metrics and metric not in setup.metrics:
         setup = replace(setup, metrics=[*setup.metrics, metric])
-    sampler, particulars = replications(
+    sampler, particulars = prepare_replications(
         setup, [metric], indifference=indifference, minimize=minimize, metric=metric
     )
     study = setup.study("select_best", sampler, Mean(), race, particulars)

@@ -17,9 +17,9 @@ from distsim.studies.arguments.costs import checked_costs
 from distsim.studies.arguments.forms import Client, ClusterOptions, Files, MetricNames, Sweep
 from distsim.studies.arguments.given import given_options, records_options
 from distsim.studies.arguments.requirements import checked_requirements, notes_on_shared_tolerance
-from distsim.studies.running.decisions import choosing
+from distsim.studies.running.decisions import decision_setup
 from distsim.studies.running.driver import run_study
-from distsim.studies.running.replications import replications
+from distsim.studies.running.replications import prepare_replications
 from distsim.util.files import PathLike
 
 
@@ -92,7 +92,7 @@ def select_cheapest(
     >>> result.best
     {'stock': 14}
     """
-    setup = choosing("select_cheapest", model, given_options(), "tolerance")
+    setup = decision_setup("select_cheapest", model, given_options(), "tolerance")
     comparisons, tolerances = checked_requirements(require, tolerance)
     compared = [requirement.statistic for requirement in requirements(comparisons)]
     statistics = list(dict.fromkeys(compared))
@@ -104,7 +104,7 @@ def select_cheapest(
     )
     costs = None if cost is None else checked_costs(cost, setup.scenarios)
     recorded_cost = f"{name_of(cost)}()" if callable(cost) else cost
-    sampler, particulars = replications(
+    sampler, particulars = prepare_replications(
         setup, statistics, require=comparisons, tolerance=tolerances, cost=recorded_cost
     )
     if len(statistics) > 1 and not np.iterable(tolerance):

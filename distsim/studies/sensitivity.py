@@ -22,7 +22,7 @@ from distsim.studies.arguments.forms import (
 from distsim.studies.arguments.given import given_options, records_options
 from distsim.studies.arguments.vary import factors_of, sensitivity_setup, with_factors
 from distsim.studies.running.driver import Driver
-from distsim.studies.running.replications import replications as prepare_replications
+from distsim.studies.running.replications import prepare_replications
 from distsim.util.files import PathLike
 
 

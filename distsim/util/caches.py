@@ -125,7 +125,7 @@ def folder_for(sources: list[str], versions: str, *, signed: bool = False) -> Pa
 
 
 @contextlib.contextmanager
-def alone(folder: Path | None, name: str) -> Iterator[None]:
+def locked(folder: Path | None, name: str) -> Iterator[None]:
     """Hold the lock of this name, so that one compilation serves all processes that want it.
 
     If there is no folder, or the lock cannot be had, the body runs without it.

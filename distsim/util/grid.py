@@ -15,9 +15,9 @@ T = TypeVar("T")
 Label = str | float | bool | None  # what a position along an axis is called
 _Axis = Sequence[Mapping[str, T]]  # the values that each position along it sets, by name
 
-MANY = 1000  # the number of points from which it pays to have no object for each
-MOST_APART = 200_000  # the most points in a study that needs an object for each
-MOST = 2_000_000  # the most points in any study
+MANY_POINTS = 1000  # the number of points from which it pays to have no object for each
+MOST_SEPARATE_POINTS = 200_000  # the most points in a study that needs an object for each
+MOST_POINTS = 2_000_000  # the most points in any study
 
 
 def indices_of(point: int, axes: Mapping[str, Sized]) -> dict[str, int]:
@@ -61,7 +61,7 @@ class Lazy(Sequence[T]):
 
 def lazily(count: int, make_item: Callable[[int], T]) -> Sequence[T]:
     """Return `count` items that are made from their indices: at once if few, else on demand."""
-    if count >= MANY:
+    if count >= MANY_POINTS:
         return Lazy(count, make_item)
     return list(map(make_item, range(count)))
 
@@ -96,7 +96,7 @@ def spread(count: int, most: int) -> range:
     return range(0, count, step)
 
 
-def stretches(numbers: Integers) -> list[range]:
+def unbroken_ranges(numbers: Integers) -> list[range]:
     """Return rising numbers as unbroken ranges: 1, 2, 3, 7 give range(1, 4) and range(7, 8)."""
     after_gaps = np.flatnonzero(np.diff(numbers) != 1) + 1
     pieces = np.split(numbers, after_gaps)

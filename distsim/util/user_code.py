@@ -18,7 +18,7 @@ _INSTALLED_PREFIXES = (
 
 
 @functools.lru_cache(4096)
-def is_own_path(path: str) -> bool:
+def is_users_path(path: str) -> bool:
     """Return whether a file or folder is the user's, not part of Python or an installed package."""
     path = os.path.realpath(path)
     if _PACKAGE_FOLDER_NAMES.intersection(path.split(os.sep)):
@@ -26,7 +26,7 @@ def is_own_path(path: str) -> bool:
     return not (path + os.sep).startswith(_INSTALLED_PREFIXES)
 
 
-def is_own(module: object) -> bool:
+def is_users_module(module: object) -> bool:
     """Return whether a module is the user's Python code, which workers cannot be expected to have.
 
     That includes the main script, and a module without a file in which code has been run by `exec`.
@@ -36,9 +36,9 @@ def is_own(module: object) -> bool:
         return True
     file = namespace.get("__file__")
     if file:
-        return file.endswith(".py") and is_own_path(file)
+        return file.endswith(".py") and is_users_path(file)
     if "__path__" in namespace:  # a namespace package, which has folders but no file
-        return any(map(is_own_path, namespace["__path__"]))
+        return any(map(is_users_path, namespace["__path__"]))
     is_made_by_hand = type(module) is ModuleType and namespace.get("__spec__") is None
     return is_made_by_hand and _defines_functions(namespace)
 

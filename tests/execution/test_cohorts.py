@@ -49,7 +49,7 @@ def together(monkeypatch):
 
         run.ended, usual = 0, cohort_planning.CohortPlanner._close
         with monkeypatch.context() as patch:
-            patch.setattr(grid, "MANY", 4)
+            patch.setattr(grid, "MANY_POINTS", 4)
             patch.setattr(cohort_planning, "_FIRST", 5)
             patch.setattr(cohort_planning, "_CHEAP", math.inf)
             patch.setattr(cohort_planning.CohortPlanner, "_close", close)

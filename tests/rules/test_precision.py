@@ -1,5 +1,6 @@
 import math
 import time
+import warnings
 
 import numpy as np
 import pytest
@@ -150,9 +151,16 @@ def test_sums_alone_give_the_same_bits():
 
 def test_samples_that_would_not_fit_are_dropped_before_they_get_there():
     options = {"params": {"arrival_rate": 1, "service_mean": 0.5, "customers": 2}}
-    with pytest.warns(DistsimWarning, match="max_time|not kept") as caught:
-        result = run(
-            distsim.models.queue, **options, sweep={"servers": range(1, 200)},
-            replications=2**32, max_time=0.5,
-        )  # fmt: skip
-    assert "not kept" in str(caught[0].message) and not result.samples.data_vars
+
+    def interrupt_at_the_first(message, *where):
+        said.append(str(message))
+        if len(said) == 1:
+            raise KeyboardInterrupt
+
+    said = []
+    with warnings.catch_warnings(action="always", category=DistsimWarning):
+        warnings.showwarning = interrupt_at_the_first
+        sweep = {"servers": range(1, 200)}
+        result = run(distsim.models.queue, **options, sweep=sweep, replications=2**32, max_time=60)
+    assert "not kept" in said[0] and result.ended == "interrupted"
+    assert not result.samples.data_vars

@@ -109,8 +109,8 @@ class QueueCaller(KernelCaller):
             return None
         runner = shared.runner
         if scenario.scope:  # it has random streams of its own
-            runner.plant.keys[:] = system.keys(self._stream(index, 0))
-        system.rescale(runner.plant, float(arrival_rate), float(service_mean))
+            runner.spec.keys[:] = system.keys(self._stream(index, 0))
+        system.rescale(runner.spec, float(arrival_rate), float(service_mean))
         runner.first = start
         return shared.names, runner.columns(shared.places, count)
 

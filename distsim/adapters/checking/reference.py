@@ -58,7 +58,7 @@ class Reference(Adapter):
     def borrowing(self, request: Request) -> Iterator[None]:
         """Let its callers run meanwhile, and afterwards put the user's variables back."""
         roots: list[object] = [self.model]
-        for scenario in request.examples():
+        for scenario in request.typical_scenarios():
             roots += scenario.params.values()
         with VARIABLES_LOCK:
             self._snapshot = Snapshot(roots, self._functions)

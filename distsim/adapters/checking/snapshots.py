@@ -15,7 +15,7 @@ import numpy as np
 from distsim.adapters.checking import restoring
 from distsim.adapters.checking.restoring import MISSING, SavedVariable
 from distsim.compiler.marking import is_numba
-from distsim.util.user_code import is_own, is_own_path
+from distsim.util.user_code import is_users_module, is_users_path
 
 _SCALAR_TYPES = frozenset({bool, int, float, complex, str, bytes, type(None)})
 _RECORD_MODULES = ("argparse", "types", "distsim.events")  # whose objects are plain data
@@ -98,7 +98,7 @@ class Snapshot:
     def _is_users_class(self, cls: type) -> bool:
         """Return whether a class is the user's own, or has a method that is followed."""
         module = sys.modules.get(cls.__module__)
-        if module is None or is_own(module):
+        if module is None or is_users_module(module):
             return True
         methods = (value for value in vars(cls).values() if type(value) is FunctionType)
         return any(method in self._followed for method in methods)
@@ -113,7 +113,7 @@ class Snapshot:
         elif isinstance(value, type):
             self._visit_class(value)
         elif isinstance(value, ModuleType):
-            if is_own(value):
+            if is_users_module(value):
                 self._modules.append(value)
         elif is_numba(value):
             self._waiting.append(value.py_func)
@@ -134,7 +134,7 @@ class Snapshot:
 
         Of a library's function, only any function that it wraps is followed.
         """
-        if function not in self._followed and not is_own_path(function.__code__.co_filename):
+        if function not in self._followed and not is_users_path(function.__code__.co_filename):
             self._waiting.append(getattr(function, "__wrapped__", None))
             return
         names = set(_names_in(function.__code__))

@@ -27,7 +27,7 @@ import numpy as np
 
 from distsim.adapters.fingerprints.bytecode import attributes_read_of, instructions
 from distsim.util.arrays import Array
-from distsim.util.user_code import is_own, is_own_path
+from distsim.util.user_code import is_users_module, is_users_path
 
 GENERATORS = (random.Random, np.random.RandomState, np.random.BitGenerator)
 DIGEST_LENGTH = 32  # hexadecimal digits
@@ -114,7 +114,7 @@ def _is_users_package(name: str) -> bool:
     if not spec:
         return False
     locations = spec.submodule_search_locations or [spec.origin or ""]
-    return any(os.path.isabs(path) and is_own_path(path) for path in locations)
+    return any(os.path.isabs(path) and is_users_path(path) for path in locations)
 
 
 class Fingerprinter:
@@ -347,7 +347,7 @@ class Fingerprinter:
         module = sys.modules.get(name)
         if module is None:
             return True
-        if is_own(module):
+        if is_users_module(module):
             self.modules[name] = module
         else:
             self._record_package(name)

@@ -24,7 +24,7 @@ from distsim.adapters.fingerprints.coarse import (
     is_scalar,
 )
 from distsim.compiler.reading.sources import nested_codes
-from distsim.util.user_code import is_own
+from distsim.util.user_code import is_users_module
 
 # Where dataclasses, attrs, pydantic and msgspec keep a class's fields and their defaults.
 _FIELD_TABLES = (
@@ -50,7 +50,7 @@ def is_users(module_name: object) -> bool:
     if not isinstance(module_name, str):
         return True
     module = sys.modules.get(module_name)
-    return module is None or is_own(module)
+    return module is None or is_users_module(module)
 
 
 def public_module(module_name: object) -> str:

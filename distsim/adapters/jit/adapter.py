@@ -47,7 +47,7 @@ class _Builds(Builds):
 
 def _example_params(request: Request) -> Iterator[Params]:
     """Yield sets of parameters among which are nearly all the types that the study will pass."""
-    for scenario in request.examples():
+    for scenario in request.typical_scenarios():
         row_count = _SAMPLED_ROWS if scenario.drawn else 1
         for row in range(row_count):
             yield scenario.at(row)

@@ -68,11 +68,11 @@ class Signature:
         self.name = name_of(model)
         self._model = model
         self.rebuilder = Rebuilder()
-        self.takes_any = False  # whether it has `**kwargs`
+        self.takes_any_keyword = False  # whether it has `**kwargs`
         self.parameters: dict[str, Parameter] = {}  # those that the user may give
         for parameter in _declared_parameters(model):
             if parameter.kind is Parameter.VAR_KEYWORD:
-                self.takes_any = True
+                self.takes_any_keyword = True
             elif parameter.kind in (Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY):
                 self.parameters[parameter.name] = parameter
             elif parameter.kind is Parameter.POSITIONAL_ONLY:
@@ -198,7 +198,7 @@ class Signature:
                 f'"{argument}" cannot be a parameter: distsim gives each replication its own. '
                 "Set the root seed with the seed option."
             )
-        if argument not in self.parameters and not self.takes_any:
+        if argument not in self.parameters and not self.takes_any_keyword:
             raise InputError(
                 f'unknown parameter "{argument}" for {self.name}(). {self._suggestion(argument)}'
             )

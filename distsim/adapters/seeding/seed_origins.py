@@ -12,7 +12,7 @@ import time
 from types import FrameType
 
 from distsim.util.package import PACKAGE_FOLDER
-from distsim.util.user_code import is_own_path
+from distsim.util.user_code import is_users_path
 
 _DISTSIM_PREFIX = PACKAGE_FOLDER + os.sep
 _SEED_VARIABLE = re.compile("seed|rng|random_state|rndm")
@@ -37,7 +37,7 @@ def responsible_frame(
         file = frame.f_code.co_filename
         if file.startswith(_DISTSIM_PREFIX):
             return None
-        if is_own_path(file) and not file.startswith("<frozen"):
+        if is_users_path(file) and not file.startswith("<frozen"):
             if library_frames and not _library_was_given(seed, library_frames):
                 return None
             return frame

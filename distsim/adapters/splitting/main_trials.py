@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from distsim.adapters.splitting.splittable import PythonWalker, stray_state
+from distsim.adapters.splitting.splittable import PythonWalker, stray_state_warning
 from distsim.errors import DistsimError
 from distsim.marks import HIDDEN
 from distsim.stats import splitting
@@ -19,7 +19,9 @@ from distsim.stats.thresholds import TROUBLES, Explorer, Pilot
 from distsim.streams import Stream
 
 METRIC = "probability"
-CHANGED = HIDDEN + "changed "  # starts the name of a column that reports an attribute of the model
+CHANGED_PREFIX = (
+    HIDDEN + "changed "
+)  # starts the name of a column that reports an attribute of the model
 PILOT_STEPS = HIDDEN + "steps"
 _PILOT_WARMUP = HIDDEN + "warmup"
 # In a pilot's row, each of these is followed by the number of a threshold.
@@ -125,7 +127,7 @@ def run_pilot(call_model: Callable[[], object], rng: Stream, plan: Plan) -> dict
     except DistsimError as error:
         changed = walker.changed_attributes()
         if changed:
-            raise DistsimError(f"{error} {stray_state(changed)}") from None
+            raise DistsimError(f"{error} {stray_state_warning(changed)}") from None
         raise
 
 
@@ -145,5 +147,5 @@ def run_main_trial(call_model: Callable[[], object], rng: Stream, plan: Plan) ->
         raise DistsimError(TROUBLES[ending].format(goal.most_steps))
     row = dict(zip(names, sums, strict=True))
     for attribute in walker.changed_attributes():
-        row[CHANGED + attribute] = 1
+        row[CHANGED_PREFIX + attribute] = 1
     return row

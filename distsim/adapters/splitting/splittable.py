@@ -27,7 +27,7 @@ _WATCHED_TRIALS = 100  # the first main trials, in which the model may not chang
 PROBE_PATHS = 300  # how many paths each probe of the pilot follows at first
 
 
-def stray_state(names: list[str]) -> str:
+def stray_state_warning(names: list[str]) -> str:
     """Return the warning for a model that keeps part of its state in these attributes."""
     return (
         f"The model changes its own attribute {', '.join(names)}, and retrials get copies only of "

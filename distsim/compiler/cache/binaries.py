@@ -83,7 +83,7 @@ def get_or_make(key: str, make: Callable[[], Cached], suffix: str = ".bin") -> C
         value = _read(path)
     if value is None:
         lock_name = key[:2]
-        with caches.alone(folder, lock_name):
+        with caches.locked(folder, lock_name):
             value = _read(path)  # another process may have made it while this one waited
             if value is None:
                 value = make()

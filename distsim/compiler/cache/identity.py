@@ -26,7 +26,7 @@ from distsim.compiler.marking import is_marked, is_numba
 from distsim.compiler.reading.forms import Form, attributes, identity_of, is_written_in_python
 from distsim.compiler.reading.sources import nested_codes
 from distsim.util.package import PACKAGE_FOLDER
-from distsim.util.user_code import is_own
+from distsim.util.user_code import is_users_module
 
 # The starts of the paths of distsim's own code that is written to be compiled.
 TRUSTED = (
@@ -138,7 +138,7 @@ class Reach:
     def _is_compiled_module(self, name: str | None) -> bool:
         """Tell whether a module is the user's, or is in a package that has marked code."""
         module = sys.modules.get(name or "")
-        if not module or is_own(module):
+        if not module or is_users_module(module):
             return True
         package = module.__name__.partition(".")[0]
         return package in self._compiled_packages

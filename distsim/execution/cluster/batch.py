@@ -268,7 +268,7 @@ class Batch(Source):
         if self._fatal_message:
             raise DistsimError(self._fatal_message)
 
-    def waiting(self) -> str:
+    def why_no_worker(self) -> str:
         """Return a count of the jobs in each state, and the latest failure if there is one."""
         if self._listing_fails:
             return f"{self._script.system.listing[0]} fails, so nothing is known of the jobs."

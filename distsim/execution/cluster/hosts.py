@@ -206,7 +206,7 @@ class Hosts(Source):
             message = f"A host is given up, as its worker keeps ending. {self._last_failure}"
             print(message, file=sys.stderr)
 
-    def waiting(self) -> str:
+    def why_no_worker(self) -> str:
         """Return what the last worker to fail printed, or else that they are on their way."""
         return self._last_failure or "They have been started, and have yet to join."
 

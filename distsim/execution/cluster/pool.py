@@ -116,7 +116,7 @@ class Pool:
         return self._lane_workers[lane]
 
     @property
-    def beat(self) -> float:
+    def batch_seconds(self) -> float:
         """The seconds between two batches of blocks, or 0 if each goes and comes back at once.
 
         With many slots they travel in batches, since most of what a task costs the client and the
@@ -165,14 +165,14 @@ class Pool:
 
     def _schedule_fetch(self, futures: list[Future[Outcome]]) -> None:
         """Arrange for these futures to be fetched: each when it is done, or in the next batch."""
-        if not self.beat:
+        if not self.batch_seconds:
             for future in futures:
                 self._loop.add_callback(self._fetch_one, future)
             return
         is_batch_scheduled = bool(self._awaited)
         self._awaited += futures
         if not is_batch_scheduled:
-            self._loop.call_later(self.beat, self._fetch_finished)
+            self._loop.call_later(self.batch_seconds, self._fetch_finished)
 
     async def _fetch_finished(self) -> None:
         """Fetch and deliver in one batch the awaited futures that are done. The rest wait on."""

@@ -47,7 +47,7 @@ class Source:
         will come.
         """
 
-    def waiting(self) -> str:
+    def why_no_worker(self) -> str:
         """Return what is known of why there is no worker, as sentences for the user."""
         return ""
 

@@ -137,7 +137,7 @@ class UsersCluster(Source):
             self._show_demand(demand)
         self._check_jobs(slots)
 
-    def waiting(self) -> str:
+    def why_no_worker(self) -> str:
         """Return what the batch system says of the jobs, or else that no worker has joined."""
         return self._explanation or f"None has joined {self._client.scheduler.address}."
 

@@ -14,7 +14,7 @@ from distsim.expressions.formulas import Formula, looks_like_one
 from distsim.marks import HIDDEN
 from distsim.rows import Remarks
 from distsim.util import checks
-from distsim.util.grid import MANY, MOST_APART
+from distsim.util.grid import MANY_POINTS, MOST_SEPARATE_POINTS
 
 # A name that is like one of the model's is taken for misspelt after so many rows without it, or
 # after the first row if that has taken so long.
@@ -146,8 +146,8 @@ class Names:
             enough_rows = _MISSPELT_ROWS
         # A model may return a metric at some points alone, but a vast sweep cannot wait for all.
         enough_points = self._points.count
-        if enough_points > MOST_APART and resembles_another:
-            enough_points = MANY
+        if enough_points > MOST_SEPARATE_POINTS and resembles_another:
+            enough_points = MANY_POINTS
         tried_points = 0
         for point in self._points.opened:
             needed_rows = min(enough_rows, point.checkpoints.first, point.limit)

@@ -95,7 +95,7 @@ class CohortPlanner(Planner):
         supply = _StoredSupply({rows.scenario: rows for rows in beginnings})
         study = self._points.study.of_one_point()
         reply = Reply()
-        for stretch in grid.stretches(numbers):
+        for stretch in grid.unbroken_ranges(numbers):
             whole = WholePoints(stretch, self._points.keep_samples, rows=False)
             CohortRun(study, whole, reply).run(supply)
         self._close(reply)
@@ -118,7 +118,7 @@ class CohortPlanner(Planner):
             else:
                 self.add(rows)
         self._restore_together(batch, unopened)
-        self._waiting = deque(grid.stretches(np.flatnonzero(unopened)))
+        self._waiting = deque(grid.unbroken_ranges(np.flatnonzero(unopened)))
         super().restore(())
 
     def settle(self, block: Block, reply: Reply) -> None:
@@ -149,14 +149,14 @@ class CohortPlanner(Planner):
 
     def _block(self, executor: Executor, *, ahead: bool) -> Block | None:
         """Return a block of whole points if they are cheap, in turn with those of single ones."""
-        if not self._waiting or len(self.active) >= grid.MOST_APART * self._per_point:
+        if not self._waiting or len(self.active) >= grid.MOST_SEPARATE_POINTS * self._per_point:
             return super()._block(executor, ahead=ahead)
         self._is_singles_turn = not self._is_singles_turn
         if self._usual_cost is None:
             self._open_singly(self._take_waiting(1))
             return super()._block(executor, ahead=ahead)
         if min(self._seconds_a_point(), self._first_rows * self._usual_cost) > _CHEAP:
-            as_many_again = min(len(self._points.all), grid.MANY) or 1
+            as_many_again = min(len(self._points.all), grid.MANY_POINTS) or 1
             self._open_singly(self._take_waiting(as_many_again))
             return super()._block(executor, ahead=ahead)
         if self._is_singles_turn:

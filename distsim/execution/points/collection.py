@@ -31,7 +31,7 @@ class Points(Intake):
         super().__init__(study)
         self._registrar = registrar
         self.count = study.scenarios.point_count
-        self.in_cohorts = self.count >= grid.MANY and study.suits_cohorts
+        self.in_cohorts = self.count >= grid.MANY_POINTS and study.suits_cohorts
         self.all: list[Point] = []  # in a sweep of cohorts, only the points that go singly
         if not self.in_cohorts:
             self.all = [Point(self, number) for number in range(self.count)]
@@ -61,7 +61,7 @@ class Points(Intake):
         unopened = np.ones(self.count, dtype=bool)
         for point in points:
             unopened[point.number : point.number + point.size] = False
-        for numbers in grid.stretches(np.flatnonzero(unopened)):
+        for numbers in grid.unbroken_ranges(np.flatnonzero(unopened)):
             state = study.estimator.cohort(numbers, list(study.outputs.expected), study.layout)
             points.append(Cohort(self, Outcome(state)))
         return sorted(points, key=lambda point: point.number)

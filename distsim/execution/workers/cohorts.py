@@ -17,7 +17,7 @@ from distsim.execution.points import Outcome, Points
 from distsim.execution.study import Study
 from distsim.rows import Block, Reply, Rows, Stack, WholePoints
 from distsim.util.arrays import Floats, Integers, Mask
-from distsim.util.grid import stretches
+from distsim.util.grid import unbroken_ranges
 
 _VALUES = 1 << 18  # in a cohort, which then stays in the processor's cache
 _MOST_VALUES = 1 << 23  # beyond which its members go on singly
@@ -161,7 +161,7 @@ class CohortRun:
         """Add the rows to the reply, and an outcome for each stretch of points that have ended."""
         self._reply.rows += sorted(self._rows_to_send, key=lambda rows: (rows.scenario, rows.start))
         all_samples = self._all_samples() if self._whole.samples and self._ended.any() else None
-        for stretch in stretches(np.flatnonzero(self._ended)):
+        for stretch in unbroken_ranges(np.flatnonzero(self._ended)):
             state = self._state.part(stretch)
             samples = None
             if all_samples is not None:

@@ -188,7 +188,7 @@ class _InProcess(Executor):
     @functools.cached_property
     def _is_exposed(self) -> bool:
         """Whether the model, or one of its parameters, may draw from a global generator."""
-        params = [scenario.params for scenario in self.job.request.examples()]
+        params = [scenario.params for scenario in self.job.request.typical_scenarios()]
         return may_use_globals([self.job.adapter.model, params])
 
     def _move_out(self) -> None:
@@ -304,7 +304,7 @@ class _Distributed(_Threaded):
         waited = now - self._last_had_workers
         if waited > self._patience:
             self._patience += min(2 * self._patience, _LONGEST_PATIENCE)
-            message = f"No worker for {duration(waited)}. {self._source.waiting()}"
+            message = f"No worker for {duration(waited)}. {self._source.why_no_worker()}"
             print(message.strip(), file=sys.stderr, flush=True)
 
     def submit(self, block: Block) -> None:
@@ -316,7 +316,9 @@ class _Distributed(_Threaded):
     def receive(self, seconds: float) -> tuple[Block, Reply] | None:
         """First send the blocks that the pool has gathered, unless replies wait and it is early."""
         now = time.monotonic()
-        if self._pool and (self._inbox.empty() or now >= self._last_flush + self._pool.beat):
+        if self._pool and (
+            self._inbox.empty() or now >= self._last_flush + self._pool.batch_seconds
+        ):
             self._last_flush = now
             self._pool.flush()
         return super().receive(seconds)

@@ -18,7 +18,7 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from distsim.errors import DistsimError, ending
+from distsim.errors import DistsimError, describe_exit
 from distsim.execution.workers.memory import Gauge
 from distsim.execution.workers.processes import GONE, Child
 from distsim.execution.workers.project import Project
@@ -38,7 +38,7 @@ def model_environment(seed_of_hashes: str) -> dict[str, str]:
 
     They give it one thread, unless the user chose otherwise, and one order for sets of strings.
     """
-    environ = {hash_seed.NAME: seed_of_hashes, INSIDE: "1"}
+    environ = {hash_seed.VARIABLE: seed_of_hashes, INSIDE: "1"}
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         environ[name] = os.environ.get(name, "1")
     return environ
@@ -120,7 +120,7 @@ class _Seat:
         while True:
             answer = child.receive(min(_POLL_SECONDS, deadline - time.monotonic()))
             if answer is GONE:
-                raise _Died(f"{ENDED}{ending(child.kill())}.")
+                raise _Died(f"{ENDED}{describe_exit(child.kill())}.")
             if answer is not None:
                 return answer
             if time.monotonic() >= deadline:

@@ -76,7 +76,7 @@ class _Surroundings:
         for name, value in {**self._environ, **parcel.environ}.items():
             if value is not None:
                 os.environ[name] = value
-        os.environ.update(model_environment(self._environ[hash_seed.NAME]))
+        os.environ.update(model_environment(self._environ[hash_seed.VARIABLE]))
 
 
 def serve(parent: Parent) -> None:

@@ -37,7 +37,7 @@ from distsim.execution.workers.unpacking import (
     namespace,
     shell,
 )
-from distsim.util.user_code import is_own, is_own_path
+from distsim.util.user_code import is_users_module, is_users_path
 
 _CACHED_FUNCTION = type(functools.cache(len))
 _registry_lock = threading.Lock()  # cloudpickle's registry of modules is the whole process's
@@ -147,7 +147,7 @@ def _sources() -> dict[str, ModuleSource]:
     """Return the source of each of the user's imported modules. One with no file is empty."""
     sources = {}
     for name, module in list(sys.modules.items()):
-        if name == "__main__" or not is_own(module):
+        if name == "__main__" or not is_users_module(module):
             continue
         file = vars(module).get("__file__")
         if not file:
@@ -160,7 +160,7 @@ def _sources() -> dict[str, ModuleSource]:
 def _culprit(job: Job, by_value: Modules) -> str:
     """Return words for what cannot be pickled: the first such parameter, or else the model."""
     parameters = {}  # by the value's id, so that each is tried once
-    for scenario in job.request.examples():
+    for scenario in job.request.typical_scenarios():
         for name, value in scenario.params.items():
             parameters[id(value)] = name, value
     for name, value in parameters.values():
@@ -190,7 +190,7 @@ def pack(job: Job, project: Project) -> tuple[str, bytes, Project]:
     reached = Fingerprinter(thorough=False)
     reached.digest(job.adapter.model)
     model_variables = dict(reached.parts)
-    reached.digest([list(scenario.params.values()) for scenario in job.request.examples()])
+    reached.digest([list(scenario.params.values()) for scenario in job.request.typical_scenarios()])
     reached.digest([type(job.adapter), type(job.sampler), job.request.fold])
     by_value = {name: module for name, module in reached.modules.items() if module.__name__ == name}
     project = replace(project, folders=folders_of(by_value.values(), project.files))
@@ -210,7 +210,7 @@ def pack(job: Job, project: Project) -> tuple[str, bytes, Project]:
                 f"{_culprit(job, by_value)} cannot be sent to the workers: {error}. Create files, "
                 "locks and connections inside the model, or run with workers=0."
             ) from None
-    search_path = [folder for folder in sys.path if not project.remote or is_own_path(folder)]
+    search_path = [folder for folder in sys.path if not project.remote or is_users_path(folder)]
     contents = Contents(
         payload,
         sources,

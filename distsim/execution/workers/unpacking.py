@@ -18,7 +18,7 @@ from distsim.adapters.caller import Caller
 from distsim.adapters.fingerprints.coarse import Fingerprinter
 from distsim.execution.workers.job import Job
 from distsim.execution.workers.project import mirrored
-from distsim.util.user_code import is_own
+from distsim.util.user_code import is_users_module
 
 Location = dict[str, Any]  # a module's `__file__`, `__package__` and `__path__`, where it has them
 # The first byte of a marked path, which says what type it had.
@@ -114,7 +114,7 @@ class Unpacker(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def _forget_last_job(self) -> None:
         """Remove the user's modules, and their stand-ins, so that none of them is stale."""
         for name, module in list(sys.modules.items()):
-            if name != "__main__" and (name in _shells or is_own(module)):
+            if name != "__main__" and (name in _shells or is_users_module(module)):
                 del sys.modules[name]
         _shells.clear()
 

@@ -117,7 +117,7 @@ def _using_our_cache() -> Iterator[None]:
 def _cache_lock(qualified_name: str) -> contextlib.AbstractContextManager[None]:
     """Return a lock on a function's cache, since Numba's index is not safe from two writers."""
     _, _, name = qualified_name.rpartition(".")
-    return caches.alone(_CACHE, name)
+    return caches.locked(_CACHE, name)
 
 
 @enabled()

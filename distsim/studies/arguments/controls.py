@@ -18,7 +18,7 @@ def _built_in_controls(setup: Setup) -> dict[str, list[float]]:
     scenarios = setup.scenarios
     if not theory:
         return {}
-    offered = scenarios.each(theory.controls)
+    offered = scenarios.evaluate(theory.controls)
     controls = {}
     for name in offered[0]:
         if all(name in means for means in offered):
@@ -52,7 +52,7 @@ def _mean_in_each_scenario(what: str, mean: object, scenarios: Scenarios) -> lis
             return checks.real(what, mean({**scenarios.signature.defaults, **params}))
         return checks.real(what, mean)
 
-    return scenarios.each(mean_at)
+    return scenarios.evaluate(mean_at)
 
 
 def known_means(setup: Setup) -> dict[str, list[float]]:

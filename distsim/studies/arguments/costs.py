@@ -70,7 +70,7 @@ def _costs_by_function(function: Callable[..., object], scenarios: Scenarios) ->
                 f"cost failed: {reason}. It may take {checks.quoted(offered)}."
             ) from error
 
-    return scenarios.each(cost_at)
+    return scenarios.evaluate(cost_at)
 
 
 def checked_costs(cost: object, scenarios: Scenarios) -> list[float]:
@@ -86,4 +86,4 @@ def checked_costs(cost: object, scenarios: Scenarios) -> list[float]:
         )
     # They are checked by scenario, so that an error says in which.
     unchecked = iter(costs)
-    return scenarios.each(lambda _params: checks.real("cost", next(unchecked)))
+    return scenarios.evaluate(lambda _params: checks.real("cost", next(unchecked)))

@@ -48,12 +48,16 @@ class Headers:
         if not isinstance(header, str):
             return header
         # A model that takes any keyword may mean the header as it stands.
-        candidates = [SCENARIO] if self.signature.takes_any else self._usual_values
+        candidates = [SCENARIO] if self.signature.takes_any_keyword else self._usual_values
         return matching(header, candidates) or header
 
     def _is_no_parameter(self, name: str) -> bool:
         """Return whether a name is none of the model's parameters, nor a misspelling of one."""
-        if self.signature.takes_any or not isinstance(name, str) or self.signature.root(name):
+        if (
+            self.signature.takes_any_keyword
+            or not isinstance(name, str)
+            or self.signature.root(name)
+        ):
             return False
         return not checks.nearest(name, self._usual_values, _MISSPELT_LIKENESS)
 

@@ -11,7 +11,7 @@ from distsim.adapters.fingerprints.insides import has_identity, plain_text
 from distsim.rows import Params
 from distsim.studies.arguments.scenario_texts import Digests, key_of
 from distsim.studies.arguments.scenarios import Scenarios
-from distsim.util.grid import MOST_APART, Lazy, crossed, lazily
+from distsim.util.grid import MOST_SEPARATE_POINTS, Lazy, crossed, lazily
 
 
 class ExactKeys:
@@ -59,7 +59,7 @@ class ExactKeys:
 
     def _layer_digests(self, layer: Sequence[Params]) -> Sequence[Digests]:
         """Return the digests of each parameter set of an axis, on demand if the axis is vast."""
-        if len(layer) > MOST_APART and not self._scenarios.has_objects:
+        if len(layer) > MOST_SEPARATE_POINTS and not self._scenarios.has_objects:
             return Lazy(len(layer), lambda index: self._digests(layer[index]))
         return [self._digests(params) for params in layer]
 
@@ -68,7 +68,7 @@ class ExactKeys:
         usual = self.fixed.get(name, self._defaults[name])
         in_use = {usual}
         for layer in layers:
-            if len(layer) <= MOST_APART and any(name in digests for digests in layer):
+            if len(layer) <= MOST_SEPARATE_POINTS and any(name in digests for digests in layer):
                 in_use = {digests.get(name, usual) for digests in layer}
         return in_use
 

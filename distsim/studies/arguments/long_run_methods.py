@@ -64,7 +64,7 @@ def regenerative_parts(setup: Setup, long_run: LongRunOptions) -> Parts:
         target = replace(target, max_replications=most_rows)
     theory = setup.adapter.theory
     if theory:
-        setup.scenarios.each(theory.check_cycles)
+        setup.scenarios.evaluate(theory.check_cycles)
     tolerated = None if setup.adapter.compiled else PYTHON_LIMITS.patience // GROUP
     return Parts(Cycles(), Ratio(), rule_for(target, tolerated))
 
@@ -91,7 +91,7 @@ def _fixed_warmups(setup: Setup, warmup: int | str) -> list[int]:
     scenarios = setup.scenarios
     theory = setup.adapter.theory
     if warmup == "relaxation" and theory:
-        relaxation_times = scenarios.each(theory.relaxation)
+        relaxation_times = scenarios.evaluate(theory.relaxation)
         return [round(_RELAXATION_TIMES_DELETED * time) for time in relaxation_times]
     deleted = warmup if isinstance(warmup, int) else 0
     return [deleted] * len(scenarios.all)

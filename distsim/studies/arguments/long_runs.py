@@ -99,7 +99,7 @@ def long_run_setup(
 
 def _why_no_steady_state(theory: Theory, scenarios: Scenarios) -> list[str | None]:
     """Return for each sweep point why it has no steady state, or None if all its policies have."""
-    overloads = scenarios.each(theory.overload)
+    overloads = scenarios.evaluate(theory.overload)
     reasons = []
     for at_point in scenarios.by_point(overloads):
         reason = None
@@ -130,9 +130,11 @@ def long_run_particulars(setup: Setup, long_run: LongRunOptions) -> Particulars:
         return Particulars(asdict(long_run), expected=setup.target.named)
     return Particulars(
         asdict(long_run),
-        extras=setup.extras(theory, setup.target.named, endless=True),
+        extras=setup.extra_metrics(theory, setup.target.named, endless=True),
         hopeless=_why_no_steady_state(theory, scenarios),
         notes=_notes_on_length(scenarios),
         order=theory.metrics(scenarios.all[0].params, endless=True),
-        known=setup.known(scenarios.each(lambda params: theory.means(params, endless=True))),
+        known=setup.known_means(
+            scenarios.evaluate(lambda params: theory.means(params, endless=True))
+        ),
     )

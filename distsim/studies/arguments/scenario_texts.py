@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from distsim.adapters.fingerprints.coarse import Fingerprinter, is_scalar, scalar_text
 from distsim.rows import Params
-from distsim.util.grid import MOST_APART, Lazy, lazily
+from distsim.util.grid import MOST_SEPARATE_POINTS, Lazy, lazily
 
 Digests = Mapping[str, str]  # by the name of the parameter
 
@@ -51,7 +51,7 @@ def layer_digests(
     layer: Sequence[Params], fingerprinter_type: type[Fingerprinter]
 ) -> Sequence[Digests]:
     """Return the digests of each parameter set of an axis, on demand if it is vast and plain."""
-    if len(layer) > MOST_APART and not has_objects(layer):
+    if len(layer) > MOST_SEPARATE_POINTS and not has_objects(layer):
         return Lazy(len(layer), functools.partial(_digests_at, layer))
     return [digests_of(params, fingerprinter_type) for params in layer]
 

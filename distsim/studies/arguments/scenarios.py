@@ -27,7 +27,14 @@ from distsim.studies.arguments.sweeps import Axis, axes_of
 from distsim.studies.arguments.typical import typical_scenarios
 from distsim.studies.arguments.values import checked_mapping
 from distsim.util import checks
-from distsim.util.grid import MANY, MOST, MOST_APART, crossed, labels_of, lazily
+from distsim.util.grid import (
+    MANY_POINTS,
+    MOST_POINTS,
+    MOST_SEPARATE_POINTS,
+    crossed,
+    labels_of,
+    lazily,
+)
 from distsim.util.paths import value_at
 
 T = TypeVar("T")
@@ -93,7 +100,7 @@ class Scenarios:
         policies: Mapping[str, Params] | None = None,
         *,
         crn: bool = True,
-        most_points: int = MOST_APART,
+        most_points: int = MOST_SEPARATE_POINTS,
     ) -> None:
         params = dict(params or {})
         self._crn = crn
@@ -116,11 +123,11 @@ class Scenarios:
         self.layers = [axis.params for axis in self.axes.values()]
         self.layers.append(list(self._arms.values()))
         self.given: Sequence[Params] = crossed(self.params, self.layers)  # with any dotted paths
-        self.points = len(self.given) // len(self._arms)
-        if self.points > most_points:
+        self.point_count = len(self.given) // len(self._arms)
+        if self.point_count > most_points:
             raise InputError(
-                f"the sweep has {self.points:,} points; the limit is {most_points:,}. With no "
-                f"expression, keep, controls or timeout, run and compare take {MOST:,}."
+                f"the sweep has {self.point_count:,} points; the limit is {most_points:,}. With no "
+                f"expression, keep, controls or timeout, run and compare take {MOST_POINTS:,}."
             )
 
         defaults = self.signature.defaults
@@ -215,7 +222,7 @@ class Scenarios:
     @functools.cached_property
     def typical(self) -> Sequence[int]:
         """The indices of scenarios that show each mixture of types of value, and the extremes."""
-        if len(self.given) < MANY:
+        if len(self.given) < MANY_POINTS:
             return range(len(self.given))
         return typical_scenarios(self.layers)
 
@@ -249,7 +256,7 @@ class Scenarios:
         """Return the text that selects a scenario's streams."""
         return "" if self._crn else self.texts[index]
 
-    def each(self, function: Callable[[Params], T], indices: Iterable[int] = ()) -> list[T]:
+    def evaluate(self, function: Callable[[Params], T], indices: Iterable[int] = ()) -> list[T]:
         """Call a function on the arguments of each scenario, or of some, and return its values.
 
         An `InputError` from the function is raised again with the scenario in which it arose.
@@ -273,10 +280,10 @@ class Scenarios:
 
         In a vast sweep only the typical ones are tried, as all would take longer than the run.
         """
-        if self.points > MOST_APART:
-            self.each(function, self.typical)
+        if self.point_count > MOST_SEPARATE_POINTS:
+            self.evaluate(function, self.typical)
         else:
-            self.each(function)
+            self.evaluate(function)
 
     def by_point(self, values: Sequence[T]) -> list[Sequence[T]]:
         """Cut a value for each scenario into a list for each sweep point, with one per policy."""
@@ -292,7 +299,7 @@ class Scenarios:
             return value_at({root: holder}, name)
         return arguments[checks.choice("parameter", name, arguments)]
 
-    def point(self, number: int) -> dict[str, Any]:
+    def params_at_point(self, number: int) -> dict[str, Any]:
         """Return the parameters that a sweep point sets."""
         params_by_axis = {name: axis.params for name, axis in self.axes.items()}
         settings = {}

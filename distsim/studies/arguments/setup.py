@@ -33,7 +33,7 @@ from distsim.studies.arguments.options import CheckedOptions
 from distsim.studies.arguments.scenarios import Scenarios
 from distsim.studies.arguments.store_keys import StoreKeys, with_row_type
 from distsim.studies.running.versions import versions
-from distsim.util.grid import MOST_APART
+from distsim.util.grid import MOST_SEPARATE_POINTS
 
 _FRESH_SEED_BITS = 48
 
@@ -62,7 +62,7 @@ class Setup(CheckedOptions):
     plain: Mapping[str, str] = field(default_factory=dict)  # metrics that must be means, and why
     decisive: Sequence[str] = ()  # metrics that a decision rests on
     endless: bool = False  # whether its rows are parts of runs without end
-    most_points: int = MOST_APART
+    most_points: int = MOST_SEPARATE_POINTS
     drawn: Params = field(default_factory=dict)  # describes the parameters that differ by row
 
     @cached_property
@@ -83,7 +83,7 @@ class Setup(CheckedOptions):
     # The metrics.
 
     @cached_property
-    def entries(self) -> Metrics:
+    def metric_entries(self) -> Metrics:
         """Every metric that the call mentions, sorted into expressions and plain names."""
         labels = [*(self.metrics or ()), *self.target.named, *self.plain, *self.decisive]
         texts = {label: self.texts.get(label, label) for label in labels}
@@ -105,12 +105,12 @@ class Setup(CheckedOptions):
 
     def _with_expressions(self, estimator: Estimator[Any]) -> Estimator[Any]:
         """Return the estimator, wrapped in one for expressions if any metric is an expression."""
-        entries = self.entries
+        entries = self.metric_entries
         if not entries.expressions:
             return estimator
         return Formulas(estimator, entries.expressions, entries.literal, self.endless, self.plain)
 
-    def extras(self, theory: Theory, wanted: Sequence[str], *, endless: bool) -> list[str]:
+    def extra_metrics(self, theory: Theory, wanted: Sequence[str], *, endless: bool) -> list[str]:
         """Return the metrics that a built-in model must compute beyond its usual ones.
 
         They are among the user's `metrics` and those `wanted`. This also has the model's `theory`
@@ -123,11 +123,11 @@ class Setup(CheckedOptions):
             wanted=[*(self.metrics or ()), *wanted],
             kept=() if isinstance(self.keep, bool) else self.keep,
             formulas=formulas,
-            complaints=self.entries.complaints,
+            complaints=self.metric_entries.complaints,
             endless=endless,
         )
 
-    def known(self, means: Sequence[Means]) -> KnownMeans:
+    def known_means(self, means: Sequence[Means]) -> KnownMeans:
         """Return the true means of the study's metrics, given theory's for each scenario."""
         return known_means_by_heading(means, self.metrics, self.texts)
 
@@ -185,7 +185,7 @@ class Setup(CheckedOptions):
         """Return the options that all studies share, with a fresh seed if none was given."""
         keep_samples = self.keep_samples
         if keep_samples is None:
-            keep_samples = self.scenarios.points <= MOST_APART
+            keep_samples = self.scenarios.point_count <= MOST_SEPARATE_POINTS
         return Settings(
             seed=secrets.randbits(_FRESH_SEED_BITS) if self.seed is None else self.seed,
             crn=self.crn,

@@ -125,4 +125,4 @@ def scenario_plans(setup: Setup, common: Plan, level: object) -> list[ScenarioPl
         known = theory.rare_event(params, plan) if theory else {}
         return ScenarioPlan(plan, known)
 
-    return scenarios.each(plan_at)
+    return scenarios.evaluate(plan_at)

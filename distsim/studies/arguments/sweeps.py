@@ -22,7 +22,7 @@ from distsim.studies.arguments.forms import Sweep
 from distsim.studies.arguments.headers import SCENARIO, Headers, Row
 from distsim.studies.arguments.labels import axis_labels
 from distsim.util import checks
-from distsim.util.grid import MOST, Label, lazily
+from distsim.util.grid import MOST_POINTS, Label, lazily
 
 DataFrame: TypeAlias = Any  # pandas is not imported for it
 
@@ -39,7 +39,7 @@ class Axis(NamedTuple):
 
 
 def _too_many_points(count: str) -> InputError:
-    return InputError(f"the sweep has {count} points; the limit is {MOST:,}.")
+    return InputError(f"the sweep has {count} points; the limit is {MOST_POINTS:,}.")
 
 
 def is_range(values: object) -> bool:
@@ -68,7 +68,7 @@ def _range_values(what: str, given: Mapping[str, object]) -> list[int] | list[fl
     count = math.floor((stop - start) / step + _STEP_SLACK) + 1
     if count < 1:
         raise InputError(f"{what} is empty: steps of {step} from {start} lead away from {stop}.")
-    if count > MOST:
+    if count > MOST_POINTS:
         raise _too_many_points(f"{count:,}" if count < _LARGEST_COUNT_SHOWN else "too many")
     if is_whole:
         return [int(start + index * step) for index in range(count)]
@@ -89,11 +89,11 @@ def _items_of(what: str, given: Any) -> list[object]:
             f"{what} must be a list of values, not {checks.brief(given)}. "
             "A single value belongs in params."
         )
-    items = list(itertools.islice(given, MOST + 1))  # it may have no end
+    items = list(itertools.islice(given, MOST_POINTS + 1))  # it may have no end
     if not items:
         raise InputError(f"{what} is empty.")
-    if len(items) > MOST:
-        raise _too_many_points(f"more than {MOST:,}")
+    if len(items) > MOST_POINTS:
+        raise _too_many_points(f"more than {MOST_POINTS:,}")
     if isinstance(given, Set):
         items.sort(key=_numbers_first)
     return items
@@ -134,7 +134,7 @@ def _rows_of(frame: DataFrame) -> list[Row]:
 
     Its index names the scenarios, unless it has a column that does.
     """
-    if len(frame) > MOST:
+    if len(frame) > MOST_POINTS:
         raise _too_many_points(f"{len(frame):,}")
     if frame.columns.has_duplicates:
         raise InputError("the sweep has two columns of one name.")
@@ -153,11 +153,11 @@ def _rows_of(frame: DataFrame) -> list[Row]:
 def _listed_axis(sweep: Sweep, headers: Headers) -> Axis:
     """Return the one axis of a list of parameter sets, or of a DataFrame or CSV file of them."""
     if isinstance(sweep, str | os.PathLike):
-        sweep = headers.renamed(read_scenarios(os.fspath(sweep), MOST, headers.is_text))
+        sweep = headers.renamed(read_scenarios(os.fspath(sweep), MOST_POINTS, headers.is_text))
     elif hasattr(sweep, "to_dict") and hasattr(sweep, "columns"):
         sweep = headers.renamed(_rows_of(sweep))
     is_iterable = np.iterable(sweep)
-    rows = list(itertools.islice(sweep, MOST + 1)) if is_iterable else []
+    rows = list(itertools.islice(sweep, MOST_POINTS + 1)) if is_iterable else []
     if not is_iterable or not all(isinstance(row, Mapping) for row in rows):
         raise InputError(
             'sweep must be like {"servers": [1, 2]}, a list of parameter sets, a DataFrame or the '
@@ -181,6 +181,6 @@ def axes_of(sweep: Sweep, headers: Headers) -> dict[str, Axis]:
         raise InputError("the sweep is empty. Give it a parameter and values, or leave it out.")
     axes = {name: _grid_axis(name, given) for name, given in sweep.items()}
     point_count = math.prod(len(axis.labels) for axis in axes.values())
-    if point_count > MOST:
+    if point_count > MOST_POINTS:
         raise _too_many_points(f"{point_count:,}")
     return axes

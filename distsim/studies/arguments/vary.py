@@ -95,7 +95,7 @@ def _check_probes(setup: Setup, factors: Mapping[str, Factor], params: Params) -
     check = functools.partial(theory.metrics, endless=False)
     for name, factor in factors.items():
         for probe in factor.probes:
-            Scenarios(setup.adapter, {**params, name: probe}, setup.sweep).each(check)
+            Scenarios(setup.adapter, {**params, name: probe}, setup.sweep).evaluate(check)
 
 
 def with_factors(setup: Setup, factors: Mapping[str, Factor]) -> Setup:

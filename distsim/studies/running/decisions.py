@@ -10,7 +10,9 @@ from distsim.rows import Model
 from distsim.studies.arguments.setup import Setup
 
 
-def choosing(study: str, model: Model, options: Mapping[str, object], precision: str) -> Setup:
+def decision_setup(
+    study: str, model: Model, options: Mapping[str, object], precision: str
+) -> Setup:
     """Return the checked setup of the study with this name, which chooses among sweep points.
 
     `precision` names its option that stands in place of a target.

@@ -132,7 +132,7 @@ class Driver:
         study = replace(study, settings=replace(study.settings, seed=self._seed))
         points = Points(study, functools.partial(keyed_points, self.setup))
         names_are_known = bool(self.setup.adapter.theory or study.sampler.metrics)
-        complaints = self.setup.entries.complaints
+        complaints = self.setup.metric_entries.complaints
         names = Names(points, self.warnings.heard, complaints, known=names_are_known)
         try:
             if self._call.ended == FINISHED:
@@ -190,7 +190,7 @@ class Driver:
         result = self._result(points, self._call.ended)
         if result.best is not None:  # the values themselves, where they are objects
             scenarios = with_added_points(self.setup, points).scenarios
-            result.best = scenarios.point(result.metadata.best or 0)
+            result.best = scenarios.params_at_point(result.metadata.best or 0)
         if self._call.ended == TERMINATED:
             print(result, flush=True)
             raise SystemExit(128 + signal.SIGTERM)

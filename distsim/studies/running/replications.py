@@ -18,12 +18,12 @@ from distsim.samplers.sampler import Sampler
 from distsim.studies.arguments.controls import fixed_coefficients, known_means
 from distsim.studies.arguments.setup import Particulars, Setup
 from distsim.studies.running.driver import Driver, run_study
-from distsim.util.grid import MOST, MOST_APART
+from distsim.util.grid import MOST_POINTS, MOST_SEPARATE_POINTS
 
 PILOT_ROWS = 200
 
 
-def replications(
+def prepare_replications(
     setup: Setup, needed: Sequence[str] = (), **own_options: object
 ) -> tuple[Sampler, Particulars]:
     """Return the sampler of a study of replications, and what is known before it runs.
@@ -37,14 +37,16 @@ def replications(
     adapter.check_replications()
     particulars = Particulars(own_options, expected=named)
     if theory:
-        extras = setup.extras(theory, named, endless=False)
+        extras = setup.extra_metrics(theory, named, endless=False)
         particulars = Particulars(own_options, expected=needed, extras=extras)
-        if scenarios.points <= MOST_APART:  # or else the formulas would take longer than the run
-            means = scenarios.each(lambda params: theory.means(params, endless=False))
-            particulars = replace(particulars, known=setup.known(means))
+        if (
+            scenarios.point_count <= MOST_SEPARATE_POINTS
+        ):  # or else the formulas would take longer than the run
+            means = scenarios.evaluate(lambda params: theory.means(params, endless=False))
+            particulars = replace(particulars, known=setup.known_means(means))
     if not setup.antithetic:
         return Replications(), particulars
-    if not adapter.mirrors:
+    if not adapter.has_antithetic_twins:
         raise InputError(
             f"{adapter.signature.name}() cannot be mirrored for antithetic=True: it must "
             "take rng, and draw from that. A seed or a global generator has no mirror image."
@@ -57,9 +59,9 @@ def estimate_means(name: str, setup: Setup) -> Result:
     if setup.controls is not None:
         return _estimate_with_controls(name, setup)
     rule = rule_for(setup.target)
-    if not (setup.entries.expressions or setup.keep or setup.timeout):
-        setup = replace(setup, most_points=MOST)
-    sampler, particulars = replications(setup)
+    if not (setup.metric_entries.expressions or setup.keep or setup.timeout):
+        setup = replace(setup, most_points=MOST_POINTS)
+    sampler, particulars = prepare_replications(setup)
     return run_study(setup, setup.study(name, sampler, Mean(), rule, particulars))
 
 
@@ -72,7 +74,7 @@ def _estimate_with_controls(name: str, setup: Setup) -> Result:
     why_plain = "controls are for the mean of one number a replication."
     setup = replace(setup, plain=dict.fromkeys(asked, why_plain))
     controls = Controls(control_means, asked, fixed_coefficients(setup.coefficient, control_names))
-    sampler, particulars = replications(
+    sampler, particulars = prepare_replications(
         setup, control_names, controls=control_names, coefficient=setup.coefficient
     )
 
