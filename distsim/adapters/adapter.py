@@ -52,7 +52,7 @@ class Theory(Protocol):
         """Return, in words, the parameters with which an extra metric is offered."""
 
     def means(self, params: Params, *, endless: bool) -> Means:
-        """Return the means that are known exactly, to be shown beside the estimates."""
+        """Return the exact means of a replication or, if `endless`, of the steady state."""
 
     def controls(self, params: Params) -> dict[str, float]:
         """Return the exact mean of each output that can serve as a control variate."""

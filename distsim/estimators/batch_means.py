@@ -81,6 +81,7 @@ class BatchState(State):
             self._assessments[name] = assess(sums, weights, self.cut, widening)
 
     def estimate(self) -> Estimate:
+        """Return each metric's estimate from its latest assessment, or NaN if it has none."""
         shape = len(self.names), self.layout.width, 1
         table = np.full((len(fields(Moments)), *shape), np.nan)
         trouble = np.zeros(shape)
@@ -149,8 +150,8 @@ class BatchMeans(Estimator[BatchState]):
         return BatchState(self, point, names, layout)
 
     @property
-    def samples_grow(self) -> bool:
-        """False, as its samples are batches, which are whole only at a checkpoint."""
+    def has_sample_per_row(self) -> bool:
+        """False: its samples are batches of many rows, which are whole only at a checkpoint."""
         return False
 
     def add_warmups(self, findings: Findings, label: str, warmups: Sequence[float]) -> None:

@@ -38,6 +38,10 @@ class _ControlsState(MeanState):
     estimator: Controls
 
     def table(self, values: Floats) -> Floats:
+        """Return what is summed: the outputs, then each control less its known mean.
+
+        A difference between two policies has the controls of both.
+        """
         plain = super().table(values)[0]
         policies = self.layout.policies
         controls = [self.names.index(name) for name in self.estimator.known]

@@ -36,7 +36,7 @@ class Estimator(Generic[StateT]):
         raise NotImplementedError
 
     @property
-    def samples_grow(self) -> bool:
+    def has_sample_per_row(self) -> bool:
         """Whether each row adds a sample, so that a point can be cut short after any row."""
         return True
 

@@ -158,6 +158,7 @@ class FormulaState(State):
         return influence.estimate(self.pool, formula)
 
     def estimate(self, *, last: bool = False) -> Estimate:
+        """Return the inner estimator's estimates of plain means, and its own of the rest."""
         if self._final:
             return self._final
         table = np.full((len(fields(Estimate)), len(self.names), self.layout.width, 1), np.nan)
@@ -224,8 +225,8 @@ class Formulas(Estimator[FormulaState]):
         return _CURVE_ROWS if has_curve else None
 
     @property
-    def samples_grow(self) -> bool:
-        return self.inner.samples_grow
+    def has_sample_per_row(self) -> bool:
+        return self.inner.has_sample_per_row
 
     def state(self, point: int, names: list[str], layout: Layout) -> FormulaState:
         return FormulaState(self, point, names, layout)
@@ -267,6 +268,7 @@ class Formulas(Estimator[FormulaState]):
         return self.inner.screen(rows, returned)
 
     def amend(self, findings: Findings, states: Sequence[FormulaState]) -> None:
+        """Let the inner estimator amend, then add each formula's warnings and any picture."""
         self.inner.amend(findings, [state.inner for state in states])
         findings.derived = any(
             formula.text not in formula.root.names for formula in self.formulas.values()

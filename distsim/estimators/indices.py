@@ -57,6 +57,7 @@ class Indices(Mean):
     def from_sums(
         self, totals: Floats, origin: Floats, names: Sequence[str], states: Sequence[State]
     ) -> Estimate:
+        """Return each index as a ratio of means, unsettled while the variance is unsure."""
         layout = states[0].layout
         sample = ratios(totals, origin)
         if layout.sequential:
@@ -94,7 +95,8 @@ class Indices(Mean):
 
         A total index is a mean of squared differences, so it is zero only if they all are.
         """
-        *factors, _ = findings.sampler.parts["factor"]
+        *factors, _ = findings.sampler.parts["factor"]  # the last is the noise
+        # First-order and total indices alternate, so this is over (metric, factor, point).
         totals = findings.by_policy.value[:, 1::2]
         known = ~np.isnan(totals[:, 0])
         idle = [

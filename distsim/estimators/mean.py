@@ -123,6 +123,10 @@ class MeanCohort(MeanState, CohortState):
     def advance(
         self, members: Integers, values: Floats, ends: Integers, looks: Integers, stops: Stops
     ) -> Mask:
+        """Merge the members' new rows, each up to its first stop. Return which have stopped.
+
+        `ends` are the rows at which the segments stop, and `looks` index those that are judged.
+        """
         member_count = len(members)
         # The members' columns stand side by side, and pass through the same sums as one point's.
         sums = Sums()
@@ -163,6 +167,7 @@ class MeanCohort(MeanState, CohortState):
         self.tail_evidence[:, members] = evidence.reshape(-1, len(members))
 
     def part(self, members: range) -> Self:
+        """Return the state of only these consecutive members, sharing this one's arrays."""
         selection = slice(members.start, members.stop)
         part = copy.copy(self)
         part.point = self.point + members.start

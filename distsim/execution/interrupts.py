@@ -32,6 +32,7 @@ class Interrupts:
         return self.reason in (INTERRUPTED, TERMINATED)
 
     def __enter__(self) -> Interrupts:
+        """Take over the signals, and start a timer for the deadline, if on the main thread."""
         if threading.current_thread() is not threading.main_thread():
             return self
         numbers = [signal.SIGINT]

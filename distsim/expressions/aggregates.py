@@ -23,6 +23,7 @@ class Aggregate(Function):
         raise NotImplementedError
 
     def evaluate(self, evaluator: Evaluator) -> Value:
+        """Reduce each replication's array to a number. A single value is an error."""
         if self.takes_text:
             value = evaluator.numbers_or_text(self.argument)
         else:

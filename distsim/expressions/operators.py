@@ -224,6 +224,7 @@ class Selection(Node):
     symbol = "[]"
 
     def evaluate(self, evaluator: Evaluator) -> Value:
+        """Keep the values where the condition holds. A single value becomes NaN if not."""
         subject_node, condition_node = self.args
         subject = evaluator.numbers_or_text(subject_node)
         condition = evaluator.numbers(condition_node)

@@ -141,9 +141,10 @@ class Walks:
         retrials: Sequence[int],
         width: int,
     ) -> Floats:
-        """Return a row of `width` sums for each of `count` main trials, from that of `rng` on.
+        """Run `count` of RESTART's main trials, numbered from `rng.replication` on.
 
-        If one fails, only those before it are returned. It is an error if there are none.
+        Each gives a row of `width` sums: its estimate, its steps, its hits of each threshold, and
+        so on. If one fails, only those before it are returned. It is an error if there are none.
         """
         from distsim.models.kernels import walks
 

@@ -121,6 +121,7 @@ class QueueAdapter(Adapter):
         reducer = customers_reducer(request)
 
         def start_run(rng: Stream, params: Params) -> tuple[LongRun, Observer | None]:
+            """Begin a long run. With expressions, also give what observes its customers."""
             system = self.model.endless(params)
             run = LongRun(system, request.extras, rng)
             if reducer is None:
@@ -157,6 +158,7 @@ class QueueAdapter(Adapter):
         """Return a caller whose rows are RESTART's main trials, given a plan for each point."""
 
         def kernel_for(scenario: Scenario) -> Kernel:
+            """Return the function that computes this scenario's main trials."""
             plan = plans[scenario.point]
             walks = Walks(self.model.system(**scenario.params), plan.station)
             thresholds, retrials = plan.splits

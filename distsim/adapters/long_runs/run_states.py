@@ -40,6 +40,8 @@ def pickled(run: object, outside: Mapping[str, object]) -> bytes | None:
     names_by_id = {id(value): name for name, value in _with_global_generators(outside).items()}
 
     class NamingPickler(cloudpickle.Pickler):  # type: ignore[misc]
+        """Writes each shared object's name in place of the object."""
+
         def persistent_id(self, value: object) -> str | None:
             return names_by_id.get(id(value))
 
@@ -59,6 +61,8 @@ def unpickled(state: bytes, outside: Mapping[str, object]) -> Any:
     objects_by_name = _with_global_generators(outside)
 
     class NamingUnpickler(pickle.Unpickler):
+        """Reads each such name as this process's own object."""
+
         def persistent_load(self, name: str) -> object:
             return objects_by_name[name]
 

@@ -72,6 +72,8 @@ class Template:
         """Return a pickle of a value that leaves out what is shared, or None if that fails."""
 
         class SharingPickler(pickle.Pickler):
+            """Writes a reference in place of each object that the copies share."""
+
             persistent_id = staticmethod(self._share)
 
         file = io.BytesIO()

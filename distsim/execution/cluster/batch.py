@@ -175,7 +175,8 @@ class Batch(Source):
             self._failure_count += 1
             self._last_failure = _Failure(queues.log_of(job_id, self._example_job.log_directory))
         was_short = time.monotonic() - submission.time < _SHORT_LIFE_SECONDS
-        if self._slots and was_short:  # a bad node must not flood the queue
+        # While other jobs give workers, this one's node may be bad, and must not flood the queue.
+        if self._slots > 0 and was_short:
             self._next_submission = time.monotonic() + _SHORT_LIFE_SECONDS
         queues.call(self._cancel_command(job_id))  # it may only be held, or in error
 

@@ -85,7 +85,7 @@ class Monitor:
     def _check_memory(self) -> None:
         """Stop keeping samples, with a warning, once they would take too much of the memory."""
         points = self._points
-        if not points.keep_samples or not points.study.estimator.samples_grow:
+        if not points.keep_samples or not points.study.estimator.has_sample_per_row:
             return
         size = self._sample_bytes()
         if size <= self._room:

@@ -80,6 +80,7 @@ class Progress:
         self._display.update({"text/plain": text}, raw=True)
 
     def _show_in_terminal(self, fraction: float, text: str) -> None:
+        """Redraw a bar and the text in place, starting the live display the first time."""
         from rich.console import Console
         from rich.live import Live
         from rich.progress_bar import ProgressBar

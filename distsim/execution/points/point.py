@@ -219,7 +219,7 @@ class Point:
         if self.finished:
             return
         stop = self.available
-        if stop > self.n and self._estimator.samples_grow:
+        if stop > self.n and self._estimator.has_sample_per_row:
             self._admit_metrics(stop)
             self._merge(np.array([stop]), _NO_LOOKS)
         self._close_state()

@@ -35,9 +35,12 @@ class Catalogue:
     """Where a log holds each key's records, and the keys of the points that were added."""
 
     def __init__(self, path: Path) -> None:
+        """Read through a store's log, if it exists, and index its records."""
         self._path = path
-        self._offsets: dict[str, list[int]] = {}  # by key
-        self._point_keys: dict[str, list[str]] = {}  # by `_entry`
+        # Where the records of each scenario's rows begin, by the scenario's key.
+        self._offsets: dict[str, list[int]] = {}
+        # The keys of each added point, by its parameters and the keys of its study's first point.
+        self._point_keys: dict[str, list[str]] = {}
         if not path.is_file():
             return
         with open(path, "rb") as file:
@@ -53,6 +56,7 @@ class Catalogue:
         return reusable(self._all_rows(study, points), study)
 
     def _all_rows(self, study: Study, points: range) -> Iterator[Rows]:
+        """Yield every catalogued record of these points' scenarios, as rows."""
         keys = study.row_keys(points.start, points.stop)
         if not any(key in self._offsets for key in keys):
             return

@@ -87,6 +87,7 @@ class Reader:
         return self._size
 
     def __iter__(self) -> Iterator[tuple[Header, bytes]]:
+        """Yield each sound record in turn, and pass over damage to the next one."""
         offset = 0
         while offset < self._size:
             record = self._record_at(offset)

@@ -201,6 +201,7 @@ class _InProcess(Executor):
             self._disturbance = Remarks(notes={_MOVED})
 
     def _compute(self, block: Block) -> Reply:
+        """Compute a block here. If another thread may have disturbed it, do it elsewhere."""
         if self._parcel is None:
             with interference.watching() as watch:
                 reply = super()._compute(block)

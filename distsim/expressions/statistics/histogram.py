@@ -15,6 +15,7 @@ from distsim.util.arrays import Floats
 
 
 def _complaint_about_bins(value: OptionValue) -> str | None:
+    """Return what is wrong with the option `bins`, or None if it is sound."""
     complaint = "bins must list two or more rising edges, as [0, 1, 5]."
     if not isinstance(value, list):
         return complaint

@@ -46,7 +46,7 @@ class Observations(Protocol):
         """Return a sample with the standard error that influences over (…, group) imply."""
 
     def are_independent(self, distribution: Distribution) -> bool:
-        """Return whether its observations are single numbers from independent replications."""
+        """Return whether a pooled distribution has one value from each of independent rows."""
 
 
 @dataclass
@@ -114,6 +114,7 @@ class DistributionStatistic(Statistic):
         return observations.distributions(self.terms()[0])
 
     def linearize(self, observations: Observations) -> Linear:
+        """Apply `of_distribution` to each policy. One that has observed nothing gets NaN."""
         distributions = self.distributions(observations)
         values = np.full((len(distributions), 1), math.nan)
         influences = np.full((len(distributions), len(observations.used)), math.nan)

@@ -19,12 +19,20 @@ class StandardDeviation(Statistic):
         return [Term(SUM, self.argument), Term(SQUARES, self.argument)]
 
     def linearize(self, observations: Observations) -> Linear:
+        """Return each policy's standard deviation, and each group's influence on it.
+
+        The sums are over (policy, group), about an origin that is near the mean.
+        """
         sums = observations.sums(self.terms()[0])
-        used = observations.used
+        used = observations.used  # the groups past any warm-up
         count = sums.count[:, used].sum(axis=1, keepdims=True)
-        offset = sums.first[:, used].sum(axis=1, keepdims=True) / count
+        mean_from_origin = sums.first[:, used].sum(axis=1, keepdims=True) / count
         # Each group's sum of squared deviations from the mean.
-        squares = sums.second - 2 * offset * sums.first + offset * offset * sums.count
+        squares = (
+            sums.second
+            - 2 * mean_from_origin * sums.first
+            + mean_from_origin * mean_from_origin * sums.count
+        )
         variance = np.maximum(squares[:, used].sum(axis=1, keepdims=True) / count, 0)
         if observations.independent_rows:
             # Two values deviate equally from their mean, which tells nothing of the error.

@@ -99,6 +99,7 @@ def _serve_tile(gaps: Value, services: Value, tile: Value, carried: Value) -> No
     _add_to(carried, _SERVICES, (services.load(tile + offset, _LANES) for offset in offsets))
 
     # Vector n of the walk has each lane's height after its customer n, from the lane's own start.
+    # A lane's eight customers are two vectors of steps, so the even vectors hold first halves.
     walk: list[Value] = []
     for half in (offsets[0::2], offsets[1::2]):
         steps = [_steps(gaps, services, tile, offset) for offset in half]
@@ -109,6 +110,7 @@ def _serve_tile(gaps: Value, services: Value, tile: Value, carried: Value) -> No
     # Find the height and the lowest point at the end of each lane, from the start of the tile.
     rise = walk[-1]
     lowest = lows[-1]
+    # A shuffle moves the lanes up, and fills the vacant ones from its second argument or with 0.
     for shift in (_UP_ONE, _UP_TWO):
         lowest_here = rise.shuffle(shift) + lowest
         lowest = lowest_here.minimum(lowest.shuffle(shift, math.inf))

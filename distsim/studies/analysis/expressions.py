@@ -56,6 +56,7 @@ class Expressions:
         return [evaluator.numbers(statistic.argument) for statistic in formula.statistics]
 
     def samples(self, position: Position) -> list[Sample]:
+        """Return the values of each of the formula's arguments, to be examined for doubts."""
         if self._method.series:  # its rows are not meant to be independent, so none is examined
             return []
         formula = self._contents.formulas[self.metrics[position.metric]]
@@ -93,6 +94,7 @@ class Expressions:
         return []
 
     def cell(self, position: Position, samples: list[Sample], confidence: float) -> Cell:
+        """Return the estimate at one position, which the study's estimator has already made."""
         findings = self._findings
         index = self._index(position)
         metric, _, point = index
@@ -125,6 +127,7 @@ class Expressions:
         return replace(cell, warmup=warmup, observations=observations)
 
     def result(self, summary: Arrays, differences: Arrays | None, warnings: list[str]) -> Result:
+        """Return the result with these tables, and with the study's curves and warnings."""
         findings = self._findings
         # The findings warn only of what is peculiar to a statistic, such as a quantile's bounds.
         warnings = [*self._division.remarks.all_warnings, *warnings, *findings.warnings]

@@ -104,6 +104,7 @@ class ColumnMeans:
         return [Sample.of(by_scenario[position.scenario][position.metric], baseline)]
 
     def cell(self, position: Position, samples: list[Sample], confidence: float) -> Cell:
+        """Estimate the mean of one sample, as a series or as independent replications."""
         (sample,) = samples
         metric = self.metrics[position.metric]
         if len(sample.values) == 0:
@@ -134,6 +135,7 @@ class ColumnMeans:
         }
 
     def result(self, summary: Arrays, differences: Arrays | None, warnings: list[str]) -> Result:
+        """Return the result with these tables and warnings."""
         skewed = self._method.series or self._method.interval == "willink"
         metadata = Metadata(
             study="analyze",

@@ -56,6 +56,7 @@ def _costs_by_function(function: Callable[..., object], scenarios: Scenarios) ->
     dotted_paths = sorted(filter(scenarios.signature.root, scenarios.varied))
 
     def cost_at(params: Params) -> object:
+        """Call the cost function with the parameters that it names, or with a dict of all."""
         # A path such as "config.beds" is offered under its last part, unless that name is taken.
         offered = {path.rpartition(".")[2]: scenarios.value(path, params) for path in dotted_paths}
         offered.update(scenarios.signature.defaults)

@@ -63,6 +63,7 @@ class Driver:
         self._call = Call(setup, source, self.warnings)
 
     def __enter__(self) -> Driver:
+        """Lock the store, if any, and take its seed unless the user gave one."""
         with contextlib.ExitStack() as stack:
             stack.enter_context(Generators())  # Dask draws from the caller's global generators
             if self.setup.store:
