@@ -28,6 +28,7 @@ def covers(study, truth, trials, rate):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [0, 3, 4, 5, 6, 7])
 def test_the_stopping_rule(studies, case):
     model, truth, rtol, ideal, rate = [*studies("stopping").CASES.values()][case]
@@ -44,12 +45,14 @@ def test_pairs_with_controls(studies):
     assert covers(partial(distsim.run, distsim.models.queue, **options), 4.134185, 100, 0.93)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["replications", "batch_means", "regenerative"])
 def test_the_steady_state(studies, method):
     options = {"method": method, "metrics": "wait", "rtol": 0.15}
     assert covers(partial(distsim.steady_state, studies("steady_state").MM1, **options), 9, 25, 0.9)
 
 
+@pytest.mark.slow
 def test_selection(studies):
     module = studies("selection")
     hard, spread = module.CASES.values()

@@ -77,6 +77,7 @@ def test_descendants_can_be_killed_with_no_process_group(eventually):
     assert not child.is_running()
 
 
+@pytest.mark.slow
 def test_the_built_in_models_run_with_numbas_jit_disabled(python, tmp_path):
     code = """
         import distsim, numba

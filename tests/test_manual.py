@@ -90,6 +90,12 @@ def output_of(cli, tmp_path, capsys, monkeypatch):
     pyplot.close("all")
 
 
+MARKS = {
+    "checking.md": [pytest.mark.alarm],
+    **{name: [pytest.mark.slow] for name in ("compiled.md", "decisions.md", "tutorial.md")},
+}
+
+
 def check_examples(markdown, output_of):
     for example in examples_in(markdown):
         assert steady(output_of(example)) == steady(example.shown), example.source
@@ -98,7 +104,7 @@ def check_examples(markdown, output_of):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, marks=[pytest.mark.alarm] if page.name == "checking.md" else [])
+        pytest.param(page, marks=MARKS.get(page.name, []))
         for page in PAGES
         if BLOCK.search(page.read_text(encoding="utf-8"))
     ],
@@ -155,6 +161,7 @@ def test_the_reference_has_every_public_name(module):
             assert f"{module}.{name}" in listed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "file", sorted(ROOT.glob("experiments/*.toml")), ids=lambda file: file.name
 )
@@ -175,5 +182,6 @@ def test_the_experiments_run_and_agree_with_theory(file, cli, agrees):
         assert agrees(summary, 4)
 
 
+@pytest.mark.slow
 def test_the_side_by_side_experiment_runs(python):
     assert python(ROOT / "experiments/side_by_side.py", 2000).out.count("\n") == 8

@@ -18,6 +18,7 @@ def program(*arguments):
     return distsim.command([sys.executable, "-IS", *arguments])
 
 
+@pytest.mark.slow
 def test_a_program_gets_its_seed_and_parameters_with_no_shell(write, tmp_path):
     model = program(write("sim.py", SIM), "{seed}", "{load}", "{label}")
     label = f"a b; touch {tmp_path}/made $(echo) {{seed}}"

@@ -88,6 +88,7 @@ def all_globals():
     }
 
 
+@pytest.mark.slow
 def test_global_generators_give_distinct_reproducible_replications():
     here, there = (run(all_globals, replications=300, workers=workers) for workers in (0, 2))
     assert here.samples.equals(there.samples)
@@ -102,6 +103,7 @@ def test_a_global_generator_that_is_first_used_late_is_still_seeded():
     assert run(model, replications=200).samples.value[199] == distsim.replay(model, 199, seed=1)
 
 
+@pytest.mark.slow
 def test_numbas_own_generator_is_seeded(python):
     done = python(
         "-",
@@ -157,6 +159,7 @@ def test_ciws_tutorial_bank_gives_its_published_waits():
     assert summary.estimate.values.ravel() == pytest.approx([5.62649, 0.79868], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_salabim_does_not_reseed_every_replication_alike(python):
     done = python(
         "-",
@@ -247,6 +250,7 @@ def test_what_cannot_travel_is_named():
         run(lambda rng, lock: rng.random(), params={"lock": threading.Lock()}, workers=2)
 
 
+@pytest.mark.slow
 def test_a_partial_of_a_built_in_model_stays_compiled():
     model = functools.partial(distsim.models.queue, arrival_rate=1, service_mean=0.9, customers=25)
     assert run(model, metrics="wait").summary.exact.item() == pytest.approx(2.124489)

@@ -138,6 +138,7 @@ def test_seeding_by_the_replications_number_gets_a_note():
 WAYS = [*SOUND.values(), *CONSTANT.values(), *FRESH.values()]
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(
     st.lists(
@@ -160,6 +161,7 @@ def test_any_mixture_is_sound_or_warns(parts):
         )
 
 
+@pytest.mark.slow
 def test_numbas_threads_and_constant_seeds_draw_warnings(python):
     done = python(
         "-W",
@@ -191,6 +193,7 @@ def test_numbas_threads_and_constant_seeds_draw_warnings(python):
     assert done.status == 0 and first == second and "prange" in first and "alike" in third
 
 
+@pytest.mark.slow
 def test_a_set_of_strings_has_one_order_on_any_cluster(python, write, monkeypatch):
     monkeypatch.delenv("PYTHONHASHSEED", raising=False)
     script = """

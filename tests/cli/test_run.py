@@ -166,6 +166,7 @@ def test_a_failure_comes_with_the_command_that_replays_it(cli, write):
     )
 
 
+@pytest.mark.slow
 def test_replay_traces_a_built_in_model(cli, write):
     done = cli("replay", write("e.toml", STUDY), 3, "--set", "service_mean=0.9", "--trace")
     events = [line.split() for line in done.out.splitlines() if "customer" in line]

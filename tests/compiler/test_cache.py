@@ -32,6 +32,7 @@ def project(write, tmp_path):
     return project
 
 
+@pytest.mark.slow
 def test_two_at_once_compile_once_and_an_edit_is_never_missed(project, launch, python, tmp_path):
     both = [launch(project(), 0, env=project.env) for _ in range(2)]
     outs, errs = zip(*(each.communicate() for each in both), strict=True)
@@ -47,6 +48,7 @@ def test_two_at_once_compile_once_and_an_edit_is_never_missed(project, launch, p
     assert python(project(level=3), 0, env=project.env).out == "3 True\n"
 
 
+@pytest.mark.slow
 def test_with_no_folder_to_write_to_workers_are_sent_the_code(project, python):
     nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), "/dev/null/home")
     done = python(project(), 2, env=nowhere)
@@ -54,12 +56,14 @@ def test_with_no_folder_to_write_to_workers_are_sent_the_code(project, python):
     assert done.err.count("Compiling") == 1
 
 
+@pytest.mark.slow
 def test_another_processor_gets_its_own_code(project, python):
     python(project(), 0, env=project.env)
     other = python(project(), 0, env=project.env | {"NUMBA_CPU_NAME": "generic"})
     assert (other.out, other.err) == ("2 False\n", "")
 
 
+@pytest.mark.slow
 def test_a_file_that_changed_after_its_import_is_not_compiled(project, python, write):
     edit = "\n    import helpers; open('helpers.py', 'w').write('def level():\\n    return 5')"
     done = python(project(above=edit), 0, env=project.env)

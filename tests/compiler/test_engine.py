@@ -72,16 +72,19 @@ def shift(rng, **params):
     return means | {"served": clinic.wait.count, "ended": clinic.now}
 
 
+@pytest.mark.slow
 def test_a_plain_function_that_runs_a_compiled_class_is_compiled_with_it(both):
     both(shift, marked=Clinic, sweep={"load": [0.6, 0.9]}, rtol=0.1, compiled={"workers": 2})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["replications", "batch_means", "regenerative"])
 @pytest.mark.parametrize("metrics", [None, ["quantile(wait, 0.9)", "mean(waiting > 1)"]])
 def test_steady_state_stops_at_the_same_point(both, method, metrics):
     both(Clinic, distsim.steady_state, method=method, metrics=metrics, rtol=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["hitting", "time_fraction"])
 def test_restart_has_the_same_pilot_and_trials(both, measure):
     options = {"params": {"load": 0.5}, "level": 6, "measure": measure, "replications": 30}

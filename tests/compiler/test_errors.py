@@ -255,6 +255,7 @@ def test_a_model_under_numba_that_is_not_known_to_be_right_runs_as_python():
     assert (result.samples["value"] > 1).all()
 
 
+@pytest.mark.slow
 def test_a_model_under_numba_keeps_its_numbers_and_gains_streams_and_checks():
     samples = distsim.run(under_numba, replications=50, **HERE).samples["value"]
     one_by_one = distsim.run(lambda rng: under_numba(rng), replications=50, **HERE)
@@ -275,6 +276,7 @@ def test_abs_of_a_number_compiles_under_numba():
     assert samples.tolist() == [distsim.replay(with_abs, row, seed=1) for row in range(6)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [0, 2])
 def test_ctrl_c_stops_a_compiled_loop(launch, write, eventually, workers):
     script = f"""

@@ -276,11 +276,13 @@ def grids(rng):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [numbers, containers, objects, arrays, families, grids])
 def test_the_decorator_changes_no_bit(both, model):
     both(model, replications=300)
 
 
+@pytest.mark.slow
 def test_every_distribution_has_numpys_draws(both):
     fast, plain = both(draws, replications=200, keep="all")
     pd.testing.assert_frame_equal(fast.tables["all"], plain.tables["all"], check_exact=True)
@@ -318,6 +320,7 @@ def day(rng, load=0.8):
     return out
 
 
+@pytest.mark.slow
 def test_arrays_serve_every_statistic_on_any_workers(both):
     metrics = ["quantile(waits, 0.9)", "mean(waits > 1)", "max(census)", "count", "curve(census)"]
     fast, plain = both(day, metrics=metrics, rtol=0.03, compiled={"workers": 2})
@@ -335,6 +338,7 @@ def by_time_and_ward(rng):
     return {"queue": by_time(rng), "day": {"beds": beds}, "wait": rng.random()}
 
 
+@pytest.mark.slow
 def test_dicts_with_numbers_for_keys_are_curves_or_else_metrics(both):
     for model, name in (by_time, "value"), (by_time_and_ward, "queue"):
         fast, plain = both(model, metrics={"c": f"curve({name})"}, replications=600)

@@ -44,6 +44,7 @@ def test_an_upper_bound_takes_enough_replications(p, least):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "truth", "count"),
     [
@@ -65,6 +66,7 @@ def test_pooled_waits_of_stationary_replications(agrees):
     assert result.converged and agrees(result.summary, [*WAITS.values()])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["replications", "batch_means", "regenerative"])
 def test_one_long_run_less_its_warm_up(method, agrees):
     options = {"params": MM1 | {"initial": 2000}, "method": method, "seed": 1, "workers": 0}
@@ -103,6 +105,7 @@ def chain(rng):
         present += 1 if up else -1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [Single, chain])
 @pytest.mark.parametrize("method", ["batch_means", "regenerative"])
 def test_a_process_of_ones_own_is_weighted_by_time(model, method, agrees):
@@ -137,6 +140,7 @@ def test_a_drifting_process_has_no_steady_quantile():
     assert not result.converged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "params"),
     [

@@ -154,6 +154,7 @@ def test_the_reported_gain_is_the_real_one_and_nothing_is_biased(options, gain, 
     )
 
 
+@pytest.mark.slow
 def test_the_methods_compose_with_policies_sweeps_stores_and_workers(tmp_path, agrees):
     options = {
         "params": {"arrival_rate": 1, "service_mean": 0.9},

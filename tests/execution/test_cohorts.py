@@ -108,6 +108,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "workers"), [*((case, 0) for case in CASES), ("awkward", 2), ("queue", 2)]
 )
@@ -120,6 +121,7 @@ def test_cohorts_change_no_bit(together, case, workers):
     assert_same(found, study(model, workers=0, **options))
 
 
+@pytest.mark.slow
 def test_a_store_serves_cohorts_and_single_points_alike(together, tmp_path):
     options = {"sweep": SCALES, "seed": 1, "workers": 0, "on_error": "skip"}
     loose, tight = ({"rtol": {"x": each}} | options for each in (0.025, 0.02))
@@ -155,6 +157,7 @@ def mortal(rng, scale):
     return rng.random()
 
 
+@pytest.mark.slow
 def test_a_failure_or_a_crash_is_pinned_to_its_point(together):
     options = {"sweep": SCALES, "seed": 1, "replications": 100}
     with pytest.raises(ModelError, match=r"(?s)replication 3\b.*1\.0"):
@@ -163,6 +166,7 @@ def test_a_failure_or_a_crash_is_pinned_to_its_point(together):
         together(distsim.run, mortal, workers=1, **options)
 
 
+@pytest.mark.slow
 def test_a_vast_sweep_is_checked_by_its_extremes_and_keeps_no_samples():
     sweep = {"arrival_rate": np.linspace(0.5, 1, 401), "service_mean": np.linspace(0.1, 1, 500)}
     options = {"params": {"customers": 2}, "replications": 2, "seed": 1, "workers": 0}

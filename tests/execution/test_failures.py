@@ -63,6 +63,7 @@ def mortal(rng, how):
     return rng.random()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("how", "message"),
     [
@@ -94,6 +95,7 @@ SLOW = """
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "arguments", "status"),
     [
@@ -131,6 +133,7 @@ def alive(process):
         return False
 
 
+@pytest.mark.slow
 def test_a_killed_driver_leaves_no_process(write, launch, tmp_path, eventually):
     write("slow.py", SLOW)
     driver = launch("-c", "import distsim, slow; distsim.run(slow.slow, seed=1, workers=2)")

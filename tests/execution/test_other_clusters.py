@@ -76,6 +76,7 @@ def same_as_here(shop, client):
     return there.samples.identical(here.samples) and there.summary.identical(here.summary)
 
 
+@pytest.mark.slow
 def test_a_real_cluster_gives_the_same_bits_and_is_left_as_it_was(
     shop, dask_node, eventually, write, cli
 ):
@@ -124,6 +125,7 @@ def certificate(path):
     return str(path)
 
 
+@pytest.mark.slow
 def test_tls_comes_from_dasks_own_configuration(shop, dask_node, tmp_path):
     pem = certificate(tmp_path / "tls.pem")
     roles = {role: {"cert": pem, "key": pem} for role in ("scheduler", "worker", "client")}
@@ -148,6 +150,7 @@ def test_an_adaptive_job_queue_that_starts_empty_grows(shop, tmp_path, monkeypat
         assert same_as_here(shop, cluster)
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_ends_the_run_with_the_store_intact(shop, dask_node, tmp_path, eventually):
     scheduler, store = dask_node("scheduler"), tmp_path / "store"
     dask_node("worker")
@@ -169,6 +172,7 @@ def test_a_lost_scheduler_ends_the_run_with_the_store_intact(shop, dask_node, tm
     assert resumed.samples.head(replication=n).equals(caught.value.result.samples)
 
 
+@pytest.mark.slow
 def test_a_model_that_outgrows_its_workers_memory_is_stopped_and_named(dask_node):
     def greedy(rng):
         held = []

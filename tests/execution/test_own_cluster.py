@@ -24,6 +24,7 @@ PROGRAM = """
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["script", "stdin", "repl"])
 def test_a_program_with_no_main_guard_just_works(how, write, python):
     arguments = {"script": [write("s.py", PROGRAM)], "stdin": ["-"], "repl": ["-iq"]}[how]
@@ -76,6 +77,7 @@ def test_warm_workers_see_a_module_as_it_is_now(write, python):
     assert (done.out.split(), done.err) == (["1", "2", "2", "30"], "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crowd", [1, 32], ids=["in batches", "singly"])
 def test_killed_workers_cost_only_time(tmp_path, eventually, monkeypatch, crowd):
     monkeypatch.setattr("distsim.execution.cluster.pool._MANY_SLOTS", crowd)
@@ -100,6 +102,7 @@ def test_killed_workers_cost_only_time(tmp_path, eventually, monkeypatch, crowd)
     assert log.stat().st_size < 1400
 
 
+@pytest.mark.slow
 def test_progress_tells_the_count_the_precision_and_the_time_left(python):
     code = """
         import os, pty, sys
@@ -153,6 +156,7 @@ def test_tasks_carry_only_what_has_changed_in_the_environment(monkeypatch):
     assert not any("from the start" in each for each in sent)
 
 
+@pytest.mark.slow
 def test_a_long_run_is_not_repeated_after_its_workers_are_lost(tmp_path, eventually):
     class Slow(distsim.events.Simulation):
         def __init__(self, rng, log):
@@ -202,6 +206,7 @@ def test_workers_outlive_the_folder_that_they_were_started_in(tmp_path, monkeypa
     assert distsim.run(uniform, workers=2).converged
 
 
+@pytest.mark.slow
 def test_only_work_that_is_worth_it_starts_a_cluster_and_the_bits_stay(python):
     script = """
         import os, sys, time, psutil, distsim

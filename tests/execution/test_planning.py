@@ -79,6 +79,7 @@ def test_little_is_in_flight_at_a_deadline(simulate, deadline):
     assert done * 1e-3 / 2 > deadline - 0.15
 
 
+@pytest.mark.slow
 def test_a_vast_cluster_gets_no_more_blocks_than_a_driver_can_bear(simulate):
     took, blocks, done = simulate(np.full(10_000 * 100, 1.0), 10_000)
     assert done == 10**6 and took < 130 and blocks - 10_000 < planning.MOST_A_SECOND * took

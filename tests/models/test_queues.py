@@ -99,6 +99,7 @@ def test_a_hand_computed_path_up_to_the_horizon():
     )
 
 
+@pytest.mark.slow
 def test_a_network_with_feedback_agrees_with_ciw():
     def theirs(seed):
         ciw.seed(seed)

@@ -60,6 +60,7 @@ def texts(ax):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "first"),
     [
@@ -168,6 +169,7 @@ def test_names_stay_text_in_plots_the_terminal_and_csv(awkward, tmp_path):
     ] == awkward.differences.lower.values.ravel().tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("chromium"), reason="there is no chromium on the PATH")
 def test_the_report_works_offline_at_any_width(awkward, cli, tmp_path):
     awkward.save("r.nc")
@@ -191,6 +193,7 @@ def test_the_report_works_offline_at_any_width(awkward, cli, tmp_path):
         browser.close()
 
 
+@pytest.mark.slow
 def test_a_notebook_with_its_own_model_runs_under_a_real_kernel(tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     cells = [

@@ -70,6 +70,7 @@ def whole():
     return study()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{"workers": 2}, {"keep_samples": False}, {"workers": 2, "timeout": 60}]
 )
@@ -77,6 +78,7 @@ def test_one_seed_gives_one_answer(whole, options):
     assert_same(study(**options), whole)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most", [1, 37])
 def test_blocks_change_no_bit(whole, most, monkeypatch):
     def built_in():
@@ -99,6 +101,7 @@ def weighted(rng):
         yield {"x": distsim.Weighted(rng.exponential(1, 50), rng.random(50))}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [queue, weighted])
 def test_long_runs_give_one_answer_on_workers_and_from_a_store(model, tmp_path):
     name, params = (
@@ -138,6 +141,7 @@ def long_run_mean(yields, metric):
     return result.summary.estimate.item()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "states",
     [
@@ -161,6 +165,7 @@ def test_durations_of_another_length_are_refused_in_an_expression_too():
         long_run_mean(yields, "mean(2 * wait)")
 
 
+@pytest.mark.slow
 def test_a_store_extends_and_shrinks_to_the_same_bits(whole, tmp_path):
     study(counted, rtol=None, replications=107, store=tmp_path)
     CALLS.clear()
@@ -192,6 +197,7 @@ def test_stored_numbers_serve_any_expression_and_new_arrays_are_run_for(tmp_path
         assert stored.summary.equals(distsim.run(ward, metrics=[text], **options).summary)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_answer(whole, launch, tmp_path, eventually):
     log = tmp_path / "store/distsim-rows.log"
     for size in (50_000, 400_000):
@@ -203,6 +209,7 @@ def test_a_killed_run_resumes_to_the_same_answer(whole, launch, tmp_path, eventu
     assert_same(distsim.load(log.parent), whole)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_replications_when_a_store_holds_the_tables(tmp_path):
     def peak(count):
         tracemalloc.start()
@@ -264,6 +271,7 @@ def test_a_frames_index_types_and_clashing_names_are_kept(tmp_path):
     assert_same(distsim.load(tmp_path / "r.nc"), result)
 
 
+@pytest.mark.slow
 def test_files_hold_it_all_and_text_stays_text(whole, tmp_path):
     for name in ("r.nc", "r.json", "r.html", "r.parquet"):
         whole.save(tmp_path / name)

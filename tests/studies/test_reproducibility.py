@@ -89,6 +89,7 @@ def test_replay_gives_a_replication_again():
     assert again == {"x": samples.x[8], "y": samples.y[8]}
 
 
+@pytest.mark.slow
 def test_workers_that_send_only_sums_give_the_same_bits(monkeypatch):
     def gappy(rng):
         return {"x": rng.exponential(), "y": rng.random() if rng.replication % 7 else None}

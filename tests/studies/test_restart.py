@@ -103,6 +103,7 @@ def test_general_service_times_agree_with_erlangs_loss_formula():
     assert abs(cell.estimate - distsim.models.exact.erlang_b(2, 9)) < 4 * cell.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -120,6 +121,7 @@ def test_given_splitting_is_unbiased(options, measure):
     assert abs(cell.estimate - (ruin(9) if measure == "hitting" else 0.5**9)) < 4 * cell.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["hitting", "time_fraction"])
 def test_the_gain_is_that_over_plain_simulation_at_equal_work(measure):
     options = {"params": HALF, "level": 9, "measure": measure, "rtol": 0.02}

@@ -126,6 +126,7 @@ def test_a_first_stage_that_saw_too_little_variation_draws_a_warning():
         select(lambda rng, i: {"cost": 1 + rng.random() * (i != 3)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1, 100])
 def test_a_rare_outcome_is_no_tie(size):
     options = {"sweep": {"i": [4, 2, 1]}, "indifference": 0.01 * size}

@@ -77,6 +77,7 @@ def test_a_rare_outcome_that_has_not_happened_is_no_evidence():
     assert (1 - 0.002) ** result.summary.n.sel(p=0).item() < 0.025 / 2
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:No variation")
 def test_a_rare_loss_may_be_as_large_as_it_was_at_cheaper_points():
     options = {"sweep": {"p": [0.1, 0.01, 0.001]}, "require": "value <= 0.5", "tolerance": 0.2}

@@ -51,6 +51,7 @@ MIXED = {
 }
 
 
+@pytest.mark.slow
 def test_every_kind_of_factor_has_its_share_of_a_sum(agrees):
     result = distsim.sensitivity(added, vary=MIXED, metrics=["sum(x)"], replications=1500, **HERE)
     assert agrees(result.summary.isel(metric=0), np.array([[2, 4, 1, 3, 5, 1]]).T / 16)

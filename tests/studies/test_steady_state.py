@@ -77,6 +77,7 @@ def test_each_method_meets_its_target_on_each_kind_of_process(method, model, tru
     assert (summary.observations >= 10_240).all() and (summary.warmup >= 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     ("model", "params"),
@@ -93,6 +94,7 @@ def test_built_in_models_agree_with_theory(method, model, params, agrees):
     assert result.converged and agrees(result.summary, result.summary.exact)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_the_result_is_the_same_on_workers_and_after_a_resume(method, tmp_path):
     def model(load):  # with a global generator, which the runs of one process share

@@ -115,6 +115,7 @@ def as_if_by_another_python(store, **changes):
     path.write_text(json.dumps(saved))
 
 
+@pytest.mark.slow
 def test_another_python_goes_by_the_source(write, cli, tmp_path, python):
     def start(text):
         write("m.py", text)
@@ -133,6 +134,7 @@ def test_another_python_goes_by_the_source(write, cli, tmp_path, python):
     assert "Run the same call once under Python 3.99" in start(MODEL).err
 
 
+@pytest.mark.slow
 def test_a_project_that_has_moved_keeps_its_store(write, tmp_path, python):
     write(
         "a/m.py",
@@ -193,6 +195,7 @@ class Walk(Simulation):
         self.after(1, self.step)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("built_in", [False, True])
 def test_a_long_run_goes_on_from_its_signed_state(built_in, tmp_path, monkeypatch):
     log, store = tmp_path / "starts", tmp_path / "s"

@@ -90,6 +90,7 @@ def test_a_changed_study_is_refused_and_nothing_is_touched(study, change, messag
     assert [(study.store / name).read_bytes() for name in (LOG, MANIFEST)] == before
 
 
+@pytest.mark.slow
 def test_an_edit_in_another_file_is_noticed_and_a_comment_is_not(write, python):
     write("model.py", "import parts\ndef model(rng):\n    return parts.draw(rng)")
     write("e.toml", 'model = "model.py:model"\nreplications = 5\nstore = "s"\nworkers = 0')
@@ -139,6 +140,7 @@ def test_a_stored_failure_is_tried_again_unless_it_is_skipped(study, tmp_path):
     assert study.run(model, replications=9)[1] == [3]
 
 
+@pytest.mark.slow
 def test_after_twenty_kills_the_result_is_the_same_and_no_stored_row_was_run_again(
     python, tmp_path
 ):
@@ -165,6 +167,7 @@ def twenty_kills(study):
     assert same(resumed, whole) and calls and not stored & {*calls} and len(progress) > 5
 
 
+@pytest.mark.slow
 def test_a_full_disk_ends_the_run_clearly_with_the_store_intact(write, python, tmp_path):
     write("e.toml", 'model = "m.py:m"\nreplications = 50000\nseed = 1\nworkers = 0\nstore = "s"')
     write("m.py", "def m(rng): return rng.random()")
