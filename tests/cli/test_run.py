@@ -74,6 +74,7 @@ def test_a_users_model_gets_whole_numbers_and_keeps_its_prints_out_of_the_result
     assert int(rows(done)[0]["estimate"]) == 1_000_001 and "chatter" in done.err
 
 
+@pytest.mark.slow
 def test_set_overrides_options_parameters_and_sweeps(cli, write):
     settings = ["replications=7", "service_mean=.9", "sweep.customers=[2, 3]", "discipline=lifo"]
     done = cli("run", write("e.toml", STUDY), "--json", *(f"--set={each}" for each in settings))

@@ -111,6 +111,7 @@ class Reserve:
         return state["level"] == 0
 
 
+@pytest.mark.slow
 def test_restart_takes_any_splittable_class(both):
     both(Reserve, distsim.restart, level=7, replications=200)
 

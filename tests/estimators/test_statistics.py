@@ -61,6 +61,7 @@ def test_the_rule_stops_near_the_count_that_theory_gives(text, truth, count, agr
     assert 0.7 * count < np.mean([each.n for each in cells]) < 1.3 * count
 
 
+@pytest.mark.slow
 def test_pooled_waits_of_stationary_replications(agrees):
     result = run(queue, *WAITS, params=MM1 | {"initial": "stationary", "customers": 500}, rtol=0.03)
     assert result.converged and agrees(result.summary, [*WAITS.values()])

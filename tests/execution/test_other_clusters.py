@@ -139,6 +139,7 @@ def test_tls_comes_from_dasks_own_configuration(shop, dask_node, tmp_path):
         assert same_as_here(shop, dask_node.file)
 
 
+@pytest.mark.slow
 def test_an_adaptive_job_queue_that_starts_empty_grows(shop, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     scheduler = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}

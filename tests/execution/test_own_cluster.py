@@ -196,6 +196,7 @@ def test_rows_from_two_kinds_of_processor_draw_a_warning(tmp_path, monkeypatch):
         distsim.run(distsim.models.queue, replications=200, store=tmp_path, **options)
 
 
+@pytest.mark.slow
 def test_workers_outlive_the_folder_that_they_were_started_in(tmp_path, monkeypatch):
     local.close()
     (tmp_path / "gone").mkdir()

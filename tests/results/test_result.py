@@ -154,6 +154,7 @@ def test_plain_xarray_opens_a_saved_result(tmp_path):
         assert (samples.wait.values == result.samples.wait.values).all()
 
 
+@pytest.mark.slow
 def test_a_failed_save_leaves_the_old_file_whole(tmp_path, python):
     run().save(tmp_path / "r.nc")
     before = (tmp_path / "r.nc").read_bytes()

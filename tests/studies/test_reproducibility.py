@@ -36,6 +36,7 @@ def test_the_result_is_the_same_on_any_worker_count_and_with_random_delays():
         assert same(compiled, distsim.run(queue, **built_in, rtol=0.005, workers=workers))
 
 
+@pytest.mark.slow
 @given(st.randoms(use_true_random=True))
 def test_the_result_is_the_same_for_any_blocks_in_any_order(random):
 

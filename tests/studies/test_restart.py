@@ -166,6 +166,7 @@ def test_an_engine_model_splits_with_fresh_random_numbers():
     assert abs(cell.estimate - ruin(11)) < 4 * cell.stderr
 
 
+@pytest.mark.slow
 def test_a_real_valued_importance():
     class Drift:
         def start(self, rng):

@@ -19,6 +19,7 @@ def ishigami(rng, a, b, c, spread=0.0):
     return math.sin(a) * (1 + 0.1 * c**4) + 7 * math.sin(b) ** 2 + rng.normal(1e6, spread)
 
 
+@pytest.mark.slow
 def test_it_gives_ishigamis_indices_with_and_without_noise(agrees):
     result = distsim.sensitivity(ishigami, vary=VARY, sweep={"spread": [0, 3]}, **HERE)
     assert result.summary.n.dims == ("spread", "factor", "index", "metric") and result.converged

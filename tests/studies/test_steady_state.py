@@ -112,6 +112,7 @@ def test_the_result_is_the_same_on_workers_and_after_a_resume(method, tmp_path):
                 assert getattr(there, name).identical(getattr(here, name))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [0, 2])
 def test_a_long_run_is_continued_and_not_started_again(workers, tmp_path):
     def model(rng, log):
