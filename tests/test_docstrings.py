@@ -30,6 +30,7 @@ def test_some_modules_have_examples():
 @pytest.mark.parametrize("name", MODULES)
 def test_the_examples_give_the_output_that_they_show(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)  # examples may write files
-    outcome = doctest.testmod(importlib.import_module(name), verbose=False)
+    as_a_user = {"__name__": "__main__"}  # who has none of the module's own names
+    outcome = doctest.testmod(importlib.import_module(name), globs=as_a_user, verbose=False)
     assert outcome.attempted > 0
     assert outcome.failed == 0

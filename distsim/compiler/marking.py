@@ -20,6 +20,26 @@ def jit(model: Marked) -> Marked:
     """Compile a model function, or a class such as a `Simulation`, with all that it calls.
 
     Results are the same, bit for bit. Called directly or by `replay`, it is still plain Python.
+
+    Parameters
+    ----------
+    model : function or class
+        The model. It is compiled when a study first needs it, and the code is kept for later runs.
+
+    Returns
+    -------
+    function or class
+        The same object, so that this can be used as a decorator.
+
+    Examples
+    --------
+    >>> import distsim
+    >>> @distsim.jit
+    ... def longest_of_ten(rng):
+    ...     return max(rng.exponential(1.0) for _ in range(10))
+    >>> result = distsim.run(longest_of_ten, replications=50_000, seed=1, workers=0, progress=False)
+    >>> round(result.summary.estimate.item(), 1)  # the exact mean is 2.929
+    2.9
     """
     if not isinstance(model, FunctionType | type) and not is_numba(model):
         raise InputError(f"jit is for a function or a class, not {brief(model)}.")

@@ -143,6 +143,7 @@ def mean_interval(
 
     Examples
     --------
+    >>> from distsim.stats import mean_interval
     >>> interval = mean_interval([4.0, 5.0, 6.0, 5.0])
     >>> print(f"{interval.estimate:.2f} ± {interval.half_width:.2f}")
     5.00 ± 1.30
@@ -192,6 +193,7 @@ def paired_difference(x: ArrayLike, y: ArrayLike, confidence: float = 0.95) -> R
 
     Examples
     --------
+    >>> from distsim.stats import paired_difference
     >>> interval = paired_difference([5.0, 7.0, 9.0, 11.0], [4.0, 5.0, 8.0, 9.0])
     >>> print(f"{interval.estimate:.2f} ± {interval.half_width:.2f}")
     1.50 ± 0.92
@@ -229,6 +231,7 @@ def required_replications(std: float, half_width: float, confidence: float = 0.9
 
     Examples
     --------
+    >>> from distsim.stats import required_replications
     >>> required_replications(std=2.0, half_width=0.5)
     64
     """

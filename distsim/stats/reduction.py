@@ -41,6 +41,7 @@ def antithetic_interval(x: ArrayLike, twin: ArrayLike, confidence: float = 0.95)
 
     Examples
     --------
+    >>> from distsim.stats import antithetic_interval
     >>> interval = antithetic_interval([1.0, 2.0, 3.0, 4.0], [4.0, 4.0, 2.0, 2.0])
     >>> print(f"{interval.estimate:.2f} ± {interval.half_width:.2f}")
     2.75 ± 0.46
@@ -89,6 +90,7 @@ def controlled_interval(
 
     Examples
     --------
+    >>> from distsim.stats import controlled_interval
     >>> service = [1.0, 2.0, 3.0, 4.0, 5.0]
     >>> wait = [2.1, 3.9, 6.0, 8.1, 9.9]
     >>> interval = controlled_interval(wait, service, means=2.5)
@@ -143,6 +145,7 @@ def ratio_interval(x: ArrayLike, lengths: ArrayLike, confidence: float = 0.95) -
 
     Examples
     --------
+    >>> from distsim.stats import ratio_interval
     >>> interval = ratio_interval([3.0, 5.0, 7.0, 9.0], lengths=[2, 2, 4, 4])
     >>> print(f"{interval.estimate:.2f} ± {interval.half_width:.2f}")
     2.00 ± 0.61

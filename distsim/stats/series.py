@@ -60,6 +60,7 @@ def warmup_length(x: ArrayLike, method: str = "mser") -> int:
 
     Examples
     --------
+    >>> from distsim.stats import warmup_length
     >>> warmup_length([9.0] * 10 + [1.0, 2.0] * 45)
     10
     """
@@ -92,6 +93,7 @@ def moving_average(x: ArrayLike, window: int) -> Floats:
 
     Examples
     --------
+    >>> from distsim.stats import moving_average
     >>> moving_average([0.0, 3.0, 6.0, 3.0, 6.0], window=1)
     array([0., 3., 4., 5.])
     """
@@ -115,6 +117,7 @@ def deletion_curve(x: ArrayLike) -> Floats:
 
     Examples
     --------
+    >>> from distsim.stats import deletion_curve
     >>> deletion_curve([10.0, 4.0, 1.0, 1.0])
     array([4., 2., 1., 1.])
     """
@@ -192,6 +195,7 @@ def batch_means(
 
     Examples
     --------
+    >>> from distsim.stats import batch_means
     >>> run = [50.0] * 100 + [1.0, 2.0, 6.0] * 300
     >>> interval = batch_means(run, warmup=100)
     >>> print(f"{interval.estimate:.2f} from {interval.n} batches")
@@ -230,6 +234,7 @@ def replication_deletion(
 
     Examples
     --------
+    >>> from distsim.stats import replication_deletion
     >>> runs = [[50.0] * 10 + [0.0, peak] * 40 for peak in (5.0, 6.0, 7.0)]
     >>> interval = replication_deletion(runs, warmup=10)
     >>> print(f"{interval.estimate:.2f} ± {interval.half_width:.2f} from {interval.n} runs")
@@ -257,6 +262,7 @@ def autocorrelation(x: ArrayLike, lags: int | None = None) -> Floats:
 
     Examples
     --------
+    >>> from distsim.stats import autocorrelation
     >>> autocorrelation([1.0, 2.0, 3.0, 4.0, 5.0], lags=2).round(2).tolist()
     [1.0, 0.4, -0.1]
     """
@@ -305,6 +311,7 @@ def effective_sample_size(x: ArrayLike) -> float:
 
     Examples
     --------
+    >>> from distsim.stats import effective_sample_size
     >>> series = ([0.0] * 10 + [1.0] * 10) * 10
     >>> print(f"{effective_sample_size(series):.0f} of {len(series)}")
     39 of 200
@@ -331,6 +338,7 @@ def correlated_interval(x: ArrayLike, confidence: float = 0.95) -> Interval:
 
     Examples
     --------
+    >>> from distsim.stats import correlated_interval
     >>> interval = correlated_interval(([0.0] * 10 + [1.0] * 10) * 10)
     >>> print(f"{interval.estimate:.2f} ± {interval.half_width:.2f}")
     0.50 ± 0.17

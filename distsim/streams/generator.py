@@ -160,6 +160,7 @@ class Stream(np.random.Generator):
 
         Examples
         --------
+        >>> from distsim.streams import Family, Stream
         >>> rng = Stream(Family(seed=1))  # a model is given its rng
         >>> arrivals = rng.stream("arrivals")
         >>> arrivals
