@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -102,11 +102,16 @@ class Option(NamedTuple):
 
 @dataclass(frozen=True)
 class Function(Node):
-    """A call with one argument, and perhaps options. `functions.py` lists those that users have."""
+    """A call with one argument, and perhaps options. `functions.py` lists those that users have.
+
+    An option that is an expression is one of its `args`, so whatever walks the tree finds it.
+    """
 
     accepts: ClassVar[tuple[Option, ...]] = ()
+    accepts_expressions: ClassVar[tuple[str, ...]] = ()  # options that are given by name only
 
-    options: Mapping[str, OptionValue] = field(default_factory=dict)  # those that were given
+    options: Mapping[str, OptionValue] = field(default_factory=dict)  # the constants given
+    keywords: tuple[str, ...] = ()  # the names of the `args` after the first
 
     @classmethod
     def called(cls, place: Place, argument: Node, options: Mapping[str, OptionValue]) -> Node:
@@ -117,6 +122,18 @@ class Function(Node):
     def argument(self) -> Node:
         return self.args[0]
 
+    def with_expressions(self, expressions: Mapping[str, Node]) -> Node:
+        """Return the node of this call with some of the options that are expressions, by name."""
+        keywords = tuple(sorted(expressions))
+        args = (self.argument, *(expressions[keyword] for keyword in keywords))
+        return replace(self, args=args, keywords=keywords)
+
+    def expression(self, option: str) -> Node | None:
+        """Return an option that is an expression, if it was given."""
+        if option not in self.keywords:
+            return None
+        return self.args[1 + self.keywords.index(option)]
+
     def number(self, option: str) -> float:
         """Return the value of an option that was given, and that can only be a number."""
         value = self.options[option]
@@ -125,7 +142,9 @@ class Function(Node):
 
     @functools.cached_property
     def key(self) -> str:
-        parts = [arg.key for arg in self.args]
+        parts = [self.argument.key]
+        for keyword, node in zip(self.keywords, self.args[1:], strict=True):
+            parts.append(f"{keyword}={node.key}")
         for name in sorted(self.options):
             parts.append(f"{name}={self.options[name]!r}")
         return f"{self.symbol}({', '.join(parts)})"

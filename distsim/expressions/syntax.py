@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from distsim.errors import InputError
 from distsim.expressions import operators
 from distsim.expressions.functions import FUNCTIONS, function_named
-from distsim.expressions.nodes import Constant, Name, Node, Option, OptionValue
+from distsim.expressions.nodes import Constant, Function, Name, Node, OptionValue
 from distsim.expressions.places import Place
 from distsim.util import checks
 
@@ -194,20 +194,38 @@ class _Reader:
             hint = checks.suggest(meant, tuple(FUNCTIONS))
             raise self._error(call.func, f"unknown function {checks.brief(name)}. {hint}")
         function = function_named(name)
-        options = self._options(call, name, function.accepts)
+        options = self._options(call, name, function)
         argument = self.node(call.args[0], depth + 1)
-        return function.called(self._place(call), argument, options)
+        node = function.called(self._place(call), argument, options)
+        expressions = self._expressions(call, function, depth)
+        if not expressions:
+            return node
+        assert isinstance(node, Function)  # a shorthand that takes expressions stands for a call
+        return node.with_expressions(expressions)
+
+    def _expressions(self, call: ast.Call, function: type[Function], depth: int) -> dict[str, Node]:
+        """Return those of a call's options that are expressions, by name."""
+        expressions = {}
+        for keyword in call.keywords:
+            if keyword.arg in expressions:
+                raise self._error(keyword, f"{keyword.arg} is given twice.")
+            if keyword.arg is not None and keyword.arg in function.accepts_expressions:
+                expressions[keyword.arg] = self.node(keyword.value, depth + 1)
+        return expressions
 
     def _options(
-        self, call: ast.Call, function: str, accepted: tuple[Option, ...]
+        self, call: ast.Call, symbol: str, function: type[Function]
     ) -> dict[str, OptionValue]:
-        """Return the checked options of a call, by name. Raise if it has too much or too little."""
+        """Return a call's checked constants, by name. Raise if it has too much or too little."""
+        accepted = function.accepts
         by_name = {option.name: option for option in accepted}
-        usage = _usage(function, accepted)
-        unwanted = f"{function} does not take this: {usage}"
+        usage = _usage(symbol, function)
+        unwanted = f"{symbol} does not take this: {usage}"
         positional = call.args[1:]
         given = dict(zip(by_name, positional, strict=False))
         for keyword in call.keywords:
+            if keyword.arg in function.accepts_expressions:
+                continue
             if keyword.arg not in by_name or keyword.arg in given:
                 raise self._error(keyword, unwanted)
             given[keyword.arg] = keyword.value
@@ -265,9 +283,10 @@ def _as_float(number: float) -> float:
     return float(number) if abs(number) < _LARGEST_NUMBER else math.inf
 
 
-def _usage(function: str, accepted: Iterable[Option]) -> str:
+def _usage(symbol: str, function: type[Function]) -> str:
     """Return how to call a function, such as "write curve(x, step=…, after=…)."."""
     parameters = ["x"]
-    for option in accepted:
+    for option in function.accepts:
         parameters.append(option.name if option.required else f"{option.name}=…")
-    return f"write {function}({', '.join(parameters)})."
+    parameters += [f"{keyword}=…" for keyword in function.accepts_expressions]
+    return f"write {symbol}({', '.join(parameters)})."
