@@ -20,7 +20,7 @@ def add(
     findings: Findings, label: str, formula: Formula, by_point: Sequence[FormulaEstimate | None]
 ) -> None:
     """Add a formula's warnings, given its estimate at each point that has one."""
-    _warn_of_poles(findings, label, by_point)
+    _warn_of_poles(findings, label, formula, by_point)
     needs_many_rows = any(statistic.needs_many_rows for statistic in formula.statistics)
     if needs_many_rows and findings.sampler.rows_are_outputs:
         _warn_of_few_rows(findings, label)
@@ -28,7 +28,7 @@ def add(
 
 
 def _warn_of_poles(
-    findings: Findings, label: str, by_point: Sequence[FormulaEstimate | None]
+    findings: Findings, label: str, formula: Formula, by_point: Sequence[FormulaEstimate | None]
 ) -> None:
     """Warn where a formula divides by something that may be zero, and mark it as doubtful."""
     has_pole = np.array([estimate is not None and estimate.has_pole for estimate in by_point])
@@ -36,8 +36,8 @@ def _warn_of_poles(
     if points.any():
         findings.doubtful[findings.names.index(label), :, points] = True
         findings.warnings.append(
-            f'"{label}"{findings.where(points)} divides by something whose interval holds zero, so '
-            "it may be of any size, and its own interval cannot be trusted."
+            f'"{label}"{findings.where(points)} {", or ".join(formula.hazards())}, so it may be '
+            "far off, and its own interval cannot be trusted."
         )
 
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import functools
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from distsim.expressions.nodes import Evaluator, Function
+from distsim.expressions.nodes import Evaluator, Function, Node
 from distsim.expressions.values import Ragged, Value, is_observed
 from distsim.util.arrays import Floats
 
@@ -77,3 +79,30 @@ class Max(Aggregate):
 
     def of_arrays(self, arrays: Ragged) -> Floats:
         return arrays.reduced(np.maximum, arrays.values, np.nan)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Item(Node):
+    """`x[0]` or `x[-1]`: the value at a position. An array that is too short gives NaN."""
+
+    symbol = "a position in brackets"
+    needs_whole_row = True
+
+    position: int  # from the end, if it is negative
+
+    @functools.cached_property
+    def key(self) -> str:
+        return f"item({self.args[0].key}, {self.position})"
+
+    def evaluate(self, evaluator: Evaluator) -> Value:
+        """Pick a value from each replication's array. A single value is an error."""
+        arrays = evaluator.numbers_or_text(self.args[0])
+        if not isinstance(arrays, Ragged):
+            if is_observed(arrays).any():
+                raise self.error("only an array has positions, and this is a single value.")
+            return arrays
+        from_start = self.position + (arrays.counts if self.position < 0 else 0)
+        is_there = (from_start >= 0) & (from_start < arrays.counts)
+        items = np.full(len(arrays.counts), np.nan, arrays.values.dtype)
+        items[is_there] = arrays.values[(arrays.edges[:-1] + from_start)[is_there]]
+        return items

@@ -8,7 +8,7 @@ from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 
 from distsim.expressions import syntax
-from distsim.expressions.functions import FUNCTIONS
+from distsim.expressions.functions import ELEMENTARY, FUNCTIONS
 from distsim.expressions.nodes import Constant, Name, Node
 from distsim.expressions.operators import Arithmetic
 from distsim.expressions.places import Place
@@ -59,14 +59,26 @@ class Formula:
             if any(_is_string(arg) for arg in node.args):
                 yield from (arg.name for arg in node.args if isinstance(arg, Name))
 
+    def hazards(self) -> list[str]:
+        """Return a warning's words for each way in which a statistic near zero would upset it."""
+        hazards = []
+        for node in _outside_statistics(self.root):
+            hazard = node.hazard() if isinstance(node, Arithmetic) else None
+            if hazard and hazard not in hazards:
+                hazards.append(hazard)
+        return hazards
+
     def by_replication(self) -> Iterator[Node]:
         """Return its parts that have no meaning in a run without end."""
         return (node for node in self.root.walk() if node.needs_whole_row)
 
 
 def looks_like_one(text: str) -> bool:
-    """Return whether a text looks like an expression, in that it calls one of the functions."""
-    any_function = "|".join(FUNCTIONS)
+    """Return whether a text looks like an expression, in that it calls one of the functions.
+
+    An elementary one is no such sign, since "log(cost)" is a likely name for an output.
+    """
+    any_function = "|".join(name for name in FUNCTIONS if name not in ELEMENTARY)
     return bool(re.search(rf"(?<![\w.])({any_function})\s*\(", text))
 
 
@@ -87,6 +99,14 @@ def formula(text: str, literal: bool = False) -> Formula:
 
 def _statistics_in(tree: Node) -> list[Statistic]:
     return [node for node in tree.walk() if isinstance(node, Statistic)]
+
+
+def _outside_statistics(tree: Node) -> Iterator[Node]:
+    """Yield the nodes that are neither statistics nor within one."""
+    if not isinstance(tree, Statistic):
+        yield tree
+        for arg in tree.args:
+            yield from _outside_statistics(arg)
 
 
 def _is_string(node: Node) -> bool:
@@ -110,6 +130,11 @@ def _with_implied_means(node: Node) -> Node:
         return node
     if not isinstance(node, Arithmetic):
         raise node.error("only + - * / and ** can stand between statistics.")
+    if not node.is_smooth:
+        raise node.error(
+            f"{node.symbol} makes an estimate jump, so it would have no interval. Put it inside "
+            f"the statistic, as in mean({node.symbol}(x)), or round the result."
+        )
     return replace(node, args=tuple(_with_implied_means(arg) for arg in node.args))
 
 

@@ -6,6 +6,15 @@ import importlib
 
 from distsim.expressions.nodes import Function
 
+# The functions of single values. Outputs are often named with these words, as "abs(error)" is.
+ELEMENTARY = {
+    "abs": "distsim.expressions.elementary.Absolute",
+    "floor": "distsim.expressions.elementary.Floor",
+    "ceil": "distsim.expressions.elementary.Ceiling",
+    "sqrt": "distsim.expressions.elementary.SquareRoot",
+    "log": "distsim.expressions.elementary.Logarithm",
+    "exp": "distsim.expressions.elementary.Exponential",
+}
 # Each function's class, by the name that users write. Errors list the names in this order.
 FUNCTIONS = {
     "mean": "distsim.expressions.statistics.mean.Mean",
@@ -19,6 +28,7 @@ FUNCTIONS = {
     "max": "distsim.expressions.aggregates.Max",
     "curve": "distsim.expressions.statistics.curve.Curve",
     "histogram": "distsim.expressions.statistics.histogram.Histogram",
+    **ELEMENTARY,
 }
 
 

@@ -25,6 +25,18 @@ class Linear:
         """Return a number that no group moves."""
         return cls(np.array(number), np.zeros(1))
 
+    def mapped(self, value: Floats, *, slope: Floats) -> Linear:
+        """Return a function of it, given that function's value and slope here.
+
+        What no group moves stays so, even where the slope is infinite, as a root's is at zero.
+        """
+        influence = np.where(self.influence == 0, 0.0, slope * self.influence)
+        return Linear(value, influence + 0 * value)  # where there is no value, nothing is known
+
+    def at_least_zero(self) -> Linear:
+        """Return it with zero in place of a negative value."""
+        return Linear(np.maximum(self.value, 0), self.influence)
+
     def __neg__(self) -> Linear:
         return Linear(-self.value, -self.influence)
 
@@ -45,7 +57,7 @@ class Linear:
     def __pow__(self, other: Linear) -> Linear:
         base, exponent = self.value, other.value
         power = base**exponent
-        through_base = exponent * base ** (exponent - 1) * self.influence
+        through_base = self.mapped(power, slope=exponent * base ** (exponent - 1)).influence
         through_exponent = power * np.log(base) * other.influence
         # A negative base has no logarithm, which does not matter under a constant exponent.
         through_exponent = np.where(other.influence != 0, through_exponent, 0.0)

@@ -13,6 +13,13 @@ from distsim.expressions.nodes import Evaluator, Node
 from distsim.expressions.values import Ragged, Value, flat, is_observed, shaped_like
 from distsim.util.arrays import Array
 
+_DIVIDES = "divides by something whose interval holds zero"
+TAKES_A_ROOT = "takes a root of something that may be zero or less"
+
+
+class UndefinedError(OverflowError):
+    """A function has no value for an observation. Like an infinite value, it fails only its row."""
+
 
 class Operator(Node):
     """Applies a NumPy function to its operands. The result is NaN wherever one of them is."""
@@ -42,12 +49,18 @@ class Operator(Node):
 class Arithmetic(Operator):
     """An operator that may also stand between statistics."""
 
+    is_smooth: ClassVar[bool] = True  # whether the delta method can carry an interval through it
+
     def combine(self, operands: list[Linear]) -> Linear:
         """Apply it to the estimates of statistics."""
         raise NotImplementedError
 
     def divisor(self, operands: list[Linear]) -> Linear | None:
-        """Return the operand that it divides by, if there is one."""
+        """Return the operand that it, or its slope, divides by, if there is one."""
+        return None
+
+    def hazard(self) -> str | None:
+        """Return a warning's words for a `divisor` that may be zero, if it can have one."""
         return None
 
 
@@ -103,6 +116,9 @@ class Divide(Arithmetic):
     def divisor(self, operands: list[Linear]) -> Linear | None:
         return operands[1]
 
+    def hazard(self) -> str | None:
+        return _DIVIDES
+
 
 class Power(Arithmetic):
     """`a ** b`."""
@@ -116,7 +132,28 @@ class Power(Arithmetic):
 
     def divisor(self, operands: list[Linear]) -> Linear | None:
         base, exponent = operands
-        return base if (exponent.value < 0).any() else None
+        if (exponent.value < 0).any():
+            return base
+        is_root = (exponent.value > 0) & (exponent.value < 1)
+        return base_of_root(base) if is_root.any() else None
+
+    def hazard(self) -> str | None:
+        exponent_node = self.args[1]
+        if exponent_node.names:
+            return "takes a power of something whose interval holds zero"
+        exponent = flat(Evaluator({}, 1).numbers(exponent_node)).item()
+        if exponent < 0:
+            return _DIVIDES
+        return TAKES_A_ROOT if exponent < 1 else None
+
+
+def base_of_root(base: Linear) -> Linear | None:
+    """Return the divisor in the slope of a root. A base that is always zero does no harm."""
+    is_always_zero = (base.value == 0) & ~base.influence.any(axis=-1, keepdims=True)
+    if is_always_zero.all():
+        return None
+    value = np.where(is_always_zero, np.nan, base.value)
+    return Linear(value, base.influence).at_least_zero()
 
 
 class Condition(Operator):
@@ -226,7 +263,12 @@ class Selection(Node):
     def evaluate(self, evaluator: Evaluator) -> Value:
         """Keep the values where the condition holds. A single value becomes NaN if not."""
         subject_node, condition_node = self.args
-        subject = evaluator.numbers_or_text(subject_node)
+        try:
+            subject = evaluator.numbers_or_text(subject_node)
+        except UndefinedError:
+            if not isinstance(subject_node, Operator):
+                raise
+            return self._with_selected_operands(subject_node).evaluate(evaluator)
         condition = evaluator.numbers(condition_node)
         truth = flat(condition)
         if ((truth > 0) & (truth != 1)).any():
@@ -235,6 +277,12 @@ class Selection(Node):
         if isinstance(template, Ragged):
             return replace(template, values=values).where(truth == 1)
         return np.where(truth == 1, values, np.nan)
+
+    def _with_selected_operands(self, subject: Operator) -> Operator:
+        """Return `log(x[condition])` for `log(x)[condition]`, which spares the other values."""
+        condition = self.args[1]
+        operands = tuple(Selection(arg.place, (arg, condition)) for arg in subject.args)
+        return replace(subject, args=operands)
 
 
 def _aligned(node: Node, operands: list[Value]) -> tuple[Value, list[Array]]:
