@@ -11,15 +11,19 @@ from collections.abc import Iterable
 
 from distsim.errors import InputError
 from distsim.expressions import operators
+from distsim.expressions.aggregates import Item
 from distsim.expressions.functions import FUNCTIONS, function_named
-from distsim.expressions.nodes import Constant, Function, Name, Node, OptionValue
+from distsim.expressions.nodes import Constant, Evaluator, Function, Name, Node, OptionValue
 from distsim.expressions.places import Place
+from distsim.expressions.values import flat
 from distsim.util import checks
 
 MAX_LENGTH = 1000
 MAX_DEPTH = 40
 _LARGEST_NUMBER = 1e308  # a larger one is read as infinite
 _TOO_DEEP = f"the expression is nested too deeply; the limit is a depth of {MAX_DEPTH}."
+_LAST_POSITION = 2**53  # in an array; floats hold every whole number up to this
+_IN_BRACKETS = "brackets take a condition, as x[x > 0], or a whole number, as x[0] or x[-1]."
 
 _ARITHMETIC: dict[type[ast.AST], type[Node]] = {
     ast.Add: operators.Add,
@@ -43,6 +47,8 @@ _FUNCTION_INSTEAD = {
     "percentile": "quantile",
     "len": "count",
     "avg": "mean",
+    "ln": "log",
+    "int": "floor",
 }
 _OPERATOR_INSTEAD = {ast.BitAnd: "and", ast.BitOr: "or", ast.Invert: "not", ast.BitXor: "**"}
 
@@ -160,11 +166,10 @@ class _Reader:
                 return self._operation(operators.Or, tree, tree.values, depth)
             case ast.Compare(ops=ops) if all(type(op) in _COMPARISONS for op in ops):
                 return self._comparison(tree, depth)
-            case ast.Subscript(slice=ast.Constant() | ast.Slice() | ast.UnaryOp(op=ast.USub())):
-                message = "brackets take a condition, as x[x > 0]. A column is table.column."
-                raise self._error(tree.slice, message)
+            case ast.Subscript(slice=ast.Constant(value=str() | bool()) | ast.Slice()):
+                raise self._error(tree.slice, f"{_IN_BRACKETS} A column is table.column.")
             case ast.Subscript():
-                return self._operation(operators.Selection, tree, [tree.value, tree.slice], depth)
+                return self._subscript(tree, depth)
         raise self._error(tree, "an expression cannot hold this. Put an odd name in `backticks`.")
 
     def _operation(
@@ -173,6 +178,17 @@ class _Reader:
         """Return the node of an operator that stands at `tree`, with its operands read too."""
         args = tuple(self.node(operand, depth + 1) for operand in operands)
         return operator(self._place(tree), args)
+
+    def _subscript(self, tree: ast.Subscript, depth: int) -> Node:
+        """Return the node of `x[condition]`, or of `x[0]` if a constant stands in the brackets."""
+        subject = self.node(tree.value, depth + 1)
+        inside = self.node(tree.slice, depth + 1)
+        if inside.names or inside.is_condition:
+            return operators.Selection(self._place(tree), (subject, inside))
+        position = flat(Evaluator({}, 1).numbers(inside)).item()
+        if not position.is_integer() or abs(position) > _LAST_POSITION:
+            raise inside.error(_IN_BRACKETS)
+        return Item(self._place(tree), (subject,), position=int(position))
 
     def _comparison(self, tree: ast.Compare, depth: int) -> Node:
         """Return the node of a comparison. The chain `a < b < c` is `a < b and b < c`."""

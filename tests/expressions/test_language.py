@@ -172,6 +172,10 @@ def test_nothing_observed_is_no_estimate():
         "not a",
         "95%",
         "curve(a)",
+        "log(a)",
+        "floor",
+        "exp (0, 1]",
+        "a[0]",
     ],
 )
 @pytest.mark.parametrize("options", [{}, {"controls": {"b": 0.5}}, {"antithetic": True}])
@@ -237,7 +241,11 @@ def awkward(rng):
         ("histogram(stay, bins=[2, 1])", "[2, 1]", "rising edges"),
         ("mean(stay > mean(stay))", "mean(stay)", "inside another"),
         ("mean(stay) > 1", "mean(stay) > 1", "between statistics"),
-        ("mean(stay[0])", "0", "take a condition"),
+        ("mean(stay[0.5])", "0.5", "or a whole number"),
+        ("mean(stay[1:])", "1:", "take a condition"),
+        ("mean(cost[0])", "cost[0]", "only an array has positions"),
+        ("floor(mean(cost))", "floor(mean(cost))", "makes an estimate jump"),
+        ("log(cost, 10)", "10", "does not take"),
         ("mean(three[three])", "three", "take a condition"),
         ("count(stay > 1)", "count(stay > 1)", "write sum"),
         ("mean((stay > 1) & (stay < 2))", "(stay > 1) & (stay < 2)", 'write "and"'),
