@@ -12,7 +12,7 @@ from distsim.estimators.estimate import Estimate, Layout
 from distsim.samplers.sampler import Sampler
 from distsim.util.arrays import Array, Integers, Mask
 from distsim.util.checks import listing, quoted
-from distsim.util.grid import Label, labels_of
+from distsim.util.grid import Label, labels_of, places_of
 
 
 @dataclass
@@ -50,6 +50,7 @@ class Findings:
     derived: bool = False  # whether some are expressions, which may be constant by themselves
 
     def __post_init__(self) -> None:
+        self.places = places_of(self.names)  # of each shown metric along the first axis
         self.shown = self.everything[: len(self.names)]
         self.by_policy = self.shown[:, : self.layout.policy_columns]  # no differences
         self.targeted = self.shown[:, self.layout.targeted]

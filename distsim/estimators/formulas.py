@@ -30,6 +30,7 @@ from distsim.expressions.terms import COUNT, SQUARES, SUM
 from distsim.rows import Rows
 from distsim.stats.sketch import Sketch
 from distsim.util.arrays import Floats, Integers, Mask
+from distsim.util.grid import places_of
 
 _CURVE_ROWS = 256  # the most rows that wait to be merged, if they hold curves
 
@@ -80,7 +81,8 @@ class FormulaState(State):
 
     def _inner_places(self) -> list[int]:
         """Return where the metrics of the inner state stand among all the metrics."""
-        return [self.names.index(name) for name in self.inner.names]
+        places = places_of(self.names)
+        return [places[name] for name in self.inner.names]
 
     def samples(self, values: Floats) -> Floats | None:
         if not self.inner.names:
@@ -170,8 +172,9 @@ class FormulaState(State):
             for label, formula in self.formulas.items()
             if self._is_pooled(formula)
         }
+        places = places_of(self.names)
         for label, result in self.estimates.items():
-            table[:, self.names.index(label), :, 0] = result.estimate.arrays()
+            table[:, places[label], :, 0] = result.estimate.arrays()
         return Estimate(*table)
 
     def close(self) -> Floats | None:
@@ -310,7 +313,7 @@ class Formulas(Estimator[FormulaState]):
 def _add_picture(findings: Findings, label: str, profiles: list[Profile | None]) -> None:
     """Add a picture's arrays, and write its summary again, as its bins may have changed."""
     findings.curves[label] = stacked(profiles, findings.layout.policies)
-    metric = findings.names.index(label)
+    metric = findings.places[label]
     for point, profile in enumerate(profiles):
         if profile is None:
             continue

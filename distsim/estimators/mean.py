@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self, cast
@@ -23,6 +24,7 @@ from distsim.util.arrays import Floats, Integers, Mask
 Parts = tuple[Floats, Integers, Floats]
 # The origin of the sums, and the bounds beyond which a value may be among the extremes.
 Basis = tuple[Floats, Floats | None]
+_MOST_PASSES = 16
 _REMEDY = 'Use interval="willink", which allows for skewness, or more replications.'
 
 
@@ -252,8 +254,10 @@ class Mean(Estimator[MeanState]):
         layout = findings.layout
         if self.depth(layout) == 1 and layout.group.is_single:
             binary = []
-            for name in findings.names:  # in turn, to spare memory
-                totals, origins = self.sums(states, [name])
+            # A share of the metrics at a time spares memory. Each pass walks over them all.
+            step = math.ceil(len(findings.names) / _MOST_PASSES)
+            for start in range(0, len(findings.names), step):
+                totals, origins = self.sums(states, findings.names[start : start + step])
                 binary.append(is_binary(totals, origins[0]))
             diagnostics.as_proportions(findings, np.concatenate(binary)[:, : layout.policies])
         diagnostics.check_skewness(findings, _REMEDY)

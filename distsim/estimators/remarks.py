@@ -34,7 +34,7 @@ def _warn_of_poles(
     has_pole = np.array([estimate is not None and estimate.has_pole for estimate in by_point])
     points = has_pole & ~findings.spared
     if points.any():
-        findings.doubtful[findings.names.index(label), :, points] = True
+        findings.doubtful[findings.places[label], :, points] = True
         findings.warnings.append(
             f'"{label}"{findings.where(points)} {", or ".join(formula.hazards())}, so it may be '
             "far off, and its own interval cannot be trusted."
@@ -42,7 +42,7 @@ def _warn_of_poles(
 
 
 def _warn_of_few_rows(findings: Findings, label: str) -> None:
-    estimate = findings.by_policy[findings.names.index(label)]
+    estimate = findings.by_policy[findings.places[label]]
     has_interval = (estimate.variance > 0) & np.isfinite(estimate.above)
     few = has_interval & (estimate.n < _FEW_ROWS) & ~findings.spared
     if few.any():
@@ -54,7 +54,7 @@ def _warn_of_few_rows(findings: Findings, label: str) -> None:
 
 def _warn_of_missing_bounds(findings: Findings, label: str, formula: Formula) -> None:
     """Warn where an interval reaches to infinity, and mark it as doubtful."""
-    metric = findings.names.index(label)
+    metric = findings.places[label]
     no_lower = np.isinf(findings.by_policy.below[metric]) & ~findings.spared
     no_upper = np.isinf(findings.by_policy.above[metric]) & ~findings.spared
     points = (no_lower | no_upper).any(axis=0)

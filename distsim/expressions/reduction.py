@@ -104,8 +104,9 @@ class Reducer:
     def terms(self, returned: Sequence[str]) -> dict[str, Term]:
         """Return the terms by name, but for those of formulas whose value the model `returned`."""
         terms = {}
+        returned_names = set(returned)
         for formula in self.formulas:
-            if not formula.is_returned(returned):
+            if not formula.is_returned(returned_names):
                 for term in formula.terms:
                     terms[term.name] = term
         return terms

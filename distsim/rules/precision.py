@@ -84,7 +84,8 @@ class Precision(Rule):
             pairs = np.array([self.target.of(name) for name in names])
             rtol, atol = pairs.T.reshape(2, -1, 1, 1)
             wanted = (rtol > 0) | (atol > 0)
-            named = np.array([name in self.target.named for name in names], dtype=bool)
+            in_target = set(self.target.named)
+            named = np.array([name in in_target for name in names], dtype=bool)
             self._cached_tolerances[names] = Tolerances(rtol, atol, wanted, named.reshape(-1, 1, 1))
         return self._cached_tolerances[names]
 

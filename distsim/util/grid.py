@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from functools import partial
 from typing import Any, TypeVar, overload
 
@@ -101,3 +101,8 @@ def unbroken_ranges(numbers: Integers) -> list[range]:
     after_gaps = np.flatnonzero(np.diff(numbers) != 1) + 1
     pieces = np.split(numbers, after_gaps)
     return [range(piece[0], piece[-1] + 1) for piece in pieces if len(piece)]
+
+
+def places_of(names: Iterable[str]) -> dict[str, int]:
+    """Return where each name stands among the names, since searching a long list is slow."""
+    return {name: place for place, name in enumerate(names)}

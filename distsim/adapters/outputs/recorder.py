@@ -135,13 +135,14 @@ class Recorder:
     def _append_metrics(self, metrics: Mapping[str, float | None]) -> None:
         """Append one row's numbers, in a new piece if any is new. Those that are None are noted."""
         row = {}
+        known_names = set(self.names)
         new_names = []
         for name, number in metrics.items():
             if number is None:
                 self.left_out.add(name)
                 continue
             row[name] = number
-            if name not in self.names:
+            if name not in known_names:
                 new_names.append(name)
         if new_names:
             self._close()

@@ -29,14 +29,14 @@ class Intake:
         self.stored: Callable[[], Iterable[Rows]] | None = None
         self.returned: dict[str, None] = {}  # an ordered set of every metric seen, kept or not
         self._kept_columns: dict[tuple[str, ...], list[int]] = {}  # by the names that rows have
+        self._asked_for = {*(study.outputs.metrics or ()), *study.outputs.expected}
 
     def keeps(self, name: str) -> bool:
         """Return whether the study has a use for the column of this name."""
         name = name.removeprefix(marks.WEIGHT)
-        outputs = self.study.outputs
-        if outputs.metrics is None or name in outputs.metrics:
+        if self.study.outputs.metrics is None:
             return True
-        return name.startswith(marks.HIDDEN) or name in outputs.expected
+        return name in self._asked_for or name.startswith(marks.HIDDEN)
 
     def screened(self, rows: Rows) -> Rows:
         """Return the metrics that are kept, with failures in place of rows that cannot be used."""

@@ -87,8 +87,9 @@ def checked_target(given: Mapping[str, object]) -> Target:
 
 def check_targets_are_kept(target: Target, metrics: Sequence[str]) -> None:
     """Raise an error if the target names a metric that is not among those the user asked for."""
+    kept = set(metrics)
     for name in target.named:
-        if name not in metrics:
+        if name not in kept:
             raise InputError(
                 f'there is a target for "{name}", which is not among the metrics kept. '
                 + checks.suggest(name, metrics)

@@ -41,7 +41,8 @@ def _names(study: Study, points: Sequence[Point]) -> tuple[list[str], list[str]]
         by_appearance = sorted(point.names, key=lambda name: point.first_seen.get(name, never))
         names.update(dict.fromkeys(by_appearance))
     hidden = [name for name in names if name in counters or study.estimator.hides(name)]
-    shown = [name for name in names if name not in hidden]
+    hidden_names = set(hidden)
+    shown = [name for name in names if name not in hidden_names]
     return shown or ["value"], hidden
 
 
