@@ -11,11 +11,12 @@ from distributed import Worker
 
 from distsim.errors import DistsimError
 from distsim.execution.workers import isolation
+from distsim.execution.workers.pauses import Stopped
 from distsim.rows import Reply
 
 PackedParcel = list[bytes]  # a pickled `Parcel` without its contents and files, and then those two
 # What a task returns: the block's reply, the message of an error, or None if it was cancelled.
-Outcome = Reply | str | None
+Outcome = Reply | str | Stopped | None
 
 
 def pack(parcel: isolation.Parcel) -> PackedParcel:
@@ -58,6 +59,8 @@ def run_on_worker(
         reply = isolation.run_block(parcel, pickle.loads(pickled_block), is_cancelled)
     except isolation.Cancelled:
         return None
+    except Stopped:
+        return Stopped()
     except DistsimError as error:
         return str(error)
     if np.__version__ != driver_numpy:

@@ -9,9 +9,9 @@ import operator
 import pickle
 import time
 import warnings
-from collections import Counter
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections import deque
+from collections.abc import Callable, Collection, Iterator
+from typing import Any
 
 import cloudpickle
 from dask.task_spec import Task
@@ -20,7 +20,11 @@ from distributed import Client, Future, KilledWorker
 from distsim.errors import DistsimError
 from distsim.execution.cluster import task
 from distsim.execution.cluster.on_worker import Outcome, PackedParcel, pack
+from distsim.execution.cluster.placement import Placement
+from distsim.execution.cluster.roll_call import RollCall
+from distsim.execution.cluster.stragglers import Attempt, Flight, Stragglers
 from distsim.execution.workers.isolation import Parcel
+from distsim.execution.workers.pauses import Stopped
 from distsim.rows import Block, Reply
 
 _MOST_INLINE_BYTES = 50_000  # of a parcel that is cheaper to repeat in each task than to depend on
@@ -32,11 +36,9 @@ _WORKERS_DYING = "workers keep dying before they finish any block. See their log
 _SCHEDULER_LOST = "the connection to the Dask scheduler was lost, or it cancelled the work."
 
 
-class _Submitted(NamedTuple):
-    """A block that has been sent to the cluster."""
-
-    block: Block
-    worker: str | None  # the address of its lane's worker, if it has a lane
+def _placement_arguments(workers: list[str], *, is_strict: bool) -> dict[str, Any]:
+    """Return the arguments that have Dask give a task to one of these workers, if any are named."""
+    return {"workers": workers, "allow_other_workers": not is_strict} if workers else {}
 
 
 class Pool:
@@ -44,7 +46,8 @@ class Pool:
 
     The public methods are for the driver's thread. Replies are fetched on the event loop of the
     client's own thread, which also calls `deliver`. A block that is lost with its worker gets an
-    empty reply, so that it is planned again.
+    empty reply, so that it is planned again. One that a worker holds up is sent to another too,
+    and only the first reply is delivered.
     """
 
     def __init__(
@@ -52,6 +55,9 @@ class Pool:
     ) -> None:
         self.client = client
         self.blocks = 0  # the number that have come back with rows
+        self.stragglers = Stragglers()
+        self.placement = Placement(self.stragglers)
+        self._roll_call = RollCall(client, self.stragglers, self._has_worker)
         self._deliver = deliver
         self._loop: Any = client.loop  # Tornado's
         self._is_open = True
@@ -62,33 +68,38 @@ class Pool:
         self._task_numbers = itertools.count()
         self._versions = task.versions_here()
 
-        self._lane_workers: dict[int, str] = {}  # the address of each lane's worker
-        self._outbox: dict[str | None, list[Block]] = {}  # by the workers of their lanes
-        self._submitted: dict[Future[Outcome], _Submitted] = {}  # those not yet delivered
+        self._outbox: dict[str | None, list[Flight]] = {}  # by the workers of their lanes
+        self._to_copy: deque[Flight] = deque()  # those that another worker is to attempt too
+        self._submitted: dict[Future[Outcome], Attempt] = {}  # those not yet delivered
         self._awaited: list[Future[Outcome]] = []  # for the next `_fetch_finished`
         self._being_gathered: set[Future[Outcome]] = set()  # Dask would warn if these were released
         self._to_release: list[Future[Outcome]] = []
         self._losses = 0  # the tasks in a row whose workers died
 
         self._last_count = time.monotonic()  # of the workers
+        self._last_review = time.monotonic()  # of the late blocks
+        self._is_reviewing = False
+        self._packed = pack(parcel)
+        self._has_files = bool(parcel.project.files)
+        self._is_parcel_stuck = False  # whether it must be sent again, for a stalled worker has it
         with self._reporting_lost_scheduler():
-            self._threads: dict[str, int] = client.nthreads()  # of each worker, by its address
-            self.slots = sum(self._threads.values())
-            self._parcel = self._parcel_argument(parcel)
+            self._take_count(client.nthreads())
+            self._parcel = self._parcel_argument()
 
-    def _parcel_argument(self, parcel: Parcel) -> PackedParcel | Future[PackedParcel]:
-        """Return a parcel as each task takes it: as bytes if it is small, and else as a future.
+    def _parcel_argument(self) -> PackedParcel | Future[PackedParcel]:
+        """Return the parcel as each task takes it: as bytes if it is small, and else as a future.
 
         As a task's result it reaches each worker once and, unlike scattered data, survives the
         loss of them all.
         """
-        packed = pack(parcel)
-        size = sum(map(len, packed))
-        if not parcel.project.files and size <= _MOST_INLINE_BYTES:
-            return packed
+        size = sum(map(len, self._packed))
+        if not self._has_files and size <= _MOST_INLINE_BYTES:
+            return self._packed
+        key = f"job-{self._task_name}-{next(self._task_numbers)}"
+        placement = _placement_arguments(self.placement.for_parcel(), is_strict=False)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self.client.submit(list, packed, key=f"job-{parcel.token}")
+            return self.client.submit(list, self._packed, key=key, **placement)
 
     @contextlib.contextmanager
     def _reporting_lost_scheduler(self) -> Iterator[None]:
@@ -100,20 +111,14 @@ class Pool:
                 raise DistsimError(_SCHEDULER_LOST) from None
             raise
 
-    def _worker_for(self, lane: int | None) -> str | None:
-        """Return the address of the worker that runs a lane's blocks, or None if any may.
+    def _take_count(self, threads: dict[str, int]) -> None:
+        """Take note of the cluster's workers, given the threads of each by its address."""
+        self.placement.threads = threads
+        self.slots = sum(threads.values())
 
-        A lane is one long run, whose state is in a worker's process, so it stays on that worker for
-        as long as that lives. A new lane goes to the worker with the fewest lanes for each thread.
-        """
-        threads = self._threads  # which the client's thread may replace meanwhile
-        if lane is None or not threads:
-            return None
-        if self._lane_workers.get(lane) not in threads:
-            lanes = Counter(self._lane_workers.values())
-            least_loaded = min(threads, key=lambda worker: lanes[worker] / threads[worker])
-            self._lane_workers[lane] = least_loaded
-        return self._lane_workers[lane]
+    def _has_worker(self, worker: str) -> bool:
+        """Return whether a worker is still in the cluster, and the pool is still open."""
+        return self._is_open and worker in self.placement.threads
 
     @property
     def batch_seconds(self) -> float:
@@ -128,23 +133,40 @@ class Pool:
 
     def submit(self, block: Block) -> None:
         """Put a block in the outbox, from which the next `flush` sends it."""
-        worker = self._worker_for(block.lane)
-        self._outbox.setdefault(worker, []).append(block)
+        worker = self.placement.for_lane(block.lane)
+        self._outbox.setdefault(worker, []).append(Flight(block))
 
     def flush(self) -> None:
         """Send all the blocks in the outbox, and release the futures that have been delivered."""
+        if self._is_parcel_stuck and isinstance(self._parcel, Future):
+            self._to_release.append(self._parcel)
+            with self._reporting_lost_scheduler():
+                self._parcel = self._parcel_argument()
+            self._is_parcel_stuck = False
+        while self._to_copy:
+            flight = self._to_copy.popleft()
+            workers = self.placement.for_copy(flight, self._submitted.copy().values())
+            if workers and not flight.is_delivered:
+                self._send([flight], workers)
+            else:
+                flight.is_doubted = False
         while self._outbox:
-            worker, blocks = self._outbox.popitem()
-            self._send(blocks, worker)
+            worker, flights = self._outbox.popitem()
+            self._send(flights, [worker] if worker else self.placement.for_new_blocks())
         # Only now: after any message, Dask holds the next one back for 10 ms.
         while self._to_release:
             self._to_release.pop().release()
 
-    def _send(self, blocks: list[Block], worker: str | None) -> None:
-        """Submit a task for each block, in one message. They prefer the worker, if one is given."""
-        placement: dict[str, Any] = {}
-        if worker:
-            placement = {"workers": [worker], "allow_other_workers": True}
+    def _send(self, flights: list[Flight], workers: list[str]) -> None:
+        """Submit a task for each block, in one message. They go to these workers, if any are given.
+
+        That is only a preference, unless there is a straggler that might take them.
+        """
+        is_copy = bool(flights[0].attempts)
+        placement = _placement_arguments(
+            workers, is_strict=is_copy or bool(self.stragglers.stalled)
+        )
+        blocks = [flight.block for flight in flights]
         count = len(blocks)
         keys = [(self._task_name, next(self._task_numbers)) for _ in blocks]
         pickled_blocks = [pickle.dumps(block) for block in blocks]
@@ -157,10 +179,13 @@ class Pool:
                 [self._versions] * count,
                 key=keys,
                 pure=False,
+                priority=1 if is_copy else 0,
                 **placement,
             )
-        for future, block in zip(futures, blocks, strict=True):
-            self._submitted[future] = _Submitted(block, worker)
+        for future, flight in zip(futures, flights, strict=True):
+            attempt = Attempt(flight, allowed=workers, since=self.stragglers.now)
+            flight.attempts.append(attempt)
+            self._submitted[future] = attempt
         self._loop.add_callback(self._schedule_fetch, futures)
 
     def _schedule_fetch(self, futures: list[Future[Outcome]]) -> None:
@@ -183,7 +208,7 @@ class Pool:
         done = []
         unfinished = []
         for future in awaited:
-            if future not in self._submitted:  # it has been given up, with its lane's worker
+            if future not in self._submitted:  # it has been given up
                 continue
             if future.done():
                 done.append(future)
@@ -224,33 +249,106 @@ class Pool:
         if isinstance(outcome, str):
             self._finish(future, DistsimError(outcome))
             return
+        if isinstance(outcome, Stopped):
+            self._finish(future, outcome)
+            return
         reply = outcome or Reply()
         if reply.rows or reply.cohorts:
             self.blocks += 1
-        self._finish(future, reply)
+        self._finish(future, reply, is_computed=outcome is not None)
 
-    def _finish(self, future: Future[Outcome], reply: Reply | Exception) -> None:
+    def _finish(
+        self, future: Future[Outcome], reply: Reply | Exception, *, is_computed: bool = False
+    ) -> None:
         """Deliver a future's block with this reply or error, and let the future be released.
 
-        Nothing is delivered for a second time, or after the pool has been closed.
+        An attempt that came to nothing leaves its block to the others, if there are any. Nothing is
+        delivered for a second time, or after the pool has been closed.
         """
-        submitted = self._submitted.pop(future, None)
+        attempt = self._submitted.pop(future, None)
         self._being_gathered.discard(future)
         self._to_release.append(future)
         if not self._is_open:
             future.release()
-        elif submitted:
-            self._deliver(submitted.block, reply)
+            return
+        if attempt is None or attempt.flight.is_delivered:
+            return
+        flight = attempt.flight
+        has_rivals = len(flight.attempts) > 1
+        if has_rivals and not is_computed and not isinstance(reply, DistsimError):
+            flight.attempts.remove(attempt)
+            flight.is_doubted = False
+            return
+        flight.is_delivered = True
+        if is_computed and isinstance(reply, Reply):
+            self.stragglers.learn(attempt, reply)
+        if has_rivals:
+            self._give_up(lambda rival: rival.flight is flight)
+        self._deliver(flight.block, reply)
+
+    def _give_up(self, is_hopeless: Callable[[Attempt], bool]) -> None:
+        """End these attempts. A block that is left with none is planned again."""
+        for future, attempt in self._submitted.copy().items():
+            if is_hopeless(attempt):
+                self._finish(future, Reply())
 
     async def _count_workers(self) -> None:
-        """Ask the scheduler for its workers, and give up the blocks meant for any that are gone."""
+        """Count the workers, give up the blocks meant for lost ones, and review the late blocks."""
         with contextlib.suppress(Exception):  # `tend` reports a lost scheduler
-            self._threads = await self.client.nthreads()
-            self.slots = sum(self._threads.values())
+            self._take_count(await self.client.nthreads())
         # Dask does not give a task that was meant for a lost worker to one that joins later.
-        for future, submitted in self._submitted.copy().items():
-            if submitted.worker and submitted.worker not in self._threads:
-                self._finish(future, Reply())
+        present = self.placement.threads.keys()
+        self._give_up(lambda attempt: bool(attempt.allowed) and present.isdisjoint(attempt.allowed))
+        if not self._is_reviewing:
+            self._is_reviewing = True
+            with contextlib.suppress(OSError):
+                await self._review_late_blocks()
+            self._is_reviewing = False
+
+    async def _review_late_blocks(self) -> None:
+        """Find the workers of the late blocks, question those, and move what they hold up."""
+        stragglers = self.stragglers
+        now = time.monotonic()
+        stragglers.advance(now - self._last_review if self.slots else 0.0, self.placement.threads)
+        self._last_review = now
+        attempts = self._submitted.copy()
+        late = {
+            future: attempt for future, attempt in attempts.items() if stragglers.is_late(attempt)
+        }
+        if not late or not self.slots:
+            return
+        parcel = self._parcel
+        parcels = [parcel] if isinstance(parcel, Future) else []
+        places = await self._roll_call.locate([*late, *parcels])
+        for future, attempt in late.items():
+            stragglers.place(attempt, next(iter(places[future]), None))
+        self._roll_call.question({worker for workers in places.values() for worker in workers})
+        if parcels and parcel is self._parcel:
+            self._free_parcel(places[parcels[0]])
+        self._move_blocks()
+        if stragglers.silent:  # the fetching of a silent worker's result holds up its whole batch
+            for future, attempt in late.items():
+                if future.done() and attempt.worker not in stragglers.silent:
+                    self._loop.add_callback(self._fetch_one, future)
+
+    def _free_parcel(self, holders: Collection[str]) -> None:
+        """Have the parcel sent again, if workers may be waiting to get it from a silent one."""
+        if self.stragglers.silent.isdisjoint(holders) or not self.placement.sound_workers():
+            return
+        self._is_parcel_stuck = True
+        self._give_up(lambda attempt: attempt.worker not in holders)
+
+    def _move_blocks(self) -> None:
+        """Have other workers attempt the blocks that are held up. A lane moves for good."""
+        flights = dict.fromkeys(attempt.flight for attempt in self._submitted.copy().values())
+        to_end = set(self.stragglers.choose_copies_to_end(flights))
+        for flight in self.stragglers.choose_flights_to_move(flights, self.placement.threads):
+            if flight.block.lane is not None:
+                self.placement.unpin(flight.block.lane)
+                to_end.update(flight.attempts)
+            elif flight not in self._to_copy.copy():
+                self._to_copy.append(flight)
+        self._give_up(to_end.__contains__)
 
     def tend(self) -> None:
         """Follow workers as they join and leave. Raise `DistsimError` if the scheduler is lost."""

@@ -51,6 +51,10 @@ class Source:
         """Return what is known of why there is no worker, as sentences for the user."""
         return ""
 
+    def describe_jobs(self) -> str:
+        """Return a count of the workers' jobs in each state, or "" if they are not in jobs."""
+        return ""
+
     def close(self, *, interrupted: bool) -> None:
         """End all that was started for this call, except what is kept for a next one."""
 

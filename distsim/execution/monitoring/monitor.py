@@ -52,6 +52,7 @@ class Monitor:
         self._next_report = 0.0
         self._room = usable_memory(free=True) / 3  # bytes, for the samples
         self._has_warned_early = False
+        self._hold_up = ""  # as the line of progress last had it
         self.tell: Callable[[str], None] | None = None  # gets a line of progress now and then
 
     def turn(self, executor: Executor, progress: Progress, remarks: Remarks) -> None:
@@ -70,6 +71,9 @@ class Monitor:
                 self.tell(line)
             # In a large sweep the checks are slow, so they get at most a fiftieth of the time.
             self._next_check = started + 50 * (time.monotonic() - started)
+        if executor.hold_up != self._hold_up:
+            self._hold_up = executor.hold_up
+            progress.hasten()
         progress.update(lambda: self._describe(executor))
 
     def _sample_bytes(self) -> int:
@@ -154,7 +158,9 @@ class Monitor:
         if going:
             neediest = max(going, key=lambda point: point.forecast)
             parts.append(study.rule.progress(neediest))
-        parts.append(self._time_left(executor.slots, done, left, going))
-        if executor.project and executor.project.remote and executor.slots:
-            parts.append(f"{executor.slots:,} cores")
+        working_slots = executor.slots - executor.stalled_slots
+        parts.append(self._time_left(working_slots, done, left, going))
+        if executor.project and executor.project.remote and working_slots:
+            parts.append(f"{working_slots:,} cores")
+        parts.append(executor.hold_up)
         return done / max(done + left, 1), " · ".join(part for part in parts if part)

@@ -56,6 +56,11 @@ class Progress:
         if self._due < math.inf:
             print(text, file=sys.stdout if self._notebook else sys.stderr, flush=True)
 
+    def hasten(self) -> None:
+        """Have the next `update` redraw, unless no progress is wanted."""
+        if self._due < math.inf:
+            self._due = 0.0
+
     def update(self, describe: Callable[[], tuple[float, str]]) -> None:
         """Redraw if it is time. `describe` gives the fraction done and a line of text."""
         started = time.monotonic()

@@ -25,6 +25,7 @@ from distsim.execution.monitoring.progress import duration
 from distsim.execution.workers import isolation
 from distsim.execution.workers.allowance import usable_memory
 from distsim.execution.workers.job import Job
+from distsim.execution.workers.pauses import Stopped
 from distsim.execution.workers.project import Project, folders_of
 from distsim.execution.workers.reading import Reading
 from distsim.rows import Block, FileRead, Remarks, Reply
@@ -43,6 +44,18 @@ _MOVED = (
     "The model ran in a helper process, because it may draw from a global generator that "
     "another thread of this process could have disturbed."
 )
+_STOPPED = (
+    "Something stopped a process of the model, so its work was done again in another. The numbers "
+    "are not affected."
+)
+_SILENT = (
+    "A worker stopped answering, as when its job is suspended. Its work waited for it, or went to "
+    "other workers. The numbers are not affected."
+)
+_SLOW = (
+    "A worker was far slower than the others, so one of those did its work. The numbers are not "
+    "affected."
+)
 
 
 class Demand(Protocol):
@@ -60,6 +73,8 @@ class Executor:
 
     slots = 1  # blocks that run at once
     queued = False  # whether further blocks should wait at the workers, to hide the round trip
+    stalled_slots = 0  # those of the slots whose workers do not answer, or are far too slow
+    hold_up = ""  # words on those workers, for the line of progress
 
     def __init__(self, job: Job, project: Project | None = None) -> None:
         self.job = job
@@ -99,11 +114,15 @@ class Executor:
             block, outcome = self._inbox.get(timeout=seconds)
         except queue.Empty:
             return None
-        if isinstance(outcome, Exception):
-            raise outcome
-        if outcome is None:
-            with _one_at_a_time:
-                outcome = self._compute(block)
+        try:
+            if isinstance(outcome, Exception):
+                raise outcome
+            if outcome is None:
+                with _one_at_a_time:
+                    outcome = self._compute(block)
+        except Stopped:
+            self.remarks.notes.add(_STOPPED)
+            outcome = Reply()  # so that its rows are planned again
         if self.project:
             self._check_files(self.project, outcome)
         return block, outcome
@@ -296,6 +315,23 @@ class _Distributed(_Threaded):
         self._source.tend(self.slots, self._cores_wanted, self._pool.blocks)
         self._report_waiting(now)
 
+    def _report_stalls(self, pool: Pool) -> None:
+        """Put stalled workers into words, for the line of progress and for the result."""
+        self.stalled_slots = pool.placement.stalled_slots
+        parts = []
+        for workers, state, note in (
+            (pool.stragglers.silent, "not answering", _SILENT),
+            (pool.stragglers.slow, "too slow", _SLOW),
+        ):
+            if workers:
+                noun = "worker" if len(workers) == 1 else "workers"
+                parts.append(f"{len(workers):,} {noun} {state}")
+                self.remarks.notes.add(note)
+        self.hold_up = ", ".join(parts)
+        jobs = self._source.describe_jobs() if parts else ""
+        if jobs:
+            self.hold_up += f" (jobs: {jobs})"
+
     def _report_waiting(self, now: float) -> None:
         """Tell the user, at ever longer intervals, while the cluster has no worker."""
         if self.slots:
@@ -322,7 +358,10 @@ class _Distributed(_Threaded):
         ):
             self._last_flush = now
             self._pool.flush()
-        return super().receive(seconds)
+        received = super().receive(seconds)
+        if self._pool:
+            self._report_stalls(self._pool)
+        return received
 
     def close(self, *, interrupted: bool) -> None:
         if self._pool:

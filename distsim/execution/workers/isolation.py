@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 
 from distsim.errors import DistsimError, describe_exit
 from distsim.execution.workers.memory import Gauge
+from distsim.execution.workers.pauses import Stopped, Stopwatch
 from distsim.execution.workers.processes import GONE, Child
 from distsim.execution.workers.project import Project
 from distsim.rows import ENDED, TIMED_OUT, Block, Failure, Reply, Rows, Span
@@ -110,20 +111,25 @@ class _Seat:
     def ask(self, message: object, cancelled: Cancellation, timeout: float | None = None) -> Any:
         """Send the child a message, and return its answer.
 
-        The child is killed if it runs out of time or memory, or if the block is cancelled.
+        The child is killed if it runs out of time or memory, is stopped, or the block is cancelled.
         """
         child = self.child
         assert child
         child.send(message)
-        deadline = time.monotonic() + (timeout or math.inf)
+        stopwatch = Stopwatch(child.process.pid)
+        most_seconds = timeout or math.inf
         cancelled_polls = 0
         while True:
-            answer = child.receive(min(_POLL_SECONDS, deadline - time.monotonic()))
+            answer = child.receive(min(_POLL_SECONDS, most_seconds - stopwatch.seconds))
             if answer is GONE:
                 raise _Died(f"{ENDED}{describe_exit(child.kill())}.")
             if answer is not None:
                 return answer
-            if time.monotonic() >= deadline:
+            stopwatch.poll()
+            if stopwatch.is_child_stopped():
+                child.kill()
+                raise Stopped
+            if stopwatch.seconds >= most_seconds:
                 child.kill()
                 raise _TimedOut(f"{TIMED_OUT}of {timeout:g} s.")
             gauges = (seat.memory for seat in _seats if seat.worker == self.worker)
