@@ -18,6 +18,7 @@ from distsim.samplers.stretches import Stretches
 from distsim.stats.batching import CAUSES, SEQUENTIAL_WIDENING, Assessment, Trouble, assess
 from distsim.stats.sums import Moments
 from distsim.util.arrays import Array, Floats, Integers
+from distsim.util.grid import places_of
 
 _CURVE_POINTS = 300  # that are kept of the warm-up curves
 _LAGS = 20
@@ -44,6 +45,7 @@ class BatchState(State):
         self.cut = estimator.cut
         self.schedule = estimator.sampler.schedules[point]
         self._rows = np.zeros((0, layout.policies, layout.copies, 0))  # over (metric, …, row)
+        self._places: dict[str, int] = {}  # of the metrics along the first axis of the rows
         self._assessments: dict[str, Assessment] = {}
         self._records: dict[str, RunRecord] = {}
         self.ends = np.empty(0, dtype=np.int64)  # of the stretches in the curves
@@ -58,17 +60,18 @@ class BatchState(State):
 
     def _sums_and_weights(self, name: str) -> tuple[Floats, Floats]:
         """Return a metric's sums and weights, over (policy, run, row)."""
-        sums = self._rows[self.names.index(name)]
+        sums = self._rows[self._places[name]]
         weight_name = marks.WEIGHT + name
-        if weight_name not in self.names:  # a metric with a target may not have been yielded yet
+        if weight_name not in self._places:  # a metric with a target may not be yielded yet
             return sums, 0 * sums
-        return sums, self._rows[self.names.index(weight_name)]
+        return sums, self._rows[self._places[weight_name]]
 
     def merge(self, part: Floats) -> None:
         """Append the rows, and assess each metric anew in stretches of equal length."""
         earlier = np.zeros((len(part), *self._rows.shape[1:]))  # with room for new metrics
         earlier[: len(self._rows)] = self._rows
         self._rows = np.concatenate([earlier, np.nan_to_num(part)], axis=3)
+        self._places = places_of(self.names)
         self._stretch_starts = self.schedule.stretches(self.n)
         first_rows = self.schedule.edges().searchsorted(self._stretch_starts)
         widening = SEQUENTIAL_WIDENING if self.layout.sequential else 1.0
@@ -86,7 +89,7 @@ class BatchState(State):
         table = np.full((len(fields(Moments)), *shape), np.nan)
         trouble = np.zeros(shape)
         for name, assessment in self._assessments.items():
-            metric = self.names.index(name)
+            metric = self._places[name]
             table[:, metric, :, 0] = list(vars(assessment.sample).values())
             trouble[metric] = assessment.trouble
         sample = Moments(*table)
@@ -130,7 +133,7 @@ class BatchState(State):
         for name, record in self._records.items():
             array = field(record)
             corner = tuple(slice(length) for length in array.shape)
-            table[self.names.index(name)][corner] = array
+            table[self._places[name]][corner] = array
         return table
 
 
@@ -155,7 +158,7 @@ class BatchMeans(Estimator[BatchState]):
         return False
 
     def add_warmups(self, findings: Findings, label: str, warmups: Sequence[float]) -> None:
-        findings.more["warmup"][findings.names.index(label)] = warmups
+        findings.more["warmup"][findings.places[label]] = warmups
 
     def groups(self, point: int) -> Groups:
         return RunGroups(self.sampler.schedules[point], self.sampler.runs, self.cut)

@@ -17,6 +17,7 @@ from distsim.stats.batching import SEQUENTIAL_WIDENING
 from distsim.stats.combinations import ratios
 from distsim.stats.sums import Moments
 from distsim.util.arrays import Floats
+from distsim.util.grid import places_of
 
 _MOST_SPREAD = 0.1  # the standard error of the mean length of a row, relative to it
 
@@ -34,11 +35,12 @@ class _RatioState(MeanState):
     def _weighted(self, values: Floats) -> Iterator[tuple[int, Floats, Floats]]:
         """Yield the place, the sums and the weights of each metric that has weights."""
         nan_if_failed = np.where(np.isnan(values).all(axis=0), np.nan, 0.0)
-        for metric, name in enumerate(self.names):
+        places = places_of(self.names)
+        for name, metric in places.items():
             weight_name = marks.WEIGHT + name
-            if weight_name in self.names:
+            if weight_name in places:
                 sums = np.nan_to_num(values[metric]) + nan_if_failed
-                weights = np.nan_to_num(values[self.names.index(weight_name)]) + nan_if_failed
+                weights = np.nan_to_num(values[places[weight_name]]) + nan_if_failed
                 yield metric, sums, weights
 
     def samples(self, values: Floats) -> Floats:

@@ -141,6 +141,6 @@ def to_frame(dataset: xr.Dataset) -> pd.DataFrame:
         for name, coord in dataset.coords.items():
             if coord.dims == (dim,) and name != dim:
                 columns[name] = label_column(coord.values, index_by_row)
-    for name, variable in dataset.data_vars.items():
-        columns[name] = variable.values.ravel()
+    for name in dataset.data_vars:  # indexing the dataset itself would walk over them all
+        columns[name] = dataset.variables[name].values.ravel()
     return pd.DataFrame(columns)

@@ -165,8 +165,8 @@ def _read_arrays(group: xr.Dataset, metadata: Metadata) -> Arrays:
     """Return a group's arrays, without the scenarios' parameters that are stored among them."""
     parameters = {_escaped(name) for name in metadata.scenario_coords}
     return {
-        str(name): variable.values
-        for name, variable in group.data_vars.items()
+        str(name): group.variables[name].values
+        for name in group.data_vars
         if name not in parameters
     }
 
@@ -251,7 +251,8 @@ def _read_groups(groups: dict[str, xr.Dataset], path: PathLike) -> Contents:
     samples = None
     if "/samples" in groups:
         names = metadata.sample_names.values()
-        samples = [groups["/samples"][_escaped(name)].values for name in names]
+        variables = groups["/samples"].variables  # indexing the dataset itself walks over them all
+        samples = [variables[_escaped(name)].values for name in names]
     details = _read_details(groups["/details"], metadata) if metadata.details else {}
     curves = {}
     for number, label in enumerate(metadata.curves):

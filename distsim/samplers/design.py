@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import copy
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,46 +20,81 @@ NOISE = "noise"  # the factor that stands for the model's own random numbers
 INDICES = "first", "total"
 Inverse = Callable[[Floats], Sequence[Any]]  # from uniforms to a parameter's values
 _CHUNK = 512  # rows that are drawn at once
+_CHUNKS_AT_HAND = 8
+_A, _B = 0, 1  # a row's two draws
+_UNALTERABLE_TYPES = frozenset({float, int, bool, str})
 _OTHER_STREAMS = 1 << 62  # flipped in the seed, for the second draw of the noise
 
 
-class _Draws:
-    """The parameters of each row of one copy.
+class _Chunk(NamedTuple):
+    """One draw of every factor, for some consecutive rows."""
 
-    Each row has two independent draws of each factor. The `redrawn` factors take the second.
+    rows: list[tuple[object, ...]]  # each in the order of the factors
+    alterable: set[str]  # the factors whose values a model could alter
+
+
+class _DrawnValues:
+    """The two independent draws of each factor in each row.
+
+    All the copies at all the sweep points read the same ones, so the latest are held only once.
     """
 
-    def __init__(self, design: Design, seed: int, redrawn: Sequence[str]) -> None:
-        self.resolved = design.resolved
-        self._inverses = design.inverses
+    def __init__(self, inverses: Mapping[str, Inverse], seed: int) -> None:
+        self.inverses = inverses
+        self._seed = seed
         self._family = Family(seed, "vary")
-        self._redrawn = redrawn
-        self._chunk = -1  # whose values are at hand
-        self._columns: dict[str, Sequence[Any]] = {}  # by factor
+        self.chunk = functools.lru_cache(_CHUNKS_AT_HAND)(self._draw_chunk)
 
-    def _uniforms(self, name: str) -> Floats:
-        """Return a factor's uniforms, strictly between 0 and 1, for the rows of the chunk."""
+    def __reduce__(self) -> tuple[object, ...]:
+        """Travel without the chunks that are at hand."""
+        return _DrawnValues, (self.inverses, self._seed)
+
+    def _uniforms(self, name: str, number: int, draw: int) -> Floats:
+        """Return a factor's uniforms, strictly between 0 and 1, for the rows of a chunk."""
         key = np.array(self._family.key(name), np.uint64)
         # A step of Philox's counter gives four words, and each row has two, one for each draw.
-        generator = np.random.Philox(key=key, counter=self._chunk * _CHUNK // 2)
+        generator = np.random.Philox(key=key, counter=number * _CHUNK // 2)
         words = generator.random_raw(2 * _CHUNK)
-        offset = 1 if name in self._redrawn else 0
-        top_52_bits = words[offset::2] >> 12
+        top_52_bits = words[draw::2] >> 12
         return (top_52_bits + 0.5) * 2.0**-52
+
+    def _draw_chunk(self, number: int, draw: int) -> _Chunk:
+        """Return the chunk of this number, of the draw `_A` or `_B`."""
+        columns = []
+        alterable = set()
+        for name, inverse in self.inverses.items():
+            column = inverse(self._uniforms(name, number, draw))
+            columns.append(column)
+            if not _UNALTERABLE_TYPES.issuperset(map(type, column)):
+                alterable.add(name)
+        return _Chunk(list(zip(*columns, strict=True)), alterable)
+
+
+class _Draws(NamedTuple):
+    """The parameters of each row of one copy."""
+
+    drawn: _DrawnValues
+    resolved: Callable[[Params], Params]
+    draw: int  # that the factors take
+    from_b: int | None = None  # the place of a factor that takes the draw B instead
 
     def values(self, row: int) -> Params:
         """Return each factor's value in this row. An object is copied, in case it is altered."""
-        chunk, offset = divmod(row, _CHUNK)
-        if chunk != self._chunk:
-            self._chunk = chunk
-            self._columns = {
-                name: inverse(self._uniforms(name)) for name, inverse in self._inverses.items()
-            }
-        values = {}
-        for name, column in self._columns.items():
-            value = column[offset]
-            values[name] = value if type(value) is float else copy.deepcopy(value)
+        number, offset = divmod(row, _CHUNK)
+        chunk = self.drawn.chunk(number, self.draw)
+        in_order = list(chunk.rows[offset])
+        alterable = chunk.alterable
+        if self.from_b is not None:
+            chunk_of_b = self.drawn.chunk(number, _B)
+            in_order[self.from_b] = chunk_of_b.rows[offset][self.from_b]
+            alterable = alterable | chunk_of_b.alterable
+        values = dict(zip(self.drawn.inverses, in_order, strict=True))
+        for name in alterable:
+            values[name] = copy.deepcopy(values[name])
         return values
+
+
+_Mixture = tuple[_Draws, int | None]
 
 
 @dataclass(frozen=True)
@@ -90,13 +126,24 @@ class Design(Replications):
 
     def copies_of(self, scenario: Scenario, seed: int) -> list[Scenario]:
         """Return the scenario once for each run of a row, with its own draws and streams."""
+        if seed not in self._mixtures_by_seed:
+            self._mixtures_by_seed[seed] = self._mixtures(seed)
+        return [
+            scenario._replace(copy=number, seed=own_seed, drawn=draws)
+            for number, (draws, own_seed) in enumerate(self._mixtures_by_seed[seed])
+        ]
+
+    @functools.cached_property
+    def _mixtures_by_seed(self) -> dict[int, list[_Mixture]]:
+        """The mixtures that have been made, which serve every sweep point."""
+        return {}
+
+    def _mixtures(self, seed: int) -> list[_Mixture]:
+        """Return the draws of each copy, with its seed if it has B's streams."""
+        drawn = _DrawnValues(self.inverses, seed)
         seed_of_b = seed ^ _OTHER_STREAMS
-        # Of each copy: the factors that it takes from B, and its seed if that is B's too.
-        mixtures: list[tuple[list[str], int | None]] = [([], None), (list(self.factors), seed_of_b)]
-        mixtures += [([name], None) for name in self.factors]
-        mixtures.append(([], seed_of_b))
-        copies = []
-        for number, (redrawn, own_seed) in enumerate(mixtures):
-            draws = _Draws(self, seed, redrawn)
-            copies.append(scenario._replace(copy=number, seed=own_seed, drawn=draws))
-        return copies
+        at_a = _Draws(drawn, self.resolved, _A)
+        mixtures = [(at_a, None), (at_a._replace(draw=_B), seed_of_b)]
+        mixtures += [(at_a._replace(from_b=place), None) for place in range(len(self.factors))]
+        mixtures.append((at_a, seed_of_b))
+        return mixtures

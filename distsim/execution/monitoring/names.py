@@ -104,7 +104,7 @@ class Names:
         """Return whether a name that the user gave has yet to be returned."""
         if not self._unseen and not self._unkept:
             return False
-        offered = self._offered()
+        offered = set(self._offered())
         self._unseen = [wanted for wanted in self._unseen if not self._is_seen(wanted, offered)]
         self._unkept = [name for name in self._unkept if not _has_part(offered, name)]
         return bool(self._unseen or self._unkept)
@@ -136,7 +136,8 @@ class Names:
     def _has_had_its_chance(self, name: str, known: list[str], is_plain_metric: bool) -> bool:
         """Return whether enough points have had enough rows to call a missing name unknown."""
         outputs = self._points.study.outputs
-        unasked = [other for other in known if other not in (outputs.metrics or outputs.expected)]
+        asked = set(outputs.metrics or outputs.expected)
+        unasked = [other for other in known if other not in asked]
         resembles_another = bool(checks.nearest(name, unasked))
         is_slow = time.monotonic() - self._started > _MISSPELT_SECONDS
         enough_rows = math.inf

@@ -175,7 +175,8 @@ def summarize(
     )
     samples = None
     if points.keep_samples:
-        sampled = [name for name in findings.names + counters if name not in findings.unsampled]
+        unsampled = set(findings.unsampled)
+        sampled = [name for name in findings.names + counters if name not in unsampled]
         samples = gathered_samples(in_order, sampled, study.layout)
     details = {name: array for name, (_, array) in findings.details.items()}
     tables = table_reader(points)
