@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from time import perf_counter
 
 import numpy as np
@@ -31,6 +31,8 @@ class Request:
     reducer: Reducer | None = None  # what the study's expressions need of the model's arrays
     timeout: float | None = None  # in seconds, for each row
     typical: Sequence[int] = (0,)  # the indices of a few scenarios with all types of parameter
+    # Where its reductions say what they notice. Each caller puts its own here.
+    remarks: Remarks = field(default_factory=Remarks, compare=False, repr=False)
 
     @property
     def watched(self) -> list[str]:
@@ -51,7 +53,7 @@ class Request:
     def reduction(self, scenario: int, counter: Callable[[], Counter] = Counter) -> Reduction:
         """Return an empty `Reduction`, to gather rows of the scenario with this index."""
         point = self.scenarios[scenario].point if self.reducer else 0
-        return Reduction(self.reducer, point, counter)
+        return Reduction(self.reducer, point, counter, self.remarks)
 
 
 class Caller:
@@ -62,8 +64,8 @@ class Caller:
     """
 
     def __init__(self, request: Request) -> None:
-        self.request = request
         self.remarks = Remarks()
+        self.request = replace(request, remarks=self.remarks)
         self._stream_class = Stream
         self._streams: dict[Family, Stream] = {}
 
@@ -113,6 +115,8 @@ class Caller:
         If the study lists its metrics, only those count as left out.
         """
         self.remarks.offered.update(recorder.offered)
+        for name in self.request.select_metrics(recorder.clocks):
+            self.remarks.notes.add(recorder.clocks[name].note(name))
         if not self.request.metrics:
             self.remarks.left_out.update(recorder.left_out)
             return

@@ -11,7 +11,7 @@ import numpy as np
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.profiles import SPREAD, Profile
 from distsim.expressions.statistics.curve import VALUES, Curve
-from distsim.expressions.tables import Piece, Table, times_agree
+from distsim.expressions.tables import Piece, Table
 from distsim.stats.bands import joint_level
 from distsim.stats.intervals import arms
 from distsim.stats.sums import Moments, Sums, moments, with_differences
@@ -33,6 +33,7 @@ class CurveSums:
 
     def __init__(self, curve: Curve, layout: Layout) -> None:
         self.times = np.empty(0)
+        self.zone: str | None = None  # of the times, if they are dates
         self._curve = curve
         self._layout = layout
         self._sums = Sums(layout.width)  # the columns of each position stand together
@@ -41,9 +42,13 @@ class CurveSums:
 
     def add(self, pieces: Sequence[Piece], start: int, stop: int) -> None:
         """Add the rows `start:stop`, whose values are in the pieces."""
-        for _, _, table in pieces:
-            if table.times is not None:
-                self._extend_to(table.times)
+        tables = [table for _, _, table in pieces]
+        self._extend_to(self._curve.shared_times(self.times, tables))
+        self.zone = next((table.zone for table in tables if table.zone is not None), self.zone)
+        pieces = [
+            (scenario, first_row, self._curve.starting_with(self.times, table))
+            for scenario, first_row, table in pieces
+        ]
         rows_at_once = max(_VALUES_AT_ONCE // self._sums.origin.size, 1)
         for first in range(start, stop, rows_at_once):
             values = self._matrix(pieces, first, min(first + rows_at_once, stop))
@@ -61,22 +66,24 @@ class CurveSums:
         return max(min(_MOST_KEPT_ROWS, affordable), _FEWEST_KEPT_ROWS)
 
     def _extend_to(self, times: Floats) -> None:
-        """Add any new positions. Each starts as a copy of the one that stood for them all."""
-        if not times_agree(self.times, times):
-            raise self._curve.index_differs()
+        """Add any new positions. A later one is a copy of the one that stood for them all."""
         added = len(times) - len(self.times)
         if added <= 0:
             return
+        earlier = int(times.searchsorted(self.times[0])) if len(self.times) else 0
+        later = added - earlier
         self.times = times
         width = self._layout.width
+        empty = Sums(earlier * width)
 
-        def extended(sums: Floats) -> Floats:
-            return np.hstack([sums, np.tile(sums[:, -width:], added)])
+        def extended(before: Floats, sums: Floats) -> Floats:
+            return np.hstack([before, sums, np.tile(sums[:, -width:], later)])
 
-        self._sums.origin = extended(self._sums.origin)
-        self._sums.totals = extended(self._sums.totals)
+        self._sums.origin = extended(empty.origin, self._sums.origin)
+        self._sums.totals = extended(empty.totals, self._sums.totals)
         kept = self._first_rows[:, :, : self._rows_to_keep]
-        self._first_rows = np.concatenate([kept, kept[..., -1:].repeat(added, axis=3)], axis=3)
+        unobserved = np.full((*kept.shape[:3], earlier), np.nan)
+        self._first_rows = np.concatenate([unobserved, kept, kept[..., -1:].repeat(later, 3)], 3)
 
     def _matrix(self, pieces: Sequence[Piece], start: int, stop: int) -> Floats:
         """Return the values of the rows `start:stop`, over (policy, copy, row, position)."""

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
+from distsim.expressions.clocks import Clock
 from distsim.expressions.nodes import Evaluator, Function, Node
 from distsim.expressions.values import Ragged, Value, is_observed
 from distsim.util.arrays import Floats
@@ -49,6 +51,9 @@ class Sum(Aggregate):
     def of_arrays(self, arrays: Ragged) -> Floats:
         return arrays.reduced(np.add, arrays.values, 0.0)
 
+    def clock(self, clocks: Mapping[str, Clock]) -> Clock | None:
+        return self.args[0].clock(clocks)
+
 
 class Count(Aggregate):
     """`count(x)`."""
@@ -71,6 +76,9 @@ class Min(Aggregate):
     def of_arrays(self, arrays: Ragged) -> Floats:
         return arrays.reduced(np.minimum, arrays.values, np.nan)
 
+    def clock(self, clocks: Mapping[str, Clock]) -> Clock | None:
+        return self.args[0].clock(clocks)
+
 
 class Max(Aggregate):
     """`max(x)`."""
@@ -79,6 +87,9 @@ class Max(Aggregate):
 
     def of_arrays(self, arrays: Ragged) -> Floats:
         return arrays.reduced(np.maximum, arrays.values, np.nan)
+
+    def clock(self, clocks: Mapping[str, Clock]) -> Clock | None:
+        return self.args[0].clock(clocks)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,6 +104,9 @@ class Item(Node):
     @functools.cached_property
     def key(self) -> str:
         return f"item({self.args[0].key}, {self.position})"
+
+    def clock(self, clocks: Mapping[str, Clock]) -> Clock | None:
+        return self.args[0].clock(clocks)
 
     def evaluate(self, evaluator: Evaluator) -> Value:
         """Pick a value from each replication's array. A single value is an error."""

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import re
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 
 from distsim.expressions import syntax
+from distsim.expressions.aggregates import Item
 from distsim.expressions.functions import ELEMENTARY, FUNCTIONS
-from distsim.expressions.nodes import Constant, Name, Node
-from distsim.expressions.operators import Arithmetic
+from distsim.expressions.nodes import Constant, Name, Node, is_string
+from distsim.expressions.operators import Arithmetic, Equality, Selection
 from distsim.expressions.places import Place
 from distsim.expressions.statistics.mean import Mean
 from distsim.expressions.statistics.statistic import Picture, Statistic
@@ -54,10 +56,17 @@ class Formula:
         return self.text in names and self.text not in self.root.names
 
     def compared_with_text(self) -> Iterator[str]:
-        """Yield the names of the outputs that it compares with a string."""
+        """Return the names of the outputs that it compares with a string."""
+        return (name for name, _ in self.sought_texts())
+
+    def sought_texts(self) -> Iterator[tuple[str, str]]:
+        """Yield the name of an output and a string, wherever it asks whether the two are equal."""
         for node in self.root.walk():
-            if any(_is_string(arg) for arg in node.args):
-                yield from (arg.name for arg in node.args if isinstance(arg, Name))
+            if isinstance(node, Equality):
+                for subject, other in itertools.permutations(node.args):
+                    name = _source_of(subject)
+                    if name and isinstance(other, Constant) and isinstance(other.value, str):
+                        yield name, other.value
 
     def hazards(self) -> list[str]:
         """Return a warning's words for each way in which a statistic near zero would upset it."""
@@ -109,8 +118,11 @@ def _outside_statistics(tree: Node) -> Iterator[Node]:
             yield from _outside_statistics(arg)
 
 
-def _is_string(node: Node) -> bool:
-    return isinstance(node, Constant) and isinstance(node.value, str)
+def _source_of(node: Node) -> str | None:
+    """Return the name of the output, if a node is one, or picks some of the values of one."""
+    while isinstance(node, Selection | Item):
+        node = node.args[0]
+    return node.name if isinstance(node, Name) else None
 
 
 def _with_implied_means(node: Node) -> Node:
@@ -141,5 +153,5 @@ def _with_implied_means(node: Node) -> Node:
 def _require_plain_arithmetic(tree: Node) -> None:
     """Raise an error unless a tree, which names no output, is arithmetic on numbers."""
     for node in tree.walk():
-        if _is_string(node) or not isinstance(node, Arithmetic | Constant):
+        if is_string(node) or not isinstance(node, Arithmetic | Constant):
             raise node.error(_NEEDS_A_NAME)

@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from distsim.errors import InputError
+from distsim.expressions.clocks import Clock
 from distsim.expressions.places import Place
 from distsim.expressions.values import Value, flat, shaped_like
 from distsim.util.checks import brief
@@ -33,6 +34,10 @@ class Node:
     def evaluate(self, evaluator: Evaluator) -> Value:
         """Return its values in the evaluator's rows."""
         raise NotImplementedError
+
+    def clock(self, clocks: Mapping[str, Clock]) -> Clock | None:
+        """Return its clock if its values are dates or durations, given the outputs' clocks."""
+        return None
 
     @functools.cached_property
     def key(self) -> str:
@@ -76,6 +81,9 @@ class Name(Node):
             return np.full(evaluator.row_count, np.nan)
         return output
 
+    def clock(self, clocks: Mapping[str, Clock]) -> Clock | None:
+        return clocks.get(self.name)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Constant(Node):
@@ -90,6 +98,11 @@ class Constant(Node):
     def evaluate(self, evaluator: Evaluator) -> Value:
         dtype = object if isinstance(self.value, str) else float
         return np.broadcast_to(np.array(self.value, dtype), evaluator.row_count)
+
+
+def is_string(node: Node) -> bool:
+    """Return whether a node is a string in quotes."""
+    return isinstance(node, Constant) and isinstance(node.value, str)
 
 
 class Option(NamedTuple):
@@ -156,8 +169,14 @@ class Evaluator:
     An output that is not there is NaN: nothing was observed. So is all that depends on it.
     """
 
-    def __init__(self, outputs: Mapping[str, Value], row_count: int) -> None:
+    def __init__(
+        self,
+        outputs: Mapping[str, Value],
+        row_count: int,
+        clocks: Mapping[str, Clock] | None = None,
+    ) -> None:
         self.outputs = outputs
+        self.clocks = clocks or {}  # of the outputs that were dates or durations
         self.row_count = row_count
         self._by_key: dict[str, Value] = {}
 

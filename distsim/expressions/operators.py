@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
+from distsim.expressions.clocks import Clock, clock_of_difference, clock_of_sum, seconds_in_text
 from distsim.expressions.linear import Linear
-from distsim.expressions.nodes import Evaluator, Node
+from distsim.expressions.nodes import Constant, Evaluator, Node, is_string
 from distsim.expressions.values import Ragged, Value, flat, is_observed, shaped_like
 from distsim.util.arrays import Array
 
@@ -39,7 +41,7 @@ class Operator(Node):
 
     def _operands(self, evaluator: Evaluator) -> tuple[Value, list[Array]]:
         """Return the form of the result, and the operands as flat arrays of one length."""
-        return _aligned(self, [evaluator.numbers(arg) for arg in self.args])
+        return aligned(self, [evaluator.numbers(arg) for arg in self.args])
 
     def _apply(self, operands: list[Array]) -> Array:
         values: Array = self.ufunc(*operands)
@@ -83,6 +85,9 @@ class Add(Arithmetic):
     def combine(self, operands: list[Linear]) -> Linear:
         return operands[0] + operands[1]
 
+    def clock(self, clocks: Mapping[str, Clock]) -> Clock | None:
+        return clock_of_sum(*(arg.clock(clocks) for arg in self.args))
+
 
 class Subtract(Arithmetic):
     """`a - b`."""
@@ -92,6 +97,9 @@ class Subtract(Arithmetic):
 
     def combine(self, operands: list[Linear]) -> Linear:
         return operands[0] - operands[1]
+
+    def clock(self, clocks: Mapping[str, Clock]) -> Clock | None:
+        return clock_of_difference(*(arg.clock(clocks) for arg in self.args))
 
 
 class Multiply(Arithmetic):
@@ -163,10 +171,47 @@ class Condition(Operator):
     hides_nan = True
 
 
-class Inequality(Condition):
+class Comparison(Condition):
+    """A condition on two sides. Beside dates or durations, a string stands for one of those."""
+
+    def _sides(self, evaluator: Evaluator) -> list[Node]:
+        """Return its two sides, with a number of seconds in place of any such string."""
+        left, right = self.args
+        return [
+            _on_clock(left, right.clock(evaluator.clocks)),
+            _on_clock(right, left.clock(evaluator.clocks)),
+        ]
+
+
+def _on_clock(node: Node, clock: Clock | None) -> Node:
+    """Return a string's node as the seconds that it stands for on a clock, and any other as is."""
+    if not (clock and isinstance(node, Constant) and isinstance(node.value, str)):
+        return node
+    seconds = seconds_in_text(node.value, clock)
+    if seconds is not None:
+        return Constant(node.place, value=seconds)
+    if clock.tells_dates:
+        raise node.error('this must be one date, such as "2020-01-31" or "2020-01-31 08:00".')
+    raise node.error('this must be a duration, such as "90s", "15min" or "1h 30min".')
+
+
+class Inequality(Comparison):
     """A comparison of sizes, in which the right side is a limit to the left."""
 
     sign: ClassVar[float]  # 1 for an upper limit, and −1 for a lower one
+
+    def _operands(self, evaluator: Evaluator) -> tuple[Value, list[Array]]:
+        sides = self._sides(evaluator)
+        if not any(map(is_string, sides)) or _are_observed(sides, evaluator):
+            return aligned(self, [evaluator.numbers(side) for side in sides])
+        # With no value to say that it holds times, a string beside an output is no error yet.
+        template, operands = aligned(self, [evaluator.numbers_or_text(side) for side in sides])
+        return template, [np.full(len(operand), np.nan) for operand in operands]
+
+
+def _are_observed(nodes: list[Node], evaluator: Evaluator) -> bool:
+    """Return whether each of the nodes has some value."""
+    return all(is_observed(flat(evaluator.numbers_or_text(node))).any() for node in nodes)
 
 
 class Less(Inequality):
@@ -201,12 +246,12 @@ class GreaterOrEqual(Inequality):
     sign = -1.0
 
 
-class Equality(Condition):
+class Equality(Comparison):
     """A comparison of two numbers, or of two texts."""
 
     def _operands(self, evaluator: Evaluator) -> tuple[Value, list[Array]]:
-        values = [evaluator.numbers_or_text(arg) for arg in self.args]
-        template, operands = _aligned(self, values)
+        values = [evaluator.numbers_or_text(side) for side in self._sides(evaluator)]
+        template, operands = aligned(self, values)
         dtypes = {operand.dtype for operand in operands if is_observed(operand).any()}
         if len(dtypes) > 1:
             raise self.error("this compares text with numbers.")
@@ -260,6 +305,9 @@ class Selection(Node):
 
     symbol = "[]"
 
+    def clock(self, clocks: Mapping[str, Clock]) -> Clock | None:
+        return self.args[0].clock(clocks)
+
     def evaluate(self, evaluator: Evaluator) -> Value:
         """Keep the values where the condition holds. A single value becomes NaN if not."""
         subject_node, condition_node = self.args
@@ -273,7 +321,7 @@ class Selection(Node):
         truth = flat(condition)
         if ((truth > 0) & (truth != 1)).any():
             raise condition_node.error("brackets take a condition, such as x[x > 0].")
-        template, (values, truth) = _aligned(self, [subject, condition])
+        template, (values, truth) = aligned(self, [subject, condition])
         if isinstance(template, Ragged):
             return replace(template, values=values).where(truth == 1)
         return np.where(truth == 1, values, np.nan)
@@ -285,7 +333,7 @@ class Selection(Node):
         return replace(subject, args=operands)
 
 
-def _aligned(node: Node, operands: list[Value]) -> tuple[Value, list[Array]]:
+def aligned(node: Node, operands: list[Value]) -> tuple[Value, list[Array]]:
     """Return the form of a node's result, and each operand with a value for each observation."""
     arrays = [
         (operand, arg)
@@ -310,7 +358,7 @@ def _common_form(node: Node, arrays: list[tuple[Ragged, Node]]) -> Ragged:
                 f"{template.counts[row]:,} values, and {arg.source} has {array.counts[row]:,}."
             )
         if template.index is None:
-            template = replace(template, index=array.index)
+            template = replace(template, index=array.index, index_clock=array.index_clock)
         elif _contradicts(template.index, array.index):
             raise node.error(f"{first_arg.source} and {arg.source} differ in their index.")
         if template.weights is None:
@@ -324,7 +372,8 @@ def _contradicts(known: Array, other: Array | None) -> bool:
     """Return whether `other` is there, and differs from `known`."""
     if other is None or other is known:
         return False
-    return not np.array_equal(known, other)
+    are_floats = known.dtype.kind == other.dtype.kind == "f"
+    return not np.array_equal(known, other, equal_nan=are_floats)
 
 
 def _spread(operand: Value, template: Ragged) -> Array:

@@ -12,14 +12,16 @@ import numpy as np
 
 from distsim import marks
 from distsim.errors import DistsimError, InputError
+from distsim.expressions.clocks import Clock
 from distsim.expressions.formulas import Formula
-from distsim.expressions.nodes import Evaluator, Name, Node
+from distsim.expressions.nodes import Evaluator, Name, Node, is_string
 from distsim.expressions.statistics.curve import Curve
 from distsim.expressions.sums import pooled_columns, sum_columns
 from distsim.expressions.tables import KEPT, Table
 from distsim.expressions.terms import COUNT, SKETCH, SUM, Term
+from distsim.expressions.texts import note_texts
 from distsim.expressions.values import Ragged, Value, flat, is_observed
-from distsim.rows import Bulk, Failure, Rows
+from distsim.rows import Bulk, Failure, Remarks, Rows
 from distsim.stats.sketch import Sketch
 from distsim.util.arrays import Floats, Integers
 
@@ -35,6 +37,7 @@ class Batch(NamedTuple):
     rows: int
     arrays: Mapping[str, Value]
     tables: Mapping[str, Table] = {}
+    clocks: Mapping[str, Clock] = {}  # of the arrays that hold the seconds of dates or durations
 
     def cut(self, start: int, stop: int) -> Batch:
         """Return the rows `start:stop`, counted from its first."""
@@ -47,7 +50,7 @@ class Batch(NamedTuple):
             else:
                 arrays[name] = value[start:stop]
         tables = {name: table.cut(start, stop, self.rows) for name, table in self.tables.items()}
-        return Batch(stop - start, arrays, tables)
+        return Batch(stop - start, arrays, tables, self.clocks)
 
 
 class Counter:
@@ -94,6 +97,15 @@ class Reducer:
         for formula in self.formulas:
             names |= formula.root.names
         return list(names)
+
+    @cached_property
+    def sought_texts(self) -> dict[str, set[str]]:
+        """The texts with which the formulas compare each output."""
+        sought: dict[str, set[str]] = {}
+        for formula in self.formulas:
+            for name, text in formula.sought_texts():
+                sought.setdefault(name, set()).add(text)
+        return sought
 
     def keeps(self, name: str) -> bool:
         """Return whether an output is to be kept whole."""
@@ -147,7 +159,9 @@ def _follows_from_numbers(term: Term, rows: Rows) -> bool:
     for name in term.node.names:
         if name not in rows.names or marks.WEIGHT + name in rows.names:
             return False
-    return not _needs_whole_row(term.node)
+    # A number that is compared with text was a date or a duration, which the rows have forgotten.
+    has_text = any(is_string(node) for node in term.node.walk())
+    return not has_text and not _needs_whole_row(term.node)
 
 
 def _summed_output(term: Term, rows: Rows) -> str | None:
@@ -158,10 +172,12 @@ def _summed_output(term: Term, rows: Rows) -> str | None:
     return None
 
 
-def _evaluate_terms(terms: Iterable[Term], rows: Rows, batch: Batch) -> TermValues:
+def _evaluate_terms(
+    terms: Iterable[Term], rows: Rows, batch: Batch, remarks: Remarks
+) -> TermValues:
     """Return the values of the terms in some rows, whose arrays are in the batch."""
     numbers = dict(zip(rows.names, rows.values, strict=True))
-    evaluator = Evaluator({**numbers, **batch.arrays}, rows.stop - rows.start)
+    evaluator = Evaluator({**numbers, **batch.arrays}, rows.stop - rows.start, batch.clocks)
     term_values: TermValues = []
     for term in terms:
         summed = _summed_output(term, rows)
@@ -172,11 +188,11 @@ def _evaluate_terms(terms: Iterable[Term], rows: Rows, batch: Batch) -> TermValu
         for name, node in term.node.names.items():
             if marks.WEIGHT + name in numbers and name not in batch.arrays:
                 raise node.error(f'only the mean of "{name}" is known, not its single values.')
-        term_values.append((term, _observations(term.node, evaluator)))
+        term_values.append((term, _observations(term.node, evaluator, remarks)))
     return term_values
 
 
-def _observations(node: Node, evaluator: Evaluator) -> Value | Table:
+def _observations(node: Node, evaluator: Evaluator, remarks: Remarks) -> Value | Table:
     """Return a curve's table, or any other node's values, less an array's missing ones."""
     evaluated = node.argument if isinstance(node, Curve) else node
     value = evaluator.numbers(evaluated)
@@ -184,7 +200,7 @@ def _observations(node: Node, evaluator: Evaluator) -> Value | Table:
     if not all_finite and np.isinf(flat(value)).any():
         raise _infinite(evaluated)
     if isinstance(node, Curve):
-        return node.table(value)
+        return node.table(evaluator, remarks)
     if isinstance(value, Ragged) and (not all_finite or value.weights is not None):
         return value.observed()
     return value
@@ -195,7 +211,10 @@ def _infinite(node: Node) -> OverflowError:
     if isinstance(node, Name):
         remedy = "Return NaN where nothing was observed."
     else:
-        remedy = "If it divides by zero, select the other cases, as in (a / b)[b > 0]."
+        remedy = (
+            "If it divides by zero or takes its logarithm, select the other cases, as in "
+            "(a / b)[b > 0]."
+        )
     return OverflowError(f'"{node.source}" is infinite. {remedy}')
 
 
@@ -228,8 +247,13 @@ class Reduction:
     """
 
     def __init__(
-        self, reducer: Reducer | None, point: int, counter: Callable[[], Counter] = Counter
+        self,
+        reducer: Reducer | None,
+        point: int,
+        counter: Callable[[], Counter] = Counter,
+        remarks: Remarks | None = None,
     ):
+        self._remarks = remarks or Remarks()  # to which it adds what it notices
         self._reducer = reducer or _NO_REDUCER
         self._new_counter = counter
         self._cuts = reducer.cuts[point] if reducer and len(reducer.cuts) else np.empty(0, np.int64)
@@ -257,7 +281,7 @@ class Reduction:
             self._append(rows, [])  # for speed, as there is nothing to reduce
             return True
         start = rows.start
-        remaining = iter(batches or [Batch(rows.stop - rows.start, {})])
+        remaining = map(self._noticed, batches or [Batch(rows.stop - rows.start, {})])
         try:
             for batch in remaining:
                 if self.misused:
@@ -275,6 +299,15 @@ class Reduction:
             self._observed_rows = {}
             self.fail(first_lost, Failure(str(error), misuse=True))
         return not self.misused
+
+    def _noticed(self, batch: Batch) -> Batch:
+        """Return a batch, once the units of its times and the texts that it holds are remarked."""
+        for name, clock in batch.clocks.items():
+            self._remarks.notes.add(clock.note(name))
+        for name, sought in self._reducer.sought_texts.items():
+            if name in batch.arrays:
+                note_texts(name, flat(batch.arrays[name]), sought, self._remarks)
+        return batch
 
     def _close(self) -> None:
         """Join the open rows into one piece, with their sketches."""
@@ -312,7 +345,7 @@ class Reduction:
             self._closed.append(rows)
             return
         try:
-            term_values = _evaluate_terms(self._reducer.lacks(rows), rows, batch)
+            term_values = _evaluate_terms(self._reducer.lacks(rows), rows, batch, self._remarks)
         except (InputError, OverflowError) as error:
             if batch.rows == 1:
                 self.fail(rows, Failure(str(error), misuse=isinstance(error, InputError)))
@@ -336,7 +369,7 @@ class Reduction:
         observed: dict[str, int] = {}  # by sketch, 1 if any piece had an observation
         for piece in pieces:
             try:
-                term_values = _evaluate_terms(self._reducer.lacks(row), row, piece)
+                term_values = _evaluate_terms(self._reducer.lacks(row), row, piece, self._remarks)
             except (InputError, OverflowError) as error:
                 raise InputError(str(error)) from None
             reduced = _with_terms(row, term_values, piece)

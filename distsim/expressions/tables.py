@@ -24,6 +24,7 @@ class Table:
     counts: Integers  # the lines of each row
     columns: Mapping[str, Array]
     times: Floats | None = None  # of a curve: those of its longest row
+    zone: str | None = None  # of a curve whose times are dates, as its `Clock` has it
 
     @property
     def nbytes(self) -> int:
@@ -40,7 +41,8 @@ class Table:
 
     def fits(self, other: Table) -> bool:
         """Return whether the two can be joined."""
-        return self.form == other.form and times_agree(self.times, other.times)
+        is_alike = self.form == other.form and self.zone == other.zone
+        return is_alike and times_agree(self.times, other.times)
 
     @classmethod
     def joined(cls, parts: Sequence[Table]) -> Table:
@@ -50,7 +52,7 @@ class Table:
         for name in parts[0].columns:
             columns[name] = np.concatenate([part.columns[name] for part in parts])
         all_times = [part.times for part in parts if part.times is not None]
-        return cls(counts, columns, max(all_times, key=len, default=None))
+        return cls(counts, columns, max(all_times, key=len, default=None), parts[0].zone)
 
     def cut(self, start: int, stop: int, length: int) -> Table:
         """Return the rows `start:stop`. Only other kinds of bulk need to be told their `length`."""
@@ -59,7 +61,7 @@ class Table:
         lines = slice(first_line, first_line + counts.sum())
         columns = {name: column[lines] for name, column in self.columns.items()}
         times = None if self.times is None else self.times[: counts.max(initial=0)]
-        return Table(counts, columns, times)
+        return Table(counts, columns, times, self.zone)
 
 
 def times_agree(times: Floats | None, other: Floats | None) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from distsim.expressions.clocks import Clock
 from distsim.util.arrays import Array, Floats, Integers, Mask
 
 
@@ -14,6 +15,29 @@ def is_observed(values: Array) -> Mask:
     """Return where the values are not NaN. Unlike `np.isnan`, this also works on text."""
     observed: Mask = values == values
     return observed
+
+
+class MemberString(str):
+    """The string that an enum's member is. It also equals what that prints: "Kind.URGENT"."""
+
+    printed: str
+
+    @classmethod
+    def of(cls, value: str, printed: str) -> str:
+        """Return the string for a member, which is a plain one if it prints as its value."""
+        if printed == value:
+            return value
+        member = cls(value)
+        member.printed = printed
+        return member
+
+    def __eq__(self, other: object) -> bool:
+        return str.__eq__(self, other) is True or self.printed == other
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = str.__hash__
 
 
 @dataclass(frozen=True)
@@ -24,6 +48,7 @@ class Ragged:
     counts: Integers  # the length of each row's array
     index: Array | None = None  # each value's label, if the arrays were pandas Series
     weights: Floats | None = None  # how long each value held
+    index_clock: Clock | None = None  # if the index holds the seconds of dates or durations
 
     @functools.cached_property
     def edges(self) -> Integers:
@@ -34,7 +59,7 @@ class Ragged:
         """Return the selected values, of which each row has `counts`."""
         index = None if self.index is None else self.index[selection]
         weights = None if self.weights is None else self.weights[selection]
-        return Ragged(self.values[selection], counts, index, weights)
+        return Ragged(self.values[selection], counts, index, weights, self.index_clock)
 
     def rows(self, start: int, stop: int) -> Ragged:
         """Return the arrays of the rows `start:stop`."""

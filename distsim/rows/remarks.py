@@ -17,6 +17,10 @@ class Remarks:
     left_out: set[str] = field(default_factory=set)  # outputs unused, for not being numbers
     offered: set[str] = field(default_factory=set)  # arrays and columns that expressions can use
     processors: set[str] = field(default_factory=set)  # that kernels were compiled for
+    # Pairs of an output that an expression compares with text, and a text that it has held.
+    texts: set[tuple[str, str]] = field(default_factory=set)
+    # Pairs of a curve's key, and a way in which its values have shared their times.
+    ties: set[tuple[str, str]] = field(default_factory=set)
 
     @property
     def all_warnings(self) -> list[str]:
@@ -31,6 +35,8 @@ class Remarks:
         self.left_out |= other.left_out
         self.offered |= other.offered
         self.processors |= other.processors
+        self.texts |= other.texts
+        self.ties |= other.ties
 
     def copy(self) -> Remarks:
         """Return the remarks so far, which later ones will not change."""

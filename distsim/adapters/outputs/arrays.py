@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-import sys
+import contextlib
+import enum
+import functools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from distsim.adapters.outputs.recorder import NUMERIC_DTYPE_KINDS, UserValue, fields_of, number_of
+from distsim.adapters.outputs.libraries import UserValue, is_pandas
+from distsim.adapters.outputs.recorder import NUMERIC_DTYPE_KINDS, fields_of, number_of
+from distsim.adapters.outputs.times import TIME_DTYPE_KINDS, has_time_dtype, times_in
 from distsim.errors import DistsimError, InputError
-from distsim.expressions.values import Ragged, Value
+from distsim.expressions.clocks import Clock
+from distsim.expressions.values import MemberString, Ragged, Value
 from distsim.util.arrays import Array, Floats
 from distsim.util.checks import brief
 
-_TIME_DTYPE_KINDS = "mM"  # NumPy's codes for durations and dates
-_COLUMN_DTYPE_KINDS = NUMERIC_DTYPE_KINDS + _TIME_DTYPE_KINDS
+_COLUMN_DTYPE_KINDS = NUMERIC_DTYPE_KINDS + TIME_DTYPE_KINDS
+_SINGLE_DESPITE_LENGTH = (str, bytes, set, frozenset, enum.Enum)
 
 
 class Observed(NamedTuple):
@@ -25,6 +30,8 @@ class Observed(NamedTuple):
     times: Array | None = None  # the keys of a mapping, or the index of a Series
     weights: Floats | None = None  # None if all are 1
     single: bool = False  # whether the output was one value, such as a string, and no sequence
+    clock: Clock | None = None  # if the values are the seconds of dates or durations
+    times_clock: Clock | None = None  # likewise for the times
 
     @classmethod
     def weighted(cls, values: Array, weights: Floats) -> Observed:
@@ -38,7 +45,15 @@ class Observed(NamedTuple):
         """What two rows' values must have in common, if they are to be joined."""
         # The dtype is given as a string, since NumPy takes float64 to be equal to None.
         times_dtype = None if self.times is None else self.times.dtype.str
-        return self.values.dtype, times_dtype, self.weights is None, self.single
+        is_unweighted = self.weights is None
+        return (
+            self.values.dtype,
+            times_dtype,
+            is_unweighted,
+            self.single,
+            self.clock,
+            self.times_clock,
+        )
 
 
 class Sums(NamedTuple):
@@ -53,12 +68,6 @@ def nonempty_names(arrays: Mapping[str, Observed]) -> list[str]:
     return [name for name, observed in arrays.items() if len(observed.values)]
 
 
-def is_pandas(value: object, class_name: str) -> bool:
-    """Return whether a value is an instance of this class of pandas, without importing pandas."""
-    pandas = sys.modules.get("pandas")
-    return isinstance(value, getattr(pandas, class_name, ()))
-
-
 def is_vector(value: UserValue) -> bool:
     """Return whether a value is a plain NumPy array of numbers, with one dimension."""
     return type(value) is np.ndarray and value.ndim == 1 and value.dtype.kind in NUMERIC_DTYPE_KINDS
@@ -66,7 +75,9 @@ def is_vector(value: UserValue) -> bool:
 
 def is_sequence(value: object) -> bool:
     """Return whether a value holds items in an order. Strings count as single values."""
-    return hasattr(value, "__len__") and not isinstance(value, str | bytes | set | frozenset)
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return hasattr(value, "__len__") and not isinstance(value, _SINGLE_DESPITE_LENGTH)
 
 
 def is_series_over_time(value: UserValue) -> bool:
@@ -78,6 +89,8 @@ def is_series_over_time(value: UserValue) -> bool:
         keys = value
     elif is_pandas(value, "Series"):
         keys = value.index
+        if keys.dtype.kind in _COLUMN_DTYPE_KINDS:  # for speed
+            return True
     else:
         return False
     return not any(isinstance(key, str) for key in keys)
@@ -121,25 +134,27 @@ def _columns_of_records(records: Sequence[UserValue]) -> dict[str, UserValue]:
     return columns
 
 
+def _items_of(value: UserValue) -> UserValue:
+    """Return a sequence as it is, a mapping's values, or else a list of the one value."""
+    if not is_sequence(value):
+        return [value[()] if isinstance(value, np.ndarray) else value]
+    return list(value.values()) if isinstance(value, Mapping) else value
+
+
 def as_column(value: UserValue) -> Array:
     """Return a new one-dimensional array of a sequence's items, a mapping's values, or one value.
 
     It holds numbers, dates or durations if it can, and otherwise strings, with None for missing.
     """
-    items: UserValue
-    if not is_sequence(value):
-        items = [value]
-    elif isinstance(value, Mapping):
-        items = list(value.values())
-    elif isinstance(value, np.ma.MaskedArray):
-        items = np.ma.filled(value.astype(float), np.nan)
-    else:
-        items = value
+    items = _items_of(value)
+    if isinstance(items, np.ma.MaskedArray) and items.dtype.kind in NUMERIC_DTYPE_KINDS:
+        items = np.ma.filled(items.astype(float), np.nan)
     try:
         array = np.array(items)
     except ValueError:  # its items differ in length
         return _column_item_by_item(list(items))
-    if array.dtype.kind in _COLUMN_DTYPE_KINDS and array.ndim == 1:
+    is_masked = isinstance(items, np.ma.MaskedArray)
+    if array.dtype.kind in _COLUMN_DTYPE_KINDS and array.ndim == 1 and not is_masked:
         return array
     return _column_item_by_item(list(items))
 
@@ -152,8 +167,22 @@ def _column_item_by_item(items: list[object]) -> Array:
     strings = []
     for item, number in zip(items, numbers, strict=True):
         is_nan = number != number
-        strings.append(None if is_nan else str(item))
+        strings.append(None if is_nan else _string_of(item))
     return np.fromiter(strings, object, len(items))
+
+
+def _string_of(item: object) -> str:
+    """Return the text for an item. That of any kind of string is the one that it is equal to."""
+    if type(item) is str:
+        return item
+    if isinstance(item, bytes):
+        return item.decode(errors="backslashreplace")
+    if isinstance(item, str) and isinstance(item, enum.Enum):
+        return _member_string(str.__str__(item), str(item))
+    return str(item)
+
+
+_member_string = functools.lru_cache(1024)(MemberString.of)
 
 
 def as_observed(name: str, value: UserValue) -> Observed:
@@ -163,31 +192,75 @@ def as_observed(name: str, value: UserValue) -> Observed:
     """
     if is_vector(value):
         return Observed(value.astype(float))
-    values = as_column(value)
     if getattr(value, "ndim", 1) > 1:
         raise InputError(f'"{name}" has the shape {value.shape}. An array needs one dimension.')
-    if values.dtype.kind in _TIME_DTYPE_KINDS:
-        raise InputError(f'"{name}" holds dates or durations. Return numbers, such as hours.')
-    times = _keys_of(value)
-    if values.dtype == object:
-        is_missing = np.equal(values, np.array(None))
-        values[is_missing] = np.nan
-    else:
-        values = values.astype(float, copy=False)
-    return Observed(values, times, single=not is_sequence(value))
+    values, clock = _numbers_or_text(name, value)
+    keys, keys_clock = _keys_of(value)
+    return Observed(values, keys, None, not is_sequence(value), clock, keys_clock)
 
 
-def _keys_of(value: UserValue) -> Array | None:
-    """Return a mapping's keys or a Series' index as a one-dimensional array, and else None."""
+def _numbers_or_text(name: str, value: UserValue) -> tuple[Array, Clock | None]:
+    """Return floats, with their clock if they stand for times, or else strings and NaN."""
+    items = _items_of(value)
+    times = times_in(name, items) if has_time_dtype(items) else None
+    if times:
+        return times
+    column = as_column(items)
+    if column.dtype.kind in NUMERIC_DTYPE_KINDS:
+        return column.astype(float, copy=False), None
+    times = times_in(name, items)
+    if times:
+        return times
+    column[np.equal(column, np.array(None))] = np.nan
+    return column, None
+
+
+def _keys_of(value: UserValue) -> tuple[Array | None, Clock | None]:
+    """Return a mapping's keys or a Series' index, if any, and their clock if they are times."""
     if isinstance(value, Mapping):
-        keys = np.array(list(value))
+        labels = list(value)
     elif is_pandas(value, "Series"):
-        keys = value.index.to_numpy(copy=True)
+        labels = value.index
+        if labels.nlevels == 1:
+            labels = labels.get_level_values(0)  # which undoes a MultiIndex of one level
     else:
-        return None
-    if keys.ndim == 1:
-        return keys
-    return np.fromiter(value, object)  # the keys are tuples, and must stay whole
+        return None, None
+    if not has_time_dtype(labels):
+        keys = _label_array(labels)
+        if keys.dtype.kind in NUMERIC_DTYPE_KINDS:
+            return keys, None
+    with contextlib.suppress(InputError):  # a mixture matters only to a curve, which refuses it
+        times = times_in("", labels)
+        if times:
+            return times
+    keys = _label_array(labels)
+    if len(keys) and number_of(keys[0]) is not None:  # such as decimals, or numbers as objects
+        return _column_item_by_item(list(keys)), None
+    return keys, None
+
+
+def _label_array(labels: UserValue) -> Array:
+    """Return a new one-dimensional array of a list or an index. Tuples stay whole."""
+    with contextlib.suppress(ValueError):  # for tuples of different lengths
+        array = np.array(labels)
+        if array.ndim == 1:
+            return array
+    return np.fromiter(labels, object)
+
+
+def index_columns(series: UserValue) -> dict[str, Array]:
+    """Return a column for each level of a Series' index. One without a name is called "index"."""
+    index = series.index
+    columns = {}
+    for level, name in enumerate(index.names):
+        default = "index" if index.nlevels == 1 else f"level_{level}"
+        columns[str(name or default)] = as_column(index.get_level_values(level))
+    return columns
+
+
+def clocks_of(row: Mapping[str, Observed]) -> dict[str, Clock]:
+    """Return the clock of each of a row's outputs that holds dates or durations."""
+    return {name: observed.clock for name, observed in row.items() if observed.clock}
 
 
 def joined_arrays(rows: Sequence[Mapping[str, Observed]]) -> dict[str, Value]:
@@ -202,7 +275,7 @@ def joined_arrays(rows: Sequence[Mapping[str, Observed]]) -> dict[str, Value]:
         counts = np.array([len(part.values) for part in parts])
         times = _concatenated([part.times for part in parts])
         weights = _concatenated([part.weights for part in parts])
-        arrays[name] = Ragged(values, counts, times, weights)
+        arrays[name] = Ragged(values, counts, times, weights, first.times_clock)
     return arrays
 
 

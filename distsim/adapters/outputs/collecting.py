@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +12,16 @@ from distsim.adapters.outputs.arrays import (
     Sums,
     as_column,
     as_observed,
+    clocks_of,
     columns_of,
-    is_pandas,
+    index_columns,
     is_sequence,
     is_series_over_time,
     is_vector,
     joined_arrays,
     nonempty_names,
 )
+from distsim.adapters.outputs.libraries import familiar, is_pandas
 from distsim.adapters.outputs.recorder import (
     VALUE,
     Fields,
@@ -29,6 +31,7 @@ from distsim.adapters.outputs.recorder import (
     is_plain,
     number_of,
 )
+from distsim.adapters.outputs.times import time_of
 from distsim.errors import InputError
 from distsim.expressions.reduction import Batch, Reducer, Reduction
 from distsim.expressions.tables import Table
@@ -36,6 +39,7 @@ from distsim.rows import Failure, Rows
 
 _MOST_WAITING_VALUES = 1 << 16  # beyond which the rows that hold them are reduced
 _ROW_OVERHEAD = 8  # what a waiting row counts for beside its values
+_COMMON_TYPES = frozenset({float, int, np.float64, np.ndarray, list})
 
 Form = tuple[object, ...]  # rows of equal forms can be joined
 
@@ -43,7 +47,7 @@ Form = tuple[object, ...]  # rows of equal forms can be joined
 class _Contents(NamedTuple):
     """All that one output holds, by name."""
 
-    numbers: dict[str, float]
+    numbers: dict[str, UserValue]  # floats, and single dates and durations, which are `others` too
     others: dict[str, UserValue]  # arrays, strings, the columns of tables, and anything else
     tables: dict[str, list[str]]  # for each table, the names of its columns among `others`
 
@@ -70,8 +74,15 @@ _NO_ARRAYS = _RowArrays({}, {})
 class Collector(Recorder):
     """A recorder that also gathers arrays and tables, and has them reduced before they are many."""
 
-    def __init__(self, scenario: int, start: int, reducer: Reducer, reduction: Reduction) -> None:
-        super().__init__(scenario, start)
+    def __init__(
+        self,
+        scenario: int,
+        start: int,
+        reducer: Reducer,
+        reduction: Reduction,
+        asked: Iterable[str] = (),
+    ) -> None:
+        super().__init__(scenario, start, {*asked, *reducer.names})
         self._wanted = set(reducer.names)  # the outputs that expressions use
         self._keep = reducer.keep  # the outputs that are kept whole, or True for all
         self._reduction = reduction
@@ -140,7 +151,7 @@ class Collector(Recorder):
         observed = self._wanted_arrays(contents)
         self.offered.update(contents.others, contents.tables)
         kept = self._kept_tables(contents) if self._keep else {}
-        used = {*self._wanted, *kept}
+        used = {*self._wanted, *kept, *contents.numbers}
         for name in kept:
             used.update(contents.tables.get(name, ()))
         self.left_out.update(contents.others.keys() - used)
@@ -158,26 +169,37 @@ class Collector(Recorder):
 
         A mapping from times to values stays whole if the study names it.
         """
-        for key, value in fields:
+        for key, field in fields:
             name = f"{prefix}{key}"
+            if type(field) in _COMMON_TYPES:  # for speed
+                yield name, field
+                continue
+            value = familiar(field)
             if isinstance(value, Mapping) and not self._is_named_series(name, value):
                 yield from self._flattened(value.items(), f"{name}.")
             else:
                 yield name, value
 
+    def _is_also_bare(self, record: UserValue) -> bool:
+        """Return whether a record is called "value" too, as an output that is no record is."""
+        if is_pandas(record, "Series"):
+            return VALUE in self._wanted and VALUE not in record.index
+        return is_pandas(record, "DataFrame")
+
     def _contents_of(self, output: UserValue) -> _Contents:
         """Sort what an output holds into numbers, tables and other values."""
         if is_vector(output):
             return _Contents({}, {VALUE: output}, {})
+        if type(output) is not dict:
+            output = familiar(output)
         fields = None if self._is_named_series(VALUE, output) else fields_of(output)
-        # An output that is no record is called "value". A DataFrame of one row is both.
-        is_bare = fields is None or is_pandas(output, "DataFrame")
+        is_bare = fields is None or (type(output) is not dict and self._is_also_bare(output))
         if fields is None:
             fields = []
         if is_bare and output is not None:
             fields = [*fields, (VALUE, output)]
 
-        numbers: dict[str, float] = {}
+        numbers: dict[str, UserValue] = {}
         others: dict[str, UserValue] = {}
         tables: dict[str, list[str]] = {}
         for name, value in self._flattened(fields):
@@ -191,6 +213,8 @@ class Collector(Recorder):
             columns = columns_of(value)
             if columns is None:
                 others[name] = value
+                if type(value) is not list and time_of(value):
+                    numbers[name] = value
                 continue
             prefix = "" if is_bare else f"{name}."
             tables[name] = [prefix + column_name for column_name in columns]
@@ -263,9 +287,7 @@ def _table_of(name: str, values: dict[str, UserValue], tables: dict[str, list[st
         members = [member for member in values if member.startswith(prefix)]
     columns = {member.removeprefix(prefix): as_column(values[member]) for member in members}
     if members == [name] and is_pandas(values[name], "Series"):
-        index = values[name].index
-        index_name = str(index.name or "index")
-        columns = {index_name: as_column(index)} | columns
+        columns = index_columns(values[name]) | columns
 
     lengths = set(map(len, columns.values()))
     if len(lengths) > 1:
@@ -282,4 +304,4 @@ def _batch_of(waiting: Sequence[_RowArrays], row_count: int) -> Batch:
     tables = {}
     for name in waiting[0].kept:
         tables[name] = Table.joined([row.kept[name] for row in waiting])
-    return Batch(row_count, arrays, tables)
+    return Batch(row_count, arrays, tables, clocks_of(waiting[0].observed))

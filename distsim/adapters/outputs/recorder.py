@@ -8,17 +8,20 @@ import math
 import numbers
 import sys
 from array import array
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Container, Iterable, Iterator, Mapping
 
 import numpy as np
 
+from distsim.adapters.outputs.libraries import UserValue as UserValue
+from distsim.adapters.outputs.libraries import familiar, is_missing
+from distsim.adapters.outputs.times import Time, time_of
 from distsim.errors import DistsimError
+from distsim.expressions.clocks import Clock
 from distsim.rows import Failure, Rows
 from distsim.util.checks import brief
 
-UserValue = Any  # whatever a model returns or yields, or a part of that
 Fields = Iterable[tuple[object, UserValue]]  # the names and values of a record
+Reading = float | Time | None  # of one field: None if it is no single number, date or duration
 
 VALUE = "value"  # the name of an output that the model returns by itself, without a name
 NUMERIC_DTYPE_KINDS = "biuf"  # NumPy's codes for bools, signed and unsigned integers, and floats
@@ -29,8 +32,7 @@ _are_plain_types = frozenset({float, int, bool, np.float64}).issuperset
 
 def number_of(value: UserValue) -> float | None:
     """Return the value as a float, NaN if it stands for missing, or None if it is no one number."""
-    pandas = sys.modules.get("pandas")  # without it there can be none of its objects
-    if value is None or value is np.ma.masked or (pandas and value is pandas.NA):
+    if is_missing(value):
         return math.nan
     if isinstance(value, numbers.Real | decimal.Decimal) and not isinstance(value, np.timedelta64):
         return float(value)
@@ -67,20 +69,38 @@ def fields_of(output: UserValue) -> Fields | None:
     return None
 
 
-def _flattened_numbers(fields: Fields, prefix: str = "") -> Iterator[tuple[str, float | None]]:
-    """Yield each field's name and `number_of` its value. Nested mappings give dotted names."""
-    for key, value in fields:
+def _flattened_numbers(fields: Fields, prefix: str = "") -> Iterator[tuple[str, Reading]]:
+    """Yield each field's name and the reading of its value. Nested mappings give dotted names."""
+    for key, field in fields:
+        if type(field) is float:  # for speed
+            yield f"{prefix}{key}", field
+            continue
+        value = familiar(field)
         if isinstance(value, Mapping):
             yield from _flattened_numbers(value.items(), f"{prefix}{key}.")
         else:
-            yield f"{prefix}{key}", number_of(value)
+            yield f"{prefix}{key}", _reading_of(value)
+
+
+def _reading_of(value: UserValue) -> Reading:
+    number = number_of(value)
+    return time_of(value) if number is None else number
 
 
 def metrics_of(output: UserValue) -> dict[str, float | None]:
     """Return one replication's metrics by name, with None for a field that is not a number."""
+    return {
+        name: reading.seconds if isinstance(reading, Time) else reading
+        for name, reading in _readings_of(output).items()
+    }
+
+
+def _readings_of(output: UserValue) -> dict[str, Reading]:
+    """Return the reading of each field of a model's output, or raise if it is of no use at all."""
     if output is None:
         return {}
-    number = number_of(output)
+    output = familiar(output)
+    number = _reading_of(output)
     if number is not None:
         return {VALUE: number}
     fields = fields_of(output)
@@ -91,7 +111,7 @@ def metrics_of(output: UserValue) -> dict[str, float | None]:
             "one-row DataFrame. For an array or a table, say what is wanted of it, as in "
             'metrics=["mean(value)"] or ["quantile(a_column, 0.9)"].'
         )
-    metrics: dict[str, float | None] = {}
+    metrics: dict[str, Reading] = {}
     for name, number in _flattened_numbers(fields):
         if name in metrics:
             raise DistsimError(f'the model returned two metrics called "{name}".')
@@ -103,15 +123,20 @@ class Recorder:
     """Gathers the outputs of consecutive rows of one scenario into pieces of `Rows`.
 
     The latest piece is open, so more rows may join it. It is closed when a new metric appears.
+
+    A date beside other numbers is more often a label than a measure, so there it counts only if
+    it is among the names that the study has `asked` for.
     """
 
-    def __init__(self, scenario: int, start: int) -> None:
+    def __init__(self, scenario: int, start: int, asked: Container[str] = ()) -> None:
+        self._asked = asked
         self.scenario = scenario
         self.start = start  # the first row of the open piece
         self.stop = start  # the row that comes next
         self.names: tuple[str, ...] = ()  # of all the metrics so far
         self.left_out: set[str] = set()  # the outputs that went unused, for not being numbers
         self.offered: set[str] = set()  # the arrays and tables that an expression could use
+        self.clocks: dict[str, Clock] = {}  # of the metrics that were dates or durations
         self._closed: list[Rows] = []
         self._open_values = array("d")  # row after row, each in the order of `names`
         self._open_failures: dict[int, Failure] = {}
@@ -129,15 +154,16 @@ class Recorder:
         ):
             self._open_values.fromlist([*output.values()])
         else:
-            self._append_metrics(metrics_of(output))
+            self._append_metrics(_readings_of(output))
         self.stop += 1
 
-    def _append_metrics(self, metrics: Mapping[str, float | None]) -> None:
+    def _append_metrics(self, metrics: Mapping[str, Reading]) -> None:
         """Append one row's numbers, in a new piece if any is new. Those that are None are noted."""
         row = {}
         known_names = set(self.names)
         new_names = []
-        for name, number in metrics.items():
+        for name, reading in metrics.items():
+            number = self._seconds(name, reading, metrics) if isinstance(reading, Time) else reading
             if number is None:
                 self.left_out.add(name)
                 continue
@@ -148,6 +174,14 @@ class Recorder:
             self._close()
             self.names += tuple(new_names)
         self._open_values.fromlist([row.get(name, math.nan) for name in self.names])
+
+    def _seconds(self, name: str, time: Time, metrics: Mapping[str, Reading]) -> float | None:
+        """Return the number for a date or a duration among a row's metrics, if it counts."""
+        is_doubtful = time.clock.tells_dates and name not in self._asked
+        if is_doubtful and any(isinstance(reading, float) for reading in metrics.values()):
+            return None
+        self.clocks[name] = time.clock
+        return time.seconds
 
     def fail(self, failure: Failure) -> None:
         """Record the next row as one that has failed, with NaN for every metric."""

@@ -237,10 +237,11 @@ class PythonCaller(Caller):
     def _new_recorder(self, span: Span) -> Recorder:
         """Return an empty recorder for a span, which takes arrays too if the study wants any."""
         reducer = self.request.reducer
+        asked = self.request.metrics or ()
         if reducer:
             reduction = self.request.reduction(span.scenario)
-            return Collector(span.scenario, span.start, reducer, reduction)
-        return Recorder(span.scenario, span.start)
+            return Collector(span.scenario, span.start, reducer, reduction, asked)
+        return Recorder(span.scenario, span.start, asked)
 
     def _record(
         self,

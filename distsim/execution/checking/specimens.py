@@ -18,6 +18,7 @@ from distsim.stats.sketch import Sketch
 from distsim.util.arrays import Array
 from distsim.util.checks import brief
 
+_TIME_DECIMALS = 9  # to which the times of a curve are compared
 _EMPTY = np.empty(0)
 
 
@@ -76,11 +77,17 @@ def _add_table(specimen: Specimen, name: str, table: Table, place: int) -> None:
     lines = table.cut(place, place + 1, len(table.counts))
     if not lines.counts.any():
         return
+    if lines.times is not None:
+        # How early a row's positions start depends on the rows beside it, and on the release.
+        (values,) = lines.columns.values()
+        compared = ~np.isnan(values) & (lines.times >= 0)
+        if compared.any():
+            specimen.arrays[name] = values[compared]
+            specimen.arrays[f"{name} (its times)"] = lines.times[compared].round(_TIME_DECIMALS)
+        return
     for column, values in lines.columns.items():
         is_whole = column in ("", name.removeprefix(KEPT))
         specimen.arrays[name if is_whole else f"{name}.{column}"] = values.copy()
-    if lines.times is not None:
-        specimen.arrays[f"{name} (its times)"] = lines.times
 
 
 def specimen_of(rows: Rows, row: int, period: int) -> Specimen:

@@ -23,7 +23,8 @@ def _described(value: object, body: io.BytesIO) -> Any:
     for kind, bulk_type in _KINDS.items():
         if isinstance(value, bulk_type):
             parts = {field.name: getattr(value, field.name) for field in fields(value)}
-            return _described({"kind": kind, **parts}, body)
+            given = {name: part for name, part in parts.items() if part is not None}
+            return _described({"kind": kind, **given}, body)
     if isinstance(value, Mapping):
         return {name: _described(item, body) for name, item in value.items()}
     if not isinstance(value, np.ndarray):

@@ -68,9 +68,12 @@ def of_new_remarks(remarks: Remarks, known: Remarks) -> list[bytes]:
     """Return a record for each of these remarks that is not among the known ones."""
     encoded = []
     for field in dataclasses.fields(Remarks):
-        new_texts = getattr(remarks, field.name) - getattr(known, field.name)
-        for text in sorted(new_texts):
-            encoded.append(log.encode({"remark": field.name, "text": text}, ()))
+        new_remarks = getattr(remarks, field.name) - getattr(known, field.name)
+        for remark in sorted(new_remarks):
+            header: Header = {"remark": field.name, "text": remark}
+            if isinstance(remark, tuple):
+                header = {"seen": field.name, "pair": remark}
+            encoded.append(log.encode(header, ()))
     return encoded
 
 
@@ -78,6 +81,8 @@ def add_remark(header: Header, remarks: Remarks) -> None:
     """Add a record's remark to these, if it has one."""
     if "remark" in header:
         getattr(remarks, header["remark"]).add(header["text"])
+    elif "seen" in header:
+        getattr(remarks, header["seen"]).add(tuple(header["pair"]))
     elif "doubt" in header:
         kind, text = _doubt_as_remark(header["doubt"])
         getattr(remarks, kind).add(text)

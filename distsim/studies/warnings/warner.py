@@ -12,6 +12,7 @@ import numpy as np
 from distsim.estimators.findings import Findings
 from distsim.execution.interrupts import OUT_OF_TIME
 from distsim.execution.points import Point, Points
+from distsim.expressions import doubts
 from distsim.rows import Remarks
 from distsim.studies.warnings import no_effect
 from distsim.util.arrays import Floats
@@ -77,6 +78,7 @@ class Warner:
             yield self._ending(ended)
         yield from self._hopeless_points()
         yield from self._failures()
+        yield from doubts.warnings(self._study.estimator.formulas, self._heard)
         yield from findings.warnings
         yield from no_effect.warnings(findings, self._points, self._in_order)
         yield from self._study.estimator.constants(findings)
@@ -185,6 +187,7 @@ class Warner:
         findings = self._findings
         yield from findings.notes
         yield from sorted(self._heard.notes)
+        yield from doubts.notes(self._study.estimator.formulas, self._heard)
         not_numbers = [name for name in self._left_out if name not in findings.names]
         if not_numbers:
             yield f"Left out, for not being numbers: {quoted(not_numbers)}."
