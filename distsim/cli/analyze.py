@@ -6,7 +6,7 @@ from argparse import Namespace
 from typing import Any
 
 from distsim.cli.output import Output, errors_about
-from distsim.datafiles.layout import DELIMITERS
+from distsim.datafiles.delimiters import DELIMITERS
 from distsim.errors import InputError
 from distsim.results.result import Result
 from distsim.studies.analysis.request import FileFormat, Method, Selection
@@ -41,7 +41,7 @@ def _checked_method(arguments: Namespace) -> Method:
 
 
 def _checked_format(arguments: Namespace) -> FileFormat:
-    """Return the decimal mark, the delimiter and the header's line, as the flags give them."""
+    """Return what the flags say about how the file is written."""
     delimiter = arguments.delimiter
     if delimiter:
         name = _DELIMITER_NAMES.get(delimiter, delimiter)
@@ -49,7 +49,7 @@ def _checked_format(arguments: Namespace) -> FileFormat:
     header = arguments.header
     if header:
         header = checks.whole("--header", header)
-    return FileFormat(decimal=arguments.decimal, delimiter=delimiter, header=header)
+    return FileFormat(arguments.decimal, delimiter, header, arguments.date_order)
 
 
 def analyze(arguments: Namespace) -> Result:

@@ -90,6 +90,7 @@ def _add_analyze_arguments(parser: ArgumentParser) -> None:
     add("--interval", default="auto", metavar="KIND", help="auto, t or willink")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if ambiguous")
     add("--delimiter", metavar="D", help="one of , ; | tab space, if it is ambiguous")
+    add("--date-order", choices=["dmy", "mdy"], help="of dates such as 01/02/2024, if ambiguous")
     add("--header", type=int, metavar="LINE", help="the header's line, or 0 if there is none")
     _add_output_arguments(parser)
 
@@ -112,7 +113,7 @@ _COMMANDS = [
     ("report", "write one HTML page about a saved result or a store", _add_report_arguments),
     (
         "analyze",
-        "give intervals for the output of any simulator, as CSV or TSV",
+        "give intervals for the output of any simulator, as CSV, TSV or Parquet",
         _add_analyze_arguments,
     ),
     ("replay", "run one replication of an experiment again", _add_replay_arguments),

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from distsim.datafiles.counters import counts_rows
+from distsim.datafiles import roles
 from distsim.datafiles.data import Data
 from distsim.datafiles.names import Labels
+from distsim.datafiles.pairing import pair_rows
 from distsim.errors import InputError
 from distsim.util import checks
 from distsim.util.arrays import Array, Floats, Integers
@@ -24,11 +25,7 @@ _FEW_GROUPS = 12  # up to which a pass over the rows for each group beats sortin
 _COUNTER_BEGINNINGS = ([0, 1, 2, 3, 4], [1, 2, 3, 4, 5])
 _ROWS_AT_ONCE = 1 << 14
 _NO_POLICIES = "--paired needs two or more columns of numbers, or groups under --by."
-# Each of these tests a column's name.
-is_counter = re.compile(
-    r"(?i)(rep(lication)?|run|trial|seed|index|id|pair)[ _]?(id|no|number|#)?|#"
-).fullmatch
-_is_clock = re.compile(r"(?i)t|time|clock|step|n|i|index|customer|column 1").fullmatch
+_may_order_a_series = re.compile(r"(?i)n|i|index|customer|column 1").fullmatch  # tests a name
 
 
 class Arrangement(NamedTuple):
@@ -39,14 +36,7 @@ class Arrangement(NamedTuple):
     metrics: list[str]
     samples: list[list[Floats]]  # by sweep point and policy, and then by metric
     notes: list[str]
-
-
-class Pairing(NamedTuple):
-    """Policies whose groups of rows are aligned, so that rows in the same place are a pair."""
-
-    policies: list[Label]
-    groups: list[Integers]  # by sweep point and policy
-    column: str  # which pairs the rows, or "" if their order does
+    warnings: list[str]
 
 
 def _as_number_if_exact(text: str) -> Label:
@@ -91,78 +81,38 @@ def groups_of(by: Mapping[str, Labels]) -> tuple[dict[str, list[Label]], list[An
     return labels, np.split(order, starts)
 
 
-def _with_first_policy(groups: list[Array], policies: int) -> list[tuple[Array, Array]]:
-    """Pair the group of each later policy with that of the first policy at the same sweep point."""
-    pairs = []
-    for first in range(0, len(groups), policies):
-        for group in groups[first + 1 : first + policies]:
-            pairs.append((group, groups[first]))
-    return pairs
-
-
-def _aligned_by(
-    name: str, counter: Floats, groups: list[Integers], policies: int
-) -> list[Integers] | None:
-    """Return each group's rows in the order of a counter, if the policies share all its values.
-
-    Return None if they share none, as when it numbers the whole file. Anything else is an error.
-    """
-    ordered = [rows[np.argsort(counter[rows], kind="stable")] for rows in groups]
-    keys_by_group = [counter[rows] for rows in ordered]
-    if any(len(np.unique(keys)) < len(keys) for keys in keys_by_group):
-        raise InputError(
-            f'"{name}" repeats within a group, so it cannot pair the rows. Add a --by.'
-        )
-    pairs = _with_first_policy(keys_by_group, policies)
-    if all(np.array_equal(keys, first_keys) for keys, first_keys in pairs):
-        return ordered
-    if any(np.isin(keys, first_keys).any() for keys, first_keys in pairs):
-        raise InputError(
-            f'the groups do not have the same values of "{name}", so they cannot be paired.'
-        )
-    return None
-
-
-def _paired_groups(
-    columns: Mapping[str, Floats], groups: list[Integers], policies: int
-) -> tuple[str, list[Integers]]:
-    """Return the name of the column that pairs the rows, and the groups with their rows aligned.
-
-    Each sweep point has a group for each of its `policies`. If no column pairs the rows, the name
-    is "" and they are paired by their order.
-    """
-    for name in filter(is_counter, columns):
-        aligned = _aligned_by(name, columns[name], groups, policies)
-        if aligned is not None:
-            return name, aligned
-    for rows, first_rows in _with_first_policy(groups, policies):
-        if len(rows) != len(first_rows):
-            raise InputError(
-                f"groups of {len(first_rows):,} and {len(rows):,} rows cannot be paired."
-            )
-    return "", groups
-
-
-def pair_policies(
-    sweep: dict[str, list[Label]],
-    groups: list[Integers],
-    columns: Mapping[str, Floats],
-    notes: list[str],
-    replication: str = "",
-) -> Pairing:
-    """Take the last axis out of the sweep for the policies, pair their rows, and note how.
-
-    If a column of `replication`s is named, it pairs them, and the groups are left to the caller.
-    """
+def take_policies(sweep: dict[str, list[Label]]) -> list[Label]:
+    """Take the last axis out of the sweep, and return its labels as the policies to compare."""
     _, policies = sweep.popitem()
-    column = replication
-    if not replication:
-        column, groups = _paired_groups(columns, groups, len(policies))
     if len(policies) < 2:
         raise InputError(_NO_POLICIES)
-    paired_by = f'"{column}"' if column else "their order within each group"
-    notes.append(f"Rows are paired by {paired_by}.")
-    return Pairing(policies, groups, column)
+    return policies
+
+
+def _repeats(values: Floats) -> bool:
+    if (values[1:] > values[:-1]).all():  # for speed, as this is usual
+        return False
+    values = values[~np.isnan(values)]
+    return len(np.unique(values)) < len(values)
+
+
+def repeated_run_warnings(data: Data, groups: Collection[Rows]) -> list[str]:
+    """Return a warning if rows that are taken for replications are said to be of the same run."""
+    repeating = []
+    for name, key in data.keys.items():
+        if not roles.names_runs(name):
+            continue
+        if not any(_repeats(key.values[rows]) for rows in groups):
+            return []
+        if key.texts is not None or roles.only_identifies(name, key.values):
+            repeating.append(name)
+    if not repeating:
+        return []
+    return [
+        f'Several rows have the same "{repeating[0]}", but each is taken for an independent '
+        "replication, so the intervals may be far too narrow. If they are scenarios, add --by. If "
+        f'a run has several rows, add --replication "{repeating[0]}" and a --metric.'
+    ]
 
 
 def _counts_up(column: Floats, rows: Rows) -> bool:
@@ -181,7 +131,7 @@ def _counts_up(column: Floats, rows: Rows) -> bool:
 
 def _only_numbers_rows(name: str, column: Floats, groups: list[Rows]) -> bool:
     """Return whether a column is a counter by name, or counts through the file or each group."""
-    if _counts_up(column, slice(None)) or counts_rows(name, column):
+    if _counts_up(column, slice(None)) or roles.only_identifies(name, column):
         return True
     return all(_counts_up(column, rows) for rows in groups)
 
@@ -189,28 +139,44 @@ def _only_numbers_rows(name: str, column: Floats, groups: list[Rows]) -> bool:
 def _drop_clocks(columns: dict[str, Floats], groups: list[Rows], notes: list[str]) -> None:
     """Remove, with a note, each column that is named like a time and never falls within a group."""
     for name in list(columns):
-        if not _is_clock(name) or len(columns) == 1:
+        is_named_so = roles.names_a_clock(name) or _may_order_a_series(name)
+        if not is_named_so or len(columns) == 1:
             continue
         if all((np.diff(columns[name][rows]) >= 0).all() for rows in groups):
             notes.append(f'"{name}" only orders the rows, and is left out. They count equally.')
             del columns[name]
 
 
-def _drop_counters(columns: dict[str, Floats], groups: list[Rows], notes: list[str]) -> None:
-    """Remove, with a note, the columns that only number the rows, unless no other is left."""
-    counters = [name for name in columns if _only_numbers_rows(name, columns[name], groups)]
-    if 0 < len(counters) < len(columns):
+def _drop_counters(
+    columns: dict[str, Floats], groups: list[Rows], notes: list[str], *, is_alone: bool
+) -> None:
+    """Remove, with a note, the columns that only number the rows. Some other must be left.
+
+    One that `is_alone` in its file, apart from the groups' labels, is what the file is for. So it
+    stays even if it is 1, 2, 3, …, unless its name says that it measures nothing.
+    """
+    if is_alone:
+        counters = [name for name in columns if roles.only_identifies(name, columns[name])]
+    else:
+        counters = [name for name in columns if _only_numbers_rows(name, columns[name], groups)]
+    if len(counters) == len(columns):
+        complaint = (
+            f"it has nothing to average: the numbers in {checks.quoted(counters)} only identify "
+            "the rows. If they are measurements, name them with --column."
+        )
+        raise InputError(" ".join([complaint, *notes]))
+    if counters:
         notes.append(f"Not averaged, for only numbering the rows: {checks.quoted(counters)}.")
-        for name in counters:
-            del columns[name]
+    for name in counters:
+        del columns[name]
 
 
-def _columns_as_policies(columns: dict[str, Floats], notes: list[str]) -> Arrangement:
+def _columns_as_policies(data: Data, columns: dict[str, Floats], notes: list[str]) -> Arrangement:
     """Arrange ungrouped columns as policies, which are compared row by row on one metric."""
     counters = [
         name
         for name, column in columns.items()
-        if is_counter(name) or _only_numbers_rows(name, column, [slice(None)])
+        if roles.names_a_counter(name) or _only_numbers_rows(name, column, [slice(None)])
     ]
     compared = [name for name in columns if name not in counters]
     if len(compared) < 2:
@@ -218,32 +184,48 @@ def _columns_as_policies(columns: dict[str, Floats], notes: list[str]) -> Arrang
     if counters:
         notes.append(f"Not compared: {checks.quoted(counters)}.")
     samples = [[columns[name]] for name in compared]
-    return Arrangement({}, list(compared), ["value"], samples, notes)
+    return Arrangement({}, list(compared), ["value"], samples, notes, list(data.warnings))
 
 
-def arrange(data: Data, *, series: bool, paired: bool) -> Arrangement:
+def arrange(
+    data: Data, *, series: bool, paired: bool, named: bool, replication: str = ""
+) -> Arrangement:
     """Divide the data into samples, with a sweep point for each group of rows.
 
-    With `paired`, the last grouping, or if there is none the columns, are policies. With `series`,
-    the rows are in the order of time, and a column that tells the time is left out.
+    With `paired`, the last grouping, or if there is none the columns, are policies, whose rows the
+    column `replication` may pair. With `series`, the rows are in the order of time, and a column
+    that tells the time is left out. `named` says whether the user chose the columns.
     """
     sweep, groups = groups_of(data.labels)
     columns = dict(data.numbers)
     notes = list(data.notes)
+    warnings = list(data.warnings)
     if series:
         _drop_clocks(columns, groups, notes)
     if paired and not sweep:
-        return _columns_as_policies(columns, notes)
+        return _columns_as_policies(data, columns, notes)
 
     policies: list[Label] = []
+    arranging = list(data.labels)  # the columns that say where a row belongs
     if paired:
-        policies, groups, pairing_column = pair_policies(sweep, groups, columns, notes)
-        columns.pop(pairing_column, None)
+        policies = take_policies(sweep)
+        measured = list(columns) if named or len(columns) == 1 else []
+        pairing = pair_rows(
+            data, groups, len(policies), chosen=replication, measured=measured, guess=not series
+        )
+        groups = pairing.groups
+        notes.append(pairing.note)
+        warnings += pairing.warnings
+        arranging.append(pairing.column)
+        columns.pop(pairing.column, None)
         if not columns:
             raise InputError(_NO_POLICIES)
-    if not data.named:
-        _drop_counters(columns, groups, notes)
+    elif not series:
+        warnings += repeated_run_warnings(data, groups)
+    if not named:
+        is_alone = all(name in columns or name in arranging for name in data.headings)
+        _drop_counters(columns, groups, notes, is_alone=is_alone and len(columns) == 1)
     samples = []
     for rows in groups:
         samples.append([column[rows] for column in columns.values()])
-    return Arrangement(sweep, policies, list(columns), samples, notes)
+    return Arrangement(sweep, policies, list(columns), samples, notes, warnings)

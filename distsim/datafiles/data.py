@@ -2,199 +2,242 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from distsim.datafiles.names import Labels, matching, tidy
-from distsim.datafiles.numbers import Cell, Column, is_missing
-from distsim.datafiles.quick import LABEL, WHOLE, PlainRows, plain_rows
-from distsim.datafiles.reading import Sheet, mostly_numbers
+from distsim.datafiles import roles
+from distsim.datafiles.gathering import Gatherer, Wanted
+from distsim.datafiles.names import Labels, matching
+from distsim.datafiles.parquet import is_parquet, open_as_csv
+from distsim.datafiles.reading import Sheet, shown_marks
+from distsim.datafiles.stamps import (
+    DATE_ORDERS,
+    DAY,
+    TimeColumn,
+    TimeKind,
+    order_changes_no_difference,
+    time_kind,
+)
 from distsim.datafiles.text import open_text
 from distsim.errors import InputError
 from distsim.util import checks
-from distsim.util.arrays import Array, Floats
-from distsim.util.checks import brief
+from distsim.util.arrays import Floats
+from distsim.util.checks import brief, quoted
+
+
+class Key(NamedTuple):
+    """A column whose values may tell which run or time a row is about. An empty cell is NaN."""
+
+    values: Floats  # numbers, seconds, or the indices of `texts`
+    texts: list[str] | None = None
+
+    @classmethod
+    def of_labels(cls, labels: Labels) -> Key:
+        """Return the key of labels, which counts by their numbers if all are distinct numbers."""
+        if all(label.isdecimal() for label in labels.distinct):
+            numbers = np.array([float(label) for label in labels.distinct])
+            if len(np.unique(numbers)) == len(numbers):
+                return cls(numbers[labels.codes])
+        indices = [index if label else np.nan for index, label in enumerate(labels.distinct)]
+        return cls(np.array(indices, float)[labels.codes], labels.distinct)
+
+    def shown(self, value: float) -> str:
+        """Return one of its values for a message."""
+        return f"{value:.15g}" if self.texts is None else brief(self.texts[int(value)])
 
 
 @dataclass(frozen=True)
 class Data:
     """The columns that were read from a file, and notes on whatever was left out."""
 
-    numbers: dict[str, Floats]
+    headings: list[str]  # of all the file's columns
+    row_count: int
+    numbers: dict[str, Floats]  # times are in seconds
     labels: dict[str, Labels]
+    keys: dict[str, Key]
+    time_kinds: dict[str, TimeKind]  # of those numbers and keys that were written as times
+    unreadable: dict[str, InputError]  # why each wanted key that is not among `keys` is not
     notes: list[str]
-    named: bool  # whether the user chose the columns
+    warnings: list[str]
 
 
-class _LabelColumn:
-    """Gathers a column of labels as codes, which number them in the order of their appearance."""
-
-    def __init__(self) -> None:
-        self._code_of_label: dict[str, int] = {}
-        self._chunks: list[Array] = []
-
-    def _encode(self, cells: list[str]) -> Array:
-        """Return the code of each cell. Cells that look alike share one."""
-        known = self._code_of_label
-        code_of_cell = {}
-        for cell in dict.fromkeys(cells):
-            code_of_cell[cell] = known.setdefault(tidy(cell), len(known))
-        dtype = np.int16 if len(known) < 2**15 else np.int32
-        return np.array(list(map(code_of_cell.get, cells)), dtype)
-
-    def add_cells(self, cells: list[str]) -> None:
-        self._chunks.append(self._encode(cells))
-
-    def add_labels(self, labels: Labels) -> None:
-        """Add rows that the quick reader has encoded in its own order."""
-        self._chunks.append(self._encode(labels.distinct).take(labels.codes))
-
-    def gathered(self) -> Labels:
-        return Labels(list(self._code_of_label), np.concatenate(self._chunks))
+@contextlib.contextmanager
+def open_sheet(
+    path: str, delimiter: str | None = None, decimal: str | None = None, header: int | None = None
+) -> Iterator[Sheet]:
+    """Open a table of text or of Parquet. The other arguments are those of `Sheet`, for text."""
+    if is_parquet(path):
+        with open_as_csv(path) as file:
+            yield Sheet(file, delimiter=",", decimal=".", header=1)
+    else:
+        with open_text(path) as file:
+            yield Sheet(file, delimiter, decimal, header)
 
 
-class _ColumnGatherer:
-    """Gathers a sheet's columns, from its chunks and as its `QuickReader`.
-
-    The `named` columns must be numbers. If none is named, all are tried, and some may prove to be
-    text. Those in `by` and `words` are labels, and those in `by` may have no empty cell.
-    """
-
-    def __init__(
-        self, sheet: Sheet, named: Collection[str], by: Collection[str], words: Collection[str]
-    ) -> None:
-        self.sheet = sheet
-        self.labels = {name: _LabelColumn() for name in [*by, *words]}
-        wanted = named or sheet.names
-        self.numeric = {name: Column(sheet.marks) for name in wanted if name not in self.labels}
-        self._grouping = by
-        self._left_out: dict[str, Cell] = {}  # the columns of text, each with a cell that shows it
-        self._surely_numeric = set(sheet.names if len(sheet.names) == 1 else named)
-
-    def parsed(self, text: str) -> PlainRows | None:
-        """Parse lines quickly, if every numeric column is known to hold numbers without a unit."""
-        formats = {}
-        for name, column in self.numeric.items():
-            if column.unit != "" or name not in self._surely_numeric:
-                return None
-            marks = list(column.values)
-            # While both marks fit, only whole numbers are sure to mean the same under each.
-            formats[name] = WHOLE if len(marks) > 1 else marks[0]
-        formats |= dict.fromkeys(self.labels, LABEL)
-        if not formats:
-            return None
-        return plain_rows(text, self.sheet.layout.delimiter, self.sheet.names, formats)
-
-    def take(self, rows: PlainRows) -> int:
-        """Add the rows that `parsed` gave, and return how many they are."""
-        for name, column in self.numeric.items():
-            as_bytes = rows.numbers[name].astype(float, copy=False).view(np.uint8)
-            for values in column.values.values():
-                values.frombytes(as_bytes.data)
-        for name, label_column in self.labels.items():
-            label_column.add_labels(rows.labels[name])
-        return rows.count
-
-    def add(self, name: str, cells: list[str], lines: list[int]) -> None:
-        """Add cells, which stand on these lines, to the column `name` if it is wanted."""
-        if name in self.labels:
-            if name in self._grouping and "" in cells:
-                empty = Cell(lines[cells.index("")], "")
-                raise self.sheet.problem(name, empty, "is empty, so the row is in no group.")
-            self.labels[name].add_cells(cells)
-        elif name in self.numeric:
-            self._add_numbers(name, cells, lines)
-
-    def _add_numbers(self, name: str, cells: list[str], lines: list[int]) -> None:
-        """Add cells to a numeric column. If they are no numbers, refuse them or leave it out."""
-        column = self.numeric[name]
-        column.add(cells, lines)
-        if column.values:  # some decimal mark still fits
-            if not all(map(is_missing, cells)):
-                self._surely_numeric.add(name)
-        elif name in self._surely_numeric or mostly_numbers(cells):
-            raise self.sheet.problem(name, column.misfit, column.complaint)
-        else:
-            self._left_out[name] = column.misfit
-            del self.numeric[name]
-
-    def notes(self, empty_cells: Mapping[str, int]) -> Iterator[str]:
-        """Yield a sentence on each kind of thing that was passed over, and on the units."""
-        yield from self.sheet.layout.notes
-        left_out = [
-            f"{brief(name)} (line {cell.line:,} has {brief(cell.text)})"
-            for name, cell in self._left_out.items()
-        ]
-        if left_out:
-            yield f"Left out, as text: {', '.join(left_out)}."
-        units = [
-            f"{brief(name)} in {column.unit}"
-            for name, column in self.numeric.items()
-            if column.unit
-        ]
-        if units:
-            yield f"Units: {', '.join(units)}."
-        empty = [f"{count:,} in {brief(name)}" for name, count in empty_cells.items() if count]
-        if empty:
-            yield f"Empty cells, left out: {', '.join(empty)}."
-        if self.sheet.blank_rows:
-            yield f"Blank rows among the data, passed over: {self.sheet.blank_rows:,}."
-        if self.sheet.comment_lines:
-            yield f"Comment lines among the data, passed over: {self.sheet.comment_lines:,}."
+def find_heading(sheet: Sheet, name: str) -> str | None:
+    """Return the header's spelling of a name that the user gave, or None if it has none."""
+    heading = matching(name, sheet.names)
+    namesakes = sheet.layout.namesakes
+    repeated = matching(name, namesakes)
+    if repeated and name not in sheet.names and (heading is None or name in namesakes):
+        raise InputError(
+            f"it has two columns called {brief(repeated)}. "
+            f"Name one of {quoted(namesakes[repeated])}."
+        )
+    return heading
 
 
-def _as_in_header(names: Collection[str], header: list[str]) -> list[str]:
-    """Return the columns that the user named, once each and as the header spells them."""
-    spelt = [checks.choice("column", matching(name, header) or name, header) for name in names]
-    return list(dict.fromkeys(spelt))
+def checked_heading(sheet: Sheet, name: str) -> str:
+    """Return the header's spelling of a column that the user named, which must be there."""
+    return checks.choice("column", find_heading(sheet, name) or name, sheet.names)
 
 
-def read_data(
-    path: str,
-    columns: Collection[str],
-    by: Collection[str],
-    words: Collection[str] = (),
-    *,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    header: int | None = None,
-) -> Data:
-    """Read the numeric `columns` (all, if none is named), and the labels in `by` and in `words`.
-
-    The columns in `by` group the rows. The keyword arguments are those of `Sheet`.
-    """
-    with open_text(path) as file:
-        sheet = Sheet(file, delimiter, decimal, header)
-        columns = _as_in_header(columns, sheet.names)
-        by = _as_in_header(by, sheet.names)
-        gatherer = _ColumnGatherer(sheet, columns, by, words)
-        for chunk in sheet.chunks(quick=gatherer):
-            for name, cells in zip(sheet.names, chunk.columns, strict=True):
-                gatherer.add(name, cells, chunk.lines)
-
-    resolved = sheet.resolve(gatherer.numeric, "Say which it is: --decimal . or --decimal ,")
+def _resolved_numbers(sheet: Sheet, gatherer: Gatherer) -> dict[str, Floats]:
+    """Return the values of each numeric column whose decimal mark the file shows."""
+    marks = shown_marks(gatherer.numeric.values())
+    remedy = "Say which it is: --decimal . or --decimal ,"
     numbers = {}
-    empty_cells = {}
-    for name, values in resolved.items():
-        empty_cells[name] = int(np.count_nonzero(np.isnan(values)))
-        if empty_cells[name] < len(values):
-            numbers[name] = values
-    notes = list(gatherer.notes(empty_cells))
-    if not numbers:
-        raise InputError(f"it has no column of numbers. {' '.join(notes)}".strip())
+    for name, column in gatherer.numeric.items():
+        try:
+            numbers[name] = sheet.values_of(name, column, marks, remedy)
+        except InputError as error:
+            gatherer.give_up(name, error)
+    return numbers
+
+
+def _date_order(columns: Collection[TimeColumn]) -> str | None:
+    """Return the order of day and month that a column shows, or any if it is no matter."""
+    for column in columns:
+        if len(column.values) == 1:
+            return next(iter(column.values))
+    return DATE_ORDERS[0] if order_changes_no_difference(columns) else None
+
+
+def _resolved_times(sheet: Sheet, gatherer: Gatherer) -> dict[str, Floats]:
+    """Return the seconds of each column of times that fits the file's order of day and month."""
+    order = _date_order(gatherer.times.values())
+    seconds = {}
+    for name, column in gatherer.times.items():
+        if order is None and column.doubt:
+            remedy = "Say which it is: --date-order dmy or --date-order mdy"
+            complaint = f"is ambiguous: does the day or the month come first? {remedy}"
+            gatherer.give_up_times(name, column, sheet.problem(name, column.doubt, complaint))
+        elif order is None or order in column.values:
+            seconds[name] = column.seconds(order or DATE_ORDERS[0])
+        else:
+            error = sheet.problem(name, column.misfit, column.complaint)
+            gatherer.give_up_times(name, column, error)
+    return seconds
+
+
+def _kind_in_use(name: str, column: TimeColumn, seconds: Floats) -> TimeKind:
+    """Return a column's kind, given that 08:15:00 under "arrived" is no duration."""
+    may_be_on_the_clock = column.kind is TimeKind.DURATION and not (seconds >= DAY).any()
+    if may_be_on_the_clock and roles.names_a_moment(name):
+        return TimeKind.TIME_OF_DAY
+    return column.kind
+
+
+def _notes_on_columns(gatherer: Gatherer, values: Mapping[str, Floats]) -> Iterator[str]:
+    """Yield a sentence on the columns that were left out, on the units, and on empty cells."""
+    texts = []
+    dates = []
+    for name, cell in gatherer.left_out.items():
+        if time_kind(cell.text):
+            dates.append(name)
+        else:
+            texts.append(f"{brief(name)} (line {cell.line:,} has {brief(cell.text)})")
+    if texts:
+        yield f"Left out, as text: {', '.join(texts)}."
+    if dates:
+        yield f"Left out, as dates or times of day: {quoted(dates)}. --metric can subtract them."
+    numeric = {name: column for name, column in gatherer.numeric.items() if name in values}
+    units = [f"{brief(name)} in {column.unit}" for name, column in numeric.items() if column.unit]
+    if units:
+        yield f"Units: {', '.join(units)}."
+    empty = []
+    for name, column_values in values.items():
+        count = np.count_nonzero(np.isnan(column_values))
+        is_a_spacer = count == len(column_values) and roles.is_unnamed(name)
+        if count and not is_a_spacer:
+            empty.append(f"{count:,} in {brief(name)}")
+    if empty:
+        yield f"Empty cells, left out: {', '.join(empty)}."
+
+
+def _notes_on_times(kinds: Mapping[str, TimeKind]) -> Iterator[str]:
+    """Yield a sentence on the unit of each kind of time."""
+    durations = [name for name, kind in kinds.items() if kind is TimeKind.DURATION]
+    clocks = [name for name, kind in kinds.items() if kind is TimeKind.TIME_OF_DAY]
+    dates = [name for name, kind in kinds.items() if kind.has_date]
+    if durations:
+        yield f"Durations are in seconds: {quoted(durations)}."
+    if clocks:
+        yield f"Times of day are in seconds since midnight: {quoted(clocks)}."
+    if dates:
+        yield f"Dates are in seconds since 1970, so their differences are seconds: {quoted(dates)}."
+
+
+def _notes_on_rows(sheet: Sheet) -> Iterator[str]:
+    yield from sheet.asides.notes()
+    if sheet.blank_rows:
+        yield f"Blank rows among the data, passed over: {sheet.blank_rows:,}."
+    if sheet.comment_lines:
+        yield f"Comment lines among the data, passed over: {sheet.comment_lines:,}."
+
+
+def _warnings_on_times(columns: Mapping[str, TimeColumn]) -> Iterator[str]:
+    """Yield a warning for each column of durations that may be sixty times as long as meant."""
+    for name, column in columns.items():
+        if column.two_fields and not roles.names_a_moment(name):
+            yield (
+                f'"{name}" has {brief(column.two_fields.text)}, which is read as hours and '
+                "minutes. If it is minutes and seconds, divide by 60."
+            )
+
+
+def read_data(sheet: Sheet, wanted: Wanted) -> Data:
+    """Read the rest of a sheet for the wanted columns."""
+    gatherer = Gatherer(sheet, wanted)
+    for chunk in sheet.chunks(quick=gatherer):
+        gatherer.add(chunk)
+    values = _resolved_numbers(sheet, gatherer) | _resolved_times(sheet, gatherer)
     labels = {name: column.gathered() for name, column in gatherer.labels.items()}
-    return Data(numbers, labels, notes, named=bool(columns))
+    time_kinds = {}
+    for name, column in gatherer.times.items():
+        time_kinds[name] = _kind_in_use(name, column, values.get(name, np.empty(0)))
+        if time_kinds[name] is TimeKind.TIME_OF_DAY and name in wanted.tried:
+            gatherer.left_out[name] = column.example
 
-
-def column_names(
-    path: str,
-    *,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    header: int | None = None,
-) -> list[str]:
-    """Return the names of a file's columns. The keyword arguments are those of `Sheet`."""
-    with open_text(path) as file:
-        return Sheet(file, delimiter, decimal, header).names
+    analysed = {}
+    for name in [*wanted.numbers, *wanted.tried]:
+        if name in values and name not in gatherer.left_out:
+            analysed[name] = values[name]
+    analysed_kinds = {name: time_kinds[name] for name in analysed if name in time_kinds}
+    notes = [
+        *sheet.layout.notes,
+        *_notes_on_columns(gatherer, analysed),
+        *_notes_on_times(analysed_kinds),
+        *_notes_on_rows(sheet),
+    ]
+    keys = {}
+    for name in wanted.keys:
+        if name in labels:
+            keys[name] = Key.of_labels(labels[name])
+        elif name in values:
+            keys[name] = Key(values[name])
+    return Data(
+        headings=sheet.names,
+        row_count=gatherer.row_count,
+        numbers={name: column for name, column in analysed.items() if not np.isnan(column).all()},
+        labels={name: labels[name] for name in [*wanted.by, *wanted.words]},
+        keys=keys,
+        time_kinds=time_kinds,
+        unreadable=gatherer.unreadable,
+        notes=notes,
+        warnings=list(_warnings_on_times({name: gatherer.times[name] for name in analysed_kinds})),
+    )

@@ -1,33 +1,34 @@
-"""Finds a table's delimiter and its header from its first lines.
+"""Finds a table's header and the names of its columns from its first lines.
 
 Lines are numbered from 1 here, as in messages.
 """
 
 from __future__ import annotations
 
-import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+from distsim.datafiles import roles
+from distsim.datafiles.delimiters import (
+    cells_of,
+    guess_delimiter,
+    has_unit,
+    refuse_quoted_rows,
+    usual_width,
+)
 from distsim.datafiles.names import tidy
 from distsim.datafiles.numbers import is_amount, is_missing, is_number
+from distsim.datafiles.stamps import time_kind
 from distsim.errors import InputError
 from distsim.util.checks import brief
 
-if TYPE_CHECKING:
-    from _csv import Reader
-
-NO_DELIMITER = "\x1f"  # for a file with one column: no text holds this character
-DELIMITERS = {"tab": "\t", ";": ";", "|": "|", ",": ",", "space": " "}
-_LAST_LINES = 5  # which are taken to be typical of the data
 _CODE_FENCE = "```"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\n')  # a first line that spreadsheets understand
 _SPREADSHEET_ERROR = re.compile(r"#(N/?[AV]|[A-Z/0]+[!?]|#*$)")
 _UNIT = re.compile(r"[\[(].*[\])]|[-%$€]|ms|sec(onds)?|min(utes)?|hours|days")
-_COMMA_NUMBER = re.compile(r"[+\-−]?\d+(\.\d{3})*(,(?P<decimals>\d+)([eE][+-]?\d+)?)?")
+_NETLOGO_HEADER = re.compile(r'"?\[run number\]"?[,;\t]"?(?P<first_run>\d)?')
 
 
 @dataclass(frozen=True)
@@ -38,20 +39,10 @@ class FileLayout:
     names: list[str]
     start: int  # the number of lines before the data
     notes: list[str]
-
-
-def split(lines: Iterable[str], delimiter: str) -> Reader:
-    """Return a CSV reader, which yields the cells of each row."""
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-
-def cells_of(line: str, delimiter: str) -> list[str]:
-    """Return the cells of one line, without the spaces around them."""
-    try:
-        cells = next(split([line.strip(" \n")], delimiter), [])
-    except csv.Error as error:
-        raise InputError(f"it is not a table: {error}.") from None
-    return [cell.strip() for cell in cells]
+    header: list[str]  # its cells as they are written, if there is one
+    namesakes: dict[
+        str, list[str]
+    ]  # for a name that the header repeats, what its columns are called
 
 
 def is_comment(cells: list[str], width: int) -> bool:
@@ -72,87 +63,6 @@ def is_comment(cells: list[str], width: int) -> bool:
     return not is_label
 
 
-def _usual_width(lines: list[str], delimiter: str) -> int:
-    """Return the commonest number of cells in a line. In a tie, later lines win."""
-    widths = Counter(len(cells_of(line, delimiter)) for line in reversed(lines))
-    width, _ = widths.most_common(1)[0]
-    return width
-
-
-def _splits_most(lines: list[str], delimiter: str) -> bool:
-    """Return whether the delimiter divides more than half of the lines into several cells."""
-    divided = [line for line in lines if len(cells_of(line, delimiter)) > 1]
-    return 2 * len(divided) > len(lines)
-
-
-def _holds_a_number(line: str) -> bool:
-    return any(map(is_number, re.split(r'[\s;,|"]+', line)))
-
-
-def _has_unit(cell: str) -> bool:
-    return is_amount(cell) and not is_number(cell)
-
-
-def _is_one_column_with_unit(lines: list[str]) -> bool:
-    """Return whether each line is one amount, such as $1,200, whose comma divides no cells."""
-    if "," in lines[0] and not is_amount(lines[0].strip()):
-        return False
-    last_lines = lines[1:][-_LAST_LINES:]
-    return bool(last_lines) and all(_has_unit(line.strip()) for line in last_lines)
-
-
-def _delimiter_of_comma_numbers(
-    lines: list[str], numbers: list[re.Match[str]], decimal: str | None
-) -> str:
-    """Decide whether lines such as 1,5 are one column with decimal commas, or two of integers.
-
-    `numbers` are the matches of `_COMMA_NUMBER` among the lines.
-    """
-    if decimal:
-        return NO_DELIMITER
-    first_number = numbers[0].string
-    stripped = [line.strip() for line in lines]
-    lines_above = lines[: stripped.index(first_number)]
-    if lines_above:
-        header = cells_of(lines_above[-1], ",")
-        return "," if len(header) == 2 else NO_DELIMITER
-    for number in numbers:
-        decimals = number["decimals"]
-        # A second column would not be absent, nor have a leading zero.
-        if not decimals or re.match(r"0\d", decimals):
-            return NO_DELIMITER
-    raise InputError(
-        f"{brief(first_number)} may be one number or two columns. "
-        "Add a header line, or give --decimal , or --delimiter ,"
-    )
-
-
-def _guess_delimiter(lines: list[str], decimal: str | None) -> str:
-    """Return the delimiter of these lines. Commas and spaces come last: numbers hold them too."""
-    numeric_lines = [line for line in lines if _holds_a_number(line)]
-    body = numeric_lines if 2 * len(numeric_lines) >= len(lines) else lines
-    for delimiter in "\t;|":
-        if _splits_most(body, delimiter):
-            return delimiter
-    if _is_one_column_with_unit(lines):
-        return NO_DELIMITER
-
-    matches = [_COMMA_NUMBER.fullmatch(line.strip()) for line in lines]
-    numbers = [match for match in matches if match]
-    some_have_commas = any(number["decimals"] for number in numbers)
-    if 2 * len(numbers) > len(body) and some_have_commas and decimal != ".":
-        return _delimiter_of_comma_numbers(lines, numbers, decimal)
-    if _splits_most(body, ",") and decimal != ",":
-        return ","
-
-    if _splits_most(body, " ") and _usual_width(body, " ") > 1:
-        # Spaces may only group the digits of one number, as in 1 234.5.
-        single_numbers = all(is_number(line.strip()) for line in body[-_LAST_LINES:])
-        if not single_numbers:
-            return " "
-    return NO_DELIMITER
-
-
 def _count_filled(cells: list[str]) -> int:
     return len(cells) - cells.count("")
 
@@ -164,33 +74,78 @@ class _TypicalRow:
         later_rows = rows[len(rows) // 2 :]
         self._width = width
         self._filled = max(map(_count_filled, later_rows))
-        # A header may be "15 min", so such a cell is data only above others like it.
+        # A header may be "15 min" or a date, so such a cell is data only above others like it.
         self._columns_with_units: set[int] = set()
+        self._columns_with_times: set[int] = set()
+        self._columns_with_words: set[int] = set()
         for cells in later_rows:
             for column, cell in enumerate(cells):
-                if _has_unit(cell):
+                if is_number(cell) or is_missing(cell):
+                    continue
+                if has_unit(cell):
                     self._columns_with_units.add(column)
+                elif column in self._columns_with_times or time_kind(cell):
+                    self._columns_with_times.add(column)
+                elif any(map(is_number, cells)):
+                    self._columns_with_words.add(column)
+
+    def _is_value(self, column: int, cell: str) -> bool:
+        """Return whether a cell is a number, or an amount or a time like others in its column."""
+        if column in self._columns_with_times and time_kind(cell):
+            return True
+        is_numeric = is_amount if column in self._columns_with_units else is_number
+        return bool(is_numeric(cell))
+
+    def _word_columns(self, cells: list[str]) -> set[int]:
+        """Return the columns in which a line has words."""
+        filled = [(column, cell) for column, cell in enumerate(cells) if not is_missing(cell)]
+        return {column for column, cell in filled if not self._is_value(column, cell)}
 
     def is_as_full(self, cells: list[str]) -> bool:
         """Return whether a line fills about as many cells as the data do, unlike a title."""
         fewest_filled = max(self._filled - 1, min(self._filled, 2))
         return _count_filled(cells) >= fewest_filled and len(cells) >= self._filled
 
+    def spans_the_table(self, cells: list[str]) -> bool:
+        """Return whether a line has several words, which reach across most of the columns."""
+        columns = self._word_columns(cells)
+        return len(columns) > 1 and 2 * max(columns) >= self._width
+
     def is_data(self, cells: list[str]) -> bool:
         """Return whether a line has no words, or has numbers too and the shape of the data."""
-        numbers = 0
-        words = 0
-        for column, cell in enumerate(cells):
-            is_numeric = is_amount if column in self._columns_with_units else is_number
-            if is_numeric(cell):
-                numbers += 1
-            elif not is_missing(cell):
-                words += 1
+        if cells[0].startswith("%") and 0 not in self._columns_with_words:  # a comment
+            return False
+        numbers = sum(self._is_value(column, cell) for column, cell in enumerate(cells))
+        words = len(self._word_columns(cells))
         if words == 0:
             return True
         if numbers == 0 or len(cells) != self._width:
             return False
         return numbers > words or self.is_as_full(cells)
+
+    def may_be_a_setting(self, cells: list[str]) -> bool:
+        """Return whether a line with numbers is unlike the data: shorter, or with other words."""
+        return not self.is_as_full(cells) or bool(
+            self._word_columns(cells) - self._columns_with_words
+        )
+
+    def names_every_column(self, cells: list[str]) -> bool:
+        """Return whether a line has a different word for each column of the data."""
+        words = {cells[column] for column in self._word_columns(cells)}
+        return len(words) >= max(self._filled, 2)
+
+
+def _first_line_of_data(rows: Mapping[int, list[str]], typical: _TypicalRow) -> int | None:
+    """Return the first line with numbers, passing over settings that stand above a header."""
+    first_line = None
+    for line, cells in rows.items():
+        if typical.is_data(cells):
+            first_line = first_line or line
+            if not typical.may_be_a_setting(cells):
+                break
+        elif typical.names_every_column(cells):
+            first_line = None
+    return first_line
 
 
 def _find_header(
@@ -201,25 +156,37 @@ def _find_header(
     `rows` holds the cells by line number, without blank lines and comments.
     """
     typical = _TypicalRow(list(rows.values()), width)
-    before_data = line_count
-    candidates = []
-    for line, cells in rows.items():
-        if typical.is_data(cells):
-            before_data = line - 1
-            break
-        if typical.is_as_full(cells):
-            candidates.append(line)
+    first_line = _first_line_of_data(rows, typical)
+    before_data = first_line - 1 if first_line else line_count
+    above = [line for line in rows if line <= before_data and not typical.is_data(rows[line])]
+    candidates = [line for line in above if typical.is_as_full(rows[line])]
+    if not candidates:  # a header may leave many of its names blank
+        candidates = [line for line in above[-1:] if typical.spans_the_table(rows[line])]
     if not candidates:
         return 0, before_data
 
     # Rows of text look like headers, so in a table of text the first candidate is the header.
-    may_be_text = labelled and (width > 1 or before_data == line_count)
+    may_be_text = first_line is None or (labelled and width > 1)
     is_text = may_be_text and not typical.is_data(rows[max(rows)])
     line = candidates[0] if is_text else candidates[-1]
     follows_a_candidate = candidates[-2:] == [line - 1, line]
     if width > 1 and follows_a_candidate and any(map(_UNIT.fullmatch, rows[line])):
         return line - 1, line  # this line gives the units, under the names
     return line, line
+
+
+def _netlogo_header(filled_lines: Mapping[int, str]) -> int | None:
+    """Return the line of BehaviorSpace's header, whose settings above may look just like data."""
+    for line, text in filled_lines.items():
+        match = _NETLOGO_HEADER.match(text)
+        if match and match["first_run"]:
+            raise InputError(
+                "it is BehaviorSpace's spreadsheet output, in which the runs stand side by side. "
+                "Run the experiment with table output."
+            )
+        if match:
+            return line
+    return None
 
 
 def _names_in_comment(
@@ -233,15 +200,50 @@ def _names_in_comment(
     return names if len(names) == width and width > 1 else []
 
 
-def _completed_names(names: list[str], width: int, header: int) -> list[str]:
-    """Return the names tidied, with a number for each that is missing. None may repeat."""
-    if not names:
-        names = [""] * width
-    names = [tidy(name) or f"column {number}" for number, name in enumerate(names, start=1)]
-    for name, count in Counter(names).items():
+def _without_comment_mark(names: list[str], width: int) -> list[str]:
+    """Return the names without a % that marks the line as a comment. "% late" is a name."""
+    if not names or not names[0].startswith("%"):
+        return names
+    first = names[0].lstrip("% ")
+    if not first and len(names) > width:
+        return names[1:]
+    heads_a_log = roles.names_a_clock(first) or roles.names_a_moment(first)
+    if heads_a_log or roles.names_a_counter(first):
+        return [first, *names[1:]]
+    return names
+
+
+def _without_padding(names: list[str], data_rows: list[list[str]]) -> list[str]:
+    """Return the names without blanks that only space them out, and have no cells below."""
+    filled_names = [name for name in names if name]
+    if not data_rows or names[: len(filled_names)] == filled_names:
+        return names
+    fits = not any(any(cells[len(filled_names) :]) for cells in data_rows)
+    last_name = max(column for column, name in enumerate(names) if name)
+    return filled_names if fits and max(map(len, data_rows)) <= last_name else names
+
+
+def _completed_names(names: list[str], width: int) -> tuple[list[str], dict[str, list[str]]]:
+    """Return the names tidied, with the column's number in each that is missing or repeated.
+
+    Also return the new names of the columns that had each repeated one.
+    """
+    tidied = [tidy(name) for name in names] or [""] * width
+    counts = Counter(tidied)
+    completed = []
+    namesakes: dict[str, list[str]] = {}
+    for number, name in enumerate(tidied, start=1):
+        if not name:
+            completed.append(f"column {number}")
+        elif counts[name] > 1:
+            completed.append(f"{name} (column {number})")
+            namesakes.setdefault(name, []).append(completed[-1])
+        else:
+            completed.append(name)
+    for name, count in Counter(completed).items():
         if count > 1:
-            raise InputError(f"line {header} has two columns called {brief(name)}.")
-    return ["value"] if names == ["column 1"] else names
+            raise InputError(f"it has two columns called {brief(name)}.")
+    return ["value"] if completed == ["column 1"] else completed, namesakes
 
 
 def _table_lines(filled_lines: Mapping[int, str], header: int | None) -> list[str]:
@@ -279,10 +281,14 @@ def layout_of(
     declaration = _DECLARED_DELIMITER.fullmatch(filled_lines.get(1, ""))
     if declaration:
         del filled_lines[1]
+    if header is None:
+        header = _netlogo_header(filled_lines)
     table_lines = _table_lines(filled_lines, header)
+    if not decimal:
+        refuse_quoted_rows(table_lines)
     if not delimiter:
-        delimiter = declaration[1] if declaration else _guess_delimiter(table_lines, decimal)
-    width = _usual_width(table_lines, delimiter)
+        delimiter = declaration[1] if declaration else guess_delimiter(table_lines, decimal)
+    width = usual_width(table_lines, delimiter)
 
     rows = {}
     for line, text in filled_lines.items():
@@ -293,7 +299,9 @@ def layout_of(
         header, start = _find_header(rows, width, len(lines), labelled)
     else:
         start = header
-    names = cells_of(lines[header - 1], delimiter) if header else []
+    header_cells = cells_of(lines[header - 1], delimiter) if header else []
+    data_rows = [cells for line, cells in rows.items() if line > start]
+    names = _without_padding(_without_comment_mark(header_cells, width), data_rows)
     if not names:
         names = _names_in_comment(filled_lines, start, delimiter, width)
     if labelled and not names:
@@ -302,7 +310,10 @@ def layout_of(
     notes = []
     titles = [str(line) for line in rows if line <= start and line != header]
     if titles:
-        notes.append(f"Passed over, as a title or units: line {', '.join(titles)}.")
+        notes.append(f"Passed over, as a title, settings or units: line {', '.join(titles)}.")
     if not names and width > 1:
         notes.append("There is no header, so the columns are numbered.")
-    return FileLayout(delimiter, _completed_names(names, width, header), start, notes)
+    names, namesakes = _completed_names(names, width)
+    if labelled and namesakes:
+        raise InputError(f"line {header} has two columns called {brief(next(iter(namesakes)))}.")
+    return FileLayout(delimiter, names, start, notes, header_cells, namesakes)

@@ -31,12 +31,18 @@ def _folded(name: str) -> str:
     return re.sub(r"[ _-]", "", tidy(name)).casefold()
 
 
+def without_unit(name: str) -> str:
+    """Return the name without any brackets at its end. Nothing is left of "[step]"."""
+    return _BRACKETED_UNIT.sub("", name)
+
+
 def _folded_without_unit(name: str) -> str:
-    return _folded(_BRACKETED_UNIT.sub("", name))
+    """Return the folded name without its unit, or else without the marks of "[step]" or "% t"."""
+    return _folded(without_unit(name) or name.strip("[]()")).removeprefix("%")
 
 
 def matching(name: str, known: Collection[str]) -> str | None:
-    """Return the known name that differs at most in case, spaces or a unit in brackets.
+    """Return the known name that differs at most in case, spaces, brackets or a unit in them.
 
     Return None if there is none, or if several are equally close.
     """

@@ -97,6 +97,13 @@ def is_amount(cell: str) -> bool:
     return amount is not None and _KNOWN_UNIT.fullmatch(amount.unit) is not None
 
 
+def mostly_numbers(cells: Sequence[str]) -> bool:
+    """Return whether at least half of the cells that are not missing are numbers."""
+    filled = [cell for cell in cells if not is_missing(cell)]
+    amounts = [cell for cell in filled if is_amount(cell)]
+    return 2 * len(amounts) >= len(filled)
+
+
 def _singular(unit: str) -> str:
     """Return one spelling for "Mins" and "min". Short units stay, since "ms" is not "m"."""
     return unit.lower().removesuffix("s") if len(unit) > 2 else unit

@@ -7,14 +7,16 @@ import io
 import itertools
 import re
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TextIO
 
 import numpy as np
 
-from distsim.datafiles.layout import FileLayout, is_comment, layout_of, split
-from distsim.datafiles.numbers import MARKS, Cell, Column, is_amount, is_missing
+from distsim.datafiles.asides import TOTALS, Asides
+from distsim.datafiles.delimiters import cells_of, split
+from distsim.datafiles.layout import FileLayout, is_comment, layout_of
+from distsim.datafiles.numbers import MARKS, Cell, Column
 from distsim.errors import InputError
 from distsim.util import checks
 from distsim.util.arrays import Floats
@@ -22,7 +24,7 @@ from distsim.util.arrays import Floats
 if TYPE_CHECKING:
     from distsim.datafiles.quick import PlainRows
 
-_TOTALS = "(grand )?totals?|sum|summe|gesamt"
+_TOTAL = re.compile(f"(?i)({TOTALS}):?")
 _SUMMARY_ROWS = 4  # the last rows, among which a total is sought
 _HEAD_LINES = 500  # from which the layout is found
 _CHUNK_CELLS = 20_000
@@ -61,7 +63,8 @@ class Sheet:
     """A file's rows under its header.
 
     The `delimiter`, the `decimal` mark and the `header`'s line are found unless they are given.
-    A `labelled` table must have a header, and may be all text.
+    A `labelled` table must have a header, and may be all text. Each of its rows is taken as it is,
+    whereas any other table's `asides` are left out.
     """
 
     def __init__(
@@ -84,8 +87,15 @@ class Sheet:
         self._file = file
         self._read_ahead = deque(head[self.layout.start :])  # lines to come before the file's next
         self._uncounted_lines = self.layout.start  # those that the CSV reader has not seen
-        summaries = _TOTALS if labelled else f"{_TOTALS}|mean|average"
-        self._summary_label = re.compile(f"(?i)({summaries}):?")
+        self._labelled = labelled
+        self.asides = Asides(self.names, self.layout.header, self._first_columns())
+
+    def _first_columns(self) -> list[list[str]]:
+        """Return each column's cells in the lines that were read ahead."""
+        width = len(self.names)
+        rows = [cells_of(line, self.layout.delimiter) for line in self._read_ahead]
+        padded = [row + [""] * width for row in rows if any(row) and not is_comment(row, width)]
+        return [[row[column] for row in padded] for column in range(width)]
 
     def _lines(self) -> Iterator[str]:
         """Yield the lines that are left: those that were read ahead, and then the file's."""
@@ -102,7 +112,9 @@ class Sheet:
         if not any(row):
             self.blank_rows += 1
             return None
-        if is_comment(row, width):
+        # "% late" may be a label, but not among numbers.
+        is_marked = row[0].startswith("%") and self.asides.begins_with_numbers
+        if is_marked or is_comment(row, width):
             self.comment_lines += 1
             return None
         too_long = any(row[width:])
@@ -151,7 +163,7 @@ class Sheet:
             for row in reader:
                 line = self._uncounted_lines + reader.line_num
                 # This runs for every row, so a regular one costs no call.
-                if len(row) == width and row[0].strip(_PADDING) and row[0][0] != "#":
+                if len(row) == width and row[0].strip(_PADDING) and row[0][0] not in "#%":
                     cells += row
                 else:
                     mended = self._mended(row, line)
@@ -176,22 +188,29 @@ class Sheet:
             line = self._uncounted_lines + reader.line_num
             raise InputError(f"line {line:,}: {error}.") from None
         if lines:
-            last_chunk = self._chunk(lines, cells)
-            self._refuse_summary_rows(last_chunk)
-            yield last_chunk
+            yield self._chunk(lines, cells, is_last=True)
 
-    def _chunk(self, lines: list[int], cells: list[str]) -> Chunk:
-        """Return the chunk of the cells, which are given row after row."""
+    def _chunk(self, lines: list[int], cells: list[str], *, is_last: bool = False) -> Chunk:
+        """Return the chunk of the cells, which are given row after row, without its asides."""
         width = len(self.names)
         columns = [list(map(str.strip, cells[first::width])) for first in range(width)]
-        return Chunk(lines, columns)
+        if self._labelled:
+            if is_last:
+                self._refuse_totals(lines, columns[0])
+            return Chunk(lines, columns)
+        asides = self.asides.among(columns, lines, is_last=is_last)
+        if not asides:
+            return Chunk(lines, columns)
+        kept = [row for row in range(len(lines)) if row not in asides]
+        return Chunk(
+            [lines[row] for row in kept], [[cells[row] for row in kept] for cells in columns]
+        )
 
-    def _refuse_summary_rows(self, last_chunk: Chunk) -> None:
+    def _refuse_totals(self, lines: list[int], labels: list[str]) -> None:
         """Raise an error if one of the last rows is alone in having a label such as "Total"."""
-        labels = last_chunk.columns[0]
         last_rows = slice(-_SUMMARY_ROWS, None)
-        for line, label in zip(last_chunk.lines[last_rows], labels[last_rows], strict=True):
-            if self._summary_label.fullmatch(label) and labels.count(label) == 1:
+        for line, label in zip(lines[last_rows], labels[last_rows], strict=True):
+            if _TOTAL.fullmatch(label) and labels.count(label) == 1:
                 complaint = "marks a summary of the other rows. Delete that row."
                 raise self.problem(self.names[0], Cell(line, label), complaint)
 
@@ -201,29 +220,37 @@ class Sheet:
         return InputError(f"line {cell.line:,}, {column}: {checks.brief(cell.text)} {complaint}")
 
     def resolve(self, columns: Mapping[str, Column], remedy: str) -> dict[str, Floats]:
-        """Return each column's values, with the decimal mark that it or the other columns show.
+        """Return each column's values, with the decimal mark that it or the other columns show."""
+        marks = shown_marks(columns.values())
+        return {name: self.values_of(name, columns[name], marks, remedy) for name in columns}
 
-        The columns are emptied. If the mark cannot be told, the error suggests the `remedy`.
+    def values_of(self, name: str, column: Column, shown: set[str], remedy: str) -> Floats:
+        """Empty a column, and return its values with its own decimal mark or else the one `shown`.
+
+        If the mark cannot be told, the error suggests the `remedy`.
         """
-        proven_marks: set[str] = set()
-        for column in columns.values():
-            if len(column.values) == 1:
-                proven_marks.update(column.values)
-        values = {}
-        for name, column in columns.items():
-            marks = set(column.values)
-            if column.doubt and len(marks) == 2:
-                if proven_marks:
-                    marks = proven_marks
-                elif "." in column.doubt.text and self.layout.delimiter != ";":
-                    marks = {"."}
-                if len(marks) == 2:
-                    complaint = f"is ambiguous: is that a decimal mark? {remedy}"
-                    raise self.problem(name, column.doubt, complaint)
-            mark = max(marks)  # if both are left, they give the same values
-            values[name] = np.asarray(column.values[mark])
-            column.values.clear()
+        marks = set(column.values)
+        if column.doubt and len(marks) == 2:
+            if shown:
+                marks = shown
+            elif "." in column.doubt.text and self.layout.delimiter != ";":
+                marks = {"."}
+            if len(marks) == 2:
+                complaint = f"is ambiguous: is that a decimal mark? {remedy}"
+                raise self.problem(name, column.doubt, complaint)
+        mark = max(marks)  # if both are left, they give the same values
+        values = np.asarray(column.values[mark])
+        column.values.clear()
         return values
+
+
+def shown_marks(columns: Iterable[Column]) -> set[str]:
+    """Return each decimal mark that is the only one to fit some column."""
+    marks: set[str] = set()
+    for column in columns:
+        if len(column.values) == 1:
+            marks.update(column.values)
+    return marks
 
 
 def _is_worth_skimming(text: str) -> bool:
@@ -235,10 +262,3 @@ def _end_of_stretch(text: str) -> int:
     if not _is_worth_skimming(text):
         return 0
     return text.rfind("\n", 0, -_TAIL_CHARS) + 1
-
-
-def mostly_numbers(cells: Sequence[str]) -> bool:
-    """Return whether at least half of the cells that are not missing are numbers."""
-    filled = [cell for cell in cells if not is_missing(cell)]
-    amounts = [cell for cell in filled if is_amount(cell)]
-    return 2 * len(amounts) >= len(filled)

@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable
 
 from distsim.datafiles.names import matching, tidy
-from distsim.datafiles.numbers import Column, is_amount, is_number
-from distsim.datafiles.reading import Sheet, mostly_numbers
+from distsim.datafiles.numbers import Column, is_amount, is_number, mostly_numbers
+from distsim.datafiles.reading import Sheet
 from distsim.datafiles.text import open_text
 from distsim.errors import InputError
 from distsim.util.arrays import Floats

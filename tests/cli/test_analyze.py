@@ -12,17 +12,6 @@ CLEAN = "attente é,cost\n" + ROWS
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
-@pytest.fixture
-def analyze(cli, tmp_path):
-    def analyze(data, *arguments):
-        (tmp_path / "d.csv").write_bytes(data.encode() if isinstance(data, str) else data)
-        done = cli("analyze", "d.csv", "--json", *arguments)
-        done.json = json.loads(done.out) if done.out else None
-        return done
-
-    return analyze
-
-
 @pytest.mark.parametrize(
     "data",
     [
@@ -83,7 +72,7 @@ def test_empty_cells_and_text_columns_are_reported(analyze):
         (CLEAN.replace("1.051", "oops"), "line 2, column 1"),
         (CLEAN.replace("7.71", "inf"), "line 5, column 2"),
         (CLEAN.replace("2.646", "#DIV/0!"), "line 4, column 1"),
-        (CLEAN + "Total,1085\n", "line 12, column 1"),
+        (CLEAN + "Later,1085\n", "line 12, column 1"),
         (CLEAN.replace("7.71", "7,71"), "line 5 has 3 cells"),
         (EUROPEAN.replace("7,71", "7.71"), "column 2"),
         ("a;b\n1.250;3\n2.500;4\n", "line 2, column 1 ('a'): '1.250' is ambiguous"),
@@ -91,15 +80,11 @@ def test_empty_cells_and_text_columns_are_reported(analyze):
         ("1,5\n2,25\n", "one number or two columns"),
         ("a,a\n1.5,2\n", "two columns called 'a'"),
         ("a\n" + "1.5\n" * 30_000 + "x\n", "line 30,002, column 1"),
-        (
-            "who,a\nx,1.5\ny,2\nAverage,1.75\n",
-            "line 4, column 1 ('who'): 'Average' marks a summary",
-        ),
         ("a,b\n", "no column of numbers"),
         ("", "no data"),
         (b"PK\3\4\0\0\0" + bytes(range(1, 200)), "not a text file"),
     ],
-    ids=range(16),
+    ids=range(15),
 )
 def test_stray_text_and_ambiguity_get_a_message_with_their_place(analyze, data, message):
     done = analyze(data)

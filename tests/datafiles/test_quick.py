@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 from distsim import InputError
-from distsim.datafiles import data, reading
+from distsim.datafiles import data, gathering, reading
 
 
 def outcome(path, by):
     try:
-        found = data.read_data(path, [], by)
+        with data.open_sheet(path) as sheet:
+            tried = [name for name in sheet.names if name not in by]
+            found = data.read_data(sheet, gathering.Wanted(tried=tried, by=by))
     except InputError as error:
         return str(error)
     labels = {name: (known, codes.tolist()) for name, (known, codes) in found.labels.items()}
@@ -26,14 +28,12 @@ def outcome(path, by):
     ],
 )
 def test_it_makes_no_difference(tmp_path, monkeypatch, form, by, odd):
-    rng, taken, take = np.random.default_rng(1), [], data._ColumnGatherer.take
+    rng, taken, take = np.random.default_rng(1), [], gathering.Gatherer.take
     rows = [f"{'ab'[i % 2]},{i},{rng.normal()!r}" for i in range(3000)]
     text = "\n".join(["ward,count,wait", *rows[:2000], odd, *rows[2000:], ""])
     (path := tmp_path / "data.csv").write_text(text.translate(str.maketrans(",.", form)))
     careful = outcome(path, by)
     for name, value in {"_CHUNK_CELLS": 30, "_STRETCH_CHARS": 5000, "_TAIL_CHARS": 200}.items():
         monkeypatch.setattr(reading, name, value)
-    monkeypatch.setattr(
-        data._ColumnGatherer, "take", lambda *x: taken.append(take(*x)) or taken[-1]
-    )
+    monkeypatch.setattr(gathering.Gatherer, "take", lambda *x: taken.append(take(*x)) or taken[-1])
     assert outcome(path, by) == careful and sum(taken) > 1000

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from distsim.datafiles.arranging import is_counter
+from distsim.datafiles.roles import names_a_counter
 from distsim.estimators.diagnostics import HEAVY, SKEWED
 from distsim.stats.tails import too_heavy, too_skewed
 from distsim.studies.analysis.cells import Cell
@@ -63,7 +63,7 @@ class Diagnostics:
         if not sample.is_averaged:
             # A median, say, suits a heavy tail, where two large neighbours look like correlation.
             sample = sample.clipped()
-        if sample.is_correlated() and not is_counter(metric):
+        if sample.is_correlated() and not names_a_counter(metric):
             yield _CORRELATED
         if not sample.is_averaged or cell.is_proportion:
             return

@@ -134,7 +134,7 @@ class Expressions:
         metadata = replace(
             self._metadata,
             variables=list(summary),
-            work=self._contents.line_count,
+            work=self._contents.data.row_count,
             unit="rows",
             warnings=warnings,
         )

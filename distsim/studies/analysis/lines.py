@@ -9,20 +9,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.datafiles.arranging import Label, groups_of, pair_policies
+from distsim.datafiles.arranging import Label, groups_of, repeated_run_warnings, take_policies
 from distsim.datafiles.data import Data
-from distsim.datafiles.names import Labels
+from distsim.datafiles.pairing import pair_rows
 from distsim.errors import InputError
-from distsim.expressions.aggregates import Aggregate
-from distsim.expressions.formulas import Formula
+from distsim.expressions.aggregates import Item
+from distsim.expressions.statistics.curve import Curve
 from distsim.expressions.values import Ragged, Value
 from distsim.rows import Remarks
 from distsim.samplers.stretches import Schedule
 from distsim.stats.series import SHORTEST
-from distsim.studies.analysis.reading import Contents
+from distsim.studies.analysis.reading import Contents, needs_whole_runs
+from distsim.studies.analysis.replications import (
+    Runs,
+    find_run_column,
+    missing_run_column,
+    replication_remarks,
+)
 from distsim.studies.analysis.request import Method
+from distsim.studies.analysis.time_differences import time_difference_remarks
+from distsim.studies.analysis.timeline import find_time_column, in_time_order
 from distsim.util import checks
-from distsim.util.arrays import Array, Integers
+from distsim.util.arrays import Array, Floats, Integers
 
 _SERIES_GRAIN = 512  # which gives up to 1,024 stretches, as `stats.batch_means` has for a column
 
@@ -32,6 +40,7 @@ class ScenarioLines(NamedTuple):
 
     lines: Integers  # their indices in the file, in the order of the rows
     row_lengths: Integers | None = None  # how many lines each row has, unless each has one
+    times: Floats | None = None  # at which those lines stand, if a column tells
 
     @property
     def row_count(self) -> int:
@@ -42,7 +51,10 @@ class ScenarioLines(NamedTuple):
         outputs: dict[str, Value] = {}
         for name, column in columns.items():
             values = column[self.lines]
-            outputs[name] = values if self.row_lengths is None else Ragged(values, self.row_lengths)
+            if self.row_lengths is None:
+                outputs[name] = values
+            else:
+                outputs[name] = Ragged(values, self.row_lengths, self.times)
         return outputs
 
 
@@ -67,27 +79,6 @@ def column_values(data: Data, name: str) -> Array:
     column = data.labels[name]
     distinct = np.array([label or np.nan for label in column.distinct], object)
     return distinct[column.codes]
-
-
-def _by_replication(
-    name: str, column: Labels, groups: list[Integers], policy_count: int
-) -> list[ScenarioLines]:
-    """Make one row of the lines in each group that share a value in the column called `name`.
-
-    The policies at one sweep point must have the same values, by which their rows are paired.
-    """
-    scenarios = []
-    replications_by_scenario = []
-    for lines in groups:
-        codes = column.codes[lines]
-        replications, lengths = np.unique(codes, return_counts=True)
-        replications_by_scenario.append(replications)
-        scenarios.append(ScenarioLines(lines[np.argsort(codes, kind="stable")], lengths))
-    for scenario, replications in enumerate(replications_by_scenario):
-        baseline = scenario - scenario % policy_count
-        if not np.array_equal(replications, replications_by_scenario[baseline]):
-            raise InputError(f'the groups do not have the same values of "{name}" to pair them by.')
-    return scenarios
 
 
 def _schedule(line_count: int, warmup: int | str) -> Schedule:
@@ -119,74 +110,114 @@ def _spelling_warnings(data: Data, columns: Iterable[str]) -> Iterator[str]:
                 break
 
 
-def _is_scattered(codes: Integers) -> bool:
-    """Return whether some replication's lines are not all together, given each line's code."""
-    changes = np.count_nonzero(np.diff(codes))
-    return bool(changes >= len(np.unique(codes)))
+class _Divider:
+    """Divides a file's lines step by step, and gathers what is to be said about each step."""
 
-
-def _has_gaps(column: Labels, codes_by_group: list[Integers]) -> bool:
-    """Return whether the replications are numbered, and some group skips a number."""
-    if not all(label.isdecimal() for label in column.distinct):
-        return False
-    numbers = np.array([float(label) for label in column.distinct])
-    return any(np.ptp(numbers[codes]) >= len(np.unique(codes)) for codes in codes_by_group)
-
-
-def _takes_totals(formulas: Iterable[Formula]) -> bool:
-    """Return whether any formula has a sum or a count, which is zero where there is no line."""
-    for formula in formulas:
-        if any(isinstance(node, Aggregate) and node.is_total for node in formula.root.walk()):
-            return True
-    return False
-
-
-def _replication_remarks(contents: Contents, groups: list[Integers]) -> Remarks:
-    """Return the doubts that the values in the column of replications raise."""
-    remarks = Remarks()
-    name = contents.replication
-    column = contents.data.labels[name]
-    codes_by_group = [column.codes[lines] for lines in groups if len(lines)]
-    if any(_is_scattered(codes) for codes in codes_by_group):
-        remarks.notes.add(
-            f'The rows of one "{name}" are not all together. If the numbers start again for '
-            "each scenario, add --by."
+    def __init__(self, contents: Contents, method: Method, policy_count: int) -> None:
+        self._contents = contents
+        self._data = contents.data
+        self._method = method
+        self._policy_count = policy_count
+        self.notes = list(contents.data.notes)
+        self.remarks = time_difference_remarks(contents)
+        self.remarks.warnings.update(self._data.warnings)
+        self.remarks.warnings.update(
+            _spelling_warnings(self._data, contents.column_of_name.values())
         )
-    if _takes_totals(contents.formulas.values()) and _has_gaps(column, codes_by_group):
-        remarks.warnings.add(
-            f'Some values of "{name}" have no rows. If those replications observed nothing, '
-            "sum and count are too high, as they are left out."
+        self.schedules: list[Schedule] = []
+
+    def scenarios(self, groups: list[Integers]) -> list[ScenarioLines]:
+        """Return each group's lines as its rows, which are paired if there are policies."""
+        run_column = self._run_column(groups)
+        if run_column:
+            return self._by_replication(run_column, groups)
+        if self._policy_count > 1:
+            groups = self._paired(groups)
+        elif not self._method.series:
+            self.remarks.warnings.update(repeated_run_warnings(self._data, groups))
+        if not self._method.series:
+            return [ScenarioLines(lines) for lines in groups]
+        first_policies = groups[:: self._policy_count]
+        self.schedules = [_schedule(len(lines), self._method.warmup) for lines in first_policies]
+        scenarios = []
+        for scenario, lines in enumerate(groups):
+            scenarios.append(_by_stretch(lines, self.schedules[scenario // self._policy_count]))
+        return scenarios
+
+    def _run_column(self, groups: list[Integers]) -> str:
+        """Return the column that gathers lines into replications, or "" if each line is one."""
+        formulas = self._contents.formulas.values()
+        if self._contents.replication or not needs_whole_runs(formulas):
+            return self._contents.replication
+        name = find_run_column(self._data, groups)
+        if not name:
+            raise missing_run_column(formulas)
+        self.notes.append(f'The rows that share a value of "{name}" are one replication.')
+        return name
+
+    def _paired(self, groups: list[Integers], run_column: str = "") -> list[Integers]:
+        pairing = pair_rows(
+            self._data,
+            groups,
+            self._policy_count,
+            chosen=run_column,
+            measured=self._contents.column_of_name.values(),
+            guess=not self._method.series and not run_column,
         )
-    return remarks
+        self.notes.append(pairing.note)
+        self.remarks.warnings.update(pairing.warnings)
+        return pairing.groups
+
+    def _by_replication(self, name: str, groups: list[Integers]) -> list[ScenarioLines]:
+        """Make one row of the lines in each group that share a value in the column `name`."""
+        key = self._data.keys[name]
+        self.remarks.update(
+            replication_remarks(name, key, groups, self._contents.formulas.values())
+        )
+        by_group = [Runs.of(key, lines) for lines in groups]
+        if self._policy_count > 1:
+            aligned = self._paired([runs.first_lines for runs in by_group], name)
+            by_group = [
+                runs.in_order_of(lines) for runs, lines in zip(by_group, aligned, strict=True)
+            ]
+        time_column = self._time_column(by_group)
+        if not time_column:
+            return [ScenarioLines(runs.lines, runs.lengths) for runs in by_group]
+        times = self._data.keys[time_column].values
+        by_group = [in_time_order(runs, times) for runs in by_group]
+        return [ScenarioLines(runs.lines, runs.lengths, times[runs.lines]) for runs in by_group]
+
+    def _time_column(self, by_group: list[Runs]) -> str:
+        """Return the column that orders a replication's lines, or "" if none does or need do."""
+        contents = self._contents
+        nodes = [
+            node for formula in contents.formulas.values() for node in formula.by_replication()
+        ]
+        curves = [node for node in nodes if isinstance(node, Curve) and not node.expression("at")]
+        if not curves and not any(isinstance(node, Item) for node in nodes):
+            return ""
+        plotted = [contents.column_of_name[name] for curve in curves for name in curve.names]
+        name = find_time_column(self._data, by_group, plotted)
+        if name:
+            self.notes.append(f'The time of each row is its "{name}".')
+        elif curves:
+            self.notes.append(
+                "No column seems to tell the time, so a curve's time is the position of a row in "
+                "its replication, from 0. To name a column, write curve(x, at=column)."
+            )
+        return name
 
 
 def divide_lines(contents: Contents, method: Method, *, paired: bool) -> Division:
     """Group and pair a file's lines, and gather each group's into replications or stretches."""
     data = contents.data
-    replication = contents.replication
     sweep, selections = groups_of({name: data.labels[name] for name in contents.by})
-    all_lines = np.arange(contents.line_count)
-    groups = [all_lines[selection] for selection in selections]
-    notes = list(data.notes)
+    all_lines = np.arange(data.row_count)
     policies = []
     if paired:
         if not sweep:
             raise InputError("--paired with --metric needs groups under --by.")
-        pairing = pair_policies(sweep, groups, data.numbers, notes, replication)
-        policies = [str(policy) for policy in pairing.policies]
-        groups = pairing.groups
-    policy_count = len(policies) or 1
-
-    remarks = Remarks(warnings=set(_spelling_warnings(data, contents.column_of_name.values())))
-    schedules = []
-    if replication:
-        scenarios = _by_replication(replication, data.labels[replication], groups, policy_count)
-        remarks.update(_replication_remarks(contents, groups))
-    elif method.series:
-        schedules = [_schedule(len(lines), method.warmup) for lines in groups[::policy_count]]
-        scenarios = []
-        for scenario, lines in enumerate(groups):
-            scenarios.append(_by_stretch(lines, schedules[scenario // policy_count]))
-    else:
-        scenarios = [ScenarioLines(lines) for lines in groups]
-    return Division(sweep, policies, scenarios, schedules, notes, remarks)
+        policies = [str(policy) for policy in take_policies(sweep)]
+    divider = _Divider(contents, method, len(policies) or 1)
+    scenarios = divider.scenarios([all_lines[selection] for selection in selections])
+    return Division(sweep, policies, scenarios, divider.schedules, divider.notes, divider.remarks)

@@ -90,7 +90,13 @@ class ColumnMeans:
     def __init__(self, contents: Contents, method: Method, *, paired: bool) -> None:
         self._contents = contents
         self._method = method
-        self._arrangement = arrange(contents.data, series=method.series, paired=paired)
+        self._arrangement = arrange(
+            contents.data,
+            series=method.series,
+            paired=paired,
+            named=contents.are_columns_named,
+            replication=contents.replication,
+        )
         self._proportions: dict[str, None] = {}  # the metrics that have had such an interval
         self.metrics = self._arrangement.metrics
         self.scenario_count = len(self._arrangement.samples)
@@ -145,9 +151,9 @@ class ColumnMeans:
             metrics=self.metrics,
             variables=list(summary),
             interval=interval_name(skewed, self.metrics, self._proportions),
-            work=self._contents.line_count,
+            work=self._contents.data.row_count,
             unit="rows",
-            warnings=warnings,
+            warnings=[*self._arrangement.warnings, *warnings],
             notes=self._arrangement.notes,
         )
         return Result(metadata, summary, differences, None, {})

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypedDict
 
 
-class FileFormat(TypedDict):
+@dataclass(frozen=True)
+class FileFormat:
     """How a file is written. The reader works out whatever is None."""
 
     decimal: str | None
     delimiter: str | None
     header: int | None
+    date_order: str | None  # "dmy" or "mdy"
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Selection:
     columns: Sequence[str] = ()  # to average; with no `metrics` either, all that hold numbers
     metrics: Sequence[str] = ()  # expressions, each of which may begin with "LABEL="
     by: Sequence[str] = ()  # the columns whose values tell the scenarios apart
-    replication: str | None = None  # the column whose value the lines of one replication share
+    replication: str | None = None  # the column that says which replication a line is of
     paired: bool = False  # whether the last of `by`, or else the columns, are policies to compare
 
 
