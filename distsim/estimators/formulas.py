@@ -12,17 +12,20 @@ from typing import Any, Self
 import numpy as np
 
 from distsim import marks
-from distsim.estimators import histograms, influence, remarks
-from distsim.estimators.curves import CurveSums
+from distsim.estimators import influence, remarks
+from distsim.estimators.by_group.state import ByGroupState
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.estimator import Estimator
 from distsim.estimators.findings import Findings
 from distsim.estimators.influence import FormulaEstimate
+from distsim.estimators.pictures import CurveState, HistogramState, PictureState
 from distsim.estimators.pool import Pool
 from distsim.estimators.profiles import Profile, stacked
 from distsim.estimators.state import State
 from distsim.expressions.formulas import Formula
 from distsim.expressions.formulas import formula as read_formula
+from distsim.expressions.grouping.nodes import ByGroup
+from distsim.expressions.nodes import Node
 from distsim.expressions.statistics.curve import Curve
 from distsim.expressions.statistics.histogram import Histogram
 from distsim.expressions.tables import Piece, Table
@@ -32,11 +35,16 @@ from distsim.stats.sketch import Sketch
 from distsim.util.arrays import Floats, Integers, Mask
 from distsim.util.grid import places_of
 
-_CURVE_ROWS = 256  # the most rows that wait to be merged, if they hold curves
+# The state that estimates each kind of picture.
+_PICTURES: dict[type[Node], type[PictureState]] = {
+    Curve: CurveState,
+    Histogram: HistogramState,
+    ByGroup: ByGroupState,
+}
 
 
 class FormulaState(State):
-    """The pooled terms and curves of one sweep point, beside the `inner` state of its plain means.
+    """The pooled terms and pictures of a sweep point, beside the `inner` state of its plain means.
 
     A label is `inner`'s once it has had a single number, unless its own terms say otherwise.
     """
@@ -47,17 +55,16 @@ class FormulaState(State):
         self.formulas = estimator.formulas
         plain_names = [name for name in names if name not in self.formulas]
         self.inner: State = estimator.inner.state(point, plain_names, layout)
-        terms = []
-        self._curves: dict[str, CurveSums] = {}  # by the name of the term
-        for formula in self.formulas.values():
-            terms += formula.terms
-            if isinstance(formula.root, Curve):
-                self._curves[formula.terms[0].name] = CurveSums(formula.root, layout)
+        terms = [term for formula in self.formulas.values() for term in formula.terms]
         self.pool: Pool = Pool(terms, layout, estimator.inner.groups(point))
+        self.pictures: dict[str, PictureState] = {}  # by label
+        for label, formula in self.formulas.items():
+            if formula.is_picture:
+                groups = estimator.inner.groups(point)
+                self.pictures[label] = _PICTURES[type(formula.root)](formula, self.pool, groups)
         self._waiting: dict[int, deque[Rows]] = {}  # by scenario, rows whose bulk is not merged
         self._merged_rows = 0
         self.estimates: dict[str, FormulaEstimate] = {}  # by label, at the latest look
-        self.profiles: dict[str, Profile] = {}  # of the curves, likewise
         self._final: Estimate | None = None
 
     @property
@@ -73,7 +80,6 @@ class FormulaState(State):
         view.inner = self.inner.under(layout)
         view.pool = copy.copy(self.pool)
         view.pool.layout = layout
-        view.profiles = {}
         return view
 
     def attach(self, scenario: int, rows: Rows) -> None:
@@ -116,16 +122,16 @@ class FormulaState(State):
         self.inner.scan(parts, ends, ends[:0], _never_stops)
 
     def _merge_bulk(self, start: int) -> None:
-        """Merge the sketches and curves of the rows from `start` to `n`."""
-        pieces: dict[str, list[Piece]] = {name: [] for name in self._curves}
+        """Merge the sketches and tables of the rows from `start` to `n`."""
+        tables: dict[str, list[Piece]] = {}
         for scenario, rows in self._take_waiting():
             for name, bulk in rows.bulk.items():
                 if isinstance(bulk, Sketch):
                     self.pool.add_sketch(name, scenario, bulk)
-                elif isinstance(bulk, Table) and name in pieces:
-                    pieces[name].append((scenario, rows.start, bulk))
-        for name, curve in self._curves.items():
-            curve.add(pieces[name], start, self.n)
+                elif isinstance(bulk, Table):
+                    tables.setdefault(name, []).append((scenario, rows.start, bulk))
+        for picture in self.pictures.values():
+            picture.add(tables, start, self.n)
 
     def _take_waiting(self) -> Iterator[tuple[int, Rows]]:
         """Remove and yield the waiting rows before row `n`, each with its scenario."""
@@ -137,27 +143,20 @@ class FormulaState(State):
                     rows = rows.cut(rows.start, self.n)
                 yield scenario, rows
 
-    def _is_pooled(self, formula: Formula) -> bool:
+    def _is_pooled(self, label: str) -> bool:
         """Return whether a formula is no plain mean, and anything has been observed of it."""
-        first_term = formula.terms[0]
-        if isinstance(formula.root, Curve):
-            return len(self._curves[first_term.name].times) > 0
+        if label in self.pictures:
+            return self.pictures[label].is_observed
+        formula = self.formulas[label]
         if formula.is_mean:
-            return not self.estimator.weighted and self.pool.sums[first_term.name].has_arrays
+            return not self.estimator.weighted and self.pool.sums[formula.terms[0].name].has_arrays
         return any(self.pool.observed(term) for term in formula.terms)
 
     def _estimate_formula(self, label: str, *, last: bool) -> FormulaEstimate:
-        """Estimate a formula that is pooled. Only the `last` look gives a curve its band."""
-        formula = self.formulas[label]
-        if isinstance(formula.root, Curve):
-            curve = self._curves[formula.terms[0].name]
-            self.profiles[label] = curve.finished() if last else curve.profile()
-            return FormulaEstimate(self.profiles[label].summary)
-        if isinstance(formula.root, Histogram):
-            edges = histograms.edges_for(formula.root, self.pool.sketches(formula.terms[0]))
-            profile, warmup = histograms.histogram(self.pool, formula, edges, band=False)
-            return FormulaEstimate(profile.summary, warmup)
-        return influence.estimate(self.pool, formula)
+        """Estimate a formula that is pooled. Only the `last` look gives a picture its band."""
+        if label in self.pictures:
+            return self.pictures[label].estimate(last=last)
+        return influence.estimate(self.pool, self.formulas[label])
 
     def estimate(self, *, last: bool = False) -> Estimate:
         """Return the inner estimator's estimates of plain means, and its own of the rest."""
@@ -169,8 +168,8 @@ class FormulaState(State):
             table[:, self._inner_places()] = self.inner.estimate().arrays()
         self.estimates = {
             label: self._estimate_formula(label, last=last)
-            for label, formula in self.formulas.items()
-            if self._is_pooled(formula)
+            for label in self.formulas
+            if self._is_pooled(label)
         }
         places = places_of(self.names)
         for label, result in self.estimates.items():
@@ -179,11 +178,10 @@ class FormulaState(State):
 
     def close(self) -> Floats | None:
         self._final = self.estimate(last=True)
-        self._curves = {}
         self._waiting = {}
-        # A histogram still needs the pool, as its bins are chosen for all the points together.
-        if not any(isinstance(self.formulas[label].root, Histogram) for label in self.estimates):
-            del self.pool
+        del self.pool
+        for picture in self.pictures.values():
+            picture.close()
         self.inner.skip_to(self.n)
         return self.inner.close()
 
@@ -224,8 +222,9 @@ class Formulas(Estimator[FormulaState]):
 
     @property
     def segment(self) -> int | None:  # type: ignore[override]
-        has_curve = any(isinstance(formula.root, Curve) for formula in self.formulas.values())
-        return _CURVE_ROWS if has_curve else None
+        pictures = (formula.root for formula in self.formulas.values() if formula.is_picture)
+        segments = (_PICTURES[type(picture)].segment for picture in pictures)
+        return min((segment for segment in segments if segment), default=None)
 
     @property
     def has_sample_per_row(self) -> bool:
@@ -283,28 +282,12 @@ class Formulas(Estimator[FormulaState]):
             findings.unsampled.append(label)
             warmups = [estimate.warmup if estimate else 0 for estimate in by_point]
             self.inner.add_warmups(findings, label, warmups)
-            remarks.add(findings, label, formula, by_point)
             if formula.is_picture:
-                _add_picture(findings, label, self._profiles(label, states))
-                remarks.add_for_picture(findings, label, formula)
-
-    def _profiles(self, label: str, states: Sequence[FormulaState]) -> list[Profile | None]:
-        """Return a picture at each point. A histogram has the same bins at all of them."""
-        formula = self.formulas[label]
-        if not isinstance(formula.root, Histogram):
-            return [state.profiles.get(label) for state in states]
-        sketches = []
-        for state in states:
-            if label in state.estimates:
-                sketches += state.pool.sketches(formula.terms[0])
-        edges = histograms.edges_for(formula.root, sketches)
-        profiles: list[Profile | None] = []
-        for state in states:
-            profile = None
-            if label in state.estimates:
-                profile, _ = histograms.histogram(state.pool, formula, edges, band=True)
-            profiles.append(profile)
-        return profiles
+                pictures = [state.pictures[label] for state in states]
+                _add_picture(findings, label, pictures[0].profiles(pictures))
+                pictures[0].add_remarks(findings, label, pictures)
+            else:
+                remarks.add(findings, label, formula, by_point)
 
     def constants(self, findings: Findings) -> Iterator[str]:
         return self.inner.constants(findings)

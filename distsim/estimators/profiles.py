@@ -1,8 +1,8 @@
-"""Estimates at many positions: those of a curve, or the bins of a histogram."""
+"""Estimates at many positions: those of a curve, the bins of a histogram, or groups."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ SPREAD = 0.05, 0.25, 0.5, 0.75, 0.95  # the quantiles of single replications tha
 class Profile:
     """A curve or a histogram at one sweep point."""
 
-    positions: Floats
+    positions: Array
     estimate: Estimate  # over (column, position)
     # Further variables of the result, each over (column or policy, …, position).
     extras: dict[str, Array] = field(default_factory=dict)
@@ -60,6 +60,18 @@ class Profile:
         self.extras.update(band_lower=lower, band_upper=upper, **extras)
         return self
 
+    def with_text_positions(self) -> Profile:
+        """Return it with strings for positions, as another point has them."""
+        if self.positions.dtype == object:
+            return self
+        strings = [repr(number).removesuffix(".0") for number in self.positions.tolist()]
+        return replace(self, positions=np.array(strings, object))
+
+    @staticmethod
+    def coordinate(positions: Array) -> Array:
+        """Return the positions of all the points as a result gives them."""
+        return positions
+
     def variables(self, policies: int) -> dict[str, Array]:
         """Return its arrays by the names that they have in a result."""
         estimate = self.estimate
@@ -87,6 +99,9 @@ def stacked(profiles: list[Profile | None], policies: int) -> dict[str, Array]:
     The positions are those of all the profiles, from the first that has an observation.
     """
     present = [profile for profile in profiles if profile]
+    if len({profile.positions.dtype for profile in present}) > 1:
+        profiles = [profile and profile.with_text_positions() for profile in profiles]
+        present = [profile for profile in profiles if profile]
     positions = np.unique(np.concatenate([profile.positions for profile in present]))
     variables: dict[str, Array] = {}
     for point, profile in enumerate(profiles):
@@ -104,7 +119,7 @@ def stacked(profiles: list[Profile | None], policies: int) -> dict[str, Array]:
                 at_point[..., first_later:] = array[..., -1:]
     variables["n"] = np.nan_to_num(variables["n"]).astype(np.int64)
     first_observed = int(variables["n"].any(axis=(0, 1)).argmax())
-    variables["position"] = positions
+    variables["position"] = present[0].coordinate(positions)
     if present[0].ends is not None:
         variables["end"] = present[0].ends
     return {name: array[..., first_observed:] for name, array in variables.items()}

@@ -12,7 +12,7 @@ from distsim.estimators.influence import FormulaEstimate
 from distsim.expressions.formulas import Formula
 from distsim.expressions.statistics.curve import Curve
 
-_FEW_ROWS = 30
+FEW_ROWS = 30
 _ROUNDING = 1e-9
 
 
@@ -44,11 +44,11 @@ def _warn_of_poles(
 def _warn_of_few_rows(findings: Findings, label: str) -> None:
     estimate = findings.by_policy[findings.places[label]]
     has_interval = (estimate.variance > 0) & np.isfinite(estimate.above)
-    few = has_interval & (estimate.n < _FEW_ROWS) & ~findings.spared
+    few = has_interval & (estimate.n < FEW_ROWS) & ~findings.spared
     if few.any():
         findings.warnings.append(
             f'The interval of "{label}"{findings.where(few.any(axis=0))} rests on under '
-            f"{_FEW_ROWS} replications, and is likely too narrow. Run more."
+            f"{FEW_ROWS} replications, and is likely too narrow. Run more."
         )
 
 
@@ -80,15 +80,8 @@ def _observations_needed(formula: Formula, confidence: float) -> int:
     return math.ceil(math.log((1 - confidence) / 2) / math.log1p(-thinnest))
 
 
-def add_for_picture(findings: Findings, label: str, formula: Formula) -> None:
-    """Say what a curve or a histogram leaves out."""
-    if isinstance(formula.root, Curve):
-        _warn_of_short_rows(findings, label, formula.root)
-    else:
-        _note_values_outside_bins(findings, label)
-
-
-def _note_values_outside_bins(findings: Findings, label: str) -> None:
+def note_values_outside_bins(findings: Findings, label: str) -> None:
+    """Say what share of the observations a histogram leaves out."""
     shares = findings.curves[label]["estimate"][:, : findings.layout.policies]
     outside = 1 - shares.sum(axis=2)
     if (outside > _ROUNDING).any():
@@ -98,7 +91,7 @@ def _note_values_outside_bins(findings: Findings, label: str) -> None:
         )
 
 
-def _warn_of_short_rows(findings: Findings, label: str, curve: Curve) -> None:
+def warn_of_short_rows(findings: Findings, label: str, curve: Curve) -> None:
     """Warn where some positions of a curve have fewer replications than others."""
     n = findings.curves[label]["n"][:, : findings.layout.policies]
     incomplete = (n > 0) & (n < n.max(axis=2, keepdims=True))

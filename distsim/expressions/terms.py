@@ -13,6 +13,7 @@ COUNT = "count"  # of a row's values; it goes with a sum, where that is of an ar
 SQUARES = "squares"  # the sum of the squared deviations from the row's mean
 SKETCH = "sketch"  # of the values' distribution
 CURVE = "curve"  # the values in order
+GROUPED = "groups"  # the lines of a table by category
 
 
 class Term(NamedTuple):

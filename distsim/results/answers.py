@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from distsim.results import decisions, digits, wording
+from distsim.marks import HIDDEN
+from distsim.results import decisions, digits, positions, wording
 from distsim.results.data import ResultData
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MAX_ANSWERS = 6
+_POSITION = HIDDEN + "position"  # the column with words for where a curve's figure stands
 
 
 def _estimate_phrase(result: ResultData, row: dict[str, Any]) -> str:
@@ -27,6 +29,8 @@ def _estimate_phrase(result: ResultData, row: dict[str, Any]) -> str:
         phrase += f" ({level} interval {lower} to {upper})"
     else:
         phrase += " (no interval)"
+    if row[_POSITION]:
+        phrase += f" for {row[_POSITION]}"
     point = {dim: row[dim] for dim in result.metadata.sweep}
     if point:
         phrase += f" at {wording.settings(point)}"
@@ -54,6 +58,9 @@ def answers(result: ResultData) -> Iterator[str]:
         return
     compared = result.differences is not None
     frame = result.to_dataframe("differences" if compared else "summary")
+    cells = result.difference_cells or result.cells
+    words = positions.phrases(result.metadata, cells, result.curve_arrays)
+    frame[_POSITION] = words[positions.AT].ravel() if words else ""
     frame = frame[frame["estimate"].notna()]
     group_by = ["metric", "policy"] if compared else ["metric"]
     groups = list(frame.groupby(group_by, sort=False))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from distsim.errors import InputError
 from distsim.results.metadata import Metadata, TableReader
+from distsim.results.positions import positions
 from distsim.util import checks
 from distsim.util.arrays import Arrays, Floats
 
@@ -54,7 +55,7 @@ class ResultData:
     ) -> None:
         self.metadata = metadata
         self.arrays = details
-        self.curve_arrays = curves or {}
+        self.curve_arrays = dict(curves or {})
         self._samples = samples
         self._tables = tables
         self.cells = _by_point(metadata, summary)
@@ -73,7 +74,8 @@ class ResultData:
         """The estimates and their intervals, over (sweep…, policy, metric)."""
         from distsim.results import datasets
 
-        return datasets.summary(self.metadata, self.cells)
+        at = positions(self.metadata, self.cells, self.curve_arrays)
+        return datasets.summary(self.metadata, self.cells | at)
 
     @cached_property
     def differences(self) -> xr.Dataset | None:
@@ -82,7 +84,8 @@ class ResultData:
             return None
         from distsim.results import datasets
 
-        return datasets.differences(self.metadata, self.difference_cells)
+        at = positions(self.metadata, self.difference_cells, self.curve_arrays)
+        return datasets.differences(self.metadata, self.difference_cells | at)
 
     @cached_property
     def samples(self) -> xr.Dataset:
@@ -110,7 +113,7 @@ class ResultData:
 
     @cached_property
     def curves(self) -> dict[str, xr.Dataset]:
-        """The curves and histograms by label, each over (sweep…, policy, time or bin)."""
+        """The curves, histograms and statistics by group, over (sweep…, policy, their own)."""
         return self._curves(compared=False)
 
     @cached_property

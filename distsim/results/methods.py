@@ -123,7 +123,8 @@ def _inference(metadata: Metadata) -> Iterator[str]:
     level = digits.percent(metadata.options["confidence"])
     statistics = wording.statistics_used(metadata)
     if wording.has_plain_means(metadata):
-        intervals = "confidence intervals of plain means" if statistics else "confidence intervals"
+        has_others = statistics or wording.has_groups(metadata)
+        intervals = "confidence intervals of plain means" if has_others else "confidence intervals"
         yield f"The {level} {intervals} are {wording.interval_phrase(metadata)}."
     else:
         yield f"Confidence intervals are at the {level} level."
@@ -135,6 +136,13 @@ def _inference(metadata: Metadata) -> Iterator[str]:
     if definitions:
         yield f"Of the metrics, {'; '.join(definitions)}."
     yield from _statistic_sentences(statistics)
+    if wording.has_groups(metadata):
+        yield (
+            "The error of a statistic by group comes from the variation between independent sets "
+            "of replications, runs or batches. Its interval is Student's, widened for skewness; a "
+            "share's is Korn and Graubard's, and a quantile's is between order statistics. By "
+            "Bonferroni's inequality, its band holds all groups at once."
+        )
 
 
 def _statistic_sentences(statistics: set[type[Statistic]]) -> Iterator[str]:

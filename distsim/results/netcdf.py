@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 
 from distsim.errors import InputError
+from distsim.results import positions
 from distsim.results.data import ResultData
 from distsim.results.metadata import Metadata, TableReader
 from distsim.util.arrays import Array, Arrays, Floats
@@ -29,6 +30,7 @@ _DATASET_GROUPS = ("differences", "samples", "details")
 # The differences lack the first policy, and a group may not give one of the root's dimensions
 # another length. So their policies have a dimension of another name.
 _COMPARED_POLICY = "compared policy"
+_LABELS = "distsim_labels"  # an attribute with the groups that are text, exactly, as JSON
 _TABLE_DIM = "line,"
 
 
@@ -52,6 +54,10 @@ def _storable(dataset: xr.Dataset) -> xr.Dataset:
             strings = [plain(str(label)) for label in coord.values]
             string_coords[name] = (coord.dims, np.array(strings, dtype=str))
     dataset = dataset.assign_coords(string_coords)
+    for name, variable in list(dataset.data_vars.items()):
+        if variable.dtype == object:  # positions, of which some are text
+            cells = [plain(str(cell)) if cell == cell else "" for cell in variable.values.flat]
+            dataset[name] = (variable.dims, np.reshape(np.array(cells, str), variable.shape))
     dataset = dataset.drop_vars("replication", errors="ignore")
     names = {*dataset.variables, *dataset.dims}
     return dataset.rename({name: _escaped(str(name)) for name in names})
@@ -105,6 +111,10 @@ def _groups(result: ResultData) -> dict[str, xr.Dataset]:
             groups[name] = _storable(dataset)
     for number, label in enumerate(result.curves):
         groups[f"curve,{number}"] = _storable(result.curves[label])
+        labels = result.curve_arrays[label]["position"]
+        if labels.dtype == object:
+            attrs = {_LABELS: json.dumps(labels.tolist())}
+            groups[f"curve,{number}"] = groups[f"curve,{number}"].assign_attrs(attrs)
         if label in result.curve_differences:
             groups[f"differences,{number}"] = _storable(result.curve_differences[label])
     for name in groups:
@@ -171,6 +181,13 @@ def _read_arrays(group: xr.Dataset, metadata: Metadata) -> Arrays:
     }
 
 
+def _read_cells(group: xr.Dataset, metadata: Metadata) -> Arrays:
+    """Return the summary or the differences, less the positions, which follow from the curves."""
+    arrays = _read_arrays(group, metadata)
+    arrays.pop(positions.variable_name(metadata), None)
+    return arrays
+
+
 def _read_details(group: xr.Dataset, metadata: Metadata) -> Arrays:
     """Return the details, with the policy axis that a result without policies leaves out."""
     arrays = _read_arrays(group, metadata).values()
@@ -213,6 +230,8 @@ def _read_curve(group: xr.Dataset, differences: xr.Dataset | None, metadata: Met
 
     position_dim = next(iter(group.values())).dims[-1]
     arrays["position"] = group[position_dim].values
+    if _LABELS in group.attrs:
+        arrays["position"] = np.array(json.loads(group.attrs[_LABELS]), object)
     for stored_name, variable in group.variables.items():
         if variable.dims == (position_dim,) and str(stored_name).rstrip("_") == "end":
             arrays["end"] = np.array(variable)
@@ -247,7 +266,7 @@ def _read_groups(groups: dict[str, xr.Dataset], path: PathLike) -> Contents:
     metadata = _read_metadata(groups["/"], path)
     differences = None
     if "/differences" in groups:
-        differences = _read_arrays(groups["/differences"], metadata)
+        differences = _read_cells(groups["/differences"], metadata)
     samples = None
     if "/samples" in groups:
         names = metadata.sample_names.values()
@@ -261,7 +280,7 @@ def _read_groups(groups: dict[str, xr.Dataset], path: PathLike) -> Contents:
     tables = {}
     for number, name in enumerate(metadata.tables):
         tables[name] = _read_table(groups[f"/table,{number}"])
-    summary = _read_arrays(groups["/"], metadata)
+    summary = _read_cells(groups["/"], metadata)
     table_reader = functools.partial(_copy_of_table, tables)
     return Contents(metadata, summary, differences, samples, details, curves, table_reader)
 

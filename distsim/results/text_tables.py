@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from distsim.results import digits, wording
+from distsim.results import digits, positions, wording
 from distsim.results.data import ResultData
 from distsim.results.metadata import Metadata
 from distsim.util.arrays import Arrays, Integers
@@ -20,8 +20,9 @@ if TYPE_CHECKING:
 
 _MAX_ROWS = 500
 _LARGE_SWEEP_ROWS = 24  # half from its start, and half from its end
-_MAX_CURVE_STEPS = 10  # between the printed positions of one curve
-_MAX_HISTOGRAM_STEPS = 40
+# By a curve's dimension, the most steps between its printed positions, and what those are called.
+_MAX_STEPS = {"time": 10, "bin": 40, "group": 60}
+_POSITIONS = {"time": "positions", "bin": "bins", "group": "groups"}
 _MAX_CURVE_ROWS = 100  # for all the points and policies together
 _LARGEST_PERCENT = 1000  # a relative half-width from here on is left blank
 _CURVE_VARIABLES = ("estimate", "half_width", "band_lower", "band_upper")
@@ -36,11 +37,11 @@ class TextTable(NamedTuple):
     omission: str = ""  # what stands for the rows that are left out of the middle
 
 
-def _figures(cell: Mapping[str, float], interval_heading: str) -> dict[str, str]:
+def _figures(cell: Mapping[str, Any], interval_heading: str) -> dict[str, str]:
     """Return one row's figures by their headings. One that does not apply is an empty string."""
 
     def optional(variable: str) -> float:
-        return cell.get(variable, math.nan)
+        return float(cell.get(variable, math.nan))
 
     estimate = cell["estimate"]
     half_width = cell["half_width"]
@@ -54,6 +55,7 @@ def _figures(cell: Mapping[str, float], interval_heading: str) -> dict[str, str]
         "±": digits.rounded(half_width, half_width),
         "±%": digits.significant(percent, 2) if percent < _LARGEST_PERCENT else "",
         interval_heading: f"[{lower}, {upper}]" if lower else "",
+        "at": cell.get(positions.AT, ""),
         "n": digits.count(cell["n"]),
         "failed": digits.count(failed) if failed else "",
         "warm-up": digits.count(optional("warmup")),
@@ -159,19 +161,25 @@ def _sweep_tables(
         yield _cell_table(caption, metadata, arrays, max_rows, only=np.array(extremes))
 
 
+def _with_positions(result: ResultData, cells: Arrays) -> Arrays:
+    """Return the cells with words for where the figure of each curve stands."""
+    return cells | positions.phrases(result.metadata, cells, result.curve_arrays)
+
+
 def _summary_tables(result: ResultData, max_rows: int) -> Iterator[TextTable]:
     """Yield the tables of the summary. A selection among many points shows only its favourites."""
     ranked = result.metadata.ranked
-    counts = result.cells["n"]
+    arrays = _with_positions(result, result.cells)
+    counts = arrays["n"]
     points_run = counts.any(axis=(1, 2)).sum() if ranked else 0
     if points_run > 3 * len(ranked):
         caption = f"The {len(ranked)} most promising of the {points_run:,} points that were run:"
         cells_per_point = counts[0].size
         first_cells = np.array(ranked) * cells_per_point
         cells = np.add.outer(first_cells, range(cells_per_point)).ravel()
-        yield _cell_table(caption, result.metadata, result.cells, max_rows, only=cells)
+        yield _cell_table(caption, result.metadata, arrays, max_rows, only=cells)
     else:
-        yield from _sweep_tables("", result.metadata, result.cells, max_rows)
+        yield from _sweep_tables("", result.metadata, arrays, max_rows)
 
 
 def _threshold_table(result: ResultData) -> TextTable:
@@ -200,9 +208,9 @@ def _curve_row(
 
 
 def _curve_table(
-    title: str, curve: xr.Dataset, confidence: float, max_rows: int, *, is_histogram: bool
+    title: str, curve: xr.Dataset, confidence: float, max_rows: int, dimension: str
 ) -> TextTable:
-    """Return a curve at evenly spaced positions. A histogram of few bins shows them all."""
+    """Return a curve at evenly spaced positions. If they are few bins or groups, all are shown."""
     from distsim.results.datasets import to_frame
 
     # A variable has underscores added if a swept parameter took its name.
@@ -210,8 +218,7 @@ def _curve_table(
     curve = curve[[names[variable] for variable in _CURVE_VARIABLES]]
     position_dim = curve[names["estimate"]].dims[-1]
     position_count = curve.sizes[position_dim]
-    max_steps = _MAX_HISTOGRAM_STEPS if is_histogram else _MAX_CURVE_STEPS
-    stride = math.ceil(max(position_count - 1, 1) / max_steps)
+    stride = math.ceil(max(position_count - 1, 1) / _MAX_STEPS[dimension])
     thinned = curve.isel({position_dim: slice(None, None, stride)})
     frame = to_frame(thinned).dropna(subset=names["estimate"])
     if len(frame) > min(max_rows, _MAX_CURVE_ROWS):
@@ -219,10 +226,9 @@ def _curve_table(
         return TextTable(f"{title}:", [(refusal,)], label_columns=1)
 
     if stride > 1:
-        positions = "bins" if is_histogram else "positions"
-        title += f", at one in {stride:,} of its {position_count:,} {positions}"
+        title += f", at one in {stride:,} of its {position_count:,} {_POSITIONS[dimension]}"
     label_headings = [plain(name) for name in frame.columns[: -len(_CURVE_VARIABLES)]]
-    estimate_heading = "share" if is_histogram else "estimate"
+    estimate_heading = "share" if dimension == "bin" else "estimate"
     rows = [(*label_headings, estimate_heading, "±", f"{digits.percent(confidence)} band")]
     for *labels, estimate, half_width, lower, upper in frame.itertuples(index=False, name=None):
         rows.append(_curve_row(labels, estimate, half_width, lower, upper))
@@ -235,14 +241,15 @@ def text_tables(result: ResultData, max_rows: int = _MAX_ROWS) -> Iterator[TextT
     yield from _summary_tables(result, max_rows)
     if result.difference_cells:
         caption = wording.differences_caption(metadata)
-        yield from _sweep_tables(caption, metadata, result.difference_cells, max_rows)
+        arrays = _with_positions(result, result.difference_cells)
+        yield from _sweep_tables(caption, metadata, arrays, max_rows)
     for label, curve in result.curves.items():
         confidence = result.options["confidence"]
-        is_histogram = metadata.curves[label] == "bin"
-        yield _curve_table(label, curve, confidence, max_rows, is_histogram=is_histogram)
+        dimension = metadata.curves[label]
+        yield _curve_table(label, curve, confidence, max_rows, dimension)
         differences = result.curve_differences.get(label)
         if differences:
             title = f"{label} minus that of {metadata.policies[0]}"
-            yield _curve_table(title, differences, confidence, max_rows, is_histogram=is_histogram)
+            yield _curve_table(title, differences, confidence, max_rows, dimension)
     if "threshold" in result.arrays and result.cells["n"].size == 1:
         yield _threshold_table(result)

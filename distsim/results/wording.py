@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 from distsim.expressions.formulas import formula
+from distsim.expressions.grouping.nodes import ByGroup
 from distsim.expressions.statistics.curve import Curve
 from distsim.expressions.statistics.quantile import Quantile
 from distsim.expressions.statistics.statistic import Statistic
@@ -84,13 +85,30 @@ def interval_phrase(metadata: Metadata) -> str:
 
 
 def statistics_used(metadata: Metadata) -> set[type[Statistic]]:
-    """Return the functions, such as `Quantile`, behind the metrics that are no plain means."""
+    """Return the functions, such as `Quantile`, behind the metrics that are no plain means.
+
+    Those by group are left out, as their intervals are found in another way.
+    """
     functions = set()
     for label in metadata.unsampled:
+        if metadata.curves.get(label) == "group":
+            continue
         expression = metadata.expressions.get(label) or "mean(x)"
         for statistic in formula(expression).statistics:
             functions.add(type(statistic))
     return functions
+
+
+def has_groups(metadata: Metadata) -> bool:
+    """Return whether any metric is a statistic by group."""
+    return "group" in metadata.curves.values()
+
+
+def grouped_by(metadata: Metadata, label: str) -> str:
+    """Return the text that stands after `by=` in a statistic by group."""
+    root = formula(metadata.expressions[label]).root
+    assert isinstance(root, ByGroup)
+    return root.by.source
 
 
 def has_plain_means(metadata: Metadata) -> bool:
@@ -101,7 +119,7 @@ def has_plain_means(metadata: Metadata) -> bool:
 def _interval_sentences(metadata: Metadata) -> Iterator[str]:
     """Yield a sentence on each kind of interval that the result has."""
     statistics = statistics_used(metadata)
-    if not statistics:
+    if not statistics and not has_groups(metadata):
         yield f"Intervals are {interval_phrase(metadata)}."
         return
     if has_plain_means(metadata):
@@ -111,6 +129,8 @@ def _interval_sentences(metadata: Metadata) -> Iterator[str]:
     if any(statistic.by_delta_method for statistic in statistics):
         name = "Student's t" if metadata.options.get("interval") == "t" else "Willink's"
         yield f"Pooled and derived statistics have {name} intervals, by the delta method."
+    if has_groups(metadata):
+        yield "A band holds all groups at once."
 
 
 def footer(metadata: Metadata) -> str:
@@ -122,7 +142,9 @@ def footer(metadata: Metadata) -> str:
         sentences.append(f"Target {precision}.")
     sentences.extend(_interval_sentences(metadata))
     if metadata.curves:
-        sentences.append("A curve's row has its largest estimate and its widest interval.")
+        sentences.append(
+            'A row with "at" has the largest estimate, which stands there, and the widest interval.'
+        )
     method = "batch_means" if options.get("series") else options.get("method")
     if method in _WHAT_N_COUNTS:
         sentences.append(_WHAT_N_COUNTS[method])

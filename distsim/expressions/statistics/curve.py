@@ -49,6 +49,7 @@ class Curve(Picture):
     """`curve(x, step=…, after=…, ties=…, at=…)`: the mean of x at each position or time."""
 
     symbol = "curve"
+    dimension = "time"
     accepts = (
         Option("step", _complaint_about_step),
         Option("after", _complaint_about_after),

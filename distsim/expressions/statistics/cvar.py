@@ -4,8 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from distsim.expressions.linear import Linear
 from distsim.expressions.statistics.quantile import PROBABILITY, SEQUENTIAL_FACTOR, rank_bounds
-from distsim.expressions.statistics.statistic import DistributionStatistic, Observations
+from distsim.expressions.statistics.quantile_by_group import Quantiles
+from distsim.expressions.statistics.statistic import (
+    CategoryObservations,
+    DistributionStatistic,
+    Observations,
+)
 from distsim.stats.quantiles import Distribution
 from distsim.util.arrays import Floats
 
@@ -41,6 +47,23 @@ class ConditionalValueAtRisk(DistributionStatistic):
                 _, influence = self._tail_mean(distribution, observations)
                 influences[policy] = influence / (1 - self.number("p"))
         return influences
+
+    def linearize_by_group(self, observations: CategoryObservations) -> Linear:
+        quantiles = Quantiles(self.terms()[0], self.number("p"), observations)
+        linear = self._tail_means(observations)
+        _, above = quantiles.arms()
+        return Linear(linear.value, np.where(np.isinf(above)[:, None], np.inf, linear.influence))
+
+    def warmup_series_by_group(self, observations: CategoryObservations) -> Floats:
+        return self._tail_means(observations).influence
+
+    def _tail_means(self, observations: CategoryObservations) -> Linear:
+        """Return its value in each category, and how far each group moves that."""
+        p = self.number("p")
+        distributions = observations.all_distributions(self.terms()[0])
+        quantile = distributions.at_share(p)
+        mean_excess, influence = distributions.influence(distributions.excess(quantile))
+        return Linear((quantile + mean_excess / (1 - p))[:, None], influence / (1 - p))
 
     def _tail_mean(
         self, distribution: Distribution, observations: Observations

@@ -31,6 +31,7 @@ class Histogram(Picture):
     """`histogram(x, bins=…)`."""
 
     symbol = "histogram"
+    dimension = "bin"
     accepts = (Option("bins", _complaint_about_bins),)
 
     @property

@@ -7,9 +7,16 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from distsim.expressions.linear import Linear
 from distsim.expressions.nodes import Function, Node, Option, OptionValue
 from distsim.expressions.places import Place
-from distsim.expressions.statistics.statistic import DistributionStatistic, Intervals, Observations
+from distsim.expressions.statistics.quantile_by_group import Quantiles
+from distsim.expressions.statistics.statistic import (
+    CategoryObservations,
+    DistributionStatistic,
+    Intervals,
+    Observations,
+)
 from distsim.stats.intervals import arms, t_quantile
 from distsim.stats.quantiles import Distribution, order_statistics
 from distsim.util.arrays import Floats
@@ -80,6 +87,26 @@ class Quantile(DistributionStatistic):
             # Whole numbers have whole bounds. Adding 0.0 turns -0.0 into 0.0.
             intervals.below = np.ceil(intervals.below - _ROUNDING) + 0.0
             intervals.above = np.ceil(intervals.above - _ROUNDING) + 0.0
+
+    def _by_group(self, observations: CategoryObservations) -> Quantiles:
+        return Quantiles(self.terms()[0], self.number("p"), observations)
+
+    def linearize_by_group(self, observations: CategoryObservations) -> Linear:
+        return self._by_group(observations).linear()
+
+    def warmup_series_by_group(self, observations: CategoryObservations) -> Floats:
+        return self._by_group(observations).on_share
+
+    def refine_by_group(
+        self, intervals: Intervals, by_policy: Sequence[CategoryObservations]
+    ) -> None:
+        """Give each policy the intervals between two order statistics."""
+        for policy, observations in enumerate(by_policy):
+            z = t_quantile(math.inf, 0.5 + observations.confidence / 2)
+            below, above = self._by_group(observations).arms()
+            intervals.below[policy] = below
+            intervals.above[policy] = above
+            intervals.stderr[policy] = (below + above) / 2 / z
 
 
 class Median(Function):

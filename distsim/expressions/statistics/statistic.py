@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
@@ -12,6 +13,8 @@ from distsim.expressions.linear import Linear
 from distsim.expressions.nodes import Evaluator, Function
 from distsim.expressions.terms import SKETCH, Term
 from distsim.expressions.values import Value
+from distsim.stats.category_sketch import Distributions
+from distsim.stats.cautious import Errors
 from distsim.stats.quantiles import Distribution
 from distsim.stats.sums import Moments
 from distsim.util.arrays import Floats, Mask
@@ -47,6 +50,23 @@ class Observations(Protocol):
 
     def are_independent(self, distribution: Distribution) -> bool:
         """Return whether a pooled distribution has one value from each of independent rows."""
+
+
+class CategoryObservations(Observations, Protocol):
+    """What one policy has observed for a statistic with `by`. Its first axis is the categories."""
+
+    rows: Floats  # by category, those that had an observation
+    has_negatives: bool  # whether any category's mean in any row was below zero
+
+    @property
+    def counts(self) -> Floats:
+        """The observations in each category, or infinity if they are not counted."""
+
+    def all_distributions(self, term: Term) -> Distributions:
+        """Return the distributions of a term of the kind SKETCH, in all the categories at once."""
+
+    def errors(self, value: Floats, influence: Floats) -> Errors:
+        """Return the errors of an estimate in each category, given the groups' influences."""
 
 
 @dataclass
@@ -86,6 +106,21 @@ class Statistic(Function):
 
     def refine(self, intervals: Intervals, observations: Observations) -> None:
         """Improve on the delta method's intervals, where it is the whole expression."""
+
+    # With `by`, whose values are called categories here. The defaults serve any statistic.
+
+    def linearize_by_group(self, observations: CategoryObservations) -> Linear:
+        """Do `linearize` in each category. Overriding it may spare a loop over them."""
+        return self.linearize(observations)
+
+    def warmup_series_by_group(self, observations: CategoryObservations) -> Floats:
+        """Do `warmup_series` in each category."""
+        return self.warmup_series(observations)
+
+    def refine_by_group(
+        self, intervals: Intervals, by_policy: Sequence[CategoryObservations]
+    ) -> None:
+        """Do `refine`, for intervals that are over (column, category)."""
 
     @property
     def tail_share(self) -> float | None:
@@ -133,3 +168,4 @@ class Picture(Statistic):
     """
 
     by_delta_method = False
+    dimension: ClassVar[str]  # what its positions are called in a result

@@ -92,6 +92,8 @@ def caption(result: ResultData, kind: str, metric: str, ax: Axes) -> str:
     curve_dim = result.metadata.curves.get(metric)
     if curve_dim and kind == "differences":
         return "Differences from the first policy, in a band that holds all of them at once."
+    if curve_dim == "group":
+        return "The estimate in each group, in a band that holds all of them at once."
     if curve_dim == "bin":
         return "The share in each bin, in a band that holds all of them at once."
     return _CAPTIONS[kind]

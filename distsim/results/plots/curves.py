@@ -1,4 +1,4 @@
-"""Curves as fan charts, and histograms."""
+"""Curves as fan charts, histograms, and statistics by group."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from distsim.errors import InputError
-from distsim.results import digits
+from distsim.results import digits, wording
+from distsim.results.plots import groups
 from distsim.results.plots.canvas import Canvas
-from distsim.results.plots.labels import shortened
+from distsim.results.plots.labels import shortened, use_whole_ticks
 from distsim.util.arrays import Array, Arrays
 
 if TYPE_CHECKING:
@@ -109,6 +110,9 @@ def _draw(canvas: Canvas, lines: list[_Line], quantity: str, *, compared: bool) 
     ax = canvas.ax
     arrays = canvas.result.curve_arrays[canvas.metric]
     lines = lines[:_MAX_LINES]
+    if canvas.metadata.curves[canvas.metric] == "group":
+        _draw_groups(canvas, lines, quantity, compared=compared)
+        return
     alone = len(lines) == 1
     is_histogram = "end" in arrays
     x = _bin_edges(arrays) if is_histogram else arrays["position"]
@@ -136,6 +140,27 @@ def _draw(canvas: Canvas, lines: list[_Line], quantity: str, *, compared: bool) 
     for artist, label in shaded:
         canvas.add_to_legend(artist, label)
     canvas.label_axes(canvas.metric if is_histogram else "time", quantity)
+
+
+def _draw_groups(canvas: Canvas, lines: list[_Line], quantity: str, *, compared: bool) -> None:
+    """Draw a statistic by group: lines within their bands over numbers, and else dots with bars."""
+    ax = canvas.ax
+    arrays = canvas.result.curve_arrays[canvas.metric]
+    labels = arrays["position"]
+    by_line, limits = groups.bounded([_line_values(arrays, line) for line in lines])
+    names = ["estimate" if line.name is None else line.name for line in lines]
+    first_colour = 1 if compared else 0
+    if groups.are_names(labels):
+        groups.draw_dots(canvas, labels, by_line, names, first_colour)
+    else:
+        groups.draw_lines(canvas, labels, by_line, names, first_colour)
+        if labels.dtype.kind == "i":
+            use_whole_ticks(ax.xaxis)
+    if limits:
+        low, high = limits
+        margin = (high - low) / 20
+        ax.set_ylim((min(low, -margin), max(high, margin)) if compared else limits)
+    canvas.label_axes(wording.grouped_by(canvas.metadata, canvas.metric), quantity)
 
 
 def _quantity(canvas: Canvas) -> str:

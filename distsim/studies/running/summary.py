@@ -11,6 +11,7 @@ from distsim.estimators.findings import Findings
 from distsim.estimators.state import gather
 from distsim.execution.points import Point, Points
 from distsim.execution.study import Study
+from distsim.expressions.statistics.statistic import Picture
 from distsim.results.metadata import Metadata
 from distsim.results.result import Result
 from distsim.results.wording import interval_name
@@ -115,6 +116,13 @@ def _expressions(points: Points) -> dict[str, str]:
     return texts
 
 
+def _dimension(study: Study, label: str) -> str:
+    """Return what the positions of a curve are called: time, bin or group."""
+    picture = study.estimator.formulas[label].root
+    assert isinstance(picture, Picture)
+    return picture.dimension
+
+
 def result_of(
     points: Points,
     heard: Remarks,
@@ -161,9 +169,7 @@ def summarize(
         counters=counters,
         unsampled=findings.unsampled,
         expressions=_expressions(points),
-        curves={
-            label: "bin" if "end" in curve else "time" for label, curve in findings.curves.items()
-        },
+        curves={label: _dimension(study, label) for label in findings.curves},
         tables=list(points.tables),
         work=findings.work,
         unit=study.sampler.unit,

@@ -1,0 +1,66 @@
+"""The estimates in all categories, and the one row that stands for them in the summary."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distsim.estimators.estimate import Estimate
+from distsim.estimators.profiles import Profile
+from distsim.util.arrays import Array, Floats, Mask
+
+_EXACT_IN_FLOAT = 2.0**53
+RARE = 0.01  # a category is rare if it is at most this share as common as the commonest
+
+
+@dataclass(frozen=True, kw_only=True)
+class CategoryProfile(Profile):
+    """A statistic by group at one sweep point. Its positions are the categories' labels."""
+
+    presence: Floats  # over (column, category): how common each is, on any scale
+    waits: bool  # whether the run goes on until its intervals are narrow
+
+    @staticmethod
+    def coordinate(positions: Array) -> Array:
+        """Return the labels, as integers if all are whole numbers."""
+        if positions.dtype == object or (np.abs(positions) >= _EXACT_IN_FLOAT).any():
+            return positions
+        whole = positions.astype(np.int64)
+        return whole if (whole == positions).all() else positions
+
+    @property
+    def rare(self) -> Mask:
+        """The categories that no target waits for, as ever rarer ones may come without end."""
+        presence = np.where(np.isnan(self.estimate.value), 0.0, self.presence)
+        return (presence > 0) & (presence <= RARE * presence.max(axis=1, keepdims=True))
+
+    @property
+    def counted(self) -> Mask:
+        """The categories that the summary is about. An unbounded one counts if the run waits."""
+        common = ~np.isnan(self.estimate.value) & ~self.rare
+        if self.waits:
+            return common
+        bounded = common & np.isfinite(self.estimate.half_width)
+        return np.where(bounded.any(axis=1, keepdims=True), bounded, common)
+
+    @property
+    def summary(self) -> Estimate:
+        """Over (column,): the largest estimate that counts, with the widest interval that does."""
+        counts = self.counted
+        counted = Estimate(*(np.where(counts, array, np.nan) for array in self.estimate.arrays()))
+        counted = replace(counted, n=np.nan_to_num(counted.n))
+        summary = Profile(self.positions, counted).summary
+        # The interval has that width, but lies about the estimate as its own does.
+        places = np.nan_to_num(np.abs(counted.value), nan=-1).argmax(axis=1)
+        largest = counted[np.arange(len(places)), places]
+        with np.errstate(invalid="ignore"):
+            spare = summary.above - largest.half_width
+        spare[np.isinf(counted.half_width).any(axis=1)] = np.inf
+        return replace(
+            summary,
+            below=largest.below + spare,
+            above=largest.above + spare,
+            unsettled=self.estimate.unsettled.max(axis=1),
+            exact=np.where(counts, self.estimate.exact, 1.0).min(axis=1) * (summary.n > 0),
+        )

@@ -1,0 +1,114 @@
+"""A statistic by group at one sweep point."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from distsim.estimators.by_group import remarks
+from distsim.estimators.by_group.analysis import Analysis
+from distsim.estimators.by_group.categories import Categories
+from distsim.estimators.by_group.observations import Observed
+from distsim.estimators.by_group.profile import CategoryProfile
+from distsim.estimators.by_group.tallies import SumTally, Tally, TotalTally, ValueTally
+from distsim.estimators.findings import Findings
+from distsim.estimators.groups import Groups
+from distsim.estimators.influence import FormulaEstimate
+from distsim.estimators.pictures import PictureState, Tables
+from distsim.estimators.pool import Pool
+from distsim.expressions.formulas import Formula
+from distsim.expressions.grouping.nodes import ByGroup, InCategories
+from distsim.expressions.grouping.tables import AggregateTable, ValueTable
+from distsim.util.arrays import Mask
+
+
+class ByGroupState(PictureState):
+    """The sums and sketches of each category."""
+
+    segment = 1024
+
+    def __init__(self, formula: Formula, pool: Pool, groups: Groups) -> None:
+        super().__init__(formula, pool, groups)
+        assert isinstance(formula.root, ByGroup)
+        self._root = formula.root
+        self._layout = pool.layout
+        self._groups = groups
+        self._categories = Categories(self._root.by)
+        # By the name of the term.
+        self._sums: dict[str, SumTally] = {}
+        self._values: dict[str, ValueTally] = {}
+        for part in self._root.parts:
+            self._add_tallies(part)
+
+    def _add_tallies(self, part: InCategories) -> None:
+        categories = self._categories
+        if part.is_overall:
+            categories = Categories(part)
+            categories.numbers([np.zeros(1)])  # its only one is there before anything is observed
+        for term in part.terms():
+            if isinstance(term.node, ValueTable):
+                self._values[term.name] = ValueTally(categories, self._layout, self._groups)
+            elif isinstance(term.node, AggregateTable) and term.node.aggregate.is_total:
+                self._sums[term.name] = TotalTally(categories, self._layout, self._groups)
+            else:
+                self._sums[term.name] = SumTally(categories, self._layout, self._groups)
+
+    def add(self, tables: Tables, start: int, stop: int) -> None:
+        new_numbers = self._groups.grow(stop)
+        tallies: dict[str, Tally] = {**self._sums, **self._values}
+        for name, tally in tallies.items():
+            if new_numbers is not None:
+                tally.regroup(new_numbers)
+            tally.add(tables.get(name, []))
+        if stop > 1:
+            repeated = [
+                tally.repeated()
+                for tally in self._sums.values()
+                if tally.categories is self._categories
+            ]
+            self._categories.refuse_measurements(np.any(repeated, axis=0))
+
+    @property
+    def is_observed(self) -> bool:
+        return len(self._categories) > 0
+
+    def _observe(self, part: InCategories, policy: int, used: Mask) -> Observed:
+        return Observed(part, self._sums, self._values, policy, self._layout, self._groups, used)
+
+    def _analysis(self, used: Mask) -> Analysis:
+        return Analysis(self._root, self._observe, self._layout, self._groups, used)
+
+    def estimate(self, *, last: bool) -> FormulaEstimate:
+        with np.errstate(all="ignore"):
+            selection = self._groups.select(
+                lambda used: self._analysis(used).warmup_series(), self._groups.sketched
+            )
+            analysis = self._analysis(selection.used)
+            estimate = analysis.estimate()
+            estimate.unsettled[:] = selection.trouble
+            order = self._categories.order
+            presence = analysis.rows if self._groups.independent else analysis.amount
+            profile = CategoryProfile(
+                self._categories.labels[order],
+                estimate[:, order],
+                presence=presence[:, order],
+                waits=self._layout.sequential,
+            )
+            if last:
+                below, above = analysis.band(estimate)
+                self.profile = profile.with_band(below[:, order], above[:, order])
+            return FormulaEstimate(profile.summary, selection.warmup)
+
+    def close(self) -> None:
+        del self._sums, self._values, self._categories
+
+    @classmethod
+    def add_remarks(cls, findings: Findings, label: str, states: Sequence[Self]) -> None:
+        by_point = {
+            point: state.profile
+            for point, state in enumerate(states)
+            if isinstance(state.profile, CategoryProfile) and not findings.spared[point]
+        }
+        remarks.add(findings, label, states[0].formula, by_point)

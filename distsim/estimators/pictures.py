@@ -1,0 +1,127 @@
+"""The protocol of formulas that have an estimate at many positions, with curves and histograms."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, Self
+
+from distsim.estimators import histograms, remarks
+from distsim.estimators.curves import CurveSums
+from distsim.estimators.findings import Findings
+from distsim.estimators.groups import Groups
+from distsim.estimators.influence import FormulaEstimate
+from distsim.estimators.pool import Pool
+from distsim.estimators.profiles import Profile
+from distsim.expressions.formulas import Formula
+from distsim.expressions.statistics.curve import Curve
+from distsim.expressions.statistics.histogram import Histogram
+from distsim.expressions.tables import Piece
+
+Tables = Mapping[str, Sequence[Piece]]  # by the name of a term, its tables in some rows
+
+
+class PictureState:
+    """What is known of one `Picture` at one sweep point.
+
+    `pool` holds the point's sums and sketches, and `groups` is a grouping of its rows that nothing
+    else uses.
+    """
+
+    segment: ClassVar[int | None] = None  # the most rows that may wait, if they hold tables
+
+    def __init__(self, formula: Formula, pool: Pool, groups: Groups) -> None:
+        self.formula = formula
+        self.profile: Profile | None = None  # from the last look
+
+    def add(self, tables: Tables, start: int, stop: int) -> None:
+        """Merge the tables of the rows `start:stop`."""
+
+    @property
+    def is_observed(self) -> bool:
+        """Whether there is anything to estimate."""
+        raise NotImplementedError
+
+    def estimate(self, *, last: bool) -> FormulaEstimate:
+        """Return its row of the summary. The `last` look also makes the profile, with its band."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Give up whatever `profiles` does not need."""
+
+    @classmethod
+    def profiles(cls, states: Sequence[Self]) -> list[Profile | None]:
+        """Return the profile at each sweep point that has one."""
+        return [state.profile for state in states]
+
+    @classmethod
+    def add_remarks(cls, findings: Findings, label: str, states: Sequence[Self]) -> None:
+        """Add its warnings and notes to findings that have its arrays."""
+        raise NotImplementedError
+
+
+class CurveState(PictureState):
+    """The running sums of a curve."""
+
+    segment = 256
+
+    def __init__(self, formula: Formula, pool: Pool, groups: Groups) -> None:
+        super().__init__(formula, pool, groups)
+        assert isinstance(formula.root, Curve)
+        self._curve = formula.root
+        self._sums = CurveSums(formula.root, pool.layout)
+
+    def add(self, tables: Tables, start: int, stop: int) -> None:
+        self._sums.add(tables.get(self.formula.terms[0].name, []), start, stop)
+
+    @property
+    def is_observed(self) -> bool:
+        return len(self._sums.times) > 0
+
+    def estimate(self, *, last: bool) -> FormulaEstimate:
+        if not last:
+            return FormulaEstimate(self._sums.profile().summary)
+        self.profile = self._sums.finished()
+        return FormulaEstimate(self.profile.summary)
+
+    def close(self) -> None:
+        del self._sums
+
+    @classmethod
+    def add_remarks(cls, findings: Findings, label: str, states: Sequence[Self]) -> None:
+        remarks.warn_of_short_rows(findings, label, states[0]._curve)
+
+
+class HistogramState(PictureState):
+    """A histogram. It keeps the pool to the end, as its bins are chosen for all points together."""
+
+    def __init__(self, formula: Formula, pool: Pool, groups: Groups) -> None:
+        super().__init__(formula, pool, groups)
+        assert isinstance(formula.root, Histogram)
+        self._histogram = formula.root
+        self._term = formula.terms[0]
+        self._pool = pool
+
+    @property
+    def is_observed(self) -> bool:
+        return self._pool.observed(self._term)
+
+    def estimate(self, *, last: bool) -> FormulaEstimate:
+        edges = histograms.edges_for(self._histogram, self._pool.sketches(self._term))
+        profile, warmup = histograms.histogram(self._pool, self.formula, edges, band=False)
+        return FormulaEstimate(profile.summary, warmup)
+
+    @classmethod
+    def profiles(cls, states: Sequence[Self]) -> list[Profile | None]:
+        sketches = [sketch for state in states for sketch in state._pool.sketches(state._term)]
+        edges = histograms.edges_for(states[0]._histogram, sketches)
+        profiles: list[Profile | None] = []
+        for state in states:
+            profile = None
+            if state.is_observed:
+                profile, _ = histograms.histogram(state._pool, state.formula, edges, band=True)
+            profiles.append(profile)
+        return profiles
+
+    @classmethod
+    def add_remarks(cls, findings: Findings, label: str, states: Sequence[Self]) -> None:
+        remarks.note_values_outside_bins(findings, label)

@@ -1,0 +1,90 @@
+"""Statistics by group: lines with bands over numbers, and dots with bars over text."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from distsim.results import digits
+from distsim.results.plots.canvas import Canvas
+from distsim.results.plots.labels import set_category_ticks
+from distsim.util.arrays import Array, Arrays
+
+_MAX_TICKS = 12
+_MOST_LEVEL_CHARACTERS = 40  # of all the ticks together, beyond which they are slanted
+_SPREAD = 0.5  # of the dots in one group, where the groups are 1 apart
+_FEWEST_FOR_A_LINE = 3
+_MOST_MARKED = 50  # groups, each of which has a dot on the line
+_MARGIN = 0.08
+_MOST_OVERHANG = 1.0  # of a band beyond the estimates, as a share of their range
+
+
+def are_names(labels: Array) -> bool:
+    """Return whether the groups are text, or too few numbers for a line."""
+    return labels.dtype == object or len(labels) < _FEWEST_FOR_A_LINE
+
+
+def bounded(lines: Sequence[Arrays]) -> tuple[list[Arrays], tuple[float, float] | None]:
+    """Return the lines with finite bands, and the limits of a y-axis that shows most of those.
+
+    A rare group's band may be vast or unbounded. It runs off the picture, and squeezes no other.
+    """
+    estimates, lower, upper = (
+        np.concatenate([line[name] for line in lines])
+        for name in ("estimate", "band_lower", "band_upper")
+    )
+    if np.isnan(estimates).all():
+        return list(lines), None
+    widths = (upper - lower)[np.isfinite(upper - lower)]
+    least, greatest = np.nanmin(estimates), np.nanmax(estimates)
+    usual_width = np.median(widths) if len(widths) else 0.0
+    overhang = _MOST_OVERHANG * max((greatest - least) / 2, 2 * usual_width)
+    low = lower[lower >= least - overhang].min(initial=least)
+    high = upper[upper <= greatest + overhang].max(initial=greatest)
+    span = high - low or abs(high) or 1.0
+    clipped = [
+        {name: np.clip(values, low - span, high + span) for name, values in line.items()}
+        for line in lines
+    ]
+    return clipped, (low - _MARGIN * span, high + _MARGIN * span)
+
+
+def _band_name(canvas: Canvas) -> str:
+    return f"{digits.percent(canvas.result.options['confidence'])} band"
+
+
+def draw_lines(
+    canvas: Canvas, labels: Array, lines: Sequence[Arrays], names: Sequence[str], first_colour: int
+) -> None:
+    """Draw each line within its band, through the groups that it has."""
+    ax = canvas.ax
+    marker = "o" if len(labels) <= _MOST_MARKED else None
+    for number, (line, name) in enumerate(zip(lines, names, strict=True)):
+        seen = ~np.isnan(line["estimate"])
+        x = labels[seen]
+        colour = f"C{first_colour + number}"
+        lower, upper = line["band_lower"][seen], line["band_upper"][seen]
+        band = ax.fill_between(x, lower, upper, color=colour, alpha=0.25, lw=0)
+        (drawn,) = ax.plot(x, line["estimate"][seen], color=colour, lw=1.2, marker=marker, ms=3)
+        canvas.add_to_legend(drawn, name)
+    canvas.add_to_legend(band, _band_name(canvas))
+
+
+def draw_dots(
+    canvas: Canvas, labels: Array, lines: Sequence[Arrays], names: Sequence[str], first_colour: int
+) -> None:
+    """Draw each line's estimates as dots side by side, with its band as bars."""
+    ax = canvas.ax
+    for number, (line, name) in enumerate(zip(lines, names, strict=True)):
+        x = np.arange(len(labels)) + _SPREAD * ((number + 0.5) / len(lines) - 0.5)
+        colour = f"C{first_colour + number}"
+        bars = ax.vlines(x, line["band_lower"], line["band_upper"], color=colour, lw=1.5)
+        (dots,) = ax.plot(x, line["estimate"], "o", color=colour, ms=4)
+        canvas.add_to_legend(dots, name)
+    canvas.add_to_legend(bars, _band_name(canvas))
+    set_category_ticks(ax.xaxis, labels.tolist(), _MAX_TICKS)
+    ax.set_xlim(-0.5, len(labels) - 0.5)
+    ticks = ax.get_xticklabels()
+    if len(ticks) * max(len(tick.get_text()) for tick in ticks) > _MOST_LEVEL_CHARACTERS:
+        ax.tick_params(axis="x", labelrotation=30, labelsize="small")
