@@ -173,5 +173,6 @@ def _reach_of_unseen_steps(first_rows: Floats, estimate: Estimate, levels: Float
     with np.errstate(all="ignore"):
         most_expected = -np.log((1 - levels) / 2)  # Poisson's bound, where none was seen
         reach: Floats = most_expected * np.nan_to_num(steps, posinf=0)[:, None] / estimate.n
-    reach[:, 0] *= estimate.variance[:, 0] > 0  # a first position that never varies is the start
+        # A first position that never varies is the start.
+        reach[:, 0] *= estimate.variance[:, 0] > 0
     return reach

@@ -95,7 +95,9 @@ class Estimator(Generic[StateT]):
         """Yield the warnings about estimates that have no variance, or none that is known."""
         variance = findings.targeted.variance
         examined = findings.present & findings.finished
-        unknown = examined & np.isnan(variance)
+        # Where a formula has no value, a warning of its own gives the cause.
+        has_other_cause = findings.doubtful & np.isnan(findings.targeted.value)
+        unknown = examined & np.isnan(variance) & ~(has_other_cause & (findings.targeted.n > 1))
         if unknown.any():
             subject = findings.subject(unknown)
             yield f"There is no interval for {subject}: it has too few observations."

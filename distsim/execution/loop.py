@@ -12,7 +12,7 @@ from distsim.execution.planning.lanes import LanePlanner
 from distsim.execution.planning.planner import Planner
 from distsim.execution.points import Points
 from distsim.execution.workers.executors import Executor
-from distsim.rows import Block, Reply
+from distsim.rows import Block, Remarks, Reply
 
 _TICK = 0.1  # seconds that a turn waits for a reply
 
@@ -68,9 +68,14 @@ def sample(
     executor: Executor,
     journal: Journal | None,
     deadline: float | None,
+    hear: Callable[[Remarks], None],
     watch: Callable[[Reply], None],
 ) -> str | None:
-    """Run until all points finish, or return why not. `watch` gets a reply at every turn."""
+    """Run until all points finish, or return why not.
+
+    `hear` gets a reply's remarks before its rows are used, so they can explain a failure among
+    those. `watch` gets a reply at the end of every turn.
+    """
     flying = 0
     planner.deadline = deadline or math.inf
     with Interrupts(deadline) as interrupts:
@@ -89,6 +94,7 @@ def sample(
                 if journal:
                     journal.append(reply)
                     journal.sync()
+                hear(reply.remarks)
                 if block:
                     planner.settle(block, reply)
                 planner.receive(reply.rows)

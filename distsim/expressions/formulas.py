@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 from distsim.expressions import syntax
 from distsim.expressions.aggregates import Item
+from distsim.expressions.elementary import Elementary
 from distsim.expressions.functions import ELEMENTARY, FUNCTIONS
 from distsim.expressions.nodes import Constant, Name, Node, is_string
 from distsim.expressions.operators import Arithmetic, Equality, Selection
@@ -54,6 +55,12 @@ class Formula:
         Such an output wins over reading the text as an expression.
         """
         return self.text in names and self.text not in self.root.names
+
+    @functools.cached_property
+    def may_be_name(self) -> bool:
+        """Whether it reads like the name of an output, as "log(cost)" and "queue[0]" do."""
+        has_such_part = any(isinstance(node, Elementary | Item) for node in self.root.walk())
+        return has_such_part and not looks_like_one(self.text)
 
     def compared_with_text(self) -> Iterator[str]:
         """Return the names of the outputs that it compares with a string."""

@@ -99,6 +99,11 @@ class Reducer:
         return list(names)
 
     @cached_property
+    def odd_names(self) -> list[str]:
+        """The formulas that may instead be the names of arrays, which then win."""
+        return [formula.text for formula in self.formulas if formula.may_be_name]
+
+    @cached_property
     def sought_texts(self) -> dict[str, set[str]]:
         """The texts with which the formulas compare each output."""
         sought: dict[str, set[str]] = {}
@@ -195,6 +200,9 @@ def _evaluate_terms(
 def _observations(node: Node, evaluator: Evaluator, remarks: Remarks) -> Value | Table:
     """Return a curve's table, or any other node's values, less an array's missing ones."""
     evaluated = node.argument if isinstance(node, Curve) else node
+    is_whole_formula = node.source == node.place.text
+    if is_whole_formula and isinstance(evaluator.outputs.get(node.source), Ragged):
+        evaluated = Name(node.place, name=node.source)
     value = evaluator.numbers(evaluated)
     all_finite = np.isfinite(flat(value)).all()  # for speed, the usual case takes one pass
     if not all_finite and np.isinf(flat(value)).any():

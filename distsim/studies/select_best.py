@@ -7,6 +7,8 @@ from dataclasses import replace
 
 from distsim.errors import InputError
 from distsim.estimators.mean import Mean
+from distsim.execution.monitoring.names import NoBareNumber
+from distsim.execution.study import Study
 from distsim.results.result import Result
 from distsim.rows import Model, Params
 from distsim.rules.race import MOST_PAIRED, Race
@@ -14,8 +16,9 @@ from distsim.rules.rounds import first_stage
 from distsim.studies.arguments.forms import Client, ClusterOptions, Files, MetricNames, Sweep
 from distsim.studies.arguments.given import given_options, records_options
 from distsim.studies.arguments.metrics import deciding_metric
+from distsim.studies.arguments.setup import Setup
 from distsim.studies.running.decisions import decision_setup
-from distsim.studies.running.driver import run_study
+from distsim.studies.running.driver import Driver
 from distsim.studies.running.replications import prepare_replications
 from distsim.util import checks
 from distsim.util.files import PathLike
@@ -64,7 +67,7 @@ def select_best(
         The smallest difference in the metric that matters.
     metric : str, optional
         The output or the expression to decide on. It may be left out if `metrics` has one entry, or
-        if the model returns a single number.
+        if the model returns a single number, with a name or without.
     minimize : bool
         Whether the lowest value is the best.
 
@@ -86,21 +89,39 @@ def select_best(
     if "maximize" in options:
         raise InputError('unknown option "maximize". Write minimize=False.')
     setup = decision_setup("select_best", model, options, "indifference")
-    metric = deciding_metric(metric, setup.metrics)
+    deciding = deciding_metric(metric, setup.metrics)
     indifference = checks.positive("indifference", indifference)
     minimize = checks.flag("minimize", minimize)
 
     target = replace(setup.target, min_replications=first_stage(setup.target))
-    race = Race(target, metric, minimize, indifference)
-    setup = replace(setup, decisive=[metric])
-    if setup.metrics and metric not in setup.metrics:
-        setup = replace(setup, metrics=[*setup.metrics, metric])
+    setup = replace(setup, decisive=[deciding])
+    if setup.metrics and deciding not in setup.metrics:
+        setup = replace(setup, metrics=[*setup.metrics, deciding])
+    race = Race(target, deciding, minimize, indifference)
+    study = _study(setup, race)
+    with Driver(setup) as driver:
+        try:
+            return driver.run(study)
+        except NoBareNumber as error:
+            if metric is not None or setup.metrics or len(error.named) > 1:
+                raise InputError(str(error)) from None
+            (only_output,) = error.named
+        # Only its first rows could tell the name of the model's one output.
+        return driver.run(_study(setup, replace(race, metric=only_output)))
+
+
+def _study(setup: Setup, race: Race) -> Study:
+    """Return the study that runs this race."""
     sampler, particulars = prepare_replications(
-        setup, [metric], indifference=indifference, minimize=minimize, metric=metric
+        setup,
+        [race.metric],
+        indifference=race.indifference,
+        minimize=race.minimize,
+        metric=race.metric,
     )
     study = setup.study("select_best", sampler, Mean(), race, particulars)
     if len(setup.scenarios.all) > MOST_PAIRED:
         # Samples are kept only on request, as every point's would be as long as the longest.
         settings = replace(study.settings, keep_samples=bool(setup.keep_samples))
         study = replace(study, settings=settings)
-    return run_study(setup, study)
+    return study

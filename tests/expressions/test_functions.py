@@ -99,4 +99,22 @@ def test_a_statistic_at_which_a_function_has_no_value_is_named_as_the_cause(text
     with pytest.warns(distsim.DistsimWarning) as caught:
         summary = summary_of([text])
     assert np.isnan(summary.estimate.item())
-    assert cause in str(caught[0].message)
+    (warning,) = caught
+    assert cause in str(warning.message)
+
+
+@pytest.mark.parametrize("text", ["mean(log(x))", "mean(sqrt(x) > 1)"])
+def test_a_value_at_which_a_function_has_none_fails_its_replication(text):
+    with pytest.raises(distsim.ModelError, match='has no value, since "x" is -'):
+        summary_of([text])
+
+
+@pytest.mark.parametrize("name", ["x[0]", "log(x)"])
+@pytest.mark.parametrize("others", [{}, {"x": [5.0]}])
+def test_an_array_whose_name_reads_as_an_expression_wins(name, others):
+    def model(rng):
+        return {name: rng.random(3), **others}
+
+    result = distsim.run(model, metrics={"m": name}, replications=N, seed=1, workers=0)
+    values = [distsim.replay(model, index, seed=1)[name] for index in range(N)]
+    assert result.summary.estimate.item() == pytest.approx(np.mean(values))

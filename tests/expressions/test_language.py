@@ -391,3 +391,35 @@ def test_a_process_may_yield_tables_and_text(method, agrees):
     options = {"method": method, "observations": 30_000, "seed": 1, "workers": 0}
     result = distsim.steady_state(process, metrics=['mean(p.w[p.kind == "a"])'], **options)
     assert agrees(result.summary, 2)
+
+
+@pytest.mark.parametrize("infinity", [np.inf, -np.inf])
+@pytest.mark.parametrize("text", ["mean(x)", "quantile(table.x, 0.5)", "curve(x)"])
+def test_an_infinite_value_in_an_array_is_named_as_the_cause(text, infinity):
+    def model(rng):
+        x = np.array([1.0, infinity])
+        return {"x": x, "table": pd.DataFrame({"x": x}), "cost": rng.random()}
+
+    with pytest.raises(distsim.ModelError, match='x" is infinite'):
+        run(model, text)
+
+
+@pytest.mark.parametrize(
+    ("wrap", "name"),
+    [
+        (lambda x: {"x": x}, "x"),
+        (lambda x: x, "value"),
+        (lambda x: pd.DataFrame({"x": x}), "x"),
+        (lambda x: {"patients": pd.DataFrame({"waiting_time": x})}, "patients.waiting_time"),
+    ],
+)
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("maen({})", 'Did you mean "mean"'), ("{}[1:]", "brackets take"), ("{} >", "cannot be read")],
+)
+@pytest.mark.parametrize("labelled", [False, True])
+def test_a_bad_expression_is_not_blamed_on_a_model_of_arrays(wrap, name, text, message, labelled):
+    text = text.format(name)
+    metrics = {"label": text} if labelled else [text]
+    with pytest.raises(distsim.InputError, match=message):
+        distsim.run(lambda rng: wrap(rng.random(3)), metrics=metrics, replications=5, workers=0)

@@ -208,3 +208,23 @@ def test_scenarios_may_have_names_text_and_flags(write):
 def test_a_bad_file_of_scenarios_is_named(write, text, message):
     with pytest.raises(InputError, match=message):
         distsim.run(spaced, sweep=write("s.csv", text), workers=0)
+
+
+def test_a_models_one_named_output_needs_no_naming(tmp_path):
+    def shop(rng, stock):
+        return {"loss": abs(rng.poisson(10) - stock), "sales": [1, 2]}
+
+    options = {"sweep": {"stock": [5, 10, 15]}, "indifference": 0.5, "seed": 1, "workers": 0}
+    named = distsim.select_best(shop, metric="loss", **options)
+    for store in (None, tmp_path, tmp_path):
+        result = distsim.select_best(shop, store=store, **options)
+        assert result.best == {"stock": 10} and result.options["metric"] == "loss"
+        assert result.summary.equals(named.summary)
+
+
+def test_a_model_with_several_outputs_is_asked_for_the_metric():
+    def shop(rng, stock):
+        return {"loss": rng.random() + stock, "sales": rng.random()}
+
+    with pytest.raises(distsim.InputError, match=r'metric="loss".*"sales"'):
+        distsim.select_best(shop, sweep={"stock": [5, 10]}, indifference=0.5, workers=0)

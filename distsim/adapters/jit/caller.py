@@ -198,7 +198,8 @@ class JitCaller(Caller):
         reducer = self.request.reducer
         keeps_tables = reducer and reducer.keep
         if all_were_read and form is not None and not keeps_tables and not machine.watched:
-            reader = leaves.BulkReader(form, machine.strings, self.request.watched)
+            wanted = [*reducer.names, *reducer.odd_names] if reducer else []
+            reader = leaves.BulkReader(form, machine.strings, wanted)
             if reader.suffices:
                 self._readers[id(machine), form] = reader
 

@@ -92,3 +92,5 @@ class PythonRunCaller(PythonCaller):
             self._warn_of_changed_variables()
         self.remarks.left_out.update(getattr(run.process, "left_out", ()))
         self.remarks.offered.update(getattr(run.process, "offered", ()))
+        for name, clock in getattr(run.process, "clocks", {}).items():
+            self.remarks.notes.add(clock.note(name))

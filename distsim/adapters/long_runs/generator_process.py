@@ -10,7 +10,9 @@ import numpy as np
 from distsim import marks
 from distsim.adapters.long_runs.process import Process, Total, Totals
 from distsim.adapters.outputs.arrays import as_observed, columns_of
+from distsim.adapters.outputs.libraries import familiar
 from distsim.adapters.outputs.recorder import VALUE, Fields, UserValue, fields_of, number_of
+from distsim.adapters.outputs.times import in_seconds
 from distsim.errors import DistsimError
 from distsim.util.arrays import Array, Floats
 from distsim.util.checks import brief, quoted
@@ -119,7 +121,7 @@ class GeneratorProcess(Process):
     def _with_watched_columns(self, fields: Fields) -> Fields:
         """Yield the fields, but in place of a table that has watched columns, just those."""
         for name, value in fields:
-            table = value if isinstance(value, Mapping) else columns_of(value)
+            table = value if isinstance(value, Mapping) else columns_of(familiar(value))
             watched_columns = {}
             if table:
                 for column in table:
@@ -140,6 +142,10 @@ class GeneratorProcess(Process):
         if type(value) is marks.Weighted:
             weight = value.duration
             value = value.value
+            if type(weight) is not float:
+                weight, _ = in_seconds(name, weight)
+        if type(value) is not float and type(value) is not int:
+            value = self._with_times_in_seconds(name, familiar(value))
         if type(value) is not float:
             number = number_of(value)
             if number is None:
@@ -161,6 +167,16 @@ class GeneratorProcess(Process):
             total.sum += value * weight
             total.weight += weight
         return True
+
+    def _with_times_in_seconds(self, name: str, value: UserValue) -> UserValue:
+        """Return a value with seconds for its durations, and for dates that are asked for."""
+        seconds, clock = in_seconds(name, value)
+        if clock is None:
+            return value
+        if clock.tells_dates and name != VALUE and name not in self._seen:
+            return "a date"  # which, as text, is left out
+        self.clocks[name] = clock
+        return seconds
 
     def _read_other(self, name: str, value: UserValue, weight: UserValue) -> bool:
         """Hold, leave out or refuse what is not one number with one weight, such as an array.

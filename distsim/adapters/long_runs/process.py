@@ -12,6 +12,7 @@ import numpy as np
 from distsim import marks
 from distsim.adapters.outputs.arrays import Observed, Sums, joined_arrays
 from distsim.errors import DistsimError
+from distsim.expressions.clocks import Clock
 from distsim.expressions.reduction import Batch
 from distsim.util.arrays import Floats
 
@@ -41,6 +42,7 @@ class Process:
         self.cycles = 0  # the number of regenerations so far
         self.offered: set[str] = set()  # the watched metrics that are not numbers
         self.left_out: set[str] = set()  # the others that are not numbers
+        self.clocks: dict[str, Clock] = {}  # of the metrics that were dates or durations
 
     def _consume(self, goal: int, longest_cycle: float | None) -> Totals:
         """Run on as far as `until` describes, and return the totals of the new observations."""

@@ -84,6 +84,7 @@ class Collector(Recorder):
     ) -> None:
         super().__init__(scenario, start, {*asked, *reducer.names})
         self._wanted = set(reducer.names)  # the outputs that expressions use
+        self._taken = {*reducer.names, *reducer.odd_names}  # with those that may stand for one
         self._keep = reducer.keep  # the outputs that are kept whole, or True for all
         self._reduction = reduction
         # The rows that are not yet reduced all have one form. They wait here, unless that is ().
@@ -151,7 +152,7 @@ class Collector(Recorder):
         observed = self._wanted_arrays(contents)
         self.offered.update(contents.others, contents.tables)
         kept = self._kept_tables(contents) if self._keep else {}
-        used = {*self._wanted, *kept, *contents.numbers}
+        used = {*self._taken, *kept, *contents.numbers}
         for name in kept:
             used.update(contents.tables.get(name, ()))
         self.left_out.update(contents.others.keys() - used)
@@ -229,7 +230,7 @@ class Collector(Recorder):
                 raise InputError(f'"{name}" is a table. Name a column, as in count({columns[0]}).')
         arrays = {}
         for name, value in contents.others.items():
-            if name in self._wanted:
+            if name in self._taken:
                 arrays[name] = as_observed(name, value)
 
         # An empty table may not show its columns, so it has whichever are wanted of it.

@@ -154,7 +154,12 @@ class Recorder:
         ):
             self._open_values.fromlist([*output.values()])
         else:
-            self._append_metrics(_readings_of(output))
+            try:
+                self._append_metrics(_readings_of(output))
+            except DistsimError:
+                if hasattr(output, "__len__") and fields_of(familiar(output)) is None:
+                    self.offered.add(VALUE)  # so the fault may be in an expression that names it
+                raise
         self.stop += 1
 
     def _append_metrics(self, metrics: Mapping[str, Reading]) -> None:

@@ -38,6 +38,8 @@ class Times(NamedTuple):
 
 def time_of(value: UserValue) -> Time | None:
     """Return one date or duration of NumPy, pandas or Python, or None for anything else."""
+    if isinstance(value, str | float | int | list):  # for speed
+        return None
     if isinstance(value, np.datetime64 | np.timedelta64):
         seconds, clock = _numpy_times(np.array([value]))
         return Time(seconds.item(), clock)
@@ -74,6 +76,17 @@ def times_in(name: str, items: UserValue) -> Times | None:
         in_utc = items.to_numpy(f"datetime64[{items.dtype.unit}]")
         return Times(_numpy_times(in_utc).seconds, Clock(_zone_name(items.dtype.tz)))
     return _times_item_by_item(name, items)
+
+
+def in_seconds(name: str, value: UserValue) -> tuple[UserValue, Clock | None]:
+    """Return one time or a sequence of them as seconds, with their clock. All else has none."""
+    time = time_of(value)
+    if time:
+        return time
+    times = None
+    if has_time_dtype(value) or (isinstance(value, list) and value and time_of(value[0])):
+        times = times_in(name, value)
+    return times or (value, None)
 
 
 def has_time_dtype(value: UserValue) -> bool:

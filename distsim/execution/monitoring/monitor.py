@@ -55,10 +55,9 @@ class Monitor:
         self._hold_up = ""  # as the line of progress last had it
         self.tell: Callable[[str], None] | None = None  # gets a line of progress now and then
 
-    def turn(self, executor: Executor, progress: Progress, remarks: Remarks) -> None:
-        """Take the remarks of one turn of the loop, and do whatever checks and updates are due."""
+    def turn(self, executor: Executor, progress: Progress) -> None:
+        """Take the executor's remarks, and do whatever checks and updates are due in this turn."""
         importlib.import_module("scipy.special")  # for intervals, while the first rows are awaited
-        self._warnings.hear(remarks)
         self._warnings.hear(executor.remarks)
         started = time.monotonic()
         if started >= self._next_check:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from distsim.adapters.outputs.recorder import VALUE
 from distsim.errors import InputError
 from distsim.execution.points import Points
 from distsim.execution.study import Study
+from distsim.expressions import doubts
 from distsim.expressions.formulas import Formula, looks_like_one
 from distsim.marks import HIDDEN
 from distsim.rows import Remarks
@@ -20,7 +22,19 @@ from distsim.util.grid import MANY_POINTS, MOST_SEPARATE_POINTS
 # after the first row if that has taken so long.
 _MISSPELT_ROWS = 20
 _MISSPELT_SECONDS = 2.5
+_ROWS_TO_JUDGE_TIES = 100
 _SELDOM = " (A metric that is seldom observed should be returned as NaN the other times.)"
+
+
+class NoBareNumber(InputError):
+    """A decision is to rest on the number that the model returns, but it returns `named` ones."""
+
+    def __init__(self, model: str, named: Sequence[str]) -> None:
+        super().__init__(
+            f'the metric is "{VALUE}" unless another is given, and {model} does not return it. Say '
+            f'on which to decide, as in metric="{named[0]}". Choose from: {checks.quoted(named)}.'
+        )
+        self.named = named
 
 
 def unknown_in(formula: Formula, name: str, model: str, known: Iterable[str]) -> InputError:
@@ -88,16 +102,21 @@ class Names:
             if not isinstance(study.outputs.keep, bool):
                 self._unkept = list(study.outputs.keep)
 
+    def _numbers(self) -> list[str]:
+        """Return the names of the single numbers that the model has returned."""
+        return [name for name in self._points.returned if not name.startswith(HIDDEN)]
+
     def _offered(self) -> list[str]:
         """Return the names that a formula could use: the numbers, and then the arrays."""
-        numbers = [name for name in self._points.returned if not name.startswith(HIDDEN)]
-        return numbers + sorted(self._heard.offered)
+        return self._numbers() + sorted(self._heard.offered)
 
     def _is_seen(self, wanted: _Wanted, offered: Container[str]) -> bool:
         """Return whether the model has returned it, or an output named as its whole formula is."""
         returned = self._points.returned
         if wanted.formula is None:
             return wanted.name in returned
+        if wanted.formula.may_be_name and wanted.formula.text in offered:
+            return True
         return wanted.formula.text in returned or wanted.name in offered
 
     def on_trial(self) -> bool:
@@ -119,21 +138,43 @@ class Names:
                 "there is no number for a target to be about. Give metrics, or replications."
             )
 
+    def _check_ties(self) -> None:
+        """Refuse a curve of a table of agents, once more rows are unlikely to show it a log."""
+        if not self._heard.ties:
+            return
+        points = self._points
+        has_many_rows = any(min(point.have) >= _ROWS_TO_JUDGE_TIES for point in points.opened)
+        if has_many_rows or points.finished == points.count:
+            doubts.refuse_tables_of_agents(points.study.estimator.formulas, self._heard)
+
+    def _check_bare_number(self) -> None:
+        """Raise if a decision rests on a number without a name, and the model names its own."""
+        numbers = self._numbers()
+        decides_on_value = self._points.study.own_options.get("metric") == VALUE
+        if decides_on_value and numbers and _Wanted(VALUE) in self._unseen:
+            raise NoBareNumber(self._model, numbers)
+
     def check(self) -> None:
         """Raise if the first name that is still missing has had its chance to appear."""
         self._require_a_number()
+        self._check_ties()
         if not self.on_trial():
             return
+        self._check_bare_number()
         name, formula = self._unseen[0] if self._unseen else _Wanted(self._unkept[0])
         offered = self._offered()
         is_plain_metric = bool(self._unseen) and formula is None
-        if is_plain_metric and (name in self._heard.left_out or name in offered):
+        if is_plain_metric and name in self._heard.left_out and name not in offered:
+            # It only begins with a table's name, so it may be an expression with a fault.
+            raise self._complaints.get(name) or not_single(name, self._model)
+        if is_plain_metric and name in offered:
             raise not_single(name, self._model)
         known = offered + sorted(self._heard.left_out)
-        if known and self._has_had_its_chance(name, known, is_plain_metric):
+        may_be_seldom = is_plain_metric or bool(formula and formula.may_be_name)
+        if known and self._has_had_its_chance(name, known, may_be_seldom):
             raise self._unknown(name, formula, list(dict.fromkeys(known)))
 
-    def _has_had_its_chance(self, name: str, known: list[str], is_plain_metric: bool) -> bool:
+    def _has_had_its_chance(self, name: str, known: list[str], may_be_seldom: bool) -> bool:
         """Return whether enough points have had enough rows to call a missing name unknown."""
         outputs = self._points.study.outputs
         asked = set(outputs.metrics or outputs.expected)
@@ -143,7 +184,7 @@ class Names:
         enough_rows = math.inf
         if looks_like_one(name) or (resembles_another and is_slow):
             enough_rows = 1
-        elif resembles_another or not is_plain_metric:
+        elif resembles_another or not may_be_seldom:
             enough_rows = _MISSPELT_ROWS
         # A model may return a metric at some points alone, but a vast sweep cannot wait for all.
         enough_points = self._points.count
@@ -165,7 +206,8 @@ class Names:
             )
         if formula and name in known:
             return formula.root.names[name].error(f'"{name}" of {model} holds no numbers.')
-        if name in self._complaints and not checks.nearest(name, known, 0.8):
+        odd_names = [other for other in known if not other.replace(".", "_").isidentifier()]
+        if name in self._complaints and not checks.nearest(name, odd_names, 0.8):
             return self._complaints[name]
         if formula and not checks.nearest(formula.text, known, 0.9):
             return unknown_in(formula, name, model, known)
@@ -177,10 +219,11 @@ class Names:
         """A row has failed, or was `unusable` as it stood. Raise if a missing name is to blame."""
         self.on_trial()
         offered = self._offered()
+        has_no_names = offered == [VALUE] and not self._points.returned
         for name, formula in self._unseen:
             if formula and unusable and offered and name not in offered:
                 raise unknown_in(formula, name, self._model, offered)
-            if name in self._complaints and looks_like_one(name):
+            if name in self._complaints and (looks_like_one(name) or has_no_names):
                 raise self._complaints[name]
 
 

@@ -247,9 +247,10 @@ class Sampling:
         it may be the compiled code that is wrong.
         """
         turn = functools.partial(self._turn, executor, progress, time.monotonic())
+        hear = self._call.warnings.hear
         try:
             return loop.sample(
-                self._planner, self._audit, executor, self._gate, self._deadline, turn
+                self._planner, self._audit, executor, self._gate, self._deadline, hear, turn
             )
         except Failed as failed:
             if self._inspector:
@@ -264,7 +265,7 @@ class Sampling:
     def _turn(self, executor: Executor, progress: Progress, started: float, reply: Reply) -> None:
         """Let the monitor and the checks see one turn of the loop, whose reply may be empty."""
         self._learn_added_points()
-        self._monitor.turn(executor, progress, reply.remarks)
+        self._monitor.turn(executor, progress)
         has_waited = time.monotonic() - started > _WAIT_FOR_WORKERS
         if has_waited and not executor.slots and not self._planner.busy:
             self._audit.give_up("the cluster has no worker")
