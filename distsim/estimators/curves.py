@@ -124,7 +124,7 @@ class CurveSums:
         """Return the estimate and its interval at each position."""
         by_position = Estimate.of(self._moments(), self._layout)
         by_column = Estimate(*(array[..., 0].T for array in by_position.arrays()))
-        return Profile(self.times, by_column, open=True)
+        return Profile(self.times, by_column, open=True, zone=self.zone)
 
     def finished(self) -> Profile:
         """Return the profile with its band, which holds at all positions at once, and spread."""

@@ -22,6 +22,7 @@ class Profile:
     extras: dict[str, Array] = field(default_factory=dict)
     ends: Floats | None = None  # of the bins
     open: bool = False  # whether the arrays have one more position, for all that come later
+    zone: str | None = None  # of the positions, if they are the seconds of dates
 
     @property
     def summary(self) -> Estimate:
@@ -122,4 +123,8 @@ def stacked(profiles: list[Profile | None], policies: int) -> dict[str, Array]:
     variables["position"] = present[0].coordinate(positions)
     if present[0].ends is not None:
         variables["end"] = present[0].ends
-    return {name: array[..., first_observed:] for name, array in variables.items()}
+    variables = {name: array[..., first_observed:] for name, array in variables.items()}
+    zones = {profile.zone for profile in present} - {None}
+    if zones:
+        variables["zone"] = np.array(zones.pop() if len(zones) == 1 else "UTC")
+    return variables

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from distsim.estimators.profiles import SPREAD
+from distsim.results import positions
 from distsim.results.metadata import Metadata, coordinate, renaming
 from distsim.util.arrays import Array, Arrays, Floats, Integers
 
@@ -112,7 +113,9 @@ def curve(metadata: Metadata, label: str, arrays: Arrays, *, compared: bool) -> 
         shape = (*leading_shape, *array.shape[2:])
         variables[names[name]] = (dims, array.reshape(shape))
 
-    all_coords: dict[str, object] = {**coords, position_dim: arrays["position"]}
+    dates = positions.dates(arrays)
+    labels = arrays["position"] if dates is None else dates
+    all_coords: dict[str, object] = {**coords, position_dim: labels}
     all_coords.update(metadata.scenario_coords)
     if "end" in arrays:
         all_coords[names["end"]] = (position_dim, arrays["end"])
@@ -137,7 +140,11 @@ def to_frame(dataset: xr.Dataset) -> pd.DataFrame:
     columns = {}
     for dim, index in zip(first_variable.dims, np.indices(shape, sparse=True), strict=True):
         index_by_row = np.broadcast_to(index, shape).ravel()
-        columns[dim] = label_column(dataset[dim].values, index_by_row)
+        labels = dataset.indexes.get(dim)
+        if isinstance(labels, pd.DatetimeIndex):  # whose values alone would lose their time zone
+            columns[dim] = pd.Series(labels[index_by_row])
+        else:
+            columns[dim] = label_column(dataset[dim].values, index_by_row)
         for name, coord in dataset.coords.items():
             if coord.dims == (dim,) and name != dim:
                 columns[name] = label_column(coord.values, index_by_row)

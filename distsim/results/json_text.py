@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import json
 import math
 from typing import TYPE_CHECKING
@@ -23,8 +24,15 @@ def _strict(value: object) -> object:
     return value
 
 
+def _date_text(value: object) -> str:
+    """Return a date as ISO 8601. Nothing else that JSON lacks is expected."""
+    if isinstance(value, datetime.datetime):
+        return value.isoformat()
+    raise TypeError(f"JSON cannot hold a {type(value).__name__}.")
+
+
 def _dumps(value: object) -> str:
-    return json.dumps(_strict(value), allow_nan=False)
+    return json.dumps(_strict(value), allow_nan=False, default=_date_text)
 
 
 def _dumps_variance_ratio(ratio: object) -> str:

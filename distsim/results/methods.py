@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from distsim.expressions.statistics.curve import Curve
 from distsim.expressions.statistics.quantile import Quantile
-from distsim.expressions.statistics.statistic import DistributionStatistic, Picture, Statistic
+from distsim.expressions.statistics.statistic import DistributionStatistic, Picture
 from distsim.results import decisions, digits, wording
 from distsim.results.metadata import Metadata
 from distsim.stats.batching import MOST_CORRELATION
@@ -135,7 +135,7 @@ def _inference(metadata: Metadata) -> Iterator[str]:
     ]
     if definitions:
         yield f"Of the metrics, {'; '.join(definitions)}."
-    yield from _statistic_sentences(statistics)
+    yield from _statistic_sentences(metadata)
     if wording.has_groups(metadata):
         yield (
             "The error of a statistic by group comes from the variation between independent sets "
@@ -145,20 +145,28 @@ def _inference(metadata: Metadata) -> Iterator[str]:
         )
 
 
-def _statistic_sentences(statistics: set[type[Statistic]]) -> Iterator[str]:
-    """Yield the sentences on how these statistics and their intervals were found."""
+def _statistic_sentences(metadata: Metadata) -> Iterator[str]:
+    """Yield the sentences on how a result's statistics and their intervals were found."""
+    statistics = wording.statistics_used(metadata)
     if statistics - {Curve}:
         yield (
             "A statistic of an array is over all observations pooled, and its error comes from the "
             "variation between independent groups of replications, runs or batches."
         )
-    if any(statistic.by_delta_method for statistic in statistics):
+    if wording.uses_delta_method(metadata):
         yield "Ratios and other functions of means take the delta method."
-    if Quantile in statistics:
+    if wording.has_lone_quantile(metadata):
         yield (
             "The interval of a quantile is a pair of order statistics: chosen by the binomial law "
             "for independent values, and by Woodruff's inversion of the distribution function for "
             "others."
+        )
+    if Quantile in statistics and (
+        metadata.policy_count > 1 or wording.uses_delta_method(metadata)
+    ):
+        yield (
+            "A difference or any other function of quantiles takes the delta method, with each "
+            "quantile's standard error from the width of Woodruff's interval."
         )
     if any(issubclass(statistic, DistributionStatistic) for statistic in statistics):
         yield "Observations were counted in up to 4,096 logarithmic buckets."

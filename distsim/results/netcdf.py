@@ -31,6 +31,7 @@ _DATASET_GROUPS = ("differences", "samples", "details")
 # another length. So their policies have a dimension of another name.
 _COMPARED_POLICY = "compared policy"
 _LABELS = "distsim_labels"  # an attribute with the groups that are text, exactly, as JSON
+_ZONE = "distsim_zone"  # an attribute of a curve over dates, as JSON
 _TABLE_DIM = "line,"
 
 
@@ -61,6 +62,15 @@ def _storable(dataset: xr.Dataset) -> xr.Dataset:
     dataset = dataset.drop_vars("replication", errors="ignore")
     names = {*dataset.variables, *dataset.dims}
     return dataset.rename({name: _escaped(str(name)) for name in names})
+
+
+def _with_seconds(curve: xr.Dataset, arrays: Arrays) -> xr.Dataset:
+    """Return a curve over dates with seconds in their place, and their zone as an attribute."""
+    if positions.ZONE not in arrays:
+        return curve
+    position_dim = next(iter(curve.values())).dims[-1]
+    curve = curve.assign_coords({position_dim: arrays["position"]})
+    return curve.assign_attrs({_ZONE: json.dumps(arrays[positions.ZONE].item())})
 
 
 def _cell_as_json(cell: object) -> str:
@@ -110,13 +120,15 @@ def _groups(result: ResultData) -> dict[str, xr.Dataset]:
         if dataset is not None and dataset.data_vars:
             groups[name] = _storable(dataset)
     for number, label in enumerate(result.curves):
-        groups[f"curve,{number}"] = _storable(result.curves[label])
-        labels = result.curve_arrays[label]["position"]
+        arrays = result.curve_arrays[label]
+        groups[f"curve,{number}"] = _storable(_with_seconds(result.curves[label], arrays))
+        labels = arrays["position"]
         if labels.dtype == object:
             attrs = {_LABELS: json.dumps(labels.tolist())}
             groups[f"curve,{number}"] = groups[f"curve,{number}"].assign_attrs(attrs)
         if label in result.curve_differences:
-            groups[f"differences,{number}"] = _storable(result.curve_differences[label])
+            differences = _with_seconds(result.curve_differences[label], arrays)
+            groups[f"differences,{number}"] = _storable(differences)
     for name in groups:
         if name.startswith("differences"):
             groups[name] = groups[name].rename(policy=_COMPARED_POLICY)
@@ -232,6 +244,8 @@ def _read_curve(group: xr.Dataset, differences: xr.Dataset | None, metadata: Met
     arrays["position"] = group[position_dim].values
     if _LABELS in group.attrs:
         arrays["position"] = np.array(json.loads(group.attrs[_LABELS]), object)
+    if _ZONE in group.attrs:
+        arrays[positions.ZONE] = np.array(json.loads(group.attrs[_ZONE]))
     for stored_name, variable in group.variables.items():
         if variable.dims == (position_dim,) and str(stored_name).rstrip("_") == "end":
             arrays["end"] = np.array(variable)

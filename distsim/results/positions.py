@@ -2,13 +2,33 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from distsim.results import digits
 from distsim.results.metadata import Metadata, free_names
 from distsim.util.arrays import Array, Arrays, Integers
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 AT = "at"
+ZONE = "zone"  # among a curve's arrays, if its positions are the seconds of dates; "" for no zone
+_MICROSECONDS = 1e6  # in a second; a float holds a date's seconds no more finely
+_FAR_FROM_ZERO = 1000  # from which six digits may not tell a curve's times apart
+
+
+def dates(curve: Arrays) -> pd.DatetimeIndex | None:
+    """Return a curve's positions as dates, in their time zone, or None if they are no dates."""
+    if ZONE not in curve:
+        return None
+    import pandas as pd
+
+    microseconds = np.rint(curve["position"] * _MICROSECONDS).astype(np.int64)
+    index = pd.DatetimeIndex(microseconds.astype("datetime64[us]"))
+    zone = curve[ZONE].item()
+    return index.tz_localize("UTC").tz_convert(zone) if zone else index
 
 
 def variable_name(metadata: Metadata) -> str:
@@ -61,12 +81,22 @@ def phrases(metadata: Metadata, cells: Arrays, curves: dict[str, Arrays]) -> Arr
 
 def phrase(dimension: str, curve: Arrays, place: int) -> str:
     """Return the words for one of a curve's positions, such as "time 12" or "bin 0 to 5"."""
+    as_dates = dates(curve)
+    if as_dates is not None:
+        return str(as_dates[place])
     words = f"{dimension} {_label(curve['position'].item(place))}"
     if "end" in curve:
         words += f" to {_label(curve['end'].item(place))}"
     return words
 
 
+def printed(position: object) -> str:
+    """Return a position as a table shows it, with all the digits of a large time."""
+    if isinstance(position, float) and abs(position) >= _FAR_FROM_ZERO:
+        return repr(round(float(position), 6))
+    return digits.label(position)
+
+
 def _label(position: object) -> str:
-    text = digits.label(position)
+    text = printed(position)
     return text.removesuffix(".0") if isinstance(position, float) else text

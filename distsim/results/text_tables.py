@@ -200,7 +200,8 @@ def _curve_row(
     lower_text = digits.rounded(lower, half_width)
     upper_text = digits.rounded(upper, half_width)
     return (
-        *map(digits.label, labels),
+        *map(digits.label, labels[:-1]),
+        positions.printed(labels[-1]),
         digits.rounded(estimate, half_width),
         digits.rounded(half_width, half_width),
         f"[{lower_text}, {upper_text}]" if lower_text else "",

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
-from distsim.expressions.formulas import formula
+from distsim.expressions.formulas import Formula, formula
 from distsim.expressions.grouping.nodes import ByGroup
 from distsim.expressions.statistics.curve import Curve
 from distsim.expressions.statistics.quantile import Quantile
@@ -84,19 +84,32 @@ def interval_phrase(metadata: Metadata) -> str:
     return metadata.interval
 
 
-def statistics_used(metadata: Metadata) -> set[type[Statistic]]:
-    """Return the functions, such as `Quantile`, behind the metrics that are no plain means.
+def _formulas_used(metadata: Metadata) -> Iterator[Formula]:
+    """Yield the formulas of the metrics that are no plain means.
 
     Those by group are left out, as their intervals are found in another way.
     """
-    functions = set()
     for label in metadata.unsampled:
-        if metadata.curves.get(label) == "group":
-            continue
-        expression = metadata.expressions.get(label) or "mean(x)"
-        for statistic in formula(expression).statistics:
-            functions.add(type(statistic))
-    return functions
+        if metadata.curves.get(label) != "group":
+            yield formula(metadata.expressions.get(label) or "mean(x)")
+
+
+def statistics_used(metadata: Metadata) -> set[type[Statistic]]:
+    """Return the functions, such as `Quantile`, behind the metrics that are no plain means."""
+    return {type(statistic) for used in _formulas_used(metadata) for statistic in used.statistics}
+
+
+def has_lone_quantile(metadata: Metadata) -> bool:
+    """Return whether some metric is just a quantile, and so has order statistics for bounds."""
+    return any(isinstance(used.root, Quantile) for used in _formulas_used(metadata))
+
+
+def uses_delta_method(metadata: Metadata) -> bool:
+    """Return whether some metric's own interval comes from the delta method."""
+    return any(
+        not isinstance(used.root, Statistic) or used.root.by_delta_method
+        for used in _formulas_used(metadata)
+    )
 
 
 def has_groups(metadata: Metadata) -> bool:
@@ -124,10 +137,12 @@ def _interval_sentences(metadata: Metadata) -> Iterator[str]:
         return
     if has_plain_means(metadata):
         yield f"Intervals of plain means are {interval_phrase(metadata)}."
-    if Quantile in statistics:
+    name = "Student's t" if metadata.options.get("interval") == "t" else "Willink's"
+    if has_lone_quantile(metadata):
         yield "A quantile's interval is between two order statistics."
-    if any(statistic.by_delta_method for statistic in statistics):
-        name = "Student's t" if metadata.options.get("interval") == "t" else "Willink's"
+        if metadata.policy_count > 1:
+            yield f"A difference of quantiles has {name} interval, by the delta method."
+    if uses_delta_method(metadata):
         yield f"Pooled and derived statistics have {name} intervals, by the delta method."
     if has_groups(metadata):
         yield "A band holds all groups at once."

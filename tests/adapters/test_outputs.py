@@ -266,7 +266,9 @@ LEFT = pd.DatetimeIndex(["2021-03-28 03:30", "2021-03-28 14:00"], tz="Europe/Ber
 )
 def test_dates_differ_by_the_seconds_that_pass_though_the_clock_is_put_forward(form):
     def model(rng):
-        return {"arrived": form(ARRIVED.copy()), "left": form(LEFT.copy())}
+        stamps = ["01:30", "12:00", "03:30", "14:00"]
+        dates = pd.DatetimeIndex([f"2021-03-28 {stamp}" for stamp in stamps], tz="Europe/Berlin")
+        return {"arrived": form(dates[:2]), "left": form(dates[2:])}
 
     result = distsim.run(model, metrics=["mean(left - arrived)"], replications=3, workers=0)
     assert result.summary.estimate.item() == 5400

@@ -143,3 +143,79 @@ def test_a_log_that_looks_like_agents_in_some_replications_is_still_a_log():
     with pytest.warns(distsim.DistsimWarning, match="Some replications") as caught:
         run(log, 'curve(value, step=1, after="last")', replications=200)
     assert len(caught) == 1
+
+
+# Dates and durations.
+
+
+def hours(count, start="2021-03-28", **options):
+    return pd.date_range(start, periods=count, freq="h", **options)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        hours(4),
+        hours(4, tz="Europe/Berlin"),
+        hours(5, "2021-10-31", tz="Europe/Berlin"),
+        hours(4, tz="Asia/Kolkata"),
+        hours(4, "1960-01-01"),
+    ],
+)
+@pytest.mark.parametrize("step", ["", ', step="1h"', ", step=3600"])
+def test_a_curve_over_dates_has_those_dates(index, step):
+    expected = dict(zip(index, range(len(index)), strict=True))
+    assert curve(pd.Series(range(len(index)), index), f"curve(value{step})") == expected
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda series: series.to_period("h"),
+        lambda series: series.to_xarray(),
+        lambda series: dict(zip(series.index.to_pydatetime(), series, strict=True)),
+    ],
+)
+def test_periods_coordinates_and_keys_may_be_dates(form):
+    found = curve({"s": form(pd.Series([1, 2], hours(2)))}, 'curve(s, step="30min")')
+    half_hours = pd.date_range("2021-03-28", periods=3, freq="30min")
+    assert found == dict(zip(half_hours, [1, 1, 2], strict=True))
+
+
+@pytest.mark.parametrize("start", ["2021-03-27", "2021-10-30"])
+def test_a_step_of_a_day_keeps_to_midnight_when_the_clock_changes(start):
+    days = pd.date_range(start, periods=4, freq="D", tz="Europe/Berlin")
+    every_hour = pd.date_range(days[0], days[-1], freq="h")
+    series = pd.Series(range(len(every_hour)), every_hour)
+    assert curve(series, 'curve(value, step="1d")') == series[days].to_dict()
+
+
+def test_a_curve_over_durations_is_over_seconds_and_says_so():
+    series = pd.Series([1, 2, 3], pd.to_timedelta([0, 10, 60], unit="min"))
+    result = run(lambda rng: series, 'curve(value, step="30min")')
+    assert result.curves["m"].estimate.to_series().to_dict() == {0: 1, 1800: 2, 3600: 3}
+    assert "are durations, in seconds" in str(result)
+    since_start = curve({"x": [1, 2], "t": hours(2)}, 'curve(x, at=t - t[0], step="1h")')
+    assert since_start == {0: 1, 3600: 2}
+
+
+def census(rng, beds=5):
+    return {"census": pd.Series(rng.poisson(beds, 4), hours(4, tz="Europe/Berlin"))}
+
+
+@pytest.mark.slow
+def test_dates_are_printed_drawn_saved_and_stored_as_dates(tmp_path):
+    options = {"metrics": {"m": 'curve(census, step="1h")'}, "replications": 20, "seed": 1}
+    options |= {"policies": {"few": {}, "many": {"beds": 9}}, "store": tmp_path / "store"}
+    result = distsim.compare(census, workers=2, **options)
+    assert "2021-03-28 03:00:00+02:00" in str(result)
+    for name, text in (("x.csv", "2021-03-28 03:00:00+02:00"), ("x.json", "T03:00:00+02:00")):
+        result.save(tmp_path / name, table="m" if name == "x.csv" else None)
+        assert text in (tmp_path / name).read_text()
+    assert result.plot("curve").get_xlabel() == "time (Europe/Berlin)"
+    result.report(tmp_path / "x.html")
+    result.save(tmp_path / "x.nc")
+    again = distsim.compare(census, workers=0, **options)
+    for other in (distsim.load(tmp_path / "x.nc"), distsim.load(tmp_path / "store"), again):
+        assert other.curves["m"].equals(result.curves["m"])
+        assert other.curve_differences["m"].equals(result.curve_differences["m"])

@@ -423,3 +423,15 @@ def test_a_bad_expression_is_not_blamed_on_a_model_of_arrays(wrap, name, text, m
     metrics = {"label": text} if labelled else [text]
     with pytest.raises(distsim.InputError, match=message):
         distsim.run(lambda rng: wrap(rng.random(3)), metrics=metrics, replications=5, workers=0)
+
+
+def test_the_footnote_names_the_method_of_a_difference_of_quantiles():
+    def footnote(result):
+        return " ".join(str(result).split())
+
+    spread = footnote(run(ward, "quantile(stay, 0.75) - quantile(stay, 0.25)"))
+    assert "by the delta method" in spread and "order statistics" not in spread
+    policies = {"slow": {"scale": 2}, "fast": {"scale": 1}}
+    options = {"metrics": ["median(value)"], "replications": N, "seed": 1, "workers": 0}
+    compared = distsim.compare(lambda rng, scale: rng.gamma(scale), policies=policies, **options)
+    assert "A difference of quantiles has Willink's interval" in footnote(compared)

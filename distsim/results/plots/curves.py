@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from distsim.errors import InputError
-from distsim.results import digits, wording
+from distsim.results import digits, positions, wording
 from distsim.results.plots import groups
 from distsim.results.plots.canvas import Canvas
 from distsim.results.plots.labels import shortened, use_whole_ticks
 from distsim.util.arrays import Array, Arrays
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.artist import Artist
 
 _MAX_LINES = 8
@@ -116,6 +117,9 @@ def _draw(canvas: Canvas, lines: list[_Line], quantity: str, *, compared: bool) 
     alone = len(lines) == 1
     is_histogram = "end" in arrays
     x = _bin_edges(arrays) if is_histogram else arrays["position"]
+    dates = positions.dates(arrays)
+    if dates is not None:
+        x = _use_dates(canvas, dates)
     drawstyle = "steps-post" if is_histogram else "default"
     default_name = "share" if is_histogram else "mean"
     band_name = f"{digits.percent(canvas.result.options['confidence'])} band"
@@ -139,7 +143,18 @@ def _draw(canvas: Canvas, lines: list[_Line], quantity: str, *, compared: bool) 
         canvas.add_to_legend(drawn, default_name if line.name is None else line.name)
     for artist, label in shaded:
         canvas.add_to_legend(artist, label)
-    canvas.label_axes(canvas.metric if is_histogram else "time", quantity)
+    time = "time" if dates is None or dates.tz is None else f"time ({dates.tz})"
+    canvas.label_axes(canvas.metric if is_histogram else time, quantity)
+
+
+def _use_dates(canvas: Canvas, dates: pd.DatetimeIndex) -> Array:
+    """Give the x-axis ticks for dates on their own clock, and return where these ones lie on it."""
+    from matplotlib import dates as date_axes
+
+    locator = date_axes.AutoDateLocator(tz=dates.tz, minticks=3, maxticks=7)
+    canvas.ax.xaxis.set_major_locator(locator)
+    canvas.ax.xaxis.set_major_formatter(date_axes.ConciseDateFormatter(locator, tz=dates.tz))
+    return np.asarray(date_axes.date2num(dates.to_pydatetime()))
 
 
 def _draw_groups(canvas: Canvas, lines: list[_Line], quantity: str, *, compared: bool) -> None:
