@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from distsim.datafiles import roles
 from distsim.datafiles.data import Data
+from distsim.datafiles.doubts import Rows, doubts_about_rows
 from distsim.datafiles.names import Labels
 from distsim.datafiles.pairing import pair_rows
 from distsim.errors import InputError
 from distsim.util import checks
-from distsim.util.arrays import Array, Floats, Integers
+from distsim.util.arrays import Array, Floats
 
 Label = str | float | bool | None  # as in any sweep; a file gives only text and numbers
-Rows = Integers | slice  # those of one group; a slice of them all spares a copy
 
 MAX_GROUPS = 10_000
 _FEW_GROUPS = 12  # up to which a pass over the rows for each group beats sorting them
@@ -89,32 +89,6 @@ def take_policies(sweep: dict[str, list[Label]]) -> list[Label]:
     return policies
 
 
-def _repeats(values: Floats) -> bool:
-    if (values[1:] > values[:-1]).all():  # for speed, as this is usual
-        return False
-    values = values[~np.isnan(values)]
-    return len(np.unique(values)) < len(values)
-
-
-def repeated_run_warnings(data: Data, groups: Collection[Rows]) -> list[str]:
-    """Return a warning if rows that are taken for replications are said to be of the same run."""
-    repeating = []
-    for name, key in data.keys.items():
-        if not roles.names_runs(name):
-            continue
-        if not any(_repeats(key.values[rows]) for rows in groups):
-            return []
-        if key.texts is not None or roles.only_identifies(name, key.values):
-            repeating.append(name)
-    if not repeating:
-        return []
-    return [
-        f'Several rows have the same "{repeating[0]}", but each is taken for an independent '
-        "replication, so the intervals may be far too narrow. If they are scenarios, add --by. If "
-        f'a run has several rows, add --replication "{repeating[0]}" and a --metric.'
-    ]
-
-
 def _counts_up(column: Floats, rows: Rows) -> bool:
     """Return whether these rows of the column are 0, 1, 2, … or 1, 2, 3, …, and at least five."""
     # For speed, a column is dismissed by its beginning, and otherwise read a piece at a time.
@@ -131,6 +105,8 @@ def _counts_up(column: Floats, rows: Rows) -> bool:
 
 def _only_numbers_rows(name: str, column: Floats, groups: list[Rows]) -> bool:
     """Return whether a column is a counter by name, or counts through the file or each group."""
+    if name == "column 1" and np.array_equal(column, np.arange(len(column))):  # as pandas saves
+        return True
     if _counts_up(column, slice(None)) or roles.only_identifies(name, column):
         return True
     return all(_counts_up(column, rows) for rows in groups)
@@ -147,31 +123,29 @@ def _drop_clocks(columns: dict[str, Floats], groups: list[Rows], notes: list[str
             del columns[name]
 
 
-def _drop_counters(
-    columns: dict[str, Floats], groups: list[Rows], notes: list[str], *, is_alone: bool
-) -> None:
-    """Remove, with a note, the columns that only number the rows. Some other must be left.
+def _counters(columns: dict[str, Floats], groups: list[Rows], *, has_text: bool) -> list[str]:
+    """Return the columns that only number the rows.
 
-    One that `is_alone` in its file, apart from the groups' labels, is what the file is for. So it
-    stays even if it is 1, 2, 3, …, unless its name says that it measures nothing.
+    If there is no other, and no text to be numbered, then 1, 2, 3, … is what the file is for,
+    unless its name says that it measures nothing.
     """
-    if is_alone:
-        counters = [name for name in columns if roles.only_identifies(name, columns[name])]
-    else:
-        counters = [name for name in columns if _only_numbers_rows(name, columns[name], groups)]
-    if len(counters) == len(columns):
-        complaint = (
-            f"it has nothing to average: the numbers in {checks.quoted(counters)} only identify "
-            "the rows. If they are measurements, name them with --column."
-        )
-        raise InputError(" ".join([complaint, *notes]))
-    if counters:
-        notes.append(f"Not averaged, for only numbering the rows: {checks.quoted(counters)}.")
-    for name in counters:
-        del columns[name]
+    counters = [name for name in columns if _only_numbers_rows(name, columns[name], groups)]
+    if len(counters) < len(columns) or has_text:
+        return counters
+    return [name for name in columns if roles.only_identifies(name, columns[name])]
 
 
-def _columns_as_policies(data: Data, columns: dict[str, Floats], notes: list[str]) -> Arrangement:
+def _nothing_to_average(counters: list[str], data: Data) -> InputError:
+    complaint = (
+        f"it has nothing to average: the numbers in {checks.quoted(counters)} only identify the "
+        "rows. If they are measurements, name them with --column."
+    )
+    return InputError(" ".join([complaint, *data.notes]))
+
+
+def _columns_as_policies(
+    columns: dict[str, Floats], notes: list[str], warnings: list[str]
+) -> Arrangement:
     """Arrange ungrouped columns as policies, which are compared row by row on one metric."""
     counters = [
         name
@@ -184,7 +158,7 @@ def _columns_as_policies(data: Data, columns: dict[str, Floats], notes: list[str
     if counters:
         notes.append(f"Not compared: {checks.quoted(counters)}.")
     samples = [[columns[name]] for name in compared]
-    return Arrangement({}, list(compared), ["value"], samples, notes, list(data.warnings))
+    return Arrangement({}, list(compared), ["value"], samples, notes, warnings)
 
 
 def arrange(
@@ -202,8 +176,10 @@ def arrange(
     warnings = list(data.warnings)
     if series:
         _drop_clocks(columns, groups, notes)
+    else:
+        warnings += doubts_about_rows(data, groups)
     if paired and not sweep:
-        return _columns_as_policies(data, columns, notes)
+        return _columns_as_policies(columns, notes, warnings)
 
     policies: list[Label] = []
     arranging = list(data.labels)  # the columns that say where a row belongs
@@ -211,7 +187,7 @@ def arrange(
         policies = take_policies(sweep)
         measured = list(columns) if named or len(columns) == 1 else []
         pairing = pair_rows(
-            data, groups, len(policies), chosen=replication, measured=measured, guess=not series
+            data, groups, policies, chosen=replication, measured=measured, guess=not series
         )
         groups = pairing.groups
         notes.append(pairing.note)
@@ -220,11 +196,14 @@ def arrange(
         columns.pop(pairing.column, None)
         if not columns:
             raise InputError(_NO_POLICIES)
-    elif not series:
-        warnings += repeated_run_warnings(data, groups)
     if not named:
-        is_alone = all(name in columns or name in arranging for name in data.headings)
-        _drop_counters(columns, groups, notes, is_alone=is_alone and len(columns) == 1)
+        has_text = any(name not in columns and name not in arranging for name in data.headings)
+        counters = _counters(columns, groups, has_text=has_text)
+        if len(counters) == len(columns):
+            raise _nothing_to_average(counters, data)
+        if counters:
+            notes.append(f"Not averaged, for only numbering the rows: {checks.quoted(counters)}.")
+        columns = {name: column for name, column in columns.items() if name not in counters}
     samples = []
     for rows in groups:
         samples.append([column[rows] for column in columns.values()])

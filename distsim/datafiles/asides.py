@@ -13,7 +13,7 @@ Columns = Sequence[Sequence[str]]  # the cells of some consecutive rows, column 
 
 TOTALS = "(grand )?totals?|sum|summe|gesamt"
 _SURE_SUMMARIES = (
-    rf"{TOTALS}|subtotal|overall|(grand |overall |sample )?(mean|average)|avg\.?|"
+    rf"{TOTALS}|subtotal|summary|overall|(grand |overall |sample )?(mean|average)|avg\.?|"
     r"mittelwert|moyenne|"
     r"(std?|standard)\.?[ _]?(dev(iation)?|err(or)?)\.?|std\.?|stdev(\.?[sp])?|variance|"
     r"(\d\d ?% )?(half[ _-]?width|confidence( interval)?)|((low|high|lower|upper) |[+-])?"
@@ -21,8 +21,11 @@ _SURE_SUMMARIES = (
 )
 # These may also be the names of policies or of people.
 _POSSIBLE_SUMMARIES = r"(min|max)(imum|\.)?|median|count|n|all|sd|sem?|var|ci|range|lower|upper"
-_is_sure_summary = re.compile(f"(?i)({_SURE_SUMMARIES}):?").fullmatch
-_SUMMARY = re.compile(f"(?im)^({_SURE_SUMMARIES}|{_POSSIBLE_SUMMARIES}):?$")
+_AFTER_A_LABEL = r"(:.*| (of|over) .*| \(.*\))?"
+_is_sure_summary = re.compile(f"(?i)({_SURE_SUMMARIES}){_AFTER_A_LABEL}").fullmatch
+_SUMMARY = re.compile(f"(?im)^({_SURE_SUMMARIES}|{_POSSIBLE_SUMMARIES}){_AFTER_A_LABEL}$")
+_BLANKS = frozenset(["", "-", "NA", "N/A", "n/a", "NaN", "nan", "None", "null", "NULL"])
+_is_fraction = re.compile(r"-?\d+[.,]0*[1-9]\d*").fullmatch
 _MOST_LISTED = 6  # lines in a note
 
 
@@ -38,15 +41,12 @@ def _labels_every_row(cells: Sequence[str]) -> bool:
     They are not if it gives a value only where that changes, as merged cells do. Nor does a column
     of fractions label anything.
     """
-    filled = [cell for cell in cells if cell]
-    if (
-        not filled
-        or not cells[0]
-        or any(re.fullmatch(r"-?\d+[.,]0*[1-9]\d*", cell) for cell in filled)
-    ):
+    filled = [cell for cell in cells if cell not in _BLANKS]
+    if not filled or cells[0] in _BLANKS or any(map(_is_fraction, filled)):
         return False
-    before_a_gap = sum(1 for cell, following in itertools.pairwise(cells) if cell and not following)
-    return 2 * before_a_gap <= len(filled)
+    neighbours = itertools.pairwise(cell in _BLANKS for cell in cells)
+    gaps = sum(1 for is_blank, is_next_blank in neighbours if is_next_blank and not is_blank)
+    return 2 * gaps <= len(filled)
 
 
 def _is_skipped_number(cells: Sequence[str], row: int) -> bool:
@@ -96,6 +96,8 @@ class Asides:
         index = self._names.index(name)
         if index == 0 and self._header and self._header[0] in cells:
             return True
+        if index in self._runs and not _BLANKS.isdisjoint(cells):
+            return True
         return self._holds_no_labels(index) and _SUMMARY.search("\n".join(cells)) is not None
 
     def _holds_no_labels(self, index: int) -> bool:
@@ -113,10 +115,10 @@ class Asides:
         found = headers | summaries
         for index in self._runs:
             cells = columns[index]
-            if "" not in cells:
+            if _BLANKS.isdisjoint(cells):
                 continue
             for row, cell in enumerate(cells):
-                if not cell and row not in found and not _is_skipped_number(cells, row):
+                if cell in _BLANKS and row not in found and not _is_skipped_number(cells, row):
                     self._runless_lines.setdefault(self._names[index], []).append(lines[row])
                     found.add(row)
         return found
@@ -144,7 +146,7 @@ class Asides:
             if label:
                 rows.append(row)
                 is_sure = is_sure or _is_sure_summary(label) is not None
-            elif any(not columns[index][row] for index in self._runs):
+            elif any(columns[index][row] in _BLANKS for index in self._runs):
                 continue  # it gets a note of its own
             elif any(self._is_first_gap(columns[index], row) for index in self._identifiers):
                 rows.append(row)

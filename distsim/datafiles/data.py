@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -28,6 +29,8 @@ from distsim.util import checks
 from distsim.util.arrays import Floats
 from distsim.util.checks import brief, quoted
 
+_is_small_whole_number = re.compile(r"[0-9]{1,15}(\.0+)?").fullmatch
+
 
 class Key(NamedTuple):
     """A column whose values may tell which run or time a row is about. An empty cell is NaN."""
@@ -37,11 +40,9 @@ class Key(NamedTuple):
 
     @classmethod
     def of_labels(cls, labels: Labels) -> Key:
-        """Return the key of labels, which counts by their numbers if all are distinct numbers."""
-        if all(label.isdecimal() for label in labels.distinct):
-            numbers = np.array([float(label) for label in labels.distinct])
-            if len(np.unique(numbers)) == len(numbers):
-                return cls(numbers[labels.codes])
+        """Return the key of labels. Whole numbers count as such, if a float holds them exactly."""
+        if all(_is_small_whole_number(label) for label in labels.distinct):
+            return cls(np.array([float(label) for label in labels.distinct])[labels.codes])
         indices = [index if label else np.nan for index, label in enumerate(labels.distinct)]
         return cls(np.array(indices, float)[labels.codes], labels.distinct)
 
@@ -117,7 +118,7 @@ def _date_order(columns: Collection[TimeColumn]) -> str | None:
     return DATE_ORDERS[0] if order_changes_no_difference(columns) else None
 
 
-def _resolved_times(sheet: Sheet, gatherer: Gatherer) -> dict[str, Floats]:
+def _resolved_times(gatherer: Gatherer) -> dict[str, Floats]:
     """Return the seconds of each column of times that fits the file's order of day and month."""
     order = _date_order(gatherer.times.values())
     seconds = {}
@@ -125,12 +126,11 @@ def _resolved_times(sheet: Sheet, gatherer: Gatherer) -> dict[str, Floats]:
         if order is None and column.doubt:
             remedy = "Say which it is: --date-order dmy or --date-order mdy"
             complaint = f"is ambiguous: does the day or the month come first? {remedy}"
-            gatherer.give_up_times(name, column, sheet.problem(name, column.doubt, complaint))
+            gatherer.give_up_times(name, column.doubt, complaint)
         elif order is None or order in column.values:
             seconds[name] = column.seconds(order or DATE_ORDERS[0])
         else:
-            error = sheet.problem(name, column.misfit, column.complaint)
-            gatherer.give_up_times(name, column, error)
+            gatherer.give_up_times(name, column.misfit, column.complaint)
     return seconds
 
 
@@ -169,19 +169,6 @@ def _notes_on_columns(gatherer: Gatherer, values: Mapping[str, Floats]) -> Itera
         yield f"Empty cells, left out: {', '.join(empty)}."
 
 
-def _notes_on_times(kinds: Mapping[str, TimeKind]) -> Iterator[str]:
-    """Yield a sentence on the unit of each kind of time."""
-    durations = [name for name, kind in kinds.items() if kind is TimeKind.DURATION]
-    clocks = [name for name, kind in kinds.items() if kind is TimeKind.TIME_OF_DAY]
-    dates = [name for name, kind in kinds.items() if kind.has_date]
-    if durations:
-        yield f"Durations are in seconds: {quoted(durations)}."
-    if clocks:
-        yield f"Times of day are in seconds since midnight: {quoted(clocks)}."
-    if dates:
-        yield f"Dates are in seconds since 1970, so their differences are seconds: {quoted(dates)}."
-
-
 def _notes_on_rows(sheet: Sheet) -> Iterator[str]:
     yield from sheet.asides.notes()
     if sheet.blank_rows:
@@ -205,7 +192,7 @@ def read_data(sheet: Sheet, wanted: Wanted) -> Data:
     gatherer = Gatherer(sheet, wanted)
     for chunk in sheet.chunks(quick=gatherer):
         gatherer.add(chunk)
-    values = _resolved_numbers(sheet, gatherer) | _resolved_times(sheet, gatherer)
+    values = _resolved_numbers(sheet, gatherer) | _resolved_times(gatherer)
     labels = {name: column.gathered() for name, column in gatherer.labels.items()}
     time_kinds = {}
     for name, column in gatherer.times.items():
@@ -217,13 +204,13 @@ def read_data(sheet: Sheet, wanted: Wanted) -> Data:
     for name in [*wanted.numbers, *wanted.tried]:
         if name in values and name not in gatherer.left_out:
             analysed[name] = values[name]
-    analysed_kinds = {name: time_kinds[name] for name in analysed if name in time_kinds}
+    analysed_times = {name: gatherer.times[name] for name in analysed if name in gatherer.times}
     notes = [
         *sheet.layout.notes,
         *_notes_on_columns(gatherer, analysed),
-        *_notes_on_times(analysed_kinds),
         *_notes_on_rows(sheet),
     ]
+    shown_labels = [*wanted.by, *wanted.words, *wanted.numbers]
     keys = {}
     for name in wanted.keys:
         if name in labels:
@@ -234,10 +221,10 @@ def read_data(sheet: Sheet, wanted: Wanted) -> Data:
         headings=sheet.names,
         row_count=gatherer.row_count,
         numbers={name: column for name, column in analysed.items() if not np.isnan(column).all()},
-        labels={name: labels[name] for name in [*wanted.by, *wanted.words]},
+        labels={name: labels[name] for name in shown_labels if name in labels},
         keys=keys,
         time_kinds=time_kinds,
         unreadable=gatherer.unreadable,
         notes=notes,
-        warnings=list(_warnings_on_times({name: gatherer.times[name] for name in analysed_kinds})),
+        warnings=list(_warnings_on_times(analysed_times)),
     )

@@ -15,7 +15,7 @@ from distsim.datafiles.stamps import DATE_ORDERS, TimeColumn, is_missing_time, u
 from distsim.errors import InputError
 from distsim.util.arrays import Array
 
-_CELLS_THAT_SHOW_A_TIME = 20
+_CELLS_THAT_SHOW_A_TIME = 200
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Wanted:
     words: Collection[str] = ()  # other labels
     keys: Collection[str] = ()  # which may tell the run or the time, whatever they hold
     witnesses: Collection[str] = ()  # which are read only for the decimal mark that they show
+    takes_text: bool = False  # whether one of the `numbers` that proves to be text becomes labels
     date_order: str | None = None  # one of `DATE_ORDERS`, unless the file is to show it
 
 
@@ -134,12 +135,13 @@ class Gatherer:
             raise error
         self.unreadable[name] = error
 
-    def give_up_times(self, name: str, column: TimeColumn, error: InputError) -> None:
-        """Do as `give_up`, except that dates which were only tried would not be analysed anyway."""
-        if column.kind.has_date and name not in self._wanted.numbers:
-            self.unreadable[name] = error
-        else:
-            self.give_up(name, error)
+    def give_up_times(self, name: str, cell: Cell, complaint: str) -> None:
+        """Refuse a cell among times that are insisted on. Other such columns are left out."""
+        self.unreadable[name] = self._sheet.problem(name, cell, complaint)
+        if name in self._wanted.numbers:
+            raise self.unreadable[name]
+        if name in self._wanted.tried:
+            self.left_out.setdefault(name, cell)
 
     def _add_labels(self, name: str, cells: list[str], lines: list[int]) -> None:
         if name in self._wanted.by and "" in cells:
@@ -152,8 +154,7 @@ class Gatherer:
         column.add(cells, lines)
         if not column.values:  # no order of day and month fits
             del self.times[name]
-            error = self._sheet.problem(name, column.misfit, column.complaint)
-            self.give_up_times(name, column, error)
+            self.give_up_times(name, column.misfit, column.complaint)
 
     def _add_numbers(self, name: str, cells: list[str], lines: list[int]) -> None:
         """Add cells to a numeric column. If they are no numbers, refuse them or move the column."""
@@ -170,10 +171,15 @@ class Gatherer:
             self.give_up(name, error)
         elif self._begin_times(name, cells, lines):
             return
-        elif name in self._wanted.numbers or len(self._sheet.names) == 1 or mostly_numbers(cells):
+        elif mostly_numbers(cells) or not self._may_be_text(name):
             self.give_up(name, error)
         else:
             self._begin_text(name, cells, column.misfit)
+
+    def _may_be_text(self, name: str) -> bool:
+        if name in self._wanted.numbers:
+            return self._wanted.takes_text
+        return len(self._sheet.names) > 1
 
     def _begin_times(self, name: str, cells: list[str], lines: list[int]) -> bool:
         """Read a column as times from now on, if that is what its first values are."""
@@ -195,9 +201,9 @@ class Gatherer:
         return True
 
     def _begin_text(self, name: str, cells: list[str], example: Cell) -> None:
-        """Leave out a column whose first values are text, unless it may serve as a key."""
+        """Read a column whose first values are text as labels, or else leave it out."""
         if name in self._wanted.tried:
             self.left_out[name] = example
-        if name in self._wanted.keys:
+        if name in self._wanted.keys or name in self._wanted.numbers:
             self.labels[name] = LabelColumn()
             self.labels[name].add_cells([""] * self.row_count + cells)

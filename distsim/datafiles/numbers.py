@@ -59,6 +59,7 @@ _QUANTITY = re.compile(
     rf"(?P<digits>[+\-−]?[\d.,][\d.,{_SPACES}]*?(?:[eE][+-]?\d+)?)\s?"
     rf"(?P<unit>(?:{_CURRENCY}|°?[^\W\d_]+)?(?:/[^\W\d_]+)?)\.?\)?"
 )
+_UNIT_IN_BRACKETS = re.compile(r"\[([^\W\d_][\w/]*)\]$")
 _KNOWN_UNIT = re.compile(rf"(?:{_CURRENCY}|(?i:{_MEASURES}))?(?:/\w+)?")
 
 
@@ -77,8 +78,8 @@ class Quantity(NamedTuple):
 
 
 def quantity(cell: str) -> Quantity | None:
-    """Split a cell such as -$1,200.50, ($5) or 12 min. Return None unless it has both parts."""
-    match = _QUANTITY.fullmatch(cell)
+    """Split a cell such as -$1,200.50, ($5), 12 min or 2[h]. Return None if it is not such."""
+    match = _QUANTITY.fullmatch(_UNIT_IN_BRACKETS.sub(r"\1", cell) if "[" in cell else cell)
     if match is None:
         return None
     sign, currency, digits, unit = match.groups(default="")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,7 +12,7 @@ from distsim.datafiles import roles
 from distsim.datafiles.data import Data, Key
 from distsim.errors import InputError
 from distsim.util.arrays import Floats, Integers
-from distsim.util.checks import quoted
+from distsim.util.checks import brief, quoted
 
 _NAME_THE_COLUMN = "Name the column that pairs the rows with --replication."
 
@@ -41,12 +41,15 @@ def _with_first_policy(group_count: int, policy_count: int) -> Iterator[tuple[in
 class _Candidate:
     """A column that may pair the rows, and what its values in the groups say about that."""
 
-    def __init__(self, name: str, key: Key, groups: list[Integers], policy_count: int) -> None:
+    def __init__(
+        self, name: str, key: Key, groups: list[Integers], policies: Sequence[object]
+    ) -> None:
         self.name = name
+        self._policies = policies
         self.key = key
         self._groups = groups
         self._values = [key.values[rows] for rows in groups]
-        self._compared = list(_with_first_policy(len(groups), policy_count))
+        self._compared = list(_with_first_policy(len(groups), len(policies)))
 
     def _value_pairs(self) -> Iterator[tuple[Floats, Floats]]:
         return ((self._values[group], self._values[first]) for group, first in self._compared)
@@ -99,12 +102,23 @@ class _Candidate:
                 f'"{self.name}" repeats within a group, so it cannot pair the rows. Add a --by or, '
                 f'if a run has several rows, --replication "{self.name}" and a --metric.'
             )
-        lacking = np.concatenate([np.setxor1d(one, other) for one, other in self._value_pairs()])
+        value, having, lacking = next(self._values_without_a_partner())
         return InputError(
             f'the groups do not have the same values of "{self.name}", so they cannot be paired: '
-            f"one of them lacks {self.key.shown(lacking[0])}. Delete the rows that have no "
-            "partner, or leave out --paired."
+            f"{self._policy_of(having)} has {self.key.shown(value)}, and "
+            f"{self._policy_of(lacking)} has not. "
+            "Delete the rows that have no partner, or leave out --paired."
         )
+
+    def _values_without_a_partner(self) -> Iterator[tuple[float, int, int]]:
+        """Yield each such value, with the group that has it and one that does not."""
+        for group, first in self._compared:
+            for having, lacking in ((first, group), (group, first)):
+                for value in np.setdiff1d(self._values[having], self._values[lacking]):
+                    yield value, having, lacking
+
+    def _policy_of(self, group: int) -> str:
+        return brief(self._policies[group % len(self._policies)])
 
 
 def _could_be_a_key(key: Key) -> bool:
@@ -166,7 +180,7 @@ def _by_order(groups: list[Integers], named: list[_Candidate], others: list[_Can
 def pair_rows(
     data: Data,
     groups: list[Integers],
-    policy_count: int,
+    policies: Sequence[object],
     *,
     chosen: str = "",
     measured: Collection[str] = (),
@@ -183,14 +197,14 @@ def pair_rows(
             raise error
     keys: Mapping[str, Key] = {name: key for name, key in data.keys.items() if _could_be_a_key(key)}
     if chosen:
-        candidate = _Candidate(chosen, data.keys[chosen], groups, policy_count)
+        candidate = _Candidate(chosen, data.keys[chosen], groups, policies)
         if candidate.pairs_all:
             return Pairing(candidate.aligned, chosen)
         if candidate.repeats or candidate.shared_share:
             raise candidate.complaint()
         keys = {**keys, chosen: data.keys[chosen]}
     candidates = [
-        _Candidate(name, keys[name], groups, policy_count) for name in sorted(keys, key=_rank)
+        _Candidate(name, keys[name], groups, policies) for name in sorted(keys, key=_rank)
     ]
 
     named = [one for one in candidates if roles.names_a_counter(one.name) or one.name == chosen]
@@ -205,5 +219,5 @@ def pair_rows(
     guessed = _by_unknown_name(others)
     if guessed:
         return Pairing(guessed.aligned, guessed.name)
-    _require_equal_lengths(groups, policy_count)
+    _require_equal_lengths(groups, len(policies))
     return _by_order(groups, named, others)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.datafiles.numbers import Cell, is_missing
+from distsim.datafiles.numbers import Cell, is_amount, is_missing
 from distsim.util.arrays import Floats
 
 DATE_ORDERS = ("dmy", "mdy")
@@ -79,6 +79,11 @@ _MINUTES_AND_SECONDS = re.compile(r"(\d+):([0-5]\d[.,]\d+)")
 _ISO_DURATION = re.compile(
     rf"(-)?P(?=.*\d)(?:({_DECIMAL})D)?(?:T(?:({_DECIMAL})H)?(?:({_DECIMAL})M)?(?:({_DECIMAL})S)?)?"
 )
+_SECONDS_BY_INITIAL = {"d": DAY, "h": HOUR, "m": MINUTE, "s": 1}
+_AMOUNT_OF_TIME = re.compile(
+    rf"({_DECIMAL})\s?(d(?:ays?)?|h(?:ours?|rs?)?|m(?:inutes?|ins?)?|s(?:econds?|ecs?)?),?\s?"
+)
+_IN_WORDS = re.compile(f"(?:{_AMOUNT_OF_TIME.pattern})+")
 # This tests a cell, which may be in hours and minutes or in minutes and seconds.
 has_two_fields = re.compile(r"-?\d+:\d\d").fullmatch
 
@@ -144,6 +149,13 @@ def _iso_duration(match: re.Match[str]) -> Time:
     return Time(-seconds if match[1] else seconds, TimeKind.DURATION)
 
 
+def _duration_in_words(cell: str) -> Time:
+    """Return a duration such as "1h 30min" or "45 s"."""
+    amounts = _AMOUNT_OF_TIME.findall(cell)
+    seconds = sum(_number(number) * _SECONDS_BY_INITIAL[unit[0]] for number, unit in amounts)
+    return Time(seconds, TimeKind.DURATION)
+
+
 def parse_time(cell: str, order: str) -> Time | None:
     """Return what a cell means, or None if it is no time. `order` is one of `DATE_ORDERS`."""
     match = _STAMP.fullmatch(cell)
@@ -155,6 +167,8 @@ def parse_time(cell: str, order: str) -> Time | None:
     match = _MINUTES_AND_SECONDS.fullmatch(cell)
     if match:
         return Time(_number(match[1]) * MINUTE + _number(match[2]), TimeKind.DURATION)
+    if _IN_WORDS.fullmatch(cell):
+        return _duration_in_words(cell)
     match = _ISO_DURATION.fullmatch(cell)
     return _iso_duration(match) if match else None
 
@@ -173,7 +187,12 @@ def is_missing_time(cell: str) -> bool:
 
 
 def usual_kind(cells: Sequence[str]) -> TimeKind | None:
-    """Return the kind of the first time among the cells, if at least half of those filled are."""
+    """Return the kind of the first time among the cells, if at least half of those filled are.
+
+    Cells such as "12 min" are numbers with a unit, unless one among them is such as "1h 30min".
+    """
+    if all(is_amount(cell) for cell in cells if time_kind(cell)):
+        return None
     kinds = [time_kind(cell) for cell in cells if not is_missing_time(cell)]
     times = [kind for kind in kinds if kind is not None]
     return times[0] if times and 2 * len(times) >= len(kinds) else None

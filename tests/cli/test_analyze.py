@@ -197,3 +197,8 @@ def test_proportions_skewness_and_tails(cli, write):
     assert not rows_of(cli, "p.csv", "--interval", "willink")["warnings"]
     write("tail.csv", "\n".join(map(str, np.random.default_rng(1).pareto(0.9, 5000))))
     assert "so heavy" in rows_of(cli, "tail.csv")["warnings"][0]
+
+
+def test_a_text_that_no_cell_has_is_warned_of(analyze):
+    done = analyze("kind,w\nurgent,1\nroutine,5\n", "--metric", "mean(w[kind != 'Urgent'])")
+    assert 'Did you mean "urgent"?' in done.err

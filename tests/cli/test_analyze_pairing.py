@@ -53,8 +53,8 @@ def test_runs_numbered_through_the_file_are_paired_in_their_order_with_a_warning
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        (ROWS.replace("2,b", "3,b"), "one of them lacks 2"),
-        (ROWS.replace("2,b,31\n", ""), "one of them lacks 2"),
+        (ROWS.replace("2,b", "3,b"), "'a' has 2, and 'b' has not"),
+        (ROWS.replace("2,b,31\n", ""), "'a' has 2, and 'b' has not"),
         (ROWS.replace("2,b", "1,b"), '"run" repeats'),
         (ROWS.replace("2,b", "x,b"), "'x' is not a number"),
     ],

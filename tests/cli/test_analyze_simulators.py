@@ -78,7 +78,8 @@ def test_jaamsim_ends_each_scenario_with_its_mean(analyze):
     "summary",
     [
         ",5",
-        "Mean,5",
+        "NA,5",
+        "Mean of 3 runs,5",
         "Total:,15",
         "\nAverage,5\nStd. Dev.,3.6\nMin,2\nMax,9\n95% CI,± 9",
         "AVG,5\n,3.6",
@@ -135,6 +136,32 @@ def test_identifiers_alone_are_not_averaged(analyze, text):
     done = analyze(text)
     assert done.status == 2 and "only identify the rows" in done.err
     assert analyze(text, "--column", text.replace("\n", ",").split(",")[0]).status == 0
+
+
+@pytest.mark.parametrize(
+    ("text", "flags"),
+    [
+        ("y\n2.5\n4\n9.1\n\n5.2\n", ()),
+        ("a,b\n2,1\n4,7\n9,2\n15,10\n", ("--metric", "a / b")),
+        ("p,y\na,2\na,4\na,1.5\na,2.5\nb,1\nb,2\nb,7.5\nb,3.5\n", ("--by", "p")),
+    ],
+)
+def test_a_summary_that_nothing_marks_is_warned_of(analyze, text, flags):
+    assert "holds the mean or the sum of the others" in analyze(text, *flags).err
+
+
+def test_mesas_counters_are_not_averaged(analyze):
+    text = ",RunId,iteration,n,Gini\n0,0,0,10,0.5\n1,1,0,20,0.6\n2,2,1,10,0.4\n3,3,1,20,0.7\n"
+    assert list(analyze(text, "--by", "n", "--paired").estimates) == ["Gini"]
+
+
+def test_a_unit_may_be_in_brackets(analyze):
+    assert analyze("Replication\tstay\n1\t2.0[h]\n2\t3.0[h]\n").estimates == {"stay": 2.5}
+
+
+def test_a_column_that_groups_the_rows_is_still_a_number_in_an_expression(analyze):
+    done = analyze("size,y\n2,4\n2,8\n", "--by", "size", "--metric", "share=y / size")
+    assert done.estimates == {"share": 3}
 
 
 def test_names_that_only_resemble_identifiers_are_averaged(analyze):

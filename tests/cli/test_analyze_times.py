@@ -28,7 +28,7 @@ def test_one_stamp_minus_another_is_seconds(analyze, form, delimiter):
     frame = pd.DataFrame({"arrived": ARRIVED, "answered": ANSWERED})
     done = analyze(frame.to_csv(index=False, date_format=form, sep=delimiter), *WAIT)
     assert (done.estimates, done.json["summary"][0]["n"]) == ({"wait": 60}, 3)
-    assert "their differences are seconds" in done.notes and not done.err
+    assert '"arrived" are taken in seconds' in done.notes and not done.err
 
 
 @pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
@@ -42,7 +42,7 @@ def test_a_data_frames_dates_and_durations_keep_their_meaning(analyze, zone, sav
     saved = getattr(frame, save)(index=False)
     assert analyze(saved, *WAIT).estimates == {"wait": 60}
     done = analyze(saved)
-    assert done.estimates == {"held": 60} and 'Durations are in seconds: "held"' in done.notes
+    assert done.estimates == {"held": 60} and '"held" are taken in seconds' in done.notes
     assert "holds dates" in analyze(saved, "--column", "arrived").err
 
 
@@ -69,6 +69,20 @@ def test_times_of_day_can_be_subtracted_but_are_not_averaged_unasked(analyze):
     text = "arrived,answered,talk\n8:00:00,8:00:30,0:03:00\n13:00:00,13:01:30,0:05:00\n"
     assert analyze(text, *WAIT).estimates == {"wait": 60}
     assert analyze(text).estimates == {"talk": 240}
+
+
+def test_durations_may_be_in_words(analyze):
+    assert analyze("talk,cost\n45s,1\n1h 3min,5\n2m 15s,2\n").estimates["talk"] == 1320
+
+
+def test_a_column_that_only_resembles_durations_is_left_out_as_text(analyze):
+    done = analyze("wait,score\n1,2:10\n3,3:15\n5,abandoned\n")
+    assert done.estimates == {"wait": 3} and "line 4 has 'abandoned'" in done.notes
+
+
+def test_dates_saved_as_a_spreadsheets_numbers_are_said_to_be_in_days(analyze):
+    assert "is in days" in analyze(log("45363.25,45363.26", "45364.5,45364.52"), *WAIT).err
+    assert not analyze(log("45363.25,45390.5", "45364.5,45401.0"), *WAIT).err
 
 
 def test_two_fields_are_hours_and_minutes_with_a_warning(analyze):
@@ -145,8 +159,16 @@ def test_a_log_of_changes_is_read_at_regular_times(curve):
     assert curve(text, metric="curve(sick, step=1)")[0] == {0: 2, 1: 3, 2: 5}
 
 
-def test_a_time_that_is_a_measurement_is_not_the_curves_time(curve):
-    estimates, notes = curve("run,time,sick\n1,4.2,1\n1,0.7,3\n2,3.3,3\n2,1.4,7\n")
+@pytest.mark.parametrize(("name", "second"), [("time", 0.7), ("Zeit", 5.7)])
+def test_a_column_that_only_may_be_the_time_is_offered(analyze, name, second):
+    done = analyze(
+        f"run,{name},sick\n1,4.2,1\n1,{second},3\n2,1.4,3\n2,3.3,7\n", "--metric", "curve(sick)"
+    )
+    assert "position of a row" in done.err and f"at=`{name}`" in done.err
+
+
+def test_without_a_time_a_curve_is_over_positions_and_says_so(curve):
+    estimates, notes = curve("run,sick\n1,1\n1,3\n2,3\n2,7\n")
     assert estimates == {0: 2, 1: 5} and "position of a row" in notes
 
 
@@ -157,3 +179,50 @@ def test_iterations_within_a_run_are_its_steps(curve):
 def test_a_curve_needs_a_column_of_runs(analyze):
     done = analyze("step,sick\n0,1\n1,2\n", "--metric", "curve(sick)")
     assert done.status == 2 and "name it with --replication" in done.err
+
+
+AGENTS = "RunId,Step,AgentID,sick\n" + "".join(
+    f"{run},{step},{agent},{10 * (2 * step + agent - 2) + shift}\n"
+    for run, shift in ((0, -1), (1, 1))
+    for agent in (1, 2)
+    for step in (1, 2)
+)
+
+
+@pytest.mark.parametrize("metric", ["curve(sick)", "curve(sick, step=1)", "curve(sick, at=step)"])
+def test_a_table_of_agents_is_not_taken_for_a_log(analyze, metric):
+    done = analyze(AGENTS, "--metric", metric)
+    assert done.status == 2 and 'table of agents, write ties="mean"' in done.err
+
+
+def test_a_table_of_agents_gives_their_mean_when_asked(curve):
+    assert curve(AGENTS, metric='curve(sick, ties="mean")')[0] == {1: 15, 2: 35}
+
+
+def test_agents_that_come_and_go_are_warned_of(analyze):
+    done = analyze(AGENTS + "1,2,3,99\n", "--metric", "curve(sick, step=1)")
+    assert "only the last of each was taken" in done.err
+
+
+def test_a_curve_may_be_over_any_column(curve):
+    text = "run,step,load,sick\n1,0,9,1\n1,1,4,2\n2,0,4,6\n2,1,9,3\n"
+    assert curve(text, metric="curve(sick, at=load)")[0] == {4: 4, 9: 2}
+
+
+DATED = "run,when,sick\n1,01/03/2024,1\n1,03/03/2024,2\n2,01/03/2024,3\n2,03/03/2024,6\n"
+
+
+def test_a_curve_over_dates_has_dates(curve, analyze):
+    estimates, _ = curve(DATED, "--date-order", "dmy", metric='curve(sick, step="1d")')
+    assert list(estimates.values()) == [2, 2, 4]
+    assert "--date-order" in analyze(DATED, "--metric", "curve(sick)").err
+
+
+def test_times_can_be_compared_with_text(analyze):
+    text = log(
+        "2024-03-01 08:00+01:00,2024-03-01 08:01+01:00",
+        "2024-03-02 08:00+01:00,2024-03-02 08:05+01:00",
+    )
+    late = "late=answered - arrived > '2min'"
+    done = analyze(text, "--metric", late, "--metric", "early=arrived < '2024-03-02'")
+    assert done.estimates == {"late": 0.5, "early": 0.5} and "in quotes is in UTC" in done.notes

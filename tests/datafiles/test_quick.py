@@ -37,3 +37,22 @@ def test_it_makes_no_difference(tmp_path, monkeypatch, form, by, odd):
         monkeypatch.setattr(reading, name, value)
     monkeypatch.setattr(gathering.Gatherer, "take", lambda *x: taken.append(take(*x)) or taken[-1])
     assert outcome(path, by) == careful and sum(taken) > 1000
+
+
+@pytest.mark.parametrize("named", [False, True])
+@pytest.mark.parametrize(
+    "aside", ["7,,2.5", "7,NA,2.5", "7,Mean,2.5", "Total,3,2.5", "size,rep,wait"]
+)
+def test_rows_that_are_no_data_are_found_in_the_middle_too(tmp_path, monkeypatch, named, aside):
+    rows = [f"7,{run},0.5" for run in range(3000)]
+    path = tmp_path / "data.csv"
+    path.write_text("\n".join(["size,rep,wait", *rows[:2000], aside, *rows[2000:], ""]))
+    for name, value in {"_CHUNK_CELLS": 30, "_STRETCH_CHARS": 2000, "_TAIL_CHARS": 200}.items():
+        monkeypatch.setattr(reading, name, value)
+    with data.open_sheet(path) as sheet:
+        wanted = (
+            gathering.Wanted(numbers=["wait"]) if named else gathering.Wanted(tried=sheet.names)
+        )
+        found = data.read_data(sheet, wanted)
+    assert found.numbers["wait"].tolist() == [0.5] * 3000
+    assert found.notes[-1].endswith("line 2002.")

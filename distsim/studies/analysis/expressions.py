@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from distsim.expressions import doubts
 from distsim.expressions.formulas import Formula
 from distsim.expressions.nodes import Evaluator
 from distsim.expressions.values import Ragged, Value
@@ -18,6 +19,7 @@ from distsim.studies.analysis.lines import column_values, divide_lines
 from distsim.studies.analysis.reading import Contents
 from distsim.studies.analysis.request import Method
 from distsim.studies.analysis.samples import Sample
+from distsim.studies.analysis.times import clocks_by_name
 from distsim.util.arrays import Arrays, Floats
 
 
@@ -38,9 +40,10 @@ class Expressions:
         self._method = method
         self._division = divide_lines(contents, method, paired=paired)
         self._columns = {
-            name: column_values(contents.data, column)
+            name: column_values(contents, column)
             for name, column in contents.column_of_name.items()
         }
+        self._clocks = clocks_by_name(contents)
         outcome = study_of_file(contents, method, self._division, self._columns)
         self._findings = outcome.findings
         self._metadata = outcome.metadata
@@ -52,7 +55,7 @@ class Expressions:
         """Return, for each statistic in a formula, what it is taken of in a scenario's rows."""
         lines = self._division.scenarios[scenario]
         columns = {name: self._columns[name] for name in formula.root.names}
-        evaluator = Evaluator(lines.outputs(columns), lines.row_count)
+        evaluator = Evaluator(lines.outputs(columns), lines.row_count, self._clocks)
         return [evaluator.numbers(statistic.argument) for statistic in formula.statistics]
 
     def samples(self, position: Position) -> list[Sample]:
@@ -130,7 +133,9 @@ class Expressions:
         """Return the result with these tables, and with the study's curves and warnings."""
         findings = self._findings
         # The findings warn only of what is peculiar to a statistic, such as a quantile's bounds.
-        warnings = [*self._division.remarks.all_warnings, *warnings, *findings.warnings]
+        remarks = self._division.remarks
+        on_expressions = doubts.warnings(self._contents.formulas, remarks)
+        warnings = [*remarks.all_warnings, *warnings, *on_expressions, *findings.warnings]
         metadata = replace(
             self._metadata,
             variables=list(summary),

@@ -17,6 +17,8 @@ from distsim.estimators.mean import Mean, MeanState
 from distsim.execution.points import Failed, Points
 from distsim.execution.scenario_table import ScenarioTable
 from distsim.execution.study import Outputs, Settings, Study
+from distsim.expressions import doubts
+from distsim.expressions.clocks import Clock
 from distsim.expressions.reduction import Batch, Reduction
 from distsim.results.metadata import Metadata
 from distsim.rows import Rows
@@ -30,6 +32,7 @@ from distsim.stats.transient import CUTS
 from distsim.studies.analysis.lines import Division
 from distsim.studies.analysis.reading import Contents
 from distsim.studies.analysis.request import Method
+from distsim.studies.analysis.times import clocks_by_name
 from distsim.studies.running.summary import result_of
 from distsim.studies.warnings.warner import FINISHED
 from distsim.util import checks
@@ -130,17 +133,19 @@ def _study(contents: Contents, method: Method, division: Division, rule: Rule) -
     )
 
 
-def _take_rows(points: Points, division: Division, columns: Mapping[str, Array]) -> None:
+def _take_rows(
+    points: Points, division: Division, columns: Mapping[str, Array], clocks: Mapping[str, Clock]
+) -> None:
     """Reduce each scenario's lines to the terms of the expressions, and give those to its point."""
     study = points.study
     assert study.reducer
     for index, scenario in enumerate(division.scenarios):
         point = index // study.layout.policies
-        reduction = Reduction(study.reducer, point)
+        reduction = Reduction(study.reducer, point, remarks=division.remarks)
         count = scenario.row_count
         if count:
             no_numbers = Rows(index, 0, (), np.empty((0, count)))
-            reduction.add(no_numbers, [Batch(count, scenario.outputs(columns))])
+            reduction.add(no_numbers, [Batch(count, scenario.outputs(columns), clocks=clocks)])
         for rows in reduction.rows():
             points.all[point].take(rows)
 
@@ -156,8 +161,9 @@ def study_of_file(
     )
     points = Points(_study(contents, method, division, rule))
     try:
-        _take_rows(points, division, columns)
+        _take_rows(points, division, columns, clocks_by_name(contents))
     except Failed as failed:
         raise InputError(failed.failure.reason) from None
+    doubts.refuse_tables_of_agents(contents.formulas, division.remarks)
     result = result_of(points, division.remarks, FINISHED)
     return Outcome(rule.final[-1], result.metadata)

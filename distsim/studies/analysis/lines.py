@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -9,11 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.datafiles.arranging import Label, groups_of, repeated_run_warnings, take_policies
+from distsim.datafiles.arranging import Label, groups_of, take_policies
 from distsim.datafiles.data import Data
+from distsim.datafiles.doubts import doubts_about_rows
 from distsim.datafiles.pairing import pair_rows
 from distsim.errors import InputError
 from distsim.expressions.aggregates import Item
+from distsim.expressions.clocks import Clock
 from distsim.expressions.statistics.curve import Curve
 from distsim.expressions.values import Ragged, Value
 from distsim.rows import Remarks
@@ -27,12 +30,14 @@ from distsim.studies.analysis.replications import (
     replication_remarks,
 )
 from distsim.studies.analysis.request import Method
-from distsim.studies.analysis.time_differences import time_difference_remarks
 from distsim.studies.analysis.timeline import find_time_column, in_time_order
+from distsim.studies.analysis.times import clock_of, time_difference_remarks, zone_notes
 from distsim.util import checks
 from distsim.util.arrays import Array, Floats, Integers
 
 _SERIES_GRAIN = 512  # which gives up to 1,024 stretches, as `stats.batch_means` has for a column
+_BY_POSITION = "A curve's time is the position of a row in its replication, from 0."
+_is_plain_number = re.compile(r"-?[0-9]+(\.[0-9]+)?").fullmatch
 
 
 class ScenarioLines(NamedTuple):
@@ -41,6 +46,7 @@ class ScenarioLines(NamedTuple):
     lines: Integers  # their indices in the file, in the order of the rows
     row_lengths: Integers | None = None  # how many lines each row has, unless each has one
     times: Floats | None = None  # at which those lines stand, if a column tells
+    clock: Clock | None = None  # of those times, if they are dates or durations
 
     @property
     def row_count(self) -> int:
@@ -54,7 +60,7 @@ class ScenarioLines(NamedTuple):
             if self.row_lengths is None:
                 outputs[name] = values
             else:
-                outputs[name] = Ragged(values, self.row_lengths, self.times)
+                outputs[name] = Ragged(values, self.row_lengths, self.times, index_clock=self.clock)
         return outputs
 
 
@@ -70,13 +76,16 @@ class Division:
     remarks: Remarks
 
 
-def column_values(data: Data, name: str) -> Array:
+def column_values(contents: Contents, name: str) -> Array:
     """Return a column as floats or, if it was read as text, as strings. An empty cell is NaN."""
+    data = contents.data
     if name in data.numbers:
         return data.numbers[name]
     if name not in data.labels:
         raise InputError(f'the column "{name}" holds no numbers. {" ".join(data.notes)}')
     column = data.labels[name]
+    if name not in contents.words and all(map(_is_plain_number, column.distinct)):
+        return np.array(column.distinct, float)[column.codes]  # it also groups the rows
     distinct = np.array([label or np.nan for label in column.distinct], object)
     return distinct[column.codes]
 
@@ -113,12 +122,13 @@ def _spelling_warnings(data: Data, columns: Iterable[str]) -> Iterator[str]:
 class _Divider:
     """Divides a file's lines step by step, and gathers what is to be said about each step."""
 
-    def __init__(self, contents: Contents, method: Method, policy_count: int) -> None:
+    def __init__(self, contents: Contents, method: Method, policies: list[str]) -> None:
         self._contents = contents
         self._data = contents.data
         self._method = method
-        self._policy_count = policy_count
-        self.notes = list(contents.data.notes)
+        self._policies = policies
+        self._policy_count = len(policies) or 1
+        self.notes = [*contents.data.notes, *zone_notes(contents)]
         self.remarks = time_difference_remarks(contents)
         self.remarks.warnings.update(self._data.warnings)
         self.remarks.warnings.update(
@@ -131,10 +141,10 @@ class _Divider:
         run_column = self._run_column(groups)
         if run_column:
             return self._by_replication(run_column, groups)
+        if not self._method.series:
+            self.remarks.warnings.update(doubts_about_rows(self._data, groups))
         if self._policy_count > 1:
             groups = self._paired(groups)
-        elif not self._method.series:
-            self.remarks.warnings.update(repeated_run_warnings(self._data, groups))
         if not self._method.series:
             return [ScenarioLines(lines) for lines in groups]
         first_policies = groups[:: self._policy_count]
@@ -159,7 +169,7 @@ class _Divider:
         pairing = pair_rows(
             self._data,
             groups,
-            self._policy_count,
+            self._policies,
             chosen=run_column,
             measured=self._contents.column_of_name.values(),
             guess=not self._method.series and not run_column,
@@ -185,7 +195,10 @@ class _Divider:
             return [ScenarioLines(runs.lines, runs.lengths) for runs in by_group]
         times = self._data.keys[time_column].values
         by_group = [in_time_order(runs, times) for runs in by_group]
-        return [ScenarioLines(runs.lines, runs.lengths, times[runs.lines]) for runs in by_group]
+        clock = clock_of(self._data, time_column)
+        return [
+            ScenarioLines(runs.lines, runs.lengths, times[runs.lines], clock) for runs in by_group
+        ]
 
     def _time_column(self, by_group: list[Runs]) -> str:
         """Return the column that orders a replication's lines, or "" if none does or need do."""
@@ -197,14 +210,16 @@ class _Divider:
         if not curves and not any(isinstance(node, Item) for node in nodes):
             return ""
         plotted = [contents.column_of_name[name] for curve in curves for name in curve.names]
-        name = find_time_column(self._data, by_group, plotted)
+        name, suspects = find_time_column(self._data, by_group, plotted)
         if name:
             self.notes.append(f'The time of each row is its "{name}".')
-        elif curves:
-            self.notes.append(
-                "No column seems to tell the time, so a curve's time is the position of a row in "
-                "its replication, from 0. To name a column, write curve(x, at=column)."
+        elif curves and suspects:
+            self.remarks.warnings.add(
+                f"{_BY_POSITION} If {checks.quoted(suspects[:1])} tells the time, write "
+                f"curve(x, at=`{suspects[0]}`)."
             )
+        elif curves:
+            self.notes.append(f"{_BY_POSITION} To name a column, write curve(x, at=column).")
         return name
 
 
@@ -218,6 +233,6 @@ def divide_lines(contents: Contents, method: Method, *, paired: bool) -> Divisio
         if not sweep:
             raise InputError("--paired with --metric needs groups under --by.")
         policies = [str(policy) for policy in take_policies(sweep)]
-    divider = _Divider(contents, method, len(policies) or 1)
+    divider = _Divider(contents, method, policies)
     scenarios = divider.scenarios([all_lines[selection] for selection in selections])
     return Division(sweep, policies, scenarios, divider.schedules, divider.notes, divider.remarks)

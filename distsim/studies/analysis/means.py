@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -20,6 +21,7 @@ from distsim.studies.analysis.cells import Cell, Position
 from distsim.studies.analysis.reading import Contents
 from distsim.studies.analysis.request import Method
 from distsim.studies.analysis.samples import Sample
+from distsim.studies.analysis.times import clock_of
 from distsim.util.arrays import Arrays
 from distsim.version import VERSION
 
@@ -140,6 +142,14 @@ class ColumnMeans:
             "by": self._contents.by,
         }
 
+    def _unit_notes(self) -> Iterator[str]:
+        """Yield a note on the unit of each column that was written as durations."""
+        data = self._contents.data
+        for name in data.numbers:
+            clock = clock_of(data, name)
+            if clock:
+                yield clock.note(name)
+
     def result(self, summary: Arrays, differences: Arrays | None, warnings: list[str]) -> Result:
         """Return the result with these tables and warnings."""
         skewed = self._method.series or self._method.interval == "willink"
@@ -154,6 +164,6 @@ class ColumnMeans:
             work=self._contents.data.row_count,
             unit="rows",
             warnings=[*self._arrangement.warnings, *warnings],
-            notes=self._arrangement.notes,
+            notes=[*self._arrangement.notes, *self._unit_notes()],
         )
         return Result(metadata, summary, differences, None, {})

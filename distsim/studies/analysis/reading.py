@@ -33,6 +33,18 @@ class Contents:
     formulas: Mapping[str, Formula] = field(default_factory=dict)  # by label; none for plain means
     column_of_name: Mapping[str, str] = field(default_factory=dict)  # for each name in a formula
 
+    @property
+    def words(self) -> list[str]:
+        """The columns that the formulas compare with text."""
+        return _compared_with_text(self.formulas.values(), self.column_of_name)
+
+
+def _compared_with_text(
+    formulas: Iterable[Formula], column_of_name: Mapping[str, str]
+) -> list[str]:
+    names = [name for parsed in formulas for name in parsed.compared_with_text()]
+    return [column_of_name[name] for name in names]
+
 
 def _texts_by_label(selection: Selection, headings: Sequence[str]) -> dict[str, str]:
     """Return each column and each expression by its label, which is itself unless one is given."""
@@ -118,11 +130,10 @@ def _read_for_expressions(
     sheet: Sheet, formulas: Iterable[Formula], column_of_name: Mapping[str, str], grouping: Wanted
 ) -> Data:
     """Read the columns that the formulas use, and the others for their decimal mark."""
-    words = []
-    for parsed in formulas:
-        words += [column_of_name[name] for name in parsed.compared_with_text()]
+    words = _compared_with_text(formulas, column_of_name)
     numbers = [name for name in column_of_name.values() if name not in [*grouping.by, *words]]
-    data = read_data(sheet, replace(grouping, numbers=numbers, words=words, witnesses=sheet.names))
+    wanted = replace(grouping, numbers=numbers, words=words, witnesses=sheet.names, takes_text=True)
+    data = read_data(sheet, wanted)
     if not data.row_count:
         raise InputError("it holds no data.")
     return data

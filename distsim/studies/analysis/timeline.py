@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,13 @@ from distsim.datafiles.data import Data
 from distsim.errors import InputError
 from distsim.studies.analysis.replications import Runs
 from distsim.util.arrays import Floats
+
+
+class Timeline(NamedTuple):
+    """Which column tells the time within a replication."""
+
+    column: str  # or "" if none surely does
+    suspects: list[str]  # in that case, those that might
 
 
 def in_time_order(runs: Runs, times: Floats) -> Runs:
@@ -41,8 +49,8 @@ class _Candidate:
 
     @property
     def moves(self) -> bool:
-        """Whether it changes within some replication, unlike a parameter."""
-        return bool((self._sorted_steps > 0).any())
+        """Whether it changes within some replication, unlike a parameter, or has no room to."""
+        return not len(self._sorted_steps) or bool((self._sorted_steps > 0).any())
 
     @property
     def repeats(self) -> bool:
@@ -69,34 +77,46 @@ def _is_named_or_dated(data: Data, name: str) -> bool:
     return roles.names_a_clock(name) or roles.may_name_steps(name) or bool(kind and kind.has_date)
 
 
-def find_time_column(data: Data, groups: list[Runs], plotted: Collection[str]) -> str:
-    """Return the column that tells the time within a replication, or "" if there is none.
-
-    It is named as a time is, or holds dates. Since "time" may also be how long something took, it
-    must rise, or else have the same values in each replication. A column of any other name must do
-    both, and be none of those that are `plotted`.
-    """
+def _candidates(data: Data, groups: list[Runs], plotted: Collection[str]) -> Iterator[_Candidate]:
+    """Yield each column of numbers or times that is full, and changes within a replication."""
     for name, error in data.unreadable.items():
         if _is_named_or_dated(data, name):
             raise error
-    named = []
-    others = []
     for name, key in data.keys.items():
-        if key.texts is not None or np.isnan(key.values).all():
+        is_empty = np.isnan(key.values)
+        if key.texts is not None or is_empty.all():
             continue
-        is_named = _is_named_or_dated(data, name)
-        if np.isnan(key.values).any():
-            if is_named and name not in plotted:
-                raise InputError(f'"{name}" has an empty cell, so that row stands at no time.')
-            continue
-        candidate = _Candidate(name, key.values, groups)
-        if is_named and candidate.moves and (candidate.never_falls or candidate.is_shared):
+        if not is_empty.any():
+            candidate = _Candidate(name, key.values, groups)
+            if candidate.moves:
+                yield candidate
+        elif _is_named_or_dated(data, name) and name not in plotted:
+            raise InputError(
+                f'"{name}" has an empty cell, so that row stands at no time. To leave out such '
+                f"rows, write curve(x, at=`{name}`)."
+            )
+
+
+def find_time_column(data: Data, groups: list[Runs], plotted: Collection[str]) -> Timeline:
+    """Find the column that is named as a time is, or holds dates, and behaves as a time does.
+
+    Since "time" may also be how long something took, it must rise, or else have the same values in
+    each replication. A column of any other name must do both, and not be `plotted` itself.
+    """
+    named = []
+    rising = []
+    for candidate in _candidates(data, groups, plotted):
+        name = candidate.name
+        if _is_named_or_dated(data, name):
             named.append(candidate)
-        elif name not in plotted and not roles.only_identifies(name, key.values):
-            others.append(candidate)
-    if named:  # a date says more than the day of its month, which repeats
-        return min(named, key=lambda one: (one.repeats, one.name in plotted)).name
-    for candidate in others:
-        if candidate.never_falls and candidate.moves and candidate.is_shared:
-            return candidate.name
-    return ""
+        elif name in plotted or roles.only_identifies(name, data.keys[name].values):
+            continue
+        elif candidate.never_falls:
+            rising.append(candidate)
+    fitting = [candidate for candidate in named if candidate.never_falls or candidate.is_shared]
+    fitting = fitting or [candidate for candidate in rising if candidate.is_shared]
+    if fitting:  # a step that never repeats says more than the day on which it falls
+        best = min(fitting, key=lambda candidate: (candidate.repeats, candidate.name in plotted))
+        return Timeline(best.name, [])
+    suspects = [candidate.name for candidate in named + rising if candidate.name not in plotted]
+    return Timeline("", suspects)
