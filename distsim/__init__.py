@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from distsim.errors import DistsimError, DistsimWarning, InputError, ModelError
 from distsim.marks import REGENERATION, Weighted
+from distsim.util.imports import with_whole_imports
 from distsim.version import VERSION
 
 if TYPE_CHECKING:
@@ -68,6 +69,7 @@ _DEFINED_IN = {
 _SUBPACKAGES = "events", "models", "stats"
 
 
+@with_whole_imports
 def __getattr__(name: str) -> Any:
     """Return a public function, class or subpackage, which is imported only when it is used."""
     if name in _DEFINED_IN:

@@ -26,7 +26,7 @@ class _IndicesState(MeanState):
     __slots__ = ()
 
     def samples(self, values: Floats) -> Floats:
-        return values[:, :, 0]
+        return values[:, :, 0].copy()  # a view would keep the outputs of all the other copies
 
     def table(self, values: Floats) -> Floats:
         """Return the components of `ratios`. Only differences enter, so offsets cost no precision.
@@ -38,7 +38,8 @@ class _IndicesState(MeanState):
         by_all = at_b - at_a
         first_order = by_factor * (by_all - by_factor / 2)
         total = by_factor * by_factor / 2
-        numerators = np.stack([first_order, total], axis=2).reshape(len(at_a), -1, at_a.shape[2])
+        metrics, factors, rows = total.shape
+        numerators = np.stack([first_order, total], axis=2).reshape(metrics, 2 * factors, rows)
         variance = by_all * by_all / 2
         nan_if_incomplete = 0 * values[:, 0].sum(axis=1, keepdims=True)
         return np.array(np.broadcast_arrays(nan_if_incomplete, numerators, variance))

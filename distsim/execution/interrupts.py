@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import signal
-import sys
 import threading
 import time
 from collections.abc import Iterator
+
+from distsim.util.imports import signal_main_thread, whole_imports
 
 INTERRUPTED = "interrupted"
 TERMINATED = "terminated"
@@ -17,6 +18,7 @@ OUT_OF_TIME = "max_time"
 class Interrupts:
     """Holds off signals inside its `with` block, except where they are `welcome`.
 
+    Even there they wait for an import to end.
     `reason` says why the run must end, once it must. The `deadline` is by `time.monotonic`.
     """
 
@@ -41,6 +43,7 @@ class Interrupts:
         for number in numbers:
             previous = signal.signal(number, self._handle)
             self._undo.callback(signal.signal, number, previous or signal.SIG_DFL)
+        self._undo.enter_context(whole_imports())
         if self._deadline is not None:
             wait = min(self._deadline - time.monotonic(), threading.TIMEOUT_MAX)
             timer = threading.Timer(wait, self._expire)
@@ -56,10 +59,7 @@ class Interrupts:
     def _expire(self) -> None:
         """At the deadline, from the timer's thread: interrupt the main thread as Ctrl-C would."""
         self.reason = self.reason or OUT_OF_TIME
-        if sys.platform == "win32":
-            signal.raise_signal(signal.SIGINT)
-        else:  # aimed at the main thread, so that it also ends a sleep there
-            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+        signal_main_thread(signal.SIGINT)
 
     def _handle(self, number: int, frame: object) -> None:
         """Note a signal, and raise KeyboardInterrupt only if that is welcome just now."""

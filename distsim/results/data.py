@@ -12,6 +12,7 @@ from distsim.results.metadata import Metadata, TableReader
 from distsim.results.positions import positions
 from distsim.util import checks
 from distsim.util.arrays import Arrays, Floats
+from distsim.util.imports import with_whole_imports
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,6 +71,7 @@ class ResultData:
         self.notes = metadata.all_notes
 
     @cached_property
+    @with_whole_imports
     def summary(self) -> xr.Dataset:
         """The estimates and their intervals, over (sweep…, policy, metric)."""
         from distsim.results import datasets
@@ -78,6 +80,7 @@ class ResultData:
         return datasets.summary(self.metadata, self.cells | at)
 
     @cached_property
+    @with_whole_imports
     def differences(self) -> xr.Dataset | None:
         """The summary of each policy minus the first, or None if there are no policies."""
         if not self.difference_cells:
@@ -88,6 +91,7 @@ class ResultData:
         return datasets.differences(self.metadata, self.difference_cells | at)
 
     @cached_property
+    @with_whole_imports
     def samples(self) -> xr.Dataset:
         """Each metric's single values, over (sweep…, policy, replication)."""
         from distsim.results import datasets
@@ -95,12 +99,14 @@ class ResultData:
         return datasets.samples(self.metadata, self._samples)
 
     @cached_property
+    @with_whole_imports
     def details(self) -> xr.Dataset:
         """What the method adds, such as warm-up curves or the controls' coefficients."""
         from distsim.results import datasets
 
         return datasets.details(self.metadata, self.arrays)
 
+    @with_whole_imports
     def _curves(self, *, compared: bool) -> dict[str, xr.Dataset]:
         """Return a dataset for each curve or, if `compared`, for its differences."""
         curves = _Curves()
@@ -122,6 +128,7 @@ class ResultData:
         return self._curves(compared=True) if self.difference_cells else {}
 
     @cached_property
+    @with_whole_imports
     def tables(self) -> Mapping[str, pd.DataFrame]:
         """The tables that `keep` asked for, by name."""
         from distsim.results.kept_tables import KeptTables
@@ -134,6 +141,7 @@ class ResultData:
         met = self.cells["converged"]
         return self.ended == "finished" and met.size > 0 and bool(met.all())
 
+    @with_whole_imports
     def to_dataframe(self, which: str = "summary") -> pd.DataFrame:
         """Return one of the result's datasets as a flat table.
 

@@ -10,6 +10,7 @@ from distsim.errors import InputError
 from distsim.results import exports, netcdf, terminal
 from distsim.results.data import ResultData
 from distsim.util.files import PathLike, write_whole
+from distsim.util.imports import with_whole_imports
 
 # These names promise another format. Any other unknown suffix gets netCDF.
 _REFUSED_SUFFIXES = (
@@ -75,6 +76,7 @@ class Result(ResultData):
     'finished'
     """
 
+    @with_whole_imports
     def save(self, path: PathLike, *, table: str | None = None) -> None:
         """Write the result to a file. If that fails, an older file of that name stays whole.
 
@@ -109,6 +111,7 @@ class Result(ResultData):
         else:
             write_whole(path, lambda: _file_bytes(self, suffix))
 
+    @with_whole_imports
     def report(self, path: PathLike) -> None:
         """Write one page that works offline: the answer, doubts, plots, tables and methods.
 
@@ -130,6 +133,7 @@ class Result(ResultData):
             raise InputError(f"a report's name must end in .html, and it is {path}.")
         write_whole(path, lambda: _report_bytes(self))
 
+    @with_whole_imports
     def plot(
         self,
         kind: str | None = None,
@@ -178,9 +182,11 @@ class Result(ResultData):
 
         return plot(self, kind, metric, at, ax, options)
 
+    @with_whole_imports
     def __repr__(self) -> str:
         return terminal.as_text(self)
 
+    @with_whole_imports
     def _repr_html_(self) -> str:
         from distsim.results.markup import notebook_html
 

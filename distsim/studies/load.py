@@ -9,8 +9,10 @@ from distsim.results.result import Result
 from distsim.studies.running.restoring import restore
 from distsim.studies.running.summary import result_of
 from distsim.util.files import PathLike
+from distsim.util.imports import with_whole_imports
 
 
+@with_whole_imports
 def load(path: PathLike) -> Result:
     """Read a result that was saved, or the state of a store's latest study.
 

@@ -13,8 +13,10 @@ from distsim.studies.arguments.scenario_texts import twin_suffix
 from distsim.studies.arguments.scenarios import Scenarios
 from distsim.studies.arguments.values import checked_mapping, checked_seed
 from distsim.util import checks, tracing
+from distsim.util.imports import with_whole_imports
 
 
+@with_whole_imports
 def replay(
     model: Model,
     replication: int,

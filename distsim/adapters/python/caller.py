@@ -20,12 +20,13 @@ from distsim.adapters.outputs.collecting import Collector
 from distsim.adapters.outputs.recorder import Recorder
 from distsim.adapters.parameters.copies import Template
 from distsim.adapters.parameters.signature import Signature
+from distsim.adapters.python import leftovers
 from distsim.adapters.seeding import code_checks
 from distsim.adapters.seeding.generators import IMPORT_FIRST, Generators, States, is_numbas
 from distsim.adapters.seeding.global_use import moves_what_it_reads
 from distsim.adapters.seeding.seed_checks import SeedChecks
 from distsim.rows import Block, Failure, Model, Reply, Rows, Scenario, Span
-from distsim.streams import Stream, rewinder
+from distsim.streams import Family, Stream, rewinder
 
 CallModel = Callable[[], object]  # calls the model with the arguments of one row
 # Computes a row that is not simply the model's output, such as a main trial of RESTART.
@@ -44,6 +45,17 @@ class _Prepared(NamedTuple):
     scenario: int
     template: Template  # makes fresh copies of the model and its parameters
     held_generators: list[object]  # the random generators that the model or its parameters hold
+
+
+def _begin_row(
+    generators: Generators, family: Family, replication: int, only: set[str] | None = None
+) -> None:
+    """Let go of what libraries have kept of earlier rows, and seed the generators for this one.
+
+    Only a model that uses no unknown library has rows that do without this.
+    """
+    leftovers.release()
+    generators.seed(family, replication, only)
 
 
 class PythonCaller(Caller):
@@ -84,7 +96,7 @@ class PythonCaller(Caller):
     def run(self, block: Block) -> Reply:
         """Compute a block while watching how the model seeds, and restore the global generators."""
         self._global_generators = Generators()
-        with self._global_generators, self._seed_checks.watching():
+        with self._global_generators, self._seed_checks.watching(), leftovers.releasing():
             reply = super().run(block)
         self.remarks.warnings.update(self._signature.rebuilder.warnings)
         reply.remarks = self.remarks.copy()
@@ -301,7 +313,7 @@ class PythonCaller(Caller):
         seeded_states: States = {}
 
         def seed_all(replication: int) -> None:
-            generators.seed(family, replication)
+            _begin_row(generators, family, replication)
             seeded_states.update(generators.snapshot())
 
         started = perf_counter()
@@ -347,7 +359,9 @@ class PythonCaller(Caller):
             seed = None
             if self._generators_to_seed:
                 family = self._family(span.scenario)
-                seed = functools.partial(generators.seed, family, only=self._generators_to_seed)
+                seed = functools.partial(
+                    _begin_row, generators, family, only=self._generators_to_seed
+                )
             self._record(recorder, span.stop, deadline, seed)
             moved = generators.changed_since(states_before)
             if self._generators_to_seed.issuperset(moved):

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 from distsim.adapters.checking.muting import muted
+from distsim.util.imports import wait_for_imports
 
 Value = TypeVar("Value")
 _SWITCH_SECONDS = 2e-4  # Python's 5 ms would hold up the driver at every message
@@ -95,6 +96,7 @@ class Background:
         """From another thread: ask the work to end, and break into a stoppable call."""
         with self._lock:
             if self._stoppable is not None:
+                wait_for_imports(self._stoppable)
                 _raise_in(self._stoppable, KeyboardInterrupt)
                 self._stoppable = None
             self.stopped = True

@@ -9,7 +9,7 @@ import itertools
 import json
 import os
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import ModuleType
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from typing import NamedTuple
 from distsim.errors import DistsimError, InputError
 from distsim.rows import FileRead, Remarks
 from distsim.util import checks
+from distsim.util.user_code import has_environment_between, is_environment
 
 MAX_BYTES = 1_000_000_000
 MAX_FILES = 10_000
@@ -45,15 +46,39 @@ class Listed(NamedTuple):
     named: Mapping[str, list[str]] = {}
 
 
+def _matches_of(pattern: str) -> list[str]:
+    """Return the paths that match a pattern, but for any environment that a wildcard has found."""
+    folder = pattern
+    while glob.has_magic(folder):
+        folder = os.path.dirname(folder)
+    matches = sorted(glob.glob(pattern, recursive=True))
+    return [
+        match
+        for match in matches
+        if not is_environment(match) and not has_environment_between(folder, match)
+    ]
+
+
+def _paths_in(folder: str) -> Iterator[str]:
+    """Yield all that is in a folder at any depth, but for what is hidden, and environments."""
+    for path in glob.iglob(os.path.join(glob.escape(folder), "*")):
+        if not os.path.isdir(path):
+            yield path
+        elif not is_environment(path):
+            yield from _paths_in(path)
+
+
 def _files_of(option: str, path: str) -> list[str]:
-    """Return the files that a path stands for, which is of a file, a folder or a pattern."""
-    matches = [path] if os.path.exists(path) else sorted(glob.glob(path, recursive=True))
+    """Return the files that a path stands for, which is of a file, a folder or a pattern.
+
+    A Python environment is left out, unless the path names it or leads into it.
+    """
+    matches = [path] if os.path.exists(path) else _matches_of(path)
     if not matches:
         raise InputError(f"{option}: there is no {path}.")
     files: list[str] = []
     for match in matches:
-        inside = glob.iglob(os.path.join(glob.escape(match), "**"), recursive=True)
-        files += filter(os.path.isfile, (match, *inside))
+        files += filter(os.path.isfile, (match, *_paths_in(match)))
     return files
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from distsim.execution.workers.project import Project, digest, mirrored
 from distsim.rows import FileRead
-from distsim.util.user_code import is_users_path
+from distsim.util.user_code import has_environment_between, is_users_path
 
 _OPENING_EVENTS = frozenset({"open", "sqlite3.connect"})
 _CODE_SUFFIXES = ".py", ".pyc", ".so", ".pyd", ".nbi", ".nbc"
@@ -59,7 +59,7 @@ class Reading:
             relative = path.removeprefix(prefix)
             is_hidden = any(part.startswith(".") for part in relative.split(os.sep))
             is_data = not is_hidden and not path.endswith(_CODE_SUFFIXES) and is_users_path(path)
-            if is_data and os.path.isfile(path):
+            if is_data and os.path.isfile(path) and not has_environment_between(folder, path):
                 self._report(path, os.path.normpath(os.path.join(drivers_folder, relative)))
             return
 

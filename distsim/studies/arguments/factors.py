@@ -118,11 +118,20 @@ def _distribution_label(distribution: Distribution) -> str:
     return f"{distribution.dist.name}({', '.join(arguments)})"
 
 
+def _is_discrete(distribution: Distribution) -> bool:
+    """Return whether a distribution's values have probabilities, and not a density.
+
+    SciPy's newer ones all have both `pmf` and `pdf`, and their common class has no public name.
+    """
+    if any(cls.__name__ == "DiscreteDistribution" for cls in type(distribution).__mro__):
+        return True
+    return hasattr(distribution, "pmf") and not hasattr(distribution, "pdf")
+
+
 def _distribution_factor(what: str, distribution: Distribution) -> Factor:
     """Return the factor that is drawn from a distribution, by its inverse distribution function."""
     inverse_cdf = getattr(distribution, "ppf", None) or distribution.icdf
-    is_discrete = hasattr(distribution, "pmf") and not hasattr(distribution, "pdf")
-    inverse = partial(_quantiles, inverse_cdf, is_discrete)
+    inverse = partial(_quantiles, inverse_cdf, _is_discrete(distribution))
     try:
         with np.errstate(all="ignore"):
             quantiles = inverse(np.array(_PROBED_QUANTILES))

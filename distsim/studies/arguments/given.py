@@ -13,6 +13,7 @@ from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
 from distsim.studies.arguments.options import OPTION_NAMES
+from distsim.util.imports import whole_imports
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -35,7 +36,8 @@ def records_options(function: Function) -> Function:
         accepted = {name: value for name, value in keywords.items() if name in declared}
         token = _given.set(options)
         try:
-            return function(*args, **accepted)
+            with whole_imports():
+                return function(*args, **accepted)
         finally:
             _given.reset(token)
 
