@@ -15,7 +15,7 @@ class Elementary(Function, Arithmetic):
 
 
 class Absolute(Elementary):
-    """`abs(x)`. It moves no two values apart, so an interval holds even across its corner."""
+    """`abs(x)`, whose slope is x / |x|."""
 
     symbol = "abs"
     ufunc = np.absolute
@@ -23,6 +23,12 @@ class Absolute(Elementary):
     def combine(self, operands: list[Linear]) -> Linear:
         (operand,) = operands
         return operand.mapped(np.abs(operand.value), slope=np.where(operand.value < 0, -1.0, 1.0))
+
+    def divisor(self, operands: list[Linear]) -> Linear | None:
+        return base_of_root(self.combine(operands))
+
+    def hazard(self) -> str | None:
+        return "takes abs of something whose interval holds zero, where abs has a corner"
 
 
 class Exponential(Elementary):

@@ -160,6 +160,33 @@ def test_a_plain_enum_is_not_equal_to_its_value_and_a_warning_says_what_to_write
         assert estimate(output, 'mean(wait[kind != "urgent"])') == pytest.approx(np.mean(WAITS))
 
 
+def sorted_patients(rng):
+    urgent = [rng.random() < 0.3 for _ in range(rng.poisson(3))]
+    return {
+        "wait": rng.exponential(1.0, len(urgent)),
+        "kind": [Kind.URGENT if flag else Kind.ROUTINE for flag in urgent],
+        "plain": [Plain.URGENT if flag else None for flag in urgent],
+        "word": ["urgent" if flag else "routine" for flag in urgent],
+        "first": Kind.URGENT if urgent and urgent[0] else Kind.ROUTINE,
+        "rank": [Numbered.URGENT if flag else Numbered.ROUTINE for flag in urgent],
+    }
+
+
+@pytest.mark.slow
+def test_a_compiled_model_gives_its_text_and_enums_as_a_plain_one_does():
+    alike = ['kind != "routine"', 'kind == "Kind.URGENT"', 'plain == "Plain.URGENT"']
+    alike += ['word == "urgent"', "rank == 1"]
+    metrics = [*(f"mean(wait[{condition}])" for condition in alike), 'first == "urgent"']
+    options = {"metrics": metrics, "replications": 500, "seed": 1, "workers": 0, "verify": False}
+    plain = distsim.run(sorted_patients, keep=["kind"], **options)
+    assert len(set(plain.summary.estimate.values[: len(alike)])) == 1
+    compiled = distsim.jit(sorted_patients)
+    assert distsim.run(compiled, **options).summary.equals(plain.summary)
+    assert (
+        distsim.run(compiled, keep=["kind"], **options).tables["kind"].equals(plain.tables["kind"])
+    )
+
+
 def triage(rng, urgent=0.3):
     return {"wait": rng.exponential(), "kind": "urgent" if rng.random() < urgent else "routine"}
 
@@ -187,8 +214,12 @@ def test_a_text_that_matches_no_value_draws_a_warning_from_a_store_too(tmp_path)
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:No value")
-@pytest.mark.parametrize(("model", "workers"), [(triage, 2), (distsim.jit(triage), 0)])
-def test_a_text_that_matches_no_value_draws_a_warning_on_workers_and_compiled(model, workers):
+@pytest.mark.parametrize(("compiled", "workers"), [(False, 2), (True, 0)])
+def test_a_text_that_matches_no_value_draws_a_warning_on_workers_and_compiled(compiled, workers):
+    def model(rng):
+        return {"wait": rng.exponential(), "kind": "urgent" if rng.random() < 0.3 else "routine"}
+
+    model = distsim.jit(model) if compiled else model
     text = 'mean(wait[kind != "urgnet"])'
     assert warnings_of(model, text, workers=workers, replications=5000) == [MISSPELT]
 
@@ -303,3 +334,15 @@ def test_a_process_may_yield_durations_and_weigh_by_them():
     expected = means(lambda minutes: 60.0 * minutes)
     assert means(lambda minutes: dt.timedelta(minutes=minutes)) == expected
     assert means(lambda minutes: np.timedelta64(minutes, "m")) == expected
+
+
+@pytest.mark.slow
+def test_a_long_run_compares_its_durations_and_its_text():
+    def desk(rng):
+        while True:
+            yield {"stay": dt.timedelta(minutes=rng.uniform(0, 4)), "kind": Kind.URGENT}
+
+    metrics = ['mean(stay > "1min")', 'mean(kind == "urgnet")']
+    with pytest.warns(distsim.DistsimWarning, match='Did you mean "urgent"'):
+        result = distsim.steady_state(desk, metrics=metrics, observations=20_000, seed=1, workers=0)
+    assert result.summary.estimate.values == pytest.approx([0.75, 0], abs=0.02)

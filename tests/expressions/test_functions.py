@@ -118,3 +118,8 @@ def test_an_array_whose_name_reads_as_an_expression_wins(name, others):
     result = distsim.run(model, metrics={"m": name}, replications=N, seed=1, workers=0)
     values = [distsim.replay(model, index, seed=1)[name] for index in range(N)]
     assert result.summary.estimate.item() == pytest.approx(np.mean(values))
+
+
+def test_abs_around_a_statistic_that_may_be_zero_draws_a_warning():
+    with pytest.warns(distsim.DistsimWarning, match="abs has a corner"):
+        summary_of(["abs(mean(value))"], lambda rng: rng.normal(), confidence=0.999)

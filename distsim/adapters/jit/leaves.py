@@ -6,6 +6,7 @@ the kind of its value and some flags, all as `protocol` describes them.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -15,9 +16,9 @@ from distsim.adapters.outputs.recorder import UserValue
 from distsim.compiler.runtime import protocol
 from distsim.compiler.runtime.machine import Output
 from distsim.expressions.reduction import Batch
-from distsim.expressions.values import Ragged
+from distsim.expressions.values import MemberString, Ragged
 from distsim.rows import Rows
-from distsim.util.arrays import Floats
+from distsim.util.arrays import Array, Floats
 
 RowForm = tuple[int, ...]  # the codes of a row's leaves, without the one that ends it
 
@@ -43,10 +44,10 @@ def outputs(output: Output, strings: Sequence[str]) -> Iterator[UserValue]:
         value: UserValue
         if flags & protocol.ARRAY:
             array_stop = array_start + int(number)
-            value = output.values[array_start:array_stop].astype(_NUMBER_TYPES[kind])
+            value = _array_of(output.values[array_start:array_stop], kind, strings)
             array_start = array_stop
         elif kind == protocol.STRING:
-            value = strings[int(number)]
+            value = _text_of(strings[int(number)])
         elif kind == protocol.NONE:
             value = None
         else:
@@ -64,6 +65,20 @@ def outputs(output: Output, strings: Sequence[str]) -> Iterator[UserValue]:
             mapping = row.setdefault(prefix[:-1], {}) if prefix else row
             mapping[numeric_key] = value
             numeric_key = None
+
+
+def _array_of(items: Floats, kind: int, strings: Sequence[str]) -> Array | list[str | None]:
+    """Return the items of one array on the tape. Strings are there by their numbers."""
+    if kind != protocol.STRING:
+        return items.astype(_NUMBER_TYPES[kind])
+    return [_text_of(strings[int(item)]) if item == item else None for item in items.tolist()]
+
+
+@functools.lru_cache(1024)
+def _text_of(string: str) -> str:
+    """Return a string of the output, which may stand for a member of an enum."""
+    value, is_member, printed = string.partition(protocol.PRINTS_AS)
+    return MemberString.of(value, printed) if is_member else string
 
 
 def as_sums(row: dict[str, UserValue], watched: Sequence[str]) -> Sums:
@@ -106,7 +121,9 @@ class BulkReader:
             name = strings[code // protocol.KINDS]
             kind = code % protocol.ARRAY
             if code & protocol.ARRAY:
-                if name in wanted:
+                if kind == protocol.STRING:
+                    other_names.add(name)
+                elif name in wanted:
                     self._wanted_arrays[name] = len(self._array_leaves)
                 self._array_leaves.append(position)
             elif kind in _NUMBER_TYPES:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distsim import marks
-from distsim.adapters.outputs.arrays import Observed, Sums, joined_arrays
+from distsim.adapters.outputs.arrays import Observed, Sums, clocks_of, joined_arrays
 from distsim.errors import DistsimError
 from distsim.expressions.clocks import Clock
 from distsim.expressions.reduction import Batch
@@ -71,7 +71,7 @@ class Process:
     def batches(self, edges: Sequence[int]) -> list[Batch]:
         """Return the single observations of the one stretch that `advance` has just run."""
         observed = self._take_observations()
-        return [Batch(1, joined_arrays([observed]))]
+        return [Batch(1, joined_arrays([observed]), clocks=clocks_of(observed))]
 
     def means(self, observations: int) -> dict[str, float]:
         """Run for so many observations, and return each metric's mean, or NaN if it has none."""
@@ -107,7 +107,8 @@ class Process:
         """Return the single observations of each watched metric so far, and forget them."""
         taken = {}
         for name, (values, weights) in self._seen.items():
-            taken[name] = Observed.weighted(np.array(values), np.array(weights))
+            observed = Observed.weighted(np.array(values), np.array(weights))
+            taken[name] = observed._replace(clock=self.clocks.get(name))
             # They are emptied in place, since a simulation's measures append to these very arrays.
             del values[:]
             del weights[:]

@@ -173,7 +173,7 @@ def _column_item_by_item(items: list[object]) -> Array:
 
 def _string_of(item: object) -> str:
     """Return the text for an item. That of any kind of string is the one that it is equal to."""
-    if type(item) is str:
+    if type(item) is str or type(item) is MemberString:
         return item
     if isinstance(item, bytes):
         return item.decode(errors="backslashreplace")

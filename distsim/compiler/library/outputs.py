@@ -8,6 +8,7 @@ the length instead, and the items go onto the tape `VALUES`.
 from __future__ import annotations
 
 import dataclasses
+import enum
 import functools
 import math
 
@@ -20,6 +21,7 @@ from distsim.compiler.inference.types import (
     FLOAT,
     NONE,
     STRING,
+    EnumMember,
     String,
     Type,
     Value,
@@ -31,7 +33,7 @@ from distsim.compiler.inference.types import (
     unified,
     without_none,
 )
-from distsim.compiler.library import deques, dicts, lists, strings
+from distsim.compiler.library import deques, dicts, enums, lists, strings
 from distsim.compiler.library.aliases import Container, Item, Key, Words
 from distsim.compiler.library.memory import (
     STATE,
@@ -93,6 +95,14 @@ def _append_array(name: str, type_code: int, values: Container) -> None:
         out[place] = math.nan if value is None else float(value)
 
 
+def _append_strings(name: str, type_code: int, values: Container) -> None:
+    """Put a named sequence of strings or of an enum's members onto the tapes, by their numbers."""
+    _append_leaf(name, protocol.ARRAY | type_code, len(values))
+    out = as_floats(_reserve(protocol.VALUES, len(values)))
+    for place, value in enumerate(values):
+        out[place] = math.nan if value is None else float(bits(_as_string(value)))
+
+
 def end_row() -> None:
     """Put the mark that ends a row onto the tape of leaves."""
     leaf = _reserve(protocol.LEAVES, _LEAF_WORDS)
@@ -101,6 +111,32 @@ def end_row() -> None:
 
 
 # From a value to its leaves.
+
+
+def _is_text(value_type: Type) -> bool:
+    """Return whether a value is put out as a string. An enum's member is, unless it is a number."""
+    if isinstance(value_type, EnumMember):
+        return not issubclass(value_type.enum_class, float)
+    return bool(value_type == STRING)
+
+
+def _string_for(member: enum.Enum) -> str:
+    """Return how a member prints, after the string that it is, if it is one."""
+    if isinstance(member, str):
+        return str.__str__(member) + protocol.PRINTS_AS + str(member)
+    return str(member)
+
+
+def _write_as_string(emitter: Emitter, value: Value) -> Value:
+    """Write the code that gives the string for a value that `_is_text`, and is not None."""
+    if without_none(value.type) != value.type:
+        value = emitter.unwrapped(value)
+    if isinstance(value.type, EnumMember):
+        return enums.per_member(emitter, value, _string_for)
+    return value
+
+
+_as_string = macro(_write_as_string)
 
 
 def _write_output(
@@ -125,13 +161,18 @@ def _write_output(
         code = protocol.NONE | flags if is_whole_result else protocol.FLOAT
         missing = emitter.literal(math.nan)
         return calls.run(emitter, _append_leaf, name, emitter.literal(code), missing)
-    if is_number(value.type) or value.type == STRING:
+    if is_number(value.type):
         return _write_scalar(emitter, name, value, flags)
+    if _is_text(value.type):
+        return _write_scalar(emitter, name, _write_as_string(emitter, value), flags)
 
     item_type = _item_type(emitter, value.type)
     if item_type and (is_number(item_type) or item_type == NONE):
         code = strings.type_code(item_type) | flags
         return calls.run(emitter, _append_array, name, emitter.literal(code), value)
+    if item_type and _is_text(item_type):
+        code = protocol.STRING | flags
+        return calls.run(emitter, _append_strings, name, emitter.literal(code), value)
 
     if class_of(value.type) is dicts.Dict:
         put_entry = constants.constant(emitter, _put_entry)
@@ -195,8 +236,8 @@ def _output_error(name: str | None, value_type: Type, item_type: Type | None) ->
         description += f" that holds {describe_type(item_type)}"
     return CompileError(
         f"The model returns {description}.",
-        "Return a number, or a dict, named tuple or dataclass of numbers and of lists or "
-        "one-dimensional arrays of numbers. For steady_state, return the simulation unrun.",
+        "Return a number, or a dict, named tuple or dataclass of numbers and text, and of lists or "
+        "one-dimensional arrays of those. For steady_state, return the simulation unrun.",
     )
 
 

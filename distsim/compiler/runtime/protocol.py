@@ -90,6 +90,8 @@ NUMBER_KEY = 32  # it is the key of the next leaf
 # A leaf is two words: KINDS × the number of its name + its kind, and then its value or length.
 KINDS = 64
 ROW_END = -1  # both words of the leaf that ends a row
+# In the string for an enum's member that is a string, this stands before how it prints.
+PRINTS_AS = "\0prints as\0"
 # The starts of the names under which a watched measure puts out its observations.
 SEEN_VALUES = "\0values of "
 SEEN_WEIGHTS = "\0weights of "
