@@ -52,8 +52,10 @@ class Request:
 
     def reduction(self, scenario: int, counter: Callable[[], Counter] = Counter) -> Reduction:
         """Return an empty `Reduction`, to gather rows of the scenario with this index."""
-        point = self.scenarios[scenario].point if self.reducer else 0
-        return Reduction(self.reducer, point, counter, self.remarks)
+        if not self.reducer:
+            return Reduction(None, 0, counter, self.remarks)
+        of_rows = self.scenarios[scenario]
+        return Reduction(self.reducer, of_rows.point, counter, self.remarks, of_rows)
 
 
 class Caller:

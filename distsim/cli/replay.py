@@ -17,6 +17,7 @@ from distsim.cli.output import Output, errors_about
 from distsim.errors import DistsimError, InputError, ModelError
 from distsim.rows import Failure
 from distsim.studies.arguments.options import OPTION_NAMES
+from distsim.studies.arguments.requirements import statistics_in
 from distsim.studies.arguments.scenario_texts import twin_suffix
 from distsim.studies.arguments.scenarios import checked_policies
 from distsim.studies.arguments.setup import Setup
@@ -60,16 +61,22 @@ def _replayable_setup(experiment: Experiment) -> Setup:
     setup = Setup.checked(experiment.model, {name: options[name] for name in common_names})
     if setup.seed is None:
         raise InputError("it has no seed. Give the one that the run printed: --set seed=N.")
-    return setup
+    # A decision's own expressions may have thresholds too.
+    decisive = statistics_in(options["require"]) if "require" in options else []
+    if isinstance(options.get("metric"), str):
+        decisive.append(options["metric"])
+    cost = options.get("cost")
+    return replace(setup, decisive=decisive, cost=cost if isinstance(cost, str) else None)
 
 
-def _checked_point(point: int | None, point_count: int) -> int:
-    """Return the number that `--point` gives. It may be left out if there is only one point."""
-    if point is None and point_count > 1:
+def _checked_point(point: int | None, setup: Setup) -> int:
+    """Return the model's point that `--point` leads to. It may be left out if there is only one."""
+    point_count = setup.whole_sweep.point_count
+    if point is None and setup.scenarios.point_count > 1:
         raise InputError(
             f"it has {point_count:,} sweep points. Choose one: --point I, or --set NAME=VALUE."
         )
-    return checks.whole("--point", point or 0, 0, point_count - 1)
+    return setup.whole_sweep.origins[checks.whole("--point", point or 0, 0, point_count - 1)]
 
 
 def _replay_options(arguments: Namespace, experiment: Experiment) -> dict[str, Any]:
@@ -77,10 +84,10 @@ def _replay_options(arguments: Namespace, experiment: Experiment) -> dict[str, A
     options = experiment.options
     setup = _replayable_setup(experiment)
     policies = checked_policies(options["policies"]) if "policies" in options else {}
-    scenarios = replace(setup, policies=policies).scenarios
-    scenarios_by_point = scenarios.by_point(scenarios.all)
-    point = _checked_point(arguments.point, len(scenarios_by_point))
-    at_point = scenarios_by_point[point]  # one for each policy
+    setup = replace(setup, policies=policies)
+    scenarios = setup.scenarios
+    point = _checked_point(arguments.point, setup)
+    at_point = scenarios.by_point(scenarios.all)[point]  # one for each policy
 
     policy = arguments.policy
     policy_index = 0

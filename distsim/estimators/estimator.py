@@ -73,6 +73,11 @@ class Estimator(Generic[StateT]):
         """The metrics that are expressions, by label."""
         return {}
 
+    @property
+    def formulas_by_point(self) -> Sequence[Sequence[Formula]]:
+        """Those that each sweep point wants, or nothing if all want the same."""
+        return ()
+
     def groups(self, point: int) -> Groups:
         """Return how its rows are grouped, for the error of a statistic that is no mean."""
         return Groups()
@@ -90,6 +95,9 @@ class Estimator(Generic[StateT]):
 
     def amend(self, findings: Findings, states: Sequence[StateT]) -> None:
         """Add whatever this method has to say."""
+
+    def amend_formulas(self, findings: Findings, states: Sequence[StateT]) -> None:
+        """Add what it has to say of expressions, after any thresholds and any decision."""
 
     def constants(self, findings: Findings) -> Iterator[str]:
         """Yield the warnings about estimates that have no variance, or none that is known."""

@@ -62,6 +62,10 @@ class Findings:
         # Where the interval is one for a proportion, and where a warning tells of skewness.
         self.proportions = np.zeros(self.shown.n.shape, dtype=bool)
         self.skewed = np.zeros(self.shown.n.shape, dtype=bool)
+        # If points share rows, as a threshold's values do: the findings at the loop's own points,
+        # and which of those each point is.
+        self.folded: Findings | None = None
+        self.origins: Sequence[int] = range(len(self.rows))
 
     def of_hidden(self, name: str) -> Estimate | None:
         """Return the estimate of a hidden metric over (policy, point), if there is one."""
@@ -108,4 +112,7 @@ class Findings:
 
     def counts(self, rows: Integers) -> Integers:
         """Convert each point's number of rows to the unit of its budget."""
-        return self.sampler.counts(rows)
+        if self.folded is None:
+            return self.sampler.counts(rows)
+        _, first_points = np.unique(self.origins, return_index=True)
+        return self.sampler.counts(rows[first_points])[self.origins]

@@ -270,8 +270,10 @@ class Formulas(Estimator[FormulaState]):
         return self.inner.screen(rows, returned)
 
     def amend(self, findings: Findings, states: Sequence[FormulaState]) -> None:
-        """Let the inner estimator amend, then add each formula's warnings and any picture."""
         self.inner.amend(findings, [state.inner for state in states])
+
+    def amend_formulas(self, findings: Findings, states: Sequence[FormulaState]) -> None:
+        """Add each formula's warnings and any picture."""
         findings.derived = any(
             formula.text not in formula.root.names for formula in self.formulas.values()
         )

@@ -10,9 +10,11 @@ from typing import Any
 
 from distsim.estimators.estimate import Layout
 from distsim.estimators.estimator import Estimator
+from distsim.estimators.unfolding import Unfolding
 from distsim.execution.scenario_table import ScenarioTable
 from distsim.expressions.reduction import Reducer
-from distsim.rules.rule import Rule
+from distsim.rules.candidates import Candidates
+from distsim.rules.rule import Referee, Rule, Sweep
 from distsim.samplers.sampler import Sampler
 
 PILOT = "pilot"  # the name of a study that prepares another, on other streams
@@ -62,6 +64,7 @@ class Study:
     settings: Settings
     own_options: Mapping[str, object] = field(default_factory=dict)  # of that function, as given
     notes: Sequence[str] = ()
+    unfolding: Unfolding | None = None  # if the user's sweep has more points than the model's
 
     @cached_property
     def layout(self) -> Layout:
@@ -83,7 +86,14 @@ class Study:
             return None
         points = range(self.scenarios.point_count)
         cuts = [self.rule.checkpoints(point).counts for point in points]
-        return Reducer(formulas, self.outputs.keep, cuts, self.sampler.sketch_period)
+        by_point = self.estimator.formulas_by_point
+        return Reducer(formulas, self.outputs.keep, cuts, self.sampler.sketch_period, by_point)
+
+    def referee(self, sweep: Sweep) -> Referee | None:
+        """Return the rule's referee, if it has one. It chooses among the user's sweep points."""
+        if self.unfolding:
+            return Candidates.referee_of(self.rule, sweep, self.unfolding)
+        return self.rule.referee(sweep)
 
     @property
     def suits_cohorts(self) -> bool:
@@ -95,7 +105,7 @@ class Study:
 
     def of_one_point(self) -> Study:
         """Return the study with only its first point, which is enough to judge any of them."""
-        return replace(self, scenarios=self.scenarios.first_point())
+        return replace(self, scenarios=self.scenarios.first_point(), unfolding=None)
 
     @property
     def skips(self) -> bool:

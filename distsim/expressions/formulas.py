@@ -12,7 +12,7 @@ from distsim.expressions import syntax
 from distsim.expressions.aggregates import Item
 from distsim.expressions.elementary import Elementary
 from distsim.expressions.functions import ELEMENTARY, FUNCTIONS
-from distsim.expressions.nodes import Constant, Name, Node, is_string
+from distsim.expressions.nodes import Constant, Function, Name, Node, is_string
 from distsim.expressions.operators import Arithmetic, Equality, Selection
 from distsim.expressions.places import Place
 from distsim.expressions.statistics.mean import Mean
@@ -40,6 +40,15 @@ class Formula:
         for statistic in self.statistics:
             terms += statistic.terms()
         return terms
+
+    @functools.cached_property
+    def named_options(self) -> dict[str, Name]:
+        """The parameters that stand among the options of its functions."""
+        names: dict[str, Name] = {}
+        for node in self.root.walk():
+            if isinstance(node, Function):
+                names |= node.named_options
+        return names
 
     @property
     def is_mean(self) -> bool:
@@ -98,9 +107,17 @@ def looks_like_one(text: str) -> bool:
     return bool(re.search(rf"(?<![\w.])({any_function})\s*\(", text))
 
 
-@functools.lru_cache(1024)
 def formula(text: str, literal: bool = False) -> Formula:
     """Read an entry of `metrics`. A `literal` text is an output's name, whatever it looks like."""
+    parsed = template(text, literal)
+    for node in parsed.named_options.values():
+        raise node.error("this must be a plain number.")
+    return parsed
+
+
+@functools.lru_cache(1024)
+def template(text: str, literal: bool = False) -> Formula:
+    """Read an entry of `metrics` whose options may name parameters. A `Binding` completes it."""
     tree = Name(Place(text, 0, len(text)), name=text) if literal else syntax.parse(text)
     if not tree.names:
         raise tree.error(_NEEDS_A_NAME)

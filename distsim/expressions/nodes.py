@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from distsim.expressions.places import Place
 from distsim.expressions.values import Value, flat, shaped_like
 from distsim.util.checks import brief
 
-OptionValue = float | str | list["OptionValue"]
+# A `Name` stands for a parameter, until its value is known.
+OptionValue: TypeAlias = "float | str | Name | list[OptionValue]"
 _SEARCHED_FOR_TEXT = 1000  # the values among which an example is sought for an error
 
 
@@ -113,6 +114,13 @@ class Option(NamedTuple):
     required: bool = False
 
 
+def names_in(value: OptionValue) -> dict[str, Name]:
+    """Return the names of the parameters that an option's value has yet to be given."""
+    if isinstance(value, list):
+        return {name: node for item in value for name, node in names_in(item).items()}
+    return {value.name: value} if isinstance(value, Name) else {}
+
+
 @dataclass(frozen=True)
 class Function(Node):
     """A call with one argument, and perhaps options. `functions.py` lists those that users have.
@@ -146,6 +154,11 @@ class Function(Node):
         if option not in self.keywords:
             return None
         return self.args[1 + self.keywords.index(option)]
+
+    @property
+    def named_options(self) -> dict[str, Name]:
+        """The parameters that stand among its options, as `p` does in `quantile(waits, p)`."""
+        return names_in(list(self.options.values()))
 
     def number(self, option: str) -> float:
         """Return the value of an option that was given, and that can only be a number."""

@@ -15,13 +15,14 @@ from distsim.errors import DistsimError, InputError
 from distsim.expressions.clocks import Clock
 from distsim.expressions.formulas import Formula
 from distsim.expressions.nodes import Evaluator, Name, Node, is_string
+from distsim.expressions.parameters import Parameter, Threshold, with_parameters
 from distsim.expressions.statistics.curve import Curve
 from distsim.expressions.sums import pooled_columns, sum_columns
 from distsim.expressions.tables import KEPT, Table
 from distsim.expressions.terms import COUNT, SKETCH, SUM, Term
 from distsim.expressions.texts import note_texts
 from distsim.expressions.values import Ragged, Value, flat, is_observed
-from distsim.rows import Bulk, Failure, Remarks, Rows
+from distsim.rows import Bulk, Failure, Remarks, Rows, Scenario
 from distsim.stats.sketch import Sketch
 from distsim.util.arrays import Floats, Integers
 
@@ -89,6 +90,21 @@ class Reducer:
     # By sweep point, the rows that no sketch may straddle, as the rule looks there.
     cuts: Sequence[Integers] = field(default=(), repr=False)
     period: int = GROUPS  # a row's group is its index modulo this
+    by_point: Sequence[Sequence[Formula]] = ()  # the formulas of each, unless all have them all
+
+    def at(self, point: int) -> Reducer:
+        """Return what one sweep point wants."""
+        return replace(self, formulas=self.by_point[point], by_point=()) if self.by_point else self
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        """Those of the `names` that need not be outputs."""
+        parameters = {}
+        for formula in self.formulas:
+            for name, node in formula.root.names.items():
+                if isinstance(node, Parameter):
+                    parameters[name] = node
+        return parameters
 
     @cached_property
     def names(self) -> list[str]:
@@ -161,7 +177,9 @@ def _needs_whole_row(tree: Node) -> bool:
 
 def _follows_from_numbers(term: Term, rows: Rows) -> bool:
     """Return whether a term can be computed from the rows' single numbers, without any array."""
-    for name in term.node.names:
+    for name, node in term.node.names.items():
+        if isinstance(node, Threshold) and name not in rows.names:
+            continue
         if name not in rows.names or marks.WEIGHT + name in rows.names:
             return False
     # A number that is compared with text was a date or a duration, which the rows have forgotten.
@@ -260,9 +278,11 @@ class Reduction:
         point: int,
         counter: Callable[[], Counter] = Counter,
         remarks: Remarks | None = None,
+        scenario: Scenario | None = None,
     ):
         self._remarks = remarks or Remarks()  # to which it adds what it notices
-        self._reducer = reducer or _NO_REDUCER
+        self._reducer = reducer.at(point) if reducer else _NO_REDUCER
+        self._scenario = scenario  # which has the values of the model's parameters
         self._new_counter = counter
         self._cuts = reducer.cuts[point] if reducer and len(reducer.cuts) else np.empty(0, np.int64)
         self._closed: list[Rows] = []
@@ -353,7 +373,7 @@ class Reduction:
             self._closed.append(rows)
             return
         try:
-            term_values = _evaluate_terms(self._reducer.lacks(rows), rows, batch, self._remarks)
+            term_values = self._evaluate(rows, batch)
         except (InputError, OverflowError) as error:
             if batch.rows == 1:
                 self.fail(rows, Failure(str(error), misuse=isinstance(error, InputError)))
@@ -364,6 +384,14 @@ class Reduction:
         self._note_observed(self._sketch(rows, term_values))
         if _has_weights(term_values):
             self._close()  # weights are added up row by row, so that blocks cannot alter their bits
+
+    def _evaluate(self, rows: Rows, batch: Batch) -> TermValues:
+        """Return the values of the terms that some rows lack."""
+        parameters = self._reducer.parameters.values()
+        if parameters:
+            arrays = with_parameters(parameters, self._scenario, rows, batch.arrays)
+            batch = batch._replace(arrays=arrays)
+        return _evaluate_terms(self._reducer.lacks(rows), rows, batch, self._remarks)
 
     def _add_in_halves(self, rows: Rows, batch: Batch) -> None:
         """Add each half of the rows by itself, to find the one that cannot be evaluated."""
@@ -377,7 +405,7 @@ class Reduction:
         observed: dict[str, int] = {}  # by sketch, 1 if any piece had an observation
         for piece in pieces:
             try:
-                term_values = _evaluate_terms(self._reducer.lacks(row), row, piece, self._remarks)
+                term_values = self._evaluate(row, piece)
             except (InputError, OverflowError) as error:
                 raise InputError(str(error)) from None
             reduced = _with_terms(row, term_values, piece)

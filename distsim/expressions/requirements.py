@@ -20,6 +20,23 @@ class Requirement(NamedTuple):
     limit: float
 
 
+class Side(NamedTuple):
+    """One side of a comparison whose two sides both have names."""
+
+    metric: str  # an entry of `metrics`
+    sign: float  # with which it enters their difference
+    node: Node
+
+
+def sides(text: str) -> list[Side]:
+    """Return the two sides of a comparison, or none if its limit is a plain number."""
+    (comparison,) = _comparisons(parse(text))
+    left, right = comparison.args
+    if not (left.names and right.names):
+        return []
+    return [Side(_as_metric(left), 1.0, left), Side(_as_metric(right), -1.0, right)]
+
+
 def separated(text: str) -> list[str]:
     """Return the text of each of the comparisons that `and` or a chain joins."""
     texts = []

@@ -176,10 +176,9 @@ class Precision(Rule):
 
     def _floors(self, findings: Findings) -> Integers:
         """Return the first checkpoint of each sweep point."""
-        points = len(findings.rows)
         if self.judges_alike:
-            return np.full(points, self.checkpoints(0).first)
-        return np.array([self.checkpoints(point).first for point in range(points)])
+            return np.full(len(findings.rows), self.checkpoints(0).first)
+        return np.array([self.checkpoints(point).first for point in findings.origins])
 
     def needed(self, findings: Findings) -> Floats:
         """Return about what count each targeted estimate needs in all, as a width falls by 1/√n."""

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from distsim.estimators.findings import Findings
+from distsim.estimators.unfolding import is_variant
 from distsim.rows import Rows
 from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.precision import PATIENCE, Precision
@@ -43,10 +44,13 @@ class Race(Rule):
 
     def screen(self, rows: Rows, returned: Collection[str]) -> Rows:
         """Return the rows, with a failure for each in which the metric is NaN or missing."""
-        if self.metric not in returned:
+        labels = [name for name in rows.names if is_variant(name, self.metric)]
+        if self.metric in returned:
+            labels = [self.metric]
+        if not labels:
             return rows  # it is no plain mean, or the monitor reports a misspelt name
         reason = '"{}" is NaN or missing. select_best needs it in every replication.'
-        return replace(rows, failures=rows.requiring([self.metric], reason).failures)
+        return replace(rows, failures=rows.requiring(labels, reason).failures)
 
 
 class _Referee(Rounds):
@@ -156,17 +160,24 @@ class _Referee(Rounds):
             if len(self.alive) <= 1:
                 break
 
-    def _signed_bounds(self, numbers: Integers, n: int, error: float) -> Bounds:
-        """Return the bounds of points that have `n` rows, signed so that less is better."""
-        look = self._looks.index(n)
-        bounds = self.bounds(self._points_of(numbers), [self.race.metric], error, look)
-        return bounds.signed(self._sign)
+    def _signed_bounds(self, numbers: Integers, error: float) -> Bounds:
+        """Return the bounds of some points, signed so that less is better.
+
+        One that shares its rows with a leader is at a later look than the others.
+        """
+        rows = np.array([point.n for point in self._points_of(numbers)])
+        bounds = np.empty((len(Bounds._fields), 1, len(numbers)))
+        for n in np.unique(rows).tolist():
+            points = self._points_of(numbers[rows == n])
+            look = self._looks.index(n)
+            bounds[..., rows == n] = self.bounds(points, [self.race.metric], error, look)
+        return Bounds(*bounds).signed(self._sign)
 
     def _advance(self, numbers: Integers, n: int) -> Iterator[Goals]:
         """Yield a round that brings these points to `n` rows, and then note their bounds."""
         yield self._round_up_to(numbers, n)
         if len(numbers):
-            bounds = self._signed_bounds(numbers, n, self._error)
+            bounds = self._signed_bounds(numbers, self._error)
             self._value[numbers] = bounds.value[0]
             self._optimistic[numbers] = bounds.lower[0]
             self._rows_seen[numbers] = n
@@ -179,7 +190,7 @@ class _Referee(Rounds):
         if self._champion is not None:
             stays[self._champion] = True
         elif not stays[self.alive].any():
-            stays[0] = True
+            stays[self.alive[0]] = True
         self._keep(stays[self.alive])
 
     def _try_leaders(self, n: int) -> Iterator[Goals]:
@@ -199,7 +210,7 @@ class _Referee(Rounds):
                 break
             yield from self._advance(leader, leader_rows)
             shared_error = self._error / len(self.points)
-            pessimistic = self._signed_bounds(leader, leader_rows, shared_error).upper.item()
+            pessimistic = self._signed_bounds(leader, shared_error).upper.item()
             if pessimistic < self._champion_bound:
                 self._champion = leader.item()
                 self._champion_bound = pessimistic

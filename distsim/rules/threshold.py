@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,15 @@ from distsim.util.arrays import Floats
 # The verdicts on a requirement. It is NaN while it is undecided.
 _FAILS = 0.0
 _PASSES = 1.0
+_ROUNDING = 1e-9
+
+
+class MovingLimit(NamedTuple):
+    """A limit that is made of parameters. Its requirement is about `sign * (metric - limit)`."""
+
+    metric: str
+    sign: float
+    values: Sequence[float]  # by point
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,7 @@ class Threshold(Rule):
     require: Sequence[str]  # one comparison each
     tolerances: Sequence[float]
     costs: Sequence[float] | None  # by point
+    limits: Mapping[str, MovingLimit] = field(default_factory=dict)  # by requirement's statistic
     judges_alike = False
 
     @cached_property
@@ -40,6 +51,20 @@ class Threshold(Rule):
 
     def referee(self, sweep: Sweep) -> Referee:
         return _Referee(self, sweep)
+
+
+def _bounds_of_difference(
+    difference: Bounds, metric: Bounds, limit: MovingLimit, point: int
+) -> Bounds:
+    """Return the bounds of a metric's difference from its limit, from those of the metric alone.
+
+    Only those allow for a rare event. They do not fit if an output has a parameter's name, and so
+    has taken its place in the limit. The `difference` then keeps its own.
+    """
+    value = limit.values[point]
+    shifted = Bounds(*(bound - value for bound in metric)).signed(np.array(limit.sign))
+    fits = np.isclose(shifted.value, difference.value, _ROUNDING, _ROUNDING * abs(value))
+    return shifted if fits.all() else difference
 
 
 class _Referee(Rounds):
@@ -68,10 +93,16 @@ class _Referee(Rounds):
 
     def _excess_bounds(self, point: Standing, error: float, look: int) -> Bounds:
         """Return bounds on how far a point exceeds each limit, in units of its tolerance."""
-        distinct = list(dict.fromkeys(self._metrics))
-        by_metric = self.bounds([point], distinct, error, look)
-        indices = [distinct.index(metric) for metric in self._metrics]
-        by_requirement = Bounds(*(values[indices] for values in by_metric))
+        limited = [limit.metric for limit in self.rule.limits.values()]
+        distinct = list(dict.fromkeys([*self._metrics, *limited]))
+        bounds = self.bounds([point], distinct, error, look)
+        by_metric = dict(zip(distinct, map(Bounds, *bounds), strict=True))
+        for statistic, limit in self.rule.limits.items():
+            by_metric[statistic] = _bounds_of_difference(
+                by_metric[statistic], by_metric[limit.metric], limit, point.number
+            )
+        in_order = np.array([by_metric[metric] for metric in self._metrics])
+        by_requirement = Bounds(*in_order.swapaxes(0, 1))
         return Bounds(*map(self._excess, by_requirement.signed(self._signs)))
 
     def _judge(self, point: Standing, look: int) -> tuple[Floats, bool]:
@@ -96,6 +127,8 @@ class _Referee(Rounds):
         point = self.points[number]
         self._undecided[number] = True
         for look, n in enumerate(counts):
+            if n < point.n:  # it shares its rows with a point that has needed more
+                continue
             yield {point: n}
             verdicts, all_observed = self._judge(point, look)
             self._verdicts[:, number] = verdicts

@@ -120,7 +120,7 @@ def _study(setup: Setup, race: Race) -> Study:
         metric=race.metric,
     )
     study = setup.study("select_best", sampler, Mean(), race, particulars)
-    if len(setup.scenarios.all) > MOST_PAIRED:
+    if setup.whole_sweep.point_count > MOST_PAIRED:
         # Samples are kept only on request, as every point's would be as long as the longest.
         settings = replace(study.settings, keep_samples=bool(setup.keep_samples))
         study = replace(study, settings=settings)

@@ -16,7 +16,11 @@ from distsim.rules.threshold import Threshold
 from distsim.studies.arguments.costs import checked_costs
 from distsim.studies.arguments.forms import Client, ClusterOptions, Files, MetricNames, Sweep
 from distsim.studies.arguments.given import given_options, records_options
-from distsim.studies.arguments.requirements import checked_requirements, notes_on_shared_tolerance
+from distsim.studies.arguments.requirements import (
+    checked_requirements,
+    moving_limits,
+    notes_on_shared_tolerance,
+)
 from distsim.studies.running.decisions import decision_setup
 from distsim.studies.running.driver import run_study
 from distsim.studies.running.replications import prepare_replications
@@ -63,7 +67,8 @@ def select_cheapest(
     model : callable
         As in `run`.
     require : str or list of str
-        Comparisons of a statistic with a limit, such as `"mean(waits > 10) <= 0.05"`.
+        Comparisons of a statistic with a limit, such as `"mean(waits > 10) <= 0.05"`. Either side
+        may name parameters.
     tolerance : float, list or mapping
         How near to its limit a statistic may be for either verdict to do. Give one for all, a list
         in the order of `require`, or a mapping from requirements or their statistics.
@@ -100,9 +105,19 @@ def select_cheapest(
         setup,
         metrics=list(dict.fromkeys([*statistics, *(setup.metrics or ())])),
         decisive=statistics,
+        cost=cost if isinstance(cost, str) else None,
         keep_samples=bool(setup.keep_samples),  # only on request
     )
-    costs = None if cost is None else checked_costs(cost, setup.scenarios)
+    costs = None if cost is None else checked_costs(cost, setup.whole_sweep)
+    limits = moving_limits(comparisons, setup.whole_sweep)
+    if limits:
+        limited = [limit.metric for limit in limits.values()]
+        setup = replace(
+            setup,
+            sweep=setup.whole_sweep.sweep,  # as it was read, since it may have been an iterator
+            metrics=list(dict.fromkeys([*statistics, *limited, *(setup.metrics or ())])),
+            decisive=[*statistics, *limited],
+        )
     recorded_cost = f"{name_of(cost)}()" if callable(cost) else cost
     sampler, particulars = prepare_replications(
         setup, statistics, require=comparisons, tolerance=tolerances, cost=recorded_cost
@@ -110,5 +125,5 @@ def select_cheapest(
     if len(statistics) > 1 and not np.iterable(tolerance):
         notes = notes_on_shared_tolerance(comparisons, tolerances[0])
         particulars = replace(particulars, notes=notes)
-    rule = Threshold(setup.target, comparisons, tolerances, costs)
+    rule = Threshold(setup.target, comparisons, tolerances, costs, limits)
     return run_study(setup, setup.study("select_cheapest", sampler, Mean(), rule, particulars))

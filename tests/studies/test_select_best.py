@@ -5,6 +5,8 @@ import pytest
 import distsim
 from distsim import DistsimWarning, InputError
 from distsim.rules.checkpoints import Checkpoints
+from distsim.rules.precision import PATIENCE
+from distsim.rules.rule import Status
 
 
 def spaced(rng, i, noise=1.0):
@@ -142,7 +144,7 @@ def test_a_rare_outcome_is_no_tie(size):
     [
         ({"indifference": 0}, "above zero"),
         ({"metric": "cots"}, 'Did you mean "cost"'),
-        ({"metric": "cost + 2 * i"}, 'unknown name "i"'),
+        ({"metric": "cost + 2 * j"}, 'unknown name "j"'),
         ({"maximize": True}, "minimize=False"),
         ({"metric": None}, "does not return it"),
         ({"sweep": None}, "needs a sweep"),
@@ -153,6 +155,14 @@ def test_a_rare_outcome_is_no_tie(size):
 def test_bad_input_is_named(options, message):
     with pytest.raises(InputError, match=message):
         select(**options)
+
+
+def test_a_race_in_which_nothing_is_ever_observed_names_no_point(monkeypatch):
+    monkeypatch.setitem(PATIENCE, Status.CONSTANT, 100)  # the first leader drops out first
+    options = {"metric": "mean(waits)", "indifference": 1, "seed": 1, "workers": 0}
+    with pytest.warns(DistsimWarning, match="too few observations"):
+        result = distsim.select_best(lambda rng, k: {"waits": []}, sweep={"k": range(9)}, **options)
+    assert result.best is None
 
 
 def test_a_missing_metric_is_an_error():

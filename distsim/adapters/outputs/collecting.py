@@ -85,6 +85,7 @@ class Collector(Recorder):
         super().__init__(scenario, start, {*asked, *reducer.names})
         self._wanted = set(reducer.names)  # the outputs that expressions use
         self._taken = {*reducer.names, *reducer.odd_names}  # with those that may stand for one
+        self._parameters = reducer.parameters  # those among them that it need not return
         self._keep = reducer.keep  # the outputs that are kept whole, or True for all
         self._reduction = reduction
         # The rows that are not yet reduced all have one form. They wait here, unless that is ().
@@ -237,7 +238,7 @@ class Collector(Recorder):
         for table_name in _empty_outputs(contents):
             prefix = "" if table_name == VALUE else f"{table_name}."
             empty_columns = {}
-            for name in sorted(self._wanted):
+            for name in sorted(self._wanted.difference(self._parameters)):
                 if name.startswith(prefix) and name not in contents.numbers:
                     empty_columns[name] = Observed(np.empty(0))
             arrays = empty_columns | arrays

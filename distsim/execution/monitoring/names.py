@@ -13,6 +13,7 @@ from distsim.execution.points import Points
 from distsim.execution.study import Study
 from distsim.expressions import doubts
 from distsim.expressions.formulas import Formula, looks_like_one
+from distsim.expressions.parameters import Parameter
 from distsim.marks import HIDDEN
 from distsim.rows import Remarks
 from distsim.util import checks
@@ -37,8 +38,16 @@ class NoBareNumber(InputError):
         self.named = named
 
 
-def unknown_in(formula: Formula, name: str, model: str, known: Iterable[str]) -> InputError:
+def unknown_in(
+    formula: Formula, name: str, model: str, known: Iterable[str], parameters: Sequence[str] = ()
+) -> InputError:
     """Return the error for a name in a formula that is none of the model's `known` outputs."""
+    if name in parameters:
+        return formula.root.names[name].error(
+            f'the parameter "{name}" holds no number or text, and {model} has no such output.'
+        )
+    if checks.nearest(name, parameters):
+        known = [*known, *parameters]
     hint = checks.suggest(name, known)
     match = checks.nearest(name, known)
     if match and not match.replace(".", "_").isidentifier():
@@ -69,7 +78,9 @@ def _wanted(study: Study) -> list[_Wanted]:
     metrics = [*(study.outputs.metrics or ()), *study.outputs.expected]
     wanted = [_Wanted(name) for name in metrics if name not in formulas]
     for formula in formulas.values():
-        wanted += [_Wanted(name, formula) for name in formula.root.names]
+        for name, node in formula.root.names.items():
+            if not isinstance(node, Parameter):
+                wanted.append(_Wanted(name, formula))
     return wanted
 
 
@@ -77,7 +88,7 @@ class Names:
     """Raises InputError once it is clear that the model does not return a name that was given.
 
     `complaints` say, by entry of `metrics`, why it is no expression. The names of a model that is
-    `known` have been checked beforehand.
+    `known` have been checked beforehand. `parameters` are offered for a misspelt name.
     """
 
     def __init__(
@@ -87,11 +98,13 @@ class Names:
         complaints: Mapping[str, InputError],
         *,
         known: bool,
+        parameters: Sequence[str] = (),
     ) -> None:
         study = points.study
         self._points = points
         self._heard = heard
         self._complaints = complaints
+        self._parameters = parameters
         self._model = f"{study.model}()"
         self._started = time.monotonic()
         # The names that have not been returned yet: those of metrics, and those to be kept whole.
@@ -210,7 +223,7 @@ class Names:
         if name in self._complaints and not checks.nearest(name, odd_names, 0.8):
             return self._complaints[name]
         if formula and not checks.nearest(formula.text, known, 0.9):
-            return unknown_in(formula, name, model, known)
+            return unknown_in(formula, name, model, known, self._parameters)
         metric = formula.text if formula else name
         hint = checks.suggest(metric, known)
         return InputError(f'unknown metric "{metric}": {model} does not return it. {hint}{_SELDOM}')
@@ -222,7 +235,7 @@ class Names:
         has_no_names = offered == [VALUE] and not self._points.returned
         for name, formula in self._unseen:
             if formula and unusable and offered and name not in offered:
-                raise unknown_in(formula, name, self._model, offered)
+                raise unknown_in(formula, name, self._model, offered, self._parameters)
             if name in self._complaints and (looks_like_one(name) or has_no_names):
                 raise self._complaints[name]
 

@@ -37,7 +37,7 @@ class Points(Intake):
             self.all = [Point(self, number) for number in range(self.count)]
         self.cohorts: list[Cohort] = []  # the points that are not among `all`, once they have ended
         self.added: dict[int, KeyedPoint] = {}  # by number, the points that the rule has proposed
-        self.referee = study.rule.referee(self)
+        self.referee = study.referee(self)
 
     @property
     def opened(self) -> list[Point]:

@@ -8,12 +8,14 @@ from typing import Any
 
 from distsim.adapters.splitting.main_trials import Plan
 from distsim.estimators.batch_means import BatchMeans
+from distsim.estimators.bound_formulas import BoundFormulas
 from distsim.estimators.controls import Controls
 from distsim.estimators.formulas import Formulas
 from distsim.estimators.indices import Indices
 from distsim.estimators.mean import Mean
 from distsim.estimators.rare_event import RareEvent
 from distsim.estimators.ratio import Ratio
+from distsim.estimators.unfolding import Unfolding
 from distsim.execution.scenario_table import ScenarioTable
 from distsim.execution.store.identity import Identity
 from distsim.execution.study import Outputs, Settings, Study
@@ -22,7 +24,7 @@ from distsim.rules.race import Race
 from distsim.rules.rule import Rule
 from distsim.rules.settling import Settling
 from distsim.rules.target import Target
-from distsim.rules.threshold import Threshold
+from distsim.rules.threshold import MovingLimit, Threshold
 from distsim.samplers.cycles import Cycles
 from distsim.samplers.design import Design
 from distsim.samplers.replications import AntitheticPairs, Replications
@@ -47,6 +49,7 @@ PARTS: dict[str, type] = {
     "rare event": RareEvent,
     "indices": Indices,
     "formulas": Formulas,
+    "bound formulas": BoundFormulas,
     "fixed count": Rule,
     "precision": Precision,
     "settling": Settling,
@@ -55,9 +58,11 @@ PARTS: dict[str, type] = {
 }
 # Every format has these, so a default must not stand in for one that a damaged file lacks.
 _ALWAYS_SAVED = "params", "sweep", "swept", "policies", "metrics", "crn", "on_error", "timeout"
+_OPTIONAL = ("limits",)  # the fields of parts that a store of an earlier release lacks
 # The fields of parts that JSON does not give back as they were.
 _READERS: dict[str, Callable[[Any], object]] = {
     "schedules": lambda saved: [Schedule(*schedule) for schedule in saved],
+    "limits": lambda saved: {name: MovingLimit(*limit) for name, limit in saved.items()},
     "plans": lambda saved: [Plan(*plan) for plan in saved],
     "target": lambda saved: Target(**saved),
 }
@@ -97,6 +102,8 @@ def written(study: Study, identity: Identity) -> Json:
         "own": study.own_options,
         "notes": study.notes,
     }
+    if study.unfolding:
+        saved["unfolding"] = _saved_fields(study.unfolding)
     return {"study": saved, "identity": _saved_fields(identity)}
 
 
@@ -105,6 +112,8 @@ def _read_part(saved: Json, sampler: object = None) -> Any:
     part_type = PARTS[saved["kind"]]
     arguments = {}
     for field in fields(part_type):
+        if field.name in _OPTIONAL and field.name not in saved:
+            continue
         if field.name == "sampler":
             arguments["sampler"] = sampler
         elif field.name == "inner":
@@ -141,5 +150,6 @@ def read(manifest: Json) -> tuple[Study, Identity]:
         settings=Settings(**_arguments_of(Settings, saved)),
         own_options=saved.get("own", {}),
         notes=saved.get("notes", ()),
+        unfolding=Unfolding(**saved["unfolding"]) if "unfolding" in saved else None,
     )
     return study, Identity(**manifest["identity"])

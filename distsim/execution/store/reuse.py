@@ -67,15 +67,17 @@ def reusable(stored: Iterable[Rows], study: Study) -> Iterator[Rows]:
     With expressions or kept tables, each row comes only once. A sketch cannot be divided, so it
     serves only where it fits whole.
     """
-    reducer = study.reducer
-    if reducer is None:
+    if study.reducer is None:
         for rows in stored:
             yield replace(rows, bulk={}) if rows.bulk else rows
         return
     coverages: dict[int, _Coverage] = defaultdict(_Coverage)
-    for rows in filter(reducer.serves, stored):
-        rows = _with_wanted_bulk(rows, reducer)
+    for rows in stored:
         point = rows.scenario // study.layout.scenarios
+        reducer = study.reducer.at(point)
+        if not reducer.serves(rows):
+            continue
+        rows = _with_wanted_bulk(rows, reducer)
         coverage = coverages[rows.scenario]
         gaps = coverage.gaps(rows.start, rows.stop)
         if not all(part.divisible for part in rows.bulk.values()):

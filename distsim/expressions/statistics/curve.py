@@ -59,9 +59,10 @@ class Curve(Picture):
     needs_whole_row = True
 
     @property
-    def after(self) -> OptionValue | None:
+    def after(self) -> float | str | None:
         """What follows the end of a row: a number, "last", or None if nothing was said."""
-        return self.options.get("after")
+        after = self.options.get("after")
+        return after if isinstance(after, float | str) else None
 
     @property
     def step(self) -> float | None:

@@ -9,6 +9,7 @@ from distsim.errors import InputError
 from distsim.execution.monitoring.names import not_single, unknown_in
 from distsim.execution.scenario_table import KnownMeans
 from distsim.expressions.formulas import Formula
+from distsim.expressions.parameters import Parameter
 from distsim.studies.arguments.scenarios import Scenarios
 from distsim.util import checks
 
@@ -63,14 +64,18 @@ def extra_metrics(
         return extras
     on_request = _offered_anywhere(scenarios, theory.extras, endless=endless)
     available = list(dict.fromkeys([*usual, *on_request]))
-    for name in extras:
+    for name in list(extras):
         if name in available:
+            continue
+        if name not in plain_names and isinstance(users[name].root.names[name], Parameter):
+            extras.remove(name)
             continue
         if name in complaints:
             raise complaints[name]
         prerequisite = theory.needs(name)
         if not prerequisite and name in users:
-            raise unknown_in(users[name], name, model, [*available, *theory.arrays()])
+            outputs = [*available, *theory.arrays()]
+            raise unknown_in(users[name], name, model, outputs, scenarios.names)
         hint = f"It needs {prerequisite}." if prerequisite else checks.suggest(name, available)
         raise InputError(f'unknown metric "{name}" for {model} with these parameters. {hint}')
     return extras

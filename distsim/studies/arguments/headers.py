@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -33,12 +34,13 @@ class Headers:
 
     signature: Signature
     params: Params  # the fixed ones
+    thresholds: Sequence[str] = ()  # the other names that expressions could take from a column
     notes: list[str] = field(default_factory=list)  # on the columns that were left out
 
     @cached_property
     def _usual_values(self) -> dict[str, object]:
         """Each name that a column may set, dotted paths too, with the value it has otherwise."""
-        values = {}
+        values = {name: self.params.get(name) for name in self.thresholds}
         for name in self.signature.parameters:
             values[name] = self.params.get(name, self.signature.usual(name))
         return {SCENARIO: "", **dict(paths.leaves(values)), **values}
@@ -59,7 +61,10 @@ class Headers:
             or self.signature.root(name)
         ):
             return False
-        return not checks.nearest(name, self._usual_values, _MISSPELT_LIKENESS)
+        if name in self.thresholds:
+            return False
+        parameters = [known for known in self._usual_values if known not in self.thresholds]
+        return not checks.nearest(name, parameters, _MISSPELT_LIKENESS)
 
     def is_text(self, header: str) -> bool:
         """Return whether a file's column is to be read as text, even if it looks like numbers."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from distsim.errors import InputError
 from distsim.expressions import syntax
-from distsim.expressions.formulas import Formula, formula, looks_like_one
+from distsim.expressions.formulas import Formula, looks_like_one, template
 from distsim.util import checks
 
 # Given a label and its formula, it returns why a study cannot estimate that, or None if it can.
@@ -39,12 +39,21 @@ class Metrics:
                 metrics._add(label, text, objection)
         return metrics
 
+    @property
+    def templates(self) -> dict[str, Formula]:
+        """The expressions that are more than an odd name, by label."""
+        return {
+            label: template(text)
+            for label, text in self.expressions.items()
+            if label not in self.literal
+        }
+
     def _add(self, label: str, text: str, objection: Objection) -> None:
         """Add an entry as an expression if the study can have it so, and else as an odd name."""
         if looks_like_one(text):
             syntax.check_form(text)
         try:
-            parsed = formula(text)
+            parsed = template(text)
         except InputError as error:
             self._add_odd_name(label, text, error)
             return

@@ -13,9 +13,11 @@ import numpy as np
 from distsim.adapters.adapter import Adapter
 from distsim.adapters.fingerprints.coarse import Fingerprinter, scalar_text
 from distsim.adapters.fingerprints.portable import NoSource, PortableFingerprinter
+from distsim.adapters.parameters.signature import SUPPLIED
 from distsim.errors import InputError
 from distsim.rows import Params, Remarks, Scenario
 from distsim.studies.arguments.headers import SCENARIO, Headers
+from distsim.studies.arguments.labels import recorded
 from distsim.studies.arguments.scenario_texts import (
     digests_of,
     has_objects,
@@ -23,7 +25,8 @@ from distsim.studies.arguments.scenario_texts import (
     layer_digests,
     scenario_texts,
 )
-from distsim.studies.arguments.sweeps import Axis, axes_of
+from distsim.studies.arguments.sweeps import Axes, Axis, read_sweep
+from distsim.studies.arguments.thresholds import Folded, folded, without
 from distsim.studies.arguments.typical import typical_scenarios
 from distsim.studies.arguments.values import checked_mapping
 from distsim.util import checks
@@ -31,6 +34,7 @@ from distsim.util.grid import (
     MANY_POINTS,
     MOST_POINTS,
     MOST_SEPARATE_POINTS,
+    Label,
     crossed,
     labels_of,
     lazily,
@@ -84,6 +88,9 @@ class Scenarios:
 
     A scenario's parameters are the fixed `params`, with one set from each of the `layers` laid over
     them. The layers are the axes of the sweep, and then the policies.
+
+    A name that the model does not take is one of the `thresholds`, if it is `in_expressions`. The
+    model then runs the scenarios that `of_model` returns.
     """
 
     # These three are by scenario.
@@ -101,14 +108,17 @@ class Scenarios:
         *,
         crn: bool = True,
         most_points: int = MOST_SEPARATE_POINTS,
+        in_expressions: Iterable[str] = (),
     ) -> None:
         params = dict(params or {})
+        self._adapter = adapter
         self._crn = crn
         self.signature = adapter.signature
         self.remarks = Remarks(irreproducible=set(adapter.check()))
-        headers = Headers(self.signature, {**adapter.bound, **params})
-        self.axes = axes_of(sweep, headers)
-        self.notes = headers.notes
+        self._spare_names = [name for name in in_expressions if not self._reaches_model(name)]
+        headers = Headers(self.signature, {**adapter.bound, **params}, self._spare_names)
+        self.sweep = read_sweep(sweep, headers)
+        self.axes, self.notes = self.sweep
         self.policies = dict(policies or {})
         self._arms = self.policies or {"": {}}  # the policies, or else one that sets nothing
         bound = {name: value for name, value in adapter.bound.items() if name not in self.axes}
@@ -118,6 +128,7 @@ class Scenarios:
         swept = dict.fromkeys(name for names in itertools.chain(*name_sets) for name in names)
         self._refuse_swept_and_set(swept)
         self.varied = {*swept, *itertools.chain(*self._arms.values())}
+        self.thresholds = [name for name in self._spare_names if name in swept or name in params]
         self.made = self._check_names(name_sets)  # arguments that only their annotations supply
 
         self.layers = [axis.params for axis in self.axes.values()]
@@ -138,6 +149,13 @@ class Scenarios:
         self._describe(Fingerprinter)
         self.columns = self._values_beyond_labels(swept)
 
+    def _reaches_model(self, name: str) -> bool:
+        """Return whether the model would get a parameter of this name, or a field that it sets."""
+        signature = self.signature
+        if signature.takes_any_keyword or name in SUPPLIED:
+            return True
+        return name in signature.parameters or signature.root(name) is not None
+
     def _refuse_swept_and_set(self, swept: Collection[str]) -> None:
         """Raise an error if a swept parameter is also fixed, or is also set by a policy."""
         for policy, policy_params in self._arms.items():
@@ -156,10 +174,51 @@ class Scenarios:
         made: dict[str, Any] = {}
         for name_sets in itertools.product(*name_sets_by_axis):
             for policy_params in self._arms.values():
-                names = [*self.params, *itertools.chain(*name_sets), *policy_params]
+                given = [*self.params, *itertools.chain(*name_sets)]
+                names = [name for name in given if name not in self.thresholds]
+                self._refuse_misspelt_thresholds(names)
+                names += policy_params
                 self.signature.check(names)
                 made |= self.signature.made(names)
         return made
+
+    def _refuse_misspelt_thresholds(self, names: Iterable[object]) -> None:
+        """Raise an error for an unknown name that is more like an expression's than the model's."""
+        for name in names:
+            if not isinstance(name, str) or self._reaches_model(name):
+                continue
+            meant = checks.nearest(name, [*self.signature.parameters, *self._spare_names])
+            if meant in self._spare_names:
+                raise InputError(
+                    f'unknown parameter "{name}" for {self.signature.name}(), and no expression '
+                    f'uses it. Did you mean "{meant}"?'
+                )
+
+    # Thresholds.
+
+    @functools.cached_property
+    def _folded(self) -> Folded:
+        return folded(self.axes, self.thresholds, {**self.signature.defaults, **self.params})
+
+    @property
+    def origins(self) -> list[int]:
+        """For each sweep point, the point among those `of_model` whose replications it has."""
+        return self._folded.origins
+
+    def of_model(self) -> Scenarios:
+        """Return the distinct scenarios that are left without the thresholds."""
+        if not self.thresholds:
+            return self
+        return Scenarios(
+            self._adapter,
+            without(self.params, self.thresholds),
+            Axes(self._folded.axes, self.notes),
+            self.policies,
+            crn=self._crn,
+            most_points=self.point_count,
+        )
+
+    # Describing the scenarios.
 
     def _resolve_arguments(self) -> Sequence[Params]:
         """Return each scenario's arguments, with dotted paths applied to copies of the objects."""
@@ -218,6 +277,15 @@ class Scenarios:
             if not has_axis or not all(map(_label_tells_value, axis.labels, values)):
                 columns[name] = values
         return columns
+
+    @property
+    def labels(self) -> dict[str, list[Label]]:
+        """The labels along each axis."""
+        return {name: axis.labels for name, axis in self.axes.items()}
+
+    def recorded_columns(self) -> dict[str, list[object]]:
+        """Return the values that the labels do not tell, as a result records them."""
+        return {name: list(map(recorded, column)) for name, column in self.columns.items()}
 
     @functools.cached_property
     def typical(self) -> Sequence[int]:
@@ -295,9 +363,27 @@ class Scenarios:
         arguments = {**self.signature.defaults, **params}
         root = self.signature.root(name)
         if root:
-            holder = arguments.get(root) or self.signature.usual(root)
+            holder = arguments.get(root)
+            if holder is None:
+                holder = self.signature.usual(root)
             return value_at({root: holder}, name)
         return arguments[checks.choice("parameter", name, arguments)]
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the model's parameters, and of any others that some scenario sets."""
+        return list(dict.fromkeys([*self.signature.parameters, *self.params, *sorted(self.varied)]))
+
+    def values_by_point(self, name: str) -> list[Any]:
+        """Return a parameter's value at each sweep point under the first policy; None if unset."""
+        values = []
+        for index in range(0, len(self._arguments), len(self._arms)):
+            arguments = self._arguments[index]
+            if self.signature.root(name):
+                values.append(self.value(name, arguments))
+            else:
+                values.append(arguments.get(name, self.signature.defaults.get(name)))
+        return values
 
     def params_at_point(self, number: int) -> dict[str, Any]:
         """Return the parameters that a sweep point sets."""

@@ -15,10 +15,12 @@ from distsim.estimators.formulas import Formulas
 from distsim.execution.scenario_table import KnownMeans, ScenarioTable
 from distsim.execution.store.identity import Identity
 from distsim.execution.study import Outputs, Settings, Study
+from distsim.expressions import syntax
 from distsim.expressions.formulas import Formula
 from distsim.rows import Params
 from distsim.rules.rule import Rule
 from distsim.samplers.sampler import Sampler
+from distsim.studies.arguments.bindings import Bindings, notes_on_thresholds, possible_thresholds
 from distsim.studies.arguments.built_in import extra_metrics, known_means_by_heading
 from distsim.studies.arguments.identity import (
     StoredStudy,
@@ -61,21 +63,31 @@ class Setup(CheckedOptions):
     policies: Mapping[str, Params] | None = None
     plain: Mapping[str, str] = field(default_factory=dict)  # metrics that must be means, and why
     decisive: Sequence[str] = ()  # metrics that a decision rests on
+    cost: str | None = None  # a decision's, if it is an expression
     endless: bool = False  # whether its rows are parts of runs without end
     most_points: int = MOST_SEPARATE_POINTS
     drawn: Params = field(default_factory=dict)  # describes the parameters that differ by row
 
     @cached_property
-    def scenarios(self) -> Scenarios:
-        """Each sweep point under each policy, checked against the model."""
-        scenarios = Scenarios(
+    def whole_sweep(self) -> Scenarios:
+        """Each of the user's sweep points under each policy, with any thresholds."""
+        names = possible_thresholds(self.metric_entries.templates.values())
+        if self.cost:
+            names += syntax.parse(self.cost).names
+        return Scenarios(
             self.adapter,
             self.params,
             self.sweep,
             self.policies,
             crn=self.crn,
             most_points=self.most_points,
+            in_expressions=[name for name in dict.fromkeys(names) if name not in self.drawn],
         )
+
+    @cached_property
+    def scenarios(self) -> Scenarios:
+        """The model's own sweep points under each policy, which are the loop's."""
+        scenarios = self.whole_sweep.of_model()
         if self._stored:
             keep_stored_streams(scenarios, self._stored.identity)
         return scenarios
@@ -103,12 +115,19 @@ class Setup(CheckedOptions):
             )
         return None
 
-    def _with_expressions(self, estimator: Estimator[Any]) -> Estimator[Any]:
+    @cached_property
+    def _bindings(self) -> Bindings:
+        return Bindings(self.metric_entries.templates, self.whole_sweep, self.scenarios, self.drawn)
+
+    def _with_expressions(self, estimator: Estimator[Any], copies: int = 1) -> Estimator[Any]:
         """Return the estimator, wrapped in one for expressions if any metric is an expression."""
         entries = self.metric_entries
         if not entries.expressions:
             return estimator
-        return Formulas(estimator, entries.expressions, entries.literal, self.endless, self.plain)
+        formulas = Formulas(
+            estimator, entries.expressions, entries.literal, self.endless, self.plain
+        )
+        return self._bindings.estimator(formulas, copies)
 
     def extra_metrics(self, theory: Theory, wanted: Sequence[str], *, endless: bool) -> list[str]:
         """Return the metrics that a built-in model must compute beyond its usual ones.
@@ -120,7 +139,7 @@ class Setup(CheckedOptions):
         return extra_metrics(
             theory,
             self.scenarios,
-            wanted=[*(self.metrics or ()), *wanted],
+            wanted=self._bindings.labels([*(self.metrics or ()), *wanted]),
             kept=() if isinstance(self.keep, bool) else self.keep,
             formulas=formulas,
             complaints=self.metric_entries.complaints,
@@ -167,14 +186,11 @@ class Setup(CheckedOptions):
     def _scenario_table(self, particulars: Particulars) -> ScenarioTable:
         """Return the labels of the scenarios, under keys that do not yet allow for a store."""
         scenarios = self.scenarios
-        swept = {}
-        for name, column in scenarios.columns.items():
-            swept[name] = [recorded(value) for value in column]
         return ScenarioTable(
             keys=scenarios.keys,
-            params=recorded(scenarios.params),
-            sweep={name: axis.labels for name, axis in scenarios.axes.items()},
-            swept=swept,
+            params=recorded(self.whole_sweep.params),
+            sweep=scenarios.labels,
+            swept=scenarios.recorded_columns(),
             policies={name: recorded(params) for name, params in scenarios.policies.items()},
             twins=scenarios.twins,
             hopeless=particulars.hopeless,
@@ -185,7 +201,7 @@ class Setup(CheckedOptions):
         """Return the options that all studies share, with a fresh seed if none was given."""
         keep_samples = self.keep_samples
         if keep_samples is None:
-            keep_samples = self.scenarios.point_count <= MOST_SEPARATE_POINTS
+            keep_samples = self.whole_sweep.point_count <= MOST_SEPARATE_POINTS
         return Settings(
             seed=secrets.randbits(_FRESH_SEED_BITS) if self.seed is None else self.seed,
             crn=self.crn,
@@ -207,10 +223,15 @@ class Setup(CheckedOptions):
         """Return the study of this model and these options, with the given parts."""
         particulars = particulars or Particulars()
         scenarios = self._scenario_table(particulars)
-        estimator = self._with_expressions(estimator)
+        estimator = self._with_expressions(estimator, sampler.copies)
+        bindings = self._bindings
+        unfolding = bindings.unfolding()
+        if unfolding:
+            rule = replace(rule, target=bindings.target(rule.target))
+        expected = bindings.labels(particulars.expected)
         outputs = Outputs(
-            metrics=self.metrics,
-            expected=list(dict.fromkeys([*particulars.expected, *estimator.formulas])),
+            metrics=self.metrics and bindings.labels(self.metrics),
+            expected=list(dict.fromkeys([*expected, *estimator.formulas])),
             order=particulars.order,
             extras=particulars.extras,
             keep=self.keep,
@@ -227,7 +248,12 @@ class Setup(CheckedOptions):
             outputs=outputs,
             settings=self._settings(),
             own_options=recorded(dict(particulars.options)),
-            notes=[*self.scenarios.notes, *particulars.notes],
+            notes=[
+                *self.scenarios.notes,
+                *notes_on_thresholds(self.whole_sweep),
+                *particulars.notes,
+            ],
+            unfolding=unfolding,
         )
         if not self.store:
             return study

@@ -38,6 +38,13 @@ class Axis(NamedTuple):
     params: Sequence[Params]
 
 
+class Axes(NamedTuple):
+    """A sweep that has been read: its axes by name, and notes on what was left out."""
+
+    by_name: dict[str, Axis]
+    notes: list[str]
+
+
 def _too_many_points(count: str) -> InputError:
     return InputError(f"the sweep has {count} points; the limit is {MOST_POINTS:,}.")
 
@@ -171,7 +178,14 @@ def _listed_axis(sweep: Sweep, headers: Headers) -> Axis:
     return Axis(labels, parameter_sets)
 
 
-def axes_of(sweep: Sweep, headers: Headers) -> dict[str, Axis]:
+def read_sweep(sweep: Sweep | Axes, headers: Headers) -> Axes:
+    """Read the `sweep` option, unless that has been done."""
+    if isinstance(sweep, Axes):
+        return sweep
+    return Axes(_axes_of(sweep, headers), headers.notes)
+
+
+def _axes_of(sweep: Sweep, headers: Headers) -> dict[str, Axis]:
     """Return a sweep's axes by name: one for each parameter of a grid, or one of scenarios."""
     if sweep is None:
         return {}

@@ -87,15 +87,17 @@ def factors_of(vary: object, signature: Signature, params: Params) -> dict[str, 
     return factors
 
 
-def _check_probes(setup: Setup, factors: Mapping[str, Factor], params: Params) -> None:
-    """Have a built-in model check each factor's probes, with the other parameters at `params`."""
+def _check_probes(setup: Setup, factors: Mapping[str, Factor]) -> None:
+    """Have a built-in model check each factor's probes, with the others at their middles."""
     theory = setup.adapter.theory
     if not theory:
         return
     check = functools.partial(theory.metrics, endless=False)
+    scenarios = setup.scenarios
     for name, factor in factors.items():
         for probe in factor.probes:
-            Scenarios(setup.adapter, {**params, name: probe}, setup.sweep).evaluate(check)
+            params = {**scenarios.params, name: probe}
+            Scenarios(setup.adapter, params, scenarios.sweep).evaluate(check)
 
 
 def with_factors(setup: Setup, factors: Mapping[str, Factor]) -> Setup:
@@ -119,5 +121,5 @@ def with_factors(setup: Setup, factors: Mapping[str, Factor]) -> Setup:
     for name in factors:
         if name in setup.scenarios.varied:
             raise InputError(f'"{name}" is both in vary and in the scenarios. Keep one of them.')
-    _check_probes(setup, factors, params)
+    _check_probes(setup, factors)
     return setup

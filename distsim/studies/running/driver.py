@@ -134,7 +134,10 @@ class Driver:
         points = Points(study, functools.partial(keyed_points, self.setup))
         names_are_known = bool(self.setup.adapter.theory or study.sampler.metrics)
         complaints = self.setup.metric_entries.complaints
-        names = Names(points, self.warnings.heard, complaints, known=names_are_known)
+        parameters = self.setup.whole_sweep.names
+        names = Names(
+            points, self.warnings.heard, complaints, known=names_are_known, parameters=parameters
+        )
         try:
             if self._call.ended == FINISHED:
                 self._fill(study, points, names)
@@ -190,7 +193,7 @@ class Driver:
         self._release_workers()
         result = self._result(points, self._call.ended)
         if result.best is not None:  # the values themselves, where they are objects
-            scenarios = with_added_points(self.setup, points).scenarios
+            scenarios = with_added_points(self.setup, points).whole_sweep
             result.best = scenarios.params_at_point(result.metadata.best or 0)
         if self._call.ended == TERMINATED:
             print(result, flush=True)

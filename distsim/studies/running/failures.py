@@ -86,5 +86,6 @@ def model_error(failed: Failed, setup: Setup, study: Study) -> ModelError:
     error.params = params
     error.replication = replication
     error.seed = seed
-    error._place = {"point": scenario.point, "policy": policy, "drawn": drawn, **options}
+    point = study.unfolding.origins.index(scenario.point) if study.unfolding else scenario.point
+    error._place = {"point": point, "policy": policy, "drawn": drawn, **options}
     return error

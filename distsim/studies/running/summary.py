@@ -18,6 +18,7 @@ from distsim.results.wording import interval_name
 from distsim.rows import Remarks
 from distsim.rules.rule import Rule
 from distsim.studies.running.arrays import gathered_samples, summary_tables, table_reader
+from distsim.studies.running.unfolding import as_shown, by_origin, unfolded_states
 from distsim.studies.warnings.warner import Warner
 from distsim.util.arrays import Array, Floats, Mask
 
@@ -47,8 +48,11 @@ def _names(study: Study, points: Sequence[Point]) -> tuple[list[str], list[str]]
     return shown or ["value"], hidden
 
 
-def _findings(points: Points, in_order: Sequence[Point]) -> Findings:
-    """Close the points, and return what the estimator and any referee find in them."""
+def _findings(points: Points, in_order: Sequence[Point], shown: Study) -> Findings:
+    """Close the points, and return what the estimator and any referee find in them.
+
+    The findings are at the points of the user's sweep, as the `shown` study has them.
+    """
     study = points.study
     for point in in_order:
         point.close()
@@ -81,10 +85,13 @@ def _findings(points: Points, in_order: Sequence[Point]) -> Findings:
         findings.more["failed"] = failed
     if study.sampler.reduction or study.estimator.reduction:
         findings.more["variance_ratio"] = findings.by_policy.variance_ratio
+    study.estimator.amend(findings, states)
+    if study.unfolding:
+        findings = study.unfolding.findings(findings)
     if points.referee:
         points.referee.amend(findings)
         findings.finished &= ~findings.spared
-    study.estimator.amend(findings, states)
+    shown.estimator.amend_formulas(findings, unfolded_states(study, states))
     return findings
 
 
@@ -107,10 +114,10 @@ def _interval_name(findings: Findings) -> str:
     return interval_name(findings.layout.skewed, findings.names, proportions)
 
 
-def _expressions(points: Points) -> dict[str, str]:
+def _expressions(points: Points, shown: Study) -> dict[str, str]:
     """Return the text of each metric that is more than the name of an output, by its label."""
     texts = {}
-    for label, formula in points.study.estimator.formulas.items():
+    for label, formula in shown.estimator.formulas.items():
         if not formula.is_returned(points.returned) and formula.text not in formula.root.names:
             texts[label] = formula.text
     return texts
@@ -121,6 +128,14 @@ def _dimension(study: Study, label: str) -> str:
     picture = study.estimator.formulas[label].root
     assert isinstance(picture, Picture)
     return picture.dimension
+
+
+def _samples(study: Study, in_order: Sequence[Point], metrics: list[str]) -> Floats:
+    """Return the samples of these metrics, over (metric, point, policy, replication)."""
+    if study.unfolding is None:
+        return gathered_samples(in_order, metrics, study.layout)
+    labels = study.unfolding.labels(metrics)
+    return study.unfolding.samples(labels, gathered_samples(in_order, labels, study.layout))
 
 
 def result_of(
@@ -145,17 +160,21 @@ def summarize(
     """Return the result, and sentences on what an unfinished run still needs."""
     study = points.study
     in_order = points.in_order()
-    findings = _findings(points, in_order)
-    converged, needed = _convergence(study.rule, findings, ~_by_point(in_order, "finished"))
+    shown = as_shown(study)
+    findings = _findings(points, in_order, shown)
+    going = ~_by_point(in_order, "finished")
+    if study.unfolding:
+        going = going[findings.origins]
+    converged, needed = _convergence(study.rule, findings, going)
     warner = Warner(points, in_order, findings, heard, needed)
     warnings = list(warner.warnings(ended))
     notes = list(warner.notes())
-    summary, differences = summary_tables(study, findings, converged, needed)
+    summary, differences = summary_tables(shown, findings, converged, needed)
     counters = _counters(in_order)
     metadata = Metadata(
         study=study.name,
         model=study.model,
-        options=study.options,
+        options=shown.options,
         versions=study.versions,
         metrics=findings.names,
         variables=list(summary),
@@ -168,8 +187,8 @@ def summarize(
         interval=_interval_name(findings),
         counters=counters,
         unsampled=findings.unsampled,
-        expressions=_expressions(points),
-        curves={label: _dimension(study, label) for label in findings.curves},
+        expressions=_expressions(points, shown),
+        curves={label: _dimension(shown, label) for label in findings.curves},
         tables=list(points.tables),
         work=findings.work,
         unit=study.sampler.unit,
@@ -183,9 +202,9 @@ def summarize(
     if points.keep_samples:
         unsampled = set(findings.unsampled)
         sampled = [name for name in findings.names + counters if name not in unsampled]
-        samples = gathered_samples(in_order, sampled, study.layout)
+        samples = _samples(study, in_order, sampled)
     details = {name: array for name, (_, array) in findings.details.items()}
-    tables = table_reader(points)
+    tables = by_origin(table_reader(points), study)
     result = Result(metadata, summary, differences, samples, details, findings.curves, tables)
     remaining = warner.remaining() if warner.is_cut_short(ended) else ""
     return result, remaining

@@ -13,6 +13,7 @@ from distsim.estimators.findings import Findings
 from distsim.execution.interrupts import OUT_OF_TIME
 from distsim.execution.points import Point, Points
 from distsim.expressions import doubts
+from distsim.expressions.parameters import Threshold
 from distsim.rows import Remarks
 from distsim.studies.warnings import no_effect
 from distsim.util.arrays import Floats
@@ -44,6 +45,7 @@ class Warner:
         self._in_order = in_order
         self._study = points.study
         self._findings = findings
+        self._of_model = findings.folded or findings  # at the points of `in_order`
         self._heard = heard
         self._needed = needed
         self._left_out = self._unused_outputs()
@@ -80,7 +82,8 @@ class Warner:
         yield from self._failures()
         yield from doubts.warnings(self._study.estimator.formulas, self._heard)
         yield from findings.warnings
-        yield from no_effect.warnings(findings, self._points, self._in_order)
+        yield from self._hidden_thresholds()
+        yield from no_effect.warnings(self._of_model, self._points, self._in_order)
         yield from self._study.estimator.constants(findings)
         yield from self._study.rule.warnings(findings)
         yield from self._harmful_reductions()
@@ -128,11 +131,11 @@ class Warner:
             sizes = [point.size for point in self._in_order]
             is_hopeless = np.repeat([bool(reason) for reason in reasons], sizes)
             first_reason = next(reason for reason in reasons if reason)
-            yield f"There is no estimate{self._findings.where(is_hopeless)}: {first_reason}."
+            yield f"There is no estimate{self._of_model.where(is_hopeless)}: {first_reason}."
 
     def _failures(self) -> Iterator[str]:
         """Yield the warnings about replications, and values, that were skipped."""
-        findings = self._findings
+        findings = self._of_model
         failed = findings.failed  # over (policy, point)
         rows = findings.rows
         firsts = [point.first_failure for point in self._in_order if point.first_failure]
@@ -160,6 +163,17 @@ class Warner:
                 f"Some values of {quoted(mixed)} were not single numbers, and were left out. "
                 "If they stood for observations, the estimate is biased."
             )
+
+    def _hidden_thresholds(self) -> Iterator[str]:
+        """Yield a warning for each threshold whose place an output of its name has taken."""
+        reducer = self._study.reducer
+        for name, node in reducer.parameters.items() if reducer else ():
+            is_output = name in self._points.returned or name in self._heard.offered
+            if is_output and isinstance(node, Threshold):
+                yield (
+                    f'{self._study.model}() returns "{name}", so the expressions use that output, '
+                    "and the values given under its name have no effect. Rename one of the two."
+                )
 
     def _harmful_reductions(self) -> Iterator[str]:
         """Yield a warning if the study's variance reduction has raised some variance."""
