@@ -12,6 +12,8 @@ from distsim.expressions import syntax
 from distsim.expressions.aggregates import Item
 from distsim.expressions.elementary import Elementary
 from distsim.expressions.functions import ELEMENTARY, FUNCTIONS
+from distsim.expressions.grouping.nodes import ByGroup
+from distsim.expressions.grouping.reading import by_group, has_by
 from distsim.expressions.nodes import Constant, Function, Name, Node, is_string
 from distsim.expressions.operators import Arithmetic, Equality, Selection
 from distsim.expressions.places import Place
@@ -29,13 +31,20 @@ class Formula:
     text: str
     root: Node
 
+    @property
+    def _top(self) -> Node:
+        """Its statistic, or the arithmetic on its statistics, whether by group or not."""
+        return self.root.argument if isinstance(self.root, ByGroup) else self.root
+
     @functools.cached_property
     def statistics(self) -> list[Statistic]:
-        return _statistics_in(self.root)
+        return _statistics_in(self._top)
 
     @functools.cached_property
     def terms(self) -> list[Term]:
         """All that its statistics need to be kept of each row."""
+        if isinstance(self.root, Picture):
+            return self.root.terms()
         terms = []
         for statistic in self.statistics:
             terms += statistic.terms()
@@ -87,7 +96,7 @@ class Formula:
     def hazards(self) -> list[str]:
         """Return a warning's words for each way in which a statistic near zero would upset it."""
         hazards = []
-        for node in _outside_statistics(self.root):
+        for node in _outside_statistics(self._top):
             hazard = node.hazard() if isinstance(node, Arithmetic) else None
             if hazard and hazard not in hazards:
                 hazards.append(hazard)
@@ -121,7 +130,7 @@ def template(text: str, literal: bool = False) -> Formula:
     tree = Name(Place(text, 0, len(text)), name=text) if literal else syntax.parse(text)
     if not tree.names:
         raise tree.error(_NEEDS_A_NAME)
-    root = _with_implied_means(tree)
+    root = by_group(tree, _with_implied_means) if has_by(tree) else _with_implied_means(tree)
     for statistic in _statistics_in(root):
         if isinstance(statistic, Picture) and statistic is not root:
             raise statistic.error(

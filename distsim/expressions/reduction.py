@@ -14,6 +14,8 @@ from distsim import marks
 from distsim.errors import DistsimError, InputError
 from distsim.expressions.clocks import Clock
 from distsim.expressions.formulas import Formula
+from distsim.expressions.grouping.tables import CategoryTable, tables_of_long_row
+from distsim.expressions.infinities import infinite
 from distsim.expressions.nodes import Evaluator, Name, Node, is_string
 from distsim.expressions.parameters import Parameter, Threshold, with_parameters
 from distsim.expressions.statistics.curve import Curve
@@ -216,7 +218,9 @@ def _evaluate_terms(
 
 
 def _observations(node: Node, evaluator: Evaluator, remarks: Remarks) -> Value | Table:
-    """Return a curve's table, or any other node's values, less an array's missing ones."""
+    """Return a node's table if it makes one, or else its values, less an array's missing ones."""
+    if isinstance(node, CategoryTable):
+        return node.table(evaluator)
     evaluated = node.argument if isinstance(node, Curve) else node
     is_whole_formula = node.source == node.place.text
     if is_whole_formula and isinstance(evaluator.outputs.get(node.source), Ragged):
@@ -224,24 +228,12 @@ def _observations(node: Node, evaluator: Evaluator, remarks: Remarks) -> Value |
     value = evaluator.numbers(evaluated)
     all_finite = np.isfinite(flat(value)).all()  # for speed, the usual case takes one pass
     if not all_finite and np.isinf(flat(value)).any():
-        raise _infinite(evaluated)
+        raise infinite(evaluated)
     if isinstance(node, Curve):
         return node.table(evaluator, remarks)
     if isinstance(value, Ragged) and (not all_finite or value.weights is not None):
         return value.observed()
     return value
-
-
-def _infinite(node: Node) -> OverflowError:
-    """Return the error for a node that has an infinite value. It fails only that row."""
-    if isinstance(node, Name):
-        remedy = "Return NaN where nothing was observed."
-    else:
-        remedy = (
-            "If it divides by zero or takes its logarithm, select the other cases, as in "
-            "(a / b)[b > 0]."
-        )
-    return OverflowError(f'"{node.source}" is infinite. {remedy}')
 
 
 def _with_terms(rows: Rows, term_values: TermValues, batch: Batch) -> Rows:
@@ -402,6 +394,7 @@ class Reduction:
     def _add_long_row(self, row: Rows, pieces: Iterable[Batch]) -> None:
         """Add one row from its pieces, up to the last, which is the first that has `rows`."""
         columns_by_piece: list[dict[str, Floats]] = []
+        bulk_by_piece: list[Mapping[str, Bulk]] = []
         observed: dict[str, int] = {}  # by sketch, 1 if any piece had an observation
         for piece in pieces:
             try:
@@ -415,12 +408,14 @@ class Reduction:
             in_piece = self._sketch(row, term_values, count_numbers=is_first)
             observed = {name: max(seen, observed.get(name, 0)) for name, seen in in_piece.items()}
             columns_by_piece.append(dict(zip(reduced.names, reduced.values, strict=True)))
+            bulk_by_piece.append(reduced.bulk)
             if piece.rows:
                 break
         array_terms = [term for term, value in term_values if isinstance(value, Ragged)]
         columns = pooled_columns(array_terms, columns_by_piece)
         values = np.array(list(columns.values())).reshape(-1, 1)
-        self._open[-1] = replace(reduced, values=values)
+        tables = tables_of_long_row(self._reducer.lacks(row), bulk_by_piece, piece.arrays)
+        self._open[-1] = replace(reduced, values=values, bulk={**reduced.bulk, **tables})
         self._note_observed(observed)
 
     def _append(self, rows: Rows, term_values: TermValues) -> None:

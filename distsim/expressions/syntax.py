@@ -13,6 +13,7 @@ from distsim.errors import InputError
 from distsim.expressions import operators
 from distsim.expressions.aggregates import Item
 from distsim.expressions.functions import FUNCTIONS, function_named
+from distsim.expressions.grouping.nodes import By
 from distsim.expressions.nodes import Constant, Evaluator, Function, Name, Node, OptionValue
 from distsim.expressions.places import Place
 from distsim.expressions.values import flat
@@ -21,6 +22,7 @@ from distsim.util import checks
 MAX_LENGTH = 1000
 MAX_DEPTH = 40
 _LARGEST_NUMBER = 1e308  # a larger one is read as infinite
+_BY = "by"  # any call may have it, and `grouping/reading.py` says where it makes sense
 _TOO_DEEP = f"the expression is nested too deeply; the limit is a depth of {MAX_DEPTH}."
 _LAST_POSITION = 2**53  # in an array; floats hold every whole number up to this
 _IN_BRACKETS = "brackets take a condition, as x[x > 0], or a whole number, as x[0] or x[-1]."
@@ -214,10 +216,11 @@ class _Reader:
         argument = self.node(call.args[0], depth + 1)
         node = function.called(self._place(call), argument, options)
         expressions = self._expressions(call, function, depth)
-        if not expressions:
-            return node
-        assert isinstance(node, Function)  # a shorthand that takes expressions stands for a call
-        return node.with_expressions(expressions)
+        by = expressions.pop(_BY, None)
+        if expressions:
+            assert isinstance(node, Function)  # a shorthand that takes them stands for a call
+            node = node.with_expressions(expressions)
+        return node if by is None else By(self._place(call), (node, by))
 
     def _expressions(self, call: ast.Call, function: type[Function], depth: int) -> dict[str, Node]:
         """Return those of a call's options that are expressions, by name."""
@@ -225,7 +228,7 @@ class _Reader:
         for keyword in call.keywords:
             if keyword.arg in expressions:
                 raise self._error(keyword, f"{keyword.arg} is given twice.")
-            if keyword.arg is not None and keyword.arg in function.accepts_expressions:
+            if keyword.arg is not None and keyword.arg in (_BY, *function.accepts_expressions):
                 expressions[keyword.arg] = self.node(keyword.value, depth + 1)
         return expressions
 
@@ -240,7 +243,7 @@ class _Reader:
         positional = call.args[1:]
         given = dict(zip(by_name, positional, strict=False))
         for keyword in call.keywords:
-            if keyword.arg in function.accepts_expressions:
+            if keyword.arg in (_BY, *function.accepts_expressions):
                 continue
             if keyword.arg not in by_name or keyword.arg in given:
                 raise self._error(keyword, unwanted)

@@ -16,8 +16,10 @@ from distsim.stats.intervals import t_quantile
 from distsim.util.arrays import Floats
 
 FEWEST_ROWS = 5  # with an observation, from which an interval has bounds
-_UNSEEN_SKEWNESS = 1.5  # the most that is added to a sample's
-_FADING = 12.0  # what is added is at most this, over the root of the rows
+_UNDERSTATED = 1.4  # the factor on the skewness that was seen
+_UNSEEN_SKEWNESS = 1.2  # the most that is added to a sample's
+_FADING = 8.0  # what is added is at most this, over the root of the rows
+_OF_FRAGILE = 2.0  # what is added besides, if the estimate is fragile
 _SPARSE = 0.5  # an estimate this skewed owes its variance to a few rare events
 _ROUNDING = 1e-14  # a standard error below this share of the value is only rounding
 
@@ -26,13 +28,23 @@ class Errors:
     """The errors of estimates over (…, category), from the influences of independent units.
 
     `rows` is how many rows had an observation. `sizes` is each estimate's effective number of
-    units, which is less than their count if they are uneven.
+    units, which is less than their count if they are uneven. `widening` is a factor on the
+    variance. An estimate `is_fragile` if it rests on the few largest values, as a spread does.
     """
 
     def __init__(
-        self, value: Floats, units: Floats, rows: Floats, sizes: Floats, widening: float = 1.0
+        self,
+        value: Floats,
+        units: Floats,
+        rows: Floats,
+        sizes: Floats,
+        *,
+        widening: float,
+        is_fragile: bool = False,
     ) -> None:
         self.rows = rows
+        self.sizes = sizes
+        self._is_fragile = is_fragile
         self._df = np.maximum(sizes - 1, 0.5)
         squares = units * units
         spread = squares.sum(axis=-1)
@@ -45,12 +57,14 @@ class Errors:
         skewness = (squares * units).sum(axis=-1) / spread**1.5
         self._skewness = np.where(self._varies & self._is_bounded, skewness, 0.0)
         of_rows = self._skewness * np.sqrt(rows)
-        self._usual_skewness = self._usual(of_rows) / np.sqrt(rows)
+        self._usual_skewness = self._usual(np.where(self._is_bounded, of_rows, np.nan)) / np.sqrt(
+            rows
+        )
         self._usual_step = self._usual((squares * np.abs(units)).sum(axis=-1) / spread * rows)
 
     def _usual(self, quantity: Floats) -> Floats:
         """Return the median over the categories that vary, or 0 if none does, over (…, 1)."""
-        counts = self._varies & self._is_bounded
+        counts = self._varies & np.isfinite(quantity)
         ordered = np.sort(np.where(counts, quantity, np.inf), axis=-1)
         middle = np.take_along_axis(ordered, counts.sum(axis=-1, keepdims=True) // 2, axis=-1)
         return np.where(np.isfinite(middle), middle, 0.0)
@@ -73,7 +87,9 @@ class Errors:
         root = np.sqrt(self.rows)
         seen = side * np.stack(np.broadcast_arrays(self._skewness, self._usual_skewness))
         unseen = np.minimum(_UNSEEN_SKEWNESS, _FADING / root) / root
-        skewness = np.maximum(seen.max(axis=0) + unseen, 0)
+        if self._is_fragile:
+            unseen = unseen + _OF_FRAGILE / root
+        skewness = np.maximum(_UNDERSTATED * seen.max(axis=0) + unseen, 0)
         # To the first order this is Edgeworth's correction, which falls short in the far tail.
         z = t_quantile(math.inf, 0.5 + confidence / 2)
         arm = half_width * np.exp(skewness * (2 * z * z + 1) / (6 * z))

@@ -135,7 +135,14 @@ class Analysis:
 
     def _errors(self, value: Floats, influence: Floats, columns: int | slice) -> Errors:
         units = self._groups.units(influence, self._used)
-        return Errors(value, units, self.rows[columns], self._sizes[columns], self._widening)
+        return Errors(
+            value,
+            units,
+            self.rows[columns],
+            self._sizes[columns],
+            widening=self._widening,
+            is_fragile=any(part.statistic.needs_many_rows for part in self._root.parts),
+        )
 
     def _linearize(self, node: Node, policy: int, confidence: float) -> Linear:
         """Return the values and the influences of a part of the formula, over (category, …).

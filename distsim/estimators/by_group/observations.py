@@ -87,7 +87,7 @@ class Observed:
     def errors(self, value: Floats, influence: Floats) -> Errors:
         units = self._groups.units(influence, self.used)
         widening = self._groups.widening if self.sequential else 1.0
-        return Errors(value, units, self.rows, self.sizes, widening)
+        return Errors(value, units, self.rows, self.sizes, widening=widening)
 
     def moments(self, influence: Floats, rows: Floats) -> Moments:
         units = self._groups.units(influence, self.used)

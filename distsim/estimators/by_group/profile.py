@@ -19,6 +19,7 @@ class CategoryProfile(Profile):
     """A statistic by group at one sweep point. Its positions are the categories' labels."""
 
     presence: Floats  # over (column, category): how common each is, on any scale
+    rows: Floats  # over (column,): those that observed any category, if that is known
     waits: bool  # whether the run goes on until its intervals are narrow
 
     @staticmethod
@@ -57,8 +58,13 @@ class CategoryProfile(Profile):
         with np.errstate(invalid="ignore"):
             spare = summary.above - largest.half_width
         spare[np.isinf(counted.half_width).any(axis=1)] = np.inf
+        n = np.maximum(summary.n, self.rows * (summary.n > 0))
+        growth = n / np.maximum(summary.n, 1)
         return replace(
             summary,
+            n=n,
+            variance=summary.variance * growth,
+            plain=summary.plain * growth,
             below=largest.below + spare,
             above=largest.above + spare,
             unsettled=self.estimate.unsettled.max(axis=1),

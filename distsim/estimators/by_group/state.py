@@ -21,7 +21,7 @@ from distsim.estimators.pool import Pool
 from distsim.expressions.formulas import Formula
 from distsim.expressions.grouping.nodes import ByGroup, InCategories
 from distsim.expressions.grouping.tables import AggregateTable, ValueTable
-from distsim.util.arrays import Mask
+from distsim.util.arrays import Floats, Mask
 
 
 class ByGroupState(PictureState):
@@ -94,12 +94,20 @@ class ByGroupState(PictureState):
                 self._categories.labels[order],
                 estimate[:, order],
                 presence=presence[:, order],
+                rows=self._observed_rows(),
                 waits=self._layout.sequential,
             )
             if last:
                 below, above = analysis.band(estimate)
                 self.profile = profile.with_band(below[:, order], above[:, order])
             return FormulaEstimate(profile.summary, selection.warmup)
+
+    def _observed_rows(self) -> Floats:
+        """Return the replications that observed anything, over (column,). A long run has none."""
+        if not self._groups.independent:
+            return np.zeros(self._layout.width)
+        by_policy = np.min([tally.observed_rows for tally in self._sums.values()], axis=0)
+        return np.concatenate([by_policy, np.minimum(by_policy[1:], by_policy[0])])
 
     def close(self) -> None:
         del self._sums, self._values, self._categories

@@ -99,6 +99,7 @@ class SumTally(Tally):
         self._origin = np.empty((layout.policies, 0))  # over (policy, category)
         self._rows = np.empty((layout.policies, 0))  # that had an observation, likewise
         self._totals = np.zeros((3, layout.policies, 0, 0))  # over (power, policy, category, group)
+        self.observed_rows = np.zeros(layout.policies)  # in any category
         self.has_negatives = False  # whether any row's mean in any category was below zero
 
     def _make_room(self) -> None:
@@ -121,6 +122,7 @@ class SumTally(Tally):
             self._make_room()
             self._add_lines(policy, lines)
             self._rows[policy] += self._rows_by_category(lines)
+            self.observed_rows[policy] += np.count_nonzero(np.bincount(lines.row - lines.row.min()))
 
     def _add_lines(self, policy: int, lines: Lines) -> None:
         count = lines.columns[COUNT]

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -15,8 +15,9 @@ from distsim.expressions.grouping.selections import categorised
 from distsim.expressions.infinities import infinite
 from distsim.expressions.nodes import Evaluator, Node
 from distsim.expressions.tables import Table
-from distsim.expressions.terms import COUNT, SQUARES, SUM
+from distsim.expressions.terms import COUNT, SQUARES, SUM, Term
 from distsim.expressions.values import Ragged
+from distsim.rows import Bulk
 from distsim.util.arrays import Array, Floats, Integers
 
 # The names of the columns, beside COUNT, SUM and SQUARES. Stores hold these words.
@@ -148,3 +149,18 @@ class AggregateTable(CategoryTable):
         values = aggregate.of_arrays(by_line)
         columns = {LABEL: lines.labels, COUNT: np.ones(len(values)), SUM: values}
         return Table(lines.counts, columns)
+
+
+def tables_of_long_row(
+    terms: Iterable[Term], by_piece: Sequence[Mapping[str, Bulk]], arrays: Container[str]
+) -> dict[str, Table]:
+    """Return a long row's tables by category, given the bulk of its pieces and its arrays' names.
+
+    Every piece repeats the row's single numbers, so a table of those alone is right as it is.
+    """
+    tables = {}
+    for term in terms:
+        if isinstance(term.node, CategoryTable) and any(name in arrays for name in term.node.names):
+            pieces = [cast(Table, bulk[term.name]) for bulk in by_piece]
+            tables[term.name] = term.node.of_pieces(pieces)
+    return tables

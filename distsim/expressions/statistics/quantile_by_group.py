@@ -52,7 +52,9 @@ class Quantiles:
         """Return how many independent values would make the share's interval reach so far."""
         rows, counts = self._observations.rows, self._observations.counts
         z = t_quantile(math.inf, 0.5 + self._observations.confidence / 2)
-        trials = np.minimum(self._share * (1 - self._share) * (z / arm) ** 2, counts)
+        trials = self._share * (1 - self._share) * (z / arm) ** 2
+        # At worst the values of each independent unit are all the same.
+        trials = np.clip(trials, self._errors.sizes, counts)
         is_binomial = (counts == rows) | ~(self._errors.stderr > 0)
         return np.clip(np.nan_to_num(np.where(is_binomial, rows, trials)), 0, _MOST_TRIALS)
 
