@@ -162,7 +162,7 @@ def _math_stand_in(function: Function, arity: int = 1, *, can_fail: bool = True)
 
     def write(emitter: Emitter, *numbers: Value) -> Value:
         floats = [emitter.cast(number, FLOAT) for number in numbers]
-        if emitter.pythonic and name in exact.OPAQUE:
+        if name in exact.OPAQUE:
             result = calls.run(emitter, c_math, emitter.literal(name), *floats)
         else:
             result = foreign.call(emitter, function, floats)

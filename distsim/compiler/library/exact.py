@@ -8,12 +8,18 @@ import operator
 from distsim.compiler.codegen.emitter import Emitter, macro
 from distsim.compiler.inference.types import FLOAT, INT, Value
 from distsim.compiler.library.aliases import StandIns
-from distsim.compiler.library.memory import rarely
+from distsim.compiler.library.memory import STATE, rarely
+from distsim.compiler.runtime.protocol import FUSED
 
 TOO_LARGE = "a whole number outgrew 64 bits. If it need not be exact, make it a float"
-# LLVM would rewrite these functions by algebra and change their last bits, so they are called
-# under names that it does not know.
-OPAQUE = ("pow", "exp", "log", "log2", "log10")
+# These functions' last bits depend on how they are computed. LLVM would rewrite them by algebra,
+# join a sine with a cosine, and work out constants by its own C library. So they are called under
+# names that it does not know.
+OPAQUE = (
+    *("pow", "exp", "expm1", "log", "log1p", "log2", "log10", "erf", "erfc"),
+    *("sin", "cos", "tan", "asin", "acos", "atan", "atan2"),
+    *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+)
 _INT_LIMIT = 2.0**63  # an int lies below this, and not below its negative
 _LONGEST_SHIFT = 63  # a longer one is undefined in LLVM
 
@@ -26,7 +32,20 @@ def c_math(emitter: Emitter, name: Value, *arguments: Value) -> Value:
         return Value(FLOAT, emitter.builder.frem(*codes))
     symbol = f"distsim_{name.known}" if name.known in OPAQUE else f"llvm.{name.known}.f64"
     result_type = codes[0].type
-    return Value(FLOAT, emitter.external(symbol, result_type, *codes))
+    call = emitter.external(symbol, result_type, *codes)
+    for attribute in ("readnone", "nounwind"):  # which let LLVM move a call out of a loop
+        call.callee.attributes.add(attribute)
+    return Value(FLOAT, call)
+
+
+def multiply_add(factor: float, other_factor: float, addend: float, flag: int) -> float:
+    """Return `factor * other_factor + addend`, rounded as in a C function of this machine's NumPy.
+
+    `flag` is that function's flag in `FUSED`, such as `FUSED_NORMAL`.
+    """
+    if rarely(STATE[FUSED] & flag != 0):
+        return c_math("fma", factor, other_factor, addend)
+    return factor * other_factor + addend
 
 
 @macro

@@ -29,11 +29,19 @@ from distsim.compiler.library.choices import (
 )
 from distsim.compiler.library.draw_checks import non_negative, positive, probability, require
 from distsim.compiler.library.draws import numpy_float, numpy_int
+from distsim.compiler.library.exact import multiply_add
 from distsim.compiler.library.memory import STATE, WORD_BYTES, ask_once, bits, rarely
 from distsim.compiler.library.populations import as_array_item, items_at, population_of
 from distsim.compiler.library.sequences import as_index, at, write_as_index
 from distsim.compiler.library.sized_draws import distribution
-from distsim.compiler.runtime.protocol import BINOMIAL, NUMBERED, REPLICATION, STREAM
+from distsim.compiler.runtime.protocol import (
+    BINOMIAL,
+    FUSED_NORMAL,
+    FUSED_UNIFORM,
+    NUMBERED,
+    REPLICATION,
+    STREAM,
+)
 from distsim.streams import generator
 
 # NumPy's limits. The first two keep a count within 64 bits.
@@ -99,7 +107,7 @@ class Stream(NamedTuple):
         if rarely(not abs(width) < math.inf):
             raise OverflowError("high - low range exceeds valid bounds")
         width = non_negative(width, "high - low")
-        return low + width * draws.uniform(self.pointer)
+        return multiply_add(width, draws.uniform(self.pointer), low, FUSED_UNIFORM)
 
     @distribution
     def exponential(self, scale: float = 1.0) -> float:
@@ -111,7 +119,8 @@ class Stream(NamedTuple):
 
     @distribution
     def normal(self, loc: float = 0.0, scale: float = 1.0) -> float:
-        return loc + non_negative(scale, "scale") * draws.normal(self.pointer)
+        scale = non_negative(scale, "scale")
+        return multiply_add(scale, draws.normal(self.pointer), loc, FUSED_NORMAL)
 
     @distribution
     def standard_normal(self) -> float:

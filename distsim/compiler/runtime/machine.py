@@ -17,7 +17,7 @@ from distsim.compiler.errors import Site
 from distsim.compiler.inference.promotion import DTYPES, Dtype
 from distsim.compiler.reading.forms import Form
 from distsim.compiler.reading.tape import Tape
-from distsim.compiler.runtime import native, protocol
+from distsim.compiler.runtime import fusing, native, protocol
 from distsim.compiler.runtime.space import Memory, Space
 from distsim.errors import DistsimError
 from distsim.rows import Failure
@@ -93,6 +93,7 @@ class Machine:
         self.state = np.ctypeslib.as_array(state_words)
         self.state[protocol.ASK] = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
         self.state[protocol.GLOBALS] = self._globals.address
+        self.state[protocol.FUSED] = fusing.fused_functions()
 
     # Strings.
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import ctypes
 import functools
 import os
-import sys
 import threading
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,6 +13,7 @@ import numpy as np
 from llvmlite import binding
 
 from distsim.compiler.availability import Unavailable, private_parts
+from distsim.util import c_library
 
 LOCK = threading.RLock()  # LLVM's context is not for several threads
 
@@ -35,6 +35,8 @@ def _start_llvm() -> _Cpu:
     """Start LLVM once, and return the processor to compile for. Numba's variables can set it."""
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
+    for name, address in c_library.math_addresses().items():
+        binding.add_symbol(name, address)
     chosen_name = os.environ.get("NUMBA_CPU_NAME")
     if chosen_name:
         return _Cpu(chosen_name, os.environ.get("NUMBA_CPU_FEATURES", ""))
@@ -95,21 +97,23 @@ def machine_code(bitcode: bytes) -> bytes:
         return object_code(parse_bitcode(bitcode))
 
 
-def _library_of(symbol: str) -> ctypes.CDLL:
-    """Return the shared library that has a C function: NumPy's generator, or the system's own."""
-    if symbol.startswith(_NUMPY_PREFIX):
-        return ctypes.CDLL(np.random._generator.__file__)
-    return ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+def _numpys_address(name: str) -> int | None:
+    """Return the address of one of the C functions of NumPy's generator, if it can be had."""
+    try:
+        library = ctypes.CDLL(np.random._generator.__file__)
+    except (AttributeError, OSError):
+        return None
+    return c_library.address_of(name, library)
 
 
 def _supply_from_library(symbol: str) -> None:
     """Tell LLVM the address of one of NumPy's C functions, or of the system's."""
-    name = symbol.removeprefix(_C_LIBRARY_PREFIX)
-    try:
-        function = getattr(_library_of(symbol), name)
-    except (AttributeError, OSError):
-        raise Unavailable.lacking(f"the C function {symbol}") from None
-    address = ctypes.cast(function, ctypes.c_void_p).value
+    if symbol.startswith(_NUMPY_PREFIX):
+        address = _numpys_address(symbol)
+    else:
+        address = c_library.address_of(symbol.removeprefix(_C_LIBRARY_PREFIX))
+    if not address:
+        raise Unavailable.lacking(f"the C function {symbol}")
     binding.add_symbol(symbol, address)
 
 

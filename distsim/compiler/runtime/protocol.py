@@ -37,7 +37,14 @@ LEAVES = SPACE_WORDS + 12
 VALUES = SPACE_WORDS + 15
 SITES = SPACE_WORDS + 18  # the lines of the traceback, as indices into the binary's sites
 MOST_SITES = 8
-SIZE = SITES + MOST_SITES
+FUSED = SITES + MOST_SITES  # flags for the functions in which NumPy rounds `a * b + c` only once
+SIZE = FUSED + 1
+
+# The flags of `FUSED`.
+FUSED_UNIFORM = 1
+FUSED_NORMAL = 2
+FUSED_ARANGE = 4
+FUSED_INTERP = 8
 
 # Indices into a stream, which is an array of words that begins with NumPy's `bitgen_t`.
 KEY = 5  # the generator's key, in two words

@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from distsim.util import caches
+from distsim.util import c_library, caches
 from distsim.util.arrays import Floats
 
 
@@ -73,6 +73,13 @@ def _describe_processor(features: list[str]) -> str:
     return " ".join([name, *present])
 
 
+def _bind_math_functions() -> None:
+    """Give the kernels the mathematical functions that Python has. Numba binds only some."""
+    for name, address in c_library.math_addresses().items():
+        binding.add_symbol(name, address)
+
+
+_bind_math_functions()
 _FEATURES = _processor_features()
 WIDE_VECTORS = "+avx512dq" in _FEATURES
 PROCESSOR = _describe_processor(_FEATURES)

@@ -38,7 +38,9 @@ from distsim.compiler.library.arrays.views import (
     named_dtype,
     with_shape,
 )
+from distsim.compiler.library.exact import multiply_add
 from distsim.compiler.library.sequences import is_none
+from distsim.compiler.runtime.protocol import FUSED_ARANGE
 
 # Arrays of a given shape.
 
@@ -188,7 +190,7 @@ def _range_of_floats(start: float, stop: float, step: float) -> Vector:
     second = start + step
     for i in range(len(result)):
         if i > 1:
-            result[i] = start + i * (second - start)
+            result[i] = multiply_add(float(i), second - start, start, FUSED_ARANGE)
         elif i == 1:
             result[i] = second
         else:

@@ -19,10 +19,11 @@ from distsim.compiler.library.arrays.views import (
     dtype_of,
     first_item_pointer,
 )
+from distsim.compiler.library.exact import multiply_add
 from distsim.compiler.library.memory import ask, bits
 from distsim.compiler.library.sequences import as_index, is_none
 from distsim.compiler.library.sorting import stable_order
-from distsim.compiler.runtime.protocol import ARGSORT, DETAIL_SHIFT, LOOSE
+from distsim.compiler.runtime.protocol import ARGSORT, DETAIL_SHIFT, FUSED_INTERP, LOOSE
 
 _STABLE_SORTS = "stable", "mergesort"
 
@@ -170,9 +171,9 @@ def _interpolated(x: float, points: Vector, values: Vector) -> Scalar:
         return values[below]
 
     slope = (values[above] - values[below]) / (points[above] - points[below])
-    result = slope * (x - points[below]) + values[below]
+    result = np.float64(multiply_add(slope, x - points[below], values[below], FUSED_INTERP))
     if result != result:  # an infinity has made it NaN, so NumPy tries from the other end
-        result = slope * (x - points[above]) + values[above]
+        result = np.float64(multiply_add(slope, x - points[above], values[above], FUSED_INTERP))
     if result != result and values[above] == values[below]:
         return values[above]
     return result
