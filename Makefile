@@ -3,8 +3,11 @@ BIN := .venv/bin
 QUICK := tests/formats tests/streams tests/stats tests/results/test_result.py \
 	tests/adapters/test_seeding.py tests/studies/test_compare.py tests/datafiles \
 	tests/compiler/test_engine.py
+CONDA_CREATE := micromamba create --quiet --yes --channel conda-forge --prefix
+INSTALL_WHEELS := .venv/tools/bin/uv pip install --quiet --only-binary :all: --python $(PYTHON) \
+	--python-version 3.12 --requirements pyproject.toml --extra test
 
-.PHONY: run test test-slow test-cluster test-lowest lint docs docs-serve
+.PHONY: run test test-slow test-cluster test-lowest test-wheels test-windows test-arm lint docs docs-serve
 
 run: .venv/installed
 	$(BIN)/distsim run experiments/first_25_customers.toml
@@ -22,10 +25,25 @@ test-slow: .venv/installed-test
 test-cluster: .venv/installed-test $(if $(shell command -v micromamba),.venv/other/installed)
 	unshare --net --mount $(BIN)/python -m pytest -q tests/cluster $(ARGS)
 
+# Whether the releases that an installer would pick have wheels, on each system and Python. It needs
+# micromamba.
+test-wheels: .venv/tools/bin/uv
+	UV=.venv/tools/bin/uv tests/platforms/wheels.sh
+
+# Windows' own Python under Wine, in a network namespace that has only loopback. It needs an x86-64
+# Linux, root, micromamba, and Debian's wine, wine64 and iproute2.
+test-windows: .venv/windows/installed
+	unshare --net tests/platforms/windows/python.sh -m pytest -q $(or $(ARGS),tests/platforms)
+
+# Arm Linux's Python under qemu, which is slow, so it gets a few tests that need one process. It
+# needs Linux, micromamba, and Debian's qemu-user-static.
+test-arm: .venv/arm/installed
+	tests/platforms/arm/python.sh -m pytest -q $(or $(ARGS),tests/platforms/test_bits.py)
+
 # A quick suite on the oldest release of each dependency that pyproject.toml allows.
 test-lowest: | $(BIN)/pip
 	$(PYTHON) -m venv .venv/lowest
-	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2.*/p' pyproject.toml > .venv/lowest/pins
+	sed -n '/^dependencies/,/^]/s/ *"\([^;]*\)>=\([^;]*\)",/\1==\2.*/p' pyproject.toml > .venv/lowest/pins
 	.venv/lowest/bin/python -m pip install --quiet -c .venv/lowest/pins -e . hypothesis pytest pytest-xdist
 	.venv/lowest/bin/python -m pytest -q -n 2 $(QUICK)
 
@@ -59,6 +77,23 @@ $(BIN)/pip:
 	@touch $@ .venv/installed
 
 .venv/other/installed: pyproject.toml | $(BIN)/pip
-	micromamba create --quiet --yes --prefix $(CURDIR)/.venv/other --channel conda-forge python=3.14 pip
+	$(CONDA_CREATE) $(CURDIR)/.venv/other python=3.14 pip
 	.venv/other/bin/python -m pip install --quiet --editable .
+	@touch $@
+
+# uv installs wheels for another system by that system's markers, where pip would go by this one's.
+.venv/tools/bin/uv:
+	$(CONDA_CREATE) $(CURDIR)/.venv/tools uv actionlint
+
+# Later releases of cryptography call a function of Windows that Wine 8 lacks.
+.venv/windows/installed: pyproject.toml .venv/tools/bin/uv
+	$(CONDA_CREATE) $(CURDIR)/.venv/windows/python --platform win-64 python=3.12
+	$(INSTALL_WHEELS) --python-platform windows --target .venv/windows/python/Lib/site-packages \
+		"cryptography==42.*"
+	@touch $@
+
+.venv/arm/installed: pyproject.toml .venv/tools/bin/uv
+	$(CONDA_CREATE) $(CURDIR)/.venv/arm --platform linux-aarch64 python=3.12 sysroot_linux-aarch64
+	$(INSTALL_WHEELS) --python-platform aarch64-manylinux_2_28 \
+		--target .venv/arm/lib/python3.12/site-packages
 	@touch $@
