@@ -112,6 +112,14 @@ def _only_numbers_rows(name: str, column: Floats, groups: list[Rows]) -> bool:
     return all(_counts_up(column, rows) for rows in groups)
 
 
+def _is_only_a_key(name: str, columns: Mapping[str, Floats]) -> bool:
+    """Return whether the column that pairs the rows is no measurement that the policies share."""
+    if name not in columns or roles.names_a_counter(name):
+        return True
+    steps = np.diff(np.unique(columns[name]))
+    return bool((steps == 1).all())
+
+
 def _drop_clocks(columns: dict[str, Floats], groups: list[Rows], notes: list[str]) -> None:
     """Remove, with a note, each column that is named like a time and never falls within a group."""
     for name in list(columns):
@@ -193,7 +201,8 @@ def arrange(
         notes.append(pairing.note)
         warnings += pairing.warnings
         arranging.append(pairing.column)
-        columns.pop(pairing.column, None)
+        if pairing.column == replication or _is_only_a_key(pairing.column, columns):
+            columns.pop(pairing.column, None)
         if not columns:
             raise InputError(_NO_POLICIES)
     if not named:

@@ -23,9 +23,13 @@ _SURE_SUMMARIES = (
 _POSSIBLE_SUMMARIES = r"(min|max)(imum|\.)?|median|count|n|all|sd|sem?|var|ci|range|lower|upper"
 _AFTER_A_LABEL = r"(:.*| (of|over) .*| \(.*\))?"
 _is_sure_summary = re.compile(f"(?i)({_SURE_SUMMARIES}){_AFTER_A_LABEL}").fullmatch
-_SUMMARY = re.compile(f"(?im)^({_SURE_SUMMARIES}|{_POSSIBLE_SUMMARIES}){_AFTER_A_LABEL}$")
+# For speed, this first dismisses a number.
+_SUMMARY = re.compile(
+    f"(?im)^(?![0-9.]++$)({_SURE_SUMMARIES}|{_POSSIBLE_SUMMARIES}){_AFTER_A_LABEL}$"
+)
 _BLANKS = frozenset(["", "-", "NA", "N/A", "n/a", "NaN", "nan", "None", "null", "NULL"])
 _is_fraction = re.compile(r"-?\d+[.,]0*[1-9]\d*").fullmatch
+_MOST_CLOSING_ROWS = 20
 _MOST_LISTED = 6  # lines in a note
 
 
@@ -80,7 +84,7 @@ class Asides:
             identifies = roles.names_a_counter(name) or roles.names_an_identifier(name)
             if identifies and _labels_every_row(first_rows[index]):
                 self._identifiers.append(index)
-                if roles.names_runs(name):
+                if roles.names_runs(name) or roles.names_seeds(name):
                     self._runs.append(index)
         self._summary_lines: list[int] = []
         self._runless_lines: dict[str, list[int]] = {}  # by the column in which they are empty
@@ -96,6 +100,8 @@ class Asides:
         index = self._names.index(name)
         if index == 0 and self._header and self._header[0] in cells:
             return True
+        if index == 0 and self.begins_with_numbers and any(cell[:1] == "%" for cell in cells):
+            return True  # a comment
         if index in self._runs and not _BLANKS.isdisjoint(cells):
             return True
         return self._holds_no_labels(index) and _SUMMARY.search("\n".join(cells)) is not None
@@ -141,7 +147,7 @@ class Asides:
         """Return the last rows of a file, if they are labelled as summaries or identify nothing."""
         rows = []
         is_sure = False
-        for row in reversed(range(len(columns[0]))):
+        for row in reversed(range(len(columns[0]))[-_MOST_CLOSING_ROWS:]):
             label = self._summary_label(columns, row)
             if label:
                 rows.append(row)

@@ -46,9 +46,13 @@ def _repeated_run_column(data: Data, groups: Sequence[Rows]) -> str | None:
 def _ends_in_a_summary(data: Data, rows: Rows) -> bool:
     """Return whether the last row holds the others' mean or sum, in each column that varies."""
     matches = []
+    has_an_empty_cell = False
     for values in data.numbers.values():
         values = values[rows]
-        if not _FEWEST_SUMMED_UP < len(values) <= _MOST_SUMMED_UP or np.isnan(values[-1]):
+        if not _FEWEST_SUMMED_UP < len(values) <= _MOST_SUMMED_UP:
+            return False
+        if np.isnan(values[-1]):
+            has_an_empty_cell = True
             continue
         others = values[:-1][~np.isnan(values[:-1])]
         if len(others) < _FEWEST_SUMMED_UP or not np.ptp(others):
@@ -57,8 +61,9 @@ def _ends_in_a_summary(data: Data, rows: Rows) -> bool:
         if distance > _ROUNDING * others.std():
             return False
         matches.append(values)
-    # One column of whole numbers may well do so by chance.
-    return len(matches) > 1 or not all(map(roles.are_whole, matches))
+    if len(matches) == 1 and roles.are_whole(matches[0]):  # which may well do so by chance
+        return has_an_empty_cell
+    return bool(matches)
 
 
 def _last_row_has_a_run(data: Data) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -15,6 +15,7 @@ from distsim.util.arrays import Floats, Integers
 from distsim.util.checks import brief, quoted
 
 _NAME_THE_COLUMN = "Name the column that pairs the rows with --replication."
+_FEWEST_TO_GUESS_FROM = 3  # rows in a group; with fewer, measurements often match by chance
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,17 @@ class _Candidate:
     def is_constant(self) -> bool:
         """Whether it has one value in each group, as a seed for a whole experiment has."""
         return self.repeats and all(len(np.unique(values)) <= 1 for values in self._values)
+
+    @property
+    def longest(self) -> int:
+        """The number of rows in the largest group."""
+        return max(map(len, self._values))
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether each group's values lie close together, as a counter's with a few gaps do."""
+        spreads = [np.ptp(values) / len(values) for values in self._values if len(values)]
+        return self.longest >= _FEWEST_TO_GUESS_FROM and all(spread < 1.5 for spread in spreads)
 
     @cached_property
     def pairs_all(self) -> bool:
@@ -126,8 +138,10 @@ def _could_be_a_key(key: Key) -> bool:
 
 
 def _rank(name: str) -> int:
-    """Return 0 for a seed, which best tells the random numbers, 1 for a run, and else 2."""
-    return [roles.names_seeds(name), roles.names_runs(name), True].index(True)
+    """Return the turn in which a column is tried. A seed best tells the random numbers."""
+    if roles.names_seeds(name):
+        return 0
+    return 1 if roles.names_runs(name) else 2
 
 
 def _require_equal_lengths(groups: list[Integers], policy_count: int) -> None:
@@ -141,7 +155,11 @@ def _require_equal_lengths(groups: list[Integers], policy_count: int) -> None:
 
 def _by_unknown_name(candidates: list[_Candidate]) -> _Candidate | None:
     """Return a column that pairs all the rows, whatever it is called. All such must agree."""
-    fitting = [candidate for candidate in candidates if candidate.pairs_all]
+    fitting = [
+        candidate
+        for candidate in candidates
+        if candidate.pairs_all and candidate.longest >= _FEWEST_TO_GUESS_FROM
+    ]
     if not fitting:
         return None
     if not all(candidate.agrees_with(fitting[0].aligned) for candidate in fitting):
@@ -169,10 +187,10 @@ def _by_order(groups: list[Integers], named: list[_Candidate], others: list[_Can
         )
     for candidate in others:
         is_key_like = not candidate.repeats and candidate.shared_share >= 0.5
-        if is_key_like and not candidate.agrees_with(groups):
+        if is_key_like and (candidate.is_dense or not candidate.agrees_with(groups)):
             warnings.append(
-                f'"{candidate.name}" may number the runs, and would pair the rows otherwise than '
-                f"their order does. If so, add --replication {quoted([candidate.name])}."
+                f'"{candidate.name}" may number the runs, and the rows that are paired by their '
+                f"order differ in it. If so, add --replication {quoted([candidate.name])}."
             )
     return Pairing(groups, "", warnings)
 
@@ -195,24 +213,30 @@ def pair_rows(
     for name, error in data.unreadable.items():
         if name == chosen or (not chosen and roles.names_runs(name)):
             raise error
-    keys: Mapping[str, Key] = {name: key for name, key in data.keys.items() if _could_be_a_key(key)}
+    keys = {name: key for name, key in data.keys.items() if _could_be_a_key(key)}
     if chosen:
         candidate = _Candidate(chosen, data.keys[chosen], groups, policies)
         if candidate.pairs_all:
             return Pairing(candidate.aligned, chosen)
         if candidate.repeats or candidate.shared_share:
             raise candidate.complaint()
-        keys = {**keys, chosen: data.keys[chosen]}
+        keys[chosen] = data.keys[chosen]
     candidates = [
         _Candidate(name, keys[name], groups, policies) for name in sorted(keys, key=_rank)
     ]
 
-    named = [one for one in candidates if roles.names_a_counter(one.name) or one.name == chosen]
-    others = [one for one in candidates if guess and one not in named and one.name not in measured]
-    for candidate in named:
-        if candidate.pairs_all:
+    named = []  # as counters are, though they do not pair all the rows
+    others = []
+    for candidate in candidates:
+        is_named_so = roles.names_a_counter(candidate.name) or candidate.name == chosen
+        if is_named_so and candidate.pairs_all:
             return Pairing(candidate.aligned, candidate.name)
-    named = [one for one in named if one.name not in measured and not one.is_constant]
+        if candidate.name in measured:
+            continue
+        if is_named_so and not candidate.is_constant:
+            named.append(candidate)
+        elif guess:
+            others.append(candidate)
     for candidate in named:
         if candidate.repeats or candidate.shared_share:
             raise candidate.complaint()

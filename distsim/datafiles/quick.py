@@ -22,7 +22,7 @@ WHOLE = "whole"
 LABEL = "label"
 
 _MISSING = ["", "NA", "N/A", "n/a", "null", "NULL", "None", "none"]
-_SPECIAL_CHARACTERS = "#%`\x1a\0"  # of comments, code fences, a DOS file's end and binary data
+_SPECIAL_CHARACTERS = "#`\x1a\0"  # of comments, of code fences, of a DOS file's end, of binary data
 
 
 @dataclass(frozen=True)

@@ -64,8 +64,9 @@ def test_runs_that_differ_between_the_groups_are_refused(analyze, rows, message)
     assert done.status == 2 and message in done.err
 
 
-def test_an_unknown_column_that_nearly_pairs_the_rows_is_warned_of(analyze):
-    data = "world,p,y\n" + ROWS.replace("2,b", "3,b")
+@pytest.mark.parametrize("rows", [ROWS, "".join(sorted(ROWS.splitlines(keepends=True)))])
+def test_an_unknown_column_that_nearly_pairs_the_rows_is_warned_of(analyze, rows):
+    data = "world,p,y\n" + rows.replace("2,b", "3,b")
     assert '"world" may number the runs' in analyze(data, *PAIRED, "--column", "y").err
 
 
@@ -81,6 +82,11 @@ def test_the_user_settles_which_of_two_columns_pairs_the_rows(analyze):
 def test_the_measurement_itself_never_pairs_the_rows(analyze, flags):
     done = analyze("p,y\na,1\na,2\na,3\nb,3\nb,1\nb,2\n", *PAIRED, *flags)
     assert difference(done) == (0, 4.3) and "their order" in done.notes
+
+
+def test_a_measurement_that_the_policies_share_is_still_estimated(analyze):
+    done = analyze("p,arrivals,y\na,90,1\na,97,2\na,83,4\nb,90,3\nb,97,1\nb,83,2\n", *PAIRED)
+    assert done.estimates == {"arrivals": 90, "y": 2}
 
 
 def test_runs_of_several_rows_are_paired_by_the_column_that_they_share(analyze):

@@ -142,6 +142,7 @@ def test_identifiers_alone_are_not_averaged(analyze, text):
     ("text", "flags"),
     [
         ("y\n2.5\n4\n9.1\n\n5.2\n", ()),
+        ("Lauf,y\n1,2\n2,4\n3,9\n,5\n", ()),
         ("a,b\n2,1\n4,7\n9,2\n15,10\n", ("--metric", "a / b")),
         ("p,y\na,2\na,4\na,1.5\na,2.5\nb,1\nb,2\nb,7.5\nb,3.5\n", ("--by", "p")),
     ],
