@@ -130,7 +130,8 @@ def refuse_quoted_rows(lines: list[str]) -> None:
     has_plain_names = not is_amount(first_row) and re.search(r"[^,]+,\S", first_row)
     if all(is_amount(row) or time_kind(row) for row in rows[1:]) and not has_plain_names:
         return
-    if any(_splits_most(rows, delimiter) for delimiter in "\t;|,"):
+    in_the_header = [delimiter for delimiter in "\t;|," if delimiter in first_row]
+    if any(_splits_most(rows, delimiter) for delimiter in in_the_header):
         raise InputError(
             f"each row is saved as one quoted cell, such as {brief(rows[-1])}. A spreadsheet does "
             "that when it has opened a file with the wrong delimiter. Use the original file, or "

@@ -301,7 +301,9 @@ def layout_of(
         start = header
     header_cells = cells_of(lines[header - 1], delimiter) if header else []
     data_rows = [cells for line, cells in rows.items() if line > start]
-    names = _without_padding(_without_comment_mark(header_cells, width), data_rows)
+    names = _without_comment_mark(header_cells, width)
+    if delimiter == "\t":
+        names = _without_padding(names, data_rows)
     if not names:
         names = _names_in_comment(filled_lines, start, delimiter, width)
     if labelled and not names:

@@ -55,9 +55,9 @@ _HOURS_AHEAD_OF_UTC = {
 _DATE_FORMATS = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%Y %b %d")
 _FORMATS_BY_ORDER = {"dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y")}
 
-_DECIMAL = r"\d+(?:[.,]\d+)?"
+_DECIMAL = r"\d{1,15}(?:[.,]\d+)?"
 _CLOCK = (
-    r"(?P<hours>\d+):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:[.,]\d+)?))?"
+    r"(?P<hours>\d{1,9}):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:[.,]\d+)?))?"
     r"(?:\s?(?P<half>[AaPp])\.?[Mm]\.?)?"
 )
 _ZONE = (
@@ -73,9 +73,9 @@ _STAMP = re.compile(
 )
 # The days are as Python and pandas write them, with a sign of their own, or else as .NET does.
 _ON_THE_CLOCK = re.compile(
-    rf"(?:(?P<days>-?\d+)\sdays?,?\s\+?|(?P<negative>[-−])?(?:(?P<whole_days>\d+)\.)?){_CLOCK}"
+    rf"(?:(?P<days>-?\d{{1,9}})\sdays?,?\s\+?|(?P<negative>[-−])?(?:(?P<whole_days>\d{{1,9}})\.)?){_CLOCK}"
 )
-_MINUTES_AND_SECONDS = re.compile(r"(\d+):([0-5]\d[.,]\d+)")
+_MINUTES_AND_SECONDS = re.compile(r"(\d{1,9}):([0-5]\d[.,]\d+)")
 _ISO_DURATION = re.compile(
     rf"(-)?P(?=.*\d)(?:({_DECIMAL})D)?(?:T(?:({_DECIMAL})H)?(?:({_DECIMAL})M)?(?:({_DECIMAL})S)?)?"
 )

@@ -85,6 +85,7 @@ def test_jaamsim_ends_each_scenario_with_its_mean(analyze):
         "AVG,5\n,3.6",
     ],
 )
+@pytest.mark.slow
 def test_rows_that_sum_up_the_others_are_left_out_with_a_note(analyze, summary, flags):
     done = analyze(f"rep,y\n1,2\n2,4\n3,9\n{summary}\n", *flags)
     assert (done.estimates, counts(done)) == ({"y": 5}, [3])

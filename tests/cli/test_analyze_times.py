@@ -24,6 +24,7 @@ def log(*rows):
     ],
 )
 @pytest.mark.parametrize("delimiter", ",;")
+@pytest.mark.slow
 def test_one_stamp_minus_another_is_seconds(analyze, form, delimiter):
     frame = pd.DataFrame({"arrived": ARRIVED, "answered": ANSWERED})
     done = analyze(frame.to_csv(index=False, date_format=form, sep=delimiter), *WAIT)
@@ -33,6 +34,7 @@ def test_one_stamp_minus_another_is_seconds(analyze, form, delimiter):
 
 @pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
 @pytest.mark.parametrize("save", ["to_csv", "to_parquet"])
+@pytest.mark.slow
 def test_a_data_frames_dates_and_durations_keep_their_meaning(analyze, zone, save):
     frame = pd.DataFrame(
         {"arrived": ARRIVED.tz_localize(zone), "answered": ANSWERED.tz_localize(zone)}
@@ -214,6 +216,7 @@ DATED = "run,when,sick\n1,01/03/2024,1\n1,03/03/2024,2\n2,01/03/2024,3\n2,03/03/
 
 def test_a_curve_over_dates_has_dates(curve, analyze):
     estimates, _ = curve(DATED, "--date-order", "dmy", metric='curve(sick, step="1d")')
+    assert list(pd.to_datetime(list(estimates))) == list(pd.date_range("2024-03-01", periods=3))
     assert list(estimates.values()) == [2, 2, 4]
     assert "--date-order" in analyze(DATED, "--metric", "curve(sick)").err
 

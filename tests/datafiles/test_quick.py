@@ -43,6 +43,7 @@ def test_it_makes_no_difference(tmp_path, monkeypatch, form, by, odd):
 @pytest.mark.parametrize(
     "aside", ["7,,2.5", "7,NA,2.5", "7,Mean,2.5", "Total,3,2.5", "size,rep,wait"]
 )
+@pytest.mark.slow
 def test_rows_that_are_no_data_are_found_in_the_middle_too(tmp_path, monkeypatch, named, aside):
     rows = [f"7,{run},0.5" for run in range(3000)]
     path = tmp_path / "data.csv"
