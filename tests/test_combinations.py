@@ -301,7 +301,10 @@ STATISTICS = {
     "median(wait)": {"any statistic", "replications"},
     "std(waits) / (1 + mean(waits))": {"any statistic"},
     "cvar(waits, 0.7)": {"any statistic"},
+    "sqrt(mean(floor(4 * waits) ** 2))": {"any statistic"},
+    "abs(waits[-1] - waits[0])": {"replications"},
     "curve(waits)": {"pictures"},
+    'curve(waits, at=floor(waits) - 200, step=1, ties="mean")': {"pictures"},
     "histogram(waits, bins=[0, 0.5, 2, inf])": {"pictures"},
 }
 OPTIONS = {

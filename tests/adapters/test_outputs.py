@@ -12,7 +12,10 @@ import xarray as xr
 
 import distsim
 
-pytestmark = pytest.mark.filterwarnings("ignore:No variation", "ignore:Every replication")
+# Many models here return one shared object, whose library fills its caches as it is read.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:No variation", "ignore:Every replication", "ignore:The model changes"
+)
 
 
 def run(output, text, **options):

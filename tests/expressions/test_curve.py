@@ -6,7 +6,8 @@ import pytest
 
 import distsim
 
-pytestmark = pytest.mark.filterwarnings("ignore:No variation")
+# Many models here return one shared object, whose library fills its caches as it is read.
+pytestmark = pytest.mark.filterwarnings("ignore:No variation", "ignore:The model changes")
 
 
 def run(model, text, **options):

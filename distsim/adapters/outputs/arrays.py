@@ -136,6 +136,8 @@ def _columns_of_records(records: Sequence[UserValue]) -> dict[str, UserValue]:
 
 def _items_of(value: UserValue) -> UserValue:
     """Return a sequence as it is, a mapping's values, or else a list of the one value."""
+    if type(value) is list:  # for speed
+        return value
     if not is_sequence(value):
         return [value[()] if isinstance(value, np.ndarray) else value]
     return list(value.values()) if isinstance(value, Mapping) else value
@@ -202,6 +204,8 @@ def as_observed(name: str, value: UserValue) -> Observed:
 def _numbers_or_text(name: str, value: UserValue) -> tuple[Array, Clock | None]:
     """Return floats, with their clock if they stand for times, or else strings and NaN."""
     items = _items_of(value)
+    if is_pandas(items, "Series") and _holds_plain_numbers(items):  # for speed
+        return items.to_numpy(float, copy=True), None
     times = times_in(name, items) if has_time_dtype(items) else None
     if times:
         return times
@@ -215,12 +219,22 @@ def _numbers_or_text(name: str, value: UserValue) -> tuple[Array, Clock | None]:
     return column, None
 
 
+def _holds_plain_numbers(column: UserValue) -> bool:
+    """Return whether a Series or an index has NumPy's numbers, which cannot be null."""
+    dtype = column.dtype
+    return isinstance(dtype, np.dtype) and dtype.kind in NUMERIC_DTYPE_KINDS
+
+
 def _keys_of(value: UserValue) -> tuple[Array | None, Clock | None]:
     """Return a mapping's keys or a Series' index, if any, and their clock if they are times."""
+    if type(value) is list:  # for speed
+        return None, None
     if isinstance(value, Mapping):
         labels = list(value)
     elif is_pandas(value, "Series"):
         labels = value.index
+        if _holds_plain_numbers(labels):
+            return labels.to_numpy(copy=True), None  # for speed
         if labels.nlevels == 1:
             labels = labels.get_level_values(0)  # which undoes a MultiIndex of one level
     else:

@@ -75,6 +75,9 @@ def _flattened_numbers(fields: Fields, prefix: str = "") -> Iterator[tuple[str, 
         if type(field) is float:  # for speed
             yield f"{prefix}{key}", field
             continue
+        if type(field) is np.ndarray and field.ndim:  # likewise
+            yield f"{prefix}{key}", None
+            continue
         value = familiar(field)
         if isinstance(value, Mapping):
             yield from _flattened_numbers(value.items(), f"{prefix}{key}.")
@@ -99,10 +102,11 @@ def _readings_of(output: UserValue) -> dict[str, Reading]:
     """Return the reading of each field of a model's output, or raise if it is of no use at all."""
     if output is None:
         return {}
-    output = familiar(output)
-    number = _reading_of(output)
-    if number is not None:
-        return {VALUE: number}
+    if type(output) is not dict:
+        output = familiar(output)
+        number = _reading_of(output)
+        if number is not None:
+            return {VALUE: number}
     fields = fields_of(output)
     if fields is None:
         raise DistsimError(

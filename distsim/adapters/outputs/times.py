@@ -19,6 +19,7 @@ from distsim.util.arrays import Array, Floats
 TIME_DTYPE_KINDS = "mM"  # NumPy's codes for durations and dates
 _EPOCH = datetime.datetime(1970, 1, 1)
 _SECOND = np.timedelta64(1, "s")
+_COMMON_TYPES = (str, float, int, list)  # of outputs that are no times
 _CALENDAR_UNITS = ("Y", "M")  # of NumPy, which have no one length
 
 
@@ -38,7 +39,7 @@ class Times(NamedTuple):
 
 def time_of(value: UserValue) -> Time | None:
     """Return one date or duration of NumPy, pandas or Python, or None for anything else."""
-    if isinstance(value, str | float | int | list):  # for speed
+    if isinstance(value, _COMMON_TYPES):  # for speed
         return None
     if isinstance(value, np.datetime64 | np.timedelta64):
         seconds, clock = _numpy_times(np.array([value]))

@@ -177,15 +177,15 @@ class Curve(Picture):
         ticks = grid.places(arrays.index, times)
         # A last value that is held counts from the next position on.
         round_end = np.ceil if self.after == "last" else np.floor
-        ticks_by_row = np.split(ticks, arrays.edges[1:-1])
-        values_by_row = np.split(arrays.values, arrays.edges[1:-1])
-        rows = []
-        for row_ticks, row_values in zip(ticks_by_row, values_by_row, strict=True):
-            last_tick = round_end(row_ticks[-1]) if len(row_ticks) else -1
-            seen_so_far = row_ticks.searchsorted(np.arange(last_tick + 1), side="right")
-            rows.append(np.concatenate([[np.nan], row_values])[seen_so_far])
-        counts = np.array([len(row) for row in rows])
-        return Table(counts, {VALUES: np.concatenate(rows)}, times[: counts.max()], grid.zone)
+        counts = round_end(arrays.reduced(np.maximum, ticks, -1)).astype(np.int64) + 1
+        # The rows' grids are laid end to end, so that one search serves them all.
+        grid_starts = np.arange(len(counts)) * len(times)
+        seen_from = np.repeat(grid_starts, arrays.counts) + np.ceil(ticks).astype(np.int64)
+        wanted = np.repeat(grid_starts, counts) + _positions(counts)
+        last_seen = seen_from.searchsorted(wanted, side="right") - 1
+        is_of_same_row = last_seen >= np.repeat(arrays.edges[:-1], counts)
+        values = np.where(is_of_same_row, arrays.values[last_seen], np.nan)
+        return Table(counts, {VALUES: values}, times[: counts.max()], grid.zone)
 
     def _covering(self, grid: Grid, first: float, last: float) -> Floats:
         """Return the grid's positions for values at these times, unless they are too many."""
