@@ -81,6 +81,7 @@ def wanderer(rng, origin):
     return {"x": rng.random(len(times)), "t": times}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Some replications")
 @pytest.mark.parametrize("origin", [0, 100, 5000])
 def test_replications_that_start_apart_give_their_means_in_blocks_of_any_size(origin, tmp_path):
