@@ -9,6 +9,17 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+# Windows has no signals for these, and gives them as the exit status.
+_WINDOWS_CRASHES = {
+    0xC0000005: "access violation",
+    0xC000001D: "illegal instruction",
+    0xC0000094: "division by zero",
+    0xC00000FD: "stack overflow",
+    0xC0000135: "a DLL was not found",
+    0xC0000374: "heap corruption",
+    0xC0000409: "aborted",
+}
+
 
 class DistsimError(Exception):
     """The base of every error that distsim raises.
@@ -113,6 +124,8 @@ def describe_exit(status: int) -> str:
     signal_number = -status  # `subprocess` gives a negative code for a process that was killed
     if signal_number in signal.valid_signals():
         return f"was killed by signal {signal_number} ({signal.strsignal(signal_number)})"
+    if status in _WINDOWS_CRASHES:
+        return f"crashed with code 0x{status:X} ({_WINDOWS_CRASHES[status]})"
     return f"exited with status {status}"
 
 

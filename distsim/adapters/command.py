@@ -10,6 +10,7 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
 import tempfile
 from collections.abc import Mapping, Sequence
 from typing import IO, Any
@@ -55,6 +56,9 @@ def _fill_placeholders(argument: str, values: Mapping[str, object]) -> str:
 
 def _run_program(args: list[str], cwd: str | None) -> str | None:
     """Run a program, and return its last line of output if it has any. Raise if it fails."""
+    if sys.platform == "win32" and cwd and os.path.dirname(args[0]):
+        # Windows would look for it from this process's folder, and not from `cwd`.
+        args = [os.path.normpath(os.path.join(cwd, args[0])), *args[1:]]
     # Files rather than pipes, since a program may print more than memory holds.
     with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:
         status = subprocess.call(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import json
 import shlex
+import subprocess
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Mapping
@@ -46,6 +47,8 @@ def replay_command(arguments: Namespace, experiment: Experiment, error: ModelErr
         settings.append(f"seed={error.seed}")
     for setting in settings:
         words += ["--set", setting]
+    if sys.platform == "win32":  # whose prompt does not know single quotes
+        return subprocess.list2cmdline(words)
     return shlex.join(words)
 
 

@@ -45,7 +45,7 @@ def significant(value: float, digits: int) -> str:
     if math.isnan(value):
         return ""
     if math.isinf(value):
-        return "∞"
+        return "inf"  # Windows cannot print "∞" to a file or a pipe
     if 10**digits - 0.5 <= value < 1e6:
         return f"{value:,.0f}"
     return f"{value:#.{digits}g}".rstrip(".")
