@@ -24,6 +24,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Skips the tests whose mark `skip_on` names this system."""
+    for item in items:
+        for mark in item.iter_markers("skip_on"):
+            if sys.platform in mark.args:
+                item.add_marker(pytest.mark.skip(reason=mark.kwargs["reason"]))
+
+
 @pytest.fixture(autouse=True)
 def _on_dask_at_once(monkeypatch):
     """Else a study as small as a test's would be over before its cluster was worth starting."""

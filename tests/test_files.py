@@ -25,6 +25,7 @@ def result():
 
 
 @pytest.mark.parametrize("mode", [0o600, 0o664])
+@pytest.mark.skip_on("win32", reason="these are POSIX's permissions")
 def test_saving_over_a_file_keeps_its_mode(result, tmp_path, mode):
     (path := tmp_path / "r.nc").touch()
     path.chmod(mode)
@@ -47,6 +48,7 @@ def test_no_separator_frees_a_formula(result, tmp_path, delimiter):
     assert not [cell for cell in cells if cell.lstrip('" ').startswith(("=", "+", "@"))]
 
 
+@pytest.mark.skip_on("win32", reason="a folder cannot be synced")
 def test_a_stores_names_reach_the_disk_before_its_rows(tmp_path, monkeypatch):
     synced, fsync = [], os.fsync
     monkeypatch.setattr(os, "fsync", lambda fd: (synced.append(os.fstat(fd).st_ino), fsync(fd)))

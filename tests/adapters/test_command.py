@@ -5,6 +5,7 @@ import pytest
 
 import distsim
 
+ABORTED = "crashed|status 3" if sys.platform == "win32" else "killed by signal 6"
 SIM = """
     import json, random, sys
     random.seed(int(sys.argv[1]))
@@ -42,7 +43,11 @@ def test_an_experiment_file_runs_a_command_in_its_own_folder(write, cli):
         ("import sys; sys.exit('no licence')", {}, r"exited with status 1.\s+no licence"),
         ("print('done')", {}, "its last line is 'done'"),
         ("pass", {}, "printed nothing"),
-        ("import os; os.abort()", {}, "killed by signal 6"),
+        (
+            "import os; os.abort()",
+            {},
+            ABORTED,
+        ),
         ("import time; time.sleep(600)", {"timeout": 0.5}, "past the timeout"),
     ],
 )

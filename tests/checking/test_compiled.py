@@ -257,6 +257,7 @@ class CrashingAdapter(jitted.JitAdapter):
 @pytest.mark.alarm
 @pytest.mark.slow
 @pytest.mark.parametrize("on_error", ["raise", "skip"])
+@pytest.mark.skip_on("win32", reason="ctypes turns the crash into an exception")
 def test_a_row_that_crashes_its_process_is_run_as_python(monkeypatch, on_error):
     right, _ = quietly(distsim.run, model, replications=60)
     monkeypatch.setattr("distsim.adapters.kinds.KINDS", [CrashingAdapter])

@@ -49,6 +49,7 @@ def test_two_at_once_compile_once_and_an_edit_is_never_missed(project, launch, p
 
 
 @pytest.mark.slow
+@pytest.mark.skip_on("win32", reason="any folder can be made under /dev/null")
 def test_with_no_folder_to_write_to_workers_are_sent_the_code(project, python):
     nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), "/dev/null/home")
     done = python(project(), 2, env=nowhere)

@@ -3,7 +3,6 @@
 import hashlib
 import os
 import pickle
-import sys
 import time
 from pathlib import Path
 
@@ -12,7 +11,7 @@ import pytest
 from distsim.compiler.cache import binaries as cache
 from distsim.util import caches, private, signing
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="these are POSIX's permissions")
+pytestmark = pytest.mark.skip_on("win32", reason="these are POSIX's permissions")
 needs_root = pytest.mark.skipif(
     not hasattr(os, "geteuid") or os.geteuid(), reason="only root can give a file away"
 )

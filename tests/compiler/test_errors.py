@@ -278,6 +278,7 @@ def test_abs_of_a_number_compiles_under_numba():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("workers", [0, 2])
+@pytest.mark.skip_on("win32", reason="it sends POSIX's signals")
 def test_ctrl_c_stops_a_compiled_loop(launch, write, eventually, workers):
     script = f"""
         import threading, time, distsim

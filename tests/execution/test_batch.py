@@ -44,6 +44,7 @@ def program(write, monkeypatch, tmp_path):
 
 @pytest.mark.parametrize("kind", OWN)
 @pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.skip_on("win32", reason="its queue is made of shell scripts")
 def test_a_script_is_dask_jobqueues_own_with_a_key_and_a_retirement(kind, program, tmp_path):
     module, _, name = queues.SYSTEMS[kind].job.partition(".")
     theirs = getattr(importlib.import_module(f"dask_jobqueue.{module}"), name)
@@ -65,6 +66,7 @@ def test_a_script_is_dask_jobqueues_own_with_a_key_and_a_retirement(kind, progra
 
 
 @pytest.mark.parametrize("kind", OWN)
+@pytest.mark.skip_on("win32", reason="its queue is made of shell scripts")
 def test_each_systems_listing_is_read(kind, program):
     system = queues.SYSTEMS[kind]
     program(system.listing[0], LISTINGS[kind])
@@ -131,6 +133,7 @@ def test_a_missing_extra_is_named(monkeypatch):
         ),
     ],
 )
+@pytest.mark.skip_on("darwin", "win32", reason="control groups are Linux's")
 def test_nested_and_old_control_groups_limit_cores_and_memory(
     own, files, write, monkeypatch, tmp_path
 ):

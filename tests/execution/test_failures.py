@@ -52,6 +52,9 @@ def test_a_point_that_only_fails_is_given_up_and_a_model_that_only_fails_is_an_e
         distsim.run(model, params={"k": 0}, on_error="skip", workers=0)
 
 
+NO_SEGFAULT = pytest.mark.skip_on("win32", reason="ctypes turns the crash into an exception")
+
+
 def mortal(rng, how):
     if rng.replication == 21:
         {
@@ -67,7 +70,7 @@ def mortal(rng, how):
 @pytest.mark.parametrize(
     ("how", "message"),
     [
-        ("segfault", "killed by signal 11"),
+        pytest.param("segfault", "killed by signal 11", marks=NO_SEGFAULT),
         ("_exit", "exited with status 3"),
         ("exit", "SystemExit: 4"),
         ("loop", "past the timeout of 1 s"),
@@ -105,6 +108,7 @@ SLOW = """
         (signal.SIGTERM, ["script.py", 2], 143),
     ],
 )
+@pytest.mark.skip_on("win32", reason="it sends POSIX's signals")
 def test_a_signal_gives_the_result_so_far_and_leaves_no_process(
     number, arguments, status, write, launch, tmp_path, eventually
 ):

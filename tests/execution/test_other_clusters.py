@@ -77,6 +77,7 @@ def same_as_here(shop, client):
 
 
 @pytest.mark.slow
+@pytest.mark.skip_on("win32", reason="it expects a crash to be a signal")
 def test_a_real_cluster_gives_the_same_bits_and_is_left_as_it_was(
     shop, dask_node, eventually, write, cli
 ):
@@ -140,6 +141,7 @@ def test_tls_comes_from_dasks_own_configuration(shop, dask_node, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.skip_on("win32", reason="its jobs are shell scripts")
 def test_an_adaptive_job_queue_that_starts_empty_grows(shop, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     scheduler = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}

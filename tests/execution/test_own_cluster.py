@@ -1,6 +1,6 @@
 import ipaddress
 import os
-import signal
+import sys
 import tempfile
 import threading
 import time
@@ -91,7 +91,7 @@ def test_killed_workers_cost_only_time(tmp_path, eventually, monkeypatch, crowd)
         for calls in (100, 400, 700):
             eventually(lambda calls=calls: log.exists() and log.stat().st_size > calls)
             victim = next(each for each in cluster.workers if each.alive)
-            os.kill(victim.process.pid, signal.SIGKILL)
+            victim.process.kill()
 
     log, cluster = tmp_path / "calls", local.cluster(2)
     killer = threading.Thread(target=kill)
@@ -103,6 +103,7 @@ def test_killed_workers_cost_only_time(tmp_path, eventually, monkeypatch, crowd)
 
 
 @pytest.mark.slow
+@pytest.mark.skip_on("win32", reason="it needs a pseudo-terminal")
 def test_progress_tells_the_count_the_precision_and_the_time_left(python):
     code = """
         import os, pty, sys
@@ -129,7 +130,8 @@ def test_a_client_without_the_key_is_turned_away_and_the_files_are_private():
     addresses = [cluster.address, *cluster.client.nthreads()]
     assert ports == {int(each.rpartition(":")[2]) for each in addresses}
     assert all(each.startswith("tls://") for each in addresses)
-    assert not (os.stat(cluster.folder).st_mode | os.stat(cluster.key).st_mode) & 0o077
+    if sys.platform != "win32":  # where the user's own temporary folder keeps them private
+        assert not (os.stat(cluster.folder).st_mode | os.stat(cluster.key).st_mode) & 0o077
 
 
 def test_tasks_carry_only_what_has_changed_in_the_environment(monkeypatch):

@@ -71,6 +71,7 @@ def day(rng, how=None, marker=None, table=None, scale=1):
         ("process", 1, "", "Something stopped a process of the model"),
     ],
 )
+@pytest.mark.skip_on("win32", reason="it sends POSIX's signals")
 def test_what_a_straggler_holds_up_is_done_by_another_and_stored_once(
     how, workers, said, noted, marker, tmp_path, capsys, monkeypatch
 ):
@@ -98,6 +99,7 @@ def test_what_a_straggler_holds_up_is_done_by_another_and_stored_once(
 
 
 @pytest.mark.slow
+@pytest.mark.skip_on("win32", reason="it sends POSIX's signals")
 def test_a_stopped_worker_that_holds_a_large_job_keeps_it_from_no_other(marker, monkeypatch):
     monkeypatch.setattr("distsim.execution.cluster.pool._MANY_SLOTS", 1)  # so fetched in batches
     worker = local.cluster(2).workers[0].process.pid
@@ -120,6 +122,7 @@ def logged_run(rng, log, marker=None, pause=0.0):
 
 
 @pytest.mark.slow
+@pytest.mark.skip_on("win32", reason="it sends POSIX's signals")
 def test_a_long_run_leaves_a_stopped_worker_but_not_a_busy_one(marker, tmp_path):
     def starts_and_summary(name, workers, **params):
         log = tmp_path / name

@@ -155,6 +155,7 @@ def test_plain_xarray_opens_a_saved_result(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.skip_on("win32", reason="it needs POSIX's limit on the size of files")
 def test_a_failed_save_leaves_the_old_file_whole(tmp_path, python):
     run().save(tmp_path / "r.nc")
     before = (tmp_path / "r.nc").read_bytes()

@@ -4,7 +4,6 @@ import csv
 import gc
 import json
 import pickle
-import signal
 import tracemalloc
 import warnings
 
@@ -203,8 +202,9 @@ def test_a_killed_run_resumes_to_the_same_answer(whole, launch, tmp_path, eventu
     for size in (50_000, 400_000):
         process = launch(__file__, log.parent)
         eventually(lambda size=size: log.exists() and log.stat().st_size > size)
-        process.send_signal(signal.SIGKILL)
-        assert process.wait() == -signal.SIGKILL
+        assert process.poll() is None
+        process.kill()
+        process.wait()
     assert launch(__file__, log.parent, "quick").wait() == 0
     assert_same(distsim.load(log.parent), whole)
 

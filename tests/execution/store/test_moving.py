@@ -1,7 +1,6 @@
 """A store on a cluster: with no locks, under another Python, and with its long runs' states."""
 
 import errno
-import fcntl
 import json
 import os
 import shutil
@@ -51,11 +50,12 @@ def no_locks(monkeypatch):
     def flock(*_):
         raise OSError(errno.ENOSYS, "Function not implemented")
 
-    monkeypatch.setattr(fcntl, "flock", flock)
+    monkeypatch.setattr("fcntl.flock", flock)
     monkeypatch.setattr(lease, "BEAT", 0.05)
     monkeypatch.setattr(lease, "SILENCE", 1.0)
 
 
+@pytest.mark.skip_on("win32", reason="its file system without locks is a stand-in for fcntl")
 def test_without_locks_one_writer_is_admitted_and_a_dead_one_is_outwaited(
     no_locks, tmp_path, monkeypatch
 ):

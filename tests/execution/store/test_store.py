@@ -141,6 +141,7 @@ def test_a_stored_failure_is_tried_again_unless_it_is_skipped(study, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.skip_on("darwin", "win32", reason="it forks, which only Linux does safely")
 def test_after_twenty_kills_the_result_is_the_same_and_no_stored_row_was_run_again(
     python, tmp_path
 ):
@@ -168,6 +169,7 @@ def twenty_kills(study):
 
 
 @pytest.mark.slow
+@pytest.mark.skip_on("win32", reason="it needs POSIX's limit on the size of files")
 def test_a_full_disk_ends_the_run_clearly_with_the_store_intact(write, python, tmp_path):
     write("e.toml", 'model = "m.py:m"\nreplications = 50000\nseed = 1\nworkers = 0\nstore = "s"')
     write("m.py", "def m(rng): return rng.random()")
