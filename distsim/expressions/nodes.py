@@ -200,6 +200,10 @@ class Evaluator:
                 self._by_key[node.key] = node.evaluate(self)
         return self._by_key[node.key]
 
+    def forget(self, node: Node) -> None:
+        """Let go of a node's values, which nothing else will need."""
+        self._by_key.pop(node.key, None)
+
     def numbers(self, node: Node) -> Value:
         """Return the node's values as floats, or raise an error if they are text."""
         value = self.numbers_or_text(node)

@@ -34,6 +34,9 @@ class Operator(Node):
         values = np.asarray(self._apply(operands), float)
         if self.hides_nan:
             for operand in operands:
+                is_constant = len(operand) > 0 and operand.strides[0] == 0
+                if is_constant and operand[0] == operand[0]:  # for speed
+                    continue
                 missing = operand != operand
                 if missing.any():
                     values[missing] = np.nan

@@ -17,7 +17,7 @@ from distsim.expressions.nodes import Constant, Evaluator, Function, Name, Node,
 from distsim.expressions.operators import Selection
 from distsim.expressions.statistics.mean import Mean
 from distsim.expressions.values import Ragged, Value, flat, is_observed
-from distsim.rows import Params, Rows, Scenario
+from distsim.rows import Params, Remarks, Rows, Scenario
 from distsim.util import checks, paths
 from distsim.util.arrays import Array
 
@@ -118,6 +118,7 @@ def with_parameters(
     scenario: Scenario | None,
     rows: Rows,
     arrays: Mapping[str, Value],
+    remarks: Remarks,
 ) -> dict[str, Value]:
     """Return the `arrays` of some rows, with a column for each argument that is no output.
 
@@ -133,7 +134,16 @@ def with_parameters(
             del values[name]  # a long run has an array for every name that it was told to watch
         if scenario and name not in values and isinstance(parameter, Argument):
             values[name] = parameter.column(scenario, range(rows.start, rows.stop))
+            remarks.arguments.add(name)
     return values
+
+
+def forget_thresholds(tree: Node, evaluator: Evaluator) -> None:
+    """Let go of what depends on a threshold, so that its many values need the memory of one."""
+    if any(isinstance(name, Threshold) for name in tree.names.values()):
+        evaluator.forget(tree)
+        for arg in tree.args:
+            forget_thresholds(arg, evaluator)
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,14 @@ from distsim.expressions.formulas import Formula
 from distsim.expressions.grouping.tables import CategoryTable, tables_of_long_row
 from distsim.expressions.infinities import infinite
 from distsim.expressions.nodes import Evaluator, Name, Node, is_string
-from distsim.expressions.parameters import Parameter, Threshold, with_parameters
+from distsim.expressions.parameters import (
+    Parameter,
+    Threshold,
+    forget_thresholds,
+    with_parameters,
+)
 from distsim.expressions.statistics.curve import Curve
-from distsim.expressions.sums import pooled_columns, sum_columns
+from distsim.expressions.sums import Summed, pooled_columns, sum_columns
 from distsim.expressions.tables import KEPT, Table
 from distsim.expressions.terms import COUNT, SKETCH, SUM, Term
 from distsim.expressions.texts import note_texts
@@ -31,7 +36,7 @@ from distsim.util.arrays import Floats, Integers
 GROUPS = 128  # of independent rows, by which a sketch tells its own error
 _MOST_WAITING_CELLS = 50_000  # of sketches, beyond as many as have been joined already
 
-TermValues = list[tuple[Term, Value | Table]]  # terms, each with its values in some rows
+TermValues = list[tuple[Term, Value | Table | Summed]]  # each with its values in some rows
 
 
 class Batch(NamedTuple):
@@ -213,7 +218,12 @@ def _evaluate_terms(
         for name, node in term.node.names.items():
             if marks.WEIGHT + name in numbers and name not in batch.arrays:
                 raise node.error(f'only the mean of "{name}" is known, not its single values.')
-        term_values.append((term, _observations(term.node, evaluator, remarks)))
+        value = _observations(term.node, evaluator, remarks)
+        if isinstance(value, Ragged) and term.kind != SKETCH:
+            term_values.append((term, Summed.of(term, value)))
+        else:
+            term_values.append((term, value))
+        forget_thresholds(term.node, evaluator)
     return term_values
 
 
@@ -245,6 +255,8 @@ def _with_terms(rows: Rows, term_values: TermValues, batch: Batch) -> Rows:
     for term, value in term_values:
         if isinstance(value, Table):
             bulk[term.name] = value
+        elif isinstance(value, Summed):
+            columns |= value.columns
         elif term.kind != SKETCH:
             columns |= sum_columns(term, value)
     values = np.vstack([rows.values, *columns.values()]) if columns else rows.values
@@ -252,7 +264,7 @@ def _with_terms(rows: Rows, term_values: TermValues, batch: Batch) -> Rows:
 
 
 def _has_weights(term_values: TermValues) -> bool:
-    return any(isinstance(value, Ragged) and value.weights is not None for _, value in term_values)
+    return any(isinstance(value, Ragged | Summed) and value.weighted for _, value in term_values)
 
 
 _NO_REDUCER = Reducer()
@@ -381,7 +393,7 @@ class Reduction:
         """Return the values of the terms that some rows lack."""
         parameters = self._reducer.parameters.values()
         if parameters:
-            arrays = with_parameters(parameters, self._scenario, rows, batch.arrays)
+            arrays = with_parameters(parameters, self._scenario, rows, batch.arrays, self._remarks)
             batch = batch._replace(arrays=arrays)
         return _evaluate_terms(self._reducer.lacks(rows), rows, batch, self._remarks)
 
@@ -411,7 +423,7 @@ class Reduction:
             bulk_by_piece.append(reduced.bulk)
             if piece.rows:
                 break
-        array_terms = [term for term, value in term_values if isinstance(value, Ragged)]
+        array_terms = [term for term, value in term_values if isinstance(value, Summed)]
         columns = pooled_columns(array_terms, columns_by_piece)
         values = np.array(list(columns.values())).reshape(-1, 1)
         tables = tables_of_long_row(self._reducer.lacks(row), bulk_by_piece, piece.arrays)
@@ -444,7 +456,7 @@ class Reduction:
         groups = np.arange(rows.start, rows.stop) % self._reducer.period
         observed_rows = {}
         for term, value in term_values:
-            if term.kind != SKETCH or isinstance(value, Table):
+            if term.kind != SKETCH or isinstance(value, Table | Summed):
                 continue
             if isinstance(value, Ragged):
                 arrays = value

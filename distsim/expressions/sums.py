@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,6 +35,18 @@ def sum_columns(term: Term, value: Value) -> dict[str, Floats]:
     if value.weights is not None:
         squares = squares * value.weights
     return {term.name: value.reduced(np.add, squares, 0)}
+
+
+@dataclass(frozen=True)
+class Summed:
+    """The columns of a term of arrays. They stand in for its values, which need not be held."""
+
+    columns: dict[str, Floats]
+    weighted: bool
+
+    @classmethod
+    def of(cls, term: Term, arrays: Ragged) -> Summed:
+        return cls(sum_columns(term, arrays), arrays.weights is not None)
 
 
 def pooled_columns(

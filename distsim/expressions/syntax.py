@@ -14,7 +14,15 @@ from distsim.expressions import operators
 from distsim.expressions.aggregates import Item
 from distsim.expressions.functions import FUNCTIONS, function_named
 from distsim.expressions.grouping.nodes import By
-from distsim.expressions.nodes import Constant, Evaluator, Function, Name, Node, OptionValue
+from distsim.expressions.nodes import (
+    Constant,
+    Evaluator,
+    Function,
+    Name,
+    Node,
+    OptionValue,
+    names_in,
+)
 from distsim.expressions.places import Place
 from distsim.expressions.values import flat
 from distsim.util import checks
@@ -256,13 +264,15 @@ class _Reader:
         options = {}
         for name, tree in given.items():
             options[name] = self._option_value(tree)
+            if names_in(options[name]):  # it is checked once its value is known
+                continue
             complaint = by_name[name].complaint(options[name])
             if complaint:
                 raise self._error(tree, complaint)
         return options
 
     def _option_value(self, tree: ast.expr) -> OptionValue:
-        """Return the number, string or list that is written out at `tree`."""
+        """Return the number, string, name or list that is written out at `tree`."""
         match tree:
             case ast.Constant(value=str()):
                 return self._string(tree)
@@ -270,6 +280,8 @@ class _Reader:
                 return _as_float(number)
             case ast.Name(id="inf"):
                 return math.inf
+            case ast.Name() | ast.Attribute():
+                return Name(self._place(tree), name=self._name(tree))
             case ast.UnaryOp(op=ast.USub(), operand=operand):
                 magnitude = self._option_value(operand)
                 if isinstance(magnitude, float):

@@ -55,6 +55,10 @@ class Ragged:
         """The position at which each row's values start, and last the end of them all."""
         return np.concatenate([[0], np.cumsum(self.counts)])
 
+    @property
+    def weighted(self) -> bool:
+        return self.weights is not None
+
     def _select(self, selection: slice | Mask, counts: Integers) -> Ragged:
         """Return the selected values, of which each row has `counts`."""
         index = None if self.index is None else self.index[selection]

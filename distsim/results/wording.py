@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
-from distsim.expressions.formulas import Formula, formula
+from distsim.expressions.formulas import Formula, template
 from distsim.expressions.grouping.nodes import ByGroup
 from distsim.expressions.statistics.curve import Curve
 from distsim.expressions.statistics.quantile import Quantile
@@ -91,7 +91,7 @@ def _formulas_used(metadata: Metadata) -> Iterator[Formula]:
     """
     for label in metadata.unsampled:
         if metadata.curves.get(label) != "group":
-            yield formula(metadata.expressions.get(label) or "mean(x)")
+            yield template(metadata.expressions.get(label) or "mean(x)")
 
 
 def statistics_used(metadata: Metadata) -> set[type[Statistic]]:
@@ -119,7 +119,7 @@ def has_groups(metadata: Metadata) -> bool:
 
 def grouped_by(metadata: Metadata, label: str) -> str:
     """Return the text that stands after `by=` in a statistic by group."""
-    root = formula(metadata.expressions[label]).root
+    root = template(metadata.expressions[label]).root
     assert isinstance(root, ByGroup)
     return root.by.source
 

@@ -17,6 +17,7 @@ class Remarks:
     left_out: set[str] = field(default_factory=set)  # outputs unused, for not being numbers
     offered: set[str] = field(default_factory=set)  # arrays and columns that expressions can use
     processors: set[str] = field(default_factory=set)  # that kernels were compiled for
+    arguments: set[str] = field(default_factory=set)  # parameters that expressions have read
     # Pairs of an output that an expression compares with text, and a text that it has held.
     texts: set[tuple[str, str]] = field(default_factory=set)
     # Pairs of a curve's key, and a way in which its values have shared their times.
@@ -35,6 +36,7 @@ class Remarks:
         self.left_out |= other.left_out
         self.offered |= other.offered
         self.processors |= other.processors
+        self.arguments |= other.arguments
         self.texts |= other.texts
         self.ties |= other.ties
 
