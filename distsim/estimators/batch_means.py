@@ -146,6 +146,8 @@ def _sums_to_end(values: Floats) -> Floats:
 class BatchMeans(Estimator[BatchState]):
     """Estimates steady-state means from the stretches of long runs."""
 
+    bytes_per_estimate = 8 * _CURVE_POINTS  # for the curves among its details
+
     sampler: Stretches
     cut: str | None  # the rule that finds the warm-up, unless it is fixed
 

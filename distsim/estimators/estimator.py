@@ -30,6 +30,8 @@ class Estimator(Generic[StateT]):
     # The name of its variance reduction, if it has one, and advice on how to gain from it.
     reduction: ClassVar[tuple[str, str] | None] = None
     segment: ClassVar[int | None] = None  # the most rows that may wait, if they are large
+    # The least memory that one metric takes in one column at one point, by the end of a run.
+    bytes_per_estimate: ClassVar[int] = 200
 
     def state(self, point: int, names: list[str], layout: Layout) -> StateT:
         """Return the state of a point that has no rows yet. `names` are those of its metrics."""

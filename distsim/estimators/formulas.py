@@ -72,6 +72,10 @@ class FormulaState(State):
         return self.inner.names
 
     @property
+    def positions(self) -> int:
+        return sum(picture.positions for picture in self.pictures.values())
+
+    @property
     def costly(self) -> bool:
         return bool(self.estimates)
 
@@ -219,6 +223,10 @@ class Formulas(Estimator[FormulaState]):
     @property
     def reduction(self) -> tuple[str, str] | None:  # type: ignore[override]
         return self.inner.reduction
+
+    @property
+    def bytes_per_estimate(self) -> int:  # type: ignore[override]
+        return self.inner.bytes_per_estimate
 
     @property
     def segment(self) -> int | None:  # type: ignore[override]

@@ -49,6 +49,8 @@ class _IndicesState(MeanState):
 class Indices(Mean):
     """Estimates the share of an output's variance that each factor causes."""
 
+    bytes_per_estimate = 500
+
     def state(self, point: int, names: list[str], layout: Layout) -> MeanState:
         return _IndicesState(self, point, names, layout)
 

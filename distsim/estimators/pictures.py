@@ -32,6 +32,7 @@ class PictureState:
     def __init__(self, formula: Formula, pool: Pool, groups: Groups) -> None:
         self.formula = formula
         self.profile: Profile | None = None  # from the last look
+        self.positions = 0  # the number of them that it is known to have
 
     def add(self, tables: Tables, start: int, stop: int) -> None:
         """Merge the tables of the rows `start:stop`."""
@@ -72,6 +73,7 @@ class CurveState(PictureState):
 
     def add(self, tables: Tables, start: int, stop: int) -> None:
         self._sums.add(tables.get(self.formula.terms[0].name, []), start, stop)
+        self.positions = len(self._sums.times)
 
     @property
     def is_observed(self) -> bool:
@@ -107,6 +109,7 @@ class HistogramState(PictureState):
 
     def estimate(self, *, last: bool) -> FormulaEstimate:
         edges = histograms.edges_for(self._histogram, self._pool.sketches(self._term))
+        self.positions = len(edges) - 1
         profile, warmup = histograms.histogram(self._pool, self.formula, edges, band=False)
         return FormulaEstimate(profile.summary, warmup)
 

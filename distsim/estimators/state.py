@@ -44,6 +44,11 @@ class State:
         return (self.n,)
 
     @property
+    def positions(self) -> int:
+        """The times, bins and groups at which its metrics have estimates so far, together."""
+        return 0
+
+    @property
     def costly(self) -> bool:
         """Whether its last estimate took so long that the rule should look less often."""
         return False

@@ -275,3 +275,22 @@ def test_a_given_coefficient_is_used_and_reported():
     found = stats.controlled_interval([1, 2, 4, 5.0], [1, 2, 3, 4.0], 2.0, coefficients=[1.0])
     assert found.coefficients == (1.0,)
     assert found.estimate == pytest.approx(3 - (2.5 - 2))
+
+
+@pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
+@pytest.mark.parametrize("has_gaps", [False, True])
+def test_failures_and_missing_values_are_counted_in_pairs(has_gaps):
+    def model(rng):
+        u, v = rng.random(2)
+        if u < 0.1:
+            raise ValueError("no")
+        return {"u": u, "v": math.nan if has_gaps and v < 0.2 else v}
+
+    draws = run(lambda rng: dict(zip("uv", rng.random(2), strict=True)), replications=100).samples
+    fails = (draws.u < 0.1) | (draws.u > 0.9)
+    lacks = ((draws.v < 0.2) | (draws.v > 0.8)) & ~fails
+    metrics = ["v", "median(u)", "std(u)"]
+    result = run(model, metrics=metrics, antithetic=True, on_error="skip", replications=100)
+    assert result.warnings[0].startswith(f"{int(fails.sum())} of 100 pairs failed")
+    notes = [note.partition(" were NaN")[0] for note in result.notes if "NaN" in note]
+    assert notes == ([f'{int(lacks.sum())} values of "v"'] if has_gaps else [])

@@ -152,3 +152,38 @@ def test_bad_input_is_named_before_work_starts(options, message):
 def test_two_floats_in_a_list_are_doubted_as_a_range():
     with pytest.warns(DistsimWarning, match="only its two values"):
         distsim.sensitivity(lambda rng, a: rng.normal(a), vary={"a": [0.5, 9.0]}, atol=0.2, **HERE)
+
+
+@pytest.mark.parametrize("output", [None, {}, {"state": "idle"}, {"waits": np.ones(3)}])
+def test_a_model_that_returns_no_number_is_told_so(output):
+    with pytest.raises(distsim.DistsimError, match="returned no number"):
+        distsim.sensitivity(lambda rng, a: output, vary={"a": (0, 1)}, replications=4, **HERE)
+
+
+def test_a_model_that_always_fails_has_its_error_shown_though_failures_are_skipped():
+    with pytest.raises(distsim.ModelError, match="ZeroDivisionError"):
+        options = {"vary": {"a": (0, 1)}, "replications": 4, "on_error": "skip", **HERE}
+        distsim.sensitivity(lambda rng, a: a / 0, **options)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="this SciPy has no such distributions")
+@pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
+@pytest.mark.parametrize(
+    ("newer", "older", "kind"),
+    [
+        (lambda: stats.Binomial(n=10, p=0.3), stats.binom(10, 0.3), int),
+        (lambda: stats.make_distribution(stats.poisson)(mu=3), stats.poisson(3), int),
+        (lambda: stats.exp(stats.Normal()), stats.lognorm(1), float),
+    ],
+    ids=["Binomial", "made", "continuous"],
+)
+def test_scipys_newer_distributions_give_what_its_older_ones_do(newer, older, kind):
+    def model(rng, size):
+        assert type(size) is kind
+        return size
+
+    def samples(distribution):
+        result = distsim.sensitivity(model, vary={"size": distribution}, replications=9, **HERE)
+        return result.samples.value.values
+
+    assert samples(newer()) == pytest.approx(samples(older))

@@ -62,6 +62,7 @@ class ByGroupState(PictureState):
             if new_numbers is not None:
                 tally.regroup(new_numbers)
             tally.add(tables.get(name, []))
+        self.positions = len(self._categories)
         if stop > 1:
             repeated = [
                 tally.repeated()

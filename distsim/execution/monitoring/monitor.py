@@ -12,7 +12,7 @@ from distsim.execution.monitoring.names import Names
 from distsim.execution.monitoring.progress import Progress, duration
 from distsim.execution.planning.planner import Planner
 from distsim.execution.points import Point, Points
-from distsim.execution.workers.allowance import usable_memory
+from distsim.execution.size import Size, memory_of_driver
 from distsim.execution.workers.executors import Executor
 from distsim.rows import Remarks
 
@@ -50,7 +50,7 @@ class Monitor:
         self._started = time.monotonic()
         self._next_check = self._started
         self._next_report = 0.0
-        self._room = usable_memory(free=True) / 3  # bytes, for the samples
+        self._room = memory_of_driver(free=True) / 3  # bytes, for the samples
         self._has_warned_early = False
         self._hold_up = ""  # as the line of progress last had it
         self.tell: Callable[[str], None] | None = None  # gets a line of progress now and then
@@ -62,6 +62,7 @@ class Monitor:
         started = time.monotonic()
         if started >= self._next_check:
             self._names.check()
+            self._check_size()
             self._check_memory()
             self._warn_early()
             if self.tell and started >= self._next_report:
@@ -74,6 +75,11 @@ class Monitor:
             self._hold_up = executor.hold_up
             progress.hasten()
         progress.update(lambda: self._describe(executor))
+
+    def _check_size(self) -> None:
+        """Raise once the rows show that the study cannot fit. One that is done is let through."""
+        if self._planner.busy:
+            Size.of_points(self._points).check()
 
     def _sample_bytes(self) -> int:
         """Return the bytes that the result's samples will take, at least."""

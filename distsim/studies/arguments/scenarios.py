@@ -15,6 +15,7 @@ from distsim.adapters.fingerprints.coarse import Fingerprinter, scalar_text
 from distsim.adapters.fingerprints.portable import NoSource, PortableFingerprinter
 from distsim.adapters.parameters.signature import SUPPLIED
 from distsim.errors import InputError
+from distsim.execution.size import Size
 from distsim.rows import Params, Remarks, Scenario
 from distsim.studies.arguments.headers import SCENARIO, Headers
 from distsim.studies.arguments.labels import recorded
@@ -140,6 +141,7 @@ class Scenarios:
                 f"the sweep has {self.point_count:,} points; the limit is {most_points:,}. With no "
                 f"expression, keep, controls or timeout, run and compare take {MOST_POINTS:,}."
             )
+        Size(self.point_count, len(self._arms)).check()
 
         defaults = self.signature.defaults
         required = {name: value for name, value in self.made.items() if name not in defaults}

@@ -13,6 +13,7 @@ from distsim.errors import InputError
 from distsim.estimators.estimator import Estimator
 from distsim.estimators.formulas import Formulas
 from distsim.execution.scenario_table import KnownMeans, ScenarioTable
+from distsim.execution.size import Size
 from distsim.execution.store.identity import Identity
 from distsim.execution.study import Outputs, Settings, Study
 from distsim.expressions import syntax
@@ -255,6 +256,7 @@ class Setup(CheckedOptions):
             ],
             unfolding=unfolding,
         )
+        Size.of_study(study).check()
         if not self.store:
             return study
         keys = self._store_keys.keys(study)

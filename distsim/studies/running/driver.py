@@ -189,9 +189,15 @@ class Driver:
 
     def run_planned(self, plan: Callable[[Driver], Study]) -> Result:
         """Run the study that `plan` makes, perhaps after a pilot, and return its result."""
-        points = self._sample_planned(plan)
-        self._release_workers()
-        result = self._result(points, self._call.ended)
+        try:
+            points = self._sample_planned(plan)
+            self._release_workers()
+            result = self._result(points, self._call.ended)
+        except MemoryError as error:  # a study's size is checked only by the least that it takes
+            raise DistsimError(
+                "the study has run out of memory. Run the sweep in parts with one seed, name fewer "
+                "metrics, or keep less, as with keep_samples=False."
+            ) from error
         if result.best is not None:  # the values themselves, where they are objects
             scenarios = with_added_points(self.setup, points).whole_sweep
             result.best = scenarios.params_at_point(result.metadata.best or 0)

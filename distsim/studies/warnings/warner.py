@@ -133,6 +133,11 @@ class Warner:
             first_reason = next(reason for reason in reasons if reason)
             yield f"There is no estimate{self._of_model.where(is_hopeless)}: {first_reason}."
 
+    @property
+    def _rows_noun(self) -> str:
+        """What the rows are called: a pair, or a design's row, fails or lacks a value as one."""
+        return self._study.sampler.counted or "replications"
+
     def _failures(self) -> Iterator[str]:
         """Yield the warnings about replications, and values, that were skipped."""
         findings = self._of_model
@@ -140,10 +145,14 @@ class Warner:
         rows = findings.rows
         firsts = [point.first_failure for point in self._in_order if point.first_failure]
         if firsts:
+            sampler = self._study.sampler
+            first = firsts[0]
+            point, scenario = divmod(first.scenario, findings.layout.scenarios)
+            name = sampler.name_of_row(point, scenario % sampler.copies, first.row)
             yield (
-                f"{failed.sum():,} of {rows.sum() * len(failed):,} replications failed and were "
-                "skipped. The estimates are biased if failing goes with the outcome. The first was "
-                f"replication {firsts[0].row}: {firsts[0].failure.reason}"
+                f"{failed.sum():,} of {rows.sum() * len(failed):,} {self._rows_noun} failed and "
+                "were skipped. The estimates are biased if failing goes with the outcome. The "
+                f"first was {name}: {first.failure.reason}"
             )
         all_failed = (failed >= rows) & (rows > 0)
         if all_failed.any():
@@ -219,11 +228,15 @@ class Warner:
         findings = self._findings
         observed = findings.by_policy.n[:, : findings.layout.policies]
         missing = (findings.rows - findings.failed - observed) * findings.present
+        # A pooled statistic also counts the runs that survived in a row that failed.
+        missing = np.maximum(missing, 0)
         if missing.any():
             subject = findings.subject(missing > 0, targeted=False)
+            by_rows = "" if findings.layout.group.is_single else f", counted in {self._rows_noun}"
             yield (
-                f"{int(missing.sum()):,} values of {subject} were NaN or missing. They are not "
-                "counted in n, so each mean is over the replications that observed it."
+                f"{int(missing.sum()):,} values of {subject} were NaN or missing{by_rows}. They "
+                f"are not counted in n, so each mean is over the {self._rows_noun} that observed "
+                "it."
             )
 
     def _skewness(self) -> Iterator[str]:
