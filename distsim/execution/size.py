@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 from distsim.errors import InputError
 from distsim.estimators.estimator import Estimator
-from distsim.execution.points import Points
 from distsim.execution.study import Study
 from distsim.execution.workers.allowance import usable_memory
 from distsim.expressions.statistics.histogram import Histogram
@@ -64,23 +63,13 @@ class Size:
         return cls(
             points=study.scenarios.point_count,
             policies=study.layout.policies,
-            metrics=max(len(named), metrics),
+            metrics=max(len(named), metrics, 1),
             positions=max(_given_bins(study), positions),
             parts=study.layout.parts,
             runs=study.layout.copies,
             rows=min(checkpoints.first, study.estimator.segment or checkpoints.segment),
             bytes_per_estimate=study.estimator.bytes_per_estimate,
         )
-
-    @classmethod
-    def of_points(cls, points: Points) -> Size:
-        """Return the size of a study that is running. Each point is as large as the largest."""
-        study = points.study
-        metrics = 1
-        if study.outputs.metrics is None:
-            metrics = sum(not study.estimator.hides(name) for name in points.returned)
-        positions = max((point.state.positions for point in points.opened), default=0)
-        return cls.of_study(study, max(metrics, 1), positions)
 
     @property
     def _bytes_of_estimates(self) -> int:

@@ -12,7 +12,7 @@ from distsim.execution.monitoring.names import Names
 from distsim.execution.monitoring.progress import Progress, duration
 from distsim.execution.planning.planner import Planner
 from distsim.execution.points import Point, Points
-from distsim.execution.size import Size, memory_of_driver
+from distsim.execution.size import memory_of_driver
 from distsim.execution.workers.executors import Executor
 from distsim.rows import Remarks
 
@@ -77,9 +77,9 @@ class Monitor:
         progress.update(lambda: self._describe(executor))
 
     def _check_size(self) -> None:
-        """Raise once the rows show that the study cannot fit. One that is done is let through."""
-        if self._planner.busy:
-            Size.of_points(self._points).check()
+        """Raise if the points that workers have taken to their ends show the study cannot fit."""
+        positions = (point.state.positions for point in self._points.opened)
+        self._points.check_size(max(positions, default=0))
 
     def _sample_bytes(self) -> int:
         """Return the bytes that the result's samples will take, at least."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from distsim import marks
 from distsim.execution.points.kept_tables import tables_of, without_tables
+from distsim.execution.size import Size
 from distsim.execution.study import Study
 from distsim.expressions.tables import Piece
 from distsim.rows import Rows
@@ -30,6 +31,7 @@ class Intake:
         self.returned: dict[str, None] = {}  # an ordered set of every metric seen, kept or not
         self._kept_columns: dict[tuple[str, ...], list[int]] = {}  # by the names that rows have
         self._asked_for = {*(study.outputs.metrics or ()), *study.outputs.expected}
+        self._checked_counts = 0, 0  # the outputs and positions at the last check of the size
 
     def keeps(self, name: str) -> bool:
         """Return whether the study has a use for the column of this name."""
@@ -47,6 +49,17 @@ class Intake:
         rows = rows.failing(np.isinf(rows.values), _INFINITE)
         rows = self.study.estimator.screen(rows, self.returned)
         return self.study.rule.screen(rows, [*self.returned, *rows.names])
+
+    def check_size(self, positions: int) -> None:
+        """Raise if the study cannot fit, given the metrics so far and one point's positions."""
+        checked_outputs, checked_positions = self._checked_counts
+        if len(self.returned) == checked_outputs and positions <= checked_positions:
+            return
+        self._checked_counts = len(self.returned), max(positions, checked_positions)
+        metrics = 1
+        if self.study.outputs.metrics is None:
+            metrics = sum(not self.study.estimator.hides(name) for name in self.returned)
+        Size.of_study(self.study, metrics, positions).check()
 
     def _take_tables(self, rows: Rows) -> Rows:
         """Put the tables that are kept whole aside, and return the rest of the rows."""

@@ -302,6 +302,7 @@ class Point:
             self.counters = self.counters_in(values[:, 0, 0, : ends[0]])
         parts = self.state.reduce(values, ends - start)
         stopped = self._scan(parts, ends, looks, failures)
+        self._intake.check_size(self.state.positions)
         samples = self.state.samples(values[..., : self.n - start])
         pieces = [] if samples is None else [samples]
         if self._intake.keep_samples:
