@@ -1,78 +1,143 @@
 """What is checked before any job is submitted, and each system's scripts and listings."""
 
-import importlib
 import os
+import re
+import shlex
+import shutil
+import subprocess
 import sys
+import time
 
 import pytest
 
 import distsim
-from distsim.execution.cluster import queues
 from distsim.execution.cluster.scripts import Script, seconds
 from distsim.execution.workers import allowance
 
 JOB = {"cores": 4, "memory": "8GB"}
-OWN = {
-    "slurm": {"queue": "short", "account": "a1", "walltime": "01:00:00"},
-    "pbs": {"queue": "short", "account": "a1", "walltime": "01:00:00"},
-    "sge": {"queue": "short", "project": "a1", "walltime": "01:00:00"},
-    "lsf": {"queue": "short", "project": "a1", "walltime": "01:00", "use_stdin": True},
-    "htcondor": {"disk": "1GB"},
-}
-LISTINGS = {
-    "slurm": "11 RUNNING None\n12 PENDING Priority\n13 COMPLETING None",
-    "pbs": "Job id Name User Time Use S Queue\n--- --- --- --- - ---\n"
-    "11.head distsim me 00:01:02 R short\n12.head distsim me 0 Q short\n"
-    "13.head distsim me 0 C short",
-    "sge": "job-ID prior name user state submit/start at\n------\n"
-    " 11 0.5 distsim me r 01/02/2030 10:00:00\n 12 0.5 distsim me qw 01/02/2030 10:00:00",
-    "lsf": "JOBID USER STAT QUEUE\n11 me RUN short\n12 me PEND short\n13 me EXIT short",
-    "htcondor": "11.0 running\n12.0 idle\n13.0 held",
+SUBMITTERS = {
+    "slurm": "sbatch",
+    "pbs": "qsub",
+    "sge": "qsub",
+    "lsf": "bsub",
+    "htcondor": "condor_submit",
 }
 
 
 @pytest.fixture
-def program(write, monkeypatch, tmp_path):
-    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}/bin")
+def script(write, monkeypatch, tmp_path):
+    """Returns the script of a job called "ours", on a site that has only a submitting command."""
+    if sys.platform == "win32":
+        pytest.skip("its site is made of shell scripts")
+    folder = tmp_path / "bin"
+    for name in SUBMITTERS.values():
+        write(f"bin/{name}", "#!/bin/sh").chmod(0o700)
+    monkeypatch.setenv("PATH", str(folder))
 
-    def program(name, prints=""):
-        write(f"{name}.txt", prints)
-        write(name, f"#!/bin/sh\ncat {tmp_path}/{name}.txt").chmod(0o700)
+    def script(kind, **keys):
+        keys = {"kind": kind, **JOB, **({"disk": "1GB"} if kind == "htcondor" else {}), **keys}
+        return Script(keys).job("tls://head:1", "ours", "/k", str(tmp_path)).job_script()
 
-    return program
-
-
-@pytest.mark.parametrize("kind", OWN)
-@pytest.mark.filterwarnings("ignore::FutureWarning")
-@pytest.mark.skip_on("win32", reason="its queue is made of shell scripts")
-def test_a_script_is_dask_jobqueues_own_with_a_key_and_a_retirement(kind, program, tmp_path):
-    module, _, name = queues.SYSTEMS[kind].job.partition(".")
-    theirs = getattr(importlib.import_module(f"dask_jobqueue.{module}"), name)
-    program(theirs.submit_command)
-    program("lsid", "10.1")
-    keys = JOB | OWN[kind] | {"job_script_prologue": ["module load python"]}
-    ours = Script(keys | {"kind": kind}).job("tls://head:1", "w", "/k", str(tmp_path)).job_script()
-    more = {"name": "w", "job_name": "distsim", "log_directory": str(tmp_path), "protocol": "tls"}
-    added = (
-        " --no-dashboard --dashboard-address 127.0.0.1:0 --preload "
-        "distsim.execution.cluster.retiring --tls-ca-file /k --tls-cert /k --tls-key /k"
-    )
-    ends = "export DISTSIM_JOB_ENDS=$(($(date +%s) + 3600))\n" * (kind != "htcondor")
-    assert added in ours and ends in ours
-    assert (
-        ours.replace(added, "").replace(ends, "")
-        == theirs("tls://head:1", **keys, **more).job_script()
-    )
+    return script
 
 
-@pytest.mark.parametrize("kind", OWN)
-@pytest.mark.skip_on("win32", reason="its queue is made of shell scripts")
-def test_each_systems_listing_is_read(kind, program):
-    system = queues.SYSTEMS[kind]
-    program(system.listing[0], LISTINGS[kind])
-    found = queues.states(system, ["11.0", "12", "13", "1"])
-    assert [*found] == ["11.0", "12"]
-    assert [each.split()[0] in system.waiting for each in found.values()] == [False, True]
+def run_as_its_queue_would(kind, text, path):
+    """PBS and Grid Engine may ignore #!, and use the C shell unless -S names another."""
+    command = [path]
+    if kind == "htcondor":
+        quoted = re.search(r'^Arguments = "(.*)"$', text, re.MULTILINE)[1]
+        program = re.fullmatch(r"-c '(.*)'", quoted)[1].replace("''", "'").replace('""', '"')
+        command = ["/bin/sh", "-c", program]
+    elif kind in ("pbs", "sge"):
+        shells = re.findall(r"^#\S+ -S (\S+)", text, re.MULTILINE)
+        command = [shells[-1] if shells else "/bin/tcsh", path]
+    path.write_text(text)
+    path.chmod(0o700)
+    environ = {"PATH": os.defpath, "TMPDIR": "/scratch"}
+    return subprocess.run(command, env=environ, capture_output=True, text=True, check=True).stdout
+
+
+NEEDS_TCSH = pytest.mark.skipif(not shutil.which("tcsh"), reason="it needs tcsh")
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys"),
+    [
+        *((kind, {}) for kind in SUBMITTERS),
+        pytest.param("sge", {"job_extra_directives": "-S /bin/tcsh"}, marks=NEEDS_TCSH),
+        pytest.param("pbs", {"shebang": "#!/usr/bin/env tcsh"}, marks=NEEDS_TCSH),
+        pytest.param("slurm", {"shebang": "#!/bin/tcsh"}, marks=NEEDS_TCSH),
+        ("lsf", {"shebang": "#!/bin/sh"}),
+    ],
+)
+def test_a_script_starts_its_workers_under_the_shell_of_its_queue(kind, keys, script, write):
+    echo = write("my python", '#!/bin/sh\nprintf "%s\\n" "$DISTSIM_JOB_ENDS" "$@"')
+    echo.chmod(0o700)
+    keys = keys | {"python": shlex.quote(str(echo)), "local_directory": "$TMPDIR/my files"}
+    text = script(kind, **keys, job_script_prologue=["echo prologue"])
+    started = int(time.time())
+    prologue, ends, *arguments = run_as_its_queue_would(kind, text, write("job", "")).splitlines()
+    assert prologue == "prologue" and "tls://head:1" in arguments
+    assert arguments[arguments.index("--local-directory") + 1] == "/scratch/my files"
+    assert arguments[arguments.index("--tls-key") + 1] == "/k"
+    assert not ends if kind == "htcondor" else started <= int(ends) - 1800 <= time.time()
+
+
+@pytest.mark.parametrize(
+    ("kind", "walltime", "directive"),
+    [
+        ("lsf", "01:00:00", "#BSUB -W 01:00"),
+        ("lsf", "00:10:30", "#BSUB -W 00:11"),
+        ("lsf", "2-01:30:00", "#BSUB -W 49:30"),
+        ("lsf", "90", "#BSUB -W 01:30"),
+        ("pbs", "1-12", "#PBS -l walltime=36:00:00"),
+        ("pbs", 90, "#PBS -l walltime=00:01:30"),
+        ("sge", "2-00:00:30", "#$ -l h_rt=48:00:30"),
+        ("sge", "30:00", "#$ -l h_rt=00:30:00"),
+        ("slurm", "1-12", "#SBATCH -t 1-12"),
+    ],
+)
+def test_a_wall_time_is_written_as_its_system_takes_it(kind, walltime, directive, script):
+    assert directive in script(kind, walltime=walltime).splitlines()
+
+
+@pytest.mark.parametrize(
+    ("keys", "directives"),
+    [
+        ({}, ["-pe smp 4", "-l mem_free=1908M"]),
+        ({"cores": 1}, ["-l mem_free=7630M"]),
+        ({"job_extra_directives": ["-pe threads 2"]}, ["-l mem_free=3815M", "-pe threads 2"]),
+        ({"resource_spec": "h_vmem=3G"}, ["-l h_vmem=3G", "-pe smp 4"]),
+        ({"job_directives_skip": ["-pe", "mem_free"]}, []),
+    ],
+)
+def test_grid_engine_is_asked_for_cores_and_memory_unless_the_user_has(keys, directives, script):
+    assert re.findall(r"^#\$ (-pe .*|-l \w*mem.*)", script("sge", **keys), re.M) == directives
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys"),
+    [
+        ("slurm", {"job_extra_directives": ["--job-name='my runs'"]}),
+        ("slurm", {"job_extra_directives": ["--exclusive -J mine"]}),
+        ("slurm", {"job_directives_skip": ["-J"]}),
+        ("sge", {"job_extra_directives": "-N mine"}),
+        ("lsf", {"job_extra_directives": ["-J mine"]}),
+        ("htcondor", {"job_extra_directives": {"JobBatchName": "mine", "batch_name": "mine"}}),
+    ],
+)
+def test_a_job_keeps_the_name_by_which_it_is_cancelled(kind, keys, script):
+    names = re.findall(r"(?: -[JN] |--job-name=|atch_?[Nn]ame = )(.*)", script(kind, **keys))
+    assert names[-1] == "ours"
+
+
+@pytest.mark.parametrize("kind", ["sge", "pbs"])
+def test_names_begin_with_the_users_and_suit_every_system(kind, script):
+    keys = {"kind": kind, **JOB}
+    stem = Script(keys | {"job_name": "2 wards: a/b"}).stem
+    assert re.fullmatch(r"j2_wards__a_b[\w-]+", stem)
+    assert len({Script(keys).stem for _ in range(3)}) == 3
+    assert kind != "pbs" or len(f"{Script(keys).stem}999") <= 15
 
 
 def test_wall_times_mean_what_each_system_takes_them_for():
@@ -95,6 +160,7 @@ def test_wall_times_mean_what_each_system_takes_them_for():
         ({"kind": "slurm", **JOB, "walltime": "1 hour"}, "01:30:00"),
         ({"kind": "slurm", **JOB, "queue": "a\nrm -r b"}, "cannot be"),
         ({"kind": "slurm", **JOB, "log_directory": "/a; b"}, "cannot hold"),
+        ({"kind": "htcondor", **JOB, "job_extra_directives": "a = 1"}, "must map names"),
         ({"kind": "slurm", "cores": 2}, "needs cores and memory"),
         ({"kind": "slurm", **JOB}, "sbatch is not on the PATH"),
         ({"kind": "ssh"}, "needs hosts"),

@@ -36,7 +36,7 @@ class Allocation(Hosts):
 
     def __init__(self) -> None:
         listing = queues.call(["scontrol", "show", "hostnames", os.environ["SLURM_JOB_NODELIST"]])
-        hosts = listing.stdout.split()
+        hosts = re.findall(r"^\w[\w.-]*$", listing.stdout, re.MULTILINE)  # and not a banner
         cores = _cores_by_node(os.environ["SLURM_JOB_CPUS_PER_NODE"])
         if len(hosts) != len(cores):
             raise DistsimError(f"cannot list the nodes of this job: {listing.stderr.strip()}")

@@ -10,9 +10,9 @@ from distsim.errors import InputError
 from distsim.execution.cluster.allocation import Allocation
 from distsim.execution.cluster.batch import Batch
 from distsim.execution.cluster.local import Local
-from distsim.execution.cluster.queues import SYSTEMS
 from distsim.execution.cluster.source import Source
 from distsim.execution.cluster.ssh import Ssh
+from distsim.execution.cluster.systems import SYSTEMS
 from distsim.execution.cluster.users_cluster import UsersCluster
 from distsim.execution.workers import allowance, isolation
 from distsim.util import checks

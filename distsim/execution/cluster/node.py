@@ -13,6 +13,7 @@ import shutil
 import sys
 import tempfile
 import threading
+import time
 import warnings
 from collections.abc import Callable
 from typing import NoReturn
@@ -28,6 +29,7 @@ from distsim.execution.workers.processes import Parent
 # How the names begin of those periodic tasks of Dask's that a cluster on one machine does without.
 # They would take 2% of two cores. A lost process shows at once there, and no data is shared.
 _NEEDLESS_CALLBACKS = ("heartbeat", "find-missing", "idle-timeout", "no-workers-timeout", "amm")
+_RECENT_SECONDS = 60  # within which a live worker has sent a heartbeat, even among thousands
 _JOIN_SECONDS = 60  # after which a worker that cannot reach its scheduler ends
 
 
@@ -95,6 +97,13 @@ async def _run_node(
                 callback.stop()
     report_address(node.address)
     await node.finished()
+
+
+def recent_worker_names(dask_scheduler: Scheduler) -> list[str]:
+    """On a scheduler: return the names of the workers that it has lately heard from."""
+    earliest = time.time() - _RECENT_SECONDS
+    workers = dask_scheduler.workers.values()
+    return [str(worker.name) for worker in workers if worker.last_seen > earliest]
 
 
 def serve(parent: Parent) -> None:

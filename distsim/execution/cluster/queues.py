@@ -1,4 +1,4 @@
-"""What each batch system says of its jobs. dask-jobqueue knows how to submit and cancel them."""
+"""Runs the commands of batch systems, and puts their answers and their jobs' logs into words."""
 
 from __future__ import annotations
 
@@ -7,10 +7,10 @@ import getpass
 import os
 import re
 import subprocess
+import sys
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from distsim.util.checks import plain
 
@@ -19,65 +19,18 @@ _LOG_BYTES = 8192  # how much of the end of a log is read
 _MOST_LINES_SHOWN = 12
 _LONGEST_LINE_SHOWN = 300  # characters
 
-
-class System(NamedTuple):
-    """A batch system, such as SLURM: how its jobs are made, and how their states are read."""
-
-    job: str  # its class of job, as module.name in dask-jobqueue
-    listing: Sequence[str]  # a command that prints a line for each job, which begins with its id
-    state_column: int  # which word of that line is the job's state, counted from 0
-    waiting: Collection[str]  # the states of a job that has yet to start
-    ended: Collection[str] = ()  # the states of a job that is listed, but will do no more work
-
-
-_CONDOR_STATE = 'split("? idle running removed completed held transferring suspended")[JobStatus]'
-SYSTEMS = {
-    "slurm": System(
-        job="slurm.SLURMJob",
-        listing=["squeue", "--all", "-h", "-u", "{user}", "-o", "%i %T %r"],
-        state_column=1,
-        waiting=["PENDING"],
-        ended=["COMPLETING"],
-    ),
-    "pbs": System(
-        job="pbs.PBSJob",
-        listing=["qstat"],
-        state_column=4,
-        waiting=["Q", "H", "W"],
-        ended=["C", "E", "F"],
-    ),
-    "sge": System(
-        job="sge.SGEJob",
-        listing=["qstat"],
-        state_column=4,
-        waiting=["qw", "hqw"],
-        ended=["Eqw", "dr"],
-    ),
-    "lsf": System(
-        job="lsf.LSFJob",
-        listing=["bjobs", "-w"],
-        state_column=2,
-        waiting=["PEND", "PSUSP"],
-        ended=["DONE", "EXIT"],
-    ),
-    "htcondor": System(
-        job="htcondor.HTCondorJob",
-        listing=["condor_q", "-af:j", _CONDOR_STATE],
-        state_column=1,
-        waiting=["idle"],
-        ended=["removed", "completed", "held"],
-    ),
-}
+# The user's settings could hide jobs from squeue and scancel, or rename them.
+_IGNORED_VARIABLES = "SQUEUE_", "SCANCEL_", "SBATCH_JOB_NAME"
 
 
 def call(command: Sequence[str], stdin: str = "") -> subprocess.CompletedProcess[str]:
     """Run a batch system's command, and return its status and output.
 
-    One that cannot start or takes too long counts as failed. It runs out of reach of Ctrl-C, so
-    that no job is submitted without its id being read.
+    One that cannot start or takes too long counts as failed. It runs out of reach of Ctrl-C.
     """
-    # The user's settings for squeue could hide jobs from its listing.
-    environ = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
+    environ = {
+        name: value for name, value in os.environ.items() if not name.startswith(_IGNORED_VARIABLES)
+    }
     try:
         return subprocess.run(
             command,
@@ -93,59 +46,31 @@ def call(command: Sequence[str], stdin: str = "") -> subprocess.CompletedProcess
         return subprocess.CompletedProcess(command, returncode=1, stdout="", stderr=str(error))
 
 
-def _job_number(job_id: str) -> str:
+def user() -> str:
+    """Return this user's id or, on a system that has none, the user's name."""
+    return getpass.getuser() if sys.platform == "win32" else str(os.getuid())
+
+
+def user_name() -> str:
+    """Return this user's name, whatever the environment says."""
+    if sys.platform != "win32":
+        import pwd
+
+        with contextlib.suppress(KeyError):
+            return pwd.getpwuid(os.getuid()).pw_name
+    return user()
+
+
+def job_number(job_id: str) -> str:
     """Return a job's id without the ending that some systems add, as in "11.head" or "11.0"."""
     number, _, _ = job_id.partition(".")
     return number
 
 
-def _user() -> str:
-    """Return this user's id or, on a system that has none, the user's name."""
-    if hasattr(os, "getuid"):
-        return str(os.getuid())
-    return getpass.getuser()
-
-
-def states(system: System, job_ids: Collection[str]) -> dict[str, str] | None:
-    """Return the states of those of the jobs that have not ended, or None if the listing fails.
-
-    The state of a job that waits in SLURM has its reason too, as in "PENDING (Priority)".
-    """
-    command = [word.replace("{user}", _user()) for word in system.listing]
-    listing = call(command)
-    is_empty = "no unfinished job" in listing.stderr.lower()  # which LSF takes for a failure
-    if listing.returncode and not is_empty:
-        return None
-    by_number = {}
-    for line in listing.stdout.splitlines():
-        words = line.split()
-        if len(words) <= system.state_column:
-            continue
-        state, *reason = words[system.state_column :]
-        if state in system.ended:
-            continue
-        if state == "PENDING":
-            state += f" ({' '.join(reason)})"
-        by_number[_job_number(words[0])] = state
-    by_id = {}
-    for job_id in job_ids:
-        number = _job_number(job_id)
-        if number in by_number:
-            by_id[job_id] = by_number[number]
-    return by_id
-
-
-def without_reason(state: str) -> str:
-    """Return the first word of a job's state: "PENDING" for "PENDING (Priority)"."""
-    return state.split()[0]
-
-
-def summary(job_states: Iterable[str]) -> str:
-    """Return a sentence that counts jobs by their states, such as "Jobs: 2 RUNNING, 1 ending."."""
+def count_states(job_states: Iterable[str]) -> str:
+    """Return a count of jobs by their states, such as "2 RUNNING, 1 ending", or "none"."""
     counts = [f"{count} {plain(state)}" for state, count in Counter(job_states).most_common()]
-    if not counts:
-        return "Jobs: none."
-    return f"Jobs: {', '.join(counts)}."
+    return ", ".join(counts) or "none"
 
 
 def tail(lines: Iterable[str]) -> str:
@@ -165,17 +90,17 @@ def _is_error_log(name: str) -> bool:
     return name.lower().endswith((".err", ".er"))
 
 
-def _log_lines(job_id: str, folder: str) -> list[str]:
-    """Return the last lines of each file in a folder that has a job's number in its name.
+def _log_lines(mark: str, folder: str) -> list[str]:
+    """Return the last lines of each file in a folder whose name has a job's name or number in it.
 
-    Its standard error comes last. Files named *.log are the batch system's own, and are left out.
+    Its standard error comes last. Its script and the batch system's own *.log are left out.
     """
-    whole_number = re.compile(rf"(?<!\d){re.escape(_job_number(job_id))}(?!\d)")
+    whole_mark = re.compile(rf"(?<!\d){re.escape(mark)}(?!\d)")
     lines: list[str] = []
     with contextlib.suppress(OSError):
-        names = [name for name in os.listdir(folder) if whole_number.search(name)]
+        names = [name for name in os.listdir(folder) if whole_mark.search(name)]
         for name in sorted(names, key=_is_error_log):
-            if name.endswith(".log"):
+            if name.endswith((".log", ".sh")):
                 continue
             with open(Path(folder, name), "rb") as file:
                 size = file.seek(0, os.SEEK_END)
@@ -184,10 +109,17 @@ def _log_lines(job_id: str, folder: str) -> list[str]:
     return lines
 
 
-def log_of(job_id: str, folder: str | None) -> str:
-    """Return a sentence with the end of a job's log, or one that says there is none in `folder`."""
+def log_of(job_id: str | None, folder: str | None, name: str | None = None) -> str:
+    """Return a sentence with the end of a job's log, or one that says there is none in `folder`.
+
+    Some systems name a log after the job, and others after its id.
+    """
     folder = folder or "."
-    ending = tail(_log_lines(job_id, folder))
+    lines = _log_lines(name, folder) if name else []
+    if job_id and not lines:
+        lines = _log_lines(job_number(job_id), folder)
+    job = plain(job_id or name or "")
+    ending = tail(lines)
     if ending:
-        return f"The log of job {job_id} ends:{ending}"
-    return f"Job {job_id} left no log in {os.path.abspath(folder)}: can the nodes write there?"
+        return f"The log of job {job} ends:{ending}"
+    return f"Job {job} left no log in {os.path.abspath(folder)}: can the nodes write there?"

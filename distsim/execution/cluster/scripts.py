@@ -9,15 +9,14 @@ import re
 import shlex
 import shutil
 import sys
-from collections.abc import Mapping
-from typing import Any, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from distsim.errors import InputError
 from distsim.execution.cluster.messages import JOB_ENDS, DaskOptions
-from distsim.execution.cluster.queues import SYSTEMS
+from distsim.execution.cluster.systems import SYSTEMS
+from distsim.execution.cluster.systems.system import HOUR, MINUTE, Job, option_value
 from distsim.util import checks
-
-Job: TypeAlias = Any  # one of dask-jobqueue's, which is imported only when it is needed
 
 MOST_CORES = 4096  # of one job or host
 # The arguments of a job that distsim sets, and that the user therefore cannot.
@@ -36,8 +35,6 @@ _LIST_KEYS = (
 _SCHEDULER_KEYS = "host", "port", "interface", "contact_address"
 _RETIRING_MODULE = "distsim.execution.cluster.retiring"
 
-_MINUTE = 60
-_HOUR = 3600
 _DAY = 86_400
 
 
@@ -60,30 +57,16 @@ def scheduler_options(keys: Mapping[str, Any]) -> DaskOptions:
     return options
 
 
-def _walltime_units(kind: str, count: int) -> list[int]:
-    """Return the seconds that each of the `count` numbers of a wall time without days stands for.
-
-    Three are hours, minutes and seconds. One or two mean something else to each kind of system.
-    """
-    if count == 1:
-        return [_MINUTE] if kind in ("slurm", "lsf") else [1]
-    if count == 2:
-        return [_HOUR, _MINUTE] if kind == "lsf" else [_MINUTE, 1]
-    return [_HOUR, _MINUTE, 1]
-
-
 def seconds(kind: str, walltime: str) -> int:
     """Return the seconds in a wall time, such as "01:30:00" or "1-12", as this system reads it."""
     match = re.fullmatch(r"(?:(?P<days>\d+)-)?(?P<clock>\d+(?::\d+){0,2})", walltime)
     if not match:
         raise InputError(f'walltime must be like "01:30:00", not {checks.brief(walltime)}.')
     numbers = [int(digits) for digits in match["clock"].split(":")]
-    if match["days"]:
-        total = _DAY * int(match["days"])
-        units = [_HOUR, _MINUTE, 1]  # after days come hours, however few numbers there are
-    else:
-        total = 0
-        units = _walltime_units(kind, len(numbers))
+    total = _DAY * int(match["days"] or 0)
+    units: Sequence[int] = HOUR, MINUTE, 1  # after days come hours, however few numbers there are
+    if not match["days"] and len(numbers) < len(units):
+        units = SYSTEMS[kind].walltime_units[len(numbers) - 1]
     for number, unit in zip(numbers, units, strict=False):
         total += number * unit
     return total
@@ -105,7 +88,7 @@ def safe_folder(what: str, path: str) -> str:
 
 def _import_job_class(kind: str) -> type[Job]:
     """Return dask-jobqueue's class of job for a kind of batch system."""
-    module_name, _, class_name = SYSTEMS[kind].job.partition(".")
+    module_name, _, class_name = SYSTEMS[kind].job_class.partition(".")
     try:
         module = importlib.import_module(f"dask_jobqueue.{module_name}")
     except ImportError:
@@ -143,7 +126,25 @@ def _job_arguments(keys: Mapping[str, Any]) -> dict[str, Any]:
             arguments[key] = [keys[key]]
     if "log_directory" in keys:
         arguments["log_directory"] = safe_folder("log_directory", str(keys["log_directory"]))
+    local_directory = str(keys.get("local_directory", ""))
+    if " " in local_directory and not re.search(r"""["'\\]""", local_directory):
+        arguments["local_directory"] = f'"{local_directory}"'  # in which $TMPDIR still works
     return arguments
+
+
+def _name_prefix(job_name: str) -> str:
+    """Return the user's name for the jobs, with only the characters that every system allows."""
+    prefix = re.sub(r"[^A-Za-z0-9_.-]", "_", job_name)
+    return prefix if prefix[:1].isalpha() else f"j{prefix}"
+
+
+def _shell_of(job: Job) -> str:
+    """Return the path of the shell that the user wants for a job: that of -S, or else of #!."""
+    chosen = option_value(job, "-S") if job.default_config_name() in ("pbs", "sge") else None
+    words = job.shebang.removeprefix("#!").split()
+    if chosen or not words:
+        return chosen or "/bin/bash"
+    return f"/bin/{words[1]}" if words[0].endswith("/env") and words[1:] else words[0]
 
 
 class Script:
@@ -151,12 +152,21 @@ class Script:
 
     def __init__(self, keys: Mapping[str, Any]) -> None:
         self.kind = keys["kind"]
-        self.system = SYSTEMS[self.kind]
+        self.system = SYSTEMS[self.kind]()
         self._job_class = _import_job_class(self.kind)
         known = _known_keys(self._job_class)
         for key in keys:
             checks.choice(f"key of a {self.kind} cluster", key, known)
         self._arguments = _job_arguments(keys)
+        self.stem = self.system.new_stem(_name_prefix(str(keys.get("job_name", "distsim"))))
+        self._duration = 0  # the seconds of the wall time, if there is one
+        walltime = self._setting("walltime") if "walltime" in known else None
+        if walltime:
+            self._duration = seconds(self.kind, str(walltime))
+            self._arguments["walltime"] = self.system.walltime(str(walltime), self._duration)
+        self._shell = ""
+        self._must_name_last = False
+        self._missing_directives: list[str] = []
         example = self.job("tls://host", "example", "key", None)
         self.cores: int = example.worker_process_threads * example.worker_processes  # of one job
         if not self.cores:
@@ -167,6 +177,12 @@ class Script:
                 f"{submit_program} is not on the PATH, so no job can be submitted from here. Run "
                 "this on the cluster's login node, or on this machine with --workers N."
             )
+        self.system.adopt(example)
+        self._must_name_last = not self.system.is_named(example)
+        self._shell = _shell_of(example)
+        for directive in self.system.missing_directives(example, self._shell):
+            if not any(skipped in directive for skipped in example.job_directives_skip):
+                self._missing_directives.append(directive)
 
     def _setting(self, key: str) -> Any:
         """Return a job's argument from the cluster's keys, or else from Dask's configuration."""
@@ -179,11 +195,18 @@ class Script:
     def _prologue(self) -> list[str]:
         """Return the lines that a job runs first: one that notes when it ends, and the user's."""
         lines = list(self._setting("job_script_prologue") or ())
-        walltime = self._setting("walltime")
-        duration = seconds(self.kind, str(walltime)) if walltime else 0
-        if duration:
-            lines.insert(0, f"export {JOB_ENDS}=$(($(date +%s) + {duration}))")
-        return lines
+        if not self._duration:
+            return lines
+        if self._shell.endswith("csh"):
+            sum_line = f"@ {JOB_ENDS} = `date +%s` + {self._duration}"
+            return [sum_line, f"setenv {JOB_ENDS} ${JOB_ENDS}", *lines]
+        return [f"export {JOB_ENDS}=$(($(date +%s) + {self._duration}))", *lines]
+
+    def _directives(self, name: str) -> Any:
+        """Return the extra directives of the job of this name: the user's, and distsim's."""
+        given = self._setting("job_extra_directives") or self._setting("job_extra") or ()
+        last_name = name if self._must_name_last else None
+        return self.system.all_directives(given, self._missing_directives, last_name)
 
     def _worker_arguments(self, key_path: str) -> list[str]:
         """Return the extra arguments of a job's workers: distsim's, and then the user's.
@@ -198,7 +221,7 @@ class Script:
         return arguments
 
     def job(self, scheduler: str, name: str, key_path: str, log_folder: str | None) -> Job:
-        """Return a job, not yet submitted, whose workers join the scheduler at this address.
+        """Return a job of this name, not yet submitted, whose workers join this scheduler.
 
         Its logs go to the user's `log_directory` or else to `log_folder`. If that is None the job
         gets neither, so that no folder is made for a job that is only looked at.
@@ -211,7 +234,8 @@ class Script:
             "worker_extra_args": self._worker_arguments(key_path),
             "python": self._setting("python") or shlex.quote(sys.executable),
             "log_directory": log_directory,
-            "job_name": self._arguments.get("job_name", "distsim"),
+            "job_name": name,
+            "job_extra_directives": self._directives(name),
         }
         try:
             return self._job_class(scheduler, name=name, protocol="tls", **arguments)

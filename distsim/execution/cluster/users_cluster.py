@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from distsim.errors import DistsimError
 from distsim.execution.cluster import queues
-from distsim.execution.cluster.scripts import Job
 from distsim.execution.cluster.source import Source
+from distsim.execution.cluster.systems import SYSTEMS
+from distsim.execution.cluster.systems.system import Job, System
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -82,7 +83,7 @@ class UsersCluster(Source):
         now = time.monotonic()
         job_class = getattr(cluster, "job_cls", None)
         kind = getattr(job_class, "config_name", None)
-        if kind not in queues.SYSTEMS:
+        if kind not in SYSTEMS:
             return
         jobs = list(cluster.workers.values())  # a copy, since the cluster's thread changes them
         submitted = {job.job_id: job for job in jobs if job.job_id}
@@ -90,7 +91,7 @@ class UsersCluster(Source):
             self._jobs = submitted
         if slots:
             return
-        states = queues.states(queues.SYSTEMS[kind], self._jobs)
+        states = self._job_states(SYSTEMS[kind]())
         if states is None:
             return
         self._explanation = self._explain(cluster, kind, states)
@@ -103,10 +104,32 @@ class UsersCluster(Source):
                 f"place of client=, distsim replaces jobs that end. {self._explanation}"
             )
 
+    def _job_states(self, system: System) -> dict[str, str] | None:
+        """Return the state of each unended job by its number, or None if the listing fails.
+
+        dask-jobqueue takes the first digits that a submission prints for the id. If the ids that
+        it has are of no job with its name, then every job with that name may be the cluster's.
+        """
+        jobs = self._jobs.values()
+        for job in jobs:
+            system.adopt(job)
+        entries = system.entries()
+        if entries is None:
+            return None
+        numbers = set(map(queues.job_number, self._jobs))
+        names = {name for job in jobs for name in (job.job_name, str(job.name))}
+        named = [entry for entry in entries if entry.name in names]
+        numbered = [entry for entry in named or entries if queues.job_number(entry.id) in numbers]
+        return {
+            queues.job_number(entry.id): entry.describe()
+            for entry in numbered or named
+            if entry.state not in system.ended
+        }
+
     def _explain(self, cluster: _JobQueueCluster, kind: str, states: dict[str, str]) -> str:
         """Return sentences on why a cluster has no worker, given the states of its unended jobs."""
-        summary = queues.summary(states.values())
-        ended = [job_id for job_id in self._jobs if job_id not in states]
+        summary = f"Jobs: {queues.count_states(states.values())}."
+        ended = [job_id for job_id in self._jobs if queues.job_number(job_id) not in states]
         if ended:
             last = ended[-1]
             return f"{summary} {queues.log_of(last, self._jobs[last].log_directory)}"
