@@ -162,6 +162,7 @@ def project(site, launch, tmp_path, eventually):
         "ssh": f'cores = 2\nconnect_options = {{port = 2222, known_hosts = "", '
         f'client_keys = ["{site}/user"]}}',
     }
+    usual["sge"] = usual["slurm"]
 
     def start(keys, *flags, kind="slurm", cluster=""):
         table = f'[cluster]\nkind = "{kind}"\n{usual[kind]}\n{cluster}' if kind else ""

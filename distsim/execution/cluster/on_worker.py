@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import pickle
+from collections.abc import Sequence
 
 import dask.system
 import distributed.system
-import numpy as np
 from distributed import Worker
 
 from distsim.errors import DistsimError
+from distsim.execution.cluster import task
 from distsim.execution.workers import isolation
 from distsim.execution.workers.pauses import Stopped
 from distsim.rows import Reply
@@ -37,16 +38,16 @@ def _memory_limit(worker: Worker) -> int:
 
 
 def run_on_worker(
-    worker: Worker, packed_parcel: PackedParcel, pickled_block: bytes, driver_numpy: str
+    worker: Worker, packed_parcel: PackedParcel, pickled_block: bytes, driver: task.Versions
 ) -> Outcome:
     """Run a block in the child process of this worker's thread, for as long as Dask wants it.
 
-    The reply gets a warning if the worker's version of NumPy is not the driver's.
+    The reply gets a warning if a library that may change its rows is not the driver's version.
     """
-    task = worker.state.tasks.get(worker.get_current_task())
+    dask_task = worker.state.tasks.get(worker.get_current_task())
 
     def is_cancelled() -> bool:
-        return task is None or task.state == "cancelled"
+        return dask_task is None or dask_task.state == "cancelled"
 
     head, contents, files = packed_parcel
     parcel = pickle.loads(head)._replace(
@@ -62,10 +63,32 @@ def run_on_worker(
     except Stopped:
         return Stopped()
     except DistsimError as error:
-        return str(error)
-    if np.__version__ != driver_numpy:
+        differences = _differences(driver, ["NumPy", *task.COMPILERS], "That worker")
+        advice = f"\n{differences} Install the same versions on both." if differences else ""
+        return f"{error}{advice}"
+    numpy_difference = _differences(driver, ["NumPy"], "A worker")
+    if numpy_difference:
         reply.remarks.warnings.add(
-            f"A worker has NumPy {np.__version__}, and this process has {driver_numpy}. "
-            "Their random variates may differ, so the result may not be reproducible."
+            f"{numpy_difference} Their random variates may differ, so the result may not be "
+            "reproducible."
+        )
+    compiler_differences = _differences(driver, task.COMPILERS, "A worker")
+    if compiler_differences and reply.remarks.processors:  # which only the built-in models name
+        reply.remarks.irreproducible.add(
+            f"{compiler_differences} The built-in models then differ in their last bits, so the "
+            "result is valid but cannot be reproduced bit for bit."
         )
     return reply
+
+
+def _differences(driver: task.Versions, names: Sequence[str], subject: str) -> str:
+    """Return a sentence for each of these libraries whose version here is not the driver's."""
+    here = task.versions_here()
+    sentences = []
+    for name in names:
+        if here[name] != driver[name]:
+            sentences.append(
+                f"{subject} has {name} {here[name]}, and this process has {driver[name]}."
+            )
+            subject = "It"
+    return " ".join(sentences)

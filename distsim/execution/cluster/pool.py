@@ -13,8 +13,6 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
-import cloudpickle
-from dask.task_spec import Task
 from distributed import Client, Future, KilledWorker
 
 from distsim.errors import DistsimError
@@ -62,8 +60,7 @@ class Pool:
         self._loop: Any = client.loop  # Tornado's
         self._is_open = True
 
-        # The function goes as bytes, or else the scheduler would pickle it anew for each task.
-        self._function = Task(None, pickle.loads, cloudpickle.dumps(task.make_task_function()))
+        self._function = task.block_function()
         self._task_name = f"distsim-{parcel.token}"
         self._task_numbers = itertools.count()
         self._versions = task.versions_here()

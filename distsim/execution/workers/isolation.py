@@ -176,6 +176,15 @@ class _Seat:
                 )
             self.loaded_job = parcel.token
 
+    def _ask_for_rows(self, block: Block, cancelled: Cancellation, timeout: float | None) -> Reply:
+        """Return the child's reply to a block. Raise if it cannot run the compiled model at all."""
+        answer: Reply | Failure = self.ask(block, cancelled, timeout)
+        if isinstance(answer, Failure):
+            raise DistsimError(
+                f"a worker on {socket.gethostname()} cannot run the compiled model. {answer.reason}"
+            )
+        return answer
+
     def _run_one_row(self, parcel: Parcel, block: Block, cancelled: Cancellation) -> Reply:
         """Run a block of one row. If that times out, or twice ends its process, the row fails."""
         started = time.monotonic()
@@ -183,7 +192,7 @@ class _Seat:
         for _ in range(2):  # a process that dies only once was more likely killed from outside
             self.load(parcel, cancelled)
             try:
-                return self.ask(block, cancelled, parcel.timeout)
+                return self._ask_for_rows(block, cancelled, parcel.timeout)
             except _Died as death:
                 reason = str(death)
             except _TimedOut as timeout:
@@ -218,7 +227,7 @@ class _Seat:
         self.load(parcel, cancelled)
         if parcel.timeout is None:
             with contextlib.suppress(_Died):
-                return self.ask(block, cancelled)
+                return self._ask_for_rows(block, cancelled, None)
             # The states of long runs died with the process. An empty reply asks for saved ones.
             if block.lane is not None and any(span.state == b"" for span in block.spans):
                 return Reply(timings=[(0, 0.0)] * len(block.spans))

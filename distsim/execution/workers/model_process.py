@@ -11,6 +11,7 @@ import tempfile
 from dataclasses import replace
 
 from distsim.adapters.caller import Caller
+from distsim.compiler.errors import Unreadable
 from distsim.execution.workers.isolation import Parcel, model_environment
 from distsim.execution.workers.processes import Parent
 from distsim.execution.workers.project import mirrored
@@ -48,10 +49,16 @@ class _LoadedJob:
         with self._reading.watching():
             self._caller: Caller = unpacker.load(parcel.contents, root)
 
-    def run(self, block: Block) -> Reply:
-        """Compute a block, and add the files that the model has read so far."""
-        with self._reading.watching():
-            reply = self._caller.run(block)
+    def run(self, block: Block) -> Reply | Failure:
+        """Compute a block, and add the files that the model has read so far.
+
+        Return a `Failure` if the driver's compiled code, which is loaded only now, cannot be.
+        """
+        try:
+            with self._reading.watching():
+                reply = self._caller.run(block)
+        except Unreadable as error:
+            return Failure(error.what)
         reply.files_read = list(self._reading.found)
         if self._is_remote:
             reply.rows = [_with_file_hints(rows, self._root) for rows in reply.rows]
