@@ -27,8 +27,7 @@ def distsim_block(parcel: list[bytes], block: bytes, driver: dict[str, str]) -> 
                 f"{who} has {name} {on_worker}, and this process has {driver[name]}. Install the "
                 "same version on both."
             )
-    digest = version.code_digest() if hasattr(version, "code_digest") else None
-    if digest != driver["code"]:
+    if "code" in driver and version.code_digest() != driver["code"]:
         return (
             f"{who} has other code than this process, though both call it distsim "
             f"{version.VERSION}. Its copy is beside {version.__file__}. Install the same one on "

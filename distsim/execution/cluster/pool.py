@@ -63,7 +63,7 @@ class Pool:
         self._function = task.block_function()
         self._task_name = f"distsim-{parcel.token}"
         self._task_numbers = itertools.count()
-        self._versions = task.versions_here()
+        self._versions = task.versions_to_check(remote=parcel.project.remote)
 
         self._outbox: dict[str | None, list[Flight]] = {}  # by the workers of their lanes
         self._to_copy: deque[Flight] = deque()  # those that another worker is to attempt too

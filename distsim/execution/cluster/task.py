@@ -29,14 +29,21 @@ def _compiler_versions() -> Versions:
 
 
 def versions_here() -> Versions:
-    """Return the versions in this process that matter to a block, and the digest of its code."""
+    """Return the versions in this process that matter to a block."""
     return {
         "distsim": VERSION,
-        "code": code_digest(),
         "Python": f"{sys.version_info.major}.{sys.version_info.minor}",
         "NumPy": np.__version__,
         **_compiler_versions(),
     }
+
+
+def versions_to_check(*, remote: bool) -> Versions:
+    """Return what a task takes of the driver's versions, with a digest of its code if `remote`.
+
+    The workers that distsim starts on this machine run the same files, so they need not read them.
+    """
+    return versions_here() | ({"code": code_digest()} if remote else {})
 
 
 def block_function() -> Task:
