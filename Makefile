@@ -20,9 +20,9 @@ test: .venv/installed-test
 test-slow: .venv/installed-test
 	$(BIN)/python -m pytest -q -n 2 -m slow
 
-# A real SLURM and sshd, in a network namespace that has only loopback. It needs root, and Debian's
-# slurmctld, slurmd, slurm-client, munge, openssh-server and iproute2.
-test-cluster: .venv/installed-test $(if $(shell command -v micromamba),.venv/other/installed)
+# A real SLURM, Grid Engine and sshd, in a network namespace that has only loopback. It needs root,
+# and the Debian packages that .ci/run lists.
+test-cluster: .venv/installed-test .venv/older/installed $(if $(shell command -v micromamba),.venv/other/installed)
 	unshare --net --mount $(BIN)/python -m pytest -q tests/cluster $(ARGS)
 
 # Whether the releases that an installer would pick have wheels, on each system and Python. It needs
@@ -79,6 +79,12 @@ $(BIN)/pip:
 .venv/other/installed: pyproject.toml | $(BIN)/pip
 	$(CONDA_CREATE) $(CURDIR)/.venv/other python=3.14 pip
 	.venv/other/bin/python -m pip install --quiet --editable .
+	@touch $@
+
+# Older libraries for a worker. They are not made for the newest Pythons, on which their test is skipped.
+.venv/older/installed: | $(BIN)/pip
+	mkdir -p .venv/older
+	-$(BIN)/python -m pip install --quiet --only-binary :all: --target .venv/older/site-packages "numba==0.61.*" "numpy==2.2.*"
 	@touch $@
 
 # uv installs wheels for another system by that system's markers, where pip would go by this one's.

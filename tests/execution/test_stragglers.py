@@ -3,6 +3,7 @@
 import itertools
 import os
 import signal
+import sys
 import time
 from collections import Counter
 from pathlib import Path
@@ -13,17 +14,16 @@ import psutil
 import pytest
 
 import distsim
-from distsim.execution.cluster import local
+from distsim.execution.cluster import local, stragglers
+from distsim.execution.cluster.stragglers import Attempt, Flight, Stragglers
+from distsim.execution.store.gate import Gate
+from distsim.execution.workers import pauses
 from distsim.rows import Block, Reply, Span
 
 
 @pytest.fixture(autouse=True)
 def _impatient(monkeypatch):
     """Seconds are waited here for what would take a quarter of a minute."""
-    try:
-        from distsim.execution.cluster import stragglers
-    except ImportError:
-        return
     monkeypatch.setattr(stragglers, "_SILENCE_SECONDS", 2.0)
     monkeypatch.setattr(stragglers, "_OVERDUE_SECONDS", 1.0)
 
@@ -31,6 +31,8 @@ def _impatient(monkeypatch):
 @pytest.fixture
 def marker(tmp_path):
     """A file in which a model names the process that it has held up. That goes on afterwards."""
+    if sys.platform == "win32":
+        pytest.skip("it has no SIGSTOP")
     path = tmp_path / "held"
     yield str(path)
     if path.exists() and psutil.pid_exists(int(path.read_text())):
@@ -75,8 +77,6 @@ def day(rng, how=None, marker=None, table=None, scale=1):
 def test_what_a_straggler_holds_up_is_done_by_another_and_stored_once(
     how, workers, said, noted, marker, tmp_path, capsys, monkeypatch
 ):
-    from distsim.execution.store.gate import Gate
-
     stored = Counter()
     append = Gate.append
 
@@ -156,8 +156,6 @@ def test_a_slow_point_beside_a_quick_one_is_computed_once(tmp_path):
 
 
 def test_the_time_for_which_a_worker_was_stopped_does_not_count_towards_a_timeout(monkeypatch):
-    from distsim.execution.workers import pauses
-
     times = iter([0.0, 0.1, 3600.0, 3600.1])
     monkeypatch.setattr(pauses, "time", SimpleNamespace(monotonic=lambda: next(times)))
     stopwatch = pauses.Stopwatch(os.getpid())
@@ -170,35 +168,33 @@ def test_the_time_for_which_a_worker_was_stopped_does_not_count_towards_a_timeou
 @pytest.mark.parametrize("spread", [0.0, 1.0, 2.0])
 def test_few_blocks_are_copied_when_every_worker_is_sound(slots, spread, monkeypatch):
     """Blocks take lognormal times round a minute. All the workers answer, and are equally fast."""
-    from distsim.execution.cluster.stragglers import Attempt, Flight, Stragglers
-
     monkeypatch.undo()
     durations = 60 * np.random.default_rng(slots).lognormal(0, spread, 3 * slots)
     waiting = durations.tolist()
     threads = {f"worker {number}": 1 for number in range(slots)}
-    stragglers = Stragglers()
+    judge = Stragglers()
     flights = {}
     wasted = 0.0
 
     def attempt(flight):
         busy = {other.worker for running in flights for other in running.attempts}
         worker = min(threads.keys() - busy)
-        flight.attempts.append(Attempt(flight, (), stragglers.now, worker))
+        flight.attempts.append(Attempt(flight, (), judge.now, worker))
 
     while waiting or flights:
         while waiting and sum(len(flight.attempts) for flight in flights) < slots:
             flight = Flight(Block([Span(0, 0, 1)], seconds=6.0))
             attempt(flight)
-            flights[flight] = stragglers.now + waiting.pop()
-        for flight in stragglers.choose_flights_to_move(flights, threads):
+            flights[flight] = judge.now + waiting.pop()
+        for flight in judge.choose_flights_to_move(flights, threads):
             attempt(flight)
-        for copy in stragglers.choose_copies_to_end(flights):
+        for copy in judge.choose_copies_to_end(flights):
             copy.flight.attempts.remove(copy)
             copy.flight.is_doubted = False
-        step = min(min(flights.values()) - stragglers.now, 10)
+        step = min(min(flights.values()) - judge.now, 10)
         wasted += step * sum(len(flight.attempts) - 1 for flight in flights)
-        stragglers.now += step
-        for flight in [flight for flight, end in flights.items() if end <= stragglers.now + 1e-6]:
-            stragglers.learn(flight.attempts[0], Reply())
+        judge.now += step
+        for flight in [flight for flight, end in flights.items() if end <= judge.now + 1e-6]:
+            judge.learn(flight.attempts[0], Reply())
             del flights[flight]
     assert wasted <= spread * 0.1 * durations.sum()

@@ -10,7 +10,7 @@ import distributed.system
 from distributed import Worker
 
 from distsim.errors import DistsimError
-from distsim.execution.cluster import task
+from distsim.execution.cluster import versions
 from distsim.execution.workers import isolation
 from distsim.execution.workers.pauses import Stopped
 from distsim.rows import Reply
@@ -38,7 +38,7 @@ def _memory_limit(worker: Worker) -> int:
 
 
 def run_on_worker(
-    worker: Worker, packed_parcel: PackedParcel, pickled_block: bytes, driver: task.Versions
+    worker: Worker, packed_parcel: PackedParcel, pickled_block: bytes, driver: versions.Versions
 ) -> Outcome:
     """Run a block in the child process of this worker's thread, for as long as Dask wants it.
 
@@ -63,7 +63,7 @@ def run_on_worker(
     except Stopped:
         return Stopped()
     except DistsimError as error:
-        differences = _differences(driver, ["NumPy", *task.COMPILERS], "That worker")
+        differences = _differences(driver, ["NumPy", *versions.COMPILERS], "That worker")
         advice = f"\n{differences} Install the same versions on both." if differences else ""
         return f"{error}{advice}"
     numpy_difference = _differences(driver, ["NumPy"], "A worker")
@@ -72,7 +72,7 @@ def run_on_worker(
             f"{numpy_difference} Their random variates may differ, so the result may not be "
             "reproducible."
         )
-    compiler_differences = _differences(driver, task.COMPILERS, "A worker")
+    compiler_differences = _differences(driver, versions.COMPILERS, "A worker")
     if compiler_differences and reply.remarks.processors:  # which only the built-in models name
         reply.remarks.irreproducible.add(
             f"{compiler_differences} The built-in models then differ in their last bits, so the "
@@ -81,9 +81,9 @@ def run_on_worker(
     return reply
 
 
-def _differences(driver: task.Versions, names: Sequence[str], subject: str) -> str:
+def _differences(driver: versions.Versions, names: Sequence[str], subject: str) -> str:
     """Return a sentence for each of these libraries whose version here is not the driver's."""
-    here = task.versions_here()
+    here = versions.versions_here()
     sentences = []
     for name in names:
         if here[name] != driver[name]:

@@ -16,7 +16,7 @@ from typing import Any
 from distributed import Client, Future, KilledWorker
 
 from distsim.errors import DistsimError
-from distsim.execution.cluster import task
+from distsim.execution.cluster import task, versions
 from distsim.execution.cluster.on_worker import Outcome, PackedParcel, pack
 from distsim.execution.cluster.placement import Placement
 from distsim.execution.cluster.roll_call import RollCall
@@ -63,7 +63,7 @@ class Pool:
         self._function = task.block_function()
         self._task_name = f"distsim-{parcel.token}"
         self._task_numbers = itertools.count()
-        self._versions = task.versions_to_check(remote=parcel.project.remote)
+        self._versions = versions.versions_to_check(remote=parcel.project.remote)
 
         self._outbox: dict[str | None, list[Flight]] = {}  # by the workers of their lanes
         self._to_copy: deque[Flight] = deque()  # those that another worker is to attempt too
