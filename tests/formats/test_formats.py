@@ -146,3 +146,13 @@ def test_version_2_holds_decisions(name, tmp_path):
         assert result.best == fresh.best
     log = "distsim-rows.log"
     assert (store / log).read_bytes() == (HERE / "2" / name / log).read_bytes()
+
+
+def test_a_stored_curve_whose_positions_begin_long_before_its_times_opens():
+    def years(rng):
+        return pd.Series(rng.random(3), [2020, 2020.5, 2030])
+
+    label = "curve(value, step=5)"
+    stored = distsim.load(HERE / "3/years").curves[label]
+    fresh = distsim.run(years, metrics=[label], replications=4, seed=1, workers=0).curves[label]
+    assert stored.time.values.tolist() == [2020, 2025, 2030] and stored.equals(fresh)

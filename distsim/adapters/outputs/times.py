@@ -109,7 +109,7 @@ def _numpy_times(array: Array) -> Times:
 def _times_item_by_item(name: str, items: Iterable[UserValue]) -> Times | None:
     """Return `times_in` a sequence of objects."""
     seconds = []
-    clocks = set()
+    clocks: set[Clock] = set()
     has_others = False
     for item in items:
         if isinstance(item, str) and not clocks:  # for speed, as columns of text are common
