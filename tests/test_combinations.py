@@ -303,6 +303,11 @@ STATISTICS = {
     "cvar(waits, 0.7)": {"any statistic"},
     "sqrt(mean(floor(4 * waits) ** 2))": {"any statistic"},
     "abs(waits[-1] - waits[0])": {"replications"},
+    "wait * servers + service_mean * max(waits)": {"replications"},
+    "mean(waits > service_mean) / servers": {"any statistic"},
+    "sum(waits > threshold)": {"replications"},
+    "mean(waits > threshold)": {"any statistic"},
+    "quantile(waits, threshold)": {"any statistic"},
     "curve(waits)": {"pictures"},
     'curve(waits, at=floor(waits) - 200, step=1, ties="mean")': {"pictures"},
     "histogram(waits, bins=[0, 0.5, 2, inf])": {"pictures"},
@@ -378,6 +383,13 @@ def saved(call, store, combination):
 WAYS = [directly, twice, loaded, extended, after_a_crash, after_other_metrics, saved]
 
 
+def with_threshold(sweep):
+    """Add a name that only the statistic uses. In a list, the scenarios get different values."""
+    if isinstance(sweep, dict):
+        return {"threshold": [0.3, 0.6], **sweep}
+    return [{"threshold": 0.3, **sweep[0]}, *({"threshold": 0.6, **row} for row in sweep)]
+
+
 class Combination:
     """Four in five are made of choices that are meant to go together, and may not be refused."""
 
@@ -427,7 +439,10 @@ class Combination:
             options |= OPTIONS[name][0]
         for name, value in self.study.options.items():
             options[name] = value.replace(METRIC, self.statistic) if type(value) is str else value
-        return self.study.function(model, **options | more)
+        options |= more
+        if "threshold" in f"{options.get('metrics')} {options.get('require')}":
+            options["sweep"] = with_threshold(options.get("sweep", {}))
+        return self.study.function(model, **options)
 
     def call_anywhere(self, **more):
         place = self.random.choice(PLACES) | self.random.choice(CHECKS)
