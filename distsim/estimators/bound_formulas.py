@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -36,6 +36,11 @@ class BoundFormulas(Formulas):
                 binding = Binding(self.arguments, self.values.get(label, {}))
                 formulas[label] = binding.formula(formulas[label])
         return formulas
+
+    def without(self, names: Container[str]) -> BoundFormulas:
+        """Return the estimator for which these of the model's parameters are only outputs."""
+        arguments = {name: value for name, value in self.arguments.items() if name not in names}
+        return replace(self, arguments=arguments)
 
     @cached_property
     def _by_subset(self) -> list[BoundFormulas]:

@@ -89,6 +89,20 @@ def test_an_output_of_the_same_name_wins(text, size):
     assert_agree(result, distsim.run(lambda rng: with_closures(rng), metrics=[text], **FEW))
 
 
+@pytest.mark.parametrize("size", [None, 2])
+def test_an_output_that_some_replications_lack_wins_in_all_of_them(size, tmp_path):
+    def closing(rng, beds=1000):
+        closed = {"beds": rng.uniform(6, 9, size)} if rng.replication % 20 == 19 else {}
+        return {"busy": rng.poisson(8), **closed}
+
+    options = {"metrics": ["mean(busy - beds)"], **FEW}
+    expected = distsim.run(lambda rng: closing(rng), **options)
+    assert expected.summary.n.item() == 3
+    for _ in range(2):
+        assert_agree(distsim.run(closing, store=tmp_path, **options), expected)
+    assert_agree(distsim.load(tmp_path), expected)
+
+
 def test_an_empty_array_does_not_hide_a_parameter():
     def arrivals(rng, beds=0):
         return [1.0] * rng.poisson(0.5)

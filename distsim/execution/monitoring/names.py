@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from distsim.adapters.outputs.recorder import VALUE
 from distsim.errors import InputError
+from distsim.estimators.bound_formulas import BoundFormulas
 from distsim.execution.points import Points
 from distsim.execution.study import Study
 from distsim.expressions import doubts
@@ -36,6 +37,13 @@ class NoBareNumber(InputError):
             f'on which to decide, as in metric="{named[0]}". Choose from: {checks.quoted(named)}.'
         )
         self.named = named
+
+
+class OutputsWin(Exception):
+    """Some rows have read a parameter, and others return an output of its name, which must win."""
+
+    def __init__(self, names: set[str]) -> None:
+        self.names = names
 
 
 def unknown_in(
@@ -167,8 +175,17 @@ class Names:
         if decides_on_value and numbers and _Wanted(VALUE) in self._unseen:
             raise NoBareNumber(self._model, numbers)
 
+    def _check_arguments(self) -> None:
+        """Raise if the model returns, in some rows alone, an output of a parameter's name."""
+        estimator = self._points.study.estimator
+        if isinstance(estimator, BoundFormulas):
+            names = self._heard.arguments.intersection(estimator.arguments, self._offered())
+            if names:
+                raise OutputsWin(names)
+
     def check(self) -> None:
         """Raise if the first name that is still missing has had its chance to appear."""
+        self._check_arguments()
         self._require_a_number()
         self._check_ties()
         if not self.on_trial():

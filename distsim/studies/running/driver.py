@@ -11,11 +11,12 @@ from dataclasses import replace
 
 from distsim.adapters.seeding.generators import Generators
 from distsim.errors import DistsimError, InputError, warn
+from distsim.estimators.bound_formulas import BoundFormulas
 from distsim.execution.checking.verdicts import CompiledDiffers, StoreDiffers
 from distsim.execution.cluster.kinds import source_for
 from distsim.execution.interrupts import INTERRUPTED, TERMINATED, Interrupts
 from distsim.execution.monitoring.monitor import Warnings
-from distsim.execution.monitoring.names import Names
+from distsim.execution.monitoring.names import Names, OutputsWin
 from distsim.execution.points import Failed, Points
 from distsim.execution.store.identity import Identity
 from distsim.execution.store.writer import Writer
@@ -142,6 +143,9 @@ class Driver:
             if self._call.ended == FINISHED:
                 self._fill(study, points, names)
             return points
+        except OutputsWin as outputs:
+            assert isinstance(study.estimator, BoundFormulas)  # no other reads parameters
+            return self.sample(replace(study, estimator=study.estimator.without(outputs.names)))
         except Failed as failed:
             failure = failed.failure
             names.explain(unusable=not (failure.chain or failure.misuse))
