@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import datetime
+import enum
 import math
 import numbers
 from collections.abc import Iterable, Mapping
@@ -25,12 +27,19 @@ Plain = float | str  # what an expression can compute with
 
 
 def plain_value(value: object) -> Plain | None:
-    """Return a parameter's value as a float or as text, or None if it is neither."""
+    """Return a parameter's value as a float or as text, or None if it is neither.
+
+    It is read as an output would be: a duration in seconds, and an enum's member as it prints.
+    """
+    if isinstance(value, np.timedelta64):
+        value = value / np.timedelta64(1, "s")
+    elif isinstance(value, datetime.timedelta):
+        value = value.total_seconds()
     if isinstance(value, str):
         return str.__str__(value)  # the text itself, also of a member of an enumeration
     if isinstance(value, numbers.Real | np.bool_) and not math.isnan(value):
         return float(value)
-    return None
+    return str(value) if isinstance(value, enum.Enum) else None
 
 
 @dataclass(frozen=True, kw_only=True)

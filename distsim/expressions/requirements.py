@@ -41,9 +41,14 @@ def separated(text: str) -> list[str]:
     """Return the text of each of the comparisons that `and` or a chain joins."""
     texts = []
     for comparison in _comparisons(parse(text)):
-        left, right = comparison.args
-        texts.append(f"{left.source} {comparison.symbol} {right.source}")
+        left, right = map(_as_side, comparison.args)
+        texts.append(f"{left} {comparison.symbol} {right}")
     return texts
+
+
+def _as_side(node: Node) -> str:
+    """Return a node's text as one side of a comparison. A condition needs its brackets there."""
+    return f"({node.source})" if node.is_condition else node.source
 
 
 def requirements(texts: Iterable[str]) -> list[Requirement]:

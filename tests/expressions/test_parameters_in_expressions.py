@@ -1,6 +1,8 @@
 """A parameter's name in an expression is its value. The oracle is that value written out."""
 
 import dataclasses
+import datetime
+import enum
 import functools
 
 import numpy as np
@@ -101,6 +103,23 @@ def test_an_output_that_some_replications_lack_wins_in_all_of_them(size, tmp_pat
     for _ in range(2):
         assert_agree(distsim.run(closing, store=tmp_path, **options), expected)
     assert_agree(distsim.load(tmp_path), expected)
+
+
+class Kind(enum.Enum):
+    ACUTE = 1
+    PLANNED = 2
+
+
+@pytest.mark.parametrize("limit", [datetime.timedelta(minutes=2), np.timedelta64(2, "m")])
+def test_a_duration_and_an_enum_are_read_as_outputs_are(limit):
+    def visits(rng, limit, wanted=Kind.ACUTE):
+        kinds = [Kind.ACUTE if draw < 0.3 else Kind.PLANNED for draw in rng.random(5)]
+        return {"kinds": kinds, "waits": rng.integers(0, 300, 5).astype("timedelta64[s]")}
+
+    options = {"params": {"limit": limit}, **FEW}
+    result = distsim.run(visits, metrics=["mean(waits > limit and kinds == wanted)"], **options)
+    written = ['mean(waits > "2min" and kinds == "Kind.ACUTE")']
+    assert_agree(result, distsim.run(visits, metrics=written, **options))
 
 
 def test_an_empty_array_does_not_hide_a_parameter():

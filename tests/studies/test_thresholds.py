@@ -324,6 +324,17 @@ def test_select_cheapest_crosses_thresholds_with_parameters(listed, tmp_path):
         assert_same(distsim.load(tmp_path), result)
 
 
+def test_a_requirement_may_be_about_a_condition_in_brackets():
+    options = {"sweep": {"beds": [9, 16]}, "tolerance": 0.1, **HERE}
+    result = distsim.select_cheapest(ward, require="(peak > beds) <= 0.2", **options)
+    assert result.best == {"beds": 16}
+
+
+def test_a_policy_cannot_set_a_threshold():
+    with pytest.raises(InputError, match="sweep it instead"):
+        distsim.compare(ward, {"few": {"beds": 6}, "many": {"beds": 9}}, metrics=[DELAY], **FEW)
+
+
 def test_a_name_that_only_the_cost_uses_is_a_threshold():
     sweep = [{"load": 5.0, "price": 3}, {"load": 5.0, "price": 2}, {"load": 9.0, "price": 1}]
     options = {"require": "peak <= 10", "tolerance": 0.5, "cost": "price", **HERE}

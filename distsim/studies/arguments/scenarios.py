@@ -179,10 +179,19 @@ class Scenarios:
                 given = [*self.params, *itertools.chain(*name_sets)]
                 names = [name for name in given if name not in self.thresholds]
                 self._refuse_misspelt_thresholds(names)
+                self._refuse_thresholds_of_policy(policy_params)
                 names += policy_params
                 self.signature.check(names)
                 made |= self.signature.made(names)
         return made
+
+    def _refuse_thresholds_of_policy(self, policy_params: Params) -> None:
+        for name in self._spare_names:
+            if name in policy_params:
+                raise InputError(
+                    f'unknown parameter "{name}" for {self.signature.name}(), which a policy sets. '
+                    "Only expressions use it, so sweep it instead."
+                )
 
     def _refuse_misspelt_thresholds(self, names: Iterable[object]) -> None:
         """Raise an error for an unknown name that is more like an expression's than the model's."""
