@@ -70,7 +70,7 @@ class Pool:
         self._submitted: dict[Future[Outcome], Attempt] = {}  # those not yet delivered
         self._awaited: list[Future[Outcome]] = []  # for the next `_fetch_finished`
         self._being_gathered: set[Future[Outcome]] = set()  # Dask would warn if these were released
-        self._to_release: list[Future[Outcome]] = []
+        self._to_release: list[Future[Any]] = []
         self._losses = 0  # the tasks in a row whose workers died
 
         self._last_count = time.monotonic()  # of the workers
@@ -296,9 +296,11 @@ class Pool:
         # Dask does not give a task that was meant for a lost worker to one that joins later.
         present = self.placement.threads.keys()
         self._give_up(lambda attempt: bool(attempt.allowed) and present.isdisjoint(attempt.allowed))
-        if not self._is_reviewing:
+        if self._is_open and not self._is_reviewing:
             self._is_reviewing = True
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(
+                OSError, RuntimeError
+            ):  # Dask's errors for a closed connection
                 await self._review_late_blocks()
             self._is_reviewing = False
 
