@@ -26,6 +26,8 @@ _OVERRUN = 1.5  # how much longer than planned a block may take, and yet hold up
 MOST_A_SECOND = 400  # blocks, which one driver and its scheduler can bear
 _WORTH_A_CORE = 20.0  # seconds of work
 _MOST_ROWS = 1 << 18  # in a block
+_EXPRESSIONS_A_ROW = 500
+_MOST_FEWEST_ROWS = 10
 _MOST_SPANS = 256  # in a block
 _FIRST_ROWS = 256  # of a scenario, which the workers share while no cost is known
 _MOST_BYTES = 1 << 23  # of tables and curves in a block
@@ -52,6 +54,10 @@ class Planner:
         self._claimable: OrderedDict[int, Ledger] = OrderedDict()
         self._usual_cost: float | None = None  # seconds a row, for scenarios not yet measured
         self._most_rows = _MOST_ROWS
+        # Each expression adds to the cost of a block, however few its rows. With thousands, a row
+        # would seem to fill a block, and so pay that cost alone. A slow model still stops on time.
+        expressions = len(points.study.estimator.formulas)
+        self._fewest_rows = min(1 + expressions // _EXPRESSIONS_A_ROW, _MOST_FEWEST_ROWS)
         self._counted_work = 0.0
         self._next_count = 0.0  # by the clock
         self._known_points = points.count
@@ -212,7 +218,7 @@ class Planner:
 
     def _rows_in(self, seconds: float, ledger: Ledger) -> int:
         """Return how many of a scenario's rows a block of so many seconds can hold."""
-        return min(max(1, int(seconds / self.cost(ledger))), self._most_rows)
+        return min(max(self._fewest_rows, int(seconds / self.cost(ledger))), self._most_rows)
 
     # What goes out.
 
