@@ -3,6 +3,10 @@ BIN := .venv/bin
 QUICK := tests/formats tests/streams tests/stats tests/results/test_result.py \
 	tests/adapters/test_seeding.py tests/studies/test_compare.py tests/datafiles \
 	tests/compiler/test_engine.py
+README_EXAMPLE := 'tests/test_manual.py::test_the_examples_print_what_the_page_shows[README.md]'
+ON_WINDOWS := $(README_EXAMPLE) tests/platforms tests/models/test_kernels.py
+ON_ARM := tests/platforms/test_bits.py::test_a_model_has_pythons_bits_when_fresh_and_when_cached \
+	'tests/models/test_queues.py::test_the_table_shows_the_exact_mean_of_a_finite_run[fifo]'
 CONDA_CREATE := micromamba create --quiet --yes --channel conda-forge --prefix
 INSTALL_WHEELS := .venv/tools/bin/uv pip install --quiet --only-binary :all: --python $(PYTHON) \
 	--python-version 3.12 --requirements pyproject.toml --extra test
@@ -33,12 +37,12 @@ test-wheels: .venv/tools/bin/uv
 # Windows' own Python under Wine, in a network namespace that has only loopback. It needs an x86-64
 # Linux, root, micromamba, and Debian's wine, wine64 and iproute2.
 test-windows: .venv/windows/installed
-	unshare --net tests/platforms/windows/python.sh -m pytest -q $(or $(ARGS),tests/platforms)
+	unshare --net tests/platforms/windows/python.sh -m pytest -q $(or $(ARGS),$(ON_WINDOWS))
 
-# Arm Linux's Python under qemu, which is slow, so it gets a few tests that need one process. It
+# Arm Linux's Python under qemu, which is slow, so it gets a few tests that need no cluster. It
 # needs Linux, micromamba, and Debian's qemu-user-static.
 test-arm: .venv/arm/installed
-	tests/platforms/arm/python.sh -m pytest -q $(or $(ARGS),tests/platforms/test_bits.py)
+	tests/platforms/arm/python.sh -m pytest -q $(or $(ARGS),$(ON_ARM))
 
 # A quick suite on the oldest release of each dependency that pyproject.toml allows.
 test-lowest: | $(BIN)/pip
