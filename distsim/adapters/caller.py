@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from time import perf_counter
@@ -50,12 +51,14 @@ class Request:
             return list(names)
         return [name for name in names if name in self.metrics]
 
-    def reduction(self, scenario: int, counter: Callable[[], Counter] = Counter) -> Reduction:
-        """Return an empty `Reduction`, to gather rows of the scenario with this index."""
+    def reduction(self, span: Span, counter: Callable[[], Counter] = Counter) -> Reduction:
+        """Return an empty `Reduction`, to gather the rows of a span."""
         if not self.reducer:
             return Reduction(None, 0, counter, self.remarks)
-        of_rows = self.scenarios[scenario]
-        return Reduction(self.reducer, of_rows.point, counter, self.remarks, of_rows)
+        scenario = self.scenarios[span.scenario]
+        return Reduction(
+            self.reducer, scenario.point, counter, self.remarks, scenario, span.next_look
+        )
 
 
 class Caller:
@@ -97,6 +100,10 @@ class Caller:
                 break
         reply.remarks = self.remarks.copy()
         return reply
+
+    def session(self, seconds: float) -> contextlib.AbstractContextManager[None]:
+        """Return a context in which many short blocks share one set-up, and end in so long."""
+        return contextlib.nullcontext()
 
     def notable(self) -> list[Rows]:
         """Return the rows since the last call that are most worth checking."""

@@ -61,6 +61,11 @@ class BoundFormulas(Formulas):
         by_subset = [list(estimator.formulas.values()) for estimator in self._by_subset]
         return [by_subset[subset] for subset in self.subset_of_point]
 
+    @property
+    def has_cohorts(self) -> bool:
+        """Whether it may have cohorts, which it may not if its states are to be unfolded."""
+        return super().has_cohorts and not any(self.values.values()) and not self.subsets
+
     def state(self, point: int, names: list[str], layout: Layout) -> FormulaState:
         """Return a point's state, and take from `names` the labels that only other points want."""
         if not self.subsets:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import bisect
+import itertools
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,18 +13,19 @@ import numpy as np
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.profiles import SPREAD, Profile
 from distsim.expressions.statistics.curve import VALUES, Curve
-from distsim.expressions.tables import Piece, Table
+from distsim.expressions.tables import Piece, Table, within
 from distsim.stats.bands import joint_level
 from distsim.stats.intervals import arms
 from distsim.stats.sums import Moments, Sums, moments, with_differences
-from distsim.util.arrays import Floats
+from distsim.util.arrays import Floats, Integers
 
 # The first rows are kept. They give the spread, and the correlation along the curve.
 _MOST_KEPT_ROWS = 1000
 _FEWEST_KEPT_ROWS = 100
 _MOST_KEPT_VALUES = 1_000_000
 _SEQUENTIAL_FACTOR = 1.03  # under a target, which is met soonest where the spread is understated
-_VALUES_AT_ONCE = 1 << 18
+_VALUES_AT_ONCE = 1 << 18  # that are summed by themselves, which decides the sums' last bits
+_IN_CACHE = 8  # short segments go together until they have so many times fewer
 
 
 class CurveSums:
@@ -40,25 +43,39 @@ class CurveSums:
         # Over (policy, copy, row, position).
         self._first_rows = np.empty((layout.policies, layout.copies, 0, 1))
 
-    def add(self, pieces: Sequence[Piece], start: int, stop: int) -> None:
-        """Add the rows `start:stop`, whose values are in the pieces."""
+    def add(self, pieces: Sequence[Piece], start: int, ends: Integers) -> None:
+        """Add the segments from `start`, which stop at `ends`. Their values are in the pieces."""
         tables = [table for _, _, table in pieces]
-        self._extend_to(self._curve.shared_times(self.times, tables))
+        times = self._curve.shared_times(self.times, tables)
+        edges = [start, *ends.tolist()]
+        if len(ends) > 1 and len(times) > len(self.times):
+            # What is done with a segment depends on the positions that have been seen by its end.
+            for first, stop in itertools.pairwise(edges):
+                self.add(within(pieces, first, stop), first, np.array([stop]))
+            return
+        self._extend_to(times)
         self.zone = next((table.zone for table in tables if table.zone is not None), self.zone)
         pieces = [
             (scenario, first_row, self._curve.starting_with(self.times, table))
             for scenario, first_row, table in pieces
         ]
         rows_at_once = max(_VALUES_AT_ONCE // self._sums.origin.size, 1)
-        for first in range(start, stop, rows_at_once):
-            values = self._matrix(pieces, first, min(first + rows_at_once, stop))
-            room = self._rows_to_keep - self._first_rows.shape[2]
-            if room > 0:
-                self._first_rows = np.concatenate([self._first_rows, values[:, :, :room]], axis=2)
-            row_count = values.shape[2]
-            by_position = with_differences(values.mean(axis=1)).transpose(2, 0, 1)
-            table_of_rows = by_position.reshape(1, -1, row_count)
-            self._sums.extend(self._sums.parts(table_of_rows, np.array([row_count])))
+        starts = [range(first, stop, rows_at_once) for first, stop in itertools.pairwise(edges)]
+        edges = [*itertools.chain(*starts), edges[-1]]
+        while len(edges) > 1:
+            count = max(bisect.bisect_right(edges, edges[0] + rows_at_once // _IN_CACHE), 2)
+            self._add_rows(pieces, edges[:count])
+            edges = edges[count - 1 :]
+
+    def _add_rows(self, pieces: Sequence[Piece], edges: Sequence[int]) -> None:
+        """Add the rows between these edges. Those between each two are summed by themselves."""
+        values = self._matrix(pieces, edges[0], edges[-1])
+        room = self._rows_to_keep - self._first_rows.shape[2]
+        if room > 0:
+            self._first_rows = np.concatenate([self._first_rows, values[:, :, :room]], axis=2)
+        by_position = with_differences(values.mean(axis=1)).transpose(2, 0, 1)
+        table_of_rows = by_position.reshape(1, -1, values.shape[2])
+        self._sums.extend(self._sums.parts(table_of_rows, np.array(edges[1:]) - edges[0]))
 
     @property
     def _rows_to_keep(self) -> int:
@@ -90,12 +107,10 @@ class CurveSums:
         policies, copies = self._layout.policies, self._layout.copies
         shape = stop - start, len(self.times) + 1
         matrix = np.full((policies * copies, *shape), np.nan)
-        for scenario, first_row, table in pieces:
-            shared_start = max(start, first_row)
-            shared_stop = min(stop, first_row + len(table.counts))
-            if shared_start < shared_stop and table.columns:
-                shared = table.cut(shared_start - first_row, shared_stop - first_row, 0)
-                self._fill(matrix[scenario, shared_start - start : shared_stop - start], shared)
+        for scenario, first_row, table in within(pieces, start, stop):
+            if table.columns:
+                offset = first_row - start
+                self._fill(matrix[scenario, offset : offset + len(table.counts)], table)
         return matrix.reshape(policies, copies, *shape)
 
     def _fill(self, matrix: Floats, table: Table) -> None:

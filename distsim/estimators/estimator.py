@@ -55,9 +55,9 @@ class Estimator(Generic[StateT]):
         """Return the estimates of these metrics, over (metric, column, state)."""
         field_count = len(fields(Estimate))
         width = states[0].layout.width
-        tables = (np.hstack(state.estimate().arrays())[..., 0] for state in states)
+        tables = (np.hstack(state.estimate().arrays()) for state in states)
         gathered = gather(states, names, tables, [field_count * width])
-        gathered = gathered.reshape(len(names), field_count, width, len(states))
+        gathered = gathered.reshape(len(names), field_count, width, -1)
         n, *other_fields = gathered.swapaxes(0, 1)
         return Estimate(np.nan_to_num(n), *other_fields)
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import copy
+import itertools
 from collections import deque
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -17,11 +18,12 @@ from distsim.estimators.by_group.state import ByGroupState
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.estimator import Estimator
 from distsim.estimators.findings import Findings
-from distsim.estimators.influence import FormulaEstimate
+from distsim.estimators.formula_cohort import FormulaCohort
+from distsim.estimators.influence import Doubts, FormulaEstimate
 from distsim.estimators.pictures import CurveState, HistogramState, PictureState
 from distsim.estimators.pool import Pool
 from distsim.estimators.profiles import Profile, stacked
-from distsim.estimators.state import State
+from distsim.estimators.state import State, Stops
 from distsim.expressions.formulas import Formula
 from distsim.expressions.formulas import formula as read_formula
 from distsim.expressions.grouping.nodes import ByGroup
@@ -32,6 +34,7 @@ from distsim.expressions.tables import Piece, Table
 from distsim.expressions.terms import COUNT, SQUARES, SUM
 from distsim.rows import Rows
 from distsim.stats.sketch import Sketch
+from distsim.stats.tallies import Unsorted
 from distsim.util.arrays import Floats, Integers, Mask
 from distsim.util.grid import places_of
 
@@ -63,7 +66,7 @@ class FormulaState(State):
                 groups = estimator.inner.groups(point)
                 self.pictures[label] = _PICTURES[type(formula.root)](formula, self.pool, groups)
         self._waiting: dict[int, deque[Rows]] = {}  # by scenario, rows whose bulk is not merged
-        self._merged_rows = 0
+        self._estimated_rows: int | None = None  # at the latest look
         self.estimates: dict[str, FormulaEstimate] = {}  # by label, at the latest look
         self._final: Estimate | None = None
 
@@ -77,13 +80,14 @@ class FormulaState(State):
 
     @property
     def costly(self) -> bool:
-        return bool(self.estimates)
+        return self._estimated_rows is None or bool(self.estimates)
 
     def under(self, layout: Layout) -> Self:
         view = super().under(layout)
         view.inner = self.inner.under(layout)
         view.pool = copy.copy(self.pool)
         view.pool.layout = layout
+        view._estimated_rows = None
         return view
 
     def attach(self, scenario: int, rows: Rows) -> None:
@@ -99,43 +103,96 @@ class FormulaState(State):
             return None
         return self.inner.samples(values[self._inner_places()])
 
-    def merge(self, part: Floats) -> None:
-        start = self._merged_rows
-        self._merged_rows = self.n
-        columns = dict(zip(self.names, part, strict=True))
-        self._adopt_plain_metrics(columns)
-        if self.inner.names:
-            self._merge_inner(part[self._inner_places()], start)
-        self.pool.add(columns, start, self.n)
-        self._merge_bulk(start)
+    def reduce(self, values: Floats, ends: Integers) -> Floats:
+        """Return the values as they are. For speed, `scan` takes many segments at a time."""
+        return values
 
-    def _adopt_plain_metrics(self, columns: Mapping[str, Floats]) -> None:
-        """Give the inner state each new output, and each label that has a number in these rows."""
+    def scan(self, parts: Floats, ends: Integers, looks: Integers, stops: Stops) -> bool:
+        """Merge the segments between each two looks, until the point stops."""
+        start = self.n
+        if self._has_only_plain_means(parts):
+            stopped = self._scan_inner(parts, ends, looks, stops)
+            used_ends = ends[ends <= self.inner.n]
+            self._merge_pooled(parts[..., : used_ends[-1] - start], used_ends)
+            return stopped
+        first_segment = 0
+        for segment in sorted({*looks.tolist(), len(ends) - 1}):
+            values = parts[..., self.n - start : ends[segment] - start]
+            self._merge_segments(values, ends[first_segment : segment + 1])
+            first_segment = segment + 1
+            if segment in looks and stops(self.estimate, ends[segment : segment + 1])[0]:
+                return True
+        return False
+
+    def _new_plain_metrics(self, values: Floats) -> list[str]:
+        """Return what the inner state lacks: new outputs, and labels that have a number here."""
         known = {*self.inner.names, *self.estimator.columns}
-        for name, column in columns.items():
-            if name in known:
-                continue
-            if name not in self.formulas or not np.isnan(column).all():
-                self.inner.names.append(name)
+        new_names = []
+        for name, column in zip(self.names, values, strict=True):
+            if name not in known and (name not in self.formulas or not np.isnan(column).all()):
+                new_names.append(name)
+        return new_names
 
-    def _merge_inner(self, values: Floats, start: int) -> None:
-        """Merge the rows from `start` into the inner state, as one segment with no look."""
-        ends = np.array([self.n])
-        self.inner.skip_to(start)
-        parts = self.inner.reduce(values, ends - start)
-        self.inner.scan(parts, ends, ends[:0], _never_stops)
+    def _has_only_plain_means(self, values: Floats) -> bool:
+        """Return whether the inner state has all the metrics, and will after these rows too."""
+        if self.costly or not self.pool.groups.independent:
+            return False
+        names = set(self.names)
+        for formula in self.formulas.values():
+            if not formula.is_mean or formula.terms[0].name_of(COUNT) in names:
+                return False
+        return bool(self.inner.names) and not self._new_plain_metrics(values)
 
-    def _merge_bulk(self, start: int) -> None:
-        """Merge the sketches and tables of the rows from `start` to `n`."""
+    def _scan_inner(self, values: Floats, ends: Integers, looks: Integers, stops: Stops) -> bool:
+        """Have the inner state scan its metrics in the next rows, and return whether it stops."""
+
+        def stops_on_inner(estimate: Callable[[], Estimate], counts: Integers) -> Mask:
+            return stops(lambda: Estimate(*self._table(estimate(), len(counts))), counts)
+
+        self.inner.skip_to(self.n)
+        parts = self.inner.reduce(values[self._inner_places()], ends - self.n)
+        return self.inner.scan(parts, ends, looks, stops_on_inner)
+
+    def _by_segment(self, values: Floats, ends: Integers) -> Iterator[tuple[Floats, Integers]]:
+        """Yield the values and the end of each of the next segments by itself."""
+        edges = [0, *(ends - self.n).tolist()]
+        for segment, (first, stop) in enumerate(itertools.pairwise(edges)):
+            yield values[..., first:stop], ends[segment : segment + 1]
+
+    def _merge_segments(self, values: Floats, ends: Integers) -> None:
+        """Merge the next segments with no look. A new metric joins in the one that first has it."""
+        new_names = self._new_plain_metrics(values)
+        if new_names and len(ends) > 1:
+            for segment in self._by_segment(values, ends):
+                self._merge_segments(*segment)
+            return
+        self.inner.names.extend(new_names)
+        if self.inner.names:
+            self._scan_inner(values, ends, ends[:0], _never_stops)
+        self._merge_pooled(values, ends)
+
+    def _merge_pooled(self, values: Floats, ends: Integers) -> None:
+        """Merge the terms of the next segments, all at once if that gives the same bits."""
+        start = self.n
+        if len(ends) > 1 and not self.pool.can_add_at_once(start, ends):
+            for segment in self._by_segment(values, ends):
+                self._merge_pooled(*segment)
+            return
+        self.n = int(ends[-1])
+        self.pool.add(dict(zip(self.names, values, strict=True)), start, ends)
+        self._merge_bulk(start, ends)
+
+    def _merge_bulk(self, start: int, ends: Integers) -> None:
+        """Merge the sketches and tables of the segments from `start`, which stop at `ends`."""
         tables: dict[str, list[Piece]] = {}
         for scenario, rows in self._take_waiting():
             for name, bulk in rows.bulk.items():
-                if isinstance(bulk, Sketch):
+                if isinstance(bulk, Sketch | Unsorted):
                     self.pool.add_sketch(name, scenario, bulk)
                 elif isinstance(bulk, Table):
                     tables.setdefault(name, []).append((scenario, rows.start, bulk))
         for picture in self.pictures.values():
-            picture.add(tables, start, self.n)
+            picture.add_segments(tables, start, ends)
 
     def _take_waiting(self) -> Iterator[tuple[int, Rows]]:
         """Remove and yield the waiting rows before row `n`, each with its scenario."""
@@ -154,31 +211,44 @@ class FormulaState(State):
         formula = self.formulas[label]
         if formula.is_mean:
             return not self.estimator.weighted and self.pool.sums[formula.terms[0].name].has_arrays
-        return any(self.pool.observed(term) for term in formula.terms)
+        return any(self.pool.observed(term).any() for term in formula.terms)
 
     def _estimate_formula(self, label: str, *, last: bool) -> FormulaEstimate:
         """Estimate a formula that is pooled. Only the `last` look gives a picture its band."""
         if label in self.pictures:
             return self.pictures[label].estimate(last=last)
+        if self._estimated_rows == self.n:  # as it is when a look has stopped the point
+            return self.estimates[label]
         return influence.estimate(self.pool, self.formulas[label])
+
+    def _table(self, of_inner: Estimate | None, looks: int) -> Floats:
+        """Return an estimate's fields for all the metrics, with only the inner ones filled in."""
+        table = np.full((len(fields(Estimate)), len(self.names), self.layout.width, looks), np.nan)
+        table[0] = 0  # the counts
+        if of_inner:
+            table[:, self._inner_places()] = of_inner.arrays()
+        return table
 
     def estimate(self, *, last: bool = False) -> Estimate:
         """Return the inner estimator's estimates of plain means, and its own of the rest."""
         if self._final:
             return self._final
-        table = np.full((len(fields(Estimate)), len(self.names), self.layout.width, 1), np.nan)
-        table[0] = 0  # the counts
-        if self.inner.names:
-            table[:, self._inner_places()] = self.inner.estimate().arrays()
+        table = self._table(self.inner.estimate() if self.inner.names else None, 1)
         self.estimates = {
             label: self._estimate_formula(label, last=last)
             for label in self.formulas
             if self._is_pooled(label)
         }
+        self._estimated_rows = self.n
         places = places_of(self.names)
         for label, result in self.estimates.items():
             table[:, places[label], :, 0] = result.estimate.arrays()
         return Estimate(*table)
+
+    def doubts(self, label: str) -> Sequence[Doubts | None]:
+        """Return the doubts about a formula, or None if it is not pooled, as a cohort of one."""
+        estimate = self.estimates.get(label)
+        return [Doubts(estimate.warmup, estimate.has_pole) if estimate else None]
 
     def close(self) -> Floats | None:
         self._final = self.estimate(last=True)
@@ -241,6 +311,14 @@ class Formulas(Estimator[FormulaState]):
     def state(self, point: int, names: list[str], layout: Layout) -> FormulaState:
         return FormulaState(self, point, names, layout)
 
+    @property
+    def has_cohorts(self) -> bool:
+        has_picture = any(formula.is_picture for formula in self.formulas.values())
+        return self.inner.has_cohorts and not has_picture and not self.plain
+
+    def cohort(self, points: range, names: list[str], layout: Layout) -> FormulaCohort:
+        return FormulaCohort(self.inner, self.formulas, self.columns, points, names, layout)
+
     def hides(self, name: str) -> bool:
         return self.inner.hides(name)
 
@@ -286,11 +364,11 @@ class Formulas(Estimator[FormulaState]):
             formula.text not in formula.root.names for formula in self.formulas.values()
         )
         for label, formula in self.formulas.items():
-            by_point = [state.estimates.get(label) for state in states]
+            by_point = [doubts for state in states for doubts in state.doubts(label)]
             if not any(by_point):
                 continue
             findings.unsampled.append(label)
-            warmups = [estimate.warmup if estimate else 0 for estimate in by_point]
+            warmups = [doubts.warmup if doubts else 0 for doubts in by_point]
             self.inner.add_warmups(findings, label, warmups)
             if formula.is_picture:
                 pictures = [state.pictures[label] for state in states]

@@ -32,6 +32,7 @@ class Groups:
     """Independent rows, dealt out in turn. Antithetic twins stay together."""
 
     independent = True  # whether each row is a replication of its own
+    distinct_in_turn = _SUM_GROUPS  # so many consecutive rows are all in different groups
 
     def __init__(self, widening: float = _WIDENING) -> None:
         self.count = 0
@@ -64,6 +65,7 @@ class RunGroups(Groups):
     """Equal stretches of each long run, less those of its warm-up."""
 
     independent = False
+    distinct_in_turn = 0
 
     def __init__(self, schedule: Schedule, runs: int, cut: str | None) -> None:
         super().__init__(SEQUENTIAL_WIDENING)

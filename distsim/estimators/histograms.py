@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from distsim.stats.bands import joint_level
 from distsim.stats.intervals import arms
 from distsim.stats.proportions import wilson_arms
 from distsim.stats.quantiles import Distribution
-from distsim.stats.sketch import Sketch
+from distsim.stats.sketch import Counts, Sketch
 from distsim.stats.sums import with_differences
 from distsim.util.arrays import Floats
 
@@ -26,21 +27,69 @@ _MOST_UNIT_BINS = 1000  # whole values have a bin each, if they span less than t
 _LONE_BIN = 64  # if all values are the same, their bin is about so many times narrower than they
 
 
-def edges_for(node: Histogram, sketches: Iterable[Sketch | None]) -> Floats:
+class Extent(NamedTuple):
+    """All that the choice of bins needs to know of some observations."""
+
+    low: float
+    high: float
+    widest_bucket: float
+    whole: bool
+
+    @classmethod
+    def of(cls, counts: Counts) -> Extent:
+        """Return the extent of the observations that have been counted."""
+        widest_bucket = (counts.high - counts.low).max()
+        return cls(counts.low.min(), counts.high.max(), widest_bucket, counts.whole)
+
+
+def edges_for(node: Histogram, extents: Sequence[Extent]) -> Floats:
     """Return the given edges, or else multiples of a power of two, which no bucket straddles."""
     if node.edges is not None:
         return node.edges
-    present = [sketch for sketch in sketches if sketch]
-    low = min(sketch.low.min() for sketch in present)
-    high = max(sketch.high.max() for sketch in present)
+    low = min(extent.low for extent in extents)
+    high = max(extent.high for extent in extents)
     width = 1.0
-    if high - low >= _MOST_UNIT_BINS or not all(sketch.whole for sketch in present):
-        widest_bucket = max((sketch.high - sketch.low).max() for sketch in present)
+    if high - low >= _MOST_UNIT_BINS or not all(extent.whole for extent in extents):
+        widest_bucket = max(extent.widest_bucket for extent in extents)
         least_width = max((high - low) / (_MOST_BINS - 1), widest_bucket)
         if least_width == 0:
             least_width = abs(high) / _LONE_BIN
         width = 2.0 ** math.ceil(math.log2(least_width))
     return np.arange(low // width, high // width + 2) * width
+
+
+def least_pool(pool: Pool, formula: Formula, extents: Sequence[Extent]) -> Pool:
+    """Return a small pool that gives the same histogram, with a point's own bins or wider ones.
+
+    The bins that it will share with the other points are never narrower than its own.
+    """
+    assert isinstance(formula.root, Histogram)
+    term = formula.terms[0]
+    least = Pool([term], pool.layout, pool.groups)
+    for policy, counts in enumerate(pool.counts(term)):
+        if counts is None:
+            continue
+        has_given_bins = formula.root.edges is not None  # and so only one bucket for each
+        if has_given_bins or counts.weighted or not pool.groups.independent:
+            sketch = pool.sketches(term)[policy]
+            assert sketch
+        else:
+            sketch = _by_bin(counts, edges_for(formula.root, extents), pool.groups.sketched)
+        least.set_sketch(term, policy, sketch)
+    return least
+
+
+def _by_bin(counts: Counts, edges: Floats, group_count: int) -> Sketch:
+    """Return a sketch with one bucket for each bin, which stands at the bin's least value."""
+    bins = edges.searchsorted(counts.low, side="right")
+    least_values = np.full(len(edges) + 1, np.inf)
+    np.minimum.at(least_values, bins, counts.low)
+    by_bin = counts.by_class(bins, len(edges) + 1, group_count)
+    occupied = np.flatnonzero(least_values < np.inf)
+    group, bucket = np.nonzero(by_bin[occupied].T)
+    values = least_values[occupied]
+    count = by_bin[occupied[bucket], group].astype(np.int64)
+    return Sketch(0, counts.rows, values, values, bucket, group, count).gathered()
 
 
 def histogram(pool: Pool, formula: Formula, edges: Floats, *, band: bool) -> tuple[Profile, int]:
@@ -152,12 +201,9 @@ def _shares_of(
     bin_count = len(edges) - 1
     if distribution is None:
         return np.full(bin_count, np.nan), np.full((bin_count, group_count), np.nan)
-    sketch = distribution.sketch
-    # The first and the last slot hold what lies outside the bins.
-    slots = edges.searchsorted(distribution.low, side="right")[sketch.bucket]
-    cells = slots * group_count + distribution.group
-    counts = np.bincount(cells, sketch.count, (bin_count + 2) * group_count)
-    counts = counts.reshape(-1, group_count)[1:-1]
+    # The first and the last class hold what lies outside the bins.
+    classes = edges.searchsorted(distribution.low, side="right")
+    counts = distribution.sketch.by_class(classes, bin_count + 2, group_count)[1:-1]
     share = counts[:, distribution.used].sum(axis=1) / distribution.total
     influence = (counts - share[:, None] * distribution.sizes) / distribution.total
     return share, influence

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,19 +18,26 @@ from distsim.expressions.statistics.statistic import Intervals, PowerSums, Stati
 from distsim.expressions.terms import SKETCH, Term
 from distsim.stats.intervals import arms
 from distsim.stats.quantiles import Distribution
-from distsim.stats.sums import Moments, moments_of, with_differences
+from distsim.stats.sums import Moments, against_first, moments_of, with_differences
 from distsim.util.arrays import Floats, Mask
 
 _ROUNDING = 1e-14  # a standard error below this share of the value is only rounding
 
 
-@dataclass(frozen=True)
-class FormulaEstimate:
-    """A formula's estimate over (column,), and the doubts about it."""
+class Doubts(NamedTuple):
+    """What a reader may have to be told about a formula's estimate at one sweep point."""
 
-    estimate: Estimate
     warmup: int = 0  # the observations that were deleted from each run
     has_pole: bool = False  # whether it divides by something that cannot be told from zero
+
+
+@dataclass(frozen=True)
+class FormulaEstimate:
+    """A formula's estimate over (column,), and the `Doubts` about it."""
+
+    estimate: Estimate
+    warmup: int = 0
+    has_pole: bool = False
 
 
 def estimate(pool: Pool, formula: Formula) -> FormulaEstimate:
@@ -39,7 +47,16 @@ def estimate(pool: Pool, formula: Formula) -> FormulaEstimate:
         analysis = Analysis(pool, selection.used)
         result = analysis.estimate(formula)
     result.unsettled[:] = selection.trouble
-    return FormulaEstimate(result, selection.warmup, analysis.has_pole)
+    return FormulaEstimate(result, selection.warmup, bool(analysis.has_pole.any()))
+
+
+def estimate_members(pool: Pool, formula: Formula) -> tuple[Estimate, Mask]:
+    """Do `estimate` for a cohort. Return that over (column, member), and which have a pole."""
+    with np.errstate(all="ignore"):
+        analysis = Analysis(pool, select_groups(pool, formula).used)
+        result = analysis.estimate(formula)
+    by_member = (array.reshape(-1, pool.members) for array in result.arrays())
+    return Estimate(*by_member), analysis.has_pole
 
 
 def select_groups(pool: Pool, formula: Formula) -> Selection:
@@ -70,8 +87,10 @@ class Analysis:
         self.skewed = pool.layout.interval != "t"
         self.independent_rows = pool.groups.independent
         # By policy, the fewest rows with an observation in any term that has been read so far.
-        self._rows = np.full(pool.layout.policies, np.inf)
-        self.has_pole = False  # whether a divisor could not be told from zero
+        self._rows = np.full(pool.layout.policies * pool.members, np.inf)
+        self.members = pool.members
+        self.known: dict[object, object] = {}
+        self.has_pole = np.zeros(pool.members, bool)  # where a divisor could not be told from zero
 
     def sums(self, term: Term) -> PowerSums:
         """Return the sums of a term, in as many groups as `used` has."""
@@ -83,15 +102,16 @@ class Analysis:
             padding = -totals.shape[2] % group_count
             totals = np.pad(totals, [(0, 0), (0, 0), (0, padding)])
             totals = totals.reshape(*totals.shape[:2], -1, group_count).sum(axis=2)
-        return PowerSums(sums.origin[:, None], *totals)
+        count, first, second = totals
+        return PowerSums(sums.origin[:, None], count, first, second, self._layout.policies == 1)
 
     def distributions(self, term: Term) -> list[Distribution | None]:
         """Return each policy's distribution of a term, if the used groups observed anything."""
         if term.name not in self._distributions:
             distributions: list[Distribution | None] = []
             row_counts = []
-            for sketch in self._pool.sketches(term):
-                distribution = Distribution(sketch, self.used) if sketch else None
+            for counts in self._pool.counts(term):
+                distribution = Distribution(counts, self.used) if counts else None
                 if distribution and distribution.total:
                     distributions.append(distribution)
                     row_counts.append(max(distribution.sketch.rows // self._layout.copies, 1))
@@ -123,27 +143,26 @@ class Analysis:
 
     def rows_by_column(self) -> Floats:
         """Return the rows that observed all that has been read: by policy, then by difference."""
-        of_differences = np.minimum(self._rows[1:], self._rows[0])
-        return np.concatenate([self._rows, of_differences])
+        return against_first(np.minimum, self._rows, self.members)
 
     def estimate(self, formula: Formula) -> Estimate:
         """Return a formula's estimate over (column,)."""
         linear = self._linearize(formula.root)
         value = np.where(np.isfinite(linear.value), linear.value, np.nan)[:, 0]
         rows = self.rows_by_column()
-        sample = self.moments(with_differences(linear.influence), rows)
-        size = np.abs(value)
-        scale = np.concatenate([size, size[1:] + size[0]])
+        sample = self.moments(with_differences(linear.influence, self.members), rows)
+        scale = against_first(np.add, np.abs(value), self.members)
         sample.variance[sample.stderr <= _ROUNDING * scale] = 0.0
 
-        below, above = arms(sample[:, None], self._layout.levels, skewed=self.skewed)
+        levels = self._layout.levels[:, 0].repeat(self.members)
+        below, above = arms(sample, levels, skewed=self.skewed)
         unbounded = self._unbounded(formula, value, linear.influence)
         intervals = Intervals(
-            value=with_differences(value),
-            below=np.where(unbounded, np.inf, below[:, 0]),
-            above=np.where(unbounded, np.inf, above[:, 0]),
+            value=with_differences(value, self.members),
+            below=np.where(unbounded, np.inf, below),
+            above=np.where(unbounded, np.inf, above),
             stderr=np.where(unbounded, np.inf, sample.stderr),
-            policies=self._layout.policies,
+            policies=len(value),
         )
         if isinstance(formula.root, Statistic):
             formula.root.refine(intervals, self)
@@ -175,20 +194,20 @@ class Analysis:
         assert isinstance(node, Arithmetic)  # nothing else may stand between statistics
         operands = [self._linearize(arg) for arg in node.args]
         divisor = node.divisor(operands)
-        if divisor is not None and self._may_be_zero(divisor):
-            self.has_pole = True
+        if divisor is not None:
+            by_policy = np.broadcast_to(self._may_be_zero(divisor), self._rows.shape)
+            self.has_pole |= by_policy.reshape(-1, self.members).any(axis=0)
         return node.combine(operands)
 
-    def _may_be_zero(self, linear: Linear) -> bool:
-        """Return whether any policy's interval holds zero."""
-        if (linear.value == 0).any():
-            return True
+    def _may_be_zero(self, linear: Linear) -> Mask:
+        """Return whether each policy's interval holds zero."""
         is_constant = linear.influence.ndim == 1
         if is_constant:
-            return False
+            return np.asarray(np.any(linear.value == 0))
         sample = self.moments(linear.influence, self._rows)
         half_width, _ = arms(sample, self.confidence, skewed=False)
-        return bool((np.abs(linear.value[:, 0]) <= half_width).any())
+        value = linear.value[:, 0]
+        return np.asarray((value == 0) | (np.abs(value) <= half_width))
 
     def _unbounded(self, formula: Formula, value: Floats, influence: Floats) -> Mask:
         """Return the columns that have a value but no bounds, as when a tail has too few values."""
@@ -196,13 +215,13 @@ class Analysis:
         if _uses_sketch(formula):
             has_value = ~np.isnan(value) & (self._rows > 1)
             by_policy = has_value & ~np.isfinite(influence).all(axis=1)
-        return np.concatenate([by_policy, by_policy[1:] | by_policy[0]])
+        return against_first(np.logical_or, by_policy, self.members)
 
     def _plain_variance(self, variance: Floats, sample: Moments, n: Floats) -> Floats:
         """Return the variance that each column would have without variance reduction."""
         if self._layout.group.is_averaged:  # what single runs give is unknown
             return np.full(len(variance), np.nan)
-        policies = self._layout.policies
-        squared_error = sample.stderr[:policies] ** 2
-        of_differences = (squared_error[1:] + squared_error[0]) * n[policies:]
-        return np.concatenate([variance[:policies], of_differences])
+        policies = len(self._rows)
+        plain = against_first(np.add, sample.stderr[:policies] ** 2, self.members) * n
+        plain[:policies] = variance[:policies]
+        return plain

@@ -14,7 +14,7 @@ from distsim.estimators import diagnostics
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.estimator import Estimator
 from distsim.estimators.findings import Findings
-from distsim.estimators.state import CohortState, State, Stops, gather
+from distsim.estimators.state import CohortState, Judge, State, Stops, gather
 from distsim.stats.proportions import is_binary
 from distsim.stats.sums import Moments, Sums, moments, segment_sums, terms
 from distsim.stats.tails import Extremes, beyond
@@ -109,26 +109,35 @@ class MeanState(State):
 class MeanCohort(MeanState, CohortState):
     """The running sums of consecutive points. Its arrays have a last axis for those members."""
 
-    __slots__ = ("_counts",)
+    __slots__ = ("_counts", "goals", "next_looks")
 
     def __init__(self, estimator: Mean, points: range, names: list[str], layout: Layout) -> None:
         super().__init__(estimator, points.start, names, layout)
-        self.sums.origin = np.repeat(self.sums.origin[..., None], len(points), axis=2)
-        self.sums.totals = np.repeat(self.sums.totals[..., None], len(points), axis=2)
-        self.tail_evidence = np.zeros_like(self.sums.origin[0])
         self._counts = np.zeros(len(points), int)
+        self.goals = np.zeros(len(points), int)
+        self.next_looks = np.zeros(len(points), int)
+        self._make_room()
+
+    def _make_room(self) -> None:
+        """Make empty sums for the metrics. More may be named until the first rows come."""
+        empty = Sums(len(self.names) * column_count(self.layout))
+        self.sums.origin = np.repeat(empty.origin[..., None], len(self._counts), axis=2)
+        self.sums.totals = np.repeat(empty.totals[..., None], len(self._counts), axis=2)
+        self.tail_evidence = np.zeros_like(self.sums.origin[0])
 
     @property
     def counts(self) -> Integers:
         return self._counts
 
     def advance(
-        self, members: Integers, values: Floats, ends: Integers, looks: Integers, stops: Stops
+        self, members: Integers, values: Floats, ends: Integers, looks: Integers, judge: Judge
     ) -> Mask:
         """Merge the members' new rows, each up to its first stop. Return which have stopped.
 
         `ends` are the rows at which the segments stop, and `looks` index those that are judged.
         """
+        if not self.n:
+            self._make_room()
         member_count = len(members)
         # The members' columns stand side by side, and pass through the same sums as one point's.
         sums = Sums()
@@ -145,7 +154,9 @@ class MeanCohort(MeanState, CohortState):
             origin = sums.origin.repeat(len(looks), axis=1).reshape(1, *shape)
             return self.estimator.from_sums(totals, origin, self.names, [self])
 
-        verdicts = stops(estimate, np.tile(ends[looks], member_count)).reshape(member_count, -1)
+        judgement = judge(estimate, np.tile(ends[looks], member_count))
+        self.goals[members] = judgement.goals.reshape(member_count, -1)[:, -1]
+        verdicts = judgement.stops.reshape(member_count, -1)
         stopped = np.asarray(verdicts.any(axis=1))
         last_segments = np.where(stopped, looks[verdicts.argmax(axis=1)], len(ends) - 1)
         self.sums.origin[..., members] = sums.origin.reshape(1, -1, member_count)
@@ -168,6 +179,11 @@ class MeanCohort(MeanState, CohortState):
         evidence = extremes.evidence(self.sums.totals[0][:, members].ravel())
         self.tail_evidence[:, members] = evidence.reshape(-1, len(members))
 
+    def estimate(self) -> Estimate:
+        origin = self.sums.origin.reshape(1, len(self.names), column_count(self.layout), -1)
+        totals = self.sums.totals.reshape(len(self.sums.totals), *origin.shape[1:])
+        return self.estimator.from_sums(totals, origin, self.names, [self])
+
     def part(self, members: range) -> Self:
         """Return the state of only these consecutive members, sharing this one's arrays."""
         selection = slice(members.start, members.stop)
@@ -178,6 +194,7 @@ class MeanCohort(MeanState, CohortState):
         part.sums.totals = self.sums.totals[..., selection]
         part.tail_evidence = self.tail_evidence[:, selection]
         part._counts = self._counts[selection]
+        del part.goals, part.next_looks
         part.n = int(part._counts.max())
         return part
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import ClassVar, Self
 
@@ -15,7 +16,8 @@ from distsim.estimators.profiles import Profile
 from distsim.expressions.formulas import Formula
 from distsim.expressions.statistics.curve import Curve
 from distsim.expressions.statistics.histogram import Histogram
-from distsim.expressions.tables import Piece
+from distsim.expressions.tables import Piece, within
+from distsim.util.arrays import Integers
 
 Tables = Mapping[str, Sequence[Piece]]  # by the name of a term, its tables in some rows
 
@@ -35,7 +37,16 @@ class PictureState:
         self.positions = 0  # the number of them that it is known to have
 
     def add(self, tables: Tables, start: int, stop: int) -> None:
-        """Merge the tables of the rows `start:stop`."""
+        """Merge the tables of the rows `start:stop`, which are one segment."""
+
+    def add_segments(self, tables: Tables, start: int, ends: Integers) -> None:
+        """Merge the segments from `start`, with the bits that they give one by one."""
+        if len(ends) == 1:
+            self.add(tables, start, int(ends[0]))
+            return
+        for first, stop in itertools.pairwise([start, *ends.tolist()]):
+            in_segment = {name: within(pieces, first, stop) for name, pieces in tables.items()}
+            self.add(in_segment, first, stop)
 
     @property
     def is_observed(self) -> bool:
@@ -71,8 +82,8 @@ class CurveState(PictureState):
         self._curve = formula.root
         self._sums = CurveSums(formula.root, pool.layout)
 
-    def add(self, tables: Tables, start: int, stop: int) -> None:
-        self._sums.add(tables.get(self.formula.terms[0].name, []), start, stop)
+    def add_segments(self, tables: Tables, start: int, ends: Integers) -> None:
+        self._sums.add(tables.get(self.formula.terms[0].name, []), start, ends)
         self.positions = len(self._sums.times)
 
     @property
@@ -94,7 +105,7 @@ class CurveState(PictureState):
 
 
 class HistogramState(PictureState):
-    """A histogram. It keeps the pool to the end, as its bins are chosen for all points together."""
+    """A histogram. It keeps a pool to the end, as its bins are chosen for all points together."""
 
     def __init__(self, formula: Formula, pool: Pool, groups: Groups) -> None:
         super().__init__(formula, pool, groups)
@@ -102,21 +113,34 @@ class HistogramState(PictureState):
         self._histogram = formula.root
         self._term = formula.terms[0]
         self._pool = pool
+        self._extents: list[histograms.Extent] = []  # of the policies, at the latest look
+        self._latest: tuple[int, FormulaEstimate] | None = None  # a count of rows, and its estimate
+        self._rows = 0
+
+    def add_segments(self, tables: Tables, start: int, ends: Integers) -> None:
+        self._rows = int(ends[-1])
 
     @property
     def is_observed(self) -> bool:
-        return self._pool.observed(self._term)
+        return bool(self._pool.observed(self._term).any())
 
     def estimate(self, *, last: bool) -> FormulaEstimate:
-        edges = histograms.edges_for(self._histogram, self._pool.sketches(self._term))
-        self.positions = len(edges) - 1
-        profile, warmup = histograms.histogram(self._pool, self.formula, edges, band=False)
-        return FormulaEstimate(profile.summary, warmup)
+        if self._latest is None or self._latest[0] != self._rows:
+            by_policy = self._pool.counts(self._term)
+            self._extents = [histograms.Extent.of(counts) for counts in by_policy if counts]
+            edges = histograms.edges_for(self._histogram, self._extents)
+            self.positions = len(edges) - 1
+            profile, warmup = histograms.histogram(self._pool, self.formula, edges, band=False)
+            self._latest = self._rows, FormulaEstimate(profile.summary, warmup)
+        return self._latest[1]
+
+    def close(self) -> None:
+        self._pool = histograms.least_pool(self._pool, self.formula, self._extents)
 
     @classmethod
     def profiles(cls, states: Sequence[Self]) -> list[Profile | None]:
-        sketches = [sketch for state in states for sketch in state._pool.sketches(state._term)]
-        edges = histograms.edges_for(states[0]._histogram, sketches)
+        extents = [extent for state in states for extent in state._extents]
+        edges = histograms.edges_for(states[0]._histogram, extents)
         profiles: list[Profile | None] = []
         for state in states:
             profile = None

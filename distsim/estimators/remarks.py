@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from distsim.estimators.findings import Findings
-from distsim.estimators.influence import FormulaEstimate
+from distsim.estimators.influence import Doubts
 from distsim.expressions.formulas import Formula
 from distsim.expressions.statistics.curve import Curve
 
@@ -17,9 +17,9 @@ _ROUNDING = 1e-9
 
 
 def add(
-    findings: Findings, label: str, formula: Formula, by_point: Sequence[FormulaEstimate | None]
+    findings: Findings, label: str, formula: Formula, by_point: Sequence[Doubts | None]
 ) -> None:
-    """Add a formula's warnings, given its estimate at each point that has one."""
+    """Add a formula's warnings, given the doubts at each point that has an estimate."""
     _warn_of_poles(findings, label, formula, by_point)
     needs_many_rows = any(statistic.needs_many_rows for statistic in formula.statistics)
     if needs_many_rows and findings.sampler.rows_are_outputs:
@@ -28,10 +28,10 @@ def add(
 
 
 def _warn_of_poles(
-    findings: Findings, label: str, formula: Formula, by_point: Sequence[FormulaEstimate | None]
+    findings: Findings, label: str, formula: Formula, by_point: Sequence[Doubts | None]
 ) -> None:
     """Warn where a formula divides by something that may be zero, and mark it as doubtful."""
-    has_pole = np.array([estimate is not None and estimate.has_pole for estimate in by_point])
+    has_pole = np.array([doubts is not None and doubts.has_pole for doubts in by_point])
     points = has_pole & ~findings.spared
     if points.any():
         findings.doubtful[findings.places[label], :, points] = True

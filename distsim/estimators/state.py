@@ -5,16 +5,26 @@ from __future__ import annotations
 import copy
 import itertools
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from distsim.estimators.estimate import Estimate, Layout
-from distsim.rows import Rows
+from distsim.rows import Bulk, Rows
 from distsim.util.arrays import Floats, Integers, Mask
 
 # At which of some checkpoints a point stops. The estimates there are computed only if it asks.
 Stops = Callable[[Callable[[], Estimate], Integers], Mask]
+# The same for a cohort.
+Judge = Callable[[Callable[[], Estimate], Integers], "Judgement"]
+
+
+class Judgement(NamedTuple):
+    """What follows from each of some looks at the members of a cohort."""
+
+    stops: Mask
+    goals: Integers  # the checkpoint that is surely needed
+    next_looks: Integers  # the count before which a costly estimate is not made again
 
 
 class State:
@@ -112,8 +122,23 @@ class CohortState(State):
 
     __slots__ = ()
 
+    goals: Integers  # by member, the count of rows that it surely needs
+    next_looks: Integers  # by member, the count before which it has no look, or 0
+
+    @property
+    def has_bulk(self) -> bool:
+        """Whether its rows have bulk, which must come for no rows beyond a member's next look."""
+        return False
+
+    def add_bulk(self, member: int, scenario: int, rows: Rows) -> None:
+        """Merge the bulk of a member's next rows. `scenario` counts within the point."""
+
+    def bulk_of(self, member: int) -> dict[int, dict[str, Bulk]]:
+        """Return all the bulk of a member that leaves unfinished, by scenario within the point."""
+        return {}
+
     def advance(
-        self, members: Integers, values: Floats, ends: Integers, looks: Integers, stops: Stops
+        self, members: Integers, values: Floats, ends: Integers, looks: Integers, judge: Judge
     ) -> Mask:
         """Do `scan` for these members, given all their rows so far. Return which have stopped."""
         raise NotImplementedError

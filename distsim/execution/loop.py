@@ -7,9 +7,9 @@ from collections.abc import Callable
 from typing import Protocol
 
 from distsim.execution.interrupts import INTERRUPTED, Interrupts
-from distsim.execution.planning.cohort_planner import CohortPlanner
 from distsim.execution.planning.lanes import LanePlanner
 from distsim.execution.planning.planner import Planner
+from distsim.execution.planning.whole_points import WholePointPlanner
 from distsim.execution.points import Points
 from distsim.execution.workers.executors import Executor
 from distsim.rows import Block, Remarks, Reply
@@ -43,8 +43,8 @@ class Prelude(Protocol):
 
 def planner_for(points: Points, *, stored: bool) -> Planner:
     """Return the kind of planner that these points need. `stored` says that there is a store."""
-    if points.in_cohorts:
-        return CohortPlanner(points, stored=stored)
+    if points.go_whole:
+        return WholePointPlanner(points, stored=stored)
     if points.study.sampler.continues:
         return LanePlanner(points, stored=stored)
     return Planner(points, stored=stored)

@@ -96,12 +96,11 @@ class Study:
         return self.rule.referee(sweep)
 
     @property
-    def suits_cohorts(self) -> bool:
-        """Whether a worker can take many points to their ends at once."""
+    def suits_whole_points(self) -> bool:
+        """Whether a worker can take a sweep point to its end, with no word from the driver."""
         if self.outputs.keep or self.settings.timeout or not self.sampler.rows_are_outputs:
             return False
-        rule = self.rule
-        return rule.judges_alike and not rule.proposes_points and self.estimator.has_cohorts
+        return self.rule.judges_alike and not self.rule.proposes_points
 
     def of_one_point(self) -> Study:
         """Return the study with only its first point, which is enough to judge any of them."""

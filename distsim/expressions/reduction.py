@@ -31,6 +31,7 @@ from distsim.expressions.texts import note_texts
 from distsim.expressions.values import Ragged, Value, flat, is_observed
 from distsim.rows import Bulk, Failure, Remarks, Rows, Scenario
 from distsim.stats.sketch import Sketch
+from distsim.stats.tallies import Unsorted
 from distsim.util.arrays import Floats, Integers
 
 GROUPS = 128  # of independent rows, by which a sketch tells its own error
@@ -79,7 +80,7 @@ class Counter:
         if waiting > _MOST_WAITING_CELLS + len(self._parts[0].count):
             self._parts = [Sketch.joined(self._parts)]
 
-    def take(self) -> Sketch:
+    def take(self) -> Sketch | Unsorted:
         """Return the sketch of all that was added, and start again."""
         parts = self._parts
         self._parts = []
@@ -134,6 +135,18 @@ class Reducer:
             for name, text in formula.sought_texts():
                 sought.setdefault(name, set()).add(text)
         return sought
+
+    @cached_property
+    def has_sketches(self) -> bool:
+        """Whether any of its terms is a sketch."""
+        return any(term.kind == SKETCH for formula in self.formulas for term in formula.terms)
+
+    def cuts_from(self, point: int, first_row: int) -> Integers:
+        """Return the rows, from this one on, at which a sweep point's sketches must end."""
+        if not len(self.cuts) or not self.has_sketches:
+            return np.empty(0, np.int64)
+        cuts = self.cuts[point]
+        return cuts[cuts.searchsorted(first_row) :]
 
     def keeps(self, name: str) -> bool:
         """Return whether an output is to be kept whole."""
@@ -283,12 +296,13 @@ class Reduction:
         counter: Callable[[], Counter] = Counter,
         remarks: Remarks | None = None,
         scenario: Scenario | None = None,
+        first_cut: int = 0,
     ):
         self._remarks = remarks or Remarks()  # to which it adds what it notices
         self._reducer = reducer.at(point) if reducer else _NO_REDUCER
         self._scenario = scenario  # which has the values of the model's parameters
         self._new_counter = counter
-        self._cuts = reducer.cuts[point] if reducer and len(reducer.cuts) else np.empty(0, np.int64)
+        self._cuts = self._reducer.cuts_from(point, first_cut)
         self._closed: list[Rows] = []
         self._open: list[Rows] = []
         self._counters: dict[str, Counter] = {}

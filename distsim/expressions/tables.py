@@ -72,3 +72,14 @@ def times_agree(times: Floats | None, other: Floats | None) -> bool:
 
 
 Piece = tuple[int, int, Table]  # a scenario, a first row, and the lines of the rows from there
+
+
+def within(pieces: Sequence[Piece], start: int, stop: int) -> list[Piece]:
+    """Return the parts of the pieces that lie within the rows `start:stop`."""
+    parts = []
+    for scenario, first_row, table in pieces:
+        first = max(start, first_row)
+        last = min(stop, first_row + len(table.counts))
+        if first < last:
+            parts.append((scenario, first, table.cut(first - first_row, last - first_row, 0)))
+    return parts

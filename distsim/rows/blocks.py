@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -28,6 +29,8 @@ class Span(NamedTuple):
     stop: int
     fold: Fold | None = None
     state: bytes | None = None  # of a long run before `start`; b"" if there is one to ask for
+    next_look: int = 0  # the rule looks at no fewer rows, so no sketch need end before that
+    stays: bool = False  # whether its rows are used in the process that computes them
 
 
 class WholePoints(NamedTuple):
@@ -36,6 +39,7 @@ class WholePoints(NamedTuple):
     points: range
     samples: bool
     rows: bool
+    patience: float = math.inf  # the seconds after which a point is sent back unfinished
 
 
 class Block(NamedTuple):
@@ -63,6 +67,10 @@ class Reply:
     files_read: list[FileRead] = field(default_factory=list)
     states: dict[int, tuple[int, bytes]] = field(default_factory=dict)  # of long runs, at a row
     notable: list[Rows] = field(default_factory=list)  # single compiled rows with extreme outputs
-    # Of whole points: the points that have ended, and those that must go on by themselves.
-    cohorts: list[Any] = field(default_factory=list)
-    singles: list[int] = field(default_factory=list)
+    # Of whole points, whose one timing is for all their rows.
+    begun: int = 0  # how many were begun; the others go out again
+    cohorts: list[Any] = field(default_factory=list)  # the outcomes of those that ended together
+    points: bytes = b""  # those that have a state each, pickled so that only the driver loads them
+    # Those that go on from their `rows`, each with the count before which it has had its looks.
+    singles: dict[int, int] = field(default_factory=dict)
+    returned: list[str] = field(default_factory=list)  # the names in the rows that stayed behind

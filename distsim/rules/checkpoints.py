@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distsim.util.arrays import Integers
+from distsim.util.arrays import Floats, Integers
 
 _LEAST_STEP = 4
 _STEPS_PER_COUNT = 20  # a step is a twentieth of the count so far
@@ -46,6 +46,10 @@ class Checkpoints:
         """Return the first checkpoint at or after `n`, or the last of all."""
         index = self.counts.searchsorted(min(n, self.last))
         return int(self.counts[index])
+
+    def next_from_each(self, counts: Floats) -> Integers:
+        """Do `next_from` for each of these counts."""
+        return self.counts[self.counts.searchsorted(np.minimum(counts, self.last))]
 
     def segments(self, start: int, stop: int) -> tuple[Integers, Integers]:
         """Return the ends of segments in (start, stop], and the indices of the checkpoints."""

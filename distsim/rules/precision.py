@@ -12,7 +12,7 @@ import numpy as np
 from distsim.estimators.estimate import Estimate
 from distsim.estimators.findings import Findings
 from distsim.rules.checkpoints import Checkpoints
-from distsim.rules.rule import Rule, Standing, Status, Worst
+from distsim.rules.rule import Look, Rule, Standing, Status, Worst
 from distsim.rules.target import FLOOR, Target
 from distsim.util import checks
 from distsim.util.arrays import Floats, Integers, Mask
@@ -27,6 +27,8 @@ _MOST_GROWTH = 200  # on the strength of one forecast
 # How much an estimate does to keep a run going, indexed by its status. One that is merely wide
 # comes first, since the others end at their own budgets.
 _PRIORITY = np.array([0, 9, 2, 1, 3])
+# NumPy is slow to take an enum's member for an int, and each look would pay for that many times.
+_MET, _WIDE, _NEAR_ZERO, _CONSTANT, _UNSETTLED = map(int, Status)
 
 
 class Tolerances(NamedTuple):
@@ -44,6 +46,16 @@ class Verdict(NamedTuple):
     status: Integers
     excess: Floats  # half-width ÷ target; NaN where that means nothing
     tolerances: Tolerances
+
+
+class Outlook(NamedTuple):
+    """How far a run must go on, and the estimate that decides that, at each of some counts."""
+
+    goal: Floats  # the count that it surely needs
+    forecast: Floats  # that which it likely needs
+    metric: Integers
+    status: Integers
+    excess: Floats
 
 
 @dataclass(frozen=True)
@@ -104,12 +116,12 @@ class Precision(Rule):
         varies = estimate.variance > 0
 
         # Each line overrules those before it.
-        status = np.where(near_zero, Status.NEAR_ZERO, Status.WIDE)
-        status = np.where(met, Status.MET, status)
-        status = np.where(varies, status, Status.CONSTANT)
-        status[estimate.certain(twins)] = Status.MET
-        status[estimate.unsettled > 0] = Status.UNSETTLED
-        status = np.where(tolerances.wanted, status, Status.MET.value)
+        status = np.where(near_zero, _NEAR_ZERO, _WIDE)
+        status[met] = _MET
+        status[~varies] = _CONSTANT
+        status[estimate.certain(twins)] = _MET
+        status[estimate.unsettled > 0] = _UNSETTLED
+        status = np.where(tolerances.wanted, status, _MET)
         with np.errstate(all="ignore"):
             excess = np.where(tolerances.wanted & varies, half_width / allowed, np.nan)
         return Verdict(status, excess, tolerances)
@@ -118,16 +130,20 @@ class Precision(Rule):
         """Return at which of these counts no estimate keeps the run going any longer."""
         status = verdict.status
         wanted = verdict.tolerances.wanted
-        constant = status == Status.CONSTANT
+        constant = status == _CONSTANT
         nothing_varies = (constant | ~wanted).all(axis=(0, 1))
         # A constant is waited for only if the user named it, or if there is nothing else.
         matters = ~constant | verdict.tolerances.named | nothing_varies
-        holding = (status != Status.MET) & matters
-        for hopeless in (Status.CONSTANT, Status.NEAR_ZERO, Status.UNSETTLED):
-            holding &= (status != hopeless) | (counts < self.patience(hopeless))
+        has_patience = (status == _WIDE) | (counts < self._patience_by_status[status])
+        holding = (status != _MET) & matters & has_patience
         no_metric_yet = nothing_varies & ~wanted.any()
         waiting = no_metric_yet & (counts < self.patience(Status.CONSTANT))
         return ~(holding.any(axis=(0, 1)) | waiting)
+
+    def look(self, point: Standing, estimate: Callable[[], Estimate], counts: Integers) -> Look:
+        verdict = self.judge(estimate(), point.shown, point.twins[:, None])
+        outlook = self._outlooks(verdict, counts, counts)
+        return Look(self.released(verdict, counts), np.minimum(outlook.goal, outlook.forecast))
 
     def stops(self, point: Standing, estimate: Callable[[], Estimate], counts: Integers) -> Mask:
         """Return at which of these checkpoints the point may stop; if at none, aim it further."""
@@ -146,21 +162,36 @@ class Precision(Rule):
 
         The verdict's variances come from `sample_size` observations. This also sets `point.worst`.
         """
-        if not verdict.status[..., -1].any():  # no metric has a target yet
-            return _BLIND_GROWTH * n, self.patience(Status.CONSTANT)
-        worst = _worst_estimate(verdict, point.shown)
-        point.worst = worst
-        if worst.status == Status.UNSETTLED:
-            return _BLIND_GROWTH * n, 2 * n
-        if worst.status != Status.WIDE:
-            return _BLIND_GROWTH * n, self.patience(worst.status)
+        last = verdict._replace(status=verdict.status[..., -1:], excess=verdict.excess[..., -1:])
+        outlook = self._outlooks(last, np.array([n]), np.array([sample_size]))
+        if outlook.status[0] != _MET:
+            metric = point.shown[outlook.metric[0]]
+            point.worst = Worst(metric, Status(outlook.status[0]), float(outlook.excess[0]))
+        return float(outlook.goal[0]), float(outlook.forecast[0])
 
-        forecast = n * min(worst.excess, _MOST_FORECAST_EXCESS) ** 2  # a width falls as 1/√n
-        sure_share = max(0.3, 1 - 6 / sample_size**0.5)  # the variance may be less than it seems
-        rtol, _ = self.target.of(worst.metric)
-        doubt = (1 + worst.excess * rtol) ** 2  # the mean may be larger than it seems
-        goal = min(forecast * sure_share / doubt, _MOST_GROWTH * n)
-        return goal, forecast
+    @cached_property
+    def _patience_by_status(self) -> Floats:
+        """The `patience` for each status. A run in which nothing has a target has a constant's."""
+        statuses = [Status.CONSTANT if status == Status.MET else status for status in Status]
+        return np.array([self.patience(status) for status in statuses], dtype=float)
+
+    def _outlooks(self, verdict: Verdict, n: Integers, sample_sizes: Integers) -> Outlook:
+        """Do `outlook` at each of the verdict's counts."""
+        if not verdict.status.size:  # there is no metric yet
+            none = np.zeros(len(n), int)
+            goal = np.multiply(_BLIND_GROWTH, n)
+            return Outlook(goal, self._patience_by_status[none], none, none, np.zeros(len(n)))
+        metric, status, excess = _worst_estimates(verdict)
+        # A width falls as 1/√n. The variance may be less than it seems, and the mean larger.
+        forecast = n * np.minimum(excess, _MOST_FORECAST_EXCESS) ** 2
+        sure_share = np.maximum(0.3, 1 - 6 / np.sqrt(sample_sizes))
+        doubt = (1 + excess * verdict.tolerances.rtol[metric, 0, 0]) ** 2
+        goal = np.minimum(forecast * sure_share / doubt, _MOST_GROWTH * n)
+
+        is_wide = status == _WIDE
+        goal = np.where(is_wide, goal, _BLIND_GROWTH * n)
+        otherwise = np.where(status == _UNSETTLED, 2 * n, self._patience_by_status[status])
+        return Outlook(goal, np.where(is_wide, forecast, otherwise), metric, status, excess)
 
     def _final_status(self, findings: Findings) -> Integers:
         """Return the status of each targeted estimate at the end of the run."""
@@ -268,13 +299,16 @@ class Precision(Rule):
         return f"After {point.n:,} replications {trouble} (going on, up to {most_rows:,})."
 
 
-def _worst_estimate(verdict: Verdict, names: Sequence[str]) -> Worst:
-    """Return the estimate that does most to keep the run going, at the verdict's last count."""
-    status = verdict.status[..., -1]
-    excess = np.nan_to_num(verdict.excess[..., -1], posinf=_UNBOUNDED_EXCESS)
-    priority = _PRIORITY[status] + np.where(status == Status.WIDE, excess, 0)
-    metric, column = divmod(int(priority.argmax()), priority.shape[1])
-    return Worst(names[metric], Status(status[metric, column]), float(excess[metric, column]))
+def _worst_estimates(verdict: Verdict) -> tuple[Integers, Integers, Floats]:
+    """Return the metric, status and excess that do most to keep the run going, at each count."""
+    _, columns, counts = verdict.status.shape
+    status = verdict.status.reshape(-1, counts)
+    excess = np.fmax(verdict.excess.reshape(-1, counts), 0.0)
+    excess[excess == np.inf] = _UNBOUNDED_EXCESS
+    priority = _PRIORITY[status] + np.where(status == _WIDE, excess, 0)
+    worst = priority.argmax(axis=0)
+    places = worst, np.arange(counts)
+    return worst // columns, status[places], excess[places]
 
 
 def rule_for(target: Target, tolerated: int | None = None) -> Rule:

@@ -39,6 +39,13 @@ class Worst(NamedTuple):
     excess: float  # half-width ÷ target
 
 
+class Look(NamedTuple):
+    """What a rule says at each of some checkpoints, which may be those of several points."""
+
+    stops: Mask
+    goals: Floats  # the count that is surely needed, if the point goes on
+
+
 class Standing(Protocol):
     """What a rule may know of a sweep point, and do to it. It sees estimates, never states."""
 
@@ -163,6 +170,10 @@ class Rule:
         `estimate()` gives the estimates there, of the columns that the target applies to.
         """
         return np.zeros(len(counts), dtype=bool)
+
+    def look(self, point: Standing, estimate: Callable[[], Estimate], counts: Integers) -> Look:
+        """Do `stops` for the members of a cohort, each of which must have its own goal."""
+        return Look(self.stops(point, estimate, counts), np.zeros(len(counts)))
 
     def referee(self, sweep: Sweep) -> Referee | None:
         """Return what decides for all the points together, or None if each stops by itself."""

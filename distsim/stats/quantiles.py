@@ -2,32 +2,50 @@
 
 from __future__ import annotations
 
+import bisect
+import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from distsim.stats.sketch import Sketch, is_round
-from distsim.util.arrays import Array, Floats, Mask
+from distsim.stats.sketch import Counts, is_round
+from distsim.util.arrays import Floats, Integers, Mask
+
+_FAR = 10.0  # standard deviations, in place of infinitely many
+_NEAR = 3  # buckets on each side, among which a rank is surely reached
 
 
 def _lower_rank(n: int, p: float, error: float) -> int:
     """Return the greatest k for which P(fewer than k of n values lie below the p-quantile) ≤ error.
 
-    It is found by bisection.
+    It is found by bisection, between ranks on either side of the normal approximation's.
     """
-    from scipy.special import betainc
+    from scipy.special import betainc, ndtri
 
-    low = 0
-    high = n + 1
+    def is_low_enough(k: int) -> bool:
+        return k <= 0 or (k <= n and bool(betainc(n - k + 1, k, 1 - p) <= error))
+
+    guess = round(n * p + max(ndtri(error), -_FAR) * math.sqrt(n * p * (1 - p)))
+    low = guess if is_low_enough(guess) else guess - 1
+    high = low + 1
+    step = 1
+    while not is_low_enough(low):
+        low, high = low - step, low
+        step *= 2
+    while is_low_enough(high):
+        low, high = high, high + step
+        step *= 2
     while high - low > 1:
         k = (low + high) // 2
-        if betainc(n - k + 1, k, 1 - p) <= error:
+        if is_low_enough(k):
             low = k
         else:
             high = k
     return low
 
 
+@functools.lru_cache(1024)  # since the points of a sweep come to the same counts
 def order_statistics(n: int, p: float, confidence: float) -> tuple[int, int]:
     """Return the ranks that bound the p-quantile of n independent values.
 
@@ -39,84 +57,93 @@ def order_statistics(n: int, p: float, confidence: float) -> tuple[int, int]:
     return lower, upper
 
 
+class _Series(NamedTuple):
+    """Consecutive buckets that are in order, and so do not overlap."""
+
+    start: int
+    stop: int
+    mass_upto: Floats  # of each bucket and those before it in the series
+
+
 class Distribution:
     """The empirical distribution of those groups of a sketch that are `used`.
 
-    A bucket's values are taken to be evenly spaced. Its mass is their count, or their weight.
+    A bucket's values are taken to be evenly spaced. Its mass is their count, or their weight. So
+    the distribution function is linear between its knots, the buckets' ends, and may jump at them.
     """
 
-    def __init__(self, sketch: Sketch, used: Mask) -> None:
+    def __init__(self, sketch: Counts, used: Mask) -> None:
         self.sketch = sketch
         self.used = used
         self.low = sketch.low
         self.high = sketch.high
         self.whole = sketch.whole
-
-        # These run over the sketch's cells, which are in the order of their groups.
-        self.group = sketch.group
-        self._cell_bucket = sketch.bucket.astype(np.intp)
-        self._cell_mass = sketch.count.astype(float)
-        starts_group = np.concatenate([[True], self.group[1:] != self.group[:-1]])
-        self._group_starts = np.flatnonzero(starts_group)
-
-        self.sizes = self._sum_by_group(self._cell_mass)
-        self.mass = self._used_mass_by_bucket()
+        self.sizes = sketch.sizes(len(used))
+        self.mass = sketch.mass(used)
         self.total = float(self.mass.sum())
-        one_observation = 0.0 if sketch.weighted else np.minimum(self.mass, 1)
-        self._mass_at_low = np.where(self.low == self.high, self.mass, one_observation)
-
-        # The buckets of round values come after the others. Each series is in order, but the two
-        # overlap.
-        first_round = int(np.sum(~is_round(self.low)))
-        self._bucket_series = np.split(np.arange(len(self.low)), [first_round])
-        # The distribution function is linear between these knots, and may jump at them.
-        self._knots = np.union1d(self.low, self.high)
-        self._mass_upto, self._mass_below = self._cumulative_mass()
+        self._known_values: dict[float, float] = {}
         self._known_shares: dict[float, tuple[float, Floats]] = {}
 
-    def _sum_by_group(self, cell_values: Floats) -> Floats:
-        """Return the sum over each group's cells, which is zero for a group without any."""
-        sums = np.zeros(len(self.used))
-        occupied = self.group[self._group_starts]
-        sums[occupied] = np.add.reduceat(cell_values, self._group_starts)
-        return sums
+    @functools.cached_property
+    def _series(self) -> list[_Series]:
+        """The buckets of values that are not round, and those of round ones. The two overlap."""
+        first_round = len(self.low) - np.count_nonzero(is_round(self.low))
+        series = []
+        for start, stop in (0, int(first_round)), (int(first_round), len(self.low)):
+            if start < stop:
+                series.append(_Series(start, stop, self.mass[start:stop].cumsum()))
+        return series
 
-    def _used_mass_by_bucket(self) -> Array:
-        """Return the mass of each bucket, counting only the groups that are used."""
-        cells_per_group = np.diff(self._group_starts, append=len(self.group))
-        occupied = self.group[self._group_starts]
-        cell_is_used = np.repeat(self.used[occupied], cells_per_group)
-        return np.bincount(self._cell_bucket, self._cell_mass * cell_is_used, len(self.low))
+    @functools.cached_property
+    def _in_order(self) -> tuple[Integers, Floats]:
+        """All the buckets in the order of their least values, and the mass up to each."""
+        order = np.argsort(self.low, kind="stable")
+        return order, self.mass[order].cumsum()
 
-    def _cumulative_mass(self) -> tuple[Floats, Floats]:
-        """Return the mass at or below each knot, and the mass strictly below it."""
-        knots = self._knots
-        mass_upto = np.zeros(len(knots))
-        mass_below = np.zeros(len(knots))
-        for series in self._bucket_series:
-            if len(series) == 0:
+    def _last_begun(self, series: _Series, value: float) -> int:
+        """Return the series' last bucket that begins at or below the value, or one before it."""
+        lows = self.low[series.start : series.stop]
+        return series.start + int(lows.searchsorted(value, side="right")) - 1
+
+    def _mass_at_low(self, bucket: int) -> float:
+        """Return the mass that a bucket has at its least value: all of it, or one observation."""
+        mass = self.mass.item(bucket)
+        if self.low.item(bucket) == self.high.item(bucket):
+            return mass
+        return 0.0 if self.sketch.weighted else min(mass, 1.0)
+
+    def _bucket_mass_upto(self, value: float, bucket: int) -> float:
+        """Return a bucket's mass at or below a value, which is not below the bucket."""
+        low = self.low.item(bucket)
+        width = self.high.item(bucket) - low
+        share = min((value - low) / width, 1.0) if width > 0 else 0.0
+        mass_at_low = self._mass_at_low(bucket)
+        return mass_at_low + (self.mass.item(bucket) - mass_at_low) * share
+
+    def _mass_at_knot(self, knot: float) -> tuple[float, float]:
+        """Return the mass at or below a knot, and the mass strictly below it."""
+        mass_upto = 0.0
+        mass_below = 0.0
+        for series in self._series:
+            bucket = self._last_begun(series, knot)
+            if bucket < series.start:
                 continue
-            # For each knot, the last bucket that begins at or below it; −1 if none does.
-            position = self.low[series].searchsorted(knots, side="right") - 1
-            buckets = series[position]
-            earlier_mass = np.cumsum(self.mass[series]) - self.mass[series]
-            upto = earlier_mass[position] + self._bucket_mass_upto(knots, buckets)
-            upto = np.where(position < 0, 0, upto)
-            jump = self._mass_at_low[buckets] * (knots == self.low[buckets])
+            earlier_mass = series.mass_upto.item(bucket - series.start) - self.mass.item(bucket)
+            upto = earlier_mass + self._bucket_mass_upto(knot, bucket)
+            jump = self._mass_at_low(bucket) if knot == self.low.item(bucket) else 0.0
             mass_upto += upto
             mass_below += upto - jump
         return mass_upto, mass_below
 
-    def _bucket_mass_upto(self, value: Floats | float, buckets: Array) -> Floats:
-        """Return the mass that each of these buckets has at or below the value."""
-        low = self.low[buckets]
-        width = self.high[buckets] - low
-        with np.errstate(all="ignore"):
-            share = np.clip((value - low) / width, 0, 1)
-        share = np.where(width > 0, share, 0.0)
-        mass_at_low = self._mass_at_low[buckets]
-        spread_mass = self.mass[buckets] - mass_at_low
-        return np.where(value >= low, mass_at_low + spread_mass * share, 0.0)
+    def _knots_near(self, rank: float) -> list[float]:
+        """Return some knots in order, among which are the first to reach a rank, and its previous.
+
+        Both series have their buckets on one grid, so a bucket overlaps at most one other.
+        """
+        order, mass_upto = self._in_order
+        place = min(int(mass_upto.searchsorted(rank)), len(order) - 1)
+        near = order[max(place - _NEAR, 0) : place + _NEAR]
+        return sorted({*self.low[near].tolist(), *self.high[near].tolist()})
 
     def value_at_rank(self, rank: float) -> float:
         """Return the least value with mass `rank` at or below it, or ±∞ beyond the data."""
@@ -124,40 +151,50 @@ class Distribution:
             rank = math.ceil(rank * (1 - 1e-15))  # a rounding error must not add a whole rank
         if not 0 < rank <= self.total:
             return math.inf if rank > 0 else -math.inf
-        knot = int(self._mass_upto.searchsorted(rank))
-        knot = min(knot, len(self._knots) - 1)
-        value = self._knots[knot]
-        mass_below = self._mass_below[knot]
+        if rank not in self._known_values:
+            self._known_values[rank] = self._interpolated(rank)
+        return self._known_values[rank]
+
+    def _interpolated(self, rank: float) -> float:
+        """Return the value at a rank that lies within the data."""
+        knots = self._knots_near(rank)
+        knot = bisect.bisect_left(knots, rank, key=lambda value: self._mass_at_knot(value)[0])
+        knot = min(knot, len(knots) - 1)
+        value = knots[knot]
+        _, mass_below = self._mass_at_knot(value)
         if knot > 0 and rank < mass_below:
             # The rank is reached before the knot, so interpolate back toward the previous one.
-            mass_between = mass_below - self._mass_upto[knot - 1]
+            previous = knots[knot - 1]
+            mass_between = mass_below - self._mass_at_knot(previous)[0]
             share_back = (mass_below - rank) / mass_between
-            value -= share_back * (value - self._knots[knot - 1])
-        if self.whole:
-            value = np.rint(value)
-        return float(value)
+            value -= share_back * (value - previous)
+        return float(np.rint(value)) if self.whole else float(value)
 
     def influence(self, bucket_values: Floats) -> tuple[float, Floats]:
         """Return the mean of a quantity given for each bucket, and how far each group moves it."""
         mean = float((bucket_values * self.mass).sum() / self.total)
-        cell_sums = self._cell_mass * bucket_values[self._cell_bucket]
-        group_sums = self._sum_by_group(cell_sums)
+        group_sums = self.sketch.sum_by_group(bucket_values, len(self.used))
         return mean, (group_sums - mean * self.sizes) / self.total
 
     def share_up_to(self, value: float) -> tuple[float, Floats]:
         """Return the share of the mass at or below the value, and how far each group moves it."""
         if value not in self._known_shares:
-            all_buckets = np.arange(len(self.low))
-            with np.errstate(all="ignore"):
-                shares = self._bucket_mass_upto(value, all_buckets) / self.mass
-            shares = np.where(self.mass > 0, shares, self.low <= value)
+            shares = (self.low <= value).astype(float)
+            for series in self._series:
+                bucket = self._last_begun(series, value)
+                if bucket >= series.start and self.mass[bucket] > 0:
+                    shares[bucket] = self._bucket_mass_upto(value, bucket) / self.mass[bucket]
             self._known_shares[value] = self.influence(shares)
         return self._known_shares[value]
 
     def is_atom(self, value: float) -> bool:
         """Return whether a bucket holds this value alone, with a mass above 1."""
-        holds_only_it = (self.low == value) & (self.high == value)
-        return bool((holds_only_it & (self.mass > 1)).any())
+        for series in self._series:
+            bucket = self._last_begun(series, value)
+            holds_only_it = self.low[bucket] == value == self.high[bucket]
+            if bucket >= series.start and holds_only_it and self.mass[bucket] > 1:
+                return True
+        return False
 
     def excess(self, threshold: float) -> Floats:
         """Return the mean of max(value − threshold, 0) within each bucket."""
@@ -175,16 +212,15 @@ class Distribution:
         """
         least = quantile
         greatest = quantile
-        for series in self._bucket_series:
-            position = int(self.low[series].searchsorted(quantile, side="right")) - 1
-            if position < 0:
+        for series in self._series:
+            bucket = self._last_begun(series, quantile)
+            if bucket < series.start:
                 continue
-            bucket = series[position]
             low = self.low[bucket]
             high = self.high[bucket]
             if quantile > high or low == high:
                 continue
-            unevenness = self._unevenness(series, position)
+            unevenness = self._unevenness(series, bucket)
             if unevenness > 0:
                 share = unevenness / self.mass[bucket]
                 # An even slope errs by an eighth of the step between buckets, and a spike by all.
@@ -193,18 +229,18 @@ class Distribution:
                 greatest = max(greatest, min(quantile + reach, high))
         return least, greatest
 
-    def _unevenness(self, series: Array, position: int) -> float:
+    def _unevenness(self, series: _Series, bucket: int) -> float:
         """Return by how much more than noise a bucket's mass differs from its likest neighbour's.
 
-        The bucket is `series[position]`. A wider neighbour's mass is scaled down to its width.
+        A wider neighbour's mass is scaled down to the bucket's width.
         """
-        bucket = series[position]
-        width = self.high[bucket] - self.low[bucket]
-        mass = self.mass[bucket]
-        beside = (position - 1, position + 1)
-        neighbours = [series[index] for index in beside if 0 <= index < len(series)]
-        neighbour_widths = np.maximum(self.high[neighbours] - self.low[neighbours], width)
-        expected_mass = self.mass[neighbours] * width / neighbour_widths
-        difference = np.abs(mass - expected_mass).min(initial=mass)
+        width = self.high.item(bucket) - self.low.item(bucket)
+        mass = self.mass.item(bucket)
+        difference = mass
+        for neighbour in bucket - 1, bucket + 1:
+            if series.start <= neighbour < series.stop:
+                neighbour_width = max(self.high.item(neighbour) - self.low.item(neighbour), width)
+                expected_mass = self.mass.item(neighbour) * width / neighbour_width
+                difference = min(difference, abs(mass - expected_mass))
         noise = 0.5 * mass if self.sketch.weighted else 3 * math.sqrt(mass)
         return difference - noise

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -19,6 +19,7 @@ BUCKETS = 4096
 WHOLE_BUCKETS = 16_384  # the limit if all the values are whole numbers
 DECIMALS = 1e6  # a round value times this is a whole number,
 NEARLY = 4e-16  # to within this relative error
+_TELLING_VALUES = 20_000  # so many are quickly sorted
 _MOST_SPARSE = 16  # the possible cells for each actual one, up to which counting beats sorting
 
 
@@ -57,6 +58,91 @@ def _sum_by_cell(cells: Integers, counts: Array) -> tuple[Integers, Array]:
     cells = cells[order]
     starts = np.flatnonzero(np.diff(cells, prepend=-1))
     return cells[starts], np.add.reduceat(counts[order], starts, dtype=float)
+
+
+def are_whole(low: Floats, high: Floats) -> bool:
+    """Return whether every bucket begins and ends at a whole number."""
+    return bool((low == np.rint(low)).all() and (high == np.rint(high)).all())
+
+
+def most_buckets(low: Floats, high: Floats) -> int:
+    """Return how many buckets there may be, of the values that these now hold."""
+    return WHOLE_BUCKETS if are_whole(low, high) else BUCKETS
+
+
+def _least_shift(low: Floats, high: Floats, differing_bits: Array) -> int:
+    """Return how many trailing bits to ignore, so that few enough of these buckets are left.
+
+    `differing_bits` is the XOR of each bucket's sort key with the next one's.
+    """
+    boundaries = len(differing_bits)
+    if boundaries < BUCKETS:  # asked first, since `most_buckets` reads every bucket
+        return 0
+    most = most_buckets(low, high)
+    if boundaries < most:
+        return 0
+    widest_to_close = np.partition(differing_bits, -most)[-most]
+    return int(widest_to_close).bit_length()
+
+
+def least_shift_of(values: Floats) -> int:
+    """Return how fine the buckets of these values can be at best, as the first of them show."""
+    first_values = values[:_TELLING_VALUES]
+    keys = np.sort(_sort_keys(first_values))
+    return _least_shift(first_values, first_values, keys[1:] ^ keys[:-1])
+
+
+class Counts(Protocol):
+    """What can be asked of a sketch, or of whatever holds the same observations in another way."""
+
+    @property
+    def rows(self) -> int:
+        """The number of rows that had an observation."""
+
+    @property
+    def low(self) -> Floats:
+        """The least value in each bucket. The buckets of round values come after the others."""
+
+    @property
+    def high(self) -> Floats:
+        """The greatest value in each bucket."""
+
+    @property
+    def weighted(self) -> bool:
+        """Whether the observations have weights."""
+
+    @property
+    def whole(self) -> bool:
+        """Whether every bucket begins and ends at a whole number."""
+
+    def mass(self, used: Mask) -> Floats:
+        """Return the count or weight in each bucket, of the groups that are `used`."""
+
+    def sizes(self, group_count: int) -> Floats:
+        """Return the count or weight of each group."""
+
+    def by_class(self, classes: Integers, class_count: int, group_count: int) -> Floats:
+        """Return the count or weight over (class, group), given the class of each bucket."""
+
+    def sum_by_group(self, bucket_values: Floats, group_count: int) -> Floats:
+        """Return each group's sum of a quantity that is given for each bucket.
+
+        So that all forms give the same bits, a group's observations are first counted in each of
+        the `runs_of` the quantity, and the runs are then added in their order.
+        """
+
+
+def runs_of(bucket_values: Floats) -> tuple[Integers, Floats]:
+    """Return each bucket's run of equal values, and the value of each run."""
+    starts = np.flatnonzero(bucket_values[1:] != bucket_values[:-1]) + 1
+    edges = np.concatenate([[0], starts, [len(bucket_values)]])
+    runs = np.repeat(np.arange(len(edges) - 1), edges[1:] - edges[:-1])
+    return runs, bucket_values[edges[:-1]]
+
+
+def _starts(keys: Array) -> Integers:
+    """Return the positions at which the keys differ from those before, and the first."""
+    return np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
 
 
 @dataclass(frozen=True)
@@ -116,7 +202,7 @@ class Sketch:
     @property
     def whole(self) -> bool:
         """Whether every bucket begins and ends at a whole number."""
-        return bool((self.low == np.rint(self.low)).all() and (self.high % 1 == 0).all())
+        return are_whole(self.low, self.high)
 
     @property
     def nbytes(self) -> int:
@@ -153,20 +239,6 @@ class Sketch:
             count=self.count[kept],
         )
 
-    def _shift_for(self, differing_bits: Array) -> int:
-        """Return how many trailing bits to ignore, so that few enough buckets are left.
-
-        `differing_bits` is the XOR of each bucket's sort key with the next one's.
-        """
-        boundaries = len(differing_bits)
-        if boundaries < BUCKETS:  # asked first, since `whole` reads every bucket
-            return self.shift
-        most_buckets = WHOLE_BUCKETS if self.whole else BUCKETS
-        if boundaries < most_buckets:
-            return self.shift
-        widest_to_close = np.partition(differing_bits, -most_buckets)[-most_buckets]
-        return max(self.shift, int(widest_to_close).bit_length())
-
     def gathered(self) -> Sketch:
         """Return it with its buckets in order and few enough, and one cell per bucket and group."""
         if len(self.low) == 0:
@@ -175,7 +247,7 @@ class Sketch:
         order = np.argsort(keys)
         keys = keys[order]
         differing_bits = keys[1:] ^ keys[:-1]
-        shift = self._shift_for(differing_bits)
+        shift = max(self.shift, _least_shift(self.low, self.high, differing_bits))
 
         # Merge the buckets whose keys differ only in the ignored bits.
         opens_bucket = np.concatenate([[True], differing_bits >> np.uint64(shift) != 0])
@@ -192,3 +264,32 @@ class Sketch:
         if not self.weighted:
             count = _narrowed(count)
         return Sketch(shift, self.rows, low, high, _narrowed(bucket), _narrowed(group), count)
+
+    # What `Counts` asks. It must have been gathered, so that its cells are in order.
+
+    def mass(self, used: Mask) -> Floats:
+        """Return the count or weight in each bucket, of the groups that are `used`."""
+        counts = self.count if used.all() else self.count * used[self.group]
+        return np.bincount(self.bucket, counts, len(self.low)).astype(float, copy=False)
+
+    def sizes(self, group_count: int) -> Floats:
+        """Return the count or weight of each group."""
+        starts = _starts(self.group)
+        sizes = np.zeros(group_count)
+        sizes[self.group[starts]] = np.add.reduceat(self.count.astype(float), starts)
+        return sizes
+
+    def by_class(self, classes: Integers, class_count: int, group_count: int) -> Floats:
+        """Return the count or weight over (class, group), given the class of each bucket."""
+        cells = classes.take(self.bucket) * group_count + self.group
+        counts = np.bincount(cells, self.count, class_count * group_count)
+        return counts.astype(float, copy=False).reshape(class_count, group_count)
+
+    def sum_by_group(self, bucket_values: Floats, group_count: int) -> Floats:
+        """Return each group's sum of a quantity that is given for each bucket."""
+        runs, run_values = runs_of(bucket_values)
+        cell_runs = runs.take(self.bucket)
+        starts = _starts(self.group.astype(np.int64) * len(run_values) + cell_runs)
+        counts = np.add.reduceat(self.count.astype(float), starts)
+        sums = np.bincount(self.group[starts], counts * run_values[cell_runs[starts]], group_count)
+        return sums.astype(float, copy=False)

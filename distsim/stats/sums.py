@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from distsim.util.arrays import Floats, Integers, Mask
+from distsim.util.arrays import Array, Floats, Integers, Mask
 
 _POWERS = range(4)  # for the count, the mean, the variance and the skewness
 
@@ -191,7 +191,18 @@ def moments_of(values: Floats) -> Moments:
     return moments(totals, origin=values[..., 0])
 
 
-def with_differences(by_policy: Floats) -> Floats:
+def against_first(combine: np.ufunc, by_policy: Array, members: int = 1) -> Array:
+    """Return each policy's values, and then those of each later one combined with the first's.
+
+    Along the first axis each policy has so many `members`, which are taken each by itself.
+    """
+    if len(by_policy) == members:
+        return by_policy.copy(order="K")
+    policies = by_policy.reshape(-1, members, *by_policy.shape[1:]) if members > 1 else by_policy
+    combined = combine(policies[1:], policies[:1])
+    return np.concatenate([by_policy, combined.reshape(-1, *by_policy.shape[1:])])
+
+
+def with_differences(by_policy: Floats, members: int = 1) -> Floats:
     """Return each policy's values, and then those of each later one less the first's."""
-    differences = by_policy[1:] - by_policy[:1]
-    return np.concatenate([by_policy, differences])
+    return against_first(np.subtract, by_policy, members)

@@ -15,6 +15,7 @@ from distsim.rows import Reply, Rows
 class Fixed:
     def __init__(self, count):
         self.scenarios, self.finished, self.n = range(1), False, 0
+        self.have = [0]
         self.goal = self.forecast = self.limit = count
 
     def take(self, rows):

@@ -16,7 +16,7 @@ from distsim.adapters.long_runs.runs import (
     is_state_on_offer,
     with_failure,
 )
-from distsim.adapters.outputs.counting import CompiledCounter
+from distsim.adapters.outputs.counting import CompiledCounter, counter_for
 from distsim.errors import DistsimError
 from distsim.expressions.reduction import Batch
 from distsim.rows import Block, Failure, Params, Reply, Rows, Scenario, Span
@@ -64,7 +64,7 @@ class KernelCaller(Caller):
         """Return the span's first rows, from as many calls of the kernel as the time allows."""
         index = span.scenario
         scenario = self.request.scenarios[index]
-        reduction = self.request.reduction(index, CompiledCounter)
+        reduction = self.request.reduction(span, counter_for(span))
         kernel = None
         start = span.start
         now = perf_counter()
@@ -124,7 +124,7 @@ class KernelRunCaller(Caller):
 
     def rows(self, span: Span, deadline: float) -> list[Rows]:
         """Go on with the span's run, or start it, and return the span's first rows."""
-        reduction = self.request.reduction(span.scenario, CompiledCounter)
+        reduction = self.request.reduction(span, CompiledCounter)
         try:
             run = self._runs.take(span)
             if not run:

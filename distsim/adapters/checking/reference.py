@@ -116,7 +116,7 @@ class _RunCaller(_RowCaller):
     def rows(self, span: Span, deadline: float) -> list[Rows]:
         """Start the span's run from its beginning, and return the span's first rows."""
         scenario = self.request.scenarios[span.scenario]
-        reduction = self.request.reduction(span.scenario)
+        reduction = self.request.reduction(span)
         self._reference.reset(span.start)
         try:
             output_of = self._output_function(span.scenario)

@@ -16,7 +16,7 @@ from distsim.adapters.checking.extremes import Extremes
 from distsim.adapters.jit import leaves
 from distsim.adapters.jit.watchdog import Watchdog
 from distsim.adapters.outputs.collecting import Collector
-from distsim.adapters.outputs.counting import CompiledCounter
+from distsim.adapters.outputs.counting import counter_for
 from distsim.adapters.outputs.recorder import Recorder, UserValue
 from distsim.compiler.cache.builds import Build, Builds
 from distsim.compiler.reading.forms import Form
@@ -99,12 +99,15 @@ class JitCaller(Caller):
 
     def run(self, block: Block) -> Reply:
         """Compute a block, while a thread beside the model watches the clock for it."""
-        with self._watchdog.watching(block.seconds):
+        with self.session(block.seconds):
             return super().run(block)
+
+    def session(self, seconds: float) -> contextlib.AbstractContextManager[None]:
+        return self._watchdog.watching(seconds)
 
     def rows(self, span: Span, deadline: float) -> list[Rows]:
         """Return the span's first rows, from as many calls of compiled code as the time allows."""
-        reduction = self.request.reduction(span.scenario, CompiledCounter)
+        reduction = self.request.reduction(span, counter_for(span))
         start = span.start
         while start < span.stop and not reduction.misused:
             if start > span.start and perf_counter() >= deadline:

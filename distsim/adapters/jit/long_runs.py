@@ -82,7 +82,7 @@ class RunCaller(JitCaller):
 
     def rows(self, span: Span, deadline: float) -> list[Rows]:
         """Go on with the span's run, or start it, and return the span's first rows."""
-        reduction = self.request.reduction(span.scenario, CompiledCounter)
+        reduction = self.request.reduction(span, CompiledCounter)
         try:
             # Any saved state is of a run in Python, from which compiled code cannot go on.
             run = self._runs.take(span._replace(state=None))

@@ -27,12 +27,20 @@ class Watchdog:
         self._timeout = timeout or math.inf
         self._running: Machine | None = None
         self._call_count = 0
+        self._is_watching = False
         self._is_late = False  # whether the block's deadline has passed
         self.is_cancelled = False  # whether nobody wants any more rows
 
     @contextlib.contextmanager
     def watching(self, seconds: float) -> Iterator[None]:
-        """Watch the calls that are made meanwhile, for a block that may take so many seconds."""
+        """Watch the calls that are made meanwhile, for a block that may take so many seconds.
+
+        A block within another is left to the outer one's thread, since starting one is slow.
+        """
+        if self._is_watching:
+            yield
+            return
+        self._is_watching = True
         self._is_late = False
         block_ended = threading.Event()
         deadline = perf_counter() + seconds
@@ -41,6 +49,7 @@ class Watchdog:
         try:
             yield
         finally:
+            self._is_watching = False
             block_ended.set()
             thread.join()
 

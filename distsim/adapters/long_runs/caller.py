@@ -37,7 +37,7 @@ class PythonRunCaller(PythonCaller):
     def rows(self, span: Span, deadline: float) -> list[Rows]:
         """Go on with the span's run, or start it, and return the span's first rows."""
         run_number = self.request.scenarios[span.scenario].copy
-        reduction = self.request.reduction(span.scenario)
+        reduction = self.request.reduction(span)
         outside_objects = functools.partial(self._outside_objects, span.scenario)
         try:
             with self._generators_for(span.scenario) as generators:

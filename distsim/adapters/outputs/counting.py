@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import sys
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from distsim.expressions.reduction import GROUPS, Counter
 from distsim.expressions.values import Ragged
-from distsim.stats.sketch import Sketch
+from distsim.rows import Span
+from distsim.stats.sketch import Sketch, least_shift_of
+from distsim.stats.tallies import RowValues, Unsorted
 from distsim.util.arrays import Array, Floats, Integers
 
 if TYPE_CHECKING:
@@ -16,8 +20,9 @@ if TYPE_CHECKING:
 
 _FEW_VALUES = 20_000  # so many are quickly sorted
 _MOST_COUNTED = 1 << 31  # between flushes, since a count has 32 bits
+_WORTH_NUMBA = 2_000_000  # values, which take about as long to sort as Numba does to load
+_MOST_UNSORTED = 1 << 21  # values
 _FREE = -1  # in place of a group, for a line of counts that no group is using
-_ALL_IN_ONE_GROUP = np.zeros(_FEW_VALUES, np.int64)
 
 
 class CompiledCounter(Counter):
@@ -45,10 +50,10 @@ class CompiledCounter(Counter):
         if self._value_count >= _MOST_COUNTED or self._needs_line_in_use(groups):
             self._flush()
         if not self._slots_used:
-            self._shift = max(self._shift, _least_shift(values))
+            self._shift = max(self._shift, least_shift_of(values))
         self._count_in_kernel(values, arrays.edges, groups)
 
-    def take(self) -> Sketch:
+    def take(self) -> Sketch | Unsorted:
         """Return the sketch of all that was added, and start again."""
         self._flush()
         self._shift = 0
@@ -57,13 +62,11 @@ class CompiledCounter(Counter):
     def _suits_kernel(self, values: Floats, groups: Integers) -> bool:
         """Return whether the kernel can count these values, and has enough to be worth starting.
 
-        It takes no negative values, and each group must have a line of counts to itself.
+        Each group must have a line of counts to itself.
         """
         if not self._slots_used and self._value_count < _FEW_VALUES:
             return False
-        if np.ptp(groups) >= GROUPS or not len(values):
-            return False
-        return not np.signbit(values).any()
+        return bool(len(values) and np.ptp(groups) < GROUPS)
 
     def _needs_line_in_use(self, groups: Integers) -> bool:
         """Return whether the line of counts for any of these groups holds another group's."""
@@ -121,8 +124,45 @@ class CompiledCounter(Counter):
         return unsorted.gathered()
 
 
-def _least_shift(values: Floats) -> int:
-    """Return how fine a sketch's buckets can be at best, as sorting the first few values shows."""
-    first_values = values[:_FEW_VALUES]
-    groups = _ALL_IN_ONE_GROUP[: len(first_values)]
-    return Sketch.of(first_values, groups, None, 0).shift
+class HoldingCounter(CompiledCounter):
+    """A counter that passes values on unsorted, for a `CompiledTally` in the same process.
+
+    It makes a sketch after all if they are very many, or if Numba has not yet paid for its loading.
+    """
+
+    _values_seen = 0  # in this process
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._held: list[tuple[Ragged, Integers]] = []
+        self._held_count = 0
+        self._is_holding = HoldingCounter._values_seen >= _WORTH_NUMBA or "numba" in sys.modules
+
+    def add(self, arrays: Ragged, groups: Integers) -> None:
+        """Hold or count the values of some rows, given each row's group."""
+        HoldingCounter._values_seen += len(arrays.values)
+        self._held_count += len(arrays.values)
+        if len(arrays.values):
+            self._held.append((arrays, groups))
+        if self._held_count > _MOST_UNSORTED or arrays.weights is not None:
+            self._is_holding = False
+        while self._held and not self._is_holding:
+            super().add(*self._held.pop(0))
+
+    def take(self) -> Sketch | Unsorted:
+        """Return all that was added, and start again."""
+        batches = []
+        for arrays, groups in self._held:
+            batches.append(RowValues(np.ascontiguousarray(arrays.values), arrays.edges, groups))
+        self._held = []
+        self._held_count = 0
+        if not batches:
+            return super().take()
+        from distsim.adapters.outputs.tallying import CompiledTally  # which loads Numba
+
+        return Unsorted(batches, CompiledTally)
+
+
+def counter_for(span: Span) -> Callable[[], Counter]:
+    """Return the kind of counter that is quickest for a span of a compiled model's rows."""
+    return HoldingCounter if span.stays else CompiledCounter

@@ -251,7 +251,7 @@ class PythonCaller(Caller):
         reducer = self.request.reducer
         asked = self.request.metrics or ()
         if reducer:
-            reduction = self.request.reduction(span.scenario)
+            reduction = self.request.reduction(span)
             return Collector(span.scenario, span.start, reducer, reduction, asked)
         return Recorder(span.scenario, span.start, asked)
 

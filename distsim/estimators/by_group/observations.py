@@ -40,6 +40,8 @@ class Observed:
         self._layout = layout
         self._groups = groups
         self._distributions: dict[str, Distributions] = {}
+        self.members = 1
+        self.known: dict[object, object] = {}
         self.used = used
         self.confidence = layout.confidence
         self.sequential = layout.sequential

@@ -250,7 +250,7 @@ class Pool:
             self._finish(future, outcome)
             return
         reply = outcome or Reply()
-        if reply.rows or reply.cohorts:
+        if reply.rows or reply.begun:
             self.blocks += 1
         self._finish(future, reply, is_computed=outcome is not None)
 

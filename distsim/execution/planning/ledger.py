@@ -18,13 +18,13 @@ class Ledger:
 
     __slots__ = ("_early", "_frontier", "_gaps", "_measured_rows", "cost", "done", "scenario")
 
-    def __init__(self, scenario: int) -> None:
+    def __init__(self, scenario: int, done: int = 0) -> None:
         self.scenario = scenario
-        self.done = 0  # the rows that have been given back
+        self.done = done  # the rows that have been given back
         self.cost: float | None = None  # seconds a row
         self._measured_rows = 0.0  # the rows behind `cost`, older ones counting less
         self._early: list[tuple[int, int, Rows]] = []  # a heap of rows that wait for earlier ones
-        self._frontier = 0  # no row from this one on has been claimed
+        self._frontier = done  # no row from this one on has been claimed
         self._gaps: list[tuple[int, int]] = []  # a heap of the unclaimed ranges below it
 
     def add(self, rows: Rows) -> Iterator[Rows]:
@@ -54,6 +54,7 @@ class Ledger:
     def resume(self) -> None:
         """Plan to compute only the rows that have not been added."""
         self._frontier = self.done
+        self._gaps = []
         for start, _, rows in sorted(self._early):
             if start > self._frontier:
                 self._gaps.append((self._frontier, start))

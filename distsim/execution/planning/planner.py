@@ -12,7 +12,7 @@ from distsim.execution.planning.ledger import Ledger
 from distsim.execution.points import Point, Points
 from distsim.execution.store.states import States
 from distsim.execution.workers.executors import Executor
-from distsim.rows import AddedPoint, Block, Fold, Reply, Rows, Span
+from distsim.rows import AddedPoint, Block, Reply, Rows, Span
 
 # The seconds in a block: long beside a task's overhead, and short beside a person's patience. They
 # grow with the time spent, and with the workers, so that the driver sees no more blocks a second.
@@ -22,7 +22,7 @@ _LONGEST_ALONE = 0.5  # with no cluster
 _LONGEST_AT_FIRST = 1.0  # on a cluster, early in the run
 _LONGEST_A_SLOT = 0.04
 _CEILING = 4.0
-_OVERRUN = 1.5  # how much longer than planned a block may take, and yet hold up no end
+OVERRUN = 1.5  # how much longer than planned a block may take, and yet hold up no end
 MOST_A_SECOND = 400  # blocks, which one driver and its scheduler can bear
 _WORTH_A_CORE = 20.0  # seconds of work
 _MOST_ROWS = 1 << 18  # in a block
@@ -42,10 +42,10 @@ class Planner:
     def __init__(self, points: Points, *, stored: bool = False) -> None:
         self._points = points
         self._is_stored = stored
-        self._may_fold = not stored and not points.study.reducer
         self.started = time.monotonic()
         self.deadline = math.inf
         self.stored_rows: StoredRows = lambda numbers: ()  # for points that the rule adds
+        self.on_trial: Callable[[], bool] = lambda: False  # whether a name may yet be mistyped
         # These are all by scenario.
         self.point_of: dict[int, Point] = {}
         self.ledgers: dict[int, Ledger] = {}
@@ -66,8 +66,8 @@ class Planner:
 
     def _admit(self, point: Point) -> None:
         """Open a ledger for each of a point's scenarios."""
-        for scenario in point.scenarios:
-            ledger = Ledger(scenario)
+        for scenario, row_count in zip(point.scenarios, point.have, strict=True):
+            ledger = Ledger(scenario, done=row_count)
             self.point_of[scenario] = point
             self.ledgers[scenario] = ledger
             if not point.finished:
@@ -79,6 +79,10 @@ class Planner:
         points = list(points)
         for point in points:
             self._admit(point)
+        self._take_known(points, known_rows)
+
+    def _take_known(self, points: Iterable[Point], known_rows: Iterable[Rows]) -> None:
+        """Give points that have just been opened some rows, and plan for only the others."""
         for rows in known_rows:
             self.add(rows)
         for point in points:
@@ -212,7 +216,7 @@ class Planner:
         """Return a block's seconds: long while there is much to do, then short to end evenly."""
         slots = max(executor.slots, 1)
         longest = self._longest(executor)
-        shares = _OVERRUN * slots
+        shares = OVERRUN * slots
         work = self._work_left(longest * shares, _MOST_SPANS * shares)
         return min(max(work / shares, _SHORTEST, _SHORTEST_A_SLOT * slots), longest)
 
@@ -273,13 +277,16 @@ class Planner:
             spans = self._spans_ahead(seconds, slots)
         if not spans:
             return None
-        if self._may_fold:
-            spans = [span._replace(fold=self._fold(span)) for span in spans]
-        return Block(spans, _OVERRUN * seconds)
+        if not self._is_stored:
+            spans = [self._economical(span) for span in spans]
+        return Block(spans, OVERRUN * seconds)
 
-    def _fold(self, span: Span) -> Fold | None:
-        """Return how a worker may reduce a span's rows, if it may."""
-        return self.point_of[span.scenario].fold(span.start, span.stop)
+    def _economical(self, span: Span) -> Span:
+        """Return the span with word of what its point can do without, though a store could not."""
+        point = self.point_of[span.scenario]
+        if self._points.study.reducer:
+            return span._replace(next_look=point.next_look)
+        return span._replace(fold=point.fold(span.start, span.stop))
 
     def _needed_spans(self, seconds: float, slack: float, shares: int) -> list[Span]:
         """Claim rows that are almost surely needed, and up to `slack` seconds more to fill a block.

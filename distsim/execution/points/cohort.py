@@ -44,6 +44,13 @@ class Cohort(Point):
         """The rows that all its points together have used."""
         return self._used
 
+    def samples_at(self, number: int) -> Floats | None:
+        """Return the samples of one of its points, or None if they were not kept."""
+        if not self.samples:
+            return None
+        offset = number - self.number
+        return self.samples[0][:, offset, :, : self.state.counts[offset]]
+
     def finished_rows(self, most: int) -> dict[int, int]:
         """Return how many rows each scenario has, for at most so many, spread over its points."""
         per_point = len(self.scenarios)

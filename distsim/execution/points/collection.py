@@ -24,16 +24,19 @@ Registrar = Callable[[Study, Sequence[Proposal]], Sequence[KeyedPoint]]
 class Points(Intake):
     """The sweep points of one run. It is the `Sweep` that a referee sees.
 
-    Its `study` is replaced whenever points are added, and so always lists them all.
+    Its `study` is replaced whenever points are added, and so always lists them all. If it is
+    `planned`, a planner gives it its rows, and may have workers take whole points to their ends.
     """
 
-    def __init__(self, study: Study, registrar: Registrar | None = None) -> None:
+    def __init__(
+        self, study: Study, registrar: Registrar | None = None, *, planned: bool = False
+    ) -> None:
         super().__init__(study)
         self._registrar = registrar
         self.count = study.scenarios.point_count
-        self.in_cohorts = self.count >= grid.MANY_POINTS and study.suits_cohorts
-        self.all: list[Point] = []  # in a sweep of cohorts, only the points that go singly
-        if not self.in_cohorts:
+        self.go_whole = planned and self.count > 1 and study.suits_whole_points
+        self.all: list[Point] = []  # if they go whole, only those that have begun, in any order
+        if not self.go_whole:
             self.all = [Point(self, number) for number in range(self.count)]
         self.cohorts: list[Cohort] = []  # the points that are not among `all`, once they have ended
         self.added: dict[int, KeyedPoint] = {}  # by number, the points that the rule has proposed
@@ -56,15 +59,21 @@ class Points(Intake):
 
     def in_order(self) -> list[Point]:
         """Return each sweep point once, alone or in a cohort, even if it has not begun."""
-        study = self.study
         points = self.opened
         unopened = np.ones(self.count, dtype=bool)
         for point in points:
             unopened[point.number : point.number + point.size] = False
         for numbers in grid.unbroken_ranges(np.flatnonzero(unopened)):
-            state = study.estimator.cohort(numbers, list(study.outputs.expected), study.layout)
-            points.append(Cohort(self, Outcome(state)))
+            points += self._not_begun(numbers)
         return sorted(points, key=lambda point: point.number)
+
+    def _not_begun(self, numbers: range) -> list[Point]:
+        """Return these sweep points with no rows, in one cohort if the estimator has those."""
+        study = self.study
+        if not study.estimator.has_cohorts:
+            return [Point(self, number) for number in numbers]
+        state = study.estimator.cohort(numbers, list(study.outputs.expected), study.layout)
+        return [Cohort(self, Outcome(state))]
 
     # What a referee may ask.
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -10,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from distsim.estimators.estimate import Estimate
+from distsim.estimators.state import Judgement
 from distsim.execution.points.intake import Intake
 from distsim.rows import Failure, Fold, Folded, Rows
 from distsim.rules.rule import Standing, Worst
@@ -17,6 +19,9 @@ from distsim.util import grid
 from distsim.util.arrays import Floats, Integers, Mask
 
 _NO_LOOKS = np.empty(0, dtype=np.int64)
+_MOST_BETWEEN_LOOKS = 2  # the factor by which the rows may grow from one costly look to the next
+# The attributes that a point has of its run. They stay behind when it is sent to another process.
+_OF_THE_RUN = "_intake", "_sampler", "_estimator", "_rule", "_layout", "checkpoints"
 
 
 class Failed(Exception):
@@ -37,13 +42,9 @@ class Point:
     size = 1  # the sweep points that it stands for
 
     def __init__(self, intake: Intake, number: int) -> None:
-        self._intake = intake
         self.number = number
+        self.join(intake)
         study = intake.study
-        self._sampler = study.sampler
-        self._estimator = study.estimator
-        self._rule = study.rule
-        self._layout = study.layout
         per_point = self._layout.scenarios
         self.scenarios = range(number * per_point, (number + 1) * per_point)
 
@@ -56,16 +57,13 @@ class Point:
         self.samples: list[Floats] = []  # pieces over (metric, policy, observation)
 
         # How far it has to go.
-        self.checkpoints = study.rule.checkpoints(number)
-        if study.estimator.segment:
-            self.checkpoints = replace(self.checkpoints, segment=study.estimator.segment)
         self.goal = self.checkpoints.first  # the rows that it surely needs
         self.forecast = self.goal  # those that it likely needs
         self.limit = self.checkpoints.last  # those that it may get
         self.hopeless = study.scenarios.hopeless[number] if study.scenarios.hopeless else None
         self.finished = bool(self.hopeless)
         self.worst: Worst | None = None
-        self._next_look = 0  # the count before which a costly estimate is not made again
+        self.next_look = 0  # the count before which a costly estimate is not made again
 
         # The rows that have come. Scenarios are counted within the point.
         self.have = [0] * per_point
@@ -73,6 +71,21 @@ class Point:
         self.failed = [0] * self._layout.policies  # the rows that were skipped
         self.first_failure: Failed | None = None  # among those
         self._fatal: Failed | None = None  # the first failure that would end the run
+
+    def join(self, intake: Intake) -> None:
+        """Become a point of this run. One that a worker has sent back must do so first."""
+        self._intake = intake
+        study = intake.study
+        self._sampler = study.sampler
+        self._estimator = study.estimator
+        self._rule = study.rule
+        self._layout = study.layout
+        self.checkpoints = study.rule.checkpoints(self.number)
+        if study.estimator.segment:
+            self.checkpoints = replace(self.checkpoints, segment=study.estimator.segment)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name not in _OF_THE_RUN}
 
     @property
     def n(self) -> int:
@@ -113,6 +126,12 @@ class Point:
         """Return how many rows have arrived, for at most so many of its scenarios."""
         offsets = grid.spread(len(self.have), most)
         return {self.scenarios[offset]: self.have[offset] for offset in offsets}
+
+    def samples_at(self, number: int) -> Floats | None:
+        """Return a sweep point's samples, or None if they were not kept or its metrics changed."""
+        if len({piece.shape[:-1] for piece in self.samples}) != 1:
+            return None
+        return np.concatenate(self.samples, axis=-1)
 
     def work(self, rows: int) -> int:
         """Return what so many rows amount to under all the policies, in the sampler's unit."""
@@ -193,6 +212,9 @@ class Point:
             next_new_metric = self._admit_metrics(ends[0])
             segment_count = ends.searchsorted(next_new_metric, side="right")
             looks = _NO_LOOKS if self._intake.referee else looks[looks < segment_count]
+            if self.state.costly:  # each look then says when the next one is due
+                looks = looks[ends[looks] >= self.next_look][:1]
+                segment_count = looks[0] + 1 if len(looks) else segment_count
             samples += self._merge(ends[:segment_count], looks)
         return samples
 
@@ -226,7 +248,7 @@ class Point:
 
     def _close_state(self) -> None:
         """Drop the unused rows, and keep any samples that are known only at the end."""
-        self._waiting.clear()
+        self._waiting = {}
         samples = self.state.close()
         if samples is not None and self._intake.keep_samples:
             self.samples.append(samples)
@@ -311,14 +333,22 @@ class Point:
             self.finish()
         return pieces
 
+    def _targeted(self, estimate: Callable[[], Estimate]) -> Estimate:
+        """Return those of the estimates that the target is about."""
+        shown = [column for column, name in enumerate(self.names) if not self._hides(name)]
+        metrics = slice(None) if len(shown) == len(self.names) else shown
+        return estimate()[metrics, self._layout.targeted]
+
+    def judge(self, estimate: Callable[[], Estimate], counts: Integers) -> Judgement:
+        """Judge other points like this one, at these counts of rows, as each would judge itself."""
+        look = self._rule.look(self, functools.partial(self._targeted, estimate), counts)
+        goals = self.checkpoints.next_from_each(np.maximum(look.goals, counts + 1))
+        stops = (counts >= self.checkpoints.last) | look.stops
+        return Judgement(stops, goals, np.minimum(goals, _MOST_BETWEEN_LOOKS * counts))
+
     def stops(self, estimate: Callable[[], Estimate], counts: Integers) -> Mask:
         """Return at which of these counts of rows the rule, or else the budget, ends the point."""
-
-        def targeted() -> Estimate:
-            shown = [column for column, name in enumerate(self.names) if not self._hides(name)]
-            metrics = slice(None) if len(shown) == len(self.names) else shown
-            return estimate()[metrics, self._layout.targeted]
-
+        targeted = functools.partial(self._targeted, estimate)
         return (counts >= self.checkpoints.last) | self._rule.stops(self, targeted, counts)
 
     def _scan(self, parts: object, ends: Integers, looks: Integers, failures: list[Failed]) -> bool:
@@ -333,10 +363,11 @@ class Point:
 
         def stops(estimate: Callable[[], Estimate], counts: Integers) -> Mask:
             done = counts >= self.checkpoints.last
-            if counts[-1] >= self._next_look:
+            if counts[-1] >= self.next_look:
                 done = self.stops(estimate, counts)
                 # A costly estimate is not made again before it can have met its target.
-                self._next_look = min(self.goal, 2 * self.n) if self.state.costly else 0
+                next_look = min(self.goal, _MOST_BETWEEN_LOOKS * self.n)
+                self.next_look = next_look if self.state.costly else 0
             for policy, rows in failed_rows.items():
                 failed_counts = self.failed[policy] + np.searchsorted(sorted(rows), counts)
                 done |= failed_counts == counts  # a policy that has only ever failed is given up

@@ -6,24 +6,29 @@ A point that does not fit in drops out, and goes on singly, from the rows that i
 from __future__ import annotations
 
 from collections.abc import Sequence
-from time import perf_counter
-from typing import Protocol
+from dataclasses import replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from distsim.adapters.caller import Caller
 from distsim.datafiles.counters import may_count
 from distsim.execution.points import Outcome, Points
 from distsim.execution.study import Study
-from distsim.rows import Block, Reply, Rows, Stack, WholePoints
+from distsim.rows import Bulk, Reply, Rows, Span, Stack, WholePoints
 from distsim.util.arrays import Floats, Integers, Mask
 from distsim.util.grid import unbroken_ranges
 
-_VALUES = 1 << 18  # in a cohort, which then stays in the processor's cache
 _MOST_VALUES = 1 << 23  # beyond which its members go on singly
-_MOST_BYTES = 1 << 24  # in a reply
-_FREE = 2e-4  # seconds of a point's rows that cost less than coming back for them
+_BULK_BYTES = 512  # of observations, which count as one value of a row since they are not held
+_NO_COLUMN = -1  # in place of that of a formula's label, if its terms stand for it
 _VOTERS = 9  # the first members, whose commonest counters are taken for all
+
+
+class Reach(NamedTuple):
+    """The counts of rows between which a cohort's next ones had best end."""
+
+    least: float
+    most: float
 
 
 class Supply(Protocol):
@@ -32,8 +37,11 @@ class Supply(Protocol):
     def stack(self, scenarios: Sequence[int], start: int, stop: int) -> Stack:
         """Return the rows `start:stop` of these scenarios, as far as they can be had."""
 
-    def reach(self, scenarios: Sequence[int], start: int) -> float:
-        """Return how far the next rows had best go, or 0 if there are to be no more."""
+    def rows(self, spans: Sequence[Span]) -> list[Rows]:
+        """Return the rows of these spans with their bulk, as far as they can be had."""
+
+    def reach(self, scenarios: Sequence[int], start: int) -> Reach | None:
+        """Return how far the next rows had best go, or None if there are to be no more."""
 
 
 class CohortRun:
@@ -52,11 +60,14 @@ class CohortRun:
         self._reply = reply
         self._members = np.arange(len(whole.points))
         self._ended = np.zeros(len(whole.points), dtype=bool)
+        self._state = study.estimator.cohort(whole.points, self._judge.names, study.layout)
         self._returned: tuple[str, ...] = ()  # the metrics of its first rows
         # The members' rows so far, over (metric, member, scenario, row).
         self._held = np.empty((0, len(whole.points), self._per_point, 0))
         self._rows_to_send: list[Rows] = []
+        self._bulk_to_send: dict[int, dict[str, Bulk]] = {}  # by scenario, of all its rows
         self._samples: list[tuple[Integers, Floats]] = []  # of the members that ended together
+        self._bulk_bytes = 0
         self.most_held = 0  # values
 
     def _scenarios(self) -> list[int]:
@@ -79,21 +90,30 @@ class CohortRun:
 
     def _drop_out(self, leaving: Mask) -> None:
         """Send these members back to the driver, to go on singly from the rows that they have."""
-        self._reply.singles += (self._whole.points.start + self._members[leaving]).tolist()
+        members = self._members[leaving].tolist()
         self._remove(leaving, send_rows=True)
+        for member in members:
+            number = self._whole.points.start + member
+            self._reply.singles[number] = int(self._state.next_looks[member])
+            for offset, bulk in self._state.bulk_of(member).items():
+                self._bulk_to_send[number * self._per_point + offset] = bulk
 
     def _begin(self, names: tuple[str, ...], values: Floats) -> Mask:
         """Learn the metrics from the first rows. Return the members that cannot go on with them."""
         judge = self._judge
         self._returned = names
         self._held = np.empty((*values.shape[:3], 0))
-        kept = [name for name in names if self._points.keeps(name)]
-        if not kept or not set(kept).issuperset(judge.names):
+        # Where each column goes is seen by screening a row whose values are their own places.
+        places = np.arange(len(names), dtype=float)[:, None]
+        screened = self._points.screened(Rows(0, 0, names, places))
+        kept = dict(zip(screened.names, screened.values[:, 0].astype(int).tolist(), strict=True))
+        formulas = self._points.study.estimator.formulas
+        is_missing = any(name not in kept and name not in formulas for name in judge.names)
+        if is_missing or not (kept or self._state.has_bulk):
             return np.ones(len(self._members), dtype=bool)
-        judge.names += [name for name in kept if name not in judge.names]
-        self._columns = [names.index(name) for name in judge.names]
-        estimator = self._points.study.estimator
-        self._state = estimator.cohort(self._whole.points, judge.names, self._layout)
+        known = set(judge.names)
+        judge.names += [name for name in kept if name not in known]
+        self._columns = [kept.get(name, _NO_COLUMN) for name in judge.names]
         if not any(map(may_count, kept)):
             return np.zeros(len(self._members), dtype=bool)
         return self._agree_on_counters(values)
@@ -102,16 +122,39 @@ class CohortRun:
         """Settle which outputs only number the rows, and return the members that differ in that."""
         judge = self._judge
         segment_ends, _ = judge.checkpoints.segments(0, values.shape[-1])
-        first_rows = values[self._columns, :, 0, : segment_ends[0]].swapaxes(0, 1)
+        first_rows = self._of_metrics(values[:, :, 0, : segment_ends[0]]).swapaxes(0, 1)
         by_member = [judge.counters_in(member_rows) for member_rows in first_rows]
         votes = by_member[:_VOTERS]
         judge.counters = max(votes, key=votes.count)
         return np.array([counters != judge.counters for counters in by_member])
 
+    def _of_metrics(self, values: Floats) -> Floats:
+        """Return values over (metric, …), from those over (the model's column, …)."""
+        if self._columns == list(range(len(values))):
+            return values  # for speed, with no copy
+        by_metric = np.empty((len(self._columns), *values.shape[1:]))
+        for metric, column in enumerate(self._columns):
+            by_metric[metric] = np.nan if column == _NO_COLUMN else values[column]
+        return by_metric
+
+    def _stack(self, supply: Supply, start: int, stop: int) -> Stack:
+        """Return the members' rows `start:stop`. Any bulk is merged as it comes."""
+        scenarios = self._scenarios()
+        if not self._state.has_bulk:
+            return supply.stack(scenarios, start, stop)
+        pieces = []
+        for index, scenario in enumerate(scenarios):
+            member = int(self._members[index // self._per_point])
+            for rows in supply.rows([Span(scenario, start, stop, next_look=stop, stays=True)]):
+                self._state.add_bulk(member, scenario % self._per_point, rows)
+                self._bulk_bytes += sum(part.nbytes for part in rows.bulk.values())
+                pieces.append(replace(rows, bulk={}))
+        return Stack.of(pieces, scenarios, start, stop)
+
     def _fetch(self, supply: Supply, start: int, stop: int) -> None:
         """Get the members' rows `start:stop`, and drop out those whose rows are in any way odd."""
         scenarios = self._scenarios()
-        stack = supply.stack(scenarios, start, stop)
+        stack = self._stack(supply, start, stop)
         values = stack.values.reshape(len(stack.names), *self._held.shape[1:3], stop - start)
         is_odd = np.asarray(np.isinf(values).any(axis=(0, 2, 3)))
         is_odd[[index // self._per_point for index in stack.odd]] = True
@@ -127,19 +170,17 @@ class CohortRun:
             values = values[:, ~is_odd]
         if len(self._members):
             self._held = np.concatenate([self._held, values], axis=3) if start else values
-            self.most_held = max(self.most_held, self._held.size)
+            self.most_held = max(self.most_held, self._held.size + self._bulk_bytes // _BULK_BYTES)
 
-    def _judge_all(self, start: int, stop: int) -> None:
-        """Merge the rows `start:stop` of all members, and remove those that the rule then stops."""
+    def _judge_all(self, stop: int) -> None:
+        """Merge the rows of all members up to `stop`, and remove those that the rule then stops."""
         layout = self._layout
         members = self._members
-        held = self._held
-        if self._columns != list(range(len(held))):
-            held = held[self._columns]
+        held = self._of_metrics(self._held)
         by_policy = held.reshape(*held.shape[:2], layout.policies, layout.copies, stop)
         values = np.moveaxis(by_policy, 1, 3)  # over (metric, policy, copy, member, row)
-        ends, looks = self._judge.checkpoints.segments(start, stop)
-        stopped = self._state.advance(members, values, ends, looks, self._judge.stops)
+        ends, looks = self._judge.checkpoints.segments(self._state.n, stop)
+        stopped = self._state.advance(members, values, ends, looks, self._judge.judge)
         self._ended[members[stopped]] = True
         if self._whole.samples:
             samples = self._state.samples(values[:, :, :, stopped])
@@ -151,7 +192,7 @@ class CohortRun:
         """Return the samples over (metric, point, policy, row), NaN past each point's end."""
         counts = np.asarray(self._state.counts)
         longest = counts[self._ended].max()
-        samples = np.empty((len(self._columns), len(counts), self._layout.policies, longest))
+        samples = np.empty((len(self._state.sampled), len(counts), self._layout.policies, longest))
         for members, piece in self._samples:
             samples[:, members, :, : piece.shape[-1]] = piece[..., :longest]
         np.copyto(samples, np.nan, where=np.arange(longest) >= counts[:, None, None])
@@ -159,8 +200,10 @@ class CohortRun:
 
     def _report(self) -> None:
         """Add the rows to the reply, and an outcome for each stretch of points that have ended."""
-        self._reply.rows += sorted(self._rows_to_send, key=lambda rows: (rows.scenario, rows.start))
-        all_samples = self._all_samples() if self._whole.samples and self._ended.any() else None
+        for rows in sorted(self._rows_to_send, key=lambda rows: (rows.scenario, rows.start)):
+            bulk = self._bulk_to_send.pop(rows.scenario, None)
+            self._reply.rows.append(replace(rows, bulk=bulk) if bulk else rows)
+        all_samples = self._all_samples() if self._samples and self._ended.any() else None
         for stretch in unbroken_ranges(np.flatnonzero(self._ended)):
             state = self._state.part(stretch)
             samples = None
@@ -177,84 +220,24 @@ class CohortRun:
         while len(self._members):
             self._fetch(supply, start, stop)
             if len(self._members):
-                self._judge_all(start, stop)
+                self._judge_all(stop)
             if not len(self._members):
                 break
             reach = supply.reach(self._scenarios(), stop)
             if not reach or self._held.size > _MOST_VALUES:
                 self._drop_out(np.ones(len(self._members), dtype=bool))
-            within_reach = checkpoints.counts[checkpoints.counts <= reach]
+                break
             start = stop
-            stop = int(within_reach.max(initial=checkpoints.next_from(stop + 1)))
+            stop = self._next_stop(start, reach)
         self._report()
 
-
-class _ComputedSupply:
-    """Supplies a cohort by running the model, until a deadline by `perf_counter`."""
-
-    def __init__(self, caller: Caller, deadline: float) -> None:
-        self._caller = caller
-        self._deadline = deadline
-        self._row_seconds = 0.0
-
-    def stack(self, scenarios: Sequence[int], start: int, stop: int) -> Stack:
-        """Compute the rows `start:stop` of these scenarios, and learn what a row costs."""
-        started = perf_counter()
-        stack = self._caller.stack(scenarios, start, stop, max(self._deadline - started, 0))
-        seconds = max(perf_counter() - started, 1e-7)
-        self._row_seconds = seconds / len(scenarios) / (stop - start)
-        return stack
-
-    def reach(self, scenarios: Sequence[int], start: int) -> float:
-        """Return `start` and the rows that cost next to nothing more, or 0 past the deadline."""
-        if perf_counter() >= self._deadline:
-            return 0
-        return start + min(_FREE / self._row_seconds, start / 2)
-
-
-class CohortCaller(Caller):
-    """Runs whole points, in cohorts of a size that it learns, and passes spans on."""
-
-    def __init__(self, caller: Caller, study: Study) -> None:
-        self._caller = caller
-        self._study = study
-        self._cohort_size = 4
-        self.request = caller.request
-        self.remarks = caller.remarks
-
-    def cancel(self) -> None:
-        self._caller.cancel()
-
-    def notable(self) -> list[Rows]:
-        return self._caller.notable()
-
-    def run(self, block: Block) -> Reply:
-        """Run cohorts of the block's points until its time or its bytes are used up.
-
-        The reply's one timing counts the points that were begun.
-        """
-        whole = block.whole
-        if whole is None:
-            return self._caller.run(block)
-        reply = Reply()
-        started = perf_counter()
-        supply = _ComputedSupply(self._caller, deadline=started + 2 * block.seconds)
-        bytes_a_value = 8 * (int(whole.samples) + int(whole.rows))
-        reply_bytes = 0
-        waiting = whole.points
-        while waiting and reply_bytes < _MOST_BYTES:
-            cohort_started = perf_counter()
-            if cohort_started >= started + block.seconds:
-                break
-            members = waiting[: self._cohort_size]
-            waiting = waiting[self._cohort_size :]
-            cohort = CohortRun(self._study, whole._replace(points=members), reply)
-            cohort.run(supply)
-            reply_bytes += bytes_a_value * cohort.most_held
-            # The next cohort should take a quarter of a block's time, and fit in the cache.
-            growth_by_time = block.seconds / 4 / (perf_counter() - cohort_started)
-            growth = min(growth_by_time, _VALUES / (cohort.most_held + 1))
-            self._cohort_size = max(min(int(len(members) * growth), 4 * self._cohort_size), 1)
-        reply.timings = [(len(whole.points) - len(waiting), perf_counter() - started)]
-        reply.remarks = self.remarks.copy()
-        return reply
+    def _next_stop(self, start: int, reach: Reach) -> int:
+        """Return the checkpoint up to which all the members get their next rows."""
+        checkpoints = self._judge.checkpoints
+        following = checkpoints.next_from(start + 1)
+        if self._state.has_bulk:
+            first_look = self._state.next_looks[self._members].min()
+            return max(checkpoints.next_from(first_look), following)
+        room = _MOST_VALUES * start / max(self._held.size, 1)
+        wanted = min(max(self._state.goals[self._members].min(), reach.least), reach.most, room)
+        return int(checkpoints.counts[checkpoints.counts <= wanted].max(initial=following))

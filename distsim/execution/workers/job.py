@@ -20,7 +20,7 @@ class Job(NamedTuple):
     adapter: Adapter
     sampler: Sampler
     request: Request
-    cohort_study: Study | None = None  # by which a worker judges whole points, if it is to
+    study: Study | None = None  # by which a worker judges whole points, if it is to
     verify: bool = False
     open_points: OpenPoints | None = None  # if the rule may add points to the request's
 
@@ -35,8 +35,9 @@ class Job(NamedTuple):
         caller = self.sampler.caller(self.adapter, self.request)
         if self.open_points:
             caller = LearningCaller(caller, self.open_points)
-        if self.cohort_study:
-            from distsim.execution.workers.cohorts import CohortCaller  # which few workers need
+        if self.study:
+            # Only a sweep's workers need the estimators and the rules that this imports.
+            from distsim.execution.workers.whole_points import WholePointCaller
 
-            caller = CohortCaller(caller, self.cohort_study)
+            caller = WholePointCaller(caller, self.study)
         return caller

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from distsim.expressions.linear import Linear
-from distsim.expressions.statistics.quantile import PROBABILITY, SEQUENTIAL_FACTOR, rank_bounds
+from distsim.expressions.statistics.quantile import PROBABILITY
+from distsim.expressions.statistics.quantile_bounds import SEQUENTIAL_FACTOR, QuantileBounds
 from distsim.expressions.statistics.quantile_by_group import Quantiles
 from distsim.expressions.statistics.statistic import (
     CategoryObservations,
@@ -31,22 +32,21 @@ class ConditionalValueAtRisk(DistributionStatistic):
     def of_distribution(
         self, distribution: Distribution, observations: Observations
     ) -> tuple[float, Floats]:
-        """It has no bounds while its quantile has no upper one."""
-        p = self.number("p")
         value, influence = self._tail_mean(distribution, observations)
-        _, high_rank = rank_bounds(distribution, p, observations.confidence, observations)
-        if high_rank <= distribution.total:
-            return value, influence / (1 - p)
-        return value, influence * np.inf
+        return value, influence / (1 - self.number("p"))
+
+    def linearize(self, observations: Observations) -> Linear:
+        """It has no bounds while its quantile has no upper one."""
+        linear = super().linearize(observations)
+        bounds = QuantileBounds.of(self.terms()[0], self.number("p"), observations)
+        ranks = bounds.ranks(observations.confidence)
+        for policy, distribution in enumerate(self.distributions(observations)):
+            if distribution and ranks[policy][1] > distribution.total:
+                linear.influence[policy] *= np.inf
+        return linear
 
     def warmup_series(self, observations: Observations) -> Floats:
-        distributions = self.distributions(observations)
-        influences = np.full((len(distributions), len(observations.used)), np.nan)
-        for policy, distribution in enumerate(distributions):
-            if distribution is not None:
-                _, influence = self._tail_mean(distribution, observations)
-                influences[policy] = influence / (1 - self.number("p"))
-        return influences
+        return super().linearize(observations).influence
 
     def linearize_by_group(self, observations: CategoryObservations) -> Linear:
         quantiles = Quantiles(self.terms()[0], self.number("p"), observations)

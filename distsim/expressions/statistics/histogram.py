@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 
 from distsim.expressions.nodes import Evaluator, Function, Option, OptionValue
-from distsim.expressions.statistics.quantile import influences_on_shares
+from distsim.expressions.statistics.quantile_bounds import QuantileBounds
 from distsim.expressions.statistics.statistic import Observations, Picture
 from distsim.expressions.terms import SKETCH, Term
 from distsim.expressions.values import Value, flat, shaped_like
@@ -47,8 +47,7 @@ class Histogram(Picture):
 
     def warmup_series(self, observations: Observations) -> Floats:
         """Its warm-up is that of the median."""
-        distributions = observations.distributions(self.terms()[0])
-        return influences_on_shares(distributions, 0.5, observations)
+        return QuantileBounds.of(self.terms()[0], 0.5, observations).on_share
 
 
 class BinNumber(Function):

@@ -21,8 +21,8 @@ _SURE_OF_SIGN = 30  # rows without a negative value, after which no mean is take
 def mean_of(term: Term, observations: Observations) -> Linear:
     """Return the mean of all the observations of a term of the kind SUM."""
     sums = observations.sums(term)
-    count = sums.count[:, observations.used].sum(axis=1, keepdims=True)
-    offset = sums.first[:, observations.used].sum(axis=1, keepdims=True) / count
+    count = sums.total(sums.count, observations.used)
+    offset = sums.total(sums.first, observations.used) / count
     influence = (sums.first - offset * sums.count) / count
     return Linear(sums.origin + offset, influence)
 

@@ -28,11 +28,25 @@ class PowerSums:
     count: Floats
     first: Floats
     second: Floats  # for arrays, it is right only if the statistic has a term of SQUARES too
+    pairwise: bool = False  # whether `total` adds so, as it does where there is only one policy
+
+    def total(self, by_group: Floats, used: Mask) -> Floats:
+        """Return the sum over the groups that are used, over (policy, 1).
+
+        Its bits do not depend on how many sweep points are estimated at once, as a plain sum's do.
+        """
+        kept = by_group.compress(used, axis=1) if self.pairwise else by_group[:, used]
+        return kept.sum(axis=1, keepdims=True)
 
 
 class Observations(Protocol):
-    """All that has been observed at one sweep point, by policy and by group of rows."""
+    """All that has been observed at one sweep point, by policy and by group of rows.
 
+    In a cohort of points, each policy at each of its `members` counts as a policy.
+    """
+
+    members: int
+    known: dict[object, object]  # where statistics keep what they have worked out of it
     used: Mask  # the groups that count, which those of a warm-up do not
     confidence: float
     sequential: bool  # whether the run stops on its intervals

@@ -25,15 +25,15 @@ class StandardDeviation(Statistic):
         """
         sums = observations.sums(self.terms()[0])
         used = observations.used  # the groups past any warm-up
-        count = sums.count[:, used].sum(axis=1, keepdims=True)
-        mean_from_origin = sums.first[:, used].sum(axis=1, keepdims=True) / count
+        count = sums.total(sums.count, used)
+        mean_from_origin = sums.total(sums.first, used) / count
         # Each group's sum of squared deviations from the mean.
         squares = (
             sums.second
             - 2 * mean_from_origin * sums.first
             + mean_from_origin * mean_from_origin * sums.count
         )
-        variance = np.maximum(squares[:, used].sum(axis=1, keepdims=True) / count, 0)
+        variance = np.maximum(sums.total(squares, used) / count, 0)
         if observations.independent_rows:
             # Two values deviate equally from their mean, which tells nothing of the error.
             squares = np.where(count > 2, squares, np.nan)

@@ -132,7 +132,7 @@ class Driver:
         if self._seed is None:
             self._seed = study.settings.seed
         study = replace(study, settings=replace(study.settings, seed=self._seed))
-        points = Points(study, functools.partial(keyed_points, self.setup))
+        points = Points(study, functools.partial(keyed_points, self.setup), planned=True)
         names_are_known = bool(self.setup.adapter.theory or study.sampler.metrics)
         complaints = self.setup.metric_entries.complaints
         parameters = self.setup.whole_sweep.names

@@ -83,6 +83,7 @@ class Sampling:
         self._points = points
         self._names = names
         self._planner = loop.planner_for(points, stored=bool(call.store))
+        self._planner.on_trial = names.on_trial
         self._monitor = Monitor(points, self._planner, names, call.warnings)
         self._audit = Audit(study, str(call.store.folder) if call.store else "")
         self._inspector: Inspector | None = None
@@ -192,7 +193,7 @@ class Sampling:
             adapter,
             study.sampler,
             request,
-            cohort_study=study.of_one_point() if self._points.in_cohorts else None,
+            study=study.of_one_point() if self._points.go_whole else None,
             verify=setup.verify and (adapter.stands_in or self._audit.busy),
             open_points=self._open_points,
         )

@@ -6,6 +6,7 @@ show that without the samples, which a large study does not keep.
 
 from __future__ import annotations
 
+import bisect
 import functools
 import itertools
 import zlib
@@ -67,9 +68,7 @@ class _Evidence:
         self._points = points
         # By point, whether any of its outputs has varied.
         self.random = np.asarray((findings.by_policy.plain > 0).any(axis=(0, 1)))
-        self._sampled = {
-            point.number: point for point in in_order if point.size == 1 and point.samples
-        }
+        self._in_order = in_order
 
     @functools.cached_property
     def tables(self) -> Integers:
@@ -95,10 +94,8 @@ class _Evidence:
 
     def _samples(self, number: int) -> Floats | None:
         """Return a point's samples, or None if they were not kept or its metrics changed."""
-        point = self._sampled.get(number)
-        if point is None or len({piece.shape[:-1] for piece in point.samples}) > 1:
-            return None
-        return np.concatenate(point.samples, axis=-1)
+        place = bisect.bisect_right(self._in_order, number, key=lambda point: point.number) - 1
+        return self._in_order[place].samples_at(number)
 
     def _same_samples(self, first: int, second: int) -> bool | None:
         """Return whether the replications that both points have are equal; None if not kept."""

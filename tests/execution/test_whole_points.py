@@ -1,19 +1,21 @@
-"""Points that workers take to their ends together must come out as they do one by one."""
+"""Points that workers take to their ends must come out as they do on the driver."""
 
 import math
 import os
+import pickle
 
 import numpy as np
 import pytest
 
 import distsim
 from distsim import InputError, ModelError
-from distsim.execution.planning import cohort_planner as cohort_planning
+from distsim.execution.planning.whole_points import WholePointPlanner
 from distsim.execution.store.folder import LOG
+from distsim.execution.study import Study
 from distsim.models import network, parallel_queues, queue
-from distsim.util import grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
+NO_POINTS = pickle.dumps([])
 SCALES = {"scale": np.linspace(0.5, 2, 40).tolist()}
 TIMES = {"arrival_rate": [0.5, 0.7, 1], "service_mean": [0.4, 0.6, 0.9, 1.1]}
 
@@ -38,21 +40,51 @@ def compiled(rng, scale):
     return {"x": rng.stream("x").exponential(scale) + 1, "y": rng.normal(3)}
 
 
+def visits(rng, scale=1.0, shift=0.0):
+    waits = np.maximum(rng.exponential(scale, rng.integers(0, 30)) - 0.3, 0) + shift
+    if 0.8 < scale < 0.9 and rng.replication == 90:
+        raise ValueError("no")
+    out = {"waits": waits, "x": scale + rng.random(), "y": 3 + rng.random(), "sizes": waits // 1}
+    return out | ({"late": waits} if scale < 1.4 or rng.replication > 85 else {})
+
+
+@distsim.jit
+def compiled_visits(rng, scale=1.0, shift=0.0):
+    waits = np.zeros(rng.integers(0, 200))
+    for customer in range(len(waits)):
+        waits[customer] = max(rng.exponential(scale) - 0.3, 0.0) + shift
+    if 0.8 < scale < 0.9 and rng.replication == 90:
+        raise ValueError("no")
+    return {"waits": waits, "x": scale + rng.random(), "y": 3 + rng.random(), "sizes": waits // 1}
+
+
 @pytest.fixture
 def together(monkeypatch):
-    """Runs a study in cohorts, however few its points, and notes how many ended in them."""
+    """Runs a study with whole points, however slow they are, and notes how many ended so."""
 
     def run(study, *arguments, **options):
-        def close(self, reply):
-            run.ended += sum(len(each.state.counts) for each in reply.cohorts)
+        def keep_cohorts(self, reply):
+            run.ended += sum(len(outcome.state.counts) for outcome in reply.cohorts)
+            run.ended += sum(point.finished for point in pickle.loads(reply.points or NO_POINTS))
             usual(self, reply)
 
-        run.ended, usual = 0, cohort_planning.CohortPlanner._close
+        run.ended, usual = 0, WholePointPlanner._keep_cohorts
         with monkeypatch.context() as patch:
-            patch.setattr(grid, "MANY_POINTS", 4)
-            patch.setattr(cohort_planning, "_FIRST", 5)
-            patch.setattr(cohort_planning, "_CHEAP", math.inf)
-            patch.setattr(cohort_planning.CohortPlanner, "_close", close)
+            patch.setattr(WholePointPlanner, "_seconds", lambda self, executor: 2.0)
+            patch.setattr(WholePointPlanner, "_singles_due", lambda self, slots, seconds: 0)
+            patch.setattr(WholePointPlanner, "_keep_cohorts", keep_cohorts)
+            return study(*arguments, **options)
+
+    return run
+
+
+@pytest.fixture
+def singly(monkeypatch):
+    """Runs a study with every point on the driver."""
+
+    def run(study, *arguments, **options):
+        with monkeypatch.context() as patch:
+            patch.setattr(Study, "suits_whole_points", False)
             return study(*arguments, **options)
 
     return run
@@ -62,6 +94,8 @@ def assert_same(a, b):
     for name in ("summary", "samples", "details"):
         assert getattr(a, name).identical(getattr(b, name)), name
     assert a.differences is None or a.differences.identical(b.differences)
+    assert list(a.curves) == list(b.curves)
+    assert all(a.curves[label].identical(b.curves[label]) for label in a.curves)
     assert (a.warnings, a.notes, a.metadata.work) == (b.warnings, b.notes, b.metadata.work)
 
 
@@ -77,6 +111,11 @@ CASES = {
     "twins": (plain, {"policies": POLICIES, "replications": 30}),
     "awkward": (awkward, {"rtol": {"x": 0.025}, "on_error": "skip"}),
     "compiled": (compiled, {"rtol": 0.05, "on_error": "skip"}),
+    "controls": (plain, {"rtol": 0.03, "metrics": ["x"], "controls": {"y": 3}}),
+    "queue's quantile": (
+        queue,
+        {"params": {"customers": 25}, "sweep": TIMES, "rtol": 0.1, "metrics": ["median(sojourns)"]},
+    ),
     "queue": (queue, {"params": {"customers": 25}, "sweep": TIMES, "rtol": 0.03}),
     "segments": (queue, {"params": {"customers": 5}, "sweep": TIMES, "replications": 9000}),
     "kinds": (
@@ -106,23 +145,51 @@ CASES = {
         },
     ),
 }
+FEW_SCALES = {"sweep": {"scale": np.linspace(0.5, 2, 9).tolist()}, "on_error": "skip"}
+EXPRESSIONS = {
+    "plain means": {"metrics": ["x / y", "mean(x > 1.2)", "y"], "atol": 0.02},
+    "sums": {"metrics": ["mean(waits > 1)", "mean(x) / mean(y)", "std(waits)", "x"], "rtol": 0.03},
+    "long sums": {"metrics": ["mean(x) / mean(y)", "y"], "rtol": 0.002},
+    "quantiles": {"metrics": ["quantile(waits, 0.9)", "median(sizes)", "median(x)"], "rtol": 0.04},
+    "tails": {"metrics": ["cvar(waits, 0.9) / mean(waits)"], "rtol": 0.03},
+    "pictures": {"metrics": ["curve(waits, after=0)", "histogram(waits)"], "rtol": 0.15},
+    "given bins": {
+        "metrics": ["histogram(waits, bins=[0.5, 1, 3])", "histogram(sizes)"],
+        "rtol": 0.1,
+    },
+    "groups": {"metrics": ["mean(waits, by=sizes > 0)"], "rtol": 0.03},
+    "fixed count": {"metrics": ["quantile(waits, 0.9)", "mean(waits)", "x"], "replications": 150},
+    "mirrored": {"metrics": ["median(waits)", "std(waits)"], "rtol": 0.05, "antithetic": True},
+    "compared": {
+        "metrics": ["median(waits)", "mean(waits > 2)"],
+        "policies": POLICIES,
+        "atol": 0.05,
+        "crn": False,
+    },
+}
+for name, options in EXPRESSIONS.items():
+    CASES[name] = visits, FEW_SCALES | options
+    CASES[f"compiled {name}"] = compiled_visits, FEW_SCALES | options
+del CASES["long sums"], CASES["compiled mirrored"]
+CASES["late array"] = visits, FEW_SCALES | {"metrics": ["mean(late)", "x"], "rtol": {"x": 0.02}}
+ON_WORKERS = "awkward", "queue", "compiled quantiles", "pictures"
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("case", "workers"), [*((case, 0) for case in CASES), ("awkward", 2), ("queue", 2)]
+    ("case", "workers"), [*((case, 0) for case in CASES), *((case, 2) for case in ON_WORKERS)]
 )
-def test_cohorts_change_no_bit(together, case, workers):
+def test_whole_points_change_no_bit(together, singly, case, workers):
     model, options = CASES[case]
     study = distsim.compare if "policies" in options else distsim.run
     options = {"sweep": SCALES, "seed": 1} | options
     found = together(study, model, workers=workers, **options)
     assert together.ended >= len(found.cells["n"]) / 3
-    assert_same(found, study(model, workers=0, **options))
+    assert_same(found, singly(study, model, workers=0, **options))
 
 
 @pytest.mark.slow
-def test_a_store_serves_cohorts_and_single_points_alike(together, tmp_path):
+def test_a_store_serves_cohorts_and_single_points_alike(together, singly, tmp_path):
     options = {"sweep": SCALES, "seed": 1, "workers": 0, "on_error": "skip"}
     loose, tight = ({"rtol": {"x": each}} | options for each in (0.025, 0.02))
     first = together(distsim.run, awkward, store=tmp_path, **loose)
@@ -130,9 +197,9 @@ def test_a_store_serves_cohorts_and_single_points_alike(together, tmp_path):
     assert_same(first, together(distsim.run, awkward, store=tmp_path, **loose))
     assert together.ended > 20 and (tmp_path / LOG).stat().st_size == size
     assert_same(first, together(distsim.load, tmp_path))
-    assert_same(first, distsim.load(tmp_path))
+    assert_same(first, singly(distsim.load, tmp_path))
     more = together(distsim.run, awkward, store=tmp_path, **tight)
-    assert_same(more, distsim.run(awkward, **tight))
+    assert_same(more, singly(distsim.run, awkward, **tight))
 
 
 def test_a_run_that_is_cut_short_resumes(together, tmp_path):

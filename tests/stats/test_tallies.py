@@ -1,0 +1,79 @@
+"""A compiled tally stands in for a sketch, and so must give the same bits."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+from distsim.adapters.outputs import tallying
+from distsim.adapters.outputs.tallying import CompiledTally
+from distsim.stats.quantiles import Distribution
+from distsim.stats.sketch import Sketch
+from distsim.stats.tallies import RowValues, Tally, Unsorted
+
+SHAPES = {
+    "waits": lambda rng, n: np.maximum(rng.exponential(2, n) - 0.5, 0),
+    "signed": lambda rng, n: rng.normal(0, 1e-3, n) * rng.integers(0, 2, n),
+    "offset": lambda rng, n: 1e6 + rng.normal(0, 1, n),
+    "few whole": lambda rng, n: rng.poisson(3, n).astype(float),
+    "many whole": lambda rng, n: rng.integers(-40_000, 40_000, n).astype(float),
+    "cents among others": lambda rng, n: np.where(
+        rng.random(n) < 0.5, np.round(rng.lognormal(3, 1, n), 2), rng.lognormal(3, 1, n)
+    ),
+    "vast": lambda rng, n: rng.choice([-1, 1], n) * 10.0 ** rng.uniform(-200, 200, n),
+}
+
+
+def parts(shape, seed):
+    """Yield the same rows as unsorted values and as a sketch, in parts of growing size."""
+    rng = np.random.default_rng(seed)
+    first_row = 0
+    for row_count in (3, 80, 200, 700):
+        counts = rng.integers(0, 90, row_count) + (np.arange(row_count) == 0)
+        values = SHAPES[shape](rng, counts.sum())
+        groups = np.arange(first_row, first_row + row_count) % 128
+        batch = RowValues(values, np.concatenate([[0], counts.cumsum()]), groups)
+        rows = np.count_nonzero(counts)
+        sketch = Sketch.of(values, groups.repeat(counts), None, rows)
+        first_row += row_count
+        yield Unsorted([batch], CompiledTally, rows), sketch, min(first_row, 128)
+
+
+def assert_same_sketch(ours, theirs):
+    for name, value in vars(theirs).items():
+        np.testing.assert_array_equal(getattr(ours, name), value, name, strict=name != "rows")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_compiled_tally_gives_the_bits_of_a_sketch(shape, seed):
+    compiled = plain = None
+    for unsorted, sketch, group_count in parts(shape, seed):
+        compiled = compiled.plus(unsorted) if compiled else Tally.of(unsorted)
+        plain = plain.plus(sketch) if plain else Tally.of(sketch)
+        assert isinstance(compiled, CompiledTally)
+        used = np.ones(group_count, dtype=bool)
+        ours, theirs = Distribution(compiled.counts(), used), Distribution(plain.counts(), used)
+        for p in (0.01, 0.5, 0.95, 1):
+            quantile = theirs.value_at_rank(p * theirs.total)
+            assert ours.value_at_rank(p * ours.total) == quantile
+            np.testing.assert_equal(ours.share_up_to(quantile), theirs.share_up_to(quantile))
+            excess = theirs.excess(quantile)
+            np.testing.assert_equal(ours.influence(excess), theirs.influence(excess))
+        classes = np.arange(len(ours.low)) % 7
+        by_class = [found.sketch.by_class(classes, 7, group_count) for found in (ours, theirs)]
+        np.testing.assert_equal(*by_class)
+    assert_same_sketch(compiled.sketch(), plain.sketch())
+    assert_same_sketch(pickle.loads(pickle.dumps(compiled)).sketch(), plain.sketch())
+
+
+@pytest.mark.slow
+def test_a_tally_that_grows_large_or_gets_a_sketch_goes_on_as_a_sketch(monkeypatch):
+    unsorted, sketches, _ = zip(*parts("waits", 0), strict=True)
+    mixed = Tally.of(unsorted[0]).plus(sketches[1]).plus(unsorted[2]).plus(sketches[3])
+    monkeypatch.setattr(tallying, "_MOST_VALUES", 1000)
+    large = Tally.of(unsorted[0]).plus(unsorted[1]).plus(unsorted[2]).plus(unsorted[3])
+    assert type(mixed) is type(large) is Tally
+    assert_same_sketch(mixed.sketch(), Sketch.joined(sketches))
+    assert_same_sketch(large.sketch(), Sketch.joined(sketches))
