@@ -232,8 +232,8 @@ METRIC = "METRIC"
 POLICIES = {"one": {}, "two": {"servers": 2}}
 SIZES = {"servers": [1, 2, 3]}
 MEANS = {"any statistic", "pictures", "replications", "pairs", "controls", "keep", "crn", "sweep"}
-MEANS |= {"skip"}
-LONG = {"any statistic", "crn", "sweep"}
+MEANS |= {"skip", "groups"}
+LONG = {"any statistic", "groups", "crn", "sweep"}
 FEW, SHORT = {"replications": 9}, {"observations": 1000}
 STUDIES = {
     "run": Study(distsim.run, "replication", MEANS, {"replications": 40}, FEW),
@@ -308,6 +308,9 @@ STATISTICS = {
     "sum(waits > threshold)": {"replications"},
     "mean(waits > threshold)": {"any statistic"},
     "quantile(waits, threshold)": {"any statistic"},
+    "mean(waits, by=floor(waits))": {"any statistic", "groups"},
+    "quantile(waits, 0.8, by=waits > 0.5) / mean(waits)": {"any statistic", "groups"},
+    "count(waits, by=waits > 0.5)": {"pictures"},
     "curve(waits)": {"pictures"},
     'curve(waits, at=floor(waits) - 200, step=1, ties="mean")': {"pictures"},
     "histogram(waits, bins=[0, 0.5, 2, inf])": {"pictures"},

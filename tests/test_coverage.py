@@ -59,3 +59,10 @@ def test_selection(studies):
     assert plausible(sum(module.trial(hard, 1, seed)[0] for seed in range(30)), 30, 0.95)
     _, ours, rinott = module.trial(spread, module.rinott_constant(100, 19), 1)
     assert ours < rinott / 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", ["24 groups, 30 replications", "1,000 groups, 30 replications"])
+def test_bands_by_group(studies, case):
+    bands = studies("groups").outcomes(case, 0)[:, :, 0]  # over (trial, statistic)
+    assert plausible(bands.sum(), bands.size, 0.95)

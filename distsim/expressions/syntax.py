@@ -12,6 +12,7 @@ from collections.abc import Iterable
 from distsim.errors import InputError
 from distsim.expressions import operators
 from distsim.expressions.aggregates import Item
+from distsim.expressions.elementary import Elementary
 from distsim.expressions.functions import FUNCTIONS, function_named
 from distsim.expressions.grouping.nodes import By
 from distsim.expressions.nodes import (
@@ -24,6 +25,7 @@ from distsim.expressions.nodes import (
     names_in,
 )
 from distsim.expressions.places import Place
+from distsim.expressions.statistics.statistic import Picture
 from distsim.expressions.values import flat
 from distsim.util import checks
 
@@ -320,4 +322,6 @@ def _usage(symbol: str, function: type[Function]) -> str:
     for option in function.accepts:
         parameters.append(option.name if option.required else f"{option.name}=…")
     parameters += [f"{keyword}=…" for keyword in function.accepts_expressions]
+    if not issubclass(function, Picture | Elementary):
+        parameters.append(f"{_BY}=…")
     return f"write {symbol}({', '.join(parameters)})."

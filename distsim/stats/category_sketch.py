@@ -150,6 +150,7 @@ class Distributions:
         self.total: Floats = np.diff(self._mass_before[self._edges])
         is_fractional = (sketch.low != np.rint(sketch.low)) | (sketch.high != np.rint(sketch.high))
         self.whole: Mask = np.bincount(sketch.category, is_fractional, category_count) == 0
+        self._known_quantiles: dict[float, tuple[Floats, Floats, Floats]] = {}
 
     def _sum_by_group(self, cell_values: Floats) -> Floats:
         size = self._shape[0] * self._shape[1]
@@ -165,10 +166,20 @@ class Distributions:
         bucket = sketch.bucket[cells] - first
         return Sketch(0, rows, low, high, bucket, sketch.group[cells], count).gathered()
 
-    def at_share(self, share: Floats | float) -> Floats:
-        """Return the least value with this share of the mass at or below it, or NaN if none."""
-        _, values = self._located(share)
-        return values
+    def quantiles(self, p: float) -> tuple[Floats, Floats, Floats]:
+        """Return the p-quantiles, the share up to each, and how far each group moves that share.
+
+        Where the quantile is the greatest value, the share below it is the one that can vary.
+        """
+        if p not in self._known_quantiles:
+            _, values = self._located(p)
+            share, influence = self._share_up_to(values)
+            is_greatest = share >= 1
+            if is_greatest.any():
+                limits = np.where(is_greatest, np.nextafter(values, -np.inf), values)
+                share, influence = self._share_up_to(limits)
+            self._known_quantiles[p] = values, share, influence
+        return self._known_quantiles[p]
 
     def bound_at_share(self, share: Floats, *, upper: bool) -> Floats:
         """Return the value that bounds a quantile from one side, or ±∞ beyond the data.
@@ -219,7 +230,7 @@ class Distributions:
         group_sums = self._sum_by_group(sketch.mass * bucket_values[sketch.bucket])
         return mean, (group_sums - mean[:, None] * self._sizes) / self.total[:, None]
 
-    def share_up_to(self, values: Floats) -> tuple[Floats, Floats]:
+    def _share_up_to(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the share at or below each category's value, and how far each group moves it."""
         limit = values[self.sketch.category]
         low, high = self.sketch.low, self.sketch.high

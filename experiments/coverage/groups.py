@@ -17,6 +17,8 @@ COMMON = 0.9 ** GROUPS[:-3]
 MANY = np.append(COMMON / COMMON.sum() * 0.9965, [0.002, 0.001, 0.0005])
 FEW = np.array([0.5, 0.3, 0.18, 0.0199, 0.0001])
 TOP_TENTH = stats.norm.ppf(0.9)
+AT_ONCE = 50  # trials
+QUIET = {"workers": 0, "progress": False, "verify": False}
 SHARED = 0.25  # of the variance of a logarithm, which the values of one replication have in common
 
 
@@ -24,46 +26,56 @@ def scale(group):
     return 1 + group / 4
 
 
-def day(rng, shares=MANY, size=8, factor=1.0):
+def pick(rng, shares):
+    """Return a group, each with its share as its probability."""
+    rest = rng.random()
+    for group in range(len(shares) - 1):
+        rest -= shares[group]
+        if rest < 0:
+            return group
+    return len(shares) - 1
+
+
+@distsim.jit
+def day(rng, trial=0, shares=MANY, size=8, factor=1.0):
     """Return some values that depend on each other, and their groups.
 
     `x` is lognormal, `even` is nearly normal, and nine in ten of `sparse` are zero.
     """
-    groups = shares.cumsum().searchsorted(rng.random(rng.poisson(size)))
-    single, chance = rng.normal(size=(2, len(groups)))
-    normal = SHARED**0.5 * rng.normal() + (1 - SHARED) ** 0.5 * single
-    return {
-        "g": groups,
-        "x": factor * scale(groups) * np.exp(normal),
-        "even": scale(groups) * (1 + normal / 20),
-        "sparse": scale(groups) * np.exp(normal / 2) * (chance > TOP_TENTH),
-    }
+    count = rng.poisson(size)
+    groups, x, even, sparse = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
+    common = math.sqrt(SHARED) * rng.normal()
+    for i in range(count):
+        groups[i] = pick(rng, shares)
+        normal = common + math.sqrt(1 - SHARED) * rng.normal()
+        x[i] = factor * scale(groups[i]) * math.exp(normal)
+        even[i] = scale(groups[i]) * (1 + normal / 20)
+        if rng.random() < 0.1:
+            sparse[i] = scale(groups[i]) * math.exp(normal / 2)
+    return {"g": groups, "x": x, "even": even, "sparse": sparse}
 
 
-def one(rng):
+@distsim.jit
+def one(rng, trial):
     """Return one exponential value, and its group."""
-    group = int(MANY.cumsum().searchsorted(rng.random()))
+    group = pick(rng, MANY)
     return {"x": scale(group) * rng.exponential(), "g": group}
 
 
-def thousand(rng):
+def thousand(rng, trial):
     return {"x": scale(np.arange(1000)) * rng.exponential(size=1000), "g": np.arange(1000)}
 
 
-def bursts(rng):
+@distsim.jit
+def bursts(rng, trial):
     """Return a common group, and in one replication of ten a burst of dependent others."""
-    extra = rng.geometric(0.1) if rng.random() < 0.1 else 0
-    groups = np.repeat([0, 1], [5, extra])
-    return {"x": scale(groups) * rng.exponential() * rng.exponential(size=5 + extra), "g": groups}
-
-
-def shifts(rng):
-    """Yield the values of an autoregressive process without end, in four groups by turns."""
-    level = rng.normal()
-    while True:
-        for group in range(4):
-            level = 0.8 * level + 0.6 * rng.normal()
-            yield {"x": scale(group) * math.exp(level / 2), "g": group}
+    count = 5 + (rng.geometric(0.1) if rng.random() < 0.1 else 0)
+    groups, x = np.zeros(count), np.zeros(count)
+    common = rng.exponential()
+    for i in range(count):
+        groups[i] = 0 if i < 5 else 1
+        x[i] = scale(groups[i]) * common * rng.exponential()
+    return {"x": x, "g": groups}
 
 
 def scaled(number):
@@ -94,27 +106,52 @@ OF_ONE = {
 }
 
 
-def run(model, params=None, **options):
-    return partial(distsim.run, model, params=params, **options)
+def study(function, model, **options):
+    """Return what runs some trials. They are the points of a sweep, each with its own streams."""
+
+    def run(metrics, first):
+        sweep = {"trial": range(first, first + AT_ONCE)}
+        settings = {"metrics": metrics, "sweep": sweep, "crn": False, "seed": first}
+        return [function(model, **settings, **options, **QUIET)]
+
+    return run
 
 
-def compare(other):
-    return partial(distsim.compare, day, {"first": {}, "other": other}, replications=100)
+def fixed(model, replications):
+    return study(distsim.run, model, replications=replications)
 
 
 def to_target(**target):
-    return run(day, {"shares": FEW, "size": 20}, **target)
+    return study(distsim.run, day, params={"shares": FEW, "size": 20}, **target)
+
+
+def compared(metrics, first):
+    """Run some comparisons. They need common random numbers, so each has a seed of its own."""
+    policies = {"first": {}, "other": {"factor": 1.2}}
+    return [
+        distsim.compare(day, policies, metrics=metrics, replications=100, seed=seed, **QUIET)
+        for seed in range(first, first + AT_ONCE)
+    ]
+
+
+def long_runs(metrics, first):
+    params = {"arrival_rate": 0.7, "service_mean": 1}
+    options = {"params": params, "method": "batch_means", "observations": 20_000, **QUIET}
+    return [
+        distsim.steady_state(distsim.models.queue, metrics=metrics, seed=seed, **options)
+        for seed in range(first, first + AT_ONCE)
+    ]
 
 
 # The study, and its statistics.
 CASES = {
-    "24 groups, 30 replications": (run(day, replications=30), OF_DAY),
-    "24 groups, 200 replications": (run(day, replications=200), OF_DAY | MORE_OF_DAY),
-    "one value each, 600 replications": (run(one, replications=600), OF_ONE),
-    "1,000 groups, 30 replications": (run(thousand, replications=30), {MEAN: scaled(1)}),
-    "rare bursts, 200 replications": (run(bursts, replications=200), {MEAN: scaled(1)}),
+    "24 groups, 30 replications": (fixed(day, 30), OF_DAY),
+    "24 groups, 200 replications": (fixed(day, 200), OF_DAY | MORE_OF_DAY),
+    "one value each, 600 replications": (fixed(one, 600), OF_ONE),
+    "1,000 groups, 30 replications": (fixed(thousand, 30), {MEAN: scaled(1)}),
+    "rare bursts, 200 replications": (fixed(bursts, 200), {MEAN: scaled(1)}),
     "differences, 100 replications": (
-        compare({"factor": 1.2}),
+        compared,
         {
             MEAN: scaled(0.2 * math.exp(0.5)),
             SHARE: lambda group: share_over(5)(group) - share_over(6)(group),
@@ -124,45 +161,52 @@ CASES = {
     "the mean to ±30%": (to_target(rtol=0.3), {MEAN: OF_DAY[MEAN]}),
     "the share to ±0.1": (to_target(atol=0.1), {SHARE: OF_DAY[SHARE]}),
     "the median to ±30%": (to_target(rtol=0.3), {MEDIAN: OF_DAY[MEDIAN]}),
-    "one long run of 2,000": (
-        partial(distsim.steady_state, shifts, method="batch_means", observations=2000),
-        {MEAN: scaled(math.exp(0.125)), MEDIAN: scaled(1)},
+    "one long run of M/M/1": (
+        long_runs,
+        # At load 0.7, whoever waits does so for 1 / 0.3 on average.
+        {"mean(sojourns, by=waits > 0)": lambda waited: 1 + waited / 0.3},
     ),
 }
 
 
-def judged(arrays, truth_of):
-    """Return whether the band holds, and how many intervals hold, are bounded, and there are."""
-    seen = arrays["n"][0, -1] > 0  # the last column is the difference, if there is one
-    truth = truth_of(arrays["position"][seen])
-    lower, upper, band_lower, band_upper = (
-        arrays[end][0, -1, seen] for end in ("lower", "upper", "band_lower", "band_upper")
+def judged(arrays, truth_of, met):
+    """Return, by trial, whether the band holds, and how many intervals hold, are bounded and exist.
+
+    A trial that has not `met` its target counts as a miss.
+    """
+    truth = truth_of(arrays["position"])
+    n, lower, upper, band_lower, band_upper = (
+        arrays[name][:, -1]  # the last column is the difference, if there is one
+        for name in ("n", "lower", "upper", "band_lower", "band_upper")
     )
-    in_band = (band_lower <= truth) & (truth <= band_upper)
+    in_band = ((band_lower <= truth) & (truth <= band_upper)) | (n == 0)
     bounded = np.isfinite(upper - lower)
-    holds = (lower <= truth) & (truth <= upper)
-    return in_band.all(), (holds & bounded).sum(), bounded.sum(), seen.sum()
+    holding = (bounded & (lower <= truth) & (truth <= upper)).sum(axis=1)
+    counts = in_band.all(axis=1) * met, holding * met, bounded.sum(axis=1), (n > 0).sum(axis=1)
+    return np.transpose(counts)
 
 
-def trial(name, seed):
-    """Return `judged` of each statistic. A run that has not met its target counts as a miss."""
-    study, truths = CASES[name]
+def outcomes(name, first):
+    """Return `judged` over (trial, statistic, figure), for the trials from `first` on."""
+    run, truths = CASES[name]
     with warnings.catch_warnings(action="ignore", category=distsim.DistsimWarning):
-        result = study(metrics=list(truths), seed=seed, workers=0, progress=False)
-    outcomes = np.array([judged(result.curve_arrays[text], truths[text]) for text in truths])
-    if study.keywords.keys() & {"rtol", "atol"} and not result.converged:
-        outcomes[:, :2] = 0
-    return outcomes
+        results = run(list(truths), first)
+    by_result = []
+    for result in results:
+        has_target = bool(result.options["rtol"] or result.options["atol"])
+        met = result.cells["converged"].all(axis=(1, 2)) | (not has_target)
+        by_statistic = [judged(result.curve_arrays[text], truths[text], met) for text in truths]
+        by_result.append(np.stack(by_statistic, axis=1))
+    return np.concatenate(by_result)
 
 
 if __name__ == "__main__":
-    trials = count(1000)
+    firsts = range(0, count(1000), AT_ONCE)
     table = Table("Study", "Statistic", "Band", "Intervals", "Bounded")
-    for name, (_, truths) in CASES.items():
-        with ProcessPoolExecutor() as pool:
-            outcomes = pool.map(partial(trial, name), range(trials), chunksize=10)
-            means = np.mean(list(outcomes), axis=0)
-        for text, (band, holding, bounded, seen) in zip(truths, means, strict=True):
-            figures = f"{band:.3f}", f"{holding / bounded:.3f}", f"{bounded / seen:.0%}"
-            table.row(name, f"`{text}`", *figures, good=min(band, holding / bounded) >= 0.935)
+    with ProcessPoolExecutor() as pool:
+        for name, (_, truths) in CASES.items():
+            means = np.concatenate(list(pool.map(partial(outcomes, name), firsts))).mean(axis=0)
+            for text, (band, holding, bounded, seen) in zip(truths, means, strict=True):
+                figures = f"{band:.3f}", f"{holding / bounded:.3f}", f"{bounded / seen:.0%}"
+                table.row(name, f"`{text}`", *figures, good=min(band, holding / bounded) >= 0.935)
     table.close()

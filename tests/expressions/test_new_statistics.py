@@ -12,7 +12,7 @@ from scipy import stats
 
 import distsim
 from distsim.expressions import statistics
-from distsim.expressions.formulas import formula
+from distsim.expressions.formulas import template
 from distsim.expressions.functions import FUNCTIONS
 from distsim.expressions.nodes import Function, Option
 from distsim.expressions.operators import Subtract
@@ -63,7 +63,7 @@ def added(tmp_path, monkeypatch):
     monkeypatch.setitem(FUNCTIONS, "trimmed_mean", f"{__name__}.TrimmedMean")
     monkeypatch.setitem(FUNCTIONS, "iqr", f"{__name__}.InterquartileRange")
     yield
-    formula.cache_clear()
+    template.cache_clear()
     sys.modules.pop(path.rpartition(".")[0], None)
 
 
@@ -118,7 +118,7 @@ def test_they_are_swept_and_served_from_a_store(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("trimmed_mean(x)", r"something is missing: write trimmed_mean\(x, share\)"),
+        ("trimmed_mean(x)", r"something is missing: write trimmed_mean\(x, share, by=…\)"),
         ("trimmed_mean(x, 0.7)", "share must be below a half"),
         ("mean(harmonic_mean(x))", "a statistic cannot stand inside another"),
         ("harmonic_maen(x)", 'Did you mean "harmonic_mean"'),
@@ -127,3 +127,17 @@ def test_they_are_swept_and_served_from_a_store(tmp_path):
 def test_their_misuse_is_explained(text, message):
     with pytest.raises(distsim.InputError, match=message):
         run({"it": text}, replications=10)
+
+
+@pytest.mark.parametrize("call", ["harmonic_mean({})", "trimmed_mean({}, 0.1)", "iqr({})"])
+def test_a_new_statistic_takes_by_without_more_work(call):
+    def model(rng):
+        return {"x": 1 + rng.exponential(size=6), "g": np.arange(6) % 2}
+
+    grouped = call.format("x").removesuffix(")") + ", by=g)"
+    selected = call.format("x[g == 1]")
+    result = distsim.run(model, metrics=[grouped, selected], replications=200, seed=1, workers=0)
+    found = result.curves[grouped].sel(group=1)
+    plain = result.summary.sel(metric=selected)
+    assert found.estimate.item() == pytest.approx(plain.estimate.item())
+    assert 0.7 < found.half_width / plain.half_width < 1.6

@@ -22,6 +22,7 @@ class Categories:
     def __init__(self, by: Node) -> None:
         self._by = by
         self.labels: Array = np.empty(0)  # by number
+        self.zone: str | None = None  # of the labels, if they are the seconds of dates
         self._order = np.empty(0, np.int64)  # which sorts the labels
 
     def __len__(self) -> int:

@@ -51,12 +51,13 @@ class CategoryProfile(Profile):
         counts = self.counted
         counted = Estimate(*(np.where(counts, array, np.nan) for array in self.estimate.arrays()))
         counted = replace(counted, n=np.nan_to_num(counted.n))
-        summary = Profile(self.positions, counted).summary
+        with np.errstate(invalid="ignore"):  # of an interval without bounds
+            summary = Profile(self.positions, counted).summary
         # The interval has that width, but lies about the estimate as its own does.
         places = np.nan_to_num(np.abs(counted.value), nan=-1).argmax(axis=1)
         largest = counted[np.arange(len(places)), places]
         with np.errstate(invalid="ignore"):
-            spare = summary.above - largest.half_width
+            spare = summary.half_width - largest.half_width
         spare[np.isinf(counted.half_width).any(axis=1)] = np.inf
         n = np.maximum(summary.n, self.rows * (summary.n > 0))
         growth = n / np.maximum(summary.n, 1)

@@ -67,9 +67,13 @@ def _phrase(
         labels = labels or profile.positions[is_marked].tolist()
     if not labels:
         return ""
-    names = [brief(label).removesuffix(".0") for label in labels[:_MOST_NAMED]]
+    names = [_name(label) for label in labels[:_MOST_NAMED]]
     if len(labels) > _MOST_NAMED:
         names.append(f"{len(labels) - _MOST_NAMED:,} more")
     if len(names) == 1:
         return f"the group {names[0]}{findings.where(points)}"
     return f"the groups {', '.join(names[:-1])} and {names[-1]}{findings.where(points)}"
+
+
+def _name(label: object) -> str:
+    return f"{label:.10g}" if isinstance(label, float) else brief(label)

@@ -94,6 +94,7 @@ class ByGroupState(PictureState):
             profile = CategoryProfile(
                 self._categories.labels[order],
                 estimate[:, order],
+                zone=self._categories.zone,
                 presence=presence[:, order],
                 rows=self._observed_rows(),
                 waits=self._layout.sequential,

@@ -81,6 +81,7 @@ class Tally:
             left_out = int(np.count_nonzero(groups < 0))  # a warm-up's rows come first
             counts = table.counts[left_out:]
             if counts.any():
+                self.categories.zone = table.zone
                 columns = dict(table.cut(left_out, len(rows), 0).columns)
                 part = rows[left_out:].repeat(counts), groups[left_out:].repeat(counts), columns
                 by_policy.setdefault(policy, []).append(part)

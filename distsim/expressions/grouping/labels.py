@@ -39,4 +39,5 @@ def _numbered_strings(labels: list[str]) -> tuple[Array, Integers]:
     distinct = sorted(set(labels))
     place_of = {label: place for place, label in enumerate(distinct)}
     places = np.fromiter(map(place_of.__getitem__, labels), np.int64, len(labels))
-    return np.array(distinct, object), places
+    plain = [str.__str__(label) for label in distinct]  # without the class of an enum's member
+    return np.array(plain, object), places

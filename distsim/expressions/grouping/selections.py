@@ -59,8 +59,8 @@ def categorised(call: Node, subject: Node, by: Node, evaluator: Evaluator) -> tu
     category = evaluator.numbers_or_text(by)
     if isinstance(category, Ragged) and not isinstance(value, Ragged) and is_observed(value).any():
         raise by.error(
-            f"this has many values in a replication, and {subject.source} has one. For a total in "
-            "each group, write sum(x, by=g) or count(x, by=g)."
+            f"by is an array, and {subject.source} is a single value. For a total in each group, "
+            "write sum(x, by=g) or count(x, by=g)."
         )
     template, (values, labels) = aligned(Node(call.place, (subject, by)), [value, category])
     if not isinstance(template, Ragged):

@@ -51,7 +51,11 @@ class CategoryTable(Node):
     """Makes a table of some observations. Its arguments give those, and their categories."""
 
     def table(self, evaluator: Evaluator) -> Table:
-        """Return the lines of the evaluator's rows."""
+        """Return the lines of the evaluator's rows, with a time zone if the labels are dates."""
+        clock = self.args[1].clock(evaluator.clocks)
+        return replace(self._lines(evaluator), zone=clock.zone if clock else None)
+
+    def _lines(self, evaluator: Evaluator) -> Table:
         raise NotImplementedError
 
     def of_pieces(self, pieces: Sequence[Table]) -> Table:
@@ -86,7 +90,7 @@ class SumTable(CategoryTable):
         subject, by = self.args
         return f"{SQUARES if self.squared else SUM}({subject.key}, by={by.key})"
 
-    def table(self, evaluator: Evaluator) -> Table:
+    def _lines(self, evaluator: Evaluator) -> Table:
         arrays, labels = self._numbers(evaluator)
         return self._summed(arrays, _Lines.of(arrays.counts, labels))
 
@@ -98,7 +102,7 @@ class SumTable(CategoryTable):
         table = self._summed(means, lines)
         if self.squared:
             table.columns[SQUARES][:] += lines.sums(columns[SQUARES])
-        return table
+        return replace(table, zone=joined.zone)
 
     def _summed(self, arrays: Ragged, lines: _Lines) -> Table:
         """Return the table of some values. The squares are those about each line's own mean."""
@@ -117,7 +121,7 @@ class ValueTable(CategoryTable):
 
     symbol = "values"
 
-    def table(self, evaluator: Evaluator) -> Table:
+    def _lines(self, evaluator: Evaluator) -> Table:
         arrays, labels = self._numbers(evaluator)
         columns = {LABEL: np.array(labels), VALUE: np.array(arrays.values)}
         if arrays.weights is not None:
@@ -136,7 +140,7 @@ class AggregateTable(CategoryTable):
         assert isinstance(aggregate, Aggregate)
         return aggregate
 
-    def table(self, evaluator: Evaluator) -> Table:
+    def _lines(self, evaluator: Evaluator) -> Table:
         """Rows that lack the array have no columns, which sets them apart from empty ones."""
         aggregate = self.aggregate
         evaluator.numbers(aggregate)  # which refuses text and single values

@@ -61,7 +61,7 @@ class ConditionalValueAtRisk(DistributionStatistic):
         """Return its value in each category, and how far each group moves that."""
         p = self.number("p")
         distributions = observations.all_distributions(self.terms()[0])
-        quantile = distributions.at_share(p)
+        quantile, _, _ = distributions.quantiles(p)
         mean_excess, influence = distributions.influence(distributions.excess(quantile))
         return Linear((quantile + mean_excess / (1 - p))[:, None], influence / (1 - p))
 

@@ -26,15 +26,9 @@ class Quantiles:
         self._p = p
         self._observations = observations
         self._distributions = observations.all_distributions(term)
-        self.value = self._distributions.at_share(p)
-        share, influence = self._distributions.share_up_to(self.value)
-        is_greatest = share >= 1
-        if is_greatest.any():  # where the share below it is the one that varies
-            limit = np.where(is_greatest, np.nextafter(self.value, -np.inf), self.value)
-            share, influence = self._distributions.share_up_to(limit)
-        self._share = share
-        self.on_share = influence  # how far each group of rows moves the share
-        self._errors = observations.errors(share, influence)
+        # The last is how far each group of rows moves the share up to the quantile.
+        self.value, self._share, self.on_share = self._distributions.quantiles(p)
+        self._errors = observations.errors(self._share, self.on_share)
 
     def arms(self) -> tuple[Floats, Floats]:
         """Return how far the intervals reach below and above."""

@@ -162,11 +162,15 @@ def _draw_groups(canvas: Canvas, lines: list[_Line], quantity: str, *, compared:
     ax = canvas.ax
     arrays = canvas.result.curve_arrays[canvas.metric]
     labels = arrays["position"]
+    dates = positions.dates(arrays)
     by_line, limits = groups.bounded([_line_values(arrays, line) for line in lines])
     names = ["estimate" if line.name is None else line.name for line in lines]
     first_colour = 1 if compared else 0
     if groups.are_names(labels):
-        groups.draw_dots(canvas, labels, by_line, names, first_colour)
+        shown = labels if dates is None else np.array(dates.astype(str), object)
+        groups.draw_dots(canvas, shown, by_line, names, first_colour)
+    elif dates is not None:
+        groups.draw_lines(canvas, _use_dates(canvas, dates), by_line, names, first_colour)
     else:
         groups.draw_lines(canvas, labels, by_line, names, first_colour)
         if labels.dtype.kind == "i":

@@ -15,6 +15,7 @@ from distsim.estimators.unfolding import Unfolding, variant_label
 from distsim.expressions.formulas import Formula
 from distsim.expressions.nodes import Name
 from distsim.expressions.parameters import Plain, plain_value
+from distsim.expressions.statistics.statistic import Picture
 from distsim.rules.target import Target, Tolerance
 from distsim.studies.arguments.scenarios import Scenarios
 from distsim.util import checks
@@ -108,8 +109,8 @@ class Bindings:
         if len(variants.values) == 1:
             self._values[metric] = variants.values[0]
             return
-        if template.is_picture:
-            for name, node in template.named_options.items():
+        if isinstance(template.root, Picture):
+            for name, node in template.root.named_options.items():
                 if len({values[name] for values in variants.values}) > 1:
                     raise node.error(
                         f"a {template.root.symbol} has the same positions at every sweep point, so "
