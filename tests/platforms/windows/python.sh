@@ -12,8 +12,8 @@ home=$(cd "$project/.venv/windows" && pwd -P)
 ip link set lo up
 export WINEPREFIX="$home/wine" WINEDEBUG=-all
 # Microsoft's C runtime, which comes with this Python, takes the place of Wine's: its last bits are
-# the ones that users get. The other two would ask to download Mono and Gecko.
-export WINEDLLOVERRIDES="ucrtbase=n,b;mscoree,mshtml="
+# the ones that users get. The rest would ask to download Mono and Gecko, or debug a crash.
+export WINEDLLOVERRIDES="ucrtbase=n,b;mscoree,mshtml,winedbg.exe="
 export WINEPATH="Z:$home/python;Z:$home/python/Library/bin"
 trap 'wineserver --kill || true' EXIT  # only the server of this prefix
 [ -d "$WINEPREFIX" ] || wine winecfg -v win10

@@ -1,5 +1,6 @@
-"""Makes up for two ways in which Wine differs from Windows, in each Python that starts under it."""
+"""Makes up for the ways in which Wine differs from Windows, in each Python that starts under it."""
 
+import _winapi
 import sys
 import time
 
@@ -14,3 +15,4 @@ def _coarse_time():
 
 time.time = _coarse_time
 sys.modules["_wmi"] = None  # `platform` then does without the queries that Wine cannot answer
+del _winapi.CopyFile2  # which Wine lacks, so `shutil` must copy by reading and writing
