@@ -89,6 +89,7 @@ nav:
           - api/stats.md
       - streams.md
       - formats.md
+      - systems.md
   - Background:
       - checking.md
       - coverage.md
