@@ -6,6 +6,7 @@ own buckets, so one whose values lie close together is resolved as finely as any
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,16 +15,15 @@ from distsim.stats.sketch import BUCKETS, Sketch
 from distsim.util.arrays import Array, Floats, Integers, Mask
 
 _BITS = 64
-_MOST_SPARSE = 4  # the possible cells for each actual one, up to which counting beats sorting
 _ROUNDING = 1e-6  # of a rank
 _SPIKE = 2.0  # a bucket with so many times the mass of its neighbour, beyond noise, hides an atom
 
 
 def _sort_keys(values: Floats) -> Array:
     """Return unsigned integers in the order of the values."""
-    magnitude = np.abs(values).view(np.int64)
-    signed = np.where(values < 0, -magnitude, magnitude)
-    return signed.view(np.uint64) ^ np.uint64(1 << (_BITS - 1))
+    bits = (values + 0.0).view(np.int64)  # adding turns −0.0 into 0.0
+    # A negative number has all its bits flipped, and any other only its sign.
+    return (bits ^ ((bits >> (_BITS - 1)) | np.iinfo(np.int64).min)).view(np.uint64)
 
 
 def _bit_lengths(numbers: Array) -> Array:
@@ -31,6 +31,19 @@ def _bit_lengths(numbers: Array) -> Array:
     no_rounding_up = numbers & ~(numbers >> np.uint64(1))
     _, lengths = np.frexp(no_rounding_up.astype(float))
     return lengths
+
+
+def _summed_by_cell(cells: Integers, mass: Floats, *, are_counts: bool) -> tuple[Integers, Floats]:
+    """Return the distinct cell numbers in order, and the sum of the mass of each."""
+    count_bits = int(mass.max()).bit_length()
+    if not are_counts or count_bits + int(cells.max()).bit_length() >= _BITS:
+        distinct, places = np.unique(cells, return_inverse=True)
+        return distinct, np.bincount(places, mass).astype(float, copy=False)
+    # Sorting numbers is many times faster than finding their order, so each carries its count.
+    packed = np.sort(cells << count_bits | mass.astype(np.int64))
+    cells = packed >> count_bits
+    starts = np.flatnonzero(np.diff(cells, prepend=-1))
+    return cells[starts], np.add.reduceat(packed - (cells << count_bits), starts, dtype=float)
 
 
 @dataclass(frozen=True)
@@ -80,10 +93,7 @@ class CategorySketch:
 
     def _with_few_buckets(self) -> CategorySketch:
         """Return it with its buckets in order, and merged until no category has too many."""
-        order = np.argsort(self.low)
-        order = order[np.argsort(self.category[order].astype(np.uint16), kind="stable")]
-        category = self.category[order]
-        low = self.low[order]
+        order, category, low = self._sorted_buckets()
         keys = _sort_keys(low)
         same_category = category[1:] == category[:-1]
         differing_bits = _bit_lengths(keys[1:] ^ keys[:-1]) * same_category
@@ -103,6 +113,20 @@ class CategorySketch:
             shifts=shifts,
         )
 
+    def _sorted_buckets(self) -> tuple[Integers, Array, Floats]:
+        """Return the order of the buckets, and their categories and least values in that order.
+
+        Each category is sorted by itself, which is faster as its values then fit the cache.
+        """
+        order = np.argsort(self.category.astype(np.uint16), kind="stable")
+        low = self.low[order]
+        sizes = np.bincount(self.category)
+        for start, stop in itertools.pairwise([0, *sizes.cumsum().tolist()]):
+            within = np.argsort(low[start:stop])
+            low[start:stop] = low[start:stop][within]
+            order[start:stop] = order[start:stop][within]
+        return order, np.arange(len(sizes), dtype=np.int32).repeat(sizes), low
+
     def _least_shifts(self, category: Array, differing_bits: Array) -> Array:
         """Return the bits that each category must ignore, given those where neighbours differ."""
         width = _BITS + 1
@@ -116,13 +140,7 @@ class CategorySketch:
         """Return it with one cell for each bucket and group, in that order."""
         width = int(self.group.max()) + 1
         cells = self.bucket.astype(np.int64) * width + self.group
-        if len(self.low) * width < _MOST_SPARSE * len(cells):
-            sums = np.bincount(cells, self.mass)
-            distinct = np.flatnonzero(sums)
-            mass = sums[distinct]
-        else:
-            distinct, places = np.unique(cells, return_inverse=True)
-            mass = np.bincount(places, self.mass)
+        distinct, mass = _summed_by_cell(cells, self.mass, are_counts=not self.weighted)
         bucket, group = np.divmod(distinct, width)
         return replace(
             self, bucket=bucket.astype(np.int32), group=group.astype(np.int32), mass=mass
