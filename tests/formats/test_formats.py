@@ -100,6 +100,24 @@ def test_version_2_holds_sketches_curves_and_tables(tmp_path):
     xr.testing.assert_allclose(extended.summary, fresh.summary)
 
 
+def by_group(**options):
+    def day(rng):
+        return {"wait": rng.exponential([1, 2, 2]), "kind": ["a", "b", "b"]}
+
+    metrics = ["std(wait, by=kind)", "median(wait, by=kind)", "count(wait[wait > 1], by=kind)"]
+    return distsim.run(day, metrics=metrics, replications=40, seed=1, workers=0, **options)
+
+
+@pytest.mark.filterwarnings("ignore:.* group", "ignore:The rows come from diff")
+@pytest.mark.parametrize("path", ["2/groups.nc", "3/groups"])
+def test_statistics_by_group_open_with_their_groups(path, tmp_path):
+    folder = shutil.copytree(HERE, tmp_path / "formats")
+    stored, fresh = distsim.load(folder / path), by_group()
+    for label, curve in fresh.curves.items():
+        xr.testing.assert_allclose(stored.curves[label].estimate, curve.estimate)
+    assert stored.summary["at"].values.tolist() == ["b", "b", "b"]
+
+
 def test_a_store_of_version_1_serves_an_expression(tmp_path):
     store = shutil.copytree(HERE / "1/race", tmp_path / "store")
     study = {"params": HALF | {"customers": 10}, "sweep": {"servers": [1, 2]}, "workers": 0}

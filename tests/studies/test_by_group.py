@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from matplotlib import pyplot
+from scipy import stats
 
 import distsim
 from distsim.models import queue
@@ -197,6 +198,22 @@ def test_a_long_runs_warm_up_is_deleted_from_each_group():
     result = distsim.steady_state(cooling, metrics={"y": "mean(x, by=kind)"}, **options)
     assert result.summary.warmup.item() > 50
     assert result.curves["y"].estimate.values == pytest.approx([1, 2], abs=0.2)
+
+
+@pytest.mark.slow
+def test_a_time_average_is_weighed_by_time_in_each_group():
+    def spells(rng):
+        while True:
+            state = int(rng.integers(2))
+            length = rng.exponential(1 + state)
+            yield {"length": distsim.Weighted(length, length), "state": state}
+
+    metrics = {"mean": "mean(length, by=state)", "median": "median(length, by=state)"}
+    options = {"method": "batch_means", "observations": 3000, "seed": 1, "workers": 0}
+    result = distsim.steady_state(spells, metrics=metrics, **options)
+    # The spell that covers a given moment has a gamma distribution of shape 2.
+    assert holds(result.curves["mean"], [2, 4])
+    assert holds(result.curves["median"], stats.gamma(2, scale=[1, 2]).median())
 
 
 @pytest.mark.slow
