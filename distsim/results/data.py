@@ -77,7 +77,7 @@ class ResultData:
         from distsim.results import datasets
 
         at = positions(self.metadata, self.cells, self.curve_arrays)
-        return datasets.summary(self.metadata, self.cells | at)
+        return datasets.summary(self.metadata, {**self.cells, **at})
 
     @cached_property
     @with_whole_imports
@@ -88,7 +88,7 @@ class ResultData:
         from distsim.results import datasets
 
         at = positions(self.metadata, self.difference_cells, self.curve_arrays)
-        return datasets.differences(self.metadata, self.difference_cells | at)
+        return datasets.differences(self.metadata, {**self.difference_cells, **at})
 
     @cached_property
     @with_whole_imports

@@ -195,7 +195,7 @@ def _read_arrays(group: xr.Dataset, metadata: Metadata) -> Arrays:
 
 def _read_cells(group: xr.Dataset, metadata: Metadata) -> Arrays:
     """Return the summary or the differences, less the positions, which follow from the curves."""
-    arrays = _read_arrays(group, metadata)
+    arrays = dict(_read_arrays(group, metadata))
     arrays.pop(positions.variable_name(metadata), None)
     return arrays
 

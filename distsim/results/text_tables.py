@@ -163,7 +163,7 @@ def _sweep_tables(
 
 def _with_positions(result: ResultData, cells: Arrays) -> Arrays:
     """Return the cells with words for where the figure of each curve stands."""
-    return cells | positions.phrases(result.metadata, cells, result.curve_arrays)
+    return {**cells, **positions.phrases(result.metadata, cells, result.curve_arrays)}
 
 
 def _summary_tables(result: ResultData, max_rows: int) -> Iterator[TextTable]:

@@ -172,7 +172,8 @@ class Distributions:
 
     def _sum_by_group(self, cell_values: Floats) -> Floats:
         size = self._shape[0] * self._shape[1]
-        return np.bincount(self._cell_place, cell_values, size).reshape(self._shape)
+        sums = np.bincount(self._cell_place, cell_values, size).astype(float, copy=False)
+        return sums.reshape(self._shape)
 
     def sketch_of(self, category: int, rows: int) -> Sketch:
         """Return one category's sketch, given how many rows had an observation in it."""
@@ -243,8 +244,8 @@ class Distributions:
     def influence(self, bucket_values: Floats) -> tuple[Floats, Floats]:
         """Return the means of a quantity given for each bucket, and how each group moves them."""
         sketch = self.sketch
-        mean = np.bincount(sketch.category, bucket_values * self._mass, len(self.total))
-        mean = mean / self.total
+        sums = np.bincount(sketch.category, bucket_values * self._mass, len(self.total))
+        mean = sums / self.total
         group_sums = self._sum_by_group(sketch.mass * bucket_values[sketch.bucket])
         return mean, (group_sums - mean[:, None] * self._sizes) / self.total[:, None]
 

@@ -88,6 +88,13 @@ def test_a_group_that_has_not_varied_allows_for_what_the_others_have_shown():
     assert 0.02 < quiet.upper < 0.5
 
 
+def test_the_summary_of_a_share_stays_between_0_and_1():
+    result = run(every, "mean(x > 8, by=g)", params={"period": 10}, replications=60)
+    widest = result.curves["y"].half_width.max()
+    assert result.summary.half_width.item() == pytest.approx(widest)
+    assert 0 < result.summary.lower < result.summary.upper <= 1
+
+
 def test_a_ratio_is_unbounded_only_where_its_divisor_may_be_zero():
     def signed(rng):
         return {

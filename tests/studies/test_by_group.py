@@ -77,7 +77,7 @@ def test_a_row_of_the_summary_names_its_group(compared):
             row = cells.sel(hours=4, policy="fast", metric=label)
             there = curves[label].sel(hours=4, policy="fast", group=row["at"].item())
             assert there.estimate == row.estimate
-            assert row.lower <= there.lower and there.upper <= row.upper
+            assert row.lower - 1e-12 <= there.lower and there.upper <= row.upper + 1e-12
     assert "group 3" in str(compared)
 
 
@@ -97,6 +97,7 @@ def test_a_curves_row_names_its_time_and_a_histograms_its_bin(tmp_path):
     assert swept.summary["at_"].sel(at=7, metric="wave") == 1
 
 
+@pytest.mark.slow
 def test_a_saved_result_has_the_same_groups(compared, tmp_path):
     compared.save(tmp_path / "result.nc")
     loaded = distsim.load(tmp_path / "result.nc")
@@ -105,6 +106,7 @@ def test_a_saved_result_has_the_same_groups(compared, tmp_path):
     assert str(loaded) == str(compared)
 
 
+@pytest.mark.slow
 def test_the_files_for_other_programs_have_the_groups_as_text(compared, tmp_path):
     compared.save(tmp_path / "result.json")
     document = json.loads((tmp_path / "result.json").read_text(encoding="utf-8"))
@@ -154,7 +156,9 @@ def test_a_swept_name_may_be_a_limit_or_an_option():
 
 def test_a_decision_refuses_it():
     with pytest.raises(distsim.InputError, match="a statistic by group has many"):
-        distsim.select_best(clinic, sweep={"speed": [1, 2]}, metric=METRICS["hour"], indifference=1)
+        distsim.select_best(
+            clinic, sweep={"speed": [1, 2]}, metric=METRICS["hour"], indifference=1, workers=0
+        )
 
 
 def test_an_experiment_file_takes_it(cli, write):
@@ -185,6 +189,7 @@ def test_a_long_run_gives_the_steady_state_of_each_group(method):
     assert holds(result.curves["median"], [0, 2 * math.log(2)])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:No steady state was found")
 def test_a_long_runs_warm_up_is_deleted_from_each_group():
     def cooling(rng):

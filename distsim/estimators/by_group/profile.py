@@ -53,12 +53,7 @@ class CategoryProfile(Profile):
         counted = replace(counted, n=np.nan_to_num(counted.n))
         with np.errstate(invalid="ignore"):  # of an interval without bounds
             summary = Profile(self.positions, counted).summary
-        # The interval has that width, but lies about the estimate as its own does.
-        places = np.nan_to_num(np.abs(counted.value), nan=-1).argmax(axis=1)
-        largest = counted[np.arange(len(places)), places]
-        with np.errstate(invalid="ignore"):
-            spare = summary.half_width - largest.half_width
-        spare[np.isinf(counted.half_width).any(axis=1)] = np.inf
+        below, above = _widest_about_largest(counted, summary.half_width)
         n = np.maximum(summary.n, self.rows * (summary.n > 0))
         growth = n / np.maximum(summary.n, 1)
         return replace(
@@ -66,8 +61,26 @@ class CategoryProfile(Profile):
             n=n,
             variance=summary.variance * growth,
             plain=summary.plain * growth,
-            below=largest.below + spare,
-            above=largest.above + spare,
+            below=below,
+            above=above,
             unsettled=self.estimate.unsettled.max(axis=1),
             exact=np.where(counts, self.estimate.exact, 1.0).min(axis=1) * (summary.n > 0),
         )
+
+
+def _widest_about_largest(estimate: Estimate, half_width: Floats) -> tuple[Floats, Floats]:
+    """Return how far an interval of this half-width reaches below and above the largest estimate.
+
+    It holds that estimate's own interval, and reaches no further than the categories' do together,
+    so that a share's stays between 0 and 1.
+    """
+    places = np.nan_to_num(np.abs(estimate.value), nan=-1).argmax(axis=1)
+    largest = estimate[np.arange(len(places)), places]
+    with np.errstate(invalid="ignore"):
+        most_below = largest.value - np.fmin.reduce(estimate.value - estimate.below, axis=1)
+        most_above = np.fmax.reduce(estimate.value + estimate.above, axis=1) - largest.value
+        below = largest.below + half_width - largest.half_width
+        below = np.clip(below, 2 * half_width - most_above, most_below)
+        above = 2 * half_width - below
+    is_unbounded = np.isinf(estimate.half_width).any(axis=1)
+    return np.where(is_unbounded, most_below, below), np.where(is_unbounded, most_above, above)

@@ -26,7 +26,7 @@ def numbered(labels: Array) -> tuple[Array, Integers]:
     return distinct + 0, places  # adding turns −0.0 into 0.0
 
 
-def _numbered_by_counting(offsets: Integers, least: np.generic) -> tuple[Array, Integers]:
+def _numbered_by_counting(offsets: Integers, least: float) -> tuple[Array, Integers]:
     """Do `numbered` for whole numbers that lie close together, given as offsets from the least."""
     occurs = np.bincount(offsets) > 0
     distinct = np.flatnonzero(occurs) + least

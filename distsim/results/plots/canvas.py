@@ -64,6 +64,7 @@ class Canvas:
         self.coords = {dim: labels.tolist() for dim, labels in coords.items()}
         self.fixed: dict[str, int] = {}
         self._default_point = _default_point(result, metric)
+        self.legend_gap = 0.24  # below the axes, as a share of their height
         self._legend: dict[str, Artist] = {}
         for name, label in at.items():
             dim = self.metadata.parameter_names.get(name, name)
@@ -165,7 +166,7 @@ class Canvas:
             fontsize="small",
             borderaxespad=0,
             loc="upper center",
-            bbox_to_anchor=(0.5, -0.24),
+            bbox_to_anchor=(0.5, -self.legend_gap),
             frameon=False,
         )
         for text in legend.get_texts():

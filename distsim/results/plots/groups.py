@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from distsim.results import digits
 from distsim.results.plots.canvas import Canvas
-from distsim.results.plots.labels import set_category_ticks
+from distsim.results.plots.labels import PLAIN_TEXT, shortened
 from distsim.util.arrays import Array, Arrays
 
-_MAX_TICKS = 12
+_MAX_TICKS = 26
+_LONGEST_NAME = 14  # characters
 _MOST_LEVEL_CHARACTERS = 40  # of all the ticks together, beyond which they are slanted
+_SLANTED_HEIGHT = 0.012  # of a character, as a share of the height of the axes
 _SPREAD = 0.5  # of the dots in one group, where the groups are 1 apart
 _FEWEST_FOR_A_LINE = 3
 _MOST_MARKED = 50  # groups, each of which has a dot on the line
 _MARGIN = 0.08
-_MOST_OVERHANG = 1.0  # of a band beyond the estimates, as a share of their range
 
 
 def are_names(labels: Array) -> bool:
@@ -39,11 +41,11 @@ def bounded(lines: Sequence[Arrays]) -> tuple[list[Arrays], tuple[float, float] 
     widths = (upper - lower)[np.isfinite(upper - lower)]
     least, greatest = np.nanmin(estimates), np.nanmax(estimates)
     usual_width = np.median(widths) if len(widths) else 0.0
-    overhang = _MOST_OVERHANG * max((greatest - least) / 2, 2 * usual_width)
+    overhang = max((greatest - least) / 2, 2 * usual_width)  # of a band that is shown whole
     low = lower[lower >= least - overhang].min(initial=least)
     high = upper[upper <= greatest + overhang].max(initial=greatest)
     span = high - low or abs(high) or 1.0
-    clipped = [
+    clipped: list[Arrays] = [
         {name: np.clip(values, low - span, high + span) for name, values in line.items()}
         for line in lines
     ]
@@ -83,8 +85,16 @@ def draw_dots(
         (dots,) = ax.plot(x, line["estimate"], "o", color=colour, ms=4)
         canvas.add_to_legend(dots, name)
     canvas.add_to_legend(bars, _band_name(canvas))
-    set_category_ticks(ax.xaxis, labels.tolist(), _MAX_TICKS)
-    ax.set_xlim(-0.5, len(labels) - 0.5)
-    ticks = ax.get_xticklabels()
-    if len(ticks) * max(len(tick.get_text()) for tick in ticks) > _MOST_LEVEL_CHARACTERS:
-        ax.tick_params(axis="x", labelrotation=30, labelsize="small")
+    _name_groups(canvas, labels)
+
+
+def _name_groups(canvas: Canvas, labels: Array) -> None:
+    """Put the groups' names on the x-axis, slanted if they would touch, and thinned if many."""
+    places = range(0, len(labels), math.ceil(len(labels) / _MAX_TICKS))
+    names = [shortened(labels.item(place), _LONGEST_NAME) for place in places]
+    style = dict(PLAIN_TEXT)
+    if len(names) * max(map(len, names)) > _MOST_LEVEL_CHARACTERS:
+        style.update(rotation=45, ha="right", rotation_mode="anchor", fontsize="x-small")
+        canvas.legend_gap += _SLANTED_HEIGHT * max(map(len, names))
+    canvas.ax.set_xticks(places, names, **style)
+    canvas.ax.set_xlim(-0.5, len(labels) - 0.5)
