@@ -15,7 +15,9 @@ Params = Mapping[str, Any]
 class Drawn(Protocol):
     """Parameters that differ from row to row, such as the factors of a sensitivity study."""
 
-    resolved: Callable[[Params], Params]  # sets any dotted paths
+    @property
+    def resolved(self) -> Callable[[Params], Params]:
+        """The function that sets any dotted paths."""
 
     def values(self, row: int) -> Params:
         """Return the values that are drawn for this row."""

@@ -79,7 +79,8 @@ class _PatientHandler:
         if self._retry:
             self._retry.cancel()
             self._retry.join()
-        if signal.getsignal(self._number) is self:
+        current: object = signal.getsignal(self._number)
+        if isinstance(current, _PatientHandler):  # unless the user's code has set another
             signal.signal(self._number, self._handler)
         if self._held_since is not None:
             self._handler(self._number, None)

@@ -94,7 +94,7 @@ class _GreenletAttribute:
     """Notes each greenlet that a component or an environment is given. Reading it is as before."""
 
     def __set__(self, owner: Untyped, greenlet: Untyped) -> None:
-        vars(owner)["_glet"] = greenlet
+        owner.__dict__["_glet"] = greenlet
         if _made.is_noted:
             _made.greenlets[greenlet] = getattr(owner, "env", owner)
 
