@@ -234,6 +234,7 @@ def _evaluate_terms(
         value = _observations(term.node, evaluator, remarks)
         if isinstance(value, Ragged) and term.kind != SKETCH:
             term_values.append((term, Summed.of(term, value)))
+            evaluator.forget(term.node)  # so that the next term's values can have its memory
         else:
             term_values.append((term, value))
         forget_thresholds(term.node, evaluator)
