@@ -48,7 +48,9 @@ def call(command: Sequence[str], stdin: str = "") -> subprocess.CompletedProcess
 
 def user() -> str:
     """Return this user's id or, on a system that has none, the user's name."""
-    return getpass.getuser() if sys.platform == "win32" else str(os.getuid())
+    if sys.platform == "win32":
+        return getpass.getuser()
+    return str(os.getuid())
 
 
 def user_name() -> str:
