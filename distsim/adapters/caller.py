@@ -30,6 +30,7 @@ class Request:
     antithetic: bool = False
     fold: Callable[[object, Floats, Integers], object] | None = None  # `Estimator.fold`
     reducer: Reducer | None = None  # what the study's expressions need of the model's arrays
+    holding: Callable[[Counter], Counter] | None = None  # wraps the counter of a span that `stays`
     timeout: float | None = None  # in seconds, for each row
     typical: Sequence[int] = (0,)  # the indices of a few scenarios with all types of parameter
     # Where its reductions say what they notice. Each caller puts its own here.
@@ -56,8 +57,10 @@ class Request:
         if not self.reducer:
             return Reduction(None, 0, counter, self.remarks)
         scenario = self.scenarios[span.scenario]
+        holding = self.holding if span.stays else None
+        new_counter = (lambda: holding(counter())) if holding else counter
         return Reduction(
-            self.reducer, scenario.point, counter, self.remarks, scenario, span.next_look
+            self.reducer, scenario.point, new_counter, self.remarks, scenario, span.next_look
         )
 
 

@@ -16,7 +16,7 @@ from distsim.adapters.long_runs.runs import (
     is_state_on_offer,
     with_failure,
 )
-from distsim.adapters.outputs.counting import CompiledCounter, counter_for
+from distsim.adapters.outputs.counting import CompiledCounter
 from distsim.errors import DistsimError
 from distsim.expressions.reduction import Batch
 from distsim.rows import Block, Failure, Params, Reply, Rows, Scenario, Span
@@ -64,7 +64,7 @@ class KernelCaller(Caller):
         """Return the span's first rows, from as many calls of the kernel as the time allows."""
         index = span.scenario
         scenario = self.request.scenarios[index]
-        reduction = self.request.reduction(span, counter_for(span))
+        reduction = self.request.reduction(span, CompiledCounter)
         kernel = None
         start = span.start
         now = perf_counter()

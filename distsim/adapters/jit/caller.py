@@ -16,7 +16,7 @@ from distsim.adapters.checking.extremes import Extremes
 from distsim.adapters.jit import leaves
 from distsim.adapters.jit.watchdog import Watchdog
 from distsim.adapters.outputs.collecting import Collector
-from distsim.adapters.outputs.counting import counter_for
+from distsim.adapters.outputs.counting import CompiledCounter
 from distsim.adapters.outputs.recorder import Recorder, UserValue
 from distsim.compiler.cache.builds import Build, Builds
 from distsim.compiler.reading.forms import Form
@@ -107,7 +107,7 @@ class JitCaller(Caller):
 
     def rows(self, span: Span, deadline: float) -> list[Rows]:
         """Return the span's first rows, from as many calls of compiled code as the time allows."""
-        reduction = self.request.reduction(span, counter_for(span))
+        reduction = self.request.reduction(span, CompiledCounter)
         start = span.start
         while start < span.stop and not reduction.misused:
             if start > span.start and perf_counter() >= deadline:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.adapters.outputs.libraries import UserValue, is_pandas
-from distsim.adapters.outputs.recorder import NUMERIC_DTYPE_KINDS, fields_of, number_of
+from distsim.adapters.outputs.recorder import NUMERIC_DTYPE_KINDS, fields_of, is_vector, number_of
 from distsim.adapters.outputs.times import TIME_DTYPE_KINDS, has_time_dtype, times_in
 from distsim.errors import DistsimError, InputError
 from distsim.expressions.clocks import Clock
@@ -66,11 +66,6 @@ class Sums(NamedTuple):
 def nonempty_names(arrays: Mapping[str, Observed]) -> list[str]:
     """Return the names of the outputs that have at least one value."""
     return [name for name, observed in arrays.items() if len(observed.values)]
-
-
-def is_vector(value: UserValue) -> bool:
-    """Return whether a value is a plain NumPy array of numbers, with one dimension."""
-    return type(value) is np.ndarray and value.ndim == 1 and value.dtype.kind in NUMERIC_DTYPE_KINDS
 
 
 def is_sequence(value: object) -> bool:

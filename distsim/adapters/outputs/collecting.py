@@ -17,7 +17,6 @@ from distsim.adapters.outputs.arrays import (
     index_columns,
     is_sequence,
     is_series_over_time,
-    is_vector,
     joined_arrays,
     nonempty_names,
 )
@@ -29,7 +28,9 @@ from distsim.adapters.outputs.recorder import (
     UserValue,
     fields_of,
     is_plain,
+    is_vector,
     number_of,
+    numbers_and_arrays,
 )
 from distsim.adapters.outputs.times import time_of
 from distsim.errors import InputError
@@ -149,6 +150,10 @@ class Collector(Recorder):
             if not is_wanted_series:
                 return output, _NO_ARRAYS
 
+        parts = None if self._keep else numbers_and_arrays(output)
+        if parts and all(map(len, parts[1].values())):  # for speed; an empty one may be a table
+            return self._take_arrays(*parts)
+
         contents = self._contents_of(output)
         observed = self._wanted_arrays(contents)
         self.offered.update(contents.others, contents.tables)
@@ -158,6 +163,19 @@ class Collector(Recorder):
             used.update(contents.tables.get(name, ()))
         self.left_out.update(contents.others.keys() - used)
         return contents.numbers, _RowArrays(observed, kept)
+
+    def _take_arrays(
+        self, numbers: dict[str, float], arrays: dict[str, UserValue]
+    ) -> tuple[object, _RowArrays]:
+        """Do `_take` for an output that has only these numbers and arrays."""
+        observed = {}
+        for name, values in arrays.items():
+            self.offered.add(name)
+            if name in self._taken:
+                observed[name] = as_observed(name, values)
+            else:
+                self.left_out.add(name)
+        return numbers, _RowArrays(observed, {})
 
     # Taking an output apart.
 

@@ -1,18 +1,16 @@
-"""Makes the sketches of compiled models, whose values come too fast to be sorted."""
+"""Counters for values that come too fast to be sorted, or that one process looks at often."""
 
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from distsim.expressions.reduction import GROUPS, Counter
 from distsim.expressions.values import Ragged
-from distsim.rows import Span
 from distsim.stats.sketch import Sketch, least_shift_of
-from distsim.stats.tallies import RowValues, Unsorted
+from distsim.stats.tallies import RowValues, Tally, Unsorted
 from distsim.util.arrays import Array, Floats, Integers
 
 if TYPE_CHECKING:
@@ -20,7 +18,8 @@ if TYPE_CHECKING:
 
 _FEW_VALUES = 20_000  # so many are quickly sorted
 _MOST_COUNTED = 1 << 31  # between flushes, since a count has 32 bits
-_WORTH_NUMBA = 2_000_000  # values, which take about as long to sort as Numba does to load
+_WORTH_NUMBA = 2_000_000  # values, whose sketches take about as long as Numba does to load
+_KERNELS = "distsim.models.kernels.counting"
 _MOST_UNSORTED = 1 << 21  # values
 _FREE = -1  # in place of a group, for a line of counts that no group is using
 
@@ -124,19 +123,26 @@ class CompiledCounter(Counter):
         return unsorted.gathered()
 
 
-class HoldingCounter(CompiledCounter):
+def _compiled_tally(first: Unsorted) -> Tally:
+    from distsim.adapters.outputs.tallying import CompiledTally  # which loads Numba
+
+    return CompiledTally(first)
+
+
+class HoldingCounter(Counter):
     """A counter that passes values on unsorted, for a `CompiledTally` in the same process.
 
-    It makes a sketch after all if they are very many, or if Numba has not yet paid for its loading.
+    It leaves them to the `usual` counter if they are very many, and until this process has sorted
+    so many that Numba is worth loading.
     """
 
     _values_seen = 0  # in this process
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, usual: Counter) -> None:
+        self._usual = usual
         self._held: list[tuple[Ragged, Integers]] = []
         self._held_count = 0
-        self._is_holding = HoldingCounter._values_seen >= _WORTH_NUMBA or "numba" in sys.modules
+        self._is_holding = HoldingCounter._values_seen >= _WORTH_NUMBA or _KERNELS in sys.modules
 
     def add(self, arrays: Ragged, groups: Integers) -> None:
         """Hold or count the values of some rows, given each row's group."""
@@ -147,7 +153,7 @@ class HoldingCounter(CompiledCounter):
         if self._held_count > _MOST_UNSORTED or arrays.weights is not None:
             self._is_holding = False
         while self._held and not self._is_holding:
-            super().add(*self._held.pop(0))
+            self._usual.add(*self._held.pop(0))
 
     def take(self) -> Sketch | Unsorted:
         """Return all that was added, and start again."""
@@ -156,13 +162,4 @@ class HoldingCounter(CompiledCounter):
             batches.append(RowValues(np.ascontiguousarray(arrays.values), arrays.edges, groups))
         self._held = []
         self._held_count = 0
-        if not batches:
-            return super().take()
-        from distsim.adapters.outputs.tallying import CompiledTally  # which loads Numba
-
-        return Unsorted(batches, CompiledTally)
-
-
-def counter_for(span: Span) -> Callable[[], Counter]:
-    """Return the kind of counter that is quickest for a span of a compiled model's rows."""
-    return HoldingCounter if span.stays else CompiledCounter
+        return Unsorted(batches, _compiled_tally) if batches else self._usual.take()

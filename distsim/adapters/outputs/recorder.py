@@ -26,8 +26,8 @@ Reading = float | Time | None  # of one field: None if it is no single number, d
 VALUE = "value"  # the name of an output that the model returns by itself, without a name
 NUMERIC_DTYPE_KINDS = "biuf"  # NumPy's codes for bools, signed and unsigned integers, and floats
 _ONLY_VALUE = (VALUE,)
-# Tells whether some types are all among those that `array("d")` takes as they are.
-_are_plain_types = frozenset({float, int, bool, np.float64}).issuperset
+_PLAIN_TYPES = frozenset({float, int, bool, np.float64})  # which `array("d")` takes as they are
+_are_plain_types = _PLAIN_TYPES.issuperset
 
 
 def number_of(value: UserValue) -> float | None:
@@ -48,6 +48,32 @@ def is_plain(output: UserValue) -> bool:
     """Return whether an output is a number of a common type, or a dict of only such numbers."""
     values = output.values() if type(output) is dict else [output]
     return _are_plain_types(map(type, values))
+
+
+def is_vector(value: UserValue) -> bool:
+    """Return whether a value is a plain NumPy array of numbers, with one dimension."""
+    return type(value) is np.ndarray and value.ndim == 1 and value.dtype.kind in NUMERIC_DTYPE_KINDS
+
+
+def numbers_and_arrays(output: UserValue) -> tuple[dict[str, float], dict[str, UserValue]] | None:
+    """Take apart a dict of plain numbers, and of arrays or lists that begin with one.
+
+    That is what most models with arrays return, and it needs no more care. Anything else is None.
+    """
+    if type(output) is not dict:
+        return None
+    plain_numbers = {}
+    arrays = {}
+    for name, value in output.items():
+        if type(name) is not str:
+            return None
+        if type(value) in _PLAIN_TYPES:
+            plain_numbers[name] = value
+        elif is_vector(value) or (type(value) is list and value and type(value[0]) in _PLAIN_TYPES):
+            arrays[name] = value
+        else:
+            return None
+    return plain_numbers, arrays
 
 
 def fields_of(output: UserValue) -> Fields | None:
@@ -158,13 +184,23 @@ class Recorder:
         ):
             self._open_values.fromlist([*output.values()])
         else:
-            try:
-                self._append_metrics(_readings_of(output))
-            except DistsimError:
-                if hasattr(output, "__len__") and fields_of(familiar(output)) is None:
-                    self.offered.add(VALUE)  # so the fault may be in an expression that names it
-                raise
+            self._append_output(output)
         self.stop += 1
+
+    def _append_output(self, output: UserValue) -> None:
+        """Append the numbers of any output."""
+        parts = numbers_and_arrays(output)
+        if parts and tuple(parts[0]) == self.names:  # for speed
+            plain_numbers, arrays = parts
+            self._open_values.fromlist([*plain_numbers.values()])
+            self.left_out.update(arrays)
+            return
+        try:
+            self._append_metrics(_readings_of(output))
+        except DistsimError:
+            if hasattr(output, "__len__") and fields_of(familiar(output)) is None:
+                self.offered.add(VALUE)  # so the fault may be in an expression that names it
+            raise
 
     def _append_metrics(self, metrics: Mapping[str, Reading]) -> None:
         """Append one row's numbers, in a new piece if any is new. Those that are None are noted."""

@@ -1,4 +1,4 @@
-"""Counts a compiled model's observations at a sweep point that one worker takes to its end.
+"""Counts the observations at a sweep point that one worker takes to its end.
 
 A sketch has a cell for each bucket and group, and to renew all those at each look would cost more
 than the rows. So this keeps only the buckets up to date, and remembers which each value went into.

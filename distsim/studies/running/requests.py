@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from distsim.adapters.caller import Request
+from distsim.adapters.outputs.counting import HoldingCounter
 from distsim.execution.study import PILOT, Study
 from distsim.execution.workers.added_points import OpenPoints
 from distsim.expressions.reduction import Reducer
@@ -61,6 +62,7 @@ def request_for(setup: Setup, study: Study) -> Request:
         skip_failures=study.skips,
         fold=type(study.estimator).fold,
         reducer=_reducer(setup, study),
+        holding=HoldingCounter,
         timeout=study.settings.timeout,
         typical=typical,
     )
