@@ -169,11 +169,15 @@ class CurveSums:
     def _spread(self) -> Floats:
         """Return the quantiles of single replications, over (policy, quantile, position)."""
         rows = self._first_rows[:, 0]
-        has_gaps = np.isnan(rows[..., :-1]).any()
-        quantile = np.nanquantile if has_gaps else np.quantile  # the second is much faster
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # of positions that none has reached
-            return quantile(rows, SPREAD, axis=1, method="inverted_cdf").swapaxes(0, 1)
+        if np.isnan(rows[..., :-1]).any():
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", RuntimeWarning)  # of positions that none reached
+                return np.nanquantile(rows, SPREAD, axis=1, method="inverted_cdf").swapaxes(0, 1)
+        # For speed: without gaps, the quantiles have the same ranks at every position.
+        ranks = np.quantile(np.arange(rows.shape[1]), SPREAD, method="inverted_cdf")
+        in_order = np.sort(np.ascontiguousarray(rows.swapaxes(1, 2)))
+        spread = np.where(np.isnan(in_order[..., -1:]), np.nan, in_order[..., ranks])
+        return spread.swapaxes(1, 2)
 
 
 def _reach_of_unseen_steps(first_rows: Floats, estimate: Estimate, levels: Floats) -> Floats:
@@ -183,8 +187,8 @@ def _reach_of_unseen_steps(first_rows: Floats, estimate: Estimate, levels: Float
     """
     steps = []
     for column in first_rows:
-        distinct = np.unique(column[~np.isnan(column)])
-        steps.append(np.diff(distinct).min(initial=np.inf))
+        gaps = np.diff(np.sort(column, axis=None))
+        steps.append(gaps.min(initial=np.inf, where=gaps > 0))
     with np.errstate(all="ignore"):
         most_expected = -np.log((1 - levels) / 2)  # Poisson's bound, where none was seen
         reach: Floats = most_expected * np.nan_to_num(steps, posinf=0)[:, None] / estimate.n

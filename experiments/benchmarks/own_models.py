@@ -2,6 +2,8 @@
 
 from collections import deque
 
+import numpy as np
+
 from distsim.events import Simulation
 
 
@@ -12,6 +14,24 @@ def clinic(rng, load=0.8, patients=100):
         wait = max(wait + cares.exponential(load) - gaps.exponential(1.0), 0.0)
         total += wait
     return {"wait": total / patients}
+
+
+def clinic_with_waits(rng, load=0.8, patients=100, speed=1.0):
+    gaps, cares = rng.stream("arrivals"), rng.stream("care")
+    waits = np.zeros(patients)
+    wait = total = 0.0
+    for patient in range(1, patients):
+        wait = max(wait + cares.exponential(load / speed) - gaps.exponential(1.0), 0.0)
+        waits[patient] = wait
+        total += wait
+    return {"wait": total / patients, "stay": total / patients + load / speed, "waits": waits}
+
+
+def walk_with_waits(rng, load=0.8, patients=100):
+    """The clinic again, with NumPy's arrays in place of the loop."""
+    walk = (rng.exponential(load, patients) - rng.exponential(1.0, patients)).cumsum()
+    waits = walk - np.minimum.accumulate(walk)
+    return {"wait": waits.mean(), "waits": waits}
 
 
 def short_queue(rng, arrival_rate=1.0, service_mean=0.9, customers=25):

@@ -7,7 +7,7 @@ import importlib
 import sys
 
 PARTS = ["kernels", "compiled", "overhead", "efficiency", "rare", "pooling", "scale", "startup"]
-PARTS += ["selection", "reading", "million", "feeding", "checking", "growth"]
+PARTS += ["selection", "reading", "million", "feeding", "checking", "growth", "sweeps"]
 
 if __name__ == "__main__":
     # All are imported first: cimba must come before Numba has compiled anything.
