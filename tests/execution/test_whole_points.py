@@ -12,6 +12,7 @@ from distsim import InputError, ModelError
 from distsim.execution.planning.whole_points import WholePointPlanner
 from distsim.execution.store.folder import LOG
 from distsim.execution.study import Study
+from distsim.execution.workers.whole_points import _Supply
 from distsim.models import network, parallel_queues, queue
 
 pytestmark = pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
@@ -186,6 +187,71 @@ def test_whole_points_change_no_bit(together, singly, case, workers):
     found = together(study, model, workers=workers, **options)
     assert together.ended >= len(found.cells["n"]) / 3
     assert_same(found, singly(study, model, workers=0, **options))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fetches", [1, 3])
+@pytest.mark.parametrize(
+    "case", ["target", "sums", "quantiles", "compiled compared", "compiled pictures", "groups"]
+)
+def test_a_point_that_outlasts_its_block_goes_on_with_the_same_bits(
+    together, singly, monkeypatch, case, fetches
+):
+    def allow(self, seconds):
+        self.looks_at_clock = 0
+
+    def is_late(self):
+        self.looks_at_clock += 1
+        return self.looks_at_clock >= fetches
+
+    monkeypatch.setattr(_Supply, "allow", allow)
+    monkeypatch.setattr(_Supply, "is_late", property(is_late))
+    model, options = CASES[case]
+    study = distsim.compare if "policies" in options else distsim.run
+    options = {"sweep": SCALES, "seed": 1, "workers": 0} | options
+    found = together(study, model, **options)
+    assert together.ended < len(found.cells["n"])
+    assert_same(found, singly(study, model, **options))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", ["sums", "compiled quantiles", "pictures"])
+def test_whole_points_with_expressions_fill_a_store_that_serves_a_tighter_target(
+    together, singly, tmp_path, case
+):
+    model, options = CASES[case]
+    options = {"seed": 1, "workers": 0} | options
+    loose = options | {"rtol": 1.5 * options["rtol"]}
+    first = together(distsim.run, model, store=tmp_path, **loose)
+    assert together.ended > 4
+    assert_same(first, distsim.load(tmp_path))
+    assert_same(
+        distsim.run(model, store=tmp_path, **options), singly(distsim.run, model, **options)
+    )
+
+
+def test_under_a_time_limit_no_point_may_take_the_time_of_the_others(monkeypatch):
+    def settle(self, block, reply):
+        if block.whole:
+            promised.append(block.whole.patience * self._unopened)
+        usual(self, block, reply)
+
+    promised, usual = [], WholePointPlanner.settle
+    monkeypatch.setattr(WholePointPlanner, "settle", settle)
+    distsim.run(plain, sweep=SCALES, replications=5, max_time=600, workers=0)
+    assert promised and max(promised) <= 600 / 4
+
+
+def test_a_mistyped_name_is_told_before_every_point_has_had_many_rows():
+    calls = []
+
+    def model(rng, scale):
+        calls.append(None)
+        return {"waits": rng.exponential(scale, 3)}
+
+    with pytest.raises(InputError, match='Did you mean "waits"'):
+        distsim.run(model, sweep=SCALES, metrics=["mean(wiats)"], rtol=0.01, workers=0)
+    assert len(calls) < 40_000  # and not 10,000 at each point, as for a rare event
 
 
 @pytest.mark.slow

@@ -16,7 +16,7 @@ from distsim.rows import AddedPoint, Block, Reply, Rows, Span
 
 # The seconds in a block: long beside a task's overhead, and short beside a person's patience. They
 # grow with the time spent, and with the workers, so that the driver sees no more blocks a second.
-_SHORTEST = 0.05
+SHORTEST = 0.05
 _SHORTEST_A_SLOT = 0.008
 _LONGEST_ALONE = 0.5  # with no cluster
 _LONGEST_AT_FIRST = 1.0  # on a cluster, early in the run
@@ -187,7 +187,7 @@ class Planner:
         seconds = min(max(seconds, _LONGEST_A_SLOT * executor.slots), _CEILING)
         seconds = max(seconds, executor.slots / MOST_A_SECOND)
         # Blocks that are in flight at the deadline are lost.
-        return min(seconds, max((self.deadline - now) / 4, _SHORTEST))
+        return min(seconds, max((self.deadline - now) / 4, SHORTEST))
 
     def _count_work(self, enough_seconds: float, enough_scenarios: float) -> float:
         """Return the seconds of rows that have yet to go out, or infinity if there are enough."""
@@ -218,7 +218,7 @@ class Planner:
         longest = self._longest(executor)
         shares = OVERRUN * slots
         work = self._work_left(longest * shares, _MOST_SPANS * shares)
-        return min(max(work / shares, _SHORTEST, _SHORTEST_A_SLOT * slots), longest)
+        return min(max(work / shares, SHORTEST, _SHORTEST_A_SLOT * slots), longest)
 
     def _rows_in(self, seconds: float, ledger: Ledger) -> int:
         """Return how many of a scenario's rows a block of so many seconds can hold."""
@@ -267,9 +267,9 @@ class Planner:
     def _block(self, executor: Executor, *, ahead: bool) -> Block | None:
         """Return a block of needed rows or, failing that and with `ahead`, of likely ones."""
         slots = max(executor.slots, 1)
-        seconds = self._seconds(executor) if self._usual_cost else _SHORTEST
+        seconds = self._seconds(executor) if self._usual_cost else SHORTEST
         if executor.queued:
-            slack = _SHORTEST / max(len(self.active), 1)
+            slack = SHORTEST / max(len(self.active), 1)
             spans = self._needed_spans(seconds, slack, shares=slots)
         else:
             spans = self._needed_spans(seconds, slack=0.0, shares=0)

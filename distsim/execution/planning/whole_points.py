@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from distsim.execution.planning.planner import OVERRUN, Planner
+from distsim.execution.planning.planner import OVERRUN, SHORTEST, Planner
 from distsim.execution.points import Cohort, Point, Points
 from distsim.execution.workers.cohorts import CohortRun, Reach
 from distsim.execution.workers.executors import Executor
@@ -20,6 +20,7 @@ from distsim.util.arrays import Mask
 
 _RESTORED = 1 << 23  # bytes of stored rows that are judged together
 _SHARE_OF_TIME_LIMIT = 0.25  # within which every point should have had its first rows
+_BLOCKS_TO_BEGIN = 40  # that fit in the time left, while some points have yet to begin
 _GROWTH = 4  # of the number of points that go singly, each time that whole ones prove too long
 
 
@@ -215,21 +216,28 @@ class WholePointPlanner(Planner):
         seconds_left = max(self.deadline - time.monotonic(), 0)
         return _SHARE_OF_TIME_LIMIT * seconds_left * slots / self._unopened
 
+    def _longest(self, executor: Executor) -> float:
+        """Return the most seconds in a block, which are few until all points have begun."""
+        seconds = super()._longest(executor)
+        if not self._waiting:
+            return seconds
+        return min(seconds, max((self.deadline - time.monotonic()) / _BLOCKS_TO_BEGIN, SHORTEST))
+
     def _singles_due(self, slots: int, seconds: float) -> int:
-        """Return how many waiting points should now go singly, if a point may take so long."""
+        """Return how many waiting points should now go singly, in a block of so many seconds."""
         if self._unopened + len(self.active) < slots:
             return self._unopened
         if self._usual_cost is None:
             return 0
-        if self._first_seconds() > seconds:
-            return 1
+        as_many_as_fit = min(max(int(seconds / self._first_seconds()), 1), grid.MANY_POINTS)
+        if self._first_seconds() > min(2 * seconds, self._patience(slots)):
+            return as_many_as_fit
         # A mistyped name is told once each point has had a few rows, so those should come first.
         may_be_mistyped = len(self._points.all) < grid.MANY_POINTS and self.on_trial()
         if not self._were_too_long and not may_be_mistyped:
             return 0
         self._were_too_long = False  # so that the points after these are tried whole again
-        as_many_as_fit = int(seconds / self._first_seconds())
-        return min(as_many_as_fit, _GROWTH * len(self._points.all) + 1, grid.MANY_POINTS)
+        return min(as_many_as_fit, _GROWTH * len(self._points.all) + 1)
 
     def _block(self, executor: Executor, *, ahead: bool) -> Block | None:
         """Return a block of whole points if they are short, in turn with those of single ones."""
@@ -237,8 +245,7 @@ class WholePointPlanner(Planner):
             return super()._block(executor, ahead=ahead)
         slots = max(executor.slots, 1)
         seconds = self._seconds(executor)
-        patience = self._patience(slots)
-        singles_due = self._singles_due(slots, min(2 * seconds, patience))
+        singles_due = self._singles_due(slots, seconds)
         if singles_due:
             self._begin_singly(self._take_waiting(singles_due))
             return super()._block(executor, ahead=ahead)
@@ -248,9 +255,9 @@ class WholePointPlanner(Planner):
             if block:
                 return block
         count = max(int(seconds / self._point_cost), 1) if self._point_cost else 1
-        whole = WholePoints(
-            self._take_waiting(count), self._points.keep_samples, self._is_stored, patience
-        )
+        numbers = self._take_waiting(count)
+        samples = self._points.keep_samples
+        whole = WholePoints(numbers, samples, self._is_stored, self._patience(slots))
         return Block((), OVERRUN * seconds, whole=whole)
 
     def _begin_singly(self, numbers: range) -> None:
