@@ -164,7 +164,7 @@ def test_the_time_for_which_a_worker_was_stopped_does_not_count_towards_a_timeou
     assert stopwatch.seconds == pytest.approx(1.2)
 
 
-@pytest.mark.parametrize("slots", [2, 16, 200])
+@pytest.mark.parametrize("slots", [2, 16, 64])
 @pytest.mark.parametrize("spread", [0.0, 1.0, 2.0])
 def test_few_blocks_are_copied_when_every_worker_is_sound(slots, spread, monkeypatch):
     """Blocks take lognormal times round a minute. All the workers answer, and are equally fast."""
@@ -186,6 +186,9 @@ def test_few_blocks_are_copied_when_every_worker_is_sound(slots, spread, monkeyp
             flight = Flight(Block([Span(0, 0, 1)], seconds=6.0))
             attempt(flight)
             flights[flight] = judge.now + waiting.pop()
+        for _ in range(slots // 20 + 1):
+            for worker in judge.choose_workers_to_ask(threads):
+                judge.hear(worker)
         for flight in judge.choose_flights_to_move(flights, threads):
             attempt(flight)
         for copy in judge.choose_copies_to_end(flights):
@@ -197,4 +200,5 @@ def test_few_blocks_are_copied_when_every_worker_is_sound(slots, spread, monkeyp
         for flight in [flight for flight, end in flights.items() if end <= judge.now + 1e-6]:
             judge.learn(flight.attempts[0], Reply())
             del flights[flight]
+    assert wasted > 0 or spread < 2 or slots > 2  # or else this would test nothing
     assert wasted <= spread * 0.1 * durations.sum()

@@ -213,7 +213,8 @@ class Stragglers:
                 continue
             if attempt.worker is None or self.now - attempt.since <= patience:
                 return False
-            if self._silence(attempt.worker):  # it may yet prove to be silent
+            has_answered = self._answered.get(attempt.worker, -math.inf) >= attempt.since
+            if attempt.worker in self._asked or not has_answered:  # it may yet prove to be silent
                 return False
         return not flight.is_doubted
 
