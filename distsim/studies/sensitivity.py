@@ -94,9 +94,7 @@ def sensitivity(
     notes = [factor.note for factor in factors.values() if factor.note]
     _, particulars = prepare_replications(setup, vary=labels)
     particulars = replace(particulars, known={}, notes=notes)  # theory knows means, not indices
-    # Resolving arguments takes longer than many a model, and most have nothing to resolve.
-    has_objects_to_build = setup.scenarios.has_paths or setup.scenarios.made
-    design = Design(digests, inverses, signature.resolved if has_objects_to_build else dict)
+    design = Design(digests, inverses, signature.resolved)
     study = setup.study("sensitivity", design, Indices(), rule_for(setup.target), particulars)
 
     # The factors stood among the fixed parameters only to be checked.

@@ -161,6 +161,9 @@ class Signature:
 
         Each dotted path is set in a copy of the argument that it leads into.
         """
+        has_paths = "." in "".join(params)
+        if not has_paths and self.parameters.keys() - params.keys() <= self.defaults.keys():
+            return dict(params)  # for speed, since `sensitivity` asks at every run of the model
         arguments: dict[str, object] = {}
         settings_by_root: dict[str, dict[str, object]] = {}
         for name, value in params.items():
