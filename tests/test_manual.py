@@ -33,6 +33,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.S | re.M)
 # These lines depend on what is in the cache, and on how busy the machine is.
 PROGRESS = re.compile(r"^(Compiling \S+, once|No worker for|\d{4}-\d\d-\d\d \d\d:\d\d).*\n", re.M)
+STRAGGLER = re.compile(r"^Note: A worker (was far slower|stopped answering).*\n(  .*\n)*", re.M)
 
 
 @dataclass
@@ -56,6 +57,7 @@ def examples_in(markdown):
 def steady(output):
     """The output without what varies: progress, timings, the folder it ran in, and last bits."""
     output = PROGRESS.sub("", output)
+    output = STRAGGLER.sub("", output)
     output = re.sub(r" in [\d.]+ s", "", output).replace(str(Path.cwd()), ".")
     return re.sub(r"\d+\.\d{12,}", lambda number: f"{float(number[0]):.8g}", output)
 
