@@ -174,7 +174,7 @@ class CurveSums:
                 warnings.simplefilter("ignore", RuntimeWarning)  # of positions that none reached
                 return np.nanquantile(rows, SPREAD, axis=1, method="inverted_cdf").swapaxes(0, 1)
         # For speed: without gaps, the quantiles have the same ranks at every position.
-        ranks = np.quantile(np.arange(rows.shape[1]), SPREAD, method="inverted_cdf")
+        ranks = np.quantile(np.arange(rows.shape[1]), SPREAD, method="inverted_cdf").astype(int)
         in_order = np.sort(np.ascontiguousarray(rows.swapaxes(1, 2)))
         spread = np.where(np.isnan(in_order[..., -1:]), np.nan, in_order[..., ranks])
         return spread.swapaxes(1, 2)

@@ -15,7 +15,7 @@ NUMBERS = st.one_of(st.floats(-9, 9), st.integers(-9, 9), st.booleans(), st.just
 LISTS = st.lists(st.one_of(NUMBERS, NUMBERS, NUMBERS, st.none(), st.just("text")), max_size=3)
 ARRAYS = st.lists(NUMBERS, max_size=3).map(np.array)
 OUTPUTS = st.dictionaries(st.sampled_from(["a", "b", "c", 1]), st.one_of(NUMBERS, LISTS, ARRAYS))
-REDUCER = Reducer([formula("mean(a)"), formula("std(b)")])
+REDUCER = Reducer([formula("mean(a)"), formula("std(b)"), formula("sum(value)")])
 
 
 def recorded(recorder, outputs):

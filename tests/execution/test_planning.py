@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from distsim.estimators.mean import Mean
 from distsim.execution.planning import planner as planning
 from distsim.rows import Reply, Rows
 
@@ -43,7 +44,8 @@ def simulate(monkeypatch):
         clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
         monkeypatch.setattr(planning, "time", clock)
         point = Fixed(len(costs))
-        planner = planning.Planner(SimpleNamespace(all=[point], count=1), stored=True)
+        study = SimpleNamespace(estimator=Mean())
+        planner = planning.Planner(SimpleNamespace(all=[point], count=1, study=study), stored=True)
         planner.deadline, numbers = deadline, itertools.count()
         executor = SimpleNamespace(slots=slots, queued=True)
         free, flying = [0.0] * slots, []

@@ -56,7 +56,7 @@ def is_vector(value: UserValue) -> bool:
 
 
 def numbers_and_arrays(output: UserValue) -> tuple[dict[str, float], dict[str, UserValue]] | None:
-    """Take apart a dict of plain numbers, and of arrays or lists that begin with one.
+    """Take apart a dict of plain numbers, and of at least one array or list of them.
 
     That is what most models with arrays return, and it needs no more care. Anything else is None.
     """
@@ -73,7 +73,7 @@ def numbers_and_arrays(output: UserValue) -> tuple[dict[str, float], dict[str, U
             arrays[name] = value
         else:
             return None
-    return plain_numbers, arrays
+    return (plain_numbers, arrays) if arrays else None
 
 
 def fields_of(output: UserValue) -> Fields | None:
