@@ -5,7 +5,8 @@ from __future__ import annotations
 import bisect
 import functools
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -77,19 +78,21 @@ class Distribution:
         self.used = used
         self.low = sketch.low
         self.high = sketch.high
+        self._lows = cast(Sequence[float], memoryview(self.low))  # whose items are quicker to get
         self.whole = sketch.whole
         self.sizes = sketch.sizes(len(used))
         self.mass = sketch.mass(used)
         self.total = float(self.mass.sum())
+        self._known_masses: dict[float, tuple[float, float]] = {}
         self._known_values: dict[float, float] = {}
         self._known_shares: dict[float, tuple[float, Floats]] = {}
 
     @functools.cached_property
     def _series(self) -> list[_Series]:
         """The buckets of values that are not round, and those of round ones. The two overlap."""
-        first_round = len(self.low) - np.count_nonzero(is_round(self.low))
+        first_round = len(self.low) - int(np.count_nonzero(is_round(self.low)))
         series = []
-        for start, stop in (0, int(first_round)), (int(first_round), len(self.low)):
+        for start, stop in (0, first_round), (first_round, len(self.low)):
             if start < stop:
                 series.append(_Series(start, stop, self.mass[start:stop].cumsum()))
         return series
@@ -102,8 +105,7 @@ class Distribution:
 
     def _last_begun(self, series: _Series, value: float) -> int:
         """Return the series' last bucket that begins at or below the value, or one before it."""
-        lows = self.low[series.start : series.stop]
-        return series.start + int(lows.searchsorted(value, side="right")) - 1
+        return bisect.bisect_right(self._lows, value, series.start, series.stop) - 1
 
     def _mass_at_low(self, bucket: int) -> float:
         """Return the mass that a bucket has at its least value: all of it, or one observation."""
@@ -122,6 +124,8 @@ class Distribution:
 
     def _mass_at_knot(self, knot: float) -> tuple[float, float]:
         """Return the mass at or below a knot, and the mass strictly below it."""
+        if knot in self._known_masses:
+            return self._known_masses[knot]
         mass_upto = 0.0
         mass_below = 0.0
         for series in self._series:
@@ -133,6 +137,7 @@ class Distribution:
             jump = self._mass_at_low(bucket) if knot == self.low.item(bucket) else 0.0
             mass_upto += upto
             mass_below += upto - jump
+        self._known_masses[knot] = mass_upto, mass_below
         return mass_upto, mass_below
 
     def _knots_near(self, rank: float) -> list[float]:

@@ -48,7 +48,8 @@ class CompiledTally(Tally):
         self._slots_used = 0
         self._placed: list[_Placed] = []
         self._sizes = np.zeros(GROUPS)
-        self._slot_of_bucket: Integers | None = None  # unless values have come since it was found
+        self._in_order = np.empty(0, np.int64)  # the slots that were used at the last look
+        self._is_counted = False  # whether no values have come since then
         self.plus(first)
 
     def __reduce__(self) -> tuple[type[Tally], tuple[Sketch]]:
@@ -61,7 +62,7 @@ class CompiledTally(Tally):
         for batch in part.batches:
             self._place(batch)
         self.rows += part.rows
-        self._slot_of_bucket = None
+        self._is_counted = False
         return self
 
     def _place(self, batch: RowValues) -> None:
@@ -103,12 +104,23 @@ class CompiledTally(Tally):
             counting.renumber(new_slots, halved)
         for placed in self._placed:
             counting.renumber(placed.slots, new_slots)
+        in_order = new_slots[self._in_order].astype(np.int64)
+        self._in_order = in_order[np.diff(in_order, prepend=0) != 0]
+
+    def _sort_new_slots(self) -> None:
+        """Put the slots that have been taken since the last look in order among the others."""
+        new_slots = np.arange(len(self._in_order), self._slots_used) + 1
+        codes = self._tables.buckets["code"]
+        new_slots = new_slots[np.argsort(codes[new_slots])]
+        slots = np.concatenate([self._in_order, new_slots])
+        self._in_order = slots[np.argsort(codes[slots], kind="stable")]  # which merges two runs
 
     def counts(self) -> Counts:
-        if self._slot_of_bucket is None:
+        if not self._is_counted:
+            self._is_counted = True
             self._merge_buckets()
-            self._slot_of_bucket = np.argsort(self._buckets["code"].copy()) + 1
-            in_order = self._tables.buckets.take(self._slot_of_bucket)
+            self._sort_new_slots()
+            in_order = self._tables.buckets.take(self._in_order)
             self.low = in_order["low"] + 0.0  # adding turns −0.0 into 0.0
             self.high = in_order["high"] + 0.0
             self.whole = are_whole(self.low, self.high)
@@ -136,7 +148,7 @@ class CompiledTally(Tally):
     def by_class(self, classes: Integers, class_count: int, group_count: int) -> Floats:
         """Return the counts over (class, group), given the class of each bucket."""
         places = np.zeros(self._slots_used + 1, np.uint32)
-        places[self._slot_of_bucket] = classes * counting.LANES
+        places[self._in_order] = classes * counting.LANES
         by_lane = np.zeros((GROUPS, class_count * counting.LANES), np.uint32)
         for placed in self._placed:
             counting.count_by_class(*placed, places, by_lane)

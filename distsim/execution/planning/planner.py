@@ -216,6 +216,8 @@ class Planner:
         """Return a block's seconds: long while there is much to do, then short to end evenly."""
         slots = max(executor.slots, 1)
         longest = self._longest(executor)
+        if not executor.queued:  # there is nobody to end evenly with
+            return longest
         shares = OVERRUN * slots
         work = self._work_left(longest * shares, _MOST_SPANS * shares)
         return min(max(work / shares, SHORTEST, _SHORTEST_A_SLOT * slots), longest)

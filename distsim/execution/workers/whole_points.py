@@ -21,6 +21,8 @@ from distsim.rows import Block, Reply, Rows, Span, Stack, WholePoints
 
 _MOST_BYTES = 1 << 24  # in a reply
 _COHORT_VALUES = 1 << 18  # in a cohort, which then stays in the processor's cache
+_ENOUGH_MEMBERS = 48  # for a look to cost each of them little
+_LARGE_COHORT_VALUES = 1 << 21  # that a cohort may hold in order to have so many
 _MOST_SIDE_BY_SIDE = 8  # points, which share the cost of each call of the model's caller
 _GROWTH = 32  # of the points that go at a time, from one such group to the next
 _FETCH_SECONDS = 1e-4  # about what it costs a point to come back for more rows
@@ -156,6 +158,12 @@ class _SideBySide:
                 return
 
 
+def _most_members(values_a_member: float) -> float:
+    """Return the best size of a cohort: one that stays in the cache, but shares its looks too."""
+    enough = min(_ENOUGH_MEMBERS, _LARGE_COHORT_VALUES / values_a_member)
+    return max(_COHORT_VALUES / values_a_member, enough)
+
+
 class WholePointCaller(Caller):
     """Runs whole points, as many at a time as it learns to be best, and passes spans on."""
 
@@ -200,7 +208,10 @@ class WholePointCaller(Caller):
         bytes_a_value = 8 * (int(whole.samples) + int(whole.rows))
         value_count = 0
         while reply.begun < len(whole.points):
-            numbers = whole.points[reply.begun : reply.begun + self._at_a_time]
+            waiting = whole.points[reply.begun :]
+            # A few that would be left over go along, as each turn costs something by itself.
+            turns = max(round(len(waiting) / self._at_a_time), 1)
+            numbers = waiting[: math.ceil(len(waiting) / turns)]
             reply.begun += len(numbers)
             started = perf_counter()
             supply.allow(whole.patience * len(numbers))
@@ -211,7 +222,7 @@ class WholePointCaller(Caller):
                 if 2 * (len(reply.singles) - dropped_before) > len(numbers) > 1:
                     self._has_cohorts = supply.is_late or not self._study.estimator.formulas
                 value_count += cohort.most_held
-                most = len(numbers) * _COHORT_VALUES / (cohort.most_held + 1)
+                most = _most_members(cohort.most_held / len(numbers) + 1)
             else:
                 side_by_side.run(numbers, supply)
                 value_count = supply.row_count * len(side_by_side.returned)
