@@ -80,7 +80,7 @@ def against_bare_processes(pool, work, model, rtol, goal, rounds=ROUNDS):
     cost = 2e3 * np.median(outcomes["bare"][0]) / n
     clock, low, high, share = speeds(outcomes, "ours", "bare")
     figure = f"{clock:.0%} of their rate ({low:.0%} to {high:.0%}); by share {share:.0%}"
-    work = f"{work} ({n:,} replications of {cost:.1f} ms, {n * cost / 2e3:.0f} s)"
+    work = f"{work} ({n:,} replications of {cost:.1f} ms, {n * cost / 2e3:.1f} s)"
     row(work, "two bare processes", figure, f"{goal:.0%}", min(clock, share) >= goal)
     if "store" in outcomes:
         clock, low, high, share = np.subtract(speeds(outcomes, "ours", "store"), 1)
@@ -92,7 +92,7 @@ def main():
     with multiprocessing.get_context("spawn").Pool(2) as pool:
         local.cluster(2)
         against_bare_processes(pool, "a SimPy model, to a target", even, 0.01, 0.9)
-        for seconds, goal, rounds in (2, 0.9, 15), (30, 0.97, 8):
+        for seconds, goal, rounds in (1.5, 0.92, 15), (30, 0.97, 8):
             spent = ours(even, 0.02)[1]
             rtol = 0.02 * (spent / 2 / seconds) ** 0.5
             against_bare_processes(pool, "the same", even, rtol, goal, rounds)

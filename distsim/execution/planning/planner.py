@@ -259,12 +259,13 @@ class Planner:
     def _may_wait(self, executor: Executor) -> bool:
         """Return whether a block had best wait at a worker, to hide the round trip.
 
-        Not while some other worker may fall idle, nor near the end, where each reply changes plans.
+        That pays only if rows are so quick that a block is full long before its time. The scheduler
+        may put any other behind a long one, while another worker falls idle.
         """
         cost = self._usual_cost
-        if not cost or cost >= 1 or _LONGEST_A_SLOT * executor.slots >= 0.5:
+        if not cost or _LONGEST_A_SLOT * executor.slots >= 0.5:
             return False
-        return self._seconds(executor) >= min(self._longest(executor), cost * self._most_rows)
+        return cost * self._most_rows <= self._seconds(executor)
 
     def _block(self, executor: Executor, *, ahead: bool) -> Block | None:
         """Return a block of needed rows or, failing that and with `ahead`, of likely ones."""
