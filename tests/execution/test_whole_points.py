@@ -49,6 +49,17 @@ def visits(rng, scale=1.0, shift=0.0):
     return out | ({"late": waits} if scale < 1.4 or rng.replication > 85 else {})
 
 
+def one_array(rng, scale):
+    return rng.exponential(scale, 5)
+
+
+def late_waits(rng, scale):
+    """It observes nothing until just before a row that fails."""
+    if rng.replication == 99 and scale > 1.6:
+        raise ValueError("no")
+    return {"waits": scale + rng.random(50 if rng.replication > 95 else 0)}
+
+
 @distsim.jit
 def compiled_visits(rng, scale=1.0, shift=0.0):
     waits = np.zeros(rng.integers(0, 200))
@@ -173,6 +184,9 @@ for name, options in EXPRESSIONS.items():
     CASES[f"compiled {name}"] = compiled_visits, FEW_SCALES | options
 del CASES["long sums"], CASES["compiled mirrored"]
 CASES["late array"] = visits, FEW_SCALES | {"metrics": ["mean(late)", "x"], "rtol": {"x": 0.02}}
+CASES["late sketch"] = late_waits, FEW_SCALES | {"metrics": ["median(waits)"], "rtol": 0.5}
+for metric in ("median(value)", "mean(value)", "curve(value)"):
+    CASES[f"only an array's {metric}"] = one_array, FEW_SCALES | {"metrics": [metric], "rtol": 0.1}
 ON_WORKERS = "awkward", "queue", "compiled quantiles", "pictures"
 
 
@@ -192,7 +206,16 @@ def test_whole_points_change_no_bit(together, singly, case, workers):
 @pytest.mark.slow
 @pytest.mark.parametrize("fetches", [1, 3])
 @pytest.mark.parametrize(
-    "case", ["target", "sums", "quantiles", "compiled compared", "compiled pictures", "groups"]
+    "case",
+    [
+        "target",
+        "sums",
+        "quantiles",
+        "compiled compared",
+        "compiled pictures",
+        "groups",
+        "only an array's median(value)",
+    ],
 )
 def test_a_point_that_outlasts_its_block_goes_on_with_the_same_bits(
     together, singly, monkeypatch, case, fetches

@@ -87,7 +87,7 @@ class Monitor:
         study = points.study
         metrics = len(study.outputs.metrics or points.returned)
         if study.reducer:
-            metrics = max((len(point.sampled) for point in points.all), default=0)
+            metrics = max((len(point.sampled) for point in points.opened), default=0)
         rows = max((max(point.n, point.goal) for point in points.opened), default=0)
         return 8 * metrics * rows * len(study.scenarios.keys)
 

@@ -21,6 +21,7 @@ from distsim.util.arrays import Mask
 _RESTORED = 1 << 23  # bytes of stored rows that are judged together
 _SHARE_OF_TIME_LIMIT = 0.25  # within which every point should have had its first rows
 _BLOCKS_TO_BEGIN = 40  # that fit in the time left, while some points have yet to begin
+_FEW_A_SLOT = 8  # points, of which any one may be a large part of the work
 _GROWTH = 4  # of the number of points that go singly, each time that whole ones prove too long
 
 
@@ -254,7 +255,11 @@ class WholePointPlanner(Planner):
             block = super()._block(executor, ahead=False)
             if block:
                 return block
-        count = max(int(seconds / self._point_cost), 1) if self._point_cost else 1
+        count = 1
+        if self._point_cost:
+            count = max(int(seconds / self._point_cost), 1)
+        elif executor.queued and self._unopened < _FEW_A_SLOT * slots:
+            seconds = SHORTEST  # since a long point would leave the other workers idle
         numbers = self._take_waiting(count)
         samples = self._points.keep_samples
         whole = WholePoints(numbers, samples, self._is_stored, self._patience(slots))

@@ -79,10 +79,11 @@ class CohortRun:
         """Take these members out of the cohort, and perhaps keep their rows for the reply."""
         if not leaving.any():
             return
-        if send_rows and self._held.shape[-1]:
+        metric_count, _, _, row_count = self._held.shape
+        if send_rows and row_count:
             by_member = np.reshape(self._scenarios(), (-1, self._per_point))
             scenarios = by_member[leaving].ravel().tolist()
-            values = self._held[:, leaving].reshape(len(self._held), len(scenarios), -1)
+            values = self._held[:, leaving].reshape(metric_count, len(scenarios), row_count)
             for index, scenario in enumerate(scenarios):
                 self._rows_to_send.append(Rows(scenario, 0, self._returned, values[:, index]))
         self._members = self._members[~leaving]
@@ -91,10 +92,13 @@ class CohortRun:
     def _drop_out(self, leaving: Mask) -> None:
         """Send these members back to the driver, to go on singly from the rows that they have."""
         members = self._members[leaving].tolist()
+        # Their bulk cannot be told apart by row, so they must not repeat the looks that they had.
+        looked_at = self._held.shape[-1] if self._state.has_bulk else 0
         self._remove(leaving, send_rows=True)
         for member in members:
             number = self._whole.points.start + member
-            self._reply.singles[number] = int(self._state.next_looks[member])
+            next_look = int(self._state.next_looks[member])
+            self._reply.singles[number] = max(next_look, looked_at + 1) if looked_at else next_look
             for offset, bulk in self._state.bulk_of(member).items():
                 self._bulk_to_send[number * self._per_point + offset] = bulk
 

@@ -37,7 +37,7 @@ def _require_a_number(points: Points) -> None:
         return
     keeps_tables = study.outputs.keep and study.rule.target.replications
     needs_no_number = study.estimator.formulas or keeps_tables
-    if needs_no_number and any(min(point.failed) < point.n for point in points.all):
+    if needs_no_number and any(min(point.failed) < point.n for point in points.opened):
         return
     for point in points.all:
         if point.first_failure:
