@@ -78,7 +78,7 @@ class Distribution:
         self.used = used
         self.low = sketch.low
         self.high = sketch.high
-        self._lows = cast(Sequence[float], memoryview(self.low))  # whose items are quicker to get
+        self._lows = cast(Sequence[float], self.low.data)  # whose items are quicker to get
         self.whole = sketch.whole
         self.sizes = sketch.sizes(len(used))
         self.mass = sketch.mass(used)
