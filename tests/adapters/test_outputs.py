@@ -88,7 +88,7 @@ def test_a_data_array_labelled_with_names_is_a_record_and_an_array():
         (pa.table({"a": [1, 2], "b": ["x", "y"]}), {"a": [1, 2], "b": ["x", "y"]}),
         (
             pd.Series([5, 6], pd.MultiIndex.from_tuples([(1, "a"), (1, "b")], names=["t", "id"])),
-            {"t": [1, 1], "id": ["a", "b"], "out": [5, 6]},
+            {"index": ["(1, 'a')", "(1, 'b')"], "t": [1, 1], "id": ["a", "b"], "out": [5, 6]},
         ),
     ],
 )
@@ -349,3 +349,9 @@ def test_a_long_run_compares_its_durations_and_its_text():
     with pytest.warns(distsim.DistsimWarning, match='Did you mean "urgent"'):
         result = distsim.steady_state(desk, metrics=metrics, observations=20_000, seed=1, workers=0)
     assert result.summary.estimate.values == pytest.approx([0.75, 0], abs=0.02)
+
+
+def test_a_datasets_variables_are_each_a_table_too_when_everything_is_kept():
+    output = {"out": xr.Dataset({"u": ("t", [1.0, 2.0])}, coords={"t": [0, 5]})}
+    tables = distsim.run(lambda rng: output, keep=True, replications=1, workers=0).tables
+    assert tables["out.u"]["out.u"].tolist() == tables["out"]["u"].tolist() == [1, 2]

@@ -258,9 +258,12 @@ def _label_array(labels: UserValue) -> Array:
 
 
 def index_columns(series: UserValue) -> dict[str, Array]:
-    """Return a column for each level of a Series' index. One without a name is called "index"."""
+    """Return a column for each level of a Series' index. One without a name is called "index".
+
+    Several levels are also there together, as text, in a column of that name.
+    """
     index = series.index
-    columns = {}
+    columns = {"index": as_column(index)} if index.nlevels > 1 else {}
     for level, name in enumerate(index.names):
         default = "index" if index.nlevels == 1 else f"level_{level}"
         columns[str(name or default)] = as_column(index.get_level_values(level))

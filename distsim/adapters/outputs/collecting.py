@@ -20,7 +20,7 @@ from distsim.adapters.outputs.arrays import (
     joined_arrays,
     nonempty_names,
 )
-from distsim.adapters.outputs.libraries import familiar, is_pandas
+from distsim.adapters.outputs.libraries import familiar, is_pandas, variables_of
 from distsim.adapters.outputs.recorder import (
     VALUE,
     Fields,
@@ -88,6 +88,8 @@ class Collector(Recorder):
         self._taken = {*reducer.names, *reducer.odd_names}  # with those that may stand for one
         self._parameters = reducer.parameters  # those among them that it need not return
         self._keep = reducer.keep  # the outputs that are kept whole, or True for all
+        # Those of Datasets, which under keep=True are tables by themselves as well as columns.
+        self._variables: set[str] = set()
         self._reduction = reduction
         # The rows that are not yet reduced all have one form. They wait here, unless that is ().
         self._waiting: list[_RowArrays] = []
@@ -194,6 +196,7 @@ class Collector(Recorder):
             if type(field) in _COMMON_TYPES:  # for speed
                 yield name, field
                 continue
+            self._variables.update(f"{name}.{variable}" for variable in variables_of(field))
             value = familiar(field)
             if isinstance(value, Mapping) and not self._is_named_series(name, value):
                 yield from self._flattened(value.items(), f"{name}.")
@@ -211,6 +214,7 @@ class Collector(Recorder):
         if is_vector(output):
             return _Contents({}, {VALUE: output}, {})
         if type(output) is not dict:
+            self._variables.update(variables_of(output))
             output = familiar(output)
         fields = None if self._is_named_series(VALUE, output) else fields_of(output)
         is_bare = fields is None or (type(output) is not dict and self._is_also_bare(output))
@@ -268,6 +272,7 @@ class Collector(Recorder):
             values = contents.others
             # A table with no name says that everything was kept.
             names = ["", *contents.tables, *_outputs_outside_tables(contents)]
+            names += [name for name in values if name in self._variables]
         else:
             values = contents.numbers | contents.others
             names = list(self._keep)

@@ -40,6 +40,11 @@ def familiar(value: UserValue) -> UserValue:
     return convert(value) if convert else value
 
 
+def variables_of(value: UserValue) -> list[str]:
+    """Return the names of a Dataset's variables, or none for any other value."""
+    return [str(name) for name in value] if _is_of(value, "xarray", "Dataset") else []
+
+
 def _from_xarray(value: UserValue) -> UserValue:
     """Return a DataArray as a Series, and a Dataset as a table if all its variables fit one."""
     if _is_of(value, "xarray", "DataArray"):
