@@ -128,6 +128,19 @@ CASES = {
         queue,
         {"params": {"customers": 25}, "sweep": TIMES, "rtol": 0.1, "metrics": ["median(sojourns)"]},
     ),
+    "queue's share": (
+        queue,
+        {"params": {"customers": 25}, "sweep": TIMES, "rtol": 0.1, "metrics": ["mean(waits > 0)"]},
+    ),
+    "queue's formulas": (
+        queue,
+        {
+            "params": {"customers": 25},
+            "sweep": TIMES,
+            "rtol": 0.1,
+            "metrics": ["wait", "2 * wait", "mean(wait) / mean(sojourn)"],
+        },
+    ),
     "queue": (queue, {"params": {"customers": 25}, "sweep": TIMES, "rtol": 0.03}),
     "segments": (queue, {"params": {"customers": 5}, "sweep": TIMES, "replications": 9000}),
     "kinds": (

@@ -53,7 +53,7 @@ class QueueCaller(KernelCaller):
     def stack(self, scenarios: Sequence[int], start: int, stop: int, seconds: float) -> Stack:
         """Compute the rows `start:stop` of many scenarios, by rescaling if that is possible."""
         deadline = perf_counter() + seconds
-        if not self.request.extras:
+        if not self.request.extras and not self.request.reducer:  # it gives only the usual metrics
             with contextlib.suppress(DistsimError):  # the usual way will pin it to its row
                 stack = self._stack_by_rescaling(scenarios, start, stop - start, deadline)
                 if stack is not None:
