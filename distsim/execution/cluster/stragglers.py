@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import statistics
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field
 
 from distsim.rows import Block, Reply
@@ -55,9 +55,9 @@ class Attempt:
     worker: str | None = None  # which is looked up only once it is late
 
 
-def _scenarios(block: Block) -> list[int | None]:
-    """Return the scenarios of a block's spans. None stands for all the blocks that have none."""
-    return [span.scenario for span in block.spans] or [None]
+def _scenarios(block: Block) -> list[Hashable]:
+    """Return the scenarios of a block's spans, or else its whole points, which are all new."""
+    return [span.scenario for span in block.spans] or [block.whole and block.whole.points]
 
 
 class Stragglers:
@@ -68,7 +68,7 @@ class Stragglers:
         self._asked: dict[str, float] = {}  # when each worker got a question that is still open
         self._answered: dict[str, float] = {}
         self._resting: dict[str, float] = {}  # until when, for each worker that proved slow
-        self._recent_seconds: dict[int | None, tuple[float, ...]] = {}  # of blocks, by scenario
+        self._recent_seconds: dict[Hashable, tuple[float, ...]] = {}  # of blocks, by scenario
         self._longest_block: float | None = None
         self._lane_seconds: dict[int, float] = {}  # of all the rows that each lane has computed
         self._caution = 1  # which doubles whenever a copy proves needless
