@@ -124,7 +124,7 @@ def formula(text: str, literal: bool = False) -> Formula:
     return parsed
 
 
-@functools.lru_cache(1024)
+@functools.lru_cache(1 << 15)  # which holds all of a large study, as each is asked for many times
 def template(text: str, literal: bool = False) -> Formula:
     """Read an entry of `metrics` whose options may name parameters. A `Binding` completes it."""
     tree = Name(Place(text, 0, len(text)), name=text) if literal else syntax.parse(text)
