@@ -4,7 +4,7 @@ Each case runs in a fresh process, on one core. Times are the processor's.
 """
 
 import json
-import resource
+import re
 import sys
 import tempfile
 import time
@@ -97,8 +97,9 @@ def measure(case, count):
     warnings.simplefilter("ignore")
     seconds(2)  # so that no import is timed
     taken = seconds(count)
-    unit = 1e6 if sys.platform == "darwin" else 1e6 / 1024
-    return taken, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
+    # The peak of `getrusage` would be at least that of the process which started this one.
+    status = Path("/proc/self/status").read_text()
+    return taken, int(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 1024
 
 
 def least(case, count, turns):
