@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from types import EllipsisType
 
@@ -136,3 +136,10 @@ class Estimate:
         """Mark the intervals at these points as unknown."""
         for array in (self.variance, self.below, self.above):
             array[..., points] = np.nan
+
+
+def blank_fields(metrics: int, columns: int, count: int) -> Floats:
+    """Return the fields of estimates that have no observation, over (field, metric, column, …)."""
+    table = np.full((len(fields(Estimate)), metrics, columns, count), np.nan)
+    table[0] = 0  # the counts
+    return table

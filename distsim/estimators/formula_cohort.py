@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields
 from typing import Any, Self
 
 import numpy as np
 
 from distsim.estimators import influence
-from distsim.estimators.estimate import Estimate, Layout
+from distsim.estimators.estimate import Estimate, Layout, blank_fields
 from distsim.estimators.estimator import Estimator
 from distsim.estimators.influence import Doubts
 from distsim.estimators.pool import Pool
@@ -22,8 +21,6 @@ from distsim.stats.sketch import Sketch
 from distsim.stats.tallies import Unsorted
 from distsim.util.arrays import Floats, Integers, Mask
 from distsim.util.grid import places_of
-
-_FIELDS = len(fields(Estimate))
 
 
 class FormulaCohort(CohortState):
@@ -62,7 +59,7 @@ class FormulaCohort(CohortState):
         shape = len(self._pooled), len(self._counts)
         self._is_observed = np.zeros(shape, dtype=bool)
         self._has_pole = np.zeros(shape, dtype=bool)
-        self._estimates = _blank(len(self._pooled), self.layout.width, len(self._counts))
+        self._estimates = blank_fields(len(self._pooled), self.layout.width, len(self._counts))
 
     @property
     def counts(self) -> Integers:
@@ -217,7 +214,7 @@ class FormulaCohort(CohortState):
 
     def _table(self, of_inner: Estimate | None, count: int) -> Floats:
         """Return the fields of so many estimates of all the metrics, with only the inner ones."""
-        table = _blank(len(self.names), self.layout.width, count)
+        table = blank_fields(len(self.names), self.layout.width, count)
         if of_inner:
             table[:, self._places(self.inner.names)] = of_inner.arrays()
         return table
@@ -255,10 +252,3 @@ class FormulaCohort(CohortState):
         part._estimates = self._estimates[..., selection]
         part.n = int(part._counts.max())
         return part
-
-
-def _blank(metrics: int, columns: int, count: int) -> Floats:
-    """Return the fields of estimates that have no observation, over (field, metric, column, …)."""
-    table = np.full((_FIELDS, metrics, columns, count), np.nan)
-    table[0] = 0  # the counts
-    return table

@@ -6,7 +6,7 @@ import copy
 import itertools
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -15,7 +15,7 @@ import numpy as np
 from distsim import marks
 from distsim.estimators import influence, remarks
 from distsim.estimators.by_group.state import ByGroupState
-from distsim.estimators.estimate import Estimate, Layout
+from distsim.estimators.estimate import Estimate, Layout, blank_fields
 from distsim.estimators.estimator import Estimator
 from distsim.estimators.findings import Findings
 from distsim.estimators.formula_cohort import FormulaCohort
@@ -223,8 +223,7 @@ class FormulaState(State):
 
     def _table(self, of_inner: Estimate | None, looks: int) -> Floats:
         """Return an estimate's fields for all the metrics, with only the inner ones filled in."""
-        table = np.full((len(fields(Estimate)), len(self.names), self.layout.width, looks), np.nan)
-        table[0] = 0  # the counts
+        table = blank_fields(len(self.names), self.layout.width, looks)
         if of_inner:
             table[:, self._inner_places()] = of_inner.arrays()
         return table
