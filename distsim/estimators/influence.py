@@ -74,6 +74,30 @@ def _uses_sketch(formula: Formula) -> bool:
     return any(term.kind == SKETCH for term in formula.terms)
 
 
+def plain_variance(variance: Floats, stderr: Floats, n: Floats, members: int = 1) -> Floats:
+    """Return each column's variance if the policies, with these errors, were independent."""
+    plain = against_first(np.add, stderr**2, members) * n
+    plain[: len(stderr)] = variance[: len(stderr)]
+    return plain
+
+
+def as_estimate(
+    intervals: Intervals, n: Floats, variance: Floats, plain: Floats, exact: Mask
+) -> Estimate:
+    """Return a formula's intervals as an estimate, which tells of no skewness and no trouble."""
+    return Estimate(
+        n=n,
+        value=intervals.value,
+        below=intervals.below,
+        above=intervals.above,
+        variance=variance,
+        plain=plain,
+        skewness=0 * n,
+        unsettled=0 * n,
+        exact=exact.astype(float),
+    )
+
+
 class Analysis:
     """The `Observations` that one formula's statistics read, and the estimate that they give."""
 
@@ -173,17 +197,7 @@ class Analysis:
         can_be_exact = all(statistic.can_be_exact for statistic in formula.statistics)
         exact = (variance == 0) & can_be_exact
         plain[exact & (plain == 0)] = np.nan
-        return Estimate(
-            n=n,
-            value=intervals.value,
-            below=intervals.below,
-            above=intervals.above,
-            variance=variance,
-            plain=plain,
-            skewness=0 * n,
-            unsettled=0 * n,
-            exact=exact.astype(float),
-        )
+        return as_estimate(intervals, n, variance, plain, exact)
 
     def _linearize(self, node: Node) -> Linear:
         """Return the value and the influences of a statistic, or of arithmetic on statistics."""
@@ -221,7 +235,4 @@ class Analysis:
         """Return the variance that each column would have without variance reduction."""
         if self._layout.group.is_averaged:  # what single runs give is unknown
             return np.full(len(variance), np.nan)
-        policies = len(self._rows)
-        plain = against_first(np.add, sample.stderr[:policies] ** 2, self.members) * n
-        plain[:policies] = variance[:policies]
-        return plain
+        return plain_variance(variance, sample.stderr[: len(self._rows)], n, self.members)

@@ -9,13 +9,14 @@ import numpy as np
 from distsim.estimators.by_group.observations import Observed
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.groups import Groups
+from distsim.estimators.influence import as_estimate, plain_variance
 from distsim.expressions.grouping.nodes import ByGroup, InCategories
 from distsim.expressions.linear import Linear
 from distsim.expressions.nodes import Constant, Node
 from distsim.expressions.operators import Arithmetic
 from distsim.expressions.statistics.statistic import Intervals
 from distsim.stats.cautious import Errors
-from distsim.stats.sums import with_differences
+from distsim.stats.sums import against_first, with_differences
 from distsim.util.arrays import Floats, Mask
 
 Observe = Callable[[InCategories, int, Mask], Observed]  # given a policy, and the groups used
@@ -50,7 +51,7 @@ class Analysis:
                 for by_part in self._observed
             ]
         )
-        return np.concatenate([by_policy, np.minimum(by_policy[1:], by_policy[0])])
+        return against_first(np.minimum, by_policy)
 
     def warmup_series(self) -> Sequence[Floats]:
         """Return each statistic's series over (policy, group), pooled over the categories."""
@@ -72,23 +73,10 @@ class Analysis:
         n = np.where(has_value, self.rows, 0.0)
         variance = intervals.stderr**2 * np.maximum(n, 1)
         variance[has_value & np.isinf(intervals.below + intervals.above)] = np.inf
-        policies = self._layout.policies
-        squared_error = intervals.stderr[:policies] ** 2
-        of_differences = (squared_error[1:] + squared_error[0]) * n[policies:]
-        plain = np.concatenate([variance[:policies], of_differences])
+        plain = plain_variance(variance, intervals.stderr[: self._layout.policies], n)
         plain[np.isinf(plain) | self._layout.group.is_averaged] = np.nan
         can_be_exact = all(part.statistic.can_be_exact for part in self._root.parts)
-        return Estimate(
-            n=n,
-            value=intervals.value,
-            below=intervals.below,
-            above=intervals.above,
-            variance=variance,
-            plain=plain,
-            skewness=0 * n,
-            unsettled=0 * n,
-            exact=((variance == 0) & can_be_exact).astype(float),
-        )
+        return as_estimate(intervals, n, variance, plain, (variance == 0) & can_be_exact)
 
     def band(self, estimate: Estimate) -> tuple[Floats, Floats]:
         """Return how far the band reaches below and above.
