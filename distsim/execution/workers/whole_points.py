@@ -14,7 +14,8 @@ import cloudpickle
 
 from distsim.adapters.caller import Caller
 from distsim.errors import DistsimError
-from distsim.execution.points import Failed, Point, Points
+from distsim.execution.points import Failed, Point
+from distsim.execution.points.intake import Intake
 from distsim.execution.study import Study
 from distsim.execution.workers.cohorts import CohortRun, Reach
 from distsim.rows import Block, Reply, Rows, Span, Stack, WholePoints
@@ -94,7 +95,7 @@ class _SideBySide:
     """Takes points that have a state each to their ends, or as far as the time allows."""
 
     def __init__(self, study: Study, whole: WholePoints, reply: Reply) -> None:
-        self._intake = Points(study)
+        self._intake = Intake(study)
         self._intake.keep_samples = whole.samples
         self._is_stored = whole.rows
         self._per_point = study.layout.scenarios
