@@ -40,6 +40,9 @@ class WholePoints(NamedTuple):
     samples: bool
     rows: bool
     patience: float = math.inf  # the seconds after which a point is sent back unfinished
+    # If the points are offered on trial, the outputs that the user has named and no row has had.
+    # The worker then goes on only while it sees all of them, and takes every point to its end.
+    awaited: Sequence[str] | None = None
 
 
 class Block(NamedTuple):

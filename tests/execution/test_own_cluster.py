@@ -134,6 +134,32 @@ def test_a_client_without_the_key_is_turned_away_and_the_files_are_private():
         assert not (os.stat(cluster.folder).st_mode | os.stat(cluster.key).st_mode) & 0o077
 
 
+@pytest.mark.slow
+def test_first_blocks_do_not_queue_at_the_worker_that_holds_a_large_job(tmp_path):
+    def model(rng, table):
+        """Wait until a second process has begun a row, which it cannot behind this one."""
+        (tmp_path / str(os.getpid())).touch()
+        for _ in range(2000):
+            if len(os.listdir(tmp_path)) > 1:
+                break
+            time.sleep(0.01)
+        return float(len(os.listdir(tmp_path)))
+
+    def steal(dask_scheduler, is_on):
+        callback = dask_scheduler.periodic_callbacks["stealing"]
+        callback.start() if is_on else callback.stop()
+
+    client = local.cluster(2).client
+    client.run_on_scheduler(steal, is_on=False)
+    try:
+        options = {"params": {"table": os.urandom(200_000)}, "replications": 2}
+        with pytest.warns(distsim.DistsimWarning):
+            result = distsim.run(model, workers=2, **options)
+    finally:
+        client.run_on_scheduler(steal, is_on=True)
+    assert result.samples.value.values.ravel().tolist() == [2, 2]
+
+
 def test_tasks_carry_only_what_has_changed_in_the_environment(monkeypatch):
     local.close()
     monkeypatch.setenv("A_SECRET", "from the start")
@@ -141,10 +167,13 @@ def test_tasks_carry_only_what_has_changed_in_the_environment(monkeypatch):
     distsim.run(uniform, workers=2)
     monkeypatch.setenv("LEVEL", "7")
     monkeypatch.delenv("GONE")
-    sent, send = [], Client.map
-    monkeypatch.setattr(
-        Client, "map", lambda *args, **named: (sent.append(repr(args)), send(*args, **named))[1]
-    )
+    sent, send = [], Client.get
+
+    def get(client, tasks, keys, **options):
+        sent.extend(repr(task.args) for task in tasks.values())
+        return send(client, tasks, keys, **options)
+
+    monkeypatch.setattr(Client, "get", get)
 
     def model(rng):
         return (

@@ -76,6 +76,13 @@ def test_workers_stay_busy_on_few_blocks(simulate, slots, spread):
     assert blocks < 45 * slots  # blocks of a quarter of a second would be 80 a slot
 
 
+@pytest.mark.parametrize("seconds", [0.4, 1, 3])
+def test_a_short_run_ends_evenly_on_a_handful_of_blocks(simulate, seconds):
+    took, blocks, _ = simulate(np.full(int(2000 * seconds), 1e-3), 2)
+    assert took < seconds + planning.SHORTEST
+    assert blocks <= 8 + 2 * seconds
+
+
 @pytest.mark.parametrize("deadline", [1, 5, 30])
 def test_little_is_in_flight_at_a_deadline(simulate, deadline):
     done = simulate(np.full(10**6, 1e-3), 2, deadline)[2]

@@ -1,5 +1,6 @@
 """Points that workers take to their ends must come out as they do on the driver."""
 
+import contextlib
 import math
 import os
 import pickle
@@ -9,6 +10,7 @@ import pytest
 
 import distsim
 from distsim import InputError, ModelError
+from distsim.execution.cluster import local
 from distsim.execution.planning.whole_points import WholePointPlanner
 from distsim.execution.store.folder import LOG
 from distsim.execution.study import Study
@@ -288,6 +290,27 @@ def test_a_mistyped_name_is_told_before_every_point_has_had_many_rows():
     with pytest.raises(InputError, match='Did you mean "waits"'):
         distsim.run(model, sweep=SCALES, metrics=["mean(wiats)"], rtol=0.01, workers=0)
     assert len(calls) < 40_000  # and not 10,000 at each point, as for a rare event
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("metric", "begun"), [("x", 13), ("mean(waits)", 13), ("mean(wiats)", 1), ("xx", 1)]
+)
+def test_a_worker_keeps_its_first_share_of_points_unless_a_name_is_missing(
+    monkeypatch, metric, begun
+):
+    def settle(self, block, reply):
+        if block.whole and block.whole.points.start == 0:
+            firsts.append((len(block.whole.points), reply.begun))
+        usual(self, block, reply)
+
+    firsts, usual = [], WholePointPlanner.settle
+    monkeypatch.setattr(WholePointPlanner, "settle", settle)
+    monkeypatch.setattr(WholePointPlanner, "_seconds", lambda self, executor: 60.0)
+    options = {"sweep": SCALES, "metrics": [metric], "replications": 30, "seed": 1}
+    with pytest.raises(InputError) if begun == 1 else contextlib.nullcontext():
+        distsim.run(visits, client=local.cluster(2).client, **options)
+    assert firsts == [(13, begun)]
 
 
 @pytest.mark.slow

@@ -5,7 +5,6 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import itertools
-import operator
 import pickle
 import time
 import warnings
@@ -30,6 +29,7 @@ _MOST_LOSSES = 20  # of tasks in a row whose workers died, beside two for each s
 _MANY_SLOTS = 32  # the number from which blocks are submitted and fetched in batches
 _SLOTS_PER_SECOND_OF_BEAT = 2000
 _LONGEST_BEAT_SECONDS = 0.1
+_SAME_PRIORITY_WITHIN = "100 ms"  # tasks that are submitted later than that wait their turn
 _WORKERS_DYING = "workers keep dying before they finish any block. See their logs."
 _SCHEDULER_LOST = "the connection to the Dask scheduler was lost, or it cancelled the work."
 
@@ -60,7 +60,6 @@ class Pool:
         self._loop: Any = client.loop  # Tornado's
         self._is_open = True
 
-        self._function = task.block_function()
         self._task_name = f"distsim-{parcel.token}"
         self._task_numbers = itertools.count()
         self._versions = versions.versions_to_check(remote=parcel.project.remote)
@@ -163,19 +162,17 @@ class Pool:
         placement = _placement_arguments(
             workers, is_strict=is_copy or bool(self.stragglers.stalled)
         )
-        blocks = [flight.block for flight in flights]
-        count = len(blocks)
-        keys = [(self._task_name, next(self._task_numbers)) for _ in blocks]
-        pickled_blocks = [pickle.dumps(block) for block in blocks]
+        tasks = {}
+        for flight in flights:
+            key = self._task_name, next(self._task_numbers)
+            block = pickle.dumps(flight.block)
+            tasks[key] = task.block_task(key, self._parcel, block, self._versions)
         with self._reporting_lost_scheduler():
-            futures = self.client.map(
-                operator.call,
-                [self._function] * count,
-                [self._parcel] * count,
-                pickled_blocks,
-                [self._versions] * count,
-                key=keys,
-                pure=False,
+            futures = self.client.get(
+                tasks,
+                list(tasks),
+                sync=False,
+                fifo_timeout=_SAME_PRIORITY_WITHIN,
                 priority=1 if is_copy else 0,
                 **placement,
             )

@@ -149,6 +149,11 @@ class Names:
         self._unkept = [name for name in self._unkept if not _has_part(offered, name)]
         return bool(self._unseen or self._unkept)
 
+    def unseen(self) -> list[str]:
+        """Return the names that the user gave, and that have yet to be returned."""
+        self.on_trial()
+        return [wanted.name for wanted in self._unseen] + self._unkept
+
     def _require_a_number(self) -> None:
         """Refuse a target if the model has long returned nothing but tables to keep."""
         points = self._points

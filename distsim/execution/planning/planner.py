@@ -6,8 +6,9 @@ import itertools
 import math
 import time
 from collections import OrderedDict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
+from distsim.execution.planning.backlog import Backlog
 from distsim.execution.planning.ledger import Ledger
 from distsim.execution.points import Point, Points
 from distsim.execution.store.states import States
@@ -18,6 +19,7 @@ from distsim.rows import AddedPoint, Block, Reply, Rows, Span
 # grow with the time spent, and with the workers, so that the driver sees no more blocks a second.
 SHORTEST = 0.05
 _SHORTEST_A_SLOT = 0.008
+_ROUND_TRIP = 0.025  # about what a worker loses between two blocks
 _LONGEST_ALONE = 0.5  # with no cluster
 _LONGEST_AT_FIRST = 1.0  # on a cluster, early in the run
 _LONGEST_A_SLOT = 0.04
@@ -39,13 +41,15 @@ StoredRows = Callable[[range], Iterable[Rows]]  # gives a store's rows of these 
 class Planner:
     """Hands out blocks of rows, and passes the rows that come back to their points in order."""
 
+    _shortest = SHORTEST
+
     def __init__(self, points: Points, *, stored: bool = False) -> None:
         self._points = points
         self._is_stored = stored
         self.started = time.monotonic()
         self.deadline = math.inf
         self.stored_rows: StoredRows = lambda numbers: ()  # for points that the rule adds
-        self.on_trial: Callable[[], bool] = lambda: False  # whether a name may yet be mistyped
+        self.unseen_names: Callable[[], Sequence[str]] = tuple  # which may yet prove mistyped
         # These are all by scenario.
         self.point_of: dict[int, Point] = {}
         self.ledgers: dict[int, Ledger] = {}
@@ -58,6 +62,7 @@ class Planner:
         # would seem to fill a block, and so pay that cost alone. A slow model still stops on time.
         expressions = len(points.study.estimator.formulas)
         self._fewest_rows = min(1 + expressions // _EXPRESSIONS_A_ROW, _MOST_FEWEST_ROWS)
+        self._backlog = Backlog()
         self._counted_work = 0.0
         self._next_count = 0.0  # by the clock
         self._known_points = points.count
@@ -150,6 +155,7 @@ class Planner:
 
     def settle(self, block: Block, reply: Reply) -> None:
         """Learn a block's costs, and take back what it left undone."""
+        self._backlog.remove(block)
         self._learn_size(reply)
         timings = itertools.chain(reply.timings, itertools.repeat((0, 0.0)))
         for span, (count, seconds) in zip(block.spans, timings, strict=False):
@@ -212,15 +218,30 @@ class Planner:
                 self._next_count += 20 * (time.monotonic() - started)
         return self._counted_work
 
+    def _work_in_flight(self) -> float:
+        """Return the seconds of rows that have gone out, and have yet to be computed."""
+        return self._backlog.seconds_left(time.monotonic())
+
     def _seconds(self, executor: Executor) -> float:
-        """Return a block's seconds: long while there is much to do, then short to end evenly."""
+        """Return a block's seconds: long while there is much to do, then short to end evenly.
+
+        Even if it overruns, a block is back by the time that all the workers should be done.
+        """
         slots = max(executor.slots, 1)
         longest = self._longest(executor)
         if not executor.queued:  # there is nobody to end evenly with
             return longest
         shares = OVERRUN * slots
         work = self._work_left(longest * shares, _MOST_SPANS * shares)
-        return min(max(work / shares, SHORTEST, _SHORTEST_A_SLOT * slots), longest)
+        until_done = (work + max(self._work_in_flight(), 0)) / slots
+        shortest = max(self._shortest, _SHORTEST_A_SLOT * slots)
+        seconds = until_done / OVERRUN
+        if until_done < seconds + shortest:  # what it would leave is not worth another block
+            seconds = until_done
+        seconds = max(seconds, shortest)
+        if work < seconds + _ROUND_TRIP:  # so that the last block leaves no crumb
+            seconds += _ROUND_TRIP
+        return min(seconds, longest)
 
     def _rows_in(self, seconds: float, ledger: Ledger) -> int:
         """Return how many of a scenario's rows a block of so many seconds can hold."""
@@ -265,7 +286,7 @@ class Planner:
         cost = self._usual_cost
         if not cost or _LONGEST_A_SLOT * executor.slots >= 0.5:
             return False
-        return cost * self._most_rows <= self._seconds(executor)
+        return 2 * cost * self._most_rows <= self._seconds(executor)  # it, and the one before it
 
     def _block(self, executor: Executor, *, ahead: bool) -> Block | None:
         """Return a block of needed rows or, failing that and with `ahead`, of likely ones."""
@@ -282,7 +303,16 @@ class Planner:
             return None
         if not self._is_stored:
             spans = [self._economical(span) for span in spans]
-        return Block(spans, OVERRUN * seconds)
+        block = Block(spans, OVERRUN * seconds)
+        self._backlog.add(block, time.monotonic() + self._planned_seconds(block))
+        return block
+
+    def _planned_seconds(self, block: Block) -> float:
+        """Return how long a block's spans should take, which is all its time if that is unknown."""
+        seconds = 0.0
+        for span in block.spans:
+            seconds += (span.stop - span.start) * self.cost(self.ledgers[span.scenario])
+        return min(seconds, block.seconds)
 
     def _economical(self, span: Span) -> Span:
         """Return the span with word of what its point can do without, though a store could not."""

@@ -61,6 +61,8 @@ class WholePointPlanner(Planner):
     it outlasts a block, if it drops out of a cohort, or if there are more workers than points.
     """
 
+    _shortest = 2 * SHORTEST  # since a cohort's looks cost as much for a few points as for many
+
     def __init__(self, points: Points, *, stored: bool = False) -> None:
         super().__init__(points, stored=stored)
         study = points.study
@@ -68,6 +70,7 @@ class WholePointPlanner(Planner):
         self._first_rows = study.rule.checkpoints(0).first * self._per_point  # of one point
         self._waiting = deque([range(points.count)])  # the numbers of the points not yet sent
         self._unopened = points.count  # those that wait, and those in flight as whole points
+        self._flying_points = 0
         self._point_cost: float | None = None  # seconds, in the latest block of whole points
         self._were_too_long = False  # whether most of that block's points came back unfinished
         self._is_singles_turn = False
@@ -179,6 +182,8 @@ class WholePointPlanner(Planner):
         if not block.whole:
             super().settle(block, reply)
             return
+        self._backlog.remove(block)
+        self._flying_points -= len(block.whole.points)
         if not reply.begun:  # its process died, and only rows by themselves can tell why
             self._open_singly(block.whole.points)
             return
@@ -212,6 +217,10 @@ class WholePointPlanner(Planner):
             seconds += sum(map(len, self._waiting)) * self._seconds_a_point()
         return seconds
 
+    def _work_in_flight(self) -> float:
+        """Add the whole points in flight, at the latest cost, which may be newer than they are."""
+        return super()._work_in_flight() + self._flying_points * (self._point_cost or 0.0)
+
     def _patience(self, slots: int) -> float:
         """Return the seconds that a point may take, if all are to begin well within `max_time`."""
         seconds_left = max(self.deadline - time.monotonic(), 0)
@@ -234,7 +243,7 @@ class WholePointPlanner(Planner):
         if self._first_seconds() > min(2 * seconds, self._patience(slots)):
             return as_many_as_fit
         # A mistyped name is told once each point has had a few rows, so those should come first.
-        may_be_mistyped = len(self._points.all) < grid.MANY_POINTS and self.on_trial()
+        may_be_mistyped = len(self._points.all) < grid.MANY_POINTS and self.unseen_names()
         if not self._were_too_long and not may_be_mistyped:
             return 0
         self._were_too_long = False  # so that the points after these are tried whole again
@@ -255,15 +264,31 @@ class WholePointPlanner(Planner):
             block = super()._block(executor, ahead=False)
             if block:
                 return block
+        return self._whole_block(executor, seconds)
+
+    def _whole_block(self, executor: Executor, seconds: float) -> Block:
+        """Return a block of about so many seconds of waiting points.
+
+        While their cost is unknown, a worker of a cluster is offered its share on trial. That saves
+        it a round trip, and it sends back the points for which it has no time.
+        """
+        slots = max(executor.slots, 1)
         count = 1
+        awaited = None
         if self._point_cost:
-            count = max(int(seconds / self._point_cost), 1)
+            count = math.ceil(seconds / self._point_cost)
         elif executor.queued and self._unopened < _FEW_A_SLOT * slots:
             seconds = SHORTEST  # since a long point would leave the other workers idle
+        elif executor.queued:
+            count = min(int(self._unopened / (OVERRUN * slots)), grid.MANY_POINTS)
+            awaited = self.unseen_names()
         numbers = self._take_waiting(count)
         samples = self._points.keep_samples
-        whole = WholePoints(numbers, samples, self._is_stored, self._patience(slots))
-        return Block((), OVERRUN * seconds, whole=whole)
+        whole = WholePoints(numbers, samples, self._is_stored, self._patience(slots), awaited)
+        block = Block((), OVERRUN * seconds, whole=whole)
+        self._backlog.add(block, time.monotonic())  # `_work_in_flight` adds its points' seconds
+        self._flying_points += len(numbers)
+        return block
 
     def _begin_singly(self, numbers: range) -> None:
         """Open these points, and give them their turns before the points that have had rows."""

@@ -26,7 +26,7 @@ _ENOUGH_MEMBERS = 48  # for a look to cost each of them little
 _LARGE_COHORT_VALUES = 1 << 21  # that a cohort may hold in order to have so many
 _MOST_SIDE_BY_SIDE = 8  # points, which share the cost of each call of the model's caller
 _GROWTH = 32  # of the points that go at a time, from one such group to the next
-_FETCH_SECONDS = 1e-4  # about what it costs a point to come back for more rows
+_FETCH_SECONDS = 2e-4  # about what it costs a point to come back for more rows, at most
 
 
 class _Supply:
@@ -38,6 +38,7 @@ class _Supply:
         self._deadline = deadline
         self.row_count = 0
         self._row_seconds = math.inf  # in the latest call
+        self._fetch_seconds = _FETCH_SECONDS
 
     def allow(self, seconds: float) -> None:
         """Give the next points so long, but no longer than the block has."""
@@ -48,16 +49,19 @@ class _Supply:
         """Whether the deadline has passed."""
         return perf_counter() >= self._deadline
 
-    def _learn(self, row_count: int, started: float) -> None:
-        """Note that so many rows have been computed since that time."""
+    def _learn(self, row_count: int, scenario_count: int, started: float) -> None:
+        """Note that so many rows, of so many scenarios, have been computed since that time."""
+        seconds = max(perf_counter() - started, 1e-7)
         self.row_count += row_count
-        self._row_seconds = max(perf_counter() - started, 1e-7) / max(row_count, 1)
+        self._row_seconds = seconds / max(row_count, 1)
+        if scenario_count:  # coming back cannot cost more than it did with the rows included
+            self._fetch_seconds = min(self._fetch_seconds, seconds / scenario_count)
 
     def rows(self, spans: Sequence[Span]) -> list[Rows]:
         """Compute these spans, as far as the time allows."""
         started = perf_counter()
         reply = self._caller.run(Block(spans, max(self._deadline - started, 0)))
-        self._learn(sum(count for count, _ in reply.timings), started)
+        self._learn(sum(count for count, _ in reply.timings), len(reply.timings), started)
         return reply.rows
 
     def stack(self, scenarios: Sequence[int], start: int, stop: int) -> Stack:
@@ -67,13 +71,13 @@ class _Supply:
         row_count = (len(scenarios) - len(stack.odd)) * (stop - start)
         for pieces in stack.odd.values():
             row_count += sum(rows.stop - rows.start for rows in pieces)
-        self._learn(row_count, started)
+        self._learn(row_count, len(scenarios) - len(stack.odd), started)
         return stack
 
     @property
     def free_rows(self) -> float:
         """The number of rows that cost as much as coming back for them."""
-        return _FETCH_SECONDS / self._row_seconds
+        return self._fetch_seconds / self._row_seconds
 
     @property
     def rows_in_time(self) -> float:
@@ -83,11 +87,12 @@ class _Supply:
     def reach(self, scenarios: Sequence[int], start: int) -> Reach | None:
         """Return how far a cohort's next rows should go, or None past the deadline.
 
-        The least step makes the rows that are wasted past the stop cost as much as the fetches.
+        The least step makes the rows that are wasted past the stop, which are half a step, cost as
+        much as the fetches.
         """
         if self.is_late:
             return None
-        least = start + math.sqrt(start * self.free_rows)
+        least = start + math.sqrt(2 * start * self.free_rows)
         return Reach(least, most=start + self.rows_in_time / len(scenarios))
 
 
@@ -201,6 +206,20 @@ class WholePointCaller(Caller):
         """Return whether points go in cohorts, which keep no sketches that a store could use."""
         return self._has_cohorts and not (whole.rows and self._has_sketches)
 
+    def _fails_trial(self, whole: WholePoints, reply: Reply, side_by_side: _SideBySide) -> bool:
+        """Return whether points that are on trial have met with what the driver should see first.
+
+        That is a point that has not ended here, or the lack of an output that may be mistyped.
+        """
+        if whole.awaited is None:
+            return False
+        if reply.singles or not all(point.finished for point in side_by_side.points):
+            return True
+        seen = {*self.remarks.offered, *side_by_side.returned}
+        for outcome in reply.cohorts:
+            seen.update(outcome.returned)
+        return not seen.issuperset(whole.awaited)
+
     def _run_points(self, whole: WholePoints, supply: _Supply, seconds: float) -> Reply:
         """Begin points, some at a time, until the seconds or the reply's bytes are used up."""
         reply = Reply()
@@ -233,6 +252,8 @@ class WholePointCaller(Caller):
             self._at_a_time = max(int(min(by_time, most, _GROWTH * self._at_a_time)), 1)
             is_full = value_count * bytes_a_value >= _MOST_BYTES
             if is_full or now >= last_start or side_by_side.has_failed:
+                break
+            if self._fails_trial(whole, reply, side_by_side):
                 break
         if side_by_side.points:
             reply.points = cloudpickle.dumps(side_by_side.points)

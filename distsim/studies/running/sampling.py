@@ -83,7 +83,7 @@ class Sampling:
         self._points = points
         self._names = names
         self._planner = loop.planner_for(points, stored=bool(call.store))
-        self._planner.on_trial = names.on_trial
+        self._planner.unseen_names = names.unseen
         self._monitor = Monitor(points, self._planner, names, call.warnings)
         self._audit = Audit(study, str(call.store.folder) if call.store else "")
         self._inspector: Inspector | None = None
