@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import bisect
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
 
-from distsim.stats.sketch import Counts, is_round
+from distsim.stats.sketch import Counts, count_not_round
 from distsim.util.arrays import Floats, Integers, Mask
 
 _FAR = 10.0  # standard deviations, in place of infinitely many
@@ -90,7 +91,7 @@ class Distribution:
     @functools.cached_property
     def _series(self) -> list[_Series]:
         """The buckets of values that are not round, and those of round ones. The two overlap."""
-        first_round = len(self.low) - int(np.count_nonzero(is_round(self.low)))
+        first_round = count_not_round(self.low)
         series = []
         for start, stop in (0, first_round), (first_round, len(self.low)):
             if start < stop:
@@ -140,13 +141,12 @@ class Distribution:
         self._known_masses[knot] = mass_upto, mass_below
         return mass_upto, mass_below
 
-    def _knots_near(self, rank: float) -> list[float]:
-        """Return some knots in order, among which are the first to reach a rank, and its previous.
+    def _knots_near(self, place: int) -> list[float]:
+        """Return the knots of the buckets about a place in their order, in order themselves.
 
         Both series have their buckets on one grid, so a bucket overlaps at most one other.
         """
-        order, mass_upto = self._in_order
-        place = min(int(mass_upto.searchsorted(rank)), len(order) - 1)
+        order, _ = self._in_order
         near = order[max(place - _NEAR, 0) : place + _NEAR]
         return sorted({*self.low[near].tolist(), *self.high[near].tolist()})
 
@@ -162,7 +162,34 @@ class Distribution:
 
     def _interpolated(self, rank: float) -> float:
         """Return the value at a rank that lies within the data."""
-        knots = self._knots_near(rank)
+        order, mass_upto = self._in_order
+        place = min(int(mass_upto.searchsorted(rank)), len(order) - 1)
+        if self.sketch.weighted or self._overlaps_another(place):
+            value = self._between_knots(rank, self._knots_near(place))
+        else:
+            value = self._within_bucket(order.item(place), mass_upto.item(place) - rank)
+        return float(np.rint(value)) if self.whole else float(value)
+
+    def _overlaps_another(self, place: int) -> bool:
+        """Return whether the bucket at a place in their order overlaps one beside it."""
+        order, _ = self._in_order
+        pairs = itertools.pairwise(order[max(place - 1, 0) : place + 2].tolist())
+        return any(self.high.item(lower) >= self.low.item(upper) for lower, upper in pairs)
+
+    def _within_bucket(self, bucket: int, count_above: float) -> float:
+        """Return the value that has so many of its bucket's above it.
+
+        This is the usual case of `_between_knots`, and gives the same bits far sooner.
+        """
+        low = self.low.item(bucket)
+        high = self.high.item(bucket)
+        steps = self.mass.item(bucket) - 1
+        if count_above == steps:
+            return low
+        return high - count_above / steps * (high - low)
+
+    def _between_knots(self, rank: float, knots: list[float]) -> float:
+        """Return the value at a rank, given the first knot to reach it and those about that."""
         knot = bisect.bisect_left(knots, rank, key=lambda value: self._mass_at_knot(value)[0])
         knot = min(knot, len(knots) - 1)
         value = knots[knot]
@@ -173,7 +200,7 @@ class Distribution:
             mass_between = mass_below - self._mass_at_knot(previous)[0]
             share_back = (mass_below - rank) / mass_between
             value -= share_back * (value - previous)
-        return float(np.rint(value)) if self.whole else float(value)
+        return value
 
     def influence(self, bucket_values: Floats) -> tuple[float, Floats]:
         """Return the mean of a quantity given for each bucket, and how far each group moves it."""

@@ -7,9 +7,11 @@ are, and 10⁶ ± 1 is resolved as finely as 0 ± 1.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import bisect
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, Protocol
+from typing import ClassVar, Protocol, cast
 
 import numpy as np
 
@@ -31,6 +33,16 @@ def is_round(values: Floats) -> Mask:
     with np.errstate(all="ignore"):
         scaled = values * DECIMALS
         return np.abs(scaled - np.rint(scaled)) <= NEARLY * np.abs(scaled)
+
+
+def count_not_round(low: Floats) -> int:
+    """Return how many buckets come before those of round values, given the least value of each."""
+
+    def holds_round_values(value: float) -> bool:
+        scaled = value * DECIMALS
+        return math.isfinite(scaled) and abs(scaled - round(scaled)) <= NEARLY * abs(scaled)
+
+    return bisect.bisect_left(cast(Sequence[float], low.data), True, key=holds_round_values)
 
 
 def _sort_keys(values: Floats) -> Array:
@@ -85,10 +97,16 @@ def _least_shift(low: Floats, high: Floats, differing_bits: Array) -> int:
     return int(widest_to_close).bit_length()
 
 
-def least_shift_of(values: Floats) -> int:
-    """Return how fine the buckets of these values can be at best, as the first of them show."""
+def least_shift_of(values: Floats, keys_of: Callable[[Floats], Array] = _sort_keys) -> int:
+    """Return how fine the buckets of these values can be at best, as the first of them show.
+
+    `keys_of` may be a quicker way to their sort keys.
+    """
+    if len(values) <= BUCKETS:
+        return 0
     first_values = values[:_TELLING_VALUES]
-    keys = np.sort(_sort_keys(first_values))
+    keys = keys_of(first_values)
+    keys.sort()
     return _least_shift(first_values, first_values, keys[1:] ^ keys[:-1])
 
 

@@ -8,7 +8,7 @@ import pytest
 from distsim.adapters.outputs import tallying
 from distsim.adapters.outputs.tallying import CompiledTally
 from distsim.stats.quantiles import Distribution
-from distsim.stats.sketch import Sketch
+from distsim.stats.sketch import Sketch, count_not_round, is_round
 from distsim.stats.tallies import RowValues, Tally, Unsorted
 
 SHAPES = {
@@ -29,7 +29,7 @@ def parts(shape, seed):
     rng = np.random.default_rng(seed)
     first_row = 0
     for row_count in (3, 80, 200, 700):
-        counts = rng.integers(0, 90, row_count) + (np.arange(row_count) == 0)
+        counts = rng.integers(0, 90, row_count) + 600 * (np.arange(row_count) == 0)
         values = SHAPES[shape](rng, counts.sum())
         groups = np.arange(first_row, first_row + row_count) % 128
         batch = RowValues(values, np.concatenate([[0], counts.cumsum()]), groups)
@@ -61,9 +61,12 @@ def test_a_compiled_tally_gives_the_bits_of_a_sketch(shape, seed):
             np.testing.assert_equal(ours.share_up_to(quantile), theirs.share_up_to(quantile))
             excess = theirs.excess(quantile)
             np.testing.assert_equal(ours.influence(excess), theirs.influence(excess))
-        classes = np.arange(len(ours.low)) % 7
-        by_class = [found.sketch.by_class(classes, 7, group_count) for found in (ours, theirs)]
-        np.testing.assert_equal(*by_class)
+        for count in (1, 8, 9):
+            classes = np.arange(len(ours.low)) % count
+            counted = [
+                found.sketch.by_class(classes, count, group_count) for found in (ours, theirs)
+            ]
+            np.testing.assert_equal(*counted)
     assert_same_sketch(compiled.sketch(), plain.sketch())
     assert_same_sketch(pickle.loads(pickle.dumps(compiled)).sketch(), plain.sketch())
 
@@ -77,3 +80,16 @@ def test_a_tally_that_grows_large_or_gets_a_sketch_goes_on_as_a_sketch(monkeypat
     assert type(mixed) is type(large) is Tally
     assert_same_sketch(mixed.sketch(), Sketch.joined(sketches))
     assert_same_sketch(large.sketch(), Sketch.joined(sketches))
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("count", [1, 7, 30_000])
+def test_the_short_cuts_of_a_distribution_give_the_bits_of_the_long_ways(shape, count, monkeypatch):
+    rng = np.random.default_rng(count)
+    sketch = Sketch.of(SHAPES[shape](rng, count), rng.integers(0, 4, count), None, count)
+    assert count_not_round(sketch.low) == np.count_nonzero(~is_round(sketch.low))
+    used = np.array([True, True, count < 100, True])  # which leaves some buckets with no mass
+    quick, slow = Distribution(sketch, used), Distribution(sketch, used)
+    monkeypatch.setattr(slow, "_overlaps_another", lambda place: True)
+    for rank in [1, quick.total, *rng.integers(1, quick.total + 1, 300).tolist()]:
+        assert quick.value_at_rank(rank) == slow.value_at_rank(rank)

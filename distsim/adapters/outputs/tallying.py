@@ -16,7 +16,6 @@ from distsim.stats.sketch import (
     BUCKETS,
     Counts,
     Sketch,
-    are_whole,
     least_shift_of,
     most_buckets,
     runs_of,
@@ -26,6 +25,7 @@ from distsim.util.arrays import Array, Floats, Integers, Mask
 
 _MOST_VALUES = 1 << 24  # beyond which a sketch takes over, whose memory does not grow
 _SPARE_SLOTS = BUCKETS  # that may be used up before the buckets are merged
+_ONE_IN_BYTE = np.array([1 << 8 * byte for byte in range(counting.FEW_CLASSES)], np.uint64)
 
 
 class _Placed(NamedTuple):
@@ -44,7 +44,7 @@ class CompiledTally(Tally):
     def __init__(self, first: Unsorted) -> None:
         self.rows = 0
         self._tables = counting.tally_tables()
-        self._shift = least_shift_of(first.batches[0].values)
+        self._shift = least_shift_of(first.batches[0].values, counting.sort_keys)
         self._slots_used = 0
         self._placed: list[_Placed] = []
         self._sizes = np.zeros(GROUPS)
@@ -109,22 +109,22 @@ class CompiledTally(Tally):
 
     def _sort_new_slots(self) -> None:
         """Put the slots that have been taken since the last look in order among the others."""
-        new_slots = np.arange(len(self._in_order), self._slots_used) + 1
-        codes = self._tables.buckets["code"]
-        new_slots = new_slots[np.argsort(codes[new_slots])]
-        slots = np.concatenate([self._in_order, new_slots])
-        self._in_order = slots[np.argsort(codes[slots], kind="stable")]  # which merges two runs
+        known = self._in_order
+        if len(known) == self._slots_used:
+            return
+        new_slots = self._buckets["code"][len(known) :].argsort() + (len(known) + 1)
+        self._in_order = np.empty(self._slots_used, np.int64)
+        counting.merge_in_order(known, new_slots, self._tables.buckets, self._in_order)
 
     def counts(self) -> Counts:
         if not self._is_counted:
             self._is_counted = True
             self._merge_buckets()
             self._sort_new_slots()
-            in_order = self._tables.buckets.take(self._in_order)
-            self.low = in_order["low"] + 0.0  # adding turns −0.0 into 0.0
-            self.high = in_order["high"] + 0.0
-            self.whole = are_whole(self.low, self.high)
-            self._mass = in_order["count"].astype(float)
+            self.low, self.high, self._mass = np.empty((3, self._slots_used))
+            self.whole = counting.read_buckets(
+                self._in_order, self._tables.buckets, self.low, self.high, self._mass
+            )
         return self
 
     def sketch(self) -> Sketch:
@@ -147,14 +147,31 @@ class CompiledTally(Tally):
 
     def by_class(self, classes: Integers, class_count: int, group_count: int) -> Floats:
         """Return the counts over (class, group), given the class of each bucket."""
+        if class_count <= counting.FEW_CLASSES:
+            counts = self._by_few_classes(classes)
+        else:
+            counts = self._by_many_classes(classes, class_count)
+        return counts[:group_count, :class_count].T.astype(float, order="C")
+
+    def _by_few_classes(self, classes: Integers) -> Array:
+        """Return the counts over (group, class)."""
+        ones = np.zeros(self._slots_used + 1, np.uint64)
+        ones[self._in_order] = _ONE_IN_BYTE.take(classes)
+        counts = np.zeros((GROUPS, counting.FEW_CLASSES), np.uint64)
+        for placed in self._placed:
+            counting.count_by_few_classes(*placed, ones, counts)
+        return counts
+
+    def _by_many_classes(self, classes: Integers, class_count: int) -> Array:
+        """Return the counts over (group, class)."""
         places = np.zeros(self._slots_used + 1, np.uint32)
         places[self._in_order] = classes * counting.LANES
         by_lane = np.zeros((GROUPS, class_count * counting.LANES), np.uint32)
         for placed in self._placed:
             counting.count_by_class(*placed, places, by_lane)
-        counts = np.zeros((class_count, group_count))
-        for lane in range(counting.LANES):
-            counts += by_lane[:group_count, lane :: counting.LANES].T
+        counts = by_lane[:, :: counting.LANES]
+        for lane in range(1, counting.LANES):
+            counts = counts + by_lane[:, lane :: counting.LANES]
         return counts
 
     def sum_by_group(self, bucket_values: Floats, group_count: int) -> Floats:

@@ -64,6 +64,13 @@ def encode(values: Floats, bits: Words, shift: int, codes: Words) -> None:
     _encode(values, bits, shift, codes)
 
 
+def sort_keys(values: Floats) -> Array:
+    """Return the sort keys of `stats/sketch.py`, in one pass."""
+    keys = np.empty(len(values), np.uint64)
+    encode(values, values.view(np.uint64), 0, keys)
+    return keys
+
+
 @inlined
 def _cell_of(code: int, slots: Array, buckets: Records) -> int:
     """Return the cell of the hash table that has a code's slot, or else is to get it."""
@@ -121,6 +128,8 @@ def count(
 TALLY_SLOTS = 1 << 15
 TALLY_BUCKET = np.dtype([("code", "u8"), ("low", "f8"), ("high", "f8"), ("count", "i8")])
 LANES = 4  # of counts, so that consecutive values need not wait for each other's
+FEW_CLASSES = 8  # so many have a byte each in one word
+_MOST_IN_BYTE = 255
 
 
 class TallyTables(NamedTuple):
@@ -204,6 +213,57 @@ def count_by_class(
         while i < stop:
             line[places[slot_of_value[i]]] += 1
             i += unsigned(1)
+
+
+@kernel
+def count_by_few_classes(
+    slot_of_value: Array, edges: Integers, groups: Integers, ones: Words, counts: Array
+) -> None:
+    """Do `count_by_class` for `FEW_CLASSES`, whose counts stay in a register throughout a row.
+
+    A slot's word in `ones` has a 1 in the byte of its class. `counts` has no lanes.
+    """
+    for row in range(len(groups)):
+        line = counts[groups[row]]
+        for start in range(edges[row], edges[row + 1], _MOST_IN_BYTE):
+            stop = min(start + _MOST_IN_BYTE, edges[row + 1])
+            word = unsigned(0)
+            for i in range(unsigned(start), unsigned(stop)):
+                word += ones[slot_of_value[i]]
+            for byte in range(FEW_CLASSES):
+                line[byte] += (word >> unsigned(8 * byte)) & unsigned(_MOST_IN_BYTE)
+
+
+@kernel
+def merge_in_order(first: Integers, second: Integers, buckets: Records, merged: Integers) -> None:
+    """Merge two lists of slots, each of which is in the order of their codes."""
+    taken = 0  # from the first list
+    for place in range(len(second)):
+        code = buckets[second[place]].code
+        while taken < len(first) and buckets[first[taken]].code < code:
+            merged[taken + place] = first[taken]
+            taken += 1
+        merged[taken + place] = second[place]
+    for place in range(taken, len(first)):
+        merged[place + len(second)] = first[place]
+
+
+@kernel
+def read_buckets(
+    slots: Integers, buckets: Records, low: Floats, high: Floats, mass: Floats
+) -> bool:
+    """Write the least value, the greatest and the count of each of these slots.
+
+    Return whether all those values are whole numbers.
+    """
+    whole = True
+    for place in range(len(slots)):
+        bucket = buckets[unsigned(slots[place])]
+        low[place] = bucket.low + 0.0  # adding turns −0.0 into 0.0
+        high[place] = bucket.high + 0.0
+        mass[place] = bucket.count
+        whole = whole and bucket.low == np.rint(bucket.low) and bucket.high == np.rint(bucket.high)
+    return whole
 
 
 @kernel
