@@ -14,7 +14,7 @@ from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.profiles import SPREAD, Profile
 from distsim.expressions.statistics.curve import VALUES, Curve
 from distsim.expressions.tables import Piece, Table, within
-from distsim.stats.bands import joint_level
+from distsim.stats.bands import joint_levels
 from distsim.stats.intervals import arms
 from distsim.stats.sums import Moments, Sums, moments, with_differences
 from distsim.util.arrays import Floats, Integers
@@ -153,7 +153,7 @@ class CurveSums:
         first_rows = with_differences(self._first_rows.mean(axis=1))
         residuals = np.nan_to_num(first_rows - estimate.value[:, None])
         residuals *= (estimate.variance > 0)[:, None]  # a constant position has only rounding
-        levels = np.array(list(map(joint_level, residuals, layout.levels[:, 0])))[:, None]
+        levels = joint_levels(residuals, layout.levels[:, 0])[:, None]
         below, above = arms(self._moments(), levels, skewed=layout.interval != "t")
         below, above = below[..., 0].T, above[..., 0].T
         if layout.sequential:

@@ -12,6 +12,7 @@ from distsim.estimators import influence
 from distsim.estimators.estimate import Estimate, Layout, blank_fields
 from distsim.estimators.estimator import Estimator
 from distsim.estimators.influence import Doubts
+from distsim.estimators.pictures import PictureState
 from distsim.estimators.pool import Pool
 from distsim.estimators.state import CohortState, Judge, Judgement
 from distsim.expressions.formulas import Formula
@@ -26,13 +27,15 @@ from distsim.util.grid import places_of
 class FormulaCohort(CohortState):
     """Does what a `FormulaState` does, for points whose rows all have the same columns.
 
-    None of the formulas may be a picture. `hidden` names the columns that their terms may have.
+    `picture_kinds` has the class of each picture's state, which must be one that has cohorts.
+    `hidden` names the columns that the terms may have.
     """
 
     def __init__(
         self,
         inner: Estimator[Any],
         formulas: Mapping[str, Formula],
+        picture_kinds: Mapping[str, type[PictureState]],
         hidden: set[str],
         points: range,
         names: list[str],
@@ -40,6 +43,7 @@ class FormulaCohort(CohortState):
     ) -> None:
         super().__init__(points.start, names, layout)
         self._formulas = formulas
+        self._picture_kinds = picture_kinds
         self._hidden = hidden
         self.inner = inner.cohort(points, [], layout)
         terms = [term for formula in formulas.values() for term in formula.terms]
@@ -53,6 +57,12 @@ class FormulaCohort(CohortState):
         self.goals = np.zeros(len(points), int)
         self.next_looks = np.zeros(len(points), int)
         self._make_room()
+        # By label and member, the closed pictures. Until it stops, a member's is an empty one.
+        self._pictures: dict[str, list[PictureState]] = {}
+        for label in picture_kinds:
+            empty = self._closed_picture(label, Pool(terms, layout, inner.groups(points.start)))
+            self._pictures[label] = [empty] * len(points)
+        self._positions = 0
 
     def _make_room(self) -> None:
         """Make the arrays for the estimates of the formulas, which have observed nothing yet."""
@@ -64,6 +74,10 @@ class FormulaCohort(CohortState):
     @property
     def counts(self) -> Integers:
         return self._counts
+
+    @property
+    def positions(self) -> int:
+        return self._positions
 
     @property
     def sampled(self) -> list[str]:
@@ -129,7 +143,9 @@ class FormulaCohort(CohortState):
             if len(going) < len(members):
                 so_far = so_far[:, :, :, going]
             segments = ends[first_segment : segment + 1]
-            going = going[~self._look(members[going], so_far, segments, is_due, judge)]
+            stops = self._look(members[going], so_far, segments, is_due, judge)
+            self._close_pictures(members[going[stops]])
+            going = going[~stops]
             first_segment = segment + 1
             if not len(going):
                 break
@@ -176,12 +192,15 @@ class FormulaCohort(CohortState):
             is_observed |= formula.is_mean
             if not is_observed.any():
                 continue
-            estimate, has_pole = influence.estimate_members(pool, formula)
             observed = members[is_observed]
-            by_field = np.array(estimate.arrays())
-            self._estimates[:, number][..., observed] = by_field[..., is_observed]
+            of_observed = pool if is_observed.all() else pool.of_members(is_observed.nonzero()[0])
+            if formula.is_picture:
+                estimate = self._picture_kinds[label].estimate_members(of_observed, formula)
+            else:
+                estimate, has_pole = influence.estimate_members(of_observed, formula)
+                self._has_pole[number, observed] = has_pole
+            self._estimates[:, number][..., observed] = estimate.arrays()
             self._is_observed[number, observed] = True
-            self._has_pole[number, observed] = has_pole[is_observed]
 
     def _look(
         self, members: Integers, values: Floats, ends: Integers, is_due: Mask, judge: Judge
@@ -209,6 +228,29 @@ class FormulaCohort(CohortState):
             return judge_due(lambda: None, self._counts[members]).stops
         plain_values = values[self._places(self.inner.names)]
         return self.inner.advance(members, plain_values, ends, np.array([len(ends) - 1]), judge_due)
+
+    # Pictures.
+
+    def _closed_picture(self, label: str, pool: Pool) -> PictureState:
+        """Return what is left of a picture at the one point that a pool has."""
+        picture = self._picture_kinds[label](self._formulas[label], pool, pool.groups)
+        picture.close()
+        return picture
+
+    def _close_pictures(self, members: Integers) -> None:
+        """Keep the pictures of these members, which have just stopped."""
+        if not self._pictures:
+            return
+        for member in members.tolist():
+            pool = self._pool.of_members(self._in_pool.searchsorted([member]))
+            for label, by_member in self._pictures.items():
+                by_member[member] = self._closed_picture(label, pool)
+            positions = sum(by_member[member].positions for by_member in self._pictures.values())
+            self._positions = max(self._positions, positions)
+
+    def pictures_of(self, label: str) -> Sequence[PictureState]:
+        """Return the state of a picture at each member."""
+        return self._pictures[label]
 
     # Estimates.
 
@@ -250,5 +292,6 @@ class FormulaCohort(CohortState):
         part._is_observed = self._is_observed[:, selection]
         part._has_pole = self._has_pole[:, selection]
         part._estimates = self._estimates[..., selection]
+        part._pictures = {label: found[selection] for label, found in self._pictures.items()}
         part.n = int(part._counts.max())
         return part

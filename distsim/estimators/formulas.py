@@ -61,10 +61,9 @@ class FormulaState(State):
         terms = [term for formula in self.formulas.values() for term in formula.terms]
         self.pool: Pool = Pool(terms, layout, estimator.inner.groups(point))
         self.pictures: dict[str, PictureState] = {}  # by label
-        for label, formula in self.formulas.items():
-            if formula.is_picture:
-                groups = estimator.inner.groups(point)
-                self.pictures[label] = _PICTURES[type(formula.root)](formula, self.pool, groups)
+        for label, kind in estimator.picture_kinds.items():
+            groups = estimator.inner.groups(point)
+            self.pictures[label] = kind(self.formulas[label], self.pool, groups)
         self._waiting: dict[int, deque[Rows]] = {}  # by scenario, rows whose bulk is not merged
         self._estimated_rows: int | None = None  # at the latest look
         self.estimates: dict[str, FormulaEstimate] = {}  # by label, at the latest look
@@ -249,6 +248,10 @@ class FormulaState(State):
         estimate = self.estimates.get(label)
         return [Doubts(estimate.warmup, estimate.has_pole) if estimate else None]
 
+    def pictures_of(self, label: str) -> Sequence[PictureState]:
+        """Return the state of a picture, as a cohort of one."""
+        return [self.pictures[label]]
+
     def close(self) -> Floats | None:
         self._final = self.estimate(last=True)
         self._waiting = {}
@@ -289,6 +292,15 @@ class Formulas(Estimator[FormulaState]):
                 names |= {term.name_of(SUM), term.name_of(COUNT), term.name_of(SQUARES)}
         return names
 
+    @cached_property
+    def picture_kinds(self) -> dict[str, type[PictureState]]:
+        """The class of the state of each picture, by label."""
+        return {
+            label: _PICTURES[type(formula.root)]
+            for label, formula in self.formulas.items()
+            if formula.is_picture
+        }
+
     @property
     def reduction(self) -> tuple[str, str] | None:  # type: ignore[override]
         return self.inner.reduction
@@ -299,8 +311,7 @@ class Formulas(Estimator[FormulaState]):
 
     @property
     def segment(self) -> int | None:  # type: ignore[override]
-        pictures = (formula.root for formula in self.formulas.values() if formula.is_picture)
-        segments = (_PICTURES[type(picture)].segment for picture in pictures)
+        segments = (kind.segment for kind in self.picture_kinds.values())
         return min((segment for segment in segments if segment), default=None)
 
     @property
@@ -312,11 +323,13 @@ class Formulas(Estimator[FormulaState]):
 
     @property
     def has_cohorts(self) -> bool:
-        has_picture = any(formula.is_picture for formula in self.formulas.values())
-        return self.inner.has_cohorts and not has_picture and not self.plain
+        pictures_have = all(kind.has_cohorts for kind in self.picture_kinds.values())
+        return self.inner.has_cohorts and pictures_have and not self.plain
 
     def cohort(self, points: range, names: list[str], layout: Layout) -> FormulaCohort:
-        return FormulaCohort(self.inner, self.formulas, self.columns, points, names, layout)
+        return FormulaCohort(
+            self.inner, self.formulas, self.picture_kinds, self.columns, points, names, layout
+        )
 
     def hides(self, name: str) -> bool:
         return self.inner.hides(name)
@@ -370,7 +383,7 @@ class Formulas(Estimator[FormulaState]):
             warmups = [doubts.warmup if doubts else 0 for doubts in by_point]
             self.inner.add_warmups(findings, label, warmups)
             if formula.is_picture:
-                pictures = [state.pictures[label] for state in states]
+                pictures = [picture for state in states for picture in state.pictures_of(label)]
                 _add_picture(findings, label, pictures[0].profiles(pictures))
                 pictures[0].add_remarks(findings, label, pictures)
             else:
@@ -383,9 +396,7 @@ class Formulas(Estimator[FormulaState]):
 def _add_picture(findings: Findings, label: str, profiles: list[Profile | None]) -> None:
     """Add a picture's arrays, and write its summary again, as its bins may have changed."""
     findings.curves[label] = stacked(profiles, findings.layout.policies)
-    metric = findings.places[label]
-    for point, profile in enumerate(profiles):
-        if profile is None:
-            continue
-        for shown, summary in zip(findings.shown.arrays(), profile.summary.arrays(), strict=True):
-            shown[metric, :, point] = summary
+    summaries = {point: found.summary.arrays() for point, found in enumerate(profiles) if found}
+    by_field = np.moveaxis(np.array(list(summaries.values())), 0, -1)
+    for shown, summary in zip(findings.shown.arrays(), by_field, strict=True):
+        shown[findings.places[label]][:, list(summaries)] = summary

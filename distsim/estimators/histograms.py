@@ -1,30 +1,29 @@
-"""The share of the observations in each bin."""
+"""The bins of a histogram, and its profile at each sweep point."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from distsim.estimators.estimate import Estimate
-from distsim.estimators.influence import Analysis, select_groups
+from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.pool import Pool
-from distsim.estimators.profiles import Profile
+from distsim.estimators.profiles import Profile, band_of
+from distsim.estimators.shares import Shares
 from distsim.expressions.formulas import Formula
+from distsim.expressions.reduction import GROUPS
 from distsim.expressions.statistics.histogram import Histogram
-from distsim.stats.bands import joint_level
-from distsim.stats.intervals import arms
-from distsim.stats.proportions import wilson_arms
-from distsim.stats.quantiles import Distribution
 from distsim.stats.sketch import Counts, Sketch
-from distsim.stats.sums import with_differences
 from distsim.util.arrays import Floats
 
 _MOST_BINS = 40  # unless they are given or the values are whole
 _MOST_UNIT_BINS = 1000  # whole values have a bin each, if they span less than this
 _LONE_BIN = 64  # if all values are the same, their bin is about so many times narrower than they
+_VALUES_AT_ONCE = 1 << 17  # influences
 
 
 class Extent(NamedTuple):
@@ -58,25 +57,33 @@ def edges_for(node: Histogram, extents: Sequence[Extent]) -> Floats:
     return np.arange(low // width, high // width + 2) * width
 
 
-def least_pool(pool: Pool, formula: Formula, extents: Sequence[Extent]) -> Pool:
-    """Return a small pool that gives the same histogram, with a point's own bins or wider ones.
+def extents_of(pool: Pool, formula: Formula) -> list[list[Extent]]:
+    """Return for each member the extent of each policy that has observed anything."""
+    extents: list[list[Extent]] = [[] for _ in range(pool.members)]
+    for place, counts in enumerate(pool.counts(formula.terms[0])):
+        if counts:
+            extents[place % pool.members].append(Extent.of(counts))
+    return extents
 
-    The bins that it will share with the other points are never narrower than its own.
+
+def least_sketches(pool: Pool, formula: Formula, extents: Sequence[Extent]) -> list[Sketch | None]:
+    """Return for each policy at one point a small sketch that gives the same histogram.
+
+    It serves for the point's own bins, and those that it shares with others are never narrower.
     """
     assert isinstance(formula.root, Histogram)
     term = formula.terms[0]
-    least = Pool([term], pool.layout, pool.groups)
+    has_given_bins = formula.root.edges is not None  # and so only one bucket for each
+    sketches: list[Sketch | None] = []
     for policy, counts in enumerate(pool.counts(term)):
         if counts is None:
-            continue
-        has_given_bins = formula.root.edges is not None  # and so only one bucket for each
-        if has_given_bins or counts.weighted or not pool.groups.independent:
-            sketch = pool.sketches(term)[policy]
-            assert sketch
+            sketches.append(None)
+        elif has_given_bins or counts.weighted or not pool.groups.independent:
+            sketches.append(pool.sketches(term)[policy])
         else:
-            sketch = _by_bin(counts, edges_for(formula.root, extents), pool.groups.sketched)
-        least.set_sketch(term, policy, sketch)
-    return least
+            edges = edges_for(formula.root, extents)
+            sketches.append(_by_bin(counts, edges, pool.groups.sketched))
+    return sketches
 
 
 def _by_bin(counts: Counts, edges: Floats, group_count: int) -> Sketch:
@@ -92,118 +99,45 @@ def _by_bin(counts: Counts, edges: Floats, group_count: int) -> Sketch:
     return Sketch(0, counts.rows, values, values, bucket, group, count).gathered()
 
 
-def histogram(pool: Pool, formula: Formula, edges: Floats, *, band: bool) -> tuple[Profile, int]:
-    """Return a histogram's profile, with its `band` if asked, and the warm-up that is deleted."""
-    assert isinstance(formula.root, Histogram)
-    sketched_edges = edges
-    if formula.root.edges is not None:  # the sketch then holds the numbers of the bins
-        sketched_edges = np.arange(len(edges), dtype=float)
+@dataclass(frozen=True, kw_only=True)
+class HistogramProfile(Profile):
+    """A histogram at one sweep point."""
+
+    row: Estimate  # of the summary, which is found for many points at once
+
+    @cached_property
+    def summary(self) -> Estimate:
+        return self.row
+
+
+def members_at_once(layout: Layout, bin_count: int) -> int:
+    """Return how many members may be estimated together, and stay in the processor's cache."""
+    return max(_VALUES_AT_ONCE // (layout.width * bin_count * GROUPS), 1)
+
+
+def summaries(pool: Pool, formula: Formula, edges: Sequence[Floats]) -> tuple[Estimate, int]:
+    """Return the rows of the summary over (column, member), and the warm-up that is deleted.
+
+    Each member has its own `edges`.
+    """
     with np.errstate(all="ignore"):
-        selection = select_groups(pool, formula)
-        analysis = Analysis(pool, selection.used)
-        shares = _Shares(pool, analysis, analysis.distributions(formula.terms[0]), sketched_edges)
-        profile = Profile(edges[:-1], shares.estimate(selection.trouble), ends=edges[1:])
-        if band:
-            profile.with_band(*shares.arms(shares.joint_levels()))
-    return profile, selection.warmup
+        shares = Shares(pool, formula, edges)
+        return shares.summary(shares.estimate()), shares.selection.warmup
 
 
-class _Shares:
-    """The share in each bin and its error, over (column, bin)."""
-
-    def __init__(
-        self,
-        pool: Pool,
-        analysis: Analysis,
-        distributions: list[Distribution | None],
-        edges: Floats,
-    ) -> None:
-        self._groups = pool.groups
-        self._layout = pool.layout
-        self._analysis = analysis
-        self._policies = slice(pool.layout.policies)
-        shares, influences, independent = [], [], []
-        for distribution in distributions:
-            share, influence = _shares_of(distribution, edges, len(analysis.used))
-            shares.append(share)
-            influences.append(influence)
-            independent.append(distribution is not None and analysis.are_independent(distribution))
-        self._share = with_differences(np.array(shares))
-        self._influence = with_differences(np.array(influences))
-        self._independent = np.array(independent)[:, None]
-        self._rows = analysis.rows_by_column()[:, None]
-        self._sample = analysis.moments(self._influence, self._rows)
-        self._effective_count = self._effective_counts(distributions)
-
-    def _effective_counts(self, distributions: list[Distribution | None]) -> Floats:
-        """Return how many independent observations would vary as much as each policy's bins do."""
-        observations = np.full((len(distributions), 1), np.inf)
-        for policy, distribution in enumerate(distributions):
-            if distribution and not distribution.sketch.weighted:
-                observations[policy] = distribution.total
-        share = self._share[self._policies]
-        stderr = self._sample.stderr[self._policies]
-        count = np.minimum(share * (1 - share) / stderr**2, observations)
-        # An empty bin is no surer than the least sure other.
-        varies = self._sample.variance[self._policies] > 0
-        fewest = np.where(varies, count, np.inf).min(axis=1, keepdims=True)
-        fewest = np.where(fewest < np.inf, fewest, self._rows[self._policies])
-        count = np.where(varies, count, fewest)
-        return np.where(self._independent, observations, count)
-
-    def arms(self, levels: Floats) -> tuple[Floats, Floats]:
-        """Return how far the intervals reach below and above, given each column's confidence.
-
-        A policy's is Wilson's for independent observations, and else at least as wide as that.
-        """
-        policies = self._policies
-        share = self._share[policies]
-        below, above = arms(self._sample, levels, skewed=self._analysis.skewed)
-        wilson = wilson_arms(self._effective_count, share, levels[policies])
-        for arm, wilson_arm in zip((below, above), wilson, strict=True):
-            wider = np.maximum(arm[policies], wilson_arm)
-            arm[policies] = np.where(self._independent, wilson_arm, wider)
-        below[policies] = np.minimum(below[policies], share)
-        above[policies] = np.minimum(above[policies], 1 - share)
-        return below, above
-
-    def joint_levels(self) -> Floats:
-        """Return the confidence that each bin needs for all to hold at once, over (column, 1)."""
-        units = self._groups.units(self._influence, self._analysis.used)
-        residuals = np.nan_to_num(units).swapaxes(1, 2)
-        levels = map(joint_level, residuals, self._layout.levels[:, 0])
-        return np.array(list(levels))[:, None]
-
-    def estimate(self, trouble: int) -> Estimate:
-        """Return the estimate of each share. Any `trouble` with the warm-up leaves it unsettled."""
-        count = self._rows if self._groups.independent else self._sample.n
-        n = count + np.zeros(self._share.shape)
-        variance = self._sample.stderr**2 * n
-        by_policy = variance[self._policies]
-        below, above = self.arms(self._layout.levels)
-        return Estimate(
-            n=n,
-            value=self._share,
-            below=below,
-            above=above,
-            variance=variance,
-            plain=np.concatenate([by_policy, by_policy[1:] + by_policy[:1]]),
-            skewness=0 * n,
-            unsettled=0 * n + trouble,
-            exact=0 * n,
+def profiles(pool: Pool, formula: Formula, edges: Floats) -> list[Profile]:
+    """Return each member's histogram with these edges, and its band."""
+    with np.errstate(all="ignore"):
+        shares = Shares(pool, formula, [edges] * pool.members)
+        estimate = shares.estimate()
+        summary = shares.summary(estimate)
+        band = band_of(estimate, *shares.arms(shares.joint_levels()))
+    by_member: list[Profile] = []
+    for member in range(pool.members):
+        columns = slice(member, None, pool.members)
+        extras = {name: array[columns] for name, array in band.items()}
+        row = summary[:, member]
+        by_member.append(
+            HistogramProfile(edges[:-1], estimate[columns], extras, edges[1:], row=row)
         )
-
-
-def _shares_of(
-    distribution: Distribution | None, edges: Floats, group_count: int
-) -> tuple[Floats, Floats]:
-    """Return one policy's share in each bin, and the influences on it over (bin, group)."""
-    bin_count = len(edges) - 1
-    if distribution is None:
-        return np.full(bin_count, np.nan), np.full((bin_count, group_count), np.nan)
-    # The first and the last class hold what lies outside the bins.
-    classes = edges.searchsorted(distribution.low, side="right")
-    counts = distribution.sketch.by_class(classes, bin_count + 2, group_count)[1:-1]
-    share = counts[:, distribution.used].sum(axis=1) / distribution.total
-    influence = (counts - share[:, None] * distribution.sizes) / distribution.total
-    return share, influence
+    return by_member

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -24,41 +25,14 @@ class Profile:
     open: bool = False  # whether the arrays have one more position, for all that come later
     zone: str | None = None  # of the positions, if they are the seconds of dates
 
-    @property
+    @cached_property
     def summary(self) -> Estimate:
-        """Over (column,): the estimate that is largest in size, with the widest interval."""
-        estimate = self.estimate
-        columns = np.arange(len(estimate.n))
-        value = estimate.value[columns, _greatest(np.abs(estimate.value))]
-        widest = estimate[columns, _greatest(estimate.half_width)]
-        below = widest.half_width
-        if self.ends is not None:  # a share is not negative
-            policies = slice((len(columns) + 1) // 2)
-            below[policies] = np.minimum(below, value)[policies]
-        n = estimate.n.max(axis=1)
-        variance = np.fmax.reduce(estimate.stderr, axis=1) ** 2 * np.maximum(n, 1)
-        with np.errstate(all="ignore"):  # the gain is that over the whole curve
-            gain = np.nansum(estimate.plain, axis=1) / np.nansum(estimate.variance, axis=1)
-            gain = np.where(gain > 0, gain, np.nan)
-            plain = np.where(variance > 0, variance * gain, widest.plain)
-        return Estimate(
-            n=n,
-            value=value,
-            below=below,
-            above=2 * widest.half_width - below,
-            variance=variance,
-            plain=plain,
-            skewness=0 * n,
-            unsettled=widest.unsettled,
-            exact=0 * n,
-        )
+        """Its row of the summary, over (column,)."""
+        return summary_of(self.estimate)
 
     def with_band(self, below: Floats, above: Floats, **extras: Array) -> Profile:
-        """Add a band that reaches so far, but never less far than the intervals. Return itself."""
-        estimate = self.estimate
-        lower = estimate.value - np.maximum(below, estimate.below)
-        upper = estimate.value + np.maximum(above, estimate.above)
-        self.extras.update(band_lower=lower, band_upper=upper, **extras)
+        """Add a band that reaches so far, and any further variables. Return itself."""
+        self.extras.update(band_of(self.estimate, below, above), **extras)
         return self
 
     def with_text_positions(self) -> Profile:
@@ -88,9 +62,49 @@ class Profile:
         return variables | self.extras
 
 
+def band_of(estimate: Estimate, below: Floats, above: Floats) -> dict[str, Array]:
+    """Return the ends of a band that reaches so far, but never less far than the intervals."""
+    return {
+        "band_lower": estimate.value - np.maximum(below, estimate.below),
+        "band_upper": estimate.value + np.maximum(above, estimate.above),
+    }
+
+
+def summary_of(estimate: Estimate, shares: int = 0) -> Estimate:
+    """Return each column's estimate that is largest in size, with the widest interval.
+
+    The `estimate` is over (column, position). So many of the first columns are `shares`, whose
+    intervals do not reach below zero.
+    """
+    columns = np.arange(len(estimate.n))
+    value = estimate.value[columns, _greatest(np.abs(estimate.value))]
+    widest = estimate[columns, _greatest(estimate.half_width)]
+    below = widest.half_width
+    below[:shares] = np.minimum(below, value)[:shares]
+    n = estimate.n.max(axis=1)
+    variance = np.fmax.reduce(estimate.stderr, axis=1) ** 2 * np.maximum(n, 1)
+    with np.errstate(all="ignore"):  # an interval may have no bounds, or no width
+        above = 2 * widest.half_width - below
+        # The gain is that over the whole curve.
+        gain = np.nansum(estimate.plain, axis=1) / np.nansum(estimate.variance, axis=1)
+        gain = np.where(gain > 0, gain, np.nan)
+        plain = np.where(variance > 0, variance * gain, widest.plain)
+    return Estimate(
+        n=n,
+        value=value,
+        below=below,
+        above=above,
+        variance=variance,
+        plain=plain,
+        skewness=0 * n,
+        unsettled=widest.unsettled,
+        exact=0 * n,
+    )
+
+
 def _greatest(sizes: Floats) -> Array:
     """Return the position of each column's greatest size, where NaN counts least."""
-    positions: Array = np.nan_to_num(sizes, nan=-1).argmax(axis=1)
+    positions: Array = np.fmax(sizes, -1).argmax(axis=1)
     return positions
 
 

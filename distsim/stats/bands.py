@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 
 import numpy as np
 
@@ -32,42 +33,66 @@ def _greatest_t(normalised: Floats) -> Floats:
 
 
 def _greatest_t_in_single_precision(normalised: Floats) -> Floats:
-    """Do `_greatest_t` with the kept multipliers, which is several times as fast."""
-    units, positions = normalised.shape
+    """Do `_greatest_t` for each of some samples with the kept multipliers, many times as fast."""
+    samples, units, positions = normalised.shape
     kept = _kept_multipliers(min(most for most in _KEPT_UNITS if most >= units))
     multipliers = kept[: _BOOTSTRAP_DRAWS * units].reshape(_BOOTSTRAP_DRAWS, units)
-    by_position = normalised.T.astype("f4")
-    greatest = np.zeros(_BOOTSTRAP_DRAWS)
+    by_position = normalised.swapaxes(1, 2).astype("f4")
+    greatest = np.zeros((samples, _BOOTSTRAP_DRAWS))
     for first in range(0, positions, _POSITIONS_AT_ONCE):
-        t = by_position[first : first + _POSITIONS_AT_ONCE] @ multipliers.T
-        greatest = np.maximum(greatest, np.abs(t, out=t).max(axis=0))
+        t = by_position[:, first : first + _POSITIONS_AT_ONCE].reshape(-1, units) @ multipliers.T
+        by_sample = np.abs(t, out=t).reshape(samples, -1, _BOOTSTRAP_DRAWS)
+        greatest = np.maximum(greatest, by_sample.max(axis=1))
     return greatest
 
 
-def _critical_value(normalised: Floats, confidence: float) -> float:
-    """Return a quantile of the greatest |t|.
+def _quantile(draws: Floats, confidence: float) -> float:
+    """Do `np.quantile`, which takes several times as long, but for its last bits."""
+    place = confidence * (len(draws) - 1)
+    ranks = [math.floor(place), math.ceil(place)]
+    below, above = np.partition(draws, ranks)[ranks].tolist()
+    return float(below + (above - below) * (place - ranks[0]))
+
+
+def _critical_values(normalised: Floats, confidences: Floats) -> list[float]:
+    """Return a quantile of the greatest |t| for each of some samples.
 
     It is rounded, since the last bits of a product of matrices depend on the machine. So single
     precision serves, unless it falls next to where the rounding turns.
     """
-    if len(normalised) <= max(_KEPT_UNITS):
-        value = float(np.quantile(_greatest_t_in_single_precision(normalised), confidence))
-        if round(value - _SINGLE_ERROR, 2) == round(value + _SINGLE_ERROR, 2):
-            return round(value, 2)
-    return round(float(np.quantile(_greatest_t(normalised), confidence)), 2)
+    rough = None
+    if normalised.shape[1] <= max(_KEPT_UNITS):
+        rough = _greatest_t_in_single_precision(normalised)
+    values = []
+    for sample, confidence in enumerate(confidences.tolist()):
+        value = math.nan if rough is None else _quantile(rough[sample], confidence)
+        is_sure = round(value - _SINGLE_ERROR, 2) == round(value + _SINGLE_ERROR, 2)
+        if not is_sure:
+            value = float(np.quantile(_greatest_t(normalised[sample]), confidence))
+        values.append(round(value, 2))
+    return values
 
 
-def joint_level(residuals: Floats, confidence: float) -> float:
-    """Return the confidence at each position that gives `confidence` at all of them together.
+def joint_levels(residuals: Floats, confidences: Floats) -> Floats:
+    """Return the confidence at each position that gives a sample's at all of them together.
 
     It comes from the greatest |t| over positions, in a multiplier bootstrap of the `residuals`,
-    whose axes are (independent unit, position). They supply only the correlation.
+    whose axes are (sample, independent unit, position). They supply only the correlation.
     """
     from scipy.special import ndtr
 
-    norms = np.sqrt((residuals**2).sum(axis=0))
+    norms = np.sqrt((residuals**2).sum(axis=1))
     varying = norms > 0
-    if np.count_nonzero(varying) < 2:
-        return confidence
-    critical_value = _critical_value(residuals[:, varying] / norms[varying], confidence)
-    return max(float(2 * ndtr(critical_value) - 1), confidence)
+    levels = np.array(confidences)
+    with_band = np.flatnonzero(varying.sum(axis=1) >= 2)
+    # Samples with few positions go together, as each product costs something by itself.
+    at_once = max(_POSITIONS_AT_ONCE // residuals.shape[2], 1)
+    for first in range(0, len(with_band), at_once):
+        samples = with_band[first : first + at_once]
+        with np.errstate(all="ignore"):
+            normalised = residuals[samples] / norms[samples, None]
+        normalised = np.where(varying[samples, None], normalised, 0.0)
+        normalised = normalised[:, :, varying[samples].any(axis=0)]
+        critical_values = _critical_values(normalised, confidences[samples])
+        levels[samples] = np.maximum(2 * ndtr(critical_values) - 1, confidences[samples])
+    return levels

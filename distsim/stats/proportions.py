@@ -31,13 +31,15 @@ def wilson_arms(n: Floats, p: Floats, confidence: float | Floats) -> tuple[Float
     from scipy.special import gammaincinv
 
     z = t_quantile(math.inf, 0.5 + confidence / 2)
+    # The lower bounds on the expected count of events, if one, two or three have been seen.
+    of_one, of_two, of_three = (gammaincinv(events, 1 - confidence) for events in (1.0, 2.0, 3.0))
 
     def reach_below(share: Floats) -> Floats:
         events = np.round(n * share)
         centre = events + z * z / 2
         spread = z * np.sqrt(events * (1 - share) + z * z / 4)
         wilson_end = (centre - spread) / (n + z * z)
-        poisson_end = gammaincinv(np.clip(events, 1, 3), 1 - confidence) / n
+        poisson_end = np.where(events == 1, of_one, np.where(events == 2, of_two, of_three)) / n
         few_events = (events > 0) & (events <= np.where(n > 50, 3, 2))
         lower_end = np.where(few_events, np.minimum(poisson_end, wilson_end), wilson_end)
         return np.clip(share - lower_end, 0, share)

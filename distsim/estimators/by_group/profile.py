@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from distsim.estimators.estimate import Estimate
-from distsim.estimators.profiles import Profile
+from distsim.estimators.profiles import Profile, summary_of
 from distsim.util.arrays import Array, Floats, Mask
 
 _EXACT_IN_FLOAT = 2.0**53
@@ -45,14 +46,13 @@ class CategoryProfile(Profile):
         bounded = common & np.isfinite(self.estimate.half_width)
         return np.where(bounded.any(axis=1, keepdims=True), bounded, common)
 
-    @property
+    @cached_property
     def summary(self) -> Estimate:
         """Over (column,): the largest estimate that counts, with the widest interval that does."""
         counts = self.counted
         counted = Estimate(*(np.where(counts, array, np.nan) for array in self.estimate.arrays()))
         counted = replace(counted, n=np.nan_to_num(counted.n))
-        with np.errstate(invalid="ignore"):  # of an interval without bounds
-            summary = Profile(self.positions, counted).summary
+        summary = summary_of(counted)
         below, above = _widest_about_largest(counted, summary.half_width)
         n = np.maximum(summary.n, self.rows * (summary.n > 0))
         growth = n / np.maximum(summary.n, 1)
