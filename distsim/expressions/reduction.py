@@ -171,10 +171,21 @@ class Reducer:
             return False
         return not any(_needs_whole_row(formula.root) for formula in self.formulas)
 
+    @cached_property
+    def _latest_lacks(self) -> dict[tuple[tuple[str, ...], ...], list[Term]]:
+        """The latest answer of `lacks`, by the names of the rows' columns and of their bulk."""
+        return {}
+
     def lacks(self, rows: Rows) -> list[Term]:
         """Return the terms that the rows do not have yet."""
-        present = {*rows.names, *rows.bulk}
-        return [term for name, term in self.terms(rows.names).items() if name not in present]
+        form = rows.names, tuple(rows.bulk)
+        lacking = self._latest_lacks.get(form)
+        if lacking is None:
+            present = {*rows.names, *rows.bulk}
+            lacking = [term for name, term in self.terms(rows.names).items() if name not in present]
+            self._latest_lacks.clear()
+            self._latest_lacks[form] = lacking
+        return lacking
 
     def serves(self, rows: Rows) -> bool:
         """Return whether rows of another study have all that is wanted, or numbers that give it."""
@@ -273,8 +284,8 @@ def _with_terms(rows: Rows, term_values: TermValues, batch: Batch) -> Rows:
             columns |= value.columns
         elif term.kind != SKETCH:
             columns |= sum_columns(term, value)
-    values = np.vstack([rows.values, *columns.values()]) if columns else rows.values
-    return replace(rows, names=(*rows.names, *columns), values=values, bulk=bulk)
+    values = np.concatenate([rows.values, list(columns.values())]) if columns else rows.values
+    return Rows(rows.scenario, rows.start, (*rows.names, *columns), values, rows.failures, bulk)
 
 
 def _has_weights(term_values: TermValues) -> bool:
@@ -375,7 +386,10 @@ class Reduction:
 
     def _add_batch(self, rows: Rows, batch: Batch) -> None:
         """Add whole rows, divided at the cuts and on both sides of each failure."""
-        first_cut, end_of_cuts = self._cuts.searchsorted([rows.start + 1, rows.stop])
+        first_cut, end_of_cuts = self._cuts.searchsorted([rows.start + 1, rows.stop]).tolist()
+        if first_cut == end_of_cuts and not rows.failures:  # for speed, as is usual in a sweep
+            self._add_between_cuts(rows, batch)
+            return
         edges = {rows.start, rows.stop, *self._cuts[first_cut:end_of_cuts].tolist()}
         for failed_row in rows.failures:
             edges |= {failed_row, failed_row + 1}
@@ -468,6 +482,8 @@ class Reduction:
 
         Every piece of a long row repeats the row's single numbers, so only one may `count_numbers`.
         """
+        if not self._reducer.has_sketches:
+            return {}
         groups = np.arange(rows.start, rows.stop) % self._reducer.period
         observed_rows = {}
         for term, value in term_values:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -53,7 +53,9 @@ class Ragged:
     @functools.cached_property
     def edges(self) -> Integers:
         """The position at which each row's values start, and last the end of them all."""
-        return np.concatenate([[0], np.cumsum(self.counts)])
+        edges = np.zeros(len(self.counts) + 1, np.int64)
+        self.counts.cumsum(out=edges[1:])
+        return edges
 
     @property
     def weighted(self) -> bool:
@@ -105,5 +107,7 @@ def flat(value: Value) -> Array:
 def shaped_like(template: Value, values: Array) -> Value:
     """Return flat values, divided into rows as those of `template` are."""
     if isinstance(template, Ragged):
-        return replace(template, values=values)
+        return Ragged(
+            values, template.counts, template.index, template.weights, template.index_clock
+        )
     return values

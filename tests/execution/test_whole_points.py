@@ -184,6 +184,8 @@ EXPRESSIONS = {
         "metrics": ["histogram(waits, bins=[0.5, 1, 3])", "histogram(sizes)"],
         "rtol": 0.1,
     },
+    "histograms": {"metrics": ["histogram(waits)", "histogram(x)", "median(waits)"], "rtol": 0.2},
+    "compared histograms": {"metrics": ["histogram(waits)"], "policies": POLICIES, "atol": 0.03},
     "groups": {"metrics": ["mean(waits, by=sizes > 0)"], "rtol": 0.03},
     "fixed count": {"metrics": ["quantile(waits, 0.9)", "mean(waits)", "x"], "replications": 150},
     "mirrored": {"metrics": ["median(waits)", "std(waits)"], "rtol": 0.05, "antithetic": True},
@@ -199,10 +201,11 @@ for name, options in EXPRESSIONS.items():
     CASES[f"compiled {name}"] = compiled_visits, FEW_SCALES | options
 del CASES["long sums"], CASES["compiled mirrored"]
 CASES["late array"] = visits, FEW_SCALES | {"metrics": ["mean(late)", "x"], "rtol": {"x": 0.02}}
+CASES["late histogram"] = visits, FEW_SCALES | {"metrics": ["histogram(late)"], "replications": 60}
 CASES["late sketch"] = late_waits, FEW_SCALES | {"metrics": ["median(waits)"], "rtol": 0.5}
 for metric in ("median(value)", "mean(value)", "curve(value)"):
     CASES[f"only an array's {metric}"] = one_array, FEW_SCALES | {"metrics": [metric], "rtol": 0.1}
-ON_WORKERS = "awkward", "queue", "compiled quantiles", "pictures"
+ON_WORKERS = "awkward", "queue", "compiled quantiles", "pictures", "histograms"
 
 
 @pytest.mark.slow
@@ -228,6 +231,7 @@ def test_whole_points_change_no_bit(together, singly, case, workers):
         "quantiles",
         "compiled compared",
         "compiled pictures",
+        "compiled histograms",
         "groups",
         "only an array's median(value)",
     ],
