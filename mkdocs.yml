@@ -96,3 +96,4 @@ nav:
       - benchmarks.md
       - architecture.md
       - compiler.md
+      - dynamic-compiler.md

@@ -14,29 +14,37 @@ from typing import NamedTuple
 from distsim.compiler.errors import Unreadable
 from distsim.compiler.reading.sources import Node, nested_codes
 
+Scope = Node | ast.GeneratorExp  # what has a code object in every version of Python
+
 # These instructions vary with what else was compiled at the same time, as in a notebook's cell.
 _INCIDENTAL_INSTRUCTIONS = {"PUSH_NULL", "EXTENDED_ARG", "NOP"}
 
 
 class _ParsedFile(NamedTuple):
-    """The functions and lambdas of a file, as syntax and as bytecode."""
+    """The functions, lambdas and generator expressions of a file, as syntax and as bytecode."""
 
-    nodes: list[Node]  # the outermost first
+    nodes: list[Scope]  # the outermost first
     codes: list[CodeType]
 
 
 def tree_of(function: FunctionType) -> Node:
-    """Return the syntax tree of a function or a lambda.
+    """Return the syntax tree of a function or a lambda, or raise `Unreadable`."""
+    node = tree_of_code(function.__code__)
+    assert not isinstance(node, ast.GeneratorExp)
+    return node
+
+
+def tree_of_code(code: CodeType) -> Scope:
+    """Return the syntax tree from which some code was compiled.
 
     Raise `Unreadable` if it has no source, or if its file no longer holds the code that is running.
     """
-    code = function.__code__
     source = _source_of(code.co_filename)
     future_flags = code.co_flags & __future__.annotations.compiler_flag
     parsed = _parse(source, future_flags)
     if _is_among(code, parsed.codes):
         for node in reversed(parsed.nodes):  # the innermost first
-            if _is_node_of(node, code):
+            if is_node_of(node, code):
                 return node
 
     is_real_file = not code.co_filename.startswith("<")
@@ -68,7 +76,7 @@ def _parse(source: str, future_flags: int) -> _ParsedFile:
         module_code = compile(source, "", "exec", flags, dont_inherit=True)
     except (SyntaxError, ValueError):
         return _ParsedFile([], [])
-    nodes = [node for node in ast.walk(tree) if isinstance(node, Node)]
+    nodes = [node for node in ast.walk(tree) if isinstance(node, Scope)]
     return _ParsedFile(nodes, list(nested_codes(module_code)))
 
 
@@ -108,27 +116,31 @@ def _operand_text(instruction: dis.Instruction) -> str:
     return repr(operand)
 
 
-def _is_node_of(node: Node, code: CodeType) -> bool:
-    """Tell whether a `def` or a lambda is the one from which this code was compiled."""
+def is_node_of(node: Scope, code: CodeType) -> bool:
+    """Tell whether code was compiled from a node, given that it was from none within the node."""
+    if isinstance(node, ast.FunctionDef):
+        decorator_lines = [decorator.lineno for decorator in node.decorator_list]
+        first_line = min([node.lineno, *decorator_lines])
+        return node.name == code.co_name and first_line == code.co_firstlineno
+
+    # A line may have several lambdas, or several generator expressions.
+    name = "<lambda>" if isinstance(node, ast.Lambda) else "<genexpr>"
+    if code.co_name != name or node.lineno != code.co_firstlineno:
+        return False
     if isinstance(node, ast.Lambda):
-        if code.co_name != "<lambda>" or node.lineno != code.co_firstlineno:
-            return False
-        return _body_covers(node, code)  # since a line may have several lambdas
-    decorator_lines = [decorator.lineno for decorator in node.decorator_list]
-    first_line = min([node.lineno, *decorator_lines])
-    return node.name == code.co_name and first_line == code.co_firstlineno
+        return any(_come_from(node.body, code))
+    inside = _come_from(node, code)
+    return bool(inside) and all(inside)
 
 
-def _body_covers(node: ast.Lambda, code: CodeType) -> bool:
-    """Tell whether any instruction of the code comes from within a lambda's body."""
-    body = node.body
-    body_start = body.lineno, body.col_offset
-    body_end = body.end_lineno or 0, body.end_col_offset or 0
+def _come_from(node: ast.expr, code: CodeType) -> list[bool]:
+    """Return whether each instruction that stands for some source comes from within a node."""
+    node_start = node.lineno, node.col_offset
+    node_end = node.end_lineno or 0, node.end_col_offset or 0
+    answers = []
     for line, end_line, column, end_column in code.co_positions():
-        if not column and not end_column:
-            continue  # the instruction stands for no source
-        start = line or 0, column or 0
-        end = end_line or 0, end_column or 0
-        if body_start <= start and end <= body_end:
-            return True
-    return False
+        if column or end_column:
+            start = line or 0, column or 0
+            end = end_line or 0, end_column or 0
+            answers.append(node_start <= start and end <= node_end)
+    return answers

@@ -1,0 +1,81 @@
+"""Generators and iterators as they cross between Python and compiled code.
+
+Python's own can be taken over only before they start, and compiled ones can never become Python's.
+They wait in a `Paused` until the next compiled run.
+"""
+
+from __future__ import annotations
+
+import gc
+import inspect
+import types
+from typing import Any, NoReturn
+
+from distsim.compiler.dynamic.host import stand_ins
+from distsim.compiler.dynamic.host.abandonment import Abandoned
+from distsim.compiler.dynamic.lowering import scopes
+from distsim.compiler.dynamic.runtime.layout import GENERATOR_SHAPE
+
+END = object()  # is what `next` gives the runtime for an iterator that has ended
+UNBOUND = object()  # stands for a variable that has no value
+
+_taken: dict[int, Any] = {}  # the generators that compiled code has taken over, by their ids
+
+
+class Paused:
+    """A generator or an iterator of compiled code's. Python can look at it, but cannot run it."""
+
+    __slots__ = ("parts",)
+    parts: tuple[Any, ...]  # its shape, and then its values
+
+    def _abandon(self, *arguments: object) -> NoReturn:
+        raise Abandoned("has Python go on with a generator or an iterator that was compiled")
+
+    __next__ = send = throw = close = __reduce_ex__ = _abandon
+
+    def __iter__(self) -> Paused:
+        return self
+
+    def __getattr__(self, name: str) -> str:
+        if name in ("__name__", "__qualname__") and self.parts[0] == GENERATOR_SHAPE:
+            return getattr(self.parts[1], name)
+        if name.startswith("gi_"):
+            self._abandon()
+        raise AttributeError(name)
+
+
+def parts_of(paused: Paused) -> tuple[Any, ...]:
+    """Return the shape and the values of what is paused."""
+    return paused.parts
+
+
+def dict_behind(view: object) -> object:
+    """Return the dict of which this is a view."""
+    return gc.get_referents(view)[0]
+
+
+def take_generator(generator: types.GeneratorType[Any, Any, Any]) -> tuple[object, ...] | None:
+    """Return a generator's function and its arguments, or None if it must stay Python's."""
+    if id(generator) in _taken:
+        raise Abandoned("uses a generator both within a run and around it")
+    if inspect.getgeneratorstate(generator) != inspect.GEN_CREATED:
+        return None
+    code = generator.gi_code
+    for function in gc.get_referents(generator):
+        if isinstance(function, types.FunctionType) and function.__code__ is code:
+            break
+    else:
+        return None
+    if not stand_ins.is_compiled_as_it_is(function):
+        return None
+    values = inspect.getgeneratorlocals(generator)
+    _taken[id(generator)] = generator
+    return function, *(values[name] for name in scopes.parameter_names(code))
+
+
+def forget_taken() -> None:
+    """End a row. Raise `Abandoned` if Python has run a generator that compiled code took over."""
+    states = set(map(inspect.getgeneratorstate, _taken.values()))
+    _taken.clear()
+    if states - {inspect.GEN_CREATED}:
+        raise Abandoned("uses a generator both within a run and around it")

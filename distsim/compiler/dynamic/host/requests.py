@@ -1,0 +1,48 @@
+"""Small things that the runtime asks Python to do."""
+
+from __future__ import annotations
+
+import collections
+import types
+from typing import Any, NoReturn
+
+from distsim.compiler.dynamic.host import units
+
+_FunctionParts = tuple[
+    tuple[object, ...] | None, dict[str, object] | None, tuple[types.CellType, ...] | None
+]
+
+
+def give_turn() -> None:
+    """Do nothing. On its way in, Python runs its signal handlers and may switch threads."""
+
+
+def compile_unit(address: int) -> None:
+    """Compile the unit at an address."""
+    units.compile_at(address)
+
+
+def raise_missing_attribute(cls: type, name: str) -> NoReturn:
+    """Raise the error for an attribute that an instance of a class lacks."""
+    raise AttributeError(f"'{cls.__name__}' object has no attribute '{name}'")
+
+
+def new_function(
+    code: types.CodeType, namespace: dict[str, Any], parts: _FunctionParts
+) -> types.FunctionType:
+    """Return a function that compiled code has defined, given its defaults and its closure."""
+    defaults, keyword_defaults, closure = parts
+    function = types.FunctionType(code, namespace, None, defaults, closure)
+    function.__kwdefaults__ = keyword_defaults
+    return function
+
+
+def deque_items(queue: collections.deque[object]) -> list[object]:
+    """Return the items of a deque, whatever methods its class overrides."""
+    return list(collections.deque.__iter__(queue))
+
+
+def refill_deque(queue: collections.deque[object], items: tuple[object, ...]) -> None:
+    """Replace the items of a deque, whatever methods its class overrides."""
+    collections.deque.clear(queue)
+    collections.deque.extend(queue, items)

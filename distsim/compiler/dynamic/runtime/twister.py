@@ -1,0 +1,85 @@
+"""The Mersenne Twister of Python's `random`, which is advanced where it lies in Python's object."""
+
+from __future__ import annotations
+
+import random
+
+from distsim.compiler.dynamic.lowlevel.intrinsics import load_int32, store_int32
+from distsim.compiler.dynamic.lowlevel.language import inline, known, native
+from distsim.compiler.dynamic.runtime.layout import DECLINED, INSTANCE, Object, PyObject, Value
+from distsim.compiler.dynamic.runtime.primitives import primitive
+from distsim.compiler.dynamic.runtime.values import (
+    class_of,
+    int_of,
+    is_int,
+    kind_of,
+    new_float,
+    new_int,
+)
+
+_STATE_WORDS = 624  # of 32 bits
+_SHIFT = 397
+_LOW_32 = 0xFFFFFFFF
+_INDEX_OFFSET = object.__basicsize__  # `host/checks.py` makes sure of this layout
+_STATE_OFFSET = _INDEX_OFFSET + 4
+
+_BASE = random.Random.__mro__[1]  # the class that is written in C
+_BASE_CLASS = known(_BASE)
+
+
+@inline
+def _word(generator: PyObject, index: int) -> int:
+    """Return a word of a generator's state."""
+    return load_int32(generator + _STATE_OFFSET + 4 * index) & _LOW_32
+
+
+@native
+def _twist(generator: PyObject) -> None:
+    """Replace all the words of a generator's state with the next ones."""
+    for index in range(_STATE_WORDS):
+        following = index + 1 if index + 1 < _STATE_WORDS else 0
+        distant = index + _SHIFT - (0 if index + _SHIFT < _STATE_WORDS else _STATE_WORDS)
+        joined = (_word(generator, index) & 0x80000000) | (_word(generator, following) & 0x7FFFFFFF)
+        twisted = (joined >> 1) ^ (-(joined & 1) & 0x9908B0DF)
+        store_int32(generator + _STATE_OFFSET + 4 * index, _word(generator, distant) ^ twisted)
+
+
+@inline
+def _next_word(generator: PyObject) -> int:
+    """Draw 32 bits."""
+    index = load_int32(generator + _INDEX_OFFSET)
+    if index < _STATE_WORDS:
+        store_int32(generator + _INDEX_OFFSET, index + 1)
+    else:
+        _twist(generator)
+        index = 0
+        store_int32(generator + _INDEX_OFFSET, 1)
+    word = _word(generator, index)
+    word ^= word >> 11
+    word ^= (word << 7) & 0x9D2C5680
+    word ^= (word << 15) & 0xEFC60000
+    return word ^ (word >> 18)
+
+
+@inline
+def _is_generator(value: Value) -> bool:
+    """Tell whether a value is a `random.Random`."""
+    return kind_of(value) == INSTANCE and class_of(value).base == _BASE_CLASS
+
+
+@primitive(vars(_BASE)["random"])
+def _random(generator: Value, /) -> Value:
+    """Stand in for `random`, which takes 27 bits and then 26."""
+    if not _is_generator(generator):
+        return DECLINED
+    high = _next_word(Object(generator).origin) >> 5
+    low = _next_word(Object(generator).origin) >> 6
+    return new_float(float((high << 26) | low) * (1.0 / 9007199254740992.0))
+
+
+@primitive(vars(_BASE)["getrandbits"])
+def _getrandbits(generator: Value, count: Value, /) -> Value:
+    """Stand in for `getrandbits`."""
+    if not _is_generator(generator) or not is_int(count) or not 1 <= int_of(count) <= 32:
+        return DECLINED
+    return new_int(_next_word(Object(generator).origin) >> (32 - int_of(count)))

@@ -1,0 +1,128 @@
+"""Twins of what every object and exception has, and of what cannot work without Python's frames."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any, NoReturn
+
+from distsim.compiler.dynamic.host.escapes import doubt, in_python
+from distsim.compiler.dynamic.twins.registry import PREPARERS, attribute_twin_of, twin_of
+
+
+@twin_of(object.__init__)
+def _initialise(self: object, /) -> None:
+    """Stand in for `object.__init__`."""
+
+
+@twin_of(object.__ne__)
+def _is_unequal(self: Any, other: object, /) -> object:
+    """Stand in for `object.__ne__`, which asks the object's own `__eq__`."""
+    equal: Any = type(self).__eq__
+    if equal is object.__eq__:
+        return False if self is other else NotImplemented
+    result = equal(self, other)
+    return result if result is NotImplemented else not result
+
+
+@attribute_twin_of(vars(object)["__class__"])
+def _class(self: object) -> type:
+    """Stand in for the attribute `__class__`."""
+    return type(self)
+
+
+def _initialise_exception(self: BaseException, /, *arguments: object) -> None:
+    """Stand in for the `__init__` of a built-in exception that has no state but its arguments."""
+    self.args = arguments
+
+
+def _prepare_exception(cls: type) -> None:
+    """Register the twin of a built-in exception's `__init__`."""
+    for base in cls.__mro__:
+        is_plain = base.__basicsize__ == BaseException.__basicsize__ or base is StopIteration
+        is_built_in = issubclass(base, BaseException) and base.__module__ == "builtins"
+        if is_plain and is_built_in and "__init__" in vars(base):
+            twin_of(vars(base)["__init__"])(_initialise_exception)
+
+
+PREPARERS.append(_prepare_exception)
+
+
+@attribute_twin_of(vars(StopIteration)["value"])
+def _returned_value(self: StopIteration) -> object:
+    """Stand in for the attribute `value` of a StopIteration."""
+    return self.args[0] if self.args else None
+
+
+class _NoTraceback:
+    """What compiled code has for a traceback. SimPy only takes the first entry off one."""
+
+    __slots__ = ()
+
+    @property
+    def tb_next(self) -> _NoTraceback:
+        return self
+
+
+def _get_traceback(self: BaseException) -> _NoTraceback:
+    """Stand in for reading the attribute `__traceback__`."""
+    return _NoTraceback()
+
+
+def _set_traceback(self: BaseException, traceback: object) -> None:
+    """Stand in for setting the attribute `__traceback__`."""
+
+
+twin_of(vars(BaseException)["__traceback__"])(property(_get_traceback, _set_traceback))
+
+
+@attribute_twin_of(vars(BaseException)["__context__"])
+def _context(self: BaseException) -> NoReturn:
+    """Refuse the attribute `__context__`, which compiled code does not keep."""
+    doubt("reads the __context__ of an exception")
+
+
+@twin_of(dir, eval, exec, globals, locals, super, vars, sys.exc_info, sys.exception, sys._getframe)
+def _look_at_frame(*arguments: object, **keywords: object) -> NoReturn:
+    """Refuse a function that looks at its caller's frame, or at an object's namespace."""
+    doubt("calls a function that needs Python's own frames or namespaces, as eval and vars do")
+
+
+def _written_by(value: Any, method_name: str, original: Callable[[Any], str]) -> str:
+    """Return the text that an object's own method gives, or else what Python makes of it."""
+    method = getattr(type(value), method_name)
+    if type(method) is not FunctionType:
+        return in_python(original, value)
+    text = method(value)
+    if type(text) is not str:
+        doubt(f"has a {method_name} that returns no plain string")
+    return text
+
+
+@twin_of(repr)
+def _repr(value: object, /) -> str:
+    """Stand in for `repr`."""
+    return _written_by(value, "__repr__", repr)
+
+
+@twin_of(str)
+def _str(value: object, /) -> str:
+    """Stand in for `str`."""
+    cls = type(value)
+    if cls is str or cls is int or cls is float:
+        return f"{value}"
+    if cls.__str__ is object.__str__:
+        return repr(value)
+    return _written_by(value, "__str__", str)
+
+
+@twin_of(format)
+def _format(value: object, specification: str = "", /) -> str:
+    """Stand in for `format`."""
+    method = type(value).__format__
+    if method is object.__format__ and specification == "":
+        return str(value)
+    if type(method) is FunctionType:
+        return method(value, specification)
+    return in_python(format, value, specification)

@@ -1,0 +1,39 @@
+"""Which twin stands in for what."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+Twin = TypeVar("Twin")
+
+_twins: dict[int, tuple[object, object]] = {}  # each original and its twin, by the former's id
+
+# For each of these classes, a function that returns the twin of an instance, or None.
+MAKERS: dict[type, Callable[[Any], object]] = {}
+# Each of these is given every class when it is first met, and may register twins for it.
+PREPARERS: list[Callable[[type], object]] = []
+
+
+def twin_of(*originals: object) -> Callable[[Twin], Twin]:
+    """Return a decorator that makes a function the twin of some functions, methods or classes."""
+
+    def register(twin: Twin) -> Twin:
+        for original in originals:
+            _twins[id(original)] = original, twin
+        return twin
+
+    return register
+
+
+def attribute_twin_of(descriptor: object) -> Callable[[Callable[[Any], object]], property]:
+    """Return a decorator that makes a function the twin of reading an attribute of a C class."""
+    return lambda getter: twin_of(descriptor)(property(getter))
+
+
+def twin_for(original: object) -> object:
+    """Return the twin of an object, or None."""
+    if id(original) in _twins:
+        return _twins[id(original)][1]
+    maker = MAKERS.get(type(original))
+    return maker(original) if maker else None
