@@ -118,6 +118,30 @@ def test_statistics_by_group_open_with_their_groups(path, tmp_path):
     assert stored.summary["at"].values.tolist() == ["b", "b", "b"]
 
 
+def with_thresholds(**options):
+    metrics = {
+        "late": "mean(waits > limit * service_mean)",
+        "tail": "quantile(sojourns, p)",
+        "busy": "utilization > limit / 4",
+    }
+    sweep = {"service_mean": [0.5, 1.0], "limit": [1, 2]}
+    params = {"arrival_rate": 0.8, "customers": 10, "p": 0.75}
+    return distsim.run(queue, params=params, sweep=sweep, metrics=metrics, workers=0, **options)
+
+
+@pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
+def test_thresholds_and_parameters_in_expressions_open_resume_and_extend(tmp_path):
+    store = shutil.copytree(HERE / "3/thresholds", tmp_path / "store")
+    fresh = with_thresholds(replications=12, seed=1)
+    assert dict(fresh.summary.sizes) == {"service_mean": 2, "limit": 2, "metric": 3}
+    for result in (distsim.load(store), with_thresholds(replications=12, store=store)):
+        xr.testing.assert_allclose(result.summary, fresh.summary)
+    log = "distsim-rows.log"
+    assert (store / log).read_bytes() == (HERE / "3/thresholds" / log).read_bytes()
+    extended = with_thresholds(replications=20, store=store)
+    xr.testing.assert_allclose(extended.summary, with_thresholds(replications=20, seed=1).summary)
+
+
 def test_a_store_of_version_1_serves_an_expression(tmp_path):
     store = shutil.copytree(HERE / "1/race", tmp_path / "store")
     study = {"params": HALF | {"customers": 10}, "sweep": {"servers": [1, 2]}, "workers": 0}
