@@ -4,16 +4,35 @@ from __future__ import annotations
 
 from typing import Any
 
+from distsim.adapters.adapter import Adapter
 from distsim.adapters.caller import Request
 from distsim.adapters.kinds import adapter_for
+from distsim.adapters.parameters.signature import SUPPLIED
 from distsim.errors import warn
+from distsim.expressions.parameters import plain_value
 from distsim.rows import Model, Params
 from distsim.streams import MAX_REPLICATIONS
+from distsim.studies.arguments.headers import Headers
 from distsim.studies.arguments.scenario_texts import twin_suffix
 from distsim.studies.arguments.scenarios import Scenarios
+from distsim.studies.arguments.thresholds import without
 from distsim.studies.arguments.values import checked_mapping, checked_seed
 from distsim.util import checks, tracing
 from distsim.util.imports import with_whole_imports
+
+
+def _likely_thresholds(adapter: Adapter, params: Params) -> list[str]:
+    """Return the names in a scenario that only its study's expressions can have used.
+
+    Those expressions are not known here. A name like one of the model's is taken for a slip.
+    """
+    headers = Headers(adapter.signature, {**adapter.bound, **params})
+    thresholds = []
+    for name, value in params.items():
+        is_plain = plain_value(value) is not None
+        if is_plain and name not in SUPPLIED and headers.is_no_parameter(name):
+            thresholds.append(name)
+    return thresholds
 
 
 @with_whole_imports
@@ -43,7 +62,8 @@ def replay(
     seed : int
         The study's seed.
     params : mapping, optional
-        All the parameters of the scenario, including those that a sweep or a policy set.
+        All the parameters of the scenario, including those that a sweep or a policy set. A
+        threshold, which only the study's expressions use, is left out with a warning.
     trace : bool or callable
         Whether to print the events of a built-in or engine model; or a function to take each line.
     crn : bool
@@ -74,7 +94,13 @@ def replay(
     params = {} if params is None else checked_mapping("params", params)
     adapter = adapter_for(model)
     crn = checks.flag("crn", crn)
-    scenario = Scenarios(adapter, params, crn=crn).all[0]
+    thresholds = _likely_thresholds(adapter, params)
+    scenario = Scenarios(adapter, without(params, thresholds), crn=crn).all[0]
+    if thresholds:
+        warn(
+            f"{adapter.signature.name}() does not take {checks.quoted(thresholds)}, so it is "
+            "replayed without. That is right for a threshold, which only expressions use."
+        )
     for message in sorted(adapter.signature.rebuilder.warnings):
         warn(message)
     scope = scenario.scope

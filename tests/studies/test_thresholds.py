@@ -389,6 +389,18 @@ def test_select_best_needs_every_value_in_every_replication():
         distsim.select_best(ward, sweep={"beds": [0, 14]}, **options)
 
 
+def test_replay_takes_a_whole_scenario_but_no_misspelt_parameter():
+    with pytest.warns(DistsimWarning, match='does not take "beds", so it is replayed without'):
+        whole = distsim.replay(ward, 3, seed=1, params={"load": 6.0, "beds": 8}, crn=False)
+    options = {"sweep": {"load": [6.0], "beds": BEDS}, "metrics": [DELAY, "noise"], "crn": False}
+    samples = distsim.run(ward, **options, **FEW).samples
+    assert whole["noise"] == samples["noise"].sel(beds=8, replication=3).item()
+    with pytest.raises(InputError, match='Did you mean "load"'):
+        distsim.replay(ward, 3, seed=1, params={"lod": 6.0, "beds": 8})
+    with pytest.raises(InputError, match='unknown parameter "beds"'):
+        distsim.replay(ward, 3, seed=1, params={"beds": BEDS})
+
+
 MODEL_FILE = """
 def ward(rng, load=8.0):
     if load > 9 and rng.replication == 2:

@@ -53,7 +53,7 @@ class Headers:
         candidates = [SCENARIO] if self.signature.takes_any_keyword else self._usual_values
         return matching(header, candidates) or header
 
-    def _is_no_parameter(self, name: str) -> bool:
+    def is_no_parameter(self, name: str) -> bool:
         """Return whether a name is none of the model's parameters, nor a misspelling of one."""
         if (
             self.signature.takes_any_keyword
@@ -72,7 +72,7 @@ class Headers:
         declared = self.signature.parameters.get(name)
         if declared is not None and declared.annotation in (str, "str"):
             return True
-        return isinstance(self._usual_values.get(name), str) or self._is_no_parameter(name)
+        return isinstance(self._usual_values.get(name), str) or self.is_no_parameter(name)
 
     def renamed(self, rows: list[Row]) -> list[Row]:
         """Return the rows with parameters' names for headers.
@@ -85,7 +85,7 @@ class Headers:
         remarks = [
             header
             for header, name in names.items()
-            if self._is_no_parameter(name) and any(isinstance(row.get(header), str) for row in rows)
+            if self.is_no_parameter(name) and any(isinstance(row.get(header), str) for row in rows)
         ]
         if remarks and len(remarks) < len(names):
             self.notes.append(f"Left out, as text that is no parameter: {checks.quoted(remarks)}.")
