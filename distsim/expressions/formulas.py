@@ -124,9 +124,13 @@ def formula(text: str, literal: bool = False) -> Formula:
     return parsed
 
 
-@functools.lru_cache(1 << 15)  # which holds all of a large study, as each is asked for many times
 def template(text: str, literal: bool = False) -> Formula:
     """Read an entry of `metrics` whose options may name parameters. A `Binding` completes it."""
+    return _cached_template(text, literal)  # always with both, as a cache goes by the call's form
+
+
+@functools.lru_cache(1 << 15)  # which holds all of a large study, as each is asked for many times
+def _cached_template(text: str, literal: bool) -> Formula:
     tree = Name(Place(text, 0, len(text)), name=text) if literal else syntax.parse(text)
     if not tree.names:
         raise tree.error(_NEEDS_A_NAME)

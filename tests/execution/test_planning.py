@@ -8,7 +8,6 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from distsim.estimators.mean import Mean
 from distsim.execution.planning import planner as planning
 from distsim.rows import Reply, Rows
 
@@ -39,12 +38,12 @@ def work(block, costs):
 
 @pytest.fixture
 def simulate(monkeypatch):
-    def simulate(costs, slots, deadline=math.inf):
+    def simulate(costs, slots, deadline=math.inf, expressions=0):
         """The time taken, the blocks sent, and the rows that came in order."""
         clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
         monkeypatch.setattr(planning, "time", clock)
         point = Fixed(len(costs))
-        study = SimpleNamespace(estimator=Mean())
+        study = SimpleNamespace(estimator=SimpleNamespace(formulas=range(expressions)))
         planner = planning.Planner(SimpleNamespace(all=[point], count=1, study=study), stored=True)
         planner.deadline, numbers = deadline, itertools.count()
         executor = SimpleNamespace(slots=slots, queued=True)
@@ -52,6 +51,9 @@ def simulate(monkeypatch):
         while planner.active:
             while block := planner.next_block(executor, len(flying)):
                 reply, seconds = work(block, costs)
+                for_expressions = 2e-4 * expressions  # however few the rows
+                reply.timings[0] = reply.timings[0][0], reply.timings[0][1] + for_expressions
+                seconds += for_expressions
                 end = max(heapq.heappop(free), clock.now) + seconds
                 heapq.heappush(free, end)
                 heapq.heappush(flying, (end, next(numbers), block, reply))
@@ -81,6 +83,11 @@ def test_a_short_run_ends_evenly_on_a_handful_of_blocks(simulate, seconds):
     took, blocks, _ = simulate(np.full(int(2000 * seconds), 1e-3), 2)
     assert took < seconds + planning.SHORTEST
     assert blocks <= 8 + 2 * seconds
+
+
+def test_blocks_grow_though_thousands_of_expressions_make_each_costly(simulate):
+    took, _, done = simulate(np.full(100_000, 1e-3), 2, expressions=10_000)
+    assert done == 100_000 and took < 2 * 50
 
 
 @pytest.mark.parametrize("deadline", [1, 5, 30])

@@ -12,7 +12,7 @@ from scipy import stats
 
 import distsim
 from distsim.expressions import statistics
-from distsim.expressions.formulas import template
+from distsim.expressions.formulas import _cached_template
 from distsim.expressions.functions import FUNCTIONS
 from distsim.expressions.nodes import Function, Option
 from distsim.expressions.operators import Subtract
@@ -63,7 +63,7 @@ def added(tmp_path, monkeypatch):
     monkeypatch.setitem(FUNCTIONS, "trimmed_mean", f"{__name__}.TrimmedMean")
     monkeypatch.setitem(FUNCTIONS, "iqr", f"{__name__}.InterquartileRange")
     yield
-    template.cache_clear()
+    _cached_template.cache_clear()
     sys.modules.pop(path.rpartition(".")[0], None)
 
 

@@ -30,6 +30,7 @@ _WORTH_A_CORE = 20.0  # seconds of work
 _MOST_ROWS = 1 << 18  # in a block
 _EXPRESSIONS_A_ROW = 500
 _MOST_FEWEST_ROWS = 10
+_SECONDS_AN_EXPRESSION = 1e-3  # that a block may take, of which about a tenth is not for its rows
 _MOST_SPANS = 256  # in a block
 _FIRST_ROWS = 256  # of a scenario, which the workers share while no cost is known
 _MOST_BYTES = 1 << 23  # of tables and curves in a block
@@ -62,6 +63,7 @@ class Planner:
         # would seem to fill a block, and so pay that cost alone. A slow model still stops on time.
         expressions = len(points.study.estimator.formulas)
         self._fewest_rows = min(1 + expressions // _EXPRESSIONS_A_ROW, _MOST_FEWEST_ROWS)
+        self._seconds_for_expressions = expressions * _SECONDS_AN_EXPRESSION
         self._backlog = Backlog()
         self._counted_work = 0.0
         self._next_count = 0.0  # by the clock
@@ -191,7 +193,7 @@ class Planner:
         if executor.queued:
             seconds = max((now - self.started) / 3, _LONGEST_AT_FIRST)
         seconds = min(max(seconds, _LONGEST_A_SLOT * executor.slots), _CEILING)
-        seconds = max(seconds, executor.slots / MOST_A_SECOND)
+        seconds = max(seconds, executor.slots / MOST_A_SECOND, self._seconds_for_expressions)
         # Blocks that are in flight at the deadline are lost.
         return min(seconds, max((self.deadline - now) / 4, SHORTEST))
 
@@ -234,7 +236,7 @@ class Planner:
         shares = OVERRUN * slots
         work = self._work_left(longest * shares, _MOST_SPANS * shares)
         until_done = (work + max(self._work_in_flight(), 0)) / slots
-        shortest = max(self._shortest, _SHORTEST_A_SLOT * slots)
+        shortest = max(self._shortest, _SHORTEST_A_SLOT * slots, self._seconds_for_expressions / 4)
         seconds = until_done / OVERRUN
         if until_done < seconds + shortest:  # what it would leave is not worth another block
             seconds = until_done

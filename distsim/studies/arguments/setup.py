@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import secrets
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -68,6 +69,7 @@ class Setup(CheckedOptions):
     endless: bool = False  # whether its rows are parts of runs without end
     most_points: int = MOST_SEPARATE_POINTS
     drawn: Params = field(default_factory=dict)  # describes the parameters that differ by row
+    started: float = field(default_factory=time.monotonic)  # from when `max_time` counts
 
     @cached_property
     def whole_sweep(self) -> Scenarios:

@@ -121,7 +121,7 @@ class Driver:
         """Return the result of these points, with all that the call has remarked and checked."""
         if self._call.store:
             points.stored = self._call.store.rereader(points.study)
-        seconds = time.monotonic() - self._call.started
+        seconds = time.monotonic() - self.setup.started
         return result_of(points, self.warnings.heard, ended, seconds, self._call.checks)
 
     def sample(self, study: Study) -> Points:

@@ -37,6 +37,7 @@ from distsim.studies.running.requests import opened, request_for
 from distsim.studies.warnings.warner import FINISHED
 
 _WAIT_FOR_WORKERS = 10.0  # seconds, if they are wanted only to check a store
+_SECONDS_AN_ESTIMATE = 5e-4  # about what each expression adds to the making of a result
 
 
 @dataclass
@@ -50,7 +51,18 @@ class Call:
     ended: str = FINISHED
     python_only: bool = False  # whether compiled code has failed its check
     checks: list[str] = field(default_factory=list)  # sentences for the result's methods
-    started: float = field(default_factory=time.monotonic)
+
+
+def _deadline_for_rows(study: Study, started: float) -> float | None:
+    """Return when the rows must end, if the result is to be ready within `max_time`.
+
+    With thousands of expressions, making it takes seconds. The rows get half of the time at least.
+    """
+    max_time = study.settings.max_time
+    if not max_time:
+        return None
+    for_result = _SECONDS_AN_ESTIMATE * len(study.estimator.formulas)
+    return started + max(max_time - for_result, max_time / 2)
 
 
 def _minor(version: str) -> list[str]:
@@ -90,8 +102,7 @@ class Sampling:
         self._gate: Gate | None = None
         self._open_points: OpenPoints | None = None
         self._stored_failures: list[Rows] = []  # that ended their process, and so are not repeated
-        max_time = study.settings.max_time
-        self._deadline = call.started + max_time if max_time else None
+        self._deadline = _deadline_for_rows(study, call.setup.started)
 
     def run(self, identity: Identity | None) -> None:
         """Run the study to its end. With a store there is an `identity`, which it has accepted."""
