@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from distsim.marks import HIDDEN
-from distsim.results import decisions, digits, positions, wording
+from distsim.results import decisions, digits, named_dims, positions, wording
 from distsim.results.data import ResultData
 
 if TYPE_CHECKING:
@@ -31,7 +31,8 @@ def _estimate_phrase(result: ResultData, row: dict[str, Any]) -> str:
         phrase += " (no interval)"
     if row[_POSITION]:
         phrase += f" for {row[_POSITION]}"
-    point = {dim: row[dim] for dim in result.metadata.sweep}
+    needless = named_dims.only_for_others(result, row["metric"])
+    point = {dim: row[dim] for dim in result.metadata.sweep if dim not in needless}
     if point:
         phrase += f" at {wording.settings(point)}"
     return phrase
@@ -44,7 +45,7 @@ def _range_phrase(result: ResultData, rows: pd.DataFrame) -> str:
     phrases = [_estimate_phrase(result, row) for row in extremes]
     if len(phrases) == 1:
         return phrases[0]
-    return f"from {phrases[0]} to {phrases[1]}"
+    return f"from {phrases[0]}, up to {phrases[1]}"
 
 
 def answers(result: ResultData) -> Iterator[str]:

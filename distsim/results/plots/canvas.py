@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -9,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 from matplotlib.ticker import MaxNLocator
 
 from distsim.errors import InputError
-from distsim.results import digits
+from distsim.results import digits, named_dims
 from distsim.results.data import ResultData
-from distsim.results.plots.labels import PLAIN_TEXT, shortened
+from distsim.results.plots.labels import LABEL_WIDTH, PLAIN_TEXT, shortened, wrapped
 from distsim.util import checks
 from distsim.util.arrays import Array
 from distsim.util.grid import indices_of
@@ -26,6 +27,7 @@ _TITLE_WIDTH = 46
 _LEGEND_WIDTH = 44
 _LEGEND_SYMBOL_WIDTH = 6
 _LONGEST_LEGEND_LABEL = 24
+_SHORT_TICKS_BELOW = 1000
 
 
 def _index_of_label(dim: str, label: object, labels: list[object]) -> int:
@@ -52,7 +54,8 @@ class Canvas:
     """The matplotlib axes for one metric, and the part of the result that they show.
 
     `fixed` holds the index along each dimension that is not drawn. It starts with what the user
-    chose in `at`, and grows as the picture asks for a single point or policy. The title lists it.
+    chose in `at`, and grows as the picture asks for a single point or policy. The title lists it,
+    but for any threshold that this metric does not use.
     """
 
     def __init__(self, result: ResultData, ax: Any, metric: str, at: Mapping[str, object]) -> None:
@@ -70,6 +73,11 @@ class Canvas:
             dim = self.metadata.parameter_names.get(name, name)
             checks.choice("dimension", dim, self.coords)
             self.fixed[dim] = _index_of_label(dim, label, self.coords[dim])
+        self._needless = named_dims.only_for_others(result, metric)
+        default_indices = indices_of(self._default_point, self.metadata.sweep)
+        for dim in self._needless:
+            self.fixed.setdefault(dim, default_indices[dim])
+        self._has_whole_ticks = False
 
     def display_labels(self, dim: str) -> list[Any]:
         """Return a dimension's labels. Scenarios that are only numbered get their parameters."""
@@ -89,12 +97,15 @@ class Canvas:
             descriptions.append(", ".join(settings))
         return descriptions
 
+    def varying_dims(self) -> list[str]:
+        """Return the dimensions of the sweep that have several labels, and have not been fixed."""
+        sweep = self.metadata.sweep
+        return [dim for dim in sweep if dim not in self.fixed and len(sweep[dim]) > 1]
+
     def choose_dims(self, max_count: int) -> list[str]:
         """Return up to so many sweep dimensions to draw, and fix the rest at the default point."""
-        sweep = self.metadata.sweep
-        varying = [dim for dim in sweep if dim not in self.fixed and len(sweep[dim]) > 1]
-        drawn = varying[:max_count]
-        for dim, index in indices_of(self._default_point, sweep).items():
+        drawn = self.varying_dims()[:max_count]
+        for dim, index in indices_of(self._default_point, self.metadata.sweep).items():
             if dim not in drawn:
                 self.fixed.setdefault(dim, index)
         return drawn
@@ -129,26 +140,59 @@ class Canvas:
         return at_point[tuple(index.get(dim, slice(None)) for dim in dims)]
 
     def label_axes(self, x_label: str, y_label: str) -> None:
-        self.ax.set_xlabel(shortened(x_label, 50), **PLAIN_TEXT)
-        self.ax.set_ylabel(shortened(y_label), **PLAIN_TEXT)
+        self.ax.set_xlabel(wrapped(x_label, 44), **PLAIN_TEXT)
+        self.ax.set_ylabel(wrapped(y_label), **PLAIN_TEXT)
+
+    def use_whole_ticks(self) -> None:
+        """Let the x-axis have ticks only at whole numbers."""
+        self.ax.xaxis.get_major_locator().set_params(integer=True)
+        self._has_whole_ticks = True
+
+    def draw_zero_line(self, *, upright: bool = False) -> None:
+        """Mark where a difference is zero, with a margin to keep that line off the frame."""
+        draw_line = self.ax.axvline if upright else self.ax.axhline
+        draw_line(0, color="0.3", lw=1, ls="--")
+        self.ax.update_datalim([(0, 0)], updatex=upright, updatey=not upright)
+        self.ax.autoscale_view()
+
+    def difference_label(self, quantity: str) -> str:
+        """Return the label of an axis that shows a quantity minus that of the first policy."""
+        baseline = shortened(self.coords["policy"][0], 14)
+        quantity = quantity.replace("\n", " ")
+        one_line = f"{quantity} minus that of {baseline}"
+        if len(one_line) <= LABEL_WIDTH:
+            return one_line
+        return f"{quantity}\nminus that of {baseline}"
 
     def add_to_legend(self, artist: Artist, label: object) -> None:
         """Give what was drawn an entry in the legend, unless that label has one already."""
         self._legend.setdefault(shortened(label, _LONGEST_LEGEND_LABEL), artist)
 
     def finish(self) -> None:
-        """Add the title and the legend, and thin out the ticks of a linear x-axis."""
+        """Add the title and the legend, and settle the ticks."""
         self._add_title()
-        locator = self.ax.xaxis.get_major_locator()
-        if self.ax.get_xscale() == "linear" and isinstance(locator, MaxNLocator):
-            locator.set_params(nbins=5)
+        self._limit_ticks()
         if self._legend:
             self._add_legend()
+
+    def _limit_ticks(self) -> None:
+        """Fix how many ticks a linear axis may have.
+
+        If that followed the size of the axes, longer ticks could push a label off the figure.
+        """
+        ax = self.ax
+        are_short = self._has_whole_ticks and max(map(abs, ax.get_xlim())) < _SHORT_TICKS_BELOW
+        for axis, most_steps in ((ax.xaxis, 8 if are_short else 5), (ax.yaxis, 7)):
+            locator = axis.get_major_locator()
+            if axis.get_scale() == "linear" and isinstance(locator, MaxNLocator):
+                locator.set_params(nbins=most_steps)
 
     def _add_title(self) -> None:
         """Say at which label each dimension that is not drawn was fixed."""
         settings = []
         for dim, index in self.fixed.items():
+            if dim in self._needless:
+                continue
             label = self.display_labels(dim)[index]
             settings.append(f"{shortened(dim, 20)} = {shortened(label, 60)}")
         title = textwrap.fill(", ".join(settings), _TITLE_WIDTH, max_lines=2)
@@ -159,10 +203,11 @@ class Canvas:
         labels = list(self._legend)[:_MAX_LEGEND_ENTRIES]
         artists = [self._legend[label] for label in labels]
         column_width = _LEGEND_SYMBOL_WIDTH + max(map(len, labels))
+        row_count = math.ceil(len(labels) / max(1, _LEGEND_WIDTH // column_width))
         legend = self.ax.legend(
             artists,
             labels,
-            ncols=max(1, _LEGEND_WIDTH // column_width),
+            ncols=math.ceil(len(labels) / row_count),
             fontsize="small",
             borderaxespad=0,
             loc="upper center",

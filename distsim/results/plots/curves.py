@@ -10,7 +10,6 @@ from distsim.errors import InputError
 from distsim.results import digits, positions, wording
 from distsim.results.plots import groups
 from distsim.results.plots.canvas import Canvas
-from distsim.results.plots.labels import shortened, use_whole_ticks
 from distsim.util.arrays import Array, Arrays
 
 if TYPE_CHECKING:
@@ -59,6 +58,10 @@ def _policy_lines(canvas: Canvas) -> list[_Line]:
 def _difference_lines(canvas: Canvas) -> list[_Line]:
     """Return the lines of the policies' differences from the first."""
     offset = len(canvas.coords["policy"]) - 1  # from a policy's column to that of its difference
+    if (
+        offset == 1 and canvas.varying_dims()
+    ):  # one difference leaves room for lines along the sweep
+        canvas.fixed.setdefault("policy", 1)
     lines = [
         _Line(name, point, column + offset)
         for name, point, column in _policy_lines(canvas)
@@ -174,7 +177,7 @@ def _draw_groups(canvas: Canvas, lines: list[_Line], quantity: str, *, compared:
     else:
         groups.draw_lines(canvas, labels, by_line, names, first_colour)
         if labels.dtype.kind == "i":
-            use_whole_ticks(ax.xaxis)
+            canvas.use_whole_ticks()
     if limits:
         low, high = limits
         margin = (high - low) / 20
@@ -184,7 +187,12 @@ def _draw_groups(canvas: Canvas, lines: list[_Line], quantity: str, *, compared:
 
 def _quantity(canvas: Canvas) -> str:
     """Return what the y-axis measures: a histogram's share, or else the metric itself."""
-    return "share" if canvas.metadata.curves[canvas.metric] == "bin" else canvas.metric
+    dimension = canvas.metadata.curves[canvas.metric]
+    if dimension == "group":  # the x-axis says by what
+        return canvas.metric.replace(
+            f", by={wording.grouped_by(canvas.metadata, canvas.metric)}", ""
+        )
+    return "share" if dimension == "bin" else canvas.metric
 
 
 def estimates(canvas: Canvas) -> None:
@@ -194,7 +202,6 @@ def estimates(canvas: Canvas) -> None:
 
 def differences(canvas: Canvas) -> None:
     """Draw each policy's curve or histogram minus that of the first policy."""
-    baseline = canvas.coords["policy"][0]
-    quantity = f"{shortened(_quantity(canvas), 16)} minus {shortened(baseline, 11)}"
+    quantity = canvas.difference_label(_quantity(canvas))
     _draw(canvas, _difference_lines(canvas), quantity, compared=True)
-    canvas.ax.axhline(0, color="0.3", lw=1, ls="--")
+    canvas.draw_zero_line()

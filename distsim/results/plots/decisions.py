@@ -8,7 +8,7 @@ import numpy as np
 
 from distsim.expressions.requirements import requirements
 from distsim.results.plots.canvas import Canvas
-from distsim.results.plots.labels import PLAIN_TEXT, set_category_ticks, shortened, use_whole_ticks
+from distsim.results.plots.labels import PLAIN_TEXT, set_category_ticks, shortened
 from distsim.util.arrays import Array, Mask
 from distsim.util.grid import labels_of
 
@@ -62,10 +62,13 @@ def _draw_verdicts(canvas: Canvas, cells: xr.Dataset, x: Array, shown: Mask) -> 
     tops = upper.clip(floor, ceiling)
 
     size = 4 if np.isfinite(estimates).sum() < _CROWDED else 2.5
+    best = canvas.metadata.best
+    is_decided = best is not None and bool(cells["converged"].all())
+    has_star = np.arange(len(meets)) == best  # which would hide its dot
     verdicts = [
         ("met", "C0", meets == 1),
         ("missed", "C1", meets == 0),
-        ("not settled", "0.6", np.isnan(meets)),
+        ("not needed" if is_decided else "not settled", "0.6", np.isnan(meets)),
     ]
     for verdict, colour, has_verdict in verdicts:
         points = has_verdict & shown & np.isfinite(estimates)
@@ -77,7 +80,8 @@ def _draw_verdicts(canvas: Canvas, cells: xr.Dataset, x: Array, shown: Mask) -> 
         ax.plot(x[open_below], bottoms[open_below], "v", color=colour, ms=size)
         ax.plot(x[open_above], tops[open_above], "^", color=colour, ms=size)
         (dots,) = ax.plot(x[points], estimates[points], "o", color=colour, ms=size)
-        canvas.add_to_legend(dots, verdict)
+        if (points & ~has_star).any():
+            canvas.add_to_legend(dots, verdict)
 
 
 def _draw_limits(canvas: Canvas) -> None:
@@ -119,7 +123,7 @@ def requirement(canvas: Canvas) -> None:
         canvas.add_to_legend(star, "chosen")
         _name_chosen_point(canvas, best)
     if (x % 1 == 0).all():
-        use_whole_ticks(canvas.ax.xaxis)
+        canvas.use_whole_ticks()
     canvas.label_axes(x_label, canvas.metric)
 
 

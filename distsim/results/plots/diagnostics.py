@@ -12,7 +12,7 @@ from distsim.adapters.parameters.signature import Signature
 from distsim.errors import InputError
 from distsim.results import digits
 from distsim.results.plots.canvas import Canvas
-from distsim.results.plots.labels import shortened, use_whole_ticks
+from distsim.results.plots.labels import shortened
 from distsim.stats.batching import MOST_CORRELATION
 from distsim.stats.transient import moving_means
 from distsim.streams import MAX_REPLICATIONS, Family, Stream
@@ -182,7 +182,7 @@ def autocorrelation(canvas: Canvas) -> None:
     ax.axhline(0, color="black", lw=0.8)
     last_lag = np.count_nonzero(~np.isnan(correlations))
     ax.set_xlim(0, last_lag + 1)
-    use_whole_ticks(ax.xaxis)
+    canvas.use_whole_ticks()
     canvas.label_axes("lag, in batches", f"correlation of {shortened(canvas.metric, 18)}")
 
 
@@ -247,5 +247,5 @@ def path(canvas: Canvas, replication: int = 0) -> None:
         (line,) = canvas.ax.step(times[lasting], present[lasting], where="post", lw=1)
         if len(changes) > 1:
             canvas.add_to_legend(line, f"station {station}")
-    use_whole_ticks(canvas.ax.yaxis)
+    canvas.ax.yaxis.get_major_locator().set_params(integer=True)
     canvas.label_axes(f"time, in replication {replication}", "customers present")

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from distsim.errors import InputError
+from distsim.results import digits, named_dims
 from distsim.results.plots.canvas import Canvas
-from distsim.results.plots.labels import PLAIN_TEXT, set_category_ticks, shortened, use_whole_ticks
+from distsim.results.plots.labels import PLAIN_TEXT, set_category_ticks, wrapped
 from distsim.util import checks
 from distsim.util.arrays import Array
 from distsim.util.grid import indices_of
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 Style = Literal["line", "dots", "rows"]
 
 _MAX_ROWS = 14  # more names than this cannot be read down the side
+_MAX_LINES = 6  # against a threshold, beyond which a heat map is easier to read
 _MAX_LARGE_MARKERS = 30
 _POLICY_SPREAD = 0.6  # of the gap between two labels, in which the policies stand side by side
 _LOG_SCALE_RATIO = 100  # of the greatest to the least probability
@@ -37,6 +39,11 @@ def _best_indices(canvas: Canvas, dims: list[str]) -> list[int] | None:
     return [indices[dim] for dim in dims]
 
 
+def _word_for_best(canvas: Canvas) -> str:
+    """Return what the legend calls the point of a decision. The cheapest need not be the best."""
+    return "chosen" if "meets" in canvas.metadata.variables else "best"
+
+
 def _draw_heat_map(
     canvas: Canvas, cells: xr.Dataset, dims: list[str], quantity: str, *, compared: bool
 ) -> None:
@@ -50,14 +57,14 @@ def _draw_heat_map(
         colours = {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest}
     image = ax.imshow(values, origin="lower", aspect="auto", interpolation="nearest", **colours)
     colour_bar = ax.figure.colorbar(image, ax=ax)
-    colour_bar.set_label(shortened(quantity), **PLAIN_TEXT)
+    colour_bar.set_label(wrapped(quantity), **PLAIN_TEXT)
     set_category_ticks(ax.xaxis, canvas.coords[x_dim], max_ticks=5)
     set_category_ticks(ax.yaxis, canvas.coords[y_dim], max_ticks=10)
     canvas.label_axes(x_dim, y_dim)
     best = _best_indices(canvas, dims)
     if best:
         (star,) = ax.plot(*best, "*", color="C3", mec="white", ms=13)
-        canvas.add_to_legend(star, "best")
+        canvas.add_to_legend(star, _word_for_best(canvas))
 
 
 def _mark(
@@ -175,14 +182,46 @@ def _draw_along(canvas: Canvas, cells: xr.Dataset, dim: str, quantity: str, x: s
     if numbers is None:
         _set_name_ticks(canvas, labels, style)
     elif numbers.dtype.kind == "i":
-        use_whole_ticks(canvas.ax.xaxis)
+        canvas.use_whole_ticks()
     best = _best_indices(canvas, [dim])
     if best:
         estimate = cells["estimate"].values[best[0]]
         star = _mark(canvas, positions[best[0]], estimate, style, "*", color="C3", ms=13)
-        canvas.add_to_legend(star, "best")
+        canvas.add_to_legend(star, _word_for_best(canvas))
     _label_and_scale(canvas, cells, x or dim, quantity, style)
     return style
+
+
+def _dims_for_lines(canvas: Canvas, dims: list[str]) -> list[str] | None:
+    """Return two dimensions as the one along the x-axis and the one with a line for each label.
+
+    That suits a number in the metric's expression, such as a threshold, beside a few labels.
+    """
+    named = named_dims.named_by(canvas.metadata, canvas.metric)
+    longest_first = sorted(dims, key=lambda dim: -len(canvas.coords[dim]))
+    for along, across in (longest_first, longest_first[::-1]):
+        labels = canvas.metadata.sweep[along]
+        are_numbers = labels.dtype.kind in "if" and np.isfinite(labels).all()
+        if along in named and are_numbers and len(canvas.coords[across]) <= _MAX_LINES:
+            return [along, across]
+    return None
+
+
+def _draw_lines(canvas: Canvas, cells: xr.Dataset, dims: list[str], quantity: str) -> None:
+    """Draw a line along the first dimension for each label of the second."""
+    along, across = dims
+    positions = cells[along].values
+    for index, label in enumerate(canvas.coords[across]):
+        name = f"{across} = {digits.label(label)}"
+        _draw_series(canvas, cells.isel({across: index}), positions, "line", name)
+    if positions.dtype.kind == "i":
+        canvas.use_whole_ticks()
+    best = _best_indices(canvas, dims)
+    if best:
+        estimate = cells["estimate"].transpose(*dims).values[*best]
+        star = _mark(canvas, positions[best[0]], estimate, "line", "*", color="black", ms=13)
+        canvas.add_to_legend(star, _word_for_best(canvas))
+    _label_and_scale(canvas, cells, along, quantity, "line")
 
 
 def _draw_at_one_point(canvas: Canvas, cells: xr.Dataset, quantity: str) -> Style:
@@ -218,19 +257,22 @@ def _draw(
 ) -> None:
     """Draw the summary or, if `compared`, the differences, over up to two sweep dimensions."""
     dims = canvas.choose_dims(2)
-    if len(dims) == 2 and "policy" in canvas.coords:  # a heat map has room for one policy
+    if len(dims) == 2 and "policy" in canvas.coords:  # there is room for one policy
         canvas.fixed.setdefault("policy", 1 if compared else 0)
     cells = _shown_cells(canvas, dataset, compared=compared)
+    style: Style = "line"
     if len(dims) == 2:
-        _draw_heat_map(canvas, cells.squeeze(), dims, quantity, compared=compared)
-        return
-    if dims:
+        dims_for_lines = _dims_for_lines(canvas, dims)
+        if not dims_for_lines:
+            _draw_heat_map(canvas, cells.squeeze(), dims, quantity, compared=compared)
+            return
+        _draw_lines(canvas, cells.squeeze(), dims_for_lines, quantity)
+    elif dims:
         style = _draw_along(canvas, cells, dims[0], quantity, x)
     else:
         style = _draw_at_one_point(canvas, cells, quantity)
     if compared:
-        draw_line = canvas.ax.axvline if style == "rows" else canvas.ax.axhline
-        draw_line(0, color="0.3", lw=1, ls="--")
+        canvas.draw_zero_line(upright=style == "rows")
 
 
 def estimates(canvas: Canvas, x: str | None = None) -> None:
@@ -242,6 +284,4 @@ def differences(canvas: Canvas, x: str | None = None) -> None:
     """Draw each policy minus the first. Listed scenarios may lie along the parameter `x`."""
     dataset = canvas.result.differences
     assert dataset is not None
-    baseline = canvas.coords["policy"][0]
-    quantity = f"{shortened(canvas.metric, 16)} minus {shortened(baseline, 11)}"
-    _draw(canvas, dataset, quantity, x, compared=True)
+    _draw(canvas, dataset, canvas.difference_label(canvas.metric), x, compared=True)

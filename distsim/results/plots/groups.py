@@ -6,6 +6,9 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from distsim.results import digits
 from distsim.results.plots.canvas import Canvas
@@ -20,6 +23,7 @@ _SPREAD = 0.5  # of the dots in one group, where the groups are 1 apart
 _FEWEST_FOR_A_LINE = 3
 _MOST_MARKED = 50  # groups, each of which has a dot on the line
 _MARGIN = 0.08
+_NO_LINES_COLOUR = "0.4"  # of the band in a legend, where it stands for those of several lines
 
 
 def are_names(labels: Array) -> bool:
@@ -52,8 +56,8 @@ def bounded(lines: Sequence[Arrays]) -> tuple[list[Arrays], tuple[float, float] 
     return clipped, (low - _MARGIN * span, high + _MARGIN * span)
 
 
-def _band_name(canvas: Canvas) -> str:
-    return f"{digits.percent(canvas.result.options['confidence'])} band"
+def _name_band(canvas: Canvas, band: Artist) -> None:
+    canvas.add_to_legend(band, f"{digits.percent(canvas.result.options['confidence'])} band")
 
 
 def draw_lines(
@@ -70,7 +74,7 @@ def draw_lines(
         band = ax.fill_between(x, lower, upper, color=colour, alpha=0.25, lw=0)
         (drawn,) = ax.plot(x, line["estimate"][seen], color=colour, lw=1.2, marker=marker, ms=3)
         canvas.add_to_legend(drawn, name)
-    canvas.add_to_legend(band, _band_name(canvas))
+    _name_band(canvas, band if len(lines) == 1 else Patch(color=_NO_LINES_COLOUR, alpha=0.25, lw=0))
 
 
 def draw_dots(
@@ -84,7 +88,7 @@ def draw_dots(
         bars = ax.vlines(x, line["band_lower"], line["band_upper"], color=colour, lw=1.5)
         (dots,) = ax.plot(x, line["estimate"], "o", color=colour, ms=4)
         canvas.add_to_legend(dots, name)
-    canvas.add_to_legend(bars, _band_name(canvas))
+    _name_band(canvas, bars if len(lines) == 1 else Line2D([], [], color=_NO_LINES_COLOUR, lw=1.5))
     _name_groups(canvas, labels)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from distsim.results import digits
 
 # With these properties, matplotlib does not read a name with dollars as a formula.
 PLAIN_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+LABEL_WIDTH = 28  # characters that fit beside a y-axis
 _LARGEST_NUMERIC_LABEL = 1e15
 
 
@@ -23,6 +25,17 @@ def shortened(label: object, max_length: int = 34) -> str:
         return text
     half = max_length // 2
     return f"{text[:half]}…{text[1 - half :]}"
+
+
+def wrapped(label: object, width: int = LABEL_WIDTH) -> str:
+    """Return an axis' label in lines of this width. Each part between line breaks may take two."""
+    lines = []
+    for part in str(label).split("\n")[:2]:
+        first, *rest = textwrap.wrap(part, width, break_on_hyphens=False) or [""]
+        lines.append(first)
+        if rest:
+            lines.append(shortened(part[len(first) :].strip(), width))
+    return "\n".join(lines)
 
 
 def _tick_text(text: str, width: int, max_lines: int) -> str:
@@ -76,8 +89,3 @@ def set_category_ticks(axis: Any, labels: Sequence[Any], max_ticks: int) -> None
     max_lines = 3 if len(shown) < 8 else 2
     texts = [_tick_text(digits.label(label), width, max_lines) for label in shown]
     axis.set_ticks(positions, texts, **PLAIN_TEXT)
-
-
-def use_whole_ticks(axis: Any) -> None:
-    """Let a numeric axis have ticks only at whole numbers."""
-    axis.get_major_locator().set_params(integer=True)
