@@ -180,7 +180,7 @@ class _Compiled:
 
 
 def _class_of(error: str) -> str:
-    name = error.partition(":")[0]
+    name = error.partition(":")[0].removeprefix("numpy.linalg.")
     return {"UnboundLocalError": "NameError", "AxisError": "IndexError"}.get(name, name)
 
 

@@ -1,11 +1,14 @@
 """The globals, classes and helpers that random programs use. Each batch begins with this text."""
 
 import bisect  # noqa: F401
+import dataclasses  # noqa: F401
 import enum
+import functools  # noqa: F401
 import heapq  # noqa: F401
 import itertools  # noqa: F401
 import math
 import operator  # noqa: F401
+import statistics  # noqa: F401
 from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -191,6 +194,8 @@ G_NODES = [G_FIRST, G_SECOND, G_FIRST]
 G_PRICES = {"a": 2, "b": 3, "c": -1}
 G_RATES = {1: 0.5, 2: 1.25, -1: 4.0}
 G_MOVES = [(0, 1), (1, 0), (-1, 2)]
+G_PATHS = [(0, 1), (0, 2, 3), ()]
+G_SET = {8, 1, 0}
 G_VECTOR = np.array([0.5, -1.5, 2.0, 0.1])
 G_COUNTS = np.array([2, 0, 1, 3], np.int32)
 G_MATRIX = np.asfortranarray(np.arange(16.0).reshape(4, 4) / 7)

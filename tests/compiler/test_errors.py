@@ -152,7 +152,7 @@ def indexes_by_a_float(rng):
 
 
 def loops_over_a_set(rng):
-    return sum(x for x in {1, 2, 3})  # Use a dict or a list
+    return [rng.random() for _ in {"a", "b"}]  # Loop over sorted
 
 
 def calls_one(rng):

@@ -116,7 +116,7 @@ def test_every_ufunc_gives_numpys_values_and_dtypes(judged, rtol):
 def test_every_function_of_math_gives_pythons_values_and_errors(judged):
     names = [x.__name__ for x in arithmetic.STAND_INS if getattr(x, "__self__", None) is math]
     cases = []
-    for name in sorted({*names} - {"factorial", "gcd"}):
+    for name in sorted({*names} - {"comb", "factorial", "gcd", "isqrt", "perm"}):
         count = 2 if name in ("atan2", "copysign", "hypot", "isclose", "pow") else 1
         for scale in 1, -1, -2, 400:  # each row takes another of the odd floats
             first = f"{scale} * ODD_FLOATS[rng.replication % 11]"

@@ -51,12 +51,13 @@ from distsim.compiler.reading.sources import Definition
 
 Keywords = Mapping[str, Value]
 
-# Keys of two stand-ins in the library that replace no function of Python's.
+# Keys of stand-ins in the library that replace no function of Python's.
 CONSTRUCT = "construct"  # calls a class
 TO_ARRAY = "to array"  # makes an array of a list
+SPREAD = "spread"  # with a function, the key of its stand-in for a call such as `zip(*rows)`
 
 # The library has attributes for the values of these classes, under the key (class, name).
-_BUILT_IN_CLASSES = (np.ndarray, enum.Enum, np.generic, tuple)
+_BUILT_IN_CLASSES = (np.ndarray, enum.Enum, np.generic, tuple, str)
 _SEQUENCES_UNKNOWN_TO_NUMBA = {list, collections.deque, range}
 _DESTRUCTOR_TYPE = ir.FunctionType(I64, [I64])
 
@@ -157,7 +158,7 @@ def _mixed_attribute(emitter: Emitter, mixed: Value, name: str, after: type | No
 
 
 def _built_in_attribute(emitter: Emitter, owner: Value, name: str) -> Value:
-    """Return an attribute of a number, an array, a tuple or a member of an enum."""
+    """Return an attribute of a number, an array, a tuple, a string or a member of an enum."""
     is_numbas_array = emitter.under_numba and isinstance(owner.type, types.Array)
     if is_numbas_array and name != "flat":  # Numba does not check an index into `flat`
         return foreign.attribute(emitter, owner, name)
@@ -384,18 +385,18 @@ def new(emitter: Emitter, cls: type, key: Hashable = None) -> Value:
     """
     is_container = issubclass(cls, objects.Plain) and not getattr(cls, "_one_type", False)
     if key is None:
-        key = _next_key_of_place(emitter) if is_container else cls
+        key = _next_key_of_place(emitter, cls) if is_container else cls
     lasts_whole_row = lookup(emitter, cls, "_lasting") is not ABSENT
     object_type = objects.type_for(emitter, key, cls, counted=not lasts_whole_row)
     return new_like(emitter, object_type)
 
 
-def _next_key_of_place(emitter: Emitter) -> Hashable:
+def _next_key_of_place(emitter: Emitter, cls: type) -> Hashable:
     """Return the key of the facts for the next container that the current syntax node makes.
 
     All versions of a user's function share their keys. Each of the library's has its own.
     """
-    place = emitter.place
+    place = emitter.place, cls
     emitter.containers_made[place] += 1
     function = emitter.version if emitter.definition.trusted else emitter.definition
     return function, place, emitter.containers_made[place]

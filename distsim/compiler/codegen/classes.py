@@ -18,11 +18,13 @@ from distsim.compiler.errors import ADVICE, CompileError
 from distsim.compiler.inference.types import (
     CLASSES,
     MixedClass,
+    OneOfTuples,
     Value,
     class_of,
     describe_type,
     is_twin,
     python_classes,
+    tuple_cases,
 )
 from distsim.util import checks
 
@@ -115,7 +117,8 @@ def is_replica(value: Value) -> bool:
 def check_offered(emitter: Emitter, value: Value, name: str) -> None:
     """Refuse a user's code that names an attribute which a twin has only for its own use."""
     value = emitter.unwrapped(value)
-    if emitter.definition.trusted or not is_replica(value):
+    is_librarys = emitter.definition.trusted and not emitter.acts_for_user
+    if is_librarys or not is_replica(value):
         return
     twin = class_of(value.type)
     originals = python_classes(value.type)
@@ -155,3 +158,23 @@ def by_class(emitter: Emitter, mixed: Value, write: Callable[[Value], Value]) ->
         arms[tag] = functools.partial(write, Value(object_type, mixed.code))
     class_tag = objects.get(emitter, mixed, CLASS_FIELD, TypeError, "it has no class")
     return emitter.switch(class_tag.code, arms)
+
+
+# Tuples of several lengths.
+
+
+def is_one_of_tuples(value: Value) -> bool:
+    """Tell whether a value is a tuple that may have any of several types."""
+    return class_of(value.type) is OneOfTuples
+
+
+def by_length(emitter: Emitter, value: Value, write: Callable[[Value], Value]) -> Value:
+    """Branch on which of several tuples a value is, and return the value of the branch that runs.
+
+    `write` is called with the tuple in each of the types that it may have.
+    """
+    length_in_use, cases = emitter.items(value)
+    arms = {}
+    for length, case in zip(tuple_cases(value.type), emitter.items(cases), strict=True):
+        arms[length] = functools.partial(write, case)
+    return emitter.switch(length_in_use.code, arms)

@@ -33,6 +33,7 @@ from distsim.compiler.inference.types import (
     is_number,
     is_tuple,
     is_twin,
+    is_varying_tuple,
     python_classes,
     storage_type,
 )
@@ -69,12 +70,15 @@ def _same_bits(emitter: Emitter, left: Value, right: Value) -> Value:
 
 
 def _has_cases(value: Value) -> bool:
-    """Tell whether a value's class is known only at run time: it may be None, or it is mixed."""
-    return isinstance(value.type, types.Optional) or classes.is_mixed(value)
+    """Tell whether a value's type is known only at run time, as that of a mixed object is."""
+    may_be_none = isinstance(value.type, types.Optional)
+    return may_be_none or classes.is_mixed(value) or classes.is_one_of_tuples(value)
 
 
 def _for_each_case(emitter: Emitter, value: Value, write: Callable[[Value], Value]) -> Value:
-    """Branch on whether a value is None, or on a mixed object's class, and `write` each case."""
+    """Branch on None, on a mixed object's class or on a tuple's length, and `write` each case."""
+    if classes.is_one_of_tuples(value):
+        return classes.by_length(emitter, value, write)
     if not isinstance(value.type, types.Optional):
         return classes.by_class(emitter, value, write)
     content = emitter.unwrapped(value)
@@ -86,7 +90,7 @@ def _for_each_case(emitter: Emitter, value: Value, write: Callable[[Value], Valu
 
 
 def _case_by_case(emitter: Emitter, comparison: Comparison, left: Value, right: Value) -> Value:
-    """Write a comparison for each case of the first operand that may be None or is mixed."""
+    """Write a comparison for each case of the first operand that has several."""
     if _has_cases(left):
         return _for_each_case(emitter, left, lambda case: comparison(case, right))
     return _for_each_case(emitter, right, lambda case: comparison(left, case))
@@ -101,7 +105,7 @@ def identical(emitter: Emitter, left: Value, right: Value) -> Value:
         return negated(emitter, emitter.is_not_none(right))
     if right.type == NONE:
         return negated(emitter, emitter.is_not_none(left))
-    if _both_are(Instance, left, right):
+    if _both_are(Instance, left, right) and not is_varying_tuple(left.type):
         return _same_bits(emitter, left, right)
     if _has_cases(left) or _has_cases(right):
         return _case_by_case(emitter, functools.partial(identical, emitter), left, right)
@@ -221,6 +225,7 @@ def _search_array(values: Runtime, item: Runtime) -> bool:
 def contains(emitter: Emitter, container: Value, item: Value) -> Value:
     """Return `item in container`."""
     container = emitter.require_not_none(container, "searched")
+    container = strings.as_characters(emitter, container)
     if classes.has(emitter, container, "__contains__"):
         answer = calls.method(emitter, container, "__contains__", item)
         return truth(emitter, answer)

@@ -51,7 +51,6 @@ _REMEDIES_BY_PACKAGE = {
     "simpy": "Write its processes as events of a distsim.events.Simulation.",
     "pandas": "Return arrays or lists, and make the table afterwards.",
     "collections": "Use a list, a deque, a dict or a defaultdict.",
-    "statistics": "Use NumPy's, such as np.mean.",
 }
 
 

@@ -11,6 +11,15 @@ from typing import Any, NamedTuple
 
 from llvmlite import binding, ir
 
+from distsim.compiler.library import (
+    characters,
+    columns,
+    combinatorics,
+    streaming,
+    summaries,
+    tuples,
+)
+
 from distsim.models.kernels import jit  # isort: skip  # before Numba
 from numba.core import compiler, compiler_lock, targetconfig
 from numba.core.codegen import CodeLibrary
@@ -49,6 +58,9 @@ from distsim.compiler.runtime import native
 _LIBRARY_MODULES = [
     arithmetic,
     builtins,
+    characters,
+    columns,
+    combinatorics,
     containers,
     dicts,
     engine,
@@ -61,7 +73,10 @@ _LIBRARY_MODULES = [
     sequences,
     sets,
     sorting,
+    streaming,
     strings,
+    summaries,
+    tuples,
 ]
 _STAND_INS = {
     original: stand_in

@@ -123,7 +123,8 @@ def get(
     facts = instance.type.facts
     field_type = emitter.read_fact(facts, name)
     # The library reads numeric attributes without the check. One that is unset is a harmless zero.
-    is_unchecked = emitter.definition.trusted and is_number(field_type) and type(name) is str
+    is_librarys = emitter.definition.trusted and not emitter.acts_for_user
+    is_unchecked = is_librarys and is_number(field_type) and type(name) is str
     if not is_unchecked:
         emitter.require(is_set(emitter, instance, name), error, message)
     offset = layout_of(emitter, facts).offsets[name]

@@ -29,9 +29,11 @@ from distsim.compiler.inference.types import (
     Value,
     class_of,
     describe_type,
+    is_any_tuple,
     is_number,
     is_tuple,
     is_twin,
+    is_whole,
     number_type,
     python_classes,
     tuple_of,
@@ -199,8 +201,15 @@ def _binary_on_objects(
     for candidate in _methods_to_try(emitter, operator, left, right, in_place=in_place):
         if classes.has(emitter, candidate.owner, candidate.name):
             return calls.method(emitter, candidate.owner, candidate.name, candidate.argument)
-    if operator is op.add and is_tuple(left.type) and is_tuple(right.type):
-        return emitter.pack(emitter.items(left) + emitter.items(right))
+    if operator is op.add and is_any_tuple(left.type) and is_any_tuple(right.type):
+        return calls.run(emitter, emitter.program.library[tuple, "__add__"], left, right)
+    if operator is op.mul:
+        for sequence, count in ((left, right), (right, left)):
+            if is_whole(count.type) and is_any_tuple(sequence.type):
+                repeat = emitter.program.library[tuple, "__mul__"]
+                return calls.run(emitter, repeat, sequence, count)
+            if is_whole(count.type) and isinstance(sequence.type, String):
+                return strings.repeated(emitter, sequence, sequences.write_as_index(emitter, count))
     if is_twin(left.type) or is_twin(right.type):
         foreign.unproven(
             f"{describe(operator)} for {describe_type(left.type)} and {describe_type(right.type)}"
@@ -288,6 +297,7 @@ def length(emitter: Emitter, value: Value, /) -> Value:
     """Return `len(value)`."""
     value = emitter.require_not_none(value, "asked for its length")
     value = sequences.members_of(emitter, value)
+    value = strings.as_characters(emitter, value)
     if classes.has(emitter, value, "__len__"):
         answer = calls.method(emitter, value, "__len__")
         count = sequences.write_as_index(emitter, answer)
@@ -308,6 +318,7 @@ def get_item(emitter: Emitter, container: Value, index: Value) -> Value:
     if isinstance(container.type, types.CPointer):
         address = emitter.builder.gep(container.code, [index.code])
         return Value(container.type.dtype, emitter.builder.load(address))
+    container = strings.as_characters(emitter, container)
     if classes.has(emitter, container, "__getitem__"):
         return calls.method(emitter, container, "__getitem__", index)
     if is_tuple(container.type):
@@ -343,19 +354,20 @@ def _subscript_tuple(emitter: Emitter, packed: Value, index: Value) -> Value:
             emitter.fail(IndexError, "tuple index out of range")
         return items[index.known]
     if class_of(index.type) is Slice:
-        return emitter.pack(items[_constant_slice(emitter, index)])
+        return _slice_of_tuple(emitter, packed, index)
     return _item_at_varying_index(emitter, items, index)
 
 
-def _constant_slice(emitter: Emitter, index: Value) -> slice:
-    """Return a compiled slice as Python's. It must be constant, since it decides a tuple's type."""
+def _slice_of_tuple(emitter: Emitter, packed: Value, index: Value) -> Value:
+    """Return a slice of a tuple. Only a constant slice keeps a type for each item."""
     parts = [None if part.type == NONE else part.known for part in emitter.items(index)]
     if UNKNOWN in parts:
-        raise CompileError("A tuple can be sliced only by constants.", "Use a list or an array.")
+        as_list = calls.run(emitter, list, packed)
+        return calls.run(emitter, tuple, get_item(emitter, as_list, index))
     start, stop, step = parts
     if step == 0:
         emitter.fail(ValueError, "slice step cannot be zero")
-    return slice(start, stop, step)
+    return emitter.pack(emitter.items(packed)[start:stop:step])
 
 
 def _item_at_varying_index(emitter: Emitter, items: list[Value], index: Value) -> Value:

@@ -31,12 +31,15 @@ from distsim.compiler.inference.types import (
     Facts,
     FunctionValue,
     Instance,
+    OneOfTuples,
     Static,
     String,
     Type,
     Value,
+    class_of,
     is_struct,
     storage_type,
+    tuple_cases,
     tuple_of,
 )
 from distsim.compiler.reading.sources import Definition
@@ -111,16 +114,29 @@ class ValueEmitter:
         self.context = _context_for(program, self.definition)
         self.state = symbols.state_address(module)
         self._held: list[Value] = []  # to be released when the current scope ends
+        self.acts_for_user = False  # set while the library calls a function that the user passed
 
     @property
     def pythonic(self) -> bool:
         """Whether numbers must behave as Python's do: in a user's code, outside `numba.njit`."""
+        if self.acts_for_user:
+            return True
         return not self.definition.trusted and self.definition.numba_options is None
 
     @property
     def under_numba(self) -> bool:
         """Whether the function is under `numba.njit`, and so keeps Numba's arithmetic."""
         return self.definition.numba_options is not None
+
+    @contextlib.contextmanager
+    def acting_for_user(self) -> Iterator[None]:
+        """Give the code that is written within the `with` block the checks of the user's own."""
+        acted_before = self.acts_for_user
+        self.acts_for_user = True
+        try:
+            yield
+        finally:
+            self.acts_for_user = acted_before
 
     def read_fact(self, facts: Facts, key: Hashable) -> Fact:
         """Return the fact under a key, such as a field's type, or None if there is none yet.
@@ -234,6 +250,8 @@ class ValueEmitter:
             tag = self.tag_of(value)
             receiver = self.cast(self.receiver(value), target_type.receiver)
             return self.struct(target_type, tag, receiver.code)
+        if class_of(target_type) is OneOfTuples:
+            return self._cast_to_one_of_tuples(value, target_type)
         if is_struct(target_type) and is_struct(value.type):
             pairs = zip(self.items(value), target_type, strict=True)
             fields = [self.cast(item, item_type).code for item, item_type in pairs]
@@ -249,6 +267,22 @@ class ValueEmitter:
         content = self.cast(self.unwrapped(value), optional_type.type)
         is_not_none = self.is_not_none(value)
         return self.struct(optional_type, content.code, is_not_none.code)
+
+    def _cast_to_one_of_tuples(self, value: Value, target_type: Type) -> Value:
+        """Convert a tuple to a type that has room for its length among others."""
+        lengths = list(tuple_cases(value.type))
+        if class_of(value.type) is OneOfTuples:
+            length_in_use, cases = self.items(value)
+            given = dict(zip(lengths, self.items(cases), strict=True))
+        else:
+            length_in_use = self.literal(lengths[0])
+            given = {lengths[0]: value}
+
+        converted = []
+        for length, case_type in tuple_cases(target_type).items():
+            case = given.get(length) or self.zero(case_type)
+            converted.append(self.cast(case, case_type))
+        return self.struct(target_type, length_in_use.code, self.pack(converted).code)
 
     # Memory.
 

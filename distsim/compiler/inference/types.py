@@ -38,6 +38,8 @@ BYTES = ir.IntType(8).as_pointer()
 UNKNOWN: Any = object()  # `Value.known`, of a value that only the running model knows
 CLASSES = ("classes",)  # the key of the fact that lists the types that a mixed object may have
 
+ANY_LENGTH = -1  # stands for the length of a tuple on the heap, which its type does not tell
+
 _serials = itertools.count()
 
 
@@ -255,6 +257,17 @@ def twin_of(*originals: type) -> Callable[[Twin], Twin]:
     return mark
 
 
+@twin_of(tuple)
+class OneOfTuples(NamedTuple):
+    """How a place holds plain tuples of several lengths: it has room for one of each length.
+
+    All of the `cases` but the one in use are zero. `library/tuples.py` has its methods.
+    """
+
+    length: int  # of the case in use, or `ANY_LENGTH`
+    cases: tuple[Any, ...]  # in order of length
+
+
 def is_library_class(cls: type) -> bool:
     """Tell whether a class is the compiler's own rather than the user's."""
     return cls is not MixedClass and cls.__module__.startswith("distsim.compiler.")
@@ -319,6 +332,27 @@ _PYTHON_CLASSES: dict[type, list[type]] = {
     String: [str],
     FunctionValue: [FunctionType, MethodType],
 }
+
+
+def tuple_cases(value_type: Type) -> dict[int, Type]:
+    """Return the types that a plain tuple may have, by their lengths. Other values have none."""
+    if class_of(value_type) is OneOfTuples:
+        _, case_types = value_type
+    elif python_classes(value_type) == {tuple}:
+        case_types = [value_type]
+    else:
+        return {}
+    return {len(case) if is_tuple(case) else ANY_LENGTH: case for case in case_types}
+
+
+def is_varying_tuple(value_type: Type) -> bool:
+    """Tell whether a value is a tuple whose length is known only at run time."""
+    return bool(tuple_cases(value_type)) and not is_tuple(value_type)
+
+
+def is_any_tuple(value_type: Type) -> bool:
+    """Tell whether a value is a tuple to Python, whether or not its type tells its length."""
+    return is_tuple(value_type) or is_varying_tuple(value_type)
 
 
 def python_classes(value_type: Type) -> frozenset[type]:
@@ -403,6 +437,8 @@ def _common_type(a: Type, b: Type) -> Type | None:
         return LOOSE_STRING  # they differ, so one of them is loose
     if isinstance(a, FunctionValue) and isinstance(b, FunctionValue):
         return _common_function(a, b)
+    if tuple_cases(a) and tuple_cases(b):
+        return _common_plain_tuple(a, b)
     if is_struct(a) and is_struct(b):
         return _common_tuple(a, b)
     if isinstance(a, _CompilerType) or isinstance(b, _CompilerType):
@@ -441,6 +477,22 @@ def _common_function(a: FunctionValue, b: FunctionValue) -> FunctionValue | None
     options = tuple(dict.fromkeys(a.options + b.options))
     receiver = unified(a.receiver, b.receiver)
     return FunctionValue(options, receiver)
+
+
+def _common_plain_tuple(a: Type, b: Type) -> Type | None:
+    """Return a type for two plain tuples. Only those of the same length are unified."""
+    cases = tuple_cases(a)
+    for length, case in tuple_cases(b).items():
+        if length not in cases:
+            cases[length] = case
+        elif length == ANY_LENGTH:
+            cases[length] = unified(cases[length], case)
+        else:
+            cases[length] = _common_tuple(cases[length], case)
+    case_types = [cases[length] for length in sorted(cases)]
+    if len(case_types) == 1:
+        return case_types[0]
+    return tuple_of([INT, tuple_of(case_types)], OneOfTuples)
 
 
 def _common_tuple(a: Type, b: Type) -> Type | None:

@@ -221,6 +221,44 @@ def _gcd(a: int, b: int, /) -> int:
     return a
 
 
+def _comb(n: int, k: int, /) -> int:
+    """Stand in for `math.comb`, and raise OverflowError beyond 64 bits."""
+    n = as_index(n)
+    k = as_index(k)
+    if n < 0 or k < 0:
+        raise ValueError("n and k must be non-negative integers")
+    if k > n:
+        return 0
+    ways = 1
+    for taken in range(1, min(k, n - k) + 1):
+        common = _gcd(ways, taken)  # dividing first keeps each step within the result
+        ways = checked_product(ways // common, (n - taken + 1) // (taken // common))
+    return ways
+
+
+def _perm(n: int, k: int | None = None, /) -> int:
+    """Stand in for `math.perm`, and raise OverflowError beyond 64 bits."""
+    n = as_index(n)
+    count = n if k is None else as_index(k)
+    if n < 0 or count < 0:
+        raise ValueError("n and k must be non-negative integers")
+    if count > n:
+        return 0
+    ways = 1
+    for taken in range(count):
+        ways = checked_product(ways, n - taken)
+    return ways
+
+
+def _isqrt(n: int, /) -> int:
+    """Stand in for `math.isqrt`. The root of the nearest float may be one too large."""
+    n = as_index(n)
+    if n < 0:
+        raise ValueError("isqrt() argument must be nonnegative")
+    root = int(math.sqrt(n))
+    return root - 1 if root * root > n else root
+
+
 # The functions of one float that have a domain or can overflow, and those that take any float.
 _CAN_FAIL = [
     *(math.sin, math.cos, math.tan, math.asin, math.acos),
@@ -249,6 +287,9 @@ STAND_INS: StandIns = {
     math.isclose: _is_close,
     math.factorial: _factorial,
     math.gcd: _gcd,
+    math.comb: _comb,
+    math.perm: _perm,
+    math.isqrt: _isqrt,
     **{function: _math_stand_in(function) for function in _CAN_FAIL},
     **{function: _math_stand_in(function, can_fail=False) for function in _NEVER_FAIL},
 }

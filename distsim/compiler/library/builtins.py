@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
+import functools
 import operator
 
-from distsim.compiler.codegen import calls, comparisons, foreign, operators
-from distsim.compiler.codegen.comparisons import alike
+from distsim.compiler.codegen import calls, classes, comparisons, foreign, operators
 from distsim.compiler.codegen.emitter import Emitter, Macro, macro
 from distsim.compiler.codegen.scalars import SIGNS
-from distsim.compiler.errors import CompileError
-from distsim.compiler.inference.types import Value, class_of, is_tuple
-from distsim.compiler.library import introspection, sets
-from distsim.compiler.library.aliases import Function, Item, StandIns
+from distsim.compiler.errors import Unproven
+from distsim.compiler.inference.types import Value, class_of
+from distsim.compiler.library import introspection
+from distsim.compiler.library.aliases import Function, StandIns
+from distsim.compiler.library.sequences import in_any_order
 
 
 @macro
 def _sorted(emitter: Emitter, values: Value, /, **options: Value) -> Value:
     """Stand in for `sorted`.
 
-    A set can be sorted only without a key, since ties would show the order that it has in Python.
+    Without a key a set's order does not matter. With one, ties would show it.
     """
-    is_set = issubclass(class_of(values.type) or object, sets.FrozenSet)
-    if is_set and "key" not in options:
-        values = calls.method(emitter, values, "_members")
+    if "key" not in options:
+        values = in_any_order(emitter, values)
     result = calls.run(emitter, list, values)
     calls.method(emitter, result, "sort", **options)
     return result
@@ -34,27 +34,6 @@ def _bool(emitter: Emitter, value: Value | None = None, /) -> Value:
     if value is None:
         value = emitter.literal(False)
     return operators.truth(emitter, value)
-
-
-@macro
-def _tuple(emitter: Emitter, values: Value, /) -> Value:
-    """Stand in for `tuple`, which can only make a plain tuple of a tuple or a named tuple."""
-    if not is_tuple(values.type):
-        raise CompileError("A tuple whose length varies cannot be compiled.", "Use a list.")
-    return emitter.pack(emitter.items(values))
-
-
-def _write_tuple_index(emitter: Emitter, *arguments: Value) -> Value:
-    """Write a call of a tuple's method `index`. The tuple is the first of the arguments."""
-    return calls.run(emitter, _place_in_tuple, *arguments)
-
-
-def _place_in_tuple(items: tuple[Item, ...], item: Item, /) -> int:
-    """Return the index of the first of a tuple's items that equals `item`."""
-    for place in range(len(items)):
-        if alike(items[place], item):
-            return place
-    raise ValueError(f"{item} is not in the tuple")
 
 
 @macro
@@ -88,6 +67,42 @@ def _unary_stand_in(function: Function) -> Macro:
     return Macro(write, function.__name__)
 
 
+def _item_of(emitter: Emitter, owner: Value, index: int | str) -> Value:
+    return operators.get_item(emitter, owner, emitter.literal(index))
+
+
+def _attribute_of(emitter: Emitter, owner: Value, path: str) -> Value:
+    """Write the reading of an attribute, whose name may have several parts between dots."""
+    for name in path.split("."):
+        classes.check_offered(emitter, owner, name)
+        owner = calls.attribute(emitter, owner, name)
+    return owner
+
+
+@functools.cache  # a static value is told by its identity
+def _getter(read: Function, keys: tuple[int | str, ...]) -> Macro:
+    """Make the function that reads one item or attribute of its argument, or a tuple of them."""
+
+    def write(emitter: Emitter, owner: Value, /) -> Value:
+        with emitter.acting_for_user():
+            values = [read(emitter, owner, key) for key in keys]
+        return values[0] if len(values) == 1 else emitter.pack(values)
+
+    return Macro(write, "getter")
+
+
+def _getter_stand_in(name: str, read: Function, key_classes: tuple[type, ...]) -> Macro:
+    """Make the stand-in of `itemgetter` or `attrgetter`, whose arguments must be constants."""
+
+    def write(emitter: Emitter, first: Value, /, *others: Value) -> Value:
+        keys = tuple(argument.known for argument in (first, *others))
+        if not all(type(key) in key_classes for key in keys):
+            raise Unproven(f"{name}() is compiled for what is written out.", "Use a lambda.")
+        return emitter.static(_getter(read, keys))
+
+    return Macro(write, name)
+
+
 _UNARY_OPERATORS = [operator.neg, operator.pos, operator.invert, operator.abs]
 _BINARY_OPERATORS = [
     *(operator.add, operator.sub, operator.mul, operator.matmul),
@@ -98,7 +113,6 @@ _BINARY_OPERATORS = [
 STAND_INS: StandIns = {
     len: macro(operators.length),
     bool: _bool,
-    tuple: _tuple,
     sorted: _sorted,
     # The compiler itself writes `any` and `all` of a generator, so these only make one.
     any: lambda values, /: any(item for item in values),
@@ -106,8 +120,9 @@ STAND_INS: StandIns = {
     abs: _unary_stand_in(operator.abs),
     pow: _binary_stand_in(operator.pow),
     divmod: _divmod,
+    operator.itemgetter: _getter_stand_in("itemgetter", _item_of, (int, str)),
+    operator.attrgetter: _getter_stand_in("attrgetter", _attribute_of, (str,)),
     operator.getitem: macro(operators.get_item),
-    (tuple, "index"): Macro(_write_tuple_index, "index"),
     **{function: _binary_stand_in(function) for function in _BINARY_OPERATORS},
     **{function: _unary_stand_in(function) for function in _UNARY_OPERATORS},
     **introspection.STAND_INS,

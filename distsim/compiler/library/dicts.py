@@ -361,4 +361,17 @@ class Dict(objects.Plain):
         return union
 
 
-STAND_INS: StandIns = {dict: Dict}
+def _set_all(mapping: Dict, keys: Container, value: Item) -> None:
+    for key in keys:
+        mapping[key] = value
+
+
+@macro
+def _from_keys(emitter: Emitter, keys: Value, value: Value | None = None, /) -> Value:
+    """Stand in for `dict.fromkeys`. As a macro, it makes a dict whose type is its caller's own."""
+    mapping = calls.run(emitter, dict)
+    calls.run(emitter, _set_all, mapping, keys, value or emitter.literal(None))
+    return mapping
+
+
+STAND_INS: StandIns = {dict: Dict, dict.fromkeys: _from_keys}

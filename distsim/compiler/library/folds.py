@@ -12,11 +12,19 @@ import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
-from distsim.compiler.codegen import calls, comparisons, foreign, operators, scalars
+from distsim.compiler.codegen import calls, classes, comparisons, foreign, operators, scalars
 from distsim.compiler.codegen.emitter import Emitter, Macro, macro
-from distsim.compiler.inference.types import FLOAT, Value, is_number, python_classes, storage_type
+from distsim.compiler.inference.types import (
+    FLOAT,
+    String,
+    Value,
+    is_number,
+    is_whole,
+    python_classes,
+    storage_type,
+)
 from distsim.compiler.library.aliases import Container, Function, Item, Object, StandIns
-from distsim.compiler.library.sequences import is_none
+from distsim.compiler.library.sequences import ITEM, in_any_order, is_none
 
 _SUM_IS_COMPENSATED = sys.version_info >= (3, 12)
 
@@ -39,7 +47,19 @@ class Fold(Macro):
     ) -> Value:
         """Write a call that makes the first state, and passes it all of the values."""
         state = calls.run(emitter, self.begin, *others, **options)
+        has_start_or_key = bool(others or options.keys() - {"default"})
+        if not has_start_or_key and _holds_only_ints_or_strings(emitter, values):
+            values = in_any_order(emitter, values)
         return calls.run(emitter, _fold_items, state, values)
+
+
+def _holds_only_ints_or_strings(emitter: Emitter, values: Value) -> bool:
+    """Tell whether a value is a set whose sum, least and greatest do not depend on its order."""
+    if not classes.twin_has(emitter, values, "_members"):
+        return False
+    keys = calls.attribute(emitter, values, "_keys")
+    key_type = emitter.read_fact(keys.type.facts, ITEM)
+    return isinstance(key_type, String) or is_whole(key_type)
 
 
 def _fold_items(state: Object, values: Container) -> Item:

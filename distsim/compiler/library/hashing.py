@@ -1,97 +1,15 @@
-"""The hash table behind dicts and sets."""
+"""The hash table behind dicts."""
 
 from __future__ import annotations
 
-import functools
-
-from distsim.compiler.codegen import calls, classes, comparisons, objects
+from distsim.compiler.codegen import objects
 from distsim.compiler.codegen.comparisons import alike
-from distsim.compiler.codegen.emitter import Emitter, macro
-from distsim.compiler.errors import CompileError, Unproven
-from distsim.compiler.inference.types import (
-    FLOAT,
-    NONE,
-    EnumMember,
-    Instance,
-    String,
-    Value,
-    describe_type,
-    is_number,
-    is_tuple,
-    without_none,
-)
-from distsim.compiler.library import enums, strings
 from distsim.compiler.library.aliases import Item, Key
+from distsim.compiler.library.hashes import hash_of, stirred
 from distsim.compiler.library.lists import empty_like
-from distsim.compiler.library.memory import bits, shift_unsigned
-from distsim.compiler.runtime.protocol import MIX
 
 _NO_ENTRY = -1
 _LEAST_BUCKETS = 8
-
-
-def _write_hash(emitter: Emitter, key: Value) -> Value:
-    """Write the hash of a key, which is the same for keys that are equal. It is not Python's."""
-    key = enums.as_plain_value(emitter, key)
-    key_type = key.type
-    may_be_none = key_type == NONE or without_none(key_type) != key_type
-    if may_be_none:
-        return emitter.choose(
-            emitter.is_not_none(key),
-            lambda: _write_hash(emitter, emitter.unwrapped(key)),
-            lambda: emitter.literal(0),
-        )
-    if is_number(key_type):
-        return _hash_of_number(emitter, key)
-    if classes.is_mixed(key):
-        return classes.by_class(emitter, key, functools.partial(_write_hash, emitter))
-    if classes.has_generated_method(emitter, key, "__eq__"):
-        return _hash_of_dataclass(emitter, key)
-    if is_tuple(key_type) and not classes.has(emitter, key, "__eq__"):
-        return _hash_of_parts(emitter, emitter.items(key))
-
-    # For these, one word tells the value: an address, or the number of a string or a member.
-    has_identity = isinstance(key_type, Instance) and comparisons.is_told_by_identity(key_type)
-    if has_identity or isinstance(key_type, String | EnumMember):
-        return calls.run(emitter, bits, strings.require_not_loose(key))
-    raise CompileError(
-        f"In compiled code, {describe_type(key_type)} cannot be a key.", "Use a number or a tuple."
-    )
-
-
-_hash = macro(_write_hash)
-
-
-def _hash_of_number(emitter: Emitter, number: Value) -> Value:
-    """Write a number's hash, which is the bits of its float, so that 2 and 2.0 are one key."""
-    real = emitter.cast(number, FLOAT)
-    zero = emitter.literal(0.0)
-    normalised = emitter.builder.fadd(real.code, zero.code)  # this turns -0.0 into 0.0
-    return calls.run(emitter, bits, Value(FLOAT, normalised))
-
-
-def _hash_of_dataclass(emitter: Emitter, key: Value) -> Value:
-    """Write the hash of a frozen dataclass, from the fields that its `==` compares."""
-    cls = key.type.cls
-    if not cls.__dataclass_params__.frozen:
-        raise Unproven(f"{cls.__name__} is a key, and is not frozen.", "Use frozen=True.")
-    fields = comparisons.compared_fields(emitter, key, "__eq__")
-    return _hash_of_parts(emitter, fields)
-
-
-def _hash_of_parts(emitter: Emitter, parts: list[Value]) -> Value:
-    """Write one hash that combines those of several values, in order."""
-    combined = emitter.literal(0)
-    for part in parts:
-        part_hash = _write_hash(emitter, part)
-        combined = calls.run(emitter, _mix, combined, part_hash)
-    return combined
-
-
-def _mix(combined: int, word: int) -> int:
-    """Stir a word into a hash, so that all its bits bear on the high half of the result."""
-    folded = word ^ shift_unsigned(word, 32)
-    return (combined + folded) * MIX
 
 
 def _empty_buckets(count: int) -> list[int]:
@@ -131,7 +49,7 @@ class Table(objects.Plain):
     def _bucket_of(self, key: Key) -> int:
         """Return the bucket that holds a key's entry, or else the empty one where it belongs."""
         mask = len(self.buckets) - 1
-        position = shift_unsigned(_mix(0, _hash(key)), 32)
+        position = stirred(hash_of(key))
         while True:
             bucket = position & mask
             entry = self.buckets[bucket]

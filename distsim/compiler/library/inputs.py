@@ -24,15 +24,23 @@ from distsim.compiler.inference.types import (
     number_type,
     storage_type,
 )
-from distsim.compiler.library import draws, instances, lists, memory, sets, streams
+from distsim.compiler.library import (
+    draws,
+    instances,
+    memory,
+    set_order,
+    sets,
+    streams,
+    tuples,
+)
 from distsim.compiler.library.aliases import Container
 from distsim.compiler.library.arrays import conversion, views
 from distsim.compiler.library.memory import STATE, WORD_BYTES
 from distsim.compiler.reading.forms import EMPTY, Form
 from distsim.compiler.runtime import protocol
 
-# Compiled code cannot make these by calling their classes, so only an input can be one.
-_INPUT_ONLY_TWINS = {tuple: lists.LongTuple, frozenset: sets.FrozenSet}
+# Calling these classes would not give an empty container that can be filled.
+_FILLABLE_TWINS = {tuple: tuples.LongTuple, frozenset: sets.FrozenSet}
 
 
 def _start_tape(emitter: Emitter, tape: int) -> None:
@@ -139,8 +147,10 @@ def _read_fields(emitter: Emitter, form: Form) -> dict[str, Value]:
 def _read_container(emitter: Emitter, form: Form) -> Value:
     """Make a list, a dict, a set or an object, and take its contents from the tape."""
     if form.category in ("list", "dict"):
-        cls = _INPUT_ONLY_TWINS.get(form.detail, form.detail)
+        cls = _FILLABLE_TWINS.get(form.detail, form.detail)
         container = calls.run(emitter, cls)
+        if form.detail in (set, frozenset):
+            set_order.note_unknown(container, set_order.MADE_OUTSIDE)
         if EMPTY in form.parts:
             _read_word(emitter)  # its length, which is 0
         else:
@@ -208,7 +218,7 @@ def _read_items_into(container: Container, *forms: Form) -> None:
         if len(forms) == 1:
             container.append(_next_value(forms[0]))
         elif isinstance(container, sets.FrozenSet):
-            container.add(_next_value(forms[0]))
+            container._add(_next_value(forms[0]))
         else:
             key = _next_value(forms[0])
             container[key] = _next_value(forms[1])

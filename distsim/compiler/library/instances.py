@@ -13,7 +13,7 @@ from distsim.compiler.codegen.calls import Keywords
 from distsim.compiler.codegen.classes import ABSENT
 from distsim.compiler.codegen.emitter import Emitter, Macro, heading, macro
 from distsim.compiler.errors import CompileError
-from distsim.compiler.inference.types import CLASSES, Value
+from distsim.compiler.inference.types import CLASSES, Value, class_of
 from distsim.compiler.library.aliases import Function, StandIns
 from distsim.compiler.reading.forms import is_written_in_python
 
@@ -132,6 +132,13 @@ def _can_compile_init(emitter: Emitter, init: Function) -> bool:
     return emitter.program.reach.follows(init) or classes.is_generated(init)
 
 
+def _is_made_by_source(emitter: Emitter, cls: type) -> bool:
+    """Tell whether a class is written in Python, and has no `__new__` of some library's."""
+    new = classes.lookup(emitter, cls, "__new__")
+    is_users_new = emitter.program.reach.follows(getattr(new, "__func__", None))
+    return is_written_in_python(cls) and (new is ABSENT or is_users_new)
+
+
 def _check_made_plainly(emitter: Emitter, cls: type) -> None:
     """Refuse a class whose objects come from a `__new__` or a metaclass, or that is abstract."""
     if classes.lookup(emitter, cls, "__new__") is not ABSENT:
@@ -167,7 +174,7 @@ def _construct(emitter: Emitter, class_value: Value, /, *args: Value, **keywords
         return _new_named_tuple(emitter, cls, args, keywords)
 
     init = classes.lookup(emitter, cls, "__init__")
-    if not _can_compile_init(emitter, init) or not is_written_in_python(cls):
+    if not _can_compile_init(emitter, init) or not _is_made_by_source(emitter, cls):
         return calls.call_numba_version(emitter, cls, *args, **keywords)
     _check_made_plainly(emitter, cls)
     instance = blank_instance(emitter, cls)
@@ -175,4 +182,22 @@ def _construct(emitter: Emitter, class_value: Value, /, *args: Value, **keywords
     return instance
 
 
-STAND_INS: StandIns = {calls.CONSTRUCT: _construct}
+@macro
+def _replace_in_dataclass(emitter: Emitter, instance: Value, /, **changes: Value) -> Value:
+    """Stand in for `dataclasses.replace`, which calls the class with the object's own fields."""
+    instance = emitter.require_not_none(instance)
+    if classes.is_mixed(instance):
+        return classes.by_class(
+            emitter,
+            instance,
+            lambda case: calls.run(emitter, _replace_in_dataclass, case, **changes),
+        )
+    cls = class_of(instance.type)
+    if not isinstance(cls, type) or not dataclasses.is_dataclass(cls):
+        emitter.fail(TypeError, "replace() should be called on dataclass instances")
+    names = [field.name for field in dataclasses.fields(cls) if field.init]
+    kept = {name: calls.attribute(emitter, instance, name) for name in names if name not in changes}
+    return calls.run(emitter, cls, **kept, **changes)
+
+
+STAND_INS: StandIns = {calls.CONSTRUCT: _construct, dataclasses.replace: _replace_in_dataclass}

@@ -14,11 +14,10 @@ from distsim.compiler.codegen.emitter import Emitter, macro
 from distsim.compiler.codegen.objects import Plain
 from distsim.compiler.inference.types import Value, class_of, twin_of
 from distsim.compiler.library.aliases import Container, Item, StandIns, Walk
+from distsim.compiler.library.columns import UNEQUAL_LENGTHS, Columns, ColumnsOfTuples
 from distsim.compiler.library.folds import checked_sum
+from distsim.compiler.library.memory import poll
 from distsim.compiler.library.sequences import all_at, as_index, at, has_at, walk
-
-_UNEQUAL_LENGTHS = "the arguments of zip() have different lengths"
-
 
 # Walks. The two functions recurse, since a loop cannot take walks of different types.
 
@@ -33,7 +32,7 @@ def _all_have(walks: tuple[Walk, ...], place: int, strict: bool) -> bool:
     if has_at(walks[0], place):
         return _all_have(walks[1:], place, strict)
     if strict:
-        raise ValueError(_UNEQUAL_LENGTHS)
+        raise ValueError(UNEQUAL_LENGTHS)
     return False
 
 
@@ -57,7 +56,7 @@ class Zip(NamedTuple):
         if has_at(self.walks[0], place):
             return _all_have(self.walks[1:], place, self.strict)
         if self.strict and _any_has(self.walks[1:], place):
-            raise ValueError(_UNEQUAL_LENGTHS)
+            raise ValueError(UNEQUAL_LENGTHS)
         return False
 
     def _at(self, place: int) -> tuple[Item, ...]:
@@ -114,13 +113,32 @@ class Reversed(NamedTuple):
 
 def _reversed(values: Container, /) -> Reversed:
     """Stand in for `reversed`."""
+    if isinstance(values, (set, frozenset)):
+        raise TypeError("a set is not reversible")
     return Reversed(walk(values), len(values))
 
 
 # Iterators. Each is asked `_has_next`, and then if so for its `_next` item.
 
 
-class Iterator(Plain):
+class BaseIterator(Plain):
+    """An iterator. A subclass has `_has_next`, which may find the item and keep it for `_next`."""
+
+    _item: Item
+
+    def _has_next(self) -> bool:
+        """Tell whether another item is left. This is asked once for each item."""
+        raise NotImplementedError
+
+    def _next(self) -> Item:
+        """Take the next item, which `_has_next` must have promised."""
+        return self._item
+
+    def _walk(self) -> Cursor:
+        return Cursor(self)
+
+
+class Iterator(BaseIterator):
     """A walk that remembers its place. Once it has ended it stays so, even if its list grows."""
 
     def __init__(self, values: Walk) -> None:
@@ -139,12 +157,9 @@ class Iterator(Plain):
         self._place = place + 1
         return at(self._values, place)
 
-    def _walk(self) -> Cursor:
-        return Cursor(self)
-
 
 @twin_of(itertools.count)
-class Count(Plain):
+class Count(BaseIterator):
     """The endless iterator over `start`, `start + step` and so on."""
 
     def __init__(self, start: Item = 0, step: Item = 1) -> None:
@@ -159,18 +174,16 @@ class Count(Plain):
         self._value = checked_sum(value, self._step)
         return value
 
-    def _walk(self) -> Cursor:
-        return Cursor(self)
-
 
 class Cursor(Plain):
     """One loop's walk over an iterator. Several may take from the same one, as in `zip(it, it)`."""
 
-    def __init__(self, iterator: Iterator | Count) -> None:
+    def __init__(self, iterator: BaseIterator) -> None:
         self._iterator = iterator
 
     def _has(self, place: int) -> bool:
         """Take the iterator's next item and keep it for `_at`. Tell whether there was one."""
+        poll()  # an iterator may be endless, and the library's loops do not check
         if not self._iterator._has_next():
             return False
         self._item = self._iterator._next()
@@ -194,22 +207,32 @@ def as_resumable(emitter: Emitter, value: Value) -> Value:
 
     In the user's code, the walk of `zip`, `enumerate` or `reversed` is wrapped in an `Iterator`.
     """
-    is_bare_walk = class_of(value.type) in (Zip, Numbered, Reversed)
-    if is_bare_walk and not emitter.definition.trusted:
+    is_bare_walk = class_of(value.type) in (Zip, Numbered, Reversed, Columns, ColumnsOfTuples)
+    if is_bare_walk and (emitter.acts_for_user or not emitter.definition.trusted):
         return calls.run(emitter, _iterator_over, value)
     return value
 
 
-def _iter(values: Container, /) -> Iterator | Count:
+@macro
+def call_for_user(emitter: Emitter, function: Value, *arguments: Value) -> Value:
+    """Call a function that the user has passed, with the checks that their own call would have.
+
+    That matters for a built-in such as `operator.mul`, whose code is written into the caller.
+    """
+    with emitter.acting_for_user():
+        return as_resumable(emitter, calls.call(emitter, function, arguments))
+
+
+def _iter(values: Container, /) -> BaseIterator:
     """Stand in for `iter`."""
-    if isinstance(values, (Iterator, Count)):
+    if isinstance(values, BaseIterator):
         return values
     return Iterator(walk(values))
 
 
-def _next(iterator: Iterator | Count, /, *default: Item) -> Item:
+def _next(iterator: BaseIterator, /, *default: Item) -> Item:
     """Stand in for `next`, with or without a default."""
-    if not isinstance(iterator, (Iterator, Count)):
+    if not isinstance(iterator, BaseIterator):
         raise TypeError("next() is given what is no iterator")
     if iterator._has_next():
         return iterator._next()

@@ -125,11 +125,6 @@ class BaseSequence(Plain):
         """Do nothing. A class that takes no slices overrides this to raise TypeError."""
 
 
-@twin_of(tuple)
-class LongTuple(BaseSequence):
-    """A tuple among the globals or parameters that is too long for each item to have a type."""
-
-
 @twin_of(np.ndarray)
 class ObjectArray(BaseSequence):
     """NumPy's array of objects or strings, as `rng.choice` gives it. It can only be read."""

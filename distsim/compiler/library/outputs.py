@@ -14,7 +14,7 @@ import math
 
 from numba import types
 
-from distsim.compiler.codegen import calls, constants
+from distsim.compiler.codegen import calls, classes, constants
 from distsim.compiler.codegen.emitter import Emitter, macro
 from distsim.compiler.errors import CompileError
 from distsim.compiler.inference.types import (
@@ -33,7 +33,7 @@ from distsim.compiler.inference.types import (
     unified,
     without_none,
 )
-from distsim.compiler.library import deques, dicts, enums, lists, strings
+from distsim.compiler.library import deques, dicts, enums, lists, strings, tuples
 from distsim.compiler.library.aliases import Container, Item, Key, Words
 from distsim.compiler.library.memory import (
     STATE,
@@ -155,6 +155,11 @@ def _write_output(
             lambda: _write_output(emitter, name, emitter.literal(None), prefix),
         )
 
+    if classes.is_one_of_tuples(value):
+        return classes.by_length(
+            emitter, value, lambda case: _write_output(emitter, name, case, prefix)
+        )
+
     is_whole_result = prefix is not None
     flags = protocol.BARE if is_whole_result else 0
     if value.type == NONE:
@@ -204,7 +209,7 @@ def _item_type(emitter: Emitter, value_type: Type) -> Type | None:
 
     An empty one counts as holding floats. For any other type, return None.
     """
-    if class_of(value_type) in (lists.List, deques.Deque, lists.LongTuple):
+    if class_of(value_type) in (lists.List, deques.Deque, tuples.LongTuple):
         item_type = emitter.read_fact(value_type.facts, ITEM) or FLOAT
         return without_none(item_type)  # without the chance that it is None
     is_plain_tuple = is_tuple(value_type) and not class_of(value_type)

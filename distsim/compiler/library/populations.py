@@ -10,6 +10,7 @@ import numpy as np
 
 from distsim.compiler.codegen import calls, classes, scalars
 from distsim.compiler.codegen.emitter import Emitter, macro
+from distsim.compiler.errors import Unproven
 from distsim.compiler.inference.types import (
     INT,
     EnumMember,
@@ -33,9 +34,10 @@ from distsim.compiler.library.arrays.conversion import (
     dtypes_of_number,
     natural_dtype,
 )
-from distsim.compiler.library.arrays.views import is_array
+from distsim.compiler.library.arrays.views import is_array, lengths_of, shape_of, with_shape
+from distsim.compiler.library.exact import checked_product
 from distsim.compiler.library.lists import BaseSequence, ObjectArray
-from distsim.compiler.library.sequences import ITEM, at, members_of
+from distsim.compiler.library.sequences import ITEM, as_index, at, members_of
 
 
 def _is_kept_as_object(emitter: Emitter, item_type: Type) -> bool:
@@ -119,3 +121,28 @@ def items_at(population: Container, places: list[int]) -> Container:
     if isinstance(population, range):  # which may be too long to make an array of
         return np.array([at(population, place) for place in places])
     return np.asarray(population)[places]
+
+
+def count_of_shape(shape: tuple[int, ...]) -> int:
+    """Return how many items an array of this shape has."""
+    count = 1
+    for length in shape:
+        if length < 0:
+            raise ValueError("negative dimensions are not allowed")
+        count = checked_product(count, as_index(length))
+    return count
+
+
+@macro
+def in_shape(emitter: Emitter, drawn: Value, shape: Value) -> Value:
+    """Return a new array of drawn items, or of drawn rows, with this shape for its first axis."""
+    lengths = lengths_of(emitter, shape)
+    if len(lengths) == 1:
+        return drawn
+    if not is_array(drawn):
+        raise Unproven(
+            "An array of text or objects is compiled only with one dimension.",
+            "Choose among numbers, or draw each row by itself.",
+        )
+    row_shape = shape_of(emitter, drawn)[1:]
+    return calls.run(emitter, with_shape, drawn, emitter.pack(lengths + row_shape))

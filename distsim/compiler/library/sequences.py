@@ -19,6 +19,7 @@ from distsim.compiler.codegen.emitter import Emitter, macro
 from distsim.compiler.errors import CompileError, Unproven
 from distsim.compiler.inference.types import (
     BOOL,
+    I64,
     INT,
     NONE,
     Static,
@@ -91,6 +92,8 @@ def walk(emitter: Emitter, values: Value) -> Value:
     """Begin a loop: return what `has_at` and `at` take, or refuse what cannot be looped over."""
     values = emitter.require_not_none(values, "looped over")
     values = members_of(emitter, values)
+    if any(issubclass(cls, str) for cls in python_classes(values.type)):
+        return calls.run(emitter, emitter.program.library[str, "__iter__"], values)
     if classes.twin_has(emitter, values, "_walk"):
         return calls.method(emitter, values, "_walk")
     if classes.twin_has(emitter, values, "_at") or isinstance(values.type, types.Array):
@@ -135,6 +138,21 @@ def all_at(emitter: Emitter, walks: Value, place: Value) -> Value:
             items.append(source)
         else:
             items.append(calls.run(emitter, at, source, place))
+    return emitter.pack(items)
+
+
+def in_any_order(emitter: Emitter, values: Value) -> Value:
+    """Return a list of a set's members, for a use that ignores their order. Leave all else."""
+    if classes.twin_has(emitter, values, "_members"):
+        return calls.method(emitter, values, "_members")
+    return values
+
+
+def as_fixed_tuple(emitter: Emitter, values: Value, count: int, doubt: str) -> Value:
+    """Return a sequence as a tuple of `count` items. If it has more or fewer, end the row."""
+    length = calls.run(emitter, len, values)
+    emitter.require_sure(emitter.builder.icmp_signed("==", length.code, I64(count)), doubt)
+    items = [calls.run(emitter, at, values, emitter.literal(place)) for place in range(count)]
     return emitter.pack(items)
 
 

@@ -42,6 +42,23 @@ def _draw_array(
     return out
 
 
+class Distribution(Macro):
+    """A stream's method that draws from a distribution, with the names of that one's parameters."""
+
+    def __init__(self, write: Function, name: str, parameter_names: list[str]) -> None:
+        super().__init__(write, name)
+        self.parameter_names = parameter_names
+
+
+def shape_of_size(size: Item) -> tuple[int, ...]:
+    """Return a draw's `size`, which may also be None or one length, as a tuple."""
+    if size is None:
+        return ()
+    if isinstance(size, tuple):
+        return size
+    return (size,)
+
+
 def distribution(draw: Function) -> Function:
     """Decorate a stream's method for one draw, so that it takes `size`, and arrays as arguments.
 
@@ -69,4 +86,4 @@ def distribution(draw: Function) -> Function:
         item_class = emitter.static(dtype)
         return calls.run(emitter, _draw_array, method, stream, item_class, size, *arguments)
 
-    return Macro(write, draw.__name__)
+    return Distribution(write, draw.__name__, [parameter.name for parameter in parameters])

@@ -10,16 +10,21 @@ import numpy as np
 from distsim.compiler.codegen.emitter import Emitter, macro
 from distsim.compiler.errors import UNSURE, Unproven
 from distsim.compiler.inference.types import (
+    INT,
+    OneOfTuples,
     String,
     Type,
     Value,
+    class_of,
     is_number,
     is_tuple,
+    is_varying_tuple,
     python_classes,
+    tuple_cases,
 )
 from distsim.compiler.library.aliases import Container, Function, Item, StandIns
 from distsim.compiler.library.memory import rarely
-from distsim.compiler.library.sequences import at
+from distsim.compiler.library.sequences import ITEM, as_index, at
 from distsim.errors import DistsimError
 
 _NO_ORDER = (
@@ -27,11 +32,17 @@ _NO_ORDER = (
 )
 
 
-def _has_built_in_order(key_type: Type) -> bool:
+def has_built_in_order(emitter: Emitter, key_type: Type) -> bool:
     """Tell whether a type is a number, a string, or a tuple of nothing but those."""
     if is_tuple(key_type):
-        return all(_has_built_in_order(part) for part in key_type)
-    return is_number(key_type) or isinstance(key_type, String)
+        parts = list(key_type)
+    elif class_of(key_type) is OneOfTuples:
+        parts = list(tuple_cases(key_type).values())
+    elif is_varying_tuple(key_type):
+        parts = [emitter.read_fact(key_type.facts, ITEM) or INT]
+    else:
+        return is_number(key_type) or isinstance(key_type, String)
+    return all(has_built_in_order(emitter, part) for part in parts)
 
 
 def _contains_set(key_type: Type) -> bool:
@@ -46,7 +57,7 @@ def _has_custom_order(emitter: Emitter, key: Value) -> Value:
     """Tell whether the user's code may take part in comparing such keys. Refuse to sort sets."""
     if _contains_set(key.type):
         raise Unproven("Sets cannot be sorted in compiled code.", "Sort them by a key.")
-    return emitter.literal(not _has_built_in_order(key.type))
+    return emitter.literal(not has_built_in_order(emitter, key.type))
 
 
 def less_than(left: Item, right: Item) -> bool:
@@ -177,6 +188,24 @@ def _heapify(heap: Container, /) -> None:
         _sink(heap, place, heap[place])
 
 
+@macro
+def _plain_key(emitter: Emitter, key: Value) -> Value:
+    """Give a key as it is. Refuse one with an order of its own, whose ties a heap would mix."""
+    if not has_built_in_order(emitter, key.type):
+        problem = "nlargest() and nsmallest() are compiled for numbers, text and tuples of those."
+        raise Unproven(problem, "Use a slice of sorted().")
+    return key
+
+
+def _leading(n: int, iterable: Container, key: Function, largest: bool) -> list[Item]:
+    """Return the `n` largest or smallest items, in order."""
+    count = as_index(n)
+    items = list(iterable) if count > 0 else []
+    keys = [_plain_key(item if key is None else key(item)) for item in items]
+    order = stable_order(keys, less_than, largest)
+    return [items[place] for place in order[:count]]
+
+
 # Binary search.
 
 
@@ -200,6 +229,8 @@ STAND_INS: StandIns = {
     heapq.heapreplace: _replace,
     heapq.heappushpop: _push_pop,
     heapq.heapify: _heapify,
+    heapq.nlargest: lambda n, iterable, key=None: _leading(n, iterable, key, largest=True),
+    heapq.nsmallest: lambda n, iterable, key=None: _leading(n, iterable, key, largest=False),
     bisect.bisect_left: lambda a, x: _bisect(a, x, before_equals=True),
     bisect.bisect_right: lambda a, x: _bisect(a, x, before_equals=False),
     bisect.insort: lambda a, x: a.insert(_bisect(a, x, before_equals=False), x),

@@ -20,6 +20,7 @@ from distsim.compiler.inference.types import (
 )
 from distsim.compiler.library import draws, strings
 from distsim.compiler.library.aliases import Container, Item, Words
+from distsim.compiler.library.arrays.algebra import ask_numpy
 from distsim.compiler.library.arrays.views import first_item_pointer
 from distsim.compiler.library.choices import (
     draw_distinct_places,
@@ -31,9 +32,16 @@ from distsim.compiler.library.draw_checks import non_negative, positive, probabi
 from distsim.compiler.library.draws import numpy_float, numpy_int
 from distsim.compiler.library.exact import multiply_add
 from distsim.compiler.library.memory import STATE, WORD_BYTES, ask_once, bits, rarely
-from distsim.compiler.library.populations import as_array_item, items_at, population_of
+from distsim.compiler.library.populations import (
+    as_array_item,
+    count_of_shape,
+    in_shape,
+    items_at,
+    population_of,
+)
 from distsim.compiler.library.sequences import as_index, at, write_as_index
-from distsim.compiler.library.sized_draws import distribution
+from distsim.compiler.library.sized_draws import distribution, shape_of_size
+from distsim.compiler.runtime.answers import FACTORISATIONS
 from distsim.compiler.runtime.protocol import (
     BINOMIAL,
     FUSED_NORMAL,
@@ -299,12 +307,45 @@ class Stream(NamedTuple):
             total += gamma
         return gammas * (1 / total)
 
+    def multivariate_normal(
+        self,
+        mean: Container,
+        cov: Container,
+        size: Item = None,
+        check_valid: str = "warn",
+        tol: float = 1e-8,
+        *,
+        method: str = "svd",
+    ) -> Container:
+        """Draw normal vectors. NumPy itself correlates them, since its bits depend on its BLAS."""
+        means = np.asarray(mean, float)
+        covariances = np.asarray(cov, float)
+        if means.ndim != 1 or covariances.ndim != 2:
+            raise ValueError("mean must be 1 dimensional, and cov 2 dimensional")
+        require(covariances.shape == (len(means), len(means)), "cov must be square, to fit mean")
+        require(method in FACTORISATIONS, "method must be 'svd', 'eigh' or 'cholesky'")
+        require(
+            check_valid in ("warn", "raise", "ignore") or method == "cholesky",
+            "check_valid must equal 'warn', 'raise', or 'ignore'",
+        )
+
+        shape = (*shape_of_size(size), len(means))
+        normals = self.standard_normal(shape)
+        tolerance = math.inf if check_valid == "ignore" else float(tol)
+        options = np.array([FACTORISATIONS.index(method), tolerance])
+        ask_numpy("correlate", means, covariances, options, normals.reshape(-1, len(means)))
+        return normals
+
     # Choosing and shuffling.
 
     def choice(
-        self, a: Container, size: int | None = None, replace: bool = True, p: Container = None
+        self, a: Container, size: Item = None, replace: bool = True, p: Container = None
     ) -> Item:
         """Draw an item of `a`, or an array of `size` of them. `p` gives their probabilities."""
+        if isinstance(size, tuple):
+            drawn = self.choice(a, count_of_shape(size), replace, p)
+            return in_shape(drawn, size)
+
         population = population_of(a)
         count = 1 if size is None else as_index(size)
         require(len(population) > 0 or count == 0, "there is nothing to choose from")

@@ -34,6 +34,7 @@ from distsim.compiler.inference.types import (
 from distsim.compiler.library import enums, memory
 from distsim.compiler.library.aliases import StandIns
 from distsim.compiler.runtime import protocol
+from distsim.compiler.runtime.answers import STRING_FUNCTIONS
 
 _PLAIN_STYLE = "{:}"  # no conversion and no format
 _TYPE_CODE_SHIFT = 8  # a question of formatting has its value's type code above this many bits
@@ -87,6 +88,32 @@ def require_not_loose(value: Value) -> Value:
             "Make names of text and whole numbers, with int(…).",
         )
     return value
+
+
+def as_characters(emitter: Emitter, value: Value) -> Value:
+    """Return a string as the sequence of `characters.py`, and any other value as it is."""
+    if not any(issubclass(cls, str) for cls in python_classes(value.type)):
+        return value
+    return calls.run(emitter, emitter.program.library[str, "__iter__"], value)
+
+
+def ask_function(emitter: Emitter, name: str, first: Value, second: Value | None = None) -> Value:
+    """Write a call of one of the functions in `runtime/answers.py` that take or give strings."""
+    function = STRING_FUNCTIONS[name]
+    index = list(STRING_FUNCTIONS).index(name)
+    question = protocol.STRING_FUNCTION | (index << protocol.DETAIL_SHIFT)
+    first = require_not_loose(first)
+    second = require_not_loose(second or emitter.literal(0))
+    answer = _ask_about(emitter, question, first, second, loose=False)
+    if function.result is str:
+        return answer
+    number = Value(INT, answer.code)
+    return emitter.cast(number, BOOL) if function.result is bool else number
+
+
+def repeated(emitter: Emitter, string: Value, count: Value) -> Value:
+    """Write `string * count`."""
+    return ask_function(emitter, "repeat", string, count)
 
 
 def compare(emitter: Emitter, sign: str, left: Value, right: Value) -> Value:

@@ -162,6 +162,8 @@ def common_form(a: Form, b: Form) -> Form | None:
     if NONE in (a, b) or "maybe" in (a.category, b.category):
         present = common_form(_without_none(a), _without_none(b))
         return None if present is None else Form("maybe", parts=(present,))
+    if _are_tuples_of_two_lengths(a, b):
+        return _long_tuple_form(a, b)
     if (a.category, a.detail, a.names) != (b.category, b.detail, b.names):
         return None
     if len(a.parts) != len(b.parts):
@@ -173,6 +175,25 @@ def common_form(a: Form, b: Form) -> Form | None:
             return None
         parts.append(part)
     return a._replace(parts=tuple(parts), shared=a.shared | b.shared)
+
+
+def _are_tuples_of_two_lengths(a: Form, b: Form) -> bool:
+    """Tell whether two forms are of plain tuples, and do not have a part for the same items."""
+    plain_tuples = ("tuple", None), ("list", tuple)
+    if (a.category, a.detail) not in plain_tuples or (b.category, b.detail) not in plain_tuples:
+        return False
+    return a.category != b.category or len(a.parts) != len(b.parts)
+
+
+def _long_tuple_form(a: Form, b: Form) -> Form | None:
+    """Return the form of a tuple of any length, or None if the items of these two share no form."""
+    item_form = EMPTY
+    for part in a.parts + b.parts:
+        widened = common_form(item_form, part)
+        if widened is None:
+            return None
+        item_form = widened
+    return Form("list", tuple, parts=(item_form,), shared=a.shared | b.shared)
 
 
 def _without_none(form: Form) -> Form:

@@ -17,7 +17,7 @@ from distsim.compiler.errors import Site
 from distsim.compiler.inference.promotion import DTYPES, Dtype
 from distsim.compiler.reading.forms import Form
 from distsim.compiler.reading.tape import Tape
-from distsim.compiler.runtime import fusing, native, protocol
+from distsim.compiler.runtime import answers, fusing, native, protocol
 from distsim.compiler.runtime.space import Memory, Space
 from distsim.errors import DistsimError
 from distsim.rows import Failure
@@ -166,6 +166,11 @@ class Machine:
             return self.strings[a] in self.watched
         if question == protocol.ARGSORT:
             _write_numpys_order(DTYPES[detail], items_address=a, order_address=b)
+            return 0
+        if question == protocol.STRING_FUNCTION:
+            return answers.apply_string_function(detail, (a, b), self.strings)
+        if question == protocol.ARRAY_FUNCTION:
+            answers.apply_array_function(detail, address=a, count=b)
             return 0
         if question == protocol.FORMAT:
             return self.strings[a].format(self._value_in_word(b, detail))

@@ -79,8 +79,10 @@ ORDER = 8  # -1, 0 or 1, as the string `a` is before, equal to or after the stri
 WATCHED = 9  # whether the measure named by the string `a` keeps its observations
 FORMAT = 10  # the value `b`, formatted by the string `a`
 ARGSORT = 11  # write NumPy's order of the items at `a` to `b`, which holds their count
+STRING_FUNCTION = 12  # what one of `answers.STRING_FUNCTIONS` gives for `a` and `b`
+ARRAY_FUNCTION = 13  # apply one of `answers.ARRAY_FUNCTIONS` to the `b` arrays described at `a`
 LOOSE = 1 << 7  # added to a question whose answer is not to be remembered
-DETAIL_SHIFT = 8  # the bits from here up give the kind of value for FORMAT, or ARGSORT's dtype
+DETAIL_SHIFT = 8  # the bits from here up give FORMAT's kind of value, a dtype or a function
 NO_ANSWER = -(2**63)  # Python has met an error
 MIX = 0x2545F4914F6CDD1D  # the multiplier of the hash that places a question in the table
 

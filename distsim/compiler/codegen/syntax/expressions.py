@@ -12,7 +12,7 @@ from distsim.compiler.codegen.syntax.conditions import OPERATORS
 from distsim.compiler.codegen.syntax.names import hidden_name
 from distsim.compiler.errors import CompileError
 from distsim.compiler.inference.types import Value
-from distsim.compiler.library import iterators, strings
+from distsim.compiler.library import iterators, set_order, sets, strings, tuples
 from distsim.compiler.library.sequences import Slice
 
 _NO_CONVERSION = -1  # in the syntax tree, for a field of an f-string without `!r`, `!s` or `!a`
@@ -106,12 +106,26 @@ class ExpressionTranslator(ArgumentTranslator):
     # Containers that are written out.
 
     def visit_Tuple(self, node: ast.Tuple) -> Value:
-        return self.emitter.pack(self.evaluate_all(node.elts))
+        """Translate `(a, b, *others)`. Its length varies if that of a `*element` does."""
+        emitter = self.emitter
+        pieces = []
+        for element in node.elts:
+            if isinstance(element, ast.Starred):
+                pieces.append(self.evaluate_listed(element.value))
+            else:
+                pieces.append(emitter.pack([self.evaluate(element)]))
+        return tuples.joined(emitter, pieces)
 
     def visit_List(self, node: ast.List) -> Value:
         return self._build_container(list, node.elts, add_one="append", add_many="extend")
 
     def visit_Set(self, node: ast.Set) -> Value:
+        """Translate `{a, b, *others}`. Python makes one of constants from a frozen set."""
+        if len(node.elts) > 2 and set_order.are_constants(node):
+            members = self.evaluate(ast.Tuple(node.elts, ast.Load()))
+            new_set = calls.run(self.emitter, set, calls.run(self.emitter, sets.FrozenSet, members))
+            set_order.check_constants(new_set, node, is_frozen=False)
+            return new_set
         return self._build_container(set, node.elts, add_one="add", add_many="update")
 
     def _build_container(
@@ -121,10 +135,16 @@ class ExpressionTranslator(ArgumentTranslator):
         container = calls.run(self.emitter, cls)
         for element in elements:
             if isinstance(element, ast.Starred):
-                calls.method(self.emitter, container, add_many, self.evaluate(element.value))
+                calls.method(self.emitter, container, add_many, self._starred(element.value))
             else:
                 calls.method(self.emitter, container, add_one, self.evaluate(element))
         return container
+
+    def _starred(self, node: ast.expr) -> Value:
+        """Evaluate what follows a `*` in a list or a set, which may be a generator."""
+        if isinstance(node, ast.GeneratorExp):
+            return self.evaluate_listed(node)
+        return self.evaluate(node)
 
     def visit_Dict(self, node: ast.Dict) -> Value:
         """Translate `{key: value, **others}`."""

@@ -16,6 +16,7 @@ from distsim.compiler.codegen.syntax.names import hidden_name
 from distsim.compiler.codegen.syntax.variables import Loop, Path
 from distsim.compiler.errors import Unproven
 from distsim.compiler.inference.types import Value
+from distsim.compiler.library import set_order, sets
 from distsim.compiler.library.sequences import at, has_at, walk
 from distsim.compiler.reading.sources import assigned_names, mentioned_names
 
@@ -60,7 +61,16 @@ class LoopTranslator(ConditionTranslator, abc.ABC):
 
     def evaluate_source(self, node: ast.expr) -> Value:
         """Evaluate what a loop goes over, and return it as a source of items by position."""
+        if isinstance(node, ast.Set) and set_order.are_constants(node):
+            return calls.run(self.emitter, walk, self.visit_at_place(node, self._frozen_constants))
         return calls.run(self.emitter, walk, self.evaluate_iterable(node))
+
+    def _frozen_constants(self, node: ast.Set) -> Value:
+        """Evaluate a set of constants as a frozen set, as Python does in the head of a loop."""
+        members = self.evaluate(ast.Tuple(node.elts, ast.Load()))
+        frozen = calls.run(self.emitter, sets.FrozenSet, members)
+        set_order.check_constants(frozen, node, is_frozen=True)
+        return frozen
 
     def loop_over(
         self,
@@ -182,7 +192,7 @@ class LoopTranslator(ConditionTranslator, abc.ABC):
 
         self.for_each_item(node, add_item)
 
-    def visit_ListComp(self, node: ast.ListComp) -> Value:
+    def visit_ListComp(self, node: ast.ListComp | ast.GeneratorExp) -> Value:
         self.open_comprehension(node)
         new_list = calls.run(self.emitter, list)
         self.add_items(node, new_list, "append")

@@ -11,6 +11,7 @@ from distsim.compiler.codegen.emitter import Emitter
 from distsim.compiler.codegen.syntax.variables import Variables, unassigned_message
 from distsim.compiler.errors import CompileError, Unproven
 from distsim.compiler.inference.types import FunctionValue, Value, class_of
+from distsim.compiler.library import tuples
 from distsim.compiler.library.arrays.indexing import Flat
 from distsim.compiler.library.sequences import at, has_at, walk
 from distsim.compiler.reading.sources import Node
@@ -127,13 +128,21 @@ class NameTranslator:
             index = self.evaluate(target.slice)
             operators.set_item(emitter, container, index, value)
         elif isinstance(target, ast.Tuple | ast.List):
-            if any(isinstance(part, ast.Starred) for part in target.elts):
-                raise CompileError("An assignment to *names cannot be compiled.", "Use a slice.")
-            items = self._unpack(value, len(target.elts))
-            for part, item in zip(target.elts, items, strict=True):
-                self.assign(part, item)
+            self._assign_parts(target.elts, value)
         else:
             raise unsupported(target)
+
+    def _assign_parts(self, parts: list[ast.expr], iterable: Value) -> None:
+        """Write `a, b = iterable`, or `first, *rest = iterable`."""
+        stars = [place for place, part in enumerate(parts) if isinstance(part, ast.Starred)]
+        if stars:
+            before = stars[0]
+            after = len(parts) - before - 1
+            items = tuples.split_around_rest(self.emitter, iterable, before, after)
+        else:
+            items = self._unpack(iterable, len(parts))
+        for part, item in zip(parts, items, strict=True):
+            self.assign(part.value if isinstance(part, ast.Starred) else part, item)
 
     def assign_name(self, name: str, value: Value) -> None:
         """Assign a variable, which is in a frame if functions share it."""

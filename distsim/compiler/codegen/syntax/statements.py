@@ -160,7 +160,11 @@ class StatementTranslator(ExpressionTranslator):
     def visit_Assign(self, node: ast.Assign) -> None:
         """Translate `first = second = value`, with any number of targets."""
         with self.emitter.scope():
-            value = self.evaluate(node.value)
+            is_unpacked_once = len(node.targets) == 1 and isinstance(node.targets[0], ast.Tuple)
+            if is_unpacked_once:  # so that each column of `zip(*rows)` can have its own type
+                value = self.evaluate_iterable(node.value)
+            else:
+                value = self.evaluate(node.value)
             for target in node.targets:
                 self.assign(target, value)
 

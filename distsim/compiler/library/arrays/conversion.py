@@ -16,12 +16,15 @@ from distsim.compiler.errors import Unproven
 from distsim.compiler.inference.promotion import Dtype, offered_dtype, sample
 from distsim.compiler.inference.types import (
     Instance,
+    OneOfTuples,
     Type,
     Value,
+    class_of,
     describe_type,
     is_number,
     is_tuple,
     python_classes,
+    tuple_cases,
 )
 from distsim.compiler.library.arrays.views import (
     Array,
@@ -77,6 +80,9 @@ def _item_types(emitter: Emitter, sequence_type: Type) -> list[Type]:
     """Return the types of a tuple's items, or the one type of a list's if it ever has any."""
     if is_tuple(sequence_type):
         return list(sequence_type)
+    if class_of(sequence_type) is OneOfTuples:
+        cases = tuple_cases(sequence_type).values()
+        return [item_type for case in cases for item_type in _item_types(emitter, case)]
     classes = python_classes(sequence_type)
     if isinstance(sequence_type, Instance) and classes and classes <= _SEQUENCES:
         item_type = emitter.read_fact(sequence_type.facts, ITEM)

@@ -22,6 +22,7 @@ from distsim.compiler.inference.types import (
     describe_type,
     is_number,
     is_tuple,
+    is_varying_tuple,
     python_classes,
     twin_of,
 )
@@ -51,7 +52,13 @@ from distsim.compiler.library.arrays.views import (
     shape_of,
     with_shape,
 )
-from distsim.compiler.library.sequences import Slice, as_index, place_in, write_as_index
+from distsim.compiler.library.sequences import (
+    Slice,
+    as_fixed_tuple,
+    as_index,
+    place_in,
+    write_as_index,
+)
 
 ArrayOrFlat = Any
 
@@ -210,6 +217,9 @@ def _parts_of(emitter: Emitter, array: Value, subscript: Value) -> list[Value]:
     """Return the checked parts of an array's subscript. The row fails if there are too many."""
     if subscript.type != NONE:
         subscript = emitter.require_not_none(subscript, "used as an index")
+    if is_varying_tuple(subscript.type):
+        doubt = "a tuple whose length varies does not have an index for each axis of its array."
+        subscript = as_fixed_tuple(emitter, subscript, array.type.ndim, doubt)
     given = emitter.items(subscript) if is_tuple(subscript.type) else [subscript]
     parts = [_checked_part(emitter, part) for part in given]
     if sum(map(_axes_used_by, parts)) > array.type.ndim:
@@ -254,7 +264,7 @@ def _index_from_start(emitter: Emitter, index: Value, length: Value) -> LlvmValu
 
     In the user's code, it is also checked to be in range.
     """
-    if not emitter.definition.trusted:
+    if emitter.acts_for_user or not emitter.definition.trusted:
         return calls.run(emitter, place_in, index, length).code
     builder = emitter.builder
     is_negative = builder.icmp_signed("<", index.code, I64(0))

@@ -8,8 +8,9 @@ import numpy as np
 
 from distsim.compiler.codegen import calls
 from distsim.compiler.codegen.emitter import Emitter, macro
+from distsim.compiler.errors import UNSURE, Unproven
 from distsim.compiler.inference.promotion import offered_dtype
-from distsim.compiler.inference.types import Value, is_tuple
+from distsim.compiler.inference.types import Value, is_tuple, is_whole
 from distsim.compiler.library.arrays.conversion import (
     as_array,
     copy,
@@ -20,7 +21,16 @@ from distsim.compiler.library.arrays.conversion import (
 )
 from distsim.compiler.library.arrays.making import asarray, empty
 from distsim.compiler.library.arrays.reductions import axis_of, has_several_lines
-from distsim.compiler.library.arrays.views import Array, Operand, Vector, dtype_of
+from distsim.compiler.library.arrays.views import (
+    Array,
+    Operand,
+    Scalar,
+    ShapeLike,
+    Vector,
+    dtype_of,
+)
+from distsim.compiler.library.sequences import write_as_index
+from distsim.errors import DistsimError
 
 Parts = Any  # a list or a tuple of arrays, or of sequences from which arrays can be made
 
@@ -92,3 +102,70 @@ def append(arr: Array, values: Operand) -> Vector:
     if depth(values) == 0:
         return concatenate((ravel(arr), (values,)))
     return concatenate((ravel(arr), ravel(values)))
+
+
+def insert(arr: Vector, obj: int, values: Operand) -> Vector:
+    """Return a copy with a number, or a vector's items, before the index `obj`."""
+    if not -len(arr) <= obj <= len(arr):
+        raise IndexError("the index is out of bounds")
+    place = obj + len(arr) if obj < 0 else obj
+    count = len(values) if depth(values) else 1
+    result = empty(len(arr) + count, arr.dtype)
+    result[:place] = arr[:place]
+    result[place : place + count] = values
+    result[place + count :] = arr[place:]
+    return result
+
+
+@macro
+def _widths_of_padding(emitter: Emitter, array: Value, widths: Value, mode: Value) -> Value:
+    """Give the widths before and after an array, or refuse a form of `pad` that is not compiled."""
+    is_pair = is_tuple(widths.type) and len(widths.type) == 2
+    pair = emitter.items(widths) if is_pair else [widths, widths]
+    is_known_mode = mode.known in ("constant", "edge", "wrap")
+    if not is_known_mode or array.type.ndim > 2 or not all(is_whole(side.type) for side in pair):
+        raise Unproven(
+            'pad() is compiled for one width or two, and the modes "constant", "edge" and "wrap".',
+            "Make the larger array, and assign to slices of it.",
+        )
+    if array.type.layout == "F":
+        raise Unproven("pad() of a transposed array is not compiled.", "Make a copy() first.")
+    return emitter.pack([write_as_index(emitter, side) for side in pair])
+
+
+def _fill_by_extending(target: Array, source: Array, before: int, wraps: bool) -> None:
+    """Fill a padded array from the source's nearest items, or from those that wrap around."""
+    for i in range(len(target)):
+        place = (i - before) % len(source) if wraps else min(max(i - before, 0), len(source) - 1)
+        if target.ndim > 1:
+            _fill_by_extending(target[i], source[place], before, wraps)
+        else:
+            target[i] = source[place]
+
+
+def pad(
+    array: Array, pad_width: ShapeLike, mode: str = "constant", *, constant_values: Scalar = None
+) -> Array:
+    """Return a copy of a vector or a matrix with a border around it."""
+    before, after = _widths_of_padding(array, pad_width, mode)
+    if before < 0 or after < 0:
+        raise ValueError("index can't contain negative values")
+    added = before + after
+    if array.ndim == 1:
+        padded = empty(len(array) + added, array.dtype)
+        middle = padded[before : before + len(array)]
+    else:
+        height, width = array.shape
+        padded = empty((height + added, width + added), array.dtype)
+        middle = padded[before : before + height, before : before + width]
+
+    if mode == "constant":
+        padded.fill(0 if constant_values is None else constant_values)
+        copy_into(middle, array)
+    elif constant_values is not None:
+        raise ValueError("constant_values is only for the mode 'constant'")
+    elif array.size == 0:
+        raise DistsimError(UNSURE + "an empty array is padded with its own items.")
+    else:
+        _fill_by_extending(padded, array, before, mode == "wrap")
+    return padded

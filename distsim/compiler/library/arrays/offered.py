@@ -20,6 +20,8 @@ from distsim.compiler.errors import ADVICE, CompileError, Unproven
 from distsim.compiler.inference.promotion import DTYPES, Dtype
 from distsim.compiler.inference.types import Value
 from distsim.compiler.library.arrays import (
+    algebra,
+    binning,
     choosing,
     conversion,
     elementwise,
@@ -44,14 +46,16 @@ Writer = Callable[..., Value]  # writes a call, given the emitter and the call's
 
 # The twins that have the names of NumPy's functions, by the module that holds them.
 _TWIN_NAMES: dict[ModuleType, str] = {
+    algebra: "convolve corrcoef cov partition",
+    binning: "digitize histogram",
     choosing: "allclose argwhere around array_equal clip isclose nonzero where",
     conversion: "ravel",
     extremes: "all any argmax argmin count_nonzero max min ptp",
     indexing: "flatnonzero",
-    joining: "append column_stack concatenate hstack stack vstack",
+    joining: "append column_stack concatenate hstack insert pad stack vstack",
     making: """arange array asarray ascontiguousarray copy empty empty_like eye fill_diagonal full
         full_like identity linspace ones ones_like zeros zeros_like""",
-    products: "dot outer",
+    products: "diag dot outer trace",
     quantiles: "median percentile quantile",
     rearranging: "delete diff flip repeat reshape roll shape size take tile transpose",
     searching: "argsort bincount interp isin searchsorted sort unique",
@@ -64,6 +68,14 @@ FUNCTIONS: dict[Function, Function] = {
         for module, names in _TWIN_NAMES.items()
         for name in names.split()
     },
+    np.linalg.cholesky: algebra.cholesky,
+    np.linalg.det: algebra.det,
+    np.linalg.inv: algebra.inv,
+    np.linalg.norm: algebra.norm,
+    np.linalg.solve: algebra.solve,
+    np.add.at: sums.add_at,
+    np.maximum.accumulate: sums.running_maximum,
+    np.minimum.accumulate: sums.running_minimum,
     np.amax: extremes.max,
     np.amin: extremes.min,
     np.matmul: products.dot,

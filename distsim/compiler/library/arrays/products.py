@@ -1,12 +1,14 @@
-"""The twins of NumPy's products of vectors and matrices."""
+"""The twins of NumPy's products of vectors and matrices, and of their diagonals."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from distsim.compiler.codegen import calls
 from distsim.compiler.codegen.emitter import Emitter, macro
 from distsim.compiler.errors import Unproven
 from distsim.compiler.inference.types import Value
+from distsim.compiler.library.arrays import views
 from distsim.compiler.library.arrays.conversion import number, ravel
 from distsim.compiler.library.arrays.elementwise import common_dtype
 from distsim.compiler.library.arrays.views import Array, Operand, Scalar, Vector, empty
@@ -47,3 +49,28 @@ def dot(a: Array, b: Array, /) -> Operand:
         else:
             product[i] = _inner(a, b[:, i])
     return product
+
+
+@macro
+def _diagonal_view(emitter: Emitter, matrix: Value) -> Value:
+    """Give a view of a matrix's diagonal. As in NumPy, it cannot be written to."""
+    if matrix.type.ndim != 2:
+        raise Unproven("A diagonal is compiled only for a matrix.", "Use a loop.")
+    length = calls.run(emitter, min, *views.shape_of(emitter, matrix))
+    stride = emitter.builder.add(*views.strides_of(emitter, matrix))
+    read_only = matrix._replace(type=matrix.type.copy(readonly=True))
+    return views.view(emitter, read_only, views.start_of(emitter, matrix), [length], [stride], "A")
+
+
+def diag(v: Array) -> Array:
+    """Return the diagonal of a matrix, or the matrix that has a vector for its diagonal."""
+    if v.ndim > 1:
+        return _diagonal_view(v)
+    matrix = np.zeros((len(v), len(v)), v.dtype)
+    for i in range(len(v)):
+        matrix[i, i] = v[i]
+    return matrix
+
+
+def trace(a: Array) -> Scalar:
+    return np.sum(_diagonal_view(a))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from distsim.compiler.codegen.emitter import Emitter, macro
-from distsim.compiler.errors import Unproven
+from distsim.compiler.errors import UNSURE, Unproven
 from distsim.compiler.inference.types import Value
 from distsim.compiler.library.arrays import views
 from distsim.compiler.library.arrays.conversion import copy, copy_as, copy_into, depth, ravel
@@ -24,6 +24,7 @@ from distsim.compiler.library.arrays.views import (
 )
 from distsim.compiler.library.exact import checked_product
 from distsim.compiler.library.sequences import as_index, place_in
+from distsim.errors import DistsimError
 
 # Shapes.
 
@@ -177,10 +178,22 @@ def roll(a: Array, shift: int, axis: Axis = None) -> Array:
     return rolled
 
 
-def diff(a: Vector, n: int = 1) -> Vector:
+def _as_line(values: Operand) -> Vector:
+    """Return a vector as it is, and a number as a vector of one item."""
+    return values if depth(values) else np.array([values])
+
+
+def diff(a: Vector, n: int = 1, *, prepend: Operand = None, append: Operand = None) -> Vector:
     """Return the differences of neighbours, taken `n` times. For bools, whether they differ."""
     if n < 0:
         raise ValueError("the order must be non-negative")
+    if prepend is not None or append is not None:
+        if n == 0:
+            raise DistsimError(UNSURE + "diff() of order 0 ignores what is added at the ends.")
+        if prepend is not None:
+            a = np.concatenate((_as_line(prepend), a))
+        if append is not None:
+            a = np.concatenate((a, _as_line(append)))
     for _ in range(n):
         later = a[1:]
         earlier = a[:-1]

@@ -7,7 +7,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from distsim.compiler.library.arrays.conversion import copy_as, number, ravel, wrapped
+from distsim.compiler.codegen.emitter import Emitter, macro
+from distsim.compiler.errors import Unproven
+from distsim.compiler.inference.types import Value
+from distsim.compiler.library.arrays.conversion import (
+    copy_as,
+    natural_dtype,
+    number,
+    ravel,
+    wrapped,
+)
+from distsim.compiler.library.arrays.elementwise import check_writable
 from distsim.compiler.library.arrays.reductions import (
     Reducer,
     as_float64,
@@ -23,13 +33,17 @@ from distsim.compiler.library.arrays.reductions import (
 )
 from distsim.compiler.library.arrays.views import (
     Array,
+    ArrayLike,
     Axis,
     Operand,
     Scalar,
     Vector,
+    dtype_of,
+    is_array,
     is_transposed,
     strides,
 )
+from distsim.compiler.library.sequences import place_in
 
 _LONGEST_UNSPLIT = 128  # the most items that NumPy adds without splitting them in halves
 
@@ -195,3 +209,45 @@ def cumsum(a: Array, axis: Axis = None) -> Array:
 def cumprod(a: Array, axis: Axis = None) -> Array:
     """Return the running products along an axis, or else of all the items in one line."""
     return _running(np.cumprod, np.multiply, a, axis)
+
+
+def _running_extreme(combine: np.ufunc, array: Array, axis: int) -> Array:
+    """Return the greatest or least item so far, along an axis."""
+    results = array.astype(array.dtype)
+    if has_several_lines(array, axis):
+        for line in lines_of(results, axis):
+            _accumulate(combine, line)
+    else:
+        _accumulate(combine, results)
+    return results
+
+
+def running_maximum(array: Array, axis: int = 0) -> Array:
+    """Stand in for `np.maximum.accumulate`."""
+    return _running_extreme(np.maximum, array, axis)
+
+
+def running_minimum(array: Array, axis: int = 0) -> Array:
+    """Stand in for `np.minimum.accumulate`."""
+    return _running_extreme(np.minimum, array, axis)
+
+
+@macro
+def _check_target(emitter: Emitter, target: Value, indices: Value, amounts: Value) -> None:
+    """Refuse, while compiling, the forms of `np.add.at` that need a conversion or a mask."""
+    if is_array(target) and target.type.ndim == 1 and is_array(indices):
+        is_wide = dtype_of(target) in (np.dtype(np.int64), np.dtype(np.float64))
+        fits = np.can_cast(natural_dtype(emitter, amounts), dtype_of(target))
+        if is_wide and fits and indices.type.ndim == 1 and dtype_of(indices).kind in "iu":
+            check_writable(target)
+            return
+    raise Unproven("np.add.at() is compiled for a vector and an array of indices.", "Use a loop.")
+
+
+def add_at(a: ArrayLike, indices: ArrayLike, b: Operand, /) -> None:
+    """Stand in for `np.add.at`, which adds at an index as often as it occurs."""
+    _check_target(a, indices, b)
+    places = [place_in(int(index), len(a)) for index in indices]
+    amounts = np.full(len(places), b, a.dtype)
+    for i, place in enumerate(places):
+        a[place] += amounts[i]

@@ -207,7 +207,8 @@ def lengths_of(emitter: Emitter, shape: Value) -> list[Value]:
         lengths = emitter.items(shape)
     else:
         raise Unproven(
-            f"A shape that is {describe_type(shape.type)} is not compiled.", "Use a tuple."
+            f"A shape that is {describe_type(shape.type)} is not compiled.",
+            "Write out its lengths, as in (rows, columns).",
         )
     if any(length.type == BOOL for length in lengths):
         raise Unproven("To NumPy, a bool is no length.", "Convert it with int(…).")
