@@ -6,7 +6,7 @@ import ast
 import inspect
 from types import CodeType
 
-from distsim.compiler.dynamic.lowering import scopes
+from distsim.compiler.dynamic.lowering import assignment, scopes
 from distsim.compiler.dynamic.lowering.builder import Refusal
 from distsim.compiler.dynamic.lowering.form import Procedure, Return
 from distsim.compiler.dynamic.lowering.handlers import HandlerLowering
@@ -37,7 +37,7 @@ def lower(code: CodeType, *, has_sites: bool) -> Procedure:
             _lower_generator_expression(lowering, node, parameters[0])
         lowering.statements(body)
         out.end(Return(NONE))
-    return Procedure(
+    procedure = Procedure(
         start=out.start,
         parameter_count=len(parameters),
         takes_only_positional=len(parameters) == code.co_argcount,
@@ -46,6 +46,8 @@ def lower(code: CodeType, *, has_sites: bool) -> Procedure:
         register_count=out.register_count,
         links=out.links,
     )
+    assignment.drop_needless_checks(procedure)
+    return procedure
 
 
 def _lower_generator_expression(

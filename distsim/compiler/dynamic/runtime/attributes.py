@@ -32,6 +32,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     IS_DATA_DESCRIPTOR,
     IS_DESCRIPTOR,
     IS_LIBRARY,
+    METHOD_SHAPE,
     MODULE,
     NONE,
     NOTHING,
@@ -43,6 +44,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     Descriptor,
     Function,
     Instance,
+    Method,
     Object,
     PyObject,
     Value,
@@ -53,6 +55,7 @@ from distsim.compiler.dynamic.runtime.symbols import symbol_named
 from distsim.compiler.dynamic.runtime.values import (
     class_of,
     has_fields,
+    has_shape,
     is_object,
     kind_of,
     new_bool,
@@ -100,6 +103,23 @@ def get_attribute(owner: Value, symbol: int) -> Value:
         if read & HOW == FIELD:
             return Words(Instance(owner).fields + read - FIELD)[0]
     return _get_other(owner, symbol)
+
+
+@inline
+def field_of(owner: Value, symbol: int) -> Value:
+    """Return an attribute if it is a field, and else `ABSENT`."""
+    if is_object(owner):
+        read = shapes.access(symbol, Object(owner).shape).read
+        if read & HOW == FIELD:
+            return Words(Instance(owner).fields + read - FIELD)[0]
+    return _field_after_all(owner, symbol)
+
+
+@native
+def _field_after_all(owner: Value, symbol: int) -> Value:
+    """Return `field_of` for an attribute that is not known to be a field."""
+    read = how_to_read(owner, symbol)
+    return Words(Instance(owner).fields + read - FIELD)[0] if read & HOW == FIELD else ABSENT
 
 
 @native
@@ -181,6 +201,11 @@ def _load_other(owner: Value, symbol: int) -> int:
     if read & HOW == BOUND:
         return read
     value = get_attribute(owner, symbol)
+    if has_shape(value, METHOD_SHAPE) and Method(value).receiver == owner:  # as `env.timeout` is
+        function = Method(value).function
+        if kind_of(function) == CLASS and Class(function).constructor:
+            return Class(function).constructor + BOUND
+        return function + BOUND if is_object(function) else value
     if value and not is_object(value):
         return errors.doubt("calls what cannot be called")
     return value

@@ -106,6 +106,7 @@ def _described(python_class: PyObject, description: PyObject) -> Class:
     cls.root = cls.foreign
     if fixed_shape:
         cls.root = shapes.define(fixed_shape, cls.kind, cls)
+        cls.foreign = cls.root if cls.kind == FOREIGN else cls.foreign
     elif cls.kind != FOREIGN:
         cls.root = shapes.new_shape(cls.kind, cls)
     cls.lookups = shapes.new_shape(FOREIGN, cls)
@@ -201,6 +202,12 @@ def construct(cls: Class, arguments: Words, count: int, names: Words) -> Value:
         if not cls.constructor:
             return NOTHING
         return calls.call(cls.constructor, arguments, count, names)
+    return construct_plainly(cls, arguments, count, names)
+
+
+@native
+def construct_plainly(cls: Class, arguments: Words, count: int, names: Words) -> Value:
+    """Call a class itself, and not its twin."""
     if not cls.flags & CONSTRUCTIBLE:
         return python.call(cls, arguments, count, names)
 

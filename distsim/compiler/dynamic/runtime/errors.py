@@ -23,6 +23,7 @@ from distsim.compiler.dynamic.runtime.symbols import symbol_named
 from distsim.compiler.dynamic.runtime.values import class_of, kind_of, new_bool
 
 _STACK_BYTES = 300_000  # that compiled code may use, which any thread of Python's has to spare
+_SHALLOW_BYTES = 3000
 _STEPS_BETWEEN_TURNS = 50_000
 
 _EXCEPTION = known(Exception)
@@ -30,15 +31,21 @@ _GIVE_TURN = known(requests.give_turn)
 _CAUSE = symbol_named("__cause__")
 
 
-@native
+@inline
 def doubt(reason: str) -> Value:
     """Abandon the run, so that Python does the row again. The reason ends "The model …"."""
+    _record_doubt(reason)
+    return NOTHING
+
+
+@native
+def _record_doubt(reason: str) -> None:
+    """Mark the run as abandoned, and keep the first reason for it."""
     if not state.is_abandoned:
         state.is_abandoned = 1
         state.reason = reason
         state.doubted_site = state.site
     state.fuel = 0
-    return NOTHING
 
 
 @native
@@ -171,8 +178,16 @@ def tick() -> Value:
 
 @inline
 def go_deeper() -> Value:
-    """Count a call, and check that the stack has room for it."""
-    if stack_words(1) > state.stack_limit:
+    """Check that the stack has room for a call."""
+    if stack_words(1) > state.shallow_limit:
+        return NONE
+    return _go_deeper_still()
+
+
+@native
+def _go_deeper_still() -> Value:
+    """Count a deep call too, since a recursion may run for long without any loop."""
+    if stack_words(1) > state.stack_base - _STACK_BYTES:
         return tick()
     return doubt("has calls or values that are nested too deeply")
 
@@ -181,7 +196,7 @@ def go_deeper() -> Value:
 def start_stack(base: int) -> None:
     """Say where the stack of a run begins."""
     state.stack_base = base
-    state.stack_limit = base - _STACK_BYTES
+    state.shallow_limit = base - _SHALLOW_BYTES
     state.fuel = _STEPS_BETWEEN_TURNS
 
 

@@ -16,10 +16,12 @@ from distsim.compiler.dynamic.lowlevel.language import (
 from distsim.compiler.dynamic.runtime import (
     caches,
     calls,
+    classes,
     cpython,
     dicts,
     errors,
     heap,
+    inward,
     python,
     texts,
     tuples,
@@ -30,6 +32,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     FUNCTION_SHAPE,
     NONE,
     NOTHING,
+    Class,
     Dict,
     Function,
     PyObject,
@@ -38,6 +41,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     Value,
 )
 from distsim.compiler.dynamic.runtime.primitives import MOST_PARAMETERS
+from distsim.compiler.dynamic.runtime.values import has_shape
 
 _COMPILE = known(requests.compile_unit)
 _GLOBALS_OFFSET = fields_of(Unit)["globals"].offset
@@ -97,6 +101,17 @@ def enter_uncompiled(function: Function, arguments: Words, count: int, names: Wo
         return NOTHING
     function.entry = function.unit.entry
     return call_for_word(function.entry, function, arguments, count, names)
+
+
+@native
+def call_source(shortcut: Function, arguments: Words, count: int, names: Words) -> Value:
+    """Call the function or the class that a shortcut stands in for, compiled as it is written."""
+    if not shortcut.plain:
+        shortcut.plain = inward.as_written(shortcut.origin)
+    plain = shortcut.plain
+    if has_shape(plain, FUNCTION_SHAPE):
+        return call_for_word(Function(plain).entry, plain, arguments, count, names)
+    return classes.construct_plainly(Class(plain), arguments, count, names) if plain else NOTHING
 
 
 @native

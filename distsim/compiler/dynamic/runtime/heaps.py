@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 
 from distsim.compiler.dynamic.lowlevel.language import inline, native
-from distsim.compiler.dynamic.runtime import comparisons, containers, errors, lists
+from distsim.compiler.dynamic.runtime import comparisons, containers, errors, lists, numbers
 from distsim.compiler.dynamic.runtime.layout import (
     DECLINED,
     FALSE,
@@ -23,32 +23,46 @@ from distsim.compiler.dynamic.runtime.values import float_of, has_shape, is_numb
 
 
 @inline
+def _is_less_by_numbers(left: Value, right: Value) -> Value:
+    """Compare two tuples that begin with unequal numbers, or else return `DECLINED`."""
+    if has_shape(left, TUPLE_SHAPE) and has_shape(right, TUPLE_SHAPE):
+        if Tuple(left).length and Tuple(right).length:
+            left_item = Tuple(left).items[0]
+            right_item = Tuple(right).items[0]
+            if is_number(left_item) and is_number(right_item):
+                is_below_it = float_of(left_item) < float_of(right_item)
+                is_above_it = float_of(left_item) > float_of(right_item)
+                if is_below_it != is_above_it:
+                    return new_bool(is_below_it)
+    return DECLINED
+
+
+@native
 def is_less(left: Value, right: Value) -> Value:
-    """Return whether one value is less than another. It is quick for tuples led by numbers."""
+    """Return whether one value is less than another. It is quick for tuples of numbers."""
     if has_shape(left, TUPLE_SHAPE) and has_shape(right, TUPLE_SHAPE):
         for index in range(min(Tuple(left).length, Tuple(right).length)):
             left_item = Tuple(left).items[index]
             right_item = Tuple(right).items[index]
-            if is_number(left_item) and is_number(right_item):
-                left_number = float_of(left_item)
-                right_number = float_of(right_item)
-                if left_number == left_number and right_number == right_number:
-                    if left_number != right_number:
-                        return new_bool(left_number < right_number)
-                    continue
-            break
-    return _is_less_otherwise(left, right)
-
-
-@native
-def _is_less_otherwise(left: Value, right: Value) -> Value:
-    """Return whether one value is less than another, of any types."""
+            if not numbers.is_numeric(left_item) or not numbers.is_numeric(right_item):
+                break
+            left_number = numbers.number_in(left_item)
+            right_number = numbers.number_in(right_item)
+            if left_number < right_number:
+                return TRUE
+            if left_number > right_number:
+                return FALSE
+            if left_number != right_number:  # so one is a NaN
+                break
     return containers.truth(comparisons.compare(comparisons.LESS, left, right))
 
 
 @inline
 def _comes_first(owner: List, count: int, left: Value, right: Value) -> Value:
     """Compare two items of a heap, which must still have so many afterwards."""
+    result = _is_less_by_numbers(left, right)
+    if result != DECLINED:
+        return result
     result = is_less(left, right)
     if result and owner.length == count:
         return result
@@ -91,30 +105,37 @@ def _sink(owner: List, top: int, item: Value) -> Value:
     return _rise(owner, top, position, item)
 
 
-@primitive(heapq.heappush)
-def push(heap: Value, item: Value, /) -> Value:
-    """Stand in for `heappush`."""
-    if not has_shape(heap, LIST_SHAPE):
-        return DECLINED
-    lists.append(List(heap), item)
-    return _rise(List(heap), 0, List(heap).length - 1, item)
+@inline
+def add(owner: List, item: Value) -> Value:
+    """Add an item to a heap."""
+    lists.append(owner, item)
+    return _rise(owner, 0, owner.length - 1, item)
 
 
-@primitive(heapq.heappop)
-def pop(heap: Value, /) -> Value:
-    """Stand in for `heappop`."""
-    if not has_shape(heap, LIST_SHAPE):
-        return DECLINED
-    owner = List(heap)
-    if not owner.length:
-        return DECLINED
+@inline
+def take_least(owner: List) -> Value:
+    """Take the least item out of a heap that is not empty."""
+    least = owner.items[0]
     owner.length -= 1
     last = owner.items[owner.length]
     owner.items[owner.length] = NOTHING
-    if not owner.length:
-        return last
-    least = owner.items[0]
-    return least if _sink(owner, 0, last) else NOTHING
+    if owner.length:
+        return least if _sink(owner, 0, last) else NOTHING
+    return least
+
+
+@primitive(heapq.heappush)
+def _push(heap: Value, item: Value, /) -> Value:
+    """Stand in for `heappush`."""
+    return add(List(heap), item) if has_shape(heap, LIST_SHAPE) else DECLINED
+
+
+@primitive(heapq.heappop)
+def _pop(heap: Value, /) -> Value:
+    """Stand in for `heappop`."""
+    if not has_shape(heap, LIST_SHAPE) or not List(heap).length:
+        return DECLINED
+    return take_least(List(heap))
 
 
 @primitive(heapq.heapreplace)

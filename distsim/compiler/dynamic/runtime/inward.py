@@ -301,11 +301,24 @@ def _function(crossing: Crossing, answer: PyObject, origin: PyObject) -> Value:
 @native
 def constructor_of(cls: Class) -> Value:
     """Return the function that stands in for a call of a class."""
-    answer = cpython.call_with(_CONSTRUCTOR, cls.twin, 0)
+    return _function_for(cls.twin, cls.origin)
+
+
+@native
+def as_written(python_object: PyObject) -> Value:
+    """Return a class, or a function that runs its own code although it has a twin."""
+    partner = pairs.partner_of(python_object)
+    return partner if kind_of(partner) == CLASS else _function_for(python_object, python_object)
+
+
+@native
+def _function_for(source: PyObject, origin: PyObject) -> Value:
+    """Return a function that runs some code, or a primitive, and stands for an origin."""
+    answer = cpython.call_with(_CONSTRUCTOR, source, 0)
     if not answer:
         return errors.abandon()
     crossing = pairs.clear(Crossing(stack_words(size_of(Crossing) // WORD)))
-    function = _function(crossing, answer, cls.origin)
+    function = _function(crossing, answer, origin)
     cpython.decref(answer)
     return function if function and loading.load_all(crossing) else NOTHING
 

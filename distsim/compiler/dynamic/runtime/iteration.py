@@ -7,14 +7,12 @@ what it goes over, and the second is its position.
 from __future__ import annotations
 
 import collections
-import itertools
 
 from distsim.compiler.dynamic.host import paused
 from distsim.compiler.dynamic.lowlevel.language import Struct, Words, inline, known, native
 from distsim.compiler.dynamic.runtime import (
     calls,
     classes,
-    cpython,
     dicts,
     errors,
     generators,
@@ -26,6 +24,7 @@ from distsim.compiler.dynamic.runtime import (
 )
 from distsim.compiler.dynamic.runtime.layout import (
     ABSENT,
+    COUNT_SHAPE,
     DECLINED,
     DEQUE_ITERATOR_SHAPE,
     DICT,
@@ -73,7 +72,6 @@ _ITER = known(iter)
 _NEXT = known(next)
 _END = known(paused.END)
 _STOP_ITERATION = known(StopIteration)
-_COUNT = known(itertools.count)
 _ITER_METHOD = symbol_named("__iter__")
 _NEXT_METHOD = symbol_named("__next__")
 
@@ -238,7 +236,7 @@ def _advance_in_deque(items: Words) -> Value:
 @inline
 def count_on(counter: Value) -> Value:
     """Return the next int of an `itertools.count` by ones, or `DECLINED` for anything else."""
-    if kind_of(counter) == FOREIGN and cpython.type_of(Object(counter).origin) == _COUNT:
+    if has_shape(counter, COUNT_SHAPE):
         count = PythonCount(Object(counter).origin)
         if fits_int(count.count):
             count.count += 1
@@ -261,7 +259,7 @@ def _advance_object(iterator: Value) -> Value:
 
 
 @primitive(next)
-def _next(iterator: Value, default: Value = NOTHING, /) -> Value:
+def next_item(iterator: Value, default: Value = NOTHING, /) -> Value:
     """Stand in for `next`."""
     item = count_on(iterator)
     if item != DECLINED:

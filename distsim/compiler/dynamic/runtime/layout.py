@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import itertools
 import types
 
 import numpy as np
@@ -93,6 +94,7 @@ TUPLE_ITERATOR_SHAPE = _fixed_shape(type(iter(())))
 DEQUE_ITERATOR_SHAPE = _fixed_shape(type(iter(collections.deque())))
 DICT_ITERATOR_SHAPE = _fixed_shape(type(iter({})))
 RANGE_ITERATOR_SHAPE = _fixed_shape(type(iter(range(0))))
+COUNT_SHAPE = _fixed_shape(itertools.count)
 NOT_IMPLEMENTED_SHAPE = _fixed_shape(types.NotImplementedType)
 FIRST_FREE_SHAPE = SHAPE_STEP * (len(FIXED_SHAPES) + 1)
 
@@ -190,6 +192,7 @@ class Function(Object):
     globals: PyObject
     source: PyObject  # the function whose code it runs, if that is Python's already
     binds: int
+    plain: Value  # for a shortcut, what it stands in for as that is compiled, once it is needed
 
 
 class Method(Object):
@@ -283,7 +286,7 @@ class State(Struct):
     site: Words  # stands for the user's line that ran last, and counts its calls of Python
     fuel: int  # the number of steps until Python is next given a turn
     stack_base: int
-    stack_limit: int
+    shallow_limit: int  # the address on the stack beyond which calls are counted
     next_shape: int
     pairs: Dict  # the object that stands for each object of Python's, by the latter's address
     namespaces: Dict  # the cells of each module and class
