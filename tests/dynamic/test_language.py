@@ -165,7 +165,8 @@ def test_arguments_are_bound_as_in_python(same):
 
     def calls():
         first, *middle, last = range(5)
-        return takes(1, d=4), takes(*middle, last, first, **{"d": 0, "a": 1}), takes(1, c=0, d=1)
+        keywords = {"d": 0, "a": 1}
+        return takes(1, d=4), takes(*middle, last, first, **keywords), takes(1, c=0, d=1)
 
     same(calls, python_calls=0)
     same(lambda: takes(1))

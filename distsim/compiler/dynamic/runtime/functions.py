@@ -211,7 +211,9 @@ def _default(function: Function, index: int) -> Value:
 @native
 def _keyword_default(function: Function, index: int) -> Value:
     """Return the default of a keyword-only parameter, or `NOTHING`."""
-    if not function.keyword_defaults:
-        return NOTHING
-    value = dicts.get(function.keyword_defaults, texts.of_symbol(function.unit.names[index]))
-    return NOTHING if value == ABSENT else value
+    defaults = function.keyword_defaults
+    for number in range(defaults.used if defaults else 0):
+        entry = dicts.entry_at(defaults, number)
+        if texts.symbol_of(entry.key) == function.unit.names[index]:
+            return entry.value
+    return NOTHING

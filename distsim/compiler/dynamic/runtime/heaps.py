@@ -23,17 +23,23 @@ from distsim.compiler.dynamic.runtime.values import float_of, has_shape, is_numb
 
 
 @inline
+def _first_item(value: Value) -> Value:
+    """Return the first item of a tuple, or `NONE` for anything else."""
+    if has_shape(value, TUPLE_SHAPE) and Tuple(value).length:
+        return Tuple(value).items[0]
+    return NONE
+
+
+@inline
 def _is_less_by_numbers(left: Value, right: Value) -> Value:
     """Compare two tuples that begin with unequal numbers, or else return `DECLINED`."""
-    if has_shape(left, TUPLE_SHAPE) and has_shape(right, TUPLE_SHAPE):
-        if Tuple(left).length and Tuple(right).length:
-            left_item = Tuple(left).items[0]
-            right_item = Tuple(right).items[0]
-            if is_number(left_item) and is_number(right_item):
-                is_below_it = float_of(left_item) < float_of(right_item)
-                is_above_it = float_of(left_item) > float_of(right_item)
-                if is_below_it != is_above_it:
-                    return new_bool(is_below_it)
+    left_item = _first_item(left)
+    right_item = _first_item(right)
+    if is_number(left_item) and is_number(right_item):
+        comes_before = float_of(left_item) < float_of(right_item)
+        comes_after = float_of(left_item) > float_of(right_item)
+        if comes_before != comes_after:
+            return new_bool(comes_before)
     return DECLINED
 
 
