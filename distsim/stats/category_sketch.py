@@ -54,7 +54,7 @@ class CategorySketch:
     category: Array
     low: Floats
     high: Floats
-    # The bucket, the group, and the count or weight of each cell.
+    # The bucket, the group, and the count or weight of each cell, in the order of the buckets.
     bucket: Array
     group: Array
     mass: Floats
@@ -83,7 +83,7 @@ class CategorySketch:
             shifts=np.pad(self.shifts, (0, new_categories)),
             weighted=self.weighted or weights is not None,
         )
-        return side_by_side._with_few_buckets()._with_distinct_cells()
+        return side_by_side.with_few_buckets()._with_distinct_cells()
 
     def regrouped(self, new_numbers: Integers) -> CategorySketch:
         """Return it with a new number for each group."""
@@ -91,7 +91,7 @@ class CategorySketch:
             return self
         return replace(self, group=new_numbers[self.group])._with_distinct_cells()
 
-    def _with_few_buckets(self) -> CategorySketch:
+    def with_few_buckets(self) -> CategorySketch:
         """Return it with its buckets in order, and merged until no category has too many."""
         order, category, low = self._sorted_buckets()
         keys = _sort_keys(low)
@@ -158,13 +158,15 @@ class Distributions:
         self.sketch = sketch
         self.weighted = sketch.weighted
         self._shape = category_count, len(used)
-        cell_category = sketch.category[sketch.bucket].astype(np.int64)
-        self._cell_place = cell_category * len(used) + sketch.group
+        self._edges = sketch.category.searchsorted(np.arange(category_count + 1))
+        # The cells are in the order of their buckets, so repeating is quicker than looking up.
+        cell_edges = sketch.bucket.searchsorted(self._edges.astype(np.int32))
+        self._cell_place = (np.arange(category_count) * len(used)).repeat(np.diff(cell_edges))
+        self._cell_place += sketch.group
         self._sizes = self._sum_by_group(sketch.mass)
         used_mass = sketch.mass if used.all() else sketch.mass * used[sketch.group]
         self._mass = np.bincount(sketch.bucket, used_mass, len(sketch.low))
         self._mass_before = np.concatenate([[0.0], np.cumsum(self._mass)])
-        self._edges = sketch.category.searchsorted(np.arange(category_count + 1))
         self.total: Floats = np.diff(self._mass_before[self._edges])
         is_fractional = (sketch.low != np.rint(sketch.low)) | (sketch.high != np.rint(sketch.high))
         self.whole: Mask = np.bincount(sketch.category, is_fractional, category_count) == 0
@@ -246,7 +248,9 @@ class Distributions:
         sketch = self.sketch
         sums = np.bincount(sketch.category, bucket_values * self._mass, len(self.total))
         mean = sums / self.total
-        group_sums = self._sum_by_group(sketch.mass * bucket_values[sketch.bucket])
+        cell_values = bucket_values.take(sketch.bucket)
+        cell_values *= sketch.mass
+        group_sums = self._sum_by_group(cell_values)
         return mean, (group_sums - mean[:, None] * self._sizes) / self.total[:, None]
 
     def _share_up_to(self, values: Floats) -> tuple[Floats, Floats]:

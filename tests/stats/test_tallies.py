@@ -5,8 +5,9 @@ import pickle
 import numpy as np
 import pytest
 
-from distsim.adapters.outputs import tallying
+from distsim.adapters.outputs import category_counting, tallying
 from distsim.adapters.outputs.tallying import CompiledTally
+from distsim.stats.category_sketch import CategorySketch
 from distsim.stats.quantiles import Distribution
 from distsim.stats.sketch import Sketch, count_not_round, is_round
 from distsim.stats.tallies import RowValues, Tally, Unsorted
@@ -93,3 +94,22 @@ def test_the_short_cuts_of_a_distribution_give_the_bits_of_the_long_ways(shape, 
     monkeypatch.setattr(slow, "_overlaps_another", lambda place: True)
     for rank in [1, quick.total, *rng.integers(1, quick.total + 1, 300).tolist()]:
         assert quick.value_at_rank(rank) == slow.value_at_rank(rank)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("category_count", [1, 3, 200])
+def test_compiled_counting_by_category_gives_the_sketch_that_sorting_does(shape, category_count):
+    rng = np.random.default_rng(category_count)
+    compiled = plain = CategorySketch.empty()
+    for turn, count in enumerate([1, 300, 50_000, 20, 9000]):
+        values = SHAPES[shape](rng, count)
+        # Some categories are rare, and some come late.
+        categories = rng.geometric(0.3, count) * (1 + turn) % category_count
+        groups = rng.integers(0, 2 + 70 * (turn % 3), count)
+        plain = plain.with_values(values, categories, groups, None)
+        compiled = category_counting.with_values(compiled, values, categories, groups)
+        assert (np.diff(compiled.bucket) >= 0).all() and len(compiled.mass) == len(plain.mass)
+        in_order = compiled.regrouped(np.arange(142))
+        for name, array in vars(plain).items():
+            np.testing.assert_array_equal(getattr(in_order, name), array, name, strict=True)

@@ -129,6 +129,17 @@ def _compiled_tally(first: Unsorted) -> Tally:
     return CompiledTally(first)
 
 
+class Workload:
+    """The values that this process has put into sketches, which decide whether it loads Numba."""
+
+    values = 0
+
+    @classmethod
+    def is_worth_numba(cls) -> bool:
+        """Return whether Numba is loaded already, or sorting has taken as long as loading would."""
+        return cls.values >= _WORTH_NUMBA or _KERNELS in sys.modules
+
+
 class HoldingCounter(Counter):
     """A counter that passes values on unsorted, for a `CompiledTally` in the same process.
 
@@ -136,17 +147,15 @@ class HoldingCounter(Counter):
     so many that Numba is worth loading.
     """
 
-    _values_seen = 0  # in this process
-
     def __init__(self, usual: Counter) -> None:
         self._usual = usual
         self._held: list[tuple[Ragged, Integers]] = []
         self._held_count = 0
-        self._is_holding = HoldingCounter._values_seen >= _WORTH_NUMBA or _KERNELS in sys.modules
+        self._is_holding = Workload.is_worth_numba()
 
     def add(self, arrays: Ragged, groups: Integers) -> None:
         """Hold or count the values of some rows, given each row's group."""
-        HoldingCounter._values_seen += len(arrays.values)
+        Workload.values += len(arrays.values)
         self._held_count += len(arrays.values)
         if len(arrays.values):
             self._held.append((arrays, groups))

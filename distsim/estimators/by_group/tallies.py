@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distsim.adapters.outputs.counting import Workload
 from distsim.estimators.by_group.categories import Categories
 from distsim.estimators.estimate import Layout
 from distsim.estimators.groups import Groups
@@ -218,7 +219,17 @@ class ValueTally(Tally):
         if self._waiting[policy]:
             lines = Lines.joined(self._waiting[policy])
             self._waiting[policy] = []
-            self._sketches[policy] = self._sketches[policy].with_values(
-                lines.columns[VALUE], lines.category, lines.group, lines.columns.get(WEIGHT)
-            )
+            self._sketches[policy] = _with_lines(self._sketches[policy], lines)
         return self._sketches[policy]
+
+
+def _with_lines(sketch: CategorySketch, lines: Lines) -> CategorySketch:
+    """Return a sketch with the values of some more lines, by the quicker of two ways."""
+    values = lines.columns[VALUE]
+    weights = lines.columns.get(WEIGHT)
+    Workload.values += len(values)
+    if weights is not None or sketch.weighted or not Workload.is_worth_numba():
+        return sketch.with_values(values, lines.category, lines.group, weights)
+    from distsim.adapters.outputs import category_counting  # which loads Numba
+
+    return category_counting.with_values(sketch, values, lines.category, lines.group)
