@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import ast
 import builtins
-import functools
 import struct
-import typing
 from collections.abc import Callable, Sequence
 from types import ModuleType, NoneType
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -60,12 +58,6 @@ class Translation(NamedTuple):
 
     text: str
     callees: list[Callable[..., Any]]
-
-
-@functools.cache
-def _hints(function: Callable[..., Any]) -> dict[str, type]:
-    """Return the types of a function's parameters by name, and that of its result as "return"."""
-    return typing.get_type_hints(function)
 
 
 def llvm_type_of(python_type: type) -> str:
@@ -290,7 +282,8 @@ class ExpressionTranslator:
             return self._extreme("slt" if callee is min else "sgt", node.args)
         if callee in (intrinsics.call_for_word, intrinsics.call_for_float):
             address = self.value_as(node.args[0], int)
-            return self._call_address(address, _hints(callee)["return"], node.args[1:])
+            result_type = language.types_of(callee)["return"]
+            return self._call_address(address, result_type, node.args[1:])
         if callee is intrinsics.stack_words:
             count = eval(ast.unparse(node.args[0]), self.function.__globals__)
             return Typed(self.out.allocate_words(count), language.Words)
@@ -302,7 +295,7 @@ class ExpressionTranslator:
 
     def _arguments(self, callee: Callable[..., Any], node: ast.Call) -> list[Typed]:
         """Write the arguments of a call, and check them against the callee's parameters."""
-        types = [hint for name, hint in _hints(callee).items() if name != "return"]
+        types = [hint for name, hint in language.types_of(callee).items() if name != "return"]
         if len(types) != len(node.args) or node.keywords:
             raise self.error(node, f"this should have {len(types)} positional arguments")
         pairs = zip(node.args, types, strict=True)
@@ -323,7 +316,7 @@ class ExpressionTranslator:
     def _call_symbol(self, callee: Callable[..., Any], node: ast.Call) -> Typed:
         """Write a call of a low-level function."""
         arguments = self._arguments(callee, node)
-        return self._call(f"@{symbol_of(callee)}", _hints(callee)["return"], arguments)
+        return self._call(f"@{symbol_of(callee)}", language.types_of(callee)["return"], arguments)
 
     def _call_address(self, address: str, result_type: type, nodes: Sequence[ast.expr]) -> Typed:
         """Write a call of the function at an address, which takes what it is given."""
@@ -335,7 +328,7 @@ class ExpressionTranslator:
     def _call_intrinsic(self, callee: Callable[..., Any], node: ast.Call) -> Typed:
         """Write the instructions of an intrinsic."""
         arguments = [value.code for value in self._arguments(callee, node)]
-        result_type = _hints(callee)["return"]
+        result_type = language.types_of(callee)["return"]
         *steps, final = intrinsics.INSTRUCTIONS[callee]
         earlier: dict[str, str] = {}
         for step in steps:
@@ -349,7 +342,7 @@ class ExpressionTranslator:
     def _address_of(self, function: Callable[..., Any]) -> Typed:
         """Return the address of a native function."""
         self.callees.append(function)
-        types = dict(_hints(function))
+        types = dict(language.types_of(function))
         pointer_type = _pointer_type(types.pop("return"), list(types.values()))
         return Typed(f"ptrtoint ({pointer_type} @{symbol_of(function)} to i64)", int)
 

@@ -61,6 +61,15 @@ def size_of(struct: type) -> int:
     return WORD * len(fixed_fields)
 
 
+@functools.cache
+def types_of(function: Callable[..., Any]) -> dict[str, type]:
+    """Return the types of a function's parameters in order, and that of its result as "return"."""
+    hints = typing.get_type_hints(function)  # in which those before a `/` may come last
+    code = function.__code__
+    names = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+    return {name: hints[name] for name in (*names, "return")}
+
+
 FUNCTIONS: dict[Callable[..., Any], bool] = {}  # all low-level functions, and whether to inline
 
 

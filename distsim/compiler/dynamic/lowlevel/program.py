@@ -5,14 +5,13 @@ from __future__ import annotations
 import ast
 import functools
 import inspect
-import typing
 from collections.abc import Callable, Iterable, Sequence
 from types import ModuleType
 from typing import Any
 
 from distsim.compiler.dynamic.lowlevel import intrinsics, text
 from distsim.compiler.dynamic.lowlevel.expressions import Translation, llvm_type_of, symbol_of
-from distsim.compiler.dynamic.lowlevel.language import FUNCTIONS, WORD, Linked, Static
+from distsim.compiler.dynamic.lowlevel.language import FUNCTIONS, WORD, Linked, Static, types_of
 from distsim.compiler.dynamic.lowlevel.statements import FunctionTranslator
 
 LINKED_TABLE = "linked"  # the symbol of the array that holds the word of each `Linked`
@@ -27,7 +26,7 @@ def _definitions(module: ModuleType) -> dict[str, ast.FunctionDef]:
 
 def _declaration(function: Callable[..., Any]) -> str:
     """Return LLVM's declaration of a function that is defined in another module."""
-    types = typing.get_type_hints(function)
+    types = dict(types_of(function))
     result = llvm_type_of(types.pop("return"))
     parameters = ", ".join(map(llvm_type_of, types.values()))
     return f"declare {result} @{symbol_of(function)}({parameters}) nounwind"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ast
-import typing
 from collections.abc import Callable, Sequence
 from types import NoneType
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -16,6 +15,7 @@ from distsim.compiler.dynamic.lowlevel.expressions import (
     llvm_type_of,
     symbol_of,
 )
+from distsim.compiler.dynamic.lowlevel.language import types_of
 
 if TYPE_CHECKING:
     from distsim.compiler.dynamic.lowlevel.program import Program
@@ -33,7 +33,7 @@ class FunctionTranslator(ExpressionTranslator):
 
     def __init__(self, program: Program, function: Callable[..., Any]) -> None:
         super().__init__(program, function)
-        self._parameters = typing.get_type_hints(function)
+        self._parameters = dict(types_of(function))
         self._result_type = self._parameters.pop("return")
         self._is_inline = language.FUNCTIONS[function]
         self._loops: list[_Loop] = []
