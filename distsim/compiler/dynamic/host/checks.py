@@ -11,6 +11,7 @@ import sysconfig
 import numpy as np
 
 from distsim.compiler.availability import Unavailable
+from distsim.compiler.dynamic.host import numpy_checks
 
 _HEADER_BYTES = 16  # a count of references and a class
 
@@ -44,6 +45,7 @@ def check_layouts() -> None:
         and _word_after_header(itertools.count(5)) == 5
         and _word_after_header(itertools.count(5, 2)) == sys.maxsize
         and _has_plain_twister()
+        and numpy_checks.has_plain_layouts()
     )
     if not is_as_expected:
         raise Unavailable(

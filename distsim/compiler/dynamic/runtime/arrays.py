@@ -1,0 +1,204 @@
+"""Single items of NumPy's arrays, which stay Python's and are read and written where they lie."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from distsim.compiler.dynamic.lowlevel.intrinsics import (
+    bits_of,
+    from_bits,
+    load_byte,
+    magnitude,
+    stack_words,
+    store_byte,
+)
+from distsim.compiler.dynamic.lowlevel.language import Struct, Words, inline, known, native
+from distsim.compiler.dynamic.runtime import containers, cpython, inward, numbers
+from distsim.compiler.dynamic.runtime.layout import (
+    DECLINED,
+    FOREIGN,
+    NONE,
+    NUMPY_BOOL_SHAPE,
+    NUMPY_FLOAT_SHAPE,
+    NUMPY_INT_SHAPE,
+    TUPLE_SHAPE,
+    Object,
+    PyObject,
+    Tuple,
+    Value,
+)
+from distsim.compiler.dynamic.runtime.primitives import primitive
+from distsim.compiler.dynamic.runtime.values import fits_int, has_shape, is_bool, is_int, kind_of
+
+ALIGNED = 0x100  # the bits of an array's flags
+WRITEABLE = 0x400
+_SWAPPED = ord(">")
+
+_ARRAY = known(np.ndarray)
+_FLOAT = known(np.float64)
+_INT = known(np.int64)
+_BOOL = known(np.bool_)
+_STRING = known(np.str_)
+_QUIET_NAN = 0x7FF8 << 48
+
+_sequence_item = cpython.api("PySequence_GetItem")
+
+
+class DataType(Struct):
+    """The start of a dtype. `host/numpy_checks.py` makes sure of this layout and the next."""
+
+    references: int
+    type: PyObject
+    scalar_class: PyObject
+    letters: int  # the third byte is the order of an item's bytes
+
+
+class Array(Struct):
+    """The start of an array. Only the low half of `rank` and of `flags` is theirs."""
+
+    references: int
+    type: PyObject
+    data: int
+    rank: int
+    lengths: Words
+    strides: Words  # in bytes
+    base: PyObject
+    dtype: DataType
+    flags: int
+
+
+@inline
+def _low_half(word: int) -> int:
+    """Return the signed integer in the low 32 bits of a word."""
+    return (word << 32) >> 32
+
+
+@inline
+def rank_of(array: Array) -> int:
+    """Return the number of an array's dimensions."""
+    return _low_half(array.rank)
+
+
+@native
+def array_in(value: Value) -> Array:
+    """Return the plain array that a value stands for, or 0. One of a subclass is not plain."""
+    if kind_of(value) != FOREIGN or cpython.type_of(Object(value).origin) != _ARRAY:
+        return Array(0)
+    return Array(Object(value).origin)
+
+
+@native
+def vector_in(value: Value) -> Array:
+    """Return the plain array of one dimension that a value stands for, or 0."""
+    array = array_in(value)
+    return array if array and rank_of(array) == 1 else Array(0)
+
+
+@native
+def item_shape(array: Array) -> int:
+    """Return the shape of an array's items if they are numbers of the runtime's, and else 0."""
+    if not array.flags & ALIGNED or (array.dtype.letters >> 16) & 0xFF == _SWAPPED:
+        return 0
+    if array.dtype.scalar_class == _FLOAT:
+        return NUMPY_FLOAT_SHAPE
+    if array.dtype.scalar_class == _INT:
+        return NUMPY_INT_SHAPE
+    return NUMPY_BOOL_SHAPE if array.dtype.scalar_class == _BOOL else 0
+
+
+@inline
+def has_strings(array: Array) -> bool:
+    """Tell whether an array's items are NumPy's strings."""
+    return array.dtype.scalar_class == _STRING
+
+
+@native
+def _read(array: Array, address: int) -> Value:
+    """Return the number at an address in an array, or `DECLINED`."""
+    shape = item_shape(array)
+    if shape == NUMPY_BOOL_SHAPE:
+        return numbers.numpy_bool(load_byte(address) != 0)
+    if not shape:
+        return DECLINED
+    word = Words(address)[0]
+    if shape == NUMPY_INT_SHAPE:
+        return numbers.new_boxed(shape, float(word)) if fits_int(word) else DECLINED
+    number = from_bits(word)
+    if number != number and bits_of(magnitude(number)) != _QUIET_NAN:
+        return DECLINED
+    return numbers.new_boxed(shape, number)
+
+
+@native
+def item_at(array: Array, position: int) -> Value:
+    """Return an item of an array of numbers or strings that has one dimension."""
+    item = _read(array, array.data + position * array.strides[0])
+    return inward.take_value(_sequence_item(array, position)) if item == DECLINED else item
+
+
+@native
+def _address_of(array: Array, key: Value) -> int:
+    """Return the address of the item that an int or a tuple of ints names, or 0."""
+    indices = stack_words(1)
+    indices[0] = key
+    count = 1
+    if has_shape(key, TUPLE_SHAPE):
+        indices = Tuple(key).items
+        count = Tuple(key).length
+    if not array or rank_of(array) != count:
+        return 0
+    address = array.data
+    for axis in range(count):
+        position = containers.position_of(indices[axis], array.lengths[axis])
+        if position < 0 or is_bool(indices[axis]):  # a bool is a mask
+            return 0
+        address += position * array.strides[axis]
+    return address
+
+
+@primitive(np.ndarray.__getitem__)
+def _get_item(owner: Value, key: Value, /) -> Value:
+    """Stand in for an array's `__getitem__`."""
+    array = array_in(owner)
+    address = _address_of(array, key)
+    item = _read(array, address) if address else DECLINED
+    if item != DECLINED or not array or not is_int(key):
+        return item
+    # A row or a string holds none of the model's objects, so NumPy can be called directly.
+    rank = rank_of(array)
+    if rank and (item_shape(array) or has_strings(array)):
+        position = containers.position_of(key, array.lengths[0])
+        if position >= 0:
+            return inward.take_value(_sequence_item(array, position))
+    return DECLINED
+
+
+@primitive(np.ndarray.__setitem__)
+def _set_item(owner: Value, key: Value, value: Value, /) -> Value:
+    """Stand in for an array's `__setitem__`."""
+    array = array_in(owner)
+    address = _address_of(array, key)
+    if not address or not numbers.is_numeric(value):
+        return DECLINED
+    if not array.flags & WRITEABLE or _low_half(array.flags) < 0:  # the top bit asks for a warning
+        return DECLINED
+    shape = item_shape(array)
+    number = numbers.number_in(value)
+    if shape == NUMPY_FLOAT_SHAPE:
+        Words(address)[0] = bits_of(number)
+    elif shape == NUMPY_INT_SHAPE and numbers.truncated(number) != DECLINED:
+        Words(address)[0] = int(number)
+    elif shape == NUMPY_BOOL_SHAPE:
+        store_byte(address, int(number != 0.0))
+    else:
+        return DECLINED
+    return NONE
+
+
+@primitive(np.ndarray.__len__)
+def _length(owner: Value, /) -> Value:
+    """Stand in for an array's `__len__`."""
+    array = array_in(owner)
+    if not array or not rank_of(array):
+        return DECLINED
+    return numbers.int_or_declined(array.lengths[0])

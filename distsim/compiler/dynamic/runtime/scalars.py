@@ -1,0 +1,47 @@
+"""The methods of NumPy's single numbers and strings."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from distsim.compiler.dynamic.lowlevel.language import CInt, known, native
+from distsim.compiler.dynamic.runtime import cpython, piles, texts
+from distsim.compiler.dynamic.runtime.layout import (
+    DECLINED,
+    NUMPY_BOOL_SHAPE,
+    NUMPY_FLOAT_SHAPE,
+    NUMPY_INT_SHAPE,
+    Number,
+    Object,
+    PyObject,
+    Value,
+)
+from distsim.compiler.dynamic.runtime.primitives import primitive
+from distsim.compiler.dynamic.runtime.values import class_of, new_bool, new_float, new_int, shape_of
+
+_NUMPY_STRING = known(np.str_)
+
+_read_character = cpython.api("PyUnicode_ReadChar", CInt)
+_plain_string = cpython.api("PyUnicode_FromObject")
+
+
+@native
+def ends_in_null(string: PyObject) -> bool:
+    """Tell whether a string ends in a character that an array would drop."""
+    length = cpython.unicode_length(string)
+    return length > 0 and _read_character(string, length - 1) == 0
+
+
+@primitive(np.float64.item, np.int64.item, np.bool_.item, np.str_.item)
+def _item(value: Value, /) -> Value:
+    """Stand in for `item`, which gives Python's own number or string."""
+    shape = shape_of(value)
+    if shape == NUMPY_FLOAT_SHAPE:
+        return new_float(Number(value).number)
+    if shape == NUMPY_INT_SHAPE:
+        return new_int(int(Number(value).number))
+    if shape == NUMPY_BOOL_SHAPE:
+        return new_bool(Number(value).number != 0.0)
+    if class_of(value).origin != _NUMPY_STRING or ends_in_null(Object(value).origin):
+        return DECLINED
+    return texts.take_string(piles.checked(_plain_string(Object(value).origin)))

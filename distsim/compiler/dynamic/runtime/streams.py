@@ -1,0 +1,52 @@
+"""The named streams of distsim's own `rng`."""
+
+from __future__ import annotations
+
+import types
+
+from distsim.compiler.dynamic.lowlevel.intrinsics import call_for_word
+from distsim.compiler.dynamic.lowlevel.language import known
+from distsim.compiler.dynamic.runtime import cpython, errors, inward, texts
+from distsim.compiler.dynamic.runtime.layout import (
+    DECLINED,
+    FOREIGN,
+    NOTHING,
+    TEXT_SHAPE,
+    Object,
+    Text,
+    Value,
+)
+from distsim.compiler.dynamic.runtime.primitives import primitive
+from distsim.compiler.dynamic.runtime.values import class_of, has_shape, int_of, is_int, kind_of
+from distsim.streams.generator import Stream
+
+_STREAM = known(Stream)
+_OPEN = known(vars(Stream)["_open"])
+_GET_SLOT = 54  # the number by which `PyType_GetSlot` knows `tp_descr_get`
+_MEMBER = known(types.MemberDescriptorType)
+
+
+@primitive(Stream.stream)
+def _stream(rng: Value, /, name: Value) -> Value:
+    """Stand in for `stream`, if this replication has asked for the name before."""
+    if kind_of(rng) != FOREIGN or not cpython.type_is_subtype(class_of(rng).origin, _STREAM):
+        return DECLINED
+    if is_int(name):
+        number = cpython.long_from_word(int_of(name))
+        key = cpython.object_format(number, 0)
+        cpython.decref(number)
+    elif has_shape(name, TEXT_SHAPE):
+        key = cpython.new_reference(texts.rendered(Text(name)))
+    else:
+        return DECLINED
+    if not key:
+        return NOTHING
+
+    get_member = cpython.type_get_slot(_MEMBER, _GET_SLOT)
+    open_streams = call_for_word(get_member, _OPEN, Object(rng).origin, 0)
+    stream = cpython.dict_get(open_streams, key) if open_streams else 0
+    cpython.decref(key)
+    cpython.decref(open_streams)
+    if not open_streams:
+        return errors.abandon()
+    return inward.value_of(stream) if stream else DECLINED
