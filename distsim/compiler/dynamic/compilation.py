@@ -55,7 +55,10 @@ def _machine_code(source: str) -> bytes:
         module.triple = machine.triple
         module.data_layout = str(machine.target_data)
         module.verify()
-        native.optimise(module, fully=False)
+        options = binding.create_pipeline_tuning_options(speed_level=_EFFORT)
+        options.loop_unrolling = options.loop_vectorization = options.slp_vectorization = False
+        pass_builder = binding.create_pass_builder(machine, options)
+        pass_builder.getModulePassManager().run(module, pass_builder)
         return machine.emit_object(module)
 
 

@@ -43,6 +43,11 @@ def _array(words: Sequence[int]) -> int:
     return ctypes.addressof(array)
 
 
+def _getter(self: Any) -> Any:
+    """Show the bytecode of a function that only returns an attribute."""
+    return self.attribute
+
+
 def _new_unit(code: CodeType) -> Record:
     """Return a unit that has the parameters of some code."""
     unit = Record(Unit, _array([0] * (size_of(Unit) // WORD)))
@@ -54,6 +59,8 @@ def _new_unit(code: CodeType) -> Record:
     unit["names"] = _array([symbols.address_for(name) for name in scopes.parameter_names(code)])
     unit["required"] = -1
     unit["code"] = id(code)
+    if code.co_code == _getter.__code__.co_code and len(scopes.parameter_names(code)) == 1:
+        unit["returned_attribute"] = symbols.address_for(code.co_names[0])
     return unit
 
 

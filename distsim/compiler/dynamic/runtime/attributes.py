@@ -197,15 +197,28 @@ def load_method(owner: Value, symbol: int) -> int:
 @native
 def _load_other(owner: Value, symbol: int) -> int:
     """Return an attribute for `call_method` that is not known to be a method."""
-    read = how_to_read(owner, symbol)
-    if read & HOW == BOUND:
-        return read
-    value = get_attribute(owner, symbol)
+    read = shapes.access(symbol, Object(owner).shape).read if is_object(owner) else 0
+    if read & HOW == FIELD:
+        value = Words(Instance(owner).fields + read - FIELD)[0]
+    elif read & HOW == SHARED:
+        value = Cell(read - SHARED).value
+    else:
+        return _load_rarely(owner, symbol)
     if has_shape(value, METHOD_SHAPE) and Method(value).receiver == owner:  # as `env.timeout` is
         function = Method(value).function
         if kind_of(function) == CLASS and Class(function).constructor:
             return Class(function).constructor + BOUND
         return function + BOUND if is_object(function) else value
+    return value if is_object(value) else errors.doubt("calls what cannot be called")
+
+
+@native
+def _load_rarely(owner: Value, symbol: int) -> int:
+    """Return an attribute for `call_method` that has not been got before, or is computed."""
+    read = how_to_read(owner, symbol)
+    if read & HOW == BOUND:
+        return read
+    value = get_attribute(owner, symbol)
     if value and not is_object(value):
         return errors.doubt("calls what cannot be called")
     return value

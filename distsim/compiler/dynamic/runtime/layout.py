@@ -179,6 +179,7 @@ class Unit(Struct):
     cleans_up: int  # whether a generator has code to run when it is dropped while paused
     globals: PyObject  # the dict that its caches are for, in this run
     code: PyObject
+    returned_attribute: int  # a symbol, if all that the function does is to return `self.that`
 
 
 class Function(Object):

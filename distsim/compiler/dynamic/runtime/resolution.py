@@ -120,8 +120,19 @@ def _on_instance(owner: Value, symbol: int) -> int:
     read = _through_descriptor(found)
     is_simple = kind_of(found) == PROPERTY and classes.look_up(cls, _GETATTR) == ABSENT
     if is_simple and read != attributes.ASKED:
-        return Descriptor(found).getter + attributes.COMPUTED
+        return _through_getter(owner, Function(Descriptor(found).getter))
     return read
+
+
+@native
+def _through_getter(owner: Value, getter: Function) -> int:
+    """Return how to read a property. One that only returns a field, as `env.now` does, is that."""
+    symbol = getter.unit.returned_attribute
+    if symbol and getter.unit.positional and shapes.offset_of(Object(owner).shape, symbol) >= 0:
+        is_plain = not has_flag(classes.look_up(class_of(owner), symbol), IS_DATA_DESCRIPTOR)
+        if is_plain:
+            return shapes.offset_of(Object(owner).shape, symbol) + attributes.FIELD
+    return getter + attributes.COMPUTED
 
 
 @native
