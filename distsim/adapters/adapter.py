@@ -77,6 +77,9 @@ class Preparation(NamedTuple):
     caller: Callable[[Adapter], Caller]  # makes the adapter's caller, as a worker will
     tell: Callable[[str], None]  # shows the user what the wait is for
     warn: Callable[[str], None]
+    verify: bool = True
+    least_rows: int = 1  # that the study will compute, over all its scenarios
+    rows_are_outputs: bool = True  # as replications are, and the stretches of a long run are not
 
 
 class Adapter:
@@ -90,6 +93,7 @@ class Adapter:
     keeps_time: ClassVar[bool] = False  # ends a replication at the request's timeout by itself
     isolated: ClassVar[bool] = False  # never runs in the user's own process
     stands_in: ClassVar[bool] = False  # runs compiled code in place of the user's Python
+    checks_itself: ClassVar[bool] = False  # its callers hold such code to Python, and report
 
     def __init__(self, model: Model) -> None:
         self.model = model

@@ -13,6 +13,8 @@ from distsim.adapters.parameters.signature import Signature
 from distsim.cli.model_files import model_named
 from distsim.cli.settings import PARAMETER_TABLES, apply_setting, flattened
 from distsim.cli.toml_files import EXACT_IN_FLOAT, Table, read_toml
+from distsim.compiler.cache.builds import unwrapped
+from distsim.compiler.marking import jit
 from distsim.errors import InputError
 from distsim.results.result import Result
 from distsim.rows import Model
@@ -45,11 +47,11 @@ def _specific_options(study: Callable[..., Result]) -> dict[str, inspect.Paramet
 
 
 _SPECIFIC_OPTIONS = {name: _specific_options(study) for name, study in STUDIES.items()}
-_FILE_KEYS = ["study", "model", "command"]  # these are no options in Python
+_FILE_KEYS = ["study", "model", "command", "jit"]  # these are no options in Python
 _SHARED_KEYS = [*_FILE_KEYS, *OPTION_NAMES]
 _ALL_KEYS = _SHARED_KEYS + [key for options in _SPECIFIC_OPTIONS.values() for key in options]
 # Under --set, a model's parameter of one of these names comes before the option.
-_YIELDING_OPTIONS = ("interval", "keep", "cluster", "files", "verify")
+_YIELDING_OPTIONS = ("interval", "keep", "cluster", "files", "verify", "jit")
 
 
 def _resolve_paths(document: Table, folder: str) -> None:
@@ -95,6 +97,18 @@ def _load_model(document: Table, folder: str) -> Model:
         'give either model = "queue" (or "file.py:function") or command = '
         '["./program", …], above the first [table] line.'
     )
+
+
+def _mark_if_asked(document: Table, model: Model) -> None:
+    """Do for `jit = true` what the decorator does. A built-in model is compiled anyway."""
+    wants_jit = document.get("jit", False)
+    if not isinstance(wants_jit, bool):
+        raise InputError(f"jit must be true or false, not {checks.brief(wants_jit)}.")
+    if wants_jit and "command" in document:
+        raise InputError("jit is for a model in Python, not for a command.")
+    if wants_jit and ":" in document["model"]:
+        function, _ = unwrapped(model)
+        jit(function)
 
 
 def _table(document: Table, key: str) -> Table:
@@ -206,5 +220,6 @@ class Experiment:
         _check_required_options(document, study)
         for params in (document.get("params"), *_table(document, "policies").values()):
             _convert_to_declared_floats(params, signature)
+        _mark_if_asked(document, model)
         options = {key: value for key, value in document.items() if key not in _FILE_KEYS}
         return cls(study, model, options)

@@ -80,6 +80,10 @@ class CompileError(Exception):
         return textwrap.shorten(advice, _LONGEST_ADVICE, placeholder=" …")
 
 
+class Mistake(CompileError):
+    """The code is wrong, as with a misspelt name, and Python would fail if it came to it."""
+
+
 class Unproven(CompileError):
     """The code is ordinary, but is not known to give Python's result. It runs as plain Python."""
 

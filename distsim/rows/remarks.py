@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 @dataclass
@@ -22,6 +22,8 @@ class Remarks:
     texts: set[tuple[str, str]] = field(default_factory=set)
     # Pairs of a curve's key, and a way in which its values have shared their times.
     ties: set[tuple[str, str]] = field(default_factory=set)
+    # By caller, how compiled code that checks itself has fared. A store does not keep these.
+    reports: dict[str, Any] = field(default_factory=dict, metadata={"passing": True})
 
     @property
     def all_warnings(self) -> list[str]:
@@ -39,6 +41,7 @@ class Remarks:
         self.arguments |= other.arguments
         self.texts |= other.texts
         self.ties |= other.ties
+        self.reports |= other.reports
 
     def copy(self) -> Remarks:
         """Return the remarks so far, which later ones will not change."""

@@ -13,7 +13,7 @@ from distsim.rows import Block, Model, Reply
 
 
 @contextlib.contextmanager
-def _without_logging() -> Iterator[None]:
+def without_logging() -> Iterator[None]:
     """Turn off all logging meanwhile. A handler has its own stream, which muting does not reach."""
     level_before = logging.root.manager.disable
     logging.disable(logging.CRITICAL)
@@ -59,7 +59,7 @@ class CheckingCaller(Caller):
         with contextlib.ExitStack() as stack:
             stack.enter_context(muted())
             if self._python_model is not None:
-                stack.enter_context(_without_logging())
+                stack.enter_context(without_logging())
                 snapshot = Snapshot([self._python_model])
                 stack.callback(snapshot.restore)
             if self._second is None:

@@ -17,6 +17,7 @@ from distsim.adapters.adapter import Adapter, Preparation
 from distsim.adapters.caller import Caller, Request
 from distsim.adapters.checking.leeway import SINGLE_PRECISION, Leeway, leeway_for
 from distsim.adapters.checking.reference import VARIABLES_LOCK
+from distsim.adapters.dynamic.adapter import DynamicAdapter, uses_simpy
 from distsim.adapters.long_runs.runs import Edges
 from distsim.adapters.splitting.main_trials import Plan
 from distsim.compiler import marking
@@ -26,7 +27,7 @@ from distsim.compiler.cache.binaries import get_or_make
 from distsim.compiler.cache.builds import Builds, unwrapped
 from distsim.compiler.cache.identity import Reach
 from distsim.compiler.cache.recipes import Binary
-from distsim.compiler.errors import CompileError, Unproven, Unreadable
+from distsim.compiler.errors import CompileError, Mistake, Unproven, Unreadable
 from distsim.compiler.reading.forms import Form
 from distsim.errors import InputError
 from distsim.rows import Model, Params
@@ -34,6 +35,10 @@ from distsim.rows import Model, Params
 _SAMPLED_ROWS = 64  # of a scenario with drawn parameters, to see which types those can have
 _KEY_DIGITS = 16  # of each of the two digests in a key of the cache
 _ADDED_TO_RNG = {"stream", "replication"}  # the attributes that NumPy's generator lacks
+_ONLY_REPLICATIONS = (
+    "SimPy is compiled for replications, and not for long runs or splitting. For those, write the "
+    "model as a distsim.events.Simulation."
+)
 
 
 class _Builds(Builds):
@@ -82,6 +87,8 @@ class JitAdapter(Adapter):
 
     def prepared(self, work: Preparation) -> Adapter:
         """Compile the model and return this adapter, or fall back to one that runs it as Python."""
+        if uses_simpy(Reach(self.model, contents=False)):
+            return self._compiled_dynamically(work)
         message = f"Compiling {self.signature.name}(), once …"
         self._announce_compiling = functools.cache(lambda: work.tell(message))  # at most once
         try:
@@ -102,9 +109,9 @@ class JitAdapter(Adapter):
             native.supply(binary.symbols)
 
     def _after_compile_error(self, error: CompileError, work: Preparation) -> Adapter:
-        """Return an adapter that does without our compiler, or raise `InputError`.
+        """Return an adapter that does without the typed compiler, or raise `InputError`.
 
-        It raises if the user asked to compile the code at fault, and that is known not to compile.
+        It raises if the user asked to compile the code at fault, and Python would fail there too.
         """
         function, _ = unwrapped(self.model)
         reach = Reach(self.model, contents=False)
@@ -112,11 +119,19 @@ class JitAdapter(Adapter):
         if is_only_numbas and self._numba_compiles_it(reach, work.request):
             return Adapter(self.model)
         is_in_marked = function in reach.marked or reach.is_in_marked(error.places)
-        is_users_fault = is_only_numbas or (is_in_marked and not isinstance(error, Unreadable))
+        is_users_fault = is_only_numbas or (is_in_marked and isinstance(error, Mistake))
         if is_users_fault and not isinstance(error, Unproven):
             name = self.signature.name
             raise InputError(f"{name}() cannot be compiled.\n{error.long_message()}") from None
+        if is_in_marked and not marking.is_numba(function) and not isinstance(error, Unreadable):
+            return self._compiled_dynamically(work, error.short_message())
         return self._fall_back(work, error.short_message())
+
+    def _compiled_dynamically(self, work: Preparation, refusal: str | None = None) -> Adapter:
+        """Return the adapter of the dynamic compiler, if the study's rows are such as it has."""
+        if work.rows_are_outputs:
+            return DynamicAdapter.for_study(self.model, work, refusal)
+        return self._fall_back(work, refusal or _ONLY_REPLICATIONS)
 
     def _fall_back(self, work: Preparation, reason: str) -> Adapter:
         """Warn that the model runs as Python for this reason, and return the adapter for that."""

@@ -182,12 +182,17 @@ class PythonCaller(Caller):
         return self._prepared
 
     def _output_function(self, index: int) -> Callable[[int], object]:
-        """Return a function that runs a replication of one scenario, and returns its output.
+        """Return a function that runs a replication of one scenario, and returns its output."""
+        return self._output_through(self._row_function, index)
+
+    def _output_through(
+        self, row_function: RowFunction | None, index: int
+    ) -> Callable[[int], object]:
+        """Return such a function, which has any `row_function` call the model.
 
         The function runs for every row, so all that can be decided beforehand is decided here.
         """
         model = self.model
-        row_function = self._row_function
         scenario = self.request.scenarios[index]
         drawn = scenario.drawn
         template = self._prepare(index).template

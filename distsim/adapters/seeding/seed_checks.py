@@ -98,6 +98,11 @@ class SeedChecks:
         self._hooks = contextlib.ExitStack()
         self._is_ignoring = False
 
+    @property
+    def is_irreproducible(self) -> bool:
+        """Whether the model has been seen to do what may give other rows another time."""
+        return bool(self.remarks.irreproducible) or any(self._system_draws.values())
+
     @contextlib.contextmanager
     def watching(self) -> Iterator[None]:
         """Listen to the seeding meanwhile, and then warn of lines that took the system's."""

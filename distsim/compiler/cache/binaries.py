@@ -31,13 +31,14 @@ _SOURCES = [
     "stats/*.py",
     "marks.py",
     "adapters/checking/stand_in.py",  # whose `History` is pickled here
+    "adapters/dynamic/warm_up.py",  # and so is its own
 ]
 _MOST_HELD = 32
 _held: dict[str, Cached] = {}  # what this process has in memory, by the name of its file
 
 
 @functools.cache
-def _folder() -> Path | None:
+def folder() -> Path | None:
     """Return the folder for these versions of all that goes into a binary, if one can be had."""
     with private_parts():
         versions = [importlib.metadata.version(name) for name in ("llvmlite", "numba")]
@@ -76,14 +77,14 @@ def _write(path: Path, value: object) -> None:
 def get_or_make(key: str, make: Callable[[], Cached], suffix: str = ".bin") -> Cached:
     """Return what `make` gave for this key, now or in any earlier process of this user's."""
     name = key + suffix
-    folder = _folder()
-    path = folder / name if folder else None
+    location = folder()
+    path = location / name if location else None
     value = _held.get(name)
     if value is None:
         value = _read(path)
     if value is None:
         lock_name = key[:2]
-        with caches.locked(folder, lock_name):
+        with caches.locked(location, lock_name):
             value = _read(path)  # another process may have made it while this one waited
             if value is None:
                 value = make()
@@ -94,20 +95,27 @@ def get_or_make(key: str, make: Callable[[], Cached], suffix: str = ".bin") -> C
     return _held.setdefault(name, value)
 
 
+def has(key: str, suffix: str = ".bin") -> bool:
+    """Tell whether `get_or_make` is likely to find something under this key."""
+    name = key + suffix
+    location = folder()
+    return name in _held or (location is not None and (location / name).exists())
+
+
 def save(name: str, value: object) -> None:
     """Save a value that, unlike those of `get_or_make`, may change. `load` reads it."""
-    folder = _folder()
-    if folder:
-        _write(folder / name, value)
+    location = folder()
+    if location:
+        _write(location / name, value)
     else:
         _held[name] = value
 
 
 def load(name: str) -> Cached | None:
     """Return what `save` was last given under this name, or None."""
-    folder = _folder()
-    if folder:
-        return _read(folder / name)
+    location = folder()
+    if location:
+        return _read(location / name)
     return _held.get(name)
 
 

@@ -93,6 +93,7 @@ class Reach:
         self.functions: dict[FunctionType, int] = {}  # numbered as they are met
         self.marked: list[object] = []  # the functions and classes under `jit`
         self.has_arrays = False
+        self.libraries: set[str] = set()  # the packages that it meets, and does not follow
         self.names: set[str] = set()  # the globals and attributes that its code mentions
         self.assigned_attributes: set[str] = set()  # the attributes that anything sets
         self._includes_contents = contents
@@ -177,12 +178,26 @@ class Reach:
                 self._compiled_packages.add(package)
             if is_marked(value):
                 self.marked.append(value)
+        self._note_library(value)
         if type(value) is Form and value.category == "array":
             self.has_arrays = True
 
         parts = list(self._parts(value))
         self._add_to_digest(type(value).__name__, len(parts))
         self._waiting.extend(parts)
+
+    def _note_library(self, value: object) -> None:
+        """Note the package of a library's module, class or function."""
+        if isinstance(value, ModuleType):
+            module_name = value.__name__
+        elif isinstance(value, type | FunctionType):
+            module_name = value.__module__
+        else:
+            return
+        if isinstance(module_name, str):
+            package = module_name.partition(".")[0]
+            if package not in self.libraries and not self._is_compiled_module(module_name):
+                self.libraries.add(package)
 
     def _parts(self, value: Any) -> Iterable[object]:
         """Return the values that together say what a value is, each to be visited in its turn."""

@@ -32,7 +32,7 @@ from distsim.compiler.codegen.classes import (
 from distsim.compiler.codegen.constants import PythonObject, constant, stand_in
 from distsim.compiler.codegen.emitter import Computed, Emitter, Macro
 from distsim.compiler.codegen.exports import export_callback
-from distsim.compiler.errors import CompileError
+from distsim.compiler.errors import CompileError, Mistake
 from distsim.compiler.inference.types import (
     I64,
     NONE,
@@ -265,7 +265,12 @@ def _call_definition(
     elif receiver.type != NONE:
         args = [receiver, *args]
 
-    given = bind_arguments(definition.name, definition.signature, args, keywords)
+    try:
+        given = bind_arguments(definition.name, definition.signature, args, keywords)
+    except CompileError as error:
+        if definition.trusted:  # it may only lack an option of what it stands in for
+            raise
+        raise Mistake(error.what) from None
     for name, parameter in definition.signature.parameters.items():
         if parameter.kind is parameter.VAR_POSITIONAL:
             value = emitter.pack(given.get(name, ()))

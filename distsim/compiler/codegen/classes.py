@@ -8,13 +8,16 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from types import FunctionType
+
+import numpy as np
 
 from distsim.compiler.codegen import objects
 from distsim.compiler.codegen.constants import PythonObject, stand_in
 from distsim.compiler.codegen.emitter import Emitter
-from distsim.compiler.errors import ADVICE, CompileError
+from distsim.compiler.errors import ADVICE, CompileError, Mistake
 from distsim.compiler.inference.types import (
     CLASSES,
     MixedClass,
@@ -31,6 +34,8 @@ from distsim.util import checks
 ABSENT = object()  # what `lookup` returns for a member that does not exist
 CLASS_FIELD = ".class"  # the field of a mixed object that holds the tag of its class
 _LEAST_SIMILARITY = 0.75  # of a name that is suggested for a misspelt one
+# These have attributes in Python that they lack in compiled code.
+_PARTLY_COMPILED = str, int, float, list, set, deque, Counter, np.ndarray, np.random.Generator
 
 
 # Members.
@@ -86,8 +91,10 @@ def has_generated_method(emitter: Emitter, value: Value, name: str) -> bool:
 def no_such_attribute(owner: str, name: str, known_names: Iterable[str]) -> CompileError:
     """Return the error that `owner` has no attribute `name`, with a hint if it seems misspelt."""
     nearest = checks.nearest(name, known_names, _LEAST_SIMILARITY)
-    remedy = f'Did you mean "{nearest}"?' if nearest else ADVICE
-    return CompileError(f'{owner} has no "{name}".', remedy)
+    problem = f'{owner} has no "{name}".'
+    if nearest and not any(hasattr(cls, name) for cls in _PARTLY_COMPILED):
+        return Mistake(problem, f'Did you mean "{nearest}"?')
+    return CompileError(problem, ADVICE)
 
 
 def missing_attribute_message(cls: type, name: str) -> str:

@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 import functools
-import hashlib
 import importlib
 import pkgutil
-import sys
 from types import CodeType
 from typing import NamedTuple
 
 from llvmlite import binding
 
 from distsim.compiler.cache.binaries import get_or_make
-from distsim.compiler.dynamic import emission, runtime
+from distsim.compiler.dynamic import emission, keys, runtime
 from distsim.compiler.dynamic.lowering import functions
 from distsim.compiler.dynamic.lowering.form import Link
 from distsim.compiler.dynamic.lowlevel.program import Program
 from distsim.compiler.runtime import native
 
 _EFFORT = 2  # as in a C compiler's -O2
-_KEY_DIGITS = 32
 
 
 class Compiled(NamedTuple):
@@ -62,40 +59,14 @@ def _machine_code(source: str) -> bytes:
         return machine.emit_object(module)
 
 
-def _key(*parts: object) -> str:
-    """Return a key of the cache, for machine code that depends on these things."""
-    described = repr([native.processor(), sys.flags.optimize, *parts])
-    return hashlib.sha256(described.encode()).hexdigest()[:_KEY_DIGITS]
-
-
 def runtime_code() -> bytes:
     """Return the machine code of the runtime."""
-    return get_or_make(_key("runtime"), lambda: _machine_code(program().whole_module()))
-
-
-def _essence(code: CodeType) -> object:
-    """Return all of some code that bears on what it does, and not where it stands in its file."""
-    constants: list[object] = []
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            constants.append(_essence(constant))
-        elif isinstance(constant, frozenset):
-            constants.append(["frozenset", *sorted(map(repr, constant))])
-        else:
-            constants.append(constant)
-    names = code.co_names, code.co_varnames, code.co_freevars, code.co_cellvars
-    counts = code.co_argcount, code.co_posonlyargcount, code.co_kwonlyargcount, code.co_flags
-    return [code.co_code, code.co_exceptiontable, code.co_linetable, names, counts, constants]
-
-
-def key_of(code: CodeType, *, has_sites: bool) -> str:
-    """Return the key under which the machine code of a function is cached."""
-    return _key(_essence(code), has_sites)
+    return get_or_make(keys.of_runtime(), lambda: _machine_code(program().whole_module()))
 
 
 def compiled(code: CodeType, *, has_sites: bool) -> Compiled:
     """Return the machine code of a function, or raise `Unreadable` if it has no source."""
-    key = key_of(code, has_sites=has_sites)
+    key = keys.of_function(code, has_sites=has_sites)
 
     def make() -> Compiled:
         procedure = functions.lower(code, has_sites=has_sites)

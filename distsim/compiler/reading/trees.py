@@ -19,6 +19,8 @@ Scope = Node | ast.GeneratorExp  # what has a code object in every version of Py
 # These instructions vary with what else was compiled at the same time, as in a notebook's cell.
 _INCIDENTAL_INSTRUCTIONS = {"PUSH_NULL", "EXTENDED_ARG", "NOP"}
 
+SENT_SOURCES: dict[str, str] = {}  # by name, the text of files that this process may lack
+
 
 class _ParsedFile(NamedTuple):
     """The functions, lambdas and generator expressions of a file, as syntax and as bytecode."""
@@ -39,13 +41,13 @@ def tree_of_code(code: CodeType) -> Scope:
 
     Raise `Unreadable` if it has no source, or if its file no longer holds the code that is running.
     """
-    source = _source_of(code.co_filename)
     future_flags = code.co_flags & __future__.annotations.compiler_flag
-    parsed = _parse(source, future_flags)
-    if _is_among(code, parsed.codes):
-        for node in reversed(parsed.nodes):  # the innermost first
-            if is_node_of(node, code):
-                return node
+    for source in (SENT_SOURCES.get(code.co_filename, ""), present_source(code.co_filename)):
+        parsed = _parse(source, future_flags)
+        if _is_among(code, parsed.codes):
+            for node in reversed(parsed.nodes):  # the innermost first
+                if is_node_of(node, code):
+                    return node
 
     is_real_file = not code.co_filename.startswith("<")
     if source and is_real_file:
@@ -58,7 +60,12 @@ def tree_of_code(code: CodeType) -> Scope:
     )
 
 
-def _source_of(filename: str) -> str:
+def source_of(filename: str) -> str:
+    """Return the text of a file as it was sent to this process, or else as it is now."""
+    return SENT_SOURCES.get(filename) or present_source(filename)
+
+
+def present_source(filename: str) -> str:
     """Return the present text of a file, a notebook's cell or `python -c`, or "" if it has none."""
     linecache.checkcache(filename)
     if filename == "<string>" and sys.argv[:1] == ["-c"]:

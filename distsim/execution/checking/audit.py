@@ -5,8 +5,8 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Iterator
 
+from distsim.adapters.checking.specimens import Comparer, Difference, Specimen, specimens_of
 from distsim.execution.checking.selection import Selection
-from distsim.execution.checking.specimens import Comparer, Difference, Specimen, specimens_of
 from distsim.execution.checking.verdicts import StoreDiffers
 from distsim.execution.checking.wording import place_of, rows_were
 from distsim.execution.study import Study

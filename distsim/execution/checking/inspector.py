@@ -10,11 +10,11 @@ from time import perf_counter, thread_time
 from typing import TYPE_CHECKING
 
 from distsim.adapters.checking.extremes import Extremes
+from distsim.adapters.checking.specimens import Specimen, specimen_of
 from distsim.execution.checking.rounds import Rounds
-from distsim.execution.checking.specimens import Specimen, specimen_of
 from distsim.execution.checking.trials import Trials
 from distsim.execution.checking.verdicts import CompiledDiffers, Undecidable
-from distsim.execution.checking.wording import rows_were
+from distsim.execution.checking.wording import checked_in_python
 from distsim.execution.points import Points
 from distsim.execution.study import PILOT
 from distsim.execution.workers.job import Job
@@ -270,10 +270,7 @@ class Inspector:
         """Return a sentence for the result's methods on what was checked, if anything was."""
         if self._doubt or not self._trials.checked:
             return None
-        return (
-            f"To check the compiled code, {rows_were(len(self._trials.checked))} also run as plain "
-            "Python, and agreed in all outputs."
-        )
+        return checked_in_python(len(self._trials.checked))
 
     def remarks(self) -> Remarks:
         """Return the notes for the result."""

@@ -6,7 +6,7 @@ import heapq
 from collections.abc import Iterator, Mapping
 from time import thread_time
 
-from distsim.execution.checking.specimens import Specimen
+from distsim.adapters.checking.specimens import Specimen
 from distsim.execution.checking.trials import Trials
 from distsim.expressions.reduction import GROUPS
 from distsim.rows import Span

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from distsim.execution.checking.specimens import Specimen, specimen_of
+from distsim.adapters.checking.specimens import Specimen, specimen_of
 from distsim.rows import Rows
 
 MOST_ROWS = 512

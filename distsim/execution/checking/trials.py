@@ -8,10 +8,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from distsim.adapters.caller import Caller, Request
+from distsim.adapters.checking.specimens import Comparer, Difference, Specimen, specimens_of
 from distsim.execution.checking.background import Background
-from distsim.execution.checking.specimens import Comparer, Difference, Specimen, specimens_of
 from distsim.execution.checking.verdicts import CompiledDiffers, Undecidable
-from distsim.execution.checking.wording import place_of
+from distsim.execution.checking.wording import differing
 from distsim.execution.workers.job import Job
 from distsim.expressions.reduction import GROUPS, Reducer
 from distsim.rows import Block, Span
@@ -126,10 +126,7 @@ class Trials:
 
     def _worded(self, found: Specimen, difference: Difference) -> str:
         """Return a clause that names the row, the output and both of its values."""
-        return (
-            f"in {place_of(self._job, found.scenario, found.row)}, {difference.output} is "
-            f"{difference.truth} in Python and {difference.stand_in} compiled"
-        )
+        return differing(self._job, found.scenario, found.row, difference)
 
     def compare(self, span: Span, seconds: float = 0.0, delivered: Specimen | None = None) -> int:
         """Compare the span's first rows, at least one, and return how many.

@@ -68,6 +68,8 @@ def of_new_remarks(remarks: Remarks, known: Remarks) -> list[bytes]:
     """Return a record for each of these remarks that is not among the known ones."""
     encoded = []
     for field in dataclasses.fields(Remarks):
+        if field.metadata.get("passing"):
+            continue
         new_remarks = getattr(remarks, field.name) - getattr(known, field.name)
         for remark in sorted(new_remarks):
             header: Header = {"remark": field.name, "text": remark}

@@ -24,7 +24,7 @@ from distsim.execution.workers.pauses import Stopped, Stopwatch
 from distsim.execution.workers.processes import GONE, Child
 from distsim.execution.workers.project import Project
 from distsim.rows import ENDED, TIMED_OUT, Block, Failure, Reply, Rows, Span
-from distsim.util import hash_seed
+from distsim.util import hash_seed, row_clock
 
 INSIDE = "DISTSIM_INSIDE_MODEL"  # a variable that only a model's process has
 _MODEL_PROCESS = "distsim.execution.workers.model_process"
@@ -120,16 +120,18 @@ class _Seat:
         most_seconds = timeout or math.inf
         cancelled_polls = 0
         while True:
-            answer = child.receive(min(_POLL_SECONDS, most_seconds - stopwatch.seconds))
+            answer = child.receive(min(_POLL_SECONDS, most_seconds - stopwatch.row_seconds))
             if answer is GONE:
                 raise _Died(f"{ENDED}{describe_exit(child.kill())}.")
-            if answer is not None:
+            if isinstance(answer, row_clock.Order):
+                stopwatch.obey(answer)
+            elif answer is not None:
                 return answer
             stopwatch.poll()
             if stopwatch.is_child_stopped():
                 child.kill()
                 raise Stopped
-            if stopwatch.seconds >= most_seconds:
+            if stopwatch.row_seconds >= most_seconds:
                 child.kill()
                 raise _TimedOut(f"{TIMED_OUT}of {timeout:g} s.")
             gauges = (seat.memory for seat in _seats if seat.worker == self.worker)

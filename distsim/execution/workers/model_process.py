@@ -18,7 +18,7 @@ from distsim.execution.workers.project import mirrored
 from distsim.execution.workers.reading import Reading
 from distsim.execution.workers.unpacking import Unpacker
 from distsim.rows import Block, Failure, Reply, Rows
-from distsim.util import hash_seed
+from distsim.util import hash_seed, row_clock
 
 _NO_FILE = re.compile("FileNotFoundError|No such file|not found|unable to open", re.IGNORECASE)
 
@@ -106,6 +106,7 @@ def serve(parent: Parent) -> None:
             parcel, root = message
             job = None
             linger = parcel.linger
+            row_clock.kept_by(parent.send if parcel.timeout else None)
             try:
                 surroundings.enter(parcel, root)
                 job = _LoadedJob(parcel, root, unpacker)

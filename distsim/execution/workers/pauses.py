@@ -5,6 +5,8 @@ from __future__ import annotations
 import contextlib
 import time
 
+from distsim.util.row_clock import Order
+
 _LONGEST_STEP = 1.0  # seconds between two polls; more means that this process was stopped too
 _CHECK_SECONDS = 1.0
 _STOPPED_SECONDS = 5.0
@@ -19,6 +21,8 @@ class Stopwatch:
 
     def __init__(self, pid: int) -> None:
         self.seconds = 0.0
+        self.row_seconds = 0.0  # those of them that count towards a timeout
+        self._is_row_paused = False
         self._pid = pid
         self._last_poll = time.monotonic()
         self._next_check = _CHECK_SECONDS
@@ -28,8 +32,18 @@ class Stopwatch:
     def poll(self) -> None:
         """Add the time since the last poll to `seconds`."""
         now = time.monotonic()
-        self.seconds += min(now - self._last_poll, _LONGEST_STEP)
+        step = min(now - self._last_poll, _LONGEST_STEP)
+        self.seconds += step
+        if not self._is_row_paused:
+            self.row_seconds += step
         self._last_poll = now
+
+    def obey(self, order: Order) -> None:
+        """Pause, resume or restart the row's time, as the child asks."""
+        self.poll()
+        self._is_row_paused = order is Order.PAUSE
+        if order is Order.RESTART:
+            self.row_seconds = 0.0
 
     def is_child_stopped(self) -> bool:
         """Return whether the child has stayed stopped for some seconds."""

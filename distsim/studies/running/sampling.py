@@ -14,6 +14,7 @@ from distsim.errors import InputError, warn
 from distsim.execution import loop
 from distsim.execution.checking.audit import Audit
 from distsim.execution.checking.inspector import Inspector
+from distsim.execution.checking.overseer import Overseer
 from distsim.execution.checking.verdicts import StoreDiffers
 from distsim.execution.cluster.source import HelperOnly, Source
 from distsim.execution.interrupts import INTERRUPTED, TERMINATED, Interrupts
@@ -98,7 +99,7 @@ class Sampling:
         self._planner.unseen_names = names.unseen
         self._monitor = Monitor(points, self._planner, names, call.warnings)
         self._audit = Audit(study, str(call.store.folder) if call.store else "")
-        self._inspector: Inspector | None = None
+        self._inspector: Inspector | Overseer | None = None
         self._gate: Gate | None = None
         self._open_points: OpenPoints | None = None
         self._stored_failures: list[Rows] = []  # that ended their process, and so are not repeated
@@ -198,6 +199,9 @@ class Sampling:
             caller=functools.partial(study.sampler.caller, request=request),
             tell=Progress(setup.progress).tell,
             warn=self._call.warnings.say,
+            verify=setup.verify,
+            least_rows=len(request.scenarios) * study.rule.target.floor,
+            rows_are_outputs=study.sampler.rows_are_outputs,
         )
         adapter = adapter.prepared(preparation)
         return Job(
@@ -240,7 +244,9 @@ class Sampling:
         self._audit.begin(job, trusts_failures=not runs_elsewhere)
         if self._store:
             self._store.compiled = job.adapter.stands_in
-        if self._setup.verify and job.adapter.stands_in:
+        if job.adapter.checks_itself:
+            self._inspector = Overseer(job, self._call.warnings.say)
+        elif self._setup.verify and job.adapter.stands_in:
             from distsim.adapters.checking.stand_in import StandIn  # which loads LLVM
 
             stand_in = StandIn(job.adapter)
@@ -288,7 +294,7 @@ class Sampling:
 
     # The checks.
 
-    def _finish_inspection(self, inspector: Inspector) -> None:
+    def _finish_inspection(self, inspector: Inspector | Overseer) -> None:
         """Give the check of compiled code its last round, unless the user has stopped the run."""
         if self._call.ended not in (INTERRUPTED, TERMINATED):
             seconds_left = self._deadline - time.monotonic() if self._deadline else math.inf
@@ -298,7 +304,7 @@ class Sampling:
             self._call.ended = interrupts.reason or self._call.ended
         inspector.stop()
 
-    def _report(self, check: Audit | Inspector) -> None:
+    def _report(self, check: Audit | Inspector | Overseer) -> None:
         """Keep what a check has to say, for the result's methods and notes."""
         method = check.method()
         if method:

@@ -9,7 +9,7 @@ from distsim.compiler.codegen import calls, objects, operators, setters
 from distsim.compiler.codegen.constants import constant
 from distsim.compiler.codegen.emitter import Emitter
 from distsim.compiler.codegen.syntax.variables import Variables, unassigned_message
-from distsim.compiler.errors import CompileError, Unproven
+from distsim.compiler.errors import CompileError, Mistake, Unproven
 from distsim.compiler.inference.types import FunctionValue, Value, class_of
 from distsim.compiler.library import tuples
 from distsim.compiler.library.arrays.indexing import Flat
@@ -110,7 +110,7 @@ class NameTranslator:
             hint = ""
             if checks.nearest(name, known_names):
                 hint = checks.suggest(name, known_names)
-            raise CompileError(f'The name "{name}" is not defined.', hint) from None
+            raise Mistake(f'The name "{name}" is not defined.', hint) from None
 
     # Assigning.
 

@@ -7,6 +7,7 @@ import types
 from typing import Any, NoReturn
 
 from distsim.compiler.dynamic.host import units
+from distsim.compiler.dynamic.host.stopwatch import STOPWATCH
 
 _FunctionParts = tuple[
     tuple[object, ...] | None, dict[str, object] | None, tuple[types.CellType, ...] | None
@@ -14,12 +15,14 @@ _FunctionParts = tuple[
 
 
 def give_turn() -> None:
-    """Do nothing. On its way in, Python runs its signal handlers and may switch threads."""
+    """Look at the time. On its way in, Python runs its signal handlers and may switch threads."""
+    STOPWATCH.check()
 
 
 def compile_unit(address: int) -> None:
     """Compile the unit at an address."""
-    units.compile_at(address)
+    with STOPWATCH.paused():
+        units.compile_at(address)
 
 
 def raise_missing_attribute(cls: type, name: str) -> NoReturn:

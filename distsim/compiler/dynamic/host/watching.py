@@ -16,6 +16,7 @@ from typing import Any
 
 from distsim.compiler.dynamic.host import libraries
 from distsim.compiler.dynamic.host.abandonment import Abandoned
+from distsim.compiler.dynamic.host.stopwatch import STOPWATCH
 
 FIRST_OBSERVED = 32  # calls at each of the user's lines
 OBSERVED_EVERY = 61  # calls after those. It is prime, since a line may make several in turn.
@@ -39,6 +40,12 @@ def call_count(site: int) -> int:
     return ctypes.c_int64.from_address(site).value
 
 
+def seconds_by_site() -> dict[int, float]:
+    """Return about how long Python has taken over all the calls at each site, in this process."""
+    timings = list(TIMINGS.items())
+    return {site: timing.seconds / timing.count * call_count(site) for site, timing in timings}
+
+
 def observe(
     site: int,
     has_objects: bool,
@@ -47,6 +54,7 @@ def observe(
     keywords: dict[str, object] | None,
 ) -> object:
     """Make a call. One that is given any of the model's objects or functions is always watched."""
+    STOPWATCH.check()
     number = call_count(site) - 1
     if has_objects or number < _FIRST_WATCHED or number % _WATCHED_EVERY == 0:
         return _watched(function, positional, keywords or {})

@@ -54,6 +54,8 @@ def fetch() -> PyObject:
     parts = stack_words(3)
     cpython.error_fetch(parts, parts + WORD, parts + 2 * WORD)
     cpython.error_normalize(parts, parts + WORD, parts + 2 * WORD)
+    if parts[2]:  # which tells where it was raised
+        cpython.exception_set_traceback(parts[1], parts[2])
     cpython.decref(parts[0])
     cpython.decref(parts[2])
     return parts[1]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Any, TypeVar
 
 Twin = TypeVar("Twin")
@@ -29,6 +29,12 @@ def twin_of(*originals: object) -> Callable[[Twin], Twin]:
 def attribute_twin_of(descriptor: object) -> Callable[[Callable[[Any], object]], property]:
     """Return a decorator that makes a function the twin of reading an attribute of a C class."""
     return lambda getter: twin_of(descriptor)(property(getter))
+
+
+def twins_named(names: Container[str]) -> list[object]:
+    """Return the twins of all that has one of these names."""
+    pairs = _twins.values()
+    return [twin for original, twin in pairs if getattr(original, "__name__", None) in names]
 
 
 def twin_for(original: object) -> object:

@@ -1,0 +1,400 @@
+"""Computes a model's replications as Python or as compiled code, whichever is the quicker.
+
+Either way a row is prepared as a plain model's is, so the two can take turns at any row. The first
+rows are Python's. They show what to compile, and are the standard for the time and the outputs of
+compiled code.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+import sys
+import uuid
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from time import perf_counter
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from distsim.adapters.caller import Request
+from distsim.adapters.checking.callers import without_logging
+from distsim.adapters.checking.muting import muted
+from distsim.adapters.checking.snapshots import Snapshot
+from distsim.adapters.checking.specimens import Comparer, Specimen, specimens_of
+from distsim.adapters.dynamic.obstacles import obstacle_of
+from distsim.adapters.dynamic.race import Race
+from distsim.adapters.dynamic.reports import Mismatch, Report
+from distsim.adapters.dynamic.warm_up import History, WarmUp, Way
+from distsim.adapters.outputs.collecting import Collector
+from distsim.adapters.outputs.recorder import Recorder
+from distsim.adapters.python.caller import PythonCaller
+from distsim.compiler.availability import Unavailable
+from distsim.compiler.dynamic import simpy_runs
+from distsim.compiler.dynamic.census import Census
+from distsim.compiler.dynamic.host import abandonment
+from distsim.compiler.dynamic.host.abandonment import Abandoned, Busy, Overtaken
+from distsim.compiler.dynamic.host.stopwatch import STOPWATCH
+from distsim.errors import DistsimError
+from distsim.expressions.reduction import Reducer
+from distsim.rows import Block, Failure, Remarks, Reply, Scenario, Span
+from distsim.streams import Stream
+from distsim.util import row_clock
+
+if TYPE_CHECKING:
+    from distsim.adapters.dynamic.adapter import DynamicAdapter
+    from distsim.adapters.dynamic.shares import Shares
+
+_LOOK_SECONDS = 0.05  # between two looks at whether compiled code is ready
+_SNAPSHOT_SHARE = 0.01  # of the time, that may go into saving the user's variables
+# Where the two ways are compared, compiled code is given up after so many times Python's seconds,
+# and so many more for what it does only once.
+_OVERRUN = 2.0
+_GRACE_SECONDS = 0.02
+
+
+class _Row(NamedTuple):
+    """A row, and the functions of its index that compute it."""
+
+    scenario: int
+    index: int
+    as_python: Callable[[int], object]
+    as_whole: Callable[[int], object]
+
+
+class _Outcome(NamedTuple):
+    """What has come of computing a row one way."""
+
+    output: object
+    seconds: float
+    error: BaseException | None = None  # only compiled code has one, as Python's is raised
+
+
+def _call_compiled(call_model: Any, rng: Stream, scenario: Scenario) -> object:
+    """As a row function: call the model as compiled code."""
+    from distsim.compiler.dynamic import running
+    from distsim.compiler.dynamic.twins.calling import call_with_keywords
+
+    with running.one_row():
+        return running.run(call_with_keywords, call_model.func, call_model.keywords)
+
+
+class DynamicCaller(PythonCaller):
+    """A caller whose rows are compiled when that is ready and pays, and are Python's otherwise."""
+
+    def __init__(self, adapter: DynamicAdapter, request: Request) -> None:
+        super().__init__(adapter.model, request)
+        terms = adapter.terms
+        self._verifies = terms.verify
+        self._must_pay = terms.patience.must_pay
+        self._warm_up = WarmUp(terms.model_key, terms.least_rows, terms.patience)
+        history = self._warm_up.history
+        self._race = Race(repeats=terms.verify, is_new=not (history and history.is_checked))
+        self._comparer = Comparer(adapter.leeway)
+        self._report = Report()
+        self.remarks.reports[uuid.uuid4().hex] = self._report
+        self._shares: Shares | None = None
+        self._before_row: Callable[[int], None] | None = None
+        self._snapshot = Snapshot([])
+        self._unpaired_seconds: float | None = None  # of a Python row, if the next is to be timed
+        self._has_begun = False
+        self._has_remembered = False
+        self._stays_python = False  # for the present block
+        # Times by the clock.
+        self._python_until = 0.0  # before which there is nothing to decide
+        self._next_snapshot = 0.0
+        self._started = perf_counter()  # as if no time had passed between its blocks
+        self._last_stopped = self._started
+
+    def run(self, block: Block) -> Reply:
+        """Compute a block.
+
+        Python alone serves to check a store. It also gets any row that a new process is given by
+        itself, since compiled code may be what ended the last process.
+        """
+        self._stays_python = block.again or (not self._has_begun and block.seconds == 0)
+        self._has_begun = True
+        self._started += perf_counter() - self._last_stopped
+        try:
+            return super().run(block)
+        finally:
+            self._last_stopped = perf_counter()
+
+    def _record(
+        self,
+        recorder: Recorder,
+        stop: int,
+        deadline: float,
+        before_row: Callable[[int], None] | None,
+    ) -> bool:
+        self._before_row = before_row
+        return super()._record(recorder, stop, deadline, before_row)
+
+    def _output_function(self, index: int) -> Callable[[int], object]:
+        as_python = super()._output_function(index)
+        if self._report.obstacle:
+            return as_python
+        as_whole = self._output_through(_call_compiled, index)
+
+        def output_of(replication: int) -> object:
+            if perf_counter() < self._python_until:
+                return as_python(replication)
+            return self._output(_Row(index, replication, as_python, as_whole))
+
+        return output_of
+
+    # Choosing the way.
+
+    def _output(self, row: _Row) -> object:
+        """Compute a row in whichever way is due."""
+        if not self._warm_up.ways and not self._stays_python:
+            self._resume()
+        if self._report.obstacle:
+            return row.as_python(row.index)
+        if not self._warm_up.is_ready:
+            return self._while_warming_up(row)
+        if self._unpaired_seconds is not None:
+            return self._compiled_or_python(row)
+
+        seconds_left = self._race.seconds_until_comparison(perf_counter() - self._started)
+        if seconds_left == 0 and (self._must_pay or self._verifies or not self._race.has_begun):
+            self._save_variables()
+            return self._compared(row, self._python(row))
+        if self._race.compiled_leads or not self._must_pay:
+            return self._compiled_or_python(row)
+        self._python_until = perf_counter() + min(seconds_left, 1.0)
+        return row.as_python(row.index)
+
+    def _resume(self) -> None:
+        """Start with compiled code, if an earlier study has shown that to be right."""
+        with self._noting_unavailable():
+            history = self._warm_up.resume(verify=self._verifies)
+            if history:
+                self._race.expect(history.python_seconds, history.python_seconds / history.speed_up)
+                self._report.python_seconds = history.python_seconds
+                self._report.uses_simpy = history.uses_simpy
+
+    @contextlib.contextmanager
+    def _noting_unavailable(self) -> Iterator[None]:
+        """Give compiled code up, if it proves meanwhile that this installation cannot have it."""
+        try:
+            yield
+        except Unavailable as error:
+            self._give_up(error.short_message())
+
+    def _while_warming_up(self, row: _Row) -> object:
+        """Compute a row as Python, and then see whether compiled code is ready."""
+        is_first = not self._warm_up.ways
+        if is_first:
+            self._save_variables()
+            outcome = self._with_census(row)
+        else:
+            outcome = self._python(row)
+        if self._report.obstacle or self._stays_python or not self._warm_up.ways:
+            return outcome.output
+        with self._noting_unavailable():
+            self._warm_up.advance(perf_counter() - self._started, outcome.seconds)
+            self._report.is_compiling = self._warm_up.is_compiling
+            if not self._warm_up.is_ready:
+                self._python_until = perf_counter() + _LOOK_SECONDS
+        if is_first and self._warm_up.is_ready:
+            return self._compared(row, outcome)
+        return outcome.output
+
+    def _with_census(self, row: _Row) -> _Outcome:
+        """Compute a row as Python, and learn from it what to compile."""
+        had_simpy = "simpy" in sys.modules
+        census = Census()
+        with census.taking():
+            outcome = self._python(row)
+        if had_simpy == ("simpy" in sys.modules):  # or else its runs were not seen
+            with self._noting_unavailable():
+                self._warm_up.learn(census)
+            self._report.uses_simpy = self._warm_up.uses_simpy
+        return outcome
+
+    def _give_up(self, obstacle: str) -> None:
+        """Run all later rows as Python, for this reason."""
+        self._report.obstacle = obstacle
+        self._python_until = math.inf
+
+    # Computing a row.
+
+    def _python(self, row: _Row) -> _Outcome:
+        """Compute a row as Python."""
+        started = STOPWATCH.read()
+        output = row.as_python(row.index)
+        self._report.python_seconds = STOPWATCH.read() - started
+        return _Outcome(output, self._report.python_seconds)
+
+    def _compiled(self, row: _Row, python_seconds: float | None) -> _Outcome:
+        """Compute a row as compiled code. Given Python's time, it may not take much longer."""
+        limit = math.inf
+        if python_seconds is not None and self._must_pay:
+            limit = _OVERRUN * python_seconds + _GRACE_SECONDS
+        started = STOPWATCH.read()
+        try:
+            with STOPWATCH.limited(limit), self._timing():
+                if self._warm_up.ways[0] is Way.WHOLE:
+                    output = row.as_whole(row.index)
+                else:
+                    with simpy_runs.compiled_runs():
+                        output = row.as_python(row.index)
+        except (Abandoned, Exception, SystemExit) as error:
+            if error is abandonment.interruption():
+                raise
+            return _Outcome(None, STOPWATCH.read() - started, error)
+        return _Outcome(output, STOPWATCH.read() - started)
+
+    def _timing(self) -> contextlib.AbstractContextManager[None]:
+        """Return a context for a compiled row, which finds Python's share of its time."""
+        if self._shares is None:
+            from distsim.adapters.dynamic.shares import Shares  # which needs the runtime
+
+            self._shares = Shares()
+        return self._shares.timing()
+
+    def _compiled_or_python(self, row: _Row) -> object:
+        """Compute a row as compiled code, and if that fails, again as Python."""
+        if perf_counter() >= self._next_snapshot:
+            self._save_variables()
+        python_seconds = self._unpaired_seconds
+        self._unpaired_seconds = None
+        compiled = self._compiled(row, python_seconds)
+        if compiled.error is None:
+            if python_seconds is not None:
+                self._add_comparison(python_seconds, compiled.seconds)
+            self._count_compiled_row(compiled.seconds)
+            return compiled.output
+        self._rewind(row)
+        python = self._python(row)  # if this raises too, the fault is the model's own
+        self._learn_from_error(python, compiled)
+        return python.output
+
+    def _count_compiled_row(self, seconds: float) -> None:
+        """Add a row that was compiled to the report."""
+        self._race.add_compiled_row(seconds)
+        self._report.compiled_rows += 1
+        is_power_of_two = self._report.compiled_rows.bit_count() == 1
+        if is_power_of_two and self._shares:
+            self._report.share = self._shares.pythons()
+
+    def _save_variables(self) -> None:
+        """Save the variables of the user's modules and classes, for a row that is done again.
+
+        Where that is slow, one copy serves many rows, since none may depend on those before it.
+        """
+        started = perf_counter()
+        self._snapshot = Snapshot([self.model])
+        self._next_snapshot = started + (perf_counter() - started) / _SNAPSHOT_SHARE
+
+    def _rewind(self, row: _Row) -> None:
+        """Get ready to compute a row again from its start."""
+        self._snapshot.restore()
+        if self._before_row:
+            self._before_row(row.index)
+        row_clock.restart()
+
+    def _learn_from_error(self, python: _Outcome, compiled: _Outcome) -> None:
+        """Act on an error of compiled code, in a row that Python has finished."""
+        assert compiled.error is not None
+        if isinstance(compiled.error, Busy):
+            return
+        if isinstance(compiled.error, Overtaken):
+            self._add_comparison(python.seconds, max(compiled.seconds, python.seconds))
+        elif len(self._warm_up.ways) > 1:
+            del self._warm_up.ways[0]
+        else:
+            self._give_up(obstacle_of(compiled.error))
+            self._remember(speed_up=0.0)
+
+    # Comparing the two ways.
+
+    def _compared(self, row: _Row, python: _Outcome) -> object:
+        """Return Python's output, and hold compiled code to it. The variables must be saved.
+
+        Without `verify` no row is computed twice, and the next one is timed against it.
+        """
+        if not self._verifies:
+            self._unpaired_seconds = python.seconds
+            return python.output
+        truth = self._specimen(row, python.output)
+        with self._without_trace():
+            self._rewind(row)
+            compiled = self._compiled(row, python.seconds)
+            if compiled.error is None:
+                self._check(row, truth, self._specimen(row, compiled.output))
+                self._add_comparison(python.seconds, compiled.seconds)
+            else:
+                self._learn_from_error(python, compiled)
+        return python.output
+
+    @contextlib.contextmanager
+    def _without_trace(self) -> Iterator[None]:
+        """Have the model print and log nothing meanwhile, and change no variable."""
+        snapshot = Snapshot([self.model])
+        try:
+            with muted(), without_logging():
+                yield
+        finally:
+            snapshot.restore()
+
+    @functools.cached_property
+    def _keeping_all(self) -> Request:
+        """The request, but for all outputs, even the arrays that the study has no use for."""
+        reducer = replace(self.request.reducer or Reducer(), keep=True)
+        return replace(self.request, reducer=reducer, remarks=Remarks())
+
+    def _specimen(self, row: _Row, output: object) -> Specimen:
+        """Return a row's output in a form that can be compared."""
+        reducer = self._keeping_all.reducer
+        assert reducer is not None
+        reduction = self._keeping_all.reduction(Span(row.scenario, row.index, row.index + 1))
+        collector = Collector(row.scenario, row.index, reducer, reduction)
+        try:
+            collector.add(output)
+        except DistsimError as error:
+            collector.fail(Failure.of(error, traced=False))
+        return next(specimens_of(collector.rows(), reducer.period))
+
+    def _check(self, row: _Row, truth: Specimen, found: Specimen) -> None:
+        """Report any output that differs, unless Python itself does not repeat it."""
+        differences = list(self._comparer.differences(found, truth))
+        if differences and self._seed_checks.is_irreproducible:
+            self._report.is_unrepeatable = True
+            return
+        if differences:
+            self._rewind(row)
+            again = self._specimen(row, row.as_python(row.index))
+            varying = {difference.name for difference in self._comparer.differences(again, truth)}
+            differences = [lasting for lasting in differences if lasting.name not in varying]
+        if differences:
+            self._report.mismatch = Mismatch(row.scenario, row.index, differences[0])
+            self._python_until = math.inf
+            self._remember(speed_up=0.0)
+        else:
+            self._report.checked.add((row.scenario, row.index))
+
+    def _add_comparison(self, python_seconds: float, compiled_seconds: float) -> None:
+        """Take note of the times of a row each way, or of two rows in turn."""
+        had_led = self._race.compiled_leads
+        self._race.add_comparison(python_seconds, compiled_seconds)
+        leads = self._race.compiled_leads
+        self._report.speed_up = self._race.speed_up
+        self._report.is_python_quicker = self._must_pay and not leads
+        if (leads != had_led or not self._has_remembered) and not self._report.mismatch:
+            self._remember(self._race.speed_up if leads else 0.0)
+
+    def _remember(self, speed_up: float) -> None:
+        """Keep in the cache how compiled code has fared."""
+        self._has_remembered = True
+        earlier = self._warm_up.history
+        was_checked = bool(earlier and earlier.is_checked)
+        history = History(
+            ways=self._warm_up.ways,
+            python_seconds=self._report.python_seconds,
+            speed_up=speed_up,
+            is_checked=(was_checked or bool(self._report.checked)) and not self._report.mismatch,
+            uses_simpy=self._warm_up.uses_simpy,
+        )
+        self._warm_up.remember(history)

@@ -1,0 +1,55 @@
+"""Measures the time that compiled code takes, apart from that of compiling and loading it."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import sys
+import threading
+import time
+from collections.abc import Iterator
+
+from distsim.compiler.dynamic.host.abandonment import Overtaken
+from distsim.util import row_clock
+
+# Processor time does not depend on what else the machine does, but Windows counts it too coarsely.
+_clock = time.perf_counter if sys.platform == "win32" else time.thread_time
+
+
+class Stopwatch(threading.local):
+    """The time of one thread."""
+
+    in_runs = 0.0  # the seconds that it has spent in compiled runs
+    _left_out = 0.0
+    _deadline = math.inf
+
+    def read(self) -> float:
+        """Return the thread's seconds so far."""
+        return _clock() - self._left_out
+
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        """Leave out the time meanwhile, from this stopwatch and from the row's timeout."""
+        started = self.read()
+        try:
+            with row_clock.paused():
+                yield
+        finally:
+            self._left_out += self.read() - started
+
+    @contextlib.contextmanager
+    def limited(self, seconds: float) -> Iterator[None]:
+        """Allow compiled code only so many seconds meanwhile."""
+        self._deadline = self.read() + seconds
+        try:
+            yield
+        finally:
+            self._deadline = math.inf
+
+    def check(self) -> None:
+        """Raise `Overtaken` if the time that was allowed is up."""
+        if self._deadline < math.inf and self.read() > self._deadline:
+            raise Overtaken("is slower than Python when it is compiled")
+
+
+STOPWATCH = Stopwatch()
