@@ -1,4 +1,4 @@
-"""What cannot be compiled is refused at its line, and what goes wrong inside is a ModelError."""
+"""What the typed compiler cannot take is named at its line, and a fault inside is a ModelError."""
 
 import inspect
 import math
@@ -124,7 +124,7 @@ def uses_numpys(rng):
 
 
 def makes_a_table(rng):
-    return pd.DataFrame({"x": [1]})  # make the table afterwards
+    return pd.DataFrame({"x": [rng.random()]}).x.sum()  # make the table afterwards
 
 
 def tries(rng):
@@ -135,20 +135,23 @@ def tries(rng):
 
 
 def mixes(rng):
-    return len([1.0, "two"])  # both a float and text
+    return [rng.random(), "two"][0]  # both a float and text
 
 
 def counts(rng):
     global COUNT  # Keep it in a local variable
-    COUNT += 1
+    COUNT = 0
+    return rng.random()
 
 
 def misspells(rng):
     return rng.exponentail(1)  # Did you mean "exponential"
 
 
-def indexes_by_a_float(rng):
-    return [1, 2][rng.random()]  # Convert it with int
+def names_nothing(rng, rate=1.0):
+    if rng.random() < 1e-9:
+        return rates  # Did you mean "rate"  # noqa: F821
+    return rate
 
 
 def loops_over_a_set(rng):
@@ -168,23 +171,38 @@ class Forgetful(Simulation):
         pass
 
 
+def marked_line(model):
+    """Returns the number of the line that has a comment, and that comment."""
+    lines, first = inspect.getsourcelines(uses_random if model is calls_one else model)
+    number, line = next((i, text) for i, text in enumerate(lines, first) if "#" in text)
+    return number, line.split("# ")[1].strip()
+
+
 @pytest.mark.parametrize(
     "model",
-    [
-        *(uses_random, uses_numpys, makes_a_table, tries, mixes, counts, misspells),
-        *(indexes_by_a_float, loops_over_a_set, calls_one, Forgetful),
-    ],
+    [uses_random, uses_numpys, makes_a_table, tries, mixes, counts, loops_over_a_set, calls_one],
 )
-def test_what_cannot_compile_is_refused_with_its_line_and_a_remedy(model):
-    lines, first = inspect.getsourcelines(uses_random if model is calls_one else model)
-    number, line = next((i, each) for i, each in enumerate(lines, first) if "#" in each)
+def test_what_only_the_dynamic_compiler_has_runs_with_a_note_of_its_line_and_a_remedy(model):
+    plain = distsim.run(lambda rng: model(rng), replications=5, **HERE)
+    copied = distsim.jit(type(model)(model.__code__, globals()))
+    result = distsim.run(copied, replications=5, **HERE)
+    number, remedy = marked_line(model)
+    (note,) = (note for note in result.notes if "typed compiler" in note)
+    assert f'"{__file__}", line {number}:' in note
+    assert remedy in note
+    assert result.samples.equals(plain.samples)
+
+
+@pytest.mark.parametrize("model", [misspells, names_nothing, Forgetful])
+def test_a_mistake_is_refused_with_its_line_and_a_remedy(model):
+    number, remedy = marked_line(model)
     study = distsim.steady_state if model is Forgetful else distsim.run
     with pytest.raises(distsim.InputError) as caught:
         study(distsim.jit(model), **HERE)
     told = str(caught.value).splitlines()
     assert len(told) <= 15
     assert f'File "{__file__}", line {number}' in told[1]
-    assert line.partition("# ")[2].strip() in " ".join(told[3:])
+    assert remedy in " ".join(told[3:])
 
 
 class Orphan:
@@ -193,19 +211,19 @@ class Orphan:
 
 
 @pytest.mark.parametrize(
-    ("model", "name"),
+    "model",
     [
-        (lambda rng: len(1, 2), "len"),
-        (lambda rng: len(range(1, 2, 3, 4)), "range"),
-        (lambda rng: any([1], [2]), "any"),
-        (lambda rng: Orphan() is None, "super().__init__"),
+        lambda rng: len(1, 2),
+        lambda rng: len(range(1, 2, 3, 4)),
+        lambda rng: any([1], [2]),
+        lambda rng: Orphan() is None,
+        lambda rng: [1, 2][rng.random()],
     ],
 )
-def test_a_wrong_call_is_refused_by_the_name_that_was_called(model, name):
-    with pytest.raises(distsim.InputError) as caught:
+def test_a_wrong_use_of_a_built_in_gets_pythons_own_error(model):
+    with pytest.raises(distsim.ModelError, match="TypeError") as caught:
         distsim.run(distsim.jit(model), **HERE)
-    told = " ".join(str(caught.value).split())
-    assert f"this call of {name}() fails: too many positional arguments" in told
+    assert f"line {model.__code__.co_firstlineno}," in str(caught.value)
 
 
 @distsim.jit
@@ -214,8 +232,8 @@ def fine(rng, table=None):
 
 
 def test_a_parameter_that_cannot_be_passed_is_named():
-    with pytest.raises(distsim.InputError, match='"table": A DataFrame cannot be given'):
-        distsim.run(fine, params={"table": pd.DataFrame()}, **HERE)
+    result = distsim.run(fine, params={"table": pd.DataFrame()}, replications=5, **HERE)
+    assert '"table": A DataFrame cannot be given' in " ".join(result.notes)
 
 
 def test_a_plain_function_that_cannot_compile_still_runs_and_says_why():

@@ -131,15 +131,15 @@ def test_parameters_that_share_a_list_still_do():
     assert values(model, params={"first": [0], "second": [0]}) == {1}
 
 
-def test_an_array_of_strings_runs_as_python_and_says_where():
+def test_an_array_of_strings_is_left_to_the_dynamic_compiler_and_says_where():
     def model(rng):
         state = np.full(10, "S")
         state[:3] = "I"
         return np.sum(state == "I")
 
-    with pytest.warns(distsim.DistsimWarning) as warned:
-        assert values(model) == {3}
-    assert re.search(r'plain Python.*test_unchecked.py", line', str(warned[0].message))
+    result = distsim.run(distsim.jit(model), replications=3, seed=1, workers=0, verify=False)
+    assert result.summary.estimate.item() == 3
+    assert re.search(r'typed compiler.*test_unchecked.py", line', " ".join(result.notes))
 
 
 def far_beyond_flat(rng):

@@ -54,10 +54,10 @@ _GRACE_SECONDS = 0.02
 
 
 class _Row(NamedTuple):
-    """A row, and the functions of its index that compute it."""
+    """A row, and the functions of its replication that compute it."""
 
     scenario: int
-    index: int
+    replication: int
     as_python: Callable[[int], object]
     as_whole: Callable[[int], object]
 
@@ -150,7 +150,7 @@ class DynamicCaller(PythonCaller):
         if not self._warm_up.ways and not self._stays_python:
             self._resume()
         if self._report.obstacle:
-            return row.as_python(row.index)
+            return row.as_python(row.replication)
         if not self._warm_up.is_ready:
             return self._while_warming_up(row)
         if self._unpaired_seconds is not None:
@@ -163,7 +163,7 @@ class DynamicCaller(PythonCaller):
         if self._race.compiled_leads or not self._must_pay:
             return self._compiled_or_python(row)
         self._python_until = perf_counter() + min(seconds_left, 1.0)
-        return row.as_python(row.index)
+        return row.as_python(row.replication)
 
     def _resume(self) -> None:
         """Start with compiled code, if an earlier study has shown that to be right."""
@@ -223,7 +223,7 @@ class DynamicCaller(PythonCaller):
     def _python(self, row: _Row) -> _Outcome:
         """Compute a row as Python."""
         started = STOPWATCH.read()
-        output = row.as_python(row.index)
+        output = row.as_python(row.replication)
         self._report.python_seconds = STOPWATCH.read() - started
         return _Outcome(output, self._report.python_seconds)
 
@@ -236,10 +236,10 @@ class DynamicCaller(PythonCaller):
         try:
             with STOPWATCH.limited(limit), self._timing():
                 if self._warm_up.ways[0] is Way.WHOLE:
-                    output = row.as_whole(row.index)
+                    output = row.as_whole(row.replication)
                 else:
                     with simpy_runs.compiled_runs():
-                        output = row.as_python(row.index)
+                        output = row.as_python(row.replication)
         except (Abandoned, Exception, SystemExit) as error:
             if error is abandonment.interruption():
                 raise
@@ -292,7 +292,7 @@ class DynamicCaller(PythonCaller):
         """Get ready to compute a row again from its start."""
         self._snapshot.restore()
         if self._before_row:
-            self._before_row(row.index)
+            self._before_row(row.replication)
         row_clock.restart()
 
     def _learn_from_error(self, python: _Outcome, compiled: _Outcome) -> None:
@@ -349,8 +349,10 @@ class DynamicCaller(PythonCaller):
         """Return a row's output in a form that can be compared."""
         reducer = self._keeping_all.reducer
         assert reducer is not None
-        reduction = self._keeping_all.reduction(Span(row.scenario, row.index, row.index + 1))
-        collector = Collector(row.scenario, row.index, reducer, reduction)
+        reduction = self._keeping_all.reduction(
+            Span(row.scenario, row.replication, row.replication + 1)
+        )
+        collector = Collector(row.scenario, row.replication, reducer, reduction)
         try:
             collector.add(output)
         except DistsimError as error:
@@ -365,15 +367,15 @@ class DynamicCaller(PythonCaller):
             return
         if differences:
             self._rewind(row)
-            again = self._specimen(row, row.as_python(row.index))
+            again = self._specimen(row, row.as_python(row.replication))
             varying = {difference.name for difference in self._comparer.differences(again, truth)}
             differences = [lasting for lasting in differences if lasting.name not in varying]
         if differences:
-            self._report.mismatch = Mismatch(row.scenario, row.index, differences[0])
+            self._report.mismatch = Mismatch(row.scenario, row.replication, differences[0])
             self._python_until = math.inf
             self._remember(speed_up=0.0)
         else:
-            self._report.checked.add((row.scenario, row.index))
+            self._report.checked.add((row.scenario, row.replication))
 
     def _add_comparison(self, python_seconds: float, compiled_seconds: float) -> None:
         """Take note of the times of a row each way, or of two rows in turn."""
