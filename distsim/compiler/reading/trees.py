@@ -71,6 +71,9 @@ def present_source(filename: str) -> str:
     if filename == "<string>" and sys.argv[:1] == ["-c"]:
         # The command stands just before the script's own arguments.
         return sys.orig_argv[-len(sys.argv)]
+    if filename.startswith("<frozen "):  # as some modules of the standard library are
+        module = sys.modules.get(filename.removeprefix("<frozen ").removesuffix(">"))
+        filename = getattr(module, "__file__", None) or filename
     return "".join(linecache.getlines(filename))
 
 

@@ -16,7 +16,7 @@ _LIBRARY_NAMES = """
 """
 _LIBRARIES = set(_LIBRARY_NAMES.split())
 # These parts of the standard library are plain Python, and models call them all the time.
-_COMPILED_STANDARD_MODULES = {"random", "collections"}
+_COMPILED_STANDARD_MODULES = {"random", "collections", "collections.abc"}
 TWINS_PACKAGE = "distsim.compiler.dynamic.twins"
 
 
@@ -44,4 +44,4 @@ def is_users(module_name: object) -> bool:
     if not isinstance(module_name, str):
         return True
     is_ours = module_name in _COMPILED_STANDARD_MODULES or module_name.startswith(TWINS_PACKAGE)
-    return not is_ours and module_name.partition(".")[0] != "simpy"
+    return not is_ours and not is_library(module_name) and module_name.partition(".")[0] != "simpy"

@@ -20,6 +20,7 @@ _CALLABLE_CLASSES = (
     types.MethodDescriptorType,
     types.WrapperDescriptorType,
     types.MethodWrapperType,
+    types.ClassMethodDescriptorType,
     types.GetSetDescriptorType,
     types.MemberDescriptorType,
     np.ufunc,
@@ -57,10 +58,12 @@ def stand_in(original: object) -> object:
 
     None means that the object stays foreign.
     """
-    twin = registry.twin_for(original) or PRIMITIVES.get(original)
+    twin = registry.twin_for(original)
+    if twin is None:
+        twin = PRIMITIVES.get(original)
     if isinstance(twin, types.FunctionType):
         return constructor(twin)
-    if twin:
+    if twin is not None:
         return twin
     if isinstance(original, types.FunctionType):
         is_library = libraries.is_library(original.__globals__.get("__name__"))

@@ -14,6 +14,7 @@ from distsim.compiler.dynamic.runtime import (
     dicts,
     errors,
     heap,
+    inquiring,
     inward,
     lists,
     pairs,
@@ -49,13 +50,14 @@ from distsim.compiler.dynamic.runtime.layout import (
 from distsim.compiler.dynamic.runtime.primitives import primitive
 from distsim.compiler.dynamic.runtime.symbols import symbol_named
 from distsim.compiler.dynamic.runtime.values import class_of, has_shape, kind_of, shape_record
+from distsim.compiler.dynamic.twins import objects
 
 _DESCRIPTIONS = known(descriptions.BY_ADDRESS)
 _DESCRIBE = known(descriptions.describe)
 _TYPE = known(type)
 _ABSTRACT_TYPE = known(abc.ABCMeta)
 _IS_INSTANCE = known(isinstance)
-_IS_SUBCLASS = known(issubclass)
+_IS_SUBCLASS = known(objects.is_subclass)
 _MRO_NAME = known("__mro__")
 _INIT = symbol_named("__init__")
 _ARGS = symbol_named("args")
@@ -250,5 +252,6 @@ def is_instance(value: Value, wanted: Value, /) -> Value:
     if is_subclass(cls, Class(wanted)):
         return TRUE
     if metaclass == _ABSTRACT_TYPE:
-        return python.call_2(_IS_SUBCLASS, cls, wanted)
+        question = inward.value_of(_IS_SUBCLASS)
+        return inquiring.once(question, tuples.pair(cls, wanted)) if question else NOTHING
     return FALSE

@@ -18,6 +18,7 @@ from distsim.compiler.dynamic.runtime import (
     lists,
     numbers,
     python,
+    slices,
     texts,
     tuples,
 )
@@ -206,7 +207,7 @@ def _sequence_item(owner: Value, index: Value, /) -> Value:
         return List(owner).items[position] if kind == LIST else Tuple(owner).items[position]
     if is_int(index) and has_shape(owner, LIST_SHAPE):
         return errors.raise_message(_INDEX_ERROR, "list index out of range")
-    return DECLINED
+    return slices.picked(owner, index)
 
 
 @inline
@@ -234,7 +235,7 @@ def _set_sequence_item(owner: Value, index: Value, value: Value, /) -> Value:
     """Stand in for the `__setitem__` of a list or a deque."""
     position = position_of(index, List(owner).length) if lists.is_list(owner) else -1
     if position < 0:
-        return DECLINED
+        return slices.replace(owner, index, value)
     List(owner).items[position] = value
     return NONE
 
@@ -253,7 +254,7 @@ def _delete_sequence_item(owner: Value, index: Value, /) -> Value:
     """Stand in for the `__delitem__` of a list or a deque."""
     position = position_of(index, List(owner).length) if lists.is_list(owner) else -1
     if position < 0:
-        return DECLINED
+        return slices.replace(owner, index, NOTHING)
     lists.remove_at(List(owner), position)
     return NONE
 
@@ -261,6 +262,8 @@ def _delete_sequence_item(owner: Value, index: Value, /) -> Value:
 @native
 def new_slice(start: Value, stop: Value, step: Value) -> Value:
     """Return a slice, which is foreign."""
+    if slices.is_plain_end(start) and slices.is_plain_end(stop) and slices.is_plain_end(step):
+        return slices.of_plain_ends(start, stop, step)
     return python.call_3(_SLICE, start, stop, step)
 
 

@@ -347,3 +347,21 @@ def _values(owner: Value, /) -> Value:
 def _items(owner: Value, /) -> Value:
     """Stand in for `dict.items`."""
     return new_view(owner, ITEMS_SHAPE)
+
+
+@primitive(dict.popitem)
+def _pop_last(owner: Value, /) -> Value:
+    """Stand in for `dict.popitem`."""
+    if not is_dict(owner) or not Dict(owner).length:
+        return DECLINED
+    index = Dict(owner).used - 1
+    while not entry_at(Dict(owner), index).key:
+        index -= 1
+    entry = entry_at(Dict(owner), index)
+    pair = tuples.pair(entry.key, entry.value)
+    entry.key = NOTHING
+    entry.value = NOTHING
+    Dict(owner).length -= 1
+    if Dict(owner).used > 2 * Dict(owner).length + _LEAST_CAPACITY:  # so that the search is short
+        _rebuild(Dict(owner))
+    return pair

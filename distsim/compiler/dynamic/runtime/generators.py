@@ -25,6 +25,7 @@ from distsim.compiler.dynamic.runtime.values import INT_LIMIT, has_fields, has_s
 UNSTARTED = -INT_LIMIT  # the value of the int 0. The steps of the yields count on from it.
 _RUNNING = UNSTARTED - 1
 FINISHED = UNSTARTED - 2
+_FAILED = UNSTARTED - 3
 _HEADING = 2  # the function and the step, which come before the slots
 
 _STOP_ITERATION = known(StopIteration)
@@ -69,7 +70,9 @@ def resume(generator: Generator, sent: Value) -> Value:
 @native
 def _finish(generator: Generator, result: Value) -> Value:
     """End a generator that has returned a result, or has raised an exception."""
-    generator.step = FINISHED
+    # A built-in iterator could go on after an exception, and its twin cannot.
+    is_closed = not result and errors.is_raised(_GENERATOR_EXIT)
+    generator.step = FINISHED if result or is_closed else _FAILED
     for index in range(generator.length - _HEADING):
         generator.slots[index] = NOTHING
     if not result and errors.is_raised(_STOP_ITERATION):
@@ -80,11 +83,11 @@ def _finish(generator: Generator, result: Value) -> Value:
 @native
 def _resume_oddly(generator: Generator, sent: Value) -> Value:
     """Resume a generator that is not waiting at a `yield`."""
-    if generator.step == FINISHED:
+    if generator.step == FINISHED or (generator.step == _FAILED and not sent):
         return NONE if sent else NOTHING
     if generator.step == UNSTARTED and not sent:
         return _finish(generator, NOTHING)
-    return errors.doubt("resumes a generator that is running, or has not started")
+    return errors.doubt("resumes a generator that is running, has failed or has not started")
 
 
 @native

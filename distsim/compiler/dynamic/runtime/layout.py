@@ -292,6 +292,7 @@ class State(Struct):
     pairs: Dict  # the object that stands for each object of Python's, by the latter's address
     namespaces: Dict  # the cells of each module and class
     variables: List  # all those cells
+    answers: Dict  # to the questions that are asked `once`, or 0
     kept: List  # what only a unit's links refer to
     delegated: Value  # what the generator of the last `yield from` returned
     numpy_false: Value

@@ -26,9 +26,17 @@ from distsim.compiler.dynamic.runtime.layout import (
     Value,
 )
 from distsim.compiler.dynamic.runtime.primitives import primitive
-from distsim.compiler.dynamic.runtime.values import has_shape, int_of, is_int, kind_of, new_int
+from distsim.compiler.dynamic.runtime.values import (
+    class_of,
+    has_shape,
+    int_of,
+    is_int,
+    kind_of,
+    new_int,
+)
 
 _INLINE_CAPACITY = 3  # of a new list, whose items lie in the list itself
+_DEQUE = known(collections.deque)
 _VALUE_ERROR = known(ValueError)
 _INDEX_ERROR = known(IndexError)
 
@@ -138,6 +146,12 @@ def find(owner: List, wanted: Value) -> Value:
 def is_list(value: Value) -> bool:
     """Tell whether a value is a list or a deque, of any class."""
     return kind_of(value) == LIST
+
+
+@inline
+def is_deque(owner: Value) -> bool:
+    """Tell whether what `is_list` is a deque."""
+    return class_of(owner).base == _DEQUE
 
 
 @primitive(list)

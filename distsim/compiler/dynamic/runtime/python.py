@@ -11,10 +11,12 @@ from distsim.compiler.dynamic.host import escapes, watching
 from distsim.compiler.dynamic.lowlevel.intrinsics import stack_words
 from distsim.compiler.dynamic.lowlevel.language import WORD, Words, known, native, size_of
 from distsim.compiler.dynamic.runtime import (
+    calls,
     cpython,
     dicts,
     errors,
     inward,
+    listing,
     loading,
     outward,
     pairs,
@@ -42,6 +44,8 @@ _OBSERVED_EVERY = watching.OBSERVED_EVERY
 @native
 def call(callee: Value, arguments: Words, count: int, names: Words) -> Value:
     """Have Python call a value. For a twin, it calls what that stands in for."""
+    if listing.has_iterator(arguments, count + calls.keyword_count(names)):
+        return listing.call_with_items(callee, arguments, count, names)
     crossing = pairs.clear(Crossing(stack_words(size_of(Crossing) // WORD)))
     function = outward.to_python(crossing, callee)
     if not function:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from distsim.compiler.dynamic.host.escapes import in_python
+from distsim.compiler.dynamic.host.escapes import doubt, in_python
 from distsim.compiler.dynamic.twins.registry import twin_of
 
 _NOT_GIVEN: Any = object()
@@ -18,6 +18,8 @@ def _extreme(
     default: Any,
 ) -> Any:
     """Return what `min` or `max` does: the first item that no other beats."""
+    if len(arguments) != 1 and (not arguments or default is not _NOT_GIVEN):
+        doubt("calls min or max with the wrong arguments")
     best = best_key = _NOT_GIVEN
     for item in arguments[0] if len(arguments) == 1 else arguments:
         item_key = item if key is None else key(item)
@@ -29,22 +31,25 @@ def _extreme(
     return in_python(original, ()) if default is _NOT_GIVEN else default
 
 
-@twin_of(min)
-def _min(*arguments: Any, key: Any = None, default: Any = _NOT_GIVEN) -> Any:
-    """Stand in for `min`."""
+def least(*arguments: Any, key: Any = None, default: Any = _NOT_GIVEN) -> Any:
+    """Do for `min` what its primitive does not."""
     return _extreme(min, arguments, key, default)
 
 
-@twin_of(max)
-def _max(*arguments: Any, key: Any = None, default: Any = _NOT_GIVEN) -> Any:
-    """Stand in for `max`."""
+def greatest(*arguments: Any, key: Any = None, default: Any = _NOT_GIVEN) -> Any:
+    """Do for `max` what its primitive does not."""
     return _extreme(max, arguments, key, default)
 
 
 @twin_of(sum)
 def _sum(items: Iterable[Any], /, start: Any = 0) -> Any:
-    """Stand in for `sum`, whose way of adding floats depends on the version of Python."""
-    return in_python(sum, list(items), start)
+    """Stand in for `sum`."""
+    return add_up(items if type(items) is list else list(items), start)
+
+
+def add_up(items: list[Any], start: Any, /) -> Any:
+    """Return the sum of a list. It has a primitive."""
+    return sum(items, start)
 
 
 @twin_of(any)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import abc
 import sys
 from collections.abc import Callable
 from types import FunctionType
 from typing import Any, NoReturn
 
 from distsim.compiler.dynamic.host.escapes import doubt, in_python
+from distsim.compiler.dynamic.host.inquiries import once, special
 from distsim.compiler.dynamic.twins.registry import PREPARERS, attribute_twin_of, twin_of
 
 
@@ -126,3 +128,28 @@ def _format(value: object, specification: str = "", /) -> str:
     if type(method) is FunctionType:
         return method(value, specification)
     return in_python(format, value, specification)
+
+
+@twin_of(callable)
+def _is_callable(value: object, /) -> bool:
+    """Stand in for `callable`."""
+    return special(value, "__call__") is not None
+
+
+def is_subclass(classes: tuple[type, type]) -> bool:
+    """Tell whether a class is a subclass of another."""
+    return issubclass(*classes)
+
+
+@twin_of(issubclass)
+def _issubclass(cls: type, wanted: Any, /) -> bool:
+    """Stand in for `issubclass`."""
+    if isinstance(cls, type) and isinstance(wanted, type):
+        return once(is_subclass, (cls, wanted))
+    return in_python(issubclass, cls, wanted)
+
+
+@twin_of(abc.ABCMeta.register)
+def _register(cls: type, subclass: type) -> NoReturn:
+    """Refuse to register a subclass, since what `issubclass` has said is remembered."""
+    doubt("registers a subclass of an abstract class")

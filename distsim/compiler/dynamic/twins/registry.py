@@ -26,6 +26,12 @@ def twin_of(*originals: object) -> Callable[[Twin], Twin]:
     return register
 
 
+def compile_as_written(*functions: object) -> None:
+    """Have some of a library's functions be compiled from their own source."""
+    for function in functions:
+        twin_of(function)(function)
+
+
 def attribute_twin_of(descriptor: object) -> Callable[[Callable[[Any], object]], property]:
     """Return a decorator that makes a function the twin of reading an attribute of a C class."""
     return lambda getter: twin_of(descriptor)(property(getter))
