@@ -245,3 +245,7 @@ def test_a_map_that_has_failed_is_not_taken_to_have_ended(refused):
         return attempt(next, inverses), next(inverses, None)
 
     refused("has failed", go_on)
+
+
+def test_a_loop_over_a_foreign_iterator_ends(same):
+    same(lambda: [letter for letter in b"ab"])  # noqa: C416

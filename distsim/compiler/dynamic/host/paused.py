@@ -16,7 +16,12 @@ from distsim.compiler.dynamic.host.abandonment import Abandoned
 from distsim.compiler.dynamic.lowering import scopes
 from distsim.compiler.dynamic.runtime.layout import GENERATOR_SHAPE
 
-END = object()  # is what `next` gives the runtime for an iterator that has ended
+
+class _End:
+    """Is a library's class, so that its instance stays foreign."""
+
+
+END = _End()  # is what `next` gives the runtime for an iterator that has ended
 UNBOUND = object()  # stands for a variable that has no value
 
 _taken: dict[int, Any] = {}  # the generators that compiled code has taken over, by their ids
