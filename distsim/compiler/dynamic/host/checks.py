@@ -13,6 +13,7 @@ import numpy as np
 from distsim.compiler.availability import Unavailable
 from distsim.compiler.dynamic.host import numpy_checks
 
+_HASH_OF_PAIR = -3550055125485641917  # that of (1, 2), as `identities.py` works it out
 _HEADER_BYTES = 16  # a count of references and a class
 
 
@@ -45,6 +46,7 @@ def check_layouts() -> None:
         and _word_after_header(itertools.count(5)) == 5
         and _word_after_header(itertools.count(5, 2)) == sys.maxsize
         and _has_plain_twister()
+        and hash((1, 2)) == _HASH_OF_PAIR
         and numpy_checks.has_plain_layouts()
     )
     if not is_as_expected:

@@ -57,6 +57,7 @@ class _Base(NamedTuple):
     kind: int
     members: tuple[str, ...] = ()  # what it keeps outside an instance's `__dict__`
     keeps_origin: bool = False  # whether an instance has state that only Python's object holds
+    takes_subclasses: bool = True
 
 
 _EXCEPTION_BASE = _Base(layout.INSTANCE, ("args", "__cause__"))
@@ -68,6 +69,8 @@ _BASES: dict[type, _Base] = {
     collections.deque: _Base(layout.LIST),
     collections.defaultdict: _Base(layout.DICT, ("default_factory",)),
     random.Random.__mro__[1]: _Base(layout.INSTANCE, keeps_origin=True),
+    types.SimpleNamespace: _Base(layout.INSTANCE),
+    functools.partial: _Base(layout.INSTANCE, ("func", "args", "keywords"), takes_subclasses=False),
     StopIteration: _EXCEPTION_BASE,
 }
 # These classes of libraries give an instance no state.
@@ -122,12 +125,14 @@ def _is_models(cls: type) -> bool:
 
 def _base_of(cls: type) -> type | None:
     """Return the built-in base of a class whose instances are copied, or None if they are not."""
-    for name in ("__getattribute__", "__del__", "__delattr__"):
+    for name in ("__getattribute__", "__del__"):
         if isinstance(_found(cls, name), types.FunctionType):
             return None
     bases = [ancestor for ancestor in cls.__mro__ if _as_base(ancestor)]
     others = [ancestor for ancestor in cls.__mro__ if ancestor not in bases]
     if not all(_is_models(other) or other in _STATELESS for other in others):
+        return None
+    if others and not _BASES.get(bases[0], _EXCEPTION_BASE).takes_subclasses:
         return None
     slots = [slot for other in others for slot in _slots(other)]
     has_room = cls.__basicsize__ <= bases[0].__basicsize__ + 8 * (len(slots) + 2)
@@ -155,6 +160,14 @@ def _is_equal_only_to_itself(cls: type) -> bool:
     return cls is types.NoneType or (is_default and _found(cls, "__hash__") is not None)
 
 
+def _is_like_base(cls: type) -> bool:
+    """Tell whether a subclass of `int` or `str` is compared and hashed as those are."""
+    base = int if issubclass(cls, int) else str
+    names = ("__eq__", "__ne__", "__lt__", "__le__", "__gt__", "__ge__", "__hash__")
+    is_subclass = issubclass(cls, base) and cls not in (base, bool)
+    return is_subclass and all(_found(cls, name) is vars(base)[name] for name in names)
+
+
 def _flags(cls: type, base: type | None) -> int:
     """Return what is true of a class, as the bits that `layout` names."""
     has_dict = cls.__dictoffset__ != 0
@@ -177,6 +190,7 @@ def _flags(cls: type, base: type | None) -> int:
         and not has_dict
         and cls not in (types.MethodType, super),
         layout.IS_LIBRARY: not _is_models(cls),
+        layout.IS_LIKE_BASE: _is_like_base(cls),
         layout.IS_FILE: issubclass(cls, io.IOBase),
         layout.IS_PARTLY_ORDERED: issubclass(cls, set | frozenset | numbers.Number | np.ndarray)
         and not issubclass(cls, numbers.Integral),
@@ -186,6 +200,9 @@ def _flags(cls: type, base: type | None) -> int:
 
 def describe(cls: type) -> Description:
     """Return the description of a class, and remember it."""
+    if len(BY_ADDRESS) >= _MOST_REMEMBERED:
+        BY_ADDRESS.clear()
+        stand_ins.forget_classes()
     stand_ins.prepare(cls)
     base = None if cls in _KINDS else _base_of(cls)
     as_base = _as_base(base) if base else None
@@ -209,7 +226,5 @@ def describe(cls: type) -> Description:
         namespace=vars(cls),
         described=cls,
     )
-    if len(BY_ADDRESS) >= _MOST_REMEMBERED:
-        BY_ADDRESS.clear()
     BY_ADDRESS[id(cls)] = description
     return description

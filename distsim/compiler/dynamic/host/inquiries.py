@@ -30,3 +30,33 @@ def is_listable(value: object, /) -> bool:
 def is_same(first: object, second: object, /) -> bool:
     """Tell whether two values are one object or are equal, as a container decides it."""
     return first is second or bool(first == second)
+
+
+def address_of(value: object, /) -> int:
+    """Return a number that tells an object from all others for the present, unlike its `id`."""
+    return id(value)
+
+
+def stored_attribute(foreign: object, name: str, /) -> Any:
+    """Return an attribute that a foreign object is known to have in its `__dict__`."""
+    return vars(foreign)[name]
+
+
+def has_copied_fields(value: object, /) -> bool:
+    """Tell whether a value has a `__dict__`, and is not foreign."""
+    return hasattr(value, "__dict__")
+
+
+def copy_of_fields(owner: object, /) -> dict[str, Any]:
+    """Return a copy of an object's `__dict__`."""
+    return dict(vars(owner))
+
+
+def put_field(owner: object, name: str, value: object, /) -> None:
+    """Put something in the `__dict__` of an object that `has_copied_fields`."""
+    vars(owner)[name] = value
+
+
+def take_field(owner: object, name: str, /) -> None:
+    """Take a name, if it is there, from the `__dict__` of an object that `has_copied_fields`."""
+    vars(owner).pop(name, None)

@@ -49,3 +49,8 @@ def refill_deque(queue: collections.deque[object], items: tuple[object, ...]) ->
     """Replace the items of a deque, whatever methods its class overrides."""
     collections.deque.clear(queue)
     collections.deque.extend(queue, items)
+
+
+def refill_partial(partial: Any, parts: tuple[object, object, object]) -> None:
+    """Replace the function, the arguments and the keywords of a partial."""
+    partial.__setstate__((*parts, vars(partial)))

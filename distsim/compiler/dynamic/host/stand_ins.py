@@ -41,6 +41,11 @@ def prepare(cls: type) -> None:
         preparer(cls)
 
 
+def forget_classes() -> None:
+    """Drop the twins that `prepare` has registered for the model's classes."""
+    registry.CLASS_TWINS.clear()
+
+
 def twin_of_class(cls: type) -> object:
     """Return what stands in for a call of a class, or None."""
     return registry.twin_for(cls) or PRIMITIVES.get(cls)

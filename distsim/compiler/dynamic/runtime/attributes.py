@@ -16,6 +16,7 @@ from distsim.compiler.dynamic.runtime import (
     classes,
     cpython,
     errors,
+    fields,
     python,
     resolution,
     shapes,
@@ -337,7 +338,9 @@ def delete_attribute(owner: Value, symbol: int) -> Value:
     kind = kind_of(owner)
     if kind in (CLASS, MODULE):
         return errors.doubt("deletes an attribute of a class or a module")
-    return python.call_2(_DELETE_ATTRIBUTE, owner, texts.of_symbol(symbol))
+    name = texts.of_symbol(symbol)
+    result = fields.delete(owner, name)
+    return python.call_2(_DELETE_ATTRIBUTE, owner, name) if result == DECLINED else result
 
 
 @primitive(getattr)

@@ -10,9 +10,11 @@ from distsim.compiler.dynamic.runtime import (
     attributes,
     caches,
     calls,
+    construction,
     cpython,
     dicts,
     errors,
+    fields,
     heap,
     inquiring,
     inward,
@@ -49,7 +51,13 @@ from distsim.compiler.dynamic.runtime.layout import (
 )
 from distsim.compiler.dynamic.runtime.primitives import primitive
 from distsim.compiler.dynamic.runtime.symbols import symbol_named
-from distsim.compiler.dynamic.runtime.values import class_of, has_shape, kind_of, shape_record
+from distsim.compiler.dynamic.runtime.values import (
+    class_of,
+    has_shape,
+    is_object,
+    kind_of,
+    shape_record,
+)
 from distsim.compiler.dynamic.twins import objects
 
 _DESCRIPTIONS = known(descriptions.BY_ADDRESS)
@@ -59,6 +67,8 @@ _ABSTRACT_TYPE = known(abc.ABCMeta)
 _IS_INSTANCE = known(isinstance)
 _IS_SUBCLASS = known(objects.is_subclass)
 _MRO_NAME = known("__mro__")
+_PLAIN_CHECK = known(vars(type)["__instancecheck__"])
+_INSTANCE_CHECK = symbol_named("__instancecheck__")
 _INIT = symbol_named("__init__")
 _ARGS = symbol_named("args")
 _CAUSE = symbol_named("__cause__")
@@ -211,7 +221,7 @@ def construct(cls: Class, arguments: Words, count: int, names: Words) -> Value:
 def construct_plainly(cls: Class, arguments: Words, count: int, names: Words) -> Value:
     """Call a class itself, and not its twin."""
     if not cls.flags & CONSTRUCTIBLE:
-        return python.call(cls, arguments, count, names)
+        return construction.construct(cls, arguments, count, names)
 
     instance = new_instance(cls) if cls.kind == INSTANCE else new_empty(cls)
     if cls.flags & IS_EXCEPTION:
@@ -230,7 +240,7 @@ def type_of(value: Value, /) -> Value:
     """Stand in for `type` with one argument."""
     if has_shape(value, FUNCTION_SHAPE) and Object(value).origin:
         return class_for(cpython.type_of(Object(value).origin))
-    return class_of(value)
+    return fields.apparent_class(value)
 
 
 @primitive(isinstance)
@@ -246,9 +256,13 @@ def is_instance(value: Value, wanted: Value, /) -> Value:
         return python.call_2(_IS_INSTANCE, value, wanted)
 
     cls = class_of(value)
+    if cls != wanted and fields.is_attribute_dict(value):
+        cls = fields.apparent_class(value)
     metaclass = class_of(wanted).origin
     if metaclass != _TYPE and metaclass != _ABSTRACT_TYPE and cls != wanted:
-        return python.call_2(_IS_INSTANCE, value, wanted)
+        check = look_up(class_of(wanted), _INSTANCE_CHECK)
+        if not is_object(check) or Object(check).origin != _PLAIN_CHECK:
+            return python.call_2(_IS_INSTANCE, value, wanted)
     if is_subclass(cls, Class(wanted)):
         return TRUE
     if metaclass == _ABSTRACT_TYPE:

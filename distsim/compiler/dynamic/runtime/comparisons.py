@@ -10,6 +10,7 @@ from distsim.compiler.dynamic.runtime import (
     containers,
     cpython,
     errors,
+    identities,
     numbers,
     operators,
     python,
@@ -21,6 +22,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     DICT,
     FALSE,
     FOREIGN,
+    IS_LIKE_BASE,
     LIST,
     METHOD,
     NOT_IMPLEMENTED,
@@ -116,6 +118,12 @@ def _compare_other(relation: int, left: Value, right: Value) -> Value:
     right_class = class_of(right)
     if left_class.flags & right_class.flags & BY_IDENTITY and _is_equality(relation):
         return _as_result(relation, _identity(left) == _identity(right))
+    if (left_class.flags | right_class.flags) & IS_LIKE_BASE:
+        plain_left = identities.as_base(left)
+        plain_right = identities.as_base(right)
+        are_texts = has_shape(plain_left, TEXT_SHAPE) and has_shape(plain_right, TEXT_SHAPE)
+        if are_texts or (is_number(plain_left) and is_number(plain_right)):
+            return compare(relation, plain_left, plain_right)
     if has_shape(left, TEXT_SHAPE) and has_shape(right, TEXT_SHAPE):
         return texts.compare(relation, Text(left), Text(right))
     if has_shape(left, TUPLE_SHAPE) and has_shape(right, TUPLE_SHAPE):

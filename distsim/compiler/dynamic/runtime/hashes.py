@@ -9,6 +9,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     BY_IDENTITY,
     FALSE,
     FOREIGN,
+    IS_LIKE_BASE,
     METHOD,
     NUMBER,
     TEXT,
@@ -73,14 +74,16 @@ def _hash_of_other(key: Value) -> int:
         return Text(key).hash
     if class_of(key).flags & BY_IDENTITY:
         return Object(key).origin if kind == FOREIGN else key
+    if class_of(key).flags & IS_LIKE_BASE:
+        return cpython.object_hash(Object(key).origin)
     method = classes.compiled_method(key, _HASH_METHOD)
     if method:
-        return _hash_of_result(calls.call_1(method, key))
+        return hash_of_result(calls.call_1(method, key))
     if kind == TUPLE:
         return _hash_of_tuple(Tuple(key))
     if kind == METHOD:
         return Method(key).function
-    return _hash_of_result(python.call_1(_HASH, key))
+    return hash_of_result(python.call_1(_HASH, key))
 
 
 @native
@@ -111,15 +114,22 @@ def _hash_of_tuple(key: Tuple) -> int:
 
 
 @native
-def _hash_of_result(result: Value) -> int:
+def hash_of_result(result: Value) -> int:
     """Return the hash that `hash` or a `__hash__` has given, which may be a foreign int."""
     if not result:
         return FAILED
     if kind_of(result) != FOREIGN:
-        return hash_of(result)
+        return hash_of(result) if is_int(result) or is_bool(result) else _refuse_hash()
     overflow = stack_words(1)
     number = cpython.long_as_word_or_overflow(Object(result).origin, overflow)
     if number == FAILED:
         cpython.error_clear()
-        errors.doubt("has a __hash__ that gives no int of 64 bits")
+        return _refuse_hash()
     return number
+
+
+@native
+def _refuse_hash() -> int:
+    """Abandon the run for a `__hash__` that Python would reduce or reject, and return `FAILED`."""
+    errors.doubt("has a __hash__ that gives no int of 64 bits")
+    return FAILED

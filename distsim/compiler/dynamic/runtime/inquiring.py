@@ -3,13 +3,22 @@
 from __future__ import annotations
 
 from distsim.compiler.dynamic.host import inquiries
-from distsim.compiler.dynamic.runtime import classes, comparisons, dicts, python, texts
+from distsim.compiler.dynamic.runtime import (
+    classes,
+    comparisons,
+    cpython,
+    dicts,
+    inward,
+    python,
+    texts,
+)
 from distsim.compiler.dynamic.runtime.layout import (
     ABSENT,
     NONE,
     NOTHING,
     Dict,
     Object,
+    Text,
     Value,
     state,
 )
@@ -48,3 +57,10 @@ def once(question: Value, subject: Value, /) -> Value:
 def _is_same(first: Value, second: Value, /) -> Value:
     """Stand in for `is_same`."""
     return comparisons.is_same(first, second)
+
+
+@primitive(inquiries.stored_attribute)
+def _stored_attribute(foreign: Value, name: Value, /) -> Value:
+    """Stand in for `stored_attribute`."""
+    origin = Object(foreign).origin
+    return inward.take_value(cpython.generic_get_attribute(origin, texts.rendered(Text(name))))

@@ -55,6 +55,7 @@ MAY_HAVE_TWIN = 256  # Python is asked whether something stands in for an instan
 ALL_IN_CLASS = 512  # an instance has no attributes but those that are found in its class
 IS_LIBRARY = 1024  # it is not the model's, so its attributes are only set by Python
 IS_FILE = 2048
+IS_LIKE_BASE = 1 << 24  # an instance compares as a plain int or string does, as an `IntEnum` may
 IS_PARTLY_ORDERED = 4096  # two instances may be neither equal nor in order, as sets and NaNs are
 
 # A shape is named by the offset of its entry in every symbol's table.
@@ -292,6 +293,8 @@ class State(Struct):
     pairs: Dict  # the object that stands for each object of Python's, by the latter's address
     namespaces: Dict  # the cells of each module and class
     variables: List  # all those cells
+    shells: List  # the instances that `identities.py` has paired, or 0
+    most_shells: int
     answers: Dict  # to the questions that are asked `once`, or 0
     kept: List  # what only a unit's links refer to
     delegated: Value  # what the generator of the last `yield from` returned

@@ -7,7 +7,16 @@ import collections
 from distsim.compiler.dynamic.host import paused, requests
 from distsim.compiler.dynamic.lowlevel.intrinsics import stack_words
 from distsim.compiler.dynamic.lowlevel.language import WORD, inline, known, native
-from distsim.compiler.dynamic.runtime import cpython, dicts, errors, inward, lists, pairs, shapes
+from distsim.compiler.dynamic.runtime import (
+    cpython,
+    dicts,
+    errors,
+    fields,
+    inward,
+    lists,
+    pairs,
+    shapes,
+)
 from distsim.compiler.dynamic.runtime.layout import (
     CELL,
     DICT,
@@ -110,7 +119,7 @@ def _load_fields(crossing: Crossing, partner: Instance) -> None:
     attribute_dict = cpython.generic_get_dict(partner.origin, 0)
     cpython.decref(attribute_dict)  # the object still has it
     if cpython.reference_count(attribute_dict) > 1:
-        errors.doubt("keeps the __dict__ of an object")
+        fields.share_dict(partner, attribute_dict)
     cursor = stack_words(3)  # the position, the key and the value
     cursor[0] = 0
     while cpython.dict_next(attribute_dict, cursor, cursor + WORD, cursor + 2 * WORD):

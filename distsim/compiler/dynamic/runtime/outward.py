@@ -11,13 +11,24 @@ import numpy as np
 from distsim.compiler.dynamic.host import paused, requests
 from distsim.compiler.dynamic.lowlevel.intrinsics import call_for_word, from_bits, stack_words
 from distsim.compiler.dynamic.lowlevel.language import Words, known, native
-from distsim.compiler.dynamic.runtime import cpython, dicts, errors, heap, pairs, piles, texts
+from distsim.compiler.dynamic.runtime import (
+    cpython,
+    dicts,
+    errors,
+    fields,
+    heap,
+    pairs,
+    partials,
+    piles,
+    texts,
+)
 from distsim.compiler.dynamic.runtime.layout import (
     CELL,
     CLASS,
     DICT,
     FRAME,
     FUNCTION,
+    INSTANCE,
     ITEMS_SHAPE,
     KEYS_SHAPE,
     LIST,
@@ -36,6 +47,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     VIEW,
     Crossing,
     Function,
+    Instance,
     Method,
     Number,
     Object,
@@ -105,6 +117,8 @@ def _numpy_number(boxed: Number) -> PyObject:
 def to_python(crossing: Crossing, value: Value) -> PyObject:
     """Return a new reference to Python's object for any value, or 0 after abandoning the run."""
     kind = kind_of(value)
+    if kind == INSTANCE and fields.is_attribute_dict(value):
+        return fields.real_dict(crossing, Instance(value))
     if has_fields(kind) or kind in (CELL, FRAME):
         return cpython.new_reference(_lend(crossing, Object(value)))
     if kind in (CLASS, MODULE):
@@ -207,7 +221,7 @@ def _lend(crossing: Crossing, partner: Object) -> PyObject:
     if dicts.get_by_address(crossing.lent, partner):
         return partner.origin
     if not partner.origin:
-        made = _new_empty(partner)
+        made = new_empty(partner)
         if not made:
             return errors.abandon()
         heap.hold(partner, made, 0)
@@ -224,7 +238,7 @@ def _lend(crossing: Crossing, partner: Object) -> PyObject:
 
 
 @native
-def _new_empty(partner: Object) -> PyObject:
+def new_empty(partner: Object) -> PyObject:
     """Return an empty object of Python's, of the class of a mutable one."""
     kind = kind_of(partner)
     if kind == CELL:
@@ -233,4 +247,5 @@ def _new_empty(partner: Object) -> PyObject:
         return cpython.call(_PAUSED, cpython.EMPTY_TUPLE, 0)
     cls = class_of(partner)
     new = cpython.type_get_slot(cls.base, cpython.NEW_SLOT)
-    return call_for_word(new, cls.origin, cpython.EMPTY_TUPLE, 0)
+    arguments = partials.SOME_FUNCTION if cls.base == partials.CLASS_ORIGIN else cpython.EMPTY_TUPLE
+    return call_for_word(new, cls.origin, arguments, 0)

@@ -10,6 +10,7 @@ from distsim.compiler.dynamic.runtime import (
     classes,
     cpython,
     errors,
+    fields,
     shapes,
     variables,
 )
@@ -78,8 +79,10 @@ def is_special(symbol: int) -> bool:
 def resolve(owner: Value, symbol: int) -> int:
     """Return the `Access.read` of an attribute, or 0 if the run has been abandoned."""
     kind = kind_of(owner)
-    if symbol == _DICT and (has_fields(kind) or kind == MODULE):
-        return errors.doubt("uses the __dict__ of an object")
+    if symbol == _DICT and has_fields(kind):
+        return fields.how_to_read_dict(owner)
+    if symbol == _DICT and kind == MODULE:
+        return errors.doubt("uses the __dict__ of a module")
     if kind == CLASS:
         read = _on_class(Class(owner), symbol)
     elif kind == MODULE:

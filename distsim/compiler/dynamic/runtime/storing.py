@@ -13,6 +13,7 @@ from distsim.compiler.dynamic.runtime import (
     loading,
     outward,
     pairs,
+    partials,
     resolution,
     shapes,
 )
@@ -92,8 +93,11 @@ def _store(crossing: Crossing, partner: Object) -> None:
 
 @native
 def _store_fields(crossing: Crossing, partner: Instance, shape: int, attribute_dict: int) -> None:
-    """Store the fields of a shape, in order. An object never loses a field on this side."""
+    """Store the fields of a shape, in order. One that is deleted goes from Python's at once."""
     record = shape_record(shape)
+    if record.size == partials.PARTS_BYTES and record.cls.base == partials.CLASS_ORIGIN:
+        partials.store(crossing, partner)
+        return
     if record.size > WORD and errors.go_deeper():
         _store_fields(crossing, partner, record.parent, attribute_dict)
     if state.is_abandoned:

@@ -85,10 +85,10 @@ def _context(self: BaseException) -> NoReturn:
     doubt("reads the __context__ of an exception")
 
 
-@twin_of(dir, eval, exec, globals, locals, super, vars, sys.exc_info, sys.exception, sys._getframe)
+@twin_of(dir, eval, exec, globals, locals, super, sys.exc_info, sys.exception, sys._getframe)
 def _look_at_frame(*arguments: object, **keywords: object) -> NoReturn:
     """Refuse a function that looks at its caller's frame, or at an object's namespace."""
-    doubt("calls a function that needs Python's own frames or namespaces, as eval and vars do")
+    doubt("calls a function that needs Python's own frames or namespaces, as eval and locals do")
 
 
 def _written_by(value: Any, method_name: str, original: Callable[[Any], str]) -> str:

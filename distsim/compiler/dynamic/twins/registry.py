@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 Twin = TypeVar("Twin")
 
 _twins: dict[int, tuple[object, object]] = {}  # each original and its twin, by the former's id
+# Those of the members of the model's classes, which last until the classes are described again.
+CLASS_TWINS: dict[int, tuple[object, object]] = {}
 
 # For each of these classes, a function that returns the twin of an instance, or None.
 MAKERS: dict[type, Callable[[Any], object]] = {}
@@ -24,6 +26,11 @@ def twin_of(*originals: object) -> Callable[[Twin], Twin]:
         return twin
 
     return register
+
+
+def twin_in_class(original: object, twin: object) -> None:
+    """Register a twin, from one of the `PREPARERS`, for a member of a class of the model's."""
+    CLASS_TWINS[id(original)] = original, twin
 
 
 def compile_as_written(*functions: object) -> None:
@@ -47,5 +54,7 @@ def twin_for(original: object) -> object:
     """Return the twin of an object, or None."""
     if id(original) in _twins:
         return _twins[id(original)][1]
+    if id(original) in CLASS_TWINS:
+        return CLASS_TWINS[id(original)][1]
     maker = MAKERS.get(type(original))
     return maker(original) if maker else None
