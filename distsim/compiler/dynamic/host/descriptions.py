@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.compiler.dynamic.host import libraries, stand_ins
+from distsim.compiler.dynamic.host import deferral, libraries, stand_ins
 from distsim.compiler.dynamic.runtime import layout
 
 _MOST_REMEMBERED = 2000  # since a model may define classes anew in each row
@@ -191,6 +191,7 @@ def _flags(cls: type, base: type | None) -> int:
         and cls not in (types.MethodType, super),
         layout.IS_LIBRARY: not _is_models(cls),
         layout.IS_LIKE_BASE: _is_like_base(cls),
+        layout.MAY_REACH_OTHERS: deferral.may_reach_others(cls),
         layout.IS_FILE: issubclass(cls, io.IOBase),
         layout.IS_PARTLY_ORDERED: issubclass(cls, set | frozenset | numbers.Number | np.ndarray)
         and not issubclass(cls, numbers.Integral),

@@ -9,6 +9,7 @@ from distsim.compiler.dynamic.runtime import (
     classes,
     containers,
     cpython,
+    deferring,
     errors,
     identities,
     numbers,
@@ -108,7 +109,8 @@ def _as_result(relation: int, are_equal: bool) -> Value:
 @inline
 def _identity(value: Value) -> int:
     """Return a word that two values share if they are one object."""
-    return Object(value).origin if kind_of(value) == FOREIGN else value
+    is_pythons = kind_of(value) == FOREIGN and Object(value).origin != 0
+    return Object(value).origin if is_pythons else value
 
 
 @native
@@ -263,9 +265,13 @@ def _is_identical_if_alike(left: Value, right: Value) -> Value:
     if left == right:
         is_shared = _LEAST_SHARED_INT <= int_of(left) <= _GREATEST_SHARED_INT
         return TRUE if is_shared else errors.doubt("compares equal numbers with `is`")
+    kind = kind_of(left)
+    if kind == FOREIGN and not (
+        deferring.keep_promise(Object(left)) and deferring.keep_promise(Object(right))
+    ):
+        return NOTHING
     if _share_origin(left, right):
         return TRUE
-    kind = kind_of(left)
     if kind in (TEXT, TUPLE, METHOD, RANGE, VIEW):
         return (
             FALSE

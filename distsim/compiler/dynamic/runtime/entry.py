@@ -17,6 +17,7 @@ from distsim.compiler.dynamic.runtime import (
     calls,
     classes,
     cpython,
+    deferring,
     dicts,
     errors,
     heap,
@@ -108,7 +109,9 @@ def _run(function: PyObject, arguments: PyObject) -> PyObject:
     result = calls.call(callee, given.items, given.length, Words(0))
     if not result:
         return errors.doubt("raises an exception")
-    return 0 if state.is_abandoned else _leave(result)
+    if state.is_abandoned or not deferring.settle_all():
+        return 0
+    return _leave(result)
 
 
 @native

@@ -56,6 +56,7 @@ ALL_IN_CLASS = 512  # an instance has no attributes but those that are found in 
 IS_LIBRARY = 1024  # it is not the model's, so its attributes are only set by Python
 IS_FILE = 2048
 IS_LIKE_BASE = 1 << 24  # an instance compares as a plain int or string does, as an `IntEnum` may
+MAY_REACH_OTHERS = 1 << 20  # through an instance, Python might use any object of the model's
 IS_PARTLY_ORDERED = 4096  # two instances may be neither equal nor in order, as sets and NaNs are
 
 # A shape is named by the offset of its entry in every symbol's table.
@@ -297,6 +298,9 @@ class State(Struct):
     most_shells: int
     answers: Dict  # to the questions that are asked `once`, or 0
     kept: List  # what only a unit's links refer to
+    deferred: Dict  # the work that twins have put off, or 0: see `deferring.py`
+    companions: Dict  # of foreign objects, by the addresses of their origins, or 0
+    is_unnoticed: int  # whether Python's present call needs nothing settled
     delegated: Value  # what the generator of the last `yield from` returned
     numpy_false: Value
     numpy_true: Value

@@ -13,6 +13,7 @@ from distsim.compiler.dynamic.lowlevel.intrinsics import call_for_word, from_bit
 from distsim.compiler.dynamic.lowlevel.language import Words, known, native
 from distsim.compiler.dynamic.runtime import (
     cpython,
+    deferring,
     dicts,
     errors,
     fields,
@@ -26,6 +27,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     CELL,
     CLASS,
     DICT,
+    FOREIGN,
     FRAME,
     FUNCTION,
     INSTANCE,
@@ -121,8 +123,12 @@ def to_python(crossing: Crossing, value: Value) -> PyObject:
         return fields.real_dict(crossing, Instance(value))
     if has_fields(kind) or kind in (CELL, FRAME):
         return cpython.new_reference(_lend(crossing, Object(value)))
+    if kind == FOREIGN:
+        return deferring.foreign_to_python(Object(value))
     if kind in (CLASS, MODULE):
         crossing.has_namespace = 1
+        if not deferring.before_namespace(Object(value)):
+            return 0
     if kind == FUNCTION:
         return cpython.new_reference(_function(crossing, Function(value)))
     if kind != TUPLE and kind != METHOD and kind != RANGE and kind != VIEW:

@@ -24,6 +24,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     FUNCTION_SHAPE,
     IS_DATA_DESCRIPTOR,
     IS_DESCRIPTOR,
+    IS_LIBRARY,
     MODULE,
     PROPERTY,
     TUPLE,
@@ -145,7 +146,9 @@ def _on_other(owner: Value, symbol: int) -> int:
     found = classes.look_up(cls, symbol)
     is_all_in_class = cls.flags & ALL_IN_CLASS != 0
     if found == ABSENT:
-        return attributes.MISSING if is_all_in_class else attributes.ASKED
+        # The twin of a library's `__getattr__` answers for the instance's `__dict__` too.
+        has_twin = cls.flags & IS_LIBRARY != 0 and classes.compiled_method(owner, _GETATTR) != 0
+        return attributes.MISSING if is_all_in_class or has_twin else attributes.ASKED
     if has_flag(found, BINDS) and (is_all_in_class or kind_of(found) == FUNCTION):
         return found + attributes.BOUND
     if kind_of(found) == PROPERTY and kind_of(Descriptor(found).getter) == FUNCTION:
