@@ -19,10 +19,25 @@ _SWITCH_SECONDS = 2e-4  # Python's 5 ms would hold up the driver at every messag
 _NEVER = 2**30  # collections of the younger generations before a full one
 
 
-def _raise_in(thread: int, error: type[BaseException] | None) -> None:
-    """Have the thread raise the error at its next step. None withdraws one that is pending."""
-    pointer = None if error is None else ctypes.py_object(error)
-    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), pointer)
+class _Withdrawn(BaseException):
+    """Takes the place of an error that a thread has yet to raise."""
+
+
+def _raise_in(thread: int, error: type[BaseException]) -> None:
+    """Have the thread raise the error at its next step, in place of any that is pending."""
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(error))
+
+
+def _withdraw_pending_error() -> None:
+    """Keep this thread from raising an error that another has set, by raising a harmless one.
+
+    Python 3.11 can also just clear it, but then looks for it at every call ever after. Under a
+    profiler or a debugger, that hangs the process.
+    """
+    with contextlib.suppress(_Withdrawn):
+        _raise_in(threading.get_ident(), _Withdrawn)
+        while True:
+            time.sleep(0)
 
 
 @contextlib.contextmanager
@@ -85,7 +100,7 @@ class Background:
             with self._lock:
                 self._stoppable = None
                 if self.stopped:
-                    _raise_in(threading.get_ident(), None)
+                    _withdraw_pending_error()
 
     def end_if_stopped(self) -> None:
         """Within the work: raise KeyboardInterrupt, which ends it, if `stop` has been called."""
