@@ -40,6 +40,18 @@ def shift_unsigned(word: int, places: int) -> int:
     raise NotImplementedError
 
 
+@_written_as(
+    "zext i64 {0} to i128",
+    "zext i64 {1} to i128",
+    "mul i128 {first}, {last}",
+    "lshr i128 {last}, 64",
+    "trunc i128 {last} to i64",
+)
+def high_product(first: int, second: int) -> int:
+    """Return the high word of the product of two words that have no signs."""
+    raise NotImplementedError
+
+
 @_written_as("bitcast double {0} to i64")
 def bits_of(number: float) -> int:
     """Return the bits of a float."""

@@ -116,6 +116,8 @@ def _identity(value: Value) -> int:
 @native
 def _compare_other(relation: int, left: Value, right: Value) -> Value:
     """Compare two values that are not both plain numbers."""
+    if has_shape(left, TEXT_SHAPE) and has_shape(right, TEXT_SHAPE):
+        return texts.compare(relation, Text(left), Text(right))
     left_class = class_of(left)
     right_class = class_of(right)
     if left_class.flags & right_class.flags & BY_IDENTITY and _is_equality(relation):
@@ -126,8 +128,6 @@ def _compare_other(relation: int, left: Value, right: Value) -> Value:
         are_texts = has_shape(plain_left, TEXT_SHAPE) and has_shape(plain_right, TEXT_SHAPE)
         if are_texts or (is_number(plain_left) and is_number(plain_right)):
             return compare(relation, plain_left, plain_right)
-    if has_shape(left, TEXT_SHAPE) and has_shape(right, TEXT_SHAPE):
-        return texts.compare(relation, Text(left), Text(right))
     if has_shape(left, TUPLE_SHAPE) and has_shape(right, TUPLE_SHAPE):
         return _compare_sequences(relation, left, right)
     if numbers.is_numeric(left) and numbers.is_numeric(right):
@@ -270,7 +270,8 @@ def _is_identical_if_alike(left: Value, right: Value) -> Value:
         deferring.keep_promise(Object(left)) and deferring.keep_promise(Object(right))
     ):
         return NOTHING
-    if _share_origin(left, right):
+    was_made_here = kind == TEXT and (Text(left).recipe or Text(right).recipe)
+    if _share_origin(left, right) and not was_made_here:
         return TRUE
     if kind in (TEXT, TUPLE, METHOD, RANGE, VIEW):
         return (

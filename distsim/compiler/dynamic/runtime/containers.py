@@ -19,6 +19,7 @@ from distsim.compiler.dynamic.runtime import (
     numbers,
     python,
     slices,
+    text_methods,
     texts,
     tuples,
 )
@@ -36,6 +37,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     NOTHING,
     NUMBER,
     TEXT,
+    TEXT_SHAPE,
     TRUE,
     TUPLE,
     TUPLE_SHAPE,
@@ -272,6 +274,8 @@ def get_slice(owner: Value, start: Value, stop: Value) -> Value:
     """Return `owner[start:stop]`."""
     is_list = has_shape(owner, LIST_SHAPE)
     has_plain_ends = (start == NONE or is_int(start)) and (stop == NONE or is_int(stop))
+    if has_plain_ends and has_shape(owner, TEXT_SHAPE):
+        return text_methods.sliced(Text(owner), start, stop)
     if not has_plain_ends or not (is_list or has_shape(owner, TUPLE_SHAPE)):
         key = new_slice(start, stop, NONE)
         return _get_other(owner, key) if key else NOTHING

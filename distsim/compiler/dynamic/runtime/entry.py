@@ -24,6 +24,7 @@ from distsim.compiler.dynamic.runtime import (
     inward,
     lists,
     numbers,
+    output,
     outward,
     pairs,
     storing,
@@ -75,6 +76,7 @@ def run(function: PyObject, arguments: PyObject) -> PyObject:
     outcome.reason = state.reason
     outcome.site = state.doubted_site
     outcome.exception = state.interruption
+    output.drop()
     caches.forget_all()
     heap.clear()
     cpython.memset(state, 0, size_of(State))
@@ -125,7 +127,8 @@ def _leave(result: Value) -> PyObject:
         if has_fields(kind) or kind in (CELL, FRAME):
             cpython.decref(outward.to_python(crossing, partner))
     python_result = outward.to_python(crossing, result)
-    if python_result and variables.publish(crossing) and storing.store_all(crossing):
+    is_stored = python_result and variables.publish(crossing) and storing.store_all(crossing)
+    if is_stored and output.hand_over():
         return python_result
     cpython.decref(python_result)
     return 0

@@ -5,7 +5,7 @@ from __future__ import annotations
 from distsim.compiler.dynamic.host import requests
 from distsim.compiler.dynamic.lowlevel.intrinsics import stack_words
 from distsim.compiler.dynamic.lowlevel.language import WORD, Words, inline, known, native
-from distsim.compiler.dynamic.runtime import attributes, calls, classes, cpython, texts
+from distsim.compiler.dynamic.runtime import attributes, calls, classes, cpython, output, texts
 from distsim.compiler.dynamic.runtime.layout import (
     CLASS,
     FALSE,
@@ -166,7 +166,7 @@ def _give_turn() -> Value:
     if not result:
         return abandon()
     cpython.decref(result)
-    return NONE
+    return output.count_turn()
 
 
 @inline

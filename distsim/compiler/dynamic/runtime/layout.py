@@ -149,11 +149,14 @@ class Tuple(Object):
 
 
 class Text(Object):
-    """A string. One that an f-string made has no origin until its characters are needed."""
+    """A string. One that the model made has no origin until it is needed: see `texts.py`."""
 
     hash: int  # or 0 if it is not known yet
     symbol: int  # likewise
-    pattern: Tuple  # the literal text before each part and the part's format, then the last text
+    template: Value  # likewise: how it is read by `%` or by `format`
+    bytes: int  # likewise: the address of its UTF-8
+    size: int  # of that
+    recipe: Value  # or 0 if it came from Python
     depth: int  # of unrendered strings within it
     parts: Tail
 
@@ -304,6 +307,11 @@ class State(Struct):
     delegated: Value  # what the generator of the last `yield from` returned
     numpy_false: Value
     numpy_true: Value
+    recent_texts: Words  # short strings that have been rendered, by a hash of their bytes
+    numpy_prints_as_python: Value  # or 0 if that has not been asked yet
+    standard_output: Value  # what `sys.stdout` last was
+    output_file: Object  # the file that the text in `output.py` waits for
+    output_turns: int  # how often Python has been given a turn while that text waited
     is_leaving: int
     python_calls: int
 

@@ -6,7 +6,7 @@ import operator
 
 from distsim.compiler.dynamic.lowlevel.intrinsics import magnitude
 from distsim.compiler.dynamic.lowlevel.language import inline, known, native
-from distsim.compiler.dynamic.runtime import calls, classes, cpython, numbers, python
+from distsim.compiler.dynamic.runtime import calls, classes, cpython, numbers, python, text_methods
 from distsim.compiler.dynamic.runtime.layout import (
     ABSENT,
     DECLINED,
@@ -15,7 +15,9 @@ from distsim.compiler.dynamic.runtime.layout import (
     NUMBER,
     NUMPY_FLOAT_SHAPE,
     TEXT,
+    TEXT_SHAPE,
     Number,
+    Text,
     Value,
 )
 from distsim.compiler.dynamic.runtime.symbols import symbols_named
@@ -102,10 +104,13 @@ def binary(operation: int, left: Value, right: Value) -> Value:
     plain = operation % IN_PLACE
     if numbers.is_numeric(left) and numbers.is_numeric(right):
         result = numbers.arithmetic(plain, left, right)
-        result = NOT_IMPLEMENTED if result == DECLINED else result
     else:
-        result = _by_methods(operation, left, right)
-    if result == NOT_IMPLEMENTED:
+        result = DECLINED
+        if has_shape(left, TEXT_SHAPE):
+            result = text_methods.operate(plain, Text(left), right)
+        if result == DECLINED:
+            result = _by_methods(operation, left, right)
+    if result in (NOT_IMPLEMENTED, DECLINED):
         return python.call_2(cpython.tuple_get(_IN_PYTHON, operation), left, right)
     return result
 

@@ -18,6 +18,7 @@ from distsim.compiler.dynamic.runtime import (
     inward,
     listing,
     loading,
+    output,
     outward,
     pairs,
     shapes,
@@ -95,7 +96,7 @@ def _call(
     crossing: Crossing, function: PyObject, arguments: Words, count: int, names: Words
 ) -> Value:
     """Lend the arguments, make the call, and bring back all that it may have changed."""
-    if state.is_abandoned:
+    if state.is_abandoned or not output.hand_over():
         return NOTHING
     positional = outward.tuple_of(crossing, arguments, count)
     keywords = _keywords(crossing, Words(arguments + WORD * count), names) if names else 0

@@ -40,6 +40,7 @@ from distsim.compiler.dynamic.runtime.symbols import symbol_named
 from distsim.compiler.dynamic.runtime.values import (
     class_of,
     has_fields,
+    has_shape,
     is_object,
     kind_of,
     shape_of,
@@ -164,6 +165,10 @@ def _on_class(cls: Class, symbol: int) -> int:
     if cell == ABSENT or has_flag(in_metaclass, IS_DATA_DESCRIPTOR):
         if has_flag(in_metaclass, BINDS):
             return in_metaclass + attributes.BOUND
+        if kind_of(in_metaclass) == PROPERTY and has_shape(
+            Descriptor(in_metaclass).getter, FUNCTION_SHAPE
+        ):
+            return Descriptor(in_metaclass).getter + attributes.COMPUTED
         return attributes.ASKED
     found = Cell(cell).value
     if has_flag(found, BINDS) or not has_flag(found, IS_DESCRIPTOR):

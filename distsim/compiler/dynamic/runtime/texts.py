@@ -1,50 +1,56 @@
-"""Strings. Their characters are Python's, and those of an f-string are made only if needed."""
+"""Strings. One that the model makes has only a recipe, until something needs its characters.
+
+| `Text.recipe` | `Text.parts` |
+|---|---|
+| a pattern, as `host/formats.py` makes them | a part for each field: see `formatting.part` |
+| `SUM` | two strings |
+| a string, which is a separator | a tuple of the strings that it joins |
+
+To *render* a string is to give it one of Python's as its origin. A short one may share that of a
+recent equal, so that a key or a name which is made again and again is hashed only once.
+"""
 
 from __future__ import annotations
 
-from distsim.compiler.dynamic.lowlevel.language import WORD, Words, inline, known, native, size_of
+from distsim.compiler.dynamic.lowlevel.intrinsics import load_byte, stack_words
+from distsim.compiler.dynamic.lowlevel.language import WORD, Words, inline, native, size_of, static
 from distsim.compiler.dynamic.runtime import (
-    calls,
+    buffers,
     comparisons,
     cpython,
     errors,
     heap,
-    inward,
-    outward,
     shapes,
-    tuples,
+    spelling,
 )
+from distsim.compiler.dynamic.runtime.buffers import Buffer
 from distsim.compiler.dynamic.runtime.layout import (
-    BOOL_SHAPE,
-    FLOAT_SHAPE,
-    FOREIGN,
-    INT_SHAPE,
     NONE,
     NOTHING,
-    NUMPY_FLOAT_SHAPE,
-    NUMPY_INT_SHAPE,
     TEXT_SHAPE,
     TUPLE_SHAPE,
-    Object,
     PyObject,
     Text,
     Tuple,
     Value,
     state,
 )
-from distsim.compiler.dynamic.runtime.values import has_shape, kind_of, new_bool, shape_of
+from distsim.compiler.dynamic.runtime.values import has_shape, new_bool
 
-# The types of value that a format may be known to take, as bits.
-TAKES_INT = 1
-TAKES_FLOAT = 2
-TAKES_TEXT = 4
-TAKES_NONE = 8
+SUM = NONE
+DEEPEST = 8  # of unrendered strings within one another
 
-_DEEPEST = 8  # of unrendered strings within one another
 _WEIGHT = 64  # bytes
+_LONGEST_REMEMBERED = 40  # bytes, which is enough for keys and names
+_REMEMBERED_COUNT = 1024
+_MIXER = 33
 
-_FORMAT = known(format)
-_EMPTY = known("")
+_as_utf8 = cpython.api("PyUnicode_AsUTF8AndSize")
+_encode = cpython.api("PyUnicode_AsEncodedString")
+_bytes_address = cpython.api("PyBytes_AsString")
+_bytes_size = cpython.api("PyBytes_Size")
+
+_scratch = static(Buffer)
 
 
 @native
@@ -52,7 +58,7 @@ def take_string(string: PyObject) -> Text:
     """Return the value of one of Python's strings, whose reference it takes over."""
     text = Text(heap.allocate(size_of(Text)))
     text.shape = TEXT_SHAPE
-    heap.hold(text, string, _WEIGHT)
+    heap.hold(text, string, _WEIGHT + cpython.unicode_length(string))
     return text
 
 
@@ -88,45 +94,57 @@ def _find_symbol(name: Text) -> int:
     return name.symbol
 
 
-@native
-def part(value: Value, specification: Value, taken: int) -> Value:
-    """Return a part for `interpolate`, given its format and the types that this is sure to take.
-
-    That is the value itself if it can be formatted later, and else a tuple of its text.
-    """
-    shape = shape_of(value)
-    if shape in (INT_SHAPE, NUMPY_INT_SHAPE, BOOL_SHAPE):
-        can_wait = taken & TAKES_INT
-    elif shape in (FLOAT_SHAPE, NUMPY_FLOAT_SHAPE):
-        can_wait = taken & TAKES_FLOAT
-    elif shape == TEXT_SHAPE:
-        can_wait = taken & TAKES_TEXT if Text(value).depth < _DEEPEST else 0
-    else:
-        can_wait = taken & TAKES_NONE if value == NONE else 0
-    if can_wait and kind_of(value) != FOREIGN:
-        return value
-
-    formatter = inward.value_of(_FORMAT)
-    text = calls.call_2(formatter, value, specification) if formatter else NOTHING
-    if not text or (has_shape(text, TEXT_SHAPE) and not rendered(Text(text))):
-        return NOTHING
-    formatted = tuples.new_frame(TUPLE_SHAPE, 1)
-    formatted.items[0] = text
-    return formatted
-
-
-@native
-def interpolate(pattern: Tuple, parts: Words, count: int) -> Value:
-    """Return the value of an f-string, without making its characters."""
-    text = Text(heap.allocate(size_of(Text) + WORD * count))
+@inline
+def unrendered(recipe: Value, part_count: int, depth: int) -> Text:
+    """Return a string whose parts the caller fills in."""
+    text = Text(heap.allocate(size_of(Text) + WORD * part_count))
     text.shape = TEXT_SHAPE
-    text.pattern = pattern
-    text.depth = 1
-    for index in range(count):
-        text.parts[index] = parts[index]
-        if has_shape(parts[index], TEXT_SHAPE):
-            text.depth = max(text.depth, Text(parts[index]).depth + 1)
+    text.recipe = recipe
+    text.depth = depth
     return text
+
+
+@inline
+def make_shallow(text: Text) -> bool:
+    """See that a string can be a part of another, and tell whether the run goes on."""
+    if text.depth < DEEPEST:
+        return True
+    return rendered(text) != 0
+
+
+@native
+def add(left: Text, right: Text) -> Value:
+    """Return `left + right`."""
+    if not right.bytes and right.origin and not find_bytes(right):
+        return NOTHING
+    if right.bytes and not right.size:  # so that to add nothing again and again takes no memory
+        return left
+    is_chain = left.recipe == SUM  # which is written by a loop, and so adds no depth
+    if not make_shallow(right) or not (is_chain or make_shallow(left)):
+        return NOTHING
+    text = unrendered(SUM, 2, max(left.depth + int(not is_chain), right.depth + 1))
+    text.parts[0] = left
+    text.parts[1] = right
+    return text
+
+
+@native
+def find_bytes(text: Text) -> bool:
+    """Give a rendered string its UTF-8, and tell whether the run goes on."""
+    size = stack_words(1)
+    text.bytes = _as_utf8(text.origin, size)
+    if text.bytes:
+        text.size = size[0]
+        return True
+    cpython.error_clear()
+    encoded = _encode(text.origin, "utf-8", "surrogatepass")
+    if not encoded:
+        return errors.abandon() != NOTHING
+    text.size = _bytes_size(encoded)
+    text.bytes = heap.allocate(text.size)
+    cpython.memmove(text.bytes, _bytes_address(encoded), text.size)
+    cpython.decref(encoded)
+    return True
 
 
 @inline
@@ -139,48 +157,89 @@ def rendered(text: Text) -> PyObject:
 
 @native
 def _render(text: Text) -> PyObject:
-    """Make the characters of an f-string."""
-    pattern = text.pattern
-    pieces = cpython.tuple_new(pattern.length)
-    for index in range(pattern.length):
-        literal = Object(pattern.items[index]).origin
-        if index & 1:
-            piece = _formatted(text.parts[index >> 1], literal)
-            text.parts[index >> 1] = NOTHING
-        else:
-            piece = cpython.new_reference(literal)
-        if not piece:
-            cpython.decref(pieces)
-            return 0
-        cpython.tuple_set(pieces, index, piece)
-    string = cpython.unicode_join(_EMPTY, pieces)
-    cpython.decref(pieces)
-    if not string:
-        return errors.abandon()
-    heap.hold(text, string, _WEIGHT)
-    text.depth = 0
-    return string
-
-
-@native
-def _formatted(waiting: Value, specification: PyObject) -> PyObject:
-    """Return a new reference to the text of a part."""
+    """Make the characters of a string, and let go of its parts."""
     if state.is_abandoned:
         return 0
-    if has_shape(waiting, TUPLE_SHAPE):
-        return outward.immutable_to_python(Tuple(waiting).items[0])
-    python_value = outward.immutable_to_python(waiting)
-    if not python_value:
+    start = _scratch.size  # which is not 0 if this is a part of what is being rendered
+    if not spelling.put_text(_scratch, text):
+        _scratch.size = start
         return 0
-    string = cpython.object_format(python_value, specification)
-    cpython.decref(python_value)
-    return string if string else errors.abandon()
+    size = _scratch.size - start
+    place = _place_among_recent(start) if size <= _LONGEST_REMEMBERED else Words(0)
+    recent = Text(place[0] if place else 0)
+    if recent and recent.size == size and _are_equal(recent.bytes, _scratch.start + start, size):
+        _scratch.size = start
+        _share(text, recent)
+    else:
+        string = buffers.take_string(_scratch, start)
+        if not string:
+            return errors.abandon()
+        heap.hold(text, string, _WEIGHT + size)
+        if place and find_bytes(text):
+            place[0] = text
+    _drop_parts(text)
+    return text.origin
+
+
+@inline
+def _share(text: Text, equal: Text) -> None:
+    """Give a string the origin of an equal one, and all that has been worked out for that."""
+    heap.hold(text, cpython.new_reference(equal.origin), 0)
+    text.hash = equal.hash
+    text.symbol = equal.symbol
+    text.template = equal.template
+    text.bytes = equal.bytes
+    text.size = equal.size
+
+
+@inline
+def _place_among_recent(start: int) -> Words:
+    """Return where a recent string would be remembered, given the start of its scratch bytes."""
+    if not state.recent_texts:
+        state.recent_texts = Words(heap.allocate(WORD * _REMEMBERED_COUNT))
+    mixed = 0
+    for address in range(_scratch.start + start, _scratch.start + _scratch.size):
+        mixed = mixed * _MIXER + load_byte(address)
+    return Words(state.recent_texts + WORD * (mixed & (_REMEMBERED_COUNT - 1)))
+
+
+@inline
+def _drop_parts(text: Text) -> None:
+    """Let the collector have the parts of a string that has been rendered."""
+    count = 2 if text.recipe == SUM else 1
+    if has_shape(text.recipe, TUPLE_SHAPE):
+        count = Tuple(text.recipe).length >> 1
+    for index in range(count):
+        text.parts[index] = NOTHING
+    text.depth = 0
+
+
+@inline
+def _are_equal(first: int, second: int, size: int) -> bool:
+    """Tell whether the bytes at two addresses are the same."""
+    index = 0
+    while index < size and load_byte(first + index) == load_byte(second + index):
+        index += 1
+    return index == size
+
+
+@inline
+def _has_bytes(text: Text) -> bool:
+    """Give any string its UTF-8, and tell whether the run goes on."""
+    if text.bytes:
+        return True
+    return rendered(text) != 0 and find_bytes(text)
 
 
 @native
 def compare(relation: int, left: Text, right: Text) -> Value:
     """Compare two strings."""
-    if not rendered(left) or not rendered(right):
+    if not _has_bytes(left) or not _has_bytes(right):
         return NOTHING
-    order = 0 if left.origin == right.origin else cpython.unicode_compare(left.origin, right.origin)
+    if relation in (comparisons.EQUAL, comparisons.UNEQUAL):
+        are_equal = left.bytes == right.bytes or (
+            left.size == right.size and _are_equal(left.bytes, right.bytes, left.size)
+        )
+        return new_bool(are_equal if relation == comparisons.EQUAL else not are_equal)
+    order = cpython.unicode_compare(left.origin, right.origin)
     return new_bool(comparisons.holds(relation, float(order), 0.0))

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import abc
 import sys
-from collections.abc import Callable
-from types import FunctionType
 from typing import Any, NoReturn
 
 from distsim.compiler.dynamic.host.escapes import doubt, in_python
@@ -89,45 +87,6 @@ def _context(self: BaseException) -> NoReturn:
 def _look_at_frame(*arguments: object, **keywords: object) -> NoReturn:
     """Refuse a function that looks at its caller's frame, or at an object's namespace."""
     doubt("calls a function that needs Python's own frames or namespaces, as eval and locals do")
-
-
-def _written_by(value: Any, method_name: str, original: Callable[[Any], str]) -> str:
-    """Return the text that an object's own method gives, or else what Python makes of it."""
-    method = getattr(type(value), method_name)
-    if type(method) is not FunctionType:
-        return in_python(original, value)
-    text = method(value)
-    if type(text) is not str:
-        doubt(f"has a {method_name} that returns no plain string")
-    return text
-
-
-@twin_of(repr)
-def _repr(value: object, /) -> str:
-    """Stand in for `repr`."""
-    return _written_by(value, "__repr__", repr)
-
-
-@twin_of(str)
-def _str(value: object, /) -> str:
-    """Stand in for `str`."""
-    cls = type(value)
-    if cls is str or cls is int or cls is float:
-        return f"{value}"
-    if cls.__str__ is object.__str__:
-        return repr(value)
-    return _written_by(value, "__str__", str)
-
-
-@twin_of(format)
-def _format(value: object, specification: str = "", /) -> str:
-    """Stand in for `format`."""
-    method = type(value).__format__
-    if method is object.__format__ and specification == "":
-        return str(value)
-    if type(method) is FunctionType:
-        return method(value, specification)
-    return in_python(format, value, specification)
 
 
 @twin_of(callable)
