@@ -33,6 +33,7 @@ from distsim.expressions.statistics.histogram import Histogram
 from distsim.expressions.tables import Piece, Table
 from distsim.expressions.terms import COUNT, SQUARES, SUM
 from distsim.rows import Rows
+from distsim.stats.category_sketch import CategorySketch, WithValues
 from distsim.stats.sketch import Sketch
 from distsim.stats.tallies import Unsorted
 from distsim.util.arrays import Floats, Integers, Mask
@@ -59,7 +60,9 @@ class FormulaState(State):
         plain_names = [name for name in names if name not in self.formulas]
         self.inner: State = estimator.inner.state(point, plain_names, layout)
         terms = [term for formula in self.formulas.values() for term in formula.terms]
-        self.pool: Pool = Pool(terms, layout, estimator.inner.groups(point))
+        self.pool: Pool = Pool(
+            terms, layout, estimator.inner.groups(point), with_values=estimator.with_values
+        )
         self.pictures: dict[str, PictureState] = {}  # by label
         for label, kind in estimator.picture_kinds.items():
             groups = estimator.inner.groups(point)
@@ -275,6 +278,10 @@ class Formulas(Estimator[FormulaState]):
     literal: Sequence[str] = ()  # the labels whose text is only a name
     weighted: bool = False  # whether `inner` takes sums with their weights
     plain: Mapping[str, str] = field(default_factory=dict)  # labels that must be plain, and why
+    # It alters no result, so a store does not keep it.
+    with_values: WithValues = field(
+        default=CategorySketch.with_values, repr=False, compare=False, kw_only=True
+    )
 
     @cached_property
     def formulas(self) -> dict[str, Formula]:

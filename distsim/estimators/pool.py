@@ -10,6 +10,7 @@ import numpy as np
 from distsim.estimators.estimate import Layout
 from distsim.estimators.groups import Groups
 from distsim.expressions.terms import COUNT, SKETCH, SQUARES, SUM, Term
+from distsim.stats.category_sketch import CategorySketch, WithValues
 from distsim.stats.sketch import Counts, Sketch
 from distsim.stats.tallies import Tally, Unsorted
 from distsim.util.arrays import Floats, Integers, Mask
@@ -96,11 +97,17 @@ class Pool:
     """
 
     def __init__(
-        self, terms: Iterable[Term], layout: Layout, groups: Groups, members: int = 1
+        self,
+        terms: Iterable[Term],
+        layout: Layout,
+        groups: Groups,
+        members: int = 1,
+        with_values: WithValues = CategorySketch.with_values,
     ) -> None:
         self.layout = layout
         self.members = members
         self.groups = groups
+        self.with_values = with_values  # for the statistics by group, which have their own sketches
         self.sums: dict[str, GroupSums] = {}
         self._terms = {term.name: term for term in terms}
         self._tallies: dict[str, list[Tally | None]] = {}  # by term and policy

@@ -7,6 +7,7 @@ own buckets, so one whose values lie close together is resolved as finely as any
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -145,6 +146,10 @@ class CategorySketch:
         return replace(
             self, bucket=bucket.astype(np.int32), group=group.astype(np.int32), mass=mass
         )
+
+
+# `CategorySketch.with_values`, or a quicker way to the same sketch.
+WithValues = Callable[[CategorySketch, Floats, Integers, Integers, Floats | None], CategorySketch]
 
 
 class Distributions:

@@ -126,3 +126,10 @@ def test_a_sketch_has_each_categorys_quantiles_however_its_values_came(seed):
     exact = [np.quantile(values[categories == k], p, method="inverted_cdf") for k in range(4)]
     assert found == pytest.approx(exact, abs=2e-3)
     assert found[3] == exact[3]  # it has few values
+
+
+@pytest.mark.filterwarnings("ignore::distsim.DistsimWarning", "error::RuntimeWarning")
+@pytest.mark.parametrize("text", ["mean(x, by=g)", "quantile(x, 0.9, by=g)", "cvar(x, 0.9, by=g)"])
+@pytest.mark.parametrize("options", [{"replications": 3}, {"rtol": 0.1, "max_replications": 4}])
+def test_groups_without_bounds_raise_none_of_numpys_warnings(text, options):
+    assert np.isinf(run(single, text, **options).summary.half_width.item())

@@ -9,6 +9,7 @@ import numpy as np
 
 from distsim.expressions.reduction import GROUPS, Counter
 from distsim.expressions.values import Ragged
+from distsim.stats.category_sketch import CategorySketch
 from distsim.stats.sketch import Sketch, least_shift_of
 from distsim.stats.tallies import RowValues, Tally, Unsorted
 from distsim.util.arrays import Array, Floats, Integers
@@ -129,7 +130,7 @@ def _compiled_tally(first: Unsorted) -> Tally:
     return CompiledTally(first)
 
 
-class Workload:
+class _Workload:
     """The values that this process has put into sketches, which decide whether it loads Numba."""
 
     values = 0
@@ -151,11 +152,11 @@ class HoldingCounter(Counter):
         self._usual = usual
         self._held: list[tuple[Ragged, Integers]] = []
         self._held_count = 0
-        self._is_holding = Workload.is_worth_numba()
+        self._is_holding = _Workload.is_worth_numba()
 
     def add(self, arrays: Ragged, groups: Integers) -> None:
         """Hold or count the values of some rows, given each row's group."""
-        Workload.values += len(arrays.values)
+        _Workload.values += len(arrays.values)
         self._held_count += len(arrays.values)
         if len(arrays.values):
             self._held.append((arrays, groups))
@@ -172,3 +173,19 @@ class HoldingCounter(Counter):
         self._held = []
         self._held_count = 0
         return Unsorted(batches, _compiled_tally) if batches else self._usual.take()
+
+
+def with_values_quickly(
+    sketch: CategorySketch,
+    values: Floats,
+    categories: Integers,
+    groups: Integers,
+    weights: Floats | None,
+) -> CategorySketch:
+    """Do `CategorySketch.with_values`, in compiled code once that is worth loading."""
+    _Workload.values += len(values)
+    if weights is not None or sketch.weighted or not _Workload.is_worth_numba():
+        return sketch.with_values(values, categories, groups, weights)
+    from distsim.adapters.outputs import category_counting  # which loads Numba
+
+    return category_counting.with_values(sketch, values, categories, groups)

@@ -34,6 +34,7 @@ class ByGroupState(PictureState):
         assert isinstance(formula.root, ByGroup)
         self._root = formula.root
         self._layout = pool.layout
+        self._with_values = pool.with_values
         self._groups = groups
         self._categories = Categories(self._root.by)
         # By the name of the term.
@@ -49,7 +50,9 @@ class ByGroupState(PictureState):
             categories.numbers([np.zeros(1)])  # its only one is there before anything is observed
         for term in part.terms():
             if isinstance(term.node, ValueTable):
-                self._values[term.name] = ValueTally(categories, self._layout, self._groups)
+                self._values[term.name] = ValueTally(
+                    categories, self._layout, self._groups, self._with_values
+                )
             elif isinstance(term.node, AggregateTable) and term.node.aggregate.is_total:
                 self._sums[term.name] = TotalTally(categories, self._layout, self._groups)
             else:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.adapters.outputs.counting import Workload
 from distsim.estimators.by_group.categories import Categories
 from distsim.estimators.estimate import Layout
 from distsim.estimators.groups import Groups
@@ -16,7 +15,7 @@ from distsim.expressions.reduction import GROUPS
 from distsim.expressions.statistics.statistic import PowerSums
 from distsim.expressions.tables import Piece
 from distsim.expressions.terms import COUNT, SQUARES, SUM
-from distsim.stats.category_sketch import CategorySketch
+from distsim.stats.category_sketch import CategorySketch, WithValues
 from distsim.util.arrays import Floats, Integers, Mask
 
 _MOST_WAITING_VALUES = 1 << 20  # beyond as many as the sketch has cells
@@ -196,8 +195,11 @@ class TotalTally(SumTally):
 class ValueTally(Tally):
     """Each policy's sketch of the values in each category."""
 
-    def __init__(self, categories: Categories, layout: Layout, groups: Groups) -> None:
+    def __init__(
+        self, categories: Categories, layout: Layout, groups: Groups, with_values: WithValues
+    ) -> None:
         super().__init__(categories, layout, groups)
+        self._with_values = with_values
         self._sketches = [CategorySketch.empty() for _ in range(layout.policies)]
         self._waiting: list[list[Lines]] = [[] for _ in range(layout.policies)]
 
@@ -219,17 +221,12 @@ class ValueTally(Tally):
         if self._waiting[policy]:
             lines = Lines.joined(self._waiting[policy])
             self._waiting[policy] = []
-            self._sketches[policy] = _with_lines(self._sketches[policy], lines)
+            columns = lines.columns
+            self._sketches[policy] = self._with_values(
+                self._sketches[policy],
+                columns[VALUE],
+                lines.category,
+                lines.group,
+                columns.get(WEIGHT),
+            )
         return self._sketches[policy]
-
-
-def _with_lines(sketch: CategorySketch, lines: Lines) -> CategorySketch:
-    """Return a sketch with the values of some more lines, by the quicker of two ways."""
-    values = lines.columns[VALUE]
-    weights = lines.columns.get(WEIGHT)
-    Workload.values += len(values)
-    if weights is not None or sketch.weighted or not Workload.is_worth_numba():
-        return sketch.with_values(values, lines.category, lines.group, weights)
-    from distsim.adapters.outputs import category_counting  # which loads Numba
-
-    return category_counting.with_values(sketch, values, lines.category, lines.group)

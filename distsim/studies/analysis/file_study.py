@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from distsim.adapters.outputs.counting import with_values_quickly
 from distsim.errors import InputError
 from distsim.estimators.batch_means import BatchMeans, BatchState
 from distsim.estimators.estimator import Estimator
@@ -120,7 +121,7 @@ def _study(contents: Contents, method: Method, division: Division, rule: Rule) -
     return Study(
         "analyze",
         sampler,
-        Formulas(inner, texts, literal, method.series),
+        Formulas(inner, texts, literal, method.series, with_values=with_values_quickly),
         rule,
         model=contents.file_name,
         built_in=False,

@@ -231,6 +231,7 @@ class Bindings:
             literal=formulas.literal,
             weighted=formulas.weighted,
             plain=self._by_label(formulas.plain),
+            with_values=formulas.with_values,
             arguments=self.arguments,
             values=self._values,
             subsets=subsets,

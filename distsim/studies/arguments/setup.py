@@ -10,6 +10,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from distsim.adapters.adapter import Means, Theory
+from distsim.adapters.outputs.counting import with_values_quickly
 from distsim.errors import InputError
 from distsim.estimators.estimator import Estimator
 from distsim.estimators.formulas import Formulas
@@ -128,7 +129,12 @@ class Setup(CheckedOptions):
         if not entries.expressions:
             return estimator
         formulas = Formulas(
-            estimator, entries.expressions, entries.literal, self.endless, self.plain
+            estimator,
+            entries.expressions,
+            entries.literal,
+            self.endless,
+            self.plain,
+            with_values=with_values_quickly,
         )
         return self._bindings.estimator(formulas, copies)
 
