@@ -31,6 +31,16 @@ def portrait(value, seen):
     return type(value).__name__, [portrait(part, seen) for part in parts]
 
 
+def first_difference(found, expected):
+    """Returns the first parts of two portraits that differ, as pytest is slow to explain wholes."""
+    are_nested = isinstance(found, tuple | list) and type(found) is type(expected)
+    if are_nested and len(found) == len(expected):
+        for index, parts in enumerate(zip(found, expected, strict=True)):
+            if parts[0] != parts[1]:
+                return [(index, part) for part in first_difference(*parts)]
+    return found, expected
+
+
 def caught(function, arguments):
     try:
         return function(*arguments)
@@ -57,7 +67,8 @@ def same():
     def check(function, *arguments, python_calls=None):
         expected = outcome(lambda inner, *given: inner(*given), function, arguments)
         before = running.python_call_count()
-        assert outcome(running.run, function, arguments) == expected
+        found, wanted = first_difference(outcome(running.run, function, arguments), expected)
+        assert found == wanted
         if python_calls is not None:
             assert running.python_call_count() - before <= python_calls
 

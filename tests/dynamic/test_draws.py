@@ -87,7 +87,7 @@ def drawn(kind, calls):
     for name, positional, keywords in calls:
         try:
             results.append(getattr(rng, name)(*positional, **keywords))
-        except (ValueError, TypeError, OverflowError) as error:
+        except Exception as error:
             results.append(error)
     return results, rng.random(), rng.standard_normal()
 

@@ -162,6 +162,8 @@ def _is_equal_only_to_itself(cls: type) -> bool:
 
 def _is_like_base(cls: type) -> bool:
     """Tell whether a subclass of `int` or `str` is compared and hashed as those are."""
+    if cls is np.str_:  # whose own methods are those of `str` for two strings
+        return True
     base = int if issubclass(cls, int) else str
     names = ("__eq__", "__ne__", "__lt__", "__le__", "__gt__", "__ge__", "__hash__")
     is_subclass = issubclass(cls, base) and cls not in (base, bool)

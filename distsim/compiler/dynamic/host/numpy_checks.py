@@ -48,14 +48,23 @@ def _has_plain_array() -> bool:
         has_plain_head
         and (rank & 0xFFFF, flags & 0xFFFF) == (2, array.flags.num)
         and (_words(lengths, 2), _words(strides, 2)) == ([2, 3], [24, 8])
-        and _words(dtype, 3)[2] == id(np.float64)
+        and _words(dtype, 6)[2::3] == [id(np.float64), 8]
         and ctypes.string_at(dtype + 24, 3) == b"fd>"
     )
 
 
+def _has_plain_iterator() -> bool:
+    """Tell whether an array's iterator has its position, and then the array."""
+    array = np.zeros(3)
+    iterator = iter(array)
+    next(iterator)
+    return _words(id(iterator), 4)[2:] == [1, id(array)]
+
+
 def has_plain_layouts() -> bool:
     """Tell whether NumPy's generators and arrays are as the runtime expects."""
-    return _has_plain_generator() and _has_plain_random_state() and _has_plain_array()
+    has_plain_generators = _has_plain_generator() and _has_plain_random_state()
+    return has_plain_generators and _has_plain_array() and _has_plain_iterator()
 
 
 def rounds_every_step() -> bool:

@@ -13,7 +13,14 @@ from distsim.compiler.dynamic.lowlevel.intrinsics import (
     store_byte,
 )
 from distsim.compiler.dynamic.lowlevel.language import Struct, Words, inline, known, native
-from distsim.compiler.dynamic.runtime import containers, cpython, inward, numbers
+from distsim.compiler.dynamic.runtime import (
+    containers,
+    cpython,
+    generators,
+    inward,
+    numbers,
+    tuples,
+)
 from distsim.compiler.dynamic.runtime.layout import (
     DECLINED,
     FOREIGN,
@@ -28,7 +35,15 @@ from distsim.compiler.dynamic.runtime.layout import (
     Value,
 )
 from distsim.compiler.dynamic.runtime.primitives import primitive
-from distsim.compiler.dynamic.runtime.values import fits_int, has_shape, is_bool, is_int, kind_of
+from distsim.compiler.dynamic.runtime.values import (
+    class_of,
+    fits_int,
+    has_shape,
+    is_bool,
+    is_int,
+    kind_of,
+    new_int,
+)
 
 ALIGNED = 0x100  # the bits of an array's flags
 WRITEABLE = 0x400
@@ -41,7 +56,15 @@ _BOOL = known(np.bool_)
 _STRING = known(np.str_)
 _QUIET_NAN = 0x7FF8 << 48
 
+_ITERATOR_CLASS = type(iter(np.zeros(1)))
+_ITERATOR = known(_ITERATOR_CLASS)
+_HEAD_BYTES = 256  # a guess at what an array takes besides its items
+
+# What reads each attribute. `twins/arrays.py` makes properties of these, so they can be primitives.
+GETTERS = {name: vars(np.ndarray)[name].__get__ for name in ("shape", "size", "ndim")}
+
 _sequence_item = cpython.api("PySequence_GetItem")
+_new_iterator = cpython.api("PyObject_GetIter")
 
 
 class DataType(Struct):
@@ -51,6 +74,8 @@ class DataType(Struct):
     type: PyObject
     scalar_class: PyObject
     letters: int  # the third byte is the order of an item's bytes
+    flags: int
+    item_bytes: int
 
 
 class Array(Struct):
@@ -65,6 +90,15 @@ class Array(Struct):
     base: PyObject
     dtype: DataType
     flags: int
+
+
+class SequenceIterator(Struct):
+    """Python's iterator over anything that has a `__getitem__`, as an array has."""
+
+    references: int
+    type: PyObject
+    position: int
+    sequence: Array  # or 0 once it has ended
 
 
 @inline
@@ -131,8 +165,10 @@ def _read(array: Array, address: int) -> Value:
 
 @native
 def item_at(array: Array, position: int) -> Value:
-    """Return an item of an array of numbers or strings that has one dimension."""
-    item = _read(array, array.data + position * array.strides[0])
+    """Return an item or a row of an array of numbers or strings."""
+    item = DECLINED
+    if rank_of(array) == 1:
+        item = _read(array, array.data + position * array.strides[0])
     return inward.take_value(_sequence_item(array, position)) if item == DECLINED else item
 
 
@@ -202,3 +238,80 @@ def _length(owner: Value, /) -> Value:
     if not array or not rank_of(array):
         return DECLINED
     return numbers.int_or_declined(array.lengths[0])
+
+
+@native
+def _item_count(array: Array) -> int:
+    """Return the number of an array's items."""
+    count = 1
+    for axis in range(rank_of(array)):
+        count *= array.lengths[axis]
+    return count
+
+
+@primitive(GETTERS["shape"])
+def _shape(owner: Value, /) -> Value:
+    """Stand in for reading an array's `shape`."""
+    array = array_in(owner)
+    if not array:
+        return DECLINED
+    shape = tuples.new_frame(TUPLE_SHAPE, rank_of(array))
+    for axis in range(shape.length):
+        if not fits_int(array.lengths[axis]):
+            return DECLINED
+        shape.items[axis] = new_int(array.lengths[axis])
+    return shape
+
+
+@primitive(GETTERS["size"])
+def _size(owner: Value, /) -> Value:
+    """Stand in for reading an array's `size`."""
+    array = array_in(owner)
+    return numbers.int_or_declined(_item_count(array)) if array else DECLINED
+
+
+@primitive(GETTERS["ndim"])
+def _rank(owner: Value, /) -> Value:
+    """Stand in for reading an array's `ndim`."""
+    array = array_in(owner)
+    return new_int(rank_of(array)) if array else DECLINED
+
+
+@primitive(np.ndarray.__iter__)
+def _iterate(owner: Value, /) -> Value:
+    """Stand in for an array's `__iter__`. The iterator is Python's, so it can outlast the run."""
+    array = array_in(owner)
+    return inward.take_value(_new_iterator(array)) if array and rank_of(array) else DECLINED
+
+
+@primitive(vars(_ITERATOR_CLASS)["__next__"])
+def _next(owner: Value, /) -> Value:
+    """Stand in for the `__next__` of an iterator over an array."""
+    if class_of(owner).origin != _ITERATOR:
+        return DECLINED
+    iterator = SequenceIterator(Object(owner).origin)
+    array = iterator.sequence
+    if not array or array.type != _ARRAY or not rank_of(array):
+        return DECLINED
+    if not item_shape(array) and not has_strings(array):
+        return DECLINED
+    position = iterator.position
+    if position >= array.lengths[0]:
+        iterator.sequence = Array(0)
+        cpython.decref(array)
+        return generators.stop_iteration(NONE)
+    iterator.position += 1
+    return item_at(array, position)
+
+
+@native
+def weight_of(python_object: PyObject, usual_weight: int) -> int:
+    """Return the bytes that are freed with an array, or the usual guess for any other object."""
+    if not cpython.type_is_subtype(cpython.type_of(python_object), _ARRAY):
+        return usual_weight
+    array = Array(python_object)
+    if not array.base:
+        return _HEAD_BYTES + _item_count(array) * array.dtype.item_bytes
+    if cpython.reference_count(array.base) > 1:  # so it is a view of what others keep
+        return _HEAD_BYTES
+    return _HEAD_BYTES + weight_of(array.base, usual_weight)

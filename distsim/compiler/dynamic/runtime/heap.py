@@ -69,11 +69,18 @@ def allocate(size: int) -> int:
     return _allocate_slowly(size)
 
 
+@inline
+def collect_if_due() -> None:
+    """Collect, if enough has been allocated or held since the last time."""
+    if _budget.spent <= _budget.allowance:
+        return
+    _collect()
+
+
 @native
 def _allocate_slowly(size: int) -> int:
     """Allocate what is not small, or what its pool has no free run for."""
-    if _budget.spent > _budget.allowance:
-        _collect()
+    collect_if_due()
     if size > _LARGEST_CELL:
         page_count = (size + pages.PAGE_BYTES - 1) // pages.PAGE_BYTES
         _budget.spent += page_count * pages.PAGE_BYTES

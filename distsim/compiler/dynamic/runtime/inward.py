@@ -11,6 +11,7 @@ from distsim.compiler.dynamic.host import paused, stand_ins
 from distsim.compiler.dynamic.lowlevel.intrinsics import bits_of, load_int32, magnitude, stack_words
 from distsim.compiler.dynamic.lowlevel.language import WORD, known, native, size_of
 from distsim.compiler.dynamic.runtime import (
+    arrays,
     calls,
     classes,
     cpython,
@@ -23,6 +24,7 @@ from distsim.compiler.dynamic.runtime import (
     loading,
     numbers,
     pairs,
+    ranges,
     shapes,
     texts,
     tuples,
@@ -45,6 +47,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     NUMPY_BOOL_SHAPE,
     NUMPY_INT_SHAPE,
     PROPERTY,
+    RANGE,
     STATIC_METHOD,
     TUPLE,
     VIEW,
@@ -157,6 +160,10 @@ def _new_value(crossing: Crossing, python_object: PyObject, cls: Class) -> Value
         return _arriving(crossing, variables.new_cell(NOTHING), python_object)
     if kind == TUPLE:
         return _tuple(crossing, python_object, cls)
+    if kind == RANGE:
+        bounds = ranges.from_python(python_object)
+        if bounds:
+            return bounds
     if kind == NUMBER:
         return _number(python_object, cls)
     if kind == METHOD:
@@ -184,9 +191,13 @@ def _new_value(crossing: Crossing, python_object: PyObject, cls: Class) -> Value
 @native
 def foreign(python_object: PyObject, cls: Class) -> Value:
     """Return a value that leaves an object to Python."""
+    weight = 0  # for an object that Python would keep anyway
+    if cpython.reference_count(python_object) == 1:
+        weight = arrays.weight_of(python_object, cls.weight)
+        heap.collect_if_due()  # which a wrapper's few bytes would seldom bring about
     wrapper = Object(heap.allocate(size_of(Object)))
     wrapper.shape = cls.foreign
-    heap.hold(wrapper, cpython.new_reference(python_object), cls.weight)
+    heap.hold(wrapper, cpython.new_reference(python_object), weight)
     return wrapper
 
 

@@ -138,9 +138,19 @@ def arithmetic(operation: int, left: Value, right: Value) -> Value:
         return new_bool(result != new_int(0)) if is_logic else result
     has_bool = is_bool(left) or has_shape(left, NUMPY_BOOL_SHAPE)
     are_bools = has_bool and (is_bool(right) or has_shape(right, NUMPY_BOOL_SHAPE))
-    if are_bools or operation == POWER or not is_finite(float_of(result)):
+    if are_bools:
+        return numpy_bool(result != new_int(0)) if AND <= operation <= XOR else DECLINED
+    if not is_finite(float_of(result)) and not _is_quiet(first, second, float_of(result)):
         return DECLINED
     return new_boxed(NUMPY_INT_SHAPE if are_whole else NUMPY_FLOAT_SHAPE, float_of(result))
+
+
+@native
+def _is_quiet(left: float, right: float, result: float) -> bool:
+    """Tell whether NumPy would not warn of a result that is not finite: an operand was as much."""
+    if result != result:
+        return (left != left) != (right != right)
+    return not is_finite(left) or not is_finite(right)
 
 
 @inline
@@ -206,10 +216,11 @@ def _of_floats(operation: int, left: float, right: float) -> Value:
     if operation == POWER and (left > 0.0 or (left < 0.0 and right == 2.0)):
         power = _pow(magnitude(left), right)
         return new_float(power) if is_finite(power) else DECLINED
+    if operation == MODULO and right > 0.0:
+        remainder = _fmod(left, right)
+        return new_float(remainder + right if remainder < 0.0 else magnitude(remainder))
     if bits_of(left) < 0 or right <= 0.0:
         return DECLINED
-    if operation == MODULO:
-        return new_float(_fmod(left, right))
     if operation == FLOOR_DIVIDE:
         # What is left is a whole multiple of `right`, but for rounding.
         quotient = (left - _fmod(left, right)) / right
@@ -247,4 +258,6 @@ def _abs(value: Value, /) -> Value:
         return new_float(magnitude(float_of(value)))
     if has_shape(value, NUMPY_FLOAT_SHAPE):
         return new_boxed(NUMPY_FLOAT_SHAPE, magnitude(Number(value).number))
+    if has_shape(value, NUMPY_INT_SHAPE) and Number(value).number > -_INT_LIMIT:
+        return new_boxed(NUMPY_INT_SHAPE, magnitude(Number(value).number))
     return operators.unary(operators.ABSOLUTE, value)

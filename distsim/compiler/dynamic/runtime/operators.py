@@ -14,6 +14,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     NOT_IMPLEMENTED,
     NUMBER,
     NUMPY_FLOAT_SHAPE,
+    NUMPY_INT_SHAPE,
     TEXT,
     TEXT_SHAPE,
     Number,
@@ -169,6 +170,8 @@ def unary(operation: int, operand: Value) -> Value:
             return new_float(-float_of(operand))
         if has_shape(operand, NUMPY_FLOAT_SHAPE):
             return numbers.new_boxed(NUMPY_FLOAT_SHAPE, -Number(operand).number)
+        if has_shape(operand, NUMPY_INT_SHAPE):
+            return binary(numbers.SUBTRACT, new_int(0), operand)
     method = classes.compiled_method(operand, _UNARY_METHODS[operation])
     if method:
         return calls.call_1(method, operand)

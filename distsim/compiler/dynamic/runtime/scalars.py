@@ -1,11 +1,11 @@
-"""The methods of NumPy's single numbers and strings."""
+"""NumPy's single numbers and strings: how they are made, and their methods."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from distsim.compiler.dynamic.lowlevel.language import CInt, known, native
-from distsim.compiler.dynamic.runtime import cpython, piles, texts
+from distsim.compiler.dynamic.runtime import cpython, numbers, piles, texts
 from distsim.compiler.dynamic.runtime.layout import (
     DECLINED,
     NUMPY_BOOL_SHAPE,
@@ -17,7 +17,14 @@ from distsim.compiler.dynamic.runtime.layout import (
     Value,
 )
 from distsim.compiler.dynamic.runtime.primitives import primitive
-from distsim.compiler.dynamic.runtime.values import class_of, new_bool, new_float, new_int, shape_of
+from distsim.compiler.dynamic.runtime.values import (
+    class_of,
+    float_of,
+    new_bool,
+    new_float,
+    new_int,
+    shape_of,
+)
 
 _NUMPY_STRING = known(np.str_)
 
@@ -45,3 +52,18 @@ def _item(value: Value, /) -> Value:
     if class_of(value).origin != _NUMPY_STRING or ends_in_null(Object(value).origin):
         return DECLINED
     return texts.take_string(piles.checked(_plain_string(Object(value).origin)))
+
+
+@primitive(np.float64)
+def _new_float(value: Value, /) -> Value:
+    """Stand in for `np.float64`."""
+    if not numbers.is_numeric(value):
+        return DECLINED
+    return numbers.new_boxed(NUMPY_FLOAT_SHAPE, numbers.number_in(value))
+
+
+@primitive(np.int64)
+def _new_int(value: Value, /) -> Value:
+    """Stand in for `np.int64`."""
+    whole = numbers.truncated(numbers.number_in(value)) if numbers.is_numeric(value) else DECLINED
+    return DECLINED if whole == DECLINED else numbers.new_boxed(NUMPY_INT_SHAPE, float_of(whole))

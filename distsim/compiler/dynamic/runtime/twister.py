@@ -80,6 +80,10 @@ def _random(generator: Value, /) -> Value:
 @primitive(vars(_BASE)["getrandbits"])
 def _getrandbits(generator: Value, count: Value, /) -> Value:
     """Stand in for `getrandbits`."""
-    if not _is_generator(generator) or not is_int(count) or not 1 <= int_of(count) <= 32:
+    if not _is_generator(generator) or not is_int(count) or not 1 <= int_of(count) <= 48:
         return DECLINED
-    return new_int(_next_word(Object(generator).origin) >> (32 - int_of(count)))
+    low = _next_word(Object(generator).origin)
+    if int_of(count) <= 32:
+        return new_int(low >> (32 - int_of(count)))
+    high = _next_word(Object(generator).origin) >> (64 - int_of(count))
+    return new_int((high << 32) | low)
