@@ -11,6 +11,8 @@ import psutil
 import pytest
 from hypothesis import settings
 
+from distsim.adapters.dynamic import adapter
+from distsim.adapters.dynamic.warm_up import Patience
 from distsim.cli.main import main
 from distsim.execution.checking import verdicts
 from distsim.execution.checking.inspector import Inspector
@@ -62,6 +64,12 @@ def _no_false_alarm(request, monkeypatch):
     monkeypatch.setattr(Inspector, "_break_down", noting(Inspector._break_down))
     yield alarms
     assert not alarms or request.node.get_closest_marker("alarm")
+
+
+@pytest.fixture
+def eager(monkeypatch):
+    """Has the dynamic compiler take all rows but the first at once, whether or not that pays."""
+    monkeypatch.setattr(adapter, "PATIENCE", Patience(must_pay=False))
 
 
 @pytest.fixture

@@ -116,6 +116,12 @@ def with_simpy(rng, service_mean=0.5, servers=1):
     return {"wait": np.mean(waits), "waits": waits, "first": rng.exponential()}
 
 
+def with_simpy_run(rng, service_mean=0.5, servers=1):
+    waits = [random.random()]
+    shop(rng, service_mean, servers, waits).run(until=10)
+    return {"wait": np.mean(waits), "waits": waits, "first": rng.exponential()}
+
+
 def simpy_process(rng, service_mean=0.5, servers=1):
     waits = []
     env = shop(rng, service_mean, servers, waits)
@@ -207,6 +213,10 @@ KINDS = {
         {"rng", "first", "cycles"},
         wrap=compiled,
     ),
+    "compiled SimPy": Kind(
+        {"replication": with_simpy_run, "process": simpy_process}, {"rng", "first"}, wrap=compiled
+    ),
+    "compiled whole": Kind({"replication": with_globals}, {"first"}, wrap=compiled),
     "built-in": Kind(
         {
             "replication": functools.partial(QUEUE, customers=8, service_mean=0.5),
@@ -468,12 +478,17 @@ def assert_same(result, expected):
         pd.testing.assert_frame_equal(result.tables[name], expected.tables[name], check_exact=True)
 
 
+def is_quick(number):
+    return number < 24 and Combination(number).kind_name not in ("compiled SimPy", "compiled whole")
+
+
 def numbers():
     if chosen := os.environ.get("DISTSIM_COMBINATIONS"):
         return range(*map(int, chosen.split(":")))
-    return [*range(24), *(pytest.param(n, marks=pytest.mark.slow) for n in range(24, 200))]
+    return [n if is_quick(n) else pytest.param(n, marks=pytest.mark.slow) for n in range(200)]
 
 
+@pytest.mark.usefixtures("eager")
 @pytest.mark.parametrize("number", numbers())
 def test_the_same_bits_every_way_or_a_clear_refusal(number, tmp_path):
     combination = Combination(number)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
+import math
 import os
 import re
 import shutil
@@ -18,6 +19,8 @@ from distsim.util.package import PACKAGE_FOLDER
 MOST_BYTES = 256 * 2**20  # of all versions together
 MOST_IDLE_SECONDS = 30 * 86_400  # of another version's folder
 _LEAST_FILE_BYTES = 4096  # what even an empty file takes of a disk
+_GROWTH_BETWEEN_TRIMS = 0.01  # of the most that it may hold
+_TALLY = "growth.tmp"
 _LOCK_TIMEOUT_SECONDS = 120
 _PACKAGE = Path(PACKAGE_FOLDER)
 _VERSION_DIGITS = 16  # hexadecimal ones, in the name of a version's folder
@@ -79,6 +82,20 @@ def trim(folder: Path) -> None:
         if total_bytes > MOST_BYTES or is_abandoned:
             _remove(entry.path)
             total_bytes -= entry.size
+
+
+def note_growth(folder: Path, size: int) -> None:
+    """Count a file that has been written, and trim the cache if it has grown enough.
+
+    Trimming looks at every file. So all processes keep a tally, as the length of one more file.
+    """
+    pages = math.ceil(max(size, _LEAST_FILE_BYTES) / _LEAST_FILE_BYTES)
+    with contextlib.suppress(OSError), open(folder / _TALLY, "ab") as tally:
+        tally.write(bytes(pages))
+        if tally.tell() * _LEAST_FILE_BYTES < _GROWTH_BETWEEN_TRIMS * MOST_BYTES:
+            return
+        tally.truncate(0)
+    trim(folder)
 
 
 def _prepare(folder: Path) -> None:

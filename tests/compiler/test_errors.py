@@ -155,7 +155,7 @@ def names_nothing(rng, rate=1.0):
 
 
 def loops_over_a_set(rng):
-    return [rng.random() for _ in {"a", "b"}]  # Loop over sorted
+    return sum([rng.random() for _ in {"a", "b"}])  # Loop over sorted
 
 
 def calls_one(rng):
@@ -178,6 +178,7 @@ def marked_line(model):
     return number, line.split("# ")[1].strip()
 
 
+@pytest.mark.filterwarnings("ignore:The model uses a set of text")
 @pytest.mark.parametrize(
     "model",
     [uses_random, uses_numpys, makes_a_table, tries, mixes, counts, loops_over_a_set, calls_one],

@@ -137,7 +137,7 @@ def test_an_array_of_strings_is_left_to_the_dynamic_compiler_and_says_where():
         state[:3] = "I"
         return np.sum(state == "I")
 
-    result = distsim.run(distsim.jit(model), replications=3, seed=1, workers=0, verify=False)
+    result = run(model)
     assert result.summary.estimate.item() == 3
     assert re.search(r'typed compiler.*test_unchecked.py", line', " ".join(result.notes))
 

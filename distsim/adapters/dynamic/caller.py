@@ -8,12 +8,10 @@ compiled code.
 from __future__ import annotations
 
 import contextlib
-import functools
 import math
 import sys
 import uuid
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -21,12 +19,12 @@ from distsim.adapters.caller import Request
 from distsim.adapters.checking.callers import without_logging
 from distsim.adapters.checking.muting import muted
 from distsim.adapters.checking.snapshots import Snapshot
-from distsim.adapters.checking.specimens import Comparer, Specimen, specimens_of
+from distsim.adapters.checking.specimens import Specimen
+from distsim.adapters.dynamic.checker import Checker
 from distsim.adapters.dynamic.obstacles import obstacle_of
 from distsim.adapters.dynamic.race import Race
 from distsim.adapters.dynamic.reports import Mismatch, Report
 from distsim.adapters.dynamic.warm_up import History, WarmUp, Way
-from distsim.adapters.outputs.collecting import Collector
 from distsim.adapters.outputs.recorder import Recorder
 from distsim.adapters.python.caller import PythonCaller
 from distsim.compiler.availability import Unavailable
@@ -35,9 +33,7 @@ from distsim.compiler.dynamic.census import Census
 from distsim.compiler.dynamic.host import abandonment
 from distsim.compiler.dynamic.host.abandonment import Abandoned, Busy, Overtaken
 from distsim.compiler.dynamic.host.stopwatch import STOPWATCH
-from distsim.errors import DistsimError
-from distsim.expressions.reduction import Reducer
-from distsim.rows import Block, Failure, Remarks, Reply, Scenario, Span
+from distsim.rows import Block, Reply, Scenario
 from distsim.streams import Stream
 from distsim.util import row_clock
 
@@ -89,8 +85,8 @@ class DynamicCaller(PythonCaller):
         self._must_pay = terms.patience.must_pay
         self._warm_up = WarmUp(terms.model_key, terms.least_rows, terms.patience)
         history = self._warm_up.history
-        self._race = Race(repeats=terms.verify, is_new=not (history and history.is_checked))
-        self._comparer = Comparer(adapter.leeway)
+        self._race = Race(is_new=not (history and history.is_checked))
+        self._checker = Checker(request, adapter.leeway)
         self._report = Report()
         self.remarks.reports[uuid.uuid4().hex] = self._report
         self._shares: Shares | None = None
@@ -147,12 +143,15 @@ class DynamicCaller(PythonCaller):
 
     def _output(self, row: _Row) -> object:
         """Compute a row in whichever way is due."""
-        if not self._warm_up.ways and not self._stays_python:
-            self._resume()
+        if not self._stays_python and not self._warm_up.is_ready:
+            self._get_ready()
         if self._report.obstacle:
             return row.as_python(row.replication)
+        if not self._warm_up.ways:
+            return self._first_row(row)
         if not self._warm_up.is_ready:
-            return self._while_warming_up(row)
+            self._python_until = perf_counter() + _LOOK_SECONDS
+            return self._python(row).output
         if self._unpaired_seconds is not None:
             return self._compiled_or_python(row)
 
@@ -165,14 +164,18 @@ class DynamicCaller(PythonCaller):
         self._python_until = perf_counter() + min(seconds_left, 1.0)
         return row.as_python(row.replication)
 
-    def _resume(self) -> None:
-        """Start with compiled code, if an earlier study has shown that to be right."""
+    def _get_ready(self) -> None:
+        """Take any step towards compiled code that is due. An earlier study may spare the first."""
         with self._noting_unavailable():
-            history = self._warm_up.resume(verify=self._verifies)
-            if history:
-                self._race.expect(history.python_seconds, history.python_seconds / history.speed_up)
-                self._report.python_seconds = history.python_seconds
-                self._report.uses_simpy = history.uses_simpy
+            if self._warm_up.ways:
+                self._warm_up.advance(perf_counter() - self._started, self._report.python_seconds)
+            else:
+                history = self._warm_up.resume(verify=self._verifies)
+                if history:
+                    self._race.expect(history.python_seconds, history.speed_up)
+                    self._report.python_seconds = history.python_seconds
+                    self._report.uses_simpy = history.uses_simpy
+        self._report.is_compiling = self._warm_up.is_compiling
 
     @contextlib.contextmanager
     def _noting_unavailable(self) -> Iterator[None]:
@@ -182,36 +185,21 @@ class DynamicCaller(PythonCaller):
         except Unavailable as error:
             self._give_up(error.short_message())
 
-    def _while_warming_up(self, row: _Row) -> object:
-        """Compute a row as Python, and then see whether compiled code is ready."""
-        is_first = not self._warm_up.ways
-        if is_first:
-            self._save_variables()
-            outcome = self._with_census(row)
-        else:
-            outcome = self._python(row)
-        if self._report.obstacle or self._stays_python or not self._warm_up.ways:
-            return outcome.output
-        with self._noting_unavailable():
-            self._warm_up.advance(perf_counter() - self._started, outcome.seconds)
-            self._report.is_compiling = self._warm_up.is_compiling
-            if not self._warm_up.is_ready:
-                self._python_until = perf_counter() + _LOOK_SECONDS
-        if is_first and self._warm_up.is_ready:
-            return self._compared(row, outcome)
-        return outcome.output
-
-    def _with_census(self, row: _Row) -> _Outcome:
+    def _first_row(self, row: _Row) -> object:
         """Compute a row as Python, and learn from it what to compile."""
+        self._save_variables()
         had_simpy = "simpy" in sys.modules
         census = Census()
         with census.taking():
-            outcome = self._python(row)
-        if had_simpy == ("simpy" in sys.modules):  # or else its runs were not seen
-            with self._noting_unavailable():
-                self._warm_up.learn(census)
-            self._report.uses_simpy = self._warm_up.uses_simpy
-        return outcome
+            python = self._python(row)
+        if had_simpy != ("simpy" in sys.modules):  # so its runs were not seen
+            return python.output
+        with self._noting_unavailable():
+            self._warm_up.learn(census)
+        self._report.uses_simpy = self._warm_up.uses_simpy
+        if not self._stays_python and not self._report.obstacle:
+            self._get_ready()
+        return self._compared(row, python) if self._warm_up.is_ready else python.output
 
     def _give_up(self, obstacle: str) -> None:
         """Run all later rows as Python, for this reason."""
@@ -318,15 +306,18 @@ class DynamicCaller(PythonCaller):
         if not self._verifies:
             self._unpaired_seconds = python.seconds
             return python.output
-        truth = self._specimen(row, python.output)
+        started = STOPWATCH.read()
+        truth = self._checker.specimen(row.scenario, row.replication, python.output)
         with self._without_trace():
             self._rewind(row)
             compiled = self._compiled(row, python.seconds)
             if compiled.error is None:
-                self._check(row, truth, self._specimen(row, compiled.output))
+                self._check(row, truth, compiled.output)
                 self._add_comparison(python.seconds, compiled.seconds)
             else:
                 self._learn_from_error(python, compiled)
+        seconds = python.seconds + STOPWATCH.read() - started
+        self._race.charge(seconds - min(python.seconds, compiled.seconds))
         return python.output
 
     @contextlib.contextmanager
@@ -339,48 +330,32 @@ class DynamicCaller(PythonCaller):
         finally:
             snapshot.restore()
 
-    @functools.cached_property
-    def _keeping_all(self) -> Request:
-        """The request, but for all outputs, even the arrays that the study has no use for."""
-        reducer = replace(self.request.reducer or Reducer(), keep=True)
-        return replace(self.request, reducer=reducer, remarks=Remarks())
+    def _check(self, row: _Row, truth: Specimen, output: object) -> None:
+        """Report whether a compiled row's output is what Python gives."""
 
-    def _specimen(self, row: _Row, output: object) -> Specimen:
-        """Return a row's output in a form that can be compared."""
-        reducer = self._keeping_all.reducer
-        assert reducer is not None
-        reduction = self._keeping_all.reduction(
-            Span(row.scenario, row.replication, row.replication + 1)
-        )
-        collector = Collector(row.scenario, row.replication, reducer, reduction)
-        try:
-            collector.add(output)
-        except DistsimError as error:
-            collector.fail(Failure.of(error, traced=False))
-        return next(specimens_of(collector.rows(), reducer.period))
-
-    def _check(self, row: _Row, truth: Specimen, found: Specimen) -> None:
-        """Report any output that differs, unless Python itself does not repeat it."""
-        differences = list(self._comparer.differences(found, truth))
-        if differences and self._seed_checks.is_irreproducible:
-            self._report.is_unrepeatable = True
-            return
-        if differences:
+        def repeat_python() -> object:
             self._rewind(row)
-            again = self._specimen(row, row.as_python(row.replication))
-            varying = {difference.name for difference in self._comparer.differences(again, truth)}
-            differences = [lasting for lasting in differences if lasting.name not in varying]
-        if differences:
-            self._report.mismatch = Mismatch(row.scenario, row.replication, differences[0])
+            return row.as_python(row.replication)
+
+        found = self._checker.specimen(row.scenario, row.replication, output)
+        difference = self._checker.difference(found, truth, repeat_python)
+        if difference is None:
+            self._report.checked.add((row.scenario, row.replication))
+        elif self._seed_checks.is_irreproducible:
+            self._report.is_unrepeatable = True
+        else:
+            self._report.mismatch = Mismatch(row.scenario, row.replication, difference)
             self._python_until = math.inf
             self._remember(speed_up=0.0)
-        else:
-            self._report.checked.add((row.scenario, row.replication))
 
     def _add_comparison(self, python_seconds: float, compiled_seconds: float) -> None:
         """Take note of the times of a row each way, or of two rows in turn."""
         had_led = self._race.compiled_leads
         self._race.add_comparison(python_seconds, compiled_seconds)
+        if not self._verifies:
+            self._race.charge(abs(python_seconds - compiled_seconds))
+        if not self._race.has_begun:
+            return
         leads = self._race.compiled_leads
         self._report.speed_up = self._race.speed_up
         self._report.is_python_quicker = self._must_pay and not leads

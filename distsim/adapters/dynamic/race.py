@@ -7,30 +7,27 @@ from __future__ import annotations
 _LEAST = 0.01
 _SHARE = 0.015
 _THOROUGH = 0.25
+_SHORT_SECONDS = 0.05
 _MEMORY = 0.7  # the weight that earlier comparisons keep at each new one
 _LEAST_SPEED_UP = 1.03  # below which compiled code is not worth its risks
 
 
 class Race:
-    """The times of rows that were run both ways, and what the comparisons have cost.
+    """The times of rows that were run both ways, and what the comparisons have cost."""
 
-    Where a comparison `repeats` a row, it costs a whole row of the slower way. Otherwise two rows
-    in turn go one way each, and it costs only the difference between them.
-    """
-
-    def __init__(self, *, repeats: bool, is_new: bool) -> None:
-        self._repeats = repeats
+    def __init__(self, *, is_new: bool) -> None:
         self._thorough_seconds = _THOROUGH if is_new else 0.0
         self._python_seconds = 0.0  # in a sum in which later rows weigh more
         self._compiled_seconds = 0.0
-        self._weight = 0.0
+        self._is_first = True
         self._spent = 0.0
+        self._last_cost = 0.0
         self._saved = 0.0
 
     @property
     def has_begun(self) -> bool:
         """Whether any pair of times is known."""
-        return self._weight > 0
+        return self._compiled_seconds > 0
 
     @property
     def speed_up(self) -> float:
@@ -42,22 +39,27 @@ class Race:
         """Whether rows should be compiled."""
         return self.speed_up > _LEAST_SPEED_UP
 
-    def _cost(self, python_seconds: float, compiled_seconds: float) -> float:
-        """Return the time that is lost by a comparison with these times."""
-        if self._repeats:
-            return max(python_seconds, compiled_seconds)
-        return abs(python_seconds - compiled_seconds)
-
-    def expect(self, python_seconds: float, compiled_seconds: float) -> None:
-        """Take note of a row's time each way, as an earlier study found them."""
-        self._python_seconds = _MEMORY * self._python_seconds + python_seconds
-        self._compiled_seconds = _MEMORY * self._compiled_seconds + compiled_seconds
-        self._weight = _MEMORY * self._weight + 1
+    def expect(self, python_seconds: float, speed_up: float) -> None:
+        """Begin with what an earlier study has found."""
+        self._python_seconds = self._last_cost = python_seconds
+        self._compiled_seconds = python_seconds / speed_up
 
     def add_comparison(self, python_seconds: float, compiled_seconds: float) -> None:
-        """Take note of a comparison that has just been made."""
-        self.expect(python_seconds, compiled_seconds)
-        self._spent += self._cost(python_seconds, compiled_seconds)
+        """Take note of a row's time each way.
+
+        If the first pair is short, it is left out, as it has paid for much that is done only once.
+        """
+        is_misleading = self._is_first and max(python_seconds, compiled_seconds) < _SHORT_SECONDS
+        self._is_first = False
+        if not is_misleading:
+            self._python_seconds = _MEMORY * self._python_seconds + python_seconds
+            self._compiled_seconds = _MEMORY * self._compiled_seconds + compiled_seconds
+
+    def charge(self, seconds: float) -> None:
+        """Take note of the time that a comparison has cost, beyond the quicker way's."""
+        if self.has_begun:
+            self._spent += seconds
+            self._last_cost = seconds
 
     def add_compiled_row(self, seconds: float) -> None:
         """Take note of the time that a compiled row has saved."""
@@ -67,6 +69,5 @@ class Race:
         """Return how much longer rows must run to pay for the next one. It is due at zero."""
         if not self.has_begun:
             return 0.0
-        cost = self._cost(self._python_seconds, self._compiled_seconds) / self._weight
         credit = _LEAST + min(self._thorough_seconds, self._saved / 2)
-        return max((self._spent + cost - credit) / _SHARE - elapsed, 0.0)
+        return max((self._spent + self._last_cost - credit) / _SHARE - elapsed, 0.0)

@@ -135,7 +135,7 @@ class WarmUp:
             self._compilation = Compilation(self._functions)
         is_urgent = work >= self._patience.hurry
         while not self._compilation.is_done():
-            self.is_compiling = True
+            self.is_compiling = binaries.folder() is not None
             self._compilation.press_on(urgent=is_urgent)
             if not is_urgent or row_seconds < _VERY_SLOW_ROW_SECONDS:
                 return False

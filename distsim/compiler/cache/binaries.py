@@ -10,7 +10,7 @@ import pickle
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,8 +33,17 @@ _SOURCES = [
     "adapters/checking/stand_in.py",  # whose `History` is pickled here
     "adapters/dynamic/warm_up.py",  # and so is its own
 ]
-_MOST_HELD = 32
-_held: dict[str, Cached] = {}  # what this process has in memory, by the name of its file
+_MOST_HELD_BYTES = 32 * 2**20
+
+
+class _Held(NamedTuple):
+    """A value that this process has in memory, and the bytes of its pickle."""
+
+    value: Cached
+    size: int
+
+
+_held: dict[str, _Held] = {}  # by the name of its file, with the latest last
 
 
 @functools.cache
@@ -51,48 +60,59 @@ def _signature_subject(path: Path) -> str:
     return f"compiled {path.parent.name}/{path.name}"
 
 
-def _read(path: Path | None) -> Cached | None:
-    """Return the value in a file of the cache, or None if it is missing or wrongly signed."""
+def _read(path: Path | None) -> bytes | None:
+    """Return the pickle in a file of the cache, or None if it is missing or wrongly signed."""
     if path is None:
         return None
     try:
         pickled = signing.verified(_signature_subject(path), path.read_bytes())
     except OSError:
         return None
-    if pickled is None:
-        return None
-    caches.touch(path)
-    return pickle.loads(pickled)
+    if pickled is not None:
+        caches.touch(path)
+    return pickled
 
 
-def _write(path: Path, value: object) -> None:
-    """Save a value in a signed file if that is possible, and keep the cache within its size."""
-    data = signing.signed(_signature_subject(path), pickle.dumps(value))
+def _write(path: Path, pickled: bytes) -> None:
+    """Save a pickle in a signed file if that is possible, and keep the cache within its size."""
+    data = signing.signed(_signature_subject(path), pickled)
     with contextlib.suppress(DistsimError, OSError):
         path.unlink(missing_ok=True)  # or else a link there would be followed
         write_whole(path, lambda: data)
-    caches.trim(path.parent)
+    caches.note_growth(path.parent, len(data))
+
+
+def _hold(name: str, value: Cached, size: int) -> Cached:
+    """Keep a value in memory, in place of the earliest if there is no room, and return it."""
+    _held[name] = _Held(value, size)
+    total_bytes = sum(held.size for held in list(_held.values()))
+    for earliest in list(_held)[:-1]:
+        if total_bytes <= _MOST_HELD_BYTES:
+            break
+        total_bytes -= _held.pop(earliest, _Held(None, 0)).size
+    return value
 
 
 def get_or_make(key: str, make: Callable[[], Cached], suffix: str = ".bin") -> Cached:
     """Return what `make` gave for this key, now or in any earlier process of this user's."""
     name = key + suffix
+    held = _held.get(name)
+    if held:
+        return held.value
     location = folder()
     path = location / name if location else None
-    value = _held.get(name)
-    if value is None:
-        value = _read(path)
-    if value is None:
+    pickled = _read(path)
+    if pickled is None:
         lock_name = key[:2]
         with caches.locked(location, lock_name):
-            value = _read(path)  # another process may have made it while this one waited
-            if value is None:
+            pickled = _read(path)  # another process may have made it while this one waited
+            if pickled is None:
                 value = make()
+                pickled = pickle.dumps(value)
                 if path:
-                    _write(path, value)
-    if len(_held) > _MOST_HELD:
-        _held.clear()
-    return _held.setdefault(name, value)
+                    _write(path, pickled)
+                return _hold(name, value, len(pickled))
+    return _hold(name, pickle.loads(pickled), len(pickled))
 
 
 def has(key: str, suffix: str = ".bin") -> bool:
@@ -105,18 +125,20 @@ def has(key: str, suffix: str = ".bin") -> bool:
 def save(name: str, value: object) -> None:
     """Save a value that, unlike those of `get_or_make`, may change. `load` reads it."""
     location = folder()
+    pickled = pickle.dumps(value)
     if location:
-        _write(location / name, value)
+        _write(location / name, pickled)
     else:
-        _held[name] = value
+        _hold(name, value, len(pickled))
 
 
 def load(name: str) -> Cached | None:
     """Return what `save` was last given under this name, or None."""
     location = folder()
     if location:
-        return _read(location / name)
-    return _held.get(name)
+        pickled = _read(location / name)
+        return pickle.loads(pickled) if pickled else None
+    return _held[name].value if name in _held else None
 
 
 def binary_for(recipe: Recipe, announce: Callable[[], object]) -> Binary:

@@ -35,7 +35,7 @@ from distsim.compiler.reading.sources import nested_codes
 from distsim.util.package import PACKAGE_FOLDER
 
 _START = (
-    f"import json, sys; sys.path[:] = json.loads(sys.argv[1]); import {__name__}; {__name__}.main()"
+    f"import json, sys; sys.path += json.loads(sys.argv[1]); import {__name__}; {__name__}.main()"
 )
 _FEW_FUNCTIONS = 5  # which take less time to compile than a process takes to start
 _STARTING_SECONDS = 3.0  # within which a new process is expected to have taken its lock
@@ -126,9 +126,8 @@ class Compilation:
         files = {code.co_filename for code in self._functions}
         codes = marshal.dumps(list(self._functions.items()))
         order = _Order(codes, {file: trees.source_of(file) for file in files}, urgent)
-        installed = [folder for folder in sys.path if folder.startswith(sys.base_prefix)]
-        installed += [folder for folder in sys.path if folder.endswith("-packages")]
-        search_path = json.dumps([os.path.dirname(os.path.abspath(PACKAGE_FOLDER)), *installed])
+        installed = [folder for folder in sys.path if folder.endswith("-packages")]
+        search_path = json.dumps([*installed, os.path.dirname(os.path.abspath(PACKAGE_FOLDER))])
         with tempfile.TemporaryFile() as file:
             pickle.dump(order, file)
             file.seek(0)

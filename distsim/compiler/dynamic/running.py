@@ -20,6 +20,7 @@ from distsim.compiler.dynamic.runtime import entry
 _RUN_TYPE = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.py_object)
 _drop_reference = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(("Py_DecRef", ctypes.pythonapi))
 
+_loading = threading.Lock()
 _turn = threading.Lock()  # since the runtime has one heap and one state
 _row_turn = threading.Lock()  # and the generators that it takes over stay so for a whole row
 _BUSY = "runs while another compiled model is running in the same process"
@@ -35,7 +36,7 @@ def _entry() -> tuple[Callable[[object, object], int | None], Record]:
 
 def load() -> None:
     """Load the runtime now, compiling it if need be, or raise `Unavailable`."""
-    with _turn:
+    with _loading:
         _entry()
 
 
