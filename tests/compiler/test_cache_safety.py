@@ -30,7 +30,7 @@ class Trap:
 
 def forget():
     """Make this process know no more than a new one would."""
-    for function in (cache._folder, signing._key, signing._lasting_key):
+    for function in (cache.folder, signing._key, signing._lasting_key):
         function.cache_clear()
     cache._held.clear()
 

@@ -115,7 +115,7 @@ def test_another_process_compiles_while_rows_go_on_and_the_next_study_compiles_n
 
 @pytest.fixture
 def spend(monkeypatch):
-    """Stops the stopwatch's clock, but for a tick at each reading and the seconds that are spent."""
+    """Moves the stopwatch only by a tick at each reading, and by the seconds that are spent."""
     ticks, spent = itertools.count(), []
     monkeypatch.setattr(stopwatch, "_clock", lambda: 1e-6 * next(ticks) + sum(spent))
     monkeypatch.setattr(WarmUp, "_is_compiled", lambda *_: True)
