@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.compiler.dynamic.host import deferral, libraries, stand_ins
+from distsim.compiler.dynamic.host import deferral, holdings, libraries, stand_ins
 from distsim.compiler.dynamic.runtime import layout
 
 _MOST_REMEMBERED = 2000  # since a model may define classes anew in each row
@@ -67,6 +67,7 @@ _BASES: dict[type, _Base] = {
     tuple: _Base(layout.TUPLE),
     dict: _Base(layout.DICT),
     collections.deque: _Base(layout.LIST),
+    collections.OrderedDict: _Base(layout.DICT, takes_subclasses=False),
     collections.defaultdict: _Base(layout.DICT, ("default_factory",)),
     random.Random.__mro__[1]: _Base(layout.INSTANCE, keeps_origin=True),
     types.SimpleNamespace: _Base(layout.INSTANCE),
@@ -194,6 +195,7 @@ def _flags(cls: type, base: type | None) -> int:
         layout.IS_LIBRARY: not _is_models(cls),
         layout.IS_LIKE_BASE: _is_like_base(cls),
         layout.MAY_REACH_OTHERS: deferral.may_reach_others(cls),
+        layout.MAY_HOLD: holdings.may_hold(cls),
         layout.IS_FILE: issubclass(cls, io.IOBase),
         layout.IS_PARTLY_ORDERED: issubclass(cls, set | frozenset | numbers.Number | np.ndarray)
         and not issubclass(cls, numbers.Integral),

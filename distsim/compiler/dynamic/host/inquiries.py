@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 from collections.abc import Callable
 from typing import Any
 
@@ -60,3 +61,21 @@ def put_field(owner: object, name: str, value: object, /) -> None:
 def take_field(owner: object, name: str, /) -> None:
     """Take a name, if it is there, from the `__dict__` of an object that `has_copied_fields`."""
     vars(owner).pop(name, None)
+
+
+def limit_of(queue: collections.deque[Any], /) -> int | None:
+    """Return the `maxlen` of a deque."""
+    return vars(collections.deque)["maxlen"].__get__(queue)
+
+
+def unlent(value: object, is_compared: bool, /) -> object:
+    """Return a value for a library that will only hold it, and may compare it with others.
+
+    Where that is safe, the model's objects in it go as shells.
+    """
+    return value
+
+
+def is_compiled(value: object, /) -> bool:
+    """Tell whether a value is a function or a generator that is not foreign."""
+    return False

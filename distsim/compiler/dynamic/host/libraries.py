@@ -16,7 +16,7 @@ _LIBRARY_NAMES = """
 """
 _LIBRARIES = set(_LIBRARY_NAMES.split())
 # These parts of the standard library are plain Python, and models call them all the time.
-_COMPILED_STANDARD_MODULES = {"random", "collections", "collections.abc"}
+_COMPILED_STANDARD_MODULES = {"random", "collections", "collections.abc", "contextlib"}
 TWINS_PACKAGE = "distsim.compiler.dynamic.twins"
 
 

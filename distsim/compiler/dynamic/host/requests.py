@@ -45,12 +45,16 @@ def deque_items(queue: collections.deque[object]) -> list[object]:
     return list(collections.deque.__iter__(queue))
 
 
-def refill_deque(queue: collections.deque[object], items: tuple[object, ...]) -> None:
-    """Replace the items of a deque, whatever methods its class overrides."""
-    collections.deque.clear(queue)
-    collections.deque.extend(queue, items)
-
-
 def refill_partial(partial: Any, parts: tuple[object, object, object]) -> None:
     """Replace the function, the arguments and the keywords of a partial."""
     partial.__setstate__((*parts, vars(partial)))
+
+
+def refill_deque(queue: collections.deque[object], items: tuple[object, ...], limit: int) -> None:
+    """Replace the items of a deque, whatever its class overrides. A limit of -1 is none."""
+    collections.deque.__init__(queue, items, None if limit < 0 else limit)
+
+
+def as_plain_dict(ordered: collections.OrderedDict[object, object]) -> dict[object, object]:
+    """Return a dict that has the order of an `OrderedDict`."""
+    return dict(ordered.items())

@@ -75,6 +75,11 @@ def _is_literal(node: ast.expr) -> bool:
     return False
 
 
+def _is_literal_set(node: ast.expr) -> bool:
+    """Tell whether an expression is a set of literals."""
+    return isinstance(node, ast.Set) and all(map(_is_literal, node.elts))
+
+
 class ExpressionLowering:
     """Lowers the expressions of one function."""
 
@@ -196,6 +201,9 @@ class ExpressionLowering:
             is_last = right_node is node.comparators[-1]
             if is_membership and is_last and isinstance(right_node, ast.List):
                 right = self.value(ast.Tuple(right_node.elts))  # which may then be a constant
+            elif is_membership and is_last and _is_literal_set(right_node):
+                items = frozenset(ast.literal_eval(right_node))
+                right = self.out.constant(items, LinkKind.FROZENSET)
             else:
                 right = self.value(right_node)
             self.out.copy(result, self._compared(operator, left, right))

@@ -9,7 +9,7 @@ from types import CodeType
 from distsim.compiler.dynamic.lowering import assignment, scopes
 from distsim.compiler.dynamic.lowering.builder import Refusal
 from distsim.compiler.dynamic.lowering.form import Procedure, Return
-from distsim.compiler.dynamic.lowering.handlers import HandlerLowering
+from distsim.compiler.dynamic.lowering.patterns import PatternLowering
 from distsim.compiler.dynamic.runtime import errors
 from distsim.compiler.dynamic.runtime.layout import NONE
 from distsim.compiler.reading.trees import tree_of_code
@@ -21,7 +21,7 @@ def lower(code: CodeType, *, has_sites: bool) -> Procedure:
     Code that `has_sites` tells the runtime which of its lines is running.
     """
     node = tree_of_code(code)
-    lowering = HandlerLowering(code, has_sites=has_sites)
+    lowering = PatternLowering(code, has_sites=has_sites)
     out = lowering.out
     parameters = scopes.parameter_names(code)
     if isinstance(node, ast.GeneratorExp):
@@ -51,7 +51,7 @@ def lower(code: CodeType, *, has_sites: bool) -> Procedure:
 
 
 def _lower_generator_expression(
-    lowering: HandlerLowering, node: ast.GeneratorExp, parameter: str
+    lowering: PatternLowering, node: ast.GeneratorExp, parameter: str
 ) -> None:
     """Lower the loops of a generator expression, whose one parameter is its first iterator."""
     try:

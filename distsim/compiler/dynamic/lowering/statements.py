@@ -133,8 +133,10 @@ class StatementLowering(ClosureLowering):
                     self.out.attempt(attributes.delete_attribute, self.value(owner), symbol)
                 case ast.Subscript(owner, key):
                     self.out.attempt(containers.delete_item, self.value(owner), self.value(key))
+                case ast.Tuple(targets) | ast.List(targets):
+                    self.lower_Delete(ast.Delete(targets))
                 case _:
-                    raise Refusal("deletes a global, or a tuple of targets")
+                    raise Refusal("deletes a global")
 
     def lower_FunctionDef(self, node: ast.FunctionDef) -> None:
         decorators = self.values(node.decorator_list).items
@@ -156,9 +158,11 @@ class StatementLowering(ClosureLowering):
             self.out.write(alias.asname or package, module)
 
     def lower_ImportFrom(self, node: ast.ImportFrom) -> None:
-        if node.level or not node.module:
-            raise Refusal("has a relative import within a function")
-        module = self._imported(node.module)
+        if node.level:
+            name = self.out.constant("." * node.level + (node.module or ""))
+            module = self.call_builtin(importlib.import_module, name, self.out.read("__package__"))
+        else:
+            module = self._imported(str(node.module))
         for alias in node.names:
             value = self.out.attempt(attributes.get_attribute, module, self.out.symbol(alias.name))
             self.out.write(alias.asname or alias.name, value)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import collections
 
 from distsim.compiler.dynamic.host import descriptions
 from distsim.compiler.dynamic.lowlevel.language import Words, inline, known, native, size_of
@@ -12,6 +13,7 @@ from distsim.compiler.dynamic.runtime import (
     calls,
     construction,
     cpython,
+    deques,
     dicts,
     errors,
     fields,
@@ -62,6 +64,7 @@ from distsim.compiler.dynamic.twins import objects
 
 _DESCRIPTIONS = known(descriptions.BY_ADDRESS)
 _DESCRIBE = known(descriptions.describe)
+_DEQUE = known(collections.deque)
 _TYPE = known(type)
 _ABSTRACT_TYPE = known(abc.ABCMeta)
 _IS_INSTANCE = known(isinstance)
@@ -200,6 +203,8 @@ def new_empty(cls: Class) -> Instance:
     """Return an empty instance, list or dict of a class."""
     if cls.kind == INSTANCE:
         return new_instance(cls)
+    if cls.base == _DEQUE:
+        return deques.new_deque(cls)
     empty = Instance(lists.new_list() if cls.kind == LIST else dicts.new_dict())
     empty.shape = cls.root
     return empty

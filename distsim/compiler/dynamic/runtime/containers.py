@@ -150,7 +150,7 @@ def length(value: Value, /) -> Value:
     """Stand in for `len`."""
     if has_shape(value, LIST_SHAPE):
         return new_int(List(value).length)
-    if kind_of(value) == VIEW:
+    if kind_of(value) == VIEW and dicts.is_dict(Tuple(value).items[0]):
         return _stored_length(Tuple(value).items[0])
     method = classes.compiled_method(value, _LEN)
     if not method:
@@ -294,7 +294,7 @@ def contains(wanted: Value, owner: Value) -> Value:
     """Return `wanted in owner`."""
     if has_shape(owner, DICT_SHAPE):
         return dicts.contains(owner, wanted)
-    if has_shape(owner, KEYS_SHAPE):
+    if has_shape(owner, KEYS_SHAPE) and dicts.is_dict(Tuple(owner).items[0]):
         return dicts.contains(Tuple(owner).items[0], wanted)
     method = classes.compiled_method(owner, _CONTAINS_METHOD)
     if method:

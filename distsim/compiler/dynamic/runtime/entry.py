@@ -20,6 +20,7 @@ from distsim.compiler.dynamic.runtime import (
     deferring,
     dicts,
     errors,
+    generators,
     heap,
     inward,
     lists,
@@ -128,7 +129,7 @@ def _leave(result: Value) -> PyObject:
             cpython.decref(outward.to_python(crossing, partner))
     python_result = outward.to_python(crossing, result)
     is_stored = python_result and variables.publish(crossing) and storing.store_all(crossing)
-    if is_stored and output.hand_over():
+    if is_stored and generators.check_none_dropped(crossing) and output.hand_over():
         return python_result
     cpython.decref(python_result)
     return 0

@@ -6,7 +6,15 @@ import types
 
 from distsim.compiler.dynamic.lowlevel.intrinsics import call_for_word
 from distsim.compiler.dynamic.lowlevel.language import Words, inline, known, native
-from distsim.compiler.dynamic.runtime import classes, errors, functions, iteration, python, tuples
+from distsim.compiler.dynamic.runtime import (
+    classes,
+    dicts,
+    errors,
+    functions,
+    iteration,
+    python,
+    tuples,
+)
 from distsim.compiler.dynamic.runtime.layout import (
     ABSENT,
     DECLINED,
@@ -14,13 +22,20 @@ from distsim.compiler.dynamic.runtime.layout import (
     GENERATOR_SHAPE,
     NONE,
     NOTHING,
+    Crossing,
     Function,
     Generator,
     Value,
     state,
 )
 from distsim.compiler.dynamic.runtime.primitives import primitive
-from distsim.compiler.dynamic.runtime.values import INT_LIMIT, has_fields, has_shape, kind_of
+from distsim.compiler.dynamic.runtime.values import (
+    INT_LIMIT,
+    has_fields,
+    has_shape,
+    kind_of,
+    new_int,
+)
 
 UNSTARTED = -INT_LIMIT  # the value of the int 0. The steps of the yields count on from it.
 _RUNNING = UNSTARTED - 1
@@ -73,6 +88,8 @@ def _finish(generator: Generator, result: Value) -> Value:
     # A built-in iterator could go on after an exception, and its twin cannot.
     is_closed = not result and errors.is_raised(_GENERATOR_EXIT)
     generator.step = FINISHED if result or is_closed else _FAILED
+    if state.unfinished:
+        dicts.take(state.unfinished, new_int(generator))
     for index in range(generator.length - _HEADING):
         generator.slots[index] = NOTHING
     if not result and errors.is_raised(_STOP_ITERATION):
@@ -90,12 +107,33 @@ def _resume_oddly(generator: Generator, sent: Value) -> Value:
     return errors.doubt("resumes a generator that is running, has failed or has not started")
 
 
+@inline
+def note_use(generator: Generator) -> None:
+    """Keep a generator that a loop or `next` starts, if to drop it would run some of its code."""
+    if generator.step != UNSTARTED or not generator.function.unit.cleans_up:
+        return
+    if not state.unfinished:
+        state.unfinished = dicts.new_dict()
+    dicts.set_by_address(state.unfinished, generator, generator)
+
+
+@native
+def check_none_dropped(leaving: Crossing) -> Value:
+    """Abandon the run if such a generator is paused, and is not among what Python has been given.
+
+    Python ran its `finally` when the last reference went, and references are not counted here.
+    """
+    for index in range(state.unfinished.used if state.unfinished else 0):
+        generator = dicts.entry_at(state.unfinished, index).value
+        if generator and not (leaving.lent and dicts.get_by_address(leaving.lent, generator)):
+            return errors.doubt("drops a generator that is paused within try or with")
+    return NONE
+
+
 @native
 def advance(generator: Generator) -> Value:
     """Return a generator's next item, or `ABSENT`."""
-    # Python runs its `finally` when the last reference goes, and references are not counted here.
-    if generator.function.unit.cleans_up:
-        return errors.doubt("loops over a generator that yields within try or with")
+    note_use(generator)
     item = resume(generator, NONE)
     return ABSENT if item and generator.step == FINISHED else item
 

@@ -14,6 +14,8 @@ from distsim.compiler.dynamic.runtime import (
 )
 from distsim.compiler.dynamic.runtime.layout import (
     ABSENT,
+    FUNCTION_SHAPE,
+    GENERATOR_SHAPE,
     NONE,
     NOTHING,
     Dict,
@@ -23,7 +25,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     state,
 )
 from distsim.compiler.dynamic.runtime.primitives import primitive
-from distsim.compiler.dynamic.runtime.values import class_of
+from distsim.compiler.dynamic.runtime.values import class_of, has_shape, new_bool
 
 
 @primitive(inquiries.special)
@@ -64,3 +66,9 @@ def _stored_attribute(foreign: Value, name: Value, /) -> Value:
     """Stand in for `stored_attribute`."""
     origin = Object(foreign).origin
     return inward.take_value(cpython.generic_get_attribute(origin, texts.rendered(Text(name))))
+
+
+@primitive(inquiries.is_compiled)
+def _is_compiled(value: Value, /) -> Value:
+    """Stand in for `is_compiled`."""
+    return new_bool(has_shape(value, GENERATOR_SHAPE) or has_shape(value, FUNCTION_SHAPE))

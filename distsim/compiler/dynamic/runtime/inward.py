@@ -20,6 +20,7 @@ from distsim.compiler.dynamic.runtime import (
     functions,
     generators,
     heap,
+    holders,
     lists,
     loading,
     numbers,
@@ -92,9 +93,18 @@ _QUIET_NAN = 0x7FF8 << 48
 @native
 def value_of(python_object: PyObject) -> Value:
     """Return the value for an object of Python's, with all that it refers to."""
+    return _whole_value(python_object, True)
+
+
+@native
+def _whole_value(python_object: PyObject, was_there_before: bool) -> Value:
+    """Do `value_of`. An object that has just been made holds nothing of the model's."""
     crossing = pairs.clear(Crossing(stack_words(size_of(Crossing) // WORD)))
+    crossing.finds_holders = int(was_there_before)
     value = from_python(crossing, python_object)
-    return value if value and loading.load_all(crossing) else NOTHING
+    if not value or not loading.load_all(crossing):
+        return NOTHING
+    return value if not crossing.holders or holders.look_into(crossing.holders) else NOTHING
 
 
 @native
@@ -102,7 +112,7 @@ def take_value(python_object: PyObject) -> Value:
     """Return the value for what a C function has returned, and drop that reference."""
     if not python_object:
         return errors.abandon()
-    value = value_of(python_object)
+    value = _whole_value(python_object, cpython.reference_count(python_object) > 1)
     cpython.decref(python_object)
     return value
 
@@ -154,7 +164,7 @@ def _new_value(crossing: Crossing, python_object: PyObject, cls: Class) -> Value
     kind = cls.kind
     if cls.flags & MAY_HAVE_TWIN:
         return _stand_in(crossing, python_object, cls)
-    if has_fields(kind) and loading.can_load(python_object, cls):
+    if has_fields(kind):
         return _arriving(crossing, classes.new_empty(cls), python_object)
     if kind == CELL:
         return _arriving(crossing, variables.new_cell(NOTHING), python_object)
@@ -185,7 +195,7 @@ def _new_value(crossing: Crossing, python_object: PyObject, cls: Class) -> Value
         return _generator(crossing, python_object, cls)
     if cls.origin == _PAUSED:
         return _paused(crossing, python_object)
-    return foreign(python_object, cls)
+    return holders.arrive(crossing, python_object, cls)
 
 
 @native
@@ -339,7 +349,7 @@ def _generator(crossing: Crossing, python_object: PyObject, cls: Class) -> Value
     """Return the value for a generator. One that has not started is taken over."""
     parts = take(crossing, cpython.call_with(_GENERATOR_PARTS, python_object, 0))
     if parts == NONE:
-        return foreign(python_object, cls)
+        return holders.arrive(crossing, python_object, cls)
     if not parts:
         return NOTHING
     function = Function(Tuple(parts).items[0])

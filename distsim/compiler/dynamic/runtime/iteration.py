@@ -20,6 +20,7 @@ from distsim.compiler.dynamic.runtime import (
     lists,
     numbers,
     python,
+    sets,
     tuples,
 )
 from distsim.compiler.dynamic.runtime.layout import (
@@ -57,6 +58,7 @@ from distsim.compiler.dynamic.runtime.primitives import primitive
 from distsim.compiler.dynamic.runtime.symbols import symbol_named
 from distsim.compiler.dynamic.runtime.values import (
     are_ints,
+    class_of,
     fits_int,
     has_shape,
     int_of,
@@ -122,7 +124,7 @@ def _iterate_other(iterable: Value, /) -> Value:
         iterator = tuples.build(Tuple(iterable).items, 3)
         iterator.shape = RANGE_ITERATOR_SHAPE
         return iterator
-    if kind == VIEW:
+    if kind == VIEW and dicts.is_dict(Tuple(iterable).items[0]):
         return _over_dict(Dict(Tuple(iterable).items[0]), Object(iterable).shape)
     method = classes.compiled_method(iterable, _ITER_METHOD)
     if method:
@@ -250,6 +252,8 @@ def _advance_object(iterator: Value) -> Value:
     item = count_on(iterator)
     if item != DECLINED:
         return item
+    if class_of(iterator).origin == sets.ITERATOR_CLASS:
+        return sets.advance(Object(iterator))
     method = classes.compiled_method(iterator, _NEXT_METHOD)
     if method:
         item = calls.call_1(method, iterator)
@@ -265,7 +269,8 @@ def next_item(iterator: Value, default: Value = NOTHING, /) -> Value:
     if item != DECLINED:
         return item
     is_generator = has_shape(iterator, GENERATOR_SHAPE)
-    if is_generator and not default and not Generator(iterator).function.unit.cleans_up:
+    if is_generator and not default:
+        generators.note_use(Generator(iterator))
         return generators.send(iterator, NONE)
     item = advance(iterator)
     if item != ABSENT:

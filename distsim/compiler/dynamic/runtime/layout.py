@@ -55,6 +55,8 @@ MAY_HAVE_TWIN = 256  # Python is asked whether something stands in for an instan
 ALL_IN_CLASS = 512  # an instance has no attributes but those that are found in its class
 IS_LIBRARY = 1024  # it is not the model's, so its attributes are only set by Python
 IS_FILE = 2048
+MAY_HOLD = 1 << 25  # a foreign instance might refer to the model's containers or its code
+CALLS_BACK = 1 << 26  # one that refers to its code has been seen in this run
 IS_LIKE_BASE = 1 << 24  # an instance compares as a plain int or string does, as an `IntEnum` may
 MAY_REACH_OTHERS = 1 << 20  # through an instance, Python might use any object of the model's
 IS_PARTLY_ORDERED = 4096  # two instances may be neither equal nor in order, as sets and NaNs are
@@ -278,6 +280,11 @@ class Crossing(Struct):
     late: List  # the dicts that are filled last, since their keys must be whole first
     fresh: List  # the objects that were not paired with Python's before
     has_objects: int  # whether any of those that went is more than a container
+    keeps_shells: int  # whether the items of sets stay as they are
+    may_call_back: int  # whether a library's object went that can reach the model's code
+    finds_holders: int  # whether the foreign objects that come are looked into: see `holders.py`
+    holders: List  # those that are yet to be
+    counts: List  # each container that went, and how many references Python had to it
     has_namespace: int  # whether any is a class or a module, whose variables Python may then read
 
 
@@ -299,6 +306,7 @@ class State(Struct):
     variables: List  # all those cells
     shells: List  # the instances that `identities.py` has paired, or 0
     most_shells: int
+    unfinished: Dict  # the generators in loops that have code to run if they are dropped, or 0
     answers: Dict  # to the questions that are asked `once`, or 0
     kept: List  # what only a unit's links refer to
     deferred: Dict  # the work that twins have put off, or 0: see `deferring.py`

@@ -16,7 +16,6 @@ from distsim.compiler.dynamic.runtime import (
 from distsim.compiler.dynamic.runtime.layout import (
     ABSENT,
     DECLINED,
-    DEQUE_SHAPE,
     FALSE,
     LIST,
     LIST_SHAPE,
@@ -163,15 +162,6 @@ def of_iterable(iterable: Value = NOTHING, /) -> Value:
     return made
 
 
-@primitive(collections.deque)
-def _deque(iterable: Value = NOTHING) -> Value:
-    """Stand in for a `deque` with no `maxlen`."""
-    made = of_iterable(iterable)
-    if made:
-        List(made).shape = DEQUE_SHAPE
-    return made
-
-
 @primitive(list.__init__)
 def _initialise(owner: Value, iterable: Value = NOTHING, /) -> Value:
     """Stand in for `list.__init__`."""
@@ -181,7 +171,7 @@ def _initialise(owner: Value, iterable: Value = NOTHING, /) -> Value:
     return extend(List(owner), iterable) if iterable else NONE
 
 
-@primitive(list.append, collections.deque.append)
+@primitive(list.append)
 def append_method(owner: Value, item: Value, /) -> Value:
     """Stand in for `append`."""
     if not is_list(owner):
@@ -190,7 +180,7 @@ def append_method(owner: Value, item: Value, /) -> Value:
     return NONE
 
 
-@primitive(list.extend, collections.deque.extend)
+@primitive(list.extend)
 def _extend(owner: Value, iterable: Value, /) -> Value:
     """Stand in for `extend`."""
     if not is_list(owner):
@@ -198,19 +188,13 @@ def _extend(owner: Value, iterable: Value, /) -> Value:
     return extend(List(owner), of_iterable(owner) if iterable == owner else iterable)
 
 
-@primitive(list.insert, collections.deque.insert)
+@primitive(list.insert)
 def _insert(owner: Value, index: Value, item: Value, /) -> Value:
     """Stand in for `insert`."""
     if not is_list(owner) or not is_int(index):
         return DECLINED
     insert_at(List(owner), containers.clamped(int_of(index), List(owner).length), item)
     return NONE
-
-
-@primitive(collections.deque.appendleft)
-def _append_left(owner: Value, item: Value, /) -> Value:
-    """Stand in for `appendleft`."""
-    return _insert(owner, new_int(0), item)
 
 
 @primitive(list.pop)

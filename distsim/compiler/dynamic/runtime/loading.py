@@ -9,6 +9,7 @@ from distsim.compiler.dynamic.lowlevel.intrinsics import stack_words
 from distsim.compiler.dynamic.lowlevel.language import WORD, inline, known, native
 from distsim.compiler.dynamic.runtime import (
     cpython,
+    deques,
     dicts,
     errors,
     fields,
@@ -28,7 +29,6 @@ from distsim.compiler.dynamic.runtime.layout import (
     NOTHING,
     TEXT_SHAPE,
     Cell,
-    Class,
     Crossing,
     Dict,
     Function,
@@ -44,20 +44,11 @@ from distsim.compiler.dynamic.runtime.values import class_of, has_fields, is_obj
 
 _DEQUE = known(collections.deque)
 _STRING = known(str)
-_MAXLEN_NAME = known("maxlen")
+_ORDERED_DICT = known(collections.OrderedDict)
+_AS_PLAIN_DICT = known(requests.as_plain_dict)
 _DEQUE_ITEMS = known(requests.deque_items)
 _FRAME_PARTS = known(paused.parts_of)
 _UNBOUND = known(paused.UNBOUND)
-
-
-@native
-def can_load(python_object: PyObject, cls: Class) -> bool:
-    """Tell whether an object can be copied, as all can but a deque with a `maxlen`."""
-    if cls.base != _DEQUE:
-        return True
-    limit = cpython.generic_get_attribute(python_object, _MAXLEN_NAME)
-    cpython.decref(limit)
-    return limit == cpython.PYTHON_NONE
 
 
 @native
@@ -95,7 +86,7 @@ def _load(crossing: Crossing, partner: Object) -> Value:
     elif kind == LIST:
         _load_items(crossing, List(partner))
     elif kind == DICT:
-        _load_entries(crossing, Dict(partner))
+        _load_dict(crossing, Dict(partner))
     if has_fields(kind):
         _load_fields(crossing, Instance(partner))
     return NOTHING if state.is_abandoned else NONE
@@ -140,10 +131,8 @@ def _add_field(partner: Instance, name: PyObject, value: Value) -> None:
 def _load_items(crossing: Crossing, partner: List) -> None:
     """Load the items of a list or a deque."""
     cls = class_of(partner)
-    if not can_load(partner.origin, cls):
-        errors.doubt("gives a deque a maxlen after making it")
-        return
     if cls.base == _DEQUE:
+        deques.load_limit(deques.Deque(partner))
         items = cpython.call_with(_DEQUE_ITEMS, partner.origin, 0)
     else:
         items = cpython.new_reference(partner.origin)
@@ -160,13 +149,27 @@ def _load_items(crossing: Crossing, partner: List) -> None:
 
 
 @native
-def _load_entries(crossing: Crossing, partner: Dict) -> None:
+def _load_dict(crossing: Crossing, partner: Dict) -> None:
+    """Load a dict. An `OrderedDict` keeps its order apart from its entries."""
+    if class_of(partner).base != _ORDERED_DICT:
+        _load_entries(crossing, partner, partner.origin)
+        return
+    plain = cpython.call_with(_AS_PLAIN_DICT, partner.origin, 0)
+    if plain:
+        _load_entries(crossing, partner, plain)
+        cpython.decref(plain)
+    else:
+        errors.abandon()
+
+
+@native
+def _load_entries(crossing: Crossing, partner: Dict, source: PyObject) -> None:
     """Load a dict's entries. From the first key that may not be whole yet, they come last."""
     dicts.empty(partner)
     is_late = False
     cursor = stack_words(3)  # the position, the key and the value
     cursor[0] = 0
-    while cpython.dict_next(partner.origin, cursor, cursor + WORD, cursor + 2 * WORD):
+    while cpython.dict_next(source, cursor, cursor + WORD, cursor + 2 * WORD):
         key = inward.from_python(crossing, cursor[1])
         value = inward.from_python(crossing, cursor[2])
         if not key or not value:

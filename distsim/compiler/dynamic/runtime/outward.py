@@ -21,9 +21,11 @@ from distsim.compiler.dynamic.runtime import (
     pairs,
     partials,
     piles,
+    sets,
     texts,
 )
 from distsim.compiler.dynamic.runtime.layout import (
+    CALLS_BACK,
     CELL,
     CLASS,
     DICT,
@@ -119,6 +121,10 @@ def _numpy_number(boxed: Number) -> PyObject:
 def to_python(crossing: Crossing, value: Value) -> PyObject:
     """Return a new reference to Python's object for any value, or 0 after abandoning the run."""
     kind = kind_of(value)
+    if kind == FOREIGN and not state.is_leaving:
+        crossing.may_call_back |= class_of(value).flags & CALLS_BACK
+        if not crossing.keeps_shells and sets.is_set(value):
+            sets.lend_items(crossing, Object(value).origin)
     if kind == INSTANCE and fields.is_attribute_dict(value):
         return fields.real_dict(crossing, Instance(value))
     if has_fields(kind) or kind in (CELL, FRAME):

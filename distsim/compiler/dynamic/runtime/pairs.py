@@ -51,6 +51,11 @@ def clear(crossing: Crossing) -> Crossing:
     crossing.late = List(0)
     crossing.fresh = List(0)
     crossing.has_objects = 0
+    crossing.keeps_shells = 0
+    crossing.may_call_back = 0
+    crossing.finds_holders = 0
+    crossing.holders = List(0)
+    crossing.counts = List(0)
     crossing.has_namespace = 0
     return crossing
 
@@ -77,7 +82,7 @@ def settle(crossing: Crossing) -> None:
     for index in range(fresh.length):
         kind = kind_of(fresh.items[index])
         if kind in (LIST, DICT):
-            _make_foreign(Instance(fresh.items[index]))
+            make_foreign(Instance(fresh.items[index]))
 
 
 @native
@@ -96,7 +101,7 @@ def _release_if_unshared(crossing: Crossing, partner: Object) -> bool:
 
 
 @native
-def _make_foreign(container: Instance) -> None:
+def make_foreign(container: Instance) -> None:
     """Leave a list or a dict to Python. A loop over it notices by its length."""
     if kind_of(container) == LIST:
         List(container).length = -1

@@ -15,6 +15,7 @@ from distsim.compiler.dynamic.runtime import (
     cpython,
     dicts,
     errors,
+    holders,
     inward,
     listing,
     loading,
@@ -52,8 +53,10 @@ def call(callee: Value, arguments: Words, count: int, names: Words) -> Value:
     if not function:
         return NOTHING
     crossing.has_namespace = 0  # to call a class reads none of the model's variables
-    result = _call(crossing, function, arguments, count, names)
+    result = call_within(crossing, function, arguments, count, names)
     cpython.decref(function)
+    if result and crossing.has_objects:
+        holders.note_callbacks(callee, arguments, count + calls.keyword_count(names), result)
     return result
 
 
@@ -61,7 +64,7 @@ def call(callee: Value, arguments: Words, count: int, names: Words) -> Value:
 def call_known(function: PyObject, arguments: Words, count: int) -> Value:
     """Have Python call one of its own functions."""
     crossing = pairs.clear(Crossing(stack_words(size_of(Crossing) // WORD)))
-    return _call(crossing, function, arguments, count, Words(0))
+    return call_within(crossing, function, arguments, count, Words(0))
 
 
 @native
@@ -92,7 +95,7 @@ def call_3(function: PyObject, first: Value, second: Value, third: Value) -> Val
 
 
 @native
-def _call(
+def call_within(
     crossing: Crossing, function: PyObject, arguments: Words, count: int, names: Words
 ) -> Value:
     """Lend the arguments, make the call, and bring back all that it may have changed."""
@@ -105,7 +108,11 @@ def _call(
     result = 0
     has_raised = False
     if not state.is_abandoned and storing.store_all(crossing):
+        if crossing.lent:
+            holders.count_references(crossing)
         result = _invoke(crossing, function, positional, keywords)
+        if crossing.counts:
+            holders.keep_grown(crossing)
         has_raised = result == 0
     if has_raised:
         result = errors.fetch()
@@ -114,7 +121,10 @@ def _call(
     if not result:
         return NOTHING
     if not has_raised:
-        return _bring_back(crossing, result)
+        value = _bring_back(crossing, result)
+        if value and crossing.counts:
+            holders.leave_grown(crossing, value)
+        return value
 
     if not errors.is_ordinary(result):
         return errors.abandon_for(result)
@@ -143,11 +153,12 @@ def _invoke(
     number = state.site[0]
     state.site[0] = number + 1
     state.python_calls += 1
-    if number >= _FIRST_OBSERVED and number % _OBSERVED_EVERY and not crossing.has_objects:
+    must_watch = crossing.has_objects | crossing.may_call_back
+    if number >= _FIRST_OBSERVED and number % _OBSERVED_EVERY and not must_watch:
         return cpython.call(function, positional, keywords)
     arguments = stack_words(5)
     arguments[0] = cpython.long_from_word(state.site)
-    arguments[1] = cpython.PYTHON_TRUE if crossing.has_objects else cpython.PYTHON_FALSE
+    arguments[1] = cpython.PYTHON_TRUE if must_watch else cpython.PYTHON_FALSE
     arguments[2] = function
     arguments[3] = positional
     arguments[4] = keywords if keywords else cpython.PYTHON_NONE

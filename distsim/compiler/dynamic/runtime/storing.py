@@ -5,9 +5,11 @@ from __future__ import annotations
 import collections
 
 from distsim.compiler.dynamic.host import paused, requests
-from distsim.compiler.dynamic.lowlevel.language import WORD, Words, known, native
+from distsim.compiler.dynamic.lowlevel.intrinsics import stack_words
+from distsim.compiler.dynamic.lowlevel.language import WORD, CInt, Words, known, native
 from distsim.compiler.dynamic.runtime import (
     cpython,
+    deques,
     dicts,
     errors,
     loading,
@@ -40,6 +42,9 @@ from distsim.compiler.dynamic.runtime.layout import (
 from distsim.compiler.dynamic.runtime.values import class_of, has_fields, kind_of, shape_record
 
 _DEQUE = known(collections.deque)
+_ORDERED_DICT = known(collections.OrderedDict)
+_CLEAR_ORDERED = known(collections.OrderedDict.clear)
+_set_item = cpython.api("PyObject_SetItem", CInt)
 _REFILL_DEQUE = known(requests.refill_deque)
 _UNBOUND = known(paused.UNBOUND)
 _PARTS_NAME = known("parts")
@@ -124,7 +129,12 @@ def _store_items(crossing: Crossing, partner: List) -> None:
     if not items:
         return
     if class_of(partner).base == _DEQUE:
-        result = cpython.call_with(_REFILL_DEQUE, partner.origin, items)
+        arguments = stack_words(3)
+        arguments[0] = partner.origin
+        arguments[1] = items
+        arguments[2] = cpython.long_from_word(deques.Deque(partner).limit - 1)
+        result = cpython.vectorcall(_REFILL_DEQUE, arguments, 3, 0)
+        cpython.decref(arguments[2])
         has_failed = result == 0
         cpython.decref(result)
     else:
@@ -146,15 +156,24 @@ def _has_simple_keys(partner: Dict) -> bool:
 @native
 def _store_entries(crossing: Crossing, partner: Dict, can_hash: bool) -> None:
     """Lend a dict's keys and values, and store them if the keys can be hashed by now."""
-    cpython.dict_clear(partner.origin)
+    is_ordered = class_of(partner).base == _ORDERED_DICT
+    if is_ordered:
+        cpython.decref(cpython.call_with(_CLEAR_ORDERED, partner.origin, 0))
+    else:
+        cpython.dict_clear(partner.origin)
     for index in range(partner.used):
         entry = dicts.entry_at(partner, index)
         if not entry.key or state.is_abandoned:
             continue
         key = outward.to_python(crossing, entry.key)
         value = outward.to_python(crossing, entry.value)
-        if can_hash and key and value and cpython.dict_set(partner.origin, key, value):
-            errors.abandon()
+        if can_hash and key and value:
+            if is_ordered:
+                status = _set_item(partner.origin, key, value)
+            else:
+                status = cpython.dict_set(partner.origin, key, value)
+            if status:
+                errors.abandon()
         cpython.decref(key)
         cpython.decref(value)
 

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from distsim.compiler.dynamic.host.escapes import in_python
-from distsim.compiler.dynamic.host.inquiries import is_same, special
-from distsim.compiler.dynamic.twins.registry import twin_of
+from distsim.compiler.dynamic.host.inquiries import is_same, limit_of, special
+from distsim.compiler.dynamic.twins.registry import attribute_twin_of, twin_of
 
 _MOST_REPEATS = 100_000_000  # beyond which Python is left to run out of memory
 
@@ -71,3 +71,23 @@ def _index(self: tuple[Any, ...], wanted: object, /) -> int:
         if is_same(item, wanted):
             return position
     return in_python(tuple.index, (), None)
+
+
+attribute_twin_of(vars(collections.deque)["maxlen"])(limit_of)
+
+
+@twin_of(collections.deque.copy, collections.deque.__copy__)
+def _copy_deque(self: Any, /) -> object:
+    """Stand in for a deque's `copy`."""
+    if type(self) is not collections.deque:
+        return in_python(collections.deque.copy, self)
+    return collections.deque(self, self.maxlen)
+
+
+@twin_of(collections.deque.__iadd__)
+def _extended_deque(self: Any, other: Iterable[Any], /) -> Any:
+    """Stand in for `+=` on a deque."""
+    if special(other, "__radd__") is not None:
+        return NotImplemented
+    collections.deque.extend(self, other)
+    return self

@@ -1,0 +1,72 @@
+"""Finds what of the model's a library's object refers to: see `runtime/holders.py`."""
+
+from __future__ import annotations
+
+import collections
+import enum
+import gc
+import itertools
+import types
+
+from distsim.compiler.dynamic.host import libraries
+
+_MOST_VISITS = 3000  # for one object, since a library may have a large world of its own
+_IS_COLLECTED = 1 << 14  # among the flags of a class whose instances can refer to others
+_CONTAINERS = (list, dict, collections.deque)
+_OWN_WORLDS = ("numpy", "pandas", "distsim")  # whose objects copy the containers they are given
+_ENDS = (types.ModuleType, types.CodeType, types.FrameType, enum.Enum, slice, set, frozenset)
+
+
+def _package_of(cls: type) -> str:
+    """Return the name of the package that a class is from."""
+    return str(cls.__module__).partition(".")[0]
+
+
+def may_hold(cls: type) -> bool:
+    """Tell whether a foreign instance of a class is worth looking into."""
+    is_collected = cls.__flags__ & _IS_COLLECTED != 0
+    is_plain = issubclass(cls, (*_ENDS, type, itertools.count, types.BuiltinFunctionType))
+    return is_collected and not is_plain and _package_of(cls) not in _OWN_WORLDS
+
+
+def _is_models(module_name: object) -> bool:
+    """Tell whether a module is the model's own, or SimPy's."""
+    return libraries.is_users(module_name) or str(module_name).startswith("simpy")
+
+
+def _only_passes_on(holder: object) -> bool:
+    """Tell whether an object is a built-in iterator, which never looks into the items it gives."""
+    is_built_in = _package_of(type(holder)) in ("builtins", "itertools", "collections")
+    runs_code = isinstance(holder, types.GeneratorType | map | filter)
+    return is_built_in and hasattr(type(holder), "__next__") and not runs_code
+
+
+def held_by(holder: object) -> tuple[object, ...]:
+    """Return whether an object reaches the model's code, and then the containers it reaches."""
+    calls_back = _is_models(type(holder).__module__)
+    containers = []
+    seen = {id(holder): holder}
+    waiting = collections.deque([holder])
+    while waiting and len(seen) < _MOST_VISITS:
+        outer = waiting.popleft()
+        is_shallow = _only_passes_on(outer)
+        for inner in gc.get_referents(outer)[:_MOST_VISITS]:
+            cls = type(inner)
+            if not cls.__flags__ & _IS_COLLECTED or id(inner) in seen:
+                continue
+            seen[id(inner)] = inner
+            if issubclass(cls, _CONTAINERS):
+                containers.append(inner)
+                if not is_shallow:
+                    waiting.append(inner)
+            elif cls is types.FunctionType:
+                calls_back |= _is_models(inner.__globals__.get("__name__"))
+            elif issubclass(cls, type):
+                calls_back |= _is_models(inner.__module__)
+            elif _is_models(cls.__module__):
+                calls_back |= not is_shallow
+            elif cls is tuple and is_shallow:
+                continue
+            elif cls is types.BuiltinFunctionType or may_hold(cls):
+                waiting.append(inner)
+    return calls_back, *containers

@@ -1,0 +1,163 @@
+"""Foreign objects that refer to the model's containers or to its code.
+
+A library may read or change a list that it holds at any time, so such a list is left to Python. It
+may call a function that it holds at any time, so all calls that are given its like are watched.
+"""
+
+from __future__ import annotations
+
+from distsim.compiler.dynamic.host import holdings
+from distsim.compiler.dynamic.lowlevel.intrinsics import stack_words
+from distsim.compiler.dynamic.lowlevel.language import WORD, Words, known, native, size_of
+from distsim.compiler.dynamic.runtime import (
+    classes,
+    cpython,
+    dicts,
+    errors,
+    inward,
+    lists,
+    outward,
+    pairs,
+    storing,
+)
+from distsim.compiler.dynamic.runtime.layout import (
+    CALLS_BACK,
+    DICT,
+    FOREIGN,
+    FUNCTION,
+    INSTANCE,
+    LIST,
+    MAY_HOLD,
+    METHOD,
+    NONE,
+    NOTHING,
+    TUPLE,
+    VIEW,
+    Class,
+    Crossing,
+    Dict,
+    Instance,
+    List,
+    Method,
+    Object,
+    PyObject,
+    Value,
+    state,
+)
+from distsim.compiler.dynamic.runtime.values import class_of, has_fields, int_of, kind_of, new_int
+
+_HELD_BY = known(holdings.held_by)
+_LEAST_IF_SHARED = 3  # references to a container: its holder's, the answer's, and another
+
+
+@native
+def arrive(crossing: Crossing, python_object: PyObject, cls: Class) -> Value:
+    """Return the value for a foreign object. One that Python had before is to be looked into."""
+    wrapper = inward.foreign(python_object, cls)
+    if crossing.finds_holders and cls.flags & MAY_HOLD:
+        dicts.set_by_address(state.pairs, python_object, wrapper)  # so that it comes only once
+        crossing.holders = pairs.added(crossing.holders, wrapper)
+    return wrapper
+
+
+@native
+def look_into(arrivals: List) -> Value:
+    """Leave to Python the containers that some foreign objects share with anything else."""
+    copied = lists.new_list()
+    for number in range(arrivals.length):
+        holder = Object(arrivals.items[number])
+        answer = cpython.call_with(_HELD_BY, holder.origin, 0)
+        if not answer:
+            return errors.abandon()
+        if cpython.tuple_get(answer, 0) == cpython.PYTHON_TRUE:
+            class_of(holder).flags |= CALLS_BACK
+        for index in range(1, cpython.tuple_size(answer)):
+            _claim(cpython.tuple_get(answer, index), copied)
+        cpython.decref(answer)
+
+    crossing = pairs.clear(Crossing(stack_words(size_of(Crossing) // WORD)))
+    for index in range(copied.length):
+        cpython.decref(outward.to_python(crossing, copied.items[index]))
+    if not storing.store_all(crossing):
+        return NOTHING
+    for index in range(copied.length):
+        if kind_of(copied.items[index]) != FOREIGN:
+            pairs.make_foreign(Instance(copied.items[index]))
+    return NOTHING if state.is_abandoned else NONE
+
+
+@native
+def _claim(container: PyObject, copied: List) -> None:
+    """See that a container will come in as foreign, or list its partner if it has been copied."""
+    partner = pairs.partner_of(container)
+    if kind_of(partner) in (LIST, DICT):
+        lists.append(copied, partner)
+    elif kind_of(partner) == INSTANCE:
+        errors.doubt("gives a library the __dict__ of an object to keep")
+    elif not partner and cpython.reference_count(container) >= _LEAST_IF_SHARED:
+        cls = classes.class_for(cpython.type_of(container))
+        if cls:
+            dicts.set_by_address(state.pairs, container, inward.foreign(container, cls))
+
+
+@native
+def count_references(crossing: Crossing) -> None:
+    """Note how many references there are to each container that has been lent for a call."""
+    for index in range(crossing.lent.used):
+        partner = Object(dicts.entry_at(crossing.lent, index).value)
+        if kind_of(partner) in (LIST, DICT):
+            crossing.counts = pairs.added(crossing.counts, partner)
+            lists.append(crossing.counts, new_int(cpython.reference_count(partner.origin)))
+
+
+@native
+def keep_grown(crossing: Crossing) -> None:
+    """After the call, keep in the notes only those containers that have more references."""
+    counts = crossing.counts
+    crossing.counts = List(0)
+    for index in range(counts.length // 2):
+        partner = Object(counts.items[2 * index])
+        if cpython.reference_count(partner.origin) > int_of(counts.items[2 * index + 1]):
+            crossing.counts = pairs.added(crossing.counts, partner)
+
+
+@native
+def leave_grown(crossing: Crossing, result: Value) -> None:
+    """Leave those containers to Python, unless the call's result may be what refers to them."""
+    if not has_fields(kind_of(result)) and kind_of(result) not in (TUPLE, VIEW, METHOD):
+        for index in range(crossing.counts.length):
+            _leave(crossing.counts.items[index])
+
+
+@native
+def _leave(value: Value) -> None:
+    """Leave to Python a container that it has just been lent, and the containers within it."""
+    kind = kind_of(value)
+    if kind not in (LIST, DICT) or not pairs.partner_of(Object(value).origin):
+        return
+    count = List(value).length if kind == LIST else Dict(value).used
+    pairs.make_foreign(Instance(value))
+    for index in range(count if errors.go_deeper() else 0):
+        _leave(
+            List(value).items[index] if kind == LIST else dicts.entry_at(Dict(value), index).value
+        )
+
+
+@native
+def _watch_like(value: Value) -> None:
+    """Have all calls watched that are given a foreign object of a value's class."""
+    if kind_of(value) == METHOD:
+        value = Method(value).receiver
+    if kind_of(value) == FOREIGN and class_of(value).flags & MAY_HOLD:
+        class_of(value).flags |= CALLS_BACK
+
+
+@native
+def note_callbacks(callee: Value, arguments: Words, count: int, result: Value) -> None:
+    """After a call that was given a function or an object, beware of what may have kept it."""
+    for index in range(count):
+        if kind_of(arguments[index]) in (FUNCTION, METHOD, INSTANCE):
+            _watch_like(callee)
+            _watch_like(arguments[0])
+            _watch_like(result)
+            return
