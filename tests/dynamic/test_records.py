@@ -6,6 +6,7 @@ import dataclasses
 import enum
 import functools
 import json
+import math
 from collections import namedtuple
 from dataclasses import InitVar, dataclass, field
 from types import SimpleNamespace
@@ -262,3 +263,29 @@ def test_an_id_is_that_of_the_object_which_python_gets():
 
     square, items, numbers = running.run(with_ids)
     assert numbers == (id(square), id(items), hash(square), hash((square, "a", 2.5, -1)))
+
+
+BASE = 1
+TABLE = [1]
+
+
+@functools.cache
+def steps(count):
+    return BASE if count < 2 else steps(count - 1) + int(math.sqrt(count))
+
+
+@functools.cache
+def from_table(position):
+    return TABLE[position]
+
+
+def test_a_cached_function_is_run_by_python_if_it_reads_only_numbers(monkeypatch, refused):
+    def with_another_base():
+        global BASE
+        BASE = 10
+        return steps(4)
+
+    monkeypatch.setitem(globals(), "BASE", 1)
+    assert running.run(with_another_base) == 14
+    assert steps.cache_info().currsize == 4
+    refused("call back", lambda: from_table(0))

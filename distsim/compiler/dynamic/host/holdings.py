@@ -6,7 +6,9 @@ import collections
 import enum
 import gc
 import itertools
+import queue
 import types
+from typing import Any
 
 from distsim.compiler.dynamic.host import libraries
 
@@ -31,7 +33,9 @@ def may_hold(cls: type) -> bool:
 
 def _is_models(module_name: object) -> bool:
     """Tell whether a module is the model's own, or SimPy's."""
-    return libraries.is_users(module_name) or str(module_name).startswith("simpy")
+    if not isinstance(module_name, str):  # as for what a library has made by `exec`
+        return False
+    return libraries.is_users(module_name) or module_name.startswith("simpy")
 
 
 def _only_passes_on(holder: object) -> bool:
@@ -39,6 +43,13 @@ def _only_passes_on(holder: object) -> bool:
     is_built_in = _package_of(type(holder)) in ("builtins", "itertools", "collections")
     runs_code = isinstance(holder, types.GeneratorType | map | filter)
     return is_built_in and hasattr(type(holder), "__next__") and not runs_code
+
+
+def _may_use(holder: object, cls: Any) -> bool:
+    """Tell whether a holder might call a method of the model's objects of some class."""
+    if type(holder) is queue.PriorityQueue:
+        return cls.__lt__ is not object.__lt__ or cls.__gt__ is not object.__gt__
+    return type(holder) not in (queue.Queue, queue.LifoQueue)
 
 
 def held_by(holder: object) -> tuple[object, ...]:
@@ -64,7 +75,7 @@ def held_by(holder: object) -> tuple[object, ...]:
             elif issubclass(cls, type):
                 calls_back |= _is_models(inner.__module__)
             elif _is_models(cls.__module__):
-                calls_back |= not is_shallow
+                calls_back |= not is_shallow and _may_use(holder, cls)
             elif cls is tuple and is_shallow:
                 continue
             elif cls is types.BuiltinFunctionType or may_hold(cls):

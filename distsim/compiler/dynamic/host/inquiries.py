@@ -16,7 +16,7 @@ def special(value: object, name: str, /) -> Any:
 
 
 def once(question: Callable[[Any], Any], subject: object, /) -> Any:
-    """Return what a function of Python's says of a class, or of a tuple of classes.
+    """Return what a function of Python's says of a class, or of another lasting thing.
 
     Python is asked only once in a run. The answer must be immutable.
     """

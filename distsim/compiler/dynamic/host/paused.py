@@ -9,6 +9,7 @@ from __future__ import annotations
 import gc
 import inspect
 import types
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from distsim.compiler.dynamic.host import stand_ins
@@ -84,3 +85,24 @@ def forget_taken() -> None:
     _taken.clear()
     if states - {inspect.GEN_CREATED}:
         raise Abandoned("uses a generator both within a run and around it")
+
+
+def call_with_generators(
+    function: Callable[..., object],
+    values: tuple[Any, ...],
+    names: tuple[str, ...],
+    places: tuple[int, ...],
+) -> object:
+    """Make a call, with a generator over the tuple at each of some places, which it must use up.
+
+    The last of the values are given by these names.
+    """
+    arguments = list(values)
+    for place in places:
+        arguments[place] = (item for item in values[place])
+    count = len(arguments) - len(names)
+    try:
+        return function(*arguments[:count], **dict(zip(names, arguments[count:], strict=True)))
+    finally:
+        if any(arguments[place].gi_frame for place in places):
+            raise Abandoned("gives a library an iterator that it does not go through at once")

@@ -97,3 +97,15 @@ def _is_models(frame: FrameType) -> bool:
     if module_name == "simpy" or str(module_name).startswith("simpy."):
         return frame.f_code.co_name not in ("__repr__", "_desc")
     return libraries.is_users(module_name)
+
+
+def call_unwatched(module: object, function: Any, /, *arguments: object, **keywords: object) -> Any:
+    """Call a function of the model's. To pass its module brings the variables up to date."""
+    watcher = sys.getprofile()
+    if not callable(watcher):
+        return function(*arguments, **keywords)
+    sys.setprofile(None)
+    try:
+        return function(*arguments, **keywords)
+    finally:
+        sys.setprofile(watcher)

@@ -7,12 +7,14 @@ what it goes over, and the second is its position.
 from __future__ import annotations
 
 import collections
+import itertools
 
 from distsim.compiler.dynamic.host import paused
 from distsim.compiler.dynamic.lowlevel.language import Struct, Words, inline, known, native
 from distsim.compiler.dynamic.runtime import (
     calls,
     classes,
+    cpython,
     dicts,
     errors,
     generators,
@@ -20,11 +22,11 @@ from distsim.compiler.dynamic.runtime import (
     lists,
     numbers,
     python,
-    sets,
     tuples,
 )
 from distsim.compiler.dynamic.runtime.layout import (
     ABSENT,
+    CALLS_BACK,
     COUNT_SHAPE,
     DECLINED,
     DEQUE_ITERATOR_SHAPE,
@@ -74,6 +76,10 @@ _ITER = known(iter)
 _NEXT = known(next)
 _END = known(paused.END)
 _STOP_ITERATION = known(StopIteration)
+_SET_ITERATOR = known(type(iter(set())))
+_LIST_ITERATOR = known(type(iter([])))
+_CYCLE = known(itertools.cycle)
+_python_next = cpython.api("PyIter_Next")
 _ITER_METHOD = symbol_named("__iter__")
 _NEXT_METHOD = symbol_named("__next__")
 
@@ -252,14 +258,27 @@ def _advance_object(iterator: Value) -> Value:
     item = count_on(iterator)
     if item != DECLINED:
         return item
-    if class_of(iterator).origin == sets.ITERATOR_CLASS:
-        return sets.advance(Object(iterator))
+    cls = class_of(iterator)
+    if cls.origin in (_SET_ITERATOR, _LIST_ITERATOR, _CYCLE) and not cls.flags & CALLS_BACK:
+        return _advance_directly(Object(iterator))
     method = classes.compiled_method(iterator, _NEXT_METHOD)
     if method:
         item = calls.call_1(method, iterator)
         return ABSENT if not item and errors.is_raised(_STOP_ITERATION) else item
     item = python.call_2(_NEXT, iterator, inward.value_of(_END))
     return ABSENT if kind_of(item) == FOREIGN and Object(item).origin == _END else item
+
+
+@native
+def _advance_directly(iterator: Object) -> Value:
+    """Return the next item of a foreign iterator that only passes items on."""
+    item = _python_next(iterator.origin)
+    if item:
+        return inward.take_value(item)
+    if not cpython.error_occurred():
+        return ABSENT
+    cpython.error_clear()
+    return errors.doubt("has an iterator that fails, as a set's does if the set changes")
 
 
 @primitive(next)

@@ -67,7 +67,7 @@ _UPDATE = known(set.update)
 _CONTAINS = known(operator.contains)
 _TUPLE = known(tuple)
 _FROZEN_SET = known(frozenset)
-ITERATOR_CLASS = known(type(iter(set())))
+_ITERATOR_CLASS = known(type(iter(set())))
 _LESS = symbol_named("__lt__")
 _GREATER = symbol_named("__gt__")
 
@@ -248,21 +248,9 @@ def _iterate(owner: Value, /) -> Value:
     if not is_set(owner):
         return DECLINED
     iterator = _iterator_over(Object(owner).origin)
-    made = inward.foreign(iterator, classes.class_for(ITERATOR_CLASS))
+    made = inward.foreign(iterator, classes.class_for(_ITERATOR_CLASS))
     cpython.decref(iterator)
     return made
-
-
-@native
-def advance(iterator: Object) -> Value:
-    """Return the next item of a set's iterator, or `ABSENT`."""
-    item = _next(iterator.origin)
-    if item:
-        return inward.take_value(item)
-    if not cpython.error_occurred():
-        return ABSENT
-    cpython.error_clear()
-    return errors.doubt("changes a set while it loops over it")
 
 
 @native
