@@ -75,7 +75,7 @@ def held_by(holder: object) -> tuple[object, ...]:
             elif issubclass(cls, type):
                 calls_back |= _is_models(inner.__module__)
             elif _is_models(cls.__module__):
-                calls_back |= not is_shallow and _may_use(holder, cls)
+                calls_back |= _may_use(holder, cls)
             elif cls is tuple and is_shallow:
                 continue
             elif cls is types.BuiltinFunctionType or may_hold(cls):
