@@ -48,7 +48,7 @@ def _only_passes_on(holder: object) -> bool:
 def _may_use(holder: object, cls: Any) -> bool:
     """Tell whether a holder might call a method of the model's objects of some class."""
     if type(holder) is queue.PriorityQueue:
-        return cls.__lt__ is not object.__lt__ or cls.__gt__ is not object.__gt__
+        return any(getattr(cls, name) is not getattr(object, name) for name in ("__lt__", "__gt__"))
     return type(holder) not in (queue.Queue, queue.LifoQueue)
 
 
