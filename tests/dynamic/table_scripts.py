@@ -132,7 +132,7 @@ def read(frame, action, label, name, position):
     if action in ("iat", "iloc"):
         return getattr(frame, action)[position]
     if action == "len":
-        return len(frame), len(frame.index)
+        return len(frame), len(frame.index), frame.empty, name in frame.columns
     if action == "shape":
         return frame.shape, frame[name].shape, len(frame[name])
     if action == "column.iloc":

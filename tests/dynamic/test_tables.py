@@ -1,3 +1,4 @@
+import copy
 import functools
 import types
 import warnings
@@ -149,6 +150,15 @@ def test_reads_follow_an_array_that_shares_the_frames_memory():
         return pd.DataFrame(array, copy=False), array
 
     check(change_through_array, make_arguments)
+
+
+def hand_on_a_column(frame, rng):
+    draws = [rng.choice(frame["t"], p=frame["rate"] / 4.5) for _ in range(9)]
+    return draws, copy.deepcopy([frame["t"], frame["rate"]]), frame["t"] is frame["rate"]
+
+
+def test_a_promised_column_is_made_for_any_built_in_that_takes_it():
+    check(hand_on_a_column, lambda: (*rates(), np.random.default_rng(1)))
 
 
 def test_a_warning_that_is_an_error_is_raised_at_each_write():

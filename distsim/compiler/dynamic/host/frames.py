@@ -112,7 +112,7 @@ class Backing:
         self.index = owner.index
         self._manager_class = type(owner._mgr)
         self._blocks = owner._mgr.blocks
-        self._columns = owner.columns if owner.ndim == 2 else None
+        self.columns = owner.columns if owner.ndim == 2 else None
         self._cells = [_cells_of(block.values) for block in self._blocks]
         # pandas may change a block in place, so what is needed of each is taken now.
         self._dtypes = [block.dtype for block in self._blocks]
@@ -124,7 +124,7 @@ class Backing:
         for (storage, array), positions in zip(self._cells, self._positions, strict=True):
             address = array.ctypes.data if storage else 0
             step, stride = array.strides if storage else (0, 0)
-            for number, position in enumerate([0] if self._columns is None else positions):
+            for number, position in enumerate([0] if self.columns is None else positions):
                 found[position] = storage, address + number * step, stride
         return tuple(found[position] for position in range(len(found)))
 
@@ -144,9 +144,9 @@ class Backing:
 
     def is_like(self, other: Backing) -> bool:
         """Tell whether two frames have the same columns, dtypes and kind of index."""
-        assert self._columns is not None
+        assert self.columns is not None
         return bool(
-            self._columns.identical(other._columns)
+            self.columns.identical(other.columns)
             and self._column_dtypes() == other._column_dtypes()
             and type(self.index) is type(other.index)
             and self.index.dtype == other.index.dtype
@@ -197,8 +197,8 @@ class Backing:
             else:
                 values = array[:, :length].copy(order="K")
             blocks.append(block.make_block_same_class(values))
-        assert self._columns is not None
-        axes = [self._columns, self.index_with(length, labels)]
+        assert self.columns is not None
+        axes = [self.columns, self.index_with(length, labels)]
         return self._manager_class(tuple(blocks), axes, verify_integrity=False)
 
     def store_rows(self, length: int, labels: tuple[object, ...]) -> None:
@@ -221,7 +221,7 @@ class Backing:
     def row(self, position: int, values: tuple[object, ...], storage: int) -> Any:
         """Return the series for a row, given the values that it had."""
         dtype = object if storage == cells.OBJECTS else None
-        return pd.Series(values, index=self._columns, dtype=dtype, name=self.index[position])
+        return pd.Series(values, index=self.columns, dtype=dtype, name=self.index[position])
 
     def is_item_attribute(self, name: str) -> bool:
         """Tell whether an attribute that the class lacks is looked for among the items."""

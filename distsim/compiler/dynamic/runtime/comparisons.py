@@ -109,7 +109,7 @@ def _as_result(relation: int, are_equal: bool) -> Value:
 @inline
 def _identity(value: Value) -> int:
     """Return a word that two values share if they are one object."""
-    is_pythons = kind_of(value) == FOREIGN and Object(value).origin != 0
+    is_pythons = kind_of(value) == FOREIGN and Object(value).origin != deferring.PROMISED
     return Object(value).origin if is_pythons else value
 
 

@@ -7,7 +7,7 @@ A run that defers nothing pays one test for each foreign argument.
 from __future__ import annotations
 
 from distsim.compiler.dynamic.host import deferral
-from distsim.compiler.dynamic.lowlevel.language import WORD, Words, native, size_of
+from distsim.compiler.dynamic.lowlevel.language import WORD, Words, known, native, size_of
 from distsim.compiler.dynamic.runtime import (
     attributes,
     calls,
@@ -37,13 +37,16 @@ from distsim.compiler.dynamic.runtime.primitives import primitive
 from distsim.compiler.dynamic.runtime.symbols import symbol_named
 from distsim.compiler.dynamic.runtime.values import class_of, kind_of
 
+# The origin of a promise. It is an object, so that a primitive may look at any origin's class.
+PROMISED = known(object())
+
 _MOST_COMPANIONS = 1024
 _SETTLE = symbol_named("settle")
 _MAKE = symbol_named("make")
 
 
 class Promise(Object):
-    """A foreign object that has no origin yet."""
+    """A foreign object that has not been made yet."""
 
     companion: Value
 
@@ -77,7 +80,7 @@ def before_namespace(namespace: Object) -> Value:
 @native
 def keep_promise(foreign: Object) -> Value:
     """Give a foreign object its origin, if it was only promised."""
-    if foreign.origin:
+    if foreign.origin != PROMISED:
         return NONE
     made = Object(_ask(Promise(foreign).companion, _MAKE))
     if not made or not keep_promise(made):
@@ -143,6 +146,7 @@ def _promise(cls: Value, companion: Value, /) -> Value:
     """Stand in for `deferral.promise`."""
     promised = Promise(heap.allocate(size_of(Promise)))
     promised.shape = Class(cls).foreign
+    promised.origin = PROMISED
     promised.companion = companion
     return promised
 
@@ -152,7 +156,7 @@ def _companion_of(value: Value, /) -> Value:
     """Stand in for `deferral.companion_of`."""
     if kind_of(value) != FOREIGN:
         return NONE
-    if not Object(value).origin:
+    if Object(value).origin == PROMISED:
         return Promise(value).companion
     companions = state.companions
     companion = dicts.get_by_address(companions, Object(value).origin) if companions else 0

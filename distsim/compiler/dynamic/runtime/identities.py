@@ -15,6 +15,7 @@ from distsim.compiler.dynamic.runtime import (
     calls,
     classes,
     cpython,
+    deferring,
     dicts,
     errors,
     fields,
@@ -149,6 +150,8 @@ def _id(value: Value, /) -> Value:
 @primitive(inquiries.address_of)
 def _address_of(value: Value, /) -> Value:
     """Stand in for `address_of`."""
+    if kind_of(value) == FOREIGN and not deferring.keep_promise(Object(value)):
+        return NOTHING
     is_foreign = kind_of(value) == FOREIGN and Object(value).origin != 0
     return new_int(Object(value).origin if is_foreign else value if is_object(value) else 0)
 

@@ -7,6 +7,7 @@ from distsim.compiler.dynamic.runtime import (
     classes,
     comparisons,
     cpython,
+    deferring,
     dicts,
     inward,
     python,
@@ -64,6 +65,8 @@ def _is_same(first: Value, second: Value, /) -> Value:
 @primitive(inquiries.stored_attribute)
 def _stored_attribute(foreign: Value, name: Value, /) -> Value:
     """Stand in for `stored_attribute`."""
+    if not deferring.keep_promise(Object(foreign)):
+        return NOTHING
     origin = Object(foreign).origin
     return inward.take_value(cpython.generic_get_attribute(origin, texts.rendered(Text(name))))
 

@@ -23,6 +23,7 @@ _COLUMN_COST = 4  # in reads of a cell by pandas
 
 _FRAME_ITEM = DataFrame.__getitem__
 _SERIES_ITEM = Series.__getitem__
+_IS_EMPTY = DataFrame.empty.fget
 _GET_ATTRIBUTE = DataFrame.__getattr__  # which a series shares
 
 
@@ -217,6 +218,22 @@ def _index(self: Any) -> object:
         return mirror.backing.index
     is_range = mirror.label_kind == RANGE_LABELS
     return promise(RangeIndex if is_range else Index, Labels(mirror))
+
+
+@attribute_twin_of(vars(DataFrame)["columns"])
+def _columns(self: Any) -> object:
+    """Stand in for the attribute `columns`."""
+    mirror = _open_mirror(self)
+    return in_python(getattr, self, "columns") if mirror is None else mirror.backing.columns
+
+
+@twin_of(_IS_EMPTY)
+def _is_empty(self: Any, /) -> object:
+    """Stand in for the attribute `empty`."""
+    mirror = _open_mirror(self)
+    if mirror is None:
+        return in_python(_IS_EMPTY, self)
+    return not mirror.length or not mirror.columns
 
 
 def _register_index(cls: Any) -> None:
