@@ -22,6 +22,9 @@ SHARED = {
     "normal": {"loc": 0.1, "scale": 0.7},
     "lognormal": {"mean": 1, "sigma": np.float64(0.3)},
     "choice": {"a": 7},
+    "gamma": {"shape": 3, "scale": 2},
+    "beta": {"a": 3, "b": 0.5},
+    "binomial": {"n": 20, "p": 0.3},
 }
 LEGACY = {**SHARED, "randint": {"low": -3, "high": 9}, "random_sample": {}}
 MODERN = {
@@ -37,8 +40,6 @@ MODERN = {
     "gumbel": {"loc": 1, "scale": 2},
     "logistic": {"loc": 1, "scale": 2},
     "vonmises": {"mu": 1, "kappa": 2},
-    "gamma": {"shape": 3, "scale": 2},
-    "beta": {"a": 3, "b": 0.5},
     "wald": {"mean": 3, "scale": 2},
     "f": {"dfnum": 3, "dfden": 7},
     "binomial": {"n": 200, "p": 0.3},
@@ -224,6 +225,47 @@ def test_named_streams_go_on_where_they_left_off(same, kind):
 def test_an_open_stream_is_found_without_python(same):
     def draw():
         rng = generator("Stream")
-        return [rng.stream("a").random() + rng.stream(1).normal() for _ in range(50)]
+        return [rng.stream("a").random() + rng.stream(rng.replication).normal() for _ in range(50)]
 
     same(draw, python_calls=5)
+
+
+def test_the_older_algorithms_are_numpys_at_any_parameters(same):
+    rng = np.random.default_rng(8)
+    calls = []
+    for first, second, chance in rng.random((3000, 3)).tolist():
+        calls.append(("gamma", (3 * first, second), {}))
+        calls.append(("beta", (1 + first, 4 * second), {}))
+        calls.append(("binomial", (1 + int(59 * first**3), chance), {}))
+    same(drawn, "global", calls, python_calls=0)
+
+
+@pytest.mark.parametrize("kind", ["PCG64", "RandomState"])
+def test_samples_are_numpys(same, kind):
+    options = [*USUAL_OPTIONS[:7], *USUAL_OPTIONS[8:], 0, 40, 2000, [], [1, "a", 2], np.eye(3)]
+    options.append(np.array([None, 1, 2]))
+    sizes = [0, 1, 2, 3, 4, 32, 33, True, (2,)]
+    cases = itertools.product(options, sizes, [True, False], [*USUAL_CHANCES, [0.5, 0.6, 0]])
+    calls = [("choice", case, {}) for case in cases]
+    same(drawn, kind, calls)
+
+
+def test_remembered_strings_follow_their_array(same):
+    def choose(names):
+        rng = generator("PCG64")
+        chosen = []
+        for number in range(3000):
+            names[number % len(names)] = f"é{number % 700}"
+            name = rng.choice(names)
+            chosen += [name, name.item(), rng.choice([f"{number % 300}", "b"]).item()]
+        return chosen
+
+    same(choose, np.array(["abcd"] * 3))
+    same(choose, np.array(["abcd"] * 3, ">U4"))
+
+
+def test_keywords_that_do_not_fit_are_refused_as_numpy_does(same):
+    calls = [("normal", (1,), {"loc": 2}), ("normal", (), {"rng": 2}), ("normal", (), {"mean": 2})]
+    calls += [("beta", (), {"b": 2, "size": None}), ("beta", (), {"b": 2, "a": 1})]
+    calls += [("random", (None, np.float32), {}), ("integers", (1, 9, None, int, True, 1, 1), {})]
+    same(drawn, "PCG64", calls)

@@ -19,6 +19,7 @@ from distsim.compiler.dynamic.runtime import (
     generators,
     inward,
     numbers,
+    numpy_strings,
     tuples,
 )
 from distsim.compiler.dynamic.runtime.layout import (
@@ -60,7 +61,7 @@ _ITERATOR_CLASS = type(iter(np.zeros(1)))
 _ITERATOR = known(_ITERATOR_CLASS)
 _HEAD_BYTES = 256  # a guess at what an array takes besides its items
 
-# What reads each attribute. `twins/arrays.py` makes properties of these, so they can be primitives.
+# What reads each attribute. `twins/getters.py` makes properties of these, so they can be primitives.
 GETTERS = {name: vars(np.ndarray)[name].__get__ for name in ("shape", "size", "ndim")}
 
 _sequence_item = cpython.api("PySequence_GetItem")
@@ -128,10 +129,16 @@ def vector_in(value: Value) -> Array:
     return array if array and rank_of(array) == 1 else Array(0)
 
 
+@inline
+def _is_readable(array: Array) -> bool:
+    """Tell whether an array's items lie in memory as the processor reads them."""
+    return array.flags & ALIGNED != 0 and (array.dtype.letters >> 16) & 0xFF != _SWAPPED
+
+
 @native
 def item_shape(array: Array) -> int:
     """Return the shape of an array's items if they are numbers of the runtime's, and else 0."""
-    if not array.flags & ALIGNED or (array.dtype.letters >> 16) & 0xFF == _SWAPPED:
+    if not _is_readable(array):
         return 0
     if array.dtype.scalar_class == _FLOAT:
         return NUMPY_FLOAT_SHAPE
@@ -168,7 +175,10 @@ def item_at(array: Array, position: int) -> Value:
     """Return an item or a row of an array of numbers or strings."""
     item = DECLINED
     if rank_of(array) == 1:
-        item = _read(array, array.data + position * array.strides[0])
+        address = array.data + position * array.strides[0]
+        if has_strings(array) and _is_readable(array):
+            return numpy_strings.item_at(array, position, address, array.dtype.item_bytes)
+        item = _read(array, address)
     return inward.take_value(_sequence_item(array, position)) if item == DECLINED else item
 
 
@@ -205,7 +215,7 @@ def _get_item(owner: Value, key: Value, /) -> Value:
     if rank and (item_shape(array) or has_strings(array)):
         position = containers.position_of(key, array.lengths[0])
         if position >= 0:
-            return inward.take_value(_sequence_item(array, position))
+            return item_at(array, position)
     return DECLINED
 
 

@@ -29,6 +29,8 @@ from distsim.compiler.dynamic.runtime.values import (
 )
 from distsim.streams.generator import Stream
 
+LONG_LIMIT = 1 << 31  # of a `RandomState`'s ints, since a C `long` has 32 bits on Windows
+
 _GENERATOR = known(np.random.Generator)
 _STREAM = known(Stream)
 _RANDOM_STATE = known(np.random.RandomState)

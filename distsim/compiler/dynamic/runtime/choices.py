@@ -1,4 +1,4 @@
-"""NumPy's `choice` of one item, and its `shuffle` of a list.
+"""NumPy's `choice` of one item or a few, and its `shuffle` of a list.
 
 NumPy makes an array of what it chooses from, so an item comes back with the array's type: an int
 from a list that also has floats is an `np.float64`, and a string is an `np.str_`.
@@ -6,9 +6,9 @@ from a list that also has floats is an `np.float64`, and a string is an `np.str_
 
 from __future__ import annotations
 
-import numpy as np
 from numpy.random import Generator, RandomState
 
+from distsim.compiler.dynamic.host import samples
 from distsim.compiler.dynamic.lowlevel.intrinsics import from_bits, magnitude
 from distsim.compiler.dynamic.lowlevel.language import Words, inline, known, native
 from distsim.compiler.dynamic.runtime import (
@@ -16,16 +16,16 @@ from distsim.compiler.dynamic.runtime import (
     attributes,
     bit_generators,
     classes,
-    cpython,
-    errors,
-    inward,
+    lists,
     numbers,
-    scalars,
-    texts,
+    numpy_strings,
+    python,
+    tuples,
 )
 from distsim.compiler.dynamic.runtime.bit_generators import Bits, is_omitted
 from distsim.compiler.dynamic.runtime.layout import (
     DECLINED,
+    FALSE,
     FLOAT_SHAPE,
     FOREIGN,
     HAS_DICT,
@@ -44,7 +44,6 @@ from distsim.compiler.dynamic.runtime.layout import (
     List,
     Object,
     PyObject,
-    Text,
     Tuple,
     Value,
 )
@@ -52,11 +51,13 @@ from distsim.compiler.dynamic.runtime.primitives import primitive
 from distsim.compiler.dynamic.runtime.symbols import symbol_named, symbols_named
 from distsim.compiler.dynamic.runtime.values import (
     class_of,
+    fits_int,
     has_shape,
     int_of,
     is_int,
     is_object,
     kind_of,
+    new_bool,
     new_int,
     shape_of,
 )
@@ -65,8 +66,10 @@ from distsim.compiler.dynamic.runtime.values import (
 # sums near that limit are left to it.
 _TOLERANCE = 1e-8
 _MOST_CHANCES = 10**6
+_MOST_TAKEN = 32  # in one call, beyond which NumPy itself is as quick
+_MOST_UNREPLACED = 1000  # options, for a sample without replacement
 
-_NUMPY_STRING = known(np.str_)
+_TAKE = known(samples.take)
 _OBJECT = known(object)
 _RANDOM = known(Generator.random)
 _INTEGERS = known(Generator.integers)
@@ -92,6 +95,14 @@ def _count_in(sequence: Value) -> int:
 def _items_of(sequence: Value) -> Words:
     """Return the items of a list or a tuple."""
     return List(sequence).items if Object(sequence).shape == LIST_SHAPE else Tuple(sequence).items
+
+
+@inline
+def _swap(items: Words, first: int, second: int) -> None:
+    """Exchange two items of an array."""
+    item = items[first]
+    items[first] = items[second]
+    items[second] = item
 
 
 @native
@@ -138,7 +149,7 @@ def _chance_at(chances: Value, position: int) -> float:
 @native
 def _position(bits: Bits, count: int, chances: Value, is_legacy: bool) -> int:
     """Draw a position among so many, or return -1 without drawing if that is left to Python."""
-    if count <= 0:
+    if count <= 0 or (is_legacy and count >= bit_generators.LONG_LIMIT):
         return -1
     if is_omitted(chances):
         return bit_generators.up_to(bits, count - 1, is_legacy)
@@ -183,12 +194,9 @@ def _from_sequence(bits: Bits, sequence: Value, chances: Value, is_legacy: bool)
         return item
     if shape == NUMPY_BOOL_SHAPE:
         return numbers.numpy_bool(numbers.number_in(item) != 0.0)
-    if shape != TEXT_SHAPE:
-        return numbers.new_boxed(shape, numbers.number_in(item))
-    string = texts.rendered(Text(item))
-    if string and scalars.ends_in_null(string):
-        return errors.doubt("has NumPy choose a string that ends in a null character")
-    return inward.take_value(cpython.call_with(_NUMPY_STRING, string, 0)) if string else NOTHING
+    if shape == TEXT_SHAPE:
+        return numpy_strings.converted(item)
+    return numbers.new_boxed(shape, numbers.number_in(item))
 
 
 @native
@@ -214,6 +222,69 @@ def _choose(bits: Bits, options: Value, replace: Value, chances: Value, is_legac
 
 
 @native
+def _count_to_sample(options: Value) -> int:
+    """Return the number of options if they are counted, or are numbers or strings, and else 0."""
+    if is_int(options):
+        return int_of(options)
+    count = _count_in(options)
+    if count:
+        return count if _common_shape(_items_of(options), count) else 0
+    array = arrays.vector_in(options)
+    return array.lengths[0] if array else 0
+
+
+@native
+def _draw_distinct(bits: Bits, count: int, positions: Tuple) -> None:
+    """Draw different positions as a `Generator` does: by Floyd's algorithm, and then a shuffle."""
+    for index in range(positions.length):
+        greatest = count - positions.length + index
+        positions.items[index] = new_int(bit_generators.up_to(bits, greatest, False))
+        for earlier in range(index):
+            if positions.items[earlier] == positions.items[index]:
+                positions.items[index] = new_int(greatest)
+    for index in range(positions.length - 1):
+        last = positions.length - 1 - index
+        _swap(positions.items, last, bit_generators.up_to(bits, last, False))
+
+
+@native
+def _draw_distinct_legacy(bits: Bits, count: int, positions: Tuple) -> None:
+    """Draw different positions as a `RandomState` does, from the start of a shuffle of all."""
+    shuffled = lists.new_list()
+    for position in range(count):
+        lists.append(shuffled, new_int(position))
+    _shuffle_list(bits, shuffled)
+    for index in range(positions.length):
+        positions.items[index] = shuffled.items[index]
+
+
+@native
+def _sample(
+    bits: Bits, options: Value, size: Value, replace: Value, chances: Value, is_legacy: bool
+) -> Value:
+    """Choose an array of a few items, or return `DECLINED` without drawing."""
+    count = _count_to_sample(options)
+    if not bits or not is_int(size) or not 1 <= int_of(size) <= _MOST_TAKEN or not fits_int(count):
+        return DECLINED
+    positions = tuples.new_frame(TUPLE_SHAPE, int_of(size))
+    if replace in (NOTHING, TRUE):
+        for index in range(positions.length):
+            position = _position(bits, count, chances, is_legacy)
+            if position < 0:  # which only the first can be
+                return DECLINED
+            positions.items[index] = new_int(position)
+    elif (
+        replace != FALSE or not is_omitted(chances) or not int_of(size) <= count <= _MOST_UNREPLACED
+    ):
+        return DECLINED
+    elif is_legacy:
+        _draw_distinct_legacy(bits, count, positions)
+    else:
+        _draw_distinct(bits, count, positions)
+    return python.call_3(_TAKE, options, positions, new_bool(is_legacy))
+
+
+@native
 def _has_numpys_method(rng: Value, symbol: int, method: PyObject) -> bool:
     """Tell whether a generator's method is surely NumPy's own."""
     found = classes.look_up(class_of(rng), symbol)
@@ -233,7 +304,10 @@ def _choice(
         is_plain = _has_numpys_method(rng, _RANDOM_NAME, _RANDOM)
     if not is_plain:
         return DECLINED
-    return _choose(bit_generators.of_generator(rng, size), a, replace, p, False)
+    bits = bit_generators.of_generator(rng, NONE)
+    if is_omitted(size):
+        return _choose(bits, a, replace, p, False)
+    return _sample(bits, a, size, replace, p, False)
 
 
 @primitive(RandomState.choice)
@@ -241,7 +315,10 @@ def _legacy_choice(
     rng: Value, /, a: Value, size: Value = NOTHING, replace: Value = NOTHING, p: Value = NOTHING
 ) -> Value:
     """Stand in for `RandomState.choice`."""
-    return _choose(bit_generators.of_random_state(rng, size), a, replace, p, True)
+    bits = bit_generators.of_random_state(rng, NONE)
+    if is_omitted(size):
+        return _choose(bits, a, replace, p, True)
+    return _sample(bits, a, size, replace, p, True)
 
 
 @native
@@ -249,14 +326,9 @@ def _shuffle_list(bits: Bits, owner: Value) -> Value:
     """Shuffle a list in place, from its end."""
     if not bits or not has_shape(owner, LIST_SHAPE):
         return DECLINED
-    items = List(owner).items
-    last = List(owner).length - 1
-    while last > 0:
-        other = _interval(bits, last)
-        item = items[last]
-        items[last] = items[other]
-        items[other] = item
-        last -= 1
+    for index in range(List(owner).length - 1):
+        last = List(owner).length - 1 - index
+        _swap(List(owner).items, last, _interval(bits, last))
     return NONE
 
 

@@ -27,7 +27,6 @@ from distsim.compiler.dynamic.runtime import (
     tuples,
 )
 from distsim.compiler.dynamic.runtime.layout import (
-    ABSENT,
     DECLINED,
     FUNCTION_SHAPE,
     NONE,
@@ -114,14 +113,31 @@ def call_source(shortcut: Function, arguments: Words, count: int, names: Words) 
     return classes.construct_plainly(Class(plain), arguments, count, names) if plain else NOTHING
 
 
+@inline
+def _bind_for_primitive(
+    unit: Unit, arguments: Words, count: int, names: Words, bound: Words
+) -> bool:
+    """Do as `bind` does, but more quickly, since a primitive has no stars and no defaults."""
+    for index in range(MOST_PARAMETERS):
+        bound[index] = arguments[index] if index < count else NOTHING
+    missing = unit.required - count
+    for number in range(calls.keyword_count(names)):
+        index = unit.positional + unit.keyword_only - 1
+        while index >= 0 and unit.names[index] != names[number + 1]:
+            index -= 1
+        if index < max(count, unit.positional_only):
+            return False
+        bound[index] = arguments[count + number]
+        missing -= int(index < unit.required)
+    return count <= unit.positional and missing <= 0
+
+
 @native
 def enter_primitive(function: Function, arguments: Words, count: int, names: Words) -> Value:
     """Take a call of a primitive."""
     unit = function.unit
     given = stack_words(MOST_PARAMETERS)
-    for index in range(MOST_PARAMETERS):
-        given[index] = NOTHING
-    if not bind(function, arguments, count, names, given):
+    if not _bind_for_primitive(unit, arguments, count, names, given):
         return python.call(function, arguments, count, names)
     result = call_for_word(unit.body, given[0], given[1], given[2], given[3], given[4], given[5])
     if result == DECLINED:
@@ -166,8 +182,7 @@ def bind(function: Function, arguments: Words, count: int, names: Words, bound: 
     for index in range(taken, named_count):
         if not bound[index]:
             bound[index] = _default(function, index)
-            is_optional = 0 <= unit.required <= index
-            if not bound[index] and not is_optional:
+            if not bound[index]:
                 return False
     return True
 

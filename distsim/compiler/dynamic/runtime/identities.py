@@ -23,6 +23,7 @@ from distsim.compiler.dynamic.runtime import (
     heap,
     inward,
     lists,
+    numpy_strings,
     outward,
     pairs,
     python,
@@ -196,6 +197,8 @@ def as_base(value: Value) -> Value:
     """Return the plain int or string that a value `IS_LIKE_BASE` of, or else the value."""
     if not class_of(value).flags & IS_LIKE_BASE:
         return value
+    if numpy_strings.is_numpys(value):
+        return numpy_strings.converted(value)
     origin = Object(value).origin
     if cpython.type_is_subtype(cpython.type_of(origin), _STRING):
         return texts.take_string(_plain_string(origin))

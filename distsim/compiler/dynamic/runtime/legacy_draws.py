@@ -20,6 +20,7 @@ from distsim.compiler.dynamic.lowlevel.intrinsics import (
 from distsim.compiler.dynamic.lowlevel.language import Linked, fields_of, inline, native
 from distsim.compiler.dynamic.runtime import bit_generators, cpython, numbers
 from distsim.compiler.dynamic.runtime.bit_generators import (
+    LONG_LIMIT,
     Bits,
     has_no_sign,
     next_uniform,
@@ -28,11 +29,11 @@ from distsim.compiler.dynamic.runtime.bit_generators import (
 )
 from distsim.compiler.dynamic.runtime.layout import DECLINED, NONE, NOTHING, Value
 from distsim.compiler.dynamic.runtime.primitives import primitive
-from distsim.compiler.dynamic.runtime.values import float_of, int_of, new_float
+from distsim.compiler.dynamic.runtime.values import float_of, int_of, new_float, new_int
 
 # A build of NumPy may fuse a product with a sum, and then its normals differ in their last bits.
 _ROUNDS_EVERY_STEP = cast(int, Linked(numpy_checks.rounds_every_step))
-_LONG_LIMIT = 1 << 31  # since `randint` draws a C `long`, which has 32 bits on Windows
+_GREATEST_INVERTED_MEAN = 30.0  # of a binomial, above which NumPy has another algorithm
 
 _log = cpython.external("log", float)
 _exp = cpython.external("exp", float)
@@ -115,8 +116,8 @@ def _poisson(rng: Value, /, lam: Value = NOTHING, size: Value = NOTHING) -> Valu
 @inline
 def _fits_long(bound: Value) -> bool:
     """Tell whether a bound of `randint` is omitted, or is an int that any system can draw."""
-    shifted = int_of(numbers.as_index(bound)) + _LONG_LIMIT
-    return bit_generators.is_omitted(bound) or is_below(shifted, 2 * _LONG_LIMIT)
+    shifted = int_of(numbers.as_index(bound)) + LONG_LIMIT
+    return bit_generators.is_omitted(bound) or is_below(shifted, 2 * LONG_LIMIT)
 
 
 @primitive(RandomState.randint)
@@ -187,3 +188,103 @@ def _lognormal(
     """Stand in for `lognormal`."""
     logarithm = _normal(rng, mean, sigma, size)
     return DECLINED if logarithm == DECLINED else new_float(_exp(float_of(logarithm)))
+
+
+@native
+def _gamma_below_one(bits: Bits, shape: float) -> float:
+    """Draw a gamma of scale 1 whose shape is less than 1, by rejection."""
+    drawn = 1.0
+    limit = 0.0
+    while not drawn <= limit:
+        uniform = next_uniform(bits)
+        limit = _unit_exponential(bits)
+        if uniform <= 1.0 - shape:
+            drawn = _pow(uniform, 1.0 / shape)
+        else:
+            excess = -_log((1.0 - uniform) / shape)
+            drawn = _pow(1.0 - shape + shape * excess, 1.0 / shape)
+            limit += excess
+    return drawn
+
+
+@native
+def _unit_gamma(bits: Bits, shape: float) -> float:
+    """Draw a gamma of scale 1. For a shape above 1 it is by Marsaglia and Tsang's method."""
+    if shape <= 1.0:
+        return _unit_exponential(bits) if shape == 1.0 else _gamma_below_one(bits, shape)
+    centre = shape - 1.0 / 3.0
+    spread = 1.0 / square_root(9.0 * centre)
+    cube = 0.0
+    is_accepted = False
+    while not is_accepted:
+        normal = _unit_normal(bits)
+        root = 1.0 + spread * normal
+        if root > 0.0:
+            cube = root * root * root
+            uniform = next_uniform(bits)
+            is_accepted = uniform < 1.0 - 0.0331 * (normal * normal) * (normal * normal)
+            if not is_accepted:
+                is_accepted = _log(uniform) < 0.5 * normal * normal + centre * (
+                    1.0 - cube + _log(cube)
+                )
+    return centre * cube
+
+
+@primitive(RandomState.gamma)
+def _gamma(rng: Value, /, shape: Value, scale: Value = NOTHING, size: Value = NOTHING) -> Value:
+    """Stand in for `gamma`."""
+    bits = of_random_state(rng, size)
+    are_usual = real(shape, 0.0) > 0.0 and has_no_sign(real(scale, 1.0))
+    if not bits or not are_usual or not _ROUNDS_EVERY_STEP:
+        return DECLINED
+    return new_float(real(scale, 1.0) * _unit_gamma(bits, real(shape, 0.0)))
+
+
+@primitive(RandomState.beta)
+def _beta(rng: Value, /, a: Value, b: Value, size: Value = NOTHING) -> Value:
+    """Stand in for `beta`, which is a ratio of gammas if either shape is above 1."""
+    bits = of_random_state(rng, size)
+    first_shape = real(a, 0.0)
+    second_shape = real(b, 0.0)
+    are_usual = (
+        first_shape > 0.0 and second_shape > 0.0 and (first_shape > 1.0 or second_shape > 1.0)
+    )
+    if not bits or not are_usual or not _ROUNDS_EVERY_STEP:
+        return DECLINED
+    first = _unit_gamma(bits, first_shape)
+    return new_float(first / (first + _unit_gamma(bits, second_shape)))
+
+
+@native
+def _inverted_binomial(bits: Bits, trials: float, chance: float) -> int:
+    """Draw a binomial by going up through its chances. A draw far in the tail is made again."""
+    miss = 1.0 - chance
+    mean = trials * chance
+    tail = mean + 10.0 * square_root(mean * miss + 1.0)
+    greatest = min(int(trials), int(tail))
+    chance_of_none = _exp(trials * _log(miss))
+    count = greatest + 1
+    while count > greatest:
+        count = 0
+        chance_of_count = chance_of_none
+        left = next_uniform(bits)
+        while left > chance_of_count and count <= greatest:
+            count += 1
+            left -= chance_of_count
+            ways = trials - float(count - 1)
+            chance_of_count = ways * chance * chance_of_count / (float(count) * miss)
+    return count
+
+
+@primitive(RandomState.binomial)
+def _binomial(rng: Value, /, n: Value, p: Value, size: Value = NOTHING) -> Value:
+    """Stand in for `binomial`, which counts the rarer of successes and failures."""
+    bits = of_random_state(rng, size)
+    trials = int_of(numbers.as_index(n))
+    chance = real(p, 0.0)
+    rarer = chance if chance <= 0.5 else 1.0 - chance
+    is_small = 0 < trials < LONG_LIMIT and 0.0 < rarer * float(trials) <= _GREATEST_INVERTED_MEAN
+    if not bits or not is_small or not _ROUNDS_EVERY_STEP:
+        return DECLINED
+    count = _inverted_binomial(bits, float(trials), rarer)
+    return new_int(count if chance <= 0.5 else trials - count)

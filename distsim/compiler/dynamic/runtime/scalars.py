@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from distsim.compiler.dynamic.lowlevel.language import CInt, known, native
-from distsim.compiler.dynamic.runtime import cpython, numbers, piles, texts
+from distsim.compiler.dynamic.runtime import numbers, numpy_strings
 from distsim.compiler.dynamic.runtime.layout import (
     DECLINED,
     NUMPY_BOOL_SHAPE,
@@ -13,30 +12,16 @@ from distsim.compiler.dynamic.runtime.layout import (
     NUMPY_INT_SHAPE,
     Number,
     Object,
-    PyObject,
     Value,
 )
 from distsim.compiler.dynamic.runtime.primitives import primitive
 from distsim.compiler.dynamic.runtime.values import (
-    class_of,
     float_of,
     new_bool,
     new_float,
     new_int,
     shape_of,
 )
-
-_NUMPY_STRING = known(np.str_)
-
-_read_character = cpython.api("PyUnicode_ReadChar", CInt)
-_plain_string = cpython.api("PyUnicode_FromObject")
-
-
-@native
-def ends_in_null(string: PyObject) -> bool:
-    """Tell whether a string ends in a character that an array would drop."""
-    length = cpython.unicode_length(string)
-    return length > 0 and _read_character(string, length - 1) == 0
 
 
 @primitive(np.float64.item, np.int64.item, np.bool_.item, np.str_.item)
@@ -49,9 +34,9 @@ def _item(value: Value, /) -> Value:
         return new_int(int(Number(value).number))
     if shape == NUMPY_BOOL_SHAPE:
         return new_bool(Number(value).number != 0.0)
-    if class_of(value).origin != _NUMPY_STRING or ends_in_null(Object(value).origin):
+    if not numpy_strings.is_numpys(value) or numpy_strings.ends_in_null(Object(value).origin):
         return DECLINED
-    return texts.take_string(piles.checked(_plain_string(Object(value).origin)))
+    return numpy_strings.converted(value)
 
 
 @primitive(np.float64)

@@ -1,11 +1,11 @@
-"""The named streams of distsim's own `rng`."""
+"""The named streams and the replication of distsim's own `rng`."""
 
 from __future__ import annotations
 
 import types
 
 from distsim.compiler.dynamic.lowlevel.intrinsics import call_for_word
-from distsim.compiler.dynamic.lowlevel.language import known
+from distsim.compiler.dynamic.lowlevel.language import known, native
 from distsim.compiler.dynamic.runtime import cpython, errors, inward, texts
 from distsim.compiler.dynamic.runtime.layout import (
     DECLINED,
@@ -13,6 +13,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     NOTHING,
     TEXT_SHAPE,
     Object,
+    PyObject,
     Text,
     Value,
 )
@@ -22,8 +23,25 @@ from distsim.streams.generator import Stream
 
 _STREAM = known(Stream)
 _OPEN = known(vars(Stream)["_open"])
+_REPLICATION = known(vars(Stream)["replication"])
 _GET_SLOT = 54  # the number by which `PyType_GetSlot` knows `tp_descr_get`
 _MEMBER = known(types.MemberDescriptorType)
+
+GET_REPLICATION = vars(Stream)[
+    "replication"
+].__get__  # of which `twins/getters.py` makes a property
+
+
+@native
+def _member(member: PyObject, rng: Value) -> PyObject:
+    """Return a new reference to what a stream has in a slot, or 0 with an error of Python's set."""
+    return call_for_word(cpython.type_get_slot(_MEMBER, _GET_SLOT), member, Object(rng).origin, 0)
+
+
+@primitive(GET_REPLICATION)
+def _replication(rng: Value, /) -> Value:
+    """Stand in for reading `replication`."""
+    return inward.take_value(_member(_REPLICATION, rng)) if kind_of(rng) == FOREIGN else DECLINED
 
 
 @primitive(Stream.stream)
@@ -42,8 +60,7 @@ def _stream(rng: Value, /, name: Value) -> Value:
     if not key:
         return NOTHING
 
-    get_member = cpython.type_get_slot(_MEMBER, _GET_SLOT)
-    open_streams = call_for_word(get_member, _OPEN, Object(rng).origin, 0)
+    open_streams = _member(_OPEN, rng)
     stream = cpython.dict_get(open_streams, key) if open_streams else 0
     cpython.decref(key)
     cpython.decref(open_streams)
