@@ -61,7 +61,7 @@ _ITERATOR_CLASS = type(iter(np.zeros(1)))
 _ITERATOR = known(_ITERATOR_CLASS)
 _HEAD_BYTES = 256  # a guess at what an array takes besides its items
 
-# What reads each attribute. `twins/getters.py` makes properties of these, so they can be primitives.
+# What reads each attribute, of which `twins/getters.py` makes a property.
 GETTERS = {name: vars(np.ndarray)[name].__get__ for name in ("shape", "size", "ndim")}
 
 _sequence_item = cpython.api("PySequence_GetItem")

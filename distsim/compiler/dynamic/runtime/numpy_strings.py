@@ -108,7 +108,7 @@ def converted(value: Value) -> Value:
     if memory.source and Object(memory.source).origin == string:
         return memory.made
     if not is_plain:
-        made = texts.take_string(piles.checked(_plain_string(string)))
+        made = int(texts.take_string(piles.checked(_plain_string(string))))
     elif ends_in_null(string):
         return errors.doubt("has NumPy choose a string that ends in a null character")
     else:
