@@ -1,5 +1,7 @@
 """What the typed compiler cannot take is named at its line, and a fault inside is a ModelError."""
 
+import copy
+import fractions
 import inspect
 import math
 import random
@@ -155,7 +157,22 @@ def names_nothing(rng, rate=1.0):
 
 
 def loops_over_a_set(rng):
-    return sum([rng.random() for _ in {"a", "b"}])  # Loop over sorted
+    return [rng.random() for _ in {"a", "b"}]  # Take its members from sorted
+
+
+def adds_arrays_to_an_int(rng):
+    total = 0
+    for _ in range(3):
+        total = total + rng.random(2)
+    return total.sum()  # both an int and a 1-dimensional array
+
+
+def makes_a_fraction(rng):
+    return float(fractions.Fraction(1, 2))  # Spell it out
+
+
+def copies_deeply(rng):
+    return len(copy.deepcopy([[1.0]]))  # Use the copy() of a list
 
 
 def calls_one(rng):
@@ -178,10 +195,12 @@ def marked_line(model):
     return number, line.split("# ")[1].strip()
 
 
-@pytest.mark.filterwarnings("ignore:The model uses a set of text")
 @pytest.mark.parametrize(
     "model",
-    [uses_random, uses_numpys, makes_a_table, tries, mixes, counts, loops_over_a_set, calls_one],
+    [
+        *(uses_random, uses_numpys, makes_a_table, tries, mixes, counts, loops_over_a_set),
+        *(calls_one, adds_arrays_to_an_int, makes_a_fraction, copies_deeply),
+    ],
 )
 def test_what_only_the_dynamic_compiler_has_runs_with_a_note_of_its_line_and_a_remedy(model):
     plain = distsim.run(lambda rng: model(rng), replications=5, **HERE)

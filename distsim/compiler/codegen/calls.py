@@ -83,7 +83,22 @@ def attribute(emitter: Emitter, owner: Value, name: str, after: type | None = No
     if is_named_tuple and name in cls._fields:
         items = emitter.items(owner)
         return items[cls._fields.index(name)]
+    if is_named_tuple and name == "_replace" and not emitter.program.reach.follows(cls._replace):
+        return bound_member(emitter, owner, _REPLACE_FIELDS)
     return _field_or_member(emitter, owner, name, after)
+
+
+def _write_replace(emitter: Emitter, named_tuple: Value, /, **changes: Value) -> Value:
+    """Stand in for a named tuple's `_replace`."""
+    cls = class_of(named_tuple.type)
+    fields = dict(zip(cls._fields, emitter.items(named_tuple), strict=True))
+    for name in changes:
+        if name not in fields:
+            raise classes.no_such_attribute(cls.__name__, name, fields)
+    return emitter.pack(list((fields | changes).values()), cls)
+
+
+_REPLACE_FIELDS = Macro(_write_replace, "_replace")
 
 
 def _field_or_member(emitter: Emitter, owner: Value, name: str, after: type | None) -> Value:

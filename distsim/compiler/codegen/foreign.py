@@ -47,10 +47,17 @@ _OFFERED_PACKAGES = ("builtins", "cmath", "math", "numpy", "_operator")
 _REMEDIES_BY_PACKAGE = {
     "random": USE_RNG,
     "numpy.random": USE_RNG,
-    "scipy.stats": USE_RNG,
+    "scipy.stats": (
+        "To draw, use the model's rng, as in rng.exponential(2.0). Work out any other number "
+        "before the run and pass it in, or write its formula with math."
+    ),
     "simpy": "Write its processes as events of a distsim.events.Simulation.",
     "pandas": "Return arrays or lists, and make the table afterwards.",
     "collections": "Use a list, a deque, a dict or a defaultdict.",
+    "copy": (
+        "Use the copy() of a list, a dict or an array, at each level that must be copied. "
+        "Make a new object by calling its class."
+    ),
 }
 
 
@@ -78,6 +85,8 @@ def unsupported_function(function: object) -> CompileError:
     name = getattr(function, "__name__", type(function).__name__)
     problem = f"{name}() cannot be compiled."
     module = _module_of(function).lstrip("_")  # the C part of `random` is `_random`
+    if name.startswith("_"):  # such as a named tuple's `_asdict`, whose module is `collections`
+        return CompileError(problem, ADVICE)
     for package, remedy in _REMEDIES_BY_PACKAGE.items():
         if module == package or module.startswith(f"{package}."):
             return CompileError(problem, remedy)

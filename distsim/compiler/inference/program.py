@@ -191,11 +191,21 @@ class Program:
         version.callees = {}
         try:
             self._write(self, version, module)
-        except CompileError:
+        except CompileError as error:
+            if self._may_be_premature(error, version):
+                return
             version.facts_read = None  # so that whatever calls it next meets the error too
             raise
         finally:
             version.busy = False
+
+    def _may_be_premature(self, error: CompileError, version: Version) -> bool:
+        """Tell whether a draft has failed on facts that have changed since, and may be tried again.
+
+        The next draft then gives the true cause, such as a variable that holds two kinds of value.
+        """
+        is_plain_error = type(error) is CompileError and not error.is_fatal
+        return is_plain_error and not self.final and version.stale
 
     def infer_types(self, roots: Sequence[Version]) -> list[Version]:
         """Draft all that the roots call until nothing more is learnt, and return those versions.

@@ -16,6 +16,7 @@ from distsim.compiler.inference.types import (
     FLOAT,
     INT,
     NONE,
+    String,
     Value,
     describe_type,
     is_number,
@@ -23,7 +24,7 @@ from distsim.compiler.inference.types import (
     number_type,
     python_classes,
 )
-from distsim.compiler.library import exact
+from distsim.compiler.library import exact, strings
 from distsim.compiler.library.aliases import Function, StandIns
 from distsim.compiler.library.digits import round_float, round_int
 from distsim.compiler.library.exact import c_math, checked_product
@@ -69,12 +70,14 @@ def _as_float(emitter: Emitter, number: Value) -> Value:
 
 
 def _conversion_stand_in(cls: type, convert_number: Macro) -> Macro:
-    """Make the stand-in of `int` or `float`, which takes a number, a literal string or nothing."""
+    """Make the stand-in of `int` or `float`, which takes a number, a string or nothing."""
 
     def write(emitter: Emitter, value: Value | None = None, /) -> Value | None:
         if value is None:
             return emitter.literal(cls())
         if not isinstance(value.known, str):
+            if cls is int and isinstance(value.type, String):
+                return strings.ask_function(emitter, "int", value)
             return convert_number.write(emitter, value)
         try:
             return emitter.literal(cls(value.known))

@@ -12,19 +12,25 @@ import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
+from numba import types
+
 from distsim.compiler.codegen import calls, classes, comparisons, foreign, operators, scalars
 from distsim.compiler.codegen.emitter import Emitter, Macro, macro
+from distsim.compiler.errors import UNSURE
 from distsim.compiler.inference.types import (
     FLOAT,
+    Instance,
     String,
     Value,
     is_number,
+    is_tuple,
     is_whole,
     python_classes,
     storage_type,
 )
 from distsim.compiler.library.aliases import Container, Function, Item, Object, StandIns
 from distsim.compiler.library.sequences import ITEM, in_any_order, is_none
+from distsim.errors import DistsimError
 
 _SUM_IS_COMPENSATED = sys.version_info >= (3, 12)
 
@@ -133,6 +139,44 @@ class CompensatedTotal(NamedTuple):
         return self.total
 
 
+class TotalOfArrays(NamedTuple):
+    """The state of a sum of arrays that has no start. Python's 0 could not share their type."""
+
+    total: Item  # or None before the first array
+
+    def with_item(self, item: Item) -> TotalOfArrays:
+        if self.total is None:
+            return TotalOfArrays(0 + item)
+        return TotalOfArrays(self.total + item)
+
+    def result(self) -> Item:
+        if self.total is None:
+            raise DistsimError(UNSURE + "a sum of no arrays is an int. Give sum() a start.")
+        return self.total
+
+
+def begin_sum_of_arrays(emitter: Emitter) -> Value:
+    """Write the first state of a sum of arrays that has no start."""
+    return emitter.pack([emitter.literal(None)], TotalOfArrays)
+
+
+def _holds_arrays(emitter: Emitter, values: Value) -> bool:
+    """Tell whether a value is a matrix, or a list or a tuple of arrays."""
+    if isinstance(values.type, types.Array):
+        return values.type.ndim > 1
+    if is_tuple(values.type):
+        return len(values.type) > 0 and isinstance(values.type[0], types.Array)
+    is_object = isinstance(values.type, Instance)
+    return is_object and isinstance(emitter.read_fact(values.type.facts, ITEM), types.Array)
+
+
+def _write_sum(emitter: Emitter, values: Value, /, *others: Value, **options: Value) -> Value:
+    """Write a call of `sum` for an iterable."""
+    if not others and not options and _holds_arrays(emitter, values):
+        return calls.run(emitter, _fold_items, begin_sum_of_arrays(emitter), values)
+    return SUM.write_over_iterable(emitter, values, *others, **options)
+
+
 def _begin_sum(emitter: Emitter, start: Value | None = None) -> Value:
     """Write the first state of a sum, which adds as Numba or this version of Python would."""
     if start is None:
@@ -144,6 +188,9 @@ def _begin_sum(emitter: Emitter, start: Value | None = None) -> Value:
         is_float = emitter.literal(start.type == FLOAT)
         return emitter.pack([start, lost, is_float], CompensatedTotal)
     return emitter.pack([start, emitter.static(checked_sum)], Total)
+
+
+SUM = Fold("sum", _begin_sum, _write_sum)
 
 
 # min and max.
@@ -212,7 +259,7 @@ def _extreme_stand_in(function: Function, beats: Function) -> Fold:
 
 
 STAND_INS: StandIns = {
-    sum: Fold("sum", _begin_sum),
+    sum: SUM,
     min: _extreme_stand_in(min, operator.lt),
     max: _extreme_stand_in(max, operator.gt),
 }

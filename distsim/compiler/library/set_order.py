@@ -38,7 +38,7 @@ _CONSTANTS_COLLIDE = "it is written with constants, which Python may add in any 
 _OTHER_PYTHON = "this version of Python may lay it out in another way"
 
 _IS_MATCHED_PYTHON = sys.implementation.name == "cpython" and sys.version_info < (3, 15)
-_SORT_IT = "Loop over sorted(…) of it."
+_SORT_IT = "Take its members from sorted(…) of it."
 _AVOID_IT = "Keep the members in a list, or as the keys of a dict."
 
 # An expression made only of these may be worked out by Python's compiler.

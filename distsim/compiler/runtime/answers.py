@@ -34,6 +34,14 @@ def _methods(names: str, parameters: tuple[type, ...], result: type) -> dict[str
     return {name: StringFunction(getattr(str, name), parameters, result) for name in names.split()}
 
 
+def _parse_int(string: str) -> int:
+    """Return `int(string)`, or end the row if a word cannot hold that."""
+    number = int(string)
+    if abs(number) >= 2**63:
+        raise DistsimError(UNSURE + "a whole number in some text does not fit in 64 bits.")
+    return number
+
+
 STRING_METHODS = {
     **_methods("capitalize lower lstrip rstrip strip swapcase title upper", (str,), str),
     **_methods("isalnum isalpha isdigit islower isspace isupper", (str,), bool),
@@ -45,6 +53,7 @@ STRING_METHODS = {
 STRING_FUNCTIONS = {
     **STRING_METHODS,
     "len": StringFunction(len, (str,), int),
+    "int": StringFunction(_parse_int, (str,), int),
     "ord": StringFunction(ord, (str,), int),
     "chr": StringFunction(chr, (int,), str),
     "character": StringFunction(operator.getitem, (str, int), str),

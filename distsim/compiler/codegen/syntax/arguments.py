@@ -12,9 +12,11 @@ import inspect
 import itertools
 from collections.abc import Iterable, Sequence
 
-from distsim.compiler.codegen import calls
+import numpy as np
+
+from distsim.compiler.codegen import calls, foreign
 from distsim.compiler.codegen.constants import stand_in
-from distsim.compiler.codegen.emitter import Emitter
+from distsim.compiler.codegen.emitter import Dead, Emitter
 from distsim.compiler.codegen.syntax.loops import LoopTranslator
 from distsim.compiler.codegen.syntax.names import hidden_name, unsupported
 from distsim.compiler.codegen.syntax.variables import Path
@@ -30,7 +32,8 @@ from distsim.compiler.inference.types import (
     is_tuple,
     is_twin,
 )
-from distsim.compiler.library import characters, dicts, summaries, tuples
+from distsim.compiler.library import characters, dicts, folds, summaries, tuples
+from distsim.compiler.library.arrays.views import is_array
 from distsim.compiler.library.folds import Fold
 from distsim.compiler.library.sequences import as_fixed_tuple
 from distsim.compiler.library.sized_draws import Distribution
@@ -201,7 +204,7 @@ class ArgumentTranslator(LoopTranslator):
             items = calls.run(emitter, tuples.listed, starred)
             return emitter.items(as_fixed_tuple(emitter, items, count, doubt))
         described = describe_type(starred.type)
-        remedy = "Unpack it first, as in a, b = values, and pass those."
+        remedy = "Unpack it first, as in a, b = values. If its length varies, use a loop."
         if is_twin(starred.type) and not isinstance(starred.type, Instance):  # such as a range
             raise Unproven(f"* is not compiled for {described} in this call.", remedy)
         raise CompileError(f"* cannot be compiled for {described} in this call.", remedy)
@@ -254,7 +257,7 @@ class ArgumentTranslator(LoopTranslator):
         is_join = (
             isinstance(function_type, BoundMacro) and function_type.function is characters.JOIN
         )
-        if is_join or _is_one_of(python_function, _COLLECTORS):
+        if is_join or _is_one_of(python_function, (*_COLLECTORS, np.fromiter)):
             return self._collect(function, generator, call)
 
         # These are lazy, but nothing can tell if they are used up at once.
@@ -269,6 +272,9 @@ class ArgumentTranslator(LoopTranslator):
                 return items
 
         error = unsupported(generator)
+        is_library_function = callable(python_function) and not isinstance(python_function, type)
+        if is_library_function and replacement is python_function:  # a list would not help
+            error = foreign.unsupported_function(python_function)
         if python_function is not None or is_extend:  # ordinary code, which Python can run
             raise Unproven(error.what, error.remedy)
         raise error
@@ -318,14 +324,24 @@ class ArgumentTranslator(LoopTranslator):
         The fold's state is in a hidden variable, and each item replaces it by a new state.
         """
         emitter = self.emitter
-        state = hidden_name(generator)
         self.open_comprehension(generator)
         other_args = self.evaluate_all(call.args[1:])
         keywords = self._evaluate_keywords(call, function=None)
-        self.store(state, lambda: calls.run(emitter, fold.begin, *other_args, **keywords))
+
+        # A sum of arrays needs another first state, and a draft learns that only from an item.
+        may_sum_arrays = fold is folds.SUM and not other_args and not keywords
+        arrays_key = generator, "sums arrays"
+        sums_arrays = emitter.read_fact(emitter.version.facts, arrays_key)
+        state = hidden_name(generator, "arrays" if sums_arrays else "")
+        if sums_arrays:
+            self.store(state, lambda: folds.begin_sum_of_arrays(emitter))
+        else:
+            self.store(state, lambda: calls.run(emitter, fold.begin, *other_args, **keywords))
 
         def next_state() -> Value:
             item = self.evaluate(generator.elt)
+            if may_sum_arrays and is_array(item):
+                emitter.version.facts.learn(arrays_key, (True,))
             return calls.method(emitter, self.variables.get(state), "with_item", item)
 
         def take_item() -> list[Path]:
@@ -333,6 +349,8 @@ class ArgumentTranslator(LoopTranslator):
             return [self.variables.current_path()]
 
         exhausted = self.write_comprehension(generator, take_item, accumulator=state)
+        if emitter.read_fact(emitter.version.facts, arrays_key) != sums_arrays:
+            raise Dead  # the draft is written again, and must not pass on an int meanwhile
         final_state = self.joined_value(exhausted, state)
         return calls.method(emitter, final_state, "result")
 

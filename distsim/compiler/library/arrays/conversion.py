@@ -23,6 +23,7 @@ from distsim.compiler.inference.types import (
     describe_type,
     is_number,
     is_tuple,
+    is_twin,
     python_classes,
     tuple_cases,
 )
@@ -88,8 +89,11 @@ def _item_types(emitter: Emitter, sequence_type: Type) -> list[Type]:
         item_type = emitter.read_fact(sequence_type.facts, ITEM)
         return [item_type] if item_type else []
     is_optional = isinstance(sequence_type, types.Optional)
-    what = "what may be None" if is_optional else describe_type(sequence_type)
-    raise Unproven(f"An array made of {what} is not compiled.", "Use numbers.")
+    if is_optional:
+        problem = "An array made of what may be None is not compiled."
+        raise Unproven(problem, "Use numbers, with math.nan for one that is missing.")
+    remedy = "Make a list of it first." if is_twin(sequence_type) else "Use numbers."
+    raise Unproven(f"An array made of {describe_type(sequence_type)} is not compiled.", remedy)
 
 
 def _contents(emitter: Emitter, value_type: Type) -> _Contents:

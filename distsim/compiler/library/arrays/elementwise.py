@@ -51,7 +51,8 @@ def check_writable(array: Value) -> None:
     """Raise a `CompileError` if an array is read-only, as one that rows share is."""
     if not array.type.mutable:
         raise CompileError(
-            f"In compiled code, {describe_type(array.type)} cannot be changed.", "Use a list."
+            f"In compiled code, {describe_type(array.type)} cannot be changed.",
+            "Change a copy() of it.",
         )
 
 

@@ -128,6 +128,15 @@ def array(object: ArrayLike, dtype: DtypeLike = None) -> Array:
     return to_array(object, dtype)
 
 
+def fromiter(iter: ArrayLike, dtype: DtypeLike) -> Vector:
+    """Return a vector of the numbers that a loop over an iterable gives."""
+    numbers = list(iter)
+    vector = empty(len(numbers), dtype)
+    for i, number in enumerate(numbers):
+        vector[i] = conversion.number(number, dtype)
+    return vector
+
+
 @macro
 def has_dtype(emitter: Emitter, value: Value, dtype: Value) -> Value:
     """Tell, while compiling, whether a value is an array of this dtype. None matches any dtype."""

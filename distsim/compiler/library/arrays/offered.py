@@ -53,8 +53,8 @@ _TWIN_NAMES: dict[ModuleType, str] = {
     extremes: "all any argmax argmin count_nonzero max min ptp",
     indexing: "flatnonzero",
     joining: "append column_stack concatenate hstack insert pad stack vstack",
-    making: """arange array asarray ascontiguousarray copy empty empty_like eye fill_diagonal full
-        full_like identity linspace ones ones_like zeros zeros_like""",
+    making: """arange array asarray ascontiguousarray copy empty empty_like eye fill_diagonal
+        fromiter full full_like identity linspace ones ones_like zeros zeros_like""",
     products: "diag dot outer trace",
     quantiles: "median percentile quantile",
     rearranging: "delete diff flip repeat reshape roll shape size take tile transpose",
@@ -211,7 +211,7 @@ def _stand_in(original: Function, write: Writer) -> Macro:
             if error.is_fatal or isinstance(error, Unproven):
                 raise
             what = f"{name}() is not compiled in this form. {error.what}"
-            raise Unproven(what, ADVICE) from None
+            raise Unproven(what, error.remedy or ADVICE) from None
 
     return Macro(write_or_refuse, name)
 
