@@ -157,22 +157,22 @@ def names_nothing(rng, rate=1.0):
 
 
 def loops_over_a_set(rng):
-    return [rng.random() for _ in {"a", "b"}]  # Take its members from sorted
+    return sum(x * rng.random() for x in {0, 8, 16})  # Take its members from sorted
 
 
 def adds_arrays_to_an_int(rng):
     total = 0
     for _ in range(3):
-        total = total + rng.random(2)
-    return total.sum()  # both an int and a 1-dimensional array
+        total = total + rng.random(2)  # both an int and a 1-dimensional array
+    return total.sum()
 
 
 def makes_a_fraction(rng):
-    return float(fractions.Fraction(1, 2))  # Spell it out
+    return rng.random() * fractions.Fraction(1, 2)  # Spell it out
 
 
 def copies_deeply(rng):
-    return len(copy.deepcopy([[1.0]]))  # Use the copy() of a list
+    return copy.deepcopy([[rng.random()]])[0][0]  # Use the copy() of a list
 
 
 def calls_one(rng):
