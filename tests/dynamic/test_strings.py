@@ -1,6 +1,8 @@
 """Compiled code makes the strings that Python does."""
 
 import collections
+import dataclasses
+import enum
 import itertools
 import math
 import random
@@ -49,6 +51,22 @@ class Ward(list):
     pass
 
 
+@dataclasses.dataclass
+class Bed:
+    patient: Patient
+    neighbours: list
+
+
+class Shift(enum.Enum):
+    NIGHT = 1
+
+    def __str__(self):
+        return self.name.lower()
+
+
+Colour = enum.Enum("Colour", "RED")
+Level = enum.IntEnum("Level", "HIGH")
+Mode = enum.Enum("Mode", {"ON": "on"}, type=str)
 Visit = collections.namedtuple("Visit", "who when")
 
 
@@ -172,13 +190,23 @@ def test_str_and_repr_of_objects_are_pythons(same):
     same(lambda table: f"{table.keys()} {table.values()} {table.items()}", table)
 
 
-def test_a_container_that_holds_itself_is_left_to_python(refused):
-    def text():
+def test_what_holds_itself_is_written_with_dots(same):
+    def texts():
         items = []
-        items.append(items)
-        return str(items)
+        bed = Bed(Patient(1), items)
+        table = {"items": items}
+        queue = collections.deque([items])
+        items += [items, bed, table, queue, (items,), table.values()]
+        return [repr(start) for start in items]
 
-    refused("nested too deeply", text)
+    same(texts)
+
+
+def test_members_of_enumerations_are_written_as_python_does(same):
+    def texts(members):
+        return [f"{member} {member:>12} {member!r} {member!s}" for member in members]
+
+    same(texts, [Colour.RED, Shift.NIGHT, Level.HIGH, Mode.ON])
 
 
 def test_objects_and_events_show_their_own_addresses():

@@ -25,6 +25,7 @@ _MOST_SHORT_PARAMETERS = 3
 _ENTRY_PARAMETERS = ("function", "arguments", "count", "names")
 
 SITES: dict[int, Site] = {}  # the user's lines, by the addresses that stand for them
+MODULE_NAMES: dict[str, object] = {}  # by the files of those lines
 _addresses: dict[tuple[CodeType, str, object], int] = {}  # of the units
 _sources: dict[int, tuple[CodeType, object]] = {}  # the code and the module of each unit
 _kept: list[object] = []  # all that the units point at
@@ -112,6 +113,7 @@ def compile_at(address: int) -> None:
         if link.kind is LinkKind.SITE:
             line = code.co_firstlineno + link.value
             SITES[links + WORD * index] = Site(code.co_filename, line, code.co_name)
+            MODULE_NAMES[code.co_filename] = module_name
     unit = Record(Unit, address)
     unit["frame_size"] = compiled.frame_size
     unit["cleans_up"] = compiled.cleans_up

@@ -117,6 +117,11 @@ class Builder:
         self._announced_line = None
         return result
 
+    def move_to(self, line: int) -> None:
+        """Have the next step say that it is at a line, whichever lines have run meanwhile."""
+        self.line = line
+        self._announced_line = None
+
     def fail(self, operation: Operation, *operands: Operand) -> None:
         """Add a step that always fails."""
         self.attempt(operation, *operands)

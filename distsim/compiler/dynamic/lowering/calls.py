@@ -13,6 +13,8 @@ from distsim.compiler.dynamic.lowering.strings import StringLowering
 from distsim.compiler.dynamic.runtime import attributes, calls, dicts, resolution
 from distsim.compiler.dynamic.runtime.layout import NONE
 
+_REPORTING_NAMES = {"debug", "info", "warning", "warn", "error", "critical", "fatal", "log"}
+
 
 class CallLowering(StringLowering):
     """Adds calls."""
@@ -31,10 +33,18 @@ class CallLowering(StringLowering):
             )
             arguments = Array((owner, *self.values(argument_nodes).items))
             count = len(node.args) + 1
+            self._note_line(node)
             return self.out.call(calls.call_method, method, arguments, count, linked_names)
         callee = self.value(node.func)
         arguments = self.values(argument_nodes)
+        self._note_line(node)
         return self.out.call(calls.call, callee, arguments, len(node.args), linked_names)
+
+    def _note_line(self, node: ast.Call) -> None:
+        """Say exactly where a call is, if by its name it may make a log's record or a warning."""
+        match node.func:
+            case ast.Name(name) | ast.Attribute(_, name) if name in _REPORTING_NAMES:
+                self.out.move_to(node.func.end_lineno or node.lineno)
 
     def _call_unpacking(self, node: ast.Call) -> Operand:
         """Lower a call with `*` or `**`."""
@@ -47,6 +57,7 @@ class CallLowering(StringLowering):
                 entry = Array((self.out.constant(keyword.arg), more))
                 more = self.out.attempt(dicts.build, entry, 2)
             self.out.attempt(calls.add_keywords, keywords, more)
+        self._note_line(node)
         return self.out.call(calls.call_unpacked, callee, positional, keywords)
 
     def lower_Attribute(self, node: ast.Attribute) -> Operand:

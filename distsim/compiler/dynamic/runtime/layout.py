@@ -317,6 +317,7 @@ class State(Struct):
     numpy_true: Value
     recent_texts: Words  # short strings that have been rendered, by a hash of their bytes
     numpy_prints_as_python: Value  # or 0 if that has not been asked yet
+    silences: int  # the address of the calls of `logging` that are known to do nothing
     standard_output: Value  # what `sys.stdout` last was
     output_file: Object  # the file that the text in `output.py` waits for
     output_turns: int  # how often Python has been given a turn while that text waited

@@ -16,6 +16,7 @@ from distsim.compiler.dynamic.host.inquiries import once
 from distsim.compiler.dynamic.host.libraries import is_library
 from distsim.compiler.dynamic.twins.generated import write_twin
 from distsim.compiler.dynamic.twins.registry import PREPARERS, twin_in_class, twin_of
+from distsim.compiler.dynamic.twins.representations import text_of_parts
 
 _RELATIONS = {"__lt__": "<", "__le__": "<=", "__gt__": ">", "__ge__": ">="}
 _PLAIN_CLASSES = (str, float, int, bool, types.NoneType)
@@ -89,19 +90,15 @@ def _write_comparison(original: FunctionType, relation: str, fields: list[Field[
 
 
 def _write_repr(cls: type, original: FunctionType) -> None:
-    """Give `__repr__` a twin. It leaves to Python any field that might lead back to the object."""
+    """Give `__repr__` a twin."""
     names = tuple(field.name for field in dataclasses.fields(cls) if field.repr)
 
+    def text_of_fields(owner: object) -> str:
+        listed = ", ".join([f"{name}={getattr(owner, name)!r}" for name in names])
+        return f"{once(_qualified_name, type(owner))}({listed})"
+
     def text_of(self: object) -> str:
-        text = ""
-        separator = ""
-        for name in names:
-            value = getattr(self, name)
-            if type(value) not in _PLAIN_CLASSES:
-                return in_python(original, self)
-            text = f"{text}{separator}{name}={value!r}"
-            separator = ", "
-        return f"{once(_qualified_name, type(self))}({text})"
+        return text_of_parts(self, text_of_fields, "...")
 
     twin_in_class(original, text_of)
 
