@@ -183,6 +183,8 @@ def test_str_and_repr_of_objects_are_pythons(same):
     same(texts, PLAIN)
     same(texts, [[], (), {}, queue, table, Ward([1.5, "a"]), Visit(Patient(1), 2), Nurse(0)])
     same(texts, [collections.defaultdict(list, a=[Patient(1)]), collections.deque([1], 3), {1}])
+    same(texts, [set(), frozenset(), frozenset({"a"})])
+    same(lambda: str({Patient(1)}))
     errors = [ValueError(), ValueError(Nurse(1)), KeyError("a"), KeyError(1, 2), OSError(2, "no")]
     same(texts, [*errors, simpy.Interrupt(Patient(1)), range(3), int, Patient, NotImplemented])
     same(lambda: (f"{Money():>6.2f}", str(), str(b"a", "ascii")))  # noqa: UP018

@@ -37,6 +37,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     TRUE,
     Function,
     Object,
+    PyObject,
     Value,
     state,
 )
@@ -60,24 +61,34 @@ class Silence(Struct):
     """A kind of call that did nothing when Python had made so many calls."""
 
     function: Function
-    owner: Value
+    owner: Value  # which keeps the next alive
+    python_owner: PyObject  # a logger, an adapter, or None for the functions of `logging`
     level: Value
     python_calls: int
 
 
 @inline
-def _silence_for(function: Function, owner: Value, level: Value) -> Silence:
+def _python_owner(owner: Value) -> PyObject:
+    """Return Python's object for a foreign value or for None, and else 0."""
+    if kind_of(owner) == FOREIGN:
+        return Object(owner).origin
+    return cpython.PYTHON_NONE if owner == NONE else 0
+
+
+@inline
+def _silence_for(function: Function, python_owner: PyObject, level: Value) -> Silence:
     """Return where a kind of call would be remembered."""
-    mixed = shift_unsigned((function + owner + level) * _MIXER, 32) & (_REMEMBERED_COUNT - 1)
-    return Silence(state.silences + mixed * size_of(Silence))
+    mixed = shift_unsigned((function + python_owner + level) * _MIXER, 32)
+    return Silence(state.silences + (mixed & (_REMEMBERED_COUNT - 1)) * size_of(Silence))
 
 
 @inline
 def _is_off(function: Function, owner: Value, level: Value) -> bool:
     """Tell whether a call surely does nothing. Its level is 0 if its function's name tells it."""
     if state.silences:
-        silence = _silence_for(function, owner, level)
-        is_alike = silence.function == function and silence.owner == owner
+        python_owner = _python_owner(owner)
+        silence = _silence_for(function, python_owner, level)
+        is_alike = silence.function == function and silence.python_owner == python_owner
         if is_alike and silence.level == level and silence.python_calls == state.python_calls:
             return True
     return _ask_if_off(function, owner, level)
@@ -86,9 +97,9 @@ def _is_off(function: Function, owner: Value, level: Value) -> bool:
 @native
 def _ask_if_off(function: Function, owner: Value, level: Value) -> bool:
     """Ask Python whether a call does nothing, and remember it if so."""
-    if (owner != NONE and kind_of(owner) != FOREIGN) or (level and not is_int(level)):
+    python_owner = _python_owner(owner)
+    if not python_owner or (level and not is_int(level)):
         return False
-    python_owner = cpython.PYTHON_NONE if owner == NONE else Object(owner).origin
     python_level = outward.immutable_to_python(level if level else _named_level(function))
     answer = inward.take_value(cpython.call_with(_IS_OFF, python_owner, python_level))
     cpython.decref(python_level)
@@ -96,9 +107,10 @@ def _ask_if_off(function: Function, owner: Value, level: Value) -> bool:
         return False
     if not state.silences:
         state.silences = heap.allocate(_REMEMBERED_COUNT * size_of(Silence))
-    silence = _silence_for(function, owner, level)
+    silence = _silence_for(function, python_owner, level)
     silence.function = function
     silence.owner = owner
+    silence.python_owner = python_owner
     silence.level = level
     silence.python_calls = state.python_calls
     return True

@@ -1,17 +1,20 @@
-"""The names that the `__repr__` of an object usually shows."""
+"""The attributes that a `__repr__` usually shows, which are read without lending their owner."""
 
 from __future__ import annotations
 
 from distsim.compiler.dynamic.lowlevel.language import known
 from distsim.compiler.dynamic.runtime import cpython, inward
 from distsim.compiler.dynamic.runtime.layout import (
+    DECLINED,
     GENERATOR_SHAPE,
+    LIST,
+    NONE,
     Generator,
     Object,
     Value,
 )
 from distsim.compiler.dynamic.runtime.primitives import primitive
-from distsim.compiler.dynamic.runtime.values import has_shape
+from distsim.compiler.dynamic.runtime.values import has_shape, kind_of
 from distsim.compiler.dynamic.twins import representations
 
 _NAME = known("__name__")
@@ -27,3 +30,9 @@ def _name_of(value: Value, /) -> Value:
     if function.source:
         return inward.take_value(cpython.get_attribute(function.source, _NAME))
     return inward.take_value(cpython.get_attribute(function.unit.code, _CODE_NAME))
+
+
+@primitive(representations.limit_of)
+def _limit_of(queue: Value, /) -> Value:
+    """Stand in for reading the `maxlen` of a deque. One that has a limit is foreign."""
+    return NONE if kind_of(queue) == LIST else DECLINED

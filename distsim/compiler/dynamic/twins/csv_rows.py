@@ -28,4 +28,4 @@ def _write_row(self: Any, row: Iterable[object], /) -> Any:
     """Stand in for `writerow`."""
     if type(row) is not list and type(row) is not tuple:
         return in_python(_WRITER.writerow, self, row)
-    return in_python(_WRITER.writerow, self, tuple([_cell(value) for value in row]))  # noqa: C409
+    return in_python(_WRITER.writerow, self, tuple([_cell(value) for value in row]))

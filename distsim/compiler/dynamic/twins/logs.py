@@ -1,7 +1,7 @@
 """Twins of `logging` and of `warnings.warn`.
 
-Python handles a record by itself, unless a filter, a formatter or a handler is the model's own. Such
-code usually reads the clock, so then the record's way to it is compiled.
+Python handles a record by itself, unless a filter, a formatter or a handler is the model's own.
+Such code usually reads the clock, so then the record's way to it is compiled.
 """
 
 from __future__ import annotations
@@ -50,9 +50,9 @@ def _log_at(owner: Any, /, level: int, msg: object, *arguments: object, **keywor
     if not owner.isEnabledFor(level):
         return
     if isinstance(owner, logging.LoggerAdapter):
-        message, keywords = owner.process(msg, keywords)
+        message, processed = owner.process(msg, keywords)
         records.return_to(site)
-        owner.logger.log(level, message, *arguments, **keywords)
+        owner.logger.log(level, message, *arguments, **processed)
     else:
         _make_record(owner, level, site, msg, arguments, **keywords)
 

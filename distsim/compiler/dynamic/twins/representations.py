@@ -22,6 +22,12 @@ def name_of(owner: Any) -> str:
     return owner.__name__
 
 
+def limit_of(queue: collections.deque[Any]) -> int | None:
+    """Return the `maxlen` of a deque. A primitive stands in for this."""
+    return queue.maxlen
+
+
+attribute_twin_of(vars(collections.deque)["maxlen"])(limit_of)
 attribute_twin_of(vars(type)["__name__"])(name_of)
 attribute_twin_of(vars(types.GeneratorType)["__name__"])(name_of)
 
@@ -63,6 +69,18 @@ def _deque_text(queue: collections.deque[Any]) -> str:
     """Return the text of a deque."""
     limit = "" if queue.maxlen is None else f", maxlen={queue.maxlen}"
     return f"{type(queue).__name__}([{_listed(queue)}]{limit})"
+
+
+def _set_text(members: set[Any] | frozenset[Any]) -> str:
+    """Return the text of a set."""
+    listed = f"{{{_listed(members)}}}" if members else ""
+    return listed if members and type(members) is set else f"{type(members).__name__}({listed})"
+
+
+@twin_of(set.__repr__, frozenset.__repr__)
+def _set_repr(self: set[Any] | frozenset[Any], /) -> str:
+    """Stand in for the `__repr__` of a set."""
+    return text_of_parts(self, _set_text, f"{type(self).__name__}(...)")
 
 
 @twin_of(list.__repr__)
