@@ -46,7 +46,7 @@ class Verdict(NamedTuple):
     detail: str = ""
 
 
-def _source(programs: Mapping[str, str]) -> str:
+def source_of(programs: Mapping[str, str]) -> str:
     support = Path(__file__).with_name("support.py").read_text(encoding="utf-8")
     calls = [f"    if which == {i}:\n        {name}(rng)\n" for i, name in enumerate(programs)]
     model = "def model(rng, which):\n" + "".join(calls) + "    return G_TRACE\n"
@@ -54,7 +54,8 @@ def _source(programs: Mapping[str, str]) -> str:
 
 
 @contextlib.contextmanager
-def _imported(source: str) -> Iterator[ModuleType]:
+def imported(source: str) -> Iterator[ModuleType]:
+    """Import some text as the module `batch`, whose file lasts meanwhile."""
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "batch.py")
         file.write_text(source, encoding="utf-8")
@@ -68,15 +69,20 @@ def _imported(source: str) -> Iterator[ModuleType]:
 # Python.
 
 
-class _Python:
+class Python:
     def __init__(self, namespace: dict[str, Any]) -> None:
         self._namespace = namespace
         self._globals = {name: value for name, value in namespace.items() if name[:2] == "G_"}
 
-    def run(self, name: str, row: int) -> Outcome:
+    def prepared(self, name: str, row: int) -> tuple[Any, Stream]:
+        """Put the globals back as they were, and return a program and its `rng`."""
         self._namespace.update(copy.deepcopy(self._globals))
+        return self._namespace[name], Stream(_FAMILY, row)
+
+    def run(self, name: str, row: int) -> Outcome:
+        program, rng = self.prepared(name, row)
         try:
-            self._namespace[name](Stream(_FAMILY, row))
+            program(rng)
         except Exception as error:
             return Outcome([], f"{type(error).__name__}: {error}")
         return Outcome(self._namespace["G_TRACE"])
@@ -95,10 +101,10 @@ def _leaves_the_numbers(name: str, source: str, row: int) -> bool:
         return functools.reduce(lambda total, item: watch(total + item), items, start)
 
     namespace = {"__name__": "batch", "watch": watch, "sum": watched_sum}
-    exec(ast.unparse(_Watching().visit(ast.parse(_source({name: source})))), namespace)
+    exec(ast.unparse(_Watching().visit(ast.parse(source_of({name: source})))), namespace)
     beyond.clear()  # the constants of support.py
     with warnings.catch_warnings(record=True, action="always") as warned:
-        _Python(namespace).run(name, row)
+        Python(namespace).run(name, row)
     return bool(beyond) or any(warning.category is RuntimeWarning for warning in warned)
 
 
@@ -210,8 +216,8 @@ def compare(
     programs: Mapping[str, str], *, optimised: bool = True, rtol: float = 0.0
 ) -> dict[str, Verdict]:
     """Return a verdict on each program, which is the text of a function of `rng` by its name."""
-    with _imported(_source(programs)) as module:
-        compiled, python = _Compiled(module, [*programs], optimised), _Python(vars(module))
+    with imported(source_of(programs)) as module:
+        compiled, python = _Compiled(module, [*programs], optimised), Python(vars(module))
         usual_blocks = None
         while usual_blocks is None:  # until the globals fit one heap
             compiled.run(-1, 0)

@@ -18,9 +18,9 @@ _NONLOCAL = "nonlocal ..."  # stands for the program's variables, until they are
 
 
 @functools.cache
-def rules() -> dict[str, list[str]]:
+def rules(grammar: str = "grammar.txt") -> dict[str, list[str]]:
     """Return each category's rules. A rule with a weight is listed that many times."""
-    text = Path(__file__).with_name("grammar.txt").read_text(encoding="utf-8")
+    text = Path(__file__).with_name(grammar).read_text(encoding="utf-8")
     found: dict[str, list[str]] = {}
     for entry in re.split(r"\n(?!\|)", text):
         if re.fullmatch(r"\[[a-z ]+\]", entry):

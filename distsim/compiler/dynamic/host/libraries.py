@@ -10,7 +10,7 @@ from pathlib import Path
 # These are made of native code, or are too large and intricate to gain from being compiled.
 _LIBRARY_NAMES = """
     attr attrs cloudpickle colorama dask dateutil distributed distsim h5py IPython ipykernel
-    loguru matplotlib mpmath networkx numba numpy pandas PIL plotly polars pyarrow pydantic
+    loguru matplotlib mpmath networkx numba numpy pandas PIL plotly polars pyarrow psutil pydantic
     pydantic_core pytest _pytest pytz rich scipy seaborn shapely sklearn sqlalchemy statsmodels
     streamlit structlog sympy tensorflow torch tqdm typing_extensions xarray yaml
 """

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import functools
 import hashlib
+import heapq
 import importlib
 import inspect
+import sys
 import types
 from typing import Any
 
@@ -57,6 +59,16 @@ def _namespaces() -> list[dict[str, Any]]:
     return [vars(cls).copy() for cls in classes().values()]
 
 
+def _has_usual_globals() -> bool:
+    """Tell whether the globals that the shortcuts do not read are those that SimPy defines."""
+    core, events = (vars(sys.modules[name]) for name in _MODULES[:2])
+    has_usual_heap = core["heappush"] is heapq.heappush and core["heappop"] is heapq.heappop
+    has_usual_priorities = (events["URGENT"], events["NORMAL"]) == (0, 1)
+    return (
+        has_usual_heap and has_usual_priorities and events["Initialize"] is classes()["Initialize"]
+    )
+
+
 class _Verdict:
     """Whether SimPy's classes were found to be as written, when they last had these attributes."""
 
@@ -77,4 +89,4 @@ def unchanged_classes() -> tuple[type, ...] | None:
             for cls in classes().values()
             for name in vars(cls).keys() - _NEVER_INLINED
         )
-    return tuple(classes().values()) if _verdict.is_unchanged else None
+    return tuple(classes().values()) if _verdict.is_unchanged and _has_usual_globals() else None
