@@ -151,3 +151,20 @@ def test_a_long_run_that_keeps_nothing_takes_no_more_memory():
     gc.collect()
     compiled(model, gauge)
     assert gauge[-1] - gauge[1] < 2_000_000
+
+
+def test_the_shortcuts_for_random_draw_as_its_source_does(same):
+    class Halved(random.Random):
+        def random(self):
+            return super().random() / 2
+
+    def draws(generator):
+        rates = [1, 0.3, -2.0, True, 2**60, float("inf")] * 200
+        drawn = [(generator.expovariate(rate), generator.normalvariate(rate, 2)) for rate in rates]
+        return drawn, generator.normalvariate(sigma=3), random.expovariate(lambd=2)
+
+    same(lambda: draws(random))
+    same(lambda: draws(random.Random(5)))
+    halved = Halved()
+    same(lambda: halved.seed(2) or draws(halved))
+    same(lambda: random.expovariate(0))

@@ -102,9 +102,21 @@ def _room_for(count: int) -> Words:
 @inline
 def call_method(method: int, arguments: Words, count: int, names: Words) -> Value:
     """Call what `load_method` gave. The first argument is the owner, which `count` includes."""
-    is_bound = method & attributes.BOUND
-    skipped = 1 - is_bound
-    return call(method - is_bound, Words(arguments + WORD * skipped), count - skipped, names)
+    if method & attributes.BOUND and has_shape(method - attributes.BOUND, FUNCTION_SHAPE):
+        function = Function(method - attributes.BOUND)
+        return call_for_word(function.entry, function, arguments, count, names)
+    return _call_attribute(method, arguments, count, names)
+
+
+@native
+def _call_attribute(method: int, arguments: Words, count: int, names: Words) -> Value:
+    """Do `call_method` for what is not a compiled method. It may overwrite the owner."""
+    if method & attributes.BOUND:
+        return call(method - attributes.BOUND, arguments, count, names)
+    if has_shape(method, METHOD_SHAPE):  # as `random.expovariate` is
+        arguments[0] = Method(method).receiver
+        return call(Method(method).function, arguments, count, names)
+    return call(method, Words(arguments + WORD), count - 1, names)
 
 
 @inline

@@ -19,7 +19,13 @@ from distsim.compiler.dynamic.runtime.layout import (
     Value,
 )
 from distsim.compiler.dynamic.runtime.primitives import primitive
-from distsim.compiler.dynamic.runtime.values import float_of, has_shape, is_number, new_bool
+from distsim.compiler.dynamic.runtime.values import (
+    float_of,
+    has_shape,
+    is_number,
+    is_positive_float,
+    new_bool,
+)
 
 
 @inline
@@ -35,6 +41,8 @@ def _is_less_by_numbers(left: Value, right: Value) -> Value:
     """Compare two tuples that begin with unequal numbers, or else return `DECLINED`."""
     left_item = _first_item(left)
     right_item = _first_item(right)
+    if is_positive_float(left_item) and is_positive_float(right_item) and left_item != right_item:
+        return new_bool(left_item < right_item)  # since their bits are in the same order
     if is_number(left_item) and is_number(right_item):
         comes_before = float_of(left_item) < float_of(right_item)
         comes_after = float_of(left_item) > float_of(right_item)

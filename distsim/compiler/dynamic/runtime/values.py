@@ -36,6 +36,7 @@ from distsim.compiler.dynamic.runtime.layout import (
 INT_LIMIT = 1 << 48
 _FLOAT_OFFSET = 1 << 49
 _FLOAT_COUNT = (1 << 64) - 2 * _FLOAT_OFFSET
+_INFINITY_BITS = 0x7FF << 52
 _FIRST_OBJECT = 16
 _SHAPE_SCALE = 4  # from a shape's name to the offset of its record
 
@@ -85,6 +86,12 @@ def are_ints(first: Value, second: Value) -> bool:
 def is_float(value: Value) -> bool:
     """Tell whether a value is one of Python's floats, held in the word itself."""
     return is_below(value - _FLOAT_OFFSET, _FLOAT_COUNT)
+
+
+@inline
+def is_positive_float(value: Value) -> bool:
+    """Tell whether a value is a finite float with no minus sign."""
+    return is_below(value - _FLOAT_OFFSET, _INFINITY_BITS)
 
 
 @inline
