@@ -12,7 +12,7 @@ from llvmlite import binding
 
 from distsim.compiler.dynamic.lowlevel.expressions import symbol_of
 from distsim.compiler.dynamic.lowlevel.language import Static, fields_of
-from distsim.compiler.dynamic.lowlevel.program import LINKED_TABLE
+from distsim.compiler.dynamic.lowlevel.memory import LINKED_TABLE
 from distsim.compiler.runtime import native
 
 

@@ -7,14 +7,12 @@ import builtins
 import struct
 from collections.abc import Callable, Sequence
 from types import ModuleType, NoneType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from distsim.compiler.dynamic.lowlevel import intrinsics, language
 from distsim.compiler.dynamic.lowlevel.language import WORD, CInt, Struct, Tail
+from distsim.compiler.dynamic.lowlevel.memory import LINKED_TABLE, Memory
 from distsim.compiler.dynamic.lowlevel.text import FunctionText
-
-if TYPE_CHECKING:
-    from distsim.compiler.dynamic.lowlevel.program import Program
 
 _LLVM_TYPES: dict[type, str] = {float: "double", bool: "i1", NoneType: "void", CInt: "i32"}
 _WORD_OPERATIONS: dict[type, str] = {
@@ -79,8 +77,8 @@ def signed(word: int) -> int:
 class ExpressionTranslator:
     """Writes the expressions of one function."""
 
-    def __init__(self, program: Program, function: Callable[..., Any]) -> None:
-        self.program = program
+    def __init__(self, memory: Memory, function: Callable[..., Any]) -> None:
+        self.memory = memory
         self.function = function
         self.out = FunctionText()
         self.variables: dict[str, Typed] = {}  # their pointers
@@ -134,10 +132,10 @@ class ExpressionTranslator:
         if isinstance(constant, str):
             return self._string(constant)
         if isinstance(constant, language.Static):
-            return Typed(self.program.address_of(self.program.statics[constant]), constant.type)
+            return Typed(self.memory.address_of(self.memory.statics[constant]), constant.type)
         if isinstance(constant, language.Linked):
-            table = self.program.address_of("linked")
-            pointer = self.out.pointer(table, WORD * self.program.linked[constant])
+            table = self.memory.address_of(LINKED_TABLE)
+            pointer = self.out.pointer(table, WORD * self.memory.linked[constant])
             return Typed(self.out.load(pointer), constant.type)
         raise self.error(node, "this is not a value")
 

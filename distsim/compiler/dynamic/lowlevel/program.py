@@ -11,10 +11,9 @@ from typing import Any
 
 from distsim.compiler.dynamic.lowlevel import intrinsics, text
 from distsim.compiler.dynamic.lowlevel.expressions import Translation, llvm_type_of, symbol_of
-from distsim.compiler.dynamic.lowlevel.language import FUNCTIONS, WORD, Linked, Static, types_of
+from distsim.compiler.dynamic.lowlevel.language import FUNCTIONS, types_of
+from distsim.compiler.dynamic.lowlevel.memory import Memory
 from distsim.compiler.dynamic.lowlevel.statements import FunctionTranslator
-
-LINKED_TABLE = "linked"  # the symbol of the array that holds the word of each `Linked`
 
 
 @functools.cache
@@ -32,29 +31,15 @@ def _declaration(function: Callable[..., Any]) -> str:
     return f"declare {result} @{symbol_of(function)}({parameters}) nounwind"
 
 
-class Program:
-    """The functions, static memory and linked words that some modules declare."""
+class Program(Memory):
+    """The functions that some modules declare, with their memory."""
 
     def __init__(self, modules: Sequence[ModuleType]) -> None:
-        self.statics: dict[Static, str] = {}  # with their symbols
-        self.linked: dict[Linked, int] = {}  # with their places in the table
-        self.functions: list[Callable[..., Any]] = []
-        for module in modules:
-            for name, value in vars(module).items():
-                if isinstance(value, Static):
-                    self.statics.setdefault(value, f"static.{len(self.statics)}.{name}")
-                elif isinstance(value, Linked):
-                    self.linked.setdefault(value, len(self.linked))
-                elif inspect.isfunction(value) and value in FUNCTIONS:
-                    self.functions.append(value)
-        self.functions = list(dict.fromkeys(self.functions))
-        self._sizes = {symbol: memory.size // WORD for memory, symbol in self.statics.items()}
-        self._sizes[LINKED_TABLE] = len(self.linked)
+        super().__init__(modules)
+        values = (value for module in modules for value in vars(module).values())
+        functions = (value for value in values if inspect.isfunction(value) and value in FUNCTIONS)
+        self.functions = list(dict.fromkeys(functions))
         self._translations: dict[Callable[..., Any], Translation] = {}
-
-    def address_of(self, symbol: str) -> str:
-        """Return the address of static memory, or of the linked table, as an LLVM constant."""
-        return f"ptrtoint ([{self._sizes[symbol]} x i64]* @{symbol} to i64)"
 
     def _translated(self, function: Callable[..., Any]) -> Translation:
         """Return the translation of a function, which is made once."""
@@ -68,7 +53,7 @@ class Program:
         """Return the LLVM module that defines all the static memory and all the functions."""
         parts = [
             f"@{symbol} = global [{size} x i64] zeroinitializer, align 16"
-            for symbol, size in self._sizes.items()
+            for symbol, size in self.sizes.items()
         ]
         parts += [self._translated(function).text for function in self.functions]
         return "\n".join([*parts, intrinsics.DECLARATIONS, text.WEIGHTS])
@@ -77,7 +62,7 @@ class Program:
         """Return an LLVM module with some code, and all that it needs to call these functions."""
         parts = [
             f"@{symbol} = external global [{size} x i64], align 16"
-            for symbol, size in self._sizes.items()
+            for symbol, size in self.sizes.items()
         ]
         needed = list(dict.fromkeys(callees))
         for function in needed:  # which grows meanwhile

@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 from collections.abc import Callable, Sequence
 from types import NoneType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from distsim.compiler.dynamic.lowlevel import language, text
 from distsim.compiler.dynamic.lowlevel.expressions import (
@@ -16,9 +16,7 @@ from distsim.compiler.dynamic.lowlevel.expressions import (
     symbol_of,
 )
 from distsim.compiler.dynamic.lowlevel.language import types_of
-
-if TYPE_CHECKING:
-    from distsim.compiler.dynamic.lowlevel.program import Program
+from distsim.compiler.dynamic.lowlevel.memory import Memory
 
 
 class _Loop(NamedTuple):
@@ -31,8 +29,8 @@ class _Loop(NamedTuple):
 class FunctionTranslator(ExpressionTranslator):
     """Writes one function."""
 
-    def __init__(self, program: Program, function: Callable[..., Any]) -> None:
-        super().__init__(program, function)
+    def __init__(self, memory: Memory, function: Callable[..., Any]) -> None:
+        super().__init__(memory, function)
         self._parameters = dict(types_of(function))
         self._result_type = self._parameters.pop("return")
         self._is_inline = language.FUNCTIONS[function]
