@@ -37,6 +37,7 @@ from distsim.compiler.library.arrays import (
     views,
 )
 from distsim.compiler.library.arrays.kernels import KERNELS
+from distsim.compiler.library.arrays.reductions import with_axis_kept
 from distsim.compiler.library.sequences import is_none, write_as_index
 
 Function = Callable[..., Any]
@@ -84,6 +85,8 @@ FUNCTIONS: dict[Function, Function] = {
 
 _METHODS_LIKE_FUNCTIONS = """all any argmax argmin argsort cumprod cumsum dot max mean min nonzero
     prod ravel repeat round searchsorted std sum take transpose var"""
+_REDUCTIONS = ("all", "any", "max", "mean", "min", "prod", "std", "sum", "var")  # take `keepdims`
+
 # The twin of each method of an array.
 METHODS: dict[str, Function] = {
     **{name: FUNCTIONS[getattr(np, name)] for name in _METHODS_LIKE_FUNCTIONS.split()},
@@ -143,11 +146,22 @@ def _twin_writer(twin: Function) -> Writer:
     signature = inspect.signature(twin)
 
     def write(emitter: Emitter, /, *args: Value, **keywords: Value) -> Value:
+        keepdims = keywords.pop("keepdims", None) if twin.__name__ in _REDUCTIONS else None
         arguments = calls.bind_arguments(twin.__name__, signature, args, keywords)
         for name, argument in arguments.items():
             arguments[name] = _converted(emitter, argument, signature.parameters[name])
         call = inspect.BoundArguments(signature, arguments)
-        return calls.run(emitter, twin, *call.args, **call.kwargs)
+        result = calls.run(emitter, twin, *call.args, **call.kwargs)
+        if keepdims is None or keepdims.known is False:
+            return result
+
+        has_one_result_per_line = views.is_array(result) and call.args[0].type.ndim == 2
+        if keepdims.known is not True or not has_one_result_per_line:
+            raise CompileError('"keepdims" is compiled as True, for an axis of a matrix.')
+        if call.args[0].type.layout != "C":  # NumPy would lay out what follows in another way
+            problem = '"keepdims" is not compiled for a matrix that is transposed or has gaps.'
+            raise Unproven(problem, "Make a copy() first.")
+        return calls.run(emitter, with_axis_kept, result, call.args[0], arguments["axis"])
 
     return write
 

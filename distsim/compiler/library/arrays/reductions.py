@@ -15,7 +15,15 @@ from distsim.compiler.codegen.emitter import Emitter, macro
 from distsim.compiler.errors import Unproven
 from distsim.compiler.inference.promotion import number_class, offered_dtype
 from distsim.compiler.inference.types import Value, number_type
-from distsim.compiler.library.arrays.views import Array, Axis, Scalar, Vector, dtype_of, empty
+from distsim.compiler.library.arrays.views import (
+    Array,
+    Axis,
+    Scalar,
+    Vector,
+    dtype_of,
+    empty,
+    with_shape,
+)
 from distsim.compiler.library.sequences import as_index, is_none, place_in
 
 Reducer = Callable[..., Scalar]  # one of NumPy's functions, such as `np.sum`
@@ -112,3 +120,10 @@ def reduce_lines(function: Reducer, matrix: Array, axis: int) -> Vector:
     for i in range(len(lines)):
         results[i] = function(lines[i])
     return results
+
+
+def with_axis_kept(results: Vector, matrix: Array, axis: int) -> Array:
+    """Return the results of a reduction of a matrix as a column or a row, as `keepdims` asks."""
+    if axis_of(matrix, axis) == 1:
+        return with_shape(results, (len(results), 1))
+    return with_shape(results, (1, len(results)))

@@ -11,6 +11,7 @@ from distsim.compiler.inference.types import Value
 from distsim.compiler.library.arrays.conversion import copy, copy_into, depth, ravel
 from distsim.compiler.library.arrays.elementwise import mapped
 from distsim.compiler.library.arrays.indexing import flatnonzero
+from distsim.compiler.library.arrays.reductions import has_several_lines, lines_of
 from distsim.compiler.library.arrays.views import (
     Array,
     Operand,
@@ -76,9 +77,14 @@ def argsort(a: Vector, *, kind: str | None = None) -> Vector:
     return order
 
 
-def sort(a: Vector, *, kind: str | None = None) -> Vector:
-    """Return a sorted copy of a vector. The `kind` of sort makes no difference to that."""
-    return a[stable_order(a, _sorts_before, False)]
+def sort(a: Array, axis: int = -1, kind: str | None = None) -> Array:
+    """Return a copy with each line along an axis sorted. The `kind` of sort makes no difference."""
+    if not has_several_lines(a, axis):
+        return a[stable_order(a, _sorts_before, False)]
+    result = a.astype(a.dtype)
+    for line in lines_of(result, axis):
+        copy_into(line, sort(line))
+    return result
 
 
 def sort_method(a: Vector, /) -> None:
