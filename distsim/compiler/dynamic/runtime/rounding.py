@@ -157,9 +157,8 @@ def _pow(base: Value, exp: Value) -> Value:
 @primitive(operator.index)
 def _index(value: Value, /) -> Value:
     """Stand in for `operator.index`."""
-    return (
-        numbers.as_index(value) if is_int(value) or has_shape(value, NUMPY_INT_SHAPE) else DECLINED
-    )
+    whole = numbers.as_index(value)
+    return whole if is_int(whole) else DECLINED
 
 
 @primitive(int.bit_length)
