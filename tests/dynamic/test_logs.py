@@ -247,3 +247,18 @@ def test_rows_of_csv_are_pythons(same, quoting):
         return count, file.getvalue()
 
     same(model, Clock(), quoting)
+
+
+def test_usual_rows_of_csv_are_written_without_python(same):
+    def model(rows, dialect):
+        file = io.StringIO()
+        writer = csv.writer(file, **dialect)
+        return [writer.writerow(row) for row in rows], file.getvalue()
+
+    usual = [(-1, 1e-7, 0.1), [None, True, " é"], ["", ""], [np.float64(0.1), np.int64(2)]]
+    same(model, usual * 10, {}, python_calls=4)  # two to make the writer, and two to read the file
+    odd = [[], [""], [None], *([1, f"a{character}b"] for character in ",;\t\"'\n\r\\.")]
+    dialects = [{}, {"delimiter": ";"}, {"delimiter": "."}, {"quotechar": "'"}]
+    dialects += [{"lineterminator": "\n"}, {"escapechar": "\\"}, {"skipinitialspace": True}]
+    for dialect in dialects:
+        same(model, usual + odd, dialect)

@@ -268,7 +268,8 @@ def test_methods_of_strings_are_pythons(same):
     def results(text):
         return [
             (text.upper(), text.strip(), text.split(), text.split("_", 1), text.partition("_")),
-            (text.startswith(" "), text.replace("a", "bb"), text.zfill(12), text.find("d")),
+            [(text.startswith(end), text.endswith(end)) for end in ("", " w", "b ", "x", "xx")],
+            (text.replace("a", "bb"), text.zfill(12), text.find("d")),
             (text[1:], text[-3:-1], text[5:2], text[:99], text[-1], "_" in text, len(text)),
             ([character for character in text], text * 2, text * -1, ord(text[0]), chr(97)),  # noqa: C416
         ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import logging
 import sys
 import types
@@ -26,6 +27,7 @@ _UNKNOWN_SITE = Site("(unknown file)", 0, "(unknown function)")
 _WRITERS = (logging.StreamHandler.emit, logging.FileHandler.emit)  # which have twins
 _LOGGER_HOOKS = ("_log", "findCaller", "makeRecord", "handle", "filter", "callHandlers")
 _HANDLER_HOOKS = ("handle", "filter")
+_is_library = functools.cache(libraries.is_library)
 _LOST_MODULE: dict[str, Any] = {}  # stands for the variables of one that was never imported
 
 
@@ -59,8 +61,9 @@ def is_off(owner: Any, level: int) -> bool:
 
 def _is_models(part: object) -> bool:
     """Tell whether a function, a method or the class of an object is the model's."""
-    is_function = isinstance(part, types.FunctionType | types.MethodType)
-    return not libraries.is_library((part if is_function else type(part)).__module__)
+    cls = type(part)
+    is_function = cls is types.FunctionType or cls is types.MethodType
+    return not _is_library(part.__module__ if is_function else cls.__module__)
 
 
 def _overrides(owner: object, names: tuple[str, ...]) -> bool:
@@ -70,7 +73,7 @@ def _overrides(owner: object, names: tuple[str, ...]) -> bool:
 
 def _has_filters(owner: logging.Filterer) -> bool:
     """Tell whether a logger or a handler has a filter that may run the model's code."""
-    return any(type(rule) is not logging.Filter for rule in owner.filters)
+    return bool(owner.filters) and any(type(rule) is not logging.Filter for rule in owner.filters)
 
 
 def _handlers(logger: logging.Logger | None) -> Iterator[logging.Handler]:

@@ -188,10 +188,8 @@ def _by_method(method: Function, value: Value, specification: Value) -> Value:
 
 
 @primitive(str)
-def to_str(value: Value = NOTHING, /) -> Value:
+def to_str(value: Value, /) -> Value:
     """Stand in for `str`."""
-    if not value:
-        return constant(_empty_link, _EMPTY)
     if has_shape(value, TEXT_SHAPE):
         return value
     if has_shape(value, NUMPY_FLOAT_SHAPE) and not spelling.numpy_prints_as_python():

@@ -320,6 +320,8 @@ class State(Struct):
     silences: int  # the address of the calls of `logging` that are known to do nothing
     standard_output: Value  # what `sys.stdout` last was
     output_file: Object  # the file that the text in `output.py` waits for
+    csv_writer: Object  # the one that last wrote a row
+    csv_layout: Value  # how it writes
     output_turns: int  # how often Python has been given a turn while that text waited
     is_leaving: int
     python_calls: int

@@ -59,6 +59,7 @@ from distsim.compiler.dynamic.runtime.values import (
     kind_of,
     new_int,
 )
+from distsim.compiler.dynamic.twins import csv_rows
 
 _MOST_WAITING = 1 << 18  # bytes
 _MOST_TURNS = 200  # that text waits for, which is a fraction of a second
@@ -67,6 +68,7 @@ _SYSTEM_VARIABLES = known(vars(sys))
 _STDOUT_NAME = known("stdout")
 _WRITE_NAME = known("write")
 _GET_ATTRIBUTE = known(getattr)
+_LAYOUT_OF = known(csv_rows.layout_of)
 _SPACE = known(" ")
 _NEWLINE = known("\n")
 _WRITE = symbol_named("write")
@@ -258,3 +260,16 @@ def _write_to_file(file: Value, text: Value, /) -> Value:
         return NOTHING
     count = new_int(buffers.characters_from(_waiting, start))
     return count if _waiting.size <= _MOST_WAITING or hand_over() else NOTHING
+
+
+@primitive(csv_rows.layout_of)
+def _layout_of(writer: Value, /) -> Value:
+    """Stand in for `csv_rows.layout_of`."""
+    if kind_of(writer) != FOREIGN:
+        return DECLINED
+    if not state.csv_writer or state.csv_writer.origin != Object(writer).origin:
+        state.csv_layout = inward.take_value(
+            cpython.call_with(_LAYOUT_OF, Object(writer).origin, 0)
+        )
+        state.csv_writer = Object(writer)
+    return state.csv_layout

@@ -33,10 +33,10 @@ from distsim.compiler.dynamic.runtime.primitives import primitive
 from distsim.compiler.dynamic.runtime.values import has_shape, int_of, is_int, new_bool
 
 _PURE_NAMES = """
-    capitalize casefold center count encode endswith expandtabs find index isalnum isalpha isascii
+    capitalize casefold center count encode expandtabs find index isalnum isalpha isascii
     isdecimal isdigit isidentifier islower isnumeric isprintable isspace istitle isupper ljust lower
     lstrip partition removeprefix removesuffix replace rfind rindex rjust rpartition rsplit rstrip
-    split splitlines startswith strip swapcase title upper zfill
+    split splitlines strip swapcase title upper zfill
 """
 _PURE_METHODS = [getattr(str, name) for name in _PURE_NAMES.split()]
 _MOST_ARGUMENTS = 4
@@ -131,6 +131,28 @@ def _contains(text: Value, wanted: Value, /) -> Value:
     if not _is_rendered(text) or not _is_rendered(wanted):
         return DECLINED
     return new_bool(cpython.contains(Text(text).origin, Text(wanted).origin) == 1)
+
+
+@inline
+def _is_spelled(value: Value) -> bool:
+    """Tell whether a value is a plain string, and give it its bytes if so."""
+    return has_shape(value, TEXT_SHAPE) and texts.has_bytes(Text(value))
+
+
+@primitive(str.startswith)
+def _starts_with(text: Value, prefix: Value, /) -> Value:
+    """Stand in for `str.startswith`."""
+    if not _is_spelled(text) or not _is_spelled(prefix):
+        return DECLINED
+    return new_bool(texts.has_at(Text(text), Text(prefix), 0))
+
+
+@primitive(str.endswith)
+def _ends_with(text: Value, suffix: Value, /) -> Value:
+    """Stand in for `str.endswith`."""
+    if not _is_spelled(text) or not _is_spelled(suffix):
+        return DECLINED
+    return new_bool(texts.has_at(Text(text), Text(suffix), Text(text).size - Text(suffix).size))
 
 
 @primitive(str.__iter__)

@@ -224,7 +224,7 @@ def _are_equal(first: int, second: int, size: int) -> bool:
 
 
 @inline
-def _has_bytes(text: Text) -> bool:
+def has_bytes(text: Text) -> bool:
     """Give any string its UTF-8, and tell whether the run goes on."""
     if text.bytes:
         return True
@@ -232,9 +232,16 @@ def _has_bytes(text: Text) -> bool:
 
 
 @native
+def has_at(text: Text, part: Text, position: int) -> bool:
+    """Tell whether one string's bytes are at a position among another's."""
+    fits = 0 <= position <= text.size - part.size
+    return fits and _are_equal(text.bytes + position, part.bytes, part.size)
+
+
+@native
 def compare(relation: int, left: Text, right: Text) -> Value:
     """Compare two strings."""
-    if not _has_bytes(left) or not _has_bytes(right):
+    if not has_bytes(left) or not has_bytes(right):
         return NOTHING
     if relation in (comparisons.EQUAL, comparisons.UNEQUAL):
         are_equal = left.bytes == right.bytes or (

@@ -20,18 +20,21 @@ from distsim.compiler.dynamic.twins.registry import twin_of
 
 _FILTERS_MAY_REPLACE = sys.version_info >= (3, 12)  # the record, by returning another
 _DEFAULT_FORMATTER = logging.Formatter()
+_ROOT_FUNCTIONS = (*records.levels_of(logging), logging.log)
+_WITH_TRACEBACK = (logging.exception, logging.Logger.exception, logging.LoggerAdapter.exception)
 
 
 def log(call: tuple[Callable[..., None], int | None], /, *arguments: Any, **keywords: Any) -> None:
     """Take a call that may make a record, given its function, and the level that this names."""
     function, level = call
-    if function.__qualname__ != function.__name__:
+    if function not in _ROOT_FUNCTIONS:
         owner = arguments[0]
         arguments = arguments[1:]
     else:
-        owner = logging.getLogger()
-        in_python(logging.basicConfig)  # which does nothing if there are handlers
-    if function.__name__ == "exception":
+        owner = logging.root
+        if not owner.hasHandlers():
+            logging.basicConfig()
+    if function in _WITH_TRACEBACK:
         keywords.setdefault("exc_info", True)
 
     if level is None:
