@@ -27,7 +27,10 @@ _UNKNOWN_SITE = Site("(unknown file)", 0, "(unknown function)")
 _WRITERS = (logging.StreamHandler.emit, logging.FileHandler.emit)  # which have twins
 _LOGGER_HOOKS = ("_log", "findCaller", "makeRecord", "handle", "filter", "callHandlers")
 _HANDLER_HOOKS = ("handle", "filter")
-_is_library = functools.cache(libraries.is_library)
+_ASSIGNABLE_METHODS = frozenset(
+    ["converter", "emit", "filter", "format", "formatMessage", "formatTime", "handle", "flush"]
+)
+_MOST_REMEMBERED = 64  # since a model may define classes anew in each row
 _LOST_MODULE: dict[str, Any] = {}  # stands for the variables of one that was never imported
 
 
@@ -63,7 +66,13 @@ def _is_models(part: object) -> bool:
     """Tell whether a function, a method or the class of an object is the model's."""
     cls = type(part)
     is_function = cls is types.FunctionType or cls is types.MethodType
-    return not _is_library(part.__module__ if is_function else cls.__module__)
+    return not libraries.is_library(part.__module__ if is_function else cls.__module__)
+
+
+@functools.lru_cache(_MOST_REMEMBERED)
+def _has_models_class(classes: tuple[type, ...]) -> bool:
+    """Tell whether any of some classes is the model's."""
+    return not all(libraries.is_library(cls.__module__) for cls in classes)
 
 
 def _overrides(owner: object, names: tuple[str, ...]) -> bool:
@@ -83,16 +92,23 @@ def _handlers(logger: logging.Logger | None) -> Iterator[logging.Handler]:
         logger = logger.parent if logger.propagate else None
 
 
+def _check_assigned_methods(part: object) -> None:
+    """Raise `Abandoned` if a function of the model's has been assigned to an object."""
+    for name in _ASSIGNABLE_METHODS.intersection(getattr(part, "__dict__", ())):
+        if _is_models(getattr(part, name)):
+            raise Abandoned(f"logs through a {type(part).__name__} that was given its own {name}")
+
+
 def _writes_by_model(handler: logging.Handler) -> bool:
     """Tell whether a handler may run the model's code once a record has passed its filters."""
-    for part in (handler, handler.formatter):
-        functions = filter(callable, getattr(part, "__dict__", {}).values())
-        if any(map(_is_models, functions)):
-            raise Abandoned("logs through a handler or a formatter that was given its own function")
+    formatter = handler.formatter
+    _check_assigned_methods(handler)
+    _check_assigned_methods(formatter)
     target = getattr(handler, "target", None)
     if isinstance(target, logging.Handler) and _involves_model(target):
         raise Abandoned("logs through one handler to another that runs the model's own code")
-    return any(map(_is_models, (handler, handler.formatter, getattr(handler, "stream", None))))
+    stream = getattr(handler, "stream", None)
+    return _has_models_class((type(handler), type(formatter), type(stream)))
 
 
 def _involves_model(handler: logging.Handler) -> bool:
@@ -102,7 +118,7 @@ def _involves_model(handler: logging.Handler) -> bool:
 
 def involves_model(logger: logging.Logger) -> bool:
     """Tell whether a logger's records may meet the model's code, which must be run as compiled."""
-    has_hooks = _is_models(logger) and _overrides(logger, _LOGGER_HOOKS)
+    has_hooks = _has_models_class((type(logger),)) and _overrides(logger, _LOGGER_HOOKS)
     if has_hooks or logging.getLogRecordFactory() is not logging.LogRecord:
         raise Abandoned("makes the records of logging in a way of its own")
     return _has_filters(logger) or any(map(_involves_model, _handlers(logger)))
