@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from distsim.compiler.dynamic.host import cells
-
-# What the labels of an index are.
-OTHER_LABELS = 0
-RANGE_LABELS = 1
-INT_LABELS = 2
-FLOAT_LABELS = 3
-STRING_LABELS = 4
+from distsim.compiler.dynamic.host.labels import (
+    FLOAT_LABELS,
+    INT_LABELS,
+    OTHER_LABELS,
+    RANGE_LABELS,
+    STRING_LABELS,
+)
 
 _VERSION = tuple(int(part) for part in pd.__version__.split(".")[:2])
 _STORAGES = {

@@ -5,16 +5,23 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from numpy import int64
 from pandas import DataFrame, Index, RangeIndex, Series
 
 from distsim.compiler.dynamic.host import cells
 from distsim.compiler.dynamic.host.deferral import companion_of, promise, unnoticed
 from distsim.compiler.dynamic.host.escapes import in_python
-from distsim.compiler.dynamic.host.frames import COPIES_ON_WRITE, RANGE_LABELS
+from distsim.compiler.dynamic.host.frames import COPIES_ON_WRITE
+from distsim.compiler.dynamic.host.labels import RANGE_LABELS, UNKNOWN, number_of
 from distsim.compiler.dynamic.twins.registry import MAKERS, attribute_twin_of, twin_of
 from distsim.compiler.dynamic.twins.tables.concatenation import Version
-from distsim.compiler.dynamic.twins.tables.indexers import Indexer, get_from_series, is_plain_read
-from distsim.compiler.dynamic.twins.tables.mirrors import UNKNOWN, Mirror
+from distsim.compiler.dynamic.twins.tables.indexers import (
+    Indexer,
+    IndexerKind,
+    get_from_series,
+    is_plain_read,
+)
+from distsim.compiler.dynamic.twins.tables.mirrors import Mirror
 from distsim.compiler.dynamic.twins.tables.rows import Row
 from distsim.compiler.dynamic.twins.tables.tables import Part, Table, table_of
 
@@ -31,13 +38,13 @@ def _register_indexer(name: str) -> None:
     """Register the twins of one of the four indexers."""
     getter = getattr(DataFrame, name).fget
     cls = type(getter(DataFrame()))
-    is_by_position = name.startswith("i")
-    takes_rows = name.endswith("loc")
+    kind = IndexerKind(name)
 
     @twin_of(getter)
     def get_indexer(self: Any, /) -> object:
-        if type(self) is DataFrame or type(self) is Series:
-            return promise(cls, Indexer(self, name, is_by_position, takes_rows))
+        owners_class = type(self)
+        if owners_class is DataFrame or owners_class is Series:
+            return promise(cls, Indexer(self, kind, owners_class is DataFrame))
         return in_python(getter, self)
 
     get_item = cls.__getitem__
@@ -65,10 +72,9 @@ def _column(frame: Any, name: Any) -> Any:
     """Return a column of a frame, or `NotImplemented` if only pandas can."""
     table = table_of(frame)
     mirror = table.opened(1)
-    if mirror is None or mirror.number_of(name) == UNKNOWN:
+    if mirror is None or type(name) is int64 or number_of(mirror.numbers, name) == UNKNOWN:
         return NotImplemented
-    # The class is in the key, since the column takes its name from what it was asked for by.
-    part = mirror.remembered.get((type(name), name))
+    part = mirror.parts.get(name)
     if part is None:
         if mirror.length > mirror.stored_length or mirror.has_new_strings:
             return NotImplemented
@@ -81,7 +87,7 @@ def _column(frame: Any, name: Any) -> Any:
 def _take_column(mirror: Mirror, frame: Any, name: Any) -> Part:
     """Have pandas take a column, which shares the frame's memory from then on."""
     part = Part(unnoticed(_FRAME_ITEM, frame, name))
-    mirror.remembered[type(name), name] = part
+    mirror.parts[name] = part
     mirror.rules.clear()
     if COPIES_ON_WRITE:
         mirror.is_writable = False

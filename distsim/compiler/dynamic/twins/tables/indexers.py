@@ -10,7 +10,8 @@ from pandas import DataFrame
 from distsim.compiler.dynamic.host import frames
 from distsim.compiler.dynamic.host.deferral import companion_of, unnoticed
 from distsim.compiler.dynamic.host.escapes import in_python
-from distsim.compiler.dynamic.twins.tables.mirrors import NEW, UNKNOWN, Mirror, plain_position
+from distsim.compiler.dynamic.host.labels import NEW, UNKNOWN, number_of, plain_position
+from distsim.compiler.dynamic.twins.tables.mirrors import Mirror
 from distsim.compiler.dynamic.twins.tables.rows import Row, take_row
 from distsim.compiler.dynamic.twins.tables.tables import ROW_COST, table_of
 
@@ -39,42 +40,50 @@ def get_from_series(series: Any, key: Any, is_by_position: bool) -> Any:
     return mirror.columns[0].read(position)
 
 
+class IndexerKind:
+    """One of the four indexers."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.is_by_position = name.startswith("i")
+        self.takes_rows = name.endswith("loc")
+
+
 class Indexer:
     """The companion of a promised indexer."""
 
-    def __init__(self, owner: Any, name: str, is_by_position: bool, takes_rows: bool) -> None:
+    def __init__(self, owner: Any, kind: IndexerKind, is_frame: bool) -> None:
         self.owner = owner
-        self.name = name
-        self.is_by_position = is_by_position
-        self.takes_rows = takes_rows
+        self.kind = kind
+        self.is_frame = is_frame
 
     def make(self) -> object:
         """Return the indexer."""
-        return in_python(getattr, self.owner, self.name)
+        return in_python(getattr, self.owner, self.kind.name)
 
     def _position(self, mirror: Mirror, key: Any) -> int:
         """Return the position of a row, or `NEW` or `UNKNOWN`."""
-        if self.is_by_position:
+        if self.kind.is_by_position:
             return plain_position(key, mirror.length)
         return mirror.position_of(key)
 
     def _number(self, mirror: Mirror, key: Any) -> int:
         """Return the number of a column, or `UNKNOWN`."""
-        if self.is_by_position:
+        if self.kind.is_by_position:
             return plain_position(key, len(mirror.columns))
-        return mirror.number_of(key)
+        return number_of(mirror.numbers, key)
 
     def get(self, key: Any) -> Any:
         """Return an item."""
-        if type(self.owner) is DataFrame:
+        if self.is_frame:
             value = self._get_from_frame(key)
         else:
-            value = get_from_series(self.owner, key, self.is_by_position)
+            value = get_from_series(self.owner, key, self.kind.is_by_position)
         if value is not NotImplemented:
             return value
         if is_plain_read(self.owner, key):
-            return unnoticed(frames.get_through, self.owner, self.name, key)
-        return in_python(frames.get_through, self.owner, self.name, key)
+            return unnoticed(frames.get_through, self.owner, self.kind.name, key)
+        return in_python(frames.get_through, self.owner, self.kind.name, key)
 
     def _get_from_frame(self, key: Any) -> Any:
         """Return a cell or a row, or `NotImplemented` if only pandas can."""
@@ -83,7 +92,7 @@ class Indexer:
         if mirror is None:
             return NotImplemented
         if type(key) is not tuple:
-            position = self._position(mirror, key) if self.takes_rows else UNKNOWN
+            position = self._position(mirror, key) if self.kind.takes_rows else UNKNOWN
             if position < 0:
                 return NotImplemented
             table.saved += _WRITE_COST
@@ -99,14 +108,16 @@ class Indexer:
 
     def set(self, key: Any, value: Any) -> None:
         """Set an item."""
-        if type(self.owner) is not DataFrame:
+        if not self.is_frame:
             is_done = False
         elif type(key) is tuple:
             is_done = len(key) == 2 and self._set_cell(key, value)
         else:
-            is_done = self.takes_rows and not self.is_by_position and self._add_row(key, value)
+            is_done = (
+                self.kind.takes_rows and not self.kind.is_by_position and self._add_row(key, value)
+            )
         if not is_done:
-            in_python(frames.set_through, self.owner, self.name, key, value)
+            in_python(frames.set_through, self.owner, self.kind.name, key, value)
 
     def _set_cell(self, key: Any, value: Any) -> bool:
         """Set a cell, which may add a row. Tell whether it was done."""
@@ -123,7 +134,7 @@ class Indexer:
             return mirror.set_cell(position, number, value)
         values = [nan for _ in mirror.columns]
         values[number] = value
-        table.add_row(self.name, key, value, ("cell", self.name, number), key[0], values)
+        table.add_row(self.kind.name, key, value, ("cell", self.kind.name, number), key[0], values)
         return True
 
     def _add_row(self, label: Any, row: Any) -> bool:
@@ -142,5 +153,5 @@ class Indexer:
             return False
         if len(values) != len(mirror.columns):
             return False
-        table.add_row(self.name, label, row, route, label, values)
+        table.add_row(self.kind.name, label, row, route, label, values)
         return True

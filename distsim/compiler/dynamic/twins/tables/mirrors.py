@@ -12,30 +12,18 @@ from __future__ import annotations
 from math import nan
 from typing import Any
 
-from numpy import float64, int64
-
 from distsim.compiler.dynamic.host import cells
 from distsim.compiler.dynamic.host.cells import FLOATS, FRACTION, NAN, NONE, OBJECTS, STRINGS, WHOLE
-from distsim.compiler.dynamic.host.frames import (
-    FLOAT_LABELS,
+from distsim.compiler.dynamic.host.labels import (
+    NEW,
     RANGE_LABELS,
-    STRING_LABELS,
+    UNKNOWN,
+    is_of_kind,
+    position_in_range,
 )
 from distsim.compiler.dynamic.twins.tables.columns import Column
 
-NEW = -1  # as a position, says that no row has the label
-UNKNOWN = -2  # says that only pandas can tell
 _LEAST_CAPACITY = 512
-_FLOAT_LIMIT = 2.0**53
-
-
-def plain_position(key: Any, length: int) -> int:
-    """Return the position that an index from either end stands for, or `UNKNOWN`."""
-    if type(key) is int64:
-        key = int(key)
-    if type(key) is not int or not -length <= key < length:
-        return UNKNOWN
-    return key if key >= 0 else key + length
 
 
 class Mirror:
@@ -53,32 +41,15 @@ class Mirror:
         self.added_labels: list[object] = []
         self.has_new_strings = False
         self.rules: dict[object, list[type]] = {}  # for each case, the classes of the new cells
-        self.remembered: dict[object, Any] = {}  # what pandas has answered
-
-    def number_of(self, name: Any) -> int:
-        """Return the number of the column that has a name, or `UNKNOWN`."""
-        if type(name) is str or type(name) is int or type(name) is int64:
-            return self.numbers.get(name, UNKNOWN)
-        return UNKNOWN
-
-    def takes_label(self, label: Any) -> bool:
-        """Tell whether a label is of the index's own kind."""
-        kind = self.label_kind
-        if type(label) is int or type(label) is int64:
-            is_numeric = RANGE_LABELS <= kind <= FLOAT_LABELS
-            return is_numeric and cells.sort_of(label) == cells.INT
-        if type(label) is float or type(label) is float64:
-            return kind == FLOAT_LABELS and -_FLOAT_LIMIT < float(label) < _FLOAT_LIMIT
-        return type(label) is str and kind == STRING_LABELS
+        self.parts: dict[object, Any] = {}  # the columns that pandas has taken, by their names
+        self.remembered: dict[object, Any] = {}  # what else pandas has answered
 
     def position_of(self, label: Any) -> int:
         """Return the position of the row that has a label, or `NEW` or `UNKNOWN`."""
-        if not self.takes_label(label):
-            return UNKNOWN
         if self.label_kind == RANGE_LABELS:
-            offset = int(label) - self.start
-            position = offset // self.step
-            return position if offset % self.step == 0 and 0 <= position < self.length else NEW
+            return position_in_range(label, self.start, self.step, self.length)
+        if not is_of_kind(label, self.label_kind):
+            return UNKNOWN
         if self.positions is NotImplemented:
             self._load_positions()
         return UNKNOWN if self.positions is None else self.positions.get(label, NEW)
@@ -114,7 +85,7 @@ class Mirror:
 
         The route starts with "cell", "row" or "concat", and says how the values were given.
         """
-        if not self.length or not self.takes_label(label):
+        if not self.length or not is_of_kind(label, self.label_kind):
             return None
         if self.label_kind == RANGE_LABELS and label != self.start + self.length * self.step:
             return None

@@ -10,7 +10,8 @@ from pandas import Series
 from distsim.compiler.dynamic.host.cells import BOOLS, FLOATS, INTS, OBJECTS, STRINGS
 from distsim.compiler.dynamic.host.deferral import promise
 from distsim.compiler.dynamic.host.frames import COPIES_ON_WRITE
-from distsim.compiler.dynamic.twins.tables.mirrors import Mirror, plain_position
+from distsim.compiler.dynamic.host.labels import number_of, plain_position
+from distsim.compiler.dynamic.twins.tables.mirrors import Mirror
 
 
 class Row:
@@ -31,7 +32,7 @@ class Row:
         if is_by_position:
             number = plain_position(key, len(self.values))
         else:
-            number = self.mirror.number_of(key) if type(key) is str else -1
+            number = number_of(self.mirror.numbers, key) if type(key) is str else -1
         return self.values[number] if number >= 0 else NotImplemented
 
 
