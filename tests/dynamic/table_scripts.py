@@ -189,7 +189,7 @@ def play(frame, steps):
 
 
 def portrait(value):
-    """Returns all that can be told of a result, down to how a frame's blocks lie in memory."""
+    """Returns all that can be told of a result, down to the order in which a frame is summed."""
     if isinstance(value, list | tuple):
         return [portrait(item) for item in value]
     if isinstance(value, pd.Index):
@@ -199,10 +199,16 @@ def portrait(value):
         return repr(value.dtype), repr(value.name), portrait(value.index), cells
     if isinstance(value, pd.DataFrame):
         columns = [value.iloc[:, number] for number in range(value.shape[1])]
-        return portrait(value.columns), portrait(value.index), portrait(columns), blocks_of(value)
+        return (
+            portrait(value.columns),
+            portrait(value.index),
+            portrait(columns),
+            summed_by_row(value),
+        )
     return type(value).__name__, repr(value)
 
 
-def blocks_of(frame):
+def summed_by_row(frame):
     floats = [block for block in frame._mgr.blocks if block.dtype == float and len(frame) > 1]
-    return sorted((list(block.mgr_locs), block.values.strides[1] == 8) for block in floats)
+    by_row = [block for block in floats if len(block.values) > 1 and block.values.strides[1] != 8]
+    return sorted(list(block.mgr_locs) for block in by_row)

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 from distsim.compiler.dynamic import running
+from distsim.compiler.dynamic.host.abandonment import Abandoned
 from tests.dynamic import table_scripts
 from tests.dynamic.table_scripts import portrait
 
@@ -49,7 +50,10 @@ def rates():
 @pytest.mark.parametrize("first_seed", range(0, 60, 20))
 def test_generated_reads_and_writes_give_what_pandas_gives(first_seed):
     for seed in range(first_seed, first_seed + 20):
-        check(table_scripts.play, functools.partial(table_scripts.generate, seed, 40))
+        try:
+            check(table_scripts.play, functools.partial(table_scripts.generate, seed, 40))
+        except Abandoned as refusal:
+            assert "one of its columns is taken" in refusal.reason
 
 
 def write_cells(frame):
@@ -159,6 +163,18 @@ def hand_on_a_column(frame, rng):
 
 def test_a_promised_column_is_made_for_any_built_in_that_takes_it():
     check(hand_on_a_column, lambda: (*rates(), np.random.default_rng(1)))
+
+
+def read_then_write(frame):
+    frame.at[0, 1] = frame[0].iloc[0]
+    return frame.sum()
+
+
+@pytest.mark.skipif(pd.__version__ < "3", reason="pandas 2 writes in place")
+def test_a_write_that_would_change_the_order_of_a_sum_is_refused():
+    frame = pd.DataFrame(np.ones((20, 2)), copy=False)
+    with pytest.raises(Abandoned, match="one of its columns is taken"):
+        running.run(read_then_write, frame)
 
 
 def test_a_warning_that_is_an_error_is_raised_at_each_write():

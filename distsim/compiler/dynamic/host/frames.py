@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from distsim.compiler.dynamic.host import cells
+from distsim.compiler.dynamic.host.escapes import doubt
 from distsim.compiler.dynamic.host.labels import (
     FLOAT_LABELS,
     INT_LABELS,
@@ -243,4 +244,27 @@ def get_through(owner: Any, indexer: str, key: object) -> object:
 
 def set_through(owner: Any, indexer: str, key: object, value: object) -> None:
     """Set an item through one of an object's indexers."""
+    at_risk = _shared_rows_of_floats(owner) if COPIES_ON_WRITE else []
     getattr(owner, indexer)[key] = value
+    for positions in at_risk:
+        blocks = [block for block in owner._mgr.blocks if block.dtype == np.float64]
+        pieces = [positions & set(block.mgr_locs) for block in blocks]
+        if positions not in pieces and set().union(*pieces) == positions:
+            doubt("sets a cell of a frame of floats while one of its columns is taken")
+
+
+def _shared_rows_of_floats(owner: Any) -> list[set[int]]:
+    """Return the columns of each block of floats that lies row by row, and that has a view.
+
+    pandas splits such a block to write to it, and then sums its columns in another order. Python
+    might have freed the view by now, which compiled code only does when it next collects.
+    """
+    return [
+        set(block.mgr_locs)
+        for block in owner._mgr.blocks
+        if block.ndim == 2
+        and block.dtype == np.float64
+        and len(block.values) > 1
+        and block.values.flags.f_contiguous
+        and block.refs.has_reference()
+    ]
