@@ -166,9 +166,11 @@ class Backing:
         arrays = [array for storage, array in self._cells if storage == cells.OBJECTS]
         return any(pd.isna(array[:, : len(self.index)]).all(axis=1).any() for array in arrays)
 
-    def is_one_block(self) -> bool:
-        """Tell whether all the columns lie in one array."""
-        return len(self._blocks) == 1
+    def has_views_for_rows(self) -> bool:
+        """Tell whether a row is a view, and one whose life could make a difference to a write."""
+        if len(self._blocks) != 1:
+            return False
+        return not COPIES_ON_WRITE or _is_summed_by_row(self._blocks[0])
 
     def reserve(self, capacity: int) -> tuple[Place, ...]:
         """Move the cells to arrays with room for so many rows, and return their new places."""
@@ -254,17 +256,16 @@ def set_through(owner: Any, indexer: str, key: object, value: object) -> None:
 
 
 def _shared_rows_of_floats(owner: Any) -> list[set[int]]:
-    """Return the columns of each block of floats that lies row by row, and that has a view.
+    """Return the columns of each block that is summed by row, and that has a view.
 
     pandas splits such a block to write to it, and then sums its columns in another order. Python
     might have freed the view by now, which compiled code only does when it next collects.
     """
-    return [
-        set(block.mgr_locs)
-        for block in owner._mgr.blocks
-        if block.ndim == 2
-        and block.dtype == np.float64
-        and len(block.values) > 1
-        and block.values.flags.f_contiguous
-        and block.refs.has_reference()
-    ]
+    blocks = [block for block in owner._mgr.blocks if block.refs.has_reference()]
+    return [set(block.mgr_locs) for block in blocks if _is_summed_by_row(block)]
+
+
+def _is_summed_by_row(block: Any) -> bool:
+    """Tell whether a block has several columns of floats, which lie in memory row by row."""
+    has_several = block.ndim == 2 and block.dtype == np.float64 and len(block.values) > 1
+    return bool(has_several and block.values.flags.f_contiguous)

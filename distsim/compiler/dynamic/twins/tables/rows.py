@@ -9,7 +9,6 @@ from pandas import Series
 
 from distsim.compiler.dynamic.host.cells import BOOLS, FLOATS, INTS, OBJECTS, STRINGS
 from distsim.compiler.dynamic.host.deferral import promise
-from distsim.compiler.dynamic.host.frames import COPIES_ON_WRITE
 from distsim.compiler.dynamic.host.labels import number_of, plain_position
 from distsim.compiler.dynamic.twins.tables.mirrors import Mirror
 
@@ -38,9 +37,8 @@ class Row:
 
 def _storage_of_rows(mirror: Mirror) -> int:
     """Return how the rows of a frame are stored, or 0 if only pandas may take them."""
-    is_view = not COPIES_ON_WRITE and mirror.backing.is_one_block()
     storages = [column.storage for column in mirror.columns]
-    if is_view or not storages:
+    if not storages or mirror.backing.has_views_for_rows():
         return 0
     if all(storage == STRINGS for storage in storages):
         return 0
