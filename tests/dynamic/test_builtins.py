@@ -145,7 +145,11 @@ def ordering(items):
         bisect.insort_left(in_order, Job(job.size), key=Job.doubled)
     places = bisect.bisect(in_order, Job(2)), bisect.bisect_left(in_order, Job(2), 1, 4)
     by_function = sorted(items, key=functools.cmp_to_key(lambda a, b: b.size - a.size))
-    few = heapq.nsmallest(1, items), heapq.nlargest(2, items, key=Job.doubled)
+    few = (
+        heapq.nsmallest(1, items),
+        heapq.nsmallest(3, items),
+        heapq.nlargest(2, items, key=Job.doubled),
+    )
     derived = items[0] >= items[1], items[0] <= items[1], items[0] > items[1]
     return in_order, places, by_function, few, derived, heapq.heappushpop(jobs(1, 3), Job(2))
 

@@ -6,6 +6,7 @@ import pickle
 import queue
 import random
 import types
+import weakref
 from collections import OrderedDict, deque
 
 import pytest
@@ -186,3 +187,21 @@ def test_a_callback_that_is_seldom_called_is_noticed(refused, is_in_set_up):
             parser.parse_known_args(("--size", "1") if turn == 100 else ())
 
     refused("call back", use)
+
+
+def test_objects_in_a_list_that_a_library_holds_are_lent_with_it():
+    def make():
+        patients = [Patient(1)]
+        return patients, iter(patients)
+
+    def use(patients, holder):
+        patients.append(Patient(2))
+        for patient in patients:
+            patient.number += 10
+        return [patient.number for patient in pickle.loads(pickle.dumps(patients))]
+
+    both_ways(make, use)
+
+
+def test_weak_references_are_refused(refused):
+    refused("weak references", lambda: len(weakref.WeakSet([Patient(1)])))

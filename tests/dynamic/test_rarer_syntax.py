@@ -115,3 +115,19 @@ def test_a_relative_import(same):
         return caught(len, ("ab",))
 
     same(imported)
+
+
+class Rush(Order):
+    def __init__(self, size):
+        parent = super()
+        parent.__init__(size)
+        self.is_equal = parent.__eq__(self)
+
+    def handed_on(self):
+        parent = super()
+        return [parent]
+
+
+def test_super_in_a_variable(same, refused):
+    same(lambda: Rush(2), python_calls=0)
+    refused("needs Python's own frames", lambda: Rush(2).handed_on())

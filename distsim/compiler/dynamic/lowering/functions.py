@@ -6,7 +6,7 @@ import ast
 import inspect
 from types import CodeType
 
-from distsim.compiler.dynamic.lowering import assignment, scopes
+from distsim.compiler.dynamic.lowering import assignment, scopes, supers
 from distsim.compiler.dynamic.lowering.builder import Refusal
 from distsim.compiler.dynamic.lowering.form import Procedure, Return
 from distsim.compiler.dynamic.lowering.patterns import PatternLowering
@@ -29,7 +29,7 @@ def lower(code: CodeType, *, has_sites: bool) -> Procedure:
     elif isinstance(node, ast.Lambda):
         body = [ast.copy_location(ast.Return(node.body), node.body)]
     else:
-        body = node.body
+        body = supers.without_variables(node.body, code)
 
     with out.scope([*parameters, *scopes.local_names(body)], len(parameters)):
         out.attempt(errors.go_deeper)

@@ -6,9 +6,12 @@ may call a function that it holds at any time, so all calls that are given its l
 
 from __future__ import annotations
 
+import collections
+import types
+
 from distsim.compiler.dynamic.host import holdings
 from distsim.compiler.dynamic.lowlevel.intrinsics import stack_words
-from distsim.compiler.dynamic.lowlevel.language import WORD, Words, known, native, size_of
+from distsim.compiler.dynamic.lowlevel.language import WORD, Words, inline, known, native, size_of
 from distsim.compiler.dynamic.runtime import (
     classes,
     cpython,
@@ -46,6 +49,15 @@ from distsim.compiler.dynamic.runtime.layout import (
 )
 from distsim.compiler.dynamic.runtime.values import class_of, has_fields, int_of, kind_of, new_int
 
+_FUNCTION = known(types.FunctionType)
+_SET = known(set)
+_FROZEN_SET = known(frozenset)
+_LIST = known(list)
+_TUPLE = known(tuple)
+_DICT = known(dict)
+_DEQUE = known(collections.deque)
+_iterator_over = cpython.api("PyObject_GetIter")
+_next = cpython.api("PyIter_Next")
 _HELD_BY = known(holdings.held_by)
 _LEAST_IF_SHARED = 3  # references to a container: its holder's, the answer's, and another
 
@@ -161,3 +173,47 @@ def note_callbacks(callee: Value, arguments: Words, count: int, result: Value) -
             _watch_like(arguments[0])
             _watch_like(result)
             return
+
+
+@inline
+def is_written_in_python(function: PyObject) -> bool:
+    """Tell whether a callee is no built-in."""
+    return cpython.type_of(function) == _FUNCTION
+
+
+@inline
+def is_container(foreign: Value) -> bool:
+    """Tell whether a foreign value is a set, or is a list or a dict that was left to Python."""
+    cls = class_of(foreign)
+    return cls.kind in (LIST, DICT) or cls.origin in (_SET, _FROZEN_SET)
+
+
+@native
+def spare_items(crossing: Crossing, receiver: Value) -> None:
+    """Lend no items for a method or an operator of a foreign container, which only moves them."""
+    crossing.spares_items = int(kind_of(receiver) == FOREIGN and is_container(receiver))
+
+
+@native
+def lend_items(crossing: Crossing, python_object: PyObject) -> None:
+    """Lend the copied objects within a container of Python's, at any depth."""
+    python_class = cpython.type_of(python_object)
+    partner = pairs.partner_of(python_object)
+    if has_fields(kind_of(partner)):
+        cpython.decref(outward.to_python(crossing, partner))
+    elif cpython.type_is_subtype(python_class, _DICT):
+        cursor = stack_words(3)  # the position, the key and the value
+        cursor[0] = 0
+        while errors.go_deeper() and cpython.dict_next(
+            python_object, cursor, cursor + WORD, cursor + 2 * WORD
+        ):
+            lend_items(crossing, cursor[1])
+            lend_items(crossing, cursor[2])
+    elif python_class in (_SET, _FROZEN_SET, _LIST, _TUPLE, _DEQUE) and errors.go_deeper():
+        iterator = _iterator_over(python_object)
+        item = _next(iterator)
+        while item:
+            lend_items(crossing, item)
+            cpython.decref(item)
+            item = _next(iterator)
+        cpython.decref(iterator)

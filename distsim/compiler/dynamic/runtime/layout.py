@@ -280,7 +280,7 @@ class Crossing(Struct):
     late: List  # the dicts that are filled last, since their keys must be whole first
     fresh: List  # the objects that were not paired with Python's before
     has_objects: int  # whether any of those that went is more than a container
-    keeps_shells: int  # whether the items of sets stay as they are
+    spares_items: int  # whether the model's objects within foreign containers are not lent
     may_call_back: int  # whether a library's object went that can reach the model's code
     finds_holders: int  # whether the foreign objects that come are looked into: see `holders.py`
     holders: List  # those that are yet to be

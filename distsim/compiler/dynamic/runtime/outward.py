@@ -18,10 +18,10 @@ from distsim.compiler.dynamic.runtime import (
     errors,
     fields,
     heap,
+    holders,
     pairs,
     partials,
     piles,
-    sets,
     texts,
 )
 from distsim.compiler.dynamic.runtime.layout import (
@@ -123,8 +123,8 @@ def to_python(crossing: Crossing, value: Value) -> PyObject:
     kind = kind_of(value)
     if kind == FOREIGN and not state.is_leaving:
         crossing.may_call_back |= class_of(value).flags & CALLS_BACK
-        if not crossing.keeps_shells and sets.is_set(value):
-            sets.lend_items(crossing, Object(value).origin)
+        if not crossing.spares_items and holders.is_container(value):
+            holders.lend_items(crossing, Object(value).origin)
     if kind == INSTANCE and fields.is_attribute_dict(value):
         return fields.real_dict(crossing, Instance(value))
     if has_fields(kind) or kind in (CELL, FRAME):

@@ -51,7 +51,7 @@ def clear(crossing: Crossing) -> Crossing:
     crossing.late = List(0)
     crossing.fresh = List(0)
     crossing.has_objects = 0
-    crossing.keeps_shells = 0
+    crossing.spares_items = 0
     crossing.may_call_back = 0
     crossing.finds_holders = 0
     crossing.holders = List(0)

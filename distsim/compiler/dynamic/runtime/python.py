@@ -22,11 +22,13 @@ from distsim.compiler.dynamic.runtime import (
     output,
     outward,
     pairs,
+    resolution,
     shapes,
     storing,
     variables,
 )
 from distsim.compiler.dynamic.runtime.layout import (
+    BINDS,
     FRAME,
     NOTHING,
     Crossing,
@@ -53,7 +55,9 @@ def call(callee: Value, arguments: Words, count: int, names: Words) -> Value:
     if not function:
         return NOTHING
     crossing.has_namespace = 0  # to call a class reads none of the model's variables
-    result = call_within(crossing, function, arguments, count, names)
+    if count and resolution.has_flag(callee, BINDS) and not holders.is_written_in_python(function):
+        holders.spare_items(crossing, arguments[0])
+    result = _call(crossing, function, arguments, count, names)
     cpython.decref(function)
     if result and crossing.has_objects:
         holders.note_callbacks(callee, arguments, count + calls.keyword_count(names), result)
@@ -64,7 +68,9 @@ def call(callee: Value, arguments: Words, count: int, names: Words) -> Value:
 def call_known(function: PyObject, arguments: Words, count: int) -> Value:
     """Have Python call one of its own functions."""
     crossing = pairs.clear(Crossing(stack_words(size_of(Crossing) // WORD)))
-    return call_within(crossing, function, arguments, count, Words(0))
+    if count:
+        holders.spare_items(crossing, arguments[0])
+    return _call(crossing, function, arguments, count, Words(0))
 
 
 @native
@@ -95,7 +101,7 @@ def call_3(function: PyObject, first: Value, second: Value, third: Value) -> Val
 
 
 @native
-def call_within(
+def _call(
     crossing: Crossing, function: PyObject, arguments: Words, count: int, names: Words
 ) -> Value:
     """Lend the arguments, make the call, and bring back all that it may have changed."""

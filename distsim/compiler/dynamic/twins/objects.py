@@ -4,11 +4,21 @@ from __future__ import annotations
 
 import abc
 import sys
+import weakref
 from typing import Any, NoReturn
 
 from distsim.compiler.dynamic.host.escapes import doubt, in_python
 from distsim.compiler.dynamic.host.inquiries import once, special
 from distsim.compiler.dynamic.twins.registry import PREPARERS, attribute_twin_of, twin_of
+
+_WEAK_CLASSES = (
+    weakref.ReferenceType,
+    weakref.WeakKeyDictionary,
+    weakref.WeakSet,
+    weakref.WeakValueDictionary,
+    weakref.finalize,
+    *weakref.ProxyTypes,
+)
 
 
 @twin_of(object.__init__)
@@ -112,3 +122,12 @@ def _issubclass(cls: type, wanted: Any, /) -> bool:
 def _register(cls: type, subclass: type) -> NoReturn:
     """Refuse to register a subclass, since what `issubclass` has said is remembered."""
     doubt("registers a subclass of an abstract class")
+
+
+def _refuse_weak_references(cls: type) -> None:
+    """Refuse what notices when an object is freed, which is later here than in Python."""
+    if issubclass(cls, _WEAK_CLASSES):
+        doubt("uses weak references")
+
+
+PREPARERS.append(_refuse_weak_references)

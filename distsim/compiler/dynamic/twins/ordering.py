@@ -11,7 +11,8 @@ from typing import Any
 from distsim.compiler.dynamic.host.escapes import in_python
 from distsim.compiler.dynamic.twins.registry import compile_as_written, twin_of
 
-compile_as_written(heapq.nsmallest, heapq.nlargest)
+_sink_in_max_heap = vars(heapq)["_siftup_max"]
+compile_as_written(heapq.nsmallest, heapq.nlargest, _sink_in_max_heap, vars(heapq)["_siftdown_max"])
 
 # These are the methods that `total_ordering` adds.
 for derivations in vars(functools)["_convert"].values():
@@ -68,6 +69,29 @@ def _push_and_pop(heap: list[Any], item: Any, /) -> Any:
     if type(heap) is not list:
         return in_python(heapq.heappushpop, heap, item)
     return heapq.heapreplace(heap, item) if heap and heap[0] < item else item
+
+
+def _of_max_heaps(name: str) -> object:
+    """Return one of the functions that `nsmallest` uses, which are public from Python 3.14."""
+    return getattr(heapq, name, None) or getattr(heapq, f"_{name}")
+
+
+@twin_of(_of_max_heaps("heapify_max"))
+def _make_max_heap(heap: list[Any], /) -> None:
+    """Stand in for `heapify_max`."""
+    for position in range(len(heap) // 2 - 1, -1, -1):
+        _sink_in_max_heap(heap, position)
+
+
+@twin_of(_of_max_heaps("heapreplace_max"))
+def _replace_greatest(heap: list[Any], item: Any, /) -> Any:
+    """Stand in for `heapreplace_max`."""
+    if not heap:
+        return in_python(heapq.heapreplace, [], None)
+    greatest = heap[0]
+    heap[0] = item
+    _sink_in_max_heap(heap, 0)
+    return greatest
 
 
 @twin_of(functools.cmp_to_key)
