@@ -120,3 +120,15 @@ def test_text_that_a_file_does_not_take_abandons_the_run():
     file = io.TextIOWrapper(io.BytesIO(), encoding="ascii")
     with pytest.raises(Abandoned, match="does not take"):
         running.run(lambda: print("é", file=file))
+
+
+def test_a_rare_line_does_not_wait_for_the_end_of_a_long_run():
+    def model():
+        print("started")
+        for _ in range(20_000_000):
+            pass
+        raise ValueError
+
+    with contextlib.redirect_stdout(io.StringIO()) as file, pytest.raises(Abandoned):
+        running.run(model)
+    assert file.getvalue() == "started\n"

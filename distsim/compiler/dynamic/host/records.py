@@ -30,7 +30,6 @@ _HANDLER_HOOKS = ("handle", "filter")
 _ASSIGNABLE_METHODS = frozenset(
     ["converter", "emit", "filter", "format", "formatMessage", "formatTime", "handle", "flush"]
 )
-_MOST_REMEMBERED = 64  # since a model may define classes anew in each row
 _LOST_MODULE: dict[str, Any] = {}  # stands for the variables of one that was never imported
 
 
@@ -69,10 +68,10 @@ def _is_models(part: object) -> bool:
     return not libraries.is_library(part.__module__ if is_function else cls.__module__)
 
 
-@functools.lru_cache(_MOST_REMEMBERED)
-def _has_models_class(classes: tuple[type, ...]) -> bool:
-    """Tell whether any of some classes is the model's."""
-    return not all(libraries.is_library(cls.__module__) for cls in classes)
+@functools.cache
+def _has_models_module(*module_names: str) -> bool:
+    """Tell whether any of some modules is the model's."""
+    return not all(map(libraries.is_library, module_names))
 
 
 def _overrides(owner: object, names: tuple[str, ...]) -> bool:
@@ -108,7 +107,9 @@ def _writes_by_model(handler: logging.Handler) -> bool:
     if isinstance(target, logging.Handler) and _involves_model(target):
         raise Abandoned("logs through one handler to another that runs the model's own code")
     stream = getattr(handler, "stream", None)
-    return _has_models_class((type(handler), type(formatter), type(stream)))
+    return _has_models_module(
+        type(handler).__module__, type(formatter).__module__, type(stream).__module__
+    )
 
 
 def _involves_model(handler: logging.Handler) -> bool:
@@ -118,7 +119,7 @@ def _involves_model(handler: logging.Handler) -> bool:
 
 def involves_model(logger: logging.Logger) -> bool:
     """Tell whether a logger's records may meet the model's code, which must be run as compiled."""
-    has_hooks = _has_models_class((type(logger),)) and _overrides(logger, _LOGGER_HOOKS)
+    has_hooks = _has_models_module(type(logger).__module__) and _overrides(logger, _LOGGER_HOOKS)
     if has_hooks or logging.getLogRecordFactory() is not logging.LogRecord:
         raise Abandoned("makes the records of logging in a way of its own")
     return _has_filters(logger) or any(map(_involves_model, _handlers(logger)))
