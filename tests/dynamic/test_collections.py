@@ -5,6 +5,7 @@ import itertools
 import pickle
 import queue
 import random
+import sys
 import types
 import weakref
 from collections import OrderedDict, deque
@@ -56,6 +57,10 @@ def test_deques(same):
     same(made_and_given, deque([1], 3), drawn_steps(steps))
 
 
+class Recent(OrderedDict):
+    pass
+
+
 def test_ordered_dicts(same):
     steps = [("__setitem__", (key, 0)) for key in ("a", "b", 1, 2, 3)] * 2
     steps += [("move_to_end", (key, last)) for key in ("a", 1.0) for last in (True, False)]
@@ -65,7 +70,7 @@ def test_ordered_dicts(same):
     given.move_to_end("a")
 
     def made_and_given(given, steps):
-        made = [OrderedDict([(1, 2)], c=3), given]
+        made = [OrderedDict([(1, 2)], c=3), Recent(a=1, b=2), given]
         return apply_all(made, steps), made, repr(made)
 
     same(made_and_given, given, drawn_steps(steps))
@@ -205,3 +210,15 @@ def test_objects_in_a_list_that_a_library_holds_are_lent_with_it():
 
 def test_weak_references_are_refused(refused):
     refused("weak references", lambda: len(weakref.WeakSet([Patient(1)])))
+
+
+def test_shells_that_python_has_dropped_are_freed_during_the_run():
+    def count_shells():
+        waiting = set()
+        for number in range(100_000):
+            patient = Patient(number)
+            waiting.add(patient)
+            waiting.remove(patient)
+        return sys.getrefcount(Patient)  # to which each shell refers
+
+    assert running.run(count_shells) < 50_000

@@ -85,7 +85,7 @@ def _reversed_list(self: list[Any], /) -> Iterator[Any]:
 
 
 @twin_of(dict.__reversed__)
-@twin_of(type({}.keys()).__reversed__, collections.OrderedDict.__reversed__)
+@twin_of(type({}.keys()).__reversed__)
 def _reversed_collection(self: Any, /) -> Iterator[Any]:
     """Stand in for the `__reversed__` of a dict, or of its keys."""
     keys = dict.keys(self) if isinstance(self, dict) else self

@@ -11,7 +11,9 @@ from distsim.compiler.dynamic.host.inquiries import has_copied_fields, is_same, 
 from distsim.compiler.dynamic.twins.mappings import pairs_in
 from distsim.compiler.dynamic.twins.registry import twin_of
 
-_SAME_AS_A_DICTS = "__iter__ __setitem__ __delitem__ keys values items pop setdefault clear"
+_SAME_AS_A_DICTS = (
+    "__iter__ __reversed__ __setitem__ __delitem__ keys values items pop setdefault clear"
+)
 
 
 def _like_a_dicts(name: str) -> Callable[..., Any]:
