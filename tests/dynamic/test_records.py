@@ -248,7 +248,7 @@ def partials(given):
 
 
 def test_partials(same):
-    same(partials, functools.partial(record, Square(1)))
+    same(partials, functools.partial(record, [1]))
 
 
 def test_a_partial_that_was_made_in_a_run_works_after_it():
