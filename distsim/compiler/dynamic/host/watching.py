@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import collections
 import ctypes
+import gc
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -78,6 +79,9 @@ def _watched(
 
     profiler = sys.getprofile()
     can_watch = profiler is None or callable(profiler)  # or else that one could not be put back
+    # A collection would close the generators of earlier runs, which would look like calls back.
+    was_collecting = gc.isenabled()
+    gc.disable()
     if can_watch:
         sys.setprofile(notice)
     try:
@@ -85,6 +89,8 @@ def _watched(
     finally:
         if can_watch:
             sys.setprofile(profiler)
+        if was_collecting:
+            gc.enable()
         if entered:
             raise Abandoned(f"has a library call back its own {entered[0]}()")
 
