@@ -114,7 +114,12 @@ def _run(function: PyObject, arguments: PyObject) -> PyObject:
         return errors.doubt("raises an exception")
     if state.is_abandoned or not deferring.settle_all():
         return 0
-    return _leave(result)
+    # Python's collector would only go over the new objects again and again, as they are made.
+    was_collecting = cpython.gc_disable()
+    python_result = _leave(result)
+    if was_collecting:
+        cpython.gc_enable()
+    return python_result
 
 
 @native
