@@ -30,6 +30,8 @@ _GRAIN = 16  # bytes, to which small sizes are rounded
 _LARGEST_FINE = 256  # above which sizes are rounded to a multiple of this
 _LARGEST_CELL = 2048  # above which an object has pages to itself
 _LEAST_ALLOWANCE = 1 << 20  # of bytes between two collections, which fit in the processor's cache
+_GROWTH = 6  # times the bytes that are alive, which may be allocated until the next collection
+_MOST_GENEROUS = 32 << 20  # bytes, above which it is only as many as are alive
 _POOL_TABLE_BYTES = 2 * _LARGEST_CELL + 32
 
 
@@ -195,7 +197,8 @@ def _collect() -> None:
     _release_unmarked()
     _sort_pages()
     _budget.spent = 0
-    _budget.allowance = max(_LEAST_ALLOWANCE, 2 * _budget.live)
+    generous = min(_GROWTH * _budget.live, _MOST_GENEROUS)
+    _budget.allowance = max(max(_LEAST_ALLOWANCE, generous), _budget.live)
 
 
 @native
