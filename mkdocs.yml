@@ -65,6 +65,7 @@ nav:
       - queues.md
       - engine.md
       - compiled.md
+      - typed-models.md
       - precision.md
       - statistics.md
       - sweeps.md

@@ -34,6 +34,7 @@ BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.S | re.M)
 # These lines depend on what is in the cache, and on how busy the machine is.
 PROGRESS = re.compile(r"^(Compiling \S+, once|No worker for|\d{4}-\d\d-\d\d \d\d:\d\d).*\n", re.M)
 STRAGGLER = re.compile(r"^Note: A worker (was far slower|stopped answering).*\n(  .*\n)*", re.M)
+PACE = re.compile(r"^Note: \S+ (ran as plain Python, because|is compiled, but).*\n(  .*\n)*", re.M)
 
 
 @dataclass
@@ -58,6 +59,7 @@ def steady(output):
     """The output without what varies: progress, timings, the folder it ran in, and last bits."""
     output = PROGRESS.sub("", output)
     output = STRAGGLER.sub("", output)
+    output = PACE.sub("", output)
     output = re.sub(r" in [\d.]+ s", "", output).replace(str(Path.cwd()), ".")
     return re.sub(r"\d+\.\d{12,}", lambda number: f"{float(number[0]):.8g}", output)
 
@@ -94,6 +96,7 @@ def output_of(cli, tmp_path, capsys, monkeypatch):
 
 MARKS = {
     "checking.md": [pytest.mark.alarm],
+    "typed-models.md": [pytest.mark.slow],
     **{name: [pytest.mark.slow] for name in ("compiled.md", "decisions.md", "tutorial.md")},
 }
 

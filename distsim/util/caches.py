@@ -56,6 +56,12 @@ def _remove(path: Path) -> None:
             path.unlink()
 
 
+def is_cached_file(path: str) -> bool:
+    """Tell whether a file lies in a version's folder of some cache."""
+    folder = Path(path).parent
+    return bool(_VERSION_NAME.fullmatch(folder.name)) and folder.parent.name.startswith("distsim")
+
+
 def touch(path: Path) -> None:
     """Mark a file or folder as just used, so that it is the last to be removed."""
     with contextlib.suppress(OSError):

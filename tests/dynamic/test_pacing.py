@@ -96,7 +96,8 @@ def test_another_process_compiles_while_rows_go_on_and_the_next_study_compiles_n
     made, make = [], compilation._machine_code
     compilation._machine_code = lambda source: made.append(source) or make(source)
     adapter.PATIENCE = warm_up.Patience(load=0, hurry=0, try_again=0)
-    result = distsim.run(day, replications=5, **options)
+    result = distsim.run(day, replications=5, files=[__file__], **options)
+    assert not [note for note in result.notes if "The model reads" in note]
     print(*result.notes, *result.metadata.checks, len(made))
     """
     script, env = write("script.py", SCRIPT + study), {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}

@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from distsim.adapters.dynamic.shares import Shares
 
 _LOOK_SECONDS = 0.05  # between two looks at whether compiled code is ready
+_MOSTLY = 0.8
 _SNAPSHOT_SHARE = 0.01  # of the time, that may go into saving the user's variables
 # Where the two ways are compared, compiled code is given up after so many times Python's seconds,
 # and so many more for what it does only once.
@@ -96,11 +97,11 @@ class DynamicCaller(PythonCaller):
         self._has_begun = False
         self._has_remembered = False
         self._stays_python = False  # for the present block
+        self._earlier_seconds = 0.0  # that its blocks have taken, but for the present one
+        self._block_started = 0.0  # by the stopwatch
         # Times by the clock.
         self._python_until = 0.0  # before which there is nothing to decide
         self._next_snapshot = 0.0
-        self._started = perf_counter()  # as if no time had passed between its blocks
-        self._last_stopped = self._started
 
     def run(self, block: Block) -> Reply:
         """Compute a block.
@@ -110,11 +111,17 @@ class DynamicCaller(PythonCaller):
         """
         self._stays_python = block.again or (not self._has_begun and block.seconds == 0)
         self._has_begun = True
-        self._started += perf_counter() - self._last_stopped
+        self._block_started = STOPWATCH.read()
         try:
             return super().run(block)
         finally:
-            self._last_stopped = perf_counter()
+            self._earlier_seconds = self._elapsed()
+            if self._shares:
+                self._report.share = self._shares.pythons()
+
+    def _elapsed(self) -> float:
+        """Within a block: return the seconds that all this caller's rows have taken."""
+        return self._earlier_seconds + STOPWATCH.read() - self._block_started
 
     def _record(
         self,
@@ -155,7 +162,7 @@ class DynamicCaller(PythonCaller):
         if self._unpaired_seconds is not None:
             return self._compiled_or_python(row)
 
-        seconds_left = self._race.seconds_until_comparison(perf_counter() - self._started)
+        seconds_left = self._race.seconds_until_comparison(self._elapsed())
         if seconds_left == 0 and (self._must_pay or self._verifies or not self._race.has_begun):
             self._save_variables()
             return self._compared(row, self._python(row))
@@ -168,7 +175,7 @@ class DynamicCaller(PythonCaller):
         """Take any step towards compiled code that is due. An earlier study may spare the first."""
         with self._noting_unavailable():
             if self._warm_up.ways:
-                self._warm_up.advance(perf_counter() - self._started, self._report.python_seconds)
+                self._warm_up.advance(self._elapsed(), self._report.python_seconds)
             else:
                 history = self._warm_up.resume(verify=self._verifies)
                 if history:
@@ -189,6 +196,7 @@ class DynamicCaller(PythonCaller):
         """Compute a row as Python, and learn from it what to compile."""
         self._save_variables()
         had_simpy = "simpy" in sys.modules
+        module_count = len(sys.modules)
         census = Census()
         with census.taking():
             python = self._python(row)
@@ -197,7 +205,10 @@ class DynamicCaller(PythonCaller):
         with self._noting_unavailable():
             self._warm_up.learn(census)
         self._report.uses_simpy = self._warm_up.uses_simpy
-        if not self._stays_python and not self._report.obstacle:
+        has_imported = len(sys.modules) != module_count
+        if has_imported and census.run_seconds < _MOSTLY * python.seconds:
+            self._report.python_seconds = census.run_seconds  # as the rest may be spent only once
+        elif not self._stays_python and not self._report.obstacle:
             self._get_ready()
         return self._compared(row, python) if self._warm_up.is_ready else python.output
 
@@ -252,20 +263,13 @@ class DynamicCaller(PythonCaller):
         if compiled.error is None:
             if python_seconds is not None:
                 self._add_comparison(python_seconds, compiled.seconds)
-            self._count_compiled_row(compiled.seconds)
+            self._race.add_compiled_row(compiled.seconds)
+            self._report.compiled_rows += 1
             return compiled.output
         self._rewind(row)
         python = self._python(row)  # if this raises too, the fault is the model's own
         self._learn_from_error(python, compiled)
         return python.output
-
-    def _count_compiled_row(self, seconds: float) -> None:
-        """Add a row that was compiled to the report."""
-        self._race.add_compiled_row(seconds)
-        self._report.compiled_rows += 1
-        is_power_of_two = self._report.compiled_rows.bit_count() == 1
-        if is_power_of_two and self._shares:
-            self._report.share = self._shares.pythons()
 
     def _save_variables(self) -> None:
         """Save the variables of the user's modules and classes, for a row that is done again.

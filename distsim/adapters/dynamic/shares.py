@@ -5,109 +5,94 @@ from __future__ import annotations
 import collections
 import contextlib
 import sys
+import threading
+import time
 from collections.abc import Iterator
 from types import FrameType
-from typing import Any
 
 from distsim.adapters.dynamic.reports import PythonsShare
+from distsim.compiler.dynamic import running
 from distsim.compiler.dynamic.host import libraries, units, watching
 from distsim.compiler.dynamic.host.stopwatch import STOPWATCH
 from distsim.compiler.errors import Site
 
-_TRACED_ROW = 4  # by which the first rows' own costs are past
-_MOST_EVENTS = 50_000  # of tracing, after which the rest of the row goes at its full speed
-_NOTABLE_SHARE = 0.5
+_NOTABLE_SHARE = 0.25  # of the time around the runs, above which its lines are sought
+_SAMPLES = 200
+_SAMPLES_A_ROW = 50
+_LEAST_PAUSE_SECONDS = 0.002
 
 
-def _seconds_around_runs() -> float:
-    """Return the thread's seconds so far, but for those in compiled runs."""
-    return STOPWATCH.read() - STOPWATCH.in_runs
-
-
-class _LineTimer:
-    """Gives each moment of a row to the innermost of the model's lines that Python is running."""
-
-    def __init__(self) -> None:
-        self.seconds = collections.defaultdict[Site, float](float)
-        self._line: Site | None = None
-        self._since = _seconds_around_runs()
-        self._events_left = _MOST_EVENTS
-
-    def _move_to(self, frame: FrameType | None) -> None:
-        """Charge the time since the last move, and go on with the line of a frame."""
-        if self._line:
-            self.seconds[self._line] += max(_seconds_around_runs() - self._since, 0.0)
-        while frame and not self._is_models(frame):
-            frame = frame.f_back
-        self._line = None
-        if frame:
-            self._line = Site(frame.f_code.co_filename, frame.f_lineno or 0, frame.f_code.co_name)
-        self._since = _seconds_around_runs()
-
-    @staticmethod
-    def _is_models(frame: FrameType) -> bool:
+def _models_line(frame: FrameType | None) -> Site | None:
+    """Return the innermost of the model's lines that a thread is on, unless it is in a run."""
+    line = None
+    while frame:
+        code = frame.f_code
+        if code is running.run.__code__:
+            return None
         module_name = frame.f_globals.get("__name__")
-        return not libraries.is_library(module_name) and libraries.is_users(module_name)
-
-    def on_call(self, frame: FrameType, event: str, argument: object) -> Any:
-        """For Python's tracing: follow the lines of the model's own functions."""
-        self._events_left -= 1
-        if self._events_left <= 0:
-            sys.settrace(None)
-        return self._on_line if self._is_models(frame) else None
-
-    def _on_line(self, frame: FrameType, event: str, argument: object) -> Any:
-        self._events_left -= 1
-        if self._events_left <= 0:
-            sys.settrace(None)
-        self._move_to(frame.f_back if event == "return" else frame)
-        return self._on_line
+        if not line and not libraries.is_library(module_name) and libraries.is_users(module_name):
+            line = Site(code.co_filename, frame.f_lineno or 0, code.co_name)
+        frame = frame.f_back
+    return line
 
 
 class Shares:
     """The times of a caller's compiled rows."""
 
     def __init__(self) -> None:
-        self._rows = 0
+        self._row_count = 0
         self._seconds = 0.0
         self._around_runs = 0.0
         self._sites_before = watching.seconds_by_site()  # from earlier studies
-        self._around_by_line: dict[Site, float] = {}  # as parts of one row's time around its runs
+        self._row_thread: int | None = None  # while a compiled row is running
+        self._sampler: threading.Thread | None = None
+        self._samples: list[Site] = []  # of the lines around the runs
 
     @contextlib.contextmanager
     def timing(self) -> Iterator[None]:
-        """Surround a compiled row. One is traced, if most of the time goes on around the runs."""
-        self._rows += 1
-        is_mostly_around = self._around_runs > _NOTABLE_SHARE * self._seconds
-        timer = None
-        if self._rows == _TRACED_ROW and is_mostly_around and sys.gettrace() is None:
-            timer = _LineTimer()
-            sys.settrace(timer.on_call)
+        """Surround a compiled row."""
+        if self._sampler is None and self._around_runs > _NOTABLE_SHARE * self._seconds:
+            pause = max(self._seconds / self._row_count / _SAMPLES_A_ROW, _LEAST_PAUSE_SECONDS)
+            self._sampler = threading.Thread(target=self._sample, args=[pause], daemon=True)
+            self._sampler.start()
         started = STOPWATCH.read()
-        around_before = _seconds_around_runs()
+        in_runs_before = STOPWATCH.in_runs
+        self._row_thread = threading.get_ident()
         try:
             yield
         finally:
-            around = _seconds_around_runs() - around_before
-            if timer:
-                sys.settrace(None)
-                total = max(sum(timer.seconds.values()), sys.float_info.min)
-                self._around_by_line = {line: part / total for line, part in timer.seconds.items()}
-            else:
-                self._seconds += STOPWATCH.read() - started
-                self._around_runs += around
+            self._row_thread = None
+            seconds = STOPWATCH.read() - started
+            self._row_count += 1
+            self._seconds += seconds
+            self._around_runs += seconds - (STOPWATCH.in_runs - in_runs_before)
+
+    def _sample(self, pause: float) -> None:
+        """On a thread of its own: look now and then, for a while, at the line that is running."""
+        for _ in range(_SAMPLES):
+            time.sleep(pause)
+            thread = self._row_thread
+            line = _models_line(sys._current_frames().get(thread)) if thread else None
+            if line:
+                self._samples.append(line)
 
     def pythons(self) -> PythonsShare:
         """Return Python's share of the time so far."""
         if not self._seconds:
             return PythonsShare()
         share = PythonsShare(around_runs=self._around_runs / self._seconds)
-        for line, part in self._around_by_line.items():
-            share.by_line[line] = part * share.around_runs
-        for address, seconds in watching.seconds_by_site().items():
-            part = max(seconds - self._sites_before.get(address, 0.0), 0.0) / self._seconds
-            share.within_runs += part
-            if address in units.SITES:
-                line = units.SITES[address]
+        samples = list(self._samples)
+        for line, count in collections.Counter(samples).items():
+            share.by_line[line] = share.around_runs * count / len(samples)
+
+        seconds_by_site = watching.seconds_by_site()
+        for site, seconds_before in self._sites_before.items():
+            seconds_by_site[site] = max(seconds_by_site[site] - seconds_before, 0.0)
+        estimate = sum(seconds_by_site.values())  # from a few calls, so it may be too high
+        share.within_runs = min(estimate / self._seconds, 1 - share.around_runs)
+        for site, seconds in seconds_by_site.items():
+            if seconds and site in units.SITES:
+                line = units.SITES[site]
+                part = share.within_runs * seconds / estimate
                 share.by_line[line] = share.by_line.get(line, 0.0) + part
         return share

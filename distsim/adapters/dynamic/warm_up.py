@@ -38,7 +38,7 @@ class Way(enum.Enum):
 class Patience:
     """The seconds that a study must take as Python, for each step towards compiled code."""
 
-    load: float = 0.75  # and compile in idle time, if there is nothing to load
+    load: float = 1.0  # and compile in idle time, if there is nothing to load
     hurry: float = 15.0  # with the compiling
     try_again: float = 10.0  # where compiled code did not pay in the last study
     must_pay: bool = True  # or else rows are compiled even if that is slower, and at once

@@ -21,9 +21,6 @@ from pathlib import Path
 from types import CodeType, FunctionType
 from typing import NamedTuple
 
-import filelock
-import psutil
-
 from distsim.compiler.cache import binaries
 from distsim.compiler.dynamic import keys, twins
 from distsim.compiler.dynamic.census import Functions
@@ -40,7 +37,7 @@ _START = (
 _FEW_FUNCTIONS = 5  # which take less time to compile than a process takes to start
 _STARTING_SECONDS = 3.0  # within which a new process is expected to have taken its lock
 _LOCK_SECONDS = 0.5  # to wait for a lock that another process may only be trying
-_IDLE_PRIORITY = getattr(psutil, "IDLE_PRIORITY_CLASS", 19)
+_NICEST = 19
 
 _launched: list[subprocess.Popen[bytes]] = []  # held, as they may outlive their studies
 
@@ -60,6 +57,8 @@ def _lock_path(folder: Path, *, urgent: bool) -> Path:
 
 def _is_at_work(folder: Path, *, urgent: bool) -> bool:
     """Tell whether a process of this kind holds its lock."""
+    import filelock  # which a study does without, if all its code is in the cache
+
     try:
         with filelock.FileLock(_lock_path(folder, urgent=urgent), timeout=0):
             return False
@@ -78,6 +77,16 @@ def _claim_launch(folder: Path, *, urgent: bool) -> bool:
     with contextlib.suppress(OSError):
         stamp.touch()
     return True
+
+
+def _give_only_idle_time(pid: int) -> None:
+    """Give a process the lowest priority. Windows has done that in starting it."""
+    if sys.platform != "win32":
+        with contextlib.suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, pid, _NICEST)
+    if sys.platform == "linux":  # which may share its time among sessions first
+        with contextlib.suppress(OSError):
+            Path(f"/proc/{pid}/autogroup").write_text(str(_NICEST), encoding="ascii")
 
 
 class Compilation:
@@ -128,6 +137,9 @@ class Compilation:
         order = _Order(codes, {file: trees.source_of(file) for file in files}, urgent)
         installed = [folder for folder in sys.path if folder.endswith("-packages")]
         search_path = json.dumps([*installed, os.path.dirname(os.path.abspath(PACKAGE_FOLDER))])
+        windows_flags = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
+        if not urgent:
+            windows_flags |= getattr(subprocess, "IDLE_PRIORITY_CLASS", 0)
         with tempfile.TemporaryFile() as file:
             pickle.dump(order, file)
             file.seek(0)
@@ -138,11 +150,10 @@ class Compilation:
                 stderr=subprocess.DEVNULL,
                 cwd=tempfile.gettempdir(),
                 start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+                creationflags=windows_flags,
             )
         if not urgent:
-            with contextlib.suppress(psutil.Error):
-                psutil.Process(process.pid).nice(_IDLE_PRIORITY)
+            _give_only_idle_time(process.pid)
         _launched[:] = [earlier for earlier in _launched if earlier.poll() is None]
         _launched.append(process)
         return process
@@ -179,6 +190,8 @@ def _make_way(folder: Path) -> None:
 
 def main() -> None:
     """Compile what the order on standard input lists."""
+    import filelock
+
     order: _Order = pickle.load(sys.stdin.buffer)
     functions: Functions = dict(marshal.loads(order.codes))
     trees.SENT_SOURCES.update(order.sources)

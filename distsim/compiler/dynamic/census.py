@@ -10,6 +10,7 @@ from types import CodeType, FrameType
 
 from distsim.compiler.dynamic import simpy_runs
 from distsim.compiler.dynamic.host import libraries
+from distsim.compiler.dynamic.host.stopwatch import STOPWATCH
 
 Functions = dict[CodeType, str]  # each with the name of its module
 
@@ -33,6 +34,7 @@ class Census:
 
     def __init__(self) -> None:
         self.run_count = 0  # of calls of `Environment.run`
+        self.run_seconds = 0.0
         self._around_runs: dict[CodeType, object] = {}
         self._in_runs: dict[CodeType, object] = {}
         self._entered = self._around_runs
@@ -85,7 +87,10 @@ class Census:
             self._listen(_MOST_EVENTS)
         outer = self._entered
         self._entered = self._in_runs
+        seconds_before = self.run_seconds
+        started = STOPWATCH.read()
         try:
             return plain_run(environment, until)
         finally:
+            self.run_seconds = seconds_before + STOPWATCH.read() - started
             self._entered = outer

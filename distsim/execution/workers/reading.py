@@ -11,6 +11,7 @@ from typing import Any
 
 from distsim.execution.workers.project import Project, digest, mirrored
 from distsim.rows import FileRead
+from distsim.util.caches import is_cached_file
 from distsim.util.user_code import has_environment_between, is_users_path
 
 _OPENING_EVENTS = frozenset({"open", "sqlite3.connect"})
@@ -52,6 +53,8 @@ class Reading:
     def _hear(self, path: str) -> None:
         """Take note of an opened file, if it lies in the project and is data rather than code."""
         self._seen.add(path)
+        if is_cached_file(path):
+            return
         for folder, drivers_folder in self._folders:
             prefix = os.path.join(folder, "")
             if prefix == os.sep or not path.startswith(prefix):

@@ -11,7 +11,6 @@ import gc
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from time import perf_counter
 from types import FrameType
 from typing import Any
 
@@ -57,14 +56,17 @@ def observe(
     """Make a call. One that is given any of the model's objects or functions is always watched."""
     STOPWATCH.check()
     number = call_count(site) - 1
-    if has_objects or number < _FIRST_WATCHED or number % _WATCHED_EVERY == 0:
+    is_spot_check = number < _FIRST_WATCHED or number % _WATCHED_EVERY == 0
+    if is_spot_check and not has_objects:  # whose time is not that of the other calls
         return _watched(function, positional, keywords or {})
-    started = perf_counter()
+    started = STOPWATCH.read()
     try:
+        if has_objects:
+            return _watched(function, positional, keywords or {})
         return function(*positional, **keywords or {})
     finally:
         TIMINGS[site].count += 1
-        TIMINGS[site].seconds += perf_counter() - started
+        TIMINGS[site].seconds += STOPWATCH.read() - started
 
 
 def _watched(
