@@ -457,3 +457,26 @@ def test_an_experiment_file_can_ask_for_it(cli, write, compiled_calls):
     assert cli("run", "study.toml").status == 0
     assert compiled_calls
     assert "jit must be true or false" in cli("run", "study.toml", "--set", "jit=1").err
+
+
+LEFT_BEHIND = {}
+
+
+def leaves_its_world(rng):
+    def ticks():
+        while True:
+            yield env.timeout(rng.random())
+
+    env = LEFT_BEHIND["env"] = simpy.Environment()
+    env.process(ticks())
+    env.run(5)
+    return env.peek()
+
+
+@pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
+def test_a_model_may_leave_paused_processes_in_a_global(compiled_calls):
+    fast = marked(leaves_its_world)
+    results = [distsim.run(model, **HERE) for model in (fast, fast, leaves_its_world)]
+    assert compiled_calls
+    assert results[0].samples.equals(results[2].samples)
+    assert results[1].samples.equals(results[2].samples)

@@ -26,6 +26,11 @@ def end_row(exception: BaseException) -> None:
         _row.ending = exception
 
 
+def is_in_row() -> bool:
+    """Tell whether this thread is in a row that could be done again."""
+    return _row.is_watched
+
+
 def has_row_ended() -> bool:
     """Tell whether the row is lost, although the model has gone on with it."""
     return _row.ending is not None

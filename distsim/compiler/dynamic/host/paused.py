@@ -12,7 +12,7 @@ import types
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from distsim.compiler.dynamic.host import stand_ins
+from distsim.compiler.dynamic.host import abandonment, stand_ins
 from distsim.compiler.dynamic.host.abandonment import Abandoned
 from distsim.compiler.dynamic.lowering import scopes
 from distsim.compiler.dynamic.runtime.layout import GENERATOR_SHAPE
@@ -37,7 +37,13 @@ class Paused:
     def _abandon(self, *arguments: object) -> NoReturn:
         raise Abandoned("has Python go on with a generator or an iterator that was compiled")
 
-    __next__ = send = throw = close = __reduce_ex__ = _abandon
+    __next__ = send = throw = close = _abandon
+
+    def __reduce_ex__(self, protocol: object) -> NoReturn:
+        """Refuse to be copied. One that a model has left in a global may be met between rows."""
+        if abandonment.is_in_row():
+            self._abandon()
+        raise TypeError("cannot pickle 'generator' object")
 
     def __iter__(self) -> Paused:
         return self
