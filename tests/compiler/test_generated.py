@@ -149,5 +149,5 @@ def test_every_function_of_numpys_that_compiles_is_tested_and_in_the_manual(tool
     text = "\n".join([*rules, *corners("right")])
     names = {function.__name__ for function in offered.FUNCTIONS} | {*offered.METHODS}
     assert {name for name in names if f".{name}(" not in text} == set()
-    manual = (pytestconfig.rootpath / "docs/compiled.md").read_text(encoding="utf-8")
+    manual = (pytestconfig.rootpath / "docs/typed-models.md").read_text(encoding="utf-8")
     assert {name for name in names if f"`{name}`" not in manual} == set()

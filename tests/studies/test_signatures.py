@@ -73,7 +73,8 @@ def test_the_listed_defaults_are_those_that_apply():
     companion = {"controls": {"value": 5}}  # without which a coefficient may not be given
     explicit = vars(Setup.checked(model, defaults | companion))
     implicit = vars(Setup.checked(model, companion))
-    del explicit["adapter"], implicit["adapter"]
+    for settings in (explicit, implicit):
+        del settings["adapter"], settings["started"]  # which are no options
     assert explicit == implicit
 
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import sys
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 from distsim.adapters.adapter import Adapter, Preparation
 from distsim.adapters.caller import Caller, Request
 from distsim.adapters.dynamic.caller import DynamicCaller
+from distsim.adapters.dynamic.terms import Terms
 from distsim.adapters.dynamic.warm_up import Patience
 from distsim.compiler.cache.identity import Reach
 from distsim.compiler.dynamic.host import libraries
@@ -44,17 +45,6 @@ def uses_simpy(reach: Reach) -> bool:
     return any(
         name.partition(".")[0] in packages and _mentions_simpy(module) for name, module in modules
     )
-
-
-class Terms(NamedTuple):
-    """What the driver has settled for a study's callers."""
-
-    model_key: str  # a digest of the model and of some of its parameters
-    verify: bool
-    least_rows: int
-    patience: Patience
-    sources: dict[str, str]  # the text of the user's files, which a worker may lack
-    refusal: str | None  # why the typed compiler would not have the model, if it was asked
 
 
 class DynamicAdapter(Adapter):
@@ -95,4 +85,4 @@ class DynamicAdapter(Adapter):
     def replications(self, request: Request) -> Caller:
         """Return a caller whose rows are compiled when that is ready and pays."""
         trees.SENT_SOURCES.update(self.terms.sources)
-        return DynamicCaller(self, request)
+        return DynamicCaller(self, self.terms, request)

@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterator
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from distsim.adapters.adapter import Adapter
 from distsim.adapters.caller import Request
 from distsim.adapters.checking.callers import without_logging
 from distsim.adapters.checking.muting import muted
@@ -24,6 +25,7 @@ from distsim.adapters.dynamic.checker import Checker
 from distsim.adapters.dynamic.obstacles import obstacle_of
 from distsim.adapters.dynamic.race import Race
 from distsim.adapters.dynamic.reports import Mismatch, Report
+from distsim.adapters.dynamic.terms import Terms
 from distsim.adapters.dynamic.warm_up import History, WarmUp, Way
 from distsim.adapters.outputs.recorder import Recorder
 from distsim.adapters.python.caller import PythonCaller
@@ -38,7 +40,6 @@ from distsim.streams import Stream
 from distsim.util import row_clock
 
 if TYPE_CHECKING:
-    from distsim.adapters.dynamic.adapter import DynamicAdapter
     from distsim.adapters.dynamic.shares import Shares
 
 _LOOK_SECONDS = 0.05  # between two looks at whether compiled code is ready
@@ -79,9 +80,8 @@ def _call_compiled(call_model: Any, rng: Stream, scenario: Scenario) -> object:
 class DynamicCaller(PythonCaller):
     """A caller whose rows are compiled when that is ready and pays, and are Python's otherwise."""
 
-    def __init__(self, adapter: DynamicAdapter, request: Request) -> None:
+    def __init__(self, adapter: Adapter, terms: Terms, request: Request) -> None:
         super().__init__(adapter.model, request)
-        terms = adapter.terms
         self._verifies = terms.verify
         self._must_pay = terms.patience.must_pay
         self._warm_up = WarmUp(terms.model_key, terms.least_rows, terms.patience)
