@@ -1,6 +1,7 @@
 """Deques, ordered dicts, sets and queues do the same when compiled, whoever else holds them."""
 
 import argparse
+import dataclasses
 import itertools
 import pickle
 import queue
@@ -222,3 +223,19 @@ def test_shells_that_python_has_dropped_are_freed_during_the_run():
         return sys.getrefcount(Patient)  # to which each shell refers
 
     assert running.run(count_shells) < 50_000
+
+
+def test_a_library_that_holds_an_object_reads_its_present_fields(same):
+    @dataclasses.dataclass(order=True)
+    class Job:
+        due: int
+
+    def reorder():
+        line = queue.PriorityQueue()
+        jobs = [Job(due) for due in (1, 2, 3, 4, 5)]
+        for job in jobs:
+            line.put(job)
+        jobs[1].due = 9
+        return [line.get().due for _ in jobs]
+
+    same(reorder)

@@ -80,4 +80,5 @@ def held_by(holder: object) -> tuple[object, ...]:
                 continue
             elif cls is types.BuiltinFunctionType or may_hold(cls):
                 waiting.append(inner)
-    return calls_back, *containers
+    is_unfinished = bool(waiting)  # so it may reach anything
+    return calls_back or is_unfinished, *containers

@@ -32,10 +32,8 @@ from distsim.compiler.dynamic.runtime import (
     variables,
 )
 from distsim.compiler.dynamic.runtime.layout import (
-    CELL,
     FIRST_FREE_SHAPE,
     FIXED_SHAPES,
-    FRAME,
     NONE,
     NOTHING,
     NUMPY_BOOL_SHAPE,
@@ -46,7 +44,6 @@ from distsim.compiler.dynamic.runtime.layout import (
     Value,
     state,
 )
-from distsim.compiler.dynamic.runtime.values import has_fields, kind_of
 
 _FIXED_CLASSES = known(tuple(FIXED_SHAPES))
 
@@ -127,11 +124,7 @@ def _leave(result: Value) -> PyObject:
     """Give Python the result, and bring all its objects and variables up to date."""
     state.is_leaving = 1
     crossing = pairs.clear(Crossing(stack_words(size_of(Crossing) // WORD)))
-    for index in range(state.pairs.used):
-        partner = dicts.entry_at(state.pairs, index).value
-        kind = kind_of(partner)
-        if has_fields(kind) or kind in (CELL, FRAME):
-            cpython.decref(outward.to_python(crossing, partner))
+    outward.lend_all(crossing)
     python_result = outward.to_python(crossing, result)
     is_stored = python_result and variables.publish(crossing) and storing.store_all(crossing)
     if is_stored and generators.check_none_dropped(crossing) and output.hand_over():

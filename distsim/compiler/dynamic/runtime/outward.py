@@ -261,3 +261,13 @@ def new_empty(partner: Object) -> PyObject:
     new = cpython.type_get_slot(cls.base, cpython.NEW_SLOT)
     arguments = partials.SOME_FUNCTION if cls.base == partials.CLASS_ORIGIN else cpython.EMPTY_TUPLE
     return call_for_word(new, cls.origin, arguments, 0)
+
+
+@native
+def lend_all(crossing: Crossing) -> None:
+    """Lend every mutable object that Python has a partner for."""
+    for index in range(state.pairs.used):
+        partner = dicts.entry_at(state.pairs, index).value
+        kind = kind_of(partner)
+        if has_fields(kind) or kind in (CELL, FRAME):
+            cpython.decref(to_python(crossing, partner))

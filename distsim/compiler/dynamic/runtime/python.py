@@ -109,6 +109,8 @@ def _call(
         return NOTHING
     positional = outward.tuple_of(crossing, arguments, count)
     keywords = _keywords(crossing, Words(arguments + WORD * count), names) if names else 0
+    if crossing.may_call_back:  # so it may also read the fields of objects that it holds
+        outward.lend_all(crossing)
     if crossing.has_namespace:
         variables.publish(crossing)
     result = 0
