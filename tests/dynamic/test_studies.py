@@ -448,10 +448,12 @@ def test_a_worker_that_lacks_the_models_file_compiles_the_text_that_was_sent(pyt
 
 
 def test_an_experiment_file_can_ask_for_it(cli, write, compiled_calls):
-    write("shop.py", f"import random, simpy\nimport numpy as np\n{inspect.getsource(shop)}")
-    with open("shop.py", "a", encoding="utf-8") as file:
+    write("simpy_shop.py", f"import random, simpy\nimport numpy as np\n{inspect.getsource(shop)}")
+    with open("simpy_shop.py", "a", encoding="utf-8") as file:
         file.write(inspect.getsource(with_seed))
-    write("study.toml", 'model = "shop.py:with_seed"\nreplications = 5\nworkers = 0\njit = true')
+    write(
+        "study.toml", 'model = "simpy_shop.py:with_seed"\nreplications = 5\nworkers = 0\njit = true'
+    )
     assert cli("run", "study.toml", "--set", "jit=false").status == 0
     assert not compiled_calls
     assert cli("run", "study.toml").status == 0

@@ -161,7 +161,9 @@ def _binary_or_error(recipe: Recipe, announce: Callable[[], object]) -> Binary |
     announce()
     try:
         with private_parts():
-            # It imports Numba, which a model that is found in the cache does without.
+            # A model that is found in the cache does without Numba. Only the kernels' file knows
+            # how to import it safely, so that comes first.
+            importlib.import_module("distsim.models.kernels.jit")
             linking = importlib.import_module("distsim.compiler.codegen.linking")
             return linking.compile_recipe(recipe)
     except Unreadable:
