@@ -26,6 +26,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distsim.adapters.fingerprints.bytecode import attributes_read_of, instructions
+from distsim.inputs.fitted import FittedInput
 from distsim.util.arrays import Array
 from distsim.util.user_code import is_users_module, is_users_path
 
@@ -90,7 +91,12 @@ def pickling_recipe(value: Any) -> str | tuple[Any, ...]:
 
     That is a global's name, or a tuple of a callable, its arguments and, optionally, the state, an
     iterator of items and an iterator of pairs. It raises if the value cannot be pickled.
+
+    A fitted input may give its identity instead, which does not depend on how it is stored.
     """
+    identity = value._identity() if isinstance(value, FittedInput) else None
+    if identity is not None:
+        return type(value), (identity,)
     reducer: Any = copyreg.dispatch_table.get(type(value))
     if reducer:
         return reducer(value)

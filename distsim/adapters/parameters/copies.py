@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from distsim.adapters.fingerprints.coarse import GENERATORS, is_scalar
+from distsim.inputs.fitted import FittedInput
 
 _LARGE_ARRAY_BYTES = 1 << 16  # from which an array is shared read-only rather than copied
-_NEVER_COPIED_TYPES = (FunctionType, type, ModuleType, np.random.Generator, *GENERATORS)
+_NEVER_COPIED_TYPES = (FunctionType, type, ModuleType, FittedInput, np.random.Generator, *GENERATORS)
 
 
 def _needs_no_copy(value: object) -> bool:
@@ -26,8 +27,8 @@ def _needs_no_copy(value: object) -> bool:
 def _is_never_copied(value: object) -> bool:
     """Return whether all replications get this very object.
 
-    That holds for functions, classes and modules, for sentinels made by `object()`, and for random
-    generators, which are seeded anew instead.
+    That holds for functions, classes and modules, for sentinels made by `object()`, for fitted
+    inputs, which never change, and for random generators, which are seeded anew instead.
     """
     if isinstance(value, _NEVER_COPIED_TYPES) or type(value) is object:
         return True

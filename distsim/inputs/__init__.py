@@ -1,0 +1,1 @@
+"""A model's inputs, fitted to data: distributions and arrival profiles."""
