@@ -110,7 +110,7 @@ def _resolved_numbers(sheet: Sheet, gatherer: Gatherer) -> dict[str, Floats]:
     return numbers
 
 
-def _date_order(columns: Collection[TimeColumn]) -> str | None:
+def shown_date_order(columns: Collection[TimeColumn]) -> str | None:
     """Return the order of day and month that a column shows, or any if it is no matter."""
     for column in columns:
         if len(column.values) == 1:
@@ -120,7 +120,7 @@ def _date_order(columns: Collection[TimeColumn]) -> str | None:
 
 def _resolved_times(gatherer: Gatherer) -> dict[str, Floats]:
     """Return the seconds of each column of times that fits the file's order of day and month."""
-    order = _date_order(gatherer.times.values())
+    order = shown_date_order(gatherer.times.values())
     seconds = {}
     for name, column in gatherer.times.items():
         if order is None and column.doubt:
@@ -169,7 +169,8 @@ def _notes_on_columns(gatherer: Gatherer, values: Mapping[str, Floats]) -> Itera
         yield f"Empty cells, left out: {', '.join(empty)}."
 
 
-def _notes_on_rows(sheet: Sheet) -> Iterator[str]:
+def notes_on_rows(sheet: Sheet) -> Iterator[str]:
+    """Yield a sentence on each kind of row that the sheet has passed over."""
     yield from sheet.asides.notes()
     if sheet.blank_rows:
         yield f"Blank rows among the data, passed over: {sheet.blank_rows:,}."
@@ -208,7 +209,7 @@ def read_data(sheet: Sheet, wanted: Wanted) -> Data:
     notes = [
         *sheet.layout.notes,
         *_notes_on_columns(gatherer, analysed),
-        *_notes_on_rows(sheet),
+        *notes_on_rows(sheet),
     ]
     shown_labels = [*wanted.by, *wanted.words, *wanted.numbers]
     keys = {}

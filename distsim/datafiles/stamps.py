@@ -118,18 +118,30 @@ def _clock_seconds(match: re.Match[str]) -> float | None:
     return hours * HOUR + _number(match["minutes"]) * MINUTE + _number(match["seconds"])
 
 
+def _offset(match: re.Match[str]) -> float | None:
+    """Return by how many seconds a match of `_ZONE` is ahead of UTC, or None if it is empty."""
+    if match["sign"]:
+        offset = _number(match["zone_hours"]) * HOUR + _number(match["zone_minutes"]) * MINUTE
+        return offset if match["sign"] == "+" else -offset
+    if match["zone"]:
+        return _HOURS_AHEAD_OF_UTC[match["zone"]] * HOUR
+    return None
+
+
+def utc_offset(cell: str) -> float:
+    """Return by how many seconds the clock of a stamp is ahead of UTC, or NaN if it has no zone."""
+    match = _STAMP.fullmatch(cell)
+    offset = _offset(match) if match else None
+    return math.nan if offset is None else offset
+
+
 def _stamp(match: re.Match[str], order: str) -> Time | None:
     midnight = _midnight(match["date"], order)
     clock = _clock_seconds(match)
     if midnight is None or clock is None or clock > DAY:
         return None
-    if match["sign"]:
-        offset = _number(match["zone_hours"]) * HOUR + _number(match["zone_minutes"]) * MINUTE
-        if match["sign"] != "+":
-            offset = -offset
-    elif match["zone"]:
-        offset = _HOURS_AHEAD_OF_UTC[match["zone"]] * HOUR
-    else:
+    offset = _offset(match)
+    if offset is None:
         return Time(midnight + clock, TimeKind.STAMP)
     return Time(midnight + clock - offset, TimeKind.ZONED_STAMP)
 

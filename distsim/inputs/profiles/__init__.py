@@ -1,0 +1,1 @@
+"""The steps from time stamps to an `ArrivalProfile`: reading, counting, doubting and showing."""
