@@ -14,8 +14,10 @@ if TYPE_CHECKING:
     from distsim import events, models, stats
     from distsim.adapters.command import command
     from distsim.compiler.marking import jit
+    from distsim.inputs.fit import Fit
     from distsim.results.result import Result
     from distsim.studies.compare import compare
+    from distsim.studies.fit import fit
     from distsim.studies.load import load
     from distsim.studies.replay import replay
     from distsim.studies.restart import restart
@@ -30,6 +32,7 @@ __all__ = [
     "REGENERATION",
     "DistsimError",
     "DistsimWarning",
+    "Fit",
     "InputError",
     "ModelError",
     "Result",
@@ -37,6 +40,7 @@ __all__ = [
     "command",
     "compare",
     "events",
+    "fit",
     "jit",
     "load",
     "models",
@@ -53,9 +57,11 @@ __all__ = [
 # The module that defines each name which is imported on first use, so that neither
 # `distsim --help` nor a worker pays for xarray and SciPy.
 _DEFINED_IN = {
+    "Fit": "distsim.inputs.fit",
     "Result": "distsim.results.result",
     "command": "distsim.adapters.command",
     "compare": "distsim.studies.compare",
+    "fit": "distsim.studies.fit",
     "jit": "distsim.compiler.marking",
     "load": "distsim.studies.load",
     "replay": "distsim.studies.replay",

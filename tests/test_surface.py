@@ -11,8 +11,8 @@ MANUAL = "".join(
     page.read_text(encoding="utf-8") for page in Path(__file__).parent.parent.glob("docs/*.md")
 )
 NAMES = {
-    "distsim": """REGENERATION DistsimError DistsimWarning InputError ModelError Result Weighted
-        command compare events jit load models replay restart run select_best
+    "distsim": """REGENERATION DistsimError DistsimWarning Fit InputError ModelError Result Weighted
+        command compare events fit jit load models replay restart run select_best
         select_cheapest sensitivity stats steady_state""",
     "distsim.events": "Event Simulation Tally TimeAverage",
     "distsim.models": "exact network parallel_queues queue",

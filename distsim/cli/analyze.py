@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from dataclasses import fields
 from typing import Any
 
 from distsim.cli.output import Output, errors_about
-from distsim.datafiles.delimiters import DELIMITERS
 from distsim.errors import InputError
 from distsim.results.result import Result
 from distsim.studies.analysis.request import FileFormat, Method, Selection
 from distsim.studies.analyze import analyze as analyze_file
 from distsim.studies.arguments.values import INTERVALS
 from distsim.util import checks
-
-_DELIMITER_NAMES = {"\t": "tab", "\\t": "tab", " ": "space"}
 
 
 def _number_or_text(text: str) -> Any:
@@ -40,16 +38,10 @@ def _checked_method(arguments: Namespace) -> Method:
     return Method(confidence, rtol, arguments.series, warmup, interval)
 
 
-def _checked_format(arguments: Namespace) -> FileFormat:
+def checked_format(arguments: Namespace) -> FileFormat:
     """Return what the flags say about how the file is written."""
-    delimiter = arguments.delimiter
-    if delimiter:
-        name = _DELIMITER_NAMES.get(delimiter, delimiter)
-        delimiter = DELIMITERS[checks.choice("--delimiter", name, DELIMITERS)]
-    header = arguments.header
-    if header:
-        header = checks.whole("--header", header)
-    return FileFormat(arguments.decimal, delimiter, header, arguments.date_order)
+    flags = {field.name: getattr(arguments, field.name) for field in fields(FileFormat)}
+    return FileFormat.checked(flags, prefix="--")
 
 
 def analyze(arguments: Namespace) -> Result:
@@ -61,7 +53,7 @@ def analyze(arguments: Namespace) -> Result:
         input_path=arguments.file,
     )
     method = _checked_method(arguments)
-    file_format = _checked_format(arguments)
+    file_format = checked_format(arguments)
     selection = Selection(
         columns=arguments.column,
         metrics=arguments.metric,

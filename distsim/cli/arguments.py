@@ -88,11 +88,29 @@ def _add_analyze_arguments(parser: ArgumentParser) -> None:
     add("--rtol", metavar="R", help="a target such as 0.01 or 1%%: show the size that it needs")
     add("--confidence", default="0.95", metavar="C", help="of the intervals (0.95)")
     add("--interval", default="auto", metavar="KIND", help="auto, t or willink")
+    _add_format_arguments(parser)
+    _add_output_arguments(parser)
+
+
+def _add_format_arguments(parser: ArgumentParser) -> None:
+    """Add the flags that say how a data file is written, which `analyze` and `fit` share."""
+    add = parser.add_argument
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if ambiguous")
     add("--delimiter", metavar="D", help="one of , ; | tab space, if it is ambiguous")
     add("--date-order", choices=["dmy", "mdy"], help="of dates such as 01/02/2024, if ambiguous")
     add("--header", type=int, metavar="LINE", help="the header's line, or 0 if there is none")
-    _add_output_arguments(parser)
+
+
+def _add_fit_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a table whose rows are observations")
+    add("--column", action="append", default=[], metavar="NAME", help='or "later - earlier" (all)')
+    add("--censored", metavar="COLUMN[=VALUE]", help="marks the values that were cut short")
+    add("--families", action="append", default=[], metavar="NAMES", help="as gamma,empirical (all)")
+    add("--unit", metavar="UNIT", help="of durations: ms, s, min, h, d or week (min)")
+    add("--plot", metavar="FILE", help="also draw the fits, as .png, .pdf or .svg")
+    add("--json", action="store_true", help="print JSON in place of the table")
+    _add_format_arguments(parser)
 
 
 def _add_replay_arguments(parser: ArgumentParser) -> None:
@@ -116,6 +134,7 @@ _COMMANDS = [
         "give intervals for the output of any simulator, as CSV, TSV or Parquet",
         _add_analyze_arguments,
     ),
+    ("fit", "find the distribution of a column of data, for a model's input", _add_fit_arguments),
     ("replay", "run one replication of an experiment again", _add_replay_arguments),
 ]
 

@@ -1,4 +1,4 @@
-"""What each command does. `analyze`, `replay` and `status` have files of their own."""
+"""What each command does. `analyze`, `fit`, `replay` and `status` have files of their own."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from distsim.cli.analyze import analyze
 from distsim.cli.experiment import STUDIES, Experiment
+from distsim.cli.fit import fit
 from distsim.cli.output import Output, errors_about
 from distsim.cli.replay import replay, replay_command
 from distsim.cli.status import status
@@ -76,5 +77,6 @@ COMMANDS: dict[str, Callable[[Namespace], Result | None]] = {
     "status": status,
     "report": report,
     "analyze": analyze,
+    "fit": fit,
     "replay": replay,
 }

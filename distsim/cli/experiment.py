@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from distsim.adapters.command import command
 from distsim.adapters.parameters.signature import Signature
+from distsim.cli.fitted_inputs import fit_inputs, resolve_data_paths
 from distsim.cli.model_files import model_named
 from distsim.cli.settings import PARAMETER_TABLES, apply_setting, flattened
 from distsim.cli.toml_files import EXACT_IN_FLOAT, Table, read_toml
@@ -203,6 +204,7 @@ class Experiment:
         document = read_toml(path)
         folder = os.path.dirname(os.path.abspath(path))
         _resolve_paths(document, folder)
+        resolve_data_paths(document, folder)
 
         # What a dotted name means depends on the model, which a setting may replace. So the
         # settings are first applied to a draft, only to find the study and the model.
@@ -221,5 +223,6 @@ class Experiment:
         for params in (document.get("params"), *_table(document, "policies").values()):
             _convert_to_declared_floats(params, signature)
         _mark_if_asked(document, model)
+        fit_inputs(document)
         options = {key: value for key, value in document.items() if key not in _FILE_KEYS}
         return cls(study, model, options)

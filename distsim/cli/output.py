@@ -42,14 +42,14 @@ def _parse_table_flag(flag: str) -> _TableFile:
     return _TableFile(name, path)
 
 
-def _check_destination(path: str, input_path: str) -> None:
+def check_destination(path: str, input_path: str) -> None:
     """Refuse a file that cannot be written, or that is the command's input."""
     check_writable(path)
     if os.path.exists(path) and os.path.exists(input_path) and os.path.samefile(path, input_path):
         raise InputError(f"--out would replace {input_path}, which is the input.")
 
 
-def _stderr_is_stdout() -> bool:
+def stderr_is_stdout() -> bool:
     """Return whether both streams go to the same terminal or file."""
     try:
         return os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
@@ -73,9 +73,9 @@ class Output:
         self._table_files = [_parse_table_flag(flag) for flag in table_flags]
         self._warned: set[str] = set()
         if result_path is not None:
-            _check_destination(result_path, input_path)
+            check_destination(result_path, input_path)
         for table_file in self._table_files:
-            _check_destination(table_file.path, input_path)
+            check_destination(table_file.path, input_path)
         if result_path is not None and not result_path.lower().endswith(_RESULT_SUFFIXES):
             suffixes = ", ".join(_RESULT_SUFFIXES)
             raise InputError(f"--out must end in one of {suffixes}, and it is {result_path}.")
@@ -130,7 +130,7 @@ class Output:
             print(as_json(result).decode().strip(), flush=True)
         else:
             print(result, flush=True)
-            if _stderr_is_stdout():  # the table has shown the warnings there already
+            if stderr_is_stdout():  # the table has shown the warnings there already
                 return
         for message in result.warnings:
             self._warn_once(message)

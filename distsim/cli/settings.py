@@ -8,6 +8,7 @@ from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Any
 
 from distsim.adapters.parameters.signature import Signature
+from distsim.cli.fitted_inputs import kind_of
 from distsim.cli.toml_files import Table, parse_toml
 from distsim.errors import InputError
 from distsim.studies.arguments.sweeps import is_range
@@ -36,7 +37,7 @@ def _sets_fields(name: str, value: object, default: object, *, swept: bool) -> b
     Otherwise it is the parameter's whole value or, in a sweep, its range or its labelled values.
     """
     fields = paths.fields_of(default)
-    if not isinstance(value, dict) or not fields:
+    if not isinstance(value, dict) or not fields or kind_of(value):
         return False
     if not swept:
         # A table for a whole argument that is a mapping takes its place.

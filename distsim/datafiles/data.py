@@ -64,6 +64,8 @@ class Data:
     unreadable: dict[str, InputError]  # why each wanted key that is not among `keys` is not
     notes: list[str]
     warnings: list[str]
+    units: dict[str, str]  # of the numbers that were written with one, such as "min" or "€"
+    row_notes: list[str]  # those of the notes that are about the layout and the rows
 
 
 @contextlib.contextmanager
@@ -228,4 +230,6 @@ def read_data(sheet: Sheet, wanted: Wanted) -> Data:
         unreadable=gatherer.unreadable,
         notes=notes,
         warnings=list(_warnings_on_times(analysed_times)),
+        units={name: column.unit for name, column in gatherer.numeric.items() if column.unit},
+        row_notes=[*sheet.layout.notes, *_notes_on_rows(sheet)],
     )

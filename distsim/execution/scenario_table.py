@@ -35,6 +35,7 @@ class ScenarioTable:
     twins: Sequence[bool] = ()  # whether each policy after the first repeats it
     hopeless: Sequence[str | None] = ()  # by sweep point: why it is known to have no answer
     known: KnownMeans = field(default_factory=dict)
+    fitted: dict[str, str] = field(default_factory=dict)  # what each fitted parameter was
 
     @property
     def policy_count(self) -> int:

@@ -149,5 +149,7 @@ class Study:
             options["interval"] = settings.interval
         if self.outputs.keep:
             options["keep"] = self.outputs.keep
+        if self.scenarios.fitted:
+            options["fitted"] = self.scenarios.fitted
         options.update(self.own_options)
         return options

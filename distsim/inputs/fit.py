@@ -177,7 +177,7 @@ class Fit(FittedInput):
         """
         from distsim.inputs.fit_plot import plot
 
-        return plot(self, ax)
+        return plot(self._law, self._evidence, ax, is_counts=isinstance(self, CountFit))
 
     def _description(self) -> str:
         from distsim.inputs import printout

@@ -95,6 +95,12 @@ def _design(metadata: Metadata) -> Iterator[str]:
         yield procedure
 
 
+def _fitted_inputs(metadata: Metadata) -> Iterator[str]:
+    """Yield a sentence on each parameter that was fitted to data."""
+    for name, description in metadata.options.get("fitted", {}).items():
+        yield f"The input {name} was {description}."
+
+
 def _sampling(metadata: Metadata) -> Iterator[str]:
     """Yield the sentences on variance reduction, on pairing, and on when sampling stopped."""
     options = metadata.options
@@ -190,6 +196,7 @@ def methods(metadata: Metadata) -> str:
     """Return a paragraph on how the result was obtained, fit for a paper."""
     sentences = [
         *_design(metadata),
+        *_fitted_inputs(metadata),
         *_sampling(metadata),
         *_inference(metadata),
         _effort(metadata),

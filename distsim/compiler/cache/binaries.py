@@ -27,6 +27,8 @@ Cached = Any  # whatever can be pickled, except None
 _SOURCES = [
     "compiler/**/*.py",
     "events/*.py",
+    "inputs/fit.py",
+    "inputs/inversion.py",
     "models/kernels/*.py",
     "stats/*.py",
     "marks.py",

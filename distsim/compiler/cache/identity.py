@@ -25,6 +25,7 @@ from distsim.compiler.errors import Place, Site
 from distsim.compiler.marking import is_marked, is_numba
 from distsim.compiler.reading.forms import Form, attributes, identity_of, is_written_in_python
 from distsim.compiler.reading.sources import nested_codes
+from distsim.inputs.fitted import FittedInput
 from distsim.util.package import PACKAGE_FOLDER
 from distsim.util.user_code import is_users_module
 
@@ -32,6 +33,7 @@ from distsim.util.user_code import is_users_module
 TRUSTED = (
     os.path.join(PACKAGE_FOLDER, "compiler"),
     os.path.join(PACKAGE_FOLDER, "events"),
+    os.path.join(PACKAGE_FOLDER, "inputs", "inversion"),
     os.path.join(PACKAGE_FOLDER, "stats", "splitting"),
 )
 _SCALARS = bool, int, float, complex, str, bytes, type(None), range, np.generic, np.dtype
@@ -270,7 +272,8 @@ class Reach:
         cls = type(value)
         fields = attributes(value)
         self.assigned_attributes.update(fields)
-        if self._is_compiled_module(cls.__module__) or dataclasses.is_dataclass(cls):
+        has_compiled_fields = dataclasses.is_dataclass(cls) or isinstance(value, FittedInput)
+        if has_compiled_fields or self._is_compiled_module(cls.__module__):
             return cls, fields
         self._add_namespace(fields)
         module_name = str(getattr(value, "__module__", ""))

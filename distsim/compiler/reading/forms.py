@@ -16,6 +16,7 @@ import numpy as np
 from distsim.compiler.errors import USE_RNG, CompileError, Unproven
 from distsim.compiler.inference.promotion import DTYPES, offered_dtype
 from distsim.compiler.marking import is_numba
+from distsim.inputs.fitted import FittedInput
 
 _MOST_FIELDS = 64  # the most keys of a dict, or items of a tuple, that may differ in form
 _DEEPEST_NESTING = 20
@@ -98,7 +99,12 @@ def is_written_in_python(cls: type) -> bool:
 
 
 def attributes(value: object) -> dict[str, Any]:
-    """Return an object's own attributes by name: the slots that are set, and its `__dict__`."""
+    """Return an object's own attributes by name: the slots that are set, and its `__dict__`.
+
+    A fitted input may name the few that compiled code needs.
+    """
+    if isinstance(value, FittedInput) and value._compiled_fields:
+        return {name: getattr(value, name) for name in value._compiled_fields}
     slots = {}
     for base in type(value).__mro__:
         for name in vars(base).get("__slots__", ()):

@@ -2,8 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
+
+from distsim.datafiles.delimiters import DELIMITERS
+from distsim.datafiles.stamps import DATE_ORDERS
+from distsim.util import checks
+
+_DELIMITER_NAMES = {"\t": "tab", "\\t": "tab", " ": "space"}
 
 
 @dataclass(frozen=True)
@@ -14,6 +21,24 @@ class FileFormat:
     delimiter: str | None
     header: int | None
     date_order: str | None  # "dmy" or "mdy"
+
+    @classmethod
+    def checked(cls, given: Mapping[str, Any], prefix: str = "") -> FileFormat:
+        """Return the format that a user's options give. Messages put `prefix` before a name."""
+        decimal = given.get("decimal")
+        if decimal:
+            decimal = checks.choice(f"{prefix}decimal", decimal, [".", ","])
+        delimiter = given.get("delimiter")
+        if delimiter:
+            name = _DELIMITER_NAMES.get(str(delimiter), delimiter)
+            delimiter = DELIMITERS[checks.choice(f"{prefix}delimiter", name, DELIMITERS)]
+        header = given.get("header")
+        if header:
+            header = checks.whole(f"{prefix}header", header)
+        date_order = given.get("date_order")
+        if date_order:
+            date_order = checks.choice("order of dates", date_order, DATE_ORDERS)
+        return cls(decimal, delimiter, header, date_order)
 
 
 @dataclass(frozen=True)

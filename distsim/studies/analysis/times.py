@@ -55,7 +55,7 @@ def _subtractions(contents: Contents) -> Iterator[tuple[Node, str, str]]:
                 yield node, columns[0], columns[1]
 
 
-def _look_like_spreadsheet_dates(later: Floats, earlier: Floats) -> bool:
+def look_like_spreadsheet_dates(later: Floats, earlier: Floats) -> bool:
     """Return whether two columns may count days since 1900, as dates without their format do."""
     are_recent = _SERIAL_OF_2000 <= np.nanmin(earlier) <= np.nanmax(later) <= _SERIAL_OF_2050
     differences = np.abs(later - earlier)
@@ -110,7 +110,7 @@ def time_difference_remarks(contents: Contents) -> Remarks:
     for node, later, earlier in _subtractions(contents):
         if later in data.time_kinds and earlier in data.time_kinds:
             _check_difference(node, later, earlier, data, remarks)
-        elif _look_like_spreadsheet_dates(data.numbers[later], data.numbers[earlier]):
+        elif look_like_spreadsheet_dates(data.numbers[later], data.numbers[earlier]):
             remarks.warnings.add(
                 f'"{later}" and "{earlier}" look like dates that a spreadsheet has saved as '
                 "numbers. If so, their difference is in days. For seconds, multiply it by 86400."

@@ -25,6 +25,7 @@ from distsim.rules.rule import Rule
 from distsim.samplers.sampler import Sampler
 from distsim.studies.arguments.bindings import Bindings, notes_on_thresholds, possible_thresholds
 from distsim.studies.arguments.built_in import extra_metrics, known_means_by_heading
+from distsim.studies.arguments.fitted import descriptions_of_fitted, notes_on_fitted
 from distsim.studies.arguments.identity import (
     StoredStudy,
     identity_of,
@@ -204,6 +205,7 @@ class Setup(CheckedOptions):
             twins=scenarios.twins,
             hopeless=particulars.hopeless,
             known=particulars.known,
+            fitted=descriptions_of_fitted(scenarios),
         )
 
     def _settings(self) -> Settings:
@@ -260,6 +262,7 @@ class Setup(CheckedOptions):
             notes=[
                 *self.scenarios.notes,
                 *notes_on_thresholds(self.whole_sweep),
+                *notes_on_fitted(self.scenarios),
                 *particulars.notes,
             ],
             unfolding=unfolding,

@@ -1,0 +1,81 @@
+"""The twins of a fitted distribution. Compiled code has only the fit's `_compiled_fields`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from distsim.compiler.library.aliases import Container, Item, Object, StandIns
+from distsim.compiler.library.arrays.views import first_item_pointer
+from distsim.errors import InputError
+from distsim.inputs.fit import PROBABILITY_PROBLEM, CountFit, Fit
+from distsim.inputs.inversion import quantile_at
+
+
+def _inverted(table: Container, probabilities: Container) -> Container:
+    """Replace each of a new array's probabilities by its quantile, and return the array."""
+    items = first_item_pointer(probabilities)
+    for place in range(probabilities.size):
+        items[place] = quantile_at(table, float(items[place]))
+    return probabilities
+
+
+def _sample(table: Container, rng: Object, size: Item) -> Item:
+    if size is None:
+        return float(quantile_at(table, rng.random()))
+    return _inverted(table, rng.random(size))
+
+
+def _check_probability(probability: float) -> None:
+    if not 0.0 <= probability <= 1.0:
+        raise InputError(f"{PROBABILITY_PROBLEM}, not {probability}.")
+
+
+def _quantile(table: Container, u: Item) -> Item:
+    if not isinstance(u, (np.ndarray, list, tuple)):
+        _check_probability(u)
+        return float(quantile_at(table, float(u)))
+    given = np.asarray(u)
+    probabilities = np.empty(given.shape)
+    probabilities[...] = given
+    for probability in probabilities.ravel():
+        _check_probability(probability)
+    return _inverted(table, probabilities)
+
+
+def _whole(values: Item) -> Item:
+    if isinstance(values, np.ndarray):
+        return values.astype(np.int64)
+    return int(values)
+
+
+class _Fit(Fit):
+    @property
+    def family(self) -> str:
+        return self._family
+
+    @property
+    def mean(self) -> float:
+        return self._mean
+
+    @property
+    def observations(self) -> int:
+        return self._count
+
+    def sample(self, rng: Object, size: Item = None) -> Any:
+        return _sample(self._array, rng, size)
+
+    def quantile(self, u: Item) -> Any:
+        return _quantile(self._array, u)
+
+
+class _CountFit(CountFit):
+    def sample(self, rng: Object, size: Item = None) -> Any:
+        return _whole(_sample(self._array, rng, size))
+
+    def quantile(self, u: Item) -> Any:
+        return _whole(_quantile(self._array, u))
+
+
+STAND_INS: StandIns = {Fit: _Fit, CountFit: _CountFit}
