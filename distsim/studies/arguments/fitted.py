@@ -3,28 +3,35 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
+from distsim.adapters.fingerprints.attributes import attributes
+from distsim.adapters.fingerprints.coarse import is_scalar
 from distsim.inputs.fitted import FittedInput
 from distsim.studies.arguments.scenarios import Scenarios
-from distsim.util.paths import leaves
 
 _MOST_DESCRIBED = 6  # of one parameter's values
-_MOST_SEARCHED = 1000  # of the positions along an axis
+_MOST_SEARCHED = 100  # of the positions along an axis
+_MOST_PARTS = 50  # of a container that is searched
+_DEEPEST = 3
 
 
-def _within(name: str, value: object) -> Iterator[tuple[str, FittedInput]]:
+def _parts(value: object) -> Iterable[tuple[object, object]]:
+    """Return a small container's items, or an object's attributes, without running its code."""
+    if isinstance(value, list | tuple) and len(value) <= _MOST_PARTS:
+        return zip(getattr(value, "_fields", range(len(value))), value, strict=True)
+    parts = value if isinstance(value, dict) else attributes(value)
+    return parts.items() if len(parts) <= _MOST_PARTS else ()
+
+
+def _within(name: str, value: object, depth: int = _DEEPEST) -> Iterator[tuple[str, FittedInput]]:
     """Yield the fitted inputs that a parameter is or holds, each with its path."""
     if isinstance(value, FittedInput):
         yield name, value
-    elif type(value) in (list, tuple):
-        for index, item in enumerate(value[:_MOST_SEARCHED]):  # type: ignore[index]
-            if isinstance(item, FittedInput):
-                yield f"{name}.{index}", item
-    else:
-        for path, leaf in leaves(value, f"{name}."):
-            if isinstance(leaf, FittedInput | list | tuple):
-                yield from _within(path, leaf)
+    elif depth and not is_scalar(value):
+        for key, part in _parts(value):
+            if isinstance(key, str | int):
+                yield from _within(f"{name}.{key}", part, depth - 1)
 
 
 def _by_path(scenarios: Scenarios) -> dict[str, list[FittedInput]]:
@@ -37,9 +44,8 @@ def _by_path(scenarios: Scenarios) -> dict[str, list[FittedInput]]:
     found: dict[str, dict[int, FittedInput]] = {}
     for params in parameter_sets:
         for name, value in params.items():
-            if type(value) not in (int, float, str):  # for speed
-                for path, fitted in _within(str(name), value):
-                    found.setdefault(path, {})[id(fitted)] = fitted
+            for path, fitted in _within(str(name), value):
+                found.setdefault(path, {})[id(fitted)] = fitted
     return {path: list(by_id.values()) for path, by_id in found.items()}
 
 
