@@ -231,5 +231,5 @@ def read_data(sheet: Sheet, wanted: Wanted) -> Data:
         notes=notes,
         warnings=list(_warnings_on_times(analysed_times)),
         units={name: column.unit for name, column in gatherer.numeric.items() if column.unit},
-        row_notes=[*sheet.layout.notes, *_notes_on_rows(sheet)],
+        row_notes=[*sheet.layout.notes, *notes_on_rows(sheet)],
     )

@@ -31,6 +31,7 @@ NAMES = [
     *COUNT_NAMES,
     EMPIRICAL,
 ]
+SIGNED_NAMES = [*(family.name for family in [*_UNBOUNDED, *_FOR_ANY_SIGN]), *COUNT_NAMES, EMPIRICAL]
 _SCIPYS_NAMES = {
     "expon": "exponential",
     "fisk": "loglogistic",

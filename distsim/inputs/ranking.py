@@ -110,10 +110,9 @@ def table_of(candidates: list[Candidate]) -> tuple[Rank, ...]:
 
     One that was passed over only for its handicap is left out.
     """
-    best = candidates[0]
     by_family: dict[str, Candidate] = {}
     for candidate in candidates:
-        if candidate.bic >= best.bic:
+        if candidate.bic >= candidates[0].bic:
             by_family.setdefault(candidate.law.name, candidate)
     in_order = sorted(by_family.values(), key=lambda candidate: candidate.bic)
-    return tuple(candidate.rank(best) for candidate in in_order)
+    return tuple(candidate.rank(candidates[0]) for candidate in in_order)

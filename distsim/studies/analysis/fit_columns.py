@@ -14,6 +14,7 @@ from distsim.datafiles.gathering import Wanted
 from distsim.datafiles.names import tidy, without_unit
 from distsim.datafiles.numbers import is_missing
 from distsim.datafiles.reading import Sheet
+from distsim.datafiles.stamp_columns import stamps_of_serials
 from distsim.datafiles.stamps import TimeKind
 from distsim.errors import InputError
 from distsim.inputs.observations import Column, Data, mask_or_limits
@@ -86,11 +87,11 @@ def _censoring(sheet: Sheet, text: str) -> _Source | _Condition:
 
 
 class _Table:
-    """The columns that were read, and the warnings about their use."""
+    """The columns that were read, and notes on how they were understood."""
 
     def __init__(self, contents: files.Data) -> None:
         self._contents = contents
-        self.warnings = list(contents.warnings)
+        self.notes = list(contents.row_notes)
 
     def _single(self, heading: str) -> Column:
         """Return one column, with the unit that its times, its cells or its heading show."""
@@ -128,10 +129,9 @@ class _Table:
         if kinds:
             return Column(differences.round(_STAMP_DECIMALS), "s")
         if look_like_spreadsheet_dates(later.values, earlier.values):
-            self.warnings.append(
-                f'"{source.later}" and "{source.earlier}" look like dates that a spreadsheet has '
-                "saved as numbers. If so, their difference is in days, whatever the unit says."
-            )
+            self.notes.append(f"Read as a spreadsheet's serial dates: {checks.quoted(source)}.")
+            ends, starts = (stamps_of_serials(side.values).seconds for side in (later, earlier))
+            return Column((ends - starts).round(_STAMP_DECIMALS), "s")
         return Column(differences, later.unit or earlier.unit)
 
     def negative_remedy(self, source: _Source) -> str:
@@ -169,7 +169,7 @@ class _Table:
 
 def fittable_columns(path: str, file_format: FileFormat) -> list[str]:
     """Return a file's columns of numbers or durations, but for those that only number the rows."""
-    with files.open_sheet(path, file_format.delimiter, file_format.decimal, file_format.header) as sheet:
+    with file_format.open(path) as sheet:
         contents = files.read_data(sheet, Wanted(tried=sheet.names, date_order=file_format.date_order))
     headings = []
     for heading, values in contents.numbers.items():
@@ -195,7 +195,7 @@ def read_for_fit(
 ) -> Data:
     """Return the data of a file's column, which need not be named if it is the only one."""
     column = column or _only_column(path, file_format)
-    with files.open_sheet(path, file_format.delimiter, file_format.decimal, file_format.header) as sheet:
+    with file_format.open(path) as sheet:
         source = _source(sheet, column)
         censoring = _censoring(sheet, censored) if censored else None
         numbers = source.headings
@@ -226,6 +226,6 @@ def read_for_fit(
         source=f'"{source}" in {os.path.basename(path)}',
         first_position=1,
         negative_remedy=table.negative_remedy(source),
-        notes=contents.row_notes,
-        warnings=table.warnings,
+        notes=table.notes,
+        warnings=contents.warnings,
     )

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from distsim.datafiles import roles
-from distsim.datafiles.data import Data, checked_heading, find_heading, open_sheet, read_data
+from distsim.datafiles.data import Data, checked_heading, find_heading, read_data
 from distsim.datafiles.gathering import Wanted
 from distsim.datafiles.reading import Sheet
 from distsim.errors import InputError
@@ -173,5 +173,5 @@ def read_contents(
             "--replication goes with --metric, or with --by and --paired, and not with --series."
         )
     name = os.path.basename(path)
-    with open_sheet(path, file_format.delimiter, file_format.decimal, file_format.header) as sheet:
+    with file_format.open(path) as sheet:
         return _read_sheet(name, sheet, selection, file_format.date_order, series=series)

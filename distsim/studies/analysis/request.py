@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
+from distsim.datafiles.data import open_sheet
 from distsim.datafiles.delimiters import DELIMITERS
+from distsim.datafiles.reading import Sheet
 from distsim.datafiles.stamps import DATE_ORDERS
 from distsim.util import checks
 
@@ -21,6 +24,10 @@ class FileFormat:
     delimiter: str | None
     header: int | None
     date_order: str | None  # "dmy" or "mdy"
+
+    def open(self, path: str) -> AbstractContextManager[Sheet]:
+        """Open a file that is written in this way."""
+        return open_sheet(path, self.delimiter, self.decimal, self.header)
 
     @classmethod
     def checked(cls, given: Mapping[str, Any], prefix: str = "") -> FileFormat:
