@@ -21,13 +21,14 @@ _OUTLIER_LEVEL = 0.001
 _HARMLESS_DISTANCE = 0.01
 _HARMLESS_TAIL_ERROR = 0.05  # as a share of the way from the median to the high quantile
 _HARMLESS_CORRELATION = 0.03
-_HARMLESS_INFLATION = 1.5  # of the variance of a mean
 
 _MOST_BATCHES = 20
 _SHORTEST_BATCH = 5
 _MOST_WILD = 3  # values that are sought at each end
 _TAIL_VALUES = 20  # by which the next ones are judged
 _FEWEST_TAIL_VALUES = 4
+_WILD_RATIO = 10.0
+_FEWEST_NEARER = 3  # values beside which one can be called wild
 
 
 def data_quantile(sample: Sample, probability: float) -> float:
@@ -67,6 +68,12 @@ def is_sorted(observations: Observations) -> bool:
     return bool((steps >= 0).all() or (steps <= 0).all())
 
 
+def _is_significant(score: float, correlation: float) -> bool:
+    """Return whether a correlation, which has this normal score, is both real and large enough."""
+    is_real = 2 * special.ndtr(-abs(score)) < _DEPENDENCE_LEVEL
+    return bool(is_real and abs(correlation) > _HARMLESS_CORRELATION)
+
+
 def _serial_correlation(ranks: Floats) -> float | None:
     """Return the correlation between neighbours, if it is beyond chance and not slight."""
     products = ranks[1:] * ranks[:-1]
@@ -75,22 +82,29 @@ def _serial_correlation(ranks: Floats) -> float | None:
     # Either variance may be too small by chance, and under censoring the second one is right.
     variance = max(1 / len(ranks), (products**2).sum() / squares**2)
     score = (correlation + 1 / len(ranks)) / math.sqrt(variance)
-    is_significant = 2 * special.ndtr(-abs(score)) < _DEPENDENCE_LEVEL
-    return correlation if is_significant and abs(correlation) > _HARMLESS_CORRELATION else None
+    return correlation if _is_significant(score, correlation) else None
 
 
-def _inflation(ranks: Floats) -> float | None:
-    """Return how many times too much the means of stretches vary, if that is beyond chance."""
+def _has_trend(ranks: Floats) -> bool:
+    """Return whether the ranks rise or fall with their place, beyond chance and not slightly."""
+    places = np.arange(len(ranks)) - (len(ranks) - 1) / 2
+    products = ranks * places
+    correlation = products.sum() / math.sqrt((ranks**2).sum() * (places**2).sum())
+    return _is_significant(correlation * math.sqrt(len(ranks)), correlation)
+
+
+def _has_uneven_stretches(ranks: Floats) -> bool:
+    """Return whether the means of stretches vary more than chance allows, and not slightly."""
     batch_count = min(len(ranks) // _SHORTEST_BATCH, _MOST_BATCHES)
     if batch_count < 2:
-        return None
+        return False
     batches = np.array_split(ranks, batch_count)
     between = sum(batch.sum() ** 2 / len(batch) for batch in batches)
     within = max((ranks**2).sum() - between, 1e-12)
     freedom = batch_count - 1, len(ranks) - batch_count
     ratio = (between / freedom[0]) / (within / freedom[1])
-    is_significant = special.fdtrc(*freedom, ratio) < _DEPENDENCE_LEVEL
-    return ratio if is_significant and ratio > _HARMLESS_INFLATION else None
+    is_slight = between < _HARMLESS_CORRELATION**2 * within
+    return special.fdtrc(*freedom, ratio) < _DEPENDENCE_LEVEL and not is_slight
 
 
 def dependence(observations: Observations, sample: Sample) -> str | None:
@@ -99,7 +113,7 @@ def dependence(observations: Observations, sample: Sample) -> str | None:
     correlation = _serial_correlation(ranks)
     if correlation is not None:
         sign = f"each has a rank correlation of {correlation:.2f} with the next"
-    elif _inflation(ranks) is not None:
+    elif _has_trend(ranks) or _has_uneven_stretches(ranks):
         sign = "their level drifts from one stretch of the data to another"
     else:
         return None
@@ -113,10 +127,13 @@ def dependence(observations: Observations, sample: Sample) -> str | None:
 def _wild_count(reaches: Floats, step: float) -> int:
     """Return how many of some falling distances from the median lie far beyond the others.
 
-    Even in a tail as heavy as a power, the gaps between their logarithms would be exponential,
-    with means that fall as one over their rank.
+    That is many times as far, or else too far for a tail as heavy as a power. In such a tail the
+    gaps between logarithms are exponential, with means that fall as one over their rank.
     """
     reaches = reaches[reaches > step]
+    for count in range(1, min(_MOST_WILD, len(reaches) - _FEWEST_NEARER) + 1):
+        if reaches[count - 1] > _WILD_RATIO * (reaches[count] + step):
+            return count
     tail_count = min(len(reaches) // 2, _TAIL_VALUES)
     if tail_count < _FEWEST_TAIL_VALUES:
         return 0

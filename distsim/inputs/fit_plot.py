@@ -46,7 +46,8 @@ class _Picture:
         low = lowest if lowest >= 0 else self._data_quantile(1 - _BODY_SHARE)
         high = max(self._data_quantile(_BODY_SHARE), self._data.values[1])
         observed = self._evidence.count - self._evidence.censored_count
-        width = (high - low) / min(np.ceil(2.5 * np.cbrt(observed)), _MOST_BINS)
+        bin_count = min(np.ceil(2.5 * np.cbrt(observed)), _MOST_BINS)
+        width = (high - low) / (bin_count - 0.5)  # which puts `high` within the last bin
         if self._step:
             width = self._step * max(round(width / self._step), 1)
             low -= self._step / 2

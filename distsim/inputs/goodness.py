@@ -16,6 +16,8 @@ _NODES, _WEIGHTS = legendre.leggauss(4)
 _NORMS = np.sqrt(2 * np.arange(1, _DEGREE + 1) + 1)
 _DIFFERENCE = 1e-4
 _PRIOR_OBSERVATIONS = 30  # the weight of the covariance that exact data would have
+_TAIL_PROBABILITIES = [0.95, 0.98, 0.99, 0.999]
+_TAIL_SHARE = 0.1  # of the level
 _FEWEST_AT_RISK = 10  # with fewer, an estimate under censoring says little
 
 
@@ -27,6 +29,38 @@ def _polynomials(lower: Floats, upper: Floats) -> Floats:
 
 
 def p_value(space: Space, point: Floats, sample: Sample) -> float:
+    """Return the p-value of a fit, from a test of its whole shape and one of its upper tail.
+
+    The two share the level, so that the whole is a valid test.
+    """
+    of_shape = -np.expm1(np.log1p(-_smooth_p_value(space, point, sample)) / (1 - _TAIL_SHARE))
+    of_tail = _tail_p_value(space.member(point), sample) / _TAIL_SHARE
+    return float(np.minimum(of_shape, of_tail))
+
+
+def _tail_p_value(law: Law, sample: Sample) -> float:
+    """Return the p-value of how many observations lie beyond some of their high quantiles.
+
+    A few percent of far longer cases hardly move a polynomial, and they make a queue.
+    """
+    cumulative = sample.empirical.cumulative
+    places = np.searchsorted(cumulative, _TAIL_PROBABILITIES)
+    places = places[(places > 0) & (places < len(cumulative))]
+    if not len(places):
+        return 1.0
+    lower, upper = sample.bounds()
+    reaching = sample.at_risk[places]
+    count = reaching / (1 - cumulative[places - 1])  # as many as are worth the same, uncensored
+    exceeding = count * (1 - cumulative[places])
+    # A value may stand for all between its neighbours, so those give the cautious chances.
+    most_chance = law.sf(upper[places - 1])
+    least_chance = law.sf(np.append(lower, np.inf)[places + 1])
+    too_many = special.betainc(reaching, count - reaching + 1, most_chance)
+    too_few = special.betainc(count - exceeding, exceeding + 1, 1 - least_chance)
+    return 2 * len(places) * min(too_many.min(), too_few.min())
+
+
+def _smooth_p_value(space: Space, point: Floats, sample: Sample) -> float:
     """Return the p-value of Neyman's smooth test, in the form that allows for fitted parameters.
 
     Under the true distribution the data's probabilities are uniform, so polynomials of them have a

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -21,6 +22,7 @@ _CELLS_IN_FINE_OCTAVE = 4
 _TOLERANCE = 1e-9  # of a refined cell, as a share of its value and of the distribution's spread
 _NARROWEST_SPLIT = 2.0**-44
 _MOST_CELLS = 4000
+_NORMAL_SCORES = 96
 
 # Chebyshev's points include the cell's edges, so neighbouring polynomials meet.
 _NODES = np.array([(1 - math.cos(math.pi * node / _DEGREE)) / 2 for node in range(TERMS)])
@@ -133,6 +135,32 @@ def smooth_pieces(quantile: QuantileFunction, kinks: Floats | None = None) -> Pi
         return _through(_USUAL_EDGES, quantile(*_USUAL_NODES))
     edges = np.union1d(_USUAL_EDGES, np.clip(kinks, SMALLEST_TAIL, 1.0))
     return _through(edges, quantile(*_nodes_of(edges)))
+
+
+@functools.cache
+def _normal_score_grid() -> tuple[_Points, Floats]:
+    """Return Chebyshev's points among the normal scores, and their weights in each usual node."""
+    from scipy import special
+
+    reach = -special.ndtri(SMALLEST_TAIL)
+    below, above = _USUAL_NODES
+    node_scores = np.copysign(special.ndtri(np.minimum(below, above)), below - above)
+    angles = np.pi * (np.arange(_NORMAL_SCORES) + 0.5) / _NORMAL_SCORES
+    scores = reach * np.cos(angles)
+    signs = (-1.0) ** np.arange(_NORMAL_SCORES)
+    weights = signs * np.sin(angles) / np.subtract.outer(node_scores, scores)  # barycentric
+    weights /= weights.sum(axis=1, keepdims=True)
+    return _Points(special.ndtr(scores), special.ndtr(-scores)), weights
+
+
+def pieces_of_slow(quantile: QuantileFunction) -> Pieces:
+    """Return the pieces of a slow quantile function, from a few of its values.
+
+    Its logarithm must be very smooth in the normal score, as a gamma distribution's is.
+    """
+    points, weights = _normal_score_grid()
+    logarithms = np.einsum("ns,s->n", weights, np.log(quantile(*points)))
+    return _through(_USUAL_EDGES, np.exp(logarithms))
 
 
 def steps(values: Floats, cumulative: Floats) -> Pieces:

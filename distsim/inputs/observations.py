@@ -105,7 +105,7 @@ def _of_objects(what: str, items: Array) -> Column:
             values[index] = _seconds(item) if is_numpys else item / datetime.timedelta(seconds=1)
             units.add("s")
         elif isinstance(item, numbers.Real | decimal.Decimal) and not isinstance(item, bool):
-            values[index] = item
+            values[index] = item if abs(item) < 1e308 else np.inf  # an int may fit no float
             units.add(None)
         else:
             raise _not_a_number(what, item, index)

@@ -172,6 +172,12 @@ def test_a_mixture_gets_a_warning_or_is_resampled_if_that_is_allowed(rng):
     assert distsim.fit(rng.gamma(2, size=500), families=["gamma", "empirical"]).family == "gamma"
 
 
+def test_a_few_far_longer_cases_get_a_warning(rng):
+    data = rng.gamma(3, size=1000)
+    data[::33] = rng.normal(30, 4, 31)
+    warned("its 99th percentile is", data)
+
+
 def test_zeros_get_a_share_of_their_own(rng):
     data = np.where(rng.random(2000) < 0.4, 0, rng.lognormal(1, 0.5, 2000))
     fit = distsim.fit(data)

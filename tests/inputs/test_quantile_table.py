@@ -32,7 +32,7 @@ PLACE = st.floats(-100, 100)
 SHARE = st.floats(0.02, 0.98)
 CONTINUOUS = {
     "exponential": members(positive.Exponential(), SCALE),
-    "gamma": members(positive.Gamma(), number(0.1, 1e4), SCALE),
+    "gamma": members(positive.Gamma(), number(0.03, 1e4), SCALE),
     "weibull": members(positive.Weibull(), number(0.3, 50), SCALE),
     "lognormal": members(positive.Lognormal(), st.floats(-5, 9), number(0.01, 2.5)),
     "loglogistic": members(positive.Loglogistic(), number(1.1, 30), SCALE),

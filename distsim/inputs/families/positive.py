@@ -18,11 +18,13 @@ from distsim.inputs.families.family import (
     unit_exponential,
 )
 from distsim.inputs.families.signed import LOG_ROOT_TAU, LOGISTIC_DEVIATION, unit_normal
+from distsim.inputs.interpolation import Pieces, pieces_of_slow
 from distsim.inputs.quantile_table import SciPyDistribution
 from distsim.util.arrays import Floats
 
 _GUMBEL_DEVIATION = math.pi / math.sqrt(6)
 _MOST_NEWTON_STEPS = 50
+_LEAST_SMOOTH_SHAPE = 0.06  # of a gamma distribution; below it the least quantiles underflow
 
 
 def _clipped(x: Floats) -> Floats:
@@ -89,6 +91,12 @@ class Gamma(Family):
         values[is_low] = special.gammaincinv(shape, below[is_low])
         values[~is_low] = special.gammainccinv(shape, above[~is_low])
         return scale * values
+
+    def pieces(self, *parameters: float) -> Pieces:
+        shape, _ = parameters
+        if shape < _LEAST_SMOOTH_SHAPE:
+            return super().pieces(*parameters)
+        return pieces_of_slow(lambda below, above: self.quantile(below, above, *parameters))
 
     def mean(self, shape: float, scale: float) -> float:
         return shape * scale
