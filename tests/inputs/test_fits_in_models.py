@@ -128,12 +128,12 @@ def compiled_and_plain(model, **options):
     finally:
         marking._marked.discard(model)
     xr.testing.assert_equal(compiled.samples, plain.samples)
-    assert not [note for note in compiled.notes if "typed" in note]
+    assert "typed" not in " ".join(compiled.notes), compiled.notes
     return compiled
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*(never varied|same value|heavy tail)")
+@pytest.mark.filterwarnings("ignore:No variation was seen")
 def test_typed_code_has_the_same_bits_and_is_compiled_once_for_floats_and_for_ints(
     kinds, monkeypatch
 ):
