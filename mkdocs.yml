@@ -62,6 +62,7 @@ nav:
   - Tutorial: tutorial.md
   - How-to guides:
       - models.md
+      - inputs.md
       - queues.md
       - engine.md
       - compiled.md
@@ -84,6 +85,7 @@ nav:
       - Python API:
           - api/studies.md
           - api/results.md
+          - api/inputs.md
           - api/writing-models.md
           - api/models.md
           - api/events.md

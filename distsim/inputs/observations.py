@@ -144,7 +144,9 @@ def _censoring_of(censored: object) -> Mask | Column:
     if array.dtype.kind == "b":
         return array
     if array.dtype.kind == "O" and any(isinstance(item, bool | np.bool_) for item in array[:1000]):
-        array = np.array([int(item) if isinstance(item, bool | np.bool_) else item for item in array])
+        array = np.array(
+            [int(item) if isinstance(item, bool | np.bool_) else item for item in array]
+        )
     return mask_or_limits(column_of("censored", array))
 
 
@@ -177,7 +179,7 @@ def given_data(data: Any, censored: Any) -> Data:
 
 
 def _with_censoring(data: Data, unit: str | None) -> tuple[Floats, Mask]:
-    """Return the values with the limits of the censored ones in their places, and which they are."""
+    """Return the values, with each censored one at its limit, and which are censored."""
     values = data.column.counted_in(unit)
     censoring = data.censored
     if censoring is None:
@@ -204,8 +206,7 @@ def _check_values(data: Data, values: Floats, unit: str | None) -> None:
         index = int(is_wild.argmax())
         problem = "infinite" if np.isinf(values[index]) else "too large or too small to fit"
         raise InputError(
-            f"the value at {data.place(index)}, {values[index]:g}, is {problem}. "
-            "Mend or remove it."
+            f"the value at {data.place(index)}, {values[index]:g}, is {problem}. Mend or remove it."
         )
     is_negative = values < 0
     if unit and is_negative.any():

@@ -31,7 +31,9 @@ def fit_file(
     """Return the fit of a file's column. Its warnings are not issued."""
     for name, value in (("column", column), ("censored", censored)):
         if value is not None and not isinstance(value, str):
-            raise InputError(f"for a file, {name} must name a column, not be {checks.brief(value)}.")
+            raise InputError(
+                f"for a file, {name} must name a column, not be {checks.brief(value)}."
+            )
     names = None if families is None else checked_families(families)
     unit = None if unit is None else checked_unit(unit)
     data = read_for_fit(path, column, censored, file_format)  # type: ignore[arg-type]
@@ -106,7 +108,9 @@ def fit(
     else:
         if column is not None or file_format:
             option = "column" if column is not None else next(iter(file_format))
-            raise InputError(f'{option} is for a file. Give the values themselves, as in log["wait"].')
+            raise InputError(
+                f'{option} is for a file. Give the values themselves, as in log["wait"].'
+            )
         names = None if families is None else checked_families(families)
         unit = None if unit is None else checked_unit(unit)
         fitted = fit_data(given_data(data, censored), unit, names)

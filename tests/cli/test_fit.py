@@ -53,7 +53,9 @@ def fitted(cli):
 
 
 def as_serial_numbers(calls, path):
-    days = {name: (calls[name] - pd.Timestamp("1899-12-30")) / pd.Timedelta("1D") for name in STAMPS}
+    days = {
+        name: (calls[name] - pd.Timestamp("1899-12-30")) / pd.Timedelta("1D") for name in STAMPS
+    }
     calls.assign(**days).to_csv(path, index=False)
 
 

@@ -101,7 +101,9 @@ def test_a_misfit_that_is_certain_but_slight_is_only_noted(rng):
     [
         lambda seconds: pd.Series(pd.to_timedelta(seconds, unit="s")),
         lambda seconds: pd.to_timedelta(seconds, unit="s"),
-        lambda seconds: pd.Series(pd.to_timedelta(seconds, unit="s")).astype("duration[ms][pyarrow]"),
+        lambda seconds: pd.Series(pd.to_timedelta(seconds, unit="s")).astype(
+            "duration[ms][pyarrow]"
+        ),
         lambda seconds: seconds.astype("timedelta64[s]"),
         lambda seconds: list(seconds.astype("timedelta64[s]")),
         lambda seconds: [None if x != x else datetime.timedelta(seconds=x) for x in seconds],

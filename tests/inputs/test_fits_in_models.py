@@ -23,7 +23,7 @@ def service():
 
 @pytest.fixture(scope="module")
 def kinds(service):
-    """Fits with polynomials, with zeros, with steps and with ints, and some redrawn forms of each."""
+    """Fits with polynomials, with zeros, with steps and with ints, each with some redrawn forms."""
     rng = np.random.default_rng(1)
     fits = [
         service,
@@ -66,7 +66,9 @@ def test_a_fit_within_a_configuration_is_described_and_its_warning_is_noted():
 def test_policies_workers_and_replay_agree(service, kinds):
     options = {**SEEDED, "policies": {"now": {"service": service}, "new": {"service": kinds[2][0]}}}
     here = distsim.compare(total, **options)
-    xr.testing.assert_equal(distsim.compare(total, **options | {"workers": 2}).samples, here.samples)
+    xr.testing.assert_equal(
+        distsim.compare(total, **options | {"workers": 2}).samples, here.samples
+    )
     again = distsim.replay(total, replication=7, seed=1, params={"service": service})
     assert again["total"] == here.samples["total"].sel(policy="now", replication=7)
 

@@ -14,7 +14,14 @@ from distsim.adapters.fingerprints.coarse import GENERATORS, is_scalar
 from distsim.inputs.fitted import FittedInput
 
 _LARGE_ARRAY_BYTES = 1 << 16  # from which an array is shared read-only rather than copied
-_NEVER_COPIED_TYPES = (FunctionType, type, ModuleType, FittedInput, np.random.Generator, *GENERATORS)
+_NEVER_COPIED_TYPES = (
+    FunctionType,
+    type,
+    ModuleType,
+    FittedInput,
+    np.random.Generator,
+    *GENERATORS,
+)
 
 
 def _needs_no_copy(value: object) -> bool:

@@ -22,6 +22,8 @@ def _inverted(table: Container, probabilities: Container) -> Container:
 
 
 def _sample(table: Container, rng: Object, size: Item) -> Item:
+    if not isinstance(rng, np.random.Generator):  # then its numbers may be anything
+        return _quantile(table, rng.random() if size is None else rng.random(size))
     if size is None:
         return float(quantile_at(table, rng.random()))
     return _inverted(table, rng.random(size))
@@ -37,11 +39,10 @@ def _quantile(table: Container, u: Item) -> Item:
         _check_probability(u)
         return float(quantile_at(table, float(u)))
     given = np.asarray(u)
-    probabilities = np.empty(given.shape)
-    probabilities[...] = given
-    for probability in probabilities.ravel():
+    probabilities = given.flatten().astype(np.float64)
+    for probability in probabilities:
         _check_probability(probability)
-    return _inverted(table, probabilities)
+    return _inverted(table, probabilities).reshape(given.shape)
 
 
 def _whole(values: Item) -> Item:

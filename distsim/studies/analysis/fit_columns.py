@@ -101,7 +101,9 @@ class _Table:
         if heading in contents.time_kinds:
             return Column(contents.numbers[heading], "s")
         in_brackets = heading.removeprefix(without_unit(heading)).strip(" ()[]")
-        return Column(contents.numbers[heading], unit_named(contents.units.get(heading, in_brackets)))
+        return Column(
+            contents.numbers[heading], unit_named(contents.units.get(heading, in_brackets))
+        )
 
     def column(self, source: _Source) -> Column:
         """Return the values of a column of numbers or durations, or of a difference."""
@@ -120,7 +122,9 @@ class _Table:
         kinds = [kind for kind in (later_kind, earlier_kind) if kind]
         are_on_one_clock = len(kinds) != 1 and not any(kind.has_date for kind in kinds)
         if later_kind is not earlier_kind and not are_on_one_clock:
-            first, second = (kind.value if kind else "a number" for kind in (later_kind, earlier_kind))
+            first, second = (
+                kind.value if kind else "a number" for kind in (later_kind, earlier_kind)
+            )
             raise InputError(
                 f'"{source.later}" is {first} and "{source.earlier}" is {second}, so their '
                 "difference is not known. Write both alike."
@@ -146,7 +150,9 @@ class _Table:
         """Return which rows are censored, or else the limits of those that are."""
         if isinstance(censoring, _Condition):
             labels = self._contents.labels[censoring.heading]
-            matches = np.array([text.casefold() == censoring.value.casefold() for text in labels.distinct])
+            matches = np.array(
+                [text.casefold() == censoring.value.casefold() for text in labels.distinct]
+            )
             if not matches.any():
                 raise InputError(
                     f'no row has "{censoring.value}" under "{censoring.heading}". '
@@ -170,7 +176,9 @@ class _Table:
 def fittable_columns(path: str, file_format: FileFormat) -> list[str]:
     """Return a file's columns of numbers or durations, but for those that only number the rows."""
     with file_format.open(path) as sheet:
-        contents = files.read_data(sheet, Wanted(tried=sheet.names, date_order=file_format.date_order))
+        contents = files.read_data(
+            sheet, Wanted(tried=sheet.names, date_order=file_format.date_order)
+        )
     headings = []
     for heading, values in contents.numbers.items():
         if not roles.only_identifies(heading, values):
