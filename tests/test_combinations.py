@@ -278,6 +278,26 @@ STUDIES = {
         {"vary": {"service_mean": (0.3, 0.8), "servers": [1, 2]}, "replications": 20},
         FEW,
     ),
+    "uncertain": Study(
+        distsim.compare,
+        "replication",
+        {"any statistic", "pictures", "replications", "keep", "skip", "groups"},
+        {"policies": POLICIES, "uncertain": {"service_mean": (0.3, 0.8)}, "replications": 100},
+        FEW,
+    ),
+    "assurance": Study(
+        distsim.select_cheapest,
+        "replication",
+        {"any statistic", "replications"},
+        {
+            "sweep": SIZES,
+            "uncertain": {"service_mean": (0.3, 0.8)},
+            "require": f"{METRIC} <= 0.4",
+            "tolerance": 0.2,
+            "max_replications": 200,
+        },
+        {"tolerance": 0.39},
+    ),
     "steady_state": Study(
         distsim.steady_state, "process", LONG, {"replications": 3, "observations": 2000}, SHORT
     ),

@@ -92,6 +92,9 @@ class Caller:
         for span in block.spans:
             started = now
             pieces = self.rows(span, deadline)
+            drawn = self.request.scenarios[span.scenario].drawn
+            if drawn:
+                pieces = [drawn.described(rows) for rows in pieces]
             if span.fold:
                 reply.rows += self._folded(pieces, span.fold)
             else:

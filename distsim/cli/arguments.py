@@ -119,6 +119,7 @@ def _add_replay_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--point", type=int, metavar="I", help="the sweep point's number, from 0")
     parser.add_argument("--policy", metavar="NAME", help="the policy, in a comparison")
     parser.add_argument("--mirrored", action="store_true", help="the twin of an antithetic pair")
+    parser.add_argument("--central", action="store_true", help="at the central uncertain inputs")
     parser.add_argument("--observations", type=int, metavar="N", help="of a steady-state run (100)")
     parser.add_argument("--trace", action="store_true", help="print each event")
 

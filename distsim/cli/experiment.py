@@ -52,7 +52,7 @@ _FILE_KEYS = ["study", "model", "command", "jit"]  # these are no options in Pyt
 _SHARED_KEYS = [*_FILE_KEYS, *OPTION_NAMES]
 _ALL_KEYS = _SHARED_KEYS + [key for options in _SPECIFIC_OPTIONS.values() for key in options]
 # Under --set, a model's parameter of one of these names comes before the option.
-_YIELDING_OPTIONS = ("interval", "keep", "cluster", "files", "verify", "jit")
+_YIELDING_OPTIONS = ("interval", "keep", "cluster", "files", "verify", "jit", "uncertain")
 
 
 def _resolve_paths(document: Table, folder: str) -> None:
@@ -61,7 +61,7 @@ def _resolve_paths(document: Table, folder: str) -> None:
     def resolved(path: str) -> str:
         return os.path.join(folder, os.path.expanduser(path))
 
-    for key in ("store", "sweep", "client"):
+    for key in ("store", "sweep", "uncertain", "client"):
         value = document.get(key)
         if not isinstance(value, str) or not value:
             continue
@@ -129,6 +129,8 @@ def _flatten_parameters(document: Table, signature: Signature) -> None:
         policies[name] = flattened(params, signature)
     if _table(document, "vary"):
         document["vary"] = dict(dotted_entries(document["vary"]))
+    if _table(document, "uncertain"):
+        document["uncertain"] = dict(dotted_entries(document["uncertain"]))
 
 
 def _check_key(key: str, study: str, signature: Signature) -> None:

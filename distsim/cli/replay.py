@@ -16,12 +16,14 @@ from distsim.adapters.outputs.recorder import fields_of, metrics_of
 from distsim.cli.experiment import Experiment
 from distsim.cli.output import Output, errors_about
 from distsim.errors import DistsimError, InputError, ModelError
-from distsim.rows import Failure
+from distsim.rows import Failure, Params
+from distsim.streams import MAX_REPLICATIONS
 from distsim.studies.arguments.options import OPTION_NAMES
 from distsim.studies.arguments.requirements import statistics_in
 from distsim.studies.arguments.scenario_texts import twin_suffix
 from distsim.studies.arguments.scenarios import checked_policies
 from distsim.studies.arguments.setup import Setup
+from distsim.studies.arguments.uncertain import Inputs, sampler_for, with_uncertain_inputs
 from distsim.studies.replay import replay as replay_model
 from distsim.util import checks
 
@@ -41,8 +43,11 @@ def replay_command(arguments: Namespace, experiment: Experiment, error: ModelErr
     if "observations" in place:
         words.append(f"--observations={place['observations']}")
     settings = list(arguments.set)
-    for name, value in place["drawn"].items():
-        settings.append(f"params.{name}={json.dumps(value, default=str)}")
+    if "uncertain" not in experiment.options:
+        for name, value in place["drawn"].items():
+            settings.append(f"params.{name}={json.dumps(value, default=str)}")
+    elif place["copy"]:
+        words.append("--central")
     if experiment.options.get("seed") != error.seed:
         settings.append(f"seed={error.seed}")
     for setting in settings:
@@ -82,12 +87,26 @@ def _checked_point(point: int | None, setup: Setup) -> int:
     return setup.whole_sweep.origins[checks.whole("--point", point or 0, 0, point_count - 1)]
 
 
+def _drawn_inputs(setup: Setup, inputs: Inputs, replication: int) -> Params:
+    """Return the values that the uncertain inputs have in a replication."""
+    assert setup.seed is not None
+    row = checks.whole("the replication", replication, 0, MAX_REPLICATIONS - 1)
+    at_draws, _ = sampler_for(setup, inputs).copies_of(setup.scenarios.all[0], setup.seed)
+    assert at_draws.drawn
+    return at_draws.drawn.values(row)
+
+
 def _replay_options(arguments: Namespace, experiment: Experiment) -> dict[str, Any]:
     """Return the options of `distsim.replay` for the replication that the arguments name."""
     options = experiment.options
     setup = _replayable_setup(experiment)
     policies = checked_policies(options["policies"]) if "policies" in options else {}
     setup = replace(setup, policies=policies)
+    drawn: Params = {}
+    if setup.uncertain is not None:
+        setup, inputs = with_uncertain_inputs(setup)
+        if not arguments.central:
+            drawn = _drawn_inputs(setup, inputs, arguments.replication)
     scenarios = setup.scenarios
     point = _checked_point(arguments.point, setup)
     at_point = scenarios.by_point(scenarios.all)[point]  # one for each policy
@@ -97,7 +116,7 @@ def _replay_options(arguments: Namespace, experiment: Experiment) -> dict[str, A
     if policy is not None:
         checks.choice("--policy", policy, policies)
         policy_index = list(policies).index(policy)
-    params = scenarios.given[point * len(at_point) + policy_index]
+    params = {**scenarios.given[point * len(at_point) + policy_index], **drawn}
     if options.get("warmup") == "stationary":
         params = {**params, "initial": "stationary"}
     twin = None

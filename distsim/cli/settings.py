@@ -14,9 +14,9 @@ from distsim.errors import InputError
 from distsim.studies.arguments.sweeps import is_range
 from distsim.util import checks, paths
 
-PARAMETER_TABLES = ("params", "sweep", "vary")
+PARAMETER_TABLES = ("params", "sweep", "vary", "uncertain")
 # How many parts of a dotted key come before the parameter's name, as in policies.NAME.beds.
-_PARAMETER_DEPTH = {"params": 1, "sweep": 1, "vary": 1, "policies": 2}
+_PARAMETER_DEPTH = {"params": 1, "sweep": 1, "vary": 1, "uncertain": 1, "policies": 2}
 _PYTHON_CONSTANTS = {"True": True, "False": False, "None": None}
 _TARGETS = ("rtol", "atol", "min_replications", "max_replications")
 # Setting a key removes these others, which would contradict it.
@@ -119,7 +119,7 @@ def _with_dotted_parameter(document: Table, path: list[str], signature: Signatur
 
 
 def _remove_elsewhere(document: Table, table_name: str, parameter: str) -> None:
-    """Remove a parameter from those of [params], [sweep] and [vary] that are not `table_name`."""
+    """Remove a parameter from those of the tables of parameters that are not `table_name`."""
     for other_name in PARAMETER_TABLES:
         other = document.get(other_name)
         if other_name == table_name or not isinstance(other, dict) or parameter not in other:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from distsim.datafiles.names import matching, tidy
 from distsim.datafiles.numbers import Column, is_amount, is_number, mostly_numbers
+from distsim.datafiles.parquet import is_parquet, open_as_csv
 from distsim.datafiles.reading import Sheet
 from distsim.datafiles.text import open_text
 from distsim.errors import InputError
@@ -102,7 +103,7 @@ def read_scenarios(
     In a column whose name `is_text`, "5min" is no number.
     """
     try:
-        with open_text(path) as file:
+        with open_as_csv(path) if is_parquet(path) else open_text(path) as file:
             return _scenarios_of(Sheet(file, labelled=True), most_rows, is_text)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -73,6 +73,10 @@ class CurveSums:
         room = self._rows_to_keep - self._first_rows.shape[2]
         if room > 0:
             self._first_rows = np.concatenate([self._first_rows, values[:, :, :room]], axis=2)
+        self._take_rows(values, edges)
+
+    def _take_rows(self, values: Floats, edges: Sequence[int]) -> None:
+        """Sum the values of the rows between these edges, over (policy, copy, row, position)."""
         by_position = with_differences(values.mean(axis=1)).transpose(2, 0, 1)
         table_of_rows = by_position.reshape(1, -1, values.shape[2])
         self._sums.extend(self._sums.parts(table_of_rows, np.array(edges[1:]) - edges[0]))
@@ -145,7 +149,7 @@ class CurveSums:
         """Return the profile with its band, which holds at all positions at once, and spread."""
         profile = self.profile()
         below, above = self._band(profile.estimate)
-        return profile.with_band(below, above, spread=self._spread())
+        return profile.with_band(below, above, spread=self.spread())
 
     def _band(self, estimate: Estimate) -> tuple[Floats, Floats]:
         """Return how far the band reaches below and above, over (column, position)."""
@@ -166,7 +170,7 @@ class CurveSums:
             below[policies] = np.minimum(below[policies], means)  # a mean count is not negative
         return below, above
 
-    def _spread(self) -> Floats:
+    def spread(self) -> Floats:
         """Return the quantiles of single replications, over (policy, quantile, position)."""
         rows = self._first_rows[:, 0]
         if np.isnan(rows[..., :-1]).any():

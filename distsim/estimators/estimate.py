@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from types import EllipsisType
+from typing import Self
 
 import numpy as np
 
@@ -106,8 +107,12 @@ class Estimate:
         """Return its fields in their order."""
         return list(vars(self).values())
 
-    def __getitem__(self, index: _AxisIndex | tuple[_AxisIndex, ...]) -> Estimate:
-        return Estimate(*(array[index] for array in self.arrays()))
+    def __getitem__(self, index: _AxisIndex | tuple[_AxisIndex, ...]) -> Self:
+        return type(self)(*(array[index] for array in self.arrays()))
+
+    def variables(self, *, compared: bool) -> dict[str, Array]:
+        """Return what a subclass adds to the summary or, if `compared`, to the differences."""
+        return {}
 
     @property
     def half_width(self) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import ClassVar, Generic, TypeVar
@@ -15,6 +16,7 @@ from distsim.estimators.state import CohortState, State, gather
 from distsim.expressions.formulas import Formula
 from distsim.marks import HIDDEN
 from distsim.rows import Rows
+from distsim.stats.draws.bounds import UnderDraws
 from distsim.util.arrays import Floats, Integers
 
 StateT = TypeVar("StateT", bound=State)
@@ -32,6 +34,8 @@ class Estimator(Generic[StateT]):
     segment: ClassVar[int | None] = None  # the most rows that may wait, if they are large
     # The least memory that one metric takes in one column at one point, by the end of a run.
     bytes_per_estimate: ClassVar[int] = 200
+    # The subclass of `FormulaState` that estimates expressions beside it, if not that class itself.
+    formula_state: ClassVar[type | None] = None
 
     def state(self, point: int, names: list[str], layout: Layout) -> StateT:
         """Return the state of a point that has no rows yet. `names` are those of its metrics."""
@@ -53,13 +57,19 @@ class Estimator(Generic[StateT]):
 
     def estimate(self, states: Sequence[StateT], names: Sequence[str]) -> Estimate:
         """Return the estimates of these metrics, over (metric, column, state)."""
-        field_count = len(fields(Estimate))
+        first = states[0].estimate()
+        field_count = len(fields(first))
         width = states[0].layout.width
-        tables = (np.hstack(state.estimate().arrays()) for state in states)
+        estimates = itertools.chain([first], (state.estimate() for state in states[1:]))
+        tables = (np.hstack(estimate.arrays()) for estimate in estimates)
         gathered = gather(states, names, tables, [field_count * width])
         gathered = gathered.reshape(len(names), field_count, width, -1)
         n, *other_fields = gathered.swapaxes(0, 1)
-        return Estimate(np.nan_to_num(n), *other_fields)
+        return type(first)(np.nan_to_num(n), *other_fields)
+
+    def under_draws(self, state: StateT, name: str) -> UnderDraws | None:
+        """Return what the latest estimate of a metric has found under each draw of the inputs."""
+        return None
 
     @staticmethod
     def fold(basis: object, values: Floats, ends: Integers) -> object:

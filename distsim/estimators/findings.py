@@ -38,6 +38,7 @@ class Findings:
     best: int | None = None
     ranked: list[int] = field(default_factory=list)  # the points nearest to being chosen
     procedure: str = ""  # by which it was decided
+    interval: str = ""  # the name of its intervals, unless they are the usual ones of means
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     more: dict[str, Array] = field(default_factory=dict)  # variables of the summary

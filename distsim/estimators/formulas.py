@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -34,17 +34,11 @@ from distsim.expressions.tables import Piece, Table
 from distsim.expressions.terms import COUNT, SQUARES, SUM
 from distsim.rows import Rows
 from distsim.stats.category_sketch import CategorySketch, WithValues
+from distsim.stats.draws.bounds import UnderDraws
 from distsim.stats.sketch import Sketch
 from distsim.stats.tallies import Unsorted
 from distsim.util.arrays import Floats, Integers, Mask
 from distsim.util.grid import places_of
-
-# The state that estimates each kind of picture.
-_PICTURES: dict[type[Node], type[PictureState]] = {
-    Curve: CurveState,
-    Histogram: HistogramState,
-    ByGroup: ByGroupState,
-}
 
 
 class FormulaState(State):
@@ -52,6 +46,13 @@ class FormulaState(State):
 
     A label is `inner`'s once it has had a single number, unless its own terms say otherwise.
     """
+
+    # The state that estimates each kind of picture.
+    picture_states: ClassVar[dict[type[Node], type[PictureState]]] = {
+        Curve: CurveState,
+        Histogram: HistogramState,
+        ByGroup: ByGroupState,
+    }
 
     def __init__(self, estimator: Formulas, point: int, names: list[str], layout: Layout) -> None:
         super().__init__(point, names, layout)
@@ -74,7 +75,7 @@ class FormulaState(State):
 
     @property
     def sampled(self) -> list[str]:
-        return self.inner.names
+        return self.inner.sampled
 
     @property
     def positions(self) -> int:
@@ -299,11 +300,15 @@ class Formulas(Estimator[FormulaState]):
                 names |= {term.name_of(SUM), term.name_of(COUNT), term.name_of(SQUARES)}
         return names
 
+    @property
+    def _state_type(self) -> type[FormulaState]:
+        return self.inner.formula_state or FormulaState
+
     @cached_property
     def picture_kinds(self) -> dict[str, type[PictureState]]:
         """The class of the state of each picture, by label."""
         return {
-            label: _PICTURES[type(formula.root)]
+            label: self._state_type.picture_states[type(formula.root)]
             for label, formula in self.formulas.items()
             if formula.is_picture
         }
@@ -326,7 +331,10 @@ class Formulas(Estimator[FormulaState]):
         return self.inner.has_sample_per_row
 
     def state(self, point: int, names: list[str], layout: Layout) -> FormulaState:
-        return FormulaState(self, point, names, layout)
+        return self._state_type(self, point, names, layout)
+
+    def under_draws(self, state: FormulaState, name: str) -> UnderDraws | None:
+        return self.inner.under_draws(state.inner, name)
 
     @property
     def has_cohorts(self) -> bool:

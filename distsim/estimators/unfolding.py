@@ -14,7 +14,6 @@ from functools import cached_property
 
 import numpy as np
 
-from distsim.estimators.estimate import Estimate
 from distsim.estimators.findings import Findings
 from distsim.expressions.parameters import Plain
 from distsim.util.arrays import Array, Integers
@@ -110,7 +109,7 @@ class Unfolding:
             sweep=self.sweep,
             names=self.metrics(folded.names),
             hidden=[],
-            everything=Estimate(*map(unfolded, folded.shown.arrays())),
+            everything=type(folded.shown)(*map(unfolded, folded.shown.arrays())),
             present=unfolded(folded.present),
             twins=unfolded(folded.twins),
             rows=unfolded(folded.rows),

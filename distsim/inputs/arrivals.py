@@ -15,6 +15,7 @@ from distsim.inputs.profiles.factors import NODES_PER_SCORE, REACH, factor_roots
 from distsim.util.arrays import Floats
 
 _FEWEST_TO_RESAMPLE = 5  # periods; fewer show too little of how periods differ
+_MOST_STRETCHES = 24  # of a period, whose rates are the features of a redrawn profile
 _BUSY_SCORE = 4  # the normal score of a factor and a count that are hardly ever passed
 
 
@@ -210,6 +211,12 @@ class ArrivalProfile(FittedInput):
         spread = counts.spread(weights, means)
         dispersion = spread._replace(pearson=spread.pearson / shrinkage).dispersion
         return replace(self, rates=means / self.step, dispersion=dispersion)
+
+    def _features(self) -> list[float]:
+        """Return its mean, its dispersion, and its rates in a few stretches of the period."""
+        stretches = min(len(self.rates), _MOST_STRETCHES)
+        starts = np.arange(stretches) * len(self.rates) // stretches
+        return [self.mean, self.dispersion, *np.add.reduceat(self.rates, starts).tolist()]
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the rates over a period, against those of the single periods in the log.

@@ -179,6 +179,9 @@ class Fit(FittedInput):
 
         return plot(self._law, self._evidence, ax, is_counts=isinstance(self, CountFit))
 
+    def _features(self) -> list[float]:
+        return [self._mean, *(quantile_at(self._view, u) for u in (0.5, 0.9, 0.99))]
+
     def _description(self) -> str:
         from distsim.inputs import printout
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import ClassVar, Self
 
 import numpy as np
@@ -28,6 +29,13 @@ class FittedInput:
     def redrawn(self, rng: np.random.Generator) -> Self:
         """Return the input as it might have been fitted to another sample of the same size."""
         raise NotImplementedError
+
+    def _features(self) -> Sequence[float]:
+        """Return a few numbers that tell its redrawn forms apart, the most telling first.
+
+        `uncertain=` regresses on them, to take out noise and to find its share of the variance.
+        """
+        return ()
 
     def _description(self) -> str:
         """Return what it is and what it was fitted to, to follow "service was" in the methods."""

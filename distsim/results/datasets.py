@@ -101,7 +101,7 @@ def curve(metadata: Metadata, label: str, arrays: Arrays, *, compared: bool) -> 
 
     variables = {}
     for name, all_columns in arrays.items():
-        if all_columns.ndim <= 1 or (name == "variance_ratio" and not compared):
+        if all_columns.ndim <= 1 or (name in ("variance_ratio", "p_lower") and not compared):
             continue
         array = all_columns[:, columns]
         if array.size == 0:

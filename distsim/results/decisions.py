@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from distsim.expressions.requirements import requirements
-from distsim.results import digits
+from distsim.results import digits, uncertain
 from distsim.results.data import ResultData
 from distsim.results.metadata import Metadata
 from distsim.results.wording import settings
@@ -60,13 +60,18 @@ def _point_with_estimates(result: ResultData, point: int) -> str:
     phrase = _point_settings(metadata, point)
     if "cost" in cells:
         phrase += f", at a cost of {digits.rounded(cells['cost'][0])}"
-    return f"{phrase}, where {' and '.join(estimates)}"
+    phrase += f", where {' and '.join(estimates)}"
+    if "p_meets" in cells and not np.isnan(cells["p_meets"][0]):
+        phrase += f", and which is good under {uncertain.chance_text(cells['p_meets'][0])} of them"
+    return phrase
 
 
 def _cheapest_sentence(result: ResultData) -> str:
     """Return which point `select_cheapest` chose, or that it chose none, and the guarantee."""
     metadata = result.metadata
     required = " and ".join(result.options["require"])
+    if "assurance" in result.options:
+        required += f" under {digits.percent(result.options['assurance'])} of the plausible inputs"
     tolerances = result.options["tolerance"]
     all_equal = len(set(tolerances)) == 1
     margin = f"{tolerances[0]:g}" if all_equal else "its tolerance"
@@ -151,6 +156,11 @@ _PROCEDURES = {
     "threshold": (
         "From the cheapest up, each point was tested against each limit with a confidence "
         "sequence, with Bonferroni's correction over points and requirements."
+    ),
+    "assurance": (
+        "From the cheapest up, each point's worst excess over any limit was tested at its "
+        "{assurance:g} quantile over the inputs, with Bonferroni's correction over points and "
+        "looks."
     ),
     "indices": (
         "Sobol's first-order and total indices were estimated from independent rows of Saltelli's "

@@ -6,7 +6,7 @@ import os
 from typing import TYPE_CHECKING
 
 from distsim.errors import InputError
-from distsim.results import decisions
+from distsim.results import decisions, uncertain
 from distsim.results.csv_text import csv_bytes
 from distsim.results.data import ResultData
 from distsim.results.json_text import append_json
@@ -55,6 +55,17 @@ def _curve_frames(curves: dict[str, xr.Dataset]) -> dict[str, pd.DataFrame]:
     return {label: _curve_frame(curve) for label, curve in curves.items()}
 
 
+def _share_frames(result: ResultData) -> dict[str, pd.DataFrame]:
+    """Return the uncertain inputs' shares of the variance, each with a row for every input."""
+    from distsim.results.datasets import to_frame
+
+    frames = {}
+    for name in map(str, result.details.data_vars):
+        if name.rstrip("_").endswith("input_share"):
+            frames[name.rstrip("_")] = to_frame(result.details[[name]])
+    return frames
+
+
 def as_json(result: ResultData) -> bytearray:
     """Return the result as one line of JSON (docs/formats.md)."""
     metadata = result.metadata
@@ -84,6 +95,9 @@ def as_json(result: ResultData) -> bytearray:
         document["best"] = metadata.point(metadata.best)
     elif metadata.ranked:  # a selection that chose no point
         document["best"] = None
+    if uncertain.input_names(metadata):
+        document["uncertainty"] = " ".join(uncertain.sentences(result))
+        document |= _share_frames(result)
     if metadata.traits.rare:
         details = result.details.items()
         document["details"] = {name: detail.values.tolist() for name, detail in details}

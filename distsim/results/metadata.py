@@ -122,6 +122,8 @@ class Metadata:
         taken = [*self.variables, *self.parts, "metric", "replication"]
         if self.policies:
             taken += ["policy", "variance_ratio"]
+        if self.policies and "uncertain" in self.options:
+            taken.append("p_lower")
         return renaming(parameters, taken)
 
     @cached_property

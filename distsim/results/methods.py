@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from distsim.expressions.statistics.curve import Curve
 from distsim.expressions.statistics.quantile import Quantile
 from distsim.expressions.statistics.statistic import DistributionStatistic, Picture
-from distsim.results import decisions, digits, wording
+from distsim.results import decisions, digits, uncertain, wording
 from distsim.results.metadata import Metadata
 from distsim.stats.batching import MOST_CORRELATION
 
@@ -118,14 +118,29 @@ def _sampling(metadata: Metadata) -> Iterator[str]:
         if len(policies) > 2:
             pairing += ", with Bonferroni's correction for several comparisons"
         yield f"{pairing}."
-    if metadata.traits.simulated:
+    if metadata.traits.simulated and not uncertain.input_names(metadata):
         target = wording.target(options)
         if target:
             yield f"Sampling was sequential, with a target half-width of {target}."
 
 
+def _definitions(metadata: Metadata) -> Iterator[str]:
+    """Yield the sentence on what the metrics with labels stand for."""
+    definitions = [
+        f"{label} is {expression}"
+        for label, expression in metadata.expressions.items()
+        if label != expression
+    ]
+    if definitions:
+        yield f"Of the metrics, {'; '.join(definitions)}."
+
+
 def _inference(metadata: Metadata) -> Iterator[str]:
     """Yield the sentences on the intervals, and on the statistics behind the metrics."""
+    if uncertain.input_names(metadata):
+        yield from _definitions(metadata)
+        yield from uncertain.methods(metadata, wording.target(metadata.options))
+        return
     level = digits.percent(metadata.options["confidence"])
     statistics = wording.statistics_used(metadata)
     if wording.has_plain_means(metadata):
@@ -134,13 +149,9 @@ def _inference(metadata: Metadata) -> Iterator[str]:
         yield f"The {level} {intervals} are {wording.interval_phrase(metadata)}."
     else:
         yield f"Confidence intervals are at the {level} level."
-    definitions = [
-        f"{label} is {expression}"
-        for label, expression in metadata.expressions.items()
-        if label != expression
-    ]
-    if definitions:
-        yield f"Of the metrics, {'; '.join(definitions)}."
+    if metadata.traits.simulated and not metadata.parts:
+        yield uncertain.EXACT_INPUTS
+    yield from _definitions(metadata)
     yield from _statistic_sentences(metadata)
     if wording.has_groups(metadata):
         yield (

@@ -12,7 +12,7 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from distsim.errors import InputError
-from distsim.results import digits, plots, wording
+from distsim.results import digits, plots, uncertain, wording
 from distsim.results.answers import answers
 from distsim.results.data import ResultData
 from distsim.results.markup import element, escape, html_table, remarks
@@ -133,7 +133,8 @@ def page(result: ResultData) -> str:
     title = element("title", f"{metadata.model}: distsim report")
     subtitle = wording.headline(metadata).removeprefix(f"{metadata.model}: ")
     figures = "".join(_figures(result))
-    answer = "".join(element("p", sentence) for sentence in answers(result))
+    sentences = [*answers(result), *uncertain.sentences(result)]
+    answer = "".join(element("p", sentence) for sentence in sentences)
     warnings_html = remarks("Warning", result.warnings)
     tables = [*text_tables(result, _MAX_TABLE_ROWS), *_kept_table_previews(result)]
     lines = [

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from rich.cells import cell_len
 
-from distsim.results import decisions, wording
+from distsim.results import decisions, uncertain, wording
 from distsim.results.data import ResultData
 from distsim.results.text_tables import TextTable, text_tables
 from distsim.util.checks import plain
@@ -45,6 +45,8 @@ def as_text(result: ResultData) -> str:
     decision = decisions.sentence(result)
     if decision:
         lines += [_paragraph(decision), ""]
+    for sentence in uncertain.sentences(result):
+        lines += [_paragraph(sentence), ""]
     for table in text_tables(result):
         if table.caption:
             lines += [plain(table.caption), ""]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from distsim.results import digits, positions, wording
+from distsim.results import digits, positions, uncertain, wording
 from distsim.results.data import ResultData
 from distsim.results.metadata import Metadata
 from distsim.util.arrays import Arrays, Integers
@@ -24,6 +24,7 @@ _LARGE_SWEEP_ROWS = 24  # half from its start, and half from its end
 _MAX_STEPS = {"time": 10, "bin": 40, "group": 60}
 _POSITIONS = {"time": "positions", "bin": "bins", "group": "groups"}
 _MAX_CURVE_ROWS = 100  # for all the points and policies together
+_MAX_INPUTS = 8
 _LARGEST_PERCENT = 1000  # a relative half-width from here on is left blank
 _CURVE_VARIABLES = ("estimate", "half_width", "band_lower", "band_upper")
 
@@ -50,11 +51,14 @@ def _figures(cell: Mapping[str, Any], interval_heading: str) -> dict[str, str]:
     percent = 100 * half_width / abs(estimate) if estimate and half_width else math.nan
     failed = optional("failed")
     needed = optional("needed")
+    simulation = optional("simulation_half_width")
     return {
         "estimate": digits.rounded(estimate, half_width),
         "±": digits.rounded(half_width, half_width),
         "±%": digits.significant(percent, 2) if percent < _LARGEST_PERCENT else "",
         interval_heading: f"[{lower}, {upper}]" if lower else "",
+        "simulation ±": digits.rounded(simulation, simulation),
+        "P(lower)": uncertain.chance_text(optional("p_lower")),
         "at": cell.get(positions.AT, ""),
         "n": digits.count(cell["n"]),
         "failed": digits.count(failed) if failed else "",
@@ -64,6 +68,7 @@ def _figures(cell: Mapping[str, Any], interval_heading: str) -> dict[str, str]:
         "needed": digits.count(needed) if needed > cell["n"] else "",
         "cost": digits.rounded(optional("cost")),
         "meets": {0.0: "no", 1.0: "yes"}.get(optional("meets"), ""),
+        "P(meets)": uncertain.chance_text(optional("p_meets")),
         "variance ratio": digits.significant(optional("variance_ratio"), 3),
         "exact": digits.rounded(optional("exact")),
         "steady state": digits.rounded(optional("steady_state")),
@@ -182,6 +187,30 @@ def _summary_tables(result: ResultData, max_rows: int) -> Iterator[TextTable]:
         yield from _sweep_tables("", result.metadata, arrays, max_rows)
 
 
+def _share_table(result: ResultData, max_rows: int, *, compared: bool) -> Iterator[TextTable]:
+    """Yield the uncertain inputs' shares of the variance of the estimates or the differences."""
+    names = uncertain.input_names(result.metadata)
+    if len(names) < 2:
+        return
+    shares = uncertain.shares(result, compared=compared).reshape(-1, len(names))
+    cells = np.flatnonzero(~np.isnan(shares).any(axis=1))
+    if not len(cells):
+        return
+    caption = f"Each input's share of the variance{' of the differences' * compared}"
+    if len(cells) > max_rows:
+        caption += f", in the first {max_rows:,} rows"
+        cells = cells[:max_rows]
+    shown = np.sort(np.argsort(-shares[cells].max(axis=0), kind="stable")[:_MAX_INPUTS])
+    if len(shown) < len(names):
+        caption += f", for the {len(shown)} that matter most"
+    arrays = result.difference_cells if compared and result.difference_cells else result.cells
+    labels = _label_columns(result.metadata, arrays, cells)
+    figures = [
+        [plain(names[place]), *map(uncertain.share_text, shares[cells, place])] for place in shown
+    ]
+    yield TextTable(f"{caption}:", list(zip(*labels, *figures, strict=True)), len(labels))
+
+
 def _threshold_table(result: ResultData) -> TextTable:
     """Return RESTART's thresholds with their retrials and hits. The level has no retrials."""
     headings = ("threshold", "retrials", "hits")
@@ -237,13 +266,17 @@ def _curve_table(
 
 
 def text_tables(result: ResultData, max_rows: int = _MAX_ROWS) -> Iterator[TextTable]:
-    """Yield every table that a result shows: summary, differences, curves and thresholds."""
+    """Yield every table that a result shows: summary, differences, shares, curves, thresholds."""
     metadata = result.metadata
     yield from _summary_tables(result, max_rows)
     if result.difference_cells:
         caption = wording.differences_caption(metadata)
         arrays = _with_positions(result, result.difference_cells)
         yield from _sweep_tables(caption, metadata, arrays, max_rows)
+    share_rows = max_rows if metadata.point_count < MANY_POINTS else _LARGE_SWEEP_ROWS
+    yield from _share_table(result, share_rows, compared=False)
+    if result.difference_cells:
+        yield from _share_table(result, share_rows, compared=True)
     for label, curve in result.curves.items():
         confidence = result.options["confidence"]
         dimension = metadata.curves[label]

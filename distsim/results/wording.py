@@ -10,7 +10,7 @@ from distsim.expressions.grouping.nodes import ByGroup
 from distsim.expressions.statistics.curve import Curve
 from distsim.expressions.statistics.quantile import Quantile
 from distsim.expressions.statistics.statistic import Statistic
-from distsim.results import digits
+from distsim.results import digits, uncertain
 from distsim.results.metadata import Metadata
 from distsim.util.checks import plain, quoted
 
@@ -153,6 +153,8 @@ def footer(metadata: Metadata) -> str:
     options = metadata.options
     sentences = []
     precision = target(options)
+    if uncertain.input_names(metadata):
+        return " ".join(uncertain.footer(metadata, precision))
     if precision:
         sentences.append(f"Target {precision}.")
     sentences.extend(_interval_sentences(metadata))

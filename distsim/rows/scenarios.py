@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
+from distsim.rows.values import Rows
 from distsim.util.arrays import Integers
 from distsim.util.grid import Label
 
@@ -21,6 +22,12 @@ class Drawn(Protocol):
 
     def values(self, row: int) -> Params:
         """Return the values that are drawn for this row."""
+
+    def alike_until(self, row: int) -> int:
+        """Return the next row whose values may differ from this one's."""
+
+    def described(self, rows: Rows) -> Rows:
+        """Return computed rows with any hidden columns that tell their estimator what was drawn."""
 
 
 class Scenario(NamedTuple):

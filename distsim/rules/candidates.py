@@ -8,6 +8,7 @@ from distsim.estimators.estimate import Estimate
 from distsim.estimators.findings import Findings
 from distsim.estimators.unfolding import Unfolding
 from distsim.rules.rule import Proposal, Referee, Rule, Standing, Sweep, Worst
+from distsim.stats.draws.bounds import UnderDraws
 from distsim.util.arrays import Floats, Mask
 
 
@@ -153,7 +154,12 @@ class Candidates:
         for name in names:
             variants.append([place_of[unfolding.label_at(name, point.number)] for point in points])
         places = [distinct[origin] for origin in origins]
-        return Estimate(*(array[variants, :, places].swapaxes(1, 2) for array in estimate.arrays()))
+        arrays = (array[variants, :, places].swapaxes(1, 2) for array in estimate.arrays())
+        return type(estimate)(*arrays)
+
+    def under_draws(self, point: Standing, name: str) -> UnderDraws | None:
+        label = self._unfolding.label_at(name, point.number)
+        return self._sweep.under_draws(self.all[point.number].origin.point, label)
 
     def values(self, point: Standing) -> Mapping[str, object]:
         return {name: column[point.number] for name, column in self._unfolding.swept.items()}

@@ -39,7 +39,7 @@ class Bounds(NamedTuple):
         return Bounds(signs * self.value, lower, upper)
 
 
-def _share_of_error(look: int) -> float:
+def share_of_error(look: int) -> float:
     """Return the share of an error that this look may spend. Over all looks they add up to 1."""
     return _EARLY_LOOKS / (look + _EARLY_LOOKS) / (look + _EARLY_LOOKS + 1)
 
@@ -114,7 +114,7 @@ class Rounds:
         An outcome that is zero or one other value has exact bounds. One that has always been zero
         may yet be as large as it is at other points, or 1.
         """
-        error *= _share_of_error(look)
+        error *= share_of_error(look)
         estimate = self.sweep.estimate(points, names, 1 - 2 * error)[:, 0]
         n = estimate.n
         value = estimate.value

@@ -15,6 +15,7 @@ from distsim.estimators.findings import Findings
 from distsim.rows import Rows
 from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.target import FLOOR, Target
+from distsim.stats.draws.bounds import UnderDraws
 from distsim.util.arrays import Floats, Integers, Mask
 from distsim.util.grid import Label
 
@@ -99,6 +100,9 @@ class Sweep(Protocol):
         self, points: Sequence[Standing], names: Sequence[str], confidence: float | None
     ) -> Estimate:
         """Return estimates over (metric, column, point), at this confidence or the study's."""
+
+    def under_draws(self, point: Standing, name: str) -> UnderDraws | None:
+        """Return what the latest estimate of a metric has found under each draw of the inputs."""
 
     def values(self, point: Standing) -> Mapping[str, object]:
         """Return the swept parameters of a point in a list of scenarios."""

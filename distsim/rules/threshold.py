@@ -18,8 +18,8 @@ from distsim.rules.rule import Referee, Rule, Standing, Status, Sweep
 from distsim.util.arrays import Floats
 
 # The verdicts on a requirement. It is NaN while it is undecided.
-_FAILS = 0.0
-_PASSES = 1.0
+FAILS = 0.0
+PASSES = 1.0
 _ROUNDING = 1e-9
 
 
@@ -50,7 +50,7 @@ class Threshold(Rule):
         return Checkpoints(np.array(looks(growing)))
 
     def referee(self, sweep: Sweep) -> Referee:
-        return _Referee(self, sweep)
+        return ThresholdReferee(self, sweep)
 
 
 def _bounds_of_difference(
@@ -67,7 +67,7 @@ def _bounds_of_difference(
     return shifted if fits.all() else difference
 
 
-class _Referee(Rounds):
+class ThresholdReferee(Rounds):
     """Tests the points one at a time, from the cheapest up, until one passes.
 
     Any point may pass wrongly, so all share half of the error. Of wrong failures only that of the
@@ -114,11 +114,11 @@ class _Referee(Rounds):
         error = (1 - self.rule.target.confidence) / 2
         excess = self._excess_bounds(point, error / len(self._metrics), look)
         fails = (excess.value > 0) & (excess.lower > -1)
-        verdicts = np.where(fails, _FAILS, np.nan)
+        verdicts = np.where(fails, FAILS, np.nan)
         seems_within = excess.value <= 0
         if point.n >= self.rule.target.floor and seems_within.any():
             upper = self._excess_bounds(point, error / len(self.points), look).upper
-            verdicts[seems_within & (upper <= 1)] = _PASSES
+            verdicts[seems_within & (upper <= 1)] = PASSES
         all_observed = not np.isnan(excess.value).any()
         return verdicts[:, 0], all_observed
 
@@ -132,7 +132,7 @@ class _Referee(Rounds):
             yield {point: n}
             verdicts, all_observed = self._judge(point, look)
             self._verdicts[:, number] = verdicts
-            if (verdicts == _FAILS).any() or (verdicts == _PASSES).all():
+            if (verdicts == FAILS).any() or (verdicts == PASSES).all():
                 self._undecided[number] = False
                 break
             if n >= PATIENCE[Status.CONSTANT] and not all_observed:
@@ -153,7 +153,7 @@ class _Referee(Rounds):
                 self.allow(self.points[upcoming], counts[0])
             started = start_until
             yield from self._test(number, counts)
-            if (self._verdicts[:, number] == _PASSES).all():
+            if (self._verdicts[:, number] == PASSES).all():
                 self.best = number
                 break
 
@@ -165,14 +165,14 @@ class _Referee(Rounds):
         combined = np.full(findings.by_policy.value.shape, np.nan)
         for metric in set(metrics):
             verdicts = self._verdicts[np.equal(metrics, metric)]
-            any_fails = (verdicts == _FAILS).any(axis=0)
-            combined[metric, 0] = np.where(any_fails, _FAILS, verdicts.min(axis=0))
+            any_fails = (verdicts == FAILS).any(axis=0)
+            combined[metric, 0] = np.where(any_fails, FAILS, verdicts.min(axis=0))
         return combined
 
     def _ranking(self, findings: Findings, metrics: list[int]) -> list[int]:
         """Return the points that were tested: any that passed, and then by their worst excess."""
         excess = self._excess(self._signs * findings.by_policy.value[metrics, 0])
-        passed = (self._verdicts == _PASSES).all(axis=0)
+        passed = (self._verdicts == PASSES).all(axis=0)
         order = np.lexsort([excess.max(axis=0), ~passed])
         has_verdict = ~np.isnan(self._verdicts).all(axis=0)
         tested = (self._undecided | has_verdict) & (findings.rows > 0)

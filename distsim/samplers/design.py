@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distsim.rows import Params, Scenario
+from distsim.rows import Params, Rows, Scenario
 from distsim.samplers.groups import RunGroup
 from distsim.samplers.replications import Replications
 from distsim.streams import Family
@@ -22,7 +22,7 @@ Inverse = Callable[[Floats], Sequence[Any]]  # from uniforms to a parameter's va
 _CHUNK = 512  # rows that are drawn at once
 _CHUNKS_AT_HAND = 8
 _A, _B = 0, 1  # a row's two draws
-_UNALTERABLE_TYPES = frozenset({float, int, bool, str})
+UNALTERABLE_TYPES = frozenset({float, int, bool, str})
 _OTHER_STREAMS = 1 << 62  # flipped in the seed, for the second draw of the noise
 
 
@@ -65,7 +65,7 @@ class _DrawnValues:
         for name, inverse in self.inverses.items():
             column = inverse(self._uniforms(name, number, draw))
             columns.append(column)
-            if not _UNALTERABLE_TYPES.issuperset(map(type, column)):
+            if not UNALTERABLE_TYPES.issuperset(map(type, column)):
                 alterable.add(name)
         return _Chunk(list(zip(*columns, strict=True)), alterable)
 
@@ -92,6 +92,12 @@ class _Draws(NamedTuple):
         for name in alterable:
             values[name] = copy.deepcopy(values[name])
         return values
+
+    def alike_until(self, row: int) -> int:
+        return row + 1
+
+    def described(self, rows: Rows) -> Rows:
+        return rows
 
 
 _Mixture = tuple[_Draws, int | None]

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from distsim.stats.quantiles import Distribution
 from distsim.stats.sketch import BUCKETS, Sketch
 from distsim.util.arrays import Array, Floats, Integers, Mask
 
@@ -191,6 +192,24 @@ class Distributions:
         low, high = sketch.low[first:stop], sketch.high[first:stop]
         bucket = sketch.bucket[cells] - first
         return Sketch(0, rows, low, high, bucket, sketch.group[cells], count).gathered()
+
+    def one_by_one(self, rows: Floats, used: Mask) -> list[Distribution | None]:
+        """Return each category's own distribution, given how many rows had an observation in it."""
+        distributions: list[Distribution | None] = [None] * len(rows)
+        for category in np.flatnonzero(self.total > 0).tolist():
+            sketch = self.sketch_of(category, int(rows[category]))
+            distributions[category] = Distribution(sketch, used)
+        return distributions
+
+    def smooth_quantiles(self, p: float) -> Floats:
+        """Return Hazen's p-quantiles, which lie between two values, and have little bias."""
+        if self.weighted:
+            return self._located(p)[1]
+        total = np.maximum(self.total, 1)
+        rank = np.clip(p * total + 0.5, 1, total)
+        _, below = self._located(np.floor(rank) / total)
+        _, above = self._located(np.ceil(rank) / total)
+        return below + (above - below) * (rank % 1)
 
     def quantiles(self, p: float) -> tuple[Floats, Floats, Floats]:
         """Return the p-quantiles, the share up to each, and how far each group moves that share.

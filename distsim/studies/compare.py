@@ -17,6 +17,7 @@ from distsim.studies.arguments.forms import (
     MetricNames,
     RelativeTolerance,
     Sweep,
+    Uncertain,
 )
 from distsim.studies.arguments.given import given_options, records_options
 from distsim.studies.arguments.scenarios import checked_policies
@@ -32,6 +33,7 @@ def compare(
     *,
     params: Params | None = None,
     sweep: Sweep = None,
+    uncertain: Uncertain = None,
     metrics: MetricNames | None = None,
     keep: Iterable[str] | bool | None = None,
     rtol: RelativeTolerance | None = None,
@@ -73,6 +75,8 @@ def compare(
     -------
     Result
         Its `differences` have each later policy minus the first, and its `summary` each policy.
+        With `uncertain`, `differences.p_lower` is the share of the inputs under which a policy's
+        true value is below the first's.
 
     Examples
     --------

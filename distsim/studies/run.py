@@ -16,6 +16,7 @@ from distsim.studies.arguments.forms import (
     MetricNames,
     RelativeTolerance,
     Sweep,
+    Uncertain,
 )
 from distsim.studies.arguments.given import given_options, records_options
 from distsim.studies.arguments.setup import Setup
@@ -29,6 +30,7 @@ def run(
     *,
     params: Params | None = None,
     sweep: Sweep = None,
+    uncertain: Uncertain = None,
     metrics: MetricNames | None = None,
     keep: Iterable[str] | bool | None = None,
     rtol: RelativeTolerance | None = None,
@@ -70,6 +72,11 @@ def run(
     sweep : mapping, list, DataFrame or path, optional
         Values for some parameters, such as `{"servers": [1, 2]}`, which are crossed into a grid. Or
         scenarios, as a list of parameter sets, a DataFrame or a CSV file.
+    uncertain : mapping, DataFrame, path or list of those, optional
+        Parameters that are not known exactly: for each a fit, a SciPy distribution, a range or a
+        list of values; or a table whose rows are joint draws. The intervals are then for the real
+        system, and `rtol` and `atol` are about `simulation_half_width`. Without them, a point
+        stops when more replications would move the ends by under a fifth of the half-width.
     metrics : list or mapping of str, optional
         Names of outputs, or expressions such as `"quantile(waits, 0.95)"`. A mapping gives them
         labels. By default every number that the model returns is a metric.

@@ -12,18 +12,33 @@ from distsim.estimators.mean import Mean
 from distsim.expressions.requirements import requirements
 from distsim.results.result import Result
 from distsim.rows import Model, Params
+from distsim.rules.assurance import Assurance
 from distsim.rules.threshold import Threshold
+from distsim.samplers.draws import Draws
 from distsim.studies.arguments.costs import checked_costs
-from distsim.studies.arguments.forms import Client, ClusterOptions, Files, MetricNames, Sweep
+from distsim.studies.arguments.forms import (
+    Client,
+    ClusterOptions,
+    Files,
+    MetricNames,
+    Sweep,
+    Uncertain,
+)
 from distsim.studies.arguments.given import given_options, records_options
 from distsim.studies.arguments.requirements import (
     checked_requirements,
     moving_limits,
     notes_on_shared_tolerance,
 )
+from distsim.studies.arguments.uncertain import (
+    checked_assurance,
+    refuse_uncertain_cost,
+    with_uncertain_inputs,
+)
 from distsim.studies.running.decisions import decision_setup
 from distsim.studies.running.driver import run_study
 from distsim.studies.running.replications import prepare_replications
+from distsim.studies.running.uncertain import run_with_draws
 from distsim.util.files import PathLike
 
 
@@ -34,8 +49,10 @@ def select_cheapest(
     require: str | Iterable[str],
     tolerance: float | Iterable[float] | Mapping[str, float],
     cost: str | Callable[..., float] | None = None,
+    assurance: float | str | None = None,
     params: Params | None = None,
     sweep: Sweep = None,
+    uncertain: Uncertain = None,
     metrics: MetricNames | None = None,
     keep: Iterable[str] | bool | None = None,
     confidence: float | str = 0.95,
@@ -75,6 +92,9 @@ def select_cheapest(
     cost : str or callable, optional
         An expression such as `"3 * nurses + beds"`, or a function of the parameters. By default
         the earlier point of the sweep is the cheaper.
+    assurance : float or str, optional
+        With `uncertain`, the share of the inputs under which the point must meet all requirements:
+        0.9 by default. Each point's share is `summary.p_meets`.
 
     Returns
     -------
@@ -99,6 +119,7 @@ def select_cheapest(
     """
     setup = decision_setup("select_cheapest", model, given_options(), "tolerance")
     comparisons, tolerances = checked_requirements(require, tolerance)
+    assured = checked_assurance(assurance, is_uncertain=setup.uncertain is not None)
     compared = [requirement.statistic for requirement in requirements(comparisons)]
     statistics = list(dict.fromkeys(compared))
     setup = replace(
@@ -108,6 +129,11 @@ def select_cheapest(
         cost=cost if isinstance(cost, str) else None,
         keep_samples=bool(setup.keep_samples),  # only on request
     )
+    inputs = None
+    if setup.uncertain is not None:
+        setup, inputs = with_uncertain_inputs(setup)
+        if setup.cost:
+            refuse_uncertain_cost(setup.cost, inputs.factors)
     costs = None if cost is None else checked_costs(cost, setup.whole_sweep)
     limits = moving_limits(comparisons, setup.whole_sweep)
     if limits:
@@ -125,5 +151,14 @@ def select_cheapest(
     if len(statistics) > 1 and not np.iterable(tolerance):
         notes = notes_on_shared_tolerance(comparisons, tolerances[0])
         particulars = replace(particulars, notes=notes)
+    if inputs:
+        particulars = replace(particulars, options={**particulars.options, "assurance": assured})
+
+        def rule_for(draws: Draws) -> Assurance:
+            return Assurance(
+                setup.target, comparisons, tolerances, costs, sampler=draws, assurance=assured
+            )
+
+        return run_with_draws("select_cheapest", setup, inputs, particulars, rule_for)
     rule = Threshold(setup.target, comparisons, tolerances, costs, limits)
     return run_study(setup, setup.study("select_cheapest", sampler, Mean(), rule, particulars))

@@ -96,10 +96,6 @@ def sensitivity(
     particulars = replace(particulars, known={}, notes=notes)  # theory knows means, not indices
     design = Design(digests, inverses, signature.resolved)
     study = setup.study("sensitivity", design, Indices(), rule_for(setup.target), particulars)
-
-    # The factors stood among the fixed parameters only to be checked.
-    fixed = {name: value for name, value in study.scenarios.params.items() if name not in factors}
-    study = replace(study, scenarios=replace(study.scenarios, params=fixed))
     with Driver(setup) as driver:
         for factor in factors.values():
             if factor.warning:

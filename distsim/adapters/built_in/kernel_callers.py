@@ -72,9 +72,9 @@ class KernelCaller(Caller):
             count = self._rows_that_fit(index, deadline - now, most=span.stop - start)
             rng = self._stream(index, start)
             try:
-                if scenario.drawn:  # each row has its own parameters, and so its own kernel
+                if scenario.drawn:  # each draw has its own parameters, and so its own kernel
+                    count = min(count, scenario.drawn.alike_until(start) - start)
                     scenario = scenario._replace(params=scenario.at(start))
-                    count = 1
                     kernel = None
                 if kernel is None:
                     kernel = self._kernel_for(scenario)

@@ -160,12 +160,16 @@ class JitCaller(Caller):
         """Return a tape of parameters for each of the span's first rows, while one build serves."""
         scenario = self.request.scenarios[span.scenario]
         stop = min(span.stop, span.start + _MOST_DRAWN_ROWS)
-        tapes = []
-        for row in range(span.start, stop):
+        assert scenario.drawn
+        tapes: list[Tape] = []
+        row = span.start
+        while row < stop:
             build_for_row, arguments = self._builds.find(scenario.at(row))
             if build_for_row is not build:
                 break
-            tapes.append(machine.tape(build.form, arguments))
+            next_draw = min(scenario.drawn.alike_until(row), stop)
+            tapes += [machine.tape(build.form, arguments)] * (next_draw - row)
+            row = next_draw
         return tapes
 
     def _compute(self, model: BoundModel, span: Span, reduction: Reduction) -> None:

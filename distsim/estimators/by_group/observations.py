@@ -79,12 +79,7 @@ class Observed:
 
     def distributions(self, term: Term) -> list[Distribution | None]:
         """Return each category's distribution, for a statistic that takes them one by one."""
-        together = self.all_distributions(term)
-        distributions: list[Distribution | None] = [None] * len(self.rows)
-        for category in np.flatnonzero(together.total > 0).tolist():
-            sketch = together.sketch_of(category, int(self.rows[category]))
-            distributions[category] = Distribution(sketch, self.used)
-        return distributions
+        return self.all_distributions(term).one_by_one(self.rows, self.used)
 
     def errors(self, value: Floats, influence: Floats) -> Errors:
         units = self._groups.units(influence, self.used)

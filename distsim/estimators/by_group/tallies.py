@@ -175,10 +175,12 @@ class TotalTally(SumTally):
 
     def add(self, pieces: Sequence[Piece]) -> None:
         super().add(pieces)
+        new_groups = max(self._groups.sketched - self._runs.shape[1], 0)
+        self._runs = np.pad(self._runs, [(0, 0), (0, new_groups)]) if new_groups else self._runs
         for piece in pieces:
             policy, _, groups = self._rows_of(piece)
             if piece[2].columns:  # the rows had the array, if only an empty one
-                self._runs[policy] += np.bincount(groups, minlength=GROUPS)
+                self._runs[policy] += np.bincount(groups, minlength=self._runs.shape[1])
 
     def rows(self) -> Floats:
         rows = self._runs.sum(axis=1, keepdims=True) // self._layout.copies

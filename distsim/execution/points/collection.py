@@ -15,6 +15,7 @@ from distsim.execution.points.point import Point
 from distsim.execution.scenario_table import KeyedPoint
 from distsim.execution.study import Study
 from distsim.rules.rule import Proposal, Standing
+from distsim.stats.draws.bounds import UnderDraws
 from distsim.util import grid
 
 # Finds the keys and the streams of proposed points: from the model, or else from a store's log.
@@ -86,6 +87,10 @@ class Points(Intake):
             layout = replace(self.study.layout, confidence=confidence, sequential=True)
             states = [state.under(layout) for state in states]
         return self.study.estimator.estimate(states, names)
+
+    def under_draws(self, point: Standing, name: str) -> UnderDraws | None:
+        """Return what the latest estimate of a metric has found under each draw of the inputs."""
+        return self.study.estimator.under_draws(self.all[point.number].state, name)
 
     def values(self, point: Standing) -> dict[str, object]:
         """Return the swept parameters of a point."""

@@ -15,10 +15,13 @@ from distsim.estimators.indices import Indices
 from distsim.estimators.mean import Mean
 from distsim.estimators.rare_event import RareEvent
 from distsim.estimators.ratio import Ratio
+from distsim.estimators.uncertain.estimator import RealSystem
 from distsim.estimators.unfolding import Unfolding
 from distsim.execution.scenario_table import ScenarioTable
 from distsim.execution.store.identity import Identity
 from distsim.execution.study import Outputs, Settings, Study
+from distsim.rules.assurance import Assurance
+from distsim.rules.draws import DrawPrecision, SteadyEnds
 from distsim.rules.precision import Precision
 from distsim.rules.race import Race
 from distsim.rules.rule import Rule
@@ -27,6 +30,7 @@ from distsim.rules.target import Target
 from distsim.rules.threshold import MovingLimit, Threshold
 from distsim.samplers.cycles import Cycles
 from distsim.samplers.design import Design
+from distsim.samplers.draws import Draws
 from distsim.samplers.replications import AntitheticPairs, Replications
 from distsim.samplers.stretches import Schedule, Stretches
 from distsim.samplers.trials import MainTrials, PilotTrials
@@ -42,12 +46,14 @@ PARTS: dict[str, type] = {
     "pilot trials": PilotTrials,
     "main trials": MainTrials,
     "design": Design,
+    "draws": Draws,
     "mean": Mean,
     "controls": Controls,
     "ratio": Ratio,
     "batch means": BatchMeans,
     "rare event": RareEvent,
     "indices": Indices,
+    "real system": RealSystem,
     "formulas": Formulas,
     "bound formulas": BoundFormulas,
     "fixed count": Rule,
@@ -55,6 +61,9 @@ PARTS: dict[str, type] = {
     "settling": Settling,
     "race": Race,
     "threshold": Threshold,
+    "draw precision": DrawPrecision,
+    "steady ends": SteadyEnds,
+    "assurance": Assurance,
 }
 # Every format has these, so a default must not stand in for one that a damaged file lacks.
 _ALWAYS_SAVED = "params", "sweep", "swept", "policies", "metrics", "crn", "on_error", "timeout"

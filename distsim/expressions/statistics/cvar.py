@@ -54,6 +54,9 @@ class ConditionalValueAtRisk(DistributionStatistic):
         _, above = quantiles.arms()
         return Linear(linear.value, np.where(np.isinf(above)[:, None], np.inf, linear.influence))
 
+    def value_by_group(self, observations: CategoryObservations) -> Floats:
+        return self._tail_means(observations).value
+
     def warmup_series_by_group(self, observations: CategoryObservations) -> Floats:
         return self._tail_means(observations).influence
 

@@ -89,6 +89,9 @@ class Quantile(DistributionStatistic):
     def linearize_by_group(self, observations: CategoryObservations) -> Linear:
         return self._by_group(observations).linear()
 
+    def value_by_group(self, observations: CategoryObservations) -> Floats:
+        return observations.all_distributions(self.terms()[0]).smooth_quantiles(self.number("p"))
+
     def warmup_series_by_group(self, observations: CategoryObservations) -> Floats:
         return self._by_group(observations).on_share
 

@@ -127,6 +127,10 @@ class Statistic(Function):
         """Do `linearize` in each category. Overriding it may spare a loop over them."""
         return self.linearize(observations)
 
+    def value_by_group(self, observations: CategoryObservations) -> Floats:
+        """Return only its value in each category, which is all that uncertain inputs need."""
+        return self.linearize_by_group(observations).value
+
     def warmup_series_by_group(self, observations: CategoryObservations) -> Floats:
         """Do `warmup_series` in each category."""
         return self.warmup_series(observations)

@@ -12,7 +12,7 @@ import numpy as np
 from distsim.errors import InputError
 from distsim.expressions.requirements import requirements
 from distsim.results.data import ResultData
-from distsim.results.plots import curves, decisions, diagnostics, estimates
+from distsim.results.plots import curves, decisions, diagnostics, estimates, inputs
 from distsim.results.plots.canvas import Canvas
 from distsim.util import checks
 
@@ -31,6 +31,7 @@ _DRAW: dict[str, Callable[..., None]] = {
     "levels": diagnostics.levels,
     "curve": curves.estimates,
     "estimates": estimates.estimates,
+    "inputs": inputs.bars,
     "warmup": diagnostics.warmup,
     "deletion": diagnostics.deletion,
     "autocorrelation": diagnostics.autocorrelation,
@@ -46,6 +47,7 @@ _CAPTIONS = {
     "levels": "Hits of each threshold. About equal counts mean good splitting.",
     "curve": "The mean, a band that holds all of the true mean at once, and single replications.",
     "estimates": "Estimates; bands and bars are confidence intervals.",
+    "inputs": "Each input's share of the variance, which tells what data to collect next.",
     "warmup": "The mean along the run, with the warm-up cut marked.",
     "deletion": "The estimate against the length deleted.",
     "autocorrelation": "Correlation between batches, and its limit at lag 1.",
@@ -62,24 +64,28 @@ def kinds_for(result: ResultData) -> list[str]:
         return ["indices"]
     has_samples = bool(result.samples.data_vars)
     has_long_run = "stretch_end" in metadata.details
+    is_uncertain = "uncertain" in metadata.options
+    has_path = metadata.options.get("built_in", False) and metadata.traits.replicated
     has_data = {
         "requirement": "meets" in metadata.variables,
         "differences": result.differences is not None,
         "levels": "threshold" in metadata.details,
         "curve": bool(metadata.curves),
         "estimates": True,
+        "inputs": is_uncertain and len(metadata.options["uncertain"]) > 1,
         "warmup": has_long_run,
         "deletion": has_long_run,
         "autocorrelation": has_long_run,
-        "convergence": has_samples and not metadata.traits.long_run,
+        "convergence": has_samples and not metadata.traits.long_run and not is_uncertain,
         "spread": has_samples,
-        "path": metadata.options.get("built_in", False) and metadata.traits.replicated,
+        "path": has_path and not is_uncertain,
     }
     kinds = [kind for kind in _DRAW if has_data.get(kind)]
 
     # One plain mean makes a poor picture, and the levels of one point say little about a sweep.
     one_scenario = result.summary["n"].size == len(metadata.metrics)
-    never_first = "estimates" if one_scenario and not metadata.unsampled else "levels"
+    is_poor = one_scenario and not metadata.unsampled and not is_uncertain
+    never_first = "estimates" if is_poor else "levels"
     if kinds[0] == never_first and len(kinds) > 1:
         kinds.insert(0, kinds.pop(1))
     return kinds
@@ -96,6 +102,8 @@ def caption(result: ResultData, kind: str, metric: str, ax: Axes) -> str:
         return "The estimate in each group, in a band that holds all of them at once."
     if curve_dim == "bin":
         return "The share in each bin, in a band that holds all of them at once."
+    if kind in ("estimates", "differences") and "uncertain" in result.options:
+        return "Intervals for the real system, and in black the simulation's own error."
     return _CAPTIONS[kind]
 
 
@@ -111,7 +119,7 @@ def metrics_for(result: ResultData, kind: str) -> list[str]:
         return [name for name in metrics if name in metadata.curves]
     if kind == "estimates":
         return [name for name in metrics if name not in metadata.curves]
-    if kind == "differences":
+    if kind in ("differences", "inputs"):
         return metrics
     if kind == "path":  # it is the same for every metric
         return metrics[:1]
@@ -192,6 +200,8 @@ def plot(
             _DRAW_CURVE[kind](canvas)
         else:
             _DRAW[kind](canvas, **options)
+        if kind in ("curve", "estimates", "differences"):
+            inputs.name_largest_shares(canvas, compared=kind == "differences")
         canvas.finish()
     if len(metrics) == 1:
         return all_axes[0]

@@ -144,6 +144,8 @@ def _draw(canvas: Canvas, lines: list[_Line], quantity: str, *, compared: bool) 
         shaded.append((band, band_name))
         (drawn,) = ax.plot(x, values["estimate"], color=colour, lw=1.2, drawstyle=drawstyle)
         canvas.add_to_legend(drawn, default_name if line.name is None else line.name)
+        middles = (x[:-1] + x[1:]) / 2 if is_histogram else x
+        groups.draw_simulation_error(canvas, middles, _line_values(arrays, line))
     for artist, label in shaded:
         canvas.add_to_legend(artist, label)
     time = "time" if dates is None or dates.tz is None else f"time ({dates.tz})"

@@ -96,13 +96,20 @@ def _draw_series(
     line = _mark(canvas, positions, estimates, style, marker, ms=4 if few else 1.5)
     lower = in_order("lower")
     upper = in_order("upper")
+    colour = line.get_color()
+    draw_bars = canvas.ax.hlines if style == "rows" else canvas.ax.vlines
     if style == "line":
-        canvas.ax.fill_between(positions, lower, upper, color=line.get_color(), alpha=0.25, lw=0)
+        interval = canvas.ax.fill_between(positions, lower, upper, color=colour, alpha=0.25, lw=0)
     else:
-        draw_bars = canvas.ax.hlines if style == "rows" else canvas.ax.vlines
-        draw_bars(positions, lower, upper, color=line.get_color(), lw=1.5 if few else 0.4)
+        interval = draw_bars(positions, lower, upper, color=colour, lw=1.5 if few else 0.4)
     if name is not None:
         canvas.add_to_legend(line, name)
+    if "simulation_half_width" in cells:
+        canvas.add_to_legend(interval, "real system")
+        error = in_order("simulation_half_width")
+        ends = estimates - error, estimates + error
+        bars = draw_bars(positions, *ends, color="black", lw=7 if few else 1, zorder=1.9)
+        canvas.add_to_legend(bars, "simulation alone")
 
     if few and "exact" in cells and cells["exact"].notnull().any():
         crosses = _mark(canvas, positions, in_order("exact"), style, "x", color="black", ms=5)

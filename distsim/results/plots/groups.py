@@ -15,6 +15,7 @@ from distsim.results.plots.canvas import Canvas
 from distsim.results.plots.labels import PLAIN_TEXT, shortened
 from distsim.util.arrays import Array, Arrays
 
+_HEIGHTS = "estimate", "band_lower", "band_upper"
 _MAX_TICKS = 26
 _LONGEST_NAME = 14  # characters
 _MOST_LEVEL_CHARACTERS = 40  # of all the ticks together, beyond which they are slanted
@@ -36,10 +37,7 @@ def bounded(lines: Sequence[Arrays]) -> tuple[list[Arrays], tuple[float, float] 
 
     A rare group's band may be vast or unbounded. It runs off the picture, and squeezes no other.
     """
-    estimates, lower, upper = (
-        np.concatenate([line[name] for line in lines])
-        for name in ("estimate", "band_lower", "band_upper")
-    )
+    estimates, lower, upper = (np.concatenate([line[name] for line in lines]) for name in _HEIGHTS)
     if np.isnan(estimates).all():
         return list(lines), None
     widths = (upper - lower)[np.isfinite(upper - lower)]
@@ -50,7 +48,7 @@ def bounded(lines: Sequence[Arrays]) -> tuple[list[Arrays], tuple[float, float] 
     high = upper[upper <= greatest + overhang].max(initial=greatest)
     span = high - low or abs(high) or 1.0
     clipped: list[Arrays] = [
-        {name: np.clip(values, low - span, high + span) for name, values in line.items()}
+        line | {name: np.clip(line[name], low - span, high + span) for name in _HEIGHTS}
         for line in lines
     ]
     return clipped, (low - _MARGIN * span, high + _MARGIN * span)
@@ -58,6 +56,17 @@ def bounded(lines: Sequence[Arrays]) -> tuple[list[Arrays], tuple[float, float] 
 
 def _name_band(canvas: Canvas, band: Artist) -> None:
     canvas.add_to_legend(band, f"{digits.percent(canvas.result.options['confidence'])} band")
+
+
+def draw_simulation_error(canvas: Canvas, x: Array, line: Arrays) -> None:
+    """Under uncertain inputs, mark how much of a line's band is the simulation's own error."""
+    if "simulation_half_width" not in line:
+        return
+    error = line["simulation_half_width"]
+    width = 2.5 if len(x) <= _MOST_MARKED else 0.5
+    ends = line["estimate"] - error, line["estimate"] + error
+    bars = canvas.ax.vlines(x, *ends, color="black", lw=width, zorder=1.9)
+    canvas.add_to_legend(bars, "simulation alone")
 
 
 def draw_lines(
@@ -74,6 +83,7 @@ def draw_lines(
         band = ax.fill_between(x, lower, upper, color=colour, alpha=0.25, lw=0)
         (drawn,) = ax.plot(x, line["estimate"][seen], color=colour, lw=1.2, marker=marker, ms=3)
         canvas.add_to_legend(drawn, name)
+        draw_simulation_error(canvas, labels, line)
     _name_band(canvas, band if len(lines) == 1 else Patch(color=_NO_LINES_COLOUR, alpha=0.25, lw=0))
 
 
@@ -88,6 +98,7 @@ def draw_dots(
         bars = ax.vlines(x, line["band_lower"], line["band_upper"], color=colour, lw=1.5)
         (dots,) = ax.plot(x, line["estimate"], "o", color=colour, ms=4)
         canvas.add_to_legend(dots, name)
+        draw_simulation_error(canvas, x, line)
     _name_band(canvas, bars if len(lines) == 1 else Line2D([], [], color=_NO_LINES_COLOUR, lw=1.5))
     _name_groups(canvas, labels)
 

@@ -131,7 +131,7 @@ class Bindings:
             if f"{node.name}.".startswith(f"{name}."):
                 raise node.error(
                     "an option has one value at a sweep point, so neither a policy nor vary can "
-                    "set it. Sweep it instead."
+                    "set it, and it cannot be uncertain. Sweep it instead."
                 )
 
     def _variants_of(self, nodes: Mapping[str, Name]) -> _Variants:

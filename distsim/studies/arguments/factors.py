@@ -23,13 +23,15 @@ _PROBED_QUANTILES = (1e-6, *(sixteenths / 16 for sixteenths in range(1, 16)), 1 
 
 
 class Factor(NamedTuple):
-    """A parameter that `sensitivity` draws anew for each row."""
+    """A parameter that is drawn anew for each row, or for each few."""
 
     inverse: Inverse  # from uniform numbers to its values
     label: object  # as a result records it
     probes: Sequence[object]  # values that tell it from any other, the extremes among them
     note: str = ""
     warning: str = ""
+    choices: Sequence[Any] = ()  # its values, if it was given as a list of them
+    digest: object = None  # what else tells it from any other
 
     @property
     def middle(self) -> object:
@@ -98,6 +100,7 @@ def _choice_factor(what: str, values: list[object]) -> Factor:
         label=recorded(values),
         probes=[*values, values[0]],  # the repeat tells a choice of two from the range between them
         warning=warning,
+        choices=values,
     )
 
 
@@ -170,9 +173,9 @@ def _from_table(what: str, table: Mapping[str, object]) -> tuple[object, object]
     return table["low"], table["high"]
 
 
-def factor_of(name: str, given: Any, *, is_integer_parameter: bool) -> Factor:
-    """Return the factor for what `vary` gives a parameter: a range, a distribution or a list."""
-    what = f'In vary, "{name}"'
+def factor_of(name: str, given: Any, *, is_integer_parameter: bool, option: str = "vary") -> Factor:
+    """Return the factor for what an option gives a parameter: a range, a distribution or a list."""
+    what = f'In {option}, "{name}"'
     if isinstance(given, Mapping):
         given = _from_table(what, given)
     if isinstance(given, tuple):
@@ -180,6 +183,7 @@ def factor_of(name: str, given: Any, *, is_integer_parameter: bool) -> Factor:
     if hasattr(given, "ppf") or hasattr(given, "icdf"):
         return _distribution_factor(what, given)
     if isinstance(given, str | bytes | Set) or not hasattr(given, "__len__"):
-        raise InputError(f"{what} must be {FORMS}, not {checks.brief(given)}.")
+        forms = FORMS if option == "vary" else f"a fit, {FORMS}"
+        raise InputError(f"{what} must be {forms}, not {checks.brief(given)}.")
     is_flat_array = getattr(given, "ndim", 0) == 1
     return _choice_factor(what, given.tolist() if is_flat_array else list(given))

@@ -9,6 +9,8 @@ from distsim.util.files import PathLike
 
 # A mapping from parameters to their values; or scenarios, as a list, a DataFrame or a CSV file.
 Sweep: TypeAlias = Any
+# A mapping from parameters to fits or distributions, a table of joint draws, or a list of those.
+Uncertain: TypeAlias = Any
 # A Dask client or cluster, or the address or the file of a scheduler.
 Client: TypeAlias = Any
 ClusterOptions: TypeAlias = Mapping[str, Any]

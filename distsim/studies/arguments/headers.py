@@ -45,7 +45,7 @@ class Headers:
             values[name] = self.params.get(name, self.signature.usual(name))
         return {SCENARIO: "", **dict(paths.leaves(values)), **values}
 
-    def _parameter_for(self, header: str) -> str:
+    def parameter_for(self, header: str) -> str:
         """Return the name of the parameter that a header stands for, or else the header."""
         if not isinstance(header, str):
             return header
@@ -66,13 +66,23 @@ class Headers:
         parameters = [known for known in self._usual_values if known not in self.thresholds]
         return not checks.nearest(name, parameters, _MISSPELT_LIKENESS)
 
-    def is_text(self, header: str) -> bool:
-        """Return whether a file's column is to be read as text, even if it looks like numbers."""
-        name = self._parameter_for(header)
+    def is_declared(self, name: object) -> bool:
+        """Return whether a name is that of one of the model's parameters, or a path into one."""
+        if not isinstance(name, str):
+            return False
+        return name in self.signature.parameters or bool(self.signature.root(name))
+
+    def is_text_parameter(self, header: str) -> bool:
+        """Return whether a column stands for a parameter whose values are text."""
+        name = self.parameter_for(header)
         declared = self.signature.parameters.get(name)
         if declared is not None and declared.annotation in (str, "str"):
             return True
-        return isinstance(self._usual_values.get(name), str) or self.is_no_parameter(name)
+        return isinstance(self._usual_values.get(name), str)
+
+    def is_text(self, header: str) -> bool:
+        """Return whether a file's column is to be read as text, even if it looks like numbers."""
+        return self.is_text_parameter(header) or self.is_no_parameter(self.parameter_for(header))
 
     def renamed(self, rows: list[Row]) -> list[Row]:
         """Return the rows with parameters' names for headers.
@@ -80,7 +90,7 @@ class Headers:
         A column of text that is no parameter is a remark. It is left out, unless all columns are.
         """
         headers = dict.fromkeys(header for row in rows for header in row)
-        names = {header: self._parameter_for(header) for header in headers}
+        names = {header: self.parameter_for(header) for header in headers}
         _refuse_shared_names(names)
         remarks = [
             header

@@ -23,6 +23,7 @@ Default = TypeVar("Default")
 OPTION_NAMES = (
     "params",
     "sweep",
+    "uncertain",
     "metrics",
     "keep",
     "rtol",
@@ -53,6 +54,14 @@ OPTION_NAMES = (
 FOR_REPLICATIONS = dict.fromkeys(
     ("antithetic", "controls", "coefficient", "interval", "keep"), "it is for replications"
 )
+# The studies that allow for uncertain inputs. Those that share `run`'s checks give no name.
+_TAKE_UNCERTAIN = "", "select_cheapest"
+_WHY_NOT_UNCERTAIN = {
+    "select_best": "which point is best may depend on the inputs, so use compare, for p_lower",
+    "sensitivity": "give distributions in vary, or see details.input_share of run",
+    "steady_state": "some draws may have no steady state, so give the model a horizon and use run",
+    "restart": "its thresholds suit only one set of inputs",
+}
 
 
 def without_none(options: Mapping[str, object]) -> dict[str, object]:
@@ -100,14 +109,16 @@ def _texts_by_label(metrics: object) -> dict[str, str]:
 class CheckedOptions:
     """A call's model, and the shared options in the form in which a study uses them.
 
-    `sweep`, `controls` and `coefficient` are as the user gave them. They are checked against the
-    model's parameters and metrics when they are first used.
+    `sweep`, `uncertain`, `controls` and `coefficient` are as the user gave them. They are checked
+    against the model's parameters and metrics when they are first used.
     """
 
     adapter: Adapter
     target: Target  # in place of the tolerances, the confidence and the counts of replications
     params: Params | None = None
     sweep: object = None
+    uncertain: object = None
+    has_default_target: bool = False  # whether no tolerance and no count was given
     antithetic: bool = False
     controls: object = None
     coefficient: object = "regression"
@@ -145,6 +156,9 @@ class CheckedOptions:
         _refuse_unknown(options, adapter.signature.parameters)
         given = without_none(options)
         _refuse_not_taken(given, study, without or {})
+        if study not in _TAKE_UNCERTAIN:
+            reason = _WHY_NOT_UNCERTAIN.get(study, "it is for run, compare and select_cheapest")
+            _refuse_not_taken(given, study, {"uncertain": reason})
         _refuse_conflicts(given)
         call = cls._from_given(adapter, given)
         if call.metrics:
@@ -165,6 +179,8 @@ class CheckedOptions:
             adapter=adapter,
             params=option("params", values.checked_mapping, cls.params),
             sweep=given.get("sweep"),
+            uncertain=given.get("uncertain"),
+            has_default_target=given.keys().isdisjoint(("rtol", "atol", "replications")),
             antithetic=option("antithetic", checks.flag, cls.antithetic),
             controls=None if controls is False else controls,
             coefficient=given.get("coefficient", cls.coefficient),

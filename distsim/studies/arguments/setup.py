@@ -196,9 +196,12 @@ class Setup(CheckedOptions):
     def _scenario_table(self, particulars: Particulars) -> ScenarioTable:
         """Return the labels of the scenarios, under keys that do not yet allow for a store."""
         scenarios = self.scenarios
+        # What is drawn stands among the fixed parameters only to be checked.
+        fixed = self.whole_sweep.params
+        fixed = {name: value for name, value in fixed.items() if name not in self.drawn}
         return ScenarioTable(
             keys=scenarios.keys,
-            params=recorded(self.whole_sweep.params),
+            params=recorded(fixed),
             sweep=scenarios.labels,
             swept=scenarios.recorded_columns(),
             policies={name: recorded(params) for name, params in scenarios.policies.items()},

@@ -60,7 +60,7 @@ def dotted_entries(vary: Mapping[str, object], prefix: str = "") -> Iterator[tup
             yield f"{prefix}{name}", given
 
 
-def _is_integer_parameter(name: str, signature: Signature, params: Params) -> bool:
+def is_integer_parameter(name: str, signature: Signature, params: Params) -> bool:
     """Return whether a parameter is an integer, by its annotation or else by its usual value."""
     root = signature.root(name)
     if root:
@@ -82,7 +82,7 @@ def factors_of(vary: object, signature: Signature, params: Params) -> dict[str, 
     checks.whole("the number of factors", len(entries), 1, MAX_FACTORS)
     factors = {}
     for name, given in entries.items():
-        is_integer = _is_integer_parameter(name, signature, params)
+        is_integer = is_integer_parameter(name, signature, params)
         factors[name] = factor_of(name, given, is_integer_parameter=is_integer)
     return factors
 
@@ -100,13 +100,15 @@ def _check_probes(setup: Setup, factors: Mapping[str, Factor]) -> None:
             Scenarios(setup.adapter, params, scenarios.sweep).evaluate(check)
 
 
-def with_factors(setup: Setup, factors: Mapping[str, Factor]) -> Setup:
+def with_factors(setup: Setup, factors: Mapping[str, Factor], option: str = "vary") -> Setup:
     """Return the setup with each factor among its parameters, so that it is checked like them."""
     fixed = setup.params or {}
     swept = setup.sweep if isinstance(setup.sweep, Mapping) else {}
     for name in factors:
         if name in fixed or name in swept:
-            raise InputError(f'"{name}" is both in vary and in params or sweep. Keep one of them.')
+            raise InputError(
+                f'"{name}" is both in {option} and in params or sweep. Keep one of them.'
+            )
     params = dict(fixed)
     for name, factor in factors.items():
         params[name] = factor.middle
@@ -116,10 +118,20 @@ def with_factors(setup: Setup, factors: Mapping[str, Factor]) -> Setup:
         # This tells what is derived from the factor, even if its middle value is the usual one.
         with contextlib.suppress(InputError):
             signature.resolved({**params, name: factors[name].probes[0]})
-    drawn = {name: (factor.label, factor.probes) for name, factor in factors.items()}
+    drawn: dict[str, object] = {}
+    for name, factor in factors.items():
+        drawn[name] = (factor.label, factor.probes, *filter(None, [factor.digest]))
     setup = replace(setup, params=params, drawn=drawn)
+    set_by_policies = {name for settings in (setup.policies or {}).values() for name in settings}
     for name in factors:
+        if name in set_by_policies:
+            raise InputError(
+                f'"{name}" is both in {option} and in a policy. Let the policy set another '
+                "parameter, such as a factor on it."
+            )
         if name in setup.scenarios.varied:
-            raise InputError(f'"{name}" is both in vary and in the scenarios. Keep one of them.')
+            raise InputError(
+                f'"{name}" is both in {option} and in the scenarios. Keep one of them.'
+            )
     _check_probes(setup, factors)
     return setup

@@ -23,13 +23,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def _interval_variables(estimate: Estimate, converged: Mask) -> dict[str, Array]:
+def _interval_variables(
+    estimate: Estimate, converged: Mask, *, compared: bool = False
+) -> dict[str, Array]:
     """Return the variables that every table of estimates has."""
     return {
         "estimate": estimate.value,
         "lower": estimate.value - estimate.below,
         "upper": estimate.value + estimate.above,
         "half_width": estimate.half_width,
+        **estimate.variables(compared=compared),
         "stderr": estimate.stderr,
         "n": estimate.n.astype(np.int64),
         "converged": converged,
@@ -68,7 +71,7 @@ def summary_tables(
         return _transposed(summary | findings.more | known | outlook), None
     all_converged = np.all(converged, axis=1, keepdims=True)
     summary = _interval_variables(findings.by_policy, all_converged) | findings.more | known
-    differences = _interval_variables(findings.targeted, converged)
+    differences = _interval_variables(findings.targeted, converged, compared=True)
     differences["variance_ratio"] = findings.targeted.variance_ratio
     for heading, means in known.items():
         differences[heading] = means[:, 1:] - means[:, :1]

@@ -87,5 +87,5 @@ def model_error(failed: Failed, setup: Setup, study: Study) -> ModelError:
     error.replication = replication
     error.seed = seed
     point = study.unfolding.origins.index(scenario.point) if study.unfolding else scenario.point
-    error._place = {"point": point, "policy": policy, "drawn": drawn, **options}
+    error._place = {"point": point, "policy": policy, "drawn": drawn, "copy": copy, **options}
     return error

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from distsim.errors import InputError
 from distsim.estimators.controls import Controls
 from distsim.estimators.mean import Mean
 from distsim.execution.study import PILOT, Study
 from distsim.results.result import Result
+from distsim.rules.draws import rule_for_draws
 from distsim.rules.precision import rule_for
 from distsim.rules.rule import Rule
 from distsim.rules.target import Target
@@ -17,7 +19,9 @@ from distsim.samplers.replications import AntitheticPairs, Replications
 from distsim.samplers.sampler import Sampler
 from distsim.studies.arguments.controls import fixed_coefficients, known_means
 from distsim.studies.arguments.setup import Particulars, Setup
+from distsim.studies.arguments.uncertain import with_uncertain_inputs
 from distsim.studies.running.driver import Driver, run_study
+from distsim.studies.running.uncertain import run_with_draws
 from distsim.util.grid import MOST_POINTS, MOST_SEPARATE_POINTS
 
 PILOT_ROWS = 200
@@ -56,6 +60,11 @@ def prepare_replications(
 
 def estimate_means(name: str, setup: Setup) -> Result:
     """Run the study of `run` or `compare`, whose name this is, and return its result."""
+    if setup.uncertain is not None:
+        setup, inputs = with_uncertain_inputs(setup)
+        _, particulars = prepare_replications(setup)
+        rule_for_sampler = partial(rule_for_draws, target=setup.target)
+        return run_with_draws(name, setup, inputs, particulars, rule_for_sampler)
     if setup.controls is not None:
         return _estimate_with_controls(name, setup)
     rule = rule_for(setup.target)

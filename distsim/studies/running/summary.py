@@ -109,6 +109,8 @@ def _convergence(rule: Rule, findings: Findings, going: Mask) -> tuple[Mask, Flo
 
 def _interval_name(findings: Findings) -> str:
     """Return the words for the kind of interval, with the metrics that have a proportion's."""
+    if findings.interval:
+        return findings.interval
     is_proportion = findings.proportions.any(axis=(1, 2))
     proportions = np.array(findings.names)[is_proportion]
     return interval_name(findings.layout.skewed, findings.names, proportions)

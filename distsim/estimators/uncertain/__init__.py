@@ -1,0 +1,1 @@
+"""Estimates for the real system, whose inputs are uncertain."""

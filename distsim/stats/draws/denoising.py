@@ -1,0 +1,194 @@
+"""From noisy estimates at many draws of the inputs to the values that the statistic may truly have.
+
+Three steps take the noise out, and none rests on the others' success.
+
+1. Each draw was run on the same streams as the central inputs, whose true value is the same for
+   all draws. So the central runs are a control variate.
+2. The estimates are split into what is straight in the inputs, what bends, and the rest.
+3. Each part is shrunk until its variance is what it would be without noise. The two halves of a
+   draw's runs tell how much noise there is.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+
+from distsim.stats.draws.response import Response
+from distsim.util.arrays import Floats, Mask
+
+FEWEST_DRAWS = 3
+_ROUNDING = 1e-13  # of a statistic's size: estimates that differ by less are the same
+_SURELY = 2.0  # standard errors
+
+
+class Readings(NamedTuple):
+    """A statistic's estimates from the runs of each draw, over (column, draw)."""
+
+    drawn: Floats  # at the drawn inputs
+    drawn_halves: Floats  # likewise from each half of the runs, which is a further axis
+    central: Floats  # at the central inputs, on the same streams
+    central_halves: Floats
+    overall: Floats  # over (column,): from all the runs at the central inputs
+    size: Floats  # over (column,): of the numbers whose rounding the estimates share
+
+
+@dataclass(frozen=True)
+class Plausible:
+    """The values that a statistic has under the draws of the inputs. The first axis is its columns.
+
+    Where too few draws have an estimate, all are NaN.
+    """
+
+    values: Floats  # over (column, draw), NaN for a draw that has no estimate
+    variance: Floats  # of those
+    variance_error: Floats  # its standard error, as far as the noise causes it
+    level_error: Floats  # the standard error that the noise gives to all the values together
+    # The share of the variance that follows no shape of the regression, and is known only as a sum.
+    shapeless: Floats
+    central_error: Floats  # the standard error of the estimate at the central inputs
+    least: Floats  # of the estimates as they were read
+    greatest: Floats
+    input_variances: Floats  # over (column, input)
+
+    @property
+    def has_effect(self) -> Mask:
+        """Where the inputs have been seen to move the statistic."""
+        return np.asarray(self.variance > _SURELY * self.variance_error)
+
+
+def _mean_of_known(values: Floats) -> Floats:
+    """Return the mean of the finite values along the last axis, or NaN where there is none."""
+    known = np.isfinite(values)
+    return np.asarray(np.where(known, values, 0.0).sum(axis=-1) / known.sum(axis=-1))
+
+
+def _or_mean(values: Floats) -> Floats:
+    """Return values over (column, draw), with each column's mean in place of unknown ones."""
+    return np.where(np.isfinite(values), values, _mean_of_known(values)[:, None])
+
+
+def _or_zero(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), values, 0.0)
+
+
+def _error_like(halves: Floats) -> Floats:
+    """Return for each draw a number that varies as the error of its whole estimate does."""
+    return (halves[..., 0] - halves[..., 1]) / 2
+
+
+def _controlled(readings: Readings) -> tuple[Floats, Floats]:
+    """Return the estimates less the noise that the central runs share, and the variances left.
+
+    The central runs also show how biased an estimate from so few runs is, and that is taken off.
+    """
+    of_drawn = _error_like(readings.drawn_halves)
+    of_central = _or_zero(_error_like(readings.central_halves))
+    products = (_or_zero(of_drawn) * of_central).sum(axis=1)
+    coefficient = _or_zero(products / (of_central * of_central).sum(axis=1))[:, None]
+    central_mean = _mean_of_known(readings.central)
+    shared = coefficient * _or_zero(readings.central - central_mean[:, None])
+    bias = _or_zero(central_mean - readings.overall)
+    noise = _or_mean((of_drawn - coefficient * of_central) ** 2)
+    return readings.drawn - shared - bias[:, None], noise
+
+
+def _further_bias(readings: Readings) -> Floats:
+    """Return the jackknife's estimate of how much more biased each draw is than the centre."""
+    of_drawn = readings.drawn_halves.mean(axis=2) - readings.drawn
+    of_central = readings.central_halves.mean(axis=2) - readings.central
+    return _or_zero(_or_mean(of_drawn - of_central))
+
+
+def _shrunk(part: Floats, noise: Floats) -> tuple[Floats, Floats]:
+    """Return a part of the estimates with the variance that is not `noise`, and that variance."""
+    variance = (part * part).mean(axis=1)
+    signal = np.maximum(variance - noise, 0.0)
+    return part * np.sqrt(_or_zero(signal / variance))[:, None], signal
+
+
+def _denoised(readings: Readings, response: Response) -> Plausible:
+    """Return the plausible values, given estimates at every draw."""
+    draws = readings.drawn.shape[1]
+    estimates, noise = _controlled(readings)
+    rounding = _ROUNDING * readings.size
+    bias = _further_bias(readings)
+    level = estimates.mean(axis=1)
+    centred = estimates - level[:, None]
+    centred[np.ptp(estimates, axis=1) <= rounding] = 0.0
+
+    values = np.zeros(centred.shape)
+    variance = np.zeros(len(centred))
+    rest = centred
+    leverage_of_rest = np.full(draws, 1 - 1 / draws)
+    for layer in response.layers:
+        leverage = (layer * layer).sum(axis=0)
+        leverage_of_rest -= leverage
+        rest = rest - centred @ layer.T @ layer
+        part, signal = _shrunk((centred - bias) @ layer.T @ layer, noise @ leverage / draws)
+        values += part
+        variance += signal
+    part, unexplained = _shrunk(rest, noise @ leverage_of_rest / draws)
+    values += part
+    variance += unexplained
+    variance[np.sqrt(variance) <= rounding] = 0.0
+    values[variance == 0] = 0.0
+
+    # The square of a normal number has a variance of 2, and a mean square of 3.
+    error_of_noise = 4 * (noise * noise).mean(axis=1) / 3 / draws
+    variance_error = np.sqrt(4 * (values * values * noise).mean(axis=1) / draws + error_of_noise)
+    surely_unexplained = np.maximum(unexplained - _SURELY * np.sqrt(error_of_noise), 0.0)
+    blurred = 1 - unexplained / (rest * rest).mean(axis=1)
+    level_error = np.sqrt(_mean_of_known(_error_like(readings.drawn_halves) ** 2) / draws)
+    central_deviations = readings.central - _mean_of_known(readings.central)[:, None]
+    central_draws = np.isfinite(readings.central).sum(axis=1)
+    central_error = np.sqrt(_mean_of_known(central_deviations**2) / (central_draws - 1))
+    residual_variance = (rest * rest).sum(axis=1) / leverage_of_rest.sum()
+    return Plausible(
+        values=values + (level - bias.mean(axis=1))[:, None],
+        variance=variance,
+        variance_error=np.where(np.sqrt(variance_error) <= rounding, 0.0, variance_error),
+        level_error=np.where(level_error <= rounding, 0.0, level_error),
+        shapeless=_or_zero(surely_unexplained * blurred / variance),
+        central_error=np.where(central_error <= rounding, 0.0, central_error),
+        least=readings.drawn.min(axis=1),
+        greatest=readings.drawn.max(axis=1),
+        input_variances=response.variances(centred, residual_variance) * (variance > 0)[:, None],
+    )
+
+
+def _part_of(readings: Readings, columns: Mask, draws: Mask) -> Readings:
+    """Return the readings of some columns at some draws."""
+    return Readings(
+        *(array[columns][:, draws] if array.ndim > 1 else array[columns] for array in readings)
+    )
+
+
+def plausible_values(readings: Readings, features: Sequence[Floats]) -> Plausible:
+    """Return the values that a statistic has under the draws, given each input's `features`.
+
+    Those are over (feature, draw). A draw with no estimate, as of a rare group, is left out.
+    """
+    columns, draws = readings.drawn.shape
+    arrays = {field.name: np.full(columns, np.nan) for field in fields(Plausible)}
+    arrays["values"] = np.full((columns, draws), np.nan)
+    arrays["input_variances"] = np.full((columns, len(features)), np.nan)
+    is_known = np.isfinite(readings.drawn)
+    has_noise = np.isfinite(readings.drawn_halves).all(axis=2).sum(axis=1) >= FEWEST_DRAWS
+    alike: dict[bytes, list[int]] = {}  # the columns that have estimates at the same draws
+    for column in np.flatnonzero(has_noise & (is_known.sum(axis=1) >= FEWEST_DRAWS)).tolist():
+        alike.setdefault(is_known[column].tobytes(), []).append(column)
+    for members in alike.values():
+        known = is_known[members[0]]
+        chosen = np.zeros(columns, bool)
+        chosen[members] = True
+        response = Response([of_input[:, known] for of_input in features], int(known.sum()))
+        with np.errstate(all="ignore"):
+            found = _denoised(_part_of(readings, chosen, known), response)
+        for name, array in vars(found).items():
+            place = np.ix_(chosen, known) if name == "values" else chosen
+            arrays[name][place] = array
+    return Plausible(**arrays)

@@ -1,0 +1,73 @@
+"""`select_cheapest` under uncertain inputs."""
+
+import pytest
+from scipy import stats
+
+import distsim
+
+DEMAND = {"demand": stats.norm(10, 1)}
+
+
+def day(rng, demand, stock, other=0.0):
+    noise = rng.standard_normal()
+    return {"short": demand - stock + noise, "late": other + 10 - stock + noise, "sold": demand}
+
+
+def choose(seed=1, **options):
+    usual = {
+        "uncertain": DEMAND,
+        "sweep": {"stock": [10, 10.5, 11, 11.5, 12, 12.5, 13]},
+        "require": "short <= 0",
+        "tolerance": 0.1,
+    }
+    return distsim.select_cheapest(day, seed=seed, workers=0, **usual | options)
+
+
+@pytest.mark.parametrize(("assurance", "stock"), [(None, 11.5), (0.6, 10.5), ("98.5%", 12.5)])
+def test_the_choice_is_good_under_the_assured_share_of_inputs(assurance, stock):
+    result = choose(assurance=assurance)
+    assert result.best == {"stock": stock} and result.converged
+    run = result.summary.sel(metric="short", stock=slice(None, stock))
+    assert run.p_meets.values == pytest.approx(stats.norm.cdf(run.stock - 10), abs=0.04)
+    assert run.meets.values.tolist() == [0] * (run.stock.size - 1) + [1]
+
+
+def test_all_requirements_must_hold_under_the_same_inputs():
+    uncertain = {**DEMAND, "other": stats.norm()}
+    result = choose(uncertain=uncertain, require=["short <= 0", "late <= 0"], assurance=0.91)
+    assert result.best == {"stock": 12}  # at 11.5 each holds under 93%, and both under 87%
+    p_meets = result.summary.p_meets.sel(stock=11.5, metric="short")
+    assert p_meets == pytest.approx(stats.norm.cdf(1.5) ** 2, abs=0.04)
+    assert "under 91% of the plausible inputs" in " ".join(str(result).split())
+
+
+def test_a_threshold_is_chosen_from_one_set_of_replications():
+    options = {"params": {"stock": 0}, "sweep": {"shelf": [10, 11, 11.5, 12]}, "cost": "shelf"}
+    result = choose(require="mean(short) <= shelf", **options)
+    assert result.best == {"shelf": 11.5}
+    assert result.metadata.work == result.summary.n.max()
+
+
+def test_no_point_is_chosen_if_none_is_good_under_enough_inputs():
+    result = choose(sweep={"stock": [10, 10.5]})
+    assert result.best is None and result.converged and "No point has" in str(result)
+
+
+def test_an_event_that_has_not_happened_does_not_pass_a_limit_too_small_to_see():
+    def model(rng, p, guards):
+        return rng.random() < p / guards
+
+    options = {"require": "value <= 1e-6", "tolerance": 1e-7, "max_replications": 2400}
+    with pytest.warns(distsim.DistsimWarning):
+        result = distsim.select_cheapest(
+            model, uncertain={"p": (1e-5, 2e-5)}, sweep={"guards": [1]}, workers=0, **options
+        )
+    assert result.best is None and not result.converged
+
+
+@pytest.mark.slow
+def test_the_assurance_is_kept_over_many_trials():
+    # The first point is good under 84% of the inputs, and misses the 90% by over the tolerance.
+    sweep = {"stock": [11, 11.17, 11.4, 12]}
+    chosen = [choose(seed, sweep=sweep).best["stock"] for seed in range(40)]
+    assert chosen.count(11.4) >= stats.binom.ppf(1e-3, 40, 0.95)
