@@ -197,6 +197,14 @@ class Kind:
 
 
 QUEUE = functools.partial(distsim.models.queue, arrival_rate=1)
+CENTRE = functools.partial(
+    distsim.models.queue,
+    arrival_rate=[1, 3],
+    step=3,
+    service_mean=0.5,
+    patience_mean=2,
+    priorities=[0.3, 0.7],
+)
 KINDS = {
     "plain": Kind(
         {"replication": plain, "process": plain_process, "walk": Walk}, {"rng", "first", "cycles"}
@@ -224,6 +232,13 @@ KINDS = {
             "walk": functools.partial(QUEUE, service_mean=0.5),
         },
         {"rng", "built-in", "cycles"},
+    ),
+    "built-in, extended": Kind(
+        {
+            "replication": functools.partial(CENTRE, horizon=12),
+            "process": CENTRE,
+        },
+        {"rng", "built-in"},
     ),
 }
 

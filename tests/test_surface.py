@@ -16,7 +16,7 @@ NAMES = {
         select_cheapest sensitivity stats steady_state""",
     "distsim.events": "Event Simulation Tally TimeAverage",
     "distsim.models": "exact network parallel_queues queue",
-    "distsim.models.exact": "erlang_b erlang_c jackson mg1 mm1 mm1_first mmc mmck",
+    "distsim.models.exact": "cobham erlang_a erlang_b erlang_c jackson mg1 mm1 mm1_first mmc mmck",
     "distsim.stats": """Interval antithetic_interval autocorrelation batch_means
         controlled_interval correlated_interval deletion_curve effective_sample_size mean_interval
         moving_average paired_difference ratio_interval replication_deletion required_replications

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, Self
 
@@ -30,6 +30,14 @@ if TYPE_CHECKING:
 
 Fingerprint = tuple[str, dict[str, str]]  # the model's digest, and by name those of what it uses
 Means = dict[str, dict[str, float]]  # by the heading of their column in the table, and by metric
+
+
+class Caution(NamedTuple):
+    """Something that a reader of the result should know of a scenario."""
+
+    position: int  # of the scenario, among those that were asked about
+    text: str  # which follows the scenario's description
+    is_warning: bool  # or else it is a note
 
 
 class Theory(Protocol):
@@ -62,6 +70,14 @@ class Theory(Protocol):
 
     def relaxation(self, params: Params) -> float:
         """Return about how many observations a long run takes to forget its start."""
+
+    def period(self, params: Params) -> float:
+        """Return the mean observations in a period, if a long run follows a calendar, or 0."""
+
+    def cautions(
+        self, scenarios: Sequence[Params], used: Collection[str] | None, *, endless: bool
+    ) -> Iterable[Caution]:
+        """Return what a reader should know, given the outputs that are `used`, or None for all."""
 
     def check_cycles(self, params: Params) -> None:
         """Raise `InputError` if a long run cannot be cut into regeneration cycles."""

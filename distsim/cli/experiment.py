@@ -121,12 +121,13 @@ def _table(document: Table, key: str) -> Table:
 def _flatten_parameters(document: Table, signature: Signature) -> None:
     """Turn the nested tables that TOML makes of dotted parameters back into dotted names."""
     if "params" in document:
-        document["params"] = flattened(document["params"], signature)
+        document["params"] = flattened(document["params"], signature, {})
+    fixed = _table(document, "params")
     if "sweep" in document:
-        document["sweep"] = flattened(document["sweep"], signature, swept=True)
+        document["sweep"] = flattened(document["sweep"], signature, fixed, swept=True)
     policies = _table(document, "policies")
     for name, params in policies.items():
-        policies[name] = flattened(params, signature)
+        policies[name] = flattened(params, signature, fixed)
     if _table(document, "vary"):
         document["vary"] = dict(dotted_entries(document["vary"]))
     if _table(document, "uncertain"):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import tomllib
 from collections.abc import Container, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeGuard
 
 from distsim.adapters.parameters.signature import Signature
 from distsim.cli.fitted_inputs import kind_of
@@ -61,17 +61,28 @@ def _dotted_items(
         yield from _dotted_items(f"{name}.{key}", item, fields.get(key), swept=swept)
 
 
-def flattened(table: object, signature: Signature, *, swept: bool = False) -> object:
+def _sets_items(value: object, given: object) -> TypeGuard[Table]:
+    """Return whether a table sets single items of a list, as `servers.3 = 5` does."""
+    if not (isinstance(value, dict) and isinstance(given, list)):
+        return False
+    return bool(value) and all(key.isdigit() for key in value)
+
+
+def flattened(table: object, signature: Signature, params: Table, *, swept: bool = False) -> object:
     """Return a table of parameters with dotted names for the fields of objects.
 
     TOML reads `config.beds = 3` as a table within a table. If the model's argument `config` is an
-    object, the user meant the path to its field. What is no table is left for later checks.
+    object, the user meant the path to its field. So it is with an item of a list in `params`. What
+    is no table is left for later checks.
     """
     if not isinstance(table, dict):
         return table
     flat: Table = {}
     for name, value in table.items():
-        flat.update(_dotted_items(name, value, signature.usual(name), swept=swept))
+        if _sets_items(value, params.get(name)):
+            flat.update({f"{name}.{index}": item for index, item in value.items()})
+        else:
+            flat.update(_dotted_items(name, value, signature.usual(name), swept=swept))
     return flat
 
 

@@ -65,6 +65,7 @@ class Study:
     own_options: Mapping[str, object] = field(default_factory=dict)  # of that function, as given
     notes: Sequence[str] = ()
     unfolding: Unfolding | None = None  # if the user's sweep has more points than the model's
+    warnings: Sequence[str] = ()  # that are known before it runs
 
     @cached_property
     def layout(self) -> Layout:

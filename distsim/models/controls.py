@@ -63,6 +63,8 @@ def _companion(system: System, customers: int) -> Control:
 def controls_of(system: System) -> dict[str, Control]:
     """Return a system's controls by name. Each covers about as many draws as a replication uses."""
     duration = system.horizon or (system.customers or 1) / system.arrival_rate
+    if system.horizon and system.cycle:  # the time that the arrivals would take at their mean rate
+        duration = system.expected_arrivals / system.arrival_rate
     controls = {}
     for source, station in enumerate(system.sources):
         suffix = f"_{source}" if system.is_network else ""

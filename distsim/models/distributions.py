@@ -14,7 +14,7 @@ from distsim.models.kernels import layout
 from distsim.util import checks
 from distsim.util.arrays import Floats
 
-Distribution = str | Mapping[str, Any]  # as a user writes it
+Distribution = Any  # as a user gives it: a name, a mapping with one, a fit or one of SciPy's
 MAX_PHASES = 1000
 MAX_CV = 100.0
 _MAX_UNIFORM_CV = 0.57736  # 1/√3, rounded up. Any wider, and times could be negative.
@@ -31,12 +31,14 @@ class Shape:
     scale: float = 1.0  # the factor that brings the mean to 1
     first_parameter: float = 0.0
     second_parameter: float = 0.0
-    values: Floats | None = field(default=None, repr=False)  # if it is empirical, in order
-    measured_mean: float | None = None  # of those values
+    values: Floats | None = field(default=None, repr=False)  # empirical ones in order, or a table
+    measured_mean: float | None = None  # of those values, which serves if no other is given
+    has_mean: bool = True  # false if only the end of its table keeps the mean finite
 
 
 EXPONENTIAL = Shape(layout.EXPONENTIAL, scv=1.0)
 DETERMINISTIC = Shape(layout.DETERMINISTIC, scv=0.0)
+UNIT_UNIFORM = Shape(layout.UNIFORM, scv=1 / 3, second_parameter=1.0)  # from 0 to 1, unlike a shape
 
 
 def _checked_cv(value: object, least: float = 0.0, most: float = MAX_CV) -> float:
@@ -190,8 +192,8 @@ def shape_of(label: str, distribution: object) -> Shape:
     given = {"name": distribution} if isinstance(distribution, str) else distribution
     if not isinstance(given, Mapping) or "name" not in given:
         raise InputError(
-            f'{label} must be a name, or like {{"name": "lognormal", "cv": 1.5}}, '
-            f"not {checks.brief(distribution)}."
+            f'{label} must be a name, or like {{"name": "lognormal", "cv": 1.5}}, or a fit or a '
+            f"SciPy distribution, not {checks.brief(distribution)}."
         )
     name = checks.choice(f"{label} distribution", given["name"], _FAMILIES)
     family = _FAMILIES[name]

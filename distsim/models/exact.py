@@ -12,11 +12,23 @@ from typing import cast
 import numpy as np
 
 from distsim.errors import InputError
+from distsim.models.extension import checked_shares
 from distsim.models.routing import routing_matrix
 from distsim.util import checks
 from distsim.util.arrays import Floats
 
-__all__ = ["erlang_b", "erlang_c", "jackson", "mg1", "mm1", "mm1_first", "mmc", "mmck"]
+__all__ = [
+    "cobham",
+    "erlang_a",
+    "erlang_b",
+    "erlang_c",
+    "jackson",
+    "mg1",
+    "mm1",
+    "mm1_first",
+    "mmc",
+    "mmck",
+]
 
 _MOST_TERMS = 10**7  # of a sum
 _NEGLIGIBLE_SHARE = 1e-14  # of a network's arrivals. A station with no more is never visited.
@@ -53,12 +65,16 @@ def _means_from_wait(
 
 
 def distribution(load: float, servers: int, capacity: int) -> Floats:
-    """Return the steady-state probabilities that 0, 1, …, `capacity` are present in M/M/c/K.
-
-    The ratios of neighbours are multiplied outward from the mode, so that no product overflows.
-    """
+    """Return the steady-state probabilities that 0, 1, …, `capacity` are present in M/M/c/K."""
     busy_servers = np.minimum(np.arange(1, capacity + 1), servers)
-    ratios = load / busy_servers  # of each probability to the one before
+    return _birth_and_death(load / busy_servers)
+
+
+def _birth_and_death(ratios: Floats) -> Floats:
+    """Return probabilities from the ratio of each to the one before. The ratios may not rise.
+
+    They are multiplied outward from the mode, so that no product overflows.
+    """
     mode = int(np.count_nonzero(ratios > 1))
     downward = np.cumprod(1 / np.flip(ratios[:mode]))
     upward = np.cumprod(ratios[mode:])
@@ -242,6 +258,142 @@ def mmck(arrival_rate: float, service_mean: float, servers: int, capacity: int) 
     means = _means_from_wait(admitted_rate, service_mean, in_queue / admitted_rate, servers)
     blocking = float(probabilities[-1])
     return means | {"blocking": blocking, "time_blocking": blocking}
+
+
+def erlang_a(
+    arrival_rate: float,
+    service_mean: float,
+    servers: int,
+    patience_mean: float,
+    capacity: int | None = None,
+) -> dict[str, float]:
+    """Return the steady-state means of Erlang A, M/M/c+M, whose waiting customers may give up.
+
+    It is stable at any load.
+
+    Parameters
+    ----------
+    arrival_rate : float
+        The mean number of Poisson arrivals in a unit of time.
+    service_mean : float
+        The mean of the exponential service times.
+    servers : int
+        The number of servers.
+    patience_mean : float
+        The mean of the exponential time after which a waiting customer leaves.
+    capacity : int, optional
+        The most customers who can be present, including those in service.
+
+    Returns
+    -------
+    dict of str to float
+        The means that `mmc` returns, and `abandonment`, the fraction of arrivals who give up. They
+        count in `wait` and `sojourn`. With a capacity there are `blocking` and `time_blocking` too.
+
+    Examples
+    --------
+    >>> from distsim.models import exact
+    >>> means = exact.erlang_a(arrival_rate=10, service_mean=1, servers=10, patience_mean=2)
+    >>> round(means["abandonment"], 4), round(means["wait"], 4)
+    (0.1039, 0.2078)
+    """
+    load = _offered_load(arrival_rate, service_mean)
+    servers = checks.whole("servers", servers, 1, _MOST_TERMS)
+    impatience = service_mean / checks.positive("patience_mean", patience_mean)
+    places = _places_to_wait(load, servers, impatience)
+    if capacity is not None:
+        places = min(places, checks.whole("capacity", capacity, servers) - servers)
+    if places > _MOST_TERMS:
+        raise InputError(f"the line may be longer than the limit, {_MOST_TERMS:,} customers.")
+
+    present = np.arange(servers + math.ceil(places) + 1)
+    busy = np.minimum(present, servers)
+    waiting = present - busy
+    probabilities = _birth_and_death(load / (busy + impatience * waiting)[1:])
+    in_queue = float(probabilities @ waiting)
+    in_service = float(probabilities @ busy)
+    can_be_full = present[-1] == capacity
+    blocking = float(probabilities[-1]) if can_be_full else 0.0
+    admitted_rate = arrival_rate * (float(probabilities[:-1].sum()) if can_be_full else 1.0)
+    means = {
+        "wait": in_queue / admitted_rate,
+        "sojourn": (in_queue + in_service) / admitted_rate,
+        "service_time": float(service_mean),
+        "in_queue": in_queue,
+        "in_system": in_queue + in_service,
+        "utilization": in_service / servers,
+        "abandonment": in_queue / patience_mean / arrival_rate,
+    }
+    if capacity is None:
+        return means
+    return means | {"blocking": blocking, "time_blocking": blocking}
+
+
+def _places_to_wait(load: float, servers: int, impatience: float) -> float:
+    """Return a length that the line of Erlang A passes with a probability below about 10⁻¹⁷.
+
+    Beyond its mode the probabilities fall at least as a Poisson law's do, and below a load of 1 at
+    least geometrically.
+    """
+    mode = max(load - servers, 0) / impatience
+    places = mode + 10 * math.sqrt(load / impatience) + 50
+    if load < servers:
+        places = min(places, 50 + 45 / math.log(servers / load))
+    return places
+
+
+def cobham(
+    arrival_rate: float,
+    service_mean: float,
+    priorities: Sequence[float],
+    servers: int = 1,
+    cv: float = 1.0,
+) -> dict[str, float]:
+    """Return the steady-state means of M/G/1 or M/M/c with priorities, by Cobham's formula.
+
+    No service is pre-empted, and all classes have the same service times.
+
+    Parameters
+    ----------
+    arrival_rate : float
+        The mean number of Poisson arrivals in a unit of time, of all classes together.
+    service_mean : float
+        The mean service time. Its product with `arrival_rate` must be below `servers`.
+    priorities : list of float
+        The classes' shares of the arrivals, which sum to 1. An earlier class is served first.
+    servers : int, default 1
+        The number of servers.
+    cv : float, default 1
+        The coefficient of variation of the service times. With several servers they must be
+        exponential, so it must be 1.
+
+    Returns
+    -------
+    dict of str to float
+        The means that `mmc` returns, and each class's wait as `wait_0` and so on.
+
+    Examples
+    --------
+    >>> from distsim.models import exact
+    >>> means = exact.cobham(arrival_rate=0.8, service_mean=1, priorities=[0.25, 0.75])
+    >>> round(means["wait_0"], 4), round(means["wait_1"], 4)
+    (1.0, 5.0)
+    """
+    if checks.whole("servers", servers, 1) == 1:
+        means = mg1(arrival_rate, service_mean, cv)
+    elif cv == 1:
+        means = mmc(arrival_rate, service_mean, servers)
+    else:
+        raise InputError("with several servers the formula needs exponential service, so cv = 1.")
+    load = means["utilization"]
+    until_server_is_free = means["wait"] * (1 - load)
+    load_ahead = 0.0
+    for priority, share in enumerate(checked_shares(priorities)):
+        load_with_class = load_ahead + share * load
+        wait = until_server_is_free / ((1 - load_ahead) * (1 - load_with_class))
+        means[f"wait_{priority}"] = wait
+        load_ahead = load_with_class
+    return means
 
 
 def _total_wait_from_empty(load: float, customers: int) -> float:

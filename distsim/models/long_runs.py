@@ -64,7 +64,8 @@ class LongRun(_Sums):
     def advance(self, edges: Sequence[int]) -> tuple[Sequence[str], Floats]:
         """Run on, and return names and sums (rows) for each stretch (column) between two edges.
 
-        The edges are counts of arrivals, and the first is where the run stands.
+        The edges are counts of arrivals, and the first is where the run stands. If the system has
+        a cycle, each stands for the nearest end of one.
         """
         out = self._runner.columns(self._places, len(edges) - 1, edges)
         self._apply_formulas(out)
@@ -75,6 +76,11 @@ class Cycles(_Sums):
     """Replications that each hold whole cycles, of at least `least_customers` in all."""
 
     def __init__(self, system: System, extras: Sequence[str], least_customers: int) -> None:
+        if system.cycle:
+            raise InputError(
+                "a queue whose rate or servers follow the clock does not start afresh when it is "
+                "empty, so it has no regeneration cycles. Use another method."
+            )
         fed = [station for station in system.sources if station.arrival_rate]
         if len(fed) > 1 and not all(station.poisson for station in fed):
             raise InputError(

@@ -9,15 +9,17 @@ from typing import NamedTuple
 
 from distsim.errors import InputError
 from distsim.models import theory
-from distsim.models.distributions import shape_of
+from distsim.models.calendar import MAX_SERVERS
+from distsim.models.distributions import Shape, shape_of
+from distsim.models.extension import Extension
 from distsim.models.kernels import layout
 from distsim.models.routing import is_list
 from distsim.models.system import Station, System, most_present
+from distsim.models.tabulated import is_tabulated, tabulated_shape
 from distsim.util import checks
 from distsim.util.arrays import Floats
 
 MAX_CUSTOMERS = 10**12
-_MAX_SERVERS = 10**9
 _MAX_CAPACITY = 10**12
 
 # The parameters of a station that a network calls otherwise.
@@ -33,6 +35,16 @@ class _Given(NamedTuple):
 
     label: str
     value: object
+
+
+def any_shape(label: str, distribution: object, *, needs_mean: bool = True) -> Shape:
+    """Return the shape of a distribution in any form that users give. Errors call it by `label`."""
+    if not is_tabulated(distribution):
+        return shape_of(label, distribution)
+    shape = tabulated_shape(label, distribution)
+    if needs_mean and not shape.has_mean:
+        raise InputError(f"{label}: its tail is so heavy that it has no mean, which it needs here.")
+    return shape
 
 
 def _rate_or_mean(given: _Given, measured: float | None, *, or_zero: bool = False) -> float:
@@ -76,11 +88,11 @@ def _discipline_code(given: _Given) -> int:
 
 def _checked_station(given: Mapping[str, _Given], *, may_lack_arrivals: bool = False) -> Station:
     """Return the station with these parameters, which are keyed by the names that `queue` uses."""
-    interarrival = shape_of(*given["interarrival"])
-    service = shape_of(*given["service"])
+    interarrival = any_shape(*given["interarrival"])
+    service = any_shape(*given["service"])
     measured_rate = 1 / interarrival.measured_mean if interarrival.measured_mean else None
     arrival_rate = _rate_or_mean(given["arrival_rate"], measured_rate, or_zero=may_lack_arrivals)
-    servers = checks.whole(*given["servers"], least=1, most=_MAX_SERVERS)
+    servers = checks.whole(*given["servers"], least=1, most=MAX_SERVERS)
     initial = _initial_count(given["initial"])
     capacity = _capacity(given["capacity"], servers)
     discipline = _discipline_code(given["discipline"])
@@ -142,6 +154,7 @@ def checked_system(
     initial: object,
     routing: int = layout.ALTERNATE,
     matrix: Floats | None = None,
+    extension: Extension | None = None,
 ) -> System:
     """Return the system of these stations, after checking how its run starts and ends.
 
@@ -151,7 +164,7 @@ def checked_system(
         customers = checks.whole("customers", customers, 1, MAX_CUSTOMERS)
     if horizon is not None:
         horizon = checks.positive("horizon", horizon)
-    system = System(stations, customers, horizon, routing, matrix)
+    system = System(stations, customers, horizon, routing, matrix, extension=extension)
     if horizon is not None and horizon * system.arrival_rate > MAX_CUSTOMERS:
         raise InputError(f"horizon brings more customers than the limit, {MAX_CUSTOMERS:,}.")
     _check_room_at_start(stations)

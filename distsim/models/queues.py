@@ -10,11 +10,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from distsim.errors import InputError
+from distsim.inputs.arrivals import ArrivalProfile
 from distsim.models.distributions import Distribution
 from distsim.models.kernels import layout
 from distsim.models.model import QueueingModel
 from distsim.models.parameters import checked_system, network_stations, queue_station
 from distsim.models.routing import is_list, routing_matrix
+from distsim.models.single_queue import single_queue
 from distsim.models.system import MAX_STATIONS, System
 from distsim.util import checks
 
@@ -22,9 +24,9 @@ from distsim.util import checks
 @QueueingModel
 def queue(
     *,
-    arrival_rate: float | None = None,
+    arrival_rate: float | Sequence[float] | ArrivalProfile | None = None,
     service_mean: float | None = None,
-    servers: int = 1,
+    servers: int | Sequence[int] = 1,
     capacity: int | str | None = None,
     discipline: str = "fifo",
     interarrival: Distribution = "exponential",
@@ -32,47 +34,64 @@ def queue(
     customers: int | None = None,
     horizon: float | None = None,
     initial: int | str = 0,
+    step: float | None = None,
+    patience_mean: float | None = None,
+    patience: Distribution = None,
+    priorities: Sequence[float] | None = None,
 ) -> System:
-    """One line before identical servers: G/G/c/K, for some customers or up to a horizon.
+    """One line before identical servers, which may work shifts, for customers who may give up.
 
     Give this model to a study such as `distsim.run`, with its parameters in `params` or `sweep`.
     The study supplies its first argument, `rng`.
 
     Parameters
     ----------
-    arrival_rate : float, optional
-        The mean number of arrivals in a unit of time. It is needed unless `interarrival` is
-        empirical.
+    arrival_rate : float, list of float or ArrivalProfile, optional
+        The mean number of arrivals in a unit of time. A list has a rate for each `step`, and
+        repeats. It is needed unless `interarrival` has a mean of its own.
     service_mean : float, optional
-        The mean service time. It is needed unless `service` is empirical.
-    servers : int, default 1
-        The number of servers.
+        The mean service time. It is needed unless `service` has a mean of its own.
+    servers : int or list of int, default 1
+        The number of servers. A list is a roster, with a number for each `step`, and repeats. A
+        server whose shift ends finishes its customer.
     capacity : int or "servers", optional
         The most customers who can be present, including those in service. Others are lost.
         "servers" leaves no waiting room. By default there is no limit.
     discipline : {"fifo", "lifo", "sjf", "random", "ps"}, default "fifo"
         Who is served next: the first to come, the last, the shortest job or anyone. Under "ps",
         processor sharing, all are served at once. No service is pre-empted.
-    interarrival : str or dict, default "exponential"
+    interarrival : str, dict, Fit or SciPy distribution, default "exponential"
         The distribution of the gaps between arrivals, which `arrival_rate` scales. It is
         "exponential", "deterministic" or "uniform", or a dict with a `name` and one parameter:
         "uniform", "hyperexponential" or "lognormal" with `cv`, "erlang" with `k`, "weibull" or
-        "pareto" with `shape` or `cv`, or "empirical" with `values`.
-    service : str or dict, default "exponential"
+        "pareto" with `shape` or `cv`, or "empirical" with `values`. That, a fit and a SciPy
+        distribution have a mean of their own.
+    service : str, dict, Fit or SciPy distribution, default "exponential"
         The distribution of the service times, given in the same way, which `service_mean` scales.
     customers : int, optional
         How many arrive, after which the system drains. `distsim.run` needs this or `horizon`.
     horizon : float, optional
-        The time at which the run ends.
+        The time at which the run ends. With `step`, patience, priorities, a fit or a SciPy
+        distribution, those who are still there are followed until they have gone.
     initial : int or "stationary", default 0
         The number present at the start. "stationary" draws it from the steady state of M/M/c/K.
+    step : float, optional
+        How long each value of a list holds.
+    patience_mean : float, optional
+        The mean time after which a waiting customer leaves. By default nobody does.
+    patience : str, dict, Fit or SciPy distribution, optional
+        The distribution of that time, which `patience_mean` scales. The default is "exponential".
+    priorities : list of float, optional
+        The shares of classes of customer, which sum to 1. An earlier class is served first.
 
     Returns
     -------
     dict of str to float
         The metrics of a replication. `wait`, `sojourn` and `service_time` are means over customers,
         and `in_queue`, `in_system` and `utilization` over time. With a capacity, `blocking` is the
-        fraction of arrivals lost and `time_blocking` the fraction of time full.
+        fraction of arrivals lost and `time_blocking` the fraction of time full. With patience,
+        `abandonment` is the fraction of arrivals who give up, and their waits count in `wait`. With
+        priorities, `wait_0`, `abandonment_0` and so on are those of each class.
 
     Examples
     --------
@@ -83,17 +102,17 @@ def queue(
     >>> round(metrics["wait"], 3)
     0.831
     """
-    station = queue_station(
-        arrival_rate=arrival_rate,
-        service_mean=service_mean,
-        servers=servers,
-        capacity=capacity,
-        discipline=discipline,
-        interarrival=interarrival,
-        service=service,
-        initial=initial,
-    )
-    return checked_system([station], customers, horizon, initial)
+    of_station = {
+        "arrival_rate": arrival_rate,
+        "service_mean": service_mean,
+        "servers": servers,
+        "capacity": capacity,
+        "discipline": discipline,
+        "interarrival": interarrival,
+        "service": service,
+        "initial": initial,
+    }
+    return single_queue(of_station, customers, horizon, step, patience_mean, patience, priorities)
 
 
 @QueueingModel

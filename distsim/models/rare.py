@@ -80,6 +80,11 @@ class Walks:
                 "restart sets the start and the length of its trials: leave out the parameters "
                 'customers, horizon and initial = "stationary".'
             )
+        if system.cycle or system.is_impatient:
+            raise InputError(
+                "restart cannot split a queue whose rate or servers change, nor one whose "
+                "customers give up. Use run or steady_state."
+            )
         for station in system.stations:
             if station.discipline in (layout.SJF, layout.SHARING) and not station.markovian:
                 raise InputError(

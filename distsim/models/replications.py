@@ -18,9 +18,10 @@ from distsim.util.arrays import Floats
 # What each of the metrics of `conditional` needs, in the words of an error message.
 CONDITIONS = {
     "loss_rate": "one queue with a capacity, run to a horizon",
-    "loss_rate_conditional": "one queue with a capacity and Poisson arrivals, run to a horizon",
-    "sojourn_conditional": "one FIFO server with exponential service and no capacity, run for a "
-    "number of customers",
+    "loss_rate_conditional": "one queue with a capacity and Poisson arrivals, whose rate and "
+    "servers are constant, run to a horizon",
+    "sojourn_conditional": "one FIFO server with exponential service and no capacity, lists, "
+    "patience or priorities, run for a number of customers",
 }
 
 # The controls that the recursion adds up as it goes, and that so need no second pass.
@@ -49,11 +50,12 @@ def conditional(system: System, *, endless: bool = False) -> dict[str, Formula]:
     offered = {}
     if queue.capacity and (endless or system.horizon):
         offered["loss_rate"] = Formula("loss_rate")
-        if queue.poisson:  # customers are lost at the arrival rate while the queue is full
+        if queue.poisson and not system.cycle:  # customers are lost at that rate while it is full
             offered["loss_rate_conditional"] = Formula("time_blocking", factor=queue.arrival_rate)
 
     is_fifo_server = queue.servers == 1 and queue.discipline == layout.FIFO and not queue.capacity
-    if is_fifo_server and queue.markovian and (endless or system.customers):
+    is_plain = not (system.cycle or system.is_impatient or system.shares)
+    if is_fifo_server and is_plain and queue.markovian and (endless or system.customers):
         # A customer expects a service time for everyone whom it finds, and one for itself.
         mean = queue.service_mean
         offered["sojourn_conditional"] = Formula("found", factor=mean, constant=mean)

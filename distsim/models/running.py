@@ -14,7 +14,8 @@ import numpy as np
 from distsim.errors import DistsimError
 from distsim.models import system as systems
 from distsim.models.kernels import layout
-from distsim.models.kernels.memory import OUT_OF_ROOM, Memory, Spec, aligned_buffers
+from distsim.models.kernels.extended_memory import VISIT, ExtendedMemory
+from distsim.models.kernels.memory import OUT_OF_ROOM, Memory, Records, Spec, aligned_buffers
 from distsim.models.system import System
 from distsim.streams import Stream
 from distsim.util.arrays import Floats, Integers
@@ -50,6 +51,14 @@ def run_recursion(
     return out
 
 
+def takes_recursion(system: System, mode: int) -> bool:
+    """Return whether Lindley's recursion can give a system's means, with no list of events."""
+    queue = system.stations[0]
+    is_fifo = queue.discipline == layout.FIFO and queue.servers <= _FEW_SERVERS
+    is_plain = system.is_single and not system.horizon and not system.needs_general_kernel
+    return is_fifo and is_plain and mode != layout.CYCLES
+
+
 class Runner:
     """Runs a system's kernel, in one of the modes of `layout`, and keeps its state between calls.
 
@@ -62,18 +71,18 @@ class Runner:
     ) -> None:
         self.spec = system.spec(rng, mode)
         self.first = rng.replication  # that of the next call's first column
+        self._system = system
         self._traits = system.traits(mode, general=general)
         self._memory: Memory | None = None
+        self._extended: ExtendedMemory | None = None
         self._scratch = aligned_buffers(_SCRATCH_ROWS)
-        self.departures: Floats = np.empty((0, 3))  # the latest call's, as `Memory` has them
+        # The latest call's, as `Memory` has them, or an extended queue's visits.
+        self.departures: Records = np.empty((0, 3))
 
-        queue = system.stations[0]
-        is_fifo = queue.discipline == layout.FIFO and queue.servers <= _FEW_SERVERS
-        is_plain = system.is_single and not self._traits.general and not system.horizon
         # The state of Lindley's recursion, or None if the system needs the event-driven kernel.
         self.workloads: Floats | None = None
-        if is_fifo and is_plain and mode != layout.CYCLES:
-            self.workloads = np.zeros(queue.servers)
+        if not general and takes_recursion(system, mode):
+            self.workloads = np.zeros(system.stations[0].servers)
 
     @property
     def log(self) -> Floats:
@@ -81,6 +90,21 @@ class Runner:
         assert self._memory is not None
         log = self._memory.log
         return log[~np.isnan(log[:, 0])]
+
+    def _allocate(self, slots: int, events: int) -> Memory:
+        """Take new memory, for so many customers at once and a log of so many events."""
+        extension = self._system.extension
+        more_places = extension.place_count if extension else 0
+        self._memory = Memory.allocate(self.spec, slots, events, more_places)
+        if extension:
+            self._extended = extension.memory(slots, self._system.cycle_arrivals)
+        return self._memory
+
+    def rewind(self, arrivals: int) -> None:
+        """Bring a long run back to where it paused at this count, by running it again so far."""
+        assert self._memory is not None
+        if self.spec.mode == layout.STRETCHES and arrivals:
+            self._simulate(self._memory, [], 1, np.array([0, arrivals]))
 
     def _simulate(
         self, memory: Memory, places: Places, count: int, edges: Integers, departures: int = 0
@@ -90,12 +114,17 @@ class Runner:
 
         if departures:  # those who were present before a stretch may leave during it
             departures += len(memory.customers)
-        self.departures = np.empty((departures, 3))
-        memory = memory._replace(departures=self.departures)
+        extended = self._extended
+        if extended is None:
+            self.departures = np.empty((departures, 3))
+            memory = memory._replace(departures=self.departures)
+        else:
+            self.departures = np.empty(departures, VISIT)
+            extended = extended._replace(visits=self.departures)
         out = np.empty((len(places), count))
         places = np.array(places, dtype=np.int64)
         simulate = simulator_for(self._traits)
-        completed = simulate(out, places, self.first, edges, self.spec, memory)
+        completed = simulate(out, places, self.first, edges, self.spec, memory, extended)
         return out[:, :completed]
 
     def columns(
@@ -118,22 +147,19 @@ class Runner:
                 spec, self.first, places, edge_array, count, self.workloads, self._scratch
             )
 
-        if self._memory is None:
-            self._memory = Memory.allocate(spec, _FIRST_SLOTS, events)
-        limit = systems.most_present(len(spec.servers))
+        memory = self._memory or self._allocate(_FIRST_SLOTS, events)
+        limit = systems.most_present(max(len(spec.servers), len(self._system.shares)))
         while True:
-            out = self._simulate(self._memory, places, count, edge_array, departures)
+            out = self._simulate(memory, places, count, edge_array, departures)
             completed = out.shape[1]
             if completed == count:
                 return out
 
-            slots = len(self._memory.customers)
-            is_out_of_room = self._memory.run["slots_used"][0] == OUT_OF_ROOM
+            slots = len(memory.customers)
+            is_out_of_room = memory.run["slots_used"][0] == OUT_OF_ROOM
             if is_out_of_room and slots < limit:
-                self._memory = Memory.allocate(spec, min(slots * _GROWTH, limit), events)
-                if spec.mode == layout.STRETCHES and edge_array[0]:
-                    # The run's state went with the old memory, so it is run again up to here.
-                    self._simulate(self._memory, [], 1, np.array([0, edge_array[0]]))
+                memory = self._allocate(min(slots * _GROWTH, limit), events)
+                self.rewind(edges[0])  # since the run's state went with the old memory
             elif spec.mode == layout.CYCLES or (spec.mode == layout.REPLICATIONS and out.size):
                 return out
             else:

@@ -9,22 +9,23 @@ from functools import cached_property
 
 import numpy as np
 
-from distsim.models.distributions import DETERMINISTIC, Shape
+from distsim.models.distributions import DETERMINISTIC, UNIT_UNIFORM, Shape
+from distsim.models.extension import Extension
 from distsim.models.kernels import layout
+from distsim.models.kernels.layout import UNLIMITED
 from distsim.models.kernels.memory import Spec, Traits, Words
 from distsim.streams import Stream, key_of
 from distsim.util.arrays import Floats
 
 MAX_STATIONS = 1000
-UNLIMITED = 2**62
 _FEW_STATIONS = 4  # up to which a kernel is compiled for their very number
-_UNIT_UNIFORM = Shape(layout.UNIFORM, scv=1 / 3, second_parameter=1.0)
 
 
 def most_present(stations: int) -> int:
     """Return the limit on the customers in a system at one time, which is a power of two.
 
-    Every station needs room for all of them, so the limit falls as the stations grow in number.
+    Every station, or class of customer, needs room for all of them, so the limit falls as those
+    grow in number.
     """
     station_bits = (stations - 1).bit_length()
     return 2 ** min(24, 27 - station_bits)
@@ -60,16 +61,19 @@ class Station:
         else:
             arrivals = DETERMINISTIC, math.inf
         service = self.service, self.service_mean
-        uniform = _UNIT_UNIFORM, 1.0
+        uniform = UNIT_UNIFORM, 1.0
         return [arrivals, service, uniform, uniform, service, uniform]
 
 
-def _applicable_metrics(stations: Sequence[Station]) -> list[str]:
+def _applicable_metrics(stations: Sequence[Station], extension: Extension | None) -> list[str]:
     """Return the metrics of some stations, without those that are bound to be zero."""
+    nobody_waits = all(station.capacity == station.servers for station in stations)
+    if extension and extension.calendar.roster_varies:  # the station has only its most servers
+        nobody_waits = extension.no_waiting_room
     left_out: tuple[str, ...] = ()
     if all(station.capacity is None for station in stations):
         left_out = "blocking", "time_blocking"
-    elif all(station.capacity == station.servers for station in stations):
+    elif nobody_waits:
         left_out = "wait", "in_queue"
     return [name for name in layout.METRICS if name not in left_out]
 
@@ -84,6 +88,7 @@ class System:
     routing: int = layout.ALTERNATE
     matrix: Floats | None = None  # a network's probabilities of going from station to station
     stationary: Floats | None = None  # if the start is drawn, the table that `Spec` describes
+    extension: Extension | None = None  # only of a single queue
 
     @property
     def is_network(self) -> bool:
@@ -109,6 +114,33 @@ class System:
         """The rate of all arrivals from outside."""
         return sum(station.arrival_rate for station in self.sources)
 
+    @property
+    def expected_arrivals(self) -> float:
+        """The mean number of arrivals up to the horizon, or 0 if there is none."""
+        if self.horizon and self.extension and self.extension.calendar.rates_vary:
+            return self.extension.calendar.arrivals_until(self.horizon)
+        return self.arrival_rate * (self.horizon or 0)
+
+    @property
+    def cycle(self) -> float:
+        """The time after which its rates and its roster repeat, or 0 if they never change."""
+        return self.extension.calendar.cycle if self.extension else 0.0
+
+    @property
+    def cycle_arrivals(self) -> float:
+        """The mean number of arrivals in a cycle if the run has no end, and otherwise 0."""
+        return 0.0 if self.customers or self.horizon else self.cycle * self.arrival_rate
+
+    @property
+    def is_impatient(self) -> bool:
+        """Whether its customers may give up waiting."""
+        return bool(self.extension and self.extension.patience)
+
+    @property
+    def shares(self) -> tuple[float, ...]:
+        """The shares of its classes of customer, if it has any."""
+        return self.extension.shares if self.extension else ()
+
     @cached_property
     def visit_rates(self) -> list[float]:
         """The rate of arrivals at each station, from outside and inside, if none were lost."""
@@ -122,17 +154,21 @@ class System:
     @cached_property
     def places(self) -> dict[str, int]:
         """Each metric that applies, with its index among the kernel's figures."""
-        places = {name: layout.place_of(name) for name in _applicable_metrics(self.stations)}
+        names = _applicable_metrics(self.stations, self.extension)
+        places = {name: layout.place_of(name) for name in names}
         if self.is_network:
             for index, station in enumerate(self.stations):
                 offset = (index + 1) * layout.PLACES_PER_STATION
-                for name in _applicable_metrics([station]):
+                for name in _applicable_metrics([station], None):
                     places[f"{name}_{index}"] = offset + layout.place_of(name)
+        if self.extension and "wait" in places:
+            places |= self.extension.places()
         return places
 
-    def _needs_general_kernel(self) -> bool:
-        """Return whether it has a capacity, processor sharing or customers at the start."""
-        if self.stationary is not None:
+    @property
+    def needs_general_kernel(self) -> bool:
+        """Whether it has a capacity, processor sharing, customers at the start or an extension."""
+        if self.stationary is not None or self.extension:
             return True
         return any(
             station.capacity or station.initial or station.discipline == layout.SHARING
@@ -141,7 +177,18 @@ class System:
 
     def traits(self, mode: int, *, general: bool = False) -> Traits:
         """Return what its kernel must allow for. With `general`, that is everything."""
-        if general or self._needs_general_kernel():
+        if self.extension:  # one kernel serves them all, so no roster or fit compiles anything
+            return Traits(
+                stations=1,
+                sources=1,
+                network=False,
+                discipline=layout.ANY_DISCIPLINE,
+                multi_server=True,
+                timed=True,
+                general=True,
+                extended=True,
+            )
+        if general or self.needs_general_kernel:
             return Traits(
                 stations=0,
                 sources=0,
@@ -173,6 +220,8 @@ class System:
         for suffix in suffixes:
             for name in layout.STREAMS:
                 keys.append(key_of(rng, name + suffix))
+        if self.extension:
+            keys += [key_of(rng, name) for name in layout.EXTENDED_STREAMS]
         return np.array(keys, dtype=np.uint64)
 
     def rescale(self, spec: Spec, arrival_rate: float, service_mean: float) -> None:
@@ -183,20 +232,28 @@ class System:
         spec.laws[layout.SERVICE, layout.SCALE] = service_scale
         spec.laws[layout.INITIAL, layout.SCALE] = service_scale
 
+    def _stream_laws(self) -> list[tuple[Shape, float]]:
+        """Return the shape and the factor of each of its streams."""
+        laws = [law for station in self.sources for law in station.stream_laws()]
+        if self.extension:
+            laws += self.extension.stream_laws()
+            if self.extension.calendar.rates_vary:  # the kernel applies the rate of the moment
+                laws[layout.ARRIVALS] = self.stations[0].interarrival, 1.0
+        return laws
+
     def _laws(self) -> tuple[Floats, Floats]:
-        """Return each stream's law, and the values of those that are empirical, end to end."""
+        """Return each stream's law, and the values or tables of those that have any."""
         laws = []
         empirical_values: list[Floats] = [np.empty(0)]
         values_so_far = 0
-        for station in self.sources:
-            for shape, factor in station.stream_laws():
-                first_parameter = shape.first_parameter
-                if shape.values is not None:
-                    first_parameter = values_so_far  # where its values begin
-                    empirical_values.append(shape.values)
-                    values_so_far += len(shape.values)
-                scale = shape.scale * factor
-                laws.append((shape.family, scale, first_parameter, shape.second_parameter))
+        for shape, factor in self._stream_laws():
+            first_parameter = shape.first_parameter
+            if shape.values is not None:
+                first_parameter = values_so_far  # where its values begin
+                empirical_values.append(shape.values)
+                values_so_far += len(shape.values)
+            scale = shape.scale * factor
+            laws.append((shape.family, scale, first_parameter, shape.second_parameter))
         return np.array(laws, dtype=float), np.concatenate(empirical_values)
 
     def spec(self, rng: Stream, mode: int = layout.REPLICATIONS) -> Spec:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from distsim.errors import InputError
 from distsim.models import exact
+from distsim.models.calendar import Calendar
+from distsim.models.extension import Extension
 from distsim.models.kernels import layout
 from distsim.models.system import Station, System
 from distsim.util.arrays import Floats
@@ -99,8 +101,34 @@ def _network_means(system: System, matrix: Floats) -> Means:
     )
 
 
+def _impatient_means(queue: Station, extension: Extension) -> Means:
+    """Return Erlang A's means if they hold. Classes change only who waits, and not how many."""
+    is_exponential = extension.patience and extension.patience.family == layout.EXPONENTIAL
+    if not (is_exponential and queue.poisson and queue.markovian):
+        return {}
+    return exact.erlang_a(
+        queue.arrival_rate,
+        queue.service_mean,
+        queue.servers,
+        extension.patience_mean,
+        queue.capacity,
+    )
+
+
+def _class_waits(queue: Station, shares: Sequence[float]) -> Means:
+    """Return Cobham's means if they hold: for M/M/c or M/G/1, but not shortest job first."""
+    scv = queue.service.scv
+    is_known = queue.markovian or (queue.servers == 1 and queue.discipline != layout.SJF)
+    if not (is_known and queue.poisson and math.isfinite(scv)) or queue.capacity:
+        return {}
+    rate = queue.arrival_rate
+    return exact.cobham(rate, queue.service_mean, shares, queue.servers, math.sqrt(scv))
+
+
 def _steady_state_means(system: System) -> Means:
     """Return the means that some formula gives for the system's steady state."""
+    if system.cycle:
+        return {}
     for station in system.stations:
         if (station.capacity or station.servers) > LARGEST:
             return {}
@@ -108,6 +136,11 @@ def _steady_state_means(system: System) -> Means:
         return _network_means(system, system.matrix)
 
     queue = system.stations[0]
+    if system.extension and system.is_impatient and "wait" in system.places:
+        return _impatient_means(queue, system.extension)
+    if system.shares:
+        return _class_waits(queue, system.shares) | _station_means(queue)
+
     queues = len(system.stations)
     if queues == 1 or system.routing == layout.ALTERNATE:
         means = _station_means(queue, turns=queues)
@@ -139,7 +172,7 @@ def _finite_run_means(system: System) -> Means:
     queue = system.stations[0]
     if not system.is_single or queue.servers > 1:
         return {}
-    if queue.capacity or queue.initial or system.horizon:
+    if queue.capacity or queue.initial or system.horizon or system.cycle or system.is_impatient:
         return {}
     # Under any order that ignores service times the number present follows the same law, and the
     # run drains, so the total wait has the same mean.
@@ -171,8 +204,31 @@ def long_run(system: System) -> Means:
     return _usable_means(_steady_state_means, system)
 
 
+def _roster_overload(queue: Station, calendar: Calendar) -> str | None:
+    """Return why a roster cannot keep up with the mean rate of arrivals, if that is certain.
+
+    Servers whose shift ends work on for a while. Lorden's inequality bounds the mean of that time.
+    """
+    roster = calendar.roster
+    shift_ends = np.maximum(np.roll(roster, 1) - roster, 0).sum()
+    most_overtime = shift_ends * queue.service_mean * (1 + queue.service.scv)
+    most_servers = min(roster.mean() + most_overtime / calendar.roster_period, queue.servers)
+    work = queue.arrival_rate * queue.service_mean
+    if work < most_servers:
+        return None
+    return (
+        f"the work needs {work:.4g} servers on average and the roster has {roster.mean():.4g}, so "
+        "the queue grows without end"
+    )
+
+
 def overload(system: System) -> str | None:
     """Return why the system has no steady state, if that is certain, and otherwise None."""
+    if system.is_impatient:  # the longer the line, the more give up
+        return None
+    if system.extension and system.extension.calendar.roster_varies and not system.has_capacity:
+        return _roster_overload(system.stations[0], system.extension.calendar)
+
     # Where a network loses customers, only the arrivals from outside are certain to come.
     is_lossy_network = system.is_network and system.has_capacity
     for index, station in enumerate(system.stations):
@@ -211,17 +267,39 @@ def _relaxation_time(station: Station, visit_rate: float) -> float:
     return max(station.service_mean, time)
 
 
+def _extended_relaxation_time(queue: Station, extension: Extension) -> float:
+    """Return roughly how long an extended queue takes to forget its start: a cycle at the least."""
+    calendar = extension.calendar
+    if calendar.roster_varies:  # the same load, on the station's servers
+        rate = queue.arrival_rate * queue.servers / calendar.roster.mean()
+    else:
+        rate = queue.arrival_rate
+    time = _relaxation_time(queue, rate)
+    if extension.patience:
+        longest = max(queue.service_mean, extension.patience_mean)
+        is_overloaded = rate * queue.service_mean >= queue.servers
+        time = longest if is_overloaded else min(time, longest)
+    return max(time, calendar.cycle)
+
+
 def relaxation(system: System) -> float:
     """Return the number of arrivals in the time that the slowest station takes to forget its start.
 
     It is always finite.
     """
     slowest = max(map(_relaxation_time, system.stations, system.visit_rates))
+    if system.extension:
+        slowest = _extended_relaxation_time(system.stations[0], system.extension)
     return min(slowest * system.arrival_rate, 1e15)
 
 
 def _check_stationary_known(system: System) -> None:
     """Raise an error unless the steady state is that of independent M/M/c/K stations."""
+    if system.cycle or system.is_impatient or system.shares:
+        raise InputError(
+            "the stationary state is not known for a queue with changing rates or servers, "
+            "patience or priorities. Start it empty, and let steady_state choose the warm-up."
+        )
     if system.is_network:
         are_independent = not system.has_capacity
     else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -24,30 +25,40 @@ class Schedule(NamedTuple):
 
     So rows stay few, and at any point the run can be regrouped into `grain` to 2·`grain` equal
     stretches. A fixed `length` is cut evenly.
+
+    If the run follows a calendar, every row holds whole periods, of `period` observations each.
     """
 
     grain: int
     warmup: int = 0
     length: int | None = None
+    period: int = 1
+
+    @property
+    def first_stretch(self) -> int:
+        """The observations in each of the shortest stretches, if the length is not fixed."""
+        return math.ceil(_FIRST_STRETCH / self.period) * self.period
 
     @property
     def skipped(self) -> int:
         """The number of rows in the warm-up."""
-        return min(self.warmup, self.grain)
+        return min(self.warmup // self.period, self.grain)
 
     @functools.lru_cache(256)  # noqa: B019
     def edges(self) -> Integers:
         """Return the number of observations before each row, and after the last."""
         if self.length is None:
             # The first length serves twice, so that each doubling of the run takes `grain` rows.
-            doublings = np.array([0, *range(_MOST_DOUBLINGS)])
-            sizes = np.repeat(_FIRST_STRETCH << doublings, self.grain)
+            done = (self.first_stretch // _FIRST_STRETCH).bit_length() - 1
+            doublings = np.array([0, *range(max(_MOST_DOUBLINGS - done, 1))])
+            sizes = np.repeat(self.first_stretch << doublings, self.grain)
             after_warmup = np.cumsum(sizes)
         else:
-            kept = self.length - self.warmup
+            kept = (self.length - self.warmup) // self.period
             count = min(2 * self.grain, kept)
-            after_warmup = np.arange(1, count + 1) * kept // count
-        in_warmup = np.arange(self.skipped + 1) * self.warmup // max(self.skipped, 1)
+            after_warmup = np.arange(1, count + 1) * kept // count * self.period
+        deleted = self.warmup // self.period
+        in_warmup = np.arange(self.skipped + 1) * deleted // max(self.skipped, 1) * self.period
         return np.concatenate([in_warmup, self.warmup + after_warmup])
 
     def stretches(self, rows: int) -> Integers:
@@ -84,7 +95,8 @@ class Stretches(Sampler):
         return RunGroup(self.runs)
 
     def key(self, point: int) -> tuple[object, object]:
-        return [*self.schedules[point]], None
+        *released, period = self.schedules[point]
+        return (released if period == 1 else [*released, period]), None
 
     def work(self, point: int, rows: int) -> int:
         """Return the observations that so many rows hold, in all the runs together."""

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from distsim.adapters.adapter import Adapter, Fingerprint
-from distsim.adapters.built_in.customers import batches_of, customers_reducer
+from distsim.adapters.built_in.customers import batches_of, customers_reducer, wanted_arrays
 from distsim.adapters.built_in.kernel_callers import (
     ArraySource,
     Kernel,
@@ -52,8 +52,10 @@ def _array_source(
         return None
 
     def source(scenario: Scenario, rng: Stream, count: int) -> Iterable[Batch]:
-        customers = Customers(system_for(scenario.params), rng, mode)
-        return batches_of(customers.rows(count, least_customers), reducer)
+        system = system_for(scenario.params)
+        customers = Customers(system, rng, wanted_arrays(reducer, system), mode)
+        pieces = customers.rows(count, least_customers, whole=not reducer.streams)
+        return batches_of(pieces, reducer, system)
 
     return source
 
@@ -126,10 +128,10 @@ class QueueAdapter(Adapter):
             run = LongRun(system, request.extras, rng)
             if reducer is None:
                 return run, None
-            customers = Customers(system, rng, STRETCHES)
+            customers = Customers(system, rng, wanted_arrays(reducer, system), STRETCHES)
 
             def observer(stretch_edges: Sequence[int]) -> Iterable[Batch]:
-                return batches_of(customers.stretch(stretch_edges), reducer)
+                return batches_of(customers.stretch(stretch_edges), reducer, system)
 
             return run, observer
 

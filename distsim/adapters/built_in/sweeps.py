@@ -24,6 +24,7 @@ from distsim.util.arrays import Floats, Integers
 
 _MOST_CUSTOMERS = 10**6  # in a call, which cannot watch the clock
 _MOST_SHARED_SYSTEMS = 1024
+_NUMBERS = float, int, np.number
 
 
 class _SharedSystem(NamedTuple):
@@ -89,14 +90,14 @@ class QueueCaller(KernelCaller):
     ) -> tuple[tuple[str, ...], Floats] | None:
         """Return the names and values of some rows of one scenario, by rescaling a shared system.
 
-        Return None if it lacks either scale, is too long for one call, or starts in a steady state,
-        which depends on the scales.
+        Return None if either scale is no number, if it is too long for one call, or if it starts in
+        a steady state, which depends on the scales.
         """
         scenario = self.request.scenarios[index]
         other_params = dict(scenario.params)
         arrival_rate = other_params.pop("arrival_rate", None)
         service_mean = other_params.pop("service_mean", None)
-        if not (arrival_rate and service_mean):
+        if not (isinstance(arrival_rate, _NUMBERS) and isinstance(service_mean, _NUMBERS)):
             return None
         key = (scenario.copy, *other_params, *map(id, other_params.values()))
         shared = self._shared_systems.get(key)
@@ -104,7 +105,7 @@ class QueueCaller(KernelCaller):
             shared = self._describe(index, key)
 
         system = shared.system
-        customers = system.customers or (system.horizon or 0) * arrival_rate
+        customers = system.customers or (system.horizon or 0) * float(arrival_rate)
         if count * customers > _MOST_CUSTOMERS or system.stationary is not None:
             return None
         runner = shared.runner

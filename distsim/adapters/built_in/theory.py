@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
-from distsim.adapters.adapter import Means
+from distsim.adapters.adapter import Caution, Means
+from distsim.adapters.built_in.cautions import drifting_lists, leftovers_at_horizon
 from distsim.adapters.splitting.main_trials import METRIC, Plan
 from distsim.models import theory
-from distsim.models.customers import ARRAYS
 from distsim.models.long_runs import Cycles
 from distsim.models.model import QueueingModel
+from distsim.models.queues import queue
 from distsim.models.rare import Walks
 from distsim.models.replications import CONDITIONS, conditional
 from distsim.models.system import System
+from distsim.models.visits import ARRAYS, COLUMNS, TABLE
 from distsim.rows import Params
 
 
@@ -38,7 +40,7 @@ class QueueTheory:
 
     def arrays(self) -> Sequence[str]:
         """Return the names of the outputs that have a value for each customer."""
-        return ARRAYS
+        return [*ARRAYS, TABLE, *COLUMNS] if self.model is queue else ARRAYS
 
     def needs(self, extra: str) -> str | None:
         """Return, in words, the systems for which an extra metric is offered."""
@@ -67,6 +69,23 @@ class QueueTheory:
     def relaxation(self, params: Params) -> float:
         """Return about how many arrivals a long run takes to forget its start."""
         return theory.relaxation(self.model.endless(params))
+
+    def period(self, params: Params) -> float:
+        """Return the mean number of arrivals before the rates and the roster repeat, or 0."""
+        return self.model.endless(params).cycle_arrivals
+
+    def cautions(
+        self, scenarios: Sequence[Params], used: Collection[str] | None, *, endless: bool
+    ) -> Iterator[Caution]:
+        """Yield what to know of lists that drift apart, and of who is left at the horizon."""
+        systems = {}
+        for position, params in enumerate(scenarios):
+            # For speed, only those are described that may have either.
+            if params.get("step") is not None or params.get("horizon") is not None:
+                systems[position] = self.model.system(**params)
+        yield from drifting_lists(systems)
+        if not endless:
+            yield from leftovers_at_horizon(systems, used, has_visits=self.model is queue)
 
     def check_cycles(self, params: Params) -> None:
         """Raise `InputError` if the system does not regenerate. Making its `Cycles` checks that."""

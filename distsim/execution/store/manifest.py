@@ -111,6 +111,8 @@ def written(study: Study, identity: Identity) -> Json:
         "own": study.own_options,
         "notes": study.notes,
     }
+    if study.warnings:
+        saved["warnings"] = study.warnings
     if study.unfolding:
         saved["unfolding"] = _saved_fields(study.unfolding)
     return {"study": saved, "identity": _saved_fields(identity)}
@@ -159,6 +161,7 @@ def read(manifest: Json) -> tuple[Study, Identity]:
         settings=Settings(**_arguments_of(Settings, saved)),
         own_options=saved.get("own", {}),
         notes=saved.get("notes", ()),
+        warnings=saved.get("warnings", ()),
         unfolding=Unfolding(**saved["unfolding"]) if "unfolding" in saved else None,
     )
     return study, Identity(**manifest["identity"])

@@ -1,7 +1,8 @@
 """The event loop of the kernel that serves every queue, set of parallel queues and network.
 
 Of simultaneous events, departures precede arrivals, then the lower station goes first, then the
-customer who joined the station first.
+customer who joined the station first. In an extended queue a change of shift precedes them all, and
+a customer gives up after the departures and before the arrivals.
 """
 
 from __future__ import annotations
@@ -9,9 +10,18 @@ from __future__ import annotations
 import math
 
 from distsim.models.kernels import layout
+from distsim.models.kernels.calendars import next_arrival, time_of_pause
+from distsim.models.kernels.class_lines import describe_visitor, first_deadline
+from distsim.models.kernels.extended_memory import ExtendedMemory
 from distsim.models.kernels.jit import inlined, unsigned
 from distsim.models.kernels.memory import OUT_OF_ROOM, Memory, Record, Spec, Traits
-from distsim.models.kernels.stations import finish_service, integrate_until, join_station
+from distsim.models.kernels.stations import (
+    abandon,
+    change_shift,
+    finish_service,
+    integrate_until,
+    join_station,
+)
 from distsim.models.kernels.variates import draw, draw_next_station
 from distsim.util.arrays import Floats
 
@@ -59,12 +69,22 @@ def _record_departure(
 
 
 @inlined
-def run_events(spec: Spec, memory: Memory, traits: Traits, replication: int, pause: int) -> bool:
+def run_events(
+    spec: Spec,
+    memory: Memory,
+    extended: ExtendedMemory | None,
+    traits: Traits,
+    replication: int,
+    pause: int,
+) -> bool:
     """Go on with a run until it ends, and add to its totals.
 
     A long run instead pauses when `pause` customers have arrived and the next is about to. In
     cycles it pauses at the first regeneration from then on. Return false if the run has outgrown
     its memory, or has not regenerated in time.
+
+    An extended queue admits nobody after its horizon, but goes on until everyone has gone. If it
+    has a calendar, its long run pauses at the end of a cycle.
 
     Each turn of the loop finds a customer who is to join a station: one who has finished at another
     station, one who is present at the start, or one who arrives from outside.
@@ -84,6 +104,11 @@ def run_events(spec: Spec, memory: Memory, traits: Traits, replication: int, pau
     unplaced = run.unplaced if traits.general else 0
     station_to_fill = 0  # with those who are present at the start
     logged = 0
+    pause_time = math.inf
+    if extended is not None:
+        pause_time = time_of_pause(extended, pause)
+        if pause_time < math.inf:
+            pause = layout.UNLIMITED
 
     while True:
         event = 0
@@ -91,7 +116,29 @@ def run_events(spec: Spec, memory: Memory, traits: Traits, replication: int, pau
         for other in range(1, clock_count):
             event = other if due[unsigned(other)] < soonest else event
             soonest = min(soonest, due[unsigned(other)])
-        if not unplaced:
+        if extended is not None and not unplaced:
+            next_shift = extended.state[0].next_shift
+            deadline = first_deadline(memory, extended)
+            earliest = min(soonest, next_shift, deadline)
+            if soonest == math.inf and slots_used == slots_free:  # nobody is here, or will come
+                if spec.horizon == math.inf:
+                    break
+                if next_shift >= spec.horizon:
+                    now = spec.horizon
+                    break
+            if earliest >= pause_time:
+                now = pause_time
+                break
+            now = earliest
+            if now == next_shift:
+                logged = change_shift(spec, memory, extended, traits, replication, now, logged)
+                continue
+            if now == deadline and now < due[0]:
+                slot, logged = abandon(spec, memory, extended, traits, now, logged)
+                memory.free_slots[unsigned(slots_free)] = slot
+                slots_free += 1
+                continue
+        elif not unplaced:
             if soonest > spec.horizon or soonest == math.inf:
                 if spec.horizon < math.inf:
                     now = spec.horizon
@@ -103,7 +150,7 @@ def run_events(spec: Spec, memory: Memory, traits: Traits, replication: int, pau
             # A service ends. The customer goes on to another station, or leaves.
             previous = event if station_count > 1 else 0  # the constant makes one station faster
             slot, wait, service, logged = finish_service(
-                spec, memory, traits, replication, previous, now, logged
+                spec, memory, extended, traits, replication, previous, now, logged
             )
             customer = memory.customers[unsigned(slot)]
             station = station_count  # which stands for the exit
@@ -161,7 +208,10 @@ def run_events(spec: Spec, memory: Memory, traits: Traits, replication: int, pau
                 station = event - station_count if traits.sources != 1 else 0
                 customer.number = arrived
                 gap = draw(spec, memory, replication, station, layout.ARRIVALS)
-                due[unsigned(station_count + station)] = now + gap
+                arrival = now + gap
+                if extended is not None:
+                    arrival = next_arrival(spec, memory, extended, replication, now, gap)
+                due[unsigned(station_count + station)] = arrival
                 if station_count > 1 and not traits.network:
                     station = _choose_queue(spec, memory, replication, arrived)
                 arrived += 1
@@ -174,13 +224,15 @@ def run_events(spec: Spec, memory: Memory, traits: Traits, replication: int, pau
         customer.service = draw(spec, memory, replication, source, service_stream)
         customer.visit = visits
         visits += 1
-        is_lost, logged = join_station(spec, memory, traits, station, slot, now, logged)
+        if extended is not None:
+            describe_visitor(spec, memory, extended, replication, slot, now)
+        is_lost, logged = join_station(spec, memory, extended, traits, station, slot, now, logged)
         if is_lost:
             memory.free_slots[unsigned(slots_free)] = slot
             slots_free += 1
 
     for station in range(station_count):
-        integrate_until(spec, memory, traits, station, now)
+        integrate_until(spec, memory, extended, traits, station, now)
     system_totals[layout.OFFERED] = arrived - run.arrived
     run.now = now
     run.slots_used = slots_used

@@ -85,7 +85,7 @@ WIDE_VECTORS = "+avx512dq" in _FEATURES
 PROCESSOR = _describe_processor(_FEATURES)
 
 # The cache has a folder for each state of these files, as Numba misses edits to what it inlines.
-_SOURCES = ["models/kernels/*.py", "stats/splitting.py", "stats/sketch.py"]
+_SOURCES = ["models/kernels/*.py", "inputs/inversion.py", "stats/splitting.py", "stats/sketch.py"]
 _CACHE = caches.folder_for(_SOURCES, numba.__version__)
 _LINKED: list[NumbaFunction] = []  # held, so that their machine code is not freed
 # Kernels allocate nothing, so they can do without reference counting, which would dominate them.
@@ -226,6 +226,22 @@ def _select_without_branch(
 
 
 select: NumbaFunction = intrinsic(_select_without_branch)
+
+
+def _advanced(
+    context: NumbaContext, pointer: NumbaType, offset: NumbaType
+) -> tuple[NumbaType, Callable[..., LlvmValue]]:
+    """Define for Numba the pointer that lies so many elements beyond another."""
+
+    def emit(
+        context: NumbaContext, builder: Builder, signature: NumbaType, args: list[LlvmValue]
+    ) -> LlvmValue:
+        return builder.gep(args[0], [args[1]])
+
+    return pointer(pointer, types.int64), emit
+
+
+advanced: NumbaFunction = intrinsic(_advanced)
 
 
 @enabled()

@@ -10,6 +10,7 @@ LOGNORMAL = 5
 WEIBULL = 6
 PARETO = 7
 EMPIRICAL = 8
+TABULATED = 9  # by a table of quantiles
 
 # The columns of a law. A variate is the scale times a function of one uniform and the parameters.
 FAMILY = 0
@@ -43,6 +44,13 @@ PICKING = 3  # of the next customer, under service in random order
 INITIAL = 4  # the service times of those who are present at the start
 STATIONARY = 5  # the number who are present at the start
 STREAM_COUNT = len(STREAMS)
+# An extended queue has these streams too, after the others.
+EXTENDED_STREAMS = ("patience", "priority", "initial_patience", "initial_priority", "busyness")
+PATIENCE = 6
+PRIORITY = 7
+INITIAL_PATIENCE = 8
+INITIAL_PRIORITY = 9
+BUSYNESS = 10  # the factor on each period's rates
 
 # A kernel's mode says what one column of its output covers.
 REPLICATIONS = 0  # a replication
@@ -100,14 +108,23 @@ CYCLE_COUNT = 10
 DISCARDED = 11
 TOTAL_COUNT = 12
 
+# An extended queue's further figures follow those of its one station. Each class has two of them.
+VISITS = 2 * PLACES_PER_STATION  # the customers who have gone, in whatever way
+ABANDONMENT = VISITS + PARTS_PER_FIGURE
+CLASS_WAIT = ABANDONMENT + PARTS_PER_FIGURE  # of the first class
+CLASS_ABANDONMENT = CLASS_WAIT + PARTS_PER_FIGURE
+PLACES_PER_CLASS = 2 * PARTS_PER_FIGURE
+
 # The events of a trace. A code is the index of its name.
-EVENTS = ("arrive", "start", "depart", "lost")
+EVENTS = ("arrive", "start", "depart", "lost", "abandon")
 ARRIVE = 0
 START = 1
 DEPART = 2
 LOSE = 3
+ABANDON = 4
 
 # Variates are made in batches. The largest is enough to vectorise, and fits the first-level cache.
 BUFFER = 512
 CHUNK = 32  # the smallest batch
 LONGEST_CYCLE = 10**8  # customers
+UNLIMITED = 2**62  # as a count

@@ -265,7 +265,7 @@ def record_customers(
     """Write the wait (row 0) and sojourn (row 1) of each customer from `start` up to `stop`.
 
     The replications follow each other in the rows. Unless `start` is 0, the run goes on from
-    `workloads`.
+    `workloads`. A third row, if there is one, gets the gap before each customer.
     """
     waits = out[0]
     sojourns = out[1]
@@ -292,6 +292,9 @@ def record_customers(
 
             gaps = buffers[layout.ARRIVALS]
             services = buffers[layout.SERVICE]
+            if len(out) > 2:
+                for i in range(unsigned(begin), unsigned(end)):
+                    out[2, written + i - unsigned(begin)] = gaps[i]
             least_workload = workloads[0]
             for i in range(unsigned(begin), unsigned(end)):
                 wait = max(least_workload - gaps[i], 0.0)

@@ -26,7 +26,7 @@ class Spec(NamedTuple):
 
     keys: Words  # each stream's key for the generator
     laws: Floats  # each stream's distribution, with the columns that `layout` names
-    empirical_values: Floats  # the measured values of all the empirical laws, end to end
+    empirical_values: Floats  # the values or tables of all the laws that have any, end to end
     servers: Integers  # by station, as are the next three
     capacities: Integers
     disciplines: Integers
@@ -53,6 +53,7 @@ class Traits(NamedTuple):
     # Whether there is a capacity, sharing or an initial state, or the caller wants a trace, single
     # customers or the number that arrivals find.
     general: bool
+    extended: bool = False  # whether the kernel is given an `ExtendedMemory`, and not None
 
 
 CUSTOMER = np.dtype(
@@ -119,14 +120,14 @@ class Memory(NamedTuple):
     departures: Floats  # rows of (customer, wait, sojourn), for as many who leave as it holds
 
     @classmethod
-    def allocate(cls, spec: Spec, slots: int, events: int = 0) -> Memory:
+    def allocate(cls, spec: Spec, slots: int, events: int = 0, more_places: int = 0) -> Memory:
         """Return memory for `slots` customers at once, a power of two, and a log of `events`.
 
-        Pages that are never reached cost nothing.
+        An extended queue has `more_places` for figures. Pages that are never reached cost nothing.
         """
         stations = len(spec.servers)
         streams = len(spec.keys)
-        sources = streams // layout.STREAM_COUNT
+        sources = stations if spec.routing == layout.NETWORK else 1
         return cls(
             run=np.empty(1, RUN),
             customers=np.empty(slots, CUSTOMER),
@@ -136,7 +137,7 @@ class Memory(NamedTuple):
             lines=np.empty((stations, slots), ENTRY),
             due=np.empty(stations + sources),
             totals=np.empty((stations + 1, layout.TOTAL_COUNT)),
-            figures=np.empty((stations + 1) * layout.PLACES_PER_STATION),
+            figures=np.empty((stations + 1) * layout.PLACES_PER_STATION + more_places),
             variates=aligned_buffers(streams),
             cursors=np.empty(streams, CURSOR),
             log=np.full((events, 4), np.nan),

@@ -22,7 +22,8 @@ _DISCARDED = layout.place_of("discarded")
 
 
 @inlined
-def _set_ratio(figures: Floats, place: int, numerator: float, denominator: float) -> None:
+def set_ratio(figures: Floats, place: int, numerator: float, denominator: float) -> None:
+    """Write the two parts of the figure at this place."""
     figures[place + layout.NUMERATOR] = numerator
     figures[place + layout.DENOMINATOR] = denominator
 
@@ -36,25 +37,25 @@ def compute_figures(
     offered = totals[layout.OFFERED]
     waits = totals[layout.WAITS]
     services = totals[layout.SERVICES]
-    _set_ratio(figures, _WAIT, waits, served)
-    _set_ratio(figures, _SOJOURN, waits + services, served)
-    _set_ratio(figures, _SERVICE_TIME, services, served)
+    set_ratio(figures, _WAIT, waits, served)
+    set_ratio(figures, _SOJOURN, waits + services, served)
+    set_ratio(figures, _SERVICE_TIME, services, served)
 
     queue_area = totals[layout.QUEUE_AREA]
     busy_area = totals[layout.BUSY_AREA]
-    _set_ratio(figures, _IN_QUEUE, queue_area, duration)
-    _set_ratio(figures, _IN_SYSTEM, queue_area + busy_area, duration)
-    _set_ratio(figures, _UTILIZATION, busy_area / servers, duration)
+    set_ratio(figures, _IN_QUEUE, queue_area, duration)
+    set_ratio(figures, _IN_SYSTEM, queue_area + busy_area, duration)
+    set_ratio(figures, _UTILIZATION, busy_area / servers, duration)
 
     lost = totals[layout.LOST]
-    _set_ratio(figures, _BLOCKING, lost, offered)
-    _set_ratio(figures, _TIME_BLOCKING, totals[layout.FULL_TIME] / stations, duration)
-    _set_ratio(figures, _LOSS_RATE, lost, duration)
+    set_ratio(figures, _BLOCKING, lost, offered)
+    set_ratio(figures, _TIME_BLOCKING, totals[layout.FULL_TIME] / stations, duration)
+    set_ratio(figures, _LOSS_RATE, lost, duration)
 
-    _set_ratio(figures, _FOUND, totals[layout.FOUND], offered)
-    _set_ratio(figures, _GAP, totals[layout.GAPS], offered)
-    _set_ratio(figures, _CYCLES, totals[layout.CYCLE_COUNT], offered)
-    _set_ratio(figures, _DISCARDED, totals[layout.DISCARDED], 1.0)
+    set_ratio(figures, _FOUND, totals[layout.FOUND], offered)
+    set_ratio(figures, _GAP, totals[layout.GAPS], offered)
+    set_ratio(figures, _CYCLES, totals[layout.CYCLE_COUNT], offered)
+    set_ratio(figures, _DISCARDED, totals[layout.DISCARDED], 1.0)
 
 
 @inlined

@@ -7,6 +7,7 @@ import math
 from distsim.models.kernels.jit import compiled
 
 _SMALLEST_TAIL = 2.0**-54  # half the step between uniforms, so that 0 has a finite quantile
+_NEARLY_NORMAL_SHAPE = 1e4  # of a gamma, beyond which Wilson and Hilferty's guess is good enough
 
 
 @compiled
@@ -91,3 +92,37 @@ def hyperexponential_quantile(probability: float, fast_share: float) -> float:
         if step <= 1e-9 * quantile:
             break
     return max(quantile, 0.0)
+
+
+@compiled
+def gamma_quantile(probability: float, shape: float) -> float:
+    """Return the quantile of a gamma distribution of any shape, with a scale of 1.
+
+    The logarithm of the distribution function is concave in that of the quantile, so Newton's
+    method finds it from any start. It is good to six digits, and the last billionth is cut off.
+    """
+    probability = min(max(probability, _SMALLEST_TAIL), 1.0 - 1e-9)
+    cube_root = 1.0 - 1.0 / (9.0 * shape) + normal_quantile(probability) / (3.0 * math.sqrt(shape))
+    if shape > _NEARLY_NORMAL_SHAPE:
+        return shape * cube_root**3
+
+    log_probability = math.log(probability)
+    log_factorial = math.lgamma(shape + 1.0)
+    log_quantile = (log_probability + log_factorial) / shape  # by the first term of the series
+    if cube_root > 0.0 and shape >= 1.0:
+        log_quantile = max(log_quantile, math.log(shape * cube_root**3))
+    for _ in range(100):
+        quantile = math.exp(log_quantile)
+        term = 1.0
+        series = 1.0
+        divisor = shape
+        while term > 1e-17 * series:
+            divisor += 1.0
+            term *= quantile / divisor
+            series += term
+        log_below = shape * log_quantile - quantile - log_factorial + math.log(series)
+        step = (log_probability - log_below) * series / shape
+        log_quantile += step
+        if abs(step) < 1e-8:
+            break
+    return math.exp(log_quantile)

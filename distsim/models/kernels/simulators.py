@@ -11,13 +11,16 @@ import math
 from collections.abc import Callable
 
 from distsim.models.kernels import layout
+from distsim.models.kernels.calendars import next_arrival, start_calendar
 from distsim.models.kernels.event_loop import run_events
+from distsim.models.kernels.extended_memory import ExtendedMemory
 from distsim.models.kernels.jit import inlined, kernel
 from distsim.models.kernels.lifo import run_lifo_server
 from distsim.models.kernels.memory import Memory, Spec, Traits
 from distsim.models.kernels.metrics import compute_figures, write_column
 from distsim.models.kernels.moves import run_fifo_network
 from distsim.models.kernels.variates import draw
+from distsim.models.kernels.visits import clear_class_totals, compute_extended_figures
 from distsim.util.arrays import Floats, Integers
 
 
@@ -29,7 +32,9 @@ def _clear_totals(memory: Memory) -> None:
 
 
 @inlined
-def _start_run(spec: Spec, memory: Memory, replication: int) -> None:
+def _start_run(
+    spec: Spec, memory: Memory, extended: ExtendedMemory | None, replication: int
+) -> None:
     """Empty the system, decide how many are present at time 0, and draw the first arrivals."""
     station_count = len(memory.stations)
     due = memory.due
@@ -72,6 +77,13 @@ def _start_run(spec: Spec, memory: Memory, replication: int) -> None:
         for clock in range(station_count, len(due)):
             due[clock] -= first_arrival
 
+    if extended is not None:
+        for priority in range(len(extended.classes)):
+            extended.classes[priority].waiting = 0
+        start_calendar(spec, extended)
+        first_gap = due[station_count]
+        due[station_count] = next_arrival(spec, memory, extended, replication, 0.0, first_gap)
+
 
 @inlined
 def _sum_up(spec: Spec, memory: Memory, traits: Traits, duration: float) -> None:
@@ -110,6 +122,7 @@ def simulator_for(traits: Traits) -> Callable[..., int]:
         edges: Integers,
         spec: Spec,
         memory: Memory,
+        extended: ExtendedMemory | None,
     ) -> int:
         """Fill each column of `out` with the figures at `places`. Return how many could be filled.
 
@@ -122,7 +135,7 @@ def simulator_for(traits: Traits) -> Callable[..., int]:
         for column in range(out.shape[1]):
             replication = first_replication if in_stretches else first_replication + column
             if not in_stretches or edges[column] == 0:
-                _start_run(spec, memory, replication)
+                _start_run(spec, memory, extended, replication)
             pause = edges[column + 1] if in_stretches else 0
             began_at = 0.0
             arrived_before = 0
@@ -131,6 +144,8 @@ def simulator_for(traits: Traits) -> Callable[..., int]:
             legs = 2 if spec.mode == layout.CYCLES else 1
             for _ in range(legs):
                 _clear_totals(memory)
+                if extended is not None:
+                    clear_class_totals(extended)
                 began_at = run.now
                 arrived_before = run.arrived
                 if is_fifo_network:
@@ -138,14 +153,18 @@ def simulator_for(traits: Traits) -> Callable[..., int]:
                 elif is_lifo_server:
                     succeeded = run_lifo_server(spec, memory, replication)
                 else:
-                    succeeded = run_events(spec, memory, traits, replication, pause)
+                    succeeded = run_events(spec, memory, extended, traits, replication, pause)
                 if not succeeded:
                     return column
                 pause = run.arrived + edges[0]
 
             memory.totals[0, layout.DISCARDED] = arrived_before
-            run.recorded += int(memory.totals[0, layout.SERVED])
             _sum_up(spec, memory, traits, run.now - began_at)
+            if extended is None:
+                run.recorded += int(memory.totals[0, layout.SERVED])
+            else:
+                run.recorded += extended.state[0].gone
+                compute_extended_figures(memory, extended)
             write_column(out, column, places, memory.figures)
         return int(out.shape[1])
 

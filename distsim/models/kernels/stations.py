@@ -4,6 +4,9 @@ Stations are known by their index, and customers by their slots in `Memory.custo
 
 A shared server gives each customer less than full speed. What it has withheld from everyone so far
 is the station's lag. Completions are keyed by their time less the lag, which never changes.
+
+A function that may add to the trace takes the number of events that it holds, as `logged`, and
+returns the new number last.
 """
 
 from __future__ import annotations
@@ -11,9 +14,14 @@ from __future__ import annotations
 import math
 
 from distsim.models.kernels import layout
+from distsim.models.kernels.calendars import begin_shift
+from distsim.models.kernels.class_lines import join_class_line, leave_class_line, take_by_priority
+from distsim.models.kernels.extended_memory import ExtendedMemory
+from distsim.models.kernels.heaps import heap_pop, heap_push
 from distsim.models.kernels.jit import inlined, unsigned
-from distsim.models.kernels.lines import heap_pop, heap_push, join_line, take_from_line
+from distsim.models.kernels.lines import join_line, take_from_line
 from distsim.models.kernels.memory import Memory, Spec, Traits
+from distsim.models.kernels.visits import end_visit
 
 
 @inlined
@@ -32,7 +40,14 @@ def _log_event(
 
 
 @inlined
-def integrate_until(spec: Spec, memory: Memory, traits: Traits, station: int, now: float) -> None:
+def integrate_until(
+    spec: Spec,
+    memory: Memory,
+    extended: ExtendedMemory | None,
+    traits: Traits,
+    station: int,
+    now: float,
+) -> None:
     """Bring a station's integrals over time, and its lag if it is shared, up to now."""
     if not traits.timed:
         return
@@ -41,11 +56,18 @@ def integrate_until(spec: Spec, memory: Memory, traits: Traits, station: int, no
     elapsed = now - state.clock
     present = state.serving + state.waiting
     # Under sharing all who are present are in service, though they may outnumber the servers.
-    busy = min(present, spec.servers[unsigned(station)]) if traits.general else state.serving
-    totals[layout.QUEUE_AREA] += elapsed * (present - busy)
-    totals[layout.BUSY_AREA] += elapsed * busy
-    if traits.general and present == spec.capacities[unsigned(station)]:
-        totals[layout.FULL_TIME] += elapsed
+    busy = min(state.serving, spec.servers[unsigned(station)]) if traits.general else state.serving
+    capacity = spec.capacities[unsigned(station)]
+    counted = elapsed
+    if extended is not None:  # which goes on past its horizon, until everyone has gone
+        counted = max(min(now, spec.horizon) - state.clock, 0.0)
+        shift = extended.state[0]
+        shift.staffed_area += counted * max(shift.servers, busy)
+        capacity = shift.capacity
+    totals[layout.QUEUE_AREA] += counted * (present - busy)
+    totals[layout.BUSY_AREA] += counted * busy
+    if traits.general and present >= capacity:
+        totals[layout.FULL_TIME] += counted
     if traits.general and state.serving > busy:
         state.lag += elapsed * (present - busy) / present
     state.clock = now
@@ -77,14 +99,44 @@ def _start_service(
     customer.wait = wait - lag  # the lag at its departure is added then
     others = state.serving if traits.multi_server else 0
     completion = now - lag + customer.service
-    heap_push(memory.in_service[unsigned(station)], others, memory.customers, completion, slot)
+    heap = memory.in_service[unsigned(station)]
+    heap_push(heap, None, others, memory.customers, completion, slot)
     state.serving = others + 1
+
+
+@inlined
+def _end_wait(
+    memory: Memory, traits: Traits, station: int, slot: int, now: float, logged: int
+) -> int:
+    """Start the service of a customer who has been taken from a line."""
+    joined_at = memory.customers[unsigned(slot)].wait
+    _start_service(memory, traits, station, slot, now, now - joined_at)
+    return _log_event(memory, traits, logged, now, layout.START, slot, station)
+
+
+@inlined
+def _fill_free_servers(
+    spec: Spec,
+    memory: Memory,
+    extended: ExtendedMemory,
+    traits: Traits,
+    replication: int,
+    now: float,
+    logged: int,
+) -> int:
+    """Start services at an extended queue, for as long as fewer are busy than are on the roster."""
+    state = memory.stations[0]
+    while state.waiting and state.serving < extended.state[0].servers:
+        slot = take_by_priority(spec, memory, extended, replication)
+        logged = _end_wait(memory, traits, 0, slot, now, logged)
+    return logged
 
 
 @inlined
 def finish_service(
     spec: Spec,
     memory: Memory,
+    extended: ExtendedMemory | None,
     traits: Traits,
     replication: int,
     station: int,
@@ -93,11 +145,10 @@ def finish_service(
 ) -> tuple[int, float, float, int]:
     """End the service that is due at a station, and start that of the next in line, if any.
 
-    Return the slot, the wait and the service time of the customer who has finished, and the number
-    of events in the trace, which was `logged` before.
+    Return the slot, the wait and the service time of the customer who has finished.
     """
     state = memory.stations[unsigned(station)]
-    integrate_until(spec, memory, traits, station, now)
+    integrate_until(spec, memory, extended, traits, station, now)
     state.serving = state.serving - 1 if traits.multi_server else 0
     slot = heap_pop(memory.in_service[unsigned(station)], state.serving, memory.customers)
     logged = _log_event(memory, traits, logged, now, layout.DEPART, slot, station)
@@ -106,27 +157,41 @@ def finish_service(
     wait = customer.wait + lag
     service = customer.service
 
-    if state.waiting:
+    if extended is not None:
+        end_visit(spec, memory, extended, slot, layout.DEPART, now, wait)
+        logged = _fill_free_servers(spec, memory, extended, traits, replication, now, logged)
+    elif state.waiting:
         source = station if traits.network else 0
         successor = take_from_line(spec, memory, traits, replication, station, source)
-        joined_at = memory.customers[unsigned(successor)].wait
-        _start_service(memory, traits, station, successor, now, now - joined_at)
-        logged = _log_event(memory, traits, logged, now, layout.START, successor, station)
+        logged = _end_wait(memory, traits, station, successor, now, logged)
     _schedule_departure(spec, memory, traits, station, now)
     return slot, wait, service, logged
 
 
 @inlined
 def join_station(
-    spec: Spec, memory: Memory, traits: Traits, station: int, slot: int, now: float, logged: int
+    spec: Spec,
+    memory: Memory,
+    extended: ExtendedMemory | None,
+    traits: Traits,
+    station: int,
+    slot: int,
+    now: float,
+    logged: int,
 ) -> tuple[bool, int]:
     """Have a customer arrive at a station, where it is served, waits or is turned away.
 
-    Return whether it is lost, and the number of events in the trace, which was `logged` before.
+    Return whether it is lost.
     """
     logged = _log_event(memory, traits, logged, now, layout.ARRIVE, slot, station)
-    integrate_until(spec, memory, traits, station, now)
+    integrate_until(spec, memory, extended, traits, station, now)
     state = memory.stations[unsigned(station)]
+    servers = spec.servers[unsigned(station)] if traits.multi_server else 1
+    capacity = spec.capacities[unsigned(station)]
+    if extended is not None:
+        servers = extended.state[0].servers
+        capacity = extended.state[0].capacity
+
     if traits.general:
         totals = memory.totals[unsigned(station + 1)]
         present = state.serving + state.waiting
@@ -134,18 +199,52 @@ def join_station(
         counts = memory.customers[unsigned(slot)].number >= 0
         totals[layout.OFFERED] += counts
         memory.totals[0, layout.FOUND] += counts * present
-        if present == spec.capacities[unsigned(station)]:
+        if present >= capacity:
             logged = _log_event(memory, traits, logged, now, layout.LOSE, slot, station)
             totals[layout.LOST] += counts
+            if extended is not None:
+                end_visit(spec, memory, extended, slot, layout.LOSE, now, 0.0)
             return True, logged
 
-    servers = spec.servers[unsigned(station)] if traits.multi_server else 1
     if state.serving < servers or (
         traits.general and spec.disciplines[unsigned(station)] == layout.SHARING
     ):
         _start_service(memory, traits, station, slot, now, 0.0)
         logged = _log_event(memory, traits, logged, now, layout.START, slot, station)
         _schedule_departure(spec, memory, traits, station, now)
+    elif extended is not None:
+        join_class_line(spec, memory, extended, slot, now)
     else:
         join_line(spec, memory, traits, station, slot, now)
     return False, logged
+
+
+@inlined
+def change_shift(
+    spec: Spec,
+    memory: Memory,
+    extended: ExtendedMemory,
+    traits: Traits,
+    replication: int,
+    now: float,
+    logged: int,
+) -> int:
+    """Give an extended queue its next number of servers. Nobody's service is cut short."""
+    integrate_until(spec, memory, extended, traits, 0, now)
+    begin_shift(extended)
+    logged = _fill_free_servers(spec, memory, extended, traits, replication, now, logged)
+    _schedule_departure(spec, memory, traits, 0, now)
+    return logged
+
+
+@inlined
+def abandon(
+    spec: Spec, memory: Memory, extended: ExtendedMemory, traits: Traits, now: float, logged: int
+) -> tuple[int, int]:
+    """Have the customer whose patience ends now leave an extended queue, and return its slot."""
+    integrate_until(spec, memory, extended, traits, 0, now)
+    slot = extended.deadlines[0].index
+    leave_class_line(spec, memory, extended, slot)
+    wait = now - extended.visitors[unsigned(slot)].arrival
+    end_visit(spec, memory, extended, slot, layout.ABANDON, now, wait)
+    return slot, _log_event(memory, traits, logged, now, layout.ABANDON, slot, 0)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from typing import Protocol
 
+from distsim.inputs.inversion import quantile_at
 from distsim.models.kernels import layout
-from distsim.models.kernels.jit import Pointer, inlined, linked, types, unsigned
+from distsim.models.kernels.jit import Pointer, advanced, inlined, linked, types, unsigned
 from distsim.models.kernels.memory import Records, Spec
 from distsim.models.kernels.philox import exponentials, uniforms
 from distsim.models.kernels.quantiles import (
@@ -16,6 +17,8 @@ from distsim.models.kernels.quantiles import (
 )
 from distsim.models.kernels.vectors import ADDRESS
 from distsim.util.arrays import Floats
+
+_tabulated_quantile = inlined(quantile_at)
 
 
 class Buffered(Protocol):
@@ -79,6 +82,9 @@ def _fill(
                 variate = basic**first
             elif family == layout.PARETO:
                 variate = math.exp(first * basic)
+            elif family == layout.TABULATED:  # the parameter is where its table begins
+                table = advanced(empirical_values, int(first))
+                variate = max(_tabulated_quantile(table, basic), 0.0)
             else:  # empirical: the parameters are where its values begin, and how many they are
                 variate = empirical_values[int(first) + int(second * basic)]
             out[i] = scale * variate

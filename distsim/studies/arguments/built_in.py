@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 from distsim.adapters.adapter import Means, Theory
 from distsim.errors import InputError
@@ -54,6 +54,10 @@ def extra_metrics(
         checks.choice("output to keep", name, theory.arrays())
     plain_names = [name for name in wanted if name not in formulas]
     for name in theory.arrays():
+        columns = [other for other in theory.arrays() if other.startswith(f"{name}.")]
+        is_used = any(name in formula.root.names for formula in formulas.values())
+        if columns and (is_used or name in plain_names):
+            raise InputError(f'"{name}" is a table. Name a column, as in count({columns[0]}).')
         if name in plain_names:
             raise not_single(name, model)
 
@@ -79,6 +83,19 @@ def extra_metrics(
         hint = f"It needs {prerequisite}." if prerequisite else checks.suggest(name, available)
         raise InputError(f'unknown metric "{name}" for {model} with these parameters. {hint}')
     return extras
+
+
+def warnings_and_notes(
+    theory: Theory, scenarios: Scenarios, used: Collection[str] | None, *, endless: bool
+) -> tuple[list[str], list[str]]:
+    """Return theory's warnings and notes on the typical scenarios, given the outputs `used`."""
+    indices = scenarios.typical
+    warnings: list[str] = []
+    notes: list[str] = []
+    for caution in theory.cautions(scenarios.evaluate(dict, indices), used, endless=endless):
+        message = f"In {scenarios.description(indices[caution.position])}, {caution.text}"
+        (warnings if caution.is_warning else notes).append(message)
+    return warnings, notes
 
 
 def known_means_by_heading(

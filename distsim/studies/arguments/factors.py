@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Callable, Mapping, Sequence, Set
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from distsim.errors import InputError
+from distsim.inputs.by_name import named_distribution
 from distsim.samplers.design import Inverse
 from distsim.studies.arguments.labels import recorded
 from distsim.util import checks
@@ -144,30 +144,10 @@ def _distribution_factor(what: str, distribution: Distribution) -> Factor:
     return Factor(inverse, _distribution_label(distribution), probes)
 
 
-def _named_distribution(what: str, table: Mapping[str, object]) -> Distribution:
-    """Return the SciPy distribution for a table such as {distribution = "norm", scale = 2}."""
-    scipy_stats = importlib.import_module("scipy.stats")  # here, since it is slow to import
-    families = [
-        name
-        for name, member in vars(scipy_stats).items()
-        if hasattr(member, "ppf") and not isinstance(member, type)
-    ]
-    arguments = dict(table)
-    family_name = checks.choice("distribution", arguments.pop("distribution"), families)
-    family = getattr(scipy_stats, family_name)
-    try:
-        return family(**arguments)
-    except TypeError:
-        accepted = [family.shapes, "loc"] if family.shapes else ["loc"]
-        if hasattr(family, "pdf"):  # a discrete family has no scale
-            accepted.append("scale")
-        raise InputError(f"{what}: {family.name} takes {', '.join(accepted)}.") from None
-
-
 def _from_table(what: str, table: Mapping[str, object]) -> tuple[object, object] | Distribution:
     """Return the range or the distribution that an experiment file writes as a table."""
     if "distribution" in table:
-        return _named_distribution(what, table)
+        return named_distribution(what, table)
     if table.keys() != {"low", "high"}:
         raise InputError(f"{what}: a range has low and high, not {checks.quoted(table)}.")
     return table["low"], table["high"]

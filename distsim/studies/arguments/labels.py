@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import enum
+import itertools
+import numbers
 import os
 from typing import Any
 
@@ -73,17 +75,49 @@ def _differing_fields(values: list[Any]) -> list[str]:
     return texts
 
 
+def _is_list_of_numbers(value: Any) -> bool:
+    is_list = type(value) in (list, tuple) or getattr(value, "ndim", 0) == 1
+    return is_list and all(isinstance(item, numbers.Real) for item in value)
+
+
+def _in_runs(items: list[str]) -> str:
+    """Return a text such as "[0×8 3 5 5]", in which three or more equal items are counted."""
+    parts = []
+    for item, run in itertools.groupby(items):
+        count = len(list(run))
+        parts += [f"{item}×{count}"] if count > 2 else [item] * count
+    return f"[{' '.join(parts)}]"
+
+
+def _texts_of_lists(values: list[Any]) -> list[str]:
+    """Return texts for lists of numbers, such as rosters. Long ones show where they differ."""
+    lists = [[f"{float(item):.6g}" for item in value] for value in values]
+    texts = [_in_runs(items) for items in lists]
+    if max(map(len, texts)) <= _LONGEST_FIELD_LIST or len(set(map(len, lists))) > 1:
+        return texts
+    by_position = zip(*lists, strict=True)
+    differing = [position for position, items in enumerate(by_position) if len(set(items)) > 1]
+    return [", ".join(f"[{place}]={items[place]}" for place in differing) for items in lists]
+
+
 def axis_labels(values: list[Any]) -> list[Label]:
     """Return a label for each value along an axis.
 
-    If the values' own labels repeat or are cut short, objects are named by the fields that differ.
+    If the values' own labels repeat or are cut short, objects are named by the fields that differ,
+    and lists of numbers more briefly.
     """
     labels = list(map(label_of, values))
     are_distinct = len(set(labels)) == len(labels)
     any_is_cut = any(type(label) is str and label.endswith(_ELLIPSIS) for label in labels)
     if are_distinct and not any_is_cut:
         return labels
-    for position, text in enumerate(_differing_fields(values)):
+    texts = _differing_fields(values)
+    of_lists = [position for position, value in enumerate(values) if _is_list_of_numbers(value)]
+    if of_lists and any_is_cut:
+        lists = [values[position] for position in of_lists]
+        for position, text in zip(of_lists, _texts_of_lists(lists), strict=True):
+            texts[position] = text
+    for position, text in enumerate(texts):
         if text:
             labels[position] = _shortened(text, _LONGEST_FIELD_LIST)
     return labels

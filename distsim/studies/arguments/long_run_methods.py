@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -29,7 +30,7 @@ _RELAXATION_TIMES_DELETED = 10
 # at least the second number.
 _LEAST_STRETCHES_OF_RUN = 32
 _LEAST_STRETCHES_OF_POINT = 256
-_FIRST_STRETCH_LENGTH = 5  # observations, as in `Schedule`
+_LEAST_PERIODS = 16  # in a run of a fixed length that follows a calendar
 
 
 class Limits(NamedTuple):
@@ -97,6 +98,35 @@ def _fixed_warmups(setup: Setup, warmup: int | str) -> list[int]:
     return [deleted] * len(scenarios.all)
 
 
+def _periods(setup: Setup) -> list[int]:
+    """Return for each sweep point the observations in a period of its calendar, or 1 for none."""
+    scenarios = setup.scenarios
+    theory = setup.adapter.theory
+    if not theory:
+        return [1] * scenarios.point_count
+    periods = scenarios.by_point(scenarios.evaluate(theory.period))
+    return [max(math.ceil(round(max(at_point), 6)), 1) for at_point in periods]
+
+
+def _check_length(schedule: Schedule, runs: int, budget: int) -> None:
+    """Raise an error if the runs may not be long enough for an estimate after their warm-up."""
+    if schedule.length:
+        allowed = schedule.length
+        needed = max(MIN_OBSERVATIONS, _LEAST_PERIODS * schedule.period)
+    else:
+        allowed = budget // runs
+        needed = schedule.first_stretch * schedule.grain
+    if allowed - schedule.warmup >= needed:
+        return
+    why = ""
+    if schedule.period > 1:
+        why = f" Each needs {needed:,}, as it runs whole cycles of about {schedule.period:,}."
+    raise InputError(
+        f"the length allowed leaves too few observations for each of {runs} run(s), after a "
+        f"warm-up of {schedule.warmup:,}.{why} Raise observations or max_observations."
+    )
+
+
 def _grain(runs: int) -> int:
     """Return the fewest stretches that each of so many runs is cut into: a power of two."""
     share = _LEAST_STRETCHES_OF_POINT // runs
@@ -121,17 +151,12 @@ def batch_means_parts(
     budget = long_run.max_observations or limits.budget
     grain = _grain(runs)
 
-    length = long_run.observations
-    if length:
-        longest_warmup = length - MIN_OBSERVATIONS
-    else:
-        longest_warmup = budget // runs - _FIRST_STRETCH_LENGTH * grain
-    if max(warmups) > longest_warmup:
-        raise InputError(
-            f"the length allowed leaves too few observations for each of {runs} run(s), after a "
-            f"warm-up of {max(warmups):,}. Raise observations or max_observations."
-        )
-    schedules = [Schedule(grain, max(at_point), length) for at_point in scenarios.by_point(warmups)]
+    schedules = []
+    for at_point, period in zip(scenarios.by_point(warmups), _periods(setup), strict=True):
+        warmup = math.ceil(max(at_point) / period) * period
+        schedule = Schedule(grain, warmup, long_run.observations, period)
+        _check_length(schedule, runs, budget)
+        schedules.append(schedule)
     sampler = Stretches(schedules, runs)
     warmup_rule = str(long_run.warmup) if long_run.warmup in CUTS else None
     tolerated = long_run.max_observations or limits.patience

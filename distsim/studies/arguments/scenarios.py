@@ -345,10 +345,10 @@ class Scenarios:
             try:
                 values.append(function(self._arguments[index]))
             except InputError as error:
-                raise InputError(f"{self._description(index)}: {error}") from None
+                raise InputError(f"{self.description(index)}: {error}") from None
         return values
 
-    def _description(self, index: int) -> str:
+    def description(self, index: int) -> str:
         """Return how a message names a scenario, such as "queue() at servers=2"."""
         varied = {name: value for name, value in self.given[index].items() if name in self.varied}
         where = f" at {checks.listing(varied)}" if varied else ""

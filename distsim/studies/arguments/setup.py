@@ -24,7 +24,11 @@ from distsim.rows import Params
 from distsim.rules.rule import Rule
 from distsim.samplers.sampler import Sampler
 from distsim.studies.arguments.bindings import Bindings, notes_on_thresholds, possible_thresholds
-from distsim.studies.arguments.built_in import extra_metrics, known_means_by_heading
+from distsim.studies.arguments.built_in import (
+    extra_metrics,
+    known_means_by_heading,
+    warnings_and_notes,
+)
 from distsim.studies.arguments.fitted import descriptions_of_fitted, notes_on_fitted
 from distsim.studies.arguments.identity import (
     StoredStudy,
@@ -160,6 +164,19 @@ class Setup(CheckedOptions):
         """Return the true means of the study's metrics, given theory's for each scenario."""
         return known_means_by_heading(means, self.metrics, self.texts)
 
+    def _cautions(self, outputs: Outputs, estimator: Estimator[Any]) -> tuple[list[str], list[str]]:
+        """Return the warnings and the notes of a built-in model's theory."""
+        theory = self.adapter.theory
+        if not theory:
+            return [], []
+        used = None
+        if outputs.metrics and outputs.keep is not True:
+            used = {*outputs.metrics, *outputs.expected, *(outputs.keep or ())}
+            for label, formula in estimator.formulas.items():
+                used.discard(label)
+                used.update(formula.root.names)
+        return warnings_and_notes(theory, self.scenarios, used, endless=self.endless)
+
     # The store.
 
     @cached_property
@@ -250,6 +267,7 @@ class Setup(CheckedOptions):
             extras=particulars.extras,
             keep=self.keep,
         )
+        warnings, notes_of_theory = self._cautions(outputs, estimator)
         study = Study(
             name,
             sampler,
@@ -267,7 +285,9 @@ class Setup(CheckedOptions):
                 *notes_on_thresholds(self.whole_sweep),
                 *notes_on_fitted(self.scenarios),
                 *particulars.notes,
+                *notes_of_theory,
             ],
+            warnings=warnings,
             unfolding=unfolding,
         )
         Size.of_study(study).check()

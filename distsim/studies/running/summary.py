@@ -76,6 +76,7 @@ def _findings(points: Points, in_order: Sequence[Point], shown: Study) -> Findin
         finished=_by_point(in_order, "finished") & ~hopeless & (failed < rows).all(axis=0),
         work=sum(point.work(point.used) for point in in_order),
         decides=points.referee is not None,
+        warnings=list(study.warnings),
         notes=list(study.notes),
     )
     if hopeless.any():
