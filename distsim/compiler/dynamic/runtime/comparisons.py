@@ -26,6 +26,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     IS_LIKE_BASE,
     LIST,
     METHOD,
+    METHOD_SHAPE,
     NOT_IMPLEMENTED,
     NOTHING,
     NUMBER,
@@ -118,6 +119,9 @@ def _compare_other(relation: int, left: Value, right: Value) -> Value:
     """Compare two values that are not both plain numbers."""
     if has_shape(left, TEXT_SHAPE) and has_shape(right, TEXT_SHAPE):
         return texts.compare(relation, Text(left), Text(right))
+    are_methods = has_shape(left, METHOD_SHAPE) and has_shape(right, METHOD_SHAPE)
+    if are_methods and _is_equality(relation):
+        return _compare_methods(relation, Method(left), Method(right))
     left_class = class_of(left)
     right_class = class_of(right)
     if left_class.flags & right_class.flags & BY_IDENTITY and _is_equality(relation):
@@ -153,8 +157,6 @@ def _compare_built_in(relation: int, left: Value, right: Value) -> Value:
     if kind == kind_of(right):
         if kind == TUPLE or (kind == LIST and class_of(left).base == class_of(right).base):
             return _compare_sequences(relation, left, right)
-        if kind == METHOD and _is_equality(relation):
-            return _compare_methods(relation, Method(left), Method(right))
         if kind == DICT:
             return DECLINED
     if not _is_equality(relation) or _may_equal_others(left) or _may_equal_others(right):

@@ -26,6 +26,7 @@ from distsim.compiler.dynamic.runtime import (
 from distsim.compiler.dynamic.runtime.layout import (
     ABSENT,
     DECLINED,
+    DEQUE_SHAPE,
     DICT,
     DICT_SHAPE,
     FALSE,
@@ -43,6 +44,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     TUPLE_SHAPE,
     VIEW,
     Dict,
+    Function,
     List,
     Text,
     Tuple,
@@ -52,6 +54,7 @@ from distsim.compiler.dynamic.runtime.primitives import primitive
 from distsim.compiler.dynamic.runtime.symbols import symbol_named
 from distsim.compiler.dynamic.runtime.values import (
     class_of,
+    float_of,
     has_shape,
     int_of,
     is_bool,
@@ -89,12 +92,17 @@ def truth(value: Value) -> Value:
 @native
 def _truth_of_other(value: Value) -> Value:
     """Return whether a value that is not a bool is true."""
-    if value == NONE:
-        return FALSE
+    if is_number(value):
+        return new_bool(float_of(value) != 0.0)
     if has_shape(value, LIST_SHAPE):
         return new_bool(List(value).length != 0)
-    kind = kind_of(value)
-    if is_number(value) or kind == NUMBER:
+    return FALSE if value == NONE else _truth_by_class(value)
+
+
+@native
+def _truth_by_class(value: Value) -> Value:
+    """Return whether a value is true, where its class has a say in that."""
+    if kind_of(value) == NUMBER:
         return new_bool(numbers.number_in(value) != 0.0)
     if not value:
         return NOTHING
@@ -146,10 +154,22 @@ def _stored_length(value: Value, /) -> Value:
 
 
 @primitive(len)
-def length(value: Value, /) -> Value:
-    """Stand in for `len`."""
-    if has_shape(value, LIST_SHAPE):
+def _len(function: Function, arguments: Words, count: int, names: Words) -> Value:
+    """Take a call of `len`, which is too common to go by way of a primitive's usual entry."""
+    if count != 1 or names:
+        return python.call(function, arguments, count, names)
+    if has_shape(arguments[0], LIST_SHAPE):
+        return new_int(List(arguments[0]).length)
+    return length(arguments[0])
+
+
+@native
+def length(value: Value) -> Value:
+    """Return `len(value)`."""
+    if has_shape(value, LIST_SHAPE) or has_shape(value, DEQUE_SHAPE):
         return new_int(List(value).length)
+    if has_shape(value, TUPLE_SHAPE):
+        return new_int(Tuple(value).length)
     if kind_of(value) == VIEW and dicts.is_dict(Tuple(value).items[0]):
         return _stored_length(Tuple(value).items[0])
     method = classes.compiled_method(value, _LEN)

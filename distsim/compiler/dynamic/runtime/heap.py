@@ -144,7 +144,7 @@ def release(holder: Object) -> None:
 @inline
 def _mark_of(page: pages.Page, address: int) -> int:
     """Return the address of the mark of the cell that holds an address, given the cell's head."""
-    return page.marks + (address - page.start) // page.cell_size
+    return page.marks + ((address - page.start) * page.reciprocal >> pages.RECIPROCAL_BITS)
 
 
 @native

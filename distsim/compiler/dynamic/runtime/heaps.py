@@ -19,35 +19,27 @@ from distsim.compiler.dynamic.runtime.layout import (
     Value,
 )
 from distsim.compiler.dynamic.runtime.primitives import primitive
-from distsim.compiler.dynamic.runtime.values import (
-    float_of,
-    has_shape,
-    is_number,
-    is_positive_float,
-    new_bool,
-)
+from distsim.compiler.dynamic.runtime.values import are_ints, has_shape, is_positive_float, new_bool
 
 
 @inline
-def _first_item(value: Value) -> Value:
-    """Return the first item of a tuple, or `NONE` for anything else."""
-    if has_shape(value, TUPLE_SHAPE) and Tuple(value).length:
-        return Tuple(value).items[0]
-    return NONE
+def _have_ordered_words(left: Value, right: Value) -> bool:
+    """Tell whether two values are numbers whose words are in the same order as they are."""
+    return (is_positive_float(left) and is_positive_float(right)) or are_ints(left, right)
 
 
 @inline
 def _is_less_by_numbers(left: Value, right: Value) -> Value:
-    """Compare two tuples that begin with unequal numbers, or else return `DECLINED`."""
-    left_item = _first_item(left)
-    right_item = _first_item(right)
-    if is_positive_float(left_item) and is_positive_float(right_item) and left_item != right_item:
-        return new_bool(left_item < right_item)  # since their bits are in the same order
-    if is_number(left_item) and is_number(right_item):
-        comes_before = float_of(left_item) < float_of(right_item)
-        comes_after = float_of(left_item) > float_of(right_item)
-        if comes_before != comes_after:
-            return new_bool(comes_before)
+    """Compare two tuples that first differ in plain numbers, or else return `DECLINED`."""
+    if has_shape(left, TUPLE_SHAPE) and has_shape(right, TUPLE_SHAPE):
+        for index in range(min(Tuple(left).length, Tuple(right).length)):
+            left_item = Tuple(left).items[index]
+            right_item = Tuple(right).items[index]
+            if _have_ordered_words(left_item, right_item):
+                if left_item != right_item:
+                    return new_bool(left_item < right_item)
+                continue
+            break
     return DECLINED
 
 

@@ -47,6 +47,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     RANGE_SHAPE,
     TUPLE,
     TUPLE_ITERATOR_SHAPE,
+    TUPLE_SHAPE,
     VIEW,
     Dict,
     Generator,
@@ -123,6 +124,8 @@ def iterate(iterable: Value) -> Value:
 @primitive(iter)
 def _iterate_other(iterable: Value, /) -> Value:
     """Stand in for `iter`."""
+    if has_shape(iterable, TUPLE_SHAPE):
+        return _new_iterator(TUPLE_ITERATOR_SHAPE, iterable, 2)
     kind = kind_of(iterable)
     if kind == FRAME:
         return iterable

@@ -12,6 +12,7 @@ from distsim.compiler.dynamic.runtime import (
     errors,
     heap,
     iteration,
+    python,
 )
 from distsim.compiler.dynamic.runtime.layout import (
     ABSENT,
@@ -21,6 +22,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     LIST_SHAPE,
     NONE,
     NOTHING,
+    Function,
     List,
     Value,
 )
@@ -172,11 +174,11 @@ def _initialise(owner: Value, iterable: Value = NOTHING, /) -> Value:
 
 
 @primitive(list.append)
-def append_method(owner: Value, item: Value, /) -> Value:
-    """Stand in for `append`."""
-    if not is_list(owner):
-        return DECLINED
-    append(List(owner), item)
+def _append(function: Function, arguments: Words, count: int, names: Words) -> Value:
+    """Take a call of `append`, which is too common to go by way of a primitive's usual entry."""
+    if count != 2 or names or not is_list(arguments[0]):
+        return python.call(function, arguments, count, names)
+    append(List(arguments[0]), arguments[1])
     return NONE
 
 

@@ -9,6 +9,7 @@ from distsim.compiler.dynamic.runtime import cpython, piles
 PAGE_BYTES = 8192
 _DESCRIPTOR_BYTES = 576  # of a `Page` with a mark for each of the smallest cells
 MOST_CELLS = 512
+RECIPROCAL_BITS = 32  # enough for the product to be exact at any offset within a page
 _FIRST_SEGMENT_PAGES = 512
 _MOST_SEGMENTS = 40
 _KEPT_SEGMENTS = 4  # from one run to the next
@@ -20,6 +21,7 @@ class Page(Struct):
 
     start: int
     cell_size: int  # or 0 if it is free
+    reciprocal: int  # of that, to multiply by in place of dividing; 0 for a large object
     head: Page  # the first page of a large object, and else itself
     next: Page  # among those with cells of the same size
     is_marked: int  # whether the last collection found anything alive in it
@@ -116,6 +118,7 @@ def take(count: int, cell_size: int) -> Page:
         page = page_at(segment, index)
         page.start = segment.start + index * PAGE_BYTES
         page.cell_size = cell_size
+        page.reciprocal = (1 << RECIPROCAL_BITS) // cell_size + 1 if count == 1 else 0
         page.head = head
     cpython.memset(head.start, 0, count * PAGE_BYTES)
     return head

@@ -146,12 +146,18 @@ def _next_event(env: Value) -> Value:
 
 
 @inline
+def _is_of_instance(method: Method) -> bool:
+    """Tell whether a method is a process's `_resume`, as most are, or any other instance's."""
+    return method.function == engine.resume or kind_of(method.receiver) == INSTANCE
+
+
+@inline
 def _are_plain(callbacks: Value) -> bool:
     """Tell whether callbacks are a list of instances' methods, which do not stop a run."""
     if has_shape(callbacks, LIST_SHAPE):
         for index in range(List(callbacks).length):
             callback = List(callbacks).items[index]
-            if has_shape(callback, METHOD_SHAPE) and kind_of(Method(callback).receiver) == INSTANCE:
+            if has_shape(callback, METHOD_SHAPE) and _is_of_instance(Method(callback)):
                 continue
             return False
         return True

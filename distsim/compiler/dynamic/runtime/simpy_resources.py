@@ -42,6 +42,7 @@ _USERS = symbol_named("users")
 _USAGE_SINCE = symbol_named("usage_since")
 _RESOURCE = symbol_named("resource")
 _RELEASE = symbol_named("release")
+_PUT_QUEUE = symbol_named("put_queue")
 _GET_QUEUE = symbol_named("get_queue")
 
 
@@ -99,9 +100,17 @@ def _grant_first(resource: Value, users: List) -> Value:
     return DECLINED
 
 
+@inline
+def _is_empty(queue: Value) -> bool:
+    """Tell whether a queue is a plain list with nothing in it."""
+    return has_shape(queue, LIST_SHAPE) and not List(queue).length
+
+
 @native
 def trigger_put(function: Function, arguments: Words, count: int, names: Words) -> Value:
     """Stand in for `BaseResource._trigger_put`."""
+    if count == 2 and not names and _is_empty(attributes.field_of(arguments[0], _PUT_QUEUE)):
+        return NONE
     users = _users_of(arguments[0]) if count == 2 and not names else List(0)
     result = _grant_first(arguments[0], users) if users else DECLINED
     if result == DECLINED:
@@ -112,10 +121,8 @@ def trigger_put(function: Function, arguments: Words, count: int, names: Words) 
 @native
 def trigger_get(function: Function, arguments: Words, count: int, names: Words) -> Value:
     """Stand in for `BaseResource._trigger_get`, if nothing waits."""
-    if count == 2 and not names:
-        queue = attributes.field_of(arguments[0], _GET_QUEUE)
-        if has_shape(queue, LIST_SHAPE) and not List(queue).length:
-            return NONE
+    if count == 2 and not names and _is_empty(attributes.field_of(arguments[0], _GET_QUEUE)):
+        return NONE
     return functions.call_source(function, arguments, count, names)
 
 
@@ -160,7 +167,7 @@ def new_release(function: Function, arguments: Words, count: int, names: Words) 
     users = _users_of(arguments[0]) if count == 2 and not names else List(0)
     place = _place_among(users, arguments[1]) if users else -1
     waiting = _fields(arguments[0]).get_queue if place >= 0 else NONE
-    if not has_shape(waiting, LIST_SHAPE) or List(waiting).length:
+    if not _is_empty(waiting):
         return functions.call_source(function, arguments, count, names)
     resource = arguments[0]
     env = _fields(resource).env

@@ -50,15 +50,22 @@ def _word(generator: PyObject, index: int) -> int:
     return load_int32(generator + _STATE_OFFSET + 4 * index) & _LOW_32
 
 
+@inline
+def _twist_word(generator: PyObject, index: int, following: int, distant: int) -> None:
+    """Replace one word of a generator's state, from itself and two others."""
+    joined = (_word(generator, index) & 0x80000000) | (_word(generator, following) & 0x7FFFFFFF)
+    twisted = (joined >> 1) ^ (-(joined & 1) & 0x9908B0DF)
+    store_int32(generator + _STATE_OFFSET + 4 * index, _word(generator, distant) ^ twisted)
+
+
 @native
 def _twist(generator: PyObject) -> None:
     """Replace all the words of a generator's state with the next ones."""
-    for index in range(_STATE_WORDS):
-        following = index + 1 if index + 1 < _STATE_WORDS else 0
-        distant = index + _SHIFT - (0 if index + _SHIFT < _STATE_WORDS else _STATE_WORDS)
-        joined = (_word(generator, index) & 0x80000000) | (_word(generator, following) & 0x7FFFFFFF)
-        twisted = (joined >> 1) ^ (-(joined & 1) & 0x9908B0DF)
-        store_int32(generator + _STATE_OFFSET + 4 * index, _word(generator, distant) ^ twisted)
+    for index in range(_STATE_WORDS - _SHIFT):
+        _twist_word(generator, index, index + 1, index + _SHIFT)
+    for index in range(_STATE_WORDS - _SHIFT, _STATE_WORDS - 1):
+        _twist_word(generator, index, index + 1, index + _SHIFT - _STATE_WORDS)
+    _twist_word(generator, _STATE_WORDS - 1, 0, _SHIFT - 1)
 
 
 @inline
