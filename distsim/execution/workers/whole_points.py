@@ -243,6 +243,8 @@ class WholePointCaller(Caller):
                     self._has_cohorts = supply.is_late or not self._study.estimator.formulas
                 value_count += cohort.most_held
                 most = _most_members(cohort.most_held / len(numbers) + 1)
+                if self._has_sketches:  # whose tables are large, however few the values
+                    most = min(most, _ENOUGH_MEMBERS)
             else:
                 side_by_side.run(numbers, supply)
                 value_count = supply.row_count * len(side_by_side.returned)
