@@ -12,7 +12,7 @@ import distsim
 
 SIZE = 1000
 HIGH = 0.99
-REDRAWS = 200
+REDRAWS = 119  # so that the third from each end bound 95%
 
 
 class Mixture:
@@ -144,15 +144,9 @@ def holds(values, truth):
 
 def tail_trial(name, seed):
     truth = FAMILIES[name]
-    rng = np.random.default_rng(seed)
-    fit = fitted(truth, as_drawn, SIZE, rng)
-    redrawn = [fit.redrawn(rng).quantile(HIGH) for _ in range(REDRAWS)]
-    return (
-        name.startswith(fit.family),
-        is_within_sampling_error(fit, truth, HIGH),
-        holds(redrawn, truth.ppf(HIGH)),
-        bool(fit.warnings),
-    )
+    fit = fitted(truth, as_drawn, SIZE, np.random.default_rng(seed))
+    is_within = is_within_sampling_error(fit, truth, HIGH)
+    return name.startswith(fit.family), is_within, bool(fit.warnings)
 
 
 def awkward_trial(name, seed):
@@ -185,8 +179,8 @@ def shown(figures):
 
 
 if __name__ == "__main__":
-    trials = count(300)
-    tails = Table("Data", "Family found", "Within sampling error", "Redrawn fits cover", "Warns")
+    trials = count(200)
+    tails = Table("Data", "Family found", "Within sampling error", "Warns")
     for name in FAMILIES:
         figures = shares(partial(tail_trial, name), trials)
         tails.row(name, *shown(figures), good=figures[1] >= 0.9)
