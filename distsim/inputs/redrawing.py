@@ -2,14 +2,15 @@
 
 A plain bootstrap is too narrow in small samples, is skewed the wrong way for a scale, and must fit
 again for each draw. So the draws come from the posterior under the priors whose intervals have the
-right frequentist coverage: a family by its BIC weight, and then its parameters. All work with the
-data is done once, when they are fitted.
+right frequentist coverage: a family by its BIC, and then its parameters. All work with the data is
+done once, when they are fitted. experiments/coverage/fits.py measures the outcome.
 """
 
 from __future__ import annotations
 
 import functools
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -29,7 +30,15 @@ _ENOUGH_EFFECTIVE_SHARE = 0.35
 _LEAST_CURVATURE = 0.25
 _BLUR = 0.2  # the share of a draw's standard deviation that lies between the cloud's points
 _LEAST_WEIGHT = 0.01  # of a family, beside the best one's
-_MOST_TRIES = 20  # to draw a distribution that has a mean
+# A family's weight falls by e with so much more BIC. Under the usual 2, the intervals of a queue
+# from 30 observations were a quarter wider, and covered more often than they should.
+_BIC_SCALE = 1.0
+# A heavy tail can be given any mean by values that nobody has seen. So a drawn mean may lie only so
+# many standard errors above the data's, or else above the fit's, on a logarithmic scale.
+_REACH_FROM_DATA = 4.0
+_REACH_FROM_FIT = 2.0
+_LEAST_VARIATION = 1.0  # the coefficient of variation in those standard errors
+_MOST_TRIES = 20  # to draw a distribution whose mean is within reach
 # Weights on the data alone know nothing of values that were not seen. They are made as uneven as
 # if there were so many fewer observations, which brings the mean's coverage near its level.
 _OBSERVATIONS_FORGONE = 10
@@ -102,13 +111,28 @@ class Contender(NamedTuple):
     score: float  # its BIC and its handicap
 
 
+def _most_mean(chosen: Member, sample: Sample) -> float:
+    """Return the greatest mean that a drawn distribution may have."""
+    if not math.isfinite(chosen.mean):
+        return math.inf
+    if sample.is_signed or len(sample.censored.values):
+        return sys.float_info.max
+    values, counts = sample.observed
+    mean = np.average(values, weights=counts)
+    # A few observations may well vary less than their distribution does.
+    variation = max(math.sqrt(np.cov(values, fweights=counts.astype(int))) / mean, _LEAST_VARIATION)
+    error = variation / math.sqrt(sample.observed.total)
+    from_data = mean * math.exp(_REACH_FROM_DATA * error)
+    return max(from_data, chosen.mean * math.exp(_REACH_FROM_FIT * error))
+
+
 @dataclass(frozen=True)
 class Posterior:
     """Draws a family by its weight, and then its parameters."""
 
     clouds: Sequence[_Cloud]
     cumulative: Floats  # their weights
-    needs_mean: bool  # as it does if the fit itself has one
+    most_mean: float
 
     @classmethod
     def of(cls, contenders: Sequence[Contender], sample: Sample) -> Posterior:
@@ -117,19 +141,19 @@ class Posterior:
         clouds = []
         weights = []
         for space, point, score in contenders:
-            weight = math.exp((chosen.score - score) / 2)
+            weight = math.exp((chosen.score - score) / _BIC_SCALE)
             is_alike = space.family.is_discrete == chosen.space.family.is_discrete
             if is_alike and weight >= _LEAST_WEIGHT:
                 clouds.append(_Cloud.of(Likelihood(space, sample), point))
                 weights.append(weight)
-        has_mean = math.isfinite(chosen.space.member(chosen.point).mean)
-        return cls(clouds, np.cumsum(weights), has_mean)
+        most_mean = _most_mean(chosen.space.member(chosen.point), sample)
+        return cls(clouds, np.cumsum(weights), most_mean)
 
     def draw(self, rng: np.random.Generator) -> Law:
         for _ in range(_MOST_TRIES):
             index = np.searchsorted(self.cumulative, rng.random() * self.cumulative[-1])
             member = self.clouds[index].draw(rng)
-            if not self.needs_mean or math.isfinite(member.mean):
+            if member.mean <= self.most_mean:
                 break
         return member
 

@@ -273,6 +273,13 @@ def test_redrawn_fits_leave_the_family_open_while_the_data_do(rng):
     assert first.params == second.params != fit.params
 
 
+def test_no_redrawn_fit_of_a_few_observations_has_a_wild_mean(rng):
+    for _ in range(5):
+        data = rng.lognormal(0, 1, 15)
+        fit = distsim.fit(data, families=["lognormal", "loglogistic", "pareto"])
+        assert max(fit.redrawn(rng).mean for _ in range(100)) < 10 * data.mean()
+
+
 def test_a_draw_takes_one_uniform_and_arrays_have_the_same_bits(rng):
     fit = distsim.fit(rng.gamma(2, size=100))
     first, second, third = (np.random.default_rng(1) for _ in range(3))
