@@ -14,11 +14,14 @@ if TYPE_CHECKING:
     from distsim import events, models, stats
     from distsim.adapters.command import command
     from distsim.compiler.marking import jit
+    from distsim.inputs.arrivals import ArrivalProfile
     from distsim.inputs.fit import Fit
     from distsim.results.result import Result
     from distsim.studies.compare import compare
     from distsim.studies.fit import fit
+    from distsim.studies.fit_arrivals import fit_arrivals
     from distsim.studies.load import load
+    from distsim.studies.read_log import read_log
     from distsim.studies.replay import replay
     from distsim.studies.restart import restart
     from distsim.studies.run import run
@@ -26,10 +29,12 @@ if TYPE_CHECKING:
     from distsim.studies.select_cheapest import select_cheapest
     from distsim.studies.sensitivity import sensitivity
     from distsim.studies.steady_state import steady_state
+    from distsim.studies.validate import validate
 
 __version__ = VERSION
 __all__ = [
     "REGENERATION",
+    "ArrivalProfile",
     "DistsimError",
     "DistsimWarning",
     "Fit",
@@ -41,9 +46,11 @@ __all__ = [
     "compare",
     "events",
     "fit",
+    "fit_arrivals",
     "jit",
     "load",
     "models",
+    "read_log",
     "replay",
     "restart",
     "run",
@@ -52,18 +59,22 @@ __all__ = [
     "sensitivity",
     "stats",
     "steady_state",
+    "validate",
 ]
 
 # The module that defines each name which is imported on first use, so that neither
 # `distsim --help` nor a worker pays for xarray and SciPy.
 _DEFINED_IN = {
+    "ArrivalProfile": "distsim.inputs.arrivals",
     "Fit": "distsim.inputs.fit",
     "Result": "distsim.results.result",
     "command": "distsim.adapters.command",
     "compare": "distsim.studies.compare",
     "fit": "distsim.studies.fit",
+    "fit_arrivals": "distsim.studies.fit_arrivals",
     "jit": "distsim.compiler.marking",
     "load": "distsim.studies.load",
+    "read_log": "distsim.studies.read_log",
     "replay": "distsim.studies.replay",
     "restart": "distsim.studies.restart",
     "run": "distsim.studies.run",
@@ -71,6 +82,7 @@ _DEFINED_IN = {
     "select_cheapest": "distsim.studies.select_cheapest",
     "sensitivity": "distsim.studies.sensitivity",
     "steady_state": "distsim.studies.steady_state",
+    "validate": "distsim.studies.validate",
 }
 _SUBPACKAGES = "events", "models", "stats"
 

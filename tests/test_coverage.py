@@ -66,3 +66,14 @@ def test_selection(studies):
 def test_bands_by_group(studies, case):
     bands = studies("groups").outcomes(case, 0)[:, :, 0]  # over (trial, statistic)
     assert plausible(bands.sum(), bands.size, 0.95)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", ["M/M/1 at 0.9, 200 waits", "lognormal claims, 2 metrics"])
+def test_validation(studies, case):
+    module = studies("validation")
+    rejected, _, _ = module.shares(module.CASES[case], 60)
+    assert plausible(round(60 * (1 - rejected)), 60, 0.95)
+    if case.startswith("M/M/1"):
+        found, _, _ = module.shares(module.CASES[case], 20, factor=0.85)
+        assert plausible(round(20 * found), 20, 0.95)

@@ -13,7 +13,8 @@ MANUAL = "".join(
 NAMES = {
     "distsim": """REGENERATION DistsimError DistsimWarning Fit InputError ModelError Result Weighted
         command compare events fit jit load models replay restart run select_best
-        select_cheapest sensitivity stats steady_state""",
+        select_cheapest sensitivity stats steady_state
+        ArrivalProfile fit_arrivals read_log validate""",
     "distsim.events": "Event Simulation Tally TimeAverage",
     "distsim.models": "exact network parallel_queues queue",
     "distsim.models.exact": "cobham erlang_a erlang_b erlang_c jackson mg1 mm1 mm1_first mmc mmck",

@@ -15,7 +15,7 @@ from distsim.studies.arguments.values import INTERVALS
 from distsim.util import checks
 
 
-def _number_or_text(text: str) -> Any:
+def number_or_text(text: str) -> Any:
     """Return a flag's value as a float if it is one. Text, such as "5%" or "auto", stays."""
     try:
         return float(text)
@@ -29,11 +29,11 @@ def _checked_method(arguments: Namespace) -> Method:
         raise InputError("--warmup goes with --series.")
     if arguments.interval != "auto" and arguments.series:
         raise InputError("--interval is for replications, not for --series.")
-    confidence = checks.confidence(_number_or_text(arguments.confidence))
+    confidence = checks.confidence(number_or_text(arguments.confidence))
     rtol = arguments.rtol
     if rtol:
-        rtol = checks.fraction("--rtol", _number_or_text(rtol))
-    warmup = _number_or_text(arguments.warmup)
+        rtol = checks.fraction("--rtol", number_or_text(rtol))
+    warmup = number_or_text(arguments.warmup)
     interval = checks.choice("--interval", arguments.interval, INTERVALS)
     return Method(confidence, rtol, arguments.series, warmup, interval)
 

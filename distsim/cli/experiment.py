@@ -28,6 +28,7 @@ from distsim.studies.select_best import select_best
 from distsim.studies.select_cheapest import select_cheapest
 from distsim.studies.sensitivity import sensitivity
 from distsim.studies.steady_state import steady_state
+from distsim.studies.validate import validate
 from distsim.util import checks
 
 STUDIES: dict[str, Callable[..., Result]] = {
@@ -38,6 +39,7 @@ STUDIES: dict[str, Callable[..., Result]] = {
     "select_best": select_best,
     "select_cheapest": select_cheapest,
     "sensitivity": sensitivity,
+    "validate": validate,
 }
 
 
@@ -61,7 +63,7 @@ def _resolve_paths(document: Table, folder: str) -> None:
     def resolved(path: str) -> str:
         return os.path.join(folder, os.path.expanduser(path))
 
-    for key in ("store", "sweep", "uncertain", "client"):
+    for key in ("store", "sweep", "uncertain", "observed", "client"):
         value = document.get(key)
         if not isinstance(value, str) or not value:
             continue

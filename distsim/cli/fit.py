@@ -10,8 +10,10 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from distsim.cli.analyze import checked_format
+from distsim.cli.fit_arrivals import profile_record, profiles
 from distsim.cli.output import check_destination, errors_about, stderr_is_stdout
 from distsim.errors import InputError
+from distsim.inputs.arrivals import ArrivalProfile
 from distsim.inputs.fit import Fit
 from distsim.studies.analysis.fit_columns import fittable_columns
 from distsim.studies.analysis.request import FileFormat
@@ -70,14 +72,18 @@ def _record(column: str, fitted: Fit) -> dict[str, object]:
     }
 
 
-def _save_picture(path: str, fits: Sequence[Fit]) -> None:
+def _save_picture(path: str, fits: Sequence[Fit | ArrivalProfile]) -> None:
     """Save one figure with a row for each fit."""
     from matplotlib.figure import Figure
 
     width, height = _ROW_SIZE
     figure = Figure(figsize=(width, height * len(fits)), layout="constrained")
-    for fitted, axes in zip(fits, figure.subplots(len(fits), 2, squeeze=False), strict=True):
-        fitted.plot(axes)
+    grid = figure.add_gridspec(len(fits), 2)
+    for row, fitted in enumerate(fits):
+        if isinstance(fitted, ArrivalProfile):
+            fitted.plot(figure.add_subplot(grid[row, :]))
+        else:
+            fitted.plot([figure.add_subplot(grid[row, side]) for side in range(2)])
     picture = io.BytesIO()
     figure.savefig(picture, format=path.rpartition(".")[2].lower())
     write_whole(path, picture.getvalue)
@@ -92,15 +98,20 @@ def fit(arguments: Namespace) -> None:
         check_destination(arguments.plot, arguments.file)
     file_format = checked_format(arguments)
     with errors_about(arguments.file):
-        fits = _fits(arguments, file_format)
+        arrivals = profiles(arguments, file_format)
+        fits = _fits(arguments, file_format) if arguments.column or not arrivals else {}
+    inputs: list[tuple[str, Fit | ArrivalProfile]] = [*arrivals.items(), *fits.items()]
     if arguments.json:
         records = [_record(column, fitted) for column, fitted in fits.items()]
-        print(json.dumps({"format": _JSON_FORMAT, "fits": records}, indent=1), flush=True)
+        document: dict[str, object] = {"format": _JSON_FORMAT, "fits": records}
+        for column, profile in arrivals.items():
+            document["arrivals"] = profile_record(column, profile)
+        print(json.dumps(document, indent=1), flush=True)
     else:
-        print(*fits.values(), sep="\n\n", flush=True)
+        print(*(fitted for _, fitted in inputs), sep="\n\n", flush=True)
     if arguments.json or not stderr_is_stdout():  # the printout has shown them there already
-        for column, fitted in fits.items():
+        for column, fitted in inputs:
             for message in fitted.warnings:
                 print(plain(f'Warning: "{column}": {message}'), file=sys.stderr)
     if arguments.plot is not None:
-        _save_picture(arguments.plot, list(fits.values()))
+        _save_picture(arguments.plot, [fitted for _, fitted in inputs])

@@ -14,10 +14,12 @@ from distsim.cli.toml_files import Table
 from distsim.errors import InputError
 from distsim.inputs.fitted import FittedInput
 from distsim.studies.fit import fit
+from distsim.studies.fit_arrivals import fit_arrivals
 
 # By the key that names the file: the function that takes its path, and the other keys by name.
 KINDS: dict[str, Callable[..., FittedInput]] = {
     "fit": fit,
+    "fit_arrivals": fit_arrivals,
 }
 # The options whose values hold parameters, and how many tables deep the parameters' values lie.
 _DEPTHS = {"params": 1, "sweep": 1, "policies": 2, "uncertain": 1, "vary": 1}

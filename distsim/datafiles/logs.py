@@ -75,7 +75,9 @@ def _read_cells(sheet: Sheet) -> tuple[list[int], dict[str, list[str]]]:
         lines += chunk.lines
         for cells, new_cells in zip(table.values(), chunk.columns, strict=True):
             cells.extend(cell if cell.isascii() else tidy(cell) for cell in new_cells)
-    kept = {name: cells for name, cells in table.items() if any(cells) or not roles.is_unnamed(name)}
+    kept = {
+        name: cells for name, cells in table.items() if any(cells) or not roles.is_unnamed(name)
+    }
     return lines, kept
 
 

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from distsim.datafiles.stamps import DAY, MINUTE, TimeColumn, TimeKind, utc_offset
-from distsim.util.arrays import Array, Floats
+from distsim.util.arrays import Array, Floats, Mask
 
 _SERIAL_OF_EPOCH = 25_569  # a spreadsheet counts days from the end of 1899
 _SERIALS = (32_874, 73_051)  # those of the years 1990 to 2099
 _LONGEST_LOG = 3660  # days
 _SERIAL_ERROR = 1e-4  # seconds; a serial number of 15 digits is off by less
 _MOST_DECIMALS = 10
+_SET_BACK = 10 * MINUTE  # a fall between stamps that shows that the clock was put back
 _FEWEST_ROUND_STAMPS = 8  # whole minutes that cannot be chance
 
 
@@ -37,25 +37,33 @@ class Stamps(NamedTuple):
         """The seconds on the local clock."""
         return self.seconds if self.offsets is None else self.seconds + self.offsets
 
-    def in_zone(self, zone: str) -> Stamps:
+    def in_zone(self, zone: str, not_before: Stamps | None = None) -> Stamps:
         """Return the stamps on the clock of a zone. Those that have none are taken to be on it.
 
-        In the hour that such a clock shows twice, a stamp is taken for the first time round, unless
-        an earlier one of that hour lies over half an hour after it.
+        Such a clock shows one hour twice. A stamp in it is taken for the first time round, unless
+        that would put it before its row's stamp in `not_before` or, with none, out of order.
         """
         import pandas as pd
 
         index = pd.DatetimeIndex(as_datetimes(self.seconds))
-        if self.offsets is None:
-            is_summer = np.ones(len(index), bool)
-            twice = index.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()
-            twice = np.flatnonzero(twice & ~index.isna())
-            latest = np.maximum.accumulate(self.seconds[twice])
-            is_summer[twice] = latest - self.seconds[twice] <= 30 * MINUTE
-            zoned = index.tz_localize(zone, ambiguous=is_summer, nonexistent="shift_forward")
-        else:
-            zoned = index.tz_localize("UTC").tz_convert(zone)
-        return stamps_of_index(zoned)
+        if self.offsets is not None:
+            return stamps_of_index(index.tz_localize("UTC").tz_convert(zone))
+
+        def localized(is_first_time: Mask) -> Stamps:
+            zoned = index.tz_localize(zone, ambiguous=is_first_time, nonexistent="shift_forward")
+            return stamps_of_index(zoned)
+
+        is_first_time = np.ones(len(index), bool)
+        early = localized(is_first_time)
+        if not_before is not None:
+            return localized(~(early.seconds < not_before.seconds))
+        twice = np.flatnonzero(localized(~is_first_time).seconds > early.seconds)
+        days = self.seconds[twice] // DAY
+        for day in np.unique(days):
+            rows = twice[days == day]
+            has_gone_back = np.diff(self.seconds[rows]) < -_SET_BACK
+            is_first_time[rows[1:]] = np.cumsum(has_gone_back) == 0
+        return localized(is_first_time)
 
     @property
     def lack_seconds(self) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import ClassVar, Generic, TypeVar
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,9 +17,16 @@ from distsim.expressions.formulas import Formula
 from distsim.marks import HIDDEN
 from distsim.rows import Rows
 from distsim.stats.draws.bounds import UnderDraws
-from distsim.util.arrays import Floats, Integers
+from distsim.util.arrays import Arrays, Floats, Integers
 
 StateT = TypeVar("StateT", bound=State)
+
+
+class Contrast(NamedTuple):
+    """The differences of a study's estimates from something that was not simulated."""
+
+    differences: Arrays  # over (point, policy, metric)
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -110,6 +117,10 @@ class Estimator(Generic[StateT]):
 
     def amend_formulas(self, findings: Findings, states: Sequence[StateT]) -> None:
         """Add what it has to say of expressions, after any thresholds and any decision."""
+
+    def contrast(self, findings: Findings, samples: Floats) -> Contrast | None:
+        """Return differences that take all the samples, over (metric, point, policy, row)."""
+        return None
 
     def constants(self, findings: Findings) -> Iterator[str]:
         """Yield the warnings about estimates that have no variance, or none that is known."""

@@ -16,7 +16,7 @@ from distsim import marks
 from distsim.estimators import influence, remarks
 from distsim.estimators.by_group.state import ByGroupState
 from distsim.estimators.estimate import Estimate, Layout, blank_fields
-from distsim.estimators.estimator import Estimator
+from distsim.estimators.estimator import Contrast, Estimator
 from distsim.estimators.findings import Findings
 from distsim.estimators.formula_cohort import FormulaCohort
 from distsim.estimators.influence import Doubts, FormulaEstimate
@@ -403,6 +403,9 @@ class Formulas(Estimator[FormulaState]):
                 pictures[0].add_remarks(findings, label, pictures)
             else:
                 remarks.add(findings, label, formula, by_point)
+
+    def contrast(self, findings: Findings, samples: Floats) -> Contrast | None:
+        return self.inner.contrast(findings, samples)
 
     def constants(self, findings: Findings) -> Iterator[str]:
         return self.inner.constants(findings)

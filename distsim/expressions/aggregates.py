@@ -26,6 +26,13 @@ class Aggregate(Function):
         """Return its value in each row. The arrays hold no NaN."""
         raise NotImplementedError
 
+    def complaint_about_single_values(self) -> str:
+        """Return what is wrong if its argument is no array."""
+        return (
+            f"{self.symbol} is for the array of one replication, and this is a single value. "
+            "Over replications there are mean, std, median, quantile and cvar."
+        )
+
     def evaluate(self, evaluator: Evaluator) -> Value:
         """Reduce each replication's array to a number. A single value is an error."""
         if self.takes_text:
@@ -35,10 +42,7 @@ class Aggregate(Function):
         if isinstance(value, Ragged):
             return self.of_arrays(value.observed())
         if is_observed(value).any():
-            raise self.error(
-                f"{self.symbol} is for the array of one replication, and this is a single value. "
-                "Over replications there are mean, std, median, quantile and cvar."
-            )
+            raise self.error(self.complaint_about_single_values())
         return np.full(len(value), np.nan)
 
 

@@ -28,6 +28,7 @@ FUNCTIONS = {
     "max": "distsim.expressions.aggregates.Max",
     "curve": "distsim.expressions.statistics.curve.Curve",
     "histogram": "distsim.expressions.statistics.histogram.Histogram",
+    "per_replication": "distsim.expressions.per_replication.PerReplication",
     **ELEMENTARY,
 }
 

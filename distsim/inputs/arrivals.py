@@ -11,7 +11,8 @@ import numpy as np
 from distsim.inputs.fitted import FittedInput
 from distsim.inputs.profiles.calendar import Calendar
 from distsim.inputs.profiles.counts import Counts
-from distsim.inputs.profiles.factors import NODES_PER_SCORE, REACH, factor_roots
+from distsim.inputs.profiles.drawing import draw_times, factor_at
+from distsim.inputs.profiles.factors import factor_roots
 from distsim.util.arrays import Floats
 
 _FEWEST_TO_RESAMPLE = 5  # periods; fewer show too little of how periods differ
@@ -64,9 +65,11 @@ class ArrivalProfile(FittedInput):
     batch: int = 0
     _cumulative: Floats = field(init=False)  # the mean count up to the start of each step
     _factor_roots: Floats = field(init=False)
+    _periods: int = field(init=False)
     _compiled_fields: ClassVar[tuple[str, ...]] = (
-        "rates", "step", "period", "dispersion", "batch", "_cumulative", "_factor_roots",
-    )  # fmt: skip
+        *("rates", "step", "period", "dispersion", "batch"),
+        *("_cumulative", "_factor_roots", "_periods"),
+    )
 
     def __post_init__(self) -> None:
         cumulative = np.concatenate([[0.0], np.cumsum(self.rates * self.step)])
@@ -74,8 +77,9 @@ class ArrivalProfile(FittedInput):
         object.__setattr__(self, "rates", _read_only(np.array(self.rates, float)))
         object.__setattr__(self, "_cumulative", _read_only(cumulative))
         object.__setattr__(self, "_factor_roots", _read_only(roots))
+        object.__setattr__(self, "_periods", len(self.counts.arrivals))
         if not self.batch:
-            busy = cumulative[-1] * max(self._factor(_BUSY_SCORE), 1.0)
+            busy = cumulative[-1] * max(factor_at(roots, _BUSY_SCORE), 1.0)
             object.__setattr__(self, "batch", int(busy + _BUSY_SCORE * math.sqrt(busy)) + 10)
 
     @classmethod
@@ -97,7 +101,7 @@ class ArrivalProfile(FittedInput):
     @property
     def observations(self) -> int:
         """The number of periods that it was fitted to."""
-        return len(self.counts.arrivals)
+        return self._periods
 
     @property
     def unit(self) -> str:
@@ -117,14 +121,6 @@ class ArrivalProfile(FittedInput):
     def _identity(self) -> object:
         """Return its rates and counts. The remarks name lines, which sorting a file changes."""
         return self.rates, self.step, self.dispersion, self.batch, *self.counts
-
-    def _factor(self, score: float) -> float:
-        """Return the quantile of a period's factor that belongs to a standard normal score."""
-        place = (min(max(score, -REACH), REACH) + REACH) * NODES_PER_SCORE
-        node = min(int(place), len(self._factor_roots) - 2)
-        below = self._factor_roots[node]
-        root = below + (place - node) * (self._factor_roots[node + 1] - below)
-        return float(root * root * root)
 
     def sample(self, rng: np.random.Generator) -> Floats:
         """Draw the arrivals of one period.
@@ -152,20 +148,7 @@ class ArrivalProfile(FittedInput):
         >>> bool(0 <= times[0] < times[-1] < 60)
         True
         """
-        # This is compiled with a model, and so keeps to what gives the same bits there.
-        factor = self._factor(rng.standard_normal())
-        cumulative = self._cumulative * factor
-        total = cumulative[-1]
-        gaps = rng.standard_exponential(self.batch)
-        epochs = np.cumsum(gaps)
-        while epochs[-1] < total:
-            gaps = np.concatenate((gaps, rng.standard_exponential(self.batch)))
-            epochs = np.cumsum(gaps)
-        epochs = epochs[epochs < total]
-        steps = np.searchsorted(cumulative, epochs, side="right") - 1
-        before = cumulative[steps]
-        shares = (epochs - before) / (cumulative[steps + 1] - before)
-        return (steps + shares) * self.step
+        return draw_times(rng, self._cumulative, self._factor_roots, self.batch, self.step)
 
     def redrawn(self, rng: np.random.Generator) -> Self:
         """Return the profile as it might have been fitted to another log of as many periods.
@@ -195,7 +178,8 @@ class ArrivalProfile(FittedInput):
         periods = self.observations
         fitted_means = self.rates * self.step
         if periods < _FEWEST_TO_RESAMPLE:
-            factors = np.array([self._factor(score) for score in rng.standard_normal(periods)])
+            scores = rng.standard_normal(periods)
+            factors = np.array([factor_at(self._factor_roots, score) for score in scores])
             expected = factors[:, None] * self.counts.exposure * fitted_means
             counts = Counts(rng.poisson(expected).astype(float), self.counts.exposure)
             weights = np.ones(periods)

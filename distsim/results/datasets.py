@@ -33,7 +33,8 @@ def summary(metadata: Metadata, arrays: Arrays) -> xr.Dataset:
 def differences(metadata: Metadata, arrays: Arrays) -> xr.Dataset:
     """Return the dataset of the differences, which has every policy but the first."""
     coords = dict(metadata.coords)
-    coords["policy"] = coords["policy"][1:]
+    if metadata.policies:
+        coords["policy"] = coords["policy"][1:]
     return _dataset(metadata, coords, arrays)
 
 

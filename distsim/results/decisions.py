@@ -10,20 +10,12 @@ from distsim.expressions.requirements import requirements
 from distsim.results import digits, uncertain
 from distsim.results.data import ResultData
 from distsim.results.metadata import Metadata
-from distsim.results.wording import settings
+from distsim.results.verdicts import verdict
+from distsim.results.wording import point_settings
 from distsim.util.checks import quoted
-from distsim.util.grid import labels_of
 
 _MAX_METRICS_NAMED = 3
 _MAX_FACTORS_NAMED = 3  # for each metric
-
-
-def _point_settings(metadata: Metadata, point: int) -> str:
-    """Return a sweep point as a phrase. A listed scenario also gets its parameters."""
-    labels = labels_of(point, metadata.sweep)
-    if metadata.scenario_coords:
-        labels |= metadata.point(point)
-    return settings(labels)
 
 
 def _with_confidence(result: ResultData) -> str:
@@ -35,7 +27,7 @@ def _best_sentence(result: ResultData) -> str:
     metadata = result.metadata
     if metadata.best is None:
         return "There is no estimate, so no point is named as best."
-    best = _point_settings(metadata, metadata.best)
+    best = point_settings(metadata, metadata.best)
     if not result.converged:
         return f"Best so far, with no guarantee: {best}."
     metric = result.options["metric"]
@@ -57,7 +49,7 @@ def _point_with_estimates(result: ResultData, point: int) -> str:
         index = metadata.metrics.index(statistic)
         estimate = digits.rounded(cells["estimate"][index], cells["half_width"][index])
         estimates.append(f"{statistic} is {estimate or 'unknown'}")
-    phrase = _point_settings(metadata, point)
+    phrase = point_settings(metadata, point)
     if "cost" in cells:
         phrase += f", at a cost of {digits.rounded(cells['cost'][0])}"
     phrase += f", where {' and '.join(estimates)}"
@@ -142,6 +134,7 @@ _SENTENCES: dict[str, Callable[[ResultData], str]] = {
     "select_best": _best_sentence,
     "select_cheapest": _cheapest_sentence,
     "sensitivity": _sensitivity_sentence,
+    "validate": verdict,
 }
 _PROCEDURES = {
     "pairs": (
@@ -166,6 +159,12 @@ _PROCEDURES = {
         "Sobol's first-order and total indices were estimated from independent rows of Saltelli's "
         "design, with the model's random streams as one more factor, and intervals by the delta "
         "method."
+    ),
+    "validation": (
+        "They were compared with the means of the observed periods, which were taken as "
+        "independent. The interval of a difference rests on the t statistic of the two samples, "
+        "whose law was found by resampling the replications in sets as large as the data, and the "
+        "intervals of all metrics were calibrated to hold at once."
     ),
 }
 

@@ -110,9 +110,9 @@ def as_json(result: ResultData) -> bytearray:
 def _marked_as_differences(
     frame: pd.DataFrame, result: ResultData, taken: set[str]
 ) -> pd.DataFrame:
-    """Return the frame with a column `minus`, which names the policy that was subtracted."""
+    """Return the frame with a column `minus`, which names what was subtracted."""
     (column,) = free_names(["minus"], taken)
-    return frame.assign(**{column: result.metadata.policies[0]})
+    return frame.assign(**{column: result.metadata.baseline})
 
 
 def as_csv(result: ResultData) -> bytearray:

@@ -35,6 +35,7 @@ _TRAITS = {
     "compare": StudyTraits(replicated=True),
     "select_best": StudyTraits(replicated=True),
     "select_cheapest": StudyTraits(replicated=True),
+    "validate": StudyTraits(replicated=True),
     "steady_state": StudyTraits(long_run=True),
     "restart": StudyTraits(rare=True),
     "analyze": StudyTraits(simulated=False),
@@ -111,6 +112,11 @@ class Metadata:
         return list(self.options["policies"])
 
     @property
+    def baseline(self) -> str:
+        """The name of what is subtracted in the differences: the first policy, or the data."""
+        return self.policies[0] if self.policies else "observed"
+
+    @property
     def policy_count(self) -> int:
         """The length of the arrays' policy axis, which is 1 in a study without policies."""
         return max(len(self.policies), 1)
@@ -124,6 +130,8 @@ class Metadata:
             taken += ["policy", "variance_ratio"]
         if self.policies and "uncertain" in self.options:
             taken.append("p_lower")
+        if "observed" in self.options:
+            taken += ["observed", "agrees"]
         return renaming(parameters, taken)
 
     @cached_property

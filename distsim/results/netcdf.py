@@ -130,7 +130,7 @@ def _groups(result: ResultData) -> dict[str, xr.Dataset]:
             differences = _with_seconds(result.curve_differences[label], arrays)
             groups[f"differences,{number}"] = _storable(differences)
     for name in groups:
-        if name.startswith("differences"):
+        if name.startswith("differences") and result.metadata.policies:
             groups[name] = groups[name].rename(policy=_COMPARED_POLICY)
     for number, table in enumerate(result.tables.values()):
         groups[f"table,{number}"] = _table_as_dataset(table)

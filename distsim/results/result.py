@@ -46,7 +46,8 @@ class Result(ResultData):
         `estimate`, `lower`, `upper`, `half_width`, `stderr`, `n` and more, over
         (sweep…, policy, metric).
     differences : xarray.Dataset or None
-        With policies, the same for each policy minus the first.
+        With policies, the same for each policy minus the first. From `validate`, the model minus
+        the data.
     samples : xarray.Dataset
         One variable for each metric, over (sweep…, policy, replication).
     curves, curve_differences : dict of xarray.Dataset
@@ -149,8 +150,8 @@ class Result(ResultData):
         ----------
         kind : str, optional
             One of "estimates", "differences", "convergence", "spread", "warmup", "deletion",
-            "autocorrelation", "levels", "path", "curve", "requirement" and "indices". The default
-            is the one that suits the study best.
+            "autocorrelation", "levels", "path", "curve", "requirement", "indices" and "periods".
+            The default is the one that suits the study best.
         metric : str or list of str, optional
             The metrics to draw. The default is the one that a selection was about, or else all
             that the picture suits.

@@ -49,6 +49,8 @@ def _figures(cell: Mapping[str, Any], interval_heading: str) -> dict[str, str]:
     lower = digits.rounded(cell["lower"], half_width)
     upper = digits.rounded(cell["upper"], half_width)
     percent = 100 * half_width / abs(estimate) if estimate and half_width else math.nan
+    if "observed" in cell:  # a difference from the data is meant to be near zero
+        percent = math.nan
     failed = optional("failed")
     needed = optional("needed")
     simulation = optional("simulation_half_width")
@@ -69,6 +71,8 @@ def _figures(cell: Mapping[str, Any], interval_heading: str) -> dict[str, str]:
         "cost": digits.rounded(optional("cost")),
         "meets": {0.0: "no", 1.0: "yes"}.get(optional("meets"), ""),
         "P(meets)": uncertain.chance_text(optional("p_meets")),
+        "observed": digits.rounded(optional("observed"), half_width),
+        "agrees": {0.0: "no", 1.0: "yes"}.get(optional("agrees"), ""),
         "variance ratio": digits.significant(optional("variance_ratio"), 3),
         "exact": digits.rounded(optional("exact")),
         "steady state": digits.rounded(optional("steady_state")),

@@ -13,6 +13,7 @@ from distsim.expressions.statistics.statistic import Statistic
 from distsim.results import digits, uncertain
 from distsim.results.metadata import Metadata
 from distsim.util.checks import plain, quoted
+from distsim.util.grid import labels_of
 
 _WHAT_N_COUNTS = {
     "replications": "n counts runs, and the warm-up is deleted from each.",
@@ -37,13 +38,24 @@ def settings(parameters: Mapping[str, object]) -> str:
     return ", ".join(f"{name} = {digits.label(value)}" for name, value in parameters.items())
 
 
+def point_settings(metadata: Metadata, point: int) -> str:
+    """Return a sweep point as a phrase. A listed scenario also gets its parameters."""
+    labels = labels_of(point, metadata.sweep)
+    if metadata.scenario_coords:
+        labels |= metadata.point(point)
+    return settings(labels)
+
+
 def random_numbers(metadata: Metadata) -> str:
     """Return the phrase for whether the scenarios shared their random numbers."""
     return "common random numbers" if metadata.options["crn"] else "independent random numbers"
 
 
 def differences_caption(metadata: Metadata) -> str:
-    """Return the line above the table of the differences between policies."""
+    """Return the line above the table of the differences between policies, or from the data."""
+    if not metadata.policies:
+        jointly = "; the intervals hold jointly" if len(metadata.metrics) > 1 else ""
+        return f"The model minus the data, where n counts periods{jointly}:"
     baseline, *others = metadata.policies
     caption = f"Each policy minus {baseline}"
     if metadata.traits.simulated:
@@ -132,6 +144,10 @@ def has_plain_means(metadata: Metadata) -> bool:
 def _interval_sentences(metadata: Metadata) -> Iterator[str]:
     """Yield a sentence on each kind of interval that the result has."""
     statistics = statistics_used(metadata)
+    if "observed" in metadata.options:
+        yield f"The model's own intervals are {interval_phrase(metadata)}."
+        yield "Those of the differences count the data's error too, and allow for skewness."
+        return
     if not statistics and not has_groups(metadata):
         yield f"Intervals are {interval_phrase(metadata)}."
         return

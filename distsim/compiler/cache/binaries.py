@@ -27,8 +27,10 @@ Cached = Any  # whatever can be pickled, except None
 _SOURCES = [
     "compiler/**/*.py",
     "events/*.py",
+    "inputs/arrivals.py",
     "inputs/fit.py",
     "inputs/inversion.py",
+    "inputs/profiles/drawing.py",
     "models/kernels/*.py",
     "stats/*.py",
     "marks.py",

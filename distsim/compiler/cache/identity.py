@@ -34,6 +34,7 @@ TRUSTED = (
     os.path.join(PACKAGE_FOLDER, "compiler"),
     os.path.join(PACKAGE_FOLDER, "events"),
     os.path.join(PACKAGE_FOLDER, "inputs", "inversion"),
+    os.path.join(PACKAGE_FOLDER, "inputs", "profiles", "drawing"),
     os.path.join(PACKAGE_FOLDER, "stats", "splitting"),
 )
 _SCALARS = bool, int, float, complex, str, bytes, type(None), range, np.generic, np.dtype

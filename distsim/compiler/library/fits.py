@@ -1,4 +1,4 @@
-"""The twins of a fitted distribution. Compiled code has only the fit's `_compiled_fields`."""
+"""The twins of fitted inputs. Compiled code has only an input's `_compiled_fields`."""
 
 from __future__ import annotations
 
@@ -9,8 +9,10 @@ import numpy as np
 from distsim.compiler.library.aliases import Container, Item, Object, StandIns
 from distsim.compiler.library.arrays.views import first_item_pointer
 from distsim.errors import InputError
+from distsim.inputs.arrivals import ArrivalProfile
 from distsim.inputs.fit import PROBABILITY_PROBLEM, CountFit, Fit
 from distsim.inputs.inversion import quantile_at
+from distsim.inputs.profiles.drawing import draw_times
 
 
 def _inverted(table: Container, probabilities: Container) -> Container:
@@ -79,4 +81,17 @@ class _CountFit(CountFit):
         return _whole(_quantile(self._array, u))
 
 
-STAND_INS: StandIns = {Fit: _Fit, CountFit: _CountFit}
+class _ArrivalProfile(ArrivalProfile):
+    @property
+    def mean(self) -> float:
+        return float(self._cumulative[len(self.rates)])
+
+    @property
+    def observations(self) -> int:
+        return self._periods
+
+    def sample(self, rng: Object) -> Any:
+        return draw_times(rng, self._cumulative, self._factor_roots, self.batch, self.step)
+
+
+STAND_INS: StandIns = {Fit: _Fit, CountFit: _CountFit, ArrivalProfile: _ArrivalProfile}

@@ -17,6 +17,7 @@ from distsim.estimators.rare_event import RareEvent
 from distsim.estimators.ratio import Ratio
 from distsim.estimators.uncertain.estimator import RealSystem
 from distsim.estimators.unfolding import Unfolding
+from distsim.estimators.validation import Validation
 from distsim.execution.scenario_table import ScenarioTable
 from distsim.execution.store.identity import Identity
 from distsim.execution.study import Outputs, Settings, Study
@@ -54,6 +55,7 @@ PARTS: dict[str, type] = {
     "rare event": RareEvent,
     "indices": Indices,
     "real system": RealSystem,
+    "validation": Validation,
     "formulas": Formulas,
     "bound formulas": BoundFormulas,
     "fixed count": Rule,

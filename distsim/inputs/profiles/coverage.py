@@ -90,7 +90,9 @@ def _chance_of_none(totals: Floats) -> float:
     return chance
 
 
-def _closed_weekdays(calendar: Calendar, busy: Integers, span: Integers, chance: float) -> list[int]:
+def _closed_weekdays(
+    calendar: Calendar, busy: Integers, span: Integers, chance: float
+) -> list[int]:
     """Return the days of the week that never have an arrival, though they came often enough."""
     if not calendar.is_daily:
         return []

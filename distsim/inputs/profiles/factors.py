@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from distsim.inputs.profiles.drawing import NODES_PER_SCORE, REACH
 from distsim.util.arrays import Floats
 
-# The table is over the standard normal scores from −REACH to REACH.
-REACH = 6.0
-NODES_PER_SCORE = 8
 _SCORES = np.arange(-REACH * NODES_PER_SCORE, REACH * NODES_PER_SCORE + 1) / NODES_PER_SCORE
 _NEARLY_NORMAL = 1e-3  # the dispersion below which Wilson and Hilferty's formula is good to 1e-4
 

@@ -16,6 +16,8 @@ from distsim.inputs.profiles.calendar import WEEK, Calendar, duration_text, week
 from distsim.inputs.units import SECONDS, checked_unit
 from distsim.util import checks
 
+DEFAULT_PERIOD = "1D"
+DEFAULT_STEP = "1h"
 _MOST_STEPS = 100_000
 
 

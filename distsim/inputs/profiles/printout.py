@@ -47,7 +47,10 @@ def _rows_by_weekday(profile: ArrivalProfile) -> Iterator[list[str]]:
     for step, rates in enumerate(np.reshape(profile.rates, (days, -1)).T):
         if rates.any():
             _, clock = calendar.phase_name(step).split()
-            yield [clock, *(_rate_text(rate, profile.rates.max()) if rate else "" for rate in rates)]
+            yield [
+                clock,
+                *(_rate_text(rate, profile.rates.max()) if rate else "" for rate in rates),
+            ]
 
 
 def _table(profile: ArrivalProfile) -> Iterator[str]:

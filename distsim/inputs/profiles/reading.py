@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime
 import numbers
-import os
 import re
 import sys
 from dataclasses import dataclass, field
@@ -12,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from distsim.datafiles.data import checked_heading, open_sheet, shown_date_order
+from distsim.datafiles.data import checked_heading, shown_date_order
 from distsim.datafiles.logs import SAY_THE_ORDER, Durations, Log, read_sheet
 from distsim.datafiles.numbers import is_number
+from distsim.datafiles.reading import Sheet
 from distsim.datafiles.stamp_columns import Stamps, seconds_of, stamps_of_index
 from distsim.datafiles.stamps import (
     DATE_ORDERS,
@@ -57,7 +57,9 @@ def _place(lines: Integers | None, position: int) -> str:
 
 def _of_numbers(values: Floats, unit_seconds: float, lines: Integers | None) -> Arrivals:
     if np.isinf(values).any():
-        raise InputError(f"the time at {_place(lines, int(np.isinf(values).argmax()))} is infinite.")
+        raise InputError(
+            f"the time at {_place(lines, int(np.isinf(values).argmax()))} is infinite."
+        )
     return Arrivals(Stamps(values * unit_seconds), has_dates=False, lines=lines, are_numbers=True)
 
 
@@ -205,11 +207,10 @@ def _of_log(log: Log, heading: str, unit_seconds: float) -> Arrivals:
     return arrivals
 
 
-def of_file(
-    path: str | os.PathLike[str], column: str | None, unit_seconds: float, date_order: str | None
+def of_sheet(
+    sheet: Sheet, column: str | None, unit_seconds: float, date_order: str | None
 ) -> Arrivals:
     """Return the arrivals in one column of a file."""
-    with open_sheet(os.path.expanduser(path)) as sheet:
-        heading = None if column is None else checked_heading(sheet, column)
-        log = read_sheet(sheet, date_order)
+    heading = None if column is None else checked_heading(sheet, str(column))
+    log = read_sheet(sheet, date_order)
     return _of_log(log, heading or _arrival_heading(log, sheet.names), unit_seconds)

@@ -126,7 +126,10 @@ def _bunching(coverage: Coverage, calendar: Calendar, means: Floats) -> Iterator
     factors = arrivals.sum(axis=1) / np.maximum(coverage.counts.expected(means), 1e-300)
     expected = factors[:, None] * exposure * means
     used = expected >= 1  # below that, Pearson's statistic is far from its law
-    degrees = used.sum() - used.any(axis=0).sum() - used.any(axis=1).sum() + 1
+    # Each period's total and each step's total were fitted, which takes a cell's share of both.
+    of_period = expected / np.maximum(expected.sum(axis=1, keepdims=True), 1)
+    of_step = expected / np.maximum(expected.sum(axis=0), 1)
+    degrees = ((1 - of_period) * (1 - of_step))[used].sum()
     if degrees < 2:
         return
     pearson = ((arrivals[used] - expected[used]) ** 2 / expected[used]).sum()

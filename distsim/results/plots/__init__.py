@@ -12,7 +12,7 @@ import numpy as np
 from distsim.errors import InputError
 from distsim.expressions.requirements import requirements
 from distsim.results.data import ResultData
-from distsim.results.plots import curves, decisions, diagnostics, estimates, inputs
+from distsim.results.plots import curves, decisions, diagnostics, estimates, inputs, validation
 from distsim.results.plots.canvas import Canvas
 from distsim.util import checks
 
@@ -27,6 +27,7 @@ _MAX_FIGURE_COLUMNS = 4
 _DRAW: dict[str, Callable[..., None]] = {
     "requirement": decisions.requirement,
     "indices": decisions.indices,
+    "periods": validation.periods,
     "differences": estimates.differences,
     "levels": diagnostics.levels,
     "curve": curves.estimates,
@@ -43,6 +44,7 @@ _DRAW_CURVE = {"estimates": curves.estimates, "differences": curves.differences}
 _CAPTIONS = {
     "requirement": "Each point that was run, and the limit with its tolerance.",
     "indices": "The factors by their share of the variance, with intervals.",
+    "periods": "Each observed period, against the range and the histogram of the replications.",
     "differences": "Differences from the first policy, with their intervals.",
     "levels": "Hits of each threshold. About equal counts mean good splitting.",
     "curve": "The mean, a band that holds all of the true mean at once, and single replications.",
@@ -68,6 +70,7 @@ def kinds_for(result: ResultData) -> list[str]:
     has_path = metadata.options.get("built_in", False) and metadata.traits.replicated
     has_data = {
         "requirement": "meets" in metadata.variables,
+        "periods": "observed" in metadata.details,
         "differences": result.differences is not None,
         "levels": "threshold" in metadata.details,
         "curve": bool(metadata.curves),
@@ -98,6 +101,8 @@ def caption(result: ResultData, kind: str, metric: str, ax: Axes) -> str:
     curve_dim = result.metadata.curves.get(metric)
     if curve_dim and kind == "differences":
         return "Differences from the first policy, in a band that holds all of them at once."
+    if kind == "differences" and not result.metadata.policies:
+        return "The model minus the data, with its interval."
     if curve_dim == "group":
         return "The estimate in each group, in a band that holds all of them at once."
     if curve_dim == "bin":

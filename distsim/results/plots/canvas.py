@@ -157,7 +157,7 @@ class Canvas:
 
     def difference_label(self, quantity: str) -> str:
         """Return the label of an axis that shows a quantity minus that of the first policy."""
-        baseline = shortened(self.coords["policy"][0], 14)
+        baseline = shortened(self.metadata.baseline, 14)
         quantity = quantity.replace("\n", " ")
         one_line = f"{quantity} minus that of {baseline}"
         if len(one_line) <= LABEL_WIDTH:

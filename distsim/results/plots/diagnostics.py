@@ -32,7 +32,7 @@ def _too_few_observations(canvas: Canvas) -> InputError:
     )
 
 
-def _observations(canvas: Canvas) -> Floats:
+def observations_of(canvas: Canvas) -> Floats:
     """Return the metric's samples at the point and policy that are shown: at least two."""
     name = canvas.metadata.sample_names.get(canvas.metric)
     if name is None:
@@ -93,7 +93,7 @@ def convergence(canvas: Canvas) -> None:
     """Draw the running mean and its interval against the number of observations."""
     ax = canvas.ax
     options = canvas.result.options
-    observations = _observations(canvas)
+    observations = observations_of(canvas)
     count = len(observations)
     # The first few intervals are so wide that they would flatten the rest.
     smallest_size = max(2, count // 100, min(10, count // 2))
@@ -114,7 +114,7 @@ def convergence(canvas: Canvas) -> None:
 
 def spread(canvas: Canvas) -> None:
     """Draw a histogram of the metric's independent observations."""
-    observations = _observations(canvas)
+    observations = observations_of(canvas)
     first = observations[0]
     if np.ptp(observations) <= 1e-12 * abs(first):  # a constant gets one bar
         half_width = 0.5 + abs(first) / 10

@@ -174,6 +174,15 @@ def summarize(
     notes = list(warner.notes())
     summary, differences = summary_tables(shown, findings, converged, needed)
     counters = _counters(in_order)
+    samples = None
+    if points.keep_samples:
+        unsampled = set(findings.unsampled)
+        sampled = [name for name in findings.names + counters if name not in unsampled]
+        samples = _samples(study, in_order, sampled)
+        contrast = shown.estimator.contrast(findings, samples)
+        if contrast:
+            differences = contrast.differences
+            warnings += contrast.warnings
     metadata = Metadata(
         study=study.name,
         model=study.model,
@@ -201,11 +210,6 @@ def summarize(
         notes=notes,
         checks=list(checks),
     )
-    samples = None
-    if points.keep_samples:
-        unsampled = set(findings.unsampled)
-        sampled = [name for name in findings.names + counters if name not in unsampled]
-        samples = _samples(study, in_order, sampled)
     details = {name: array for name, (_, array) in findings.details.items()}
     tables = by_origin(table_reader(points), study)
     result = Result(metadata, summary, differences, samples, details, findings.curves, tables)

@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from distsim.datafiles import log_checks
-from distsim.datafiles.data import open_sheet
 from distsim.datafiles.logs import Durations, Log, LogColumn, earliest, read_sheet
 from distsim.datafiles.stamp_columns import Stamps, as_datetimes, as_durations
-from distsim.datafiles.stamps import DATE_ORDERS
 from distsim.datafiles.zones import checked_zone, zone_showing
 from distsim.errors import InputError, warn
+from distsim.studies.analysis.request import FileFormat
 from distsim.util import checks
 from distsim.util.arrays import Integers
 from distsim.util.files import PathLike
@@ -56,22 +55,26 @@ def _sorting(log: Log, leading: str) -> Integers:
     return np.lexsort([*others, log.stamps[leading].seconds])
 
 
-def _read(path: str, date_order: str | None, zone: str | None) -> tuple[pd.DataFrame, list[str]]:
+def _read(path: str, written: FileFormat, zone: str | None) -> tuple[pd.DataFrame, list[str]]:
     """Return a log as a table in the order of time, and the warnings on it."""
     import pandas as pd
 
-    with open_sheet(path) as sheet:
-        log = read_sheet(sheet, date_order)
+    with written.open(path) as sheet:
+        log = read_sheet(sheet, written.date_order)
     for error in log.unreadable.values():
         raise error
-    if zone:
-        log.columns.update({name: stamps.in_zone(zone) for name, stamps in log.stamps.items()})
+    leading = None
+    if log.stamps:
+        leading = earliest({name: stamps.seconds for name, stamps in log.stamps.items()})
+    if zone and leading:
+        first = log.stamps[leading].in_zone(zone)
+        for name, stamps in log.stamps.items():
+            log.columns[name] = first if name == leading else stamps.in_zone(zone, first)
     clock = zone or _zone_of(log)
     columns = {name: _values(column, clock) for name, column in log.columns.items()}
     table = pd.DataFrame(columns, pd.Index(log.lines, name="line"))
     warnings = list(log.doubts.values())
-    if log.stamps:
-        leading = earliest({name: stamps.seconds for name, stamps in log.stamps.items()})
+    if leading:
         warnings += log_checks.warnings_on(log, leading)
         table = table.iloc[_sorting(log, leading)]
     table.attrs["notes"] = log.notes
@@ -79,9 +82,7 @@ def _read(path: str, date_order: str | None, zone: str | None) -> tuple[pd.DataF
 
 
 @with_whole_imports
-def read_log(
-    path: PathLike, *, date_order: str | None = None, zone: str | None = None
-) -> pd.DataFrame:
+def read_log(path: PathLike, *, zone: str | None = None, **file_format: Any) -> pd.DataFrame:
     r"""Read a log of time stamps, with a row for each call or visit, however it was saved.
 
     A warning names the line of a stamp that is out of order, or of an end before its start, and
@@ -92,12 +93,12 @@ def read_log(
     path : str or path
         A CSV, TSV or Parquet file. Its dates may be written in any common way, or be a
         spreadsheet's serial numbers.
-    date_order : {"dmy", "mdy"}, optional
-        Whether the day or the month comes first in 01/02/2025. It is needed only if no date in the
-        file shows it.
     zone : str, optional
         The time zone of the service, such as `"Europe/Paris"`. Stamps without a zone are taken to
         be in it, and others are converted to it.
+    **file_format
+        For what is ambiguous: `date_order`, which is "dmy" or "mdy", and a file's `decimal`,
+        `delimiter` and `header`.
 
     Returns
     -------
@@ -121,11 +122,12 @@ def read_log(
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"read_log takes the path of a file, not {checks.brief(path)}.")
-    if date_order is not None:
-        checks.choice("date_order", date_order, DATE_ORDERS)
+    for name in file_format:
+        checks.choice("option", name, ["zone", *FileFormat.__dataclass_fields__])
+    written = FileFormat.checked(file_format)
     zone = None if zone is None else checked_zone(zone)
     try:
-        table, warnings = _read(os.path.expanduser(path), date_order, zone)
+        table, warnings = _read(os.path.expanduser(path), written, zone)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     for warning in warnings:

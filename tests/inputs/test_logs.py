@@ -1,0 +1,156 @@
+"""A log reads the same however it was saved, and what is wrong in it is named with its line."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from distsim import DistsimWarning, InputError, fit_arrivals, read_log
+
+
+def make_log():
+    rng = np.random.default_rng(1)
+    seconds = np.sort(rng.integers(0, 6 * 86_400, 900))
+    arrived = pd.Timestamp("2025-01-10") + pd.to_timedelta(seconds, unit="s")
+    answered = arrived + pd.to_timedelta(rng.integers(0, 300, len(seconds)), unit="s")
+    ended = answered + pd.to_timedelta(rng.integers(1, 900, len(seconds)), unit="s")
+    answered = answered.where(rng.random(len(seconds)) < 0.9)
+    log = pd.DataFrame({"arrived": arrived, "answered": answered, "ended": ended})
+    return log.astype("M8[us]").sort_values(["arrived", "answered"], ignore_index=True)
+
+
+LOG = make_log()
+SERIALS = (LOG - pd.Timestamp("1899-12-30")) / pd.Timedelta("1D")
+
+
+def text(log=LOG, **options):
+    return log.to_csv(index=False, lineterminator="\n", **options)
+
+
+def with_a_date_column():
+    times = {name: column.dt.strftime("%H:%M:%S") for name, column in LOG.items()}
+    return text(pd.DataFrame({"Date": LOG.arrived.dt.strftime("%d/%m/%Y"), **times}))
+
+
+SAVED = {
+    "as it is": text().encode(),
+    "day first": text(date_format="%d/%m/%Y %H:%M:%S").encode(),
+    "in the US": text(date_format="%m/%d/%y %I:%M:%S %p").encode(),
+    "in Germany": text(sep=";", date_format="%d.%m.%Y %H:%M:%S").encode("cp1252"),
+    "with a mark and CRLF": text().replace("\n", "\r\n").encode("utf-8-sig"),
+    "as Unicode text": text(sep="\t").encode("utf-16"),
+    "serial dates": text(SERIALS).encode(),
+    "serial dates as shown": text(SERIALS, sep=";", decimal=",", float_format="%.5f").encode(),
+    "blank rows": (text().replace("\n", "\n,,\n", 3) + ",,\n\n,,\n").encode(),
+    "a title and a total": f"Calls in January,,\n\n{text()}Total,900,\n".encode(),
+    "an empty last column": text().replace("\n", ",\n").encode(),
+    "columns reversed": text(LOG.iloc[:, ::-1]).encode(),
+    "sorted by the end": text(LOG.sort_values("ended")).encode(),
+    "a column of dates": with_a_date_column().encode(),
+    "Parquet": LOG.to_parquet(),
+}
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def saved(content):
+        (tmp_path / "log.csv").write_bytes(content.encode() if type(content) is str else content)
+        return tmp_path / "log.csv"
+
+    return saved
+
+
+def assert_is_the_log(log):
+    pd.testing.assert_frame_equal(log[LOG.columns].reset_index(drop=True), LOG)
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_every_way_of_saving_gives_the_same_log_and_profile(form, saved):
+    assert_is_the_log(read_log(saved(SAVED[form])))
+    if form != "sorted by the end":
+        assert np.array_equal(
+            fit_arrivals(saved(SAVED[form])).rates, fit_arrivals(LOG.arrived).rates
+        )
+
+
+def test_shuffled_rows_are_sorted_and_the_first_out_of_order_is_named(saved):
+    path = saved(text(LOG.iloc[[0, 1, 5, 2, 3, 4, *range(899, 5, -1)]]))
+    with pytest.warns(
+        DistsimWarning, match=f'line 5 of "arrived" is out of order: {LOG.arrived[2]}'
+    ):
+        assert_is_the_log(read_log(path))
+    with pytest.warns(DistsimWarning, match="line 5 is out of order"):
+        fit_arrivals(path)
+
+
+def test_an_end_before_its_start_is_named_with_its_line(saved):
+    log = LOG.copy()
+    row = log.answered.first_valid_index() + 100
+    log.loc[row, "answered"] = log.arrived[row] + pd.Timedelta("2min")
+    log.loc[row, "ended"] = log.arrived[row] + pd.Timedelta("1min")
+    with pytest.warns(DistsimWarning, match=f'line {row + 2}, "ended" .* is before "answered"'):
+        read_log(saved(text(log)))
+
+
+def test_dropped_seconds_and_short_serial_dates_draw_a_warning(saved):
+    with pytest.warns(DistsimWarning, match='"arrived", "answered", "ended" have no seconds'):
+        read_log(saved(text(date_format="%d/%m/%Y %H:%M")))
+    with pytest.warns(DistsimWarning, match="only good to 864 s"):
+        read_log(saved(text(SERIALS, float_format="%.2f")))
+
+
+def test_an_ambiguous_date_is_refused_unless_the_order_is_given(saved):
+    early = LOG[LOG.ended < "2025-01-13"]
+    path = saved(text(early, date_format="%d/%m/%Y %H:%M:%S"))
+    for read in (read_log, fit_arrivals):
+        with pytest.raises(InputError, match="log.csv: line 2, column 1 .* ambiguous.*date_order="):
+            read(path)
+    assert read_log(path, date_order="dmy").arrived.tolist() == early.arrived.tolist()
+
+
+def test_a_bad_cell_is_named_and_stops_only_those_who_need_its_column(saved):
+    path = saved(text().replace(str(LOG.ended[7]), "soon"))
+    with pytest.raises(InputError, match=r"line 9, column 3 \('ended'\): 'soon' is not a date"):
+        read_log(path)
+    assert fit_arrivals(path).observations == 6
+
+
+def test_the_column_must_be_named_if_several_could_be_meant(saved):
+    path = saved(text(LOG.set_axis(["In", "Seen", "Out"], axis=1)))
+    with pytest.raises(InputError, match='which column has the arrivals: one of "In", "Seen"'):
+        fit_arrivals(path)
+    assert fit_arrivals(path, column="in").mean == pytest.approx(150)
+
+
+def test_offsets_keep_the_local_clock_and_the_true_durations_across_a_change(saved):
+    start = pd.date_range("2025-10-26 00:10:07", periods=12, freq="20min", tz="Europe/Berlin")
+    visits = pd.DataFrame({"start": start, "end": start + pd.Timedelta("15min")})
+    local = visits.apply(lambda column: column.dt.tz_localize(None))
+    for log in (read_log(saved(text(visits))), read_log(saved(text(local)), zone="Europe/Berlin")):
+        assert log.start.dt.hour.tolist() == start.hour.tolist()
+        assert (log.end - log.start == pd.Timedelta("15min")).all()
+
+
+def test_other_columns_keep_their_kinds_and_text_stays_text(saved):
+    log = read_log(saved("at;talk;price;agent\n2025-01-06 08:00:01;00:03:30;1,5;=Zoë\n"))
+    assert log.loc[2].tolist()[1:] == [pd.Timedelta("210s"), 1.5, "=Zoë"]
+
+
+def test_the_command_and_an_experiment_file_fit_the_same_profile(saved, cli, write):
+    profile = fit_arrivals(saved(text()), step="6h", unit="h")
+    flags = ["--arrivals", "arrived", "--step", "6h", "--unit", "h"]
+    assert cli("fit", "log.csv", *flags).out == f"{profile}\n"
+    both = cli(
+        "fit", "log.csv", *flags, "--column", "ended - answered", "--json", "--plot", "p.png"
+    )
+    document = json.loads(both.out)
+    assert document["arrivals"]["rates"] == profile.rates.tolist() and len(document["fits"]) == 1
+    assert "--step goes with --arrivals" in cli("fit", "log.csv", "--step", "1h").err
+
+    write("model.py", "def day(rng, arrivals):\n    return len(arrivals.sample(rng))\n")
+    table = '{ fit_arrivals = "log.csv", column = "arrived", step = "6h", unit = "h" }'
+    write("day.toml", f'model = "model.py:day"\nseed = 1\n[params]\narrivals = {table}\n')
+    document = json.loads(cli("run", "day.toml", "--workers", "0", "--json").out)
+    assert document["options"]["params"]["arrivals"] == repr(profile)
+    assert document["summary"][0]["estimate"] == pytest.approx(150, rel=0.05)
