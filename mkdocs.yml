@@ -63,6 +63,8 @@ nav:
   - How-to guides:
       - models.md
       - inputs.md
+      - arrivals.md
+      - validation.md
       - queues.md
       - engine.md
       - compiled.md

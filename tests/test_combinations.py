@@ -313,6 +313,13 @@ STUDIES = {
         },
         {"tolerance": 0.39},
     ),
+    "validate": Study(
+        distsim.validate,
+        "replication",
+        {"crn", "skip", "keep", "sweep"},
+        {"observed": {"x": [0.2, 0.9, 0.4, 0.1, 0.5]}, "replications": 40},
+        FEW,
+    ),
     "steady_state": Study(
         distsim.steady_state, "process", LONG, {"replications": 3, "observations": 2000}, SHORT
     ),

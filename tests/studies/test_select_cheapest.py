@@ -194,3 +194,17 @@ def test_a_wrong_statistic_is_named_by_the_first_rows(require, message):
 
     with pytest.raises(InputError, match=message):
         cheapest(model, require=require, tolerance=0.1)
+
+
+def test_a_cost_may_add_up_a_list():
+    def shifts(rng, staff, rent=1):
+        return rng.normal(10 / min(staff), 0.1)
+
+    options = {"require": "value <= 6", "tolerance": 0.5, "seed": 1, "workers": 0}
+    options["sweep"] = {"staff": [[4, 4], [2, 2, 3], [1, 1]]}
+    result = distsim.select_cheapest(shifts, cost="8 * sum(staff) + max(staff)", **options)
+    assert result.summary.cost.values.ravel().tolist() == [68, 59, 17]
+    assert result.best == {"staff": [2, 2, 3]}
+    for cost, message in (("2 * staff", "this is a list"), ("sum(rent)", "that is a list")):
+        with pytest.raises(distsim.InputError, match=message):
+            distsim.select_cheapest(shifts, cost=cost, **options)

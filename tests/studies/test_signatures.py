@@ -15,6 +15,7 @@ REQUIRED = {
     "select_best": {"indifference": 1},
     "select_cheapest": {"require": "value <= 1", "tolerance": 1},
     "sensitivity": {"vary": {"scale": (1, 2)}},
+    "validate": {"observed": {"value": [4.5, 5.5, 5.0]}},
     "steady_state": {},
     "restart": {"level": 5},
 }

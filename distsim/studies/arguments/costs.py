@@ -9,18 +9,21 @@ import numpy as np
 
 from distsim.errors import InputError
 from distsim.expressions import syntax
+from distsim.expressions.aggregates import Aggregate
 from distsim.expressions.nodes import Evaluator, Function
 from distsim.expressions.operators import Selection
-from distsim.expressions.values import flat
+from distsim.expressions.values import Ragged, Value
 from distsim.rows import Failure, Params
 from distsim.studies.arguments.scenarios import Scenarios
 from distsim.util import checks
-from distsim.util.arrays import Array
 
 
-def _parameter_column(name: str, scenarios: Scenarios) -> Array:
-    """Return a parameter's value in each scenario: all strings, or else numbers, True being 1."""
+def _parameter_column(name: str, scenarios: Scenarios) -> Value:
+    """Return a parameter's value in each scenario: all strings, all lists, or else numbers."""
     values = [scenarios.value(name, scenario.params) for scenario in scenarios.all]
+    if all(isinstance(value, list | tuple | np.ndarray) for value in values):
+        entries = [checks.real(f'each of "{name}"', entry) for value in values for entry in value]
+        return Ragged(np.array(entries, float), np.array([len(value) for value in values]))
     if all(isinstance(value, str) for value in values):
         return np.array(values, object)
     numbers = []
@@ -34,7 +37,7 @@ def _costs_by_expression(text: str, scenarios: Scenarios) -> list[object]:
     """Return the value in each scenario of an expression such as "3 * nurses + beds"."""
     root = syntax.parse(text)
     for node in root.walk():
-        if isinstance(node, Function | Selection):
+        if isinstance(node, Function | Selection) and not isinstance(node, Aggregate):
             raise node.error("a cost is arithmetic on the parameters. For more, pass a function.")
     columns = {}
     for name, node in root.names.items():
@@ -43,7 +46,13 @@ def _costs_by_expression(text: str, scenarios: Scenarios) -> list[object]:
         except InputError as error:
             raise node.error(f"in the cost, {error}") from None
     evaluator = Evaluator(columns, len(scenarios.all))
-    return flat(evaluator.numbers(root)).tolist()
+    for node in root.walk():
+        if isinstance(node, Aggregate) and not isinstance(evaluator.numbers(node.argument), Ragged):
+            raise node.error(f"in a cost, {node.symbol} is for a parameter that is a list.")
+    costs = evaluator.numbers(root)
+    if isinstance(costs, Ragged):
+        raise root.error("a cost is one number, and this is a list. Add it up with sum(…).")
+    return costs.tolist()
 
 
 def _costs_by_function(function: Callable[..., object], scenarios: Scenarios) -> list[object]:
