@@ -88,7 +88,7 @@ class ArrivalProfile(FittedInput):
         once_each = np.ones(len(counts.arrivals))
         means = counts.means(once_each)
         spread = counts.spread(once_each, means)
-        step = calendar.step / calendar.unit_seconds
+        step = calendar.step_in_unit
         return cls(
             rates=means / step,
             step=step,
@@ -236,4 +236,6 @@ class ArrivalProfile(FittedInput):
     def __str__(self) -> str:
         from distsim.inputs.profiles.printout import printout
 
-        return printout(self)
+        remarks = [f"Note: {note}" for note in self.notes]
+        remarks += [f"Warning: {warning}" for warning in self.warnings]
+        return printout(self.rates, self.dispersion, self.counts, self.calendar, remarks)

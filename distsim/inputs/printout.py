@@ -81,18 +81,19 @@ def _table(evidence: Evidence) -> Iterator[str]:
         yield "  ".join([*texts, *figures]).rstrip()
 
 
-def _paragraph(text: str) -> str:
+def paragraph(text: str) -> str:
+    """Return a remark, wrapped for the terminal."""
     return textwrap.fill(plain(text), _WIDTH, subsequent_indent="  ", break_long_words=False)
 
 
 def as_text(law: Law, evidence: Evidence) -> str:
     """Return a headline, the best candidates, and the notes and warnings."""
     unit = f" in {evidence.unit}" if evidence.unit else ""
-    blocks = [_paragraph(f"{label(law, evidence)}{unit}, from {_data(evidence)}")]
+    blocks = [paragraph(f"{label(law, evidence)}{unit}, from {_data(evidence)}")]
     if evidence.ranks[-1].family != EMPIRICAL:
         blocks.append("\n".join(_table(evidence)))
     remarks = [f"Note: {note}" for note in evidence.notes]
     remarks += [f"Warning: {warning}" for warning in evidence.warnings]
     if remarks:
-        blocks.append("\n".join(map(_paragraph, remarks)))
+        blocks.append("\n".join(map(paragraph, remarks)))
     return "\n\n".join(blocks)

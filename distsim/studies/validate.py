@@ -84,15 +84,16 @@ def validate(
     without variance reduction. By default there are 1,000 replications, or 20 for each period if
     that is more. A target applies to the model's own means.
 
+    By default every column of numbers is compared. `metrics` chooses among them, and may say what
+    one stands for, as in `{"late": "mean(waits > 5)"}`. A statistic is then taken within each
+    replication.
+
     Parameters
     ----------
     model : callable
         As in `run`.
     observed : DataFrame, mapping or path
         A row for each period, and a column for each metric. An empty cell is left out.
-    metrics : list or mapping of str, optional
-        The columns to compare, by default all that hold numbers. A mapping says what each stands
-        for, as in `{"late": "mean(waits > 5)"}`. A statistic is taken within each replication.
 
     Returns
     -------

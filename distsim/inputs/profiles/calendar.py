@@ -50,6 +50,10 @@ class Calendar(NamedTuple):
         return self.step * self.steps
 
     @property
+    def step_in_unit(self) -> float:
+        return self.step / self.unit_seconds
+
+    @property
     def is_daily(self) -> bool:
         """Whether each period is a day whose date is known."""
         return self.has_dates and self.period == DAY

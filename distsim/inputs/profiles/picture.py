@@ -24,7 +24,7 @@ def _mark_the_clock(ax: Any, calendar: Calendar) -> None:
     if calendar.period == WEEK:
         ticks = ticks[:-1]
         names = [name.removesuffix(" 00:00") for name in names[:-1]]
-    ax.set_xticks(ticks * calendar.step / calendar.unit_seconds, names)
+    ax.set_xticks(ticks * calendar.step_in_unit, names)
 
 
 def draw(rates: Floats, counts: Counts, calendar: Calendar, ax: Any) -> Any:
@@ -33,7 +33,7 @@ def draw(rates: Floats, counts: Counts, calendar: Calendar, ax: Any) -> Any:
         from matplotlib import pyplot
 
         ax = pyplot.figure(figsize=_FIGURE_SIZE, layout="constrained").subplots()
-    step = calendar.step / calendar.unit_seconds
+    step = calendar.step_in_unit
     rows, steps = np.nonzero((counts.exposure >= _LEAST_EXPOSURE) & (rates > 0))
     is_shown = rows % max(len(rows) // _MOST_DOTS, 1) == 0
     rows = rows[is_shown]
