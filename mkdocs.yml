@@ -59,7 +59,9 @@ plugins:
 
 nav:
   - Home: index.md
-  - Tutorial: tutorial.md
+  - Tutorials:
+      - A first model: tutorial.md
+      - roster-tutorial.md
   - How-to guides:
       - models.md
       - inputs.md

@@ -1,4 +1,4 @@
-"""From many logs of one call centre to a roster: how often the one that is chosen is good enough."""
+"""From many logs of one call centre to a roster: how often the chosen one is good enough."""
 
 import sys
 import tomllib
