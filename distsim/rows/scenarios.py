@@ -23,6 +23,9 @@ class Drawn(Protocol):
     def values(self, row: int) -> Params:
         """Return the values that are drawn for this row."""
 
+    def number(self, row: int) -> int:
+        """Return the number of a row's draw. Rows with the same number have the same values."""
+
     def alike_until(self, row: int) -> int:
         """Return the next row whose values may differ from this one's."""
 

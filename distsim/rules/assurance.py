@@ -70,7 +70,8 @@ class _Referee(ThresholdReferee):
             return 1 / (point.n * (1 - self.rule.assurance))
         deviation = np.sqrt(plausible.variance + analysis.blur**2)
         score = abs(t_quantile(math.inf, self.rule.assurance))
-        return float(analysis.noise_error(max(score, 1.0) * deviation)[0])
+        of_spread = analysis.spread_error(max(score, 1.0) * deviation)
+        return math.hypot(plausible.level_error[0], of_spread[0])
 
     def _reach(self, excess: Floats, noise: Floats, error: float, *, upper: bool) -> float:
         """Return how far the assured quantile may truly lie on one side, but for this `error`."""

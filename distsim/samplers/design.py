@@ -93,6 +93,9 @@ class _Draws(NamedTuple):
             values[name] = copy.deepcopy(values[name])
         return values
 
+    def number(self, row: int) -> int:
+        return row
+
     def alike_until(self, row: int) -> int:
         return row + 1
 

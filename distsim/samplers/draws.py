@@ -112,8 +112,12 @@ class _DrawnInputs:
 
     def values(self, row: int) -> Params:
         """Return the inputs of this row. An object is copied, in case it is altered."""
-        draw = self._draw(self._schedule.visit(row)[0])
+        draw = self._draw(self.number(row))
         return copy.deepcopy(draw.values) if draw.is_alterable else draw.values
+
+    def number(self, row: int) -> int:
+        """Return the number of a row's draw."""
+        return self._schedule.visit(row)[0]
 
     def alike_until(self, row: int) -> int:
         """Return the next row that has other inputs."""

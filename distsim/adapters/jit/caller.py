@@ -29,6 +29,7 @@ from distsim.rows import Block, Failure, Reply, Rows, Span
 from distsim.streams import Family
 
 _MOST_DRAWN_ROWS = 256  # in a call, if each row has its own parameters
+_MOST_KEPT_TAPES = 1200
 _MOST_SLOWLY_READ_ROWS = 256  # in a call, while outputs can only be read one by one
 
 
@@ -83,6 +84,8 @@ class JitCaller(Caller):
         self._loaded: dict[int, _Loaded] = {}  # by the id of their build
         # By the id of a machine and a form of its rows, once that has been read without trouble.
         self._readers: dict[tuple[int, leaves.RowForm | None], leaves.BulkReader] = {}
+        # By scenario and draw. A draw's rows come in several turns, and its tape is slow to make.
+        self._tapes: dict[tuple[int, int], tuple[Build, Tape]] = {}
         self._watchdog = Watchdog(request.timeout)
         self._extremes = Extremes()
         self.load: Callable[[Build, list[str]], Machine] = _load_machine  # a `Scout` replaces it
@@ -164,11 +167,18 @@ class JitCaller(Caller):
         tapes: list[Tape] = []
         row = span.start
         while row < stop:
-            build_for_row, arguments = self._builds.find(scenario.at(row))
-            if build_for_row is not build:
-                break
+            draw = span.scenario, scenario.drawn.number(row)
+            build_for_row, tape = self._tapes.get(draw, (None, None))
+            if build_for_row is not build or tape is None:
+                build_for_row, arguments = self._builds.find(scenario.at(row))
+                if build_for_row is not build:
+                    break
+                tape = machine.tape(build.form, arguments)
+                if len(self._tapes) >= _MOST_KEPT_TAPES:
+                    self._tapes.clear()
+                self._tapes[draw] = build, tape
             next_draw = min(scenario.drawn.alike_until(row), stop)
-            tapes += [machine.tape(build.form, arguments)] * (next_draw - row)
+            tapes += [tape] * (next_draw - row)
             row = next_draw
         return tapes
 

@@ -126,18 +126,18 @@ class UnderDraws:
         above = np.hypot(factor * above, of_simulation)
         return self._ends(below, above, self._stretch(joint_tail))
 
-    def noise_error(self, distance: Floats) -> Floats:
-        """Return the standard error that the noise gives to a quantile so far from the median."""
+    def spread_error(self, distance: Floats) -> Floats:
+        """Return the standard error that the noise gives to a quantile's distance from the rest."""
         plausible = self.plausible
         error = plausible.variance_error
         relative = np.where(error > 0, error / np.maximum(plausible.variance, error) / 2, 0.0)
-        relative = np.hypot(_OF_QUANTILE * relative, _SHAPE_DOUBT * plausible.shapeless)
-        return np.hypot(plausible.level_error, distance * relative)
+        return distance * np.hypot(_OF_QUANTILE * relative, _SHAPE_DOUBT * plausible.shapeless)
 
     def errors_of_ends(self) -> tuple[Floats, Floats]:
-        """Return the standard error of an end from the noise, and that from the draws being few."""
+        """Return an end's chief standard error from the noise, and that from the few draws."""
         below, above = self._arms
-        of_noise = self.noise_error(np.hypot(below, above) / math.sqrt(2))
+        of_spread = self.spread_error(np.hypot(below, above) / math.sqrt(2))
+        of_noise = np.maximum(self.plausible.level_error, of_spread)
         # The density at each end is read from a wide stretch, since the draws near it are few.
         outer_tail = self._tail / 2
         inner_tail = np.minimum(4 * self._tail, _MOST_TAIL + self._tail / 10)
