@@ -164,13 +164,14 @@ class UnderDraws:
         """
         plausible = self.plausible
         values = plausible.values
-        of_draws = self.multiplier * np.sqrt(plausible.variance / self.draws)
+        mean = np.nansum(values, axis=1) / self.draws
+        variance = np.nansum((values - mean[:, None]) ** 2, axis=1) / self.draws
+        is_constant = plausible.variance == 0
+        of_draws = np.where(is_constant, 0.0, self.multiplier * np.sqrt(variance / self.draws))
         runs = values.shape[1] // stratum
         if runs >= 3 and runs * stratum == values.shape[1]:
             means = values.reshape(len(values), runs, stratum).mean(axis=2)
             error = means.std(axis=1, ddof=1) / math.sqrt(runs)
             of_draws = np.fmin(of_draws, t_quantile(runs - 1, 1 - self._tail) * error)
-        mean = np.nansum(values, axis=1) / self.draws
-        is_constant = plausible.variance == 0
         half_width = np.hypot(self.multiplier * plausible.level_error, of_draws)
-        return np.where(is_constant, self.median, mean), half_width
+        return np.where(is_constant & (half_width == 0), self.median, mean), half_width

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.stats.draws.response import Response
+from distsim.stats.draws.response import Response, usual_range
 from distsim.util.arrays import Floats, Mask
 
 FEWEST_DRAWS = 3
@@ -44,7 +44,7 @@ class Plausible:
     """
 
     values: Floats  # over (column, draw), NaN for a draw that has no estimate
-    variance: Floats  # of those
+    variance: Floats  # of those, with any outliers pulled in
     variance_error: Floats  # its standard error, as far as the noise causes it
     level_error: Floats  # the standard error that the noise gives to all the values together
     # The share of the variance that follows no shape of the regression, and is known only as a sum.
@@ -80,6 +80,26 @@ def _error_like(halves: Floats) -> Floats:
     return (halves[..., 0] - halves[..., 1]) / 2
 
 
+def _without_outliers(readings: Readings) -> Readings:
+    """Return the readings with each wild draw pulled in towards the median, its noise and all.
+
+    Such a draw, as of a queue that runs away, would otherwise make up all of the variances. What
+    the central runs reach too is only noise, and stays.
+    """
+    drawn = readings.drawn
+    median = np.median(drawn, axis=1, keepdims=True)
+    lowest, highest = (limit[:, None] for limit in usual_range(drawn))
+    of_noise = readings.central - _mean_of_known(readings.central)[:, None]
+    lowest = np.fmin(lowest, median + np.fmin.reduce(of_noise, axis=1, keepdims=True))
+    highest = np.fmax(highest, median + np.fmax.reduce(of_noise, axis=1, keepdims=True))
+    pulled_in = np.clip(drawn, lowest, highest)
+    scale = ((pulled_in - median) / (drawn - median))[..., None]
+    halves = pulled_in[..., None] + scale * (readings.drawn_halves - drawn[..., None])
+    is_wild = (pulled_in != drawn)[..., None]
+    halves = np.where(is_wild, halves, readings.drawn_halves)
+    return readings._replace(drawn=pulled_in, drawn_halves=halves)
+
+
 def _controlled(readings: Readings) -> tuple[Floats, Floats]:
     """Return the estimates less the noise that the central runs share, and the variances left.
 
@@ -110,8 +130,9 @@ def _shrunk(part: Floats, noise: Floats) -> tuple[Floats, Floats]:
     return part * np.sqrt(_or_zero(signal / variance))[:, None], signal
 
 
-def _denoised(readings: Readings, response: Response) -> Plausible:
+def _denoised(as_read: Readings, response: Response) -> Plausible:
     """Return the plausible values, given estimates at every draw."""
+    readings = _without_outliers(as_read)
     draws = readings.drawn.shape[1]
     estimates, noise = _controlled(readings)
     rounding = _ROUNDING * readings.size
@@ -148,14 +169,14 @@ def _denoised(readings: Readings, response: Response) -> Plausible:
     central_error = np.sqrt(_mean_of_known(central_deviations**2) / (central_draws - 1))
     residual_variance = (rest * rest).sum(axis=1) / leverage_of_rest.sum()
     return Plausible(
-        values=values + (level - bias.mean(axis=1))[:, None],
+        values=values + (level - bias.mean(axis=1))[:, None] + (as_read.drawn - readings.drawn),
         variance=variance,
         variance_error=np.where(np.sqrt(variance_error) <= rounding, 0.0, variance_error),
         level_error=np.where(level_error <= rounding, 0.0, level_error),
         shapeless=_or_zero(surely_unexplained * blurred / variance),
         central_error=np.where(central_error <= rounding, 0.0, central_error),
-        least=readings.drawn.min(axis=1),
-        greatest=readings.drawn.max(axis=1),
+        least=as_read.drawn.min(axis=1),
+        greatest=as_read.drawn.max(axis=1),
         input_variances=response.variances(centred, residual_variance) * (variance > 0)[:, None],
     )
 

@@ -11,6 +11,7 @@ from distsim.util.arrays import Floats
 
 # Where the line may bend, as quantiles of an input. The first are used when there is little room.
 _KNOTS = 0.5, 0.2, 0.8, 0.05, 0.95
+_OUTER_SHARE = 0.025
 _DRAWS_A_SLOPE = 4
 _DRAWS_A_BEND = 6
 _NEGLIGIBLE = 1e-9  # a direction with less variance than this only repeats the others
@@ -18,25 +19,48 @@ _NEGLIGIBLE = 1e-9  # a direction with less variance than this only repeats the 
 _Column = tuple[tuple[int, ...], Floats]  # the inputs of which it is made, and its values
 
 
-def _standardised(values: Floats) -> Floats | None:
-    """Return the values with a mean of 0 and a variance of 1, or None if they do not vary.
+def usual_range(values: Floats) -> tuple[Floats, Floats]:
+    """Return the limits beyond which a value is an outlier, along the last axis.
 
-    One that is not finite, as a heavy tail's mean may be, counts as the most extreme other.
+    They are twice as far from the median as the outer 2.5% begin. Where those are at the median
+    itself, as with a rare event, there is no limit.
     """
-    finite = values[np.isfinite(values)]
-    if not len(finite) or finite.min() == finite.max():
+    in_order = np.sort(values, axis=-1)
+    count = values.shape[-1]
+    outer = int(_OUTER_SHARE * count)
+    median = in_order[..., count // 2]
+    below = median - in_order[..., outer]
+    above = in_order[..., -1 - outer] - median
+    return (
+        np.where(below > 0, median - 2 * below, -np.inf),
+        np.where(above > 0, median + 2 * above, np.inf),
+    )
+
+
+def _standardised(values: Floats) -> Floats | None:
+    """Return the values with a mean of 0 and a variance of 1, or None if they do not vary."""
+    if values.min() == values.max():
         return None
-    values = np.clip(np.nan_to_num(values), finite.min(), finite.max())
     centred = values - values.mean()
     centred /= np.abs(centred).max()  # so that the squares cannot overflow
     return np.asarray(centred / centred.std())
+
+
+def _tamed(feature: Floats) -> Floats:
+    """Return a feature with no outlier to swamp the rest. Where it is unknown it has its median."""
+    known = feature[np.isfinite(feature)]
+    if not len(known):
+        return np.zeros(len(feature))
+    median = np.sort(known)[len(known) // 2]
+    return np.clip(np.where(np.isfinite(feature), feature, median), *usual_range(known))
 
 
 def _slopes(features: Sequence[Floats], most: int) -> list[_Column]:
     """Return the features that vary. If they are too many, each input keeps its first ones."""
     ranked = []
     for number, of_input in enumerate(features):
-        varying = [column for column in map(_standardised, of_input) if column is not None]
+        columns = [_standardised(_tamed(feature)) for feature in of_input]
+        varying = [column for column in columns if column is not None]
         ranked += [(rank, number, column) for rank, column in enumerate(varying)]
     ranked.sort(key=lambda entry: entry[:2])
     return [((number,), column) for _, number, column in ranked[:most]]
