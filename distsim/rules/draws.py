@@ -119,8 +119,9 @@ class SteadyEnds(DrawPrecision):
         usual = self._usual.judge(estimate, names, twins)
         is_cheap = estimate.n < _RUNS_A_ROW * _CHEAP_ROWS
         strict = _STRICT * np.hypot(estimate.noise_error, estimate.draw_error)
-        # Few draws make the ends vary from run to run, but do not make them wrong on average.
-        lenient = np.maximum(_LENIENT * estimate.noise_error, estimate.draw_error)
+        # The far end of a long tail varies with the draws, but not the share of inputs within it.
+        of_draws = np.minimum(estimate.draw_error, estimate.rank_error)
+        lenient = np.maximum(_LENIENT * estimate.noise_error, of_draws)
         excess = np.where(is_cheap, strict, lenient) / _MOVEMENT
         is_idle = ~(estimate.effect > estimate.simulation)
         # An effect that the noise may hide is looked for as long as that is cheap.

@@ -27,6 +27,7 @@ class UncertainEstimate(Estimate):
     # The standard error of an end, in half-widths: from the noise, and from the draws being few.
     noise_error: Floats
     draw_error: Floats
+    rank_error: Floats  # what the latter would be if the values were normal
     effect: Floats  # the standard deviation that the inputs cause, or 0 if none has been seen
     p_lower: Floats  # the share of the inputs under which the true value is below zero
 
@@ -128,6 +129,7 @@ class Analysis:
             simulation=simulation,
             noise_error=of_noise / half_width,
             draw_error=of_draws / half_width,
+            rank_error=self.bounds.rank_error,
             effect=np.where(plausible.has_effect, np.sqrt(plausible.variance), 0.0),
             p_lower=self.bounds.share_below_zero(),
         )

@@ -70,7 +70,7 @@ class UnderDraws:
         distribution. So these ranks allow for the draws being few.
         """
         rank = tail * (self.draws + 1)
-        stretch = self._stretch(tail)
+        stretch = self._stretch(tail) * np.sqrt(1 + _STUDENT * self.plausible.relative_error**2)
         below = self.median - self._at_rank(rank)
         above = self._at_rank(self.draws + 1 - rank) - self.median
         return below * stretch, above * stretch
@@ -79,9 +79,9 @@ class UnderDraws:
     def blur(self) -> Floats:
         """The standard deviation that the simulation's error adds to each plausible value."""
         plausible = self.plausible
-        error = plausible.variance_error
-        of_spread = np.where(error > 0, _STUDENT * error**2 / (plausible.variance + error), 0.0)
-        return np.sqrt(plausible.level_error**2 + of_spread)
+        # The noise may hide an effect, unless the variance is well above its own error.
+        hidden = np.maximum(plausible.variance_error - plausible.variance / 2, 0.0)
+        return np.sqrt(plausible.level_error**2 + _STUDENT * hidden)
 
     @cached_property
     def _arms(self) -> tuple[Floats, Floats]:
@@ -129,14 +129,13 @@ class UnderDraws:
     def spread_error(self, distance: Floats) -> Floats:
         """Return the standard error that the noise gives to a quantile's distance from the rest."""
         plausible = self.plausible
-        error = plausible.variance_error
-        relative = np.where(error > 0, error / np.maximum(plausible.variance, error) / 2, 0.0)
-        return distance * np.hypot(_OF_QUANTILE * relative, _SHAPE_DOUBT * plausible.shapeless)
+        of_deviation = plausible.relative_error / 2
+        return distance * np.hypot(_OF_QUANTILE * of_deviation, _SHAPE_DOUBT * plausible.shapeless)
 
     def errors_of_ends(self) -> tuple[Floats, Floats]:
         """Return an end's chief standard error from the noise, and that from the few draws."""
         below, above = self._arms
-        of_spread = self.spread_error(np.hypot(below, above) / math.sqrt(2))
+        of_spread = self.spread_error((below + above) / 2)
         of_noise = np.maximum(self.plausible.level_error, of_spread)
         # The density at each end is read from a wide stretch, since the draws near it are few.
         outer_tail = self._tail / 2
@@ -144,8 +143,14 @@ class UnderDraws:
         gaps = np.subtract(self._reach(outer_tail), self._reach(inner_tail))
         slope = np.sqrt((gaps * gaps).mean(axis=0))
         slope /= _normal_quantile(inner_tail) - _normal_quantile(outer_tail)
-        density = np.exp(-(_normal_quantile(self._tail) ** 2) / 2) / math.sqrt(2 * math.pi)
-        return of_noise, slope * np.sqrt(self._tail * (1 - self._tail) / self.draws) / density
+        return of_noise, slope * self.rank_error * -_normal_quantile(self._tail)
+
+    @cached_property
+    def rank_error(self) -> Floats:
+        """The standard error that so few draws leave in an end of normal values, in half-widths."""
+        score = -_normal_quantile(self._tail)
+        density = np.exp(-score * score / 2) / math.sqrt(2 * math.pi)
+        return np.asarray(np.sqrt(self._tail * (1 - self._tail) / self.draws) / density / score)
 
     def share_below_zero(self) -> Floats:
         """Return the share of the inputs under which the true value is negative."""

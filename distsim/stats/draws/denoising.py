@@ -18,10 +18,16 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.stats.draws.response import Response, usual_range
-from distsim.util.arrays import Floats, Mask
+from distsim.util.arrays import Floats, Integers, Mask
 
 FEWEST_DRAWS = 3
 _ROUNDING = 1e-13  # of a statistic's size: estimates that differ by less are the same
+_OUTER_SHARE = 0.1  # of the draws, at each end
+_MIDDLE_TO_WHOLE = 1.5  # the standard deviation of normal values, over that of all but the outer
+_DRAWS_A_CLASS = 50
+_MOST_CLASSES = 12
+_MOST_LEVERAGE = 0.3
+_MOST_CHANGE = 3.0  # standard deviations of a draw's noise
 _SURELY = 2.0  # standard errors
 
 
@@ -46,6 +52,8 @@ class Plausible:
     values: Floats  # over (column, draw), NaN for a draw that has no estimate
     variance: Floats  # of those, with any outliers pulled in
     variance_error: Floats  # its standard error, as far as the noise causes it
+    # That error as a share of the variance; or the same among the middle draws, if that is less.
+    relative_error: Floats
     level_error: Floats  # the standard error that the noise gives to all the values together
     # The share of the variance that follows no shape of the regression, and is known only as a sum.
     shapeless: Floats
@@ -100,19 +108,38 @@ def _without_outliers(readings: Readings) -> Readings:
     return readings._replace(drawn=pulled_in, drawn_halves=halves)
 
 
-def _controlled(readings: Readings) -> tuple[Floats, Floats]:
+def _classes(drawn: Floats, response: Response) -> Integers:
+    """Return a number for each column's draws, which is shared by those with like fitted values."""
+    columns, draws = drawn.shape
+    centred = drawn - drawn.mean(axis=1, keepdims=True)
+    fitted = np.sum([centred @ layer.T @ layer for layer in response.layers], axis=0)
+    ranks = fitted.argsort(axis=1, kind="stable").argsort(axis=1)
+    count = min(max(draws // _DRAWS_A_CLASS, 1), _MOST_CLASSES)
+    return np.asarray(ranks * count // draws + count * np.arange(columns)[:, None])
+
+
+def _class_sums(values: Floats, classes: Integers) -> Floats:
+    """Return for each draw the sum of the values in its class."""
+    return np.asarray(np.bincount(classes.ravel(), values.ravel())[classes], float)
+
+
+def _controlled(readings: Readings, classes: Integers) -> tuple[Floats, Floats]:
     """Return the estimates less the noise that the central runs share, and the variances left.
 
-    The central runs also show how biased an estimate from so few runs is, and that is taken off.
+    Each class has its own coefficient, since noise often grows with the value. The central runs
+    also show how biased an estimate from so few runs is, and that is taken off.
     """
     of_drawn = _error_like(readings.drawn_halves)
-    of_central = _or_zero(_error_like(readings.central_halves))
-    products = (_or_zero(of_drawn) * of_central).sum(axis=1)
-    coefficient = _or_zero(products / (of_central * of_central).sum(axis=1))[:, None]
+    of_central = np.where(np.isfinite(of_drawn), _or_zero(_error_like(readings.central_halves)), 0)
+    products = _class_sums(_or_zero(of_drawn) * of_central, classes)
+    squares = _class_sums(of_central * of_central, classes)
+    coefficient = _or_zero(products / squares)
     central_mean = _mean_of_known(readings.central)
     shared = coefficient * _or_zero(readings.central - central_mean[:, None])
     bias = _or_zero(central_mean - readings.overall)
-    noise = _or_mean((of_drawn - coefficient * of_central) ** 2)
+    # A coefficient fits its own draws too well, by about as much as it misses elsewhere.
+    leverage = np.minimum(_or_zero(of_central * of_central / squares), _MOST_LEVERAGE)
+    noise = _or_mean(((of_drawn - coefficient * of_central) / (1 - leverage)) ** 2)
     return readings.drawn - shared - bias[:, None], noise
 
 
@@ -130,11 +157,35 @@ def _shrunk(part: Floats, noise: Floats) -> tuple[Floats, Floats]:
     return part * np.sqrt(_or_zero(signal / variance))[:, None], signal
 
 
+def _errors_of_variance(values: Floats, noise: Floats) -> tuple[Floats, Floats]:
+    """Return the standard error of the variance of centred values, and what it is if they are 0."""
+    draws = values.shape[1]
+    # The square of a normal number has a variance of 2, and a mean square of 3.
+    of_noise = 4 * (noise * noise).mean(axis=1) / 3 / draws
+    return np.sqrt(4 * (values * values * noise).mean(axis=1) / draws + of_noise), np.sqrt(of_noise)
+
+
+def _relative_error_of_middle(values: Floats, noise: Floats) -> Floats:
+    """Return the relative error of the variance among all but the outer draws.
+
+    Where noise grows with the value, a long tail's draws make the variance unsure, though their
+    order is clear. It is unknown if most draws show no noise, as with a rare event.
+    """
+    outer = int(_OUTER_SHARE * values.shape[1])
+    middle = values.argsort(axis=1, kind="stable")[:, outer : values.shape[1] - outer]
+    values = np.take_along_axis(values, middle, axis=1)
+    noise = np.take_along_axis(noise, middle, axis=1)
+    values = _MIDDLE_TO_WHOLE * (values - values.mean(axis=1, keepdims=True))
+    error, _ = _errors_of_variance(values, noise)
+    return np.where(np.median(noise, axis=1) > 0, error / values.var(axis=1), np.nan)
+
+
 def _denoised(as_read: Readings, response: Response) -> Plausible:
     """Return the plausible values, given estimates at every draw."""
     readings = _without_outliers(as_read)
     draws = readings.drawn.shape[1]
-    estimates, noise = _controlled(readings)
+    classes = _classes(readings.drawn, response)
+    estimates, noise = _controlled(readings, classes)
     rounding = _ROUNDING * readings.size
     bias = _further_bias(readings)
     level = estimates.mean(axis=1)
@@ -155,13 +206,17 @@ def _denoised(as_read: Readings, response: Response) -> Plausible:
     part, unexplained = _shrunk(rest, noise @ leverage_of_rest / draws)
     values += part
     variance += unexplained
+    # A draw with little noise is known well by itself, however the regression misses it.
+    usual_noise = _class_sums(noise, classes) / _class_sums(np.ones(noise.shape), classes)
+    most_change = _MOST_CHANGE * np.sqrt(np.maximum(noise, usual_noise))
+    values = np.clip(values, centred - most_change, centred + most_change)
     variance[np.sqrt(variance) <= rounding] = 0.0
     values[variance == 0] = 0.0
 
-    # The square of a normal number has a variance of 2, and a mean square of 3.
-    error_of_noise = 4 * (noise * noise).mean(axis=1) / 3 / draws
-    variance_error = np.sqrt(4 * (values * values * noise).mean(axis=1) / draws + error_of_noise)
-    surely_unexplained = np.maximum(unexplained - _SURELY * np.sqrt(error_of_noise), 0.0)
+    variance_error, error_at_zero = _errors_of_variance(values, noise)
+    variance_error[np.sqrt(variance_error) <= rounding] = 0.0
+    relative_error = _or_zero(variance_error / np.maximum(variance, variance_error))
+    surely_unexplained = np.maximum(unexplained - _SURELY * error_at_zero, 0.0)
     blurred = 1 - unexplained / (rest * rest).mean(axis=1)
     level_error = np.sqrt(_mean_of_known(_error_like(readings.drawn_halves) ** 2) / draws)
     central_deviations = readings.central - _mean_of_known(readings.central)[:, None]
@@ -171,7 +226,8 @@ def _denoised(as_read: Readings, response: Response) -> Plausible:
     return Plausible(
         values=values + (level - bias.mean(axis=1))[:, None] + (as_read.drawn - readings.drawn),
         variance=variance,
-        variance_error=np.where(np.sqrt(variance_error) <= rounding, 0.0, variance_error),
+        variance_error=variance_error,
+        relative_error=np.fmin(relative_error, _relative_error_of_middle(values, noise)),
         level_error=np.where(level_error <= rounding, 0.0, level_error),
         shapeless=_or_zero(surely_unexplained * blurred / variance),
         central_error=np.where(central_error <= rounding, 0.0, central_error),
