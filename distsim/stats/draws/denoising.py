@@ -23,7 +23,9 @@ from distsim.util.arrays import Floats, Integers, Mask
 FEWEST_DRAWS = 3
 _ROUNDING = 1e-13  # of a statistic's size: estimates that differ by less are the same
 _OUTER_SHARE = 0.1  # of the draws, at each end
-_MIDDLE_TO_WHOLE = 1.5  # the standard deviation of normal values, over that of all but the outer
+_USUAL_NOISE = 0.97  # a quantile
+# With this factor on the middle draws, normal values get the error that all their draws give.
+_MIDDLE_TO_WHOLE = 1.35
 _DRAWS_A_CLASS = 50
 _MOST_CLASSES = 12
 _MOST_LEVERAGE = 0.3
@@ -175,6 +177,8 @@ def _relative_error_of_middle(values: Floats, noise: Floats) -> Floats:
     middle = values.argsort(axis=1, kind="stable")[:, outer : values.shape[1] - outer]
     values = np.take_along_axis(values, middle, axis=1)
     noise = np.take_along_axis(noise, middle, axis=1)
+    # Nor may a few replications from a heavy tail decide it.
+    noise = np.minimum(noise, np.quantile(noise, _USUAL_NOISE, axis=1, keepdims=True))
     values = _MIDDLE_TO_WHOLE * (values - values.mean(axis=1, keepdims=True))
     error, _ = _errors_of_variance(values, noise)
     return np.where(np.median(noise, axis=1) > 0, error / values.var(axis=1), np.nan)
