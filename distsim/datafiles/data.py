@@ -26,7 +26,7 @@ from distsim.datafiles.stamps import (
 from distsim.datafiles.text import open_text
 from distsim.errors import InputError
 from distsim.util import checks
-from distsim.util.arrays import Floats
+from distsim.util.arrays import Floats, Integers
 from distsim.util.checks import brief, quoted
 
 _is_small_whole_number = re.compile(r"[0-9]{1,15}(\.0+)?").fullmatch
@@ -66,6 +66,7 @@ class Data:
     warnings: list[str]
     units: dict[str, str]  # of the numbers that were written with one, such as "min" or "€"
     row_notes: list[str]  # those of the notes that are about the layout and the rows
+    lines: Integers  # of the rows, if they were wanted
 
 
 @contextlib.contextmanager
@@ -232,4 +233,5 @@ def read_data(sheet: Sheet, wanted: Wanted) -> Data:
         warnings=list(_warnings_on_times(analysed_times)),
         units={name: column.unit for name, column in gatherer.numeric.items() if column.unit},
         row_notes=[*sheet.layout.notes, *notes_on_rows(sheet)],
+        lines=np.asarray(gatherer.lines),
     )

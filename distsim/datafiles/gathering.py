@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -30,6 +31,7 @@ class Wanted:
     witnesses: Collection[str] = ()  # which are read only for the decimal mark that they show
     takes_text: bool = False  # whether one of the `numbers` that proves to be text becomes labels
     date_order: str | None = None  # one of `DATE_ORDERS`, unless the file is to show it
+    lines: bool = False  # whether the line of each row is wanted too
 
 
 class LabelColumn:
@@ -70,6 +72,7 @@ class Gatherer:
         self._sheet = sheet
         self._wanted = wanted
         self.row_count = 0
+        self.lines = array("q")
         self.labels = {name: LabelColumn() for name in [*wanted.by, *wanted.words]}
         others = [*wanted.numbers, *wanted.tried, *wanted.keys, *wanted.witnesses]
         others += sheet.asides.run_columns  # for `parsed` to look at
@@ -114,6 +117,8 @@ class Gatherer:
         for name, label_column in self.labels.items():
             label_column.add_labels(rows.labels[name])
         self.row_count += rows.count
+        if self.lines:  # plain rows take one line each, straight after those read with care
+            self.lines.extend(range(self.lines[-1] + 1, self.lines[-1] + 1 + rows.count))
         return rows.count
 
     def add(self, chunk: Chunk) -> None:
@@ -128,6 +133,8 @@ class Gatherer:
             elif name in self.numeric:
                 self._add_numbers(name, cells, chunk.lines)
         self.row_count += len(chunk.lines)
+        if self._wanted.lines:
+            self.lines.extend(chunk.lines)
 
     def give_up(self, name: str, error: InputError) -> None:
         """Raise the error if the column is one to analyse, and otherwise keep it for later."""

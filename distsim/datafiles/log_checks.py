@@ -63,6 +63,15 @@ def _end_before_start(log: Log, start: str, end: str) -> str | None:
     )
 
 
+def without_seconds(headings: list[str]) -> str:
+    """Return the warning on columns whose stamps are all whole minutes."""
+    return (
+        f"The stamps in {quoted(headings)} have no seconds, so a duration may be off by up to a "
+        "minute. A spreadsheet drops them when it saves a file, unless the cells have the format "
+        "yyyy-mm-dd hh:mm:ss."
+    )
+
+
 def _is_in_order(stamps: Stamps) -> bool:
     return not (np.diff(stamps.seconds[~np.isnan(stamps.seconds)]) < 0).any()
 
@@ -73,19 +82,17 @@ def warnings_on(log: Log, leading: str) -> Iterator[str]:
     # Many systems write a row when the visit ends.
     if not any(map(_is_in_order, stamps.values())):
         local = stamps[leading].local
-        yield out_of_order(
+        disorder = out_of_order(
             stamps[leading].seconds,
-            lambda row: f'line {log.lines[row]:,} of "{leading}"',
-            lambda row: stamp_text(local[row]),
-        ) or ""  # fmt: skip
+            place=lambda row: f'line {log.lines[row]:,} of "{leading}"',
+            show=lambda row: stamp_text(local[row]),
+        )
+        assert disorder  # as no column is in order
+        yield disorder
     for start, end in itertools.permutations(stamps, 2):
         warning = _end_before_start(log, start, end)
         if warning:
             yield warning
     rounded = [name for name, column in stamps.items() if column.lack_seconds]
     if rounded:
-        yield (
-            f"The stamps in {quoted(rounded)} have no seconds, so a duration may be off by up to a "
-            "minute. A spreadsheet drops them when it saves a file, unless the cells have the "
-            "format yyyy-mm-dd hh:mm:ss."
-        )
+        yield without_seconds(rounded)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from distsim.errors import InputError
 from distsim.estimators.estimator import Contrast
 from distsim.estimators.findings import Findings
 from distsim.estimators.mean import Mean
@@ -75,6 +76,12 @@ class Validation(Mean):
     periods: Sequence[Label]  # their names
 
     def contrast(self, findings: Findings, samples: Floats) -> Contrast:
+        if findings.unsampled:
+            name = findings.unsampled[0]
+            raise InputError(
+                f'"{name}" has many values in a replication, and one is needed to compare with a '
+                f'period. Say which, as in metrics={{"{name}": "mean({name})"}}.'
+            )
         data = np.array([self.observed[name] for name in findings.names], float)
         model = samples[: len(data), :, 0]  # over (metric, point, replication)
         confidence = findings.layout.confidence

@@ -14,10 +14,23 @@ import numpy as np
 from distsim.errors import InputError
 from distsim.inputs.units import DEFAULT_UNIT, SECONDS
 from distsim.util import checks
-from distsim.util.arrays import Array, Floats, Mask
+from distsim.util.arrays import Array, Floats, Integers, Mask
 
 _LARGEST = 1e100  # beyond this and its inverse, squares and powers would overflow
 _SUBTRACT_DATES = "Subtract one column from another, or fit arrival times with fit_arrivals."
+
+
+def lines_of(values: Any) -> Integers | None:
+    """Return the lines of a column of `read_log`, whose index has them."""
+    index: Any = getattr(values, "index", None)
+    if getattr(index, "name", None) != "line" or index.dtype.kind != "i":
+        return None
+    return np.asarray(index)
+
+
+def place_of(lines: Integers | None, position: int) -> str:
+    """Return where a value stands, for a message: its line if it has one, or else its position."""
+    return f"position {position:,}" if lines is None else f"line {lines[position]:,}"
 
 
 class Column(NamedTuple):
@@ -40,15 +53,14 @@ class Data:
     column: Column
     censored: Mask | Column | None = None  # which are censored, or else the limits of those
     source: str = ""  # what a printout calls it
-    first_position: int = 0  # by which a message calls the first value
+    lines: Integers | None = None  # of the values, if they come from a file
     negative_remedy: str = "Mend or remove them."
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def place(self, index: int) -> str:
         """Return where a value is, for a message."""
-        word = "row" if self.first_position else "position"
-        return f"{word} {index + self.first_position:,}"
+        return place_of(self.lines, index)
 
 
 class Observations(NamedTuple):
@@ -164,7 +176,7 @@ def given_data(data: Any, censored: Any) -> Data:
     name = getattr(data, "name", None)
     source = f'"{name}"' if isinstance(name, str) else ""
     if censored is None:
-        return Data(column, source=source)
+        return Data(column, source=source, lines=lines_of(data))
     censoring = _censoring_of(censored)
     count = len(censoring.values if isinstance(censoring, Column) else censoring)
     if count != len(column.values):
@@ -175,7 +187,7 @@ def given_data(data: Any, censored: Any) -> Data:
     have_labels = hasattr(data, "iloc") and hasattr(censored, "iloc")
     if have_labels and not data.index.equals(censored.index):
         raise InputError("censored has another index than the data. Take both from one frame.")
-    return Data(column, censoring, source)
+    return Data(column, censoring, source, lines_of(data))
 
 
 def _with_censoring(data: Data, unit: str | None) -> tuple[Floats, Mask]:

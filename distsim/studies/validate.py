@@ -27,6 +27,7 @@ from distsim.studies.arguments.setup import Setup
 from distsim.studies.arguments.values import checked_names
 from distsim.studies.running.driver import run_study
 from distsim.studies.running.replications import prepare_replications
+from distsim.util.arrays import Floats
 from distsim.util.files import PathLike
 
 _USUAL_REPLICATIONS = 1000
@@ -48,6 +49,20 @@ def _texts_by_label(metrics: object) -> dict[str, str] | None:
         return None
     texts = metrics if isinstance(metrics, Mapping) else {}
     return {label: str(texts.get(label, label)) for label in checked_names("metrics", metrics)}
+
+
+def _run(setup: Setup, table: observations.Table, columns: Mapping[str, Floats]) -> Result:
+    """Run the replications, and set them against the observed columns."""
+    # A store holds the data as JSON, which has no NaN.
+    saved = {
+        label: [None if math.isnan(value) else value for value in values.tolist()]
+        for label, values in columns.items()
+    }
+    sampler, particulars = prepare_replications(setup, list(columns), observed=saved)
+    particulars = replace(particulars, notes=[*particulars.notes, *table.notes])
+    estimator = Validation(saved, table.periods)
+    study = setup.study("validate", sampler, estimator, rule_for(setup.target), particulars)
+    return run_study(setup, study)
 
 
 @records_options
@@ -116,7 +131,9 @@ def validate(
     texts = _texts_by_label(metrics)
     columns = observations.checked_columns(table, texts)
     options["metrics"] = {
-        label: observations.of_each_replication(label, texts[label] if texts else label)
+        label: observations.of_each_replication(
+            label, texts[label] if texts else label, is_heading=label in table.numbers
+        )
         for label in columns
     }
     if not options.keys() & _COUNTS:
@@ -128,14 +145,7 @@ def validate(
             f"validate judges up to {_MOST_POINTS:,} sweep points, and there are "
             f"{setup.whole_sweep.point_count:,}."
         )
-    # A store holds the data as JSON, which has no NaN.
-    saved = {
-        label: [None if math.isnan(value) else value for value in values.tolist()]
-        for label, values in columns.items()
-    }
-    sampler, particulars = prepare_replications(setup, list(columns), observed=saved)
-    particulars = replace(particulars, notes=table.notes)
-    estimator = Validation(saved, table.periods)
-    return run_study(
-        setup, setup.study("validate", sampler, estimator, rule_for(setup.target), particulars)
-    )
+    try:
+        return _run(setup, table, columns)
+    except InputError as error:
+        raise observations.with_advice(error, () if texts else columns) from None

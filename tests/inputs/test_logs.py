@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from distsim import DistsimWarning, InputError, fit_arrivals, read_log
+from distsim import DistsimWarning, InputError, fit, fit_arrivals, read_log
 
 
 def make_log():
@@ -89,13 +89,27 @@ def test_an_end_before_its_start_is_named_with_its_line(saved):
     row = log.answered.first_valid_index() + 100
     log.loc[row, "answered"] = log.arrived[row] + pd.Timedelta("2min")
     log.loc[row, "ended"] = log.arrived[row] + pd.Timedelta("1min")
-    with pytest.warns(DistsimWarning, match=f'line {row + 2}, "ended" .* is before "answered"'):
-        read_log(saved(text(log)))
+    with pytest.warns(DistsimWarning, match=f'line {row + 3}, "ended" .* is before "answered"'):
+        read = read_log(saved(text(log).replace("\n", "\n\n", 1)))
+    with pytest.raises(InputError, match=f"negative.* at line {row + 3}"):
+        fit(read.ended - read.answered)
+    with pytest.raises(InputError, match=f"negative.* at line {row + 2}"):
+        fit(saved(text(log)), column="ended - answered")
+
+
+def test_the_line_of_a_negative_duration_is_known_far_into_a_plain_file(saved):
+    rows = ["1,2"] * 150_000
+    rows[100_000] = "2,1"
+    with pytest.raises(InputError, match="at line 100,003"):
+        fit(saved("\n".join(["start,end", "", *rows])), column="end - start", unit="min")
 
 
 def test_dropped_seconds_and_short_serial_dates_draw_a_warning(saved):
     with pytest.warns(DistsimWarning, match='"arrived", "answered", "ended" have no seconds'):
         read_log(saved(text(date_format="%d/%m/%Y %H:%M")))
+    with pytest.warns(DistsimWarning) as caught:
+        fit(saved(text(date_format="%d/%m/%Y %H:%M")), column="ended - answered")
+    assert '"ended", "answered" have no seconds' in str(caught[0].message)
     with pytest.warns(DistsimWarning, match="only good to 864 s"):
         read_log(saved(text(SERIALS, float_format="%.2f")))
 

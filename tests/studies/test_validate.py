@@ -109,7 +109,7 @@ def test_empty_cells_and_missing_outputs_are_left_out():
 def test_a_statistic_is_taken_within_each_replication():
     by_hand = {
         "mean(waits > 1)": lambda waits: np.mean(waits > 1),
-        "waits * 2": lambda waits: 2 * waits.mean(),
+        "mean(waits) * 2": lambda waits: 2 * waits.mean(),
         "quantile(waits, 0.8)": lambda waits: np.quantile(waits, 0.8, method="inverted_cdf"),
         "std(waits) / mean(waits)": lambda waits: waits.std(ddof=1) / waits.mean(),
         "cvar(waits, 0.5) - median(waits)": lambda waits: (
@@ -133,6 +133,14 @@ def test_a_metric_is_a_labelled_column_or_an_expression_over_the_columns():
     cells = validate(observed, metrics=metrics).differences
     expected = [DAYS.wait.mean(), (DAYS.wait * DAYS.served).mean()]
     assert cells.observed.values == pytest.approx(expected) and cells.agrees.all()
+
+
+def test_an_output_with_an_odd_name_is_not_read_as_an_expression():
+    observed = DAYS[["wait"]].rename(columns={"wait": "min/call"})
+    result = validate(observed, lambda rng: {"min/call": shop(rng)["wait"]})
+    assert (
+        result.differences.estimate.item() == validate(metrics="wait").differences.estimate.item()
+    )
 
 
 def test_each_point_of_a_sweep_has_a_verdict():
@@ -219,6 +227,9 @@ def test_a_verdict_that_may_mislead_comes_with_a_warning(observed, options, warn
         ({"wait": pd.to_timedelta([1, 2], unit="min")}, {}, "holds durations"),
         ({"note": ["a", "b"]}, {}, "no column of numbers"),
         ({"wiat": [1, 2]}, {}, 'Did you mean "wait"'),
+        ({"Wait (min)": [1, 2]}, {}, "list the outputs in metrics"),
+        ({"calls": [1, 2]}, {}, "list the outputs in metrics"),
+        ({"waits > 1": [0.1, 0.2]}, {}, "has many values in a replication"),
         ("nowhere.csv", {}, "nowhere.csv: cannot read it"),
         (DAYS, {"metrics": ["sreved"]}, 'no column for the metric "sreved". Did you mean "served"'),
         (DAYS, {"metrics": {"wait": "curve(waits)"}}, "one number is needed for each replication"),

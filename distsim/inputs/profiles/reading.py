@@ -24,6 +24,7 @@ from distsim.datafiles.stamps import (
     time_kind,
 )
 from distsim.errors import InputError
+from distsim.inputs.observations import lines_of, place_of
 from distsim.util.arrays import Array, Floats, Integers
 from distsim.util.checks import brief, quoted
 
@@ -48,17 +49,13 @@ class Arrivals:
 
     def place(self, position: int) -> str:
         """Return where one of the stamps stands, for a message."""
-        return _place(self.lines, position)
-
-
-def _place(lines: Integers | None, position: int) -> str:
-    return f"position {position:,}" if lines is None else f"line {lines[position]:,}"
+        return place_of(self.lines, position)
 
 
 def _of_numbers(values: Floats, unit_seconds: float, lines: Integers | None) -> Arrivals:
     if np.isinf(values).any():
         raise InputError(
-            f"the time at {_place(lines, int(np.isinf(values).argmax()))} is infinite."
+            f"the time at {place_of(lines, int(np.isinf(values).argmax()))} is infinite."
         )
     return Arrivals(Stamps(values * unit_seconds), has_dates=False, lines=lines, are_numbers=True)
 
@@ -77,17 +74,17 @@ def _of_text(cells: list[str], date_order: str | None, lines: Integers | None) -
     kind = time_kind(first)
     if kind is None:
         remedy = "Convert it to a number." if is_number(first) else "Write 2025-01-31 08:15:00."
-        raise InputError(f"{_place(lines, filled[0])}: {brief(first)} is no time stamp. {remedy}")
+        raise InputError(f"{place_of(lines, filled[0])}: {brief(first)} is no time stamp. {remedy}")
     column = TimeColumn(kind, [date_order] if date_order else DATE_ORDERS)
     column.add(cells, range(len(cells)))
     if not column.values:
         position, text = column.misfit
-        raise InputError(f"{_place(lines, position)}: {brief(text)} {column.complaint}")
+        raise InputError(f"{place_of(lines, position)}: {brief(text)} {column.complaint}")
     order = shown_date_order([column])
     if order is None and column.doubt:
         position, text = column.doubt
         raise InputError(
-            f"{_place(lines, position)}: {brief(text)} is ambiguous: does the day or the month "
+            f"{place_of(lines, position)}: {brief(text)} is ambiguous: does the day or the month "
             f"come first? {SAY_THE_ORDER}"
         )
     order = order or DATE_ORDERS[0]
@@ -117,7 +114,7 @@ def _of_datetimes(values: list[Any], lines: Integers | None) -> Arrivals:
         return Arrivals(Stamps(local), has_dates=True, lines=lines)
     without_zone = np.isnan(offsets) & ~np.isnan(local)
     if without_zone.any():
-        place = _place(lines, int(without_zone.argmax()))
+        place = place_of(lines, int(without_zone.argmax()))
         raise InputError(f"the stamp at {place} has no time zone, and others have one.")
     return Arrivals(Stamps(local - offsets, offsets), has_dates=True, lines=lines)
 
@@ -135,7 +132,7 @@ def _of_objects(
     for position, value in enumerate(values):
         if value is not None and (not isinstance(value, kind) or isinstance(value, bool)):
             like = " like the first" if value is not first else ""
-            raise InputError(f"{_place(lines, position)}: {brief(value)} is no time stamp{like}.")
+            raise InputError(f"{place_of(lines, position)}: {brief(value)} is no time stamp{like}.")
     if kind is str:
         return _of_text([(value or "").strip() for value in values], date_order, lines)
     if kind is datetime.datetime:
@@ -147,19 +144,13 @@ def _of_objects(
     return Arrivals(Stamps(seconds_of(np.array(values, "M8[us]"))), has_dates=True, lines=lines)
 
 
-def _lines_of(values: Any) -> Integers | None:
-    """Return the lines of a column of `read_log`, whose index has them."""
-    index: Any = getattr(values, "index", None)
-    return np.asarray(index) if getattr(index, "name", None) == "line" else None
-
-
 def of_values(values: Any, unit_seconds: float, date_order: str | None) -> Arrivals:
     """Return the arrivals in a sequence of stamps, durations, texts or numbers."""
     if hasattr(values, "to_pandas"):  # as an array, one of Arrow or Polars would lose its zone
         values = values.to_pandas()
     if hasattr(values, "columns"):
         raise InputError(f"give one column of the table, which has {quoted(values.columns)}.")
-    lines = _lines_of(values)
+    lines = lines_of(values)
     if getattr(getattr(values, "dtype", None), "tz", None) is not None:
         index = sys.modules["pandas"].DatetimeIndex(values)
         return Arrivals(stamps_of_index(index), has_dates=True, lines=lines)

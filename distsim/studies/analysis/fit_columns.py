@@ -11,10 +11,11 @@ import numpy as np
 from distsim.datafiles import data as files
 from distsim.datafiles import roles
 from distsim.datafiles.gathering import Wanted
+from distsim.datafiles.log_checks import without_seconds
 from distsim.datafiles.names import tidy, without_unit
 from distsim.datafiles.numbers import is_missing
 from distsim.datafiles.reading import Sheet
-from distsim.datafiles.stamp_columns import stamps_of_serials
+from distsim.datafiles.stamp_columns import Stamps, stamps_of_serials
 from distsim.datafiles.stamps import TimeKind
 from distsim.errors import InputError
 from distsim.inputs.observations import Column, Data, mask_or_limits
@@ -22,7 +23,7 @@ from distsim.inputs.units import unit_named
 from distsim.studies.analysis.request import FileFormat
 from distsim.studies.analysis.times import look_like_spreadsheet_dates
 from distsim.util import checks
-from distsim.util.arrays import Mask
+from distsim.util.arrays import Floats, Mask
 
 _CONDITION = re.compile(r"(.+?)\s*(==?|!=)\s*(.*)")
 _TRUTHS = {
@@ -30,6 +31,7 @@ _TRUTHS = {
     **dict.fromkeys(["false", "no", "n", "f", "0", "falsch", "nein", "non"], False),
 }
 _STAMP_DECIMALS = 6  # seconds since 1970 are not exact beyond that
+_SHORT_DURATION = 600  # seconds, of which a minute is a tenth
 _MIDNIGHT = "If midnight came between the times, write them with their dates."
 _CLOCK_CHANGE = "If the clocks went back between the dates, write them with their time zone."
 
@@ -92,6 +94,7 @@ class _Table:
     def __init__(self, contents: files.Data) -> None:
         self._contents = contents
         self.notes = list(contents.row_notes)
+        self.warnings = list(contents.warnings)
 
     def _single(self, heading: str) -> Column:
         """Return one column, with the unit that its times, its cells or its heading show."""
@@ -113,7 +116,8 @@ class _Table:
             if later_kind not in (None, TimeKind.DURATION):
                 raise InputError(
                     f'"{source.later}" holds dates or times of day, not durations. Fit the time '
-                    'between two columns, as "later - earlier", or arrivals with fit_arrivals.'
+                    'between two columns, as "later - earlier", or arrivals with fit_arrivals '
+                    "(on the command line, --arrivals COLUMN)."
                 )
             return later
 
@@ -130,6 +134,8 @@ class _Table:
                 "difference is not known. Write both alike."
             )
         differences = later.values - earlier.counted_in(later.unit)
+        if later_kind and later_kind.has_date:
+            self._check_seconds(source, later.values, earlier.values)
         if kinds:
             return Column(differences.round(_STAMP_DECIMALS), "s")
         if look_like_spreadsheet_dates(later.values, earlier.values):
@@ -137,6 +143,14 @@ class _Table:
             ends, starts = (stamps_of_serials(side.values).seconds for side in (later, earlier))
             return Column((ends - starts).round(_STAMP_DECIMALS), "s")
         return Column(differences, later.unit or earlier.unit)
+
+    def _check_seconds(self, source: _Source, later: Floats, earlier: Floats) -> None:
+        """Warn if stamps have no seconds, and the time between them is short enough to suffer."""
+        is_short = np.nan_to_num(later - earlier, nan=np.inf) < _SHORT_DURATION
+        if Stamps(later).lack_seconds and Stamps(earlier).lack_seconds and is_short.mean() > 0.25:
+            warning = without_seconds(source.headings)
+            if warning not in self.warnings:
+                self.warnings.append(warning)
 
     def negative_remedy(self, source: _Source) -> str:
         kind = self._contents.time_kinds.get(source.earlier)
@@ -220,6 +234,7 @@ def read_for_fit(
             words=words,
             witnesses=sheet.names,
             takes_text=bool(keys),
+            lines=True,
             date_order=file_format.date_order,
         )
         contents = files.read_data(sheet, wanted)
@@ -232,8 +247,8 @@ def read_for_fit(
         column=table.column(source),
         censored=table.censoring(censoring) if censoring else None,
         source=f'"{source}" in {os.path.basename(path)}',
-        first_position=1,
+        lines=contents.lines,
         negative_remedy=table.negative_remedy(source),
         notes=table.notes,
-        warnings=contents.warnings,
+        warnings=table.warnings,
     )

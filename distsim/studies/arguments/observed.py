@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -191,10 +191,25 @@ def checked_columns(table: Table, texts: Mapping[str, str] | None) -> dict[str, 
     return columns
 
 
-def of_each_replication(label: str, text: str) -> str:
-    """Return the text of a metric, changed so that it gives one number from each replication."""
-    if label == text and not looks_like_one(text) and not any(sign in text for sign in "<>=/*+"):
-        return text  # the name of an output, however odd
+def with_advice(error: InputError, headings: Iterable[str]) -> InputError:
+    """Return an error about a column that the model does not know, with what can be done."""
+    if any(f'"{heading}"' in str(error) or f" {heading}\n" in str(error) for heading in headings):
+        error.args = (
+            f"{error}\nEach column of observed is compared with the output of its name. To choose "
+            "among them, list the outputs in metrics. They match their columns whatever the case, "
+            "and with any unit in brackets.",
+        )
+    return error
+
+
+def of_each_replication(label: str, text: str, *, is_heading: bool) -> str:
+    """Return the text of a metric, changed so that it gives one number from each replication.
+
+    A text that `is_heading` of a column, and calls no statistic, may be an output's odd name.
+    """
+    has_operator = any(sign in text for sign in "<>=/*+")
+    if label == text and not looks_like_one(text) and (is_heading or not has_operator):
+        return text
     try:
         syntax.parse(text)
     except InputError:
