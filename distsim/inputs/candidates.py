@@ -44,6 +44,7 @@ _SCIPYS_NAMES = {
     "triang": "triangular",
     "weibull_min": "weibull",
 }
+_LEAST_GAMMA_VARIATION = 1e-3  # below it a gamma is a normal, and its density is lost in rounding
 _LEAST_GAIN_OF_SHIFT = 3.0  # in the log-likelihood of an exponential. With less, none is tried.
 
 
@@ -79,7 +80,10 @@ def continuous(sample: Sample, names: Sequence[str] | None) -> list[Family]:
         shifted = [Shifted(family, handicap=0.0) for family in shiftable]
         return [*_chosen([*_UNBOUNDED, *_FOR_ANY_SIGN], names), *shifted]
 
+    outline = sample.outline(is_discrete=False)
     families = _chosen(_FOR_POSITIVE, names)
+    if names is None and outline.deviation < _LEAST_GAMMA_VARIATION * outline.mean:
+        families = [family for family in families if family.name != "gamma"]
     if sample.has_zeros and not sample.step:
         with_zeros = [WithZeros(family, handicap=0.0) for family in families]
     elif sample.has_zeros:  # rounding may explain them
@@ -88,7 +92,6 @@ def continuous(sample: Sample, names: Sequence[str] | None) -> list[Family]:
         with_zeros = families
     # Only on request is one tried that would draw negative values.
     on_request = _chosen(_UNBOUNDED[1:], names or [])
-    outline = sample.outline(is_discrete=False)
     if sample.has_zeros or outline.count * outline.lowest < _LEAST_GAIN_OF_SHIFT * outline.mean:
         return [*with_zeros, *on_request]
     return [*families, *on_request, *(Shifted(family, BOUND_HANDICAP) for family in shiftable)]

@@ -108,7 +108,7 @@ class _Picture:
         ax.set_title("the tail")
         ax.set_ylabel("share above")
         self._label_values(ax)
-        ax.legend(frameon=False, loc="lower left")
+        ax.legend(frameon=False)
 
 
 def plot(law: Law, evidence: Evidence, ax: Any, *, is_counts: bool) -> Any:

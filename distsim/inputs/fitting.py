@@ -58,10 +58,7 @@ def _sample_of(observations: Observations) -> Sample:
     values, is_censored, _, _ = observations
     is_signed = bool(values.min() < 0)
     observed = Tally.of(values[~is_censored])
-    limits = values[is_censored]
-    if not is_signed:
-        limits = limits[limits > 0]  # to have lasted no time at all says nothing
-    return Sample(observed, Tally.of(limits), rounding_step(observed), is_signed)
+    return Sample(observed, Tally.of(values[is_censored]), rounding_step(observed), is_signed)
 
 
 class _Fitter:
@@ -149,7 +146,7 @@ class _Fitter:
         contenders = [candidate.contender for candidate in ranked]
         posterior = Posterior.of(contenders, best.sample.thinned(most))
         cls = CountFit if is_discrete else Fit
-        return cls(best.law, self._evidence(ranking.table_of(ranked), posterior))
+        return cls(best.law, self._evidence(best.sample, ranking.table_of(ranked), posterior))
 
     def _resampling(self, rejected: list[Candidate]) -> Fit:
         """Return the fit that draws the data's own values."""
@@ -173,9 +170,9 @@ class _Fitter:
         )
         ranks = (rank, *ranking.table_of(rejected))
         cls = CountFit if self._may_be_counts and law.values[-1].is_integer() else Fit
-        return cls(law, self._evidence(ranks, Reweighting.of(law, sample)))
+        return cls(law, self._evidence(sample, ranks, Reweighting.of(law, sample)))
 
-    def _evidence(self, ranks: tuple[Rank, ...], redrawer: Redrawer) -> Evidence:
+    def _evidence(self, sample: Sample, ranks: tuple[Rank, ...], redrawer: Redrawer) -> Evidence:
         values, is_censored, unit, _ = self._observations
         digest = hashlib.sha256(repr([unit, self._names]).encode())
         digest.update(values.astype("<f8").tobytes())
@@ -187,7 +184,7 @@ class _Fitter:
             censored_count=int(is_censored.sum()),
             unit=unit,
             step=self._sample.step,
-            data=self._sample.thinned(_MOST_PLOTTED).empirical,
+            data=sample.thinned(_MOST_PLOTTED).empirical,
             ranks=ranks,
             notes=(*self._data.notes, *self._remarks.notes),
             warnings=(*self._data.warnings, *self._remarks.warnings),

@@ -71,13 +71,18 @@ def _smooth_p_value(space: Space, point: Floats, sample: Sample) -> float:
     dimensions = len(point)
     parameters = space.parameters(point + _DIFFERENCE * np.eye(dimensions + 1, dimensions, -1))
     lower, upper = sample.bounds()
-    passed = family.cdf(sample.censored.values, *parameters)
+    limits, limit_counts = sample.censored
+    if sample.are_ties_open:  # half are taken to have outlasted their step, as in a life table
+        reach = np.minimum(sample.step / 2, np.inf if sample.is_signed else limits)
+        limits = np.append(limits - reach, limits + reach)
+        limit_counts = np.tile(limit_counts / 2, 2)
+    passed = family.cdf(limits, *parameters)
     from_below = family.cdf(lower, *parameters)
     from_above = family.cdf(upper, *parameters) if sample.step or sample.has_zeros else from_below
     scores = _polynomials(  # over (point, value, polynomial)
         np.hstack([from_below, passed]), np.hstack([from_above, np.ones_like(passed)])
     )
-    counts = np.append(sample.observed.counts, sample.censored.counts)
+    counts = np.append(sample.observed.counts, limit_counts)
     sums = np.einsum("kvp,v->kp", scores, counts)
     if not np.isfinite(sums).all():
         return np.nan

@@ -1,8 +1,8 @@
 """Reads a quantile from the array of a `QuantileTable`.
 
-Python, Numba and both of distsim's compilers run this very source. It only adds, multiplies and
-divides, so they all give the same bits. Any cache of machine code must count this file among its
-sources.
+Python, Numba and the typed compiler run this very source, and the dynamic compiler has a primitive
+for it. It only adds, multiplies and divides, so they all give the same bits. Any cache of machine
+code must count this file among its sources.
 
 The probabilities from 0 to 1 are cut into cells, each of which includes its right edge. The array
 holds, in this order:

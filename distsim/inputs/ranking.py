@@ -89,9 +89,11 @@ class Candidate:
 
 def fitted(families: Iterable[Family], sample: Sample) -> list[Candidate]:
     """Return each family at its most likely parameters, but for any that the data rule out."""
-    outlines = {kind: sample.outline(is_discrete=kind) for kind in (False, True)}
+    samples = {True: sample, False: sample.as_continuous()}  # by whether the family is discrete
+    outlines = {kind: samples[kind].outline(is_discrete=kind) for kind in samples}
     candidates = []
     for family in families:
+        sample = samples[family.is_discrete]
         space = Space(family, family.axes(outlines[family.is_discrete]))
         likelihood = Likelihood(space, sample)
         point = likelihood.summit(likelihood.corrected, np.zeros(len(space.axes))).point

@@ -14,8 +14,10 @@ from distsim.inputs.sample import Sample
 from distsim.inputs.units import SECONDS
 
 _FEW = 30  # observations
+_FEWEST_DISTINCT = 5
 _VISIBLE_STEP = 0.02  # as a share of the standard deviation
 _MOST_UNSEEN = 0.05  # the share of a distribution that may lie beyond all the data, unremarked
+_NEARLY_ALL_UNSEEN = 0.9
 _FEW_NEGATIVE = 0.05  # the share of the values, up to which they may well be errors
 _SYMMETRIC = "normal", "logistic", "uniform", "triangular"
 
@@ -66,8 +68,8 @@ class Remarks:
             longest = self._amount(self._observations.values.max())
             remarks = self.warnings if unseen > _MOST_UNSEEN else self.notes
             remarks.append(
-                f"Censoring hides the greatest {unseen:.1%} of the distribution, which is put at "
-                f"{longest}, so the mean is too low. A family would extend the tail."
+                f"Censoring hides the greatest {100 * unseen:.2g}% of the distribution, which is "
+                f"put at {longest}, so the mean is too low. A family would extend the tail."
             )
         self._warn(doubts.outlier(None, self._sample))
 
@@ -90,7 +92,7 @@ class Remarks:
             opening = f"No family fits. The best, {best.law.name}, is off"
         else:
             opening = f"The {best.law.name} family does not fit. It is off"
-        high = doubts.data_quantile(self._sample, HIGH_PROBABILITY)
+        high = doubts.data_quantile(best.sample, HIGH_PROBABILITY)
         tail = ""
         if not math.isnan(high):
             tail = (
@@ -118,6 +120,12 @@ class Remarks:
 
     def on_rounding(self) -> None:
         """Say to what step the values were taken to be rounded, if that matters."""
+        distinct_count = len(self._sample.observed.values)
+        if distinct_count < _FEWEST_DISTINCT:
+            self._warn(
+                f"The data have only {distinct_count} distinct values, which cannot show the shape "
+                'of a distribution. To draw just those, use the family "empirical".'
+            )
         step = self._sample.step
         explains_zeros = step and self._sample.has_zeros
         if step <= _VISIBLE_STEP * self._observations.values.std() and not explains_zeros:
@@ -156,7 +164,8 @@ class Remarks:
         longest = self._observations.values.max()
         unseen = law.sf(np.array([longest])).item()
         if len(self._sample.censored.values) and unseen > _MOST_UNSEEN:
-            self.notes.append(
+            remarks = self.warnings if unseen > _NEARLY_ALL_UNSEEN else self.notes
+            remarks.append(
                 f"Nothing was seen beyond {self._amount(longest)}, where the fit puts "
                 f"{unseen:.0%} of its values. The mean rests on the family's tail."
             )

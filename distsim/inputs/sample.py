@@ -15,7 +15,9 @@ from distsim.util.arrays import Floats
 
 _NOISE = 1e-11  # the share of a value by which arithmetic may have moved it
 _STEP_TOLERANCE = 0.01  # as a share of a step
+_MOST_GROWTH = 3.0
 _MOST_STEPS_IN_LEAST_GAP = 12
+_FEWEST_GAPS_TO_DIVIDE = 5  # with fewer, some part of the least one would fit them by chance
 
 
 class Tally(NamedTuple):
@@ -68,7 +70,8 @@ def rounding_step(tally: Tally) -> float:
     least_gap = gaps.min()
     least_gap = np.median(gaps[gaps < least_gap * (1 + _STEP_TOLERANCE)])
     distances = np.append(gaps, np.abs(values).min())
-    for parts in range(1, _MOST_STEPS_IN_LEAST_GAP + 1):
+    most_parts = _MOST_STEPS_IN_LEAST_GAP if len(gaps) >= _FEWEST_GAPS_TO_DIVIDE else 1
+    for parts in range(1, most_parts + 1):
         steps = distances * (parts / least_gap)
         if np.abs(steps - np.round(steps)).max() < _STEP_TOLERANCE:
             return float(least_gap / parts)
@@ -83,6 +86,27 @@ class Sample:
     censored: Tally
     step: float  # to which they were rounded, or 0
     is_signed: bool  # whether any is negative
+    # Whether a limit that equals an observed value may have come first, as when both are rounded.
+    are_ties_open: bool = False
+
+    def as_continuous(self) -> Sample:
+        """Return the sample as one of a continuous quantity, whose limits were rounded too.
+
+        A limit of zero says nothing. But about half as many as were rounded to one step will have
+        been a little above zero, so those stay.
+        """
+        limits, counts = self.censored
+        if self.is_signed or not len(limits) or limits[0] > 0:
+            return replace(self, are_ties_open=self.step > 0)
+        others = Tally(limits[1:], counts[1:])
+        if not self.step:
+            return replace(self, censored=others)
+        first, second = (counts[np.round(limits / self.step) == steps].sum() for steps in (1, 2))
+        growth = min(max(first / max(second, 1), 1), _MOST_GROWTH)  # from a step to the one before
+        brief_count = min(round(first / 2 * growth**0.75), counts[0])
+        if brief_count and others.values[0] > self.step / 4:
+            others = Tally(np.append(self.step / 4, limits[1:]), np.append(brief_count, counts[1:]))
+        return replace(self, censored=others, are_ties_open=True)
 
     def thinned(self, most: int) -> Sample:
         return replace(
@@ -96,10 +120,17 @@ class Sample:
 
     @cached_property
     def at_risk(self) -> Floats:
-        """For each observed value, how many observations are known to have reached it."""
+        """For each observed value, how many observations are known to have reached it.
+
+        In an open tie a censored one counts half, as in a life table.
+        """
         observed = np.cumsum(self.observed.counts[::-1])[::-1]
         censored = np.append(np.cumsum(self.censored.counts[::-1])[::-1], 0.0)
-        return observed + censored[np.searchsorted(self.censored.values, self.observed.values)]
+        reach = self.step / 2 if self.are_ties_open else 0.0
+        values = self.observed.values
+        most = censored[np.searchsorted(self.censored.values, values - reach)]
+        fewest = censored[np.searchsorted(self.censored.values, values + reach)]
+        return observed + (most + fewest) / 2
 
     @cached_property
     def empirical(self) -> Empirical:

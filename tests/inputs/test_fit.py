@@ -66,6 +66,7 @@ def test_the_parameters_are_scipys_most_likely_ones(family, is_censored, rng):
         ("triangular", stats.triang(0.2, 1, 8)),
         ("exponential", stats.expon(5, 2)),
         ("normal", stats.norm(-1, 3)),
+        ("weibull", stats.weibull_min(1e6)),
         ("poisson", stats.poisson(4)),
         ("poisson", stats.poisson(1.5, loc=1)),
         ("negative_binomial", stats.nbinom(3, 0.25)),
@@ -200,6 +201,17 @@ def test_rounded_durations_are_fitted_as_the_intervals_that_they_stand_for(rng):
     assert fit.notes == ["The values were taken as rounded to the nearest 1 min."]
 
 
+@pytest.mark.parametrize("served_at_once", [0.0, 0.4])
+def test_patience_is_found_from_waits_in_whole_minutes(served_at_once, rng):
+    patience = rng.exponential(3, 5000)
+    offered = rng.exponential(2, 5000) * (rng.random(5000) >= served_at_once)
+    waits = np.minimum(patience, offered).round()
+    fit = distsim.fit(waits, censored=offered < patience, unit="min")
+    error = 1 / np.sqrt((offered >= patience).sum())
+    assert fit.mean == pytest.approx(3, rel=4 * error)
+    assert fit.quantile(0.5) == pytest.approx(3 * np.log(2), rel=4 * error)
+
+
 def test_counts_are_drawn_as_ints_and_a_fit_that_cannot_do_so_says_it(rng):
     fit = distsim.fit(rng.poisson(3, 300))
     assert type(fit.sample(rng)) is type(fit.redrawn(rng).quantile(0.5)) is int
@@ -207,6 +219,12 @@ def test_counts_are_drawn_as_ints_and_a_fit_that_cannot_do_so_says_it(rng):
     throws = rng.integers(1, 7, 1000)
     warned("draws are not whole", throws)
     assert type(distsim.fit(throws, families="empirical").sample(rng)) is int
+
+
+def test_too_few_distinct_values_and_too_little_seen_get_a_warning(rng):
+    warned("only 2 distinct values", rng.choice([0, 5.5], 60))
+    values = rng.exponential(size=500)
+    warned("Nothing was seen beyond 0.05", np.minimum(values, 0.05), censored=values > 0.05)
 
 
 def test_data_that_are_never_negative_give_no_negative_draw(rng):

@@ -7,11 +7,9 @@ from typing import Any
 
 from distsim.compiler.dynamic.host.escapes import in_python
 from distsim.compiler.dynamic.host.inquiries import stored_attribute
-from distsim.compiler.dynamic.twins.registry import compile_as_written, twin_of
+from distsim.compiler.dynamic.twins.registry import twin_of
 from distsim.inputs.fit import CountFit, Fit
 from distsim.inputs.inversion import quantile_at
-
-compile_as_written(quantile_at)
 
 
 def _register(cls: type[Fit], as_number: Callable[[Any], object]) -> None:
