@@ -362,6 +362,7 @@ STATISTICS = {
     "quantile(waits, threshold)": {"any statistic"},
     "mean(waits, by=floor(waits))": {"any statistic", "groups"},
     "quantile(waits, 0.8, by=waits > 0.5) / mean(waits)": {"any statistic", "groups"},
+    "mean(visits.wait, by=visits.interval)": {"any statistic", "groups", "built-in"},
     "count(waits, by=waits > 0.5)": {"pictures"},
     "curve(waits)": {"pictures"},
     'curve(waits, at=floor(waits) - 200, step=1, ties="mean")': {"pictures"},

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,12 @@ _GUIDE_POINTS = np.minimum(np.arange(inversion.GUIDE_SLOTS + 2) / inversion.GUID
 _FEWEST_STEPS = 64
 _MOST_STEPS = 2**20
 _NEGLIGIBLE_TAIL = 1e-9  # beyond the last of the most steps
+
+
+@functools.cache
+def _quadrature() -> tuple[Floats, Floats]:
+    """Return Gauss's nodes and weights, which take far longer to find than to use."""
+    return np.polynomial.legendre.leggauss(inversion.TERMS)
 
 
 class QuantileTable:
@@ -81,7 +88,7 @@ class QuantileTable:
 
     def _moment(self, power: int, about: float) -> float:
         """Return a first or second moment, by a quadrature that is exact for the polynomials."""
-        nodes, weights = np.polynomial.legendre.leggauss(inversion.TERMS)
+        nodes, weights = _quadrature()
         pieces = self.pieces
         distances = interpolation.values_at(pieces, (nodes + 1) / 2) - about
         by_cell = (distances**power * weights).sum(axis=1) / 2

@@ -37,7 +37,6 @@ def _is_about_waits(name: str, system: System) -> bool:
 
 def _caution(position: int, system: System, share: float, *, has_visits: bool) -> Caution:
     """Return what to say of a system whose horizon bears on this share of the waiting."""
-    assert system.horizon is not None
     if not system.extension:
         remedy = "give customers in place of horizon"
         if has_visits:
@@ -49,8 +48,7 @@ def _caution(position: int, system: System, share: float, *, has_visits: bool) -
         )
         return Caution(position, text, is_warning=True)
 
-    calendar = system.extension.calendar
-    if calendar.roster_varies and not calendar.servers_at(system.horizon):
+    if leftovers.is_closed_at_horizon(system):
         text = (
             "customers are still waiting when the roster has no servers left at the horizon. They "
             f"stay until its next shift or until they give up, and about {share:.0%} of all the "
@@ -64,16 +62,22 @@ def _caution(position: int, system: System, share: float, *, has_visits: bool) -
     return Caution(position, text, is_warning=False)
 
 
+def _suspicion(system: System) -> tuple[bool, float, float]:
+    """Return a key that is highest for the systems that are likeliest to need a warning."""
+    would_warn = not system.extension or leftovers.is_closed_at_horizon(system)
+    return would_warn, leftovers.highest_load(system), -system.expected_arrivals
+
+
 def leftovers_at_horizon(
     systems: Mapping[int, System], used: Collection[str] | None, *, has_visits: bool
 ) -> Iterator[Caution]:
     """Say what becomes of those who wait at the horizon, if it matters to the outputs `used`."""
-    suspicions = {}
+    suspects = []
     for position, system in systems.items():
-        if used is None or any(_is_about_waits(name, system) for name in used):
-            suspicions[position] = leftovers.suspicion(system)
-    suspects = [key for key, guess in suspicions.items() if guess >= leftovers.MATERIAL_SHARE]
-    suspects.sort(key=lambda position: -suspicions[position])
+        is_used = used is None or any(_is_about_waits(name, system) for name in used)
+        if is_used and leftovers.may_matter(system):
+            suspects.append(position)
+    suspects.sort(key=lambda position: _suspicion(systems[position]), reverse=True)
 
     cautions = []
     for position in suspects[:_MOST_TRIED]:
