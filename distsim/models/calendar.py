@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -18,10 +18,6 @@ from distsim.util.arrays import Floats, Integers
 
 MAX_SERVERS = 10**9
 _MOST_REPEATS = 10**6  # of one list, before it and the other begin together again
-
-
-def _no_values(dtype: type) -> Callable[[], Floats]:
-    return partial(np.empty, 0, dtype)
 
 
 def _common_period(periods: Sequence[float]) -> float:
@@ -38,10 +34,10 @@ class Calendar:
     """The lists of rates and of servers, which each repeat. One that was not given is empty."""
 
     step: float = 0.0  # of the roster and of the intervals in `visits`, or 0 if there is none
-    rates: Floats = field(default_factory=_no_values(float))
+    rates: Floats = field(default_factory=lambda: np.empty(0))
     rate_step: float = 0.0  # which differs from `step` only if a profile has its own
     dispersion: float = 0.0  # the variance of a gamma factor on each period's rates
-    roster: Integers = field(default_factory=_no_values(np.int64))  # type: ignore[assignment]
+    roster: Integers = field(default_factory=lambda: np.empty(0, np.int64))
 
     @property
     def rates_vary(self) -> bool:
@@ -105,14 +101,18 @@ class Calendar:
         return steps
 
 
-def _checked_list(name: str, values: Sequence[object], *, whole: bool) -> Floats:
+_NO_CALENDAR = Calendar()
+
+
+def _checked_list(name: str, values: Sequence[Any], *, whole: bool) -> Floats:
     """Return a user's list as an array, if it holds only numbers that are not negative."""
     if not len(values):
         raise InputError(f"{name} is an empty list. Give it a value for each interval.")
     entries = list(values)
     allowed_types = {int} if whole else {int, float}
     is_plain = set(map(type, entries)) <= allowed_types
-    if not (is_plain and min(entries) >= 0 and sum(entries) <= MAX_SERVERS):  # type: ignore
+    # For speed, the entries are checked singly only if some may be wrong. NaN spoils the sum.
+    if not (is_plain and min(entries) >= 0 and sum(entries) <= MAX_SERVERS):
         for index, entry in enumerate(entries):
             if whole:
                 checks.whole(f"{name}[{index}]", entry, 0, MAX_SERVERS)
@@ -134,6 +134,8 @@ def _missing_step(name: str, count: int, profile: ArrivalProfile | None) -> Inpu
 
 def read_calendar(arrival_rate: object, servers: object, step: object) -> Calendar:
     """Return the calendar for these parameters of `queue`. Single numbers are no part of it."""
+    if step is None and type(arrival_rate) in (int, float) and type(servers) is int:
+        return _NO_CALENDAR  # for speed, in a sweep of many plain queues
     length = 0.0 if step is None else checks.positive("step", step)
     profile = arrival_rate if isinstance(arrival_rate, ArrivalProfile) else None
 

@@ -19,9 +19,9 @@ MATERIAL_SHARE = 0.05  # of all the waiting
 _TRIAL_CUSTOMERS = 50_000  # in all its replications
 _MOST_TRIALS = 500
 _MOST_CUSTOMERS = 10**7  # in a trial that cannot be shortened, since it is a single cycle
-_PLACES = (
-    layout.place_of("wait", layout.NUMERATOR),
-    layout.place_of("in_queue", layout.NUMERATOR),
+# For each of a customer's times, the figure that adds up the same time until the horizon.
+_OVER_TIME = {"wait": "in_queue", "sojourn": "in_system"}
+_COUNTS = (
     layout.place_of("wait", layout.DENOMINATOR),
     layout.place_of("blocking", layout.NUMERATOR),
     layout.place_of("blocking", layout.DENOMINATOR),
@@ -67,11 +67,11 @@ def _shortened(system: System) -> System:
     return replace(system, horizon=min(system.horizon, affordable))
 
 
-def share_at_horizon(system: System) -> float:
-    """Return about what share of all the waiting the horizon bears on, or 0 if that is not found.
+def share_at_horizon(system: System, figure: str) -> float:
+    """Return about what share of all the "wait" or "sojourn" the horizon bears on, or 0 if unknown.
 
-    In an extended queue, that is the waiting after the horizon. In any other system it is that of
-    the customers who are still there, and so are left out.
+    In an extended queue, that is the time after the horizon. In any other system it is that of the
+    customers who are still there and so are left out, which is close to the mean's relative bias.
     """
     system = _shortened(system)
     arrivals = max(system.expected_arrivals, 1.0)
@@ -79,15 +79,17 @@ def share_at_horizon(system: System) -> float:
         return 0.0
     count = min(max(int(_TRIAL_CUSTOMERS / arrivals), 1), _MOST_TRIALS)
     runner = Runner(system, Stream(Family(0, "leftovers")))
+    times = [layout.place_of(name, layout.NUMERATOR) for name in (figure, _OVER_TIME[figure])]
     try:
-        counted, until_horizon, served, lost, offered = runner.columns(_PLACES, count).sum(axis=1)
+        sums = runner.columns([*times, *_COUNTS], count).sum(axis=1)
     except DistsimError:  # which the study itself will meet, and explain
         return 0.0
+    counted, until_horizon, served, lost, offered = sums
     if system.extension:
         return float(1 - until_horizon / counted) if counted else 0.0
     if not until_horizon:
         return 0.0
     if _starts_empty(system):
         return float(1 - counted / until_horizon)
-    # The waiting of those present at the start cannot be told apart, so customers are counted.
+    # The time of those present at the start cannot be told apart, so customers are counted.
     return float(1 - served / (offered - lost)) if offered > lost else 0.0

@@ -12,6 +12,8 @@ from distsim.models import leftovers
 from distsim.models.system import System
 
 _MOST_TRIED = 3  # systems
+_GRAVE_SHARE = 0.1  # from which those who are left out draw a warning, and not just a note
+_TIMES = {"wait": "waiting", "sojourn": "time in the system"}
 
 
 def drifting_lists(systems: Mapping[int, System]) -> Iterator[Caution]:
@@ -28,38 +30,41 @@ def drifting_lists(systems: Mapping[int, System]) -> Iterator[Caution]:
             return
 
 
-def _is_about_waits(name: str, system: System) -> bool:
-    """Return whether an output depends on what is done with those who wait at the horizon."""
-    if system.extension and name.startswith(("visits", "abandonment")):
-        return True
-    return name.startswith(("wait", "sojourn"))
+def _figure_at_stake(system: System, used: Collection[str] | None) -> str | None:
+    """Return "wait" or "sojourn" if the outputs depend on what is done at the horizon."""
+    of_waits = ("wait", "visits", "abandonment") if system.extension else ("wait",)
+    if used is None or any(name.startswith(of_waits) for name in used):
+        return "wait"
+    if any(name.startswith("sojourn") for name in used):
+        return "sojourn"
+    return None
 
 
-def _caution(position: int, system: System, share: float, *, has_visits: bool) -> Caution:
-    """Return what to say of a system whose horizon bears on this share of the waiting."""
+def _wording(system: System, figure: str, share: float, *, has_visits: bool) -> tuple[str, bool]:
+    """Return what to say of the share that a system's horizon bears on, and whether to warn."""
+    amount = f"about {share:.0%} of the {_TIMES[figure]}"
     if not system.extension:
         remedy = "give customers in place of horizon"
         if has_visits:
             remedy += ", or use mean(visits.wait), which follows everyone to the end"
         text = (
             "the customers who are still there at the horizon are left out of the waits and "
-            f"sojourns, which are therefore too low: they make up about {share:.0%} of the waiting "
-            f"so far. To count them, {remedy}."
+            f"sojourns, which are therefore too low: they make up {amount} so far. To count them, "
+            f"{remedy}."
         )
-        return Caution(position, text, is_warning=True)
-
+        return text, share >= _GRAVE_SHARE
     if leftovers.is_closed_at_horizon(system):
         text = (
-            "customers are still waiting when the roster has no servers left at the horizon. They "
-            f"stay until its next shift or until they give up, and about {share:.0%} of all the "
-            "waiting comes after the horizon. If they are in fact served, keep servers on longer."
+            "customers are still there when the roster has no servers left at the horizon. Those "
+            f"who wait stay until its next shift or until they give up, and {amount} comes after "
+            "the horizon. If they are in fact served, keep servers on longer."
         )
-        return Caution(position, text, is_warning=True)
+        return text, True
     text = (
-        f"about {share:.0%} of the waiting comes after the horizon, and is counted. Nobody arrives "
-        "then, and the servers go on until everyone has gone."
+        f"{amount} comes after the horizon, and is counted. Nobody arrives then, and the servers "
+        "go on until everyone has gone."
     )
-    return Caution(position, text, is_warning=False)
+    return text, False
 
 
 def _suspicion(system: System) -> tuple[bool, float, float]:
@@ -72,17 +77,20 @@ def leftovers_at_horizon(
     systems: Mapping[int, System], used: Collection[str] | None, *, has_visits: bool
 ) -> Iterator[Caution]:
     """Say what becomes of those who wait at the horizon, if it matters to the outputs `used`."""
-    suspects = []
+    figures = {}
     for position, system in systems.items():
-        is_used = used is None or any(_is_about_waits(name, system) for name in used)
-        if is_used and leftovers.may_matter(system):
-            suspects.append(position)
-    suspects.sort(key=lambda position: _suspicion(systems[position]), reverse=True)
+        figure = _figure_at_stake(system, used)
+        if figure and leftovers.may_matter(system):
+            figures[position] = figure
+    suspects = sorted(figures, key=lambda position: _suspicion(systems[position]), reverse=True)
 
     cautions = []
     for position in suspects[:_MOST_TRIED]:
-        share = leftovers.share_at_horizon(systems[position])
+        system = systems[position]
+        figure = figures[position]
+        share = leftovers.share_at_horizon(system, figure)
         if share >= leftovers.MATERIAL_SHARE:
-            cautions.append(_caution(position, systems[position], share, has_visits=has_visits))
+            text, is_warning = _wording(system, figure, share, has_visits=has_visits)
+            cautions.append(Caution(position, text, is_warning))
     if cautions:
         yield max(cautions, key=lambda caution: caution.is_warning)
