@@ -1,4 +1,4 @@
-"""SciPy's distributions, as an experiment file names them."""
+"""SciPy's distributions, as an experiment file and a result name them."""
 
 from __future__ import annotations
 
@@ -28,3 +28,13 @@ def named_distribution(what: str, table: Mapping[str, object]) -> SciPyDistribut
         if hasattr(family, "pdf"):  # a discrete family has no scale
             accepted.append("scale")
         raise InputError(f"{what}: {family.name} takes {', '.join(accepted)}.") from None
+
+
+def distribution_label(distribution: SciPyDistribution) -> str:
+    """Return how a result names a distribution, such as "norm(0, scale=2)"."""
+    if not hasattr(distribution, "kwds"):  # only SciPy's frozen distributions keep their arguments
+        return str(getattr(distribution, "name", distribution))
+    arguments = [checks.brief(argument) for argument in distribution.args]
+    if distribution.kwds:
+        arguments.append(checks.listing(distribution.kwds))
+    return f"{distribution.dist.name}({', '.join(arguments)})"

@@ -179,6 +179,10 @@ def parallel_queues(
     >>> round(metrics["wait"], 3)
     1.15
     """
+    if is_list(arrival_rate) or is_list(servers):
+        raise InputError(
+            "only queue takes a list for arrival_rate or servers. Give single numbers."
+        )
     station = queue_station(
         arrival_rate=arrival_rate,
         service_mean=service_mean,

@@ -15,8 +15,9 @@ from distsim.models.system import System
 from distsim.streams import Stream
 from distsim.util.arrays import Floats
 
-# What each of the metrics of `conditional` needs, in the words of an error message.
+# What each metric needs that only some systems have, in the words of an error message.
 CONDITIONS = {
+    "abandonment": "one queue with room to wait, and patience_mean or patience",
     "loss_rate": "one queue with a capacity, run to a horizon",
     "loss_rate_conditional": "one queue with a capacity and Poisson arrivals, whose rate and "
     "servers are constant, run to a horizon",

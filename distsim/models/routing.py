@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import TypeGuard
 
 import numpy as np
@@ -16,7 +16,8 @@ _TOLERANCE = 1e-9  # for rounding in a row's sum
 
 def is_list(value: object) -> TypeGuard[Sequence[object]]:
     """Return whether a user's value is a list or the like, such as a tuple or an array."""
-    return not isinstance(value, str | Mapping) and hasattr(value, "__len__")
+    has_order = not isinstance(value, str | Mapping | Set)
+    return has_order and hasattr(value, "__len__") and getattr(value, "ndim", 1) > 0
 
 
 def _read_matrix(routing: object, stations: int) -> Floats:

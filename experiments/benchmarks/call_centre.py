@@ -168,6 +168,7 @@ def main():
     for function, count in days.items():  # a day's mean wait has a standard deviation of about 0.2
         check(function.__name__, waits[function], waits[built_in], 4 * 0.3 / count**0.5)
     cost = {function: times[function] / count / CALLS_A_DAY for function, count in days.items()}
-    work = f"a pattern, shifts, patience and priorities ({cost[built_in] * 1e9:.0f} ns a customer)"
+    nanoseconds = cost[built_in] * 1e9
+    work = f"a daily pattern, shifts, patience and priorities ({nanoseconds:.0f} ns a customer)"
     times_faster(work, "SimPy, a process per customer", cost[in_simpy] / cost[built_in], 100)
-    times_faster("", "a compiled class", cost[as_class] / cost[built_in])
+    times_faster("", "the same as a compiled class", cost[as_class] / cost[built_in])

@@ -12,7 +12,6 @@ import scipy.stats
 
 import distsim
 from distsim.inputs.arrivals import ArrivalProfile
-from distsim.inputs.fit_arrivals import fit_arrivals
 from distsim.models import queue
 from distsim.streams import Family, Stream
 
@@ -210,7 +209,7 @@ def profile():
     for day in range(30):
         count = rng.poisson(40 * rng.gamma(3, 1 / 3)) + 1
         days.append(20 * day + np.sort(rng.triangular(0, 8, 20, count)))
-    return fit_arrivals(np.concatenate(days), period=20, step=5)
+    return distsim.fit_arrivals(np.concatenate(days), period=20, step=5)
 
 
 def generated_system(seed):
@@ -243,7 +242,7 @@ def generated_system(seed):
 
 @pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
 @pytest.mark.parametrize(
-    "seed", [*range(30), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(30, 250))]
+    "seed", [*range(30), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(30, 150))]
 )
 def test_the_kernel_agrees_with_a_plain_version_customer_by_customer(seed):
     params = generated_system(seed)

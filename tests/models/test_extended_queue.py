@@ -159,6 +159,13 @@ def test_a_horizon_that_cuts_off_much_waiting_draws_a_warning(model, tmp_path):
     assert not distsim.run(model, metrics="in_queue", **options).warnings
 
 
+@pytest.mark.parametrize(("horizon", "notes"), [(90, 1), (1000, 0)])
+def test_a_horizon_that_cuts_off_little_draws_a_note_or_nothing(horizon, notes):
+    result = run(PLAIN | {"horizon": horizon}, metrics="wait")
+    assert str(result).count("Note: In queue(), the customers who are still there") == notes
+    assert not any("horizon" in warning for warning in result.warnings)
+
+
 def test_visits_follow_everyone_to_the_end_and_leave_the_waits_as_they_were():
     params = {"arrival_rate": 1.5, "service_mean": 1, "horizon": 50}
     with pytest.warns(DistsimWarning, match="left out"):
@@ -233,6 +240,15 @@ def test_a_list_of_rosters_has_readable_labels():
     assert result.summary.servers.values.tolist() == ["[1×8 10×10 2×6]", "[1×8 12×10 2×6]"]
 
 
+def test_scipys_distributions_have_readable_labels_and_no_path():
+    sweep = {"service": [scipy.stats.gamma(2, scale=0.5), scipy.stats.lognorm(0.5)]}
+    result = run(DAY, sweep=sweep, metrics="wait")
+    assert result.summary.service.values.tolist() == ["gamma(2, scale=0.5)", "lognorm(0.5)"]
+    with pytest.raises(InputError, match="has only the label"):
+        result.plot("path")
+
+
+@pytest.mark.slow
 def test_an_entry_of_a_roster_can_be_varied():
     vary = {"servers.1": (2, 6), "servers.3": (1, 3)}  # hardly anyone is left for the last step
     result = run(DAY, distsim.sensitivity, vary=vary, metrics="wait", replications=1000)
@@ -257,6 +273,7 @@ def test_a_long_run_covers_whole_cycles(method, agrees):
     assert (result.summary.warmup % 1500 == 0).all()
 
 
+@pytest.mark.slow
 def test_a_long_run_agrees_with_a_long_replication(agrees):
     metrics = ["wait", "abandonment", "utilization", "mean(visits.served)"]
     result = steady(without(DAY, "horizon"), metrics=metrics, rtol=0.02)
@@ -283,6 +300,29 @@ def test_other_fits_and_rosters_compile_nothing(agrees):
         assert agrees(run(params, metrics="mean(sojourns - waits)").summary, fit.mean)
     assert agrees(run(params | {"service_mean": 2}, metrics="service_time").summary, 2)
     assert simulator_for.cache_info().currsize == kernels
+
+
+@pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")  # of the log's own days
+def test_a_profile_brings_its_rates_and_the_spread_of_its_periods(agrees):
+    rng = np.random.default_rng(1)
+    counts = rng.poisson(60 * rng.gamma(5, 1 / 5, 40)) + 1
+    days = [20 * day + np.sort(rng.uniform(5, 20, count)) for day, count in enumerate(counts)]
+    profile = distsim.fit_arrivals(np.concatenate(days), period=20, step=5)
+    params = {"arrival_rate": profile, "servers": [0, 9, 9, 9], "service_mean": 1, "horizon": 40}
+    arrivals = "count(visits.arrival)"
+    result = run(params, metrics=[arrivals, f"std({arrivals}) ** 2"], replications=5000)
+    variance = profile.mean + profile.dispersion * profile.mean**2
+    assert profile.dispersion > 0.1
+    assert agrees(result.summary, 2 * np.array([profile.mean, variance]))
+    with pytest.raises(InputError, match="a value for each of its 4 steps"):
+        run(params | {"servers": [9, 9]})
+
+
+def test_inputs_in_different_units_are_refused():
+    durations = np.random.default_rng(1).exponential(2e8, 300).astype("timedelta64[us]")
+    fits = {"service": distsim.fit(durations), "patience": distsim.fit(durations, unit="s")}
+    with pytest.raises(InputError, match='service in "min" and patience in "s"'):
+        run(DAY | fits)
 
 
 def test_a_store_notices_a_changed_fit_or_distribution(tmp_path):
@@ -338,6 +378,7 @@ def test_an_experiment_file_takes_lists_paths_and_scipys_distributions(cli, writ
         ({"step": 1e-9}, "one unit of time"),
         ({"servers": [0, 0, 0, 0]}, "the roster has no servers left"),
         ({"servers": [1, 2.5]}, r"servers\[1\] must be a whole number"),
+        ({"servers": {1, 2}}, "servers must be a whole number"),
         ({"servers.2": -1}, r"servers\[2\] must be at least 0"),
         ({"capacity": 3}, "includes those in service at the 4 servers"),
         ({"priorities": [0.2, 0.7]}, r"must sum to 1, but \[0.2, 0.7\] sums to 0.9"),

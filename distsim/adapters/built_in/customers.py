@@ -14,6 +14,7 @@ from distsim.expressions.values import Ragged
 from distsim.models.customers import MOST_WHOLE_CUSTOMERS, Piece
 from distsim.models.system import System
 from distsim.models.visits import ARRAYS, COLUMNS, TABLE, Arrays
+from distsim.util.arrays import Array
 
 
 def customers_reducer(request: Request) -> Reducer | None:
@@ -46,7 +47,7 @@ def _kept_table(name: str, arrays: Arrays) -> Table:
     """Return an array, or the table of visits, as it is kept."""
     if name != TABLE:
         return Table(arrays[name].counts, {name: arrays[name].values})
-    columns = {}
+    columns: dict[str, Array] = {}
     for column, dtype in COLUMNS.items():
         columns[column.removeprefix(f"{TABLE}.")] = arrays[column].values.astype(dtype)
     return Table(arrays[column].counts, columns)

@@ -222,9 +222,16 @@ def _replay_changes(canvas: Canvas, replication: int) -> dict[int, list[tuple[fl
     model = getattr(models, canvas.metadata.model)
     params = Signature(model).resolved(_shown_parameters(canvas))
     rng = Stream(Family(canvas.result.options["seed"]), replication)
+    try:
+        events = model.events(rng, params, _MAX_EVENTS)
+    except InputError:  # though the study ran, so a parameter is not here as it was given
+        raise InputError(
+            "a path cannot be plotted, since a result has only the label of a fit, a distribution "
+            "or a very long list. Use replay with trace=True."
+        ) from None
     changes: dict[int, list[tuple[float, int]]] = {}
     end_time = 0.0
-    for time, event, _, station in model.events(rng, params, _MAX_EVENTS):
+    for time, event, _, station in events:
         steps = changes.setdefault(station, [(0.0, 0)])
         steps.append((time, _CHANGE_BY_EVENT.get(event, -1)))
         end_time = time

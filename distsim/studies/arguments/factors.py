@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from distsim.errors import InputError
-from distsim.inputs.by_name import named_distribution
+from distsim.inputs.by_name import distribution_label, named_distribution
 from distsim.samplers.design import Inverse
 from distsim.studies.arguments.labels import recorded
 from distsim.util import checks
@@ -111,16 +111,6 @@ def _rounded(what: str, quantile: float) -> float:
     return float(f"{checks.real(what, quantile):.12g}")
 
 
-def _distribution_label(distribution: Distribution) -> str:
-    """Return how a result names a distribution, such as "norm(0, scale=2)"."""
-    if not hasattr(distribution, "kwds"):  # only SciPy's frozen distributions keep their arguments
-        return str(getattr(distribution, "name", distribution))
-    arguments = [checks.brief(argument) for argument in distribution.args]
-    if distribution.kwds:
-        arguments.append(checks.listing(distribution.kwds))
-    return f"{distribution.dist.name}({', '.join(arguments)})"
-
-
 def _is_discrete(distribution: Distribution) -> bool:
     """Return whether a distribution's values have probabilities, and not a density.
 
@@ -141,7 +131,7 @@ def _distribution_factor(what: str, distribution: Distribution) -> Factor:
         probes = [_rounded(what, quantile) for quantile in quantiles]
     except (TypeError, ValueError):
         raise InputError(f"{what}: the distribution's parameters are missing or wrong.") from None
-    return Factor(inverse, _distribution_label(distribution), probes)
+    return Factor(inverse, distribution_label(distribution), probes)
 
 
 def _from_table(what: str, table: Mapping[str, object]) -> tuple[object, object] | Distribution:

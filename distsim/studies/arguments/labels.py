@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from distsim.adapters.fingerprints.coarse import is_scalar
+from distsim.inputs.by_name import distribution_label
 from distsim.util.grid import Label
 from distsim.util.paths import leaves
 
@@ -18,6 +19,7 @@ _LONGEST_LABEL = 60  # characters
 _LONGEST_FIELD_LIST = 120  # characters
 _MOST_RECORDED = 1000  # items of one array, list or dict
 _ELLIPSIS = "…"
+_FROZEN_DISTRIBUTIONS = "rv_continuous_frozen", "rv_discrete_frozen"  # SciPy's, by their classes
 
 
 def _shortened(text: str, longest: int) -> str:
@@ -35,6 +37,8 @@ def label_of(value: Any) -> Label:
         return value.name
     if isinstance(value, os.PathLike):
         return str(value)
+    if type(value).__name__ in _FROZEN_DISTRIBUTIONS:
+        return _shortened(distribution_label(value), _LONGEST_LABEL)
     text = getattr(value, "__name__", None)
     if not isinstance(text, str):
         text = " ".join(repr(value).split())
