@@ -13,6 +13,7 @@ import numpy as np
 from distsim.datafiles import roles
 from distsim.datafiles.gathering import Gatherer, Wanted
 from distsim.datafiles.names import Labels, matching
+from distsim.datafiles.numbers import Cell
 from distsim.datafiles.parquet import is_parquet, open_as_csv
 from distsim.datafiles.reading import Sheet, shown_marks
 from distsim.datafiles.stamps import (
@@ -181,14 +182,19 @@ def notes_on_rows(sheet: Sheet) -> Iterator[str]:
         yield f"Comment lines among the data, passed over: {sheet.comment_lines:,}."
 
 
+def doubt_about_two_fields(name: str, cell: Cell) -> str:
+    """Return the warning on a column of durations that has a cell such as 3:25."""
+    return (
+        f'"{name}" has {brief(cell.text)}, which is read as hours and minutes. If it is minutes '
+        "and seconds, divide by 60."
+    )
+
+
 def _warnings_on_times(columns: Mapping[str, TimeColumn]) -> Iterator[str]:
     """Yield a warning for each column of durations that may be sixty times as long as meant."""
     for name, column in columns.items():
         if column.two_fields and not roles.names_a_moment(name):
-            yield (
-                f'"{name}" has {brief(column.two_fields.text)}, which is read as hours and '
-                "minutes. If it is minutes and seconds, divide by 60."
-            )
+            yield doubt_about_two_fields(name, column.two_fields)
 
 
 def read_data(sheet: Sheet, wanted: Wanted) -> Data:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.datafiles import roles
-from distsim.datafiles.data import notes_on_rows, shown_date_order
+from distsim.datafiles.data import doubt_about_two_fields, notes_on_rows, shown_date_order
 from distsim.datafiles.names import tidy
 from distsim.datafiles.numbers import Column, mostly_numbers
 from distsim.datafiles.reading import Sheet, shown_marks
@@ -28,7 +28,7 @@ from distsim.datafiles.stamps import (
 )
 from distsim.errors import InputError
 from distsim.util.arrays import Floats, Integers
-from distsim.util.checks import brief, quoted
+from distsim.util.checks import quoted
 
 _CELLS_THAT_SHOW_A_KIND = 200
 SAY_THE_ORDER = 'Say which it is: date_order="dmy" or date_order="mdy".'
@@ -135,14 +135,12 @@ def _join_dates_and_times(log: Log, times: dict[str, TimeColumn]) -> None:
     for name, column in log.columns.items():
         if not isinstance(column, Durations):
             continue
+        two_fields = times[name].two_fields
         is_a_moment = roles.names_a_moment(name) or name.casefold() == "time"
         if is_a_moment or times[name].kind is TimeKind.TIME_OF_DAY:
             clocks[name] = column.seconds
-        elif times[name].two_fields:
-            log.doubts[name] = (
-                f'"{name}" has {brief(times[name].two_fields.text)}, which is read as hours and '
-                "minutes. If it is minutes and seconds, divide by 60."
-            )
+        elif two_fields:
+            log.doubts[name] = doubt_about_two_fields(name, two_fields)
     if len(dates) != 1 or not clocks:
         return
     # The date is that of the row's first event, so a time that is far earlier is after midnight.

@@ -144,7 +144,7 @@ def _inference(metadata: Metadata) -> Iterator[str]:
     level = digits.percent(metadata.options["confidence"])
     statistics = wording.statistics_used(metadata)
     if wording.has_plain_means(metadata):
-        has_others = statistics or wording.has_groups(metadata)
+        has_others = statistics or wording.has_groups(metadata) or "observed" in metadata.options
         intervals = "confidence intervals of plain means" if has_others else "confidence intervals"
         yield f"The {level} {intervals} are {wording.interval_phrase(metadata)}."
     else:

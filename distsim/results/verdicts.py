@@ -77,7 +77,7 @@ def _of_a_sweep(result: ResultData, cells: Arrays, periods: str) -> str:
     basis = f"Each point is judged with {confidence} confidence, for all metrics at once."
     if not len(agreeing):
         return f"The model agrees with {periods} at none of the {count:,} points. {basis}"
-    points = _listed([point_settings(result.metadata, point) for point in agreeing], "; ")
+    points = _listed([point_settings(result.metadata, point) for point in agreeing.tolist()], "; ")
     return (
         f"The model agrees with {periods} at {len(agreeing):,} of {count:,} points: {points}. "
         f"{basis} The intervals say how large a difference could have gone unseen."

@@ -53,7 +53,7 @@ def trial(seed):
 
 
 if __name__ == "__main__":
-    trials = count(100)
+    trials = count(60)
     table = Table("Roster", "True abandonment", "Chosen with assurance", "Chosen without")
     with ProcessPoolExecutor() as pool:
         truths = np.array(list(pool.map(true_abandonment, ROSTERS)))

@@ -165,7 +165,7 @@ def _find_gaps(rows: Integers, phases: Floats, pooled: Floats, steps: int) -> li
 
     others = _between(pooled, starts, stops)
     shares = totals[busy.searchsorted(lull_rows)] / len(rows)
-    scores = -others * np.log1p(-shares)
+    scores = -np.log1p(-shares) * others.astype(float)
     bunching = _bunching(scores)
     is_gap = scores > bunching * math.log(len(scores) / _UNLIKELY)
     # A log begins and ends anywhere, and its total then says little of how busy that period was.

@@ -43,7 +43,7 @@ def notes(coverage: Coverage, calendar: Calendar) -> Iterator[str]:
     if len(coverage.left_out):
         names = [calendar.period_name(period) for period in coverage.left_out[:_MOST_LISTED]]
         yield f"Left out, as closed or lost: {_listed(names, len(coverage.left_out))}."
-    empty = np.count_nonzero(coverage.counts.arrivals.sum(axis=1) == 0)
+    empty = int(np.count_nonzero(coverage.counts.arrivals.sum(axis=1) == 0))
     if empty:
         yield (
             f"Arrivals are so rare that the {calendar.counted(empty)} without any may be chance, "

@@ -7,11 +7,20 @@ import numpy as np
 from distsim.results.plots.canvas import Canvas
 from distsim.results.plots.diagnostics import observations_of
 from distsim.results.plots.labels import PLAIN_TEXT, shortened
+from distsim.util.arrays import Floats
 
 _BANDS = ((5, 95, 0.15), (25, 75, 0.3))  # percentiles of the replications, and the shade between
 _HISTOGRAM_SHARE = 0.22  # of the periods' width
 _MOST_BINS = 30
 _TICKS = 3
+
+
+def _edges(values: Floats, low: float, high: float) -> Floats:
+    """Return the edges of equal bins. Those of whole numbers hold equally many of them."""
+    if (values % 1).any():
+        return np.linspace(low, high, _MOST_BINS + 1)
+    width = np.ceil((high - low + 1) / _MOST_BINS)
+    return np.arange(np.floor(low) - 0.5, high + width, width)
 
 
 def periods(canvas: Canvas) -> None:
@@ -32,8 +41,7 @@ def periods(canvas: Canvas) -> None:
     # The histogram lies on its side, to the right of the periods. Its far tails would squash them.
     ends = np.percentile(replications, [0.5, 99.5])
     if ends[1] > ends[0]:
-        bins = min(_MOST_BINS, len(np.unique(replications)))
-        heights, edges = np.histogram(replications, bins, range=tuple(ends))
+        heights, edges = np.histogram(replications, _edges(replications, *ends))
         widths = heights / heights.max() * _HISTOGRAM_SHARE * count
         ax.barh(edges[:-1], widths, np.diff(edges), left=count, align="edge", color="C0", alpha=0.7)
     ax.set_xlim(-1, count * (1.02 + _HISTOGRAM_SHARE))

@@ -200,7 +200,8 @@ def fittable_columns(path: str, file_format: FileFormat) -> list[str]:
     if not headings:
         raise InputError(
             f"it has no column of numbers or durations among {checks.quoted(contents.headings)}. "
-            'For the time between two columns of dates, name the column "later - earlier".'
+            'For the time between two columns of dates, name the column "later - earlier". '
+            "For the rate of arrivals there is fit_arrivals, or --arrivals COLUMN."
         )
     return headings
 
