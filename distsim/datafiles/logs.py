@@ -9,7 +9,6 @@ import numpy as np
 
 from distsim.datafiles import roles
 from distsim.datafiles.data import doubt_about_two_fields, notes_on_rows, shown_date_order
-from distsim.datafiles.names import tidy
 from distsim.datafiles.numbers import Column, mostly_numbers
 from distsim.datafiles.reading import Sheet, shown_marks
 from distsim.datafiles.stamp_columns import (
@@ -65,20 +64,6 @@ class Log:
 
 def _are_whole_days(stamps: Stamps) -> bool:
     return not (stamps.local % DAY > 0).any()
-
-
-def _read_cells(sheet: Sheet) -> tuple[list[int], dict[str, list[str]]]:
-    """Return the line of each row, and the cells of each column that is not empty."""
-    lines: list[int] = []
-    table: dict[str, list[str]] = {name: [] for name in sheet.names}
-    for chunk in sheet.chunks():
-        lines += chunk.lines
-        for cells, new_cells in zip(table.values(), chunk.columns, strict=True):
-            cells.extend(cell if cell.isascii() else tidy(cell) for cell in new_cells)
-    kept = {
-        name: cells for name, cells in table.items() if any(cells) or not roles.is_unnamed(name)
-    }
-    return lines, kept
 
 
 def _add_times(
@@ -160,13 +145,15 @@ def earliest(seconds_by_name: dict[str, Floats]) -> str:
 
 def read_sheet(sheet: Sheet, date_order: str | None) -> Log:
     """Read the rest of a sheet as a log. `date_order` is one of `DATE_ORDERS`, if it is known."""
-    lines, table = _read_cells(sheet)
+    lines, table = sheet.cells()
     if not lines:
         raise InputError("it holds no data.")
     log = Log(np.array(lines), notes=[*sheet.layout.notes, *notes_on_rows(sheet)])
     times = {}
     numeric = {}
     for name, cells in table.items():
+        if roles.is_unnamed(name) and not any(cells):
+            continue
         filled = [cell for cell in cells if not is_missing_time(cell)][:_CELLS_THAT_SHOW_A_KIND]
         kind = usual_kind(filled)
         if kind is not None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import itertools
+import math
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
@@ -16,6 +17,7 @@ import numpy as np
 from distsim.datafiles.asides import TOTALS, Asides
 from distsim.datafiles.delimiters import cells_of, split
 from distsim.datafiles.layout import FileLayout, is_comment, layout_of
+from distsim.datafiles.names import tidy
 from distsim.datafiles.numbers import MARKS, Cell, Column
 from distsim.errors import InputError
 from distsim.util import checks
@@ -189,6 +191,18 @@ class Sheet:
             raise InputError(f"line {line:,}: {error}.") from None
         if lines:
             yield self._chunk(lines, cells, is_last=True)
+
+    def cells(self, enough: float = math.inf) -> tuple[list[int], dict[str, list[str]]]:
+        """Return the line of each row, and each column's tidy cells. Stop after `enough` rows."""
+        lines: list[int] = []
+        table: dict[str, list[str]] = {name: [] for name in self.names}
+        for chunk in self.chunks():
+            lines += chunk.lines
+            for cells, new_cells in zip(table.values(), chunk.columns, strict=True):
+                cells.extend(cell if cell.isascii() else tidy(cell) for cell in new_cells)
+            if len(lines) >= enough:
+                break
+        return lines, table
 
     def _chunk(self, lines: list[int], cells: list[str], *, is_last: bool = False) -> Chunk:
         """Return the chunk of the cells, which are given row after row, without its asides."""

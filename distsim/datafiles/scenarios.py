@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from distsim.datafiles.names import matching, tidy
+from distsim.datafiles.names import matching
 from distsim.datafiles.numbers import Column, is_amount, is_number, mostly_numbers
 from distsim.datafiles.parquet import is_parquet, open_as_csv
 from distsim.datafiles.reading import Sheet
@@ -17,19 +17,6 @@ Value = str | float | None  # of a parameter; it may also be an int or a bool
 
 _KEYWORDS: dict[str, Value] = {"true": True, "false": False, "none": None, "inf": float("inf")}
 _LARGEST_EXACT_INTEGER = 2**53
-
-
-def _read_cells(sheet: Sheet, most_rows: int) -> tuple[list[int], dict[str, list[str]]]:
-    """Return the line of each row, and the cells of each column by its name."""
-    lines: list[int] = []
-    table: dict[str, list[str]] = {name: [] for name in sheet.names}
-    for chunk in sheet.chunks():
-        lines += chunk.lines
-        for cells, new_cells in zip(table.values(), chunk.columns, strict=True):
-            cells.extend(cell if cell.isascii() else tidy(cell) for cell in new_cells)
-        if len(lines) > most_rows:
-            raise InputError(f"it has more scenarios than the limit, {most_rows:,}.")
-    return lines, table
 
 
 def _as_numeric(
@@ -71,7 +58,9 @@ def _scenarios_of(
 ) -> list[dict[str, Value]]:
     """Return the parameters in each row of the sheet. A column called "scenario" stays text."""
     label_column = matching("scenario", sheet.names)
-    lines, table = _read_cells(sheet, most_rows)
+    lines, table = sheet.cells(most_rows + 1)
+    if len(lines) > most_rows:
+        raise InputError(f"it has more scenarios than the limit, {most_rows:,}.")
     numeric = {}
     for name, cells in table.items():
         expects_text = is_text(name)

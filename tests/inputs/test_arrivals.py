@@ -199,14 +199,20 @@ def test_an_opening_within_a_step_is_no_gap_and_draws_a_warning():
         (STAMPS[STAMPS.day == 6], {}, "lies within one day"),
         (STAMPS[::100], {"step": "10min"}, "mostly noise"),
         (STAMPS[(STAMPS.day != 9) | (STAMPS.second == 0)], {}, "2025-01-09 has [0-9]\\. "),
+        (STAMPS.floor("15min"), {"step": "10min"}, "rounded to 15min, so steps of 10min"),
         (1.44e9 + minutes_of(), {}, "look like Unix times"),
     ],
-    ids=["bunches", "one day", "thin", "a holiday", "Unix times"],
+    ids=["bunches", "one day", "thin", "a holiday", "rounded", "Unix times"],
 )
 def test_a_profile_that_may_mislead_says_so(stamps, options, warning):
     with pytest.warns(DistsimWarning, match=warning):
         profile = fit_arrivals(stamps, **options)
     assert "Warning: " in str(profile)
+
+
+@pytest.mark.parametrize("rounding", ["1min", "15min", "1h"])
+def test_stamps_that_are_rounded_down_within_a_step_give_the_same_rates(rounding):
+    assert np.array_equal(fit_arrivals(STAMPS.floor(rounding)).rates, fit_arrivals(STAMPS).rates)
 
 
 def test_a_stamp_out_of_order_is_named_and_sorted():
@@ -245,6 +251,7 @@ def test_bad_input_is_named(stamps, options, message):
         fit_arrivals(stamps, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
 def test_dispersion_is_found_where_it_is_and_clean_logs_seldom_draw_a_remark():
     plain = [fit_arrivals(stamps_of(seed=seed)) for seed in range(100)]

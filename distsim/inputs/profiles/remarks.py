@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import special
 
-from distsim.datafiles.stamps import DAY, HOUR
+from distsim.datafiles.stamps import DAY, HOUR, MINUTE
 from distsim.inputs.profiles.calendar import WEEKDAYS, Calendar, duration_text, weekday_at
 from distsim.inputs.profiles.coverage import Coverage, Gap
 from distsim.util.arrays import Floats, Integers
@@ -21,6 +21,8 @@ _MUCH_BUNCHING = 1.5  # times the variance of Poisson's law
 _ODD_FACTOR = 4  # by which an odd period's count is off
 _ODD_SCORE = 6  # robust standard deviations
 _LATE_OPENING = 0.15  # of a step
+_ROUNDINGS = (HOUR, 30 * MINUTE, 15 * MINUTE, 10 * MINUTE, 5 * MINUTE, MINUTE)
+_FEWEST_ROUNDED = 30  # stamps, whose being round is then no chance
 _SATURDAY = WEEKDAYS.index("Saturday")
 
 
@@ -141,16 +143,30 @@ def _bunching(coverage: Coverage, calendar: Calendar, means: Floats) -> Iterator
         )
 
 
+def _rounding(coverage: Coverage, calendar: Calendar) -> float:
+    """Return the seconds of which every stamp is a multiple, such as 15 minutes, or else 0."""
+    if len(coverage.phases) < _FEWEST_ROUNDED:
+        return 0.0
+    seconds = np.round(coverage.phases * calendar.step, 2)
+    return next((length for length in _ROUNDINGS if not (seconds % length).any()), 0.0)
+
+
 def _hours_within_steps(coverage: Coverage, calendar: Calendar, means: Floats) -> Iterator[str]:
     """Yield a warning if arrivals begin or end well inside a step that borders on a closed one."""
     is_open = means > 0
     phases = coverage.phases
+    rounding = _rounding(coverage, calendar) / calendar.step
     edges = []
     for step in np.flatnonzero(is_open & ~(np.roll(is_open, 1) & np.roll(is_open, -1))):
         inside = phases[phases.searchsorted(step) : phases.searchsorted(step + 1)]
         ends = (
             ("begin", inside[0], inside[0] - step, is_open[step - 1]),
-            ("end", inside[-1], step + 1 - inside[-1], is_open[(step + 1) % len(is_open)]),
+            (
+                "end",
+                inside[-1],
+                step + 1 - inside[-1] - rounding,
+                is_open[(step + 1) % len(is_open)],
+            ),
         )
         for verb, phase, empty_share, neighbour_is_open in ends:
             chance = (1 - empty_share) ** len(inside)
@@ -198,6 +214,13 @@ def warnings(coverage: Coverage, calendar: Calendar) -> Iterator[str]:
     """Yield each reason to doubt that the profile stands for the arrivals."""
     means = coverage.counts.means(np.ones(len(coverage.periods)))
     yield from _little_data(coverage, calendar)
+    rounding = _rounding(coverage, calendar)
+    if rounding and calendar.step % rounding:
+        yield (
+            f"The stamps are rounded to {duration_text(rounding)}, so steps of "
+            f"{duration_text(calendar.step)} get uneven shares of them. Take a multiple of that."
+        )
+        return  # the steps' counts would only draw false warnings
     weekdays = _weekdays_differ(coverage, calendar)
     if weekdays:
         yield weekdays  # which explains any odd days, and days of other shapes
