@@ -176,11 +176,26 @@ def a_transposed_sum(rng):
     return rng.random((30, 40)).T.sum()
 
 
+def a_transposed_matrix_with_a_column_or_a_row(rng):
+    matrix = rng.random((30, 40)).T
+    column, row = rng.random(40)[:, None], rng.random(30)[None, :]
+    return {
+        "column": (matrix * column).sum(),
+        "row": ((row - matrix) ** 2).mean(),
+        "scaled": (matrix / np.sqrt(2 * column)).sum(axis=0)[3],
+        "turned": (matrix.T.copy().T + row.T.T).sum(axis=1)[3],
+        "both": (column * row).sum(),
+        "by rows": (matrix.copy() * column).sum(),
+    }
+
+
 def a_range_of_floats(rng):
     return np.arange(rng.random(), 9, 0.1)[-1]
 
 
-@pytest.mark.parametrize("model", [a_transposed_sum, a_range_of_floats])
+@pytest.mark.parametrize(
+    "model", [a_transposed_sum, a_transposed_matrix_with_a_column_or_a_row, a_range_of_floats]
+)
 def test_it_gives_numpys_last_bits(model, both):
     both(model, replications=50, compiled={"verify": False})
 

@@ -43,6 +43,17 @@ ANY_LENGTH = -1  # stands for the length of a tuple on the heap, which its type 
 _serials = itertools.count()
 
 
+class LineMatrix(types.Array):
+    """A matrix that is known to be a single row or column, as `vector[:, None]` is.
+
+    It has no say in whether NumPy lays the result of an operator out by rows or by columns.
+    """
+
+    def __init__(self, array: Type) -> None:
+        name = f"line of {array.copy(layout='A')}"
+        super().__init__(array.dtype, 2, "A", readonly=not array.mutable, name=name)
+
+
 class Value(NamedTuple):
     """A value in the code that is being written: its type, and the LLVM code that gives it."""
 
@@ -214,6 +225,7 @@ def _number_model(manager: _ModelManager, number_type: Number) -> object:
     return manager.lookup(number_type.storage_type)
 
 
+register_default(LineMatrix)(models.ArrayModel)
 register_default(Static)(models.OpaqueModel)
 register_default(String)(_index_model)
 register_default(EnumMember)(_index_model)
@@ -329,6 +341,7 @@ _PYTHON_CLASSES: dict[type, list[type]] = {
     types.Tuple: [tuple],
     types.UniTuple: [tuple],
     types.Array: [np.ndarray],
+    LineMatrix: [np.ndarray],
     String: [str],
     FunctionValue: [FunctionType, MethodType],
 }

@@ -15,6 +15,7 @@ from distsim.compiler.codegen.scalars import SIGNS, Operator
 from distsim.compiler.errors import ADVICE, CompileError, Unproven
 from distsim.compiler.inference.promotion import Dtype, offered_dtype, sample
 from distsim.compiler.inference.types import (
+    LineMatrix,
     Value,
     describe_type,
     is_whole,
@@ -30,6 +31,7 @@ from distsim.compiler.library.arrays.views import (
     Operand,
     Scalar,
     Vector,
+    as_line_matrix,
     broadcast,
     dtype_of,
     empty,
@@ -161,11 +163,11 @@ def broadcast_to_lines(emitter: Emitter, operands: Value, shape: Value, by_colum
 def _lie_by_columns(emitter: Emitter, operands: Value) -> Value:
     """Tell, while compiling, whether there are matrices among the operands, all lying by columns.
 
-    NumPy then lays the result out by columns too.
+    NumPy then lays the result out by columns too. A single row or column does not count.
     """
     layouts = set()
     for operand_type in operands.type:
-        if getattr(operand_type, "ndim", 0) > 1:
+        if getattr(operand_type, "ndim", 0) > 1 and not isinstance(operand_type, LineMatrix):
             layouts.add(operand_type.layout)
     return emitter.literal(layouts == {"F"})
 
@@ -201,7 +203,10 @@ def applied(emitter: Emitter, ufunc: np.ufunc, *arguments: Value) -> Value:
     kernel = emitter.static(_typed_kernel(ufunc, loop))
     if any(map(is_array, operands)):
         result_dtype = emitter.static(loop[-1])
-        return calls.run(emitter, mapped, kernel, result_dtype, *operands)
+        result = calls.run(emitter, mapped, kernel, result_dtype, *operands)
+        first, *others = filter(is_array, operands)
+        is_line = isinstance(first.type, LineMatrix) and not others
+        return as_line_matrix(emitter, result) if is_line else result
     result_classes = [offered_dtype(possible_loop[-1]).type for possible_loop in loops]
     result = calls.call(emitter, kernel, operands)
     return result._replace(type=number_type(result_classes))

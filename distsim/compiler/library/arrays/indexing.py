@@ -302,7 +302,10 @@ def _locate(emitter: Emitter, array: Value, parts: list[Value]) -> _Location:
     if not shape:
         return _Location(address, None)
     layout = _layout_of_view(array, parts)
-    return _Location(address, views.view(emitter, array, address, shape, strides, layout))
+    view = views.view(emitter, array, address, shape, strides, layout)
+    if len(shape) == 2 and any(part.type == NONE for part in parts):
+        view = views.as_line_matrix(emitter, view)
+    return _Location(address, view)
 
 
 # Subscripts with arrays in them.

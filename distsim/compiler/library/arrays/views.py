@@ -23,6 +23,7 @@ from distsim.compiler.inference.types import (
     BYTES,
     I64,
     INT,
+    LineMatrix,
     LlvmValue,
     Static,
     Type,
@@ -179,6 +180,11 @@ def view(
     return emitter.hold(emitter.keep(new_view))
 
 
+def as_line_matrix(emitter: Emitter, matrix: Value) -> Value:
+    """Return a matrix of one row or one column with a type that says so, unless it is Numba's."""
+    return matrix if emitter.under_numba else matrix._replace(type=LineMatrix(matrix.type))
+
+
 def load(emitter: Emitter, array: Value, address: LlvmValue) -> Value:
     """Return an array's item at an address: NumPy's number, or under `numba.njit` Numba's."""
     item = emitter.load(address, array.type.dtype)
@@ -265,7 +271,8 @@ def transposed(emitter: Emitter, array: Value) -> Value:
     shape = shape_of(emitter, array)[::-1]
     new_strides = strides_of(emitter, array)[::-1]
     layout = _TRANSPOSED_LAYOUTS[array.type.layout]
-    return view(emitter, array, start_of(emitter, array), shape, new_strides, layout)
+    turned = view(emitter, array, start_of(emitter, array), shape, new_strides, layout)
+    return as_line_matrix(emitter, turned) if isinstance(array.type, LineMatrix) else turned
 
 
 @macro
