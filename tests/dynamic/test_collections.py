@@ -174,9 +174,11 @@ def test_a_container_that_a_library_keeps_during_the_run_is_left_to_python(same)
 
 
 @pytest.mark.parametrize("is_in_set_up", [True, False])
-def test_a_callback_that_is_seldom_called_is_noticed(refused, is_in_set_up):
+def test_a_callback_that_is_seldom_called_is_noticed(is_in_set_up):
+    turns = []
+
     def convert(text):
-        return STAFF[0]
+        return len(turns)
 
     def prepare(parser):
         parser.add_argument("--size", type=convert)
@@ -189,10 +191,13 @@ def test_a_callback_that_is_seldom_called_is_noticed(refused, is_in_set_up):
     def use():
         if not is_in_set_up:
             prepare(parser)
+        sizes = []
         for turn in range(200):
-            parser.parse_known_args(("--size", "1") if turn == 100 else ())
+            turns.append(turn)
+            sizes.append(parser.parse_args(("--size", "1") if turn == 100 else ()).size)
+        return sizes[100]
 
-    refused("call back", use)
+    assert running.run(use) == 101
 
 
 def test_objects_in_a_list_that_a_library_holds_are_lent_with_it():

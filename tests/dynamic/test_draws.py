@@ -192,8 +192,8 @@ def test_odd_choices_are_as_numpy_makes_them(same, kind):
     same(drawn, kind, calls)
 
 
-def test_a_choice_among_the_models_sequences_is_not_made_natively(refused):
-    refused("call back", drawn, "PCG64", [("choice", ([Queue(1), Queue(2)],), {})])
+def test_a_choice_among_the_models_sequences_is_not_made_natively(same):
+    same(drawn, "PCG64", [("choice", ([Queue(1), Queue(2)],), {})])
 
 
 @pytest.mark.parametrize("kind", ["PCG64", "global"])

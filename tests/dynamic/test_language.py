@@ -229,12 +229,9 @@ def test_a_library_sees_and_may_change_what_it_is_given(same):
 
 
 def test_what_cannot_be_followed_is_abandoned(refused):
-    from scipy.optimize import brentq
-
     def recurse(depth):
         return recurse(depth + 1)
 
-    refused("call back", lambda: brentq(lambda x: x - 1, 0, 2))
     refused("frames", lambda: eval("1"))
     refused("nested too deeply", recurse, 0)
     refused("NaN", lambda: sorted([1.0, float("nan"), 0.0]))

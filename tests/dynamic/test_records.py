@@ -279,7 +279,11 @@ def from_table(position):
     return TABLE[position]
 
 
-def test_a_cached_function_is_run_by_python_if_it_reads_only_numbers(monkeypatch, refused):
+def test_a_cached_function_is_run_by_python_on_the_present_variables(monkeypatch):
+    def with_another_table():
+        TABLE[0] = 5
+        return from_table(0)
+
     def with_another_base():
         global BASE
         BASE = 10
@@ -288,4 +292,5 @@ def test_a_cached_function_is_run_by_python_if_it_reads_only_numbers(monkeypatch
     monkeypatch.setitem(globals(), "BASE", 1)
     assert running.run(with_another_base) == 14
     assert steps.cache_info().currsize == 4
-    refused("call back", lambda: from_table(0))
+    monkeypatch.setitem(globals(), "TABLE", [1])
+    assert running.run(with_another_table) == 5

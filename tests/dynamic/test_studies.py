@@ -181,7 +181,7 @@ def ends_by_an_exception(rng, takings, caught):
     with contextlib.suppress(caught):
         env.run(until=30)
     Counts.open_shops -= 1
-    return sum(takings) + Counts.open_shops
+    return sum(locals()["takings"]) + Counts.open_shops  # so it cannot be compiled whole either
 
 
 @pytest.mark.filterwarnings("ignore:The samples of")
@@ -196,6 +196,42 @@ def test_an_abandoned_row_is_done_again_afresh_even_if_the_model_swallows_that(m
     assert message.startswith("ends_by_an_exception() runs as plain Python.")
     assert f"line {line_of(closing, '# closes')}: The model raises an exception." in message
     assert "run(until=event)" in message
+
+
+def closes_early(rng):
+    waits = []
+    env = shop(rng.exponential, 0.5, waits)
+    env.process(closing(env, rng))
+    with contextlib.suppress(Closed):
+        env.run(until=30)
+    return sum(waits)
+
+
+def steps_after_a_warm_up(rng):
+    waits = []
+    env = shop(rng.exponential, 0.5, waits)
+    env.run(until=10)
+    while env.peek() < 30:
+        env.step()
+    return pd.Series(waits).apply(lambda wait: wait + env.now).sum()
+
+
+def draws_in_the_set_up_too(rng):
+    gaps = (rng.exponential() for _ in itertools.count())
+    waits = [next(gaps)]
+    shop(lambda: next(gaps), 0.5, waits).run(until=30)
+    return sum(waits)
+
+
+@pytest.mark.parametrize("verify", [True, False])
+@pytest.mark.parametrize("model", [closes_early, steps_after_a_warm_up, draws_in_the_set_up_too])
+def test_a_model_whose_runs_cannot_be_compiled_apart_is_compiled_whole(
+    model, verify, compiled_calls
+):
+    options = HERE | {"replications": 12}
+    result = distsim.run(marked(model), verify=verify, **options)
+    assert compiled_calls.count("call_with_keywords") >= 5
+    assert result.samples.equals(distsim.run(model, **options).samples)
 
 
 def frail(rng):
@@ -316,6 +352,30 @@ def test_a_check_leaves_no_trace_and_passes_over_a_stopwatch(capsys):
     assert "also run as plain Python" in " ".join(result.metadata.checks)
     assert list(range(6)) == LOG
     assert capsys.readouterr().out.split()[1::2] == list("012345")
+
+
+TIMES = pd.DataFrame({"time": [0.0]})
+HUGE = 10**5000
+
+
+@pytest.mark.filterwarnings("ignore:The model changes")
+def test_a_check_leaves_no_rows_in_a_frame_of_the_module(monkeypatch):
+    def model(rng):
+        TIMES.loc[len(TIMES)] = [with_rng(rng)["wait"]]
+        return rng.random()
+
+    monkeypatch.setitem(globals(), "TIMES", TIMES.copy())
+    result = distsim.run(distsim.jit(model), **HERE)
+    assert "also run as plain Python" in " ".join(result.metadata.checks)
+    assert len(TIMES) == 1 + HERE["replications"]
+
+
+def test_a_model_may_reach_an_int_of_thousands_of_digits(compiled_calls):
+    def model(rng):
+        return with_rng(rng)["wait"] + HUGE % 7
+
+    distsim.run(distsim.jit(model), **HERE)
+    assert compiled_calls
 
 
 def stuck(rng):

@@ -109,3 +109,9 @@ def restore_array(array: Array, saved: Array) -> None:
     can_be_restored = array.flags.writeable and array.shape == saved.shape
     if can_be_restored and array.tobytes() != saved.tobytes():
         np.copyto(array, saved)
+
+
+def restore_table(table: Any, saved: Any) -> None:
+    """Give a frame or a series its saved rows and columns back."""
+    if not table.equals(saved):
+        table._update_inplace(saved.copy())

@@ -20,6 +20,7 @@ from distsim.util.user_code import is_users_module, is_users_path
 _SCALAR_TYPES = frozenset({bool, int, float, complex, str, bytes, type(None)})
 _RECORD_MODULES = ("argparse", "types", "distsim.events")  # whose objects are plain data
 _LARGEST_ARRAY_BYTES = 1 << 26  # a copy of a larger one might not fit in memory
+_MOST_TABLE_CELLS = 1 << 20
 
 
 def _names_in(code: CodeType) -> Iterator[str]:
@@ -28,6 +29,13 @@ def _names_in(code: CodeType) -> Iterator[str]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _names_in(constant)
+
+
+def _is_small_table(value: object) -> bool:
+    """Tell whether a value is a frame or a series that may be a log, and is quick to copy."""
+    pandas = sys.modules.get("pandas")
+    is_table = pandas is not None and type(value) in (pandas.DataFrame, pandas.Series)
+    return is_table and getattr(value, "size", 0) <= _MOST_TABLE_CELLS
 
 
 class Snapshot:
@@ -156,7 +164,7 @@ class Snapshot:
                 read = functools.partial(attributes.get, name, MISSING)
                 self._save(cls, name, read)
 
-    def _visit_contents(self, value: object) -> None:
+    def _visit_contents(self, value: Any) -> None:
         """If a value is a container or an array, save its contents and queue its items."""
         if isinstance(value, tuple | frozenset):
             self._queue_items(value)
@@ -174,6 +182,9 @@ class Snapshot:
             if is_worth_saving:
                 saved = value.copy()
                 self._restorers.append(functools.partial(restoring.restore_array, value, saved))
+        elif _is_small_table(value):
+            table = value.copy()
+            self._restorers.append(functools.partial(restoring.restore_table, value, table))
 
     def _visit_attributes(self, value: object) -> None:
         """Save the slots of a user's object or a plain record, and queue its dict and class."""

@@ -94,6 +94,7 @@ class DynamicCaller(PythonCaller):
         self._before_row: Callable[[int], None] | None = None
         self._snapshot = Snapshot([])
         self._unpaired_seconds: float | None = None  # of a Python row, if the next is to be timed
+        self._first_obstacle: str | None = None  # which is that of the best way
         self._has_begun = False
         self._has_remembered = False
         self._stays_python = False  # for the present block
@@ -292,12 +293,18 @@ class DynamicCaller(PythonCaller):
         assert compiled.error is not None
         if isinstance(compiled.error, Busy):
             return
-        if isinstance(compiled.error, Overtaken):
+        is_slow = isinstance(compiled.error, Overtaken)
+        ways = self._warm_up.ways
+        if not is_slow and self._first_obstacle is None:
+            self._first_obstacle = obstacle_of(compiled.error)
+        # Where the runs are too slow, so is the whole function, which includes them.
+        if len(ways) > 1 and not (is_slow and ways[0] is Way.RUNS):
+            self._warm_up.take_next_way()
+            self._race = Race(is_new=True)
+        elif is_slow:
             self._add_comparison(python.seconds, max(compiled.seconds, python.seconds))
-        elif len(self._warm_up.ways) > 1:
-            del self._warm_up.ways[0]
         else:
-            self._give_up(obstacle_of(compiled.error))
+            self._give_up(self._first_obstacle or obstacle_of(compiled.error))
             self._remember(speed_up=0.0)
 
     # Comparing the two ways.

@@ -13,6 +13,10 @@ _REMEDIES = {
     "raises an exception": "If that is how it ends a run, trigger an event and use "
     "run(until=event). Otherwise catch the exception within the process.",
     "call back": "Call that function yourself, and give the library only its results.",
+    "__del__": "Give that method another name, and call it where the object leaves the model.",
+    "stack of calls": "Pass on the name or the exception that you need.",
+    "own frames": "Name the variables, or keep the values in a dict.",
+    "tuple with attributes": "Use a dataclass.",
     "generator or an iterator": "Use it only within the run, or only around it.",
     "both within a run": "Use it only within the run, or only around it.",
     "cannot be compiled": "",  # that reason has its own

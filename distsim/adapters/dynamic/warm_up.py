@@ -70,7 +70,7 @@ class WarmUp:
         self._least_rows = least_rows
         self._patience = patience
         self._history_name = model_key + _HISTORY_SUFFIX
-        self._functions: Functions = {}
+        self._functions: dict[Way, Functions] = {}
         self._compilation: Compilation | None = None
         try:
             self.history: History | None = binaries.load(self._history_name)
@@ -105,10 +105,16 @@ class WarmUp:
         if census.run_count == 0:
             self.ways = [Way.WHOLE]
         elif census.run_count < _MANY_RUNS:
-            self.ways = [Way.RUNS]
+            self.ways = [Way.RUNS, Way.WHOLE]
         else:
             self.ways = [Way.WHOLE, Way.RUNS]
-        self._functions = census.in_runs if self.ways[0] is Way.RUNS else census.in_row
+        self._functions = {Way.RUNS: census.in_runs, Way.WHOLE: census.in_row}
+
+    def take_next_way(self) -> None:
+        """Give up the first of several ways. The next is not ready until its code is compiled."""
+        del self.ways[0]
+        self._compilation = None
+        self.is_ready = False
 
     def advance(self, elapsed: float, row_seconds: float) -> None:
         """Take any step that is due after so many seconds of Python, or raise `Unavailable`."""
@@ -132,7 +138,7 @@ class WarmUp:
         from distsim.compiler.dynamic.background import Compilation  # which loads LLVM
 
         if self._compilation is None:
-            self._compilation = Compilation(self._functions)
+            self._compilation = Compilation(self._functions.get(self.ways[0], {}))
         is_urgent = work >= self._patience.hurry
         while not self._compilation.is_done():
             self.is_compiling = binaries.folder() is not None

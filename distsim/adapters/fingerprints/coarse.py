@@ -32,6 +32,7 @@ from distsim.util.user_code import is_users_module, is_users_path
 
 GENERATORS = (random.Random, np.random.RandomState, np.random.BitGenerator)
 DIGEST_LENGTH = 32  # hexadecimal digits
+_DECIMAL_LIMIT = 10**4300  # from which Python refuses to write an int in decimals
 _LARGE_ARRAY_BYTES = 1 << 16
 
 
@@ -71,7 +72,8 @@ def scalar_text(value: Any) -> str | None:
         if isinstance(value, np.timedelta64):  # which NumPy counts among its integers
             return None
     if isinstance(value, numbers.Integral) or float(value).is_integer():
-        return str(int(value))
+        whole = int(value)
+        return str(whole) if abs(whole) < _DECIMAL_LIMIT else hex(whole)
     return repr(float(value))
 
 

@@ -166,6 +166,8 @@ class Reach:
         """Add a value to the digest, and queue its parts. One met before adds only when it was."""
         if isinstance(value, _SCALARS) and not isinstance(value, enum.Enum):
             content = value.tobytes() if isinstance(value, np.generic) else value
+            if type(value) is int:  # Python refuses to write a very large one in decimals
+                content = hex(value)
             self._add_to_digest(type(value).__name__, content)
             return
         if type(value) is not tuple:  # whether two equal tuples are one object makes no difference

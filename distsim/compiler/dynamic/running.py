@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from distsim.compiler.dynamic import twins
-from distsim.compiler.dynamic.host import abandonment, checks, paused, requests, units
+from distsim.compiler.dynamic.host import abandonment, checks, managers, paused, requests, units
 from distsim.compiler.dynamic.host.abandonment import Abandoned, Busy
 from distsim.compiler.dynamic.host.machine import Record, machine
 from distsim.compiler.dynamic.host.stopwatch import STOPWATCH
@@ -62,6 +62,7 @@ def one_row() -> Iterator[None]:
             try:
                 yield
             finally:
+                managers.leave_all()
                 with contextlib.suppress(Abandoned):  # which ends the row, unless Ctrl-C has
                     paused.forget_taken()
     finally:

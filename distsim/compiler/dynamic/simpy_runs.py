@@ -97,6 +97,11 @@ def intercepted(runner: Runner) -> Iterator[None]:
                 environment_class.run = interceptor.__wrapped__  # type: ignore[attr-defined]
 
 
+def _run_plainly(plain_run: Run, environment: object, until: object) -> object:
+    """As a runner: leave a run to Python."""
+    return plain_run(environment, until)
+
+
 @contextlib.contextmanager
 def compiled_runs() -> Iterator[None]:
     """Compile the runs of one row. If `Abandoned` is raised, the row must be done again."""
@@ -105,7 +110,8 @@ def compiled_runs() -> Iterator[None]:
     def run_compiled(plain_run: Run, environment: object, until: object) -> object:
         if abandonment.has_row_ended():  # the model may be trying again until a run succeeds
             return plain_run(environment, until)
-        return running.run(plain_run, environment, until)
+        with intercepted(_run_plainly):  # for a run that a library has the model start meanwhile
+            return running.run(plain_run, environment, until)
 
     with running.one_row(), intercepted(run_compiled):
         yield

@@ -8,6 +8,7 @@ import contextlib
 import functools
 import inspect
 import io
+import logging
 import numbers
 import random
 import types
@@ -77,6 +78,17 @@ _BASES: dict[type, _Base] = {
 # These classes of libraries give an instance no state.
 _STATELESS = {abc.ABC, typing.Generic, typing.Protocol, contextlib.AbstractContextManager}
 _BINDING = (types.FunctionType, types.MethodDescriptorType, types.WrapperDescriptorType)
+_ONLY_CALLING = (
+    type(functools.cache(len)),
+    logging.Filterer,
+    logging.Formatter,
+    logging.LoggerAdapter,
+)
+_HOOK_NAMES = """
+    __setattr__ __delattr__ __getattr__ __eq__ __ne__ __lt__ __le__ __gt__ __ge__
+"""
+# The objects of these modules are small, and hold no arrays.
+_MODULES_OF_VALUES = ("builtins", "datetime", "decimal", "fractions", "uuid", "pandas._libs.tslibs")
 
 
 class Description(NamedTuple):
@@ -126,9 +138,8 @@ def _is_models(cls: type) -> bool:
 
 def _base_of(cls: type) -> type | None:
     """Return the built-in base of a class whose instances are copied, or None if they are not."""
-    for name in ("__getattribute__", "__del__"):
-        if isinstance(_found(cls, name), types.FunctionType):
-            return None
+    if isinstance(_found(cls, "__getattribute__"), types.FunctionType):
+        return None
     bases = [ancestor for ancestor in cls.__mro__ if _as_base(ancestor)]
     others = [ancestor for ancestor in cls.__mro__ if ancestor not in bases]
     if not all(_is_models(other) or other in _STATELESS for other in others):
@@ -171,6 +182,13 @@ def _is_like_base(cls: type) -> bool:
     return is_subclass and all(_found(cls, name) is vars(base)[name] for name in names)
 
 
+def _has_library_hook(cls: type) -> bool:
+    """Tell whether the model's class has a special method from a library, as `attrs` gives it."""
+    owners = [owner for owner in cls.__mro__ if _is_models(owner)]
+    hooks = [vars(owner).get(name) for owner in owners for name in _HOOK_NAMES.split()]
+    return any(hook and not stand_ins.is_replaced(hook) for hook in hooks)
+
+
 def _flags(cls: type, base: type | None) -> int:
     """Return what is true of a class, as the bits that `layout` names."""
     has_dict = cls.__dictoffset__ != 0
@@ -196,6 +214,10 @@ def _flags(cls: type, base: type | None) -> int:
         layout.IS_LIKE_BASE: _is_like_base(cls),
         layout.MAY_REACH_OTHERS: deferral.may_reach_others(cls),
         layout.MAY_HOLD: holdings.may_hold(cls),
+        layout.ONLY_CALLS: issubclass(cls, _ONLY_CALLING),
+        layout.HAS_LIBRARY_HOOK: base and _has_library_hook(cls),
+        layout.HAS_PLAIN_DICT: has_dict and has_plain_lookup and _is_models(cls),
+        layout.HAS_CELLS: holdings.has_cells(cls),
         layout.IS_FILE: issubclass(cls, io.IOBase),
         layout.IS_PARTLY_ORDERED: issubclass(cls, set | frozenset | numbers.Number | np.ndarray)
         and not issubclass(cls, numbers.Integral),
@@ -208,7 +230,9 @@ def describe(cls: type) -> Description:
     if len(BY_ADDRESS) >= _MOST_REMEMBERED:
         BY_ADDRESS.clear()
         stand_ins.forget_classes()
-    stand_ins.prepare(cls)
+    for owner in cls.__mro__:  # since `_has_library_hook` asks for the twins of inherited methods
+        if id(owner) not in BY_ADDRESS:
+            stand_ins.prepare(owner)
     base = None if cls in _KINDS else _base_of(cls)
     as_base = _as_base(base) if base else None
     members: tuple[str, ...] = ()
@@ -217,9 +241,8 @@ def describe(cls: type) -> Description:
         members = (*as_base.members, *(slot for owner in cls.__mro__ for slot in _slots(owner)))
     else:
         kind = layout.CLASS if issubclass(cls, type) else _KINDS.get(cls, layout.FOREIGN)
-    is_large = (
-        kind == layout.FOREIGN and not issubclass(cls, np.generic) and cls.__module__ != "builtins"
-    )
+    is_small = issubclass(cls, np.generic) or str(cls.__module__).startswith(_MODULES_OF_VALUES)
+    is_large = kind == layout.FOREIGN and not is_small
     description = Description(
         kind=kind,
         flags=_flags(cls, base),

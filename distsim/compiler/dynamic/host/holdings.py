@@ -6,9 +6,13 @@ import collections
 import enum
 import gc
 import itertools
+import operator
 import queue
+import sys
 import types
 from typing import Any
+
+import numpy as np
 
 from distsim.compiler.dynamic.host import libraries
 
@@ -17,6 +21,17 @@ _IS_COLLECTED = 1 << 14  # among the flags of a class whose instances can refer 
 _CONTAINERS = (list, dict, collections.deque)
 _OWN_WORLDS = ("numpy", "pandas", "distsim")  # whose objects copy the containers they are given
 _ENDS = (types.ModuleType, types.CodeType, types.FrameType, enum.Enum, slice, set, frozenset)
+
+# What compares or writes the items of a list, a deque or a dict, and does not only move them.
+_READING_NAMES = (
+    "sort index count remove __contains__ __repr__ __eq__ __ne__ __lt__ __le__ __gt__ __ge__"
+)
+ITEM_READERS = frozenset(
+    vars(owner)[name]
+    for owner in (list, collections.deque, operator)
+    for name in _READING_NAMES.split()
+    if name in vars(owner)
+) | {dict.__eq__, dict.__ne__, dict.__repr__, repr, str, format}
 
 
 def _package_of(cls: type) -> str:
@@ -29,6 +44,31 @@ def may_hold(cls: type) -> bool:
     is_collected = cls.__flags__ & _IS_COLLECTED != 0
     is_plain = issubclass(cls, (*_ENDS, type, itertools.count, types.BuiltinFunctionType))
     return is_collected and not is_plain and _package_of(cls) not in _OWN_WORLDS
+
+
+def has_cells(cls: type) -> bool:
+    """Tell whether the instances of a class are arrays, series or frames."""
+    pandas = sys.modules.get("pandas")
+    is_table = pandas is not None and issubclass(cls, pandas.DataFrame | pandas.Series)
+    return is_table or issubclass(cls, np.ndarray)
+
+
+def _object_arrays(holder: Any) -> list[Any]:
+    """Return the arrays of objects in which an array, a series or a frame keeps its cells."""
+    if isinstance(holder, np.ndarray):
+        arrays = [holder]
+    else:
+        arrays = [block.values for block in holder._mgr.blocks]
+    return [array for array in arrays if isinstance(array, np.ndarray) and array.dtype == object]
+
+
+def _in_cells(holder: object) -> list[object]:
+    """Return the containers that lie in the cells of an array, a series or a frame."""
+    containers = []
+    for array in _object_arrays(holder):
+        if any(issubclass(cls, _CONTAINERS) for cls in set(map(type, array.flat))):
+            containers += [cell for cell in array.flat if isinstance(cell, _CONTAINERS)]
+    return containers
 
 
 def _is_models(module_name: object) -> bool:
@@ -54,6 +94,8 @@ def _may_use(holder: object, cls: Any) -> bool:
 
 def held_by(holder: object) -> tuple[object, ...]:
     """Return whether an object reaches the model's code, and then the containers it reaches."""
+    if has_cells(type(holder)):
+        return False, *_in_cells(holder)
     calls_back = _is_models(type(holder).__module__)
     containers = []
     seen = {id(holder): holder}

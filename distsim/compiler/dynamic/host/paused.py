@@ -26,6 +26,7 @@ END = _End()  # is what `next` gives the runtime for an iterator that has ended
 UNBOUND = object()  # stands for a variable that has no value
 
 _taken: dict[int, Any] = {}  # the generators that compiled code has taken over, by their ids
+_parameter_names: dict[object, tuple[str, ...] | None] = {}  # of their functions, in this row
 
 
 class Paused:
@@ -78,17 +79,22 @@ def take_generator(generator: types.GeneratorType[Any, Any, Any]) -> tuple[objec
             break
     else:
         return None
-    if not stand_ins.is_compiled_as_it_is(function):
+    if function not in _parameter_names:  # which is slow to ask for each of many processes
+        is_compiled = stand_ins.is_compiled_as_it_is(function)
+        _parameter_names[function] = scopes.parameter_names(code) if is_compiled else None
+    names = _parameter_names[function]
+    if names is None:
         return None
-    values = inspect.getgeneratorlocals(generator)
+    values = generator.gi_frame.f_locals  # type: ignore[union-attr]
     _taken[id(generator)] = generator
-    return function, *(values[name] for name in scopes.parameter_names(code))
+    return function, *[values[name] for name in names]
 
 
 def forget_taken() -> None:
     """End a row. Raise `Abandoned` if Python has run a generator that compiled code took over."""
     states = set(map(inspect.getgeneratorstate, _taken.values()))
     _taken.clear()
+    _parameter_names.clear()
     if states - {inspect.GEN_CREATED}:
         raise Abandoned("uses a generator both within a run and around it")
 

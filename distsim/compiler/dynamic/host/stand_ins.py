@@ -91,6 +91,11 @@ def _as_bound_method(method: types.BuiltinFunctionType | types.MethodWrapperType
     return None
 
 
+def is_replaced(method: object) -> bool:
+    """Tell whether compiled code runs a method, and need not have Python call it."""
+    return may_have_twin(type(method)) and isinstance(stand_in(method), tuple)
+
+
 def is_compiled_as_it_is(function: types.FunctionType) -> bool:
     """Tell whether a function is compiled from its own code."""
     parts = stand_in(function)

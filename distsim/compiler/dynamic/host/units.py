@@ -31,7 +31,7 @@ _sources: dict[int, tuple[CodeType, object]] = {}  # the code and the module of 
 _kept: list[object] = []  # all that the units point at
 
 
-def _runtime_function(module: str, name: str) -> int:
+def runtime_function(module: str, name: str) -> int:
     """Return the address of a function of the runtime, which itself imports this module."""
     function = getattr(importlib.import_module(f"distsim.compiler.dynamic.runtime.{module}"), name)
     return machine().address_of(function)
@@ -81,9 +81,9 @@ def of_primitive(function: Callable[..., Any]) -> int:
     if scopes.parameter_names(code) == _ENTRY_PARAMETERS:  # so it takes its calls itself
         unit["entry"] = unit["body"]
     elif is_short and unit["required"]:
-        unit["entry"] = _runtime_function("functions", "enter_short_primitive")
+        unit["entry"] = runtime_function("functions", "enter_short_primitive")
     else:
-        unit["entry"] = _runtime_function("functions", "enter_primitive")
+        unit["entry"] = runtime_function("functions", "enter_primitive")
     return unit.address
 
 
@@ -93,7 +93,7 @@ def of_code(code: CodeType, module_name: object) -> int:
     address = _addresses.get(key)
     if address is None:
         unit = _new_unit(code)
-        unit["entry"] = _runtime_function("functions", "enter_uncompiled")
+        unit["entry"] = runtime_function("functions", "enter_uncompiled")
         address = _addresses[key] = unit.address
         _sources[address] = code, module_name
     return address
@@ -119,7 +119,7 @@ def compile_at(address: int) -> None:
     unit["cleans_up"] = compiled.cleans_up
     unit["body"] = code_address
     if compiled.is_generator:
-        unit["entry"] = _runtime_function("generators", "enter_generator")
+        unit["entry"] = runtime_function("generators", "enter_generator")
     else:
         unit["entry"] = code_address
     unit["links"] = links  # which says that it is ready

@@ -51,7 +51,7 @@ class Builder:
         self.links: list[Link] = []
         self.register_count = 0
         self.line = code.co_firstlineno
-        self._has_sites = has_sites
+        self.has_sites = has_sites
         self._announced_line: int | None = None  # the line that the runtime is known to have
         self._link_indices: dict[object, int] = {}
         self._scopes: list[dict[str, Variable]] = []
@@ -103,9 +103,9 @@ class Builder:
 
     def attempt(self, operation: Operation, *operands: Operand) -> Register:
         """Add a step that may fail, and return its result."""
-        if self._has_sites and self._announced_line != self.line:
+        if self.has_sites and self._announced_line != self.line:
             site = Link(LinkKind.SITE, self.line - self.code.co_firstlineno)
-            self.do(errors.reach, LinkAddress(self.link(site, site)))
+            self.do(errors.reach, LinkAddress(self.link(site, site, Link(LinkKind.MARK))))
             self._announced_line = self.line
         target = self.register()
         self.block.steps.append(Step(target, operation, operands, self.handler))

@@ -10,7 +10,7 @@ from distsim.compiler.dynamic.lowering.builder import Operation, Refusal
 from distsim.compiler.dynamic.lowering.expressions import is_starred
 from distsim.compiler.dynamic.lowering.form import Array, LinkKind, Operand
 from distsim.compiler.dynamic.lowering.strings import StringLowering
-from distsim.compiler.dynamic.runtime import attributes, calls, dicts, resolution
+from distsim.compiler.dynamic.runtime import attributes, calls, dicts, generators, resolution
 from distsim.compiler.dynamic.runtime.layout import NONE
 
 _REPORTING_NAMES = {"debug", "info", "warning", "warn", "error", "critical", "fatal", "log"}
@@ -33,6 +33,8 @@ class CallLowering(StringLowering):
             )
             arguments = Array((owner, *self.values(argument_nodes).items))
             count = len(node.args) + 1
+            if node.func.attr == "send" and self.out.has_sites:
+                self.out.do(generators.note_sending, owner)
             self._note_line(node)
             return self.out.call(calls.call_method, method, arguments, count, linked_names)
         callee = self.value(node.func)

@@ -24,6 +24,7 @@ class LinkKind(enum.Enum):
     C_STRING = enum.auto()
     UNIT = enum.auto()  # that of a nested function, by its number
     SITE = enum.auto()  # counts the calls of Python at a line, given from the function's first
+    MARK = enum.auto()  # follows a site, and says whether one of those calls has ever called back
 
 
 class Link(NamedTuple):

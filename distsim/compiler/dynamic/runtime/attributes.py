@@ -17,6 +17,9 @@ from distsim.compiler.dynamic.runtime import (
     cpython,
     errors,
     fields,
+    inward,
+    names,
+    pairs,
     python,
     resolution,
     shapes,
@@ -25,11 +28,15 @@ from distsim.compiler.dynamic.runtime import (
 )
 from distsim.compiler.dynamic.runtime.layout import (
     ABSENT,
+    CALLS_BACK,
     CLASS,
     CLASS_METHOD,
     DECLINED,
+    FOREIGN,
     FUNCTION,
     HAS_DICT,
+    HAS_LIBRARY_HOOK,
+    HAS_PLAIN_DICT,
     IS_DATA_DESCRIPTOR,
     IS_DESCRIPTOR,
     IS_LIBRARY,
@@ -37,9 +44,12 @@ from distsim.compiler.dynamic.runtime.layout import (
     MODULE,
     NONE,
     NOTHING,
+    NUMBER,
     PROPERTY,
     STATIC_METHOD,
+    TEXT,
     TRUE,
+    TUPLE,
     Cell,
     Class,
     Descriptor,
@@ -81,6 +91,7 @@ _DELETE_ATTRIBUTE = known(delattr)
 _SET_PLAINLY = known(object.__setattr__)
 _RAISE_MISSING = known(requests.raise_missing_attribute)
 _ATTRIBUTE_ERROR = known(AttributeError)
+_NAME = symbol_named("__name__")
 _GET = symbol_named("__get__")
 _SET = symbol_named("__set__")
 _GETATTR = symbol_named("__getattr__")
@@ -147,6 +158,9 @@ def _get_rarely(owner: Value, symbol: int, read: int) -> Value:
     if read & HOW == FIELD:
         return Words(Instance(owner).fields + read - FIELD)[0]
     if read == ASKED:
+        value = names.of_function(owner) if symbol == _NAME else _stored_in_foreign(owner, symbol)
+        if value != ABSENT:
+            return value
         return python.call_2(_GET_ATTRIBUTE, owner, texts.of_symbol(symbol))
 
     fallback = classes.compiled_method(owner, _GETATTR)
@@ -156,6 +170,33 @@ def _get_rarely(owner: Value, symbol: int, read: int) -> Value:
             return value
     if fallback:
         return calls.call_2(fallback, owner, texts.of_symbol(symbol))
+    if class_of(owner).flags & HAS_LIBRARY_HOOK:
+        return python.call_2(_GET_ATTRIBUTE, owner, texts.of_symbol(symbol))
+    return ABSENT
+
+
+@native
+def _stored_in_foreign(owner: Value, symbol: int) -> Value:
+    """Return a plain attribute of a foreign instance of the model's class, or else `ABSENT`.
+
+    Settings are often kept so, and to ask Python might be to lend the whole model.
+    """
+    cls = class_of(owner)
+    if kind_of(owner) != FOREIGN or not cls.flags & HAS_PLAIN_DICT:
+        return ABSENT
+    in_class = classes.look_up(cls, symbol)
+    if resolution.has_flag(in_class, IS_DESCRIPTOR | IS_DATA_DESCRIPTOR):
+        return ABSENT
+    attribute_dict = cpython.generic_get_dict(Object(owner).origin, 0)
+    cpython.decref(attribute_dict)  # the object still has it
+    stored = cpython.dict_get(attribute_dict, shapes.name_of(symbol))
+    if not stored:
+        return in_class
+    stored_class = classes.class_for(cpython.type_of(stored))
+    is_scalar = stored_class and stored_class.kind in (NUMBER, TEXT)
+    # A container may be copied only if it is lent again whenever Python is given its owner.
+    if is_scalar or cls.flags & CALLS_BACK or pairs.partner_of(stored):
+        return inward.value_of(stored)
     return ABSENT
 
 
@@ -251,6 +292,8 @@ def _set_other(owner: Value, symbol: int, value: Value) -> Value:
     hook = _hook_of(owner)
     if hook:
         return calls.call_3(hook, owner, texts.of_symbol(symbol), value)
+    if class_of(owner).flags & HAS_LIBRARY_HOOK:
+        return python.call_3(_SET_ATTRIBUTE, owner, texts.of_symbol(symbol), value)
     kind = kind_of(owner)
     if kind in (CLASS, MODULE):
         return _set_variable(Object(owner), symbol, value)
@@ -286,6 +329,8 @@ def _set_plainly(owner: Value, symbol: int, value: Value, in_python: PyObject) -
             return calls.call_3(setter, found, owner, value)
     elif has_fields(kind_of(owner)) and (is_member or cls.flags & HAS_DICT):
         return _set_field(Instance(owner), symbol, value)
+    elif kind_of(owner) == TUPLE and cls.flags & HAS_DICT:
+        return errors.doubt("has a tuple with attributes")
     return python.call_3(in_python, owner, texts.of_symbol(symbol), value)
 
 
@@ -299,7 +344,7 @@ def _set_field(owner: Instance, symbol: int, value: Value) -> Value:
         shape = shapes.with_field(shape, symbol)
         if not shape:
             return NOTHING
-    if not _hook_of(owner):
+    if not _hook_of(owner) and not class_of(owner).flags & HAS_LIBRARY_HOOK:
         caches.remember_lookup(shapes.access(symbol, owner.shape) + WORD, (shape << 32) | offset)
     shapes.store_field(owner, shape, offset, value)
     return NONE
@@ -339,7 +384,7 @@ def delete_attribute(owner: Value, symbol: int) -> Value:
     if kind in (CLASS, MODULE):
         return errors.doubt("deletes an attribute of a class or a module")
     name = texts.of_symbol(symbol)
-    result = fields.delete(owner, name)
+    result = DECLINED if class_of(owner).flags & HAS_LIBRARY_HOOK else fields.delete(owner, name)
     return python.call_2(_DELETE_ATTRIBUTE, owner, name) if result == DECLINED else result
 
 

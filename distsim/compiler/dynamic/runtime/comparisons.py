@@ -23,6 +23,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     DICT,
     FALSE,
     FOREIGN,
+    HAS_LIBRARY_HOOK,
     IS_LIKE_BASE,
     LIST,
     METHOD,
@@ -153,6 +154,8 @@ def _compare_other(relation: int, left: Value, right: Value) -> Value:
 @native
 def _compare_built_in(relation: int, left: Value, right: Value) -> Value:
     """Compare two values whose compiled methods gave no answer, or return `DECLINED`."""
+    if (class_of(left).flags | class_of(right).flags) & HAS_LIBRARY_HOOK:
+        return DECLINED
     kind = kind_of(left)
     if kind == kind_of(right):
         if kind == TUPLE or (kind == LIST and class_of(left).base == class_of(right).base):

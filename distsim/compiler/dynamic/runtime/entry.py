@@ -126,7 +126,7 @@ def _leave(result: Value) -> PyObject:
     crossing = pairs.clear(Crossing(stack_words(size_of(Crossing) // WORD)))
     outward.lend_all(crossing)
     python_result = outward.to_python(crossing, result)
-    is_stored = python_result and variables.publish(crossing) and storing.store_all(crossing)
+    is_stored = python_result and variables.publish(crossing, False) and storing.store_all(crossing)
     if is_stored and generators.check_none_dropped(crossing) and output.hand_over():
         return python_result
     cpython.decref(python_result)

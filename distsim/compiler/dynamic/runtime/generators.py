@@ -117,6 +117,13 @@ def note_use(generator: Generator) -> None:
     dicts.set_by_address(state.unfinished, generator, generator)
 
 
+@inline
+def note_sending(owner: Value) -> None:
+    """Before the user's code calls `send`. SimPy's own holds a process's generator to its end."""
+    if has_shape(owner, GENERATOR_SHAPE):
+        note_use(Generator(owner))
+
+
 @native
 def check_none_dropped(leaving: Crossing) -> Value:
     """Abandon the run if such a generator is paused, and is not among what Python has been given.

@@ -80,6 +80,13 @@ def collect_if_due() -> None:
 
 
 @native
+def collect_now() -> int:
+    """Collect, and return the number of bytes that are alive."""
+    _collect()
+    return _budget.live
+
+
+@native
 def _allocate_slowly(size: int) -> int:
     """Allocate what is not small, or what its pool has no free run for."""
     collect_if_due()

@@ -9,10 +9,13 @@ from __future__ import annotations
 import collections
 import types
 
+import numpy as np
+
 from distsim.compiler.dynamic.host import holdings
 from distsim.compiler.dynamic.lowlevel.intrinsics import stack_words
 from distsim.compiler.dynamic.lowlevel.language import WORD, Words, inline, known, native, size_of
 from distsim.compiler.dynamic.runtime import (
+    arrays,
     classes,
     cpython,
     dicts,
@@ -28,6 +31,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     DICT,
     FOREIGN,
     FUNCTION,
+    HAS_CELLS,
     INSTANCE,
     LIST,
     MAY_HOLD,
@@ -55,6 +59,7 @@ _FROZEN_SET = known(frozenset)
 _LIST = known(list)
 _TUPLE = known(tuple)
 _DICT = known(dict)
+_ANY_OBJECT = known(np.object_)
 _DEQUE = known(collections.deque)
 _iterator_over = cpython.api("PyObject_GetIter")
 _next = cpython.api("PyIter_Next")
@@ -69,6 +74,10 @@ def arrive(crossing: Crossing, python_object: PyObject, cls: Class) -> Value:
     if crossing.finds_holders and cls.flags & MAY_HOLD:
         dicts.set_by_address(state.pairs, python_object, wrapper)  # so that it comes only once
         crossing.holders = pairs.added(crossing.holders, wrapper)
+    elif crossing.finds_holders and cls.flags & HAS_CELLS:
+        array = arrays.array_in(wrapper)
+        if not array or array.dtype.scalar_class == _ANY_OBJECT:
+            crossing.holders = pairs.added(crossing.holders, wrapper)
     return wrapper
 
 
@@ -123,6 +132,15 @@ def count_references(crossing: Crossing) -> None:
 
 
 @native
+def shift_counts(crossing: Crossing, sign: int) -> None:
+    """Take the present counts from the notes, or add them, to leave out what happens between."""
+    counts = crossing.counts
+    for index in range(counts.length // 2 if counts else 0):
+        references = cpython.reference_count(Object(counts.items[2 * index]).origin)
+        counts.items[2 * index + 1] += sign * references
+
+
+@native
 def keep_grown(crossing: Crossing) -> None:
     """After the call, keep in the notes only those containers that have more references."""
     counts = crossing.counts
@@ -156,7 +174,14 @@ def _leave(value: Value) -> None:
 
 
 @native
-def _watch_like(value: Value) -> None:
+def _is_stateless(callee: Value) -> bool:
+    """Tell whether a callee is a library's function that has no closure to keep anything in."""
+    origin = Object(callee).origin if kind_of(callee) == FOREIGN else 0
+    return origin and is_written_in_python(origin) and not cpython.function_closure(origin)
+
+
+@native
+def watch_like(value: Value) -> None:
     """Have all calls watched that are given a foreign object of a value's class."""
     if kind_of(value) == METHOD:
         value = Method(value).receiver
@@ -169,9 +194,10 @@ def note_callbacks(callee: Value, arguments: Words, count: int, result: Value) -
     """After a call that was given a function or an object, beware of what may have kept it."""
     for index in range(count):
         if kind_of(arguments[index]) in (FUNCTION, METHOD, INSTANCE):
-            _watch_like(callee)
-            _watch_like(arguments[0])
-            _watch_like(result)
+            if not _is_stateless(callee):
+                watch_like(callee)
+            watch_like(arguments[0])
+            watch_like(result)
             return
 
 
@@ -186,12 +212,6 @@ def is_container(foreign: Value) -> bool:
     """Tell whether a foreign value is a set, or is a list or a dict that was left to Python."""
     cls = class_of(foreign)
     return cls.kind in (LIST, DICT) or cls.origin in (_SET, _FROZEN_SET)
-
-
-@native
-def spare_items(crossing: Crossing, receiver: Value) -> None:
-    """Lend no items for a method or an operator of a foreign container, which only moves them."""
-    crossing.spares_items = int(kind_of(receiver) == FOREIGN and is_container(receiver))
 
 
 @native

@@ -6,8 +6,6 @@ when the run ends.
 
 from __future__ import annotations
 
-import weakref
-
 from distsim.compiler.dynamic.host import inquiries
 from distsim.compiler.dynamic.lowlevel.intrinsics import load_int32, shift_unsigned, stack_words
 from distsim.compiler.dynamic.lowlevel.language import known, native
@@ -22,7 +20,7 @@ from distsim.compiler.dynamic.runtime import (
     hashes,
     heap,
     inward,
-    lists,
+    loans,
     numpy_strings,
     outward,
     pairs,
@@ -67,10 +65,8 @@ from distsim.compiler.dynamic.runtime.values import (
 _STRING = known(str)
 _plain_string = cpython.api("PyUnicode_FromObject")
 _HASH = known(hash)
-_WEAK_COUNT = known(weakref.getweakrefcount)
 _HASH_METHOD = symbol_named("__hash__")
 _PLAIN_HASH = known(object.__hash__)
-_LEAST_SHELLS = 256  # that are made before those that Python has dropped are looked for
 
 # A tuple's hash is a form of xxHash, with these constants. `host/checks.py` makes sure of it.
 _PRIME_1 = 11400714785074694791 - (1 << 64)
@@ -103,33 +99,11 @@ def origin_of(partner: Object) -> PyObject:
 @native
 def shell_of(partner: Object) -> PyObject:
     """Return `origin_of` an instance, and see that the instance is found by it again."""
-    origin = origin_of(partner)
+    origin = origin_of(partner) if loans.review_if_due() else 0
     if origin and not pairs.partner_of(origin):
-        if state.shells and state.shells.length >= state.most_shells:
-            _part_from_dropped_shells()
         dicts.set_by_address(state.pairs, origin, partner)
-        state.shells = pairs.added(state.shells, partner)
+        loans.note(partner)
     return origin
-
-
-@native
-def _part_from_dropped_shells() -> None:
-    """Let the collector free the instances whose shells Python no longer refers to."""
-    kept = lists.new_list()
-    for index in range(state.shells.length):
-        partner = Object(state.shells.items[index])
-        if cpython.reference_count(partner.origin) == 1 and not _is_weakly_held(partner.origin):
-            dicts.take(state.pairs, new_int(partner.origin))
-        else:
-            lists.append(kept, partner)
-    state.shells = kept
-    state.most_shells = 2 * kept.length + _LEAST_SHELLS
-
-
-@native
-def _is_weakly_held(origin: PyObject) -> bool:
-    """Tell whether there is a weak reference to an object."""
-    return inward.take_value(cpython.call_with(_WEAK_COUNT, origin, 0)) != new_int(0)
 
 
 @primitive(id)
@@ -138,11 +112,15 @@ def _id(value: Value, /) -> Value:
     kind = kind_of(value)
     if kind == INSTANCE and not fields.is_attribute_dict(value):
         return new_int(Object(value).origin) if origin_of(Object(value)) else NOTHING
-    if kind in (LIST, DICT):  # whose origins are dropped after a call, unless they are paired
-        if not origin_of(Object(value)):
+    if kind in (LIST, DICT):  # whose origins are dropped, unless they are paired and referred to
+        origin = origin_of(Object(value))
+        if not origin:
             return NOTHING
-        dicts.set_by_address(state.pairs, Object(value).origin, value)
-        return new_int(Object(value).origin)
+        if not state.identified:
+            state.identified = dicts.new_dict()
+        dicts.set_by_address(state.identified, origin, inward.foreign(origin, class_of(value)))
+        dicts.set_by_address(state.pairs, origin, value)
+        return new_int(origin)
     if kind in (FOREIGN, FUNCTION, CLASS, MODULE) or value == NONE:
         return DECLINED
     return errors.doubt("takes the id of a value that has no lasting one")

@@ -5,11 +5,14 @@ The model's instances, lists, dicts and closures are copied, each once. All else
 
 from __future__ import annotations
 
+import sys
+import types
+
 import numpy as np
 
 from distsim.compiler.dynamic.host import paused, stand_ins
 from distsim.compiler.dynamic.lowlevel.intrinsics import bits_of, load_int32, magnitude, stack_words
-from distsim.compiler.dynamic.lowlevel.language import WORD, known, native, size_of
+from distsim.compiler.dynamic.lowlevel.language import WORD, inline, known, native, size_of
 from distsim.compiler.dynamic.runtime import (
     arrays,
     calls,
@@ -77,6 +80,10 @@ _FLOAT = known(float)
 _INT = known(int)
 _STRING = known(str)
 _TUPLE = known(tuple)
+_DICT = known(dict)
+_MODULE = known(types.ModuleType)
+_MODULES = known(sys.modules)
+_MODULE_NAME = known("__name__")
 _NUMPY_TRUE = known(np.True_)
 _STAND_IN = known(stand_ins.stand_in)
 _CONSTRUCTOR = known(stand_ins.constructor)
@@ -117,9 +124,9 @@ def take_value(python_object: PyObject) -> Value:
     return value
 
 
-@native
-def from_python(crossing: Crossing, python_object: PyObject) -> Value:
-    """Return the value for an object of Python's. `load_all` fills in the mutable ones."""
+@inline
+def plain_number(python_object: PyObject) -> Value:
+    """Return the value for an int or a float that a word can hold, and else `NOTHING`."""
     python_class = cpython.type_of(python_object)
     if python_class == _FLOAT:
         number = cpython.Scalar(python_object).number
@@ -130,13 +137,23 @@ def from_python(crossing: Crossing, python_object: PyObject) -> Value:
         whole = cpython.long_as_word_or_overflow(python_object, overflow)
         if not load_int32(overflow) and fits_int(whole):
             return new_int(whole)
-    elif python_class == _STRING:
+    return NOTHING
+
+
+@native
+def from_python(crossing: Crossing, python_object: PyObject) -> Value:
+    """Return the value for an object of Python's. `load_all` fills in the mutable ones."""
+    number = plain_number(python_object)
+    if number:
+        return number
+    python_class = cpython.type_of(python_object)
+    if python_class == _STRING:
         return texts.take_string(cpython.new_reference(python_object))
-    elif python_object == cpython.PYTHON_NONE:
+    if python_object == cpython.PYTHON_NONE:
         return NONE
-    elif python_object == cpython.PYTHON_TRUE or python_object == cpython.PYTHON_FALSE:
+    if python_object == cpython.PYTHON_TRUE or python_object == cpython.PYTHON_FALSE:
         return new_bool(python_object == cpython.PYTHON_TRUE)
-    elif python_object == cpython.PYTHON_NOT_IMPLEMENTED:
+    if python_object == cpython.PYTHON_NOT_IMPLEMENTED:
         return NOT_IMPLEMENTED
 
     partner = pairs.partner_of(python_object)
@@ -164,6 +181,8 @@ def _new_value(crossing: Crossing, python_object: PyObject, cls: Class) -> Value
     kind = cls.kind
     if cls.flags & MAY_HAVE_TWIN:
         return _stand_in(crossing, python_object, cls)
+    if cls.origin == _DICT and _is_of_a_module(python_object):
+        return errors.doubt("keeps the __dict__ of a module")
     if has_fields(kind):
         return _arriving(crossing, classes.new_empty(cls), python_object)
     if kind == CELL:
@@ -196,6 +215,15 @@ def _new_value(crossing: Crossing, python_object: PyObject, cls: Class) -> Value
     if cls.origin == _PAUSED:
         return _paused(crossing, python_object)
     return holders.arrive(crossing, python_object, cls)
+
+
+@native
+def _is_of_a_module(namespace: PyObject) -> bool:
+    """Tell whether a dict holds the variables of a module, which have cells of their own."""
+    name = cpython.dict_get(namespace, _MODULE_NAME)
+    module = cpython.dict_get(_MODULES, name) if name else 0
+    is_module = module and cpython.type_of(module) == _MODULE
+    return is_module and cpython.module_dict(module) == namespace
 
 
 @native
@@ -252,6 +280,8 @@ def _tuple(crossing: Crossing, python_object: PyObject, cls: Class) -> Value:
         made.items[index] = from_python(crossing, cpython.tuple_get(python_object, index))
         if not made.items[index]:
             return NOTHING
+    if crossing.finds_holders:  # so Python may go on to ask whether it is the same tuple
+        heap.hold(made, cpython.new_reference(python_object), 0)
     return made
 
 

@@ -255,6 +255,12 @@ def count_on(counter: Value) -> Value:
     return DECLINED
 
 
+@primitive(itertools.count.__next__)
+def _next_count(counter: Value, /) -> Value:
+    """Stand in for the `__next__` of a count, which is often a dataclass's factory of ids."""
+    return count_on(counter)
+
+
 @native
 def _advance_object(iterator: Value) -> Value:
     """Return the next item of an iterator that is the model's own, or is foreign."""

@@ -55,6 +55,10 @@ MAY_HAVE_TWIN = 256  # Python is asked whether something stands in for an instan
 ALL_IN_CLASS = 512  # an instance has no attributes but those that are found in its class
 IS_LIBRARY = 1024  # it is not the model's, so its attributes are only set by Python
 IS_FILE = 2048
+ONLY_CALLS = 1 << 27  # a foreign instance reads the model's objects only by calling their methods
+HAS_LIBRARY_HOOK = 1 << 28  # a function that is not compiled compares it, or manages attributes
+HAS_PLAIN_DICT = 1 << 29  # it is the model's, and nothing but descriptors comes before `__dict__`
+HAS_CELLS = 1 << 30  # an instance is an array or a frame, whose cells may hold any objects
 MAY_HOLD = 1 << 25  # a foreign instance might refer to the model's containers or its code
 CALLS_BACK = 1 << 26  # one that refers to its code has been seen in this run
 IS_LIKE_BASE = 1 << 24  # an instance compares as a plain int or string does, as an `IntEnum` may
@@ -282,10 +286,15 @@ class Crossing(Struct):
     has_objects: int  # whether any of those that went is more than a container
     spares_items: int  # whether the model's objects within foreign containers are not lent
     may_call_back: int  # whether a library's object went that can reach the model's code
+    is_watched: int  # whether one went that does so, but `ONLY_CALLS`
     finds_holders: int  # whether the foreign objects that come are looked into: see `holders.py`
     holders: List  # those that are yet to be
     counts: List  # each container that went, and how many references Python had to it
     has_namespace: int  # whether any is a class or a module, whose variables Python may then read
+    shows_classes: int  # whether Python may read the variables of the model's classes through any
+    stored_count: int  # of the first of the lent objects
+    variables_seen: PyObject  # their values, if Python has caught up: see `callbacks.py`
+    class_attribute_count: int  # at that time
 
 
 class State(Struct):
@@ -296,7 +305,7 @@ class State(Struct):
     reason: str
     doubted_site: Words
     interruption: PyObject  # the exception, such as a timeout, for which it was abandoned
-    site: Words  # stands for the user's line that ran last, and counts its calls of Python
+    site: Words  # the user's line that ran last: its calls of Python, and whether any called back
     fuel: int  # the number of steps until Python is next given a turn
     stack_base: int
     shallow_limit: int  # the address on the stack beyond which calls are counted
@@ -304,8 +313,11 @@ class State(Struct):
     pairs: Dict  # the object that stands for each object of Python's, by the latter's address
     namespaces: Dict  # the cells of each module and class
     variables: List  # all those cells
-    shells: List  # the instances that `identities.py` has paired, or 0
-    most_shells: int
+    crossing: Crossing  # of the call that Python is making
+    call_depth: int  # the number of such calls that have begun and not ended
+    loans: List  # the objects that have been paired since the run began, or 0: see `loans.py`
+    most_loans: int
+    identified: Dict  # the lists and dicts whose `id` has been taken, or 0
     unfinished: Dict  # the generators in loops that have code to run if they are dropped, or 0
     answers: Dict  # to the questions that are asked `once`, or 0
     kept: List  # what only a unit's links refer to

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
-from distsim.compiler.dynamic.lowlevel.language import known
+from distsim.compiler.dynamic.lowlevel.language import known, native
 from distsim.compiler.dynamic.runtime import cpython, inward
 from distsim.compiler.dynamic.runtime.layout import (
+    ABSENT,
+    CLASS,
     DECLINED,
+    FUNCTION,
     GENERATOR_SHAPE,
     LIST,
+    METHOD_SHAPE,
     NONE,
+    Function,
     Generator,
+    Method,
     Object,
     Value,
 )
@@ -30,6 +36,21 @@ def _name_of(value: Value, /) -> Value:
     if function.source:
         return inward.take_value(cpython.get_attribute(function.source, _NAME))
     return inward.take_value(cpython.get_attribute(function.unit.code, _CODE_NAME))
+
+
+@native
+def of_function(value: Value) -> Value:
+    """Return the `__name__` of a compiled function or of a method of one, or else `ABSENT`."""
+    function = Method(value).function if has_shape(value, METHOD_SHAPE) else value
+    if kind_of(function) not in (FUNCTION, CLASS):
+        return ABSENT
+    if not Object(function).origin:
+        return inward.take_value(cpython.get_attribute(Function(function).unit.code, _CODE_NAME))
+    name = cpython.get_attribute(Object(function).origin, _NAME)
+    if name:
+        return inward.take_value(name)
+    cpython.error_clear()
+    return ABSENT
 
 
 @primitive(representations.limit_of)

@@ -6,11 +6,13 @@ with what the object holds.
 
 from __future__ import annotations
 
+import types
+
 import numpy as np
 
 from distsim.compiler.dynamic.host import paused, requests
 from distsim.compiler.dynamic.lowlevel.intrinsics import call_for_word, from_bits, stack_words
-from distsim.compiler.dynamic.lowlevel.language import Words, known, native
+from distsim.compiler.dynamic.lowlevel.language import Words, inline, known, native
 from distsim.compiler.dynamic.runtime import (
     cpython,
     deferring,
@@ -33,6 +35,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     FRAME,
     FUNCTION,
     INSTANCE,
+    IS_LIBRARY,
     ITEMS_SHAPE,
     KEYS_SHAPE,
     LIST,
@@ -41,6 +44,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     NONE,
     NUMPY_BOOL_SHAPE,
     NUMPY_FLOAT_SHAPE,
+    ONLY_CALLS,
     RANGE,
     RANGE_SHAPE,
     TEXT_SHAPE,
@@ -77,6 +81,7 @@ _NUMPY_TRUE = known(np.True_)
 _NUMPY_FALSE = known(np.False_)
 _RANGE = known(range)
 _TUPLE = known(tuple)
+_PROXY = known(types.MappingProxyType)  # as the `__dict__` of a class is
 _PAUSED = known(paused.Paused)
 _NEW_FUNCTION = known(requests.new_function)
 _KEYS = known(dict.keys)
@@ -122,7 +127,12 @@ def to_python(crossing: Crossing, value: Value) -> PyObject:
     """Return a new reference to Python's object for any value, or 0 after abandoning the run."""
     kind = kind_of(value)
     if kind == FOREIGN and not state.is_leaving:
-        crossing.may_call_back |= class_of(value).flags & CALLS_BACK
+        flags = class_of(value).flags
+        if flags & ONLY_CALLS:
+            crossing.is_watched |= flags & CALLS_BACK
+        else:
+            crossing.may_call_back |= flags & CALLS_BACK
+        crossing.shows_classes |= int(not flags & IS_LIBRARY or class_of(value).origin == _PROXY)
         if not crossing.spares_items and holders.is_container(value):
             holders.lend_items(crossing, Object(value).origin)
     if kind == INSTANCE and fields.is_attribute_dict(value):
@@ -145,11 +155,26 @@ def to_python(crossing: Crossing, value: Value) -> PyObject:
     if kind == METHOD:
         return _method(crossing, Method(value))
     items = tuple_of(crossing, Tuple(value).items, Tuple(value).length)
+    if items and kind == TUPLE and _is_as_it_came(Tuple(value), items):
+        cpython.decref(items)
+        return cpython.new_reference(Object(value).origin)
     if not items or Object(value).shape == TUPLE_SHAPE:
         return items
     made = _from_items(Object(value), items)
     cpython.decref(items)
+    if made and kind == TUPLE and state.is_leaving and not Object(value).origin:
+        heap.hold(Object(value), cpython.new_reference(made), 0)  # so that it goes only once
     return made if made else errors.abandon()
+
+
+@inline
+def _is_as_it_came(owner: Tuple, items: PyObject) -> bool:
+    """Tell whether a tuple has an origin with these items, as it has unless one is a generator."""
+    for index in range(owner.length if owner.origin else 0):
+        is_another = cpython.tuple_get(items, index) != cpython.tuple_get(owner.origin, index)
+        if is_another and is_object(owner.items[index]):
+            return False
+    return owner.origin != 0
 
 
 @native
@@ -204,6 +229,9 @@ def _function(crossing: Crossing, function: Function) -> PyObject:
     """Return Python's object for a function, which is made if the model defined it in this run."""
     if function.origin:
         crossing.has_objects |= int(function.origin == function.source)
+        if not pairs.partner_of(function.origin) and function.origin == function.source:
+            dicts.set_by_address(state.pairs, function.origin, function)
+            crossing.fresh = pairs.added(crossing.fresh, function)
         return function.origin
     crossing.has_objects = 1
     parts = stack_words(3)
@@ -222,6 +250,7 @@ def _function(crossing: Crossing, function: Function) -> PyObject:
         return errors.abandon()
     function.source = made
     pairs.pair(function, made)
+    crossing.fresh = pairs.added(crossing.fresh, function)
     return made
 
 

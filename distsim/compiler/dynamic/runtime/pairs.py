@@ -6,6 +6,7 @@ from distsim.compiler.dynamic.lowlevel.language import inline, native
 from distsim.compiler.dynamic.runtime import cpython, dicts, heap, lists
 from distsim.compiler.dynamic.runtime.layout import (
     DICT,
+    FUNCTION,
     KEEPS_ORIGIN,
     LIST,
     NOTHING,
@@ -53,10 +54,14 @@ def clear(crossing: Crossing) -> Crossing:
     crossing.has_objects = 0
     crossing.spares_items = 0
     crossing.may_call_back = 0
+    crossing.is_watched = 0
     crossing.finds_holders = 0
     crossing.holders = List(0)
     crossing.counts = List(0)
     crossing.has_namespace = 0
+    crossing.shows_classes = 0
+    crossing.stored_count = 0
+    crossing.variables_seen = 0
     return crossing
 
 
@@ -88,9 +93,9 @@ def settle(crossing: Crossing) -> None:
 @native
 def _release_if_unshared(crossing: Crossing, partner: Object) -> bool:
     """Part an object from Python's if nothing else refers to that, and tell whether it did."""
-    if cpython.reference_count(partner.origin) != 1:
-        return False
     kind = kind_of(partner)
+    if cpython.reference_count(partner.origin) != 1 or kind == FUNCTION:
+        return False
     was_lent = crossing.lent and dicts.get_by_address(crossing.lent, partner)
     if was_lent and kind != LIST and kind != DICT:  # Python may have a weak reference, or its id
         return False

@@ -1,16 +1,17 @@
 """Has Python make a call for compiled code, which is right for any callee and any arguments.
 
 The mutable objects that the arguments reach are stored in their partners first, and are loaded from
-them afterwards. Python must not run any of the model's own code meanwhile, since the rest of the
-model's objects are out of date there. `host/watching.py` looks out for that.
+them afterwards. The rest of the model's objects are out of date there, so Python must catch up
+before it runs any of the model's own code (`callbacks.py`). `host/watching.py` looks out for that.
 """
 
 from __future__ import annotations
 
-from distsim.compiler.dynamic.host import escapes, watching
+from distsim.compiler.dynamic.host import escapes, holdings, watching
 from distsim.compiler.dynamic.lowlevel.intrinsics import stack_words
-from distsim.compiler.dynamic.lowlevel.language import WORD, Words, known, native, size_of
+from distsim.compiler.dynamic.lowlevel.language import WORD, Words, inline, known, native, size_of
 from distsim.compiler.dynamic.runtime import (
+    callbacks,
     calls,
     cpython,
     dicts,
@@ -19,6 +20,7 @@ from distsim.compiler.dynamic.runtime import (
     inward,
     listing,
     loading,
+    loans,
     output,
     outward,
     pairs,
@@ -29,6 +31,7 @@ from distsim.compiler.dynamic.runtime import (
 )
 from distsim.compiler.dynamic.runtime.layout import (
     BINDS,
+    FOREIGN,
     FRAME,
     NOTHING,
     Crossing,
@@ -38,9 +41,10 @@ from distsim.compiler.dynamic.runtime.layout import (
     state,
 )
 from distsim.compiler.dynamic.runtime.primitives import primitive
-from distsim.compiler.dynamic.runtime.values import kind_of
+from distsim.compiler.dynamic.runtime.values import class_of, kind_of
 
 _OBSERVE = known(watching.observe)
+_ITEM_READERS = known(holdings.ITEM_READERS)
 _FIRST_OBSERVED = watching.FIRST_OBSERVED
 _OBSERVED_EVERY = watching.OBSERVED_EVERY
 
@@ -56,7 +60,7 @@ def call(callee: Value, arguments: Words, count: int, names: Words) -> Value:
         return NOTHING
     crossing.has_namespace = 0  # to call a class reads none of the model's variables
     if count and resolution.has_flag(callee, BINDS) and not holders.is_written_in_python(function):
-        holders.spare_items(crossing, arguments[0])
+        _spare_items(crossing, function, arguments[0])
     result = _call(crossing, function, arguments, count, names)
     cpython.decref(function)
     if result and crossing.has_objects:
@@ -65,11 +69,19 @@ def call(callee: Value, arguments: Words, count: int, names: Words) -> Value:
 
 
 @native
+def _spare_items(crossing: Crossing, function: PyObject, receiver: Value) -> None:
+    """Lend no items for a method or an operator of a foreign container, if it only moves them."""
+    if kind_of(receiver) == FOREIGN and holders.is_container(receiver):
+        is_set = class_of(receiver).kind == FOREIGN  # whose items cannot change their hashes
+        crossing.spares_items = int(is_set or cpython.contains(_ITEM_READERS, function) == 0)
+
+
+@native
 def call_known(function: PyObject, arguments: Words, count: int) -> Value:
     """Have Python call one of its own functions."""
     crossing = pairs.clear(Crossing(stack_words(size_of(Crossing) // WORD)))
     if count:
-        holders.spare_items(crossing, arguments[0])
+        _spare_items(crossing, function, arguments[0])
     return _call(crossing, function, arguments, count, Words(0))
 
 
@@ -104,6 +116,23 @@ def call_3(function: PyObject, first: Value, second: Value, third: Value) -> Val
 def _call(
     crossing: Crossing, function: PyObject, arguments: Words, count: int, names: Words
 ) -> Value:
+    """Make a call, and keep account of the objects that it has paired."""
+    state.call_depth += 1
+    result = _call_with_loans(crossing, function, arguments, count, names)
+    state.call_depth -= 1
+    cpython.decref(crossing.variables_seen)
+    if result and (crossing.may_call_back or crossing.variables_seen):
+        holders.watch_like(result)  # which may be a view of what holds the model's objects
+    if not crossing.fresh or state.is_abandoned:
+        return result
+    loans.note_fresh(crossing)
+    return result if loans.review_if_due() else NOTHING
+
+
+@inline
+def _call_with_loans(
+    crossing: Crossing, function: PyObject, arguments: Words, count: int, names: Words
+) -> Value:
     """Lend the arguments, make the call, and bring back all that it may have changed."""
     if state.is_abandoned or not output.hand_over():
         return NOTHING
@@ -111,8 +140,8 @@ def _call(
     keywords = _keywords(crossing, Words(arguments + WORD * count), names) if names else 0
     if crossing.may_call_back:  # so it may also read the fields of objects that it holds
         outward.lend_all(crossing)
-    if crossing.has_namespace:
-        variables.publish(crossing)
+    if crossing.has_namespace or crossing.has_objects or crossing.shows_classes:
+        variables.publish(crossing, not crossing.has_namespace)
     result = 0
     has_raised = False
     if not state.is_abandoned and storing.store_all(crossing):
@@ -161,16 +190,20 @@ def _invoke(
     number = state.site[0]
     state.site[0] = number + 1
     state.python_calls += 1
-    must_watch = crossing.has_objects | crossing.may_call_back
+    must_watch = crossing.has_objects | crossing.may_call_back | crossing.is_watched | state.site[1]
     if number >= _FIRST_OBSERVED and number % _OBSERVED_EVERY and not must_watch:
         return cpython.call(function, positional, keywords)
-    arguments = stack_words(5)
+    arguments = stack_words(6)
     arguments[0] = cpython.long_from_word(state.site)
     arguments[1] = cpython.PYTHON_TRUE if must_watch else cpython.PYTHON_FALSE
-    arguments[2] = function
-    arguments[3] = positional
-    arguments[4] = keywords if keywords else cpython.PYTHON_NONE
-    result = cpython.vectorcall(_OBSERVE, arguments, 5, 0)
+    arguments[2] = cpython.PYTHON_TRUE if crossing.has_objects else cpython.PYTHON_FALSE
+    arguments[3] = function
+    arguments[4] = positional
+    arguments[5] = keywords if keywords else cpython.PYTHON_NONE
+    outer_crossing = state.crossing
+    state.crossing = crossing
+    result = cpython.vectorcall(_OBSERVE, arguments, 6, 0)
+    state.crossing = outer_crossing
     cpython.decref(arguments[0])
     return result
 
@@ -183,10 +216,12 @@ def _bring_back(crossing: Crossing, result: PyObject) -> Value:
         if kind_of(partner) != FRAME:  # which Python cannot change
             crossing.arriving = pairs.added(crossing.arriving, partner)
     value = inward.take(crossing, result)
+    if crossing.variables_seen and not callbacks.read_variables(crossing):
+        return NOTHING
     if not value or not loading.load_all(crossing):
         return NOTHING
     pairs.settle(crossing)
-    return value
+    return value if not crossing.holders or holders.look_into(crossing.holders) else NOTHING
 
 
 @primitive(escapes.in_python)

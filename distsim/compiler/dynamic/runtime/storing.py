@@ -12,6 +12,7 @@ from distsim.compiler.dynamic.runtime import (
     deques,
     dicts,
     errors,
+    inward,
     loading,
     outward,
     pairs,
@@ -39,7 +40,14 @@ from distsim.compiler.dynamic.runtime.layout import (
     Value,
     state,
 )
-from distsim.compiler.dynamic.runtime.values import class_of, has_fields, kind_of, shape_record
+from distsim.compiler.dynamic.runtime.values import (
+    class_of,
+    has_fields,
+    is_number,
+    is_object,
+    kind_of,
+    shape_record,
+)
 
 _DEQUE = known(collections.deque)
 _ORDERED_DICT = known(collections.OrderedDict)
@@ -56,12 +64,11 @@ def store_all(crossing: Crossing) -> Value:
     """Store the objects that have been lent, and those that are lent with them."""
     if not crossing.lent:
         return NONE
-    index = 0
-    while index < crossing.lent.used:
-        _store(crossing, Object(dicts.entry_at(crossing.lent, index).value))
+    while crossing.stored_count < crossing.lent.used:
+        _store(crossing, Object(dicts.entry_at(crossing.lent, crossing.stored_count).value))
         if state.is_abandoned:
             return NOTHING
-        index += 1
+        crossing.stored_count += 1
 
     late = crossing.late
     crossing.late = List(0)
@@ -154,12 +161,34 @@ def _has_simple_keys(partner: Dict) -> bool:
 
 
 @native
+def _has_kept_its_keys(partner: Dict) -> bool:
+    """Tell whether a dict still begins with the keys of its origin.
+
+    That then need not be filled afresh, which would move them under a loop around the run.
+    """
+    cursor = stack_words(3)  # the position, the key and the value
+    cursor[0] = 0
+    index = 0
+    while cpython.dict_next(partner.origin, cursor, cursor + WORD, cursor + 2 * WORD):
+        if index == partner.used:
+            return False
+        key = dicts.entry_at(partner, index).key
+        if is_number(key):
+            if inward.plain_number(cursor[1]) != key:
+                return False
+        elif not is_object(key) or Object(key).origin != cursor[1]:
+            return False
+        index += 1
+    return True
+
+
+@native
 def _store_entries(crossing: Crossing, partner: Dict, can_hash: bool) -> None:
     """Lend a dict's keys and values, and store them if the keys can be hashed by now."""
     is_ordered = class_of(partner).base == _ORDERED_DICT
     if is_ordered:
         cpython.decref(cpython.call_with(_CLEAR_ORDERED, partner.origin, 0))
-    else:
+    elif not _has_kept_its_keys(partner):
         cpython.dict_clear(partner.origin)
     for index in range(partner.used):
         entry = dicts.entry_at(partner, index)

@@ -38,7 +38,7 @@ from distsim.compiler.dynamic.runtime.layout import (
     Value,
     state,
 )
-from distsim.compiler.dynamic.runtime.values import has_fields
+from distsim.compiler.dynamic.runtime.values import has_fields, kind_of
 
 _BUILTINS = known(vars(builtins))
 _DICT = known(dict)
@@ -188,12 +188,15 @@ def _link_constant(link: Words) -> Value:
 
 
 @native
-def publish(crossing: Crossing) -> Value:
+def publish(crossing: Crossing, only_of_classes: bool) -> Value:
     """Give Python's variables the values that the model has assigned to them."""
     for index in range(state.variables.length):
         cell = Cell(state.variables.items[index])
         if cell.value == cell.published:
             continue
+        if only_of_classes and cpython.type_of(cell.owner) == _DICT:
+            continue
+        crossing.has_objects |= int(has_fields(kind_of(cell.value)))  # so no library has kept it
         cell.published = cell.value
         value = outward.to_python(crossing, cell.value)
         if not value:

@@ -1,7 +1,7 @@
 """Twins: functions in ordinary Python that are compiled in the place of built-in ones.
 
 Without a twin or a primitive, a built-in is called through Python. That is right but slow, and is
-refused if it would call back into the model. A twin has only the usual cases, and leaves the others
+slower still if it calls back into the model. A twin has only the usual cases, and leaves the others
 to `in_python`. A call that does not fit a twin's parameters goes to the original too.
 """
 

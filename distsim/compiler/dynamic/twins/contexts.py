@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 import contextlib
+import threading
 import types
+import warnings
 from typing import Any
 
-from distsim.compiler.dynamic.host.escapes import doubt
+import numpy as np
+
+from distsim.compiler.dynamic.host import managers
+from distsim.compiler.dynamic.host.escapes import doubt, in_python
 from distsim.compiler.dynamic.host.inquiries import is_compiled, special
 from distsim.compiler.dynamic.twins.registry import twin_of
 
@@ -76,3 +81,19 @@ def _enter_context(self: Any, cm: Any) -> object:
     entered = enter(cm)
     self._exit_callbacks.append((True, types.MethodType(leave, cm)))
     return entered
+
+
+def _enter_in_python(self: object, /) -> object:
+    """Stand in for the `__enter__` of a library's manager."""
+    return in_python(managers.enter, self)
+
+
+def _leave_in_python(self: object, /, *exception: object) -> None:
+    """Stand in for its `__exit__`."""
+    in_python(managers.leave, self)
+
+
+# These change nothing that compiled code remembers, and take no notice of exceptions.
+for _manager in (np.errstate(), warnings.catch_warnings(), threading.Lock(), threading.RLock()):
+    twin_of(vars(type(_manager))["__enter__"])(_enter_in_python)
+    twin_of(vars(type(_manager))["__exit__"])(_leave_in_python)

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import abc
+import inspect
 import sys
+import traceback
+import types
 import weakref
 from typing import Any, NoReturn
 
 from distsim.compiler.dynamic.host.escapes import doubt, in_python
 from distsim.compiler.dynamic.host.inquiries import once, special
+from distsim.compiler.dynamic.host.libraries import is_users
 from distsim.compiler.dynamic.twins.registry import PREPARERS, attribute_twin_of, twin_of
 
 _WEAK_CLASSES = (
@@ -99,6 +103,14 @@ def _look_at_frame(*arguments: object, **keywords: object) -> NoReturn:
     doubt("calls a function that needs Python's own frames or namespaces, as eval and locals do")
 
 
+@twin_of(inspect.currentframe, inspect.stack, inspect.trace)
+@twin_of(traceback.format_exc, traceback.print_exc)
+@twin_of(traceback.extract_stack, traceback.format_stack, traceback.print_stack)
+def _look_at_stack(*arguments: object, **keywords: object) -> NoReturn:
+    """Refuse a library's function that would not find the compiled calls on Python's stack."""
+    doubt("looks at Python's stack of calls, or at a traceback")
+
+
 @twin_of(callable)
 def _is_callable(value: object, /) -> bool:
     """Stand in for `callable`."""
@@ -124,10 +136,13 @@ def _register(cls: type, subclass: type) -> NoReturn:
     doubt("registers a subclass of an abstract class")
 
 
-def _refuse_weak_references(cls: type) -> None:
+def _refuse_finalisers(cls: type) -> None:
     """Refuse what notices when an object is freed, which is later here than in Python."""
     if issubclass(cls, _WEAK_CLASSES):
         doubt("uses weak references")
+    finaliser = getattr(cls, "__del__", None)
+    if isinstance(finaliser, types.FunctionType) and is_users(finaliser.__module__):
+        doubt(f"has {cls.__name__}.__del__(), which compiled code would call later than Python")
 
 
-PREPARERS.append(_refuse_weak_references)
+PREPARERS.append(_refuse_finalisers)
