@@ -6,6 +6,7 @@ import functools
 import inspect
 import itertools
 import json
+import math
 import random
 import statistics
 import sys
@@ -20,7 +21,8 @@ import simpy
 from scipy.optimize import brentq
 
 from distsim.compiler.dynamic import running, simpy_runs
-from distsim.compiler.dynamic.host.abandonment import Abandoned
+from distsim.compiler.dynamic.host.abandonment import Abandoned, Overtaken
+from distsim.compiler.dynamic.host.stopwatch import STOPWATCH
 
 pytestmark = pytest.mark.slow
 
@@ -131,6 +133,14 @@ def test_a_function_that_a_library_calls_sees_rows_that_were_put_off(same_runs):
         return repeated(body, 10)
 
     same_runs(model)
+
+
+def test_a_run_is_given_up_once_catching_up_has_taken_the_time_allowed():
+    def model():
+        return repeated(lambda env: brentq(lambda x: x - 1, 0, 2), 1)
+
+    with pytest.raises(Overtaken), STOPWATCH.limited(math.inf, for_copying=-1.0):
+        running.run(model)
 
 
 @functools.singledispatch

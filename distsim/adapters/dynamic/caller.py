@@ -229,12 +229,14 @@ class DynamicCaller(PythonCaller):
 
     def _compiled(self, row: _Row, python_seconds: float | None) -> _Outcome:
         """Compute a row as compiled code. Given Python's time, it may not take much longer."""
-        limit = math.inf
+        limit = for_copying = math.inf
+        if self._must_pay:  # since only some scenarios may call back, and those for every event
+            for_copying = self._report.python_seconds + _GRACE_SECONDS
         if python_seconds is not None and self._must_pay:
             limit = _OVERRUN * python_seconds + _GRACE_SECONDS
         started = STOPWATCH.read()
         try:
-            with STOPWATCH.limited(limit), self._timing():
+            with STOPWATCH.limited(limit, for_copying), self._timing():
                 if self._warm_up.ways[0] is Way.WHOLE:
                     output = row.as_whole(row.replication)
                 else:

@@ -22,6 +22,7 @@ class Stopwatch(threading.local):
     in_runs = 0.0  # the seconds that it has spent in compiled runs
     _left_out = 0.0
     _deadline = math.inf
+    _copying_left = math.inf  # seconds
 
     def read(self) -> float:
         """Return the thread's seconds so far."""
@@ -38,13 +39,20 @@ class Stopwatch(threading.local):
             self._left_out += self.read() - started
 
     @contextlib.contextmanager
-    def limited(self, seconds: float) -> Iterator[None]:
-        """Allow compiled code only so many seconds meanwhile."""
+    def limited(self, seconds: float, for_copying: float = math.inf) -> Iterator[None]:
+        """Allow compiled code only so many seconds meanwhile, and so many for catching up."""
         self._deadline = self.read() + seconds
+        self._copying_left = for_copying
         try:
             yield
         finally:
-            self._deadline = math.inf
+            self._deadline = self._copying_left = math.inf
+
+    def charge_copying(self, seconds: float) -> None:
+        """Take note of the time that catching up has taken, and raise `Overtaken` if it is up."""
+        self._copying_left -= seconds
+        if self._copying_left < 0:
+            raise Overtaken("has libraries call back so often that it is slower when compiled")
 
     def check(self) -> None:
         """Raise `Overtaken` if the time that was allowed is up."""

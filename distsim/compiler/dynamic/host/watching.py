@@ -85,8 +85,10 @@ def _native_catch_up() -> Callable[[], int]:
 
 def _catch_up() -> None:
     """Give Python the present state of all the model's objects and variables."""
+    started = STOPWATCH.read()
     if not _native_catch_up()():
         raise Abandoned("has a library call back its own code, which cannot be given its objects")
+    STOPWATCH.charge_copying(STOPWATCH.read() - started)
 
 
 def _check_generator(iterator: object = None) -> None:
