@@ -43,7 +43,7 @@ ANY_LENGTH = -1  # stands for the length of a tuple on the heap, which its type 
 _serials = itertools.count()
 
 
-class LineMatrix(types.Array):
+class LineMatrix(types.Array):  # type: ignore[misc]
     """A matrix that is known to be a single row or column, as `vector[:, None]` is.
 
     It has no say in whether NumPy lays the result of an operator out by rows or by columns.

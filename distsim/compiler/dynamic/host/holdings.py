@@ -64,7 +64,7 @@ def _object_arrays(holder: Any) -> list[Any]:
 
 def _in_cells(holder: object) -> list[object]:
     """Return the containers that lie in the cells of an array, a series or a frame."""
-    containers = []
+    containers: list[object] = []
     for array in _object_arrays(holder):
         if any(issubclass(cls, _CONTAINERS) for cls in set(map(type, array.flat))):
             containers += [cell for cell in array.flat if isinstance(cell, _CONTAINERS)]

@@ -177,7 +177,7 @@ def _leave(value: Value) -> None:
 def _is_stateless(callee: Value) -> bool:
     """Tell whether a callee is a library's function that has no closure to keep anything in."""
     origin = Object(callee).origin if kind_of(callee) == FOREIGN else 0
-    return origin and is_written_in_python(origin) and not cpython.function_closure(origin)
+    return origin != 0 and is_written_in_python(origin) and not cpython.function_closure(origin)
 
 
 @native

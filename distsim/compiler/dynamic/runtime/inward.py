@@ -222,7 +222,7 @@ def _is_of_a_module(namespace: PyObject) -> bool:
     """Tell whether a dict holds the variables of a module, which have cells of their own."""
     name = cpython.dict_get(namespace, _MODULE_NAME)
     module = cpython.dict_get(_MODULES, name) if name else 0
-    is_module = module and cpython.type_of(module) == _MODULE
+    is_module = module != 0 and cpython.type_of(module) == _MODULE
     return is_module and cpython.module_dict(module) == namespace
 
 
