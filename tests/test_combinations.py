@@ -24,6 +24,8 @@ from distsim.execution.store.folder import LOG
 # The models. All take the parameters of the built-in queue, and have its outputs `wait` and
 # `waits`. Each kind has up to three forms: one replication, a run without end, and a walk.
 
+GAP = distsim.fit(np.random.default_rng(0).exponential(size=200), families="exponential")
+
 
 def waits_of(gap, work, servers, count):
     wait, waits = 0.0, np.empty(count)
@@ -38,7 +40,7 @@ def plain(rng, service_mean=0.5, servers=1):
     first = works.exponential(1.0)
     wait, waits = first * service_mean, np.empty(6)
     for customer in range(6):
-        wait = max(wait + works.exponential(service_mean) / servers - gaps.exponential(1.0), 0.0)
+        wait = max(wait + works.exponential(service_mean) / servers - GAP.sample(gaps), 0.0)
         waits[customer] = wait
     return {"wait": waits.mean(), "waits": waits, "first": first}
 
@@ -102,7 +104,7 @@ def shop(rng, service_mean, servers, waits):
     def door():
         while True:
             env.process(customer(rng.stream("service").exponential(service_mean)))
-            yield env.timeout(rng.stream("arrivals").exponential(1))
+            yield env.timeout(GAP.sample(rng.stream("arrivals")))
 
     env.process(door())
     return env

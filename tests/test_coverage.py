@@ -77,3 +77,14 @@ def test_validation(studies, case):
     if case.startswith("M/M/1"):
         found, _, _ = module.shares(module.CASES[case], 20, factor=0.85)
         assert plausible(round(20 * found), 20, 0.95)
+
+
+@pytest.mark.slow
+def test_fits(studies):
+    module = studies("fits")
+    within = [module.tail_trial(name, seed)[1] for name in module.FAMILIES for seed in range(2)]
+    assert plausible(sum(within), len(within), 0.95)
+    handled = [module.awkward_trial(name, seed)[2] for name in module.AWKWARD for seed in range(2)]
+    assert plausible(sum(handled), len(handled), 0.95)
+    covered = [module.small_trial(name, 30, seed)[0] for name in module.SMALL for seed in range(8)]
+    assert plausible(sum(covered), len(covered), 0.94)

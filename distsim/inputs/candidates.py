@@ -84,6 +84,7 @@ def continuous(sample: Sample, names: Sequence[str] | None) -> list[Family]:
     families = _chosen(_FOR_POSITIVE, names)
     if names is None and outline.deviation < _LEAST_GAMMA_VARIATION * outline.mean:
         families = [family for family in families if family.name != "gamma"]
+    with_zeros: list[Family]
     if sample.has_zeros and not sample.step:
         with_zeros = [WithZeros(family, handicap=0.0) for family in families]
     elif sample.has_zeros:  # rounding may explain them

@@ -86,6 +86,6 @@ def frozen(family: Family, values: Sequence[float]) -> SciPyDistribution:
     if family.is_discrete:
         edges, counts = family.pieces(*values)
         distinct, groups = np.unique(counts[:, 0], return_inverse=True)
-        return of_values(distinct, np.bincount(groups, np.diff(edges)))
+        return of_values(distinct, np.bincount(groups, np.diff(edges)).astype(float))
     *of_base, share = values
     return _WithZeros(frozen(family.base, of_base), share)()

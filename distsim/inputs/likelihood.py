@@ -15,7 +15,7 @@ from distsim.inputs.families.axes import Axis
 from distsim.inputs.families.family import Family, Values
 from distsim.inputs.laws import Member
 from distsim.inputs.sample import Sample
-from distsim.util.arrays import Floats
+from distsim.util.arrays import Floats, Integers
 
 Objective = Callable[[Floats], Floats]  # from a row of coordinates for each point, to its height
 
@@ -101,7 +101,7 @@ class Likelihood:
         return _climb(objective, start, self._difference)
 
 
-def _middle_half(cumulative: Floats) -> Floats:
+def _middle_half(cumulative: Floats) -> Integers:
     """Return the indices of the two quartiles of what a distribution function covers."""
     return np.searchsorted(cumulative, cumulative[-1] * np.array([0.25, 0.75]))
 

@@ -83,7 +83,7 @@ def _as_array(what: str, data: Any) -> Array:
     if isinstance(data, Mapping | str | bytes) or not isinstance(data, Iterable):
         raise InputError(f"{what} must be a list, an array or a column, not {checks.brief(data)}.")
     if np.ma.isMaskedArray(data):
-        array = np.where(np.ma.getmaskarray(data), None, data.data.astype(object))
+        array = np.array(data.tolist(), object)  # in which a masked value is None
     elif hasattr(data, "__array__"):
         array = np.asarray(data)
     else:
@@ -105,6 +105,13 @@ def _seconds(durations: Any) -> Any:
     return durations / np.timedelta64(1, "s")
 
 
+def _as_float(number: Any) -> float:
+    try:
+        return float(number)
+    except OverflowError:
+        return np.inf
+
+
 def _of_objects(what: str, items: Array) -> Column:
     """Return items that may be of any type, which must all be numbers or all be durations."""
     values = np.full(len(items), np.nan)
@@ -117,7 +124,7 @@ def _of_objects(what: str, items: Array) -> Column:
             values[index] = _seconds(item) if is_numpys else item / datetime.timedelta(seconds=1)
             units.add("s")
         elif isinstance(item, numbers.Real | decimal.Decimal) and not isinstance(item, bool):
-            values[index] = item if abs(item) < 1e308 else np.inf  # an int may fit no float
+            values[index] = _as_float(item)
             units.add(None)
         else:
             raise _not_a_number(what, item, index)
@@ -167,6 +174,12 @@ def mask_or_limits(column: Column) -> Mask | Column:
     given = column.values[~np.isnan(column.values)]
     if column.unit is None and np.isin(given, [0, 1]).all():
         return column.values == 1
+    if column.unit is None and len(given) == len(column.values):
+        other = given[~np.isin(given, [0, 1])][0]
+        raise InputError(
+            f"censored has {other:g}, and must be true or false, or 1 or 0, for each value. Or "
+            "give the limits of the censored values, and leave the others missing."
+        )
     return column
 
 

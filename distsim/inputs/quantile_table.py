@@ -153,7 +153,7 @@ def _of_scipy(distribution: SciPyDistribution) -> Pieces:
     if not _is_discrete(distribution):
         return interpolation.refined_pieces(quantile)
 
-    family = getattr(distribution, "dist", distribution)
+    family: Any = getattr(distribution, "dist", distribution)
     if hasattr(family, "xk"):  # it was made from a list of values, which need not be whole
         shift = distribution.support()[0] - family.xk[0]
         return interpolation.steps(family.xk + float(shift), np.cumsum(family.pk))

@@ -62,7 +62,8 @@ def fit(
         Missing values, such as NaN, NaT and None, are left out and counted.
     censored : array of bool or str, optional
         True where the real value is known only to be greater than the one in `data`, as the
-        patience of a caller who was served is. For a file, it is a column or "column=value".
+        patience of a caller who was served is. It may instead hold the limits of those values, with
+        the others missing. For a file, it is a column, "column=value" or "later - earlier".
     families : str or list of str, optional
         The families to try, such as ["gamma", "lognormal"]. With "empirical" the data themselves
         are resampled, if none of the others fits. The default is all that suit the data.

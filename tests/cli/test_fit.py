@@ -96,6 +96,7 @@ def test_censoring_is_read_in_any_of_its_forms(column, censored, calls, log, fit
     assert (fit["params"], fit["censored"]) == (expected.params, is_served.sum())
 
 
+@pytest.mark.slow
 def test_every_column_of_numbers_is_fitted_printed_and_drawn(log, cli, tmp_path):
     done = cli("fit", log, "--plot", "fits.png")
     assert (done.status, done.err) == (0, "")

@@ -11,6 +11,8 @@ from scipy import stats
 
 import distsim
 from distsim import DistsimWarning, InputError
+from distsim.inputs.fitting import fit_data
+from distsim.inputs.observations import given_data
 
 
 @pytest.fixture
@@ -81,6 +83,7 @@ def test_the_family_and_its_quantiles_are_found(family, truth, rng):
     assert np.abs(fit.distribution.cdf(quantiles) - truth.cdf(quantiles)).max() < 0.026
 
 
+@pytest.mark.slow
 def test_a_million_observations_give_the_exact_estimate_in_a_small_object(rng):
     data = rng.lognormal(1, 0.8, 10**6)
     fit = distsim.fit(data)
@@ -262,8 +265,8 @@ def test_the_p_value_allows_for_the_fitted_parameters(recording, size, rng):
         values = rng.weibull(1.5, size) * 6
         limits = rng.exponential(12, size) if recording == "censored" else np.inf
         data = values.round() if recording == "rounded" else np.minimum(values, limits)
-        given = distsim.inputs.observations.given_data(data, limits < values)
-        p_values.append(distsim.inputs.fitting.fit_data(given, "s", ["weibull"]).table.p_value[0])
+        given = given_data(data, limits < values)
+        p_values.append(fit_data(given, "s", ["weibull"]).table.p_value[0])
     rejected = np.count_nonzero(np.array(p_values) < 0.2)
     assert rejected <= stats.binom.ppf(0.999, 200, 0.2)
     if recording == "exact":  # a test that ignored the fitting would reject hardly any
@@ -312,6 +315,7 @@ def test_a_draw_takes_one_uniform_and_arrays_have_the_same_bits(rng):
         fit.mean = 3
 
 
+@pytest.mark.slow
 def test_a_pickled_fit_draws_the_same_without_scipys_statistics(rng, python, tmp_path):
     fit = distsim.fit(rng.gamma(2, size=100))
     (tmp_path / "fit.pickle").write_bytes(pickle.dumps(fit))
@@ -365,6 +369,7 @@ TEN = [3.5, 1.25, 4.0, 1.5, 5.75, 9.0, 2.5, 6.0, 5.0, 3.0]
         (np.ones((10, 2)), {}, "must be one column"),
         (3.5, {}, "must be a list, an array or a column"),
         (TEN, {"censored": [True]}, "censored has 1 entries, and the data have 10"),
+        (TEN, {"censored": [1, 2] * 5}, "censored has 2, and must be true or false"),
         (TEN, {"censored": ["no"] * 10}, "censored holds text"),
         (pd.Series(TEN), {"censored": pd.Series([False] * 10)[::-1]}, "another index"),
         (TEN, {"families": ["lognormall"]}, 'Did you mean "lognormal"'),

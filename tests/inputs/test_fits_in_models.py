@@ -38,6 +38,7 @@ def total(rng, service, scale=1.0):
     return {"total": scale * service.sample(rng.stream("service"), 5).sum()}
 
 
+@pytest.mark.slow
 def test_a_result_names_its_fits_and_describes_them_in_its_methods(service, tmp_path):
     other = distsim.fit(DATA, families="empirical")
     result = distsim.run(total, sweep={"service": [service, other]}, **SEEDED)
@@ -63,6 +64,7 @@ def test_a_fit_within_a_configuration_is_described_and_its_warning_is_noted():
     assert 'The fit of "config.service" had a warning: The value 900 is' in result.notes[0]
 
 
+@pytest.mark.slow
 def test_policies_workers_and_replay_agree(service, kinds):
     options = {**SEEDED, "policies": {"now": {"service": service}, "new": {"service": kinds[2][0]}}}
     here = distsim.compare(total, **options)

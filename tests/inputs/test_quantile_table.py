@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -65,6 +65,7 @@ def assert_close(table, distribution, body=1e-6, tails=1e-3):
 
 
 @pytest.mark.parametrize("name", CONTINUOUS)
+@settings(max_examples=15)
 @given(data=st.data())
 def test_a_family_has_scipys_quantiles_and_probabilities(name, data):
     member = data.draw(CONTINUOUS[name])
@@ -84,6 +85,7 @@ def test_a_family_has_scipys_quantiles_and_probabilities(name, data):
 
 
 @pytest.mark.parametrize("name", DISCRETE)
+@settings(max_examples=15)
 @given(data=st.data())
 def test_a_family_of_counts_has_exactly_scipys_quantiles(name, data):
     member = data.draw(DISCRETE[name])

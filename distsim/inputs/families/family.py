@@ -25,6 +25,8 @@ class Family:
 
     These are written on `scipy.special`, since `scipy.stats` takes a second to import and a
     hundred microseconds for each call. The tests compare them with it.
+
+    The `**_` of some methods only tells a type checker that each family names its own parameters.
     """
 
     name: str

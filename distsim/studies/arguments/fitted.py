@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from distsim.adapters.fingerprints.attributes import attributes
 from distsim.adapters.fingerprints.coarse import is_scalar
 from distsim.inputs.fitted import FittedInput
+from distsim.rows import Params
 from distsim.studies.arguments.scenarios import Scenarios
 
 _MOST_DESCRIBED = 6  # of one parameter's values
@@ -38,7 +39,7 @@ def _by_path(scenarios: Scenarios) -> dict[str, list[FittedInput]]:
     """Return the distinct fitted inputs that each parameter has in some scenario."""
     defaults = scenarios.signature.defaults
     kept = {name: value for name, value in defaults.items() if name not in scenarios.varied}
-    parameter_sets = [kept | scenarios.params]
+    parameter_sets: list[Params] = [kept | scenarios.params]
     for layer in scenarios.layers:
         parameter_sets += itertools.islice(layer, _MOST_SEARCHED)
     found: dict[str, dict[int, FittedInput]] = {}
