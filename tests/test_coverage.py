@@ -53,6 +53,20 @@ def test_the_steady_state(studies, method):
 
 
 @pytest.mark.slow
+def test_uncertain_inputs(studies):
+    module = studies("uncertain")
+    assert module.exact_wait(0.8) == pytest.approx(
+        distsim.models.exact.mm1_first(1, 0.8, 25)["wait"]
+    )
+    outcomes = [outcome for seed in range(4) for outcome in module.trial(100, seed).values()]
+    assert max(outcome[-1] for outcome in outcomes) <= 5000
+    # The five cases of one trial share their data, and so mostly cover or miss together.
+    assert plausible(sum(outcome[0] for outcome in outcomes) // 5, 4, 0.95)
+    held, _, _ = studies("uncertain_shapes").trial("skewed", 0)
+    assert held > 0.9
+
+
+@pytest.mark.slow
 def test_selection(studies):
     module = studies("selection")
     hard, spread = module.CASES.values()

@@ -97,6 +97,7 @@ def output_of(cli, tmp_path, capsys, monkeypatch):
 MARKS = {
     "checking.md": [pytest.mark.alarm],
     "typed-models.md": [pytest.mark.slow],
+    "uncertain-inputs.md": [pytest.mark.slow],
     "roster-tutorial.md": [pytest.mark.slow],
     **{name: [pytest.mark.slow] for name in ("compiled.md", "decisions.md", "tutorial.md")},
 }

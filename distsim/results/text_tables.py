@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -26,7 +26,7 @@ _POSITIONS = {"time": "positions", "bin": "bins", "group": "groups"}
 _MAX_CURVE_ROWS = 100  # for all the points and policies together
 _MAX_INPUTS = 8
 _LARGEST_PERCENT = 1000  # a relative half-width from here on is left blank
-_CURVE_VARIABLES = ("estimate", "half_width", "band_lower", "band_upper")
+_CURVE_VARIABLES = ("estimate", "half_width", "band_lower", "band_upper", "simulation_half_width")
 
 
 class TextTable(NamedTuple):
@@ -226,10 +226,12 @@ def _threshold_table(result: ResultData) -> TextTable:
     return TextTable("", rows, label_columns=0)
 
 
-def _curve_row(
-    labels: list[object], estimate: float, half_width: float, lower: float, upper: float
-) -> tuple[str, ...]:
-    """Return the cells for one position of a curve: its labels, estimate, half-width and band."""
+def _curve_row(labels: Sequence[object], figures: Sequence[float]) -> tuple[str, ...]:
+    """Return the cells for one position of a curve: its labels, estimate, half-width and band.
+
+    Under uncertain inputs a last figure is the simulation's own half-width.
+    """
+    estimate, half_width, lower, upper, *simulation = figures
     lower_text = digits.rounded(lower, half_width)
     upper_text = digits.rounded(upper, half_width)
     return (
@@ -238,6 +240,7 @@ def _curve_row(
         digits.rounded(estimate, half_width),
         digits.rounded(half_width, half_width),
         f"[{lower_text}, {upper_text}]" if lower_text else "",
+        *(digits.rounded(error, error) for error in simulation),
     )
 
 
@@ -249,7 +252,8 @@ def _curve_table(
 
     # A variable has underscores added if a swept parameter took its name.
     names = {str(name).rstrip("_"): name for name in curve.data_vars}
-    curve = curve[[names[variable] for variable in _CURVE_VARIABLES]]
+    variables = [names[variable] for variable in _CURVE_VARIABLES if variable in names]
+    curve = curve[variables]
     position_dim = curve[names["estimate"]].dims[-1]
     position_count = curve.sizes[position_dim]
     stride = math.ceil(max(position_count - 1, 1) / _MAX_STEPS[dimension])
@@ -261,11 +265,12 @@ def _curve_table(
 
     if stride > 1:
         title += f", at one in {stride:,} of its {position_count:,} {_POSITIONS[dimension]}"
-    label_headings = [plain(name) for name in frame.columns[: -len(_CURVE_VARIABLES)]]
+    label_headings = [plain(name) for name in frame.columns[: -len(variables)]]
     estimate_heading = "share" if dimension == "bin" else "estimate"
-    rows = [(*label_headings, estimate_heading, "±", f"{digits.percent(confidence)} band")]
-    for *labels, estimate, half_width, lower, upper in frame.itertuples(index=False, name=None):
-        rows.append(_curve_row(labels, estimate, half_width, lower, upper))
+    headings = [estimate_heading, "±", f"{digits.percent(confidence)} band", "simulation ±"]
+    rows = [(*label_headings, *headings[: len(variables) - 1])]
+    for line in frame.itertuples(index=False, name=None):
+        rows.append(_curve_row(line[: len(label_headings)], line[len(label_headings) :]))
     return TextTable(f"{title}:", rows, len(label_headings))
 
 

@@ -42,17 +42,18 @@ class Schedule:
     """Says which draw each row belongs to. It is fixed in advance, so any rows can be extended.
 
     The first draws get `first` rows each, and then twice as many, until they have `depth`. From
-    there on the draws and their rows double in turn.
+    there on the draws double `widenings` times, or twice once they are deep, for each time that
+    their rows do.
     """
 
-    def __init__(self, first: int, depth: int) -> None:
+    def __init__(self, first: int, depth: int, widenings: int = 1) -> None:
         self._stages = [_Stage(0, 0, first)]
         draws = FIRST_DRAWS
         rows_a_draw = first
         widenings_due = 0
         while draws * rows_a_draw < MAX_REPLICATIONS:
             if rows_a_draw == depth and draws == FIRST_DRAWS:
-                widenings_due = 1
+                widenings_due = widenings
             if widenings_due:
                 self._stages.append(_Stage(draws * rows_a_draw, draws, rows_a_draw))
                 draws *= 2
@@ -61,7 +62,7 @@ class Schedule:
                 self._stages.append(_Stage(draws * rows_a_draw, 0, rows_a_draw))
                 rows_a_draw *= 2
                 if draws > FIRST_DRAWS:
-                    widenings_due = 2 if rows_a_draw >= _DEEP_ENOUGH else 1
+                    widenings_due = 2 if rows_a_draw >= _DEEP_ENOUGH else widenings
         self.first_rows = [stage.first_row for stage in self._stages]
 
     def _stage_of(self, row: int) -> int:
@@ -165,24 +166,26 @@ class Draws(Replications):
     """
 
     tag = "draws"
+    rows_noun = "pairs of replications"
     sketch_period = 1 << 31  # so each row stays apart, and can be counted with its draw
 
     inputs: Sequence[str]
     first: int = FIRST_ROWS
     depth: int = DEPTH
+    widenings: int = 1
     sources: Sequence[Source] = field(default=(), repr=False)
     resolved: Callable[[Params], Params] = field(default=dict, repr=False)  # sets dotted paths
 
     @functools.cached_property
     def schedule(self) -> Schedule:
-        return Schedule(self.first, self.depth)
+        return Schedule(self.first, self.depth, self.widenings)
 
     @property
     def group(self) -> RunGroup:
         return DrawnAndCentral()
 
     def key(self, point: int) -> tuple[object, object]:
-        return [], (FIRST_DRAWS, self.first, self.depth)
+        return [], (FIRST_DRAWS, self.first, self.depth, self.widenings)
 
     def counts(self, rows: Integers) -> Integers:
         return rows * self.copies

@@ -36,6 +36,7 @@ class Sampler:
     tag: ClassVar[str] = ""  # keeps its rows apart from other kinds in a store
     unit: ClassVar[str] = "replications"  # of `work`
     counted: ClassVar[str] = ""  # what `n` and the budget count, if not the same unit
+    rows_noun: ClassVar[str] = ""  # what its rows are called, if they are not what is counted
     budget: ClassVar[str] = "max_replications"  # the option that allows more of it
     metrics: ClassVar[tuple[str, ...]] = ()  # if they are the sampler's, and not the model's
     # Whether a row holds just what the model returned, so that advice about outputs applies.

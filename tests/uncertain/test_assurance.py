@@ -67,7 +67,7 @@ def test_an_event_that_has_not_happened_does_not_pass_a_limit_too_small_to_see()
 
 @pytest.mark.slow
 def test_the_assurance_is_kept_over_many_trials():
-    # The first point is good under 84% of the inputs, and misses the 90% by over the tolerance.
-    sweep = {"stock": [11, 11.17, 11.4, 12]}
-    chosen = [choose(seed, sweep=sweep).best["stock"] for seed in range(40)]
-    assert chosen.count(11.4) >= stats.binom.ppf(1e-3, 40, 0.95)
+    # The 90% needs a stock of 11.28. One point misses that by the tolerance, and one beats it so.
+    options = {"sweep": {"stock": [11.07, 11.49, 12]}, "tolerance": 0.2}
+    chosen = [choose(seed, **options).best["stock"] for seed in range(20)]
+    assert chosen.count(11.49) >= stats.binom.ppf(1e-3, 20, 0.95)

@@ -51,8 +51,8 @@ def test_a_model_without_noise_needs_few_replications():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "shape",
-    [lambda t: t, lambda t: np.exp(0.7 * (t - 10)), lambda t: 2.0 * (t > 10.5) + 0.5 * t],
-    ids=["linear", "skewed", "a jump"],
+    [lambda t: t, lambda t: np.exp(0.7 * (t - 10))],
+    ids=["linear", "skewed"],
 )
 def test_noise_that_common_streams_do_not_cancel_is_taken_out(shape):
     def model(rng, theta):
@@ -63,11 +63,40 @@ def test_noise_that_common_streams_do_not_cancel_is_taken_out(shape):
     assert result.converged and result.metadata.work > 5000
 
 
+@pytest.mark.slow
+def test_a_jump_in_such_noise_gives_a_wide_interval_that_more_replications_narrow():
+    def model(rng, theta):
+        return 2.0 * (theta > 10.5) + 0.5 * theta + 5 * unshared_noise(rng, theta)
+
+    cell = distsim.run(model, uncertain=THETA, **HERE).summary
+    assert cell.lower < 4.02 and cell.upper > 7.98
+    longer = distsim.run(model, uncertain=THETA, replications=153_600, **HERE).summary
+    assert_ends(longer, 4.02, 7.98)
+
+
+def test_wild_draws_neither_move_the_ends_nor_prolong_the_run():
+    def model(rng, theta):
+        return rng.exponential(theta if theta < 12.4 else 1e6)
+
+    result = distsim.run(model, uncertain=THETA, **HERE)
+    assert_ends(result.summary, 8.04, 11.96, share=0.3)
+    assert result.converged and result.metadata.work < 20_000
+    assert result.summary.estimate.item() == pytest.approx(10, abs=0.6)
+
+
+def test_noise_that_grows_with_the_value_leaves_the_lower_end_alone():
+    def model(rng, scale):
+        return rng.exponential(scale)
+
+    cell = distsim.run(model, uncertain={"scale": stats.lognorm(1)}, **HERE).summary
+    assert cell.lower.item() == pytest.approx(np.exp(-1.96), abs=0.06)
+
+
 def test_an_input_without_effect_leaves_the_usual_interval_and_a_warning():
     def model(rng, theta):
         return 10 + 5 * rng.standard_normal()
 
-    with pytest.warns(distsim.DistsimWarning, match='Drawing "theta" had no effect'):
+    with pytest.warns(distsim.DistsimWarning, match='Drawing "theta" changed no sample'):
         result = distsim.run(model, uncertain=THETA, **HERE)
     cell = result.summary
     usual = 1.96 * 5 / np.sqrt(cell.n.item() / 2)
@@ -154,6 +183,7 @@ def test_each_position_has_its_interval_within_a_band(statistics, label, at_one)
     assert_ends(curve, *np.multiply.outer(SCALE_ENDS, at_one), share=0.35)
     assert (curve.band_lower <= curve.lower).all() and (curve.upper <= curve.band_upper).all()
     assert (curve.simulation_half_width < curve.half_width / 4).all()
+    assert "95% band simulation ±" in " ".join(str(statistics).split(f"{label}:")[-1].split())
 
 
 def test_a_histogram_has_an_interval_for_each_share(statistics):
@@ -212,9 +242,10 @@ def test_few_replications_give_a_rough_interval_and_say_so():
     assert cell.n == 40 and cell.lower < 8.04 and cell.upper > 11.96
 
 
-@pytest.mark.parametrize(("first", "depth"), [(2, 16), (8, 16), (8, 256)])
-def test_the_schedule_gives_all_draws_equal_rows_at_the_end_of_each_stage(first, depth):
-    schedule = Schedule(first, depth)
+@pytest.mark.parametrize(("first", "depth"), [(2, 16), (8, 8), (8, 256)])
+@pytest.mark.parametrize("widenings", [1, 2])
+def test_the_schedule_gives_all_draws_equal_rows_at_the_end_of_each_stage(first, depth, widenings):
+    schedule = Schedule(first, depth, widenings)
     draws = schedule.draws_of(np.arange(400_000))
     for end in [row for row in schedule.first_rows[1:] if row <= len(draws)]:
         counts = np.bincount(draws[:end])

@@ -17,6 +17,7 @@ from distsim.estimators.uncertain.expressions import DrawFormulaState
 from distsim.estimators.uncertain.means import DrawState
 from distsim.samplers.draws import Draws
 from distsim.stats.draws.bounds import UnderDraws
+from distsim.stats.draws.denoising import FEWEST_DRAWS
 from distsim.util.arrays import Integers
 from distsim.util.checks import quoted
 
@@ -64,7 +65,7 @@ class RealSystem(Estimator[DrawState]):
         findings.warnings += self._doubts(findings, draws)
 
     def _doubts(self, findings: Findings, draws: Integers) -> Iterator[str]:
-        few = findings.finished & (draws < _FEW_DRAWS)
+        few = findings.finished & (draws >= FEWEST_DRAWS) & (draws < _FEW_DRAWS)
         if few.any():
             yield (
                 f"The inputs were drawn only {draws[few].min()} times, so the intervals' ends are "
@@ -77,14 +78,18 @@ class RealSystem(Estimator[DrawState]):
                 f"inputs has under {LEAST_BEYOND:g} observations beyond the quantile, or too few "
                 "draws have any. Run more replications."
             )
+        if findings.failed.any():
+            yield (
+                "Inputs under which every replication failed are left out. If those are the "
+                "extreme ones, the intervals are too narrow."
+            )
+        if self._were_idle(findings):
+            yield findings.no_effect(f"Drawing {quoted(self.sampler.inputs)}")
+
+    def _were_idle(self, findings: Findings) -> bool:
+        """Return whether the outputs vary, and yet were the same under all draws."""
         shown = findings.shown
         assert isinstance(shown, UncertainEstimate)
         has_varied = shown.variance > 0
-        if has_varied.any() and not any(findings.details["input_share"][1].ravel() > 0):
-            is_exactly_idle = shown.draw_error[has_varied] == 0
-            if is_exactly_idle.all() and not (shown.effect > 0).any():
-                yield (
-                    f"Drawing {quoted(self.sampler.inputs)} had no effect on "
-                    f"{quoted(findings.names)}. If it should have, check that the model reads it, "
-                    "and not a value that was computed from it beforehand."
-                )
+        is_idle = (shown.draw_error == 0) & (shown.effect == 0)
+        return bool(has_varied.any() and is_idle[has_varied].all())

@@ -165,7 +165,8 @@ class UnderDraws:
         """Return the mean over the inputs, and the half-width of the simulation's error in it.
 
         Each run of `stratum` draws is spread evenly over the inputs, so the means of whole runs may
-        show that the error is less than independent draws would leave.
+        show that the error is less than independent draws would leave. Where a few wild draws carry
+        the mean out of the interval, the median takes its place.
         """
         plausible = self.plausible
         values = plausible.values
@@ -179,4 +180,9 @@ class UnderDraws:
             error = means.std(axis=1, ddof=1) / math.sqrt(runs)
             of_draws = np.fmin(of_draws, t_quantile(runs - 1, 1 - self._tail) * error)
         half_width = np.hypot(self.multiplier * plausible.level_error, of_draws)
-        return np.where(is_constant & (half_width == 0), self.median, mean), half_width
+        lower, upper = self.interval()
+        is_swamped = (mean < lower) | (mean > upper)
+        of_median = self.multiplier * np.sqrt(math.pi / 2 * plausible.variance / self.draws)
+        half_width[is_swamped] = np.hypot(self.multiplier * self.blur, of_median)[is_swamped]
+        takes_median = is_swamped | (is_constant & (half_width == 0))
+        return np.where(takes_median, self.median, mean), half_width

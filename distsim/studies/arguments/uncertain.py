@@ -31,6 +31,7 @@ from distsim.util import checks
 _OPTION = "uncertain"
 _DEFAULT_ASSURANCE = 0.9
 _POOLED_FIRST_ROWS = 8  # of each draw, if a statistic is no mean
+_DEPTH_OF_DECISIONS = 8
 _ROWS_BEYOND = 2  # that a draw should have beyond a quantile of single numbers
 _LONG_LIST = 20  # values, from which a list is more likely a sample than a choice
 _FORMS = (
@@ -168,7 +169,14 @@ def sampler_for(setup: Setup, inputs: Inputs) -> Draws:
     first = FIRST_ROWS if all(formula.is_mean for formula in formulas) else _POOLED_FIRST_ROWS
     tails = [statistic.tail_share for formula in formulas for statistic in formula.statistics]
     thinnest = min(filter(None, tails), default=1.0)
-    depth = max(DEPTH, 2 ** math.ceil(math.log2(_ROWS_BEYOND / thinnest)))
+    for_tails = 2 ** math.ceil(math.log2(_ROWS_BEYOND / thinnest))
+    # A close decision waits for more draws, rather than for less noise in each.
+    depth, widenings = (_DEPTH_OF_DECISIONS, 2) if setup.decisive else (DEPTH, 1)
     return Draws(
-        list(inputs.factors), first, depth, inputs.sources, setup.adapter.signature.resolved
+        inputs=list(inputs.factors),
+        first=first,
+        depth=max(depth, for_tails),
+        widenings=widenings,
+        sources=inputs.sources,
+        resolved=setup.adapter.signature.resolved,
     )

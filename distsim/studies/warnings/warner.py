@@ -136,7 +136,8 @@ class Warner:
     @property
     def _rows_noun(self) -> str:
         """What the rows are called: a pair, or a design's row, fails or lacks a value as one."""
-        return self._study.sampler.counted or "replications"
+        sampler = self._study.sampler
+        return sampler.rows_noun or sampler.counted or "replications"
 
     def _failures(self) -> Iterator[str]:
         """Yield the warnings about replications, and values, that were skipped."""
@@ -227,16 +228,18 @@ class Warner:
         """Yield a note if some replications that did not fail gave no value of a metric."""
         findings = self._findings
         observed = findings.by_policy.n[:, : findings.layout.policies]
-        missing = (findings.rows - findings.failed - observed) * findings.present
+        per_row = findings.sampler.counts(np.ones(1, np.int64))  # in the unit of n
+        missing = ((findings.rows - findings.failed) * per_row - observed) * findings.present
         # A pooled statistic also counts the runs that survived in a row that failed.
         missing = np.maximum(missing, 0)
         if missing.any():
             subject = findings.subject(missing > 0, targeted=False)
-            by_rows = "" if findings.layout.group.is_single else f", counted in {self._rows_noun}"
+            unit = findings.sampler.counted
+            by_rows = f", counted in {unit}" if unit else ""
             yield (
                 f"{int(missing.sum()):,} values of {subject} were NaN or missing{by_rows}. They "
-                f"are not counted in n, so each mean is over the {self._rows_noun} that observed "
-                "it."
+                f"are not counted in n, so each mean is over the {unit or 'replications'} that "
+                "observed it."
             )
 
     def _skewness(self) -> Iterator[str]:
