@@ -259,7 +259,7 @@ METRIC = "METRIC"
 POLICIES = {"one": {}, "two": {"servers": 2}}
 SIZES = {"servers": [1, 2, 3]}
 MEANS = {"any statistic", "pictures", "replications", "pairs", "controls", "keep", "crn", "sweep"}
-MEANS |= {"skip", "groups"}
+MEANS |= {"interval", "skip", "groups"}
 LONG = {"any statistic", "groups", "crn", "sweep"}
 FEW, SHORT = {"replications": 9}, {"observations": 1000}
 STUDIES = {
@@ -384,7 +384,7 @@ OPTIONS = {
     "keep": ({"keep": ["waits"]}, {"keep"}),
     "no samples": ({"keep_samples": False}, {"replications"}),
     "confidence": ({"confidence": 0.8}, set()),
-    "interval": ({"interval": "t"}, {"pictures"}),
+    "interval": ({"interval": "t"}, {"interval"}),
     "skip": ({"on_error": "skip"}, {"skip"}),
 }
 # Where it runs, and what else may not alter a bit.

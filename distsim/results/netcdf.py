@@ -235,10 +235,9 @@ def _read_curve(group: xr.Dataset, differences: xr.Dataset | None, metadata: Met
     arrays: dict[str, Array] = dict(_read_curve_columns(group, metadata, metadata.policy_count))
     if differences is not None:
         compared = _read_curve_columns(differences, metadata, metadata.policy_count - 1)
-        if "variance_ratio" in compared:  # only a difference has one
-            arrays["variance_ratio"] = np.full(arrays["estimate"].shape, np.nan)
+        unknown = np.full(arrays["estimate"].shape, np.nan)  # for what only a difference has
         for name, columns in compared.items():
-            arrays[name] = np.concatenate([arrays[name], columns], axis=1)
+            arrays[name] = np.concatenate([arrays.get(name, unknown), columns], axis=1)
 
     position_dim = next(iter(group.values())).dims[-1]
     arrays["position"] = group[position_dim].values

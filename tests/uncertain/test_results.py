@@ -77,6 +77,27 @@ def test_the_files_hold_it_all(compared, tmp_path):
     assert document["summary"][0]["simulation_half_width"] > 0
 
 
+def test_the_difference_of_curves_has_p_lower_at_each_position_in_its_file_too(tmp_path):
+    def model(rng, a, tilt=0.0):
+        return {"path": tilt * (a - np.array([7, 10, 13]))}
+
+    options = {"uncertain": {"a": INPUTS["a"]}, "metrics": {"path": "curve(path)"}, **HERE}
+    result = distsim.compare(model, {"flat": {}, "tilted": {"tilt": 1.0}}, **options)
+    result.save(tmp_path / "r.nc")
+    p_lower = distsim.load(tmp_path / "r.nc").curve_differences["path"].p_lower
+    assert p_lower.values.ravel() == pytest.approx(stats.norm.cdf([-1, 0, 1]), abs=0.01)
+    assert "p_lower" not in result.curves["path"]
+
+
+def test_a_quantiles_probability_may_be_swept():
+    def model(rng, a):
+        return {"x": a + np.arange(100)}
+
+    options = {"sweep": {"p": [0.2, 0.8]}, "metrics": "quantile(x, p)", "replications": 800}
+    result = distsim.run(model, uncertain={"a": (0.0, 1.0)}, **options, **HERE)
+    assert result.summary.estimate.values.ravel() == pytest.approx([20, 80], abs=0.1)
+
+
 def sized(rng, size):
     return size.sample(rng)
 

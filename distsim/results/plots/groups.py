@@ -48,7 +48,7 @@ def bounded(lines: Sequence[Arrays]) -> tuple[list[Arrays], tuple[float, float] 
     high = upper[upper <= greatest + overhang].max(initial=greatest)
     span = high - low or abs(high) or 1.0
     clipped: list[Arrays] = [
-        line | {name: np.clip(line[name], low - span, high + span) for name in _HEIGHTS}
+        {**line, **{name: np.clip(line[name], low - span, high + span) for name in _HEIGHTS}}
         for line in lines
     ]
     return clipped, (low - _MARGIN * span, high + _MARGIN * span)

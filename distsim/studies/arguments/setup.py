@@ -143,19 +143,23 @@ class Setup(CheckedOptions):
         )
         return self._bindings.estimator(formulas, copies)
 
+    @property
+    def formulas(self) -> Mapping[str, Formula]:
+        """The expressions by their labels in the loop, with any thresholds written in."""
+        return self._with_expressions(Estimator()).formulas
+
     def extra_metrics(self, theory: Theory, wanted: Sequence[str], *, endless: bool) -> list[str]:
         """Return the metrics that a built-in model must compute beyond its usual ones.
 
         They are among the user's `metrics` and those `wanted`. This also has the model's `theory`
         check the scenarios, and the names of the metrics and of the outputs to keep.
         """
-        formulas = self._with_expressions(Estimator()).formulas
         return extra_metrics(
             theory,
             self.scenarios,
             wanted=self._bindings.labels([*(self.metrics or ()), *wanted]),
             kept=() if isinstance(self.keep, bool) else self.keep,
-            formulas=formulas,
+            formulas=self.formulas,
             complaints=self.metric_entries.complaints,
             endless=endless,
         )

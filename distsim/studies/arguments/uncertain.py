@@ -165,7 +165,7 @@ def refuse_uncertain_cost(cost: str, uncertain: Container[str]) -> None:
 
 def sampler_for(setup: Setup, inputs: Inputs) -> Draws:
     """Return the sampler, which gives a draw as many rows as the study's statistics need."""
-    formulas = setup.metric_entries.templates.values()
+    formulas = setup.formulas.values()
     first = FIRST_ROWS if all(formula.is_mean for formula in formulas) else _POOLED_FIRST_ROWS
     tails = [statistic.tail_share for formula in formulas for statistic in formula.statistics]
     thinnest = min(filter(None, tails), default=1.0)
