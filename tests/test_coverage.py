@@ -67,6 +67,14 @@ def test_uncertain_inputs(studies):
 
 
 @pytest.mark.slow
+def test_the_steady_state_over_cycles(studies):
+    module = studies("cycles")
+    model = partial(module.CENTRE, step=10)
+    study = partial(distsim.steady_state, model, metrics="in_system", rtol=0.02)
+    assert covers(study, module.MEAN_PRESENT, 25, 0.93)
+
+
+@pytest.mark.slow
 def test_selection(studies):
     module = studies("selection")
     hard, spread = module.CASES.values()

@@ -62,7 +62,7 @@ class Customers:
         self._latest_arrival = 0.0  # in a run of the recursion that goes on
         self._recorded_system = system
         if self._wants_visits and not system.extension:
-            self._recorded_system = replace(system, extension=Extension())
+            self._recorded_system = replace(system, extension=Extension(may_tabulate=False))
 
     @cached_property
     def _stretch_runner(self) -> Runner:

@@ -31,6 +31,8 @@ class Extension:
     patience_mean: float = math.inf
     shares: tuple[float, ...] = ()  # of the classes, or none if no classes were given
     no_waiting_room: bool = False  # whether the capacity is the number of servers, at any time
+    # False if it only records the visits of a plain queue, whose very draws it must then repeat.
+    may_tabulate: bool = True
 
     def stream_laws(self) -> list[tuple[Shape, float]]:
         """Return the shape and the factor of each of its streams, in the order of `layout`."""

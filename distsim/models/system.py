@@ -14,6 +14,7 @@ from distsim.models.extension import Extension
 from distsim.models.kernels import layout
 from distsim.models.kernels.layout import UNLIMITED
 from distsim.models.kernels.memory import Spec, Traits, Words
+from distsim.models.tabulated import quicker
 from distsim.streams import Stream, key_of
 from distsim.util.arrays import Floats
 
@@ -239,6 +240,8 @@ class System:
             laws += self.extension.stream_laws()
             if self.extension.calendar.rates_vary:  # the kernel applies the rate of the moment
                 laws[layout.ARRIVALS] = self.stations[0].interarrival, 1.0
+            if self.extension.may_tabulate:
+                laws = [(quicker(shape), factor) for shape, factor in laws]
         return laws
 
     def _laws(self) -> tuple[Floats, Floats]:

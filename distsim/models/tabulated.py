@@ -78,6 +78,32 @@ def _shape_of_table(table: QuantileTable) -> Shape:
     )
 
 
+@functools.lru_cache(_KEPT_SHAPES)
+def _table_of_family(family: int, parameter: float) -> QuantileTable:
+    """Return the table of a lognormal, Erlang or hyperexponential shape, before its scale."""
+    from distsim.inputs.families import positive  # only now, as it imports scipy.special
+
+    if family == layout.LOGNORMAL:
+        pieces = positive.Lognormal().pieces(0.0, parameter)
+    elif family == layout.ERLANG:
+        pieces = positive.Gamma().pieces(parameter, 1.0)
+    else:
+        slow_share = 1 - parameter
+        pieces = positive.Hyperexponential().pieces(slow_share, 0.5 / slow_share, 0.5 / parameter)
+    return QuantileTable.of_pieces(pieces)
+
+
+def quicker(shape: Shape) -> Shape:
+    """Return a shape to draw from in place of this one: its table, if it is inverted by iterating.
+
+    That is several times faster. It gives the same times to six digits, and far in a tail to four.
+    """
+    if shape.family not in (layout.LOGNORMAL, layout.ERLANG, layout.HYPEREXPONENTIAL):
+        return shape
+    table = _table_of_family(shape.family, float(shape.first_parameter))
+    return replace(shape, family=layout.TABULATED, values=table.array)
+
+
 @dataclass(frozen=True)
 class _Same:
     """An object as a key that is equal only for that very object, with those very parameters."""

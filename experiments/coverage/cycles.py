@@ -19,7 +19,7 @@ CENTRE = partial(
     priorities=[0.2, 0.8],
 )
 MEAN_PRESENT = 1.5
-STEPS = {"3 arrivals": 0.5, "60 arrivals": 10.0, "600 arrivals": 100.0}
+STEPS = {"3 arrivals": 0.5, "600 arrivals": 100.0}
 
 if __name__ == "__main__":
     trials = count(1000)

@@ -290,6 +290,25 @@ def test_a_roster_that_cannot_keep_up_has_no_steady_state():
 # Fits.
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "shape",
+    [
+        *({"name": "lognormal", "cv": cv} for cv in (0, 0.01, 1.5, 100)),
+        *({"name": "erlang", "k": k} for k in (1, 3, 1000)),
+        *({"name": "hyperexponential", "cv": cv} for cv in (1, 1.001, 2, 10, 100)),
+    ],
+    ids=str,
+)
+def test_the_tables_of_named_shapes_give_the_times_of_a_plain_queue(shape):
+    params = PLAIN | {"service": shape, "servers": 20, "arrival_rate": 1e-6, "customers": 50_000}
+    options = {"keep": "sojourns", "metrics": "in_system", "replications": 2}
+    plain = run(params, **options).tables["sojourns"].sojourns
+    extended = run(params | {"priorities": [1]}, **options).tables["sojourns"].sojourns
+    errors = (extended / plain - 1).abs()
+    assert errors.quantile(0.999) < 1e-6 and errors.max() < 1e-4
+
+
 def test_other_fits_and_rosters_compile_nothing(agrees):
     rng = np.random.default_rng(1)
     service = distsim.fit(rng.gamma(3, 0.4, 300))
