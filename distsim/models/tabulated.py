@@ -89,7 +89,9 @@ def _table_of_family(family: int, parameter: float) -> QuantileTable:
         pieces = positive.Gamma().pieces(parameter, 1.0)
     else:
         slow_share = 1 - parameter
-        pieces = positive.Hyperexponential().pieces(slow_share, 0.5 / slow_share, 0.5 / parameter)
+        means = 0.5 / slow_share, 0.5 / parameter
+        with np.errstate(divide="ignore"):  # in a branch that is computed but not taken
+            pieces = positive.Hyperexponential().pieces(slow_share, *means)
     return QuantileTable.of_pieces(pieces)
 
 
