@@ -188,8 +188,7 @@ if __name__ == "__main__":
     awkward = Table("Data", "Sound", "Warns", "Either")
     for name in AWKWARD:
         figures = shares(partial(awkward_trial, name), trials)
-        is_complete = AWKWARD[name][1] is not cut_short  # the yardstick is a complete sample's
-        awkward.row(name, *shown(figures), good=figures[2] >= 0.9 or not is_complete)
+        awkward.row(name, *shown(figures), good=figures[2] >= 0.9)
     print()
     small = Table("Data", "Mean", "90th percentile")
     for name in SMALL:
