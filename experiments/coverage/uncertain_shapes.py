@@ -50,7 +50,7 @@ def trial(shape, seed):
 
 
 if __name__ == "__main__":
-    trials = count(100)
+    trials = count(40)
     table = Table("The true value", "Share held", "Error of an end", "Mean replications")
     with ProcessPoolExecutor() as pool:
         for shape in SHAPES:
