@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pytest
 
+from distsim.adapters.checking.muting import muted
 from distsim.compiler.dynamic import running
 from distsim.compiler.dynamic.host.abandonment import Abandoned
 
@@ -53,6 +54,18 @@ def test_print_writes_what_pythons_does_without_calling_it():
     before = running.python_call_count()
     assert_prints_the_same(model, (np.float64(0.1), np.int64(3), np.False_, np.str_("a")))
     assert running.python_call_count() == before
+
+
+def test_a_row_that_is_checked_prints_nothing_and_is_no_slower_for_that(capsys):
+    def model():
+        for number in range(100):
+            print("customer", number)
+
+    before = running.python_call_count()
+    with muted():
+        running.run(model)
+    assert running.python_call_count() == before
+    assert capsys.readouterr().out == ""
 
 
 def test_output_keeps_its_order_against_pythons_own():

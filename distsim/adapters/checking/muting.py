@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import sys
 import threading
 import warnings
@@ -19,6 +20,7 @@ def _is_muted() -> bool:
     return threading.get_ident() in _muted_threads
 
 
+@io.TextIOBase.register  # so that compiled code prints to it as quickly as to the real one
 class _MutingStream:
     """Stands for `sys.stdout` or `sys.stderr`, and drops what a muted thread writes."""
 
