@@ -31,5 +31,6 @@ def draw(page):
 if __name__ == "__main__":
     matplotlib.use("agg")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        Path("experiments").symlink_to(DOCS.parent / "experiments")  # whose files the examples read
         for page in sorted(DOCS.glob("*.md")):
             draw(page)
