@@ -98,7 +98,8 @@ def test_workers_that_send_only_sums_give_the_same_bits(monkeypatch):
     add, kinds = Planner.add, set()
     monkeypatch.setattr(Planner, "add", lambda self, rows: (kinds.add(type(rows)), add(self, rows)))
     built_in = {"params": {"arrival_rate": 1, "service_mean": 0.9, "customers": 25}, "rtol": 0.002}
-    for model, options in (queue, built_in), (gappy, {"replications": 200_000}):
+    # Under a target, few rows can go out before the first are back, and only later ones are summed.
+    for model, options in (queue, built_in), (gappy, {"rtol": 0.004}):
         kinds.clear()
         kept, bare = (
             distsim.run(model, **options, seed=1, workers=2, keep_samples=keep)
