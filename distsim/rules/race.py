@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -33,6 +33,7 @@ class Race(Rule):
     metric: str
     minimize: bool
     indifference: float
+    costs: Sequence[float] | None = None  # by point, only to be shown
     judges_alike = False
 
     @cached_property
@@ -223,6 +224,8 @@ class _Referee(Rounds):
         # Those that lasted longest come first, and among them those with the best means.
         lasted = np.nan_to_num(self.dropped, nan=np.inf)
         order = np.lexsort([means, -lasted])
+        if self.race.costs:
+            findings.more["cost"] = np.array(self.race.costs)
         findings.more["dropped"] = self.dropped
         findings.spared = ~np.isnan(self.dropped)
         findings.ranked = order[:SHOWN].tolist()

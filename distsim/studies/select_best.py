@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 from distsim.errors import InputError
@@ -13,6 +13,9 @@ from distsim.results.result import Result
 from distsim.rows import Model, Params
 from distsim.rules.race import MOST_PAIRED, Race
 from distsim.rules.rounds import first_stage
+from distsim.studies.arguments.allowed_points import within
+from distsim.studies.arguments.conditions import SubjectTo
+from distsim.studies.arguments.costs import checked_costs, recorded_cost
 from distsim.studies.arguments.forms import Client, ClusterOptions, Files, MetricNames, Sweep
 from distsim.studies.arguments.given import given_options, records_options
 from distsim.studies.arguments.metrics import deciding_metric
@@ -31,6 +34,8 @@ def select_best(
     indifference: float,
     metric: str | None = None,
     minimize: bool = True,
+    subject_to: SubjectTo = None,
+    cost: str | Callable[..., float] | None = None,
     params: Params | None = None,
     sweep: Sweep = None,
     metrics: MetricNames | None = None,
@@ -70,6 +75,12 @@ def select_best(
         if the model returns a single number, with a name or without.
     minimize : bool
         Whether the lowest value is the best.
+    subject_to : str, callable or list, optional
+        Conditions on the parameters, such as `"2 * nurses + 5 * doctors <= 30"`, or functions of
+        them that return True or False. The sweep becomes the list of the points that meet them.
+    cost : str or callable, optional
+        An expression or a function of the parameters, as in `select_cheapest`. It is shown beside
+        each point, and plays no part in the choice.
 
     Returns
     -------
@@ -94,11 +105,16 @@ def select_best(
     minimize = checks.flag("minimize", minimize)
 
     target = replace(setup.target, min_replications=first_stage(setup.target))
-    setup = replace(setup, decisive=[deciding])
+    setup = replace(setup, decisive=[deciding], cost=cost if isinstance(cost, str) else None)
     if setup.metrics and deciding not in setup.metrics:
         setup = replace(setup, metrics=[*setup.metrics, deciding])
-    race = Race(target, deciding, minimize, indifference)
-    study = _study(setup, race)
+    setup, more_options = within(setup, subject_to)
+    costs = None
+    if cost is not None:
+        costs = checked_costs(cost, setup.whole_sweep)
+        more_options["cost"] = recorded_cost(cost)
+    race = Race(target, deciding, minimize, indifference, costs)
+    study = _study(setup, race, more_options)
     with Driver(setup) as driver:
         try:
             return driver.run(study)
@@ -107,17 +123,18 @@ def select_best(
                 raise InputError(str(error)) from None
             (only_output,) = error.named
         # Only its first rows could tell the name of the model's one output.
-        return driver.run(_study(setup, replace(race, metric=only_output)))
+        return driver.run(_study(setup, replace(race, metric=only_output), more_options))
 
 
-def _study(setup: Setup, race: Race) -> Study:
-    """Return the study that runs this race."""
+def _study(setup: Setup, race: Race, more_options: Mapping[str, object]) -> Study:
+    """Return the study that runs this race, and records these further options."""
     sampler, particulars = prepare_replications(
         setup,
         [race.metric],
         indifference=race.indifference,
         minimize=race.minimize,
         metric=race.metric,
+        **more_options,
     )
     study = setup.study("select_best", sampler, Mean(), race, particulars)
     if setup.whole_sweep.point_count > MOST_PAIRED:

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from distsim.adapters.parameters.signature import name_of
 from distsim.estimators.mean import Mean
 from distsim.expressions.requirements import requirements
 from distsim.results.result import Result
@@ -15,7 +14,9 @@ from distsim.rows import Model, Params
 from distsim.rules.assurance import Assurance
 from distsim.rules.threshold import Threshold
 from distsim.samplers.draws import Draws
-from distsim.studies.arguments.costs import checked_costs
+from distsim.studies.arguments.allowed_points import within
+from distsim.studies.arguments.conditions import SubjectTo
+from distsim.studies.arguments.costs import checked_costs, recorded_cost
 from distsim.studies.arguments.forms import (
     Client,
     ClusterOptions,
@@ -49,6 +50,7 @@ def select_cheapest(
     require: str | Iterable[str],
     tolerance: float | Iterable[float] | Mapping[str, float],
     cost: str | Callable[..., float] | None = None,
+    subject_to: SubjectTo = None,
     assurance: float | str | None = None,
     params: Params | None = None,
     sweep: Sweep = None,
@@ -92,6 +94,8 @@ def select_cheapest(
     cost : str or callable, optional
         An expression such as `"3 * nurses + beds"`, or a function of the parameters. By default
         the earlier point of the sweep is the cheaper.
+    subject_to : str, callable or list, optional
+        As in `select_best`.
     assurance : float or str, optional
         With `uncertain`, the share of the inputs under which the point must meet all requirements:
         0.9 by default. Each point's share is `summary.p_meets`.
@@ -129,6 +133,7 @@ def select_cheapest(
         cost=cost if isinstance(cost, str) else None,
         keep_samples=bool(setup.keep_samples),  # only on request
     )
+    setup, recorded_constraints = within(setup, subject_to)
     inputs = None
     if setup.uncertain is not None:
         setup, inputs = with_uncertain_inputs(setup)
@@ -144,9 +149,13 @@ def select_cheapest(
             metrics=list(dict.fromkeys([*statistics, *limited, *(setup.metrics or ())])),
             decisive=[*statistics, *limited],
         )
-    recorded_cost = f"{name_of(cost)}()" if callable(cost) else cost
     sampler, particulars = prepare_replications(
-        setup, statistics, require=comparisons, tolerance=tolerances, cost=recorded_cost
+        setup,
+        statistics,
+        require=comparisons,
+        tolerance=tolerances,
+        cost=recorded_cost(cost),
+        **recorded_constraints,
     )
     if len(statistics) > 1 and not np.iterable(tolerance):
         notes = notes_on_shared_tolerance(comparisons, tolerances[0])

@@ -69,7 +69,7 @@ PARTS: dict[str, type] = {
 }
 # Every format has these, so a default must not stand in for one that a damaged file lacks.
 _ALWAYS_SAVED = "params", "sweep", "swept", "policies", "metrics", "crn", "on_error", "timeout"
-_OPTIONAL = ("limits",)  # the fields of parts that a store of an earlier release lacks
+_OPTIONAL = "limits", "costs"  # the fields of parts that a store of an earlier release lacks
 # The fields of parts that JSON does not give back as they were.
 _READERS: dict[str, Callable[[Any], object]] = {
     "schedules": lambda saved: [Schedule(*schedule) for schedule in saved],

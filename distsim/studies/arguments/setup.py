@@ -77,12 +77,17 @@ class Setup(CheckedOptions):
     drawn: Params = field(default_factory=dict)  # describes the parameters that differ by row
     started: float = field(default_factory=time.monotonic)  # from when `max_time` counts
 
-    @cached_property
-    def whole_sweep(self) -> Scenarios:
-        """Each of the user's sweep points under each policy, with any thresholds."""
+    @property
+    def names_in_expressions(self) -> list[str]:
+        """The names that a sweep may set though the model does not take them."""
         names = possible_thresholds(self.metric_entries.templates.values())
         if self.cost:
             names += syntax.parse(self.cost).names
+        return [name for name in dict.fromkeys(names) if name not in self.drawn]
+
+    @cached_property
+    def whole_sweep(self) -> Scenarios:
+        """Each of the user's sweep points under each policy, with any thresholds."""
         return Scenarios(
             self.adapter,
             self.params,
@@ -90,7 +95,7 @@ class Setup(CheckedOptions):
             self.policies,
             crn=self.crn,
             most_points=self.most_points,
-            in_expressions=[name for name in dict.fromkeys(names) if name not in self.drawn],
+            in_expressions=self.names_in_expressions,
         )
 
     @cached_property

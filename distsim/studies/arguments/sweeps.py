@@ -45,8 +45,8 @@ class Axes(NamedTuple):
     notes: list[str]
 
 
-def _too_many_points(count: str) -> InputError:
-    return InputError(f"the sweep has {count} points; the limit is {MOST_POINTS:,}.")
+def _too_many_points(count: str, limit: int = MOST_POINTS) -> InputError:
+    return InputError(f"the sweep has {count} points; the limit is {limit:,}.")
 
 
 def is_range(values: object) -> bool:
@@ -182,10 +182,10 @@ def read_sweep(sweep: Sweep | Axes, headers: Headers) -> Axes:
     """Read the `sweep` option, unless that has been done."""
     if isinstance(sweep, Axes):
         return sweep
-    return Axes(_axes_of(sweep, headers), headers.notes)
+    return Axes(axes_of(sweep, headers), headers.notes)
 
 
-def _axes_of(sweep: Sweep, headers: Headers) -> dict[str, Axis]:
+def axes_of(sweep: Sweep, headers: Headers, most_points: int = MOST_POINTS) -> dict[str, Axis]:
     """Return a sweep's axes by name: one for each parameter of a grid, or one of scenarios."""
     if sweep is None:
         return {}
@@ -195,6 +195,6 @@ def _axes_of(sweep: Sweep, headers: Headers) -> dict[str, Axis]:
         raise InputError("the sweep is empty. Give it a parameter and values, or leave it out.")
     axes = {name: _grid_axis(name, given) for name, given in sweep.items()}
     point_count = math.prod(len(axis.labels) for axis in axes.values())
-    if point_count > MOST_POINTS:
-        raise _too_many_points(f"{point_count:,}")
+    if point_count > most_points:
+        raise _too_many_points(f"{point_count:,}", most_points)
     return axes

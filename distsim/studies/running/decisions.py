@@ -10,6 +10,15 @@ from distsim.rows import Model
 from distsim.studies.arguments.setup import Setup
 
 
+def not_for_decisions(precision: str) -> dict[str, str]:
+    """Return the options that no decision takes, each with why. `precision` replaces a target."""
+    return {
+        **dict.fromkeys(("rtol", "atol", "replications"), f"{precision} sets the precision"),
+        **dict.fromkeys(("controls", "coefficient"), "its guarantee does not allow for them"),
+        "interval": "its guarantee does not rest on the intervals shown",
+    }
+
+
 def decision_setup(
     study: str, model: Model, options: Mapping[str, object], precision: str
 ) -> Setup:
@@ -17,12 +26,7 @@ def decision_setup(
 
     `precision` names its option that stands in place of a target.
     """
-    without = {
-        **dict.fromkeys(("rtol", "atol", "replications"), f"{precision} sets the precision"),
-        **dict.fromkeys(("controls", "coefficient"), "its guarantee does not allow for them"),
-        "interval": "its guarantee does not rest on the intervals shown",
-    }
-    setup = Setup.checked(model, options, study, without)
+    setup = Setup.checked(model, options, study, not_for_decisions(precision))
     if setup.sweep is None:
         raise InputError(f"{study} needs a sweep to choose from.")
     if setup.on_error == "skip":
