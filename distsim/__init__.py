@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from distsim.studies.load import load
     from distsim.studies.read_log import read_log
     from distsim.studies.replay import replay
+    from distsim.studies.report import report
     from distsim.studies.restart import restart
     from distsim.studies.run import run
     from distsim.studies.select_best import select_best
@@ -52,6 +53,7 @@ __all__ = [
     "models",
     "read_log",
     "replay",
+    "report",
     "restart",
     "run",
     "select_best",
@@ -76,6 +78,7 @@ _DEFINED_IN = {
     "load": "distsim.studies.load",
     "read_log": "distsim.studies.read_log",
     "replay": "distsim.studies.replay",
+    "report": "distsim.studies.report",
     "restart": "distsim.studies.restart",
     "run": "distsim.studies.run",
     "select_best": "distsim.studies.select_best",

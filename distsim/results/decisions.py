@@ -10,6 +10,7 @@ from distsim.expressions.requirements import requirements
 from distsim.results import digits, uncertain
 from distsim.results.data import ResultData
 from distsim.results.metadata import Metadata
+from distsim.results.units import Units
 from distsim.results.verdicts import verdict
 from distsim.results.wording import point_settings
 from distsim.util.checks import quoted
@@ -22,21 +23,45 @@ def _with_confidence(result: ResultData) -> str:
     return f"With {digits.percent(result.options['confidence'])} confidence"
 
 
+def guarantee_of_best(result: ResultData, units: Units) -> str:
+    """Return what a finished `select_best` guarantees of the point that it chose."""
+    metric = result.options["metric"]
+    extreme = "least" if result.options["minimize"] else "greatest"
+    quantity = f'"{metric}"' if metric in result.metadata.unsampled else f'mean of "{metric}"'
+    indifference = units.of_estimates(metric).of_differences.exact(result.options["indifference"])
+    return (
+        f"{_with_confidence(result)} it has the {extreme} {quantity}, unless another is within "
+        f"{indifference}."
+    )
+
+
+def basis_of_leader(result: ResultData) -> str:
+    """Return how many replications the best point so far rests on, and how many rivals it has."""
+    counts = result.cells["n"][:, 0].max(axis=1)
+    count = counts[result.metadata.best]
+    sentence = f"It has had {count:,} replication{'s' * int(count != 1)}"
+    is_alive = np.isnan(result.cells["dropped"][:, 0, 0])
+    rivals = int(is_alive.sum()) - 1
+    if not rivals:
+        return f"{sentence}."
+    sentence += (
+        f", and {rivals:,} other {'point is' if rivals == 1 else 'points are'} still in the race"
+    )
+    not_run = int((counts == 0).sum())
+    return f"{sentence}, {not_run:,} of them not yet run." if not_run else f"{sentence}."
+
+
 def _best_sentence(result: ResultData) -> str:
     """Return which point `select_best` chose, and what is guaranteed of it."""
     metadata = result.metadata
     if metadata.best is None:
+        if result.cells["n"].any() and result.ended != "finished":
+            return "No point has had enough replications yet to be named as best."
         return "There is no estimate, so no point is named as best."
     best = point_settings(metadata, metadata.best)
     if not result.converged:
-        return f"Best so far, with no guarantee: {best}."
-    metric = result.options["metric"]
-    extreme = "least" if result.options["minimize"] else "greatest"
-    quantity = f'"{metric}"' if metric in metadata.unsampled else f'mean of "{metric}"'
-    return (
-        f"Best: {best}. {_with_confidence(result)} it has the {extreme} {quantity}, "
-        f"unless another is within {result.options['indifference']:g}."
-    )
+        return f"Best so far, with no guarantee: {best}. {basis_of_leader(result)}"
+    return f"Best: {best}. {guarantee_of_best(result, Units(metadata))}"
 
 
 def _point_with_estimates(result: ResultData, point: int) -> str:
@@ -58,42 +83,55 @@ def _point_with_estimates(result: ResultData, point: int) -> str:
     return phrase
 
 
-def _cheapest_sentence(result: ResultData) -> str:
-    """Return which point `select_cheapest` chose, or that it chose none, and the guarantee."""
-    metadata = result.metadata
-    required = " and ".join(result.options["require"])
-    if "assurance" in result.options:
-        required += f" under {digits.percent(result.options['assurance'])} of the plausible inputs"
-    tolerances = result.options["tolerance"]
-    all_equal = len(set(tolerances)) == 1
-    margin = f"{tolerances[0]:g}" if all_equal else "its tolerance"
-    if len(tolerances) == 1:
+def assurance_phrase(result: ResultData) -> str:
+    """Return under what share of uncertain inputs the requirements must be met, if any."""
+    if "assurance" not in result.options:
+        return ""
+    return f" under {digits.percent(result.options['assurance'])} of the plausible inputs"
+
+
+def guarantee_of_cheapest(result: ResultData, units: Units) -> str:
+    """Return what a finished `select_cheapest` guarantees of its choice, or of choosing none."""
+    required = requirements(result.options["require"])
+    margins = {
+        units.of_estimates(requirement.statistic).of_differences.exact(tolerance)
+        for requirement, tolerance in zip(required, result.options["tolerance"], strict=True)
+    }
+    margin = margins.pop() if len(margins) == 1 else "its tolerance"
+    if len(required) == 1:
         beats = "beats the limit by more than"
         does_not_miss = "does not miss the limit by more than"
     else:
         beats = "beats every limit by more than"
         does_not_miss = "misses no limit by more than"
+    if result.metadata.best is None:
+        return f"{_with_confidence(result)} none {beats} {margin}."
+    cheaper = "cheaper" if result.options["cost"] else "earlier"
+    return (
+        f"{_with_confidence(result)} it {does_not_miss} {margin}, and no {cheaper} point {beats} "
+        "that."
+    )
 
+
+def _cheapest_sentence(result: ResultData) -> str:
+    """Return which point `select_cheapest` chose, or that it chose none, and the guarantee."""
+    metadata = result.metadata
+    required = " and ".join(result.options["require"]) + assurance_phrase(result)
+    guarantee = guarantee_of_cheapest(result, Units(metadata))
     if metadata.best is None:
         nearest = ""
         if metadata.ranked:
             nearest = f" The nearest is {_point_with_estimates(result, metadata.ranked[0])}."
         if not result.converged:
             return f"No point is yet known to have {required}, and there is no guarantee.{nearest}"
-        return (
-            f"No point has {required}. {_with_confidence(result)} none {beats} {margin}.{nearest}"
-        )
+        return f"No point has {required}. {guarantee}{nearest}"
 
     # Without a cost, the points are tried in the sweep's order.
     cheapest = "cheapest" if result.options["cost"] else "first"
-    cheaper = "cheaper" if result.options["cost"] else "earlier"
     chosen = _point_with_estimates(result, metadata.best)
     if not result.converged:
         return f"Good enough, with no guarantee that it is the {cheapest}: {chosen}."
-    return (
-        f"{cheapest.title()} with {required}: {chosen}. {_with_confidence(result)} it "
-        f"{does_not_miss} {margin}, and no {cheaper} point {beats} that."
-    )
+    return f"{cheapest.title()} with {required}: {chosen}. {guarantee}"
 
 
 def _largest_shares(result: ResultData) -> Iterator[str]:

@@ -3,25 +3,34 @@
 from __future__ import annotations
 
 import html
+import re
 from collections.abc import Iterable
 
 from distsim.results import decisions, wording
 from distsim.results.data import ResultData
-from distsim.results.text_tables import TextTable, text_tables
-from distsim.util.checks import plain
+from distsim.results.table import TextTable
+from distsim.results.text_tables import text_tables
+from distsim.util.checks import legible
 
 _MAX_NOTEBOOK_ROWS = 60
+_RIGHT_TO_LEFT = "[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]"  # Hebrew, Arabic and their like
+_RIGHT_TO_LEFT_RUN = re.compile(f"{_RIGHT_TO_LEFT}+(?:[ _\u200c\u200d]+{_RIGHT_TO_LEFT}+)*")
 
 
 def escape(text: object) -> str:
     """Return users' text in a form that a browser shows, and does not interpret."""
-    return html.escape(plain(str(text)))
+    return html.escape(legible(str(text)))
+
+
+def isolated(text: object) -> str:
+    """Do as `escape`, and keep any right-to-left name from reordering the figures beside it."""
+    return _RIGHT_TO_LEFT_RUN.sub(r"<bdi>\g<0></bdi>", escape(text))
 
 
 def element(name: str, text: object, attributes: str = "") -> str:
     """Return an HTML element around the text, which is escaped."""
     opening = f"{name} {attributes}" if attributes else name
-    return f"<{opening}>{escape(text)}</{name}>"
+    return f"<{opening}>{isolated(text)}</{name}>"
 
 
 def _table_row(cells: Iterable[str], cell_element: str, label_columns: int) -> str:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from distsim.errors import InputError
 from distsim.results import exports, netcdf, terminal
 from distsim.results.data import ResultData
+from distsim.results.reports.request import Request, check_page_name, known_names, units_for
+from distsim.results.units import check_names, checked_symbols
 from distsim.util.files import PathLike, write_whole
 from distsim.util.imports import with_whole_imports
 
@@ -18,10 +20,14 @@ _REFUSED_SUFFIXES = (
 )  # fmt: skip
 
 
-def _report_bytes(result: ResultData) -> bytes:
-    from distsim.results.report import page  # it imports matplotlib, which is slow
+def write_report(
+    results: Sequence[ResultData], headings: Sequence[str], path: PathLike, request: Request
+) -> None:
+    """Write the report of some results. An empty heading stands for the study's own."""
+    check_names(request.symbols, known_names([result.metadata for result in results]))
+    from distsim.results.reports.page import page  # it imports matplotlib, which is slow
 
-    return page(result).encode(errors="replace")
+    write_whole(path, lambda: page(results, headings, request))
 
 
 def _file_bytes(result: ResultData, suffix: str) -> bytes | bytearray | memoryview:
@@ -30,8 +36,6 @@ def _file_bytes(result: ResultData, suffix: str) -> bytes | bytearray | memoryvi
         return exports.as_csv(result)
     if suffix == ".json":
         return exports.as_json(result)
-    if suffix == ".html":
-        return _report_bytes(result)
     return netcdf.as_netcdf(result)
 
 
@@ -107,32 +111,48 @@ class Result(ResultData):
         if table is not None:
             exports.check_table_file(path)
             write_whole(path, lambda: exports.table_file(self, table, suffix))
+        elif suffix == ".html":
+            self.report(path)
         elif suffix in _REFUSED_SUFFIXES:
             raise InputError(f"distsim does not write {suffix}. Use .nc, .csv, .json or .html.")
         else:
             write_whole(path, lambda: _file_bytes(self, suffix))
 
     @with_whole_imports
-    def report(self, path: PathLike) -> None:
-        """Write one page that works offline: the answer, doubts, plots, tables and methods.
+    def report(
+        self,
+        path: PathLike,
+        *,
+        title: str | None = None,
+        text: str | None = None,
+        units: Mapping[str, str] | None = None,
+    ) -> None:
+        """Write one page that works offline: the answer, warnings, pictures, tables and methods.
 
         Parameters
         ----------
         path : str or path
             The page's name, which must end in .html.
+        title : str, optional
+            The page's title. The default says what the study asks.
+        text : str, optional
+            What stands below the title, as plain text. A blank line begins a new paragraph.
+        units : mapping, optional
+            The unit of each metric, output or parameter that has one, and of "cost" and "time", as
+            in `{"stay": "min", "late": "%", "cost": "€"}`. With "%", 0.54 reads 54%, and a
+            difference is in percentage points. No other unit changes a number.
 
         Examples
         --------
         >>> import distsim, os, tempfile
         >>> result = distsim.run(lambda rng: rng.random(), replications=100, seed=1, workers=0)
         >>> with tempfile.TemporaryDirectory() as folder:
-        ...     result.report(f"{folder}/report.html")
+        ...     result.report(f"{folder}/report.html", title="A trial", units={"value": "%"})
         ...     os.listdir(folder)
         ['report.html']
         """
-        if os.path.splitext(path)[1].lower() not in (".html", ".htm"):
-            raise InputError(f"a report's name must end in .html, and it is {path}.")
-        write_whole(path, lambda: _report_bytes(self))
+        check_page_name(path)
+        write_report([self], [""], path, Request.checked(title, text, units))
 
     @with_whole_imports
     def plot(
@@ -142,6 +162,7 @@ class Result(ResultData):
         metric: str | list[str] | None = None,
         at: Mapping[str, Any] | None = None,
         ax: Any = None,
+        units: Mapping[str, str] | None = None,
         **options: Any,
     ) -> Any:
         """Draw a picture of the result, with one set of axes for each metric.
@@ -149,19 +170,22 @@ class Result(ResultData):
         Parameters
         ----------
         kind : str, optional
-            One of "estimates", "differences", "convergence", "spread", "warmup", "deletion",
-            "autocorrelation", "levels", "path", "curve", "requirement", "indices" and "periods".
-            The default is the one that suits the study best.
+            One of "estimates", "differences", "changes", "ranking", "cost", "convergence",
+            "spread", "warmup", "deletion", "autocorrelation", "levels", "path", "curve",
+            "requirement", "indices", "inputs" and "periods". The default is the one that suits the
+            study best. "changes" puts all the metrics on one axes.
         metric : str or list of str, optional
             The metrics to draw. The default is the one that a selection was about, or else all
             that the picture suits.
         at : mapping, optional
             The label to show along a dimension of the sweep, or along "policy".
         ax : matplotlib.axes.Axes or an array of them, optional
-            Where to draw. The default is a new figure.
+            Where to draw. The default is a new figure, which grows to hold its labels.
+        units : mapping, optional
+            As in `report`. They change the labels and the ticks, and not the data that are drawn.
         **options
-            The estimates of a list of scenarios take `x`, the parameter to draw them against.
-            A path takes `replication`.
+            Estimates and differences take `x`, the parameter to draw them against. A path takes
+            `replication`.
 
         Returns
         -------
@@ -181,7 +205,9 @@ class Result(ResultData):
         """
         from distsim.results.plots import plot
 
-        return plot(self, kind, metric, at, ax, options)
+        symbols = checked_symbols(units)
+        check_names(symbols, known_names([self.metadata]))
+        return plot(self, kind, metric, at, ax, units_for(self, symbols), options)
 
     @with_whole_imports
     def __repr__(self) -> str:

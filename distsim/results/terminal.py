@@ -9,7 +9,8 @@ from rich.cells import cell_len
 
 from distsim.results import decisions, uncertain, wording
 from distsim.results.data import ResultData
-from distsim.results.text_tables import TextTable, text_tables
+from distsim.results.table import TextTable
+from distsim.results.text_tables import text_tables
 from distsim.util.checks import plain
 
 _PARAGRAPH_WIDTH = 100
@@ -17,10 +18,11 @@ _PARAGRAPH_WIDTH = 100
 
 def _aligned_lines(table: TextTable) -> Iterator[str]:
     """Yield the table's lines, with labels flush left and figures flush right."""
-    columns = zip(*table.rows, strict=True)
+    rows = [tuple(map(plain, row)) for row in table.rows]
+    columns = zip(*rows, strict=True)
     widths = [max(map(cell_len, column)) for column in columns]
-    middle = len(table.rows) // 2 + 1
-    for row_number, row in enumerate(table.rows):
+    middle = len(rows) // 2 + 1
+    for row_number, row in enumerate(rows):
         if table.omission and row_number == middle:
             yield table.omission
         padded = []

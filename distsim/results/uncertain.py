@@ -111,6 +111,18 @@ def sentences(result: ResultData) -> Iterator[str]:
             yield sentence
 
 
+def advice(result: ResultData) -> list[str]:
+    """Return the sentence on which input to learn more of, if there is one to name."""
+    names = input_names(result.metadata)
+    if not names:
+        return []
+    by_input = shares(result, compared=bool(result.difference_cells))
+    if result.metadata.best is not None:
+        by_input = by_input[result.metadata.best]
+    sentence = _leader(names, by_input).strip()
+    return [sentence] if sentence else []
+
+
 def _has_default_target(metadata: Metadata) -> bool:
     options = metadata.options
     is_given = any(options[name] is not None for name in ("rtol", "atol", "replications"))

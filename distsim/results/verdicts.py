@@ -62,12 +62,22 @@ def _of_one_point(result: ResultData, cells: Arrays, periods: str) -> str:
     confidence = f"{digits.percent(result.options['confidence'])} confidence"
     if len(result.metadata.metrics) > 1:
         confidence += " for all metrics at once"
+    opening = _conclusion(result, cells, periods)
     differing = _what_differs(result, cells)
     if differing:
-        return f"The model does not agree with {periods}. With {confidence}, {differing}."
+        return f"{opening}. With {confidence}, {differing}."
     if not cells["agrees"].all():
-        return "There is no verdict, since a metric has too few replications."
-    return f"The model agrees with {periods}, at {confidence}. {_what_could_hide(result, cells)}"
+        return f"{opening}."
+    return f"{opening}, at {confidence}. {_what_could_hide(result, cells)}"
+
+
+def _conclusion(result: ResultData, cells: Arrays, periods: str) -> str:
+    """Return whether one point agrees with the data, with no full stop."""
+    if _what_differs(result, cells):
+        return f"The model does not agree with {periods}"
+    if not cells["agrees"].all():
+        return "There is no verdict, since a metric has too few replications"
+    return f"The model agrees with {periods}"
 
 
 def _of_a_sweep(result: ResultData, cells: Arrays, periods: str) -> str:
@@ -84,13 +94,16 @@ def _of_a_sweep(result: ResultData, cells: Arrays, periods: str) -> str:
     )
 
 
-def verdict(result: ResultData) -> str:
-    """Return whether the model agrees with the data, and by how much it does or may differ."""
+def verdict(result: ResultData, *, briefly: bool = False) -> str:
+    """Return whether the model agrees with the data and, unless `briefly`, how far off it is."""
     assert result.difference_cells  # a validation always has them
     cells = {name: array[:, 0] for name, array in result.difference_cells.items()}
     periods = f"the {cells['n'].max():,} observed periods"
+    at_first_point = {name: array[0] for name, array in cells.items()}
     if len(cells["n"]) > 1:
         text = _of_a_sweep(result, cells, periods)
+    elif briefly:
+        text = f"{_conclusion(result, at_first_point, periods)}."
     else:
-        text = _of_one_point(result, {name: array[0] for name, array in cells.items()}, periods)
+        text = _of_one_point(result, at_first_point, periods)
     return text if result.ended == "finished" else f"The run is not finished. So far: {text}"

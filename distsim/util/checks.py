@@ -10,6 +10,7 @@ import difflib
 import math
 import numbers
 import reprlib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -18,6 +19,7 @@ from distsim.errors import InputError
 _LONGEST_SHOWN = 60  # characters of a value
 _MOST_QUOTED = 6  # names
 _MOST_OFFERED = 30  # names to choose from
+_SCRIPT_MARKS = "\u200c\u200d\u200e\u200f"  # for joining letters, and for their direction
 
 
 def brief(value: object) -> str:
@@ -55,6 +57,17 @@ def plain(text: str) -> str:
             pieces.append(character)
         else:
             pieces.append(ascii(character)[1:-1])  # without the quotes
+    return "".join(pieces)
+
+
+def legible(text: str) -> str:
+    """Do as `plain` for a page or a picture, which can show any script's spaces and joiners."""
+    if text.isprintable():
+        return text
+    pieces = []
+    for character in text:
+        is_kept = character in _SCRIPT_MARKS or unicodedata.category(character) == "Zs"
+        pieces.append(character if is_kept else plain(character))
     return "".join(pieces)
 
 

@@ -125,8 +125,8 @@ def test_the_report_of_a_decision_begins_with_its_metric(tmp_path):
     options = {"params": {"metrics": 30}, "sweep": {"a": [1, 9], "b": [1, 2]}, "workers": 0}
     result = distsim.select_best(model, metric="m29", indifference=1, seed=1, **options)
     result.report(tmp_path / "best.html")
-    first, *others = re.findall('<img alt="(.*?)"', (tmp_path / "best.html").read_text())
-    assert first.startswith("m29: Estimates by colour") and len(others) < 10
+    first, *others = re.findall('<p class="name">(.*?)<', (tmp_path / "best.html").read_text())
+    assert first == "m29" and len(others) < 10
 
 
 def test_a_bar_with_no_end_has_an_arrow():
@@ -182,13 +182,11 @@ def test_the_report_works_offline_at_any_width(awkward, cli, tmp_path):
             for event in ("console", "pageerror", "dialog", "request"):
                 page.on(event, lambda each, seen=seen: seen.append(getattr(each, "url", each)))
             page.goto(address := (tmp_path / "r.html").as_uri())
-            assert seen == [address] and not page.locator("script").count()
+            assert seen == [address]
             assert page.evaluate("document.documentElement.scrollWidth") <= width
-            assert (
-                page.evaluate("[...document.images].filter(each => each.naturalWidth).length") > 4
-            )
+            assert page.locator("figure").count() == 3
             headings = page.locator("h2").all_inner_texts()
-            assert headings == ["Answer", "Plots", "Tables", "Methods", "To reproduce it"]
+            assert headings == ["Answer", "Pictures", "Details"]
             assert all(name in page.inner_text("table") for name in NAMES)
         browser.close()
 

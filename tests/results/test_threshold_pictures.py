@@ -4,7 +4,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import distsim
-from distsim.results.answers import answers
+from distsim.results.reports.presenters import presenter_for
+from distsim.results.units import Units
 
 pytestmark = pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
 FEW = {"replications": 20, "seed": 1, "workers": 0}
@@ -48,7 +49,8 @@ def test_beside_many_parameter_sets_it_gets_a_heat_map():
 def test_a_metric_is_not_shown_against_a_threshold_that_it_does_not_use(crossed):
     ax = drawn(crossed, metric="cost")
     assert ax.get_xlabel() == "load" and not ax.images and not ax.get_title(loc="left")
-    of_delay, of_cost = answers(crossed)
+    answer = presenter_for(crossed, Units(crossed.metadata)).answer()
+    of_delay, of_cost = (finding.detail for finding in answer.findings)
     assert "beds = " in of_delay and "beds" not in of_cost and "load = 7.0" in of_cost
 
 

@@ -130,7 +130,7 @@ def test_numbers_are_drawn_as_lines_and_text_as_dots(compared, tmp_path):
     pyplot.close("all")
     compared.save(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "The estimate in each group" in page and "for group 3" in page
+    assert "The estimate in each group" in page and "for floor(arrival / 60) = 3" in page
     assert "<b>é" not in page
 
 

@@ -282,7 +282,7 @@ def test_files_hold_it_all_and_text_stays_text(whole, tmp_path):
         "census"
     ].estimate.values.ravel().tolist()
     page = (tmp_path / "r.html").read_text()
-    assert "<script" not in page and "&lt;script&gt;" in page and "Woodruff" in page
+    assert "<script>al" not in page and "&lt;script&gt;" in page and "Woodruff" in page
     for name in ("patients", "census"):
         whole.save(tmp_path / f"{name}.csv", table=name)
     with open(tmp_path / "patients.csv", newline="") as file:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,8 +12,19 @@ import numpy as np
 from distsim.errors import InputError
 from distsim.expressions.requirements import requirements
 from distsim.results.data import ResultData
-from distsim.results.plots import curves, decisions, diagnostics, estimates, inputs, validation
+from distsim.results.plots import (
+    curves,
+    decisions,
+    diagnostics,
+    estimates,
+    inputs,
+    margins,
+    rows,
+    validation,
+)
 from distsim.results.plots.canvas import Canvas
+from distsim.results.plots.ticks import Room
+from distsim.results.units import COST, Units
 from distsim.util import checks
 
 if TYPE_CHECKING:
@@ -32,6 +43,9 @@ _DRAW: dict[str, Callable[..., None]] = {
     "levels": diagnostics.levels,
     "curve": curves.estimates,
     "estimates": estimates.estimates,
+    "changes": rows.changes,
+    "ranking": rows.ranking,
+    "cost": decisions.cost,
     "inputs": inputs.bars,
     "warmup": diagnostics.warmup,
     "deletion": diagnostics.deletion,
@@ -40,6 +54,7 @@ _DRAW: dict[str, Callable[..., None]] = {
     "spread": diagnostics.spread,
     "path": diagnostics.path,
 }
+_OF_ALL_METRICS = {"changes"}  # their function takes the metrics too, and draws on one axes
 _DRAW_CURVE = {"estimates": curves.estimates, "differences": curves.differences}
 _CAPTIONS = {
     "requirement": "Each point that was run, and the limit with its tolerance.",
@@ -49,6 +64,7 @@ _CAPTIONS = {
     "levels": "Hits of each threshold. About equal counts mean good splitting.",
     "curve": "The mean, a band that holds all of the true mean at once, and single replications.",
     "estimates": "Estimates; bands and bars are confidence intervals.",
+    "cost": "Each scenario against its cost, with its interval.",
     "inputs": "Each input's share of the variance, which tells what data to collect next.",
     "warmup": "The mean along the run, with the warm-up cut marked.",
     "deletion": "The estimate against the length deleted.",
@@ -68,6 +84,7 @@ def kinds_for(result: ResultData) -> list[str]:
     has_long_run = "stretch_end" in metadata.details
     is_uncertain = "uncertain" in metadata.options
     has_path = metadata.options.get("built_in", False) and metadata.traits.replicated
+    has_figures = len(metadata.curves) < len(metadata.metrics) and bool(result.cells["n"].any())
     has_data = {
         "requirement": "meets" in metadata.variables,
         "periods": "observed" in metadata.details,
@@ -75,6 +92,9 @@ def kinds_for(result: ResultData) -> list[str]:
         "levels": "threshold" in metadata.details,
         "curve": bool(metadata.curves),
         "estimates": True,
+        "changes": result.differences is not None and has_figures,
+        "ranking": metadata.point_count * metadata.policy_count > 1 and has_figures,
+        "cost": COST in metadata.variables,
         "inputs": is_uncertain and len(metadata.options["uncertain"]) > 1,
         "warmup": has_long_run,
         "deletion": has_long_run,
@@ -122,7 +142,7 @@ def metrics_for(result: ResultData, kind: str) -> list[str]:
     metrics = sorted(metadata.metrics, key=lambda name: name != decisive)
     if kind == "curve":
         return [name for name in metrics if name in metadata.curves]
-    if kind == "estimates":
+    if kind in ("estimates", "changes", "ranking", "cost"):
         return [name for name in metrics if name not in metadata.curves]
     if kind in ("differences", "inputs"):
         return metrics
@@ -151,6 +171,8 @@ def _checked_kind(result: ResultData, kind: str | None) -> str:
 def _check_options(kind: str, options: Mapping[str, object]) -> None:
     """Refuse an option that the picture's function does not take."""
     _canvas, *known = inspect.signature(_DRAW[kind]).parameters
+    if kind in _OF_ALL_METRICS:
+        _metrics, *known = known
     for name in options:
         checks.choice(f'option of the plot "{kind}"', name, known)
 
@@ -158,12 +180,14 @@ def _check_options(kind: str, options: Mapping[str, object]) -> None:
 def _checked_metrics(result: ResultData, kind: str, metric: str | list[str] | None) -> list[str]:
     """Return the metrics that were asked for, or else the default ones for this kind of picture."""
     known = list(result.metadata.curves) if kind == "curve" else result.metadata.metrics
+    if kind in ("changes", "ranking", "cost"):
+        known = metrics_for(result, kind)
     if metric is None and kind != "curve":
         metric = result.options.get("metric")
     if metric is None and kind != "estimates":
         metric = metrics_for(result, kind) or None
     metrics = np.atleast_1d(known if metric is None else metric).tolist()
-    if not 0 < len(metrics) <= MAX_METRICS:
+    if not metrics or (len(metrics) > MAX_METRICS and kind not in _OF_ALL_METRICS):
         raise InputError(
             f"a figure holds 1 to {MAX_METRICS} metrics, and there are {len(metrics)}. "
             "Pass metric=[…]."
@@ -182,32 +206,68 @@ def _new_axes(count: int) -> list[Any]:
     return [figure.add_subplot(rows, columns, number) for number in range(1, count + 1)]
 
 
+def _grow_to_fit(canvases: Sequence[Canvas]) -> None:
+    """Enlarge a figure of distsim's own until each picture has room for its data and its texts."""
+    ax = canvases[0].ax
+    row_count, column_count = ax.get_gridspec().get_geometry()
+    width, height = np.max([AXES_SIZE, *map(margins.size_needed, canvases)], axis=0)
+    ax.figure.set_size_inches(column_count * width, row_count * height)
+
+
+def _room_of(ax: Any) -> Room:
+    """Return the room of a user's axes, which is their cell in the figure's grid."""
+    width, height = ax.figure.bbox.size / ax.figure.dpi
+    cell = ax.get_subplotspec()
+    if cell is None:
+        position = ax.get_position()
+        return Room(1.3 * width * position.width, 1.3 * height * position.height, can_grow=False)
+    row_count, column_count = cell.get_gridspec().get_geometry()
+    width *= len(cell.colspan) / column_count
+    height *= len(cell.rowspan) / row_count
+    return Room(width, height, can_grow=False)
+
+
+def draw(canvas: Canvas, kind: str, options: Mapping[str, object]) -> None:
+    """Draw a picture's data and its ticks. Its other texts are left with the canvas."""
+    if canvas.metric in canvas.metadata.curves and kind in _DRAW_CURVE:
+        _DRAW_CURVE[kind](canvas)
+    else:
+        _DRAW[kind](canvas, **options)
+    if kind in ("curve", "estimates", "differences"):
+        inputs.name_largest_shares(canvas, compared=kind == "differences")
+    canvas.settle_ticks()
+
+
 def plot(
     result: ResultData,
     kind: str | None,
     metric: str | list[str] | None,
     at: Mapping[str, object] | None,
     ax: Any,
+    units: Units,
     options: Mapping[str, object],
 ) -> Any:
     """Draw each metric on its own axes, and return them. `Result.plot` explains the arguments."""
     kind = _checked_kind(result, kind)
     _check_options(kind, options)
     metrics = _checked_metrics(result, kind, metric)
+    if kind in _OF_ALL_METRICS:
+        options = {"metrics": metrics, **options}
+        metrics = metrics[:1]
     all_axes = np.ravel(_new_axes(len(metrics)) if ax is None else ax)
     if len(all_axes) < len(metrics):
         raise InputError(
             f"there are {len(metrics)} metrics, so pass as many axes, or pick one with metric=."
         )
+    canvases = []
     for axes, name in zip(all_axes, metrics, strict=False):
-        canvas = Canvas(result, axes, name, at or {})
-        if name in result.curves and kind in _DRAW_CURVE:
-            _DRAW_CURVE[kind](canvas)
-        else:
-            _DRAW[kind](canvas, **options)
-        if kind in ("curve", "estimates", "differences"):
-            inputs.name_largest_shares(canvas, compared=kind == "differences")
-        canvas.finish()
+        room = Room(*AXES_SIZE, can_grow=True) if ax is None else _room_of(axes)
+        canvas = Canvas(result, axes, name, at or {}, units, room)
+        draw(canvas, kind, options)
+        margins.write_around(canvas)
+        canvases.append(canvas)
+    if ax is None:
+        _grow_to_fit(canvases)
     if len(metrics) == 1:
         return all_axes[0]
     return all_axes[: len(metrics)]

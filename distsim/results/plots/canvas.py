@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import math
-import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from matplotlib.ticker import MaxNLocator
-
 from distsim.errors import InputError
-from distsim.results import digits, named_dims
+from distsim.results import digits, named_dims, scenarios
 from distsim.results.data import ResultData
-from distsim.results.plots.labels import LABEL_WIDTH, PLAIN_TEXT, shortened, wrapped
+from distsim.results.metadata import coordinate
+from distsim.results.plots import ticks
+from distsim.results.plots.labels import Label
+from distsim.results.plots.ticks import Room
+from distsim.results.units import Units
 from distsim.util import checks
 from distsim.util.arrays import Array
 from distsim.util.grid import indices_of
@@ -20,13 +20,8 @@ from distsim.util.grid import indices_of
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.artist import Artist
+    from matplotlib.colorbar import Colorbar
 
-_MAX_LEGEND_ENTRIES = 12
-# These lengths are in characters.
-_TITLE_WIDTH = 46
-_LEGEND_WIDTH = 44
-_LEGEND_SYMBOL_WIDTH = 6
-_LONGEST_LEGEND_LABEL = 24
 _SHORT_TICKS_BELOW = 1000
 
 
@@ -56,19 +51,36 @@ class Canvas:
     `fixed` holds the index along each dimension that is not drawn. It starts with what the user
     chose in `at`, and grows as the picture asks for a single point or policy. The title lists it,
     but for any threshold that this metric does not use.
+
+    A picture draws its data on `ax`, and hands its texts to the canvas whole. `plot` then fits them
+    around the axes, and a report sets them in the page.
     """
 
-    def __init__(self, result: ResultData, ax: Any, metric: str, at: Mapping[str, object]) -> None:
+    def __init__(
+        self,
+        result: ResultData,
+        ax: Any,
+        metric: str,
+        at: Mapping[str, object],
+        units: Units,
+        room: Room,
+    ) -> None:
         self.result = result
         self.metadata = result.metadata
         self.ax = ax
         self.metric = metric
+        self.units = units
+        self.room = room
+        self.x_label = Label("")
+        self.y_label = Label("")
+        self.colour_label = Label("")
+        self.colour_bar: Colorbar | None = None
+        self.legend: dict[str, Artist] = {}
+        self.remarks: list[str] = []
         coords = self.metadata.coords_without_metric
         self.coords = {dim: labels.tolist() for dim, labels in coords.items()}
         self.fixed: dict[str, int] = {}
         self._default_point = _default_point(result, metric)
-        self.legend_gap = 0.24  # below the axes, as a share of their height
-        self._legend: dict[str, Artist] = {}
         for name, label in at.items():
             dim = self.metadata.parameter_names.get(name, name)
             checks.choice("dimension", dim, self.coords)
@@ -79,22 +91,17 @@ class Canvas:
             self.fixed.setdefault(dim, default_indices[dim])
         self._has_whole_ticks = False
 
-    def display_labels(self, dim: str) -> list[Any]:
+    def display_labels(self, dim: str) -> list[str]:
         """Return a dimension's labels. Scenarios that are only numbered get their parameters."""
-        labels = self.coords[dim]
-        scenario_coords = self.metadata.scenario_coords
-        only_numbered = labels == list(range(len(labels)))
-        if not scenario_coords or dim == "policy" or not only_numbered:
+        labels = list(map(self.units.named(dim).label, self.coords[dim]))
+        if dim == "policy" or not scenarios.is_only_numbered(self.metadata):
             return labels
-        parameters = {}
-        for name, (_, values) in scenario_coords.items():
-            parameters[name] = [digits.label(value) for value in values.tolist()]
-        differing = {name: values for name, values in parameters.items() if len(set(values)) > 1}
-        shown = differing or parameters
+        parameters = scenarios.differing(self.metadata, self.coords[dim], self.units)
+        parameters.pop(dim, None)
         descriptions = []
-        for scenario in labels:
-            settings = [f"{name}={values[scenario]}" for name, values in shown.items()]
-            descriptions.append(", ".join(settings))
+        for scenario, number in enumerate(labels):
+            settings = [f"{name}={values[scenario]}" for name, values in parameters.items()]
+            descriptions.append(", ".join(settings) or number)
         return descriptions
 
     def varying_dims(self) -> list[str]:
@@ -139,9 +146,45 @@ class Canvas:
         index = {"policy": self.fix_policy(), "metric": self.metadata.metrics.index(self.metric)}
         return at_point[tuple(index.get(dim, slice(None)) for dim in dims)]
 
-    def label_axes(self, x_label: str, y_label: str) -> None:
-        self.ax.set_xlabel(wrapped(x_label, 44), **PLAIN_TEXT)
-        self.ax.set_ylabel(wrapped(y_label), **PLAIN_TEXT)
+    @property
+    def quantity(self) -> Label:
+        """The label of an axis that shows the metric."""
+        return Label(self.metric, self.units.of_values(self.metric))
+
+    def label_of(self, name: str) -> Label:
+        """Return the label of an axis that shows a parameter, the cost or the time."""
+        return Label(name, self.units.named(name))
+
+    def label_axes(self, x_label: Label | str, y_label: Label | str) -> None:
+        """Say what the axes show. Plain text has no unit."""
+        self.x_label = x_label if isinstance(x_label, Label) else Label(x_label)
+        self.y_label = y_label if isinstance(y_label, Label) else Label(y_label)
+
+    def name_rows(self, names: Sequence[str]) -> None:
+        """Write the names of the rows 0, 1, 2, … down the side, from the top."""
+        ticks.name_rows(self.ax, names, self.room)
+        self.ax.set_ylim(len(names) - 0.5, -0.5)
+
+    def name_cells(self, x_dim: str, y_dim: str) -> None:
+        """Put the labels of two dimensions on the axes of a grid of cells."""
+        sides = (
+            (x_dim, self.ax.xaxis, ticks.name_columns, 5),
+            (y_dim, self.ax.yaxis, ticks.name_rows, 8),
+        )
+        for dim, axis, write_names, max_ticks in sides:
+            if scenarios.are_numbers(coordinate(self.coords[dim])):
+                ticks.number_cells(axis, self.coords[dim], self.units.named(dim), max_ticks)
+            else:
+                write_names(self.ax, self.display_labels(dim), self.room)
+        self.label_axes(self.label_of(x_dim), self.label_of(y_dim))
+
+    def mark_best(self, x: float, y: float, colour: str = "C3") -> None:
+        """Put a star on the point that a decision names."""
+        word = "chosen" if "meets" in self.metadata.variables else "best"  # the cheapest is not
+        if not self.result.converged:
+            word += " so far"
+        (star,) = self.ax.plot(x, y, "*", color=colour, mec="white", ms=14)
+        self.add_to_legend(star, word)
 
     def use_whole_ticks(self) -> None:
         """Let the x-axis have ticks only at whole numbers."""
@@ -155,64 +198,33 @@ class Canvas:
         self.ax.update_datalim([(0, 0)], updatex=upright, updatey=not upright)
         self.ax.autoscale_view()
 
-    def difference_label(self, quantity: str) -> str:
+    def difference_label(self, quantity: Label) -> Label:
         """Return the label of an axis that shows a quantity minus that of the first policy."""
-        baseline = shortened(self.metadata.baseline, 14)
-        quantity = quantity.replace("\n", " ")
-        one_line = f"{quantity} minus that of {baseline}"
-        if len(one_line) <= LABEL_WIDTH:
-            return one_line
-        return f"{quantity}\nminus that of {baseline}"
+        text = f"{quantity.text}\nminus that of {self.metadata.baseline}"
+        return Label(text, quantity.unit.of_differences)
 
     def add_to_legend(self, artist: Artist, label: object) -> None:
         """Give what was drawn an entry in the legend, unless that label has one already."""
-        self._legend.setdefault(shortened(label, _LONGEST_LEGEND_LABEL), artist)
+        self.legend.setdefault(str(label), artist)
 
-    def finish(self) -> None:
-        """Add the title and the legend, and settle the ticks."""
-        self._add_title()
-        self._limit_ticks()
-        if self._legend:
-            self._add_legend()
-
-    def _limit_ticks(self) -> None:
-        """Fix how many ticks a linear axis may have.
-
-        If that followed the size of the axes, longer ticks could push a label off the figure.
-        """
-        ax = self.ax
-        are_short = self._has_whole_ticks and max(map(abs, ax.get_xlim())) < _SHORT_TICKS_BELOW
-        for axis, most_steps in ((ax.xaxis, 8 if are_short else 5), (ax.yaxis, 7)):
-            locator = axis.get_major_locator()
-            if axis.get_scale() == "linear" and isinstance(locator, MaxNLocator):
-                locator.set_params(nbins=most_steps)
-
-    def _add_title(self) -> None:
-        """Say at which label each dimension that is not drawn was fixed."""
+    @property
+    def setting(self) -> str:
+        """The label at which each dimension that is not drawn was fixed, in words."""
         settings = []
         for dim, index in self.fixed.items():
-            if dim in self._needless:
-                continue
-            label = self.display_labels(dim)[index]
-            settings.append(f"{shortened(dim, 20)} = {shortened(label, 60)}")
-        title = textwrap.fill(", ".join(settings), _TITLE_WIDTH, max_lines=2)
-        self.ax.set_title(title, fontsize="small", loc="left", **PLAIN_TEXT)
+            if dim not in self._needless:
+                settings.append(f"{dim} = {self.display_labels(dim)[index]}")
+        return ", ".join(settings)
 
-    def _add_legend(self) -> None:
-        """Draw the legend below the axes, where it can hide no data."""
-        labels = list(self._legend)[:_MAX_LEGEND_ENTRIES]
-        artists = [self._legend[label] for label in labels]
-        column_width = _LEGEND_SYMBOL_WIDTH + max(map(len, labels))
-        row_count = math.ceil(len(labels) / max(1, _LEGEND_WIDTH // column_width))
-        legend = self.ax.legend(
-            artists,
-            labels,
-            ncols=math.ceil(len(labels) / row_count),
-            fontsize="small",
-            borderaxespad=0,
-            loc="upper center",
-            bbox_to_anchor=(0.5, -self.legend_gap),
-            frameon=False,
-        )
-        for text in legend.get_texts():
-            text.update(PLAIN_TEXT)
+    def settle_ticks(self) -> None:
+        """Let the ticks show the labels' units, and be no more than can be read."""
+        ax = self.ax
+        are_short = self._has_whole_ticks and max(map(abs, ax.get_xlim())) < _SHORT_TICKS_BELOW
+        width = self.room.data_width if self.room.can_grow else 0.55 * self.room.width
+        if not self.room.can_grow and ticks.has_names(ax.yaxis):
+            width = 0.3 * self.room.width
+        ticks.settle_numbers(ax.xaxis, self.x_label.unit, 8 if are_short else 5, width)
+        ticks.settle_numbers(ax.yaxis, self.y_label.unit, 7, self.room.data_height)
+        if self.colour_bar:
+            axis = self.colour_bar.ax.yaxis
+            ticks.settle_numbers(axis, self.colour_label.unit, 7, self.room.data_height)

@@ -10,6 +10,7 @@ from distsim.errors import InputError
 from distsim.results import digits, positions, wording
 from distsim.results.plots import groups
 from distsim.results.plots.canvas import Canvas
+from distsim.results.plots.labels import Label
 from distsim.util.arrays import Array, Arrays
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ def _lines_along(canvas: Canvas, dim: str) -> list[_Line]:
     lines = []
     for index in np.unique(indices):
         canvas.fixed[dim] = int(index)
-        name = f"{dim} = {digits.label(labels[index])}"
+        name = f"{dim} = {labels[index]}"
         lines.append(_Line(name, canvas.fix_point(), canvas.fix_policy()))
     del canvas.fixed[dim]
     return lines
@@ -109,11 +110,13 @@ def _draw_fans(
     return entries
 
 
-def _draw(canvas: Canvas, lines: list[_Line], quantity: str, *, compared: bool) -> None:
+def _draw(canvas: Canvas, lines: list[_Line], quantity: Label, *, compared: bool) -> None:
     """Draw each line within its simultaneous band, and over its fans if the lines are few."""
     ax = canvas.ax
     arrays = canvas.result.curve_arrays[canvas.metric]
-    lines = lines[:_MAX_LINES]
+    if len(lines) > _MAX_LINES:
+        canvas.remarks.append(f"The first {_MAX_LINES} of {len(lines):,} policies.")
+        lines = lines[:_MAX_LINES]
     if canvas.metadata.curves[canvas.metric] == "group":
         _draw_groups(canvas, lines, quantity, compared=compared)
         return
@@ -148,8 +151,10 @@ def _draw(canvas: Canvas, lines: list[_Line], quantity: str, *, compared: bool) 
         groups.draw_simulation_error(canvas, middles, _line_values(arrays, line))
     for artist, label in shaded:
         canvas.add_to_legend(artist, label)
-    time = "time" if dates is None or dates.tz is None else f"time ({dates.tz})"
-    canvas.label_axes(canvas.metric if is_histogram else time, quantity)
+    time = canvas.label_of("time")
+    if dates is not None:
+        time = Label("time" if dates.tz is None else f"time ({dates.tz})")
+    canvas.label_axes(canvas.quantity if is_histogram else time, quantity)
 
 
 def _use_dates(canvas: Canvas, dates: pd.DatetimeIndex) -> Array:
@@ -162,7 +167,7 @@ def _use_dates(canvas: Canvas, dates: pd.DatetimeIndex) -> Array:
     return np.asarray(date_axes.date2num(dates.to_pydatetime()))
 
 
-def _draw_groups(canvas: Canvas, lines: list[_Line], quantity: str, *, compared: bool) -> None:
+def _draw_groups(canvas: Canvas, lines: list[_Line], quantity: Label, *, compared: bool) -> None:
     """Draw a statistic by group: lines within their bands over numbers, and else dots with bars."""
     ax = canvas.ax
     arrays = canvas.result.curve_arrays[canvas.metric]
@@ -184,17 +189,16 @@ def _draw_groups(canvas: Canvas, lines: list[_Line], quantity: str, *, compared:
         low, high = limits
         margin = (high - low) / 20
         ax.set_ylim((min(low, -margin), max(high, margin)) if compared else limits)
-    canvas.label_axes(wording.grouped_by(canvas.metadata, canvas.metric), quantity)
+    canvas.label_axes(canvas.label_of(wording.grouped_by(canvas.metadata, canvas.metric)), quantity)
 
 
-def _quantity(canvas: Canvas) -> str:
+def _quantity(canvas: Canvas) -> Label:
     """Return what the y-axis measures: a histogram's share, or else the metric itself."""
     dimension = canvas.metadata.curves[canvas.metric]
     if dimension == "group":  # the x-axis says by what
-        return canvas.metric.replace(
-            f", by={wording.grouped_by(canvas.metadata, canvas.metric)}", ""
-        )
-    return "share" if dimension == "bin" else canvas.metric
+        by = wording.grouped_by(canvas.metadata, canvas.metric)
+        return canvas.quantity._replace(text=canvas.metric.replace(f", by={by}", ""))
+    return Label("share") if dimension == "bin" else canvas.quantity
 
 
 def estimates(canvas: Canvas) -> None:

@@ -1,4 +1,4 @@
-"""Requirements against cost, and sensitivity indices."""
+"""Performance and requirements against cost, and sensitivity indices."""
 
 from __future__ import annotations
 
@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from distsim.expressions.requirements import requirements
+from distsim.results import scenarios
 from distsim.results.plots.canvas import Canvas
-from distsim.results.plots.labels import PLAIN_TEXT, set_category_ticks, shortened
+from distsim.results.units import COST
 from distsim.util.arrays import Array, Mask
-from distsim.util.grid import labels_of
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _MAX_FACTORS = 20
 _CROWDED = 60  # from so many points on, the markers are smaller
+_MOST_AS_SHAPES = 2000  # points, beyond which a vector file holds them as an image
 
 
 def _x_axis(canvas: Canvas, cells: xr.Dataset) -> tuple[str, Array]:
@@ -27,7 +28,7 @@ def _x_axis(canvas: Canvas, cells: xr.Dataset) -> tuple[str, Array]:
     if "cost" in cells.data_vars:
         return "cost", cells["cost"].values.ravel()
     (dim, labels), *other_dims = canvas.metadata.sweep.items()
-    if not other_dims and labels.dtype.kind in "if" and np.isfinite(labels).all():
+    if not other_dims and scenarios.are_numbers(labels):
         return dim, labels
     return "place in the sweep", np.arange(cells["n"].size)
 
@@ -96,35 +97,50 @@ def _draw_limits(canvas: Canvas) -> None:
             canvas.add_to_legend(line, "limit")
 
 
-def _name_chosen_point(canvas: Canvas, point: int) -> None:
-    """Write the chosen point's settings above the axes, on the right."""
-    labels_by_dim = {dim: canvas.display_labels(dim) for dim in canvas.metadata.sweep}
-    settings = []
-    for dim, label in labels_of(point, labels_by_dim).items():
-        if "=" in str(label):  # a scenario's label lists its settings already
-            settings.append(label)
-        else:
-            settings.append(f"{dim}={shortened(label)}")
-    text = shortened(", ".join(settings), 44)
-    canvas.ax.set_title(f"★ {text}", fontsize="small", loc="right", color="C3", **PLAIN_TEXT)
+def _finish_against(canvas: Canvas, cells: xr.Dataset, x_name: str, x: Array, shown: Mask) -> None:
+    """Mark and name the chosen point if it is shown, and label the axes."""
+    best = canvas.metadata.best
+    if best is not None and shown[best]:
+        canvas.mark_best(x[best], cells["estimate"].values.ravel()[best])
+        canvas.remarks.append(f"★ {scenarios.phrase(canvas.metadata, best, canvas.units)}")
+    if (x % 1 == 0).all():
+        canvas.use_whole_ticks()
+    canvas.label_axes(canvas.label_of(x_name), canvas.quantity)
 
 
 def requirement(canvas: Canvas) -> None:
     """Draw a required statistic against the cost, with its limit and the point that was chosen."""
     cells = canvas.result.summary.sel(metric=canvas.metric)
-    x_label, x = _x_axis(canvas, cells)
+    x_name, x = _x_axis(canvas, cells)
     shown = _shown_points(canvas, cells)
     _draw_verdicts(canvas, cells, x, shown)
     _draw_limits(canvas)
-    best = canvas.metadata.best
-    if best is not None and shown[best]:
-        estimate = cells["estimate"].values.ravel()[best]
-        (star,) = canvas.ax.plot(x[best], estimate, "*", color="C3", mec="white", ms=14)
-        canvas.add_to_legend(star, "chosen")
-        _name_chosen_point(canvas, best)
-    if (x % 1 == 0).all():
-        canvas.use_whole_ticks()
-    canvas.label_axes(x_label, canvas.metric)
+    _finish_against(canvas, cells, x_name, x, shown)
+
+
+def _draw_frontier(canvas: Canvas, costs: Array, estimates: Array) -> None:
+    """Draw steps along the best estimate that each cost can buy."""
+    order = np.argsort(costs, kind="stable")
+    better = np.minimum if canvas.result.options["minimize"] else np.maximum
+    best_so_far = better.accumulate(estimates[order])
+    (steps,) = canvas.ax.step(costs[order], best_so_far, where="post", c="0.5", lw=1, zorder=1)
+    canvas.add_to_legend(steps, "best estimate for the cost")
+
+
+def cost(canvas: Canvas) -> None:
+    """Draw each point's estimate and interval against its cost."""
+    cells = canvas.result.summary.sel(metric=canvas.metric)
+    costs, estimates, lower, upper = (
+        cells[name].values.ravel() for name in (COST, "estimate", "lower", "upper")
+    )
+    shown = _shown_points(canvas, cells) & np.isfinite(estimates)
+    size = 4 if shown.sum() < _CROWDED else 2.5
+    as_image = bool(shown.sum() > _MOST_AS_SHAPES)
+    canvas.ax.vlines(costs[shown], lower[shown], upper[shown], lw=size / 4, rasterized=as_image)
+    canvas.ax.plot(costs[shown], estimates[shown], "o", ms=size, rasterized=as_image)
+    if scenarios.has_ranking(canvas.result) and canvas.metric == canvas.result.options["metric"]:
+        _draw_frontier(canvas, costs[shown], estimates[shown])
+    _finish_against(canvas, cells, COST, costs, shown)
 
 
 def indices(canvas: Canvas) -> None:
@@ -145,7 +161,6 @@ def indices(canvas: Canvas) -> None:
         bars = ax.barh(rows + shift, shares["estimate"], height=0.36, color=colour)
         canvas.add_to_legend(bars, legend_label)
         ax.hlines(rows + shift, shares["lower"], shares["upper"], color="0.15", lw=1.2)
-    set_category_ticks(ax.yaxis, cell[factor_dim].values.tolist(), _MAX_FACTORS)
-    ax.set_ylim(len(rows) - 0.4, -0.6)
+    canvas.name_rows(cell[factor_dim].values.tolist())
     ax.axvline(0, color="0.3", lw=0.8)
-    canvas.label_axes(f"share of the variance of {shortened(canvas.metric, 22)}", factor_dim)
+    canvas.label_axes(f"share of the variance of {canvas.metric}", factor_dim)

@@ -12,7 +12,8 @@ from distsim.adapters.parameters.signature import Signature
 from distsim.errors import InputError
 from distsim.results import digits
 from distsim.results.plots.canvas import Canvas
-from distsim.results.plots.labels import shortened
+from distsim.results.plots.labels import Label
+from distsim.results.units import TIME
 from distsim.stats.batching import MOST_CORRELATION
 from distsim.stats.transient import moving_means
 from distsim.streams import MAX_REPLICATIONS, Family, Stream
@@ -109,7 +110,7 @@ def convergence(canvas: Canvas) -> None:
     if sizes[-1] > 30 * sizes[0]:
         ax.set_xscale("log")
     unit = "pairs" if options.get("antithetic") else canvas.metadata.unit
-    canvas.label_axes(unit, canvas.metric)
+    canvas.label_axes(unit, canvas.quantity)
 
 
 def spread(canvas: Canvas) -> None:
@@ -123,7 +124,7 @@ def spread(canvas: Canvas) -> None:
         bins = min(_MAX_BINS, int(len(observations) ** 0.5) + 3)
     canvas.ax.hist(observations, bins=bins, alpha=0.7)
     _mark_estimate(canvas, vertical=True)
-    canvas.label_axes(canvas.metric, "count")
+    canvas.label_axes(canvas.quantity, "count")
 
 
 def _by_stretch(canvas: Canvas, detail: str) -> tuple[Floats, Floats]:
@@ -157,7 +158,7 @@ def warmup(canvas: Canvas) -> None:
     canvas.ax.plot(ends, means, color="C0", lw=0.6, alpha=0.35)
     (line,) = canvas.ax.plot(ends[: len(smoothed)], smoothed, color="C0")
     canvas.add_to_legend(line, "moving mean")
-    canvas.label_axes("observations into a run", canvas.metric)
+    canvas.label_axes("observations into a run", canvas.quantity)
 
 
 def deletion(canvas: Canvas) -> None:
@@ -168,7 +169,7 @@ def deletion(canvas: Canvas) -> None:
     mean_of_rest = means[1:]
     shown = deleted <= 0.75 * ends[-1]  # the mean of the last few is mostly noise
     canvas.ax.plot(deleted[shown], mean_of_rest[shown], color="C0")
-    canvas.label_axes("observations deleted from a run", canvas.metric)
+    canvas.label_axes("observations deleted from a run", canvas.quantity)
 
 
 def autocorrelation(canvas: Canvas) -> None:
@@ -183,7 +184,7 @@ def autocorrelation(canvas: Canvas) -> None:
     last_lag = np.count_nonzero(~np.isnan(correlations))
     ax.set_xlim(0, last_lag + 1)
     canvas.use_whole_ticks()
-    canvas.label_axes("lag, in batches", f"correlation of {shortened(canvas.metric, 18)}")
+    canvas.label_axes("lag, in batches", f"correlation of {canvas.metric}")
 
 
 def levels(canvas: Canvas) -> None:
@@ -255,4 +256,5 @@ def path(canvas: Canvas, replication: int = 0) -> None:
         if len(changes) > 1:
             canvas.add_to_legend(line, f"station {station}")
     canvas.ax.yaxis.get_major_locator().set_params(integer=True)
-    canvas.label_axes(f"time, in replication {replication}", "customers present")
+    time = Label(f"time, in replication {replication}", canvas.units.named(TIME))
+    canvas.label_axes(time, "customers present")

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from distsim.errors import InputError
-from distsim.results import digits, named_dims
+from distsim.results import named_dims, scenarios
+from distsim.results.plots import rows
 from distsim.results.plots.canvas import Canvas
-from distsim.results.plots.labels import PLAIN_TEXT, set_category_ticks, wrapped
+from distsim.results.plots.labels import Label
+from distsim.results.plots.ticks import MOST_NAMES
 from distsim.util import checks
 from distsim.util.arrays import Array
 from distsim.util.grid import indices_of
@@ -21,9 +23,11 @@ if TYPE_CHECKING:
 # A "line" joins the estimates within a band. "dots" have upright bars, and "rows" lie sideways.
 Style = Literal["line", "dots", "rows"]
 
-_MAX_ROWS = 14  # more names than this cannot be read down the side
+MAX_SERIES = 10  # for which there are colours
+_MOST_UNRANKED = 14  # scenarios with names
 _MAX_LINES = 6  # against a threshold, beyond which a heat map is easier to read
-_MAX_LARGE_MARKERS = 30
+_MAX_LARGE_MARKERS = MOST_NAMES
+_DOT_PITCH = 0.1  # inches
 _POLICY_SPREAD = 0.6  # of the gap between two labels, in which the policies stand side by side
 _LOG_SCALE_RATIO = 100  # of the greatest to the least probability
 
@@ -39,13 +43,8 @@ def _best_indices(canvas: Canvas, dims: list[str]) -> list[int] | None:
     return [indices[dim] for dim in dims]
 
 
-def _word_for_best(canvas: Canvas) -> str:
-    """Return what the legend calls the point of a decision. The cheapest need not be the best."""
-    return "chosen" if "meets" in canvas.metadata.variables else "best"
-
-
 def _draw_heat_map(
-    canvas: Canvas, cells: xr.Dataset, dims: list[str], quantity: str, *, compared: bool
+    canvas: Canvas, cells: xr.Dataset, dims: list[str], quantity: Label, *, compared: bool
 ) -> None:
     """Draw the estimates over two dimensions by colour. Differences are white at zero."""
     ax = canvas.ax
@@ -56,15 +55,12 @@ def _draw_heat_map(
         largest = np.abs(np.nan_to_num(values)).max() or 1.0
         colours = {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest}
     image = ax.imshow(values, origin="lower", aspect="auto", interpolation="nearest", **colours)
-    colour_bar = ax.figure.colorbar(image, ax=ax)
-    colour_bar.set_label(wrapped(quantity), **PLAIN_TEXT)
-    set_category_ticks(ax.xaxis, canvas.coords[x_dim], max_ticks=5)
-    set_category_ticks(ax.yaxis, canvas.coords[y_dim], max_ticks=10)
-    canvas.label_axes(x_dim, y_dim)
+    canvas.colour_bar = ax.figure.colorbar(image, ax=ax)
+    canvas.colour_label = quantity
+    canvas.name_cells(x_dim, y_dim)
     best = _best_indices(canvas, dims)
     if best:
-        (star,) = ax.plot(*best, "*", color="C3", mec="white", ms=13)
-        canvas.add_to_legend(star, _word_for_best(canvas))
+        canvas.mark_best(best[0], best[1])
 
 
 def _mark(
@@ -122,22 +118,8 @@ def _draw_series(
         canvas.add_to_legend(rings, "not converged")
 
 
-def _style_for_names(labels: list[object]) -> Style:
-    """Return how to draw points that have names, and no place on a numeric axis."""
-    return "rows" if len(labels) <= _MAX_ROWS else "dots"
-
-
-def _set_name_ticks(canvas: Canvas, labels: list[object], style: Style) -> None:
-    """Write the points' names down the side, from the top, or else along the bottom."""
-    if style == "rows":
-        set_category_ticks(canvas.ax.yaxis, labels, _MAX_ROWS)
-        canvas.ax.set_ylim(len(labels) - 0.5, -0.5)
-    else:
-        set_category_ticks(canvas.ax.xaxis, labels, max_ticks=5)
-
-
 def _label_and_scale(
-    canvas: Canvas, cells: xr.Dataset, position_label: str, quantity: str, style: Style
+    canvas: Canvas, cells: xr.Dataset, position_label: Label, quantity: Label, style: Style
 ) -> None:
     """Label both axes. Rare events whose probabilities differ widely get a logarithmic scale."""
     if style == "rows":
@@ -161,23 +143,26 @@ def _numeric_positions(canvas: Canvas, cells: xr.Dataset, dim: str, x: str | Non
     if scenario_coords and not x:  # a scenario's number is only a name
         return None
     values = cells[name].values
-    if values.dtype.kind in "if" and np.isfinite(values).all():
-        return values
-    return None
+    return values if scenarios.are_numbers(values) else None
 
 
-def _draw_along(canvas: Canvas, cells: xr.Dataset, dim: str, quantity: str, x: str | None) -> Style:
+def _draw_along(
+    canvas: Canvas, cells: xr.Dataset, dim: str, quantity: Label, x: str | None
+) -> Style:
     """Draw a series for each policy along one dimension, and return the style that was used."""
     labels = canvas.display_labels(dim)
     numbers = _numeric_positions(canvas, cells, dim, x)
     if numbers is None:
-        style = _style_for_names(labels)
+        style: Style = "rows"
         positions = np.arange(len(labels))
     else:
         style = "dots" if canvas.metadata.scenario_coords else "line"
         positions = numbers
 
     policies = cells["policy"].values.tolist() if "policy" in cells.dims else [None]
+    if len(policies) > MAX_SERIES:
+        canvas.remarks.append(f"The first {MAX_SERIES} of {len(policies):,} policies.")
+        policies = policies[:MAX_SERIES]
     for index, policy in enumerate(policies):
         shift = 0.0
         if numbers is None:
@@ -187,63 +172,67 @@ def _draw_along(canvas: Canvas, cells: xr.Dataset, dim: str, quantity: str, x: s
         _draw_series(canvas, series, positions + shift, style, policy)
 
     if numbers is None:
-        _set_name_ticks(canvas, labels, style)
+        canvas.name_rows(labels)
+        if canvas.room.can_grow:
+            dots = min(len(labels), MOST_NAMES) * len(policies)
+            canvas.room.data_height = max(canvas.room.data_height, _DOT_PITCH * dots)
     elif numbers.dtype.kind == "i":
         canvas.use_whole_ticks()
     best = _best_indices(canvas, [dim])
     if best:
-        estimate = cells["estimate"].values[best[0]]
-        star = _mark(canvas, positions[best[0]], estimate, style, "*", color="C3", ms=13)
-        canvas.add_to_legend(star, _word_for_best(canvas))
-    _label_and_scale(canvas, cells, x or dim, quantity, style)
+        place = positions[best[0]], cells["estimate"].values[best[0]]
+        canvas.mark_best(*(place[::-1] if style == "rows" else place))
+    position_label = Label(dim) if numbers is None else canvas.label_of(x or dim)
+    _label_and_scale(canvas, cells, position_label, quantity, style)
     return style
 
 
-def _dims_for_lines(canvas: Canvas, dims: list[str]) -> list[str] | None:
+def _dims_for_lines(canvas: Canvas, dims: list[str], x: str | None) -> list[str] | None:
     """Return two dimensions as the one along the x-axis and the one with a line for each label.
 
-    That suits a number in the metric's expression, such as a threshold, beside a few labels.
+    That suits a number in the metric's expression, such as a threshold, beside a few labels. It
+    also suits the parameter `x`, if that was asked for.
     """
     named = named_dims.named_by(canvas.metadata, canvas.metric)
     longest_first = sorted(dims, key=lambda dim: -len(canvas.coords[dim]))
     for along, across in (longest_first, longest_first[::-1]):
-        labels = canvas.metadata.sweep[along]
-        are_numbers = labels.dtype.kind in "if" and np.isfinite(labels).all()
-        if along in named and are_numbers and len(canvas.coords[across]) <= _MAX_LINES:
+        line_count = len(canvas.coords[across])
+        if x in dims:
+            suits = along == x and line_count <= MAX_SERIES
+        else:
+            suits = along in named and line_count <= _MAX_LINES
+        if suits and scenarios.are_numbers(canvas.metadata.sweep[along]):
             return [along, across]
     return None
 
 
-def _draw_lines(canvas: Canvas, cells: xr.Dataset, dims: list[str], quantity: str) -> None:
+def _draw_lines(canvas: Canvas, cells: xr.Dataset, dims: list[str], quantity: Label) -> None:
     """Draw a line along the first dimension for each label of the second."""
     along, across = dims
     positions = cells[along].values
-    for index, label in enumerate(canvas.coords[across]):
-        name = f"{across} = {digits.label(label)}"
+    for index, label in enumerate(canvas.display_labels(across)):
+        name = f"{across} = {label}"
         _draw_series(canvas, cells.isel({across: index}), positions, "line", name)
     if positions.dtype.kind == "i":
         canvas.use_whole_ticks()
     best = _best_indices(canvas, dims)
     if best:
         estimate = cells["estimate"].transpose(*dims).values[*best]
-        star = _mark(canvas, positions[best[0]], estimate, "line", "*", color="black", ms=13)
-        canvas.add_to_legend(star, _word_for_best(canvas))
-    _label_and_scale(canvas, cells, along, quantity, "line")
+        canvas.mark_best(positions[best[0]], estimate, colour="black")
+    _label_and_scale(canvas, cells, canvas.label_of(along), quantity, "line")
 
 
-def _draw_at_one_point(canvas: Canvas, cells: xr.Dataset, quantity: str) -> Style:
-    """Draw the policies side by side, or the model alone, and return the style that was used."""
+def _draw_at_one_point(canvas: Canvas, cells: xr.Dataset, quantity: Label) -> None:
+    """Draw the policies in rows, or the model alone."""
     if "policy" in cells.dims:
         position_label = "policy"
         labels = cells["policy"].values.tolist()
     else:
         position_label = "model"
         labels = [canvas.metadata.model]
-    style = _style_for_names(labels)
-    _draw_series(canvas, cells, np.arange(len(labels)), style, name=None)
-    _set_name_ticks(canvas, labels, style)
-    _label_and_scale(canvas, cells, position_label, quantity, style)
-    return style
+    _draw_series(canvas, cells, np.arange(len(labels)), "rows", name=None)
+    canvas.name_rows(labels)
+    _label_and_scale(canvas, cells, Label(position_label), quantity, "rows")
 
 
 def _shown_cells(canvas: Canvas, dataset: xr.Dataset, *, compared: bool) -> xr.Dataset:
@@ -260,7 +249,7 @@ def _shown_cells(canvas: Canvas, dataset: xr.Dataset, *, compared: bool) -> xr.D
 
 
 def _draw(
-    canvas: Canvas, dataset: xr.Dataset, quantity: str, x: str | None, *, compared: bool
+    canvas: Canvas, dataset: xr.Dataset, quantity: Label, x: str | None, *, compared: bool
 ) -> None:
     """Draw the summary or, if `compared`, the differences, over up to two sweep dimensions."""
     dims = canvas.choose_dims(2)
@@ -269,7 +258,7 @@ def _draw(
     cells = _shown_cells(canvas, dataset, compared=compared)
     style: Style = "line"
     if len(dims) == 2:
-        dims_for_lines = _dims_for_lines(canvas, dims)
+        dims_for_lines = _dims_for_lines(canvas, dims, x)
         if not dims_for_lines:
             _draw_heat_map(canvas, cells.squeeze(), dims, quantity, compared=compared)
             return
@@ -277,18 +266,34 @@ def _draw(
     elif dims:
         style = _draw_along(canvas, cells, dims[0], quantity, x)
     else:
-        style = _draw_at_one_point(canvas, cells, quantity)
+        style = "rows"
+        _draw_at_one_point(canvas, cells, quantity)
     if compared:
         canvas.draw_zero_line(upright=style == "rows")
 
 
+def _is_better_ranked(canvas: Canvas) -> bool:
+    """Return whether the points have only names, and are many or the subject of a selection."""
+    metadata = canvas.metadata
+    dims = canvas.varying_dims()
+    if len(dims) != 1 or metadata.policies:
+        return False
+    labels = metadata.sweep[dims[0]]
+    has_names = bool(metadata.scenario_coords) or not scenarios.are_numbers(labels)
+    has_estimates = canvas.result.summary["n"].sel(metric=canvas.metric).any()
+    return has_names and has_estimates and (len(labels) > _MOST_UNRANKED or bool(metadata.ranked))
+
+
 def estimates(canvas: Canvas, x: str | None = None) -> None:
-    """Draw the estimates with their intervals. Listed scenarios may lie along the parameter `x`."""
-    _draw(canvas, canvas.result.summary, canvas.metric, x, compared=False)
+    """Draw the estimates with their intervals, along the parameter `x` if that is given."""
+    if x is None and _is_better_ranked(canvas):
+        rows.ranking(canvas)
+    else:
+        _draw(canvas, canvas.result.summary, canvas.quantity, x, compared=False)
 
 
 def differences(canvas: Canvas, x: str | None = None) -> None:
-    """Draw each policy minus the first. Listed scenarios may lie along the parameter `x`."""
+    """Draw each policy minus the first, along the parameter `x` if that is given."""
     dataset = canvas.result.differences
     assert dataset is not None
-    _draw(canvas, dataset, canvas.difference_label(canvas.metric), x, compared=True)
+    _draw(canvas, dataset, canvas.difference_label(canvas.quantity), x, compared=True)

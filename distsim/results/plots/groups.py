@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,14 +11,10 @@ from matplotlib.patches import Patch
 
 from distsim.results import digits
 from distsim.results.plots.canvas import Canvas
-from distsim.results.plots.labels import PLAIN_TEXT, shortened
+from distsim.results.plots.ticks import name_columns
 from distsim.util.arrays import Array, Arrays
 
 _HEIGHTS = "estimate", "band_lower", "band_upper"
-_MAX_TICKS = 26
-_LONGEST_NAME = 14  # characters
-_MOST_LEVEL_CHARACTERS = 40  # of all the ticks together, beyond which they are slanted
-_SLANTED_HEIGHT = 0.012  # of a character, as a share of the height of the axes
 _SPREAD = 0.5  # of the dots in one group, where the groups are 1 apart
 _FEWEST_FOR_A_LINE = 3
 _MOST_MARKED = 50  # groups, each of which has a dot on the line
@@ -100,16 +95,6 @@ def draw_dots(
         canvas.add_to_legend(dots, name)
         draw_simulation_error(canvas, x, line)
     _name_band(canvas, bars if len(lines) == 1 else Line2D([], [], color=_NO_LINES_COLOUR, lw=1.5))
-    _name_groups(canvas, labels)
-
-
-def _name_groups(canvas: Canvas, labels: Array) -> None:
-    """Put the groups' names on the x-axis, slanted if they would touch, and thinned if many."""
-    places = range(0, len(labels), math.ceil(len(labels) / _MAX_TICKS))
-    names = [shortened(labels.item(place), _LONGEST_NAME) for place in places]
-    style = dict(PLAIN_TEXT)
-    if len(names) * max(map(len, names)) > _MOST_LEVEL_CHARACTERS:
-        style.update(rotation=45, ha="right", rotation_mode="anchor", fontsize="x-small")
-        canvas.legend_gap += _SLANTED_HEIGHT * max(map(len, names))
-    canvas.ax.set_xticks(places, names, **style)
-    canvas.ax.set_xlim(-0.5, len(labels) - 0.5)
+    unit = canvas.units.of_positions(canvas.metric)
+    name_columns(ax, list(map(unit.label, labels.tolist())), canvas.room)
+    ax.set_xlim(-0.5, len(labels) - 0.5)

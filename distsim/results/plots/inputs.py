@@ -7,7 +7,6 @@ import numpy as np
 from distsim.errors import InputError
 from distsim.results import uncertain
 from distsim.results.plots.canvas import Canvas
-from distsim.results.plots.labels import PLAIN_TEXT, set_category_ticks, shortened
 from distsim.util.arrays import Floats
 
 _MAX_BARS = 20
@@ -32,11 +31,10 @@ def bars(canvas: Canvas) -> None:
     ax = canvas.ax
     drawn = ax.barh(np.arange(len(largest)), shares[largest], height=0.6)
     ax.bar_label(drawn, [uncertain.share_text(share) for share in shares[largest]], padding=3)
-    set_category_ticks(ax.yaxis, [names[place] for place in largest], _MAX_BARS)
-    ax.set_ylim(len(largest) - 0.4, -0.6)
+    canvas.name_rows([names[place] for place in largest])
     ax.set_xlim(0, 1.12)
     quantity = f"the difference in {canvas.metric}" if compared else canvas.metric
-    canvas.label_axes(f"share of the variance of {shortened(quantity, 40)}", "input")
+    canvas.label_axes(f"share of the variance of {quantity}", "input")
 
 
 def name_largest_shares(canvas: Canvas, *, compared: bool) -> None:
@@ -55,7 +53,5 @@ def name_largest_shares(canvas: Canvas, *, compared: bool) -> None:
         return
     shares = shown.mean(axis=0)
     largest = np.argsort(-shares, kind="stable")[:_MAX_NAMED]
-    parts = [f"{shortened(names[place], 14)} {shares[place]:.0%}" for place in largest]
-    # The title on the left, if there is one, has the line below.
-    text = f"variance from {', '.join(parts)}" + "\n" * bool(canvas.fixed)
-    canvas.ax.set_title(text, fontsize="small", loc="right", color="0.3", **PLAIN_TEXT)
+    parts = [f"{names[place]} {shares[place]:.0%}" for place in largest]
+    canvas.remarks.append(f"variance from {', '.join(parts)}")

@@ -6,7 +6,7 @@ import numpy as np
 
 from distsim.results.plots.canvas import Canvas
 from distsim.results.plots.diagnostics import observations_of
-from distsim.results.plots.labels import PLAIN_TEXT, shortened
+from distsim.results.plots.labels import PLAIN_TEXT, fitted
 from distsim.util.arrays import Floats
 
 _BANDS = ((5, 95, 0.15), (25, 75, 0.3))  # percentiles of the replications, and the shade between
@@ -49,5 +49,5 @@ def periods(canvas: Canvas) -> None:
     ax.autoscale_view(scalex=False)
     ticks = np.unique(np.linspace(0.1 * count, count - 1, _TICKS).round().astype(int))
     names = canvas.metadata.labels["period"]
-    ax.set_xticks(ticks, [shortened(names[tick], 12) for tick in ticks], **PLAIN_TEXT)
-    canvas.label_axes("period", canvas.metric)
+    ax.set_xticks(ticks, [fitted(str(names[tick]), 7, 3) for tick in ticks], **PLAIN_TEXT)
+    canvas.label_axes("period", canvas.quantity)

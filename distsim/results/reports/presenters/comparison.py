@@ -1,0 +1,193 @@
+"""The report of a comparison: before and after, the change, and how sure that is."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+from distsim.results import charts, uncertain
+from distsim.results.changes import Change, Changes, Evidence, all_changes
+from distsim.results.reports.presenters.presenter import (
+    MOST_FINDINGS,
+    NO_ESTIMATE,
+    Answer,
+    Finding,
+    Picture,
+    Plot,
+    Presenter,
+    listed,
+    sentence_case,
+)
+
+_MOST_CHANGES = 120  # in the one picture of them all
+_MOST_POLICIES_NAMED = 3
+_LARGEST_PERCENTAGE = 10  # times the value before
+
+
+def _counted(count: int, words: str) -> str:
+    return f"{count:,} {'is' if count == 1 else 'are'} {words}"
+
+
+class Comparison(Presenter):
+    """Presents the differences of some policies from the first."""
+
+    @cached_property
+    def _changes(self) -> list[Changes]:
+        return all_changes(self.result)
+
+    def title(self) -> str:
+        baseline, *others = self.metadata.policies
+        return f"Comparing {listed(others, 'policies')} with {baseline}"
+
+    def answer(self) -> Answer:
+        if not self._changes:
+            return Answer(NO_ESTIMATE)
+        count = sum(int(changes.known.sum()) for changes in self._changes)
+        findings = []
+        for changes in self._changes[:MOST_FINDINGS]:
+            strongest = changes.strongest_first(MOST_FINDINGS if count <= MOST_FINDINGS else 1)
+            strongest.sort(key=lambda change: (change.point, change.policy))
+            for change in strongest:
+                findings.append(self._finding(changes, change, alone=len(strongest) == 1))
+        remarks = [*uncertain.advice(self.result), *self.more_metrics(len(self._changes))]
+        if any((changes.evidence == Evidence.WEAK).any() for changes in self._changes):
+            remarks.append(
+                f"Among {count:,} differences, some will stand out by chance. One is called clear "
+                "only if it stands out when that is allowed for."
+            )
+        return Answer(self._lead(count), findings, remarks)
+
+    def _lead(self, count: int) -> str:
+        """Return which way each policy moves the metrics, as far as that is clear."""
+        baseline, *others = self.metadata.policies
+        if self.metadata.point_count > 1 or len(others) > _MOST_POLICIES_NAMED:
+            return f"Against {baseline}: {self._tally(self._changes, count)}"
+        clauses = [f"{name} {self._effect(policy)}" for policy, name in enumerate(others)]
+        return f"Against {baseline}, {'; '.join(clauses)}."
+
+    def _effect(self, policy: int) -> str:
+        """Return what one policy does, such as "lowers wait and late, and raises cost"."""
+        by_verb: dict[str, list[str]] = {"lowers": [], "raises": [], "changes": []}
+        for changes in self._changes:
+            if changes.differences.curve:
+                lower, higher, positions = changes.along_curve(0, policy)
+            else:
+                is_clear = changes.evidence[0, policy] == Evidence.CLEAR
+                is_lower = changes.differences.estimates[0, policy] < 0
+                lower, higher, positions = is_clear and is_lower, is_clear and not is_lower, 1
+            if lower or higher:
+                verb = {lower: "lowers", higher: "raises"}.get(positions, "changes")
+                by_verb[verb].append(changes.metric)
+        phrases = [f"{verb} {listed(names, 'metrics')}" for verb, names in by_verb.items() if names]
+        return ", and ".join(phrases) or "makes no clear difference"
+
+    def _tally(self, of_metrics: list[Changes], count: int) -> str:
+        """Return how many differences are clear either way, in a sentence without its capital."""
+        lower = sum(changes.count(Evidence.CLEAR, -1) for changes in of_metrics)
+        higher = sum(changes.count(Evidence.CLEAR, 1) for changes in of_metrics)
+        counts = {
+            "clearly lower": lower,
+            "clearly higher": higher,
+            "unclear": count - lower - higher,
+        }
+        phrases = [_counted(number, words) for words, number in counts.items() if number]
+        if len(phrases) == 1 and count > 1:
+            return f"all {phrases[0].replace(' ', ' results ', 1)}."
+        return f"of {count:,} results, {', '.join(phrases)}."
+
+    def _finding(self, changes: Changes, change: Change, *, alone: bool) -> Finding:
+        """Return one change. If it stands `alone` for others of its metric, it says so."""
+        metric = change.metric
+        unit = self.units.of_estimates(metric)
+        before, after = change.levels(unit)
+        statement = f"from {before} to {after}"
+        if change.evidence == Evidence.NONE:
+            verdict = "no clear change" if change.difference.has_interval else "may be chance"
+            statement = f"{before} and {after}: {verdict}"
+            if change.difference.estimate == 0 and change.difference.half_width == 0:
+                statement = f"{before} under both"
+        elif change.evidence == Evidence.WEAK:
+            statement += ", which may be chance"
+        sentences = [self._where(changes, change), self._size(change)]
+        if changes.differences.curve:
+            lower, higher, positions = changes.along_curve(change.point, change.policy)
+            sentences.append(
+                f"Of {positions:,} places, it is clearly lower at {lower:,} "
+                f"and clearly higher at {higher:,}."
+            )
+        count = int(changes.known.sum())
+        if alone and count > 1:
+            size = "largest clear" if change.evidence == Evidence.CLEAR else "most marked"
+            sentences.append(f"\nThat is the {size} change: {self._tally([changes], count)}")
+        return Finding(metric, statement, " ".join(filter(None, sentences)))
+
+    def _where(self, changes: Changes, change: Change) -> str:
+        """Return the policy, the point and the position of a change, if there are several."""
+        phrases = []
+        if self.metadata.policy_count > 2:
+            phrases.append(f"with {self.metadata.policies[change.policy + 1]}")
+        scenario = self.scenario(change.point, change.metric)
+        if scenario:
+            phrases.append(f"at {scenario}")
+        if change.difference.place is not None:
+            phrases.append(
+                f"where they differ most, {self.place(changes.differences, change.difference)}"
+            )
+        return f"{sentence_case(', '.join(phrases))}." if phrases else ""
+
+    def _size(self, change: Change) -> str:
+        """Return the sentences on how large a change is, and how sure."""
+        found = change.difference
+        unit = self.units.of_estimates(change.metric).of_differences
+        if change.evidence != Evidence.NONE:
+            size = found.mirrored() if found.estimate < 0 else found
+            way = "Down" if found.estimate < 0 else "Up"
+            text = f"{way} {size.amount(unit)}{self._percentage(change)}"
+            text += f" ({self.interval(size, unit.brief)})."
+        elif not found.has_interval:
+            text = f"The difference is {found.amount(unit)}, {self.interval(found, unit)}."
+        elif found.half_width == 0:
+            text = "No difference was seen."
+        else:
+            span = found.span(unit)
+            text = f"With {self.level} confidence, the change lies in the range {span}."
+        return text + self.uncertainty(found, unit) + self._chance_of_lower(change)
+
+    def _percentage(self, change: Change) -> str:
+        """Return a change as a share of the value before, unless that would mislead."""
+        unit = self.units.of_estimates(change.metric)
+        before = change.before
+        may_be_share = not unit.symbol and before.estimate <= 1 and change.after.estimate <= 1
+        if unit.scale != 1 or may_be_share or not (before.lower > 0 and change.after.estimate > 0):
+            return ""
+        share = abs(change.difference.estimate) / before.estimate
+        if not 0.005 <= share < _LARGEST_PERCENTAGE:
+            return ""
+        return f", or about {share:.0%}"
+
+    def _chance_of_lower(self, change: Change) -> str:
+        """Under uncertain inputs, return a further sentence on how many of them favour a policy."""
+        cells = self.result.difference_cells
+        if not cells or "p_lower" not in cells or change.difference.place is not None:
+            return ""
+        metric = self.metadata.metrics.index(change.metric)
+        share = uncertain.chance_text(cells["p_lower"][change.point, change.policy, metric])
+        return f" It is lower under {share} of the plausible inputs." if share else ""
+
+    def pictures(self) -> Iterator[Picture]:
+        curves = self.metadata.curves
+        metrics = [changes.metric for changes in self._changes if changes.metric not in curves]
+        in_rows = [metric for metric in metrics if not self.sweep_plot("differences", metric)]
+        if in_rows:
+            yield charts.differences(self.result, in_rows, self.units, _MOST_CHANGES)
+        for metric in metrics:
+            for kind in ("estimates", "differences"):
+                along_sweep = self.sweep_plot(kind, metric)
+                if along_sweep:
+                    yield along_sweep
+        for metric in curves:
+            picture = self.curve_picture(metric)
+            yield picture
+            if isinstance(picture, Plot):
+                yield Plot("differences", metric)
+        yield from self.input_pictures()

@@ -1,0 +1,145 @@
+"""The report of plain estimates: of one scenario, or over a sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from distsim.results import charts, digits, plots, uncertain
+from distsim.results.readings import Readings
+from distsim.results.reports.presenters.presenter import (
+    MOST_FINDINGS,
+    MOST_ROWS,
+    NO_ESTIMATE,
+    Answer,
+    Finding,
+    Picture,
+    Plot,
+    Presenter,
+    listed,
+)
+
+_MOST_SPREADS = 4
+_FEWEST_FOR_A_SPREAD = 10  # replications
+_RARE = 0.01
+
+
+def _odds(probability: float) -> str:
+    """Return a small probability in words, such as "1 in 28 million"."""
+    count = float(f"{1 / probability:.2g}")
+    for word, size in ("trillion", 1e12), ("billion", 1e9), ("million", 1e6):
+        if size <= count < 1000 * size:
+            return f"1 in {count / size:g} {word}"
+    return f"1 in {count:,.0f}" if count < 1e6 else f"1 in {count:.1e}"
+
+
+class Estimates(Presenter):
+    """Presents a study that neither compares nor decides."""
+
+    def title(self) -> str:
+        metadata = self.metadata
+        metrics = listed(metadata.metrics, "metrics")
+        if metadata.traits.rare:
+            return f"The chance of level {metadata.options['level']}"
+        opening = "Long-run estimates" if metadata.traits.long_run else "Estimates"
+        if metadata.point_count == 1:
+            return f"{opening} of {metrics}"
+        if metadata.scenario_coords:
+            return f"{opening} of {metrics} in {metadata.point_count:,} scenarios"
+        return f"{opening} of {metrics}, by {listed(list(metadata.sweep), 'parameters')}"
+
+    def answer(self) -> Answer:
+        by_metric = [Readings(self.result, metric) for metric in self.metadata.metrics]
+        estimated = [readings for readings in by_metric if readings.known.any()]
+        if not estimated:
+            return Answer(NO_ESTIMATE)
+        findings = [self._finding(readings) for readings in estimated[:MOST_FINDINGS]]
+        first = findings[0]
+        verb = "is" if estimated[0].known.sum() == 1 else "ranges"
+        opening = "In the long run, " if self.metadata.traits.long_run else ""
+        if uncertain.input_names(self.metadata):
+            opening = "In the real system, "
+        lead = f"{opening}{first.subject} {verb} {first.statement}."
+        if verb == "is" and not estimated[0].curve:
+            lead = self._lead_of_one(estimated[0], opening)
+        remarks = [*uncertain.advice(self.result), *self.more_metrics(len(estimated))]
+        return Answer(lead, findings, remarks, repeats_a_finding=True)
+
+    def _lead_of_one(self, readings: Readings, opening: str) -> str:
+        """Return the sentence on a metric that has one estimate."""
+        reading = readings.at(*np.argwhere(readings.known)[0].tolist())
+        unit = self.units.of_estimates(readings.metric)
+        interval = self.interval(reading, unit)
+        return f"{opening}{readings.metric} is about {reading.amount(unit)} ({interval})."
+
+    def _finding(self, readings: Readings) -> Finding:
+        cells = np.argwhere(readings.known)
+        if len(cells) > 1:
+            return self._range(readings)
+        point, policy = cells[0].tolist()
+        finding = self.finding_at(readings.metric, point, policy)
+        scenario = self.scenario(point, readings.metric)
+        if scenario:
+            finding = replace(finding, detail=f"At {scenario}. {finding.detail}")
+        estimate = readings.at(point, policy).estimate
+        if self.metadata.traits.rare and 0 < estimate < _RARE:
+            statement = f"{finding.statement}, or about {_odds(estimate)}"
+            finding = replace(finding, statement=statement)
+        return finding
+
+    def _range(self, readings: Readings) -> Finding:
+        """Return the least and the greatest of a metric's estimates, and what may rival them."""
+        metric = readings.metric
+        unit = self.units.of_estimates(metric)
+        estimates = np.where(readings.known, readings.estimates, np.nan)[:, 0]
+        lowest, highest = int(np.nanargmin(estimates)), int(np.nanargmax(estimates))
+        low, high = readings.at(lowest), readings.at(highest)
+        peaks = "at its highest, " if readings.curve else ""
+        if low.estimate == high.estimate:
+            statement = f"{peaks}{low.amount(unit)} in every scenario"
+            return Finding(metric, statement)
+        lower = readings.cells["lower"][readings.known]
+        upper = readings.cells["upper"][readings.known]
+        ends = (
+            ("Lowest", lowest, low, (lower <= low.upper).sum() - 1),
+            ("Highest", highest, high, (upper >= high.lower).sum() - 1),
+        )
+        sentences = []
+        for word, point, reading, rivals in ends:
+            where = ", ".join(
+                filter(None, [self.scenario(point, metric), self.place(readings, reading)])
+            )
+            sentence = f"{word} at {where}"
+            if reading.has_interval and reading.n > 1:
+                sentence += f": {self.interval(reading, unit)}"
+                if rivals > 0:
+                    others = "one other" if rivals == 1 else f"{digits.count(rivals)} others"
+                    sentence += f", which overlaps {others}"
+            sentences.append(f"{sentence}.")
+        statement = f"{peaks}between {low.amount(unit)} and {high.amount(unit)}"
+        return Finding(metric, statement, "\n".join(sentences))
+
+    def pictures(self) -> Iterator[Picture]:
+        metadata = self.metadata
+        for metric in metadata.metrics:
+            if metric in metadata.curves:
+                yield self.curve_picture(metric)
+            elif metadata.point_count > 1:
+                along_sweep = self.sweep_plot("estimates", metric)
+                yield along_sweep or charts.ranking(self.result, metric, self.units, MOST_ROWS)
+        yield from self.input_pictures()
+        if metadata.point_count == 1:
+            yield from self._spreads()
+
+    def _spreads(self) -> Iterator[Plot]:
+        """Yield how single replications vary, which a mean and its interval do not tell."""
+        traits = self.metadata.traits
+        is_series = traits.long_run or self.result.options.get("series")
+        if is_series or traits.rare or uncertain.input_names(self.metadata):
+            return
+        has_samples = "spread" in plots.kinds_for(self.result)
+        if has_samples and self.result.cells["n"].max() >= _FEWEST_FOR_A_SPREAD:
+            for metric in plots.metrics_for(self.result, "spread")[:_MOST_SPREADS]:
+                yield Plot("spread", metric)

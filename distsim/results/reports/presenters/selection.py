@@ -1,0 +1,175 @@
+"""The reports of studies that choose a point."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from distsim.expressions.requirements import requirements
+from distsim.results import charts, decisions, plots, scenarios, uncertain
+from distsim.results.reports.presenters.presenter import (
+    MOST_FINDINGS,
+    MOST_ROWS,
+    Answer,
+    Finding,
+    Picture,
+    Plot,
+    Presenter,
+    listed,
+)
+from distsim.results.units import COST
+
+_FEWEST_FOR_A_SCATTER = 3  # points
+
+
+class Decision(Presenter):
+    """Presents any study that states a decision, with the plots that it has."""
+
+    def title(self) -> str:
+        return "The decision"
+
+    def answer(self) -> Answer:
+        return Answer(decisions.sentence(self.result), self.findings_of(self.metadata.best))
+
+    def pictures(self) -> Iterator[Picture]:
+        kind = plots.kinds_for(self.result)[0]
+        for metric in plots.metrics_for(self.result, kind):
+            yield Plot(kind, metric)
+
+    def findings_of(self, point: int | None) -> list[Finding]:
+        """Return a point's cost and estimates, beginning with those that decide."""
+        if point is None:
+            return []
+        options = self.result.options
+        decisive = [options.get("metric")]
+        decisive += [required.statistic for required in requirements(options.get("require") or ())]
+        metrics = sorted(self.metadata.metrics, key=lambda name: name not in decisive)
+        findings = [self._with_limits(metric, point) for metric in metrics[:MOST_FINDINGS]]
+        if COST in self.result.cells:
+            cost = self.result.cells[COST][point, 0, 0]
+            findings.insert(0, Finding(COST, self.units.named(COST).amount(cost)))
+        return findings
+
+    def _with_limits(self, metric: str, point: int) -> Finding:
+        finding = self.finding_at(metric, point)
+        limits = self.limits_on(metric)
+        if not limits:
+            return finding
+        return replace(finding, detail=f"{finding.detail} It must be {' and '.join(limits)}.")
+
+    def limits_on(self, metric: str) -> list[str]:
+        """Return the limits that are required of a metric, such as "at most 5%"."""
+        unit = self.units.of_estimates(metric)
+        phrases = []
+        for required in requirements(self.result.options.get("require") or ()):
+            if required.statistic == metric:
+                side = "at most" if required.sign > 0 else "at least"
+                phrases.append(f"{side} {unit.exact(required.limit)}")
+        return phrases
+
+    def name_of(self, point: int) -> str:
+        return scenarios.phrase(self.metadata, point, self.units) or "the only scenario"
+
+    @property
+    def points_run(self) -> int:
+        return int(self.result.cells["n"].any(axis=(1, 2)).sum())
+
+
+class Best(Decision):
+    """Presents the search for the least or the greatest of a metric."""
+
+    def title(self) -> str:
+        extreme = "lowest" if self.result.options["minimize"] else "highest"
+        return f"Which scenario has the {extreme} {self.result.options['metric']}?"
+
+    def answer(self) -> Answer:
+        best = self.metadata.best
+        if best is None:
+            return Answer(decisions.sentence(self.result))
+        count = self.metadata.point_count
+        if self.result.converged:
+            lead = f"The best of {count:,} scenarios is {self.name_of(best)}."
+            remarks = [decisions.guarantee_of_best(self.result, self.units)]
+        else:
+            lead = f"The best so far, with no guarantee, is {self.name_of(best)}."
+            remarks = [decisions.basis_of_leader(self.result)]
+        return Answer(lead, self.findings_of(best), remarks + self._runner_up())
+
+    def _runner_up(self) -> list[str]:
+        """Return the remark on the next best estimate, if the search has ended and there is one."""
+        metric = self.result.options["metric"]
+        if self.points_run < 2 or not self.result.converged:
+            return []
+        second = int(scenarios.in_order(self.result)[1])
+        estimate = self.finding_at(metric, second).statement
+        return [f"The best estimate among the others is {estimate}, at {self.name_of(second)}."]
+
+    def pictures(self) -> Iterator[Picture]:
+        metric = self.result.options["metric"]
+        if self.points_run < 2:
+            return
+        if COST in self.result.cells and self.points_run >= _FEWEST_FOR_A_SCATTER:
+            yield Plot("cost", metric)
+        along_sweep = self.sweep_plot("estimates", metric)
+        if along_sweep:
+            yield along_sweep
+        yield charts.ranking(self.result, metric, self.units, MOST_ROWS)
+
+
+class Cheapest(Decision):
+    """Presents the search for the cheapest point that meets some requirements."""
+
+    @property
+    def _statistics(self) -> list[str]:
+        return plots.metrics_for(self.result, "requirement")
+
+    @property
+    def _required(self) -> list[str]:
+        return [f"{name} {limit}" for name in self._statistics for limit in self.limits_on(name)]
+
+    @property
+    def _cheapest(self) -> str:
+        return "cheapest" if self.result.options["cost"] else "first"
+
+    def title(self) -> str:
+        return f"The {self._cheapest} scenario with {listed(self._required, 'requirements met')}"
+
+    def answer(self) -> Answer:
+        result = self.result
+        required = " and ".join(self._required) + decisions.assurance_phrase(result)
+        point = self.metadata.best
+        if point is None:
+            known = "has" if result.converged else "is yet known to have"
+            lead = f"No scenario {known} {required}."
+            if self.metadata.ranked and self.points_run:
+                point = self.metadata.ranked[0]
+                lead += f" The nearest is {self.name_of(point)}."
+        elif result.converged:
+            lead = f"The {self._cheapest} with {required} is {self.name_of(point)}."
+        else:
+            lead = (
+                f"One that has {required} is {self.name_of(point)}. There is no guarantee that it "
+                f"is the {self._cheapest}."
+            )
+        remarks = [decisions.guarantee_of_cheapest(result, self.units)] if result.converged else []
+        if point is not None and "p_meets" in result.cells:
+            share = uncertain.chance_text(result.cells["p_meets"][point, 0, 0])
+            if share:
+                remarks.append(f"It is good enough under {share} of the plausible inputs.")
+        return Answer(lead, self.findings_of(point), [*remarks, *uncertain.advice(result)])
+
+    def pictures(self) -> Iterator[Picture]:
+        metadata = self.metadata
+        (labels, *other_dims) = metadata.sweep.values()
+        is_one_number = (
+            not other_dims and not metadata.scenario_coords and scenarios.are_numbers(labels)
+        )
+        has_axis = is_one_number or COST in self.result.cells
+        is_scattered = has_axis and self.points_run >= _FEWEST_FOR_A_SCATTER
+        if is_scattered:
+            for statistic in self._statistics:
+                yield Plot("requirement", statistic)
+        if not (is_scattered and is_one_number) and self.points_run > 1:
+            for statistic in self._statistics:
+                yield charts.ranking(self.result, statistic, self.units, MOST_ROWS)
+        yield from self.input_pictures()

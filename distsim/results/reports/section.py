@@ -1,0 +1,146 @@
+"""One study's part of a report: the answer, its warnings, pictures, tables and methods."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator
+
+from distsim.errors import InputError
+from distsim.results import decisions, wording
+from distsim.results.charts import RowChart
+from distsim.results.data import ResultData
+from distsim.results.markup import element, isolated
+from distsim.results.methods import methods
+from distsim.results.reports import appendix, cautions
+from distsim.results.reports.figures import plot_html
+from distsim.results.reports.presenters import presenter_for
+from distsim.results.reports.presenters.presenter import Finding, Picture
+from distsim.results.reports.rows import chart_html
+from distsim.results.reports.tables import table_html
+from distsim.results.text_tables import text_tables
+from distsim.results.units import Units
+
+_MOST_PICTURES = 32
+_MOST_OPEN_PICTURES = 8
+_MOST_OPEN_ROWS = 60  # of charts, after which the next picture is folded away
+_MOST_OPEN_TABLE_ROWS = 30
+_MAX_TABLE_ROWS = 2000
+_REPRODUCIBLE = (
+    "The same model with these settings and versions gives the same numbers, on any "
+    "number of workers."
+)
+
+
+def _paragraphs(texts: Iterable[str], style: str) -> str:
+    return "".join(element("p", text, f'class="{style}"') for text in texts)
+
+
+def _folded(summary: str, content: str, *, is_printed: bool = True, is_open: bool = False) -> str:
+    """Return content that opens at a click. Unless `is_printed`, it is on paper only when open."""
+    if not content:
+        return ""
+    attributes = ' class="printed"' * is_printed + " open" * is_open
+    return f"<details{attributes}>{element('summary', summary)}{content}</details>"
+
+
+def _finding_html(finding: Finding) -> str:
+    details = "".join(element("p", line) for line in finding.detail.split("\n") if line)
+    statement = element("p", finding.statement, 'class="statement"')
+    return f"<div>{element('dt', finding.subject)}<dd>{statement}{details}</dd></div>"
+
+
+def _warning_html(warning: str) -> str:
+    """Return a warning with its first sentence, which says what is wrong, set apart."""
+    first, stop, rest = warning.partition(". ")
+    return f'<p class="warning"><b>{isolated(first + stop.strip())}</b> {isolated(rest)}</p>'
+
+
+class Section:
+    """Writes one result's part of a page. `numbers` counts the plots of the whole page."""
+
+    def __init__(self, result: ResultData, units: Units, numbers: Iterator[int]) -> None:
+        self._result = result
+        self._units = units
+        self._numbers = numbers
+        self._presenter = presenter_for(result, units)
+        self.title = self._presenter.title()
+        self.answer = self._presenter.answer()
+        self.cautions = cautions.cautions(result)
+        self.warning_count = len(result.warnings)
+
+    def html(self, heading_tag: str) -> str:
+        """Return the section, whose headings are of this rank."""
+        parts = {
+            "Answer": self._answer_html(),
+            "Warnings": "".join(map(_warning_html, self._result.warnings)),
+            "Pictures": self._pictures_html(),
+            "Details": self._tables_html() + self._methods_html(),
+        }
+        return "\n".join(element(heading_tag, name) + html for name, html in parts.items() if html)
+
+    def _answer_html(self) -> str:
+        answer = self.answer
+        lead = "" if answer.repeats_a_finding else _paragraphs([answer.lead], "lead")
+        findings = "".join(map(_finding_html, answer.findings))
+        return (
+            lead
+            + _paragraphs(self.cautions, "warning")
+            + (f'<dl class="findings">{findings}</dl>' if findings else "")
+            + _paragraphs(answer.remarks, "remark")
+            + _paragraphs([cautions.scope(self._result)], "aside")
+        )
+
+    def _drawn(self, pictures: Iterable[Picture]) -> Iterator[tuple[str, int]]:
+        """Yield the HTML of each picture that has data, with its count of rows."""
+        for picture in pictures:
+            if isinstance(picture, RowChart):
+                if picture.marks:
+                    yield chart_html(picture), len(picture.marks)
+                continue
+            try:
+                html = plot_html(self._result, picture, self._units, next(self._numbers))
+            except InputError:  # the metric has no data for this picture
+                continue
+            yield html, 0
+
+    def _pictures_html(self) -> str:
+        if not self._result.cells["n"].any():
+            return ""
+        shown: list[str] = []
+        folded: list[str] = []
+        rows = 0
+        drawn = self._drawn(self._presenter.pictures())
+        for html, row_count in itertools.islice(drawn, _MOST_PICTURES):
+            has_room = len(shown) < _MOST_OPEN_PICTURES and rows + row_count <= _MOST_OPEN_ROWS
+            if not folded and (has_room or not rows):
+                shown.append(html)
+                rows += row_count
+            else:
+                folded.append(html)
+        summary = f"{len(folded)} more picture{'s' * (len(folded) > 1)}"
+        return _grid(shown) + _folded(summary, _grid(folded), is_printed=False)
+
+    def _tables_html(self) -> str:
+        result = self._result
+        tables = [*text_tables(result, _MAX_TABLE_ROWS, self._units)]
+        tables += appendix.kept_table_previews(result)
+        html = "".join(map(table_html, tables))
+        html += _paragraphs([wording.footer(result.metadata)], "aside")
+        html += _paragraphs([f"Note: {note}" for note in result.notes], "aside")
+        rows = sum(len(table.rows) - 1 for table in tables)
+        return _folded("All the figures", html, is_open=rows <= _MOST_OPEN_TABLE_ROWS)
+
+    def _methods_html(self) -> str:
+        result = self._result
+        checks = [html for html, _ in self._drawn(self._presenter.diagnostics())]
+        paragraphs = filter(None, [methods(result.metadata), decisions.sentence(result)])
+        settings = element("p", _REPRODUCIBLE) + appendix.settings_html(result)
+        return (
+            _folded("Checks of the run", _grid(checks), is_printed=False)
+            + _folded("Methods", _paragraphs(paragraphs, "methods"))
+            + _folded("Settings, to reproduce it", settings)
+        )
+
+
+def _grid(figures: list[str]) -> str:
+    return f'<div class="pictures">{"".join(figures)}</div>' if figures else ""
