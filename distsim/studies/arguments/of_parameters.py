@@ -63,7 +63,7 @@ def read_arithmetic(text: str, option: str) -> Node:
 
 @dataclass(frozen=True)
 class ParameterTable:
-    """The parameters at some points: those that are `fixed`, and a column for each of the others."""
+    """The parameters at some points: those that are `fixed`, and a column for each other one."""
 
     signature: Signature
     fixed: Params
