@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from distsim.studies.fit import fit
     from distsim.studies.fit_arrivals import fit_arrivals
     from distsim.studies.load import load
+    from distsim.studies.optimize import optimize
     from distsim.studies.read_log import read_log
     from distsim.studies.replay import replay
     from distsim.studies.report import report
@@ -51,6 +52,7 @@ __all__ = [
     "jit",
     "load",
     "models",
+    "optimize",
     "read_log",
     "replay",
     "report",
@@ -76,6 +78,7 @@ _DEFINED_IN = {
     "fit_arrivals": "distsim.studies.fit_arrivals",
     "jit": "distsim.compiler.marking",
     "load": "distsim.studies.load",
+    "optimize": "distsim.studies.optimize",
     "read_log": "distsim.studies.read_log",
     "replay": "distsim.studies.replay",
     "report": "distsim.studies.report",

@@ -10,7 +10,7 @@ import distsim
 from distsim.estimators.mean import Mean
 from distsim.execution.store import manifest
 from distsim.rules.rounds import Rounds
-from distsim.rules.rule import Rule
+from distsim.rules.rule import Proposal, Rule
 from distsim.studies.arguments.setup import Setup
 from distsim.studies.running.driver import run_study
 from distsim.studies.running.replications import prepare_replications
@@ -47,7 +47,9 @@ class ZoomReferee(Rounds):
             if round < self.rule.rounds:
                 distance /= 2
                 centre = self.sweep.values(self.points[self.best])[name]
-                new_points = self.propose([{name: centre - distance}, {name: centre + distance}])
+                new_points = self.propose(
+                    [Proposal({name: centre + side * distance}) for side in (-1, 1)]
+                )
 
     def amend(self, findings):
         findings.best = self.best
@@ -163,7 +165,7 @@ def test_a_grid_has_no_room_for_a_point():
 
     class Blind(ZoomReferee):
         def play(self):
-            yield dict.fromkeys(self.propose([{"x": 1.0}]), ROWS)
+            yield dict.fromkeys(self.propose([Proposal({"x": 1.0})]), ROWS)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Zoom, "referee", lambda rule, sweep: Blind(rule, sweep))

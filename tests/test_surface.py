@@ -12,7 +12,7 @@ MANUAL = "".join(
 )
 NAMES = {
     "distsim": """REGENERATION DistsimError DistsimWarning Fit InputError ModelError Result Weighted
-        command compare events fit jit load models replay report restart run select_best
+        command compare events fit jit load models optimize replay report restart run select_best
         select_cheapest sensitivity stats steady_state
         ArrivalProfile fit_arrivals read_log validate""",
     "distsim.events": "Event Simulation Tally TimeAverage",

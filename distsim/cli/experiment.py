@@ -22,6 +22,7 @@ from distsim.rows import Model
 from distsim.studies.arguments.options import OPTION_NAMES
 from distsim.studies.arguments.vary import dotted_entries
 from distsim.studies.compare import compare
+from distsim.studies.optimize import optimize
 from distsim.studies.restart import restart
 from distsim.studies.run import run
 from distsim.studies.select_best import select_best
@@ -38,6 +39,7 @@ STUDIES: dict[str, Callable[..., Result]] = {
     "restart": restart,
     "select_best": select_best,
     "select_cheapest": select_cheapest,
+    "optimize": optimize,
     "sensitivity": sensitivity,
     "validate": validate,
 }

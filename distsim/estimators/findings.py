@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,6 +49,8 @@ class Findings:
     # By metric, each variable over (point, column, …, position), and the positions.
     curves: dict[str, dict[str, Array]] = field(default_factory=dict)
     unsampled: list[str] = field(default_factory=list)  # the metrics that no single row has
+    search: Mapping[str, Any] = field(default_factory=dict)  # what an optimisation has found
+    tables: dict[str, Mapping[str, Sequence[Any]]] = field(default_factory=dict)  # by column
     derived: bool = False  # whether some are expressions, which may be constant by themselves
 
     def __post_init__(self) -> None:

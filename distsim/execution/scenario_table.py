@@ -18,7 +18,7 @@ KnownMeans = Mapping[str, Mapping[str, Sequence[float | None]]]
 class KeyedPoint(NamedTuple):
     """A proposed sweep point, with what identifies its rows under each policy."""
 
-    values: Proposal
+    proposal: Proposal
     keys: Sequence[str]
     scopes: Sequence[str]
 
@@ -58,7 +58,7 @@ class ScenarioTable:
         """Return the swept parameters of one point in a list of scenarios."""
         return {name: column[point] for name, column in self.swept.items()}
 
-    def check_proposal(self, values: Proposal) -> None:
+    def check_proposal(self, values: Mapping[str, Label]) -> None:
         """Refuse a point that this table, a store or a block could not hold."""
         if len(self.sweep) != 1 or not self.swept or self.swept.keys() & self.sweep.keys():
             raise InputError("points can be added only to a sweep that is a list of scenarios.")
@@ -83,7 +83,7 @@ class ScenarioTable:
             new_labels = [str(number) for number in numbers]
         swept = {}
         for name, column in self.swept.items():
-            swept[name] = [*column, *(point.values[name] for point in points)]
+            swept[name] = [*column, *(point.proposal.values[name] for point in points)]
         keys = [key for point in points for key in point.keys]
         unknown = [None] * len(keys)
         known = {}

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from distsim.errors import InputError
 from distsim.results.metadata import Metadata, TableReader
 from distsim.results.positions import positions
+from distsim.rules.searching.outcome import HISTORY
 from distsim.util import checks
 from distsim.util.arrays import Arrays, Floats
 from distsim.util.imports import with_whole_imports
@@ -61,7 +62,7 @@ class ResultData:
         self._tables = tables
         self.cells = _by_point(metadata, summary)
         self.difference_cells = _by_point(metadata, differences) if differences else None
-        self.best = None if metadata.best is None else metadata.point(metadata.best)
+        self.best = metadata.chosen
         self.seed: int = metadata.options["seed"]
         self.model = metadata.model
         self.ended = metadata.ended
@@ -134,6 +135,11 @@ class ResultData:
         from distsim.results.kept_tables import KeptTables
 
         return KeptTables(self.metadata, self._tables)
+
+    @property
+    def history(self) -> pd.DataFrame | None:
+        """The points that `optimize` has tried, or None for any other study."""
+        return self.tables[HISTORY] if self.metadata.search else None
 
     @property
     def converged(self) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from distsim.expressions.requirements import requirements
-from distsim.results import digits, uncertain
+from distsim.results import digits, search, uncertain
 from distsim.results.data import ResultData
 from distsim.results.metadata import Metadata
 from distsim.results.units import Units
@@ -171,6 +171,7 @@ def _sensitivity_sentence(result: ResultData) -> str:
 _SENTENCES: dict[str, Callable[[ResultData], str]] = {
     "select_best": _best_sentence,
     "select_cheapest": _cheapest_sentence,
+    "optimize": search.sentence,
     "sensitivity": _sensitivity_sentence,
     "validate": verdict,
 }
@@ -192,6 +193,12 @@ _PROCEDURES = {
         "From the cheapest up, each point's worst excess over any limit was tested at its "
         "{assurance:g} quantile over the inputs, with Bonferroni's correction over points and "
         "looks."
+    ),
+    "search": (
+        "The point was sought by an evolution strategy that a quadratic regression guides, with "
+        "common random numbers within each round and new ones for the next. Its finalists raced "
+        "on further streams, with Bonferroni's correction over finalists and looks. The estimates "
+        "are from yet other replications."
     ),
     "indices": (
         "Sobol's first-order and total indices were estimated from independent rows of Saltelli's "

@@ -65,3 +65,11 @@ def label(value: object) -> str:
     if isinstance(value, float) and len(repr(float(value))) > _LONGEST_FLOAT_LABEL:
         return f"{value:.6g}"
     return plain(str(value))
+
+
+def rounded_up(value: float) -> float:
+    """Return a bound with two significant digits, which is not below a value that is positive."""
+    if not value > 0:
+        return value
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return math.ceil(value / unit) * unit

@@ -91,10 +91,8 @@ def as_json(result: ResultData) -> bytearray:
     decision = decisions.sentence(result)
     if decision:
         document["decision"] = decision
-    if metadata.best is not None:
-        document["best"] = metadata.point(metadata.best)
-    elif metadata.ranked:  # a selection that chose no point
-        document["best"] = None
+    if metadata.best is not None or metadata.ranked or metadata.search:
+        document["best"] = metadata.chosen
     if uncertain.input_names(metadata):
         document["uncertainty"] = " ".join(uncertain.sentences(result))
         document |= _share_frames(result)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from distsim.rules.searching.outcome import Outcome
 from distsim.util.arrays import Array
 from distsim.util.checks import quoted
 from distsim.util.grid import labels_of
@@ -35,6 +36,7 @@ _TRAITS = {
     "compare": StudyTraits(replicated=True),
     "select_best": StudyTraits(replicated=True),
     "select_cheapest": StudyTraits(replicated=True),
+    "optimize": StudyTraits(replicated=True),
     "validate": StudyTraits(replicated=True),
     "steady_state": StudyTraits(long_run=True),
     "restart": StudyTraits(rare=True),
@@ -101,6 +103,7 @@ class Metadata:
     ranked: list[int] = field(default_factory=list)  # the points nearest to being chosen
     procedure: str = ""  # by which the decision was made
     checks: list[str] = field(default_factory=list)  # a sentence on each check that was made
+    search: dict[str, Any] = field(default_factory=dict)  # the `Outcome` of an optimisation
 
     @property
     def traits(self) -> StudyTraits:
@@ -199,6 +202,14 @@ class Metadata:
         if self.scenario_coords:  # a list of scenarios is the only axis
             return {parameter: values[number] for parameter, values in swept.items()}
         return labels_of(number, self.options["sweep"] | swept)
+
+    @property
+    def chosen(self) -> dict[str, Any] | None:
+        """The parameters of the point that a decision names, if it names one."""
+        if self.search:
+            outcome = Outcome(**self.search)
+            return dict(outcome.point) if outcome.is_chosen else None
+        return None if self.best is None else self.point(self.best)
 
     @property
     def all_notes(self) -> list[str]:

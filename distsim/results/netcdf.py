@@ -104,12 +104,17 @@ def _table_as_dataset(table: pd.DataFrame) -> xr.Dataset:
 def _root_attrs(metadata: Metadata) -> dict[str, int | str]:
     """Return the attributes that hold the file's version and the result's metadata."""
     record = asdict(metadata)
-    checks = record.pop("checks")  # apart, so that the releases before it still open the file
-    return {
+    # These are apart, so that the releases before them still open the file.
+    checks = record.pop("checks")
+    search = record.pop("search")
+    attrs: dict[str, int | str] = {
         "distsim_format": FORMAT,
         "distsim_record": json.dumps(record),
         "distsim_checks": json.dumps(checks),
     }
+    if search:
+        attrs["distsim_search"] = json.dumps(search)
+    return attrs
 
 
 def _groups(result: ResultData) -> dict[str, xr.Dataset]:
@@ -180,7 +185,8 @@ def _read_metadata(root: xr.Dataset, path: PathLike) -> Metadata:
         )
     checks = json.loads(root.attrs.get("distsim_checks", "[]"))
     record = json.loads(root.attrs["distsim_record"])
-    return Metadata(**record, checks=checks)
+    search = json.loads(root.attrs.get("distsim_search", "{}"))
+    return Metadata(**record, checks=checks, search=search)
 
 
 def _read_arrays(group: xr.Dataset, metadata: Metadata) -> Arrays:

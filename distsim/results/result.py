@@ -61,7 +61,9 @@ class Result(ResultData):
     details : xarray.Dataset
         What the method adds: warm-up curves, controls' coefficients, RESTART's levels.
     best : dict or None
-        The parameters of the point that a selection chose.
+        The parameters of the point that a selection or a search chose.
+    history : pandas.DataFrame or None
+        From `optimize`, a row for each point that was tried.
     warnings, notes : list of str
         The doubts about the result. Notes are the milder ones.
     ended : str
@@ -172,8 +174,9 @@ class Result(ResultData):
         kind : str, optional
             One of "estimates", "differences", "changes", "ranking", "cost", "convergence",
             "spread", "warmup", "deletion", "autocorrelation", "levels", "path", "curve",
-            "requirement", "indices", "inputs" and "periods". The default is the one that suits the
-            study best. "changes" puts all the metrics on one axes.
+            "requirement", "progress", "parameters", "indices", "inputs" and "periods". The default
+            is the one that suits the study best. "changes" puts all the metrics on one axes, and
+            "parameters" has one for each parameter of a search.
         metric : str or list of str, optional
             The metrics to draw. The default is the one that a selection was about, or else all
             that the picture suits.

@@ -60,3 +60,4 @@ class AddedPoint(NamedTuple):
     values: Mapping[str, Label]  # of the swept parameters
     scopes: Sequence[str]  # by policy
     cuts: Integers  # the rows at which a sketch must end
+    seed: int | None = None  # in place of the study's

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from distsim.estimators.estimate import Estimate
 from distsim.estimators.findings import Findings
 from distsim.estimators.unfolding import Unfolding
-from distsim.rules.rule import Proposal, Referee, Rule, Standing, Sweep, Worst
+from distsim.rules.rule import FailedRow, Proposal, Referee, Rule, Standing, Sweep, Worst
 from distsim.stats.draws.bounds import UnderDraws
 from distsim.util.arrays import Floats, Mask
 
@@ -63,6 +63,17 @@ class Candidate:
     @property
     def twins(self) -> Mask:
         return self.origin.point.twins
+
+    @property
+    def failed(self) -> Sequence[int]:
+        return self.origin.point.failed
+
+    @property
+    def first_failure(self) -> FailedRow | None:
+        return self.origin.point.first_failure
+
+    def work(self, rows: int) -> int:
+        return self.origin.point.work(rows)
 
     def _sampled_places(self) -> list[int]:
         """Return where its own variants stand among the samples of its origin."""
@@ -127,6 +138,10 @@ class Candidates:
 
     # As the referee's sweep.
 
+    @property
+    def seed(self) -> int:
+        return self._sweep.seed
+
     def _all_variants(
         self, origins: Sequence[_Origin], names: Sequence[str], confidence: float | None
     ) -> Estimate:
@@ -166,6 +181,9 @@ class Candidates:
 
     def add(self, proposals: Sequence[Proposal]) -> Sequence[Standing]:
         raise TypeError("A rule cannot add points to a sweep that has thresholds.")
+
+    def logged(self) -> Sequence[Proposal]:
+        return ()
 
     # As the loop's referee.
 

@@ -70,6 +70,7 @@ class Rounds:
         self.points = sweep.all
         self._goals: dict[Standing, int] = {}  # those of this round that are not yet reached
         self._changed: dict[Standing, None] = {}  # an ordered set, for `arrived` to return
+        self._ordered: dict[Standing, int] = {}  # the rows that points will surely come to
         self._jumps: dict[str, float] = {}  # how large each metric was when it was last not zero
         for point in self.points:
             point.aim(0, 0, 0)
@@ -146,8 +147,15 @@ class Rounds:
         point.aim(goal, goal, most_rows)
         self._changed[point] = None
 
+    def order(self, point: Standing, rows: int) -> None:
+        """Have just so many of a point's rows computed at once, for several rounds to use."""
+        self._ordered[point] = rows
+        point.aim(rows, rows, rows)
+        self._changed[point] = None
+
     def end(self, point: Standing) -> None:
         """Finish a point, unless it is finished already."""
+        self._ordered.pop(point, None)
         if not point.finished:
             point.finish()
             self._changed[point] = None
@@ -164,15 +172,20 @@ class Rounds:
     def _start_round(self, goals: Goals) -> None:
         self._goals = dict(goals)
         for point, goal in goals.items():
-            self.allow(point, goal)
+            if goal > self._ordered.get(point, 0):
+                self.allow(point, goal)
             self._use_or_wait(point)
+
+    def _next_round(self) -> Goals | None:
+        """Play on to the next round and return it, or None if the play is over."""
+        return next(self._rounds, None)
 
     def arrived(self, point: Standing) -> Iterable[Standing]:
         """Play on as far as a point's new rows allow, and return the points that this changed."""
         if point in self._goals:
             self._use_or_wait(point)
         while not self._goals:
-            goals = next(self._rounds, None)
+            goals = self._next_round()
             if goals is None:
                 for remaining in self.points:
                     self.end(remaining)

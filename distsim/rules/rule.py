@@ -6,20 +6,26 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property, lru_cache
-from typing import ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from distsim.estimators.estimate import Estimate
 from distsim.estimators.findings import Findings
-from distsim.rows import Rows
+from distsim.rows import Failure, Rows
 from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.target import FLOOR, Target
 from distsim.stats.draws.bounds import UnderDraws
 from distsim.util.arrays import Floats, Integers, Mask
 from distsim.util.grid import Label
 
-Proposal = Mapping[str, Label]  # the swept parameters of a new point
+
+class Proposal(NamedTuple):
+    """A sweep point that a rule adds."""
+
+    values: Mapping[str, Label]  # of the swept parameters
+    seed: int | None = None  # in place of the study's, to give it other streams
+    remarks: Mapping[str, Any] = {}  # plain values, which a store logs for its readers
 
 
 class Status(IntEnum):
@@ -45,6 +51,12 @@ class Look(NamedTuple):
 
     stops: Mask
     goals: Floats  # the count that is surely needed, if the point goes on
+
+
+class FailedRow(Protocol):
+    """A row that has failed."""
+
+    failure: Failure
 
 
 class Standing(Protocol):
@@ -76,6 +88,17 @@ class Standing(Protocol):
     def twins(self) -> Mask:
         """Which of the later policies only repeat the first."""
 
+    @property
+    def failed(self) -> Sequence[int]:
+        """The rows that have failed and were skipped, by policy."""
+
+    @property
+    def first_failure(self) -> FailedRow | None:
+        """The first of those."""
+
+    def work(self, rows: int) -> int:
+        """Return what so many of its rows amount to, in the sampler's unit."""
+
     def aim(self, goal: float, forecast: float, most: int | None = None) -> None:
         """Say how many rows it surely needs, likely needs and may get. This only steers blocks."""
 
@@ -96,6 +119,10 @@ class Sweep(Protocol):
     def all(self) -> Sequence[Standing]:
         """The points so far, in the order of their numbers. The list grows as points are added."""
 
+    @property
+    def seed(self) -> int:
+        """The study's seed."""
+
     def estimate(
         self, points: Sequence[Standing], names: Sequence[str], confidence: float | None
     ) -> Estimate:
@@ -114,6 +141,9 @@ class Sweep(Protocol):
         the order in which rows arrive, and a resumed run would not come to the same points.
         """
 
+    def logged(self) -> Sequence[Proposal]:
+        """Return the points that earlier runs have added, if a store is being read."""
+
 
 class Referee(Protocol):
     """Decides for all the points of one run together, and so says when each uses its rows."""
@@ -123,6 +153,14 @@ class Referee(Protocol):
 
     def amend(self, findings: Findings) -> None:
         """Add the decision to the findings, at the end of the run."""
+
+
+@runtime_checkable
+class Preparing(Protocol):
+    """A referee whose run only prepares a study of one point, which is then the result."""
+
+    def sequel(self) -> Rule:
+        """Return the rule of that study, as far as the rows so far have settled it."""
 
 
 def _with_usual_checkpoints(checkpoints: Checkpoints) -> Integers:
@@ -147,6 +185,7 @@ class Rule:
     # Whether `stops` judges each checkpoint by itself, and alike at any point, with no referee.
     judges_alike: ClassVar[bool] = True
     proposes_points: ClassVar[bool] = False  # whether its referee may add points to the sweep
+    advice_on_failure: ClassVar[str] = ""  # for the error with which a failed row ends the run
 
     @cached_property
     def _checkpoints(self) -> Checkpoints:
@@ -186,6 +225,9 @@ class Rule:
     def screen(self, rows: Rows, returned: Collection[str]) -> Rows:
         """Return the rows, with failures in place of those that the rule cannot use."""
         return rows
+
+    def amend(self, findings: Findings) -> None:
+        """Add to the findings whatever it knew before the run."""
 
     def met(self, findings: Findings) -> Mask:
         """Return which of the targeted estimates have met their targets."""

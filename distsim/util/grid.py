@@ -13,6 +13,7 @@ from distsim.util.arrays import Integers
 
 T = TypeVar("T")
 Label = str | float | bool | None  # what a position along an axis is called
+Objects = Mapping[str, Mapping[Label, object]]  # what labels stand for, by their parameter
 _Axis = Sequence[Mapping[str, T]]  # the values that each position along it sets, by name
 
 MANY_POINTS = 1000  # the number of points from which it pays to have no object for each
@@ -31,6 +32,14 @@ def labels_of(point: int, axes: Mapping[str, Any]) -> dict[str, Any]:
     """Return a sweep point's label on each axis, from its number and the labels of the axes."""
     indices = indices_of(point, axes)
     return {name: axes[name][index] for name, index in indices.items()}
+
+
+def with_objects(labels: Mapping[str, Label], objects: Objects) -> dict[str, Any]:
+    """Return parameters by name, with each label that stands for an object replaced by it."""
+    values: dict[str, Any] = dict(labels)
+    for name, by_label in objects.items():
+        values[name] = by_label[labels[name]]
+    return values
 
 
 class Lazy(Sequence[T]):

@@ -24,6 +24,7 @@ from distsim.util.grid import MANY_POINTS, MOST_SEPARATE_POINTS
 # after the first row if that has taken so long.
 _MISSPELT_ROWS = 20
 _MISSPELT_SECONDS = 2.5
+_PROPOSED_POINTS = 8
 _ROWS_TO_JUDGE_TIES = 100
 _SELDOM = " (A metric that is seldom observed should be returned as NaN the other times.)"
 
@@ -225,8 +226,13 @@ class Names:
         enough_points = self._points.count
         if enough_points > MOST_SEPARATE_POINTS and resembles_another:
             enough_points = MANY_POINTS
+        tried = self._points.opened
+        if self._points.study.rule.proposes_points:  # which is never done with adding more
+            tried = [point for point in tried if max(point.have)]
+            is_over = self._points.finished == self._points.count
+            enough_points = len(tried) if is_over else _PROPOSED_POINTS
         tried_points = 0
-        for point in self._points.opened:
+        for point in tried:
             needed_rows = min(enough_rows, point.checkpoints.first, point.limit)
             if point.finished or min(point.have) >= needed_rows:
                 tried_points += point.size

@@ -276,7 +276,8 @@ class Planner:
             cuts = (
                 rule.cuts_to_store(number) if self._is_stored else rule.checkpoints(number).counts
             )
-            added.append(AddedPoint(number, point.values, point.scopes, cuts))
+            values, seed, _ = point.proposal
+            added.append(AddedPoint(number, values, point.scopes, cuts, seed))
         return added
 
     def _may_wait(self, executor: Executor) -> bool:

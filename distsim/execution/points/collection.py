@@ -14,7 +14,7 @@ from distsim.execution.points.intake import Intake
 from distsim.execution.points.point import Point
 from distsim.execution.scenario_table import KeyedPoint
 from distsim.execution.study import Study
-from distsim.rules.rule import Proposal, Standing
+from distsim.rules.rule import Preparing, Proposal, Standing
 from distsim.stats.draws.bounds import UnderDraws
 from distsim.util import grid
 
@@ -27,13 +27,20 @@ class Points(Intake):
 
     Its `study` is replaced whenever points are added, and so always lists them all. If it is
     `planned`, a planner gives it its rows, and may have workers take whole points to their ends.
+    A reader of a store gives it the points that are `logged` there.
     """
 
     def __init__(
-        self, study: Study, registrar: Registrar | None = None, *, planned: bool = False
+        self,
+        study: Study,
+        registrar: Registrar | None = None,
+        *,
+        planned: bool = False,
+        logged: Sequence[Proposal] = (),
     ) -> None:
         super().__init__(study)
         self._registrar = registrar
+        self._logged = logged
         self.count = study.scenarios.point_count
         self.go_whole = planned and self.count > 1 and study.suits_whole_points
         self.all: list[Point] = []  # if they go whole, only those that have begun, in any order
@@ -76,7 +83,26 @@ class Points(Intake):
         state = study.estimator.cohort(numbers, list(study.outputs.expected), study.layout)
         return [Cohort(self, Outcome(state))]
 
+    def of_result(self) -> Points:
+        """Return the points that a result is made of.
+
+        They are these, unless their run only prepares another, whose point then has no rows yet.
+        """
+        if not isinstance(self.referee, Preparing):
+            return self
+        scenarios = replace(self.study.scenarios.first_point(), params=self.study.scenarios.params)
+        return Points(replace(self.study, rule=self.referee.sequel(), scenarios=scenarios))
+
     # What a referee may ask.
+
+    @property
+    def seed(self) -> int:
+        """The study's seed."""
+        return self.study.settings.seed
+
+    def logged(self) -> Sequence[Proposal]:
+        """Return the points that earlier runs have added, if a store is being read."""
+        return self._logged
 
     def estimate(
         self, points: Sequence[Standing], names: Sequence[str], confidence: float | None
@@ -102,8 +128,8 @@ class Points(Intake):
             raise TypeError("Only a rule that sets `proposes_points` may add points.")
         if not proposals:
             return []
-        for values in proposals:
-            self.study.scenarios.check_proposal(values)
+        for proposal in proposals:
+            self.study.scenarios.check_proposal(proposal.values)
         keyed = self._registrar(self.study, proposals)
         numbers = range(self.count, self.count + len(keyed))
         self.study = replace(self.study, scenarios=self.study.scenarios.extended(keyed))

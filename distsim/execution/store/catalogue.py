@@ -26,9 +26,9 @@ def _first_keys(study: Study) -> list[str]:
     return list(study.scenarios.keys[: study.layout.policies])
 
 
-def _entry(first_keys: Sequence[str], values: Proposal) -> str:
+def _entry(first_keys: Sequence[str], proposal: Proposal) -> str:
     """Return a text that is equal only for the same point of the same study."""
-    return json.dumps([first_keys, values], sort_keys=True)
+    return json.dumps([first_keys, proposal.values, proposal.seed], sort_keys=True)
 
 
 class Catalogue:
@@ -41,6 +41,8 @@ class Catalogue:
         self._offsets: dict[str, list[int]] = {}
         # The keys of each added point, by its parameters and the keys of its study's first point.
         self._point_keys: dict[str, list[str]] = {}
+        # The added points in the order of the log, each after the keys of its study's first point.
+        self._proposals: dict[str, tuple[list[str], Proposal]] = {}
         if not path.is_file():
             return
         with open(path, "rb") as file:
@@ -49,7 +51,16 @@ class Catalogue:
                 if "key" in header:
                     self._offsets.setdefault(header["key"], []).append(reader.offset)
                 elif "point" in header:
-                    self._point_keys[_entry(header["first"], header["point"])] = header["keys"]
+                    remarks = header.get("remarks", {})
+                    proposal = Proposal(header["point"], header.get("seed"), remarks)
+                    entry = _entry(header["first"], proposal)
+                    self._point_keys[entry] = header["keys"]
+                    self._proposals[entry] = header["first"], proposal
+
+    def logged(self, study: Study) -> list[Proposal]:
+        """Return the points that have been added to this study, in the order of the log."""
+        first_keys = _first_keys(study)
+        return [proposal for keys, proposal in self._proposals.values() if keys == first_keys]
 
     def rows(self, study: Study, points: range) -> Iterator[Rows]:
         """Yield the rows of these sweep points that the log held when it was catalogued."""
@@ -72,16 +83,18 @@ class Catalogue:
         first_keys = _first_keys(study)
         no_keys = [_NO_KEY] * len(first_keys)
         points = []
-        for values in proposals:
-            keys = self._point_keys.get(_entry(first_keys, values), no_keys)
-            points.append(KeyedPoint(dict(values), keys, scopes=()))
+        for proposal in proposals:
+            keys = self._point_keys.get(_entry(first_keys, proposal), no_keys)
+            points.append(KeyedPoint(proposal, keys, scopes=()))
         return points
 
     def new_record(self, study: Study, point: KeyedPoint) -> bytes | None:
         """Return the record of an added point, or None if the log has it already."""
         first_keys = _first_keys(study)
-        entry = _entry(first_keys, point.values)
+        entry = _entry(first_keys, point.proposal)
         if self._point_keys.get(entry) == list(point.keys):
             return None
         self._point_keys[entry] = list(point.keys)
-        return log.encode({"point": point.values, "keys": point.keys, "first": first_keys}, ())
+        values, seed, remarks = point.proposal
+        header = {"point": values, "keys": point.keys, "first": first_keys}
+        return log.encode({**header, "seed": seed, "remarks": remarks}, ())

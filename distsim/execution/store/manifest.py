@@ -26,6 +26,9 @@ from distsim.rules.draws import DrawPrecision, SteadyEnds
 from distsim.rules.precision import Precision
 from distsim.rules.race import Race
 from distsim.rules.rule import Rule
+from distsim.rules.searching.confirmation import Confirmation
+from distsim.rules.searching.goal import Goal
+from distsim.rules.searching.rule import Optimisation
 from distsim.rules.settling import Settling
 from distsim.rules.target import Target
 from distsim.rules.threshold import MovingLimit, Threshold
@@ -66,6 +69,8 @@ PARTS: dict[str, type] = {
     "draw precision": DrawPrecision,
     "steady ends": SteadyEnds,
     "assurance": Assurance,
+    "optimisation": Optimisation,
+    "confirmation": Confirmation,
 }
 # Every format has these, so a default must not stand in for one that a damaged file lacks.
 _ALWAYS_SAVED = "params", "sweep", "swept", "policies", "metrics", "crn", "on_error", "timeout"
@@ -74,6 +79,7 @@ _OPTIONAL = "limits", "costs"  # the fields of parts that a store of an earlier 
 _READERS: dict[str, Callable[[Any], object]] = {
     "schedules": lambda saved: [Schedule(*schedule) for schedule in saved],
     "limits": lambda saved: {name: MovingLimit(*limit) for name, limit in saved.items()},
+    "goal": lambda saved: Goal(**saved),
     "plans": lambda saved: [Plan(*plan) for plan in saved],
     "target": lambda saved: Target(**saved),
 }
@@ -91,8 +97,8 @@ def _written_part(part: object) -> Json:
     saved.pop("sampler", None)  # it is the study's
     if "inner" in saved:
         saved["inner"] = _written_part(saved["inner"])
-    if "target" in saved:
-        saved["target"] = asdict(saved["target"])
+    for name in saved.keys() & {"target", "goal"}:
+        saved[name] = asdict(saved[name])
     return saved
 
 

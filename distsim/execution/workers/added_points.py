@@ -9,6 +9,7 @@ from distsim.adapters.caller import Caller
 from distsim.rows import AddedPoint, Block, Params, Reply, Rows, Scenario
 from distsim.samplers.sampler import Sampler
 from distsim.util.arrays import Integers
+from distsim.util.grid import Objects, with_objects
 
 T = TypeVar("T")
 
@@ -37,13 +38,15 @@ class ScenarioRecipe(NamedTuple):
     resolved: Callable[[Params], Params]  # sets any dotted paths
     sampler: Sampler
     seed: int
+    objects: Objects  # what the labels among a point's values stand for
 
     def scenarios(self, point: AddedPoint) -> Sequence[Scenario]:
         """Return each copy of the point's scenario under each policy."""
+        values = with_objects(point.values, self.objects)
         scenarios = []
         for policy, scope in zip(self.policies, point.scopes, strict=True):
-            params = self.resolved({**self.common, **point.values, **policy})
-            scenarios.append(Scenario(params, scope, point.number))
+            params = self.resolved({**self.common, **values, **policy})
+            scenarios.append(Scenario(params, scope, point.number, seed=point.seed))
         return self.sampler.copied(scenarios, self.seed)
 
 

@@ -20,10 +20,12 @@ from distsim.results.plots import (
     inputs,
     margins,
     rows,
+    search,
     validation,
 )
 from distsim.results.plots.canvas import Canvas
 from distsim.results.plots.ticks import Room
+from distsim.results.search import objective_of, outcome_of
 from distsim.results.units import COST, Units
 from distsim.util import checks
 
@@ -36,6 +38,8 @@ _MAX_FIGURE_COLUMNS = 4
 
 # Each kind of picture, the most telling first. Its function takes a canvas, and then its options.
 _DRAW: dict[str, Callable[..., None]] = {
+    "progress": search.progress,
+    "parameters": search.parameters,
     "requirement": decisions.requirement,
     "indices": decisions.indices,
     "periods": validation.periods,
@@ -55,8 +59,11 @@ _DRAW: dict[str, Callable[..., None]] = {
     "path": diagnostics.path,
 }
 _OF_ALL_METRICS = {"changes"}  # their function takes the metrics too, and draws on one axes
+_OF_A_SEARCH = {"progress", "parameters"}  # each is of one metric, or of a cost
 _DRAW_CURVE = {"estimates": curves.estimates, "differences": curves.differences}
 _CAPTIONS = {
+    "progress": "Each round has its own random numbers, which move all its points together.",
+    "parameters": "One parameter moves while the others stay. The fit has no guarantee.",
     "requirement": "Each point that was run, and the limit with its tolerance.",
     "indices": "The factors by their share of the variance, with intervals.",
     "periods": "Each observed period, against the range and the histogram of the replications.",
@@ -86,7 +93,9 @@ def kinds_for(result: ResultData) -> list[str]:
     has_path = metadata.options.get("built_in", False) and metadata.traits.replicated
     has_figures = len(metadata.curves) < len(metadata.metrics) and bool(result.cells["n"].any())
     has_data = {
-        "requirement": "meets" in metadata.variables,
+        "progress": bool(metadata.search.get("spent")),
+        "parameters": bool(metadata.search.get("profiles")),
+        "requirement": "meets" in metadata.variables and not metadata.search,
         "periods": "observed" in metadata.details,
         "differences": result.differences is not None,
         "levels": "threshold" in metadata.details,
@@ -94,7 +103,7 @@ def kinds_for(result: ResultData) -> list[str]:
         "estimates": True,
         "changes": result.differences is not None and has_figures,
         "ranking": metadata.point_count * metadata.policy_count > 1 and has_figures,
-        "cost": COST in metadata.variables,
+        "cost": COST in metadata.variables and not metadata.search,
         "inputs": is_uncertain and len(metadata.options["uncertain"]) > 1,
         "warmup": has_long_run,
         "deletion": has_long_run,
@@ -135,6 +144,10 @@ def caption(result: ResultData, kind: str, metric: str, ax: Axes) -> str:
 def metrics_for(result: ResultData, kind: str) -> list[str]:
     """Return the metrics that a picture suits, beginning with any that a decision is about."""
     metadata = result.metadata
+    if kind == "progress":
+        return [objective_of(result)]
+    if kind == "parameters":
+        return [outcome_of(result).profiled]
     if kind == "requirement":
         required = requirements(metadata.options["require"])
         return list(dict.fromkeys(requirement.statistic for requirement in required))
@@ -155,7 +168,7 @@ def _checked_kind(result: ResultData, kind: str | None) -> str:
     """Return the kind of picture that was asked for, if there is data for it, or the default."""
     kinds = kinds_for(result)
     if kind is None:
-        if result.metadata.unsampled and kinds[0] != "requirement":
+        if result.metadata.unsampled and kinds[0] not in ("requirement", "progress"):
             # These are the only pictures that suit every metric.
             kind = "estimates" if result.differences is None else "differences"
         else:
@@ -193,6 +206,22 @@ def _checked_metrics(result: ResultData, kind: str, metric: str | list[str] | No
             "Pass metric=[…]."
         )
     return [checks.choice("metric", name, known) for name in metrics]
+
+
+def _panels(
+    result: ResultData, kind: str, metric: str | list[str] | None, options: Mapping[str, object]
+) -> list[tuple[str, Mapping[str, object]]]:
+    """Return the metric and the options of each set of axes."""
+    if kind in _OF_A_SEARCH:
+        (drawn,) = metrics_for(result, kind)
+        checks.choice(f'metric of the plot "{kind}"', metric or drawn, [drawn])
+        if kind == "progress" or "parameter" in options:
+            return [(drawn, options)]
+        return [(drawn, {"parameter": name}) for name in outcome_of(result).profiles]
+    metrics = _checked_metrics(result, kind, metric)
+    if kind in _OF_ALL_METRICS:
+        return [(metrics[0], {"metrics": metrics, **options})]
+    return [(name, options) for name in metrics]
 
 
 def _new_axes(count: int) -> list[Any]:
@@ -250,24 +279,22 @@ def plot(
     """Draw each metric on its own axes, and return them. `Result.plot` explains the arguments."""
     kind = _checked_kind(result, kind)
     _check_options(kind, options)
-    metrics = _checked_metrics(result, kind, metric)
-    if kind in _OF_ALL_METRICS:
-        options = {"metrics": metrics, **options}
-        metrics = metrics[:1]
-    all_axes = np.ravel(_new_axes(len(metrics)) if ax is None else ax)
-    if len(all_axes) < len(metrics):
+    panels = _panels(result, kind, metric, options)
+    all_axes = np.ravel(_new_axes(len(panels)) if ax is None else ax)
+    if len(all_axes) < len(panels):
+        noun = "parameter" if kind == "parameters" else "metric"
         raise InputError(
-            f"there are {len(metrics)} metrics, so pass as many axes, or pick one with metric=."
+            f"there are {len(panels)} {noun}s, so pass as many axes, or pick one with {noun}=."
         )
     canvases = []
-    for axes, name in zip(all_axes, metrics, strict=False):
+    for axes, (name, of_panel) in zip(all_axes, panels, strict=False):
         room = Room(*AXES_SIZE, can_grow=True) if ax is None else _room_of(axes)
         canvas = Canvas(result, axes, name, at or {}, units, room)
-        draw(canvas, kind, options)
+        draw(canvas, kind, of_panel)
         margins.write_around(canvas)
         canvases.append(canvas)
     if ax is None:
         _grow_to_fit(canvases)
-    if len(metrics) == 1:
+    if len(panels) == 1:
         return all_axes[0]
-    return all_axes[: len(metrics)]
+    return all_axes[: len(panels)]

@@ -38,8 +38,8 @@ def _index_of_label(dim: str, label: object, labels: list[object]) -> int:
 
 def _default_point(result: ResultData, metric: str) -> int:
     """Return the sweep point to show unless told otherwise: the best, or the first with data."""
-    if result.metadata.best is not None:
-        return result.metadata.best
+    if result.metadata.best is not None or not result.metadata.sweep:
+        return result.metadata.best or 0
     counts = result.summary["n"].sel(metric=metric).values
     has_data = counts.reshape(result.metadata.point_count, -1).any(axis=1)
     return int(has_data.argmax())
@@ -85,7 +85,7 @@ class Canvas:
             dim = self.metadata.parameter_names.get(name, name)
             checks.choice("dimension", dim, self.coords)
             self.fixed[dim] = _index_of_label(dim, label, self.coords[dim])
-        self._needless = named_dims.only_for_others(result, metric)
+        self._needless = named_dims.only_for_others(result, metric) if self.metadata.sweep else []
         default_indices = indices_of(self._default_point, self.metadata.sweep)
         for dim in self._needless:
             self.fixed.setdefault(dim, default_indices[dim])
@@ -164,6 +164,11 @@ class Canvas:
         """Write the names of the rows 0, 1, 2, … down the side, from the top."""
         ticks.name_rows(self.ax, names, self.room)
         self.ax.set_ylim(len(names) - 0.5, -0.5)
+
+    def name_columns(self, names: Sequence[str]) -> None:
+        """Write the names of the columns 0, 1, 2, … along the bottom."""
+        ticks.name_columns(self.ax, names, self.room)
+        self.ax.set_xlim(-0.5, len(names) - 0.5)
 
     def name_cells(self, x_dim: str, y_dim: str) -> None:
         """Put the labels of two dimensions on the axes of a grid of cells."""

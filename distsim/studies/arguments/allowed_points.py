@@ -43,7 +43,7 @@ def _allowed_numbers(
     allowed: list[int] = []
     for start in range(0, point_count, _CHUNK):
         numbers = np.arange(start, min(start + _CHUNK, point_count))
-        columns = {}
+        columns: dict[str, Array] = {}
         for along_axis, indices in zip(by_axis, np.unravel_index(numbers, shape), strict=True):
             columns |= {name: values[indices] for name, values in along_axis.items()}
         table = replace(usual, columns=columns, count=len(numbers))
@@ -70,7 +70,7 @@ def within(setup: Setup, subject_to: object) -> tuple[Setup, dict[str, object]]:
     signature = setup.adapter.signature
     fixed: Params = {**setup.adapter.bound, **(setup.params or {})}
     headers = Headers(signature, fixed, setup.names_in_expressions)
-    axes = axes_of(setup.sweep, headers, MOST_BEFORE_CONDITIONS)  # type: ignore[arg-type]
+    axes = axes_of(setup.sweep, headers, MOST_BEFORE_CONDITIONS)
     numbers = _allowed_numbers(axes, constraints, ParameterTable(signature, fixed, {}, 0))
     params = crossed({}, [axis.params for axis in axes.values()])
     labels: list[Label] = list(range(len(numbers)))

@@ -21,6 +21,7 @@ from distsim.expressions.values import Ragged, Value, flat
 from distsim.rows import Failure, Params
 from distsim.util import checks
 from distsim.util.arrays import Array, Floats, Mask
+from distsim.util.grid import Objects, with_objects
 from distsim.util.paths import value_at
 
 
@@ -70,7 +71,7 @@ class ParameterTable:
     columns: Mapping[str, Sequence[Any] | Array]
     count: int
     # What each label stands for, in the columns that hold labels of objects.
-    objects: Mapping[str, Mapping[Any, object]] = field(default_factory=dict)
+    objects: Objects = field(default_factory=dict)
 
     def only(self, points: Mask) -> ParameterTable:
         """Return the table of the points that a mask marks."""
@@ -80,11 +81,8 @@ class ParameterTable:
 
     def _varied_at(self, point: int) -> dict[str, Any]:
         """Return the parameters that one point sets."""
-        varied = {}
-        for name, column in self.columns.items():
-            value = column[point]
-            varied[name] = self.objects[name][value] if name in self.objects else value
-        return varied
+        labels = {name: column[point] for name, column in self.columns.items()}
+        return with_objects(labels, self.objects)
 
     def _arguments(self, varied: Params) -> dict[str, Any]:
         """Return all the model's arguments, with these parameters laid over the fixed ones."""

@@ -43,7 +43,7 @@ from distsim.studies.arguments.options import CheckedOptions
 from distsim.studies.arguments.scenarios import Scenarios
 from distsim.studies.arguments.store_keys import StoreKeys, with_row_type
 from distsim.studies.running.versions import versions
-from distsim.util.grid import MOST_SEPARATE_POINTS
+from distsim.util.grid import MOST_SEPARATE_POINTS, Objects
 
 _FRESH_SEED_BITS = 48
 
@@ -75,6 +75,8 @@ class Setup(CheckedOptions):
     endless: bool = False  # whether its rows are parts of runs without end
     most_points: int = MOST_SEPARATE_POINTS
     drawn: Params = field(default_factory=dict)  # describes the parameters that differ by row
+    objects: Objects = field(default_factory=dict)  # which a rule proposes by their labels
+    origin: Setup | None = None  # that of the call, if this is for one of its several studies
     started: float = field(default_factory=time.monotonic)  # from when `max_time` counts
 
     @property
@@ -191,11 +193,13 @@ class Setup(CheckedOptions):
     @cached_property
     def _stored(self) -> StoredStudy | None:
         """The study that the store already has rows of, if there is one."""
-        return stored_study(self.store)
+        return self.origin._stored if self.origin else stored_study(self.store)
 
     @cached_property
     def identity(self) -> Identity:
         """What a store tells this model by. It is made once, before a pilot can alter the model."""
+        if self.origin:
+            return self.origin.identity
         scenarios = self.scenarios
         stored_identity = self._stored.identity if self._stored else None
         return identity_of(self.adapter, scenarios, self.files, stored_identity)

@@ -106,7 +106,7 @@ def _items_of(what: str, given: Any) -> list[object]:
     return items
 
 
-def _distinct_labels(what: str, items: list[object]) -> list[Label]:
+def distinct_labels(what: str, items: list[object]) -> list[Label]:
     """Return a label for each item. Objects that look alike are numbered; plain values may not."""
     labels = axis_labels(items)
     counts = Counter(labels)
@@ -131,7 +131,7 @@ def _grid_axis(name: str, given: Any) -> Axis:
     if is_range(given):
         given = _range_values(what, given)
     items = _items_of(what, given)
-    labels = _distinct_labels(what, items)
+    labels = distinct_labels(what, items)
     values = list(given.values()) if isinstance(given, Mapping) else items
     return Axis(labels, lazily(len(values), functools.partial(_setting_at, name, values)))
 

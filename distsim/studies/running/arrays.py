@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from distsim.execution.points import Point, Points
 from distsim.execution.points.kept_tables import tables_of, used_pieces
 from distsim.execution.study import Study
 from distsim.expressions.tables import Piece
-from distsim.results.metadata import Metadata
+from distsim.results.metadata import Metadata, TableReader, coordinate
 from distsim.rows import Rows
 from distsim.samplers.groups import RunGroup
 from distsim.util.arrays import Array, Arrays, Floats, Mask
@@ -113,3 +113,24 @@ def _kept_table(
         for rows in stored():
             pieces += [piece for table, piece in tables_of(rows) if table == name]
     return join_pieces(metadata, used_pieces(pieces, rows_used), group)
+
+
+def with_tables(
+    read: TableReader, tables: Mapping[str, Mapping[str, Sequence[Any]]]
+) -> TableReader:
+    """Return a reader of these tables too, which are given by column."""
+    return functools.partial(_given_table, read, tables) if tables else read
+
+
+def _given_table(
+    read: TableReader,
+    tables: Mapping[str, Mapping[str, Sequence[Any]]],
+    metadata: Metadata,
+    name: str,
+) -> pd.DataFrame:
+    """Return one of the `tables`, or else the kept table of that name."""
+    import pandas as pd
+
+    if name not in tables:
+        return read(metadata, name)
+    return pd.DataFrame({heading: coordinate(column) for heading, column in tables[name].items()})

@@ -91,6 +91,12 @@ class Driver:
             if source:
                 source.close(interrupted=was_stopped)
 
+    def go_on_with(self, setup: Setup) -> None:
+        """Run the next studies of the call with this setup, which differs in its scenarios."""
+        self.setup = setup
+        self._call.setup = setup
+        self.warnings.heard.update(setup.scenarios.remarks)
+
     def _identify(self, store: Writer, study: Study) -> Identity:
         """Return the call's identity, once the store has accepted it as that of its own rows.
 
@@ -152,7 +158,7 @@ class Driver:
             if failure.misuse:
                 raise InputError(study.sampler.misuse(failed.row, failure.reason)) from None
             setup = with_added_points(self.setup, points)
-            error: DistsimError = model_error(failed, setup, points.study)
+            error: DistsimError = model_error(failed, setup, points)
         except InputError:
             raise
         except DistsimError as other:
@@ -202,9 +208,9 @@ class Driver:
                 "the study has run out of memory. Run the sweep in parts with one seed, name fewer "
                 "metrics, or keep less, as with keep_samples=False."
             ) from error
-        if result.best is not None:  # the values themselves, where they are objects
+        if result.metadata.best is not None:  # the values themselves, where they are objects
             scenarios = with_added_points(self.setup, points).whole_sweep
-            result.best = scenarios.params_at_point(result.metadata.best or 0)
+            result.best = scenarios.params_at_point(result.metadata.best)
         if self._call.ended == TERMINATED:
             print(result, flush=True)
             raise SystemExit(128 + signal.SIGTERM)

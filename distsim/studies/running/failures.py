@@ -6,7 +6,7 @@ import ast
 import contextlib
 
 from distsim.errors import ModelError
-from distsim.execution.points import Failed
+from distsim.execution.points import Failed, Points
 from distsim.execution.study import PILOT, Study
 from distsim.rows import Params, Scenario
 from distsim.samplers.sampler import Place
@@ -58,12 +58,16 @@ def _replay_call(model: str, replication: int, params: Params, options: Params) 
     return f"distsim.replay({', '.join(arguments)})"
 
 
-def model_error(failed: Failed, setup: Setup, study: Study) -> ModelError:
+def model_error(failed: Failed, setup: Setup, points: Points) -> ModelError:
     """Return the error for a failed row: where it failed, its traceback and how to replay it."""
+    study = points.study
     sampler = study.sampler
     index, copy = divmod(failed.scenario, sampler.copies)
     scenario = sampler.copies_of(setup.scenarios.all[index], study.settings.seed)[copy]
     drawn = scenario.drawn.values(failed.row) if scenario.drawn else {}
+    added = points.added.get(scenario.point)
+    if added:
+        scenario = scenario._replace(seed=added.proposal.seed)
     params = {**setup.scenarios.given[index], **drawn}
     seed = study.settings.seed if scenario.seed is None else scenario.seed
     policies = list(study.scenarios.policies)
@@ -79,6 +83,8 @@ def model_error(failed: Failed, setup: Setup, study: Study) -> ModelError:
         f"{study.model}({listing(params)}) failed in {where}: {failed.failure.reason}\n\n"
         f"{failed.failure.traceback()}"
     ).rstrip()
+    if study.rule.advice_on_failure:
+        message += f"\n\n{study.rule.advice_on_failure}"
     if isinstance(place, Place):
         call = _replay_call(setup.adapter.source(), replication, params, {"seed": seed, **options})
         message += f"\n\n{REPLAY}\n    {call}"
@@ -87,5 +93,7 @@ def model_error(failed: Failed, setup: Setup, study: Study) -> ModelError:
     error.replication = replication
     error.seed = seed
     point = study.unfolding.origins.index(scenario.point) if study.unfolding else scenario.point
+    if added:  # like a draw, its values are in no experiment file
+        drawn = added.proposal.values
     error._place = {"point": point, "policy": policy, "drawn": drawn, "copy": copy, **options}
     return error

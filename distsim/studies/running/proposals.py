@@ -11,17 +11,24 @@ from distsim.execution.study import PILOT, Study
 from distsim.execution.workers.added_points import ScenarioRecipe
 from distsim.rules.rule import Proposal
 from distsim.studies.arguments.headers import SCENARIO
+from distsim.studies.arguments.scenario_texts import key_of
 from distsim.studies.arguments.setup import Setup
+from distsim.util.grid import with_objects
 
 
 def keyed_points(setup: Setup, study: Study, proposals: Sequence[Proposal]) -> list[KeyedPoint]:
     """Check proposed points against the model, and return them with their keys and streams."""
-    scenarios = replace(setup, sweep=[dict(values) for values in proposals]).scenarios
-    keys = setup.keys_of_added(study, scenarios)
+    sweep = [with_objects(proposal.values, setup.objects) for proposal in proposals]
+    scenarios = replace(setup, sweep=sweep, origin=setup).scenarios
+    keys_by_point = scenarios.by_point(setup.keys_of_added(study, scenarios))
     suffix = PILOT if study.name == PILOT else ""
-    scopes = [scenario.scope + suffix for scenario in scenarios.all]
-    by_point = zip(proposals, scenarios.by_point(keys), scenarios.by_point(scopes), strict=True)
-    return [KeyedPoint(dict(values), keys, scopes) for values, keys, scopes in by_point]
+    scopes_by_point = scenarios.by_point([scenario.scope + suffix for scenario in scenarios.all])
+    points = []
+    for proposal, keys, scopes in zip(proposals, keys_by_point, scopes_by_point, strict=True):
+        if setup.store and proposal.seed is not None:
+            keys = [key_of(f"{key} {proposal.seed}") for key in keys]
+        points.append(KeyedPoint(proposal, keys, scopes))
+    return points
 
 
 def recipe_for(setup: Setup, study: Study) -> ScenarioRecipe:
@@ -33,6 +40,7 @@ def recipe_for(setup: Setup, study: Study) -> ScenarioRecipe:
         resolved=scenarios.signature.resolved if scenarios.has_paths else dict,
         sampler=study.sampler,
         seed=study.settings.seed,
+        objects=setup.objects,
     )
 
 
@@ -41,5 +49,5 @@ def with_added_points(setup: Setup, points: Points) -> Setup:
     if not points.added:
         return setup
     listed = setup.scenarios.axes[SCENARIO].params
-    added = [point.values for point in points.added.values()]
+    added = [with_objects(point.proposal.values, setup.objects) for point in points.added.values()]
     return replace(setup, sweep=[*listed, *added])

@@ -35,7 +35,10 @@ def restore(path: str) -> Restored:
         raise InputError(f"{path} is not a distsim store: no run has used it.")
     study, _identity = stored
     catalogue = Catalogue(store.log_path) if study.rule.proposes_points else None
-    points = Points(study, catalogue.recorded if catalogue else None, planned=True)
+    if catalogue:
+        points = Points(study, catalogue.recorded, planned=True, logged=catalogue.logged(study))
+    else:
+        points = Points(study, planned=True)
     points.stored = store.rereader(points.study)  # so that no table is held meanwhile
     if study.name == PILOT:
         store.remarks.warnings.add("The study had not got past its pilot.")

@@ -17,7 +17,12 @@ from distsim.results.result import Result
 from distsim.results.wording import interval_name
 from distsim.rows import Remarks
 from distsim.rules.rule import Rule
-from distsim.studies.running.arrays import gathered_samples, summary_tables, table_reader
+from distsim.studies.running.arrays import (
+    gathered_samples,
+    summary_tables,
+    table_reader,
+    with_tables,
+)
 from distsim.studies.running.unfolding import as_shown, by_origin, unfolded_states
 from distsim.studies.warnings.warner import Warner
 from distsim.util.arrays import Array, Floats, Mask
@@ -89,6 +94,7 @@ def _findings(points: Points, in_order: Sequence[Point], shown: Study) -> Findin
     study.estimator.amend(findings, states)
     if study.unfolding:
         findings = study.unfolding.findings(findings)
+    study.rule.amend(findings)
     if points.referee:
         points.referee.amend(findings)
         findings.finished &= ~findings.spared
@@ -161,6 +167,7 @@ def summarize(
     checks: Sequence[str] = (),
 ) -> tuple[Result, str]:
     """Return the result, and sentences on what an unfinished run still needs."""
+    points = points.of_result()
     study = points.study
     in_order = points.in_order()
     shown = as_shown(study)
@@ -201,7 +208,7 @@ def summarize(
         unsampled=findings.unsampled,
         expressions=_expressions(points, shown),
         curves={label: _dimension(shown, label) for label in findings.curves},
-        tables=list(points.tables),
+        tables=list({**points.tables, **findings.tables}),
         work=findings.work,
         unit=study.sampler.unit,
         ended=ended,
@@ -209,9 +216,10 @@ def summarize(
         warnings=warnings,
         notes=notes,
         checks=list(checks),
+        search=dict(findings.search),
     )
     details = {name: array for name, (_, array) in findings.details.items()}
-    tables = by_origin(table_reader(points), study)
+    tables = with_tables(by_origin(table_reader(points), study), findings.tables)
     result = Result(metadata, summary, differences, samples, details, findings.curves, tables)
     remaining = warner.remaining() if warner.is_cut_short(ended) else ""
     return result, remaining

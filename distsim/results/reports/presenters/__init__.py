@@ -7,6 +7,7 @@ from distsim.results.data import ResultData
 from distsim.results.reports.presenters.comparison import Comparison
 from distsim.results.reports.presenters.estimates import Estimates
 from distsim.results.reports.presenters.presenter import Presenter
+from distsim.results.reports.presenters.search import Search
 from distsim.results.reports.presenters.selection import Best, Cheapest, Decision
 from distsim.results.reports.presenters.sensitivity import Sensitivity
 from distsim.results.reports.presenters.validation import Validation
@@ -15,6 +16,7 @@ from distsim.results.units import Units
 PRESENTERS: dict[str, type[Presenter]] = {
     "select_best": Best,
     "select_cheapest": Cheapest,
+    "optimize": Search,
     "sensitivity": Sensitivity,
     "validate": Validation,
 }

@@ -1,0 +1,144 @@
+"""One local search, which follows a window from where it begins to the best point nearby."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from distsim.search.batches import Measured, merits
+from distsim.search.optimum import optimum, rounded_well
+from distsim.search.repair import repaired
+from distsim.search.space import Space
+from distsim.search.steering import Evidence, Lesson, Steering
+from distsim.search.surface import Surface
+from distsim.search.window import Window
+from distsim.util.arrays import Floats, Integers, Mask
+
+_RADIUS = 2.0  # within which a surface is believed, as a multiple of a typical point's offset
+_FEWEST_VALID = 3  # points of a round, if it is to teach anything
+_MOST_REDRAWS = 8
+
+
+def population(space: Space) -> int:
+    """Return how many points a climb draws in a round, which is an even number."""
+    return 2 * round(0.75 * (space.dimension + 3.5))
+
+
+def _evidence(drawn: Measured, predicted: Floats, weights: Floats) -> Evidence:
+    """Return what the differences among some valid points are made of.
+
+    The outputs count by the squares of their `weights`.
+    """
+    total = drawn.values.var(axis=0) @ weights**2
+    unforeseen = (drawn.values - predicted).var(axis=0) @ weights**2
+    noise = np.nan_to_num(drawn.noise).var(axis=0) @ weights**2
+    shares = np.array([total - noise, noise, unforeseen - noise]) / max(total + noise, 1e-300)
+    return Evidence(*shares)
+
+
+class Climb:
+    """Asks for a round of points, and learns from their estimates.
+
+    A round's first point is the `best` that it knows, and the others are drawn from its window.
+    `opening` has the valid points of the round in which its beginning was found.
+    """
+
+    def __init__(self, window: Window, best: Floats, opening: Measured) -> None:
+        self.window = window
+        self.best = best
+        self.rounds = 0
+        self.scales = opening.scales()  # of the outputs, in the latest round
+        self.surface: Surface | None = None
+        self.best_seen = best  # the point with the best estimates in the latest round
+        self._space = window.space
+        self._radius = _RADIUS * math.sqrt(window.dimension + 2)
+        self.measured = [opening.without_cliffs()]
+        self._steering = Steering(window.dimension)
+        self._evidence: Evidence | None = None
+        self._unrounded = np.empty((0, len(best)))  # the points that were drawn last
+
+    def ask(self, rng: np.random.Generator) -> tuple[Floats, Mask]:
+        """Return the points of the next round, and which of them are allowed."""
+        count = population(self._space)
+        drawn = repaired(self._space, self.window.sample(count, rng), self.window.widths)
+        for _ in range(_MOST_REDRAWS):  # for the conditions that cannot guide a repair
+            if drawn.allowed.all():
+                break
+            again = repaired(self._space, self.window.sample(count, rng), self.window.widths)
+            replaces = ~drawn.allowed & again.allowed
+            for kept, new in zip(drawn, again, strict=True):
+                kept[replaces] = new[replaces]
+        self._unrounded = drawn.unrounded
+        return np.vstack([self.best, drawn.points]), np.concatenate([[True], drawn.allowed])
+
+    def tell(self, measured: Measured, rng: np.random.Generator) -> None:
+        """Learn from the estimates at the points that were asked for last."""
+        self.rounds += 1
+        if np.count_nonzero(measured.valid[1:]) < _FEWEST_VALID:
+            self._retreat(measured)
+            return
+        measured = measured.without_cliffs()
+        valid = measured.part(measured.valid)
+        self.measured.append(valid)
+        self.scales = valid.scales()
+        self.best_seen = valid.points[merits(valid.values, self.scales).argmin()]
+
+        earlier_surface = self.surface
+        self.surface = Surface(self.window, self.measured)
+        no_margins = np.zeros(len(self.scales) - 1)
+        target, prices = optimum(self.surface, self.scales, self._radius, no_margins)
+        weights = np.concatenate([[1], prices]) / self.scales
+        drawn = measured.part(slice(1, None))
+        self._weigh(drawn.part(drawn.valid), earlier_surface, weights)
+        ranked = self._unrounded[self._ranking(drawn, weights, rng)]
+        has_failed = not measured.valid[0]
+        if has_failed:  # the surface knows nothing of where the model fails
+            target = self.best_seen.copy()
+
+        curvature = None
+        if self.surface.has_interactions and not len(prices):
+            curvature = self.surface.derivatives()[1][0]
+        assert self._evidence
+        lesson = Lesson(ranked, target, self._radius, curvature, bool(len(prices)), self._evidence)
+        self.window = self._steering.next_window(self.window, lesson)
+        choices = list(self._space.choices)
+        target[choices] = self.window.centre[choices]
+        points, _, allowed = repaired(self._space, target[None], self.window.widths)
+        self.best = points[0] if allowed[0] and not has_failed else self.best_seen
+
+    def _retreat(self, measured: Measured) -> None:
+        """Halve the window, around a point that has worked, since nearly all have not."""
+        if measured.valid.any():
+            self.best_seen = measured.points[merits(measured.values, self.scales).argmin()]
+        self.best = self.best_seen
+        self.window = Window(self._space, self.best, self.window.covariance / 4, self.window.shares)
+
+    def _weigh(self, drawn: Measured, earlier_surface: Surface | None, weights: Floats) -> None:
+        """Add to the evidence what this round's valid points say of signal and noise."""
+        predicted = np.zeros_like(drawn.values)
+        if earlier_surface:
+            predicted = earlier_surface.at(drawn.points)
+        is_exact_cost = weights[1:].any() and not np.nan_to_num(drawn.noise[:, 0]).any()
+        if is_exact_cost:  # it would hide that the requirements cannot be seen for their noise
+            weights = np.concatenate([[0], weights[1:]])
+        self._evidence = _evidence(drawn, predicted, weights).after(self._evidence)
+
+    def _ranking(self, drawn: Measured, weights: Floats, rng: np.random.Generator) -> Integers:
+        """Return the points' order by their Lagrangian, with ties by chance and failures last."""
+        lagrangians = np.where(drawn.valid, drawn.values @ weights, np.inf)
+        return np.lexsort([rng.random(len(lagrangians)), lagrangians])
+
+    def recommended(self, margins: Floats) -> Floats:
+        """Return the allowed point that seems best, with these margins below the limits."""
+        if self.surface is None:
+            return self.best
+        radius = self._radius * (2 if margins.any() else 1)
+        target, _ = optimum(self.surface, self.scales, radius, margins)
+        point = rounded_well(self.surface, self.scales, radius, margins, target)
+        return self.best if point is None else point
+
+    def centre(self) -> Floats:
+        """Return the allowed point that is nearest to the middle of its window."""
+        points, _, allowed = repaired(self._space, self.window.centre[None], self.window.widths)
+        return points[0] if allowed[0] else self.best

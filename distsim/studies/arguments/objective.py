@@ -1,0 +1,81 @@
+"""What `optimize` seeks, and how much it may spend: `metric`, `require`, `budget` and the like."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Sequence
+
+from distsim.adapters.parameters.signature import Signature
+from distsim.errors import InputError
+from distsim.expressions import syntax
+from distsim.rules.searching.goal import Goal
+from distsim.rules.searching.problem import Shares
+from distsim.studies.arguments.costs import recorded_cost
+from distsim.studies.arguments.metrics import deciding_metric
+from distsim.studies.arguments.of_parameters import is_arithmetic
+from distsim.studies.arguments.requirements import Required, checked_requirements
+from distsim.studies.arguments.setup import Setup
+from distsim.util import checks
+
+
+def _is_cost(
+    metric: object, signature: Signature, fixed: Sequence[str], varied: Sequence[str]
+) -> bool:
+    """Return whether `metric` is a function, or arithmetic on parameters of which some vary."""
+    if not isinstance(metric, str):
+        return callable(metric)
+    with contextlib.suppress(InputError):  # then it is an output with an odd name
+        root = syntax.parse(metric)
+        arguments = {signature.root(name) or name for name in root.names}
+        moves = not arguments.isdisjoint(signature.root(name) or name for name in varied)
+        are_parameters = arguments <= {*signature.parameters, *fixed, *varied}
+        return moves and are_parameters and all(map(is_arithmetic, root.walk()))
+    return False
+
+
+def checked_goal(
+    setup: Setup,
+    varied: Sequence[str],
+    metric: object,
+    minimize: object,
+    require: object,
+    tolerance: object,
+) -> Goal:
+    """Return the goal that the options of these names set, for a search over `varied`."""
+    required = Required([], [])
+    if require is not None:
+        if tolerance is None:
+            raise InputError(
+                "require needs a tolerance: how near to its limit a statistic may be for either "
+                "verdict to do."
+            )
+        required = checked_requirements(require, tolerance)
+    elif tolerance is not None:
+        raise InputError("tolerance goes with require. For the objective there is indifference.")
+    is_cost = _is_cost(metric, setup.adapter.signature, list(setup.params or ()), varied)
+    if is_cost and require is None:
+        raise InputError(
+            f"the metric {checks.brief(recorded_cost(metric))} is made of parameters alone, and "  # type: ignore[arg-type]
+            "there is no require, so nothing needs to be simulated. If the model returns an "
+            "output of that name, write mean(…) around it."
+        )
+    objective = recorded_cost(metric) if is_cost else deciding_metric(metric, setup.metrics)  # type: ignore[arg-type]
+    return Goal(str(objective), is_cost, checks.flag("minimize", minimize), *required)
+
+
+def check_budget(rows: int, least_for_search: int, goal: Goal, copies: int) -> None:
+    """Refuse a budget of so many rows, if it leaves too few for a search to begin."""
+
+    def suffices(rows: int) -> bool:
+        shares = Shares.of(rows, has_requirements=bool(goal.require), is_cost=goal.is_cost)
+        return shares.search >= least_for_search
+
+    if suffices(rows):
+        return
+    least = least_for_search
+    while not suffices(least):
+        least += 1
+    raise InputError(
+        f"a budget of {rows * copies:,} replications is too small to search among these "
+        f"parameters. It takes {least * copies:,} at least, and ten times that to do well."
+    )
