@@ -70,9 +70,20 @@ def _add_status_arguments(parser: ArgumentParser) -> None:
 
 
 def _add_report_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("path", metavar="PATH", help="a result file or a store")
-    parser.add_argument("page", metavar="PAGE", nargs="?", help="the page (PATH, with .html)")
-    parser.add_argument("--out", "-o", metavar="PAGE", help="the same")
+    add = parser.add_argument
+    add("paths", metavar="PATH", nargs="+", help="result files or stores; a last .html is the page")
+    add("--out", "-o", metavar="PAGE", help="the page (the first PATH, with .html)")
+    add("--title", metavar="TITLE", help="the page's title")
+    add("--text", metavar="TEXT", help="what stands below the title")
+    add("--heading", action="append", default=[], metavar="TEXT", help="once for each PATH")
+    add(
+        "--units",
+        "--unit",
+        action="append",
+        default=[],
+        metavar="NAME=UNIT",
+        help="such as stay=min, or late=%% for a share; give it once for each name",
+    )
 
 
 def _add_analyze_arguments(parser: ArgumentParser) -> None:
@@ -134,7 +145,7 @@ _COMMANDS = [
     ("run", "run the study that an experiment file describes", _add_run_arguments),
     ("show", "print a saved result, or a store as it stands", _add_show_arguments),
     ("status", "say how far the study in a store is, without disturbing it", _add_status_arguments),
-    ("report", "write one HTML page about a saved result or a store", _add_report_arguments),
+    ("report", "write one HTML page about saved results or stores", _add_report_arguments),
     (
         "analyze",
         "give intervals for the output of any simulator, as CSV, TSV or Parquet",

@@ -1,8 +1,7 @@
-"""What each command does. `analyze`, `fit`, `replay` and `status` have files of their own."""
+"""What `run` and `show` do, and the table of all commands. The others have files of their own."""
 
 from __future__ import annotations
 
-import os
 from argparse import Namespace
 from collections.abc import Callable
 
@@ -11,12 +10,12 @@ from distsim.cli.experiment import STUDIES, Experiment
 from distsim.cli.fit import fit
 from distsim.cli.output import Output, errors_about
 from distsim.cli.replay import replay, replay_command
+from distsim.cli.report import report
 from distsim.cli.status import status
 from distsim.errors import DistsimError, ModelError
 from distsim.results.result import Result
 from distsim.studies.load import load
 from distsim.studies.running.failures import REPLAY
-from distsim.util import checks
 
 
 def _run_options(arguments: Namespace, experiment: Experiment) -> dict[str, object]:
@@ -39,6 +38,7 @@ def run(arguments: Namespace) -> Result:
             experiment = Experiment.read(arguments.file, arguments.set)
             options = _run_options(arguments, experiment)
             output.check_table_names(options.get("keep"), options.get("metrics"))
+            output.plan_report(experiment.report)
             result = STUDIES[experiment.study](experiment.model, **options)
     except DistsimError as error:
         if error.result is not None and error.result.summary["n"].any():
@@ -60,14 +60,6 @@ def show(arguments: Namespace) -> Result:
     result = load(arguments.path)
     output.deliver(result)
     return result
-
-
-def report(arguments: Namespace) -> None:
-    """Write the report of a saved result or a store, and print the page's name."""
-    path = os.path.normpath(arguments.path)
-    page = arguments.out or arguments.page or f"{path.removesuffix('.nc')}.html"
-    load(path).report(page)
-    print(checks.plain(page))
 
 
 # A command returns its result if the exit status depends on whether that has converged.

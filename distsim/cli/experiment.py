@@ -12,6 +12,7 @@ from distsim.adapters.command import command
 from distsim.adapters.parameters.signature import Signature
 from distsim.cli.fitted_inputs import fit_inputs, resolve_data_paths
 from distsim.cli.model_files import model_named
+from distsim.cli.report_table import ReportTable
 from distsim.cli.settings import PARAMETER_TABLES, apply_setting, flattened
 from distsim.cli.toml_files import EXACT_IN_FLOAT, Table, read_toml
 from distsim.compiler.cache.builds import unwrapped
@@ -52,11 +53,11 @@ def _specific_options(study: Callable[..., Result]) -> dict[str, inspect.Paramet
 
 
 _SPECIFIC_OPTIONS = {name: _specific_options(study) for name, study in STUDIES.items()}
-_FILE_KEYS = ["study", "model", "command", "jit"]  # these are no options in Python
+_FILE_KEYS = ["study", "model", "command", "jit", "report"]  # these are no options in Python
 _SHARED_KEYS = [*_FILE_KEYS, *OPTION_NAMES]
 _ALL_KEYS = _SHARED_KEYS + [key for options in _SPECIFIC_OPTIONS.values() for key in options]
 # Under --set, a model's parameter of one of these names comes before the option.
-_YIELDING_OPTIONS = ("interval", "keep", "cluster", "files", "verify", "jit", "uncertain")
+_YIELDING_OPTIONS = ("interval", "keep", "cluster", "files", "verify", "jit", "uncertain", "report")
 
 
 def _resolve_paths(document: Table, folder: str) -> None:
@@ -72,6 +73,9 @@ def _resolve_paths(document: Table, folder: str) -> None:
         is_address = key == "client" and ":" in value
         if not is_address:
             document[key] = resolved(value)
+    report = document.get("report")
+    if isinstance(report, dict) and isinstance(report.get("path"), str):
+        report["path"] = resolved(report["path"])
     files = document.get("files")
     if isinstance(files, str):
         document["files"] = [resolved(files)]
@@ -200,6 +204,7 @@ class Experiment:
     study: str
     model: Model
     options: Table
+    report: ReportTable
 
     @classmethod
     def read(cls, path: str, settings: Iterable[str] = ()) -> Experiment:
@@ -232,4 +237,6 @@ class Experiment:
         _mark_if_asked(document, model)
         fit_inputs(document)
         options = {key: value for key, value in document.items() if key not in _FILE_KEYS}
-        return cls(study, model, options)
+        report = ReportTable.checked(document.get("report", {}))
+        report.check_names_ahead(options, signature)
+        return cls(study, model, options, report)

@@ -9,8 +9,10 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from distsim.cli.report_table import ReportTable
 from distsim.errors import DistsimWarning, InputError
 from distsim.results.exports import as_json, check_table_file
+from distsim.results.reports.request import is_page
 from distsim.results.result import Result
 from distsim.util.checks import choice, plain
 from distsim.util.files import check_writable
@@ -72,6 +74,7 @@ class Output:
         self._print_json = print_json
         self._table_files = [_parse_table_flag(flag) for flag in table_flags]
         self._warned: set[str] = set()
+        self._report = ReportTable()
         if result_path is not None:
             check_destination(result_path, input_path)
         for table_file in self._table_files:
@@ -79,6 +82,25 @@ class Output:
         if result_path is not None and not result_path.lower().endswith(_RESULT_SUFFIXES):
             suffixes = ", ".join(_RESULT_SUFFIXES)
             raise InputError(f"--out must end in one of {suffixes}, and it is {result_path}.")
+
+    def plan_report(self, report: ReportTable) -> None:
+        """Take what an experiment file says of its report, and check that it can be written."""
+        self._report = report
+        if report.path:
+            check_writable(report.path)
+
+    def _save(self, result: Result) -> None:
+        """Write the files that were asked for. A page in `--out` takes the place of the file's."""
+        page = self._report.path
+        if self._result_path and is_page(self._result_path):
+            page = self._result_path
+        elif self._result_path:
+            result.save(self._result_path)
+        for name, path in self._table_files:
+            result.save(path, table=name)
+        if page:
+            with self.working():
+                self._report.write(result, page)
 
     def check_table_names(self, keep: object, metrics: object) -> None:
         """Refuse, before the work, a `--table` that neither `keep` nor `metrics` names."""
@@ -117,10 +139,7 @@ class Output:
     def deliver(self, result: Result) -> None:
         """Save the files that were asked for, and print the result."""
         try:
-            if self._result_path:
-                result.save(self._result_path)
-            for name, path in self._table_files:
-                result.save(path, table=name)
+            self._save(result)
         finally:  # a full disk must not cost the answer too
             self._print(result)
 

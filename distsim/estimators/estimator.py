@@ -129,7 +129,9 @@ class Estimator(Generic[StateT]):
         # Where a formula has no value, a warning of its own gives the cause.
         has_other_cause = findings.doubtful & np.isnan(findings.targeted.value)
         unknown = examined & np.isnan(variance) & ~(has_other_cause & (findings.targeted.n > 1))
-        if unknown.any():
+        # A sweep with one replication at each point is run for its values, and expects no interval.
+        is_run_once = len(findings.rows) > 1 and findings.rows.max() == 1 and not findings.decides
+        if unknown.any() and not is_run_once:
             subject = findings.subject(unknown)
             yield f"There is no interval for {subject}: it has too few observations."
         constant = examined & (variance == 0) & ~findings.certain

@@ -153,6 +153,12 @@ class Metadata:
     def point_count(self) -> int:
         return math.prod(self.sweep_shape)
 
+    @property
+    def is_run_once(self) -> bool:
+        """Whether it is a sweep that asked for one replication at each point."""
+        is_plain = self.study in ("run", "compare")
+        return is_plain and self.point_count > 1 and self.options.get("replications") == 1
+
     @cached_property
     def scenario_coords(self) -> dict[str, tuple[str, Array]]:
         """The parameters of a list of scenarios, each as the list's dimension and its values.

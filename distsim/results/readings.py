@@ -81,6 +81,9 @@ class Readings:
         self._places: Integers | None = None
         if metric in result.curve_arrays:
             self._read_curve(compared=compared)
+        if metadata.is_run_once:  # a lone 0 or 1 has a proportion's interval, which says nothing
+            no_bounds = np.full(self.estimates.shape, np.nan)
+            self.cells |= {"lower": no_bounds, "upper": no_bounds}
 
     def _read_curve(self, *, compared: bool) -> None:
         """Put the curve's figures at its extreme position in place of the summary's."""

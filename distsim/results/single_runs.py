@@ -15,13 +15,7 @@ from distsim.util.arrays import Floats
 
 SCREEN_ROWS = 14  # which leave room on a screen for the lines around them
 _SCREEN_WIDTH = 100
-
-
-def are_all(result: ResultData) -> bool:
-    """Return whether the result is of a sweep that asked for one replication at each point."""
-    metadata = result.metadata
-    is_plain = metadata.study in ("run", "compare") and not metadata.curves
-    return is_plain and metadata.point_count > 1 and metadata.options.get("replications") == 1
+_DIGITS = 5
 
 
 def _ends(count: int, most: int) -> list[int]:
@@ -31,9 +25,14 @@ def _ends(count: int, most: int) -> list[int]:
     return [*range(most // 2), *range(count - most // 2, count)]
 
 
+def _name(result: ResultData, metric: str) -> str:
+    """Return what a metric's value is called. That of a curve is the highest that it reaches."""
+    return f"peak of {metric}" if metric in result.metadata.curves else metric
+
+
 def _texts(values: Floats, units: Units, metric: str) -> list[str]:
     unit = units.of_estimates(metric)
-    return [unit.rough(value) for value in values.tolist()]
+    return [unit.rough(value, _DIGITS) for value in values.tolist()]
 
 
 def _by_scenario(result: ResultData, units: Units, most: int) -> TextTable:
@@ -49,7 +48,7 @@ def _by_scenario(result: ResultData, units: Units, most: int) -> TextTable:
     label_columns = len(columns)
     estimates = result.cells["estimate"][points, policies]
     for metric, values in zip(metadata.metrics, estimates.T, strict=True):
-        columns.append([metric, *_texts(values, units, metric)])
+        columns.append([_name(result, metric), *_texts(values, units, metric)])
     return TextTable("", list(zip(*columns, strict=True)), label_columns, count - len(shown))
 
 
@@ -63,7 +62,7 @@ def _by_metric(result: ResultData, units: Units, most: int) -> TextTable:
         values = values[~np.isnan(values)]
         figures = np.quantile(values, [0, 0.5, 1]) if values.size else np.full(3, np.nan)
         least, median, greatest = _texts(figures, units, metrics[column])
-        rows.append((metrics[column], least, median, greatest))
+        rows.append((_name(result, metrics[column]), least, median, greatest))
     count = result.metadata.point_count * result.metadata.policy_count
     caption = f"Over the {count:,} scenarios, whose own values are in to_dataframe():"
     return TextTable(caption, rows, 1, len(metrics) - len(shown))

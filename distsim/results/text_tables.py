@@ -354,7 +354,7 @@ def text_tables(
 
     With `units` they are a report's.
     """
-    if single_runs.are_all(result):
+    if result.metadata.is_run_once:
         yield from single_runs.tables(result, units, max_rows)
         return
     metadata = result.metadata

@@ -18,6 +18,7 @@ from distsim.util import checks
 
 COST = "cost"
 TIME = "time"
+_LARGEST_WITHOUT_EXPONENT = 1e15
 # The symbols of the nodes of an expression whose value has the unit of their first argument.
 _KEEP_THEIR_UNIT = {
     "mean", "std", "quantile", "cvar", "min", "max", "curve", "histogram",
@@ -71,16 +72,17 @@ class Unit:
         """Return a value with the symbol, and no more digits than its interval supports."""
         return self.attached(self.number(value, half_width))
 
-    def rough(self, value: float) -> str:
-        """Return a value that has no interval, with the symbol and about four digits."""
+    def rough(self, value: float, significant: int = 4) -> str:
+        """Return a value that has no interval, with the symbol and about so many digits."""
         scaled = value * self.scale
         if math.isnan(scaled):
             return ""
-        return self.attached(f"{scaled:,.0f}" if 1000 <= abs(scaled) < 1e15 else f"{scaled:.4g}")
+        is_whole = 10 ** (significant - 1) <= abs(scaled) < _LARGEST_WITHOUT_EXPONENT
+        return self.attached(f"{scaled:,.0f}" if is_whole else f"{scaled:,.{significant}g}")
 
     def exact(self, value: float) -> str:
         """Return a number that the user gave, such as a limit, with the symbol."""
-        return self.attached(f"{value * self.scale:g}")
+        return self.attached(f"{value * self.scale:{',.10g' if self.symbol else 'g'}}")
 
     def span(self, lower: float, upper: float, half_width: float) -> str:
         """Return an interval as "4.1 to 4.6 min", or an empty string if there is none."""

@@ -166,6 +166,8 @@ def _interval_sentences(metadata: Metadata) -> Iterator[str]:
 
 def footer(metadata: Metadata) -> str:
     """Return the paragraph below the tables, which says how to read them."""
+    if metadata.is_run_once:
+        return "Each point had one replication, so these are single values, with no intervals."
     options = metadata.options
     sentences = []
     precision = target(options)

@@ -13,7 +13,7 @@ from distsim.estimators.unfolding import is_variant
 from distsim.rows import Rows
 from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.precision import PATIENCE, Precision
-from distsim.rules.rounds import SHOWN, Bounds, Goals, Rounds, looks
+from distsim.rules.rounds import SHOWN, Bounds, Goals, Rounds, has_enough_rows, looks
 from distsim.rules.rule import Referee, Rule, Standing, Status, Sweep
 from distsim.rules.target import FLOOR
 from distsim.stats.elimination import Elimination
@@ -217,12 +217,30 @@ class _Referee(Rounds):
                 self._champion_bound = pessimistic
             self._drop_hopeless()
 
+    def _scores_so_far(self, findings: Findings, metric: int) -> Floats:
+        """Return by what to rank the points of a race that was cut short. Less is better.
+
+        A point with few rows leads by luck more often than by merit. So it gets NaN if they are
+        very few, and points whose counts differ are ranked by their pessimistic bounds.
+        """
+        estimate = findings.by_policy
+        scores = self._sign * estimate.value[metric, 0]
+        is_eligible = has_enough_rows(findings.rows)
+        contending_counts = findings.rows[is_eligible & np.isnan(self.dropped)]
+        if len(set(contending_counts.tolist())) > 1:
+            margins = (estimate.above if self.race.minimize else estimate.below)[metric, 0]
+            if np.isfinite(margins[is_eligible]).any():
+                scores = scores + np.nan_to_num(margins, nan=np.inf, posinf=np.inf)
+        return np.where(is_eligible, scores, np.nan)
+
     def amend(self, findings: Findings) -> None:
         """Add the ranking and the best point, and warn if the choice has no guarantee."""
         metric = findings.names.index(self.race.metric)
         means = self._sign * findings.by_policy.value[metric, 0]
         # Those that lasted longest come first, and among them those with the best means.
         lasted = np.nan_to_num(self.dropped, nan=np.inf)
+        if not findings.finished.all():
+            means = self._scores_so_far(findings, metric)
         order = np.lexsort([means, -lasted])
         if self.race.costs:
             findings.more["cost"] = np.array(self.race.costs)

@@ -13,7 +13,7 @@ from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.rule import Proposal, Standing, Sweep
 from distsim.rules.target import FLOOR, Target
 from distsim.stats.proportions import exact_bounds
-from distsim.util.arrays import Floats, Mask
+from distsim.util.arrays import Floats, Integers, Mask
 
 Goals = Mapping[Standing, int]  # the checkpoint that each point of a round must reach
 
@@ -201,6 +201,14 @@ def first_stage(target: Target) -> int:
     if target.min_replications:
         return target.min_replications
     return min(_FIRST_STAGE, target.budget)
+
+
+def has_enough_rows(rows: Integers) -> Mask:
+    """Return which points of a run that was cut short have rows enough to be named as leading.
+
+    That is half as many as any point has, up to half of the usual first stage, and at least two.
+    """
+    return rows >= max(min(rows.max(), _FIRST_STAGE) / 2, 2)
 
 
 def looks(checkpoints: Checkpoints) -> list[int]:

@@ -13,7 +13,7 @@ from distsim.estimators.findings import Findings
 from distsim.expressions.requirements import requirements
 from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.precision import PATIENCE
-from distsim.rules.rounds import SHOWN, Bounds, Goals, Rounds, first_stage, looks
+from distsim.rules.rounds import SHOWN, Bounds, Goals, Rounds, first_stage, has_enough_rows, looks
 from distsim.rules.rule import Referee, Rule, Standing, Status, Sweep
 from distsim.util.arrays import Floats
 
@@ -173,7 +173,7 @@ class ThresholdReferee(Rounds):
         """Return the points that were tested: any that passed, and then by their worst excess."""
         excess = self._excess(self._signs * findings.by_policy.value[metrics, 0])
         passed = (self._verdicts == PASSES).all(axis=0)
-        order = np.lexsort([excess.max(axis=0), ~passed])
+        order = np.lexsort([excess.max(axis=0), ~has_enough_rows(findings.rows), ~passed])
         has_verdict = ~np.isnan(self._verdicts).all(axis=0)
         tested = (self._undecided | has_verdict) & (findings.rows > 0)
         return order[tested[order]].tolist()

@@ -141,25 +141,48 @@ class Monitor:
         """Return words such as "about 3 min left", or "" if there is no telling."""
         if not slots:
             return "waiting for workers"
+        study = self._points.study
+        elapsed = time.monotonic() - self._started
         seconds = self._planner.seconds_left(slots)
         if math.isnan(seconds) and done:
-            seconds = (time.monotonic() - self._started) * left / done
-        if not math.isfinite(seconds):
+            seconds = elapsed * left / done
+        if not 0 < seconds < math.inf:
             return ""
-        has_fixed_count = self._points.study.rule.target.replications
+        time_allowed = (study.settings.max_time or math.inf) - elapsed
+        if time_allowed < seconds:
+            return f"max_time in {duration(max(time_allowed, 0))}"
+        has_fixed_count = study.rule.target.replications
         lacks_forecast = not has_fixed_count and any(point.n == 0 for point in going)
-        qualifier = "at least" if lacks_forecast else "about"
+        # A referee asks for one round at a time, and nobody knows how many will follow.
+        qualifier = "at least" if lacks_forecast or self._points.referee else "about"
         return f"{qualifier} {duration(seconds)} left"
 
+    def _counts(self, done: int, left: int) -> list[str]:
+        """Return words on how much work is done, and how the points stand."""
+        points = self._points
+        study = points.study
+        unit = study.sampler.unit
+        if points.referee:
+            # Its points end when they are ruled out, so their count is no measure of the work.
+            in_play = points.count - points.finished
+            return [
+                f"{done:,} {unit}",
+                f"{left:,} more this round" if left else "",
+                f"{in_play:,} of {points.count:,} points in play",
+            ]
+        if study.rule.target.replications and unit == "replications" and done:
+            return [f"{done:,} of {done + left:,} {unit}"]
+        if points.count == 1:
+            return [f"{done:,} {unit}"]
+        return [f"{done:,} {unit}", f"{points.finished:,} of {points.count:,} points done"]
+
     def _describe(self, executor: Executor) -> tuple[float, str]:
-        """Return the share of the run that is done, and its line of progress."""
+        """Return the share of the run that is done, or NaN if it is unknown, and its line."""
         study = self._points.study
         points = self._points.opened
         going = [point for point in points if not point.finished]
         done, left = self._work(points)
-        parts = [f"{done:,} {study.sampler.unit}"]
-        if self._points.count > 1:
-            parts.append(f"{self._points.finished:,}/{self._points.count:,} points")
+        parts = self._counts(done, left)
         if going:
             neediest = max(going, key=lambda point: point.forecast)
             parts.append(study.rule.progress(neediest))
@@ -168,4 +191,5 @@ class Monitor:
         if executor.project and executor.project.remote and working_slots:
             parts.append(f"{working_slots:,} cores")
         parts.append(executor.hold_up)
-        return done / max(done + left, 1), " · ".join(part for part in parts if part)
+        share = math.nan if self._points.referee else done / max(done + left, 1)
+        return share, " · ".join(part for part in parts if part)

@@ -62,7 +62,7 @@ class Progress:
             self._due = 0.0
 
     def update(self, describe: Callable[[], tuple[float, str]]) -> None:
-        """Redraw if it is time. `describe` gives the fraction done and a line of text."""
+        """Redraw if it is time. `describe` gives the fraction done, or NaN, and a line of text."""
         started = time.monotonic()
         if started < self._due:
             return
@@ -93,7 +93,10 @@ class Progress:
         from rich.text import Text
 
         line = Table.grid(padding=(0, 1))
-        line.add_row(ProgressBar(total=1, completed=fraction, width=10), Text(text))
+        bar = ProgressBar(width=10, pulse=True)
+        if not math.isnan(fraction):
+            bar = ProgressBar(total=1, completed=fraction, width=10)
+        line.add_row(bar, Text(text))
         if self._display is None:
             self._display = Live(
                 console=Console(stderr=True),

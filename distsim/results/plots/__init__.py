@@ -77,7 +77,7 @@ _CAPTIONS = {
     "deletion": "The estimate against the length deleted.",
     "autocorrelation": "Correlation between batches, and its limit at lag 1.",
     "convergence": "The running mean and its interval, against the target.",
-    "spread": "The spread of the independent observations.",
+    "spread": "How single observations vary. The estimate is their mean.",
     "path": "The number present during one replication.",
 }
 
@@ -125,6 +125,8 @@ def kinds_for(result: ResultData) -> list[str]:
 
 def caption(result: ResultData, kind: str, metric: str, ax: Axes) -> str:
     """Return the sentence that explains the picture that has been drawn on `ax`."""
+    if result.metadata.is_run_once:
+        return "The value of one replication at each point."
     if ax.images:
         return f"{kind.title()} by colour. Their intervals are in the table."
     curve_dim = result.metadata.curves.get(metric)

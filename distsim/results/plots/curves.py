@@ -11,6 +11,7 @@ from distsim.results import digits, positions, wording
 from distsim.results.plots import groups
 from distsim.results.plots.canvas import Canvas
 from distsim.results.plots.labels import Label
+from distsim.results.units import SHARE
 from distsim.util.arrays import Array, Arrays
 
 if TYPE_CHECKING:
@@ -198,7 +199,7 @@ def _quantity(canvas: Canvas) -> Label:
     if dimension == "group":  # the x-axis says by what
         by = wording.grouped_by(canvas.metadata, canvas.metric)
         return canvas.quantity._replace(text=canvas.metric.replace(f", by={by}", ""))
-    return Label("share") if dimension == "bin" else canvas.quantity
+    return Label("share", SHARE) if dimension == "bin" else canvas.quantity
 
 
 def estimates(canvas: Canvas) -> None:

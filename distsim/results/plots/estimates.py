@@ -92,6 +92,8 @@ def _draw_series(
     line = _mark(canvas, positions, estimates, style, marker, ms=4 if few else 1.5)
     lower = in_order("lower")
     upper = in_order("upper")
+    if canvas.metadata.is_run_once:
+        lower = upper = np.full(len(estimates), np.nan)
     colour = line.get_color()
     draw_bars = canvas.ax.hlines if style == "rows" else canvas.ax.vlines
     if style == "line":

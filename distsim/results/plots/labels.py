@@ -9,7 +9,7 @@ from matplotlib import rcParams
 from matplotlib.font_manager import FontProperties
 from rich.cells import cell_len
 
-from distsim.results.units import NO_UNIT, Unit
+from distsim.results.units import NO_UNIT, SHARE, Unit
 from distsim.util.checks import legible
 
 # With these properties, matplotlib does not read a name with dollars as a formula.
@@ -27,7 +27,7 @@ class Label(NamedTuple):
     unit: Unit = NO_UNIT
 
     def __str__(self) -> str:
-        return self.unit.heading(self.text)
+        return self.text if self.unit == SHARE else self.unit.heading(self.text)  # ticks have "%"
 
 
 def em(setting: str = "font.size") -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from distsim.results import single_runs, uncertain
+from distsim.results import uncertain
 from distsim.results.data import ResultData
 from distsim.results.reports.presenters.presenter import listed
 
@@ -20,7 +20,7 @@ def status(result: ResultData) -> str:
     if result.ended != "finished":
         cause = _CAUSES.get(result.ended, "was interrupted")
         return f"The study {cause} before it was done, so these figures are provisional."
-    if single_runs.are_all(result):
+    if result.metadata.is_run_once:
         return "Each scenario was run once, so any difference between them may be chance."
     if result.converged:
         return ""
@@ -52,7 +52,7 @@ def scope(result: ResultData) -> str:
     if not metadata.traits.simulated:
         return f"From {metadata.work:,} {unit} in {metadata.model}."
     source = f'From {metadata.work:,} {unit} of the simulation model "{metadata.model}".'
-    if single_runs.are_all(result):
+    if result.metadata.is_run_once:
         return source
     if uncertain.input_names(metadata):
         return (

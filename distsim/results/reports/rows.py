@@ -9,9 +9,11 @@ from matplotlib.ticker import MaxNLocator
 
 from distsim.results.charts import Mark, RowChart
 from distsim.results.markup import element
+from distsim.results.plots.labels import Label
 from distsim.results.plots.ticks import tick_text
 from distsim.results.reports.tables import Bars, table_html
 from distsim.results.table import TextTable
+from distsim.results.units import NO_UNIT
 
 _MARGIN = 0.04  # of the axis, at each end
 _TICK_CHARACTERS = 24  # that the narrowest axis has room for, with their gaps
@@ -71,7 +73,7 @@ def _axis(chart: RowChart, scale: _Scale, ticks: dict[float, str]) -> str:
         reach = (len(text) / 2 - 1) / _TICK_CHARACTERS
         if reach <= scale.share(value) <= 1 - reach:
             texts.append(element("text", text, f'x="{scale.x(value)}" y="11"'))
-    name = chart.unit.heading(chart.axis) if chart.unit and chart.unit.symbol != "%" else chart.axis
+    name = Label(chart.axis, chart.unit or NO_UNIT)
     return f'{element("span", name)}<svg class="axis">{"".join(texts)}</svg>'
 
 

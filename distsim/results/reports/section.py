@@ -70,11 +70,12 @@ class Section:
 
     def html(self, heading_tag: str) -> str:
         """Return the section, whose headings are of this rank."""
+        pictures, has_rows = self._pictures_html()
         parts = {
             "Answer": self._answer_html(),
             "Warnings": "".join(map(_warning_html, self._result.warnings)),
-            "Pictures": self._pictures_html(),
-            "Details": self._tables_html() + self._methods_html(),
+            "Pictures": pictures,
+            "Details": self._tables_html(may_be_open=not has_rows) + self._methods_html(),
         }
         return "\n".join(element(heading_tag, name) + html for name, html in parts.items() if html)
 
@@ -103,9 +104,10 @@ class Section:
                 continue
             yield html, 0
 
-    def _pictures_html(self) -> str:
+    def _pictures_html(self) -> tuple[str, bool]:
+        """Return the pictures, and whether they show the figures in rows, as a table would."""
         if not self._result.cells["n"].any():
-            return ""
+            return "", False
         shown: list[str] = []
         folded: list[str] = []
         rows = 0
@@ -118,9 +120,9 @@ class Section:
             else:
                 folded.append(html)
         summary = f"{len(folded)} more picture{'s' * (len(folded) > 1)}"
-        return _grid(shown) + _folded(summary, _grid(folded), is_printed=False)
+        return _grid(shown) + _folded(summary, _grid(folded), is_printed=False), rows > 0
 
-    def _tables_html(self) -> str:
+    def _tables_html(self, *, may_be_open: bool) -> str:
         result = self._result
         tables = [*text_tables(result, _MAX_TABLE_ROWS, self._units)]
         tables += appendix.kept_table_previews(result)
@@ -128,7 +130,9 @@ class Section:
         html += _paragraphs([wording.footer(result.metadata)], "aside")
         html += _paragraphs([f"Note: {note}" for note in result.notes], "aside")
         rows = sum(len(table.rows) - 1 for table in tables)
-        return _folded("All the figures", html, is_open=rows <= _MOST_OPEN_TABLE_ROWS)
+        return _folded(
+            "All the figures", html, is_open=may_be_open and rows <= _MOST_OPEN_TABLE_ROWS
+        )
 
     def _methods_html(self) -> str:
         result = self._result

@@ -21,6 +21,7 @@ from distsim.results.reports.presenters.presenter import (
 
 _MOST_CHANGES = 120  # in the one picture of them all
 _MOST_POLICIES_NAMED = 3
+_PLACES = {"time": "times", "bin": "ranges", "group": "groups"}
 _LARGEST_PERCENTAGE = 10  # times the value before
 
 
@@ -101,6 +102,7 @@ class Comparison(Presenter):
         unit = self.units.of_estimates(metric)
         before, after = change.levels(unit)
         statement = f"from {before} to {after}"
+        place = self.place(changes.differences, change.difference)
         if change.evidence == Evidence.NONE:
             verdict = "no clear change" if change.difference.has_interval else "may be chance"
             statement = f"{before} and {after}: {verdict}"
@@ -108,31 +110,34 @@ class Comparison(Presenter):
                 statement = f"{before} under both"
         elif change.evidence == Evidence.WEAK:
             statement += ", which may be chance"
-        sentences = [self._where(changes, change), self._size(change)]
+        if place:
+            statement = f"{place}: {statement}"
+        sentences = [self._where(change), self._size(change)]
         if changes.differences.curve:
-            lower, higher, positions = changes.along_curve(change.point, change.policy)
-            sentences.append(
-                f"Of {positions:,} places, it is clearly lower at {lower:,} "
-                f"and clearly higher at {higher:,}."
-            )
+            sentences.append(self._along_curve(changes, change))
         count = int(changes.known.sum())
         if alone and count > 1:
             size = "largest clear" if change.evidence == Evidence.CLEAR else "most marked"
             sentences.append(f"\nThat is the {size} change: {self._tally([changes], count)}")
         return Finding(metric, statement, " ".join(filter(None, sentences)))
 
-    def _where(self, changes: Changes, change: Change) -> str:
-        """Return the policy, the point and the position of a change, if there are several."""
+    def _along_curve(self, changes: Changes, change: Change) -> str:
+        """Return the sentences on the rest of a curve, whose largest difference has been given."""
+        lower, higher, count = changes.along_curve(change.point, change.policy)
+        places = _PLACES[self.metadata.curves[change.metric]]
+        ways = {"lower": lower, "higher": higher}
+        phrases = [f"clearly {way} in {number:,}" for way, number in ways.items() if number]
+        verdict = " and ".join(phrases) or "clearly different in none"
+        return f"That is the largest gap. Of the {count:,} {places}, it is {verdict}."
+
+    def _where(self, change: Change) -> str:
+        """Return the policy and the point of a change, if there are several."""
         phrases = []
         if self.metadata.policy_count > 2:
             phrases.append(f"with {self.metadata.policies[change.policy + 1]}")
         scenario = self.scenario(change.point, change.metric)
         if scenario:
             phrases.append(f"at {scenario}")
-        if change.difference.place is not None:
-            phrases.append(
-                f"where they differ most, {self.place(changes.differences, change.difference)}"
-            )
         return f"{sentence_case(', '.join(phrases))}." if phrases else ""
 
     def _size(self, change: Change) -> str:
@@ -178,7 +183,7 @@ class Comparison(Presenter):
         curves = self.metadata.curves
         metrics = [changes.metric for changes in self._changes if changes.metric not in curves]
         in_rows = [metric for metric in metrics if not self.sweep_plot("differences", metric)]
-        if in_rows:
+        if sum(changes.known.sum() for changes in self._changes if changes.metric in in_rows) > 1:
             yield charts.differences(self.result, in_rows, self.units, _MOST_CHANGES)
         for metric in metrics:
             for kind in ("estimates", "differences"):

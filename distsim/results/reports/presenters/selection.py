@@ -15,7 +15,6 @@ from distsim.results.reports.presenters.presenter import (
     Picture,
     Plot,
     Presenter,
-    listed,
 )
 from distsim.results.units import COST
 
@@ -55,7 +54,12 @@ class Decision(Presenter):
         limits = self.limits_on(metric)
         if not limits:
             return finding
-        return replace(finding, detail=f"{finding.detail} It must be {' and '.join(limits)}.")
+        options = self.result.options
+        tolerances = zip(requirements(options["require"]), options["tolerance"], strict=True)
+        tolerance = max(size for required, size in tolerances if required.statistic == metric)
+        margin = self.units.of_estimates(metric).of_differences.exact(tolerance)
+        rule = f"It must be {' and '.join(limits)}, with a tolerance of {margin}."
+        return replace(finding, detail=f"{finding.detail} {rule}")
 
     def limits_on(self, metric: str) -> list[str]:
         """Return the limits that are required of a metric, such as "at most 5%"."""
@@ -132,7 +136,7 @@ class Cheapest(Decision):
         return "cheapest" if self.result.options["cost"] else "first"
 
     def title(self) -> str:
-        return f"The {self._cheapest} scenario with {listed(self._required, 'requirements met')}"
+        return f"Which is the {self._cheapest} scenario that is good enough?"
 
     def answer(self) -> Answer:
         result = self.result
