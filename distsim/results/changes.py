@@ -41,7 +41,7 @@ class Change:
         size = abs(self.difference.estimate) * unit.scale
         error = self.difference.half_width * unit.scale
         # `digits` rounds to the second digit of a half-width, so this one keeps two of the change.
-        coarsest = max(size, 10 * error) if math.isfinite(error) else size
+        coarsest = max(size, error) if math.isfinite(error) else size
         largest = max(map(abs, values))
         if coarsest == 0:
             coarsest = 10 * self.before.half_width * unit.scale

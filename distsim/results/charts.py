@@ -149,7 +149,7 @@ def ranking(
         figures["meets"] = [{0.0: "no", 1.0: "yes"}.get(verdict, "") for verdict in verdicts]
         misses = verdicts != 1
     if not metadata.ranked:
-        figures["target"] = ["" if reading.converged else "not met" for reading in shown]
+        figures[""] = ["" if reading.converged else "provisional" for reading in shown]
     marks = [
         _mark(reading, is_chosen=point == metadata.best, is_faint=bool(missed))
         for reading, point, missed in zip(shown, points, misses, strict=True)
@@ -202,7 +202,11 @@ def _divisors(shown: Sequence[Change], baseline: str) -> tuple[list[float], str,
         ends = change.difference.estimate, change.difference.lower, change.difference.upper
         finite = [abs(end) for end in ends if math.isfinite(end)]
         reach[change.metric] = max([reach.get(change.metric, 0.0), *finite])
-    return [reach[change.metric] or 1.0 for change in shown], "change, each metric to scale", None
+    return (
+        [reach[change.metric] or 1.0 for change in shown],
+        "change, on each metric's own scale",
+        None,
+    )
 
 
 def _change_figures(result: ResultData, shown: Sequence[Change], units: Units) -> Columns:
@@ -221,7 +225,7 @@ def _change_figures(result: ResultData, shown: Sequence[Change], units: Units) -
         headings = ("observed", "model", "difference")
     figures = dict(zip(headings, (befores, afters, differences), strict=True))
     figures[f"{_level(result)} interval"] = intervals
-    figures["target"] = ["" if change.difference.converged else "not met" for change in shown]
+    figures[""] = ["" if change.difference.converged else "provisional" for change in shown]
     return figures
 
 
@@ -256,8 +260,10 @@ def differences(
     if metadata.policy_count > 2:
         labels |= _policy_column(result, [change.policy + 1 for change in shown])
     if metadata.policies:
-        subject = metadata.policies[1] if metadata.policy_count == 2 else "Each policy"
-        heading = f"{subject} against {metadata.baseline}"
+        subject = (
+            wording.named(metadata.policies[1]) if metadata.policy_count == 2 else "Each policy"
+        )
+        heading = f"{subject} against {wording.named(metadata.baseline)}"
         baseline = "the value before"
     else:
         heading = "The model against the data"

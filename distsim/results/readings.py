@@ -56,6 +56,8 @@ class Reading:
 
     def span(self, unit: Unit) -> str:
         """Return the interval in a unit, or an empty string if there is none."""
+        if self.half_width == 0:
+            return "no variation"
         return unit.span(self.lower, self.upper, self._rounding(unit))
 
     def mirrored(self) -> Reading:

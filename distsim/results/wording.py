@@ -33,6 +33,11 @@ def headline(metadata: Metadata) -> str:
     return line
 
 
+def named(name: str) -> str:
+    """Return a user's name for use in a sentence, in quotation marks if it has several words."""
+    return f"“{name}”" if " " in name and "(" not in name else name
+
+
 def settings(parameters: Mapping[str, object]) -> str:
     """Return parameters as a phrase, such as "beds = 3, load = 0.5"."""
     return ", ".join(f"{name} = {digits.label(value)}" for name, value in parameters.items())

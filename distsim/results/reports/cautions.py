@@ -29,10 +29,8 @@ def status(result: ResultData) -> str:
     cells = result.difference_cells or result.cells
     is_met = cells["converged"].all(axis=(0, 1)) & result.cells["converged"].all(axis=(0, 1))
     unmet = [name for name, met in zip(result.metadata.metrics, is_met, strict=True) if not met]
-    return (
-        f"The figures for {listed(unmet, 'metrics')} fell short of the precision or the checks "
-        "that were asked of them, so they are provisional."
-    )
+    subject = f"The figures for {listed(unmet, 'metrics')}" if is_met.any() else "The figures"
+    return f"{subject} are provisional: some missed the precision asked for, or failed a check."
 
 
 def _failures(result: ResultData) -> Iterator[str]:

@@ -11,6 +11,7 @@ from importlib import resources
 
 from distsim.results.data import ResultData
 from distsim.results.markup import element, escape
+from distsim.results.reports.presenters.presenter import Finding
 from distsim.results.reports.request import Request, units_for
 from distsim.results.reports.section import Section
 from distsim.results.reports.tables import SORTABLE, WIDTHS
@@ -68,6 +69,11 @@ def _header(title: str, text: str) -> str:
     return f"<header>{_authored('h1', title)}{''.join(paragraphs)}</header>"
 
 
+def _in_one_line(finding: Finding) -> str:
+    where = f", {finding.where}" if finding.where else ""
+    return f"{finding.subject}{where}: {finding.statement}"
+
+
 def _several(sections: Sequence[Section], headings: Sequence[str]) -> str:
     """Return the gist of each study, and then the studies themselves."""
     gists = []
@@ -81,7 +87,7 @@ def _several(sections: Sequence[Section], headings: Sequence[str]) -> str:
         lines = element("p", section.answer.lead)
         if not section.answer.repeats_a_finding:
             for finding in section.answer.findings[:_FINDINGS_IN_A_GIST]:
-                lines += element("p", f"{finding.subject}: {finding.statement}", 'class="aside"')
+                lines += element("p", _in_one_line(finding), 'class="aside"')
         lines += "".join(element("p", doubt, 'class="doubt"') for doubt in doubts)
         gists.append(f"<li>{link}{lines}</li>")
         opening = f'<section id="study-{number}">{_authored("h2", f"{number}. {heading}")}'

@@ -44,15 +44,25 @@ def _folded(summary: str, content: str, *, is_printed: bool = True, is_open: boo
 
 
 def _finding_html(finding: Finding) -> str:
+    where = element("span", f"{finding.where}: ", 'class="where"') if finding.where else ""
     details = "".join(element("p", line) for line in finding.detail.split("\n") if line)
-    statement = element("p", finding.statement, 'class="statement"')
-    return f"<div>{element('dt', finding.subject)}<dd>{statement}{details}</dd></div>"
+    return f'<dd><p class="statement">{where}{isolated(finding.statement)}</p>{details}</dd>'
+
+
+def _findings_html(findings: Iterable[Finding]) -> str:
+    """Return the findings as a list, in which those of one subject stand together."""
+    entries = []
+    for subject, of_subject in itertools.groupby(findings, lambda finding: finding.subject):
+        lines = "".join(map(_finding_html, of_subject))
+        entries.append(f"<div>{element('dt', subject)}{lines}</div>")
+    return f'<dl class="findings">{"".join(entries)}</dl>' if entries else ""
 
 
 def _warning_html(warning: str) -> str:
-    """Return a warning with its first sentence, which says what is wrong, set apart."""
+    """Return a warning. Its first sentence says what is wrong, and the rest is for the modeller."""
     first, stop, rest = warning.partition(". ")
-    return f'<p class="warning"><b>{isolated(first + stop.strip())}</b> {isolated(rest)}</p>'
+    remedy = element("span", rest, 'class="aside"') if rest else ""
+    return f'<p class="warning">{isolated(first + stop)}{remedy}</p>'
 
 
 class Section:
@@ -82,11 +92,10 @@ class Section:
     def _answer_html(self) -> str:
         answer = self.answer
         lead = "" if answer.repeats_a_finding else _paragraphs([answer.lead], "lead")
-        findings = "".join(map(_finding_html, answer.findings))
         return (
             lead
             + _paragraphs(self.cautions, "warning")
-            + (f'<dl class="findings">{findings}</dl>' if findings else "")
+            + _findings_html(answer.findings)
             + _paragraphs(answer.remarks, "remark")
             + _paragraphs([cautions.scope(self._result)], "aside")
         )

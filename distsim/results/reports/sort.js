@@ -1,9 +1,9 @@
 // Lets a click on a column's heading sort a long table, and a second click turn the order round.
-const NUMBER = /^[[<>]?([-+]?)\p{L}{0,3}\p{Sc}?(\d[\d,]*\.?\d*(?:e[-+]?\d+)?)(?![\d:-])/u;
+const NUMBER = /^[<>]?([-+]?)(?:\p{L}{0,3}\p{Sc})?(\d[\d,]*\.?\d*(?:e[-+]?\d+)?|inf\b)/u;
 
 function numberIn(text) {
-  const found = /^[[<>]?[-+]?(\p{L}{0,3}\p{Sc})?\d/u.test(text) && NUMBER.exec(text);
-  return found ? Number(found[1] + found[2].replaceAll(",", "")) : NaN;
+  const found = NUMBER.exec(text);
+  return found ? Number(found[1] + found[2].replaceAll(",", "").replace("inf", "Infinity")) : NaN;
 }
 
 function compare(first, second) {
@@ -24,9 +24,16 @@ function sortBy(table, heading) {
 
 for (const table of document.querySelectorAll("table.sortable")) {
   for (const heading of table.querySelectorAll("th:not(:empty)")) {
-    const button = document.createElement("button");
+    // A real button would be missing where a printed table repeats its headings on a later page.
+    const button = Object.assign(document.createElement("span"), { className: "sort", tabIndex: 0 });
+    button.setAttribute("role", "button");
     button.append(...heading.childNodes);
-    button.addEventListener("click", () => sortBy(table, heading));
+    heading.addEventListener("click", () => sortBy(table, heading));
+    button.addEventListener("keydown", (event) => {
+      if (event.key !== "Enter" && event.key !== " ") return;
+      event.preventDefault();
+      sortBy(table, heading);
+    });
     heading.append(button);
   }
 }

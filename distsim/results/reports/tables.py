@@ -38,9 +38,15 @@ def _longest_piece(text: str) -> int:
     return max(map(cell_len, text.split(" to ", 1))) + 3 * (" to " in text)
 
 
-def _least_width(heading: str, texts: Sequence[str], *, is_label: bool) -> float:
+def _intervals_may_break(table: TextTable) -> bool:
+    """Return whether an interval may take two lines. It need not if long labels can give way."""
+    labels = (text for row in table.rows[1:] for text in row[: table.label_columns])
+    return all(cell_len(text) <= _WRAPPED_LABEL for text in labels)
+
+
+def _least_width(heading: str, texts: Sequence[str], *, is_label: bool, may_break: bool) -> float:
     """Return about how many ems a column needs to be read with ease."""
-    longest = max(map(cell_len if is_label else _longest_piece, texts))
+    longest = max(map(_longest_piece if may_break and not is_label else cell_len, texts))
     longest_word = max(map(cell_len, heading.split()), default=0)
     if is_label or longest > _LONGEST_FIGURE:
         longest = min(longest, _WRAPPED_LABEL)
@@ -51,7 +57,12 @@ def _width_class(table: TextTable, *, has_bars: bool) -> str:
     """Return the class that says in how narrow a page the table's rows must wrap."""
     width = _MARGINS + _BAR_WIDTH * has_bars
     for number, (heading, *texts) in enumerate(zip(*table.rows, strict=True)):
-        width += _least_width(heading, texts, is_label=number < table.label_columns)
+        width += _least_width(
+            heading,
+            texts,
+            is_label=number < table.label_columns,
+            may_break=_intervals_may_break(table),
+        )
     page_width = next((ems for ems in WIDTHS if width <= ems), "any")
     return f"wraps-{page_width}"
 
@@ -102,6 +113,8 @@ def table_html(table: TextTable, bars: Bars | None = None) -> str:
         for cells, is_chosen in zip(body, chosen, strict=True)
     ]
     classes = [_width_class(table, has_bars=bars is not None)]
+    if _intervals_may_break(table):
+        classes.append("tight")
     if len(rows) >= _FEWEST_TO_SORT:
         classes.append(SORTABLE)
     omission = ""

@@ -16,11 +16,13 @@ from distsim.results.reports.presenters.presenter import (
     Plot,
     Presenter,
     listed,
-    sentence_case,
 )
+from distsim.results.wording import named
 
 _MOST_CHANGES = 120  # in the one picture of them all
 _MOST_POLICIES_NAMED = 3
+_MOST_LISTED = 12  # changes, in the answer
+_MOST_OF_A_METRIC = 4  # changes, beyond which the largest stands for all
 _PLACES = {"time": "times", "bin": "ranges", "group": "groups"}
 _LARGEST_PERCENTAGE = 10  # times the value before
 
@@ -38,19 +40,27 @@ class Comparison(Presenter):
 
     def title(self) -> str:
         baseline, *others = self.metadata.policies
-        return f"Comparing {listed(others, 'policies')} with {baseline}"
+        return f"Comparing {listed(others, 'policies')} with {named(baseline)}"
 
     def answer(self) -> Answer:
         if not self._changes:
             return Answer(NO_ESTIMATE)
         count = sum(int(changes.known.sum()) for changes in self._changes)
+        of_metrics = self._changes
+        per_metric = max(int(changes.known.sum()) for changes in of_metrics)
+        most = MOST_FINDINGS
+        if per_metric <= _MOST_OF_A_METRIC:
+            most = min(most, _MOST_LISTED // per_metric)
+        if len(of_metrics) > most:  # what has changed must not be crowded out by what has not
+            of_metrics = sorted(of_metrics, key=lambda changes: -changes.evidence.max())
         findings = []
-        for changes in self._changes[:MOST_FINDINGS]:
-            strongest = changes.strongest_first(MOST_FINDINGS if count <= MOST_FINDINGS else 1)
-            strongest.sort(key=lambda change: (change.point, change.policy))
-            for change in strongest:
+        for changes in of_metrics[:most]:
+            strongest = changes.strongest_first(
+                per_metric if per_metric <= _MOST_OF_A_METRIC else 1
+            )
+            for change in sorted(strongest, key=lambda change: (change.point, change.policy)):
                 findings.append(self._finding(changes, change, alone=len(strongest) == 1))
-        remarks = [*uncertain.advice(self.result), *self.more_metrics(len(self._changes))]
+        remarks = [*uncertain.advice(self.result), *self.more_metrics(len(of_metrics), most)]
         if any((changes.evidence == Evidence.WEAK).any() for changes in self._changes):
             remarks.append(
                 f"Among {count:,} differences, some will stand out by chance. One is called clear "
@@ -60,7 +70,7 @@ class Comparison(Presenter):
 
     def _lead(self, count: int) -> str:
         """Return which way each policy moves the metrics, as far as that is clear."""
-        baseline, *others = self.metadata.policies
+        baseline, *others = map(named, self.metadata.policies)
         if self.metadata.point_count > 1 or len(others) > _MOST_POLICIES_NAMED:
             return f"Against {baseline}: {self._tally(self._changes, count)}"
         clauses = [f"{name} {self._effect(policy)}" for policy, name in enumerate(others)]
@@ -98,28 +108,27 @@ class Comparison(Presenter):
 
     def _finding(self, changes: Changes, change: Change, *, alone: bool) -> Finding:
         """Return one change. If it stands `alone` for others of its metric, it says so."""
-        metric = change.metric
-        unit = self.units.of_estimates(metric)
-        before, after = change.levels(unit)
+        before, after = change.levels(self.units.of_estimates(change.metric))
+        found = change.difference
         statement = f"from {before} to {after}"
-        place = self.place(changes.differences, change.difference)
-        if change.evidence == Evidence.NONE:
-            verdict = "no clear change" if change.difference.has_interval else "may be chance"
-            statement = f"{before} and {after}: {verdict}"
-            if change.difference.estimate == 0 and change.difference.half_width == 0:
-                statement = f"{before} under both"
-        elif change.evidence == Evidence.WEAK:
+        sentences = [self._size(change)]
+        if found.estimate == 0 and found.half_width == 0:
+            statement = f"stays at {before}"
+        elif change.evidence == Evidence.NONE and found.has_interval:
+            statement = "no clear change"
+            sentences.insert(0, f"It is {before} before, and {after} after.")
+        elif change.evidence != Evidence.CLEAR:
             statement += ", which may be chance"
-        if place:
-            statement = f"{place}: {statement}"
-        sentences = [self._where(change), self._size(change)]
-        if changes.differences.curve:
+        if found.place is not None:
             sentences.append(self._along_curve(changes, change))
         count = int(changes.known.sum())
         if alone and count > 1:
-            size = "largest clear" if change.evidence == Evidence.CLEAR else "most marked"
-            sentences.append(f"\nThat is the {size} change: {self._tally([changes], count)}")
-        return Finding(metric, statement, " ".join(filter(None, sentences)))
+            tally = self._tally([changes], count)
+            if change.evidence == Evidence.CLEAR:
+                sentences.append(f"\nThat is the largest clear change: {tally}")
+            else:
+                sentences.append(f"\nNone of the {count:,} changes is clear.")
+        return Finding(change.metric, statement, " ".join(sentences), self._where(changes, change))
 
     def _along_curve(self, changes: Changes, change: Change) -> str:
         """Return the sentences on the rest of a curve, whose largest difference has been given."""
@@ -130,15 +139,16 @@ class Comparison(Presenter):
         verdict = " and ".join(phrases) or "clearly different in none"
         return f"That is the largest gap. Of the {count:,} {places}, it is {verdict}."
 
-    def _where(self, change: Change) -> str:
-        """Return the policy and the point of a change, if there are several."""
-        phrases = []
-        if self.metadata.policy_count > 2:
-            phrases.append(f"with {self.metadata.policies[change.policy + 1]}")
+    def _where(self, changes: Changes, change: Change) -> str:
+        """Return the policy, the point and the position of a change, if there are several."""
+        policy = self.metadata.policies[change.policy + 1]
         scenario = self.scenario(change.point, change.metric)
-        if scenario:
-            phrases.append(f"at {scenario}")
-        return f"{sentence_case(', '.join(phrases))}." if phrases else ""
+        phrases = [
+            f"with {named(policy)}" if self.metadata.policy_count > 2 else "",
+            f"at {scenario}" if scenario else "",
+            self.place(changes.differences, change.difference),
+        ]
+        return ", ".join(filter(None, phrases))
 
     def _size(self, change: Change) -> str:
         """Return the sentences on how large a change is, and how sure."""

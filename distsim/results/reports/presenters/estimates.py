@@ -20,6 +20,7 @@ from distsim.results.reports.presenters.presenter import (
     Presenter,
     listed,
 )
+from distsim.results.wording import named
 
 _MOST_SPREADS = 4
 _FEWEST_FOR_A_SPREAD = 10  # replications
@@ -56,23 +57,22 @@ class Estimates(Presenter):
         if not estimated:
             return Answer(NO_ESTIMATE)
         findings = [self._finding(readings) for readings in estimated[:MOST_FINDINGS]]
-        first = findings[0]
-        verb = "is" if estimated[0].known.sum() == 1 else "ranges"
         opening = "In the long run, " if self.metadata.traits.long_run else ""
         if uncertain.input_names(self.metadata):
             opening = "In the real system, "
-        lead = f"{opening}{first.subject} {verb} {first.statement}."
-        if verb == "is" and not estimated[0].curve:
-            lead = self._lead_of_one(estimated[0], opening)
+        lead = opening + self._gist(estimated[0], findings[0])
         remarks = [*uncertain.advice(self.result), *self.more_metrics(len(estimated))]
         return Answer(lead, findings, remarks, repeats_a_finding=True)
 
-    def _lead_of_one(self, readings: Readings, opening: str) -> str:
-        """Return the sentence on a metric that has one estimate."""
-        reading = readings.at(*np.argwhere(readings.known)[0].tolist())
-        unit = self.units.of_estimates(readings.metric)
-        interval = self.interval(reading, unit)
-        return f"{opening}{readings.metric} is about {reading.amount(unit)} ({interval})."
+    def _gist(self, readings: Readings, finding: Finding) -> str:
+        """Return a finding in one sentence, with its interval if it has only one."""
+        where = f", {finding.where}," if finding.where else ""
+        sentence = f"{named(readings.metric)}{where} is {finding.statement}"
+        cells = np.argwhere(readings.known)
+        if len(cells) > 1:
+            return f"{sentence}, depending on the scenario."
+        reading = readings.at(*cells[0].tolist())
+        return f"{sentence} ({self.interval(reading, self.units.of_estimates(readings.metric))})."
 
     def _finding(self, readings: Readings) -> Finding:
         cells = np.argwhere(readings.known)
@@ -82,7 +82,7 @@ class Estimates(Presenter):
         finding = self.finding_at(readings.metric, point, policy)
         scenario = self.scenario(point, readings.metric)
         if scenario:
-            finding = replace(finding, detail=f"At {scenario}. {finding.detail}")
+            finding = replace(finding, where=f"{finding.where} at {scenario}".strip())
         estimate = readings.at(point, policy).estimate
         if self.metadata.traits.rare and 0 < estimate < _RARE:
             statement = f"{finding.statement}, or about {_odds(estimate)}"
@@ -96,10 +96,9 @@ class Estimates(Presenter):
         estimates = np.where(readings.known, readings.estimates, np.nan)[:, 0]
         lowest, highest = int(np.nanargmin(estimates)), int(np.nanargmax(estimates))
         low, high = readings.at(lowest), readings.at(highest)
-        peaks = "at its highest, " if readings.curve else ""
+        peaks = "at its highest" if readings.curve else ""
         if low.estimate == high.estimate:
-            statement = f"{peaks}{low.amount(unit)} in every scenario"
-            return Finding(metric, statement)
+            return Finding(metric, f"{low.amount(unit)} in every scenario", where=peaks)
         lower = readings.cells["lower"][readings.known]
         upper = readings.cells["upper"][readings.known]
         ends = (
@@ -118,8 +117,8 @@ class Estimates(Presenter):
                     others = "one other" if rivals == 1 else f"{digits.count(rivals)} others"
                     sentence += f", which overlaps {others}"
             sentences.append(f"{sentence}.")
-        statement = f"{peaks}between {low.amount(unit)} and {high.amount(unit)}"
-        return Finding(metric, statement, "\n".join(sentences))
+        statement = f"between {low.amount(unit)} and {high.amount(unit)}"
+        return Finding(metric, statement, "\n".join(sentences), peaks)
 
     def pictures(self) -> Iterator[Picture]:
         metadata = self.metadata

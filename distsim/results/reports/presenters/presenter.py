@@ -30,7 +30,8 @@ class Finding:
 
     subject: str
     statement: str
-    detail: str = ""
+    detail: str = ""  # a line break in it begins a new line
+    where: str = ""  # such as "with the new tool, at load = 0.9"
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ Picture = Plot | RowChart
 
 def listed(names: Sequence[str], noun: str) -> str:
     """Return a few short names as "a, b and c", and others as their count with the plural noun."""
+    names = [wording.named(name) for name in names]
     if len(names) == 1:
         return names[0]
     if len(names) > _MOST_NAMED or sum(map(len, names)) > _LONGEST_LIST:
@@ -127,10 +129,11 @@ class Presenter(abc.ABC):
         reading = readings.at(point, policy)
         unit = self.units.of_estimates(metric)
         statement = reading.amount(unit) or "unknown"
+        where = ""
         if reading.place is not None:
-            statement = f"highest {self.place(readings, reading)}: {statement}"
+            where = f"highest {self.place(readings, reading)}"
         detail = f"{sentence_case(self.interval(reading, unit))}."
-        return Finding(metric, statement, detail + self.uncertainty(reading, unit))
+        return Finding(metric, statement, detail + self.uncertainty(reading, unit), where)
 
     def uncertainty(self, reading: Reading, unit: Unit) -> str:
         """Under uncertain inputs, return a further sentence on the simulation's own error."""
@@ -139,9 +142,9 @@ class Presenter(abc.ABC):
             return ""
         return f" The simulation's own error is ±{unit.amount(error, error)}."
 
-    def more_metrics(self, count: int) -> list[str]:
+    def more_metrics(self, count: int, shown: int = MOST_FINDINGS) -> list[str]:
         """Return the remark on the metrics for which the answer has no room, if there are any."""
-        others = count - MOST_FINDINGS
+        others = count - shown
         if others <= 0:
             return []
         verb = "metric is" if others == 1 else "metrics are"

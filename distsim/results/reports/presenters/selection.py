@@ -17,6 +17,7 @@ from distsim.results.reports.presenters.presenter import (
     Presenter,
 )
 from distsim.results.units import COST
+from distsim.results.wording import named
 
 _FEWEST_FOR_A_SCATTER = 3  # points
 
@@ -84,7 +85,7 @@ class Best(Decision):
 
     def title(self) -> str:
         extreme = "lowest" if self.result.options["minimize"] else "highest"
-        return f"Which scenario has the {extreme} {self.result.options['metric']}?"
+        return f"Which scenario has the {extreme} {named(self.result.options['metric'])}?"
 
     def answer(self) -> Answer:
         best = self.metadata.best
@@ -129,7 +130,9 @@ class Cheapest(Decision):
 
     @property
     def _required(self) -> list[str]:
-        return [f"{name} {limit}" for name in self._statistics for limit in self.limits_on(name)]
+        return [
+            f"{named(name)} {limit}" for name in self._statistics for limit in self.limits_on(name)
+        ]
 
     @property
     def _cheapest(self) -> str:
