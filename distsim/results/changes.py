@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 from distsim.results.data import ResultData
 from distsim.results.readings import Reading, Readings
 from distsim.results.units import Unit
-from distsim.util.arrays import Array, Floats
+from distsim.util.arrays import Array, Floats, Integers
 
 
 class Evidence(enum.IntEnum):
@@ -90,14 +90,29 @@ class Changes:
         goes_so = np.sign(self.differences.estimates) == sign
         return int((self.known & goes_so & (self.evidence == evidence)).sum())
 
-    def along_curve(self, point: int, policy: int) -> tuple[int, int, int]:
-        """Return at how many positions a curve is clearly lower and higher, and how many it has."""
-        curve = {name: array[point, policy] for name, array in self.differences.curve.items()}
-        is_clear = _evidence(curve, self._widening[point, policy]) == Evidence.CLEAR
-        estimates = curve["estimate"]
+    def _ways(self, points: Integers, policy: int) -> tuple[int, int, int]:
+        """Return how many of a policy's differences at some points are clearly lower and higher.
+
+        The third number counts them all. Each position of a curve counts as one.
+        """
+        figures = self.differences.curve or self.differences.cells
+        figures = {name: figures[name][points, policy] for name in ("estimate", "lower", "upper")}
+        widening = self._widening[points, policy]
+        if self.differences.curve:
+            widening = widening[:, None]
+        is_clear = _evidence(figures, widening) == Evidence.CLEAR
+        estimates = figures["estimate"]
         lower = int((is_clear & (estimates < 0)).sum())
         higher = int((is_clear & (estimates > 0)).sum())
         return lower, higher, int((~np.isnan(estimates)).sum())
+
+    def along_curve(self, point: int, policy: int) -> tuple[int, int, int]:
+        """Return at how many positions a curve is clearly lower and higher, and how many it has."""
+        return self._ways(np.array([point]), policy)
+
+    def of_policy(self, policy: int) -> tuple[int, int, int]:
+        """Return in how many cases a policy is clearly lower and higher, and how many there are."""
+        return self._ways(np.flatnonzero(self.known[:, policy]), policy)
 
     def at(self, point: int, policy: int) -> Change:
         """Return one of the changes. In a validation it leads from the data to the model."""

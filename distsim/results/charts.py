@@ -196,7 +196,7 @@ def _divisors(shown: Sequence[Change], baseline: str) -> tuple[list[float], str,
         if may_be_zero or not abs(change.difference.estimate) < _LARGEST_RELATIVE_CHANGE * size:
             break
     else:
-        return sizes, f"change, as a share of {baseline}", SHARE
+        return sizes, f"as a share of {baseline}", SHARE
     reach: dict[str, float] = {}
     for change in shown:
         ends = change.difference.estimate, change.difference.lower, change.difference.upper
@@ -204,7 +204,7 @@ def _divisors(shown: Sequence[Change], baseline: str) -> tuple[list[float], str,
         reach[change.metric] = max([reach.get(change.metric, 0.0), *finite])
     return (
         [reach[change.metric] or 1.0 for change in shown],
-        "change, on each metric's own scale",
+        "on each metric's own scale",
         None,
     )
 
@@ -264,7 +264,7 @@ def differences(
             wording.named(metadata.policies[1]) if metadata.policy_count == 2 else "Each policy"
         )
         heading = f"{subject} against {wording.named(metadata.baseline)}"
-        baseline = "the value before"
+        baseline = "the estimate before"
     else:
         heading = "The model against the data"
         baseline = "the observed mean"

@@ -93,7 +93,7 @@ def test_every_picture_is_labelled_and_nothing_overlaps_also_from_a_file(study, 
     for kind in kinds_for(result):
         ax = result.plot(kind)
         ax.figure.canvas.draw()
-        assert ax.get_xlabel() and ax.get_ylabel() and ax.has_data()
+        assert ax.get_xlabel() and (ax.get_ylabel() or kind == "ranking") and ax.has_data()
         boxes = [each.get_window_extent().padded(-1) for each in texts(ax)]
         assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2)), kind
 

@@ -70,7 +70,7 @@ _CAPTIONS = {
     "differences": "Differences from the first policy, with their intervals.",
     "levels": "Hits of each threshold. About equal counts mean good splitting.",
     "curve": "The mean, a band that holds all of the true mean at once, and single replications.",
-    "estimates": "Estimates; bands and bars are confidence intervals.",
+    "estimates": "The estimates, within their confidence intervals.",
     "cost": "Each scenario against its cost, with its interval.",
     "inputs": "Each input's share of the variance, which tells what data to collect next.",
     "warmup": "The mean along the run, with the warm-up cut marked.",

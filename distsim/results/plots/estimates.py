@@ -75,7 +75,12 @@ def _mark(
 
 
 def _draw_series(
-    canvas: Canvas, cells: xr.Dataset, positions: Array, style: Style, name: str | None
+    canvas: Canvas,
+    cells: xr.Dataset,
+    positions: Array,
+    style: Style,
+    name: str | None,
+    colour: str = "C0",
 ) -> None:
     """Draw one series of estimates with their intervals, any exact values, and unmet targets."""
     order = np.argsort(positions, kind="stable")
@@ -89,12 +94,11 @@ def _draw_series(
     marker = "o"
     if style == "line":
         marker = "o-" if few else "-"
-    line = _mark(canvas, positions, estimates, style, marker, ms=4 if few else 1.5)
+    line = _mark(canvas, positions, estimates, style, marker, color=colour, ms=4 if few else 1.5)
     lower = in_order("lower")
     upper = in_order("upper")
     if canvas.metadata.is_run_once:
         lower = upper = np.full(len(estimates), np.nan)
-    colour = line.get_color()
     draw_bars = canvas.ax.hlines if style == "rows" else canvas.ax.vlines
     if style == "line":
         interval = canvas.ax.fill_between(positions, lower, upper, color=colour, alpha=0.25, lw=0)
@@ -171,7 +175,9 @@ def _draw_along(
             middle = (len(policies) - 1) / 2
             shift = (index - middle) * _POLICY_SPREAD / len(policies)
         series = cells if policy is None else cells.sel(policy=policy)
-        _draw_series(canvas, series, positions + shift, style, policy)
+        # A policy has one colour, in the pictures of its estimates and of its differences.
+        colour = 0 if policy is None else canvas.coords["policy"].index(policy)
+        _draw_series(canvas, series, positions + shift, style, policy, f"C{colour}")
 
     if numbers is None:
         canvas.name_rows(labels)
@@ -214,7 +220,7 @@ def _draw_lines(canvas: Canvas, cells: xr.Dataset, dims: list[str], quantity: La
     positions = cells[along].values
     for index, label in enumerate(canvas.display_labels(across)):
         name = f"{across} = {label}"
-        _draw_series(canvas, cells.isel({across: index}), positions, "line", name)
+        _draw_series(canvas, cells.isel({across: index}), positions, "line", name, f"C{index}")
     if positions.dtype.kind == "i":
         canvas.use_whole_ticks()
     best = _best_indices(canvas, dims)

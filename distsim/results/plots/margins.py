@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.transforms import ScaledTranslation
 
+from distsim.results.plots import fonts
 from distsim.results.plots.labels import PLAIN_TEXT, Label, em, fitted, line_count, width_of
 
 if TYPE_CHECKING:
@@ -74,6 +75,7 @@ def _write_legend(canvas: Canvas) -> None:
     )
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.update({"text": label, **PLAIN_TEXT})
+    fonts.add_missing(legend)
 
 
 def write_around(canvas: Canvas) -> None:
@@ -83,7 +85,9 @@ def write_around(canvas: Canvas) -> None:
     if canvas.colour_bar:
         text = _axis_text(canvas, canvas.colour_label, upright=True)
         canvas.colour_bar.set_label(text, **PLAIN_TEXT)
+        fonts.add_missing(canvas.colour_bar.ax)
     _write_titles(canvas)
+    fonts.add_missing(canvas.ax)
     if canvas.legend:
         _write_legend(canvas)
 

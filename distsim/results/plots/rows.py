@@ -12,22 +12,14 @@ from distsim.results import charts
 from distsim.results.charts import RowChart
 from distsim.results.plots.canvas import Canvas
 from distsim.results.plots.labels import LINE_HEIGHT, PLAIN_TEXT, Label, em, fitted
-from distsim.results.plots.ticks import MOST_NAMES, name_rows
+from distsim.results.plots.ticks import SMALL_FONT, name_rows
 from distsim.results.scenarios import Columns
 from distsim.results.units import NO_UNIT
 from distsim.util.checks import legible
 
-_TABLE_FONT = "x-small"  # of the columns of parameters, in a figure that cannot grow
 _MONOSPACED_WIDTH = 0.61  # ems
 _WIDEST_TABLE = 90  # characters
 _ROW_PITCH = LINE_HEIGHT + 0.5  # ems
-
-
-def _most_rows(canvas: Canvas) -> int:
-    """Return how many rows can have a label each."""
-    if canvas.room.can_grow:
-        return MOST_NAMES
-    return max(int(0.6 * canvas.room.height / (_ROW_PITCH * em("ytick.labelsize"))), 2)
 
 
 def _table_lines(labels: Columns) -> list[str]:
@@ -43,7 +35,7 @@ def _table_lines(labels: Columns) -> list[str]:
 def _write_table(canvas: Canvas, labels: Columns) -> bool:
     """Write the labels as a table beside the y-axis, if it fits. Return whether it did."""
     room = canvas.room
-    font = "small" if room.can_grow else _TABLE_FONT
+    font = "small" if room.can_grow else SMALL_FONT
     most_characters = 0.55 * room.width / (_MONOSPACED_WIDTH * em(font))
     lines = _table_lines(labels)
     is_narrow = len(lines[0]) <= (_WIDEST_TABLE if room.can_grow else most_characters)
@@ -65,7 +57,7 @@ def _write_labels(canvas: Canvas, labels: Columns, count: int) -> str:
     """Name the rows, and return the label that the y-axis needs beside that."""
     canvas.ax.set_ylim(count - 0.5, -0.5)
     if len(labels) > 1 and _write_table(canvas, labels):
-        return "scenario" if "metric" not in labels else "change"
+        return ""
     first, *others = labels or [""]
     names = list(labels.get(first, [canvas.metadata.model] * count))
     for heading in others:
@@ -116,18 +108,19 @@ def _draw(canvas: Canvas, chart: RowChart) -> None:
 
 def ranking(canvas: Canvas) -> None:
     """Draw the scenarios in ranked rows, each with the parameters that differ."""
-    most = _most_rows(canvas)
+    most = canvas.room.most_rows
     _draw(canvas, charts.ranking(canvas.result, canvas.metric, canvas.units, most, canvas.fixed))
 
 
 def changes(canvas: Canvas, metrics: Sequence[str]) -> None:
     """Draw the differences in all these metrics on one axis, with the values before and after."""
-    most = _most_rows(canvas)
+    most = canvas.room.most_rows
     chart = charts.differences(canvas.result, metrics, canvas.units, most, canvas.fixed)
     _draw(canvas, chart)
     canvas.remarks.insert(0, chart.heading)
     befores, afters, *_ = chart.figures.values()
-    width = np.inf if canvas.room.can_grow else 0.25 * canvas.room.width / em("small")
+    font = "small" if canvas.room.can_grow else SMALL_FONT
+    width = np.inf if canvas.room.can_grow else 0.25 * canvas.room.width / em(font)
     for row, (before, after) in enumerate(zip(befores, afters, strict=True)):
         canvas.ax.annotate(
             fitted(f"{before} → {after}", width, max_lines=1),
@@ -136,6 +129,6 @@ def changes(canvas: Canvas, metrics: Sequence[str]) -> None:
             xytext=(5, 0),
             textcoords="offset points",
             va="center",
-            fontsize="small",
+            fontsize=font,
             **PLAIN_TEXT,
         )

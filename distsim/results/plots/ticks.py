@@ -8,7 +8,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, ScalarFormatter
+from matplotlib.ticker import (
+    FixedLocator,
+    FuncFormatter,
+    LogFormatter,
+    MaxNLocator,
+    NullFormatter,
+    ScalarFormatter,
+)
 
 from distsim.results.plots.labels import LINE_HEIGHT, PLAIN_TEXT, em, fitted, line_count, width_of
 from distsim.results.units import SHARE, Unit
@@ -16,6 +23,8 @@ from distsim.results.units import SHARE, Unit
 MOST_NAMES = 60  # for which a figure grows
 _LARGEST_NUMERIC_LABEL = 1e15
 _GAP = 0.45  # between two names, in ems
+TIGHT_PITCH = 1.4  # of names that have one line each, in ems
+SMALL_FONT = "x-small"  # of many names, in a figure that cannot grow
 _NAME_WIDTH = 30  # in ems, where the figure can grow
 _MOST_LINES = 8
 _LONGEST_SLANTED = 10  # ems
@@ -34,10 +43,22 @@ class Room:
     data_width: float = 3.2
     data_height: float = 2.0
 
+    @property
+    def most_rows(self) -> int:
+        """How many rows can have a name each."""
+        if self.can_grow:
+            return MOST_NAMES
+        return max(int(self.frame_height / (TIGHT_PITCH * em(SMALL_FONT))), 2)
+
+    @property
+    def frame_height(self) -> float:
+        """The height that is sure to be left for the data, however long the labels are."""
+        return self.data_height if self.can_grow else max(self.height - 1.7, 0.4 * self.height)
+
 
 def _stacked(names: Sequence[str], width: float, length: float) -> tuple[range, list[str]]:
     """Return which names stand in a stack of this width and length, in ems, and their texts."""
-    places = range(0, len(names), math.ceil(len(names) * (LINE_HEIGHT + _GAP) / max(length, 1)))
+    places = range(0, len(names), math.ceil(len(names) * TIGHT_PITCH / max(length, 1)))
     pitch = length * places.step / len(names)
     max_lines = min(max(int((pitch - _GAP) / LINE_HEIGHT), 1), _MOST_LINES)
     return places, [fitted(names[place], width, max_lines) for place in places]
@@ -51,13 +72,16 @@ def _length_needed(names: Sequence[str], width: float) -> float:
 
 def name_rows(ax: Any, names: Sequence[str], room: Room) -> None:
     """Write the names of the rows 0, 1, 2, … beside the y-axis."""
+    style = dict(PLAIN_TEXT)
     size = em("ytick.labelsize")
     width = _NAME_WIDTH if room.can_grow else 0.4 * room.width / size
-    length = 0.6 * room.height / size
     if room.can_grow:
         room.data_height = max(room.data_height, size * _length_needed(names, width))
-        length = room.data_height / size
-    ax.set_yticks(*_stacked(names, width, length), **PLAIN_TEXT)
+    elif size * _length_needed(names, width) > room.frame_height:
+        style["fontsize"] = SMALL_FONT
+        width *= size / em(SMALL_FONT)
+        size = em(SMALL_FONT)
+    ax.set_yticks(*_stacked(names, width, room.frame_height / size), **style)
 
 
 def name_columns(ax: Any, names: Sequence[str], room: Room) -> None:
@@ -142,8 +166,15 @@ def settle_numbers(axis: Any, unit: Unit, most_steps: int, length: float) -> Non
     is_linear = axis.get_scale() == "linear"
     largest = max(map(abs, axis.get_view_interval()))
     is_plain = isinstance(axis.get_major_formatter(), ScalarFormatter)
-    if unit.scale != 1 or (is_plain and _WITH_COMMAS[0] <= largest < _WITH_COMMAS[1]):
+    if (
+        unit.scale != 1
+        or not is_linear
+        or (is_plain and _WITH_COMMAS[0] <= largest < _WITH_COMMAS[1])
+    ):
         axis.set_major_formatter(FuncFormatter(lambda value, _: tick_text(value, unit)))
+    if axis.get_scale() == "log":
+        axis.get_major_locator().set_params(numticks=5)
+        axis.set_minor_formatter(LogFormatter() if unit.scale == 1 else NullFormatter())
     if not is_linear or not isinstance(locator, MaxNLocator):
         return
     for steps in range(most_steps, 0, -1):

@@ -13,10 +13,10 @@ from distsim.results.plots.labels import Label
 from distsim.results.plots.ticks import tick_text
 from distsim.results.reports.tables import Bars, table_html
 from distsim.results.table import TextTable
-from distsim.results.units import NO_UNIT
+from distsim.results.units import NO_UNIT, SHARE
 
 _MARGIN = 0.04  # of the axis, at each end
-_TICK_CHARACTERS = 24  # that the narrowest axis has room for, with their gaps
+_TICK_CHARACTERS = 21  # that the narrowest axis has room for, with their gaps
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,10 @@ def _axis(chart: RowChart, scale: _Scale, ticks: dict[float, str]) -> str:
         reach = (len(text) / 2 - 1) / _TICK_CHARACTERS
         if reach <= scale.share(value) <= 1 - reach:
             texts.append(element("text", text, f'x="{scale.x(value)}" y="11"'))
-    name = Label(chart.axis, chart.unit or NO_UNIT)
+    unit = chart.unit or NO_UNIT
+    name = str(Label(chart.axis, unit))
+    if chart.axis == chart.heading:
+        name = "" if unit == SHARE else unit.symbol
     return f'{element("span", name)}<svg class="axis">{"".join(texts)}</svg>'
 
 

@@ -11,7 +11,7 @@ from distsim.results.charts import RowChart
 from distsim.results.data import ResultData
 from distsim.results.markup import element, isolated
 from distsim.results.methods import methods
-from distsim.results.reports import appendix, cautions
+from distsim.results.reports import appendix, cautions, plain_warnings
 from distsim.results.reports.figures import plot_html
 from distsim.results.reports.presenters import presenter_for
 from distsim.results.reports.presenters.presenter import Finding, Picture
@@ -59,10 +59,9 @@ def _findings_html(findings: Iterable[Finding]) -> str:
 
 
 def _warning_html(warning: str) -> str:
-    """Return a warning. Its first sentence says what is wrong, and the rest is for the modeller."""
-    first, stop, rest = warning.partition(". ")
-    remedy = element("span", rest, 'class="aside"') if rest else ""
-    return f'<p class="warning">{isolated(first + stop)}{remedy}</p>'
+    meaning, rest = plain_warnings.split(warning)
+    for_the_modeller = element("span", rest, 'class="aside"') if rest else ""
+    return f'<p class="warning">{isolated(meaning)} {for_the_modeller}</p>'
 
 
 class Section:
@@ -81,11 +80,16 @@ class Section:
     def html(self, heading_tag: str) -> str:
         """Return the section, whose headings are of this rank."""
         pictures, has_rows = self._pictures_html()
+        says_more = (
+            self._result.cells["n"].size
+            > len(self.answer.findings) * self._result.metadata.policy_count
+        )
         parts = {
             "Answer": self._answer_html(),
             "Warnings": "".join(map(_warning_html, self._result.warnings)),
             "Pictures": pictures,
-            "Details": self._tables_html(may_be_open=not has_rows) + self._methods_html(),
+            "Details": self._tables_html(may_be_open=says_more and not has_rows)
+            + self._methods_html(),
         }
         return "\n".join(element(heading_tag, name) + html for name, html in parts.items() if html)
 

@@ -71,25 +71,31 @@ class Comparison(Presenter):
     def _lead(self, count: int) -> str:
         """Return which way each policy moves the metrics, as far as that is clear."""
         baseline, *others = map(named, self.metadata.policies)
-        if self.metadata.point_count > 1 or len(others) > _MOST_POLICIES_NAMED:
+        if len(others) > _MOST_POLICIES_NAMED:
             return f"Against {baseline}: {self._tally(self._changes, count)}"
-        clauses = [f"{name} {self._effect(policy)}" for policy, name in enumerate(others)]
+        by_effect: dict[str, list[str]] = {}
+        for policy, name in enumerate(others):
+            by_effect.setdefault(self._effect(policy), []).append(name)
+        clauses = []
+        for effect, (*names, last) in by_effect.items():
+            subject = f"each of {', '.join(names)} and {last}" if names else last
+            clauses.append(f"{subject} {effect}")
         return f"Against {baseline}, {'; '.join(clauses)}."
 
     def _effect(self, policy: int) -> str:
         """Return what one policy does, such as "lowers wait and late, and raises cost"."""
-        by_verb: dict[str, list[str]] = {"lowers": [], "raises": [], "changes": []}
+        by_phrase: dict[str, list[str]] = {}
         for changes in self._changes:
-            if changes.differences.curve:
-                lower, higher, positions = changes.along_curve(0, policy)
+            lower, higher, count = changes.of_policy(policy)
+            if lower and higher:
+                phrase = "moves {} both ways"
+            elif lower or higher:
+                phrase = "lowers {}" if lower else "raises {}"
+                phrase += "" if lower + higher == count else " in some cases"
             else:
-                is_clear = changes.evidence[0, policy] == Evidence.CLEAR
-                is_lower = changes.differences.estimates[0, policy] < 0
-                lower, higher, positions = is_clear and is_lower, is_clear and not is_lower, 1
-            if lower or higher:
-                verb = {lower: "lowers", higher: "raises"}.get(positions, "changes")
-                by_verb[verb].append(changes.metric)
-        phrases = [f"{verb} {listed(names, 'metrics')}" for verb, names in by_verb.items() if names]
+                continue
+            by_phrase.setdefault(phrase, []).append(changes.metric)
+        phrases = [phrase.format(listed(names, "metrics")) for phrase, names in by_phrase.items()]
         return ", and ".join(phrases) or "makes no clear difference"
 
     def _tally(self, of_metrics: list[Changes], count: int) -> str:

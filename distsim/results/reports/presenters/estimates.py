@@ -43,7 +43,10 @@ class Estimates(Presenter):
         metadata = self.metadata
         metrics = listed(metadata.metrics, "metrics")
         if metadata.traits.rare:
-            return f"The chance of level {metadata.options['level']}"
+            level = metadata.options["level"]
+            if metadata.options["measure"] == "hitting":
+                return f"How likely is it that the level {level} is reached?"
+            return f"How much of the time is spent at the level {level} or above?"
         opening = "Long-run estimates" if metadata.traits.long_run else "Estimates"
         if metadata.point_count == 1:
             return f"{opening} of {metrics}"
@@ -60,19 +63,20 @@ class Estimates(Presenter):
         opening = "In the long run, " if self.metadata.traits.long_run else ""
         if uncertain.input_names(self.metadata):
             opening = "In the real system, "
-        lead = opening + self._gist(estimated[0], findings[0])
+        lead = self._gist(estimated[0], findings[0], opening)
         remarks = [*uncertain.advice(self.result), *self.more_metrics(len(estimated))]
         return Answer(lead, findings, remarks, repeats_a_finding=True)
 
-    def _gist(self, readings: Readings, finding: Finding) -> str:
+    def _gist(self, readings: Readings, finding: Finding, opening: str) -> str:
         """Return a finding in one sentence, with its interval if it has only one."""
         where = f", {finding.where}," if finding.where else ""
-        sentence = f"{named(readings.metric)}{where} is {finding.statement}"
+        subject = f"{named(readings.metric)}{where}"
         cells = np.argwhere(readings.known)
         if len(cells) > 1:
-            return f"{sentence}, depending on the scenario."
+            return f"Over {len(cells):,} scenarios, {subject} {finding.statement}."
         reading = readings.at(*cells[0].tolist())
-        return f"{sentence} ({self.interval(reading, self.units.of_estimates(readings.metric))})."
+        interval = self.interval(reading, self.units.of_estimates(readings.metric))
+        return f"{opening}{subject} is about {finding.statement} ({interval})."
 
     def _finding(self, readings: Readings) -> Finding:
         cells = np.argwhere(readings.known)
@@ -85,7 +89,7 @@ class Estimates(Presenter):
             finding = replace(finding, where=f"{finding.where} at {scenario}".strip())
         estimate = readings.at(point, policy).estimate
         if self.metadata.traits.rare and 0 < estimate < _RARE:
-            statement = f"{finding.statement}, or about {_odds(estimate)}"
+            statement = f"{finding.statement}, or {_odds(estimate)}"
             finding = replace(finding, statement=statement)
         return finding
 
@@ -98,26 +102,28 @@ class Estimates(Presenter):
         low, high = readings.at(lowest), readings.at(highest)
         peaks = "at its highest" if readings.curve else ""
         if low.estimate == high.estimate:
-            return Finding(metric, f"{low.amount(unit)} in every scenario", where=peaks)
-        lower = readings.cells["lower"][readings.known]
-        upper = readings.cells["upper"][readings.known]
+            return Finding(metric, f"is {low.amount(unit)} in every scenario", where=peaks)
+        # An estimate with no interval stands for itself, so that a tie is still told.
+        lower = np.fmin(readings.cells["lower"][:, 0], estimates)[readings.known[:, 0]]
+        upper = np.fmax(readings.cells["upper"][:, 0], estimates)[readings.known[:, 0]]
         ends = (
-            ("Lowest", lowest, low, (lower <= low.upper).sum() - 1),
-            ("Highest", highest, high, (upper >= high.lower).sum() - 1),
+            ("Lowest", lowest, low, (lower <= np.fmax(low.upper, low.estimate)).sum() - 1),
+            ("Highest", highest, high, (upper >= np.fmin(high.lower, high.estimate)).sum() - 1),
         )
         sentences = []
         for word, point, reading, rivals in ends:
             where = ", ".join(
                 filter(None, [self.scenario(point, metric), self.place(readings, reading)])
             )
+            others = "one other" if rivals == 1 else f"{digits.count(rivals)} others"
             sentence = f"{word} at {where}"
-            if reading.has_interval and reading.n > 1:
+            if reading.has_interval and reading.half_width > 0:
                 sentence += f": {self.interval(reading, unit)}"
-                if rivals > 0:
-                    others = "one other" if rivals == 1 else f"{digits.count(rivals)} others"
-                    sentence += f", which overlaps {others}"
+                sentence += f", which overlaps {others}" if rivals else ""
+            elif rivals:
+                sentence += f", but not clear of {others}"
             sentences.append(f"{sentence}.")
-        statement = f"between {low.amount(unit)} and {high.amount(unit)}"
+        statement = f"ranges from {low.amount(unit)} to {high.amount(unit)}"
         return Finding(metric, statement, "\n".join(sentences), peaks)
 
     def pictures(self) -> Iterator[Picture]:

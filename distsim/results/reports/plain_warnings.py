@@ -1,0 +1,49 @@
+"""The more technical warnings, in words for a reader who did not run the study.
+
+A result keeps its warnings as text, and so does a file from any release. So they are known by how
+they begin. One that is not listed here is plain enough, or is at least shown as it is.
+"""
+
+from __future__ import annotations
+
+import re
+
+_PLAIN_WORDS = {
+    r"The samples of (.+?) are too skewed": (
+        r"The interval of \1 may be too narrow, because a few runs were far from the rest."
+    ),
+    r"The tail of (.+?) is so heavy": (
+        r"The figure for \1 cannot be trusted, because rare extreme values dominate it."
+    ),
+    r"No variation was seen in (.+?)(, so ± 0 is no evidence)?: a rare": (
+        r"Every run gave the same value for \1. Something rare may not have happened yet."
+    ),
+    r"The target for (.+?) was not met": r"The figure for \1 is less precise than was asked for.",
+    r"The mean of (.+?) cannot be told from zero": r"The figure for \1 cannot be told from zero.",
+    r"The run reached max_time": "The time allowed ran out before the study was done.",
+    r"The run stopped before \d+ replications": (
+        "The study stopped after few runs, so its intervals may be too narrow."
+    ),
+    r"No steady state was found for (.+?) in [\d,]+ observations": (
+        r"There may be no long-run value of \1, because it never settled down."
+    ),
+    r"The use of .+? made (.+?) worse: the variance ratio": (
+        r"A technique for saving runs did not help with \1. Its interval is still valid."
+    ),
+    r"Splitting did worse than plain simulation": (
+        "A technique for saving runs did not help. The interval is still valid."
+    ),
+    r"The first \d+ replications showed too little of the variation in (.+?), and the guarantee": (
+        r"The choice is less certain than it says, as the first runs varied too little in \1."
+    ),
+}
+
+
+def split(warning: str) -> tuple[str, str]:
+    """Return what a warning means for the reader, and the rest, which is for the modeller."""
+    for opening, plain_words in _PLAIN_WORDS.items():
+        match = re.match(opening, warning)
+        if match:
+            return match.expand(plain_words), warning
+    first, stop, rest = warning.partition(". ")
+    return first + stop.strip(), rest
