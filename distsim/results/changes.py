@@ -53,6 +53,8 @@ class Change:
 
 def _with_a_digit(value: float, half_width: float, unit: Unit) -> str:
     """Return a scaled value, rounded as for that half-width but never to zero."""
+    if not 0 < half_width < math.inf:
+        return unit.rough(value / unit.scale)
     if value and math.isfinite(value):
         half_width = min(half_width, 10 * abs(value))
     return unit.amount(value / unit.scale, half_width / unit.scale)

@@ -142,7 +142,7 @@ def ranking(
     figures = _figures(shown, unit, f"{_level(result)} interval")
     if COST in readings.cells:
         costs = readings.cells[COST][points, 0].tolist()
-        figures = {COST: [units.named(COST).amount(cost) for cost in costs], **figures}
+        figures = {COST: [units.cost(cost) for cost in costs], **figures}
     misses = np.zeros(len(points), bool)
     if "meets" in readings.cells:
         verdicts = readings.cells["meets"][points, 0]

@@ -80,7 +80,7 @@ def _figures(cell: Mapping[str, Any], interval_heading: str) -> dict[str, str]:
 
 
 def _figures_in_units(
-    cell: Mapping[str, Any], interval_heading: str, unit: Unit, of_values: Unit, of_cost: Unit
+    cell: Mapping[str, Any], interval_heading: str, unit: Unit, of_values: Unit
 ) -> dict[str, str]:
     """Return those of a row's figures that a report writes in its own way."""
     half_width = cell["half_width"]
@@ -93,7 +93,6 @@ def _figures_in_units(
         "±%": "",
         interval_heading: unit.span(cell["lower"], cell["upper"], half_width),
         "simulation ±": unit.amount(simulation, simulation),
-        "cost": of_cost.amount(cell.get("cost", math.nan)),
         "observed": of_values.amount(cell.get("observed", math.nan), half_width),
         "exact": unit.amount(cell.get("exact", math.nan)),
         "steady state": unit.amount(cell.get("steady_state", math.nan)),
@@ -136,7 +135,8 @@ def _figure_columns(
         if units:
             of_values = units.of_estimates(metadata.metrics[index % len(metadata.metrics)])
             unit = of_values.of_differences.brief if compared else of_values
-            figures |= _figures_in_units(cell, interval_heading, unit, of_values, units.named(COST))
+            figures |= _figures_in_units(cell, interval_heading, unit, of_values)
+            figures[COST] = units.cost(cell.get(COST, math.nan))
         rows.append(figures)
     columns = []
     for heading in rows[0]:

@@ -194,6 +194,10 @@ class Units:
         symbol = self._symbols.get(name, "")
         return SHARE if symbol == SHARE.symbol else Unit(symbol)
 
+    def cost(self, amount: float) -> str:
+        """Return a scenario's cost, which is known exactly, in its unit."""
+        return self.named(COST).rough(amount, significant=7)
+
     def of_values(self, metric: str) -> Unit:
         """Return the unit of what a metric measures: its own, or that of the output behind it."""
         if metric in self._symbols or not self._symbols:

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.text import Text
 from matplotlib.transforms import Affine2D, Bbox
 
-# Every piece of text that the browser has laid out, line by line, against its neighbours, the page's
-# edges, and the box or the drawing that it belongs to.
+# Every piece of text that the browser has laid out, line by line, against its neighbours, the
+# page's edges, and the box or the drawing that it belongs to.
 IN_A_PAGE = """() => {
   const faults = [], pieces = [], slack = 1.5, width = document.documentElement.clientWidth;
   if (document.documentElement.scrollWidth > width) faults.push("the page scrolls sideways");
@@ -84,7 +84,7 @@ def _outline(text):
 
 
 def _touch(first, second):
-    """Whether two rectangles overlap, which they do unless one of their sides' normals parts them."""
+    """Whether two rectangles overlap, which they do unless they are apart along a side."""
     for corners in (first, second):
         for side in np.diff(corners[:3], axis=0):
             a, b = first @ side, second @ side

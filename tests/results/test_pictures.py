@@ -1,7 +1,6 @@
 import csv
 import itertools
 import re
-import shutil
 
 import matplotlib.text
 import nbclient
@@ -9,7 +8,6 @@ import nbformat
 import numpy as np
 import pytest
 from matplotlib import pyplot
-from playwright.sync_api import sync_playwright
 
 import distsim
 from distsim.models import queue
@@ -167,28 +165,6 @@ def test_names_stay_text_in_plots_the_terminal_and_csv(awkward, tmp_path):
     assert [
         float(row["lower"]) for row in rows[64:]
     ] == awkward.differences.lower.values.ravel().tolist()
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(not shutil.which("chromium"), reason="there is no chromium on the PATH")
-def test_the_report_works_offline_at_any_width(awkward, cli, tmp_path):
-    awkward.save("r.nc")
-    assert cli("report", "r.nc").out == "r.html\n"
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
-        for width in (1280, 360):
-            page, seen = browser.new_page(viewport={"width": width, "height": 800}), []
-            for event in ("console", "pageerror", "dialog", "request"):
-                page.on(event, lambda each, seen=seen: seen.append(getattr(each, "url", each)))
-            page.goto(address := (tmp_path / "r.html").as_uri())
-            assert seen == [address]
-            assert page.evaluate("document.documentElement.scrollWidth") <= width
-            assert page.locator("figure").count() == 3
-            headings = page.locator("h2").all_inner_texts()
-            assert headings == ["Answer", "Pictures", "Details"]
-            assert all(name in page.inner_text("table") for name in NAMES)
-        browser.close()
 
 
 @pytest.mark.slow

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 _MAX_FACTORS = 20
 _CROWDED = 60  # from so many points on, the markers are smaller
-_MOST_AS_SHAPES = 2000  # points, beyond which a vector file holds them as an image
 
 
 def _x_axis(canvas: Canvas, cells: xr.Dataset) -> tuple[str, Array]:
@@ -135,9 +134,8 @@ def cost(canvas: Canvas) -> None:
     )
     shown = _shown_points(canvas, cells) & np.isfinite(estimates)
     size = 4 if shown.sum() < _CROWDED else 2.5
-    as_image = bool(shown.sum() > _MOST_AS_SHAPES)
-    canvas.ax.vlines(costs[shown], lower[shown], upper[shown], lw=size / 4, rasterized=as_image)
-    canvas.ax.plot(costs[shown], estimates[shown], "o", ms=size, rasterized=as_image)
+    canvas.ax.vlines(costs[shown], lower[shown], upper[shown], lw=size / 4)
+    canvas.ax.plot(costs[shown], estimates[shown], "o", ms=size)
     if scenarios.has_ranking(canvas.result) and canvas.metric == canvas.result.options["metric"]:
         _draw_frontier(canvas, costs[shown], estimates[shown])
     _finish_against(canvas, cells, COST, costs, shown)

@@ -221,7 +221,11 @@ def _replay_changes(canvas: Canvas, replication: int) -> dict[int, list[tuple[fl
     stations start at time 0, and end at the time of the last event.
     """
     model = getattr(models, canvas.metadata.model)
-    params = Signature(model).resolved(_shown_parameters(canvas))
+    signature = Signature(model)
+    # A threshold is among the study's parameters, but only its expressions know of it.
+    given = _shown_parameters(canvas)
+    names = [name for name in given if name in signature.parameters or signature.root(name)]
+    params = signature.resolved({name: given[name] for name in names})
     rng = Stream(Family(canvas.result.options["seed"]), replication)
     try:
         events = model.events(rng, params, _MAX_EVENTS)

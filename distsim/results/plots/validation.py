@@ -13,6 +13,7 @@ _BANDS = ((5, 95, 0.15), (25, 75, 0.3))  # percentiles of the replications, and 
 _HISTOGRAM_SHARE = 0.22  # of the periods' width
 _MOST_BINS = 30
 _TICKS = 3
+_TICK_WIDTH = 6.5  # ems, which a date takes
 
 
 def _edges(values: Floats, low: float, high: float) -> Floats:
@@ -49,5 +50,8 @@ def periods(canvas: Canvas) -> None:
     ax.autoscale_view(scalex=False)
     ticks = np.unique(np.linspace(0.1 * count, count - 1, _TICKS).round().astype(int))
     names = canvas.metadata.labels["period"]
-    ax.set_xticks(ticks, [fitted(str(names[tick]), 7, 3) for tick in ticks], **PLAIN_TEXT)
+    lines = 12 if canvas.room.can_grow else 4
+    ax.set_xticks(
+        ticks, [fitted(str(names[tick]), _TICK_WIDTH, lines) for tick in ticks], **PLAIN_TEXT
+    )
     canvas.label_axes("period", canvas.quantity)

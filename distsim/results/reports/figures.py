@@ -38,6 +38,8 @@ _STYLE = {
     "ytick.labelcolor": "0.2",
     "figure.constrained_layout.w_pad": 0.07,
 }
+_MOST_AS_SHAPES = 3000  # the points of one artist, beyond which an image of it is smaller
+_IMAGE_DPI = 200
 _SYMBOLS = {"*": "★", "x": "×"}
 
 
@@ -75,14 +77,23 @@ def _swatch(artist: Artist) -> str:
     return f'<svg width="22" height="12">{shape}</svg>'
 
 
+def _rasterize_crowds(ax: Any) -> None:
+    """Have what is drawn through very many points saved as an image."""
+    for line in ax.lines:
+        line.set_rasterized(len(line.get_xydata()) > _MOST_AS_SHAPES)
+    for shapes in ax.collections:
+        count = sum(len(path.vertices) for path in shapes.get_paths()) + len(shapes.get_offsets())
+        shapes.set_rasterized(count > _MOST_AS_SHAPES)
+
+
 def _inline_svg(figure: Figure, description: str) -> str:
     """Return the figure as an element that can stand beside others in one page."""
     file = io.StringIO()
     no_metadata = dict.fromkeys(["Date", "Creator", "Format", "Type"])
-    figure.savefig(file, format="svg", metadata=no_metadata)
+    figure.savefig(file, format="svg", dpi=_IMAGE_DPI, metadata=no_metadata)
     view_box, body = re.findall(r'<svg [^>]*viewBox="(.*?)".*?>(.*)', file.getvalue(), re.S)[0]
     body = re.sub(r"<style.*?</style>", "", body, flags=re.S)  # which would reach the whole page
-    body = re.sub(r'<g id="\w+"', "<g", body)  # which would be the same in every figure
+    body = re.sub(r'<g id="[\w.]+"', "<g", body)  # which would be the same in every figure
     body = re.sub(r">\s+<", "><", body)
     return f'<svg viewBox="{view_box}" role="img" aria-label="{escape(description)}">{body}'
 
@@ -123,6 +134,7 @@ def plot_html(result: ResultData, plot: Plot, units: Units, number: int) -> str:
         room = Room(1.3 * _SIZE[0], _SIZE[1], can_grow=False)  # no label takes any of the width
         canvas = Canvas(result, figure.subplots(), plot.metric, plot.at, units, room)
         plots.draw(canvas, plot.kind, plot.options)
+        _rasterize_crowds(canvas.ax)
         caption = plots.caption(result, plot.kind, plot.metric, canvas.ax)
         svg = _inline_svg(figure, f"{plot.metric}: {caption}")
     return _html(canvas, svg, caption)

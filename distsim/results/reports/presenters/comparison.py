@@ -87,7 +87,9 @@ class Comparison(Presenter):
         by_phrase: dict[str, list[str]] = {}
         for changes in self._changes:
             lower, higher, count = changes.of_policy(policy)
-            if lower and higher:
+            if (lower or higher) and self.metadata.curves.get(changes.metric) == "bin":
+                phrase = "changes the shape of {}"
+            elif lower and higher:
                 phrase = "moves {} both ways"
             elif lower or higher:
                 phrase = "lowers {}" if lower else "raises {}"
@@ -96,7 +98,7 @@ class Comparison(Presenter):
                 continue
             by_phrase.setdefault(phrase, []).append(changes.metric)
         phrases = [phrase.format(listed(names, "metrics")) for phrase, names in by_phrase.items()]
-        return ", and ".join(phrases) or "makes no clear difference"
+        return ", and ".join(phrases) or "shows no clear difference"
 
     def _tally(self, of_metrics: list[Changes], count: int) -> str:
         """Return how many differences are clear either way, in a sentence without its capital."""

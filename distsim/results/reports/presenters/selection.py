@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from distsim.expressions.requirements import requirements
 from distsim.results import charts, decisions, plots, scenarios, uncertain
 from distsim.results.reports.presenters.presenter import (
@@ -43,11 +45,14 @@ class Decision(Presenter):
         options = self.result.options
         decisive = [options.get("metric")]
         decisive += [required.statistic for required in requirements(options.get("require") or ())]
-        metrics = sorted(self.metadata.metrics, key=lambda name: name not in decisive)
+        is_known = ~np.isnan(self.result.cells["estimate"][point, 0])
+        known = np.array(self.metadata.metrics, object)[is_known]
+        metrics = sorted(known, key=lambda name: name not in decisive)
         findings = [self._with_limits(metric, point) for metric in metrics[:MOST_FINDINGS]]
         if COST in self.result.cells:
             cost = self.result.cells[COST][point, 0, 0]
-            findings.insert(0, Finding(COST, self.units.named(COST).amount(cost)))
+            subject = "cost of the scenario" if COST in self.metadata.metrics else COST
+            findings.insert(0, Finding(subject, self.units.cost(cost)))
         return findings
 
     def _with_limits(self, metric: str, point: int) -> Finding:
@@ -92,6 +97,8 @@ class Best(Decision):
         if best is None:
             return Answer(decisions.sentence(self.result))
         count = self.metadata.point_count
+        if count == 1:
+            return Answer("There was only one scenario to choose from.", self.findings_of(best))
         if self.result.converged:
             lead = f"The best of {count:,} scenarios is {self.name_of(best)}."
             remarks = [decisions.guarantee_of_best(self.result, self.units)]
