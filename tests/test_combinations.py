@@ -549,6 +549,8 @@ def test_the_same_bits_every_way_or_a_clear_refusal(number, tmp_path):
                 combination.call_anywhere(store=tmp_path / "refused")
             return
         assert expected.ended == "finished" and str(expected)
+        if number % 8 == 0:  # a report takes longer than most of these studies
+            expected.report(tmp_path / "report.html", units={expected.metadata.metrics[0]: "min"})
         for way in combination.random.sample(WAYS, 2):
             print(way.__name__)
             result = way(combination.call_anywhere, tmp_path / way.__name__, combination)

@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 from distsim.results.data import ResultData
 from distsim.results.readings import Reading, Readings
 from distsim.results.units import Unit
-from distsim.util.arrays import Array, Floats, Integers
+from distsim.util.arrays import Array, Arrays, Floats, Integers
 
 
 class Evidence(enum.IntEnum):
@@ -137,7 +137,7 @@ class Changes:
         return [self.at(int(points[index]), int(policies[index])) for index in order]
 
 
-def _evidence(figures: dict[str, Array], widening: Floats) -> Array:
+def _evidence(figures: Arrays, widening: Floats) -> Array:
     """Return the evidence of each difference, given its estimate and the ends of its interval."""
     estimate, lower, upper = figures["estimate"], figures["lower"], figures["upper"]
     with np.errstate(invalid="ignore"):

@@ -9,8 +9,7 @@ from types import MappingProxyType
 
 import numpy as np
 
-from distsim.expressions.requirements import requirements
-from distsim.results import changes, digits, named_dims, scenarios, uncertain, wording
+from distsim.results import changes, digits, limits, named_dims, scenarios, uncertain, wording
 from distsim.results.changes import Change, Evidence
 from distsim.results.data import ResultData
 from distsim.results.readings import Reading, Readings
@@ -115,12 +114,6 @@ def _shown_ranks(result: ResultData, cells: Integers, most: int) -> tuple[Intege
     return ends, f"The lowest {half:,} and the highest {half:,} of {count:,}."
 
 
-def limits_on(result: ResultData, metric: str) -> list[float]:
-    """Return the limits that the study's requirements set on a metric."""
-    required = requirements(result.options.get("require") or ())
-    return [requirement.limit for requirement in required if requirement.statistic == metric]
-
-
 def ranking(
     result: ResultData,
     metric: str,
@@ -154,13 +147,13 @@ def ranking(
         _mark(reading, is_chosen=point == metadata.best, is_faint=bool(missed))
         for reading, point, missed in zip(shown, points, misses, strict=True)
     ]
-    limits = limits_on(result, metric)
+    guides = limits.values_on(result, metric)
     if any(reading.has_interval for reading in shown):
         caption += " A dot is an estimate, and its bar the interval."
-    if limits:
+    if guides:
         caption += " The dashed line is the limit."
     return RowChart(
-        metric, caption, labels, figures, marks, metric, unit, limits, omission=omission
+        metric, caption, labels, figures, marks, metric, unit, guides, omission=omission
     )
 
 

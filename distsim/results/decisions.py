@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from distsim.expressions.requirements import requirements
-from distsim.results import digits, search, uncertain
+from distsim.results import digits, limits, search, uncertain
 from distsim.results.data import ResultData
 from distsim.results.metadata import Metadata
 from distsim.results.units import Units
@@ -68,9 +67,8 @@ def _point_with_estimates(result: ResultData, point: int) -> str:
     """Return a point as a phrase, with its cost and the estimate of each required statistic."""
     metadata = result.metadata
     cells = {name: array[point, 0] for name, array in result.cells.items()}
-    statistics = [requirement.statistic for requirement in requirements(result.options["require"])]
     estimates = []
-    for statistic in dict.fromkeys(statistics):
+    for statistic in limits.statistics(result):
         index = metadata.metrics.index(statistic)
         estimate = digits.rounded(cells["estimate"][index], cells["half_width"][index])
         estimates.append(f"{statistic} is {estimate or 'unknown'}")
@@ -92,13 +90,8 @@ def assurance_phrase(result: ResultData) -> str:
 
 def guarantee_of_cheapest(result: ResultData, units: Units) -> str:
     """Return what a finished `select_cheapest` guarantees of its choice, or of choosing none."""
-    required = requirements(result.options["require"])
-    margins = {
-        units.of_estimates(requirement.statistic).of_differences.exact(tolerance)
-        for requirement, tolerance in zip(required, result.options["tolerance"], strict=True)
-    }
-    margin = margins.pop() if len(margins) == 1 else "its tolerance"
-    if len(required) == 1:
+    margin = limits.margin(result, units)
+    if len(result.options["tolerance"]) == 1:
         beats = "beats the limit by more than"
         does_not_miss = "does not miss the limit by more than"
     else:

@@ -78,7 +78,7 @@ class Readings:
         cells = result.difference_cells if compared else result.cells
         assert cells  # only a result with differences is asked for them
         column = metadata.metrics.index(metric)
-        self.cells: Arrays = {name: array[..., column] for name, array in cells.items()}
+        self.cells = {name: array[..., column] for name, array in cells.items()}
         self.curve: Arrays = {}  # over (point, policy, position)
         self._places: Integers | None = None
         if metric in result.curve_arrays:

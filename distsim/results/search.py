@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from distsim.expressions.requirements import requirements
-from distsim.results import digits
+from distsim.results import digits, limits
 from distsim.results.data import ResultData
 from distsim.results.units import COST, Unit, Units
 from distsim.rules.searching.goal import Goal
@@ -68,9 +67,7 @@ def _point(result: ResultData, units: Units) -> str:
     if outcome.cost is not None:
         phrase += f", at a cost of {units.named(COST).rough(outcome.cost)}"
     if result.cells["n"].any():
-        required = [
-            requirement.statistic for requirement in requirements(result.options["require"])
-        ]
+        required = limits.statistics(result)
         metrics = dict.fromkeys(filter(None, [result.options["metric"], *required]))
         phrase += f", where {' and '.join(_estimate(result, name, units) for name in metrics)}"
     return phrase
@@ -80,7 +77,10 @@ def headline(result: ResultData, units: Units, *, with_estimates: bool = True) -
     """Return the sentence that names the point, and says what it is."""
     verdict = outcome_of(result).verdict
     required = " and ".join(result.options["require"])
-    point = _point(result, units) if with_estimates else _settings(outcome_of(result), units)
+    point = _point(result, units)
+    if not with_estimates:  # as in a report, which has its own lines for them
+        required = limits.phrase(result, units)
+        point = _settings(outcome_of(result), units)
     if verdict == FOUND:
         return f"Best found with {required}: {point}." if required else f"Best found: {point}."
     if verdict == FLAT:
@@ -115,11 +115,10 @@ def gain_on_start(result: ResultData, units: Units) -> str:
     return f"{quoted([objective_of(result)])} is {change} there than at start{doubt}."
 
 
-def _of_requirements(result: ResultData) -> str:
+def _of_requirements(result: ResultData, units: Units) -> str:
     """Return the clause on the limits that a point which has passed does not miss."""
-    tolerances = result.options["tolerance"]
-    margin = f"{tolerances[0]:g}" if len(set(tolerances)) == 1 else "its tolerance"
-    if len(tolerances) == 1:
+    margin = limits.margin(result, units)
+    if len(result.options["tolerance"]) == 1:
         return f"it does not miss the limit by more than {margin}"
     return f"it misses no limit by more than {margin}"
 
@@ -129,7 +128,7 @@ def guarantee(result: ResultData, units: Units) -> str:
     outcome = outcome_of(result)
     if outcome.verdict != FOUND:
         return ""
-    clauses = [_of_requirements(result)] if result.options["require"] else []
+    clauses = [_of_requirements(result, units)] if result.options["require"] else []
     others = outcome.finalists - 1
     if others and outcome.shortfall is not None and outcome.cost is None:
         rivals = (

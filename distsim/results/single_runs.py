@@ -56,7 +56,7 @@ def _by_metric(result: ResultData, units: Units, most: int) -> TextTable:
     """Return a row for each metric, with its range over all the scenarios."""
     metrics = result.metadata.metrics
     shown = _ends(len(metrics), most)
-    rows = [("metric", "least", "median", "greatest")]
+    rows: list[tuple[str, ...]] = [("metric", "least", "median", "greatest")]
     for column in shown:
         values = result.cells["estimate"][..., column]
         values = values[~np.isnan(values)]

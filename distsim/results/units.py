@@ -58,7 +58,8 @@ class Unit:
         if not number or not self.symbol:
             return number
         if self._has_own_word:
-            return f"{number} {self.symbol}"
+            is_one_point = number == "1" and self.scale != 1
+            return f"{number} {self.symbol.removesuffix('s') if is_one_point else self.symbol}"
         if not self._is_currency:
             return number + self.symbol
         size = number.lstrip("+-")

@@ -52,6 +52,10 @@ def design(rng, **counts):
     return {LONG: rng.normal(1000 / sum(counts.values()))}
 
 
+def sought(rng, case, **counts):
+    return {LONG: design(rng, **counts)[LONG] + len(case)}
+
+
 def day(rng, case=""):
     groups = np.array(CASES)[np.arange(80) % 40]
     return {
@@ -99,6 +103,9 @@ STUDIES = {
     ),
     "cheapest": lambda: distsim.select_cheapest(
         design, sweep=DESIGNS, require=f"`{LONG}` <= 14", tolerance=1, cost="nurses + beds", **HERE
+    ),
+    "search": lambda: distsim.optimize(
+        sought, vary={**RANGES, "case": CASES[:9]}, metric=LONG, budget=1500, **HERE
     ),
     "sensitivity": lambda: distsim.sensitivity(design, vary=RANGES, replications=40, **HERE),
     "uncertain": lambda: distsim.run(design, uncertain=RANGES, replications=800, **HERE),

@@ -170,6 +170,23 @@ def test_a_selection_and_a_validation_answer_in_units():
     assert re.fullmatch(r"The model is too high, by \S+ to \S+ percentage points.", late.detail)
 
 
+@pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
+def test_a_search_answers_in_units_and_against_its_start():
+    options = {"require": "late <= 0.6", "tolerance": 0.01, "subject_to": "nurses <= 2"}
+    vary = {"nurses": (1, 3), "beds": (5, 15)}
+    start = {"nurses": 1, "beds": 10}
+    result = distsim.optimize(
+        ward, vary=vary, metric="stay", start=start, budget=1500, **options, **HERE
+    )
+    answer = answer_of(result, UNITS)
+    assert answer.lead == "Best found with late at most 60%: nurses = 2, beds = 5."
+    gain = answer.findings[1]
+    assert (gain.subject, gain.where) == ("stay", "against the start")
+    assert float(gain.statement.removesuffix(" min lower")) == pytest.approx(105, abs=1)
+    remarks = " ".join(answer.remarks)
+    assert "more than 1 percentage point," in remarks and "settings with nurses <= 2" in remarks
+
+
 @pytest.mark.parametrize(
     ("unit", "amount", "span"),
     [

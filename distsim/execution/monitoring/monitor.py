@@ -164,11 +164,13 @@ class Monitor:
         unit = study.sampler.unit
         if points.referee:
             # Its points end when they are ruled out, so their count is no measure of the work.
-            in_play = points.count - points.finished
+            standing = f"{points.count - points.finished:,} of {points.count:,} points in play"
+            if study.rule.proposes_points:
+                standing = f"{points.count:,} points so far"
             return [
                 f"{done:,} {unit}",
                 f"{left:,} more this round" if left else "",
-                f"{in_play:,} of {points.count:,} points in play",
+                standing,
             ]
         if study.rule.target.replications and unit == "replications" and done:
             return [f"{done:,} of {done + left:,} {unit}"]

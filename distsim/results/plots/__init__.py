@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from distsim.errors import InputError
-from distsim.expressions.requirements import requirements
+from distsim.results import limits
 from distsim.results.data import ResultData
 from distsim.results.plots import (
     curves,
@@ -151,8 +151,7 @@ def metrics_for(result: ResultData, kind: str) -> list[str]:
     if kind == "parameters":
         return [outcome_of(result).profiled]
     if kind == "requirement":
-        required = requirements(metadata.options["require"])
-        return list(dict.fromkeys(requirement.statistic for requirement in required))
+        return limits.statistics(result)
     decisive = metadata.options.get("metric")
     metrics = sorted(metadata.metrics, key=lambda name: name != decisive)
     if kind == "curve":
@@ -216,7 +215,8 @@ def _panels(
     """Return the metric and the options of each set of axes."""
     if kind in _OF_A_SEARCH:
         (drawn,) = metrics_for(result, kind)
-        checks.choice(f'metric of the plot "{kind}"', metric or drawn, [drawn])
+        for name in np.atleast_1d(metric or drawn).tolist():
+            checks.choice(f'metric of the plot "{kind}"', name, [drawn])
         if kind == "progress" or "parameter" in options:
             return [(drawn, options)]
         return [(drawn, {"parameter": name}) for name in outcome_of(result).profiles]

@@ -288,7 +288,7 @@ def _is_better_ranked(canvas: Canvas) -> bool:
         return False
     labels = metadata.sweep[dims[0]]
     has_names = bool(metadata.scenario_coords) or not scenarios.are_numbers(labels)
-    has_estimates = canvas.result.summary["n"].sel(metric=canvas.metric).any()
+    has_estimates = bool(canvas.result.summary["n"].sel(metric=canvas.metric).any())
     return has_names and has_estimates and (len(labels) > _MOST_UNRANKED or bool(metadata.ranked))
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from distsim.results import digits
 from distsim.results.plots.canvas import Canvas
 from distsim.results.plots.labels import Label
 from distsim.results.search import headings_of, objective_of, objective_unit, outcome_of
@@ -12,7 +11,6 @@ from distsim.rules.searching.outcome import CONFIRM, SEARCH
 from distsim.util import checks
 from distsim.util.arrays import Floats
 
-_MOST_AS_SHAPES = 1500  # dots, beyond which a vector file holds them as an image
 _SHOWN_SHARE = 0.8  # of the points tried, the best of which set the scale
 _MOST_WITH_DOTS = 12  # values along a profile
 
@@ -46,8 +44,7 @@ def progress(canvas: Canvas) -> None:
     searched = (history[headings.stage] == SEARCH).to_numpy(bool)
     leading = searched & history[headings.leading].to_numpy(bool)
 
-    is_crowded = searched.sum() > _MOST_AS_SHAPES
-    style = {"color": "0.65", "ms": 2.5, "mew": 0, "rasterized": is_crowded}
+    style = {"color": "0.65", "ms": 2.5, "mew": 0}
     (dots,) = ax.plot(spent[searched], objective[searched], "o", **style)
     canvas.add_to_legend(dots, "points tried")
     if leading.any():
@@ -83,7 +80,7 @@ def parameters(canvas: Canvas, parameter: str) -> None:
         if is_whole:
             canvas.use_whole_ticks()
     else:
-        canvas.name_columns([digits.label(value) for value in values])
+        canvas.name_columns([canvas.units.named(parameter).label(value) for value in values])
         tried = [values.index(value) for value in tried]
         best = values.index(best)
         values = list(range(len(values)))

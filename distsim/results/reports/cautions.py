@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from distsim.results import uncertain
 from distsim.results.data import ResultData
 from distsim.results.reports.presenters.presenter import listed
@@ -28,7 +30,9 @@ def status(result: ResultData) -> str:
         return "The study ended before it could settle the choice."
     cells = result.difference_cells or result.cells
     is_met = cells["converged"].all(axis=(0, 1)) & result.cells["converged"].all(axis=(0, 1))
-    unmet = [name for name, met in zip(result.metadata.metrics, is_met, strict=True) if not met]
+    unmet = [
+        name for name, met in zip(result.metadata.metrics, np.ravel(is_met), strict=True) if not met
+    ]
     subject = f"The figures for {listed(unmet, 'metrics')}" if is_met.any() else "The figures"
     return f"{subject} are provisional: some missed the precision asked for, or failed a check."
 

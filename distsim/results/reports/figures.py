@@ -56,10 +56,10 @@ def _line_swatch(line: Line2D) -> str:
     if marker in _SYMBOLS:
         return f'<span class="symbol" style="color:{colour}">{_SYMBOLS[marker]}</span>'
     shapes = ""
-    if line.get_linestyle() != "None":
+    if line.get_linestyle() != "None" or marker == "_":
         dashes = ' stroke-dasharray="5 3"' if line.get_linestyle() == "--" else ""
         shapes += f'<path d="M0 6h22" stroke="{colour}" stroke-width="2"{dashes}/>'
-    if marker != "None":
+    if marker == "o":
         fill = "none" if line.get_markerfacecolor() == "none" else colour
         shapes += f'<circle cx="11" cy="6" r="3.5" fill="{fill}" stroke="{colour}"/>'
     return f'<svg width="22" height="12">{shapes}</svg>'

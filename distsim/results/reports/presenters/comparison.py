@@ -172,8 +172,7 @@ class Comparison(Presenter):
         elif found.half_width == 0:
             text = "No difference was seen."
         else:
-            span = found.span(unit)
-            text = f"With {self.level} confidence, the change lies in the range {span}."
+            text = self.range_of_change(found, unit)
         return text + self.uncertainty(found, unit) + self._chance_of_lower(change)
 
     def _percentage(self, change: Change) -> str:

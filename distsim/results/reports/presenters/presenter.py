@@ -107,6 +107,10 @@ class Presenter(abc.ABC):
         span = reading.span(unit)
         return f"{self.level} {'interval' if reading.place is None else 'band'} {span}"
 
+    def range_of_change(self, change: Reading, unit: Unit) -> str:
+        """Return the sentence on a difference whose interval holds zero."""
+        return f"With {self.level} confidence, the change lies in the range {change.span(unit)}."
+
     def place(self, readings: Readings, reading: Reading) -> str:
         """Return where a curve was read, such as "at time 12", or nothing for another metric."""
         if reading.place is None:

@@ -7,8 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from distsim.expressions.requirements import requirements
-from distsim.results import charts, decisions, plots, scenarios, uncertain
+from distsim.results import charts, decisions, limits, plots, scenarios, uncertain
 from distsim.results.reports.presenters.presenter import (
     MOST_FINDINGS,
     MOST_ROWS,
@@ -42,9 +41,7 @@ class Decision(Presenter):
         """Return a point's cost and estimates, beginning with those that decide."""
         if point is None:
             return []
-        options = self.result.options
-        decisive = [options.get("metric")]
-        decisive += [required.statistic for required in requirements(options.get("require") or ())]
+        decisive = [self.result.options.get("metric"), *limits.statistics(self.result)]
         is_known = ~np.isnan(self.result.cells["estimate"][point, 0])
         known = np.array(self.metadata.metrics, object)[is_known]
         metrics = sorted(known, key=lambda name: name not in decisive)
@@ -57,25 +54,20 @@ class Decision(Presenter):
 
     def _with_limits(self, metric: str, point: int) -> Finding:
         finding = self.finding_at(metric, point)
-        limits = self.limits_on(metric)
-        if not limits:
+        required = limits.phrase_on(self.result, metric, self.units)
+        if not required:
             return finding
-        options = self.result.options
-        tolerances = zip(requirements(options["require"]), options["tolerance"], strict=True)
-        tolerance = max(size for required, size in tolerances if required.statistic == metric)
-        margin = self.units.of_estimates(metric).of_differences.exact(tolerance)
-        rule = f"It must be {' and '.join(limits)}, with a tolerance of {margin}."
-        return replace(finding, detail=f"{finding.detail} {rule}")
+        margin = limits.margin(self.result, self.units, metric)
+        return replace(
+            finding, detail=f"{finding.detail} It must be {required}, to within {margin}."
+        )
 
-    def limits_on(self, metric: str) -> list[str]:
-        """Return the limits that are required of a metric, such as "at most 5%"."""
-        unit = self.units.of_estimates(metric)
-        phrases = []
-        for required in requirements(self.result.options.get("require") or ()):
-            if required.statistic == metric:
-                side = "at most" if required.sign > 0 else "at least"
-                phrases.append(f"{side} {unit.exact(required.limit)}")
-        return phrases
+    def conditions(self) -> list[str]:
+        """Return the remark on which settings were allowed, if any were ruled out beforehand."""
+        conditions = self.result.options.get("subject_to")
+        if not conditions:
+            return []
+        return [f"Only settings with {' and '.join(conditions)} were considered."]
 
     def name_of(self, point: int) -> str:
         return scenarios.phrase(self.metadata, point, self.units) or "the only scenario"
@@ -105,7 +97,7 @@ class Best(Decision):
         else:
             lead = f"The best so far, with no guarantee, is {self.name_of(best)}."
             remarks = [decisions.basis_of_leader(self.result)]
-        return Answer(lead, self.findings_of(best), remarks + self._runner_up())
+        return Answer(lead, self.findings_of(best), remarks + self._runner_up() + self.conditions())
 
     def _runner_up(self) -> list[str]:
         """Return the remark on the next best estimate, if the search has ended and there is one."""
@@ -132,16 +124,6 @@ class Cheapest(Decision):
     """Presents the search for the cheapest point that meets some requirements."""
 
     @property
-    def _statistics(self) -> list[str]:
-        return plots.metrics_for(self.result, "requirement")
-
-    @property
-    def _required(self) -> list[str]:
-        return [
-            f"{named(name)} {limit}" for name in self._statistics for limit in self.limits_on(name)
-        ]
-
-    @property
     def _cheapest(self) -> str:
         return "cheapest" if self.result.options["cost"] else "first"
 
@@ -150,7 +132,7 @@ class Cheapest(Decision):
 
     def answer(self) -> Answer:
         result = self.result
-        required = " and ".join(self._required) + decisions.assurance_phrase(result)
+        required = limits.phrase(result, self.units) + decisions.assurance_phrase(result)
         point = self.metadata.best
         if point is None:
             known = "has" if result.converged else "is yet known to have"
@@ -170,7 +152,8 @@ class Cheapest(Decision):
             share = uncertain.chance_text(result.cells["p_meets"][point, 0, 0])
             if share:
                 remarks.append(f"It is good enough under {share} of the plausible inputs.")
-        return Answer(lead, self.findings_of(point), [*remarks, *uncertain.advice(result)])
+        remarks += [*uncertain.advice(result), *self.conditions()]
+        return Answer(lead, self.findings_of(point), remarks)
 
     def pictures(self) -> Iterator[Picture]:
         metadata = self.metadata
@@ -181,9 +164,9 @@ class Cheapest(Decision):
         has_axis = is_one_number or COST in self.result.cells
         is_scattered = has_axis and self.points_run >= _FEWEST_FOR_A_SCATTER
         if is_scattered:
-            for statistic in self._statistics:
+            for statistic in limits.statistics(self.result):
                 yield Plot("requirement", statistic)
         if not (is_scattered and is_one_number) and self.points_run > 1:
-            for statistic in self._statistics:
+            for statistic in limits.statistics(self.result):
                 yield charts.ranking(self.result, statistic, self.units, MOST_ROWS)
         yield from self.input_pictures()
