@@ -13,6 +13,7 @@ from distsim.adapters.outputs.recorder import Recorder
 from distsim.expressions.reduction import Counter, Reducer, Reduction
 from distsim.rows import Block, Fold, Folded, Remarks, Reply, Rows, Scenario, Span, Stack
 from distsim.streams import Family, Stream, rewinder
+from distsim.streams.kinds import stream_of
 from distsim.util.arrays import Floats, Integers
 
 _KEPT_STREAMS = 2  # one for each twin of an antithetic pair
@@ -28,6 +29,7 @@ class Request:
     extras: Sequence[str] = ()  # the metrics that a model computes only on request
     skip_failures: bool = False
     antithetic: bool = False
+    listed: tuple[str, ...] | None = None  # under quasi-Monte Carlo, as a `Family` has them
     fold: Callable[[object, Floats, Integers], object] | None = None  # `Estimator.fold`
     reducer: Reducer | None = None  # what the study's expressions need of the model's arrays
     holding: Callable[[Counter], Counter] | None = None  # wraps the counter of a span that `stays`
@@ -74,7 +76,6 @@ class Caller:
     def __init__(self, request: Request) -> None:
         self.remarks = Remarks()
         self.request = replace(request, remarks=self.remarks)
-        self._stream_class = Stream
         self._streams: dict[Family, Stream] = {}
 
     def rows(self, span: Span, deadline: float) -> list[Rows]:
@@ -145,8 +146,13 @@ class Caller:
         """Return the family of random streams from which the scenario with this index draws."""
         scenario = self.request.scenarios[index]
         seed = self.request.seed if scenario.seed is None else scenario.seed
-        is_second_twin = self.request.antithetic and scenario.copy == 1
-        return Family(seed, scenario.scope, is_second_twin)
+        is_paired = self.request.antithetic
+        is_second_twin = is_paired and scenario.copy == 1
+        return Family(seed, scenario.scope, is_second_twin, is_paired, self.request.listed)
+
+    def _new_stream(self, family: Family) -> Stream:
+        """Return the `rng` of a family, at the start of its first replication."""
+        return stream_of(family)
 
     def _stream(self, scenario: int, replication: int) -> Stream:
         """Return a scenario's `rng` at the start of a replication. Later calls reuse the object."""
@@ -154,7 +160,7 @@ class Caller:
         if family not in self._streams:
             if len(self._streams) >= _KEPT_STREAMS:
                 self._streams.clear()
-            self._streams[family] = self._stream_class(family)
+            self._streams[family] = self._new_stream(family)
         rng = self._streams[family]
         rewind = rewinder(rng)
         rewind(replication)

@@ -28,6 +28,9 @@ class Family:
     seed: int
     scope: str = ""
     mirrored: bool = False  # for the twin in an antithetic pair
+    paired: bool = False  # for either member of one
+    # Under quasi-Monte Carlo, the paths of the streams that take turns at Sobol's first dimensions.
+    listed: tuple[str, ...] | None = None
 
     def _digest(self, use: str, name: str) -> bytes:
         """Return 256 bits that depend on the seed, the scope, what they are for, and a name."""
@@ -37,6 +40,10 @@ class Family:
     def key(self, name: str) -> tuple[int, int]:
         """Return the Philox key of a named stream. Its counter is (position, 0, replication, 0)."""
         return struct.unpack_from("<2Q", self._digest("stream", name))
+
+    def unshared_key(self, name: str) -> tuple[int, int]:
+        """Return the key of what a stream draws apart from its antithetic twin."""
+        return self.key(f"{name}%{'twin' if self.mirrored else 'first'}")
 
     def entropy(self, name: str, replication: int) -> bytes:
         """Return 128 bits with which to seed a generator that is not one of ours."""

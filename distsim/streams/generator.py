@@ -184,7 +184,16 @@ class Stream(np.random.Generator):
         else:
             stream._rewind(self.replication)
         self._open[name] = stream
+        if self._family.listed is not None:
+            self._opened(stream)
         return stream
+
+    def _opened(self, stream: Stream) -> None:
+        """Under quasi-Monte Carlo, give a lane to a named stream that has just been opened."""
+
+    def _lane_words(self, name: str) -> tuple[int, ...]:
+        """Return the words by which a kernel reads a named stream's points. It has none here."""
+        return 0, 0, 0, 0
 
     def spawn(self, n_children: int) -> list[np.random.Generator]:
         """Return independent NumPy generators, which the seed and the replication determine."""
@@ -211,11 +220,12 @@ def rewinder(rng: Stream) -> Callable[[int], None]:
     return rng._rewind
 
 
-def key_of(rng: Stream, name: str) -> tuple[int, int, int]:
-    """Return the two words of the key of `rng.stream(name)`, and the bits to flip in each draw.
+def key_of(rng: Stream, name: str) -> tuple[int, ...]:
+    """Return the words from which a kernel makes the uniforms of `rng.stream(name)`.
 
-    A kernel makes its uniforms from these. The twin in an antithetic pair flips every bit.
+    They are the two of its key; the bits to flip in each draw, as the twin in an antithetic pair
+    does with all; and those of any Sobol' points, which last as long as `rng` does.
     """
     first_word, second_word = rng._family.key(path_of(rng._name, name))
     flipped_bits = 2**64 - 1 if rng._family.mirrored else 0
-    return first_word, second_word, flipped_bits
+    return first_word, second_word, flipped_bits, *rng._lane_words(name)

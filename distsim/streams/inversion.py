@@ -107,8 +107,7 @@ class InvertingStream(Stream):
     def __init__(self, family: Family, replication: int = 0, name: str = "") -> None:
         self._source = Stream(family, replication, name)  # of the uniforms, which the twins share
         super().__init__(family, replication, name)
-        member = "twin" if family.mirrored else "first"
-        self._start["state"]["key"] = family.key(f"{name}%{member}")
+        self._start["state"]["key"] = family.unshared_key(name)
         self._rewind(replication)
 
     def _rewind(self, replication: int) -> None:

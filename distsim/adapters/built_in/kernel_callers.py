@@ -20,7 +20,7 @@ from distsim.adapters.outputs.counting import CompiledCounter
 from distsim.errors import DistsimError
 from distsim.expressions.reduction import Batch
 from distsim.rows import Block, Failure, Params, Reply, Rows, Scenario, Span
-from distsim.streams import Stream
+from distsim.streams import Family, Stream
 from distsim.util.arrays import Floats
 
 # Given the stream of the first row and a count, a kernel returns names, and values over (metric,
@@ -59,6 +59,10 @@ class KernelCaller(Caller):
         # replication's cost nor against its timeout.
         kernel = kernel_for(request.scenarios[0])
         kernel(self._stream(0, 0), 0)
+
+    def _new_stream(self, family: Family) -> Stream:
+        """A kernel mirrors its own uniforms, and so spares the import of the stream that does."""
+        return Stream(family) if family.paired else super()._new_stream(family)
 
     def rows(self, span: Span, deadline: float) -> list[Rows]:
         """Return the span's first rows, from as many calls of the kernel as the time allows."""

@@ -26,7 +26,7 @@ from distsim.compiler.cache import recipes
 from distsim.compiler.cache.binaries import get_or_make
 from distsim.compiler.cache.builds import Builds, unwrapped
 from distsim.compiler.cache.identity import Reach
-from distsim.compiler.cache.recipes import Binary
+from distsim.compiler.cache.recipes import Binary, Draws
 from distsim.compiler.errors import CompileError, Mistake, Unproven, Unreadable
 from distsim.compiler.reading.forms import Form
 from distsim.errors import InputError
@@ -58,6 +58,13 @@ def _example_params(request: Request) -> Iterator[Params]:
             yield scenario.at(row)
 
 
+def _draws_of(request: Request) -> Draws:
+    """Return how the streams of a request's rows draw."""
+    if request.listed is not None:
+        return Draws.QUASI
+    return Draws.PAIRED if request.antithetic else Draws.PLAIN
+
+
 class JitAdapter(Adapter):
     """The adapter for a user's model that is compiled.
 
@@ -70,7 +77,7 @@ class JitAdapter(Adapter):
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        self._builds: dict[tuple[str, ...], Builds] = {}  # by the names of their entries
+        self._builds: dict[tuple[str, ...], Builds] = {}  # by their entries and their way to draw
         self._announce_compiling: Callable[[], object] = lambda: None
 
     @classmethod
@@ -195,17 +202,17 @@ class JitAdapter(Adapter):
 
     def _builds_for(self, request: Request, entries: Mapping[str, Form]) -> Builds:
         """Return the model's builds that have these entries, which are compiled the first time."""
-        entry_names = tuple(entries)
-        if entry_names not in self._builds:
-            builds = _Builds(self.model, self.signature.supplied, self.signature.defaults, entries)
+        draws = _draws_of(request)
+        key = (*entries, draws.value)
+        if key not in self._builds:
+            signature = self.signature
+            builds = _Builds(self.model, signature.supplied, signature.defaults, entries, draws)
             builds.prepare(_example_params(request), self._announce_compiling)
-            self._builds[entry_names] = builds
-        return self._builds[entry_names]
+            self._builds[key] = builds
+        return self._builds[key]
 
     def replications(self, request: Request) -> Caller:
-        """Return a caller of compiled replications. For antithetic pairs it raises `Unreadable`."""
-        if request.antithetic:
-            raise Unreadable("Antithetic pairs are not compiled.")
+        """Return a caller of compiled replications."""
         from distsim.adapters.jit.caller import JitCaller
 
         builds = self._builds_for(request, recipes.REPLICATIONS)

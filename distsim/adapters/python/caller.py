@@ -70,10 +70,6 @@ class PythonCaller(Caller):
         super().__init__(request)
         self.model = model
         self._row_function = row_function
-        if request.antithetic:
-            from distsim.streams.inversion import InvertingStream  # which is slow to import
-
-            self._stream_class = InvertingStream
         self._signature = Signature(model)
         self._reached = self._walk_model()  # as it was before any row
         self._import_generator_libraries()

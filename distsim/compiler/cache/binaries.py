@@ -33,6 +33,7 @@ _SOURCES = [
     "inputs/profiles/drawing.py",
     "models/kernels/*.py",
     "stats/*.py",
+    "streams/quasi/*.py",
     "marks.py",
     "adapters/checking/stand_in.py",  # whose `History` is pickled here
     "adapters/dynamic/warm_up.py",  # and so is its own

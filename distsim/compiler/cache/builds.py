@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distsim.compiler.cache.binaries import binary_for
-from distsim.compiler.cache.recipes import Binary, Recipe
+from distsim.compiler.cache.recipes import Binary, Draws, Recipe
 from distsim.compiler.errors import CompileError, Site, Unreadable
 from distsim.compiler.reading.forms import (
     INT,
@@ -58,11 +58,17 @@ class Builds:
     """
 
     def __init__(
-        self, model: object, supplied: Sequence[str], defaults: Params, entries: Mapping[str, Form]
+        self,
+        model: object,
+        supplied: Sequence[str],
+        defaults: Params,
+        entries: Mapping[str, Form],
+        draws: Draws = Draws.PLAIN,
     ) -> None:
         function, fixed = unwrapped(model)
         passed = {name: value for name, value in defaults.items() if _is_immutable(value)}
         self.entries = entries
+        self._draws = draws
         self._function = function
         self._supplied = supplied
         self._defaults = {**passed, **fixed}
@@ -131,7 +137,7 @@ class Builds:
 
         Rows share their arrays, read-only. If that does not compile, each row gets copies.
         """
-        recipe = Recipe(self._function, self._supplied, form, self.entries)
+        recipe = Recipe(self._function, self._supplied, form, self.entries, draws=self._draws)
         try:
             binary = binary_for(recipe, announce)
         except CompileError as error:

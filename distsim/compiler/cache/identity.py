@@ -36,6 +36,9 @@ TRUSTED = (
     os.path.join(PACKAGE_FOLDER, "inputs", "inversion"),
     os.path.join(PACKAGE_FOLDER, "inputs", "profiles", "drawing"),
     os.path.join(PACKAGE_FOLDER, "stats", "splitting"),
+    os.path.join(PACKAGE_FOLDER, "streams", "quasi", "counts"),
+    os.path.join(PACKAGE_FOLDER, "streams", "quasi", "laws"),
+    os.path.join(PACKAGE_FOLDER, "streams", "quasi", "series"),
 )
 _SCALARS = bool, int, float, complex, str, bytes, type(None), range, np.generic, np.dtype
 _MEMBERS_WITH_NO_EFFECT = {

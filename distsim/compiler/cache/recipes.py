@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import enum
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -45,6 +46,14 @@ WALKS = {
 }
 
 
+class Draws(enum.Enum):
+    """How a binary's streams draw."""
+
+    PLAIN = "plain"  # as NumPy's generator does
+    PAIRED = "paired"  # by inversion, for antithetic pairs
+    QUASI = "quasi"  # by inversion, from scrambled Sobol' points
+
+
 @dataclass(frozen=True)
 class Recipe:
     """A model, and all else that decides its binary."""
@@ -54,6 +63,7 @@ class Recipe:
     form: Form  # a record of its parameters
     entries: Mapping[str, Form]  # the functions that Python will call, as in `REPLICATIONS`
     copies_arrays: bool = False  # whether each row needs its own copy of each array
+    draws: Draws = Draws.PLAIN
 
     @cached_property
     def reach(self) -> Reach:
@@ -73,7 +83,8 @@ class Recipe:
     @property
     def key(self) -> str:
         """The name under which its binary is cached."""
-        ingredients = self.reach.digest, self.supplied, list(self.entries), self.copies_arrays
+        ways = self.copies_arrays, self.draws.value
+        ingredients = self.reach.digest, self.supplied, list(self.entries), ways
         digest = hashlib.sha256(ascii(ingredients).encode()).hexdigest()
         return digest[:KEY_LENGTH]
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from distsim.compiler.library import draws
+from distsim.compiler.library import draws, inversion
 from distsim.compiler.library.aliases import Container, Words
 from distsim.compiler.library.draw_checks import require
+from distsim.streams.quasi.laws import LARGEST_BOUND
 
 # How far from 1 the sum of probabilities may be, which is the square root of their precision.
 _FLOAT32_TOLERANCE = 3.45e-4
@@ -45,8 +46,8 @@ def _place_by_weight(uniform: float, weights: Container, total: float) -> int:
 def draw_place(stream: Words, population_size: int, weights: Container, total: float) -> int:
     """Draw one place: evenly if `weights` is None, and otherwise by weights with this `total`."""
     if weights is None:
-        return draws.up_to(stream, population_size - 1)
-    return _place_by_weight(draws.uniform(stream), weights, total)
+        return inversion.up_to(stream, population_size - 1, population_size <= LARGEST_BOUND)
+    return _place_by_weight(inversion.uniform(stream), weights, total)
 
 
 def draw_distinct_places(
@@ -86,7 +87,7 @@ def _add_by_weight(places: list[int], stream: Words, count: int, weights: Contai
         total = total_probability(remaining)
         require(total > 0, "fewer non-zero entries in p than size")
         for _ in range(count - len(places)):
-            place = _place_by_weight(draws.uniform(stream), round_weights, total)
+            place = _place_by_weight(inversion.uniform(stream), round_weights, total)
             if remaining[place]:
                 remaining[place] = 0.0
                 places.append(place)

@@ -25,8 +25,8 @@ from distsim.compiler.inference.types import (
     storage_type,
 )
 from distsim.compiler.library import (
-    draws,
     instances,
+    inversion,
     memory,
     set_order,
     sets,
@@ -257,7 +257,9 @@ def root(emitter: Emitter) -> Value:
 
 def model_rng() -> streams.Stream:
     """Return the `rng` that the model is given in this replication."""
-    return streams.Stream(draws.open_stream(STATE[protocol.RNG]))
+    if inversion.IS_QUASI:
+        STATE[protocol.NEXT_LANE] = STATE[protocol.FIRST_SPARE_LANE]
+    return streams.Stream(inversion.open_stream(STATE[protocol.RNG]))
 
 
 @macro

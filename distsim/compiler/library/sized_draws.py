@@ -9,6 +9,7 @@ import numpy as np
 from distsim.compiler.codegen import calls, constants
 from distsim.compiler.codegen.emitter import Emitter, Macro, macro
 from distsim.compiler.inference.types import Value
+from distsim.compiler.library import inversion
 from distsim.compiler.library.aliases import Container, Function, Item, Object
 from distsim.compiler.library.arrays.conversion import as_operand
 from distsim.compiler.library.arrays.elementwise import broadcast_to_lines, common_shape
@@ -19,7 +20,9 @@ _SIZE = inspect.Parameter("size", inspect.Parameter.POSITIONAL_OR_KEYWORD, defau
 
 
 @macro
-def _draw_one(emitter: Emitter, draw: Value, stream: Value, *arguments: Value) -> Value:
+def _draw_one(
+    emitter: Emitter, draw: Value, in_array: Value, stream: Value, *arguments: Value
+) -> Value:
     """Call a method for one draw, with each argument made the int or float that it declares."""
     method = draw.type.options[0].function
     annotations = method.__annotations__.values()  # `self` has none, and the result's comes last
@@ -27,7 +30,7 @@ def _draw_one(emitter: Emitter, draw: Value, stream: Value, *arguments: Value) -
     for annotation, argument in zip(annotations, arguments, strict=False):
         convert = int if annotation == "int" else float
         converted.append(calls.run(emitter, convert, argument))
-    return calls.call(emitter, draw, [stream, *converted])
+    return inversion.write_draw(emitter, method, stream, converted, in_array=in_array.known)
 
 
 def _draw_array(
@@ -38,7 +41,7 @@ def _draw_array(
     flat_out = first_item_pointer(out)
     flat_arguments = broadcast_to_lines(arguments, out.shape, False)  # not by columns
     for place in range(out.size):
-        flat_out[place] = _draw_one(draw, stream, *all_at(flat_arguments, place))
+        flat_out[place] = _draw_one(draw, True, stream, *all_at(flat_arguments, place))
     return out
 
 
@@ -76,11 +79,14 @@ def distribution(draw: Function) -> Function:
             argument = given.get(parameter.name) or emitter.literal(parameter.default)
             arguments.append(as_operand(emitter, argument))
 
+        has_arrays = any(is_array(argument) for argument in arguments)
+        if has_arrays:
+            inversion.check_array_parameters(emitter, draw)
         size = given.get("size")
         if is_none(size):
-            if not any(is_array(argument) for argument in arguments):
+            if not has_arrays:
                 method = constants.constant(emitter, draw)
-                return calls.run(emitter, _draw_one, method, stream, *arguments)
+                return calls.run(emitter, _draw_one, method, emitter.literal(False), stream, *arguments)
             size = calls.run(emitter, common_shape, emitter.pack(arguments))
         method = constants.constant(emitter, draw)
         item_class = emitter.static(dtype)

@@ -18,7 +18,7 @@ from distsim.compiler.inference.types import (
     python_classes,
     twin_of,
 )
-from distsim.compiler.library import draws, strings
+from distsim.compiler.library import draws, inversion, strings
 from distsim.compiler.library.aliases import Container, Item, Words
 from distsim.compiler.library.arrays.algebra import ask_numpy
 from distsim.compiler.library.arrays.views import first_item_pointer
@@ -51,6 +51,7 @@ from distsim.compiler.runtime.protocol import (
     STREAM,
 )
 from distsim.streams import generator
+from distsim.streams.quasi.laws import LARGEST_BOUND
 
 # NumPy's limits. The first two keep a count within 64 bits.
 _MOST_POISSON_RATE = 9.223372006484771e18
@@ -84,6 +85,13 @@ def _is_number(emitter: Emitter, value: Value) -> Value:
     return emitter.literal(is_number(emitter.unwrapped(value).type))
 
 
+def _is_small(bounds: Item) -> bool:
+    """Tell whether a bound of `integers`, or all of an array of them, can be inverted."""
+    if _is_number(bounds):
+        return -LARGEST_BOUND <= int(bounds) <= LARGEST_BOUND
+    return all(_is_small(bound) for bound in np.asarray(bounds).ravel())
+
+
 @twin_of(generator.Stream)
 class Stream(NamedTuple):
     """A stream of random numbers. Its methods have the parameters and the draws of NumPy's.
@@ -101,7 +109,7 @@ class Stream(NamedTuple):
         """Return the substream of this name. Python makes it when it is first asked for."""
         question, name_word = _substream_question(name)
         address = ask_once(question, bits(self.pointer), name_word)
-        return Stream(draws.open_stream(address))
+        return Stream(inversion.open_stream(address))
 
     # Distributions of floats.
 
@@ -256,11 +264,11 @@ class Stream(NamedTuple):
         return numpy_int("logseries", self.pointer, p)
 
     @distribution
-    def _between(self, low: int, high: int, open_end: int) -> int:
+    def _between(self, low: int, high: int, open_end: int, is_inverted: int) -> int:
         """Draw an int from `low` to `high`. `open_end` is 1 to leave `high` out, and else 0."""
         greatest = high - open_end
         require(low <= greatest, "low >= high")
-        return low + draws.up_to(self.pointer, greatest - low)
+        return low + inversion.up_to(self.pointer, greatest - low, is_inverted != 0)
 
     def integers(
         self, low: Item, high: Item = None, size: Item = None, *, endpoint: bool = False
@@ -268,7 +276,10 @@ class Stream(NamedTuple):
         """Draw ints from `low` to `high`, or from 0 to `low`. Only `endpoint` includes the end."""
         if high is None:
             return self.integers(0, low, size, endpoint=endpoint)
-        drawn = self._between(low, high, not endpoint, size)
+        is_inverted = False
+        if inversion.IS_QUASI or inversion.IS_PAIRED:
+            is_inverted = _is_small(low) and _is_small(high)
+        drawn = self._between(low, high, not endpoint, is_inverted, size)
         if _is_number(drawn):
             return np.int64(drawn)  # unlike the other methods, this gives NumPy's scalar
         return drawn
@@ -301,7 +312,9 @@ class Stream(NamedTuple):
         require(
             max(alpha) >= _SMALL_DIRICHLET_ALPHA, "in compiled code, some alpha must be 0.1 or more"
         )
-        gammas = np.array([self.standard_gamma(shape) for shape in alpha])
+        # NumPy's C code draws them, so they are never inverted.
+        shapes = [non_negative(float(shape), "shape") for shape in alpha]
+        gammas = np.array([numpy_float("standard_gamma", self.pointer, shape) for shape in shapes])
         total = 0.0
         for gamma in gammas:  # in order, as NumPy's C code adds them, and unlike its `sum`
             total += gamma

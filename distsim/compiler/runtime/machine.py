@@ -160,6 +160,8 @@ class Machine:
             name = self.strings[b] if question == protocol.STREAM else str(b)
             path = path_of(space.paths[a], name)
             return space.stream_address(path, self._bit_generator)
+        if question == protocol.POINTS:
+            return space.points_address(a)
         if question == protocol.SEED:
             return space.family.integer_seed(a) if space.family else 0
         if question == protocol.WATCHED:
@@ -211,7 +213,7 @@ class Machine:
             space.remember(self.state, {})
             self.state[protocol.WATCHING] = bool(self.watched)
         if family != space.family:
-            space.change_family(family)
+            space.change_family(self.state, family)
             self.state[protocol.RNG] = space.stream_address("", self._bit_generator)
 
     def tape(self, form: Form, value: object) -> Tape:

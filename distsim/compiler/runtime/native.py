@@ -13,6 +13,8 @@ import numpy as np
 from llvmlite import binding
 
 from distsim.compiler.availability import Unavailable, private_parts
+from distsim.compiler.runtime import foreign_code
+from distsim.compiler.runtime.protocol import SCIPY_PREFIX, UFUNC_PREFIX
 from distsim.util import c_library
 
 LOCK = threading.RLock()  # LLVM's context is not for several threads
@@ -107,9 +109,14 @@ def _numpys_address(name: str) -> int | None:
 
 
 def _supply_from_library(symbol: str) -> None:
-    """Tell LLVM the address of one of NumPy's C functions, or of the system's."""
+    """Tell LLVM the address of one of NumPy's or SciPy's C functions, or of the system's."""
     if symbol.startswith(_NUMPY_PREFIX):
         address = _numpys_address(symbol)
+    elif symbol.startswith(UFUNC_PREFIX):
+        address = foreign_code.ufunc_loop(symbol.removeprefix(UFUNC_PREFIX))
+    elif symbol.startswith(SCIPY_PREFIX):
+        name, _, arity = symbol.removeprefix(SCIPY_PREFIX).rpartition("_")
+        address = foreign_code.special_function(name, int(arity))
     else:
         address = c_library.address_of(symbol.removeprefix(_C_LIBRARY_PREFIX))
     if not address:
@@ -134,7 +141,7 @@ def supply(symbols: Sequence[str]) -> None:
     with LOCK, private_parts():
         _start_llvm()
         for symbol in symbols:
-            if symbol.startswith((_NUMPY_PREFIX, _C_LIBRARY_PREFIX)):
+            if symbol.startswith((_NUMPY_PREFIX, _C_LIBRARY_PREFIX, SCIPY_PREFIX, UFUNC_PREFIX)):
                 _supply_from_library(symbol)
             elif not binding.address_of_symbol(symbol):
                 _supply_from_numba(symbol)

@@ -16,7 +16,13 @@ RNG = HEAP_WORDS + 4  # the address of the root stream
 STAMP = HEAP_WORDS + 5  # grows with each row, which tells the streams to start afresh
 REPLICATION = HEAP_WORDS + 6  # the index of the row
 WATCHING = HEAP_WORDS + 7  # whether any measure keeps its observations
-SPACE_WORDS = HEAP_WORDS + 8  # the length of these two parts
+# These serve draws by inversion.
+WORK = HEAP_WORDS + 8  # the address of `WORK_WORDS` to work in, and then of the kept series
+NORMAL_TABLE = HEAP_WORDS + 9  # the address of the normal distribution's series
+FIRST_SPARE_LANE = HEAP_WORDS + 10
+NEXT_LANE = HEAP_WORDS + 11  # the spare lane for the next stream that this row opens
+LANE_COUNT = HEAP_WORDS + 12  # which is also the number of a lane that has no points
+SPACE_WORDS = HEAP_WORDS + 13  # the length of these two parts
 
 # The rest serves the call that is under way.
 ASK = SPACE_WORDS  # the address of the function through which the model asks Python
@@ -65,7 +71,24 @@ BUFFERED = 128  # how many words are made at once
 BUFFER = LIMIT + AHEAD  # where new random words go. Those left over are moved to just before it.
 COUNTS = AHEAD + BUFFERED  # the distance from a word to the Poisson draw that would start at it
 BINOMIAL = BUFFER + BUFFERED + COUNTS  # NumPy's cache for binomial draws
-STREAM_SIZE = BINOMIAL + 24
+# In an antithetic pair:
+SOURCE = BINOMIAL + 24  # the address of the stream whose uniforms the twins share
+MIRRORED = SOURCE + 1  # whether it is the second twin's
+# Under quasi-Monte Carlo:
+LANE = SOURCE + 2  # the stream's own, or -1 if it takes a spare one in each row
+LANE_POINTS = SOURCE + 3  # the address of the description of its lane's points
+LANE_LENGTH = SOURCE + 4
+DRAWN = SOURCE + 5  # how many coordinates this row has taken
+POINT_WORDS = SOURCE + 6  # the random words of the latest block of those
+STREAM_SIZE = POINT_WORDS + 8
+
+WORK_WORDS = 128
+KEPT_SERIES = 1 << 16  # of the quantiles of gamma and beta distributions
+SERIES_WORDS = 11  # of each: three say whose it is, and then come its terms
+
+# The starts of the symbols of foreign code. One of SciPy's ends in its number of arguments.
+SCIPY_PREFIX = "scipy_"
+UFUNC_PREFIX = "ufunc_"
 
 # The questions that compiled code asks of Python. Each comes with two words, `a` and `b`.
 MEMORY = 1  # the address of `a` new bytes outside the heap
@@ -81,6 +104,7 @@ FORMAT = 10  # the value `b`, formatted by the string `a`
 ARGSORT = 11  # write NumPy's order of the items at `a` to `b`, which holds their count
 STRING_FUNCTION = 12  # what one of `answers.STRING_FUNCTIONS` gives for `a` and `b`
 ARRAY_FUNCTION = 13  # apply one of `answers.ARRAY_FUNCTIONS` to the `b` arrays described at `a`
+POINTS = 14  # the address of the description of the points of the lane `a`
 LOOSE = 1 << 7  # added to a question whose answer is not to be remembered
 DETAIL_SHIFT = 8  # the bits from here up give FORMAT's kind of value, a dtype or a function
 NO_ANSWER = -(2**63)  # Python has met an error

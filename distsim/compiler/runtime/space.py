@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 
 from distsim.compiler.runtime import protocol
 from distsim.streams import Family
+from distsim.streams.quasi import series
+from distsim.streams.quasi.lanes import lanes_for
+from distsim.streams.quasi.points import Points, points_of
 from distsim.util.arrays import Integers
 
 Memory = NDArray[np.uint8]
@@ -19,6 +22,7 @@ _GROWTH = 4  # of the heap, and of the table of answers
 _FIRST_TABLE_ROWS = 32
 _TABLE_COLUMNS = 4  # a question's three words, and its answer
 _WORD_MASK = 2**64 - 1
+_DESCRIPTION_WORDS = 4  # of a lane's points
 
 
 class Space:
@@ -37,6 +41,11 @@ class Space:
         self.paths: dict[int, str] = {}  # of the streams, by address
         self._answers: dict[Question, int] = {}
         self._table = np.zeros((0, _TABLE_COLUMNS), np.int64)  # the same, for compiled code
+        # These serve draws by inversion.
+        self._work: Integers | None = None
+        self._sources: dict[str, Integers] = {}  # of the twins' uniforms, by path
+        self._descriptions: dict[int, Integers] = {}  # of the points, by lane
+        self._points: dict[int, Points] = {}  # held, since the descriptions point into them
 
     def grow(self, state: Integers, least_bytes: int) -> None:
         """Add a larger heap with room for so many bytes, and point a model's state at it."""
@@ -86,19 +95,62 @@ class Space:
             self._write_key(path)
         return int(self.streams[path][0])
 
-    def change_family(self, family: Family) -> None:
-        """Give every stream the key that it has in another family."""
+    def points_address(self, lane: int) -> int:
+        """Return the address of the description of a lane's points."""
+        if lane not in self._descriptions:
+            self._descriptions[lane] = np.zeros(_DESCRIPTION_WORDS, np.int64)
+            self._describe_points(lane)
+        return self._descriptions[lane].ctypes.data
+
+    def _describe_points(self, lane: int) -> None:
+        """Point a lane's description at the present family's points, if the lane has any."""
+        assert self.family and self.family.listed is not None
+        if lanes_for(self.family.listed).length(lane):
+            self._points[lane] = points_of(self.family, lane)
+            self._descriptions[lane][:] = [_signed(word) for word in self._points[lane].description]
+
+    def change_family(self, state: Integers, family: Family) -> None:
+        """Give every stream the key, and every lane the points, that it has in another family."""
+        if self.family is None and (family.paired or family.listed is not None):
+            self._prepare_inversion(state, family)
         self.family = family
         for path in self.streams:
             self._write_key(path)
+        for lane in self._descriptions:
+            self._describe_points(lane)
+
+    def _prepare_inversion(self, state: Integers, family: Family) -> None:
+        """Tell a model's state of what inverted draws need. Unused pages of it cost nothing."""
+        kept_words = protocol.KEPT_SERIES * protocol.SERIES_WORDS
+        self._work = np.zeros(protocol.WORK_WORDS + kept_words, np.int64)
+        state[protocol.WORK] = self._work.ctypes.data
+        state[protocol.NORMAL_TABLE] = series.normal_table().ctypes.data
+        if family.listed is not None:
+            lanes = lanes_for(family.listed)
+            state[protocol.FIRST_SPARE_LANE] = lanes.first_spare
+            state[protocol.LANE_COUNT] = lanes.count
 
     def _write_key(self, path: str) -> None:
         """Give the stream at a path the key that it has in the present family."""
-        assert self.family
-        key = self.family.key(path)
+        family = self.family
+        assert family
         stream = self.streams[path]
-        stream[protocol.KEY] = _signed(key[0])
-        stream[protocol.KEY + 1] = _signed(key[1])
+        if family.listed is not None:
+            stream[protocol.LANE] = lanes_for(family.listed).by_path.get(path, -1)
+        if not family.paired:
+            _set_key(stream, family.key(path))
+            return
+        if path not in self._sources:
+            self._sources[path] = np.zeros(protocol.STREAM_SIZE, np.int64)
+        _set_key(self._sources[path], family.key(path))
+        _set_key(stream, family.unshared_key(path))
+        stream[protocol.SOURCE] = self._sources[path].ctypes.data
+        stream[protocol.MIRRORED] = family.mirrored
+
+
+def _set_key(stream: Integers, key: tuple[int, int]) -> None:
+    stream[protocol.KEY] = _signed(key[0])
+    stream[protocol.KEY + 1] = _signed(key[1])
 
 
 def _signed(word: int) -> int:

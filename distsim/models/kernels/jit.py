@@ -85,7 +85,13 @@ WIDE_VECTORS = "+avx512dq" in _FEATURES
 PROCESSOR = _describe_processor(_FEATURES)
 
 # The cache has a folder for each state of these files, as Numba misses edits to what it inlines.
-_SOURCES = ["models/kernels/*.py", "inputs/inversion.py", "stats/splitting.py", "stats/sketch.py"]
+_SOURCES = [
+    "models/kernels/*.py",
+    "inputs/inversion.py",
+    "stats/splitting.py",
+    "stats/sketch.py",
+    "streams/quasi/*.py",
+]
 _CACHE = caches.folder_for(_SOURCES, numba.__version__)
 _LINKED: list[NumbaFunction] = []  # held, so that their machine code is not freed
 # Kernels allocate nothing, so they can do without reference counting, which would dominate them.

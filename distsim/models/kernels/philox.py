@@ -14,9 +14,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from distsim.models.kernels.jit import WIDE_VECTORS, NumbaFunction, Pointer, inlined, ir, types
+from distsim.models.kernels.jit import WIDE_VECTORS, NumbaFunction, Pointer, inlined, ir, signed, types
 from distsim.models.kernels.layout import CHUNK
+from distsim.models.kernels.sobol import write_block
 from distsim.models.kernels.vectors import ADDRESS, REAL, WORD, Value, emitted
+from distsim.streams.quasi.lanes import BLOCK as POINT_BLOCK
 
 _ROUNDS = 10
 _MULTIPLIERS = 0xD2E7470EE14C6C93, 0xCA5A826395121157
@@ -264,8 +266,36 @@ def _narrow_filler(variate: Callable[[Value], Value]) -> NumbaFunction:
     return inlined(fill)
 
 
+def _with_points(variate: Callable[[Value], Value]) -> NumbaFunction:
+    """Return a filler that takes a stream's first variates from its Sobol' points, if it has any."""
+    fill_from_philox = (_wide_filler if WIDE_VECTORS else _narrow_filler)(variate)
+    convert = _converter(variate, POINT_BLOCK)
+
+    def fill(
+        out: Pointer, count: int, key: Pointer, replication: int, drawn: int, scale: float
+    ) -> None:
+        length = signed(key[3])
+        first = max(drawn, 0)
+        wanted = -drawn if drawn < 0 else count
+        if first + wanted > length:
+            fill_from_philox(out, count, key, replication, drawn, scale)
+            if first >= length:
+                return
+        digits = signed(key[4])
+        keys = signed(key[5])
+        salt = signed(key[6])
+        from_points = min(wanted, length - first)
+        for start in range(0, count, CHUNK if drawn < 0 else count):
+            for i in range(0, from_points, POINT_BLOCK):
+                block = (first + i) // POINT_BLOCK
+                write_block(out, start + i, block, replication, digits, keys, salt)
+                convert(out, start + i, key[2], scale)
+            replication += 1
+
+    return inlined(fill)
+
+
 # A filler writes `count` variates of a stream, times a scale, from the one numbered `drawn` on.
 # `variates.fill` describes the arguments.
-_filler = _wide_filler if WIDE_VECTORS else _narrow_filler
-uniforms = _filler(_uniform)
-exponentials = _filler(_exponential)
+uniforms = _with_points(_uniform)
+exponentials = _with_points(_exponential)
