@@ -18,6 +18,7 @@ from distsim.adapters.parameters.signature import Signature
 from distsim.adapters.python.caller import CallModel, PythonCaller, RowFunction
 from distsim.adapters.seeding import interference
 from distsim.adapters.seeding.global_use import may_use_globals
+from distsim.adapters.seeding.stream_names import listed_streams
 from distsim.adapters.splitting.main_trials import Plan, run_main_trial, run_pilot
 from distsim.adapters.splitting.splittable import why_not_splittable
 from distsim.compiler.cache.identity import Reach
@@ -187,9 +188,13 @@ class Adapter:
             )
 
     @property
-    def has_antithetic_twins(self) -> bool:
-        """Whether its replications can have antithetic twins, for which it must take `rng`."""
+    def draws_from_rng(self) -> bool:
+        """Whether it takes `rng`, without which its draws cannot be mirrored or spread evenly."""
         return "rng" in self.signature.supplied
+
+    def listed_streams(self) -> tuple[str, ...]:
+        """Return the paths of the streams that get the best coordinates in quasi-Monte Carlo."""
+        return listed_streams(self.model)
 
     def check_long_runs(self) -> None:
         """Raise `InputError` if the model is known to have no long runs.

@@ -184,8 +184,8 @@ class CommandAdapter(Adapter):
         ]
 
     @property
-    def has_antithetic_twins(self) -> bool:
-        """Whether it can have antithetic twins. It cannot, since it draws its own numbers."""
+    def draws_from_rng(self) -> bool:
+        """Whether it draws from distsim's streams. It does not, but makes its own numbers."""
         return False
 
     def check_long_runs(self) -> None:

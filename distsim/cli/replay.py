@@ -132,6 +132,7 @@ def _replay_options(arguments: Namespace, experiment: Experiment) -> dict[str, A
         "crn": setup.crn,
         "twin": twin,
         "mirrored": arguments.mirrored if setup.antithetic else None,
+        "qmc": setup.qmc and experiment.study != "sensitivity",  # where only the factors are spread
         "observations": observations,
     }
 

@@ -14,9 +14,11 @@ from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.profiles import SPREAD, Profile
 from distsim.expressions.statistics.curve import VALUES, Curve
 from distsim.expressions.tables import Piece, Table, within
+from distsim.stats import scramblings
 from distsim.stats.bands import joint_levels
 from distsim.stats.intervals import arms
 from distsim.stats.sums import Moments, Sums, moments, with_differences
+from distsim.streams.quasi.points import SCRAMBLINGS
 from distsim.util.arrays import Floats, Integers
 
 # The first rows are kept. They give the spread, and the correlation along the curve.
@@ -77,9 +79,7 @@ class CurveSums:
 
     def _take_rows(self, values: Floats, edges: Sequence[int]) -> None:
         """Sum the values of the rows between these edges, over (policy, copy, row, position)."""
-        by_position = with_differences(values.mean(axis=1)).transpose(2, 0, 1)
-        table_of_rows = by_position.reshape(1, -1, values.shape[2])
-        self._sums.extend(self._sums.parts(table_of_rows, np.array(edges[1:]) - edges[0]))
+        self._sums.extend(self._sums.parts(_table_of(values), np.array(edges[1:]) - edges[0]))
 
     @property
     def _rows_to_keep(self) -> int:
@@ -92,16 +92,14 @@ class CurveSums:
         if added <= 0:
             return
         earlier = int(times.searchsorted(self.times[0])) if len(self.times) else 0
-        later = added - earlier
         self.times = times
-        width = self._layout.width
-        empty = Sums(earlier * width)
+        self._add_positions(earlier, added - earlier)
 
-        def extended(before: Floats, sums: Floats) -> Floats:
-            return np.hstack([before, sums, np.tile(sums[:, -width:], later)])
-
-        self._sums.origin = extended(empty.origin, self._sums.origin)
-        self._sums.totals = extended(empty.totals, self._sums.totals)
+    def _add_positions(self, earlier: int, later: int) -> None:
+        """Make room for so many positions before the present ones, and after them."""
+        sums = self._sums
+        sums.origin = _with_positions(sums.origin, earlier, later, np.nan, self._layout)
+        sums.totals = _with_positions(sums.totals, earlier, later, 0.0, self._layout)
         kept = self._first_rows[:, :, : self._rows_to_keep]
         unobserved = np.full((*kept.shape[:3], earlier), np.nan)
         self._first_rows = np.concatenate([unobserved, kept, kept[..., -1:].repeat(later, 3)], 3)
@@ -151,11 +149,15 @@ class CurveSums:
         below, above = self._band(profile.estimate)
         return profile.with_band(below, above, spread=self.spread())
 
+    def _residuals(self, first_rows: Floats, estimate: Estimate) -> Floats:
+        """Return what tells the correlation along the curve, over (column, unit, position)."""
+        return np.nan_to_num(first_rows - estimate.value[:, None])
+
     def _band(self, estimate: Estimate) -> tuple[Floats, Floats]:
         """Return how far the band reaches below and above, over (column, position)."""
         layout = self._layout
         first_rows = with_differences(self._first_rows.mean(axis=1))
-        residuals = np.nan_to_num(first_rows - estimate.value[:, None])
+        residuals = self._residuals(first_rows, estimate)
         residuals *= (estimate.variance > 0)[:, None]  # a constant position has only rounding
         levels = joint_levels(residuals, layout.levels[:, 0])[:, None]
         below, above = arms(self._moments(), levels, skewed=layout.interval != "t")
@@ -199,3 +201,71 @@ def _reach_of_unseen_steps(first_rows: Floats, estimate: Estimate, levels: Float
         # A first position that never varies is the start.
         reach[:, 0] *= estimate.variance[:, 0] > 0
     return reach
+
+
+class ScrambledCurveSums(CurveSums):
+    """The sums of a curve under quasi-Monte Carlo, whose errors are told by the scramblings."""
+
+    def __init__(self, curve: Curve, layout: Layout) -> None:
+        super().__init__(curve, layout)
+        self._rows = 0
+        # The counts, and the totals about the origin, over (…, scrambling, position and column).
+        self._by_scrambling = np.zeros((2, SCRAMBLINGS, layout.width))
+
+    def _take_rows(self, values: Floats, edges: Sequence[int]) -> None:
+        super()._take_rows(values, edges)
+        deviations = _table_of(values)[0] - self._sums.origin[0][:, None]
+        is_observed = ~np.isnan(deviations)
+        terms = np.array([is_observed, np.where(is_observed, deviations, 0.0)])
+        for first, stop in itertools.pairwise(edges):
+            segment = terms[..., first - edges[0] : stop - edges[0]]
+            self._by_scrambling += scramblings.by_scrambling(segment, first).swapaxes(1, 2)
+        self._rows = edges[-1]
+
+    def _add_positions(self, earlier: int, later: int) -> None:
+        super()._add_positions(earlier, later)
+        self._by_scrambling = _with_positions(
+            self._by_scrambling, earlier, later, 0.0, self._layout
+        )
+
+    def _total_influences(self, runs: Moments) -> Floats:
+        """Return each scrambling's, over (position, column, 1, scrambling)."""
+        in_use = self._by_scrambling[:, : max(self._rows, 2)]
+        counts, deviations = in_use.swapaxes(1, 2).reshape(2, *runs.n.shape, -1)
+        shift = runs.mean - self._sums.origin.reshape(runs.n.shape)
+        return (deviations - shift[..., None] * counts) / runs.n[..., None]
+
+    def _moments(self) -> Moments:
+        layout = self._layout
+        runs = super()._moments()
+        with np.errstate(all="ignore"):
+            # For an output with two values, this is a quarter of the square of its step.
+            least = runs.variance * (1 + runs.skewness**2 / 4) / runs.n**2
+            sample = scramblings.sample_of(self._total_influences(runs), least, runs.stderr**2)
+            widening = scramblings.WIDENING if layout.sequential else 1.0
+            variance = np.where(runs.variance > 0, sample.stderr**2 * runs.n, runs.variance)
+            gain = sample.plain / sample.variance * runs.plain / runs.variance
+        return replace(
+            runs,
+            variance=variance * widening,
+            skewness=sample.skewness * np.sqrt(runs.n / sample.n),
+            df=np.minimum(sample.df, runs.df),
+            plain=np.where(variance > 0, variance * widening * gain, runs.plain),
+        )
+
+    def _residuals(self, first_rows: Floats, estimate: Estimate) -> Floats:
+        with np.errstate(all="ignore"):
+            influences = self._total_influences(super()._moments())
+        return np.nan_to_num(influences[:, :, 0].transpose(1, 2, 0))
+
+
+def _table_of(values: Floats) -> Floats:
+    """Turn values over (policy, copy, row, position) into (1, position and column, row)."""
+    by_position = with_differences(values.mean(axis=1)).transpose(2, 0, 1)
+    return by_position.reshape(1, -1, values.shape[2])
+
+
+def _with_positions(sums: Floats, earlier: int, later: int, blank: float, layout: Layout) -> Floats:
+    """Return sums with so many blank positions before them, and copies of their last after."""
+    before = np.full((*sums.shape[:-1], earlier * layout.width), blank)
+    return np.concatenate([before, sums, np.tile(sums[..., -layout.width :], later)], axis=-1)

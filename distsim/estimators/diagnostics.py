@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from distsim.estimators.estimate import Estimate
 from distsim.estimators.findings import Findings
 from distsim.stats.proportions import paired_arms, wilson_arms
 from distsim.stats.tails import too_heavy, too_skewed
@@ -16,6 +17,12 @@ HEAVY = (
 )
 
 
+def keep_within_bounds(shares: Estimate, binary: Mask) -> None:
+    """Cut the intervals of the estimates that are `binary` at 0 and at 1."""
+    shares.below[binary] = np.minimum(shares.below, shares.value)[binary]
+    shares.above[binary] = np.minimum(shares.above, 1 - shares.value)[binary]
+
+
 def as_proportions(findings: Findings, binary: Mask) -> None:
     """Mend the intervals of the metrics that are `binary`, over (metric, policy, point)."""
     layout = findings.layout
@@ -23,14 +30,13 @@ def as_proportions(findings: Findings, binary: Mask) -> None:
         return
     shares = findings.by_policy
     if layout.sequential:  # the rule has judged Willink's, which is only kept within bounds
-        below = np.minimum(shares.below, shares.value)
-        above = np.minimum(shares.above, 1 - shares.value)
-    else:
-        below, above = wilson_arms(shares.n, shares.value, layout.confidence)
-        findings.proportions[:, : layout.policies] = binary
+        keep_within_bounds(shares, binary)
+        return
+    below, above = wilson_arms(shares.n, shares.value, layout.confidence)
+    findings.proportions[:, : layout.policies] = binary
     shares.below[binary] = below[binary]
     shares.above[binary] = above[binary]
-    if layout.policies > 1 and not layout.sequential:
+    if layout.policies > 1:
         _as_paired_proportions(findings, binary)
 
 

@@ -9,7 +9,10 @@ import numpy as np
 
 from distsim.expressions.reduction import GROUPS
 from distsim.samplers.stretches import Schedule
+from distsim.stats import scramblings
 from distsim.stats.batching import BATCHES, SEQUENTIAL_WIDENING, Trouble, assess
+from distsim.stats.sums import Moments, moments_of
+from distsim.streams.quasi.points import SCRAMBLINGS
 from distsim.util.arrays import Floats, Integers, Mask
 
 _SUM_GROUPS = 8 * GROUPS  # sums cost so little that they get more groups than sketches do
@@ -59,6 +62,65 @@ class Groups:
     def units(self, influence: Floats, used: Mask) -> Floats:
         """Return the influences over (…, independent unit), from those over (…, group)."""
         return influence
+
+    def sample(self, influence: Floats, used: Mask, step: Floats | float = 0.0) -> Moments:
+        """Return a sample with the standard error that influences over (…, group) imply.
+
+        `step` is how far one row can move the statistic, if that is known.
+        """
+        units = self.units(influence, used)
+        return moments_of(units * units.shape[-1])
+
+    def least_spread(self, influence: Floats) -> Floats | float:
+        """Return the least that the sum of the units' squared influences is taken to be."""
+        return 0.0
+
+
+class ScrambledGroups(Groups):
+    """The runs of quasi-Monte Carlo, by stage and by their place among each `GROUPS` runs.
+
+    The scramblings are the independent units. Each has eight groups, which are random samples of
+    its points, and so vary as groups of plain runs would.
+    """
+
+    distinct_in_turn = 0
+
+    def __init__(self) -> None:
+        super().__init__(scramblings.WIDENING)
+        self._rows = 0
+
+    def grow(self, rows: int) -> Integers | None:
+        self._rows = rows
+        self.count = rows if rows < GROUPS else GROUPS * scramblings.stage_count(rows)
+        return None
+
+    def of(self, rows: Integers, copy: int) -> Integers:
+        return GROUPS * scramblings.stage_of(rows) + rows % GROUPS
+
+    def units(self, influence: Floats, used: Mask) -> Floats:
+        return scramblings.by_scrambling(influence, 0)[..., : influence.shape[-1]]
+
+    def _by_stage(self, influence: Floats) -> Floats:
+        """Return influences over (…, stage, group). A sketch's are all in one stage."""
+        return influence.reshape(*influence.shape[:-1], -1, min(influence.shape[-1], GROUPS))
+
+    def plain_variance(self, influence: Floats) -> Floats:
+        """Return the variance that a statistic would have, from as many plain runs."""
+        by_group = self._by_stage(influence).sum(axis=-2)
+        return moments_of(by_group).variance * by_group.shape[-1]
+
+    def _least_variance(self, influence: Floats) -> Floats:
+        by_stage = scramblings.by_scrambling(self._by_stage(influence), 0)
+        return scramblings.least_variance(by_stage, self.plain_variance(influence) / self._rows)
+
+    def sample(self, influence: Floats, used: Mask, step: Floats | float = 0.0) -> Moments:
+        least = self._least_variance(influence)
+        least = np.where(least > 0, np.maximum(least, np.square(step) / 4), least)
+        units = self.units(influence, used)
+        return scramblings.sample_of(units, least, self.plain_variance(influence))
+
+    def least_spread(self, influence: Floats) -> Floats:
+        return self._least_variance(influence) * (min(self._rows, SCRAMBLINGS) - 1)
 
 
 class RunGroups(Groups):

@@ -20,7 +20,7 @@ _MOST_SPREAD = 0.15  # the standard error of the variance, relative to it
 _VARIANCE = [0, 0, 1]  # the weights of the components that give the output's variance
 
 
-class _IndicesState(MeanState):
+class IndicesState(MeanState):
     """Each factor has two columns: its first-order index, and then its total index."""
 
     __slots__ = ()
@@ -52,7 +52,7 @@ class Indices(Mean):
     bytes_per_estimate = 500
 
     def state(self, point: int, names: list[str], layout: Layout) -> MeanState:
-        return _IndicesState(self, point, names, layout)
+        return IndicesState(self, point, names, layout)
 
     def depth(self, layout: Layout) -> int:
         return 3

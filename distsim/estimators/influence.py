@@ -18,7 +18,7 @@ from distsim.expressions.statistics.statistic import Intervals, PowerSums, Stati
 from distsim.expressions.terms import SKETCH, Term
 from distsim.stats.intervals import arms
 from distsim.stats.quantiles import Distribution
-from distsim.stats.sums import Moments, against_first, moments_of, with_differences
+from distsim.stats.sums import Moments, against_first, with_differences
 from distsim.util.arrays import Floats, Mask
 
 _ROUNDING = 1e-14  # a standard error below this share of the value is only rounding
@@ -79,6 +79,12 @@ def plain_variance(variance: Floats, stderr: Floats, n: Floats, members: int = 1
     plain = against_first(np.add, stderr**2, members) * n
     plain[: len(stderr)] = variance[: len(stderr)]
     return plain
+
+
+def plain_of_scramblings(variance: Floats, sample: Moments, policies: int) -> Floats:
+    """Return what each column's variance would be with plain runs, and independent policies."""
+    plain = against_first(np.add, sample.plain[:policies])
+    return np.where(sample.variance > 0, variance * plain / sample.variance, 0.0)
 
 
 def as_estimate(
@@ -146,22 +152,21 @@ class Analysis:
             self._rows = np.minimum(self._rows, row_counts)
         return self._distributions[term.name]
 
-    def moments(self, influence: Floats, rows: Floats) -> Moments:
+    def moments(self, influence: Floats, rows: Floats, *, of_shares: bool = False) -> Moments:
         """Return a sample with the standard error that influences over (…, group) imply.
 
         It has fewer degrees of freedom than there are `rows` with an observation.
         """
         groups = self._pool.groups
-        units = groups.units(influence, self.used)
-        sample = moments_of(units * units.shape[-1])
+        sample = groups.sample(influence, self.used, 1 / np.maximum(rows, 1) if of_shares else 0.0)
         widening = groups.widening if self.sequential else 1.0
         df = np.minimum(sample.df, rows - 1)
         variance = np.where(df > 0, sample.variance * widening, np.nan)
-        return replace(sample, variance=variance, df=df)
+        return replace(sample, variance=variance, df=df, plain=sample.plain * widening)
 
     def are_independent(self, distribution: Distribution) -> bool:
         """Return whether its observations are single numbers from independent replications."""
-        if not self.independent_rows or not self._layout.group.is_single:
+        if not self.independent_rows or not self._layout.group.is_plain:
             return False
         return distribution.total == distribution.sketch.rows and not distribution.sketch.weighted
 
@@ -235,4 +240,6 @@ class Analysis:
         """Return the variance that each column would have without variance reduction."""
         if self._layout.group.is_averaged:  # what single runs give is unknown
             return np.full(len(variance), np.nan)
+        if not self._layout.group.are_rows_independent:
+            return plain_of_scramblings(variance, sample, len(self._rows))
         return plain_variance(variance, sample.stderr[: len(self._rows)], n, self.members)

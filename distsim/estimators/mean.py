@@ -59,9 +59,13 @@ class MeanState(State):
         differences = by_policy[:, 1:] - by_policy[:, :1]
         return np.concatenate([by_policy, differences, *within_rows], axis=1)[None]
 
-    def reduce(self, values: Floats, ends: Integers) -> Parts:
+    def summed(self, values: Floats) -> Floats:
+        """Return the `table` over (component, column of any metric, row), and make room for it."""
         self.sums.widen(len(self.names) * column_count(self.layout))
-        table = self.table(values).reshape(*self.sums.origin.shape, ends[-1])
+        return self.table(values).reshape(*self.sums.origin.shape, values.shape[-1])
+
+    def reduce(self, values: Floats, ends: Integers) -> Parts:
+        table = self.summed(values)
         return self.sums.parts(table, ends), *beyond(table[0], self.extremes.bounds)
 
     def basis(self) -> Basis | None:
@@ -266,6 +270,10 @@ class Mean(Estimator[MeanState]):
         totals, origins = self.sums(states, names)
         return self.from_sums(totals, origins, names, states)
 
+    def mend_proportions(self, findings: Findings, binary: Mask) -> None:
+        """Mend the intervals of the metrics that are `binary`, over (metric, policy, point)."""
+        diagnostics.as_proportions(findings, binary)
+
     def amend(self, findings: Findings, states: Sequence[MeanState]) -> None:
         """Mend the intervals of proportions, and warn of skewness and heavy tails."""
         layout = findings.layout
@@ -276,7 +284,7 @@ class Mean(Estimator[MeanState]):
             for start in range(0, len(findings.names), step):
                 totals, origins = self.sums(states, findings.names[start : start + step])
                 binary.append(is_binary(totals, origins[0]))
-            diagnostics.as_proportions(findings, np.concatenate(binary)[:, : layout.policies])
+            self.mend_proportions(findings, np.concatenate(binary)[:, : layout.policies])
         diagnostics.check_skewness(findings, _REMEDY)
         columns = column_count(layout)
         by_state = (

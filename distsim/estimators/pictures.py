@@ -10,7 +10,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from distsim.estimators import histograms, remarks
-from distsim.estimators.curves import CurveSums
+from distsim.estimators.curves import CurveSums, ScrambledCurveSums
 from distsim.estimators.estimate import Estimate
 from distsim.estimators.findings import Findings
 from distsim.estimators.groups import Groups
@@ -95,7 +95,8 @@ class CurveState(PictureState):
         super().__init__(formula, pool, groups)
         assert isinstance(formula.root, Curve)
         self._curve = formula.root
-        self._sums = CurveSums(formula.root, pool.layout)
+        is_scrambled = not pool.layout.group.are_rows_independent
+        self._sums = (ScrambledCurveSums if is_scrambled else CurveSums)(formula.root, pool.layout)
 
     def add_segments(self, tables: Tables, start: int, ends: Integers) -> None:
         self._sums.add(tables.get(self.formula.terms[0].name, []), start, ends)

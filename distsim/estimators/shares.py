@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from distsim.estimators.estimate import Estimate
-from distsim.estimators.influence import Analysis, select_groups
+from distsim.estimators.influence import Analysis, plain_of_scramblings, select_groups
 from distsim.estimators.pool import Pool
 from distsim.estimators.profiles import summary_of
 from distsim.expressions.formulas import Formula
@@ -34,6 +34,7 @@ class Shares:
         self._analysis = analysis = Analysis(pool, self.selection.used)
         self._groups = pool.groups
         self._members = pool.members
+        self._is_scrambled = not pool.layout.group.are_rows_independent
         self._levels = pool.layout.levels.repeat(pool.members, axis=0)
         self._policies = slice(pool.layout.policies * pool.members)
         bin_counts = np.array([len(of_member) - 1 for of_member in edges])
@@ -56,7 +57,7 @@ class Shares:
         independent = [bool(found and analysis.are_independent(found)) for found in distributions]
         self._independent = np.array(independent)[:, None]
         self._rows = analysis.rows_by_column()[:, None]
-        self._sample = analysis.moments(self._influence, self._rows)
+        self._sample = analysis.moments(self._influence, self._rows, of_shares=True)
         self._effective_count = self._effective_counts(distributions)
 
     def _effective_counts(self, distributions: list[Distribution | None]) -> Floats:
@@ -67,12 +68,14 @@ class Shares:
                 observations[policy] = distribution.total
         share = self._share[self._policies]
         stderr = self._sample.stderr[self._policies]
-        count = np.minimum(share * (1 - share) / stderr**2, observations)
+        count = share * (1 - share) / stderr**2
+        if not self._is_scrambled:  # whose points may be worth more than independent ones
+            count = np.minimum(count, observations)
         # An empty bin is no surer than the least sure other.
         varies = self._sample.variance[self._policies] > 0
         fewest = np.where(varies, count, np.inf).min(axis=1, keepdims=True)
         fewest = np.where(fewest < np.inf, fewest, self._rows[self._policies])
-        count = np.where(varies, count, fewest)
+        count = np.where(varies, count, np.minimum(fewest, observations))
         return np.where(self._independent, observations, count)
 
     def arms(self, levels: Floats) -> tuple[Floats, Floats]:
@@ -103,13 +106,16 @@ class Shares:
         n = count + np.zeros(self._share.shape)
         variance = self._sample.stderr**2 * n
         below, above = self.arms(self._levels)
+        plain = against_first(np.add, variance[self._policies], self._members)
+        if self._is_scrambled:
+            plain = plain_of_scramblings(variance, self._sample, self._policies.stop)
         return Estimate(
             n=n,
             value=self._share,
             below=below,
             above=above,
             variance=variance,
-            plain=against_first(np.add, variance[self._policies], self._members),
+            plain=plain,
             skewness=0 * n,
             unsettled=0 * n + self.selection.trouble,
             exact=0 * n,

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import copy
 import functools
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from distsim.rows import Params, Rows, Scenario
 from distsim.samplers.groups import RunGroup
 from distsim.samplers.replications import Replications
 from distsim.streams import Family
+from distsim.streams.quasi.lanes import BLOCK, ROOT
+from distsim.streams.quasi.points import points_of
 from distsim.util.arrays import Floats
 
 NOISE = "noise"  # the factor that stands for the model's own random numbers
@@ -47,7 +50,7 @@ class _DrawnValues:
 
     def __reduce__(self) -> tuple[object, ...]:
         """Travel without the chunks that are at hand."""
-        return _DrawnValues, (self.inverses, self._seed)
+        return type(self), (self.inverses, self._seed)
 
     def _uniforms(self, name: str, number: int, draw: int) -> Floats:
         """Return a factor's uniforms, strictly between 0 and 1, for the rows of a chunk."""
@@ -68,6 +71,24 @@ class _DrawnValues:
             if not UNALTERABLE_TYPES.issuperset(map(type, column)):
                 alterable.add(name)
         return _Chunk(list(zip(*columns, strict=True)), alterable)
+
+
+class _SpreadValues(_DrawnValues):
+    """The two draws of each factor in each row, as the coordinates of scrambled Sobol' points."""
+
+    def _uniforms(self, name: str, number: int, draw: int) -> Floats:
+        place = 2 * list(self.inverses).index(name) + draw
+        words = np.floor(self._points(number)[:, place] * 2.0**52)
+        return (words + 0.5) * 2.0**-52
+
+    @functools.cached_property
+    def _points(self) -> Callable[[int], Floats]:
+        """The function that gives the points of a chunk, over (row, coordinate)."""
+        points = points_of(replace(self._family, listed=(ROOT,)), 0)
+        width = math.ceil(2 * len(self.inverses) / BLOCK) * BLOCK
+        return functools.lru_cache(1)(
+            lambda number: points.uniforms(number * _CHUNK, _CHUNK, width)
+        )
 
 
 class _Draws(NamedTuple):
@@ -115,6 +136,7 @@ class Design(Replications):
 
     tag = "design"
     counted = "rows"
+    _values_class: ClassVar[type[_DrawnValues]] = _DrawnValues
 
     factors: Mapping[str, str]  # a digest of each one's distribution
     inverses: Mapping[str, Inverse] = field(default_factory=dict, repr=False)
@@ -149,10 +171,18 @@ class Design(Replications):
 
     def _mixtures(self, seed: int) -> list[_Mixture]:
         """Return the draws of each copy, with its seed if it has B's streams."""
-        drawn = _DrawnValues(self.inverses, seed)
+        drawn = self._values_class(self.inverses, seed)
         seed_of_b = seed ^ _OTHER_STREAMS
         at_a = _Draws(drawn, self.resolved, _A)
         mixtures = [(at_a, None), (at_a._replace(draw=_B), seed_of_b)]
         mixtures += [(at_a._replace(from_b=place), None) for place in range(len(self.factors))]
         mixtures.append((at_a, seed_of_b))
         return mixtures
+
+
+@dataclass(frozen=True)
+class QuasiDesign(Design):
+    """The design with its factors drawn from Sobol' points. The model's own draws stay plain."""
+
+    tag = "quasi design"
+    _values_class = _SpreadValues

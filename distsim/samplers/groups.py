@@ -21,11 +21,18 @@ class RunGroup:
     is_averaged: ClassVar[bool] = False
     # The column that tells the runs apart in a kept table. It is false for the first run.
     column: ClassVar[str | None] = None
+    # Whether rows are independent of each other. If not, they are dealt to scramblings that are.
+    are_rows_independent: ClassVar[bool] = True
 
     @property
     def is_single(self) -> bool:
         """Whether a row is just one run."""
         return self.size == 1
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether a row is just one run, which is independent of every other."""
+        return self.is_single and self.are_rows_independent
 
     def mean(self, values: Floats) -> Floats:
         """Return the mean of each row's runs, over (metric, policy, row)."""
@@ -36,6 +43,13 @@ class RunGroup:
     def variance(self, values: Floats) -> Floats:
         """Return the mean squared distance of each row's runs from their mean."""
         return values.var(axis=2)
+
+
+@dataclass(frozen=True)
+class ScrambledRun(RunGroup):
+    """A single run, which is one point of a scrambled Sobol' set."""
+
+    are_rows_independent = False
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ class Place(NamedTuple):
     replication: int
     mirrored: bool | None = None
     observations: int | None = None
+    qmc: bool = False
 
 
 @dataclass(frozen=True)

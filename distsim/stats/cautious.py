@@ -29,7 +29,8 @@ class Errors:
 
     `rows` is how many rows had an observation. `sizes` is each estimate's effective number of
     units, which is less than their count if they are uneven. `widening` is a factor on the
-    variance. An estimate `is_fragile` if it rests on the few largest values, as a spread does.
+    variance, and `least_spread` a floor on the sum of the squared influences. An estimate
+    `is_fragile` if it rests on the few largest values, as a spread does.
     """
 
     def __init__(
@@ -40,6 +41,7 @@ class Errors:
         sizes: Floats,
         *,
         widening: float,
+        least_spread: Floats | float = 0.0,
         is_fragile: bool = False,
     ) -> None:
         self.rows = rows
@@ -47,7 +49,7 @@ class Errors:
         self._is_fragile = is_fragile
         self._df = np.maximum(sizes - 1, 0.5)
         squares = units * units
-        spread = squares.sum(axis=-1)
+        spread = np.maximum(squares.sum(axis=-1), least_spread)
         spread[np.sqrt(spread) <= _ROUNDING * np.abs(value)] = 0.0
         self._varies = spread > 0
         self.stderr: Floats = np.sqrt(spread * widening * sizes / self._df)

@@ -47,6 +47,7 @@ def compare(
     seed: int | None = None,
     crn: bool = True,
     antithetic: bool = False,
+    qmc: bool = False,
     controls: ControlMeans | None = None,
     coefficient: Coefficients = "regression",
     workers: int | None = None,

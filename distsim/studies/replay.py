@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from distsim.adapters.adapter import Adapter
@@ -13,6 +14,7 @@ from distsim.expressions.parameters import plain_value
 from distsim.rows import Model, Params
 from distsim.streams import MAX_REPLICATIONS
 from distsim.studies.arguments.headers import Headers
+from distsim.studies.arguments.quasi import check_qmc
 from distsim.studies.arguments.scenario_texts import twin_suffix
 from distsim.studies.arguments.scenarios import Scenarios
 from distsim.studies.arguments.thresholds import without
@@ -46,6 +48,7 @@ def replay(
     crn: bool = True,
     twin: str | None = None,
     mirrored: bool | None = None,
+    qmc: bool = False,
     observations: int | None = None,
 ) -> Any:
     """Run one replication of a study again, in this process.
@@ -72,6 +75,8 @@ def replay(
         The name of a policy that, with `crn=False`, has the same parameters as an earlier one.
     mirrored : bool, optional
         In an antithetic study, whether to run the second of the pair rather than the first.
+    qmc : bool
+        As in a study of `run` or `compare`.
     observations : int, optional
         For a process of `steady_state`, how many observations to run it for.
 
@@ -110,5 +115,8 @@ def replay(
     if observations is not None:
         observations = checks.whole("observations", observations, 1)
     request = Request([scenario], checked_seed("seed", seed), antithetic=mirrored is not None)
+    if checks.flag("qmc", qmc):
+        check_qmc(adapter, antithetic=mirrored is not None)
+        request = replace(request, listed=adapter.listed_streams())
     with tracing.switched(trace):
         return adapter.replay(request, replication, observations)

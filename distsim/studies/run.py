@@ -44,6 +44,7 @@ def run(
     seed: int | None = None,
     crn: bool = True,
     antithetic: bool = False,
+    qmc: bool = False,
     controls: ControlMeans | None = None,
     coefficient: Coefficients = "regression",
     workers: int | None = None,
@@ -96,7 +97,7 @@ def run(
     replications : int, optional
         A fixed count at each sweep point, in place of a target.
     min_replications : int, optional
-        The fewest at which a point may stop: 80 by default.
+        The fewest at which a point may stop: 80 by default, and 128 with `qmc`.
     max_replications : int, optional
         The most that a point may get: 10⁸ by default.
     max_time : float, optional
@@ -107,6 +108,9 @@ def run(
         Whether sweep points and policies share their streams (common random numbers).
     antithetic : bool
         Whether replications come in pairs, of which the second mirrors the first one's draws.
+    qmc : bool
+        Whether to use quasi-Monte Carlo: the draws from `rng` then come from scrambled Sobol'
+        points. A model with few draws needs far fewer replications so.
     controls : mapping, list of str or bool, optional
         Control variates: outputs with their known means. A mean is a number, a parameter's name or
         a function of the parameters. A built-in model also takes True, or names of its controls.

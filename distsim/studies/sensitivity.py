@@ -7,10 +7,12 @@ from dataclasses import replace
 
 from distsim.adapters.fingerprints.coarse import Fingerprinter
 from distsim.estimators.indices import Indices
+from distsim.estimators.scramblings import ScrambledIndices
 from distsim.results.result import Result
 from distsim.rows import Model, Params
+from distsim.rules.doubling import doubling_rule_for
 from distsim.rules.precision import rule_for
-from distsim.samplers.design import Design
+from distsim.samplers.design import Design, QuasiDesign
 from distsim.studies.arguments.forms import (
     AbsoluteTolerance,
     Client,
@@ -42,6 +44,7 @@ def sensitivity(
     max_time: float | None = None,
     seed: int | None = None,
     crn: bool = True,
+    qmc: bool = False,
     workers: int | None = None,
     client: Client = None,
     cluster: ClusterOptions | None = None,
@@ -55,9 +58,9 @@ def sensitivity(
 ) -> Result:
     """Estimate the share of each metric's variance that each parameter, and the noise, causes.
 
-    These shares are Sobol' indices. The other options are those of `run`, without `rtol` and
-    variance reduction. The target `atol` is 0.02 by default, `min_replications` is 200, and `crn`
-    must stay true.
+    These shares are Sobol' indices. The other options are those of `run`, without `rtol`,
+    antithetic pairs and controls. The target `atol` is 0.02 by default, `min_replications` is 200,
+    and `crn` must stay true. With `qmc`, it is the factors that come from Sobol' points.
 
     Parameters
     ----------
@@ -92,10 +95,13 @@ def sensitivity(
     inverses = {name: factor.inverse for name, factor in factors.items()}
     labels = {name: factor.label for name, factor in factors.items()}
     notes = [factor.note for factor in factors.values() if factor.note]
-    _, particulars = prepare_replications(setup, vary=labels)
+    options = {"vary": labels, "qmc": True} if setup.qmc else {"vary": labels}
+    _, particulars = prepare_replications(setup, **options)
     particulars = replace(particulars, known={}, notes=notes)  # theory knows means, not indices
-    design = Design(digests, inverses, signature.resolved)
-    study = setup.study("sensitivity", design, Indices(), rule_for(setup.target), particulars)
+    design = (QuasiDesign if setup.qmc else Design)(digests, inverses, signature.resolved)
+    estimator = ScrambledIndices() if setup.qmc else Indices()
+    rule = (doubling_rule_for if setup.qmc else rule_for)(setup.target)
+    study = setup.study("sensitivity", design, estimator, rule, particulars)
     with Driver(setup) as driver:
         for factor in factors.values():
             if factor.warning:

@@ -89,6 +89,12 @@ class QueueAdapter(Adapter):
         """Return the model's name in place of a digest. It uses nothing of the user's."""
         return repr(self.model), {}
 
+    def listed_streams(self) -> tuple[str, ...]:
+        """Return the streams of the first gaps and service times, whatever the parameters are."""
+        if "arrival_rates" in self.signature.parameters:  # as a network has
+            return "/arrivals_0", "/service_0", "/service_1", "/service_2"
+        return "/arrivals", "/service"
+
     def check_splitting(self, plan: Plan) -> None:
         """Do nothing. Whether it can be split depends on the parameters, so the theory checks."""
 

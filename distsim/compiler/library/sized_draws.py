@@ -86,7 +86,9 @@ def distribution(draw: Function) -> Function:
         if is_none(size):
             if not has_arrays:
                 method = constants.constant(emitter, draw)
-                return calls.run(emitter, _draw_one, method, emitter.literal(False), stream, *arguments)
+                return calls.run(
+                    emitter, _draw_one, method, emitter.literal(False), stream, *arguments
+                )
             size = calls.run(emitter, common_shape, emitter.pack(arguments))
         method = constants.constant(emitter, draw)
         item_class = emitter.static(dtype)

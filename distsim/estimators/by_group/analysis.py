@@ -74,7 +74,8 @@ class Analysis:
         variance = intervals.stderr**2 * np.maximum(n, 1)
         variance[has_value & np.isinf(intervals.below + intervals.above)] = np.inf
         plain = plain_variance(variance, intervals.stderr[: self._layout.policies], n)
-        plain[np.isinf(plain) | self._layout.group.is_averaged] = np.nan
+        group = self._layout.group
+        plain[np.isinf(plain) | group.is_averaged | (not group.are_rows_independent)] = np.nan
         can_be_exact = all(part.statistic.can_be_exact for part in self._root.parts)
         return as_estimate(intervals, n, variance, plain, (variance == 0) & can_be_exact)
 
@@ -129,6 +130,7 @@ class Analysis:
             self.rows[columns],
             self._sizes[columns],
             widening=self._widening,
+            least_spread=self._groups.least_spread(influence),
             is_fragile=any(part.statistic.needs_many_rows for part in self._root.parts),
         )
 

@@ -16,7 +16,7 @@ from distsim.expressions.terms import Term
 from distsim.stats.category_sketch import Distributions
 from distsim.stats.cautious import Errors
 from distsim.stats.quantiles import Distribution
-from distsim.stats.sums import Moments, moments_of
+from distsim.stats.sums import Moments
 from distsim.util.arrays import Floats, Mask
 
 
@@ -84,15 +84,15 @@ class Observed:
     def errors(self, value: Floats, influence: Floats) -> Errors:
         units = self._groups.units(influence, self.used)
         widening = self._groups.widening if self.sequential else 1.0
-        return Errors(value, units, self.rows, self.sizes, widening=widening)
+        least = self._groups.least_spread(influence)
+        return Errors(value, units, self.rows, self.sizes, widening=widening, least_spread=least)
 
-    def moments(self, influence: Floats, rows: Floats) -> Moments:
-        units = self._groups.units(influence, self.used)
-        sample = moments_of(units * units.shape[-1])
+    def moments(self, influence: Floats, rows: Floats, *, of_shares: bool = False) -> Moments:
+        sample = self._groups.sample(influence, self.used)
         return replace(sample, df=np.minimum(sample.df, rows - 1))
 
     def are_independent(self, distribution: Distribution) -> bool:
-        if not self.independent_rows or not self._layout.group.is_single:
+        if not self.independent_rows or not self._layout.group.is_plain:
             return False
         return distribution.total == distribution.sketch.rows
 

@@ -192,7 +192,7 @@ class CellObservations:
     def errors(self, value: Floats, influence: Floats) -> Errors:
         return Errors(value, influence, self.rows, self.rows, widening=1.0)
 
-    def moments(self, influence: Floats, rows: Floats) -> Moments:
+    def moments(self, influence: Floats, rows: Floats, *, of_shares: bool = False) -> Moments:
         return moments_of(influence)
 
     def are_independent(self, distribution: Distribution) -> bool:

@@ -15,6 +15,7 @@ from distsim.estimators.indices import Indices
 from distsim.estimators.mean import Mean
 from distsim.estimators.rare_event import RareEvent
 from distsim.estimators.ratio import Ratio
+from distsim.estimators.scramblings import ScrambledIndices, ScrambledMean
 from distsim.estimators.uncertain.estimator import RealSystem
 from distsim.estimators.unfolding import Unfolding
 from distsim.estimators.validation import Validation
@@ -22,6 +23,7 @@ from distsim.execution.scenario_table import ScenarioTable
 from distsim.execution.store.identity import Identity
 from distsim.execution.study import Outputs, Settings, Study
 from distsim.rules.assurance import Assurance
+from distsim.rules.doubling import Doubling, FixedPoints
 from distsim.rules.draws import DrawPrecision, SteadyEnds
 from distsim.rules.precision import Precision
 from distsim.rules.race import Race
@@ -33,8 +35,9 @@ from distsim.rules.settling import Settling
 from distsim.rules.target import Target
 from distsim.rules.threshold import MovingLimit, Threshold
 from distsim.samplers.cycles import Cycles
-from distsim.samplers.design import Design
+from distsim.samplers.design import Design, QuasiDesign
 from distsim.samplers.draws import Draws
+from distsim.samplers.quasi import QuasiReplications
 from distsim.samplers.replications import AntitheticPairs, Replications
 from distsim.samplers.stretches import Schedule, Stretches
 from distsim.samplers.trials import MainTrials, PilotTrials
@@ -50,6 +53,8 @@ PARTS: dict[str, type] = {
     "pilot trials": PilotTrials,
     "main trials": MainTrials,
     "design": Design,
+    "quasi replications": QuasiReplications,
+    "quasi design": QuasiDesign,
     "draws": Draws,
     "mean": Mean,
     "controls": Controls,
@@ -57,12 +62,16 @@ PARTS: dict[str, type] = {
     "batch means": BatchMeans,
     "rare event": RareEvent,
     "indices": Indices,
+    "scrambled mean": ScrambledMean,
+    "scrambled indices": ScrambledIndices,
     "real system": RealSystem,
     "validation": Validation,
     "formulas": Formulas,
     "bound formulas": BoundFormulas,
     "fixed count": Rule,
     "precision": Precision,
+    "fixed points": FixedPoints,
+    "doubling": Doubling,
     "settling": Settling,
     "race": Race,
     "threshold": Threshold,

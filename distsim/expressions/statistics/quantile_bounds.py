@@ -69,7 +69,7 @@ class QuantileBounds:
     def _shares(self) -> Moments:
         """The samples of the three shares, over (up to, below or likelier; policy)."""
         influences = np.array([self._upto, self._below, self.on_share])
-        return self._observations.moments(influences, self._rows)
+        return self._observations.moments(influences, self._rows, of_shares=True)
 
     def ranks(self, confidence: float) -> list[tuple[float, float]]:
         """Return the ranks, or masses if there are weights, between which each quantile lies."""

@@ -59,8 +59,11 @@ class Observations(Protocol):
     def distributions(self, term: Term) -> list[Distribution | None]:
         """Return each policy's distribution of a term of the kind SKETCH, if it observed any."""
 
-    def moments(self, influence: Floats, rows: Floats) -> Moments:
-        """Return a sample with the standard error that influences over (…, group) imply."""
+    def moments(self, influence: Floats, rows: Floats, *, of_shares: bool = False) -> Moments:
+        """Return a sample with the standard error that influences over (…, group) imply.
+
+        If they are those `of_shares`, one row can move each by at most its own share of the rows.
+        """
 
     def are_independent(self, distribution: Distribution) -> bool:
         """Return whether a pooled distribution has one value from each of independent rows."""

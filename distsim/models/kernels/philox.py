@@ -14,7 +14,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from distsim.models.kernels.jit import WIDE_VECTORS, NumbaFunction, Pointer, inlined, ir, signed, types
+from distsim.models.kernels.jit import (
+    WIDE_VECTORS,
+    NumbaFunction,
+    Pointer,
+    inlined,
+    ir,
+    signed,
+    types,
+)
 from distsim.models.kernels.layout import CHUNK
 from distsim.models.kernels.sobol import write_block
 from distsim.models.kernels.vectors import ADDRESS, REAL, WORD, Value, emitted
@@ -267,7 +275,7 @@ def _narrow_filler(variate: Callable[[Value], Value]) -> NumbaFunction:
 
 
 def _with_points(variate: Callable[[Value], Value]) -> NumbaFunction:
-    """Return a filler that takes a stream's first variates from its Sobol' points, if it has any."""
+    """Return a filler that takes a stream's first variates from any Sobol' points of its."""
     fill_from_philox = (_wide_filler if WIDE_VECTORS else _narrow_filler)(variate)
     convert = _converter(variate, POINT_BLOCK)
 

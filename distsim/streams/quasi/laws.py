@@ -240,7 +240,9 @@ LAWS = {
     "weibull": Law(_EXPONENTIAL, _weibull, _is_exponent, {"a": None}),
     "pareto": Law(_EXPONENTIAL, _pareto, _is_exponent, {"a": None}),
     "rayleigh": Law(_EXPONENTIAL, _rayleigh, _is_scale, _SCALE),
-    "triangular": Law(_UNIFORM, _triangular, _is_triangle, dict.fromkeys(("left", "mode", "right"))),
+    "triangular": Law(
+        _UNIFORM, _triangular, _is_triangle, dict.fromkeys(("left", "mode", "right"))
+    ),
     "standard_gamma": Law(_UNIFORM, _standard_gamma, _is_scale, {"shape": None}),
     "gamma": Law(_UNIFORM, _gamma, _are_scales, {"shape": None, **_SCALE}),
     "chisquare": Law(_UNIFORM, _chisquare, _is_scale, {"df": None}),

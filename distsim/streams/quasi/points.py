@@ -52,7 +52,9 @@ class Points:
         bits = np.random.Philox(key=np.array(family.key(f"%lane {lane}"), np.uint64))
         words = bits.random_raw(self.length * SCRAMBLINGS * KEYS // 2)
         # Over (block, scrambling and key, draw).
-        self._keys = words.astype("<u8", copy=False).view("<u4").reshape(len(self._digits), -1, BLOCK)
+        self._keys = (
+            words.astype("<u8", copy=False).view("<u4").reshape(len(self._digits), -1, BLOCK)
+        )
         self._keys[:, ::2] |= 1  # an odd factor can be undone
         self._salt, _ = family.key("%order")
 

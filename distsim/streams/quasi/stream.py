@@ -63,7 +63,16 @@ class QuasiStream(Stream):
     Its other methods, and all of them past the end of its lane, draw as a plain stream's do.
     """
 
-    __slots__ = ("_batch", "_lane", "_lanes", "_length", "_points", "_position", "_spare_lanes", "_values")
+    __slots__ = (
+        "_batch",
+        "_lane",
+        "_lanes",
+        "_length",
+        "_points",
+        "_position",
+        "_spare_lanes",
+        "_values",
+    )
 
     def __init__(self, family: Family, replication: int = 0, name: str = "") -> None:
         assert family.listed is not None

@@ -37,6 +37,7 @@ OPTION_NAMES = (
     "seed",
     "crn",
     "antithetic",
+    "qmc",
     "controls",
     "coefficient",
     "workers",
@@ -61,6 +62,12 @@ _WHY_NOT_UNCERTAIN = {
     "sensitivity": "give distributions in vary, or see details.input_share of run",
     "steady_state": "some draws may have no steady state, so give the model a horizon and use run",
     "restart": "its thresholds suit only one set of inputs",
+}
+_TAKE_QMC = "", "sensitivity"
+_QMC_IS_FOR = "it needs independent replications, and qmc is for run, compare and sensitivity"
+_WHY_NOT_QMC = {
+    "steady_state": "a long run has far too many draws to be spread evenly",
+    "restart": "the retrials of a split have no fixed draws to be spread evenly",
 }
 
 
@@ -120,6 +127,7 @@ class CheckedOptions:
     uncertain: object = None
     has_default_target: bool = False  # whether no tolerance and no count was given
     antithetic: bool = False
+    qmc: bool = False
     controls: object = None
     coefficient: object = "regression"
     metrics: list[str] | None = None
@@ -159,6 +167,8 @@ class CheckedOptions:
         if study not in _TAKE_UNCERTAIN:
             reason = _WHY_NOT_UNCERTAIN.get(study, "it is for run, compare and select_cheapest")
             _refuse_not_taken(given, study, {"uncertain": reason})
+        if study not in _TAKE_QMC:
+            _refuse_not_taken(given, study, {"qmc": _WHY_NOT_QMC.get(study, _QMC_IS_FOR)})
         _refuse_conflicts(given)
         call = cls._from_given(adapter, given)
         if call.metrics:
@@ -182,6 +192,7 @@ class CheckedOptions:
             uncertain=given.get("uncertain"),
             has_default_target=given.keys().isdisjoint(("rtol", "atol", "replications")),
             antithetic=option("antithetic", checks.flag, cls.antithetic),
+            qmc=option("qmc", checks.flag, cls.qmc),
             controls=None if controls is False else controls,
             coefficient=given.get("coefficient", cls.coefficient),
             metrics=option("metrics", values.checked_names, cls.metrics),

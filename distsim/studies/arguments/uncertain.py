@@ -129,6 +129,7 @@ def _refuse_other_options(setup: Setup) -> None:
     """Raise an error for an option that cannot go with uncertain inputs."""
     refused = {
         "antithetic=True": (setup.antithetic, "each run is paired with one at the central inputs"),
+        "qmc=True": (setup.qmc, "each draw of the inputs needs independent runs"),
         "controls": (setup.controls is not None, "a control's mean would change with each draw"),
         "crn=False": (not setup.crn, "the draws of the inputs are compared on common streams"),
         "interval": (setup.interval != "auto", "its ends are quantiles over the draws"),

@@ -40,6 +40,8 @@ def _replay_options(
     if isinstance(place, Place):
         if place.mirrored is not None:
             options["mirrored"] = place.mirrored
+        if place.qmc:
+            options["qmc"] = True
         if place.observations is not None:
             options["observations"] = place.observations
     if not study.settings.crn:

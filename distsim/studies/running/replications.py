@@ -9,15 +9,19 @@ from functools import partial
 from distsim.errors import InputError
 from distsim.estimators.controls import Controls
 from distsim.estimators.mean import Mean
+from distsim.estimators.scramblings import ScrambledMean
 from distsim.execution.study import PILOT, Study
 from distsim.results.result import Result
+from distsim.rules.doubling import doubling_rule_for
 from distsim.rules.draws import rule_for_draws
 from distsim.rules.precision import rule_for
 from distsim.rules.rule import Rule
 from distsim.rules.target import Target
+from distsim.samplers.quasi import QuasiReplications
 from distsim.samplers.replications import AntitheticPairs, Replications
 from distsim.samplers.sampler import Sampler
 from distsim.studies.arguments.controls import fixed_coefficients, known_means
+from distsim.studies.arguments.quasi import check_qmc
 from distsim.studies.arguments.setup import Particulars, Setup
 from distsim.studies.arguments.uncertain import with_uncertain_inputs
 from distsim.studies.running.driver import Driver, run_study
@@ -50,7 +54,7 @@ def prepare_replications(
             particulars = replace(particulars, known=setup.known_means(means))
     if not setup.antithetic:
         return Replications(), particulars
-    if not adapter.has_antithetic_twins:
+    if not adapter.draws_from_rng:
         raise InputError(
             f"{adapter.signature.name}() cannot be mirrored for antithetic=True: it must "
             "take rng, and draw from that. A seed or a global generator has no mirror image."
@@ -65,6 +69,8 @@ def estimate_means(name: str, setup: Setup) -> Result:
         _, particulars = prepare_replications(setup)
         rule_for_sampler = partial(rule_for_draws, target=setup.target)
         return run_with_draws(name, setup, inputs, particulars, rule_for_sampler)
+    if setup.qmc:
+        return _estimate_with_qmc(name, setup)
     if setup.controls is not None:
         return _estimate_with_controls(name, setup)
     rule = rule_for(setup.target)
@@ -72,6 +78,15 @@ def estimate_means(name: str, setup: Setup) -> Result:
         setup = replace(setup, most_points=MOST_POINTS)
     sampler, particulars = prepare_replications(setup)
     return run_study(setup, setup.study(name, sampler, Mean(), rule, particulars))
+
+
+def _estimate_with_qmc(name: str, setup: Setup) -> Result:
+    """Do `estimate_means` by quasi-Monte Carlo."""
+    check_qmc(setup.adapter, antithetic=setup.antithetic, controls=setup.controls is not None)
+    _, particulars = prepare_replications(setup, qmc=True)
+    sampler = QuasiReplications(list(setup.adapter.listed_streams()))
+    rule = doubling_rule_for(setup.target)
+    return run_study(setup, setup.study(name, sampler, ScrambledMean(), rule, particulars))
 
 
 def _estimate_with_controls(name: str, setup: Setup) -> Result:

@@ -1,0 +1,81 @@
+"""The error of an estimate from independent scramblings of one set of quasi-random points.
+
+The runs are dealt to the scramblings in turn. They come in *stages*, each of which doubles the
+points, so that the totals at the end of every stage are those of a whole Sobol' net.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from distsim.stats.sums import Moments, moments_of
+from distsim.streams.quasi.points import SCRAMBLINGS
+from distsim.util.arrays import Floats, Integers
+
+FIRST_STAGE = 8 * SCRAMBLINGS  # runs
+# A run stops soonest when its scramblings happen to agree. Under a target, the variance is taken to
+# be so many times what they show (experiments/coverage/quasi_monte_carlo.py).
+WIDENING = 1.15
+_SHARE_OF_EARLIER = 0.5  # of the variance at an earlier stage, that is taken to be still there
+
+
+def stage_of(runs: Integers) -> Integers:
+    """Return the stage of each of these runs."""
+    return np.frexp(runs // FIRST_STAGE)[1].astype(np.int64)
+
+
+def stage_count(run_count: int) -> int:
+    """Return how many stages so many runs have begun."""
+    return (max(run_count - 1, 0) // FIRST_STAGE).bit_length() + 1
+
+
+def by_stage(start: int, stop: int) -> Iterator[tuple[int, int, int]]:
+    """Yield each stage that the runs `start:stop` are in, with the start and stop of its part."""
+    for stage in range(stage_count(start + 1) - 1, stage_count(stop)):
+        end = min(FIRST_STAGE << stage, stop)
+        yield stage, start, end
+        start = end
+
+
+def by_scrambling(values: Floats, start: int) -> Floats:
+    """Return the totals over (…, scrambling) of values over (…, run), from the run `start` on."""
+    before = start % SCRAMBLINGS
+    after = -(before + values.shape[-1]) % SCRAMBLINGS
+    if before or after:
+        values = np.pad(values, [*[(0, 0)] * (values.ndim - 1), (before, after)])
+    totals: Floats = values.reshape(*values.shape[:-1], -1, SCRAMBLINGS).sum(axis=-2)
+    return totals
+
+
+def least_variance(influences: Floats, of_one_run: Floats) -> Floats:
+    """Return the least that a scrambling's total influence is taken to vary.
+
+    Where an output jumps, every scrambling has nearly the same number of points beyond the jump,
+    and all may have exactly the same. Their agreement then hides an error of up to one run's
+    worth. So a total is taken to vary as much as one run does, and half as much as it did at any
+    earlier stage. The influences are over (…, stage, scrambling).
+    """
+    earlier = influences[..., :-1, :].cumsum(axis=-2)
+    if not earlier.shape[-2]:
+        return of_one_run
+    return np.maximum(of_one_run, _SHARE_OF_EARLIER * earlier.var(axis=-1, ddof=1).max(axis=-1))
+
+
+def sample_of(totals: Floats, least: Floats, plain: Floats) -> Moments:
+    """Return a sample with the standard error that total influences over (…, scrambling) imply.
+
+    A total varies by `least` at least. `plain` is the estimate's variance under plain runs. The
+    sample's own `plain` is such that its ratio to the variance is the gain that was seen.
+    """
+    count = totals.shape[-1]
+    sample = moments_of(totals * count)
+    variance = np.maximum(sample.variance, least * count**2)
+    with np.errstate(all="ignore"):
+        seen = sample.variance / variance
+        all_agree = seen < 1e-16  # but for rounding
+        skewness = np.where(seen > 0, sample.skewness * seen**1.5, 0.0)
+        plain = plain * count / np.where(all_agree | (variance == 0), 1.0, seen)
+    return replace(sample, variance=variance, skewness=skewness, plain=plain)
