@@ -221,10 +221,12 @@ def _say_if_unpaid(findings: Findings, gains: Floats, advice: str) -> None:
     unpaid = is_known & (gains < _PAYING_GAIN)
     if not unpaid.any():
         return
-    most = gains[unpaid].max()
+    gain = f"{gains[unpaid].max():.2g}"
+    if unpaid.sum() > 1:
+        gain += " at most"
     remark = (
         f"qmc=True did not pay for {findings.subject(unpaid)}: it divided the variance by "
-        f"{'at most ' * (unpaid.sum() > 1)}{most:.2g}, and needs about {_PAYING_GAIN:g} to make up "
+        f"{gain}, and needs about {_PAYING_GAIN:g} to make up "
         f"for its cost. The interval is valid. {advice}"
     )
     has_lost = (gains[is_known] < _LOSING_GAIN).all()

@@ -49,15 +49,16 @@ def write_draw(
     if way is Draws.QUASI and name in laws.LAWS:
         law = laws.LAWS[name]
         draw = quasi_draws.draw
-        functions = [method, quasi_draws.STANDARD_OF[law.standard], law.holds, law.formula]
+        standard_of = quasi_draws.STANDARD_OF[law.standard]
+        parts = [method, standard_of, int(law.standard), law.holds, law.formula]
     elif way is Draws.PAIRED and name in mirrored_draws.QUANTILES:
         draw = mirrored_draws.draw
-        functions = [method, mirrored_draws.QUANTILES[name]]
+        parts = [method, mirrored_draws.QUANTILES[name]]
         if in_array and name == "weibull":
-            functions[1] = mirrored_draws.weibull_in_array
+            parts[1] = mirrored_draws.weibull_in_array
     else:
         return calls.call(emitter, constants.constant(emitter, method), [rng, *parameters])
-    compiled = [constants.constant(emitter, function) for function in functions]
+    compiled = [constants.constant(emitter, part) for part in parts]
     return calls.run(emitter, draw, *compiled, rng, *parameters)
 
 

@@ -23,22 +23,33 @@ from distsim.compiler.library.memory import (
 )
 from distsim.compiler.runtime import protocol
 from distsim.compiler.runtime.protocol import (
+    CONVERTED,
     DRAWN,
     LANE,
     LANE_LENGTH,
     LANE_POINTS,
     POINT_WORDS,
     REPLICATION,
+    STANDARD,
+    STANDARD_VALUES,
+    USUALLY_DRAWN,
 )
 from distsim.models.kernels import sobol
-from distsim.streams.quasi import laws, series, special
+from distsim.streams.quasi import laws, quantiles, series, special
 from distsim.streams.quasi.lanes import BLOCK
 
 _SPARE_BITS = 11  # of a word, beyond the 53 that a float holds
 _UNIFORM_STEP = 2.0**-53
-_OFFSET_BITS = 52 - series.CELL_BITS  # of a tail's mantissa, which say where in its cell it lies
+_MANTISSA_BITS = 52
+_EXPONENT_BIAS = 1023
+_OFFSET_BITS = (
+    _MANTISSA_BITS - series.CELL_BITS
+)  # of a tail's mantissa, which say where in its cell it lies
 _OFFSET_STEP = 2.0**-_OFFSET_BITS
-_FIRST_CELL = (1023 - 1 - series.OCTAVES) * series.CELLS_PER_OCTAVE  # in a float's highest bits
+_FIRST_CELL = (
+    _EXPONENT_BIAS - 1 - series.OCTAVES
+) * series.CELLS_PER_OCTAVE  # in a float's highest bits
+_UNIFORM = int(laws.Standard.UNIFORM)
 _TAG_WORDS = protocol.SERIES_WORDS - series.TERMS
 
 
@@ -50,6 +61,7 @@ def open_lane(stream: Words) -> None:
         STATE[protocol.NEXT_LANE] = lane + 1
     stream[LANE_POINTS] = ask_once(protocol.POINTS, lane, 0)
     stream[LANE_LENGTH] = as_words(stream[LANE_POINTS])[0]
+    stream[USUALLY_DRAWN] = stream[DRAWN]
     stream[DRAWN] = 0
 
 
@@ -63,45 +75,75 @@ def has_coordinate(stream: Words) -> bool:
     return stream[DRAWN] < stream[LANE_LENGTH]
 
 
-def _make_block(stream: Words, block: int) -> None:
-    """Put the words of a block of draws in a stream's state."""
+def _coordinate_at(stream: Words, place: int) -> float:
+    """Return the uniform at a place in a stream's latest block."""
+    return shift_unsigned(stream[POINT_WORDS + place], _SPARE_BITS) * _UNIFORM_STEP
+
+
+def _make_block(stream: Words, standard_of: Function, kind: int) -> None:
+    """Put the words of a stream's next block of draws in its state, and some standard values.
+
+    Those are for as many draws as the row before took, if all are of the first one's kind. Made
+    together, they do not wait for each other, nor the model's branches for them.
+    """
     never_inline()
+    drawn = stream[DRAWN]
     points = as_words(stream[LANE_POINTS])
     run = STATE[REPLICATION]
-    _write_block(as_floats(stream), POINT_WORDS, block, run, points[1], points[2], points[3])
+    floats = as_floats(stream)
+    _write_block(floats, POINT_WORDS, drawn // BLOCK, run, points[1], points[2], points[3])
+    ahead = min(stream[USUALLY_DRAWN] - drawn, BLOCK)
+    for place in range(ahead):
+        floats[STANDARD_VALUES + place] = standard_of(_coordinate_at(stream, place))
+    stream[CONVERTED] = drawn + ahead
+    stream[STANDARD] = kind
+
+
+def _take(stream: Words, standard_of: Function, kind: int) -> float:
+    """Take the next coordinate of a stream that has one left, as a standard value of some kind."""
+    drawn = stream[DRAWN]
+    place = drawn & BLOCK - 1
+    if place == 0:
+        _make_block(stream, standard_of, kind)
+    stream[DRAWN] = drawn + 1
+    if drawn < stream[CONVERTED] and stream[STANDARD] == kind:
+        return as_floats(stream)[STANDARD_VALUES + place]
+    return standard_of(_coordinate_at(stream, place))
 
 
 def uniform(stream: Words) -> float:
     """Take the next coordinate of a stream that has one left."""
-    drawn = stream[DRAWN]
-    place = drawn & BLOCK - 1
-    if place == 0:
-        _make_block(stream, drawn // BLOCK)
-    stream[DRAWN] = drawn + 1
-    return shift_unsigned(stream[POINT_WORDS + place], _SPARE_BITS) * _UNIFORM_STEP
+    return _take(stream, _itself, _UNIFORM)
 
 
 def draw(
     plain_draw: Function,
     standard_of: Function,
+    kind: int,
     holds: Function,
     formula: Function,
     rng: Object,
     *parameters: Item,
 ) -> Item:
-    """Make one draw by a law's functions, or else by the method of a plain stream."""
+    """Make one draw by the parts of a law, or else by the method of a plain stream."""
     if has_coordinate(rng.pointer):
-        coordinate = uniform(rng.pointer)
+        standard = _take(rng.pointer, standard_of, kind)
         if not rarely(not holds(*parameters)):
-            return formula(standard_of(coordinate), *parameters)
+            return formula(standard, *parameters)
     return plain_draw(rng, *parameters)
 
 
-# What `series.py` does by Python's means.
+# What `quantiles.py` does by Python's means.
+
+
+@macro
+def _float_of(emitter: Emitter, word: Value) -> Value:
+    """Return the float that has the bits of a word."""
+    return Value(FLOAT, emitter.builder.bitcast(word.code, ir.DoubleType()))
 
 
 def _cell_of(tail: float) -> tuple[int, float]:
-    """Stand in for `series.cell_of`, by reading the bits of the float."""
+    """Stand in for `quantiles.cell_of`, by reading the bits of the float."""
     word = bits(tail)
     offset = (word & (1 << _OFFSET_BITS) - 1) * _OFFSET_STEP - 0.5
     return (word >> _OFFSET_BITS) - _FIRST_CELL, offset
@@ -113,10 +155,18 @@ def _floats_at(address: int, start: int) -> Item:
 
 
 def _normal_quantile(coordinate: float) -> float:
-    """Stand in for `series.normal_quantile`."""
+    """Stand in for `quantiles.normal_quantile`."""
     cell, offset = _cell_of(series.tail_of(coordinate))
     terms = _floats_at(STATE[protocol.NORMAL_TABLE], cell * series.TERMS)
     return math.copysign(series.value_of(terms, offset), coordinate - 0.5)
+
+
+def _exponential_quantile(coordinate: float) -> float:
+    """Do `quantiles.exponential_quantiles` for one uniform, by reading the bits of a float."""
+    # With this offset, the exponent steps up at √2 times a power of two.
+    word = bits(1.0 - coordinate) + bits(1.0) - bits(series.ROOT_HALF)
+    mantissa = _float_of((word & (1 << _MANTISSA_BITS) - 1) + bits(series.ROOT_HALF))
+    return series.minus_logarithm(mantissa, float(_EXPONENT_BIAS - (word >> _MANTISSA_BITS)))
 
 
 def _keep_series(entry: Words, kind: int, a: float, b: float, cell: int) -> None:
@@ -132,7 +182,7 @@ def _keep_series(entry: Words, kind: int, a: float, b: float, cell: int) -> None
 
 
 def _tail_quantile(kind: int, a: float, b: float, tail: float) -> float:
-    """Stand in for `series.tail_quantile`. A series has one place to be kept, by its hash."""
+    """Stand in for `quantiles.tail_quantile`. A series has one place to be kept, by its hash."""
     cell, offset = _cell_of(tail)
     mixed = (bits(a) * protocol.MIX ^ shift_unsigned(bits(a), 32)) + bits(b) + kind
     mixed = (mixed ^ shift_unsigned(mixed, 32)) * protocol.MIX
@@ -165,11 +215,11 @@ def _itself(coordinate: float) -> float:
 STANDARD_OF = {
     laws.Standard.UNIFORM: _itself,
     laws.Standard.NORMAL: _normal_quantile,
-    laws.Standard.EXPONENTIAL: laws.exponential_quantile,
+    laws.Standard.EXPONENTIAL: _exponential_quantile,
 }
 _SPECIAL_NAMES = "gammaln", "betaln", "gammaincinv", "gammainccinv", "betaincinv", "betainc", "pdtr"
 STAND_INS: StandIns = {
-    series.normal_quantile: _normal_quantile,
-    series.tail_quantile: _tail_quantile,
+    quantiles.normal_quantile: _normal_quantile,
+    quantiles.tail_quantile: _tail_quantile,
     **{getattr(special, name): from_scipy(name) for name in _SPECIAL_NAMES},
 }

@@ -79,8 +79,12 @@ LANE = SOURCE + 2  # the stream's own, or -1 if it takes a spare one in each row
 LANE_POINTS = SOURCE + 3  # the address of the description of its lane's points
 LANE_LENGTH = SOURCE + 4
 DRAWN = SOURCE + 5  # how many coordinates this row has taken
-POINT_WORDS = SOURCE + 6  # the random words of the latest block of those
-STREAM_SIZE = POINT_WORDS + 8
+USUALLY_DRAWN = SOURCE + 6  # how many the row before took
+CONVERTED = SOURCE + 7  # the count up to which their standard values have been made ahead
+STANDARD = SOURCE + 8  # the kind of those values
+POINT_WORDS = SOURCE + 9  # the random words of the latest block of coordinates
+STANDARD_VALUES = POINT_WORDS + 8
+STREAM_SIZE = STANDARD_VALUES + 8
 
 WORK_WORDS = 128
 KEPT_SERIES = 1 << 16  # of the quantiles of gamma and beta distributions

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from distsim.compiler.runtime import protocol
 from distsim.streams import Family
-from distsim.streams.quasi import series
+from distsim.streams.quasi import quantiles
 from distsim.streams.quasi.lanes import lanes_for
 from distsim.streams.quasi.points import Points, points_of
 from distsim.util.arrays import Integers
@@ -124,7 +124,7 @@ class Space:
         kept_words = protocol.KEPT_SERIES * protocol.SERIES_WORDS
         self._work = np.zeros(protocol.WORK_WORDS + kept_words, np.int64)
         state[protocol.WORK] = self._work.ctypes.data
-        state[protocol.NORMAL_TABLE] = series.normal_table().ctypes.data
+        state[protocol.NORMAL_TABLE] = quantiles.normal_table().ctypes.data
         if family.listed is not None:
             lanes = lanes_for(family.listed)
             state[protocol.FIRST_SPARE_LANE] = lanes.first_spare

@@ -27,6 +27,7 @@ from distsim.models.kernels.layout import CHUNK
 from distsim.models.kernels.sobol import write_block
 from distsim.models.kernels.vectors import ADDRESS, REAL, WORD, Value, emitted
 from distsim.streams.quasi.lanes import BLOCK as POINT_BLOCK
+from distsim.streams.quasi.series import LOGARITHM_SERIES
 
 _ROUNDS = 10
 _MULTIPLIERS = 0xD2E7470EE14C6C93, 0xCA5A826395121157
@@ -41,17 +42,6 @@ _MANTISSA_BITS = 52
 _MANTISSA_MASK = 2**_MANTISSA_BITS - 1
 _EXPONENT_BIAS = 1023
 _UNUSED_BITS = 11  # at the low end of a word, since a uniform has 53
-# 2 artanh(s)/s in powers of s², within 5e-18 for s² ≤ 0.0295: Chebyshev's fit.
-_SERIES = (
-    2.0,
-    0.666666666666667,
-    0.39999999999899505,
-    0.28571428625975487,
-    0.2222221113479508,
-    0.18182889125261723,
-    0.15331721600556042,
-    0.14616449685043406,
-)
 
 
 def _bits_of(number: float) -> int:
@@ -189,7 +179,7 @@ def _exponential(word: Value) -> Value:
     halvings = (carrier + _EXPONENT_BIAS) - exponent_on_carrier.to(REAL)
 
     ratio = (1.0 - mantissa) / (1.0 + mantissa)
-    series = _polynomial(ratio * ratio, _SERIES)
+    series = _polynomial(ratio * ratio, LOGARITHM_SERIES)
     return ratio.multiply_add(series, halvings * math.log(2))
 
 

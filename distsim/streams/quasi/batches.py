@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from distsim.streams.quasi import laws, series
+from distsim.streams.quasi import laws, quantiles
 from distsim.streams.quasi.lanes import BLOCK
 from distsim.streams.quasi.points import SCRAMBLINGS, Points
 from distsim.util.arrays import Floats
@@ -12,8 +12,8 @@ from distsim.util.arrays import Floats
 _VALUES_AT_ONCE = 1 << 14  # which NumPy works through within the processor's cache
 _FIRST_VALUES = 1 << 9  # as a replay, or a check, wants only one run
 _FROM_UNIFORMS = {
-    laws.Standard.NORMAL: series.normal_quantiles,
-    laws.Standard.EXPONENTIAL: laws.exponential_quantiles,
+    laws.Standard.NORMAL: quantiles.normal_quantiles,
+    laws.Standard.EXPONENTIAL: quantiles.exponential_quantiles,
 }
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from distsim.streams.quasi import series, special
+from distsim.streams.quasi import quantiles, special
 
 _SMALL_MEAN = 30.0  # up to which adding up the probabilities from zero is the quicker way
 _NEGLIGIBLE = 2.0**-60  # a probability that no uniform can tell from zero
@@ -15,7 +15,7 @@ def _guess(uniform: float, mean: float, variance: float, asymmetry: float) -> in
 
     `asymmetry` is the third central moment over the variance.
     """
-    normal = series.normal_quantile(uniform)
+    normal = quantiles.normal_quantile(uniform)
     quantile = mean + math.sqrt(variance) * normal + asymmetry * (normal * normal - 1) / 6
     return max(int(quantile + 0.5), 0)
 

@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from distsim.streams.quasi import counts, series, special
+from distsim.streams.quasi import counts, quantiles, series, special
 from distsim.util.arrays import Floats
 
 LARGEST_BOUND = 2**32  # of the integers that are inverted. For more, a uniform has too few bits.
@@ -35,18 +35,6 @@ class Standard(enum.IntEnum):
     UNIFORM = 0
     NORMAL = 1
     EXPONENTIAL = 2
-
-
-def exponential_quantile(uniform: float) -> float:
-    """Return the exponential value, of mean 1, of a uniform."""
-    return 0.0 - math.log(1.0 - uniform)
-
-
-def exponential_quantiles(uniforms: Floats) -> Floats:
-    """Do `exponential_quantile` for an array. NumPy's logarithm may differ in its last bit."""
-    from scipy.special import xlogy
-
-    return 0.0 - xlogy(1.0, 1.0 - uniforms)
 
 
 # The formulas.
@@ -90,7 +78,7 @@ def _standard_gamma(uniform: float, shape: float) -> float:
     if not _LEAST_SHAPE <= shape <= _MOST_SHAPE:
         return special.gammaincinv(shape, uniform)
     kind = series.GAMMA_BELOW if uniform < 0.5 else series.GAMMA_ABOVE
-    return series.tail_quantile(kind, shape, 0.0, series.tail_of(uniform))
+    return quantiles.tail_quantile(kind, shape, 0.0, series.tail_of(uniform))
 
 
 def _gamma(uniform: float, shape: float, scale: float) -> float:
@@ -105,18 +93,18 @@ def _beta(uniform: float, a: float, b: float) -> float:
     if min(a, b) < _LEAST_SHAPE or max(a, b) > _MOST_SHAPE:
         return special.betaincinv(a, b, uniform)
     if uniform < 0.5:
-        return series.tail_quantile(series.BETA_BELOW, a, b, series.tail_of(uniform))
-    return 1.0 - series.tail_quantile(series.BETA_BELOW, b, a, series.tail_of(uniform))
+        return quantiles.tail_quantile(series.BETA_BELOW, a, b, series.tail_of(uniform))
+    return 1.0 - quantiles.tail_quantile(series.BETA_BELOW, b, a, series.tail_of(uniform))
 
 
 def _student(uniform: float, df: float) -> float:
     """Return Student's quantile, from the beta quantile that keeps more of its digits."""
     both_tails = 2 * series.tail_of(uniform)
     if both_tails < 0.5:
-        share = series.tail_quantile(series.BETA_BELOW, df / 2, 0.5, both_tails)
+        share = quantiles.tail_quantile(series.BETA_BELOW, df / 2, 0.5, both_tails)
         square = df * (1.0 - share) / share
     else:
-        share = series.tail_quantile(series.BETA_BELOW, 0.5, df / 2, 1.0 - both_tails)
+        share = quantiles.tail_quantile(series.BETA_BELOW, 0.5, df / 2, 1.0 - both_tails)
         square = df * share / (1.0 - share)
     return math.copysign(math.sqrt(square), uniform - 0.5)
 

@@ -1,22 +1,19 @@
-"""Quick quantiles of the normal, gamma and beta distributions, from Taylor series.
+"""Series for quick quantiles of the exponential, normal, gamma and beta distributions.
 
 The probability of the nearer tail falls in one of 32 cells of each power of two. A cell's series
 comes from one exact quantile at its centre, and is made when a draw first needs it. So a value
 depends on nothing but the uniform and the parameters, and is right to about 13 digits.
 
-Compiled code is made of these same functions, apart from those that find and keep the series.
+Compiled code is made of these same functions. `quantiles.py` finds and keeps the series for
+Python.
 """
 
 from __future__ import annotations
 
-import functools
 import math
 from typing import Any
 
-import numpy as np
-
 from distsim.streams.quasi import special
-from distsim.util.arrays import Floats
 
 TERMS = 8
 ROOM = 3 * TERMS  # that `write_series` works in
@@ -24,6 +21,20 @@ CELL_BITS = 5
 CELLS_PER_OCTAVE = 1 << CELL_BITS
 OCTAVES = 53  # a tail is at least 2⁻⁵⁴, and below a half
 _HALF_STEP = 2.0**-54  # between two uniforms
+
+# 2 artanh(s)/s in powers of s², within 5e-18 for s² ≤ 0.0295: Chebyshev's fit.
+LOGARITHM_SERIES = (
+    2.0,
+    0.666666666666667,
+    0.39999999999899505,
+    0.28571428625975487,
+    0.2222221113479508,
+    0.18182889125261723,
+    0.15331721600556042,
+    0.14616449685043406,
+)
+ROOT_HALF = 0.5**0.5
+_LOG_TWO = 0.6931471805599453
 
 # The tails that have series, beside the normal's.
 GAMMA_BELOW = 1
@@ -35,27 +46,19 @@ Real = Any
 Reals = Any
 
 
-def tail_of(uniform: float) -> float:
+def tail_of(uniform: Real) -> Real:
     """Return the probability of the nearer tail, at the middle of the step above a uniform."""
-    return min(uniform + _HALF_STEP, 1.0 - uniform - _HALF_STEP)
+    return 0.5 - abs(uniform - 0.5 + _HALF_STEP)  # of which no step is rounded
 
 
-def cell_of(tail: float) -> tuple[int, float]:
-    """Return a tail's cell, and how many widths of that it lies beyond the centre."""
-    mantissa, exponent = math.frexp(tail)
-    place = (2 * mantissa - 1) * CELLS_PER_OCTAVE
-    within_octave = int(place)
-    return (exponent + OCTAVES) * CELLS_PER_OCTAVE + within_octave, place - within_octave - 0.5
-
-
-def _width_of(cell: int) -> float:
+def width_of(cell: int) -> float:
     """Return the width of a cell, as a probability."""
     return _HALF_STEP / CELLS_PER_OCTAVE * float(1 << (cell >> CELL_BITS))
 
 
-def _centre_of(cell: int) -> float:
+def centre_of(cell: int) -> float:
     """Return the probability at the centre of a cell."""
-    return _width_of(cell) * (CELLS_PER_OCTAVE + cell % CELLS_PER_OCTAVE + 0.5)
+    return width_of(cell) * (CELLS_PER_OCTAVE + cell % CELLS_PER_OCTAVE + 0.5)
 
 
 def value_of(series: Reals, offset: Real) -> Real:
@@ -66,7 +69,13 @@ def value_of(series: Reals, offset: Real) -> Real:
     return low + high * (square * square)
 
 
-def _continue_series(
+def minus_logarithm(mantissa: Real, halvings: Real) -> Real:
+    """Return −ln x, where x is a mantissa from √½ up to √2 that has been halved so many times."""
+    ratio = (1.0 - mantissa) / (1.0 + mantissa)
+    return ratio * value_of(LOGARITHM_SERIES, ratio * ratio) + halvings * _LOG_TWO
+
+
+def continue_series(
     work: Reals, numerator: tuple[float, float], denominator: tuple[float, float, float]
 ) -> None:
     """Given the first two terms of a quantile function x in `work`, write the others after them.
@@ -98,14 +107,14 @@ def _continue_series(
 
 def write_series(work: Reals, kind: int, a: float, b: float, cell: int) -> None:
     """Write at the start of `work` a cell's series, for a tail of this kind with these shapes."""
-    centre = _centre_of(cell)
-    width = _width_of(cell)
+    centre = centre_of(cell)
+    width = width_of(cell)
     if kind == BETA_BELOW:
         x = special.betaincinv(a, b, centre)
         log_density = (a - 1) * math.log(x) + (b - 1) * math.log1p(-x) - special.betaln(a, b)
         work[0] = x
         work[1] = width * math.exp(-log_density)
-        _continue_series(work, (1 - a, a + b - 2), (0.0, 1.0, -1.0))
+        continue_series(work, (1 - a, a + b - 2), (0.0, 1.0, -1.0))
         return
 
     if kind == GAMMA_BELOW:
@@ -116,48 +125,4 @@ def write_series(work: Reals, kind: int, a: float, b: float, cell: int) -> None:
     log_density = (a - 1) * math.log(x) - x - special.gammaln(a)
     work[0] = x
     work[1] = width * math.exp(-log_density)
-    _continue_series(work, (1 - a, 1.0), (0.0, 1.0, 0.0))
-
-
-@functools.lru_cache(1 << 16)
-def _kept_series(kind: int, a: float, b: float, cell: int) -> list[float]:
-    work = [0.0] * ROOM
-    write_series(work, kind, a, b, cell)
-    return work[:TERMS]
-
-
-def tail_quantile(kind: int, a: float, b: float, tail: float) -> float:
-    """Return the value that has this probability in a tail of this kind."""
-    cell, offset = cell_of(tail)
-    return value_of(_kept_series(kind, a, b, cell), offset)
-
-
-@functools.cache
-def normal_table() -> Floats:
-    """Return the series of the standard normal's lower tail, over (cell, term)."""
-    from statistics import NormalDist
-
-    normal = NormalDist()
-    cells = range(OCTAVES * CELLS_PER_OCTAVE)
-    centres = [normal.inv_cdf(_centre_of(cell)) for cell in cells]
-    work = np.zeros((ROOM, len(cells)))
-    work[0] = centres
-    work[1] = [_width_of(cell) / normal.pdf(centres[cell]) for cell in cells]
-    _continue_series(work, (0.0, 1.0), (1.0, 0.0, 0.0))
-    return np.ascontiguousarray(work[:TERMS].T)
-
-
-def normal_quantile(uniform: float) -> float:
-    """Return the standard normal value of a uniform."""
-    cell, offset = cell_of(tail_of(uniform))
-    return math.copysign(value_of(normal_table()[cell].tolist(), offset), uniform - 0.5)
-
-
-def normal_quantiles(uniforms: Floats) -> Floats:
-    """Do `normal_quantile` for each of an array of uniforms."""
-    mantissas, exponents = np.frexp(np.minimum(uniforms + _HALF_STEP, 1.0 - uniforms - _HALF_STEP))
-    places = (2 * mantissas - 1) * CELLS_PER_OCTAVE
-    within_octave = places.astype(np.intp)
-    cells = (exponents + OCTAVES) * CELLS_PER_OCTAVE + within_octave
-    series = np.moveaxis(normal_table().take(cells, axis=0), -1, 0)
-    return np.copysign(value_of(series, places - within_octave - 0.5), uniforms - 0.5)
+    continue_series(work, (1 - a, 1.0), (0.0, 1.0, 0.0))
