@@ -274,6 +274,29 @@ STUDIES = {
     "compare": Study(
         distsim.compare, "replication", MEANS, {"policies": POLICIES, "replications": 40}, FEW
     ),
+    "quasi-Monte Carlo": Study(
+        distsim.run,
+        "replication",
+        MEANS - {"pairs", "controls"},
+        {"qmc": True, "rtol": 0.1, "max_replications": 400},
+        {"max_replications": 150},
+        needs={"rng"},
+    ),
+    "quasi-Monte Carlo, compare": Study(
+        distsim.compare,
+        "replication",
+        MEANS - {"pairs", "controls"},
+        {"qmc": True, "policies": POLICIES, "replications": 150},
+        FEW,
+        needs={"rng"},
+    ),
+    "quasi-Monte Carlo, sensitivity": Study(
+        distsim.sensitivity,
+        "replication",
+        {"replications", "skip"},
+        {"qmc": True, "vary": {"service_mean": (0.3, 0.8), "servers": [1, 2]}, "replications": 20},
+        FEW,
+    ),
     "select_best": Study(
         distsim.select_best,
         "replication",

@@ -11,6 +11,7 @@ import xarray as xr
 from distsim.estimators.profiles import SPREAD
 from distsim.results import positions
 from distsim.results.metadata import Metadata, coordinate, renaming
+from distsim.streams.quasi.points import SCRAMBLINGS
 from distsim.util.arrays import Array, Arrays, Floats, Integers
 
 
@@ -46,7 +47,11 @@ def samples(metadata: Metadata, arrays: Sequence[Floats] | Floats | None) -> xr.
     coords = {dim: labels for dim, labels in metadata.coords.items() if dim not in left_out}
     coords["replication"] = pd.RangeIndex(arrays[0].shape[-1])
     by_name = dict(zip(metadata.sample_names.values(), arrays, strict=True))
-    return _dataset(metadata, coords, by_name)
+    dataset = _dataset(metadata, coords, by_name)
+    if metadata.options.get("qmc"):  # runs are then independent only of other scramblings' runs
+        name = renaming(["scrambling"], map(str, dataset.variables))["scrambling"]
+        dataset.coords[name] = "replication", dataset["replication"].values % SCRAMBLINGS
+    return dataset
 
 
 def _detail_names(metadata: Metadata, arrays: Arrays) -> dict[str, str]:

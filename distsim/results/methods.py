@@ -10,6 +10,7 @@ from distsim.expressions.statistics.statistic import DistributionStatistic, Pict
 from distsim.results import decisions, digits, uncertain, wording
 from distsim.results.metadata import Metadata
 from distsim.stats.batching import MOST_CORRELATION
+from distsim.streams.quasi.points import SCRAMBLINGS
 
 _STEADY_STATE_METHODS = {
     "replications": "replication and deletion, with all runs lengthened together",
@@ -86,10 +87,8 @@ def _design(metadata: Metadata) -> Iterator[str]:
         yield from _rare_event_design(metadata)
     else:
         quantities = "Statistics" if metadata.unsampled else "Means"
-        yield (
-            f"{quantities} of the model {metadata.model} were estimated from independent "
-            "replications."
-        )
+        runs = "quasi-random" if metadata.options.get("qmc") else "independent"
+        yield f"{quantities} of the model {metadata.model} were estimated from {runs} replications."
     procedure = decisions.procedure_sentence(metadata)
     if procedure:
         yield procedure
@@ -107,6 +106,12 @@ def _sampling(metadata: Metadata) -> Iterator[str]:
     policies = metadata.policies
     if options.get("antithetic"):
         yield "Replications ran in antithetic pairs, each pair's mean being one observation."
+    if options.get("qmc"):
+        yield (
+            f"The {'factors' if metadata.parts else 'draws'} came from {SCRAMBLINGS} independent "
+            "scramblings of a Sobol' sequence (randomised quasi-Monte Carlo), whose spread gave "
+            "the intervals."
+        )
     if options.get("controls"):
         controls = ", ".join(options["controls"])
         source = _COEFFICIENT_SOURCES.get(str(options["coefficient"]), "fixed in advance")

@@ -12,6 +12,7 @@ from distsim.expressions.statistics.quantile import Quantile
 from distsim.expressions.statistics.statistic import Statistic
 from distsim.results import digits, uncertain
 from distsim.results.metadata import Metadata
+from distsim.streams.quasi.points import SCRAMBLINGS
 from distsim.util.checks import plain, quoted
 from distsim.util.grid import labels_of
 
@@ -190,6 +191,8 @@ def footer(metadata: Metadata) -> str:
         sentences.append(_WHAT_N_COUNTS[method])
     if options.get("antithetic"):
         sentences.append("n counts antithetic pairs.")
+    if options.get("qmc"):
+        sentences.append(f"Quasi-Monte Carlo, in {SCRAMBLINGS} scramblings.")
     if metadata.parts:
         replications_per_row = len(metadata.parts["factor"]) + 2
         sentences.append(

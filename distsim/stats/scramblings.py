@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from distsim.stats.intervals import arms
 from distsim.stats.sums import Moments, moments_of
 from distsim.streams.quasi.points import SCRAMBLINGS
 from distsim.util.arrays import Floats, Integers
@@ -79,3 +80,31 @@ def sample_of(totals: Floats, least: Floats, plain: Floats) -> Moments:
         skewness = np.where(seen > 0, sample.skewness * seen**1.5, 0.0)
         plain = plain * count / np.where(all_agree | (variance == 0), 1.0, seen)
     return replace(sample, variance=variance, skewness=skewness, plain=plain)
+
+
+def running_intervals(runs: Floats, confidence: float) -> tuple[Integers, Floats, Floats]:
+    """Return the counts of runs at the end of each stage, with the mean and its half-width there.
+
+    A run that is NaN is left out, and so are any after the last that is not.
+    """
+    runs = runs[: np.flatnonzero(~np.isnan(runs))[-1] + 1]
+    stages = list(by_stage(0, len(runs)))
+    sizes = []
+    means = []
+    half_widths = []
+    for last, _, size in stages:
+        observed = runs[:size][~np.isnan(runs[:size])]
+        if len(observed) < 2:
+            continue
+        influence = np.nan_to_num(runs[:size] - observed.mean()) / len(observed)
+        parts = [
+            by_scrambling(influence[start:stop], start) for _, start, stop in stages[: last + 1]
+        ]
+        of_one_run = np.array(observed.var(ddof=1) / len(observed) ** 2)
+        least = least_variance(np.array(parts), of_one_run)
+        sample = sample_of(np.sum(parts, axis=0)[:size], least, of_one_run * len(observed))
+        below, _ = arms(sample, confidence, skewed=False)
+        sizes.append(size)
+        means.append(observed.mean())
+        half_widths.append(below)
+    return np.array(sizes), np.array(means), np.array(half_widths)

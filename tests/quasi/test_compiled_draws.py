@@ -1,4 +1,4 @@
-"""Compiled draws by inversion have Python's bits, under quasi-Monte Carlo and in antithetic pairs."""
+"""Compiled draws by inversion have Python's bits, with qmc and in antithetic pairs."""
 
 import numpy as np
 import pytest

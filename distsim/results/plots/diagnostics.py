@@ -8,15 +8,18 @@ import numpy as np
 from scipy.special import stdtrit
 
 from distsim import models
+from distsim.adapters.kinds import adapter_for
 from distsim.adapters.parameters.signature import Signature
 from distsim.errors import InputError
 from distsim.results import digits
 from distsim.results.plots.canvas import Canvas
 from distsim.results.plots.labels import Label
 from distsim.results.units import TIME
+from distsim.stats import scramblings
 from distsim.stats.batching import MOST_CORRELATION
 from distsim.stats.transient import moving_means
-from distsim.streams import MAX_REPLICATIONS, Family, Stream
+from distsim.streams import MAX_REPLICATIONS, Family, rewinder
+from distsim.streams.kinds import stream_of
 from distsim.util import checks
 from distsim.util.arrays import Floats, Integers
 
@@ -33,8 +36,8 @@ def _too_few_observations(canvas: Canvas) -> InputError:
     )
 
 
-def observations_of(canvas: Canvas) -> Floats:
-    """Return the metric's samples at the point and policy that are shown: at least two."""
+def _samples_of(canvas: Canvas) -> Floats:
+    """Return the metric's samples at the point and policy that are shown, with any NaN."""
     name = canvas.metadata.sample_names.get(canvas.metric)
     if name is None:
         raise InputError(f'"{canvas.metric}" is no mean of single numbers, so it has no samples.')
@@ -42,6 +45,12 @@ def observations_of(canvas: Canvas) -> Floats:
     if samples.size:
         by_scenario = samples.reshape(-1, canvas.metadata.policy_count, samples.shape[-1])
         samples = by_scenario[canvas.fix_point(), canvas.fix_policy()]
+    return samples
+
+
+def observations_of(canvas: Canvas) -> Floats:
+    """Return the metric's samples at the point and policy that are shown: at least two."""
+    samples = _samples_of(canvas)
     observations = samples[~np.isnan(samples)]
     if len(observations) < 2:
         raise _too_few_observations(canvas)
@@ -100,7 +109,11 @@ def convergence(canvas: Canvas) -> None:
     smallest_size = max(2, count // 100, min(10, count // 2))
     log_spaced = np.geomspace(smallest_size, count, _RUNNING_MEAN_POINTS)
     sizes = np.unique(log_spaced.round().astype(int))
-    means, half_widths = _running_intervals(observations, sizes, options["confidence"])
+    if options.get("qmc"):
+        runs = _samples_of(canvas)
+        sizes, means, half_widths = scramblings.running_intervals(runs, options["confidence"])
+    else:
+        means, half_widths = _running_intervals(observations, sizes, options["confidence"])
 
     (line,) = ax.plot(sizes, means, lw=1.2)
     canvas.add_to_legend(line, "mean, no controls" if options.get("controls") else "running mean")
@@ -226,7 +239,10 @@ def _replay_changes(canvas: Canvas, replication: int) -> dict[int, list[tuple[fl
     given = _shown_parameters(canvas)
     names = [name for name in given if name in signature.parameters or signature.root(name)]
     params = signature.resolved({name: given[name] for name in names})
-    rng = Stream(Family(canvas.result.options["seed"]), replication)
+    options = canvas.result.options
+    listed = adapter_for(model).listed_streams() if options.get("qmc") else None
+    rng = stream_of(Family(options["seed"], listed=listed))
+    rewinder(rng)(replication)
     try:
         events = model.events(rng, params, _MAX_EVENTS)
     except InputError:  # though the study ran, so a parameter is not here as it was given

@@ -1,0 +1,215 @@
+"""Coverage with qmc=True, under the sequential rule and for fixed counts, and the gains.
+
+Words on the command line choose the cases whose names hold them.
+"""
+
+import argparse
+import math
+import sys
+import warnings
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+from trials import Table
+
+import distsim
+
+sys.path.insert(0, str(Path(__file__).parent.parent))
+import few_draws
+from few_draws import asian_call, first_waits, keister
+
+LEAST = 0.935
+
+
+@distsim.jit
+def overrun(rng):
+    """Whether three tasks take over 6 together."""
+    return rng.exponential() + rng.exponential() + rng.exponential() > 6
+
+
+@distsim.jit
+def coin(rng, p):
+    return rng.random() < p
+
+
+@distsim.jit
+def penalty(rng, p, size):
+    """A smooth cost, with a jump of some size that has the probability p."""
+    return 1 + rng.random() + size * (rng.random() < p)
+
+
+@distsim.jit
+def digital(rng):
+    """A share's price, which is paid only above a barrier."""
+    price = math.exp(0.3 * rng.standard_normal() + 0.4 * rng.standard_normal())
+    return price * (price > 1.5)
+
+
+@distsim.jit
+def claims(rng):
+    """A Poisson number of gamma claims."""
+    total = 0.0
+    for _ in range(rng.poisson(3.0)):
+        total += rng.gamma(0.5, 4.0)
+    return total
+
+
+@distsim.jit
+def skewed(rng):
+    return rng.lognormal(0.0, 1.0)
+
+
+@distsim.jit
+def repair(rng):
+    finding = rng.exponential()
+    return {"hours": finding + rng.exponential(), "finding": finding}
+
+
+@distsim.jit
+def each_wait(rng):
+    waits = np.zeros(25)
+    for customer in range(1, 25):
+        waits[customer] = max(waits[customer - 1] + rng.exponential(0.8) - rng.exponential(), 0.0)
+    return {"waits": waits}
+
+
+def queue(customers):
+    return partial(distsim.models.queue, arrival_rate=1, service_mean=0.8, customers=customers)
+
+
+def share_who_do_not_wait(customers=25, load=0.8):
+    """Exactly, from the law of the number of customers that each arrival finds."""
+    found = np.zeros(customers + 1)
+    found[0] = 1
+    leaves_first = 1 / (1 + load)
+    total = 0.0
+    for _ in range(customers):
+        total += found[0]
+        after = np.zeros(customers + 1)
+        for present in range(1, customers + 1):
+            leaving = np.arange(present)
+            after[present - leaving] += (
+                found[present - 1] * leaves_first**leaving * (1 - leaves_first)
+            )
+            after[0] += found[present - 1] * leaves_first**present
+        found = after
+    return total / customers
+
+
+class Case(NamedTuple):
+    model: object
+    truth: float
+    targets: list  # each a relative half-width, or a fixed count
+    metric: str = "value"
+
+
+LONG_QUEUE = distsim.models.exact.mm1_first(1, 0.8, 5000)["wait"]
+HOURS = stats.gamma(2)
+CASES = {
+    "Keister's integral": Case(keister, few_draws.KEISTER, [0.05, 0.005, 1000]),
+    "Asian call": Case(asian_call, few_draws.ASIAN_CALL, [0.05, 0.005, 1000]),
+    "first 25 waits": Case(queue(25), few_draws.FIRST_25, [0.05, 0.005, 1000], "wait"),
+    "first 100 waits": Case(queue(100), few_draws.FIRST_100, [0.05, 0.01, 1000], "wait"),
+    "first 5,000 waits": Case(queue(5000), LONG_QUEUE, [0.02, 0.01, 200], "wait"),
+    "a probability of 0.062, of three draws": Case(
+        overrun, stats.gamma(3).sf(6), [0.2, 0.02, 1000]
+    ),
+    "a probability of 0.3, of one draw": Case(partial(coin, p=0.3), 0.3, [0.05, 0.002, 1024]),
+    "a probability of 0.502, of one draw": Case(partial(coin, p=0.502), 0.502, [0.05, 0.005, 1024]),
+    "a probability of 0.017, of one draw": Case(partial(coin, p=0.017), 0.017, [0.2, 0.05, 1024]),
+    "a jump at a barrier": Case(
+        digital, math.exp(0.125) * stats.norm.sf(2 * math.log(1.5) - 0.5), [0.05, 0.005, 1000]
+    ),
+    "a jump beside a smooth cost": Case(
+        partial(penalty, p=0.251, size=1.0), 1.751, [0.005, 0.0005, 1024]
+    ),
+    "a rare, large jump beside it": Case(
+        partial(penalty, p=0.0085, size=5.0), 1.5425, [0.005, 0.001, 2048]
+    ),
+    "a random number of draws": Case(claims, 6.0, [0.05, 0.005, 1000]),
+    "a lognormal": Case(skewed, math.exp(0.5), [0.05, 0.005, 1000]),
+    "a quantile": Case(repair, HOURS.ppf(0.95), [0.05, 0.01, 1000], "quantile(hours, 0.95)"),
+    "a quantile of one draw": Case(
+        repair, -math.log(0.126), [0.05, 0.005, 1024], "quantile(finding, 0.874)"
+    ),
+    "a ratio": Case(repair, 0.5, [0.01, 0.001, 1000], "mean(finding) / mean(hours)"),
+    "a standard deviation": Case(repair, math.sqrt(2), [0.05, 0.01, 1000], "std(hours)"),
+    "a share of an array": Case(
+        each_wait, share_who_do_not_wait(), [0.05, 0.005, 1000], "mean(waits == 0)"
+    ),
+}
+
+
+# The variance ratios that one scrambled Sobol' set is known to reach, at 256 and 4,096 points.
+GAINS = {
+    "Keister's integral": (keister, 56, 568),
+    "Asian call": (asian_call, 25, 229),
+    "first 25 waits, built in": (queue(25), 8.9, 36),
+    "first 25 waits, a model with two streams": (first_waits, 8.9, 36),
+    "first 100 waits, built in": (queue(100), 3.7, 8.6),
+}
+
+
+def trials_of(model, metric, target, trials, first_seed=0):
+    """The estimate, the ends of the interval and the count of each trial, which has its own seed."""
+    options = {"replications": target} if isinstance(target, int) else {"rtol": target}
+    options |= {"workers": 0, "progress": False, "verify": False, "keep_samples": False}
+    outcomes = []
+    with warnings.catch_warnings(action="ignore", category=distsim.DistsimWarning):
+        for seed in range(first_seed, first_seed + trials):
+            cells = distsim.run(model, metrics=metric, qmc=True, seed=seed, **options).cells
+            names = "estimate", "lower", "upper", "n", "variance_ratio", "stderr"
+            outcomes.append([cells[name].item() for name in names])
+    return np.transpose(outcomes)
+
+
+def coverage(case, target, trials, first_seed=0):
+    """The share of the intervals that hold the truth, and the mean count of runs."""
+    _, lower, upper, n, _, _ = trials_of(case.model, case.metric, target, trials, first_seed)
+    return np.mean((lower <= case.truth) & (case.truth <= upper)), n.mean()
+
+
+def gain(model, points, trials):
+    """The variance of plain runs over that of the trials' estimates, and the median reported one."""
+    metric = "value" if model in (keister, asian_call) else "wait"
+    estimates, _, _, _, ratios, errors = trials_of(model, metric, 16 * points, trials)
+    return np.mean(ratios * errors**2) / estimates.var(ddof=1), np.median(ratios)
+
+
+def print_gains(trials):
+    table = Table("Model", "Gain at 256 points", "Reported", "Gain at 4,096", "Reported")
+    for name, (model, *known) in GAINS.items():
+        gains = [gain(model, points, trials) for points in (256, 4096)]
+        cells = [f"{ratio:.3g}" for pair in gains for ratio in pair]
+        table.row(
+            name,
+            *cells,
+            good=all(pair[0] >= goal / 2 for pair, goal in zip(gains, known, strict=True)),
+        )
+    return table
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("words", nargs="*")
+    parser.add_argument("--trials", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=0, help="that of the first trial")
+    arguments = parser.parse_args()
+    if arguments.words == ["gains"]:
+        print_gains(arguments.trials).close()
+    table = Table("Case", "Loose target", "Tight target", "Fixed count")
+    for name, case in CASES.items():
+        if arguments.words and not any(word in name for word in arguments.words):
+            continue
+        cells = []
+        least = 1.0
+        for target in case.targets:
+            share, n = coverage(case, target, arguments.trials, arguments.seed)
+            least = min(least, share)
+            at = "" if isinstance(target, int) else f" at ±{100 * target:g}%"
+            cells.append(f"{share:.3f}{at}, n = {n:,.0f}")
+        table.row(name, *cells, good=least >= LEAST)
+    table.close()
