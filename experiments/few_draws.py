@@ -5,7 +5,7 @@ import math
 import distsim
 
 KEISTER = -2.327303729
-ASIAN_CALL = 13.1219  # ± 0.0001, from 10⁸ runs with the path built from its principal components
+ASIAN_CALL = 13.12198  # ± 0.00002, by 32 × 2¹⁹ of SciPy's Sobol' points and principal components
 FIRST_25 = 1.5352043384
 FIRST_100 = 2.4800430394
 

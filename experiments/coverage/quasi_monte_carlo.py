@@ -154,7 +154,7 @@ GAINS = {
 
 
 def trials_of(model, metric, target, trials, first_seed=0):
-    """The estimate, the ends of the interval and the count of each trial, which has its own seed."""
+    """Some cells of the summary of each trial, which has its own seed."""
     options = {"replications": target} if isinstance(target, int) else {"rtol": target}
     options |= {"workers": 0, "progress": False, "verify": False, "keep_samples": False}
     outcomes = []
@@ -173,7 +173,7 @@ def coverage(case, target, trials, first_seed=0):
 
 
 def gain(model, points, trials):
-    """The variance of plain runs over that of the trials' estimates, and the median reported one."""
+    """The variance of plain runs over that of the estimates, and the median reported ratio."""
     metric = "value" if model in (keister, asian_call) else "wait"
     estimates, _, _, _, ratios, errors = trials_of(model, metric, 16 * points, trials)
     return np.mean(ratios * errors**2) / estimates.var(ddof=1), np.median(ratios)

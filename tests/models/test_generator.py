@@ -8,6 +8,8 @@ import pytest
 
 from distsim.models.kernels import jit, philox
 from distsim.models.kernels.layout import BUFFER, CHUNK
+from distsim.streams import Family
+from distsim.streams.quasi.points import Points
 
 KEY = [0x0123456789ABCDEF, 0xFEDCBA9876543210]
 
@@ -26,9 +28,9 @@ def fill(request):
         uniforms(out[0].ctypes, count, key, replication, drawn, 1.0)
         exponentials(out[1].ctypes, count, key, replication, drawn, 2.0)
 
-    def fill(count, replication, drawn, mirror=0):
+    def fill(count, replication, drawn, mirror=0, points=(0, 0, 0, 0)):
         out = np.full((2, count + CHUNK), -1.0)
-        both(out, count, np.array([*KEY, mirror], np.uint64), replication, drawn)
+        both(out, count, np.array([*KEY, mirror, *points], np.uint64), replication, drawn)
         assert (out[:, count:] == -1).all()
         return out[:, :count]
 
@@ -58,3 +60,28 @@ def test_a_stream_and_its_twin(fill, count, replication, drawn):
 def test_the_first_variates_of_several_replications(fill, each, replications):
     got = fill(replications * CHUNK, 7, -each).reshape(2, replications, CHUNK)[..., :each]
     assert_variates(got, np.array([expected(each, 7 + i, 0) for i in range(replications)]))
+
+
+@pytest.mark.parametrize("lane", [0, 3, 200])  # of 1,024 draws, 128 and 8
+@pytest.mark.parametrize("run", [0, 1234, 2**32 - 16])
+def test_a_lanes_points_come_first_and_then_the_streams_own_words(fill, lane, run):
+    points = Points(Family(5, listed=("",)), lane)
+    first = run - run % 16
+    of_runs = points.uniforms(first, 16, points.length)[run - first :]
+
+    def whole(offset):
+        u = expected(3 * BUFFER, run + offset, 0)
+        u[: points.length] = of_runs[offset]
+        return u
+
+    for drawn, count in [
+        (0, CHUNK),
+        (CHUNK, BUFFER),
+        (BUFFER + CHUNK, BUFFER),
+        (2 * BUFFER, CHUNK),
+    ]:
+        got = fill(count, run, drawn, points=points.description)
+        assert_variates(got, whole(0)[drawn : drawn + count])
+    for wanted in (3, 25):
+        got = fill(5 * CHUNK, run, -wanted, points=points.description).reshape(2, 5, CHUNK)
+        assert_variates(got[..., :wanted], np.array([whole(i)[:wanted] for i in range(5)]))

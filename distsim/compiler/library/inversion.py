@@ -48,7 +48,7 @@ def write_draw(
     way = emitter.program.recipe.draws
     if way is Draws.QUASI and name in laws.LAWS:
         law = laws.LAWS[name]
-        draw = quasi_draws.draw
+        draw: Function = quasi_draws.draw
         standard_of = quasi_draws.STANDARD_OF[law.standard]
         parts = [method, standard_of, int(law.standard), law.holds, law.formula]
     elif way is Draws.PAIRED and name in mirrored_draws.QUANTILES:

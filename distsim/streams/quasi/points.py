@@ -99,7 +99,8 @@ class Points:
         scrambled = stirred * keys[:, 2]
         scrambled += keys[:, 3]
         stirred >>= 32 - _LOW_DIGITS
-        uniforms: Floats = reversed_bits(scrambled) * 2.0**-32
+        uniforms = reversed_bits(scrambled).astype(np.float64)
+        uniforms *= 2.0**-32
         uniforms += stirred.view(np.int32) * 2.0**-53
         return uniforms.reshape(run_count, -1)
 

@@ -243,7 +243,7 @@ class QuasiStream(Stream):
             drawn = original(_SPARE_GENERATOR, *args, **options)
         if np.size(drawn) == 0 or np.asarray(drawn).dtype == np.float32:
             return original(self, *args, **options)  # rounding could take a value out of its range
-        flat = []
+        flat: list[Array] = []
         for values, number_type in zip(parameters, _number_types(name), strict=False):
             flat.append(np.broadcast_to(np.asarray(values, number_type), np.shape(drawn)).ravel())
         with np.errstate(all="ignore"):
