@@ -239,8 +239,12 @@ class ScrambledCurveSums(CurveSums):
         layout = self._layout
         runs = super()._moments()
         with np.errstate(all="ignore"):
-            # For an output with two values, this is a quarter of the square of its step.
+            # Earlier stages are not kept. For an output with two values, this stands in for them:
+            # it is a quarter of the square of its step.
             least = runs.variance * (1 + runs.skewness**2 / 4) / runs.n**2
+            least = np.maximum(
+                least, runs.stderr**2 / runs.n * scramblings.least_runs_worth(runs.n)
+            )
             sample = scramblings.sample_of(self._total_influences(runs), least, runs.stderr**2)
             widening = scramblings.WIDENING if layout.sequential else 1.0
             variance = np.where(runs.variance > 0, sample.stderr**2 * runs.n, runs.variance)

@@ -111,7 +111,8 @@ class ScrambledGroups(Groups):
 
     def _least_variance(self, influence: Floats) -> Floats:
         by_stage = scramblings.by_scrambling(self._by_stage(influence), 0)
-        return scramblings.least_variance(by_stage, self.plain_variance(influence) / self._rows)
+        of_one_run = self.plain_variance(influence) / self._rows
+        return scramblings.least_variance(by_stage, of_one_run, self._rows)
 
     def sample(self, influence: Floats, used: Mask, step: Floats | float = 0.0) -> Moments:
         least = self._least_variance(influence)

@@ -19,6 +19,7 @@ from distsim.estimators.state import State, Stops, gather
 from distsim.stats import scramblings
 from distsim.stats.intervals import arms
 from distsim.stats.proportions import wilson_arms
+from distsim.stats.sums import Moments
 from distsim.stats.tails import beyond
 from distsim.streams.quasi.points import SCRAMBLINGS
 from distsim.util.arrays import Floats, Integers, Mask
@@ -93,32 +94,39 @@ class ScrambledState(MeanState):
         """Return the estimates with the variance of plain runs, over (metric, column, 1)."""
         return MeanState.estimate(self.under(replace(self.layout, sequential=False)))
 
+    def _sample(self, plain: Estimate) -> Moments:
+        """Return the scramblings as a sample, which has the estimates' standard errors."""
+        shape = plain.n.shape[:2]
+        totals = self._by_stage.reshape(len(self._by_stage), *shape, *self._by_stage.shape[2:])
+        origin = self.sums.origin.reshape(len(self.sums.origin), *shape, 1)
+        in_use = totals[..., : max(self.n, 2)]
+        influences = self._influences(in_use, origin, plain)[:, :, None]
+        least = scramblings.least_variance(influences, plain.variance / plain.n**2, plain.n)
+        excess = self.extremes.mean_excess(scramblings.TAIL_RUNS, plain.n.size)
+        of_tails = scramblings.TAIL_FACTOR * (excess.reshape(plain.n.shape) / plain.n) ** 2
+        least = np.maximum(least, of_tails * (plain.n >= scramblings.FIRST_STAGE))
+        sample = scramblings.sample_of(influences.sum(axis=-2), least, plain.stderr**2)
+        # What is constant has no error, though its totals may differ by rounding.
+        variance = np.where(plain.variance > 0, sample.variance, plain.variance)
+        return replace(sample, variance=variance, df=np.minimum(sample.df, plain.n - 1))
+
     def estimate(self) -> Estimate:
         if self._final:
             return self._final
         self._make_room(1)
         layout = self.layout
         plain = self._as_if_independent()
-        shape = len(self.names), layout.width
-        totals = self._by_stage.reshape(len(self._by_stage), *shape, *self._by_stage.shape[2:])
-        origin = self.sums.origin.reshape(len(self.sums.origin), *shape, 1)
         with np.errstate(all="ignore"):
-            used = slice(min(max(self.n, 2), SCRAMBLINGS))
-            influences = self._influences(totals[..., used], origin, plain)[:, :, None]
-            least = scramblings.least_variance(influences, plain.variance / plain.n**2)
-            sample = scramblings.sample_of(influences.sum(axis=-2), least, plain.stderr**2)
-            self.gains = (sample.plain / sample.variance)[..., 0]
-            # What is constant has no error, though its totals may differ by rounding.
-            variance = np.where(plain.variance > 0, sample.variance, plain.variance)
-            sample = replace(sample, variance=variance, df=np.minimum(sample.df, plain.n - 1))
-            widening = scramblings.WIDENING if layout.sequential else 1.0
-            sample = replace(sample, variance=variance * widening)
+            sample = self._sample(plain)
+            gains = sample.plain / sample.variance
+            if layout.sequential:
+                sample = replace(sample, variance=sample.variance * scramblings.WIDENING)
             below, above = arms(sample, layout.levels, skewed=layout.skewed)
             variance = sample.stderr**2 * plain.n
-            # As for plain runs, a difference's gain includes that of common random numbers.
-            gains = self.gains[..., None] * plain.variance_ratio
-        of_plain_runs = np.where(variance > 0, variance * gains, plain.plain)
-        return replace(plain, below=below, above=above, variance=variance, plain=of_plain_runs)
+            # As for plain runs, a difference's ratio includes the gain of common random numbers.
+            of_plain = np.where(variance > 0, variance * gains * plain.variance_ratio, plain.plain)
+        self.gains = gains[..., 0]
+        return replace(plain, below=below, above=above, variance=variance, plain=of_plain)
 
     def close(self) -> None:
         self._final = self.estimate()

@@ -24,6 +24,7 @@ from distsim.util.arrays import Floats, Integers, Mask
 # long as it must.
 _POINTS = np.union1d([1, 2, 3], np.outer(1 << np.arange(27), [4, 5, 6, 7]))
 _COUNTS = SCRAMBLINGS * _POINTS[SCRAMBLINGS * _POINTS <= MAX_REPLICATIONS]
+_SEGMENT = 1 << 15  # rows that are merged at once
 _SURE_SHARE = 0.5  # of the runs that would be needed if a width fell as 1/n
 _MOST_GROWTH = 16  # on the strength of one forecast
 
@@ -59,7 +60,7 @@ class Doubling(Precision):
     def _checkpoints(self) -> Checkpoints:
         counts = _cuts_up_to(self.target.budget)
         floor = self.target.min_replications or min(FIRST_STAGE, self.target.budget)
-        return Checkpoints(counts[counts >= floor])
+        return Checkpoints(counts[counts >= floor], _SEGMENT)
 
     def cuts_to_store(self, point: int) -> Integers:
         return _cuts_up_to(self.target.budget)
@@ -76,8 +77,8 @@ class Doubling(Precision):
         is_wide = (verdict.status == Status.WIDE) & np.isfinite(verdict.excess)
         if is_wide[..., -1].any():
             last = is_wide & (counts == rows)
-            goal = rows * min(_SURE_SHARE * verdict.excess[last].max(), _MOST_GROWTH)
-            forecast = rows * min(_growth(found, verdict)[last].max(), _MOST_GROWTH)
+            goal = rows * _SURE_SHARE * verdict.excess[last].max()
+            forecast = rows * _growth(found, verdict)[last].max()
         point.aim(min(goal, _MOST_GROWTH * rows), min(forecast, _MOST_GROWTH * rows))
         return stops
 

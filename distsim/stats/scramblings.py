@@ -19,8 +19,14 @@ from distsim.util.arrays import Floats, Integers
 FIRST_STAGE = 8 * SCRAMBLINGS  # runs
 # A run stops soonest when its scramblings happen to agree. Under a target, the variance is taken to
 # be so many times what they show (experiments/coverage/quasi_monte_carlo.py).
-WIDENING = 1.15
+WIDENING = 1.25
 _SHARE_OF_EARLIER = 0.5  # of the variance at an earlier stage, that is taken to be still there
+# A gain is trusted by degrees up to about so many runs, as a few may all have missed a rare event.
+_TRUSTED_RUNS = 768
+# A long tail is in the hands of each scrambling's few outermost points, and 16 skewed totals show
+# too little of their spread. So it is also judged by so many runs' mean excess over the next one.
+TAIL_RUNS = 2 * SCRAMBLINGS
+TAIL_FACTOR = 2.0  # on the square of that
 
 
 def stage_of(runs: Integers) -> Integers:
@@ -51,7 +57,13 @@ def by_scrambling(values: Floats, start: int) -> Floats:
     return totals
 
 
-def least_variance(influences: Floats, of_one_run: Floats) -> Floats:
+def least_runs_worth(run_count: Floats | int) -> Floats:
+    """Return as how many independent runs a scrambling's total is taken to vary, at least."""
+    most = 0.75 * np.divide(run_count, SCRAMBLINGS)  # a little below what plain runs give
+    return np.maximum(np.minimum(_TRUSTED_RUNS / np.maximum(run_count, 1), most), 1.0)
+
+
+def least_variance(influences: Floats, of_one_run: Floats, run_count: Floats | int) -> Floats:
     """Return the least that a scrambling's total influence is taken to vary.
 
     Where an output jumps, every scrambling has nearly the same number of points beyond the jump,
@@ -60,9 +72,10 @@ def least_variance(influences: Floats, of_one_run: Floats) -> Floats:
     earlier stage. The influences are over (…, stage, scrambling).
     """
     earlier = influences[..., :-1, :].cumsum(axis=-2)
+    least = of_one_run * least_runs_worth(run_count)
     if not earlier.shape[-2]:
-        return of_one_run
-    return np.maximum(of_one_run, _SHARE_OF_EARLIER * earlier.var(axis=-1, ddof=1).max(axis=-1))
+        return least
+    return np.maximum(least, _SHARE_OF_EARLIER * earlier.var(axis=-1, ddof=1).max(axis=-1))
 
 
 def sample_of(totals: Floats, least: Floats, plain: Floats) -> Moments:
@@ -101,7 +114,7 @@ def running_intervals(runs: Floats, confidence: float) -> tuple[Integers, Floats
             by_scrambling(influence[start:stop], start) for _, start, stop in stages[: last + 1]
         ]
         of_one_run = np.array(observed.var(ddof=1) / len(observed) ** 2)
-        least = least_variance(np.array(parts), of_one_run)
+        least = least_variance(np.array(parts), of_one_run, size)
         sample = sample_of(np.sum(parts, axis=0)[:size], least, of_one_run * len(observed))
         below, _ = arms(sample, confidence, skewed=False)
         sizes.append(size)

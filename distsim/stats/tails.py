@@ -124,6 +124,17 @@ class Extremes:
         self._pending = []
         self._pending_rows = 0
 
+    def mean_excess(self, count: int, columns: int) -> Floats:
+        """Return how far each column's outermost values lie beyond the next, in its longer tail.
+
+        That is the mean over `count` of them, or 0 for a column that has too few.
+        """
+        self._merge_pending(columns)
+        if self._largest.shape[2] <= count:
+            return np.zeros(columns)
+        excess = self._largest[..., :count] - self._largest[..., count, None]
+        return np.nan_to_num(excess.mean(axis=2)).max(axis=0)
+
     def evidence(self, n: Floats) -> Floats:
         """Return each column's evidence of a tail with no variance, in standard errors.
 
