@@ -80,6 +80,7 @@ nav:
       - variance-reduction.md
       - rare-events.md
       - results.md
+      - reports.md
       - stores.md
       - clusters.md
       - data.md

@@ -99,7 +99,10 @@ MARKS = {
     "typed-models.md": [pytest.mark.slow],
     "uncertain-inputs.md": [pytest.mark.slow],
     "roster-tutorial.md": [pytest.mark.slow],
-    **{name: [pytest.mark.slow] for name in ("compiled.md", "decisions.md", "tutorial.md")},
+    **{
+        name: [pytest.mark.slow]
+        for name in ("compiled.md", "decisions.md", "reports.md", "tutorial.md")
+    },
 }
 
 

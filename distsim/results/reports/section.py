@@ -133,7 +133,10 @@ class Section:
             else:
                 folded.append(html)
         summary = f"{len(folded)} more picture{'s' * (len(folded) > 1)}"
-        return _grid(shown) + _folded(summary, _grid(folded), is_printed=False), rows > 0
+        more = _grid(folded)
+        if next(drawn, None):
+            more += _paragraphs(["There is no room for the other metrics' pictures."], "aside")
+        return _grid(shown) + _folded(summary, more, is_printed=False), rows > 0
 
     def _tables_html(self, *, may_be_open: bool) -> str:
         result = self._result
