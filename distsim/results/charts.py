@@ -327,6 +327,8 @@ def input_shares(result: ResultData, metrics: Sequence[str], most: int) -> RowCh
             rows += [(metric, names[i], means[i]) for i in np.argsort(-means, kind="stable")]
     rows = rows[:most]
     labels = {"metric": [row[0] for row in rows], "input": [row[1] for row in rows]}
+    if len(metrics) == 1:
+        del labels["metric"]
     figures = {"share": [uncertain.share_text(row[2]) for row in rows]}
     marks = [Mark(float(row[2])) for row in rows]
     caption = "Each input's share of the variance, which tells what data to collect next."

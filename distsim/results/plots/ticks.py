@@ -144,7 +144,7 @@ def number_cells(axis: Any, numbers: Sequence[float], unit: Unit, max_ticks: int
 
 def tick_text(value: float, unit: Unit) -> str:
     """Return a number for an axis whose label has its unit. Only a share shows it again."""
-    text = f"{abs(value) * unit.scale:,.10g}"
+    text = f"{abs(value) * unit.scale:,.12g}"
     if value < 0:
         text = f"−{text}"
     return text + SHARE.symbol if unit == SHARE else text

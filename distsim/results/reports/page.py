@@ -75,9 +75,10 @@ def _in_one_line(finding: Finding) -> str:
 
 
 def _several(sections: Sequence[Section], headings: Sequence[str]) -> str:
-    """Return the gist of each study, and then the studies themselves."""
+    """Return the gist of each study, then the studies themselves, and last all their details."""
     gists = []
     studies = []
+    all_details = []
     for number, (section, given) in enumerate(zip(sections, headings, strict=True), 1):
         heading = given or section.title
         link = element("a", heading, f'href="#study-{number}"')
@@ -91,8 +92,13 @@ def _several(sections: Sequence[Section], headings: Sequence[str]) -> str:
         lines += "".join(element("p", doubt, 'class="doubt"') for doubt in doubts)
         gists.append(f"<li>{link}{lines}</li>")
         opening = f'<section id="study-{number}">{_authored("h2", f"{number}. {heading}")}'
-        studies.append(f"{opening}{section.html('h3')}</section>")
-    return f'<h2>In short</h2><ol class="gists">{"".join(gists)}</ol>\n' + "\n".join(studies)
+        front, details = section.html("h3")
+        studies.append(f"{opening}{front}</section>")
+        all_details.append(element("h3", f"{number}. {heading}") + details)
+    appendix = f'<section class="appendix"><h2>Details</h2>{"".join(all_details)}</section>'
+    return f'<h2>In short</h2><ol class="gists">{"".join(gists)}</ol>\n' + "\n".join(
+        [*studies, appendix]
+    )
 
 
 def page(results: Sequence[ResultData], headings: Sequence[str], request: Request) -> bytes:
@@ -101,7 +107,8 @@ def page(results: Sequence[ResultData], headings: Sequence[str], request: Reques
     sections = [Section(result, units_for(result, request.symbols), numbers) for result in results]
     if len(sections) == 1 and not (request.title and headings[0]):
         title = request.title or headings[0] or sections[0].title
-        body = sections[0].html("h2")
+        front, details = sections[0].html("h2")
+        body = f"{front}\n<h2>Details</h2>{details}"
     else:
         title = request.title or f"{len(sections)} simulation studies"
         body = _several(sections, headings)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from matplotlib.ticker import MaxNLocator
@@ -13,9 +14,11 @@ from distsim.results.plots.labels import Label
 from distsim.results.plots.ticks import tick_text
 from distsim.results.reports.tables import Bars, table_html
 from distsim.results.table import TextTable
-from distsim.results.units import NO_UNIT, SHARE
+from distsim.results.units import NO_UNIT, SHARE, Unit
 
 _MARGIN = 0.04  # of the axis, at each end
+# Each suffix, what it stands for, and the least number for which it is used.
+_SUFFIXES = (("k", 1e3, 1e4), ("M", 1e6, 1e6), ("bn", 1e9, 1e9))
 _TICK_CHARACTERS = 21  # that the narrowest axis has room for, with their gaps
 
 
@@ -51,6 +54,15 @@ class _Scale:
         return f'<line class="{style}" x1="{self.x(value)}" x2="{self.x(value)}" y2="100%"/>'
 
 
+def _brief_tick(value: float, unit: Unit, all_values: Sequence[float]) -> str:
+    """Return a tick's text. Large round numbers are written as "20k" or "1.5M", to save room."""
+    largest = max(map(abs, all_values))
+    for suffix, size, least in _SUFFIXES:
+        if value and unit.scale == 1 and least <= largest < 1000 * size:
+            return tick_text(value / size, unit) + suffix
+    return tick_text(value, unit)
+
+
 def _ticks(chart: RowChart, scale: _Scale) -> dict[float, str]:
     """Return the texts of as many round values as the narrowest axis can hold."""
     if chart.unit is None:
@@ -59,7 +71,9 @@ def _ticks(chart: RowChart, scale: _Scale) -> dict[float, str]:
     for steps in (5, 4, 3, 2, 1):
         locator = MaxNLocator(steps, steps=[1, 2, 5, 10], min_n_ticks=1)
         values = locator.tick_values(scale.low, scale.high)
-        ticks = {v: tick_text(v, chart.unit) for v in values if scale.low <= v <= scale.high}
+        ticks = {
+            v: _brief_tick(v, chart.unit, values) for v in values if scale.low <= v <= scale.high
+        }
         pitch = (values[1] - values[0]) / (scale.high - scale.low) if len(values) > 1 else 1.0
         if max(map(len, ticks.values()), default=0) + 1 <= pitch * _TICK_CHARACTERS:
             break

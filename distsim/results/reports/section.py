@@ -77,21 +77,19 @@ class Section:
         self.cautions = cautions.cautions(result)
         self.warning_count = len(result.warnings)
 
-    def html(self, heading_tag: str) -> str:
-        """Return the section, whose headings are of this rank."""
+    def html(self, heading_tag: str) -> tuple[str, str]:
+        """Return what is for the reader, under headings of this rank, and then the details."""
         pictures, has_rows = self._pictures_html()
-        says_more = (
-            self._result.cells["n"].size
-            > len(self.answer.findings) * self._result.metadata.policy_count
-        )
         parts = {
             "Answer": self._answer_html(),
             "Warnings": "".join(map(_warning_html, self._result.warnings)),
             "Pictures": pictures,
-            "Details": self._tables_html(may_be_open=says_more and not has_rows)
-            + self._methods_html(),
         }
-        return "\n".join(element(heading_tag, name) + html for name, html in parts.items() if html)
+        front = "\n".join(element(heading_tag, name) + html for name, html in parts.items() if html)
+        # The tables are open only if they hold figures that have not been shown above.
+        cells_answered = len(self.answer.findings) * self._result.metadata.policy_count
+        says_more = self._result.cells["n"].size > cells_answered and not has_rows
+        return front, self._tables_html(may_be_open=says_more) + self._methods_html()
 
     def _answer_html(self) -> str:
         answer = self.answer

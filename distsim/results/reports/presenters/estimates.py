@@ -19,6 +19,7 @@ from distsim.results.reports.presenters.presenter import (
     Plot,
     Presenter,
     listed,
+    sentence_case,
 )
 from distsim.results.wording import named
 
@@ -102,7 +103,8 @@ class Estimates(Presenter):
         low, high = readings.at(lowest), readings.at(highest)
         peaks = "at its highest" if readings.curve else ""
         if low.estimate == high.estimate:
-            return Finding(metric, f"is {low.amount(unit)} in every scenario", where=peaks)
+            detail = f"{sentence_case(self.interval(low, unit))}."
+            return Finding(metric, f"is {low.amount(unit)} in every scenario", detail, peaks)
         # An estimate with no interval stands for itself, so that a tie is still told.
         lower = np.fmin(readings.cells["lower"][:, 0], estimates)[readings.known[:, 0]]
         upper = np.fmax(readings.cells["upper"][:, 0], estimates)[readings.known[:, 0]]
@@ -131,12 +133,18 @@ class Estimates(Presenter):
         for metric in metadata.metrics:
             if metric in metadata.curves:
                 yield self.curve_picture(metric)
-            elif metadata.point_count > 1:
+            elif self._varies(metric):
                 along_sweep = self.sweep_plot("estimates", metric)
                 yield along_sweep or charts.ranking(self.result, metric, self.units, MOST_ROWS)
         yield from self.input_pictures()
         if metadata.point_count == 1:
             yield from self._spreads()
+
+    def _varies(self, metric: str) -> bool:
+        """Return whether the scenarios differ in a metric, without which a picture shows nothing."""
+        estimates = Readings(self.result, metric).estimates
+        known = estimates[~np.isnan(estimates)]
+        return bool((known != known[:1]).any())
 
     def _spreads(self) -> Iterator[Plot]:
         """Yield how single replications vary, which a mean and its interval do not tell."""
