@@ -112,6 +112,16 @@ def test_among_many_metrics_chance_is_seldom_called_clear():
     assert strongest.count(Evidence.WEAK) > 30 and strongest.count(Evidence.CLEAR) <= 8
 
 
+@pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
+def test_the_highest_group_comes_with_those_that_it_is_not_clear_of():
+    def day(rng):
+        return {"wait": rng.normal([0, 5, 5]), "kind": np.array(["a", "b", "c"])}
+
+    result = distsim.run(day, metrics=["mean(wait, by=kind)"], replications=50, **HERE)
+    (finding,) = answer_of(result).findings
+    assert finding.detail.endswith("It is not clearly above 1 of the other groups.")
+
+
 def test_a_curve_is_compared_where_it_differs_most_and_by_its_band():
     def day(rng, rush=0):
         return {"queue": 10 + rush * np.array([0, 1, 4, 0]) + rng.normal(size=4)}
@@ -304,9 +314,9 @@ def test_a_percentage_that_is_taken_for_a_share_gets_a_warning(swept):
 
 def test_several_studies_share_a_page_that_begins_with_all_their_answers(compared, swept, tmp_path):
     distsim.report({"Staff": compared, "Beds": swept}, tmp_path / "r.html", units=UNITS)
-    gists, studies = words_of(tmp_path / "r.html").split("1. Staff")
+    gists, studies, details = words_of(tmp_path / "r.html").split("1. Staff")
     assert "late: from 54% to 9%" in gists and "stay ranges from 230" in gists
-    assert "2. Beds" in studies
+    assert "2. Beds" in studies and "Methods" not in studies and details.count("Methods") == 2
     ids = re.findall(r' id="(.*?)"', (tmp_path / "r.html").read_text(encoding="utf-8"))
     assert len(ids) == len(set(ids)) > 4
     for results in ([], "r.nc", ["r.nc"], {1: swept}):

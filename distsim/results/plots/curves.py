@@ -40,6 +40,8 @@ def _lines_along(canvas: Canvas, dim: str) -> list[_Line]:
         name = f"{dim} = {labels[index]}"
         lines.append(_Line(name, canvas.fix_point(), canvas.fix_policy()))
     del canvas.fixed[dim]
+    if len(lines) < len(labels):
+        canvas.remarks.append(f"{len(lines)} of the {len(labels):,} values of {dim}.")
     return lines
 
 

@@ -10,6 +10,7 @@ from distsim.results.changes import Change, Changes, Evidence, all_changes
 from distsim.results.reports.presenters.presenter import (
     MOST_FINDINGS,
     NO_ESTIMATE,
+    PLACES,
     Answer,
     Finding,
     Picture,
@@ -23,7 +24,6 @@ _MOST_CHANGES = 120  # in the one picture of them all
 _MOST_POLICIES_NAMED = 3
 _MOST_LISTED = 12  # changes, in the answer
 _MOST_OF_A_METRIC = 4  # changes, beyond which the largest stands for all
-_PLACES = {"time": "times", "bin": "ranges", "group": "groups"}
 _LARGEST_PERCENTAGE = 10  # times the value before
 
 
@@ -141,7 +141,7 @@ class Comparison(Presenter):
     def _along_curve(self, changes: Changes, change: Change) -> str:
         """Return the sentences on the rest of a curve, whose largest difference has been given."""
         lower, higher, count = changes.along_curve(change.point, change.policy)
-        places = _PLACES[self.metadata.curves[change.metric]]
+        places = PLACES[self.metadata.curves[change.metric]]
         ways = {"lower": lower, "higher": higher}
         phrases = [f"clearly {way} in {number:,}" for way, number in ways.items() if number]
         verdict = " and ".join(phrases) or "clearly different in none"

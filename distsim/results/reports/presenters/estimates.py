@@ -102,9 +102,10 @@ class Estimates(Presenter):
         lowest, highest = int(np.nanargmin(estimates)), int(np.nanargmax(estimates))
         low, high = readings.at(lowest), readings.at(highest)
         peaks = "at its highest" if readings.curve else ""
-        if low.estimate == high.estimate:
+        if low.amount(unit) == high.amount(unit):
             detail = f"{sentence_case(self.interval(low, unit))}."
-            return Finding(metric, f"is {low.amount(unit)} in every scenario", detail, peaks)
+            about = "" if low.estimate == high.estimate else "about "
+            return Finding(metric, f"is {about}{low.amount(unit)} in every scenario", detail, peaks)
         # An estimate with no interval stands for itself, so that a tie is still told.
         lower = np.fmin(readings.cells["lower"][:, 0], estimates)[readings.known[:, 0]]
         upper = np.fmax(readings.cells["upper"][:, 0], estimates)[readings.known[:, 0]]
@@ -141,7 +142,7 @@ class Estimates(Presenter):
             yield from self._spreads()
 
     def _varies(self, metric: str) -> bool:
-        """Return whether the scenarios differ in a metric, without which a picture shows nothing."""
+        """Return whether the scenarios differ in a metric, so that a picture is worth having."""
         estimates = Readings(self.result, metric).estimates
         known = estimates[~np.isnan(estimates)]
         return bool((known != known[:1]).any())

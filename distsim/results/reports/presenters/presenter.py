@@ -16,6 +16,7 @@ from distsim.results.units import Unit, Units
 
 MOST_FINDINGS = 8
 MOST_ROWS = 60  # of one chart
+PLACES = {"time": "times", "bin": "ranges", "group": "groups"}  # by a curve's dimension
 NO_ESTIMATE = "There is no estimate."
 _MOST_NAMED = 6
 _LONGEST_LIST = 70  # characters
@@ -134,9 +135,13 @@ class Presenter(abc.ABC):
         unit = self.units.of_estimates(metric)
         statement = reading.amount(unit) or "unknown"
         where = ""
+        detail = f"{sentence_case(self.interval(reading, unit))}."
         if reading.place is not None:
             where = f"highest {self.place(readings, reading)}"
-        detail = f"{sentence_case(self.interval(reading, unit))}."
+            rivals = int((readings.curve["upper"][point, policy] >= reading.lower).sum()) - 1
+            if rivals > 0:
+                places = PLACES[self.metadata.curves[metric]]
+                detail += f" It is not clearly above {rivals:,} of the other {places}."
         return Finding(metric, statement, detail + self.uncertainty(reading, unit), where)
 
     def uncertainty(self, reading: Reading, unit: Unit) -> str:
