@@ -14,6 +14,10 @@ from distsim.results.readings import Reading, Readings
 from distsim.results.units import Unit
 from distsim.util.arrays import Array, Arrays, Floats, Integers
 
+# An interval may rest on a few groups of runs, or scramblings, however large its n. To suppose so
+# few degrees of freedom errs towards calling too little clear.
+_MOST_FREEDOM = 15
+
 
 class Evidence(enum.IntEnum):
     """How strongly the intervals show that a difference is not zero."""
@@ -67,7 +71,7 @@ def _widening(result: ResultData, n: Array, families: int) -> Floats:
     """
     tail = (1 - result.options["confidence"]) / 2 / max(result.metadata.policy_count - 1, 1)
     counts, inverse = np.unique(n, return_inverse=True)
-    freedom = np.maximum(counts - 1, 1)
+    freedom = np.clip(counts - 1, 1, _MOST_FREEDOM)
     ratios = stdtrit(freedom, tail / families) / stdtrit(freedom, tail)
     return ratios[inverse].reshape(n.shape)
 

@@ -29,7 +29,6 @@ class Mark:
     estimate: float
     lower: float = math.nan
     upper: float = math.nan
-    simulation_half_width: float = math.nan
     is_chosen: bool = False
     is_faint: bool = False  # as a difference is that may be chance, or a point that misses a limit
 
@@ -55,9 +54,9 @@ class RowChart:
 
 
 def _mark(reading: Reading, divisor: float = 1.0, **looks: bool) -> Mark:
-    figures = reading.estimate, reading.lower, reading.upper, reading.simulation_half_width
-    estimate, lower, upper, simulation = (figure / divisor for figure in figures)
-    return Mark(estimate, lower, upper, simulation, **looks)
+    return Mark(
+        reading.estimate / divisor, reading.lower / divisor, reading.upper / divisor, **looks
+    )
 
 
 def _level(result: ResultData) -> str:

@@ -104,6 +104,7 @@ STUDIES = {
     "cheapest": lambda: distsim.select_cheapest(
         design, sweep=DESIGNS, require=f"`{LONG}` <= 14", tolerance=1, cost="nurses + beds", **HERE
     ),
+    "quasi-random": lambda: distsim.compare(wards, policies(2), params=TWO, qmc=True, **HERE),
     "search": lambda: distsim.optimize(
         sought, vary={**RANGES, "case": CASES[:9]}, metric=LONG, budget=1500, **HERE
     ),

@@ -77,7 +77,7 @@ _CAPTIONS = {
     "deletion": "The estimate against the length deleted.",
     "autocorrelation": "Correlation between batches, and its limit at lag 1.",
     "convergence": "The running mean and its interval, against the target.",
-    "spread": "How single observations vary. The estimate is their mean.",
+    "spread": "How single observations vary around the estimate.",
     "path": "The number present during one replication.",
 }
 

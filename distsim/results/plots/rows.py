@@ -71,7 +71,8 @@ def _draw_marks(canvas: Canvas, chart: RowChart) -> None:
     """Draw each row's dot and bar. A bar with no end runs off the axes."""
     ax = canvas.ax
     rows = np.arange(len(chart.marks))
-    estimates, lower, upper = np.array([(m.estimate, m.lower, m.upper) for m in chart.marks]).T
+    figures = [(mark.estimate, mark.lower, mark.upper) for mark in chart.marks]
+    estimates, lower, upper = np.array(figures).T
     is_faint = np.array([mark.is_faint for mark in chart.marks])
     ax.hlines(rows, lower, upper, color=np.where(is_faint, "0.55", "C0").tolist(), lw=1.5)
     ax.plot(estimates[~is_faint], rows[~is_faint], "o", color="C0", ms=4)

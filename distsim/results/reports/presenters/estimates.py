@@ -149,11 +149,17 @@ class Estimates(Presenter):
 
     def _spreads(self) -> Iterator[Plot]:
         """Yield how single replications vary, which a mean and its interval do not tell."""
-        traits = self.metadata.traits
-        is_series = traits.long_run or self.result.options.get("series")
-        if is_series or traits.rare or uncertain.input_names(self.metadata):
+        metadata = self.metadata
+        options = metadata.options
+        is_series = metadata.traits.long_run or options.get("series")
+        are_single_runs = not (is_series or metadata.traits.rare or options.get("antithetic"))
+        if not are_single_runs or uncertain.input_names(metadata):
             return
-        has_samples = "spread" in plots.kinds_for(self.result)
-        if has_samples and self.result.cells["n"].max() >= _FEWEST_FOR_A_SPREAD:
-            for metric in plots.metrics_for(self.result, "spread")[:_MOST_SPREADS]:
+        if "spread" not in plots.kinds_for(self.result):
+            return
+        for metric in plots.metrics_for(self.result, "spread")[:_MOST_SPREADS]:
+            values = self.result.samples[metadata.sample_names[metric]].values
+            values = values[~np.isnan(values)]
+            # Of a yes or a no, the estimate has told all.
+            if len(values) >= _FEWEST_FOR_A_SPREAD and len(np.unique(values)) > 2:
                 yield Plot("spread", metric)
