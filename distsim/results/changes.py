@@ -17,6 +17,7 @@ from distsim.util.arrays import Array, Arrays, Floats, Integers
 # An interval may rest on a few groups of runs, or scramblings, however large its n. To suppose so
 # few degrees of freedom errs towards calling too little clear.
 _MOST_FREEDOM = 15
+_FEWEST_ALIKE = 10  # replications, which could all have one difference only by a rare chance
 
 
 class Evidence(enum.IntEnum):
@@ -89,7 +90,7 @@ class Changes:
         self._levels = Readings(result, self.metric)
         self._has_policies = bool(result.metadata.policies)
         self._widening = _widening(result, differences.cells["n"], families)
-        self.evidence = _evidence(differences.cells, self._widening)
+        self.evidence = _evidence(differences.cells, self._widening, differences.cells["n"])
 
     def count(self, evidence: Evidence, sign: int) -> int:
         """Return how many of the differences have this evidence, and go this way."""
@@ -104,9 +105,11 @@ class Changes:
         figures = self.differences.curve or self.differences.cells
         figures = {name: figures[name][points, policy] for name in ("estimate", "lower", "upper")}
         widening = self._widening[points, policy]
+        n = self.differences.cells["n"][points, policy]
         if self.differences.curve:
             widening = widening[:, None]
-        is_clear = _evidence(figures, widening) == Evidence.CLEAR
+            n = n[:, None]
+        is_clear = _evidence(figures, widening, n) == Evidence.CLEAR
         estimates = figures["estimate"]
         lower = int((is_clear & (estimates < 0)).sum())
         higher = int((is_clear & (estimates > 0)).sum())
@@ -141,7 +144,7 @@ class Changes:
         return [self.at(int(points[index]), int(policies[index])) for index in order]
 
 
-def _evidence(figures: Arrays, widening: Floats) -> Array:
+def _evidence(figures: Arrays, widening: Floats, n: Array) -> Array:
     """Return the evidence of each difference, given its estimate and the ends of its interval."""
     estimate, lower, upper = figures["estimate"], figures["lower"], figures["upper"]
     with np.errstate(invalid="ignore"):
@@ -149,6 +152,7 @@ def _evidence(figures: Arrays, widening: Floats) -> Array:
         wide_upper = estimate + widening * (upper - estimate)
     stands_out = (lower > 0) | (upper < 0)
     is_clear = stands_out & ((wide_lower > 0) | (wide_upper < 0))
+    is_clear &= (upper > lower) | (n >= _FEWEST_ALIKE)
     return np.select([is_clear, stands_out], [Evidence.CLEAR, Evidence.WEAK], Evidence.NONE)
 
 

@@ -49,7 +49,7 @@ def samples(metadata: Metadata, arrays: Sequence[Floats] | Floats | None) -> xr.
     by_name = dict(zip(metadata.sample_names.values(), arrays, strict=True))
     dataset = _dataset(metadata, coords, by_name)
     if metadata.options.get("qmc"):  # runs are then independent only of other scramblings' runs
-        name = renaming(["scrambling"], dataset.variables)["scrambling"]
+        name = renaming(["scrambling"], set(map(str, dataset.variables)))["scrambling"]
         dataset.coords[name] = "replication", dataset["replication"].values % SCRAMBLINGS
     return dataset
 

@@ -38,7 +38,7 @@ def basis_of_leader(result: ResultData) -> str:
     """Return how many replications the best point so far rests on, and how many rivals it has."""
     counts = result.cells["n"][:, 0].max(axis=1)
     count = counts[result.metadata.best]
-    sentence = f"It has had {count:,} replication{'s' * int(count != 1)}"
+    sentence = f"It has had {count:,} {'replication' if count == 1 else 'replications'}"
     is_alive = np.isnan(result.cells["dropped"][:, 0, 0])
     rivals = int(is_alive.sum()) - 1
     if not rivals:

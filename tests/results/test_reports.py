@@ -122,6 +122,16 @@ def test_the_highest_group_comes_with_those_that_it_is_not_clear_of():
     assert finding.detail.endswith("It is not clearly above 1 of the other groups.")
 
 
+@pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
+@pytest.mark.parametrize(("count", "doubt"), [(1, True), (3, True), (10, False)])
+def test_a_difference_that_never_varied_is_clear_only_after_some_replications(count, doubt):
+    def beds(rng, nurses=1):
+        return 10 * nurses + rng.integers(9)
+
+    (finding,) = answer_of(distsim.compare(beds, POLICIES, replications=count, **HERE)).findings
+    assert finding.statement.endswith("may be chance") == doubt
+
+
 def test_a_curve_is_compared_where_it_differs_most_and_by_its_band():
     def day(rng, rush=0):
         return {"queue": 10 + rush * np.array([0, 1, 4, 0]) + rng.normal(size=4)}

@@ -84,7 +84,9 @@ def _several(sections: Sequence[Section], headings: Sequence[str]) -> str:
         link = element("a", heading, f'href="#study-{number}"')
         doubts = list(section.cautions)
         if section.warning_count and not doubts:
-            doubts.append(f"See its warning{'s' * (section.warning_count > 1)} below.")
+            doubts.append(
+                f"See its {'warning' if section.warning_count == 1 else 'warnings'} below."
+            )
         lines = element("p", section.answer.lead)
         if not section.answer.repeats_a_finding:
             for finding in section.answer.findings[:_FINDINGS_IN_A_GIST]:

@@ -39,7 +39,9 @@ def _folded(summary: str, content: str, *, is_printed: bool = True, is_open: boo
     """Return content that opens at a click. Unless `is_printed`, it is on paper only when open."""
     if not content:
         return ""
-    attributes = ' class="printed"' * is_printed + " open" * is_open
+    attributes = ' class="printed"' if is_printed else ""
+    if is_open:
+        attributes += " open"
     return f"<details{attributes}>{element('summary', summary)}{content}</details>"
 
 
@@ -130,7 +132,7 @@ class Section:
                 rows += row_count
             else:
                 folded.append(html)
-        summary = f"{len(folded)} more picture{'s' * (len(folded) > 1)}"
+        summary = "One more picture" if len(folded) == 1 else f"{len(folded)} more pictures"
         more = _grid(folded)
         if next(drawn, None):
             more += _paragraphs(["There is no room for the other metrics' pictures."], "aside")

@@ -35,7 +35,8 @@ class Bars:
 
 def _longest_piece(text: str) -> int:
     """Return the characters that must stay on one line. An interval may break in the middle."""
-    return max(map(cell_len, text.split(" to ", 1))) + 3 * (" to " in text)
+    lower, to, upper = text.partition(" to")
+    return max(cell_len(lower + to), cell_len(upper))
 
 
 def _intervals_may_break(table: TextTable) -> bool:
@@ -55,14 +56,11 @@ def _least_width(heading: str, texts: Sequence[str], *, is_label: bool, may_brea
 
 def _width_class(table: TextTable, *, has_bars: bool) -> str:
     """Return the class that says in how narrow a page the table's rows must wrap."""
-    width = _MARGINS + _BAR_WIDTH * has_bars
+    width = _MARGINS + _BAR_WIDTH if has_bars else _MARGINS
+    may_break = _intervals_may_break(table)
     for number, (heading, *texts) in enumerate(zip(*table.rows, strict=True)):
-        width += _least_width(
-            heading,
-            texts,
-            is_label=number < table.label_columns,
-            may_break=_intervals_may_break(table),
-        )
+        is_label = number < table.label_columns
+        width += _least_width(heading, texts, is_label=is_label, may_break=may_break)
     page_width = next((ems for ems in WIDTHS if width <= ems), "any")
     return f"wraps-{page_width}"
 
@@ -86,7 +84,9 @@ def _classes(cells: Sequence[str], *, is_label: bool) -> str:
 def _column(heading: str, texts: Sequence[str], *, is_label: bool) -> list[str]:
     """Return a column's heading and cells. Each knows its heading, to show when its row wraps."""
     is_long = any(cell_len(word) > _WRAPPED_LABEL for word in heading.split())
-    style = " ".join(["label"] * is_label + ["long"] * is_long)
+    style = "label" if is_label else "figure"
+    if is_long:
+        style += " long"
     cells = [f'<th scope="col" class="{style}">{isolated(heading)}</th>']
     attributes = _classes(texts, is_label=is_label)
     if heading not in _SELF_EVIDENT:

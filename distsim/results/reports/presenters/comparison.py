@@ -46,27 +46,31 @@ class Comparison(Presenter):
         if not self._changes:
             return Answer(NO_ESTIMATE)
         count = sum(int(changes.known.sum()) for changes in self._changes)
-        of_metrics = self._changes
-        per_metric = max(int(changes.known.sum()) for changes in of_metrics)
-        most = MOST_FINDINGS
-        if per_metric <= _MOST_OF_A_METRIC:
-            most = min(most, _MOST_LISTED // per_metric)
-        if len(of_metrics) > most:  # what has changed must not be crowded out by what has not
-            of_metrics = sorted(of_metrics, key=lambda changes: -changes.evidence.max())
-        findings = []
-        for changes in of_metrics[:most]:
-            strongest = changes.strongest_first(
-                per_metric if per_metric <= _MOST_OF_A_METRIC else 1
-            )
-            for change in sorted(strongest, key=lambda change: (change.point, change.policy)):
-                findings.append(self._finding(changes, change, alone=len(strongest) == 1))
-        remarks = [*uncertain.advice(self.result), *self.more_metrics(len(of_metrics), most)]
+        findings, metrics_shown = self._findings()
+        remarks = uncertain.advice(self.result)
+        remarks += self.more_metrics(len(self._changes), metrics_shown)
         if any((changes.evidence == Evidence.WEAK).any() for changes in self._changes):
             remarks.append(
                 f"Among {count:,} differences, some will stand out by chance. One is called clear "
                 "only if it stands out when that is allowed for."
             )
         return Answer(self._lead(count), findings, remarks)
+
+    def _findings(self) -> tuple[list[Finding], int]:
+        """Return the changes for which the answer has room, and of how many metrics they are."""
+        per_metric = max(int(changes.known.sum()) for changes in self._changes)
+        if per_metric > _MOST_OF_A_METRIC:
+            per_metric = 1
+        most = min(MOST_FINDINGS, _MOST_LISTED // per_metric)
+        of_metrics = self._changes
+        if len(of_metrics) > most:  # what has changed must not be crowded out by what has not
+            of_metrics = sorted(of_metrics, key=lambda changes: -changes.evidence.max())[:most]
+        findings = []
+        for changes in of_metrics:
+            strongest = changes.strongest_first(per_metric)
+            for change in sorted(strongest, key=lambda change: (change.point, change.policy)):
+                findings.append(self._finding(changes, change, alone=len(strongest) == 1))
+        return findings, len(of_metrics)
 
     def _lead(self, count: int) -> str:
         """Return which way each policy moves the metrics, as far as that is clear."""
@@ -109,9 +113,10 @@ class Comparison(Presenter):
             "clearly higher": higher,
             "unclear": count - lower - higher,
         }
+        for words, number in counts.items():
+            if number == count > 1:
+                return f"all {count:,} results are {words}."
         phrases = [_counted(number, words) for words, number in counts.items() if number]
-        if len(phrases) == 1 and count > 1:
-            return f"all {phrases[0].replace(' ', ' results ', 1)}."
         return f"of {count:,} results, {', '.join(phrases)}."
 
     def _finding(self, changes: Changes, change: Change, *, alone: bool) -> Finding:
