@@ -25,8 +25,8 @@ from distsim.util.arrays import Floats, Integers, Mask
 _POINTS = np.union1d([1, 2, 3], np.outer(1 << np.arange(27), [4, 5, 6, 7]))
 _COUNTS = SCRAMBLINGS * _POINTS[SCRAMBLINGS * _POINTS <= MAX_REPLICATIONS]
 _SEGMENT = 1 << 15  # rows that are merged at once
-_SURE_SHARE = 0.5  # of the runs that would be needed if a width fell as 1/n
-_MOST_GROWTH = 16  # on the strength of one forecast
+_SURE_SHARE = 0.4  # of the runs that would be needed if a width fell as 1/n
+_MOST_GROWTH = 16  # that is forecast beyond what is sure, as the gain may yet grow faster
 
 
 def _cuts_up_to(budget: int) -> Integers:
@@ -77,9 +77,11 @@ class Doubling(Precision):
         is_wide = (verdict.status == Status.WIDE) & np.isfinite(verdict.excess)
         if is_wide[..., -1].any():
             last = is_wide & (counts == rows)
-            goal = rows * _SURE_SHARE * verdict.excess[last].max()
+            # A relative target is looser than it seems, if the mean is larger than its estimate.
+            excess = verdict.excess / (1 + verdict.excess * verdict.tolerances.rtol)
+            goal = min(goal, rows * _SURE_SHARE * excess[last].max())
             forecast = rows * _growth(found, verdict)[last].max()
-        point.aim(min(goal, _MOST_GROWTH * rows), min(forecast, _MOST_GROWTH * rows))
+        point.aim(goal, min(forecast, max(goal, _MOST_GROWTH * rows)))
         return stops
 
     def needed(self, findings: Findings) -> Floats:

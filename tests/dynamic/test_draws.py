@@ -6,6 +6,7 @@ import pytest
 
 from distsim.streams import Family, Stream
 from distsim.streams.inversion import InvertingStream
+from distsim.streams.quasi.stream import QuasiStream
 
 pytestmark = pytest.mark.slow
 
@@ -79,6 +80,8 @@ def generator(kind):
         return Stream(Family(seed=3), replication=2)
     if kind == "InvertingStream":
         return InvertingStream(Family(seed=3), replication=2)
+    if kind == "QuasiStream":
+        return QuasiStream(Family(seed=3, listed=("",)), replication=2)
     return np.random.Generator(getattr(np.random, kind)(3))
 
 
@@ -113,6 +116,21 @@ def test_usual_draws_need_no_python(same, kind):
 def test_an_antithetic_stream_keeps_its_own_methods(same):
     weighted = ("choice", ([1, 2, 3],), {"p": [0.2, 0.3, 0.5]})
     same(drawn, "InvertingStream", [*usual_calls("PCG64"), weighted] * 3)
+
+
+@pytest.mark.parametrize("repeats", [3, 30])  # within the stream's lane, and past its end
+def test_a_quasi_random_stream_has_pythons_draws(same, repeats):
+    weighted = ("choice", ([1, 2, 3],), {"p": [0.2, 0.3, 0.5]})
+    odd = [("exponential", (-1,), {}), ("normal", (1, 0), {}), ("uniform", ("a", 2), {})]
+    odd += [("gamma", (2,), {"size": 2}), ("integers", (2**40,), {}), ("poisson", (True,), {})]
+    odd += [("exponential", (0.5,), {}), ("exponential", (0.0,), {}), ("gamma", (2.5, 0.5), {})]
+    same(drawn, "QuasiStream", [*usual_calls("PCG64"), weighted, *odd] * repeats)
+
+
+def test_the_commonest_quasi_random_draws_seldom_need_python(same):
+    common = "random", "uniform", "exponential", "normal", "lognormal", "triangular"
+    calls = [call for call in usual_calls("PCG64") if call[0] in common]
+    same(drawn, "QuasiStream", calls * 200, python_calls=60)
 
 
 def test_a_subclass_keeps_its_own_methods(same):

@@ -12,6 +12,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from distsim.streams.quasi import counts, quantiles, series, special
 from distsim.util.arrays import Floats
 
@@ -206,7 +208,7 @@ class Law:
     holds: Callable[..., Any]  # of the parameters
     parameters: Mapping[str, float | None] = field(default_factory=dict)  # with NumPy's defaults
     is_whole: bool = False  # whether it gives ints
-    for_arrays: Callable[..., Any] | None = None  # the formula, if arrays can have the same bits
+    for_arrays: Callable[..., Any] | None = None  # the formula, if a new array has the same bits
 
 
 _UNIFORM, _NORMAL, _EXPONENTIAL = Standard
@@ -216,14 +218,14 @@ _PLACING = {"loc": 0.0, **_SCALE}
 # By the name of the method. `integers` is inverted too, and NumPy makes `choice` and
 # `multivariate_normal` from these.
 LAWS = {
-    "random": Law(_UNIFORM, _itself, _always, for_arrays=_itself),
+    "random": Law(_UNIFORM, _itself, _always, for_arrays=np.ndarray.copy),
     "uniform": Law(_UNIFORM, _between, _is_range, {"low": 0.0, "high": 1.0}, for_arrays=_between),
-    "standard_normal": Law(_NORMAL, _itself, _always, for_arrays=_itself),
+    "standard_normal": Law(_NORMAL, _itself, _always, for_arrays=np.ndarray.copy),
     "normal": Law(_NORMAL, _placed, _is_placing, _PLACING, for_arrays=_placed),
     "lognormal": Law(
         _NORMAL, _lognormal, _is_lognormal, {"mean": 0.0, "sigma": 1.0}, for_arrays=_lognormals
     ),
-    "standard_exponential": Law(_EXPONENTIAL, _itself, _always, for_arrays=_itself),
+    "standard_exponential": Law(_EXPONENTIAL, _itself, _always, for_arrays=np.ndarray.copy),
     "exponential": Law(_EXPONENTIAL, _scaled, _is_scale, _SCALE, for_arrays=_scaled),
     "weibull": Law(_EXPONENTIAL, _weibull, _is_exponent, {"a": None}),
     "pareto": Law(_EXPONENTIAL, _pareto, _is_exponent, {"a": None}),
@@ -243,3 +245,8 @@ LAWS = {
     "binomial": Law(_UNIFORM, counts.binomial, _is_binomial, {"n": None, "p": None}, is_whole=True),
     "geometric": Law(_EXPONENTIAL, _geometric, _is_chance, {"p": None}, is_whole=True),
 }
+# The functions that call nothing but each other and `math`, and which any compiler can take whole.
+ELEMENTARY = (
+    *(_itself, _scaled, _placed, _between, _lognormal, _triangular, _weibull, integer),
+    *(law.holds for law in LAWS.values()),
+)

@@ -57,6 +57,7 @@ class Points:
         )
         self._keys[:, ::2] |= 1  # an odd factor can be undone
         self._salt, _ = family.key("%order")
+        self._latest_rows: tuple[Halves, Halves] | None = None
 
     @property
     def description(self) -> tuple[int, int, int, int]:
@@ -75,14 +76,22 @@ class Points:
         mixed = (mixed ^ mixed >> 32) * np.uint64(second)
         return runs >> SCRAMBLING_BITS ^ (mixed >> 64 - SHUFFLED_BITS).astype(np.uint32)
 
+    def _in_rows(self, width: int) -> tuple[Halves, Halves]:
+        """Return the tables of the first draws, with all of those along the last axis."""
+        latest = self._latest_rows
+        if latest is None or latest[0].shape[-1] != width:
+            blocks = slice(width // BLOCK)
+            digits = self._digits[blocks].swapaxes(0, 1).reshape(DIGITS, DIGIT_VALUES, -1)
+            keys = self._keys[blocks].swapaxes(0, 1).reshape(SCRAMBLINGS, KEYS, -1)
+            latest = self._latest_rows = digits, keys
+        return latest
+
     def uniforms(self, first_run: int, run_count: int, width: int) -> Floats:
         """Return the first `width` draws of consecutive runs, over (run, draw).
 
         Both numbers of runs are multiples of `SCRAMBLINGS`, and the width is one of `BLOCK`.
         """
-        blocks = slice(width // BLOCK)
-        digits = self._digits[blocks].swapaxes(0, 1).reshape(DIGITS, DIGIT_VALUES, -1)
-        keys = self._keys[blocks].swapaxes(0, 1).reshape(SCRAMBLINGS, KEYS, -1)
+        digits, keys = self._in_rows(width)
         indices = self._indices(np.arange(first_run, first_run + run_count).astype(np.uint32))
         plain = digits[0].take(indices % DIGIT_VALUES, axis=0)
         for place in range(1, DIGITS):

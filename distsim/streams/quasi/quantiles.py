@@ -60,6 +60,11 @@ def normal_table() -> Floats:
     return np.ascontiguousarray(work[:TERMS].T)
 
 
+@functools.cache
+def _normal_table_by_term() -> Floats:
+    return np.ascontiguousarray(normal_table().T)
+
+
 def normal_quantile(uniform: float) -> float:
     """Return the standard normal value of a uniform."""
     cell, offset = cell_of(tail_of(uniform))
@@ -72,7 +77,7 @@ def normal_quantiles(uniforms: Floats) -> Floats:
     places = (2 * mantissas - 1) * CELLS_PER_OCTAVE
     within_octave = places.astype(np.intp)
     cells = (exponents + OCTAVES) * CELLS_PER_OCTAVE + within_octave
-    series = np.moveaxis(normal_table().take(cells, axis=0), -1, 0)
+    series = [terms.take(cells) for terms in _normal_table_by_term()]
     return np.copysign(value_of(series, places - within_octave - 0.5), uniforms - 0.5)
 
 

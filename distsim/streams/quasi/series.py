@@ -64,9 +64,9 @@ def centre_of(cell: int) -> float:
 def value_of(series: Reals, offset: Real) -> Real:
     """Return the sum of a series at this offset from its cell's centre."""
     square = offset * offset
-    low = series[0] + series[1] * offset + (series[2] + series[3] * offset) * square
-    high = series[4] + series[5] * offset + (series[6] + series[7] * offset) * square
-    return low + high * (square * square)
+    low = (series[3] * offset + series[2]) * square + (series[1] * offset + series[0])
+    high = (series[7] * offset + series[6]) * square + (series[5] * offset + series[4])
+    return high * (square * square) + low
 
 
 def minus_logarithm(mantissa: Real, halvings: Real) -> Real:

@@ -22,7 +22,7 @@ from distsim.util.grid import places_of
 
 # NumPy checks a call's arguments, and shapes its result, by drawing from this.
 _SPARE_GENERATOR = np.random.Generator(np.random.PCG64(0))
-_NO_VALUES: tuple[Sequence[float], ...] = ((), (), ())  # for each kind of standard value
+_NO_VALUES: tuple[list[float], ...] = ([], [], [])  # for each kind of standard value
 _PYTHONS_NUMBERS = frozenset({float, int})
 _SINGLE_NUMBERS = _PYTHONS_NUMBERS | {np.float64, np.int64}
 # These are looked up in every draw.
@@ -134,7 +134,7 @@ class QuasiStream(Stream):
             self._batch = Batch(points)
         return self._batch.row(standard, self.replication, wanted)
 
-    def _fetch(self, standard: Standard) -> Sequence[float]:
+    def _fetch(self, standard: Standard) -> list[float]:
         """Keep as floats, and return, this run's standard values up to the next one at least."""
         values = list(self._values)
         values[standard] = self._row(standard, self._position + 1).tolist()
@@ -156,7 +156,7 @@ class QuasiStream(Stream):
             return _plain_random(self, size, dtype, out)
         if size is not None or dtype is not np.float64 or out is not None:
             is_usual = dtype is np.float64 and out is None
-            return self._draw("random", (size,) if is_usual else (size, dtype, out), {})
+            return _METHODS["random"](self, *((size,) if is_usual else (size, dtype, out)))
         values = self._values[_UNIFORM]
         if position >= len(values):
             values = self._fetch(Standard.UNIFORM)
@@ -169,7 +169,7 @@ class QuasiStream(Stream):
         if position >= self._length:
             return _plain_exponential(self, scale, size)
         if size is not None or type(scale) not in _PYTHONS_NUMBERS or not 0 < scale < _INFINITY:
-            return self._draw("exponential", (scale, size), {})
+            return _METHODS["exponential"](self, scale, size)
         values = self._values[_EXPONENTIAL]
         if position >= len(values):
             values = self._fetch(Standard.EXPONENTIAL)
@@ -183,7 +183,7 @@ class QuasiStream(Stream):
             return _plain_normal(self, loc, scale, size)
         are_numbers = type(loc) in _PYTHONS_NUMBERS and type(scale) in _PYTHONS_NUMBERS
         if size is not None or not are_numbers or not (scale > 0 and abs(loc) + scale < _INFINITY):
-            return self._draw("normal", (loc, scale, size), {})
+            return _METHODS["normal"](self, loc, scale, size)
         values = self._values[_NORMAL]
         if position >= len(values):
             values = self._fetch(Standard.NORMAL)
@@ -198,25 +198,30 @@ class QuasiStream(Stream):
         Each parameter is a single number, or a flat array with one for each draw.
         """
         law = LAWS[name]
-        original = getattr(np.random.Generator, name)
         standard = self._take(law.standard, count)
         taken = len(standard)
-        drawn = np.empty(count, np.int64 if law.is_whole else np.float64)
-        leading = parameters
-        if taken < count:
-            leading = [_part(values, slice(taken)) for values in parameters]
-        holds = law.holds(*leading)
+        if taken == count:
+            return self._inverted(name, standard, parameters)
+        leading = [_part(values, slice(taken)) for values in parameters]
+        later = [_part(values, slice(taken, None)) for values in parameters]
+        inverted = self._inverted(name, standard, leading)
+        original = getattr(np.random.Generator, name)
+        return np.concatenate([inverted, original(self, *later, size=count - taken)])
+
+    def _inverted(self, name: str, standard: Floats, parameters: Sequence[Any]) -> Array:
+        """Return in a new array the draws that these standard values give."""
+        law = LAWS[name]
+        holds = law.holds(*parameters)
         if law.for_arrays and (holds is True or np.all(holds)):
-            drawn[:taken] = law.for_arrays(standard, *leading)
-        else:
-            columns = [np.broadcast_to(values, taken).tolist() for values in leading]
-            for place, (value, *given) in enumerate(zip(standard.tolist(), *columns, strict=True)):
-                is_inverted = law.holds(*given)
-                drawn[place] = law.formula(value, *given) if is_inverted else original(self, *given)
-        if taken < count:
-            later = [_part(values, slice(taken, None)) for values in parameters]
-            drawn[taken:] = original(self, *later, size=count - taken)
-        return drawn
+            drawn: Array = law.for_arrays(standard, *parameters)
+            return drawn
+        original = getattr(np.random.Generator, name)
+        columns = [np.broadcast_to(values, len(standard)).tolist() for values in parameters]
+        values = []
+        for value, *given in zip(standard.tolist(), *columns, strict=True):
+            is_inverted = holds is True or law.holds(*given)
+            values.append(law.formula(value, *given) if is_inverted else original(self, *given))
+        return np.array(values, np.int64 if law.is_whole else np.float64)
 
     def _draw(self, name: str, args: Sequence[Any], options: dict[str, Any]) -> Any:
         """Return what a call of the method of this name gives, whatever its arguments are."""
@@ -235,8 +240,9 @@ class QuasiStream(Stream):
             numbers = list(map(operator.call, _number_types(name), parameters))
             if size is None:
                 return _SINGLE_DRAWS[name](self, *numbers)
-            if type(size) is int and size > 0:
-                return self._draw_many(name, size, numbers)
+            shape = size if type(size) is tuple else (size,)
+            if shape and all(type(length) is int and length > 0 for length in shape):
+                return self._draw_many(name, math.prod(shape), numbers).reshape(shape)
 
         original = getattr(np.random.Generator, name)
         with np.errstate(all="ignore"):
@@ -299,6 +305,18 @@ class QuasiStream(Stream):
         self._take_lane(lane)
 
 
+def take_standard_value(rng: QuasiStream, standard: int, /) -> float | None:
+    """Take a stream's next coordinate as a standard value of some kind, if it has one left."""
+    position = rng._position
+    if position >= rng._length:
+        return None
+    values = rng._values[standard]
+    if position >= len(values):
+        values = rng._fetch(Standard(standard))
+    rng._position = position + 1
+    return values[position]
+
+
 def _part(values: Any, part: slice) -> Any:
     """Return a part of a flat array of parameters, or the single number that stands for all."""
     return values[part] if type(values) is np.ndarray else values
@@ -317,21 +335,15 @@ def _are_plain(name: str, parameters: Sequence[Any]) -> bool:
 
 
 def _single_draw(name: str, law: Law) -> Callable[..., Any]:
-    """Return a function that makes one draw from a stream, given Python's own numbers."""
+    """Return what makes one draw, given a stream with a coordinate left and Python's numbers."""
     original = getattr(np.random.Generator, name)
     standard = law.standard
     formula = law.formula
     holds = law.holds
 
     def draw(rng: QuasiStream, *numbers: float) -> Any:
-        position = rng._position
-        values = rng._values[standard]
-        if position >= len(values):
-            values = rng._fetch(standard)
-        rng._position = position + 1
-        if holds(*numbers):
-            return formula(values[position], *numbers)
-        return original(rng, *numbers)
+        value = take_standard_value(rng, standard)
+        return formula(value, *numbers) if holds(*numbers) else original(rng, *numbers)
 
     return draw
 
@@ -341,13 +353,18 @@ def _method(name: str, law: Law) -> Callable[..., Any]:
     original = getattr(np.random.Generator, name)
     draw_one = _SINGLE_DRAWS[name]
     usual_types = _number_types(name)[: len(law.parameters)]
+    with_size = (*usual_types, int)
 
     @functools.wraps(original, assigned=("__name__", "__doc__"), updated=())
     def method(self: QuasiStream, *args: Any, **options: Any) -> Any:
         if self._position >= self._length:
             return original(self, *args, **options)
-        if not options and tuple(map(type, args)) == usual_types:
-            return draw_one(self, *args)
+        if not options:
+            types = tuple(map(type, args))
+            if types == usual_types:
+                return draw_one(self, *args)
+            if types == with_size and args[-1] > 0:
+                return self._draw_many(name, args[-1], args[:-1])
         return self._draw(name, args, options)
 
     return method
@@ -357,6 +374,6 @@ def _method(name: str, law: Law) -> Callable[..., Any]:
 _DEFAULTS = {name: (*law.parameters.values(), None) for name, law in LAWS.items()}
 _PLACES = {name: places_of([*law.parameters, "size"]) for name, law in LAWS.items()}
 _SINGLE_DRAWS = {name: _single_draw(name, law) for name, law in LAWS.items()}
-for _name, _law in LAWS.items():
-    if _name not in vars(QuasiStream):
-        setattr(QuasiStream, _name, _method(_name, _law))
+_METHODS = {name: _method(name, law) for name, law in LAWS.items()}
+for _name in LAWS.keys() - vars(QuasiStream):
+    setattr(QuasiStream, _name, _METHODS[_name])

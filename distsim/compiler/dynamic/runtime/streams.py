@@ -1,4 +1,4 @@
-"""The named streams and the replication of distsim's own `rng`."""
+"""The named streams, the replication and the quasi-random values of distsim's own `rng`."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from distsim.compiler.dynamic.runtime import cpython, errors, inward, texts
 from distsim.compiler.dynamic.runtime.layout import (
     DECLINED,
     FOREIGN,
+    NONE,
     NOTHING,
     TEXT_SHAPE,
     Object,
@@ -18,13 +19,26 @@ from distsim.compiler.dynamic.runtime.layout import (
     Value,
 )
 from distsim.compiler.dynamic.runtime.primitives import primitive
-from distsim.compiler.dynamic.runtime.values import class_of, has_shape, int_of, is_int, kind_of
+from distsim.compiler.dynamic.runtime.values import (
+    class_of,
+    has_shape,
+    int_of,
+    is_int,
+    kind_of,
+    new_float,
+)
 from distsim.streams.generator import Stream
+from distsim.streams.quasi.stream import QuasiStream, take_standard_value
 
 _STREAM = known(Stream)
 _OPEN = known(vars(Stream)["_open"])
 _REPLICATION = known(vars(Stream)["replication"])
 _GET_SLOT = 54  # the number by which `PyType_GetSlot` knows `tp_descr_get`
+_SET_SLOT = 55  # and `tp_descr_set`
+_QUASI_STREAM = known(QuasiStream)
+_POSITION = known(vars(QuasiStream)["_position"])
+_LENGTH = known(vars(QuasiStream)["_length"])
+_VALUES = known(vars(QuasiStream)["_values"])
 _MEMBER = known(types.MemberDescriptorType)
 
 GET_REPLICATION = vars(Stream)[
@@ -67,3 +81,34 @@ def _stream(rng: Value, /, name: Value) -> Value:
     if not open_streams:
         return errors.abandon()
     return inward.value_of(stream) if stream else DECLINED
+
+
+@native
+def _count_in(member: PyObject, rng: Value) -> int:
+    """Return the int that a stream always has in a slot."""
+    number = _member(member, rng)
+    count = cpython.long_as_word(number)
+    cpython.decref(number)
+    return count
+
+
+@primitive(take_standard_value)
+def _take_standard_value(rng: Value, standard: Value, /) -> Value:
+    """Stand in for `take_standard_value`, unless the stream must first fetch more."""
+    if kind_of(rng) != FOREIGN or cpython.type_of(Object(rng).origin) != _QUASI_STREAM:
+        return DECLINED
+    position = _count_in(_POSITION, rng)
+    if position >= _count_in(_LENGTH, rng):
+        return NONE
+    by_kind = _member(_VALUES, rng)
+    values = cpython.tuple_get(by_kind, int_of(standard))
+    cpython.decref(by_kind)  # the stream still holds it
+    if position >= cpython.list_size(values):
+        return DECLINED
+    next_position = cpython.long_from_word(position + 1)
+    if not next_position:
+        return errors.abandon()
+    set_slot = cpython.type_get_slot(_MEMBER, _SET_SLOT)
+    call_for_word(set_slot, _POSITION, Object(rng).origin, next_position)
+    cpython.decref(next_position)
+    return new_float(cpython.Scalar(cpython.list_get(values, position)).number)
