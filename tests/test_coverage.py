@@ -46,6 +46,16 @@ def test_pairs_with_controls(studies):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    "case", ["first 25 waits", "a probability of 0.502, of one draw", "a jump beside a smooth cost"]
+)
+def test_quasi_monte_carlo(studies, case):
+    module = studies("quasi_monte_carlo")
+    share, _ = module.coverage(module.CASES[case], module.CASES[case].targets[0], 100)
+    assert plausible(round(100 * share), 100, module.LEAST)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["replications", "batch_means", "regenerative"])
 def test_the_steady_state(studies, method):
     options = {"method": method, "metrics": "wait", "rtol": 0.15}

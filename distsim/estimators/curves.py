@@ -252,7 +252,7 @@ class ScrambledCurveSums(CurveSums):
         return replace(
             runs,
             variance=variance * widening,
-            skewness=sample.skewness * np.sqrt(runs.n / sample.n),
+            skewness=scramblings.tamed(sample).skewness * np.sqrt(runs.n / sample.n),
             df=np.minimum(sample.df, runs.df),
             plain=np.where(variance > 0, variance * widening * gain, runs.plain),
         )

@@ -66,12 +66,12 @@ class Groups:
     def sample(self, influence: Floats, used: Mask, step: Floats | float = 0.0) -> Moments:
         """Return a sample with the standard error that influences over (…, group) imply.
 
-        `step` is how far one row can move the statistic, if that is known.
+        For a share, `step` is how far one row can move it.
         """
         units = self.units(influence, used)
         return moments_of(units * units.shape[-1])
 
-    def least_spread(self, influence: Floats) -> Floats | float:
+    def least_spread(self, influence: Floats, step: Floats | float = 0.0) -> Floats | float:
         """Return the least that the sum of the units' squared influences is taken to be."""
         return 0.0
 
@@ -109,19 +109,21 @@ class ScrambledGroups(Groups):
         by_group = self._by_stage(influence).sum(axis=-2)
         return moments_of(by_group).variance * by_group.shape[-1]
 
-    def _least_variance(self, influence: Floats) -> Floats:
+    def _least_variance(self, influence: Floats, step: Floats | float) -> Floats:
         by_stage = scramblings.by_scrambling(self._by_stage(influence), 0)
         of_one_run = self.plain_variance(influence) / self._rows
-        return scramblings.least_variance(by_stage, of_one_run, self._rows)
+        least = scramblings.least_variance(by_stage, of_one_run, self._rows)
+        return np.where(least > 0, np.maximum(least, np.square(step) / 4), least)
 
     def sample(self, influence: Floats, used: Mask, step: Floats | float = 0.0) -> Moments:
-        least = self._least_variance(influence)
-        least = np.where(least > 0, np.maximum(least, np.square(step) / 4), least)
+        least = self._least_variance(influence, step)
         units = self.units(influence, used)
-        return scramblings.sample_of(units, least, self.plain_variance(influence))
+        sample = scramblings.sample_of(units, least, self.plain_variance(influence))
+        is_share = np.any(step)
+        return scramblings.tamed(sample) if is_share else sample
 
-    def least_spread(self, influence: Floats) -> Floats:
-        return self._least_variance(influence) * (min(self._rows, SCRAMBLINGS) - 1)
+    def least_spread(self, influence: Floats, step: Floats | float = 0.0) -> Floats:
+        return self._least_variance(influence, step) * (min(self._rows, SCRAMBLINGS) - 1)
 
 
 class RunGroups(Groups):

@@ -84,7 +84,7 @@ def plain_variance(variance: Floats, stderr: Floats, n: Floats, members: int = 1
 def plain_of_scramblings(variance: Floats, sample: Moments, policies: int) -> Floats:
     """Return what each column's variance would be with plain runs, and independent policies."""
     plain = against_first(np.add, sample.plain[:policies])
-    return np.where(sample.variance > 0, variance * plain / sample.variance, 0.0)
+    return np.where(sample.variance == 0, 0.0, variance * plain / sample.variance)
 
 
 def as_estimate(

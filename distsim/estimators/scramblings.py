@@ -229,7 +229,7 @@ def _say_if_unpaid(findings: Findings, gains: Floats, advice: str) -> None:
     unpaid = is_known & (gains < _PAYING_GAIN)
     if not unpaid.any():
         return
-    gain = f"{gains[unpaid].max():.2g}"
+    gain = f"{np.floor(10 * gains[unpaid].max()) / 10:g}"
     if unpaid.sum() > 1:
         gain += " at most"
     remark = (

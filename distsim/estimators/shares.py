@@ -69,7 +69,9 @@ class Shares:
         share = self._share[self._policies]
         stderr = self._sample.stderr[self._policies]
         count = share * (1 - share) / stderr**2
-        if not self._is_scrambled:  # whose points may be worth more than independent ones
+        if self._is_scrambled:  # whose runs are worth as much as independent ones, or more
+            count = np.maximum(count, self._rows[self._policies])
+        else:
             count = np.minimum(count, observations)
         # An empty bin is no surer than the least sure other.
         varies = self._sample.variance[self._policies] > 0

@@ -95,6 +95,15 @@ def sample_of(totals: Floats, least: Floats, plain: Floats) -> Moments:
     return replace(sample, variance=variance, skewness=skewness, plain=plain)
 
 
+def tamed(sample: Moments) -> Moments:
+    """Return a sample of scramblings with only half of its skewness, for a share or a band.
+
+    That of so few totals is mostly noise. A share has no long tail to allow for, and a band's high
+    confidence would magnify the noise.
+    """
+    return replace(sample, skewness=sample.skewness / 2)
+
+
 def running_intervals(runs: Floats, confidence: float) -> tuple[Integers, Floats, Floats]:
     """Return the counts of runs at the end of each stage, with the mean and its half-width there.
 

@@ -116,8 +116,8 @@ def whole_scripts():
     peer = (
         "import qmcpy\n"
         "points = qmcpy.DigitalNetB2(12, seed={seed})\n"
-        "call = qmcpy.FinancialOption(points, start_price=100, strike_price=100, interest_rate=0.05,"
-        " asian_mean_quadrature_rule='RIGHT')\n"
+        "call = qmcpy.FinancialOption(points, start_price=100, strike_price=100,"
+        " interest_rate=0.05, asian_mean_quadrature_rule='RIGHT')\n"
         "qmcpy.CubQMCNetG(call, 0, 5e-4).integrate()"
     )
 

@@ -1,6 +1,7 @@
 """Coverage with qmc=True, under the sequential rule and for fixed counts, and the gains.
 
-Words on the command line choose the cases whose names hold them.
+Words on the command line choose the cases whose names hold them. One of the words `gains`, `bands`
+and `indices` prints another table.
 """
 
 import argparse
@@ -22,6 +23,7 @@ import few_draws
 from few_draws import asian_call, first_waits, keister
 
 LEAST = 0.935
+QUICKLY = {"workers": 0, "progress": False, "verify": False, "keep_samples": False}
 
 
 @distsim.jit
@@ -156,7 +158,7 @@ GAINS = {
 def trials_of(model, metric, target, trials, first_seed=0):
     """Some cells of the summary of each trial, which has its own seed."""
     options = {"replications": target} if isinstance(target, int) else {"rtol": target}
-    options |= {"workers": 0, "progress": False, "verify": False, "keep_samples": False}
+    options |= QUICKLY
     outcomes = []
     with warnings.catch_warnings(action="ignore", category=distsim.DistsimWarning):
         for seed in range(first_seed, first_seed + trials):
@@ -179,6 +181,72 @@ def gain(model, points, trials):
     return np.mean(ratios * errors**2) / estimates.var(ddof=1), np.median(ratios)
 
 
+def walk(rng):
+    steps = rng.standard_normal(6)
+    lifetime = rng.exponential(3.0)
+    squares = np.cumsum(steps) ** 2
+    return {"squares": squares, "alive": lifetime > np.arange(1, 7), "steps": steps, "day": DAYS}
+
+
+DAYS = np.arange(6)
+EDGES = [-np.inf, -2, -1, 0, 0.5, 2, np.inf]
+BANDS = {
+    "curve(squares)": DAYS + 1,
+    "curve(alive)": np.exp(-(DAYS + 1) / 3),
+    "histogram(steps, bins=[-inf, -2, -1, 0, 0.5, 2, inf])": np.diff(stats.norm.cdf(EDGES)),
+    "mean(squares, by=day)": DAYS + 1,
+    "mean(squares > 4, by=day)": stats.chi2(1).sf(4 / (DAYS + 1)),
+    "quantile(squares, 0.9, by=day)": (DAYS + 1) * stats.chi2(1).ppf(0.9),
+}
+
+
+def print_bands(trials):
+    """How often each position's interval holds its truth, and the band all of them."""
+    held = {label: [] for label in BANDS}
+    options = {"metrics": list(BANDS), "replications": 1024, "qmc": True, **QUICKLY}
+    for seed in range(trials):
+        with warnings.catch_warnings(action="ignore", category=distsim.DistsimWarning):
+            arrays = distsim.run(distsim.jit(walk), seed=seed, **options).curve_arrays
+        for label, truth in BANDS.items():
+            ends = arrays[label]
+            singly = (ends["lower"] <= truth) & (truth <= ends["upper"])
+            jointly = (ends["band_lower"] <= truth) & (truth <= ends["band_upper"])
+            held[label].append([singly.mean(), jointly.all()])
+    table = Table("Metric, from 1,024 runs", "Intervals", "Band")
+    for label, outcomes in held.items():
+        shares = np.mean(outcomes, axis=0)
+        table.row(f"`{label}`", *(f"{share:.3f}" for share in shares), good=shares.min() >= 0.93)
+    return table
+
+
+@distsim.jit
+def ishigami(x1=0.0, x2=0.0, x3=0.0):
+    return math.sin(x1) + 7 * math.sin(x2) ** 2 + 0.1 * x3**4 * math.sin(x1)
+
+
+def print_indices(trials):
+    """The rows that `sensitivity` takes to reach Ishigami's indices, and how often they hold."""
+    first, second, interaction = (1 + 0.02 * math.pi**4) ** 2 / 2, 49 / 8, 0.08 * math.pi**8 / 225
+    parts = [[first, first + interaction], [second, second], [0, interaction]]
+    truth = np.ravel(parts) / (first + second + interaction)
+    vary = dict.fromkeys(["x1", "x2", "x3"], (-math.pi, math.pi))
+    study = partial(distsim.sensitivity, ishigami, vary=vary, **QUICKLY)
+    table = Table("Target", "Plain rows", "With `qmc`", "Times fewer", "Coverage")
+    for atol in (0.02, 0.01, 0.005):
+        with warnings.catch_warnings(action="ignore", category=distsim.DistsimWarning):
+            plain = study(atol=atol, seed=0).cells["n"].max()
+            cells = [study(atol=atol, seed=seed, qmc=True).cells for seed in range(trials)]
+        lower, upper, rows = (
+            np.array([found[name].ravel()[:6] for found in cells])
+            for name in ("lower", "upper", "n")
+        )
+        held = np.mean((lower <= truth) & (truth <= upper))
+        fewer = plain / rows.mean()
+        row = f"±{atol}", f"{plain:,}", f"{rows.mean():,.0f}", f"{fewer:.1f}", f"{held:.3f}"
+        table.row(*row, good=held >= LEAST and fewer >= 5)
+    return table
+
+
 def print_gains(trials):
     table = Table("Model", "Gain at 256 points", "Reported", "Gain at 4,096", "Reported")
     for name, (model, *known) in GAINS.items():
@@ -198,8 +266,9 @@ if __name__ == "__main__":
     parser.add_argument("--trials", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0, help="that of the first trial")
     arguments = parser.parse_args()
-    if arguments.words == ["gains"]:
-        print_gains(arguments.trials).close()
+    other_tables = {"gains": print_gains, "bands": print_bands, "indices": print_indices}
+    for word in other_tables.keys() & arguments.words:
+        other_tables[word](arguments.trials).close()
     table = Table("Case", "Loose target", "Tight target", "Fixed count")
     for name, case in CASES.items():
         if arguments.words and not any(word in name for word in arguments.words):

@@ -16,9 +16,10 @@ import numpy as np
 from distsim.adapters.adapter import Adapter, Preparation
 from distsim.adapters.caller import Caller, Request
 from distsim.adapters.checking.leeway import SINGLE_PRECISION, Leeway, leeway_for
-from distsim.adapters.checking.reference import VARIABLES_LOCK
+from distsim.adapters.checking.reference import VARIABLES_LOCK, Reference
 from distsim.adapters.dynamic.adapter import DynamicAdapter, uses_simpy
 from distsim.adapters.long_runs.runs import Edges
+from distsim.adapters.seeding.stream_names import draws_under_numba
 from distsim.adapters.splitting.main_trials import Plan
 from distsim.compiler import marking
 from distsim.compiler.availability import Unavailable, private_parts
@@ -79,6 +80,7 @@ class JitAdapter(Adapter):
         super().__init__(model)
         self._builds: dict[tuple[str, ...], Builds] = {}  # by their entries and their way to draw
         self._announce_compiling: Callable[[], object] = lambda: None
+        self._is_quasi = False  # whether the latest caller was one for quasi-Monte Carlo
 
     @classmethod
     def accepts(cls, model: object) -> bool:
@@ -102,9 +104,15 @@ class JitAdapter(Adapter):
             with private_parts():
                 work.caller(self)  # which compiles
                 self._supply_symbols()
-        except Unavailable as error:
-            return self._fall_back(work, error.short_message())
         except CompileError as error:
+            if self._is_quasi and draws_under_numba(self.model):
+                raise InputError(
+                    f"{self.signature.name}() cannot run with qmc=True: it draws in a function "
+                    "under numba.njit, whose draws are spread evenly only if distsim compiles the "
+                    f"whole model. {error.short_message()}"
+                ) from None
+            if isinstance(error, Unavailable):
+                return self._fall_back(work, error.short_message())
             return self._after_compile_error(error, work)
         return self
 
@@ -198,11 +206,19 @@ class JitAdapter(Adapter):
 
     def replay(self, request: Request, replication: int, observations: int | None) -> object:
         """Run one replication in plain Python, where a debugger can follow it."""
-        return self.uncompiled().replay(request, replication, observations)
+        reach = Reach(self.model, contents=False)
+        if request.listed is None or uses_simpy(reach) or not draws_under_numba(self.model):
+            return self.uncompiled().replay(request, replication, observations)
+        # Numba would draw plain numbers in place of the points, so its functions run as Python too.
+        reference = Reference(self.model, reach.functions)
+        with reference.borrowing(request):
+            reference.reset(replication)
+            return Adapter(reference.model).replay(request, replication, observations)
 
     def _builds_for(self, request: Request, entries: Mapping[str, Form]) -> Builds:
         """Return the model's builds that have these entries, which are compiled the first time."""
         draws = _draws_of(request)
+        self._is_quasi = draws is Draws.QUASI
         key = (*entries, draws.value)
         if key not in self._builds:
             signature = self.signature
@@ -215,6 +231,8 @@ class JitAdapter(Adapter):
         """Return a caller of compiled replications."""
         from distsim.adapters.jit.caller import JitCaller
 
+        if request.antithetic and draws_under_numba(self.model):  # a seed keeps Numba's own draws
+            raise Unreadable("Antithetic pairs do not mirror the draws of a numba.njit function.")
         builds = self._builds_for(request, recipes.REPLICATIONS)
         return JitCaller(builds, request)
 

@@ -12,6 +12,8 @@ from types import CodeType
 
 from distsim.adapters.fingerprints.coarse import Fingerprinter
 from distsim.compiler.cache.builds import unwrapped
+from distsim.compiler.marking import is_numba
+from distsim.compiler.reading.sources import nested_codes
 from distsim.streams import path_of
 from distsim.streams.quasi.lanes import MOST_LISTED, OTHERS, ROOT
 from distsim.streams.quasi.laws import LAWS
@@ -43,9 +45,6 @@ def _paths_in(code: CodeType) -> Iterator[str]:
             is_constant = after.opname in _CONSTANT_LOADS and type(after.argval) in (str, int)
             is_whole_name = is_constant and last is not None and last.opname in _CALLS
             yield path_of(ROOT, str(after.argval)) if is_whole_name else OTHERS
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _paths_in(constant)
 
 
 def listed_streams(model: object) -> tuple[str, ...]:
@@ -56,5 +55,19 @@ def listed_streams(model: object) -> tuple[str, ...]:
     codes = [found.__code__ for found in reached.functions]
     if hasattr(function, "__code__"):  # which the walk leaves out, if it is in an installed package
         codes.append(function.__code__)
+    codes = [nested for code in codes for nested in nested_codes(code)]
     paths = sorted({path for code in codes for path in _paths_in(code)})
     return tuple(paths[:MOST_LISTED]) or (ROOT,)
+
+
+def draws_under_numba(model: object) -> bool:
+    """Return whether a model reaches a function under `numba.njit` that draws random numbers.
+
+    Where Numba itself runs that, it takes a generator's bits, and inverts nothing.
+    """
+    reached = Fingerprinter(thorough=False, narrow=True)
+    reached.digest(model)
+    for value in filter(is_numba, reached.objects().values()):
+        if any(_DRAWS.intersection(code.co_names) for code in nested_codes(value.py_func.__code__)):
+            return True
+    return False

@@ -8,7 +8,7 @@ import numpy as np
 
 from distsim.estimators.by_group.observations import Observed
 from distsim.estimators.estimate import Estimate, Layout
-from distsim.estimators.groups import Groups
+from distsim.estimators.groups import Groups, ScrambledGroups
 from distsim.estimators.influence import as_estimate, plain_variance
 from distsim.expressions.grouping.nodes import ByGroup, InCategories
 from distsim.expressions.linear import Linear
@@ -34,6 +34,7 @@ class Analysis:
         self._used = used
         self._widening = groups.widening if layout.sequential else 1.0
         self._skewed = layout.interval != "t"
+        self._gains: Floats | None = None  # over plain runs, if these are quasi-random
         # By policy, and by the key of each of the formula's statistics.
         self._observed = [
             {part.key: observe(part, policy, used) for part in root.parts}
@@ -74,8 +75,9 @@ class Analysis:
         variance = intervals.stderr**2 * np.maximum(n, 1)
         variance[has_value & np.isinf(intervals.below + intervals.above)] = np.inf
         plain = plain_variance(variance, intervals.stderr[: self._layout.policies], n)
-        group = self._layout.group
-        plain[np.isinf(plain) | group.is_averaged | (not group.are_rows_independent)] = np.nan
+        if self._gains is not None:
+            plain = variance * self._gains
+        plain[np.isinf(plain) | self._layout.group.is_averaged] = np.nan
         can_be_exact = all(part.statistic.can_be_exact for part in self._root.parts)
         return as_estimate(intervals, n, variance, plain, (variance == 0) & can_be_exact)
 
@@ -113,6 +115,9 @@ class Analysis:
         size = np.abs(value)
         size[policies:] = size[1:policies] + size[0]
         errors = self._errors(size, influence, slice(None))
+        if isinstance(self._groups, ScrambledGroups):
+            plain = against_first(np.add, self._groups.plain_variance(influence[:policies]))
+            self._gains = plain * self._widening / errors.stderr**2
         below, above = errors.arms(confidence, skewed=self._skewed)
         intervals = Intervals(value, below, above, errors.stderr, policies)
         if isinstance(tree, InCategories):

@@ -62,8 +62,12 @@ class Observed:
 
     @property
     def counts(self) -> Floats:
-        """The observations in each category. A long run's may be times, so they set no limit."""
-        return self.amount if self.independent_rows else np.full(len(self.amount), np.inf)
+        """The observations in each category, if they limit how many independent ones it is worth.
+
+        A long run's may be times, and quasi-random ones may be worth more than their number.
+        """
+        is_limit = self.independent_rows and self._layout.group.are_rows_independent
+        return self.amount if is_limit else np.full(len(self.amount), np.inf)
 
     def _tally(self, term: Term) -> SumTally:
         return self._sum_tallies[self._part.sums_for(term).name]
@@ -84,7 +88,7 @@ class Observed:
     def errors(self, value: Floats, influence: Floats) -> Errors:
         units = self._groups.units(influence, self.used)
         widening = self._groups.widening if self.sequential else 1.0
-        least = self._groups.least_spread(influence)
+        least = self._groups.least_spread(influence, step=1 / np.maximum(self.rows, 1))
         return Errors(value, units, self.rows, self.sizes, widening=widening, least_spread=least)
 
     def moments(self, influence: Floats, rows: Floats, *, of_shares: bool = False) -> Moments:

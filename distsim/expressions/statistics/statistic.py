@@ -83,7 +83,7 @@ class CategoryObservations(Observations, Protocol):
         """Return the distributions of a term of the kind SKETCH, in all the categories at once."""
 
     def errors(self, value: Floats, influence: Floats) -> Errors:
-        """Return the errors of an estimate in each category, given the groups' influences."""
+        """Return the errors of a share in each category, given the groups' influences."""
 
 
 @dataclass

@@ -111,6 +111,16 @@ class QuasiStream(Stream):
         points = stream._own_points()
         return points.description if points else super()._lane_words(name)
 
+    @property
+    def bit_generator(self) -> np.random.BitGenerator:
+        """Its source of plain bits. Asking for that ends its lane in this replication.
+
+        A model may save and restore that source's state to repeat its draws, which must then be
+        all the state that there is.
+        """
+        self._position = self._length
+        return self._bits
+
     def spawn(self, n_children: int) -> list[np.random.Generator]:
         """Return independent streams, which have lanes as named ones do."""
         first_child = self._spawner.spawned
