@@ -258,6 +258,7 @@ class Study:
 METRIC = "METRIC"
 POLICIES = {"one": {}, "two": {"servers": 2}}
 SIZES = {"servers": [1, 2, 3]}
+RANGES = {"service_mean": (0.3, 0.8), "servers": [1, 2, 3]}
 MEANS = {"any statistic", "pictures", "replications", "pairs", "controls", "keep", "crn", "sweep"}
 MEANS |= {"interval", "skip", "groups"}
 LONG = {"any statistic", "groups", "crn", "sweep"}
@@ -310,6 +311,31 @@ STUDIES = {
         {"any statistic", "replications", "crn"},
         {"sweep": SIZES, "require": f"{METRIC} <= 0.4", "tolerance": 0.2, "max_replications": 200},
         {"tolerance": 0.39},
+    ),
+    "optimize": Study(
+        distsim.optimize,
+        "replication",
+        {"any statistic", "replications", "pairs", "crn", "skip", "keep"},
+        {
+            "vary": RANGES,
+            "subject_to": "servers <= 6 * service_mean",
+            "metric": METRIC,
+            "budget": 300,
+        },
+        {"budget": 200},
+    ),
+    "optimize a cost": Study(
+        distsim.optimize,
+        "replication",
+        {"any statistic", "replications", "crn"},
+        {
+            "vary": RANGES,
+            "metric": "servers - service_mean",
+            "require": f"{METRIC} <= 0.4",
+            "tolerance": 0.2,
+            "budget": 400,
+        },
+        {"budget": 300},
     ),
     "sensitivity": Study(
         distsim.sensitivity,
@@ -522,7 +548,10 @@ class Combination:
             options[name] = value.replace(METRIC, self.statistic) if type(value) is str else value
         options |= more
         if "threshold" in f"{options.get('metrics')} {options.get('require')}":
-            options["sweep"] = with_threshold(options.get("sweep", {}))
+            if "budget" in options:  # a search has no sweep
+                options["params"] = {"threshold": 0.3}
+            else:
+                options["sweep"] = with_threshold(options.get("sweep", {}))
         return self.study.function(model, **options)
 
     def call_anywhere(self, **more):

@@ -36,6 +36,8 @@ class ScenarioTable:
     hopeless: Sequence[str | None] = ()  # by sweep point: why it is known to have no answer
     known: KnownMeans = field(default_factory=dict)
     fitted: dict[str, str] = field(default_factory=dict)  # what each fitted parameter was
+    # The checkpoints of the added points that have their own. A store logs them with the points.
+    counts: Mapping[int, Sequence[int]] = field(default_factory=dict, repr=False)
 
     @property
     def policy_count(self) -> int:
@@ -85,6 +87,8 @@ class ScenarioTable:
         for name, column in self.swept.items():
             swept[name] = [*column, *(point.proposal.values[name] for point in points)]
         keys = [key for point in points for key in point.keys]
+        by_number = zip(numbers, points, strict=True)
+        counts = {number: point.proposal.counts for number, point in by_number}
         unknown = [None] * len(keys)
         known = {}
         for heading, by_metric in self.known.items():
@@ -96,4 +100,5 @@ class ScenarioTable:
             swept=swept,
             hopeless=[*self.hopeless, *[None] * len(points)] if self.hopeless else (),
             known=known,
+            counts={**self.counts, **counts},
         )

@@ -8,14 +8,18 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from distsim.estimators.estimate import Layout
 from distsim.estimators.estimator import Estimator
 from distsim.estimators.unfolding import Unfolding
 from distsim.execution.scenario_table import ScenarioTable
 from distsim.expressions.reduction import Reducer
 from distsim.rules.candidates import Candidates
+from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.rule import Referee, Rule, Sweep
 from distsim.samplers.sampler import Sampler
+from distsim.util.arrays import Integers
 
 PILOT = "pilot"  # the name of a study that prepares another, on other streams
 
@@ -86,9 +90,19 @@ class Study:
         if not formulas and not self.outputs.keep:
             return None
         points = range(self.scenarios.point_count)
-        cuts = [self.rule.checkpoints(point).counts for point in points]
+        cuts = [self.checkpoints(point).counts for point in points]
         by_point = self.estimator.formulas_by_point
         return Reducer(formulas, self.outputs.keep, cuts, self.sampler.sketch_period, by_point)
+
+    def checkpoints(self, point: int) -> Checkpoints:
+        """Return the counts of rows at which a sweep point is judged."""
+        counts = self.scenarios.counts.get(point)
+        return Checkpoints(np.array(counts)) if counts else self.rule.checkpoints(point)
+
+    def cuts_to_store(self, point: int) -> Integers:
+        """Return the rows at which a stored sketch of a sweep point must end."""
+        counts = self.scenarios.counts.get(point)
+        return np.array(counts) if counts else self.rule.cuts_to_store(point)
 
     def referee(self, sweep: Sweep) -> Referee | None:
         """Return the rule's referee, if it has one. It chooses among the user's sweep points."""

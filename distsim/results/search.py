@@ -123,32 +123,39 @@ def _of_requirements(result: ResultData, units: Units) -> str:
     return f"it misses no limit by more than {margin}"
 
 
+def _of_finalists(result: ResultData, units: Units) -> str:
+    """Return the clause on how much better another finalist may be, if that is known."""
+    outcome = outcome_of(result)
+    others = outcome.finalists - 1
+    if not others or outcome.shortfall is None or outcome.cost is not None:
+        return ""
+    if result.options["require"]:
+        clause = "no other finalist that may meet the requirements is better"
+    elif others == 1:
+        clause = "the other finalist is not better"
+    else:
+        clause = f"none of the {others} other finalists is better"
+    if not outcome.shortfall:
+        return clause
+    unit = objective_unit(result, units).of_differences
+    return f"{clause} by more than {unit.rough(digits.rounded_up(outcome.shortfall))}"
+
+
 def guarantee(result: ResultData, units: Units) -> str:
     """Return the sentences on what is guaranteed of a point that has won, and what is not."""
     outcome = outcome_of(result)
     if outcome.verdict != FOUND:
         return ""
     clauses = [_of_requirements(result, units)] if result.options["require"] else []
-    others = outcome.finalists - 1
-    if others and outcome.shortfall is not None and outcome.cost is None:
-        rivals = (
-            "the other finalist is not"
-            if others == 1
-            else f"none of the {others} other finalists is"
-        )
-        if result.options["require"]:
-            rivals = "no other finalist that may meet the requirements is"
-        shortfall = objective_unit(result, units).of_differences.rough(
-            digits.rounded_up(outcome.shortfall)
-        )
-        clauses.append(
-            f"{rivals} better" + (f" by more than {shortfall}" if outcome.shortfall else "")
-        )
+    clauses += filter(None, [_of_finalists(result, units)])
     sentences = ["The estimates are from replications that played no part in the choice."]
     if clauses:
-        confidence = digits.percent(result.options["confidence"])
-        each = " each" if len(clauses) > 1 else ""
-        sentences.append(f"With {confidence} confidence{each}, {', and '.join(clauses)}.")
+        confidence = f"{digits.percent(result.options['confidence'])} confidence"
+        if len(clauses) > 1:
+            confidence += " each"
+        sentences.append(f"With {confidence}, {', and '.join(clauses)}.")
+    if outcome.shortfall is None:
+        sentences.append("The finalists had too few replications to be ranked with a guarantee.")
     sentences.append(
         f"The search tried {outcome.tried:,} points, and cannot rule out that another is better."
     )

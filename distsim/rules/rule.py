@@ -25,6 +25,7 @@ class Proposal(NamedTuple):
 
     values: Mapping[str, Label]  # of the swept parameters
     seed: int | None = None  # in place of the study's, to give it other streams
+    counts: Sequence[int] = ()  # its checkpoints, if they are not the rule's
     remarks: Mapping[str, Any] = {}  # plain values, which a store logs for its readers
 
 
@@ -161,6 +162,9 @@ class Preparing(Protocol):
 
     def sequel(self) -> Rule:
         """Return the rule of that study, as far as the rows so far have settled it."""
+
+    def progress(self, rows: int) -> tuple[float, str]:
+        """Return the share of both studies that so many rows are, or NaN, and what it is doing."""
 
 
 def _with_usual_checkpoints(checkpoints: Checkpoints) -> Integers:

@@ -72,7 +72,7 @@ class Range(Axis):
 
     def values(self, coordinates: Floats) -> Floats:
         if self.is_logarithmic:
-            return self.low * (self.high / self.low) ** coordinates
+            return self.low * (self.high / self.low) ** coordinates.clip(-1, 2)
         return self.low + (self.high - self.low) * coordinates
 
     def _coordinates(self, values: Floats) -> Floats:

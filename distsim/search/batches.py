@@ -9,6 +9,8 @@ import numpy as np
 from distsim.util.arrays import Floats, Integers, Mask
 
 _FARTHEST = 4.0  # mean deviations above the median, beyond which an objective is cut off
+_ROUNDING = 1e-13
+_LEAST_SHARE = 0.25  # of its rows, with which a last round is still run
 VIOLATION_WEIGHT = 20.0  # of a requirement that is missed, against the objective
 
 
@@ -17,6 +19,16 @@ class Batch(NamedTuple):
 
     points: Floats
     rows: Integers
+
+    def within(self, most_rows: int, fewest_a_point: int) -> Batch | None:
+        """Return the batch with as many of its rows as fit, or None if that is too few."""
+        total = int(self.rows.sum())
+        if total <= most_rows:
+            return self
+        rows = self.rows * max(most_rows, 0) // total
+        is_worthwhile = most_rows >= _LEAST_SHARE * total
+        has_enough = (rows[self.rows > 0] >= fewest_a_point).all()
+        return Batch(self.points, rows) if is_worthwhile and has_enough else None
 
 
 class Measured(NamedTuple):
@@ -34,19 +46,31 @@ class Measured(NamedTuple):
     @property
     def valid(self) -> Mask:
         """Which points have an estimate of every output."""
-        valid: Mask = np.isfinite(self.values).all(axis=1)
-        return valid
+        return np.asarray(np.isfinite(self.values).all(axis=1))
 
     def part(self, selection: slice | Mask) -> Measured:
         """Return what was measured at some of the points."""
-        return Measured(*(array[selection] for array in self))
+        points, rows, values, noise = self
+        return Measured(points[selection], rows[selection], values[selection], noise[selection])
 
-    def scales(self) -> Floats:
-        """Return how much each output varies among the points, or a stand-in where it does not."""
+    def joined(self, more: Measured) -> Measured:
+        """Return what was measured at these points, and then at more."""
+        return Measured(*(np.concatenate(arrays) for arrays in zip(self, more, strict=True)))
+
+    @property
+    def varies(self) -> Mask:
+        """Which outputs differ among the valid points, by more than rounding."""
         values = self.values[self.valid]
-        spreads = values.std(axis=0)
-        stand_ins = np.abs(values).max(axis=0) * 1e-6 + 1e-150
-        return np.where(np.ptp(values, axis=0) > 0, spreads, stand_ins)
+        varies: Mask = np.ptp(values, axis=0) > _ROUNDING * np.abs(values).max(axis=0)
+        return varies
+
+    def scales(self, earlier: Floats | None = None) -> Floats:
+        """Return how much each output varies among the points or, where it does not, earlier."""
+        values = self.values[self.valid]
+        if earlier is None:
+            sizes = np.abs(values).max(axis=0)
+            earlier = np.where(sizes > 0, sizes, 1.0)
+        return np.where(self.varies, values.std(axis=0), earlier)
 
     def without_cliffs(self) -> Measured:
         """Return it with the worst objectives cut off, since a few would else decide any fit."""

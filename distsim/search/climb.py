@@ -16,13 +16,19 @@ from distsim.search.window import Window
 from distsim.util.arrays import Floats, Integers, Mask
 
 _RADIUS = 2.0  # within which a surface is believed, as a multiple of a typical point's offset
+_RADIUS_UNDER_REQUIREMENTS = 1.3  # since nothing else then checks the steps
+_PAIRS_A_DIMENSION = 0.75  # the fewer points share a round's streams, the more streams there are
 _FEWEST_VALID = 3  # points of a round, if it is to teach anything
+_FLAT = 1e-12  # a variance of outputs that have been scaled to 1
+_MOST_UNFORESEEN = 3.0
 _MOST_REDRAWS = 8
+_MOST_POPULATIONS = 3  # in one round
+_FEWEST_ROWS = 2  # of a point in such a round, so that its noise is still seen
 
 
 def population(space: Space) -> int:
-    """Return how many points a climb draws in a round, which is an even number."""
-    return 2 * round(0.75 * (space.dimension + 3.5))
+    """Return how many points a climb usually draws in a round, which is an even number."""
+    return 2 * round(_PAIRS_A_DIMENSION * (space.dimension + 2))
 
 
 def _evidence(drawn: Measured, predicted: Floats, weights: Floats) -> Evidence:
@@ -33,14 +39,17 @@ def _evidence(drawn: Measured, predicted: Floats, weights: Floats) -> Evidence:
     total = drawn.values.var(axis=0) @ weights**2
     unforeseen = (drawn.values - predicted).var(axis=0) @ weights**2
     noise = np.nan_to_num(drawn.noise).var(axis=0) @ weights**2
-    shares = np.array([total - noise, noise, unforeseen - noise]) / max(total + noise, 1e-300)
-    return Evidence(*shares)
+    if total + noise < _FLAT:
+        return Evidence(signal=0.0, noise=1.0, unforeseen=0.0)
+    shares = np.array([total - noise, noise, unforeseen - noise]) / (total + noise)
+    return Evidence(*shares.clip(max=_MOST_UNFORESEEN))
 
 
 class Climb:
     """Asks for a round of points, and learns from their estimates.
 
-    A round's first point is the `best` that it knows, and the others are drawn from its window.
+    A round has the `best` point that it knows, and others that are drawn from its window. The best
+    also runs as the round's anchor, which may have more rows.
     `opening` has the valid points of the round in which its beginning was found.
     """
 
@@ -52,15 +61,31 @@ class Climb:
         self.surface: Surface | None = None
         self.best_seen = best  # the point with the best estimates in the latest round
         self._space = window.space
-        self._radius = _RADIUS * math.sqrt(window.dimension + 2)
+        has_requirements = opening.values.shape[1] > 1
+        radius = _RADIUS_UNDER_REQUIREMENTS if has_requirements else _RADIUS
+        self._radius = radius * math.sqrt(window.dimension + 2)
         self.measured = [opening.without_cliffs()]
+        self._anchors = opening.part(slice(0))
         self._steering = Steering(window.dimension)
+        self._beginning = best
+        self._rounds_lost = 0  # in which all points have missed some requirement by as much
         self._evidence: Evidence | None = None
         self._unrounded = np.empty((0, len(best)))  # the points that were drawn last
 
-    def ask(self, rng: np.random.Generator) -> tuple[Floats, Mask]:
-        """Return the points of the next round, and which of them are allowed."""
-        count = population(self._space)
+    def population(self, rows: float) -> int:
+        """Return how many points it would share so many rows among.
+
+        Where there is next to no noise, and the surface still errs, points are worth more than
+        rows. Whole values soon run out of points.
+        """
+        usual = population(self._space)
+        evidence = self._evidence
+        if not (evidence and evidence.lacks_points and len(self._space.real)):
+            return usual
+        return 2 * int(np.clip(rows / _FEWEST_ROWS / 2, usual / 2, _MOST_POPULATIONS * usual / 2))
+
+    def ask(self, count: int, rng: np.random.Generator) -> tuple[Floats, Mask]:
+        """Return the best point and an even count of new ones, and which of them are allowed."""
         drawn = repaired(self._space, self.window.sample(count, rng), self.window.widths)
         for _ in range(_MOST_REDRAWS):  # for the conditions that cannot guide a repair
             if drawn.allowed.all():
@@ -72,20 +97,28 @@ class Climb:
         self._unrounded = drawn.unrounded
         return np.vstack([self.best, drawn.points]), np.concatenate([[True], drawn.allowed])
 
-    def tell(self, measured: Measured, rng: np.random.Generator) -> None:
-        """Learn from the estimates at the points that were asked for last."""
+    def tell(self, measured: Measured, anchor: Measured, rng: np.random.Generator) -> None:
+        """Learn from the estimates at the points that were asked for last, and at the anchor."""
         self.rounds += 1
+        self._anchors = self._anchors.joined(anchor.part(anchor.valid))
         if np.count_nonzero(measured.valid[1:]) < _FEWEST_VALID:
             self._retreat(measured)
             return
         measured = measured.without_cliffs()
         valid = measured.part(measured.valid)
         self.measured.append(valid)
-        self.scales = valid.scales()
+        self.scales = valid.scales(self.scales)
         self.best_seen = valid.points[merits(valid.values, self.scales).argmin()]
 
+        is_lost = bool((~valid.varies[1:] & (valid.values[0, 1:] > 0)).any())
+        self._rounds_lost = self._rounds_lost + 1 if is_lost else 0
+        if self._rounds_lost > 1:
+            self._look_wider()
+            return
+
         earlier_surface = self.surface
-        self.surface = Surface(self.window, self.measured)
+        anchors = self._anchors if len(self._anchors.rows) else valid
+        self.surface = Surface(self.window, self.measured, anchors)
         no_margins = np.zeros(len(self.scales) - 1)
         target, prices = optimum(self.surface, self.scales, self._radius, no_margins)
         weights = np.concatenate([[1], prices]) / self.scales
@@ -100,7 +133,10 @@ class Climb:
         if self.surface.has_interactions and not len(prices):
             curvature = self.surface.derivatives()[1][0]
         assert self._evidence
-        lesson = Lesson(ranked, target, self._radius, curvature, bool(len(prices)), self._evidence)
+        influences = (self.surface.influences() * (weights > 0) / self.scales).max(axis=1)
+        lesson = Lesson(
+            ranked, target, self._radius, curvature, influences, bool(len(prices)), self._evidence
+        )
         self.window = self._steering.next_window(self.window, lesson)
         choices = list(self._space.choices)
         target[choices] = self.window.centre[choices]
@@ -113,6 +149,11 @@ class Climb:
             self.best_seen = measured.points[merits(measured.values, self.scales).argmin()]
         self.best = self.best_seen
         self.window = Window(self._space, self.best, self.window.covariance / 4, self.window.shares)
+
+    def _look_wider(self) -> None:
+        """Go back to the beginning with a wider window, since nothing here shows the way."""
+        self.best = self._beginning
+        self.window = Window(self._space, self.best, 2 * self.window.covariance, self.window.shares)
 
     def _weigh(self, drawn: Measured, earlier_surface: Surface | None, weights: Floats) -> None:
         """Add to the evidence what this round's valid points say of signal and noise."""
@@ -133,7 +174,7 @@ class Climb:
         """Return the allowed point that seems best, with these margins below the limits."""
         if self.surface is None:
             return self.best
-        radius = self._radius * (2 if margins.any() else 1)
+        radius = self._radius
         target, _ = optimum(self.surface, self.scales, radius, margins)
         point = rounded_well(self.surface, self.scales, radius, margins, target)
         return self.best if point is None else point

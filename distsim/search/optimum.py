@@ -31,6 +31,15 @@ class _Constraints(NamedTuple):
     slopes: Floats
 
 
+def _convex(hessians: Floats) -> Floats:
+    """Return the Hessians without their downward bends.
+
+    A share that levels off is fitted by a curve that comes down again, far from any data.
+    """
+    curvatures, directions = np.linalg.eigh(hessians)
+    return (directions * curvatures.clip(0)[:, None]) @ directions.swapaxes(1, 2)
+
+
 class _Problem:
     """The task for SciPy. Its variables are an offset, and a slack for each requirement.
 
@@ -43,6 +52,7 @@ class _Problem:
         gradients, hessians = surface.derivatives()
         self._gradients = gradients / scales[:, None]
         self._hessians = hessians / scales[:, None, None]
+        self._hessians[1:] = _convex(self._hessians[1:])
         self._excesses = (surface.at(window.centre[None])[0, 1:] + margins) / scales[1:]
         self.first_guess = np.concatenate([np.zeros(window.dimension), self._excesses.clip(0)])
 

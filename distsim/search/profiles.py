@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.search.climb import Climb
+from distsim.search.repair import projected, violations
 from distsim.util.arrays import Floats
 
 _REACH = 2.5  # widths of the window
-_LEAST_STEPS = 1.0  # of a whole value, on each side
+_LEAST_STEPS = 1.2  # of a whole value, on each side
 _POSITIONS = 25
 _ROUNDS = 6
 _MOST_SEEN = 120
@@ -39,9 +40,12 @@ def profiles(climb: Climb, point: Floats, output: int) -> list[Profile]:
     residuals = np.concatenate([errors - errors.mean() for errors in by_round])[-_MOST_SEEN:]
 
     def changes(place: int, coordinates: Floats) -> Floats:
+        """Return the changes, with NaN where no other axis can give way to the conditions."""
         points = np.tile(point, (len(coordinates), 1))
         points[:, place] = coordinates
-        return (surface.at(points) - surface.at(point[None]))[:, output]
+        points = projected(space, points, space.ordered[space.ordered != place], window.widths)
+        fitted = (surface.at(points) - surface.at(point[None]))[:, output]
+        return np.where(violations(space, points) > 0, np.nan, fitted)
 
     reaches = np.maximum(_REACH * window.widths, _LEAST_STEPS * space.steps_at(point))
     found = []
@@ -51,8 +55,12 @@ def profiles(climb: Climb, point: Floats, output: int) -> list[Profile]:
             coordinates = np.unique(axis.snapped(around.clip(0, 1)))
         else:
             coordinates = np.arange(float(space.choices[place]))
+        coordinates = coordinates[np.isfinite(changes(place, coordinates))]
+        coordinates = np.union1d(coordinates, point[[place]])
         is_near = (tried[:, place] >= coordinates[0]) & (tried[:, place] <= coordinates[-1])
         near = tried[is_near, place]
         seen = changes(place, near) + residuals[is_near]
-        found.append(Profile(coordinates, changes(place, coordinates), near, seen))
+        is_allowed = np.isfinite(seen) & np.isin(near, coordinates if axis.is_discrete else near)
+        fitted = np.nan_to_num(changes(place, coordinates))
+        found.append(Profile(coordinates, fitted, near[is_allowed], seen[is_allowed]))
     return found

@@ -24,7 +24,7 @@ class Part(NamedTuple):
     gram: Floats  # of the features with each other
     cross: Floats  # of the features with the output
     squares: float  # of the output
-    count: float  # the observations that they are worth
+    worth: float  # the observations that they are worth
 
 
 def coefficients(parts: list[Part], groups: Integers, prior_shares: Floats) -> Floats:
@@ -32,12 +32,12 @@ def coefficients(parts: list[Part], groups: Integers, prior_shares: Floats) -> F
 
     `prior_shares` are the first guesses at each group's variance, as shares of the output's.
     """
-    total_variance = sum(part.squares for part in parts) / sum(part.count for part in parts)
+    total_variance = sum(part.squares for part in parts) / sum(part.worth for part in parts)
     means = np.zeros(len(groups))
     if not total_variance > 0:
         return means
     priors = total_variance * prior_shares
-    by_part = np.array([part.squares / max(part.count, 1e-9) for part in parts])
+    by_part = np.array([part.squares / max(part.worth, 1e-9) for part in parts])
     variances = 0.3 * by_part.clip(1e-3 * total_variance)
     for _ in range(_ROUNDS):
         precision = np.diag(1 / priors[groups])
@@ -55,7 +55,7 @@ def coefficients(parts: list[Part], groups: Integers, prior_shares: Floats) -> F
             residual = part.squares - 2 * means @ part.cross + means @ part.gram @ means
             spent = (covariance * part.gram).sum() / variances[index]
             squares = max(residual, 0) + _NOISE_INERTIA * variances[index]
-            variances[index] = squares / (max(part.count - spent, 0) + _NOISE_INERTIA)
+            variances[index] = squares / (max(part.worth - spent, 0) + _NOISE_INERTIA)
         variances = variances.clip(1e-9 * total_variance)
         variances[1:] = variances[1:].clip(_LEAST_RATIO * variances[0])
     return means

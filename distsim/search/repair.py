@@ -31,6 +31,9 @@ class Repaired(NamedTuple):
 def slopes(space: Space, points: Floats, places: Integers) -> tuple[Floats, Floats]:
     """Return the margins over (point, condition), and their slopes along the axes at `places`."""
     count, width = points.shape
+    if space.planes is not None:
+        by_axis = space.planes[1 + places].T
+        return space.margins(points), np.broadcast_to(by_axis, (count, *by_axis.shape))
     nudges = np.where(points[:, places] > 0.5, -_NUDGE, _NUDGE)  # so that it stays in the range
     nudged = np.repeat(points[:, None], 1 + len(places), axis=1)
     nudged[:, 1 + np.arange(len(places)), places] += nudges
@@ -48,7 +51,9 @@ def projected(space: Space, points: Floats, places: Integers, scales: Floats) ->
     """
     points = points.copy()
     points[:, places] = points[:, places].clip(0, 1)
-    if space.conditions is None or not len(space.conditions.equalities) or not len(places):
+    if space.conditions is None or not (
+        len(space.conditions.equalities) and points[:, places].size
+    ):
         return points
     equalities = space.conditions.equalities
     is_free = np.ones((len(points), len(places)), dtype=bool)
@@ -76,9 +81,10 @@ def projected(space: Space, points: Floats, places: Integers, scales: Floats) ->
     return points
 
 
-def _violations(space: Space, points: Floats) -> Floats:
+def violations(space: Space, points: Floats) -> Floats:
     """Return by how much points miss the conditions in all. The last axis is the coordinates'."""
-    assert space.conditions is not None
+    if space.conditions is None or not points.size:
+        return np.zeros(points.shape[:-1])
     margins = space.margins(points.reshape(-1, points.shape[-1]))
     misses = np.where(space.conditions.equalities, np.abs(margins), margins.clip(0))
     total = np.nan_to_num(misses, nan=np.inf, posinf=np.inf).sum(axis=1)
@@ -91,21 +97,21 @@ def _stepped_inside(space: Space, points: Floats, wanted: Floats, scales: Floats
     Of the moves that help, each takes the one that strays least from what was `wanted`.
     """
     points = points.copy()
-    violations = _violations(space, points)
-    unsettled = np.flatnonzero(violations > 0)
+    misses = violations(space, points)
+    unsettled = np.flatnonzero(misses > 0)
     for _ in range(_MOST_MOVES if len(space.discrete) else 0):
         if not len(unsettled):
             break
         moves = space.moves(points[unsettled])
-        after = _violations(space, moves)
-        helps = after < violations[unsettled, None]
+        after = violations(space, moves)
+        helps = after < misses[unsettled, None]
         distances = (((moves - wanted[unsettled, None]) / scales) ** 2).sum(axis=2)
         chosen = np.where(helps, distances, np.inf).argmin(axis=1)
         can_move = np.flatnonzero(helps.any(axis=1))
         unsettled = unsettled[can_move]
         points[unsettled] = moves[can_move, chosen[can_move]]
-        violations[unsettled] = after[can_move, chosen[can_move]]
-        unsettled = unsettled[violations[unsettled] > 0]
+        misses[unsettled] = after[can_move, chosen[can_move]]
+        unsettled = unsettled[misses[unsettled] > 0]
     return points
 
 

@@ -13,16 +13,17 @@ import numpy as np
 
 from distsim.search.batches import Batch, Measured, merits
 from distsim.search.climb import Climb, population
-from distsim.search.counts import nearest_count
 from distsim.search.effects import Effects
 from distsim.search.repair import repaired
 from distsim.search.space import Space
 from distsim.search.window import Window
-from distsim.util.arrays import Floats, Mask
+from distsim.util.arrays import Floats
 
 _FIRST_ROUND = 16  # rows
-_GROWTH = 0.12  # a round's rows, as a share of all so far
-_LEVEL_SHARE = 0.25  # of a round, which its best point gets again under requirements
+# A round's rows as a share of all so far, by the rows so far for each point of a round. Once the
+# points have many rows, fewer rounds lose nothing, and spare the driver.
+_GROWTH = (60, 300), (0.12, 0.22)
+_LEVEL_SHARE = 0.25  # of a round, which its anchor gets under requirements
 _MOST_OPENINGS = 5  # each twice as large as the last, while they tell nothing
 _MOST_OPENING_SIZE = 4  # in populations
 _FIRST_WIDTH = 0.28
@@ -32,7 +33,6 @@ _WIDTH_AROUND_START = 0.17  # if it has beaten all other points of the opening
 _RIVALS_FROM = 200  # rows for each dimension, and for three more
 _RIVAL_SHARE = 0.3  # of the leader's rows
 _RIVAL_WIDTH = 0.12
-_RIVAL_LOYALTY = 0.6
 _RIVAL_ROUNDS = 8  # and half a round for each dimension
 _FAR = 0.25  # the root mean square distance from the leader at which a rival may begin
 _COMPARED_ROUNDS = 4
@@ -51,8 +51,7 @@ def _joined(batches: list[Batch]) -> Batch:
 
 def _tells_something(measured: Measured) -> bool:
     """Return whether some output differs among the valid points."""
-    values = measured.values[measured.valid]
-    return len(values) > 1 and bool(np.ptp(values, axis=0).any())
+    return bool(measured.valid.any() and measured.varies.any())
 
 
 class Search:
@@ -77,7 +76,6 @@ class Search:
         self.rival: Climb | None = None
         self.runner_up: Floats | None = None  # the best point of a former leader
         self.first_valid: Floats | None = None
-        self.spread = 0.0  # of the objective, all over the space
         self.effects = Effects()
         self.spent = 0  # the rows that it has asked for
         self._known = known
@@ -86,23 +84,32 @@ class Search:
         self._has_requirements = has_requirements
         self._fewest_rows = fewest_rows
         self._population = population(space)
+        self._rivals_sought = 0
         self._leads: list[float] = []  # by how much the rival's best beat the leader's, by round
 
     # The sizes.
 
-    def _rows_a_point(self, share: float = 1.0) -> int:
-        """Return the rows for each point of a climb that gets this share of a usual round."""
-        round_rows = share * max(_FIRST_ROUND, _GROWTH * self.spent)
-        return nearest_count(max(round_rows / self._population, self._fewest_rows))
+    def _round_rows(self) -> float:
+        """Return the rows for the leader's next round."""
+        growth = float(np.interp(self.spent / self._population, *_GROWTH))
+        return max(_FIRST_ROUND, growth * self.spent)
+
+    def _rows_a_point(self, rows: float, count: int) -> int:
+        return max(round(rows / count), self._fewest_rows)
 
     def _asked_by(self, climb: Climb, share: float) -> Batch:
-        """Return a climb's next points with their rows. Every climb's best point gets the same."""
-        points, allowed = climb.ask(self._rng)
-        rows = np.where(allowed, self._rows_a_point(share), 0)
-        rows[0] = self._rows_a_point()
+        """Return a climb's anchor and its next points, for a share of the leader's rows.
+
+        Every climb's anchor gets the same rows, so that those can be compared.
+        """
+        round_rows = self._round_rows()
+        count = climb.population(share * round_rows / self._fewest_rows)
+        points, allowed = climb.ask(count, self._rng)
+        rows = np.where(allowed, self._rows_a_point(share * round_rows, count), 0)
+        anchor_rows = self._rows_a_point(round_rows, self._population)
         if self._has_requirements:
-            rows[0] = nearest_count(rows[0] * max(2, _LEVEL_SHARE * self._population))
-        return Batch(points, rows)
+            anchor_rows = round(anchor_rows * max(2, _LEVEL_SHARE * self._population))
+        return Batch(np.vstack([points[0], points]), np.concatenate([[anchor_rows], rows]))
 
     def _all_over(self, rows_in_all: float, known: Floats) -> Batch:
         """Return some known points, and as many from all over the space as the rows allow."""
@@ -112,7 +119,7 @@ class Search:
         points = np.vstack([known, points[allowed]])
         if len(points) <= count // 2:  # few are allowed, so those that are known must serve
             points = np.vstack([points, self._known[len(known) : count]])
-        rows = nearest_count(max(rows_in_all / len(points), self._fewest_rows))
+        rows = self._rows_a_point(rows_in_all, len(points))
         return Batch(points, np.full(len(points), rows))
 
     # The rounds.
@@ -140,7 +147,6 @@ class Search:
     def _first_climb(self, opening: Measured) -> Climb:
         """Return a climb from the user's start if that is best, or else from the best few."""
         valid = opening.part(opening.valid)
-        self.spread = float(valid.without_cliffs().values[:, 0].std())
         order = np.argsort(merits(valid.values, valid.scales()), kind="stable")
         best = valid.points[order[0]]
         if self._has_start and opening.valid[0] and order[0] == 0:
@@ -152,13 +158,16 @@ class Search:
             centre[self.space.ordered] = blend[self.space.ordered]
         return Climb(Window.around(self.space, centre, _FIRST_WIDTH), best, valid)
 
+    def _tell(self, climb: Climb, measured: Measured) -> None:
+        climb.tell(measured.part(slice(1, None)), measured.part(slice(1)), self._rng)
+
     def _round(self, leader: Climb) -> Rounds:
         """Play one round of the leader, beside one of the rival or a look for a new one."""
         batches = [self._asked_by(leader, 1.0)]
         if self.rival:
             batches.append(self._asked_by(self.rival, _RIVAL_SHARE))
         elif self.spent >= _RIVALS_FROM * (self.space.dimension + 3) * self._fewest_rows:
-            rows_in_all = self._rows_a_point(2 * _RIVAL_SHARE) * self._population
+            rows_in_all = 2 * _RIVAL_SHARE * self._round_rows()
             batches.append(self._all_over(rows_in_all, self._known[:0]))
         batch = _joined(batches)
         measured = yield batch
@@ -169,36 +178,42 @@ class Search:
         of_others = measured.part(slice(count, None))
         self.effects.see(of_leader)
         self.effects.see(of_others)
-        leader.tell(of_leader, self._rng)
+        self._tell(leader, of_leader)
         if self.rival:
-            self.rival.tell(of_others, self._rng)
+            self._tell(self.rival, of_others)
             self._compare(leader, self.rival, np.array([of_leader.values[0], of_others.values[0]]))
         elif len(batches) > 1:
             self.rival = self._new_rival(leader, of_others)
 
     # The rivals.
 
-    def _is_far(self, points: Floats, other: Floats) -> Mask:
-        """Return which points differ from another in a choice, or widely along the other axes."""
-        choices = list(self.space.choices)
-        gaps = (points - other)[:, self.space.ordered]
-        distances = np.sqrt((gaps**2).sum(axis=1) / max(gaps.shape[1], 1))
-        is_far: Mask = (distances > _FAR) | (points[:, choices] != other[choices]).any(axis=1)
-        return is_far
-
     def _new_rival(self, leader: Climb, opening: Measured) -> Climb | None:
-        """Return a climb from the best point of an opening that is far from the leader, if any."""
-        far = opening.part(opening.valid & self._is_far(opening.points, leader.best))
-        if not _tells_something(far):
+        """Return a climb from the best point of an opening that is unlike the leader's, if any.
+
+        Rivals take turns to be far away, and to have another value of each choice. The best
+        numbers for one value may be poor for another, so a single climb cannot compare the two.
+        """
+        ways: list[int | None] = [*self.space.choices]
+        ways += [None] * bool(len(self.space.ordered))
+        choice = ways[self._rivals_sought % len(ways)]
+        self._rivals_sought += 1
+        gaps = opening.points - leader.best
+        if choice is None:
+            is_unlike = np.sqrt((gaps[:, self.space.ordered] ** 2).mean(axis=1)) > _FAR
+        else:
+            is_unlike = gaps[:, choice] != 0
+        unlike = opening.part(opening.valid & is_unlike)
+        if not _tells_something(unlike):
             return None
-        best = far.points[merits(far.values, far.scales()).argmin()]
+        best = unlike.points[merits(unlike.values, unlike.scales()).argmin()]
+        window = Window.around(self.space, best, _RIVAL_WIDTH)
         self._leads = []
-        return Climb(Window.around(self.space, best, _RIVAL_WIDTH, _RIVAL_LOYALTY), best, far)
+        return Climb(window if choice is None else window.pinned(choice), best, unlike)
 
     def _compare(self, leader: Climb, rival: Climb, values: Floats) -> None:
         """Let the rival lead if it is clearly better, and drop it once it has had its chance.
 
-        `values` are this round's estimates at the best point of each.
+        `values` are this round's estimates at the anchor of each.
         """
         of_leader, of_rival = merits(values, leader.scales).clip(max=1e100)
         self._leads.append(of_leader - of_rival)
@@ -213,6 +228,7 @@ class Search:
             self.rival = None
         elif is_ahead and leads.mean() > leads.std(ddof=1):
             self.runner_up = leader.best
+            rival.window = rival.window.unpinned()
             self.leader, self.rival = rival, None
         elif rival.rounds >= 2 * (_RIVAL_ROUNDS + self.space.dimension / 2):
             self.runner_up = rival.best

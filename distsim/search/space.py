@@ -15,6 +15,9 @@ from distsim.search.axes import Axis, Choice
 from distsim.util.arrays import Array, Floats, Mask
 from distsim.util.grid import Label
 
+_LINEARITY_TRIALS = 200  # points
+_ROUNDING = 1e-13
+
 Columns = Mapping[str, Array]  # each parameter's value at some points
 
 
@@ -78,7 +81,7 @@ class Space:
     def moves(self, points: Floats) -> Floats:
         """Return the points that differ in one discrete value, over (point, move, coordinate)."""
         moved = []
-        for place in self.discrete:
+        for place in self.discrete.tolist():
             all_steps = range(1, self.choices[place]) if place in self.choices else (-1, 1)
             for steps in all_steps:
                 neighbours = points.copy()
@@ -92,8 +95,33 @@ class Space:
         """Return each parameter's values at these points, as the model gets them."""
         return {axis.name: axis.labels_at(points[:, place]) for place, axis in enumerate(self.axes)}
 
+    def labels_of(self, point: Floats) -> dict[str, Label]:
+        """Return each parameter's value at one point."""
+        return {name: column[0] for name, column in self.labels(point[None]).items()}
+
+    @cached_property
+    def planes(self) -> Floats | None:
+        """The margins where all coordinates are 0, and then their slopes, if they are linear.
+
+        Those of most budgets are, and a product of matrices is far quicker than an expression.
+        """
+        corners = np.vstack([np.zeros(len(self.axes)), np.eye(len(self.axes))])
+        planes = self._margins_by_conditions(corners)
+        planes[1:] -= planes[0]
+        trial_points = self.spread(_LINEARITY_TRIALS, np.random.Generator(np.random.PCG64(0)))
+        margins = self._margins_by_conditions(trial_points)
+        with np.errstate(invalid="ignore"):
+            misfits = np.abs(planes[0] + trial_points @ planes[1:] - margins)
+        is_linear = (misfits <= _ROUNDING * np.abs(planes).sum(axis=0)).all()
+        return planes if is_linear and np.isfinite(planes).all() else None
+
     def margins(self, points: Floats) -> Floats:
         """Return by how much any points miss the conditions, over (point, condition)."""
+        if self.planes is None:
+            return self._margins_by_conditions(points)
+        return self.planes[0] + points @ self.planes[1:]
+
+    def _margins_by_conditions(self, points: Floats) -> Floats:
         if self.conditions is None:
             return np.empty((len(points), 0))
         columns = {axis.name: axis.values(points[:, place]) for place, axis in enumerate(self.axes)}

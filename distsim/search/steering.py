@@ -11,6 +11,8 @@ from distsim.search.window import Window, selection_weights
 from distsim.util.arrays import Floats
 
 _MEMORY = 0.65  # the weight that earlier rounds keep in the `Evidence`
+_FAR_MORE = 10
+_SMALL_ERROR = 0.02
 _LEAST_PULL = 0.2  # how far the centre goes to the surface's optimum, if that is not trusted
 _PULL_OF_TRUST = 0.4
 _STEP_UNDER_REQUIREMENTS = 0.7  # of the way to the surface's optimum
@@ -20,7 +22,9 @@ _USUAL_STEP = 0.6  # of half the radius, when the size of the window is right
 _DAMPING = 0.75
 _MOST_GROWTH = 1.3
 _SHRINKING = 0.11  # in each round whose differences are all signal
-_LEAST_CLARITY = 0.22  # the ratio of signal to noise below which the window does not shrink
+_LEAST_INFLUENCE = 0.2  # of an axis, as a share of what an average one has
+_REGROWTH = 1.15
+_LEAST_CLARITY = 0.35  # the ratio of signal to noise below which the window does not shrink
 
 
 class Evidence(NamedTuple):
@@ -43,6 +47,11 @@ class Evidence(NamedTuple):
         return 1 - min(max(self.unforeseen, 0) / total, 1) if total > 0 else 0.0
 
     @property
+    def lacks_points(self) -> bool:
+        """Whether the surface errs by far more than the noise."""
+        return self.unforeseen > max(_FAR_MORE * self.noise, _SMALL_ERROR)
+
+    @property
     def least_growth(self) -> float:
         """The least factor on the window's size. Where noise hides all differences, it grows."""
         clarity = max(self.signal / max(self.noise, 1e-9), 0.01)
@@ -56,6 +65,7 @@ class Lesson(NamedTuple):
     optimum: Floats  # of the surface
     radius: float  # within which that was sought
     curvature: Floats | None  # the objective's Hessian, if it is all that matters
+    influences: Floats  # how much the outputs change across the window, along each ordered axis
     has_requirements: bool
     evidence: Evidence
 
@@ -104,6 +114,7 @@ class Steering:
         reshaping = self._reshaping(offsets, weights, step, lesson)
         growth = self._growth(offsets, weights, step, by_ranks, lesson)
         widening = growth * self._by_axis(window, offsets, weights)
+        widening = np.maximum(widening, self._to_be_seen(lesson.influences))
         self._last_step = step
         return window.moved(step, reshaping, widening, shares)
 
@@ -136,6 +147,15 @@ class Steering:
         rate = min(0.25, _worth(weights) / (8 * (self._dimension + 2)))
         change = rate * (contrast @ along_axes**2)
         return np.exp((change - change.mean()).clip(-0.5, 0.5) / 2)
+
+    def _to_be_seen(self, influences: Floats) -> Floats:
+        """Return the least factor on each axis's width, lest the other axes drown its effect.
+
+        Whole values keep the points apart however the window shrinks, so a real one beside them
+        could else come to a halt anywhere.
+        """
+        clarity = influences * math.sqrt(self._dimension) / _LEAST_INFLUENCE
+        return np.interp(clarity, [0.5, 1, 2], [_REGROWTH, 1, 0.5])
 
     def _growth(
         self, offsets: Floats, weights: Floats, step: Floats, by_ranks: Floats, lesson: Lesson

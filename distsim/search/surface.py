@@ -8,7 +8,6 @@ rest each by its own variance. It so averages over the streams of all rounds.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,16 +17,9 @@ from distsim.search.window import Window
 from distsim.util.arrays import Floats, Integers
 
 _MOST_WITH_INTERACTIONS = 16  # ordered axes
-_MOST_ROUNDS = 40
-_REACH = 0.7  # how slowly a point's weight falls outside the window
-_LEAST_WEIGHT = 1e-3  # of a round that still counts
-
-
-class _Level(NamedTuple):
-    """What one round says of the outputs' level: features and values, side by side."""
-
-    row: Floats
-    weight: float
+_MOST_ROUNDS = 20
+_REACH = 1.2  # how slowly a point's weight falls outside the window
+_LEAST_WEIGHT = 0.01  # of a round that still counts
 
 
 def _weights(window: Window, measured: Measured) -> Floats:
@@ -35,7 +27,7 @@ def _weights(window: Window, measured: Measured) -> Floats:
     dimension = max(window.dimension, 1)
     distances = (window.offsets(measured.points) ** 2).sum(axis=1) / dimension
     nearness = np.exp(-(distances - 1).clip(0) / (_REACH * (1 + 2 / dimension)))
-    return np.minimum(measured.rows, np.median(measured.rows)) * nearness.clip(1e-200)
+    return measured.rows * np.maximum(nearness, 1e-200)
 
 
 def _split_by_tilt(table: Floats, dimension: int) -> tuple[Floats, Floats]:
@@ -50,9 +42,13 @@ def _split_by_tilt(table: Floats, dimension: int) -> tuple[Floats, Floats]:
 
 
 class Surface:
-    """The fitted outputs, as functions of a point. `rounds` hold only points that are valid."""
+    """The fitted outputs, as functions of a point.
 
-    def __init__(self, window: Window, rounds: Sequence[Measured]) -> None:
+    Their shape is from the `rounds`. Their level is from the `anchors`, which are points near the
+    best, each on its own streams, so that a fault of the shape cannot move it far. All are valid.
+    """
+
+    def __init__(self, window: Window, rounds: Sequence[Measured], anchors: Measured) -> None:
         self.window = window
         dimension = window.dimension
         self._pairs = np.triu_indices(dimension if dimension <= _MOST_WITH_INTERACTIONS else 0, 1)
@@ -60,7 +56,7 @@ class Surface:
         weights = [_weights(window, measured) for measured in recent]
         heaviest = max(of_round.max() for of_round in weights)
 
-        tilts, rests, levels = [], [], []
+        tilts, rests = [], []
         counts = np.zeros(2)  # the observations that the tilts and the rests are worth
         for measured, of_round in zip(recent, weights, strict=True):
             of_round = of_round / heaviest
@@ -72,15 +68,9 @@ class Surface:
             tilts.append(tilt)
             rests.append(rest)
             counts += of_round.mean() * np.array([len(tilt), len(table) - 1 - len(tilt)])
-            # A first point with more rows is there to tell the level, free of the fit's faults.
-            extra_rows = measured.rows[0] / np.median(measured.rows)
-            if extra_rows > 1:
-                levels.append(_Level(table[0], of_round[0] * extra_rows))
-            else:
-                levels.append(_Level(mean, of_round.mean()))
         output_count = recent[-1].values.shape[1]
         self._coefficients = self._fitted([tilts, rests], counts.clip(1e-9), output_count)
-        self._level, self.level_error = self._pooled(levels)
+        self._level, self.level_error = self._pooled(anchors)
 
     def _features(self, points: Floats) -> Floats:
         """Return the terms of the fit at some points, in the order of `_groups`."""
@@ -116,15 +106,13 @@ class Surface:
             by_output.append(coefficients(parts, groups, guesses))
         return np.column_stack(by_output)
 
-    def _pooled(self, levels: list[_Level]) -> tuple[Floats, Floats]:
+    def _pooled(self, anchors: Measured) -> tuple[Floats, Floats]:
         """Return each output's value where all terms are zero, and the standard error of that."""
-        table = np.array([level.row for level in levels])
-        weights = np.array([level.weight for level in levels]).clip(1e-200)
+        weights = _weights(self.window, anchors)
         weights /= weights.sum()
-        terms = len(self._coefficients)
-        by_round = table[:, terms:] - table[:, :terms] @ self._coefficients
+        by_round = anchors.values - self._features(anchors.points) @ self._coefficients
         level = weights @ by_round
-        variance = weights**2 @ (by_round - level) ** 2 / max(1 - weights @ weights, 0.1)
+        variance = weights**2 @ (by_round - level) ** 2 / max(1 - float(weights @ weights), 0.1)
         return level, np.sqrt(variance)
 
     @property
@@ -147,3 +135,13 @@ class Surface:
         hessians[:, second, first] = interactions
         hessians[:, range(dimension), range(dimension)] = squares + shared
         return slopes, hessians
+
+    def influences(self) -> Floats:
+        """Return how far one width along each ordered axis moves each output from the centre."""
+        window = self.window
+        points = np.tile(window.centre, (2, window.dimension, 1))
+        for index, place in enumerate(window.space.ordered):
+            points[:, index, place] += np.array([-1, 1]) * window.widths[place]
+        before, after = (self.at(side) - self.at(window.centre[None]) for side in points)
+        influences: Floats = np.hypot(before, after) / np.sqrt(2)
+        return influences

@@ -7,6 +7,7 @@ share for each value of a choice.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from distsim.util.arrays import Floats
 _WIDEST = 0.35  # standard deviation along an axis, whose range is 1
 _NARROWEST = 1e-6
 _LEAST_IN_STEPS = 0.35  # so that the neighbours of a whole value are still tried
+_STEPS_IN_ALL = 0.8  # that a point lies from the centre at least, if few axes have whole values
 _MOST_CONDITION = 1e8
 _SHARE_RATE = 0.25  # at which the shares of a choice follow the best points
 _SHARE_OF_OTHERS = 0.35  # of an even share, which a value keeps if there are few choices
@@ -28,10 +30,15 @@ def selection_weights(count: int) -> Floats:
     return weights / weights.sum()
 
 
-def _of_eigenvalues(matrix: Floats, function: object) -> Floats:
+def _of_eigenvalues(matrix: Floats, function: Callable[[Floats], Floats]) -> Floats:
     """Return a symmetric matrix with a function applied to its eigenvalues."""
     eigenvalues, vectors = np.linalg.eigh(matrix)
-    return (vectors * function(eigenvalues)) @ vectors.T  # type: ignore[operator]
+    return (vectors * function(eigenvalues)) @ vectors.T
+
+
+def _roots(variances: Floats) -> Floats:
+    """Return the standard deviations, with none so small that it cannot be divided by."""
+    return np.sqrt(variances.clip(variances.max(initial=0) / _MOST_CONDITION))
 
 
 def _mirrored_normals(count: int, dimension: int, rng: np.random.Generator) -> Floats:
@@ -68,29 +75,38 @@ class Window:
         self.dimension = len(space.ordered)
         self.covariance = self._within_limits(covariance)
         # The symmetric root does not depend on the signs that a library gives eigenvectors.
-        self.root = _of_eigenvalues(
-            self.covariance,
-            lambda values: np.sqrt(values.clip(values.max(initial=0) / _MOST_CONDITION)),
-        )
+        self.root = _of_eigenvalues(self.covariance, _roots)
         self._inverse_root = np.linalg.inv(self.root)
         self.widths = np.ones(len(space.axes))  # the standard deviation along each ordered axis
         self.widths[space.ordered] = np.sqrt(np.diag(self.covariance))
 
     @classmethod
-    def around(cls, space: Space, centre: Floats, width: float, loyalty: float = 0.0) -> Window:
-        """Return a round window. `loyalty` is the extra share of the centre's own choices."""
-        shares = {}
-        for place, count in space.choices.items():
-            shares[place] = np.full(count, (1 - loyalty) / count)
-            shares[place][int(centre[place])] += loyalty
+    def around(cls, space: Space, centre: Floats, width: float) -> Window:
+        """Return a round window, in which all values of a choice are equally likely."""
+        shares = {place: np.full(count, 1 / count) for place, count in space.choices.items()}
         return cls(space, centre, np.eye(len(space.ordered)) * width**2, shares)
+
+    def pinned(self, place: int) -> Window:
+        """Return the window in which one choice keeps the centre's value for good."""
+        only_one = np.eye(self.space.choices[place])[int(self.centre[place])]
+        return Window(self.space, self.centre, self.covariance, {**self.shares, place: only_one})
+
+    def unpinned(self) -> Window:
+        """Return the window in which every choice may take each of its values again."""
+        shares = {
+            place: (shares + 0.01) / (shares + 0.01).sum() for place, shares in self.shares.items()
+        }
+        return Window(self.space, self.centre, self.covariance, shares)
 
     def _within_limits(self, covariance: Floats) -> Floats:
         """Return a covariance that is neither wider than the ranges nor blind to whole steps."""
         narrowing = np.minimum(1, _WIDEST / np.sqrt(np.diag(covariance)))
         covariance = covariance * np.outer(narrowing, narrowing)
         steps = self.space.steps_at(self.centre)[self.space.ordered]
-        least = np.maximum(_LEAST_IN_STEPS * steps, _NARROWEST) ** 2
+        in_steps = max(
+            _LEAST_IN_STEPS, _STEPS_IN_ALL / math.sqrt(max(int(np.count_nonzero(steps)), 1))
+        )
+        least = np.maximum(in_steps * steps, _NARROWEST) ** 2
         return covariance + np.diag((least - np.diag(covariance)).clip(0))
 
     def offsets(self, points: Floats) -> Floats:
@@ -112,7 +128,7 @@ class Window:
         points = self.at(offsets)
         for place, shares in self.shares.items():
             uniforms = (rng.permutation(count) + rng.random()) / count
-            points[:, place] = np.cumsum(shares)[:-1].searchsorted(uniforms)
+            points[:, place] = np.cumsum(shares)[:-1].searchsorted(uniforms, side="right")
         return points
 
     def next_shares(self, ranked: Floats) -> dict[int, Floats]:
@@ -123,6 +139,7 @@ class Window:
             among_best = np.bincount(ranked[:, place].astype(int), weights, len(shares))
             least = min(0.5, 1.5 / len(self.shares)) * _SHARE_OF_OTHERS / len(shares)
             moved = np.maximum(shares + _SHARE_RATE * (among_best - shares), least)
+            moved[shares == 0] = 0
             followed[place] = moved / moved.sum()
         return followed
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -15,14 +16,13 @@ from distsim.rows import Model, Params
 from distsim.rules.searching.goal import Goal
 from distsim.rules.searching.problem import Problem
 from distsim.rules.searching.rule import Optimisation
-from distsim.rules.target import BUDGET
 from distsim.search.search import least_rows
 from distsim.streams import MAX_REPLICATIONS
 from distsim.studies.arguments.conditions import Constraints, SubjectTo
 from distsim.studies.arguments.costs import costs_in
 from distsim.studies.arguments.forms import Client, ClusterOptions, Files, MetricNames
 from distsim.studies.arguments.given import given_options, records_options
-from distsim.studies.arguments.objective import check_budget, checked_goal
+from distsim.studies.arguments.objective import check_budget, check_varied_names, checked_goal
 from distsim.studies.arguments.setup import Particulars, Setup
 from distsim.studies.arguments.space import ParameterSpace, Varied
 from distsim.studies.running.decisions import not_for_decisions
@@ -136,7 +136,7 @@ def optimize(
     signature = setup.adapter.signature
     varied = Varied.checked(vary, signature, setup.params or {})
     names = [axis.name for axis in varied.axes]
-    signature.check([*setup.adapter.bound, *(setup.params or ()), *names])
+    check_varied_names(setup, names, [metric, require])
     goal = checked_goal(setup, names, metric, minimize, require, tolerance)
     constraints = None if subject_to is None else Constraints.checked(subject_to)
     fixed = {**setup.adapter.bound, **(setup.params or {})}
@@ -157,13 +157,13 @@ def optimize(
         has_start=start is not None,
         costs=functools.partial(_costs, parameters, metric) if goal.is_cost else None,
         fewest_rows=_fewest_rows(setup, goal),
-        budget=(budget or BUDGET) // copies,
-        has_budget=budget is not None,
+        budget=budget and budget // copies,
         indifference=indifference,
         started=setup.started,
         max_time=setup.max_time,
     )
-    check_budget(problem.budget, least_rows(problem.space, problem.fewest_rows), goal, copies)
+    if budget is not None:
+        check_budget(budget // copies, least_rows(problem.space, problem.fewest_rows), goal, copies)
     if problem.costs:
         problem.costs(known)  # so that a fault in it shows before any work
     recorded = {
@@ -195,6 +195,7 @@ def _fewest_rows(setup: Setup, goal: Goal) -> int:
 def _costs(parameters: ParameterSpace, cost: object, points: Floats) -> Floats:
     """Return the cost of each point, which must be a finite number."""
     costs = costs_in(parameters.table(points), cost)
-    for params, value in zip(parameters.params_at(points), costs, strict=True):
-        checks.real(f"the cost at {checks.listing(params)}", value)
+    for point, value in zip(points, costs, strict=True):
+        if type(value) is not float or not math.isfinite(value):
+            checks.real(f"the cost at {checks.listing(parameters.space.labels_of(point))}", value)
     return np.array(costs, float)

@@ -21,4 +21,6 @@ def one_thread() -> contextlib.AbstractContextManager[object]:
     On small matrices more threads only take cores from the workers, and the last bits of a result
     would depend on their number.
     """
-    return _controller().limit(limits=1, user_api="blas")  # type: ignore[no-any-return]
+    limiter: contextlib.AbstractContextManager[object]
+    limiter = _controller().limit(limits=1, user_api="blas")
+    return limiter

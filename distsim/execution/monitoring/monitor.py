@@ -15,8 +15,10 @@ from distsim.execution.points import Point, Points
 from distsim.execution.size import memory_of_driver
 from distsim.execution.workers.executors import Executor
 from distsim.rows import Remarks
+from distsim.rules.rule import Preparing
 
 _SLOW_SECONDS = 5.0
+_SHARE_FOR_FORECAST = 0.05
 
 
 class Warnings:
@@ -178,12 +180,30 @@ class Monitor:
             return [f"{done:,} {unit}"]
         return [f"{done:,} {unit}", f"{points.finished:,} of {points.count:,} points done"]
 
+    def _describe_preparation(
+        self, referee: Preparing, done: int, executor: Executor
+    ) -> tuple[float, str]:
+        """Do `_describe` for a run whose referee knows how far it is."""
+        study = self._points.study
+        share, activity = referee.progress(done // study.sampler.copies)
+        parts = [f"{done:,} {study.sampler.unit}", activity]
+        if not executor.slots:
+            parts.append("waiting for workers")
+        elif share > _SHARE_FOR_FORECAST:
+            seconds = (time.monotonic() - self._started) * (1 - share) / share
+            parts.append(f"at most about {duration(seconds)} left")
+        parts.append(executor.hold_up)
+        return share, " · ".join(part for part in parts if part)
+
     def _describe(self, executor: Executor) -> tuple[float, str]:
         """Return the share of the run that is done, or NaN if it is unknown, and its line."""
         study = self._points.study
         points = self._points.opened
         going = [point for point in points if not point.finished]
         done, left = self._work(points)
+        referee = self._points.referee
+        if isinstance(referee, Preparing):
+            return self._describe_preparation(referee, done, executor)
         parts = self._counts(done, left)
         if going:
             neediest = max(going, key=lambda point: point.forecast)

@@ -269,15 +269,14 @@ class Planner:
 
     def added_points(self, numbers: Iterable[int]) -> list[AddedPoint]:
         """Return what a worker must know of these points, which the rule has added."""
-        rule = self._points.study.rule
+        study = self._points.study
         added = []
         for number in numbers:
-            point = self._points.added[number]
-            cuts = (
-                rule.cuts_to_store(number) if self._is_stored else rule.checkpoints(number).counts
-            )
-            values, seed, _ = point.proposal
-            added.append(AddedPoint(number, values, point.scopes, cuts, seed))
+            proposal, _, scopes = self._points.added[number]
+            cuts = study.checkpoints(number).counts
+            if self._is_stored:
+                cuts = study.cuts_to_store(number)
+            added.append(AddedPoint(number, proposal.values, scopes, cuts, proposal.seed))
         return added
 
     def _may_wait(self, executor: Executor) -> bool:

@@ -80,7 +80,7 @@ class Point:
         self._estimator = study.estimator
         self._rule = study.rule
         self._layout = study.layout
-        self.checkpoints = study.rule.checkpoints(self.number)
+        self.checkpoints = study.checkpoints(self.number)
         if study.estimator.segment:
             self.checkpoints = replace(self.checkpoints, segment=study.estimator.segment)
 

@@ -18,6 +18,7 @@ from distsim.execution.study import Study
 from distsim.rows import Rows
 from distsim.rules.rule import Proposal
 
+_TERMS = "seed", "counts", "remarks"  # the fields of a proposal that a record has by name
 _NO_KEY = "unlogged"  # of a point that the run did not live to record, and so has no rows
 
 
@@ -28,7 +29,7 @@ def _first_keys(study: Study) -> list[str]:
 
 def _entry(first_keys: Sequence[str], proposal: Proposal) -> str:
     """Return a text that is equal only for the same point of the same study."""
-    return json.dumps([first_keys, proposal.values, proposal.seed], sort_keys=True)
+    return json.dumps([first_keys, proposal.values, proposal.seed, proposal.counts], sort_keys=True)
 
 
 class Catalogue:
@@ -51,8 +52,8 @@ class Catalogue:
                 if "key" in header:
                     self._offsets.setdefault(header["key"], []).append(reader.offset)
                 elif "point" in header:
-                    remarks = header.get("remarks", {})
-                    proposal = Proposal(header["point"], header.get("seed"), remarks)
+                    terms = {name: header[name] for name in _TERMS if name in header}
+                    proposal = Proposal(header["point"], **terms)
                     entry = _entry(header["first"], proposal)
                     self._point_keys[entry] = header["keys"]
                     self._proposals[entry] = header["first"], proposal
@@ -95,6 +96,6 @@ class Catalogue:
         if self._point_keys.get(entry) == list(point.keys):
             return None
         self._point_keys[entry] = list(point.keys)
-        values, seed, remarks = point.proposal
-        header = {"point": values, "keys": point.keys, "first": first_keys}
-        return log.encode({**header, "seed": seed, "remarks": remarks}, ())
+        header = {"point": point.proposal.values, "keys": point.keys, "first": first_keys}
+        terms = {name: getattr(point.proposal, name) for name in _TERMS}
+        return log.encode(header | terms, ())

@@ -82,7 +82,7 @@ def reusable(stored: Iterable[Rows], study: Study) -> Iterator[Rows]:
         gaps = coverage.gaps(rows.start, rows.stop)
         if not all(part.divisible for part in rows.bulk.values()):
             is_all_new = gaps == [(rows.start, rows.stop)]
-            if not is_all_new or _straddles(rows, study.rule.checkpoints(point).counts):
+            if not is_all_new or _straddles(rows, study.checkpoints(point).counts):
                 continue
         for start, stop in gaps:
             coverage.cover(start, stop)

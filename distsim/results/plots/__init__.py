@@ -63,7 +63,7 @@ _OF_A_SEARCH = {"progress", "parameters"}  # each is of one metric, or of a cost
 _DRAW_CURVE = {"estimates": curves.estimates, "differences": curves.differences}
 _CAPTIONS = {
     "progress": "Each round has its own random numbers, which move all its points together.",
-    "parameters": "One parameter moves while the others stay. The fit has no guarantee.",
+    "parameters": "One parameter moves, and others only as far as they must. It is a fit.",
     "requirement": "Each point that was run, and the limit with its tolerance.",
     "indices": "The factors by their share of the variance, with intervals.",
     "periods": "Each observed period, against the range and the histogram of the replications.",

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 from distsim.rules.searching.outcome import FOUND, MISSES, NO_VALUE, UNPROVEN, Outcome
 from distsim.rules.searching.trials import Trials
 from distsim.search.search import Search
 from distsim.util.checks import listing, quoted
+
+_MOST_LACKING = 0.05  # of the points, since the first have too few rows for what is seldom seen
 
 
 def _failures(trials: Trials) -> Iterator[str]:
@@ -21,6 +24,15 @@ def _failures(trials: Trials) -> Iterator[str]:
             "and the search avoided those where more than a tenth of the replications failed. A "
             "better point may lie among them. The first failure was at "
             f"{listing(entry.values)}: {failure.reason}"
+        )
+    lacking = [
+        entry for entry in entries if not entry.failed and any(map(math.isnan, entry.statistics))
+    ]
+    if _MOST_LACKING * len(entries) < len(lacking) < len(entries):
+        yield (
+            f"The model gave no value at {len(lacking):,} of the {len(entries):,} points in the "
+            "history, so the search avoided them. A better point may lie among them. The first "
+            f"was {listing(lacking[0].values)}."
         )
 
 

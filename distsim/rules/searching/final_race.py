@@ -8,19 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.rules.rounds import Bounds, Rounds, share_of_error
-from distsim.rules.searching.paired import Difference, difference
+from distsim.rules.searching.budget import PASSING_ERRORS
+from distsim.rules.searching.counts import count_within
 from distsim.rules.searching.trials import Play, Trial, Trials
-from distsim.search.counts import count_within
 
 _FEWEST_ROWS = 2
-_FIRST_SHARE = 1 / 3  # of a budget, which all finalists share in the first look
+_ROWS_FOR_A_BOUND = 16
+_SHARE_UNDER_REQUIREMENTS = 0.3
+_FIRST_SHARE = 0.25  # of a budget, which all finalists share in the first look
 
 
 class Terms(NamedTuple):
     """How long a race may go on, and what it must show."""
 
-    rows: float  # in all
-    first_rows: int  # for each finalist, at most
+    rows: int  # in all, at most
+    planned_rows: int  # in all, by which the first look is sized
     floor: int  # the rows from which a finalist may pass the requirements
     confidence: float
     indifference: float  # 0 if the best is to be told as well as the rows allow
@@ -44,7 +46,7 @@ class FinalRace:
         self._goal = trials.goal
         self._terms = terms
         self._error = 1 - terms.confidence
-        self._looks: list[int] = []  # the rows at each look so far
+        self._looks: list[int] = []  # the counts of rows that have been looked at, in turn
 
     # The requirements.
 
@@ -76,18 +78,12 @@ class FinalRace:
 
     # The objective.
 
-    def _lead(self, trial: Trial, other: Trial) -> Difference:
-        """Return by how much one finalist is better than another."""
-        if self._goal.is_cost:
-            return Difference(float(other.outputs[0] - trial.outputs[0]), 0.0, 1)
-        return difference(other.trace, trial.trace)
-
     def _most_lead(self, trial: Trial, other: Trial) -> float:
         """Return by how much one finalist may be better than another, at most."""
-        lead = self._lead(trial, other)
+        lead = self._trials.lead(trial, other)
         look = self._looks.index(min(trial.n, other.n))
         chance = self._error * share_of_error(look) / max(len(self.finalists) - 1, 1)
-        return float(np.nan_to_num(lead.value + lead.reach(chance), nan=np.inf, posinf=np.inf))
+        return lead.most(chance) if lead.rows >= _ROWS_FOR_A_BOUND else np.inf
 
     def _best_of(self, candidates: Sequence[Trial]) -> Trial | None:
         """Return the first candidate, unless a later one leads by more than a standard error.
@@ -99,7 +95,7 @@ class FinalRace:
             if best is None:
                 best = trial
                 continue
-            lead = self._lead(trial, best)
+            lead = self._trials.lead(trial, best)
             if lead.value > lead.error:
                 best = trial
         return best
@@ -133,55 +129,74 @@ class FinalRace:
 
     # The rounds.
 
-    def _in_need(self) -> list[Trial]:
-        """Return the finalists whose further rows could change the winner, the likeliest first."""
+    def _rows_to_pass(self, trial: Trial) -> float:
+        """Return about how many rows a finalist needs in all, if it is to pass."""
+        if trial in self.passed:
+            return 0.0
+        room = np.array(self._goal.tolerances) - trial.outputs[1:]
+        if (room <= 0).any():
+            return np.inf
+        return float(np.nan_to_num((PASSING_ERRORS * trial.spreads[1:] / room) ** 2).max())
+
+    def _in_need(self, rows_left: int) -> tuple[list[Trial], int]:
+        """Return the finalists whose further rows could change the winner, the likeliest first.
+
+        Also return how many of them must go on together.
+        """
         winner = self.winner
-        if winner is None:  # the safest first, since one that passes is worth most
+        if winner is None:  # one that passes is worth more than any gain
             undecided = [trial for trial in self.finalists if trial not in self._failed]
-            return sorted(undecided, key=self._least_slack, reverse=True)
+            return sorted(undecided, key=self._rows_to_pass), 1
         threats = [
             trial
             for trial in self._rivals(winner)
             if self._most_lead(trial, winner) > self._terms.indifference
         ]
-        threats.sort(
-            key=lambda trial: (-self._least_slack(trial, up_to=0), -self._lead(trial, winner).value)
-        )
+
+        def promise(trial: Trial) -> tuple[bool, float]:
+            may_pass = self._rows_to_pass(trial) <= trial.n + rows_left
+            seems_within = (trial.outputs[1:] <= 0).all()
+            return bool(may_pass and seems_within), self._trials.lead(trial, winner).value
+
+        threats.sort(key=promise, reverse=True)
         if threats and not self._goal.is_cost:
-            return [winner, *threats]
-        return threats
+            return [winner, *threats], 2
+        return threats, 1
 
-    def _least_slack(self, trial: Trial, up_to: float = np.inf) -> float:
-        """Return how far a finalist seems within its nearest limit, in tolerances."""
-        if trial in self.passed:
-            return up_to
-        return float((-trial.outputs[1:] / self._goal.tolerances).min(initial=up_to))
-
-    def _next_round(self, rows_left: float) -> tuple[list[Trial], int]:
-        """Return the finalists that go on, and the rows that they are to have."""
-        needy = self._in_need()
-        fewest = 1 if self._goal.is_cost or self.winner is None else 2
-        last = self._looks[-1]
+    def _next_round(self, rows_left: int) -> tuple[list[Trial], int]:
+        """Return the finalists that go on, if any, and the rows that they are to have."""
+        needy, fewest = self._in_need(rows_left)
+        if not needy:
+            return [], 0
+        fewest_so_far = min(trial.n for trial in needy[:fewest])
 
         def price(rows: int) -> int:
-            return sum(rows - trial.n for trial in needy)
+            return sum(max(rows - trial.n, 0) for trial in needy)
 
-        rows = 2 * last
-        while len(needy) > fewest and price(rows) > rows_left:
+        # The likeliest may need all that is left, so the others get only a share of it.
+        share = _SHARE_UNDER_REQUIREMENTS if self._goal.require else 1.0
+        rows = next(
+            (rows for rows in sorted(self._looks) if rows > fewest_so_far), 2 * fewest_so_far
+        )
+        while len(needy) > fewest and price(rows) > share * rows_left:
             needy.pop()
-        while rows > last and price(rows) > rows_left:
+        while rows > fewest_so_far and price(rows) > rows_left:
             rows = count_within(rows - 1)
-        return (needy if rows > last else []), rows
+        is_worthwhile = rows > fewest_so_far
+        return [trial for trial in needy if is_worthwhile and trial.n < rows], rows
 
     def play(self) -> Play[None]:
         """Yield the race's rounds."""
         terms = self._terms
         limit = self._trials.spent + terms.rows
         going = self.finalists
-        affordable = _FIRST_SHARE * terms.rows / len(going)
-        rows = max(count_within(min(affordable, terms.first_rows)), _FEWEST_ROWS)
+        affordable = _FIRST_SHARE * terms.planned_rows / len(going)
+        rows = max(count_within(affordable), _FEWEST_ROWS)
+        if _ROWS_FOR_A_BOUND * len(going) <= terms.rows:
+            rows = max(rows, _ROWS_FOR_A_BOUND)
         while going:
-            self._looks.append(rows)
+            if rows not in self._looks:
+                self._looks.append(rows)
             yield from self._trials.advance(going, rows)
             for trial in going:
                 self._judge(trial)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from distsim.rules.searching.goal import Goal
+from distsim.rules.searching.outcome import UNFINISHED, UNPROVEN, Outcome
 from distsim.util.grid import Label
 
 Columns = Mapping[str, Sequence[Any]]
@@ -23,6 +24,22 @@ class Entry:
     statistics: Sequence[float]  # of the goal's outputs
     n: int = 0
     failed: int = 0
+
+
+def totals(outcome: Outcome, entries: Sequence[Entry]) -> Outcome:
+    """Return the outcome with the replications and the distinct points of these entries."""
+    points = {tuple(entry.values.values()) for entry in entries}
+    return replace(outcome, spent=sum(entry.n for entry in entries), tried=len(points))
+
+
+def so_far(goal: Goal, entries: Sequence[Entry], first: Mapping[str, Label]) -> Outcome:
+    """Return the outcome of a search that began at the point `first`, and was cut short."""
+    outcome = Outcome(UNPROVEN if goal.require else UNFINISHED, first)
+    leading = [entry for entry in entries if entry.is_leading]
+    if leading:
+        cost = leading[-1].statistics[0] if goal.is_cost else None
+        outcome = replace(outcome, point=leading[-1].values, cost=cost)
+    return totals(outcome, entries)
 
 
 def _free(name: str, taken: Mapping[str, object]) -> str:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,21 +13,8 @@ from distsim.estimators.findings import Findings
 from distsim.rules.rule import Rule, Standing, Sweep
 from distsim.rules.searching.confirmation import Confirmation
 from distsim.rules.searching.goal import Goal
-from distsim.rules.searching.history import Entry, Headings
-from distsim.rules.searching.outcome import UNFINISHED, UNPROVEN, Outcome
+from distsim.rules.searching.history import Entry, Headings, so_far
 from distsim.rules.target import Target
-
-
-def so_far(goal: Goal, entries: Sequence[Entry], first: Entry) -> Outcome:
-    """Return the outcome of a search that was cut short. It began at the point `first`."""
-    leading = next((entry for entry in reversed(entries) if entry.is_leading), first)
-    return Outcome(
-        verdict=UNPROVEN if goal.require else UNFINISHED,
-        point=leading.values,
-        spent=sum(entry.n for entry in entries),
-        tried=len({tuple(entry.values.values()) for entry in entries}),
-        cost=leading.statistics[0] if goal.is_cost and leading is not first else None,
-    )
 
 
 class Recollection:
@@ -45,6 +34,9 @@ class Recollection:
 
     def amend(self, findings: Findings) -> None:
         """Do nothing, since the findings are those of its `sequel`."""
+
+    def progress(self, rows: int) -> tuple[float, str]:
+        return math.nan, ""
 
     def _entries(self) -> list[Entry]:
         """Return an entry for each point that has rows."""
@@ -69,8 +61,7 @@ class Recollection:
     def sequel(self) -> Rule:
         """Return the rule of a confirmation that has not begun, with the history so far."""
         entries = self._entries()
-        first_values = self._sweep.values(self._sweep.all[0])
-        first = Entry(0, "", first_values, True, ())  # type: ignore[arg-type]
+        first: Mapping[str, Any] = self._sweep.values(self._sweep.all[0])
         outcome = so_far(self._goal, entries, first)
         history = Headings.of(self._parameters, self._goal).columns(entries)
         return Confirmation(

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.rule import Referee, Rule, Sweep
+from distsim.rules.searching.counts import COUNTS
 from distsim.rules.searching.goal import Goal
 from distsim.rules.searching.problem import Problem
 from distsim.rules.searching.recollection import Recollection
 from distsim.rules.searching.referee import SearchReferee
-from distsim.search.counts import COUNTS
 from distsim.util.arrays import Integers
 
 _CHECKPOINTS = Checkpoints(COUNTS)

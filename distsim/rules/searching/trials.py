@@ -12,13 +12,15 @@ import numpy as np
 from distsim.rows import Failure
 from distsim.rules.rounds import Goals, Rounds
 from distsim.rules.rule import Proposal, Standing
+from distsim.rules.searching.counts import COUNTS
 from distsim.rules.searching.goal import Goal
 from distsim.rules.searching.history import Entry
 from distsim.rules.searching.outcome import SEARCH
+from distsim.rules.searching.paired import Difference, difference
 from distsim.search.batches import Batch, Measured
-from distsim.search.counts import COUNTS
 from distsim.search.space import Space
 from distsim.util.arrays import Floats
+from distsim.util.grid import Label
 
 T = TypeVar("T")
 Play = Generator[Goals, None, T]  # yields rounds of rows, and then returns something
@@ -75,10 +77,13 @@ class Trials:
         self._seed = seed
         self._rounds = 0
 
-    def begin(self, points: Floats, stage: str, name: str, leader: int = -1) -> list[Trial]:
+    def begin(
+        self, points: Floats, stage: str, name: str, leader: int, rows: Sequence[int] = ()
+    ) -> list[Trial]:
         """Return a trial for each point, on the streams of the round with this name.
 
-        Equal points share one. That at the index `leader` is the best known.
+        Equal points share one. That at the index `leader` is the best known. If the points'
+        `rows` are settled in advance, they can be read only there and at half of that.
         """
         self._rounds += 1
         columns = self._space.labels(points)
@@ -89,6 +94,10 @@ class Trials:
         if self._costs:
             costs = self._costs(points[indices])
 
+        counts: dict[tuple[Label, ...], set[int]] = {key: set() for key in keys}
+        for key, count in zip(keys, rows, strict=False):
+            counts[key] |= {count // 2, count} - {0}
+
         seed = seed_of_round(self._seed, name)
         unknown = np.full(len(self.goal.signs), np.nan)
         entries = []
@@ -98,7 +107,7 @@ class Trials:
             is_leading = leader >= 0 and keys[index] == keys[leader]
             entries.append(Entry(self._rounds, stage, values, is_leading, unknown.tolist()))
             remarks = {"round": self._rounds, "stage": stage, "leading": is_leading, "cost": cost}
-            proposals.append(Proposal(values, seed, remarks))
+            proposals.append(Proposal(values, seed, sorted(counts[keys[index]]), remarks))
         self.entries += entries
         by_key = {}
         standings = self._referee.propose(proposals)
@@ -151,6 +160,12 @@ class Trials:
         counts = {count for count in COUNTS.tolist() if rows / _TRACED_RANGE <= count <= rows}
         yield from self._pass_through(dict.fromkeys(trials, counts))
 
+    def lead(self, trial: Trial, other: Trial) -> Difference:
+        """Return by how much one trial's objective is better than that of another of its round."""
+        if self.goal.is_cost:
+            return Difference.exact(other.outputs[0] - trial.outputs[0])
+        return difference(other.trace, trial.trace)
+
     def end(self, trials: Sequence[Trial]) -> None:
         """Give these trials no more rows."""
         for trial in trials:
@@ -162,11 +177,9 @@ class Trials:
         Return its estimates, and the spread of each output's single rows at its first point.
         """
         runs = np.flatnonzero(batch.rows)
-        trials = self.begin(batch.points[runs], SEARCH, name, leader)
         wanted = batch.rows[runs].tolist()
-        counts: dict[Trial, set[int]] = {trial: set() for trial in trials}
-        for trial, count in zip(trials, wanted, strict=True):
-            counts[trial] |= {count // 2, count}  # the first half tells the noise
+        trials = self.begin(batch.points[runs], SEARCH, name, leader, wanted)
+        counts = {trial: set(trial.standing.checkpoints.counts.tolist()) for trial in trials}
         outputs = yield from self._pass_through(counts)
         self.end(trials)
 
@@ -175,7 +188,7 @@ class Trials:
         for index, trial, count in zip(runs, trials, wanted, strict=True):
             values[index] = outputs[trial, count]
             half = count // 2
-            if half:
+            if half:  # how the first half of the rows differs from all tells their noise
                 deviation = outputs[trial, half] - values[index]
                 noise[index] = deviation * np.sqrt(half / (count - half))
         return Measured(batch.points, batch.rows, values, noise), trials[0].spreads

@@ -119,10 +119,10 @@ class Constraints:
         return allowed
 
     def first_missed(self, table: ParameterTable) -> str:
-        """Return the first condition that rules out the last of some points, none of which fits."""
-        for count in range(1, len(self.nodes) + 1):
-            if not Constraints(self.nodes[:count], [], []).allow(table).any():
-                return self.nodes[count - 1].source
+        """Return the first condition that the table's only point does not meet."""
+        for node in self.nodes:
+            if not _holds(node, table).all():
+                return node.source
         return " and ".join(f"{name_of(function)}()" for function in self.functions)
 
 

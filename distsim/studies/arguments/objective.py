@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import re
 from collections.abc import Sequence
 
 from distsim.adapters.parameters.signature import Signature
 from distsim.errors import InputError
 from distsim.expressions import syntax
+from distsim.rules.searching.budget import Shares
 from distsim.rules.searching.goal import Goal
-from distsim.rules.searching.problem import Shares
 from distsim.studies.arguments.costs import recorded_cost
 from distsim.studies.arguments.metrics import deciding_metric
 from distsim.studies.arguments.of_parameters import is_arithmetic
@@ -31,6 +32,23 @@ def _is_cost(
         are_parameters = arguments <= {*signature.parameters, *fixed, *varied}
         return moves and are_parameters and all(map(is_arithmetic, root.walk()))
     return False
+
+
+def check_varied_names(setup: Setup, varied: Sequence[str], expressions: object) -> None:
+    """Refuse a varied name that the model does not take, though the `expressions` may use it."""
+    signature = setup.adapter.signature
+
+    def is_taken(name: str) -> bool:
+        return signature.takes_any_keyword or (signature.root(name) or name) in signature.parameters
+
+    for name in varied:
+        if not is_taken(name) and re.search(rf"\b{re.escape(str(name))}\b", str(expressions)):
+            raise InputError(
+                f'{signature.name}() does not take "{name}", and optimize varies only what the '
+                "model takes. Give it a parameter of that name, even if it ignores that."
+            )
+    fixed = [*setup.adapter.bound, *(setup.params or ())]
+    signature.check([*filter(is_taken, fixed), *varied])
 
 
 def checked_goal(
@@ -67,7 +85,7 @@ def check_budget(rows: int, least_for_search: int, goal: Goal, copies: int) -> N
     """Refuse a budget of so many rows, if it leaves too few for a search to begin."""
 
     def suffices(rows: int) -> bool:
-        shares = Shares.of(rows, has_requirements=bool(goal.require), is_cost=goal.is_cost)
+        shares = Shares.of(rows, goal)
         return shares.search >= least_for_search
 
     if suffices(rows):

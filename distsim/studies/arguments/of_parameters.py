@@ -16,7 +16,7 @@ from distsim.expressions import syntax
 from distsim.expressions.aggregates import Aggregate
 from distsim.expressions.elementary import Elementary
 from distsim.expressions.nodes import Evaluator, Function, Node
-from distsim.expressions.operators import Selection
+from distsim.expressions.operators import Selection, UndefinedError
 from distsim.expressions.values import Ragged, Value, flat
 from distsim.rows import Failure, Params
 from distsim.util import checks
@@ -92,7 +92,7 @@ class ParameterTable:
         """Return the value of a parameter, or of a dotted path, among the model's arguments."""
         root = self.signature.root(name)
         if root is None:
-            return arguments[checks.choice("parameter", name, [*arguments, *self.columns])]
+            return arguments[checks.choice("parameter", name, {**arguments, **self.columns})]
         holder = arguments.get(root)
         if holder is None:
             holder = self.signature.usual(root)
@@ -164,7 +164,11 @@ class ParameterTable:
                 evaluator.numbers(node.argument), Ragged
             ):
                 raise node.error(f"in {option}, {node.symbol} is for a parameter that is a list.")
-        numbers = evaluator.numbers(root)
+        try:
+            numbers = evaluator.numbers(root)
+        except UndefinedError as error:
+            cause, _, _ = str(error).partition(". ")  # its advice is for arrays
+            raise root.error(f"in {option}, {cause}.") from None
         if isinstance(numbers, Ragged):
             raise root.error(f"{option} is one number, and this is a list. Add it up with sum(…).")
         return numbers

@@ -59,6 +59,10 @@ FOR_REPLICATIONS = dict.fromkeys(
 _TAKE_UNCERTAIN = "", "select_cheapest"
 _WHY_NOT_UNCERTAIN = {
     "select_best": "which point is best may depend on the inputs, so use compare, for p_lower",
+    "optimize": (
+        "search with the fits in params, and then give them as uncertain to run at the best point, "
+        "or to select_cheapest on a few points near it"
+    ),
     "sensitivity": "give distributions in vary, or see details.input_share of run",
     "steady_state": "some draws may have no steady state, so give the model a horizon and use run",
     "restart": "its thresholds suit only one set of inputs",

@@ -231,10 +231,9 @@ class ParameterSpace:
             return np.vstack([self._checked_start(start), self._allowed_points()[0]])
         allowed, tried = self._allowed_points()
         if not len(allowed):
-            missed = self._constraints.first_missed(self.table(tried))
             raise InputError(
-                f"no point in the ranges of vary was found that meets subject_to: {missed} rules "
-                f"out the last of {len(tried):,} that were tried. If some point does, give it as "
-                "start."
+                f"no point in the ranges of vary was found with "
+                f"{' and '.join(self._constraints.recorded)}, as subject_to asks, among "
+                f"{len(tried):,} that were tried. If there is one, give it as start."
             )
         return allowed

@@ -18,6 +18,9 @@ from distsim.util.grid import with_objects
 
 def keyed_points(setup: Setup, study: Study, proposals: Sequence[Proposal]) -> list[KeyedPoint]:
     """Check proposed points against the model, and return them with their keys and streams."""
+    needs_no_look = setup.crn and not (setup.store or setup.scenarios.has_paths or setup.policies)
+    if needs_no_look and study.name != PILOT:  # for speed
+        return [KeyedPoint(proposal, keys=[""], scopes=[""]) for proposal in proposals]
     sweep = [with_objects(proposal.values, setup.objects) for proposal in proposals]
     scenarios = replace(setup, sweep=sweep, origin=setup).scenarios
     keys_by_point = scenarios.by_point(setup.keys_of_added(study, scenarios))

@@ -30,7 +30,7 @@ def _reducer(setup: Setup, study: Study) -> Reducer | None:
     if study.reducer is None or not setup.store:
         return study.reducer
     points = range(study.scenarios.point_count)
-    return replace(study.reducer, cuts=[study.rule.cuts_to_store(point) for point in points])
+    return replace(study.reducer, cuts=[study.cuts_to_store(point) for point in points])
 
 
 def _metrics(setup: Setup, study: Study) -> list[str] | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
 import math
 import time
 from collections.abc import Iterable, Iterator
@@ -217,7 +218,8 @@ class Sampling:
         """Tell this process's own job of any new points, since the checks may run their rows."""
         open_points = self._open_points
         if open_points and open_points.learnt < len(self._points.added):
-            open_points.learn(self._planner.added_points(self._points.added))
+            new_numbers = itertools.islice(self._points.added, open_points.learnt, None)
+            open_points.learn(self._planner.added_points(new_numbers))
 
     def _source(self) -> Source | None:
         """Return where workers come from. None is started, or queued, only to check a store."""

@@ -25,7 +25,13 @@ def _study(setup: Setup, rule: Optimisation | Confirmation, particulars: Particu
     goal = rule.goal
     options = {**particulars.options, "metric": None if goal.is_cost else goal.objective}
     sampler, prepared = prepare_replications(setup, goal.metrics, **options)
-    return setup.study(STUDY, sampler, Mean(), rule, replace(prepared, notes=particulars.notes))
+    study = setup.study(STUDY, sampler, Mean(), rule, replace(prepared, notes=particulars.notes))
+    if study.unfolding:
+        raise InputError(
+            "optimize cannot vary a parameter that is an option of a statistic, as p is in "
+            "quantile(waits, p). Fix it in params."
+        )
+    return study
 
 
 def _planned(

@@ -1,4 +1,4 @@
-"""The counts of rows that a point of a search may get: 1 to 8, and then four to each doubling."""
+"""The counts of rows at which finalists are read: 1 to 8, and then four to each doubling."""
 
 from __future__ import annotations
 
@@ -17,8 +17,3 @@ def count_within(rows: float) -> int:
     """Return the largest count that is not above `rows`, or 0."""
     index = COUNTS.searchsorted(rows, side="right")
     return int(COUNTS[index - 1]) if index else 0
-
-
-def nearest_count(rows: float) -> int:
-    """Return the count that is nearest to `rows`."""
-    return int(COUNTS[np.abs(COUNTS - rows).argmin()])
