@@ -17,6 +17,7 @@ from distsim.util.arrays import Array, Floats
 from distsim.util.grid import Label
 
 _DIGITS = 6  # to which a real value is rounded, so that what is printed is what was simulated
+_MOST_DIGITS = 14  # of one that cannot be, since the rest differ between processors
 _WIDE = 100  # the ratio of its ends from which a positive range is searched on a log scale
 
 
@@ -82,8 +83,12 @@ class Range(Axis):
 
     def _rounded(self, values: Floats) -> Floats:
         """Return the nearest values that have few digits, and lie in the range."""
+        return self._to_digits(values, _DIGITS)
+
+    def _to_digits(self, values: Floats, digits: int) -> Floats:
+        """Round to so many digits of the range's width or, on a log scale, of each value."""
         sizes = values if self.is_logarithmic else np.array(self.high - self.low)
-        decimals = _DIGITS - np.ceil(np.log10(sizes) - 1e-9)
+        decimals = digits - np.ceil(np.log10(sizes) - 1e-9)
         factor = 10.0 ** np.abs(decimals)  # a whole power of ten is exact, and its inverse is not
         by_fraction = np.round(values * factor) / factor
         by_multiple = np.round(values / factor) * factor
@@ -97,7 +102,7 @@ class Range(Axis):
         values = self.values(coordinates).clip(self.low, self.high)
         rounded = self._rounded(values)
         is_round = np.abs(self._coordinates(rounded) - coordinates) < 1e-13
-        values = np.where(is_round, rounded, values)
+        values = np.where(is_round, rounded, self._to_digits(values, _MOST_DIGITS))
         values[coordinates <= 0] = self.low
         values[coordinates >= 1] = self.high
         return values.tolist()

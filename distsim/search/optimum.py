@@ -13,6 +13,8 @@ from distsim.util.arrays import Floats
 
 _MOST_ITERATIONS = 30
 _ACTIVE = 1e-5  # how near to its edge a constraint binds
+_DECIMALS = 4
+_AT_AN_END = 1e-3  # of the window's width
 _MOST_MOVES = 60
 _MOST_PAIRED_MOVES = 100  # single moves, if pairs of them are to be tried
 
@@ -181,7 +183,12 @@ def optimum(surface: Surface, scales: Floats, radius: float, margins: Floats) ->
     variables = problem.solved()
     offset = variables[: window.dimension]
     offset = offset * min(1, radius / max(float(np.linalg.norm(offset)), 1e-300))
-    return Optimum(window.at(offset), problem.prices(variables))
+    # The last digits differ between processors, and would lead the search to other points.
+    prices = problem.prices(variables)
+    point = window.at(offset.round(_DECIMALS))
+    for end in (0.0, 1.0):
+        point[np.abs(point - end) < _AT_AN_END * window.widths] = end
+    return Optimum(point, prices.round(_DECIMALS))
 
 
 def rounded_well(

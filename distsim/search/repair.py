@@ -17,6 +17,7 @@ _MOST_PROJECTIONS = 20
 _MOST_MOVES = 60
 _NUDGE = 1e-6  # of a coordinate, to find a slope
 _NEAR = 1e-13  # the distance from a condition within which it counts as met
+_ROOM_FOR_ROUNDING = 6e-6  # along each real axis
 _INSIDE = 1e-11  # the distance by which a projection passes an inequality's edge
 
 
@@ -43,11 +44,14 @@ def slopes(space: Space, points: Floats, places: Integers) -> tuple[Floats, Floa
     return margins[:, 0], np.nan_to_num(by_axis, posinf=0, neginf=0).swapaxes(1, 2)
 
 
-def projected(space: Space, points: Floats, places: Integers, scales: Floats) -> Floats:
+def projected(
+    space: Space, points: Floats, places: Integers, scales: Floats, room: float = 0.0
+) -> Floats:
     """Return the points, moved along the axes at `places` until they meet the conditions.
 
     Each step is Newton's, and the shortest in units of `scales`. An axis stays at an end of its
     range once it has got there, and so does a point on the edge of a condition that it has missed.
+    `room` is a distance to keep from the edges of inequalities.
     """
     points = points.copy()
     points[:, places] = points[:, places].clip(0, 1)
@@ -63,6 +67,7 @@ def projected(space: Space, points: Floats, places: Integers, scales: Floats) ->
         margins, gradients = slopes(space, points[unsettled], places)
         gradients = gradients * is_free[unsettled, None]
         steepness = np.linalg.norm(gradients, axis=2)
+        margins = margins + np.where(equalities, 0, room * steepness)
         misses = np.where(equalities, np.abs(margins) > _NEAR * steepness, margins > 0)
         misses &= np.isfinite(margins) & (steepness > 0)
         is_binding[unsettled] |= misses
@@ -122,11 +127,20 @@ def repaired(space: Space, points: Floats, scales: Floats | None = None) -> Repa
     rounded = space.snapped(unrounded)
     allowed = space.allows(rounded)
     missed = np.flatnonzero(~allowed)
-    if len(missed):
-        # Real values make up for the rounding of whole ones if they can, and then stay unrounded.
-        mended = space.snapped(unrounded[missed], space.discrete.tolist())
-        mended = projected(space, mended, space.real, scales)
-        mended = _stepped_inside(space, mended, unrounded[missed], scales)
-        rounded[missed] = projected(space, mended, space.real, scales)
-        allowed[missed] = space.allows(rounded[missed])
+    if not len(missed):
+        return Repaired(rounded, unrounded, allowed)
+
+    # Real values make up for the rounding of whole ones if they can.
+    mended = space.snapped(unrounded[missed], space.discrete.tolist())
+    mended = projected(space, mended, space.real, scales)
+    mended = _stepped_inside(space, mended, unrounded[missed], scales)
+    mended = projected(space, mended, space.real, scales)
+    room = _ROOM_FOR_ROUNDING * np.sqrt(len(space.real))
+    further_in = projected(space, mended, space.real, scales, room)
+    # Each later form is preferred. Only an equality may need all the digits of the first.
+    forms = [mended, space.snapped(further_in), space.snapped(mended)] if room else [mended]
+    for form in forms:
+        fits = space.allows(form)
+        rounded[missed[fits]] = form[fits]
+        allowed[missed[fits]] = True
     return Repaired(rounded, unrounded, allowed)
