@@ -75,6 +75,7 @@ nav:
       - statistics.md
       - sweeps.md
       - decisions.md
+      - optimisation.md
       - uncertain-inputs.md
       - steady-state.md
       - variance-reduction.md

@@ -39,6 +39,16 @@ def test_the_stopping_rule(studies, case):
     assert summary.n.mean() <= 1.35 * max(ideal, 60)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("case", [0, 2])
+def test_what_a_search_says_of_its_winner(studies, case):
+    module, trials = studies("optimisation"), 30
+    outcomes = [module.trial([*module.CASES][case], seed) for seed in range(trials)]
+    for statement in zip(*outcomes, strict=True):
+        made = [is_true for is_true in statement if is_true == is_true]
+        assert not made or plausible(sum(made), len(made), 0.95)
+
+
 def test_pairs_with_controls(studies):
     module = studies("variance_reduction")
     options = {"params": module.PARAMS, "metrics": "wait", **module.CASES["pairs and two controls"]}

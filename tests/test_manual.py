@@ -101,7 +101,7 @@ MARKS = {
     "roster-tutorial.md": [pytest.mark.slow],
     **{
         name: [pytest.mark.slow]
-        for name in ("compiled.md", "decisions.md", "reports.md", "tutorial.md")
+        for name in ("compiled.md", "decisions.md", "optimisation.md", "reports.md", "tutorial.md")
     },
 }
 

@@ -136,6 +136,8 @@ def _flatten_parameters(document: Table, signature: Signature) -> None:
     policies = _table(document, "policies")
     for name, params in policies.items():
         policies[name] = flattened(params, signature, fixed)
+    if "start" in document:
+        document["start"] = flattened(document["start"], signature, fixed)
     if _table(document, "vary"):
         document["vary"] = dict(dotted_entries(document["vary"]))
     if _table(document, "uncertain"):

@@ -8,7 +8,7 @@ import sys
 
 PARTS = ["kernels", "compiled", "overhead", "efficiency", "rare", "pooling", "scale", "startup"]
 PARTS += ["selection", "reading", "million", "feeding", "checking", "growth", "sweeps"]
-PARTS += ["call_centre", "fitting", "simpy_speed", "quasi"]
+PARTS += ["call_centre", "fitting", "simpy_speed", "searching", "quasi"]
 
 if __name__ == "__main__":
     # All are imported first: cimba must come before Numba has compiled anything.

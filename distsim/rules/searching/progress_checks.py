@@ -5,6 +5,7 @@ That tells when the search has stopped improving, and at the end what it has gai
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import replace
 
@@ -16,6 +17,7 @@ from distsim.rules.searching.outcome import CHECK, Outcome
 from distsim.rules.searching.paired import Difference
 from distsim.rules.searching.problem import Problem
 from distsim.rules.searching.trials import Play, Trial, Trials
+from distsim.search.climb import Climb
 from distsim.search.search import Search
 from distsim.util.arrays import Floats
 
@@ -39,19 +41,20 @@ class ProgressChecks:
         self._trials = trials
         self._budget = budget
         self._error = 1 - confidence
-        self._bests: list[tuple[int, Floats]] = []  # with the rows that the search had then
+        self._leaders: list[tuple[int, Climb]] = []  # with the rows that the search had then
         self._next_check = 0.0  # in those rows
 
     def note_round(self) -> None:
-        """Remember the search's best point, if it has one."""
+        """Remember the search's leader as it is now, if it has one."""
         if self._search.leader:
-            self._bests.append((self._search.spent, self._search.leader.best))
+            self._leaders.append((self._search.spent, copy.copy(self._search.leader)))
 
     def _best_at(self, share: float) -> Floats:
         """Return the point that seemed best when this share of the search's rows had been spent."""
         rows = share * self._search.spent
-        earlier = (best for spent, best in reversed(self._bests) if spent <= rows)
-        return next(earlier, self._bests[0][1])
+        earlier = (leader for spent, leader in reversed(self._leaders) if spent <= rows)
+        no_margins = np.zeros(len(self._trials.goal.require))
+        return next(earlier, self._leaders[0][1]).recommended(no_margins)
 
     def has_settled(self) -> Play[bool]:
         """Return whether the last three quarters of the rows have gained less than matters.
@@ -60,13 +63,13 @@ class ProgressChecks:
         """
         search = self._search
         indifference = self._problem.indifference
-        is_due = len(self._bests) >= _FIRST_CHECK and search.spent >= self._next_check
+        is_due = len(self._leaders) >= _FIRST_CHECK and search.spent >= self._next_check
         rows = count_within(max(_SHARE * search.spent, _FEWEST_ROWS))
         has_rows = self._trials.spent + 2 * _IF_IN_DOUBT * rows <= self._budget.shares.search
         if not (indifference and is_due and has_rows and search.leader and search.leader.surface):
             return False
         self._next_check = _CHECK_GROWTH * search.spent
-        points = np.array([search.leader.best, self._best_at(1 / 4)])
+        points = np.array([self._best_at(1), self._best_at(1 / 4)])
         pair = self._trials.begin(points, CHECK, f"check {search.spent}", leader=0)
         yield from self._trials.advance(pair, rows)
         gain = self._trials.lead(*pair)
