@@ -60,6 +60,7 @@ class Climb:
         self.scales = opening.scales()  # of the outputs, in the latest round
         self.surface: Surface | None = None
         self.best_seen = best  # the point with the best estimates in the latest round
+        self.is_near_failures = False  # whether some point of that round was not valid
         self._space = window.space
         has_requirements = opening.values.shape[1] > 1
         radius = _RADIUS_UNDER_REQUIREMENTS if has_requirements else _RADIUS
@@ -100,6 +101,7 @@ class Climb:
     def tell(self, measured: Measured, anchor: Measured, rng: np.random.Generator) -> None:
         """Learn from the estimates at the points that were asked for last, and at the anchor."""
         self.rounds += 1
+        self.is_near_failures = not measured.valid[measured.rows > 0].all()
         self._anchors = self._anchors.joined(anchor.part(anchor.valid))
         if np.count_nonzero(measured.valid[1:]) < _FEWEST_VALID:
             self._retreat(measured)
@@ -114,8 +116,12 @@ class Climb:
         self._rounds_lost = self._rounds_lost + 1 if is_lost else 0
         if self._rounds_lost > 1:
             self._look_wider()
-            return
+        else:
+            self._step(measured, rng)
 
+    def _step(self, measured: Measured, rng: np.random.Generator) -> None:
+        """Fit the surface anew, and move the window and the best point by it and by the ranks."""
+        valid = self.measured[-1]
         earlier_surface = self.surface
         anchors = self._anchors if len(self._anchors.rows) else valid
         self.surface = Surface(self.window, self.measured, anchors)
@@ -174,9 +180,8 @@ class Climb:
         """Return the allowed point that seems best, with these margins below the limits."""
         if self.surface is None:
             return self.best
-        radius = self._radius
-        target, _ = optimum(self.surface, self.scales, radius, margins)
-        point = rounded_well(self.surface, self.scales, radius, margins, target)
+        target, _ = optimum(self.surface, self.scales, self._radius, margins)
+        point = rounded_well(self.surface, self.scales, self._radius, margins, target)
         return self.best if point is None else point
 
     def centre(self) -> Floats:

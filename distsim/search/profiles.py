@@ -14,6 +14,7 @@ _REACH = 2.5  # widths of the window
 _LEAST_STEPS = 1.2  # of a whole value, on each side
 _POSITIONS = 25
 _ROUNDS = 6
+_OUTLYING = 5
 _MOST_SEEN = 120
 
 
@@ -39,6 +40,9 @@ def profiles(climb: Climb, point: Floats, output: int) -> list[Profile]:
     by_round = [(measured.values - surface.at(measured.points))[:, output] for measured in recent]
     residuals = np.concatenate([errors - errors.mean() for errors in by_round])[-_MOST_SEEN:]
 
+    is_usual = np.abs(residuals) <= _OUTLYING * np.abs(residuals).mean()  # a cliff is cut off
+    tried, residuals = tried[is_usual], residuals[is_usual]
+
     def changes(place: int, coordinates: Floats) -> Floats:
         """Return the changes, with NaN where no other axis can give way to the conditions."""
         points = np.tile(point, (len(coordinates), 1))
@@ -52,7 +56,8 @@ def profiles(climb: Climb, point: Floats, output: int) -> list[Profile]:
     for place, axis in enumerate(space.axes):
         if axis.is_ordered:
             around = point[place] + reaches[place] * np.linspace(-1, 1, _POSITIONS)
-            coordinates = np.unique(axis.snapped(around.clip(0, 1)))
+            around = around.clip(tried[:, place].min(), tried[:, place].max())
+            coordinates = np.unique(axis.snapped(around))
         else:
             coordinates = np.arange(float(space.choices[place]))
         coordinates = coordinates[np.isfinite(changes(place, coordinates))]

@@ -162,6 +162,19 @@ def test_the_search_avoids_where_the_model_fails(trouble):
     assert result.history.loss.isna().equals(result.history.x > 0.5)
 
 
+def test_an_indifference_ends_a_search_that_can_get_no_further():
+    options = OPTIONS | {"budget": None, "indifference": 0.2}
+    with pytest.warns(distsim.DistsimWarning, match="the solver diverged"):
+        result = distsim.optimize(frail, on_error="skip", **options)
+    assert result.best == {"x": pytest.approx(0.4, abs=0.15), "k": 4}
+
+    def hopeless(rng, x=0.0, k=1):
+        return {**bowl(rng, x, k), "size": 5 + rng.random()}
+
+    with pytest.warns(distsim.DistsimWarning, match="No point was found that meets"):
+        assert distsim.optimize(hopeless, require="size <= 1", tolerance=1, **options).best is None
+
+
 def test_a_model_that_fails_everywhere():
     with pytest.raises(distsim.ModelError, match="the model was run"):
         distsim.optimize(never, on_error="skip", **OPTIONS)

@@ -53,8 +53,10 @@ class ProgressChecks:
         """Return the point that seemed best when this share of the search's rows had been spent."""
         rows = share * self._search.spent
         earlier = (leader for spent, leader in reversed(self._leaders) if spent <= rows)
-        no_margins = np.zeros(len(self._trials.goal.require))
-        return next(earlier, self._leaders[0][1]).recommended(no_margins)
+        leader = next(earlier, self._leaders[0][1])
+        if leader.is_near_failures:  # of which its surface knows nothing
+            return leader.best_seen
+        return leader.recommended(np.zeros(len(self._trials.goal.require)))
 
     def has_settled(self) -> Play[bool]:
         """Return whether the last three quarters of the rows have gained less than matters.
@@ -66,8 +68,10 @@ class ProgressChecks:
         is_due = len(self._leaders) >= _FIRST_CHECK and search.spent >= self._next_check
         rows = count_within(max(_SHARE * search.spent, _FEWEST_ROWS))
         has_rows = self._trials.spent + 2 * _IF_IN_DOUBT * rows <= self._budget.shares.search
-        if not (indifference and is_due and has_rows and search.leader and search.leader.surface):
+        if not (indifference and is_due and has_rows and search.leader):
             return False
+        if search.leader.surface is None:  # no round has shown a way on
+            return True
         self._next_check = _CHECK_GROWTH * search.spent
         points = np.array([self._best_at(1), self._best_at(1 / 4)])
         pair = self._trials.begin(points, CHECK, f"check {search.spent}", leader=0)
