@@ -79,6 +79,7 @@ nav:
       - uncertain-inputs.md
       - steady-state.md
       - variance-reduction.md
+      - quasi-monte-carlo.md
       - rare-events.md
       - results.md
       - reports.md

@@ -99,6 +99,7 @@ MARKS = {
     "typed-models.md": [pytest.mark.slow],
     "uncertain-inputs.md": [pytest.mark.slow],
     "roster-tutorial.md": [pytest.mark.slow],
+    "quasi-monte-carlo.md": [pytest.mark.slow],
     **{
         name: [pytest.mark.slow]
         for name in ("compiled.md", "decisions.md", "optimisation.md", "reports.md", "tutorial.md")
