@@ -26,6 +26,7 @@ _POINTS = np.union1d([1, 2, 3], np.outer(1 << np.arange(27), [4, 5, 6, 7]))
 _COUNTS = SCRAMBLINGS * _POINTS[SCRAMBLINGS * _POINTS <= MAX_REPLICATIONS]
 _SEGMENT = 1 << 15  # rows that are merged at once
 _SURE_SHARE = 0.4  # of the runs that would be needed if a width fell as 1/n
+_LOOKING_POWER = 0.8  # a little below 1, as a width from 16 scramblings is itself unsure
 _MOST_GROWTH = 16  # that is forecast beyond what is sure, as the gain may yet grow faster
 
 
@@ -42,6 +43,16 @@ def _growth(estimate: Estimate, verdict: Verdict) -> Floats:
     with np.errstate(all="ignore"):
         power = np.log(estimate.variance_ratio) / np.log(np.maximum(estimate.n / SCRAMBLINGS, 2))
         return verdict.excess ** (2 / (1 + np.clip(np.nan_to_num(power), 0, 1)))
+
+
+def _next_goal(rows: int, excess: float, most: float) -> float:
+    """Return the count before which a width so many times its target is not worth another look.
+
+    Near the end no power of two is passed over, since the points are most even there.
+    """
+    if _SURE_SHARE * excess > 2:
+        return min(rows * _SURE_SHARE * excess, most)
+    return min(rows * excess**_LOOKING_POWER, 1 << rows.bit_length())
 
 
 @dataclass(frozen=True)
@@ -79,7 +90,7 @@ class Doubling(Precision):
             last = is_wide & (counts == rows)
             # A relative target is looser than it seems, if the mean is larger than its estimate.
             excess = verdict.excess / (1 + verdict.excess * verdict.tolerances.rtol)
-            goal = min(goal, rows * _SURE_SHARE * excess[last].max())
+            goal = _next_goal(rows, float(excess[last].max()), goal)
             forecast = rows * _growth(found, verdict)[last].max()
         point.aim(goal, min(forecast, max(goal, _MOST_GROWTH * rows)))
         return stops

@@ -27,6 +27,7 @@ _TRUSTED_RUNS = 768
 # too little of their spread. So it is also judged by so many runs' mean excess over the next one.
 TAIL_RUNS = 2 * SCRAMBLINGS
 TAIL_FACTOR = 2.0  # on the square of that
+_LONG_LINE = 32 * SCRAMBLINGS
 
 
 def stage_of(runs: Integers) -> Integers:
@@ -49,12 +50,14 @@ def by_stage(start: int, stop: int) -> Iterator[tuple[int, int, int]]:
 
 def by_scrambling(values: Floats, start: int) -> Floats:
     """Return the totals over (…, scrambling) of values over (…, run), from the run `start` on."""
+    # NumPy adds long lines far more quickly, so many runs are first summed in those.
+    line = _LONG_LINE if values.shape[-1] > 4 * _LONG_LINE else SCRAMBLINGS
     before = start % SCRAMBLINGS
-    after = -(before + values.shape[-1]) % SCRAMBLINGS
+    after = -(before + values.shape[-1]) % line
     if before or after:
         values = np.pad(values, [*[(0, 0)] * (values.ndim - 1), (before, after)])
-    totals: Floats = values.reshape(*values.shape[:-1], -1, SCRAMBLINGS).sum(axis=-2)
-    return totals
+    totals: Floats = values.reshape(*values.shape[:-1], -1, line).sum(axis=-2)
+    return totals if line == SCRAMBLINGS else by_scrambling(totals, 0)
 
 
 def least_runs_worth(run_count: Floats | int) -> Floats:
