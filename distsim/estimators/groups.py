@@ -55,6 +55,11 @@ class Groups:
         """The number of a sketch's groups. A group of sums counts with its number modulo this."""
         return min(self.count, GROUPS)
 
+    @property
+    def likeness(self) -> int:
+        """A number that is the same for the groups of points that can be estimated in one pool."""
+        return self.sketched
+
     def select(self, influences: Influences, count: int) -> Selection:
         """Return which of `count` groups are used for the statistics that have these influences."""
         return Selection(np.ones(count, dtype=bool))
@@ -96,6 +101,10 @@ class ScrambledGroups(Groups):
 
     def of(self, rows: Integers, copy: int) -> Integers:
         return GROUPS * scramblings.stage_of(rows) + rows % GROUPS
+
+    @property
+    def likeness(self) -> int:
+        return self._rows  # on which the least variance depends
 
     def units(self, influence: Floats, used: Mask) -> Floats:
         return scramblings.by_scrambling(influence, 0)[..., : influence.shape[-1]]

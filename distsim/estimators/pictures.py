@@ -199,13 +199,13 @@ class HistogramState(PictureState):
         A long run is by itself, as it has its own warm-up.
         """
         long_runs = []
-        by_group_count: dict[int, list[int]] = {}
+        by_likeness: dict[int, list[int]] = {}
         for point, state in enumerate(states):
             if state._extents and state._groups.independent:
-                by_group_count.setdefault(state._groups.sketched, []).append(point)
+                by_likeness.setdefault(state._groups.likeness, []).append(point)
             elif state._extents:
                 long_runs.append([point])
-        return [*long_runs, *by_group_count.values()]
+        return [*long_runs, *by_likeness.values()]
 
     @classmethod
     def _joined(cls, states: Sequence[Self]) -> Pool:

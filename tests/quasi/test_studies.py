@@ -128,6 +128,17 @@ def test_curves_histograms_and_groups_hold_the_truth():
         assert (curve.half_width < plain.curves[label].half_width / 2).all()
 
 
+def test_a_histogram_is_the_same_beside_a_point_that_needs_more_runs():
+    def model(rng, spread):
+        return {"x": rng.random(), "y": 1 + spread * rng.normal() * rng.normal()}
+
+    options = {"metrics": {"h": "histogram(x, bins=[0, 0.3, 1])", "y": "y"}, "rtol": {"y": 0.01}}
+    swept = run(model, sweep={"spread": [1.0, 0.01]}, **options)
+    alone = run(model, params={"spread": 0.01}, **options)
+    assert swept.summary.n[0, 0] > swept.summary.n[1, 0]
+    np.testing.assert_array_equal(swept.curves["h"].upper[1], alone.curves["h"].upper)
+
+
 def test_scramblings_that_all_agree_do_not_give_an_interval_of_no_width():
     # Nearly always, each scrambling's 64 points have exactly 32 below this.
     result = run(lambda rng: rng.random() < 0.5001, replications=1024)

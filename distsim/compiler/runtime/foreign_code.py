@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 
 import numpy as np
 
-_FUSED_FOR_DOUBLES = "__pyx_fuse_0"  # Cython's prefix, if a function has versions for other types
+_PREFIXES = "", "__pyx_fuse_0", "__pyx_fuse_1"  # Cython's, if a function has several versions
 
 _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
@@ -18,12 +19,11 @@ def special_function(name: str, arity: int) -> int | None:
     from scipy.special import cython_special
 
     signature = f"double ({'double, ' * arity}int __pyx_skip_dispatch)"
-    exported = cython_special.__pyx_capi__
-    capsule = exported.get(name, exported.get(_FUSED_FOR_DOUBLES + name))
-    try:
-        return _capsule_pointer(capsule, signature.encode())
-    except ValueError:  # it is missing, or has another signature
-        return None
+    for prefix in _PREFIXES:
+        capsule = cython_special.__pyx_capi__.get(prefix + name)
+        with contextlib.suppress(ValueError):  # it is missing, or has another signature
+            return _capsule_pointer(capsule, signature.encode())
+    return None
 
 
 def ufunc_loop(name: str) -> int | None:

@@ -22,14 +22,10 @@ class Batch:
 
     def __init__(self, points: Points) -> None:
         self._points = points
-        self.length = points.length
         self._runs = range(0)
         self._width = 0
         self._size = _FIRST_VALUES  # grows while the runs are asked for in turn
         self._values: dict[laws.Standard, Floats] = {}  # over (run, draw)
-
-    def __deepcopy__(self, memo: object) -> Batch:
-        return self  # it holds nothing of one run's own
 
     def row(self, standard: laws.Standard, run: int, wanted: int) -> Floats:
         """Return at least the first `wanted` standard values of a run, as a view."""
@@ -44,7 +40,7 @@ class Batch:
         """Make the uniforms of this run and of some beside it."""
         if wanted > self._width:
             blocks = int(np.ceil(max(wanted, 1.5 * self._width) / BLOCK))
-            self._width = min(blocks * BLOCK, self.length)
+            self._width = min(blocks * BLOCK, self._points.length)
         elif run == self._runs.stop:
             self._size = min(4 * self._size, _VALUES_AT_ONCE)
         first_run = run - run % SCRAMBLINGS
