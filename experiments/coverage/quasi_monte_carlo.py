@@ -5,6 +5,7 @@ and `indices` prints another table.
 """
 
 import argparse
+import inspect
 import math
 import sys
 import warnings
@@ -27,31 +28,31 @@ QUICKLY = {"workers": 0, "progress": False, "verify": False, "keep_samples": Fal
 
 
 @distsim.jit
-def overrun(rng):
+def overrun(rng, trial=0):
     """Whether three tasks take over 6 together."""
     return rng.exponential() + rng.exponential() + rng.exponential() > 6
 
 
 @distsim.jit
-def coin(rng, p):
+def coin(rng, p, trial=0):
     return rng.random() < p
 
 
 @distsim.jit
-def penalty(rng, p, size):
+def penalty(rng, p, size, trial=0):
     """A smooth cost, with a jump of some size that has the probability p."""
     return 1 + rng.random() + size * (rng.random() < p)
 
 
 @distsim.jit
-def digital(rng):
+def digital(rng, trial=0):
     """A share's price, which is paid only above a barrier."""
     price = math.exp(0.3 * rng.standard_normal() + 0.4 * rng.standard_normal())
     return price * (price > 1.5)
 
 
 @distsim.jit
-def claims(rng):
+def claims(rng, trial=0):
     """A Poisson number of gamma claims."""
     total = 0.0
     for _ in range(rng.poisson(3.0)):
@@ -60,18 +61,18 @@ def claims(rng):
 
 
 @distsim.jit
-def skewed(rng):
+def skewed(rng, trial=0):
     return rng.lognormal(0.0, 1.0)
 
 
 @distsim.jit
-def repair(rng):
+def repair(rng, trial=0):
     finding = rng.exponential()
     return {"hours": finding + rng.exponential(), "finding": finding}
 
 
 @distsim.jit
-def each_wait(rng):
+def each_wait(rng, trial=0):
     waits = np.zeros(25)
     for customer in range(1, 25):
         waits[customer] = max(waits[customer - 1] + rng.exponential(0.8) - rng.exponential(), 0.0)
@@ -156,16 +157,22 @@ GAINS = {
 
 
 def trials_of(model, metric, target, trials, first_seed=0):
-    """Some cells of the summary of each trial, which has its own seed."""
+    """Some cells of the summary of each trial, which has its own scramblings.
+
+    For speed, the trials of a model that takes `trial` are the points of one sweep.
+    """
     options = {"replications": target} if isinstance(target, int) else {"rtol": target}
     options |= QUICKLY
-    outcomes = []
+    seeds = range(first_seed, first_seed + trials)
+    if "trial" in inspect.signature(model).parameters:
+        options |= {"sweep": {"trial": range(trials)}, "crn": False}
+        seeds = [first_seed]
     with warnings.catch_warnings(action="ignore", category=distsim.DistsimWarning):
-        for seed in range(first_seed, first_seed + trials):
-            cells = distsim.run(model, metrics=metric, qmc=True, seed=seed, **options).cells
-            names = "estimate", "lower", "upper", "n", "variance_ratio", "stderr"
-            outcomes.append([cells[name].item() for name in names])
-    return np.transpose(outcomes)
+        results = [
+            distsim.run(model, metrics=metric, qmc=True, seed=seed, **options) for seed in seeds
+        ]
+    names = "estimate", "lower", "upper", "n", "variance_ratio", "stderr"
+    return [np.ravel([result.cells[name] for result in results]) for name in names]
 
 
 def coverage(case, target, trials, first_seed=0):
