@@ -1,7 +1,7 @@
 """Time to the same precision with qmc=True: against plain replications, and against QMCPy.
 
-A study's length depends on its seed, so each time is the mean over several seeds, of a whole call
-with the default options. Words on the command line choose among the parts of `PARTS`.
+A study's length depends on its seed, so each time is the mean over several seeds, of a whole call.
+Words on the command line choose among the parts of `PARTS`.
 """
 
 import math
@@ -101,7 +101,7 @@ def against_qmcpy():
         ("Asian call, by principal components", by_components, "PCA", ASIAN_CALL),
     ]
     for work, model, problem, truth in cases:
-        quasi = ours(model, "value", truth, 5e-4, SEEDS, qmc=True)
+        quasi = ours(model, "value", truth, 5e-4, SEEDS, qmc=True, workers=0)  # as QMCPy runs
         for criterion in ("CubQMCRepStudentT", "CubQMCNetG"):
             study = partial(qmcpy_estimate, problem, criterion)
             study(0)
@@ -169,12 +169,12 @@ def long_queues():
         ("compiled", first_waits, 0.004),
         ("Python", in_python, 0.02),
         ("NumPy", vectorised_waits, 0.008),
-        ("compiled SimPy", simpy_waits, 0.02),
+        ("compiled SimPy", simpy_waits, 0.015),
     ]
     for name, model, rtol in cases:
         for customers in (1000, 10_000):
             truth = distsim.models.exact.mm1_first(1, 0.8, customers)["wait"]
-            study = partial(ours, model, "wait", truth, rtol, range(6), workers=0)
+            study = partial(ours, model, "wait", truth, rtol, range(5), workers=0)
             options = {"params": {"customers": customers}}
             cost = study(qmc=True, **options) / study(**options)
             work = f"{customers:,} waits to ±{100 * rtol:g}%, {name}"
