@@ -239,7 +239,7 @@ def print_indices(trials):
     vary = dict.fromkeys(["x1", "x2", "x3"], (-math.pi, math.pi))
     study = partial(distsim.sensitivity, ishigami, vary=vary, **QUICKLY)
     table = Table("Target", "Plain rows", "With `qmc`", "Times fewer", "Coverage")
-    for atol in (0.02, 0.01, 0.005):
+    for atol in (0.02, 0.01):
         with warnings.catch_warnings(action="ignore", category=distsim.DistsimWarning):
             plain = study(atol=atol, seed=0).cells["n"].max()
             cells = [study(atol=atol, seed=seed, qmc=True).cells for seed in range(trials)]
