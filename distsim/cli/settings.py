@@ -16,7 +16,7 @@ from distsim.util import checks, paths
 
 PARAMETER_TABLES = ("params", "sweep", "vary", "uncertain")
 # How many parts of a dotted key come before the parameter's name, as in policies.NAME.beds.
-_PARAMETER_DEPTH = {"params": 1, "sweep": 1, "vary": 1, "uncertain": 1, "policies": 2}
+_PARAMETER_DEPTH = {"params": 1, "sweep": 1, "vary": 1, "uncertain": 1, "start": 1, "policies": 2}
 _PYTHON_CONSTANTS = {"True": True, "False": False, "None": None}
 _TARGETS = ("rtol", "atol", "min_replications", "max_replications")
 # Setting a key removes these others, which would contradict it.
@@ -124,6 +124,10 @@ def _with_dotted_parameter(document: Table, path: list[str], signature: Signatur
         return path
     depth = min(_PARAMETER_DEPTH[path[0]], len(path) - 1)
     dotted_name = ".".join(path[depth:])
+    owner, _, key = dotted_name.rpartition(".")
+    table = document.get(path[0])
+    if path[0] == "vary" and isinstance(table, dict) and isinstance(table.get(owner), dict):
+        return [*path[:depth], owner, key]  # such as the high end of a range
     if _leads_into_object(document, dotted_name, signature):
         return [*path[:depth], dotted_name]
     return path

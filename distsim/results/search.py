@@ -9,7 +9,7 @@ from distsim.results.data import ResultData
 from distsim.results.units import COST, Unit, Units
 from distsim.rules.searching.goal import Goal
 from distsim.rules.searching.history import Headings
-from distsim.rules.searching.outcome import FLAT, FOUND, MISSES, NO_VALUE, Outcome
+from distsim.rules.searching.outcome import FLAT, FOUND, MISSES, NO_VALUE, REFUTED, Outcome
 from distsim.util.checks import quoted
 
 
@@ -87,6 +87,8 @@ def headline(result: ResultData, units: Units, *, with_estimates: bool = True) -
         return f"No point was better than any other, so this will do: {point}."
     if verdict == NO_VALUE:
         return "No point has an estimate, so none is named as best."
+    if verdict == REFUTED:
+        return f"No point is known to have {required}. This one failed the last check: {point}."
     if verdict == MISSES:
         return f"No point was found with {required}. The nearest is {point}."
     if required:
@@ -173,8 +175,15 @@ def leads(result: ResultData, units: Units) -> Iterator[str]:
             yield f"{quoted(names)} is at the {end} end of its range."
         elif names:
             yield f"{quoted(names)} are at the {end} ends of their ranges."
+    unit = objective_unit(result, units).of_differences
+    if outcome.forgone is not None and outcome.verdict == FOUND:
+        loss = unit.rough(float(f"{outcome.forgone:.2g}"))
+        yield (
+            f"A finalist that is better by about {loss} seemed to meet the requirements too, but "
+            "that would take a larger budget or tolerance to show."
+        )
     if outcome.late_gain is not None:
-        gain = objective_unit(result, units).of_differences.rough(float(f"{outcome.late_gain:.2g}"))
+        gain = unit.rough(float(f"{outcome.late_gain:.2g}"))
         yield (
             f"It was still improving: the second half of the search gained about {gain}, so a "
             "larger budget may gain more."

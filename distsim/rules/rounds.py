@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -105,6 +106,12 @@ class Rounds:
             median = float(np.median(seen))
             self._jumps[name] = median if abs(median) > 1 else np.sign(median)
         return self._jumps.get(name, 1.0)
+
+    def note_jumps(self, names: Sequence[str], estimate: Estimate) -> None:
+        """Remember how large these metrics are when not zero, from estimates by (metric, point)."""
+        jumps, _ = _as_two_valued(replace(estimate, variance=np.nan_to_num(estimate.variance)))
+        for name, of_metric in zip(names, jumps, strict=True):
+            self._usual_jump(name, of_metric)
 
     def bounds(
         self, points: Sequence[Standing], names: Sequence[str], error: float, look: int

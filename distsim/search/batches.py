@@ -10,6 +10,7 @@ from distsim.util.arrays import Floats, Integers, Mask
 
 _FARTHEST = 4.0  # mean deviations above the median, beyond which an objective is cut off
 _ROUNDING = 1e-13
+_TINY = 1e-100  # a smaller difference has no square
 _LEAST_SHARE = 0.25  # of its rows, with which a last round is still run
 VIOLATION_WEIGHT = 20.0  # of a requirement that is missed, against the objective
 
@@ -61,7 +62,7 @@ class Measured(NamedTuple):
     def varies(self) -> Mask:
         """Which outputs differ among the valid points, by more than rounding."""
         values = self.values[self.valid]
-        varies: Mask = np.ptp(values, axis=0) > _ROUNDING * np.abs(values).max(axis=0)
+        varies: Mask = np.ptp(values, axis=0) > _ROUNDING * np.abs(values).max(axis=0) + _TINY
         return varies
 
     def scales(self, earlier: Floats | None = None) -> Floats:
@@ -69,7 +70,7 @@ class Measured(NamedTuple):
         values = self.values[self.valid]
         if earlier is None:
             sizes = np.abs(values).max(axis=0)
-            earlier = np.where(sizes > 0, sizes, 1.0)
+            earlier = np.where(sizes > _TINY, sizes, 1.0)
         return np.where(self.varies, values.std(axis=0), earlier)
 
     def without_cliffs(self) -> Measured:

@@ -184,6 +184,20 @@ class Climb:
         point = rounded_well(self.surface, self.scales, self._radius, margins, target)
         return self.best if point is None else point
 
+    def beyond(self, margins: Floats, factor: float) -> Floats:
+        """Return an allowed point that is so many times as far to the safe side as margins need.
+
+        It serves where the surface has been too hopeful.
+        """
+        assert self.surface
+        at_limits, within = (
+            optimum(self.surface, self.scales, self._radius, wanted).point
+            for wanted in (0 * margins, margins)
+        )
+        target = at_limits + factor * (within - at_limits)
+        points, _, allowed = repaired(self._space, target[None], self.window.widths)
+        return points[0] if allowed[0] else self.best
+
     def centre(self) -> Floats:
         """Return the allowed point that is nearest to the middle of its window."""
         points, _, allowed = repaired(self._space, self.window.centre[None], self.window.widths)

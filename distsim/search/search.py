@@ -113,7 +113,8 @@ class Search:
 
     def _all_over(self, rows_in_all: float, known: Floats) -> Batch:
         """Return some known points, and as many from all over the space as the rows allow."""
-        most = _MOST_OPENING_SIZE * self._population
+        has_only_failed = self.spent and self.first_valid is None
+        most = math.inf if has_only_failed else _MOST_OPENING_SIZE * self._population
         count = int(np.clip(rows_in_all / self._fewest_rows, self._population, most))
         points, _, allowed = repaired(self.space, self.space.spread(count, self._rng))
         points = np.vstack([known, points[allowed]])
@@ -140,7 +141,8 @@ class Search:
             self.effects.see(measured)
             if self.first_valid is None and measured.valid.any():
                 self.first_valid = measured.points[measured.valid.argmax()]
-            if _tells_something(measured):
+            is_lone_survivor = self.effects.valid_points == 1 and not measured.valid.all()
+            if _tells_something(measured) or (is_lone_survivor and measured.valid.any()):
                 self.leader = self._first_climb(measured)
                 return
 

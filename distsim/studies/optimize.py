@@ -36,6 +36,16 @@ _NOT_TAKEN = {
     "sweep": "it chooses its own points, from the ranges in vary",
     "max_replications": "its limit is budget, which counts the replications of all points",
 }
+# What other optimisers call an option, and what to write here.
+_CALLED_ELSEWHERE = {
+    "maximize": "minimize=False",
+    "constraints": "subject_to= for parameters, and require= for outputs",
+    "bounds": "vary=",
+    "objective": "metric=",
+    "cost": "the cost as metric=",
+    "x0": "start=",
+    "n_trials": "budget=, in replications",
+}
 _ROWS_FOR_STATISTICS = 2  # at a point, if any metric is more than a mean
 
 
@@ -120,8 +130,9 @@ def optimize(
     {'stock': 10}
     """
     options = given_options()
-    if "maximize" in options:
-        raise InputError('unknown option "maximize". Write minimize=False.')
+    for name in options:
+        if name in _CALLED_ELSEWHERE:
+            raise InputError(f'unknown option "{name}". Write {_CALLED_ELSEWHERE[name]}.')
     setup = Setup.checked(model, options, STUDY, _NOT_TAKEN)
     if budget is None and indifference is None and setup.max_time is None:
         raise InputError(

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import distsim
+from distsim.cli.experiment import Experiment
 from distsim.rules.searching.trials import seed_of_round
 
 QUIET = {"seed": 1, "workers": 0}
@@ -238,21 +239,21 @@ def test_choices_may_be_objects_and_numbers_may_be_listed():
 @dataclass
 class Ward:
     beds: int = 3
-    rate: float = 1.0
+    rate: float = 1
 
 
 def test_paths_into_objects_and_lists():
     def model(rng, ward: Ward, shifts=(1, 1, 1)):
-        loss = (ward.beds - 6) ** 2 + (ward.rate - 2) ** 2 + sum(4 / count for count in shifts)
+        loss = (ward.beds - 6) ** 2 + (ward.rate - 2.5) ** 2 + sum(4 / count for count in shifts)
         return loss + rng.normal()
 
-    vary = {"ward.beds": (1, 9), "ward.rate": (0.0, 5.0), "shifts.0": (1, 9), "shifts.2": (1, 9)}
+    vary = {"ward.beds": (1, 9), "ward.rate": (0, 5), "shifts.0": (1, 9), "shifts.2": (1, 9)}
     best = distsim.optimize(
         model, vary=vary, subject_to="sum(shifts) <= 9", budget=1500, **QUIET
     ).best
     assert best == {
         "ward.beds": 6,
-        "ward.rate": pytest.approx(2, abs=0.05),
+        "ward.rate": pytest.approx(2.5, abs=0.05),
         "shifts.0": 4,
         "shifts.2": 4,
     }
@@ -316,6 +317,13 @@ def test_an_experiment_file(cli, tmp_path):
     (tmp_path / "best.toml").write_text("\n".join(lines))
     printed = " ".join(cli("run", tmp_path / "best.toml").out.split())
     assert "Best found: x = 4" in printed and "k = 4" in printed and "than at start" in printed
+
+
+def test_settings_reach_into_the_ranges_and_the_start(pytestconfig):
+    settings = ["vary.servers.0.high=9", "start.servers.2=13"]
+    options = Experiment.read(pytestconfig.rootpath / "experiments/optimize.toml", settings).options
+    assert options["vary"]["servers.0"] == {"low": 2, "high": 9}
+    assert options["start"] == {"servers.2": 13}
 
 
 def test_a_small_space_is_searched_whole():

@@ -56,6 +56,8 @@ def never(rng, x=0.0, k=1, p=0.5):
         ),
         ({"metric": "1 / (k - 1)", "require": "size <= 3", "tolerance": 1}, "the cost at .*k=1"),
         ({"metric": "curve(loss)"}, "a decision needs one number"),
+        ({"require": "x <= 1", "tolerance": 1}, "belongs in subject_to"),
+        ({"constraints": "x <= 1"}, "Write subject_to="),
         ({"maximize": True}, "minimize=False"),
         ({"sweep": {"p": [1, 2]}}, "chooses its own points"),
         ({"rtol": 0.1}, "budget or indifference sets the precision"),
@@ -173,6 +175,61 @@ def test_an_indifference_ends_a_search_that_can_get_no_further():
 
     with pytest.warns(distsim.DistsimWarning, match="No point was found that meets"):
         assert distsim.optimize(hopeless, require="size <= 1", tolerance=1, **options).best is None
+
+
+@pytest.mark.parametrize("start", [None, {"x": 1}])
+def test_a_small_part_in_which_the_model_works_is_found(start):
+    def narrow(rng, x=0.0):
+        assert x <= 3
+        return (x - 2) ** 2 + rng.normal()
+
+    options = {"vary": {"x": (0.0, 100.0)}, "start": start, "budget": 2000, **QUIET}
+    with pytest.warns(distsim.DistsimWarning, match="The model failed at"):
+        best = distsim.optimize(narrow, on_error="skip", **options).best
+    assert best["x"] == pytest.approx(2, abs=0.05)
+
+
+def test_a_vast_penalty_is_avoided():
+    def penalised(rng, x=0.0, k=1):
+        return {"loss": 1e300} if x < 0 else bowl(rng, x, k)
+
+    with pytest.warns(distsim.DistsimWarning, match="or a vast one"):
+        assert distsim.optimize(penalised, **OPTIONS).best == {
+            "x": pytest.approx(1, abs=0.1),
+            "k": 4,
+        }
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
+def test_a_rare_loss_that_a_finalist_never_showed_is_allowed_for():
+    def flood(rng, wall=1.0):
+        return {"loss": (rng.exponential() > wall) * rng.exponential(1000)}
+
+    options = {"metric": "wall", "require": "loss <= 1", "tolerance": 0.5, "workers": 0}
+    for seed in range(8):
+        best = distsim.optimize(
+            flood, vary={"wall": (0, 20)}, budget=5000, seed=seed, **options
+        ).best
+        assert best is None or 1000 * math.exp(-best["wall"]) <= 1.5
+
+
+def test_a_final_estimate_that_refutes_the_race_withdraws_the_verdict():
+    the_studys_own = distsim.replay(lambda rng: rng.stream("mark").random(), 0, seed=1)
+
+    def fickle(rng, x=0.0, k=1):
+        if rng.replication == 0:
+            fickle.marks.append(rng.stream("mark").random())
+        return {
+            "loss": bowl(rng, x, k)["loss"],
+            "size": rng.normal() + 9 * (the_studys_own in fickle.marks),
+        }
+
+    fickle.marks = []
+    with pytest.warns(distsim.DistsimWarning) as caught:
+        result = distsim.optimize(fickle, require="size <= 2", tolerance=1, **OPTIONS)
+    assert any("its final estimate misses one" in str(warning.message) for warning in caught)
+    assert result.best is None and not result.converged and result.summary.meets.isnull().all()
 
 
 def test_a_model_that_fails_everywhere():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,7 @@ from distsim.estimators.findings import Findings
 from distsim.rules.rule import Rule, Standing
 from distsim.rules.searching.goal import Goal
 from distsim.rules.searching.history import Columns, Entry, Headings
-from distsim.rules.searching.outcome import CONFIRM, FOUND, HISTORY, Outcome
+from distsim.rules.searching.outcome import CONFIRM, FOUND, HISTORY, REFUTED, Outcome
 from distsim.util.arrays import Floats
 
 
@@ -54,10 +54,25 @@ class Confirmation(Rule):
         last_rows = headings.columns(entries)
         return {name: [*column, *last_rows[name]] for name, column in self.history.items()}
 
+    def _is_refuted(self, findings: Findings) -> bool:
+        """Return whether an interval lies wholly beyond a limit and its tolerance."""
+        goal = self.goal
+        found = findings.by_policy[[findings.places[name] for name in goal.required], 0, 0]
+        ends = np.array([found.value - found.below, found.value + found.above])
+        least_excess = (goal.signs[1:] * (ends - goal.limits[1:])).min(axis=0)
+        return bool((least_excess > goal.tolerances).any())
+
     def amend(self, findings: Findings) -> None:
         """Add the search's outcome, its history and its work."""
         outcome = self.outcome
-        findings.search = dict(self.found)
+        if outcome.verdict == FOUND and self.goal.require and self._is_refuted(findings):
+            outcome = replace(outcome, verdict=REFUTED, is_complete=False, gain=None)
+            findings.warnings.append(
+                "The point in the summary passed the requirements in the race, but its final "
+                "estimate misses one. The race has probably seen too few of some rare outcome. "
+                "Raise the budget, and set min_replications so that the outcome happens ten times."
+            )
+        findings.search = asdict(outcome)
         findings.tables[HISTORY] = self._history(findings)
         findings.work += outcome.spent
         findings.procedure = "search"

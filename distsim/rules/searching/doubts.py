@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 from distsim.rules.searching.outcome import FOUND, MISSES, NO_VALUE, UNPROVEN, Outcome
-from distsim.rules.searching.trials import Trials
+from distsim.rules.searching.trials import LARGEST, Trials
 from distsim.search.search import Search
 from distsim.util.checks import listing, quoted
 
@@ -26,11 +25,13 @@ def _failures(trials: Trials) -> Iterator[str]:
             f"{listing(entry.values)}: {failure.reason}"
         )
     lacking = [
-        entry for entry in entries if not entry.failed and any(map(math.isnan, entry.statistics))
+        entry
+        for entry in entries
+        if not entry.failed and not all(abs(value) <= LARGEST for value in entry.statistics)
     ]
     if _MOST_LACKING * len(entries) < len(lacking) < len(entries):
         yield (
-            f"The model gave no value at {len(lacking):,} of the {len(entries):,} points in the "
+            f"The model gave no value, or a vast one, at {len(lacking):,} of the {len(entries):,} points in the "
             "history, so the search avoided them. A better point may lie among them. The first "
             f"was {listing(lacking[0].values)}."
         )
@@ -43,7 +44,7 @@ def _lack_of_effect(outcome: Outcome, trials: Trials, search: Search) -> Iterato
     if outcome.verdict == NO_VALUE:
         yield (
             f"No point gave a value of {quoted(goal.metrics)}, so none could be chosen. Check that "
-            "the model returns numbers there, and not NaN."
+            f"the model returns numbers there, and not NaN or more than {LARGEST:g}."
         )
     elif search.effects.valid_points == 1:
         yield "Only one point was found that is allowed and gives a value, so there was no choice."
@@ -67,7 +68,8 @@ def _unmet(outcome: Outcome, indifference: float | None) -> Iterator[str]:
     if outcome.verdict == MISSES:
         yield (
             "No point was found that meets the requirements. The summary is of the one that came "
-            "nearest. Widen the ranges in vary, or loosen require or subject_to."
+            "nearest. If that is near, raise the budget. If not, widen the ranges in vary, or "
+            "loosen require or subject_to."
         )
     elif outcome.verdict == UNPROVEN:
         yield (

@@ -15,6 +15,7 @@ from distsim.rules.searching.trials import Play, Trial, Trials
 _FEWEST_ROWS = 2
 _ROWS_FOR_A_BOUND = 16
 _SHARE_UNDER_REQUIREMENTS = 0.3
+_SURE = 2.0  # standard errors
 _FIRST_SHARE = 0.25  # of a budget, which all finalists share in the first look
 
 
@@ -127,6 +128,16 @@ class FinalRace:
         most = max((self._most_lead(trial, winner) for trial in self._rivals(winner)), default=0.0)
         return max(most, 0.0) if np.isfinite(most) else None
 
+    def forgone(self, winner: Trial) -> float | None:
+        """Return the winner's loss against a finalist that seems to meet the requirements."""
+        losses = []
+        for trial in self._rivals(winner):
+            lead = self._trials.lead(trial, winner)
+            seems_within = (trial.outputs[1:] <= 0).all()
+            if trial not in self.passed and seems_within and lead.value > _SURE * lead.error:
+                losses.append(lead.value)
+        return max(losses, default=None)
+
     # The rounds.
 
     def _rows_to_pass(self, trial: Trial) -> float:
@@ -146,7 +157,9 @@ class FinalRace:
         winner = self.winner
         if winner is None:  # one that passes is worth more than any gain
             undecided = [trial for trial in self.finalists if trial not in self._failed]
-            return sorted(undecided, key=self._rows_to_pass), 1
+            # Among those that look alike, the one with the worst objective is likely the safest.
+            undecided.sort(key=lambda trial: (self._rows_to_pass(trial), -trial.outputs[0]))
+            return undecided, 1
         threats = [
             trial
             for trial in self._rivals(winner)

@@ -15,6 +15,7 @@ from distsim.search.search import Search
 from distsim.util.arrays import Floats
 
 _SAFETY_STEPS = 0.0, 1.0, 2.5, 6.0  # standard errors, by which finalists keep within the limits
+_FURTHER = 2.0, 5.0  # times as far as the last of those
 _LEAST_STEP = 0.1  # of the tolerance
 _FEWEST_ROWS = 4  # of a finalist, on average
 
@@ -39,8 +40,13 @@ def finalists(goal: Goal, problem: Problem, search: Search, budget: Budget) -> F
     leader = search.leader
     if leader is None:
         return np.array([problem.known[0] if search.first_valid is None else search.first_valid])
-    points = [leader.recommended(margins) for margins in _margins(goal, leader, budget)]
-    points += [leader.centre(), leader.best_seen]
+    ladder = list(_margins(goal, leader, budget))
+    points = [leader.recommended(margins) for margins in ladder]
+    if goal.require and leader.surface:
+        points += [leader.beyond(ladder[-1], factor) for factor in _FURTHER]
+    else:
+        points.append(leader.centre())
+    points.append(leader.best_seen)
     if problem.has_start:
         points.append(problem.known[0])
     if search.runner_up is not None:

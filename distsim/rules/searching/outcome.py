@@ -11,6 +11,7 @@ from distsim.util.grid import Label
 # The verdicts on the point.
 FOUND = "found"  # it won the race, and met any requirements there
 UNPROVEN = "unproven"  # it seems to meet the requirements, but that could not be shown
+REFUTED = "refuted"  # it passed in the race, and its final estimate shows that to be wrong
 MISSES = "misses"  # no point seems to meet them, and it comes nearest
 FLAT = "flat"  # no point differed from any other
 NO_VALUE = "no value"  # no point gave an estimate
@@ -41,6 +42,8 @@ class Outcome:
     shortfall: float | None = None
     gain: Sequence[float] | None = None  # on the start: the estimate, and its two bounds
     late_gain: float | None = None  # in the second half of the search, if that is sure and large
+    # By how much a finalist is better that may meet the requirements, but was not shown to.
+    forgone: float | None = None
     is_settled: bool = False  # whether the search ended because it had stopped improving
     on_bounds: Mapping[str, str] = field(default_factory=dict)  # "lower" or "upper", by parameter
     is_complete: bool = False  # whether it has all the guarantees that were asked for

@@ -145,7 +145,8 @@ class SearchReferee(Rounds):
         winner, nearest = race.winner, race.nearest
         if winner and self._search.leader:
             self._stage = "checking the winner"
-            outcome = replace(self._outcome_at(FOUND, winner.point), shortfall=race.shortfall())
+            outcome = self._outcome_at(FOUND, winner.point)
+            outcome = replace(outcome, shortfall=race.shortfall(), forgone=race.forgone(winner))
             outcome = yield from self._checks.with_gains(outcome, winner)
         elif winner:
             outcome = self._outcome_at(FLAT, winner.point)

@@ -26,6 +26,7 @@ T = TypeVar("T")
 Play = Generator[Goals, None, T]  # yields rounds of rows, and then returns something
 Costs = Callable[[Floats], Floats]  # gives the cost of each point of a space
 
+LARGEST = 1e100  # an estimate beyond this counts as none, since its powers would overflow
 _MOST_FAILED = 0.1  # the share of its rows beyond which a point counts as failed
 _SEED_BYTES = 6
 _TRACED_RANGE = 32  # the ratio of the last count at which a trial is traced to the first
@@ -122,10 +123,13 @@ class Trials:
         goal = self.goal
         standings = [trial.standing for trial in trials]
         estimate = self._referee.sweep.estimate(standings, goal.metrics, None)[:, 0]
+        if goal.require:  # a finalist may never show a rare loss that other points have
+            self._referee.note_jumps(goal.metrics, estimate)
         costs = np.array([trial.cost for trial in trials])
         statistics = goal.statistics(estimate.value, costs)
         spreads = np.sqrt(goal.statistics(estimate.variance, np.zeros(len(trials))))
         outputs = goal.outputs(statistics)
+        outputs[np.abs(outputs) > LARGEST] = np.nan
         for index, trial in enumerate(trials):
             failed = sum(trial.standing.failed)
             if failed > _MOST_FAILED * trial.n:

@@ -70,6 +70,12 @@ def checked_goal(
         required = checked_requirements(require, tolerance)
     elif tolerance is not None:
         raise InputError("tolerance goes with require. For the objective there is indifference.")
+    for comparison in required.comparisons:
+        if _is_cost(comparison, setup.adapter.signature, list(setup.params or ()), varied):
+            raise InputError(
+                f'"{comparison}" is about parameters alone, so it belongs in subject_to. If the '
+                "model returns an output of that name, write mean(…) around it."
+            )
     is_cost = _is_cost(metric, setup.adapter.signature, list(setup.params or ()), varied)
     if is_cost and require is None:
         raise InputError(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,6 +27,7 @@ from distsim.studies.arguments.vary import dotted_entries, is_integer_parameter
 from distsim.util import checks
 from distsim.util.arrays import Floats, Mask
 from distsim.util.grid import Label, with_objects
+from distsim.util.paths import value_at
 
 MOST_PARAMETERS = 50
 MOST_CHOICES = 50  # of one parameter whose values have no order
@@ -69,17 +72,37 @@ def _axis(name: str, factor: Factor) -> Axis:
     return kind(name, low, high)  # type: ignore[arg-type]
 
 
+def _has_whole_ends(given: object) -> bool:
+    """Return whether an entry of `vary` is a range that is written with whole numbers."""
+    ends = tuple(given.values()) if isinstance(given, Mapping) else given
+    return isinstance(ends, tuple) and all(type(end) is int for end in ends)
+
+
 def _note_on(name: str, given: object, axis: Axis) -> str:
-    """Return a note if a range with whole ends might not be read as the user meant it."""
-    ends = list(given.values()) if isinstance(given, Mapping) else given
-    has_whole_ends = isinstance(given, Mapping | tuple) and all(type(end) is int for end in ends)  # type: ignore[attr-defined]
-    if not has_whole_ends or not isinstance(axis, Range) or axis.is_discrete:
+    """Return a note if an entry with whole numbers might not be read as the user meant it."""
+    if isinstance(axis, Levels) and [type(level) for level in axis.levels] == [int, int]:
+        return f'In vary, "{name}" takes only its two values. For a range, write (low, high).'
+    if not _has_whole_ends(given) or not isinstance(axis, Range) or axis.is_discrete:
         return ""
     return (
         f'In vary, "{name}" takes any number from {axis.low:g} to {axis.high:g}. For whole numbers '
         f"only, give it a whole default or the annotation int, or write "
         f"range({axis.low:g}, {axis.high + 1:g})."
     )
+
+
+def _is_declared_real(name: str, signature: Signature, params: Params) -> bool:
+    """Return whether a parameter, or a field of one, is a float by its annotation or its value."""
+    root = signature.root(name)
+    if root is None:
+        annotation = getattr(signature.parameters.get(name), "annotation", None)
+        return annotation in (float, "float") or type(signature.defaults.get(name)) is float
+    arguments = {root: params.get(root) or signature.usual(root)}
+    owner_path, _, field_name = name.rpartition(".")
+    classes = type(value_at(arguments, owner_path)).__mro__
+    annotations = [inspect.get_annotations(cls).get(field_name) for cls in classes]
+    is_annotated = any(annotation in (float, "float") for annotation in annotations)
+    return is_annotated or type(value_at(arguments, name)) is float
 
 
 @dataclass(frozen=True)
@@ -104,23 +127,24 @@ class Varied:
             if name in params:
                 raise InputError(f'"{name}" is both in vary and in params. Keep one of them.')
             is_integer = is_integer_parameter(name, signature, params)
+            is_real = _is_declared_real(name, signature, params)
+            is_integer &= not is_real
             if isinstance(given, range) and given.step == 1 and len(given) > 1:
                 given, is_integer = (given[0], given[-1]), True
             if hasattr(given, "__len__"):
                 checks.whole(f'the number of values of "{name}"', len(given), 0, _MOST_LEVELS)
             factor = factor_of(name, given, is_integer_parameter=is_integer)
-            varied._add(_axis(name, factor), factor, given, signature)
+            varied._add(_axis(name, factor), factor, None if is_real else given)
         return varied
 
-    def _add(self, axis: Axis, factor: Factor, given: object, signature: Signature) -> None:
+    def _add(self, axis: Axis, factor: Factor, given: object) -> None:
+        """Add a parameter. `given` is its entry, unless that can have only one meaning."""
         name = axis.name
         self.axes.append(axis)
         self.recorded[name] = factor.label
         if isinstance(axis, Choice):
             self.objects[name] = dict(zip(axis.labels, factor.choices, strict=True))
-        is_declared_real = type(signature.defaults.get(name)) is float
-        note = "" if is_declared_real else _note_on(name, given, axis)
-        self.notes.extend(filter(None, [note]))
+        self.notes.extend(filter(None, [_note_on(name, given, axis)]))
         self.warnings.extend(filter(None, [factor.warning]))
 
 
@@ -199,10 +223,10 @@ class ParameterSpace:
         usual = ParameterTable(self._signature, self._fixed, {}, 1)
         for name in names:
             if name not in values:
-                try:
+                with contextlib.suppress(InputError):
                     values[name] = usual.fixed_value(name)
-                except InputError:
-                    raise InputError(f'start needs a value for "{name}".') from None
+                if values.get(name) is None:
+                    raise InputError(f'start needs a value for "{name}".')
         point = np.array([self._coordinate(axis, values[axis.name]) for axis in self.space.axes])
         if not self.space.allows(point[None])[0]:
             missed = self._constraints.first_missed(self.table(point[None]))

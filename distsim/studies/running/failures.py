@@ -85,7 +85,7 @@ def model_error(failed: Failed, setup: Setup, points: Points) -> ModelError:
         f"{study.model}({listing(params)}) failed in {where}: {failed.failure.reason}\n\n"
         f"{failed.failure.traceback()}"
     ).rstrip()
-    if study.rule.advice_on_failure:
+    if study.rule.advice_on_failure and not study.skips:
         message += f"\n\n{study.rule.advice_on_failure}"
     if isinstance(place, Place):
         call = _replay_call(setup.adapter.source(), replication, params, {"seed": seed, **options})
