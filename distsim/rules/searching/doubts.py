@@ -31,9 +31,9 @@ def _failures(trials: Trials) -> Iterator[str]:
     ]
     if _MOST_LACKING * len(entries) < len(lacking) < len(entries):
         yield (
-            f"The model gave no value, or a vast one, at {len(lacking):,} of the {len(entries):,} points in the "
-            "history, so the search avoided them. A better point may lie among them. The first "
-            f"was {listing(lacking[0].values)}."
+            f"The model gave no value, or a vast one, at {len(lacking):,} of the "
+            f"{len(entries):,} points in the history, so the search avoided them. A better "
+            f"point may lie among them. The first was {listing(lacking[0].values)}."
         )
 
 
