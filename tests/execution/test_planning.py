@@ -23,6 +23,20 @@ class Fixed:
         return ()
 
 
+class InRounds(Fixed):
+    """Allows so many rows at a time, and the next when they have all come."""
+
+    def __init__(self, count, each):
+        super().__init__(each)
+        self.count, self.each = count, each
+
+    def take(self, rows):
+        self.n, self.finished = rows.stop, rows.stop == self.count
+        if rows.stop == self.limit:
+            self.goal = self.forecast = self.limit = self.limit + self.each
+        return ()
+
+
 def work(block, costs):
     """As a worker does: rows until the block's time is up."""
     reply, seconds = Reply(), 0.0
@@ -38,11 +52,11 @@ def work(block, costs):
 
 @pytest.fixture
 def simulate(monkeypatch):
-    def simulate(costs, slots, deadline=math.inf, expressions=0):
+    def simulate(costs, slots, deadline=math.inf, expressions=0, a_round=None):
         """The time taken, the blocks sent, and the rows that came in order."""
         clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
         monkeypatch.setattr(planning, "time", clock)
-        point = Fixed(len(costs))
+        point = InRounds(len(costs), a_round) if a_round else Fixed(len(costs))
         study = SimpleNamespace(estimator=SimpleNamespace(formulas=range(expressions)))
         planner = planning.Planner(SimpleNamespace(all=[point], count=1, study=study), stored=True)
         planner.deadline, numbers = deadline, itertools.count()
@@ -83,6 +97,14 @@ def test_a_short_run_ends_evenly_on_a_handful_of_blocks(simulate, seconds):
     took, blocks, _ = simulate(np.full(int(2000 * seconds), 1e-3), 2)
     assert took < seconds + planning.SHORTEST
     assert blocks <= 8 + 2 * seconds
+
+
+@pytest.mark.parametrize("rows", [10, 30, 100])
+def test_a_small_round_is_spread_over_a_large_cluster(simulate, rows):
+    took, blocks, done = simulate(np.full(20 * rows, 0.05), 64, a_round=rows)
+    assert done == 20 * rows
+    assert took / 20 < 0.3  # a block that suits 64 busy slots takes 0.5 s
+    assert blocks < planning.MOST_A_SECOND * took
 
 
 def test_blocks_grow_though_thousands_of_expressions_make_each_costly(simulate):

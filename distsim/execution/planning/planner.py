@@ -224,6 +224,14 @@ class Planner:
         """Return the seconds of rows that have gone out, and have yet to be computed."""
         return self._backlog.seconds_left(time.monotonic())
 
+    def _slots_worth_using(self, work: float) -> float:
+        """Return how many slots are in use, plus those that would end so many more seconds soonest.
+
+        Each further slot shortens the blocks, but gives the driver one more to handle. The square
+        root is where these balance. So a small round of a decision is not left to one worker.
+        """
+        return len(self._backlog) + math.sqrt(work / _SHORTEST_A_SLOT)
+
     def _seconds(self, executor: Executor) -> float:
         """Return a block's seconds: long while there is much to do, then short to end evenly.
 
@@ -236,7 +244,8 @@ class Planner:
         shares = OVERRUN * slots
         work = self._work_left(longest * shares, _MOST_SPANS * shares)
         until_done = (work + max(self._work_in_flight(), 0)) / slots
-        shortest = max(self._shortest, _SHORTEST_A_SLOT * slots, self._seconds_for_expressions / 4)
+        for_driver = _SHORTEST_A_SLOT * min(slots, self._slots_worth_using(work))
+        shortest = max(self._shortest, for_driver, self._seconds_for_expressions / 4)
         seconds = until_done / OVERRUN
         if until_done < seconds + shortest:  # what it would leave is not worth another block
             seconds = until_done
