@@ -95,8 +95,8 @@ def miscompile(monkeypatch):
     original = jitted._Builds.__init__
 
     def miscompile(fault):
-        def wrongly(self, function, supplied, defaults, entries):
-            original(self, function, supplied, {**defaults, "fault": fault}, entries)
+        def wrongly(self, function, supplied, defaults, *others):
+            original(self, function, supplied, {**defaults, "fault": fault}, *others)
 
         monkeypatch.setattr(jitted._Builds, "__init__", wrongly)
 

@@ -54,6 +54,7 @@ class InterquartileRange(Function):
 def added(tmp_path, monkeypatch):
     """Follow the manual to the letter for its example, and add the two above."""
     section = ARCHITECTURE.read_text(encoding="utf-8").partition("## Adding a statistic")[2]
+    section = section.partition("\n## ")[0]
     source, line = re.findall(r"```py\n(.*?)```", section, re.DOTALL)
     (tmp_path / "harmonic.py").write_text(source, encoding="utf-8")
     monkeypatch.setattr(statistics, "__path__", [*statistics.__path__, str(tmp_path)])
