@@ -109,7 +109,9 @@ class Rounds:
 
     def note_jumps(self, names: Sequence[str], estimate: Estimate) -> None:
         """Remember how large these metrics are when not zero, from estimates by (metric, point)."""
-        jumps, _ = _as_two_valued(replace(estimate, variance=np.nan_to_num(estimate.variance)))
+        is_known = np.isfinite(estimate.variance)  # which it is not after only a row or two
+        variance = np.where(is_known, estimate.variance, 0.0)
+        jumps, _ = _as_two_valued(replace(estimate, variance=variance))
         for name, of_metric in zip(names, jumps, strict=True):
             self._usual_jump(name, of_metric)
 
