@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+import xarray as xr
 
 import distsim
 from distsim.models import queue
@@ -32,7 +33,8 @@ def test_the_result_and_the_store_open_whole(tmp_path):
     stored = distsim.load(shutil.copytree(HERE / "3/searched", tmp_path / "store"))
     assert saved.best == stored.best == {"servers": 3, "service_mean": 2.3732} and saved.converged
     assert saved.history.equals(stored.history) and saved.history.n.sum() == 200
-    assert saved.summary.equals(stored.summary)
+    # A store's intervals are computed anew, and their last bits depend on SciPy's version.
+    xr.testing.assert_allclose(saved.summary, stored.summary, rtol=1e-12, atol=0)
 
     params = {"arrival_rate": 1, "customers": 10, **saved.best}
     again = distsim.run(
