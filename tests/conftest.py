@@ -73,7 +73,16 @@ def eager(monkeypatch):
 
 
 @pytest.fixture
-def write(tmp_path):
+def _modules_are_forgotten(tmp_path):
+    """The next test may have a model of its own under the name of a module in this one's folder."""
+    yield
+    for name, module in list(sys.modules.items()):
+        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
+            del sys.modules[name]
+
+
+@pytest.fixture
+def write(tmp_path, _modules_are_forgotten):
     """Writes a file in the test's folder."""
 
     def write(name, text):
@@ -86,7 +95,7 @@ def write(tmp_path):
 
 
 @pytest.fixture
-def cli(capsys, tmp_path, monkeypatch):
+def cli(capsys, tmp_path, monkeypatch, _modules_are_forgotten):
     """Runs the command line in this process, in the test's folder."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
@@ -96,11 +105,7 @@ def cli(capsys, tmp_path, monkeypatch):
         out, err = capsys.readouterr()
         return SimpleNamespace(status=status, out=out, err=err)
 
-    yield cli
-    # The next test may have a model of its own under the same module's name.
-    for name, module in list(sys.modules.items()):
-        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
-            del sys.modules[name]
+    return cli
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 import inspect
 import itertools
 import random
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -198,7 +199,12 @@ def costly_within(rng):
 @pytest.mark.parametrize(
     ("model", "where"), [(costly_around, "around the run"), (costly_within, "calls of libraries")]
 )
-def test_a_note_names_the_line_on_which_python_still_takes_most_of_the_time(model, where):
+def test_a_note_names_the_line_on_which_python_still_takes_most_of_the_time(
+    model, where, monkeypatch
+):
+    ticks, svd = itertools.count(), Mock(wraps=np.linalg.svd)
+    monkeypatch.setattr(np.linalg, "svd", svd)
+    monkeypatch.setattr(stopwatch, "_clock", lambda: 1e-6 * next(ticks) + 0.01 * svd.call_count)
     lines, first = inspect.getsourcelines(model)
     line = next(number for number, text in enumerate(lines, first) if "# costly" in text)
     result = distsim.run(distsim.jit(model), replications=20, verify=False, **HERE)

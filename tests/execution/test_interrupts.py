@@ -115,7 +115,6 @@ def test_a_study_that_runs_while_its_own_module_is_imported_can_be_interrupted(w
     monkeypatch.syspath_prepend(script.parent)
     with pytest.warns(distsim.DistsimWarning, match="interrupted"):
         assert importlib.import_module("studying").reached == []
-    del sys.modules["studying"]
 
 
 @pytest.mark.slow

@@ -48,8 +48,7 @@ def shop(write, monkeypatch, tmp_path):
         patch.syspath_prepend(tmp_path / "project")
         model = importlib.import_module("shop").day
     shutil.rmtree(tmp_path / "project")  # as on another machine
-    yield model
-    del sys.modules["shop"], sys.modules["shop_parts"]
+    return model
 
 
 @pytest.fixture
