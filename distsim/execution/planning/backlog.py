@@ -21,9 +21,6 @@ class Backlog:
         self._ends: dict[Hashable, float] = {}
         self._sum_of_ends = 0.0  # so that no question takes longer on a large cluster
 
-    def __len__(self) -> int:
-        return len(self._ends)
-
     def add(self, block: Block, end: float) -> None:
         """Note that a block has gone out, and should end at this time."""
         self._ends[_name_of(block)] = end

@@ -224,13 +224,14 @@ class Planner:
         """Return the seconds of rows that have gone out, and have yet to be computed."""
         return self._backlog.seconds_left(time.monotonic())
 
-    def _slots_worth_using(self, work: float) -> float:
-        """Return how many slots are in use, plus those that would end so many more seconds soonest.
+    def _shortest_for(self, work: float, slots: int) -> float:
+        """Return the fewest seconds for a block, when so many seconds of rows have yet to go out.
 
-        Each further slot shortens the blocks, but gives the driver one more to handle. The square
-        root is where these balance. So a small round of a decision is not left to one worker.
+        Shorter blocks spread them over more workers, but give the driver more to handle. The square
+        root is where these balance. So the end of a round is not left to a few workers.
         """
-        return len(self._backlog) + math.sqrt(work / _SHORTEST_A_SLOT)
+        for_driver = _SHORTEST_A_SLOT * min(slots, math.sqrt(work / _SHORTEST_A_SLOT))
+        return max(self._shortest, for_driver, self._seconds_for_expressions / 4)
 
     def _seconds(self, executor: Executor) -> float:
         """Return a block's seconds: long while there is much to do, then short to end evenly.
@@ -244,11 +245,10 @@ class Planner:
         shares = OVERRUN * slots
         work = self._work_left(longest * shares, _MOST_SPANS * shares)
         until_done = (work + max(self._work_in_flight(), 0)) / slots
-        for_driver = _SHORTEST_A_SLOT * min(slots, self._slots_worth_using(work))
-        shortest = max(self._shortest, for_driver, self._seconds_for_expressions / 4)
+        shortest = self._shortest_for(work, slots)
         seconds = until_done / OVERRUN
         if until_done < seconds + shortest:  # what it would leave is not worth another block
-            seconds = until_done
+            seconds = until_done + (self._usual_cost or 0.0)  # since its rows are rounded down
         seconds = max(seconds, shortest)
         if work < seconds + _ROUND_TRIP:  # so that the last block leaves no crumb
             seconds += _ROUND_TRIP
