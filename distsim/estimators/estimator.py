@@ -156,5 +156,7 @@ def _all_replications_agree(findings: Findings) -> bool:
     """Return whether the metrics are plain outputs of replications, none of which has varied."""
     if not findings.sampler.rows_are_outputs or findings.derived:
         return False
+    if findings.search and not findings.by_policy.value.any():  # it has chosen a point that is safe
+        return False
     variance = findings.by_policy.plain
     return bool((variance == 0).any() and not (variance > 0).any())

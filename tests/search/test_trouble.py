@@ -3,6 +3,7 @@
 import math
 import re
 import shlex
+import warnings
 
 import pytest
 
@@ -212,6 +213,24 @@ def test_a_rare_loss_that_a_finalist_never_showed_is_allowed_for():
             flood, vary={"wall": (0, 20)}, budget=5000, seed=seed, **options
         ).best
         assert best is None or 1000 * math.exp(-best["wall"]) <= 1.5
+
+
+@pytest.mark.slow
+def test_a_limit_on_a_rare_event_is_met_by_a_point_that_is_not_far_too_safe():
+    def flood(rng, wall=1.0):
+        return {"flooded": rng.exponential() > wall}
+
+    options = {"metric": "wall", "require": "flooded <= 0.01", "tolerance": 0.005, "workers": 0}
+    walls = []
+    for seed in range(5):
+        with warnings.catch_warnings(action="ignore", category=distsim.DistsimWarning):
+            result = distsim.optimize(
+                flood, vary={"wall": (0, 20)}, budget=20_000, seed=seed, **options
+            )
+        assert "seeds itself" not in str(result)
+        walls.append(result.best["wall"])
+    assert min(walls) > -math.log(0.015)
+    assert sorted(walls)[2] < 1.25 * -math.log(0.01)
 
 
 def test_a_final_estimate_that_refutes_the_race_withdraws_the_verdict():

@@ -11,11 +11,13 @@ from distsim.rules.rounds import Bounds, Rounds, share_of_error
 from distsim.rules.searching.budget import PASSING_ERRORS
 from distsim.rules.searching.counts import count_within
 from distsim.rules.searching.trials import Play, Trial, Trials
+from distsim.util.arrays import Floats
 
 _FEWEST_ROWS = 2
 _ROWS_FOR_A_BOUND = 16
 _SHARE_UNDER_REQUIREMENTS = 0.3
 _SURE = 2.0  # standard errors
+_FOR_A_LATER_LOOK = 1.15  # times the rows, since it may spend less of the error
 _FIRST_SHARE = 0.25  # of a budget, which all finalists share in the first look
 
 
@@ -27,6 +29,17 @@ class Terms(NamedTuple):
     floor: int  # the rows from which a finalist may pass the requirements
     confidence: float
     indifference: float  # 0 if the best is to be told as well as the rows allow
+
+
+def _rows_to_narrow(trial: Trial, excess: Bounds) -> Floats:
+    """Return about how many rows would bring each bound within its tolerance, or NaN if unknown.
+
+    A bound narrows as the root of the rows or, while its outcome has never varied, as the rows.
+    """
+    powers = np.where(trial.spreads[1:] == 0, 1, 2)
+    with np.errstate(all="ignore"):
+        rows = trial.n * ((excess.upper - excess.value) / (1 - excess.value)) ** powers
+    return np.where(np.isfinite(rows), _FOR_A_LATER_LOOK * rows, np.nan)
 
 
 class FinalRace:
@@ -47,6 +60,7 @@ class FinalRace:
         self._goal = trials.goal
         self._terms = terms
         self._error = 1 - terms.confidence
+        self._rows_by_bounds: dict[Trial, Floats] = {}  # that each requirement needs, to pass
         self._looks: list[int] = []  # the counts of rows that have been looked at, in turn
 
     # The requirements.
@@ -72,6 +86,7 @@ class FinalRace:
             excess = self._excess_bounds(trial, self._error / len(self.finalists))
             fails = (excess.value > 0) & (excess.lower > -1)
             passes = (excess.value <= 0) & (excess.upper <= 1)
+            self._rows_by_bounds[trial] = _rows_to_narrow(trial, excess)
             if fails.any():
                 self._failed.add(trial)
             elif passes.all() and trial.n >= self._terms.floor:
@@ -147,7 +162,24 @@ class FinalRace:
         room = np.array(self._goal.tolerances) - trial.outputs[1:]
         if (room <= 0).any():
             return np.inf
-        return float(np.nan_to_num((PASSING_ERRORS * trial.spreads[1:] / room) ** 2).max())
+        by_spread = np.nan_to_num((PASSING_ERRORS * trial.spreads[1:] / room) ** 2)
+        return float(np.fmax(by_spread, self._rows_by_bounds[trial]).max())
+
+    def _likeliest_to_pass(self) -> list[Trial]:
+        """Return the finalists that have not failed, in the order in which to try them.
+
+        Where several have yet to show any rare outcome, the one with the worst objective is likely
+        far too safe, and that with the best too bold. So the middle one goes first.
+        """
+        undecided = [trial for trial in self.finalists if trial not in self._failed]
+        unseen = [trial for trial in undecided if not trial.spreads[1:].any()]
+        unseen.sort(key=lambda trial: trial.outputs[0])
+        undecided.sort(key=lambda trial: (self._rows_to_pass(trial), -trial.outputs[0]))
+        if undecided and undecided[0] in unseen:
+            longest = max(trial.n for trial in unseen)
+            furthest = [trial for trial in unseen if trial.n == longest]
+            return [furthest[(len(furthest) - 1) // 2]]
+        return undecided
 
     def _in_need(self, rows_left: int) -> tuple[list[Trial], int]:
         """Return the finalists whose further rows could change the winner, the likeliest first.
@@ -156,10 +188,7 @@ class FinalRace:
         """
         winner = self.winner
         if winner is None:  # one that passes is worth more than any gain
-            undecided = [trial for trial in self.finalists if trial not in self._failed]
-            # Among those that look alike, the one with the worst objective is likely the safest.
-            undecided.sort(key=lambda trial: (self._rows_to_pass(trial), -trial.outputs[0]))
-            return undecided, 1
+            return self._likeliest_to_pass(), 1
         threats = [
             trial
             for trial in self._rivals(winner)
