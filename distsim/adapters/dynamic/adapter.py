@@ -41,7 +41,7 @@ def uses_simpy(reach: Reach) -> bool:
     if any(function.__module__ == "simpy.core" for function in reach.functions):
         return True  # it lies among the user's own files
     packages = {package for package in reach.libraries if not libraries.is_library(package)}
-    modules = list(sys.modules.items())
+    modules = list(sys.modules.items()) if packages else []
     return any(
         name.partition(".")[0] in packages and _mentions_simpy(module) for name, module in modules
     )

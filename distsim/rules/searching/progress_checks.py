@@ -19,10 +19,9 @@ from distsim.rules.searching.problem import Problem
 from distsim.rules.searching.trials import Play, Trial, Trials
 from distsim.search.climb import Climb
 from distsim.search.search import Search
-from distsim.search.surface import Surface
 from distsim.util.arrays import Floats
 
-_FIRST_CHECK = 16  # the rounds before a search may be found to have stopped improving
+_FIRST_CHECK = 20  # the rounds before a search may be found to have stopped improving
 _SHARE = 0.03  # of the rows so far, for each point of such a check
 _FEWEST_ROWS = 16
 _IF_IN_DOUBT = 4  # times as many
@@ -44,7 +43,6 @@ class ProgressChecks:
         self._error = 1 - confidence
         self._leaders: list[tuple[int, Climb]] = []  # with the rows that the search had then
         self._next_check = 0.0  # in those rows
-        self._seemed_settled = False  # at the last check
 
     def note_round(self) -> None:
         """Remember the search's leader as it is now, if it has one."""
@@ -63,8 +61,7 @@ class ProgressChecks:
     def has_settled(self) -> Play[bool]:
         """Return whether the last three quarters of the rows have gained less than matters.
 
-        That is looked into whenever the rows have grown by half, if there is an indifference. It
-        must be so twice in a row, since a search may rest for a while and then go on.
+        That is looked into whenever the rows have grown by half, if there is an indifference.
         """
         search = self._search
         indifference = self._problem.indifference
@@ -76,15 +73,6 @@ class ProgressChecks:
         if search.leader.surface is None:  # no round has shown a way on
             return True
         self._next_check = _CHECK_GROWTH * search.spent
-        seemed_settled_before = self._seemed_settled
-        self._seemed_settled = yield from self._seems_settled(search.leader.surface, rows)
-        return seemed_settled_before and self._seemed_settled
-
-    def _seems_settled(self, surface: Surface, rows: int) -> Play[bool]:
-        """Compare the best point with that of a quarter of the way, with about so many rows."""
-        search = self._search
-        indifference = self._problem.indifference
-        assert indifference
         points = np.array([self._best_at(1), self._best_at(1 / 4)])
         pair = self._trials.begin(points, CHECK, f"check {search.spent}", leader=0)
         yield from self._trials.advance(pair, rows)
@@ -102,7 +90,7 @@ class ProgressChecks:
         if (excess - PASSING_ERRORS * errors > 1).any():  # so perhaps no point meets them
             return bool(excess.max() > _NO_NEARER * earlier_excess.max())
         most_change = abs(gain.value) + gain.reach(self._error)
-        limits_are_known = (surface.level_error[1:] <= tolerances).all()
+        limits_are_known = (search.leader.surface.level_error[1:] <= tolerances).all()
         return bool(most_change <= indifference and limits_are_known)
 
     def _gains(self, points: list[Floats]) -> Play[list[Difference]]:
