@@ -81,9 +81,14 @@ def plain_variance(variance: Floats, stderr: Floats, n: Floats, members: int = 1
     return plain
 
 
-def plain_of_scramblings(variance: Floats, sample: Moments, policies: int) -> Floats:
-    """Return what each column's variance would be with plain runs, and independent policies."""
-    plain = against_first(np.add, sample.plain[:policies])
+def plain_of_scramblings(
+    variance: Floats, sample: Moments, policies: int, members: int = 1
+) -> Floats:
+    """Return what each column's variance would be with plain runs, and independent policies.
+
+    Each policy at each of the `members` counts among the `policies`.
+    """
+    plain = against_first(np.add, sample.plain[:policies], members)
     return np.where(sample.variance == 0, 0.0, variance * plain / sample.variance)
 
 
@@ -241,5 +246,5 @@ class Analysis:
         if self._layout.group.is_averaged:  # what single runs give is unknown
             return np.full(len(variance), np.nan)
         if not self._layout.group.are_rows_independent:
-            return plain_of_scramblings(variance, sample, len(self._rows))
+            return plain_of_scramblings(variance, sample, len(self._rows), self.members)
         return plain_variance(variance, sample.stderr[: len(self._rows)], n, self.members)

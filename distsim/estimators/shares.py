@@ -110,7 +110,7 @@ class Shares:
         below, above = self.arms(self._levels)
         plain = against_first(np.add, variance[self._policies], self._members)
         if self._is_scrambled:
-            plain = plain_of_scramblings(variance, self._sample, self._policies.stop)
+            plain = plain_of_scramblings(variance, self._sample, self._policies.stop, self._members)
         return Estimate(
             n=n,
             value=self._share,

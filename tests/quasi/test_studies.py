@@ -298,3 +298,17 @@ def test_a_numba_models_antithetic_pairs_are_still_those_of_its_replays():
     result = run(under_numba, replications=20, qmc=False, antithetic=True)
     pair = [distsim.replay(under_numba, 9, seed=1, mirrored=twin) for twin in (False, True)]
     assert np.mean(pair) == result.samples["value"][9]
+
+
+@pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
+def test_histograms_in_a_sweep_are_those_of_its_single_points():
+    def model(rng, scale=1.0, shift=0.0):
+        return rng.exponential(scale, 3) + shift
+
+    policies = {"one": {}, "two": {"shift": 0.5}}
+    options = {"metrics": {"x": "histogram(value, bins=[0, 1, 2, inf])"}, "replications": 128}
+    options |= {"qmc": True, "seed": 1, "workers": 0}
+    swept = distsim.compare(model, policies, sweep={"scale": [1.0, 2.0, 3.0]}, **options)
+    single = distsim.compare(model, policies, params={"scale": 2.0}, **options)
+    assert swept.differences.sel(scale=2.0, drop=True).equals(single.differences)
+    assert swept.curves["x"].sel(scale=2.0, drop=True).equals(single.curves["x"])
