@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 
 from distsim.expressions import ties
 from distsim.expressions.formulas import Formula
+from distsim.expressions.nodes import Node
+from distsim.expressions.operators import SETTLED, UNSETTLED, Connective, Selection
 from distsim.expressions.texts import unmatched_warnings
 from distsim.expressions.ties import Verdict
 from distsim.rows import Remarks
@@ -32,9 +34,26 @@ def refuse_tables_of_agents(formulas: Mapping[str, Formula], remarks: Remarks) -
         )
 
 
+def _is_settled_in_part(node: Node, remarks: Remarks) -> bool:
+    """Return whether a condition in a node has counted only some of those who lacked a part."""
+    if isinstance(node, Connective):
+        return {(node.key, SETTLED), (node.key, UNSETTLED)} <= remarks.conditions
+    if isinstance(node, Selection):  # which says itself who counts
+        return False
+    return any(_is_settled_in_part(arg, remarks) for arg in node.args)
+
+
 def warnings(formulas: Mapping[str, Formula], remarks: Remarks) -> Iterator[str]:
-    """Yield the warnings about texts that matched nothing, and curves that may drop agents."""
+    """Yield the warnings about unmatched texts, half-known conditions and dropped agents."""
     yield from unmatched_warnings(formulas.values(), remarks)
+    for label, formula in formulas.items() if remarks.conditions else ():
+        if _is_settled_in_part(formula.root, remarks):
+            yield (
+                f'A part of the condition in "{label}" was sometimes missing. Such an observation '
+                "counted only if the other parts settled the condition, which may bias the "
+                "estimate. Select those that should count, as in "
+                "mean((urgent and wait > 5)[wait >= 0])."
+            )
     for label in _curves_judged([Verdict.MAY_BE_AGENTS, Verdict.LIKELY_AGENTS], formulas, remarks):
         yield (
             f'Most times of "{label}" have several values, and only the last of each was taken. '

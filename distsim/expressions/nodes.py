@@ -191,6 +191,7 @@ class Evaluator:
         self.outputs = outputs
         self.clocks = clocks or {}  # of the outputs that were dates or durations
         self.row_count = row_count
+        self.conditions: set[tuple[str, str]] = set()  # as in `Remarks`
         self._by_key: dict[str, Value] = {}
 
     def numbers_or_text(self, node: Node) -> Value:

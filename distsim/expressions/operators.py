@@ -17,6 +17,9 @@ from distsim.util.arrays import Array
 
 _DIVIDES = "divides by something whose interval holds zero"
 TAKES_A_ROOT = "takes a root of something that may be zero or less"
+# What has become of an `and` or an `or` for an observation that had only some of its parts.
+SETTLED = "settled"
+UNSETTLED = "unsettled"
 
 
 class UndefinedError(OverflowError):
@@ -33,14 +36,18 @@ class Operator(Node):
         template, operands = self._operands(evaluator)
         values = np.asarray(self._apply(operands), float)
         if self.hides_nan:
-            for operand in operands:
-                is_constant = len(operand) > 0 and operand.strides[0] == 0
-                if is_constant and operand[0] == operand[0]:  # for speed
-                    continue
-                missing = operand != operand
-                if missing.any():
-                    values[missing] = np.nan
+            self._mark_missing(values, operands, evaluator)
         return shaped_like(template, values)
+
+    def _mark_missing(self, values: Array, operands: list[Array], evaluator: Evaluator) -> None:
+        """Put NaN in the results that an operand's NaN leaves unknown."""
+        for operand in operands:
+            is_constant = len(operand) > 0 and operand.strides[0] == 0
+            if is_constant and operand[0] == operand[0]:  # for speed
+                continue
+            missing = operand != operand
+            if missing.any():
+                values[missing] = np.nan
 
     def _operands(self, evaluator: Evaluator) -> tuple[Value, list[Array]]:
         """Return the form of the result, and the operands as flat arrays of one length."""
@@ -283,10 +290,26 @@ class Not(Condition):
 
 
 class Connective(Condition):
-    """A condition that joins two or more others."""
+    """A condition that joins two or more others. One may settle it, though another is missing."""
+
+    settled_by: ClassVar[bool]  # an operand with this truth gives it to the whole
 
     def _apply(self, operands: list[Array]) -> Array:
         return functools.reduce(self.ufunc, operands)
+
+    def _mark_missing(self, values: Array, operands: list[Array], evaluator: Evaluator) -> None:
+        super()._mark_missing(values, operands, evaluator)
+        lacks_a_part = np.isnan(values)
+        if not lacks_a_part.any():
+            return
+        parts = np.array([operand[lacks_a_part] for operand in operands])
+        is_known = ~np.isnan(parts)
+        is_settled = (is_known & ((parts != 0) == self.settled_by)).any(axis=0)
+        values[lacks_a_part] = np.where(is_settled, self.settled_by, np.nan)
+        if is_settled.any():
+            evaluator.conditions.add((self.key, SETTLED))
+        if (is_known.any(axis=0) & ~is_settled).any():
+            evaluator.conditions.add((self.key, UNSETTLED))
 
 
 class And(Connective):
@@ -294,6 +317,7 @@ class And(Connective):
 
     symbol = "and"
     ufunc = np.logical_and
+    settled_by = False
 
 
 class Or(Connective):
@@ -301,6 +325,7 @@ class Or(Connective):
 
     symbol = "or"
     ufunc = np.logical_or
+    settled_by = True
 
 
 class Selection(Node):

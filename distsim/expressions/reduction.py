@@ -249,6 +249,7 @@ def _evaluate_terms(
         else:
             term_values.append((term, value))
         forget_thresholds(term.node, evaluator)
+    remarks.conditions |= evaluator.conditions
     return term_values
 
 

@@ -22,6 +22,8 @@ class Remarks:
     texts: set[tuple[str, str]] = field(default_factory=set)
     # Pairs of a curve's key, and a way in which its values have shared their times.
     ties: set[tuple[str, str]] = field(default_factory=set)
+    # Pairs of the key of an `and` or an `or`, and what became of it where a part was missing.
+    conditions: set[tuple[str, str]] = field(default_factory=set)
     # By caller, how compiled code that checks itself has fared. A store does not keep these.
     reports: dict[str, Any] = field(default_factory=dict, metadata={"passing": True})
 
@@ -41,6 +43,7 @@ class Remarks:
         self.arguments |= other.arguments
         self.texts |= other.texts
         self.ties |= other.ties
+        self.conditions |= other.conditions
         self.reports |= other.reports
 
     def copy(self) -> Remarks:

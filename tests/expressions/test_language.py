@@ -71,7 +71,9 @@ def test_each_function_and_operator(outputs):
         "max(patients.wait) - min(patients.wait)": np.nanmean([x.max() - x.min() for x in own]),
         "mean(patients.wait > 3)": (wait > 3).mean(),
         "mean(1 < patients.wait <= 3)": ((wait > 1) & (wait <= 3)).mean(),
-        "mean(patients.wait < 1 or not stay < 2)": ((wait < 1) | (seen.stay >= 2)).mean(),
+        "mean((patients.wait < 1 or not stay < 2)[patients.wait >= 0])": (
+            (wait < 1) | (seen.stay >= 2)
+        ).mean(),
         "mean(patients.wait > 1 and stay != 2)": (wait > 1).mean(),
         "mean(-patients.wait ** 2 / 2 + stay * cost)": (
             -(wait**2) / 2 + seen.stay * seen.cost
@@ -435,3 +437,46 @@ def test_the_footnote_names_the_method_of_a_difference_of_quantiles():
     options = {"metrics": ["median(value)"], "replications": N, "seed": 1, "workers": 0}
     compared = distsim.compare(lambda rng, scale: rng.gamma(scale), policies=policies, **options)
     assert "A difference of quantiles has Willink's interval" in footnote(compared)
+
+
+@pytest.mark.parametrize(
+    ("text", "share"),
+    [
+        ("mean(served and wait <= 5)", 1 / 4),
+        ("mean(wait <= 5 and served)", 1 / 4),
+        ("mean(not served or wait > 5)", 3 / 4),
+        ("mean(not (served and wait <= 5))", 3 / 4),
+        ("count(served[wait > 5 or not served]) / count(served)", 3 / 4),
+        ("mean(served or wait <= 5)", 1),  # nothing settles it for those who were not served
+        ("mean(wait <= 5)", 1 / 2),
+    ],
+)
+def test_one_part_may_settle_a_condition_whose_other_part_is_missing(text, share):
+    def callers(rng):
+        return {
+            "served": [True, True, False, False],
+            "wait": [1, 9, np.nan, None],
+            "y": rng.random(),
+        }
+
+    assert estimate(callers, text) == share
+
+
+def test_a_condition_that_is_settled_for_only_some_who_lack_a_part_is_warned_of(tmp_path):
+    def patients(rng):
+        return {"urgent": [True, False, True, False], "wait": [9, 9, None, None]}
+
+    with pytest.warns(distsim.DistsimWarning, match="was sometimes missing"):
+        result = run(patients, "mean(urgent and wait > 5)", store=tmp_path / "store")
+    assert result.summary.estimate.item() == pytest.approx(1 / 3)
+    assert distsim.load(tmp_path / "store").warnings == result.warnings
+    assert estimate(patients, "mean((urgent and wait > 5)[wait >= 0])") == 1 / 2
+
+
+def test_the_share_answered_in_time_counts_those_who_found_no_room():
+    full = {"arrival_rate": 3, "service_mean": 1, "capacity": 3, "customers": 30}
+    text = "mean(visits.served and visits.wait <= 0.5)"
+    result = run(queue, text, params=full, keep="visits")
+    visits = result.tables["visits"]
+    assert visits.wait.isna().any()
+    assert result.summary.estimate.item() == pytest.approx((visits.wait <= 0.5).mean())
