@@ -113,3 +113,14 @@ def test_shuffling_the_rows_changes_no_difference(analyze):
         "\n".join(["size,p,world,y", *first_rows, *rng.permutation(later_rows)]), *flags
     )
     assert shuffled.json["differences"] == in_order.json["differences"]
+
+
+def test_a_value_whose_partner_is_empty_is_warned_of_and_counts_in_an_expression(analyze):
+    data = f"run,p,y\n{ROWS}3,a,100\n3,b,\n"
+    of_columns = analyze(data, *PAIRED)
+    assert difference(of_columns) == (1.17, 0.72)
+    assert "whose partner is empty" in of_columns.err
+
+    of_expression = analyze(data, *PAIRED, "--metric", "mean(y)")
+    assert difference(of_expression)[0] == round(63.5 / 3 - 160 / 4, 2)
+    assert "partner" not in of_expression.err

@@ -25,6 +25,11 @@ from distsim.studies.analysis.times import clock_of
 from distsim.util.arrays import Arrays
 from distsim.version import VERSION
 
+_UNPAIRED = (
+    "The difference leaves out the rows whose partner is empty, so it is not that of the two "
+    'means. For that, ask for the mean as an expression, as in --metric "mean(wait)".'
+)
+
 
 def _cell_of(interval: Interval, sample: Sample) -> Cell:
     """Return the cell that holds an interval which was made from this sample."""
@@ -83,7 +88,8 @@ def _replications_cell(sample: Sample, confidence: float, interval: str) -> Cell
     variance_ratio = math.nan
     if sample.arms:
         variance_ratio = stats.paired_difference(*sample.arms).variance_ratio
-    return replace(cell, variance_ratio=variance_ratio)
+    complaints = [_UNPAIRED] if sample.has_unpaired else []
+    return replace(cell, variance_ratio=variance_ratio, complaints=complaints)
 
 
 class ColumnMeans:

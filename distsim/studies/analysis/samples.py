@@ -30,6 +30,7 @@ class Sample:
     values: Floats
     arms: tuple[Floats, Floats] | None = None  # of a difference: the policy, and the baseline
     is_averaged: bool = True  # whether the estimate is their mean, and no other statistic
+    has_unpaired: bool = False  # whether a difference leaves out values whose partner is missing
 
     @classmethod
     def of(cls, values: Floats, baseline: Floats | None, *, is_averaged: bool = True) -> Sample:
@@ -38,9 +39,10 @@ class Sample:
             observed = ~np.isnan(values)
             return cls(values if observed.all() else values[observed], None, is_averaged)
         observed = ~np.isnan(values - baseline)
+        has_unpaired = bool((np.isnan(values) != np.isnan(baseline)).any())
         values = values[observed]
         baseline = baseline[observed]
-        return cls(values - baseline, (values, baseline), is_averaged)
+        return cls(values - baseline, (values, baseline), is_averaged, has_unpaired)
 
     @cached_property
     def _origin(self) -> float:
