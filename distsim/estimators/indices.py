@@ -50,6 +50,7 @@ class Indices(Mean):
     """Estimates the share of an output's variance that each factor causes."""
 
     bytes_per_estimate = 500
+    mends_gaps = False
 
     def state(self, point: int, names: list[str], layout: Layout) -> MeanState:
         return IndicesState(self, point, names, layout)

@@ -6,7 +6,7 @@ import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self, cast
+from typing import ClassVar, Self, cast
 
 import numpy as np
 
@@ -14,14 +14,16 @@ from distsim.estimators import diagnostics
 from distsim.estimators.estimate import Estimate, Layout
 from distsim.estimators.estimator import Estimator
 from distsim.estimators.findings import Findings
+from distsim.estimators.gaps import Gaps, partly_observed
 from distsim.estimators.state import CohortState, Judge, State, Stops, gather
 from distsim.stats.proportions import is_binary
-from distsim.stats.sums import Moments, Sums, moments, segment_sums, terms
+from distsim.stats.sums import Moments, Sums, moments, power_terms, segment_sums, terms
 from distsim.stats.tails import Extremes, beyond
 from distsim.util.arrays import Floats, Integers, Mask
 
-# The sums of each segment; and the rows that may be among the extremes, with their values.
-Parts = tuple[Floats, Integers, Floats]
+# The sums of each segment; the rows that may be among the extremes, with their values; and the sums
+# of each segment's gaps, once there have been any.
+Parts = tuple[Floats, Integers, Floats, Floats | None]
 # The origin of the sums, and the bounds beyond which a value may be among the extremes.
 Basis = tuple[Floats, Floats | None]
 _MOST_PASSES = 16
@@ -41,13 +43,14 @@ def column_count(layout: Layout) -> int:
 class MeanState(State):
     """The running sums of one sweep point, and its extreme values, which tell of heavy tails."""
 
-    __slots__ = ("estimator", "extremes", "sums", "tail_evidence")
+    __slots__ = ("estimator", "extremes", "gaps", "sums", "tail_evidence")
 
     def __init__(self, estimator: Mean, point: int, names: list[str], layout: Layout) -> None:
         super().__init__(point, names, layout)
         self.estimator = estimator
         self.sums = Sums(len(names) * column_count(layout), estimator.depth(layout))
         self.extremes = Extremes()
+        self.gaps: Gaps | None = None  # until a metric is missing in only some runs of a row
 
     def table(self, values: Floats) -> Floats:
         """Return what is summed, over (component, metric, column, row)."""
@@ -66,7 +69,15 @@ class MeanState(State):
 
     def reduce(self, values: Floats, ends: Integers) -> Parts:
         table = self.summed(values)
-        return self.sums.parts(table, ends), *beyond(table[0], self.extremes.bounds)
+        extremes = beyond(table[0], self.extremes.bounds)
+        return self.sums.parts(table, ends), *extremes, self.gap_parts(values, ends)
+
+    def gap_parts(self, values: Floats, ends: Integers) -> Floats | None:
+        """Return the sums of each segment's gaps, or None if no row has had one."""
+        may_have_gaps = self.layout.scenarios > 1 and self.estimator.mends_gaps
+        if may_have_gaps and not self.gaps and partly_observed(values, (1, 2)).any():
+            self.gaps = Gaps(self.layout)
+        return self.gaps.parts(values, ends) if self.gaps else None
 
     def basis(self) -> Basis | None:
         origin = self.sums.origin
@@ -76,21 +87,29 @@ class MeanState(State):
 
     def scan(self, parts: Parts, ends: Integers, looks: Integers, stops: Stops) -> bool:
         """Merge the parts until the point stops. For speed, all the looks are judged at once."""
-        segment_totals, extreme_rows, extreme_values = parts
+        segment_totals, extreme_rows, extreme_values, gap_parts = parts
         start = self.n
         new_columns = self.sums.totals.shape[1] - segment_totals.shape[1]
         if new_columns:  # of metrics that have appeared since a worker folded these rows
             segment_totals = np.pad(segment_totals, [(0, 0), (0, new_columns), (0, 0)])
         history = self.sums.extend(segment_totals)
+        of_gaps = self.gaps.extend(gap_parts) if self.gaps and gap_parts is not None else None
+
+        def estimate() -> Estimate:
+            gap_totals = None if of_gaps is None else of_gaps[..., looks]
+            return self._estimate(history[:, :, looks], gap_totals)
+
         self.n = int(ends[-1])
         stopped = False
         if len(looks):
-            verdicts = stops(lambda: self._estimate(history[:, :, looks]), ends[looks])
+            verdicts = stops(estimate, ends[looks])
             if verdicts.any():
                 stopped = True
                 last_segment = looks[verdicts.argmax()]
                 self.n = int(ends[last_segment])
                 self.sums.totals = history[:, :, last_segment]
+                if self.gaps and of_gaps is not None:
+                    self.gaps.totals = of_gaps[..., last_segment].copy()
         used_extremes = extreme_rows.searchsorted(self.n - start)
         self.extremes.add(extreme_values[:, :used_extremes])
         return stopped
@@ -100,14 +119,20 @@ class MeanState(State):
         del self.extremes
 
     def estimate(self) -> Estimate:
-        return self._estimate(self.sums.totals[:, :, None])
+        gap_totals = self.gaps.totals[..., None] if self.gaps else None
+        return self._estimate(self.sums.totals[:, :, None], gap_totals)
 
-    def _estimate(self, totals: Floats) -> Estimate:
+    def _estimate(self, totals: Floats, gap_totals: Floats | None) -> Estimate:
         """Return the estimates for totals over (term, column of any metric, checkpoint)."""
         shape = len(self.names), column_count(self.layout)
         origin = self.sums.origin.reshape(len(self.sums.origin), *shape, 1)
         totals = totals.reshape(len(totals), *shape, totals.shape[2])
-        return self.estimator.from_sums(totals, origin, self.names, [self])
+        estimate = self.estimator.from_sums(totals, origin, self.names, [self])
+        if not self.gaps or gap_totals is None:
+            return estimate
+        of_outputs = totals[power_terms(len(origin))]  # without any controls
+        of_complete_rows = Mean().from_sums(of_outputs, origin[:1], self.names, [self])
+        return self.gaps.mend(estimate, of_complete_rows, gap_totals)
 
 
 class MeanCohort(MeanState, CohortState):
@@ -210,6 +235,9 @@ class MeanCohort(MeanState, CohortState):
 class Mean(Estimator[MeanState]):
     """Estimates means. A subclass sums several components in each column, and combines them."""
 
+    # Whether a column's first component is a plain output, so that `Gaps` can mend its mean.
+    mends_gaps: ClassVar[bool] = True
+
     def state(self, point: int, names: list[str], layout: Layout) -> MeanState:
         return MeanState(self, point, names, layout)
 
@@ -227,7 +255,7 @@ class Mean(Estimator[MeanState]):
     @staticmethod
     def fold(basis: object, values: Floats, ends: Integers) -> Parts:
         origin, bounds = cast(Basis, basis)
-        return segment_sums(values[None], origin, ends), *beyond(values, bounds)
+        return segment_sums(values[None], origin, ends), *beyond(values, bounds), None
 
     def combine(
         self, totals: Floats, origin: Floats, names: Sequence[str], states: Sequence[State]
@@ -268,7 +296,15 @@ class Mean(Estimator[MeanState]):
 
     def estimate(self, states: Sequence[MeanState], names: Sequence[str]) -> Estimate:
         totals, origins = self.sums(states, names)
-        return self.from_sums(totals, origins, names, states)
+        estimate = self.from_sums(totals, origins, names, states)
+        point = 0
+        for state in states:
+            if state.gaps:
+                of_state = Estimator.estimate(self, [state], names)
+                for array, mended in zip(estimate.arrays(), of_state.arrays(), strict=True):
+                    array[..., point] = mended[..., 0]
+            point += len(state.counts)
+        return estimate
 
     def mend_proportions(self, findings: Findings, binary: Mask) -> None:
         """Mend the intervals of the metrics that are `binary`, over (metric, policy, point)."""

@@ -79,6 +79,8 @@ class _RatioState(MeanState):
 class Ratio(Mean):
     """Estimates steady-state means by the regenerative method."""
 
+    mends_gaps = False
+
     def state(self, point: int, names: list[str], layout: Layout) -> MeanState:
         return _RatioState(self, point, names, layout)
 

@@ -93,9 +93,17 @@ def note_values_outside_bins(findings: Findings, label: str) -> None:
 
 def warn_of_short_rows(findings: Findings, label: str, curve: Curve) -> None:
     """Warn where some positions of a curve have fewer replications than others."""
-    n = findings.curves[label]["n"][:, : findings.layout.policies]
-    incomplete = (n > 0) & (n < n.max(axis=2, keepdims=True))
-    points = incomplete.any(axis=(1, 2))
+    layout = findings.layout
+    n = findings.curves[label]["n"]  # over (point, column, position)
+    most = n[:, : layout.policies].max(axis=(1, 2))
+    if layout.group.is_averaged:  # a pair is left out if either twin has no value
+        most = findings.rows
+    expected = most - findings.failed.sum(axis=0)
+    by_policy = n[:, : layout.policies]
+    ends_early = (by_policy > 0) & (by_policy < by_policy.max(axis=2, keepdims=True))
+    # A replication with no values at all takes its twin, or its part in a difference, with it.
+    lacks_partners = (n.max(axis=2) > 0) & (n.max(axis=2) < expected[:, None])
+    points = ends_early.any(axis=(1, 2)) | lacks_partners.any(axis=1)
     if not points.any():
         return
     if curve.after is None:

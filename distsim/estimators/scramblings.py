@@ -19,7 +19,7 @@ from distsim.estimators.state import State, Stops, gather
 from distsim.stats import scramblings
 from distsim.stats.intervals import arms
 from distsim.stats.proportions import wilson_arms
-from distsim.stats.sums import Moments
+from distsim.stats.sums import Moments, with_differences
 from distsim.stats.tails import beyond
 from distsim.streams.quasi.points import SCRAMBLINGS
 from distsim.util.arrays import Floats, Integers, Mask
@@ -60,6 +60,9 @@ class ScrambledState(MeanState):
         start = stop - part.shape[-1]
         table = self.summed(part)
         self.sums.extend(self.sums.parts(table, np.array([stop - start])))
+        gap_parts = self.gap_parts(part, np.array([stop - start]))
+        if self.gaps and gap_parts is not None:
+            self.gaps.extend(gap_parts)
         _, extreme_values = beyond(table[0], self.extremes.bounds)
         self.extremes.add(extreme_values)
 
@@ -78,6 +81,8 @@ class ScrambledState(MeanState):
     def _make_room(self, stages: int) -> None:
         """Have totals for so many stages, and for the metrics that have appeared."""
         self.sums.widen(len(self.names) * self.layout.width)
+        if self.gaps:
+            self.gaps.widen(len(self.names))
         more_columns = self.sums.origin.shape[1] - self._by_stage.shape[1]
         more_stages = max(stages - self._by_stage.shape[2], 0)
         if more_columns or more_stages:
@@ -88,7 +93,14 @@ class ScrambledState(MeanState):
         """Return how far each stage of each scrambling moves the estimates, given its `totals`."""
         counts, deviations = totals
         shift = plain.value - origin[0]
-        return (deviations - shift[..., None] * counts) / plain.n[..., None]
+        influences: Floats = (deviations - shift[..., None] * counts) / plain.n[..., None]
+        if self.gaps:  # a difference that has any is that of two means over different runs
+            by_policy = influences[:, : self.layout.policies]
+            has_gaps = self.gaps.totals[0] > 0
+            influences[has_gaps] = with_differences(by_policy.swapaxes(0, 1)).swapaxes(0, 1)[
+                has_gaps
+            ]
+        return influences
 
     def _as_if_independent(self) -> Estimate:
         """Return the estimates with the variance of plain runs, over (metric, column, 1)."""

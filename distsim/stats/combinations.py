@@ -21,15 +21,20 @@ _LEAST_CONTROLLED_VARIANCE = 1e-12  # relative to the variance without controls
 _LEAST_RATIO_VARIANCE = 1e-26  # relative to the square of the estimate
 
 
-def combined(totals: Floats, origin: Floats, weights: Sequence[float | Floats]) -> Moments:
-    """Return the moments of the components' weighted sum, by expanding its powers."""
-    power_sums: list[float | Floats] = [0.0] * 4
-    for total, term in zip(totals, terms(len(origin)), strict=True):
+def power_sums(totals: Floats, weights: Sequence[float | Floats]) -> list[Floats]:
+    """Return the sums of the powers 0 to 3 of the components' weighted sum, by expanding them."""
+    by_power = [np.zeros(())] * 4
+    for total, term in zip(totals, terms(len(weights)), strict=True):
         multinomial = len(set(itertools.permutations(term)))
         weight = math.prod(weights[component] for component in term)
-        power_sums[len(term)] += multinomial * weight * total
+        by_power[len(term)] = by_power[len(term)] + multinomial * weight * total
+    return by_power
+
+
+def combined(totals: Floats, origin: Floats, weights: Sequence[float | Floats]) -> Moments:
+    """Return the moments of the components' weighted sum."""
     combined_origin = sum(weight * start for weight, start in zip(weights, origin, strict=True))
-    return moments(power_sums, combined_origin)
+    return moments(power_sums(totals, weights), combined_origin)
 
 
 def _means_and_products(totals: Floats, origin: Floats) -> tuple[Floats, Floats]:

@@ -278,19 +278,29 @@ def test_a_given_coefficient_is_used_and_reported():
 
 
 @pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
-@pytest.mark.parametrize("has_gaps", [False, True])
-def test_failures_and_missing_values_are_counted_in_pairs(has_gaps):
+def test_failures_are_counted_in_pairs():
     def model(rng):
-        u, v = rng.random(2)
+        u = rng.random()
         if u < 0.1:
             raise ValueError("no")
-        return {"u": u, "v": math.nan if has_gaps and v < 0.2 else v}
+        return {"u": u}
 
-    draws = run(lambda rng: dict(zip("uv", rng.random(2), strict=True)), replications=100).samples
+    draws = run(lambda rng: {"u": rng.random()}, replications=100).samples
     fails = (draws.u < 0.1) | (draws.u > 0.9)
-    lacks = ((draws.v < 0.2) | (draws.v > 0.8)) & ~fails
-    metrics = ["v", "median(u)", "std(u)"]
+    metrics = ["u", "median(u)", "std(u)"]
     result = run(model, metrics=metrics, antithetic=True, on_error="skip", replications=100)
     assert result.warnings[0].startswith(f"{int(fails.sum())} of 100 pairs failed")
+    assert not [note for note in result.notes if "NaN" in note]
+
+
+@pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
+def test_a_pair_is_missing_only_if_both_twins_are():
+    def model(rng):
+        v = rng.random()
+        return {"v": math.nan if 0.3 < v < 0.8 else v}
+
+    draws = run(lambda rng: {"v": rng.random()}, replications=100).samples
+    lacks = (draws.v > 0.3) & (draws.v < 0.7)
+    result = run(model, antithetic=True, replications=100)
     notes = [note.partition(" were NaN")[0] for note in result.notes if "NaN" in note]
-    assert notes == ([f'{int(lacks.sum())} values of "v"'] if has_gaps else [])
+    assert notes == [f'{int(lacks.sum())} values of "v"']

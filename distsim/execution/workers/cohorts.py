@@ -12,6 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from distsim.datafiles.counters import may_count
+from distsim.estimators.gaps import partly_observed
 from distsim.execution.points import Outcome, Points
 from distsim.execution.study import Study
 from distsim.rows import Bulk, Reply, Rows, Span, Stack, WholePoints
@@ -161,6 +162,8 @@ class CohortRun:
         stack = self._stack(supply, start, stop)
         values = stack.values.reshape(len(stack.names), *self._held.shape[1:3], stop - start)
         is_odd = np.asarray(np.isinf(values).any(axis=(0, 2, 3)))
+        if self._per_point > 1:  # only a single point's state allows for gaps in a row
+            is_odd |= partly_observed(values, 2).any(axis=(0, 2))
         is_odd[[index // self._per_point for index in stack.odd]] = True
         if start == 0:
             is_odd |= self._begin(stack.names, values)
