@@ -25,6 +25,12 @@ from distsim.execution.store.folder import LOG
 # `waits`. Each kind has up to three forms: one replication, a run without end, and a walk.
 
 GAP = distsim.fit(np.random.default_rng(0).exponential(size=200), families="exponential")
+WORK = distsim.fit(np.random.default_rng(1).gamma(2, 0.25, size=60), families=["gamma", "weibull"])
+# Eight periods of 12 minutes, some of them twice as busy as the others.
+STAMPS = [
+    np.random.default_rng(day).triangular(0, 8, 12, 16 << day % 2) + 12 * day for day in range(8)
+]
+PROFILE = distsim.fit_arrivals(np.sort(np.concatenate(STAMPS)), period=12, step=3)
 
 
 def waits_of(gap, work, servers, count):
@@ -41,6 +47,18 @@ def plain(rng, service_mean=0.5, servers=1):
     wait, waits = first * service_mean, np.empty(6)
     for customer in range(6):
         wait = max(wait + works.exponential(service_mean) / servers - GAP.sample(gaps), 0.0)
+        waits[customer] = wait
+    return {"wait": waits.mean(), "waits": waits, "first": first}
+
+
+def with_fits(rng, service_mean=0.5, servers=1, arrival_rate=PROFILE, service=WORK):
+    gaps = np.diff(arrival_rate.sample(rng.stream("arrivals")))
+    works = rng.stream("service")
+    first = works.exponential(1.0)
+    wait, waits = first * service_mean, np.empty(6)
+    for customer in range(6):
+        gap = gaps[customer] if customer < len(gaps) else 1.0
+        wait = max(wait + service.sample(works) * 2 * service_mean / servers - gap, 0.0)
         waits[customer] = wait
     return {"wait": waits.mean(), "waits": waits, "first": first}
 
@@ -207,6 +225,7 @@ CENTRE = functools.partial(
     patience_mean=2,
     priorities=[0.3, 0.7],
 )
+FITS = {"arrival_rate": PROFILE, "service": WORK}
 KINDS = {
     "plain": Kind(
         {"replication": plain, "process": plain_process, "walk": Walk}, {"rng", "first", "cycles"}
@@ -242,6 +261,12 @@ KINDS = {
         },
         {"rng", "built-in"},
     ),
+    "fitted": Kind({"replication": with_fits}, {"rng", "first", "fits"}),
+    "fitted, compiled": Kind({"replication": with_fits}, {"rng", "first", "fits"}, wrap=compiled),
+    "built-in, fitted": Kind(
+        {"replication": functools.partial(CENTRE, **FITS, horizon=12)},
+        {"rng", "built-in", "fits"},
+    ),
 }
 
 
@@ -260,7 +285,7 @@ POLICIES = {"one": {}, "two": {"servers": 2}}
 SIZES = {"servers": [1, 2, 3]}
 RANGES = {"service_mean": (0.3, 0.8), "servers": [1, 2, 3]}
 MEANS = {"any statistic", "pictures", "replications", "pairs", "controls", "keep", "crn", "sweep"}
-MEANS |= {"interval", "skip", "groups"}
+MEANS |= {"interval", "skip", "groups", "gaps"}
 LONG = {"any statistic", "groups", "crn", "sweep"}
 FEW, SHORT = {"replications": 9}, {"observations": 1000}
 STUDIES = {
@@ -364,6 +389,28 @@ STUDIES = {
         },
         {"tolerance": 0.39},
     ),
+    "uncertain fits": Study(
+        distsim.compare,
+        "replication",
+        {"any statistic", "pictures", "replications", "keep", "groups"},
+        {"policies": POLICIES, "uncertain": FITS, "replications": 100},
+        FEW,
+        needs={"fits"},
+    ),
+    "assurance from fits": Study(
+        distsim.select_cheapest,
+        "replication",
+        {"any statistic", "replications"},
+        {
+            "sweep": SIZES,
+            "uncertain": FITS,
+            "require": f"{METRIC} <= 0.4",
+            "tolerance": 0.2,
+            "max_replications": 200,
+        },
+        {"tolerance": 0.39},
+        needs={"fits"},
+    ),
     "validate": Study(
         distsim.validate,
         "replication",
@@ -399,6 +446,7 @@ STATISTICS = {
     "wait": set(),
     "sum(waits) / count(waits)": {"replications"},
     "max(waits)": {"replications"},
+    "max(waits[waits > 0.6])": {"replications", "gaps"},
     "mean(waits > 0.5)": {"any statistic"},
     "quantile(waits, 0.8)": {"any statistic"},
     "median(wait)": {"any statistic", "replications"},
@@ -509,7 +557,7 @@ class Combination:
         self.model = self.kind.forms[self.study.form]
         traits = self.study.traits | self.kind.traits
         self.statistic = self.random.choice(self._fitting(STATISTICS, traits))
-        if STATISTICS[self.statistic] <= {"replications"}:
+        if STATISTICS[self.statistic] <= {"replications", "gaps"}:
             traits.add("a mean")
         fitting = self._fitting({name: needs for name, (_, needs) in OPTIONS.items()}, traits)
         self.option_names = self.random.sample(
@@ -576,13 +624,15 @@ def assert_same(result, expected):
 
 
 def is_quick(number):
-    return number < 24 and Combination(number).kind_name not in ("compiled SimPy", "compiled whole")
+    slow_to_compile = "compiled SimPy", "compiled whole", "fitted, compiled"
+    return number < 24 and Combination(number).kind_name not in slow_to_compile
 
 
 def numbers():
     if chosen := os.environ.get("DISTSIM_COMBINATIONS"):
         return range(*map(int, chosen.split(":")))
-    return [n if is_quick(n) else pytest.param(n, marks=pytest.mark.slow) for n in range(200)]
+    every_pair = range(len(Combination._pairs()))
+    return [n if is_quick(n) else pytest.param(n, marks=pytest.mark.slow) for n in every_pair]
 
 
 @pytest.mark.usefixtures("eager")
