@@ -53,7 +53,7 @@ class Gaps:
         parts = np.zeros((*self.totals.shape, len(ends)))
         origin = np.zeros((_COMPONENTS, self._layout.width))
         is_partial = partly_observed(values, (1, 2))
-        for metric in np.flatnonzero(is_partial.any(axis=1)):
+        for metric in np.flatnonzero(is_partial.any(axis=1)).tolist():
             partial_rows = np.where(is_partial[metric], values[metric], np.nan)
             parts[:, metric] = segment_sums(self._components(metric, partial_rows), origin, ends)
         return parts
