@@ -131,6 +131,7 @@ class Caller:
         If the study lists its metrics, only those count as left out.
         """
         self.remarks.offered.update(recorder.offered, recorder.left_out)
+        self.remarks.with_defaults.update(recorder.with_defaults)
         for name in self.request.select_metrics(recorder.clocks):
             self.remarks.notes.add(recorder.clocks[name].note(name))
         if not self.request.metrics:

@@ -16,6 +16,8 @@ class Remarks:
     notes: set[str] = field(default_factory=set)  # shown with the result, but never raised
     left_out: set[str] = field(default_factory=set)  # outputs unused, for not being numbers
     offered: set[str] = field(default_factory=set)  # arrays and columns that expressions can use
+    # How the names of the outputs in a Counter or a defaultdict begin, as "" or "counts.".
+    with_defaults: set[str] = field(default_factory=set)
     processors: set[str] = field(default_factory=set)  # that kernels were compiled for
     arguments: set[str] = field(default_factory=set)  # parameters that expressions have read
     # Pairs of an output that an expression compares with text, and a text that it has held.
@@ -39,6 +41,7 @@ class Remarks:
         self.notes |= other.notes
         self.left_out |= other.left_out
         self.offered |= other.offered
+        self.with_defaults |= other.with_defaults
         self.processors |= other.processors
         self.arguments |= other.arguments
         self.texts |= other.texts

@@ -1,5 +1,8 @@
 """A metric that is missing in only some runs of a row: of its twins, or of its policies."""
 
+import re
+from collections import Counter, defaultdict
+
 import numpy as np
 import pytest
 
@@ -109,3 +112,38 @@ def test_a_curve_warns_that_an_empty_replication_takes_its_partner_with_it():
     with pytest.warns(distsim.DistsimWarning, match="biases the curve"):
         distsim.compare(selective, POLICIES, **options)
     assert not distsim.run(selective, **options).warnings
+
+
+def outcomes(rng, nested=False, complete=False):
+    counts = Counter({"left": 0} if complete else {})
+    counts.update(["left"] * rng.poisson(1) + ["served"] * (1 + rng.poisson(5)))
+    return (
+        {"counts": counts, "other": rng.random() if counts["left"] else None} if nested else counts
+    )
+
+
+def waits_by_kind(rng):
+    waits = defaultdict(list)
+    for kind in rng.choice(["urgent", "routine"], 2):
+        waits[kind].append(rng.random())
+    return waits
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "label"),
+    [
+        (outcomes, {}, "left"),
+        (outcomes, {"params": {"nested": True}}, "counts.left"),
+        (outcomes, {"metrics": {"twice": "2 * left"}}, "twice"),
+        (waits_by_kind, {"metrics": ["count(urgent)", "mean(urgent)"]}, "count(urgent)"),
+    ],
+)
+def test_a_key_that_a_counter_sometimes_lacks_is_warned_of(model, options, label, tmp_path):
+    with pytest.warns(distsim.DistsimWarning, match=re.escape(f'no "{label}", and were left out')):
+        result = distsim.run(model, replications=40, store=tmp_path / "store", **options, **HERE)
+    assert distsim.load(tmp_path / "store").warnings == result.warnings
+
+
+def test_a_counter_with_all_its_keys_is_not():
+    options = {"params": {"complete": True, "nested": True}, "replications": 40}
+    assert not distsim.run(outcomes, **options, **HERE).warnings

@@ -480,3 +480,20 @@ def test_the_share_answered_in_time_counts_those_who_found_no_room():
     visits = result.tables["visits"]
     assert visits.wait.isna().any()
     assert result.summary.estimate.item() == pytest.approx((visits.wait <= 0.5).mean())
+
+
+@pytest.mark.parametrize("table", [list, pd.DataFrame])
+@pytest.mark.parametrize("prefix", ["", "log."])
+def test_a_column_that_no_record_has_counts_as_none(table, prefix):
+    def admissions(rng):
+        records = [{"kind": "a"}, {"kind": "a"}]
+        if rng.replication % 3 == 0:
+            records[0]["stay"] = 6.0
+        return {"log": table(records)} if prefix else table(records)
+
+    stay, kind = f"{prefix}stay", f"{prefix}kind"
+    expected = {f"count({stay})": 1 / 3, f"sum({stay})": 2, f"sum({stay}, by={kind})": 2}
+    expected |= {f"mean({stay})": 6, f"max({stay})": 6}
+    assert {text: estimate(admissions, text) for text in expected} == pytest.approx(expected)
+    with pytest.raises(distsim.InputError, match="stays"):
+        run(admissions, f"count({stay}s)")

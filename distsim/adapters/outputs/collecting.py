@@ -29,6 +29,7 @@ from distsim.adapters.outputs.recorder import (
     fields_of,
     is_plain,
     is_vector,
+    mappings_with_defaults,
     number_of,
     numbers_and_arrays,
 )
@@ -156,6 +157,7 @@ class Collector(Recorder):
         if parts and all(map(len, parts[1].values())):  # for speed; an empty one may be a table
             return self._take_arrays(*parts)
 
+        self.with_defaults.update(mappings_with_defaults(output))
         contents = self._contents_of(output)
         observed = self._wanted_arrays(contents)
         self.offered.update(contents.others, contents.tables)
@@ -256,14 +258,14 @@ class Collector(Recorder):
             if name in self._taken:
                 arrays[name] = as_observed(name, value)
 
-        # An empty table may not show its columns, so it has whichever are wanted of it.
-        for table_name in _empty_outputs(contents):
+        # A table may not show a column that none of its lines has, so it has whichever are wanted.
+        for table_name in [*_empty_outputs(contents), *contents.tables]:
             prefix = "" if table_name == VALUE else f"{table_name}."
-            empty_columns = {}
-            for name in sorted(self._wanted.difference(self._parameters)):
-                if name.startswith(prefix) and name not in contents.numbers:
-                    empty_columns[name] = Observed(np.empty(0))
-            arrays = empty_columns | arrays
+            blank_columns = {}
+            for name in sorted(self._wanted.difference(self._parameters, arrays, contents.numbers)):
+                if name.startswith(prefix):
+                    blank_columns[name] = _blank_column(name, table_name, contents)
+            arrays = blank_columns | arrays
         return arrays
 
     def _kept_tables(self, contents: _Contents) -> dict[str, Table]:
@@ -289,6 +291,17 @@ def _empty_outputs(contents: _Contents) -> list[str]:
         if not columns:
             names.append(name)
     return names
+
+
+def _blank_column(name: str, table_name: str, contents: _Contents) -> Observed:
+    """Return a column with a missing value for each line of a table."""
+    column_names = contents.tables.get(table_name)
+    if not column_names:
+        return Observed(np.empty(0))
+    other = contents.others[column_names[-1]]
+    if is_pandas(other, "Series"):
+        return as_observed(name, type(other)(np.nan, other.index))
+    return Observed(np.full(len(other), np.nan))
 
 
 def _outputs_outside_tables(contents: _Contents) -> list[str]:

@@ -8,6 +8,7 @@ import math
 import numbers
 import sys
 from array import array
+from collections import Counter, defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping
 
 import numpy as np
@@ -95,6 +96,16 @@ def fields_of(output: UserValue) -> Fields | None:
     return None
 
 
+def mappings_with_defaults(output: UserValue, prefix: str = "") -> Iterator[str]:
+    """Yield how the names begin in each mapping that has no key for what did not happen."""
+    if isinstance(output, Counter | defaultdict):
+        yield prefix
+    elif isinstance(output, Mapping | tuple) or dataclasses.is_dataclass(output):
+        for key, field in fields_of(output) or ():
+            if isinstance(field, Mapping):
+                yield from mappings_with_defaults(field, f"{prefix}{key}.")
+
+
 def _flattened_numbers(fields: Fields, prefix: str = "") -> Iterator[tuple[str, Reading]]:
     """Yield each field's name and the reading of its value. Nested mappings give dotted names."""
     for key, field in fields:
@@ -166,6 +177,7 @@ class Recorder:
         self.names: tuple[str, ...] = ()  # of all the metrics so far
         self.left_out: set[str] = set()  # the outputs that went unused, for not being numbers
         self.offered: set[str] = set()  # the arrays and tables that an expression could use
+        self.with_defaults: set[str] = set()  # as in `Remarks`
         self.clocks: dict[str, Clock] = {}  # of the metrics that were dates or durations
         self._closed: list[Rows] = []
         self._open_values = array("d")  # row after row, each in the order of `names`
@@ -195,6 +207,7 @@ class Recorder:
             self._open_values.fromlist([*plain_numbers.values()])
             self.left_out.update(arrays)
             return
+        self.with_defaults.update(mappings_with_defaults(output))
         try:
             self._append_metrics(_readings_of(output))
         except DistsimError:

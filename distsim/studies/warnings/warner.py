@@ -82,6 +82,7 @@ class Warner:
         yield from self._failures()
         yield from doubts.warnings(self._study.estimator.formulas, self._heard)
         yield from findings.warnings
+        yield from self._absent_counts()
         yield from self._hidden_thresholds()
         yield from no_effect.warnings(self._of_model, self._points, self._in_order)
         yield from self._study.estimator.constants(findings)
@@ -174,6 +175,26 @@ class Warner:
                 "If they stood for observations, the estimate is biased."
             )
 
+    def _absent_counts(self) -> Iterator[str]:
+        """Yield a warning if a metric is missing where a Counter, say, would have had a zero."""
+        prefixes = tuple(self._heard.with_defaults)
+        if not prefixes or not self._study.sampler.rows_are_outputs:
+            return
+        findings = self._of_model
+        is_absent = self._missing_counts(findings) > 0
+        for metric, label in enumerate(findings.names):
+            formula = self._study.estimator.formulas.get(label)
+            outputs = formula.root.names if formula else [label]
+            is_of_rows = label not in findings.unsampled  # a pooled mean loses nothing
+            is_absent[metric] &= is_of_rows and any(name.startswith(prefixes) for name in outputs)
+        if is_absent.any():
+            subject = findings.subject(is_absent, targeted=False)
+            yield (
+                f"Some replications have no {subject}, and were left out. It comes from a Counter "
+                "or a defaultdict, which has no key for what did not happen. If that stands for 0, "
+                "the estimate is biased: give every key a value from the start."
+            )
+
     def _hidden_thresholds(self) -> Iterator[str]:
         """Yield a warning for each threshold whose place an output of its name has taken."""
         reducer = self._study.reducer
@@ -224,14 +245,19 @@ class Warner:
                 yield f"Variance reduction cancelled all the variation seen in {subject}."
         yield from self._skewness()
 
-    def _missing_values(self) -> Iterator[str]:
-        """Yield a note if some replications that did not fail gave no value of a metric."""
-        findings = self._findings
+    @staticmethod
+    def _missing_counts(findings: Findings) -> Floats:
+        """Return how many rows did not fail but gave no value, over (metric, policy, point)."""
         observed = findings.by_policy.n[:, : findings.layout.policies]
         per_row = findings.sampler.counts(np.ones(1, np.int64))  # in the unit of n
         missing = ((findings.rows - findings.failed) * per_row - observed) * findings.present
         # A pooled statistic also counts the runs that survived in a row that failed.
-        missing = np.maximum(missing, 0)
+        return np.asarray(np.maximum(missing, 0))
+
+    def _missing_values(self) -> Iterator[str]:
+        """Yield a note if some replications that did not fail gave no value of a metric."""
+        findings = self._findings
+        missing = self._missing_counts(findings)
         if missing.any():
             subject = findings.subject(missing > 0, targeted=False)
             unit = findings.sampler.counted
