@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import itertools
-import re
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from distsim.datafiles.logs import Log
+from distsim.datafiles.stages import Heading
 from distsim.datafiles.stamp_columns import Stamps, as_datetimes
 from distsim.datafiles.stamps import HOUR
 from distsim.util.arrays import Floats
 from distsim.util.checks import quoted
 
 _FEW = 0.1  # the share of rows up to which an order of two columns is taken for a mistake
-_names_an_end = re.compile("(?i)end|finish|depart|left|clos|discharg|complet|hung").search
 
 
 def stamp_text(seconds: float) -> str:
@@ -43,18 +42,29 @@ def out_of_order(
 
 
 def _end_before_start(log: Log, start: str, end: str) -> str | None:
-    """Return a warning if `end` comes before `start` in some rows, though it should not."""
+    """Return a warning if `end` comes before `start` in some rows, though it should not.
+
+    The headings tell that of a stage's own start and end. Of other columns, the other rows do.
+    """
+    earlier = Heading.read(start)
+    later = Heading.read(end)
+    if earlier.is_apart_from(later) or later.is_start_of(earlier):
+        return None
     starts = log.stamps[start]
     ends = log.stamps[end]
     lengths = ends.seconds - starts.seconds
     wrong = np.flatnonzero(lengths < 0)
     right = np.count_nonzero(lengths > 0)
-    is_an_end = _names_an_end(end) and not _names_an_end(start)
-    if not len(wrong) or not (is_an_end or len(wrong) <= _FEW * (len(wrong) + right)):
+    if not len(wrong):
+        return None
+    if earlier.is_start_of(later):
+        remedy = "Mend the stamp, or leave its cell empty."
+    elif len(wrong) <= _FEW * (len(wrong) + right):
+        remedy = "It is usually after. If that is a mistake, mend the stamp or leave it empty."
+    else:
         return None
     first = wrong[0]
     others = f" So it is in {len(wrong) - 1:,} more." if len(wrong) > 1 else ""
-    remedy = "Mend the stamp, or leave its cell empty."
     if starts.offsets is None and (np.abs(lengths[wrong] + 0.75 * HOUR) <= HOUR / 4).all():
         remedy += ' If the clock was put back, give the zone, as in zone="Europe/Paris".'
     return (

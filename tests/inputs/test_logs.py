@@ -97,6 +97,51 @@ def test_an_end_before_its_start_is_named_with_its_line(saved):
         fit(saved(text(log)), column="ended - answered")
 
 
+def stages(headings):
+    """A log whose columns are in order, with a wait before each in two rows of three."""
+    arrived = pd.Series(pd.date_range("2025-01-13 08:00:07", periods=60, freq="h"))
+    step = pd.to_timedelta(np.arange(60) % 3, unit="min")
+    return pd.DataFrame({name: arrived + place * step for place, name in enumerate(headings)})
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        ["Arrived", "Reg start", "Reg end", "Jab start", "Jab end"],
+        ["arrival_ts", "start_1", "end_1", "start_2", "end_2"],
+        ["TriageStartTime", "TriageEndTime", "EndoscopyStartTime", "EndoscopyEndTime"],
+        ["Triage", "Triage complete", "Seen by doctor", "Discharged", "Billed"],
+        ["Attended", "Department reached", "Seen", "Left", "Cleaning start"],
+    ],
+)
+def test_a_correct_log_of_several_stages_draws_no_warning(saved, headings):
+    assert len(read_log(saved(text(stages(headings))))) == 60
+
+
+def test_a_stage_is_checked_against_its_own_start_however_often_that_is_wrong(saved):
+    log = stages(["Arrived", "Reg start", "Reg end", "Jab end", "Jab start"])
+    with pytest.warns(DistsimWarning) as caught:
+        read_log(saved(text(log)))
+    (warning,) = caught
+    assert warning.message.args[0].endswith(
+        'In line 3, "Jab end" (2025-01-13 09:03:07) is before "Jab start" (2025-01-13 09:04:07). '
+        "So it is in 39 more. Mend the stamp, or leave its cell empty."
+    )
+
+
+def test_a_few_visits_may_take_their_stages_in_another_order(saved):
+    log = stages(["Lab start", "Lab end", "Scan start", "Scan end"])
+    log.iloc[1] = log.iloc[1, [2, 3, 0, 1]].to_numpy()
+    assert len(read_log(saved(text(log)))) == 60
+
+
+def test_a_rare_order_of_columns_that_name_no_stage_is_only_doubted(saved):
+    log = stages(["booked", "seen"])
+    log.iloc[1] = log.iloc[1, ::-1].to_numpy()
+    with pytest.warns(DistsimWarning, match='line 3, "seen" .* If that is a mistake'):
+        read_log(saved(text(log)))
+
+
 def test_the_line_of_a_negative_duration_is_known_far_into_a_plain_file(saved):
     rows = ["1,2"] * 150_000
     rows[100_000] = "2,1"
