@@ -21,6 +21,9 @@ def jit(model: Marked) -> Marked:
 
     Results are the same, bit for bit. Called directly or by `replay`, it is still plain Python.
 
+    It marks the model itself, and makes no copy: after `fast = jit(model)`, a study of `model` is
+    compiled too. To compare plain with compiled, run the plain study before calling `jit`.
+
     Parameters
     ----------
     model : function or class
@@ -29,7 +32,7 @@ def jit(model: Marked) -> Marked:
     Returns
     -------
     function or class
-        The same object, so that this can be used as a decorator.
+        The same object, now marked, so that this can be used as a decorator.
 
     Examples
     --------
