@@ -58,7 +58,8 @@ def test_missing_keys_and_none_are_nan_and_text_gets_one_note():
     result = run(model)
     assert result.summary.n.to_series().to_dict() == {"some": 9, "odd": 6}
     assert [note for note in result.notes if "Left out" in note] == [
-        'Left out, for not being numbers: "l", "s".'
+        'Left out, for not being single numbers: "l", "s". To use a list or a table, name a '
+        "statistic of it in metrics."
     ]
 
 
@@ -243,6 +244,77 @@ def test_state_that_outlives_a_replication_draws_a_warning():
 
     with pytest.warns(DistsimWarning, match='changes "LOG"'):
         run(model)
+
+
+class Ward:
+    seen = 0
+    waits = ()
+
+
+def admit(rng):
+    Ward.seen += 1
+    Ward.waits = [*Ward.waits, rng.random()]
+    return sum(Ward.waits)
+
+
+def resets_both(rng, first=0):
+    ward = Ward
+    ward.seen = first
+    ward.waits = list(np.zeros(2))
+    return admit(rng)
+
+
+def resets_one(rng):
+    Ward.seen = 0
+    return admit(rng)
+
+
+def resets_too_late(rng):
+    total = admit(rng)
+    Ward.seen = -1
+    Ward.waits = [total]
+    return total
+
+
+def resets_from_the_old_values(rng):
+    Ward.seen = Ward.seen + 1
+    Ward.waits = list(Ward.waits)
+    return admit(rng)
+
+
+def resets_only_sometimes(rng):
+    if rng.replication == 0:
+        Ward.seen = 0
+        Ward.waits = []
+    return admit(rng)
+
+
+@pytest.mark.parametrize(
+    ("model", "named"),
+    [
+        (resets_both, None),
+        (resets_one, '"Ward.waits", a variable that outlives'),
+        (admit, '"Ward.seen", "Ward.waits", variables that outlive'),
+        (resets_too_late, '"Ward.seen", "Ward.waits", variables'),
+        (resets_from_the_old_values, '"Ward.seen", "Ward.waits", variables'),
+        (resets_only_sometimes, '"Ward.seen", "Ward.waits", variables'),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
+def test_one_warning_names_the_variables_that_are_not_reset_first(model, named, monkeypatch):
+    monkeypatch.setattr(Ward, "seen", 0)
+    monkeypatch.setattr(Ward, "waits", ())
+    warnings = [text for text in run(model).warnings if text.startswith("The model changes")]
+    assert [named in text for text in warnings] == ([True] if named else [])
+
+
+def test_a_reset_does_not_excuse_another_modules_variable_of_the_same_name():
+    theirs = {"waits": []}
+    exec("def admit(rng):\n waits.append(rng.random())\n return sum(waits)", theirs)
+    ours = {"admit": theirs["admit"], "waits": []}
+    exec("def model(rng):\n global waits\n waits = []\n return admit(rng)", ours)
+    with pytest.warns(DistsimWarning, match='changes "waits"'):
+        run(ours["model"])
 
 
 def test_what_cannot_travel_is_named():

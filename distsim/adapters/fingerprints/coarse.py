@@ -159,6 +159,10 @@ class Fingerprinter:
             counts[digest] += 1
         return by_name
 
+    def has_namesakes(self, name: str) -> bool:
+        """Return whether several variables, as of two modules, share this entry of `parts`."""
+        return sum(recorded == name for _, recorded in self._recorded_variables) > 1
+
     def fingerprint(self, value: object) -> str:
         """Return one digest of a value and of all the variables that its code refers to."""
         digest = self.digest(value)

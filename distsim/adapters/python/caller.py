@@ -21,12 +21,14 @@ from distsim.adapters.outputs.recorder import Recorder
 from distsim.adapters.parameters.copies import Template
 from distsim.adapters.parameters.signature import Signature
 from distsim.adapters.python import leftovers
+from distsim.adapters.python.resets import reset_variables
 from distsim.adapters.seeding import code_checks
 from distsim.adapters.seeding.generators import IMPORT_FIRST, Generators, States, is_numbas
 from distsim.adapters.seeding.global_use import moves_what_it_reads
 from distsim.adapters.seeding.seed_checks import SeedChecks
 from distsim.rows import Block, Failure, Model, Reply, Rows, Scenario, Span
 from distsim.streams import Family, Stream, rewinder
+from distsim.util.checks import quoted
 
 CallModel = Callable[[], object]  # calls the model with the arguments of one row
 # Computes a row that is not simply the model's output, such as a main trial of RESTART.
@@ -72,6 +74,9 @@ class PythonCaller(Caller):
         self._row_function = row_function
         self._signature = Signature(model)
         self._reached = self._walk_model()  # as it was before any row
+        reset = set() if row_function else reset_variables(model)  # splitting resumes it midway
+        # The variables that need no warning, or no further one.
+        self._excused = {name for name in reset if not self._reached.has_namesakes(name)}
         self._import_generator_libraries()
 
         self._prepared: _Prepared | None = None  # for the latest scenario
@@ -144,15 +149,25 @@ class PythonCaller(Caller):
                 importlib.import_module(name)
 
     def _warn_of_changed_variables(self) -> None:
-        """Warn of each variable outside the model that has changed since the caller was made."""
+        """Warn of the variables outside the model that have changed since the caller was made."""
         digests_before = self._reached.parts
-        for name, digest in self._walk_model().parts.items():
-            if digest != digests_before.get(name):
-                self.remarks.warnings.add(
-                    f'The model changes "{name}", a variable that outlives the replication. If it '
-                    "is more than a cache or a log, replications are not independent: create it "
-                    "inside the model."
-                )
+        changed = sorted(
+            name
+            for name, digest in self._walk_model().parts.items()
+            if digest != digests_before.get(name) and name not in self._excused
+        )
+        if not changed:
+            return
+        self._excused.update(changed)
+        if len(changed) == 1:
+            variables = "a variable that outlives"
+        else:
+            variables = "variables that outlive"
+        self.remarks.warnings.add(
+            f"The model changes {quoted(changed)}, {variables} the replication. That is harmless "
+            "for a cache, a log, or what each replication resets. Anything else makes replications "
+            "depend on each other: create it inside the model."
+        )
 
     # Calling the model.
 

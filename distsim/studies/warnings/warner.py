@@ -235,7 +235,10 @@ class Warner:
         yield from doubts.notes(self._study.estimator.formulas, self._heard)
         not_numbers = [name for name in self._left_out if name not in findings.names]
         if not_numbers:
-            yield f"Left out, for not being numbers: {quoted(not_numbers)}."
+            note = f"Left out, for not being single numbers: {quoted(not_numbers)}."
+            if self._study.sampler.rows_are_outputs:
+                note += " To use a list or a table, name a statistic of it in metrics."
+            yield note
         if self._study.sampler.rows_are_outputs:
             yield from self._missing_values()
         if not self._study.scenarios.policies:
