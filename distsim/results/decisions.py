@@ -6,16 +6,19 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from distsim.results import digits, limits, search, uncertain
+from distsim.expressions.requirements import requirements
+from distsim.results import digits, limits, scenarios, search, uncertain
 from distsim.results.data import ResultData
 from distsim.results.metadata import Metadata
 from distsim.results.units import Units
 from distsim.results.verdicts import verdict
 from distsim.results.wording import point_settings
+from distsim.util.arrays import Mask
 from distsim.util.checks import quoted
 
 _MAX_METRICS_NAMED = 3
 _MAX_FACTORS_NAMED = 3  # for each metric
+_FEWEST_TO_RELY_ON = 20  # replications, of a point that has not passed its test
 
 
 def _with_confidence(result: ResultData) -> str:
@@ -106,6 +109,48 @@ def guarantee_of_cheapest(result: ResultData, units: Units) -> str:
     )
 
 
+def _is_well_within_limits(result: ResultData) -> Mask:
+    """Return which points have every required interval wholly on the good side of its limit."""
+    cells = {name: array[:, 0] for name, array in result.cells.items()}
+    is_within = np.ones(result.metadata.point_count, bool)
+    for requirement in requirements(result.options["require"]):
+        metric = result.metadata.metrics.index(requirement.statistic)
+        worst = cells["upper" if requirement.sign > 0 else "lower"][:, metric]
+        is_within &= requirement.sign * (worst - requirement.limit) < 0
+        is_within &= cells["n"][:, metric] >= _FEWEST_TO_RELY_ON
+        is_within &= cells["half_width"][:, metric] > 0  # or a rare event may be yet to come
+    return is_within
+
+
+def safe_so_far(result: ResultData, units: Units) -> str:
+    """Return a sentence on the cheapest point that looks safe, if none could yet be chosen."""
+    metadata = result.metadata
+    confidence = result.options["confidence"]
+    # Under uncertain inputs, an interval's end says nothing of any rarer inputs.
+    is_telling = result.options.get("assurance", 0) <= (1 + confidence) / 2
+    if metadata.best is not None or result.converged or not is_telling:
+        return ""
+    has_failed = (result.cells["meets"][:, 0] == 0).any(axis=1)
+    looks_safe = _is_well_within_limits(result) & ~has_failed
+    in_order = scenarios.in_order(result)
+    candidates = in_order[looks_safe[in_order]]
+    if not len(candidates):
+        return ""
+    point = int(candidates[0])
+    name = scenarios.phrase(metadata, point, units) or "the only scenario"
+    if "cost" in result.cells:
+        name += f", at a cost of {units.cost(result.cells['cost'][point, 0, 0])}"
+    if len(result.options["require"]) == 1:
+        evidence = "interval is wholly within the limit"
+    else:
+        evidence = "intervals are wholly within the limits"
+    cheapest = "cheapest" if result.options["cost"] else "first"
+    return (
+        f"The {cheapest} that looks safe so far is {name}: its {digits.percent(confidence)} "
+        f"{evidence}, though it has not passed the full test."
+    )
+
+
 def _cheapest_sentence(result: ResultData) -> str:
     """Return which point `select_cheapest` chose, or that it chose none, and the guarantee."""
     metadata = result.metadata
@@ -116,7 +161,8 @@ def _cheapest_sentence(result: ResultData) -> str:
         if metadata.ranked:
             nearest = f" The nearest is {_point_with_estimates(result, metadata.ranked[0])}."
         if not result.converged:
-            return f"No point is yet known to have {required}, and there is no guarantee.{nearest}"
+            unknown = f"No point is yet known to have {required}, and there is no guarantee."
+            return f"{unknown}{nearest} {safe_so_far(result, Units(metadata))}".rstrip()
         return f"No point has {required}. {guarantee}{nearest}"
 
     # Without a cost, the points are tried in the sweep's order.

@@ -85,6 +85,8 @@ class ThresholdReferee(Rounds):
         self._tolerances = np.array(rule.tolerances)[:, None]
         self._verdicts = np.full((len(signs), point_count), np.nan)
         self._undecided = np.zeros(point_count, bool)  # the points whose test began and is open
+        # Those that had all they need for a verdict at their latest look, but narrower bounds.
+        self._lacks_precision = np.zeros(point_count, bool)
         super().__init__(sweep)
 
     def _excess(self, signed_values: Floats) -> Floats:
@@ -135,6 +137,7 @@ class ThresholdReferee(Rounds):
             if (verdicts == FAILS).any() or (verdicts == PASSES).all():
                 self._undecided[number] = False
                 break
+            self._lacks_precision[number] = all_observed and n >= self.rule.target.floor
             if n >= PATIENCE[Status.CONSTANT] and not all_observed:
                 break
         self.end(point)
@@ -178,6 +181,16 @@ class ThresholdReferee(Rounds):
         tested = (self._undecided | has_verdict) & (findings.rows > 0)
         return order[tested[order]].tolist()
 
+    def _note_close_call(self, findings: Findings, metrics: list[int]) -> None:
+        """Say if the run was cut short at a point that a larger tolerance would help to settle."""
+        has_other_doubts = findings.doubtful[metrics].any(axis=(0, 1))
+        is_close = self._undecided & self._lacks_precision & ~findings.finished & ~has_other_doubts
+        if is_close.any():
+            findings.notes.append(
+                f"The test{findings.where(is_close)} was still open, as it is too near a limit "
+                "for its replications so far. A larger tolerance would end it sooner."
+            )
+
     def amend(self, findings: Findings) -> None:
         """Add the verdicts and the chosen point, and warn of any point that was left undecided."""
         metrics = [findings.names.index(metric) for metric in self._metrics]
@@ -188,6 +201,7 @@ class ThresholdReferee(Rounds):
         findings.spared = ~self._undecided & (np.arange(len(self.points)) != self.best)
         findings.ranked = self._ranking(findings, metrics)[:SHOWN]
         findings.procedure = "threshold"
+        self._note_close_call(findings, metrics)
         findings.doubtful |= self._undecided
         given_up = self._undecided & findings.finished
         if given_up.any():

@@ -143,6 +143,7 @@ def test_ctrl_c_leaves_no_guarantee():
     with pytest.warns(DistsimWarning, match="interrupted"):
         result = cheapest(model)
     assert result.best is None and "no guarantee" in " ".join(str(result).split())
+    assert not any("tolerance would" in note for note in result.notes)  # that point had no rows
 
 
 def test_the_plot_has_the_limit_and_the_choice_and_the_report_the_sentence(tmp_path):

@@ -71,3 +71,41 @@ def test_the_assurance_is_kept_over_many_trials():
     options = {"sweep": {"stock": [11.07, 11.49, 12]}, "tolerance": 0.2}
     chosen = [choose(seed, **options).best["stock"] for seed in range(20)]
     assert chosen.count(11.49) >= stats.binom.ppf(1e-3, 20, 0.95)
+
+
+def stopped_at_a_close_call(shelves, **options):
+    """A run that is interrupted while it tests the first shelf. All the shelves share its rows."""
+    calls = []
+
+    def interrupted(rng, demand):
+        calls.append(demand)
+        if len(calls) > 6000:  # which is between the first look and the second
+            raise KeyboardInterrupt
+        return demand + rng.standard_normal()
+
+    options |= {"require": "mean(value) <= shelf", "tolerance": 0.001, "cost": "shelf"}
+    with pytest.warns(distsim.DistsimWarning, match='interrupted|changes "calls"'):
+        return distsim.select_cheapest(
+            interrupted, uncertain=DEMAND, sweep={"shelf": shelves}, seed=1, workers=0, **options
+        )
+
+
+def test_a_run_that_is_cut_short_names_the_tolerance_and_a_dearer_point_that_looks_safe(tmp_path):
+    result = stopped_at_a_close_call([11.28, 11.4, 14.5, 15])  # 90% of demands are below 11.28
+    text = " ".join(str(result).split())
+    assert result.best is None
+    assert "The test at shelf=11.28 was still open" in text and "A larger tolerance" in text
+    assert "The cheapest that looks safe so far is shelf = 14.5, at a cost of 14.5:" in text
+    result.report(tmp_path / "r.html")
+    assert (tmp_path / "r.html").read_text(encoding="utf-8").count("looks safe") == 2
+
+
+def test_an_interval_does_not_vouch_for_a_higher_assurance_than_it_covers():
+    result = stopped_at_a_close_call([12.33, 15], assurance=0.99)
+    assert result.best is None and "looks safe" not in " ".join(str(result).split())
+
+
+def test_a_budget_that_leaves_a_point_open_names_the_tolerance_and_goes_on_to_a_dearer_one():
+    with pytest.warns(distsim.DistsimWarning, match="a larger tolerance"):
+        result = choose(sweep={"stock": [11.28, 14.5, 15]}, tolerance=0.001, max_replications=1200)
+    assert result.best == {"stock": 14.5} and not result.converged

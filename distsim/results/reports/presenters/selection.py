@@ -152,6 +152,9 @@ class Cheapest(Decision):
             share = uncertain.chance_text(result.cells["p_meets"][point, 0, 0])
             if share:
                 remarks.append(f"It is good enough under {share} of the plausible inputs.")
+        fallback = decisions.safe_so_far(result, self.units)
+        if fallback:
+            remarks.append(fallback)
         remarks += [*uncertain.advice(result), *self.conditions()]
         return Answer(lead, self.findings_of(point), remarks)
 
