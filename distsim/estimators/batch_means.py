@@ -167,7 +167,7 @@ class BatchMeans(Estimator[BatchState]):
 
     def amend(self, findings: Findings, states: Sequence[BatchState]) -> None:
         """Warn where no steady state was found, and add the warm-ups and their curves."""
-        _warn_of_trouble(findings)
+        _warn_of_trouble(findings, has_fixed_length=bool(self.sampler.schedules[0].length))
         warmups = (state.recorded(lambda record: record.warmup, [1], 0) for state in states)
         findings.more["warmup"] = gather(states, findings.names, warmups, [1], 0)
         lengths = [self.sampler.work(state.point, state.n) for state in states]
@@ -175,15 +175,16 @@ class BatchMeans(Estimator[BatchState]):
         _add_curves(findings, states)
 
 
-def _warn_of_trouble(findings: Findings) -> None:
+def _warn_of_trouble(findings: Findings, *, has_fixed_length: bool) -> None:
     """Warn of the finished runs that still drift, or whose batches are still correlated."""
+    option = "observations" if has_fixed_length else "max_observations"
     for trouble in (Trouble.DRIFTING, Trouble.CORRELATED):
         affected = (findings.targeted.unsettled == trouble) & findings.finished
         if affected.any():
             findings.warnings.append(
                 f"No steady state was found for {findings.subject(affected, targeted=False)} in "
                 f"{findings.first_count(affected):,} observations: {CAUSES[trouble]} "
-                "max_observations allows a longer run."
+                f"Raise {option} for a longer run."
             )
 
 

@@ -53,18 +53,25 @@ def _as_paired_proportions(findings: Findings, binary: Mask) -> None:
     findings.proportions[:, layout.targeted] = mended
 
 
-def check_skewness(findings: Findings, remedy: str) -> None:
-    """Warn, with the `remedy`, of samples that are too skewed for Student's interval."""
+def mark_skewed(findings: Findings) -> str:
+    """Mark the samples that are too skewed for Student's interval, and return a phrase for any."""
     if findings.layout.skewed or findings.decides:
-        return
+        return ""
     shown = findings.shown
     tested = (shown.variance > 0) & ~findings.proportions & findings.finished
     test_count = tested.sum()
     by_metric = zip(shown.n, shown.skewness, strict=True)  # in turn, to spare memory
     skewed = tested & np.array([too_skewed(n, skewness, test_count) for n, skewness in by_metric])
-    if skewed.any():
-        findings.skewed = skewed
-        subject = findings.subject(skewed, targeted=False)
+    if not skewed.any():
+        return ""
+    findings.skewed = skewed
+    return findings.subject(skewed, targeted=False)
+
+
+def check_skewness(findings: Findings, remedy: str) -> None:
+    """Warn, with the `remedy`, of samples that are too skewed for Student's interval."""
+    subject = mark_skewed(findings)
+    if subject:
         findings.warnings.append(f"The samples of {subject} are {SKEWED} {remedy}")
 
 

@@ -54,6 +54,11 @@ class Estimator(Generic[StateT]):
         return True
 
     @property
+    def needs_samples(self) -> bool:
+        """Whether its answer takes all the samples, so that they must be kept at any cost."""
+        return False
+
+    @property
     def has_cohorts(self) -> bool:
         """Whether one of its states can stand for many points."""
         return False
@@ -147,9 +152,18 @@ class Estimator(Generic[StateT]):
             consequence = ", so ± 0 is no evidence" if no_width.any() else ""
             yield (
                 f"No variation was seen in {findings.subject(constant)}{consequence}: a rare "
-                "event may not have happened yet. If it is a constant, leave it out of metrics. "
-                f"If not, name it in a target and raise {findings.sampler.budget}."
+                f"event may not have happened yet. {_remedy_for_constants(findings)}"
             )
+
+
+def _remedy_for_constants(findings: Findings) -> str:
+    """Return what to do about a metric that has not varied, with options that the study takes."""
+    if findings.decides or findings.search:
+        return "Unless it is a constant, estimate it by a longer run at that point."
+    remedy = "If it is a constant, leave it out of metrics. If not,"
+    if findings.layout.sequential:
+        return f"{remedy} name it in a target and raise {findings.sampler.budget}."
+    return f"{remedy} make the run longer."
 
 
 def _all_replications_agree(findings: Findings) -> bool:

@@ -330,6 +330,10 @@ class Formulas(Estimator[FormulaState]):
     def has_sample_per_row(self) -> bool:
         return self.inner.has_sample_per_row
 
+    @property
+    def needs_samples(self) -> bool:
+        return self.inner.needs_samples
+
     def state(self, point: int, names: list[str], layout: Layout) -> FormulaState:
         return self._state_type(self, point, names, layout)
 

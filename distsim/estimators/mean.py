@@ -310,6 +310,10 @@ class Mean(Estimator[MeanState]):
         """Mend the intervals of the metrics that are `binary`, over (metric, policy, point)."""
         diagnostics.as_proportions(findings, binary)
 
+    def remark_on_skewness(self, findings: Findings) -> None:
+        """Warn of samples that are too skewed for their interval."""
+        diagnostics.check_skewness(findings, _REMEDY)
+
     def amend(self, findings: Findings, states: Sequence[MeanState]) -> None:
         """Mend the intervals of proportions, and warn of skewness and heavy tails."""
         layout = findings.layout
@@ -321,7 +325,7 @@ class Mean(Estimator[MeanState]):
                 totals, origins = self.sums(states, findings.names[start : start + step])
                 binary.append(is_binary(totals, origins[0]))
             self.mend_proportions(findings, np.concatenate(binary)[:, : layout.policies])
-        diagnostics.check_skewness(findings, _REMEDY)
+        self.remark_on_skewness(findings)
         columns = column_count(layout)
         by_state = (
             state.tail_evidence.reshape(-1, columns, *state.tail_evidence.shape[1:])

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distsim.errors import InputError
+from distsim.estimators.diagnostics import mark_skewed
 from distsim.estimators.estimator import Contrast
 from distsim.estimators.findings import Findings
 from distsim.estimators.mean import Mean
@@ -64,7 +65,7 @@ def _warnings(findings: Findings, data: Floats, found: Agreement) -> Iterator[st
     if too_few.any():
         yield (
             f"Under {_FEWEST_REPLICATIONS} replications have a value of {findings.subject(too_few)}"
-            ", which are too few to show how skewed periods are. Raise replications."
+            ", which are too few to show how skewed periods are. Run more."
         )
 
 
@@ -74,6 +75,19 @@ class Validation(Mean):
 
     observed: Mapping[str, Sequence[float | None]]  # by metric; None where a period has no value
     periods: Sequence[Label]  # their names
+
+    @property
+    def needs_samples(self) -> bool:
+        return True
+
+    def remark_on_skewness(self, findings: Findings) -> None:
+        """Add only a note, since the verdict does not rest on the model's own intervals."""
+        subject = mark_skewed(findings)
+        if subject:
+            findings.notes.append(
+                f"The model's own interval of {subject} may be too narrow, as its samples are "
+                "skewed. More replications would mend that. The verdict allows for skewness."
+            )
 
     def contrast(self, findings: Findings, samples: Floats) -> Contrast:
         if findings.unsampled:

@@ -96,7 +96,8 @@ class Monitor:
     def _check_memory(self) -> None:
         """Stop keeping samples, with a warning, once they would take too much of the memory."""
         points = self._points
-        if not points.keep_samples or not points.study.estimator.has_sample_per_row:
+        estimator = points.study.estimator
+        if not points.keep_samples or not estimator.has_sample_per_row or estimator.needs_samples:
             return
         size = self._sample_bytes()
         if size <= self._room:

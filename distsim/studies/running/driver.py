@@ -206,7 +206,7 @@ class Driver:
         except MemoryError as error:  # a study's size is checked only by the least that it takes
             raise DistsimError(
                 "the study has run out of memory. Run the sweep in parts with one seed, name fewer "
-                "metrics, or keep less, as with keep_samples=False."
+                "metrics, or keep fewer samples and tables."
             ) from error
         if result.metadata.best is not None:  # the values themselves, where they are objects
             scenarios = with_added_points(self.setup, points).whole_sweep
