@@ -161,7 +161,7 @@ def groups(result: ResultData, metric: str, units: Units, most: int) -> RowChart
     readings = Readings(result, metric)
     is_known = ~np.isnan(readings.curve["estimate"]) & readings.known[..., None]
     cells = np.argwhere(np.moveaxis(is_known, 2, 1))  # each is (point, group, policy)
-    caption = "The estimate in each group, with a bar from a band that holds all groups at once."
+    caption = "A dot is a group's estimate. All the true values are likely to lie on their bars."
     omission = f"The first {most:,} of {len(cells):,} estimates." if len(cells) > most else ""
     points, places, policies = cells[:most].T.tolist()
     shown = list(map(readings.at, points, policies, places))
@@ -330,9 +330,9 @@ def input_shares(result: ResultData, metrics: Sequence[str], most: int) -> RowCh
         del labels["metric"]
     figures = {"share": [uncertain.share_text(row[2]) for row in rows]}
     marks = [Mark(float(row[2])) for row in rows]
-    caption = "Each input's share of the variance, which tells what data to collect next."
+    caption = "The longer an input's bar, the more it would help to have better data on it."
     if shares[:, :, 0, 0].size > 1:
         caption += " It is the mean over the scenarios."
     heading = "Where the uncertainty comes from"
-    axis = "share of the variance"
+    axis = "share of the uncertainty (variance)"
     return RowChart(heading, caption, labels, figures, marks, axis, SHARE, has_bars=True)

@@ -334,6 +334,43 @@ def test_several_studies_share_a_page_that_begins_with_all_their_answers(compare
             distsim.report(results, tmp_path / "r.html")
 
 
+def desk(rng, clerks=2, load=1.0):
+    return {"waits": rng.exponential(load / clerks, rng.integers(20, 60))}
+
+
+@pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
+def test_a_page_says_what_each_study_allowed_for_and_why_they_differ(tmp_path):
+    options = {"sweep": {"clerks": [2, 3, 4]}, "require": "mean(waits) <= 0.55", "cost": "clerks"}
+    observed = {"wait": [0.4, 0.5, 0.6, 0.45]}
+    studies = [
+        distsim.validate(desk, observed, metrics={"wait": "mean(waits)"}, replications=50, **HERE),
+        distsim.select_cheapest(desk, tolerance=0.02, **options, **HERE),
+        distsim.select_cheapest(
+            desk, uncertain={"load": (0.7, 1.3)}, tolerance=0.05, **options, **HERE
+        ),
+    ]
+    assert [study.best for study in studies[1:]] == [{"clerks": 2}, {"clerks": 3}]
+    distsim.report(dict(zip("ABC", studies, strict=True)), tmp_path / "r.html")
+    in_short, rest = words_of(tmp_path / "r.html").split("Why the studies differ")
+    assert "For wait: the model may still be up to" in in_short
+    assert "too few to show how skewed periods are." in in_short and "Run more" not in in_short
+    assert "does not miss the limit by more than 0.02" in in_short
+    assert in_short.count("inputs as exact") == 2 and "allows for uncertainty in load" in in_short
+    why = rest.partition("1. A")[0]
+    assert "The choices of studies 2 and 3 differ." in why
+    assert "to within 0.02. It took the inputs as exact. Study 3" in why
+    assert "under 90% of the plausible inputs, to within 0.05." in why
+    assert "called “wait” in study 1 and “mean(waits)” in studies 2 and 3." in why
+    assert "In study 1 it is found for each run, and then averaged." in why
+    assert "The intervals of study 3 also allow for uncertain inputs" in why
+
+
+def test_studies_that_share_nothing_need_no_explanation(compared, tmp_path):
+    other = distsim.run(lambda rng: {"stay": rng.random()}, replications=9, **HERE)
+    distsim.report([compared, other], tmp_path / "r.html")
+    assert "Why the studies differ" not in words_of(tmp_path / "r.html")
+
+
 def test_the_command_takes_several_results_and_the_released_forms(compared, swept, cli, tmp_path):
     compared.save("a.nc")
     swept.save("b.nc")
@@ -393,11 +430,24 @@ def test_a_bad_report_table_is_refused_before_the_work(cli, write, options, repo
         (lambda rng: (rng.random() - 0.5) ** 2, {"antithetic": True}, "did not help"),
     ],
 )
-def test_a_technical_warning_is_put_in_plain_words_and_kept(model, options, meaning):
+def test_a_technical_warning_is_put_in_plain_words_and_kept(model, options, meaning, tmp_path):
     result = distsim.run(model, **options, **HERE)
-    parts = dict(map(plain_warnings.split, result.warnings))
-    (original,) = (rest for plain, rest in parts.items() if meaning in plain)
-    assert original in result.warnings
+    (original,) = (text for text in result.warnings if meaning in plain_warnings.meaning(text))
+    result.report(tmp_path / "r.html")
+    front, details = words_of(tmp_path / "r.html").split(" Details ")
+    assert meaning in front and original not in front and original in details
+
+
+@pytest.mark.parametrize(
+    ("warning", "kept"),
+    [
+        ("It rests on few. Run more.", "It rests on few."),
+        ("It drifts. max_observations allows a longer run.", "It drifts."),
+        ("Days vary. Do not trust bad days. Raise it.", "Days vary. Do not trust bad days."),
+    ],
+)
+def test_any_other_warning_loses_only_its_advice(warning, kept):
+    assert plain_warnings.meaning(warning) == kept
 
 
 def test_a_kind_of_study_supplies_its_own_answer_and_pictures(swept, monkeypatch, tmp_path):

@@ -182,7 +182,7 @@ def test_the_plot_sets_the_periods_against_the_replications(tmp_path):
     assert ax.get_xticklabels()[-1].get_text() == "2025-01-25"
     result.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
-    assert "The model agrees" in page and "Each observed period" in page and "resampling" in page
+    assert "The model agrees" in page and "is a real period" in page and "resampling" in page
 
 
 def test_an_experiment_file_finds_its_data_beside_it(cli, write, tmp_path):

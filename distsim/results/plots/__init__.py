@@ -27,6 +27,7 @@ from distsim.results.plots.canvas import Canvas
 from distsim.results.plots.ticks import Room
 from distsim.results.search import objective_of, outcome_of
 from distsim.results.units import COST, Units
+from distsim.results.wording import named
 from distsim.util import checks
 
 if TYPE_CHECKING:
@@ -64,20 +65,29 @@ _DRAW_CURVE = {"estimates": curves.estimates, "differences": curves.differences}
 _CAPTIONS = {
     "progress": "Each round has its own random numbers, which move all its points together.",
     "parameters": "One parameter moves, and others only as far as they must. It is a fit.",
-    "requirement": "Each point that was run, and the limit with its tolerance.",
+    "requirement": (
+        "Each dot is a scenario, and its bar the interval. The dashed line is the limit. In the"
+        " grey band around it, a scenario is too close to call, and may be judged either way."
+    ),
     "indices": "The factors by their share of the variance, with intervals.",
-    "periods": "Each observed period, against the range and the histogram of the replications.",
+    "periods": (
+        "Each dot is a real period. If the model is right, about nine in ten lie within the "
+        "shading. The bars on the right show how often the model gives each value."
+    ),
     "differences": "Differences from the first policy, with their intervals.",
     "levels": "Hits of each threshold. About equal counts mean good splitting.",
-    "curve": "The mean, a band that holds all of the true mean at once, and single replications.",
+    "curve": (
+        "The line is the average, and the true average is likely to lie wholly within the "
+        "shading. Any thin lines are single runs."
+    ),
     "estimates": "The estimates, within their confidence intervals.",
     "cost": "Each scenario against its cost, with its interval.",
-    "inputs": "Each input's share of the variance, which tells what data to collect next.",
+    "inputs": "The longer an input's bar, the more it would help to have better data on it.",
     "warmup": "The mean along the run, with the warm-up cut marked.",
     "deletion": "The estimate against the length deleted.",
     "autocorrelation": "Correlation between batches, and its limit at lag 1.",
     "convergence": "The running mean and its interval, against the target.",
-    "spread": "How single observations vary around the estimate.",
+    "spread": "How much single runs or observations vary. The estimate is only their average.",
     "path": "The number present during one replication.",
 }
 
@@ -130,16 +140,19 @@ def caption(result: ResultData, kind: str, metric: str, ax: Axes) -> str:
     if ax.images:
         return f"{kind.title()} by colour. Their intervals are in the table."
     curve_dim = result.metadata.curves.get(metric)
+    on_the_band = "All the true values are likely to lie within the band."
+    if "uncertain" in result.options:
+        on_the_band += " More runs would shrink only the black part."
     if curve_dim and kind == "differences":
-        return "Differences from the first policy, in a band that holds all of them at once."
+        return f"The change from {named(result.metadata.baseline)}. {on_the_band}"
     if kind == "differences" and not result.metadata.policies:
         return "The model minus the data, with its interval."
     if curve_dim == "group":
-        return "The estimate in each group, in a band that holds all of them at once."
+        return f"The estimate in each group. {on_the_band}"
     if curve_dim == "bin":
-        return "The share in each bin, in a band that holds all of them at once."
+        return f"The share that falls in each range. {on_the_band}"
     if kind in ("estimates", "differences") and "uncertain" in result.options:
-        return "Intervals for the real system, and in black the simulation's own error."
+        return "Where the real system is likely to lie. More runs would shrink only the black part."
     return _CAPTIONS[kind]
 
 

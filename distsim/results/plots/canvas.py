@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.colorbar import Colorbar
 
+CHOSEN = "#1b7a3d"  # the green of a point that a decision names, as in a report's style sheet
 _SHORT_TICKS_BELOW = 1000
 
 
@@ -183,7 +184,7 @@ class Canvas:
                 write_names(self.ax, self.display_labels(dim), self.room)
         self.label_axes(self.label_of(x_dim), self.label_of(y_dim))
 
-    def mark_best(self, x: float, y: float, colour: str = "C3") -> None:
+    def mark_best(self, x: float, y: float, colour: str = CHOSEN) -> None:
         """Put a star on the point that a decision names."""
         word = "chosen" if "meets" in self.metadata.variables else "best"  # the cheapest is not
         if not self.result.converged:

@@ -47,6 +47,16 @@ def cautions(result: ResultData) -> list[str]:
     return [sentence for sentence in (status(result), *_failures(result)) if sentence]
 
 
+def allowance(result: ResultData) -> list[str]:
+    """Return a short sentence on how a simulation has treated its inputs."""
+    if not result.metadata.traits.simulated:
+        return []
+    names = uncertain.input_names(result.metadata)
+    if names:
+        return [f"The study allows for uncertainty in {listed(names, 'inputs')}."]
+    return ["The study takes the model's inputs as exact."]
+
+
 def scope(result: ResultData) -> str:
     """Return where the figures come from, and what their intervals allow for."""
     metadata = result.metadata

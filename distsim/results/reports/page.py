@@ -11,12 +11,14 @@ from importlib import resources
 
 from distsim.results.data import ResultData
 from distsim.results.markup import element, escape
+from distsim.results.reports import across
 from distsim.results.reports.presenters.presenter import Finding
 from distsim.results.reports.request import Request, units_for
 from distsim.results.reports.section import Section
 from distsim.results.reports.tables import SORTABLE, WIDTHS
 
 _FINDINGS_IN_A_GIST = 2
+_WARNINGS_IN_A_GIST = 2
 _PRINTED_SIZE = 0.75  # of the font on paper, as the style sheet sets it
 _OWN_DIRECTION = 'dir="auto"'  # for the author's text, which may run from right to left
 
@@ -74,6 +76,32 @@ def _in_one_line(finding: Finding) -> str:
     return f"{finding.subject}{where}: {finding.statement}"
 
 
+def _gist(section: Section) -> str:
+    """Return a study's answer in a few lines, with what qualifies it."""
+    answer = section.answer
+    lines = [element("p", answer.lead)]
+    if not answer.repeats_a_finding:
+        for finding in answer.findings[:_FINDINGS_IN_A_GIST]:
+            lines.append(element("p", _in_one_line(finding), 'class="aside"'))
+    if section.caveats:
+        lines.append(element("p", " ".join(section.caveats), 'class="aside caveats"'))
+    doubts = [*section.cautions, *section.warnings[:_WARNINGS_IN_A_GIST]]
+    if len(section.warnings) > _WARNINGS_IN_A_GIST:
+        doubts.append("It has more warnings below.")
+    lines += [element("p", doubt, 'class="doubt"') for doubt in doubts]
+    return "".join(lines)
+
+
+def _side_by_side(sections: Sequence[Section]) -> str:
+    """Return the part that says why the studies may seem to disagree, if they may."""
+    studies = [
+        across.Numbered(number, section.result, section.units)
+        for number, section in enumerate(sections, 1)
+    ]
+    paragraphs = "".join(element("p", text) for text in across.explanations(studies))
+    return f"<h2>Why the studies differ</h2>{paragraphs}" if paragraphs else ""
+
+
 def _several(sections: Sequence[Section], headings: Sequence[str]) -> str:
     """Return the gist of each study, then the studies themselves, and last all their details."""
     gists = []
@@ -82,25 +110,14 @@ def _several(sections: Sequence[Section], headings: Sequence[str]) -> str:
     for number, (section, given) in enumerate(zip(sections, headings, strict=True), 1):
         heading = given or section.title
         link = element("a", heading, f'href="#study-{number}"')
-        doubts = list(section.cautions)
-        if section.warning_count and not doubts:
-            doubts.append(
-                f"See its {'warning' if section.warning_count == 1 else 'warnings'} below."
-            )
-        lines = element("p", section.answer.lead)
-        if not section.answer.repeats_a_finding:
-            for finding in section.answer.findings[:_FINDINGS_IN_A_GIST]:
-                lines += element("p", _in_one_line(finding), 'class="aside"')
-        lines += "".join(element("p", doubt, 'class="doubt"') for doubt in doubts)
-        gists.append(f"<li>{link}{lines}</li>")
+        gists.append(f"<li>{link}{_gist(section)}</li>")
         opening = f'<section id="study-{number}">{_authored("h2", f"{number}. {heading}")}'
         front, details = section.html("h3")
         studies.append(f"{opening}{front}</section>")
         all_details.append(element("h3", f"{number}. {heading}") + details)
     appendix = f'<section class="appendix"><h2>Details</h2>{"".join(all_details)}</section>'
-    return f'<h2>In short</h2><ol class="gists">{"".join(gists)}</ol>\n' + "\n".join(
-        [*studies, appendix]
-    )
+    in_short = f'<h2>In short</h2><ol class="gists">{"".join(gists)}</ol>'
+    return "\n".join([in_short, _side_by_side(sections), *studies, appendix])
 
 
 def page(results: Sequence[ResultData], headings: Sequence[str], request: Request) -> bytes:

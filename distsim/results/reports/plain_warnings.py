@@ -1,7 +1,7 @@
 """The more technical warnings, in words for a reader who did not run the study.
 
 A result keeps its warnings as text, and so does a file from any release. So they are known by how
-they begin. One that is not listed here is plain enough, or is at least shown as it is.
+they begin. One that is not listed here is plain enough, once its advice is left out.
 """
 
 from __future__ import annotations
@@ -36,14 +36,26 @@ _PLAIN_WORDS = {
     r"The first \d+ replications showed too little of the variation in (.+?), and the guarantee": (
         r"The choice is less certain than it says, as the first runs varied too little in \1."
     ),
+    r"It could not be told whether the requirements are met(.*?), so the decision": (
+        r"It could not be told whether the requirements are met\1, so the choice has no guarantee."
+    ),
+    r"The model changes .+? that outlives? the replication": (
+        "One run of the model may affect the next. If it does, the intervals cannot be trusted."
+    ),
 }
+_SENTENCE_BREAK = re.compile(r"(?<=\.) (?=[A-Z]|[a-z]+_)")
+# A sentence that tells the modeller what to do, or that names an option.
+_ADVICE = re.compile(
+    r"^(Allow|Draw|Estimate|Get|Give|Pass|Raise|Remove|Rename|Run|Set|Use|Write) "
+    r"|\b(m(ax|in)_(replications|observations|time)|[ar]tol|keep_samples)\b"
+)
 
 
-def split(warning: str) -> tuple[str, str]:
-    """Return what a warning means for the reader, and the rest, which is for the modeller."""
+def meaning(warning: str) -> str:
+    """Return what a warning means for the reader, without its advice for the modeller."""
     for opening, plain_words in _PLAIN_WORDS.items():
         match = re.match(opening, warning)
         if match:
-            return match.expand(plain_words), warning
-    first, stop, rest = warning.partition(". ")
-    return first + stop.strip(), rest
+            return match.expand(plain_words)
+    first, *others = _SENTENCE_BREAK.split(warning)
+    return " ".join([first, *(sentence for sentence in others if not _ADVICE.search(sentence))])

@@ -60,37 +60,32 @@ def _findings_html(findings: Iterable[Finding]) -> str:
     return f'<dl class="findings">{"".join(entries)}</dl>' if entries else ""
 
 
-def _warning_html(warning: str) -> str:
-    meaning, rest = plain_warnings.split(warning)
-    for_the_modeller = element("span", rest, 'class="aside"') if rest else ""
-    return f'<p class="warning">{isolated(meaning)} {for_the_modeller}</p>'
-
-
 class Section:
     """Writes one result's part of a page. `numbers` counts the plots of the whole page."""
 
     def __init__(self, result: ResultData, units: Units, numbers: Iterator[int]) -> None:
-        self._result = result
-        self._units = units
+        self.result = result
+        self.units = units
         self._numbers = numbers
         self._presenter = presenter_for(result, units)
         self.title = self._presenter.title()
         self.answer = self._presenter.answer()
         self.cautions = cautions.cautions(result)
-        self.warning_count = len(result.warnings)
+        self.caveats = [*self._presenter.caveats(self.answer), *cautions.allowance(result)]
+        self.warnings = list(dict.fromkeys(map(plain_warnings.meaning, result.warnings)))
 
     def html(self, heading_tag: str) -> tuple[str, str]:
         """Return what is for the reader, under headings of this rank, and then the details."""
         pictures, has_rows = self._pictures_html()
         parts = {
             "Answer": self._answer_html(),
-            "Warnings": "".join(map(_warning_html, self._result.warnings)),
+            "Warnings": _paragraphs(self.warnings, "warning"),
             "Pictures": pictures,
         }
         front = "\n".join(element(heading_tag, name) + html for name, html in parts.items() if html)
         # The tables are open only if they hold figures that have not been shown above.
-        cells_answered = len(self.answer.findings) * self._result.metadata.policy_count
-        says_more = self._result.cells["n"].size > cells_answered and not has_rows
+        cells_answered = len(self.answer.findings) * self.result.metadata.policy_count
+        says_more = self.result.cells["n"].size > cells_answered and not has_rows
         return front, self._tables_html(may_be_open=says_more) + self._methods_html()
 
     def _answer_html(self) -> str:
@@ -101,7 +96,7 @@ class Section:
             + _paragraphs(self.cautions, "warning")
             + _findings_html(answer.findings)
             + _paragraphs(answer.remarks, "remark")
-            + _paragraphs([cautions.scope(self._result)], "aside")
+            + _paragraphs([cautions.scope(self.result)], "aside")
         )
 
     def _drawn(self, pictures: Iterable[Picture]) -> Iterator[tuple[str, int]]:
@@ -112,14 +107,14 @@ class Section:
                     yield chart_html(picture), len(picture.marks)
                 continue
             try:
-                html = plot_html(self._result, picture, self._units, next(self._numbers))
+                html = plot_html(self.result, picture, self.units, next(self._numbers))
             except InputError:  # the metric has no data for this picture
                 continue
             yield html, 0
 
     def _pictures_html(self) -> tuple[str, bool]:
         """Return the pictures, and whether they show the figures in rows, as a table would."""
-        if not self._result.cells["n"].any():
+        if not self.result.cells["n"].any():
             return "", False
         shown: list[str] = []
         folded: list[str] = []
@@ -139,8 +134,8 @@ class Section:
         return _grid(shown) + _folded(summary, more, is_printed=False), rows > 0
 
     def _tables_html(self, *, may_be_open: bool) -> str:
-        result = self._result
-        tables = [*text_tables(result, _MAX_TABLE_ROWS, self._units)]
+        result = self.result
+        tables = [*text_tables(result, _MAX_TABLE_ROWS, self.units)]
         tables += appendix.kept_table_previews(result)
         html = "".join(map(table_html, tables))
         html += _paragraphs([wording.footer(result.metadata)], "aside")
@@ -151,12 +146,14 @@ class Section:
         )
 
     def _methods_html(self) -> str:
-        result = self._result
+        result = self.result
         checks = [html for html, _ in self._drawn(self._presenter.diagnostics())]
         paragraphs = filter(None, [methods(result.metadata), decisions.sentence(result)])
         settings = element("p", _REPRODUCIBLE) + appendix.settings_html(result)
+        reworded = [warning for warning in result.warnings if warning not in self.warnings]
         return (
-            _folded("Checks of the run", _grid(checks), is_printed=False)
+            _folded("Warnings in full, for the modeller", _paragraphs(reworded, "methods"))
+            + _folded("Checks of the run", _grid(checks), is_printed=False)
             + _folded("Methods", _paragraphs(paragraphs, "methods"))
             + _folded("Settings, to reproduce it", settings)
         )

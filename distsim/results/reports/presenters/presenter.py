@@ -92,6 +92,10 @@ class Presenter(abc.ABC):
     def pictures(self) -> Iterator[Picture]:
         """Yield the pictures, the most telling first. The page folds the later ones away."""
 
+    def caveats(self, answer: Answer) -> list[str]:
+        """Return the sentences without which the answer's lead would mislead, in a summary."""
+        return []
+
     def diagnostics(self) -> Iterator[Picture]:
         """Yield the pictures by which a modeller checks the run."""
         for kind in plots.kinds_for(self.result):
@@ -149,7 +153,7 @@ class Presenter(abc.ABC):
         error = reading.simulation_half_width
         if not error > 0:
             return ""
-        return f" The simulation's own error is ±{unit.amount(error, error)}."
+        return f" The simulation's own error is ±{unit.of_differences.amount(error, error)}."
 
     def more_metrics(self, count: int, shown: int = MOST_FINDINGS) -> list[str]:
         """Return the remark on the metrics for which the answer has no room, if there are any."""

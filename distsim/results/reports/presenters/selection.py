@@ -37,6 +37,11 @@ class Decision(Presenter):
         for metric in plots.metrics_for(self.result, kind):
             yield Plot(kind, metric)
 
+    def caveats(self, answer: Answer) -> list[str]:
+        """Return what is guaranteed of the choice, and what is not."""
+        advice = uncertain.advice(self.result)
+        return [remark for remark in answer.remarks if remark not in advice]
+
     def findings_of(self, point: int | None) -> list[Finding]:
         """Return a point's cost and estimates, beginning with those that decide."""
         if point is None:

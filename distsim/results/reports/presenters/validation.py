@@ -15,6 +15,9 @@ from distsim.results.reports.presenters.presenter import (
     Plot,
     Presenter,
 )
+from distsim.results.wording import named
+
+_MOST_CAVEATS = 2  # metrics
 
 
 class Validation(Presenter):
@@ -33,6 +36,13 @@ class Validation(Presenter):
         if len(changes) > 1:
             remarks.append(f"The ranges hold with {self.level} confidence for all metrics at once.")
         return Answer(verdicts.verdict(self.result, briefly=True), findings, remarks)
+
+    def caveats(self, answer: Answer) -> list[str]:
+        """Return by how much the model may be wrong, which agreement does not rule out."""
+        return [
+            f"For {named(finding.subject)}: {finding.detail[0].lower()}{finding.detail[1:]}"
+            for finding in answer.findings[:_MOST_CAVEATS]
+        ]
 
     def _finding(self, change: Change) -> Finding:
         unit = self.units.of_estimates(change.metric)
