@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from distsim.inputs.evidence import Evidence, Rank
 from distsim.inputs.laws import EMPIRICAL, Law
@@ -12,7 +12,6 @@ from distsim.util.checks import plain
 
 _WIDTH = 100
 _MOST_ROWS = 5
-_TEXT_COLUMNS = 2
 _SMALLEST_P = 0.001
 
 
@@ -70,15 +69,20 @@ def _cells(rank: Rank) -> list[str]:
     ]
 
 
-def _table(evidence: Evidence) -> Iterator[str]:
-    """Yield the lines of the best candidates, with text flush left and figures flush right."""
-    rows = [["family", "parameters", "BIC +", "distance", "p", "mean", "99%"]]
-    rows += map(_cells, evidence.ranks[:_MOST_ROWS])
+def aligned(rows: Sequence[Sequence[str]], text_columns: int) -> Iterator[str]:
+    """Yield a table's lines, with its first columns flush left and its figures flush right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        texts = map(str.ljust, row[:_TEXT_COLUMNS], widths)
-        figures = map(str.rjust, row[_TEXT_COLUMNS:], widths[_TEXT_COLUMNS:])
+        texts = map(str.ljust, row[:text_columns], widths)
+        figures = map(str.rjust, row[text_columns:], widths[text_columns:])
         yield "  ".join([*texts, *figures]).rstrip()
+
+
+def _table(evidence: Evidence) -> Iterator[str]:
+    """Return the lines of the table of the best candidates."""
+    rows = [["family", "parameters", "BIC +", "distance", "p", "mean", "99%"]]
+    rows += map(_cells, evidence.ranks[:_MOST_ROWS])
+    return aligned(rows, text_columns=2)
 
 
 def paragraph(text: str) -> str:

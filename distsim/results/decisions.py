@@ -84,6 +84,11 @@ def _point_with_estimates(result: ResultData, point: int) -> str:
     return phrase
 
 
+def word_for_cheapest(result: ResultData) -> str:
+    """Return "cheapest", or "first" if there is no cost, and so the sweep's order decides."""
+    return "cheapest" if result.options["cost"] else "first"
+
+
 def assurance_phrase(result: ResultData) -> str:
     """Return under what share of uncertain inputs the requirements must be met, if any."""
     if "assurance" not in result.options:
@@ -144,7 +149,7 @@ def safe_so_far(result: ResultData, units: Units) -> str:
         evidence = "interval is wholly within the limit"
     else:
         evidence = "intervals are wholly within the limits"
-    cheapest = "cheapest" if result.options["cost"] else "first"
+    cheapest = word_for_cheapest(result)
     return (
         f"The {cheapest} that looks safe so far is {name}: its {digits.percent(confidence)} "
         f"{evidence}, though it has not passed the full test."
@@ -165,8 +170,7 @@ def _cheapest_sentence(result: ResultData) -> str:
             return f"{unknown}{nearest} {safe_so_far(result, Units(metadata))}".rstrip()
         return f"No point has {required}. {guarantee}{nearest}"
 
-    # Without a cost, the points are tried in the sweep's order.
-    cheapest = "cheapest" if result.options["cost"] else "first"
+    cheapest = word_for_cheapest(result)
     chosen = _point_with_estimates(result, metadata.best)
     if not result.converged:
         return f"Good enough, with no guarantee that it is the {cheapest}: {chosen}."

@@ -11,7 +11,7 @@ import math
 import numbers
 import reprlib
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from distsim.errors import InputError
@@ -40,6 +40,12 @@ def quoted(names: Iterable[object]) -> str:
     if left_out > 0:
         text += f" and {left_out} more"
     return text
+
+
+def joined(phrases: Sequence[str]) -> str:
+    """Return one or more phrases as a sentence lists them: "a", "a and b", or "a, b and c"."""
+    *others, last = phrases
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def listing(params: Mapping[str, object]) -> str:

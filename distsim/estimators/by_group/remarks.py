@@ -11,7 +11,7 @@ from distsim.estimators.findings import Findings
 from distsim.estimators.remarks import FEW_ROWS
 from distsim.expressions.formulas import Formula
 from distsim.util.arrays import Mask
-from distsim.util.checks import brief
+from distsim.util.checks import brief, joined
 
 _MOST_NAMED = 5
 Profiles = Mapping[int, CategoryProfile]  # by sweep point
@@ -70,9 +70,8 @@ def _phrase(
     names = [_name(label) for label in labels[:_MOST_NAMED]]
     if len(labels) > _MOST_NAMED:
         names.append(f"{len(labels) - _MOST_NAMED:,} more")
-    if len(names) == 1:
-        return f"the group {names[0]}{findings.where(points)}"
-    return f"the groups {', '.join(names[:-1])} and {names[-1]}{findings.where(points)}"
+    noun = "group" if len(names) == 1 else "groups"
+    return f"the {noun} {joined(names)}{findings.where(points)}"
 
 
 def _name(label: object) -> str:

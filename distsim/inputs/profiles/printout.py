@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from distsim.datafiles.stamps import DAY
-from distsim.inputs.printout import paragraph
+from distsim.inputs.printout import aligned, paragraph
 from distsim.inputs.profiles.calendar import WEEK, WEEKDAYS, Calendar, duration_text, weekday_at
 from distsim.inputs.profiles.counts import Counts
 from distsim.util.arrays import Floats
@@ -51,12 +51,10 @@ def _table(rates: Floats, calendar: Calendar) -> Iterator[str]:
     """Yield the lines of the table, without the middle of a long one."""
     is_weekly = calendar.has_dates and calendar.period == WEEK and DAY % calendar.step == 0
     rows = list(_rows_by_weekday(rates, calendar) if is_weekly else _rows_by_step(rates, calendar))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     omitted = range(_MOST_ROWS // 2, len(rows) - _MOST_ROWS // 2)
-    for number, (label, *figures) in enumerate(rows):
+    for number, line in enumerate(aligned(rows, text_columns=1)):
         if number not in omitted:
-            cells = [figure.rjust(width) for figure, width in zip(figures, widths[1:], strict=True)]
-            yield "  ".join([label.ljust(widths[0]), *cells]).rstrip()
+            yield line
         elif number == omitted.start:
             yield f"… {len(omitted):,} more rows: see rates, or plot() …"
 

@@ -159,14 +159,11 @@ def _hours_within_steps(coverage: Coverage, calendar: Calendar, means: Floats) -
     edges = []
     for step in np.flatnonzero(is_open & ~(np.roll(is_open, 1) & np.roll(is_open, -1))):
         inside = phases[phases.searchsorted(step) : phases.searchsorted(step + 1)]
+        first, last = inside[0], inside[-1]
+        next_step = (step + 1) % len(is_open)
         ends = (
-            ("begin", inside[0], inside[0] - step, is_open[step - 1]),
-            (
-                "end",
-                inside[-1],
-                step + 1 - inside[-1] - rounding,
-                is_open[(step + 1) % len(is_open)],
-            ),
+            ("begin", first, first - step, is_open[step - 1]),
+            ("end", last, step + 1 - last - rounding, is_open[next_step]),
         )
         for verb, phase, empty_share, neighbour_is_open in ends:
             chance = (1 - empty_share) ** len(inside)

@@ -10,6 +10,7 @@ from distsim.results import decisions, limits, uncertain
 from distsim.results.data import ResultData
 from distsim.results.units import Units
 from distsim.results.wording import named
+from distsim.util.checks import joined
 
 _PER_REPLICATION = re.compile(r"per_replication\((.*)\)")
 _MOST_QUANTITIES = 3
@@ -33,15 +34,10 @@ class _Mention:
     is_per_run: bool  # whether it is taken within each run, and then averaged
 
 
-def _joined(phrases: Sequence[str]) -> str:
-    *others, last = phrases
-    return f"{', '.join(others)} and {last}" if others else last
-
-
 def _studies(numbers: Sequence[int]) -> str:
     """Return a phrase such as "study 2" or "studies 1 and 3"."""
     distinct = [str(number) for number in dict.fromkeys(numbers)]
-    return f"{'study' if len(distinct) == 1 else 'studies'} {_joined(distinct)}"
+    return f"{'study' if len(distinct) == 1 else 'studies'} {joined(distinct)}"
 
 
 def _choices_clash(first: ResultData, second: ResultData) -> bool:
@@ -67,7 +63,7 @@ def _question(study: Numbered) -> str:
     if limits.statistics(result):
         required = limits.phrase(result, study.units) + decisions.assurance_phrase(result)
         phrases.append(f"asked for {required}, to within {limits.margin(result, study.units)}")
-    sentence = f"Study {study.number} {_joined(phrases)}."
+    sentence = f"Study {study.number} {joined(phrases)}."
     if not uncertain.input_names(result.metadata):
         sentence += " It took the inputs as exact."
     return sentence
@@ -117,7 +113,7 @@ def _other_names(mentions: Sequence[_Mention]) -> str:
     if len(by_label) == 1:
         return ""
     names = [f"“{label}” in {_studies(numbers)}" for label, numbers in by_label.items()]
-    return _joined(names)
+    return joined(names)
 
 
 def _on_figures(studies: Sequence[Numbered]) -> Iterator[str]:

@@ -19,6 +19,7 @@ from distsim.results.reports.presenters.presenter import (
     listed,
 )
 from distsim.results.wording import named
+from distsim.util.checks import joined
 
 _MOST_CHANGES = 120  # in the one picture of them all
 _MOST_POLICIES_NAMED = 3
@@ -81,8 +82,8 @@ class Comparison(Presenter):
         for policy, name in enumerate(others):
             by_effect.setdefault(self._effect(policy), []).append(name)
         clauses = []
-        for effect, (*names, last) in by_effect.items():
-            subject = f"each of {', '.join(names)} and {last}" if names else last
+        for effect, names in by_effect.items():
+            subject = f"each of {joined(names)}" if len(names) > 1 else names[0]
             clauses.append(f"{subject} {effect}")
         return f"Against {baseline}, {'; '.join(clauses)}."
 

@@ -13,6 +13,7 @@ from distsim.results.plots.estimates import MAX_SERIES
 from distsim.results.plots.groups import are_names
 from distsim.results.readings import Reading, Readings
 from distsim.results.units import Unit, Units
+from distsim.util.checks import joined
 
 MOST_FINDINGS = 8
 MOST_ROWS = 60  # of one chart
@@ -64,11 +65,10 @@ Picture = Plot | RowChart
 def listed(names: Sequence[str], noun: str) -> str:
     """Return a few short names as "a, b and c", and others as their count with the plural noun."""
     names = [wording.named(name) for name in names]
-    if len(names) == 1:
-        return names[0]
-    if len(names) > _MOST_NAMED or sum(map(len, names)) > _LONGEST_LIST:
+    is_long = len(names) > _MOST_NAMED or sum(map(len, names)) > _LONGEST_LIST
+    if is_long and len(names) > 1:
         return f"{len(names):,} {noun}"
-    return f"{', '.join(names[:-1])} and {names[-1]}"
+    return joined(names)
 
 
 class Presenter(abc.ABC):

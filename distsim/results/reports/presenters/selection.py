@@ -130,7 +130,7 @@ class Cheapest(Decision):
 
     @property
     def _cheapest(self) -> str:
-        return "cheapest" if self.result.options["cost"] else "first"
+        return decisions.word_for_cheapest(self.result)
 
     def title(self) -> str:
         return f"Which is the {self._cheapest} scenario that is good enough?"
