@@ -128,7 +128,7 @@ def _on_figures(studies: Sequence[Numbered]) -> Iterator[str]:
         "Each study has its own settings and its own runs. So its figure for a quantity may differ "
         "from another study's, and by chance it may do so even at the same settings."
     ]
-    per_run = set()
+    per_run: set[int] = set()
     for mentions in shared:
         if not all(mention.is_per_run for mention in mentions):
             per_run.update(mention.study for mention in mentions if mention.is_per_run)
