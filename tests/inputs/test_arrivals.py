@@ -3,6 +3,7 @@
 import datetime
 import pickle
 import random
+import warnings
 import zoneinfo
 
 import numpy as np
@@ -148,6 +149,24 @@ def test_weekdays_that_differ_draw_a_warning_under_a_daily_period(kept):
     with pytest.warns(DistsimWarning, match='weekdays differ: .* and S.*period="7D"'):
         fit_arrivals(stamps)
     assert not fit_arrivals(stamps, period="7D").warnings
+
+
+def test_arrivals_that_grow_through_the_log_draw_a_warning():
+    days = [minutes_of(1, OFFICE * (1 + day / 19), seed=day) + 1440 * day for day in range(20)]
+    with pytest.warns(DistsimWarning, match=r"rise through the log, from about 3\d\d.* to 6\d\d"):
+        fit_arrivals(np.concatenate(days))
+
+
+def test_days_that_only_vary_seldom_seem_to_have_a_trend():
+    with warnings.catch_warnings(action="ignore"):
+        profiles = [fit_arrivals(minutes_of(dispersion=0.05, seed=seed)) for seed in range(100)]
+    assert sum("through the log" in str(profile.warnings) for profile in profiles) <= 2
+
+
+def test_closed_hours_that_do_not_repeat_with_the_period_draw_a_warning():
+    with pytest.warns(DistsimWarning) as caught:
+        fit_arrivals(STAMPS, period="12h")
+    assert any("left out of 40 of the 40 periods" in str(warning.message) for warning in caught)
 
 
 @pytest.mark.parametrize("zone", ["Europe/Paris", "America/New_York", "Australia/Lord_Howe"])

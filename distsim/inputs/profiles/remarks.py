@@ -20,6 +20,8 @@ _FEW_ARRIVALS = 5  # in a step of all periods together
 _MUCH_BUNCHING = 1.5  # times the variance of Poisson's law
 _ODD_FACTOR = 4  # by which an odd period's count is off
 _ODD_SCORE = 6  # robust standard deviations
+_MUCH_TREND = 0.2  # the change from the first period to the last, as a share of the mean
+_MANY_GAPS = 1 / 3  # of the periods
 _LATE_OPENING = 0.15  # of a step
 _ROUNDINGS = (HOUR, 30 * MINUTE, 15 * MINUTE, 10 * MINUTE, 5 * MINUTE, MINUTE)
 _FEWEST_ROUNDED = 30  # stamps, whose being round is then no chance
@@ -119,6 +121,39 @@ def _odd_periods(coverage: Coverage, calendar: Calendar, means: Floats) -> Itera
             f"A usual {calendar.noun} has {np.median(totals):,.0f} arrivals, but "
             f"{_listed(names, len(odd))}. That bends the rates and the dispersion. If it is a "
             "holiday or a wrong stamp, take it out of the log."
+        )
+
+
+def _trend(coverage: Coverage, calendar: Calendar, means: Floats) -> Iterator[str]:
+    """Yield a warning if the periods grow busier, or quieter, from the log's start to its end."""
+    expected = coverage.counts.expected(means)
+    is_used = expected > expected.max() / 2  # the log covers most of it
+    degrees = np.count_nonzero(is_used) - 2
+    if degrees < _FEW_PERIODS:
+        return
+    levels = coverage.counts.arrivals.sum(axis=1)[is_used] / expected[is_used]
+    times = coverage.periods[is_used] - coverage.periods[is_used].mean()
+    slope = (times * levels).sum() / (times**2).sum()
+    residuals = levels - levels.mean() - slope * times
+    variance = max((residuals**2).sum() / degrees, 1 / expected.max())  # at least Poisson's
+    chance = special.fdtrc(1, degrees, slope**2 * (times**2).sum() / variance)
+    if chance < _UNLIKELY and abs(slope) * np.ptp(times) > _MUCH_TREND:
+        first, last = np.maximum(levels.mean() + slope * times[[0, -1]], 0) * means.sum()
+        yield (
+            f"The arrivals {'rise' if slope > 0 else 'fall'} through the log, from about "
+            f"{first:,.1f} a {calendar.noun} to {last:,.1f}. The profile has their mean, and takes "
+            "the rest for chance. Fit only the part that is like the time to be simulated."
+        )
+
+
+def _many_gaps(coverage: Coverage, calendar: Calendar) -> Iterator[str]:
+    """Yield a warning if so many periods have gaps that those are more likely closed hours."""
+    with_gaps = len({gap.row for gap in coverage.gaps})
+    if with_gaps >= max(_FEW_PERIODS, _MANY_GAPS * len(coverage.periods)):
+        yield (
+            f"Time without arrivals was left out of {with_gaps:,} of the "
+            f"{calendar.counted(len(coverage.periods))}, as not covered by the log. If nobody came "
+            "then, the rates are too high. Check that the opening hours repeat with the period."
         )
 
 
@@ -224,6 +259,8 @@ def warnings(coverage: Coverage, calendar: Calendar) -> Iterator[str]:
     else:
         yield from _odd_periods(coverage, calendar, means)
         yield from _bunching(coverage, calendar, means)
+        yield from _many_gaps(coverage, calendar)
+    yield from _trend(coverage, calendar, means)
     if len(coverage.periods) > 1:
         yield from _hours_within_steps(coverage, calendar, means)
         yield from _runs_past_the_start(coverage, calendar, means)
