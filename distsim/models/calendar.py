@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from distsim.datafiles.stamps import DAY
 from distsim.errors import InputError
 from distsim.inputs.arrivals import ArrivalProfile
+from distsim.inputs.units import SECONDS
 from distsim.models.routing import is_list
 from distsim.util import checks
 from distsim.util.arrays import Floats, Integers
@@ -38,6 +40,7 @@ class Calendar:
     rate_step: float = 0.0  # which differs from `step` only if a profile has its own
     dispersion: float = 0.0  # the variance of a gamma factor on each period's rates
     roster: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    day: float = 0.0  # the length of one if the rates are a profile's, and else 0
 
     @property
     def rates_vary(self) -> bool:
@@ -69,6 +72,13 @@ class Calendar:
     def lists_drift(self) -> bool:
         """Whether both lists vary, and the longer is no whole multiple of the shorter."""
         return self.cycle > max(self.rate_period, self.roster_period)
+
+    @property
+    def roster_is_short(self) -> bool:
+        """Whether the roster begins again within a profile's period, and within a day."""
+        whole = min(self.day, self.rate_period)
+        is_whole = math.isclose(self.roster_period, whole)
+        return self.roster_varies and self.roster_period < whole and not is_whole
 
     def arrivals_until(self, time: float) -> float:
         """Return how many arrivals the list of rates brings up to a time."""
@@ -162,4 +172,5 @@ def read_calendar(arrival_rate: object, servers: object, step: object) -> Calend
 
     if profile is None:
         return Calendar(length, rates, length, 0.0, roster)
-    return Calendar(length or profile.step, rates, profile.step, profile.dispersion, roster)
+    day = DAY / SECONDS[profile.unit]
+    return Calendar(length or profile.step, rates, profile.step, profile.dispersion, roster, day)

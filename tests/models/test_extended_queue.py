@@ -188,6 +188,43 @@ def test_lists_that_drift_apart_draw_a_warning():
         run(DAY | {"servers": [2, 4, 3]})
 
 
+def office(**options):
+    """Return the profile of two weeks with a call every ten minutes from 8:00 to 20:00."""
+    minutes = np.add.outer(1440 * np.arange(14), np.arange(481, 1200, 10)).ravel()
+    return distsim.fit_arrivals(minutes, **options)
+
+
+OPEN_HOURS = [2, 3] * 6
+WHOLE_DAY = [1] * 8 + OPEN_HOURS + [1] * 4
+
+
+@pytest.mark.parametrize(
+    ("params", "words"),
+    [
+        ({"servers": 2, "horizon": 720}, "only 24 of the 72 arrivals.*until 480.*horizon=1440"),
+        ({"servers": OPEN_HOURS, "step": 60, "horizon": 1440}, "repeat after a time of 720"),
+        ({"servers": WHOLE_DAY, "step": 1, "horizon": 1440}, "repeat after a time of 24"),
+    ],
+)
+def test_times_that_are_not_on_a_profiles_clock_draw_a_warning(params, words):
+    with pytest.warns(DistsimWarning, match=words):
+        run({"arrival_rate": office(), "service_mean": 25, **params}, metrics="utilization")
+
+
+@pytest.mark.parametrize(
+    ("fitting", "params"),
+    [
+        ({}, {"servers": WHOLE_DAY, "horizon": 1200}),
+        ({}, {"servers": WHOLE_DAY, "step": 60, "customers": 50}),
+        ({"start": 480}, {"servers": OPEN_HOURS, "step": 60, "horizon": 720}),
+        ({"period": "7D"}, {"servers": WHOLE_DAY, "step": 60, "horizon": 1440}),
+    ],
+)
+def test_times_that_are_on_its_clock_draw_none(fitting, params):
+    params = {"arrival_rate": office(**fitting), "service_mean": 25, **params}
+    assert not run(params, metrics="utilization").warnings
+
+
 # The table of visits.
 
 

@@ -13,6 +13,7 @@ from distsim.models.system import System
 
 _MOST_TRIED = 3  # systems
 _GRAVE_SHARE = 0.1  # from which those who are left out draw a warning, and not just a note
+_NEARLY_ALL = 0.99  # of a day's arrivals
 _TIMES = {"wait": "waiting", "sojourn": "time in the system"}
 
 
@@ -25,6 +26,45 @@ def drifting_lists(systems: Mapping[int, System]) -> Iterator[Caution]:
                 f"the rates repeat after a time of {calendar.rate_period:g} and the servers after "
                 f"{calendar.roster_period:g}, so they drift apart. Check that neither list has a "
                 "value too many or too few."
+            )
+            yield Caution(position, text, is_warning=True)
+            return
+
+
+def short_rosters(systems: Mapping[int, System]) -> Iterator[Caution]:
+    """Warn if a roster seems to hold only a profile's open hours, or has its step in hours."""
+    for position, system in systems.items():
+        calendar = system.extension.calendar if system.extension else None
+        if not calendar or not calendar.roster_is_short or calendar.lists_drift:
+            continue
+        if not system.horizon or system.horizon > calendar.roster_period:
+            text = (
+                f"the servers repeat after a time of {calendar.roster_period:g}, within the "
+                f"arrival profile's period of {calendar.rate_period:g}. Both begin at the start "
+                "of that period, so give the closed hours their servers too, and check that step "
+                "is in the profile's unit."
+            )
+            yield Caution(position, text, is_warning=True)
+            return
+
+
+def early_horizons(systems: Mapping[int, System]) -> Iterator[Caution]:
+    """Warn if a horizon seems to be counted from when a profile opens, and not from its start."""
+    for position, system in systems.items():
+        calendar = system.extension.calendar if system.extension else None
+        if not calendar or not calendar.day or calendar.rates[0] > 0:
+            continue
+        whole = min(calendar.day, calendar.rate_period)
+        if not system.horizon or system.horizon >= whole:
+            continue
+        arrivals = calendar.arrivals_until(system.horizon)
+        if arrivals < _NEARLY_ALL * calendar.arrivals_until(whole):
+            opening = calendar.rate_step * (calendar.rates > 0).argmax()
+            text = (
+                f"only {arrivals:,.0f} of the {calendar.arrivals_until(whole):,.0f} arrivals up to "
+                f"the time {whole:g} come before the horizon, {system.horizon:g}. Time counts from "
+                f"the start of the arrival profile's period, and nobody arrives until {opening:g}. "
+                f"To simulate them all, give horizon={whole:g}."
             )
             yield Caution(position, text, is_warning=True)
             return

@@ -6,7 +6,12 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from distsim.adapters.adapter import Caution, Means
-from distsim.adapters.built_in.cautions import drifting_lists, leftovers_at_horizon
+from distsim.adapters.built_in.cautions import (
+    drifting_lists,
+    early_horizons,
+    leftovers_at_horizon,
+    short_rosters,
+)
 from distsim.adapters.splitting.main_trials import METRIC, Plan
 from distsim.models import theory
 from distsim.models.long_runs import Cycles
@@ -77,14 +82,16 @@ class QueueTheory:
     def cautions(
         self, scenarios: Sequence[Params], used: Collection[str] | None, *, endless: bool
     ) -> Iterator[Caution]:
-        """Yield what to know of lists that drift apart, and of who is left at the horizon."""
+        """Yield what to know of lists that do not fit, and of who is left at the horizon."""
         systems = {}
         for position, params in enumerate(scenarios):
             # For speed, only those are described that may have either.
             if params.get("step") is not None or params.get("horizon") is not None:
                 systems[position] = self.model.system(**params)
         yield from drifting_lists(systems)
+        yield from short_rosters(systems)
         if not endless:
+            yield from early_horizons(systems)
             yield from leftovers_at_horizon(systems, used, has_visits=self.model is queue)
 
     def check_cycles(self, params: Params) -> None:
