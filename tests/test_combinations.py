@@ -389,28 +389,6 @@ STUDIES = {
         },
         {"tolerance": 0.39},
     ),
-    "uncertain fits": Study(
-        distsim.compare,
-        "replication",
-        {"any statistic", "pictures", "replications", "keep", "groups"},
-        {"policies": POLICIES, "uncertain": FITS, "replications": 100},
-        FEW,
-        needs={"fits"},
-    ),
-    "assurance from fits": Study(
-        distsim.select_cheapest,
-        "replication",
-        {"any statistic", "replications"},
-        {
-            "sweep": SIZES,
-            "uncertain": FITS,
-            "require": f"{METRIC} <= 0.4",
-            "tolerance": 0.2,
-            "max_replications": 200,
-        },
-        {"tolerance": 0.39},
-        needs={"fits"},
-    ),
     "validate": Study(
         distsim.validate,
         "replication",
@@ -440,6 +418,10 @@ STUDIES = {
         distsim.restart, "walk", {"crn", "sweep"}, {"level": 5, "replications": 30}, FEW
     ),
 }
+for _name in ("uncertain", "assurance"):
+    STUDIES[f"{_name}, of fits"] = dataclasses.replace(
+        STUDIES[_name], options=STUDIES[_name].options | {"uncertain": FITS}, needs={"fits"}
+    )
 
 # Each has what it needs among the traits of the study and of the kind of model.
 STATISTICS = {

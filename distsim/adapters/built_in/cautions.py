@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterator, Mapping
 
 from distsim.adapters.adapter import Caution
 from distsim.models import leftovers
+from distsim.models.calendar import Calendar
 from distsim.models.system import System
 
 _MOST_TRIED = 3  # systems
@@ -17,57 +18,56 @@ _NEARLY_ALL = 0.99  # of a day's arrivals
 _TIMES = {"wait": "waiting", "sojourn": "time in the system"}
 
 
-def drifting_lists(systems: Mapping[int, System]) -> Iterator[Caution]:
+def _drifting_lists(calendar: Calendar, horizon: float | None) -> str | None:
     """Warn if a roster and the rates have lengths that do not fit, as when one lacks a value."""
-    for position, system in systems.items():
-        if system.extension and system.extension.calendar.lists_drift:
-            calendar = system.extension.calendar
-            text = (
-                f"the rates repeat after a time of {calendar.rate_period:g} and the servers after "
-                f"{calendar.roster_period:g}, so they drift apart. Check that neither list has a "
-                "value too many or too few."
-            )
-            yield Caution(position, text, is_warning=True)
-            return
+    if not calendar.lists_drift:
+        return None
+    return (
+        f"the rates repeat after a time of {calendar.rate_period:g} and the servers after "
+        f"{calendar.roster_period:g}, so they drift apart. Check that neither list has a "
+        "value too many or too few."
+    )
 
 
-def short_rosters(systems: Mapping[int, System]) -> Iterator[Caution]:
+def _short_roster(calendar: Calendar, horizon: float | None) -> str | None:
     """Warn if a roster seems to hold only a profile's open hours, or has its step in hours."""
-    for position, system in systems.items():
-        calendar = system.extension.calendar if system.extension else None
-        if not calendar or not calendar.roster_is_short or calendar.lists_drift:
-            continue
-        if not system.horizon or system.horizon > calendar.roster_period:
-            text = (
-                f"the servers repeat after a time of {calendar.roster_period:g}, within the "
-                f"arrival profile's period of {calendar.rate_period:g}. Both begin at the start "
-                "of that period, so give the closed hours their servers too, and check that step "
-                "is in the profile's unit."
-            )
-            yield Caution(position, text, is_warning=True)
-            return
+    is_repeated = not horizon or horizon > calendar.roster_period
+    if not calendar.roster_is_short or not is_repeated or calendar.lists_drift:
+        return None
+    return (
+        f"the servers repeat after a time of {calendar.roster_period:g}, within the arrival "
+        f"profile's period of {calendar.rate_period:g}. Both begin at the start of that period, so "
+        "give the closed hours their servers too, and check that step is in the profile's unit."
+    )
 
 
-def early_horizons(systems: Mapping[int, System]) -> Iterator[Caution]:
+def _early_horizon(calendar: Calendar, horizon: float | None) -> str | None:
     """Warn if a horizon seems to be counted from when a profile opens, and not from its start."""
-    for position, system in systems.items():
-        calendar = system.extension.calendar if system.extension else None
-        if not calendar or not calendar.day or calendar.rates[0] > 0:
-            continue
-        whole = min(calendar.day, calendar.rate_period)
-        if not system.horizon or system.horizon >= whole:
-            continue
-        arrivals = calendar.arrivals_until(system.horizon)
-        if arrivals < _NEARLY_ALL * calendar.arrivals_until(whole):
-            opening = calendar.rate_step * (calendar.rates > 0).argmax()
-            text = (
-                f"only {arrivals:,.0f} of the {calendar.arrivals_until(whole):,.0f} arrivals up to "
-                f"the time {whole:g} come before the horizon, {system.horizon:g}. Time counts from "
-                f"the start of the arrival profile's period, and nobody arrives until {opening:g}. "
-                f"To simulate them all, give horizon={whole:g}."
-            )
-            yield Caution(position, text, is_warning=True)
-            return
+    whole = min(calendar.day, calendar.rate_period)
+    if not horizon or horizon >= whole or calendar.rates[0] > 0:
+        return None
+    arrivals = calendar.arrivals_until(horizon)
+    all_arrivals = calendar.arrivals_until(whole)
+    if arrivals >= _NEARLY_ALL * all_arrivals:
+        return None
+    opening = calendar.rate_step * (calendar.rates > 0).argmax()
+    return (
+        f"only {arrivals:,.0f} of the {all_arrivals:,.0f} arrivals up to the time {whole:g} come "
+        f"before the horizon, {horizon:g}. Time counts from the start of the arrival profile's "
+        f"period, and nobody arrives until {opening:g}. To simulate them all, give "
+        f"horizon={whole:g}."
+    )
+
+
+def misfitting_times(systems: Mapping[int, System], *, endless: bool) -> Iterator[Caution]:
+    """Warn of each way in which the rates, the roster and the horizon do not fit each other."""
+    for check in (_drifting_lists, _short_roster, _early_horizon):
+        for position, system in systems.items():
+            horizon = None if endless else system.horizon
+            text = check(system.extension.calendar, horizon) if system.extension else None
+            if text:
+                yield Caution(position, text, is_warning=True)
+                break
 
 
 def _figure_at_stake(system: System, used: Collection[str] | None) -> str | None:

@@ -6,12 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from distsim.adapters.adapter import Caution, Means
-from distsim.adapters.built_in.cautions import (
-    drifting_lists,
-    early_horizons,
-    leftovers_at_horizon,
-    short_rosters,
-)
+from distsim.adapters.built_in.cautions import leftovers_at_horizon, misfitting_times
 from distsim.adapters.splitting.main_trials import METRIC, Plan
 from distsim.models import theory
 from distsim.models.long_runs import Cycles
@@ -88,10 +83,8 @@ class QueueTheory:
             # For speed, only those are described that may have either.
             if params.get("step") is not None or params.get("horizon") is not None:
                 systems[position] = self.model.system(**params)
-        yield from drifting_lists(systems)
-        yield from short_rosters(systems)
+        yield from misfitting_times(systems, endless=endless)
         if not endless:
-            yield from early_horizons(systems)
             yield from leftovers_at_horizon(systems, used, has_visits=self.model is queue)
 
     def check_cycles(self, params: Params) -> None:
