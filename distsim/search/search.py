@@ -14,6 +14,7 @@ import numpy as np
 from distsim.search.batches import Batch, Measured, merits
 from distsim.search.climb import Climb, population
 from distsim.search.effects import Effects
+from distsim.search.record import Record
 from distsim.search.repair import repaired
 from distsim.search.space import Space
 from distsim.search.window import Window
@@ -77,6 +78,7 @@ class Search:
         self.runner_up: Floats | None = None  # the best point of a former leader
         self.first_valid: Floats | None = None
         self.effects = Effects()
+        self.record = Record()
         self.spent = 0  # the rows that it has asked for
         self._known = known
         self._rng = rng
@@ -180,6 +182,7 @@ class Search:
         of_others = measured.part(slice(count, None))
         self.effects.see(of_leader)
         self.effects.see(of_others)
+        self.record.see(measured)
         self._tell(leader, of_leader)
         if self.rival:
             self._tell(self.rival, of_others)

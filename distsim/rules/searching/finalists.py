@@ -17,6 +17,7 @@ from distsim.util.arrays import Floats
 _SAFETY_STEPS = 0.0, 1.0, 2.5, 6.0  # standard errors, by which finalists keep within the limits
 _FURTHER = 2.0, 5.0  # times as far as the last of those
 _LEAST_STEP = 0.1  # of the tolerance
+_MOST_FROM_RECORD = 4
 _FEWEST_ROWS = 4  # of a finalist, on average
 
 
@@ -43,6 +44,7 @@ def finalists(goal: Goal, problem: Problem, search: Search, budget: Budget) -> F
     ladder = list(_margins(goal, leader, budget))
     points = [leader.recommended(margins) for margins in ladder]
     if goal.require and leader.surface:
+        points += search.record.best_within(np.array(goal.tolerances), _MOST_FROM_RECORD)
         points += [leader.beyond(ladder[-1], factor) for factor in _FURTHER]
     else:
         points.append(leader.centre())
