@@ -89,13 +89,6 @@ def word_for_cheapest(result: ResultData) -> str:
     return "cheapest" if result.options["cost"] else "first"
 
 
-def assurance_phrase(result: ResultData) -> str:
-    """Return under what share of uncertain inputs the requirements must be met, if any."""
-    if "assurance" not in result.options:
-        return ""
-    return f" under {digits.percent(result.options['assurance'])} of the plausible inputs"
-
-
 def guarantee_of_cheapest(result: ResultData, units: Units) -> str:
     """Return what a finished `select_cheapest` guarantees of its choice, or of choosing none."""
     margin = limits.margin(result, units)
@@ -159,7 +152,7 @@ def safe_so_far(result: ResultData, units: Units) -> str:
 def _cheapest_sentence(result: ResultData) -> str:
     """Return which point `select_cheapest` chose, or that it chose none, and the guarantee."""
     metadata = result.metadata
-    required = " and ".join(result.options["require"]) + assurance_phrase(result)
+    required = " and ".join(result.options["require"]) + uncertain.assurance_phrase(result)
     guarantee = guarantee_of_cheapest(result, Units(metadata))
     if metadata.best is None:
         nearest = ""
@@ -242,6 +235,13 @@ _PROCEDURES = {
         "common random numbers within each round and new ones for the next. Its finalists raced "
         "on further streams, with Bonferroni's correction over finalists and looks. The estimates "
         "are from yet other replications."
+    ),
+    "assured search": (
+        "The point was sought at the central inputs, by an evolution strategy that a quadratic "
+        "regression guides. Part of the way, the limits were tightened by what a run under draws "
+        "of the inputs showed. Its finalists were bisected from the boldest to the safest: each "
+        "one's worst excess over any limit was tested at its {assurance:g} quantile over the "
+        "inputs, with Bonferroni's correction over finalists and looks."
     ),
     "indices": (
         "Sobol's first-order and total indices were estimated from independent rows of Saltelli's "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from distsim.results import digits, limits
+from distsim.results import digits, limits, uncertain
 from distsim.results.data import ResultData
 from distsim.results.units import COST, Unit, Units
 from distsim.rules.searching.goal import Goal
@@ -81,6 +81,7 @@ def headline(result: ResultData, units: Units, *, with_estimates: bool = True) -
     if not with_estimates:  # as in a report, which has its own lines for them
         required = limits.phrase(result, units)
         point = _settings(outcome_of(result), units)
+    required += uncertain.assurance_phrase(result)
     if verdict == FOUND:
         return f"Best found with {required}: {point}." if required else f"Best found: {point}."
     if verdict == FLAT:
@@ -119,7 +120,7 @@ def gain_on_start(result: ResultData, units: Units) -> str:
 
 def _of_requirements(result: ResultData, units: Units) -> str:
     """Return the clause on the limits that a point which has passed does not miss."""
-    margin = limits.margin(result, units)
+    margin = limits.margin(result, units) + uncertain.assurance_phrase(result)
     if len(result.options["tolerance"]) == 1:
         return f"it does not miss the limit by more than {margin}"
     return f"it misses no limit by more than {margin}"
@@ -156,7 +157,12 @@ def guarantee(result: ResultData, units: Units) -> str:
         if len(clauses) > 1:
             confidence += " each"
         sentences.append(f"With {confidence}, {', and '.join(clauses)}.")
-    if outcome.shortfall is None:
+    if outcome.p_meets is not None:
+        share = uncertain.chance_text(outcome.p_meets)
+        sentences.insert(0, f"It is good enough under {share} of the plausible inputs.")
+    elif uncertain.input_names(result.metadata):
+        sentences.append("The points were compared with the inputs at their central values.")
+    if outcome.shortfall is None and outcome.p_meets is None:
         sentences.append("The finalists had too few replications to be ranked with a guarantee.")
     sentences.append(
         f"The search tried {outcome.tried:,} points, and cannot rule out that another is better."

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from distsim.results import digits, positions
+from distsim.results import digits, limits, positions
 from distsim.results.data import ResultData
 from distsim.results.metadata import Metadata
 from distsim.util.arrays import Arrays, Floats
@@ -46,6 +46,13 @@ def chance_text(share: float) -> str:
     if share > 0.995:
         return ">99%"
     return "<1%" if share < 0.005 else share_text(share)
+
+
+def assurance_phrase(result: ResultData) -> str:
+    """Return under what share of uncertain inputs the requirements must be met, if any."""
+    if "assurance" not in result.options:
+        return ""
+    return f" under {digits.percent(result.options['assurance'])} of the plausible inputs"
 
 
 def _leader(names: list[str], by_input: Floats) -> str:
@@ -105,6 +112,8 @@ def sentences(result: ResultData) -> Iterator[str]:
     point = metadata.best or 0
     _, policies, metrics = cells["n"].shape
     places = [(point, policy, metric) for metric in range(metrics) for policy in range(policies)]
+    decisive = {metadata.options.get("metric"), *limits.statistics(result)}
+    places = [place for place in places if metadata.metrics[place[2]] in decisive] or places
     for place in places[:_MOST_SENTENCES]:
         sentence = _cell_sentence(result, cells, place, by_input[place])
         if sentence:

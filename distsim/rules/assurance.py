@@ -38,7 +38,7 @@ class Assurance(Threshold):
         return cuts_for(self.sampler, self._checkpoints)
 
     def referee(self, sweep: Sweep) -> Referee:
-        return _Referee(self, sweep)
+        return AssuranceReferee(self, sweep)
 
 
 def _at_rank(excess: Floats, rank: int) -> float:
@@ -50,7 +50,7 @@ def _at_rank(excess: Floats, rank: int) -> float:
     return float(np.sort(excess.max(axis=0))[rank - 1])
 
 
-class _Referee(ThresholdReferee):
+class AssuranceReferee(ThresholdReferee):
     """Judges a point by its worst excess over any limit, at the quantile of the assurance.
 
     That is at most zero just if the point meets all the requirements under enough of the inputs.
@@ -59,7 +59,11 @@ class _Referee(ThresholdReferee):
     rule: Assurance
 
     def __init__(self, rule: Assurance, sweep: Sweep) -> None:
-        self._p_meets = np.full(len(sweep.all), np.nan)
+        self.p_meets = np.full(len(sweep.all), np.nan)
+        # At the latest look: the excesses by requirement and draw, and how many times too wide
+        # the bound was for a verdict.
+        self.latest_excess = np.empty((0, 0))
+        self._latest_width = 0.0
         super().__init__(rule, sweep)
 
     def _noise(self, analysis: UnderDraws, point: Standing) -> float:
@@ -90,6 +94,7 @@ class _Referee(ThresholdReferee):
         on all that are missed under any.
         """
         verdicts = np.full(len(self._metrics), np.nan)
+        self._latest_width = 0.0
         is_unsettled = self.sweep.estimate([point], self._metrics, None).unsettled > 0
         found = [self.sweep.under_draws(point, metric) for metric in self._metrics]
         analyses = [analysis for analysis in found if analysis]
@@ -100,7 +105,8 @@ class _Referee(ThresholdReferee):
         if not excess.size:
             return verdicts, False
         assurance = self.rule.assurance
-        self._p_meets[point.number] = (excess <= 0).all(axis=0).mean()
+        self.latest_excess = excess
+        self.p_meets[point.number] = (excess <= 0).all(axis=0).mean()
         if is_unsettled.any():
             return verdicts, True
 
@@ -110,14 +116,19 @@ class _Referee(ThresholdReferee):
         error = (1 - self.rule.target.confidence) / 2 * share_of_error(look)
         seen = _at_rank(excess, math.ceil(assurance * excess.shape[1] - _ROUNDING))
         if seen <= 0:
-            if seen + self._reach(excess, noise, error / len(self.points), upper=True) <= 1:
+            reach = self._reach(excess, noise, error / len(self.points), upper=True)
+            self._latest_width = reach / (1 - seen)
+            if seen + reach <= 1:
                 verdicts[:] = PASSES
-        elif seen - self._reach(excess, noise, error, upper=False) > -1:
-            met = (excess <= 0).mean(axis=1)
-            verdicts[met < (assurance if (met < assurance).any() else 1)] = FAILS
+        else:
+            reach = self._reach(excess, noise, error, upper=False)
+            self._latest_width = reach / (1 + seen)
+            if seen - reach > -1:
+                met = (excess <= 0).mean(axis=1)
+                verdicts[met < (assurance if (met < assurance).any() else 1)] = FAILS
         return verdicts, True
 
     def amend(self, findings: Findings) -> None:
         super().amend(findings)
-        findings.more["p_meets"] = self._p_meets
+        findings.more["p_meets"] = self.p_meets
         findings.procedure = "assurance"

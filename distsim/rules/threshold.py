@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -124,7 +124,7 @@ class ThresholdReferee(Rounds):
         all_observed = not np.isnan(excess.value).any()
         return verdicts[:, 0], all_observed
 
-    def _test(self, number: int, counts: list[int]) -> Iterator[Goals]:
+    def _test(self, number: int, counts: Iterable[int]) -> Iterator[Goals]:
         """Yield rounds for one point, until it fails a requirement, passes all, or is given up."""
         point = self.points[number]
         self._undecided[number] = True

@@ -58,6 +58,10 @@ class Measured(NamedTuple):
         """Return what was measured at these points, and then at more."""
         return Measured(*(np.concatenate(arrays) for arrays in zip(self, more, strict=True)))
 
+    def tightened(self, margins: Floats) -> Measured:
+        """Return what would have been measured, had each limit been tighter by its margin."""
+        return self._replace(values=self.values + np.concatenate([[0], margins]))
+
     @property
     def varies(self) -> Mask:
         """Which outputs differ among the valid points, by more than rounding."""

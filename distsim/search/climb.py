@@ -68,6 +68,7 @@ class Climb:
         self.measured = [opening.without_cliffs()]
         self._anchors = opening.part(slice(0))
         self._steering = Steering(window.dimension)
+        self._shapes: list[tuple[Floats, Floats]] = []  # each round's covariance, and its scales
         self._beginning = best
         self._rounds_lost = 0  # in which all points have missed some requirement by as much
         self._evidence: Evidence | None = None
@@ -110,6 +111,7 @@ class Climb:
         valid = measured.part(measured.valid)
         self.measured.append(valid)
         self.scales = valid.scales(self.scales)
+        self._shapes.append((self.window.covariance, self.scales))
         self.best_seen = valid.points[merits(valid.values, self.scales).argmin()]
 
         is_lost = bool((~valid.varies[1:] & (valid.values[0, 1:] > 0)).any())
@@ -119,12 +121,14 @@ class Climb:
         else:
             self._step(measured, rng)
 
+    def _fitted(self) -> Surface:
+        anchors = self._anchors if len(self._anchors.rows) else self.measured[-1]
+        return Surface(self.window, self.measured, anchors)
+
     def _step(self, measured: Measured, rng: np.random.Generator) -> None:
         """Fit the surface anew, and move the window and the best point by it and by the ranks."""
-        valid = self.measured[-1]
         earlier_surface = self.surface
-        anchors = self._anchors if len(self._anchors.rows) else valid
-        self.surface = Surface(self.window, self.measured, anchors)
+        self.surface = self._fitted()
         no_margins = np.zeros(len(self.scales) - 1)
         target, prices = optimum(self.surface, self.scales, self._radius, no_margins)
         weights = np.concatenate([[1], prices]) / self.scales
@@ -175,6 +179,20 @@ class Climb:
         """Return the points' order by their Lagrangian, with ties by chance and failures last."""
         lagrangians = np.where(drawn.valid, drawn.values @ weights, np.inf)
         return np.lexsort([rng.random(len(lagrangians)), lagrangians])
+
+    def tighten(self, margins: Floats) -> None:
+        """Add these margins to every excess that it has seen, and get ready to move that far.
+
+        The window takes the size that it last had when the excesses varied by as much.
+        """
+        wide_enough = [shape for shape, scales in self._shapes if (scales[1:] >= margins).all()]
+        if self._shapes:
+            shape = wide_enough[-1] if wide_enough else self._shapes[0][0]
+            self.window = Window(self._space, self.window.centre, shape, self.window.shares)
+        self.measured = [measured.tightened(margins) for measured in self.measured]
+        self._anchors = self._anchors.tightened(margins)
+        if self.surface:
+            self.surface = self._fitted()
 
     def recommended(self, margins: Floats) -> Floats:
         """Return the allowed point that seems best, with these margins below the limits."""

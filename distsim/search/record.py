@@ -49,6 +49,11 @@ class Record:
             visits.rows += int(valid.rows[index])
             visits.rounds += 1
 
+    def tighten(self, margins: Floats) -> None:
+        """Add these margins to every excess that it has seen."""
+        for visits in self._visits.values():
+            visits.totals[1:] += visits.rows * margins
+
     def best_within(self, tolerances: Floats, count: int) -> list[Floats]:
         """Return up to so many well-known points that seem to meet the requirements.
 

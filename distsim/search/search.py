@@ -24,6 +24,7 @@ _FIRST_ROUND = 16  # rows
 # A round's rows as a share of all so far, by the rows so far for each point of a round. Once the
 # points have many rows, fewer rounds lose nothing, and spare the driver.
 _GROWTH = (60, 300), (0.12, 0.22)
+_OUTDATED = 0.7  # of the rows, when the limits move, so that there are rounds enough to follow
 _LEVEL_SHARE = 0.25  # of a round, which its anchor gets under requirements
 _MOST_OPENINGS = 5  # each twice as large as the last, while they tell nothing
 _MOST_OPENING_SIZE = 4  # in populations
@@ -80,6 +81,7 @@ class Search:
         self.effects = Effects()
         self.record = Record()
         self.spent = 0  # the rows that it has asked for
+        self._outdated_rows = 0.0  # of those, which count no more for the size of a round
         self._known = known
         self._rng = rng
         self._has_start = has_start
@@ -93,8 +95,9 @@ class Search:
 
     def _round_rows(self) -> float:
         """Return the rows for the leader's next round."""
-        growth = float(np.interp(self.spent / self._population, *_GROWTH))
-        return max(_FIRST_ROUND, growth * self.spent)
+        rows = self.spent - self._outdated_rows
+        growth = float(np.interp(rows / self._population, *_GROWTH))
+        return max(_FIRST_ROUND, growth * rows)
 
     def _rows_a_point(self, rows: float, count: int) -> int:
         return max(round(rows / count), self._fewest_rows)
@@ -129,9 +132,18 @@ class Search:
 
     def rounds(self) -> Rounds:
         """Yield batches, and take their estimates. It ends only if none tells anything."""
-        yield from self._open()
+        if not self.spent:
+            yield from self._open()
         while self.leader:
             yield from self._round(self.leader)
+
+    def tighten(self, margins: Floats) -> None:
+        """Take the limits to be tighter by these margins, in all that is known so far."""
+        self.record.tighten(margins)
+        self._outdated_rows = _OUTDATED * self.spent
+        self.rival = None
+        if self.leader:
+            self.leader.tighten(margins)
 
     def _open(self) -> Rounds:
         """Look all over the space until points differ, and begin the first climb at the best."""

@@ -20,13 +20,15 @@ from distsim.search.search import least_rows
 from distsim.streams import MAX_REPLICATIONS
 from distsim.studies.arguments.conditions import Constraints, SubjectTo
 from distsim.studies.arguments.costs import costs_in
-from distsim.studies.arguments.forms import Client, ClusterOptions, Files, MetricNames
+from distsim.studies.arguments.forms import Client, ClusterOptions, Files, MetricNames, Uncertain
 from distsim.studies.arguments.given import given_options, records_options
 from distsim.studies.arguments.objective import check_budget, check_varied_names, checked_goal
 from distsim.studies.arguments.setup import Particulars, Setup
 from distsim.studies.arguments.space import ParameterSpace, Varied
+from distsim.studies.arguments.uncertain import Inputs, checked_assurance, with_uncertain_inputs
 from distsim.studies.running.decisions import not_for_decisions
-from distsim.studies.running.search import STUDY, run_search
+from distsim.studies.running.search import STUDY, Plan, run_search
+from distsim.studies.running.uncertain_search import AssuredPlan, UncertainPlan
 from distsim.util import checks
 from distsim.util.arrays import Floats
 from distsim.util.files import PathLike
@@ -59,6 +61,8 @@ def optimize(
     subject_to: SubjectTo = None,
     require: str | Iterable[str] | None = None,
     tolerance: float | Iterable[float] | Mapping[str, float] | None = None,
+    uncertain: Uncertain = None,
+    assurance: float | str | None = None,
     start: Params | None = None,
     budget: int | None = None,
     indifference: float | None = None,
@@ -108,6 +112,12 @@ def optimize(
         Limits on statistics, as in `select_cheapest`.
     tolerance : float, list or mapping, optional
         How far beyond its limit each required statistic may be, as in `select_cheapest`.
+    uncertain : mapping or table, optional
+        As in `run`. The search takes the inputs at their central values, and the intervals are
+        for the real system.
+    assurance : float or str, optional
+        With `uncertain`, the share of the inputs under which the point must meet all requirements:
+        0.9 by default.
     start : mapping, optional
         A point to begin with, and to compare the best with, such as today's settings.
     budget : int, optional
@@ -147,6 +157,13 @@ def optimize(
     signature = setup.adapter.signature
     varied = Varied.checked(vary, signature, setup.params or {})
     names = [axis.name for axis in varied.axes]
+    assured = checked_assurance(assurance, is_uncertain=uncertain is not None)
+    if assurance is not None and require is None:
+        raise InputError("assurance goes with require: it says how surely the limits must be met.")
+    inputs = None
+    if uncertain is not None:
+        setup, inputs = with_uncertain_inputs(setup)
+        _check_uncertain(setup, inputs, names, has_requirements=require is not None)
     check_varied_names(setup, names, [metric, require])
     goal = checked_goal(setup, names, metric, minimize, require, tolerance)
     constraints = None if subject_to is None else Constraints.checked(subject_to)
@@ -173,8 +190,6 @@ def optimize(
         started=setup.started,
         max_time=setup.max_time,
     )
-    if budget is not None:
-        check_budget(budget // copies, least_rows(problem.space, problem.fewest_rows), goal, copies)
     if problem.costs:
         problem.costs(known)  # so that a fault in it shows before any work
     recorded = {
@@ -188,12 +203,36 @@ def optimize(
         "budget": budget,
         "indifference": indifference,
     }
+    if inputs and goal.require:
+        recorded["assurance"] = assured
     rule = Optimisation(setup.target, goal, names, problem)
     particulars = Particulars(recorded, notes=[*varied.notes, *varied.warnings])
-    result = run_search(setup, rule, parameters, particulars, has_metric=metric is not None)
+    plan = Plan(setup, rule, parameters, particulars)
+    if inputs and goal.require:
+        plan = AssuredPlan(setup, rule, parameters, particulars, inputs, assured)
+    elif inputs:
+        plan = UncertainPlan(setup, rule, parameters, particulars, inputs)
+    if budget is not None:
+        least = least_rows(problem.space, problem.fewest_rows)
+        check_budget(budget // copies, plan.rows_for_search, least, goal, copies)
+    result = run_search(plan, inputs.warnings if inputs else (), has_metric=metric is not None)
     if result.best is not None:
         result.best = parameters.params(result.best)
     return result
+
+
+def _check_uncertain(
+    setup: Setup, inputs: Inputs, varied: list[str], *, has_requirements: bool
+) -> None:
+    """Refuse what a search cannot do with these uncertain inputs."""
+    for name in varied:
+        if name in inputs.factors:
+            raise InputError(f'"{name}" is both in vary and in uncertain. Keep one of them.')
+    if has_requirements and setup.on_error == "skip":
+        raise InputError(
+            "optimize cannot skip failures under uncertain and require: the inputs under which "
+            "the model fails may be the worst ones. Rule those points out with subject_to."
+        )
 
 
 def _fewest_rows(setup: Setup, goal: Goal) -> int:

@@ -44,6 +44,18 @@ def stores_short(north, south):
     return 1 - stats.norm(100, 20).cdf(north) * stats.norm(50, 20).cdf(south)
 
 
+DEMAND = stats.norm(100, 8)  # what is known of its mean
+
+
+def shop(rng, stock=0.0, demand=100.0):
+    return {"short": max(demand + 20 * rng.normal() - stock, 0)}
+
+
+def shop_short(stock, demand):
+    gap = (stock - demand) / 20
+    return 20 * (stats.norm.pdf(gap) - gap * stats.norm.sf(gap))
+
+
 class Case(NamedTuple):
     model: Callable
     options: dict
@@ -79,6 +91,19 @@ CASES = {
         stores_short,
         most=0.12,
     ),
+    "a cost, with a shortage of at most 1 ± 0.3 under 90% of the inputs": Case(
+        shop,
+        {
+            "vary": {"stock": (50.0, 250.0)},
+            "metric": "stock",
+            "require": "short <= 1",
+            "tolerance": 0.3,
+            "uncertain": {"demand": DEMAND},
+            "budget": 8000,
+        },
+        shop_short,
+        most=1.3,
+    ),
 }
 
 
@@ -88,11 +113,15 @@ def trial(name, seed):
     with warnings.catch_warnings(action="ignore", category=distsim.DistsimWarning):
         result = distsim.optimize(case.model, seed=seed, workers=0, progress=False, **case.options)
     found = result.metadata.search
-    truth = case.truth(**found["point"])
+    real, assured = {}, {}
+    if "uncertain" in case.options:  # the real system's input is one of the plausible ones
+        real, assured = {"demand": DEMAND.rvs(random_state=seed)}, {"demand": DEMAND.ppf(0.9)}
+    truth = case.truth(**found["point"], **real)
     covers = result.cells["lower"][0, 0, 0] <= truth <= result.cells["upper"][0, 0, 0]
     covers_gain = bounds_finalists = is_feasible = math.nan
     if "require" in case.options:
-        is_feasible = truth <= case.most if result.best else math.nan
+        if result.best:
+            is_feasible = case.truth(**found["point"], **assured) <= case.most
     else:
         _, lower, upper = found["gain"]
         covers_gain = lower <= case.truth(**case.options["start"]) - truth <= upper

@@ -28,9 +28,10 @@ from distsim.rules.draws import DrawPrecision, SteadyEnds
 from distsim.rules.precision import Precision
 from distsim.rules.race import Race
 from distsim.rules.rule import Rule
-from distsim.rules.searching.confirmation import Confirmation
+from distsim.rules.searching.bisection import Bisection
+from distsim.rules.searching.confirmation import Confirmation, DrawnConfirmation
 from distsim.rules.searching.goal import Goal
-from distsim.rules.searching.rule import Optimisation
+from distsim.rules.searching.rule import Leg, Optimisation
 from distsim.rules.settling import Settling
 from distsim.rules.target import Target
 from distsim.rules.threshold import MovingLimit, Threshold
@@ -79,7 +80,10 @@ PARTS: dict[str, type] = {
     "steady ends": SteadyEnds,
     "assurance": Assurance,
     "optimisation": Optimisation,
+    "leg": Leg,
+    "bisection": Bisection,
     "confirmation": Confirmation,
+    "drawn confirmation": DrawnConfirmation,
 }
 # Every format has these, so a default must not stand in for one that a damaged file lacks.
 _ALWAYS_SAVED = "params", "sweep", "swept", "policies", "metrics", "crn", "on_error", "timeout"

@@ -64,7 +64,10 @@ _OF_A_SEARCH = {"progress", "parameters"}  # each is of one metric, or of a cost
 _DRAW_CURVE = {"estimates": curves.estimates, "differences": curves.differences}
 _CAPTIONS = {
     "progress": "Each round has its own random numbers, which move all its points together.",
-    "parameters": "One parameter moves, and others only as far as they must. It is a fit.",
+    "parameters": (
+        "One setting moves away from the chosen point, and others only as far as they must. A "
+        "change that stays within the band may not be real."
+    ),
     "requirement": (
         "Each dot is a scenario, and its bar the interval. The dashed line is the limit. In the"
         " grey band around it, a scenario is too close to call, and may be judged either way."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from distsim.results.plots.canvas import Canvas
+from distsim.results.plots.canvas import CHOSEN, Canvas
 from distsim.results.plots.labels import Label
 from distsim.results.search import headings_of, objective_of, objective_unit, outcome_of
 from distsim.rules.searching.outcome import CONFIRM, SEARCH
@@ -49,14 +49,14 @@ def progress(canvas: Canvas) -> None:
     canvas.add_to_legend(dots, "points tried")
     if leading.any():
         (line,) = ax.plot(spent[leading], objective[leading], color="C0")
-        canvas.add_to_legend(line, "best known then")
+        canvas.add_to_legend(line, "where the search stood")
     confirmed = (history[headings.stage] == CONFIRM).to_numpy(bool)
     if confirmed.any():
         if result.options["metric"]:
             cell = result.summary.sel(metric=result.options["metric"])
-            ax.vlines(spent[confirmed], cell["lower"], cell["upper"], color="C3")
+            ax.vlines(spent[confirmed], cell["lower"], cell["upper"], color=CHOSEN)
         (star,) = ax.plot(
-            spent[confirmed], objective[confirmed], "*", color="C3", mec="white", ms=14
+            spent[confirmed], objective[confirmed], "*", color=CHOSEN, mec="white", ms=14
         )
         canvas.add_to_legend(star, "best" if outcome_of(result).is_chosen else "nearest")
     if searched.any():
@@ -88,10 +88,15 @@ def parameters(canvas: Canvas, parameter: str) -> None:
     (dots,) = ax.plot(tried, profile["seen"], "o", color="0.65", ms=2.5, mew=0)
     canvas.add_to_legend(dots, "points tried")
     (line,) = ax.plot(values, profile["changes"], color="C0", **style)
-    canvas.add_to_legend(line, "fit")
-    (star,) = ax.plot(best, 0, "*", color="C3", mec="white", ms=14)
+    canvas.add_to_legend(line, "rough fit")
+    if tried:
+        changes = np.array(profile["changes"])
+        misfit = np.sqrt(np.mean((profile["seen"] - np.interp(tried, values, changes)) ** 2))
+        band = ax.fill_between(values, changes - misfit, changes + misfit, alpha=0.15, lw=0)
+        canvas.add_to_legend(band, "its usual error")
+    (star,) = ax.plot(best, 0, "*", color=CHOSEN, mec="white", ms=14)
     canvas.add_to_legend(star, "best" if outcome.is_chosen else "nearest")
     unit = canvas.units.of_estimates(outcome.profiled).of_differences
     canvas.label_axes(
-        canvas.label_of(parameter), Label(f"{outcome.profiled}\nminus that at the star", unit)
+        canvas.label_of(parameter), Label(f"{outcome.profiled}\nchange from the star", unit)
     )

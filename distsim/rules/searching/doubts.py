@@ -63,7 +63,7 @@ def _lack_of_effect(outcome: Outcome, trials: Trials, search: Search) -> Iterato
         )
 
 
-def _unmet(outcome: Outcome, indifference: float | None) -> Iterator[str]:
+def unmet(outcome: Outcome, indifference: float | None) -> Iterator[str]:
     """Yield a warning if a requirement, or the indifference, has not been met."""
     if outcome.verdict == MISSES:
         yield (
@@ -83,10 +83,7 @@ def _unmet(outcome: Outcome, indifference: float | None) -> Iterator[str]:
         )
 
 
-def warnings(
-    outcome: Outcome, trials: Trials, search: Search, indifference: float | None
-) -> Iterator[str]:
-    """Yield all the warnings."""
-    yield from _unmet(outcome, indifference)
+def of_search(outcome: Outcome, trials: Trials, search: Search) -> Iterator[str]:
+    """Yield the warnings on what the search itself has met."""
     yield from _lack_of_effect(outcome, trials, search)
     yield from _failures(trials)

@@ -25,6 +25,7 @@ class Goal:
     minimize: bool
     require: Sequence[str]  # one comparison each
     tolerances: Sequence[float]
+    margins: Sequence[float] = ()  # by which to keep within each limit, if at all
 
     @cached_property
     def required(self) -> list[str]:
@@ -56,4 +57,5 @@ class Goal:
 
     def outputs(self, statistics: Floats) -> Floats:
         """Return the outputs, given their statistics along the last axis."""
-        return self.signs * (statistics - self.limits)
+        margins = [0.0, *self.margins] if self.margins else 0.0
+        return self.signs * (statistics - self.limits) + margins

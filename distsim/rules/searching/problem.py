@@ -2,11 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from distsim.rules.searching.history import Entry
 from distsim.rules.searching.trials import Costs
+from distsim.search.search import Search
 from distsim.search.space import Space
 from distsim.util.arrays import Floats
+
+
+class Course(NamedTuple):
+    """A search so far, from which another study can go on."""
+
+    search: Search
+    entries: Sequence[Entry]
+    point: Floats  # that seems best
 
 
 @dataclass(frozen=True)
@@ -22,3 +34,4 @@ class Problem:
     indifference: float | None
     started: float  # by the monotonic clock
     max_time: float | None
+    course: Course | None = None

@@ -45,6 +45,9 @@ class SearchReferee(Rounds):
             has_requirements=bool(goal.require),
             fewest_rows=problem.fewest_rows,
         )
+        if problem.course:
+            self._search = problem.course.search
+            self._trials.follow(problem.course.entries)
         self._budget = Budget(problem, goal)
         self._checks = ProgressChecks(
             problem, self._search, self._trials, self._budget, target.confidence
@@ -84,9 +87,9 @@ class SearchReferee(Rounds):
         """Yield the rounds of the search, until the rows or the time run out or it has settled."""
         search, trials, budget = self._search, self._trials, self._budget
         rounds = search.rounds()
-        planned = next(rounds)
+        planned = next(rounds, None)
         number = 0
-        while True:
+        while planned:
             batch = planned.within(budget.shares.search - trials.spent, self._problem.fewest_rows)
             if batch is None:
                 return
@@ -165,5 +168,6 @@ class SearchReferee(Rounds):
         is_precise = not indifference or outcome.meets(indifference)
         outcome = replace(outcome, is_complete=outcome.verdict == FOUND and is_precise)
         outcome = totals(outcome, self._trials.entries)
-        warnings = doubts.warnings(outcome, self._trials, self._search, indifference)
-        self._outcome = replace(outcome, warnings=list(warnings))
+        warnings = list(doubts.unmet(outcome, indifference))
+        warnings += doubts.of_search(outcome, self._trials, self._search)
+        self._outcome = replace(outcome, warnings=warnings)

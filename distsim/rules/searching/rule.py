@@ -9,6 +9,7 @@ from distsim.rules.checkpoints import Checkpoints
 from distsim.rules.rule import Referee, Rule, Sweep
 from distsim.rules.searching.counts import COUNTS
 from distsim.rules.searching.goal import Goal
+from distsim.rules.searching.legs import FirstLeg, SecondLeg
 from distsim.rules.searching.problem import Problem
 from distsim.rules.searching.recollection import Recollection
 from distsim.rules.searching.referee import SearchReferee
@@ -46,3 +47,14 @@ class Optimisation(Rule):
         if self.problem is None:
             return Recollection(self.target, self.goal, self.parameters, sweep)
         return SearchReferee(self.target, self.goal, self.problem, sweep)
+
+
+@dataclass(frozen=True)
+class Leg(Optimisation):
+    """One of the two parts of a search under requirements, if its inputs are uncertain."""
+
+    def referee(self, sweep: Sweep) -> Referee:
+        if self.problem is None:
+            return super().referee(sweep)
+        referee_class = SecondLeg if self.problem.course else FirstLeg
+        return referee_class(self.target, self.goal, self.problem, sweep)

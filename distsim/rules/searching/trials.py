@@ -78,6 +78,12 @@ class Trials:
         self._seed = seed
         self._rounds = 0
 
+    def follow(self, entries: Sequence[Entry]) -> None:
+        """Go on from the history of an earlier study, on streams that it did not have."""
+        self.entries = list(entries)
+        self._rounds = max((entry.round for entry in entries), default=0)
+        self._seed = seed_of_round(self._seed, f"after round {self._rounds}")
+
     def begin(
         self, points: Floats, stage: str, name: str, leader: int, rows: Sequence[int] = ()
     ) -> list[Trial]:

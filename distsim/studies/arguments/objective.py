@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import bisect
 import contextlib
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from distsim.adapters.parameters.signature import Signature
 from distsim.errors import InputError
 from distsim.expressions import syntax
 from distsim.rules.searching.budget import Shares
 from distsim.rules.searching.goal import Goal
+from distsim.streams import MAX_REPLICATIONS
 from distsim.studies.arguments.costs import recorded_cost
 from distsim.studies.arguments.metrics import deciding_metric
 from distsim.studies.arguments.of_parameters import is_arithmetic
@@ -87,19 +89,18 @@ def checked_goal(
     return Goal(str(objective), is_cost, checks.flag("minimize", minimize), *required)
 
 
-def check_budget(rows: int, least_for_search: int, goal: Goal, copies: int) -> None:
-    """Refuse a budget of so many rows, if it leaves too few for a search to begin."""
+def check_budget(
+    rows: int, for_search: Callable[[int], int], least_for_search: int, goal: Goal, copies: int
+) -> None:
+    """Refuse a budget of so many rows, if what it leaves `for_search` is too little to begin."""
 
     def suffices(rows: int) -> bool:
-        shares = Shares.of(rows, goal)
-        return shares.search >= least_for_search
+        return Shares.of(for_search(rows), goal).search >= least_for_search
 
     if suffices(rows):
         return
-    least = least_for_search
-    while not suffices(least):
-        least += 1
+    least = bisect.bisect_left(range(MAX_REPLICATIONS), True, rows, key=suffices)
     raise InputError(
-        f"a budget of {rows * copies:,} replications is too small to search among these "
-        f"parameters. It takes {least * copies:,} at least, and ten times that to do well."
+        f"a budget of {rows * copies:,} replications is too small for this search. It takes "
+        f"{least * copies:,} at least, and several times that to do well."
     )

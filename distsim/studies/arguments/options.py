@@ -56,13 +56,10 @@ FOR_REPLICATIONS = dict.fromkeys(
     ("antithetic", "controls", "coefficient", "interval", "keep"), "it is for replications"
 )
 # The studies that allow for uncertain inputs. Those that share `run`'s checks give no name.
-_TAKE_UNCERTAIN = "", "select_cheapest"
+_TAKE_UNCERTAIN = "", "select_cheapest", "optimize"
+_UNCERTAIN_IS_FOR = "it is for run, compare, select_cheapest and optimize"
 _WHY_NOT_UNCERTAIN = {
     "select_best": "which point is best may depend on the inputs, so use compare, for p_lower",
-    "optimize": (
-        "search with the fits in params, and then give them as uncertain to run at the best point, "
-        "or to select_cheapest on a few points near it"
-    ),
     "sensitivity": "give distributions in vary, or see details.input_share of run",
     "steady_state": "some draws may have no steady state, so give the model a horizon and use run",
     "restart": "its thresholds suit only one set of inputs",
@@ -169,7 +166,7 @@ class CheckedOptions:
         given = without_none(options)
         _refuse_not_taken(given, study, without or {})
         if study not in _TAKE_UNCERTAIN:
-            reason = _WHY_NOT_UNCERTAIN.get(study, "it is for run, compare and select_cheapest")
+            reason = _WHY_NOT_UNCERTAIN.get(study, _UNCERTAIN_IS_FOR)
             _refuse_not_taken(given, study, {"uncertain": reason})
         if study not in _TAKE_QMC:
             _refuse_not_taken(given, study, {"qmc": _WHY_NOT_QMC.get(study, _QMC_IS_FOR)})

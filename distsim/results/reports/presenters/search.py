@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from distsim.results import plots, search
+from distsim.results import plots, search, uncertain
 from distsim.results.readings import Reading
 from distsim.results.reports.presenters.presenter import (
     Answer,
@@ -29,6 +29,7 @@ class Search(Decision):
         remarks = [
             *search.leads(result, units),
             search.guarantee(result, units),
+            *uncertain.advice(result),
             *self.conditions(),
         ]
         findings = self.findings_of(0) if self.points_run else []
@@ -69,3 +70,4 @@ class Search(Decision):
             yield Plot("parameters", outcome.profiled, options={"parameter": parameter})
         if "progress" in plots.kinds_for(self.result):
             yield Plot("progress", search.objective_of(self.result))
+        yield from self.input_pictures()

@@ -137,7 +137,7 @@ class Cheapest(Decision):
 
     def answer(self) -> Answer:
         result = self.result
-        required = limits.phrase(result, self.units) + decisions.assurance_phrase(result)
+        required = limits.phrase(result, self.units) + uncertain.assurance_phrase(result)
         point = self.metadata.best
         if point is None:
             known = "has" if result.converged else "is yet known to have"
