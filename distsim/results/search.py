@@ -66,7 +66,8 @@ def _point(result: ResultData, units: Units) -> str:
     phrase = _settings(outcome, units)
     if outcome.cost is not None:
         phrase += f", at a cost of {units.named(COST).rough(outcome.cost)}"
-    if result.cells["n"].any():
+    # Under uncertain inputs an interval is lopsided, and has a sentence of its own.
+    if result.cells["n"].any() and not uncertain.input_names(result.metadata):
         required = limits.statistics(result)
         metrics = dict.fromkeys(filter(None, [result.options["metric"], *required]))
         phrase += f", where {' and '.join(_estimate(result, name, units) for name in metrics)}"
@@ -157,12 +158,14 @@ def guarantee(result: ResultData, units: Units) -> str:
         if len(clauses) > 1:
             confidence += " each"
         sentences.append(f"With {confidence}, {', and '.join(clauses)}.")
-    if outcome.p_meets is not None:
-        share = uncertain.chance_text(outcome.p_meets)
-        sentences.insert(0, f"It is good enough under {share} of the plausible inputs.")
+    is_assured = "assurance" in result.options
+    if is_assured:
+        share = uncertain.chance_text(result.cells["p_meets"][0, 0, 0])
+        if share:
+            sentences.insert(0, f"It is good enough under {share} of the plausible inputs.")
     elif uncertain.input_names(result.metadata):
         sentences.append("The points were compared with the inputs at their central values.")
-    if outcome.shortfall is None and outcome.p_meets is None:
+    if outcome.shortfall is None and not is_assured:
         sentences.append("The finalists had too few replications to be ranked with a guarantee.")
     sentences.append(
         f"The search tried {outcome.tried:,} points, and cannot rule out that another is better."

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from distsim.results import digits, limits, positions
+from distsim.expressions.requirements import requirements
+from distsim.results import digits, positions
 from distsim.results.data import ResultData
 from distsim.results.metadata import Metadata
 from distsim.util.arrays import Arrays, Floats
@@ -112,7 +113,8 @@ def sentences(result: ResultData) -> Iterator[str]:
     point = metadata.best or 0
     _, policies, metrics = cells["n"].shape
     places = [(point, policy, metric) for metric in range(metrics) for policy in range(policies)]
-    decisive = {metadata.options.get("metric"), *limits.statistics(result)}
+    required = requirements(metadata.options.get("require") or ())
+    decisive = {metadata.options.get("metric"), *(limit.statistic for limit in required)}
     places = [place for place in places if metadata.metrics[place[2]] in decisive] or places
     for place in places[:_MOST_SENTENCES]:
         sentence = _cell_sentence(result, cells, place, by_input[place])

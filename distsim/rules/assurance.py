@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -48,6 +49,15 @@ def _at_rank(excess: Floats, rank: int) -> float:
     if rank > excess.shape[1]:
         return math.inf
     return float(np.sort(excess.max(axis=0))[rank - 1])
+
+
+def values_under_draws(sweep: Sweep, point: Standing, metrics: Sequence[str]) -> Floats:
+    """Return a point's latest values by metric and draw, for the draws that have them all."""
+    analyses = [sweep.under_draws(point, metric) for metric in metrics]
+    if not all(analyses):
+        return np.empty((len(metrics), 0))
+    values = np.array([analysis.plausible.values[0] for analysis in analyses if analysis])
+    return values[:, np.isfinite(values).all(axis=0)]
 
 
 class AssuranceReferee(ThresholdReferee):
@@ -96,12 +106,7 @@ class AssuranceReferee(ThresholdReferee):
         verdicts = np.full(len(self._metrics), np.nan)
         self._latest_width = 0.0
         is_unsettled = self.sweep.estimate([point], self._metrics, None).unsettled > 0
-        found = [self.sweep.under_draws(point, metric) for metric in self._metrics]
-        analyses = [analysis for analysis in found if analysis]
-        if len(analyses) < len(found):
-            return verdicts, False
-        values = np.array([analysis.plausible.values[0] for analysis in analyses])
-        excess = self._excess(self._signs * values[:, np.isfinite(values).all(axis=0)])
+        excess = self._excess(self._signs * values_under_draws(self.sweep, point, self._metrics))
         if not excess.size:
             return verdicts, False
         assurance = self.rule.assurance
@@ -110,6 +115,7 @@ class AssuranceReferee(ThresholdReferee):
         if is_unsettled.any():
             return verdicts, True
 
+        analyses = filter(None, [self.sweep.under_draws(point, name) for name in self._metrics])
         with np.errstate(all="ignore"):
             noise = np.array([[self._noise(analysis, point)] for analysis in analyses])
         noise /= self._tolerances

@@ -51,3 +51,12 @@ def test_an_unfinished_store_shows_its_rounds_and_goes_on(tmp_path):
     assert so_far.ended == "unfinished" and len(so_far.history) > 20
     assert so_far.history[:20].equals(whole[:20])
     assert searched(store=store).history.equals(searched(seed=1).history)
+
+
+def test_one_under_uncertain_inputs_opens_whole(tmp_path):
+    saved = distsim.load(HERE / "2/assured.nc")
+    stored = distsim.load(shutil.copytree(HERE / "3/assured", tmp_path / "store"))
+    assert saved.best == stored.best == {"servers": 3} and saved.converged
+    assert saved.history.equals(stored.history)
+    assert 0.9 <= saved.summary.p_meets.item() <= 1
+    xr.testing.assert_allclose(saved.summary, stored.summary, rtol=1e-6, atol=0)

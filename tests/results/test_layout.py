@@ -108,6 +108,16 @@ STUDIES = {
     "search": lambda: distsim.optimize(
         sought, vary={**RANGES, "case": CASES[:9]}, metric=LONG, budget=1500, **HERE
     ),
+    "assured search": lambda: distsim.optimize(
+        lambda rng, size=1.0, **inputs: sum(inputs.values()) / size + rng.normal(0, 0.1),
+        vary={"size": (1.0, 1000.0)},
+        metric="size",
+        require="value <= 1",
+        tolerance=0.2,
+        uncertain=RANGES,
+        budget=4000,
+        **HERE,
+    ),
     "sensitivity": lambda: distsim.sensitivity(design, vary=RANGES, replications=40, **HERE),
     "uncertain": lambda: distsim.run(design, uncertain=RANGES, replications=800, **HERE),
     "validate": lambda: distsim.validate(wards, observed=OBSERVED, replications=100, **HERE),

@@ -29,7 +29,8 @@ from distsim.rules.precision import Precision
 from distsim.rules.race import Race
 from distsim.rules.rule import Rule
 from distsim.rules.searching.bisection import Bisection
-from distsim.rules.searching.confirmation import Confirmation, DrawnConfirmation
+from distsim.rules.searching.confirmation import Confirmation
+from distsim.rules.searching.drawn_confirmation import DrawnConfirmation
 from distsim.rules.searching.goal import Goal
 from distsim.rules.searching.rule import Leg, Optimisation
 from distsim.rules.settling import Settling

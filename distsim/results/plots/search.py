@@ -98,5 +98,5 @@ def parameters(canvas: Canvas, parameter: str) -> None:
     canvas.add_to_legend(star, "best" if outcome.is_chosen else "nearest")
     unit = canvas.units.of_estimates(outcome.profiled).of_differences
     canvas.label_axes(
-        canvas.label_of(parameter), Label(f"{outcome.profiled}\nchange from the star", unit)
+        canvas.label_of(parameter), Label(f"{outcome.profiled}:\nchange from the star", unit)
     )

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from distsim.results import decisions, limits, uncertain
+from distsim.results import limits, uncertain
 from distsim.results.data import ResultData
 from distsim.results.units import Units
 from distsim.results.wording import named
@@ -61,7 +61,7 @@ def _question(study: Numbered) -> str:
         extreme = "lowest" if options["minimize"] else "highest"
         phrases.append(f"sought the {extreme} {named(options['metric'])}")
     if limits.statistics(result):
-        required = limits.phrase(result, study.units) + decisions.assurance_phrase(result)
+        required = limits.phrase(result, study.units) + uncertain.assurance_phrase(result)
         phrases.append(f"asked for {required}, to within {limits.margin(result, study.units)}")
     sentence = f"Study {study.number} {joined(phrases)}."
     if not uncertain.input_names(result.metadata):

@@ -10,14 +10,11 @@ from typing import Any
 import numpy as np
 
 from distsim.estimators.findings import Findings
-from distsim.rules.checkpoints import Checkpoints
-from distsim.rules.draws import checkpoints_for, cuts_for
 from distsim.rules.rule import Rule, Standing
 from distsim.rules.searching.goal import Goal
 from distsim.rules.searching.history import Columns, Entry, Headings
 from distsim.rules.searching.outcome import CONFIRM, FOUND, HISTORY, REFUTED, Outcome
-from distsim.samplers.draws import Draws
-from distsim.util.arrays import Floats, Integers
+from distsim.util.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -95,24 +92,3 @@ class Confirmation(Rule):
 
     def progress(self, point: Standing) -> str:
         return "confirming the best point"
-
-
-@dataclass(frozen=True, kw_only=True)
-class DrawnConfirmation(Confirmation):
-    """Runs the point under draws of the uncertain inputs."""
-
-    sampler: Draws
-    judges_alike = False
-
-    @cached_property
-    def _checkpoints(self) -> Checkpoints:
-        return checkpoints_for(self.sampler, self.target)
-
-    def cuts_to_store(self, point: int) -> Integers:
-        return cuts_for(self.sampler, self._checkpoints)
-
-    def amend(self, findings: Findings) -> None:
-        super().amend(findings)
-        findings.procedure = "assured search" if self.goal.require else "search"
-        if self.outcome.p_meets is not None:
-            findings.more["p_meets"] = np.array([self.outcome.p_meets])

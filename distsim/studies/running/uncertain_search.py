@@ -14,13 +14,14 @@ import numpy as np
 from distsim.execution.study import PILOT, Study
 from distsim.rules.searching import doubts
 from distsim.rules.searching.bisection import Bisection, BisectionReferee, fewest_runs
-from distsim.rules.searching.confirmation import Confirmation, DrawnConfirmation
+from distsim.rules.searching.confirmation import Confirmation
+from distsim.rules.searching.drawn_confirmation import DrawnConfirmation
 from distsim.rules.searching.legs import FirstLeg, Rung, SecondLeg, margins_for
 from distsim.rules.searching.outcome import FOUND, MISSES, UNPROVEN, Outcome
 from distsim.rules.searching.problem import Course, Problem
 from distsim.rules.searching.rule import Leg
 from distsim.rules.target import Target
-from distsim.samplers.draws import FIRST_DRAWS, Draws
+from distsim.samplers.draws import Draws
 from distsim.studies.arguments.uncertain import Inputs, sampler_for
 from distsim.studies.running.driver import Driver
 from distsim.studies.running.search import STUDY, Plan
@@ -35,6 +36,7 @@ _CONFIRMATION = 0.1
 _SECOND_TO_FIRST = 3.5  # the most rows for the second leg, by those that the first has used
 _FEWEST_TESTS = 5  # that half of the budget must pay for: margins, three rungs and the estimate
 _TESTS_WITHOUT_LIMIT = 40  # of the smallest kind, if neither the budget nor the time is given
+_USUAL_RUNS = 4800  # for the final estimate, as `run` mostly takes
 _USUAL_ASSURANCE = 0.9
 
 
@@ -59,10 +61,9 @@ class UncertainPlan(Plan):
 
     def _runs_to_confirm(self, spent: int) -> int:
         """Return the runs for the final estimate, after so many. Many more would add little."""
-        sampler = self._sampler
-        usual = max(sampler.copies * sampler.first * FIRST_DRAWS, int(_CONFIRMATION * spent))
+        usual = max(_USUAL_RUNS, int(_CONFIRMATION * spent))
         if self.problem.budget:
-            return max(min(usual, self.problem.budget - spent), sampler.copies)
+            return max(min(usual, self.problem.budget - spent), self._sampler.copies)
         if self.problem.max_time:
             return max(int(_CONFIRMATION * spent), self._fewest_runs)
         return usual
@@ -171,7 +172,6 @@ class AssuredPlan(UncertainPlan):
             spent=spent + referee.runs,
             finalists=len(ladder),
             forgone=max(losses, default=None),
-            p_meets=None if np.isnan(referee.p_meets[number]) else float(referee.p_meets[number]),
             is_complete=verdict == FOUND,
             gain=outcome.gain if verdict == FOUND else None,
         )
