@@ -43,10 +43,9 @@ def replay_command(arguments: Namespace, experiment: Experiment, error: ModelErr
     if "observations" in place:
         words.append(f"--observations={place['observations']}")
     settings = list(arguments.set)
-    if "uncertain" not in experiment.options:
-        for name, value in place["drawn"].items():
-            settings.append(f"params.{name}={json.dumps(value, default=str)}")
-    elif place["copy"]:
+    for name in experiment.options.get("vary", ()):
+        settings.append(f"params.{name}={json.dumps(error.params[name], default=str)}")
+    if "uncertain" in experiment.options and not place["drawn"]:
         words.append("--central")
     if experiment.options.get("seed") != error.seed:
         settings.append(f"seed={error.seed}")

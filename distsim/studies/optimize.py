@@ -32,6 +32,7 @@ from distsim.studies.running.uncertain_search import AssuredPlan, UncertainPlan
 from distsim.util import checks
 from distsim.util.arrays import Floats
 from distsim.util.files import PathLike
+from distsim.util.grid import with_objects
 
 _NOT_TAKEN = {
     **not_for_decisions("budget or indifference"),
@@ -162,8 +163,7 @@ def optimize(
         raise InputError("assurance goes with require: it says how surely the limits must be met.")
     inputs = None
     if uncertain is not None:
-        setup, inputs = with_uncertain_inputs(setup)
-        _check_uncertain(setup, inputs, names, has_requirements=require is not None)
+        setup, inputs = _with_inputs(setup, varied, has_requirements=require is not None)
     check_varied_names(setup, names, [metric, require])
     goal = checked_goal(setup, names, metric, minimize, require, tolerance)
     constraints = None if subject_to is None else Constraints.checked(subject_to)
@@ -221,18 +221,20 @@ def optimize(
     return result
 
 
-def _check_uncertain(
-    setup: Setup, inputs: Inputs, varied: list[str], *, has_requirements: bool
-) -> None:
-    """Refuse what a search cannot do with these uncertain inputs."""
-    for name in varied:
-        if name in inputs.factors:
-            raise InputError(f'"{name}" is both in vary and in uncertain. Keep one of them.')
+def _with_inputs(setup: Setup, varied: Varied, *, has_requirements: bool) -> tuple[Setup, Inputs]:
+    """Return the setup with its uncertain inputs at their central values, and those inputs."""
     if has_requirements and setup.on_error == "skip":
         raise InputError(
             "optimize cannot skip failures under uncertain and require: the inputs under which "
             "the model fails may be the worst ones. Rule those points out with subject_to."
         )
+    for axis in varied.axes:
+        if isinstance(setup.uncertain, Mapping) and axis.name in setup.uncertain:
+            raise InputError(f'"{axis.name}" is both in vary and in uncertain. Keep one of them.')
+    # The inputs are checked against the model, which may need a value for each varied parameter.
+    first_values = {axis.name: axis.labels_at(np.zeros(1))[0] for axis in varied.axes}
+    sweep = {name: [value] for name, value in with_objects(first_values, varied.objects).items()}
+    return with_uncertain_inputs(replace(setup, sweep=sweep))
 
 
 def _fewest_rows(setup: Setup, goal: Goal) -> int:

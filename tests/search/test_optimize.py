@@ -73,6 +73,14 @@ def test_it_says_how_much_better_than_the_start_it_is(found):
     assert "cannot rule out that another is better" in text_of(found)
 
 
+def test_a_gain_that_has_no_noise_has_no_interval():
+    def shifted(rng, x=0.0):
+        return (x - 3) ** 2 + rng.normal()
+
+    result = distsim.optimize(shifted, vary={"x": (0.0, 5.0)}, start={}, budget=600, **QUIET)
+    assert '"value" is 9 less there than at start.' in text_of(result)
+
+
 def test_the_greatest_is_the_least_of_the_negative(found):
     def hill(rng, x=0.0, y=0.0):
         return -bowl(rng, x, y)

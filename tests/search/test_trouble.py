@@ -62,7 +62,6 @@ def never(rng, x=0.0, k=1, p=0.5):
         ({"maximize": True}, "minimize=False"),
         ({"sweep": {"p": [1, 2]}}, "chooses its own points"),
         ({"rtol": 0.1}, "budget or indifference sets the precision"),
-        ({"uncertain": {"p": (0.1, 0.9)}}, "search with the fits in params"),
         ({"qmc": True}, "does not take qmc"),
     ],
 )
@@ -256,15 +255,24 @@ def test_a_model_that_fails_everywhere():
         distsim.optimize(never, on_error="skip", **OPTIONS)
 
 
-def test_the_command_that_replays_a_failure_fails_alike(cli, tmp_path):
-    source = "def model(rng, x):\n    assert x < 3, rng.random()\n    return x + rng.normal()\n"
-    (tmp_path / "frail.py").write_text(source)
+@pytest.mark.parametrize(
+    ("condition", "more"),
+    [
+        ("x < 3", ""),
+        ("x < 3", "uncertain.rate = {low = 0.0, high = 1.0}"),
+        ("rate < 0.9", "uncertain.rate = {low = 0.0, high = 1.0}"),  # in the final estimate
+    ],
+)
+def test_the_command_that_replays_a_failure_fails_alike(cli, tmp_path, condition, more):
+    source = f"def model(rng, x, rate=0.5):\n    assert {condition}, x + rate + rng.random()\n"
+    (tmp_path / "frail.py").write_text(source + "    return x + rng.normal()\n")
     lines = [
         'study = "optimize"',
         'model = "frail.py:model"',
-        "budget = 600",
+        "budget = 1000",
         "seed = 1",
         "workers = 0",
+        more,
     ]
     (tmp_path / "best.toml").write_text("\n".join([*lines, "vary.x = {low = 0.0, high = 5.0}"]))
     failed = cli("run", tmp_path / "best.toml")

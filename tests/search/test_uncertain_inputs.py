@@ -103,6 +103,20 @@ def test_without_requirements_it_says_at_which_inputs_it_compared():
     assert result.metadata.work <= 2000
 
 
+@pytest.mark.slow
+def test_paths_choices_and_parameters_without_defaults():
+    def wing(rng, beds, pace, rate):
+        return (rate + rng.normal()) / (pace(1.0) * sum(beds))
+
+    def doubled(x):
+        return 2 * x
+
+    options = {**OPTIONS, "require": "value <= 0.8", "metric": "sum(beds)", "budget": 12_000}
+    options["vary"] = {"beds.1": (0, 30), "pace": [abs, doubled]}
+    result = distsim.optimize(wing, params={"beds": [2, 1]}, **options)
+    assert result.best == {"beds.1": 6, "pace": doubled}  # 11.92 / 0.8 / 2 is 7.45
+
+
 def test_a_limit_that_only_the_central_inputs_allow_names_no_best():
     options = {**OPTIONS, "vary": {"beds": (5.0, 13.0)}, "metrics": "load"}
     with pytest.warns(distsim.DistsimWarning, match="No point was found that meets"):

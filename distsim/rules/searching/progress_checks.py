@@ -27,6 +27,7 @@ _FEWEST_ROWS = 16
 _IF_IN_DOUBT = 4  # times as many
 _CHECK_GROWTH = 1.5
 _SMALL_GAIN = 0.01  # of the objective, which is not told of
+_ROUNDING = 1e-10  # a smaller relative error is that of the arithmetic
 _NO_NEARER = 0.9  # of its earlier excess, if a search has come no nearer to its requirements
 
 
@@ -117,6 +118,8 @@ class ProgressChecks:
             outcome = replace(outcome, late_gain=late.value)
         for gain in on_start:
             reach = gain.reach(self._error / 2)
+            if reach < _ROUNDING * abs(gain.value):
+                reach = 0.0
             if math.isfinite(gain.value + reach):
                 outcome = replace(
                     outcome, gain=[gain.value, gain.value - reach, gain.value + reach]

@@ -95,7 +95,5 @@ def model_error(failed: Failed, setup: Setup, points: Points) -> ModelError:
     error.replication = replication
     error.seed = seed
     point = study.unfolding.origins.index(scenario.point) if study.unfolding else scenario.point
-    if added:  # like a draw, its values are in no experiment file
-        drawn = added.proposal.values
-    error._place = {"point": point, "policy": policy, "drawn": drawn, "copy": copy, **options}
+    error._place = {"point": point, "policy": policy, "drawn": drawn, **options}
     return error
