@@ -132,7 +132,7 @@ class Search:
 
     def rounds(self) -> Rounds:
         """Yield batches, and take their estimates. It ends only if none tells anything."""
-        if not self.spent:
+        if not self.leader:
             yield from self._open()
         while self.leader:
             yield from self._round(self.leader)

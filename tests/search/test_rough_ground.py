@@ -77,7 +77,12 @@ def test_a_search_keeps_to_its_space(number):
     rounds = search.rounds()
     with warnings.catch_warnings(action="error"), one_thread():
         batch = next(rounds)
-        for _ in range(12):
+        for count in range(12):
+            if count == 8 and len(grounds) > 1:  # as under uncertain inputs
+                search.tighten(limits[1:] / 2)
+                limits[1:] /= 2
+                rounds = search.rounds()
+                batch = next(rounds)
             assert is_in_space(batch.points[batch.rows > 0])
             first, second = estimates(batch.points), estimates(batch.points)
             values = np.where(batch.rows[:, None] > 0, (first + second) / 2, np.nan)

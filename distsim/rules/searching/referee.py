@@ -87,9 +87,9 @@ class SearchReferee(Rounds):
         """Yield the rounds of the search, until the rows or the time run out or it has settled."""
         search, trials, budget = self._search, self._trials, self._budget
         rounds = search.rounds()
-        planned = next(rounds, None)
+        planned = next(rounds)
         number = 0
-        while planned:
+        while True:
             batch = planned.within(budget.shares.search - trials.spent, self._problem.fewest_rows)
             if batch is None:
                 return
