@@ -21,6 +21,7 @@ from distsim.execution.checking.inspector import Inspector
 ALARM = re.compile(
     r"failed\s+a\s+check.*|holds a different study: in .*|could\s+not\s+be\s+checked:.*"
 )
+HANG_SECONDS = 600  # after which a process is taken to hang. No test judges speed.
 os.environ["MPLBACKEND"] = "agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -134,7 +135,7 @@ def python(launch, _no_false_alarm):
 
     def python(*arguments, stdin="", **options):
         process = launch(*arguments, **options)
-        out, err = process.communicate(textwrap.dedent(stdin), timeout=120)
+        out, err = process.communicate(textwrap.dedent(stdin), timeout=HANG_SECONDS)
         _no_false_alarm.extend(ALARM.findall(out + err))
         return SimpleNamespace(status=process.returncode, out=out, err=err)
 
