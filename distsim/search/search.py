@@ -91,6 +91,11 @@ class Search:
         self._rivals_sought = 0
         self._leads: list[float] = []  # by how much the rival's best beat the leader's, by round
 
+    @property
+    def fallback(self) -> Floats:
+        """The point to put forward if no climb has begun: one that has worked, if any has."""
+        return self._known[0] if self.first_valid is None else self.first_valid
+
     # The sizes.
 
     def _round_rows(self) -> float:

@@ -208,10 +208,9 @@ def optimize(
     rule = Optimisation(setup.target, goal, names, problem)
     particulars = Particulars(recorded, notes=[*varied.notes, *varied.warnings])
     plan = Plan(setup, rule, parameters, particulars)
-    if inputs and goal.require:
-        plan = AssuredPlan(setup, rule, parameters, particulars, inputs, assured)
-    elif inputs:
-        plan = UncertainPlan(setup, rule, parameters, particulars, inputs)
+    if inputs:
+        plan_class = AssuredPlan if goal.require else UncertainPlan
+        plan = plan_class(setup, rule, parameters, particulars, inputs, assured)
     if budget is not None:
         least = least_rows(problem.space, problem.fewest_rows)
         check_budget(budget // copies, plan.rows_for_search, least, goal, copies)

@@ -40,7 +40,7 @@ def finalists(goal: Goal, problem: Problem, search: Search, budget: Budget) -> F
     """Return the points of the race, with the likeliest to be best first. Some may be equal."""
     leader = search.leader
     if leader is None:
-        return np.array([problem.known[0] if search.first_valid is None else search.first_valid])
+        return np.array([search.fallback])
     ladder = list(_margins(goal, leader, budget))
     points = [leader.recommended(margins) for margins in ladder]
     if goal.require and leader.surface:

@@ -68,7 +68,7 @@ class FirstLeg(SearchReferee):
         search = self._search
         if search.leader:
             return search.leader.recommended(np.zeros(len(self._goal.require)))
-        return self._problem.known[0] if search.first_valid is None else search.first_valid
+        return search.fallback
 
     def play(self) -> Iterator[Goals]:
         yield from self._play_search()

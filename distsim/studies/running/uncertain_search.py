@@ -37,7 +37,6 @@ _SECOND_TO_FIRST = 3.5  # the most rows for the second leg, by those that the fi
 _FEWEST_TESTS = 5  # that half of the budget must pay for: margins, three rungs and the estimate
 _TESTS_WITHOUT_LIMIT = 40  # of the smallest kind, if neither the budget nor the time is given
 _USUAL_RUNS = 4800  # for the final estimate, as `run` mostly takes
-_USUAL_ASSURANCE = 0.9
 
 
 @dataclass(frozen=True)
@@ -45,6 +44,7 @@ class UncertainPlan(Plan):
     """A search at the central inputs, whose point is then estimated for the real system."""
 
     inputs: Inputs
+    assurance: float  # which is the default if there are no requirements
 
     @property
     def _sampler(self) -> Draws:
@@ -54,7 +54,7 @@ class UncertainPlan(Plan):
     @property
     def _fewest_runs(self) -> int:
         """The least that a point gets under draws."""
-        return fewest_runs(self._sampler, _USUAL_ASSURANCE)
+        return fewest_runs(self._sampler, self.assurance)
 
     def rows_for_search(self, budget: int) -> int:
         return budget - self._fewest_runs
@@ -92,12 +92,6 @@ class UncertainPlan(Plan):
 @dataclass(frozen=True)
 class AssuredPlan(UncertainPlan):
     """A search in two legs, whose point must meet the requirements under most of the inputs."""
-
-    assurance: float
-
-    @property
-    def _fewest_runs(self) -> int:
-        return fewest_runs(self._sampler, self.assurance)
 
     def rows_for_search(self, budget: int) -> int:
         can_judge = budget / 2 >= _FEWEST_TESTS * self._fewest_runs
