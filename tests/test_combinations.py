@@ -389,6 +389,32 @@ STUDIES = {
         },
         {"tolerance": 0.39},
     ),
+    "optimize under draws": Study(
+        distsim.optimize,
+        "replication",
+        {"any statistic", "replications", "keep", "skip"},
+        {
+            "vary": {"servers": [1, 2, 3]},
+            "uncertain": {"service_mean": (0.3, 0.8)},
+            "metric": METRIC,
+            "budget": 2000,
+        },
+        {"budget": 1800},
+    ),
+    "optimize with assurance": Study(
+        distsim.optimize,
+        "replication",
+        {"replications"},
+        {
+            "vary": {"servers": [1, 2, 3]},
+            "uncertain": {"service_mean": (0.3, 0.8)},
+            "metric": "servers",
+            "require": f"{METRIC} <= 0.4",
+            "tolerance": 0.2,
+            "budget": 4200,
+        },
+        {"budget": 4000},
+    ),
     "validate": Study(
         distsim.validate,
         "replication",

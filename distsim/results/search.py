@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from distsim.results import digits, limits, uncertain
 from distsim.results.data import ResultData
-from distsim.results.units import COST, Unit, Units
+from distsim.results.units import COST, Unit, Units, cost_name
 from distsim.rules.searching.goal import Goal
 from distsim.rules.searching.history import Headings
 from distsim.rules.searching.outcome import FLAT, FOUND, MISSES, NO_VALUE, REFUTED, Outcome
 from distsim.util.checks import quoted
+from distsim.util.grid import Label
 
 
 def outcome_of(result: ResultData) -> Outcome:
@@ -20,7 +21,7 @@ def outcome_of(result: ResultData) -> Outcome:
 
 def objective_of(result: ResultData) -> str:
     """Return the metric that a search has improved, or the name of the cost."""
-    return str(result.options["metric"] or COST)
+    return str(result.options["metric"] or cost_name(result.metadata))
 
 
 def headings_of(result: ResultData) -> Headings:
@@ -42,11 +43,9 @@ def objective_unit(result: ResultData, units: Units) -> Unit:
     return units.of_estimates(metric) if metric else units.named(COST)
 
 
-def _settings(outcome: Outcome, units: Units) -> str:
-    """Return the point as a phrase, such as "nurses = 4, rule = fifo"."""
-    return ", ".join(
-        f"{name} = {units.named(name).label(value)}" for name, value in outcome.point.items()
-    )
+def _settings(point: Mapping[str, Label], units: Units) -> str:
+    """Return a point as a phrase, such as "nurses = 4, rule = fifo"."""
+    return ", ".join(f"{name} = {units.named(name).label(value)}" for name, value in point.items())
 
 
 def _estimate(result: ResultData, metric: str, units: Units) -> str:
@@ -63,9 +62,13 @@ def _estimate(result: ResultData, metric: str, units: Units) -> str:
 def _point(result: ResultData, units: Units) -> str:
     """Return the point as a phrase, with its cost and the estimates that the goal is about."""
     outcome = outcome_of(result)
-    phrase = _settings(outcome, units)
+    phrase = _settings(outcome.point, units)
     if outcome.cost is not None:
-        phrase += f", at a cost of {units.named(COST).rough(outcome.cost)}"
+        name, amount = objective_of(result), units.named(COST).rough(outcome.cost)
+        if result.options["minimize"]:
+            phrase += f", at a cost of {amount}"
+        elif name not in outcome.point:
+            phrase += f", so that {name} = {amount}"
     # Under uncertain inputs an interval is lopsided, and has a sentence of its own.
     if result.cells["n"].any() and not uncertain.input_names(result.metadata):
         required = limits.statistics(result)
@@ -81,7 +84,7 @@ def headline(result: ResultData, units: Units, *, with_estimates: bool = True) -
     point = _point(result, units)
     if not with_estimates:  # as in a report, which has its own lines for them
         required = limits.phrase(result, units)
-        point = _settings(outcome_of(result), units)
+        point = _settings(outcome_of(result).point, units)
     required += uncertain.assurance_phrase(result)
     if verdict == FOUND:
         return f"Best found with {required}: {point}." if required else f"Best found: {point}."
@@ -109,9 +112,11 @@ def gain_on_start(result: ResultData, units: Units) -> str:
     unit = objective_unit(result, units).of_differences
     is_less = (gain > 0) == result.options["minimize"]
     change = f"{unit.rough(abs(gain))} {'less' if is_less else 'more'}"
-    if outcome.cost is not None:
-        return f"That costs {change if gain else 'the same'} {'than' if gain else 'as'} start."
+    if outcome.cost is not None and result.options["minimize"]:
+        return f"That costs {change} than start." if gain else "That costs the same as start."
     half_width = (upper - lower) / 2
+    if not gain and not half_width:
+        return f"{quoted([objective_of(result)])} is the same there as at start."
     if half_width:
         reach = unit.amount(half_width, half_width)
         change = f"{unit.amount(abs(gain), half_width)} ± {reach} {'less' if is_less else 'more'}"
@@ -123,8 +128,8 @@ def _of_requirements(result: ResultData, units: Units) -> str:
     """Return the clause on the limits that a point which has passed does not miss."""
     margin = limits.margin(result, units) + uncertain.assurance_phrase(result)
     if len(result.options["tolerance"]) == 1:
-        return f"it does not miss the limit by more than {margin}"
-    return f"it misses no limit by more than {margin}"
+        return f"the best point does not miss the limit by more than {margin}"
+    return f"the best point misses no limit by more than {margin}"
 
 
 def _of_finalists(result: ResultData, units: Units) -> str:
@@ -187,8 +192,14 @@ def leads(result: ResultData, units: Units) -> Iterator[str]:
     unit = objective_unit(result, units).of_differences
     if outcome.forgone is not None and outcome.verdict == FOUND:
         loss = unit.rough(float(f"{outcome.forgone:.2g}"))
+        changes = {
+            name: value
+            for name, value in outcome.forgone_point.items()
+            if value != outcome.point[name]
+        }
+        finalist = f"A finalist with {_settings(changes, units)}" if changes else "A finalist"
         yield (
-            f"A finalist that is better by about {loss} seemed to meet the requirements too, but "
+            f"{finalist} is better by about {loss}. It seemed to meet the requirements too, but "
             "that would take a larger budget or tolerance to show."
         )
     if outcome.late_gain is not None:

@@ -12,7 +12,7 @@ from distsim.results import digits, positions, scenarios, single_runs, uncertain
 from distsim.results.data import ResultData
 from distsim.results.metadata import Metadata
 from distsim.results.table import TextTable
-from distsim.results.units import COST, NO_UNIT, Unit, Units
+from distsim.results.units import COST, NO_UNIT, Unit, Units, cost_name
 from distsim.util.arrays import Arrays, Integers
 from distsim.util.grid import MANY_POINTS
 
@@ -142,7 +142,7 @@ def _figure_columns(
     for heading in rows[0]:
         texts = [row[heading] for row in rows]
         if any(texts):
-            columns.append([heading, *texts])
+            columns.append([cost_name(metadata) if heading == COST else heading, *texts])
     return columns
 
 

@@ -26,6 +26,15 @@ _KEEP_THEIR_UNIT = {
 }  # fmt: skip
 
 
+def cost_name(metadata: Metadata) -> str:
+    """Return what to call a quantity that is known from the parameters alone.
+
+    It is a cost unless a search has made it as large as it can be, as with the load to take on.
+    """
+    is_maximised = bool(metadata.search) and not metadata.options["minimize"]
+    return str(metadata.options["cost"]) if is_maximised and metadata.options["cost"] else COST
+
+
 @dataclass(frozen=True)
 class Unit:
     """How the numbers of one quantity are written."""
@@ -147,7 +156,7 @@ def measurable_names(metadata: Metadata) -> list[str]:
     for parameters in options["policies"].values():
         names += parameters or ()
     if COST in metadata.variables:
-        names.append(COST)
+        names += [COST, cost_name(metadata)]
     if TIME in metadata.curves.values() or options.get("built_in"):
         names.append(TIME)
     return list(dict.fromkeys(names))
@@ -189,6 +198,8 @@ class Units:
         for parameter, dim in metadata.parameter_names.items():  # which may have been renamed
             if parameter in self._symbols:
                 self._symbols.setdefault(dim, self._symbols[parameter])
+        if cost_name(metadata) in self._symbols:
+            self._symbols[COST] = self._symbols[cost_name(metadata)]
 
     def named(self, name: str) -> Unit:
         """Return the unit that was given to a parameter, an output, the cost or the time."""

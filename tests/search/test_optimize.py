@@ -136,6 +136,45 @@ def test_a_cost_stops_at_the_limit_of_its_requirement():
     assert by_function.history.equals(result.history)
 
 
+def shop(rng, load=1.0):
+    return {"wait": load + rng.normal(0, 1)}
+
+
+def most_load(metric):
+    limit = {"require": "wait <= 2", "tolerance": 0.02, "start": {}, "budget": 2000}
+    return distsim.optimize(
+        shop, vary={"load": (0.0, 4.0)}, metric=metric, minimize=False, **limit, **QUIET
+    )
+
+
+@pytest.mark.parametrize("metric", ["load", "60 * load"])
+def test_what_is_maximised_is_not_called_a_cost(metric, tmp_path):
+    result = most_load(metric)
+    assert 1.5 < result.best["load"] <= 2.02
+    assert f'"{metric}" is ' in text_of(result) and "cost" not in text_of(result)
+    result.report(tmp_path / "load.html", units={metric: "an hour"})
+    answer = (tmp_path / "load.html").read_text().partition("<body")[2].partition("<details")[0]
+    assert "an hour higher" in answer and "cost" not in answer
+
+
+def test_a_finalist_that_was_given_up_is_named():
+    result = most_load("load")
+    outcome = result.metadata.search
+    bolder = outcome["forgone_point"]["load"]
+    assert bolder - result.best["load"] == pytest.approx(outcome["forgone"])
+    assert f"A finalist with load = {bolder} is better by about" in text_of(result)
+
+
+def test_the_error_of_a_choice_is_drawn_apart_from_that_of_the_next():
+    def by_rule(rng, x=0.0, rule="a"):
+        return (x - 1) ** 2 + "abc".index(rule) + rng.normal() * x
+
+    vary = {"x": (-5.0, 5.0), "rule": ["a", "b", "c"]}
+    result = distsim.optimize(by_rule, vary=vary, budget=1000, **QUIET)
+    ax = result.plot("parameters", parameter="rule")
+    assert len(ax.patches) == 3 and not ax.collections
+
+
 def test_whole_numbers_that_must_add_up():
     def shares(rng, **x):
         assert sum(x.values()) == 20

@@ -13,6 +13,7 @@ from distsim.util.arrays import Floats
 
 _SHOWN_SHARE = 0.8  # of the points tried, the best of which set the scale
 _MOST_WITH_DOTS = 12  # values along a profile
+_BAR_WIDTH = 0.4  # of the distance between two choices
 
 
 def _frame_the_good(canvas: Canvas, tried: Floats, leading: Floats) -> None:
@@ -92,7 +93,12 @@ def parameters(canvas: Canvas, parameter: str) -> None:
     if tried:
         changes = np.array(profile["changes"])
         misfit = np.sqrt(np.mean((profile["seen"] - np.interp(tried, values, changes)) ** 2))
-        band = ax.fill_between(values, changes - misfit, changes + misfit, alpha=0.15, lw=0)
+        shade = {"color": "C0", "alpha": 0.15, "lw": 0}
+        if are_numbers:
+            band = ax.fill_between(values, changes - misfit, changes + misfit, **shade)
+        else:  # nothing lies between two choices
+            band = ax.bar(values, 2 * misfit, _BAR_WIDTH, changes - misfit, **shade)[0]
+            ax.use_sticky_edges = False
         canvas.add_to_legend(band, "its usual error")
     (star,) = ax.plot(best, 0, "*", color=CHOSEN, mec="white", ms=14)
     canvas.add_to_legend(star, "best" if outcome.is_chosen else "nearest")

@@ -37,11 +37,11 @@ def _failures(trials: Trials) -> Iterator[str]:
         )
 
 
-def _lack_of_effect(outcome: Outcome, trials: Trials, search: Search) -> Iterator[str]:
+def _lack_of_effect(verdict: str, trials: Trials, search: Search) -> Iterator[str]:
     """Yield a warning if the parameters were not seen to matter to the objective."""
     goal = trials.goal
-    objective = "The cost" if goal.is_cost else quoted([goal.objective])
-    if outcome.verdict == NO_VALUE:
+    objective = "The cost" if goal.is_cost and goal.minimize else quoted([goal.objective])
+    if verdict == NO_VALUE:
         yield (
             f"No point gave a value of {quoted(goal.metrics)}, so none could be chosen. Check that "
             f"the model returns numbers there, and not NaN or more than {LARGEST:g}."
@@ -83,7 +83,7 @@ def unmet(outcome: Outcome, indifference: float | None) -> Iterator[str]:
         )
 
 
-def of_search(outcome: Outcome, trials: Trials, search: Search) -> Iterator[str]:
+def of_search(verdict: str, trials: Trials, search: Search) -> Iterator[str]:
     """Yield the warnings on what the search itself has met."""
-    yield from _lack_of_effect(outcome, trials, search)
+    yield from _lack_of_effect(verdict, trials, search)
     yield from _failures(trials)

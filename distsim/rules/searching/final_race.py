@@ -143,15 +143,15 @@ class FinalRace:
         most = max((self._most_lead(trial, winner) for trial in self._rivals(winner)), default=0.0)
         return max(most, 0.0) if np.isfinite(most) else None
 
-    def forgone(self, winner: Trial) -> float | None:
-        """Return the winner's loss against a finalist that seems to meet the requirements."""
-        losses = []
+    def forgone(self, winner: Trial) -> dict[Trial, float]:
+        """Return the winner's loss against each finalist that seems to meet the requirements."""
+        losses = {}
         for trial in self._rivals(winner):
             lead = self._trials.lead(trial, winner)
             seems_within = (trial.outputs[1:] <= 0).all()
             if trial not in self.passed and seems_within and lead.value > _SURE * lead.error:
-                losses.append(lead.value)
-        return max(losses, default=None)
+                losses[trial] = lead.value
+        return losses
 
     # The rounds.
 

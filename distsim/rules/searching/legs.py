@@ -125,18 +125,22 @@ class SecondLeg(FirstLeg):
         are_tied = (excesses == excesses.min()) & (outputs[:, 0] > rungs[-1].outputs[0])
         return rungs + [valid[index] for index in outputs[:, 0].argsort() if are_tied[index]]
 
-    def _rung(self, verdict: str, point: Floats, objective: float) -> Rung:
+    def _rung(self, verdict: str, point: Floats, objective: float, warnings: list[str]) -> Rung:
         """Return a rung, with its saving on the start if the objective is a cost."""
         problem = self._problem
         outcome = totals(self._outcome_at(verdict, point), self._trials.entries)
         if problem.costs and problem.has_start:
             at_start, here = problem.costs(np.array([problem.known[0], point])).tolist()
             outcome = replace(outcome, gain=[float(self._goal.signs[0] * (at_start - here))] * 3)
-        warnings = doubts.of_search(outcome, self._trials, self._search)
-        return Rung(point, objective, replace(outcome, warnings=list(warnings)))
+        return Rung(point, objective, replace(outcome, warnings=warnings))
 
     def play(self) -> Iterator[Goals]:
         yield from super().play()
         trials = yield from self._play_ladder()
-        ladder = [self._rung(FOUND, trial.point, float(trial.outputs[0])) for trial in trials]
-        self.ladder = ladder or [self._rung(NO_VALUE, self._best_point(), math.nan)]
+        verdict = FOUND if trials else NO_VALUE
+        warnings = list(doubts.of_search(verdict, self._trials, self._search))
+        ranked = [(trial.point, float(trial.outputs[0])) for trial in trials]
+        self.ladder = [
+            self._rung(verdict, point, objective, warnings)
+            for point, objective in ranked or [(self._best_point(), math.nan)]
+        ]

@@ -44,6 +44,7 @@ class Outcome:
     late_gain: float | None = None  # in the second half of the search, if that is sure and large
     # By how much a finalist is better that may meet the requirements, but was not shown to.
     forgone: float | None = None
+    forgone_point: Mapping[str, Label] = field(default_factory=dict)  # that finalist
     is_settled: bool = False  # whether the search ended because it had stopped improving
     on_bounds: Mapping[str, str] = field(default_factory=dict)  # "lower" or "upper", by parameter
     is_complete: bool = False  # whether it has all the guarantees that were asked for

@@ -149,7 +149,12 @@ class SearchReferee(Rounds):
         if winner and self._search.leader:
             self._stage = "checking the winner"
             outcome = self._outcome_at(FOUND, winner.point)
-            outcome = replace(outcome, shortfall=race.shortfall(), forgone=race.forgone(winner))
+            outcome = replace(outcome, shortfall=race.shortfall())
+            losses = race.forgone(winner)
+            if losses:
+                rival = max(losses, key=losses.__getitem__)
+                rival_point = self._problem.space.labels_of(rival.point)
+                outcome = replace(outcome, forgone=losses[rival], forgone_point=rival_point)
             outcome = yield from self._checks.with_gains(outcome, winner)
         elif winner:
             outcome = self._outcome_at(FLAT, winner.point)
@@ -169,5 +174,5 @@ class SearchReferee(Rounds):
         outcome = replace(outcome, is_complete=outcome.verdict == FOUND and is_precise)
         outcome = totals(outcome, self._trials.entries)
         warnings = list(doubts.unmet(outcome, indifference))
-        warnings += doubts.of_search(outcome, self._trials, self._search)
+        warnings += doubts.of_search(outcome.verdict, self._trials, self._search)
         self._outcome = replace(outcome, warnings=warnings)

@@ -157,15 +157,17 @@ class AssuredPlan(UncertainPlan):
         if number is None:
             number = len(ladder) - 1
             verdict = MISSES if referee.has_failed(number) else UNPROVEN
-        seem_to_meet = np.flatnonzero(referee.p_meets[:number] >= self.assurance)
-        losses = [ladder[number].objective - ladder[bolder].objective for bolder in seem_to_meet]
         outcome = ladder[number].outcome
+        seem_to_meet = np.flatnonzero(referee.p_meets[:number] >= self.assurance)
+        if len(seem_to_meet):
+            boldest = ladder[seem_to_meet[0]]
+            loss = ladder[number].objective - boldest.objective
+            outcome = replace(outcome, forgone=loss, forgone_point=boldest.outcome.point)
         outcome = replace(
             outcome,
             verdict=verdict,
             spent=spent + referee.runs,
             finalists=len(ladder),
-            forgone=max(losses, default=None),
             is_complete=verdict == FOUND,
             gain=outcome.gain if verdict == FOUND else None,
         )

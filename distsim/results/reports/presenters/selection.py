@@ -17,7 +17,7 @@ from distsim.results.reports.presenters.presenter import (
     Plot,
     Presenter,
 )
-from distsim.results.units import COST
+from distsim.results.units import COST, cost_name
 from distsim.results.wording import named
 
 _FEWEST_FOR_A_SCATTER = 3  # points
@@ -53,7 +53,9 @@ class Decision(Presenter):
         findings = [self._with_limits(metric, point) for metric in metrics[:MOST_FINDINGS]]
         if COST in self.result.cells:
             cost = self.result.cells[COST][point, 0, 0]
-            subject = "cost of the scenario" if COST in self.metadata.metrics else COST
+            subject = cost_name(self.metadata)
+            if subject in self.metadata.metrics:
+                subject += " of the scenario"
             findings.insert(0, Finding(subject, self.units.cost(cost)))
         return findings
 
