@@ -17,6 +17,7 @@ from distsim.util.user_code import is_users_module
 
 _FUSED = re.compile("(LOAD|STORE)_FAST")  # Python may do two of these in one instruction
 _JUMPS = {*dis.hasjrel, *dis.hasjabs}
+_DEFINITIONS = "MAKE_FUNCTION", "IMPORT_NAME", "LOAD_BUILD_CLASS"  # which bring in unknown code
 _PLAIN_BUILTINS = {"dict", "float", "int", "list", "range", "set"}
 
 
@@ -32,11 +33,11 @@ def _first_steps(model: FunctionType) -> Iterator[tuple[str, str]]:
     for step in dis.get_instructions(model):
         if step.opcode in _JUMPS:
             return
-        ways = _FUSED.findall(step.opname)
-        if ways:
-            names = step.argval if len(ways) > 1 else [step.argval]
-            for way, name in zip(ways, names, strict=True):
-                yield f"{way}_FAST", name
+        verbs = _FUSED.findall(step.opname)
+        if verbs:
+            names = step.argval if len(verbs) > 1 else [step.argval]
+            for verb, name in zip(verbs, names, strict=True):
+                yield f"{verb}_FAST", name
         elif step.opname != "EXTENDED_ARG":
             yield step.opname, step.argval
 
@@ -58,43 +59,60 @@ def _variable_name(owner: object, name: str) -> str:
     return name if isinstance(owner, ModuleType) else ""
 
 
+class _ResetFinder:
+    """Follows a model's first instructions, and notes what they assign before they have read it."""
+
+    def __init__(self, model: FunctionType) -> None:
+        self.reset: set[str] = set()
+        self._outer = dict.fromkeys(_PLAIN_BUILTINS, _Value.OF_A_LIBRARY) | model.__globals__
+        self._outer |= {variable.name: variable.value for variable in closure_variables(model)}
+        self._locals: dict[str, object] = {}
+        self._read: set[str] = set()  # the names of all the variables and attributes loaded so far
+        self._latest: object = None  # what the last instruction loaded, if it loaded a name
+        self._uses_users_object = False  # in the current statement, so that a call may run any code
+
+    def follow(self, operation: str, name: str) -> bool:
+        """Take in the next instruction, and return whether the one after it can be followed too."""
+        if operation not in ("LOAD_ATTR", "LOAD_METHOD", "STORE_ATTR", "STORE_FAST"):
+            # The latest value is now put to some use, as a function or as an argument.
+            is_harmless = is_scalar(self._latest) or self._latest is _Value.OF_A_LIBRARY
+            if not is_harmless:
+                self._uses_users_object = True
+        if operation in _DEFINITIONS or (operation.startswith("CALL") and self._uses_users_object):
+            return False
+        self._store(operation, name)
+        self._latest = self._load(operation, name)
+        return True
+
+    def _store(self, operation: str, name: str) -> None:
+        """Note the assignment, if the instruction is one."""
+        if operation == "STORE_FAST":
+            self._locals[name] = _Value.UNKNOWN if self._latest is None else self._latest
+        elif operation in ("STORE_ATTR", "STORE_GLOBAL"):
+            self._uses_users_object = False  # the statement has ended
+            variable = name if operation == "STORE_GLOBAL" else _variable_name(self._latest, name)
+            if variable and name not in self._read:
+                self.reset.add(variable)
+
+    def _load(self, operation: str, name: str) -> object:
+        """Return the variable or the attribute that the instruction loads, or None if neither."""
+        if operation == "LOAD_FAST":
+            return self._locals.get(name, _Value.UNKNOWN)
+        if operation in ("LOAD_GLOBAL", "LOAD_DEREF"):
+            self._read.add(name)
+            return self._outer.get(name, _Value.UNKNOWN)
+        if operation in ("LOAD_ATTR", "LOAD_METHOD"):
+            self._read.add(name)
+            return _attribute(self._latest, name)
+        return None
+
+
 def reset_variables(model: object) -> set[str]:
     """Return the names of the outer variables that a model assigns before any can be read."""
     if not isinstance(model, FunctionType):
         return set()
-    outer = dict.fromkeys(_PLAIN_BUILTINS, _Value.OF_A_LIBRARY) | model.__globals__
-    outer |= {variable.name: variable.value for variable in closure_variables(model)}
-    aliases: dict[str, object] = {}  # the local variables
-    read: set[str] = set()  # the names of all variables and attributes that have been loaded
-    reset: set[str] = set()
-    latest: object = None  # what the last instruction has loaded, if it has loaded a name
-    may_call_the_user = False
-
+    finder = _ResetFinder(model)
     for operation, name in _first_steps(model):
-        loaded: object = None
-        if operation in ("LOAD_ATTR", "LOAD_METHOD"):
-            loaded = _attribute(latest, name)
-            read.add(name)
-        elif operation == "STORE_ATTR":
-            if name not in read:
-                reset.add(_variable_name(latest, name))
-        elif operation == "STORE_FAST":
-            aliases[name] = _Value.UNKNOWN if latest is None else latest
-        else:
-            # The latest value is now put to some use, as a function or as an argument.
-            may_call_the_user |= not (is_scalar(latest) or latest is _Value.OF_A_LIBRARY)
-            if operation.startswith("CALL") and may_call_the_user:
-                break
-            if operation in ("LOAD_GLOBAL", "LOAD_DEREF"):
-                loaded = outer.get(name, _Value.UNKNOWN)
-                read.add(name)
-            elif operation == "LOAD_FAST":
-                loaded = aliases.get(name, _Value.UNKNOWN)
-            elif operation == "STORE_GLOBAL" and name not in read:
-                reset.add(name)
-        if operation in ("STORE_ATTR", "STORE_GLOBAL"):
-            may_call_the_user = False  # the statement has ended
-        if operation in ("MAKE_FUNCTION", "IMPORT_NAME", "LOAD_BUILD_CLASS"):
+        if not finder.follow(operation, name):
             break
-        latest = loaded
-    return reset - {""}
+    return finder.reset
