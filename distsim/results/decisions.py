@@ -120,21 +120,26 @@ def _is_well_within_limits(result: ResultData) -> Mask:
     return is_within
 
 
-def safe_so_far(result: ResultData, units: Units) -> str:
-    """Return a sentence on the cheapest point that looks safe, if none could yet be chosen."""
-    metadata = result.metadata
-    confidence = result.options["confidence"]
-    # Under uncertain inputs, an interval's end says nothing of any rarer inputs.
-    is_telling = result.options.get("assurance", 0) <= (1 + confidence) / 2
-    if metadata.best is not None or result.converged or not is_telling:
-        return ""
+def _cheapest_that_looks_safe(result: ResultData) -> int | None:
+    """Return the cheapest point that has not failed, and whose intervals are within the limits."""
+    share_below_upper_end = (1 + result.options["confidence"]) / 2
+    if result.options.get("assurance", 0) > share_below_upper_end:
+        return None  # an interval says nothing of inputs that are rarer than its ends
     has_failed = (result.cells["meets"][:, 0] == 0).any(axis=1)
     looks_safe = _is_well_within_limits(result) & ~has_failed
     in_order = scenarios.in_order(result)
     candidates = in_order[looks_safe[in_order]]
-    if not len(candidates):
+    return int(candidates[0]) if len(candidates) else None
+
+
+def safe_so_far(result: ResultData, units: Units) -> str:
+    """Return a sentence on the cheapest point that looks safe, if none could yet be chosen."""
+    metadata = result.metadata
+    if metadata.best is not None or result.converged:
         return ""
-    point = int(candidates[0])
+    point = _cheapest_that_looks_safe(result)
+    if point is None:
+        return ""
     name = scenarios.phrase(metadata, point, units) or "the only scenario"
     if "cost" in result.cells:
         name += f", at a cost of {units.cost(result.cells['cost'][point, 0, 0])}"
@@ -143,9 +148,10 @@ def safe_so_far(result: ResultData, units: Units) -> str:
     else:
         evidence = "intervals are wholly within the limits"
     cheapest = word_for_cheapest(result)
+    level = digits.percent(result.options["confidence"])
     return (
-        f"The {cheapest} that looks safe so far is {name}: its {digits.percent(confidence)} "
-        f"{evidence}, though it has not passed the full test."
+        f"The {cheapest} that looks safe so far is {name}: its {level} {evidence}, though it has "
+        "not passed the full test."
     )
 
 

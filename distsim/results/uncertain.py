@@ -49,6 +49,12 @@ def chance_text(share: float) -> str:
     return "<1%" if share < 0.005 else share_text(share)
 
 
+def chance_of_lower(p_lower: float) -> str:
+    """Return a further sentence on how many inputs favour a policy, or nothing if unknown."""
+    share = chance_text(p_lower)
+    return f" It is lower under {share} of the plausible inputs." if share else ""
+
+
 def assurance_phrase(result: ResultData) -> str:
     """Return under what share of uncertain inputs the requirements must be met, if any."""
     if "assurance" not in result.options:
@@ -63,7 +69,8 @@ def _leader(names: list[str], by_input: Floats) -> str:
     if len(names) == 1 or not len(by_input):
         return ""
     first = int(by_input.mean(axis=0).argmax())
-    least, most = share_text(by_input[:, first].min()), share_text(by_input[:, first].max())
+    least = share_text(by_input[:, first].min())
+    most = share_text(by_input[:, first].max())
     amount = most if least == most else f"{least} to {most}"
     if by_input[:, first].mean() < _LEADING_SHARE:
         return f" No one input dominates: {names[first]} has the largest share, {amount}."
@@ -80,13 +87,13 @@ def _cell_sentence(
     upper = digits.rounded(cell["upper"], cell["half_width"])
     if not lower or not cell["half_width"]:
         return ""
-    subject = metadata.metrics[place[2]]
+    _, policy, metric = place
+    subject = metadata.metrics[metric]
     if cell.get(positions.AT):
         subject += f" for {cell[positions.AT]}"
     if "p_lower" in cell:
-        subject += (
-            f" under {metadata.policies[place[1] + 1]}, minus that of {metadata.policies[0]},"
-        )
+        baseline, *others = metadata.policies
+        subject += f" under {others[policy]}, minus that of {baseline},"
     simulation = cell["simulation_half_width"]
     sentence = (
         f"In the real system, {subject} is between {lower} and {upper} with "
@@ -94,8 +101,16 @@ def _cell_sentence(
         f"is ±{digits.rounded(simulation, simulation)}."
     )
     if "p_lower" in cell:
-        sentence += f" It is lower under {chance_text(cell['p_lower'])} of the plausible inputs."
+        sentence += chance_of_lower(cell["p_lower"])
     return sentence + _leader(input_names(metadata), by_input)
+
+
+def _metrics_to_describe(metadata: Metadata) -> list[int]:
+    """Return the numbers of the metrics on which a decision rests, or else of all the metrics."""
+    required = requirements(metadata.options.get("require") or ())
+    decisive = {metadata.options.get("metric"), *(limit.statistic for limit in required)}
+    numbers = range(len(metadata.metrics))
+    return [number for number in numbers if metadata.metrics[number] in decisive] or list(numbers)
 
 
 def sentences(result: ResultData) -> Iterator[str]:
@@ -111,11 +126,9 @@ def sentences(result: ResultData) -> Iterator[str]:
         return
     cells = {**cells, **positions.phrases(metadata, cells, result.curve_arrays)}
     point = metadata.best or 0
-    _, policies, metrics = cells["n"].shape
-    places = [(point, policy, metric) for metric in range(metrics) for policy in range(policies)]
-    required = requirements(metadata.options.get("require") or ())
-    decisive = {metadata.options.get("metric"), *(limit.statistic for limit in required)}
-    places = [place for place in places if metadata.metrics[place[2]] in decisive] or places
+    policies = range(cells["n"].shape[1])
+    metrics = _metrics_to_describe(metadata)
+    places = [(point, policy, metric) for metric in metrics for policy in policies]
     for place in places[:_MOST_SENTENCES]:
         sentence = _cell_sentence(result, cells, place, by_input[place])
         if sentence:

@@ -23,10 +23,15 @@ _WHAT_N_COUNTS = {
 }
 
 
+def amount_of_work(metadata: Metadata) -> str:
+    """Return a phrase such as "400 replications" or "1 replication"."""
+    unit = metadata.unit.removesuffix("s") if metadata.work == 1 else metadata.unit
+    return f"{metadata.work:,} {unit}"
+
+
 def headline(metadata: Metadata) -> str:
     """Return a result's first line, such as "clinic: 400 replications in 1.2 s, seed 1"."""
-    unit = metadata.unit.removesuffix("s") if metadata.work == 1 else metadata.unit
-    line = f"{metadata.model}: {metadata.work:,} {unit}"
+    line = f"{metadata.model}: {amount_of_work(metadata)}"
     if metadata.seconds is not None:
         line += f" in {digits.significant(metadata.seconds, 2)} s"
     if metadata.options["seed"] is not None:

@@ -17,7 +17,7 @@ _MOST_QUANTITIES = 3
 
 
 @dataclass(frozen=True)
-class Numbered:
+class NumberedStudy:
     """A study of the page, with the number of its heading and its reader's units."""
 
     number: int
@@ -27,9 +27,9 @@ class Numbered:
 
 @dataclass(frozen=True)
 class _Mention:
-    """A quantity as one study has it."""
+    """What one study calls a quantity, and how it estimates it."""
 
-    study: int
+    study: int  # its number
     label: str
     is_per_run: bool  # whether it is taken within each run, and then averaged
 
@@ -49,7 +49,7 @@ def _choices_clash(first: ResultData, second: ResultData) -> bool:
     return any(ours[name] != theirs[name] for name in ours.keys() & theirs.keys())
 
 
-def _question(study: Numbered) -> str:
+def _question(study: NumberedStudy) -> str:
     """Return a sentence on where a decision looked, what it asked for, and what it allowed for."""
     result = study.result
     options = result.options
@@ -69,21 +69,19 @@ def _question(study: Numbered) -> str:
     return sentence
 
 
-def _on_choices(studies: Sequence[Numbered]) -> Iterator[str]:
+def _on_choices(studies: Sequence[NumberedStudy]) -> Iterator[str]:
     """Yield a paragraph on the decisions that differ from another, if any do."""
-    clashing = [
-        study
-        for study in studies
-        if any(
-            _choices_clash(study.result, other.result) for other in studies if other is not study
-        )
-    ]
+    clashing = []
+    for study in studies:
+        others = [other.result for other in studies if other is not study]
+        if any(_choices_clash(study.result, other) for other in others):
+            clashing.append(study)
     if clashing:
         opening = f"The choices of {_studies([study.number for study in clashing])} differ."
         yield " ".join([opening, *map(_question, clashing)])
 
 
-def _shared_quantities(studies: Sequence[Numbered]) -> list[list[_Mention]]:
+def _shared_quantities(studies: Sequence[NumberedStudy]) -> list[list[_Mention]]:
     """Return the mentions of each quantity of a model that several studies have estimated."""
     by_quantity: dict[tuple[str, str], list[_Mention]] = {}
     for study in studies:
@@ -116,7 +114,31 @@ def _other_names(mentions: Sequence[_Mention]) -> str:
     return joined(names)
 
 
-def _on_figures(studies: Sequence[Numbered]) -> Iterator[str]:
+def _on_averaging(shared: Sequence[Sequence[_Mention]]) -> Iterator[str]:
+    """Yield two sentences if some studies average a quantity by run, and others pool it."""
+    per_run: set[int] = set()
+    for mentions in shared:
+        if not all(mention.is_per_run for mention in mentions):
+            per_run.update(mention.study for mention in mentions if mention.is_per_run)
+    if per_run:
+        yield f"In {_studies(sorted(per_run))} it is found for each run, and then averaged."
+        yield "Elsewhere the runs' observations are pooled, so busy runs count for more."
+
+
+def _on_kinds_of_study(studies: Sequence[NumberedStudy]) -> Iterator[str]:
+    """Yield a sentence if only some are for the long run, and one if only some doubt the inputs."""
+    long_runs = [study.number for study in studies if study.result.metadata.traits.long_run]
+    if 0 < len(long_runs) < len(studies):
+        yield f"Only the figures of {_studies(long_runs)} are for the long run."
+    doubting = [study.number for study in studies if uncertain.input_names(study.result.metadata)]
+    if 0 < len(doubting) < len(studies):
+        yield (
+            f"The intervals of {_studies(doubting)} also allow for uncertain inputs, which makes "
+            "them wider."
+        )
+
+
+def _on_figures(studies: Sequence[NumberedStudy]) -> Iterator[str]:
     """Yield paragraphs on the quantities that several studies estimate, if there are any."""
     shared = _shared_quantities(studies)
     if not shared:
@@ -124,33 +146,15 @@ def _on_figures(studies: Sequence[Numbered]) -> Iterator[str]:
     renamed = [names for names in map(_other_names, shared) if names]
     if renamed:
         yield f"One quantity is called {'. Another is called '.join(renamed[:_MOST_QUANTITIES])}."
-    sentences = [
+    opening = (
         "Each study has its own settings and its own runs. So its figure for a quantity may differ "
         "from another study's, and by chance it may do so even at the same settings."
-    ]
-    per_run: set[int] = set()
-    for mentions in shared:
-        if not all(mention.is_per_run for mention in mentions):
-            per_run.update(mention.study for mention in mentions if mention.is_per_run)
-    if per_run:
-        sentences.append(
-            f"In {_studies(sorted(per_run))} it is found for each run, and then averaged. "
-            "Elsewhere the runs' observations are pooled, so busy runs count for more."
-        )
+    )
     numbers = {mention.study for mentions in shared for mention in mentions}
-    involved = {study.number: study.result.metadata for study in studies if study.number in numbers}
-    long_runs = [number for number, metadata in involved.items() if metadata.traits.long_run]
-    if 0 < len(long_runs) < len(involved):
-        sentences.append(f"Only the figures of {_studies(long_runs)} are for the long run.")
-    doubting = [number for number, metadata in involved.items() if uncertain.input_names(metadata)]
-    if 0 < len(doubting) < len(involved):
-        sentences.append(
-            f"The intervals of {_studies(doubting)} also allow for uncertain inputs, which makes "
-            "them wider."
-        )
-    yield " ".join(sentences)
+    involved = [study for study in studies if study.number in numbers]
+    yield " ".join([opening, *_on_averaging(shared), *_on_kinds_of_study(involved)])
 
 
-def explanations(studies: Sequence[Numbered]) -> list[str]:
+def explanations(studies: Sequence[NumberedStudy]) -> list[str]:
     """Return the paragraphs that a reader needs in order to set these studies side by side."""
     return [*_on_choices(studies), *_on_figures(studies)]

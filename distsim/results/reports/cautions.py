@@ -9,6 +9,7 @@ import numpy as np
 from distsim.results import uncertain
 from distsim.results.data import ResultData
 from distsim.results.reports.presenters.presenter import listed
+from distsim.results.wording import amount_of_work
 
 _CAUSES = {
     "max_time": "ran out of time",
@@ -47,7 +48,7 @@ def cautions(result: ResultData) -> list[str]:
     return [sentence for sentence in (status(result), *_failures(result)) if sentence]
 
 
-def allowance(result: ResultData) -> list[str]:
+def treatment_of_inputs(result: ResultData) -> list[str]:
     """Return a short sentence on how a simulation has treated its inputs."""
     if not result.metadata.traits.simulated:
         return []
@@ -60,10 +61,10 @@ def allowance(result: ResultData) -> list[str]:
 def scope(result: ResultData) -> str:
     """Return where the figures come from, and what their intervals allow for."""
     metadata = result.metadata
-    unit = metadata.unit.removesuffix("s") if metadata.work == 1 else metadata.unit
+    work = amount_of_work(metadata)
     if not metadata.traits.simulated:
-        return f"From {metadata.work:,} {unit} in {metadata.model}."
-    source = f'From {metadata.work:,} {unit} of the simulation model "{metadata.model}".'
+        return f"From {work} in {metadata.model}."
+    source = f'From {work} of the simulation model "{metadata.model}".'
     if result.metadata.is_run_once:
         return source
     if uncertain.input_names(metadata):

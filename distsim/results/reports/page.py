@@ -95,7 +95,7 @@ def _gist(section: Section) -> str:
 def _side_by_side(sections: Sequence[Section]) -> str:
     """Return the part that says why the studies may seem to disagree, if they may."""
     studies = [
-        across.Numbered(number, section.result, section.units)
+        across.NumberedStudy(number, section.result, section.units)
         for number, section in enumerate(sections, 1)
     ]
     paragraphs = "".join(element("p", text) for text in across.explanations(studies))

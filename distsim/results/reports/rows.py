@@ -36,7 +36,8 @@ class _Scale:
         for mark in chart.marks:
             values += [mark.estimate, mark.lower, mark.upper]
         finite = [value for value in values if math.isfinite(value)] or [0.0]
-        low, high = min(finite), max(finite)
+        low = min(finite)
+        high = max(finite)
         margin = _MARGIN * (high - low) or abs(low) / 10 or 1.0
         return cls(low - margin, high + margin)
 
@@ -71,9 +72,8 @@ def _ticks(chart: RowChart, scale: _Scale) -> dict[float, str]:
     for steps in (5, 4, 3, 2, 1):
         locator = MaxNLocator(steps, steps=[1, 2, 5, 10], min_n_ticks=1)
         values = locator.tick_values(scale.low, scale.high)
-        ticks = {
-            v: _brief_tick(v, chart.unit, values) for v in values if scale.low <= v <= scale.high
-        }
+        on_axis = [value for value in values if scale.low <= value <= scale.high]
+        ticks = {value: _brief_tick(value, chart.unit, values) for value in on_axis}
         pitch = (values[1] - values[0]) / (scale.high - scale.low) if len(values) > 1 else 1.0
         if max(map(len, ticks.values()), default=0) + 1 <= pitch * _TICK_CHARACTERS:
             break
@@ -114,7 +114,7 @@ def chart_html(chart: RowChart) -> str:
         style = ' class="faint"' if mark.is_faint else ""
         shapes = _shapes(mark, scale, as_bar=chart.has_bars)
         cells.append(f'<svg aria-hidden="true"{style}>{grid}{shapes}</svg>')
-    figures = [(heading, cells) for heading, cells in chart.figures.items() if any(cells)]
+    figures = [(heading, texts) for heading, texts in chart.figures.items() if any(texts)]
     columns = [[heading, *texts] for heading, texts in (*chart.labels.items(), *figures)]
     table = TextTable("", list(zip(*columns, strict=True)), len(chart.labels))
     bars = Bars(_axis(chart, scale, ticks), cells, [mark.is_chosen for mark in chart.marks])

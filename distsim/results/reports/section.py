@@ -71,7 +71,7 @@ class Section:
         self.title = self._presenter.title()
         self.answer = self._presenter.answer()
         self.cautions = cautions.cautions(result)
-        self.caveats = [*self._presenter.caveats(self.answer), *cautions.allowance(result)]
+        self.caveats = self._presenter.caveats(self.answer) + cautions.treatment_of_inputs(result)
         self.warnings = list(dict.fromkeys(map(plain_warnings.meaning, result.warnings)))
 
     def html(self, heading_tag: str) -> tuple[str, str]:

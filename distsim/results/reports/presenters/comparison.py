@@ -199,8 +199,7 @@ class Comparison(Presenter):
         if not cells or "p_lower" not in cells or change.difference.place is not None:
             return ""
         metric = self.metadata.metrics.index(change.metric)
-        share = uncertain.chance_text(cells["p_lower"][change.point, change.policy, metric])
-        return f" It is lower under {share} of the plausible inputs." if share else ""
+        return uncertain.chance_of_lower(cells["p_lower"][change.point, change.policy, metric])
 
     def pictures(self) -> Iterator[Picture]:
         curves = self.metadata.curves

@@ -99,8 +99,10 @@ class Estimates(Presenter):
         metric = readings.metric
         unit = self.units.of_estimates(metric)
         estimates = np.where(readings.known, readings.estimates, np.nan)[:, 0]
-        lowest, highest = int(np.nanargmin(estimates)), int(np.nanargmax(estimates))
-        low, high = readings.at(lowest), readings.at(highest)
+        lowest = int(np.nanargmin(estimates))
+        highest = int(np.nanargmax(estimates))
+        low = readings.at(lowest)
+        high = readings.at(highest)
         peaks = "at its highest" if readings.curve else ""
         if low.amount(unit) == high.amount(unit):
             detail = f"{sentence_case(self.interval(low, unit))}."
@@ -109,25 +111,28 @@ class Estimates(Presenter):
         # An estimate with no interval stands for itself, so that a tie is still told.
         lower = np.fmin(readings.cells["lower"][:, 0], estimates)[readings.known[:, 0]]
         upper = np.fmax(readings.cells["upper"][:, 0], estimates)[readings.known[:, 0]]
-        ends = (
-            ("Lowest", lowest, low, (lower <= np.fmax(low.upper, low.estimate)).sum() - 1),
-            ("Highest", highest, high, (upper >= np.fmin(high.lower, high.estimate)).sum() - 1),
+        overlap_lowest = (lower <= np.fmax(low.upper, low.estimate)).sum() - 1
+        overlap_highest = (upper >= np.fmin(high.lower, high.estimate)).sum() - 1
+        detail = (
+            f"Lowest at {self._extreme(readings, lowest, overlap_lowest)}.\n"
+            f"Highest at {self._extreme(readings, highest, overlap_highest)}."
         )
-        sentences = []
-        for word, point, reading, rivals in ends:
-            where = ", ".join(
-                filter(None, [self.scenario(point, metric), self.place(readings, reading)])
-            )
-            others = "one other" if rivals == 1 else f"{digits.count(rivals)} others"
-            sentence = f"{word} at {where}"
-            if reading.has_interval and reading.half_width > 0:
-                sentence += f": {self.interval(reading, unit)}"
-                sentence += f", which overlaps {others}" if rivals else ""
-            elif rivals:
-                sentence += f", but not clear of {others}"
-            sentences.append(f"{sentence}.")
         statement = f"ranges from {low.amount(unit)} to {high.amount(unit)}"
-        return Finding(metric, statement, "\n".join(sentences), peaks)
+        return Finding(metric, statement, detail, peaks)
+
+    def _extreme(self, readings: Readings, point: int, rivals: int) -> str:
+        """Return where an extreme estimate lies, with its interval and the count of its rivals."""
+        reading = readings.at(point)
+        places = [self.scenario(point, readings.metric), self.place(readings, reading)]
+        phrase = ", ".join(filter(None, places))
+        others = "one other" if rivals == 1 else f"{digits.count(rivals)} others"
+        if reading.has_interval and reading.half_width > 0:
+            phrase += f": {self.interval(reading, self.units.of_estimates(readings.metric))}"
+            if rivals:
+                phrase += f", which overlaps {others}"
+        elif rivals:
+            phrase += f", but not clear of {others}"
+        return phrase
 
     def pictures(self) -> Iterator[Picture]:
         metadata = self.metadata

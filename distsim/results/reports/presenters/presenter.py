@@ -168,13 +168,15 @@ class Presenter(abc.ABC):
         metadata = self.metadata
         needless = named_dims.only_for_others(self.result, metric)
         sweep = {dim: labels for dim, labels in metadata.sweep.items() if dim not in needless}
-        dims = sorted((dim for dim in sweep if len(sweep[dim]) > 1), key=lambda d: -len(sweep[d]))
+        dims = [dim for dim in sweep if len(sweep[dim]) > 1]
+        dims.sort(key=lambda dim: len(sweep[dim]), reverse=True)
         numeric = [dim for dim in dims if scenarios.are_numbers(sweep[dim])]
         if metadata.scenario_coords or not numeric or len(sweep[numeric[0]]) < _FEWEST_FOR_A_LINE:
             return None
         if len(dims) == 1:
             return Plot(kind, metric) if metadata.policy_count <= MAX_SERIES else None
-        if len(dims) > 2 or metadata.policy_count > (2 if kind == "differences" else 1):
+        most_policies = 2 if kind == "differences" else 1  # two policies have one difference
+        if len(dims) > 2 or metadata.policy_count > most_policies:
             return None
         (across,) = (dim for dim in dims if dim != numeric[0])
         if len(sweep[across]) <= MAX_SERIES // 2 or len(numeric) == 1:
