@@ -118,7 +118,8 @@ class Gatherer:
             label_column.add_labels(rows.labels[name])
         self.row_count += rows.count
         if self.lines:  # plain rows take one line each, straight after those read with care
-            self.lines.extend(range(self.lines[-1] + 1, self.lines[-1] + 1 + rows.count))
+            next_line = self.lines[-1] + 1
+            self.lines.extend(range(next_line, next_line + rows.count))
         return rows.count
 
     def add(self, chunk: Chunk) -> None:

@@ -44,7 +44,7 @@ def out_of_order(
 def _end_before_start(log: Log, start: str, end: str) -> str | None:
     """Return a warning if `end` comes before `start` in some rows, though it should not.
 
-    The headings tell that of a stage's own start and end. Of other columns, the other rows do.
+    It should not if the headings name the start and the end of one stage, or if it rarely does.
     """
     earlier = Heading.read(start)
     later = Heading.read(end)
@@ -64,11 +64,12 @@ def _end_before_start(log: Log, start: str, end: str) -> str | None:
     else:
         return None
     first = wrong[0]
+    first_end = stamp_text(ends.local[first])
     others = f" So it is in {len(wrong) - 1:,} more." if len(wrong) > 1 else ""
     if starts.offsets is None and (np.abs(lengths[wrong] + 0.75 * HOUR) <= HOUR / 4).all():
         remedy += ' If the clock was put back, give the zone, as in zone="Europe/Paris".'
     return (
-        f'In line {log.lines[first]:,}, "{end}" ({stamp_text(ends.local[first])}) is before '
+        f'In line {log.lines[first]:,}, "{end}" ({first_end}) is before '
         f'"{start}" ({stamp_text(starts.local[first])}).{others} {remedy}'
     )
 

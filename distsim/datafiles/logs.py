@@ -132,7 +132,7 @@ def _join_dates_and_times(log: Log, times: dict[str, TimeColumn]) -> None:
     first = clocks[earliest(clocks)]
     for name, seconds in clocks.items():
         is_next_day = seconds < first - DAY / 2
-        log.columns[name] = Stamps(dates[0] + seconds + DAY * is_next_day)
+        log.columns[name] = Stamps(dates[0] + seconds + np.where(is_next_day, DAY, 0))
     log.notes.append(f"Joined with the row's date: {quoted(clocks)}.")
 
 

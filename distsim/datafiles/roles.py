@@ -117,6 +117,7 @@ def _go_like_a_counter(values: Floats) -> bool:
     distinct, frequencies = np.unique(values, return_counts=True)
     if len(distinct) < 2 or np.diff(distinct, 2).any():
         return False
-    if distinct[0] in (0, 1) and distinct[1] == distinct[0] + 1 and (np.diff(values) >= 0).all():
+    starts_like_a_count = distinct[0] in (0, 1) and distinct[1] == distinct[0] + 1
+    if starts_like_a_count and (np.diff(values) >= 0).all():
         return True
     return len(distinct) > 2 and not np.diff(frequencies).any()

@@ -1,4 +1,4 @@
-"""What the heading of a column of stamps says: its stage, and whether it starts or ends that."""
+"""What the heading of a column of stamps says: which stage it is of, and which end of that."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _FILLERS = {"at", "date", "datetime", "dt", "of", "on", "stamp", "time", "timest
 class Heading:
     """The heading of a column of stamps. "Reg end" is an end, and its `stage` is the word "reg"."""
 
-    stage: frozenset[str]  # which is empty for a heading such as "Arrived"
+    stage: frozenset[str]  # the words that name it, and none for a heading such as "Arrived"
     is_start: bool
     is_end: bool
 

@@ -46,7 +46,7 @@ class Time(NamedTuple):
     kind: TimeKind
 
 
-_EPOCH = datetime(1970, 1, 1)
+EPOCH = datetime(1970, 1, 1)
 _HOURS_AHEAD_OF_UTC = {
     "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1,
     "MESZ": 2, "EET": 2, "EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13,
@@ -100,7 +100,7 @@ def _midnight(date: str, order: str) -> float | None:
     fields = " ".join(re.findall(r"\w+", date))
     for date_format in (*_DATE_FORMATS, *_FORMATS_BY_ORDER[order]):
         try:
-            return (datetime.strptime(fields, date_format) - _EPOCH).total_seconds()
+            return (datetime.strptime(fields, date_format) - EPOCH).total_seconds()
         except ValueError:
             continue
     return None

@@ -101,10 +101,12 @@ def _has_uneven_stretches(ranks: Floats) -> bool:
     batches = np.array_split(ranks, batch_count)
     between = sum(batch.sum() ** 2 / len(batch) for batch in batches)
     within = max((ranks**2).sum() - between, 1e-12)
-    freedom = batch_count - 1, len(ranks) - batch_count
-    ratio = (between / freedom[0]) / (within / freedom[1])
+    between_degrees = batch_count - 1
+    within_degrees = len(ranks) - batch_count
+    ratio = (between / between_degrees) / (within / within_degrees)
+    chance = special.fdtrc(between_degrees, within_degrees, ratio)
     is_slight = between < _HARMLESS_CORRELATION**2 * within
-    return special.fdtrc(*freedom, ratio) < _DEPENDENCE_LEVEL and not is_slight
+    return chance < _DEPENDENCE_LEVEL and not is_slight
 
 
 def dependence(observations: Observations, sample: Sample) -> str | None:
@@ -151,8 +153,12 @@ def _wild_count(reaches: Floats, step: float) -> int:
 def _extremes(sample: Sample, side: int) -> Floats:
     """Return the greatest values, or with a side of −1 the least, the most extreme first."""
     wanted = 2 * _TAIL_VALUES + _MOST_WILD
-    values, counts = (array[::-side][:wanted] for array in sample.observed)
-    return np.repeat(values, np.minimum(counts, wanted).astype(int))[:wanted]
+    values, counts = sample.observed
+    if side > 0:
+        values = values[::-1]
+        counts = counts[::-1]
+    repeats = np.minimum(counts[:wanted], wanted).astype(int)
+    return np.repeat(values[:wanted], repeats)[:wanted]
 
 
 def outlier(law: Law | None, sample: Sample) -> str | None:
@@ -167,7 +173,8 @@ def outlier(law: Law | None, sample: Sample) -> str | None:
             beyond = law.sf(extremes[:1] - side * sample.step / 2 - 1e-300).item()
             chance = total * (beyond if side > 0 else 1 - beyond)
             is_alone = extremes[0] != extremes[1]
-            count = int(is_alone and chance < _OUTLIER_LEVEL / 10)
+            if is_alone and chance < _OUTLIER_LEVEL / 10:
+                count = 1
         if count:
             wild = ", ".join(f"{value:.6g}" for value in extremes[:count])
             subject = f"The value {wild} is an outlier" if count == 1 else f"{wild} are outliers"

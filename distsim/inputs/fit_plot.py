@@ -83,9 +83,11 @@ class _Picture:
         """Draw the share of values above each, on a scale that shows the rarest."""
         values = self._data.values
         least_share = 0.3 / self._evidence.count
-        fitted_end = QuantileTable.of_pieces(self._law.pieces())(np.array([1 - 3 * least_share]))
+        quantiles = QuantileTable.of_pieces(self._law.pieces())
+        fitted_end = quantiles(np.array([1 - 3 * least_share])).item()
         median = self._data_quantile(0.5)
-        end = max(values[-1], min(fitted_end.item(), values[-1] + 2 * (values[-1] - median)))
+        furthest_end = values[-1] + 2 * (values[-1] - median)
+        end = max(values[-1], min(fitted_end, furthest_end))
         grid = np.linspace(values[0], end, _CURVE_POINTS)
         if end > _WIDE_RANGE * median > 0:
             ax.set_xscale("log")

@@ -17,7 +17,7 @@ from distsim.inputs.laws import EMPIRICAL, Empirical
 from distsim.inputs.observations import Data, Observations, observations_of
 from distsim.inputs.ranking import HIGH_PROBABILITY, Candidate
 from distsim.inputs.redrawing import Posterior, Redrawer, Reweighting
-from distsim.inputs.remarks import Remarks
+from distsim.inputs.remarks import FitRemarks
 from distsim.inputs.sample import Sample, Tally, rounding_step
 from distsim.util import checks
 
@@ -41,9 +41,10 @@ def _check_size(observations: Observations, names: Sequence[str] | None) -> None
     fewest = FEWEST_TO_FIT if names and len(names) == 1 else FEWEST_TO_CHOOSE
     if len(observed) < fewest:
         others = {"censored": observations.is_censored.sum(), "missing": observations.missing_count}
-        besides = " and ".join(f"{count:,} {kind}" for kind, count in others.items() if count)
+        phrases = [f"{count:,} {kind}" for kind, count in others.items() if count]
+        besides = f", besides {checks.joined(phrases)}" if phrases else ""
         raise InputError(
-            f"too few observations: {len(observed)}{f', besides {besides}' if besides else ''}. "
+            f"too few observations: {len(observed)}{besides}. "
             f"It takes {FEWEST_TO_CHOOSE} to choose a family, and {FEWEST_TO_FIT} to fit one "
             "that families names."
         )
@@ -55,7 +56,8 @@ def _check_size(observations: Observations, names: Sequence[str] | None) -> None
 
 
 def _sample_of(observations: Observations) -> Sample:
-    values, is_censored, _, _ = observations
+    values = observations.values
+    is_censored = observations.is_censored
     is_signed = bool(values.min() < 0)
     observed = Tally.of(values[~is_censored])
     return Sample(observed, Tally.of(values[is_censored]), rounding_step(observed), is_signed)
@@ -71,7 +73,7 @@ class _Fitter:
         _check_size(self._observations, names)
         self._whole_sample = _sample_of(self._observations)
         self._sample = self._whole_sample.thinned(_MOST_FITTED)
-        self._remarks = Remarks(self._observations, self._sample)
+        self._remarks = FitRemarks(self._observations, self._sample)
         values = self._observations.values
         observed = self._whole_sample.observed.values
         is_whole = np.array_equal(observed, np.round(observed))

@@ -14,7 +14,7 @@ from distsim.util.arrays import Floats
 _DEGREE = 7  # of the highest polynomial, which four of Gauss's nodes integrate exactly
 _NODES, _WEIGHTS = legendre.leggauss(4)
 _NORMS = np.sqrt(2 * np.arange(1, _DEGREE + 1) + 1)
-_DIFFERENCE = 1e-4
+_DIFFERENCE = 1e-4  # the step along each axis, for finite differences
 _PRIOR_OBSERVATIONS = 30  # the weight of the covariance that exact data would have
 _TAIL_PROBABILITIES = [0.95, 0.98, 0.99, 0.999]
 _TAIL_SHARE = 0.1  # of the level
@@ -69,7 +69,8 @@ def _smooth_p_value(space: Space, point: Floats, sample: Sample) -> float:
     """
     family = space.family
     dimensions = len(point)
-    parameters = space.parameters(point + _DIFFERENCE * np.eye(dimensions + 1, dimensions, -1))
+    moves = np.eye(dimensions + 1, dimensions, -1)  # none at first, and then one along each axis
+    parameters = space.parameters(point + _DIFFERENCE * moves)
     lower, upper = sample.bounds()
     limits, limit_counts = sample.censored
     if sample.are_ties_open:  # half are taken to have outlasted their step, as in a life table
@@ -103,7 +104,9 @@ def distance(law: Law, sample: Sample) -> float:
     lower, upper = sample.bounds()
     after = sample.empirical.cumulative
     before = np.append(0.0, after[:-1])
-    gaps = np.maximum(np.abs(1 - law.sf(upper) - after), np.abs(1 - law.sf(lower) - before))
+    gaps_after = np.abs(1 - law.sf(upper) - after)
+    gaps_before = np.abs(1 - law.sf(lower) - before)
+    gaps = np.maximum(gaps_after, gaps_before)
     if len(sample.censored.values):
         gaps = gaps[sample.at_risk >= min(_FEWEST_AT_RISK, sample.at_risk[0])]
     return float(gaps.max())

@@ -119,8 +119,9 @@ def _most_mean(chosen: Member, sample: Sample) -> float:
         return sys.float_info.max
     values, counts = sample.observed
     mean = np.average(values, weights=counts)
+    deviation = math.sqrt(np.cov(values, fweights=counts.astype(int)))
     # A few observations may well vary less than their distribution does.
-    variation = max(math.sqrt(np.cov(values, fweights=counts.astype(int))) / mean, _LEAST_VARIATION)
+    variation = max(deviation / mean, _LEAST_VARIATION)
     error = variation / math.sqrt(sample.observed.total)
     from_data = mean * math.exp(_REACH_FROM_DATA * error)
     return max(from_data, chosen.mean * math.exp(_REACH_FROM_FIT * error))

@@ -22,7 +22,7 @@ _FEW_NEGATIVE = 0.05  # the share of the values, up to which they may well be er
 _SYMMETRIC = "normal", "logistic", "uniform", "triangular"
 
 
-class Remarks:
+class FitRemarks:
     """Gathers what there is to say of some data, and of what was made of them."""
 
     def __init__(self, observations: Observations, sample: Sample) -> None:

@@ -101,9 +101,12 @@ class Sample:
         others = Tally(limits[1:], counts[1:])
         if not self.step:
             return replace(self, censored=others)
-        first, second = (counts[np.round(limits / self.step) == steps].sum() for steps in (1, 2))
-        growth = min(max(first / max(second, 1), 1), _MOST_GROWTH)  # from a step to the one before
-        brief_count = min(round(first / 2 * growth**0.75), counts[0])
+        steps = np.round(limits / self.step)
+        at_one_step = counts[steps == 1].sum()
+        at_two_steps = counts[steps == 2].sum()
+        growth = at_one_step / max(at_two_steps, 1)  # from a step to the one before
+        growth = min(max(growth, 1), _MOST_GROWTH)
+        brief_count = min(round(at_one_step / 2 * growth**0.75), counts[0])
         if brief_count and others.values[0] > self.step / 4:
             others = Tally(np.append(self.step / 4, limits[1:]), np.append(brief_count, counts[1:]))
         return replace(self, censored=others, are_ties_open=True)

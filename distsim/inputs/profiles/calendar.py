@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.datafiles.stamps import DAY, HOUR, MINUTE
+from distsim.datafiles.stamps import DAY, EPOCH, HOUR, MINUTE
 from distsim.util.arrays import Floats, Integers
 
 WEEK = 7 * DAY
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-_EPOCH = datetime.datetime(1970, 1, 1)
 _WEEKDAY_OF_EPOCH = 3  # a Thursday
 _TICK_DECIMALS = 9  # so that 0.3 is three steps of 0.1
 
@@ -77,7 +76,7 @@ class Calendar(NamedTuple):
 
     def _moment(self, period: int, tick: float) -> datetime.datetime:
         seconds = self.origin + period * self.period + tick * self.step
-        return _EPOCH + datetime.timedelta(seconds=round(seconds))
+        return EPOCH + datetime.timedelta(seconds=round(seconds))
 
     def period_name(self, period: int) -> str:
         """Return a period's first date, or else the number at which it starts."""
@@ -92,13 +91,11 @@ class Calendar(NamedTuple):
 
     def phase_name(self, tick: float) -> str:
         """Return a place within any period, given in steps, such as "08:00" or "Mon 08:00"."""
-        if not self.has_dates or self.step < 1:
+        if not self.has_dates or self.step < 1 or self.period not in (DAY, WEEK):
             return f"{tick * self.step / self.unit_seconds:,.6g}"
         moment = self._moment(0, tick)
         clock = _clock_text(moment)
         if self.period == DAY:
             is_end_of_day = tick == self.steps and clock == "00:00"
             return "24:00" if is_end_of_day else clock
-        if self.period == WEEK:
-            return f"{WEEKDAYS[moment.weekday()][:3]} {clock}"
-        return f"{tick * self.step / self.unit_seconds:,.6g}"
+        return f"{WEEKDAYS[moment.weekday()][:3]} {clock}"

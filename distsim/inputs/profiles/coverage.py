@@ -34,7 +34,7 @@ class Gap(NamedTuple):
     stop: float
 
 
-class Change(NamedTuple):
+class ClockChange(NamedTuple):
     """A change of the clock, which goes from showing one time to showing another, in seconds."""
 
     old: float
@@ -49,11 +49,11 @@ class Coverage(NamedTuple):
     closed_weekdays: list[int]
     left_out: Integers  # the other periods that are empty, and do not count
     gaps: list[Gap]
-    changes: list[Change]
+    changes: list[ClockChange]
     phases: Floats  # of all arrivals within their periods, in steps and in rising order
 
 
-def clock_changes(stamps: Stamps) -> list[Change]:
+def clock_changes(stamps: Stamps) -> list[ClockChange]:
     """Return the changes of the clock among stamps that are in order, and none missing."""
     if stamps.offsets is None:
         return []
@@ -73,7 +73,7 @@ def clock_changes(stamps: Stamps) -> list[Change]:
         # The stamps only say between which two it came. If those are far apart, it hardly matters.
         distances = np.abs((marks + old_offset) % DAY - _HOUR_OF_CHANGES)
         moment = marks[(distances + marks % HOUR).argmin()]
-        changes.append(Change(moment + old_offset, moment + new_offset))
+        changes.append(ClockChange(moment + old_offset, moment + new_offset))
     return changes
 
 
@@ -120,7 +120,7 @@ def _sort_periods(
 
 
 def _apply_changes(
-    exposure: Floats, periods: Integers, calendar: Calendar, changes: list[Change]
+    exposure: Floats, periods: Integers, calendar: Calendar, changes: list[ClockChange]
 ) -> None:
     """Take the time that the clock skips off the exposure, and add the time that it repeats."""
     for change in changes:
@@ -225,7 +225,7 @@ def coverage_of(stamps: Stamps, calendar: Calendar) -> Coverage:
     return Coverage(counts, periods, closed, left_out, gaps, changes, pooled)
 
 
-def _is_skipped(gap: Gap, period: int, calendar: Calendar, changes: list[Change]) -> bool:
+def _is_skipped(gap: Gap, period: int, calendar: Calendar, changes: list[ClockChange]) -> bool:
     """Return whether a gap is mostly the time that the clock has skipped."""
     start = period * calendar.steps + gap.start
     stop = period * calendar.steps + gap.stop

@@ -37,14 +37,13 @@ def _rows_by_weekday(rates: Floats, calendar: Calendar) -> Iterator[list[str]]:
     """Yield the headings, and the rates at each time of day at which any day of a week is open."""
     days = len(WEEKDAYS)
     first_day = int(weekday_at(calendar.origin))
-    yield [f"per {calendar.unit}", *(WEEKDAYS[(first_day + day) % days][:3] for day in range(days))]
+    in_order = WEEKDAYS[first_day:] + WEEKDAYS[:first_day]
+    yield [f"per {calendar.unit}", *(weekday[:3] for weekday in in_order)]
     for step, by_day in enumerate(np.reshape(rates, (days, -1)).T):
         if by_day.any():
             _, clock = calendar.phase_name(step).split()
-            yield [
-                clock,
-                *(_rate_text(rate, rates.max()) if rate else "" for rate in by_day),
-            ]
+            cells = [_rate_text(rate, rates.max()) if rate else "" for rate in by_day]
+            yield [clock, *cells]
 
 
 def _table(rates: Floats, calendar: Calendar) -> Iterator[str]:

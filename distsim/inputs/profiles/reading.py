@@ -19,6 +19,7 @@ from distsim.datafiles.stamp_columns import Stamps, seconds_of, stamps_of_index
 from distsim.datafiles.stamps import (
     DATE_ORDERS,
     DAY,
+    EPOCH,
     TimeColumn,
     is_missing_time,
     time_kind,
@@ -28,7 +29,6 @@ from distsim.inputs.observations import lines_of, place_of
 from distsim.util.arrays import Array, Floats, Integers
 from distsim.util.checks import brief, quoted
 
-_EPOCH = datetime.datetime(1970, 1, 1)
 _NO_DATES = (
     "these are times of day with no date, so there is no telling how many days they cover. Give "
     "dates with times, or numbers that count from the start of the first day."
@@ -106,7 +106,7 @@ def _of_datetimes(values: list[Any], lines: Integers | None) -> Arrivals:
     for position, value in enumerate(values):
         if value is None:
             continue
-        local[position] = (value.replace(tzinfo=None) - _EPOCH).total_seconds()
+        local[position] = (value.replace(tzinfo=None) - EPOCH).total_seconds()
         offset = value.utcoffset()
         if offset is not None:
             offsets[position] = offset.total_seconds()

@@ -11,7 +11,7 @@ from scipy import special
 from distsim.datafiles.stamps import DAY, HOUR, MINUTE
 from distsim.inputs.profiles.calendar import WEEKDAYS, Calendar, duration_text, weekday_at
 from distsim.inputs.profiles.coverage import Coverage, Gap
-from distsim.util.arrays import Floats, Integers
+from distsim.util.arrays import Floats, Integers, Mask
 
 _MOST_LISTED = 4
 _UNLIKELY = 0.002  # the chance below which a pattern is not put down to chance
@@ -23,6 +23,7 @@ _ODD_SCORE = 6  # robust standard deviations
 _MUCH_TREND = 0.2  # the change from the first period to the last, as a share of the mean
 _MANY_GAPS = 1 / 3  # of the periods
 _LATE_OPENING = 0.15  # of a step
+_SHORTEST_NIGHT = 4 * HOUR  # a shorter break is taken to lie within a shift
 _ROUNDINGS = (HOUR, 30 * MINUTE, 15 * MINUTE, 10 * MINUTE, 5 * MINUTE, MINUTE)
 _FEWEST_ROUNDED = 30  # stamps, whose being round is then no chance
 _SATURDAY = WEEKDAYS.index("Saturday")
@@ -64,7 +65,7 @@ def notes(coverage: Coverage, calendar: Calendar) -> Iterator[str]:
         )
 
 
-def _differ_by_group(values: Floats, groups: Integers) -> bool:
+def _differ_by_group(values: Floats, groups: Integers | Mask) -> bool:
     """Return whether the groups have different means, by an analysis of variance.
 
     The values are square roots of counts, whose variance is at least a quarter.
@@ -90,7 +91,8 @@ def _weekdays_differ(coverage: Coverage, calendar: Calendar) -> str | None:
     totals = np.delete(coverage.counts.arrivals.sum(axis=1), partial)
     weekdays = weekday_at(calendar.starts(np.delete(coverage.periods, partial)))
     roots = np.sqrt(totals + 3 / 8)
-    if not _differ_by_group(roots, weekdays) and not _differ_by_group(roots, weekdays // _SATURDAY):
+    is_weekend = weekdays >= _SATURDAY
+    if not _differ_by_group(roots, weekdays) and not _differ_by_group(roots, is_weekend):
         return None
     means = {WEEKDAYS[day]: totals[weekdays == day].mean() for day in np.unique(weekdays)}
     busiest = max(means, key=lambda day: means[day])
@@ -138,7 +140,8 @@ def _trend(coverage: Coverage, calendar: Calendar, means: Floats) -> Iterator[st
     variance = max((residuals**2).sum() / degrees, 1 / expected.max())  # at least Poisson's
     chance = special.fdtrc(1, degrees, slope**2 * (times**2).sum() / variance)
     if chance < _UNLIKELY and abs(slope) * np.ptp(times) > _MUCH_TREND:
-        first, last = np.maximum(levels.mean() + slope * times[[0, -1]], 0) * means.sum()
+        levels_at_ends = levels.mean() + slope * times[[0, -1]]
+        first, last = np.maximum(levels_at_ends, 0) * means.sum()
         yield (
             f"The arrivals {'rise' if slope > 0 else 'fall'} through the log, from about "
             f"{first:,.1f} a {calendar.noun} to {last:,.1f}. The profile has their mean, and takes "
@@ -232,9 +235,11 @@ def _little_data(coverage: Coverage, calendar: Calendar) -> Iterator[str]:
 def _runs_past_the_start(coverage: Coverage, calendar: Calendar, means: Floats) -> Iterator[str]:
     """Yield a warning if a day's opening hours are cut in two by the start of the period."""
     closed = np.flatnonzero(means == 0)
-    is_cut = means[0] > 0 and means[-1] > 0 and len(closed) * calendar.step >= 4 * HOUR
-    is_one_break = len(closed) and closed[-1] - closed[0] == len(closed) - 1
-    if calendar.is_daily and is_cut and is_one_break:
+    if not calendar.is_daily or len(closed) * calendar.step < _SHORTEST_NIGHT:
+        return
+    is_open_at_both_ends = means[0] > 0 and means[-1] > 0
+    is_one_break = closed[-1] - closed[0] == len(closed) - 1
+    if is_open_at_both_ends and is_one_break:
         opening = calendar.phase_name(closed[-1] + 1)
         yield (
             f"The opening hours run past {calendar.phase_name(0)}, so each day has the end of one "
