@@ -19,7 +19,7 @@ from distsim.samplers.draws import Draws
 from distsim.stats.draws.bounds import UnderDraws
 from distsim.stats.intervals import t_quantile
 from distsim.stats.quantiles import order_statistics
-from distsim.util.arrays import Floats, Integers
+from distsim.util.arrays import Floats, Integers, Mask
 
 _ROUNDING = 1e-9
 
@@ -87,29 +87,28 @@ class AssuranceReferee(ThresholdReferee):
         of_spread = analysis.spread_error(max(score, 1.0) * deviation)
         return math.hypot(plausible.level_error[0], of_spread[0])
 
+    def _assured_rank(self, draws: int) -> int:
+        """Return the rank, among so many draws, of the one at the quantile of the assurance."""
+        return math.ceil(self.rule.assurance * draws - _ROUNDING)
+
     def _reach(self, excess: Floats, noise: Floats, error: float, *, upper: bool) -> float:
         """Return how far the assured quantile may truly lie on one side, but for this `error`."""
         draws = excess.shape[1]
-        rank = math.ceil(self.rule.assurance * draws - _ROUNDING)
+        rank = self._assured_rank(draws)
         seen = _at_rank(excess, rank)
-        ranks = order_statistics(draws, self.rule.assurance, 1 - 2 * error)
+        lower_rank, upper_rank = order_statistics(draws, self.rule.assurance, 1 - 2 * error)
         shift = t_quantile(draws - 1, 1 - error if upper else error) * noise
-        of_draws = _at_rank(excess, ranks[upper]) - seen
+        of_draws = _at_rank(excess, upper_rank if upper else lower_rank) - seen
         return math.hypot(of_draws, _at_rank(excess + shift, rank) - seen)
 
     def _judge(self, point: Standing, look: int) -> tuple[Floats, bool]:
-        """Return a point's verdict on each requirement, and whether all have been observed.
-
-        If it fails, that is laid on each requirement that is missed under too many inputs, or else
-        on all that are missed under any.
-        """
+        """Return a point's verdict on each requirement, and whether all have been observed."""
         verdicts = np.full(len(self._metrics), np.nan)
         self._latest_width = 0.0
         is_unsettled = self.sweep.estimate([point], self._metrics, None).unsettled > 0
         excess = self._excess(self._signs * values_under_draws(self.sweep, point, self._metrics))
         if not excess.size:
             return verdicts, False
-        assurance = self.rule.assurance
         self.latest_excess = excess
         self.p_meets[point.number] = (excess <= 0).all(axis=0).mean()
         if is_unsettled.any():
@@ -120,7 +119,7 @@ class AssuranceReferee(ThresholdReferee):
             noise = np.array([[self._noise(analysis, point)] for analysis in analyses])
         noise /= self._tolerances
         error = (1 - self.rule.target.confidence) / 2 * share_of_error(look)
-        seen = _at_rank(excess, math.ceil(assurance * excess.shape[1] - _ROUNDING))
+        seen = _at_rank(excess, self._assured_rank(excess.shape[1]))
         if seen <= 0:
             reach = self._reach(excess, noise, error / len(self.points), upper=True)
             self._latest_width = reach / (1 - seen)
@@ -130,9 +129,17 @@ class AssuranceReferee(ThresholdReferee):
             reach = self._reach(excess, noise, error, upper=False)
             self._latest_width = reach / (1 + seen)
             if seen - reach > -1:
-                met = (excess <= 0).mean(axis=1)
-                verdicts[met < (assurance if (met < assurance).any() else 1)] = FAILS
+                verdicts[self._to_blame(excess)] = FAILS
         return verdicts, True
+
+    def _to_blame(self, excess: Floats) -> Mask:
+        """Return the requirements that a point which has failed is said to miss.
+
+        They are those that it misses under too many inputs, or else all that it misses under any.
+        """
+        share_met = (excess <= 0).mean(axis=1)
+        is_often_missed = share_met < self.rule.assurance
+        return np.asarray(is_often_missed if is_often_missed.any() else share_met < 1)
 
     def amend(self, findings: Findings) -> None:
         super().amend(findings)

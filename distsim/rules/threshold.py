@@ -85,7 +85,7 @@ class ThresholdReferee(Rounds):
         self._tolerances = np.array(rule.tolerances)[:, None]
         self._verdicts = np.full((len(signs), point_count), np.nan)
         self._undecided = np.zeros(point_count, bool)  # the points whose test began and is open
-        # Those that had all they need for a verdict at their latest look, but narrower bounds.
+        # The points that lacked only narrower bounds for a verdict, at their latest look.
         self._lacks_precision = np.zeros(point_count, bool)
         super().__init__(sweep)
 

@@ -52,7 +52,7 @@ def _summed_by_cell(cells: Integers, mass: Floats, *, are_counts: bool) -> tuple
 class CategorySketch:
     """Each cell counts, or weighs, one group of rows' observations in one bucket of a category."""
 
-    # The category of each bucket, and its least and greatest value. They are in that order.
+    # Each bucket's category, and its least and greatest value, sorted by category and then value.
     category: Array
     low: Floats
     high: Floats

@@ -107,7 +107,7 @@ class UnderDraws:
         return self._ends(*self._arms, self._stretch(self._tail))
 
     def band(self, positions: int) -> tuple[Floats, Floats]:
-        """Return the ends that hold together, in each run of so many consecutive columns.
+        """Return the ends that hold together, for curves of so many consecutive columns each.
 
         The intervals are stretched until they hold the whole of enough draws. The simulation's
         errors are shared out by Bonferroni's inequality.
@@ -116,10 +116,13 @@ class UnderDraws:
         deviations = self.plausible.values - self.median[:, None]
         excess = np.fmax(deviations / above[:, None], -deviations / below[:, None])
         excess = np.where(np.isfinite(excess), excess, 0.0)
-        greatest = np.sort(excess.reshape(-1, positions, excess.shape[1]).max(axis=1), axis=1)
-        draws = greatest.shape[1]
-        ranks = np.minimum(np.ceil(self._levels[::positions] * (draws + 1)), draws).astype(np.int64)
-        factor = np.maximum(greatest[np.arange(len(ranks)), ranks - 1], 1.0).repeat(positions)
+        draws = excess.shape[1]
+        greatest = excess.reshape(-1, positions, draws).max(axis=1)  # over (curve, draw)
+        greatest.sort(axis=1)
+        ranks = np.ceil(self._levels[::positions] * (draws + 1))
+        ranks = np.minimum(ranks, draws).astype(np.int64)
+        at_rank = greatest[np.arange(len(ranks)), ranks - 1]
+        factor = np.maximum(at_rank, 1.0).repeat(positions)
         joint_tail = self._tail / positions
         of_simulation = t_quantile(np.maximum(self.draws - 1, 1), 1 - joint_tail) * self.blur
         below = np.hypot(factor * below, of_simulation)
@@ -164,7 +167,7 @@ class UnderDraws:
     def mean(self, stratum: int) -> tuple[Floats, Floats]:
         """Return the mean over the inputs, and the half-width of the simulation's error in it.
 
-        Each run of `stratum` draws is spread evenly over the inputs, so the means of whole runs may
+        Each set of `stratum` draws is spread evenly over the inputs, so the means of whole sets may
         show that the error is less than independent draws would leave. Where a few wild draws carry
         the mean out of the interval, the median takes its place.
         """
@@ -174,11 +177,11 @@ class UnderDraws:
         variance = np.nansum((values - mean[:, None]) ** 2, axis=1) / self.draws
         is_constant = plausible.variance == 0
         of_draws = np.where(is_constant, 0.0, self.multiplier * np.sqrt(variance / self.draws))
-        runs = values.shape[1] // stratum
-        if runs >= 3 and runs * stratum == values.shape[1]:
-            means = values.reshape(len(values), runs, stratum).mean(axis=2)
-            error = means.std(axis=1, ddof=1) / math.sqrt(runs)
-            of_draws = np.fmin(of_draws, t_quantile(runs - 1, 1 - self._tail) * error)
+        set_count, left_over = divmod(values.shape[1], stratum)
+        if set_count >= 3 and not left_over:
+            means = values.reshape(len(values), set_count, stratum).mean(axis=2)
+            error = means.std(axis=1, ddof=1) / math.sqrt(set_count)
+            of_draws = np.fmin(of_draws, t_quantile(set_count - 1, 1 - self._tail) * error)
         half_width = np.hypot(self.multiplier * plausible.level_error, of_draws)
         lower, upper = self.interval()
         is_swamped = (mean < lower) | (mean > upper)

@@ -164,7 +164,8 @@ def _errors_of_variance(values: Floats, noise: Floats) -> tuple[Floats, Floats]:
     draws = values.shape[1]
     # The square of a normal number has a variance of 2, and a mean square of 3.
     of_noise = 4 * (noise * noise).mean(axis=1) / 3 / draws
-    return np.sqrt(4 * (values * values * noise).mean(axis=1) / draws + of_noise), np.sqrt(of_noise)
+    of_values = 4 * (values * values * noise).mean(axis=1) / draws
+    return np.sqrt(of_values + of_noise), np.sqrt(of_noise)
 
 
 def _relative_error_of_middle(values: Floats, noise: Floats) -> Floats:
@@ -182,6 +183,13 @@ def _relative_error_of_middle(values: Floats, noise: Floats) -> Floats:
     values = _MIDDLE_TO_WHOLE * (values - values.mean(axis=1, keepdims=True))
     error, _ = _errors_of_variance(values, noise)
     return np.where(np.median(noise, axis=1) > 0, error / values.var(axis=1), np.nan)
+
+
+def _central_error(readings: Readings) -> Floats:
+    """Return the standard error of the estimate at the central inputs."""
+    deviations = readings.central - _mean_of_known(readings.central)[:, None]
+    draws = np.isfinite(readings.central).sum(axis=1)
+    return np.asarray(np.sqrt(_mean_of_known(deviations**2) / (draws - 1)))
 
 
 def _denoised(as_read: Readings, response: Response) -> Plausible:
@@ -223,9 +231,7 @@ def _denoised(as_read: Readings, response: Response) -> Plausible:
     surely_unexplained = np.maximum(unexplained - _SURELY * error_at_zero, 0.0)
     blurred = 1 - unexplained / (rest * rest).mean(axis=1)
     level_error = np.sqrt(_mean_of_known(_error_like(readings.drawn_halves) ** 2) / draws)
-    central_deviations = readings.central - _mean_of_known(readings.central)[:, None]
-    central_draws = np.isfinite(readings.central).sum(axis=1)
-    central_error = np.sqrt(_mean_of_known(central_deviations**2) / (central_draws - 1))
+    central_error = _central_error(readings)
     residual_variance = (rest * rest).sum(axis=1) / leverage_of_rest.sum()
     return Plausible(
         values=values + (level - bias.mean(axis=1))[:, None] + (as_read.drawn - readings.drawn),

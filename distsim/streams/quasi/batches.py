@@ -17,7 +17,7 @@ _FROM_UNIFORMS = {
 }
 
 
-class Batch:
+class RunBatch:
     """The first draws of some consecutive runs: as many draws as any run has taken so far."""
 
     def __init__(self, points: Points) -> None:

@@ -71,10 +71,11 @@ class Points:
         an estimator learns how much plain runs would vary.
         """
         first, second = SHUFFLE_FACTORS
-        place_bits = (1 << SHUFFLED_BITS) - 1 << SCRAMBLING_BITS
+        place_bits = ((1 << SHUFFLED_BITS) - 1) << SCRAMBLING_BITS
         mixed = ((runs | place_bits).astype(np.uint64) ^ np.uint64(self._salt)) * np.uint64(first)
-        mixed = (mixed ^ mixed >> 32) * np.uint64(second)
-        return runs >> SCRAMBLING_BITS ^ (mixed >> 64 - SHUFFLED_BITS).astype(np.uint32)
+        mixed = (mixed ^ (mixed >> 32)) * np.uint64(second)
+        shuffle = (mixed >> (64 - SHUFFLED_BITS)).astype(np.uint32)
+        return (runs >> SCRAMBLING_BITS) ^ shuffle
 
     def _in_rows(self, width: int) -> tuple[Halves, Halves]:
         """Return the tables of the first draws, with all of those along the last axis."""

@@ -85,4 +85,5 @@ def exponential_quantiles(uniforms: Floats) -> Floats:
     """Return the exponential values, of mean 1, of an array of uniforms."""
     mantissas, exponents = np.frexp(1.0 - uniforms)
     is_low = mantissas < ROOT_HALF
+    # A low mantissa is doubled, and so needs one more halving. Arithmetic does it with no branch.
     return minus_logarithm(mantissas + mantissas * is_low, is_low - exponents)

@@ -61,7 +61,8 @@ def direction_numbers() -> Halves:
     degrees = np.frexp(polynomials)[1] - 1
     # Whether the number so many places back takes part in the recurrence, over (lag, dimension).
     lags = np.arange(1, degrees.max() + 1)[:, None]
-    takes_part = (lags <= degrees) & (polynomials >> np.maximum(degrees - lags, 0) & 1 == 1)
+    coefficients = (polynomials >> np.maximum(degrees - lags, 0)) & 1
+    takes_part = (lags <= degrees) & (coefficients == 1)
     masks = np.where(takes_part, np.uint32(2**32 - 1), np.uint32(0))
 
     numbers = np.zeros((INDEX_BITS, len(polynomials)), np.uint32)

@@ -13,7 +13,7 @@ import numpy as np
 from distsim.streams.derivation import Family
 from distsim.streams.generator import Stream
 from distsim.streams.quasi import laws
-from distsim.streams.quasi.batches import Batch
+from distsim.streams.quasi.batches import RunBatch
 from distsim.streams.quasi.lanes import lanes_for
 from distsim.streams.quasi.laws import LAWS, Law, Standard
 from distsim.streams.quasi.points import Points, points_of
@@ -79,7 +79,7 @@ class QuasiStream(Stream):
         self._lanes = lanes_for(family.listed)
         self._lane: int | None = None
         self._points: Points | None = None
-        self._batch: Batch | None = None
+        self._batch: RunBatch | None = None
         self._length = 0
         super().__init__(family, replication, name)
         self._take_lane(self._lanes.by_path.get(name))
@@ -141,7 +141,7 @@ class QuasiStream(Stream):
         if self._batch is None:
             points = self._own_points()
             assert points
-            self._batch = Batch(points)
+            self._batch = RunBatch(points)
         return self._batch.row(standard, self.replication, wanted)
 
     def _fetch(self, standard: Standard) -> list[float]:
@@ -236,7 +236,8 @@ class QuasiStream(Stream):
     def _draw(self, name: str, args: Sequence[Any], options: dict[str, Any]) -> Any:
         """Return what a call of the method of this name gives, whatever its arguments are."""
         law = LAWS[name]
-        *parameters, size = (*args, *_DEFAULTS[name][len(args) :])[: len(law.parameters) + 1]
+        with_defaults = (*args, *_DEFAULTS[name][len(args) :])
+        *parameters, size = with_defaults[: len(law.parameters) + 1]
         is_usual = len(args) <= len(parameters) + 1
         for key, value in options.items():
             place = _PLACES[name].get(key, -1)

@@ -101,11 +101,17 @@ def _with_median_in_the_middle(factor: Factor) -> Factor:
     return factor._replace(probes=[in_order[0], median, in_order[-1]], digest=factor.probes)
 
 
+def _parts_of(given: object) -> list[object]:
+    """Return the tables and mappings of the option, which may be one of those or a list of them."""
+    if isinstance(given, list | tuple) and not is_table(given):
+        return list(given)
+    return [given]
+
+
 def _read(given: object, setup: Setup) -> Inputs:
-    """Read the option, which may also be a list of tables and mappings."""
+    """Return the inputs that the option gives, with any warnings about them."""
     inputs = Inputs()
-    is_several = isinstance(given, list | tuple) and not is_table(given)
-    for part in given if isinstance(given, list | tuple) and is_several else [given]:
+    for part in _parts_of(given):
         if is_table(part):
             inputs.add_table(part, setup)
         elif isinstance(part, Mapping):
@@ -149,7 +155,7 @@ def with_uncertain_inputs(setup: Setup) -> tuple[Setup, Inputs]:
 
 
 def checked_assurance(assurance: object, *, is_uncertain: bool) -> float:
-    """Return the share of the inputs under which `select_cheapest`'s choice must be good."""
+    """Return the share of the inputs under which a decision's choice must be good."""
     if assurance is None:
         return _DEFAULT_ASSURANCE
     if not is_uncertain:
