@@ -40,7 +40,7 @@ class Calendar:
     rate_step: float = 0.0  # which differs from `step` only if a profile has its own
     dispersion: float = 0.0  # the variance of a gamma factor on each period's rates
     roster: Integers = field(default_factory=lambda: np.empty(0, np.int64))
-    day: float = 0.0  # the length of one if the rates are a profile's, and else 0
+    day: float = 0.0  # a day's length in the unit of the arrival profile, or 0 if there is none
 
     @property
     def rates_vary(self) -> bool:
@@ -74,11 +74,16 @@ class Calendar:
         return self.cycle > max(self.rate_period, self.roster_period)
 
     @property
+    def day_or_period(self) -> float:
+        """The shorter of a day and the arrival profile's period, or 0 if there is no profile."""
+        return min(self.day, self.rate_period)
+
+    @property
     def roster_is_short(self) -> bool:
         """Whether the roster begins again within a profile's period, and within a day."""
-        whole = min(self.day, self.rate_period)
-        is_whole = math.isclose(self.roster_period, whole)
-        return self.roster_varies and self.roster_period < whole and not is_whole
+        if not self.roster_varies or math.isclose(self.roster_period, self.day_or_period):
+            return False
+        return self.roster_period < self.day_or_period
 
     def arrivals_until(self, time: float) -> float:
         """Return how many arrivals the list of rates brings up to a time."""

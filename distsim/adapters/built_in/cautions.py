@@ -19,7 +19,7 @@ _TIMES = {"wait": "waiting", "sojourn": "time in the system"}
 
 
 def _drifting_lists(calendar: Calendar, horizon: float | None) -> str | None:
-    """Warn if a roster and the rates have lengths that do not fit, as when one lacks a value."""
+    """Return a warning if the lengths of the roster and of the rates do not fit each other."""
     if not calendar.lists_drift:
         return None
     return (
@@ -30,7 +30,7 @@ def _drifting_lists(calendar: Calendar, horizon: float | None) -> str | None:
 
 
 def _short_roster(calendar: Calendar, horizon: float | None) -> str | None:
-    """Warn if a roster seems to hold only a profile's open hours, or has its step in hours."""
+    """Return a warning if a roster seems to hold only the open hours, or to have the wrong unit."""
     is_repeated = not horizon or horizon > calendar.roster_period
     if not calendar.roster_is_short or not is_repeated or calendar.lists_drift:
         return None
@@ -42,20 +42,20 @@ def _short_roster(calendar: Calendar, horizon: float | None) -> str | None:
 
 
 def _early_horizon(calendar: Calendar, horizon: float | None) -> str | None:
-    """Warn if a horizon seems to be counted from when a profile opens, and not from its start."""
-    whole = min(calendar.day, calendar.rate_period)
-    if not horizon or horizon >= whole or calendar.rates[0] > 0:
+    """Return a warning if a horizon seems to count from the opening time, and not from time 0."""
+    full_horizon = calendar.day_or_period
+    if not horizon or horizon >= full_horizon or calendar.rates[0] > 0:
         return None
     arrivals = calendar.arrivals_until(horizon)
-    all_arrivals = calendar.arrivals_until(whole)
+    all_arrivals = calendar.arrivals_until(full_horizon)
     if arrivals >= _NEARLY_ALL * all_arrivals:
         return None
     opening = calendar.rate_step * (calendar.rates > 0).argmax()
     return (
-        f"only {arrivals:,.0f} of the {all_arrivals:,.0f} arrivals up to the time {whole:g} come "
-        f"before the horizon, {horizon:g}. Time counts from the start of the arrival profile's "
-        f"period, and nobody arrives until {opening:g}. To simulate them all, give "
-        f"horizon={whole:g}."
+        f"only {arrivals:,.0f} of the {all_arrivals:,.0f} arrivals up to the time {full_horizon:g} "
+        f"come before the horizon, {horizon:g}. Time counts from the start of the arrival "
+        f"profile's period, and nobody arrives until {opening:g}. To simulate them all, give "
+        f"horizon={full_horizon:g}."
     )
 
 
@@ -63,8 +63,10 @@ def misfitting_times(systems: Mapping[int, System], *, endless: bool) -> Iterato
     """Warn of each way in which the rates, the roster and the horizon do not fit each other."""
     for check in (_drifting_lists, _short_roster, _early_horizon):
         for position, system in systems.items():
+            if not system.extension:
+                continue
             horizon = None if endless else system.horizon
-            text = check(system.extension.calendar, horizon) if system.extension else None
+            text = check(system.extension.calendar, horizon)
             if text:
                 yield Caution(position, text, is_warning=True)
                 break

@@ -97,7 +97,10 @@ def fields_of(output: UserValue) -> Fields | None:
 
 
 def mappings_with_defaults(output: UserValue, prefix: str = "") -> Iterator[str]:
-    """Yield how the names begin in each mapping that has no key for what did not happen."""
+    """Yield the prefix of the metrics' names for each Counter or defaultdict in an output.
+
+    Such a mapping has no key for what did not happen, so a missing metric may stand for zero.
+    """
     if isinstance(output, Counter | defaultdict):
         yield prefix
     elif isinstance(output, Mapping | tuple) or dataclasses.is_dataclass(output):

@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Iterable, Iterator
 
 from distsim.adapters.checking.specimens import Comparer, Difference, Specimen, specimens_of
-from distsim.execution.checking.selection import Selection
+from distsim.execution.checking.selection import RowSelection
 from distsim.execution.checking.verdicts import StoreDiffers
 from distsim.execution.checking.wording import place_of, rows_were
 from distsim.execution.study import Study
@@ -30,7 +30,7 @@ class Audit:
         self._folder = folder
         self._continues = study.sampler.continues
         scenarios = len(study.scenarios.keys) * study.sampler.copies
-        self._selection = Selection(scenarios, self._period, continues=self._continues)
+        self._selection = RowSelection(scenarios, self._period, continues=self._continues)
         self._waiting: list[list[Specimen]] = []
         self._suspect: tuple[Specimen, Specimen] | None = None  # as stored, and as computed now
         self._pairs: list[tuple[Specimen, Specimen]] = []  # the like, that wait to be judged

@@ -12,8 +12,8 @@ from distsim.adapters.checking.specimens import Specimen, specimen_of
 from distsim.rows import Rows
 
 MOST_ROWS = 512
-_SHARE = 20
-_USUAL_LEAST = 8  # one row in so many is checked, and so many of a small store
+_ROWS_PER_CHECK = 20  # one stored row in so many is checked
+_USUAL_LEAST = 8  # rows that are checked in a small store
 _MOST_METRICS = 4  # whose extremes are sought
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples, modulo 1, are spread evenly at any count
 
@@ -71,7 +71,7 @@ def _tells(specimen: Specimen) -> bool:
     return bool(specimen.numbers or specimen.arrays or specimen.totals)
 
 
-class Selection:
+class RowSelection:
     """Keeps candidates for the check from at most `MOST_ROWS` scenarios, spread evenly."""
 
     def __init__(self, scenarios: int, period: int, *, continues: bool) -> None:
@@ -100,7 +100,7 @@ class Selection:
     def _wanted(self) -> int:
         """Return how many rows should be checked, given how many rows and scenarios were seen."""
         least = min(_USUAL_LEAST, math.ceil(self.seen / 4))
-        return min(max(self.seen // _SHARE, least, len(self._scenarios)), MOST_ROWS)
+        return min(max(self.seen // _ROWS_PER_CHECK, least, len(self._scenarios)), MOST_ROWS)
 
     def chosen(self) -> list[list[Specimen]]:
         """Return groups of consecutive rows, in the order in which to check them.

@@ -227,8 +227,8 @@ class Planner:
     def _shortest_for(self, work: float, slots: int) -> float:
         """Return the fewest seconds for a block, when so many seconds of rows have yet to go out.
 
-        Shorter blocks spread them over more workers, but give the driver more to handle. The square
-        root is where these balance. So the end of a round is not left to a few workers.
+        Shorter blocks spread the rows over more workers, but give the driver more to handle. The
+        square root is where these balance. So the end of a round is not left to a few workers.
         """
         for_driver = _SHORTEST_A_SLOT * min(slots, math.sqrt(work / _SHORTEST_A_SLOT))
         return max(self._shortest, for_driver, self._seconds_for_expressions / 4)
