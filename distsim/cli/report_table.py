@@ -33,10 +33,13 @@ def _texts(value: object) -> Iterator[str]:
     if isinstance(value, str):
         yield value
         yield from re.findall(r"[^\W\d][\w.]*", value)
-    elif isinstance(value, Mapping | list):
-        for item in value.items() if isinstance(value, Mapping) else [value]:
-            for part in item:
-                yield from _texts(part)
+    elif isinstance(value, Mapping):
+        for key, item in value.items():
+            yield from _texts(key)
+            yield from _texts(item)
+    elif isinstance(value, list):
+        for item in value:
+            yield from _texts(item)
 
 
 @dataclass(frozen=True)

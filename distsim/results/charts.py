@@ -176,6 +176,14 @@ def groups(result: ResultData, metric: str, units: Units, most: int) -> RowChart
     return RowChart(metric, caption, labels, figures, marks, metric, unit, omission=omission)
 
 
+def _suits_a_share(change: Change) -> bool:
+    """Return whether a change can be shown as a share of the value before."""
+    size = abs(change.before.estimate)
+    if size == 0 or change.before.lower <= 0 <= change.before.upper:
+        return False
+    return abs(change.difference.estimate) < _LARGEST_RELATIVE_CHANGE * size
+
+
 def _divisors(shown: Sequence[Change], baseline: str) -> tuple[list[float], str, Unit | None]:
     """Return by what to divide the changes of several metrics, with the axis' name and unit.
 
@@ -183,22 +191,15 @@ def _divisors(shown: Sequence[Change], baseline: str) -> tuple[list[float], str,
     of its own.
     """
     sizes = [abs(change.before.estimate) for change in shown]
-    for change, size in zip(shown, sizes, strict=True):
-        may_be_zero = size == 0 or change.before.lower <= 0 <= change.before.upper
-        if may_be_zero or not abs(change.difference.estimate) < _LARGEST_RELATIVE_CHANGE * size:
-            break
-    else:
+    if all(map(_suits_a_share, shown)):
         return sizes, f"as a share of {baseline}", SHARE
     reach: dict[str, float] = {}
     for change in shown:
         ends = change.difference.estimate, change.difference.lower, change.difference.upper
         finite = [abs(end) for end in ends if math.isfinite(end)]
         reach[change.metric] = max([reach.get(change.metric, 0.0), *finite])
-    return (
-        [reach[change.metric] or 1.0 for change in shown],
-        "on each metric's own scale",
-        None,
-    )
+    divisors = [reach[change.metric] or 1.0 for change in shown]
+    return divisors, "on each metric's own scale", None
 
 
 def _change_figures(result: ResultData, shown: Sequence[Change], units: Units) -> Columns:
@@ -263,7 +264,8 @@ def differences(
     unit: Unit | None = NO_UNIT
     if len(set(labels["metric"])) == 1:
         metric = shown[0].metric
-        divisors, axis = [1.0] * len(shown), f"change in {metric}"
+        divisors = [1.0] * len(shown)
+        axis = f"change in {metric}"
         unit = units.of_estimates(metric).of_differences
         if len(labels) > 1:
             del labels["metric"]
@@ -317,19 +319,22 @@ def input_shares(result: ResultData, metrics: Sequence[str], most: int) -> RowCh
     shares = uncertain.shares(result, compared=bool(result.difference_cells))
     if metadata.best is not None:
         shares = shares[[metadata.best]]
-    rows = []
+    labels: Columns = {"metric": [], "input": []}
+    marks: list[Mark] = []
     for metric in metrics:
         by_scenario = shares[:, :, metadata.metrics.index(metric)].reshape(-1, len(names))
         by_scenario = by_scenario[~np.isnan(by_scenario).any(axis=1)]
-        if len(by_scenario):
-            means = by_scenario.mean(axis=0)
-            rows += [(metric, names[i], means[i]) for i in np.argsort(-means, kind="stable")]
-    rows = rows[:most]
-    labels = {"metric": [row[0] for row in rows], "input": [row[1] for row in rows]}
+        if not len(by_scenario):
+            continue
+        means = by_scenario.mean(axis=0)
+        largest_first = np.argsort(-means, kind="stable")
+        for number in largest_first[: most - len(marks)]:
+            labels["metric"].append(metric)
+            labels["input"].append(names[number])
+            marks.append(Mark(float(means[number])))
     if len(metrics) == 1:
         del labels["metric"]
-    figures = {"share": [uncertain.share_text(row[2]) for row in rows]}
-    marks = [Mark(float(row[2])) for row in rows]
+    figures = {"share": [uncertain.share_text(mark.estimate) for mark in marks]}
     caption = "The longer an input's bar, the more it would help to have better data on it."
     if shares[:, :, 0, 0].size > 1:
         caption += " It is the mean over the scenarios."

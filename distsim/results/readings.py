@@ -141,9 +141,8 @@ class Readings:
         metadata = self._result.metadata
         shape = (*metadata.sweep_shape, self.estimates.shape[1])
         chosen = self.known.reshape(shape)
-        for dim, index in zip(
-            (*metadata.sweep, "policy"), np.indices(shape, sparse=True), strict=True
-        ):
+        dims = (*metadata.sweep, "policy")
+        for dim, index in zip(dims, np.indices(shape, sparse=True), strict=True):
             if dim in fixed:
                 offset = first_policy if dim not in metadata.sweep else 0
                 chosen = chosen & (index + offset == fixed[dim])

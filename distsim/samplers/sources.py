@@ -88,7 +88,9 @@ class Inversion(Source):
         """Return one uniform from each of `STRATUM` equal parts, in random order, never 0 or 1."""
         bits = Stream(_family(seed), stratum, min(self._inverses)).bit_generator
         order, within = bits.random_raw(2 * STRATUM).reshape(2, STRATUM)
-        return np.asarray((order.argsort(kind="stable") + ((within >> 24) + 0.5) / 2**40) / STRATUM)
+        parts = order.argsort(kind="stable")
+        shares_of_part = ((within >> 24) + 0.5) / 2**40
+        return np.asarray((parts + shares_of_part) / STRATUM)
 
     def _feature(self, name: str, value: object) -> float:
         """Return a number itself, and for any other value its place among the choices."""
@@ -109,5 +111,6 @@ class Inversion(Source):
             features: dict[str, Sequence[float]] = {
                 name: [self._feature(name, value)] for name, value in values.items()
             }
-            draws.append(Draw(values, features, not UNALTERABLE_TYPES.issuperset(map(type, row))))
+            is_alterable = not UNALTERABLE_TYPES.issuperset(map(type, row))
+            draws.append(Draw(values, features, is_alterable))
         return draws

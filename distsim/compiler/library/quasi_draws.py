@@ -42,13 +42,11 @@ _SPARE_BITS = 11  # of a word, beyond the 53 that a float holds
 _UNIFORM_STEP = 2.0**-53
 _MANTISSA_BITS = 52
 _EXPONENT_BIAS = 1023
-_OFFSET_BITS = (
-    _MANTISSA_BITS - series.CELL_BITS
-)  # of a tail's mantissa, which say where in its cell it lies
+# The low bits of a tail's mantissa say where in its cell it lies.
+_OFFSET_BITS = _MANTISSA_BITS - series.CELL_BITS
 _OFFSET_STEP = 2.0**-_OFFSET_BITS
-_FIRST_CELL = (
-    _EXPONENT_BIAS - 1 - series.OCTAVES
-) * series.CELLS_PER_OCTAVE  # in a float's highest bits
+# What the remaining, high bits are for a tail in the first cell.
+_FIRST_CELL = (_EXPONENT_BIAS - 1 - series.OCTAVES) * series.CELLS_PER_OCTAVE
 _UNIFORM = int(laws.Standard.UNIFORM)
 _TAG_WORDS = protocol.SERIES_WORDS - series.TERMS
 
@@ -102,7 +100,7 @@ def _make_block(stream: Words, standard_of: Function, kind: int) -> None:
 def _take(stream: Words, standard_of: Function, kind: int) -> float:
     """Take the next coordinate of a stream that has one left, as a standard value of some kind."""
     drawn = stream[DRAWN]
-    place = drawn & BLOCK - 1
+    place = drawn & (BLOCK - 1)
     if place == 0:
         _make_block(stream, standard_of, kind)
     stream[DRAWN] = drawn + 1
@@ -145,7 +143,7 @@ def _float_of(emitter: Emitter, word: Value) -> Value:
 def _cell_of(tail: float) -> tuple[int, float]:
     """Stand in for `quantiles.cell_of`, by reading the bits of the float."""
     word = bits(tail)
-    offset = (word & (1 << _OFFSET_BITS) - 1) * _OFFSET_STEP - 0.5
+    offset = (word & ((1 << _OFFSET_BITS) - 1)) * _OFFSET_STEP - 0.5
     return (word >> _OFFSET_BITS) - _FIRST_CELL, offset
 
 
@@ -165,7 +163,7 @@ def _exponential_quantile(coordinate: float) -> float:
     """Do `quantiles.exponential_quantiles` for one uniform, by reading the bits of a float."""
     # With this offset, the exponent steps up at √2 times a power of two.
     word = bits(1.0 - coordinate) + bits(1.0) - bits(series.ROOT_HALF)
-    mantissa = _float_of((word & (1 << _MANTISSA_BITS) - 1) + bits(series.ROOT_HALF))
+    mantissa = _float_of((word & ((1 << _MANTISSA_BITS) - 1)) + bits(series.ROOT_HALF))
     return series.minus_logarithm(mantissa, float(_EXPONENT_BIAS - (word >> _MANTISSA_BITS)))
 
 
@@ -186,7 +184,7 @@ def _tail_quantile(kind: int, a: float, b: float, tail: float) -> float:
     cell, offset = _cell_of(tail)
     mixed = (bits(a) * protocol.MIX ^ shift_unsigned(bits(a), 32)) + bits(b) + kind
     mixed = (mixed ^ shift_unsigned(mixed, 32)) * protocol.MIX
-    place = shift_unsigned(mixed, 32) + cell & protocol.KEPT_SERIES - 1
+    place = (shift_unsigned(mixed, 32) + cell) & (protocol.KEPT_SERIES - 1)
     address = STATE[protocol.WORK] + WORD_BYTES * protocol.WORK_WORDS
     address += WORD_BYTES * protocol.SERIES_WORDS * place
     entry = as_words(address)

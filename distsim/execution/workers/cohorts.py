@@ -19,9 +19,9 @@ from distsim.rows import Bulk, Reply, Rows, Span, Stack, WholePoints
 from distsim.util.arrays import Floats, Integers, Mask
 from distsim.util.grid import unbroken_ranges
 
-_MOST_VALUES = 1 << 23  # beyond which its members go on singly
+_MOST_VALUES = 1 << 23  # that a cohort holds, beyond which its members go on singly
 _BULK_BYTES = 512  # of observations, which count as one value of a row since they are not held
-_NO_COLUMN = -1  # in place of that of a formula's label, if its terms stand for it
+_NO_COLUMN = -1  # for a formula's label, which has no column because its terms stand for it
 _VOTERS = 9  # the first members, whose commonest counters are taken for all
 
 
@@ -99,7 +99,9 @@ class CohortRun:
         for member in members:
             number = self._whole.points.start + member
             next_look = int(self._state.next_looks[member])
-            self._reply.singles[number] = max(next_look, looked_at + 1) if looked_at else next_look
+            if looked_at:
+                next_look = max(next_look, looked_at + 1)
+            self._reply.singles[number] = next_look
             for offset, bulk in self._state.bulk_of(member).items():
                 self._bulk_to_send[number * self._per_point + offset] = bulk
 
@@ -246,5 +248,6 @@ class CohortRun:
             first_look = self._state.next_looks[self._members].min()
             return max(checkpoints.next_from(first_look), following)
         room = _MOST_VALUES * start / max(self._held.size, 1)
-        wanted = min(max(self._state.goals[self._members].min(), reach.least), reach.most, room)
+        nearest_goal = self._state.goals[self._members].min()
+        wanted = min(max(nearest_goal, reach.least), reach.most, room)
         return int(checkpoints.counts[checkpoints.counts <= wanted].max(initial=following))

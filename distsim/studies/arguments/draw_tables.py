@@ -136,11 +136,11 @@ def _scores(name: str, cells: list[Any]) -> tuple[Floats, list[object] | None]:
                 f'In uncertain, "{name}" is {found} in row {row:,} of the table. Each row must '
                 "have a finite number or a text in each column."
             )
-    texts = sum(isinstance(cell, str) for cell in cells)
+    texts = [(row, cell) for row, cell in enumerate(cells, start=1) if isinstance(cell, str)]
     if not texts:
         return np.array(cells, float), None
-    if texts < len(cells):
-        row, text = next(pair for pair in enumerate(cells, start=1) if isinstance(pair[1], str))
+    if len(texts) < len(cells):
+        row, text = texts[0]
         raise InputError(
             f'In uncertain, "{name}" has numbers, and the text {checks.brief(text)} in row {row:,}.'
         )
@@ -162,7 +162,9 @@ def _pick_by_weight(cells: Sequence[object], shares_up_to: Floats, uniforms: Flo
 
 def read_draw_table(given: Any, headers: Headers) -> DrawTable:
     """Read and check a table of joint draws. Rows are equally likely, unless it has weights."""
-    given, given_weights = given if isinstance(given, tuple) else (given, None)
+    given_weights = None
+    if isinstance(given, tuple):
+        given, given_weights = given
     columns, weight_cells = _sorted_out(_columns_of(given, headers), headers)
     row_count = len(next(iter(columns.values())))
     if row_count < 2:
