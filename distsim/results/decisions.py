@@ -140,7 +140,7 @@ def safe_so_far(result: ResultData, units: Units) -> str:
     point = _cheapest_that_looks_safe(result)
     if point is None:
         return ""
-    name = scenarios.phrase(metadata, point, units) or "the only scenario"
+    name = scenarios.name_of(metadata, point, units)
     if "cost" in result.cells:
         name += f", at a cost of {units.cost(result.cells['cost'][point, 0, 0])}"
     if len(result.options["require"]) == 1:

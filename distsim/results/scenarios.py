@@ -62,6 +62,11 @@ def phrase(metadata: Metadata, point: int, units: Units, without: Collection[str
     return name or settings
 
 
+def name_of(metadata: Metadata, point: int, units: Units) -> str:
+    """Return a point in words, even if it is the only one and so has nothing to set it apart."""
+    return phrase(metadata, point, units) or "the only scenario"
+
+
 def best_first(result: ResultData, points: Integers) -> Integers:
     """Return the points of a search for the best: the chosen one, and then by their estimates."""
     metadata = result.metadata

@@ -165,9 +165,7 @@ def guarantee(result: ResultData, units: Units) -> str:
         sentences.append(f"With {confidence}, {', and '.join(clauses)}.")
     is_assured = "assurance" in result.options
     if is_assured:
-        share = uncertain.chance_text(result.cells["p_meets"][0, 0, 0])
-        if share:
-            sentences.insert(0, f"It is good enough under {share} of the plausible inputs.")
+        sentences = uncertain.chance_of_meeting(result, 0) + sentences
     elif uncertain.input_names(result.metadata):
         sentences.append("The points were compared with the inputs at their central values.")
     if outcome.shortfall is None and not is_assured:

@@ -55,6 +55,14 @@ def chance_of_lower(p_lower: float) -> str:
     return f" It is lower under {share} of the plausible inputs." if share else ""
 
 
+def chance_of_meeting(result: ResultData, point: int) -> list[str]:
+    """Return the sentence on how many inputs a point is good enough under, if that is known."""
+    if "p_meets" not in result.cells:
+        return []
+    share = chance_text(result.cells["p_meets"][point, 0, 0])
+    return [f"It is good enough under {share} of the plausible inputs."] if share else []
+
+
 def assurance_phrase(result: ResultData) -> str:
     """Return under what share of uncertain inputs the requirements must be met, if any."""
     if "assurance" not in result.options:

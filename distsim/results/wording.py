@@ -57,6 +57,11 @@ def point_settings(metadata: Metadata, point: int) -> str:
     return settings(labels)
 
 
+def extreme_sought(metadata: Metadata) -> str:
+    """Return "lowest" or "highest", for a study that seeks the best point."""
+    return "lowest" if metadata.options["minimize"] else "highest"
+
+
 def random_numbers(metadata: Metadata) -> str:
     """Return the phrase for whether the scenarios shared their random numbers."""
     return "common random numbers" if metadata.options["crn"] else "independent random numbers"

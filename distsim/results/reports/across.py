@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from distsim.results import limits, uncertain
 from distsim.results.data import ResultData
 from distsim.results.units import Units
-from distsim.results.wording import named
+from distsim.results.wording import extreme_sought, named
 from distsim.util.checks import joined
 
 _PER_REPLICATION = re.compile(r"per_replication\((.*)\)")
@@ -58,7 +58,7 @@ def _question(study: NumberedStudy) -> str:
     else:
         phrases = [f"chose among {result.metadata.point_count:,} listed scenarios"]
     if options.get("metric"):
-        extreme = "lowest" if options["minimize"] else "highest"
+        extreme = extreme_sought(result.metadata)
         phrases.append(f"sought the {extreme} {named(options['metric'])}")
     if limits.statistics(result):
         required = limits.phrase(result, study.units) + uncertain.assurance_phrase(result)

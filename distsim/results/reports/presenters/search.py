@@ -14,14 +14,14 @@ from distsim.results.reports.presenters.presenter import (
     sentence_case,
 )
 from distsim.results.reports.presenters.selection import Decision
-from distsim.results.wording import named
+from distsim.results.wording import extreme_sought, named
 
 
 class Search(Decision):
     """Presents the point that `optimize` has found, and how it got there."""
 
     def title(self) -> str:
-        extreme = "lowest" if self.result.options["minimize"] else "highest"
+        extreme = extreme_sought(self.metadata)
         return f"Which settings give the {extreme} {named(search.objective_of(self.result))}?"
 
     def answer(self) -> Answer:
@@ -36,9 +36,8 @@ class Search(Decision):
         gain = self._gain()
         if gain:  # it follows the line on the objective, and so shares its subject
             subjects = [finding.subject for finding in findings]
-            findings.insert(
-                subjects.index(gain.subject) + 1 if gain.subject in subjects else 0, gain
-            )
+            place = subjects.index(gain.subject) + 1 if gain.subject in subjects else 0
+            findings.insert(place, gain)
         else:
             remarks.insert(0, search.gain_on_start(result, units))
         lead = search.headline(result, units, with_estimates=False)

@@ -18,7 +18,7 @@ from distsim.results.reports.presenters.presenter import (
     Presenter,
 )
 from distsim.results.units import COST, cost_name
-from distsim.results.wording import named
+from distsim.results.wording import extreme_sought, named
 
 _FEWEST_FOR_A_SCATTER = 3  # points
 
@@ -77,7 +77,7 @@ class Decision(Presenter):
         return [f"Only settings with {' and '.join(conditions)} were considered."]
 
     def name_of(self, point: int) -> str:
-        return scenarios.phrase(self.metadata, point, self.units) or "the only scenario"
+        return scenarios.name_of(self.metadata, point, self.units)
 
     @property
     def points_run(self) -> int:
@@ -88,7 +88,7 @@ class Best(Decision):
     """Presents the search for the least or the greatest of a metric."""
 
     def title(self) -> str:
-        extreme = "lowest" if self.result.options["minimize"] else "highest"
+        extreme = extreme_sought(self.metadata)
         return f"Which scenario has the {extreme} {named(self.result.options['metric'])}?"
 
     def answer(self) -> Answer:
@@ -155,10 +155,8 @@ class Cheapest(Decision):
                 f"is the {self._cheapest}."
             )
         remarks = [decisions.guarantee_of_cheapest(result, self.units)] if result.converged else []
-        if point is not None and "p_meets" in result.cells:
-            share = uncertain.chance_text(result.cells["p_meets"][point, 0, 0])
-            if share:
-                remarks.append(f"It is good enough under {share} of the plausible inputs.")
+        if point is not None:
+            remarks += uncertain.chance_of_meeting(result, point)
         fallback = decisions.safe_so_far(result, self.units)
         if fallback:
             remarks.append(fallback)
