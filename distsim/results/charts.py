@@ -17,6 +17,7 @@ from distsim.results.scenarios import Columns
 from distsim.results.units import COST, NO_UNIT, SHARE, Unit, Units
 from distsim.util.arrays import Integers
 
+INPUTS_CAPTION = "The longer an input's bar, the more it would help to have better data on it."
 Fixed = Mapping[str, int]  # the index that is shown along some dimensions, or of the policy
 _NOTHING_FIXED: Fixed = MappingProxyType({})
 _LARGEST_RELATIVE_CHANGE = 3.0  # beyond which one axis for all metrics would hide the others
@@ -335,7 +336,7 @@ def input_shares(result: ResultData, metrics: Sequence[str], most: int) -> RowCh
     if len(metrics) == 1:
         del labels["metric"]
     figures = {"share": [uncertain.share_text(mark.estimate) for mark in marks]}
-    caption = "The longer an input's bar, the more it would help to have better data on it."
+    caption = INPUTS_CAPTION
     if shares[:, :, 0, 0].size > 1:
         caption += " It is the mean over the scenarios."
     heading = "Where the uncertainty comes from"

@@ -185,7 +185,7 @@ def optimize(
         has_start=start is not None,
         costs=functools.partial(_costs, parameters, metric) if goal.is_cost else None,
         fewest_rows=_fewest_rows(setup, goal),
-        budget=budget and budget // copies,
+        budget=budget // copies if budget else None,
         indifference=indifference,
         started=setup.started,
         max_time=setup.max_time,

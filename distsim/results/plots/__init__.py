@@ -11,6 +11,7 @@ import numpy as np
 
 from distsim.errors import InputError
 from distsim.results import limits
+from distsim.results.charts import INPUTS_CAPTION
 from distsim.results.data import ResultData
 from distsim.results.plots import (
     curves,
@@ -85,7 +86,7 @@ _CAPTIONS = {
     ),
     "estimates": "The estimates, within their confidence intervals.",
     "cost": "Each scenario against its cost, with its interval.",
-    "inputs": "The longer an input's bar, the more it would help to have better data on it.",
+    "inputs": INPUTS_CAPTION,
     "warmup": "The mean along the run, with the warm-up cut marked.",
     "deletion": "The estimate against the length deleted.",
     "autocorrelation": "Correlation between batches, and its limit at lag 1.",

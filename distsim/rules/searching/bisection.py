@@ -92,6 +92,7 @@ class BisectionReferee(AssuranceReferee):
             share = 1.0 if is_last_hope or high - low == 1 else _SHARE_OF_A_TEST
             yield from self._test(middle, self._looks_at(self.points[middle], share))
             if (self._verdicts[:, middle] == PASSES).all():
-                self.best = high = middle
+                self.best = middle
+                high = middle
             else:
                 low = middle + 1

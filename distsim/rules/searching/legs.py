@@ -131,7 +131,8 @@ class SecondLeg(FirstLeg):
         outcome = totals(self._outcome_at(verdict, point), self._trials.entries)
         if problem.costs and problem.has_start:
             at_start, here = problem.costs(np.array([problem.known[0], point])).tolist()
-            outcome = replace(outcome, gain=[float(self._goal.signs[0] * (at_start - here))] * 3)
+            saving = float(self._goal.signs[0] * (at_start - here))
+            outcome = replace(outcome, gain=[saving, saving, saving])  # exact, so its own bounds
         return Rung(point, objective, replace(outcome, warnings=warnings))
 
     def play(self) -> Iterator[Goals]:

@@ -84,7 +84,7 @@ class UncertainPlan(Plan):
 
     def last_study(self, driver: Driver) -> Study:
         budget = self.problem.budget
-        problem = replace(self.problem, budget=budget and self.rows_for_search(budget))
+        problem = replace(self.problem, budget=self.rows_for_search(budget) if budget else None)
         referee = self.search(driver, replace(self.rule, problem=problem))
         return self._confirming(driver, referee.sequel())
 
@@ -102,8 +102,8 @@ class AssuredPlan(UncertainPlan):
         budget, max_time = self.problem.budget, self.problem.max_time
         return replace(
             self.problem,
-            budget=budget and int(share * budget),
-            max_time=max_time and share * max_time,
+            budget=int(share * budget) if budget else None,
+            max_time=share * max_time if max_time else None,
             started=time.monotonic(),
         )
 
