@@ -59,6 +59,8 @@ class InputError(DistsimError, ValueError):
     unknown parameter "nurse" for clinic(). Did you mean "nurses"?
     """
 
+    _outputs: tuple[str, ...] = ()  # the model's, if the error is that it has none of some name
+
 
 class ModelError(DistsimError):
     """A replication of the model failed: it raised, crashed, exited or passed its timeout.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 from distsim.errors import InputError
 from distsim.estimators.validation import Validation
@@ -51,6 +52,30 @@ def _texts_by_label(metrics: object) -> dict[str, str] | None:
     return {label: str(texts.get(label, label)) for label in checked_names("metrics", metrics)}
 
 
+def _checked_setup(
+    model: Model,
+    options: Mapping[str, Any],
+    table: observations.Table,
+    texts: Mapping[str, str],
+) -> Setup:
+    """Return the setup of a study of the metrics that have these texts, by label."""
+    options = dict(options)
+    options["metrics"] = {
+        label: observations.of_each_replication(label, text, is_heading=label in table.numbers)
+        for label, text in texts.items()
+    }
+    if not options.keys() & _COUNTS:
+        for_periods = _REPLICATIONS_A_PERIOD * len(table.periods)
+        options["replications"] = max(_USUAL_REPLICATIONS, for_periods)
+    setup = replace(Setup.checked(model, options, "validate", _NOT_TAKEN), keep_samples=True)
+    if setup.whole_sweep.point_count > _MOST_POINTS:
+        raise InputError(
+            f"validate judges up to {_MOST_POINTS:,} sweep points, and there are "
+            f"{setup.whole_sweep.point_count:,}."
+        )
+    return setup
+
+
 def _run(setup: Setup, table: observations.Table, columns: Mapping[str, Floats]) -> Result:
     """Run the replications, and set them against the observed columns."""
     # A store holds the data as JSON, which has no NaN.
@@ -63,6 +88,26 @@ def _run(setup: Setup, table: observations.Table, columns: Mapping[str, Floats])
     estimator = Validation(saved, table.periods)
     study = setup.study("validate", sampler, estimator, rule_for(setup.target), particulars)
     return run_study(setup, study)
+
+
+def _run_by_headings(
+    model: Model,
+    options: Mapping[str, Any],
+    table: observations.Table,
+    columns: Mapping[str, Floats],
+) -> Result:
+    """Do `_run` with each column set against the output of its name, however that is spelt."""
+    setup = _checked_setup(model, options, table, {heading: heading for heading in columns})
+    try:
+        return _run(setup, table, columns)
+    except InputError as error:
+        # A model's names are known only once it has run, so a second try is the first to use them.
+        outputs = observations.outputs_by_heading(columns, error._outputs)
+        if list(outputs.values()) == list(columns):
+            raise observations.with_advice(error, columns) from None
+    renamed = {outputs[heading]: values for heading, values in columns.items()}
+    notes = [*table.notes, *observations.notes_on_units(outputs)]
+    return _run_by_headings(model, options, replace(table, numbers=renamed, notes=notes), renamed)
 
 
 @records_options
@@ -130,22 +175,6 @@ def validate(
     table = observations.read_table(observed)
     texts = _texts_by_label(metrics)
     columns = observations.checked_columns(table, texts)
-    options["metrics"] = {
-        label: observations.of_each_replication(
-            label, texts[label] if texts else label, is_heading=label in table.numbers
-        )
-        for label in columns
-    }
-    if not options.keys() & _COUNTS:
-        for_periods = _REPLICATIONS_A_PERIOD * len(table.periods)
-        options["replications"] = max(_USUAL_REPLICATIONS, for_periods)
-    setup = replace(Setup.checked(model, options, "validate", _NOT_TAKEN), keep_samples=True)
-    if setup.whole_sweep.point_count > _MOST_POINTS:
-        raise InputError(
-            f"validate judges up to {_MOST_POINTS:,} sweep points, and there are "
-            f"{setup.whole_sweep.point_count:,}."
-        )
-    try:
-        return _run(setup, table, columns)
-    except InputError as error:
-        raise observations.with_advice(error, () if texts else columns) from None
+    if texts:
+        return _run(_checked_setup(model, options, table, texts), table, columns)
+    return _run_by_headings(model, options, table, columns)

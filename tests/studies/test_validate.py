@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.stats
+import xarray as xr
 from matplotlib.figure import Figure
 
 import distsim
 from distsim import DistsimWarning, InputError
+from distsim.models import queue
 from distsim.stats.agreement import agreement
 
 
@@ -135,6 +137,39 @@ def test_a_metric_is_a_labelled_column_or_an_expression_over_the_columns():
     assert cells.observed.values == pytest.approx(expected) and cells.agrees.all()
 
 
+@pytest.mark.parametrize("heading", ["wait (s)", "Wait [min]", "wait (%)", "WAIT", "wait (£/h)"])
+def test_a_column_finds_its_output_whatever_its_case_and_unit(heading, tmp_path):
+    DAYS.rename(columns={"wait": heading, "served": "Served"}).to_csv(tmp_path / "days.csv")
+    result = validate(tmp_path / "days.csv", store=tmp_path / "store")
+    expected = validate().differences
+    for found in (result, distsim.load(tmp_path / "store")):
+        xr.testing.assert_allclose(found.differences, expected)
+        assert any(f'unit of the column "{heading}"' in note for note in found.notes) == (
+            heading != "WAIT"
+        )
+
+
+@pytest.mark.filterwarnings("ignore:The observed periods of")
+def test_a_column_with_a_unit_finds_the_output_of_a_built_in_model():
+    options = {"model": queue, "params": {"arrival_rate": 0.5, "service_mean": 1, "customers": 25}}
+    result = validate({"Wait (min)": DAYS.wait}, **options)
+    assert result.differences.equals(validate({"wait": DAYS.wait}, **options).differences)
+
+
+def test_the_advice_on_a_column_in_another_unit_works():
+    def in_minutes(rng):
+        return {"wait (min)": shop(rng)["wait"]}
+
+    seconds = {"wait (s)": 60 * DAYS.wait}
+    with pytest.raises(InputError, match=r'different units.*"`wait \(min\)` \* 60"'):
+        validate(seconds, in_minutes)
+    assert not validate(seconds).differences.agrees.item()
+    assert validate(seconds, metrics={"wait (s)": "wait * 60"}).differences.agrees.item()
+    converted = validate(seconds, in_minutes, metrics={"wait (s)": "`wait (min)` * 60"})
+    assert converted.differences.agrees.item()
+    assert not validate({"wait (min)": DAYS.wait}, in_minutes).notes
+
+
 def test_an_output_with_an_odd_name_is_not_read_as_an_expression():
     observed = DAYS[["wait"]].rename(columns={"wait": "min/call"})
     result = validate(observed, lambda rng: {"min/call": shop(rng)["wait"]})
@@ -227,7 +262,9 @@ def test_a_verdict_that_may_mislead_comes_with_a_warning(observed, options, warn
         ({"wait": pd.to_timedelta([1, 2], unit="min")}, {}, "holds durations"),
         ({"note": ["a", "b"]}, {}, "no column of numbers"),
         ({"wiat": [1, 2]}, {}, 'Did you mean "wait"'),
-        ({"Wait (min)": [1, 2]}, {}, "list the outputs in metrics"),
+        ({"Wait (min)": [1, 2], "calls": [1, 2]}, {}, '(?s)"calls".*list the outputs in metrics'),
+        ({"wait (min)": [1, 2], "wait (s)": [60, 120]}, {}, "Say which does"),
+        ({"wait (min)": [1, 2], "wait": [1, 2]}, {}, "Say which does"),
         ({"calls": [1, 2]}, {}, "list the outputs in metrics"),
         ({"waits > 1": [0.1, 0.2]}, {}, "has many values in a replication"),
         ("nowhere.csv", {}, "nowhere.csv: cannot read it"),

@@ -8,6 +8,7 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from distsim.adapters.outputs.recorder import VALUE
+from distsim.datafiles.names import matching
 from distsim.errors import InputError
 from distsim.estimators.bound_formulas import BoundFormulas
 from distsim.execution.points import Points
@@ -64,6 +65,12 @@ def unknown_in(
     return formula.root.names[name].error(
         f'unknown name "{name}": {model} has no such output. {hint}'
     )
+
+
+def with_outputs(error: InputError, outputs: Iterable[str]) -> InputError:
+    """Return an error about an unknown name, which now tells a caller what outputs there are."""
+    error._outputs = tuple(outputs)
+    return error
 
 
 def not_single(name: str, model: str) -> InputError:
@@ -208,14 +215,14 @@ class Names:
         known = offered + sorted(self._heard.left_out)
         may_be_seldom = is_plain_metric or bool(formula and formula.may_be_name)
         if known and self._has_had_its_chance(name, known, may_be_seldom):
-            raise self._unknown(name, formula, list(dict.fromkeys(known)))
+            raise with_outputs(self._unknown(name, formula, list(dict.fromkeys(known))), known)
 
     def _has_had_its_chance(self, name: str, known: list[str], may_be_seldom: bool) -> bool:
         """Return whether enough points have had enough rows to call a missing name unknown."""
         outputs = self._points.study.outputs
         asked = set(outputs.metrics or outputs.expected)
         unasked = [other for other in known if other not in asked]
-        resembles_another = bool(checks.nearest(name, unasked))
+        resembles_another = bool(checks.nearest(name, unasked) or matching(name, unasked))
         is_slow = time.monotonic() - self._started > _MISSPELT_SECONDS
         enough_rows = math.inf
         if looks_like_one(name) or (resembles_another and is_slow):

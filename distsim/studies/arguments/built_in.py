@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 from distsim.adapters.adapter import Means, Theory
 from distsim.errors import InputError
-from distsim.execution.monitoring.names import not_single, unknown_in
+from distsim.execution.monitoring.names import not_single, unknown_in, with_outputs
 from distsim.execution.scenario_table import KnownMeans
 from distsim.expressions.formulas import Formula
 from distsim.expressions.parameters import Parameter
@@ -74,14 +74,16 @@ def extra_metrics(
         if name not in plain_names and isinstance(users[name].root.names[name], Parameter):
             extras.remove(name)
             continue
-        if name in complaints:
-            raise complaints[name]
         prerequisite = theory.needs(name)
-        if not prerequisite and name in users:
+        if name in complaints:
+            error = complaints[name]
+        elif not prerequisite and name in users:
             outputs = [*available, *theory.arrays()]
-            raise unknown_in(users[name], name, model, outputs, scenarios.names)
-        hint = f"It needs {prerequisite}." if prerequisite else checks.suggest(name, available)
-        raise InputError(f'unknown metric "{name}" for {model} with these parameters. {hint}')
+            error = unknown_in(users[name], name, model, outputs, scenarios.names)
+        else:
+            hint = f"It needs {prerequisite}." if prerequisite else checks.suggest(name, available)
+            error = InputError(f'unknown metric "{name}" for {model} with these parameters. {hint}')
+        raise with_outputs(error, available)
     return extras
 
 

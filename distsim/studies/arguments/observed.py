@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +13,7 @@ from distsim.datafiles import roles
 from distsim.datafiles.data import open_sheet
 from distsim.datafiles.log_checks import stamp_text
 from distsim.datafiles.logs import Durations, read_sheet
-from distsim.datafiles.names import matching
+from distsim.datafiles.names import matching, without_unit
 from distsim.datafiles.stamp_columns import Stamps
 from distsim.errors import InputError
 from distsim.expressions import syntax
@@ -191,13 +191,55 @@ def checked_columns(table: Table, texts: Mapping[str, str] | None) -> dict[str, 
     return columns
 
 
+def _unit_of(name: str) -> str:
+    """Return the "s" of "wait (s)", or "" if the name has no unit."""
+    return name.removeprefix(without_unit(name)).strip(" ()[]")
+
+
+def _with_factor(heading: str, output: str) -> str:
+    """Return an example of `metrics` that converts an output to the unit of a column."""
+    name = output if output.isidentifier() else f"`{output}`"
+    return f'metrics={{"{heading}": "{name} * 60"}}'
+
+
+def outputs_by_heading(headings: Iterable[str], outputs: Collection[str]) -> dict[str, str]:
+    """Return the output that each heading is another spelling of, or else the heading itself."""
+    matches: dict[str, str] = {}
+    for heading in headings:
+        output = matching(heading, set(outputs)) or heading
+        units = {_unit_of(heading).casefold(), _unit_of(output).casefold()} - {""}
+        if len(units) > 1:
+            raise InputError(
+                f'"{heading}" of observed and the model\'s "{output}" have different units. Give '
+                f"the factor between them, as in {_with_factor(heading, output)}."
+            )
+        rivals = [other for other, taken in matches.items() if taken == output]
+        if rivals:
+            raise InputError(
+                f'both "{rivals[0]}" and "{heading}" of observed may stand for the output '
+                f'"{output}". Say which does, as in metrics={{"{heading}": "{output}"}}.'
+            )
+        matches[heading] = output
+    return matches
+
+
+def notes_on_units(outputs: Mapping[str, str]) -> list[str]:
+    """Return a note on each heading with a unit that the name of its output does not confirm."""
+    return [
+        f'The output "{output}" was taken to have the unit of the column "{heading}". If it has '
+        f"another, give the factor, as in {_with_factor(heading, output)}."
+        for heading, output in outputs.items()
+        if _unit_of(heading) and not _unit_of(output)
+    ]
+
+
 def with_advice(error: InputError, headings: Iterable[str]) -> InputError:
     """Return an error about a column that the model does not know, with what can be done."""
     if any(f'"{heading}"' in str(error) or f" {heading}\n" in str(error) for heading in headings):
         error.args = (
             f"{error}\nEach column of observed is compared with the output of its name. To choose "
-            "among them, list the outputs in metrics. They match their columns whatever the case, "
-            "and with any unit in brackets.",
+            "among them, list the outputs in metrics. To say what a column stands for, write "
+            'metrics={"column": "expression"}.',
         )
     return error
 
