@@ -24,6 +24,8 @@ class Profile:
     ends: Floats | None = None  # of the bins
     open: bool = False  # whether the arrays have one more position, for all that come later
     zone: str | None = None  # of the positions, if they are the seconds of dates
+    # Its last position stands for those that only other points have, if they have a value here.
+    elsewhere: Profile | None = None
 
     @cached_property
     def summary(self) -> Estimate:
@@ -123,11 +125,14 @@ def stacked(profiles: list[Profile | None], policies: int) -> dict[str, Array]:
         if profile is None:
             continue
         places = positions.searchsorted(profile.positions)
+        elsewhere = profile.elsewhere.variables(policies) if profile.elsewhere else {}
         for name, array in profile.variables(policies).items():
             if name not in variables:
                 shape = len(profiles), *array.shape[:-1], len(positions)
                 variables[name] = np.full(shape, np.nan)
             at_point = variables[name][point]
+            if elsewhere:
+                at_point[:] = elsewhere[name][..., -1:]
             at_point[..., places] = array[..., : len(places)]
             if profile.open:
                 first_later = places.max(initial=-1) + 1

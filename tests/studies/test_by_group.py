@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import re
 
 import numpy as np
 import pytest
@@ -244,3 +245,58 @@ def test_a_compiled_model_gives_what_python_gives():
     metrics = ["median(waits, by=floor(hours))", "mean(waits, by=weather)"]
     options = {"metrics": metrics, "replications": 300, "seed": 1, "workers": 0}
     assert_same(distsim.run(distsim.jit(day), **options), distsim.run(day, **options))
+
+
+def wards(rng, kinds=1, text=False, scale=1.0):
+    """Five patients, each of one of so many kinds. With no kinds there are no patients."""
+    kind = rng.integers(0, kinds, 5) if kinds else np.empty(0, int)
+    labels = [f"kind {number}" for number in kind] if text else kind
+    return {"cost": scale * rng.random(len(kind)), "kind": labels}
+
+
+@pytest.mark.filterwarnings("ignore::distsim.DistsimWarning")
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"params": {"text": True}}, {"antithetic": True}, {"uncertain": {"scale": (1.0, 2.0)}}],
+    ids=str,
+)
+def test_a_total_is_zero_in_a_group_that_only_another_point_has(options):
+    metrics = {
+        "count": "count(cost, by=kind)",
+        "sum": "sum(cost, by=kind)",
+        "others": "mean(count(cost)) - mean(count(cost, by=kind))",
+        "max": "max(cost, by=kind)",
+    }
+    options = {"metrics": metrics, "replications": 160, "seed": 1, "workers": 0, **options}
+    result = distsim.run(wards, sweep={"kinds": [0, 1, 2]}, **options)
+    counts = result.curves["count"]
+    assert counts.estimate.values[:2].tolist() == [[0, 0], [5, 0]]
+    assert (counts.n == counts.n.max()).all() and (counts.band_lower[:2, 1] == 0).all()
+    assert result.curves["sum"].estimate.values[:2, 1].tolist() == [0, 0]
+    assert result.curves["others"].estimate.values[:2].tolist() == [[0, 0], [0, 5]]
+    assert np.isnan(result.curves["max"].estimate[:2, 1]).all()
+    assert result.summary.estimate.sel(metric="count").values[:2].tolist() == [0, 5]
+
+
+@pytest.mark.filterwarnings("ignore:The policy")
+def test_the_zero_of_a_lacking_group_is_compared_shown_and_saved(tmp_path):
+    result = distsim.compare(
+        wards,
+        {"usual": {}, "dear": {"scale": 2.0}},
+        sweep={"kinds": [1, 2]},
+        metrics={"sum": "sum(cost, by=kind)"},
+        replications=40,
+        seed=1,
+        workers=0,
+        store=tmp_path / "store",
+    )
+    result.save(tmp_path / "result.nc")
+    for found in (result, distsim.load(tmp_path / "result.nc"), distsim.load(tmp_path / "store")):
+        difference = found.curve_differences["sum"].sel(kinds=1, group=1, policy="dear")
+        assert difference.estimate == 0 and difference.n == 40
+        assert difference.lower < 0 < difference.upper  # the group may only be rare
+        assert re.search(r"^1 +usual +1 +0\.0+ ", str(found), re.MULTILINE)
+    result.save(tmp_path / "sum.csv", table="sum")
+    with open(tmp_path / "sum.csv") as file:
+        lacking = [row for row in csv.DictReader(file) if row["kinds"] == row["group"] == "1"]
+    assert {float(row["estimate"]) for row in lacking} == {0}

@@ -49,6 +49,11 @@ class Categories:
         numbers: Integers = self._order[self.labels[self._order].searchsorted(distinct)][places]
         return numbers
 
+    def add_unseen(self) -> None:
+        """Add a last category, which stands for any that has not come. No more may follow it."""
+        self._order = np.append(self._order, len(self))
+        self.labels = np.append(self.labels, np.nan)
+
     def refuse_measurements(self, repeated: Mask) -> None:
         """Raise an error if the labels look like times or sizes, given which have come twice."""
         if self.labels.dtype == object:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -31,6 +32,16 @@ class CategoryProfile(Profile):
         whole = positions.astype(np.int64)
         return whole if (whole == positions).all() else positions
 
+    def without_groups(self) -> Self:
+        """Return it with no positions, for a point at which nothing was observed."""
+        return replace(
+            self,
+            positions=self.positions[:0],
+            estimate=self.estimate[:, :0],
+            extras={name: array[..., :0] for name, array in self.extras.items()},
+            presence=self.presence[:, :0],
+        )
+
     @property
     def rare(self) -> Mask:
         """The categories that no target waits for, as ever rarer ones may come without end."""
@@ -49,6 +60,8 @@ class CategoryProfile(Profile):
     @cached_property
     def summary(self) -> Estimate:
         """Over (column,): the largest estimate that counts, with the widest interval that does."""
+        if self.elsewhere and not len(self.positions):
+            return self.elsewhere.summary
         counts = self.counted
         counted = Estimate(*(np.where(counts, array, np.nan) for array in self.estimate.arrays()))
         counted = replace(counted, n=np.nan_to_num(counted.n))

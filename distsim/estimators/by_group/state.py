@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -85,6 +86,13 @@ class ByGroupState(PictureState):
         return Analysis(self._root, self._observe, self._layout, self._groups, used)
 
     def estimate(self, *, last: bool) -> FormulaEstimate:
+        profile, warmup = self._profile_and_warmup(with_band=last)
+        if last:
+            self.profile = profile
+        with np.errstate(all="ignore"):
+            return FormulaEstimate(profile.summary, warmup)
+
+    def _profile_and_warmup(self, *, with_band: bool) -> tuple[CategoryProfile, int]:
         with np.errstate(all="ignore"):
             selection = self._groups.select(
                 lambda used: self._analysis(used).warmup_series(), self._groups.sketched
@@ -102,10 +110,15 @@ class ByGroupState(PictureState):
                 rows=self._observed_rows(),
                 waits=self._layout.sequential,
             )
-            if last:
+            if with_band:
                 below, above = analysis.band(estimate)
-                self.profile = profile.with_band(below[:, order], above[:, order])
-            return FormulaEstimate(profile.summary, selection.warmup)
+                profile.with_band(below[:, order], above[:, order])
+            return profile, selection.warmup
+
+    def _whole_profile(self) -> CategoryProfile:
+        """Return the profile with all its variables, and leave the state as it is."""
+        profile, _ = self._profile_and_warmup(with_band=True)
+        return profile
 
     def _observed_rows(self) -> Floats:
         """Return the replications that observed anything, over (column,). A long run has none."""
@@ -114,7 +127,21 @@ class ByGroupState(PictureState):
         by_policy = np.min([tally.observed_rows for tally in self._sums.values()], axis=0)
         return np.concatenate([by_policy, np.minimum(by_policy[1:], by_policy[0])])
 
+    def _knows_unseen_groups(self) -> bool:
+        """Return whether the formula has a value in a group that never came, as a count has."""
+        tallies = [tally for tally in self._sums.values() if tally.categories is self._categories]
+        return all(isinstance(tally, TotalTally) and tally.has_runs for tally in tallies)
+
+    def _add_unseen_groups(self) -> None:
+        """Give the profile its value in the groups that only other sweep points have."""
+        self._categories.add_unseen()
+        with_unseen = self._whole_profile()
+        seen = self.profile or with_unseen.without_groups()
+        self.profile = replace(seen, elsewhere=with_unseen)
+
     def close(self) -> None:
+        if self._knows_unseen_groups():
+            self._add_unseen_groups()
         del self._sums, self._values, self._categories
 
     @classmethod
@@ -122,6 +149,8 @@ class ByGroupState(PictureState):
         by_point = {
             point: state.profile
             for point, state in enumerate(states)
-            if isinstance(state.profile, CategoryProfile) and not findings.spared[point]
+            if isinstance(state.profile, CategoryProfile)
+            and len(state.profile.positions)
+            and not findings.spared[point]
         }
         remarks.add(findings, label, states[0].formula, by_point)

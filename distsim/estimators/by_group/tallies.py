@@ -182,6 +182,11 @@ class TotalTally(SumTally):
             if piece[2].columns:  # the rows had the array, if only an empty one
                 self._runs[policy] += np.bincount(groups, minlength=self._runs.shape[1])
 
+    @property
+    def has_runs(self) -> bool:
+        """Whether any run has had the array, if only an empty one."""
+        return bool(self._runs.any())
+
     def rows(self) -> Floats:
         rows = self._runs.sum(axis=1, keepdims=True) // self._layout.copies
         return np.broadcast_to(rows, super().rows().shape)

@@ -219,7 +219,10 @@ class DrawnGroups(DrawnPicture, ByGroupState):
                 self._root.argument, lambda part: self._observations(part, policy)
             )
 
-    def estimate(self, *, last: bool) -> FormulaEstimate:
+    def _analysed(
+        self, *, with_extras: bool
+    ) -> tuple[Analysis, UncertainEstimate, _CategoryProfileWithRow]:
+        """Return the analysis of the draws, its estimate, and their profile."""
         order = self._categories.order
         by_policy = [self._by_cell(policy) for policy in range(self._layout.policies)]
         by_cell, beyond = (np.array(arrays)[:, order] for arrays in zip(*by_policy, strict=True))
@@ -230,12 +233,20 @@ class DrawnGroups(DrawnPicture, ByGroupState):
         profile = _CategoryProfileWithRow(
             self._categories.labels[order],
             estimate,
-            _extras(analysis, estimate) if last else {},
+            _extras(analysis, estimate) if with_extras else {},
             zone=self._categories.zone,
             presence=against_first(np.minimum, rows),
             rows=np.zeros(self._layout.width),
             waits=True,
             row=estimate,
         )
+        return analysis, estimate, profile
+
+    def estimate(self, *, last: bool) -> FormulaEstimate:
+        analysis, estimate, profile = self._analysed(with_extras=last)
         self.profile = replace(profile, row=self._row(analysis, estimate, profile.counted))
         return FormulaEstimate(self.profile.summary)
+
+    def _whole_profile(self) -> CategoryProfile:
+        _, estimate, profile = self._analysed(with_extras=True)
+        return replace(profile, row=summary_row(estimate, profile.counted))
