@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from distsim.estimators.estimate import Estimate, Layout
+from distsim.estimators.gaps import Gaps, partly_observed
 from distsim.estimators.profiles import SPREAD, Profile
 from distsim.expressions.statistics.curve import VALUES, Curve
 from distsim.expressions.tables import Piece, Table, within
@@ -42,6 +43,8 @@ class CurveSums:
         self._curve = curve
         self._layout = layout
         self._sums = Sums(layout.width)  # the columns of each position stand together
+        # There are none until only some of a row's twins and policies have a value at a position.
+        self._gaps: Gaps | None = None
         # Over (policy, copy, row, position).
         self._first_rows = np.empty((layout.policies, layout.copies, 0, 1))
 
@@ -79,7 +82,17 @@ class CurveSums:
 
     def _take_rows(self, values: Floats, edges: Sequence[int]) -> None:
         """Sum the values of the rows between these edges, over (policy, copy, row, position)."""
-        self._sums.extend(self._sums.parts(_table_of(values), np.array(edges[1:]) - edges[0]))
+        ends = np.array(edges[1:]) - edges[0]
+        self._sums.extend(self._sums.parts(_table_of(values), ends))
+        if self._layout.scenarios > 1:
+            self._take_gaps(values, ends)
+
+    def _take_gaps(self, values: Floats, ends: Integers) -> None:
+        """Sum the values that a twin or another policy lacks, which the plain sums leave out."""
+        if not self._gaps and partly_observed(values, (0, 1)).any():
+            self._gaps = Gaps(self._layout)
+        if self._gaps:
+            self._gaps.extend(self._gaps.parts(np.moveaxis(values, 3, 0), ends))
 
     @property
     def _rows_to_keep(self) -> int:
@@ -100,6 +113,8 @@ class CurveSums:
         sums = self._sums
         sums.origin = _with_positions(sums.origin, earlier, later, np.nan, self._layout)
         sums.totals = _with_positions(sums.totals, earlier, later, 0.0, self._layout)
+        if self._gaps:
+            self._gaps.add_positions(earlier, later)
         kept = self._first_rows[:, :, : self._rows_to_keep]
         unobserved = np.full((*kept.shape[:3], earlier), np.nan)
         self._first_rows = np.concatenate([unobserved, kept, kept[..., -1:].repeat(later, 3)], 3)
@@ -135,7 +150,15 @@ class CurveSums:
         if not layout.group.is_single:  # what single runs give is unknown
             plain = np.full_like(plain, np.nan)
         of_differences = plain[:, 1:] + plain[:, :1]
-        return replace(sample, plain=np.concatenate([plain, of_differences], axis=1))
+        sample = replace(sample, plain=np.concatenate([plain, of_differences], axis=1))
+        return _with_gaps(sample, self._gaps, layout) if self._gaps else sample
+
+    def run_counts(self) -> Floats:
+        """Return how many runs of the model have had a value, over (policy, position)."""
+        layout = self._layout
+        complete_rows = self._sums.totals[0].reshape(-1, layout.width)[:, : layout.policies]
+        in_gaps = self._gaps.counts if self._gaps else 0
+        return np.transpose(layout.copies * complete_rows + in_gaps)
 
     def profile(self) -> Profile:
         """Return the estimate and its interval at each position."""
@@ -151,7 +174,11 @@ class CurveSums:
 
     def _residuals(self, first_rows: Floats, estimate: Estimate) -> Floats:
         """Return what tells the correlation along the curve, over (column, unit, position)."""
-        return np.nan_to_num(first_rows - estimate.value[:, None])
+        if not self._gaps:
+            return np.nan_to_num(first_rows - estimate.value[:, None])
+        means = estimate.value[: self._layout.policies, None, None]
+        counts = np.maximum(self.run_counts(), 1)[:, None]
+        return with_differences(np.nansum(self._first_rows - means, axis=1) / counts)
 
     def _band(self, estimate: Estimate) -> tuple[Floats, Floats]:
         """Return how far the band reaches below and above, over (column, position)."""
@@ -184,6 +211,16 @@ class CurveSums:
         in_order = np.sort(np.ascontiguousarray(rows.swapaxes(1, 2)))
         spread = np.where(np.isnan(in_order[..., -1:]), np.nan, in_order[..., ranks])
         return spread.swapaxes(1, 2)
+
+
+def _with_gaps(complete: Moments, gaps: Gaps, layout: Layout) -> Moments:
+    """Return the moments of all the values, given those of the `complete` rows."""
+    totals = gaps.totals[..., None]
+    mended = gaps.moments(Estimate.of(complete, layout), totals)
+    if not layout.group.is_single:
+        mended = replace(mended, plain=complete.plain)  # which is unknown
+    fields = zip(vars(mended).values(), vars(complete).values(), strict=True)
+    return Moments(*(np.where(totals[0] > 0, new, old) for new, old in fields))
 
 
 def _reach_of_unseen_steps(first_rows: Floats, estimate: Estimate, levels: Floats) -> Floats:
@@ -233,7 +270,12 @@ class ScrambledCurveSums(CurveSums):
         in_use = self._by_scrambling[:, : max(self._rows, 2)]
         counts, deviations = in_use.swapaxes(1, 2).reshape(2, *runs.n.shape, -1)
         shift = runs.mean - self._sums.origin.reshape(runs.n.shape)
-        return (deviations - shift[..., None] * counts) / runs.n[..., None]
+        influences: Floats = (deviations - shift[..., None] * counts) / runs.n[..., None]
+        if self._gaps:  # a difference that has any is that of two means over different runs
+            by_policy = influences[:, : self._layout.policies].swapaxes(0, 1)
+            has_gaps = self._gaps.totals[0] > 0
+            influences[has_gaps] = with_differences(by_policy).swapaxes(0, 1)[has_gaps]
+        return influences
 
     def _moments(self) -> Moments:
         layout = self._layout

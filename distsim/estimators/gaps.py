@@ -23,6 +23,7 @@ from distsim.util.arrays import Floats, Integers, Mask
 _COMPONENTS = 4
 _TERMS = terms(_COMPONENTS)
 _ROUNDING = 1e-12  # a variance below this share of the plain one is only rounding
+_Powers = tuple[Floats, Floats]  # the sums of some squares, and of the cubes
 
 
 def partly_observed(values: Floats, axes: int | tuple[int, ...]) -> Mask:
@@ -47,31 +48,56 @@ class Gaps:
             self._centres = np.pad(self._centres, [(0, added), (0, 0)], constant_values=np.nan)
             self.totals = np.pad(self.totals, [(0, 0), (0, added), (0, 0)])
 
+    def add_positions(self, earlier: int, later: int) -> None:
+        """Where the metrics are a curve's positions, put blank ones before and copy the last."""
+        added = (earlier, later)
+        self._centres = np.pad(self._centres, [added, (0, 0)], "edge")
+        self._centres[:earlier] = np.nan
+        self.totals = np.pad(self.totals, [(0, 0), added, (0, 0)], "edge")
+        self.totals[:, :earlier] = 0.0
+
+    @property
+    def counts(self) -> Floats:
+        """How many values the rows with gaps have had, over (metric, policy)."""
+        counts: Floats = self.totals[2, :, : self._layout.policies]
+        return counts
+
     def parts(self, values: Floats, ends: Integers) -> Floats:
         """Turn values (metric, policy, copy, row) into sums (term, metric, column, segment)."""
         self.widen(len(values))
         parts = np.zeros((*self.totals.shape, len(ends)))
-        origin = np.zeros((_COMPONENTS, self._layout.width))
         is_partial = partly_observed(values, (1, 2))
-        for metric in np.flatnonzero(is_partial.any(axis=1)).tolist():
-            partial_rows = np.where(is_partial[metric], values[metric], np.nan)
-            parts[:, metric] = segment_sums(self._components(metric, partial_rows), origin, ends)
+        metrics = np.flatnonzero(is_partial.any(axis=1))
+        if len(metrics):
+            partial_rows = np.where(is_partial[metrics, None, None], values[metrics], np.nan)
+            components = self._components(metrics, partial_rows)
+            by_column = components.reshape(_COMPONENTS, -1, values.shape[3])
+            sums = segment_sums(by_column, np.zeros(by_column.shape[:2]), ends)
+            parts[:, metrics] = sums.reshape(len(sums), len(metrics), -1, len(ends))
         return parts
 
-    def _components(self, metric: int, values: Floats) -> Floats:
-        """Turn values over (policy, copy, row) into (component, column, row), NaN if no gap."""
-        policies, copies, rows = values.shape
-        centres = self._centres[metric]
-        for policy in np.flatnonzero(np.isnan(centres)):
-            in_order = values[policy].T.ravel()
-            centres[policy] = in_order[np.isnan(in_order).argmin()]
-        totals = np.nansum(values - centres[:, None, None], axis=1)
-        counts = np.count_nonzero(~np.isnan(values), axis=1)
+    def _centres_of(self, metrics: Integers, values: Floats) -> Floats:
+        """Return these metrics' centres. One that is still unknown becomes its first value."""
+        centres = self._centres[metrics]
+        if np.isnan(centres).any():
+            in_order = values.swapaxes(2, 3).reshape(*centres.shape, -1)
+            first_places = np.isnan(in_order).argmin(axis=2, keepdims=True)
+            firsts = np.take_along_axis(in_order, first_places, axis=2)[..., 0]
+            centres = np.where(np.isnan(centres), firsts, centres)
+            self._centres[metrics] = centres
+        return centres
 
-        components = np.zeros((_COMPONENTS, self._layout.width, rows))
-        components[:2, :policies] = totals, counts
-        components[:2, policies:] = totals[1:], counts[1:]
-        components[2:, policies:] = totals[:1], counts[:1]
+    def _components(self, metrics: Integers, values: Floats) -> Floats:
+        """Turn these metrics' values into (component, metric, column, row), NaN if no gap."""
+        _, policies, copies, rows = values.shape
+        centres = self._centres_of(metrics, values)
+        totals = np.nansum(values - centres[..., None, None], axis=2)
+        counts = np.count_nonzero(~np.isnan(values), axis=2)
+
+        components = np.zeros((_COMPONENTS, len(metrics), self._layout.width, rows))
+        components[:2, :, :policies] = totals, counts
+        components[:2, :, policies:] = totals[:, 1:], counts[:, 1:]
+        components[2:, :, policies:] = totals[:, :1], counts[:, :1]
         observed = components[1] + components[3]
         expected = np.where(np.arange(self._layout.width) < policies, copies, 2 * copies)
         has_gap = (observed > 0) & (observed < expected[:, None])
@@ -89,6 +115,14 @@ class Gaps:
 
         `of_complete_rows` has the plain means, and `totals` are over (term, metric, column, look).
         """
+        with np.errstate(all="ignore"):
+            mended = Estimate.of(self.moments(of_complete_rows, totals), self._layout)
+        has_gaps = totals[0] > 0
+        fields = zip(mended.arrays(), estimate.arrays(), strict=True)
+        return Estimate(*(np.where(has_gaps, new, old) for new, old in fields))
+
+    def moments(self, of_complete_rows: Estimate, totals: Floats) -> Moments:
+        """Return the moments of every column from all its values, with the arguments of `mend`."""
         layout = self._layout
         policies = slice(layout.policies)
         differences = slice(layout.policies, None)
@@ -100,10 +134,7 @@ class Gaps:
             )
             joined = zip(means.influence, compared, strict=True)
             influence = _Influence(*(np.concatenate(pair, axis=1) for pair in joined))
-            mended = Estimate.of(influence.moments(), layout)
-        has_gaps = totals[0] > 0
-        fields = zip(mended.arrays(), estimate.arrays(), strict=True)
-        return Estimate(*(np.where(has_gaps, new, old) for new, old in fields))
+            return influence.moments()
 
 
 class _Influence(NamedTuple):
@@ -177,14 +208,28 @@ def _differences(means: _Means, complete: Estimate, totals: Floats) -> _Influenc
     squares = u * v * paired_squares + gap_squares
     squares += (1 - v / u) * (later.squares - later_squares)
     squares += (1 - u / v) * (first.squares - first_squares)
-    cubes = (u * v) ** 1.5 * paired_cubes + gap_cubes
-    cubes += (1 - (v / u) ** 1.5) * (later.cubes - later_cubes)
-    cubes += (1 - (u / v) ** 1.5) * (-first.cubes - first_cubes)
+    of_later = (later.squares - later_squares) / u**2, (later.cubes - later_cubes) / u**3
+    of_first = (first.squares - first_squares) / v**2, (first.cubes + first_cubes) / v**3
+    aab, abb = _mixed_cubes(of_later, of_first, (paired_squares, paired_cubes))
+    cubes = u**3 * of_later[1] - 3 * u * v * (u * aab - v * abb) - v**3 * of_first[1] + gap_cubes
     rows = np.minimum(later.rows, first.rows)
     return _Influence(rows, difference, squares, cubes, later.plain + first.plain)
 
 
-def _powers_about(centre: Floats, sample: Estimate) -> tuple[Floats, Floats]:
+def _mixed_cubes(of_a: _Powers, of_b: _Powers, of_difference: _Powers) -> tuple[Floats, Floats]:
+    """Return the sums of a²b and of ab², from the powers of a, of b and of a − b.
+
+    Their difference is exact. Their sum takes each of a and b to follow the other along a line,
+    which is so if they are independent, and if they move as one.
+    """
+    (aa, aaa), (bb, bbb) = of_a, of_b
+    ab = (aa + bb - of_difference[0]) / 2
+    total = np.where(aa > 0, ab / aa * aaa, 0.0) + np.where(bb > 0, ab / bb * bbb, 0.0)
+    difference = (aaa - bbb - of_difference[1]) / 3
+    return (total + difference) / 2, (total - difference) / 2
+
+
+def _powers_about(centre: Floats, sample: Estimate) -> _Powers:
     """Return the sums of the squares and of the cubes of a sample's distances from a centre."""
     n = sample.n
     variance = np.where(n > 1, sample.variance, 0.0)
@@ -194,7 +239,7 @@ def _powers_about(centre: Floats, sample: Estimate) -> tuple[Floats, Floats]:
     return squares + n * shift**2, cubes + 3 * shift * squares + n * shift**3
 
 
-def _powers_of_sum(totals: Floats, weights: Sequence[Floats | float]) -> tuple[Floats, Floats]:
+def _powers_of_sum(totals: Floats, weights: Sequence[Floats | float]) -> _Powers:
     """Return the sums of the squares and of the cubes of the components' weighted sum."""
     _, _, squares, cubes = power_sums(totals, weights)
     return squares, cubes

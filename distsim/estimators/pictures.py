@@ -97,6 +97,7 @@ class CurveState(PictureState):
         self._curve = formula.root
         is_scrambled = not pool.layout.group.are_rows_independent
         self._sums = (ScrambledCurveSums if is_scrambled else CurveSums)(formula.root, pool.layout)
+        self._has_short_runs = False  # as is known once it is closed
 
     def add_segments(self, tables: Tables, start: int, ends: Integers) -> None:
         self._sums.add(tables.get(self.formula.terms[0].name, []), start, ends)
@@ -113,11 +114,15 @@ class CurveState(PictureState):
         return FormulaEstimate(self.profile.summary)
 
     def close(self) -> None:
+        counts = self._sums.run_counts()
+        is_short = (counts > 0) & (counts < counts.max(axis=1, keepdims=True))
+        self._has_short_runs = bool(is_short.any())
         del self._sums
 
     @classmethod
     def add_remarks(cls, findings: Findings, label: str, states: Sequence[Self]) -> None:
-        remarks.warn_of_short_rows(findings, label, states[0]._curve)
+        points = np.array([state._has_short_runs for state in states])
+        remarks.warn_of_short_runs(findings, label, states[0]._curve, points)
 
 
 class HistogramState(PictureState):

@@ -11,6 +11,7 @@ from distsim.estimators.findings import Findings
 from distsim.estimators.influence import Doubts
 from distsim.expressions.formulas import Formula
 from distsim.expressions.statistics.curve import Curve
+from distsim.util.arrays import Mask
 
 FEW_ROWS = 30
 _ROUNDING = 1e-9
@@ -91,19 +92,8 @@ def note_values_outside_bins(findings: Findings, label: str) -> None:
         )
 
 
-def warn_of_short_rows(findings: Findings, label: str, curve: Curve) -> None:
-    """Warn where some positions of a curve have fewer replications than others."""
-    layout = findings.layout
-    n = findings.curves[label]["n"]  # over (point, column, position)
-    most = n[:, : layout.policies].max(axis=(1, 2))
-    if layout.group.is_averaged:  # a pair is left out if either twin has no value
-        most = findings.rows
-    expected = most - findings.failed.sum(axis=0)
-    by_policy = n[:, : layout.policies]
-    ends_early = (by_policy > 0) & (by_policy < by_policy.max(axis=2, keepdims=True))
-    # A replication with no values at all takes its twin, or its part in a difference, with it.
-    lacks_partners = (n.max(axis=2) > 0) & (n.max(axis=2) < expected[:, None])
-    points = ends_early.any(axis=(1, 2)) | lacks_partners.any(axis=1)
+def warn_of_short_runs(findings: Findings, label: str, curve: Curve, points: Mask) -> None:
+    """Warn of the `points` at which some positions of a curve have fewer runs than others."""
     if not points.any():
         return
     if curve.after is None:

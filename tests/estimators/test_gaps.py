@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 
 import distsim
+from distsim.estimators.estimate import Layout
+from distsim.estimators.mean import Mean
+from distsim.samplers.groups import RunGroup
 
 pytestmark = pytest.mark.filterwarnings("ignore:The use of", "ignore:The samples of")
 
@@ -104,14 +107,70 @@ def test_a_policy_that_never_has_a_value_has_no_difference():
     assert result.differences.n.item() == 0 and np.isnan(result.differences.estimate.item())
 
 
-@pytest.mark.filterwarnings("ignore:No variation")
-def test_a_curve_warns_that_an_empty_replication_takes_its_partner_with_it():
-    options = {"metrics": "curve(xs)", "replications": 50, **HERE}
-    with pytest.warns(distsim.DistsimWarning, match="biases the curve"):
-        distsim.run(selective, antithetic=True, **options)
-    with pytest.warns(distsim.DistsimWarning, match="biases the curve"):
-        distsim.compare(selective, POLICIES, **options)
-    assert not distsim.run(selective, **options).warnings
+@pytest.mark.parametrize("shared", [0.0, 1.0])
+def test_a_difference_has_the_skewness_of_its_rows_influences(shared):
+    rng = np.random.default_rng(1)
+    luck, common, apart = rng.random(4000), rng.exponential(size=4000), rng.exponential(size=4000)
+    later = np.where(luck > 0.6, shared * common + (1 - shared) * apart + luck, np.nan)
+    values = np.array([np.where(luck > 0.3, common, np.nan), later])
+    layout = Layout(2, RunGroup(), 0.95, sequential=True)
+    state = Mean().state(0, ["x"], layout)
+    ends = np.array([4000])
+    state.scan(state.reduce(values[None, :, None], ends), ends, ends[:0], None)
+    moves = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True))
+    moves /= np.isfinite(values).sum(axis=1, keepdims=True)
+    moves = moves[1] - moves[0]
+    difference = state.estimate()[0, 2, 0]
+    expected = (moves**3).sum() / (moves**2).sum() ** 1.5
+    assert difference.skewness / np.sqrt(difference.n) == pytest.approx(expected, abs=0.005)
+
+
+def ragged(rng, size=1.0):
+    """A curve that may be empty, start late or end early. `at_2` is its value at time 2."""
+    luck = rng.random()
+    first = 0 if rng.replication > 300 and luck > 0.5 else 1
+    last = 3 + rng.replication // 280
+    times = [time for time in range(first, last) if luck > 0.1 * size * time]
+    values = {time: time * luck + size * rng.random() for time in times}
+    outputs = {f"at_{time}": values.get(time, np.nan) for time in range(5)}
+    return {"times": times, "values": list(values.values()), **outputs}
+
+
+@pytest.mark.filterwarnings("ignore:Some replications of", "ignore:qmc=True did not")
+@pytest.mark.parametrize("options", [{}, {"antithetic": True}, {"qmc": True}], ids=str)
+def test_each_position_of_a_ragged_curve_is_estimated_as_a_metric_of_its_own(options):
+    names = [f"at_{time}" for time in range(5)]
+    metrics = {"curve": "curve(values, at=times, step=1)", **{name: name for name in names}}
+    result = distsim.compare(ragged, POLICIES, metrics=metrics, replications=600, **options, **HERE)
+    pairs = (result.curves, result.summary), (result.curve_differences, result.differences)
+    for curves, table in pairs:
+        curve, single = curves["curve"], table.sel(metric=names)
+        assert curve.estimate.values == pytest.approx(single.estimate.values)
+        assert curve.n.values.tolist() == single.n.values.tolist()
+        # Under quasi-Monte Carlo the two have different floors on their errors.
+        closeness = 0.5 if "qmc" in options else 1e-9
+        assert curve.half_width.values == pytest.approx(single.half_width.values, rel=closeness)
+        assert (curve.band_upper > curve.upper).all() and np.isfinite(curve.band_upper).all()
+
+
+@pytest.mark.parametrize("options", [{}, {"antithetic": True}], ids=str)
+def test_a_curve_that_is_sometimes_empty_has_its_true_means_and_no_warning(options):
+    options = {"metrics": {"c": "curve(xs)"}, "atol": 0.02, **options, **HERE}
+    result = distsim.compare(selective, POLICIES, **options)
+    means = true_mean(np.array([[1], [2], [0.5]]))
+    for curves, truth in [(result.curves, means), (result.curve_differences, means[1:] - means[0])]:
+        assert (curves["c"].half_width < 0.03).all()
+        assert (abs(curves["c"].estimate - truth) < 2 * curves["c"].half_width).all()
+    assert not result.warnings
+
+
+def test_a_curve_warns_if_one_twin_of_every_pair_ends_early():
+    def model(rng):
+        luck = rng.random()
+        return [luck**2] * (1 + (luck > 0.5))
+
+    with pytest.warns(distsim.DistsimWarning, match="end early"):
+        distsim.run(model, metrics="curve(value)", antithetic=True, replications=50, **HERE)
 
 
 def outcomes(rng, nested=False, complete=False):

@@ -88,6 +88,10 @@ class _CurveSumsByGroup(CurveSums):
             self.by_group = np.pad(later, [unchanged, unchanged, (earlier, 0), unchanged])
         super()._extend_to(times)
 
+    def run_counts(self) -> Floats:
+        counts: Floats = self.by_group[0].sum(axis=2)
+        return counts
+
     def _take_rows(self, values: Floats, edges: Sequence[int]) -> None:
         self._groups.grow(edges[-1])
         new_groups = self._groups.count - self.by_group.shape[3]
