@@ -53,10 +53,7 @@ def _texts_by_label(metrics: object) -> dict[str, str] | None:
 
 
 def _checked_setup(
-    model: Model,
-    options: Mapping[str, Any],
-    table: observations.Table,
-    texts: Mapping[str, str],
+    model: Model, options: Mapping[str, Any], table: observations.Table, texts: Mapping[str, str]
 ) -> Setup:
     """Return the setup of a study of the metrics that have these texts, by label."""
     options = dict(options)

@@ -153,6 +153,7 @@ def test_each_position_of_a_ragged_curve_is_estimated_as_a_metric_of_its_own(opt
         assert (curve.band_upper > curve.upper).all() and np.isfinite(curve.band_upper).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"antithetic": True}], ids=str)
 def test_a_curve_that_is_sometimes_empty_has_its_true_means_and_no_warning(options):
     options = {"metrics": {"c": "curve(xs)"}, "atol": 0.02, **options, **HERE}

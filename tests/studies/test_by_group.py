@@ -278,6 +278,7 @@ def test_a_total_is_zero_in_a_group_that_only_another_point_has(options):
     assert result.summary.estimate.sel(metric="count").values[:2].tolist() == [0, 5]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The policy")
 def test_the_zero_of_a_lacking_group_is_compared_shown_and_saved(tmp_path):
     result = distsim.compare(

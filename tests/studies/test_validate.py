@@ -149,6 +149,7 @@ def test_a_column_finds_its_output_whatever_its_case_and_unit(heading, tmp_path)
         )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The observed periods of")
 def test_a_column_with_a_unit_finds_the_output_of_a_built_in_model():
     options = {"model": queue, "params": {"arrival_rate": 0.5, "service_mean": 1, "customers": 25}}
