@@ -102,7 +102,12 @@ def pickling_recipe(value: Any) -> str | tuple[Any, ...]:
     reducer: Any = copyreg.dispatch_table.get(type(value))
     if reducer:
         return reducer(value)
-    return value.__reduce_ex__(4)
+    recipe = value.__reduce_ex__(4)
+    if type(value) is functools.partial:
+        # Its attributes are None until anything looks at them, and an empty dict from then on.
+        maker, arguments, (*call, attributes) = recipe
+        return maker, arguments, (*call, attributes or None)
+    return recipe
 
 
 def closure_variables(function: FunctionType) -> Iterator[Variable]:
