@@ -1,6 +1,8 @@
 """Every way of holding, copying, spawning and seeding a generator is sound, or draws a warning."""
 
 import copy
+import functools
+import operator
 import pickle
 import random
 import time
@@ -17,6 +19,7 @@ from numpy.random import seed as numpy_seed
 
 import distsim
 from distsim import DistsimWarning
+from distsim.adapters.adapter import Adapter
 from distsim.streams import Family, Stream
 
 STAY, SOURCE, LEGACY = scipy.stats.expon(scale=2), default_rng(1), RandomState(1)
@@ -107,6 +110,39 @@ def test_a_constant_seed_is_named_with_its_line(name):
         (warning,) = run(lambda rng: rng.random() + draw(rng)).warnings
     assert "in every replication" in warning
     assert f"test_seeding.py, line {draw.__code__.co_firstlineno}" in warning
+
+
+@pytest.mark.parametrize(("is_replaced", "says"), [(True, "harmless if"), (False, "Remove that")])
+def test_a_constant_seed_beside_varying_ones_may_be_a_default_that_is_replaced(is_replaced, says):
+    def generators_of(seed):
+        return [default_rng(child) for child in np.random.SeedSequence(seed).spawn(2)]
+
+    def model(rng, seed):
+        generators = generators_of(0)
+        if is_replaced:
+            generators = generators_of(seed)
+        return generators[0].random() + rng.random()
+
+    with pytest.warns(DistsimWarning):
+        (warning,) = run(model).warnings
+    assert "with the seed (0, 0)" in warning and says in warning
+
+
+def test_a_partial_keeps_its_streams_once_it_has_been_looked_at(tmp_path):
+    def model(rng, shift):
+        return shift(rng.random())
+
+    options = {"params": {"shift": functools.partial(operator.add, 1)}, "crn": False}
+    for store in None, tmp_path, None:
+        result = distsim.run(model, **options, replications=4, seed=1, workers=0, store=store)
+        assert result.summary.estimate.item() == 1.5152899046465624  # as released
+
+
+def test_a_partial_still_matches_the_digest_that_an_older_store_holds():
+    adapter = Adapter(functools.partial(random.expovariate, 0.5))
+    untouched = adapter.coarse_fingerprints()
+    adapter.fingerprint()
+    assert adapter.coarse_fingerprints() == untouched
 
 
 def test_a_constant_seed_is_found_at_a_late_point_and_in_a_rare_branch():

@@ -45,6 +45,14 @@ class _CallSite(NamedTuple):
     offset: int  # in the bytecode, which tells apart the calls on one line
 
 
+class _ConstantSeed(NamedTuple):
+    """A seed that one line of the user's code has used in two replications running."""
+
+    seed: object
+    function: str | None  # the global function that took it, if one did
+    place: str
+
+
 @dataclass
 class _LineHistory:
     """The seeds that one line of the user's code has used."""
@@ -70,6 +78,11 @@ class _LineHistory:
             self.seeds.add(seed)
         return is_early
 
+    @property
+    def has_both_kinds(self) -> bool:
+        """Whether the latest replication has repeated some seeds here, and has had new ones too."""
+        return bool(self.seeds & self.previous_seeds and self.seeds - self.previous_seeds)
+
     def follows_replication_number(self) -> bool:
         """Return whether the early seeds are small integers like `a + b * replication`, b ≠ 0."""
         seeds = [
@@ -93,6 +106,7 @@ class SeedChecks:
         self.current_replication: Callable[[], int] = lambda: 0  # the caller replaces this
         self._histories = collections.defaultdict[str, _LineHistory](_LineHistory)  # by place
         self._system_draws = collections.Counter[str]()  # by place, the uses of its randomness
+        self._constants: list[_ConstantSeed] = []  # that are yet to be warned of
         self._last_unseeded: _CallSite | None = None  # if the last seeding was from the system
         self._heard_replications: set[int] = set()
         self._hooks = contextlib.ExitStack()
@@ -105,11 +119,14 @@ class SeedChecks:
 
     @contextlib.contextmanager
     def watching(self) -> Iterator[None]:
-        """Listen to the seeding meanwhile, and then warn of lines that took the system's."""
+        """Listen to the seeding meanwhile, and then warn of constant seeds and the system's."""
         self._heard_replications.clear()
         with without_default_seeds(), self._hooks:
             self._hooks.enter_context(listening(self._on_seeding))
             yield
+        while self._constants:
+            constant = self._constants.pop()
+            self.remarks.warnings.add(_warning_of(constant, self._histories[constant.place]))
         for place, count in self._system_draws.items():
             if count:
                 self.remarks.irreproducible.add(
@@ -194,7 +211,7 @@ class SeedChecks:
             )
             history.warned = True
         elif seed in history.previous_seeds:
-            self.remarks.warnings.add(_constant_seed_warning(seed, function, place))
+            self._constants.append(_ConstantSeed(seed, function, place))
             history.warned = True
         elif is_early and history.follows_replication_number():
             self.remarks.notes.add(
@@ -203,8 +220,16 @@ class SeedChecks:
             )
 
 
-def _constant_seed_warning(seed: object, function: str | None, place: str) -> str:
+def _warning_of(constant: _ConstantSeed, history: _LineHistory) -> str:
     """Return the warning for a line that gives one seed to a function, or to a new generator."""
+    seed, function, place = constant
+    if not function and history.has_both_kinds:  # no hook sees which generators are drawn from
+        return (
+            f"The model makes a generator anew in every replication with the seed {brief(seed)} "
+            f"({place}), and others with seeds that vary. That is harmless if it is replaced "
+            "unused, as when a constructor's default seed is then overwritten. If anything is "
+            "drawn from it, all replications repeat those draws, and the interval is wrong."
+        )
     if function:
         deed = f"calls {function}({brief(seed)}) in every replication"
     else:
