@@ -1,5 +1,6 @@
 """When compiled code is made, loaded, compared with Python and given up, and what is said of it."""
 
+import gc
 import inspect
 import itertools
 import random
@@ -42,9 +43,39 @@ def test_comparing_the_two_ways_costs_a_small_share_and_the_quicker_leads(compil
 def test_the_lead_changes_when_the_rows_do():
     race = Race(is_new=False)
     race.add_comparison(0.1, 0.2)
-    assert not race.compiled_leads
+    race.add_comparison(0.1, 0.2)
+    assert race.has_begun and not race.compiled_leads
     race.add_comparison(1.0, 0.1)
     assert race.compiled_leads
+
+
+@pytest.mark.parametrize(("python", "compiled", "believed"), [(0.08, 0.13, False), (8, 13, True)])
+def test_a_first_loss_counts_only_if_no_start_up_could_explain_it(python, compiled, believed):
+    race = Race(is_new=True)
+    race.add_comparison(python, compiled)
+    race.charge(compiled)
+    assert (race.seconds_until_comparison(python + compiled) > 0) == believed
+
+
+def test_a_full_collection_is_no_part_of_a_rows_time(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(stopwatch, "_clock", lambda: now[0])
+
+    class Garbage:
+        def __init__(self):
+            self.cycle = self
+
+        def __del__(self):
+            now[0] += 5
+
+    watch, callbacks = stopwatch.Stopwatch(), list(gc.callbacks)
+    with watch.limited(2):
+        now[0] += 1
+        Garbage()
+        gc.collect()
+        watch.check()
+    assert (now[0], watch.read()) == (6, 1)
+    assert gc.callbacks == callbacks
 
 
 def test_many_small_files_are_seldom_trimmed_and_stay_in_memory(tmp_path, monkeypatch):

@@ -7,7 +7,10 @@ from __future__ import annotations
 _LEAST = 0.01
 _SHARE = 0.015
 _THOROUGH = 0.25
+# The first compiled row pays for much that is done only once. So the first pair of times is left
+# out if it is shorter than this, or if compiled code has lost it and taken less than the second.
 _SHORT_SECONDS = 0.05
+_DOUBTFUL_SECONDS = 1.0
 _MEMORY = 0.7  # the weight that earlier comparisons keep at each new one
 _LEAST_SPEED_UP = 1.03  # below which compiled code is not worth its risks
 
@@ -45,11 +48,11 @@ class Race:
         self._compiled_seconds = python_seconds / speed_up
 
     def add_comparison(self, python_seconds: float, compiled_seconds: float) -> None:
-        """Take note of a row's time each way.
-
-        If the first pair is short, it is left out, as it has paid for much that is done only once.
-        """
-        is_misleading = self._is_first and max(python_seconds, compiled_seconds) < _SHORT_SECONDS
+        """Take note of a row's time each way, unless it is the first and may mislead."""
+        is_short = max(python_seconds, compiled_seconds) < _SHORT_SECONDS
+        has_lost = python_seconds <= _LEAST_SPEED_UP * compiled_seconds
+        is_doubtful = has_lost and compiled_seconds < _DOUBTFUL_SECONDS
+        is_misleading = self._is_first and (is_short or is_doubtful)
         self._is_first = False
         if not is_misleading:
             self._python_seconds = _MEMORY * self._python_seconds + python_seconds
