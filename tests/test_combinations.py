@@ -633,7 +633,7 @@ def assert_same(result, expected):
 
 def is_quick(number):
     slow_to_compile = "compiled SimPy", "compiled whole", "fitted, compiled"
-    return number < 24 and Combination(number).kind_name not in slow_to_compile
+    return number < 12 and Combination(number).kind_name not in slow_to_compile
 
 
 def numbers():

@@ -94,17 +94,8 @@ def output_of(cli, tmp_path, capsys, monkeypatch):
     pyplot.close("all")
 
 
-MARKS = {
-    "checking.md": [pytest.mark.alarm],
-    "typed-models.md": [pytest.mark.slow],
-    "uncertain-inputs.md": [pytest.mark.slow],
-    "roster-tutorial.md": [pytest.mark.slow],
-    "quasi-monte-carlo.md": [pytest.mark.slow],
-    **{
-        name: [pytest.mark.slow]
-        for name in ("compiled.md", "decisions.md", "optimisation.md", "reports.md", "tutorial.md")
-    },
-}
+# Any other page is slow, since the examples of the whole manual take minutes.
+MARKS = {"README.md": [], "checking.md": [pytest.mark.alarm]}
 
 
 def check_examples(markdown, output_of):
@@ -115,7 +106,7 @@ def check_examples(markdown, output_of):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, marks=MARKS.get(page.name, []))
+        pytest.param(page, marks=MARKS.get(page.name, [pytest.mark.slow]))
         for page in PAGES
         if BLOCK.search(page.read_text(encoding="utf-8"))
     ],

@@ -143,6 +143,7 @@ def test_kernels_mirror_the_same_uniforms_as_python():
         ({"controls": ["companion_wait"], "params": FIRST_100 | {"discipline": "lifo"}}, 3),
     ],
 )
+@pytest.mark.slow
 def test_the_reported_gain_is_the_real_one_and_nothing_is_biased(options, gain, agrees):
     common = {"params": FIRST_100, "metrics": "wait"} | options
     reduced = run(queue, **common, replications=20_000).summary
@@ -179,6 +180,7 @@ def test_the_methods_compose_with_policies_sweeps_stores_and_workers(tmp_path, a
         assert (2 * here.differences.n < plain.differences.n).all()
 
 
+@pytest.mark.slow
 def test_a_networks_own_controls_have_their_means():
     params = {
         "arrival_rates": [1, 0],

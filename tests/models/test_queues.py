@@ -57,6 +57,7 @@ def run(model, params, **options):
         (network, {"arrival_rates": [1, 0], "service_means": [0.5, 0.6], "routing": "tandem"}),
     ],
 )
+@pytest.mark.slow
 def test_long_runs_agree_with_theory(model, params, agrees):
     params = params if model is network else BASE | params
     summary = run(model, params | {"horizon": 40_000}).summary

@@ -60,6 +60,7 @@ def correlated(rng):
         (lambda rng: rng.random(2000)[1000:].mean(), 0.5, 0.3),
     ],
 )
+@pytest.mark.slow
 def test_any_way_to_draw_is_unbiased_and_gains_if_it_can(model, truth, least_gain, agrees):
     summary = run(model, replications=2048).summary
     assert agrees(summary, truth)

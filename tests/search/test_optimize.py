@@ -201,6 +201,7 @@ def test_whole_numbers_that_must_add_up():
     ],
     ids=["equality", "inequality", "curved", "function", "either"],
 )
+@pytest.mark.slow
 def test_real_numbers_at_the_edge_of_a_condition(subject_to, exact):
     result = distsim.optimize(bowl, vary=PLANE, subject_to=subject_to, budget=3000, **QUIET)
     x, y = result.history.x, result.history.y

@@ -83,6 +83,7 @@ class Walk:
         ),
     ],
 )
+@pytest.mark.slow
 def test_automatic_thresholds_reach_the_exact_values(model, options, truth):
     result = restart(model, **options)
     cell = result.summary.squeeze()

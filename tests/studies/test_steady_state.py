@@ -70,6 +70,7 @@ def autoregressive(rng, start=10.0, phi=0.9, size=1000):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("model", "truth"), [(waits, 0.5), (births_and_deaths, 1), (Engine, 1)])
+@pytest.mark.slow
 def test_each_method_meets_its_target_on_each_kind_of_process(method, model, truth, agrees):
     summary = steady(model, method=method).summary
     assert summary.converged.all() and agrees(summary, truth)
@@ -220,6 +221,7 @@ def overloaded(rng, load=1.0):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("model", [walk, trend, overloaded])
+@pytest.mark.slow
 def test_a_process_with_no_steady_state_is_never_converged(model, method):
     with pytest.warns(DistsimWarning, match="no steady state"):
         result = steady(model, method=method, rtol=0.2)
