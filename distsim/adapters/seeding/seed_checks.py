@@ -223,17 +223,17 @@ class SeedChecks:
 def _warning_of(constant: _ConstantSeed, history: _LineHistory) -> str:
     """Return the warning for a line that gives one seed to a function, or to a new generator."""
     seed, function, place = constant
-    if not function and history.has_both_kinds:  # no hook sees which generators are drawn from
-        return (
-            f"The model makes a generator anew in every replication with the seed {brief(seed)} "
-            f"({place}), and others with seeds that vary. That is harmless if it is replaced "
-            "unused, as when a constructor's default seed is then overwritten. If anything is "
-            "drawn from it, all replications repeat those draws, and the interval is wrong."
-        )
     if function:
         deed = f"calls {function}({brief(seed)}) in every replication"
     else:
         deed = f"makes a generator anew in every replication with the seed {brief(seed)}"
+    if not function and history.has_both_kinds:  # no hook sees which generators are drawn from
+        return (
+            f"The model {deed} ({place}), and others with seeds that vary. That is harmless if it "
+            "is replaced unused, as when a constructor's default seed is then overwritten. If "
+            "anything is drawn from it, all replications repeat those draws, and the interval is "
+            "wrong."
+        )
     return (
         f"The model {deed} ({place}), so they all repeat the same draws from it, and the interval "
         "is wrong. Remove that seed, and draw from rng. What is meant to be the same every time "

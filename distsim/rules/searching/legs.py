@@ -140,8 +140,10 @@ class SecondLeg(FirstLeg):
         trials = yield from self._play_ladder()
         verdict = FOUND if trials else NO_VALUE
         warnings = list(doubts.of_search(verdict, self._trials, self._search))
-        ranked = [(trial.point, float(trial.outputs[0])) for trial in trials]
-        self.ladder = [
-            self._rung(verdict, point, objective, warnings)
-            for point, objective in ranked or [(self._best_point(), math.nan)]
-        ]
+        if trials:
+            self.ladder = [
+                self._rung(verdict, trial.point, float(trial.outputs[0]), warnings)
+                for trial in trials
+            ]
+        else:
+            self.ladder = [self._rung(verdict, self._best_point(), math.nan, warnings)]
